@@ -1,0 +1,30 @@
+cmake_minimum_required(VERSION 3.22)
+project(nashfit VERSION 0.1.0 LANGUAGES C
+        DESCRIPTION "Learn players' utilities from their decisions, and forecast the game")
+
+option(NASHFIT_TESTS "Build the tests and benchmarks" ON)
+option(NASHFIT_WERROR "Treat compiler warnings as errors" OFF)
+option(NASHFIT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+set(CMAKE_C_STANDARD 11)
+set(CMAKE_C_EXTENSIONS OFF)
+set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+include(cmake/Dependencies.cmake)
+include(cmake/Flags.cmake)
+
+add_subdirectory(proto)
+add_subdirectory(kernels)
+add_subdirectory(host)
+
+if(NASHFIT_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()

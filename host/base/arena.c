@@ -1,0 +1,77 @@
+#include "base/arena.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { CACHE_LINE = 64, BLOCK_OVERHEAD = 32 };
+
+static void *give_up(nf_arena *arena, void *block) {
+  free(block);
+  arena->failed = true;
+  return NULL;
+}
+
+void *nf_arena_adopt(nf_arena *arena, void *block) {
+  if (!block) return give_up(arena, NULL);
+  if (arena->count == arena->capacity) {
+    size_t capacity = arena->capacity ? 2 * arena->capacity : 32;
+    void **blocks = realloc(arena->blocks, capacity * sizeof *blocks);
+    if (!blocks) return give_up(arena, block);
+    arena->blocks = blocks;
+    arena->capacity = capacity;
+  }
+  arena->blocks[arena->count++] = block;
+  return block;
+}
+
+void *nf_arena_array(nf_arena *arena, size_t rows, size_t columns, size_t item_size) {
+  size_t bytes = 0;
+  size_t used = 0;
+  if (__builtin_mul_overflow(rows, columns, &bytes) ||
+      __builtin_mul_overflow(bytes, item_size, &bytes) ||
+      __builtin_add_overflow(bytes, arena->used + BLOCK_OVERHEAD, &used) ||
+      (arena->budget && used > arena->budget)) {
+    return give_up(arena, NULL);
+  }
+  void *block = NULL;
+  if (bytes < CACHE_LINE || (rows == 1 && columns == 1 && item_size % CACHE_LINE != 0)) {
+    block = calloc(bytes ? bytes : 1, 1);
+  } else if (posix_memalign(&block, CACHE_LINE, bytes) == 0) {
+    memset(block, 0, bytes);
+  }
+  if (block) arena->used = used;
+  return nf_arena_adopt(arena, block);
+}
+
+char *nf_arena_copy(nf_arena *arena, const void *bytes, size_t size) {
+  char *copy = NF_NEW(arena, char, size + 1);
+  if (copy && size) memcpy(copy, bytes, size);
+  return copy;
+}
+
+char *nf_arena_string(nf_arena *arena, const char *text) {
+  return nf_arena_copy(arena, text, strlen(text));
+}
+
+char *nf_arena_printf(nf_arena *arena, const char *format, ...) {
+  char *text = NULL;
+  va_list arguments;
+  va_start(arguments, format);
+  int length = vasprintf(&text, format, arguments);
+  va_end(arguments);
+  return nf_arena_adopt(arena, length < 0 ? NULL : text);
+}
+
+void *nf_arena_grow(nf_arena *arena, void *items, size_t count, size_t item_size) {
+  if ((count & (count - 1)) != 0) return items;
+  void *larger = nf_arena_array(arena, count ? count : 1, 2, item_size);
+  if (larger && count) memcpy(larger, items, count * item_size);
+  return larger;
+}
+
+void nf_arena_free(nf_arena *arena) {
+  for (size_t i = 0; i < arena->count; i++) free(arena->blocks[i]);
+  free(arena->blocks);
+  *arena = (nf_arena){0};
+}

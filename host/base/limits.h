@@ -1,0 +1,27 @@
+/* What an input may hold. docs/model.md lists these for users. */
+#ifndef NF_BASE_LIMITS_H
+#define NF_BASE_LIMITS_H
+
+enum {
+  NF_MAX_MODEL_BYTES = 4 << 20,
+  NF_MAX_DATA_BYTES = 1 << 30,
+  NF_MAX_MESSAGE_BYTES = 0x7FFFFFFF, /* protobuf's own limit */
+  NF_MAX_YAML_DEPTH = 16,
+  NF_MAX_YAML_VALUES = 1000000, /* with aliases expanded */
+  NF_MAX_FORMULA_BYTES = 20000,
+  NF_MAX_FORMULA_NESTING = 100,
+  NF_MAX_FORMULA_HEIGHT = 4000, /* of the tree, derivatives included */
+  NF_MAX_FORMULA_NODES = 500000,
+  NF_MAX_DECISIONS = 16,
+  NF_MAX_CONSTRAINTS = 32,
+  NF_MAX_PARAMETERS = 500,
+  NF_MAX_RESTRICTIONS = 2000,
+  NF_MAX_CONSTANTS = 2000,
+  NF_MAX_OVERRIDES = 5000,
+  NF_MAX_ITERATIONS = 500,
+  NF_MAX_BOOSTING_STEPS = 10000000,
+  NF_MAX_REPLICATE_VALUES = 1000000000, /* replicates × coefficients */
+  NF_MAX_THREADS = 1024
+};
+
+#endif

@@ -1,0 +1,25 @@
+/* Linear systems A = diag(blocks) + left × right, as the Jacobian of a game with aggregates is.
+ * Woodbury's identity solves them in time linear in the blocks. Entries should be of order 1. */
+#ifndef NF_BASE_LOW_RANK_H
+#define NF_BASE_LOW_RANK_H
+
+#include "base/arena.h"
+
+typedef struct {
+  size_t count, order, rank; /* blocks in use, the size of each, and the inner dimension */
+  double *blocks;            /* [count][order][order] */
+  double *left, *right;      /* both [count × order][rank]; `right` is stored transposed */
+
+  bool is_dense;
+  size_t dense_limit;
+  double *factors, *solved_left, *core, *spare; /* solved_left: [rank][count × order] */
+  size_t *pivots, *core_pivots;
+} nf_low_rank;
+
+bool nf_low_rank_create(size_t capacity, size_t order, size_t rank, nf_arena *arena,
+                        nf_low_rank *system);
+/* Factors A + shift·I. False if it is singular to working accuracy. */
+bool nf_low_rank_factor(nf_low_rank *system, double shift);
+void nf_low_rank_solve(const nf_low_rank *system, double *b);
+
+#endif

@@ -1,0 +1,29 @@
+/* Numbers to and from text, the same in every locale. */
+#ifndef NF_BASE_NUMBER_H
+#define NF_BASE_NUMBER_H
+
+#include <stdbool.h>
+#include <stddef.h>
+
+typedef struct {
+  char text[32];
+} nf_digits;
+
+/* Text that reads back as the same double. Negative zero is written as 0. */
+nf_digits nf_format_exact(double value);
+/* Rounded to `significant` digits, for people. */
+nf_digits nf_format_rounded(double value, int significant);
+
+/* Reads an unsigned decimal with an optional exponent, and returns the bytes it took: 0 if none
+ * starts here. */
+size_t nf_scan_number(const char *text, double *value);
+/* The whole of `text` must be a finite number, with an optional sign. */
+bool nf_parse_number(const char *text, double *value);
+/* true, yes and so on, in any case; not numbers. */
+bool nf_parse_truth(const char *text, bool *value);
+
+static inline bool nf_is_digit(char character) {
+  return character >= '0' && character <= '9';
+}
+
+#endif

@@ -1,0 +1,54 @@
+#include "base/parallel.h"
+
+#include <omp.h>
+#include <stdatomic.h>
+#include <time.h>
+
+enum { REPORTS_PER_STAGE = 100 };
+
+double nf_now(void) {
+  struct timespec time;
+  (void)clock_gettime(CLOCK_MONOTONIC, &time);
+  return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
+}
+
+bool nf_crew_report(const nf_crew *crew, const char *stage, size_t done, size_t total,
+                    nf_error *error) {
+  if (!stage || !crew->progress || crew->progress(crew->context, stage, done, total) == 0) {
+    return true;
+  }
+  nf_error_set(error, NASHFIT_CANCELLED, "cancelled");
+  return false;
+}
+
+bool nf_crew_run(const nf_crew *crew, const char *stage, size_t items, nf_task task, void *context,
+                 nf_error *error) {
+  if (!nf_crew_report(crew, stage, 0, items, error)) return false;
+  atomic_size_t next = 0;
+  atomic_bool stop = false;
+  size_t first_failure = items;
+#pragma omp parallel num_threads(crew->threads) if (items > 1)
+  {
+    int worker = omp_get_thread_num();
+    size_t reported = 0;
+    nf_error own;
+    /* Items are claimed in order, so every one below a failure still runs. */
+    while (!stop) {
+      size_t item = next++;
+      if (item >= items) break;
+      bool ok = task(context, item, worker, &own);
+      if (ok && worker == 0 && item > reported + items / REPORTS_PER_STAGE) {
+        reported = item;
+        ok = nf_crew_report(crew, stage, item, items, &own);
+      }
+      if (ok) continue;
+      stop = true;
+#pragma omp critical(nf_crew_failure)
+      if (item < first_failure) {
+        first_failure = item;
+        *error = own;
+      }
+    }
+  }
+  return first_failure == items;
+}

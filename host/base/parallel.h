@@ -1,0 +1,28 @@
+/* Parallel loops that can fail, report progress and be cancelled. */
+#ifndef NF_BASE_PARALLEL_H
+#define NF_BASE_PARALLEL_H
+
+#include "base/error.h"
+
+typedef struct {
+  int threads;
+  nashfit_progress progress; /* may be NULL */
+  void *context;
+} nf_crew;
+
+/* False, with the error set, if the caller wants to stop. */
+bool nf_crew_report(const nf_crew *crew, const char *stage, size_t done, size_t total,
+                    nf_error *error);
+
+/* `worker` is below the crew's thread count, and no two running tasks share one. */
+typedef bool (*nf_task)(void *context, size_t item, int worker, nf_error *error);
+
+/* Runs every item. The error is that of the lowest failing item, whatever the threads did.
+ * Progress is reported unless `stage` is NULL. */
+bool nf_crew_run(const nf_crew *crew, const char *stage, size_t items, nf_task task, void *context,
+                 nf_error *error);
+
+/* Seconds on a monotonic clock. */
+double nf_now(void);
+
+#endif

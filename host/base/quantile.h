@@ -1,0 +1,10 @@
+#ifndef NF_BASE_QUANTILE_H
+#define NF_BASE_QUANTILE_H
+
+#include <stddef.h>
+
+/* Linear between order statistics, as R's and NumPy's defaults are. Reorders the values, which
+ * must hold no NaN. NaN if there are none. */
+double nf_quantile(double *values, size_t count, double probability);
+
+#endif

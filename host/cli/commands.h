@@ -1,0 +1,8 @@
+#ifndef NF_CLI_COMMANDS_H
+#define NF_CLI_COMMANDS_H
+
+#include "cli/command.h"
+
+extern const nf_command nf_fit_command, nf_check_command, nf_pack_command;
+
+#endif

@@ -1,0 +1,77 @@
+#include "cli/inputs.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/limits.h"
+#include "job/settings.h"
+
+const nf_option nf_model_options[] = {
+    {"estimators", "A,B", "the estimators to report, such as cols,bagging"},
+    {"replicates", "N", "bootstrap replicates (default: the model's, or 2000)"},
+    {"seed", "S", "the bootstrap's seed (default: the model's, or 1)"},
+    {"with", "KEY=VALUE", "replace a key of the model, such as noise.structure=hc4"},
+    {0}};
+
+const nf_option nf_run_options[] = {{"threads", "T", "CPU threads (default: every core)"},
+                                    {"backend", "NAME", "auto (the default), cpu, cuda or reference"},
+                                    {"device", "N", "which CUDA card (default: 0)"},
+                                    {0}};
+
+bool nf_split_assignment(const char *option, const char *text, nf_assignment *assignment, nf_error *error) {
+  const char *equals = strchr(text, '=');
+  if (!equals || equals == text || (size_t)(equals - text) >= sizeof assignment->name) {
+    return nf_reject(error, "--%s takes NAME=VALUE, not '%.60s'", option, text);
+  }
+  (void)snprintf(assignment->name, sizeof assignment->name, "%.*s", (int)(equals - text), text);
+  assignment->value = equals + 1;
+  return true;
+}
+
+/* Checked here, so that a misspelling is not blamed on the model file. */
+static bool set_estimators(nashfit_job *job, const char *list, nf_error *error) {
+  char names[512];
+  char yaml[sizeof names + 2];
+  (void)snprintf(names, sizeof names, "%s", list);
+  (void)snprintf(yaml, sizeof yaml, "[%s]", names);
+  char *rest = NULL;
+  const char *name = strtok_r(names, ", ", &rest);
+  if (!name) return nf_reject(error, "--estimators needs at least one name");
+  for (; name; name = strtok_r(NULL, ", ", &rest)) {
+    nf_estimator estimator;
+    if (!nf_estimator_named(name, &(nf_source){"--estimators", NULL}, nf_place_at("%s", ""), &estimator, error)) return false;
+  }
+  return nashfit_job_set(job, "estimators", yaml, error) == NASHFIT_OK;
+}
+
+bool nf_apply_model_options(const nf_arguments *arguments, nashfit_job *job, nf_error *error) {
+  size_t next = 0;
+  for (const char *text; (text = nf_option_next(arguments, "with", &next));) {
+    nf_assignment change;
+    if (!nf_split_assignment("with", text, &change, error) || nashfit_job_set(job, change.name, change.value, error)) return false;
+  }
+  const char *estimators = nf_option_value(arguments, "estimators");
+  const char *replicates = nf_option_value(arguments, "replicates");
+  const char *seed = nf_option_value(arguments, "seed");
+  return (!estimators || set_estimators(job, estimators, error)) &&
+         (!replicates || nashfit_job_set(job, "bootstrap.replicates", replicates, error) == NASHFIT_OK) &&
+         (!seed || nashfit_job_set(job, "bootstrap.seed", seed, error) == NASHFIT_OK);
+}
+
+bool nf_read_job(const nf_arguments *arguments, nashfit_job **job, nf_error *error) {
+  char *const *paths = arguments->operands;
+  if (arguments->operand_count > 1) {
+    if (nashfit_job_read(paths[0], paths[1], job, error) != NASHFIT_OK) return false;
+  } else if (nashfit_job_load(paths[0], job, error) != NASHFIT_OK) {
+    if (error->code == NASHFIT_BAD_INPUT) nf_error_append(error, " (give MODEL and DATA, or one file from `nashfit pack`)");
+    return false;
+  }
+  return nf_apply_model_options(arguments, *job, error);
+}
+
+bool nf_read_run_options(const nf_arguments *arguments, nashfit_options *options, nf_error *error) {
+  *options = (nashfit_options)NASHFIT_OPTIONS_INIT;
+  options->backend = nf_option_value(arguments, "backend");
+  return nf_option_integer(arguments, "threads", 0, NF_MAX_THREADS, &options->threads, error) &&
+         nf_option_integer(arguments, "device", 0, 255, &options->device, error);
+}

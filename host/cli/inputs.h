@@ -1,0 +1,23 @@
+/* The operands and options that several commands share. */
+#ifndef NF_CLI_INPUTS_H
+#define NF_CLI_INPUTS_H
+
+#include "cli/command.h"
+
+extern const nf_option nf_model_options[]; /* change the job */
+extern const nf_option nf_run_options[];   /* change only how it runs */
+
+/* From the operands MODEL DATA or JOB.pb, with the model options applied. */
+bool nf_read_job(const nf_arguments *arguments, nashfit_job **job, nf_error *error);
+bool nf_apply_model_options(const nf_arguments *arguments, nashfit_job *job, nf_error *error);
+bool nf_read_run_options(const nf_arguments *arguments, nashfit_options *options, nf_error *error);
+
+/* Splits NAME=VALUE. */
+typedef struct {
+  char name[256];
+  const char *value;
+} nf_assignment;
+
+bool nf_split_assignment(const char *option, const char *text, nf_assignment *assignment, nf_error *error);
+
+#endif

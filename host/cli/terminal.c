@@ -1,0 +1,85 @@
+#include "cli/terminal.h"
+
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <string.h>
+#include <unistd.h>
+
+#include "base/parallel.h"
+
+#define QUIET_SECONDS 0.5
+#define REDRAW_SECONDS 0.1
+enum { BAR_WIDTH = 30 };
+
+nf_progress_bar nf_progress_start(void) {
+  return (nf_progress_bar){.enabled = isatty(STDERR_FILENO), .started = nf_now(), .stage = ""};
+}
+
+int nf_progress_draw(void *context, const char *stage, size_t done, size_t total) {
+  nf_progress_bar *bar = context;
+  double now = bar->enabled ? nf_now() : 0;
+  if (done == 0 || strcmp(stage, bar->stage) != 0) bar->stage_started = now;
+  bar->stage = stage;
+  if (!bar->enabled || now < bar->started + QUIET_SECONDS || now < bar->last_drawn + REDRAW_SECONDS) return 0;
+  double share = total ? (double)done / (double)total : 0;
+  char cells[BAR_WIDTH + 1] = {0};
+  for (int i = 0; i < BAR_WIDTH; i++) cells[i] = i < share * BAR_WIDTH ? '#' : '-';
+  (void)fprintf(stderr, "\r\033[K%s [%s] %3.0f%%", stage, cells, 100 * share);
+  if (share > 0) (void)fprintf(stderr, ", about %.0f s left", (now - bar->stage_started) * (1 - share) / share);
+  bar->last_drawn = now;
+  bar->drawn = true;
+  return 0;
+}
+
+void nf_progress_clear(nf_progress_bar *bar) {
+  if (bar->drawn) (void)fputs("\r\033[K", stderr);
+  bar->drawn = false;
+}
+
+/* Flags and not a signal mask, because a signal may reach any of the worker threads. */
+static atomic_bool holding;
+static atomic_bool interrupted;
+
+static void on_interrupt(int signal_number) {
+  (void)signal_number;
+  static const char message[] = "\nnashfit: interrupted\n";
+  interrupted = true;
+  if (holding) return;
+  ssize_t written = write(STDERR_FILENO, message, sizeof message - 1);
+  (void)written;
+  _exit(NASHFIT_FAILED);
+}
+
+void nf_exit_on_interrupt(void) {
+  struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = SA_RESTART};
+  struct sigaction hangup;
+  (void)sigaction(SIGINT, &action, NULL);
+  (void)sigaction(SIGTERM, &action, NULL);
+  if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN) { /* nohup */
+    (void)sigaction(SIGHUP, &action, NULL);
+  }
+  (void)signal(SIGXFSZ, SIG_IGN); /* a file size limit then fails the write, which cleans up */
+}
+
+void nf_hold_interrupts(bool hold) {
+  holding = hold;
+  if (!hold && interrupted) on_interrupt(SIGINT);
+}
+
+bool nf_deliver(const nashfit_result *result, const char *folder, nf_error *error) {
+  nf_hold_interrupts(true);
+  bool saved = !folder || nashfit_result_save(result, folder, error) == NASHFIT_OK;
+  nf_hold_interrupts(false);
+  char *summary = NULL;
+  if (!saved || nashfit_result_summary(result, &summary, error) != NASHFIT_OK) return false;
+  (void)fputs(summary, stdout);
+  (void)fflush(stdout);
+  nashfit_free(summary);
+  for (size_t i = 0; nashfit_result_warning(result, i); i++) {
+    nf_error line;
+    nf_error_set(&line, NASHFIT_OK, "%s", nashfit_result_warning(result, i));
+    (void)fprintf(stderr, "%swarning: %s\n", i ? "" : "\n", line.message);
+  }
+  return true;
+}

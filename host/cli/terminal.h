@@ -1,0 +1,26 @@
+/* The progress bar, Ctrl-C, and showing a result. */
+#ifndef NF_CLI_TERMINAL_H
+#define NF_CLI_TERMINAL_H
+
+#include "base/error.h"
+
+/* Drawn on standard error if that is a terminal, once a run has lasted half a second. */
+typedef struct {
+  bool enabled, drawn;
+  double started, last_drawn, stage_started;
+  const char *stage;
+} nf_progress_bar;
+
+nf_progress_bar nf_progress_start(void);
+int nf_progress_draw(void *bar, const char *stage, size_t done, size_t total); /* a nashfit_progress */
+void nf_progress_clear(nf_progress_bar *bar);
+
+/* From here on SIGINT, SIGTERM and SIGHUP end the program at once with status 1. */
+void nf_exit_on_interrupt(void);
+/* While a file is being written they wait, so that no draft is left behind. */
+void nf_hold_interrupts(bool hold);
+
+/* Saves the folder, if one is given, and prints the summary and the warnings. */
+bool nf_deliver(const nashfit_result *result, const char *folder, nf_error *error);
+
+#endif

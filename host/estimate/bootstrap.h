@@ -1,0 +1,30 @@
+/* The wild bootstrap around a fitted system. */
+#ifndef NF_ESTIMATE_BOOTSTRAP_H
+#define NF_ESTIMATE_BOOTSTRAP_H
+
+#include "estimate/cfgls.h"
+
+typedef struct {
+  size_t replicates;
+  uint64_t seed;
+  nf_scheme scheme;
+  nf_weights weights;
+} nf_resampling;
+
+/* What a back end needs. `cluster` gives each round's group. The problem refers to the system. */
+bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster, size_t clusters,
+                      nf_arena *arena, nf_problem *problem, nf_error *error);
+
+typedef struct {
+  size_t count, columns;
+  double *values; /* [count][columns]; NaN in a block whose fit failed */
+  double *excess; /* [count]: ‖Y − Xβ‖² above its unconstrained minimum; NaN if any block failed */
+  double estimate_excess; /* the same for the point estimate */
+  nf_backend_note device;
+} nf_replicates;
+
+bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_backend *backend,
+                  nf_backend_options options, const nf_crew *crew, nf_arena *arena, nf_replicates *replicates,
+                  nf_error *error);
+
+#endif

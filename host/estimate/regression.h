@@ -1,0 +1,59 @@
+/* The Nash conditions of one block's training rows, as a constrained regression:
+ *
+ *     X = [ Dφ  Dh      ]     Y = [ −Df̄ ]     stationarity
+ *         [ 0   diag(h) ]         [  0  ]     complementarity         β = (θ, μ) */
+#ifndef NF_ESTIMATE_REGRESSION_H
+#define NF_ESTIMATE_REGRESSION_H
+
+#include "game/game.h"
+#include "kernels/backend.h"
+
+/* The set B, in the coefficients themselves. */
+typedef struct {
+  nf_constraints constraints;
+  double *lower, *upper; /* [columns] */
+  int *bounded_column;   /* [constraints]: the column that a row is a bound of, or -1 */
+} nf_feasible_set;
+
+typedef struct {
+  size_t observations;
+  int decisions, parameters, slacks, columns;
+  double *x;        /* [decisions][observations][columns]: the stationarity rows */
+  double *y;        /* [decisions][observations] */
+  double *slack;    /* [slacks][observations] */
+  uint32_t *rounds; /* [observations], ascending */
+  uint32_t *rows;   /* [observations]: in the panel */
+  nf_feasible_set feasible;
+} nf_regression;
+
+/* One for each pool. Fails if the limits contradict each other or leave only the trivial fit. */
+bool nf_regressions_build(const nf_game *game, nf_arena *arena, nf_regression **regressions,
+                          nf_error *error);
+
+/* A copy without the observations begin..end−1. It shares the feasible set. */
+bool nf_regression_without(const nf_regression *whole, size_t begin, size_t end, nf_arena *arena,
+                           nf_regression *part);
+
+/* The first observation in this round or later. */
+size_t nf_regression_find(const nf_regression *regression, size_t round);
+
+/* ‖Y − Xβ‖² over observations begin..end−1. */
+double nf_regression_loss(const nf_regression *regression, const double *beta, size_t begin, size_t end);
+
+static inline bool nf_has_too_few_rows(const nf_regression *regression) {
+  return regression->observations * (size_t)regression->decisions < (size_t)regression->parameters;
+}
+
+/* Own Hessians of the utility's terms, [count][1 + parameters][decisions][decisions]. */
+typedef struct {
+  double *values;
+  size_t count;
+} nf_hessians;
+
+/* feasible.c */
+bool nf_feasible_set_build(const nf_game *game, size_t pool, nf_hessians hessians, nf_arena *arena,
+                           nf_feasible_set *feasible, nf_error *error);
+/* Whether the bounds and restrictions admit θ = 0. */
+bool nf_admits_zero(const nf_rules *rules, const nf_role *role);
+
+#endif

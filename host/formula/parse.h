@@ -1,0 +1,28 @@
+/* The formula language. docs/model.md describes it for users. */
+#ifndef NF_FORMULA_PARSE_H
+#define NF_FORMULA_PARSE_H
+
+#include "formula/graph.h"
+
+typedef enum { NF_NAME, NF_QUOTED_NAME, NF_LAGGED_NAME, NF_PLAYER_NAME } nf_name_use;
+
+typedef struct {
+  nf_graph *graph;
+  /* The node for a name, or the index for a player's. NF_NO_NODE, with the cause in `error`, if
+   * the name cannot be used so. */
+  int (*resolve)(void *context, const char *name, nf_name_use use, int offset, nf_error *error);
+  void *context;
+} nf_scope;
+
+typedef struct {
+  int node;         /* a comparison becomes node ≥ 0, or node = 0 */
+  bool equality;
+  int error_offset; /* bytes into the text, on failure */
+} nf_parsed;
+
+/* With `comparison`, the text must be two formulas joined by <=, >= or =. Anything that is not
+ * linear in the parameters is refused. The error holds the cause alone. */
+bool nf_parse(const char *text, bool comparison, const nf_scope *scope, nf_parsed *parsed,
+              nf_error *error);
+
+#endif

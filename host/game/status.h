@@ -1,0 +1,24 @@
+/* The `status` column of the outputs. docs/outputs.md explains each. */
+#ifndef NF_GAME_STATUS_H
+#define NF_GAME_STATUS_H
+
+typedef enum {
+  NF_OK,
+  NF_AT_BOUND,
+  NF_UNIDENTIFIED,
+  NF_TOO_FEW_ROWS,
+  NF_EXACT_FIT,
+  NF_NOT_CONVERGED,
+  NF_NOT_ISOLATED,
+  NF_NOT_MAXIMUM,
+  NF_STATUSES
+} nf_status;
+
+static inline const char *nf_status_name(nf_status status) {
+  static const char *const names[NF_STATUSES] = {"ok",           "at_bound",   "unidentified",
+                                                 "too_few_rows", "exact_fit",  "not_converged",
+                                                 "not_isolated", "not_maximum"};
+  return names[status];
+}
+
+#endif

@@ -1,0 +1,161 @@
+/* Checks each row of the data against the model, and names the cell or the step at fault. */
+#include <math.h>
+
+#include "base/number.h"
+#include "game/game.h"
+#include "kernels/common/small.h"
+
+/* Decisions rounded for a file may break a binding constraint by this share of its terms. */
+#define ROUNDED_DATA_TOLERANCE 1e-3
+
+static bool check_decisions(const nf_game *game, size_t row, nf_error *error) {
+  const nf_role *role = nf_role_of(game, row);
+  for (int a = 0; a < game->rules->decision_count; a++) {
+    double value = game->columns[a][row];
+    const nf_variable *decision = &role->decisions[a];
+    if (isnan(value)) return nf_panel_reject(game->panel, row, a, error, "the value is missing");
+    if (value >= decision->min && value <= decision->max) continue;
+    bool low = value < decision->min;
+    return nf_panel_reject(game->panel, row, a, error, "%s is %s bound of %s in the model",
+                           nf_format_exact(value).text, low ? "below the min" : "above the max",
+                           nf_format_exact(low ? decision->min : decision->max).text);
+  }
+  return true;
+}
+
+/* A column that the node reads in its own row, or -1. */
+static int column_under(const nf_graph *graph, int id) {
+  while (id != NF_NO_NODE && graph->nodes[id].operation != NF_SUM) {
+    const nf_node *node = &graph->nodes[id];
+    if (node->operation == NF_COLUMN || node->operation == NF_DECISION) return node->index;
+    bool skip_left = node->right != NF_NO_NODE && graph->nodes[node->left].operation == NF_CONSTANT;
+    id = skip_left ? node->right : node->left;
+  }
+  return -1;
+}
+
+static bool excuse_lag(const nf_game *game, int column, size_t row, nf_error *error) {
+  const nf_panel *panel = game->panel;
+  for (size_t earlier = row; earlier-- > 0;) {
+    if (panel->player[earlier] == panel->player[row]) {
+      return nf_panel_reject(panel, earlier, column, error, "the value is missing, and lag() needs it");
+    }
+  }
+  return true;
+}
+
+static bool refuse_division(const nf_game *game, const nf_node *division, size_t row, nf_error *error) {
+  const nf_graph *graph = &game->rules->graph;
+  const nf_node *divisor = &graph->nodes[division->right];
+  if (divisor->operation == NF_SUM && graph->nodes[divisor->left].operation == NF_PICK) {
+    return nf_panel_reject(game->panel, row, -1, error,
+                           "of() asks for the player '%.60s', who is absent from this round",
+                           game->rules->named_players.items[graph->nodes[divisor->left].index]);
+  }
+  return nf_panel_reject(game->panel, row, column_under(graph, division->right), error,
+                         "a formula or its derivative divides by zero in this row");
+}
+
+bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t row, nf_error *error) {
+  nf_frame_blame(frame, &node, &row);
+  const nf_panel *panel = game->panel;
+  const nf_node *cause = &frame->graph->nodes[node];
+  size_t at = frame->first_row + row;
+  if (cause->operation == NF_LAG) return excuse_lag(game, cause->index, at, error);
+  if (cause->left == NF_NO_NODE) return nf_panel_reject(panel, at, cause->index, error, "the value is missing");
+  if (cause->operation == NF_DIVIDE && nf_frame_value(frame, cause->right, row) == 0) {
+    return refuse_division(game, cause, at, error);
+  }
+  int column = column_under(frame->graph, cause->left);
+  nf_digits operand = nf_format_rounded(nf_frame_value(frame, cause->left, row), 10);
+  switch (cause->operation) {
+    case NF_LOG:
+      return nf_panel_reject(panel, at, column, error, "log of the non-positive value %s", operand.text);
+    case NF_SQRT:
+      return nf_panel_reject(panel, at, column, error, "sqrt of the negative value %s", operand.text);
+    case NF_POWER:
+      return nf_panel_reject(panel, at, column, error, "%s to the power %s is not a finite number", operand.text,
+                             nf_format_rounded(nf_frame_value(frame, cause->right, row), 10).text);
+    default: return nf_panel_reject(panel, at, column, error, "a formula overflows in this row");
+  }
+}
+
+static int first_not_finite(const nf_frame *frame, const int *nodes, int count, size_t row) {
+  for (int i = 0; i < count; i++) {
+    if (!isfinite(nf_frame_value(frame, nodes[i], row))) return nodes[i];
+  }
+  return NF_NO_NODE;
+}
+
+static int faulty_node(const nf_game *game, const nf_frame *frame, size_t row) {
+  const nf_role *role = nf_role_of(game, frame->first_row + row);
+  int d = game->rules->decision_count;
+  int node = first_not_finite(frame, role->terms, 1 + role->parameter_count, row);
+  if (node == NF_NO_NODE) node = first_not_finite(frame, role->gradients, (1 + role->parameter_count) * d, row);
+  for (int j = 0; j < game->rules->constraint_count && node == NF_NO_NODE; j++) {
+    const nf_slack *constraint = &game->rules->constraints[j];
+    node = first_not_finite(frame, &constraint->value, 1, row);
+    if (node == NF_NO_NODE) node = first_not_finite(frame, constraint->gradient, d, row);
+  }
+  return node;
+}
+
+static bool check_constraint(const nf_game *game, const nf_frame *frame, int index, size_t row,
+                             nf_error *error) {
+  const nf_slack *constraint = &game->rules->constraints[index];
+  int d = game->rules->decision_count;
+  size_t at = frame->first_row + row;
+  double negated[2][NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  double size = 0;
+  for (int i = 0; i < d * d; i++) {
+    negated[0][i] = -nf_frame_value(frame, constraint->hessian[i], row);
+    size += fabs(negated[0][i]);
+  }
+  if (negated[0][nf_symmetric_eigen(negated[0], d, negated[1]) * (d + 1)] < -1e-10 * size) {
+    return nf_source_reject(&game->rules->source, nf_place_at("constraints[%d]", index), error,
+                            "'%.200s' is not concave in the decisions, as on line %u of %s",
+                            constraint->name, game->panel->line[at], game->panel->name);
+  }
+  double terms = 0;
+  for (int a = 0; a < d; a++) {
+    terms += fabs(nf_frame_value(frame, constraint->gradient[a], row) * game->columns[a][at]);
+  }
+  double slack = nf_frame_value(frame, constraint->value, row);
+  return slack >= -ROUNDED_DATA_TOLERANCE * terms ||
+         nf_panel_reject(game->panel, at, -1, error, "this row breaks the constraint '%.200s' by %s",
+                         constraint->name, nf_format_rounded(-slack, 6).text);
+}
+
+static bool check_round(nf_game *game, const nf_frame *frame, nf_error *error) {
+  for (size_t row = 0; row < frame->rows; row++) {
+    size_t at = frame->first_row + row;
+    if (!game->chooses[at]) continue;
+    int node = faulty_node(game, frame, row);
+    if (node != NF_NO_NODE) {
+      if (!nf_game_excuse(game, frame, node, row, error)) return false;
+      game->chooses[at] = false;
+      game->without_history++;
+      continue;
+    }
+    for (int j = 0; j < game->rules->constraint_count; j++) {
+      if (!check_constraint(game, frame, j, row, error)) return false;
+    }
+  }
+  return true;
+}
+
+bool nf_game_validate(nf_game *game, nf_error *error) {
+  for (size_t row = 0; row < game->panel->rows; row++) {
+    if (!check_decisions(game, row, error)) return false;
+  }
+  nf_arena scratch = {0};
+  nf_frame frame;
+  bool ok = nf_frame_create(game, &scratch, &frame) || nf_out_of_memory(error);
+  for (size_t round = 0; ok && round < game->panel->rounds; round++) {
+    nf_frame_open(game, round, NULL, &frame);
+    nf_frame_run(game, &game->rules->regressors, &frame, false);
+    ok = check_round(game, &frame, error);
+  }
+  nf_arena_free(&scratch);
+  return ok;
+}

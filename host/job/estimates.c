@@ -1,0 +1,121 @@
+/* Runs the estimators that were asked for, and those that they build on. */
+#include <string.h>
+
+#include "job/study.h"
+
+void nf_study_time(nf_study *study, const char *stage, double *clock) {
+  double now = nf_now();
+  pb_timing *timing = NF_APPEND(study->kept, study->result->run, timings, timing);
+  if (timing) {
+    timing->stage = (char *)stage;
+    NF_SET(timing, seconds, now - *clock);
+  }
+  *clock = now;
+}
+
+double *nf_study_theta(const nf_study *study, const double *beta, nf_arena *arena) {
+  size_t width = study->rules.parameters.count;
+  double *theta = NF_MATRIX(arena, study->panel.pools, width);
+  for (size_t pool = 0; theta && pool < study->panel.pools; pool++) {
+    const nf_role *role = nf_role_of_pool(&study->game, pool);
+    const double *own = beta + study->system.blocks[pool].block.offset;
+    bool usable = !nf_has_too_few_rows(&study->regressions[pool]);
+    for (int k = 0; k < role->parameter_count; k++) {
+      theta[pool * width + (size_t)role->parameter_ids[k]] = own[k];
+      usable &= !isnan(own[k]);
+    }
+    if (!usable) theta[pool * width] = NAN;
+  }
+  return theta;
+}
+
+static double *new_answer(nf_study *study, nf_estimator estimator) {
+  return study->answers[estimator].beta = NF_NEW(&study->arena, double, study->system.columns);
+}
+
+static bool choose_iterations(nf_study *study, int *iterations, nf_error *error) {
+  pb_run *run = study->result->run;
+  run->iteration_errors = NF_NEW(study->kept, double, NF_CV_MOST_ITERATIONS);
+  if (!run->iteration_errors) return nf_out_of_memory(error);
+  run->n_iteration_errors = NF_CV_MOST_ITERATIONS;
+  return nf_choose_iterations(study->regressions, study->panel.pools, study->game.training_rounds,
+                              study->settings.noise, &study->crew, run->iteration_errors, iterations, error);
+}
+
+static bool fit_points(nf_study *study, double *clock, nf_error *error) {
+  const nf_settings *settings = &study->settings;
+  bool only_cols = settings->estimator_count == 1 && settings->wants[NF_COLS];
+  int iterations = only_cols ? 0 : settings->noise.iterations;
+  if (iterations == NF_CROSS_VALIDATED) {
+    if (!choose_iterations(study, &iterations, error)) return false;
+    nf_study_time(study, "cross-validation", clock);
+  }
+  nf_system *system = &study->system;
+  if (!nf_system_start(study->regressions, study->panel.pools, settings->noise, &study->crew, system, error)) return false;
+  double *cols = new_answer(study, NF_COLS);
+  double *cfgls = new_answer(study, NF_CFGLS);
+  if (!nf_arena_ok(&study->arena, error)) return false;
+  nf_system_coefficients(system, cols);
+  if (!nf_system_iterate(system, iterations, &study->crew, error)) return false;
+  nf_system_coefficients(system, cfgls);
+  NF_SET(study->result->run, iterations, (uint32_t)system->noise.iterations);
+  nf_study_time(study, "point estimates", clock);
+  return true;
+}
+
+static bool resample(nf_study *study, const nf_backend *backend, int device, nf_error *error) {
+  nf_resampling resampling = study->settings.resampling;
+  nf_backend_options options = {study->crew.threads, device, resampling.replicates};
+  nf_arena scratch = {0};
+  nf_problem problem;
+  bool ok = nf_problem_build(&study->system, resampling, study->panel.cluster, study->panel.clusters, &scratch, &problem, error) &&
+            nf_bootstrap(&study->system, &problem, backend, options, &study->crew, &study->arena, &study->replicates, error);
+  nf_arena_free(&scratch);
+  if (!ok) return false;
+  pb_run *run = study->result->run;
+  run->backend = (char *)backend->name;
+  run->device = nf_arena_string(study->kept, study->replicates.device.text);
+  run->has_failed_replicates = true;
+  for (size_t j = 0; j < resampling.replicates; j++) run->failed_replicates += isnan(study->replicates.excess[j]) != 0;
+  return true;
+}
+
+static bool combine_replicates(nf_study *study, nf_error *error) {
+  const nf_replicates *replicates = &study->replicates;
+  double *bumping = new_answer(study, NF_BUMPING);
+  if (!nf_arena_ok(&study->arena, error) ||
+      !nf_bagging(replicates->values, replicates->count, replicates->columns, &study->crew, &study->arena, &study->spread, error)) {
+    return false;
+  }
+  NF_SET(study->result->run, bumping_replicate, (uint32_t)nf_bumping(&study->system, replicates, bumping));
+  study->answers[NF_BAGGING].beta = study->spread.mean;
+  study->answers[NF_BAGGING].spread = study->answers[NF_CFGLS].spread = &study->spread;
+  study->answers[NF_BAGGING].is_ensemble = study->answers[NF_BUMPING].is_ensemble = true;
+  return true;
+}
+
+static bool boost(nf_study *study, nf_error *error) {
+  const Nashfit__V1__Boosting *options = study->rules.model->boosting;
+  double *beta = new_answer(study, NF_BOOSTING);
+  size_t steps = 0;
+  if (!nf_arena_ok(&study->arena, error) ||
+      !nf_boosting(&study->system, options->shrinkage, options->max_steps, beta, &steps, error)) {
+    return false;
+  }
+  NF_SET(study->result->run, boosting_steps, (uint32_t)steps);
+  study->answers[NF_BOOSTING].is_ensemble = true;
+  return true;
+}
+
+bool nf_study_estimate(nf_study *study, const nf_backend *backend, int device, nf_error *error) {
+  double clock = nf_now();
+  if (!fit_points(study, &clock, error)) return false;
+  if (study->settings.resampling.replicates > 0) {
+    if (!resample(study, backend, device, error)) return false;
+    nf_study_time(study, "bootstrap", &clock);
+    if (!combine_replicates(study, error)) return false;
+  }
+  if (!boost(study, error)) return false;
+  nf_study_time(study, "ensembles", &clock);
+  return true;
+}

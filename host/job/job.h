@@ -1,0 +1,28 @@
+/* The objects behind the public API. */
+#ifndef NF_JOB_JOB_H
+#define NF_JOB_JOB_H
+
+#include "message/message.h"
+
+struct nashfit_job {
+  nf_arena arena;
+  pb_job *message;
+};
+
+struct nashfit_result {
+  nf_arena arena;
+  pb_result *message;
+};
+
+bool nf_job_unpack(const nashfit_file *file, nashfit_job **job, nf_error *error);
+/* Refuses a later format, and fills in the names that errors need. */
+bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *error);
+bool nf_result_unpack(const nashfit_file *file, nashfit_result **result, nf_error *error);
+
+/* Ends a public function: hands the failure to a caller who asked for it. */
+static inline nashfit_code nf_finish(bool ok, const nf_error *failure, nashfit_error *error) {
+  if (!ok && error) *error = *failure;
+  return ok ? NASHFIT_OK : failure->code;
+}
+
+#endif

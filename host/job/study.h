@@ -1,0 +1,66 @@
+/* A job on its way to a Result: panel, game, regressions, replicates, estimates, forecasts. */
+#ifndef NF_JOB_STUDY_H
+#define NF_JOB_STUDY_H
+
+#include "estimate/ensembles.h"
+#include "estimate/forecast.h"
+#include "game/load.h"
+#include "job/job.h"
+#include "job/settings.h"
+
+/* One estimator's answer. */
+typedef struct {
+  double *beta;            /* [columns], block after block; NULL if it was not computed */
+  const nf_spread *spread; /* the bootstrap's, on the estimators that carry it */
+  bool is_ensemble;        /* its bias against cFGLS is reported */
+  nf_forecast forecast;
+} nf_answer;
+
+/* Start from a zeroed one, and free it even after a failure. */
+typedef struct {
+  nf_arena arena;
+  nf_arena *kept;    /* the Result's */
+  pb_result *result; /* grows as the stages end */
+  nf_crew crew;
+
+  nf_settings settings;
+  nf_rules rules;
+  nf_panel panel;
+  nf_dialect dialect;
+  nf_game game;
+  nf_regression *regressions; /* [pools] */
+  nf_history history;
+
+  nf_system system;
+  nf_replicates replicates;
+  nf_spread spread;
+  nf_answer answers[NF_ESTIMATORS];
+  nf_forecast last, mean;
+
+  /* Copies in `kept`. */
+  char **player_names, **pool_names;
+} nf_study;
+
+/* prepare.c: everything that can find fault with the input, up to the regressions. */
+bool nf_study_prepare(const pb_job *job, nf_arena *kept, nf_study *study, nf_error *error);
+void nf_study_free(nf_study *study);
+
+/* fit.c: the one function that turns a Job into a Result. A NULL backend is chosen by the options. */
+bool nf_job_run(const pb_job *job, const nashfit_options *options, const nf_backend *backend,
+                nashfit_result **result, nf_error *error);
+
+/* estimates.c: fills the answers' coefficients. */
+bool nf_study_estimate(nf_study *study, const nf_backend *backend, int device, nf_error *error);
+/* θ by pool and by the model's parameters; NaN for a pool with too few rows to forecast from. */
+double *nf_study_theta(const nf_study *study, const double *beta, nf_arena *arena);
+/* Adds the time since `*clock` to the Result, and moves the clock. */
+void nf_study_time(nf_study *study, const char *stage, double *clock);
+
+/* record.c and warnings.c write the Result. A failed allocation shows in the kept arena. */
+void nf_study_record(nf_study *study);
+nf_status nf_study_status(const nf_study *study, nf_estimator estimator, size_t pool, int parameter);
+void nf_study_warn_of_input(nf_study *study);
+void nf_study_warn_of_fit(nf_study *study);
+void nf_study_warn(nf_study *study, const char *format, ...) NF_PRINTF(2, 3);
+
+#endif

@@ -1,0 +1,30 @@
+/* Short names for the generated protobuf types. */
+#ifndef NF_MESSAGE_SCHEMA_H
+#define NF_MESSAGE_SCHEMA_H
+
+#include "nashfit/v1/job.pb-c.h"
+#include "nashfit/v1/model.pb-c.h"
+#include "nashfit/v1/result.pb-c.h"
+
+enum { NF_JOB_FORMAT = 1, NF_RESULT_FORMAT = 1 };
+
+typedef Nashfit__V1__Model pb_model;
+typedef Nashfit__V1__Columns pb_columns;
+typedef Nashfit__V1__Variable pb_variable;
+typedef Nashfit__V1__Player pb_player;
+typedef Nashfit__V1__Job pb_job;
+typedef Nashfit__V1__Result pb_result;
+typedef Nashfit__V1__Run pb_run;
+typedef Nashfit__V1__Timing pb_timing;
+typedef Nashfit__V1__Sample pb_sample;
+typedef Nashfit__V1__Participant pb_participant;
+typedef Nashfit__V1__Estimate pb_estimate;
+typedef Nashfit__V1__Metric pb_metric;
+typedef Nashfit__V1__Multiplier pb_multiplier;
+typedef Nashfit__V1__Forecasts pb_forecasts;
+typedef Nashfit__V1__ForecastSeries pb_forecast_series;
+typedef Nashfit__V1__Replicates pb_replicates;
+
+#define NF_TYPE(name) (&nashfit__v1__##name##__descriptor)
+
+#endif

@@ -1,0 +1,31 @@
+#include "message/source.h"
+
+#include <stdio.h>
+
+#include "message/yaml.h"
+
+nf_place nf_place_at(const char *format, ...) {
+  nf_place place = {.offset = NF_AT_VALUE};
+  va_list arguments;
+  va_start(arguments, format);
+  (void)vsnprintf(place.path, sizeof place.path, format, arguments);
+  va_end(arguments);
+  return place;
+}
+
+void nf_source_error(const nf_source *source, nf_place place, nf_error *error, const char *format,
+                     ...) {
+  nf_error_set(error, NASHFIT_BAD_INPUT, "%s", source->name);
+  nf_position position = source->text ? nf_yaml_locate(source->text, &place) : (nf_position){0};
+  if (position.line > 0) {
+    nf_error_append(error, ", line %zu, column %zu", position.line, position.column);
+  } else if (place.offset >= 0) {
+    nf_error_append(error, ", character %d", place.offset + 1);
+  }
+  if (place.path[0] && place.offset != NF_AT_KEY) nf_error_append(error, " (%s)", place.path);
+  nf_error_append(error, ": ");
+  va_list arguments;
+  va_start(arguments, format);
+  nf_error_append_list(error, format, arguments);
+  va_end(arguments);
+}

@@ -1,0 +1,60 @@
+#include "report/csv.h"
+
+#include <string.h>
+
+#include "base/number.h"
+
+void nf_csv_text(const char *text, char end, nf_text *out) {
+  double number = 0;
+  bool runs = *text && strchr("=+-@\t\r", *text) && (*text != '-' || !nf_parse_number(text, &number));
+  bool quoted = strpbrk(text, ",\";\t\r\n");
+  if (quoted) nf_text_char(out, '"');
+  if (runs) nf_text_char(out, '\'');
+  for (const char *quote = strchr(text, '"'); quote; quote = strchr(text, '"')) {
+    nf_text_bytes(out, text, (size_t)(quote - text));
+    nf_text_add(out, "\"\"");
+    text = quote + 1;
+  }
+  nf_text_add(out, text);
+  if (quoted) nf_text_char(out, '"');
+  nf_text_char(out, end);
+}
+
+void nf_csv_number(double value, char end, nf_text *out) {
+  if (isfinite(value)) nf_text_number(out, value);
+  nf_text_char(out, end);
+}
+
+void nf_csv_messages(const nf_message_type *type, void *const *rows, size_t count, nf_text *out) {
+  const nf_field *last = type->fields + type->n_fields - 1;
+  for (const nf_field *field = type->fields; field <= last; field++) nf_csv_text(field->name, field == last ? '\n' : ',', out);
+  for (size_t i = 0; i < count; i++) {
+    for (const nf_field *field = type->fields; field <= last; field++) {
+      const char *value = NULL;
+      char end = field == last ? '\n' : ',';
+      if (nf_field_values(rows[i], field, &value) == 0) {
+        nf_text_char(out, end);
+      } else if (field->type == PROTOBUF_C_TYPE_STRING) {
+        nf_csv_text(*(const char *const *)value, end, out);
+      } else {
+        nf_csv_number(field->type == PROTOBUF_C_TYPE_DOUBLE ? *(const double *)value : *(const uint32_t *)value, end, out);
+      }
+    }
+  }
+}
+
+void nf_csv_forecasts(const pb_forecasts *table, nf_text *out) {
+  nf_text_add(out, "round,player,decision,estimator,observed,forecast,status\n");
+  for (size_t s = 0; s < table->n_series; s++) {
+    const pb_forecast_series *series = table->series[s];
+    for (size_t i = 0; i < table->n_observed; i++) {
+      nf_csv_text(table->round[i], ',', out);
+      nf_csv_text(table->player[i], ',', out);
+      nf_csv_text(table->decision[i], ',', out);
+      nf_csv_text(series->estimator, ',', out);
+      nf_csv_number(table->observed[i], ',', out);
+      nf_csv_number(series->forecast[i], ',', out);
+      nf_csv_text(series->status[i], '\n', out);
+    }
+  }
+}

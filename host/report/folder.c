@@ -1,0 +1,53 @@
+/* The files of the output folder. */
+#include "report/folder.h"
+
+#include <string.h>
+
+#include "base/file.h"
+#include "job/job.h"
+#include "message/json.h"
+#include "report/csv.h"
+
+static void write_estimates(const void *subject, nf_text *out) {
+  const pb_result *result = subject;
+  nf_csv_messages(NF_TYPE(estimate), (void *const *)result->estimates, result->n_estimates, out);
+}
+
+static void write_metrics(const void *subject, nf_text *out) {
+  const pb_result *result = subject;
+  nf_csv_messages(NF_TYPE(metric), (void *const *)result->metrics, result->n_metrics, out);
+}
+
+static void write_forecasts(const void *subject, nf_text *out) {
+  nf_csv_forecasts(((const pb_result *)subject)->forecasts, out);
+}
+
+/* The first marks a folder as ours. */
+static const nf_folder_entry files[] = {
+    {"result.pb", nf_message_pack},     {"result.json", nf_json_write}, {"estimates.csv", write_estimates},
+    {"forecasts.csv", write_forecasts}, {"metrics.csv", write_metrics},
+};
+
+enum { FILES = sizeof files / sizeof *files };
+
+bool nf_output_folder_usable(const char *folder, nf_error *error) {
+  return nf_folder_replaceable(folder, files, FILES, error);
+}
+
+nashfit_code nashfit_result_save(const nashfit_result *result, const char *folder, nashfit_error *error) {
+  nf_error failure;
+  return nf_finish(nf_folder_write(folder, files, FILES, result->message, &failure), &failure, error);
+}
+
+nashfit_code nashfit_result_file(const nashfit_result *result, const char *name, char **bytes, size_t *size,
+                                 nashfit_error *error) {
+  nf_error failure;
+  *bytes = NULL;
+  for (size_t i = 0; i < FILES; i++) {
+    if (strcmp(name, files[i].name) != 0) continue;
+    nf_text out = {0};
+    files[i].write(result->message, &out);
+    return nf_finish(nf_text_release(&out, bytes, size, &failure), &failure, error);
+  }
+  return nf_finish(nf_reject(&failure, "a result has no file '%.60s'", name), &failure, error);
+}

@@ -1,0 +1,29 @@
+/* Looking things up in a Result, for the summary and the report. */
+#ifndef NF_REPORT_VIEW_H
+#define NF_REPORT_VIEW_H
+
+#include "message/message.h"
+
+/* The estimates are a table of estimators by parameters, with the same parameters under each. */
+typedef struct {
+  const pb_result *result;
+  size_t estimators, parameters;
+  size_t lead; /* the estimator that is shown first */
+} nf_view;
+
+nf_view nf_view_of(const pb_result *result);
+
+static inline const pb_estimate *nf_view_estimate(const nf_view *view, size_t estimator, size_t parameter) {
+  return view->result->estimates[estimator * view->parameters + parameter];
+}
+
+/* The estimator's index, or -1. */
+int nf_view_find(const nf_view *view, const char *estimator);
+
+/* The errors over all players and decisions, or NULL if nothing was held out. */
+const pb_metric *nf_view_overall(const nf_view *view, const char *estimator);
+
+/* "2 players, 600 rounds (480 fitted, 120 held out)" and how the fit was run, on two lines. */
+void nf_view_headline(const nf_view *view, nf_text *out);
+
+#endif

@@ -1,0 +1,325 @@
+#include "table/panel.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/names.h"
+#include "base/text.h"
+#include "table/cells.h"
+
+#define KEY_SEPARATOR '\x1F'
+
+typedef struct {
+  const nf_table *table;
+  const nf_layout *layout;
+  nf_arena *arena, scratch;
+  nf_panel *panel;
+  nf_error *error;
+  nf_date_order date_order;
+  /* By row of the table. */
+  double *time;
+  uint32_t *round, *player;
+  uint32_t *order; /* the table's row for each row of the panel */
+  nf_names rounds;
+} builder;
+
+static bool read_name(const builder *b, size_t row, int column, const char **name) {
+  *name = nf_table_cell(b->table, row, (size_t)column);
+  return **name || nf_table_reject(b->table, row, (size_t)column, b->error, "the value is missing");
+}
+
+static bool holds_dates(const nf_table *table, size_t column) {
+  for (size_t row = 0; row < table->rows; row++) {
+    const char *cell = nf_table_cell(table, row, column);
+    double value = 0;
+    if (nf_cell_is_missing(cell)) continue;
+    return !nf_cell_number(cell, '.', &value) && !nf_cell_number(cell, ',', &value);
+  }
+  return false;
+}
+
+static bool detect_formats(builder *b) {
+  const nf_layout *layout = b->layout;
+  int *numeric = NF_NEW(&b->scratch, int, layout->value_count + 2);
+  if (!numeric) return nf_out_of_memory(b->error);
+  size_t count = layout->value_count;
+  memcpy(numeric, layout->values, count * sizeof *numeric);
+  b->panel->dated = layout->time >= 0 && holds_dates(b->table, (size_t)layout->time);
+  if (layout->fixed >= 0) numeric[count++] = layout->fixed;
+  if (layout->time >= 0 && !b->panel->dated) numeric[count++] = layout->time;
+  b->panel->decimal_mark = layout->decimal_mark;
+  b->date_order = layout->date_order;
+  return (layout->decimal_mark ||
+          nf_detect_decimal_mark(b->table, numeric, count, &b->panel->decimal_mark, b->error)) &&
+         (!b->panel->dated || b->date_order != NF_ORDER_UNKNOWN ||
+          nf_detect_date_order(b->table, (size_t)layout->time, &b->date_order, b->error));
+}
+
+static bool read_times(builder *b) {
+  size_t column = (size_t)b->layout->time;
+  for (size_t row = 0; row < b->table->rows; row++) {
+    const char *cell = nf_table_cell(b->table, row, column);
+    if (nf_cell_is_missing(cell)) {
+      return nf_table_reject(b->table, row, column, b->error, "the value is missing");
+    }
+    if (row > 0 && strcmp(cell, nf_table_cell(b->table, row - 1, column)) == 0) {
+      b->time[row] = b->time[row - 1];
+    } else if (!b->panel->dated) {
+      if (!nf_read_number(b->table, row, column, b->panel->decimal_mark, &b->time[row], b->error)) {
+        return false;
+      }
+    } else if (!nf_parse_date(cell, b->date_order, &b->time[row])) {
+      return nf_table_reject(b->table, row, column, b->error,
+                             "'%.40s' is not a number or a date such as 2020-03-31", cell);
+    }
+  }
+  return true;
+}
+
+static bool same_round_cells(const builder *b, size_t row, size_t other) {
+  for (size_t i = 0; i < b->layout->round_count; i++) {
+    size_t column = (size_t)b->layout->round[i];
+    if (strcmp(nf_table_cell(b->table, row, column), nf_table_cell(b->table, other, column)) != 0) {
+      return false;
+    }
+  }
+  return true;
+}
+
+/* A time that is part of the key is spelled one way, so that its spelling cannot split a round. */
+static bool write_round_key(const builder *b, size_t row, nf_text *key) {
+  key->size = 0;
+  for (size_t i = 0; i < b->layout->round_count; i++) {
+    const char *name = NULL;
+    if (!read_name(b, row, b->layout->round[i], &name)) return false;
+    if (i > 0) nf_text_char(key, KEY_SEPARATOR);
+    if (b->layout->round[i] != b->layout->time) {
+      nf_text_add(key, name);
+    } else {
+      nf_text_add(key, (b->panel->dated ? nf_format_date : nf_format_exact)(b->time[row]).text);
+    }
+  }
+  return !key->failure || nf_out_of_memory(b->error);
+}
+
+static bool number_rounds(builder *b) {
+  nf_text key = {0};
+  bool ok = true;
+  for (size_t row = 0; ok && row < b->table->rows; row++) {
+    if (row > 0 && same_round_cells(b, row, row - 1)) {
+      b->round[row] = b->round[row - 1];
+      continue;
+    }
+    ok = write_round_key(b, row, &key);
+    if (ok) b->round[row] = (uint32_t)nf_names_add(&b->rounds, &b->scratch, key.bytes);
+    ok = ok && nf_arena_ok(&b->scratch, b->error);
+  }
+  nf_text_free(&key);
+  return ok;
+}
+
+static int compare_names(const void *left, const void *right) {
+  return nf_natural_compare(*(const char *const *)left, *(const char *const *)right);
+}
+
+int nf_panel_find(const char *const *sorted_names, size_t count, const char *name) {
+  const char *const *found = bsearch(&name, sorted_names, count, sizeof name, compare_names);
+  return found ? (int)(found - sorted_names) : -1;
+}
+
+/* Numbers a column's values in the order of their names, so that row order cannot matter. */
+static bool number_sorted(builder *b, int column, uint32_t *ids, const char ***sorted,
+                          size_t *count) {
+  nf_names names = {0};
+  for (size_t row = 0; row < b->table->rows; row++) {
+    const char *name = NULL;
+    if (!read_name(b, row, column, &name)) return false;
+    ids[row] = (uint32_t)nf_names_add(&names, &b->scratch, name);
+  }
+  *count = names.count;
+  *sorted = NF_NEW(b->arena, const char *, names.count);
+  uint32_t *rank = NF_NEW(&b->scratch, uint32_t, names.count);
+  for (size_t i = 0; *sorted && i < names.count; i++) {
+    (*sorted)[i] = nf_arena_string(b->arena, names.items[i]);
+  }
+  if (!nf_arena_ok(b->arena, b->error) || !nf_arena_ok(&b->scratch, b->error)) return false;
+  qsort(*sorted, names.count, sizeof **sorted, compare_names);
+  for (size_t i = 0; i < names.count; i++) rank[nf_names_find(&names, (*sorted)[i])] = (uint32_t)i;
+  for (size_t row = 0; row < b->table->rows; row++) ids[row] = rank[ids[row]];
+  return true;
+}
+
+/* Rejects a row whose cell differs from the first row of its round or player. */
+static bool reject_mismatch(const builder *b, size_t row, size_t first, int column,
+                            const char *owner) {
+  return nf_table_reject(b->table, row, (size_t)column, b->error,
+                         "'%.40s' differs from '%.40s' on line %u, which is of the same %s",
+                         nf_table_cell(b->table, row, (size_t)column),
+                         nf_table_cell(b->table, first, (size_t)column), b->table->lines[first],
+                         owner);
+}
+
+static bool assign_pools(builder *b) {
+  nf_panel *panel = b->panel;
+  panel->pool = NF_NEW(b->arena, uint32_t, panel->players);
+  if (!panel->pool) return nf_out_of_memory(b->error);
+  if (b->layout->pool < 0) {
+    panel->pools = panel->players;
+    panel->pool_names = panel->player_names;
+    for (uint32_t i = 0; i < panel->players; i++) panel->pool[i] = i;
+    return true;
+  }
+  uint32_t *pool = NF_NEW(&b->scratch, uint32_t, b->table->rows);
+  size_t *seen = NF_NEW(&b->scratch, size_t, panel->players); /* first row + 1 */
+  if (!nf_arena_ok(&b->scratch, b->error) ||
+      !number_sorted(b, b->layout->pool, pool, &panel->pool_names, &panel->pools)) {
+    return false;
+  }
+  for (size_t row = 0; row < b->table->rows; row++) {
+    uint32_t player = b->player[row];
+    if (!seen[player]) seen[player] = row + 1;
+    if (pool[row] != pool[seen[player] - 1]) {
+      return reject_mismatch(b, row, seen[player] - 1, b->layout->pool, "player");
+    }
+    panel->pool[player] = pool[row];
+  }
+  return true;
+}
+
+static int compare_rows(const void *left, const void *right, void *context) {
+  const builder *b = context;
+  uint32_t i = *(const uint32_t *)left;
+  uint32_t j = *(const uint32_t *)right;
+  if (b->time[i] != b->time[j]) return b->time[i] < b->time[j] ? -1 : 1;
+  if (b->round[i] != b->round[j]) return b->round[i] < b->round[j] ? -1 : 1;
+  if (b->player[i] != b->player[j]) return b->player[i] < b->player[j] ? -1 : 1;
+  return i < j ? -1 : 1;
+}
+
+static bool order_rows(builder *b) {
+  size_t rows = b->table->rows;
+  size_t *seen = NF_NEW(&b->scratch, size_t, b->rounds.count); /* first row + 1 */
+  if (!seen) return nf_out_of_memory(b->error);
+  int cluster = b->layout->cluster;
+  for (size_t row = 0; row < rows; row++) {
+    b->order[row] = (uint32_t)row;
+    if (!seen[b->round[row]]) seen[b->round[row]] = row + 1;
+    size_t first = seen[b->round[row]] - 1;
+    if (b->time[row] != b->time[first]) return reject_mismatch(b, row, first, b->layout->time, "round");
+    if (cluster >= 0 && strcmp(nf_table_cell(b->table, row, (size_t)cluster),
+                               nf_table_cell(b->table, first, (size_t)cluster)) != 0) {
+      return reject_mismatch(b, row, first, cluster, "round");
+    }
+  }
+  qsort_r(b->order, rows, sizeof *b->order, compare_rows, b);
+  return true;
+}
+
+static bool open_round(builder *b, size_t round, size_t row, nf_names *clusters) {
+  nf_panel *panel = b->panel;
+  char *name = nf_arena_string(b->arena, b->rounds.items[b->round[row]]);
+  if (!name) return nf_out_of_memory(b->error);
+  for (char *at = strchr(name, KEY_SEPARATOR); at; at = strchr(at, KEY_SEPARATOR)) *at = '/';
+  panel->round_names[round] = name;
+  if (panel->times) panel->times[round] = b->time[row];
+  panel->cluster[round] = (uint32_t)round;
+  if (b->layout->cluster < 0) return true;
+  const char *cluster = NULL;
+  if (!read_name(b, row, b->layout->cluster, &cluster)) return false;
+  panel->cluster[round] = (uint32_t)nf_names_add(clusters, &b->scratch, cluster);
+  return nf_arena_ok(&b->scratch, b->error);
+}
+
+static bool fill_rounds(builder *b) {
+  nf_panel *panel = b->panel;
+  panel->rounds = b->rounds.count;
+  panel->round_start = NF_NEW(b->arena, size_t, panel->rounds + 1);
+  panel->round_names = NF_NEW(b->arena, const char *, panel->rounds);
+  panel->cluster = NF_NEW(b->arena, uint32_t, panel->rounds);
+  panel->times = b->layout->time >= 0 ? NF_NEW(b->arena, double, panel->rounds) : NULL;
+  panel->player = NF_NEW(b->arena, uint32_t, panel->rows);
+  panel->line = NF_NEW(b->arena, uint32_t, panel->rows);
+  if (!nf_arena_ok(b->arena, b->error)) return false;
+  nf_names clusters = {0};
+  for (size_t i = 0, opened = 0; i < panel->rows; i++) {
+    size_t row = b->order[i];
+    panel->player[i] = b->player[row];
+    panel->line[i] = b->table->lines[row];
+    if (i == 0 || b->round[row] != b->round[b->order[i - 1]]) {
+      if (!open_round(b, opened++, row, &clusters)) return false;
+    } else if (panel->player[i] == panel->player[i - 1]) {
+      return nf_table_reject(b->table, row, (size_t)b->layout->player, b->error,
+                             "player '%.60s' is repeated in round '%.60s', first on line %u",
+                             panel->player_names[panel->player[i]], panel->round_names[opened - 1],
+                             panel->line[i - 1]);
+    }
+    panel->round_start[opened] = i + 1;
+    size_t size = i + 1 - panel->round_start[opened - 1];
+    if (size > panel->largest_round) panel->largest_round = size;
+  }
+  panel->clusters = b->layout->cluster < 0 ? panel->rounds : clusters.count;
+  return true;
+}
+
+static bool read_fixed(const builder *b, size_t row, bool *fixed) {
+  size_t column = (size_t)b->layout->fixed;
+  double value = 0;
+  if (!nf_read_number(b->table, row, column, b->panel->decimal_mark, &value, b->error)) return false;
+  *fixed = value != 0;
+  return !isnan(value) || nf_table_reject(b->table, row, column, b->error,
+                                          "the value is missing; write true or false, or 1 or 0");
+}
+
+static bool fill_values(builder *b) {
+  nf_panel *panel = b->panel;
+  panel->column_count = b->layout->value_count;
+  panel->columns = NF_NEW(b->arena, nf_column, panel->column_count);
+  panel->fixed = NF_NEW(b->arena, bool, panel->rows);
+  for (size_t c = 0; panel->columns && c < panel->column_count; c++) {
+    size_t column = (size_t)b->layout->values[c];
+    panel->columns[c] = (nf_column){nf_arena_string(b->arena, nf_table_header(b->table, column)),
+                                    column + 1, NF_NEW(b->arena, double, panel->rows)};
+  }
+  if (!nf_arena_ok(b->arena, b->error)) return false;
+  for (size_t i = 0; i < panel->rows; i++) {
+    if (b->layout->fixed >= 0 && !read_fixed(b, b->order[i], &panel->fixed[i])) return false;
+    for (size_t c = 0; c < panel->column_count; c++) {
+      if (!nf_read_number(b->table, b->order[i], (size_t)b->layout->values[c], panel->decimal_mark,
+                          &panel->columns[c].values[i], b->error)) {
+        return false;
+      }
+    }
+  }
+  return true;
+}
+
+bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *arena,
+                    nf_panel *panel, nf_error *error) {
+  *panel = (nf_panel){.name = table->name, .rows = table->rows};
+  builder b = {.table = table, .layout = layout, .arena = arena, .panel = panel, .error = error};
+  b.time = NF_NEW(&b.scratch, double, table->rows);
+  b.round = NF_NEW(&b.scratch, uint32_t, table->rows);
+  b.player = NF_NEW(&b.scratch, uint32_t, table->rows);
+  b.order = NF_NEW(&b.scratch, uint32_t, table->rows);
+  bool ok = nf_arena_ok(&b.scratch, error) && detect_formats(&b) &&
+            (layout->time < 0 || read_times(&b)) && number_rounds(&b) &&
+            number_sorted(&b, layout->player, b.player, &panel->player_names, &panel->players) &&
+            assign_pools(&b) && order_rows(&b) && fill_rounds(&b) && fill_values(&b);
+  nf_arena_free(&b.scratch);
+  return ok;
+}
+
+void nf_panel_error(const nf_panel *panel, size_t row, int column, nf_error *error,
+                    const char *format, ...) {
+  nf_error_set(error, NASHFIT_BAD_INPUT, "%s, line %u", panel->name, panel->line[row]);
+  if (column >= 0) {
+    nf_error_append(error, ", column %zu (%.60s)", panel->columns[column].position,
+                    panel->columns[column].name);
+  }
+  nf_error_append(error, ": ");
+  va_list arguments;
+  va_start(arguments, format);
+  nf_error_append_list(error, format, arguments);
+  va_end(arguments);
+}

@@ -1,0 +1,59 @@
+/* A table as rounds in time order, each with its players in the order of their names. */
+#ifndef NF_TABLE_PANEL_H
+#define NF_TABLE_PANEL_H
+
+#include "table/dates.h"
+#include "table/table.h"
+
+enum { NF_MAX_ROUND_COLUMNS = 8 };
+
+/* Which columns of the table mean what. Optional ones are NF_NO_COLUMN. */
+typedef struct {
+  int round[NF_MAX_ROUND_COLUMNS];
+  size_t round_count;
+  int player, time, pool, fixed, cluster;
+  const int *values; /* the numeric columns */
+  size_t value_count;
+  char decimal_mark; /* 0: detect it */
+  nf_date_order date_order;
+} nf_layout;
+
+typedef struct {
+  const char *name;
+  size_t position; /* in the file, from 1 */
+  double *values;  /* [rows]; NaN where the cell is missing */
+} nf_column;
+
+typedef struct {
+  const char *name;
+  size_t rows, rounds, players, pools, clusters, column_count;
+  size_t largest_round;
+  char decimal_mark;
+  bool dated; /* whether times are dates */
+
+  size_t *round_start;      /* [rounds + 1] */
+  const char **round_names; /* [rounds] */
+  double *times;            /* [rounds], or NULL */
+  uint32_t *cluster;        /* [rounds]; numbered in round order, and each its own by default */
+
+  const char **player_names; /* [players] */
+  uint32_t *pool;            /* [players]; each its own by default */
+  const char **pool_names;   /* [pools] */
+
+  uint32_t *player, *line; /* [rows] */
+  bool *fixed;             /* [rows] */
+  nf_column *columns;      /* in the order of the layout's values */
+} nf_panel;
+
+bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *arena,
+                    nf_panel *panel, nf_error *error);
+
+/* The index of a name among players or pools, or -1. */
+int nf_panel_find(const char *const *sorted_names, size_t count, const char *name);
+
+/* "data.csv, line 7, column 3 (price): cause"; a negative column is left out. */
+void nf_panel_error(const nf_panel *panel, size_t row, int column, nf_error *error,
+                    const char *format, ...) NF_PRINTF(5, 6);
+#define nf_panel_reject(...) (nf_panel_error(__VA_ARGS__), false)
+
+#endif

@@ -1,0 +1,240 @@
+/* The CPU back end: plans, workspaces, threads and the choice of instruction set. */
+#include <omp.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "kernels/common/draws.h"
+#include "kernels/cpu/tile.h"
+
+/* Observations in a unit of work, and units for each thread in a batch. */
+enum { TASK_OBSERVATIONS = 4096, TASKS_PER_THREAD = 64 };
+
+typedef struct {
+  const nf_problem *problem;
+  void (*fit_tile)(nf_tile *tile);
+  int threads;
+  size_t task_blocks; /* blocks in a unit of work */
+  nf_block_plan *plans;
+  nf_tile **tiles; /* [threads] */
+} workspace;
+
+/* The largest sizes over the blocks. */
+typedef struct {
+  size_t components, features, columns, draws, solver;
+} extent;
+
+/* The normals that are kept between passes over the rows. */
+static size_t stored_draws(const nf_problem *problem, const nf_block *block) {
+  size_t draws = nf_row_draw(0, block->observations, nf_components(block));
+  return problem->structure == NF_NOISE_HC4 && draws <= NF_STORED_DRAWS ? draws : 0;
+}
+
+static extent measure(const nf_problem *problem) {
+  extent most = {.components = 2, .draws = problem->groups + 4};
+  for (size_t b = 0; b < problem->block_count; b++) {
+    const nf_block *block = &problem->blocks[b];
+    size_t m = (size_t)nf_components(block);
+    most.components = nf_larger(most.components, m);
+    most.features = nf_larger(most.features, (size_t)nf_features(nf_shape_of(block)));
+    most.columns = nf_larger(most.columns, (size_t)block->columns);
+    most.solver = nf_larger(most.solver, nf_active_set_doubles(&block->constraints));
+    if (problem->scheme == NF_SCHEME_GAUSSIAN) {
+      most.draws = nf_larger(most.draws, m * NF_CHUNK + stored_draws(problem, block));
+    }
+  }
+  return most;
+}
+
+/* Hands out consecutive pieces of one allocation. With a NULL base it only counts. */
+typedef struct {
+  char *base;
+  size_t used;
+} carver;
+
+static void *carve(carver *from, size_t count, size_t item_size) {
+  char *piece = from->base ? from->base + from->used : NULL;
+  from->used += (count * item_size + 63) / 64 * 64;
+  return piece;
+}
+
+static void lay_out(nf_tile *tile, extent most, carver *from) {
+  size_t m = most.components;
+  size_t p = most.columns;
+  size_t reduced = p + m;
+  size_t row = nf_larger(most.features, p * (p + 3) / 2 + NF_OVERRUN);
+  tile->draws = carve(from, most.draws, sizeof(nf_draw));
+  tile->chunk = carve(from, m * NF_CHUNK, sizeof(nf_tiled));
+  tile->table = carve(from, NF_CHUNK * row + p + NF_OVERRUN, sizeof(double));
+  tile->noise_moments = carve(from, m * most.features, sizeof(nf_tiled));
+  tile->noise_squares = carve(from, m * (m + 1) / 2, sizeof(nf_tiled));
+  tile->covariance = carve(from, m * (m + 1) / 2, sizeof(nf_tiled));
+  tile->weight = carve(from, m * m, sizeof(nf_tiled));
+  tile->coordinates = carve(from, reduced, sizeof(nf_tiled));
+  tile->reduced_gram = carve(from, reduced * (reduced + 1) / 2, sizeof(nf_tiled));
+  tile->reduced_moment = carve(from, reduced, sizeof(nf_tiled));
+  tile->gram = carve(from, p * (p + 1) / 2, sizeof(nf_tiled));
+  tile->target = carve(from, p, sizeof(nf_tiled));
+  tile->step = carve(from, p, sizeof(nf_tiled));
+  tile->spare = carve(from, p, sizeof(nf_tiled));
+  tile->scalar_work = carve(from, p * p + p + most.solver, sizeof(double));
+  for (int l = 0; l < NF_TILE; l++) tile->active[l].members = carve(from, p + 1, sizeof(int));
+}
+
+static nf_tile *create_tile(const nf_problem *problem, extent most) {
+  nf_tile tile = {.problem = problem, .drawn_for = UINT64_MAX};
+  carver count = {0};
+  (void)carve(&count, 1, sizeof tile);
+  lay_out(&tile, most, &count);
+  carver from = {.base = aligned_alloc(64, count.used)};
+  if (!from.base) return NULL;
+  memset(from.base, 0, count.used);
+  nf_tile *placed = carve(&from, 1, sizeof tile);
+  lay_out(&tile, most, &from);
+  *placed = tile;
+  return placed;
+}
+
+static bool make_plan(const nf_problem *problem, const nf_block *block, nf_block_plan *plan) {
+  size_t n = block->observations;
+  *plan = (nf_block_plan){.block = block, .shape = nf_shape_of(block)};
+  plan->stores_draws = stored_draws(problem, block) > 0;
+  int count = nf_features(plan->shape);
+  plan->cross = calloc((size_t)(count + 1) * (size_t)(count + 1), sizeof(double));
+  if (!plan->cross || nf_components(block) > NF_MAX_COMPONENTS) return false;
+  double *features = plan->cross + count * count;
+  for (size_t k = 0; k < n; k++) {
+    nf_gather_features(block, k, features);
+    for (int f = 0; f < count; f++) {
+      nf_add_scaled(plan->cross + f * count, features[f], features, count);
+    }
+  }
+  for (int a = 0; a < nf_components(block); a++) plan->noisy[a] = nf_component_is_noisy(block, a);
+  for (size_t j = 0; problem->structure == NF_NOISE_HC4 && j < (size_t)block->slacks; j++) {
+    const double *inflation = block->inflation + ((size_t)block->decisions + j) * n;
+    for (size_t k = 0; k < n; k++) {
+      double inflated = inflation[k] * block->slack[j * n + k] * block->slack[j * n + k];
+      if (inflated > plan->largest_inflated_slack[j]) plan->largest_inflated_slack[j] = inflated;
+    }
+  }
+  return true;
+}
+
+static void close_cpu(void *opaque) {
+  workspace *w = opaque;
+  if (!w) return;
+  for (size_t b = 0; w->plans && b < w->problem->block_count; b++) free(w->plans[b].cross);
+  for (int t = 0; w->tiles && t < w->threads; t++) free(w->tiles[t]);
+  free(w->plans);
+  free(w->tiles);
+  free(w);
+}
+
+static bool prepare(workspace *w) {
+  const nf_problem *problem = w->problem;
+  w->plans = calloc(problem->block_count + 1, sizeof *w->plans);
+  w->tiles = calloc((size_t)w->threads, sizeof(nf_tile *));
+  if (!w->plans || !w->tiles) return false;
+  bool ok = true;
+  size_t observations = 1;
+#pragma omp parallel for num_threads(w->threads) schedule(dynamic) reduction(&& : ok) \
+    reduction(+ : observations)
+  for (size_t b = 0; b < problem->block_count; b++) {
+    ok = make_plan(problem, &problem->blocks[b], &w->plans[b]) && ok;
+    observations += problem->blocks[b].observations;
+  }
+  /* A thread draws the round multipliers once for a unit, which must be worth that. */
+  size_t wanted = nf_larger(TASK_OBSERVATIONS, 8 * problem->groups);
+  w->task_blocks = 1 + wanted * problem->block_count / observations;
+  extent most = measure(problem);
+  for (int t = 0; ok && t < w->threads; t++) {
+    w->tiles[t] = create_tile(problem, most);
+    ok = w->tiles[t] != NULL;
+  }
+  return ok;
+}
+
+static void *open_cpu(const nf_problem *problem, const nf_backend_options *options,
+                      void (*fit_tile)(nf_tile *), const char *form, nf_backend_note *note) {
+  workspace *w = calloc(1, sizeof *w);
+  if (w) *w = (workspace){.problem = problem, .fit_tile = fit_tile, .threads = options->threads};
+  bool ok = w && prepare(w);
+  (void)snprintf(note->text, sizeof note->text, "%s", ok ? form : "out of memory");
+  if (ok) return w;
+  close_cpu(w);
+  return NULL;
+}
+
+static size_t tasks_per_tile(const workspace *w) {
+  return nf_larger(1, (w->problem->block_count + w->task_blocks - 1) / w->task_blocks);
+}
+
+static size_t batch_cpu(const void *opaque) {
+  const workspace *w = opaque;
+  return NF_TILE * (1 + (size_t)w->threads * TASKS_PER_THREAD / tasks_per_tile(w));
+}
+
+static void store(const nf_tile *tile, uint64_t first, size_t count, double *steps) {
+  const nf_block *block = tile->plan->block;
+  for (int l = 0; l < NF_TILE; l++) {
+    uint64_t replicate = tile->first + (uint64_t)l;
+    if (replicate < first || replicate >= first + count) continue;
+    double *step = steps + (replicate - first) * tile->problem->columns + block->offset;
+    for (int i = 0; i < block->columns; i++) step[i] = tile->failed[l] ? NAN : tile->step[i].lane[l];
+  }
+}
+
+/* Tiles start at multiples of NF_TILE whatever is asked for, so a replicate always has the same
+ * neighbours and the same rounding. */
+static bool fit_cpu(void *opaque, uint64_t first, size_t count, double *steps,
+                    nf_backend_note *note) {
+  (void)note;
+  const workspace *w = opaque;
+  size_t per_tile = tasks_per_tile(w);
+  size_t tasks = (first % NF_TILE + count + NF_TILE - 1) / NF_TILE * per_tile;
+#pragma omp parallel for num_threads(w->threads) schedule(dynamic)
+  for (size_t task = 0; task < tasks; task++) {
+    nf_tile *tile = w->tiles[omp_get_thread_num()];
+    tile->first = (first / NF_TILE + task / per_tile) * NF_TILE;
+    size_t start = task % per_tile * w->task_blocks;
+    for (size_t b = start; b < nf_smaller(start + w->task_blocks, w->problem->block_count); b++) {
+      tile->plan = &w->plans[b];
+      w->fit_tile(tile);
+      store(tile, first, count, steps);
+    }
+  }
+  return true;
+}
+
+static void *open_portable(const nf_problem *problem, const nf_backend_options *options,
+                           nf_backend_note *note) {
+  return open_cpu(problem, options, nf_tile_fit_portable, "portable", note);
+}
+
+#ifdef __x86_64__
+static void *open_avx2(const nf_problem *problem, const nf_backend_options *options,
+                       nf_backend_note *note) {
+  return open_cpu(problem, options, nf_tile_fit_avx2, "avx2", note);
+}
+
+static void *open_avx512(const nf_problem *problem, const nf_backend_options *options,
+                         nf_backend_note *note) {
+  return open_cpu(problem, options, nf_tile_fit_avx512, "avx512", note);
+}
+#endif
+
+const nf_backend *nf_cpu_backend(nf_cpu_form form) {
+  static const nf_backend portable = {"cpu", open_portable, batch_cpu, fit_cpu, close_cpu};
+#ifdef __x86_64__
+  static const nf_backend avx2 = {"cpu", open_avx2, batch_cpu, fit_cpu, close_cpu};
+  static const nf_backend avx512 = {"cpu", open_avx512, batch_cpu, fit_cpu, close_cpu};
+  if (form == NF_CPU_AVX512 && __builtin_cpu_supports("avx512f") &&
+      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
+    return &avx512;
+  }
+  if (form == NF_CPU_AVX2 && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+    return &avx2;
+  }
+#endif
+  return form == NF_CPU_PORTABLE ? &portable : NULL;
+}

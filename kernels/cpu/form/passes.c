@@ -1,0 +1,317 @@
+/* The passes over a block's rows, where nearly all of the bootstrap's time goes. */
+#include "kernels/common/draws.h"
+#include "kernels/cpu/form/lanes.h"
+
+enum { PANEL = 6, WIDEST_IN_REGISTERS = 4 };
+
+/* A run of rows of one component. */
+typedef struct {
+  int count;
+  const nf_draw *draw[NF_CHUNK];
+  const double *amplitude, *inflation;
+  const double *rows; /* [count][width] */
+} chunk;
+
+/* Normals are made in the first pass, and in later ones only if they were not stored. */
+static void open_chunk(nf_tile *tile, int component, size_t start, bool first_pass, chunk *out) {
+  const nf_block *block = tile->plan->block;
+  size_t n = block->observations;
+  size_t row = (size_t)component * n + start;
+  out->count = (int)nf_smaller(NF_CHUNK, n - start);
+  out->amplitude = block->root ? NULL : block->amplitude + row;
+  out->inflation = block->inflation ? block->inflation + row : NULL;
+  out->rows = component < block->decisions ? block->basis + row * (size_t)block->width
+                                           : block->slack + (row - (size_t)block->decisions * n);
+  if (tile->problem->scheme == NF_SCHEME_ROUND) {
+    for (int k = 0; k < out->count; k++) out->draw[k] = tile->draws + block->group[start + (size_t)k];
+    return;
+  }
+  bool stored = tile->plan->stores_draws;
+  uint64_t place = nf_row_draw(0, n, component) + start;
+  nf_draw *draws = tile->draws + (stored ? place : (size_t)component * NF_CHUNK);
+  if (tile->plan->noisy[component] && (first_pass || !stored)) {
+    nf_tile_draw(tile, NF_NORMAL, block->first_draw + place, (size_t)out->count, draws);
+  }
+  for (int k = 0; k < out->count; k++) out->draw[k] = draws + k;
+}
+
+NF_INLINE void multiply_panel(nf_tiled *sums, int columns, const double *table, int stride,
+                              const nf_tiled *weights, int count) {
+  for (int strip = 0; strip < NF_VECTORS; strip += NF_STRIP) {
+    nf_vector sum[PANEL][NF_STRIP];
+    NF_UNROLL for (int j = 0; j < columns; j++) {
+      NF_UNROLL for (int v = 0; v < NF_STRIP; v++) sum[j][v] = nf_vector_at(sums + j, strip + v);
+    }
+    const double *row = table;
+    for (int k = 0; k < count; k++, row += stride) {
+      NF_UNROLL for (int j = 0; j < columns; j++) {
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
+          sum[j][v] += row[j] * nf_vector_at(weights + k, strip + v);
+        }
+      }
+    }
+    NF_UNROLL for (int j = 0; j < columns; j++) {
+      NF_UNROLL for (int v = 0; v < NF_STRIP; v++) nf_vectors(sums + j)[strip + v] = sum[j][v];
+    }
+  }
+}
+
+/* sums[j] += Σ_k table[k][j] × weights[k]: a matrix product with the replicates in the lanes. */
+static void multiply(nf_tiled *sums, int columns, const double *table, int stride,
+                     const nf_tiled *weights, int count) {
+  for (int j = 0; j < columns;) {
+    int left = columns - j;
+    int panel = left <= PANEL ? left : left < 2 * PANEL ? left / 2 : PANEL;
+    switch (panel) {
+      case 1: multiply_panel(sums + j, 1, table + j, stride, weights, count); break;
+      case 2: multiply_panel(sums + j, 2, table + j, stride, weights, count); break;
+      case 3: multiply_panel(sums + j, 3, table + j, stride, weights, count); break;
+      case 4: multiply_panel(sums + j, 4, table + j, stride, weights, count); break;
+      case 5: multiply_panel(sums + j, 5, table + j, stride, weights, count); break;
+      default: multiply_panel(sums + j, PANEL, table + j, stride, weights, count); break;
+    }
+    j += panel;
+  }
+}
+
+/* sum += Σ_k x[k] × y[k] */
+static void add_inner_product(nf_tiled *sum, const nf_tiled *x, const nf_tiled *y, int count) {
+  nf_vector total[NF_VECTORS];
+  NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) total[v] = nf_vector_at(sum, v);
+  for (int k = 0; k < count; k++) {
+    NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) {
+      total[v] += nf_vector_at(x + k, v) * nf_vector_at(y + k, v);
+    }
+  }
+  NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) nf_vectors(sum)[v] = total[v];
+}
+
+/* The noise of each noisy component, into tile->chunk. With a root it is the bare draws. */
+static int noise_of_chunk(nf_tile *tile, size_t start) {
+  int count = 0;
+  for (int a = 0; a < nf_components(tile->plan->block); a++) {
+    if (!tile->plan->noisy[a]) continue;
+    chunk part;
+    open_chunk(tile, a, start, true, &part);
+    count = part.count;
+    nf_tiled *noise = tile->chunk + a * NF_CHUNK;
+    for (int k = 0; k < count; k++) {
+      double amplitude = part.amplitude ? part.amplitude[k] : 1;
+      const nf_draw *draw = part.draw[k];
+      NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) {
+        nf_vectors(noise + k)[v] = amplitude * nf_widen(draw, v);
+      }
+    }
+  }
+  return count;
+}
+
+/* Turns the moments of the draws ε into those of u = root × ε. */
+static void apply_root(nf_tile *tile) {
+  const nf_block *block = tile->plan->block;
+  int m = nf_components(block);
+  int features = nf_features(tile->plan->shape);
+  nf_tiled *mixed = tile->weight;
+  for (int f = 0; f < features; f++) {
+    nf_tiled_clear(mixed, m);
+    for (int i = 0; i < m * m; i++) {
+      nf_tiled_add(mixed + i / m, block->root[i], tile->noise_moments + i % m * features + f);
+    }
+    for (int a = 0; a < m; a++) tile->noise_moments[a * features + f] = mixed[a];
+  }
+  nf_tiled_clear(mixed, m * m);
+  for (int i = 0; i < m * m; i++) {
+    for (int c = 0, b = i % m; c < m; c++) {
+      const nf_tiled *square = tile->noise_squares + (b > c ? nf_packed(b, c) : nf_packed(c, b));
+      nf_tiled_add(mixed + i / m * m + c, block->root[i], square);
+    }
+  }
+  nf_tiled_clear(tile->noise_squares, nf_packed(m, 0));
+  for (int i = 0; i < m * m; i++) {
+    for (int a = i / m; a < m; a++) {
+      nf_tiled_add(tile->noise_squares + nf_packed(a, i / m), block->root[i], mixed + a * m + i % m);
+    }
+  }
+}
+
+void nf_tile_noise_moments(nf_tile *tile) {
+  const nf_block_plan *plan = tile->plan;
+  const nf_block *block = plan->block;
+  size_t n = block->observations;
+  int m = nf_components(block);
+  int features = nf_features(plan->shape);
+  bool crossed = tile->problem->structure == NF_NOISE_BLOCK;
+  nf_tiled_clear(tile->noise_moments, m * features);
+  nf_tiled_clear(tile->noise_squares, nf_packed(m, 0));
+  for (size_t start = 0; start < n; start += NF_CHUNK) {
+    int count = noise_of_chunk(tile, start);
+    for (int k = 0; crossed && k < count; k++) {
+      nf_gather_features(block, start + (size_t)k, tile->table + k * features);
+    }
+    for (int a = 0; a < m; a++) {
+      if (!plan->noisy[a]) continue;
+      const nf_tiled *noise = tile->chunk + a * NF_CHUNK;
+      nf_tiled *moments = tile->noise_moments + a * features;
+      nf_tiled *own = moments + nf_first_feature(plan->shape, a);
+      if (crossed) {
+        multiply(moments, features, tile->table, features, noise, count);
+      } else if (a < block->decisions) {
+        const double *rows = block->basis + ((size_t)a * n + start) * (size_t)block->width;
+        multiply(own, block->width, rows, block->width, noise, count);
+      } else {
+        multiply(own, 1, block->slack + (size_t)(a - block->decisions) * n + start, 1, noise, count);
+      }
+      for (int c = crossed ? 0 : a; c <= a && (crossed || a < block->decisions); c++) {
+        if (!plan->noisy[c]) continue;
+        add_inner_product(tile->noise_squares + nf_packed(a, c), noise, tile->chunk + c * NF_CHUNK,
+                          count);
+      }
+    }
+  }
+  if (block->root) apply_root(tile);
+}
+
+/* Where one component's weighted sums go. */
+typedef struct {
+  const nf_tiled *coordinates, *ridge;
+  nf_tiled *gram, *moment;
+} weighing;
+
+/* Two reciprocals for the price of one division. */
+NF_INLINE void invert_pair(nf_vector pair[2]) {
+  nf_vector both = 1.0 / (pair[0] * pair[1]);
+  nf_vector first = both * pair[1];
+  pair[1] = both * pair[0];
+  pair[0] = first;
+}
+
+/* For rows so narrow that their sums stay in registers. */
+NF_INLINE void weigh_narrow(const chunk *part, int width, const weighing *to) {
+  for (int pair = 0; pair < NF_VECTORS; pair += 2) {
+    nf_vector gram[WIDEST_IN_REGISTERS * (WIDEST_IN_REGISTERS + 1) / 2][2] = {{{0}}};
+    nf_vector moment[WIDEST_IN_REGISTERS][2] = {{{0}}};
+    for (int k = 0; k < part->count; k++) {
+      const double *row = part->rows + k * width;
+      nf_vector noise[2];
+      nf_vector weight[2];
+      NF_UNROLL for (int v = 0; v < 2; v++) {
+        nf_vector e = noise[v] = part->amplitude[k] * nf_widen(part->draw[k], pair + v);
+        NF_UNROLL for (int i = 0; i < width; i++) {
+          e -= row[i] * nf_vector_at(to->coordinates + i, pair + v);
+        }
+        weight[v] = part->inflation[k] * e * e + nf_vector_at(to->ridge, pair + v);
+      }
+      invert_pair(weight);
+      NF_UNROLL for (int i = 0; i < width; i++) {
+        NF_UNROLL for (int v = 0; v < 2; v++) {
+          nf_vector weighted = row[i] * weight[v];
+          moment[i][v] += weighted * noise[v];
+          NF_UNROLL for (int j = 0; j <= i; j++) gram[nf_packed(i, j)][v] += weighted * row[j];
+        }
+      }
+    }
+    NF_UNROLL for (int v = 0; v < 2; v++) {
+      NF_UNROLL for (int i = 0; i < width; i++) nf_vectors(to->moment + i)[pair + v] += moment[i][v];
+      NF_UNROLL for (int i = 0; i < nf_packed(width, 0); i++) {
+        nf_vectors(to->gram + i)[pair + v] += gram[i][v];
+      }
+    }
+  }
+}
+
+/* table[k] = the packed lower triangle of row k's outer product. */
+static void tabulate_products(const chunk *part, int width, double *table, int stride) {
+  for (int k = 0; k < part->count; k++) {
+    const double *row = part->rows + k * width;
+    double *products = table + k * stride;
+    for (int i = 0; i < width; i++) {
+      for (int j = 0; j <= i; j++) products[nf_packed(i, j)] = row[i] * row[j];
+    }
+  }
+}
+
+/* weights[k] = W and weighted_noise[k] = Wu, for two rows at a time to hide the latency. */
+static void weights_of_wide(const chunk *part, int width, const weighing *to, nf_tiled *weights,
+                            nf_tiled *weighted_noise) {
+  for (int strip = 0; strip < NF_VECTORS; strip += NF_STRIP) {
+    for (int k = 0; k < part->count; k += 2) {
+      int at[2] = {k, k + 1 < part->count ? k + 1 : k};
+      nf_vector noise[2][NF_STRIP];
+      nf_vector e[2][NF_STRIP];
+      NF_UNROLL for (int r = 0; r < 2; r++) {
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
+          e[r][v] = noise[r][v] = part->amplitude[at[r]] * nf_widen(part->draw[at[r]], strip + v);
+        }
+      }
+      for (int i = 0; i < width; i++) {
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
+          nf_vector coordinate = nf_vector_at(to->coordinates + i, strip + v);
+          NF_UNROLL for (int r = 0; r < 2; r++) e[r][v] -= part->rows[at[r] * width + i] * coordinate;
+        }
+      }
+      NF_UNROLL for (int r = 0; r < 2; r++) {
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
+          e[r][v] = part->inflation[at[r]] * e[r][v] * e[r][v] + nf_vector_at(to->ridge, strip + v);
+        }
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v += 2) invert_pair(&e[r][v]);
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
+          nf_vectors(weights + at[r])[strip + v] = e[r][v];
+          nf_vectors(weighted_noise + at[r])[strip + v] = e[r][v] * noise[r][v];
+        }
+      }
+    }
+  }
+}
+
+static void weigh_wide(nf_tile *tile, const chunk *part, int width, const weighing *to) {
+  int products = nf_packed(width, 0);
+  tabulate_products(part, width, tile->table, products);
+  weights_of_wide(part, width, to, tile->chunk, tile->chunk + NF_CHUNK);
+  multiply(to->gram, products, tile->table, products, tile->chunk, part->count);
+  multiply(to->moment, width, part->rows, width, tile->chunk + NF_CHUNK, part->count);
+}
+
+static void weigh_component(nf_tile *tile, int component, int width, const weighing *to) {
+  for (size_t start = 0; start < tile->plan->block->observations; start += NF_CHUNK) {
+    chunk part;
+    open_chunk(tile, component, start, false, &part);
+    switch (width) {
+      case 1: weigh_narrow(&part, 1, to); break;
+      case 2: weigh_narrow(&part, 2, to); break;
+      case 3: weigh_narrow(&part, 3, to); break;
+      case 4: weigh_narrow(&part, 4, to); break;
+      default: weigh_wide(tile, &part, width, to); break;
+    }
+  }
+}
+
+/* Whether slack j's residuals vanish beside the ridge, as when its multiplier stays at zero. */
+static bool slack_is_quiet(const nf_tile *tile, int j, const weighing *to) {
+  bool quiet = !tile->plan->noisy[tile->plan->shape.decisions + j];
+  double largest = tile->plan->largest_inflated_slack[j];
+  for (int l = 0; l < NF_TILE && quiet; l++) {
+    double multiplier = to->coordinates->lane[l];
+    quiet = largest * multiplier * multiplier <= 0x1p-54 * to->ridge->lane[l];
+  }
+  return quiet;
+}
+
+void nf_tile_weigh_rows(nf_tile *tile, const nf_tiled *ridge) {
+  nf_shape shape = tile->plan->shape;
+  weighing to = {tile->coordinates, ridge, tile->reduced_gram, tile->reduced_moment};
+  for (int a = 0; a < shape.decisions && shape.width > 0; a++) {
+    weigh_component(tile, a, shape.width, &to);
+  }
+  for (int j = 0; j < shape.slacks; j++) {
+    int i = shape.width + j;
+    to = (weighing){tile->coordinates + i, ridge, tile->reduced_gram + nf_packed(i, i),
+                    tile->reduced_moment + i};
+    if (slack_is_quiet(tile, j, &to)) {
+      int f = nf_first_feature(shape, shape.decisions + j);
+      double squares = tile->plan->cross[f * nf_features(shape) + f];
+      NF_EACH_LANE(l) to.gram->lane[l] = squares / ridge->lane[l];
+    } else {
+      weigh_component(tile, shape.decisions + j, 1, &to);
+    }
+  }
+}
