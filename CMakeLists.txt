@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.22)
 project(nashfit VERSION 0.1.0 LANGUAGES C
         DESCRIPTION "Learn players' utilities from their decisions, and forecast the game")
 
-option(NASHFIT_TESTS "Build the tests and benchmarks" ON)
+option(NASHFIT_TESTS "Build the tests and benchmarks" OFF)
 option(NASHFIT_WERROR "Treat compiler warnings as errors" OFF)
 option(NASHFIT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
@@ -19,6 +19,9 @@ set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 include(cmake/Dependencies.cmake)
 include(cmake/Flags.cmake)
+
+# What a user runs, without the tests.
+add_custom_target(programs)
 
 add_subdirectory(proto)
 add_subdirectory(kernels)

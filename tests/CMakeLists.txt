@@ -1,0 +1,28 @@
+pkg_check_modules(CHECK REQUIRED IMPORTED_TARGET check)
+get_filename_component(beside ${PROJECT_SOURCE_DIR}/../shared/data ABSOLUTE)
+set(NASHFIT_REAL_DATA ${beside} CACHE PATH "The folder with fuel/ and public-goods/, if any")
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+
+file(GLOB support CONFIGURE_DEPENDS support/*.c)
+add_library(test_support STATIC ${support})
+target_link_libraries(test_support PUBLIC nashfit_core PkgConfig::CHECK)
+target_compile_definitions(test_support PUBLIC
+  SOURCE_DIR="${PROJECT_SOURCE_DIR}" BUILD_DIR="${PROJECT_BINARY_DIR}"
+  REAL_DATA="${NASHFIT_REAL_DATA}")
+
+function(add_check_test source)
+  get_filename_component(name ${source} NAME_WE)
+  add_executable(${name} ${source})
+  target_link_libraries(${name} PRIVATE test_support)
+  add_dependencies(${name} nashfit_program)
+  add_test(NAME ${name} COMMAND ${name})
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77)
+endfunction()
+
+file(GLOB sources CONFIGURE_DEPENDS test_*.c)
+foreach(source ${sources})
+  add_check_test(${source})
+endforeach()
+
+# The scalar reference takes minutes under the sanitizers, which see it in the other tests.
+set_tests_properties(test_cases_reference test_real_data_reference PROPERTIES LABELS slow)

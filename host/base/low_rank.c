@@ -20,7 +20,7 @@ bool nf_low_rank_create(size_t capacity, size_t order, size_t rank, nf_arena *ar
                           .left = NF_MATRIX(arena, size, rank),
                           .right = NF_MATRIX(arena, size, rank),
                           .dense_limit = dense,
-                          .factors = NF_NEW(arena, double, dense * dense + size * order),
+                          .factors = NF_NEW(arena, double, dense *dense + size * order),
                           .solved_left = NF_MATRIX(arena, rank, size),
                           .core = NF_MATRIX(arena, rank, rank),
                           .spare = NF_MATRIX(arena, 2, rank),
@@ -36,7 +36,8 @@ static bool factor_dense(nf_low_rank *s, double shift) {
     double *row = s->factors + i * size;
     for (size_t j = 0; j < size; j++) {
       row[j] = i == j ? shift : 0;
-      for (size_t k = 0; k < s->rank; k++) row[j] += s->left[i * s->rank + k] * s->right[j * s->rank + k];
+      for (size_t k = 0; k < s->rank; k++)
+        row[j] += s->left[i * s->rank + k] * s->right[j * s->rank + k];
     }
     for (size_t j = 0; j < s->order; j++) row[i - i % s->order + j] += s->blocks[i * s->order + j];
   }
@@ -81,7 +82,8 @@ static bool factor_core(nf_low_rank *s) {
   for (size_t k = 0; k < rank; k++) {
     for (size_t l = 0; l < rank; l++) {
       double sum = 0;
-      for (size_t i = 0; i < size; i++) sum += s->right[i * rank + k] * s->solved_left[l * size + i];
+      for (size_t i = 0; i < size; i++)
+        sum += s->right[i * rank + k] * s->solved_left[l * size + i];
       s->core[k * rank + l] = (k == l) + scale[k] * sum;
     }
   }

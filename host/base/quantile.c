@@ -2,7 +2,8 @@
 
 #include <math.h>
 
-/* Hoare's selection: afterwards no value before `rank` is larger than it, and none after smaller. */
+/* Hoare's selection: afterwards no value before `rank` is larger than it, and none after smaller.
+ */
 static void select_rank(double *values, ptrdiff_t count, ptrdiff_t rank) {
   for (ptrdiff_t low = 0, high = count - 1; low < high;) {
     double pivot = values[rank];

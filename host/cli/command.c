@@ -21,21 +21,26 @@ const char *nf_option_next(const nf_arguments *arguments, const char *name, size
 const char *nf_option_value(const nf_arguments *arguments, const char *name) {
   const char *last = NULL;
   size_t next = 0;
-  for (const char *value = ""; value; last = value ? value : last) value = nf_option_next(arguments, name, &next);
+  for (const char *value = ""; value; last = value ? value : last)
+    value = nf_option_next(arguments, name, &next);
   return last;
 }
 
-bool nf_option_required(const nf_arguments *arguments, const char *name, const char **value, nf_error *error) {
+bool nf_option_required(const nf_arguments *arguments, const char *name, const char **value,
+                        nf_error *error) {
   *value = nf_option_value(arguments, name);
   return (*value && **value) || nf_reject(error, "%s needs --%s", arguments->command->name, name);
 }
 
-bool nf_option_integer(const nf_arguments *arguments, const char *name, int least, int most, int *value, nf_error *error) {
+bool nf_option_integer(const nf_arguments *arguments, const char *name, int least, int most,
+                       int *value, nf_error *error) {
   const char *text = nf_option_value(arguments, name);
   double number = 0;
   if (!text) return true;
-  if (!nf_parse_number(text, &number) || number != floor(number) || number < least || number > most) {
-    return nf_reject(error, "--%s takes a whole number from %d to %d, not '%.40s'", name, least, most, text);
+  if (!nf_parse_number(text, &number) || number != floor(number) || number < least ||
+      number > most) {
+    return nf_reject(error, "--%s takes a whole number from %d to %d, not '%.40s'", name, least,
+                     most, text);
   }
   *value = (int)number;
   return true;
@@ -53,15 +58,21 @@ static void print_command_help(const char *program, const nf_command *command) {
   printf("\nExample:\n  %s\n", command->example);
 }
 
-static void print_help(FILE *to, const char *program, const nf_command *const *commands, size_t count) {
-  (void)fprintf(to, "%s learns what competing players want from what they did, and forecasts what they will do.\n\n"
-                    "Usage: %s COMMAND ...\n\nCommands:\n", program, program);
+static void print_help(FILE *to, const char *program, const nf_command *const *commands,
+                       size_t count) {
+  (void)fprintf(to,
+                "%s learns what competing players want from what they did, and forecasts what they "
+                "will do.\n\n"
+                "Usage: %s COMMAND ...\n\nCommands:\n",
+                program, program);
   for (size_t i = 0; i < count; i++) {
     const char *purpose = commands[i]->purpose;
     (void)fprintf(to, "  %-10s%.*s\n", commands[i]->name, (int)strcspn(purpose, "\n"), purpose);
   }
-  (void)fprintf(to, "\nExample:\n  %s\n\n`%s COMMAND --help` lists a command's options.\n"
-                    "Exit status: 0 done, 2 bad input or usage, 1 anything else.\n", commands[0]->example, program);
+  (void)fprintf(to,
+                "\nExample:\n  %s\n\n`%s COMMAND --help` lists a command's options.\n"
+                "Exit status: 0 done, 2 bad input or usage, 1 anything else.\n",
+                commands[0]->example, program);
 }
 
 static const nf_option *find_option(const nf_command *command, const char *name, nf_error *error) {
@@ -87,12 +98,14 @@ static bool take_option(char ***at, nf_arguments *arguments, nf_error *error) {
   if (!option) return false;
   if (!option->value && *equals) return nf_reject(error, "--%s takes no value", name);
   const char *value = *equals ? equals + 1 : option->value ? *++*at : "";
-  if (!value || strncmp(value, "--", 2) == 0) return nf_reject(error, "--%s needs a value: %s", name, option->value);
+  if (!value || strncmp(value, "--", 2) == 0)
+    return nf_reject(error, "--%s needs a value: %s", name, option->value);
   arguments->options[arguments->option_count++] = (struct nf_given){option->name, value};
   return true;
 }
 
-static bool parse_and_run(const char *program, char **words, nf_arguments *arguments, nf_error *error) {
+static bool parse_and_run(const char *program, char **words, nf_arguments *arguments,
+                          nf_error *error) {
   const nf_command *command = arguments->command;
   bool options_ended = false;
   for (char **at = words; *at; at++) {
@@ -107,15 +120,17 @@ static bool parse_and_run(const char *program, char **words, nf_arguments *argum
       return false;
     }
   }
-  if (arguments->operand_count < command->least_operands || arguments->operand_count > command->most_operands) {
+  if (arguments->operand_count < command->least_operands ||
+      arguments->operand_count > command->most_operands) {
     return nf_reject(error, "usage: %s %s %s", program, command->name, command->usage);
   }
   return command->run(arguments, error);
 }
 
-static bool run_named(const char *program, const nf_command *const *commands, size_t count, int argc, char **argv,
-                      nf_error *error) {
-  if (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-h") == 0 || strcmp(argv[1], "help") == 0) {
+static bool run_named(const char *program, const nf_command *const *commands, size_t count,
+                      int argc, char **argv, nf_error *error) {
+  if (strcmp(argv[1], "--help") == 0 || strcmp(argv[1], "-h") == 0 ||
+      strcmp(argv[1], "help") == 0) {
     print_help(stdout, program, commands, count);
     return true;
   }
@@ -127,7 +142,9 @@ static bool run_named(const char *program, const nf_command *const *commands, si
     nf_arguments arguments = {.command = commands[i],
                               .operands = calloc((size_t)argc, sizeof(char *)),
                               .options = calloc((size_t)argc, sizeof(struct nf_given))};
-    bool ok = arguments.operands && arguments.options ? parse_and_run(program, argv + 2, &arguments, error) : nf_out_of_memory(error);
+    bool ok = arguments.operands && arguments.options
+                  ? parse_and_run(program, argv + 2, &arguments, error)
+                  : nf_out_of_memory(error);
     free(arguments.operands);
     free(arguments.options);
     return ok;
@@ -137,7 +154,8 @@ static bool run_named(const char *program, const nf_command *const *commands, si
   return false;
 }
 
-int nf_dispatch(const char *program, const nf_command *const *commands, size_t count, int argc, char **argv) {
+int nf_dispatch(const char *program, const nf_command *const *commands, size_t count, int argc,
+                char **argv) {
   if (argc < 2) {
     print_help(stderr, program, commands, count);
     return NASHFIT_BAD_INPUT;

@@ -20,7 +20,7 @@ typedef struct {
   size_t operand_count;
   struct nf_given {
     const char *name, *value;
-  } *options;
+  } * options;
   size_t option_count;
 } nf_arguments;
 
@@ -35,11 +35,14 @@ struct nf_command {
 const char *nf_option_value(const nf_arguments *arguments, const char *name);
 /* The option's values in turn; `*next` starts at 0. */
 const char *nf_option_next(const nf_arguments *arguments, const char *name, size_t *next);
-bool nf_option_required(const nf_arguments *arguments, const char *name, const char **value, nf_error *error);
+bool nf_option_required(const nf_arguments *arguments, const char *name, const char **value,
+                        nf_error *error);
 /* Leaves `value` alone if the option is absent. */
-bool nf_option_integer(const nf_arguments *arguments, const char *name, int least, int most, int *value, nf_error *error);
+bool nf_option_integer(const nf_arguments *arguments, const char *name, int least, int most,
+                       int *value, nf_error *error);
 
 /* Picks the command, runs it, reports its error, and returns the exit status. */
-int nf_dispatch(const char *program, const nf_command *const *commands, size_t count, int argc, char **argv);
+int nf_dispatch(const char *program, const nf_command *const *commands, size_t count, int argc,
+                char **argv);
 
 #endif

@@ -9,8 +9,8 @@
 static bool run_fit(const nf_arguments *arguments, nf_error *error) {
   const char *folder = NULL;
   nashfit_options options;
-  if (!nf_option_required(arguments, "out", &folder, error) || !nf_read_run_options(arguments, &options, error) ||
-      !nf_output_folder_usable(folder, error)) {
+  if (!nf_option_required(arguments, "out", &folder, error) ||
+      !nf_read_run_options(arguments, &options, error) || !nf_output_folder_usable(folder, error)) {
     return false;
   }
   nf_progress_bar bar = nf_progress_start();
@@ -18,7 +18,8 @@ static bool run_fit(const nf_arguments *arguments, nf_error *error) {
   options.progress_context = &bar;
   nashfit_job *job = NULL;
   nashfit_result *result = NULL;
-  bool ok = nf_read_job(arguments, &job, error) && nashfit_fit(job, &options, &result, error) == NASHFIT_OK;
+  bool ok = nf_read_job(arguments, &job, error) &&
+            nashfit_fit(job, &options, &result, error) == NASHFIT_OK;
   nashfit_job_free(job);
   nf_progress_clear(&bar);
   ok = ok && nf_deliver(result, folder, error);
@@ -29,7 +30,8 @@ static bool run_fit(const nf_arguments *arguments, nf_error *error) {
 static bool run_check(const nf_arguments *arguments, nf_error *error) {
   nashfit_job *job = NULL;
   char *description = NULL;
-  bool ok = nf_read_job(arguments, &job, error) && nashfit_job_check(job, &description, error) == NASHFIT_OK;
+  bool ok = nf_read_job(arguments, &job, error) &&
+            nashfit_job_check(job, &description, error) == NASHFIT_OK;
   if (ok) (void)fputs(description, stdout);
   nashfit_free(description);
   nashfit_job_free(job);
@@ -40,7 +42,8 @@ static bool run_pack(const nf_arguments *arguments, nf_error *error) {
   const char *path = NULL;
   nashfit_job *job = NULL;
   char *description = NULL;
-  bool ok = nf_option_required(arguments, "out", &path, error) && nf_read_job(arguments, &job, error) &&
+  bool ok = nf_option_required(arguments, "out", &path, error) &&
+            nf_read_job(arguments, &job, error) &&
             nashfit_job_check(job, &description, error) == NASHFIT_OK;
   nf_hold_interrupts(true);
   ok = ok && nashfit_job_save(job, path, error) == NASHFIT_OK;
@@ -50,21 +53,38 @@ static bool run_pack(const nf_arguments *arguments, nf_error *error) {
   return ok;
 }
 
-static const nf_option fit_options[] = {{"out", "DIR", "the output folder; an earlier result there is replaced"}, {0}};
+static const nf_option fit_options[] = {
+    {"out", "DIR", "the output folder; an earlier result there is replaced"}, {0}};
 static const nf_option pack_options[] = {{"out", "FILE", "where to write the job"}, {0}};
 
 const nf_command nf_fit_command = {
-    "fit", "(MODEL DATA | JOB.pb) --out DIR [options]",
+    "fit",
+    "(MODEL DATA | JOB.pb) --out DIR [options]",
     "Estimate the utilities, bootstrap them, and forecast the held-out rounds.\n"
-    "MODEL is a YAML or JSON file. DATA has a row for each player in each round; - reads it from\nstandard input.",
+    "MODEL is a YAML or JSON file. DATA has a row for each player in each round; - reads it "
+    "from\nstandard input.",
     "nashfit fit examples/lighting/model.yaml examples/lighting/data.csv --out out/lighting",
-    1, 2, {fit_options, nf_model_options, nf_run_options}, run_fit};
+    1,
+    2,
+    {fit_options, nf_model_options, nf_run_options},
+    run_fit};
 
 const nf_command nf_check_command = {
-    "check", "(MODEL DATA | JOB.pb) [options]", "Say how a model and its data were understood, and fit nothing.",
-    "nashfit check examples/lighting/model.yaml examples/lighting/data.csv", 1, 2, {nf_model_options}, run_check};
+    "check",
+    "(MODEL DATA | JOB.pb) [options]",
+    "Say how a model and its data were understood, and fit nothing.",
+    "nashfit check examples/lighting/model.yaml examples/lighting/data.csv",
+    1,
+    2,
+    {nf_model_options},
+    run_check};
 
 const nf_command nf_pack_command = {
-    "pack", "MODEL DATA --out JOB.pb [options]", "Check a model and its data, and pack them into one file.",
+    "pack",
+    "MODEL DATA --out JOB.pb [options]",
+    "Check a model and its data, and pack them into one file.",
     "nashfit pack examples/lighting/model.yaml examples/lighting/data.csv --out out/lighting.pb",
-    1, 2, {pack_options, nf_model_options}, run_pack};
+    1,
+    2,
+    {pack_options, nf_model_options},
+    run_pack};

@@ -13,12 +13,14 @@ const nf_option nf_model_options[] = {
     {"with", "KEY=VALUE", "replace a key of the model, such as noise.structure=hc4"},
     {0}};
 
-const nf_option nf_run_options[] = {{"threads", "T", "CPU threads (default: every core)"},
-                                    {"backend", "NAME", "auto (the default), cpu, cuda or reference"},
-                                    {"device", "N", "which CUDA card (default: 0)"},
-                                    {0}};
+const nf_option nf_run_options[] = {
+    {"threads", "T", "CPU threads (default: every core)"},
+    {"backend", "NAME", "auto (the default), cpu, cuda or reference"},
+    {"device", "N", "which CUDA card (default: 0)"},
+    {0}};
 
-bool nf_split_assignment(const char *option, const char *text, nf_assignment *assignment, nf_error *error) {
+bool nf_split_assignment(const char *option, const char *text, nf_assignment *assignment,
+                         nf_error *error) {
   const char *equals = strchr(text, '=');
   if (!equals || equals == text || (size_t)(equals - text) >= sizeof assignment->name) {
     return nf_reject(error, "--%s takes NAME=VALUE, not '%.60s'", option, text);
@@ -39,7 +41,9 @@ static bool set_estimators(nashfit_job *job, const char *list, nf_error *error) 
   if (!name) return nf_reject(error, "--estimators needs at least one name");
   for (; name; name = strtok_r(NULL, ", ", &rest)) {
     nf_estimator estimator;
-    if (!nf_estimator_named(name, &(nf_source){"--estimators", NULL}, nf_place_at("%s", ""), &estimator, error)) return false;
+    if (!nf_estimator_named(name, &(nf_source){"--estimators", NULL}, nf_place_at("%s", ""),
+                            &estimator, error))
+      return false;
   }
   return nashfit_job_set(job, "estimators", yaml, error) == NASHFIT_OK;
 }
@@ -48,13 +52,16 @@ bool nf_apply_model_options(const nf_arguments *arguments, nashfit_job *job, nf_
   size_t next = 0;
   for (const char *text; (text = nf_option_next(arguments, "with", &next));) {
     nf_assignment change;
-    if (!nf_split_assignment("with", text, &change, error) || nashfit_job_set(job, change.name, change.value, error)) return false;
+    if (!nf_split_assignment("with", text, &change, error) ||
+        nashfit_job_set(job, change.name, change.value, error))
+      return false;
   }
   const char *estimators = nf_option_value(arguments, "estimators");
   const char *replicates = nf_option_value(arguments, "replicates");
   const char *seed = nf_option_value(arguments, "seed");
   return (!estimators || set_estimators(job, estimators, error)) &&
-         (!replicates || nashfit_job_set(job, "bootstrap.replicates", replicates, error) == NASHFIT_OK) &&
+         (!replicates ||
+          nashfit_job_set(job, "bootstrap.replicates", replicates, error) == NASHFIT_OK) &&
          (!seed || nashfit_job_set(job, "bootstrap.seed", seed, error) == NASHFIT_OK);
 }
 
@@ -63,7 +70,8 @@ bool nf_read_job(const nf_arguments *arguments, nashfit_job **job, nf_error *err
   if (arguments->operand_count > 1) {
     if (nashfit_job_read(paths[0], paths[1], job, error) != NASHFIT_OK) return false;
   } else if (nashfit_job_load(paths[0], job, error) != NASHFIT_OK) {
-    if (error->code == NASHFIT_BAD_INPUT) nf_error_append(error, " (give MODEL and DATA, or one file from `nashfit pack`)");
+    if (error->code == NASHFIT_BAD_INPUT)
+      nf_error_append(error, " (give MODEL and DATA, or one file from `nashfit pack`)");
     return false;
   }
   return nf_apply_model_options(arguments, *job, error);

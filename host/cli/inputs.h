@@ -18,6 +18,7 @@ typedef struct {
   const char *value;
 } nf_assignment;
 
-bool nf_split_assignment(const char *option, const char *text, nf_assignment *assignment, nf_error *error);
+bool nf_split_assignment(const char *option, const char *text, nf_assignment *assignment,
+                         nf_error *error);
 
 #endif

@@ -21,12 +21,14 @@ int nf_progress_draw(void *context, const char *stage, size_t done, size_t total
   double now = bar->enabled ? nf_now() : 0;
   if (done == 0 || strcmp(stage, bar->stage) != 0) bar->stage_started = now;
   bar->stage = stage;
-  if (!bar->enabled || now < bar->started + QUIET_SECONDS || now < bar->last_drawn + REDRAW_SECONDS) return 0;
+  if (!bar->enabled || now < bar->started + QUIET_SECONDS || now < bar->last_drawn + REDRAW_SECONDS)
+    return 0;
   double share = total ? (double)done / (double)total : 0;
   char cells[BAR_WIDTH + 1] = {0};
   for (int i = 0; i < BAR_WIDTH; i++) cells[i] = i < share * BAR_WIDTH ? '#' : '-';
   (void)fprintf(stderr, "\r\033[K%s [%s] %3.0f%%", stage, cells, 100 * share);
-  if (share > 0) (void)fprintf(stderr, ", about %.0f s left", (now - bar->stage_started) * (1 - share) / share);
+  if (share > 0)
+    (void)fprintf(stderr, ", about %.0f s left", (now - bar->stage_started) * (1 - share) / share);
   bar->last_drawn = now;
   bar->drawn = true;
   return 0;

@@ -12,7 +12,8 @@ typedef struct {
 } nf_progress_bar;
 
 nf_progress_bar nf_progress_start(void);
-int nf_progress_draw(void *bar, const char *stage, size_t done, size_t total); /* a nashfit_progress */
+int nf_progress_draw(void *bar, const char *stage, size_t done,
+                     size_t total); /* a nashfit_progress */
 void nf_progress_clear(nf_progress_bar *bar);
 
 /* From here on SIGINT, SIGTERM and SIGHUP end the program at once with status 1. */

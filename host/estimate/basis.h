@@ -16,6 +16,7 @@ typedef struct {
   bool *unidentified;   /* [columns]: neither the data nor an equality determines it */
 } nf_basis;
 
-bool nf_basis_build(const nf_regression *regression, nf_arena *arena, nf_basis *basis, nf_error *error);
+bool nf_basis_build(const nf_regression *regression, nf_arena *arena, nf_basis *basis,
+                    nf_error *error);
 
 #endif

@@ -21,7 +21,8 @@ static void transform_constraints(nf_block_fit *fit, double *normals) {
   int p = raw->columns;
   for (size_t i = 0; i < (size_t)raw->count; i++) {
     double *normal = normals + i * (size_t)p;
-    for (int k = 0; k < p; k++) nf_add_scaled(normal, raw->normals[i * (size_t)p + (size_t)k], transform + k * p, p);
+    for (int k = 0; k < p; k++)
+      nf_add_scaled(normal, raw->normals[i * (size_t)p + (size_t)k], transform + k * p, p);
     fit->normal_lengths[i] = nf_norm(normal, (size_t)p, 1);
     for (int j = 0; j < p; j++) normal[j] /= fit->normal_lengths[i];
   }
@@ -29,7 +30,8 @@ static void transform_constraints(nf_block_fit *fit, double *normals) {
   for (size_t c = 0; c < (size_t)raw->curvatures; c++) {
     size_t slopes = c * (size_t)((1 + p) * cells) + (size_t)cells;
     for (int i = 0; i < p * p; i++) {
-      nf_add_scaled(fit->curvature + slopes + i % p * cells, transform[i], raw->curvature + slopes + i / p * cells, cells);
+      nf_add_scaled(fit->curvature + slopes + i % p * cells, transform[i],
+                    raw->curvature + slopes + i / p * cells, cells);
     }
   }
 }
@@ -46,7 +48,8 @@ static bool lay_out(nf_block_fit *fit) {
   double *normals = NF_MATRIX(arena, (size_t)raw->count, p);
   fit->limits = NF_NEW(arena, double, (size_t)raw->count);
   fit->normal_lengths = NF_NEW(arena, double, (size_t)raw->count);
-  fit->curvature = NF_MATRIX(arena, (size_t)raw->curvatures, (1 + p) * (size_t)raw->order * (size_t)raw->order);
+  fit->curvature =
+      NF_MATRIX(arena, (size_t)raw->curvatures, (1 + p) * (size_t)raw->order * (size_t)raw->order);
   fit->anchor = NF_NEW(arena, double, p);
   fit->block = (nf_block){.observations = r->observations,
                           .decisions = r->decisions,
@@ -70,11 +73,12 @@ static bool lay_out(nf_block_fit *fit) {
   fit->work = NF_NEW(arena, double, nf_step_doubles(&fit->block));
   if (arena->failed) return false;
   if (width > 0) {
-    cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, (int)stationary, width, r->columns, 1, r->x, r->columns,
-                fit->basis.transform, r->columns, 0, basis, width);
+    cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, (int)stationary, width, r->columns, 1,
+                r->x, r->columns, fit->basis.transform, r->columns, 0, basis, width);
   }
   for (size_t j = 0; j < (size_t)r->slacks; j++) {
-    nf_copy(direction + j * p, fit->basis.transform + ((size_t)r->parameters + j) * p, fit->basis.rank);
+    nf_copy(direction + j * p, fit->basis.transform + ((size_t)r->parameters + j) * p,
+            fit->basis.rank);
   }
   transform_constraints(fit, normals);
   fit->response_norm = nf_norm(r->y, stationary, 1);
@@ -100,7 +104,9 @@ static void centre_constraints(nf_block_fit *fit) {
   for (size_t c = 0; c < (size_t)raw->curvatures; c++) {
     size_t first = c * (size_t)((1 + p) * cells);
     nf_copy(fit->curvature + first, raw->curvature + first, cells);
-    for (int j = 0; j < p; j++) nf_add_scaled(fit->curvature + first, fit->beta[j], raw->curvature + first + (1 + j) * cells, cells);
+    for (int j = 0; j < p; j++)
+      nf_add_scaled(fit->curvature + first, fit->beta[j], raw->curvature + first + (1 + j) * cells,
+                    cells);
   }
 }
 
@@ -110,10 +116,12 @@ static void centre(nf_block_fit *fit) {
   int p = r->columns;
   size_t n = r->observations;
   size_t stationary = n * (size_t)r->decisions;
-  for (size_t i = 0; i < stationary; i++) fit->residual[i] = r->y[i] - nf_dot(r->x + i * (size_t)p, fit->beta, p);
+  for (size_t i = 0; i < stationary; i++)
+    fit->residual[i] = r->y[i] - nf_dot(r->x + i * (size_t)p, fit->beta, p);
   for (size_t j = 0; j < (size_t)r->slacks; j++) {
     double multiplier = fit->beta[(size_t)r->parameters + j];
-    for (size_t k = 0; k < n; k++) fit->residual[stationary + j * n + k] = -r->slack[j * n + k] * multiplier;
+    for (size_t k = 0; k < n; k++)
+      fit->residual[stationary + j * n + k] = -r->slack[j * n + k] * multiplier;
   }
   const double *norms = fit->basis.column_norms;
   double terms = fit->response_norm;
@@ -129,8 +137,8 @@ static void centre(nf_block_fit *fit) {
   centre_constraints(fit);
 }
 
-void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step, const nf_active_set *active,
-                               double *beta) {
+void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
+                               const nf_active_set *active, double *beta) {
   const nf_feasible_set *feasible = &fit->regression->feasible;
   int p = fit->block.columns;
   for (int j = 0; j < p; j++) {
@@ -142,7 +150,9 @@ void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step, cons
   for (int i = 0; active && i < active->count; i++) {
     int row = active->members[i];
     int j = row < feasible->constraints.count ? feasible->bounded_column[row] : -1;
-    if (j >= 0) beta[j] = feasible->constraints.normals[row * p + j] > 0 ? feasible->lower[j] : feasible->upper[j];
+    if (j >= 0)
+      beta[j] =
+          feasible->constraints.normals[row * p + j] > 0 ? feasible->lower[j] : feasible->upper[j];
   }
 }
 
@@ -183,8 +193,10 @@ bool nf_block_fit_inflate(nf_block_fit *fit, double mean_leverage, nf_error *err
     const double *direction = j < 0 ? NULL : block->direction + j * block->columns;
     double reach = j < 0 ? 0 : nf_dot(direction, direction, block->columns);
     for (size_t k = 0; k < n; k++) {
-      const double *row = j < 0 ? block->basis + ((size_t)a * n + k) * (size_t)block->width : block->slack + (size_t)j * n + k;
-      double leverage = fmin(j < 0 ? nf_dot(row, row, block->width) : *row * *row * reach, LARGEST_LEVERAGE);
+      const double *row = j < 0 ? block->basis + ((size_t)a * n + k) * (size_t)block->width
+                                : block->slack + (size_t)j * n + k;
+      double leverage =
+          fmin(j < 0 ? nf_dot(row, row, block->width) : *row * *row * reach, LARGEST_LEVERAGE);
       double exponent = leverage > 0 ? fmin(LARGEST_HC4_EXPONENT, leverage / mean_leverage) : 0;
       fit->inflation[(size_t)a * n + k] = pow(1 - leverage, -exponent);
     }
@@ -193,7 +205,8 @@ bool nf_block_fit_inflate(nf_block_fit *fit, double mean_leverage, nf_error *err
 }
 
 bool nf_block_fit_is_exact(const nf_block_fit *fit) {
-  return nf_fit_is_exact(fit->block.exact_variance, 0, nf_stationarity_variance(&fit->block, fit->residual));
+  return nf_fit_is_exact(fit->block.exact_variance, 0,
+                         nf_stationarity_variance(&fit->block, fit->residual));
 }
 
 void nf_block_fit_iterate(nf_block_fit *fit, nf_noise_structure structure, double ridge) {
@@ -211,7 +224,8 @@ void nf_block_fit_least_squares_step(const nf_block_fit *fit, double *step) {
   }
   for (int j = 0; j < block->slacks; j++) {
     double moment = 0;
-    for (size_t i = (size_t)j * n; i < (size_t)(j + 1) * n; i++) moment += block->slack[i] * fit->residual[stationary + i];
+    for (size_t i = (size_t)j * n; i < (size_t)(j + 1) * n; i++)
+      moment += block->slack[i] * fit->residual[stationary + i];
     nf_add_scaled(step, moment, block->direction + j * block->columns, block->columns);
   }
 }

@@ -18,13 +18,14 @@ typedef struct {
   double moved; /* the last step's length, as a share of the residual's */
 
   double response_norm;
-  double *snap;                         /* [columns]: this near a bound is on it */
-  double *normal_lengths;               /* [constraints], before scaling to 1 */
-  double *limits, *curvature, *anchor;  /* behind `block` */
+  double *snap;                        /* [columns]: this near a bound is on it */
+  double *normal_lengths;              /* [constraints], before scaling to 1 */
+  double *limits, *curvature, *anchor; /* behind `block` */
   double *inflation, *step, *work;
 } nf_block_fit;
 
-/* Factors the regression and fits cOLS. The fit must be zeroed before, and freed even on failure. */
+/* Factors the regression and fits cOLS. The fit must be zeroed before, and freed even on failure.
+ */
 bool nf_block_fit_start(const nf_regression *regression, nf_block_fit *fit, nf_error *error);
 void nf_block_fit_free(nf_block_fit *fit);
 
@@ -36,8 +37,8 @@ bool nf_block_fit_is_exact(const nf_block_fit *fit);
 void nf_block_fit_iterate(nf_block_fit *fit, nf_noise_structure structure, double ridge);
 
 /* beta = β̂ + T·step, within its bounds. The bounds in `active`, if given, are met exactly. */
-void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step, const nf_active_set *active,
-                               double *beta);
+void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
+                               const nf_active_set *active, double *beta);
 
 /* step = Qᵀe, which leads to the unconstrained least-squares fit. */
 void nf_block_fit_least_squares_step(const nf_block_fit *fit, double *step);

@@ -14,7 +14,8 @@ static const double *covariance_root(const nf_block_fit *fit, nf_arena *arena) {
   (void)nf_symmetric_eigen(covariance, m, vectors);
   for (int e = 0; e < m; e++) {
     double size = sqrt(fmax(covariance[e * m + e], 0));
-    for (int a = 0; a < m; a++) nf_add_scaled(root + a * m, size * vectors[e * m + a], vectors + e * m, m);
+    for (int a = 0; a < m; a++)
+      nf_add_scaled(root + a * m, size * vectors[e * m + a], vectors + e * m, m);
   }
   return root;
 }
@@ -22,12 +23,13 @@ static const double *covariance_root(const nf_block_fit *fit, nf_arena *arena) {
 static const double *hc4_amplitudes(const nf_block_fit *fit, nf_arena *arena) {
   size_t rows = nf_block_rows(&fit->block);
   double *amplitude = NF_NEW(arena, double, rows);
-  for (size_t r = 0; amplitude && r < rows; r++) amplitude[r] = fabs(fit->residual[r]) * sqrt(fit->inflation[r]);
+  for (size_t r = 0; amplitude && r < rows; r++)
+    amplitude[r] = fabs(fit->residual[r]) * sqrt(fit->inflation[r]);
   return amplitude;
 }
 
-bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster, size_t clusters,
-                      nf_arena *arena, nf_problem *problem, nf_error *error) {
+bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster,
+                      size_t clusters, nf_arena *arena, nf_problem *problem, nf_error *error) {
   nf_block *blocks = NF_NEW(arena, nf_block, system->count);
   *problem = (nf_problem){.blocks = blocks,
                           .block_count = system->count,
@@ -50,7 +52,8 @@ bool nf_problem_build(const nf_system *system, nf_resampling resampling, const u
     next_draw = nf_row_draw(next_draw, block->observations, nf_components(block));
     if (resampling.scheme == NF_SCHEME_ROUND) {
       uint32_t *group = NF_NEW(arena, uint32_t, block->observations);
-      for (size_t k = 0; group && k < block->observations; k++) group[k] = cluster[fit->regression->rounds[k]];
+      for (size_t k = 0; group && k < block->observations; k++)
+        group[k] = cluster[fit->regression->rounds[k]];
       block->group = group;
       block->amplitude = fit->residual;
     } else if (problem->structure == NF_NOISE_HC4) {
@@ -73,7 +76,8 @@ enum { CONVERTED_TOGETHER = 16 };
 
 static double excess_of(const nf_block *block, const double *step, const double *least_squares) {
   double excess = 0;
-  for (int j = 0; j < block->rank; j++) excess += (step[j] - least_squares[j]) * (step[j] - least_squares[j]);
+  for (int j = 0; j < block->rank; j++)
+    excess += (step[j] - least_squares[j]) * (step[j] - least_squares[j]);
   return excess;
 }
 
@@ -85,11 +89,13 @@ static bool convert(void *context, size_t item, int worker, nf_error *error) {
   double step[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS];
   size_t begin = c->first + item * CONVERTED_TOGETHER;
   size_t end = nf_smaller(begin + CONVERTED_TOGETHER, c->first + c->count);
-  for (const nf_block_fit *fit = c->system->blocks; fit < c->system->blocks + c->system->count; fit++) {
+  for (const nf_block_fit *fit = c->system->blocks; fit < c->system->blocks + c->system->count;
+       fit++) {
     for (size_t j = begin; j < end && fit->block.columns > 0; j++) {
       double *values = c->replicates->values + j * c->system->columns + fit->block.offset;
       nf_copy(step, values, fit->block.columns);
-      c->replicates->excess[j] += 0 * values[0] + excess_of(&fit->block, step, c->least_squares + fit->block.offset);
+      c->replicates->excess[j] +=
+          0 * values[0] + excess_of(&fit->block, step, c->least_squares + fit->block.offset);
       nf_block_fit_coefficients(fit, step, NULL, values);
     }
   }
@@ -97,8 +103,8 @@ static bool convert(void *context, size_t item, int worker, nf_error *error) {
 }
 
 bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_backend *backend,
-                  nf_backend_options options, const nf_crew *crew, nf_arena *arena, nf_replicates *replicates,
-                  nf_error *error) {
+                  nf_backend_options options, const nf_crew *crew, nf_arena *arena,
+                  nf_replicates *replicates, nf_error *error) {
   size_t total = options.replicates;
   *replicates = (nf_replicates){.count = total,
                                 .columns = system->columns,
@@ -113,13 +119,16 @@ bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_b
   }
   nf_backend_note *note = &replicates->device;
   void *workspace = backend->open(problem, &options, note);
-  bool ok = workspace || nf_fail(error, "the %s back end cannot start: %s", backend->name, note->text);
+  bool ok =
+      workspace || nf_fail(error, "the %s back end cannot start: %s", backend->name, note->text);
   for (; ok && c.first < total; c.first += c.count) {
     c.count = nf_smaller(backend->batch(workspace), total - c.first);
     ok = nf_crew_report(crew, "bootstrap", c.first, total, error) &&
-         (backend->fit(workspace, c.first, c.count, replicates->values + c.first * system->columns, note) ||
+         (backend->fit(workspace, c.first, c.count, replicates->values + c.first * system->columns,
+                       note) ||
           nf_fail(error, "the %s back end failed: %s", backend->name, note->text)) &&
-         nf_crew_run(crew, NULL, (c.count + CONVERTED_TOGETHER - 1) / CONVERTED_TOGETHER, convert, &c, error);
+         nf_crew_run(crew, NULL, (c.count + CONVERTED_TOGETHER - 1) / CONVERTED_TOGETHER, convert,
+                     &c, error);
   }
   backend->close(workspace);
   return ok;

@@ -12,8 +12,8 @@ typedef struct {
 } nf_resampling;
 
 /* What a back end needs. `cluster` gives each round's group. The problem refers to the system. */
-bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster, size_t clusters,
-                      nf_arena *arena, nf_problem *problem, nf_error *error);
+bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster,
+                      size_t clusters, nf_arena *arena, nf_problem *problem, nf_error *error);
 
 typedef struct {
   size_t count, columns;
@@ -24,7 +24,7 @@ typedef struct {
 } nf_replicates;
 
 bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_backend *backend,
-                  nf_backend_options options, const nf_crew *crew, nf_arena *arena, nf_replicates *replicates,
-                  nf_error *error);
+                  nf_backend_options options, const nf_crew *crew, nf_arena *arena,
+                  nf_replicates *replicates, nf_error *error);
 
 #endif

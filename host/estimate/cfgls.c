@@ -22,11 +22,12 @@ static bool start_block(void *context, size_t block, int worker, nf_error *error
 static bool inflate_block(void *context, size_t block, int worker, nf_error *error) {
   (void)worker;
   const nf_system *system = context;
-  return nf_block_fit_inflate(&system->blocks[block], (double)system->rank / (double)system->rows, error);
+  return nf_block_fit_inflate(&system->blocks[block], (double)system->rank / (double)system->rows,
+                              error);
 }
 
-bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_model noise, const nf_crew *crew,
-                     nf_system *system, nf_error *error) {
+bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_model noise,
+                     const nf_crew *crew, nf_system *system, nf_error *error) {
   *system = (nf_system){.blocks = calloc(count, sizeof(nf_block_fit)), .noise = noise};
   if (!system->blocks) return nf_out_of_memory(error);
   system->count = count;
@@ -40,7 +41,8 @@ bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_mo
     system->rank += (size_t)block->rank;
     system->rows += nf_block_rows(block);
   }
-  return noise.structure != NF_NOISE_HC4 || nf_crew_run(crew, NULL, count, inflate_block, system, error);
+  return noise.structure != NF_NOISE_HC4 ||
+         nf_crew_run(crew, NULL, count, inflate_block, system, error);
 }
 
 static bool iterate_block(void *context, size_t block, int worker, nf_error *error) {
@@ -48,7 +50,8 @@ static bool iterate_block(void *context, size_t block, int worker, nf_error *err
   (void)error;
   const sweep *s = context;
   for (int i = 0; i < s->iterations; i++) {
-    nf_block_fit_iterate(&s->system->blocks[block], s->system->noise.structure, s->system->noise.ridge);
+    nf_block_fit_iterate(&s->system->blocks[block], s->system->noise.structure,
+                         s->system->noise.ridge);
   }
   return true;
 }
@@ -65,7 +68,8 @@ bool nf_system_iterate(nf_system *system, int iterations, const nf_crew *crew, n
     if (!nf_crew_run(crew, NULL, system->count, iterate_block, &s, error)) return false;
     system->noise.iterations += s.iterations;
     moving = false;
-    for (size_t b = 0; b < system->count && system->sought_convergence; b++) moving |= system->blocks[b].moved > CONVERGED;
+    for (size_t b = 0; b < system->count && system->sought_convergence; b++)
+      moving |= system->blocks[b].moved > CONVERGED;
   }
   return true;
 }
@@ -83,8 +87,8 @@ void nf_system_free(nf_system *system) {
 }
 
 /* Adds the errors of the fold that holds out rounds first..end−1. */
-static bool score_fold(const nf_regression *regressions, size_t count, size_t first, size_t end, nf_noise_model noise,
-                       const nf_crew *crew, double *errors, nf_error *error) {
+static bool score_fold(const nf_regression *regressions, size_t count, size_t first, size_t end,
+                       nf_noise_model noise, const nf_crew *crew, double *errors, nf_error *error) {
   nf_arena arena = {0};
   nf_system system = {0};
   nf_regression *parts = NF_NEW(&arena, nf_regression, count);
@@ -94,11 +98,13 @@ static bool score_fold(const nf_regression *regressions, size_t count, size_t fi
     held[b][1] = nf_regression_find(&regressions[b], end);
     (void)nf_regression_without(&regressions[b], held[b][0], held[b][1], &arena, &parts[b]);
   }
-  bool ok = nf_arena_ok(&arena, error) && nf_system_start(parts, count, noise, crew, &system, error);
+  bool ok =
+      nf_arena_ok(&arena, error) && nf_system_start(parts, count, noise, crew, &system, error);
   for (int i = 0; ok && i < NF_CV_MOST_ITERATIONS; i++) {
     ok = nf_system_iterate(&system, 1, crew, error);
     for (size_t b = 0; b < count; b++) {
-      errors[i] += nf_regression_loss(&regressions[b], system.blocks[b].beta, held[b][0], held[b][1]);
+      errors[i] +=
+          nf_regression_loss(&regressions[b], system.blocks[b].beta, held[b][0], held[b][1]);
     }
   }
   nf_system_free(&system);
@@ -106,14 +112,15 @@ static bool score_fold(const nf_regression *regressions, size_t count, size_t fi
   return ok;
 }
 
-bool nf_choose_iterations(const nf_regression *regressions, size_t count, size_t rounds, nf_noise_model noise,
-                          const nf_crew *crew, double errors[NF_CV_MOST_ITERATIONS], int *iterations,
-                          nf_error *error) {
+bool nf_choose_iterations(const nf_regression *regressions, size_t count, size_t rounds,
+                          nf_noise_model noise, const nf_crew *crew,
+                          double errors[NF_CV_MOST_ITERATIONS], int *iterations, nf_error *error) {
   size_t folds = nf_smaller(FOLDS, rounds);
   nf_fill(errors, 0, NF_CV_MOST_ITERATIONS);
   for (size_t fold = 0; fold < folds; fold++) {
     if (!nf_crew_report(crew, "cross-validation", fold, folds, error) ||
-        !score_fold(regressions, count, fold * rounds / folds, (fold + 1) * rounds / folds, noise, crew, errors, error)) {
+        !score_fold(regressions, count, fold * rounds / folds, (fold + 1) * rounds / folds, noise,
+                    crew, errors, error)) {
       return false;
     }
   }

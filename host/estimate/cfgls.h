@@ -22,8 +22,8 @@ typedef struct {
 } nf_system;
 
 /* Fits cOLS. */
-bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_model noise, const nf_crew *crew,
-                     nf_system *system, nf_error *error);
+bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_model noise,
+                     const nf_crew *crew, nf_system *system, nf_error *error);
 /* Runs a number of further iterations, or NF_UNTIL_CONVERGED. */
 bool nf_system_iterate(nf_system *system, int iterations, const nf_crew *crew, nf_error *error);
 void nf_system_coefficients(const nf_system *system, double *beta);
@@ -32,8 +32,8 @@ void nf_system_free(nf_system *system);
 
 /* The held-out sum of squared residuals after 1..5 iterations, over ten contiguous folds of the
  * first `rounds`, and the count that it chooses. */
-bool nf_choose_iterations(const nf_regression *regressions, size_t count, size_t rounds, nf_noise_model noise,
-                          const nf_crew *crew, double errors[NF_CV_MOST_ITERATIONS], int *iterations,
-                          nf_error *error);
+bool nf_choose_iterations(const nf_regression *regressions, size_t count, size_t rounds,
+                          nf_noise_model noise, const nf_crew *crew,
+                          double errors[NF_CV_MOST_ITERATIONS], int *iterations, nf_error *error);
 
 #endif

@@ -33,12 +33,13 @@ static bool summarise_column(void *context, size_t column, int worker, nf_error 
   return true;
 }
 
-bool nf_bagging(const double *values, size_t count, size_t columns, const nf_crew *crew, nf_arena *arena,
-                nf_spread *spread, nf_error *error) {
+bool nf_bagging(const double *values, size_t count, size_t columns, const nf_crew *crew,
+                nf_arena *arena, nf_spread *spread, nf_error *error) {
   *spread = (nf_spread){NF_NEW(arena, double, columns), NF_NEW(arena, double, columns),
                         NF_NEW(arena, double, columns), NF_NEW(arena, double, columns)};
   nf_crew few = *crew;
-  few.threads = (int)nf_smaller((size_t)crew->threads, columns / 4 + 1); /* keeps the copies a minor cost */
+  few.threads =
+      (int)nf_smaller((size_t)crew->threads, columns / 4 + 1); /* keeps the copies a minor cost */
   nf_arena scratch = {0};
   bag b = {values, count, columns, NF_MATRIX(&scratch, (size_t)few.threads, count), spread};
   bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error) &&
@@ -57,13 +58,14 @@ size_t nf_bumping(const nf_system *system, const nf_replicates *replicates, doub
     }
   }
   nf_system_coefficients(system, beta);
-  for (size_t i = 0; chosen && i < system->columns; i++) beta[i] = replicates->values[(chosen - 1) * system->columns + i];
+  for (size_t i = 0; chosen && i < system->columns; i++)
+    beta[i] = replicates->values[(chosen - 1) * system->columns + i];
   return chosen;
 }
 
 /* The hat matrix is a projector, so m steps leave (1 − ν)^m of the least-squares fit unmade. */
-static size_t steps_by_aic(const nf_system *system, double residual, double explained, double shrinkage,
-                           size_t max_steps) {
+static size_t steps_by_aic(const nf_system *system, double residual, double explained,
+                           double shrinkage, size_t max_steps) {
   double n = (double)system->rows;
   double least = INFINITY;
   double unmade = 1;
@@ -72,7 +74,8 @@ static size_t steps_by_aic(const nf_system *system, double residual, double expl
     unmade *= 1 - shrinkage;
     double freedom = (1 - unmade) * (double)system->rank;
     if (freedom + 2 >= n) break;
-    double aic = log((residual + unmade * unmade * explained) / n) + (1 + freedom / n) / (1 - (freedom + 2) / n);
+    double aic = log((residual + unmade * unmade * explained) / n) +
+                 (1 + freedom / n) / (1 - (freedom + 2) / n);
     if (aic < least) {
       least = aic;
       chosen = m;
@@ -81,11 +84,14 @@ static size_t steps_by_aic(const nf_system *system, double residual, double expl
   return chosen;
 }
 
-/* Projects β̂ + share × (β_OLS − β̂) onto B. In the orthonormal basis the XᵀX norm is the plain one. */
-static void project_block(const nf_block_fit *fit, double share, double *step, int *members, double *beta) {
+/* Projects β̂ + share × (β_OLS − β̂) onto B. In the orthonormal basis the XᵀX norm is the plain one.
+ */
+static void project_block(const nf_block_fit *fit, double share, double *step, int *members,
+                          double *beta) {
   const nf_block *block = &fit->block;
   nf_active_set active = {.members = members};
-  for (int j = 0; j < block->columns; j++) step[j] = j < block->rank ? share * step[j] : block->anchor[j];
+  for (int j = 0; j < block->columns; j++)
+    step[j] = j < block->rank ? share * step[j] : block->anchor[j];
   if (nf_active_set_solve(&block->constraints, NULL, &active, fit->work, step) == NF_SOLVED) {
     nf_block_fit_coefficients(fit, step, &active, beta);
   } else {
@@ -93,10 +99,11 @@ static void project_block(const nf_block_fit *fit, double share, double *step, i
   }
 }
 
-bool nf_boosting(const nf_system *system, double shrinkage, size_t max_steps, double *beta, size_t *steps,
-                 nf_error *error) {
+bool nf_boosting(const nf_system *system, double shrinkage, size_t max_steps, double *beta,
+                 size_t *steps, nf_error *error) {
   size_t most_rows = 0;
-  for (size_t b = 0; b < system->count; b++) most_rows = nf_larger(most_rows, nf_block_rows(&system->blocks[b].block));
+  for (size_t b = 0; b < system->count; b++)
+    most_rows = nf_larger(most_rows, nf_block_rows(&system->blocks[b].block));
   nf_arena scratch = {0};
   double *step = NF_NEW(&scratch, double, system->columns);
   double *left = NF_NEW(&scratch, double, most_rows);
@@ -104,7 +111,8 @@ bool nf_boosting(const nf_system *system, double shrinkage, size_t max_steps, do
   bool ok = nf_arena_ok(&scratch, error);
   double residual = 0;
   double response = 0;
-  for (const nf_block_fit *fit = system->blocks; ok && fit < system->blocks + system->count; fit++) {
+  for (const nf_block_fit *fit = system->blocks; ok && fit < system->blocks + system->count;
+       fit++) {
     nf_block_fit_least_squares_step(fit, step + fit->block.offset);
     nf_step_residual(&fit->block, fit->residual, step + fit->block.offset, left);
     for (size_t r = 0; r < nf_block_rows(&fit->block); r++) residual += left[r] * left[r];
@@ -112,7 +120,8 @@ bool nf_boosting(const nf_system *system, double shrinkage, size_t max_steps, do
   }
   *steps = steps_by_aic(system, residual, fmax(response - residual, 0), shrinkage, max_steps);
   double share = 1 - pow(1 - shrinkage, (double)(*steps - 1));
-  for (const nf_block_fit *fit = system->blocks; ok && fit < system->blocks + system->count; fit++) {
+  for (const nf_block_fit *fit = system->blocks; ok && fit < system->blocks + system->count;
+       fit++) {
     project_block(fit, share, step + fit->block.offset, members, beta + fit->block.offset);
   }
   nf_arena_free(&scratch);

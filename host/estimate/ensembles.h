@@ -10,13 +10,13 @@ typedef struct {
 } nf_spread;
 
 /* The mean is the bagging estimate. The interval is the central 95%. */
-bool nf_bagging(const double *values /* [count][columns] */, size_t count, size_t columns, const nf_crew *crew,
-                nf_arena *arena, nf_spread *spread, nf_error *error);
+bool nf_bagging(const double *values /* [count][columns] */, size_t count, size_t columns,
+                const nf_crew *crew, nf_arena *arena, nf_spread *spread, nf_error *error);
 
 /* Returns the chosen replicate from 1, or 0 for the point estimate. */
 size_t nf_bumping(const nf_system *system, const nf_replicates *replicates, double *beta);
 
-bool nf_boosting(const nf_system *system, double shrinkage, size_t max_steps, double *beta, size_t *steps,
-                 nf_error *error);
+bool nf_boosting(const nf_system *system, double shrinkage, size_t max_steps, double *beta,
+                 size_t *steps, nf_error *error);
 
 #endif

@@ -38,16 +38,19 @@ static void add_row(builder *b, double limit, int bounded_column, const nf_restr
 static bool applies(const nf_rules *rules, const nf_role *role, const nf_restriction *restriction) {
   int missing = 0;
   for (size_t id = 0; id < rules->parameters.count; id++) missing += restriction->weights[id] != 0;
-  for (int k = 0; k < role->parameter_count; k++) missing -= restriction->weights[role->parameter_ids[k]] != 0;
+  for (int k = 0; k < role->parameter_count; k++)
+    missing -= restriction->weights[role->parameter_ids[k]] != 0;
   return missing == 0;
 }
 
 bool nf_admits_zero(const nf_rules *rules, const nf_role *role) {
   bool admits = true;
-  for (int k = 0; k < role->parameter_count; k++) admits &= role->parameters[k].min <= 0 && role->parameters[k].max >= 0;
+  for (int k = 0; k < role->parameter_count; k++)
+    admits &= role->parameters[k].min <= 0 && role->parameters[k].max >= 0;
   for (size_t i = 0; i < rules->model->n_restrictions; i++) {
     const nf_restriction *restriction = &rules->restrictions[i];
-    if (applies(rules, role, restriction)) admits &= restriction->equality ? restriction->limit == 0 : restriction->limit <= 0;
+    if (applies(rules, role, restriction))
+      admits &= restriction->equality ? restriction->limit == 0 : restriction->limit <= 0;
   }
   return admits;
 }
@@ -66,7 +69,8 @@ static void add_limits(builder *b, bool equalities) {
   for (size_t i = 0; i < b->rules->model->n_restrictions; i++) {
     const nf_restriction *restriction = &b->rules->restrictions[i];
     if (restriction->equality != equalities || !applies(b->rules, b->role, restriction)) continue;
-    for (int k = 0; k < b->role->parameter_count; k++) next_normal(b)[k] = restriction->weights[b->role->parameter_ids[k]];
+    for (int k = 0; k < b->role->parameter_count; k++)
+      next_normal(b)[k] = restriction->weights[b->role->parameter_ids[k]];
     add_row(b, restriction->limit, -1, restriction);
   }
 }
@@ -92,9 +96,11 @@ static void add_concavity_rows(builder *b, nf_hessians hessians) {
   }
   qsort_r(hessians.values, hessians.count, size * sizeof(double), compare_hessians, &size);
   const double *kept = NULL;
-  for (const double *row = hessians.values; row < hessians.values + hessians.count * size; row += size) {
+  for (const double *row = hessians.values; row < hessians.values + hessians.count * size;
+       row += size) {
     bool parallel = kept;
-    for (size_t i = 1; parallel && i < size; i++) parallel = fabs(row[i] - kept[i]) <= SAME_DIRECTION * fabs(row[i]);
+    for (size_t i = 1; parallel && i < size; i++)
+      parallel = fabs(row[i] - kept[i]) <= SAME_DIRECTION * fabs(row[i]);
     if (parallel) {
       double *limit = &b->limits[b->set->constraints.count - 1];
       *limit = fmax(*limit, row[0]);
@@ -127,14 +133,16 @@ static bool add_curvatures(builder *b, nf_hessians hessians, nf_arena *arena) {
   return true;
 }
 
-static bool refuse_conflict(const builder *b, const nf_active_set *conflict, const char *pool, nf_error *error) {
+static bool refuse_conflict(const builder *b, const nf_active_set *conflict, const char *pool,
+                            nf_error *error) {
   const nf_constraints *constraints = &b->set->constraints;
   nf_place place = b->role->place;
   for (int i = 0; i < conflict->count; i++) {
     int row = conflict->members[i];
     if (row < constraints->count && b->origin[row]) place = b->origin[row]->place;
   }
-  nf_source_error(&b->rules->source, place, error, "these contradict each other for '%.60s':", pool);
+  nf_source_error(&b->rules->source, place, error,
+                  "these contradict each other for '%.60s':", pool);
   bool concavity = conflict->count == 0;
   for (int i = 0, named = 0; i < conflict->count; i++) {
     int row = conflict->members[i];
@@ -142,19 +150,24 @@ static bool refuse_conflict(const builder *b, const nf_active_set *conflict, con
     if (column >= 0) {
       double sign = b->normals[row * constraints->columns + column];
       const char *relation = row < constraints->equalities ? "=" : sign > 0 ? ">=" : "<=";
-      nf_error_append(error, "%s the bound \"%.60s %s %s\"", named++ ? " and" : "", b->role->parameters[column].name,
-                      relation, nf_format_exact(sign * b->limits[row]).text);
+      nf_error_append(error, "%s the bound \"%.60s %s %s\"", named++ ? " and" : "",
+                      b->role->parameters[column].name, relation,
+                      nf_format_exact(sign * b->limits[row]).text);
     } else if (row < constraints->count && b->origin[row]) {
       nf_error_append(error, "%s \"%.120s\"", named++ ? " and" : "", b->origin[row]->text);
     } else {
       concavity = true;
     }
   }
-  if (concavity) nf_error_append(error, " with a utility that is concave at every training row (`concave: false` lifts that)");
+  if (concavity)
+    nf_error_append(
+        error,
+        " with a utility that is concave at every training row (`concave: false` lifts that)");
   return false;
 }
 
-static bool check_consistent(const builder *b, const char *pool, nf_arena *scratch, nf_error *error) {
+static bool check_consistent(const builder *b, const char *pool, nf_arena *scratch,
+                             nf_error *error) {
   const nf_constraints *constraints = &b->set->constraints;
   nf_active_set active = {.members = NF_NEW(scratch, int, (size_t)constraints->columns + 1)};
   double *point = NF_NEW(scratch, double, (size_t)constraints->columns);
@@ -185,15 +198,22 @@ bool nf_feasible_set_build(const nf_game *game, size_t pool, nf_hessians hessian
   const nf_rules *rules = game->rules;
   const nf_role *role = nf_role_of_pool(game, pool);
   size_t p = (size_t)role->parameter_count + (size_t)role->slack_count;
-  size_t most = 2 * p + rules->model->n_restrictions + (rules->decision_count == 1 ? hessians.count : 0);
+  size_t most =
+      2 * p + rules->model->n_restrictions + (rules->decision_count == 1 ? hessians.count : 0);
   nf_arena scratch = {0};
-  builder b = {rules, role, feasible, NF_MATRIX(&scratch, most, p), NF_NEW(arena, double, most),
+  builder b = {rules,
+               role,
+               feasible,
+               NF_MATRIX(&scratch, most, p),
+               NF_NEW(arena, double, most),
                NF_NEW(&scratch, const nf_restriction *, most)};
-  *feasible = (nf_feasible_set){.constraints = {.columns = (int)p, .normals = b.normals, .limits = b.limits},
-                                .lower = NF_NEW(arena, double, p),
-                                .upper = NF_NEW(arena, double, p),
-                                .bounded_column = NF_NEW(arena, int, most)};
-  bool ok = (!arena->failed && !scratch.failed && fill(&b, hessians, arena)) || nf_out_of_memory(error);
+  *feasible = (nf_feasible_set){
+      .constraints = {.columns = (int)p, .normals = b.normals, .limits = b.limits},
+      .lower = NF_NEW(arena, double, p),
+      .upper = NF_NEW(arena, double, p),
+      .bounded_column = NF_NEW(arena, int, most)};
+  bool ok =
+      (!arena->failed && !scratch.failed && fill(&b, hessians, arena)) || nf_out_of_memory(error);
   ok = ok && check_consistent(&b, game->panel->pool_names[pool], &scratch, error);
   double *normals = ok ? NF_MATRIX(arena, (size_t)feasible->constraints.count, p) : NULL;
   if (normals) memcpy(normals, b.normals, (size_t)feasible->constraints.count * p * sizeof(double));

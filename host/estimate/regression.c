@@ -15,21 +15,25 @@ static bool allocate(nf_regression *r, nf_arena *arena) {
   return !arena->failed;
 }
 
-static void record_rows(const nf_role *role, const nf_frame *frame, size_t row, size_t k, nf_regression *r) {
+static void record_rows(const nf_role *role, const nf_frame *frame, size_t row, size_t k,
+                        nf_regression *r) {
   size_t n = r->observations;
   for (int a = 0; a < r->decisions; a++) {
     size_t at = (size_t)a * n + k;
     double *x = r->x + at * (size_t)r->columns;
     r->y[at] = -nf_frame_value(frame, role->gradients[a], row);
-    for (int t = 1; t <= r->parameters; t++) *x++ = nf_frame_value(frame, role->gradients[t * r->decisions + a], row);
-    for (int j = 0; j < r->slacks; j++) *x++ = nf_frame_value(frame, role->slacks[j].gradient[a], row);
+    for (int t = 1; t <= r->parameters; t++)
+      *x++ = nf_frame_value(frame, role->gradients[t * r->decisions + a], row);
+    for (int j = 0; j < r->slacks; j++)
+      *x++ = nf_frame_value(frame, role->slacks[j].gradient[a], row);
   }
-  for (int j = 0; j < r->slacks; j++) r->slack[(size_t)j * n + k] = nf_frame_value(frame, role->slacks[j].value, row);
+  for (int j = 0; j < r->slacks; j++)
+    r->slack[(size_t)j * n + k] = nf_frame_value(frame, role->slacks[j].value, row);
 }
 
 /* Skips a Hessian that no parameter reaches, one that is infinite, and a repeat of the last. */
-static bool record_hessian(const nf_role *role, int d, const nf_frame *frame, size_t row, nf_arena *arena,
-                           nf_hessians *list) {
+static bool record_hessian(const nf_role *role, int d, const nf_frame *frame, size_t row,
+                           nf_arena *arena, nf_hessians *list) {
   size_t cells = (size_t)d * (size_t)d;
   size_t size = cells * (size_t)(1 + role->parameter_count);
   const double *last = list->count ? list->values + (list->count - 1) * size : NULL;
@@ -44,12 +48,14 @@ static bool record_hessian(const nf_role *role, int d, const nf_frame *frame, si
   if (!is_new || !parametric) return true;
   list->values = nf_arena_grow(arena, list->values, list->count, size * sizeof(double));
   if (!list->values) return false;
-  for (size_t i = 0; i < size; i++) list->values[list->count * size + i] = nf_frame_value(frame, role->hessians[i], row);
+  for (size_t i = 0; i < size; i++)
+    list->values[list->count * size + i] = nf_frame_value(frame, role->hessians[i], row);
   list->count++;
   return true;
 }
 
-static bool record_all(const nf_game *game, nf_regression *regressions, nf_hessians *hessians, nf_arena *scratch) {
+static bool record_all(const nf_game *game, nf_regression *regressions, nf_hessians *hessians,
+                       nf_arena *scratch) {
   nf_frame frame;
   size_t *filled = NF_NEW(scratch, size_t, game->panel->pools);
   if (!nf_frame_create(game, scratch, &frame)) return false;
@@ -65,8 +71,8 @@ static bool record_all(const nf_game *game, nf_regression *regressions, nf_hessi
       r->rounds[k] = (uint32_t)round;
       r->rows[k] = (uint32_t)at;
       record_rows(nf_role_of(game, at), &frame, row, k, r);
-      if (game->rules->model->concave &&
-          !record_hessian(nf_role_of(game, at), r->decisions, &frame, row, scratch, &hessians[pool])) {
+      if (game->rules->model->concave && !record_hessian(nf_role_of(game, at), r->decisions, &frame,
+                                                         row, scratch, &hessians[pool])) {
         return false;
       }
     }
@@ -75,15 +81,17 @@ static bool record_all(const nf_game *game, nf_regression *regressions, nf_hessi
 }
 
 static bool refuse_trivial(const nf_game *game, const nf_role *role, nf_error *error) {
-  return nf_source_reject(&game->rules->source, role->place, error,
-                          "every term that depends on the player's own decision has a parameter, so "
-                          "the trivial fit of all zeros is exact. Normalise the utility: replace one "
-                          "parameter by a number, or add a restriction such as \"%.60s = %s\"",
-                          role->parameters[0].name, role->parameters[0].max > 0 ? "1" : "-1");
+  return nf_source_reject(
+      &game->rules->source, role->place, error,
+      "every term that depends on the player's own decision has a parameter, so "
+      "the trivial fit of all zeros is exact. Normalise the utility: replace one "
+      "parameter by a number, or add a restriction such as \"%.60s = %s\"",
+      role->parameters[0].name, role->parameters[0].max > 0 ? "1" : "-1");
 }
 
 /* Y may be zero for one player by chance, which is a status; not by the formula, or for all. */
-static bool check_normalised(const nf_game *game, const nf_regression *regressions, nf_error *error) {
+static bool check_normalised(const nf_game *game, const nf_regression *regressions,
+                             nf_error *error) {
   const nf_role *unnormalised = NULL;
   bool all_zero = true;
   for (size_t pool = 0; pool < game->panel->pools; pool++) {
@@ -104,7 +112,8 @@ static bool check_normalised(const nf_game *game, const nf_regression *regressio
                           game->panel->name);
 }
 
-bool nf_regressions_build(const nf_game *game, nf_arena *arena, nf_regression **regressions, nf_error *error) {
+bool nf_regressions_build(const nf_game *game, nf_arena *arena, nf_regression **regressions,
+                          nf_error *error) {
   const nf_panel *panel = game->panel;
   nf_regression *all = *regressions = NF_NEW(arena, nf_regression, panel->pools);
   if (!all) return nf_out_of_memory(error);
@@ -114,8 +123,10 @@ bool nf_regressions_build(const nf_game *game, nf_arena *arena, nf_regression **
     total += game->chooses[row];
   }
   if (total == 0) {
-    return nf_reject(error, "%s: no row of the %zu training rounds can be fitted: each is fixed or lacks a lag()",
-                     panel->name, game->training_rounds);
+    return nf_reject(
+        error,
+        "%s: no row of the %zu training rounds can be fitted: each is fixed or lacks a lag()",
+        panel->name, game->training_rounds);
   }
   for (size_t pool = 0; pool < panel->pools; pool++) {
     const nf_role *role = nf_role_of_pool(game, pool);
@@ -150,7 +161,8 @@ bool nf_regression_without(const nf_regression *whole, size_t begin, size_t end,
   *part = *whole;
   part->observations = n - (end - begin);
   if (!allocate(part, arena)) return false;
-  copy_without(part->x, whole->x, whole->decisions, n, begin, end, (size_t)whole->columns * sizeof(double));
+  copy_without(part->x, whole->x, whole->decisions, n, begin, end,
+               (size_t)whole->columns * sizeof(double));
   copy_without(part->y, whole->y, whole->decisions, n, begin, end, sizeof(double));
   copy_without(part->slack, whole->slack, whole->slacks, n, begin, end, sizeof(double));
   copy_without(part->rounds, whole->rounds, 1, n, begin, end, sizeof(uint32_t));

@@ -38,7 +38,8 @@ bool nf_regression_without(const nf_regression *whole, size_t begin, size_t end,
 size_t nf_regression_find(const nf_regression *regression, size_t round);
 
 /* ‖Y − Xβ‖² over observations begin..end−1. */
-double nf_regression_loss(const nf_regression *regression, const double *beta, size_t begin, size_t end);
+double nf_regression_loss(const nf_regression *regression, const double *beta, size_t begin,
+                          size_t end);
 
 static inline bool nf_has_too_few_rows(const nf_regression *regression) {
   return regression->observations * (size_t)regression->decisions < (size_t)regression->parameters;

@@ -53,7 +53,8 @@ static int own_derivative_of_sum(nf_graph *graph, int operand, int rewrite) {
   for (int inner = 0; inner <= operand; inner++) {
     if (!within[inner] || graph->nodes[inner].operation != NF_SUM) continue;
     int effect = nf_unary(graph, NF_SUM, nf_partial(graph, operand, inner));
-    total = nf_binary(graph, NF_ADD, total, times(graph, effect, rewrite_node(graph, inner, rewrite)));
+    total =
+        nf_binary(graph, NF_ADD, total, times(graph, effect, rewrite_node(graph, inner, rewrite)));
   }
   free(within);
   return total;
@@ -76,9 +77,11 @@ static int chain_rule(nf_graph *graph, int id, int left_change, int right_change
                        nf_binary(graph, NF_SUBTRACT, left_change, times(graph, id, right_change)),
                        node.right);
     case NF_POWER: {
-      int lowered = nf_binary(graph, NF_POWER, node.left, nf_binary(graph, NF_SUBTRACT, node.right, NF_ONE));
+      int lowered =
+          nf_binary(graph, NF_POWER, node.left, nf_binary(graph, NF_SUBTRACT, node.right, NF_ONE));
       int by_base = times(graph, times(graph, node.right, lowered), left_change);
-      int by_exponent = times(graph, times(graph, id, nf_unary(graph, NF_LOG, node.left)), right_change);
+      int by_exponent =
+          times(graph, times(graph, id, nf_unary(graph, NF_LOG, node.left)), right_change);
       return nf_binary(graph, NF_ADD, by_base, by_exponent);
     }
     default: return nf_binary(graph, node.operation, left_change, right_change);
@@ -111,7 +114,8 @@ static int rewrite_node(nf_graph *graph, int id, int rewrite) {
   bool by_parameter = rewrite >= 0 && graph->nodes[rewrite].operation == NF_PARAMETER;
   if (id == rewrite) return NF_ONE;
   if (rewrite == DROP_PARAMETERS && !node.parametric) return id;
-  if (rewrite != DROP_PARAMETERS && (id < rewrite || !(by_parameter ? node.parametric : node.moving))) {
+  if (rewrite != DROP_PARAMETERS &&
+      (id < rewrite || !(by_parameter ? node.parametric : node.moving))) {
     return NF_ZERO;
   }
   if (!nf_graph_ok(graph)) return NF_ZERO;

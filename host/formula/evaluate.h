@@ -19,13 +19,13 @@ typedef struct {
   size_t capacity, rows;
   double *values; /* [nodes][capacity] */
 
-  size_t first_row;                /* of the round, within `columns` and `lags` */
-  const double *const *columns;    /* [columns][all rows] */
-  const double *const *lags;       /* [columns][all rows] */
-  double *decisions;               /* [decisions][capacity] */
-  const double **parameters;       /* [capacity][parameters] */
-  const uint32_t *players;         /* [rows] */
-  const uint32_t *named_players;   /* the player that each PICK index stands for */
+  size_t first_row;              /* of the round, within `columns` and `lags` */
+  const double *const *columns;  /* [columns][all rows] */
+  const double *const *lags;     /* [columns][all rows] */
+  double *decisions;             /* [decisions][capacity] */
+  const double **parameters;     /* [capacity][parameters] */
+  const uint32_t *players;       /* [rows] */
+  const uint32_t *named_players; /* the player that each PICK index stands for */
 } nf_frame;
 
 static inline double *nf_frame_values(const nf_frame *frame, int node) {

@@ -9,7 +9,8 @@ static size_t slot_of(const nf_graph *graph, const nf_node *node) {
   uint64_t hash = 0;
   memcpy(&hash, &node->value, sizeof hash);
   const int parts[] = {(int)node->operation, node->left, node->right, node->index};
-  for (size_t i = 0; i < 4; i++) hash = (hash ^ hash >> 29 ^ (uint32_t)parts[i]) * 0x9E3779B97F4A7C15U;
+  for (size_t i = 0; i < 4; i++)
+    hash = (hash ^ hash >> 29 ^ (uint32_t)parts[i]) * 0x9E3779B97F4A7C15U;
   size_t slot = (hash >> 32) % graph->slot_count;
   for (; graph->slots[slot]; slot = (slot + 1) % graph->slot_count) {
     const nf_node *other = &graph->nodes[graph->slots[slot] - 1];
@@ -69,7 +70,8 @@ int nf_constant(nf_graph *graph, double value) {
 }
 
 static int plain_node(nf_graph *graph, nf_operation operation, int left, int right, int index) {
-  return intern(graph, (nf_node){.operation = operation, .left = left, .right = right, .index = index});
+  return intern(graph,
+                (nf_node){.operation = operation, .left = left, .right = right, .index = index});
 }
 
 int nf_leaf(nf_graph *graph, nf_operation operation, int index) {
@@ -99,7 +101,8 @@ static bool is_constant(const nf_graph *graph, int node) {
 int nf_unary(nf_graph *graph, nf_operation operation, int operand) {
   nf_node inner = graph->nodes[operand];
   if (inner.operation == NF_CONSTANT) {
-    if (operation == NF_SUM) return nf_binary(graph, NF_MULTIPLY, operand, nf_leaf(graph, NF_COUNT, 0));
+    if (operation == NF_SUM)
+      return nf_binary(graph, NF_MULTIPLY, operand, nf_leaf(graph, NF_COUNT, 0));
     double value = nf_apply(operation, inner.value, 0);
     if (isfinite(value)) return nf_constant(graph, value);
   }
@@ -108,7 +111,8 @@ int nf_unary(nf_graph *graph, nf_operation operation, int operand) {
 }
 
 int nf_pick(nf_graph *graph, int operand, int named_player) {
-  return operand == NF_ZERO ? NF_ZERO : plain_node(graph, NF_PICK, operand, NF_NO_NODE, named_player);
+  return operand == NF_ZERO ? NF_ZERO
+                            : plain_node(graph, NF_PICK, operand, NF_NO_NODE, named_player);
 }
 
 static int simplify(nf_graph *graph, nf_operation operation, int left, int right) {
@@ -119,7 +123,8 @@ static int simplify(nf_graph *graph, nf_operation operation, int left, int right
       if (left == NF_ZERO) return nf_unary(graph, NF_NEGATE, right);
       return right == NF_ZERO ? left : NF_NO_NODE;
     case NF_MULTIPLY: return left == NF_ZERO ? NF_ZERO : left == NF_ONE ? right : NF_NO_NODE;
-    case NF_DIVIDE: return (left == NF_ZERO && right != NF_ZERO) || right == NF_ONE ? left : NF_NO_NODE;
+    case NF_DIVIDE:
+      return (left == NF_ZERO && right != NF_ZERO) || right == NF_ONE ? left : NF_NO_NODE;
     default:
       if (right == NF_ZERO) return NF_ONE;
       if (right == NF_ONE) return left;

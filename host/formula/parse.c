@@ -105,7 +105,8 @@ static int parse_one_player(parser *p) {
   if (!take_name(p, "\"'`", name)) return NF_ZERO;
   int player = resolve(p, name, NF_PLAYER_NAME, where);
   /* The divisor is 1, or 0 where the player is absent, which makes that an error. */
-  return nf_binary(p->graph, NF_DIVIDE, nf_unary(p->graph, NF_SUM, nf_pick(p->graph, operand, player)),
+  return nf_binary(p->graph, NF_DIVIDE,
+                   nf_unary(p->graph, NF_SUM, nf_pick(p->graph, operand, player)),
                    nf_unary(p->graph, NF_SUM, nf_pick(p->graph, NF_ONE, player)));
 }
 
@@ -115,7 +116,19 @@ static int parse_lag(parser *p) {
   return take_name(p, "`", name) ? resolve(p, name, NF_LAGGED_NAME, where) : NF_ZERO;
 }
 
-typedef enum { LOG, EXP, SQRT, SUM, MEAN, OTHERS_SUM, OTHERS_MEAN, COUNT, OF, LAG, FUNCTIONS } function;
+typedef enum {
+  LOG,
+  EXP,
+  SQRT,
+  SUM,
+  MEAN,
+  OTHERS_SUM,
+  OTHERS_MEAN,
+  COUNT,
+  OF,
+  LAG,
+  FUNCTIONS
+} function;
 
 static int parse_arguments(parser *p, function called, const char *where) {
   nf_graph *graph = p->graph;
@@ -198,7 +211,8 @@ static int parse_product(parser *p) {
   for (const char *where = here(p); take(p, "*") || take(p, "/"); where = here(p)) {
     int right = parse_signed(p);
     if (parametric(p, right) && *where == '/') return not_linear(p, where, "one is a divisor");
-    if (parametric(p, right) && parametric(p, node)) return not_linear(p, where, "two are multiplied");
+    if (parametric(p, right) && parametric(p, node))
+      return not_linear(p, where, "two are multiplied");
     node = nf_binary(p->graph, *where == '*' ? NF_MULTIPLY : NF_DIVIDE, node, right);
   }
   return node;

@@ -15,7 +15,7 @@ typedef struct {
 } nf_scope;
 
 typedef struct {
-  int node;         /* a comparison becomes node ≥ 0, or node = 0 */
+  int node; /* a comparison becomes node ≥ 0, or node = 0 */
   bool equality;
   int error_offset; /* bytes into the text, on failure */
 } nf_parsed;

@@ -33,7 +33,8 @@ bool nf_conditions_evaluate(nf_solver *solver, const double *point) {
     double *force = solver->force + i * solver->order;
     poison += 0 * value(solver, role->utility, i);
     for (int a = 0; a < d; a++) {
-      force[a] = value(solver, role->marginals[a], i) + solver->shock[solver->rows[i] * (size_t)d + (size_t)a];
+      force[a] = value(solver, role->marginals[a], i) +
+                 solver->shock[solver->rows[i] * (size_t)d + (size_t)a];
       for (int j = 0; j < rules->constraint_count; j++) {
         force[a] += multipliers[j] * value(solver, rules->constraints[j].gradient[a], i);
       }
@@ -71,7 +72,8 @@ static double own_slope(const nf_solver *solver, const nf_role *role, size_t i, 
 
 void nf_conditions_own_hessian(const nf_solver *solver, size_t i, double *hessian) {
   int d = solver->game->rules->decision_count;
-  for (int cell = 0; cell < d * d; cell++) hessian[cell] = own_slope(solver, role_of(solver, i), i, cell / d, cell % d);
+  for (int cell = 0; cell < d * d; cell++)
+    hessian[cell] = own_slope(solver, role_of(solver, i), i, cell / d, cell % d);
 }
 
 static double larger(double a, double b) {
@@ -89,7 +91,8 @@ static void rescale_player(nf_solver *solver, size_t i) {
     double base = solver->base_scale[first + (size_t)a];
     double size = fabs(solver->point[first + (size_t)a]);
     scale[a] = size > LARGEST_GROWTH * base ? LARGEST_GROWTH * base : larger(size, base);
-    double others = fabs(solver->force[first + (size_t)a]) / scale[a] + fabs(direct_slope(solver, role, i, a, a));
+    double others = fabs(solver->force[first + (size_t)a]) / scale[a] +
+                    fabs(direct_slope(solver, role, i, a, a));
     curvature[a] = larger(fabs(own_slope(solver, role, i, a, a)), FLAT_CURVATURE * others);
     if (!(curvature[a] > DBL_MIN)) curvature[a] = 1;
   }
@@ -119,7 +122,9 @@ double nf_conditions_residual(nf_solver *solver, const double *point, double mar
     bool low = point[k] + move < solver->lower[k] - slack;
     bool high = point[k] + move > solver->upper[k] + slack;
     solver->clamped[k] = low || high;
-    double residual = low ? point[k] - solver->lower[k] : high ? point[k] - solver->upper[k] : -move;
+    double residual = low    ? point[k] - solver->lower[k]
+                      : high ? point[k] - solver->upper[k]
+                             : -move;
     solver->residual[k] = residual / solver->scale[k];
     squares += solver->residual[k] * solver->residual[k];
   }
@@ -130,7 +135,9 @@ double nf_conditions_residual(nf_solver *solver, const double *point, double mar
 static double block_slope(const nf_solver *solver, const nf_role *role, size_t i, int a, int b) {
   const nf_rules *rules = solver->game->rules;
   int d = rules->decision_count;
-  if (a < d) return b < d ? direct_slope(solver, role, i, a, b) : value(solver, rules->constraints[b - d].gradient[a], i);
+  if (a < d)
+    return b < d ? direct_slope(solver, role, i, a, b)
+                 : value(solver, rules->constraints[b - d].gradient[a], i);
   return b < d ? -value(solver, rules->constraints[a - d].gradient[b], i) : 0;
 }
 
@@ -149,7 +156,8 @@ void nf_conditions_linearise(nf_solver *solver) {
       bool clamped = solver->clamped[k];
       double weight = -1 / (solver->curvature[k] * scale[a]);
       double *row = jacobian->blocks + k * solver->order;
-      for (int b = 0; b < order; b++) row[b] = clamped ? a == b : weight * block_slope(solver, role, i, a, b) * scale[b];
+      for (int b = 0; b < order; b++)
+        row[b] = clamped ? a == b : weight * block_slope(solver, role, i, a, b) * scale[b];
       double *left = jacobian->left + k * (size_t)sums;
       double *right = jacobian->right + k * (size_t)sums;
       for (int s = 0; s < sums; s++) {

@@ -27,8 +27,8 @@ static void add_bound(nf_rules *rules, nf_role *role, int decision, bool upper) 
   int x = nf_leaf(&rules->graph, NF_DECISION, decision);
   int limit = nf_constant(&rules->graph, bound);
   nf_slack *slack = &role->slacks[role->slack_count++];
-  slack->name = nf_arena_printf(rules->arena, "%s %s %s", variable->name, upper ? "<=" : ">=",
-                                nf_format_exact(bound).text);
+  slack->name = nf_arena_printf(rules->arena, "%s %s %s", variable->name,
+                                upper ? "<=" : ">=", nf_format_exact(bound).text);
   slack->value = nf_binary(&rules->graph, NF_SUBTRACT, upper ? limit : x, upper ? x : limit);
   differentiate_twice(rules, slack->value, slack->gradient, NULL);
 }
@@ -48,7 +48,8 @@ static bool differentiate_role(nf_rules *rules, nf_role *role) {
     int weight = t ? nf_leaf(graph, NF_PARAMETER, role->parameter_ids[t - 1]) : NF_ONE;
     role->terms[t] = t ? nf_partial(graph, parsed, weight) : nf_without_parameters(graph, parsed);
     differentiate_twice(rules, role->terms[t], role->gradients + t * d, role->hessians + t * d * d);
-    role->utility = nf_binary(graph, NF_ADD, role->utility, nf_binary(graph, NF_MULTIPLY, weight, role->terms[t]));
+    role->utility = nf_binary(graph, NF_ADD, role->utility,
+                              nf_binary(graph, NF_MULTIPLY, weight, role->terms[t]));
     for (int a = 0; a < d; a++) {
       int term = nf_binary(graph, NF_MULTIPLY, weight, role->gradients[t * d + a]);
       role->marginals[a] = nf_binary(graph, NF_ADD, role->marginals[a], term);
@@ -58,7 +59,8 @@ static bool differentiate_role(nf_rules *rules, nf_role *role) {
     add_bound(rules, role, a, false);
     add_bound(rules, role, a, true);
   }
-  for (int j = 0; j < rules->constraint_count; j++) role->slacks[role->slack_count++] = rules->constraints[j];
+  for (int j = 0; j < rules->constraint_count; j++)
+    role->slacks[role->slack_count++] = rules->constraints[j];
   return nf_graph_ok(graph);
 }
 
@@ -74,7 +76,8 @@ static bool differentiate_game(nf_rules *rules) {
     for (int a = 0; a < d; a++) nf_graph_mark(graph, rules->roles[r].marginals[a], false, reached);
   }
   for (int n = 0; n < known; n++) {
-    if (reached[n] && graph->nodes[n].operation == NF_SUM && graph->nodes[n].moving) sums[rules->sum_count++] = n;
+    if (reached[n] && graph->nodes[n].operation == NF_SUM && graph->nodes[n].moving)
+      sums[rules->sum_count++] = n;
   }
   rules->sum_gradients = new_nodes(rules, rules->sum_count, d);
   for (int s = 0; s < rules->sum_count && nf_graph_ok(graph); s++) {
@@ -85,7 +88,8 @@ static bool differentiate_game(nf_rules *rules) {
     role->by_sum = new_nodes(rules, d, rules->sum_count);
     for (int a = 0; a < d && nf_graph_ok(graph); a++) {
       for (int b = 0; b < d; b++) {
-        role->by_decision[a * d + b] = nf_partial(graph, role->marginals[a], nf_leaf(graph, NF_DECISION, b));
+        role->by_decision[a * d + b] =
+            nf_partial(graph, role->marginals[a], nf_leaf(graph, NF_DECISION, b));
       }
       for (int s = 0; s < rules->sum_count; s++) {
         role->by_sum[a * rules->sum_count + s] = nf_partial(graph, role->marginals[a], sums[s]);
@@ -162,7 +166,8 @@ static bool depends_on_own_decisions(const nf_rules *rules, const nf_role *role,
 
 bool nf_rules_differentiate(nf_rules *rules, nf_error *error) {
   int d = rules->decision_count;
-  for (nf_slack *slack = rules->constraints; slack < rules->constraints + rules->constraint_count; slack++) {
+  for (nf_slack *slack = rules->constraints; slack < rules->constraints + rules->constraint_count;
+       slack++) {
     slack->hessian = new_nodes(rules, d, d);
     differentiate_twice(rules, slack->value, slack->gradient, slack->hessian);
   }

@@ -14,7 +14,8 @@
 #define PLAY_SHIFT_DECAY 0.85
 enum { NEWTON_STEPS = 60, PLAY_STEPS = 200, HALVINGS = 12, DOMAIN_HALVINGS = 60, ATTEMPTS = 8 };
 
-bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena, nf_solver *solver) {
+bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena,
+                      nf_solver *solver) {
   const nf_rules *rules = game->rules;
   size_t capacity = game->panel->largest_round;
   size_t order = (size_t)rules->decision_count + (size_t)rules->constraint_count;
@@ -28,7 +29,8 @@ bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena
   double **vectors[] = {&solver->point, &solver->start,     &solver->trial, &solver->best,
                         &solver->step,  &solver->lower,     &solver->upper, &solver->base_scale,
                         &solver->scale, &solver->curvature, &solver->force, &solver->residual};
-  for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++) *vectors[i] = NF_MATRIX(arena, capacity, order);
+  for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
+    *vectors[i] = NF_MATRIX(arena, capacity, order);
   return nf_frame_create(game, arena, &solver->frame) &&
          nf_low_rank_create(capacity, order, (size_t)rules->sum_count, arena, &solver->jacobian);
 }
@@ -47,7 +49,9 @@ void nf_solver_open(nf_solver *solver, size_t round, const double *theta, const 
 }
 
 static double clamp(const nf_solver *solver, size_t k, double value) {
-  return value < solver->lower[k] ? solver->lower[k] : value > solver->upper[k] ? solver->upper[k] : value;
+  return value < solver->lower[k]   ? solver->lower[k]
+         : value > solver->upper[k] ? solver->upper[k]
+                                    : value;
 }
 
 static void list_unknowns(nf_solver *solver) {
@@ -84,7 +88,8 @@ static void place_start(nf_solver *solver, int attempt) {
 
 static bool try_step(nf_solver *solver, double length) {
   for (size_t k = 0; k < solver->count * solver->order; k++) {
-    solver->trial[k] = clamp(solver, k, solver->point[k] - length * solver->step[k] * solver->scale[k]);
+    solver->trial[k] =
+        clamp(solver, k, solver->point[k] - length * solver->step[k] * solver->scale[k]);
   }
   return nf_conditions_evaluate(solver, solver->trial);
 }
@@ -112,7 +117,8 @@ static bool search_line(nf_solver *solver, double norm, bool must_descend) {
 /* Puts the unknowns that a bound holds exactly on it. */
 static void settle_on_bounds(nf_solver *solver) {
   for (size_t k = 0; k < solver->count * solver->order; k++) {
-    if (solver->clamped[k]) solver->point[k] = solver->force[k] < 0 ? solver->lower[k] : solver->upper[k];
+    if (solver->clamped[k])
+      solver->point[k] = solver->force[k] < 0 ? solver->lower[k] : solver->upper[k];
   }
 }
 
@@ -150,7 +156,8 @@ nf_status nf_solver_solve(nf_solver *solver) {
   for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
     place_start(solver, attempt);
     bool plays = attempt % 3 == 1;
-    double norm = plays ? iterate(solver, FIRST_PLAY_SHIFT, PLAY_STEPS) : iterate(solver, 0, NEWTON_STEPS);
+    double norm =
+        plays ? iterate(solver, FIRST_PLAY_SHIFT, PLAY_STEPS) : iterate(solver, 0, NEWTON_STEPS);
     nf_status status = nf_equilibrium_verify(solver);
     if (status == NF_OK || status == NF_NOT_ISOLATED) return status;
     if (best_status == NF_NOT_CONVERGED && (status == NF_NOT_MAXIMUM || norm < best_norm)) {

@@ -28,7 +28,8 @@ typedef struct {
   nf_low_rank jacobian; /* of the scaled residual */
 } nf_solver;
 
-bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena, nf_solver *solver);
+bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena,
+                      nf_solver *solver);
 
 /* Frees the rows that choose, and puts them at `start`, [players][decisions]. The others keep
  * their observed decisions. `theta` is [pools][parameters]. */

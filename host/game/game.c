@@ -26,13 +26,15 @@ static bool assign_role(nf_game *game, size_t index, nf_error *error) {
     pool = (int)panel->pool[player];
     for (size_t other = 0; other < panel->players; other++) {
       if ((int)other != player && (int)panel->pool[other] == pool) {
-        return nf_source_reject(source, place, error,
-                                "'%.60s' shares its parameters with the pool '%.60s'; name the pool",
-                                name, panel->pool_names[pool]);
+        return nf_source_reject(
+            source, place, error,
+            "'%.60s' shares its parameters with the pool '%.60s'; name the pool", name,
+            panel->pool_names[pool]);
       }
     }
   }
-  if (game->role[pool]) return nf_source_reject(source, place, error, "'%.60s' is named twice", name);
+  if (game->role[pool])
+    return nf_source_reject(source, place, error, "'%.60s' is named twice", name);
   game->role[pool] = (uint32_t)index + 1;
   return true;
 }
@@ -51,15 +53,17 @@ static const double *lag_of(const nf_panel *panel, const double *values, nf_aren
 bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, nf_arena *arena, nf_game *game,
                   nf_error *error) {
   /* 0.29 × 100 is 28.999… in binary, and the user meant 29. */
-  double held_out = floor(rules->model->forecast->test_fraction * (double)panel->rounds * (1 + 1e-12));
-  *game = (nf_game){.rules = rules,
-                    .panel = panel,
-                    .training_rounds = panel->rounds - (size_t)fmin(held_out, (double)panel->rounds - 1),
-                    .role = NF_NEW(arena, uint32_t, panel->pools),
-                    .named = NF_NEW(arena, uint32_t, rules->named_players.count),
-                    .columns = NF_NEW(arena, const double *, panel->column_count),
-                    .lags = NF_NEW(arena, const double *, panel->column_count),
-                    .chooses = NF_NEW(arena, bool, panel->rows)};
+  double held_out =
+      floor(rules->model->forecast->test_fraction * (double)panel->rounds * (1 + 1e-12));
+  *game = (nf_game){
+      .rules = rules,
+      .panel = panel,
+      .training_rounds = panel->rounds - (size_t)fmin(held_out, (double)panel->rounds - 1),
+      .role = NF_NEW(arena, uint32_t, panel->pools),
+      .named = NF_NEW(arena, uint32_t, rules->named_players.count),
+      .columns = NF_NEW(arena, const double *, panel->column_count),
+      .lags = NF_NEW(arena, const double *, panel->column_count),
+      .chooses = NF_NEW(arena, bool, panel->rows)};
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t i = 0; i + 1 < rules->role_count; i++) {
     if (!assign_role(game, i, error)) return false;
@@ -71,8 +75,10 @@ bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, nf_arena *arena,
     game->named[i] = (uint32_t)player;
   }
   for (size_t c = 0; c < panel->column_count; c++) game->columns[c] = panel->columns[c].values;
-  for (const nf_node *node = rules->graph.nodes; node < rules->graph.nodes + rules->graph.count; node++) {
-    if (node->operation == NF_LAG) game->lags[node->index] = lag_of(panel, game->columns[node->index], arena);
+  for (const nf_node *node = rules->graph.nodes; node < rules->graph.nodes + rules->graph.count;
+       node++) {
+    if (node->operation == NF_LAG)
+      game->lags[node->index] = lag_of(panel, game->columns[node->index], arena);
   }
   for (size_t row = 0; row < panel->rows; row++) game->chooses[row] = !panel->fixed[row];
   return nf_arena_ok(arena, error);
@@ -98,14 +104,16 @@ void nf_frame_open(const nf_game *game, size_t round, const double *theta, nf_fr
   frame->rows = panel->round_start[round + 1] - frame->first_row;
   frame->players = panel->player + frame->first_row;
   for (int a = 0; a < game->rules->decision_count; a++) {
-    memcpy(nf_frame_decision(frame, a, 0), game->columns[a] + frame->first_row, frame->rows * sizeof(double));
+    memcpy(nf_frame_decision(frame, a, 0), game->columns[a] + frame->first_row,
+           frame->rows * sizeof(double));
   }
   for (size_t i = 0; theta && i < frame->rows; i++) {
     frame->parameters[i] = theta + panel->pool[frame->players[i]] * game->rules->parameters.count;
   }
 }
 
-void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame, bool only_moving) {
+void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame,
+                  bool only_moving) {
   nf_tape_run(&plan->shared, frame, 0, frame->rows, only_moving);
   for (size_t begin = 0, end = 0; begin < frame->rows; begin = end) {
     uint32_t role = game->role[nf_pool_of(game, frame->first_row + begin)];

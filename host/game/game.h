@@ -9,10 +9,10 @@ typedef struct {
   const nf_rules *rules;
   const nf_panel *panel;
   size_t training_rounds;
-  uint32_t *role;      /* [pools] */
-  uint32_t *named;     /* the player behind each of the rules' named players */
+  uint32_t *role;  /* [pools] */
+  uint32_t *named; /* the player behind each of the rules' named players */
   const double **columns, **lags;
-  bool *chooses;       /* [rows]: fitted or forecast, being neither fixed nor without history */
+  bool *chooses;          /* [rows]: fitted or forecast, being neither fixed nor without history */
   size_t without_history; /* rows that lack a lag() which their utility needs */
 } nf_game;
 
@@ -23,7 +23,8 @@ bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, nf_arena *arena,
 bool nf_game_validate(nf_game *game, nf_error *error);
 /* Says why `node` is not finite in a row of the frame's round. True, with no error, if the cause
  * is only a lag() without history. */
-bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t row, nf_error *error);
+bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t row,
+                    nf_error *error);
 
 static inline uint32_t nf_pool_of(const nf_game *game, size_t row) {
   return game->panel->pool[game->panel->player[row]];
@@ -45,7 +46,8 @@ bool nf_frame_create(const nf_game *game, nf_arena *arena, nf_frame *frame);
 /* Points the frame at a round, with its observed decisions. `theta` is [pools][parameters], or
  * NULL for a plan without parameters. */
 void nf_frame_open(const nf_game *game, size_t round, const double *theta, nf_frame *frame);
-void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame, bool only_moving);
+void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame,
+                  bool only_moving);
 
 static inline double nf_frame_value(const nf_frame *frame, int node, size_t row) {
   return nf_frame_values(frame, node)[row];

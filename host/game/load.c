@@ -11,7 +11,8 @@ typedef struct {
 static void suggest(const finder *f, const char *name, bool in_formula) {
   nf_nearest nearest = {.wanted = name};
   const pb_model *model = f->rules->model;
-  for (size_t c = 0; c < f->table->columns; c++) nf_nearest_offer(&nearest, nf_table_header(f->table, c));
+  for (size_t c = 0; c < f->table->columns; c++)
+    nf_nearest_offer(&nearest, nf_table_header(f->table, c));
   for (size_t i = 0; in_formula && i < f->rules->parameters.count; i++) {
     nf_nearest_offer(&nearest, f->rules->parameters.items[i]);
   }
@@ -20,7 +21,8 @@ static void suggest(const finder *f, const char *name, bool in_formula) {
   }
   if (nf_nearest_suggest(&nearest, f->error)) return;
   for (size_t c = 0; c < f->table->columns && c < 20; c++) {
-    nf_error_append(f->error, "%s %.30s", c ? "," : "; its columns are", nf_table_header(f->table, c));
+    nf_error_append(f->error, "%s %.30s", c ? "," : "; its columns are",
+                    nf_table_header(f->table, c));
   }
 }
 
@@ -29,8 +31,8 @@ static bool find(const finder *f, const char *name, nf_place place, int *column)
   *column = name ? nf_table_find(f->table, name) : NF_NO_COLUMN;
   if (!name || *column >= 0) return true;
   if (*column == NF_REPEATED_COLUMN) {
-    return nf_reject(f->error, "%s, line %zu: more than one column is named '%.60s'", f->table->name,
-                     f->table->header_line, name);
+    return nf_reject(f->error, "%s, line %zu: more than one column is named '%.60s'",
+                     f->table->name, f->table->header_line, name);
   }
   bool in_formula = place.offset >= 0;
   nf_source_error(&f->rules->source, place, f->error,
@@ -45,12 +47,14 @@ static bool find_layout(const finder *f, int *values, nf_layout *layout) {
   const nf_rules *rules = f->rules;
   const pb_columns *columns = rules->model->columns;
   const Nashfit__V1__Format *format = rules->model->format;
-  *layout = (nf_layout){.round_count = columns->n_round, .values = values, .value_count = rules->columns.count};
+  *layout = (nf_layout){
+      .round_count = columns->n_round, .values = values, .value_count = rules->columns.count};
   if (format->has_decimal) {
     layout->decimal_mark = format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma ? ',' : '.';
   }
   if (format->has_dates) {
-    layout->date_order = format->dates == NASHFIT__V1__FORMAT__DATES__day_first ? NF_DAY_FIRST : NF_MONTH_FIRST;
+    layout->date_order =
+        format->dates == NASHFIT__V1__FORMAT__DATES__day_first ? NF_DAY_FIRST : NF_MONTH_FIRST;
   }
   bool ok = true;
   for (size_t i = 0; ok && i < columns->n_round; i++) {
@@ -67,8 +71,8 @@ static bool find_layout(const finder *f, int *values, nf_layout *layout) {
   return ok;
 }
 
-bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena, nf_panel *panel,
-                   nf_dialect *dialect, nf_error *error) {
+bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena,
+                   nf_panel *panel, nf_dialect *dialect, nf_error *error) {
   const pb_model *model = rules->model;
   if (model->columns->n_round > NF_MAX_ROUND_COLUMNS) {
     return nf_source_reject(&rules->source, nf_place_at("columns.round"), error,
@@ -82,7 +86,8 @@ bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *ar
   int *values = NF_NEW(&scratch, int, rules->columns.count);
   bool ok = nf_arena_ok(&scratch, error) &&
             nf_table_read(data, model->format->encoding, keys, 3, &scratch, &table, error) &&
-            find_layout(&f, values, &layout) && nf_panel_build(&table, &layout, arena, panel, error);
+            find_layout(&f, values, &layout) &&
+            nf_panel_build(&table, &layout, arena, panel, error);
   if (ok) {
     *dialect = (nf_dialect){table.encoding, table.encoding_assumed, table.delimiter,
                             table.header_line, table.columns};

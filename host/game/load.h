@@ -13,7 +13,7 @@ typedef struct {
   size_t header_line, columns;
 } nf_dialect;
 
-bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena, nf_panel *panel,
-                   nf_dialect *dialect, nf_error *error);
+bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena,
+                   nf_panel *panel, nf_dialect *dialect, nf_error *error);
 
 #endif

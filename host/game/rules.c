@@ -36,7 +36,8 @@ static bool check_required(const nf_rules *rules, nf_error *error) {
   for (size_t i = 0; i < model->n_constants; i++) {
     const char *name = model->constants[i]->key;
     if (!name || !model->constants[i]->has_value || !isfinite(model->constants[i]->value)) {
-      return refuse(rules, nf_place_at("constants.%s", name ? name : ""), "expected a finite number");
+      return refuse(rules, nf_place_at("constants.%s", name ? name : ""),
+                    "expected a finite number");
     }
   }
   return true;
@@ -64,7 +65,8 @@ static bool read_variable(const nf_rules *rules, pb_variable *const *list, size_
   }
   *variable = (nf_variable){given->name, given->has_min ? given->min : -INFINITY,
                             given->has_max ? given->max : INFINITY};
-  if (variable->min <= variable->max && variable->min < INFINITY && variable->max > -INFINITY) return true;
+  if (variable->min <= variable->max && variable->min < INFINITY && variable->max > -INFINITY)
+    return true;
   return refuse(rules, place, "no value of '%.60s' lies from min %s to max %s", given->name,
                 nf_format_exact(variable->min).text, nf_format_exact(variable->max).text);
 }
@@ -76,11 +78,13 @@ static bool read_decisions(nf_rules *rules, pb_variable *const *list, size_t cou
     nf_place place = nf_place_at("%sdecisions[%zu]", prefix, i);
     nf_variable decision;
     if (!read_variable(rules, list, i, place, &decision, error)) return false;
-    if (decision.min == decision.max) return refuse(rules, place, "min equals max: there is no choice");
+    if (decision.min == decision.max)
+      return refuse(rules, place, "min equals max: there is no choice");
     int index = replace ? find_variable(role->decisions, rules->decision_count, decision.name)
                         : nf_rules_want_column(rules, decision.name, place);
     if (!nf_arena_ok(rules->arena, error)) return false;
-    if (index < 0) return refuse(rules, place, "'%.60s' is not a decision of the model", decision.name);
+    if (index < 0)
+      return refuse(rules, place, "'%.60s' is not a decision of the model", decision.name);
     role->decisions[index] = decision;
   }
   return true;
@@ -124,7 +128,8 @@ static bool read_role(nf_rules *rules, size_t index, nf_error *error) {
   }
   if (own) {
     nf_place prefix = nf_place_at("players[%zu].", index - 1);
-    if (!own->name) return refuse(rules, nf_place_at("players[%zu]", index - 1), "this entry needs a name");
+    if (!own->name)
+      return refuse(rules, nf_place_at("players[%zu]", index - 1), "this entry needs a name");
     if (own->utility) role->place = nf_place_at("%sutility", prefix.path);
     if (!read_decisions(rules, own->decisions, own->n_decisions, prefix.path, true, role, error) ||
         !read_parameters(rules, own->parameters, own->n_parameters, prefix.path, role, error)) {
@@ -160,7 +165,8 @@ static bool read_roles(nf_rules *rules, nf_error *error) {
   }
   for (size_t id = 0; id < rules->parameters.count && nf_graph_ok(&rules->graph); id++) {
     if (used[id]) continue;
-    nf_place place = id < model->n_parameters ? nf_place_at("parameters[%zu]", id) : nf_place_at("players");
+    nf_place place =
+        id < model->n_parameters ? nf_place_at("parameters[%zu]", id) : nf_place_at("players");
     /* A misspelling in the utility is the likeliest cause, and was taken for a column. */
     const char *name = rules->parameters.items[id];
     nf_nearest nearest = {.wanted = name};
@@ -169,7 +175,8 @@ static bool read_roles(nf_rules *rules, nf_error *error) {
     }
     (void)refuse(rules, place, "the parameter '%.60s' is in no utility", name);
     if (nearest.best && nearest.distance <= 2) {
-      nf_error_append(error, "; is the unknown name '%.60s' there a misspelling of it?", nearest.best);
+      nf_error_append(error, "; is the unknown name '%.60s' there a misspelling of it?",
+                      nearest.best);
     }
     return false;
   }
@@ -183,7 +190,8 @@ static bool read_constraint(nf_rules *rules, size_t index, nf_error *error) {
   if (!nf_rules_parse(rules, text, place, NF_IN_CONSTRAINT, NULL, &parsed, error)) return false;
   if (parsed.equality) return refuse(rules, place, "a constraint takes <= or >=, not =");
   const nf_graph *graph = &rules->graph;
-  if (!graph->nodes[parsed.node].moving) return refuse(rules, place, "'%.200s' has no decision in it", text);
+  if (!graph->nodes[parsed.node].moving)
+    return refuse(rules, place, "'%.200s' has no decision in it", text);
   bool *reached = NF_NEW(rules->arena, bool, (size_t)parsed.node + 1);
   if (!reached) return nf_out_of_memory(error);
   nf_graph_mark(graph, parsed.node, false, reached);
@@ -204,7 +212,8 @@ static bool read_restriction(nf_rules *rules, size_t index, nf_error *error) {
                                   .weights = NF_NEW(rules->arena, double, rules->parameters.count)};
   nf_parsed parsed;
   if (!nf_arena_ok(rules->arena, error) ||
-      !nf_rules_parse(rules, restriction->text, restriction->place, NF_IN_RESTRICTION, NULL, &parsed, error)) {
+      !nf_rules_parse(rules, restriction->text, restriction->place, NF_IN_RESTRICTION, NULL,
+                      &parsed, error)) {
     return false;
   }
   restriction->equality = parsed.equality;

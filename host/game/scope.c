@@ -66,7 +66,8 @@ static int resolve(void *opaque, const char *name, nf_name_use use, int offset, 
     nf_error_set(error, NASHFIT_BAD_INPUT, "the parameter '%.60s' cannot stand here", name);
     return NF_NO_NODE;
   }
-  if (parameter >= 0 && use != NF_LAGGED_NAME) return nf_leaf(&rules->graph, NF_PARAMETER, parameter);
+  if (parameter >= 0 && use != NF_LAGGED_NAME)
+    return nf_leaf(&rules->graph, NF_PARAMETER, parameter);
   if (constant) return nf_constant(&rules->graph, *constant);
   if (c->kind == NF_IN_RESTRICTION) return refuse_in_restriction(rules, name, error);
   int column = nf_rules_want_column(rules, name, place);

@@ -12,7 +12,8 @@ typedef enum { NF_IN_UTILITY, NF_IN_CONSTRAINT, NF_IN_RESTRICTION } nf_formula_k
 bool nf_rules_parse(nf_rules *rules, const char *text, nf_place place, nf_formula_kind kind,
                     const nf_role *role, nf_parsed *parsed, nf_error *error);
 
-/* The column's index, or -1 if memory ran out. `place` is kept for the error if the data lacks it. */
+/* The column's index, or -1 if memory ran out. `place` is kept for the error if the data lacks it.
+ */
 int nf_rules_want_column(nf_rules *rules, const char *name, nf_place place);
 
 /* The constant's value, or NULL. */

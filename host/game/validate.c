@@ -38,13 +38,15 @@ static bool excuse_lag(const nf_game *game, int column, size_t row, nf_error *er
   const nf_panel *panel = game->panel;
   for (size_t earlier = row; earlier-- > 0;) {
     if (panel->player[earlier] == panel->player[row]) {
-      return nf_panel_reject(panel, earlier, column, error, "the value is missing, and lag() needs it");
+      return nf_panel_reject(panel, earlier, column, error,
+                             "the value is missing, and lag() needs it");
     }
   }
   return true;
 }
 
-static bool refuse_division(const nf_game *game, const nf_node *division, size_t row, nf_error *error) {
+static bool refuse_division(const nf_game *game, const nf_node *division, size_t row,
+                            nf_error *error) {
   const nf_graph *graph = &game->rules->graph;
   const nf_node *divisor = &graph->nodes[division->right];
   if (divisor->operation == NF_SUM && graph->nodes[divisor->left].operation == NF_PICK) {
@@ -56,13 +58,15 @@ static bool refuse_division(const nf_game *game, const nf_node *division, size_t
                          "a formula or its derivative divides by zero in this row");
 }
 
-bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t row, nf_error *error) {
+bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t row,
+                    nf_error *error) {
   nf_frame_blame(frame, &node, &row);
   const nf_panel *panel = game->panel;
   const nf_node *cause = &frame->graph->nodes[node];
   size_t at = frame->first_row + row;
   if (cause->operation == NF_LAG) return excuse_lag(game, cause->index, at, error);
-  if (cause->left == NF_NO_NODE) return nf_panel_reject(panel, at, cause->index, error, "the value is missing");
+  if (cause->left == NF_NO_NODE)
+    return nf_panel_reject(panel, at, cause->index, error, "the value is missing");
   if (cause->operation == NF_DIVIDE && nf_frame_value(frame, cause->right, row) == 0) {
     return refuse_division(game, cause, at, error);
   }
@@ -70,11 +74,14 @@ bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t
   nf_digits operand = nf_format_rounded(nf_frame_value(frame, cause->left, row), 10);
   switch (cause->operation) {
     case NF_LOG:
-      return nf_panel_reject(panel, at, column, error, "log of the non-positive value %s", operand.text);
+      return nf_panel_reject(panel, at, column, error, "log of the non-positive value %s",
+                             operand.text);
     case NF_SQRT:
-      return nf_panel_reject(panel, at, column, error, "sqrt of the negative value %s", operand.text);
+      return nf_panel_reject(panel, at, column, error, "sqrt of the negative value %s",
+                             operand.text);
     case NF_POWER:
-      return nf_panel_reject(panel, at, column, error, "%s to the power %s is not a finite number", operand.text,
+      return nf_panel_reject(panel, at, column, error, "%s to the power %s is not a finite number",
+                             operand.text,
                              nf_format_rounded(nf_frame_value(frame, cause->right, row), 10).text);
     default: return nf_panel_reject(panel, at, column, error, "a formula overflows in this row");
   }
@@ -91,7 +98,8 @@ static int faulty_node(const nf_game *game, const nf_frame *frame, size_t row) {
   const nf_role *role = nf_role_of(game, frame->first_row + row);
   int d = game->rules->decision_count;
   int node = first_not_finite(frame, role->terms, 1 + role->parameter_count, row);
-  if (node == NF_NO_NODE) node = first_not_finite(frame, role->gradients, (1 + role->parameter_count) * d, row);
+  if (node == NF_NO_NODE)
+    node = first_not_finite(frame, role->gradients, (1 + role->parameter_count) * d, row);
   for (int j = 0; j < game->rules->constraint_count && node == NF_NO_NODE; j++) {
     const nf_slack *constraint = &game->rules->constraints[j];
     node = first_not_finite(frame, &constraint->value, 1, row);
@@ -122,8 +130,9 @@ static bool check_constraint(const nf_game *game, const nf_frame *frame, int ind
   }
   double slack = nf_frame_value(frame, constraint->value, row);
   return slack >= -ROUNDED_DATA_TOLERANCE * terms ||
-         nf_panel_reject(game->panel, at, -1, error, "this row breaks the constraint '%.200s' by %s",
-                         constraint->name, nf_format_rounded(-slack, 6).text);
+         nf_panel_reject(game->panel, at, -1, error,
+                         "this row breaks the constraint '%.200s' by %s", constraint->name,
+                         nf_format_rounded(-slack, 6).text);
 }
 
 static bool check_round(nf_game *game, const nf_frame *frame, nf_error *error) {

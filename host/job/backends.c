@@ -22,7 +22,8 @@ bool nf_backend_named(const char *name, const nf_backend **backend, nf_error *er
   } else if (strcmp(name, "cuda") == 0) {
     return nf_fail(error, "this build has no CUDA plug-in");
   } else {
-    return nf_reject(error, "unknown back end '%.40s'; there are auto, cpu, cuda and reference", name);
+    return nf_reject(error, "unknown back end '%.40s'; there are auto, cpu, cuda and reference",
+                     name);
   }
   return true;
 }

@@ -10,14 +10,16 @@ enum { MOST_LISTED = 30 };
 static void describe_variable(const nf_variable *variable, nf_text *out) {
   nf_text_add(out, variable->name);
   if (isfinite(variable->min) && isfinite(variable->max)) {
-    nf_text_printf(out, " in [%s, %s]", nf_format_exact(variable->min).text, nf_format_exact(variable->max).text);
+    nf_text_printf(out, " in [%s, %s]", nf_format_exact(variable->min).text,
+                   nf_format_exact(variable->max).text);
   } else if (isfinite(variable->min) || isfinite(variable->max)) {
     nf_text_printf(out, " %s %s", isfinite(variable->min) ? ">=" : "<=",
                    nf_format_exact(isfinite(variable->min) ? variable->min : variable->max).text);
   }
 }
 
-static void describe_variables(const char *label, const nf_variable *variables, int count, nf_text *out) {
+static void describe_variables(const char *label, const nf_variable *variables, int count,
+                               nf_text *out) {
   nf_text_printf(out, "  %-13s", label);
   for (int i = 0; i < count; i++) {
     if (i > 0) nf_text_add(out, ", ");
@@ -33,27 +35,39 @@ static void describe_data(const nf_study *study, nf_text *out) {
   size_t training = study->game.training_rounds;
   size_t fixed = 0;
   for (size_t row = 0; row < panel->rows; row++) fixed += panel->fixed[row];
-  nf_text_printf(out, "Data: %s\n  read as      %s, %s between cells, decimal %s, header on line %zu\n", panel->name,
-                 dialect->encoding, delimiter == ',' ? "commas" : delimiter == ';' ? "semicolons" : delimiter == '|' ? "bars" : "tabs",
+  nf_text_printf(out,
+                 "Data: %s\n  read as      %s, %s between cells, decimal %s, header on line %zu\n",
+                 panel->name, dialect->encoding,
+                 delimiter == ','   ? "commas"
+                 : delimiter == ';' ? "semicolons"
+                 : delimiter == '|' ? "bars"
+                                    : "tabs",
                  panel->decimal_mark == ',' ? "comma" : "point", dialect->header_line);
-  nf_text_printf(out, "  rows         %zu, of which %zu fixed\n  players      %zu", panel->rows, fixed, panel->players);
-  if (study->rules.model->columns->pool) nf_text_printf(out, ", in %zu pool%s", panel->pools, nf_plural(panel->pools));
+  nf_text_printf(out, "  rows         %zu, of which %zu fixed\n  players      %zu", panel->rows,
+                 fixed, panel->players);
+  if (study->rules.model->columns->pool)
+    nf_text_printf(out, ", in %zu pool%s", panel->pools, nf_plural(panel->pools));
   nf_text_printf(out, "\n  rounds       %zu, ordered by %s", panel->rounds,
-                 !panel->times ? "first appearance" : panel->dated ? "date" : "time");
-  if (study->rules.model->columns->cluster) nf_text_printf(out, ", in %zu cluster%s", panel->clusters, nf_plural(panel->clusters));
-  nf_text_printf(out, "\n  fitted       %zu, from %s to %s\n", training, panel->round_names[0], panel->round_names[training - 1]);
+                 !panel->times  ? "first appearance"
+                 : panel->dated ? "date"
+                                : "time");
+  if (study->rules.model->columns->cluster)
+    nf_text_printf(out, ", in %zu cluster%s", panel->clusters, nf_plural(panel->clusters));
+  nf_text_printf(out, "\n  fitted       %zu, from %s to %s\n", training, panel->round_names[0],
+                 panel->round_names[training - 1]);
   if (training == panel->rounds) {
     nf_text_add(out, "  held out     none\n");
   } else {
-    nf_text_printf(out, "  held out     %zu, from %s to %s\n", panel->rounds - training, panel->round_names[training],
-                   panel->round_names[panel->rounds - 1]);
+    nf_text_printf(out, "  held out     %zu, from %s to %s\n", panel->rounds - training,
+                   panel->round_names[training], panel->round_names[panel->rounds - 1]);
   }
 }
 
 static void describe_columns(const nf_panel *panel, nf_text *out) {
   nf_grid grid = {.alignment = "lrrrr", .indent = 2};
   nf_grid_row(&grid, "column\tposition\tleast\tmean\tgreatest");
-  for (const nf_column *column = panel->columns; column < panel->columns + panel->column_count; column++) {
+  for (const nf_column *column = panel->columns; column < panel->columns + panel->column_count;
+       column++) {
     double least = INFINITY;
     double greatest = -INFINITY;
     double sum = 0;
@@ -77,8 +91,10 @@ static void describe_columns(const nf_panel *panel, nf_text *out) {
 static void describe_roles(const nf_rules *rules, nf_text *out) {
   const pb_model *model = rules->model;
   for (const nf_role *role = rules->roles; role < rules->roles + rules->role_count; role++) {
-    const char *utility = role->override && role->override->utility ? role->override->utility : model->utility;
-    nf_text_printf(out, "\n%s%s\n", role->override ? "For " : "Model: ", role->override ? role->override->name : rules->source.name);
+    const char *utility =
+        role->override && role->override->utility ? role->override->utility : model->utility;
+    nf_text_printf(out, "\n%s%s\n", role->override ? "For " : "Model: ",
+                   role->override ? role->override->name : rules->source.name);
     describe_variables("decisions", role->decisions, rules->decision_count, out);
     describe_variables("parameters", role->parameters, role->parameter_count, out);
     nf_text_add(out, "  utility      ");
@@ -89,10 +105,13 @@ static void describe_roles(const nf_rules *rules, nf_text *out) {
     nf_text_char(out, '\n');
     if (role->override) continue;
     for (size_t i = 0; i < model->n_constants; i++) {
-      nf_text_printf(out, "  constant     %s = %s\n", model->constants[i]->key, nf_format_exact(model->constants[i]->value).text);
+      nf_text_printf(out, "  constant     %s = %s\n", model->constants[i]->key,
+                     nf_format_exact(model->constants[i]->value).text);
     }
-    for (size_t i = 0; i < model->n_constraints; i++) nf_text_printf(out, "  constraint   %s\n", model->constraints[i]);
-    for (size_t i = 0; i < model->n_restrictions; i++) nf_text_printf(out, "  restriction  %s\n", model->restrictions[i]);
+    for (size_t i = 0; i < model->n_constraints; i++)
+      nf_text_printf(out, "  constraint   %s\n", model->constraints[i]);
+    for (size_t i = 0; i < model->n_restrictions; i++)
+      nf_text_printf(out, "  restriction  %s\n", model->restrictions[i]);
   }
 }
 
@@ -106,9 +125,12 @@ static void describe_fit(const nf_study *study, nf_text *out) {
   for (size_t i = 0; i < study->settings.estimator_count; i++) {
     nf_text_printf(out, "%s%s", i ? ", " : "", nf_estimator_name(study->settings.estimators[i]));
   }
-  nf_text_printf(out, "\n  noise        %s, iterations: %s\n  bootstrap    %zu replicates, scheme: %s, seed: %llu\n\n",
-                 enum_name(NF_TYPE(noise__structure), (int)model->noise->structure), model->noise->iterations,
-                 study->settings.resampling.replicates, enum_name(NF_TYPE(bootstrap__scheme), (int)model->bootstrap->scheme),
+  nf_text_printf(out,
+                 "\n  noise        %s, iterations: %s\n  bootstrap    %zu replicates, scheme: %s, "
+                 "seed: %llu\n\n",
+                 enum_name(NF_TYPE(noise__structure), (int)model->noise->structure),
+                 model->noise->iterations, study->settings.resampling.replicates,
+                 enum_name(NF_TYPE(bootstrap__scheme), (int)model->bootstrap->scheme),
                  (unsigned long long)model->bootstrap->seed);
   nf_grid grid = {.alignment = "lrrl", .indent = 2};
   nf_grid_row(&grid, "player\ttraining rows\tparameters\t");
@@ -120,8 +142,10 @@ static void describe_fit(const nf_study *study, nf_text *out) {
     nf_grid_text(&grid, nf_has_too_few_rows(regression) ? "too few rows" : "");
   }
   nf_grid_write(&grid, out);
-  if (study->panel.pools > MOST_LISTED) nf_text_printf(out, "  and %zu more\n", study->panel.pools - MOST_LISTED);
-  for (size_t i = 0; i < study->result->n_warnings; i++) nf_text_printf(out, "\nNote: %s\n", study->result->warnings[i]);
+  if (study->panel.pools > MOST_LISTED)
+    nf_text_printf(out, "  and %zu more\n", study->panel.pools - MOST_LISTED);
+  for (size_t i = 0; i < study->result->n_warnings; i++)
+    nf_text_printf(out, "\nNote: %s\n", study->result->warnings[i]);
 }
 
 nashfit_code nashfit_job_check(const nashfit_job *job, char **description, nashfit_error *error) {

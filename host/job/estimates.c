@@ -39,7 +39,8 @@ static bool choose_iterations(nf_study *study, int *iterations, nf_error *error)
   if (!run->iteration_errors) return nf_out_of_memory(error);
   run->n_iteration_errors = NF_CV_MOST_ITERATIONS;
   return nf_choose_iterations(study->regressions, study->panel.pools, study->game.training_rounds,
-                              study->settings.noise, &study->crew, run->iteration_errors, iterations, error);
+                              study->settings.noise, &study->crew, run->iteration_errors,
+                              iterations, error);
 }
 
 static bool fit_points(nf_study *study, double *clock, nf_error *error) {
@@ -51,7 +52,9 @@ static bool fit_points(nf_study *study, double *clock, nf_error *error) {
     nf_study_time(study, "cross-validation", clock);
   }
   nf_system *system = &study->system;
-  if (!nf_system_start(study->regressions, study->panel.pools, settings->noise, &study->crew, system, error)) return false;
+  if (!nf_system_start(study->regressions, study->panel.pools, settings->noise, &study->crew,
+                       system, error))
+    return false;
   double *cols = new_answer(study, NF_COLS);
   double *cfgls = new_answer(study, NF_CFGLS);
   if (!nf_arena_ok(&study->arena, error)) return false;
@@ -68,15 +71,18 @@ static bool resample(nf_study *study, const nf_backend *backend, int device, nf_
   nf_backend_options options = {study->crew.threads, device, resampling.replicates};
   nf_arena scratch = {0};
   nf_problem problem;
-  bool ok = nf_problem_build(&study->system, resampling, study->panel.cluster, study->panel.clusters, &scratch, &problem, error) &&
-            nf_bootstrap(&study->system, &problem, backend, options, &study->crew, &study->arena, &study->replicates, error);
+  bool ok = nf_problem_build(&study->system, resampling, study->panel.cluster,
+                             study->panel.clusters, &scratch, &problem, error) &&
+            nf_bootstrap(&study->system, &problem, backend, options, &study->crew, &study->arena,
+                         &study->replicates, error);
   nf_arena_free(&scratch);
   if (!ok) return false;
   pb_run *run = study->result->run;
   run->backend = (char *)backend->name;
   run->device = nf_arena_string(study->kept, study->replicates.device.text);
   run->has_failed_replicates = true;
-  for (size_t j = 0; j < resampling.replicates; j++) run->failed_replicates += isnan(study->replicates.excess[j]) != 0;
+  for (size_t j = 0; j < resampling.replicates; j++)
+    run->failed_replicates += isnan(study->replicates.excess[j]) != 0;
   return true;
 }
 
@@ -84,10 +90,12 @@ static bool combine_replicates(nf_study *study, nf_error *error) {
   const nf_replicates *replicates = &study->replicates;
   double *bumping = new_answer(study, NF_BUMPING);
   if (!nf_arena_ok(&study->arena, error) ||
-      !nf_bagging(replicates->values, replicates->count, replicates->columns, &study->crew, &study->arena, &study->spread, error)) {
+      !nf_bagging(replicates->values, replicates->count, replicates->columns, &study->crew,
+                  &study->arena, &study->spread, error)) {
     return false;
   }
-  NF_SET(study->result->run, bumping_replicate, (uint32_t)nf_bumping(&study->system, replicates, bumping));
+  NF_SET(study->result->run, bumping_replicate,
+         (uint32_t)nf_bumping(&study->system, replicates, bumping));
   study->answers[NF_BAGGING].beta = study->spread.mean;
   study->answers[NF_BAGGING].spread = study->answers[NF_CFGLS].spread = &study->spread;
   study->answers[NF_BAGGING].is_ensemble = study->answers[NF_BUMPING].is_ensemble = true;

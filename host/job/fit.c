@@ -6,13 +6,15 @@
 #include "job/backends.h"
 #include "job/study.h"
 
-static bool start_forecast(nf_study *study, const char *name, nf_forecast *forecast, nf_error *error) {
-  return nf_forecast_create(&study->game, name, study->game.training_rounds, study->panel.rounds, &study->arena,
-                            forecast, error);
+static bool start_forecast(nf_study *study, const char *name, nf_forecast *forecast,
+                           nf_error *error) {
+  return nf_forecast_create(&study->game, name, study->game.training_rounds, study->panel.rounds,
+                            &study->arena, forecast, error);
 }
 
 static bool forecast_held_out(nf_study *study, nf_error *error) {
-  if (!start_forecast(study, "last", &study->last, error) || !start_forecast(study, "mean", &study->mean, error) ||
+  if (!start_forecast(study, "last", &study->last, error) ||
+      !start_forecast(study, "mean", &study->mean, error) ||
       !nf_forecast_last(&study->game, &study->history, &study->last, error)) {
     return false;
   }
@@ -22,17 +24,20 @@ static bool forecast_held_out(nf_study *study, nf_error *error) {
     nf_answer *answer = &study->answers[estimator];
     const double *theta = nf_study_theta(study, answer->beta, &study->arena);
     if (!start_forecast(study, nf_estimator_name(estimator), &answer->forecast, error) ||
-        !nf_forecast_equilibria(&study->game, &study->history, theta, &study->last, &study->crew, &answer->forecast, error)) {
+        !nf_forecast_equilibria(&study->game, &study->history, theta, &study->last, &study->crew,
+                                &answer->forecast, error)) {
       return false;
     }
   }
   return true;
 }
 
-static bool run_stages(nf_study *study, const pb_job *job, const nf_backend *backend, int device, nf_arena *kept,
-                       nf_error *error) {
+static bool run_stages(nf_study *study, const pb_job *job, const nf_backend *backend, int device,
+                       nf_arena *kept, nf_error *error) {
   double clock = nf_now();
-  if (!nf_crew_report(&study->crew, "reading", 0, 1, error) || !nf_study_prepare(job, kept, study, error)) return false;
+  if (!nf_crew_report(&study->crew, "reading", 0, 1, error) ||
+      !nf_study_prepare(job, kept, study, error))
+    return false;
   pb_run *run = study->result->run;
   run->version = NF_VERSION;
   NF_SET(run, threads, (uint32_t)study->crew.threads);
@@ -50,8 +55,11 @@ static bool run_stages(nf_study *study, const pb_job *job, const nf_backend *bac
 /* Takes as much of the caller's struct as its release had. */
 static bool read_options(const nashfit_options *given, nashfit_options *options, nf_error *error) {
   *options = (nashfit_options)NASHFIT_OPTIONS_INIT;
-  if (given && (given->size < offsetof(nashfit_options, progress_context) + sizeof(void *) || given->size > sizeof *options)) {
-    return nf_reject(error, "the options must start from this release's NASHFIT_OPTIONS_INIT, or an earlier one's");
+  if (given && (given->size < offsetof(nashfit_options, progress_context) + sizeof(void *) ||
+                given->size > sizeof *options)) {
+    return nf_reject(
+        error,
+        "the options must start from this release's NASHFIT_OPTIONS_INIT, or an earlier one's");
   }
   if (given) memcpy(options, given, given->size);
   if (options->threads < 0 || options->threads > NF_MAX_THREADS) {
@@ -61,11 +69,13 @@ static bool read_options(const nashfit_options *given, nashfit_options *options,
   return options->device >= 0 || nf_reject(error, "the device cannot be negative");
 }
 
-bool nf_job_run(const pb_job *job, const nashfit_options *given, const nf_backend *backend, nashfit_result **result,
-                nf_error *error) {
+bool nf_job_run(const pb_job *job, const nashfit_options *given, const nf_backend *backend,
+                nashfit_result **result, nf_error *error) {
   nashfit_options options;
   *result = NULL;
-  if (!read_options(given, &options, error) || (!backend && !nf_backend_named(options.backend, &backend, error))) return false;
+  if (!read_options(given, &options, error) ||
+      (!backend && !nf_backend_named(options.backend, &backend, error)))
+    return false;
   nashfit_result *made = calloc(1, sizeof *made);
   if (!made) return nf_out_of_memory(error);
   nf_study study = {.crew = {options.threads, options.progress, options.progress_context}};
@@ -80,8 +90,8 @@ bool nf_job_run(const pb_job *job, const nashfit_options *given, const nf_backen
   return ok;
 }
 
-nashfit_code nashfit_fit(const nashfit_job *job, const nashfit_options *options, nashfit_result **result,
-                         nashfit_error *error) {
+nashfit_code nashfit_fit(const nashfit_job *job, const nashfit_options *options,
+                         nashfit_result **result, nashfit_error *error) {
   nf_error failure;
   return nf_finish(nf_job_run(job->message, options, NULL, result, &failure), &failure, error);
 }

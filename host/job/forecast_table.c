@@ -1,10 +1,12 @@
 #include "job/forecast_table.h"
 
-pb_forecasts *nf_forecast_table(const nf_game *game, const nf_forecast *range, char *const *player_names, nf_arena *arena) {
+pb_forecasts *nf_forecast_table(const nf_game *game, const nf_forecast *range,
+                                char *const *player_names, nf_arena *arena) {
   const nf_panel *panel = game->panel;
   int d = game->rules->decision_count;
   size_t count = 0;
-  for (size_t row = range->first_row; row < panel->round_start[range->end_round]; row++) count += game->chooses[row] ? (size_t)d : 0;
+  for (size_t row = range->first_row; row < panel->round_start[range->end_round]; row++)
+    count += game->chooses[row] ? (size_t)d : 0;
   pb_forecasts *table = nf_message_new(arena, NF_TYPE(forecasts));
   if (!table) return NULL;
   table->round = NF_NEW(arena, char *, count);
@@ -27,8 +29,8 @@ pb_forecasts *nf_forecast_table(const nf_game *game, const nf_forecast *range, c
   return arena->failed ? NULL : table;
 }
 
-double *nf_forecast_column(const nf_game *game, const nf_forecast *range, const double *values, size_t count,
-                           nf_arena *arena) {
+double *nf_forecast_column(const nf_game *game, const nf_forecast *range, const double *values,
+                           size_t count, nf_arena *arena) {
   size_t d = (size_t)game->rules->decision_count;
   double *column = NF_NEW(arena, double, count);
   for (size_t i = 0, at = 0; column && at < count; i++) {
@@ -37,8 +39,8 @@ double *nf_forecast_column(const nf_game *game, const nf_forecast *range, const 
   return column;
 }
 
-pb_forecast_series *nf_forecast_table_add(const nf_game *game, const nf_forecast *forecast, nf_arena *arena,
-                                          pb_forecasts *table) {
+pb_forecast_series *nf_forecast_table_add(const nf_game *game, const nf_forecast *forecast,
+                                          nf_arena *arena, pb_forecasts *table) {
   size_t d = (size_t)game->rules->decision_count;
   pb_forecast_series *series = NF_APPEND(arena, table, series, forecast_series);
   if (!series) return NULL;

@@ -47,7 +47,8 @@ static bool bind_yaml(const nf_source *source, nf_arena *arena, pb_model *model,
 }
 
 /* The data's bytes must already belong to the job. */
-static bool fill(nashfit_job *job, const nashfit_file *model, const nashfit_file *data, nf_error *error) {
+static bool fill(nashfit_job *job, const nashfit_file *model, const nashfit_file *data,
+                 nf_error *error) {
   nf_arena *arena = &job->arena;
   pb_job *message = job->message = nf_message_new(arena, NF_TYPE(job));
   if (!message) return nf_out_of_memory(error);
@@ -68,16 +69,17 @@ static bool create(nashfit_job **job, nf_error *error) {
   return *job || nf_out_of_memory(error);
 }
 
-nashfit_code nashfit_job_create(const nashfit_file *model, const nashfit_file *data, nashfit_job **job,
-                                nashfit_error *error) {
+nashfit_code nashfit_job_create(const nashfit_file *model, const nashfit_file *data,
+                                nashfit_job **job, nashfit_error *error) {
   nf_error failure;
   bool ok = create(job, &failure);
   if (ok && (model->size > NF_MAX_MODEL_BYTES || data->size > NF_MAX_DATA_BYTES)) {
-    ok = nf_reject(&failure, "a model may have %d MiB and its data %d MiB", NF_MAX_MODEL_BYTES >> 20,
-                   NF_MAX_DATA_BYTES >> 20);
+    ok = nf_reject(&failure, "a model may have %d MiB and its data %d MiB",
+                   NF_MAX_MODEL_BYTES >> 20, NF_MAX_DATA_BYTES >> 20);
   }
   if (ok) {
-    nashfit_file copy = {data->name, nf_arena_copy(&(*job)->arena, data->bytes, data->size), data->size};
+    nashfit_file copy = {data->name, nf_arena_copy(&(*job)->arena, data->bytes, data->size),
+                         data->size};
     ok = fill(*job, model, &copy, &failure);
   }
   return nf_finish(hand_over(ok, job), &failure, error);
@@ -88,7 +90,8 @@ nashfit_code nashfit_job_read(const char *model_path, const char *data_path, nas
   nf_error failure;
   nashfit_file model;
   nashfit_file data;
-  bool ok = create(job, &failure) && nf_file_read(model_path, NF_MAX_MODEL_BYTES, &(*job)->arena, &model, &failure) &&
+  bool ok = create(job, &failure) &&
+            nf_file_read(model_path, NF_MAX_MODEL_BYTES, &(*job)->arena, &model, &failure) &&
             nf_file_read(data_path, NF_MAX_DATA_BYTES, &(*job)->arena, &data, &failure) &&
             fill(*job, &model, &data, &failure);
   return nf_finish(hand_over(ok, job), &failure, error);
@@ -108,14 +111,16 @@ static bool set(nashfit_job *job, const char *key, const char *value, nf_error *
   if (json_is_null(parsed)) return nf_reject(error, "the option %s needs a value", key);
   json_t *root = nest(key, parsed);
   pb_model *changed = nf_message_copy(&job->arena, job->message->model);
-  bool ok = root && changed ? nf_json_bind(root, &(nf_source){"option", NULL}, &job->arena, changed, error)
-                            : nf_out_of_memory(error);
+  bool ok = root && changed
+                ? nf_json_bind(root, &(nf_source){"option", NULL}, &job->arena, changed, error)
+                : nf_out_of_memory(error);
   json_decref(root);
   if (ok) job->message->model = changed;
   return ok;
 }
 
-nashfit_code nashfit_job_set(nashfit_job *job, const char *key, const char *value, nashfit_error *error) {
+nashfit_code nashfit_job_set(nashfit_job *job, const char *key, const char *value,
+                             nashfit_error *error) {
   nf_error failure;
   return nf_finish(set(job, key, value, &failure), &failure, error);
 }
@@ -127,12 +132,14 @@ nashfit_code nashfit_job_save(const nashfit_job *job, const char *path, nashfit_
 
 bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *error) {
   if (job->format_version > NF_JOB_FORMAT) {
-    return nf_reject(error, "%s has job format %u, and this release reads up to %d", name, job->format_version,
-                     NF_JOB_FORMAT);
+    return nf_reject(error, "%s has job format %u, and this release reads up to %d", name,
+                     job->format_version, NF_JOB_FORMAT);
   }
-  if (!job->model || !job->has_data) return nf_reject(error, "%s is not a job: it needs a model and data", name);
+  if (!job->model || !job->has_data)
+    return nf_reject(error, "%s is not a job: it needs a model and data", name);
   if (job->data.len > NF_MAX_DATA_BYTES) {
-    return nf_reject(error, "%s: the data is larger than the limit of %d MiB", name, NF_MAX_DATA_BYTES >> 20);
+    return nf_reject(error, "%s: the data is larger than the limit of %d MiB", name,
+                     NF_MAX_DATA_BYTES >> 20);
   }
   NF_SET(job, format_version, NF_JOB_FORMAT);
   job->model_name = printable_name(arena, job->model_name, "model");
@@ -145,7 +152,8 @@ bool nf_job_unpack(const nashfit_file *file, nashfit_job **job, nf_error *error)
   nf_arena *arena = &(*job)->arena;
   pb_job *message = (*job)->message = nf_message_unpack(file, NF_TYPE(job), arena, error);
   return hand_over(message && nf_job_admit(message, file->name, arena, error) &&
-                       nf_message_all_known(message, file->name, error), job);
+                       nf_message_all_known(message, file->name, error),
+                   job);
 }
 
 nashfit_code nashfit_job_load(const char *path, nashfit_job **job, nashfit_error *error) {
@@ -153,7 +161,8 @@ nashfit_code nashfit_job_load(const char *path, nashfit_job **job, nashfit_error
   nf_arena scratch = {0};
   nashfit_file file;
   *job = NULL;
-  bool ok = nf_file_read(path, NF_MAX_MESSAGE_BYTES, &scratch, &file, &failure) && nf_job_unpack(&file, job, &failure);
+  bool ok = nf_file_read(path, NF_MAX_MESSAGE_BYTES, &scratch, &file, &failure) &&
+            nf_job_unpack(&file, job, &failure);
   nf_arena_free(&scratch);
   return nf_finish(ok, &failure, error);
 }

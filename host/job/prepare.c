@@ -8,12 +8,13 @@ static char **keep_names(nf_arena *kept, const char *const *names, size_t count)
 
 static bool check_replicate_count(const nf_study *study, nf_error *error) {
   size_t columns = 0;
-  for (size_t pool = 0; pool < study->panel.pools; pool++) columns += (size_t)study->regressions[pool].columns;
+  for (size_t pool = 0; pool < study->panel.pools; pool++)
+    columns += (size_t)study->regressions[pool].columns;
   size_t replicates = study->settings.resampling.replicates;
   return replicates * (columns + 1) <= NF_MAX_REPLICATE_VALUES ||
          nf_source_reject(&study->rules.source, nf_place_at("bootstrap.replicates"), error,
-                          "%zu replicates of %zu coefficients are more than the limit of %d values", replicates,
-                          columns, NF_MAX_REPLICATE_VALUES);
+                          "%zu replicates of %zu coefficients are more than the limit of %d values",
+                          replicates, columns, NF_MAX_REPLICATE_VALUES);
 }
 
 bool nf_study_prepare(const pb_job *job, nf_arena *kept, nf_study *study, nf_error *error) {
@@ -23,11 +24,13 @@ bool nf_study_prepare(const pb_job *job, nf_arena *kept, nf_study *study, nf_err
   NF_SET(result, format_version, NF_RESULT_FORMAT);
   result->run = nf_message_new(kept, NF_TYPE(run));
   result->model = nf_message_copy(kept, job->model);
-  if (kept->failed || !nf_message_fill_defaults(kept, result->model)) return nf_out_of_memory(error);
+  if (kept->failed || !nf_message_fill_defaults(kept, result->model))
+    return nf_out_of_memory(error);
 
   nf_arena *arena = &study->arena;
   nf_source source = {job->model_name, job->model_text};
-  nashfit_file data = {job->data_name, job->data.data ? (const void *)job->data.data : "", job->data.len};
+  nashfit_file data = {job->data_name, job->data.data ? (const void *)job->data.data : "",
+                       job->data.len};
   if (!nf_settings_read(result->model, &source, kept, &study->settings, error) ||
       !nf_rules_compile(result->model, source, arena, &study->rules, error) ||
       !nf_load_panel(&study->rules, &data, arena, &study->panel, &study->dialect, error) ||

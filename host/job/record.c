@@ -11,7 +11,9 @@ enum { MOST_KEPT_VALUES = 1 << 24 };
 
 static bool is_held_by_a_limit(const nf_feasible_set *feasible, const double *beta, int parameter) {
   const nf_constraints *constraints = &feasible->constraints;
-  if (beta[parameter] == feasible->lower[parameter] || beta[parameter] == feasible->upper[parameter]) return true;
+  if (beta[parameter] == feasible->lower[parameter] ||
+      beta[parameter] == feasible->upper[parameter])
+    return true;
   for (int i = constraints->equalities; i < constraints->count; i++) {
     const double *normal = constraints->normals + (size_t)i * (size_t)constraints->columns;
     if (normal[parameter] == 0 || feasible->bounded_column[i] >= 0) continue;
@@ -27,12 +29,14 @@ static bool is_held_by_a_limit(const nf_feasible_set *feasible, const double *be
   return false;
 }
 
-nf_status nf_study_status(const nf_study *study, nf_estimator estimator, size_t pool, int parameter) {
+nf_status nf_study_status(const nf_study *study, nf_estimator estimator, size_t pool,
+                          int parameter) {
   const nf_block_fit *fit = &study->system.blocks[pool];
   const double *beta = study->answers[estimator].beta + fit->block.offset;
   if (nf_has_too_few_rows(fit->regression)) return NF_TOO_FEW_ROWS;
   if (fit->basis.unidentified[parameter]) return NF_UNIDENTIFIED;
-  if (isnan(beta[parameter]) || fit->failed || (estimator != NF_COLS && !nf_system_block_converged(&study->system, pool))) {
+  if (isnan(beta[parameter]) || fit->failed ||
+      (estimator != NF_COLS && !nf_system_block_converged(&study->system, pool))) {
     return NF_NOT_CONVERGED;
   }
   if (nf_block_fit_is_exact(fit)) return NF_EXACT_FIT;
@@ -51,7 +55,8 @@ static void record_parameter(nf_study *study, nf_estimator estimator, size_t poo
   row->status = (char *)nf_status_name(status);
   if (study->regressions[pool].observations == 0) return;
   NF_SET_FINITE(row, value, answer->beta[column]);
-  if (answer->is_ensemble) NF_SET_FINITE(row, bias, answer->beta[column] - study->answers[NF_CFGLS].beta[column]);
+  if (answer->is_ensemble)
+    NF_SET_FINITE(row, bias, answer->beta[column] - study->answers[NF_CFGLS].beta[column]);
   if (!answer->spread || status == NF_UNIDENTIFIED || status == NF_TOO_FEW_ROWS) return;
   NF_SET_FINITE(row, std_error, answer->spread->std_error[column]);
   NF_SET_FINITE(row, lower, answer->spread->lower[column]);
@@ -61,9 +66,12 @@ static void record_parameter(nf_study *study, nf_estimator estimator, size_t poo
 static void record_block(nf_study *study, nf_estimator estimator, size_t pool) {
   const nf_role *role = nf_role_of_pool(&study->game, pool);
   for (int k = 0; k < role->parameter_count; k++) record_parameter(study, estimator, pool, k);
-  const double *multipliers = study->answers[estimator].beta + study->system.blocks[pool].block.offset + role->parameter_count;
+  const double *multipliers = study->answers[estimator].beta +
+                              study->system.blocks[pool].block.offset + role->parameter_count;
   for (int j = 0; j < role->slack_count && study->regressions[pool].observations > 0; j++) {
-    pb_multiplier *row = isnan(multipliers[j]) ? NULL : NF_APPEND(study->kept, study->result, multipliers, multiplier);
+    pb_multiplier *row = isnan(multipliers[j])
+                             ? NULL
+                             : NF_APPEND(study->kept, study->result, multipliers, multiplier);
     if (!row) continue;
     row->player = study->pool_names[pool];
     row->estimator = (char *)nf_estimator_name(estimator);
@@ -89,7 +97,8 @@ static void record_sample(nf_study *study) {
     entry->name = study->player_names[player];
     entry->pool = study->pool_names[panel->pool[player]];
     NF_SET(entry, training_rows, (uint32_t)study->history.count[player]);
-    entry->training_mean = (double *)nf_arena_copy(study->kept, study->history.mean + player * d, d * sizeof(double));
+    entry->training_mean =
+        (double *)nf_arena_copy(study->kept, study->history.mean + player * d, d * sizeof(double));
     entry->n_training_mean = d;
   }
 }
@@ -97,8 +106,10 @@ static void record_sample(nf_study *study) {
 static void record_replicates(nf_study *study) {
   const nf_replicates *all = &study->replicates;
   size_t columns = 0;
-  for (size_t pool = 0; pool < study->panel.pools; pool++) columns += (size_t)study->regressions[pool].parameters;
-  size_t count = nf_smaller(nf_smaller(all->count, study->rules.model->bootstrap->keep), MOST_KEPT_VALUES / nf_larger(columns, 1));
+  for (size_t pool = 0; pool < study->panel.pools; pool++)
+    columns += (size_t)study->regressions[pool].parameters;
+  size_t count = nf_smaller(nf_smaller(all->count, study->rules.model->bootstrap->keep),
+                            MOST_KEPT_VALUES / nf_larger(columns, 1));
   pb_replicates *kept = count ? nf_message_new(study->kept, NF_TYPE(replicates)) : NULL;
   if (!kept) return;
   study->result->replicates = kept;
@@ -107,11 +118,14 @@ static void record_replicates(nf_study *study) {
   double *values = NF_MATRIX(study->kept, count, columns);
   if (study->kept->failed) return;
   NF_SET(kept, count, (uint32_t)count);
-  NF_SET(kept, values, ((ProtobufCBinaryData){count * columns * sizeof(double), (uint8_t *)values}));
+  NF_SET(kept, values,
+         ((ProtobufCBinaryData){count * columns * sizeof(double), (uint8_t *)values}));
   for (size_t pool = 0; pool < study->panel.pools; pool++) {
     const nf_role *role = nf_role_of_pool(&study->game, pool);
     const double *from = all->values + study->system.blocks[pool].block.offset;
-    for (size_t j = 0; j < count; j++) nf_copy(values + j * columns + kept->n_player, from + j * all->columns, role->parameter_count);
+    for (size_t j = 0; j < count; j++)
+      nf_copy(values + j * columns + kept->n_player, from + j * all->columns,
+              role->parameter_count);
     for (int k = 0; k < role->parameter_count; k++) {
       kept->player[kept->n_player++] = study->pool_names[pool];
       kept->parameter[kept->n_parameter++] = (char *)role->parameters[k].name;
@@ -119,8 +133,8 @@ static void record_replicates(nf_study *study) {
   }
 }
 
-static void record_metric(nf_study *study, const char *estimator, const char *player, const char *decision,
-                          nf_errors errors, nf_errors changes) {
+static void record_metric(nf_study *study, const char *estimator, const char *player,
+                          const char *decision, nf_errors errors, nf_errors changes) {
   pb_metric *row = errors.count ? NF_APPEND(study->kept, study->result, metrics, metric) : NULL;
   if (!row) return;
   row->estimator = (char *)estimator;
@@ -128,29 +142,36 @@ static void record_metric(nf_study *study, const char *estimator, const char *pl
   row->decision = (char *)decision;
   NF_SET_FINITE(row, rmse, sqrt(errors.squares / (double)errors.count));
   NF_SET_FINITE(row, mae, errors.absolute / (double)errors.count);
-  if (changes.absolute > 0) NF_SET_FINITE(row, mase, row->mae * (double)changes.count / changes.absolute);
+  if (changes.absolute > 0)
+    NF_SET_FINITE(row, mase, row->mae * (double)changes.count / changes.absolute);
 }
 
 static nf_errors total_of(const nf_errors *errors, size_t count) {
   nf_errors total = {0};
   for (size_t i = 0; i < count; i++) {
-    total = (nf_errors){total.squares + errors[i].squares, total.absolute + errors[i].absolute, total.count + errors[i].count};
+    total = (nf_errors){total.squares + errors[i].squares, total.absolute + errors[i].absolute,
+                        total.count + errors[i].count};
   }
   return total;
 }
 
-static void record_metrics(nf_study *study, const nf_forecast *forecast, const nf_errors *changes, nf_errors *errors) {
+static void record_metrics(nf_study *study, const nf_forecast *forecast, const nf_errors *changes,
+                           nf_errors *errors) {
   size_t d = (size_t)study->rules.decision_count;
   size_t players = study->panel.players;
   memset(errors, 0, nf_series_count(&study->game) * d * sizeof *errors);
   nf_forecast_errors(&study->game, forecast, errors);
   for (size_t series = 0; series < nf_series_count(&study->game); series++) {
-    const char *name = series < players ? study->player_names[series] : series == players ? "(all)" : "(average)";
+    const char *name = series < players    ? study->player_names[series]
+                       : series == players ? "(all)"
+                                           : "(average)";
     for (size_t a = 0; a < d; a++) {
-      record_metric(study, forecast->name, name, study->rules.roles[0].decisions[a].name, errors[series * d + a], changes[series * d + a]);
+      record_metric(study, forecast->name, name, study->rules.roles[0].decisions[a].name,
+                    errors[series * d + a], changes[series * d + a]);
     }
     if (series == players && d > 1) {
-      record_metric(study, forecast->name, name, "(all)", total_of(errors + series * d, d), total_of(changes + series * d, d));
+      record_metric(study, forecast->name, name, "(all)", total_of(errors + series * d, d),
+                    total_of(changes + series * d, d));
     }
   }
 }
@@ -161,10 +182,12 @@ static void record_forecasts(nf_study *study) {
   nf_errors *changes = NF_NEW(study->kept, nf_errors, 2 * cells);
   nf_error ignored;
   study->kept->failed |= changes && !nf_training_changes(&study->game, changes, &ignored);
-  pb_forecasts *table = nf_forecast_table(&study->game, &study->last, study->player_names, study->kept);
+  pb_forecasts *table =
+      nf_forecast_table(&study->game, &study->last, study->player_names, study->kept);
   study->result->forecasts = table;
   for (size_t i = 0; i < settings->estimator_count + 2 && !study->kept->failed; i++) {
-    const nf_forecast *forecast = i < settings->estimator_count    ? &study->answers[settings->estimators[i]].forecast
+    const nf_forecast *forecast = i < settings->estimator_count
+                                      ? &study->answers[settings->estimators[i]].forecast
                                   : i == settings->estimator_count ? &study->last
                                                                    : &study->mean;
     (void)nf_forecast_table_add(&study->game, forecast, study->kept, table);
@@ -175,7 +198,8 @@ static void record_forecasts(nf_study *study) {
 void nf_study_record(nf_study *study) {
   record_sample(study);
   for (size_t i = 0; i < study->settings.estimator_count; i++) {
-    for (size_t pool = 0; pool < study->panel.pools; pool++) record_block(study, study->settings.estimators[i], pool);
+    for (size_t pool = 0; pool < study->panel.pools; pool++)
+      record_block(study, study->settings.estimators[i], pool);
   }
   record_replicates(study);
   record_forecasts(study);

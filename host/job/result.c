@@ -25,18 +25,21 @@ static bool rows_are_labelled(void *const *rows, size_t count) {
   return true;
 }
 
-#define LABELLED(message, field) rows_are_labelled((void *const *)(message)->field, (message)->n_##field)
+#define LABELLED(message, field) \
+  rows_are_labelled((void *const *)(message)->field, (message)->n_##field)
 
 static bool is_whole(const pb_result *result) {
   const pb_forecasts *table = result->forecasts;
   const pb_replicates *kept = result->replicates;
   if (!result->model || !result->run || !result->sample || !table) return false;
-  bool whole = LABELLED(result, estimates) && LABELLED(result, metrics) && LABELLED(result, multipliers) &&
-               LABELLED(result->sample, players) && LABELLED(table, series) && LABELLED(result->run, timings) &&
+  bool whole = LABELLED(result, estimates) && LABELLED(result, metrics) &&
+               LABELLED(result, multipliers) && LABELLED(result->sample, players) &&
+               LABELLED(table, series) && LABELLED(result->run, timings) &&
                LABELLED(result->model, decisions) && table->n_round == table->n_observed &&
                table->n_player == table->n_observed && table->n_decision == table->n_observed;
   for (size_t s = 0; s < table->n_series; s++) {
-    whole &= table->series[s]->n_forecast == table->n_observed && table->series[s]->n_status == table->n_observed;
+    whole &= table->series[s]->n_forecast == table->n_observed &&
+             table->series[s]->n_status == table->n_observed;
   }
   for (size_t i = 0; i < result->sample->n_players; i++) {
     whole &= result->sample->players[i]->n_training_mean == result->model->n_decisions;
@@ -46,7 +49,8 @@ static bool is_whole(const pb_result *result) {
 }
 
 static bool admit(nashfit_result *result, const nashfit_file *file, nf_error *error) {
-  pb_result *message = result->message = nf_message_unpack(file, NF_TYPE(result), &result->arena, error);
+  pb_result *message = result->message =
+      nf_message_unpack(file, NF_TYPE(result), &result->arena, error);
   if (!message) return false;
   if (message->format_version > NF_RESULT_FORMAT) {
     return nf_reject(error, "%s has result format %u, and this release reads up to %d", file->name,
@@ -64,13 +68,15 @@ bool nf_result_unpack(const nashfit_file *file, nashfit_result **result, nf_erro
   return false;
 }
 
-nashfit_code nashfit_result_load(const char *folder, nashfit_result **result, nashfit_error *error) {
+nashfit_code nashfit_result_load(const char *folder, nashfit_result **result,
+                                 nashfit_error *error) {
   nf_error failure;
   nf_arena scratch = {0};
   nashfit_file file;
   *result = NULL;
   const char *path = nf_arena_printf(&scratch, "%s/result.pb", folder);
-  bool ok = nf_arena_ok(&scratch, &failure) && nf_file_read(path, NF_MAX_MESSAGE_BYTES, &scratch, &file, &failure) &&
+  bool ok = nf_arena_ok(&scratch, &failure) &&
+            nf_file_read(path, NF_MAX_MESSAGE_BYTES, &scratch, &file, &failure) &&
             nf_result_unpack(&file, result, &failure);
   nf_arena_free(&scratch);
   return nf_finish(ok, &failure, error);
@@ -80,15 +86,18 @@ size_t nashfit_result_estimate_count(const nashfit_result *result) {
   return result->message->n_estimates;
 }
 
-nashfit_code nashfit_result_estimate(const nashfit_result *result, size_t index, nashfit_estimate *estimate,
-                                     nashfit_error *error) {
+nashfit_code nashfit_result_estimate(const nashfit_result *result, size_t index,
+                                     nashfit_estimate *estimate, nashfit_error *error) {
   nf_error failure;
   size_t count = result->message->n_estimates;
-  if (index >= count) return nf_finish(nf_reject(&failure, "there is no estimate %zu of %zu", index, count), &failure, error);
+  if (index >= count)
+    return nf_finish(nf_reject(&failure, "there is no estimate %zu of %zu", index, count), &failure,
+                     error);
   const pb_estimate *row = result->message->estimates[index];
-  *estimate = (nashfit_estimate){row->player,           row->estimator,         row->parameter,
-                                 row->status,           NF_OR_NAN(row, value),  NF_OR_NAN(row, std_error),
-                                 NF_OR_NAN(row, lower), NF_OR_NAN(row, upper),  NF_OR_NAN(row, bias)};
+  *estimate =
+      (nashfit_estimate){row->player,           row->estimator,        row->parameter,
+                         row->status,           NF_OR_NAN(row, value), NF_OR_NAN(row, std_error),
+                         NF_OR_NAN(row, lower), NF_OR_NAN(row, upper), NF_OR_NAN(row, bias)};
   return NASHFIT_OK;
 }
 

@@ -8,18 +8,19 @@ typedef enum { NF_COLS, NF_CFGLS, NF_BAGGING, NF_BUMPING, NF_BOOSTING, NF_ESTIMA
 
 const char *nf_estimator_name(nf_estimator estimator);
 /* An unknown name is reported at `place`. */
-bool nf_estimator_named(const char *name, const nf_source *source, nf_place place, nf_estimator *estimator, nf_error *error);
+bool nf_estimator_named(const char *name, const nf_source *source, nf_place place,
+                        nf_estimator *estimator, nf_error *error);
 
 typedef struct {
   nf_noise_model noise;
-  nf_resampling resampling; /* with no replicates if nothing asked for needs them */
+  nf_resampling resampling;               /* with no replicates if nothing asked for needs them */
   nf_estimator estimators[NF_ESTIMATORS]; /* in the order asked */
   size_t estimator_count;
   bool wants[NF_ESTIMATORS];
 } nf_settings;
 
 /* Also writes the default estimators into the model. */
-bool nf_settings_read(pb_model *model, const nf_source *source, nf_arena *arena, nf_settings *settings,
-                      nf_error *error);
+bool nf_settings_read(pb_model *model, const nf_source *source, nf_arena *arena,
+                      nf_settings *settings, nf_error *error);
 
 #endif

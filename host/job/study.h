@@ -45,7 +45,8 @@ typedef struct {
 bool nf_study_prepare(const pb_job *job, nf_arena *kept, nf_study *study, nf_error *error);
 void nf_study_free(nf_study *study);
 
-/* fit.c: the one function that turns a Job into a Result. A NULL backend is chosen by the options. */
+/* fit.c: the one function that turns a Job into a Result. A NULL backend is chosen by the options.
+ */
 bool nf_job_run(const pb_job *job, const nashfit_options *options, const nf_backend *backend,
                 nashfit_result **result, nf_error *error);
 
@@ -58,7 +59,8 @@ void nf_study_time(nf_study *study, const char *stage, double *clock);
 
 /* record.c and warnings.c write the Result. A failed allocation shows in the kept arena. */
 void nf_study_record(nf_study *study);
-nf_status nf_study_status(const nf_study *study, nf_estimator estimator, size_t pool, int parameter);
+nf_status nf_study_status(const nf_study *study, nf_estimator estimator, size_t pool,
+                          int parameter);
 void nf_study_warn_of_input(nf_study *study);
 void nf_study_warn_of_fit(nf_study *study);
 void nf_study_warn(nf_study *study, const char *format, ...) NF_PRINTF(2, 3);

@@ -31,21 +31,27 @@ void nf_study_warn_of_input(nf_study *study) {
   const pb_model *model = study->rules.model;
   nf_resampling resampling = study->settings.resampling;
   if (study->dialect.encoding_assumed) {
-    nf_study_warn(study, "%s is not UTF-8 and was read as Windows-1252. If names look wrong, set format.encoding.",
-                  study->panel.name);
+    nf_study_warn(
+        study,
+        "%s is not UTF-8 and was read as Windows-1252. If names look wrong, set format.encoding.",
+        study->panel.name);
   }
   size_t skipped = study->game.without_history;
   if (skipped > 0) {
-    nf_study_warn(study, "%zu row%s had no earlier row for lag(): counted as present, but neither fitted nor forecast.",
+    nf_study_warn(study,
+                  "%zu row%s had no earlier row for lag(): counted as present, but neither fitted "
+                  "nor forecast.",
                   skipped, nf_plural(skipped));
   }
   if (resampling.replicates == 0) return;
   size_t clusters = training_clusters(study);
   if (resampling.scheme == NF_SCHEME_GAUSSIAN && model->columns->cluster) {
-    nf_study_warn(study, "The gaussian scheme draws for each row alone, so columns.cluster has no effect.");
+    nf_study_warn(
+        study, "The gaussian scheme draws for each row alone, so columns.cluster has no effect.");
   } else if (resampling.scheme == NF_SCHEME_ROUND && clusters < FEW_CLUSTERS) {
-    nf_study_warn(study, "The bootstrap has only %zu %s%s to draw on, so its intervals are unreliable.%s", clusters,
-                  model->columns->cluster ? "cluster" : "round", nf_plural(clusters),
+    nf_study_warn(study,
+                  "The bootstrap has only %zu %s%s to draw on, so its intervals are unreliable.%s",
+                  clusters, model->columns->cluster ? "cluster" : "round", nf_plural(clusters),
                   resampling.weights == NF_RADEMACHER ? " Webb weights help a little." : "");
   }
 }
@@ -58,11 +64,13 @@ typedef struct {
 
 static void list_add(name_list *list, const char *name, const char *owner) {
   if (list->count++ >= MOST_NAMED) return;
-  nf_error_append(&list->text, "%s%.40s%s%.40s", list->count > 1 ? ", " : "", name, owner ? " of " : "", owner ? owner : "");
+  nf_error_append(&list->text, "%s%.40s%s%.40s", list->count > 1 ? ", " : "", name,
+                  owner ? " of " : "", owner ? owner : "");
 }
 
 static const char *list_text(name_list *list) {
-  if (list->count > MOST_NAMED) nf_error_append(&list->text, " and %zu more", list->count - MOST_NAMED);
+  if (list->count > MOST_NAMED)
+    nf_error_append(&list->text, " and %zu more", list->count - MOST_NAMED);
   return list->text.message;
 }
 
@@ -75,9 +83,11 @@ static void warn_of_estimates(nf_study *study) {
       {NF_TOO_FEW_ROWS, false, "Fewer training rows than parameters: ",
        ". Their values mean little, and forecasts hold these players at their previous decisions."},
       {NF_UNIDENTIFIED, true, "The data cannot determine ",
-       ": the terms are collinear or never vary. Each is given a least-norm value and no standard error."},
+       ": the terms are collinear or never vary. Each is given a least-norm value and no standard "
+       "error."},
       {NF_NOT_CONVERGED, false, "The fit did not converge for ", ". Its last values are shown."},
-      {NF_EXACT_FIT, false, "The Nash conditions hold exactly for ", ", so the bootstrap has no noise to work with."},
+      {NF_EXACT_FIT, false, "The Nash conditions hold exactly for ",
+       ", so the bootstrap has no noise to work with."},
   };
   nf_estimator judged = study->settings.wants[NF_CFGLS] ? NF_CFGLS : study->settings.estimators[0];
   for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++) {
@@ -87,11 +97,13 @@ static void warn_of_estimates(nf_study *study) {
       const char *name = study->pool_names[pool];
       for (int k = 0; k < role->parameter_count; k++) {
         if (nf_study_status(study, judged, pool, k) != kinds[i].status) continue;
-        list_add(&list, kinds[i].by_parameter ? role->parameters[k].name : name, kinds[i].by_parameter ? name : NULL);
+        list_add(&list, kinds[i].by_parameter ? role->parameters[k].name : name,
+                 kinds[i].by_parameter ? name : NULL);
         if (!kinds[i].by_parameter) break;
       }
     }
-    if (list.count > 0) nf_study_warn(study, "%s%s%s", kinds[i].before, list_text(&list), kinds[i].after);
+    if (list.count > 0)
+      nf_study_warn(study, "%s%s%s", kinds[i].before, list_text(&list), kinds[i].after);
   }
 }
 
@@ -101,23 +113,31 @@ static void warn_of_forecasts(nf_study *study, nf_status status, const char *mea
   size_t most = 0;
   for (size_t s = 0; s < table->n_series; s++) {
     size_t count = 0;
-    for (size_t i = 0; i < table->series[s]->n_status; i++) count += strcmp(table->series[s]->status[i], nf_status_name(status)) == 0;
+    for (size_t i = 0; i < table->series[s]->n_status; i++)
+      count += strcmp(table->series[s]->status[i], nf_status_name(status)) == 0;
     if (count > 0) list_add(&list, table->series[s]->estimator, NULL);
     most = nf_larger(most, count);
   }
   if (list.count == 0) return;
-  nf_study_warn(study, "Up to %zu of the %zu forecasts by %s are marked %s: %s.", most, table->n_observed, list_text(&list),
-                nf_status_name(status), meaning);
+  nf_study_warn(study, "Up to %zu of the %zu forecasts by %s are marked %s: %s.", most,
+                table->n_observed, list_text(&list), nf_status_name(status), meaning);
 }
 
 void nf_study_warn_of_fit(nf_study *study) {
   warn_of_estimates(study);
   size_t failed = study->result->run->failed_replicates;
   if (failed > 0) {
-    nf_study_warn(study, "%zu of the %zu replicates could not be fitted for some player, and are left out of its figures.",
+    nf_study_warn(study,
+                  "%zu of the %zu replicates could not be fitted for some player, and are left out "
+                  "of its figures.",
                   failed, study->replicates.count);
   }
-  warn_of_forecasts(study, NF_NOT_ISOLATED, "the estimated game has many equilibria side by side, and the one shown is arbitrary");
-  warn_of_forecasts(study, NF_NOT_MAXIMUM, "the first-order conditions hold, but some player is not at a maximum of its utility");
-  warn_of_forecasts(study, NF_NOT_CONVERGED, "no equilibrium was found, and the nearest point is shown");
+  warn_of_forecasts(
+      study, NF_NOT_ISOLATED,
+      "the estimated game has many equilibria side by side, and the one shown is arbitrary");
+  warn_of_forecasts(
+      study, NF_NOT_MAXIMUM,
+      "the first-order conditions hold, but some player is not at a maximum of its utility");
+  warn_of_forecasts(study, NF_NOT_CONVERGED,
+                    "no equilibrium was found, and the nearest point is shown");
 }

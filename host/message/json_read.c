@@ -35,7 +35,8 @@ static bool parse_whole(const char *text, uint64_t most, uint64_t *whole) {
     *whole = strtoumax(text, NULL, 10);
     return errno == 0 && *whole <= most;
   }
-  if (!nf_parse_number(text, &real) || real < 0 || real > 0x1p53 || real != floor(real)) return false;
+  if (!nf_parse_number(text, &real) || real < 0 || real > 0x1p53 || real != floor(real))
+    return false;
   *whole = (uint64_t)real;
   return *whole <= most;
 }
@@ -94,7 +95,8 @@ static bool bind_value(const binder *b, json_t *value, const nf_field *field, co
       return parse_real(text, slot) || refuse(b, place, "'%.60s' is not a number", text);
     case PROTOBUF_C_TYPE_ENUM: return bind_enum(b, text, field, place, slot);
     case PROTOBUF_C_TYPE_BOOL:
-      if (!nf_parse_truth(text, &truth)) return refuse(b, place, "'%.60s' is not true or false", text);
+      if (!nf_parse_truth(text, &truth))
+        return refuse(b, place, "'%.60s' is not true or false", text);
       *(protobuf_c_boolean *)slot = truth;
       return true;
     default: break;
@@ -150,7 +152,8 @@ static bool bind_field(const binder *b, json_t *value, const nf_field *field, co
     if (field->quantifier_offset) *(protobuf_c_boolean *)quantifier = true;
     return bind_value(b, value, field, place, slot);
   }
-  if (nf_field_is_map(field)) return bind_map(b, value, field, place, (char ***)slot, (size_t *)quantifier);
+  if (nf_field_is_map(field))
+    return bind_map(b, value, field, place, (char ***)slot, (size_t *)quantifier);
   size_t count = json_is_array(value) ? json_array_size(value) : 1;
   char *items = nf_arena_array(b->arena, count, 1, nf_field_item_size(field));
   if (!items) return nf_out_of_memory(b->error);
@@ -205,7 +208,8 @@ static bool bind_message(const binder *b, json_t *value, const nf_place *place, 
     unsigned i = 0;
     while (i < type->n_fields && !names_field(key, type->fields[i].name)) i++;
     if (i == type->n_fields) return refuse_key(b, key, type, &inner);
-    if (!json_is_null(item) && !bind_field(b, item, &type->fields[i], &inner, message)) return false;
+    if (!json_is_null(item) && !bind_field(b, item, &type->fields[i], &inner, message))
+      return false;
   }
   return true;
 }

@@ -44,11 +44,15 @@ static void write_real(double value, nf_text *out) {
 
 static void write_value(const nf_field *field, const void *value, int depth, nf_text *out) {
   switch (field->type) {
-    case PROTOBUF_C_TYPE_MESSAGE: write_message(*(ProtobufCMessage *const *)value, depth, out); break;
+    case PROTOBUF_C_TYPE_MESSAGE:
+      write_message(*(ProtobufCMessage *const *)value, depth, out);
+      break;
     case PROTOBUF_C_TYPE_STRING: nf_json_write_string(*(const char *const *)value, out); break;
     case PROTOBUF_C_TYPE_DOUBLE: write_real(*(const double *)value, out); break;
     case PROTOBUF_C_TYPE_BOOL: nf_text_add(out, *(const int *)value ? "true" : "false"); break;
-    case PROTOBUF_C_TYPE_UINT64: nf_text_printf(out, "\"%" PRIu64 "\"", *(const uint64_t *)value); break;
+    case PROTOBUF_C_TYPE_UINT64:
+      nf_text_printf(out, "\"%" PRIu64 "\"", *(const uint64_t *)value);
+      break;
     case PROTOBUF_C_TYPE_ENUM:
       nf_json_write_string(
           protobuf_c_enum_descriptor_get_value(field->descriptor, *(const int *)value)->name, out);

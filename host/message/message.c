@@ -142,13 +142,15 @@ static bool validate(const ProtobufCMessage *message, bool strict, const char *n
   return true;
 }
 
-void *nf_message_unpack(const nashfit_file *file, const nf_message_type *type, nf_arena *arena, nf_error *error) {
+void *nf_message_unpack(const nashfit_file *file, const nf_message_type *type, nf_arena *arena,
+                        nf_error *error) {
   arena->budget = arena->used + BUDGET_FLOOR + BUDGET_PER_BYTE * file->size;
   void *message = unpack(arena, type, file->bytes, file->size);
   arena->budget = 0;
   if (!message) {
     nf_error_set(error, NASHFIT_BAD_INPUT, "%s %s %s", file->name,
-                 arena->failed ? "needs too much memory to unpack as a" : "is not a whole packed", type->name);
+                 arena->failed ? "needs too much memory to unpack as a" : "is not a whole packed",
+                 type->name);
     return NULL;
   }
   return validate(message, false, file->name, error) ? message : NULL;

@@ -30,8 +30,10 @@ bool nf_message_fill_defaults(nf_arena *arena, void *message);
 
 /* An nf_writer. */
 void nf_message_pack(const void *message, nf_text *out);
-/* Within a memory budget in proportion to the file. Refuses broken UTF-8 and unknown enum values. */
-void *nf_message_unpack(const nashfit_file *file, const nf_message_type *type, nf_arena *arena, nf_error *error);
+/* Within a memory budget in proportion to the file. Refuses broken UTF-8 and unknown enum values.
+ */
+void *nf_message_unpack(const nashfit_file *file, const nf_message_type *type, nf_arena *arena,
+                        nf_error *error);
 /* Refuses a field from a later schema, which would otherwise be ignored without a word. */
 bool nf_message_all_known(const void *message, const char *name, nf_error *error);
 

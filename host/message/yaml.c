@@ -66,8 +66,8 @@ static nf_position position_within(const char *text, const yaml_event_t *scalar,
   nf_position at = {1, 1};
   yaml_mark_t start = scalar->start_mark;
   bool after_header = scalar->data.scalar.style >= YAML_LITERAL_SCALAR_STYLE;
-  while (*text && (at.line <= start.line + after_header ||
-                   (!after_header && at.column <= start.column))) {
+  while (*text &&
+         (at.line <= start.line + after_header || (!after_header && at.column <= start.column))) {
     advance(&text, &at);
   }
   const char *value = (const char *)scalar->data.scalar.value;

@@ -6,7 +6,8 @@
 
 void nf_csv_text(const char *text, char end, nf_text *out) {
   double number = 0;
-  bool runs = *text && strchr("=+-@\t\r", *text) && (*text != '-' || !nf_parse_number(text, &number));
+  bool runs =
+      *text && strchr("=+-@\t\r", *text) && (*text != '-' || !nf_parse_number(text, &number));
   bool quoted = strpbrk(text, ",\";\t\r\n");
   if (quoted) nf_text_char(out, '"');
   if (runs) nf_text_char(out, '\'');
@@ -27,7 +28,8 @@ void nf_csv_number(double value, char end, nf_text *out) {
 
 void nf_csv_messages(const nf_message_type *type, void *const *rows, size_t count, nf_text *out) {
   const nf_field *last = type->fields + type->n_fields - 1;
-  for (const nf_field *field = type->fields; field <= last; field++) nf_csv_text(field->name, field == last ? '\n' : ',', out);
+  for (const nf_field *field = type->fields; field <= last; field++)
+    nf_csv_text(field->name, field == last ? '\n' : ',', out);
   for (size_t i = 0; i < count; i++) {
     for (const nf_field *field = type->fields; field <= last; field++) {
       const char *value = NULL;
@@ -37,7 +39,9 @@ void nf_csv_messages(const nf_message_type *type, void *const *rows, size_t coun
       } else if (field->type == PROTOBUF_C_TYPE_STRING) {
         nf_csv_text(*(const char *const *)value, end, out);
       } else {
-        nf_csv_number(field->type == PROTOBUF_C_TYPE_DOUBLE ? *(const double *)value : *(const uint32_t *)value, end, out);
+        nf_csv_number(field->type == PROTOBUF_C_TYPE_DOUBLE ? *(const double *)value
+                                                            : *(const uint32_t *)value,
+                      end, out);
       }
     }
   }

@@ -24,8 +24,9 @@ static void write_forecasts(const void *subject, nf_text *out) {
 
 /* The first marks a folder as ours. */
 static const nf_folder_entry files[] = {
-    {"result.pb", nf_message_pack},     {"result.json", nf_json_write}, {"estimates.csv", write_estimates},
-    {"forecasts.csv", write_forecasts}, {"metrics.csv", write_metrics},
+    {"result.pb", nf_message_pack},     {"result.json", nf_json_write},
+    {"estimates.csv", write_estimates}, {"forecasts.csv", write_forecasts},
+    {"metrics.csv", write_metrics},
 };
 
 enum { FILES = sizeof files / sizeof *files };
@@ -34,13 +35,15 @@ bool nf_output_folder_usable(const char *folder, nf_error *error) {
   return nf_folder_replaceable(folder, files, FILES, error);
 }
 
-nashfit_code nashfit_result_save(const nashfit_result *result, const char *folder, nashfit_error *error) {
+nashfit_code nashfit_result_save(const nashfit_result *result, const char *folder,
+                                 nashfit_error *error) {
   nf_error failure;
-  return nf_finish(nf_folder_write(folder, files, FILES, result->message, &failure), &failure, error);
+  return nf_finish(nf_folder_write(folder, files, FILES, result->message, &failure), &failure,
+                   error);
 }
 
-nashfit_code nashfit_result_file(const nashfit_result *result, const char *name, char **bytes, size_t *size,
-                                 nashfit_error *error) {
+nashfit_code nashfit_result_file(const nashfit_result *result, const char *name, char **bytes,
+                                 size_t *size, nashfit_error *error) {
   nf_error failure;
   *bytes = NULL;
   for (size_t i = 0; i < FILES; i++) {

@@ -13,7 +13,8 @@ enum { MOST_PARAMETERS = 40, MOST_BESIDE = 4, DIGITS = 4 };
 static void add_interval(nf_grid *grid, const pb_estimate *row) {
   char text[2 * sizeof(nf_digits) + 8] = "";
   if (row->has_lower && row->has_upper) {
-    (void)snprintf(text, sizeof text, "%s to %s", nf_format_rounded(row->lower, DIGITS).text, nf_format_rounded(row->upper, DIGITS).text);
+    (void)snprintf(text, sizeof text, "%s to %s", nf_format_rounded(row->lower, DIGITS).text,
+                   nf_format_rounded(row->upper, DIGITS).text);
   }
   nf_grid_text(grid, text);
 }
@@ -31,22 +32,26 @@ static void write_parameters(const nf_view *view, nf_text *out) {
   nf_grid_row(&grid, "player\tparameter");
   nf_grid_text(&grid, nf_view_estimate(view, view->lead, 0)->estimator);
   nf_grid_row(&grid, "std error\t95% interval");
-  for (size_t i = 0; i < beside_count; i++) nf_grid_text(&grid, nf_view_estimate(view, beside[i], 0)->estimator);
+  for (size_t i = 0; i < beside_count; i++)
+    nf_grid_text(&grid, nf_view_estimate(view, beside[i], 0)->estimator);
   nf_grid_text(&grid, "");
   for (size_t k = 0; k < view->parameters && k < MOST_PARAMETERS; k++) {
     const pb_estimate *row = nf_view_estimate(view, view->lead, k);
-    bool same_player = k > 0 && strcmp(row->player, nf_view_estimate(view, view->lead, k - 1)->player) == 0;
+    bool same_player =
+        k > 0 && strcmp(row->player, nf_view_estimate(view, view->lead, k - 1)->player) == 0;
     nf_grid_text(&grid, same_player ? "" : row->player);
     nf_grid_text(&grid, row->parameter);
     nf_grid_number(&grid, NF_OR_NAN(row, value), DIGITS);
     nf_grid_number(&grid, NF_OR_NAN(row, std_error), 2);
     add_interval(&grid, row);
-    for (size_t i = 0; i < beside_count; i++) nf_grid_number(&grid, NF_OR_NAN(nf_view_estimate(view, beside[i], k), value), DIGITS);
+    for (size_t i = 0; i < beside_count; i++)
+      nf_grid_number(&grid, NF_OR_NAN(nf_view_estimate(view, beside[i], k), value), DIGITS);
     nf_grid_text(&grid, strcmp(row->status, "ok") == 0 ? "" : row->status);
   }
   nf_text_char(out, '\n');
   nf_grid_write(&grid, out);
-  if (view->parameters > MOST_PARAMETERS) nf_text_printf(out, "and %zu more in estimates.csv\n", view->parameters - MOST_PARAMETERS);
+  if (view->parameters > MOST_PARAMETERS)
+    nf_text_printf(out, "and %zu more in estimates.csv\n", view->parameters - MOST_PARAMETERS);
 }
 
 static void write_errors(const nf_view *view, nf_text *out) {
@@ -55,7 +60,8 @@ static void write_errors(const nf_view *view, nf_text *out) {
     nf_text_add(out, "\nNo decisions were held out, so there are no forecast errors.\n");
     return;
   }
-  nf_text_printf(out, "\nForecast errors on %zu held-out decision%s\n", table->n_observed, nf_plural(table->n_observed));
+  nf_text_printf(out, "\nForecast errors on %zu held-out decision%s\n", table->n_observed,
+                 nf_plural(table->n_observed));
   nf_grid grid = {.alignment = "lrrrl"};
   nf_grid_row(&grid, "estimator\tRMSE\tMAE\tMASE\t");
   for (size_t s = 0; s < table->n_series; s++) {
@@ -73,7 +79,8 @@ static void write_errors(const nf_view *view, nf_text *out) {
   nf_grid_write(&grid, out);
 }
 
-nashfit_code nashfit_result_summary(const nashfit_result *result, char **summary, nashfit_error *error) {
+nashfit_code nashfit_result_summary(const nashfit_result *result, char **summary,
+                                    nashfit_error *error) {
   nf_error failure;
   nf_text out = {0};
   nf_view view = nf_view_of(result->message);

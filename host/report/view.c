@@ -15,7 +15,8 @@ nf_view nf_view_of(const pb_result *result) {
   static const char *const preferred[] = {"bagging", "cfgls"}; /* the last that is there leads */
   nf_view view = {.result = result};
   while (view.parameters < result->n_estimates &&
-         strcmp(result->estimates[view.parameters]->estimator, result->estimates[0]->estimator) == 0) {
+         strcmp(result->estimates[view.parameters]->estimator, result->estimates[0]->estimator) ==
+             0) {
     view.parameters++;
   }
   view.estimators = view.parameters ? result->n_estimates / view.parameters : 0;
@@ -38,14 +39,16 @@ void nf_view_headline(const nf_view *view, nf_text *out) {
   const pb_sample *sample = view->result->sample;
   const pb_model *model = view->result->model;
   const pb_run *run = view->result->run;
-  nf_text_printf(out, "%zu player%s, %u round%s (%u fitted, %u held out)\n", sample->n_players, nf_plural(sample->n_players),
-                 sample->rounds, nf_plural(sample->rounds), sample->training_rounds, sample->rounds - sample->training_rounds);
+  nf_text_printf(out, "%zu player%s, %u round%s (%u fitted, %u held out)\n", sample->n_players,
+                 nf_plural(sample->n_players), sample->rounds, nf_plural(sample->rounds),
+                 sample->training_rounds, sample->rounds - sample->training_rounds);
   nf_text_printf(out, "%s noise, %u cFGLS iteration%s%s",
-                 model->noise->structure == NASHFIT__V1__NOISE__STRUCTURE__hc4 ? "hc4" : "block", run->iterations,
-                 nf_plural(run->iterations), run->n_iteration_errors ? " (cross-validated)" : "");
+                 model->noise->structure == NASHFIT__V1__NOISE__STRUCTURE__hc4 ? "hc4" : "block",
+                 run->iterations, nf_plural(run->iterations),
+                 run->n_iteration_errors ? " (cross-validated)" : "");
   if (run->backend && run->device) {
-    nf_text_printf(out, ", %u replicate%s on %s (%s)", model->bootstrap->replicates, nf_plural(model->bootstrap->replicates),
-                   run->backend, run->device);
+    nf_text_printf(out, ", %u replicate%s on %s (%s)", model->bootstrap->replicates,
+                   nf_plural(model->bootstrap->replicates), run->backend, run->device);
   }
   nf_text_char(out, '\n');
 }

@@ -13,7 +13,8 @@ typedef struct {
 
 nf_view nf_view_of(const pb_result *result);
 
-static inline const pb_estimate *nf_view_estimate(const nf_view *view, size_t estimator, size_t parameter) {
+static inline const pb_estimate *nf_view_estimate(const nf_view *view, size_t estimator,
+                                                  size_t parameter) {
   return view->result->estimates[estimator * view->parameters + parameter];
 }
 

@@ -52,7 +52,8 @@ static bool normalise(const char *cell, char mark, char *plain) {
 bool nf_cell_number(const char *cell, char mark, double *value) {
   if (mark == '.' && nf_parse_number(cell, value)) return true;
   char plain[128];
-  if (strlen(cell) < sizeof plain && normalise(cell, mark, plain) && nf_parse_number(plain, value)) {
+  if (strlen(cell) < sizeof plain && normalise(cell, mark, plain) &&
+      nf_parse_number(plain, value)) {
     return true;
   }
   bool truth = false;

@@ -93,7 +93,8 @@ static bool take_date(const char **at, nf_date_order order, double *seconds) {
     return midnight(p[0].value / 10000, p[0].value / 100 % 100, p[0].value % 100, seconds);
   }
   if (count < 2) return false;
-  if (p[0].digits == 4) return midnight(p[0].value, p[1].value, count > 2 ? p[2].value : 1, seconds);
+  if (p[0].digits == 4)
+    return midnight(p[0].value, p[1].value, count > 2 ? p[2].value : 1, seconds);
   if (count == 2) return p[1].digits == 4 && midnight(p[1].value, p[0].value, 1, seconds);
   if (p[2].digits != 2 && p[2].digits != 4) return false;
   int year = p[2].value + (p[2].digits == 4 ? 0 : p[2].value < 69 ? 2000 : 1900);
@@ -173,7 +174,9 @@ nf_digits nf_format_date(double seconds) {
   (void)gmtime_r(&whole, &date);
   nf_digits text = {{0}};
   size_t length = strftime(text.text, sizeof text.text, "%Y-%m-%dT%H:%M:%S", &date);
-  if (!microseconds && !date.tm_sec) text.text[length - (date.tm_min || date.tm_hour ? 3 : 9)] = '\0';
-  if (microseconds) (void)snprintf(text.text + length, sizeof text.text - length, ".%06d", microseconds);
+  if (!microseconds && !date.tm_sec)
+    text.text[length - (date.tm_min || date.tm_hour ? 3 : 9)] = '\0';
+  if (microseconds)
+    (void)snprintf(text.text + length, sizeof text.text - length, ".%06d", microseconds);
   return text;
 }

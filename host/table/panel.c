@@ -206,7 +206,8 @@ static bool order_rows(builder *b) {
     b->order[row] = (uint32_t)row;
     if (!seen[b->round[row]]) seen[b->round[row]] = row + 1;
     size_t first = seen[b->round[row]] - 1;
-    if (b->time[row] != b->time[first]) return reject_mismatch(b, row, first, b->layout->time, "round");
+    if (b->time[row] != b->time[first])
+      return reject_mismatch(b, row, first, b->layout->time, "round");
     if (cluster >= 0 && strcmp(nf_table_cell(b->table, row, (size_t)cluster),
                                nf_table_cell(b->table, first, (size_t)cluster)) != 0) {
       return reject_mismatch(b, row, first, cluster, "round");
@@ -265,7 +266,8 @@ static bool fill_rounds(builder *b) {
 static bool read_fixed(const builder *b, size_t row, bool *fixed) {
   size_t column = (size_t)b->layout->fixed;
   double value = 0;
-  if (!nf_read_number(b->table, row, column, b->panel->decimal_mark, &value, b->error)) return false;
+  if (!nf_read_number(b->table, row, column, b->panel->decimal_mark, &value, b->error))
+    return false;
   *fixed = value != 0;
   return !isnan(value) || nf_table_reject(b->table, row, column, b->error,
                                           "the value is missing; write true or false, or 1 or 0");

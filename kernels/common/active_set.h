@@ -192,7 +192,8 @@ NF_SHARED bool nf_projection_find_cut(nf_projection *p, const double *x) {
     double miss = -matrix[least * order + least];
     if (miss <= worst || miss <= NF_CURVATURE_TOLERANCE * size) continue;
     const double *v = matrix + cells + least * order;
-    for (int j = 0; j < p->n; j++) p->move[j] = nf_quadratic_form(terms + (j + 1) * cells, v, order);
+    for (int j = 0; j < p->n; j++)
+      p->move[j] = nf_quadratic_form(terms + (j + 1) * cells, v, order);
     double length = sqrt(nf_dot(p->move, p->move, p->n));
     if (!(length > 0)) continue; /* no parameter reaches this direction */
     worst = miss;
@@ -244,7 +245,8 @@ NF_SHARED nf_entry nf_projection_enter(nf_projection *p, double harmless_miss, d
     int blocker = nf_projection_blocker(p, &step);
     if (!independent && blocker < 0) return NF_CONTRADICTS;
     if (independent) {
-      for (int j = 0; j < p->n; j++) p->move[j] = step * length * p->orthonormal[p->size * p->n + j];
+      for (int j = 0; j < p->n; j++)
+        p->move[j] = step * length * p->orthonormal[p->size * p->n + j];
       nf_projection_apply(p, x);
     }
     nf_add_scaled(p->multipliers, -step, p->shift, p->size);

@@ -14,7 +14,14 @@
 /* Least-squares fits at Chebyshev nodes; tests/test_draws.c measures the result against libm.
  * −2 ln(1 + f) = f·(−2 + f·LOG(f)) for f in [√½ − 1, √2 − 1].
  * sin t = t + t³·SINE(t²) and cos t = 1 + t²·COSINE(t²) for |t| ≤ π/4. */
-#define NF_LOG_SERIES(x) (0.999999723F + (x) * (-0.666679199F + (x) * (0.50004268F + (x) * (-0.39924122F + (x) * (0.331259941F + (x) * (-0.298212768F + (x) * (0.287055115F + (x) * -0.176161489F)))))))
+#define NF_LOG_SERIES(x)                                          \
+  (0.999999723F +                                                 \
+   (x) *                                                          \
+       (-0.666679199F +                                           \
+        (x) * (0.50004268F + (x) * (-0.39924122F +                \
+                                    (x) * (0.331259941F +         \
+                                           (x) * (-0.298212768F + \
+                                                  (x) * (0.287055115F + (x) * -0.176161489F)))))))
 #define NF_SINE_SERIES(x) (-0.166666547F + (x) * (0.00833216576F + (x) * -0.000195159528F))
 #define NF_COSINE_SERIES(x) (-0.499998924F + (x) * (0.0416561825F + (x) * -0.00135966043F))
 #define NF_MINUS_TWO_LN2 (-1.38629436F)

@@ -180,7 +180,8 @@ static void store(const nf_tile *tile, uint64_t first, size_t count, double *ste
     uint64_t replicate = tile->first + (uint64_t)l;
     if (replicate < first || replicate >= first + count) continue;
     double *step = steps + (replicate - first) * tile->problem->columns + block->offset;
-    for (int i = 0; i < block->columns; i++) step[i] = tile->failed[l] ? NAN : tile->step[i].lane[l];
+    for (int i = 0; i < block->columns; i++)
+      step[i] = tile->failed[l] ? NAN : tile->step[i].lane[l];
   }
 }
 

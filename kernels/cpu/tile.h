@@ -43,11 +43,11 @@ typedef struct {
   nf_tiled *chunk; /* [max(components, 2)][NF_CHUNK] */
   double *table;   /* [NF_CHUNK][features or products] */
 
-  nf_tiled *noise_moments;    /* [components][features]: Σ u_a f */
-  nf_tiled *noise_squares;    /* triangle over components: Σ u_a u_c */
-  nf_tiled *covariance;       /* triangle over components */
-  nf_tiled *weight;           /* [components][components] */
-  nf_tiled *coordinates;      /* [width + slacks]: the reduced coordinates of the step */
+  nf_tiled *noise_moments; /* [components][features]: Σ u_a f */
+  nf_tiled *noise_squares; /* triangle over components: Σ u_a u_c */
+  nf_tiled *covariance;    /* triangle over components */
+  nf_tiled *weight;        /* [components][components] */
+  nf_tiled *coordinates;   /* [width + slacks]: the reduced coordinates of the step */
   nf_tiled *reduced_gram, *reduced_moment;
   nf_tiled *gram, *target, *step; /* in all columns */
   nf_tiled *spare;                /* [columns] */

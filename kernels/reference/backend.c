@@ -65,7 +65,8 @@ static void make_noise(workspace *w, const nf_block *block, uint64_t replicate) 
   for (size_t a = 0; a < m; a++) {
     for (size_t k = 0; k < n; k++) {
       double noise = block->root ? 0 : block->amplitude[a * n + k] * draws[a * n + k];
-      for (size_t c = 0; block->root && c < m; c++) noise += block->root[a * m + c] * draws[c * n + k];
+      for (size_t c = 0; block->root && c < m; c++)
+        noise += block->root[a * m + c] * draws[c * n + k];
       w->noise[a * n + k] = noise;
     }
   }

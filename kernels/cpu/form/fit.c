@@ -48,7 +48,8 @@ static void lift_gram(nf_tile *tile) {
     const nf_tiled *row = tile->reduced_gram + nf_packed(g, 0);
     nf_tiled *v = tile->spare;
     nf_tiled_clear(v, block->rank);
-    for (int h = crossed ? 0 : g; h <= g; h++) lift(block, h, h == g ? 0.5 : 1, row + h, v, block->rank);
+    for (int h = crossed ? 0 : g; h <= g; h++)
+      lift(block, h, h == g ? 0.5 : 1, row + h, v, block->rank);
     const double *direction = block->direction + (g - width) * block->columns;
     for (int i = 0; i < block->rank; i++) {
       for (int j = 0; j <= i; j++) {
@@ -81,12 +82,14 @@ static void residual_squares(nf_tile *tile, bool crossed) {
   for (int a = 0; a < shape.decisions + (crossed ? shape.slacks : 0); a++) {
     int own = nf_first_feature(shape, a);
     int end = nf_first_feature(shape, a + 1);
-    const nf_tiled *coordinates = tile->coordinates + (own < end ? nf_feature_coordinate(shape, own) : 0);
+    const nf_tiled *coordinates =
+        tile->coordinates + (own < end ? nf_feature_coordinate(shape, own) : 0);
     for (int c = crossed ? 0 : a; c <= a; c++) {
       nf_tiled *sum = tile->covariance + nf_packed(a, c);
       *sum = tile->noise_squares[nf_packed(a, c)];
       for (int f = own; f < end; f++) {
-        nf_tiled_add_product(sum, -1, coordinates + (f - own), tile->noise_moments + c * features + f);
+        nf_tiled_add_product(sum, -1, coordinates + (f - own),
+                             tile->noise_moments + c * features + f);
       }
       for (int f = nf_first_feature(shape, c); f < nf_first_feature(shape, c + 1); f++) {
         nf_tiled moment = tile->noise_moments[a * features + f]; /* becomes Σ e_a f */

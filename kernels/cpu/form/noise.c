@@ -103,7 +103,7 @@ static void draw_words(const nf_tile *tile, uint64_t first_quad, size_t quads, n
     for (size_t q = 0; q < quads; q++) {
       words out[4];
       philox(keys, subsequence, first_quad + q, out);
-      NF_UNROLL for (size_t i = 0; i < 4; i++) ((floats *)draws[4 * q + i].lane)[v] = (floats)out[i];
+      NF_UNROLL for (size_t i = 0; i < 4; i++)((floats *)draws[4 * q + i].lane)[v] = (floats)out[i];
     }
   }
 }

@@ -23,7 +23,8 @@ static void open_chunk(nf_tile *tile, int component, size_t start, bool first_pa
   out->rows = component < block->decisions ? block->basis + row * (size_t)block->width
                                            : block->slack + (row - (size_t)block->decisions * n);
   if (tile->problem->scheme == NF_SCHEME_ROUND) {
-    for (int k = 0; k < out->count; k++) out->draw[k] = tile->draws + block->group[start + (size_t)k];
+    for (int k = 0; k < out->count; k++)
+      out->draw[k] = tile->draws + block->group[start + (size_t)k];
     return;
   }
   bool stored = tile->plan->stores_draws;
@@ -129,7 +130,8 @@ static void apply_root(nf_tile *tile) {
   nf_tiled_clear(tile->noise_squares, nf_packed(m, 0));
   for (int i = 0; i < m * m; i++) {
     for (int a = i / m; a < m; a++) {
-      nf_tiled_add(tile->noise_squares + nf_packed(a, i / m), block->root[i], mixed + a * m + i % m);
+      nf_tiled_add(tile->noise_squares + nf_packed(a, i / m), block->root[i],
+                   mixed + a * m + i % m);
     }
   }
 }
@@ -159,7 +161,8 @@ void nf_tile_noise_moments(nf_tile *tile) {
         const double *rows = block->basis + ((size_t)a * n + start) * (size_t)block->width;
         multiply(own, block->width, rows, block->width, noise, count);
       } else {
-        multiply(own, 1, block->slack + (size_t)(a - block->decisions) * n + start, 1, noise, count);
+        multiply(own, 1, block->slack + (size_t)(a - block->decisions) * n + start, 1, noise,
+                 count);
       }
       for (int c = crossed ? 0 : a; c <= a && (crossed || a < block->decisions); c++) {
         if (!plan->noisy[c]) continue;
@@ -211,7 +214,8 @@ NF_INLINE void weigh_narrow(const chunk *part, int width, const weighing *to) {
       }
     }
     NF_UNROLL for (int v = 0; v < 2; v++) {
-      NF_UNROLL for (int i = 0; i < width; i++) nf_vectors(to->moment + i)[pair + v] += moment[i][v];
+      NF_UNROLL for (int i = 0; i < width; i++) nf_vectors(to->moment + i)[pair + v] +=
+          moment[i][v];
       NF_UNROLL for (int i = 0; i < nf_packed(width, 0); i++) {
         nf_vectors(to->gram + i)[pair + v] += gram[i][v];
       }
@@ -246,7 +250,8 @@ static void weights_of_wide(const chunk *part, int width, const weighing *to, nf
       for (int i = 0; i < width; i++) {
         NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
           nf_vector coordinate = nf_vector_at(to->coordinates + i, strip + v);
-          NF_UNROLL for (int r = 0; r < 2; r++) e[r][v] -= part->rows[at[r] * width + i] * coordinate;
+          NF_UNROLL for (int r = 0; r < 2; r++) e[r][v] -=
+              part->rows[at[r] * width + i] * coordinate;
         }
       }
       NF_UNROLL for (int r = 0; r < 2; r++) {

@@ -1,0 +1,100 @@
+/* The formula language and its derivatives, against values worked out by hand or by differences. */
+#include "job/study.h"
+#include "tests/support/support.h"
+
+static const char data[] =
+    "r,p,x,w,my "
+    "col,v.1\n0,a,1,7,0,0\n0,b,1,8,0,0\n0,c,1,9,0,0\n1,a,2,1,5,6\n1,b,3,2,0,0\n1,c,7,4,0,0\n2,a,2,"
+    "1,0,0\n";
+
+/* The formula is the first parameter's term, in `round`. */
+static const nf_role *open_formula(const char *formula, size_t round, nf_study *study,
+                                   nf_frame *frame) {
+  const char *model = FORMAT(
+      "columns: {round: r, player: p}\ndecisions: x\nconstants: {k: 10}\nparameters: t\nconcave: "
+      "false\n"
+      "forecast: {test_fraction: 0}\nutility: >\n  t * (%s) - x^2",
+      formula);
+  nf_error error;
+  ck_assert_msg(nf_study_prepare(make_job(model, data)->message, test_arena(), study, &error), "%s",
+                error.message);
+  ck_assert(nf_frame_create(&study->game, test_arena(), frame));
+  nf_frame_open(&study->game, round, NULL, frame);
+  nf_frame_run(&study->game, &study->rules.regressors, frame, false);
+  return &study->rules.roles[0];
+}
+
+static const struct {
+  const char *formula;
+  size_t round;
+  double value;
+} values[] = {
+    {"-x^2", 1, -4},
+    {"2^3^2", 1, 512},
+    {"x^-1", 1, 0.5},
+    {"x ** 3", 1, 8},
+    {"8 / x / 2", 1, 2},
+    {"9 - x - 1", 1, 6},
+    {"1 + x * 3", 1, 7},
+    {"1.5e1 + .5", 1, 15.5},
+    {"k * w", 1, 10},
+    {"`my col` + v.1", 1, 11},
+    {"sum(x)", 1, 12},
+    {"mean(x)", 1, 4},
+    {"others_sum(x * w)", 1, 34},
+    {"others_mean(x)", 1, 5},
+    {"count()", 1, 3},
+    {"of(x + w, \"a\")", 1, 3},
+    {"lag(w) + lag(x)", 1, 8},
+    {"sum(lag(w))", 1, 24},
+    {"others_mean(x) + count()", 2, 1},
+    {"log(exp(x)) * sqrt(9)", 1, 6},
+    {"mean((x - mean(x))^2)", 1, 14.0 / 3},
+};
+
+LOOP_TEST(has_its_value, COUNT(values)) {
+  nf_study study = {0};
+  nf_frame frame;
+  const nf_role *role = open_formula(values[_i].formula, values[_i].round, &study, &frame);
+  ASSERT_NEAR(nf_frame_value(&frame, role->terms[1], 0), values[_i].value, 1e-14);
+  nf_study_free(&study);
+}
+
+static const char *const curved[] = {"x * log(x + w) / sqrt(x)",
+                                     "exp(-x / 3) * x^2.5 + w^x + x^x",
+                                     "x / sum(x)",
+                                     "(mean(x) - x)^2",
+                                     "x * others_mean(x^2) * of(x^2, \"a\")",
+                                     "others_sum(log(x + sum(x^2))) * x",
+                                     "mean((x - mean(x * w))^3) / sum(exp(others_mean(x) / 9))"};
+
+LOOP_TEST(derivatives_match_differences, COUNT(curved)) {
+  nf_study study = {0};
+  nf_frame frame;
+  const nf_role *role = open_formula(curved[_i], 1, &study, &frame);
+  const int nodes[] = {role->terms[1], role->gradients[1], role->hessians[1]};
+  for (size_t row = 0; row < 3; row++) {
+    double at[3][3]; /* below, above and at the decision */
+    double decision = *nf_frame_decision(&frame, 0, row);
+    for (int side = 0; side < 3; side++) {
+      *nf_frame_decision(&frame, 0, row) = decision + (side == 2 ? 0 : side ? 1e-5 : -1e-5);
+      nf_frame_run(&study.game, &study.rules.regressors, &frame, true);
+      for (int order = 0; order < 3; order++)
+        at[side][order] = nf_frame_value(&frame, nodes[order], row);
+    }
+    for (int order = 1; order < 3; order++) {
+      ASSERT_NEAR(at[2][order], (at[1][order - 1] - at[0][order - 1]) / 2e-5,
+                  1e-7 * (1 + fabs(at[2][order])));
+    }
+  }
+  nf_study_free(&study);
+}
+
+TEST(a_parameter_inside_a_sum_is_the_players_own) {
+  const char *head =
+      "columns: {round: r, player: p}\ndecisions: x\nparameters: t\nestimators: cols\nutility: ";
+  const nashfit_result *inside = fit(FORMAT("%sx * others_sum(t * x + w) - x^2", head), data);
+  const nashfit_result *outside =
+      fit(FORMAT("%sx * (t * others_sum(x) + others_sum(w)) - x^2", head), data);
+  ASSERT_NEAR(value_of(inside, "b", "cols", "t"), value_of(outside, "b", "cols", "t"), 1e-13);
+}
