@@ -3,6 +3,7 @@ project(nashfit VERSION 0.1.0 LANGUAGES C
         DESCRIPTION "Learn players' utilities from their decisions, and forecast the game")
 
 option(NASHFIT_TESTS "Build the tests and benchmarks" OFF)
+option(NASHFIT_CUDA "Build the GPU plug-in if the CUDA toolkit is there" ON)
 option(NASHFIT_WERROR "Treat compiler warnings as errors" OFF)
 option(NASHFIT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 
@@ -17,7 +18,9 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
+include(GNUInstallDirs)
 include(cmake/Dependencies.cmake)
+include(cmake/Cuda.cmake)
 include(cmake/Flags.cmake)
 
 # What a user runs, without the tests.

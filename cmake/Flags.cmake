@@ -3,7 +3,8 @@
 add_library(nashfit_flags INTERFACE)
 target_include_directories(nashfit_flags INTERFACE
   ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/host ${PROJECT_SOURCE_DIR}/host/include)
-target_compile_definitions(nashfit_flags INTERFACE _GNU_SOURCE NF_VERSION="${PROJECT_VERSION}")
+target_compile_definitions(nashfit_flags INTERFACE _GNU_SOURCE NF_VERSION="${PROJECT_VERSION}"
+                           NF_LIBRARY_FOLDER="${CMAKE_INSTALL_LIBDIR}")
 target_compile_options(nashfit_flags INTERFACE
   "$<$<COMPILE_LANGUAGE:C>:-Wall;-Wextra;-Wpedantic;-Wshadow;-Wconversion;-Wvla;-Wformat=2>"
   "$<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes;-ffp-contract=off;-fno-math-errno>"

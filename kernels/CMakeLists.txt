@@ -23,3 +23,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_cpu_form(avx512 -mavx512f -mavx512dq -mavx512vl -mfma -mtune=skylake-avx512
                -mprefer-vector-width=512)
 endif()
+
+if(NASHFIT_HAS_CUDA AND NOT NASHFIT_SANITIZE)
+  add_subdirectory(cuda)
+endif()

@@ -3,7 +3,7 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 build_packages=(build-essential cmake ninja-build pkg-config protobuf-c-compiler libprotobuf-c-dev
-  libyaml-dev libjansson-dev libcsv-dev liblapacke-dev libopenblas-serial-dev)
+  libyaml-dev libjansson-dev libcsv-dev libunistring-dev liblapacke-dev libopenblas-serial-dev)
 test_packages=(check bsdutils python3 python3-venv)
 lint_packages=(git clang-format clang-tidy libomp-dev)
 

@@ -26,3 +26,5 @@ endforeach()
 
 # The scalar reference takes minutes under the sanitizers, which see it in the other tests.
 set_tests_properties(test_cases_reference test_real_data_reference PROPERTIES LABELS slow)
+
+add_subdirectory(cuda)

@@ -21,7 +21,8 @@ static void solve_one_random_problem(void) {
   int n = (int)uniform(1, MOST + 1);
   int count = (int)uniform(0, MOST_ROWS + 1);
   int equalities = count > 2 && n > 2 ? (int)uniform(0, 3) : 0;
-  double factor[MOST * MOST], answer[MOST], normals[MOST_ROWS * MOST], limits[MOST_ROWS];
+  double factor[MOST * MOST] = {0}, answer[MOST] = {0}, normals[MOST_ROWS * MOST] = {0},
+                       limits[MOST_ROWS] = {0};
   double x[MOST] = {0};
   for (int i = 0; i < n * n; i++) factor[i] = i % (n + 1) == 0 ? exp(normal()) : 0.4 * normal();
   for (int j = 0; j < n; j++) answer[j] = normal();
@@ -38,7 +39,7 @@ static void solve_one_random_problem(void) {
   nf_solve_upper(factor, n, n, x);
   double reach = 1 + nf_sum_abs(x, n);
   nf_add_scaled(x, 1, answer, n);
-  int members[MOST + 1];
+  int members[MOST + 1] = {0};
   nf_active_set active = {.count = count ? (int)uniform(0, n + 1) : 0, .members = members};
   for (int i = 0; i < active.count; i++) members[i] = (int)uniform(0, count); /* a wild guess */
   nf_constraints constraints = {
@@ -55,7 +56,7 @@ TEST(finds_the_chosen_answer) {
 TEST(names_the_rows_that_contradict) {
   const double normals[] = {0, 0, 1, 1, 0, 0, 0, 1, 0, -M_SQRT1_2, -M_SQRT1_2, 0};
   const double limits[] = {5, 1, 1, 0};
-  int members[4];
+  int members[4] = {0};
   nf_active_set active = {.members = members};
   double x[3] = {0};
   ck_assert_int_eq(
@@ -70,7 +71,7 @@ TEST(names_the_rows_that_contradict) {
  * [1 2; 2 −2] has 2 and −3, and becomes [1.6 0.8; 0.8 0.4]. */
 TEST(projects_onto_the_semidefinite_cone) {
   const double curvature[] = {0, 0, 0, 0, 1, 0, 0, 0, 0, 0, 0, 1, 0, M_SQRT1_2, M_SQRT1_2, 0};
-  int members[4];
+  int members[4] = {0};
   nf_active_set active = {.members = members};
   const double factor[] = {1, 0, 0, 0, 1, 0, 0, 0, 1};
   double x[3] = {1, -2, 2 * M_SQRT2};
@@ -84,7 +85,7 @@ TEST(projects_onto_the_semidefinite_cone) {
 }
 
 TEST(reports_a_point_that_is_not_finite) {
-  int members[2];
+  int members[2] = {0};
   double x = NAN;
   ck_assert_int_eq(
       solve(&(nf_constraints){.columns = 1}, NULL, &(nf_active_set){.members = members}, &x),

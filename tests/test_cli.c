@@ -122,3 +122,10 @@ TEST(selftest_passes) {
   ck_assert_int_eq(run.status, 0);
   ASSERT_CONTAINS(run.out, "cpu (portable)");
 }
+
+TEST(cuda_without_a_gpu_says_why) {
+  outcome run = shell("CUDA_VISIBLE_DEVICES= " FIT "--backend cuda --out o");
+  ck_assert_int_eq(run.status, 1);
+  ASSERT_CONTAINS(run.err, "the cuda back end cannot start: no ");
+  ck_assert_str_eq(shell("ls").out, "");
+}

@@ -3,6 +3,7 @@
 #include <iconv.h>
 #include <stdint.h>
 #include <string.h>
+#include <uninorm.h>
 
 #include "base/unicode.h"
 
@@ -61,6 +62,18 @@ static void tidy(nf_decoded *out) {
   out->text[out->size] = '\0';
 }
 
+/* macOS writes é as e and an accent. Composed (NFC), a name is the same whoever saved it. */
+static bool compose(nf_arena *arena, nf_decoded *out) {
+  size_t at = 0;
+  while (at < out->size && (unsigned char)out->text[at] < 0xCC) at++; /* marks start at U+0300 */
+  if (at == out->size) return true;
+  size_t size = 0;
+  out->text = nf_arena_adopt(
+      arena, u8_normalize(UNINORM_NFC, (uint8_t *)out->text, out->size + 1, NULL, &size));
+  out->size = size - 1;
+  return out->text;
+}
+
 bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out,
                nf_error *error) {
   if (starts_with(file, "PK\3\4", 4) || starts_with(file, "\xD0\xCF\x11\xE0", 4) ||
@@ -71,9 +84,7 @@ bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, 
   const char *marked = marked_encoding(file);
   *out = (nf_decoded){.encoding = marked ? marked : encoding};
   if (!out->encoding) {
-    size_t valid = nf_utf8_prefix(file->bytes, file->size);
-    /* Good multi-byte characters before a bad one mean damaged UTF-8, not a code page. */
-    out->assumed = valid < file->size && nf_utf8_length(file->bytes, valid) == valid;
+    out->assumed = !nf_is_mostly_utf8(file->bytes, file->size);
     out->encoding = out->assumed ? "Windows-1252" : "UTF-8";
   }
   if (strcmp(out->encoding, "UTF-8") == 0) {
@@ -86,9 +97,9 @@ bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, 
   size_t valid = nf_utf8_prefix(out->text, out->size);
   if (valid < out->size) {
     return nf_reject(error, "%s, line %zu: %s", file->name, line_at(out->text, valid),
-                     out->text[valid] ? "this is not UTF-8 text, though the lines before it are"
+                     out->text[valid] ? "this is not UTF-8 text, though most of the file is"
                                       : "a NUL byte; this is not a text file");
   }
   tidy(out);
-  return true;
+  return compose(arena, out) || nf_out_of_memory(error);
 }

@@ -34,7 +34,7 @@ void nf_grid_write(nf_grid *grid, nf_text *out) {
     size_t owed = 0; /* spaces wait for the next text, so that no line ends in them */
     for (size_t at = 0, column = 0; at < grid->cells.size; column = (column + 1) % columns) {
       const char *cell = grid->cells.bytes + at;
-      size_t width = nf_utf8_length(cell, strlen(cell));
+      size_t width = nf_display_width(cell);
       at += strlen(cell) + 1;
       if (width > widths[column]) widths[column] = width;
       if (!writing) continue;

@@ -1,13 +1,17 @@
 #ifndef NF_BASE_UNICODE_H
 #define NF_BASE_UNICODE_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
 /* The length of the longest prefix that is valid UTF-8 and holds no NUL. */
 size_t nf_utf8_prefix(const char *bytes, size_t size);
 
-/* The number of characters in valid UTF-8. */
-size_t nf_utf8_length(const char *bytes, size_t size);
+/* Tells UTF-8, even with a stray byte, from a code page. */
+bool nf_is_mostly_utf8(const char *bytes, size_t size);
+
+/* Columns on a terminal. */
+size_t nf_display_width(const char *text);
 
 /* Replaces broken UTF-8 and control characters other than a line feed, which could drive a
  * terminal. */

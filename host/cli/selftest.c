@@ -8,7 +8,7 @@
 #include "job/trials.h"
 #include "kernels/agreement.h"
 
-/* Starts and ends in the middle of a tile. */
+/* Starts and ends in the middle of a tile, and spans several of a GPU's. */
 enum { FIRST = 5, COUNT = 150 };
 
 static bool run_trial(size_t index, const nf_backend *backend, nf_backend_options options,
@@ -43,16 +43,19 @@ static bool test_backend(const nf_backend *backend, nf_backend_options options, 
 static bool run_selftest(const nf_arguments *arguments, nf_error *error) {
   nashfit_options given;
   if (!nf_read_run_options(arguments, &given, error)) return false;
-  nf_backend_options options = {given.threads ? given.threads : 2, given.device, COUNT};
-  const nf_backend *backend = NULL;
+  nf_backend_options options = {given.threads ? given.threads : 2, given.device, COUNT / 3};
+  nf_engine engine;
   if (given.backend && strcmp(given.backend, "auto") != 0) {
-    return nf_backend_named(given.backend, &backend, error) &&
-           test_backend(backend, options, error);
+    return nf_engine_named(given.backend, &engine, error) &&
+           test_backend(engine.backend, options, error);
   }
   for (nf_cpu_form form = 0; form < NF_CPU_FORMS; form++) {
     if (nf_cpu_backend(form) && !test_backend(nf_cpu_backend(form), options, error)) return false;
   }
-  return true;
+  nf_backend_note absence;
+  const nf_backend *cuda = nf_load_cuda(&absence);
+  if (!cuda) printf("cuda: not tested (%s)\n", absence.text);
+  return !cuda || test_backend(cuda, options, error);
 }
 
 const nf_command nf_selftest_command = {

@@ -12,7 +12,7 @@ typedef struct {
 } nf_progress_bar;
 
 nf_progress_bar nf_progress_start(void);
-int nf_progress_draw(void *bar, const char *stage, size_t done,
+int nf_progress_draw(void *context, const char *stage, size_t done,
                      size_t total); /* a nashfit_progress */
 void nf_progress_clear(nf_progress_bar *bar);
 

@@ -1,5 +1,8 @@
 #include "estimate/bootstrap.h"
 
+#include <stdlib.h>
+
+#include "kernels/agreement.h"
 #include "kernels/common/draws.h"
 
 /* The symmetric square root of the block's covariance. Jacobi's method leaves a row of zeros
@@ -72,7 +75,11 @@ typedef struct {
   size_t first, count;
 } conversion;
 
-enum { CONVERTED_TOGETHER = 16 };
+enum { CONVERTED_TOGETHER = 16, WITNESSED = 32 };
+
+/* In standard errors. Cutting planes stop near a curved boundary, where rounding leaves them. */
+#define AGREEMENT 1e-6
+#define AGREEMENT_WITH_CUTS 1e-3
 
 static double excess_of(const nf_block *block, const double *step, const double *least_squares) {
   double excess = 0;
@@ -86,9 +93,10 @@ static bool convert(void *context, size_t item, int worker, nf_error *error) {
   (void)worker;
   (void)error;
   const conversion *c = context;
-  double step[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS];
+  double step[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS] = {0};
   size_t begin = c->first + item * CONVERTED_TOGETHER;
   size_t end = nf_smaller(begin + CONVERTED_TOGETHER, c->first + c->count);
+  nf_fill(c->replicates->excess + begin, 0, (int)(end - begin));
   for (const nf_block_fit *fit = c->system->blocks; fit < c->system->blocks + c->system->count;
        fit++) {
     for (size_t j = begin; j < end && fit->block.columns > 0; j++) {
@@ -102,34 +110,62 @@ static bool convert(void *context, size_t item, int worker, nf_error *error) {
   return true;
 }
 
-bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_backend *backend,
-                  nf_backend_options options, const nf_crew *crew, nf_arena *arena,
+bool nf_replicates_create(size_t count, size_t columns, nf_arena *arena, nf_replicates *replicates,
+                          nf_error *error) {
+  *replicates = (nf_replicates){.count = count,
+                                .columns = columns,
+                                .values = NF_MATRIX(arena, count, columns),
+                                .excess = NF_NEW(arena, double, count)};
+  return nf_arena_ok(arena, error);
+}
+
+static bool witness_agrees(const nf_problem *problem, const nf_runner *runner, const double *steps,
+                           size_t count, nf_error *error) {
+  double tolerance = AGREEMENT;
+  for (size_t b = 0; b < problem->block_count; b++) {
+    if (problem->blocks[b].constraints.curvatures > 0) tolerance = AGREEMENT_WITH_CUTS;
+  }
+  nf_backend_note note = {"out of memory"};
+  double *expected = calloc(problem->columns + 1, WITNESSED * sizeof(double));
+  void *workspace = expected ? runner->witness->open(problem, &runner->options, &note) : NULL;
+  bool fitted = workspace && runner->witness->fit(workspace, 0, count, expected, &note);
+  double gap = fitted ? nf_disagreement(problem, expected, steps, count) : NAN;
+  runner->witness->close(workspace);
+  free(expected);
+  if (!fitted)
+    return nf_fail(error, "the %s back end failed: %s", runner->witness->name, note.text);
+  return gap <= tolerance ||
+         nf_fail(error, "the %s back end disagrees with the %s one by %.2g standard errors",
+                 runner->backend->name, runner->witness->name, gap);
+}
+
+bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_runner *runner,
                   nf_replicates *replicates, nf_error *error) {
-  size_t total = options.replicates;
-  *replicates = (nf_replicates){.count = total,
-                                .columns = system->columns,
-                                .values = NF_MATRIX(arena, total, system->columns),
-                                .excess = NF_NEW(arena, double, total)};
-  conversion c = {system, replicates, NF_NEW(arena, double, system->columns), 0, 0};
-  if (!nf_arena_ok(arena, error)) return false;
+  const nf_backend *backend = runner->backend;
+  conversion c = {system, replicates, calloc(system->columns + 1, sizeof(double)), 0, 0};
+  if (!c.least_squares) return nf_out_of_memory(error);
+  replicates->estimate_excess = 0;
   for (const nf_block_fit *fit = system->blocks; fit < system->blocks + system->count; fit++) {
     double *step = c.least_squares + fit->block.offset;
     nf_block_fit_least_squares_step(fit, step);
     replicates->estimate_excess += nf_dot(step, step, fit->block.rank);
   }
   nf_backend_note *note = &replicates->device;
-  void *workspace = backend->open(problem, &options, note);
+  void *workspace = backend->open(problem, &runner->options, note);
   bool ok =
       workspace || nf_fail(error, "the %s back end cannot start: %s", backend->name, note->text);
-  for (; ok && c.first < total; c.first += c.count) {
-    c.count = nf_smaller(backend->batch(workspace), total - c.first);
-    ok = nf_crew_report(crew, "bootstrap", c.first, total, error) &&
-         (backend->fit(workspace, c.first, c.count, replicates->values + c.first * system->columns,
-                       note) ||
+  for (; ok && c.first < replicates->count; c.first += c.count) {
+    double *steps = replicates->values + c.first * system->columns;
+    c.count = nf_smaller(backend->batch(workspace), replicates->count - c.first);
+    ok = nf_crew_report(runner->crew, "bootstrap", c.first, replicates->count, error) &&
+         (backend->fit(workspace, c.first, c.count, steps, note) ||
           nf_fail(error, "the %s back end failed: %s", backend->name, note->text)) &&
-         nf_crew_run(crew, NULL, (c.count + CONVERTED_TOGETHER - 1) / CONVERTED_TOGETHER, convert,
-                     &c, error);
+         (c.first > 0 || !runner->witness ||
+          witness_agrees(problem, runner, steps, nf_smaller(c.count, WITNESSED), error)) &&
+         nf_crew_run(runner->crew, NULL, (c.count + CONVERTED_TOGETHER - 1) / CONVERTED_TOGETHER,
+                     convert, &c, error);
   }
   backend->close(workspace);
+  free(c.least_squares);
   return ok;
 }

@@ -23,8 +23,18 @@ typedef struct {
   nf_backend_note device;
 } nf_replicates;
 
-bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_backend *backend,
-                  nf_backend_options options, const nf_crew *crew, nf_arena *arena,
+bool nf_replicates_create(size_t count, size_t columns, nf_arena *arena, nf_replicates *replicates,
+                          nf_error *error);
+
+typedef struct {
+  const nf_backend *backend;
+  const nf_backend *witness; /* if set, the first few replicates must agree with its own */
+  nf_backend_options options;
+  const nf_crew *crew;
+} nf_runner;
+
+/* Fills the replicates, whatever they held before. */
+bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_runner *runner,
                   nf_replicates *replicates, nf_error *error);
 
 #endif

@@ -28,7 +28,7 @@ static bool inflate_block(void *context, size_t block, int worker, nf_error *err
 
 bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_model noise,
                      const nf_crew *crew, nf_system *system, nf_error *error) {
-  *system = (nf_system){.blocks = calloc(count, sizeof(nf_block_fit)), .noise = noise};
+  *system = (nf_system){.blocks = calloc(count + 1, sizeof(nf_block_fit)), .noise = noise};
   if (!system->blocks) return nf_out_of_memory(error);
   system->count = count;
   system->noise.iterations = 0;

@@ -46,7 +46,7 @@ static bool take(parser *p, const char *token) {
 }
 
 static bool take_minus(parser *p) {
-  return take(p, "-") || take(p, "\xE2\x88\x92");
+  return take(p, "-") || take(p, "\xE2\x88\x92") || take(p, "\xE2\x80\x93"); /* − and – */
 }
 
 static int expected(parser *p, const char *what) {

@@ -45,7 +45,7 @@ static bool check_required(const nf_rules *rules, nf_error *error) {
 
 static int find_variable(const nf_variable *variables, int count, const char *name) {
   for (int i = 0; i < count; i++) {
-    if (strcmp(variables[i].name, name) == 0) return i;
+    if (variables[i].name && strcmp(variables[i].name, name) == 0) return i;
   }
   return -1;
 }

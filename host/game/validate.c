@@ -113,7 +113,7 @@ static bool check_constraint(const nf_game *game, const nf_frame *frame, int ind
   const nf_slack *constraint = &game->rules->constraints[index];
   int d = game->rules->decision_count;
   size_t at = frame->first_row + row;
-  double negated[2][NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  double negated[2][NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {{0}};
   double size = 0;
   for (int i = 0; i < d * d; i++) {
     negated[0][i] = -nf_frame_value(frame, constraint->hessian[i], row);

@@ -66,17 +66,38 @@ static bool fit_points(nf_study *study, double *clock, nf_error *error) {
   return true;
 }
 
-static bool resample(nf_study *study, const nf_backend *backend, int device, nf_error *error) {
+/* The back end that fitted all the replicates, or NULL. */
+static const nf_backend *run_engine(nf_study *study, const nf_problem *problem,
+                                    const nf_engine *engine, nf_backend_options options,
+                                    nf_error *error) {
+  nf_backend_note absence;
+  nf_runner runner = {.witness = engine->backend, .options = options, .crew = &study->crew};
+  if (engine->find_accelerator && nf_work(problem, options) >= engine->least_work)
+    runner.backend = engine->find_accelerator(&absence);
+  if (runner.backend) {
+    if (nf_bootstrap(&study->system, problem, &runner, &study->replicates, error))
+      return runner.backend;
+    if (error->code == NASHFIT_CANCELLED) return NULL;
+    nf_study_warn(study, "The GPU was set aside, and the CPU fitted every replicate: %s.",
+                  error->message);
+  }
+  runner = (nf_runner){.backend = engine->backend, .options = options, .crew = &study->crew};
+  return nf_bootstrap(&study->system, problem, &runner, &study->replicates, error) ? runner.backend
+                                                                                   : NULL;
+}
+
+static bool resample(nf_study *study, const nf_engine *engine, int device, nf_error *error) {
   nf_resampling resampling = study->settings.resampling;
   nf_backend_options options = {study->crew.threads, device, resampling.replicates};
   nf_arena scratch = {0};
   nf_problem problem;
-  bool ok = nf_problem_build(&study->system, resampling, study->panel.cluster,
-                             study->panel.clusters, &scratch, &problem, error) &&
-            nf_bootstrap(&study->system, &problem, backend, options, &study->crew, &study->arena,
-                         &study->replicates, error);
+  bool ready = nf_replicates_create(resampling.replicates, study->system.columns, &study->arena,
+                                    &study->replicates, error) &&
+               nf_problem_build(&study->system, resampling, study->panel.cluster,
+                                study->panel.clusters, &scratch, &problem, error);
+  const nf_backend *backend = ready ? run_engine(study, &problem, engine, options, error) : NULL;
   nf_arena_free(&scratch);
-  if (!ok) return false;
+  if (!backend) return false;
   pb_run *run = study->result->run;
   run->backend = (char *)backend->name;
   run->device = nf_arena_string(study->kept, study->replicates.device.text);
@@ -115,11 +136,11 @@ static bool boost(nf_study *study, nf_error *error) {
   return true;
 }
 
-bool nf_study_estimate(nf_study *study, const nf_backend *backend, int device, nf_error *error) {
+bool nf_study_estimate(nf_study *study, const nf_engine *engine, int device, nf_error *error) {
   double clock = nf_now();
   if (!fit_points(study, &clock, error)) return false;
   if (study->settings.resampling.replicates > 0) {
-    if (!resample(study, backend, device, error)) return false;
+    if (!resample(study, engine, device, error)) return false;
     nf_study_time(study, "bootstrap", &clock);
     if (!combine_replicates(study, error)) return false;
   }

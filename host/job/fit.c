@@ -32,7 +32,7 @@ static bool forecast_held_out(nf_study *study, nf_error *error) {
   return true;
 }
 
-static bool run_stages(nf_study *study, const pb_job *job, const nf_backend *backend, int device,
+static bool run_stages(nf_study *study, const pb_job *job, const nf_engine *engine, int device,
                        nf_arena *kept, nf_error *error) {
   double clock = nf_now();
   if (!nf_crew_report(&study->crew, "reading", 0, 1, error) ||
@@ -42,7 +42,7 @@ static bool run_stages(nf_study *study, const pb_job *job, const nf_backend *bac
   run->version = NF_VERSION;
   NF_SET(run, threads, (uint32_t)study->crew.threads);
   nf_study_time(study, "reading", &clock);
-  if (!nf_study_estimate(study, backend, device, error)) return false;
+  if (!nf_study_estimate(study, engine, device, error)) return false;
   clock = nf_now();
   if (!forecast_held_out(study, error)) return false;
   nf_study_time(study, "forecasts", &clock);
@@ -69,17 +69,18 @@ static bool read_options(const nashfit_options *given, nashfit_options *options,
   return options->device >= 0 || nf_reject(error, "the device cannot be negative");
 }
 
-bool nf_job_run(const pb_job *job, const nashfit_options *given, const nf_backend *backend,
+bool nf_job_run(const pb_job *job, const nashfit_options *given, const nf_engine *engine,
                 nashfit_result **result, nf_error *error) {
   nashfit_options options;
+  nf_engine named;
   *result = NULL;
   if (!read_options(given, &options, error) ||
-      (!backend && !nf_backend_named(options.backend, &backend, error)))
+      (!engine && !nf_engine_named(options.backend, &named, error)))
     return false;
   nashfit_result *made = calloc(1, sizeof *made);
   if (!made) return nf_out_of_memory(error);
   nf_study study = {.crew = {options.threads, options.progress, options.progress_context}};
-  bool ok = run_stages(&study, job, backend, options.device, &made->arena, error);
+  bool ok = run_stages(&study, job, engine ? engine : &named, options.device, &made->arena, error);
   made->message = study.result;
   nf_study_free(&study);
   if (ok) {

@@ -5,6 +5,7 @@
 #include "estimate/ensembles.h"
 #include "estimate/forecast.h"
 #include "game/load.h"
+#include "job/backends.h"
 #include "job/job.h"
 #include "job/settings.h"
 
@@ -45,13 +46,13 @@ typedef struct {
 bool nf_study_prepare(const pb_job *job, nf_arena *kept, nf_study *study, nf_error *error);
 void nf_study_free(nf_study *study);
 
-/* fit.c: the one function that turns a Job into a Result. A NULL backend is chosen by the options.
+/* fit.c: the one function that turns a Job into a Result. A NULL engine is chosen by the options.
  */
-bool nf_job_run(const pb_job *job, const nashfit_options *options, const nf_backend *backend,
+bool nf_job_run(const pb_job *job, const nashfit_options *options, const nf_engine *engine,
                 nashfit_result **result, nf_error *error);
 
 /* estimates.c: fills the answers' coefficients. */
-bool nf_study_estimate(nf_study *study, const nf_backend *backend, int device, nf_error *error);
+bool nf_study_estimate(nf_study *study, const nf_engine *engine, int device, nf_error *error);
 /* θ by pool and by the model's parameters; NaN for a pool with too few rows to forecast from. */
 double *nf_study_theta(const nf_study *study, const double *beta, nf_arena *arena);
 /* Adds the time since `*clock` to the Result, and moves the clock. */

@@ -143,7 +143,7 @@ static bool number_sorted(builder *b, int column, uint32_t *ids, const char ***s
   for (size_t i = 0; *sorted && i < names.count; i++) {
     (*sorted)[i] = nf_arena_string(b->arena, names.items[i]);
   }
-  if (!nf_arena_ok(b->arena, b->error) || !nf_arena_ok(&b->scratch, b->error)) return false;
+  if (!*sorted || b->arena->failed || b->scratch.failed) return nf_out_of_memory(b->error);
   qsort(*sorted, names.count, sizeof **sorted, compare_names);
   for (size_t i = 0; i < names.count; i++) rank[nf_names_find(&names, (*sorted)[i])] = (uint32_t)i;
   for (size_t row = 0; row < b->table->rows; row++) ids[row] = rank[ids[row]];

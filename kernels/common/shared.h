@@ -7,7 +7,7 @@
 #include "kernels/backend.h"
 
 #ifdef __CUDACC__
-#define NF_SHARED static __device__ __forceinline__
+#define NF_SHARED static __host__ __device__ __forceinline__
 #else
 #define NF_SHARED static inline
 #endif

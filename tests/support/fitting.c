@@ -49,10 +49,14 @@ nashfit_result *fit_job(const nashfit_job *job, const char *backend, int threads
   options.backend = backend;
   options.threads = threads;
   nf_error error;
+  nashfit_result *result = NULL;
+  ck_assert_msg(nashfit_fit(job, &options, &result, &error) == NASHFIT_OK, "%s", error.message);
+  return hold_result(result);
+}
+
+nashfit_result *hold_result(nashfit_result *result) {
   ck_assert_int_lt(result_count, MOST_HELD);
-  ck_assert_msg(nashfit_fit(job, &options, &results[result_count], &error) == NASHFIT_OK, "%s",
-                error.message);
-  return results[result_count++];
+  return results[result_count++] = result;
 }
 
 nashfit_result *fit(const char *model, const char *data) {

@@ -61,6 +61,7 @@ nashfit_result *fit(const char *model, const char *data);
 /* The message of a job that must be refused as bad input. */
 const char *rejection(const char *model, const char *data);
 
+nashfit_result *hold_result(nashfit_result *result);
 void free_jobs_and_results(void);
 
 const pb_estimate *estimate_of(const nashfit_result *result, const char *player,

@@ -28,6 +28,7 @@ typedef double nf_vector __attribute__((vector_size(8 * NF_LANES), may_alias));
 
 #define NF_INLINE static inline __attribute__((always_inline))
 #define NF_UNROLL _Pragma("GCC unroll 32")
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): l is declared, not evaluated */
 #define NF_EACH_LANE(l) _Pragma("omp simd") for (int l = 0; l < NF_TILE; l++)
 
 NF_INLINE nf_vector *nf_vectors(nf_tiled *tiled) {

@@ -18,8 +18,8 @@ static void open_chunk(nf_tile *tile, int component, size_t start, bool first_pa
   size_t n = block->observations;
   size_t row = (size_t)component * n + start;
   out->count = (int)nf_smaller(NF_CHUNK, n - start);
-  out->amplitude = block->root ? NULL : block->amplitude + row;
-  out->inflation = block->inflation ? block->inflation + row : NULL;
+  out->amplitude = first_pass && block->root ? NULL : block->amplitude + row;
+  out->inflation = first_pass ? NULL : block->inflation + row;
   out->rows = component < block->decisions ? block->basis + row * (size_t)block->width
                                            : block->slack + (row - (size_t)block->decisions * n);
   if (tile->problem->scheme == NF_SCHEME_ROUND) {

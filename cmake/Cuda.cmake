@@ -1,0 +1,15 @@
+# Sets NASHFIT_HAS_CUDA. Without the toolkit everything else builds as usual.
+if(NASHFIT_CUDA)
+  find_package(CUDAToolkit 12 QUIET)
+endif()
+if(NASHFIT_CUDA AND CUDAToolkit_FOUND AND TARGET CUDA::cublas AND TARGET CUDA::cusolver)
+  set(NASHFIT_HAS_CUDA ON)
+  set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE} CACHE FILEPATH "")
+  # Machine code for each generation, and PTX for later ones.
+  set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 86-real 89-real 90 CACHE STRING "")
+  if(NOT NASHFIT_SANITIZE)
+    enable_language(CUDA)
+  endif()
+else()
+  message(STATUS "No CUDA toolkit: building without the GPU plug-in")
+endif()

@@ -1,0 +1,153 @@
+/* The CUDA back end: choosing the card, and moving tiles' steps to the host. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "kernels/cuda/plugin.h"
+#include "kernels/cuda/workspace.h"
+
+enum { TILES_PER_BATCH = 4, OLDEST_ARCHITECTURE = 75 };
+
+/* Statuses are dropped here: the steps have been delivered, or a failure has been reported. */
+static void close_cuda(void *opaque) {
+  nf_cuda *cuda = opaque;
+  if (!cuda) return;
+  if (cuda->compute) {
+    (void)cudaSetDevice(cuda->device);
+    (void)cudaDeviceSynchronize();
+  }
+  for (nf_outlet *outlet = cuda->outlets; outlet < cuda->outlets + 2; outlet++) {
+    if (outlet->steps) (void)cudaFreeHost(outlet->steps);
+    if (outlet->computed) (void)cudaEventDestroy(outlet->computed);
+    if (outlet->copied) (void)cudaEventDestroy(outlet->copied);
+  }
+  for (size_t i = 0; i < cuda->allocation_count; i++) (void)cudaFree(cuda->d_allocations[i]);
+  if (cuda->solver) (void)cusolverDnDestroy(cuda->solver);
+  if (cuda->blas) (void)cublasDestroy(cuda->blas);
+  if (cuda->copy) (void)cudaStreamDestroy(cuda->copy);
+  if (cuda->compute) (void)cudaStreamDestroy(cuda->compute);
+  free(cuda->d_allocations);
+  free(cuda->families);
+  free(cuda);
+}
+
+static bool select_device(nf_cuda *cuda, struct cudaDeviceProp *card) {
+  char cause[128];
+  int driver = 0;
+  int count = 0;
+  if (!nf_runtime_ok(cuda, cudaDriverGetVersion(&driver), "asking for the driver")) return false;
+  if (driver == 0) return nf_cuda_refuse(cuda, "no driver", "NVIDIA's driver is not installed");
+  if (driver / 1000 < CUDART_VERSION / 1000) {
+    (void)snprintf(cause, sizeof cause, "it supports CUDA %d.%d, and the plug-in needs %d.0",
+                   driver / 1000, driver % 1000 / 10, CUDART_VERSION / 1000);
+    return nf_cuda_refuse(cuda, "the driver is too old", cause);
+  }
+  if (!nf_runtime_ok(cuda, cudaGetDeviceCount(&count), "no usable GPU")) return false;
+  if (cuda->device >= count) {
+    (void)snprintf(cause, sizeof cause, "device %d was asked for, and this machine has %d",
+                   cuda->device, count);
+    return nf_cuda_refuse(cuda, "no such GPU", cause);
+  }
+  if (!nf_runtime_ok(cuda, cudaGetDeviceProperties(card, cuda->device), "asking for the GPU"))
+    return false;
+  if (10 * card->major + card->minor < OLDEST_ARCHITECTURE) {
+    (void)snprintf(cause, sizeof cause, "%.60s is sm_%d%d, and the plug-in needs sm_%d", card->name,
+                   card->major, card->minor, OLDEST_ARCHITECTURE);
+    return nf_cuda_refuse(cuda, "the GPU is too old", cause);
+  }
+  return nf_runtime_ok(cuda, cudaSetDevice(cuda->device), "selecting the GPU");
+}
+
+static bool start_libraries(nf_cuda *cuda) {
+  return nf_runtime_ok(cuda, cudaStreamCreateWithFlags(&cuda->compute, cudaStreamNonBlocking),
+                       "creating a stream") &&
+         nf_runtime_ok(cuda, cudaStreamCreateWithFlags(&cuda->copy, cudaStreamNonBlocking),
+                       "creating a stream") &&
+         nf_blas_ok(cuda, cublasCreate(&cuda->blas), "starting cuBLAS") &&
+         nf_blas_ok(cuda, cublasSetStream(cuda->blas, cuda->compute), "starting cuBLAS") &&
+         nf_solver_ok(cuda, cusolverDnCreate(&cuda->solver), "starting cuSOLVER") &&
+         nf_solver_ok(cuda, cusolverDnSetStream(cuda->solver, cuda->compute), "starting cuSOLVER");
+}
+
+static bool open_outlet(nf_cuda *cuda, nf_outlet *outlet) {
+  void *pinned = NULL;
+  if (!nf_runtime_ok(cuda, cudaMallocHost(&pinned, nf_outlet_doubles(cuda) * sizeof(double)),
+                     "pinning host memory"))
+    return false;
+  outlet->steps = pinned;
+  return nf_runtime_ok(cuda, cudaEventCreateWithFlags(&outlet->computed, cudaEventDisableTiming),
+                       "creating an event") &&
+         nf_runtime_ok(cuda,
+                       cudaEventCreateWithFlags(&outlet->copied,
+                                                cudaEventDisableTiming | cudaEventBlockingSync),
+                       "creating an event");
+}
+
+static void *open_cuda(const nf_problem *problem, const nf_backend_options *options,
+                       nf_backend_note *note) {
+  nf_cuda *cuda = calloc(1, sizeof *cuda);
+  (void)snprintf(note->text, sizeof note->text, "out of memory");
+  if (!cuda) return NULL;
+  *cuda = (nf_cuda){.problem = problem, .device = options->device, .note = note};
+  struct cudaDeviceProp card = {0};
+  if (select_device(cuda, &card) && start_libraries(cuda) && nf_upload_families(cuda) &&
+      nf_allocate_scratch(cuda, options->replicates) && open_outlet(cuda, &cuda->outlets[0]) &&
+      open_outlet(cuda, &cuda->outlets[1])) {
+    (void)snprintf(note->text, sizeof note->text, "%.200s", card.name);
+    return cuda;
+  }
+  close_cuda(cuda);
+  return NULL;
+}
+
+static size_t batch_cuda(const void *opaque) {
+  return TILES_PER_BATCH * (size_t)((const nf_cuda *)opaque)->scratch.tile;
+}
+
+static bool send_tile(nf_cuda *cuda, uint64_t first, const nf_outlet *outlet) {
+  return nf_queue_tile(cuda, first, outlet->d_steps) &&
+         nf_runtime_ok(cuda, cudaEventRecord(outlet->computed, cuda->compute), "ordering a copy") &&
+         nf_runtime_ok(cuda, cudaStreamWaitEvent(cuda->copy, outlet->computed, 0),
+                       "ordering a copy") &&
+         nf_runtime_ok(cuda,
+                       cudaMemcpyAsync(outlet->steps, outlet->d_steps,
+                                       nf_outlet_doubles(cuda) * sizeof(double),
+                                       cudaMemcpyDeviceToHost, cuda->copy),
+                       "copying the steps") &&
+         nf_runtime_ok(cuda, cudaEventRecord(outlet->copied, cuda->copy), "ordering a copy");
+}
+
+/* A fault in any kernel of the tile surfaces here. */
+static bool receive_tile(nf_cuda *cuda, const nf_outlet *outlet, size_t count, double *steps) {
+  if (!nf_runtime_ok(cuda, cudaEventSynchronize(outlet->copied), "running the kernels"))
+    return false;
+  int fault = 0;
+  memcpy(&fault, outlet->steps + nf_outlet_doubles(cuda) - 1, sizeof fault);
+  if (fault) return nf_cuda_refuse(cuda, "solving", "cuSOLVER refused an argument");
+  memcpy(steps, outlet->steps, count * cuda->problem->columns * sizeof(double));
+  return true;
+}
+
+/* The last tile is computed whole, so that cuBLAS sees one size and rounds one way. An outlet is
+ * free again once the host has received it, which is before the tile after next is sent. */
+static bool fit_cuda(void *opaque, uint64_t first, size_t count, double *steps,
+                     nf_backend_note *note) {
+  nf_cuda *cuda = opaque;
+  size_t tile = (size_t)cuda->scratch.tile;
+  size_t tiles = (count + tile - 1) / tile;
+  cuda->note = note;
+  bool ok = !cuda->failed && nf_runtime_ok(cuda, cudaSetDevice(cuda->device), "selecting the GPU");
+  for (size_t t = 0; ok && t <= tiles; t++) {
+    ok = t == tiles || send_tile(cuda, first + t * tile, &cuda->outlets[t % 2]);
+    if (!ok || t == 0) continue;
+    size_t done = (t - 1) * tile;
+    ok = receive_tile(cuda, &cuda->outlets[(t - 1) % 2], nf_smaller(tile, count - done),
+                      steps + done * cuda->problem->columns);
+  }
+  return ok;
+}
+
+const nf_backend *nashfit_cuda_backend(const char *version) {
+  static const nf_backend backend = {"cuda", open_cuda, batch_cuda, fit_cuda, close_cuda};
+  return strcmp(version, NF_VERSION) == 0 ? &backend : NULL;
+}

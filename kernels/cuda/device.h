@@ -1,0 +1,108 @@
+/* What the kernels see. Every pointer here is a device pointer.
+ *
+ * Blocks of one shape and similar length form a family, padded with rows of zeros, so that each
+ * launch and library call serves them all. Arrays that end in [tile] have the replicates innermost:
+ * threads then read consecutive addresses, and cuBLAS takes the replicates as its rows. */
+#ifndef NF_KERNELS_CUDA_DEVICE_H
+#define NF_KERNELS_CUDA_DEVICE_H
+
+#include <cuda_runtime_api.h>
+
+#include "kernels/common/active_set.h"
+#include "kernels/common/features.h"
+
+/* A tile is a whole number of these. */
+enum { NF_REPLICATES_PER_GROUP = 32 };
+
+typedef struct {
+  size_t observations, offset;
+  uint64_t first_draw;
+  int rank, active_count;
+  double exact_variance;
+  const double *direction, *anchor, *root;
+  const int *active;
+  nf_constraints constraints;
+} nf_device_block;
+
+typedef struct {
+  nf_shape shape;
+  int columns, blocks;
+  size_t observations; /* of the longest block */
+  size_t work_doubles; /* for each fit */
+  nf_device_block *block;
+  double *features;              /* [blocks][observations][features] */
+  double *amplitude, *inflation; /* [blocks][observations][components] */
+  uint32_t *group;               /* [blocks][observations] */
+  double *products; /* hc4: [blocks][observations][products], each component's packed q qᵀ */
+  double *cross;    /* [blocks][features][features]: Σ f fᵀ */
+} nf_family;
+
+typedef enum { NF_FIT_RUNNING, NF_FIT_SETTLED } nf_fit_state;
+
+/* One tile's scratch, which the families use in turn. A fit is one block in one replicate. */
+typedef struct {
+  int tile;
+  uint64_t first, seed;
+  size_t groups, columns; /* of the whole problem */
+  nf_weights weights;
+  bool gaussian, hc4;
+  double ridge;
+
+  float *multipliers;                 /* [groups, padded to 4][tile] */
+  double *noise;                      /* u: [blocks][observations][components][tile] */
+  double *weight, *weighted_noise;    /* hc4's W and Wu, shaped as the noise */
+  double *moments;                    /* [blocks][features][components][tile]: Σ f u */
+  double *squares;                    /* [blocks][triangle over components][tile]: Σ u_a u_c */
+  double *coordinates;                /* [blocks][reduced][tile] */
+  double *variance;                   /* [blocks][tile] */
+  double *reduced_gram;               /* [blocks][triangle over reduced][tile] */
+  double *reduced_moment;             /* [blocks][reduced][tile] */
+  double *matrices, *points, *work;   /* [fits] of columns², columns and work_doubles */
+  double **matrix_list, **point_list; /* [fits], for cuSOLVER */
+  int *active;                        /* [fits][columns + 2]: the count, then the members */
+  int *state, *factor_info;           /* [fits] */
+  int *solve_info;                    /* one for each cuSOLVER call */
+  double *steps;                      /* [tile][all columns] */
+  int *fault;                         /* set if cuSOLVER refused an argument */
+} nf_scratch;
+
+/* The sole argument of every kernel. */
+typedef struct {
+  nf_family family;
+  nf_scratch scratch;
+  int solve_calls; /* of cuSOLVER in this iteration; 0 for cOLS */
+} nf_launch;
+
+NF_SHARED size_t nf_fits(const nf_launch *launch) {
+  return (size_t)launch->family.blocks * (size_t)launch->scratch.tile;
+}
+
+/* Component a's products start here; a = components gives their count. */
+NF_SHARED int nf_first_product(nf_shape shape, int a) {
+  int triangle = shape.width * (shape.width + 1) / 2;
+  return a < shape.decisions ? a * triangle : shape.decisions * (triangle - 1) + a;
+}
+
+typedef enum {
+  NF_TABULATE_PRODUCTS,
+  NF_DRAW_MULTIPLIERS,
+  NF_MAKE_NOISE,
+  NF_SUM_SQUARES,
+  NF_WEIGH_ROWS
+} nf_row_kernel;
+
+typedef enum { NF_FIT_UNWEIGHTED, NF_ESTIMATE_NOISE, NF_ASSEMBLE, NF_PROJECT } nf_fit_kernel;
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* rows.cu and fits.cu */
+cudaError_t nf_launch_rows(nf_row_kernel kernel, const nf_launch *launch, cudaStream_t stream);
+cudaError_t nf_launch_fits(nf_fit_kernel kernel, const nf_launch *launch, cudaStream_t stream);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif

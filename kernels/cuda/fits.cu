@@ -1,0 +1,236 @@
+/* The kernels that never touch the rows. A thread has one fit: one block in one replicate. */
+#include "kernels/cuda/launch.cuh"
+
+/* Few enough that each thread may have all 255 registers. */
+enum { THREADS = 64 };
+
+/* One replicate's entries of an array that ends in [tile]. */
+struct strided {
+  double *first;
+  size_t stride;
+  __device__ double &operator[](int index) const {
+    return first[index * stride];
+  }
+};
+
+struct fit {
+  size_t index;
+  const nf_device_block *block;
+  nf_shape shape;
+  int components, reduced, columns;
+  double *step, *point, *work;
+};
+
+static __device__ __forceinline__ fit fit_of_thread(const nf_launch &in) {
+  const nf_scratch &s = in.scratch;
+  nf_shape shape = in.family.shape;
+  size_t index = nf_thread();
+  const nf_device_block *block = in.family.block + index / s.tile;
+  return {index,
+          block,
+          shape,
+          shape.decisions + shape.slacks,
+          shape.width + shape.slacks,
+          in.family.columns,
+          s.steps + index % s.tile * s.columns + block->offset,
+          s.points + index * in.family.columns,
+          s.work + index * in.family.work_doubles};
+}
+
+static __device__ __forceinline__ strided own(const nf_launch &in, double *array, int count) {
+  size_t tile = in.scratch.tile;
+  return {array + nf_thread() / tile * count * tile + nf_thread() % tile, tile};
+}
+
+/* Entry i of the vector whose product with a step is reduced coordinate g. */
+static __device__ __forceinline__ double direction(const fit &f, int g, int i) {
+  return g < f.shape.width ? g == i : f.block->direction[(g - f.shape.width) * f.columns + i];
+}
+
+static __device__ __forceinline__ void lift_moment(const fit &f, strided moment) {
+  for (int i = 0; i < f.columns; i++) {
+    double sum = i < f.shape.width ? moment[i] : 0;
+    for (int g = f.shape.width; g < f.reduced; g++) sum = fma(direction(f, g, i), moment[g], sum);
+    f.point[i] = i < f.block->rank ? sum : f.block->anchor[i];
+  }
+}
+
+static __device__ __forceinline__ void give_up(const nf_launch &in, const fit &f) {
+  nf_fill(f.step, NAN, f.columns);
+  in.scratch.state[f.index] = NF_FIT_SETTLED;
+}
+
+/* Starts each fit, and leaves its unconstrained least-squares step in `point`. */
+static __global__ void __launch_bounds__(THREADS, 1) fit_unweighted(nf_launch in) {
+  if (nf_thread() >= nf_fits(&in)) return;
+  const nf_scratch &s = in.scratch;
+  fit f = fit_of_thread(in);
+  s.state[f.index] = NF_FIT_RUNNING;
+  s.matrix_list[f.index] = s.matrices + f.index * f.columns * f.columns;
+  s.point_list[f.index] = f.point;
+  int *stored = s.active + f.index * (f.columns + 2);
+  stored[0] = f.block->active_count;
+  for (int i = 0; i < stored[0]; i++) stored[1 + i] = f.block->active[i];
+
+  int features = nf_features(f.shape);
+  strided moments = own(in, s.moments, features * f.components);
+  strided moment = own(in, s.reduced_moment, f.reduced);
+  for (int g = 0; g < f.reduced; g++) moment[g] = 0;
+  for (int i = 0; i < features; i++) {
+    moment[nf_feature_coordinate(f.shape, i)] +=
+        moments[i * f.components + nf_feature_component(f.shape, i)];
+  }
+  lift_moment(f, moment);
+}
+
+/* What the iterations need of the rows. */
+struct sums {
+  strided moments, squares, coordinates;
+  const double *cross;
+};
+
+/* Σ e_a e_c, for c ≤ a. */
+static __device__ __forceinline__ double residual_product(const fit &f, const sums &from, int a,
+                                                          int c) {
+  int features = nf_features(f.shape);
+  int begin = nf_first_feature(f.shape, a);
+  int end = nf_first_feature(f.shape, a + 1);
+  double sum = from.squares[nf_packed(a, c)];
+  for (int i = begin; i < end; i++) {
+    sum = fma(-from.coordinates[nf_feature_coordinate(f.shape, i)],
+              from.moments[i * f.components + c], sum);
+  }
+  for (int j = nf_first_feature(f.shape, c); j < nf_first_feature(f.shape, c + 1); j++) {
+    double moment = from.moments[j * f.components + a]; /* becomes Σ e_a f_j */
+    for (int i = begin; i < end; i++) {
+      moment = fma(-from.cross[j * features + i],
+                   from.coordinates[nf_feature_coordinate(f.shape, i)], moment);
+    }
+    sum = fma(-from.coordinates[nf_feature_coordinate(f.shape, j)], moment, sum);
+  }
+  return sum;
+}
+
+/* The block structure's reduced normal equations, under W = (Ĝ/s² + ridge·I)⁻¹. */
+static __device__ __forceinline__ bool weigh_moments(const nf_launch &in, const fit &f,
+                                                     const sums &from, double variance) {
+  int m = f.components;
+  int features = nf_features(f.shape);
+  double *weight = f.work + m * m;
+  double share = 1 / ((double)f.block->observations * variance);
+  for (int a = 0; a < m; a++) {
+    for (int c = 0; c <= a; c++)
+      f.work[a * m + c] = share * residual_product(f, from, a, c) + (a == c ? in.scratch.ridge : 0);
+  }
+  if (!nf_invert_definite(f.work, m, weight)) return false;
+  strided gram = own(in, in.scratch.reduced_gram, nf_packed(f.reduced, 0));
+  strided moment = own(in, in.scratch.reduced_moment, f.reduced);
+  for (int g = 0; g < nf_packed(f.reduced, 0); g++) gram[g] = 0;
+  for (int g = 0; g < f.reduced; g++) moment[g] = 0;
+  for (int i = 0; i < features; i++) {
+    const double *row = weight + nf_feature_component(f.shape, i) * m;
+    int g = nf_feature_coordinate(f.shape, i);
+    for (int c = 0; c < m; c++) moment[g] += row[c] * from.moments[i * m + c];
+    for (int j = 0; j < features; j++) {
+      int h = nf_feature_coordinate(f.shape, j);
+      if (h <= g)
+        gram[nf_packed(g, h)] +=
+            row[nf_feature_component(f.shape, j)] * from.cross[i * features + j];
+    }
+  }
+  return true;
+}
+
+/* Finds s² and settles an exact fit. For the block structure it also finds the weights. */
+static __global__ void __launch_bounds__(THREADS, 1) estimate_noise(nf_launch in) {
+  if (nf_thread() >= nf_fits(&in)) return;
+  const nf_scratch &s = in.scratch;
+  fit f = fit_of_thread(in);
+  int features = nf_features(f.shape);
+  sums from = {own(in, s.moments, features * f.components),
+               own(in, s.squares, nf_packed(f.components, 0)), own(in, s.coordinates, f.reduced),
+               in.family.cross + f.index / s.tile * features * features};
+  for (int g = 0; g < f.reduced; g++) {
+    from.coordinates[g] =
+        g < f.shape.width
+            ? f.step[g]
+            : nf_dot(f.block->direction + (g - f.shape.width) * f.columns, f.step, f.columns);
+  }
+  double rows = (double)nf_larger(f.block->observations * f.shape.decisions, 1);
+  double variance = 0;
+  double noise_variance = 0;
+  for (int a = 0; a < f.shape.decisions; a++) {
+    variance += residual_product(f, from, a, a) / rows;
+    noise_variance += from.squares[nf_packed(a, a)] / rows;
+  }
+  s.variance[f.index] = variance;
+  if (nf_fit_is_exact(f.block->exact_variance, noise_variance, variance))
+    s.state[f.index] = NF_FIT_SETTLED;
+  if (s.state[f.index] == NF_FIT_RUNNING && !s.hc4 && !weigh_moments(in, f, from, variance))
+    give_up(in, f);
+}
+
+/* QᵀWQ and QᵀWu for cuSOLVER, from their reduced forms. A settled fit gets the identity. */
+static __global__ void __launch_bounds__(THREADS, 1) assemble(nf_launch in) {
+  if (nf_thread() >= nf_fits(&in)) return;
+  const nf_scratch &s = in.scratch;
+  fit f = fit_of_thread(in);
+  double *matrix = s.matrix_list[f.index];
+  int rank = s.state[f.index] == NF_FIT_RUNNING ? f.block->rank : 0;
+  strided gram = own(in, s.reduced_gram, nf_packed(f.reduced, 0));
+  for (int i = 0; i < f.columns; i++) {
+    for (int j = 0; j <= i; j++) {
+      double sum = i >= rank ? i == j : i < f.shape.width ? gram[nf_packed(i, j)] : 0;
+      for (int g = f.shape.width; g < f.reduced && i < rank; g++) {
+        for (int h = s.hc4 ? g : 0; h <= g; h++) { /* hc4 ties no slack to any other coordinate */
+          double both = direction(f, g, i) * direction(f, h, j) +
+                        (h < g ? direction(f, h, i) * direction(f, g, j) : 0);
+          sum = fma(both, gram[nf_packed(g, h)], sum);
+        }
+      }
+      matrix[i * f.columns + j] = sum;
+    }
+  }
+  if (rank > 0) {
+    lift_moment(f, own(in, s.reduced_moment, f.reduced));
+  } else {
+    nf_copy(f.point, f.block->anchor, f.columns);
+  }
+}
+
+/* Whether cuSOLVER factored this fit's matrix. NaN input may leave `info` at zero. */
+static __device__ __forceinline__ bool was_factored(const nf_launch &in, const fit &f) {
+  const nf_scratch &s = in.scratch;
+  if (s.factor_info[f.index] < 0 ||
+      (f.index < (size_t)in.solve_calls && s.solve_info[f.index] != 0))
+    *s.fault = 1;
+  bool factored = s.factor_info[f.index] == 0;
+  for (int i = 0; i < f.columns; i++) {
+    double pivot = s.matrix_list[f.index][i * f.columns + i];
+    factored &= pivot > 0 && pivot < HUGE_VAL;
+  }
+  return factored;
+}
+
+/* step = the point, projected. A point that breaks no constraint skips the active-set loop. */
+static __global__ void __launch_bounds__(THREADS, 1) project(nf_launch in) {
+  if (nf_thread() >= nf_fits(&in)) return;
+  const nf_scratch &s = in.scratch;
+  fit f = fit_of_thread(in);
+  bool weighted = in.solve_calls > 0;
+  bool sound = !weighted || was_factored(in, f);
+  if (s.state[f.index] != NF_FIT_RUNNING) return;
+  int *stored = s.active + f.index * (f.columns + 2);
+  nf_active_set active = {stored[0], stored + 1};
+  const double *factor = weighted ? s.matrix_list[f.index] : nullptr;
+  sound = sound &&
+          nf_active_set_solve(&f.block->constraints, factor, &active, f.work, f.point) == NF_SOLVED;
+  stored[0] = active.count;
+  nf_copy(f.step, f.point, f.columns);
+  if (!sound) give_up(in, f);
+}
+
+cudaError_t nf_launch_fits(nf_fit_kernel kernel, const nf_launch *launch, cudaStream_t stream) {
+  void (*const kernels[])(nf_launch) = {fit_unweighted, estimate_noise, assemble, project};
+  return nf_launch_threads(kernels[kernel], nf_fits(launch), THREADS, launch, stream);
+}

@@ -1,0 +1,28 @@
+function(add_cuda_test name)
+  add_executable(${name} ${ARGN})
+  target_link_libraries(${name} PRIVATE test_support)
+  add_test(NAME ${name} COMMAND ${name})
+  set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77 LABELS cuda)
+endfunction()
+
+# The agreement tests on a real GPU, through the real plug-in. Skipped where there is none.
+add_cuda_test(test_cuda_gpu agreement.c on_gpu.c)
+
+if(NOT NASHFIT_HAS_CUDA OR NOT CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64")
+  add_test(NAME test_cuda_simulated COMMAND sh -c "echo 'needs the CUDA headers and x86-64'; exit 77")
+  set_tests_properties(test_cuda_simulated PROPERTIES SKIP_RETURN_CODE 77 LABELS cuda)
+  return()
+endif()
+
+# The plug-in's own sources, unchanged, against the simulator and always under the sanitizers.
+enable_language(CXX)
+file(GLOB plugin_host CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kernels/cuda/*.c)
+file(GLOB kernels CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kernels/cuda/*.cu)
+file(GLOB simulator CONFIGURE_DEPENDS simulator/*.c)
+set_source_files_properties(${kernels} PROPERTIES LANGUAGE CXX)
+add_cuda_test(test_cuda_simulated agreement.c on_simulator.c ${plugin_host} ${kernels} ${simulator})
+set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+target_include_directories(test_cuda_simulated SYSTEM PRIVATE include ${CUDAToolkit_INCLUDE_DIRS})
+target_compile_options(test_cuda_simulated PRIVATE ${sanitizers} -O1 -g1 -fcf-protection=none
+  "$<$<COMPILE_LANGUAGE:CXX>:-std=c++17;-ffp-contract=off;-Wall;SHELL:-include cuda_runtime.h>")
+target_link_options(test_cuda_simulated PRIVATE ${sanitizers})

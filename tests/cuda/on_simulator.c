@@ -1,0 +1,181 @@
+/* Injected faults, and what only a simulator can count. */
+
+#include "job/backends.h"
+#include "job/trials.h"
+#include "kernels/cuda/plugin.h"
+#include "tests/cuda/device.h"
+#include "tests/cuda/simulator/simulator.h"
+#include "tests/support/support.h"
+
+const nf_backend *backend_under_test(int variant) {
+  sim_reset();
+  sim.descending = variant;
+  return nashfit_cuda_backend(NF_VERSION);
+}
+
+static nashfit_job *small_job(int players, int replicates) {
+  nf_text *data = new_text();
+  seed_random(3);
+  nf_text_add(data, "r,p,x,w\n");
+  for (int row = 0; row < 15 * players; row++) {
+    nf_text_printf(data, "%d,p%d,%.4f,%.4f\n", row / players, row % players, uniform(0, 2),
+                   normal());
+  }
+  return make_job(FORMAT("columns: {round: r, player: p}\ndecisions: {name: x, min: "
+                         "0}\nparameters: [{name: a, min: 0}, b]\n"
+                         "utility: x * (a * w + b) - x^2\nnoise: {structure: hc4, iterations: "
+                         "1}\nestimators: [cfgls, bagging]\n"
+                         "bootstrap: {replicates: %d}",
+                         replicates),
+                  data->bytes);
+}
+
+/* NULL if the run failed. Either way nothing may be left on the device. */
+static nashfit_result *run(const nashfit_job *job, nf_engine engine, int device, nf_error *error) {
+  nashfit_options options = NASHFIT_OPTIONS_INIT;
+  options.threads = 1;
+  options.device = device;
+  nashfit_result *result = NULL;
+  bool ok = nf_job_run(job->message, &options, &engine, &result, error);
+  ck_assert(ok || error->code == NASHFIT_FAILED);
+  ck_assert_int_eq(sim.live_objects, 0);
+  return ok ? hold_result(result) : NULL;
+}
+
+static nf_engine forced(void) {
+  return (nf_engine){.backend = backend_under_test(0)};
+}
+
+static const nf_backend *find_simulator(nf_backend_note *note) {
+  (void)note;
+  return nashfit_cuda_backend(NF_VERSION);
+}
+
+static nf_engine automatic(double least_work) {
+  sim_reset();
+  return (nf_engine){nf_best_cpu_backend(), find_simulator, least_work};
+}
+
+/* Fails each allocation, each call, or each kernel in turn. */
+LOOP_TEST(every_fault_is_reported_and_leaks_nothing, 3) {
+  int *const counters[] = {&sim.allocations, &sim.calls, &sim.executions};
+  int *const faults[] = {&sim.fail_allocation, &sim.fail_call, &sim.fail_execution};
+  const nashfit_job *job = small_job(2, 8);
+  nf_error error;
+  ck_assert_ptr_nonnull(run(job, forced(), 0, &error));
+  int count = *counters[_i] - (_i == 1); /* the last call selects the device for closing */
+  ck_assert_int_gt(count, 8);
+  for (int fault = 1; fault <= count; fault++) {
+    nf_engine engine = forced();
+    *faults[_i] = fault;
+    ck_assert_msg(!run(job, engine, 0, &error), "fault %d went unnoticed", fault);
+    ASSERT_CONTAINS(error.message, _i == 2 ? "illegal memory access" : "the cuda back end");
+  }
+}
+
+TEST(an_indefinite_matrix_marks_one_replicate_and_spares_the_mean) {
+  const nashfit_job *job = small_job(2, 20);
+  nf_error error;
+  const double *sound =
+      (const double *)run(job, forced(), 0, &error)->message->replicates->values.data;
+  nf_engine engine = forced();
+  sim.indefinite_call = 1;
+  sim.indefinite_matrix = 7;
+  const nashfit_result *result = run(job, engine, 0, &error);
+  ck_assert_uint_eq(result->message->run->failed_replicates, 1);
+  ASSERT_CONTAINS(warnings_of(result), "1 of the 20 replicates");
+  double sums[2] = {0};
+  for (int j = 0; j < 20; j++) {
+    sums[0] += j == 7 ? 0 : sound[4 * j + 1];
+    sums[1] += sound[4 * j + 3];
+  }
+  ASSERT_NEAR(value_of(result, "p0", "bagging", "b"), sums[0] / 19, 1e-14);
+  ASSERT_NEAR(value_of(result, "p1", "bagging", "b"), sums[1] / 20, 1e-14);
+}
+
+TEST(says_why_there_is_no_usable_gpu) {
+  const struct {
+    int *setting, value, device;
+    const char *cause;
+  } machines[] = {{&sim.driver_version, 0, 0, "no driver"},
+                  {&sim.driver_version, 11080, 0, "driver is too old: it supports CUDA 11.8"},
+                  {&sim.device_count, 0, 0, "no CUDA-capable device"},
+                  {&sim.device_count, 2, 2, "device 2 was asked for"},
+                  {&sim.architecture, 70, 0, "sm_70"}};
+  nf_error error;
+  for (int i = 0; i < COUNT(machines); i++) {
+    nf_engine engine = forced();
+    *machines[i].setting = machines[i].value;
+    ck_assert_ptr_null(run(small_job(2, 8), engine, machines[i].device, &error));
+    ASSERT_CONTAINS(error.message, machines[i].cause);
+  }
+  nf_engine engine = forced();
+  sim.device_count = 2;
+  ck_assert_ptr_nonnull(run(small_job(2, 8), engine, 1, &error));
+  ck_assert_int_eq(sim.current_device, 1);
+  ck_assert_ptr_null(nashfit_cuda_backend("0.0.0"));
+}
+
+TEST(launches_and_uploads_do_not_grow_with_the_players) {
+  nf_error error;
+  ck_assert_ptr_nonnull(run(small_job(2, 32), forced(), 0, &error));
+  sim_machine few = sim;
+  ck_assert_ptr_nonnull(run(small_job(60, 32), forced(), 0, &error));
+  ck_assert_int_eq(sim.launches, few.launches);
+  ck_assert_int_eq(sim.uploads, few.uploads);
+  ck_assert_int_eq(sim.downloads, 1);
+}
+
+TEST(tiles_follow_the_free_memory_and_copies_overlap_compute) {
+  const nashfit_job *job = small_job(3, 300);
+  nf_error error;
+  const nashfit_result *roomy = run(job, forced(), 0, &error);
+  int uploads = sim.uploads;
+  nf_engine engine = forced();
+  sim.memory = 400 << 10;
+  const nashfit_result *tight = run(job, engine, 0, &error);
+  ck_assert_int_gt(sim.downloads, 3);
+  ck_assert_int_gt(sim.overlapped_copies, 2);
+  ck_assert_int_eq(sim.uploads, uploads);
+  ck_assert_str_eq(file_of(tight, "estimates.csv"), file_of(roomy, "estimates.csv"));
+  engine = forced();
+  sim.memory = 40 << 10;
+  ck_assert_ptr_null(run(job, engine, 0, &error));
+  ASSERT_CONTAINS(error.message, "out of memory on the device");
+}
+
+TEST(more_fits_than_one_batched_call_takes_agree) {
+  const nashfit_job *job = small_job(140, 480);
+  nf_error error;
+  const nashfit_result *found = run(job, forced(), 0, &error);
+  ck_assert_int_eq(sim.factorizations, 2);
+  ASSERT_NEAR(value_of(found, "p139", "bagging", "b"),
+              value_of(fit_job(job, "cpu", 1), "p139", "bagging", "b"), 1e-12);
+}
+
+TEST(auto_takes_the_gpu_only_for_a_large_job) {
+  nf_error error;
+  ck_assert_str_eq(run(small_job(2, 40), automatic(0), 0, &error)->message->run->backend, "cuda");
+  const nashfit_result *small = run(small_job(2, 40), automatic(1e9), 0, &error);
+  ck_assert_str_eq(small->message->run->backend, "cpu");
+  ck_assert_str_eq(warnings_of(small), "");
+  ck_assert_int_eq(sim.calls, 0);
+}
+
+LOOP_TEST(auto_warns_and_finishes_on_the_cpu, 4) {
+  static const char *const causes[] = {"disagrees", "illegal memory access", "out of memory",
+                                       "refused an argument"};
+  const nashfit_job *job = small_job(2, 400);
+  nf_engine engine = automatic(0);
+  sim.memory = 200 << 10;
+  sim.wrong_products = _i == 0;
+  sim.fail_execution = _i == 1 ? 60 : 0; /* after the check has passed */
+  sim.fail_allocation = _i == 2 ? 9 : 0;
+  sim.refuse_solve_argument = _i == 3;
+  nf_error error;
+  const nashfit_result *result = run(job, engine, 0, &error);
+  ck_assert_str_eq(result->message->run->backend, "cpu");
+  ASSERT_CONTAINS(warnings_of(result), causes[_i]);
+  ck_assert_str_eq(file_of(result, "estimates.csv"),
+                   file_of(fit_job(job, "cpu", 1), "estimates.csv"));
+}

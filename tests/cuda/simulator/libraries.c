@@ -1,0 +1,220 @@
+/* cuBLAS and cuSOLVER, column-major and as their manuals describe them. */
+#include <cublas_v2.h>
+#include <cusolverDn.h>
+#include <math.h>
+#include <stdlib.h>
+
+#include "tests/cuda/simulator/simulator.h"
+
+enum { LARGEST_BATCH = 65535 };
+
+struct cublasContext {
+  cudaStream_t stream;
+};
+
+struct cusolverDnContext {
+  cudaStream_t stream;
+};
+
+static void *create_handle(size_t size) {
+  if (sim_allocation_fails()) return NULL;
+  sim.live_objects++;
+  return calloc(1, size);
+}
+
+static void destroy_handle(void *handle) {
+  sim.live_objects--;
+  free(handle);
+}
+
+cublasStatus_t cublasCreate(cublasHandle_t *handle) {
+  *handle = create_handle(sizeof **handle);
+  return *handle ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_ALLOC_FAILED;
+}
+
+cublasStatus_t cublasDestroy(cublasHandle_t handle) {
+  destroy_handle(handle);
+  return CUBLAS_STATUS_SUCCESS;
+}
+
+cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t streamId) {
+  handle->stream = streamId;
+  return sim_call_fails() ? CUBLAS_STATUS_INTERNAL_ERROR : CUBLAS_STATUS_SUCCESS;
+}
+
+const char *cublasGetStatusString(cublasStatus_t status) {
+  return status == CUBLAS_STATUS_ALLOC_FAILED ? "out of memory" : "simulated failure";
+}
+
+cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t *handle) {
+  *handle = create_handle(sizeof **handle);
+  return *handle ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_ALLOC_FAILED;
+}
+
+cusolverStatus_t cusolverDnDestroy(cusolverDnHandle_t handle) {
+  destroy_handle(handle);
+  return CUSOLVER_STATUS_SUCCESS;
+}
+
+cusolverStatus_t cusolverDnSetStream(cusolverDnHandle_t handle, cudaStream_t streamId) {
+  handle->stream = streamId;
+  return sim_call_fails() ? CUSOLVER_STATUS_INTERNAL_ERROR : CUSOLVER_STATUS_SUCCESS;
+}
+
+/* Entry (i, j) of matrix b is at values[b·stride + i·down + j·across]. */
+typedef struct {
+  const double *values;
+  long long stride, down, across;
+} operand;
+
+static operand check_operand(const double *values, cublasOperation_t operation, int rows,
+                             int columns, int leading, long long stride, int batch) {
+  bool plain = operation == CUBLAS_OP_N;
+  SIM_REQUIRE(leading >= (plain ? rows : columns),
+              "gemm: a leading dimension is below the stored rows");
+  SIM_REQUIRE(stride > 0, "gemm: a stride is not positive");
+  operand checked = {values, stride, plain ? 1 : leading, plain ? leading : 1};
+  long long extent =
+      (batch - 1) * stride + (rows - 1) * checked.down + (columns - 1) * checked.across + 1;
+  sim_require_device(values, (size_t)extent * sizeof(double),
+                     "gemm: a matrix is not within device memory");
+  return checked;
+}
+
+typedef struct {
+  operand a, b, c;
+  int m, n, k, batch;
+  double alpha, beta;
+} product;
+
+static void run_product(const void *argument) {
+  const product *p = argument;
+  for (int b = 0; b < p->batch; b++) {
+    for (int j = 0; j < p->n; j++) {
+      double *out = (double *)p->c.values + b * p->c.stride + j * p->c.across;
+      for (int i = 0; i < p->m; i++) out[i] = p->beta == 0 ? 0 : p->beta * out[i];
+      for (int l = p->k - 1; l >= 0; l--) { /* not the CPU path's order */
+        const double *left = p->a.values + b * p->a.stride + l * p->a.across;
+        double right = p->alpha * p->b.values[b * p->b.stride + l * p->b.down + j * p->b.across];
+        for (int i = 0; i < p->m; i++) out[i] += left[i * p->a.down] * right;
+      }
+      out[0] *= sim.wrong_products ? 1.001 : 1;
+    }
+  }
+}
+
+cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_t transa,
+                                         cublasOperation_t transb, int m, int n, int k,
+                                         const double *alpha, const double *A, int lda,
+                                         long long strideA, const double *B, int ldb,
+                                         long long strideB, const double *beta, double *C, int ldc,
+                                         long long strideC, int batchCount) {
+  SIM_REQUIRE(m > 0 && n > 0 && k > 0 && batchCount > 0 && batchCount <= LARGEST_BATCH,
+              "gemm: a size is out of range");
+  SIM_REQUIRE(batchCount == 1 || strideC >= (long long)(n - 1) * ldc + m,
+              "gemm: the outputs overlap");
+  product p = {check_operand(A, transa, m, k, lda, strideA, batchCount),
+               check_operand(B, transb, k, n, ldb, strideB, batchCount),
+               check_operand(C, CUBLAS_OP_N, m, n, ldc, strideC, batchCount),
+               m,
+               n,
+               k,
+               batchCount,
+               *alpha,
+               *beta};
+  if (sim_call_fails()) return CUBLAS_STATUS_EXECUTION_FAILED;
+  sim.launches++;
+  sim_enqueue(handle->stream, run_product, &p, sizeof p);
+  return CUBLAS_STATUS_SUCCESS;
+}
+
+typedef struct {
+  bool upper;
+  int n, leading, batch;
+  double **matrices, **sides;
+  int *info;
+} systems;
+
+/* Entry (i, j) of the lower factor, or with i < j of the triangle that is not used. */
+static double *entry(const systems *s, int b, int i, int j) {
+  return s->matrices[b] + (s->upper ? i * s->leading + j : j * s->leading + i);
+}
+
+static bool device_has_faulted(void) {
+  return sim.fail_execution && sim.executions >= sim.fail_execution;
+}
+
+static void require_matrix(const systems *s, int b) {
+  sim_require_device(s->matrices[b], (size_t)(s->n * s->leading) * sizeof(double),
+                     "a batched matrix is not within device memory");
+}
+
+/* NaN passes without setting `info`, a failure leaves plausible numbers behind, and the other
+ * triangle is destroyed. */
+static void run_factorizations(const void *argument) {
+  const systems *s = argument;
+  bool spoil = ++sim.factorizations == sim.indefinite_call;
+  for (int b = 0; b < s->batch && !device_has_faulted(); b++) {
+    require_matrix(s, b);
+    s->info[b] = 0;
+    if (spoil && b == sim.indefinite_matrix) *entry(s, b, s->n - 1, s->n - 1) *= -1;
+    for (int i = 0; i < s->n; i++) {
+      for (int j = 0; j <= i; j++) {
+        double rest = *entry(s, b, i, j);
+        for (int l = 0; l < j; l++) rest -= *entry(s, b, i, l) * *entry(s, b, j, l);
+        if (i == j && rest <= 0 && s->info[b] == 0) s->info[b] = i + 1;
+        *entry(s, b, j, i) = NAN;
+        *entry(s, b, i, j) = i == j ? sqrt(fabs(rest)) : rest / *entry(s, b, j, j);
+      }
+    }
+  }
+}
+
+static void run_solves(const void *argument) {
+  const systems *s = argument;
+  *s->info = sim.refuse_solve_argument ? -2 : 0;
+  for (int b = 0; b < s->batch && !device_has_faulted(); b++) {
+    double *x = s->sides[b];
+    require_matrix(s, b);
+    sim_require_device(x, (size_t)s->n * sizeof(double),
+                       "a right-hand side is not within device memory");
+    for (int i = 0; i < s->n; i++) {
+      for (int j = 0; j < i; j++) x[i] -= *entry(s, b, i, j) * x[j];
+      x[i] /= *entry(s, b, i, i);
+    }
+    for (int i = s->n - 1; i >= 0; i--) {
+      for (int j = i + 1; j < s->n; j++) x[i] -= *entry(s, b, j, i) * x[j];
+      x[i] /= *entry(s, b, i, i);
+    }
+  }
+}
+
+static cusolverStatus_t queue_systems(cusolverDnHandle_t handle, void (*run)(const void *),
+                                      systems s, int infos) {
+  SIM_REQUIRE(s.n > 0 && s.leading >= s.n && s.batch > 0 && s.batch <= LARGEST_BATCH,
+              "cuSOLVER: a size is out of range");
+  sim_require_device(s.matrices, (size_t)s.batch * sizeof(double *),
+                     "cuSOLVER: the pointer array is not device memory");
+  sim_require_device(s.info, (size_t)infos * sizeof(int), "cuSOLVER: info is not device memory");
+  if (sim_call_fails()) return CUSOLVER_STATUS_EXECUTION_FAILED;
+  sim.launches++;
+  sim_enqueue(handle->stream, run, &s, sizeof s);
+  return CUSOLVER_STATUS_SUCCESS;
+}
+
+cusolverStatus_t cusolverDnDpotrfBatched(cusolverDnHandle_t handle, cublasFillMode_t uplo, int n,
+                                         double *Aarray[], int lda, int *infoArray, int batchSize) {
+  systems s = {uplo == CUBLAS_FILL_MODE_UPPER, n, lda, batchSize, Aarray, NULL, infoArray};
+  return queue_systems(handle, run_factorizations, s, batchSize);
+}
+
+cusolverStatus_t cusolverDnDpotrsBatched(cusolverDnHandle_t handle, cublasFillMode_t uplo, int n,
+                                         int nrhs, double *A[], int lda, double *B[], int ldb,
+                                         int *d_info, int batchSize) {
+  SIM_REQUIRE(nrhs == 1 && ldb >= n, "potrsBatched takes one right-hand side, of at least n rows");
+  sim_require_device(B, (size_t)batchSize * sizeof(double *),
+                     "cuSOLVER: the pointer array is not device memory");
+  return queue_systems(handle, run_solves,
+                       (systems){uplo == CUBLAS_FILL_MODE_UPPER, n, lda, batchSize, A, B, d_info},
+                       1);
+}
