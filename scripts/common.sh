@@ -4,7 +4,7 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 build_packages=(build-essential cmake ninja-build pkg-config protobuf-c-compiler libprotobuf-c-dev
   libyaml-dev libjansson-dev libcsv-dev libunistring-dev liblapacke-dev libopenblas-serial-dev)
-test_packages=(check bsdutils python3 python3-venv)
+test_packages=(check bsdutils chromium python3 python3-venv)
 lint_packages=(git clang-format clang-tidy libomp-dev)
 
 # Installs those of the named Debian packages that are missing.

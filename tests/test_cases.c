@@ -15,7 +15,8 @@ LOOP_TEST(matches_the_expected_files, COUNT(cases)) {
 }
 
 LOOP_TEST(threads_do_not_change_a_byte, COUNT(cases)) {
-  static const char *const files[] = {"estimates.csv", "forecasts.csv", "metrics.csv"};
+  static const char *const files[] = {"estimates.csv", "forecasts.csv", "metrics.csv",
+                                      "correlations.csv"};
   nashfit_job *job = case_job(cases[_i]);
   set_key(job, "bootstrap.replicates", "333");
   set_key(job, "noise.iterations", _i % 2 ? "cv" : "2");

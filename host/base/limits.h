@@ -6,6 +6,10 @@ enum {
   NF_MAX_MODEL_BYTES = 4 << 20,
   NF_MAX_DATA_BYTES = 1 << 30,
   NF_MAX_MESSAGE_BYTES = 0x7FFFFFFF, /* protobuf's own limit */
+  NF_MAX_ROWS = 20000000,
+  NF_MAX_CELLS = 400000000, /* rows × the numeric columns that the model uses */
+  NF_MAX_PLAYERS = 1000000,
+  NF_MAX_CORRELATED_POOLS = 4000,
   NF_MAX_YAML_DEPTH = 16,
   NF_MAX_YAML_VALUES = 1000000, /* with aliases expanded */
   NF_MAX_FORMULA_BYTES = 20000,

@@ -16,6 +16,9 @@ static const double powers_of_ten[MAX_EXACT_POWER + 1] = {
 
 nf_digits nf_format_rounded(double value, int significant) {
   char raw[48];
+  /* 12345 reads better than 1.23e+04. */
+  while (fabs(value) < 1e9 && significant < 9 && fabs(value) + 0.5 >= powers_of_ten[significant])
+    significant++;
   (void)snprintf(raw, sizeof raw, "%.*g", significant, value == 0 ? 0.0 : value);
   nf_digits digits = {{0}};
   size_t length = 0;

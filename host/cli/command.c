@@ -46,6 +46,14 @@ bool nf_option_integer(const nf_arguments *arguments, const char *name, int leas
   return true;
 }
 
+bool nf_option_number(const nf_arguments *arguments, const char *name, double least, double most,
+                      double *value, nf_error *error) {
+  const char *text = nf_option_value(arguments, name);
+  return !text || (nf_parse_number(text, value) && *value >= least && *value <= most) ||
+         nf_reject(error, "--%s takes a number from %g to %g, not '%.40s'", name, least, most,
+                   text);
+}
+
 static void print_command_help(const char *program, const nf_command *command) {
   printf("Usage: %s %s %s\n\n%s\n", program, command->name, command->usage, command->purpose);
   for (size_t list = 0; list < OPTION_LISTS && command->options[list]; list++) {

@@ -41,6 +41,9 @@ bool nf_option_required(const nf_arguments *arguments, const char *name, const c
 bool nf_option_integer(const nf_arguments *arguments, const char *name, int least, int most,
                        int *value, nf_error *error);
 
+bool nf_option_number(const nf_arguments *arguments, const char *name, double least, double most,
+                      double *value, nf_error *error);
+
 /* Picks the command, runs it, reports its error, and returns the exit status. */
 int nf_dispatch(const char *program, const nf_command *const *commands, size_t count, int argc,
                 char **argv);

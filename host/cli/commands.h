@@ -3,6 +3,7 @@
 
 #include "cli/command.h"
 
-extern const nf_command nf_fit_command, nf_check_command, nf_pack_command, nf_selftest_command;
+extern const nf_command nf_fit_command, nf_check_command, nf_pack_command, nf_simulate_command,
+    nf_selftest_command;
 
 #endif

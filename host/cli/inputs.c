@@ -19,15 +19,19 @@ const nf_option nf_run_options[] = {
     {"device", "N", "which CUDA card (default: 0)"},
     {0}};
 
-bool nf_split_assignment(const char *option, const char *text, nf_assignment *assignment,
-                         nf_error *error) {
-  const char *equals = strchr(text, '=');
-  if (!equals || equals == text || (size_t)(equals - text) >= sizeof assignment->name) {
-    return nf_reject(error, "--%s takes NAME=VALUE, not '%.60s'", option, text);
+bool nf_option_pairs(const nf_arguments *arguments, const char *name, nf_arena *arena,
+                     nf_pairs *pairs, nf_error *error) {
+  nf_pair *items = NF_NEW(arena, nf_pair, arguments->option_count);
+  *pairs = (nf_pairs){items, 0};
+  size_t next = 0;
+  for (const char *text; items && (text = nf_option_next(arguments, name, &next));) {
+    const char *equals = strchr(text, '=');
+    if (!equals || equals == text)
+      return nf_reject(error, "--%s takes NAME=VALUE, not '%.60s'", name, text);
+    items[pairs->count++] =
+        (nf_pair){nf_arena_copy(arena, text, (size_t)(equals - text)), equals + 1};
   }
-  (void)snprintf(assignment->name, sizeof assignment->name, "%.*s", (int)(equals - text), text);
-  assignment->value = equals + 1;
-  return true;
+  return nf_arena_ok(arena, error);
 }
 
 /* Checked here, so that a misspelling is not blamed on the model file. */
@@ -49,11 +53,10 @@ static bool set_estimators(nashfit_job *job, const char *list, nf_error *error) 
 }
 
 bool nf_apply_model_options(const nf_arguments *arguments, nashfit_job *job, nf_error *error) {
-  size_t next = 0;
-  for (const char *text; (text = nf_option_next(arguments, "with", &next));) {
-    nf_assignment change;
-    if (!nf_split_assignment("with", text, &change, error) ||
-        nashfit_job_set(job, change.name, change.value, error))
+  nf_pairs changes;
+  if (!nf_option_pairs(arguments, "with", &job->arena, &changes, error)) return false;
+  for (size_t i = 0; i < changes.count; i++) {
+    if (nashfit_job_set(job, changes.items[i].name, changes.items[i].text, error) != NASHFIT_OK)
       return false;
   }
   const char *estimators = nf_option_value(arguments, "estimators");

@@ -3,6 +3,7 @@
 #define NF_CLI_INPUTS_H
 
 #include "cli/command.h"
+#include "job/job.h"
 
 extern const nf_option nf_model_options[]; /* change the job */
 extern const nf_option nf_run_options[];   /* change only how it runs */
@@ -12,13 +13,8 @@ bool nf_read_job(const nf_arguments *arguments, nashfit_job **job, nf_error *err
 bool nf_apply_model_options(const nf_arguments *arguments, nashfit_job *job, nf_error *error);
 bool nf_read_run_options(const nf_arguments *arguments, nashfit_options *options, nf_error *error);
 
-/* Splits NAME=VALUE. */
-typedef struct {
-  char name[256];
-  const char *value;
-} nf_assignment;
-
-bool nf_split_assignment(const char *option, const char *text, nf_assignment *assignment,
-                         nf_error *error);
+/* Every NAME=VALUE that the option was given. */
+bool nf_option_pairs(const nf_arguments *arguments, const char *name, nf_arena *arena,
+                     nf_pairs *pairs, nf_error *error);
 
 #endif

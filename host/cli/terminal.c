@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "base/parallel.h"
 
 #define QUIET_SECONDS 0.5
@@ -84,4 +85,20 @@ bool nf_deliver(const nashfit_result *result, const char *folder, nf_error *erro
     (void)fprintf(stderr, "%swarning: %s\n", i ? "" : "\n", line.message);
   }
   return true;
+}
+
+static void write_text(const void *text, nf_text *out) {
+  nf_text_bytes(out, ((const nf_text *)text)->bytes, ((const nf_text *)text)->size);
+}
+
+bool nf_deliver_text(const nf_text *text, const char *path, nf_error *error) {
+  if (text->failure) return nf_out_of_memory(error);
+  if (!path || strcmp(path, "-") == 0) {
+    return fwrite(text->bytes, 1, text->size, stdout) == text->size ||
+           nf_fail(error, "cannot write to standard output");
+  }
+  nf_hold_interrupts(true);
+  bool written = nf_file_write(path, write_text, text, error);
+  nf_hold_interrupts(false);
+  return written;
 }

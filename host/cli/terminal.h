@@ -2,7 +2,7 @@
 #ifndef NF_CLI_TERMINAL_H
 #define NF_CLI_TERMINAL_H
 
-#include "base/error.h"
+#include "base/text.h"
 
 /* Drawn on standard error if that is a terminal, once a run has lasted half a second. */
 typedef struct {
@@ -23,5 +23,8 @@ void nf_hold_interrupts(bool hold);
 
 /* Saves the folder, if one is given, and prints the summary and the warnings. */
 bool nf_deliver(const nashfit_result *result, const char *folder, nf_error *error);
+
+/* To a file, or to standard output if `path` is NULL or "-". */
+bool nf_deliver_text(const nf_text *text, const char *path, nf_error *error);
 
 #endif

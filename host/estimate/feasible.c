@@ -187,6 +187,7 @@ static bool fill(builder *b, nf_hessians hessians, nf_arena *arena) {
   add_limits(b, true);
   b->set->constraints.equalities = b->set->constraints.count;
   add_limits(b, false);
+  b->set->first_concavity = b->set->constraints.count;
   if (hessians.count == 0) return true;
   if (b->rules->decision_count > 1) return add_curvatures(b, hessians, arena);
   add_concavity_rows(b, hessians);

@@ -13,6 +13,7 @@ typedef struct {
   nf_constraints constraints;
   double *lower, *upper; /* [columns] */
   int *bounded_column;   /* [constraints]: the column that a row is a bound of, or -1 */
+  int first_concavity;   /* rows from here on come from concavity */
 } nf_feasible_set;
 
 typedef struct {

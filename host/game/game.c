@@ -22,7 +22,7 @@ static bool assign_role(nf_game *game, size_t index, nf_error *error) {
   int pool = nf_panel_find(panel->pool_names, panel->pools, name);
   if (pool < 0) {
     int player = nf_panel_find(panel->player_names, panel->players, name);
-    if (player < 0) return refuse_name(game, place, name, error);
+    if (player < 0) return game->hypothetical || refuse_name(game, place, name, error);
     pool = (int)panel->pool[player];
     for (size_t other = 0; other < panel->players; other++) {
       if ((int)other != player && (int)panel->pool[other] == pool) {
@@ -36,6 +36,12 @@ static bool assign_role(nf_game *game, size_t index, nf_error *error) {
   if (game->role[pool])
     return nf_source_reject(source, place, error, "'%.60s' is named twice", name);
   game->role[pool] = (uint32_t)index + 1;
+  for (size_t i = 0; i < game->rules->model->players[index]->n_partners && !game->hypothetical;
+       i++) {
+    const char *partner = game->rules->model->players[index]->partners[i];
+    if (nf_pool_named(panel, partner) < 0)
+      return refuse_name(game, nf_place_at("players[%zu].partners[%zu]", index, i), partner, error);
+  }
   return true;
 }
 
@@ -50,14 +56,15 @@ static const double *lag_of(const nf_panel *panel, const double *values, nf_aren
   return lag;
 }
 
-bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, nf_arena *arena, nf_game *game,
-                  nf_error *error) {
+bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, bool hypothetical, nf_arena *arena,
+                  nf_game *game, nf_error *error) {
   /* 0.29 × 100 is 28.999… in binary, and the user meant 29. */
   double held_out =
       floor(rules->model->forecast->test_fraction * (double)panel->rounds * (1 + 1e-12));
   *game = (nf_game){
       .rules = rules,
       .panel = panel,
+      .hypothetical = hypothetical,
       .training_rounds = panel->rounds - (size_t)fmin(held_out, (double)panel->rounds - 1),
       .role = NF_NEW(arena, uint32_t, panel->pools),
       .named = NF_NEW(arena, uint32_t, rules->named_players.count),

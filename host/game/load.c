@@ -43,12 +43,14 @@ static bool find(const finder *f, const char *name, nf_place place, int *column)
   return false;
 }
 
-static bool find_layout(const finder *f, int *values, nf_layout *layout) {
+static bool find_layout(const finder *f, bool decisions_optional, int *values, nf_layout *layout) {
   const nf_rules *rules = f->rules;
   const pb_columns *columns = rules->model->columns;
   const Nashfit__V1__Format *format = rules->model->format;
-  *layout = (nf_layout){
-      .round_count = columns->n_round, .values = values, .value_count = rules->columns.count};
+  *layout = (nf_layout){.round_count = columns->n_round,
+                        .values = values,
+                        .value_count = rules->columns.count,
+                        .is_log = rules->model->events->has_form};
   if (format->has_decimal) {
     layout->decimal_mark = format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma ? ',' : '.';
   }
@@ -57,7 +59,7 @@ static bool find_layout(const finder *f, int *values, nf_layout *layout) {
         format->dates == NASHFIT__V1__FORMAT__DATES__day_first ? NF_DAY_FIRST : NF_MONTH_FIRST;
   }
   bool ok = true;
-  for (size_t i = 0; ok && i < columns->n_round; i++) {
+  for (size_t i = 0; ok && i < columns->n_round && !layout->is_log; i++) {
     ok = find(f, columns->round[i], nf_place_at("columns.round[%zu]", i), &layout->round[i]);
   }
   ok = ok && find(f, columns->player, nf_place_at("columns.player"), &layout->player) &&
@@ -66,31 +68,57 @@ static bool find_layout(const finder *f, int *values, nf_layout *layout) {
        find(f, columns->fixed, nf_place_at("columns.fixed"), &layout->fixed) &&
        find(f, columns->cluster, nf_place_at("columns.cluster"), &layout->cluster);
   for (size_t i = 0; ok && i < rules->columns.count; i++) {
+    values[i] = nf_table_find(f->table, rules->columns.items[i]);
+    if (values[i] == NF_NO_COLUMN && decisions_optional && i < (size_t)rules->decision_count)
+      continue;
     ok = find(f, rules->columns.items[i], rules->column_places[i], &values[i]);
+  }
+  if (layout->is_log) {
+    layout->round[0] = layout->time;
+    layout->round_count = 1;
   }
   return ok;
 }
 
+static bool build_panel(const nf_rules *rules, const nf_table *table, const nf_layout *layout,
+                        nf_arena *arena, nf_panel *panel, nf_error *error) {
+  if (!nf_panel_build(table, layout, arena, panel, error)) return false;
+  for (size_t c = 0; c < panel->column_count; c++) {
+    if (!panel->columns[c].name) panel->columns[c].name = rules->columns.items[c];
+  }
+  nf_panel log = *panel;
+  nf_event_plan plan;
+  return !layout->is_log || (nf_read_event_plan(rules, log.dated, &plan, error) &&
+                             nf_rounds_from_events(&log, &plan, arena, panel, error));
+}
+
 bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena,
-                   nf_panel *panel, nf_dialect *dialect, nf_error *error) {
+                   nf_panel *panel, nf_reading *reading, nf_error *error) {
   const pb_model *model = rules->model;
   if (model->columns->n_round > NF_MAX_ROUND_COLUMNS) {
     return nf_source_reject(&rules->source, nf_place_at("columns.round"), error,
                             "more than the limit of %d columns", NF_MAX_ROUND_COLUMNS);
   }
-  const char *keys[] = {model->columns->player, model->columns->round[0], rules->columns.items[0]};
+  const char *keys[] = {model->columns->player,
+                        model->events->has_form ? model->columns->time : model->columns->round[0],
+                        rules->columns.items[0]};
   nf_arena scratch = {0};
   nf_table table;
   nf_layout layout;
   finder f = {rules, &table, error};
   int *values = NF_NEW(&scratch, int, rules->columns.count);
   bool ok = nf_arena_ok(&scratch, error) &&
-            nf_table_read(data, model->format->encoding, keys, 3, &scratch, &table, error) &&
-            find_layout(&f, values, &layout) &&
-            nf_panel_build(&table, &layout, arena, panel, error);
+            nf_table_read(data, model->format->encoding, keys, 3, reading->table ? arena : &scratch,
+                          &table, error) &&
+            find_layout(&f, reading->decisions_optional, values, &layout) &&
+            build_panel(rules, &table, &layout, arena, panel, error);
   if (ok) {
-    *dialect = (nf_dialect){table.encoding, table.encoding_assumed, table.delimiter,
-                            table.header_line, table.columns};
+    reading->encoding = table.encoding;
+    reading->encoding_assumed = table.encoding_assumed;
+    reading->delimiter = table.delimiter;
+    reading->header_line = table.header_line;
+    reading->events = layout.is_log ? table.rows : 0;
+    if (reading->table) *reading->table = table;
   }
   nf_arena_free(&scratch);
   return ok;

@@ -3,17 +3,23 @@
 #define NF_GAME_LOAD_H
 
 #include "game/rules.h"
-#include "table/panel.h"
+#include "table/events.h"
 
-/* How the file was read, for `nashfit check` and the warnings. */
 typedef struct {
+  bool decisions_optional; /* a decision's column may be absent */
+  nf_table *table;         /* if set, the table is kept here, in the panel's arena */
+
+  /* How the file was read, for `nashfit check` and the warnings. */
   const char *encoding;
   bool encoding_assumed;
   char delimiter;
-  size_t header_line, columns;
-} nf_dialect;
+  size_t header_line, events;
+} nf_reading;
 
 bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena,
-                   nf_panel *panel, nf_dialect *dialect, nf_error *error);
+                   nf_panel *panel, nf_reading *reading, nf_error *error);
+
+/* event_plan.c: the model's `events`, for a log whose times are dates or numbers. */
+bool nf_read_event_plan(const nf_rules *rules, bool dated, nf_event_plan *plan, nf_error *error);
 
 #endif

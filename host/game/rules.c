@@ -11,12 +11,16 @@
 
 static bool check_required(const nf_rules *rules, nf_error *error) {
   const pb_model *model = rules->model;
-  const char *missing = model->columns->n_round == 0 ? "columns.round"
-                        : !model->columns->player    ? "columns.player"
-                        : model->n_decisions == 0    ? "decisions"
-                        : model->n_parameters == 0   ? "parameters"
-                        : !model->utility            ? "utility"
-                                                     : NULL;
+  const Nashfit__V1__Events *events = model->events;
+  const char *missing = !events->has_form && (events->every || events->since || events->until)
+                            ? "events.form"
+                        : events->has_form && !model->columns->time         ? "columns.time"
+                        : !events->has_form && model->columns->n_round == 0 ? "columns.round"
+                        : !model->columns->player                           ? "columns.player"
+                        : model->n_decisions == 0                           ? "decisions"
+                        : model->n_parameters == 0                          ? "parameters"
+                        : !model->utility                                   ? "utility"
+                                                                            : NULL;
   if (missing) return refuse(rules, nf_place_at("%s", missing), "the model must give this key");
   const struct {
     const char *key;

@@ -84,6 +84,14 @@ typedef struct {
 bool nf_rules_compile(const pb_model *model, nf_source source, nf_arena *arena, nf_rules *rules,
                       nf_error *error);
 
+/* The role's index of the model's parameter `id`, or -1. */
+static inline int nf_role_parameter(const nf_role *role, int id) {
+  for (int k = 0; k < role->parameter_count; k++) {
+    if (role->parameter_ids[k] == id) return k;
+  }
+  return -1;
+}
+
 /* derivatives.c: fills in the nodes and plans, once each role has its parsed `utility`. */
 bool nf_rules_differentiate(nf_rules *rules, nf_error *error);
 

@@ -34,10 +34,7 @@ const double *nf_model_constant(const pb_model *model, const char *name) {
 
 static int find_parameter(const context *c, const char *name) {
   int id = nf_names_find(&c->rules->parameters, name);
-  for (int i = 0; c->role && i < c->role->parameter_count; i++) {
-    if (c->role->parameter_ids[i] == id) return id;
-  }
-  return c->role ? -1 : id;
+  return !c->role || nf_role_parameter(c->role, id) >= 0 ? id : -1;
 }
 
 static int refuse_in_restriction(const nf_rules *rules, const char *name, nf_error *error) {

@@ -129,7 +129,7 @@ static bool check_constraint(const nf_game *game, const nf_frame *frame, int ind
     terms += fabs(nf_frame_value(frame, constraint->gradient[a], row) * game->columns[a][at]);
   }
   double slack = nf_frame_value(frame, constraint->value, row);
-  return slack >= -ROUNDED_DATA_TOLERANCE * terms ||
+  return game->hypothetical || slack >= -ROUNDED_DATA_TOLERANCE * terms ||
          nf_panel_reject(game->panel, at, -1, error,
                          "this row breaks the constraint '%.200s' by %s", constraint->name,
                          nf_format_rounded(-slack, 6).text);

@@ -30,19 +30,20 @@ static void describe_variables(const char *label, const nf_variable *variables, 
 
 static void describe_data(const nf_study *study, nf_text *out) {
   const nf_panel *panel = &study->panel;
-  const nf_dialect *dialect = &study->dialect;
-  char delimiter = dialect->delimiter;
+  const nf_reading *reading = &study->reading;
+  char delimiter = reading->delimiter;
   size_t training = study->game.training_rounds;
   size_t fixed = 0;
   for (size_t row = 0; row < panel->rows; row++) fixed += panel->fixed[row];
   nf_text_printf(out,
                  "Data: %s\n  read as      %s, %s between cells, decimal %s, header on line %zu\n",
-                 panel->name, dialect->encoding,
+                 panel->name, reading->encoding,
                  delimiter == ','   ? "commas"
                  : delimiter == ';' ? "semicolons"
                  : delimiter == '|' ? "bars"
                                     : "tabs",
-                 panel->decimal_mark == ',' ? "comma" : "point", dialect->header_line);
+                 panel->decimal_mark == ',' ? "comma" : "point", reading->header_line);
+  if (reading->events) nf_text_printf(out, "  events       %zu\n", reading->events);
   nf_text_printf(out, "  rows         %zu, of which %zu fixed\n  players      %zu", panel->rows,
                  fixed, panel->players);
   if (study->rules.model->columns->pool)

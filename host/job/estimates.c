@@ -144,7 +144,8 @@ bool nf_study_estimate(nf_study *study, const nf_engine *engine, int device, nf_
     nf_study_time(study, "bootstrap", &clock);
     if (!combine_replicates(study, error)) return false;
   }
-  if (!boost(study, error)) return false;
+  if (!boost(study, error) || (study->replicates.count > 0 && !nf_study_correlate(study, error)))
+    return false;
   nf_study_time(study, "ensembles", &clock);
   return true;
 }

@@ -40,6 +40,7 @@ static bool run_stages(nf_study *study, const pb_job *job, const nf_engine *engi
     return false;
   pb_run *run = study->result->run;
   run->version = NF_VERSION;
+  run->lead = (char *)nf_estimator_name(nf_lead_estimator(&study->settings));
   NF_SET(run, threads, (uint32_t)study->crew.threads);
   nf_study_time(study, "reading", &clock);
   if (!nf_study_estimate(study, engine, device, error)) return false;
@@ -47,6 +48,7 @@ static bool run_stages(nf_study *study, const pb_job *job, const nf_engine *engi
   if (!forecast_held_out(study, error)) return false;
   nf_study_time(study, "forecasts", &clock);
   nf_study_record(study);
+  nf_study_record_surfaces(study);
   if (!kept->failed) nf_study_warn_of_fit(study);
   nf_study_time(study, "tables", &clock);
   return nf_arena_ok(kept, error);

@@ -14,6 +14,16 @@ struct nashfit_result {
   pb_result *message;
 };
 
+/* NAME=TEXT, as a user gave it. */
+typedef struct {
+  const char *name, *text;
+} nf_pair;
+
+typedef struct {
+  const nf_pair *items;
+  size_t count;
+} nf_pairs;
+
 bool nf_job_unpack(const nashfit_file *file, nashfit_job **job, nf_error *error);
 /* Refuses a later format, and fills in the names that errors need. */
 bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *error);

@@ -6,10 +6,15 @@ static char **keep_names(nf_arena *kept, const char *const *names, size_t count)
   return copies;
 }
 
-static bool check_replicate_count(const nf_study *study, nf_error *error) {
+static bool check_size(const nf_study *study, nf_error *error) {
   size_t columns = 0;
   for (size_t pool = 0; pool < study->panel.pools; pool++)
     columns += (size_t)study->regressions[pool].columns;
+  if (nf_wants_correlated(&study->settings) && study->panel.pools > NF_MAX_CORRELATED_POOLS) {
+    return nf_source_reject(&study->rules.source, nf_place_at("estimators"), error,
+                            "the correlated estimators have a limit of %d players or pools",
+                            NF_MAX_CORRELATED_POOLS);
+  }
   size_t replicates = study->settings.resampling.replicates;
   return replicates * (columns + 1) <= NF_MAX_REPLICATE_VALUES ||
          nf_source_reject(&study->rules.source, nf_place_at("bootstrap.replicates"), error,
@@ -33,12 +38,12 @@ bool nf_study_prepare(const pb_job *job, nf_arena *kept, nf_study *study, nf_err
                        job->data.len};
   if (!nf_settings_read(result->model, &source, kept, &study->settings, error) ||
       !nf_rules_compile(result->model, source, arena, &study->rules, error) ||
-      !nf_load_panel(&study->rules, &data, arena, &study->panel, &study->dialect, error) ||
-      !nf_game_bind(&study->rules, &study->panel, arena, &study->game, error) ||
+      !nf_load_panel(&study->rules, &data, arena, &study->panel, &study->reading, error) ||
+      !nf_game_bind(&study->rules, &study->panel, false, arena, &study->game, error) ||
       !nf_game_validate(&study->game, error) ||
       !nf_regressions_build(&study->game, arena, &study->regressions, error) ||
       !nf_history_build(&study->game, study->game.training_rounds, arena, &study->history, error) ||
-      !check_replicate_count(study, error)) {
+      !check_size(study, error)) {
     return false;
   }
   study->player_names = keep_names(kept, study->panel.player_names, study->panel.players);

@@ -34,6 +34,9 @@ nf_status nf_study_status(const nf_study *study, nf_estimator estimator, size_t 
   const nf_block_fit *fit = &study->system.blocks[pool];
   const double *beta = study->answers[estimator].beta + fit->block.offset;
   if (nf_has_too_few_rows(fit->regression)) return NF_TOO_FEW_ROWS;
+  const uint8_t *own = study->answers[estimator].status;
+  if (own && own[fit->block.offset + (size_t)parameter] != NF_OK)
+    return own[fit->block.offset + (size_t)parameter];
   if (fit->basis.unidentified[parameter]) return NF_UNIDENTIFIED;
   if (isnan(beta[parameter]) || fit->failed ||
       (estimator != NF_COLS && !nf_system_block_converged(&study->system, pool))) {

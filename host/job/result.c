@@ -41,6 +41,12 @@ static bool is_whole(const pb_result *result) {
     whole &= table->series[s]->n_forecast == table->n_observed &&
              table->series[s]->n_status == table->n_observed;
   }
+  const pb_correlations *pairs = result->correlations;
+  whole = whole && LABELLED(result, coalitions) && LABELLED(result, surfaces) &&
+          (!pairs || (pairs->n_covariance == pairs->n_player * pairs->n_player &&
+                      pairs->n_correlation == pairs->n_covariance));
+  for (size_t i = 0; i < result->n_coalitions; i++)
+    whole &= result->coalitions[i]->n_correlation == result->coalitions[i]->n_members;
   for (size_t i = 0; i < result->sample->n_players; i++) {
     whole &= result->sample->players[i]->n_training_mean == result->model->n_decisions;
   }

@@ -10,13 +10,36 @@ static const struct {
   const char *name;
   bool is_default, needs_replicates, uses_replicates;
 } estimators[NF_ESTIMATORS] = {
-    [NF_COLS] = {"cols", true, false, false},         [NF_CFGLS] = {"cfgls", true, false, true},
-    [NF_BAGGING] = {"bagging", true, true, true},     [NF_BUMPING] = {"bumping", true, true, true},
+    [NF_COLS] = {"cols", true, false, false},
+    [NF_CFGLS] = {"cfgls", true, false, true},
+    [NF_BAGGING] = {"bagging", true, true, true},
+    [NF_BUMPING] = {"bumping", true, true, true},
     [NF_BOOSTING] = {"boosting", true, false, false},
+    [NF_CORRELATED + NF_COLS] = {"correlated_cols", false, true, true},
+    [NF_CORRELATED + NF_CFGLS] = {"correlated_cfgls", false, true, true},
+    [NF_CORRELATED + NF_BAGGING] = {"correlated_bagging", false, true, true},
+    [NF_CORRELATED + NF_BUMPING] = {"correlated_bumping", false, true, true},
+    [NF_CORRELATED + NF_BOOSTING] = {"correlated_boosting", false, true, true},
+
 };
 
 const char *nf_estimator_name(nf_estimator estimator) {
   return estimators[estimator].name;
+}
+
+bool nf_wants_correlated(const nf_settings *settings) {
+  bool wanted = false;
+  for (nf_estimator base = 0; base < NF_CORRELATED; base++)
+    wanted |= settings->wants[NF_CORRELATED + base];
+  return wanted;
+}
+
+nf_estimator nf_lead_estimator(const nf_settings *settings) {
+  static const nf_estimator preferred[] = {NF_CFGLS, NF_BAGGING};
+  for (size_t i = 0; i < sizeof preferred / sizeof *preferred; i++) {
+    if (settings->wants[preferred[i]]) return preferred[i];
+  }
+  return settings->estimators[0];
 }
 
 static bool read_noise(const pb_model *model, const nf_source *source, nf_noise_model *noise,

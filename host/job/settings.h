@@ -4,7 +4,15 @@
 
 #include "estimate/bootstrap.h"
 
-typedef enum { NF_COLS, NF_CFGLS, NF_BAGGING, NF_BUMPING, NF_BOOSTING, NF_ESTIMATORS } nf_estimator;
+typedef enum {
+  NF_COLS,
+  NF_CFGLS,
+  NF_BAGGING,
+  NF_BUMPING,
+  NF_BOOSTING,
+  NF_CORRELATED, /* plus one of the five above */
+  NF_ESTIMATORS = 2 * NF_CORRELATED
+} nf_estimator;
 
 const char *nf_estimator_name(nf_estimator estimator);
 /* An unknown name is reported at `place`. */
@@ -18,6 +26,10 @@ typedef struct {
   size_t estimator_count;
   bool wants[NF_ESTIMATORS];
 } nf_settings;
+
+bool nf_wants_correlated(const nf_settings *settings);
+/* The one that the summary and the report show first. */
+nf_estimator nf_lead_estimator(const nf_settings *settings);
 
 /* Also writes the default estimators into the model. */
 bool nf_settings_read(pb_model *model, const nf_source *source, nf_arena *arena,

@@ -2,6 +2,7 @@
 #ifndef NF_JOB_STUDY_H
 #define NF_JOB_STUDY_H
 
+#include "estimate/correlation.h"
 #include "estimate/ensembles.h"
 #include "estimate/forecast.h"
 #include "game/load.h"
@@ -14,6 +15,7 @@ typedef struct {
   double *beta;            /* [columns], block after block; NULL if it was not computed */
   const nf_spread *spread; /* the bootstrap's, on the estimators that carry it */
   bool is_ensemble;        /* its bias against cFGLS is reported */
+  uint8_t *status; /* [columns]: an nf_status that stands before the usual ones; may be NULL */
   nf_forecast forecast;
 } nf_answer;
 
@@ -27,7 +29,7 @@ typedef struct {
   nf_settings settings;
   nf_rules rules;
   nf_panel panel;
-  nf_dialect dialect;
+  nf_reading reading;
   nf_game game;
   nf_regression *regressions; /* [pools] */
   nf_history history;
@@ -58,8 +60,13 @@ double *nf_study_theta(const nf_study *study, const double *beta, nf_arena *aren
 /* Adds the time since `*clock` to the Result, and moves the clock. */
 void nf_study_time(nf_study *study, const char *stage, double *clock);
 
-/* record.c and warnings.c write the Result. A failed allocation shows in the kept arena. */
+/* coalitions.c: needs the replicates and the five base estimators. */
+bool nf_study_correlate(nf_study *study, nf_error *error);
+
+/* record.c, surfaces.c and warnings.c write the Result. A failed allocation shows in the kept
+ * arena. */
 void nf_study_record(nf_study *study);
+void nf_study_record_surfaces(nf_study *study);
 nf_status nf_study_status(const nf_study *study, nf_estimator estimator, size_t pool,
                           int parameter);
 void nf_study_warn_of_input(nf_study *study);

@@ -30,7 +30,7 @@ static size_t training_clusters(const nf_study *study) {
 void nf_study_warn_of_input(nf_study *study) {
   const pb_model *model = study->rules.model;
   nf_resampling resampling = study->settings.resampling;
-  if (study->dialect.encoding_assumed) {
+  if (study->reading.encoding_assumed) {
     nf_study_warn(
         study,
         "%s is not UTF-8 and was read as Windows-1252. If names look wrong, set format.encoding.",
@@ -45,6 +45,12 @@ void nf_study_warn_of_input(nf_study *study) {
   }
   if (resampling.replicates == 0) return;
   size_t clusters = training_clusters(study);
+  if (resampling.scheme == NF_SCHEME_GAUSSIAN && nf_wants_correlated(&study->settings)) {
+    nf_study_warn(study,
+                  "The gaussian scheme draws for each player alone, so the correlations between "
+                  "players are only noise. "
+                  "The correlated estimators need bootstrap.scheme: round.");
+  }
   if (resampling.scheme == NF_SCHEME_GAUSSIAN && model->columns->cluster) {
     nf_study_warn(
         study, "The gaussian scheme draws for each row alone, so columns.cluster has no effect.");
@@ -89,7 +95,7 @@ static void warn_of_estimates(nf_study *study) {
       {NF_EXACT_FIT, false, "The Nash conditions hold exactly for ",
        ", so the bootstrap has no noise to work with."},
   };
-  nf_estimator judged = study->settings.wants[NF_CFGLS] ? NF_CFGLS : study->settings.estimators[0];
+  nf_estimator judged = nf_lead_estimator(&study->settings);
   for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++) {
     name_list list = {0};
     for (size_t pool = 0; pool < study->panel.pools; pool++) {
@@ -123,7 +129,24 @@ static void warn_of_forecasts(nf_study *study, nf_status status, const char *mea
                 table->n_observed, list_text(&list), nf_status_name(status), meaning);
 }
 
+static void warn_of_coalitions(nf_study *study) {
+  name_list list = {0};
+  nf_names named = {0};
+  for (size_t i = 0; i < study->result->n_coalitions; i++) {
+    const pb_coalition *coalition = study->result->coalitions[i];
+    if (coalition->has_scale || nf_names_find(&named, coalition->members[0]) >= 0) continue;
+    (void)nf_names_add(&named, &study->arena, coalition->members[0]);
+    list_add(&list, coalition->members[0], NULL);
+  }
+  if (list.count == 0) return;
+  nf_study_warn(study,
+                "The base utility was kept (base_kept) for %s: the correlated one had no positive "
+                "scale, or broke the parameters' limits.",
+                list_text(&list));
+}
+
 void nf_study_warn_of_fit(nf_study *study) {
+  warn_of_coalitions(study);
   warn_of_estimates(study);
   size_t failed = study->result->run->failed_replicates;
   if (failed > 0) {

@@ -194,7 +194,8 @@ static bool refuse_key(const binder *b, const char *key, const nf_message_type *
 
 static bool bind_message(const binder *b, json_t *value, const nf_place *place, void *message) {
   const nf_message_type *type = ((ProtobufCMessage *)message)->descriptor;
-  if (type == NF_TYPE(variable) && json_is_string(value)) { /* a name without bounds */
+  if ((type == NF_TYPE(variable) || type == NF_TYPE(events)) && json_is_string(value)) {
+    /* A name without bounds, or a form without periods. */
     return bind_field(b, value, &type->fields[0], place, message);
   }
   if (!json_is_object(value)) {

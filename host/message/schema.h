@@ -24,6 +24,9 @@ typedef Nashfit__V1__Multiplier pb_multiplier;
 typedef Nashfit__V1__Forecasts pb_forecasts;
 typedef Nashfit__V1__ForecastSeries pb_forecast_series;
 typedef Nashfit__V1__Replicates pb_replicates;
+typedef Nashfit__V1__Correlations pb_correlations;
+typedef Nashfit__V1__Coalition pb_coalition;
+typedef Nashfit__V1__Surface pb_surface;
 
 #define NF_TYPE(name) (&nashfit__v1__##name##__descriptor)
 

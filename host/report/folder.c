@@ -7,6 +7,7 @@
 #include "job/job.h"
 #include "message/json.h"
 #include "report/csv.h"
+#include "report/figures.h"
 
 static void write_estimates(const void *subject, nf_text *out) {
   const pb_result *result = subject;
@@ -22,11 +23,23 @@ static void write_forecasts(const void *subject, nf_text *out) {
   nf_csv_forecasts(((const pb_result *)subject)->forecasts, out);
 }
 
+static void write_correlations(const void *subject, nf_text *out) {
+  const pb_correlations *table = ((const pb_result *)subject)->correlations;
+  nf_text_add(out, "player,other,covariance,correlation\n");
+  for (size_t i = 0; table && i < table->n_covariance; i++) {
+    nf_csv_text(table->player[i / table->n_player], ',', out);
+    nf_csv_text(table->player[i % table->n_player], ',', out);
+    nf_csv_number(table->covariance[i], ',', out);
+    nf_csv_number(table->correlation[i], '\n', out);
+  }
+}
+
 /* The first marks a folder as ours. */
 static const nf_folder_entry files[] = {
     {"result.pb", nf_message_pack},     {"result.json", nf_json_write},
     {"estimates.csv", write_estimates}, {"forecasts.csv", write_forecasts},
-    {"metrics.csv", write_metrics},
+    {"metrics.csv", write_metrics},     {"correlations.csv", write_correlations},
+    {"report.html", nf_write_report},
 };
 
 enum { FILES = sizeof files / sizeof *files };

@@ -8,7 +8,7 @@
 #include "job/job.h"
 #include "report/view.h"
 
-enum { MOST_PARAMETERS = 40, MOST_BESIDE = 4, DIGITS = 4 };
+enum { MOST_PARAMETERS = 40, MOST_BESIDE = 4, DIGITS = 4, LINE_WIDTH = 96 };
 
 static void add_interval(nf_grid *grid, const pb_estimate *row) {
   char text[2 * sizeof(nf_digits) + 8] = "";
@@ -79,12 +79,34 @@ static void write_errors(const nf_view *view, nf_text *out) {
   nf_grid_write(&grid, out);
 }
 
+/* Each line of the findings as a bullet, wrapped at spaces. */
+static void write_findings(const nf_view *view, nf_text *out) {
+  nf_text lines = {0};
+  nf_view_findings(view, &lines);
+  if (lines.size > 0) nf_text_char(out, '\n');
+  size_t column = 0;
+  for (size_t at = 0; at < lines.size && !lines.failure;) {
+    size_t word = strcspn(lines.bytes + at, " \n");
+    bool wraps = column > 0 && column + word >= LINE_WIDTH;
+    nf_text_add(out, column == 0 ? "- " : wraps ? "\n  " : " ");
+    nf_text_bytes(out, lines.bytes + at, word);
+    column = word + (column == 0 || wraps ? 2 : column + 1);
+    at += word + 1;
+    if (lines.bytes[at - 1] != '\n') continue;
+    nf_text_char(out, '\n');
+    column = 0;
+  }
+  if (lines.failure) out->failure = lines.failure;
+  nf_text_free(&lines);
+}
+
 nashfit_code nashfit_result_summary(const nashfit_result *result, char **summary,
                                     nashfit_error *error) {
   nf_error failure;
   nf_text out = {0};
   nf_view view = nf_view_of(result->message);
   nf_view_headline(&view, &out);
+  write_findings(&view, &out);
   write_parameters(&view, &out);
   write_errors(&view, &out);
   *summary = NULL;

@@ -12,7 +12,6 @@ int nf_view_find(const nf_view *view, const char *estimator) {
 }
 
 nf_view nf_view_of(const pb_result *result) {
-  static const char *const preferred[] = {"bagging", "cfgls"}; /* the last that is there leads */
   nf_view view = {.result = result};
   while (view.parameters < result->n_estimates &&
          strcmp(result->estimates[view.parameters]->estimator, result->estimates[0]->estimator) ==
@@ -20,10 +19,8 @@ nf_view nf_view_of(const pb_result *result) {
     view.parameters++;
   }
   view.estimators = view.parameters ? result->n_estimates / view.parameters : 0;
-  for (size_t i = 0; i < sizeof preferred / sizeof *preferred; i++) {
-    int found = nf_view_find(&view, preferred[i]);
-    if (found >= 0) view.lead = (size_t)found;
-  }
+  int lead = result->run->lead ? nf_view_find(&view, result->run->lead) : -1;
+  view.lead = lead < 0 ? 0 : (size_t)lead;
   return view;
 }
 

@@ -2,6 +2,8 @@
 #ifndef NF_REPORT_VIEW_H
 #define NF_REPORT_VIEW_H
 
+#include <string.h>
+
 #include "message/message.h"
 
 /* The estimates are a table of estimators by parameters, with the same parameters under each. */
@@ -26,5 +28,12 @@ const pb_metric *nf_view_overall(const nf_view *view, const char *estimator);
 
 /* "2 players, 600 rounds (480 fitted, 120 held out)" and how the fit was run, on two lines. */
 void nf_view_headline(const nf_view *view, nf_text *out);
+
+/* findings.c: a sentence or two on each line. */
+void nf_view_findings(const nf_view *view, nf_text *out);
+
+static inline bool nf_is_baseline(const char *estimator) {
+  return strcmp(estimator, "last") == 0 || strcmp(estimator, "mean") == 0;
+}
 
 #endif

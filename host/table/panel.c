@@ -43,8 +43,10 @@ static bool detect_formats(builder *b) {
   const nf_layout *layout = b->layout;
   int *numeric = NF_NEW(&b->scratch, int, layout->value_count + 2);
   if (!numeric) return nf_out_of_memory(b->error);
-  size_t count = layout->value_count;
-  memcpy(numeric, layout->values, count * sizeof *numeric);
+  size_t count = 0;
+  for (size_t i = 0; i < layout->value_count; i++) {
+    if (layout->values[i] >= 0) numeric[count++] = layout->values[i];
+  }
   b->panel->dated = layout->time >= 0 && holds_dates(b->table, (size_t)layout->time);
   if (layout->fixed >= 0) numeric[count++] = layout->fixed;
   if (layout->time >= 0 && !b->panel->dated) numeric[count++] = layout->time;
@@ -126,6 +128,12 @@ static int compare_names(const void *left, const void *right) {
 int nf_panel_find(const char *const *sorted_names, size_t count, const char *name) {
   const char *const *found = bsearch(&name, sorted_names, count, sizeof name, compare_names);
   return found ? (int)(found - sorted_names) : -1;
+}
+
+int nf_pool_named(const nf_panel *panel, const char *name) {
+  int pool = nf_panel_find(panel->pool_names, panel->pools, name);
+  int player = nf_panel_find(panel->player_names, panel->players, name);
+  return pool >= 0 || player < 0 ? pool : (int)panel->pool[player];
 }
 
 /* Numbers a column's values in the order of their names, so that row order cannot matter. */
@@ -232,16 +240,27 @@ static bool open_round(builder *b, size_t round, size_t row, nf_names *clusters)
   return nf_arena_ok(&b->scratch, b->error);
 }
 
+bool nf_panel_reallocate(nf_panel *panel, nf_arena *arena) {
+  const nf_column *described = panel->columns;
+  panel->round_start = NF_NEW(arena, size_t, panel->rounds + 1);
+  panel->round_names = NF_NEW(arena, const char *, panel->rounds);
+  panel->cluster = NF_NEW(arena, uint32_t, panel->rounds);
+  panel->times = panel->timed ? NF_NEW(arena, double, panel->rounds) : NULL;
+  panel->player = NF_NEW(arena, uint32_t, panel->rows);
+  panel->line = NF_NEW(arena, uint32_t, panel->rows);
+  panel->fixed = NF_NEW(arena, bool, panel->rows);
+  panel->columns = NF_NEW(arena, nf_column, panel->column_count);
+  for (size_t c = 0; panel->columns && c < panel->column_count; c++) {
+    if (described) panel->columns[c] = described[c];
+    panel->columns[c].values = NF_NEW(arena, double, panel->rows);
+  }
+  return !arena->failed;
+}
+
 static bool fill_rounds(builder *b) {
   nf_panel *panel = b->panel;
   panel->rounds = b->rounds.count;
-  panel->round_start = NF_NEW(b->arena, size_t, panel->rounds + 1);
-  panel->round_names = NF_NEW(b->arena, const char *, panel->rounds);
-  panel->cluster = NF_NEW(b->arena, uint32_t, panel->rounds);
-  panel->times = b->layout->time >= 0 ? NF_NEW(b->arena, double, panel->rounds) : NULL;
-  panel->player = NF_NEW(b->arena, uint32_t, panel->rows);
-  panel->line = NF_NEW(b->arena, uint32_t, panel->rows);
-  if (!nf_arena_ok(b->arena, b->error)) return false;
+  if (!nf_panel_reallocate(panel, b->arena)) return nf_out_of_memory(b->error);
   nf_names clusters = {0};
   for (size_t i = 0, opened = 0; i < panel->rows; i++) {
     size_t row = b->order[i];
@@ -249,7 +268,7 @@ static bool fill_rounds(builder *b) {
     panel->line[i] = b->table->lines[row];
     if (i == 0 || b->round[row] != b->round[b->order[i - 1]]) {
       if (!open_round(b, opened++, row, &clusters)) return false;
-    } else if (panel->player[i] == panel->player[i - 1]) {
+    } else if (panel->player[i] == panel->player[i - 1] && !b->layout->is_log) {
       return nf_table_reject(b->table, row, (size_t)b->layout->player, b->error,
                              "player '%.60s' is repeated in round '%.60s', first on line %u",
                              panel->player_names[panel->player[i]], panel->round_names[opened - 1],
@@ -268,26 +287,27 @@ static bool read_fixed(const builder *b, size_t row, bool *fixed) {
   double value = 0;
   if (!nf_read_number(b->table, row, column, b->panel->decimal_mark, &value, b->error))
     return false;
-  *fixed = value != 0;
-  return !isnan(value) || nf_table_reject(b->table, row, column, b->error,
-                                          "the value is missing; write true or false, or 1 or 0");
+  *fixed = value != 0 && !isnan(value);
+  return !isnan(value) || b->layout->is_log ||
+         nf_table_reject(b->table, row, column, b->error,
+                         "the value is missing; write true or false, or 1 or 0");
 }
 
 static bool fill_values(builder *b) {
   nf_panel *panel = b->panel;
-  panel->column_count = b->layout->value_count;
-  panel->columns = NF_NEW(b->arena, nf_column, panel->column_count);
-  panel->fixed = NF_NEW(b->arena, bool, panel->rows);
-  for (size_t c = 0; panel->columns && c < panel->column_count; c++) {
-    size_t column = (size_t)b->layout->values[c];
-    panel->columns[c] = (nf_column){nf_arena_string(b->arena, nf_table_header(b->table, column)),
-                                    column + 1, NF_NEW(b->arena, double, panel->rows)};
+  for (size_t c = 0; c < panel->column_count; c++) {
+    int column = b->layout->values[c];
+    panel->columns[c].position = column < 0 ? 0 : (size_t)column + 1;
+    if (column >= 0)
+      panel->columns[c].name = nf_arena_string(b->arena, nf_table_header(b->table, (size_t)column));
   }
   if (!nf_arena_ok(b->arena, b->error)) return false;
   for (size_t i = 0; i < panel->rows; i++) {
     if (b->layout->fixed >= 0 && !read_fixed(b, b->order[i], &panel->fixed[i])) return false;
     for (size_t c = 0; c < panel->column_count; c++) {
-      if (!nf_read_number(b->table, b->order[i], (size_t)b->layout->values[c], panel->decimal_mark,
+      panel->columns[c].values[i] = NAN;
+      if (b->layout->values[c] >= 0 &&
+          !nf_read_number(b->table, b->order[i], (size_t)b->layout->values[c], panel->decimal_mark,
                           &panel->columns[c].values[i], b->error)) {
         return false;
       }
@@ -298,7 +318,11 @@ static bool fill_values(builder *b) {
 
 bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *arena,
                     nf_panel *panel, nf_error *error) {
-  *panel = (nf_panel){.name = table->name, .rows = table->rows};
+  *panel = (nf_panel){.name = table->name,
+                      .rows = table->rows,
+                      .column_count = layout->value_count,
+                      .timed = layout->time >= 0,
+                      .clustered = layout->cluster >= 0};
   builder b = {.table = table, .layout = layout, .arena = arena, .panel = panel, .error = error};
   b.time = NF_NEW(&b.scratch, double, table->rows);
   b.round = NF_NEW(&b.scratch, uint32_t, table->rows);
@@ -315,7 +339,9 @@ bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *ar
 void nf_panel_error(const nf_panel *panel, size_t row, int column, nf_error *error,
                     const char *format, ...) {
   nf_error_set(error, NASHFIT_BAD_INPUT, "%s, line %u", panel->name, panel->line[row]);
-  if (column >= 0) {
+  if (column >= 0 && panel->columns[column].position == 0) {
+    nf_error_append(error, " (%.60s)", panel->columns[column].name);
+  } else if (column >= 0) {
     nf_error_append(error, ", column %zu (%.60s)", panel->columns[column].position,
                     panel->columns[column].name);
   }

@@ -12,15 +12,16 @@ typedef struct {
   int round[NF_MAX_ROUND_COLUMNS];
   size_t round_count;
   int player, time, pool, fixed, cluster;
-  const int *values; /* the numeric columns */
+  const int *values; /* the numeric columns; one that is absent is all NaN */
   size_t value_count;
   char decimal_mark; /* 0: detect it */
   nf_date_order date_order;
+  bool is_log; /* a player may repeat within a time, and an exit leaves its cells empty */
 } nf_layout;
 
 typedef struct {
   const char *name;
-  size_t position; /* in the file, from 1 */
+  size_t position; /* in the file, from 1; 0 if it is not there */
   double *values;  /* [rows]; NaN where the cell is missing */
 } nf_column;
 
@@ -29,7 +30,9 @@ typedef struct {
   size_t rows, rounds, players, pools, clusters, column_count;
   size_t largest_round;
   char decimal_mark;
-  bool dated; /* whether times are dates */
+  bool timed;     /* whether there are times */
+  bool dated;     /* whether times are dates */
+  bool clustered; /* whether a column gave the clusters */
 
   size_t *round_start;      /* [rounds + 1] */
   const char **round_names; /* [rounds] */
@@ -47,6 +50,12 @@ typedef struct {
 
 bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *arena,
                     nf_panel *panel, nf_error *error);
+
+/* Gives the panel fresh arrays over rounds and rows, for its counts of them. */
+bool nf_panel_reallocate(nf_panel *panel, nf_arena *arena);
+
+/* The pool with this name, or that of the player with it, or -1. */
+int nf_pool_named(const nf_panel *panel, const char *name);
 
 /* The index of a name among players or pools, or -1. */
 int nf_panel_find(const char *const *sorted_names, size_t count, const char *name);

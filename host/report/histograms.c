@@ -1,0 +1,90 @@
+#include <string.h>
+
+#include "report/figures.h"
+
+enum { MOST_PANELS = 18, BINS = 30 };
+
+static const struct {
+  const char *estimator;
+  nf_stroke stroke;
+} marks[] = {{"cfgls", {NF_INK, NULL, 1.5}},
+             {"bagging", {NF_BLUE, "80 40", 2.2}},
+             {"bumping", {NF_VERMILION, "20 30", 2.2}},
+             {"boosting", {NF_GREEN, "110 30 20 30", 2.2}}};
+
+enum { MARKS = sizeof marks / sizeof *marks };
+
+static double replicate(const pb_replicates *kept, size_t j, size_t column) {
+  double value = NAN;
+  memcpy(&value, kept->values.data + (j * kept->n_player + column) * sizeof value, sizeof value);
+  return value;
+}
+
+static void draw_histogram(const nf_view *view, size_t column, nf_text *out) {
+  const pb_replicates *kept = view->result->replicates;
+  nf_range drawn = NF_EMPTY_RANGE;
+  for (size_t j = 0; j < kept->count; j++) nf_range_include(&drawn, replicate(kept, j, column));
+  nf_range range = drawn;
+  double marked[MARKS];
+  for (size_t m = 0; m < MARKS; m++) {
+    int estimator = nf_view_find(view, marks[m].estimator);
+    marked[m] =
+        estimator < 0 ? NAN : NF_OR_NAN(nf_view_estimate(view, (size_t)estimator, column), value);
+    nf_range_include(&range, marked[m]);
+  }
+  range = nf_range_padded(range);
+  double width = fmax(drawn.high - drawn.low, (range.high - range.low) / 4) / BINS;
+  double counts[BINS] = {0};
+  double tallest = 1;
+  for (size_t j = 0; j < kept->count; j++) {
+    double place = (replicate(kept, j, column) - drawn.low) / width;
+    if (place >= 0) tallest = fmax(tallest, ++counts[place < BINS ? (int)place : BINS - 1]);
+  }
+  nf_chart chart = {out,
+                    kept->player[column],
+                    NULL,
+                    {.label = kept->parameter[column], .range = range},
+                    {.label = "replicates", .range = {0, 1.05 * tallest}},
+                    0,
+                    210};
+  nf_chart_open(&chart);
+  for (int bin = 0; bin < BINS; bin++) {
+    if (counts[bin] > 0)
+      nf_chart_box(&chart, "#c3ced6", drawn.low + bin * width, 0, drawn.low + (bin + 0.92) * width,
+                   counts[bin]);
+  }
+  for (size_t m = 0; m < MARKS; m++) { /* of falling height, so that marks that coincide all show */
+    if (!isnan(marked[m]))
+      nf_chart_line(&chart, marks[m].stroke, marked[m], 0, marked[m],
+                    tallest * (1.05 - 0.15 * (double)m));
+  }
+  nf_chart_close(&chart);
+}
+
+void nf_draw_histograms(const nf_view *view, nf_text *out) {
+  const pb_replicates *kept = view->result->replicates;
+  if (!kept || kept->n_player != view->parameters) return;
+  nf_section_open("bootstrap", "Bootstrap distributions",
+                  "Each parameter's cFGLS estimate over the replicates. A tall bar at one end is a "
+                  "bound that holds.",
+                  out);
+  nf_text_add(out, "<p>");
+  for (size_t m = 0; m < MARKS; m++) {
+    if (nf_view_find(view, marks[m].estimator) >= 0)
+      nf_legend_entry(marks[m].stroke, marks[m].estimator, out);
+  }
+  nf_text_add(out, "</p>\n");
+  int plain = nf_view_find(view, "cfgls");
+  size_t panels = 0;
+  for (size_t column = 0; column < view->parameters && panels < MOST_PANELS; column++) {
+    const char *status =
+        nf_view_estimate(view, plain < 0 ? view->lead : (size_t)plain, column)->status;
+    if (strcmp(status, "unidentified") == 0 || strcmp(status, "too_few_rows") == 0) continue;
+    draw_histogram(view, column, out);
+    panels++;
+  }
+  if (panels < view->parameters)
+    nf_text_printf(out, "<p class='note'>%zu of the %zu parameters are shown.</p>", panels,
+                   view->parameters);
+  nf_section_close(out);
+}

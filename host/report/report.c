@@ -1,0 +1,149 @@
+/* report.html: the findings and the tables, around the figures. */
+#include <string.h>
+
+#include "base/number.h"
+#include "report/figures.h"
+
+#define ROUNDING 1e-12
+enum { MOST_ROWS = 300, DIGITS = 4 };
+
+static void write_findings(const nf_view *view, nf_text *out) {
+  nf_text lines = {0};
+  nf_view_headline(view, &lines);
+  nf_text_add(out, "<p class='note lines'>");
+  if (!lines.failure) nf_html_text(lines.bytes, out);
+  nf_text_add(out, "</p>\n");
+  nf_section_open("findings", "Findings", NULL, out);
+  lines.size = 0;
+  nf_view_findings(view, &lines);
+  if (lines.size > 0) nf_html_list("findings", lines.bytes, out);
+  lines.size = 0;
+  for (size_t i = 0; i < view->result->n_warnings; i++)
+    nf_text_printf(&lines, "%s\n", view->result->warnings[i]);
+  if (lines.size > 0) nf_html_list("warnings", lines.bytes, out);
+  nf_section_close(out);
+  if (lines.failure) out->failure = lines.failure;
+  nf_text_free(&lines);
+}
+
+static void close_table(size_t rows, nf_text *out) {
+  nf_text_add(out, "</table></div>\n");
+  if (rows > MOST_ROWS)
+    nf_text_printf(out, "<p class='note'>The first %d of %zu rows; estimates.csv has them all.</p>",
+                   MOST_ROWS, rows);
+  nf_section_close(out);
+}
+
+static void write_errors(const nf_view *view, nf_text *out) {
+  const pb_forecasts *table = view->result->forecasts;
+  if (table->n_observed == 0) return;
+  nf_section_open("errors", "Forecast errors",
+                  "Over all held-out decisions. The baseline <i>last</i> repeats each player's "
+                  "previous decision, and "
+                  "<i>mean</i> its training mean. MASE below 1 beats the typical change between "
+                  "training rounds.",
+                  out);
+  nf_text_add(out,
+              "<div class='scroll'><table><tr><th>estimator<th class='n'>RMSE<th class='n'>MAE<th "
+              "class='n'>MASE<th class='n'>RMSE over last's</tr>\n");
+  const pb_metric *last = nf_view_overall(view, "last");
+  for (size_t s = 0; s < table->n_series; s++) {
+    const pb_metric *row = nf_view_overall(view, table->series[s]->estimator);
+    if (!row) continue;
+    nf_text_printf(out, "<tr class='%s'>",
+                   nf_is_baseline(row->estimator) ? "baseline"
+                   : s == view->lead              ? "lead"
+                                                  : "");
+    nf_html_cell(row->estimator, out);
+    nf_html_number_cell(NF_OR_NAN(row, rmse), DIGITS, out);
+    nf_html_number_cell(NF_OR_NAN(row, mae), DIGITS, out);
+    nf_html_number_cell(NF_OR_NAN(row, mase), 3, out);
+    nf_html_number_cell(last && last->rmse > 0 ? NF_OR_NAN(row, rmse) / last->rmse : NAN, 3, out);
+    nf_text_add(out, "</tr>\n");
+  }
+  close_table(0, out);
+}
+
+static void open_parameter_row(const pb_estimate *row, nf_text *out) {
+  nf_text_add(out, "<tr>");
+  nf_html_cell(row->player, out);
+  nf_html_cell(row->parameter, out);
+  nf_html_number_cell(NF_OR_NAN(row, value), DIGITS, out);
+  nf_html_number_cell(NF_OR_NAN(row, std_error), 2, out);
+}
+
+static void open_parameter_table(const char *estimator, nf_text *out) {
+  nf_text_add(out, "<div class='scroll'><table><tr><th>player<th>parameter<th class='n'>");
+  nf_html_text(estimator, out);
+  nf_text_add(out, "<th class='n'>std error");
+}
+
+static void write_parameters(const nf_view *view, nf_text *out) {
+  if (view->parameters == 0) return;
+  nf_section_open("parameters", "Parameters", NULL, out);
+  open_parameter_table(nf_view_estimate(view, view->lead, 0)->estimator, out);
+  nf_text_add(out, "<th class='n'>2.5%<th class='n'>97.5%<th>status</tr>\n");
+  for (size_t k = 0; k < view->parameters && k < MOST_ROWS; k++) {
+    const pb_estimate *row = nf_view_estimate(view, view->lead, k);
+    open_parameter_row(row, out);
+    nf_html_number_cell(NF_OR_NAN(row, lower), DIGITS, out);
+    nf_html_number_cell(NF_OR_NAN(row, upper), DIGITS, out);
+    nf_html_cell(strcmp(row->status, "ok") == 0 ? "" : row->status, out);
+    nf_text_add(out, "</tr>\n");
+  }
+  close_table(view->parameters, out);
+}
+
+static void write_bias(const nf_view *view, nf_text *out) {
+  static const char *const ensembles[] = {"bagging", "bumping", "boosting"};
+  int plain = nf_view_find(view, "cfgls");
+  int found[3];
+  for (size_t e = 0; e < 3; e++) found[e] = nf_view_find(view, ensembles[e]);
+  if (plain < 0 || (found[0] < 0 && found[1] < 0 && found[2] < 0)) return;
+  nf_section_open(
+      "bias", "Bias of the ensembles",
+      "Each ensemble's value minus cFGLS's. It does not show the bias that they all share.", out);
+  open_parameter_table("cfgls", out);
+  for (size_t e = 0; e < 3; e++) {
+    if (found[e] >= 0) nf_text_printf(out, "<th class='n'>%s bias", ensembles[e]);
+  }
+  nf_text_add(out, "</tr>\n");
+  for (size_t k = 0; k < view->parameters && k < MOST_ROWS; k++) {
+    open_parameter_row(nf_view_estimate(view, (size_t)plain, k), out);
+    for (size_t e = 0; e < 3; e++) {
+      if (found[e] < 0) continue;
+      const pb_estimate *row = nf_view_estimate(view, (size_t)found[e], k);
+      nf_html_number_cell(
+          row->has_bias && fabs(row->bias) < ROUNDING * fabs(row->value) ? 0 : NF_OR_NAN(row, bias),
+          2, out);
+    }
+    nf_text_add(out, "</tr>\n");
+  }
+  close_table(view->parameters, out);
+}
+
+static void write_model(const pb_result *result, nf_text *out) {
+  nf_section_open("model", "The utility", NULL, out);
+  nf_text_add(out, "<pre>");
+  nf_html_text(result->model->utility ? result->model->utility : "", out);
+  nf_text_add(out, "</pre><p class='note'>result.json has the whole model. Made by nashfit ");
+  nf_html_text(result->run->version ? result->run->version : "", out);
+  nf_text_add(out, ".</p>");
+  nf_section_close(out);
+}
+
+void nf_write_report(const void *result, nf_text *out) {
+  nf_view view = nf_view_of(result);
+  const char *data_name = view.result->sample->data_name;
+  nf_page_open("Utilities estimated from ", data_name ? data_name : "data", out);
+  write_findings(&view, out);
+  nf_draw_forecasts(&view, out);
+  write_errors(&view, out);
+  write_parameters(&view, out);
+  nf_draw_histograms(&view, out);
+  write_bias(&view, out);
+  nf_draw_contours(&view, out);
+  nf_draw_correlations(&view, out);
+  write_model(view.result, out);
+  nf_page_close(out);
+}
