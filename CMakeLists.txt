@@ -4,6 +4,8 @@ project(nashfit VERSION 0.1.0 LANGUAGES C
 
 option(NASHFIT_TESTS "Build the tests and benchmarks" OFF)
 option(NASHFIT_CUDA "Build the GPU plug-in if the CUDA toolkit is there" ON)
+option(NASHFIT_PROGRAMS "Build the programs, and not only the library" ON)
+option(NASHFIT_MPI "Build nashfit-mpi if MPI is there" ON)
 option(NASHFIT_WERROR "Treat compiler warnings as errors" OFF)
 option(NASHFIT_SANITIZE "Build with AddressSanitizer and UBSan" OFF)
 

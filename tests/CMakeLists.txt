@@ -28,3 +28,13 @@ endforeach()
 set_tests_properties(test_cases_reference test_real_data_reference PROPERTIES LABELS slow)
 
 add_subdirectory(cuda)
+
+# scripts/test makes this Python, with tests/requirements.txt.
+set(NASHFIT_PYTHON ${PROJECT_SOURCE_DIR}/build/venv/bin/python CACHE FILEPATH "Runs tests/python")
+file(GLOB scripts CONFIGURE_DEPENDS python/test_*.py)
+foreach(script ${scripts})
+  get_filename_component(name ${script} NAME_WE)
+  add_test(NAME ${name} COMMAND ${NASHFIT_PYTHON} -m pytest -q -p no:cacheprovider ${script})
+  set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT
+    "NASHFIT_BUILD=${PROJECT_BINARY_DIR};NASHFIT_SANITIZED=${NASHFIT_SANITIZE};NASHFIT_REAL_DATA=${NASHFIT_REAL_DATA}")
+endforeach()

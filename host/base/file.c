@@ -7,9 +7,11 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/random.h>
+
 #include <sys/stat.h>
 #include <unistd.h>
+
+#include "base/token.h"
 
 typedef struct {
   char text[PATH_MAX];
@@ -49,6 +51,16 @@ static int join(path_buffer *out, const char *head, const char *separator, const
   return length >= 0 && (size_t)length < sizeof out->text ? 0 : ENAMETOOLONG;
 }
 
+static int make_parents(char *path) {
+  for (char *slash = strchr(path + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
+    *slash = '\0';
+    int cause = access(path, F_OK) == 0 || mkdir(path, 0777) == 0 ? 0 : errno;
+    *slash = '/';
+    if (cause && cause != EEXIST) return cause;
+  }
+  return 0;
+}
+
 /* Where `path` really is, so that a symbolic link stays one, and an unused name beside it. */
 static int prepare(const char *path, path_buffer *target, path_buffer *draft) {
   if (!realpath(path, target->text) && join(target, path, "", "")) return ENAMETOOLONG;
@@ -56,17 +68,20 @@ static int prepare(const char *path, path_buffer *target, path_buffer *draft) {
     target->text[end - 1] = '\0';
   }
   if (!target->text[0]) return ENOENT;
-  for (char *slash = strchr(target->text + 1, '/'); slash; slash = strchr(slash + 1, '/')) {
-    *slash = '\0';
-    int cause = access(target->text, F_OK) == 0 || mkdir(target->text, 0777) == 0 ? 0 : errno;
-    *slash = '/';
-    if (cause && cause != EEXIST) return cause;
-  }
-  unsigned long long token = 0;
-  if (getrandom(&token, sizeof token, 0) < 0) return errno;
-  char suffix[24];
-  (void)snprintf(suffix, sizeof suffix, "%016llx", token);
-  return join(draft, target->text, ".partial-", suffix);
+  char token[17];
+  int cause = make_parents(target->text);
+  if (!cause && !nf_random_token(token, sizeof token)) cause = EAGAIN;
+  return cause ? cause : join(draft, target->text, ".partial-", token);
+}
+
+bool nf_folder_create(const char *path, unsigned mode, nf_error *error) {
+  path_buffer target;
+  path_buffer unused;
+  struct stat facts;
+  int cause = prepare(path, &target, &unused);
+  if (!cause && mkdir(target.text, mode) != 0 && errno != EEXIST) cause = errno;
+  if (!cause && (stat(target.text, &facts) != 0 || !S_ISDIR(facts.st_mode))) cause = ENOTDIR;
+  return !cause || nf_fail(error, "cannot make the folder %s: %s", path, strerror(cause));
 }
 
 static int write_stream(const char *path, const char *mode, nf_writer write, const void *subject) {

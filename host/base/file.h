@@ -19,6 +19,9 @@ typedef struct {
 /* Writes beside `path`, syncs, and renames. Missing parent folders are made. */
 bool nf_file_write(const char *path, nf_writer write, const void *subject, nf_error *error);
 
+/* With its parents, unless it is there already. */
+bool nf_folder_create(const char *path, unsigned mode, nf_error *error);
+
 /* Whether nf_folder_write would take `path`: it is absent or empty, or it holds the first entry
  * and nothing but `entries`. */
 bool nf_folder_replaceable(const char *path, const nf_folder_entry *entries, size_t count,

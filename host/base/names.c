@@ -7,8 +7,7 @@
 enum { MAX_COMPARED = 64 };
 
 static size_t slot_of(const nf_names *names, const char *name) {
-  uint64_t hash = 0xCBF29CE484222325U; /* FNV-1a */
-  for (const char *at = name; *at; at++) hash = (hash ^ (unsigned char)*at) * 0x100000001B3U;
+  uint64_t hash = nf_hash(NF_HASH_START, name, strlen(name));
   size_t mask = names->slot_count - 1;
   size_t slot = (hash ^ hash >> 32) & mask;
   while (names->slots[slot] && strcmp(names->items[names->slots[slot] - 1], name) != 0) {

@@ -6,6 +6,14 @@
 
 #include "base/arena.h"
 
+/* FNV-1a, continued from `hash`. */
+#define NF_HASH_START 0xCBF29CE484222325U
+static inline uint64_t nf_hash(uint64_t hash, const void *bytes, size_t size) {
+  for (size_t i = 0; i < size; i++)
+    hash = (hash ^ ((const unsigned char *)bytes)[i]) * 0x100000001B3U;
+  return hash;
+}
+
 /* Numbers names in the order they are first added. A zeroed set is empty. */
 typedef struct {
   const char **items;

@@ -4,27 +4,33 @@
 #include "cli/commands.h"
 #include "cli/inputs.h"
 #include "cli/terminal.h"
+#include "job/study.h"
 #include "report/folder.h"
 
-static bool run_fit(const nf_arguments *arguments, nf_error *error) {
+bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
+                        const nf_engine *engine, nf_error *error) {
   const char *folder = NULL;
-  nashfit_options options;
   if (!nf_option_required(arguments, "out", &folder, error) ||
-      !nf_read_run_options(arguments, &options, error) || !nf_output_folder_usable(folder, error)) {
+      !nf_output_folder_usable(folder, error))
     return false;
-  }
   nf_progress_bar bar = nf_progress_start();
   options.progress = nf_progress_draw;
   options.progress_context = &bar;
   nashfit_job *job = NULL;
   nashfit_result *result = NULL;
   bool ok = nf_read_job(arguments, &job, error) &&
-            nashfit_fit(job, &options, &result, error) == NASHFIT_OK;
+            nf_job_run(job->message, &options, engine, &result, error);
   nashfit_job_free(job);
   nf_progress_clear(&bar);
   ok = ok && nf_deliver(result, folder, error);
   nashfit_result_free(result);
   return ok;
+}
+
+static bool run_fit(const nf_arguments *arguments, nf_error *error) {
+  nashfit_options options;
+  return nf_read_run_options(arguments, &options, error) &&
+         nf_fit_and_deliver(arguments, options, NULL, error);
 }
 
 static bool run_check(const nf_arguments *arguments, nf_error *error) {

@@ -8,26 +8,28 @@
 
 #include "base/file.h"
 #include "base/parallel.h"
+#include "base/unicode.h"
 
 #define QUIET_SECONDS 0.5
 #define REDRAW_SECONDS 0.1
 enum { BAR_WIDTH = 30 };
 
 nf_progress_bar nf_progress_start(void) {
-  return (nf_progress_bar){.enabled = isatty(STDERR_FILENO), .started = nf_now(), .stage = ""};
+  return (nf_progress_bar){.enabled = isatty(STDERR_FILENO), .started = nf_now()};
 }
 
 int nf_progress_draw(void *context, const char *stage, size_t done, size_t total) {
   nf_progress_bar *bar = context;
   double now = bar->enabled ? nf_now() : 0;
   if (done == 0 || strcmp(stage, bar->stage) != 0) bar->stage_started = now;
-  bar->stage = stage;
+  (void)snprintf(bar->stage, sizeof bar->stage, "%s", stage);
+  nf_make_printable(bar->stage);
   if (!bar->enabled || now < bar->started + QUIET_SECONDS || now < bar->last_drawn + REDRAW_SECONDS)
     return 0;
   double share = total ? (double)done / (double)total : 0;
   char cells[BAR_WIDTH + 1] = {0};
   for (int i = 0; i < BAR_WIDTH; i++) cells[i] = i < share * BAR_WIDTH ? '#' : '-';
-  (void)fprintf(stderr, "\r\033[K%s [%s] %3.0f%%", stage, cells, 100 * share);
+  (void)fprintf(stderr, "\r\033[K%s [%s] %3.0f%%", bar->stage, cells, 100 * share);
   if (share > 0)
     (void)fprintf(stderr, ", about %.0f s left", (now - bar->stage_started) * (1 - share) / share);
   bar->last_drawn = now;
@@ -41,7 +43,7 @@ void nf_progress_clear(nf_progress_bar *bar) {
 }
 
 /* Flags and not a signal mask, because a signal may reach any of the worker threads. */
-static atomic_bool holding;
+static atomic_int holding;
 static atomic_bool interrupted;
 
 static void on_interrupt(int signal_number) {
@@ -66,8 +68,11 @@ void nf_exit_on_interrupt(void) {
 }
 
 void nf_hold_interrupts(bool hold) {
-  holding = hold;
-  if (!hold && interrupted) on_interrupt(SIGINT);
+  holding += hold ? 1 : -1;
+  if (!interrupted) return;
+  holding -= hold; /* no new file is begun; the last thread to finish its own ends the program */
+  on_interrupt(SIGINT);
+  while (hold) (void)pause();
 }
 
 bool nf_deliver(const nashfit_result *result, const char *folder, nf_error *error) {

@@ -8,7 +8,7 @@
 typedef struct {
   bool enabled, drawn;
   double started, last_drawn, stage_started;
-  const char *stage;
+  char stage[32];
 } nf_progress_bar;
 
 nf_progress_bar nf_progress_start(void);

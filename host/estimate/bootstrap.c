@@ -119,8 +119,9 @@ bool nf_replicates_create(size_t count, size_t columns, nf_arena *arena, nf_repl
   return nf_arena_ok(arena, error);
 }
 
-static bool witness_agrees(const nf_problem *problem, const nf_runner *runner, const double *steps,
-                           size_t count, nf_error *error) {
+bool nf_witness_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
+                       size_t count, const double *steps, nf_error *error) {
+  count = nf_smaller(count, WITNESSED);
   double tolerance = AGREEMENT;
   for (size_t b = 0; b < problem->block_count; b++) {
     if (problem->blocks[b].constraints.curvatures > 0) tolerance = AGREEMENT_WITH_CUTS;
@@ -128,7 +129,7 @@ static bool witness_agrees(const nf_problem *problem, const nf_runner *runner, c
   nf_backend_note note = {"out of memory"};
   double *expected = calloc(problem->columns + 1, WITNESSED * sizeof(double));
   void *workspace = expected ? runner->witness->open(problem, &runner->options, &note) : NULL;
-  bool fitted = workspace && runner->witness->fit(workspace, 0, count, expected, &note);
+  bool fitted = workspace && runner->witness->fit(workspace, first, count, expected, &note);
   double gap = fitted ? nf_disagreement(problem, expected, steps, count) : NAN;
   runner->witness->close(workspace);
   free(expected);
@@ -161,7 +162,7 @@ bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_r
          (backend->fit(workspace, c.first, c.count, steps, note) ||
           nf_fail(error, "the %s back end failed: %s", backend->name, note->text)) &&
          (c.first > 0 || !runner->witness ||
-          witness_agrees(problem, runner, steps, nf_smaller(c.count, WITNESSED), error)) &&
+          nf_witness_agrees(problem, runner, 0, c.count, steps, error)) &&
          nf_crew_run(runner->crew, NULL, (c.count + CONVERTED_TOGETHER - 1) / CONVERTED_TOGETHER,
                      convert, &c, error);
   }

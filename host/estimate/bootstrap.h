@@ -33,6 +33,10 @@ typedef struct {
   const nf_crew *crew;
 } nf_runner;
 
+/* Compares the first few of the steps with the witness's. */
+bool nf_witness_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
+                       size_t count, const double *steps, nf_error *error);
+
 /* Fills the replicates, whatever they held before. */
 bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_runner *runner,
                   nf_replicates *replicates, nf_error *error);

@@ -53,6 +53,22 @@ static bool find_plugin(char path[PATH_MAX]) {
   return false;
 }
 
+static void *open_driver(void) {
+  return dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL);
+}
+
+int nf_gpu_count(void) {
+  void *driver = open_driver();
+  void *symbols[] = {driver ? dlsym(driver, "cuInit") : NULL,
+                     driver ? dlsym(driver, "cuDeviceGetCount") : NULL};
+  int (*start)(unsigned) = NULL;
+  int (*count_devices)(int *) = NULL;
+  memcpy(&start, &symbols[0], sizeof start);
+  memcpy(&count_devices, &symbols[1], sizeof count_devices);
+  int count = 0;
+  return start && count_devices && start(0) == 0 && count_devices(&count) == 0 ? count : 0;
+}
+
 static const nf_backend *absent(nf_backend_note *note, const char *cause, const char *detail) {
   (void)snprintf(note->text, sizeof note->text, "%.100s%.150s", cause, detail);
   return NULL;
@@ -63,7 +79,7 @@ const nf_backend *nf_load_cuda(nf_backend_note *note) {
       "no plug-in: " NF_CUDA_PLUGIN " is built only where the CUDA toolkit is installed";
   char path[PATH_MAX];
   bool built = find_plugin(path);
-  if (!dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL)) {
+  if (!open_driver()) {
     return absent(note, built ? "no driver: NVIDIA's driver is not installed" : "no driver, and ",
                   built ? "" : unbuilt);
   }
@@ -88,6 +104,7 @@ bool nf_engine_named(const char *name, nf_engine *engine, nf_error *error) {
   if (!name || strcmp(name, "auto") == 0) {
     engine->find_accelerator = nf_load_cuda;
     engine->least_work = WORTH_A_GPU;
+    engine->witness = engine->backend;
   } else if (strcmp(name, "reference") == 0) {
     engine->backend = nf_reference_backend();
   } else if (strcmp(name, "cuda") == 0) {

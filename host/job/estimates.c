@@ -71,7 +71,7 @@ static const nf_backend *run_engine(nf_study *study, const nf_problem *problem,
                                     const nf_engine *engine, nf_backend_options options,
                                     nf_error *error) {
   nf_backend_note absence;
-  nf_runner runner = {.witness = engine->backend, .options = options, .crew = &study->crew};
+  nf_runner runner = {.witness = engine->witness, .options = options, .crew = &study->crew};
   if (engine->find_accelerator && nf_work(problem, options) >= engine->least_work)
     runner.backend = engine->find_accelerator(&absence);
   if (runner.backend) {

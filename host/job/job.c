@@ -135,7 +135,11 @@ bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *erro
     return nf_reject(error, "%s has job format %u, and this release reads up to %d", name,
                      job->format_version, NF_JOB_FORMAT);
   }
-  if (!job->model || !job->has_data)
+  if (job->model_text && strlen(job->model_text) > 3 * (size_t)NF_MAX_MODEL_BYTES) {
+    return nf_reject(error, "%s: the model is larger than the limit of %d MiB", name,
+                     NF_MAX_MODEL_BYTES >> 20);
+  }
+  if ((!job->model && !job->model_text) || !job->has_data)
     return nf_reject(error, "%s is not a job: it needs a model and data", name);
   if (job->data.len > NF_MAX_DATA_BYTES) {
     return nf_reject(error, "%s: the data is larger than the limit of %d MiB", name,
@@ -144,7 +148,10 @@ bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *erro
   NF_SET(job, format_version, NF_JOB_FORMAT);
   job->model_name = printable_name(arena, job->model_name, "model");
   job->data_name = printable_name(arena, job->data_name, "data");
-  return nf_arena_ok(arena, error);
+  if (job->model) return nf_arena_ok(arena, error);
+  job->model = nf_message_new(arena, NF_TYPE(model));
+  return nf_arena_ok(arena, error) &&
+         bind_yaml(&(nf_source){job->model_name, job->model_text}, arena, job->model, error);
 }
 
 bool nf_job_unpack(const nashfit_file *file, nashfit_job **job, nf_error *error) {

@@ -27,6 +27,8 @@ typedef struct {
 bool nf_job_unpack(const nashfit_file *file, nashfit_job **job, nf_error *error);
 /* Refuses a later format, and fills in the names that errors need. */
 bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *error);
+/* Refuses a later format, or a Result, possibly NULL, that lacks what its readers rely on. */
+bool nf_result_admit(pb_result *result, const char *name, nf_arena *arena, nf_error *error);
 bool nf_result_unpack(const nashfit_file *file, nashfit_result **result, nf_error *error);
 
 /* Ends a public function: hands the failure to a caller who asked for it. */

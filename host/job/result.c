@@ -54,24 +54,26 @@ static bool is_whole(const pb_result *result) {
                              kept->values.len == kept->count * kept->n_player * sizeof(double)));
 }
 
-static bool admit(nashfit_result *result, const nashfit_file *file, nf_error *error) {
-  pb_result *message = result->message =
-      nf_message_unpack(file, NF_TYPE(result), &result->arena, error);
-  if (!message) return false;
-  if (message->format_version > NF_RESULT_FORMAT) {
-    return nf_reject(error, "%s has result format %u, and this release reads up to %d", file->name,
-                     message->format_version, NF_RESULT_FORMAT);
+bool nf_result_admit(pb_result *result, const char *name, nf_arena *arena, nf_error *error) {
+  if (result && result->format_version > NF_RESULT_FORMAT) {
+    return nf_reject(error, "%s has result format %u, and this release reads up to %d", name,
+                     result->format_version, NF_RESULT_FORMAT);
   }
-  if (!is_whole(message)) return nf_reject(error, "%s is not a whole result", file->name);
-  return nf_message_fill_defaults(&result->arena, message->model) || nf_out_of_memory(error);
+  if (!result || !is_whole(result)) return nf_reject(error, "%s is not a whole result", name);
+  return nf_message_fill_defaults(arena, result->model) || nf_out_of_memory(error);
 }
 
 bool nf_result_unpack(const nashfit_file *file, nashfit_result **result, nf_error *error) {
-  *result = calloc(1, sizeof **result);
-  if (*result ? admit(*result, file, error) : nf_out_of_memory(error)) return true;
-  nashfit_result_free(*result);
+  nashfit_result *made = calloc(1, sizeof *made);
   *result = NULL;
-  return false;
+  if (!made) return nf_out_of_memory(error);
+  made->message = nf_message_unpack(file, NF_TYPE(result), &made->arena, error);
+  if (made->message && nf_result_admit(made->message, file->name, &made->arena, error)) {
+    *result = made;
+  } else {
+    nashfit_result_free(made);
+  }
+  return *result;
 }
 
 nashfit_code nashfit_result_load(const char *folder, nashfit_result **result,

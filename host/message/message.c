@@ -2,9 +2,11 @@
 
 #include <string.h>
 
+#include "base/names.h"
 #include "base/unicode.h"
 
-enum { BUDGET_FLOOR = 32 << 20, BUDGET_PER_BYTE = 24 };
+/* A Result is mostly short strings, which grow as they are unpacked. A Job is mostly its data. */
+enum { BUDGET_FLOOR = 32 << 20, BUDGET_PER_RESULT_BYTE = 24, BUDGET_PER_BYTE = 2 };
 
 void *nf_message_new(nf_arena *arena, const nf_message_type *type) {
   void *message = nf_arena_array(arena, 1, 1, type->sizeof_message);
@@ -86,6 +88,21 @@ void nf_message_pack(const void *message, nf_text *out) {
   (void)protobuf_c_message_pack_to_buffer(message, &buffer.base);
 }
 
+typedef struct {
+  ProtobufCBuffer base;
+  uint64_t hash;
+} digest_buffer;
+
+static void append_digested(ProtobufCBuffer *buffer, size_t size, const uint8_t *bytes) {
+  ((digest_buffer *)buffer)->hash = nf_hash(((digest_buffer *)buffer)->hash, bytes, size);
+}
+
+uint64_t nf_message_digest(const void *message) {
+  digest_buffer buffer = {{append_digested}, NF_HASH_START};
+  (void)protobuf_c_message_pack_to_buffer(message, &buffer.base);
+  return buffer.hash;
+}
+
 static void *allocate(void *arena, size_t size) {
   return nf_arena_array(arena, 1, 1, size);
 }
@@ -144,7 +161,10 @@ static bool validate(const ProtobufCMessage *message, bool strict, const char *n
 
 void *nf_message_unpack(const nashfit_file *file, const nf_message_type *type, nf_arena *arena,
                         nf_error *error) {
-  arena->budget = arena->used + BUDGET_FLOOR + BUDGET_PER_BYTE * file->size;
+  bool is_result = type == NF_TYPE(result) ||
+                   (type->n_fields == 1 && type->fields[0].descriptor == NF_TYPE(result));
+  arena->budget = arena->used + BUDGET_FLOOR +
+                  (is_result ? BUDGET_PER_RESULT_BYTE : BUDGET_PER_BYTE) * file->size;
   void *message = unpack(arena, type, file->bytes, file->size);
   arena->budget = 0;
   if (!message) {

@@ -28,6 +28,8 @@ void *nf_message_copy(nf_arena *arena, const void *message);
 /* Creates the absent submessages and writes every default out. */
 bool nf_message_fill_defaults(nf_arena *arena, void *message);
 
+/* Of the packed bytes; it tells versions of a message apart, and is no defence against forgery. */
+uint64_t nf_message_digest(const void *message);
 /* An nf_writer. */
 void nf_message_pack(const void *message, nf_text *out);
 /* Within a memory budget in proportion to the file. Refuses broken UTF-8 and unknown enum values.

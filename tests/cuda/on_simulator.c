@@ -53,7 +53,7 @@ static const nf_backend *find_simulator(nf_backend_note *note) {
 
 static nf_engine automatic(double least_work) {
   sim_reset();
-  return (nf_engine){nf_best_cpu_backend(), find_simulator, least_work};
+  return (nf_engine){nf_best_cpu_backend(), find_simulator, least_work, nf_best_cpu_backend()};
 }
 
 /* Fails each allocation, each call, or each kernel in turn. */

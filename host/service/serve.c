@@ -1,0 +1,71 @@
+/* The server's life: start, serve, drain. */
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#include "service/service.h"
+
+void nf_log(const char *format, ...) {
+  nf_error line = {0};
+  va_list arguments;
+  va_start(arguments, format);
+  nf_error_append_list(&line, format, arguments);
+  va_end(arguments);
+  for (char *at = strchr(line.message, '\n'); at; at = strchr(at, '\n')) *at = ' ';
+  char stamp[32] = "";
+  struct tm now;
+  if (gmtime_r(&(time_t){time(NULL)}, &now))
+    (void)strftime(stamp, sizeof stamp, "%Y-%m-%dT%H:%M:%SZ", &now);
+  (void)fprintf(stderr, "%s %s\n", stamp, line.message);
+}
+
+/* A second signal kills the workers; their jobs run again after a restart. */
+static void drain(nf_service *service, const sigset_t *signals) {
+  service->draining = true;
+  nf_slots_wake(service);
+  while (service->live_slots > 0) {
+    if (sigtimedwait(signals, NULL, &(struct timespec){.tv_nsec = 20000000}) < 0) continue;
+    service->abandoning = true;
+    nf_slots_interrupt(service, NULL);
+  }
+}
+
+bool nf_serve(nf_service_settings settings, nf_error *error) {
+  sigset_t signals;
+  (void)sigemptyset(&signals);
+  (void)sigaddset(&signals, SIGTERM);
+  (void)sigaddset(&signals, SIGINT);
+  (void)pthread_sigmask(SIG_BLOCK, &signals, NULL);
+  (void)signal(SIGPIPE, SIG_IGN);
+  (void)signal(SIGCHLD, SIG_DFL);
+  /* Workers need no token, and may share cores, where spinning would only get in the way. */
+  (void)unsetenv(NF_TOKEN_VARIABLE);
+  (void)setenv("OMP_WAIT_POLICY", "passive", 0);
+
+  nf_service service = {.settings = settings,
+                        .mutex = PTHREAD_MUTEX_INITIALIZER,
+                        .work_arrived = PTHREAD_COND_INITIALIZER,
+                        .decoding = PTHREAD_MUTEX_INITIALIZER};
+  nf_text url = {0};
+  int socket_file = -1;
+  bool ready = nf_listen(&settings, &socket_file, &url, error) &&
+               (!url.failure || nf_out_of_memory(error)) &&
+               nf_store_open(settings.store, settings.attempts, &service.store, error) &&
+               nf_slots_start(&service, error);
+  struct MHD_Daemon *daemon = ready ? nf_http_start(&service, socket_file, error) : NULL;
+  if (daemon) {
+    nf_log("serving %s with %d worker%s and %d GPU%s", url.bytes, settings.workers,
+           nf_plural((size_t)settings.workers), settings.gpus, nf_plural((size_t)settings.gpus));
+    printf("%s\n", url.bytes);
+    (void)fflush(stdout);
+    (void)sigwait(&signals, &(int){0});
+    nf_log("draining: running jobs finish, and queued ones wait for the next start");
+  }
+  drain(&service, &signals);
+  nf_http_stop(daemon);
+  nf_slots_join(&service);
+  nf_store_close(service.store);
+  nf_text_free(&url);
+  return daemon;
+}

@@ -1,0 +1,181 @@
+#include "base/token.h"
+#include "service/database.h"
+
+#define INFO                                                                                    \
+  "SELECT id, name, state, error, bad_input, attempts, submitted_at, started_at, finished_at, " \
+  "sequence FROM jobs "
+enum { SEQUENCE_COLUMN = 9 };
+
+#define STATE(name) ((long long)NF_STATE(name))
+
+static char *text_column(const nf_transaction *t, int column, nf_arena *arena) {
+  const char *text = (const char *)sqlite3_column_text(t->statement, column);
+  return text ? nf_arena_string(arena, text) : NULL;
+}
+
+static bool have_memory(nf_transaction *t, const nf_arena *arena) {
+  return !arena->failed || nf_refuse(t->fault, NF_RESOURCE_EXHAUSTED, "out of memory");
+}
+
+static void read_info(nf_transaction *t, nf_arena *arena, pb_job_info *info) {
+  if (info) {
+    info->id = text_column(t, 0, arena);
+    info->name = text_column(t, 1, arena);
+    NF_SET(info, state, (nf_job_state)sqlite3_column_int(t->statement, 2));
+    info->error = text_column(t, 3, arena);
+    if (info->error) NF_SET(info, bad_input, sqlite3_column_int(t->statement, 4));
+    NF_SET(info, attempts, (uint32_t)sqlite3_column_int(t->statement, 5));
+    info->submitted_at = text_column(t, 6, arena);
+    info->started_at = text_column(t, 7, arena);
+    info->finished_at = text_column(t, 8, arena);
+  }
+  (void)have_memory(t, arena);
+}
+
+static void read_blob(nf_transaction *t, int column, nf_arena *arena, nashfit_file *file) {
+  const void *bytes = sqlite3_column_blob(t->statement, column);
+  file->size = (size_t)sqlite3_column_bytes(t->statement, column);
+  file->bytes = bytes ? nf_arena_copy(arena, bytes, file->size) : NULL;
+  arena->failed |= !bytes;
+  (void)have_memory(t, arena);
+}
+
+/* Leaves the statement on the job's row. */
+static bool find(nf_transaction *t, const char *id) {
+  return nf_query(t, INFO "WHERE id = ?", "s", id) ||
+         (t->fault->code == NF_RPC_OK &&
+          nf_refuse(t->fault, NF_NOT_FOUND, "there is no job '%.64s'", id));
+}
+
+static size_t count_in(nf_transaction *t, long long state) {
+  return nf_query(t, "SELECT count(*) FROM jobs WHERE state = ?", "i", state)
+             ? (size_t)sqlite3_column_int64(t->statement, 0)
+             : 0;
+}
+
+static bool insert(nf_transaction *t, nf_new_job job, char id[NF_JOB_ID_SIZE]) {
+  if (nf_query(t,
+               "SELECT id, job = ? FROM jobs JOIN payloads USING (sequence) WHERE request_id = ?",
+               "bs", job.job->bytes, job.job->size, job.request_id)) {
+    (void)snprintf(id, NF_JOB_ID_SIZE, "%s", (const char *)sqlite3_column_text(t->statement, 0));
+    return sqlite3_column_int(t->statement, 1) ||
+           nf_refuse(t->fault, NF_ALREADY_EXISTS,
+                     "this request id was used for a different job, %s", id);
+  }
+  if (count_in(t, STATE(queued)) >= job.longest_queue) {
+    return nf_refuse(t->fault, NF_RESOURCE_EXHAUSTED,
+                     "the queue is at its limit of %zu jobs; try again later", job.longest_queue);
+  }
+  if (!nf_random_token(id, NF_JOB_ID_SIZE))
+    return nf_refuse(t->fault, NF_INTERNAL, "no random numbers for an id");
+  (void)nf_query(
+      t,
+      "INSERT INTO jobs (id, request_id, name, state, submitted_at) VALUES (?, ?, ?, ?, " NF_NOW
+      ")",
+      "sssi", id, job.request_id, job.name, STATE(queued));
+  (void)nf_query(t, "INSERT INTO payloads VALUES (last_insert_rowid(), ?)", "b", job.job->bytes,
+                 job.job->size);
+  return true;
+}
+
+bool nf_store_submit(nf_store *store, nf_new_job job, nf_arena *arena, pb_job_info **info,
+                     nf_fault *fault) {
+  char id[NF_JOB_ID_SIZE];
+  nf_transaction t = nf_begin(store, fault);
+  if (insert(&t, job, id) && find(&t, id))
+    read_info(&t, arena, *info = nf_message_new(arena, NF_TYPE(job_info)));
+  return nf_end(&t);
+}
+
+bool nf_store_get(nf_store *store, const char *id, nf_arena *arena, pb_job_info **info,
+                  nf_fault *fault) {
+  nf_transaction t = nf_begin(store, fault);
+  if (find(&t, id)) read_info(&t, arena, *info = nf_message_new(arena, NF_TYPE(job_info)));
+  return nf_end(&t);
+}
+
+bool nf_store_list(nf_store *store, nf_job_state state, size_t count, long long *after,
+                   nf_arena *arena, pb_job_list *list, nf_fault *fault) {
+  nf_transaction t = nf_begin(store, fault);
+  bool more = nf_query(&t, INFO "WHERE sequence > ?1 AND ?2 IN (0, state) ORDER BY sequence", "ii",
+                       *after, (long long)state);
+  for (; more && list->n_jobs < count; more = nf_next_row(&t)) {
+    *after = sqlite3_column_int64(t.statement, SEQUENCE_COLUMN);
+    read_info(&t, arena, NF_APPEND(arena, list, jobs, job_info));
+  }
+  if (!more) *after = 0;
+  return nf_end(&t);
+}
+
+bool nf_store_cancel(nf_store *store, const char *id, nf_fault *fault) {
+  nf_transaction t = nf_begin(store, fault);
+  (void)nf_query(&t,
+                 "UPDATE jobs SET state = ?, finished_at = " NF_NOW " WHERE id = ? AND state <= ?",
+                 "isi", STATE(cancelled), id, STATE(running));
+  return nf_end(&t);
+}
+
+bool nf_store_delete(nf_store *store, const char *id, nf_fault *fault) {
+  nf_transaction t = nf_begin(store, fault);
+  if (find(&t, id) && sqlite3_column_int(t.statement, 2) <= NF_STATE(running)) {
+    (void)nf_refuse(fault, NF_FAILED_PRECONDITION, "job %s has not ended; cancel it first", id);
+  }
+  (void)nf_query(&t, "DELETE FROM jobs WHERE id = ?", "s", id);
+  return nf_end(&t);
+}
+
+bool nf_store_result(nf_store *store, const char *id, nf_arena *arena, nashfit_file *result,
+                     nf_fault *fault) {
+  nf_transaction t = nf_begin(store, fault);
+  if (nf_query(&t, "SELECT result FROM results JOIN jobs USING (sequence) WHERE id = ?", "s", id)) {
+    read_blob(&t, 0, arena, result);
+  } else if (find(&t, id)) {
+    const char *cause = (const char *)sqlite3_column_text(t.statement, 3);
+    (void)nf_refuse(fault, NF_FAILED_PRECONDITION, "job %s has no result: its state is %s%s%s", id,
+                    nf_state_name((nf_job_state)sqlite3_column_int(t.statement, 2)),
+                    cause ? ": " : "", cause ? cause : "");
+  }
+  return nf_end(&t);
+}
+
+bool nf_store_count(nf_store *store, size_t counts[NF_JOB_STATES], nf_fault *fault) {
+  nf_transaction t = nf_begin(store, fault);
+  for (int state = 0; state < NF_JOB_STATES; state++) counts[state] = count_in(&t, state);
+  return nf_end(&t);
+}
+
+bool nf_store_claim(nf_store *store, nf_arena *arena, nf_claim *claim, nf_fault *fault) {
+  nf_transaction t = nf_begin(store, fault);
+  *claim = (nf_claim){.job.name = "the job"};
+  if (nf_query(&t,
+               "SELECT id, job FROM jobs JOIN payloads USING (sequence) WHERE state = ? ORDER BY "
+               "sequence LIMIT 1",
+               "i", STATE(queued))) {
+    (void)snprintf(claim->id, sizeof claim->id, "%s",
+                   (const char *)sqlite3_column_text(t.statement, 0));
+    read_blob(&t, 1, arena, &claim->job);
+    (void)nf_query(&t,
+                   "UPDATE jobs SET state = ?, attempts = attempts + 1, started_at = " NF_NOW
+                   " WHERE id = ?",
+                   "is", STATE(running), claim->id);
+    claim->unfinished = count_in(&t, STATE(queued)) + count_in(&t, STATE(running));
+  }
+  return nf_end(&t);
+}
+
+bool nf_store_finish(nf_store *store, const char *id, const nashfit_file *result,
+                     const nf_error *failure, nf_fault *fault) {
+  nf_transaction t = nf_begin(store, fault);
+  if (result) {
+    (void)nf_query(&t,
+                   "INSERT INTO results SELECT sequence, ? FROM jobs WHERE id = ? AND state = ?",
+                   "bsi", result->bytes, result->size, id, STATE(running));
+  }
+  (void)nf_query(&t,
+                 "UPDATE jobs SET state = ?, error = ?, bad_input = ?, finished_at = " NF_NOW
+                 " WHERE id = ? AND state = ?",
+                 "isisi", result ? STATE(succeeded) : STATE(failed),
+                 result ? NULL : failure->message,
+                 (long long)(!result && failure->code == NASHFIT_BAD_INPUT), id, STATE(running));
+  return nf_end(&t);
+}
