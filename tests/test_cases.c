@@ -16,9 +16,11 @@ LOOP_TEST(matches_the_expected_files, COUNT(cases)) {
 
 LOOP_TEST(threads_do_not_change_a_byte, COUNT(cases)) {
   static const char *const files[] = {"estimates.csv", "forecasts.csv", "metrics.csv",
-                                      "correlations.csv"};
+                                      "correlations.csv", "regret.csv"};
   nashfit_job *job = case_job(cases[_i]);
   set_key(job, "bootstrap.replicates", "333");
+  set_key(job, "estimators",
+          "[cols, cfgls, bagging, bumping, boosting, correlated_cfgls, iv, match, best]");
   set_key(job, "noise.iterations", _i % 2 ? "cv" : "2");
   const nashfit_result *one = fit_job(job, "cpu", 1);
   for (int threads = 2; threads <= 5; threads += 3) {

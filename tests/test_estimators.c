@@ -253,7 +253,7 @@ TEST(ensembles_follow_from_the_replicates) {
           "b") "parameters: b\nnoise: {structure: hc4, iterations: 3}\nforecast: {test_fraction: "
                "0}",
       data);
-  const double *replicates = (const double *)result->message->replicates->values.data;
+  const double *replicates = (const double *)result->message->replicates[0]->values.data;
   const double ols[] = {value_of(result, "a", "cols", "b"), value_of(result, "b", "cols", "b")};
   const pb_estimate *bagging = estimate_of(result, "a", "bagging", "b");
   double best = value_of(result, "a", "cfgls", "b");

@@ -61,7 +61,7 @@ TEST(the_own_hessian_stays_negative_definite_in_every_replicate) {
           "utility: x * wx + y * wy - a * x^2 - b * y^2 + c * x * y\nbootstrap: {replicates: 100}",
           data->bytes);
   ck_assert_uint_eq(result->message->run->failed_replicates, 0);
-  const double *t = (const double *)result->message->replicates->values.data;
+  const double *t = (const double *)result->message->replicates[0]->values.data;
   double nearest = -INFINITY;
   for (int j = 0; j < 100; j++, t += 3)
     nearest = fmax(nearest, hypot(t[0] - t[1], t[2]) - t[0] - t[1]); /* the larger eigenvalue */

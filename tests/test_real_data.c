@@ -73,3 +73,11 @@ TEST(the_dynamic_form_of_the_event_log_fits) {
   ck_assert(metric_of(result, "cfgls", "(all)")->rmse <
             metric_of(result, "mean", "(all)")->rmse / 10);
 }
+
+TEST(best_beats_or_nears_the_last_baseline) {
+  const nashfit_result *goods = fit_example("public-goods", "control.csv", "best");
+  ck_assert(metric_of(goods, "best", "(all)")->rmse <=
+            0.86 * metric_of(goods, "last", "(all)")->rmse);
+  const nashfit_result *fuel = fit_example("fuel", "weekly.csv", "best");
+  ck_assert(metric_of(fuel, "best", "(all)")->rmse <= 1.2 * metric_of(fuel, "last", "(all)")->rmse);
+}

@@ -4,15 +4,9 @@
 #define DUOPOLY SOURCE_DIR "/examples/duopoly/"
 #define SIMULATE "nashfit simulate " DUOPOLY "model.yaml --parameters " DUOPOLY "parameters.csv "
 
-static const char *simulated(const char *command) {
-  outcome run = shell(command);
-  ck_assert_msg(run.status == 0, "%s", run.err);
-  return run.out;
-}
-
 TEST(without_noise_the_fit_is_exact) {
   const nashfit_result *result = fit(read_text(DUOPOLY "model.yaml"),
-                                     simulated(SIMULATE "--rounds 30 --draw 'xi=uniform(1, 3)'"));
+                                     output_of(SIMULATE "--rounds 30 --draw 'xi=uniform(1, 3)'"));
   ASSERT_NEAR(value_of(result, "north", "cols", "cross"), 0.5, 1e-10);
   ASSERT_NEAR(value_of(result, "south", "cols", "base"), 0.3, 1e-10);
 }
@@ -20,7 +14,7 @@ TEST(without_noise_the_fit_is_exact) {
 TEST(noise_is_in_the_marginal_utility) {
   const char *command =
       SIMULATE "--rounds 4000 --shared 'xi=normal(4,0.5)' --noise 0.5 --set nu=1 --seed 4";
-  const char *text = simulated(command);
+  const char *text = output_of(command);
   nf_table table = parse_table(text);
   double sum = 0, squares = 0, covariate = 0;
   for (size_t row = 0; row < table.rows; row += 2) {
@@ -33,7 +27,7 @@ TEST(noise_is_in_the_marginal_utility) {
   ASSERT_NEAR(sum / 4000, 0, 0.03);
   ASSERT_NEAR(sqrt(squares / 4000), 0.5, 0.02);
   ASSERT_NEAR(covariate / 4000, 4, 0.03);
-  ck_assert(strcmp(text, simulated(command)) == 0);
+  ck_assert(strcmp(text, output_of(command)) == 0);
 }
 
 TEST(given_rounds_keep_their_columns_and_lags_follow_the_outcome) {
@@ -41,7 +35,7 @@ TEST(given_rounds_keep_their_columns_and_lags_follow_the_outcome) {
              "columns: {round: r, player: p, fixed: f}\ndecisions: x\nparameters: a\nutility: a * "
              "x * (lag(x) + others_sum(x)) - x^2 / 2");
   write_file("d.csv", "r;p;note;x;f\n1;u;a,b;1,5;0\n2;u;;;0\n3;u;;;0\n3;v;;10;1\n");
-  ck_assert_str_eq(simulated("nashfit simulate m.yaml d.csv --set a=2"),
+  ck_assert_str_eq(output_of("nashfit simulate m.yaml d.csv --set a=2"),
                    "r,p,note,x,f\n1,u,\"a,b\",1.5,0\n2,u,,3,0\n3,u,,26,0\n3,v,,10,1\n");
 }
 
@@ -65,7 +59,7 @@ LOOP_TEST(misuse_is_named, COUNT(misuses)) {
 static nashfit_job *eight_occupants(const char *shock, int seed) {
   nashfit_job *job =
       make_job(read_text(LIGHTING),
-               simulated(FORMAT(
+               output_of(FORMAT(
                    "nashfit simulate " LIGHTING
                    " --players 8 --rounds 800 --set winning=0.4 --draw 'at_default=bernoulli(0.4)' "
                    "--shared 'vote=uniform(40,90)' --noise 3 --seed %d %s",

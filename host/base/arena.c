@@ -70,6 +70,11 @@ void *nf_arena_grow(nf_arena *arena, void *items, size_t count, size_t item_size
   return larger;
 }
 
+void nf_arena_absorb(nf_arena *arena, nf_arena *from) {
+  while (from->count > 0) (void)nf_arena_adopt(arena, from->blocks[--from->count]);
+  nf_arena_free(from);
+}
+
 void nf_arena_free(nf_arena *arena) {
   for (size_t i = 0; i < arena->count; i++) free(arena->blocks[i]);
   free(arena->blocks);

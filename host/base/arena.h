@@ -33,6 +33,9 @@ void *nf_arena_adopt(nf_arena *arena, void *block);
  * been built by this function alone, which doubles it at each power of two. */
 void *nf_arena_grow(nf_arena *arena, void *items, size_t count, size_t item_size);
 
+/* Moves all of `from` into the arena, and leaves it empty. */
+void nf_arena_absorb(nf_arena *arena, nf_arena *from);
+
 void nf_arena_free(nf_arena *arena);
 
 static inline bool nf_arena_ok(const nf_arena *arena, nf_error *error) {

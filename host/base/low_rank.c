@@ -24,6 +24,7 @@ bool nf_low_rank_create(size_t capacity, size_t order, size_t rank, nf_arena *ar
                           .solved_left = NF_MATRIX(arena, rank, size),
                           .core = NF_MATRIX(arena, rank, rank),
                           .spare = NF_MATRIX(arena, 2, rank),
+                          .column = NF_NEW(arena, double, size),
                           .pivots = NF_NEW(arena, size_t, size),
                           .core_pivots = NF_NEW(arena, size_t, rank)};
   return !arena->failed;
@@ -120,4 +121,30 @@ void nf_low_rank_solve(const nf_low_rank *system, double *b) {
   for (size_t k = 0; k < rank; k++) {
     for (size_t i = 0; i < size; i++) b[i] -= inner[k] * system->solved_left[k * size + i];
   }
+}
+
+size_t nf_low_rank_split_inverse(const nf_low_rank *system, double *b, size_t width, double *left,
+                                 double *right) {
+  size_t size = system->count * system->order;
+  size_t rank = system->is_dense ? size : system->rank;
+  double *column = system->column;
+  for (size_t j = 0; system->is_dense && j < size; j++) {
+    for (size_t i = 0; i < size; i++) column[i] = right[i * size + j] = i == j;
+    nf_low_rank_solve(system, column);
+    for (size_t i = 0; i < size; i++) left[i * size + j] = (i == j) - column[i];
+  }
+  if (system->is_dense) return rank;
+  for (size_t j = 0; j < width; j++) {
+    for (size_t i = 0; i < size; i++) column[i] = b[i * width + j];
+    solve_blocks(system, column);
+    for (size_t i = 0; i < size; i++) b[i * width + j] = column[i];
+  }
+  for (size_t i = 0; i < size; i++) {
+    for (size_t k = 0; k < rank; k++) {
+      left[i * rank + k] = system->solved_left[k * size + i];
+      right[i * rank + k] = system->spare[k] * system->right[i * rank + k];
+    }
+    nf_lu_solve(system->core, rank, system->core_pivots, right + i * rank);
+  }
+  return rank;
 }

@@ -12,7 +12,7 @@ typedef struct {
 
   bool is_dense;
   size_t dense_limit;
-  double *factors, *solved_left, *core, *spare; /* solved_left: [rank][count × order] */
+  double *factors, *solved_left, *core, *spare, *column; /* solved_left: [rank][count × order] */
   size_t *pivots, *core_pivots;
 } nf_low_rank;
 
@@ -21,5 +21,10 @@ bool nf_low_rank_create(size_t capacity, size_t order, size_t rank, nf_arena *ar
 /* Factors A + shift·I. False if it is singular to working accuracy. */
 bool nf_low_rank_factor(nf_low_rank *system, double shift);
 void nf_low_rank_solve(const nf_low_rank *system, double *b);
+
+/* Writes A⁻¹B as (I − left·rightᵀ)·B′, for B of `width` columns. B′ replaces B, `left` and `right`
+ * are [size][the returned rank], and a row of B′ depends only on its own block's rows of B. */
+size_t nf_low_rank_split_inverse(const nf_low_rank *system, double *b, size_t width, double *left,
+                                 double *right);
 
 #endif

@@ -14,9 +14,11 @@ double nf_now(void) {
 
 bool nf_crew_report(const nf_crew *crew, const char *stage, size_t done, size_t total,
                     nf_error *error) {
-  if (!stage || !crew->progress || crew->progress(crew->context, stage, done, total) == 0) {
-    return true;
-  }
+  if (!stage || !crew->progress) return true;
+  int stop = crew->outer_stage ? crew->progress(crew->context, crew->outer_stage, crew->outer_done,
+                                                crew->outer_total)
+                               : crew->progress(crew->context, stage, done, total);
+  if (!stop) return true;
   nf_error_set(error, NASHFIT_CANCELLED, "cancelled");
   return false;
 }

@@ -8,6 +8,9 @@ typedef struct {
   int threads;
   nashfit_progress progress; /* may be NULL */
   void *context;
+  /* If set, the work is one step of a larger stage, whose progress is shown in place of its own. */
+  const char *outer_stage;
+  size_t outer_done, outer_total;
 } nf_crew;
 
 /* False, with the error set, if the caller wants to stop. */

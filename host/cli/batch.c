@@ -16,8 +16,8 @@
 #include "cli/commands.h"
 #include "cli/inputs.h"
 #include "cli/terminal.h"
-#include "report/csv.h"
-#include "report/view.h"
+#include "job/view.h"
+#include "message/csv.h"
 
 #define SUMMARY "summary.csv"
 

@@ -25,11 +25,7 @@ bool nf_option_pairs(const nf_arguments *arguments, const char *name, nf_arena *
   *pairs = (nf_pairs){items, 0};
   size_t next = 0;
   for (const char *text; items && (text = nf_option_next(arguments, name, &next));) {
-    const char *equals = strchr(text, '=');
-    if (!equals || equals == text)
-      return nf_reject(error, "--%s takes NAME=VALUE, not '%.60s'", name, text);
-    items[pairs->count++] =
-        (nf_pair){nf_arena_copy(arena, text, (size_t)(equals - text)), equals + 1};
+    if (!nf_split_pair(text, arena, &items[pairs->count++], error)) return false;
   }
   return nf_arena_ok(arena, error);
 }

@@ -147,13 +147,7 @@ void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
               : value >= feasible->upper[j] - fit->snap[j] ? feasible->upper[j]
                                                            : value;
   }
-  for (int i = 0; active && i < active->count; i++) {
-    int row = active->members[i];
-    int j = row < feasible->constraints.count ? feasible->bounded_column[row] : -1;
-    if (j >= 0)
-      beta[j] =
-          feasible->constraints.normals[row * p + j] > 0 ? feasible->lower[j] : feasible->upper[j];
-  }
+  if (active) nf_meet_bounds(feasible, active, beta);
 }
 
 static void advance(nf_block_fit *fit, nf_step_kind kind) {

@@ -31,8 +31,8 @@ static const double *hc4_amplitudes(const nf_block_fit *fit, nf_arena *arena) {
   return amplitude;
 }
 
-bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster,
-                      size_t clusters, nf_arena *arena, nf_problem *problem, nf_error *error) {
+nf_block *nf_problem_start(const nf_system *system, nf_resampling resampling, size_t clusters,
+                           nf_arena *arena, nf_problem *problem) {
   nf_block *blocks = NF_NEW(arena, nf_block, system->count);
   *problem = (nf_problem){.blocks = blocks,
                           .block_count = system->count,
@@ -44,25 +44,38 @@ bool nf_problem_build(const nf_system *system, nf_resampling resampling, const u
                           .iterations = system->noise.iterations,
                           .ridge = system->noise.ridge,
                           .seed = resampling.seed};
-  uint64_t next_draw = 0;
-  for (size_t b = 0; b < system->count && !arena->failed; b++) {
+  for (size_t b = 0; blocks && b < system->count; b++) {
+    blocks[b] = system->blocks[b].block;
+    blocks[b].active = system->blocks[b].active.members;
+    blocks[b].active_count = system->blocks[b].active.count;
+  }
+  return blocks;
+}
+
+void nf_address_draws(const nf_problem *problem, size_t index, const uint32_t *rounds,
+                      const uint32_t *cluster, nf_arena *arena) {
+  nf_block *block = (nf_block *)&problem->blocks[index];
+  if (index > 0)
+    block->first_draw =
+        nf_row_draw(block[-1].first_draw, block[-1].observations, nf_components(block - 1));
+  uint32_t *group =
+      problem->scheme == NF_SCHEME_ROUND ? NF_NEW(arena, uint32_t, block->observations) : NULL;
+  for (size_t k = 0; group && k < block->observations; k++) group[k] = cluster[rounds[k]];
+  block->group = group;
+}
+
+bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster,
+                      size_t clusters, nf_arena *arena, nf_problem *problem, nf_error *error) {
+  nf_block *blocks = nf_problem_start(system, resampling, clusters, arena, problem);
+  for (size_t b = 0; blocks && b < system->count; b++) {
     const nf_block_fit *fit = &system->blocks[b];
-    nf_block *block = &blocks[b];
-    *block = fit->block;
-    block->active = fit->active.members;
-    block->active_count = fit->active.count;
-    block->first_draw = next_draw;
-    next_draw = nf_row_draw(next_draw, block->observations, nf_components(block));
+    nf_address_draws(problem, b, fit->regression->rounds, cluster, arena);
     if (resampling.scheme == NF_SCHEME_ROUND) {
-      uint32_t *group = NF_NEW(arena, uint32_t, block->observations);
-      for (size_t k = 0; group && k < block->observations; k++)
-        group[k] = cluster[fit->regression->rounds[k]];
-      block->group = group;
-      block->amplitude = fit->residual;
+      blocks[b].amplitude = fit->residual;
     } else if (problem->structure == NF_NOISE_HC4) {
-      block->amplitude = hc4_amplitudes(fit, arena);
+      blocks[b].amplitude = hc4_amplitudes(fit, arena);
     } else {
-      block->root = covariance_root(fit, arena);
+      blocks[b].root = covariance_root(fit, arena);
     }
   }
   return nf_arena_ok(arena, error);

@@ -15,6 +15,13 @@ typedef struct {
 bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster,
                       size_t clusters, nf_arena *arena, nf_problem *problem, nf_error *error);
 
+/* Its two steps: the blocks without their noise, or NULL; and, block by block in order, their
+ * draws. */
+nf_block *nf_problem_start(const nf_system *system, nf_resampling resampling, size_t clusters,
+                           nf_arena *arena, nf_problem *problem);
+void nf_address_draws(const nf_problem *problem, size_t index, const uint32_t *rounds,
+                      const uint32_t *cluster, nf_arena *arena);
+
 typedef struct {
   size_t count, columns;
   double *values; /* [count][columns]; NaN in a block whose fit failed */

@@ -80,6 +80,22 @@ void nf_system_coefficients(const nf_system *system, double *beta) {
   }
 }
 
+void nf_spread_parameters(const nf_game *game, const nf_system *system, const double *beta,
+                          double *theta) {
+  size_t width = game->rules->parameters.count;
+  for (size_t pool = 0; pool < system->count; pool++, theta += width) {
+    const nf_role *role = nf_role_of_pool(game, pool);
+    const double *own = beta + system->blocks[pool].block.offset;
+    bool usable = !nf_has_too_few_rows(system->blocks[pool].regression);
+    theta[0] = 0;
+    for (int k = 0; k < role->parameter_count; k++) {
+      theta[role->parameter_ids[k]] = own[k];
+      usable &= !isnan(own[k]);
+    }
+    if (!usable) theta[0] = NAN;
+  }
+}
+
 void nf_system_free(nf_system *system) {
   for (size_t b = 0; b < system->count; b++) nf_block_fit_free(&system->blocks[b]);
   free(system->blocks);

@@ -27,6 +27,10 @@ bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_mo
 /* Runs a number of further iterations, or NF_UNTIL_CONVERGED. */
 bool nf_system_iterate(nf_system *system, int iterations, const nf_crew *crew, nf_error *error);
 void nf_system_coefficients(const nf_system *system, double *beta);
+/* θ by pool and by the model's parameters. The first is NaN for a pool with too few rows to
+ * forecast from. */
+void nf_spread_parameters(const nf_game *game, const nf_system *system, const double *beta,
+                          double *theta);
 bool nf_system_block_converged(const nf_system *system, size_t block);
 void nf_system_free(nf_system *system);
 

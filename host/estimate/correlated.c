@@ -109,8 +109,8 @@ bool nf_fit_correlated(const nf_game *game, const nf_system *system,
     nf_copy(t + whole->parameters, fit.beta + 1, whole->slacks);
     for (int j = 0; j < whole->columns; j++) t[j] /= fit.beta[0];
     if (keeps_the_limits(&whole->feasible.constraints, t)) {
-      for (int j = 0; j < whole->columns; j++)
-        beta[j] = fmin(fmax(t[j], whole->feasible.lower[j]), whole->feasible.upper[j]);
+      nf_meet_bounds(&whole->feasible, NULL, t);
+      nf_copy(beta, t, whole->columns);
       *scale = fit.beta[0] * correlations->covariance[pool * correlations->pools + pool];
     }
   }

@@ -222,3 +222,18 @@ bool nf_feasible_set_build(const nf_game *game, size_t pool, nf_hessians hessian
   nf_arena_free(&scratch);
   return ok && nf_arena_ok(arena, error);
 }
+
+void nf_meet_bounds(const nf_feasible_set *feasible, const nf_active_set *active, double *beta) {
+  int p = feasible->constraints.columns;
+  for (int j = 0; j < p; j++)
+    beta[j] = beta[j] < feasible->lower[j]   ? feasible->lower[j]
+              : beta[j] > feasible->upper[j] ? feasible->upper[j]
+                                             : beta[j];
+  for (int i = 0; active && i < active->count; i++) {
+    int row = active->members[i];
+    int j = row < feasible->constraints.count ? feasible->bounded_column[row] : -1;
+    if (j >= 0)
+      beta[j] =
+          feasible->constraints.normals[row * p + j] > 0 ? feasible->lower[j] : feasible->upper[j];
+  }
+}

@@ -5,11 +5,15 @@
 #include "base/dense.h"
 #include "kernels/common/small.h"
 
+/* A general constraint binds within this share of its terms, which allows for rounded data. */
+#define BINDING_TOLERANCE 1e-6
+
 static bool allocate(nf_regression *r, nf_arena *arena) {
   size_t rows = r->observations * (size_t)r->decisions;
   r->x = NF_MATRIX(arena, rows, (size_t)r->columns);
   r->y = NF_NEW(arena, double, rows);
   r->slack = NF_MATRIX(arena, (size_t)r->slacks, r->observations);
+  r->binding = nf_arena_array(arena, (size_t)r->slacks, r->observations, sizeof(bool));
   r->rounds = NF_NEW(arena, uint32_t, r->observations);
   r->rows = NF_NEW(arena, uint32_t, r->observations);
   return !arena->failed;
@@ -27,8 +31,15 @@ static void record_rows(const nf_role *role, const nf_frame *frame, size_t row, 
     for (int j = 0; j < r->slacks; j++)
       *x++ = nf_frame_value(frame, role->slacks[j].gradient[a], row);
   }
-  for (int j = 0; j < r->slacks; j++)
-    r->slack[(size_t)j * n + k] = nf_frame_value(frame, role->slacks[j].value, row);
+  for (int j = 0; j < r->slacks; j++) {
+    const nf_slack *slack = &role->slacks[j];
+    double terms = 0;
+    for (int a = 0; slack->hessian && a < r->decisions; a++)
+      terms +=
+          fabs(nf_frame_value(frame, slack->gradient[a], row) * *nf_frame_decision(frame, a, row));
+    r->slack[(size_t)j * n + k] = nf_frame_value(frame, slack->value, row);
+    r->binding[(size_t)j * n + k] = r->slack[(size_t)j * n + k] <= BINDING_TOLERANCE * terms;
+  }
 }
 
 /* Skips a Hessian that no parameter reaches, one that is infinite, and a repeat of the last. */
@@ -165,6 +176,7 @@ bool nf_regression_without(const nf_regression *whole, size_t begin, size_t end,
                (size_t)whole->columns * sizeof(double));
   copy_without(part->y, whole->y, whole->decisions, n, begin, end, sizeof(double));
   copy_without(part->slack, whole->slack, whole->slacks, n, begin, end, sizeof(double));
+  copy_without(part->binding, whole->binding, whole->slacks, n, begin, end, sizeof(bool));
   copy_without(part->rounds, whole->rounds, 1, n, begin, end, sizeof(uint32_t));
   copy_without(part->rows, whole->rows, 1, n, begin, end, sizeof(uint32_t));
   return true;
@@ -188,4 +200,12 @@ double nf_regression_loss(const nf_regression *r, const double *beta, size_t beg
     }
   }
   return loss;
+}
+
+void nf_constraint_normal(const nf_regression *r, int slack, size_t k, double *normal) {
+  for (size_t a = 0; a < (size_t)r->decisions; a++)
+    normal[a] =
+        r->x[(a * r->observations + k) * (size_t)r->columns + (size_t)(r->parameters + slack)];
+  double length = nf_norm(normal, (size_t)r->decisions, 1);
+  for (int a = 0; length > 0 && a < r->decisions; a++) normal[a] /= length;
 }

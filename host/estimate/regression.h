@@ -6,7 +6,7 @@
 #define NF_ESTIMATE_REGRESSION_H
 
 #include "game/game.h"
-#include "kernels/backend.h"
+#include "kernels/common/active_set.h"
 
 /* The set B, in the coefficients themselves. */
 typedef struct {
@@ -22,6 +22,7 @@ typedef struct {
   double *x;        /* [decisions][observations][columns]: the stationarity rows */
   double *y;        /* [decisions][observations] */
   double *slack;    /* [slacks][observations] */
+  bool *binding;    /* [slacks][observations] */
   uint32_t *rounds; /* [observations], ascending */
   uint32_t *rows;   /* [observations]: in the panel */
   nf_feasible_set feasible;
@@ -45,6 +46,17 @@ double nf_regression_loss(const nf_regression *regression, const double *beta, s
 static inline bool nf_has_too_few_rows(const nf_regression *regression) {
   return regression->observations * (size_t)regression->decisions < (size_t)regression->parameters;
 }
+
+static inline bool nf_binds(const nf_regression *regression, int slack, size_t k) {
+  return regression->binding[(size_t)slack * regression->observations + k];
+}
+
+/* A constraint's gradient at observation k, of length 1 unless it is 0. */
+void nf_constraint_normal(const nf_regression *regression, int slack, size_t k,
+                          double *normal /* [decisions] */);
+
+/* Brings β within its bounds, and exactly onto those in `active`, which may be NULL. */
+void nf_meet_bounds(const nf_feasible_set *feasible, const nf_active_set *active, double *beta);
 
 /* Own Hessians of the utility's terms, [count][1 + parameters][decisions][decisions]. */
 typedef struct {

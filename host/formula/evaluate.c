@@ -58,7 +58,13 @@ static void run_operation(const nf_node *node, const nf_frame *frame, size_t beg
   const double *a = nf_frame_values(frame, node->left);
   const double *b = node->right == NF_NO_NODE ? a : nf_frame_values(frame, node->right);
   switch (node->operation) {
-    case NF_SUM: fill(out, 0, frame->rows, total(a, frame->rows)); break;
+    case NF_SUM:
+      if (!frame->standing) fill(out, 0, frame->rows, total(a, frame->rows));
+      for (size_t i = 0; frame->standing && i < frame->rows; i++) {
+        out[i] = frame->standing[out + i - frame->values] +
+                 (a[i] - frame->standing[a + i - frame->values]);
+      }
+      break;
     case NF_PICK:
       for (size_t i = begin; i < end; i++) {
         out[i] = frame->players[i] == frame->named_players[node->index] ? a[i] : 0;

@@ -26,6 +26,8 @@ typedef struct {
   const double **parameters;     /* [capacity][parameters] */
   const uint32_t *players;       /* [rows] */
   const uint32_t *named_players; /* the player that each PICK index stands for */
+  /* If set, a copy of `values`: each row then sees the sums as if it alone had moved since. */
+  const double *standing;
 } nf_frame;
 
 static inline double *nf_frame_values(const nf_frame *frame, int node) {

@@ -146,6 +146,11 @@ int nf_binary(nf_graph *graph, nf_operation operation, int left, int right) {
   return simpler != NF_NO_NODE ? simpler : plain_node(graph, operation, left, right, 0);
 }
 
+int nf_others_mean(nf_graph *graph, int operand) {
+  int others = nf_binary(graph, NF_SUBTRACT, nf_unary(graph, NF_SUM, operand), operand);
+  return nf_binary(graph, NF_MULTIPLY, others, nf_leaf(graph, NF_PER_OTHER, 0));
+}
+
 void nf_graph_mark(const nf_graph *graph, int root, bool through_sums, bool *reached) {
   if (root == NF_NO_NODE || reached[root]) return;
   reached[root] = true;

@@ -70,6 +70,8 @@ int nf_unary(nf_graph *graph, nf_operation operation, int operand);
 int nf_pick(nf_graph *graph, int operand, int named_player);
 int nf_binary(nf_graph *graph, nf_operation operation, int left, int right);
 
+int nf_others_mean(nf_graph *graph, int operand);
+
 /* NaN outside the domain, so that a fault cannot vanish further on as 1/∞ would. */
 double nf_apply(nf_operation operation, double left, double right);
 

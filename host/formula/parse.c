@@ -143,9 +143,8 @@ static int parse_arguments(parser *p, function called, const char *where) {
   int sum = nf_unary(graph, NF_SUM, operand);
   if (called == SUM) return sum;
   if (called == MEAN) return nf_binary(graph, NF_DIVIDE, sum, nf_leaf(graph, NF_COUNT, 0));
-  int others = nf_binary(graph, NF_SUBTRACT, sum, operand);
-  if (called == OTHERS_SUM) return others;
-  return nf_binary(graph, NF_MULTIPLY, others, nf_leaf(graph, NF_PER_OTHER, 0));
+  return called == OTHERS_SUM ? nf_binary(graph, NF_SUBTRACT, sum, operand)
+                              : nf_others_mean(graph, operand);
 }
 
 static int parse_call(parser *p, const char *name, const char *where) {

@@ -135,6 +135,7 @@ double nf_conditions_residual(nf_solver *solver, const double *point, double mar
 static double block_slope(const nf_solver *solver, const nf_role *role, size_t i, int a, int b) {
   const nf_rules *rules = solver->game->rules;
   int d = rules->decision_count;
+  if (a < d && b < d && solver->frame.standing) return own_slope(solver, role, i, a, b);
   if (a < d)
     return b < d ? direct_slope(solver, role, i, a, b)
                  : value(solver, rules->constraints[b - d].gradient[a], i);
@@ -161,7 +162,9 @@ void nf_conditions_linearise(nf_solver *solver) {
       double *left = jacobian->left + k * (size_t)sums;
       double *right = jacobian->right + k * (size_t)sums;
       for (int s = 0; s < sums; s++) {
-        left[s] = clamped || a >= d ? 0 : weight * value(solver, role->by_sum[a * sums + s], i);
+        left[s] = clamped || a >= d || solver->frame.standing
+                      ? 0
+                      : weight * value(solver, role->by_sum[a * sums + s], i);
         right[s] = a >= d ? 0 : value(solver, rules->sum_gradients[s * d + a], i) * scale[a];
       }
     }

@@ -125,10 +125,43 @@ static void mark_equilibrium(const nf_rules *rules, const nf_role *role, bool *r
   int d = rules->decision_count;
   mark_all(rules, &role->utility, 1, reached);
   mark_all(rules, role->marginals, d, reached);
+  mark_all(rules, role->gradients, (1 + role->parameter_count) * d, reached);
   mark_all(rules, role->by_decision, d * d, reached);
   mark_all(rules, role->by_sum, d * rules->sum_count, reached);
   mark_all(rules, rules->sum_gradients, d * rules->sum_count, reached);
   mark_slacks(rules, rules->constraints, rules->constraint_count, reached);
+}
+
+static void mark_instruments(const nf_rules *rules, const nf_role *role, bool *reached) {
+  mark_all(rules, role->instruments, role->instrument_count, reached);
+}
+
+static void mark_objective(const nf_rules *rules, const nf_role *role, bool *reached) {
+  (void)role;
+  mark_all(rules, &rules->objective, 1, reached);
+}
+
+/* The model's; or else a constant, the utility's columns and lags, and the rivals' means of those.
+ */
+static bool choose_instruments(nf_rules *rules, nf_role *role) {
+  nf_graph *graph = &rules->graph;
+  role->instruments = rules->given_instruments;
+  role->instrument_count = (int)rules->model->n_instruments;
+  if (role->instruments) return true;
+  bool *reached = NF_NEW(rules->arena, bool, (size_t)role->utility + 1);
+  role->instruments = new_nodes(rules, 4 * (int)rules->columns.count + 1, 1);
+  if (!nf_graph_ok(graph)) return false;
+  nf_graph_mark(graph, role->utility, true, reached);
+  role->instruments[0] = NF_ONE;
+  role->instrument_count = 1;
+  for (int n = 0; n <= role->utility; n++) {
+    if (!reached[n] ||
+        (graph->nodes[n].operation != NF_COLUMN && graph->nodes[n].operation != NF_LAG))
+      continue;
+    role->instruments[role->instrument_count++] = n;
+    role->instruments[role->instrument_count++] = nf_others_mean(graph, n);
+  }
+  return nf_graph_ok(graph);
 }
 
 static bool make_plan(nf_rules *rules, void (*mark)(const nf_rules *, const nf_role *, bool *),
@@ -173,11 +206,13 @@ bool nf_rules_differentiate(nf_rules *rules, nf_error *error) {
   }
   bool ok = true;
   for (size_t r = 0; ok && r < rules->role_count; r++) {
-    ok = differentiate_role(rules, &rules->roles[r]);
+    ok = differentiate_role(rules, &rules->roles[r]) && choose_instruments(rules, &rules->roles[r]);
     if (ok && !depends_on_own_decisions(rules, &rules->roles[r], error)) return false;
   }
   ok = ok && differentiate_game(rules) && make_plan(rules, mark_regressors, &rules->regressors) &&
-       make_plan(rules, mark_equilibrium, &rules->equilibrium);
+       make_plan(rules, mark_equilibrium, &rules->equilibrium) &&
+       make_plan(rules, mark_instruments, &rules->instruments) &&
+       make_plan(rules, mark_objective, &rules->outcome);
   return ok || (nf_arena_ok(rules->arena, error) &&
                 nf_source_reject(&rules->source, nf_place_at("utility"), error,
                                  "the formulas and their derivatives are too large"));

@@ -42,7 +42,7 @@ void nf_solver_open(nf_solver *solver, size_t round, const double *theta, const 
   memset(solver->shock, 0, frame->rows * d * sizeof(double));
   for (size_t row = 0; row < frame->rows; row++) {
     solver->is_free[row] = solver->game->chooses[frame->first_row + row];
-    for (size_t a = 0; solver->is_free[row] && a < d; a++) {
+    for (size_t a = 0; start && solver->is_free[row] && a < d; a++) {
       *nf_frame_decision(frame, (int)a, row) = start[frame->players[row] * d + a];
     }
   }

@@ -31,8 +31,8 @@ typedef struct {
 bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena,
                       nf_solver *solver);
 
-/* Frees the rows that choose, and puts them at `start`, [players][decisions]. The others keep
- * their observed decisions. `theta` is [pools][parameters]. */
+/* Frees the rows that choose, and puts them at `start`, [players][decisions], unless it is NULL.
+ * The others keep their observed decisions. `theta` is [pools][parameters]. */
 void nf_solver_open(nf_solver *solver, size_t round, const double *theta, const double *start);
 
 /* NF_OK, NF_NOT_ISOLATED, NF_NOT_MAXIMUM, or NF_NOT_CONVERGED with the best point found. After

@@ -56,15 +56,15 @@ static const double *lag_of(const nf_panel *panel, const double *values, nf_aren
   return lag;
 }
 
-bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, bool hypothetical, nf_arena *arena,
-                  nf_game *game, nf_error *error) {
+bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, nf_arena *arena, nf_game *game,
+                  nf_error *error) {
   /* 0.29 × 100 is 28.999… in binary, and the user meant 29. */
   double held_out =
       floor(rules->model->forecast->test_fraction * (double)panel->rounds * (1 + 1e-12));
   *game = (nf_game){
       .rules = rules,
       .panel = panel,
-      .hypothetical = hypothetical,
+      .hypothetical = rules->purpose.hypothetical,
       .training_rounds = panel->rounds - (size_t)fmin(held_out, (double)panel->rounds - 1),
       .role = NF_NEW(arena, uint32_t, panel->pools),
       .named = NF_NEW(arena, uint32_t, rules->named_players.count),

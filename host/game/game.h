@@ -17,8 +17,8 @@ typedef struct {
   bool hypothetical; /* its decisions need not meet the constraints, nor all players be there */
 } nf_game;
 
-bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, bool hypothetical, nf_arena *arena,
-                  nf_game *game, nf_error *error);
+bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, nf_arena *arena, nf_game *game,
+                  nf_error *error);
 
 /* validate.c: checks every row against the rules, and finds the rows without history. */
 bool nf_game_validate(nf_game *game, nf_error *error);

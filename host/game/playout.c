@@ -54,7 +54,8 @@ void nf_playout_run(nf_playout *playout, const double *theta, const double *shoc
   size_t d = (size_t)game->rules->decision_count;
   memset(playout->previous, 0, game->panel->players * sizeof *playout->previous);
   for (size_t round = 0; round < game->panel->rounds; round++) {
-    nf_solver_open(solver, round, theta, playout->setting.start);
+    nf_solver_open(solver, round, theta,
+                   playout->setting.starts_from_data ? NULL : playout->setting.start);
     uint8_t *status = playout->status + frame->first_row;
     for (size_t row = 0; row < frame->rows; row++)
       status[row] = (uint8_t)prepare_row(playout, row, shock);

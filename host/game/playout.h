@@ -12,6 +12,7 @@ typedef struct {
   const double
       *pinned;       /* [players][decisions]: a player whose first entry is not NaN stays there */
   const bool *feeds; /* [rows]: lag() of a decision sees this row's outcome, not its data */
+  bool starts_from_data; /* the solver starts from the panel's decisions */
 } nf_setting;
 
 /* One thread's workspace, and the outcome of its last playout. */

@@ -30,6 +30,7 @@ static bool check_required(const nf_rules *rules, nf_error *error) {
                {"parameters", model->n_parameters, NF_MAX_PARAMETERS},
                {"constants", model->n_constants, NF_MAX_CONSTANTS},
                {"restrictions", model->n_restrictions, NF_MAX_RESTRICTIONS},
+               {"instruments", model->n_instruments, NF_MAX_INSTRUMENTS},
                {"players", model->n_players, NF_MAX_OVERRIDES}};
   for (size_t i = 0; i < sizeof lists / sizeof *lists; i++) {
     if (lists[i].count > lists[i].most) {
@@ -168,7 +169,7 @@ static bool read_roles(nf_rules *rules, nf_error *error) {
     drop_unused_parameters(rules, &rules->roles[i], used);
   }
   for (size_t id = 0; id < rules->parameters.count && nf_graph_ok(&rules->graph); id++) {
-    if (used[id]) continue;
+    if (used[id] || rules->purpose.hypothetical) continue;
     nf_place place =
         id < model->n_parameters ? nf_place_at("parameters[%zu]", id) : nf_place_at("players");
     /* A misspelling in the utility is the likeliest cause, and was taken for a column. */
@@ -241,9 +242,29 @@ static bool read_restriction(nf_rules *rules, size_t index, nf_error *error) {
   return true;
 }
 
-bool nf_rules_compile(const pb_model *model, nf_source source, nf_arena *arena, nf_rules *rules,
-                      nf_error *error) {
-  *rules = (nf_rules){.model = model, .source = source, .arena = arena};
+/* Only a fit needs the instruments, and so their columns. */
+static bool read_other_formulas(nf_rules *rules, nf_error *error) {
+  size_t count = rules->purpose.hypothetical ? 0 : rules->model->n_instruments;
+  nf_parsed parsed = {0};
+  rules->given_instruments = count ? NF_NEW(rules->arena, int, count) : NULL;
+  for (size_t i = 0; i < count; i++) {
+    if (!nf_arena_ok(rules->arena, error) ||
+        !nf_rules_parse(rules, rules->model->instruments[i], nf_place_at("instruments[%zu]", i),
+                        NF_IN_INSTRUMENT, NULL, &parsed, error))
+      return false;
+    rules->given_instruments[i] = parsed.node;
+  }
+  const char *objective = rules->purpose.objective;
+  if (objective && !nf_rules_parse(rules, objective, nf_place_at("objective"), NF_IN_UTILITY, NULL,
+                                   &parsed, error))
+    return false;
+  rules->objective = objective ? parsed.node : NF_ZERO;
+  return true;
+}
+
+bool nf_rules_compile(const pb_model *model, nf_source source, nf_purpose purpose, nf_arena *arena,
+                      nf_rules *rules, nf_error *error) {
+  *rules = (nf_rules){.model = model, .source = source, .purpose = purpose, .arena = arena};
   if (!check_required(rules, error)) return false;
   rules->decision_count = (int)model->n_decisions;
   rules->constraint_count = (int)model->n_constraints;
@@ -255,5 +276,5 @@ bool nf_rules_compile(const pb_model *model, nf_source source, nf_arena *arena, 
   bool ok = read_roles(rules, error);
   for (size_t i = 0; ok && i < model->n_constraints; i++) ok = read_constraint(rules, i, error);
   for (size_t i = 0; ok && i < model->n_restrictions; i++) ok = read_restriction(rules, i, error);
-  return ok && nf_rules_differentiate(rules, error);
+  return ok && read_other_formulas(rules, error) && nf_rules_differentiate(rules, error);
 }

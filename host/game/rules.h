@@ -50,6 +50,8 @@ typedef struct {
   int marginals[NF_MAX_DECISIONS];
   int *by_decision; /* [decisions][decisions]: ∂marginal/∂x with the sums held still */
   int *by_sum;      /* [decisions][sums]: ∂marginal/∂sum */
+  int instrument_count;
+  int *instruments;
 } nf_role;
 
 /* What to evaluate for a purpose: `shared` in all rows of a round, then each row's own tape. */
@@ -58,9 +60,16 @@ typedef struct {
   nf_tape *roles;
 } nf_plan;
 
+/* Why the rules are wanted, if not for a fit. */
+typedef struct {
+  bool hypothetical;     /* a changed constant may leave a parameter without effect */
+  const char *objective; /* a planner's formula, or NULL */
+} nf_purpose;
+
 typedef struct {
   const pb_model *model;
   nf_source source;
+  nf_purpose purpose;
   nf_arena *arena;
   nf_graph graph;
 
@@ -75,14 +84,16 @@ typedef struct {
   size_t role_count;
   nf_role *roles; /* the model's own, then one for each entry of `players` */
 
-  int sum_count;      /* the sums through which rivals' decisions reach a marginal utility */
-  int *sum_gradients; /* [sums][decisions]: how a row's decision moves each */
-  nf_plan regressors, equilibrium;
+  int sum_count;          /* the sums through which rivals' decisions reach a marginal utility */
+  int *sum_gradients;     /* [sums][decisions]: how a row's decision moves each */
+  int *given_instruments; /* [the model's instruments] */
+  int objective;
+  nf_plan regressors, equilibrium, instruments, outcome; /* the last is the objective's */
 } nf_rules;
 
 /* The model must have its defaults filled in, and outlive the rules. */
-bool nf_rules_compile(const pb_model *model, nf_source source, nf_arena *arena, nf_rules *rules,
-                      nf_error *error);
+bool nf_rules_compile(const pb_model *model, nf_source source, nf_purpose purpose, nf_arena *arena,
+                      nf_rules *rules, nf_error *error);
 
 /* The role's index of the model's parameter `id`, or -1. */
 static inline int nf_role_parameter(const nf_role *role, int id) {

@@ -59,7 +59,7 @@ static int resolve(void *opaque, const char *name, nf_name_use use, int offset, 
   bool may_be_declared = use == NF_NAME || c->kind == NF_IN_RESTRICTION;
   int parameter = may_be_declared ? find_parameter(c, name) : -1;
   const double *constant = may_be_declared ? nf_model_constant(rules->model, name) : NULL;
-  if (parameter >= 0 && c->kind == NF_IN_CONSTRAINT) {
+  if (parameter >= 0 && (c->kind == NF_IN_CONSTRAINT || c->kind == NF_IN_INSTRUMENT)) {
     nf_error_set(error, NASHFIT_BAD_INPUT, "the parameter '%.60s' cannot stand here", name);
     return NF_NO_NODE;
   }

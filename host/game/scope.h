@@ -5,7 +5,12 @@
 #include "formula/parse.h"
 #include "game/rules.h"
 
-typedef enum { NF_IN_UTILITY, NF_IN_CONSTRAINT, NF_IN_RESTRICTION } nf_formula_kind;
+typedef enum {
+  NF_IN_UTILITY,
+  NF_IN_CONSTRAINT,
+  NF_IN_RESTRICTION,
+  NF_IN_INSTRUMENT
+} nf_formula_kind;
 
 /* A name is a parameter of the role (of any role, if it is NULL), a constant, a decision, or else
  * a column, which is added to the rules' columns. */

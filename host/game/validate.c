@@ -153,6 +153,22 @@ static bool check_round(nf_game *game, const nf_frame *frame, nf_error *error) {
   return true;
 }
 
+/* One that lacks a lag() is 0 in that row. */
+static bool check_instruments(const nf_game *game, const nf_frame *frame, nf_error *error) {
+  const nf_rules *rules = game->rules;
+  nf_frame_run(game, &rules->instruments, frame, false);
+  for (size_t row = 0; row < frame->rows; row++) {
+    for (size_t i = 0; game->chooses[frame->first_row + row] && i < rules->model->n_instruments;
+         i++) {
+      int node = rules->given_instruments[i];
+      if (!isfinite(nf_frame_value(frame, node, row)) &&
+          !nf_game_excuse(game, frame, node, row, error))
+        return false;
+    }
+  }
+  return true;
+}
+
 bool nf_game_validate(nf_game *game, nf_error *error) {
   for (size_t row = 0; row < game->panel->rows; row++) {
     if (!check_decisions(game, row, error)) return false;
@@ -163,7 +179,8 @@ bool nf_game_validate(nf_game *game, nf_error *error) {
   for (size_t round = 0; ok && round < game->panel->rounds; round++) {
     nf_frame_open(game, round, NULL, &frame);
     nf_frame_run(game, &game->rules->regressors, &frame, false);
-    ok = check_round(game, &frame, error);
+    ok = check_round(game, &frame, error) &&
+         (!game->rules->given_instruments || check_instruments(game, &frame, error));
   }
   nf_arena_free(&scratch);
   return ok;

@@ -5,7 +5,7 @@
 #include "base/number.h"
 #include "job/simulate.h"
 #include "kernels/common/philox.h"
-#include "report/csv.h"
+#include "message/csv.h"
 #include "table/table.h"
 
 typedef enum { NORMAL, UNIFORM, BERNOULLI, CONSTANT } family;

@@ -1,4 +1,4 @@
-/* Runs the estimators that were asked for, and those that they build on. */
+/* The paper's five estimators. */
 #include <string.h>
 
 #include "job/study.h"
@@ -14,18 +14,8 @@ void nf_study_time(nf_study *study, const char *stage, double *clock) {
 }
 
 double *nf_study_theta(const nf_study *study, const double *beta, nf_arena *arena) {
-  size_t width = study->rules.parameters.count;
-  double *theta = NF_MATRIX(arena, study->panel.pools, width);
-  for (size_t pool = 0; theta && pool < study->panel.pools; pool++) {
-    const nf_role *role = nf_role_of_pool(&study->game, pool);
-    const double *own = beta + study->system.blocks[pool].block.offset;
-    bool usable = !nf_has_too_few_rows(&study->regressions[pool]);
-    for (int k = 0; k < role->parameter_count; k++) {
-      theta[pool * width + (size_t)role->parameter_ids[k]] = own[k];
-      usable &= !isnan(own[k]);
-    }
-    if (!usable) theta[pool * width] = NAN;
-  }
+  double *theta = NF_MATRIX(arena, study->panel.pools, study->rules.parameters.count);
+  if (theta) nf_spread_parameters(&study->game, &study->system, beta, theta);
   return theta;
 }
 
@@ -45,8 +35,7 @@ static bool choose_iterations(nf_study *study, int *iterations, nf_error *error)
 
 static bool fit_points(nf_study *study, double *clock, nf_error *error) {
   const nf_settings *settings = &study->settings;
-  bool only_cols = settings->estimator_count == 1 && settings->wants[NF_COLS];
-  int iterations = only_cols ? 0 : settings->noise.iterations;
+  int iterations = settings->noise.iterations;
   if (iterations == NF_CROSS_VALIDATED) {
     if (!choose_iterations(study, &iterations, error)) return false;
     nf_study_time(study, "cross-validation", clock);
@@ -66,45 +55,53 @@ static bool fit_points(nf_study *study, double *clock, nf_error *error) {
   return true;
 }
 
-/* The back end that fitted all the replicates, or NULL. */
-static const nf_backend *run_engine(nf_study *study, const nf_problem *problem,
-                                    const nf_engine *engine, nf_backend_options options,
-                                    nf_error *error) {
+static const nf_backend *run_backends(nf_study *study, const nf_system *system,
+                                      const nf_problem *problem, const nf_engine *engine,
+                                      nf_backend_options options, nf_replicates *replicates,
+                                      nf_error *error) {
   nf_backend_note absence;
   nf_runner runner = {.witness = engine->witness, .options = options, .crew = &study->crew};
   if (engine->find_accelerator && nf_work(problem, options) >= engine->least_work)
     runner.backend = engine->find_accelerator(&absence);
   if (runner.backend) {
-    if (nf_bootstrap(&study->system, problem, &runner, &study->replicates, error))
-      return runner.backend;
+    if (nf_bootstrap(system, problem, &runner, replicates, error)) return runner.backend;
     if (error->code == NASHFIT_CANCELLED) return NULL;
     nf_study_warn(study, "The GPU was set aside, and the CPU fitted every replicate: %s.",
                   error->message);
   }
   runner = (nf_runner){.backend = engine->backend, .options = options, .crew = &study->crew};
-  return nf_bootstrap(&study->system, problem, &runner, &study->replicates, error) ? runner.backend
-                                                                                   : NULL;
+  return nf_bootstrap(system, problem, &runner, replicates, error) ? runner.backend : NULL;
+}
+
+bool nf_study_run_engine(nf_study *study, const nf_system *system, const nf_problem *problem,
+                         const nf_engine *engine, int device, nf_replicates *replicates,
+                         nf_error *error) {
+  nf_backend_options options = {study->crew.threads, device, replicates->count};
+  const nf_backend *backend =
+      run_backends(study, system, problem, engine, options, replicates, error);
+  if (!backend) return false;
+  pb_run *run = study->result->run;
+  uint32_t failed = 0;
+  for (size_t j = 0; j < replicates->count; j++) failed += isnan(replicates->excess[j]) != 0;
+  NF_SET(run, failed_replicates, failed > run->failed_replicates ? failed : run->failed_replicates);
+  if (run->backend) return true; /* the first bootstrap is the large one */
+  run->backend = (char *)backend->name;
+  run->device = nf_arena_string(study->kept, replicates->device.text);
+  return true;
 }
 
 static bool resample(nf_study *study, const nf_engine *engine, int device, nf_error *error) {
   nf_resampling resampling = study->settings.resampling;
-  nf_backend_options options = {study->crew.threads, device, resampling.replicates};
   nf_arena scratch = {0};
   nf_problem problem;
-  bool ready = nf_replicates_create(resampling.replicates, study->system.columns, &study->arena,
-                                    &study->replicates, error) &&
-               nf_problem_build(&study->system, resampling, study->panel.cluster,
-                                study->panel.clusters, &scratch, &problem, error);
-  const nf_backend *backend = ready ? run_engine(study, &problem, engine, options, error) : NULL;
+  bool ok = nf_replicates_create(resampling.replicates, study->system.columns, &study->arena,
+                                 &study->replicates, error) &&
+            nf_problem_build(&study->system, resampling, study->panel.cluster,
+                             study->panel.clusters, &scratch, &problem, error) &&
+            nf_study_run_engine(study, &study->system, &problem, engine, device, &study->replicates,
+                                error);
   nf_arena_free(&scratch);
-  if (!backend) return false;
-  pb_run *run = study->result->run;
-  run->backend = (char *)backend->name;
-  run->device = nf_arena_string(study->kept, study->replicates.device.text);
-  run->has_failed_replicates = true;
-  for (size_t j = 0; j < resampling.replicates; j++)
-    run->failed_replicates += isnan(study->replicates.excess[j]) != 0;
-  return true;
+  return ok;
 }
 
 static bool combine_replicates(nf_study *study, nf_error *error) {
@@ -136,16 +133,13 @@ static bool boost(nf_study *study, nf_error *error) {
   return true;
 }
 
-bool nf_study_estimate(nf_study *study, const nf_engine *engine, int device, nf_error *error) {
-  double clock = nf_now();
-  if (!fit_points(study, &clock, error)) return false;
-  if (study->settings.resampling.replicates > 0) {
+bool nf_study_fit_paper(nf_study *study, const nf_engine *engine, int device, double *clock,
+                        nf_error *error) {
+  if (!fit_points(study, clock, error)) return false;
+  if (study->settings.resamples_cfgls && study->settings.resampling.replicates > 0) {
     if (!resample(study, engine, device, error)) return false;
-    nf_study_time(study, "bootstrap", &clock);
+    nf_study_time(study, "bootstrap", clock);
     if (!combine_replicates(study, error)) return false;
   }
-  if (!boost(study, error) || (study->replicates.count > 0 && !nf_study_correlate(study, error)))
-    return false;
-  nf_study_time(study, "ensembles", &clock);
-  return true;
+  return boost(study, error);
 }

@@ -1,7 +1,5 @@
 /* Job in, Result out. */
-#include <omp.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "job/backends.h"
 #include "job/study.h"
@@ -43,9 +41,14 @@ static bool run_stages(nf_study *study, const pb_job *job, const nf_engine *engi
   run->lead = (char *)nf_estimator_name(nf_lead_estimator(&study->settings));
   NF_SET(run, threads, (uint32_t)study->crew.threads);
   nf_study_time(study, "reading", &clock);
-  if (!nf_study_estimate(study, engine, device, error)) return false;
-  clock = nf_now();
-  if (!forecast_held_out(study, error)) return false;
+  if (!nf_study_fit_paper(study, engine, device, &clock, error) ||
+      (study->replicates.count > 0 && !nf_study_correlate(study, error)))
+    return false;
+  nf_study_record_replicates(study, NF_CFGLS, &study->replicates);
+  nf_study_time(study, "ensembles", &clock);
+  if (!nf_study_go_beyond(study, engine, device, &clock, error) ||
+      !forecast_held_out(study, error) || !nf_study_record_regrets(study, error))
+    return false;
   nf_study_time(study, "forecasts", &clock);
   nf_study_record(study);
   nf_study_record_surfaces(study);
@@ -54,34 +57,17 @@ static bool run_stages(nf_study *study, const pb_job *job, const nf_engine *engi
   return nf_arena_ok(kept, error);
 }
 
-/* Takes as much of the caller's struct as its release had. */
-static bool read_options(const nashfit_options *given, nashfit_options *options, nf_error *error) {
-  *options = (nashfit_options)NASHFIT_OPTIONS_INIT;
-  if (given && (given->size < offsetof(nashfit_options, progress_context) + sizeof(void *) ||
-                given->size > sizeof *options)) {
-    return nf_reject(
-        error,
-        "the options must start from this release's NASHFIT_OPTIONS_INIT, or an earlier one's");
-  }
-  if (given) memcpy(options, given, given->size);
-  if (options->threads < 0 || options->threads > NF_MAX_THREADS) {
-    return nf_reject(error, "threads must be from 0, for every core, to %d", NF_MAX_THREADS);
-  }
-  if (options->threads == 0) options->threads = omp_get_max_threads();
-  return options->device >= 0 || nf_reject(error, "the device cannot be negative");
-}
-
 bool nf_job_run(const pb_job *job, const nashfit_options *given, const nf_engine *engine,
                 nashfit_result **result, nf_error *error) {
   nashfit_options options;
   nf_engine named;
   *result = NULL;
-  if (!read_options(given, &options, error) ||
+  if (!nf_read_options(given, &options, error) ||
       (!engine && !nf_engine_named(options.backend, &named, error)))
     return false;
   nashfit_result *made = calloc(1, sizeof *made);
   if (!made) return nf_out_of_memory(error);
-  nf_study study = {.crew = {options.threads, options.progress, options.progress_context}};
+  nf_study study = {.crew = nf_crew_of(&options)};
   bool ok = run_stages(&study, job, engine ? engine : &named, options.device, &made->arena, error);
   made->message = study.result;
   nf_study_free(&study);

@@ -2,6 +2,7 @@
 #ifndef NF_JOB_JOB_H
 #define NF_JOB_JOB_H
 
+#include "base/parallel.h"
 #include "message/message.h"
 
 struct nashfit_job {
@@ -23,6 +24,17 @@ typedef struct {
   const nf_pair *items;
   size_t count;
 } nf_pairs;
+
+bool nf_split_pair(const char *assignment, nf_arena *arena, nf_pair *pair, nf_error *error);
+
+/* Checks a caller's options, which may be NULL, and fills in the threads. */
+bool nf_read_options(const nashfit_options *given, nashfit_options *options, nf_error *error);
+
+static inline nf_crew nf_crew_of(const nashfit_options *options) {
+  return (nf_crew){.threads = options->threads,
+                   .progress = options->progress,
+                   .context = options->progress_context};
+}
 
 bool nf_job_unpack(const nashfit_file *file, nashfit_job **job, nf_error *error);
 /* Refuses a later format, and fills in the names that errors need. */

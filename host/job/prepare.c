@@ -37,9 +37,9 @@ bool nf_study_prepare(const pb_job *job, nf_arena *kept, nf_study *study, nf_err
   nashfit_file data = {job->data_name, job->data.data ? (const void *)job->data.data : "",
                        job->data.len};
   if (!nf_settings_read(result->model, &source, kept, &study->settings, error) ||
-      !nf_rules_compile(result->model, source, arena, &study->rules, error) ||
+      !nf_rules_compile(result->model, source, (nf_purpose){0}, arena, &study->rules, error) ||
       !nf_load_panel(&study->rules, &data, arena, &study->panel, &study->reading, error) ||
-      !nf_game_bind(&study->rules, &study->panel, false, arena, &study->game, error) ||
+      !nf_game_bind(&study->rules, &study->panel, arena, &study->game, error) ||
       !nf_game_validate(&study->game, error) ||
       !nf_regressions_build(&study->game, arena, &study->regressions, error) ||
       !nf_history_build(&study->game, study->game.training_rounds, arena, &study->history, error) ||
@@ -53,6 +53,8 @@ bool nf_study_prepare(const pb_job *job, nf_arena *kept, nf_study *study, nf_err
 }
 
 void nf_study_free(nf_study *study) {
+  nf_linearised_free(&study->match.fit);
+  nf_linearised_free(&study->iv);
   nf_system_free(&study->system);
   nf_arena_free(&study->arena);
 }

@@ -1,6 +1,7 @@
 /* Writes a finished study's tables into its Result. */
 #include <string.h>
 
+#include "estimate/regret.h"
 #include "job/forecast_table.h"
 #include "job/study.h"
 
@@ -31,6 +32,7 @@ static bool is_held_by_a_limit(const nf_feasible_set *feasible, const double *be
 
 nf_status nf_study_status(const nf_study *study, nf_estimator estimator, size_t pool,
                           int parameter) {
+  if (estimator == NF_BEST) estimator = study->best;
   const nf_block_fit *fit = &study->system.blocks[pool];
   const double *beta = study->answers[estimator].beta + fit->block.offset;
   if (nf_has_too_few_rows(fit->regression)) return NF_TOO_FEW_ROWS;
@@ -39,7 +41,8 @@ nf_status nf_study_status(const nf_study *study, nf_estimator estimator, size_t 
     return own[fit->block.offset + (size_t)parameter];
   if (fit->basis.unidentified[parameter]) return NF_UNIDENTIFIED;
   if (isnan(beta[parameter]) || fit->failed ||
-      (estimator != NF_COLS && !nf_system_block_converged(&study->system, pool))) {
+      (estimator != NF_COLS && estimator < NF_IV &&
+       !nf_system_block_converged(&study->system, pool))) {
     return NF_NOT_CONVERGED;
   }
   if (nf_block_fit_is_exact(fit)) return NF_EXACT_FIT;
@@ -106,16 +109,16 @@ static void record_sample(nf_study *study) {
   }
 }
 
-static void record_replicates(nf_study *study) {
-  const nf_replicates *all = &study->replicates;
+void nf_study_record_replicates(nf_study *study, nf_estimator estimator, const nf_replicates *all) {
   size_t columns = 0;
   for (size_t pool = 0; pool < study->panel.pools; pool++)
     columns += (size_t)study->regressions[pool].parameters;
   size_t count = nf_smaller(nf_smaller(all->count, study->rules.model->bootstrap->keep),
                             MOST_KEPT_VALUES / nf_larger(columns, 1));
-  pb_replicates *kept = count ? nf_message_new(study->kept, NF_TYPE(replicates)) : NULL;
+  pb_replicates *kept =
+      count ? NF_APPEND(study->kept, study->result, replicates, replicates) : NULL;
   if (!kept) return;
-  study->result->replicates = kept;
+  kept->estimator = (char *)nf_estimator_name(estimator);
   kept->player = NF_NEW(study->kept, char *, columns);
   kept->parameter = NF_NEW(study->kept, char *, columns);
   double *values = NF_MATRIX(study->kept, count, columns);
@@ -198,12 +201,32 @@ static void record_forecasts(nf_study *study) {
   }
 }
 
+bool nf_study_record_regrets(nf_study *study, nf_error *error) {
+  nf_estimator lead = nf_lead_estimator(&study->settings);
+  const double *theta = nf_study_theta(study, study->answers[lead].beta, &study->arena);
+  nf_regret *regrets = NF_NEW(&study->arena, nf_regret, study->panel.players);
+  if (!nf_arena_ok(&study->arena, error) ||
+      !nf_measure_regret(&study->game, &study->history, theta, &study->crew, regrets, error))
+    return false;
+  for (size_t player = 0; player < study->panel.players; player++) {
+    const nf_regret *own = &regrets[player];
+    pb_regret *row = own->rows ? NF_APPEND(study->kept, study->result, regrets, regret) : NULL;
+    if (!row) continue;
+    row->player = study->player_names[player];
+    row->estimator = (char *)nf_estimator_name(lead);
+    NF_SET(row, rows, (uint32_t)own->rows);
+    NF_SET_FINITE(row, mean_forgone, own->forgone / (double)own->rows);
+    NF_SET_FINITE(row, most_forgone, own->most_forgone);
+    NF_SET_FINITE(row, mean_distance, own->distance / (double)own->rows);
+  }
+  return true;
+}
+
 void nf_study_record(nf_study *study) {
   record_sample(study);
   for (size_t i = 0; i < study->settings.estimator_count; i++) {
     for (size_t pool = 0; pool < study->panel.pools; pool++)
       record_block(study, study->settings.estimators[i], pool);
   }
-  record_replicates(study);
   record_forecasts(study);
 }

@@ -30,7 +30,7 @@ static bool rows_are_labelled(void *const *rows, size_t count) {
 
 static bool is_whole(const pb_result *result) {
   const pb_forecasts *table = result->forecasts;
-  const pb_replicates *kept = result->replicates;
+
   if (!result->model || !result->run || !result->sample || !table) return false;
   bool whole = LABELLED(result, estimates) && LABELLED(result, metrics) &&
                LABELLED(result, multipliers) && LABELLED(result->sample, players) &&
@@ -50,8 +50,13 @@ static bool is_whole(const pb_result *result) {
   for (size_t i = 0; i < result->sample->n_players; i++) {
     whole &= result->sample->players[i]->n_training_mean == result->model->n_decisions;
   }
-  return whole && (!kept || (kept->n_player == kept->n_parameter &&
-                             kept->values.len == kept->count * kept->n_player * sizeof(double)));
+  for (size_t i = 0; i < result->n_replicates; i++) {
+    const pb_replicates *kept = result->replicates[i];
+    whole &= kept->n_player == kept->n_parameter &&
+             kept->values.len == kept->count * kept->n_player * sizeof(double);
+  }
+  return whole && LABELLED(result, replicates) && LABELLED(result, validation) &&
+         LABELLED(result, first_stages) && LABELLED(result, regrets);
 }
 
 bool nf_result_admit(pb_result *result, const char *name, nf_arena *arena, nf_error *error) {

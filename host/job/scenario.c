@@ -2,9 +2,10 @@
 
 #include <math.h>
 
-bool nf_scenario_compile(const pb_model *model, nf_source source, nf_scenario *scenario,
-                         nf_error *error) {
-  return nf_rules_compile(model, source, &scenario->arena, &scenario->rules, error);
+bool nf_scenario_compile(const pb_model *model, nf_source source, const char *objective,
+                         nf_scenario *scenario, nf_error *error) {
+  return nf_rules_compile(model, source, (nf_purpose){true, objective}, &scenario->arena,
+                          &scenario->rules, error);
 }
 
 bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error) {
@@ -36,7 +37,7 @@ bool nf_scenario_bind(nf_scenario *scenario, nf_error *error) {
   const nf_panel *panel = &scenario->panel;
   nf_game *game = &scenario->game;
   size_t d = (size_t)scenario->rules.decision_count;
-  if (!nf_game_bind(&scenario->rules, panel, true, &scenario->arena, game, error)) return false;
+  if (!nf_game_bind(&scenario->rules, panel, &scenario->arena, game, error)) return false;
   for (size_t a = 0; a < d; a++) {
     double largest = 0;
     for (size_t player = 0; player < panel->players; player++) {
@@ -52,7 +53,7 @@ bool nf_scenario_bind(nf_scenario *scenario, nf_error *error) {
     }
   }
   /* Again, so that the lags see the stand-ins. */
-  if (!nf_game_bind(&scenario->rules, panel, true, &scenario->arena, game, error)) return false;
+  if (!nf_game_bind(&scenario->rules, panel, &scenario->arena, game, error)) return false;
 
   return nf_game_validate(game, error);
 }

@@ -19,16 +19,16 @@ typedef struct {
 } nf_scenario;
 
 /* First: the rules. */
-bool nf_scenario_compile(const pb_model *model, nf_source source, nf_scenario *scenario,
-                         nf_error *error);
+bool nf_scenario_compile(const pb_model *model, nf_source source, const char *objective,
+                         nf_scenario *scenario, nf_error *error);
 /* Then: a panel that was loaded for rules of the same model. It is not changed. */
 bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error);
 /* Last, after any change to `start` or to the panel's columns: binds and validates. */
 bool nf_scenario_bind(nf_scenario *scenario, nf_error *error);
 
 static inline nf_setting nf_scenario_setting(const nf_scenario *scenario) {
-  return (nf_setting){&scenario->game, scenario->start, scenario->spread, NULL,
-                      scenario->unobserved};
+  return (nf_setting){
+      &scenario->game, scenario->start, scenario->spread, NULL, scenario->unobserved, false};
 }
 
 #endif

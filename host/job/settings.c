@@ -21,6 +21,9 @@ static const struct {
     [NF_CORRELATED + NF_BUMPING] = {"correlated_bumping", false, true, true},
     [NF_CORRELATED + NF_BOOSTING] = {"correlated_boosting", false, true, true},
 
+    [NF_IV] = {"iv", false, false, true},
+    [NF_MATCH] = {"match", false, false, true},
+    [NF_BEST] = {"best", true, false, true},
 };
 
 const char *nf_estimator_name(nf_estimator estimator) {
@@ -35,7 +38,7 @@ bool nf_wants_correlated(const nf_settings *settings) {
 }
 
 nf_estimator nf_lead_estimator(const nf_settings *settings) {
-  static const nf_estimator preferred[] = {NF_CFGLS, NF_BAGGING};
+  static const nf_estimator preferred[] = {NF_BEST, NF_MATCH, NF_IV, NF_CFGLS, NF_BAGGING};
   for (size_t i = 0; i < sizeof preferred / sizeof *preferred; i++) {
     if (settings->wants[preferred[i]]) return preferred[i];
   }
@@ -94,6 +97,7 @@ bool nf_estimator_named(const char *name, const nf_source *source, nf_place plac
 
 static bool read_estimators(const pb_model *model, const nf_source *source, nf_settings *settings,
                             nf_error *error) {
+  bool iterates = false;
   for (size_t i = 0; i < model->n_estimators; i++) {
     nf_place place = nf_place_at("estimators[%zu]", i);
     nf_estimator e = 0;
@@ -106,7 +110,10 @@ static bool read_estimators(const pb_model *model, const nf_source *source, nf_s
       settings->resampling.replicates = model->bootstrap->replicates;
     if (!settings->wants[e]) settings->estimators[settings->estimator_count++] = e;
     settings->wants[e] = true;
+    settings->resamples_cfgls |= estimators[e].uses_replicates && e != NF_IV && e != NF_MATCH;
+    iterates |= e != NF_COLS && e != NF_IV && e != NF_MATCH;
   }
+  if (!iterates) settings->noise.iterations = 0;
   return true;
 }
 

@@ -11,7 +11,10 @@ typedef enum {
   NF_BUMPING,
   NF_BOOSTING,
   NF_CORRELATED, /* plus one of the five above */
-  NF_ESTIMATORS = 2 * NF_CORRELATED
+  NF_IV = 2 * NF_CORRELATED,
+  NF_MATCH,
+  NF_BEST,
+  NF_ESTIMATORS
 } nf_estimator;
 
 const char *nf_estimator_name(nf_estimator estimator);
@@ -25,6 +28,7 @@ typedef struct {
   nf_estimator estimators[NF_ESTIMATORS]; /* in the order asked */
   size_t estimator_count;
   bool wants[NF_ESTIMATORS];
+  bool resamples_cfgls;
 } nf_settings;
 
 bool nf_wants_correlated(const nf_settings *settings);

@@ -5,7 +5,7 @@
 #include "game/scope.h"
 #include "job/scenario.h"
 #include "kernels/common/philox.h"
-#include "report/csv.h"
+#include "message/csv.h"
 #include "table/cells.h"
 
 typedef struct {
@@ -39,8 +39,8 @@ static bool open_scenario(simulator *s, nf_error *error) {
   nashfit_file data = {job->data_name, job->data.data, job->data.len};
   nf_reading reading = {.decisions_optional = true, .table = &s->table};
   nf_panel panel;
-  return nf_scenario_compile(model, (nf_source){job->model_name, job->model_text}, &s->scenario,
-                             error) &&
+  return nf_scenario_compile(model, (nf_source){job->model_name, job->model_text}, NULL,
+                             &s->scenario, error) &&
          nf_load_panel(&s->scenario.rules, &data, arena, &panel, &reading, error) &&
          nf_scenario_adopt(&s->scenario, &panel, error) && nf_scenario_bind(&s->scenario, error);
 }

@@ -5,6 +5,8 @@
 #include "estimate/correlation.h"
 #include "estimate/ensembles.h"
 #include "estimate/forecast.h"
+#include "estimate/iv.h"
+#include "estimate/match.h"
 #include "game/load.h"
 #include "job/backends.h"
 #include "job/job.h"
@@ -37,6 +39,10 @@ typedef struct {
   nf_system system;
   nf_replicates replicates;
   nf_spread spread;
+  nf_linearised iv;
+  nf_first_stage *first_stages; /* [pools] */
+  nf_match match;
+  nf_estimator best; /* what NF_BEST stands for */
   nf_answer answers[NF_ESTIMATORS];
   nf_forecast last, mean;
 
@@ -53,9 +59,13 @@ void nf_study_free(nf_study *study);
 bool nf_job_run(const pb_job *job, const nashfit_options *options, const nf_engine *engine,
                 nashfit_result **result, nf_error *error);
 
-/* estimates.c: fills the answers' coefficients. */
-bool nf_study_estimate(nf_study *study, const nf_engine *engine, int device, nf_error *error);
-/* θ by pool and by the model's parameters; NaN for a pool with too few rows to forecast from. */
+/* estimates.c: fills the answers of the paper's five. */
+bool nf_study_fit_paper(nf_study *study, const nf_engine *engine, int device, double *clock,
+                        nf_error *error);
+bool nf_study_run_engine(nf_study *study, const nf_system *system, const nf_problem *problem,
+                         const nf_engine *engine, int device, nf_replicates *replicates,
+                         nf_error *error);
+/* As nf_spread_parameters gives it; NULL if memory ran out. */
 double *nf_study_theta(const nf_study *study, const double *beta, nf_arena *arena);
 /* Adds the time since `*clock` to the Result, and moves the clock. */
 void nf_study_time(nf_study *study, const char *stage, double *clock);
@@ -63,9 +73,25 @@ void nf_study_time(nf_study *study, const char *stage, double *clock);
 /* coalitions.c: needs the replicates and the five base estimators. */
 bool nf_study_correlate(nf_study *study, nf_error *error);
 
+/* unbiased.c: iv, match and best, as far as they are wanted; and the two fits alone. */
+bool nf_study_go_beyond(nf_study *study, const nf_engine *engine, int device, double *clock,
+                        nf_error *error);
+bool nf_study_fit_iv(nf_study *study, nf_error *error);
+bool nf_study_start_match(nf_study *study, bool thorough, nf_error *error);
+
+typedef struct {
+  nf_estimator best;
+  nf_shrinkage shrinkage;
+} nf_choice;
+
+/* validation.c */
+bool nf_study_validate(nf_study *study, nf_choice *choice, nf_error *error);
+
 /* record.c, surfaces.c and warnings.c write the Result. A failed allocation shows in the kept
  * arena. */
 void nf_study_record(nf_study *study);
+void nf_study_record_replicates(nf_study *study, nf_estimator estimator, const nf_replicates *all);
+bool nf_study_record_regrets(nf_study *study, nf_error *error);
 void nf_study_record_surfaces(nf_study *study);
 nf_status nf_study_status(const nf_study *study, nf_estimator estimator, size_t pool,
                           int parameter);

@@ -86,16 +86,16 @@ static void warn_of_estimates(nf_study *study) {
     bool by_parameter;
     const char *before, *after;
   } kinds[] = {
-      {NF_TOO_FEW_ROWS, false, "Fewer training rows than parameters: ",
+      {NF_TOO_FEW_ROWS, false, "fewer training rows than parameters for ",
        ". Their values mean little, and forecasts hold these players at their previous decisions."},
-      {NF_UNIDENTIFIED, true, "The data cannot determine ",
-       ": the terms are collinear or never vary. Each is given a least-norm value and no standard "
-       "error."},
-      {NF_NOT_CONVERGED, false, "The fit did not converge for ", ". Its last values are shown."},
-      {NF_EXACT_FIT, false, "The Nash conditions hold exactly for ",
+      {NF_UNIDENTIFIED, true, "the data cannot determine ",
+       ". Other values would fit as well, so these get no standard error."},
+      {NF_NOT_CONVERGED, false, "the fit did not converge for ", ". Its last values are shown."},
+      {NF_EXACT_FIT, false, "the Nash conditions hold exactly for ",
        ", so the bootstrap has no noise to work with."},
   };
   nf_estimator judged = nf_lead_estimator(&study->settings);
+  const char *judge = nf_estimator_name(judged == NF_BEST ? study->best : judged);
   for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++) {
     name_list list = {0};
     for (size_t pool = 0; pool < study->panel.pools; pool++) {
@@ -109,7 +109,7 @@ static void warn_of_estimates(nf_study *study) {
       }
     }
     if (list.count > 0)
-      nf_study_warn(study, "%s%s%s", kinds[i].before, list_text(&list), kinds[i].after);
+      nf_study_warn(study, "%s: %s%s%s", judge, kinds[i].before, list_text(&list), kinds[i].after);
   }
 }
 
@@ -145,7 +145,33 @@ static void warn_of_coalitions(nf_study *study) {
                 list_text(&list));
 }
 
+static void warn_of_instruments(nf_study *study) {
+  name_list few = {0};
+  name_list weak = {0};
+  for (size_t pool = 0; study->result->n_first_stages > 0 && pool < study->panel.pools; pool++) {
+    const nf_first_stage *stage = &study->first_stages[pool];
+    if (nf_has_too_few_rows(&study->regressions[pool]) || stage->strength >= NF_WEAK_INSTRUMENTS)
+      continue;
+    list_add(stage->too_few ? &few : &weak, study->pool_names[pool], NULL);
+  }
+  if (few.count > 0) {
+    nf_study_warn(study,
+                  "iv has too few instruments for %s, so parameters are unidentified. It needs "
+                  "columns that move "
+                  "the others' decisions but are not in the player's own utility.",
+                  list_text(&few));
+  }
+  if (weak.count > 0) {
+    nf_study_warn(study,
+                  "iv's instruments are weak for %s (first-stage F below %d): its estimates may be "
+                  "biased, and its "
+                  "intervals too narrow.",
+                  list_text(&weak), (int)NF_WEAK_INSTRUMENTS);
+  }
+}
+
 void nf_study_warn_of_fit(nf_study *study) {
+  warn_of_instruments(study);
   warn_of_coalitions(study);
   warn_of_estimates(study);
   size_t failed = study->result->run->failed_replicates;
@@ -153,7 +179,7 @@ void nf_study_warn_of_fit(nf_study *study) {
     nf_study_warn(study,
                   "%zu of the %zu replicates could not be fitted for some player, and are left out "
                   "of its figures.",
-                  failed, study->replicates.count);
+                  failed, study->settings.resampling.replicates);
   }
   warn_of_forecasts(
       study, NF_NOT_ISOLATED,

@@ -42,6 +42,11 @@ bool nf_message_all_known(const void *message, const char *name, nf_error *error
 size_t nf_field_item_size(const nf_field *field);
 /* How many values the field holds, and where they are. */
 size_t nf_field_values(const void *message, const nf_field *field, const char **values);
+/* One of those values, of a double or uint32 field. */
+static inline double nf_field_number(const nf_field *field, const void *value) {
+  return field->type == PROTOBUF_C_TYPE_DOUBLE ? *(const double *)value : *(const uint32_t *)value;
+}
+
 bool nf_field_is_map(const nf_field *field);
 
 #endif

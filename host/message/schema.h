@@ -27,6 +27,9 @@ typedef Nashfit__V1__Replicates pb_replicates;
 typedef Nashfit__V1__Correlations pb_correlations;
 typedef Nashfit__V1__Coalition pb_coalition;
 typedef Nashfit__V1__Surface pb_surface;
+typedef Nashfit__V1__Validation pb_validation;
+typedef Nashfit__V1__FirstStage pb_first_stage;
+typedef Nashfit__V1__Regret pb_regret;
 
 #define NF_TYPE(name) (&nashfit__v1__##name##__descriptor)
 

@@ -2,8 +2,8 @@
 #ifndef NF_REPORT_FIGURES_H
 #define NF_REPORT_FIGURES_H
 
+#include "job/view.h"
 #include "report/page.h"
-#include "report/view.h"
 
 void nf_draw_forecasts(const nf_view *view, nf_text *out);
 void nf_draw_histograms(const nf_view *view, nf_text *out);

@@ -1,8 +1,8 @@
-/* What a Result says, in sentences that the summary and the report share. */
+#include "report/findings.h"
+
 #include <string.h>
 
 #include "base/number.h"
-#include "report/view.h"
 
 enum { MOST_COALITIONS = 8 };
 
@@ -45,8 +45,77 @@ static void name_coalitions(const pb_result *result, nf_text *out) {
   if (count > 0) nf_text_add(out, ".\n");
 }
 
+static void explain_best(const pb_result *result, nf_text *out) {
+  const char *best = result->run->best;
+  const pb_validation *own = NULL;
+  const pb_validation *rivals[2] = {NULL, NULL}; /* the next estimator, and the better baseline */
+  for (size_t i = 0; best && i < result->n_validation; i++) {
+    const pb_validation *row = result->validation[i];
+    const pb_validation **rival = &rivals[nf_is_baseline(row->estimator)];
+    if (strcmp(row->estimator, best) == 0) {
+      own = row;
+    } else if (row->has_rmse && (!*rival || row->rmse < (*rival)->rmse)) {
+      *rival = row;
+    }
+  }
+  if (!own || !rivals[0] || !rivals[1]) return;
+  nf_text_printf(out,
+                 "best is %s, which forecast best in cross-validation within the training rounds: "
+                 "an RMSE of %s, against %s for %s.",
+                 best, nf_format_rounded(own->rmse, 4).text,
+                 nf_format_rounded(rivals[0]->rmse, 4).text, rivals[0]->estimator);
+  if (!(own->rmse < rivals[1]->rmse)) {
+    nf_text_printf(out, " There it did not beat the baseline %s (%s).", rivals[1]->estimator,
+                   nf_format_rounded(rivals[1]->rmse, 4).text);
+  }
+  nf_text_char(out, '\n');
+}
+
+static void qualify_intervals(const nf_view *view, nf_text *out) {
+  const pb_result *result = view->result;
+  if (nf_replicates_of(result, "cfgls")) {
+    nf_text_add(out,
+                "The intervals of cfgls and bagging show sampling noise only. They do not cover "
+                "the bias that noisy decisions give "
+                "the paper's estimators; iv's do, given good instruments.\n");
+  }
+  const pb_first_stage *weakest = NULL;
+  for (size_t i = 0; i < result->n_first_stages; i++) {
+    if (result->first_stages[i]->has_strength &&
+        (!weakest || result->first_stages[i]->strength < weakest->strength))
+      weakest = result->first_stages[i];
+  }
+  if (weakest)
+    nf_text_printf(out, "iv's weakest first stage is %s's, with an F of %s.\n", weakest->player,
+                   nf_format_rounded(weakest->strength, 3).text);
+}
+
+static void describe_regret(const pb_result *result, nf_text *out) {
+  const pb_regret *worst = NULL;
+  double forgone = 0;
+  double distance = 0;
+  double rows = 0;
+  for (size_t i = 0; i < result->n_regrets; i++) {
+    const pb_regret *own = result->regrets[i];
+    forgone += own->rows * own->mean_forgone;
+    distance += own->rows * own->mean_distance;
+    rows += own->rows;
+    if (!worst || own->mean_forgone > worst->mean_forgone) worst = own;
+  }
+  if (!worst || rows == 0) return;
+  nf_text_printf(out,
+                 "On average a decision lies %s from its best response, and forgoes %s of utility; "
+                 "%s forgoes most, %s.\n",
+                 nf_format_rounded(distance / rows, 3).text,
+                 nf_format_rounded(forgone / rows, 3).text, worst->player,
+                 nf_format_rounded(worst->mean_forgone, 3).text);
+}
+
 void nf_view_findings(const nf_view *view, nf_text *out) {
   if (view->parameters == 0) return;
+  explain_best(view->result, out);
   compare_with_baselines(view, nf_view_estimate(view, view->lead, 0)->estimator, out);
+  qualify_intervals(view, out);
+  describe_regret(view->result, out);
   name_coalitions(view->result, out);
 }

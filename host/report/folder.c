@@ -5,8 +5,8 @@
 
 #include "base/file.h"
 #include "job/job.h"
+#include "message/csv.h"
 #include "message/json.h"
-#include "report/csv.h"
 #include "report/figures.h"
 
 static void write_estimates(const void *subject, nf_text *out) {
@@ -17,6 +17,11 @@ static void write_estimates(const void *subject, nf_text *out) {
 static void write_metrics(const void *subject, nf_text *out) {
   const pb_result *result = subject;
   nf_csv_messages(NF_TYPE(metric), (void *const *)result->metrics, result->n_metrics, out);
+}
+
+static void write_regrets(const void *subject, nf_text *out) {
+  const pb_result *result = subject;
+  nf_csv_messages(NF_TYPE(regret), (void *const *)result->regrets, result->n_regrets, out);
 }
 
 static void write_forecasts(const void *subject, nf_text *out) {
@@ -39,7 +44,7 @@ static const nf_folder_entry files[] = {
     {"result.pb", nf_message_pack},     {"result.json", nf_json_write},
     {"estimates.csv", write_estimates}, {"forecasts.csv", write_forecasts},
     {"metrics.csv", write_metrics},     {"correlations.csv", write_correlations},
-    {"report.html", nf_write_report},
+    {"regret.csv", write_regrets},      {"report.html", nf_write_report},
 };
 
 enum { FILES = sizeof files / sizeof *files };

@@ -14,16 +14,10 @@ static const struct {
 
 enum { MARKS = sizeof marks / sizeof *marks };
 
-static double replicate(const pb_replicates *kept, size_t j, size_t column) {
-  double value = NAN;
-  memcpy(&value, kept->values.data + (j * kept->n_player + column) * sizeof value, sizeof value);
-  return value;
-}
-
 static void draw_histogram(const nf_view *view, size_t column, nf_text *out) {
-  const pb_replicates *kept = view->result->replicates;
+  const pb_replicates *kept = nf_replicates_of(view->result, "cfgls");
   nf_range drawn = NF_EMPTY_RANGE;
-  for (size_t j = 0; j < kept->count; j++) nf_range_include(&drawn, replicate(kept, j, column));
+  for (size_t j = 0; j < kept->count; j++) nf_range_include(&drawn, nf_replicate(kept, j, column));
   nf_range range = drawn;
   double marked[MARKS];
   for (size_t m = 0; m < MARKS; m++) {
@@ -37,7 +31,7 @@ static void draw_histogram(const nf_view *view, size_t column, nf_text *out) {
   double counts[BINS] = {0};
   double tallest = 1;
   for (size_t j = 0; j < kept->count; j++) {
-    double place = (replicate(kept, j, column) - drawn.low) / width;
+    double place = (nf_replicate(kept, j, column) - drawn.low) / width;
     if (place >= 0) tallest = fmax(tallest, ++counts[place < BINS ? (int)place : BINS - 1]);
   }
   nf_chart chart = {out,
@@ -62,7 +56,7 @@ static void draw_histogram(const nf_view *view, size_t column, nf_text *out) {
 }
 
 void nf_draw_histograms(const nf_view *view, nf_text *out) {
-  const pb_replicates *kept = view->result->replicates;
+  const pb_replicates *kept = nf_replicates_of(view->result, "cfgls");
   if (!kept || kept->n_player != view->parameters) return;
   nf_section_open("bootstrap", "Bootstrap distributions",
                   "Each parameter's cFGLS estimate over the replicates. A tall bar at one end is a "

@@ -3,6 +3,7 @@
 
 #include "base/number.h"
 #include "report/figures.h"
+#include "report/findings.h"
 
 #define ROUNDING 1e-12
 enum { MOST_ROWS = 300, DIGITS = 4 };
@@ -29,7 +30,8 @@ static void write_findings(const nf_view *view, nf_text *out) {
 static void close_table(size_t rows, nf_text *out) {
   nf_text_add(out, "</table></div>\n");
   if (rows > MOST_ROWS)
-    nf_text_printf(out, "<p class='note'>The first %d of %zu rows; estimates.csv has them all.</p>",
+    nf_text_printf(out,
+                   "<p class='note'>The first %d of %zu rows; the output folder has them all.</p>",
                    MOST_ROWS, rows);
   nf_section_close(out);
 }
@@ -64,16 +66,22 @@ static void write_errors(const nf_view *view, nf_text *out) {
   close_table(0, out);
 }
 
-static void open_parameter_row(const pb_estimate *row, nf_text *out) {
+/* `first`, if not NULL, is shown before the row that has the standard error. */
+static void open_parameter_row(const pb_estimate *first, const pb_estimate *row, nf_text *out) {
   nf_text_add(out, "<tr>");
   nf_html_cell(row->player, out);
   nf_html_cell(row->parameter, out);
+  if (first) nf_html_number_cell(NF_OR_NAN(first, value), DIGITS, out);
   nf_html_number_cell(NF_OR_NAN(row, value), DIGITS, out);
   nf_html_number_cell(NF_OR_NAN(row, std_error), 2, out);
 }
 
-static void open_parameter_table(const char *estimator, nf_text *out) {
+static void open_parameter_table(const char *first, const char *estimator, nf_text *out) {
   nf_text_add(out, "<div class='scroll'><table><tr><th>player<th>parameter<th class='n'>");
+  if (first) {
+    nf_html_text(first, out);
+    nf_text_add(out, "<th class='n'>");
+  }
   nf_html_text(estimator, out);
   nf_text_add(out, "<th class='n'>std error");
 }
@@ -81,14 +89,17 @@ static void open_parameter_table(const char *estimator, nf_text *out) {
 static void write_parameters(const nf_view *view, nf_text *out) {
   if (view->parameters == 0) return;
   nf_section_open("parameters", "Parameters", NULL, out);
-  open_parameter_table(nf_view_estimate(view, view->lead, 0)->estimator, out);
+  bool apart = view->lead != view->interval;
+  open_parameter_table(apart ? nf_view_estimate(view, view->lead, 0)->estimator : NULL,
+                       nf_view_estimate(view, view->interval, 0)->estimator, out);
   nf_text_add(out, "<th class='n'>2.5%<th class='n'>97.5%<th>status</tr>\n");
   for (size_t k = 0; k < view->parameters && k < MOST_ROWS; k++) {
-    const pb_estimate *row = nf_view_estimate(view, view->lead, k);
-    open_parameter_row(row, out);
+    const pb_estimate *lead = nf_view_estimate(view, view->lead, k);
+    const pb_estimate *row = nf_view_estimate(view, view->interval, k);
+    open_parameter_row(apart ? lead : NULL, row, out);
     nf_html_number_cell(NF_OR_NAN(row, lower), DIGITS, out);
     nf_html_number_cell(NF_OR_NAN(row, upper), DIGITS, out);
-    nf_html_cell(strcmp(row->status, "ok") == 0 ? "" : row->status, out);
+    nf_html_cell(strcmp(lead->status, "ok") == 0 ? "" : lead->status, out);
     nf_text_add(out, "</tr>\n");
   }
   close_table(view->parameters, out);
@@ -103,13 +114,13 @@ static void write_bias(const nf_view *view, nf_text *out) {
   nf_section_open(
       "bias", "Bias of the ensembles",
       "Each ensemble's value minus cFGLS's. It does not show the bias that they all share.", out);
-  open_parameter_table("cfgls", out);
+  open_parameter_table(NULL, "cfgls", out);
   for (size_t e = 0; e < 3; e++) {
     if (found[e] >= 0) nf_text_printf(out, "<th class='n'>%s bias", ensembles[e]);
   }
   nf_text_add(out, "</tr>\n");
   for (size_t k = 0; k < view->parameters && k < MOST_ROWS; k++) {
-    open_parameter_row(nf_view_estimate(view, (size_t)plain, k), out);
+    open_parameter_row(NULL, nf_view_estimate(view, (size_t)plain, k), out);
     for (size_t e = 0; e < 3; e++) {
       if (found[e] < 0) continue;
       const pb_estimate *row = nf_view_estimate(view, (size_t)found[e], k);
@@ -120,6 +131,57 @@ static void write_bias(const nf_view *view, nf_text *out) {
     nf_text_add(out, "</tr>\n");
   }
   close_table(view->parameters, out);
+}
+
+/* A table whose columns are the fields of the rows' type. */
+static void write_rows(const char *header, void *const *rows, size_t count, nf_text *out) {
+  nf_text_printf(out, "<div class='scroll'><table><tr>%s</tr>\n", header);
+  for (size_t i = 0; i < count && i < MOST_ROWS; i++) {
+    const nf_message_type *type = ((const ProtobufCMessage *)rows[i])->descriptor;
+    nf_text_add(out, "<tr>");
+    for (const nf_field *field = type->fields; field < type->fields + type->n_fields; field++) {
+      const char *value = NULL;
+      bool present = nf_field_values(rows[i], field, &value) > 0;
+      if (field->type == PROTOBUF_C_TYPE_STRING) {
+        nf_html_cell(*(const char *const *)value, out);
+      } else {
+        nf_html_number_cell(present ? nf_field_number(field, value) : NAN, DIGITS, out);
+      }
+    }
+    nf_text_add(out, "</tr>\n");
+  }
+  close_table(count, out);
+}
+
+static void write_diagnostics(const pb_result *result, nf_text *out) {
+  if (result->n_validation > 0) {
+    nf_section_open("validation", "Cross-validation",
+                    "Within the training rounds, each fitted on earlier rounds only. This is what "
+                    "chooses <i>best</i>.",
+                    out);
+    write_rows("<th>estimator<th class='n'>RMSE", (void *const *)result->validation,
+               result->n_validation, out);
+  }
+  if (result->n_first_stages > 0) {
+    nf_section_open("instruments", "Strength of the instruments",
+                    "Below an F of 10, iv cannot be relied on. An empty F means that no regressor "
+                    "needs an instrument.",
+                    out);
+    write_rows(
+        "<th>player<th class='n'>instruments<th class='n'>endogenous terms<th "
+        "class='n'>first-stage F",
+        (void *const *)result->first_stages, result->n_first_stages, out);
+  }
+  if (result->n_regrets > 0) {
+    nf_section_open("regret", "How near to Nash",
+                    "The utility that each player gave up in the training rounds, against its best "
+                    "response to what the others did.",
+                    out);
+    write_rows(
+        "<th>player<th>estimator<th class='n'>rows<th class='n'>mean forgone<th class='n'>most "
+        "forgone<th class='n'>mean distance",
+        (void *const *)result->regrets, result->n_regrets, out);
+  }
 }
 
 static void write_model(const pb_result *result, nf_text *out) {
@@ -144,6 +206,7 @@ void nf_write_report(const void *result, nf_text *out) {
   write_bias(&view, out);
   nf_draw_contours(&view, out);
   nf_draw_correlations(&view, out);
+  write_diagnostics(view.result, out);
   write_model(view.result, out);
   nf_page_close(out);
 }

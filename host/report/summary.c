@@ -6,9 +6,9 @@
 #include "base/number.h"
 #include "base/unicode.h"
 #include "job/job.h"
-#include "report/view.h"
+#include "report/findings.h"
 
-enum { MOST_PARAMETERS = 40, MOST_BESIDE = 4, DIGITS = 4, LINE_WIDTH = 96 };
+enum { MOST_PARAMETERS = 40, MOST_SHOWN = 4, DIGITS = 4, LINE_WIDTH = 96 };
 
 static void add_interval(nf_grid *grid, const pb_estimate *row) {
   char text[2 * sizeof(nf_digits) + 8] = "";
@@ -21,32 +21,36 @@ static void add_interval(nf_grid *grid, const pb_estimate *row) {
 
 static void write_parameters(const nf_view *view, nf_text *out) {
   if (view->parameters == 0) return;
-  size_t beside[MOST_BESIDE];
-  size_t beside_count = 0;
-  for (size_t e = 0; e < view->estimators && beside_count < MOST_BESIDE; e++) {
-    if (e != view->lead) beside[beside_count++] = e;
+  /* The lead, then the one with the intervals if that is another, then a few more. */
+  size_t shown[MOST_SHOWN] = {view->lead, view->interval};
+  size_t before = view->lead == view->interval ? 1 : 2;
+  size_t count = before;
+  for (size_t e = 0; e < view->estimators && count < MOST_SHOWN; e++) {
+    if (e != view->lead && e != view->interval) shown[count++] = e;
   }
   char alignment[16];
-  (void)snprintf(alignment, sizeof alignment, "llrrr%.*sl", (int)beside_count, "rrrr");
+  (void)snprintf(alignment, sizeof alignment, "llrr%.*sl", (int)count, "rrrrr");
   nf_grid grid = {.alignment = alignment};
   nf_grid_row(&grid, "player\tparameter");
-  nf_grid_text(&grid, nf_view_estimate(view, view->lead, 0)->estimator);
-  nf_grid_row(&grid, "std error\t95% interval");
-  for (size_t i = 0; i < beside_count; i++)
-    nf_grid_text(&grid, nf_view_estimate(view, beside[i], 0)->estimator);
+  for (size_t i = 0; i < count; i++) {
+    nf_grid_text(&grid, nf_view_estimate(view, shown[i], 0)->estimator);
+    if (i + 1 == before) nf_grid_row(&grid, "std error\t95% interval");
+  }
   nf_grid_text(&grid, "");
   for (size_t k = 0; k < view->parameters && k < MOST_PARAMETERS; k++) {
-    const pb_estimate *row = nf_view_estimate(view, view->lead, k);
+    const pb_estimate *lead = nf_view_estimate(view, view->lead, k);
     bool same_player =
-        k > 0 && strcmp(row->player, nf_view_estimate(view, view->lead, k - 1)->player) == 0;
-    nf_grid_text(&grid, same_player ? "" : row->player);
-    nf_grid_text(&grid, row->parameter);
-    nf_grid_number(&grid, NF_OR_NAN(row, value), DIGITS);
-    nf_grid_number(&grid, NF_OR_NAN(row, std_error), 2);
-    add_interval(&grid, row);
-    for (size_t i = 0; i < beside_count; i++)
-      nf_grid_number(&grid, NF_OR_NAN(nf_view_estimate(view, beside[i], k), value), DIGITS);
-    nf_grid_text(&grid, strcmp(row->status, "ok") == 0 ? "" : row->status);
+        k > 0 && strcmp(lead->player, nf_view_estimate(view, view->lead, k - 1)->player) == 0;
+    nf_grid_text(&grid, same_player ? "" : lead->player);
+    nf_grid_text(&grid, lead->parameter);
+    for (size_t i = 0; i < count; i++) {
+      const pb_estimate *row = nf_view_estimate(view, shown[i], k);
+      nf_grid_number(&grid, NF_OR_NAN(row, value), DIGITS);
+      if (i + 1 != before) continue;
+      nf_grid_number(&grid, NF_OR_NAN(row, std_error), 2);
+      add_interval(&grid, row);
+    }
+    nf_grid_text(&grid, strcmp(lead->status, "ok") == 0 ? "" : lead->status);
   }
   nf_text_char(out, '\n');
   nf_grid_write(&grid, out);

@@ -39,6 +39,11 @@ NF_SHARED size_t nf_active_set_doubles(const nf_constraints *constraints) {
   return (n + 1) * (3 * n + 5) + 2 * order * order;
 }
 
+/* After a solve: orthonormal rows, [active count][columns], that span L⁻¹ × the active normals. */
+NF_SHARED const double *nf_active_basis(const nf_constraints *constraints, const double *work) {
+  return work + (constraints->columns + 1) * constraints->columns;
+}
+
 NF_SHARED void nf_projection_stage(nf_projection *p, int member, double sign) {
   const double *normal = p->constraints->normals + (size_t)member * (size_t)p->n;
   for (int j = 0; j < p->n; j++) p->normals[p->size * p->n + j] = sign * normal[j];

@@ -38,7 +38,7 @@ LOOP_TEST(a_whole_job_with_degenerate_blocks_agrees, 2) {
       "columns: {round: r, player: p}\ndecisions: x\nparameters: [a, b]\nutility: x * (a * w + b) "
       "- x^2\n"
       "players: {name: known, utility: x - x^2}\nbootstrap: {replicates: 50}\n"
-      "estimators: bagging\nnoise: {iterations: 3}",
+      "estimators: [bagging, iv, match]\nnoise: {iterations: 3}",
       data->bytes);
   set_key(job, "noise.structure", _i ? "hc4" : "block");
   nashfit_result *found = NULL;
@@ -52,5 +52,9 @@ LOOP_TEST(a_whole_job_with_degenerate_blocks_agrees, 2) {
   ASSERT_NEAR(value_of(found, "a", "bagging", "a"), value_of(expected, "a", "bagging", "a"), 1e-10);
   ASSERT_NEAR(value_of(found, "brief", "bagging", "b"), value_of(expected, "brief", "bagging", "b"),
               1e-10);
+  for (int i = 0; i < 2; i++) {
+    ASSERT_NEAR(estimate_of(found, "a", i ? "iv" : "match", "a")->lower,
+                estimate_of(expected, "a", i ? "iv" : "match", "a")->lower, 1e-10);
+  }
   nashfit_result_free(found);
 }

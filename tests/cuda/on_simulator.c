@@ -77,7 +77,7 @@ TEST(an_indefinite_matrix_marks_one_replicate_and_spares_the_mean) {
   const nashfit_job *job = small_job(2, 20);
   nf_error error;
   const double *sound =
-      (const double *)run(job, forced(), 0, &error)->message->replicates->values.data;
+      (const double *)run(job, forced(), 0, &error)->message->replicates[0]->values.data;
   nf_engine engine = forced();
   sim.indefinite_call = 1;
   sim.indefinite_matrix = 7;

@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("NASHFIT_BUILD", ROOT / "build"))
 SANITIZED = os.environ.get("NASHFIT_SANITIZED") == "ON"
 LIGHTING = [ROOT / "examples/lighting/model.yaml", ROOT / "examples/lighting/data.csv"]
-TABLES = ["estimates.csv", "forecasts.csv", "metrics.csv", "correlations.csv"]
+TABLES = ["estimates.csv", "forecasts.csv", "metrics.csv", "correlations.csv", "regret.csv"]
 METHODS = ["SubmitJob", "GetJob", "ListJobs", "CancelJob", "GetResult", "DeleteJob"]
 ROUTE = "/nashfit.v1.JobService/"
 MODEL = {

@@ -114,6 +114,12 @@ outcome shell(const char *command) {
                    read_text(scratch_path(".stderr"))};
 }
 
+const char *output_of(const char *command) {
+  outcome run = shell(command);
+  ck_assert_msg(run.status == 0, "%s", run.err);
+  return run.out;
+}
+
 static int remove_entry(const char *path, const struct stat *facts, int kind, struct FTW *where) {
   (void)facts;
   (void)kind;

@@ -84,5 +84,7 @@ typedef struct {
 
 /* A shell command, run in the scratch folder with the built programs on its path. */
 outcome shell(const char *command);
+/* The output of one that must succeed. */
+const char *output_of(const char *command);
 
 #endif

@@ -111,6 +111,28 @@ NASHFIT_API nashfit_code nashfit_result_load(const char *folder, nashfit_result 
                                              nashfit_error *error);
 NASHFIT_API void nashfit_result_free(nashfit_result *result);
 
+/* What-if forecasts */
+
+/* Start from NASHFIT_SCENARIO_INIT. Both lists end in NULL, and may be NULL. */
+typedef struct {
+  size_t size;
+  const char *estimator;      /* NULL: the one that the summary leads with */
+  const char *const *changes; /* constants and columns: "rho=200", "cost+=5", "cost*=1.1" */
+  const char *const *pins;    /* players held at a decision: "north=2.5" */
+  int keep_residuals;         /* non-zero: changing nothing gives back the data */
+  int replicates;             /* behind the intervals; negative for the default */
+} nashfit_scenario;
+
+#define NASHFIT_SCENARIO_INIT \
+  { sizeof(nashfit_scenario), NULL, NULL, NULL, 0, -1 }
+
+/* Solves the fitted game for the rounds in `data`, and returns the CSV table that
+ * `nashfit forecast` writes. `scenario` and `options` may be NULL. */
+NASHFIT_API nashfit_code nashfit_forecast(const nashfit_result *result, const nashfit_file *data,
+                                          const nashfit_scenario *scenario,
+                                          const nashfit_options *options, char **table,
+                                          nashfit_error *error);
+
 #ifdef __cplusplus
 }
 #endif

@@ -1,4 +1,4 @@
-#include "report/csv.h"
+#include "message/csv.h"
 
 #include <string.h>
 
@@ -39,9 +39,7 @@ void nf_csv_messages(const nf_message_type *type, void *const *rows, size_t coun
       } else if (field->type == PROTOBUF_C_TYPE_STRING) {
         nf_csv_text(*(const char *const *)value, end, out);
       } else {
-        nf_csv_number(field->type == PROTOBUF_C_TYPE_DOUBLE ? *(const double *)value
-                                                            : *(const uint32_t *)value,
-                      end, out);
+        nf_csv_number(nf_field_number(field, value), end, out);
       }
     }
   }

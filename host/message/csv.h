@@ -1,6 +1,6 @@
 /* The Result's tables as CSV. */
-#ifndef NF_REPORT_CSV_H
-#define NF_REPORT_CSV_H
+#ifndef NF_MESSAGE_CSV_H
+#define NF_MESSAGE_CSV_H
 
 #include "message/message.h"
 

@@ -1,4 +1,4 @@
-#include "report/view.h"
+#include "job/view.h"
 
 #include <string.h>
 
@@ -20,8 +20,20 @@ nf_view nf_view_of(const pb_result *result) {
   }
   view.estimators = view.parameters ? result->n_estimates / view.parameters : 0;
   int lead = result->run->lead ? nf_view_find(&view, result->run->lead) : -1;
-  view.lead = lead < 0 ? 0 : (size_t)lead;
+  view.interval = view.lead = lead < 0 ? 0 : (size_t)lead;
+  bool has_intervals = false;
+  for (size_t k = 0; k < view.parameters; k++)
+    has_intervals |= nf_view_estimate(&view, view.lead, k)->has_std_error != 0;
+  if (!has_intervals && nf_view_find(&view, "cfgls") >= 0)
+    view.interval = (size_t)nf_view_find(&view, "cfgls");
   return view;
+}
+
+const pb_replicates *nf_replicates_of(const pb_result *result, const char *estimator) {
+  for (size_t i = 0; i < result->n_replicates; i++) {
+    if (strcmp(result->replicates[i]->estimator, estimator) == 0) return result->replicates[i];
+  }
+  return NULL;
 }
 
 const pb_metric *nf_view_overall(const nf_view *view, const char *estimator) {

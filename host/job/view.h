@@ -1,6 +1,6 @@
-/* Looking things up in a Result, for the summary and the report. */
-#ifndef NF_REPORT_VIEW_H
-#define NF_REPORT_VIEW_H
+/* Looking things up in a Result. */
+#ifndef NF_JOB_VIEW_H
+#define NF_JOB_VIEW_H
 
 #include <string.h>
 
@@ -10,7 +10,8 @@
 typedef struct {
   const pb_result *result;
   size_t estimators, parameters;
-  size_t lead; /* the estimator that is shown first */
+  size_t lead;     /* the estimator that is shown first */
+  size_t interval; /* the one whose intervals are shown: the lead, or cfgls if the lead has none */
 } nf_view;
 
 nf_view nf_view_of(const pb_result *result);
@@ -23,14 +24,21 @@ static inline const pb_estimate *nf_view_estimate(const nf_view *view, size_t es
 /* The estimator's index, or -1. */
 int nf_view_find(const nf_view *view, const char *estimator);
 
+/* The stored replicates of cfgls, iv or match, or NULL. */
+const pb_replicates *nf_replicates_of(const pb_result *result, const char *estimator);
+
+static inline double nf_replicate(const pb_replicates *kept, size_t index, size_t column) {
+  double value = NAN;
+  memcpy(&value, kept->values.data + (index * kept->n_player + column) * sizeof value,
+         sizeof value);
+  return value;
+}
+
 /* The errors over all players and decisions, or NULL if nothing was held out. */
 const pb_metric *nf_view_overall(const nf_view *view, const char *estimator);
 
 /* "2 players, 600 rounds (480 fitted, 120 held out)" and how the fit was run, on two lines. */
 void nf_view_headline(const nf_view *view, nf_text *out);
-
-/* findings.c: a sentence or two on each line. */
-void nf_view_findings(const nf_view *view, nf_text *out);
 
 static inline bool nf_is_baseline(const char *estimator) {
   return strcmp(estimator, "last") == 0 || strcmp(estimator, "mean") == 0;

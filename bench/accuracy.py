@@ -1,0 +1,228 @@
+"""How right the answers are: forecast errors, coverage, agreement with linearmodels, and design."""
+
+import argparse
+import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from linearmodels.iv import IV2SLS
+
+from bench import games
+from bench.program import EXAMPLES, ROOT, cores, fit, nashfit, pinned, print_table
+
+T = TypeVar("T")
+
+
+def over_seeds(seeds: range, trial: Callable[[Path, int], T]) -> list[T]:
+    def in_own_folder(seed: int) -> T:
+        with tempfile.TemporaryDirectory() as folder:
+            return trial(Path(folder), seed)
+
+    with ThreadPoolExecutor(cores()) as pool:
+        return list(pool.map(in_own_folder, seeds))
+
+
+def error_ratios(make: Callable[[int], games.Game], seeds: range) -> list[object]:
+    names = ["cfgls", "iv", "match", "best"]
+
+    def trial(folder: Path, seed: int) -> list[float]:
+        game = make(seed)
+        data = game.simulate(folder / "data.csv", seed)
+        found = fit(
+            game.model, data, folder / "fit", "--threads=1", f"--estimators={','.join(names)}"
+        ).metric()
+        floor = fit(
+            game.model, data, folder / "true", "--estimators=cols", pinned(game.parameters)
+        ).metric()["cols"]
+        return [(found[name] / floor) ** 2 for name in names]
+
+    ratios = np.array(over_seeds(seeds, trial))
+    return [
+        len(seeds),
+        *(f"{ratio:.3f}" for ratio in ratios.mean(axis=0)),
+        f"{ratios[:, -1].max():.3f}",
+    ]
+
+
+def coverage(game: games.Game, seeds: range, *options: str) -> list[object]:
+    truth = game.parameters.melt("player", var_name="parameter", value_name="truth")
+
+    def trial(folder: Path, seed: int) -> pd.DataFrame:
+        data = game.simulate(folder / "data.csv", seed)
+        chosen = [
+            "--estimators=cfgls,iv",
+            "--with=bootstrap={scheme: round, replicates: 1000, keep: 0}",
+        ]
+        rows = (
+            fit(
+                game.model, data, folder / "fit", "--threads=1", f"--seed={seed}", *chosen, *options
+            )
+            .table("estimates")
+            .merge(truth)
+        )
+        on_bound = (pd.read_csv(data).price == 0).mean()
+        return rows.assign(
+            held=(rows.lower <= rows.truth) & (rows.truth <= rows.upper), on_bound=on_bound
+        )
+
+    rows = pd.concat(over_seeds(seeds, trial))
+    shares = rows.groupby(["estimator", "player", "parameter"]).held.mean()
+    iv = shares["iv"]
+    return [
+        len(seeds),
+        f"{rows.on_bound.mean():.0%}",
+        f"{iv.mean():.1%}",
+        f"{iv.min():.1%} to {iv.max():.1%}",
+        f"{shares['cfgls'].mean():.1%}",
+    ]
+
+
+def gap_from_linearmodels(folder: Path, seed: int) -> float:
+    """With one instrument more than parameters, and no bounds."""
+    game = games.duopoly()
+    data = game.simulate(folder / "data.csv", seed)
+    free = "--with=parameters=[own, cross, base]", "--with=decisions=price", "--with=concave=false"
+    instruments = "--with=instruments=['1', xi, others_mean(xi), xi^2]"
+    ours = fit(
+        game.model,
+        data,
+        folder / "fit",
+        "--estimators=iv",
+        "--with=forecast.test_fraction=0",
+        instruments,
+        *free,
+    ).table("estimates")
+    wide = pd.read_csv(data).pivot(index="week", columns="firm")
+    gaps = []
+    for firm, rival in (("north", "south"), ("south", "north")):
+        xi = wide["xi"][firm]
+        regressors = pd.DataFrame({"own": 2 * wide["price"][firm], "cross": wide["price"][rival]})
+        excluded = pd.DataFrame({"xi": xi, "rival": wide["xi"][rival], "square": xi**2})
+        theirs = (
+            IV2SLS(-1.5 * xi, pd.DataFrame({"base": 1.0}, index=wide.index), regressors, excluded)
+            .fit()
+            .params
+        )
+        gaps.append(
+            (ours[ours.player == firm].set_index("parameter").value - theirs)
+            .abs()
+            .max(skipna=False)
+        )
+    return float(np.max(gaps))
+
+
+def design_shortfall(folder: Path, seed: int) -> float:
+    """The planner pays for points, and wants the light at 30, with a default that is not too far off."""
+    game = games.lighting(10, 1500, 30, seed)
+    data = game.simulate(folder / "data.csv", seed)
+    rounds = folder / "rounds.csv"
+    pd.read_csv(data).query("round <= 60").to_csv(rounds, index=False)
+    fit(game.model, data, folder / "fit", "--threads=1")
+    fit(game.model, data, folder / "true", "--estimators=cols", pinned(game.parameters))
+    objective = "--minimize=0.05 * rho + 0.05 * (mean(vote) - 30)^2 + 0.1 * (mean(vote * at_default) - 25)^2"
+
+    def design(source: str, *levers: str) -> pd.DataFrame:
+        nashfit(
+            "design",
+            folder / source,
+            rounds,
+            objective,
+            "--threads=1",
+            "--out",
+            folder / "design",
+            *levers,
+        )
+        return pd.read_csv(folder / "design/design.csv")
+
+    levers = ["--lever=rho=10:400", "--lever=vote=10:90"]
+    rho, level = design("fit", *levers).setting
+    possible = design("true", *levers).expected[0]
+    achieved = design("true", f"--lever=rho={rho}:{rho + 1e-9}", f"--set=vote={level}").expected[0]
+    return float(achieved / possible - 1)
+
+
+def real_data(source: Path, folder: Path) -> None:
+    rows = []
+    for name, data in (("public-goods", "control.csv"), ("fuel", "weekly.csv")):
+        if (source / name / data).exists():
+            result = fit(EXAMPLES / name / "model.yaml", source / name / data, folder / name)
+            rmse = result.metric()
+            rows.append(
+                [
+                    name,
+                    result.result()["run"]["best"],
+                    *(f"{rmse[e] / rmse['last']:.3f}" for e in ("best", "cfgls", "mean")),
+                ]
+            )
+    print_table(
+        "Real data: held-out RMSE over last's", ["data", "best is", "best", "cfgls", "mean"], rows
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=10_000, help="the first seed")
+    parser.add_argument("--duopolies", type=int, default=1000, help="for each figure of coverage")
+    parser.add_argument(
+        "--data", type=Path, default=ROOT.parent / "shared/data", help="the real data"
+    )
+    options = parser.parse_args()
+
+    def seeds(count: int) -> range:
+        return range(options.seed, options.seed + count)
+
+    print_table(
+        "Held-out MSE over the true parameters', the mean of the simulations",
+        ["game", "simulations", "cfgls", "iv", "match", "best", "best, at worst"],
+        [
+            ["identified duopoly", *error_ratios(lambda _: games.duopoly(), seeds(40))],
+            ["the paper's duopoly", *error_ratios(lambda _: games.papers_duopoly(), seeds(40))],
+            [
+                "lighting, noise of sd 30",
+                *error_ratios(lambda seed: games.lighting(10, 1500, 30, seed), seeds(12)),
+            ],
+        ],
+    )
+    many = seeds(options.duopolies)
+    edge = games.duopoly()
+    edge.parameters["cross"] = 0.0
+    print_table(
+        "How often the 95% intervals hold the truth",
+        [
+            "identified duopoly",
+            "simulations",
+            "decisions on a bound",
+            "iv",
+            "iv, by parameter",
+            "cfgls",
+        ],
+        [
+            ["as it is", *coverage(games.duopoly(), many)],
+            [
+                "cross truly on its bound of 0",
+                *coverage(
+                    edge,
+                    many,
+                    "--with=parameters=[{name: own, max: -0.001}, {name: cross, min: 0}, base]",
+                ),
+            ],
+            ["weak demand", *coverage(games.duopoly("--draw=xi=normal(0.58,1)"), many)],
+        ],
+    )
+    print(
+        f"\niv's largest gap from linearmodels' IV2SLS: {np.max(over_seeds(seeds(5), gap_from_linearmodels)):.1e}"
+    )
+    shortfalls = over_seeds(seeds(6), design_shortfall)
+    print(
+        f"A designed setting's cost above the best possible: {np.mean(shortfalls):.2%} on average, {np.max(shortfalls):.2%} at worst, of 6"
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        real_data(options.data, Path(folder))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,100 @@
+"""Running the built programs, and printing tables."""
+
+import json
+import os
+import subprocess
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+ROOT = Path(__file__).resolve().parent.parent
+BUILD = ROOT / "build"
+EXAMPLES = ROOT / "examples"
+PAPER = ["cols", "cfgls", "bagging", "bumping", "boosting"]
+
+
+@dataclass
+class Cost:
+    seconds: float
+    peak_mb: float
+
+
+def run(*command: object) -> Cost:
+    started = time.perf_counter()
+    words = [str(word) for word in command]
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+    _, complaint = process.communicate()
+    seconds = time.perf_counter() - started
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(words)}: {complaint}")
+    return Cost(seconds, float("nan"))
+
+
+def nashfit(*arguments: object) -> Cost:
+    return run(BUILD / "nashfit", *arguments)
+
+
+def measured(report: Path, *arguments: object) -> Cost:
+    """With the peak memory. GNU time forks from a small process, which this one is not."""
+    cost = run("/usr/bin/time", "-f", "%M", "-o", report, BUILD / "nashfit", *arguments)
+    return Cost(cost.seconds, int(report.read_text()) * 1024 / 1e6)
+
+
+@dataclass
+class Fit:
+    folder: Path
+
+    def table(self, name: str) -> pd.DataFrame:
+        return pd.read_csv(self.folder / f"{name}.csv", float_precision="round_trip")
+
+    def result(self) -> Any:
+        return json.loads((self.folder / "result.json").read_text())
+
+    def metric(self, player: str = "(all)", name: str = "rmse") -> dict[str, float]:
+        rows = self.table("metrics")
+        rows = rows[rows.player == player]
+        return dict(zip(rows.estimator, rows[name], strict=True))
+
+    def timings(self) -> dict[str, float]:
+        return {entry["stage"]: entry["seconds"] for entry in self.result()["run"]["timings"]}
+
+
+def fit(model: Path, data: Path, folder: Path, *options: object) -> Fit:
+    nashfit("fit", model, data, "--out", folder, *options)
+    return Fit(folder)
+
+
+def pinned(parameters: pd.DataFrame) -> str:
+    """The option that fixes each player's parameters, so that the fitted game is the true one."""
+    players = [
+        {
+            "name": row["player"],
+            "parameters": [
+                {"name": k, "min": v, "max": v} for k, v in row.items() if k != "player"
+            ],
+        }
+        for row in parameters.to_dict("records")
+    ]
+    return f"--with=players={json.dumps(players)}"
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n")
+    for row in [header, ["---"] * len(header), *rows]:
+        cells = (
+            f"{cell:.3g}"
+            if isinstance(cell, float) and abs(cell) < 100
+            else f"{cell:,.0f}"
+            if isinstance(cell, float)
+            else str(cell)
+            for cell in row
+        )
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0))

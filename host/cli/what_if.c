@@ -1,0 +1,133 @@
+/* forecast and design. */
+#include <limits.h>
+
+#include "base/file.h"
+#include "cli/commands.h"
+#include "cli/inputs.h"
+#include "cli/terminal.h"
+#include "job/prediction.h"
+#include "report/design.h"
+
+typedef struct {
+  nf_arena arena;
+  nashfit_result *result;
+  nf_progress_bar bar;
+  nf_question question;
+  nf_text out;
+} sitting;
+
+static bool read_question(const nf_arguments *arguments, int replicates, sitting *s,
+                          nf_error *error) {
+  nashfit_options asked;
+  nashfit_options options;
+  nf_question *question = &s->question;
+  if (!nf_read_run_options(arguments, &asked, error) || !nf_read_options(&asked, &options, error) ||
+      !nf_option_integer(arguments, "replicates", 0, INT_MAX, &replicates, error) ||
+      !nf_option_pairs(arguments, "set", &s->arena, &question->changes, error) ||
+      !nf_option_pairs(arguments, "pin", &s->arena, &question->pins, error) ||
+      nashfit_result_load(arguments->operands[0], &s->result, error) != NASHFIT_OK ||
+      !nf_file_read(arguments->operands[1], NF_MAX_DATA_BYTES, &s->arena, &question->data, error)) {
+    return false;
+  }
+  question->result = s->result->message;
+  question->estimator = nf_option_value(arguments, "estimator");
+  question->keep_residuals = nf_option_value(arguments, "keep-residuals");
+  question->replicates = (size_t)replicates;
+  question->crew =
+      (nf_crew){.threads = options.threads, .progress = nf_progress_draw, .context = &s->bar};
+  return true;
+}
+
+static bool forecast(const nf_arguments *arguments, sitting *s, nf_error *error) {
+  size_t doubtful = 0;
+  if (!read_question(arguments, NF_USUAL_FORECAST_REPLICATES, s, error) ||
+      !nf_predict(&s->question, &s->out, &doubtful, error))
+    return false;
+  nf_progress_clear(&s->bar);
+  if (doubtful)
+    (void)fprintf(stderr, "warning: %zu forecast%s failed a check; see the status column.\n",
+                  doubtful, nf_plural(doubtful));
+  return nf_deliver_text(&s->out, nf_option_value(arguments, "out"), error);
+}
+
+static bool design(const nf_arguments *arguments, sitting *s, nf_error *error) {
+  const char *most = nf_option_value(arguments, "maximize");
+  const char *least = nf_option_value(arguments, "minimize");
+  const char *folder = nf_option_value(arguments, "out");
+  nf_design plan = {.objective = most ? most : least,
+                    .maximise = most,
+                    .cautious = nf_option_value(arguments, "worst-decile")};
+  nf_pairs levers;
+  if (!nf_option_pairs(arguments, "lever", &s->arena, &levers, error)) return false;
+  if (!most == !least || levers.count == 0)
+    return nf_reject(error, "design needs a --lever, and one of --maximize and --minimize");
+  for (size_t i = 0; i < levers.count; i++) {
+    if (!nf_design_add_lever(&plan, levers.items[i], error)) return false;
+  }
+  if ((folder && !nf_design_folder_usable(folder, error)) ||
+      !read_question(arguments, NF_USUAL_DESIGN_REPLICATES, s, error) ||
+      !nf_design_find(s->question, &plan, error)) {
+    return false;
+  }
+  nf_progress_clear(&s->bar);
+  nf_hold_interrupts(true);
+  bool saved = !folder || nf_design_save(&plan, folder, error);
+  nf_hold_interrupts(false);
+  nf_design_summary(&plan, &s->out);
+  return saved && nf_deliver_text(&s->out, NULL, error);
+}
+
+static bool run(const nf_arguments *arguments, nf_error *error) {
+  sitting s = {.bar = nf_progress_start()};
+  bool ok = (arguments->command == &nf_design_command ? design : forecast)(arguments, &s, error);
+  nf_progress_clear(&s.bar);
+  nf_text_free(&s.out);
+  nashfit_result_free(s.result);
+  nf_arena_free(&s.arena);
+  return ok;
+}
+
+static const nf_option shared_options[] = {
+    {"set", "NAME=VALUE", "change a constant or a column; also NAME+=V and NAME*=V"},
+    {"pin", "PLAYER=VALUE", "hold a player at a decision"},
+    {"keep-residuals", NULL,
+     "keep each row's residual, so that changing nothing gives back the data"},
+    {"estimator", "NAME", "(default: the one that the fit's summary leads with)"},
+    {"threads", "T", "CPU threads (default: every core)"},
+    {0}};
+static const nf_option forecast_options[] = {
+    {"out", "FILE", "where to write the table (default: standard output)"},
+    {"replicates", "N", "stored replicates behind the intervals (default: 500)"},
+    {0}};
+static const nf_option design_options[] = {
+    {"lever", "NAME=LOW:HIGH",
+     "a constant, a column, or a decision for the level of the fixed rows"},
+    {"maximize", "FORMULA", "the objective; its mean is taken over players and rounds"},
+    {"minimize", "FORMULA", "the same, to be made small"},
+    {"worst-decile", NULL, "judge by the worst decile of the replicates, not their mean"},
+    {"out", "DIR", "write design.csv, response.csv and design.html"},
+    {"replicates", "N", "stored replicates to judge by (default: 100)"},
+    {0}};
+
+const nf_command nf_forecast_command = {
+    "forecast",
+    "DIR DATA [--out FILE] [options]",
+    "Solve a stored fit's game for new rounds, as they are or with changes.\nDATA is laid out as "
+    "the fit's was, but needs decisions only in its fixed rows.",
+    "nashfit forecast out/lighting examples/lighting/data.csv --set rho=200 --out out/what-if.csv",
+    2,
+    2,
+    {forecast_options, shared_options},
+    run};
+
+const nf_command nf_design_command = {
+    "design",
+    "DIR DATA --lever NAME=LOW:HIGH (--maximize | --minimize) FORMULA [options]",
+    "Find the lever setting that best serves a planner's objective.\nDATA holds the rounds to plan "
+    "for.",
+    "nashfit design out/lighting examples/lighting/data.csv --lever rho=20:400 \\\n    --minimize "
+    "'mean(vote) + 0.03 * rho' --out out/design",
+    2,
+    2,
+    {design_options, shared_options},
+    run};
