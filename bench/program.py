@@ -26,11 +26,10 @@ class Cost:
 def run(*command: object) -> Cost:
     started = time.perf_counter()
     words = [str(word) for word in command]
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-    _, complaint = process.communicate()
+    process = subprocess.run(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
     seconds = time.perf_counter() - started
     if process.returncode:
-        raise RuntimeError(f"{' '.join(words)}: {complaint}")
+        raise RuntimeError(f"{' '.join(words)}: {process.stderr}")
     return Cost(seconds, float("nan"))
 
 

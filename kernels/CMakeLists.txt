@@ -14,6 +14,7 @@ function(add_cpu_form name)
   target_link_libraries(nashfit_${name} PRIVATE nashfit_flags OpenMP::OpenMP_C)
   target_compile_definitions(nashfit_${name} PRIVATE NF_FORM_${upper})
   target_compile_options(nashfit_${name} PRIVATE ${ARGN})
+  set(NASHFIT_CPU_FORMS ${NASHFIT_CPU_FORMS} ${name} PARENT_SCOPE)
   target_sources(nashfit_kernels PRIVATE $<TARGET_OBJECTS:nashfit_${name}>)
 endfunction()
 
@@ -23,6 +24,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
   add_cpu_form(avx512 -mavx512f -mavx512dq -mavx512vl -mfma -mtune=skylake-avx512
                -mprefer-vector-width=512)
 endif()
+
+set(NASHFIT_CPU_FORMS ${NASHFIT_CPU_FORMS} PARENT_SCOPE)
 
 if(NASHFIT_HAS_CUDA AND NOT NASHFIT_SANITIZE)
   add_subdirectory(cuda)

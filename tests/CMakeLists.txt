@@ -38,3 +38,9 @@ foreach(script ${scripts})
   set_tests_properties(${name} PROPERTIES TIMEOUT 600 ENVIRONMENT
     "NASHFIT_BUILD=${PROJECT_BINARY_DIR};NASHFIT_SANITIZED=${NASHFIT_SANITIZE};NASHFIT_REAL_DATA=${NASHFIT_REAL_DATA}")
 endforeach()
+
+# These build and install the release, which the sanitizers have no part in.
+set_tests_properties(test_install test_package PROPERTIES LABELS slow)
+
+add_executable(example_fit ${PROJECT_SOURCE_DIR}/examples/fit.c)
+target_link_libraries(example_fit PRIVATE nashfit nashfit_flags)

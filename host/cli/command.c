@@ -8,8 +8,6 @@
 #include "base/names.h"
 #include "base/number.h"
 
-enum { OPTION_LISTS = sizeof((nf_command){0}.options) / sizeof(const nf_option *) };
-
 const char *nf_option_next(const nf_arguments *arguments, const char *name, size_t *next) {
   while (*next < arguments->option_count) {
     const struct nf_given *given = &arguments->options[(*next)++];
@@ -56,7 +54,7 @@ bool nf_option_number(const nf_arguments *arguments, const char *name, double le
 
 static void print_command_help(const char *program, const nf_command *command) {
   printf("Usage: %s %s %s\n\n%s\n", program, command->name, command->usage, command->purpose);
-  for (size_t list = 0; list < OPTION_LISTS && command->options[list]; list++) {
+  for (size_t list = 0; list < NF_OPTION_LISTS && command->options[list]; list++) {
     if (list == 0) printf("\nOptions:\n");
     for (const nf_option *option = command->options[list]; option->name; option++) {
       int width = printf("  --%s %s", option->name, option->value ? option->value : "");
@@ -85,7 +83,7 @@ static void print_help(FILE *to, const char *program, const nf_command *const *c
 
 static const nf_option *find_option(const nf_command *command, const char *name, nf_error *error) {
   nf_nearest nearest = {.wanted = name};
-  for (size_t list = 0; list < OPTION_LISTS && command->options[list]; list++) {
+  for (size_t list = 0; list < NF_OPTION_LISTS && command->options[list]; list++) {
     for (const nf_option *option = command->options[list]; option->name; option++) {
       if (strcmp(option->name, name) == 0) return option;
       nf_nearest_offer(&nearest, option->name);
@@ -142,6 +140,10 @@ static bool run_named(const char *program, const nf_command *const *commands, si
     print_help(stdout, program, commands, count);
     return true;
   }
+  if (strcmp(argv[1], "--manual") == 0) {
+ nf_print_manual(program, commands, count);
+ return true;
+}
   if (strcmp(argv[1], "--version") == 0) return printf("%s %s\n", program, nashfit_version()) > 0;
   nf_nearest nearest = {.wanted = argv[1]};
   for (size_t i = 0; i < count; i++) {

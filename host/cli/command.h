@@ -12,6 +12,7 @@ typedef struct {
   const char *help;
 } nf_option;
 
+enum { NF_OPTION_LISTS = 4 };
 typedef struct nf_command nf_command;
 
 typedef struct {
@@ -27,7 +28,7 @@ typedef struct {
 struct nf_command {
   const char *name, *usage, *purpose, *example;
   size_t least_operands, most_operands;
-  const nf_option *options[4]; /* lists, each ended by a NULL name */
+  const nf_option *options[NF_OPTION_LISTS]; /* lists, each ended by a NULL name */
   bool (*run)(const nf_arguments *arguments, nf_error *error);
 };
 
@@ -43,6 +44,8 @@ bool nf_option_integer(const nf_arguments *arguments, const char *name, int leas
 
 bool nf_option_number(const nf_arguments *arguments, const char *name, double least, double most,
                       double *value, nf_error *error);
+
+void nf_print_manual(const char *program, const nf_command *const *commands, size_t count);
 
 /* Picks the command, runs it, reports its error, and returns the exit status. */
 int nf_dispatch(const char *program, const nf_command *const *commands, size_t count, int argc,

@@ -2,7 +2,8 @@
 #ifndef NF_GAME_LOAD_H
 #define NF_GAME_LOAD_H
 
-#include "game/rules.h"
+#include "game/game.h"
+#include "table/drop.h"
 #include "table/events.h"
 
 typedef struct {
@@ -13,11 +14,15 @@ typedef struct {
   const char *encoding;
   bool encoding_assumed;
   char delimiter;
-  size_t header_line, events;
+  size_t header_line, events, dropped_rows;
 } nf_reading;
 
 bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena,
                    nf_panel *panel, nf_reading *reading, nf_error *error);
+
+nf_drop_rule nf_drop_rule_of(const pb_model *model);
+/* By that rule, drops for the missing values that the formulas need. */
+bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *reading, nf_error *error);
 
 /* event_plan.c: the model's `events`, for a log whose times are dates or numbers. */
 bool nf_read_event_plan(const nf_rules *rules, bool dated, nf_event_plan *plan, nf_error *error);

@@ -9,6 +9,12 @@
 
 #define refuse(rules, place, ...) nf_source_reject(&(rules)->source, place, error, __VA_ARGS__)
 
+bool nf_is_wide(const pb_model *model) {
+  bool wide = model->format->n_wide > 0;
+  if (model->format->n_wide == 1) (void)nf_parse_truth(model->format->wide[0], &wide);
+  return wide;
+}
+
 static bool check_required(const nf_rules *rules, nf_error *error) {
   const pb_model *model = rules->model;
   const Nashfit__V1__Events *events = model->events;
@@ -16,7 +22,7 @@ static bool check_required(const nf_rules *rules, nf_error *error) {
                             ? "events.form"
                         : events->has_form && !model->columns->time         ? "columns.time"
                         : !events->has_form && model->columns->n_round == 0 ? "columns.round"
-                        : !model->columns->player                           ? "columns.player"
+                        : !model->columns->player && !nf_is_wide(model) ? "columns.player"
                         : model->n_decisions == 0                           ? "decisions"
                         : model->n_parameters == 0                          ? "parameters"
                         : !model->utility                                   ? "utility"

@@ -95,6 +95,8 @@ typedef struct {
 bool nf_rules_compile(const pb_model *model, nf_source source, nf_purpose purpose, nf_arena *arena,
                       nf_rules *rules, nf_error *error);
 
+bool nf_is_wide(const pb_model *model);
+
 /* The role's index of the model's parameter `id`, or -1. */
 static inline int nf_role_parameter(const nf_role *role, int id) {
   for (int k = 0; k < role->parameter_count; k++) {

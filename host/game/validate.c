@@ -8,12 +8,17 @@
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */
 #define ROUNDED_DATA_TOLERANCE 1e-3
 
+static bool note_missing(const nf_game *game, size_t row, int column, nf_error *error) {
+  if (game->incomplete) game->incomplete[row] = true;
+  return game->incomplete || nf_panel_reject(game->panel, row, column, error, "%s", game->hypothetical ? "the value is missing" : NF_MISSING);
+}
+
 static bool check_decisions(const nf_game *game, size_t row, nf_error *error) {
   const nf_role *role = nf_role_of(game, row);
   for (int a = 0; a < game->rules->decision_count; a++) {
     double value = game->columns[a][row];
     const nf_variable *decision = &role->decisions[a];
-    if (isnan(value)) return nf_panel_reject(game->panel, row, a, error, "the value is missing");
+    if (isnan(value)) return note_missing(game, row, a, error);
     if (value >= decision->min && value <= decision->max) continue;
     bool low = value < decision->min;
     return nf_panel_reject(game->panel, row, a, error, "%s is %s bound of %s in the model",
@@ -38,8 +43,7 @@ static bool excuse_lag(const nf_game *game, int column, size_t row, nf_error *er
   const nf_panel *panel = game->panel;
   for (size_t earlier = row; earlier-- > 0;) {
     if (panel->player[earlier] == panel->player[row]) {
-      return nf_panel_reject(panel, earlier, column, error,
-                             "the value is missing, and lag() needs it");
+      return note_missing(game, earlier, column, error);
     }
   }
   return true;
@@ -66,7 +70,7 @@ bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t
   size_t at = frame->first_row + row;
   if (cause->operation == NF_LAG) return excuse_lag(game, cause->index, at, error);
   if (cause->left == NF_NO_NODE)
-    return nf_panel_reject(panel, at, cause->index, error, "the value is missing");
+    return note_missing(game, at, cause->index, error);
   if (cause->operation == NF_DIVIDE && nf_frame_value(frame, cause->right, row) == 0) {
     return refuse_division(game, cause, at, error);
   }

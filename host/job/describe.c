@@ -44,6 +44,7 @@ static void describe_data(const nf_study *study, nf_text *out) {
                                     : "tabs",
                  panel->decimal_mark == ',' ? "comma" : "point", reading->header_line);
   if (reading->events) nf_text_printf(out, "  events       %zu\n", reading->events);
+  if (reading->dropped_rows) nf_text_printf(out, "  dropped      %zu row%s with missing values\n", reading->dropped_rows, nf_plural(reading->dropped_rows));
   nf_text_printf(out, "  rows         %zu, of which %zu fixed\n  players      %zu", panel->rows,
                  fixed, panel->players);
   if (study->rules.model->columns->pool)
@@ -81,7 +82,7 @@ static void describe_columns(const nf_panel *panel, nf_text *out) {
       count++;
     }
     nf_grid_text(&grid, column->name);
-    nf_grid_number(&grid, (double)column->position, 6);
+    nf_grid_number(&grid, column->position ? (double)column->position : NAN, 6);
     nf_grid_number(&grid, least, 6);
     nf_grid_number(&grid, count > 0 ? sum / count : NAN, 6);
     nf_grid_number(&grid, greatest, 6);

@@ -95,6 +95,7 @@ static void record_sample(nf_study *study) {
   NF_SET(sample, rows, (uint32_t)panel->rows);
   NF_SET(sample, rounds, (uint32_t)panel->rounds);
   NF_SET(sample, training_rounds, (uint32_t)study->game.training_rounds);
+  NF_SET(sample, dropped_rows, (uint32_t)study->reading.dropped_rows);
   sample->has_fixed_rows = true;
   for (size_t row = 0; row < panel->rows; row++) sample->fixed_rows += panel->fixed[row];
   for (size_t player = 0; player < panel->players; player++) {

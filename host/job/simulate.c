@@ -27,7 +27,7 @@ static bool open_scenario(simulator *s, nf_error *error) {
   nf_arena *arena = &s->scenario.arena;
   pb_model *model = nf_message_copy(arena, job->model);
   if (!model || !nf_message_fill_defaults(arena, model)) return nf_out_of_memory(error);
-  if (model->events->has_form || model->format->n_wide > 0) {
+  if (model->events->has_form || nf_is_wide(model)) {
     return nf_reject(error,
                      "simulate writes a row for each player and round; take events and format.wide "
                      "out of the model");

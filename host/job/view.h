@@ -37,7 +37,7 @@ static inline double nf_replicate(const pb_replicates *kept, size_t index, size_
 /* The errors over all players and decisions, or NULL if nothing was held out. */
 const pb_metric *nf_view_overall(const nf_view *view, const char *estimator);
 
-/* "2 players, 600 rounds (480 fitted, 120 held out)" and how the fit was run, on two lines. */
+/* "2 players, 600 rounds (480 fitted, 120 held out)" and how the fit was run, on a few lines. */
 void nf_view_headline(const nf_view *view, nf_text *out);
 
 static inline bool nf_is_baseline(const char *estimator) {

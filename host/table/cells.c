@@ -16,6 +16,13 @@ bool nf_cell_is_missing(const char *cell) {
   return false;
 }
 
+bool nf_name_is_missing(const char *cell) {
+  static const char *const spellings[] = {"", ".", "NA", "NaN", "#N/A"};
+  bool missing = false;
+  for (size_t i = 0; i < sizeof spellings / sizeof *spellings; i++) missing |= *cell == *spellings[i] && strcmp(cell, spellings[i]) == 0;
+  return missing;
+}
+
 static size_t separator_size(const char *at, char mark) {
   static const char *const wide[] = {"\xC2\xA0", "\xE2\x80\xAF", "\xE2\x80\x89", "\xE2\x80\x99"};
   if (*at == (mark == '.' ? ',' : '.') || *at == ' ' || *at == '\'') return 1;

@@ -7,6 +7,9 @@
 /* Empty, NA, NaN, a dot, and their like. */
 bool nf_cell_is_missing(const char *cell);
 
+/* The same for a name, where only the plainest spellings count. */
+bool nf_name_is_missing(const char *cell);
+
 /* With `mark` as the decimal mark and any other as thousands separator. Truth words are 1 and 0. */
 bool nf_cell_number(const char *cell, char mark, double *value);
 

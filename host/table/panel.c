@@ -7,6 +7,7 @@
 #include "base/names.h"
 #include "base/text.h"
 #include "table/cells.h"
+#include "base/limits.h"
 
 #define KEY_SEPARATOR '\x1F'
 
@@ -26,7 +27,7 @@ typedef struct {
 
 static bool read_name(const builder *b, size_t row, int column, const char **name) {
   *name = nf_table_cell(b->table, row, (size_t)column);
-  return **name || nf_table_reject(b->table, row, (size_t)column, b->error, "the value is missing");
+  return !nf_name_is_missing(*name) || nf_table_reject(b->table, row, (size_t)column, b->error, NF_MISSING);
 }
 
 static bool holds_dates(const nf_table *table, size_t column) {
@@ -63,7 +64,7 @@ static bool read_times(builder *b) {
   for (size_t row = 0; row < b->table->rows; row++) {
     const char *cell = nf_table_cell(b->table, row, column);
     if (nf_cell_is_missing(cell)) {
-      return nf_table_reject(b->table, row, column, b->error, "the value is missing");
+      return nf_table_reject(b->table, row, column, b->error, NF_MISSING);
     }
     if (row > 0 && strcmp(cell, nf_table_cell(b->table, row - 1, column)) == 0) {
       b->time[row] = b->time[row - 1];
@@ -144,6 +145,7 @@ static bool number_sorted(builder *b, int column, uint32_t *ids, const char ***s
     const char *name = NULL;
     if (!read_name(b, row, column, &name)) return false;
     ids[row] = (uint32_t)nf_names_add(&names, &b->scratch, name);
+ if (names.count > NF_MAX_PLAYERS) return nf_table_reject(b->table, row, (size_t)column, b->error, "more than the limit of %d different names", NF_MAX_PLAYERS);
   }
   *count = names.count;
   *sorted = NF_NEW(b->arena, const char *, names.count);
@@ -290,14 +292,14 @@ static bool read_fixed(const builder *b, size_t row, bool *fixed) {
   *fixed = value != 0 && !isnan(value);
   return !isnan(value) || b->layout->is_log ||
          nf_table_reject(b->table, row, column, b->error,
-                         "the value is missing; write true or false, or 1 or 0");
+                         NF_MISSING);
 }
 
 static bool fill_values(builder *b) {
   nf_panel *panel = b->panel;
   for (size_t c = 0; c < panel->column_count; c++) {
     int column = b->layout->values[c];
-    panel->columns[c].position = column < 0 ? 0 : (size_t)column + 1;
+    panel->columns[c].position = column < 0 || b->table->reshaped ? 0 : (size_t)column + 1;
     if (column >= 0)
       panel->columns[c].name = nf_arena_string(b->arena, nf_table_header(b->table, (size_t)column));
   }

@@ -5,6 +5,7 @@
 
 #include "base/decode.h"
 #include "base/names.h"
+#include "base/limits.h"
 
 enum { HEADER_SEARCH_LINES = 200 };
 
@@ -33,7 +34,7 @@ static char folded(char character) {
   return (char)(character == ' ' || character == '\n' ? '_' : nf_lower(character));
 }
 
-static bool loosely_equal(const char *cell, size_t size, const char *name) {
+bool nf_loosely_equal(const char *cell, size_t size, const char *name) {
   size_t i = 0;
   while (i < size && name[i] && folded(cell[i]) == folded(name[i])) i++;
   return i == size && !name[i];
@@ -71,7 +72,7 @@ static void search_cell(void *bytes, size_t size, void *context) {
   size = trim(&cell, size);
   search->row.cells += size > 0;
   for (size_t i = 0; i < search->key_count; i++) {
-    search->row.matches += loosely_equal(cell, size, search->keys[i]);
+    search->row.matches += nf_loosely_equal(cell, size, search->keys[i]);
   }
 }
 
@@ -161,6 +162,9 @@ static bool collect(const nf_decoded *file, nf_arena *arena, nf_table *table, nf
     lines += text[i] == '\n';
     delimiters += text[i] == table->delimiter;
   }
+  if (lines > NF_MAX_ROWS + 2 || delimiters > NF_MAX_CELLS) {
+    return nf_reject(error, "%s has more than the limit of %d rows or %d cells", table->name, NF_MAX_ROWS, NF_MAX_CELLS);
+  }
   table->pool = NF_NEW(arena, char, size + 2); /* offset 0 is the empty cell */
   table->cells = NF_NEW(arena, uint32_t, lines + delimiters);
   table->lines = NF_NEW(arena, uint32_t, lines);
@@ -175,6 +179,7 @@ static bool collect(const nf_decoded *file, nf_arena *arena, nf_table *table, nf
                 csv_fini(&parser, collect_cell, collect_row, &c) == 0;
   bool misquoted = csv_error(&parser) == CSV_EPARSE;
   csv_free(&parser);
+  table->pool_size = c.pool_size;
   if (c.ragged_line) {
     return nf_reject(error, "%s, line %zu: %zu cell%s, but the header on line %zu has %zu",
                      table->name, c.ragged_line, c.ragged_cells, c.ragged_cells == 1 ? "" : "s",
@@ -211,7 +216,7 @@ int nf_table_find(const nf_table *table, const char *name) {
   for (int loose = 0; loose < 2 && found == NF_NO_COLUMN; loose++) {
     for (size_t column = 0; column < table->columns; column++) {
       const char *header = nf_table_header(table, column);
-      if (loose ? loosely_equal(header, strlen(header), name) : strcmp(header, name) == 0) {
+      if (loose ? nf_loosely_equal(header, strlen(header), name) : strcmp(header, name) == 0) {
         found = found == NF_NO_COLUMN ? (int)column : NF_REPEATED_COLUMN;
       }
     }
@@ -221,8 +226,9 @@ int nf_table_find(const nf_table *table, const char *name) {
 
 void nf_table_error(const nf_table *table, size_t row, size_t column, nf_error *error,
                     const char *format, ...) {
-  nf_error_set(error, NASHFIT_BAD_INPUT, "%s, line %u, column %zu (%.60s): ", table->name,
-               table->lines[row], column + 1, nf_table_header(table, column));
+  nf_error_set(error, NASHFIT_BAD_INPUT, "%s, line %u", table->name, table->lines[row]);
+  if (!table->reshaped) nf_error_append(error, ", column %zu", column + 1);
+  nf_error_append(error, " (%.60s): ", nf_table_header(table, column));
   va_list arguments;
   va_start(arguments, format);
   nf_error_append_list(error, format, arguments);

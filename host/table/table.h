@@ -12,7 +12,9 @@ typedef struct {
   char delimiter;
   size_t rows, columns; /* without the header and the empty rows */
   size_t header_line;
+  bool reshaped; /* its columns are not the file's */
   char *pool;
+  size_t pool_size;
   uint32_t *cells; /* [1 + rows][columns]: offsets into the pool, the header first */
   uint32_t *lines; /* [rows] */
 } nf_table;
@@ -29,6 +31,12 @@ static inline const char *nf_table_header(const nf_table *table, size_t column) 
 static inline const char *nf_table_cell(const nf_table *table, size_t row, size_t column) {
   return table->pool + table->cells[(row + 1) * table->columns + column];
 }
+
+/* Apart from letter case, and spaces for underscores. */
+bool nf_loosely_equal(const char *cell, size_t size, const char *name);
+
+/* Ends the message of a missing value. */
+#define NF_MISSING "the value is missing; `format: {missing: drop_rows}` or `drop_rounds` in the model leaves such rows out"
 
 enum { NF_NO_COLUMN = -1, NF_REPEATED_COLUMN = -2 };
 

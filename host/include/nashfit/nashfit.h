@@ -94,6 +94,16 @@ typedef struct {
 NASHFIT_API size_t nashfit_result_estimate_count(const nashfit_result *result);
 NASHFIT_API nashfit_code nashfit_result_estimate(const nashfit_result *result, size_t index,
                                                  nashfit_estimate *estimate, nashfit_error *error);
+/* Stored bootstrap replicates, [count][columns], with a column for each of an estimator's rows of
+ * estimates. The result owns the values. */
+typedef struct {
+  const double *values;
+  size_t count, columns;
+} nashfit_replicates;
+
+/* `estimator` is "cfgls", "iv" or "match". */
+NASHFIT_API nashfit_code nashfit_result_replicates(const nashfit_result *result, const char *estimator, nashfit_replicates *replicates,
+                                                   nashfit_error *error);
 /* Warnings in plain words; NULL past the last. */
 NASHFIT_API const char *nashfit_result_warning(const nashfit_result *result, size_t index);
 /* The parameters and forecast errors, laid out for a terminal. */

@@ -1,0 +1,109 @@
+"""Jobs a second through `batch` and the service, and two MPI ranks against one."""
+
+import ctypes
+import http.client
+import json
+import shutil
+import subprocess
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from bench import games
+from bench.program import BUILD, EXAMPLES, PAPER, cores, nashfit, print_table, run
+
+JOBS = 1000
+CLIENTS = 32
+DUOPOLY = [EXAMPLES / "duopoly/model.yaml", EXAMPLES / "duopoly/data.csv"]
+
+
+class Options(ctypes.Structure):
+    _fields_ = (("size", ctypes.c_size_t), ("backend", ctypes.c_char_p), ("threads", ctypes.c_int), ("device", ctypes.c_int),
+                ("progress", ctypes.c_void_p), ("context", ctypes.c_void_p))
+
+
+def fits_alone(paths: list[Path]) -> float:
+    """Only nashfit_fit, on jobs that are already in memory, with one on each core."""
+    library = ctypes.CDLL(str(BUILD / "libnashfit.so"))
+    jobs = [ctypes.c_void_p() for _ in paths]
+    if any(library.nashfit_job_load(bytes(path), ctypes.byref(job), None) for path, job in zip(paths, jobs, strict=True)):
+        raise RuntimeError("a job did not load")
+
+    def fit(job: ctypes.c_void_p) -> None:
+        result = ctypes.c_void_p()
+        if library.nashfit_fit(job, ctypes.byref(Options(ctypes.sizeof(Options), None, 1)), ctypes.byref(result), None):
+            raise RuntimeError("a fit failed")
+        library.nashfit_result_free(result)
+
+    started = time.perf_counter()
+    with ThreadPoolExecutor(cores()) as pool:
+        list(pool.map(fit, jobs))
+    return time.perf_counter() - started
+
+
+def through_service(paths: list[Path], store: Path) -> float:
+    """Each client submits a job, polls until it has ended, fetches the result, and goes on."""
+    command = [str(BUILD / "nashfit"), "serve", "--store", str(store), "--listen", "127.0.0.1:0"]
+    server = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+    assert server.stdout
+    port = int(server.stdout.readline().rpartition(":")[2])
+
+    def client(share: list[Path]) -> None:
+        connection = http.client.HTTPConnection("127.0.0.1", port, timeout=600)
+
+        def call(method: str, body: bytes, kind: str) -> bytes:
+            connection.request("POST", f"/nashfit.v1.JobService/{method}", body, {"Content-Type": f"application/{kind}"})
+            response = connection.getresponse()
+            if response.status != 200:
+                raise RuntimeError(response.read())
+            return response.read()
+
+        for path in share:
+            job = path.read_bytes()  # field 1, with its length as a varint of three bytes
+            length = bytes([len(job) & 127 | 128, len(job) >> 7 & 127 | 128, len(job) >> 14])
+            job_id = call("SubmitJob", b"\n" + length + job, "proto")[4:36]
+            for _ in range(3000):
+                if json.loads(call("GetJob", b'{"id": "%s"}' % job_id, "json"))["job"]["state"] not in ("queued", "running"):
+                    break
+                time.sleep(0.2)
+            call("GetResult", b"\n\x20" + job_id, "proto")
+
+    try:
+        started = time.perf_counter()
+        with ThreadPoolExecutor(CLIENTS) as pool:
+            list(pool.map(client, [paths[i::CLIENTS] for i in range(CLIENTS)]))
+        return time.perf_counter() - started
+    finally:
+        server.terminate()
+        server.wait()
+
+
+def compare_ranks(folder: Path) -> None:
+    game = games.market(50, 2000, 1)
+    data = game.simulate(folder / "market.csv", 1)
+    options = ["--threads=1", "--replicates=20000", f"--estimators={','.join(PAPER)}", "--with=bootstrap.keep=2000", "--out", folder / "mpi"]
+    seconds = [run("mpirun", "--allow-run-as-root", "-n", n, BUILD / "nashfit-mpi", "fit", game.model, data, *options).seconds for n in (1, 2)]
+    print_table("The whole command on market, with 20,000 replicates", ["1 rank, s", "2 ranks, s", "times as fast"], [[*seconds, seconds[0] / seconds[1]]])
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        nashfit("pack", *DUOPOLY, "--out", folder / "job.pb")
+        (folder / "jobs").mkdir()
+        paths = [Path(shutil.copy(folder / "job.pb", folder / f"jobs/{i}.pb")) for i in range(JOBS)]
+        alone = fits_alone(paths)
+        ways = {
+            "the fits alone, in memory": alone,
+            "batch": nashfit("batch", folder / "jobs", "--out", folder / "out").seconds,
+            f"the service, {CLIENTS} clients": through_service(paths, folder / "store"),
+        }
+        rows = [[way, JOBS / seconds, seconds / alone] for way, seconds in ways.items()]
+        print_table(f"{JOBS} duopoly jobs on {cores()} cores", ["", "jobs a second", "time over the fits'"], rows)
+        if (BUILD / "nashfit-mpi").exists():
+            compare_ranks(folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,103 @@
+"""The Python package, from a wheel built here."""
+
+import importlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import zipfile
+
+import helpers
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import LIGHTING, MODEL, ROOT, least_squares, small_data, tables
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+@pytest.fixture(scope="module")
+def nashfit(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    build = [sys.executable, "-m", "pip", "wheel", ROOT, "--no-deps", "--no-build-isolation"]
+    subprocess.run([*build, "-C", "cmake.define.NASHFIT_CUDA=OFF", "-w", folder], check=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        assert "nashfit/py.typed" in wheel.namelist()
+        wheel.extractall(folder / "site")
+    sys.path.insert(0, str(folder / "site"))
+    return importlib.import_module("nashfit")
+
+
+@pytest.fixture(scope="module")
+def lighting(nashfit):
+    return nashfit.fit(*LIGHTING, replicates=700)
+
+
+def small_frame(seed=1, rounds=20, player="one"):
+    return pd.DataFrame(small_data(seed, rounds), columns=["r", "x", "w"]).assign(p=player)
+
+
+def test_a_saved_result_is_the_command_lines(nashfit, lighting, local_tables, tmp_path):
+    lighting.save(tmp_path / "out")
+    assert tables(tmp_path / "out") == local_tables
+    assert nashfit.load(tmp_path / "out").summary() == lighting.summary()
+
+
+def test_the_frames_are_the_files(lighting, tmp_path):
+    lighting.save(tmp_path / "out")
+    for name in ["estimates", "forecasts", "metrics", "correlations"]:
+        file = pd.read_csv(tmp_path / f"out/{name}.csv", float_precision="round_trip")
+        numbers = file.select_dtypes("float").columns
+        assert list(getattr(lighting, name).columns) == list(file.columns)
+        np.testing.assert_array_equal(getattr(lighting, name)[numbers], file[numbers])
+
+
+def test_a_dict_and_a_frame_fit(nashfit):
+    result = nashfit.fit(MODEL, small_frame(3).set_index("r"), estimators=["cols", "bagging"])
+    values = result.estimates.set_index("estimator").value
+    assert values["cols"] == pytest.approx(least_squares(3), rel=1e-12)
+    assert result.replicates.shape == (50, 1)
+    assert result.replicates.mean() == pytest.approx(values["bagging"], rel=1e-6)
+
+
+def test_a_frame_gives_what_its_file_gives(nashfit, lighting):
+    frame = pd.read_csv(LIGHTING[1], float_precision="round_trip")
+    again = nashfit.fit(LIGHTING[0], frame, replicates=700)
+    pd.testing.assert_frame_equal(again.estimates, lighting.estimates, check_exact=True)
+
+
+def test_forecasts_follow_a_change(nashfit):
+    result = nashfit.fit(MODEL, small_frame(), estimators="cols")
+    rounds = pd.DataFrame({"r": [1, 2], "p": "one", "w": [1.0, 3.0]})
+    table = result.forecast(rounds, set={"w*": 2})
+    assert list(table.forecast) == pytest.approx(least_squares(1) * 2 * rounds.w, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", ["=1+1", "NA", "007", "'@x", "<b>é</b>"])
+def test_names_stay_as_given(nashfit, name):
+    result = nashfit.fit(MODEL, small_frame(player=name))
+    assert set(result.estimates.player) == {name}
+    assert "<b>" not in result._repr_html_()
+
+
+def test_errors_carry_the_librarys_message(nashfit, tmp_path):
+    (tmp_path / "data.csv").write_text("r,p,x,w\n1,one,high,2\n")
+    said = helpers.nashfit("check", LIGHTING[0], tmp_path / "data.csv", status=2).stderr
+    with pytest.raises(nashfit.InputError) as caught:
+        nashfit.fit(LIGHTING[0], tmp_path / "data.csv")
+    assert len(str(caught.value)) > 20 and str(caught.value) in said
+    with pytest.raises(ValueError, match="noise"):
+        nashfit.fit(MODEL, small_frame(), nosie={"structure": "hc4"})
+
+
+def test_ctrl_c_stops_a_fit_while_other_threads_run(nashfit):
+    """The timer needs the GIL to fire, and the fit alone would take hours."""
+    frame = small_frame(rounds=20_000)
+    threads = threading.active_count()
+    timer = threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT])
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        nashfit.fit(MODEL, frame, replicates=10**6, noise={"structure": "hc4", "iterations": 500})
+    timer.join()
+    helpers.wait_for(lambda: threading.active_count() == threads, seconds=5)
