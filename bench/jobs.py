@@ -82,15 +82,15 @@ def through_service(paths: list[Path], store: Path) -> float:
 def compare_ranks(folder: Path) -> None:
     game = games.market(50, 2000, 1)
     data = game.simulate(folder / "market.csv", 1)
-    options = ["--threads=1", "--replicates=20000", f"--estimators={','.join(PAPER)}", "--with=bootstrap.keep=2000", "--out", folder / "mpi"]
+    options = ["--threads=1", "--replicates=10000", f"--estimators={','.join(PAPER)}", "--with=bootstrap.keep=2000", "--out", folder / "mpi"]
     seconds = [run("mpirun", "--allow-run-as-root", "-n", n, BUILD / "nashfit-mpi", "fit", game.model, data, *options).seconds for n in (1, 2)]
-    print_table("The whole command on market, with 20,000 replicates", ["1 rank, s", "2 ranks, s", "times as fast"], [[*seconds, seconds[0] / seconds[1]]])
+    print_table("The whole command on market, with 10,000 replicates", ["1 rank, s", "2 ranks, s", "times as fast"], [[*seconds, seconds[0] / seconds[1]]])
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        nashfit("pack", *DUOPOLY, "--out", folder / "job.pb")
+        nashfit("pack", *DUOPOLY, f"--estimators={','.join(PAPER)}", "--out", folder / "job.pb")
         (folder / "jobs").mkdir()
         paths = [Path(shutil.copy(folder / "job.pb", folder / f"jobs/{i}.pb")) for i in range(JOBS)]
         alone = fits_alone(paths)

@@ -21,12 +21,9 @@ OURS = ["reference", "cpu-portable", "cpu-avx2", "cpu-avx512", "cuda"]
 LOOPS = {"SciPy bvls": peers.bvls, "DAQP": peers.with_daqp, "CVXPY": peers.with_cvxpy}
 NUMPY = "batched NumPy"
 TRIES = 3
-# Observations × replicates in one timing, which then lasts about a second.
-WORK = {"reference": 3e6, "cpu-portable": 3e7, "cuda": 3e9, "CVXPY": 3e5, "SciPy bvls": 1e6, "DAQP": 3e6, NUMPY: 2e7}
-USUAL_WORK = 2e8
-
-
-def replicates_for(workload: Workload, name: str) -> int:
+# Observations × replicates in one timing, which then lasts a few tenths of a second.
+WORK = {"reference": 5e5, "cpu-portable": 1e7, "cuda": 3e9, "CVXPY": 3e4, "SciPy bvls": 1e5, "DAQP": 5e5, NUMPY: 5e6}
+USUAL_WORK = 5e7def replicates_for(workload: Workload, name: str) -> int:
     count = math.ceil(WORK.get(name, USUAL_WORK) / workload.observations)
     return count if name in LOOPS else 32 * math.ceil(count / 32)
 
@@ -48,16 +45,19 @@ def require(agrees: bool | np.bool_, what: str) -> None:
 def time_ours(workload: Workload, folder: Path) -> dict[str, float]:
     """Seconds for each replicate. Every back end must give the reference's replicates."""
     seconds = {}
-    expected = stored_replicates(bootstrap(workload, folder, "reference", 32))
+        expected = None
+
     for backend in OURS:
         count = replicates_for(workload, backend)
         try:
-            times = [bootstrap(workload, folder, backend, count).timings()["bootstrap"] for _ in range(TRIES)]
+            times = [bootstrap(workload, folder, backend, count).timings()["bootstrap"] for _ in range(1 if backend == "reference" else TRIES)]
         except RuntimeError as failure:
             if "cannot run" in str(failure) or "cannot start" in str(failure):
                 continue
             raise
-        require(np.allclose(stored_replicates(Fit(folder / "fit")), expected, rtol=0, atol=1e-8), backend)
+                found = stored_replicates(Fit(folder / "fit"))
+        expected = found if expected is None else expected
+        require(np.allclose(found, expected, rtol=0, atol=1e-8), backend)
         seconds[backend] = min(times) / count
     return seconds
 
@@ -93,8 +93,8 @@ def time_peers(workload: Workload, folder: Path) -> dict[str, float]:
     solvers = [peers.with_daqp(one.block) for one in fits]
     check_spread(peers.looped(workload, fits, solvers, max(30, 3000 // values.size)), std_errors, "the loop")
     # NumPy gets the batch size that suits it best. Ignoring the bounds widens only the bounded parameters.
-    count = max(replicates_for(workload, NUMPY), 256)
-    seconds[NUMPY] = min(best_time(partial(peers.batched, workload, fits, count, batch)) for batch in (16, 64, 256)) / count
+    count = max(replicates_for(workload, NUMPY), 128)
+    seconds[NUMPY] = min(best_time(partial(peers.batched, workload, fits, count, batch)) for batch in (16, 128)) / count
     free = np.abs(values) > 4 * std_errors if workload.name == "market" else np.full(values.shape, True)
     answers = peers.batched(workload, fits, count, 64)[:, :, : values.shape[1]]
     check_spread(answers[:, free][:, :, None], std_errors[free][:, None], NUMPY)
@@ -131,19 +131,18 @@ def report_limits(workloads: list[Workload], times: list[dict[str, float]]) -> N
 def report_whole(workloads: list[Workload], folder: Path) -> None:
     speedups = []
     for workload in workloads:
-        count = 4 * replicates_for(workload, "cpu")
+        count = 2 * replicates_for(workload, "cpu")
         runs = [[bootstrap(workload, folder, "cpu", count, f"--threads={t}").timings()["bootstrap"] for t in (1, 2)] for _ in range(TRIES)]
         speedups.append(float(np.min(runs, axis=0)[0] / np.min(runs, axis=0)[1]))
     print_table("Two threads over one", [w.name for w in workloads], [speedups])
     rows = []
     for workload in workloads:
-        for threads in (1, 2):
-            command = ["fit", workload.model, workload.data, "--out", folder / "fit", *workload.options, f"--threads={threads}"]
-            runs = [[nashfit(*command, f"--estimators={','.join(PAPER)}").seconds, Fit(folder / "fit").timings()["bootstrap"]] for _ in range(TRIES)]
-            whole, part = min(runs)
-            rows.append([workload.name, threads, whole, part, whole - part, nashfit(*command).seconds])
-    header = ["workload", "threads", "the paper's five", "of that, bootstrap", "all the rest", "with best"]
-    print_table("The whole command at 2,000 replicates, in seconds", header, rows)
+                command = ["fit", workload.model, workload.data, "--out", folder / "fit", *workload.options, "--threads=1"]
+        whole = nashfit(*command, f"--estimators={','.join(PAPER)}").seconds
+        part = Fit(folder / "fit").timings()["bootstrap"]
+        rows.append([workload.name, whole, part, whole - part])
+header = ["workload", "the paper's five", "of that, bootstrap", "all the rest"]
+    print_table("The whole command on one core at 2,000 replicates, in seconds", header, rows)
 
 
 def main() -> None:

@@ -65,7 +65,7 @@ static void lay_out(nf_tile *tile, extent most, carver *from) {
   size_t row = nf_larger(most.features, p * (p + 3) / 2 + NF_OVERRUN);
   tile->draws = carve(from, most.draws, sizeof(nf_draw));
   tile->chunk = carve(from, m * NF_CHUNK, sizeof(nf_tiled));
-  tile->table = carve(from, NF_CHUNK * row + p + NF_OVERRUN, sizeof(double));
+  tile->table = carve(from, NF_CHUNK * row + p + 2 * NF_OVERRUN, sizeof(double));
   tile->noise_moments = carve(from, m * most.features, sizeof(nf_tiled));
   tile->noise_squares = carve(from, m * (m + 1) / 2, sizeof(nf_tiled));
   tile->covariance = carve(from, m * (m + 1) / 2, sizeof(nf_tiled));

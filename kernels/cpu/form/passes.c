@@ -136,6 +136,20 @@ static void apply_root(nf_tile *tile) {
   }
 }
 
+/* table[k] = the features of observation start + k, a column at a time since rows are short. */
+static void tabulate_features(const nf_block *block, size_t start, int count, double *table,
+                              int features) {
+  size_t n = block->observations;
+  int dense = block->decisions * block->width;
+  for (int f = 0; f < features; f++) {
+    int stride = f < dense ? block->width : 1;
+    const double *column =
+        f < dense ? block->basis + ((size_t)(f / stride) * n + start) * (size_t)stride + f % stride
+                  : block->slack + (size_t)(f - dense) * n + start;
+    for (int k = 0; k < count; k++) table[k * features + f] = column[k * stride];
+  }
+}
+
 void nf_tile_noise_moments(nf_tile *tile) {
   const nf_block_plan *plan = tile->plan;
   const nf_block *block = plan->block;
@@ -147,9 +161,7 @@ void nf_tile_noise_moments(nf_tile *tile) {
   nf_tiled_clear(tile->noise_squares, nf_packed(m, 0));
   for (size_t start = 0; start < n; start += NF_CHUNK) {
     int count = noise_of_chunk(tile, start);
-    for (int k = 0; crossed && k < count; k++) {
-      nf_gather_features(block, start + (size_t)k, tile->table + k * features);
-    }
+        if (crossed) tabulate_features(block, start, count, tile->table, features);
     for (int a = 0; a < m; a++) {
       if (!plan->noisy[a]) continue;
       const nf_tiled *noise = tile->chunk + a * NF_CHUNK;
@@ -223,13 +235,23 @@ NF_INLINE void weigh_narrow(const chunk *part, int width, const weighing *to) {
   }
 }
 
-/* table[k] = the packed lower triangle of row k's outer product. */
+/* table[k] = the packed lower triangle of row k's outer product. Whole vectors are stored in
+ * order, and each overwrites what the last one put past its end. */
 static void tabulate_products(const chunk *part, int width, double *table, int stride) {
+  double *row = table + NF_CHUNK * stride + NF_OVERRUN;
+  memset(row + width, 0, NF_OVERRUN * sizeof *row);
   for (int k = 0; k < part->count; k++) {
-    const double *row = part->rows + k * width;
+    const double *own = part->rows + k * width;
+    bool near_end = (part->count - 1 - k) * width < NF_LANES;
+    if (near_end) own = memcpy(row, own, (size_t)width * sizeof *row);
     double *products = table + k * stride;
-    for (int i = 0; i < width; i++) {
-      for (int j = 0; j <= i; j++) products[nf_packed(i, j)] = row[i] * row[j];
+    for (int i = 0; i < width; products += ++i) {
+      for (int j = 0; j <= i; j += NF_LANES) {
+        nf_vector piece;
+        memcpy(&piece, own + j, sizeof piece);
+        piece *= own[i];
+        memcpy(products + j, &piece, sizeof piece);
+      }
     }
   }
 }
