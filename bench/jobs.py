@@ -19,20 +19,31 @@ DUOPOLY = [EXAMPLES / "duopoly/model.yaml", EXAMPLES / "duopoly/data.csv"]
 
 
 class Options(ctypes.Structure):
-    _fields_ = (("size", ctypes.c_size_t), ("backend", ctypes.c_char_p), ("threads", ctypes.c_int), ("device", ctypes.c_int),
-                ("progress", ctypes.c_void_p), ("context", ctypes.c_void_p))
+    _fields_ = (
+        ("size", ctypes.c_size_t),
+        ("backend", ctypes.c_char_p),
+        ("threads", ctypes.c_int),
+        ("device", ctypes.c_int),
+        ("progress", ctypes.c_void_p),
+        ("context", ctypes.c_void_p),
+    )
 
 
 def fits_alone(paths: list[Path]) -> float:
     """Only nashfit_fit, on jobs that are already in memory, with one on each core."""
     library = ctypes.CDLL(str(BUILD / "libnashfit.so"))
     jobs = [ctypes.c_void_p() for _ in paths]
-    if any(library.nashfit_job_load(bytes(path), ctypes.byref(job), None) for path, job in zip(paths, jobs, strict=True)):
+    if any(
+        library.nashfit_job_load(bytes(path), ctypes.byref(job), None)
+        for path, job in zip(paths, jobs, strict=True)
+    ):
         raise RuntimeError("a job did not load")
 
     def fit(job: ctypes.c_void_p) -> None:
         result = ctypes.c_void_p()
-        if library.nashfit_fit(job, ctypes.byref(Options(ctypes.sizeof(Options), None, 1)), ctypes.byref(result), None):
+        if library.nashfit_fit(
+            job, ctypes.byref(Options(ctypes.sizeof(Options), None, 1)), ctypes.byref(result), None
+        ):
             raise RuntimeError("a fit failed")
         library.nashfit_result_free(result)
 
@@ -53,7 +64,12 @@ def through_service(paths: list[Path], store: Path) -> float:
         connection = http.client.HTTPConnection("127.0.0.1", port, timeout=600)
 
         def call(method: str, body: bytes, kind: str) -> bytes:
-            connection.request("POST", f"/nashfit.v1.JobService/{method}", body, {"Content-Type": f"application/{kind}"})
+            connection.request(
+                "POST",
+                f"/nashfit.v1.JobService/{method}",
+                body,
+                {"Content-Type": f"application/{kind}"},
+            )
             response = connection.getresponse()
             if response.status != 200:
                 raise RuntimeError(response.read())
@@ -64,7 +80,9 @@ def through_service(paths: list[Path], store: Path) -> float:
             length = bytes([len(job) & 127 | 128, len(job) >> 7 & 127 | 128, len(job) >> 14])
             job_id = call("SubmitJob", b"\n" + length + job, "proto")[4:36]
             for _ in range(3000):
-                if json.loads(call("GetJob", b'{"id": "%s"}' % job_id, "json"))["job"]["state"] not in ("queued", "running"):
+                if json.loads(call("GetJob", b'{"id": "%s"}' % job_id, "json"))["job"][
+                    "state"
+                ] not in ("queued", "running"):
                     break
                 time.sleep(0.2)
             call("GetResult", b"\n\x20" + job_id, "proto")
@@ -82,9 +100,33 @@ def through_service(paths: list[Path], store: Path) -> float:
 def compare_ranks(folder: Path) -> None:
     game = games.market(50, 2000, 1)
     data = game.simulate(folder / "market.csv", 1)
-    options = ["--threads=1", "--replicates=10000", f"--estimators={','.join(PAPER)}", "--with=bootstrap.keep=2000", "--out", folder / "mpi"]
-    seconds = [run("mpirun", "--allow-run-as-root", "-n", n, BUILD / "nashfit-mpi", "fit", game.model, data, *options).seconds for n in (1, 2)]
-    print_table("The whole command on market, with 10,000 replicates", ["1 rank, s", "2 ranks, s", "times as fast"], [[*seconds, seconds[0] / seconds[1]]])
+    options = [
+        "--threads=1",
+        "--replicates=10000",
+        f"--estimators={','.join(PAPER)}",
+        "--with=bootstrap.keep=2000",
+        "--out",
+        folder / "mpi",
+    ]
+    seconds = [
+        run(
+            "mpirun",
+            "--allow-run-as-root",
+            "-n",
+            n,
+            BUILD / "nashfit-mpi",
+            "fit",
+            game.model,
+            data,
+            *options,
+        ).seconds
+        for n in (1, 2)
+    ]
+    print_table(
+        "The whole command on market, with 10,000 replicates",
+        ["1 rank, s", "2 ranks, s", "times as fast"],
+        [[*seconds, seconds[0] / seconds[1]]],
+    )
 
 
 def main() -> None:
@@ -100,7 +142,11 @@ def main() -> None:
             f"the service, {CLIENTS} clients": through_service(paths, folder / "store"),
         }
         rows = [[way, JOBS / seconds, seconds / alone] for way, seconds in ways.items()]
-        print_table(f"{JOBS} duopoly jobs on {cores()} cores", ["", "jobs a second", "time over the fits'"], rows)
+        print_table(
+            f"{JOBS} duopoly jobs on {cores()} cores",
+            ["", "jobs a second", "time over the fits'"],
+            rows,
+        )
         if (BUILD / "nashfit-mpi").exists():
             compare_ranks(folder)
 

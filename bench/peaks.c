@@ -23,7 +23,8 @@ static double normals(void) {
   static nf_draw draws[DRAWS];
   nf_tile tile = {.problem = &(nf_problem){.seed = 1}};
   double started = nf_now();
-  for (uint64_t fill = 0; fill < FILLS; fill++) nf_tile_draw(&tile, NF_NORMAL, fill * DRAWS, DRAWS, draws);
+  for (uint64_t fill = 0; fill < FILLS; fill++)
+    nf_tile_draw(&tile, NF_NORMAL, fill * DRAWS, DRAWS, draws);
   return (double)FILLS * DRAWS * NF_TILE / (nf_now() - started);
 }
 

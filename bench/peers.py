@@ -28,7 +28,9 @@ def with_daqp(block: Block) -> Solver:
     sense = np.zeros(len(lower), dtype=np.int32)
 
     def solve(x: Array, y: Array) -> Array:
-        return np.asarray(daqp.solve(x.T @ x, -(x.T @ y), no_rows, upper, lower, sense, primal_tol=1e-12)[0])
+        return np.asarray(
+            daqp.solve(x.T @ x, -(x.T @ y), no_rows, upper, lower, sense, primal_tol=1e-12)[0]
+        )
 
     return solve
 
@@ -36,9 +38,16 @@ def with_daqp(block: Block) -> Solver:
 def with_cvxpy(block: Block) -> Solver:
     """Compiled once, on the Cholesky factor, which is far quicker than handing it all the rows."""
     size = len(block.lower)
-    beta, factor, target = cvxpy.Variable(size), cvxpy.Parameter((size, size)), cvxpy.Parameter(size)
+    beta, factor, target = (
+        cvxpy.Variable(size),
+        cvxpy.Parameter((size, size)),
+        cvxpy.Parameter(size),
+    )
     low, high = np.isfinite(block.lower), np.isfinite(block.upper)
-    limits = [beta[low] >= block.lower[low], *([beta[high] <= block.upper[high]] if high.any() else [])]
+    limits = [
+        beta[low] >= block.lower[low],
+        *([beta[high] <= block.upper[high]] if high.any() else []),
+    ]
     problem = cvxpy.Problem(cvxpy.Minimize(cvxpy.sum_squares(factor @ beta - target)), limits)
 
     def solve(x: Array, y: Array) -> Array:
@@ -74,12 +83,16 @@ def cfgls(structure: str, x: Array, y: Array, inflation: Array, solve: Solver) -
         else:
             parts = e.reshape(3, n)
             whiten = np.linalg.inv(np.linalg.cholesky(parts @ parts.T / n + ridge * np.eye(3)))
-            beta = solve((whiten @ x.reshape(3, -1)).reshape(x.shape), (whiten @ y.reshape(3, n)).ravel())
+            beta = solve(
+                (whiten @ x.reshape(3, -1)).reshape(x.shape), (whiten @ y.reshape(3, n)).ravel()
+            )
     return beta
 
 
 def point_estimates(workload: Workload) -> list[Fitted]:
-    mean_leverage = sum(b.stationarity.shape[1] for b in workload.blocks) / (3 * workload.observations)
+    mean_leverage = sum(b.stationarity.shape[1] for b in workload.blocks) / (
+        3 * workload.observations
+    )
     fits = []
     for block in workload.blocks:
         x, y = block.dense()
@@ -105,7 +118,10 @@ def noise(workload: Workload, fit: Fitted, signs: Array, random: np.random.Gener
 
 
 def draw_signs(workload: Workload, count: int, random: np.random.Generator) -> Array:
-    return 2.0 * random.integers(0, 2, (count, workload.rounds if workload.scheme == "round" else 0)) - 1
+    return (
+        2.0 * random.integers(0, 2, (count, workload.rounds if workload.scheme == "round" else 0))
+        - 1
+    )
 
 
 def looped(workload: Workload, fits: list[Fitted], solvers: list[Solver], replicates: int) -> Array:
@@ -134,7 +150,9 @@ def batched_hc4(fit: Fitted, products: Array, u: Array, step: Array) -> Array:
     gram = np.empty((len(u), p, p))
     gram[:, rows, columns] = gram[:, columns, rows] = weights[:, :n] @ products
     for j in range(2):
-        gram[:, p - 2 + j, p - 2 + j] += weights[:, (j + 1) * n : (j + 2) * n] @ fit.block.slack[j] ** 2
+        gram[:, p - 2 + j, p - 2 + j] += (
+            weights[:, (j + 1) * n : (j + 2) * n] @ fit.block.slack[j] ** 2
+        )
     weights *= u
     return np.linalg.solve(gram, (weights @ fit.x)[:, :, None])[:, :, 0]
 
@@ -165,6 +183,10 @@ def batched(workload: Workload, fits: list[Fitted], replicates: int, batch: int)
             u = noise(workload, fit, signs[first : first + batch], random)
             step = u @ inverse
             for _ in range(ITERATIONS):
-                step = batched_hc4(fit, products, u, step) if workload.structure == "hc4" else batched_block(fit, u, step)
+                step = (
+                    batched_hc4(fit, products, u, step)
+                    if workload.structure == "hc4"
+                    else batched_block(fit, u, step)
+                )
             answers[first : first + batch, b] = fit.beta + step
     return answers

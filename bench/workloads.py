@@ -50,10 +50,20 @@ class Workload:
 
     @property
     def options(self) -> list[str]:
-        return [f"--with=noise={{structure: {self.structure}, iterations: 2}}", f"--with=bootstrap.scheme={self.scheme}"]
+        return [
+            f"--with=noise={{structure: {self.structure}, iterations: 2}}",
+            f"--with=bootstrap.scheme={self.scheme}",
+        ]
 
 
-def split_blocks(rows: pd.DataFrame, terms: Array, response: Array, most: float, lower: list[float], upper: list[float]) -> list[Block]:
+def split_blocks(
+    rows: pd.DataFrame,
+    terms: Array,
+    response: Array,
+    most: float,
+    lower: list[float],
+    upper: list[float],
+) -> list[Block]:
     """`rows` has the columns round, player, x and chooses."""
     last_round = rows["round"].nunique() - rows["round"].nunique() // 5
     numbers = rows["round"].rank(method="dense").to_numpy(dtype=np.int64) - 1
@@ -63,20 +73,32 @@ def split_blocks(rows: pd.DataFrame, terms: Array, response: Array, most: float,
         x = rows.x.to_numpy()[own]
         stationarity = np.column_stack([terms[own], np.ones_like(x), -np.ones_like(x)])
         limits = np.array([*lower, 0, 0]), np.array([*upper, np.inf, np.inf])
-        blocks.append(Block(player, stationarity, response[own], np.array([x, most - x]), *limits, numbers[own]))
+        blocks.append(
+            Block(
+                player, stationarity, response[own], np.array([x, most - x]), *limits, numbers[own]
+            )
+        )
     return blocks
 
 
 def price_game(name: str, game: games.Game, data: Path, scheme: str, goal: int) -> Workload:
-    rows = pd.read_csv(game.simulate(data, 1)).rename(columns={"week": "round", "firm": "player", "price": "x"}).assign(chooses=True)
+    rows = (
+        pd.read_csv(game.simulate(data, 1))
+        .rename(columns={"week": "round", "firm": "player", "price": "x"})
+        .assign(chooses=True)
+    )
     by_round = rows.groupby("round").x
     rivals = (by_round.transform("sum") - rows.x) / (by_round.transform("size") - 1)
     if name == "duopoly":
         terms = np.column_stack([2 * rows.x, rivals, np.ones(len(rows))])
-        blocks = split_blocks(rows, terms, -1.5 * rows.xi.to_numpy(), 10, [-np.inf] * 3, [-0.001, np.inf, np.inf])
+        blocks = split_blocks(
+            rows, terms, -1.5 * rows.xi.to_numpy(), 10, [-np.inf] * 3, [-0.001, np.inf, np.inf]
+        )
     else:
         terms = np.column_stack([2 * rows.x, rivals, *(rows[f"w{k}"] for k in range(10))])
-        blocks = split_blocks(rows, terms, -rows.xi.to_numpy(), 20, [-np.inf] + [0] * 11, [-0.001] + [np.inf] * 11)
+        blocks = split_blocks(
+            rows, terms, -rows.xi.to_numpy(), 20, [-np.inf] + [0] * 11, [-0.001] + [np.inf] * 11
+        )
     return Workload(name, game.model, data, "hc4", scheme, blocks, rows["round"].nunique(), goal)
 
 
@@ -86,8 +108,12 @@ def building(data: Path) -> Workload:
     rows["chooses"] = rows.at_default == 0
     by_round = rows.groupby("round").x
     response = -2 * (1 - 1 / by_round.transform("size")) * (by_round.transform("mean") - rows.x)
-    blocks = split_blocks(rows, -2 * rows[["x"]].to_numpy(), response.to_numpy(), 100, [-0.24], [np.inf])
-    return Workload("building", game.model, data, "block", "gaussian", blocks, rows["round"].nunique(), 30)
+    blocks = split_blocks(
+        rows, -2 * rows[["x"]].to_numpy(), response.to_numpy(), 100, [-0.24], [np.inf]
+    )
+    return Workload(
+        "building", game.model, data, "block", "gaussian", blocks, rows["round"].nunique(), 30
+    )
 
 
 def generate(folder: Path) -> list[Workload]:

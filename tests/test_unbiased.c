@@ -81,16 +81,20 @@ TEST(weak_instruments_are_named) {
   ASSERT_CONTAINS(warnings_of(fit_job(job, "cpu", 0)), "weak for north, south");
 }
 
-static const char *contest(const char *test_fraction, const char *parameters, const char *estimator) {
-  return FORMAT("columns: {round: r, player: p, pool: team}\ndecisions: {name: x, min: 0}\nforecast: {test_fraction: %s}\n"
-                "parameters: %s\nutility: prize * v * x / sum(x) - x - cost * x^2\nestimators: %s\nbootstrap: {replicates: 0}",
-                test_fraction, parameters, estimator);
+static const char *contest(const char *test_fraction, const char *parameters,
+                           const char *estimator) {
+  return FORMAT(
+      "columns: {round: r, player: p, pool: team}\ndecisions: {name: x, min: 0}\nforecast: "
+      "{test_fraction: %s}\n"
+      "parameters: %s\nutility: prize * v * x / sum(x) - x - cost * x^2\nestimators: "
+      "%s\nbootstrap: {replicates: 0}",
+      test_fraction, parameters, estimator);
 }
 
 /* match is at a minimum of the training error, which each nearby θ, pinned, must not undercut. The
  * contest is nonlinear, and has enough players for the low-rank derivative. */
 TEST(match_minimises_the_training_error_of_a_nonlinear_game) {
-  write_file("m.yaml", contest( "0", "[prize, {name: cost, min: 0}]", "match"));
+  write_file("m.yaml", contest("0", "[prize, {name: cost, min: 0}]", "match"));
   const char *data = output_of(
       "nashfit simulate m.yaml --rounds 60 --players 12 --draw team=1 --draw 'v=uniform(1,3)' "
       "--set prize=10 --set cost=0.3 --noise 0.1");
@@ -107,8 +111,7 @@ TEST(match_minimises_the_training_error_of_a_nonlinear_game) {
                prize, prize, cost, cost);
     const char *two_rows =
         FORMAT("%s0,player2,1,1,1\n", padded); /* round 0 trains, and all the rest is forecast */
-    errors[i] =
-        metric_of(fit(contest( "0.99", pinned, "cols"), two_rows), "cols", "(all)")->rmse;
+    errors[i] = metric_of(fit(contest("0.99", pinned, "cols"), two_rows), "cols", "(all)")->rmse;
     ck_assert(i == 0 || errors[i] > errors[0]);
   }
 }

@@ -51,7 +51,8 @@ static nf_digits format_decimal(bool negative, uint64_t whole, int places) {
  * number, and fma gives what its rounding lost. */
 static uint64_t scale_to_whole(double size, int places) {
   double product = size * powers_of_ten[places];
-  return (uint64_t)((int64_t)product + (int64_t)nearbyint(fma(size, powers_of_ten[places], -product)));
+  return (uint64_t)((int64_t)product +
+                    (int64_t)nearbyint(fma(size, powers_of_ten[places], -product)));
 }
 
 nf_digits nf_format_exact(double value) {
@@ -64,7 +65,7 @@ nf_digits nf_format_exact(double value) {
     if (whole / powers_of_ten[places] == size) {
       return format_decimal(value < 0, (uint64_t)whole, places);
     }
-        while (size * powers_of_ten[places] < 1e16) places++; /* 17 digits tell any two doubles apart */
+    while (size * powers_of_ten[places] < 1e16) places++; /* 17 digits tell any two doubles apart */
     return format_decimal(value < 0, scale_to_whole(size, places), places);
   }
   nf_digits digits = nf_format_rounded(value, MAX_EXACT_DIGITS);
@@ -111,7 +112,7 @@ size_t nf_scan_number(const char *text, double *value) {
     double power = powers_of_ten[labs(exponent)];
     *value = exponent < 0 ? (double)whole / power : (double)whole * power;
   } else { /* without a decimal mark, strtod has no use for the locale */
-        nf_digits power = format_decimal(exponent < 0, (uint64_t)labs(exponent), 0);
+    nf_digits power = format_decimal(exponent < 0, (uint64_t)labs(exponent), 0);
     digits[count] = 'e';
     memcpy(digits + count + 1, power.text, strlen(power.text) + 1);
     *value = strtod(digits, NULL);

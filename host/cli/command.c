@@ -141,9 +141,9 @@ static bool run_named(const char *program, const nf_command *const *commands, si
     return true;
   }
   if (strcmp(argv[1], "--manual") == 0) {
- nf_print_manual(program, commands, count);
- return true;
-}
+    nf_print_manual(program, commands, count);
+    return true;
+  }
   if (strcmp(argv[1], "--version") == 0) return printf("%s %s\n", program, nashfit_version()) > 0;
   nf_nearest nearest = {.wanted = argv[1]};
   for (size_t i = 0; i < count; i++) {

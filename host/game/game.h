@@ -15,7 +15,7 @@ typedef struct {
   bool *chooses;          /* [rows]: fitted or forecast, being neither fixed nor without history */
   size_t without_history; /* rows that lack a lag() which their utility needs */
   bool hypothetical; /* its decisions need not meet the constraints, nor all players be there */
-bool *incomplete; /* [rows]; if set, validation marks a missing value here and goes on */
+  bool *incomplete;  /* [rows]; if set, validation marks a missing value here and goes on */
 } nf_game;
 
 bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, nf_arena *arena, nf_game *game,

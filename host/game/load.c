@@ -19,38 +19,49 @@ static bool lengthen(const nf_rules *rules, nf_arena *arena, nf_table *table, nf
   const pb_model *model = rules->model;
   const pb_columns *columns = model->columns;
   if (!nf_is_wide(model)) return true;
-  if (model->events->has_form) return nf_source_reject(&rules->source, nf_place_at("format.wide"), error, "an event log cannot be wide");
+  if (model->events->has_form)
+    return nf_source_reject(&rules->source, nf_place_at("format.wide"), error,
+                            "an event log cannot be wide");
   const char *labels[] = {columns->time, columns->pool, columns->fixed, columns->cluster};
   nf_names variables = {0};
-  for (size_t i = 0; i < rules->columns.count; i++) (void)nf_names_add(&variables, arena, rules->columns.items[i]);
-  for (size_t i = 0; i < columns->n_round; i++) (void)nf_names_add(&variables, arena, columns->round[i]);
+  for (size_t i = 0; i < rules->columns.count; i++)
+    (void)nf_names_add(&variables, arena, rules->columns.items[i]);
+  for (size_t i = 0; i < columns->n_round; i++)
+    (void)nf_names_add(&variables, arena, columns->round[i]);
   for (size_t i = 0; i < sizeof labels / sizeof *labels; i++) {
     if (labels[i]) (void)nf_names_add(&variables, arena, labels[i]);
   }
-  bool listed = model->format->n_wide > 1 || !nf_parse_truth(model->format->wide[0], &(bool){false});
-  nf_wide_plan plan = {player_column(model), variables.items, variables.count, (size_t)rules->decision_count, model->format->wide,
-                       listed ? model->format->n_wide : 0};
+  bool listed =
+      model->format->n_wide > 1 || !nf_parse_truth(model->format->wide[0], &(bool){false});
+  nf_wide_plan plan = {player_column(model), variables.items,
+                       variables.count,      (size_t)rules->decision_count,
+                       model->format->wide,  listed ? model->format->n_wide : 0};
   return nf_arena_ok(arena, error) && nf_lengthen(&plan, arena, table, error);
 }
 
 nf_drop_rule nf_drop_rule_of(const pb_model *model) {
-  if (!model->format->has_missing || model->format->missing == NASHFIT__V1__FORMAT__MISSING__error) return NF_DROP_NOTHING;
-  return model->format->missing == NASHFIT__V1__FORMAT__MISSING__drop_rows ? NF_DROP_ROWS : NF_DROP_ROUNDS;
+  if (!model->format->has_missing || model->format->missing == NASHFIT__V1__FORMAT__MISSING__error)
+    return NF_DROP_NOTHING;
+  return model->format->missing == NASHFIT__V1__FORMAT__MISSING__drop_rows ? NF_DROP_ROWS
+                                                                           : NF_DROP_ROUNDS;
 }
 
 /* Dropping a row can uncover another: one whose aggregate or lag() had stopped at the first. */
-bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *reading, nf_error *error) {
+bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *reading,
+                        nf_error *error) {
   enum { MOST_PASSES = 100 };
   nf_drop_rule rule = nf_drop_rule_of(rules->model);
   bool ok = true;
-  for (size_t pass = 0, rows = 0; ok && rule != NF_DROP_NOTHING && rows != panel->rows && pass < MOST_PASSES; pass++) {
+  for (size_t pass = 0, rows = 0;
+       ok && rule != NF_DROP_NOTHING && rows != panel->rows && pass < MOST_PASSES; pass++) {
     nf_arena scratch = {0};
     nf_game game;
     rows = panel->rows;
     bool *marks = NF_NEW(&scratch, bool, rows);
     ok = nf_game_bind(rules, panel, &scratch, &game, error);
     game.incomplete = marks;
-    ok = ok && nf_game_validate(&game, error) && nf_panel_drop(panel, marks, rule, &reading->dropped_rows, error);
+    ok = ok && nf_game_validate(&game, error) &&
+         nf_panel_drop(panel, marks, rule, &reading->dropped_rows, error);
     nf_arena_free(&scratch);
   }
   return ok;
@@ -147,7 +158,8 @@ bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *ar
     return nf_source_reject(&rules->source, nf_place_at("columns.round"), error,
                             "more than the limit of %d columns", NF_MAX_ROUND_COLUMNS);
   }
-  const char *keys[] = {player_column(model), model->events->has_form ? model->columns->time : model->columns->round[0],
+  const char *keys[] = {player_column(model),
+                        model->events->has_form ? model->columns->time : model->columns->round[0],
                         rules->columns.items[0]};
   nf_arena scratch = {0};
   nf_table table;
@@ -157,8 +169,11 @@ bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *ar
   bool ok = nf_arena_ok(&scratch, error) &&
             nf_table_read(data, model->format->encoding, keys, 3, reading->table ? arena : &scratch,
                           &table, error) &&
-            lengthen(rules, &scratch, &table, error) && find_layout(&f, reading->decisions_optional, values, &layout) &&
- nf_table_drop_unlabelled(&table, &layout, nf_drop_rule_of(model), &reading->dropped_rows, error) && build_panel(rules, &table, &layout, arena, panel, error);
+            lengthen(rules, &scratch, &table, error) &&
+            find_layout(&f, reading->decisions_optional, values, &layout) &&
+            nf_table_drop_unlabelled(&table, &layout, nf_drop_rule_of(model),
+                                     &reading->dropped_rows, error) &&
+            build_panel(rules, &table, &layout, arena, panel, error);
   if (ok) {
     reading->encoding = table.encoding;
     reading->encoding_assumed = table.encoding_assumed;

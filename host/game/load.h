@@ -22,7 +22,8 @@ bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *ar
 
 nf_drop_rule nf_drop_rule_of(const pb_model *model);
 /* By that rule, drops for the missing values that the formulas need. */
-bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *reading, nf_error *error);
+bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *reading,
+                        nf_error *error);
 
 /* event_plan.c: the model's `events`, for a log whose times are dates or numbers. */
 bool nf_read_event_plan(const nf_rules *rules, bool dated, nf_event_plan *plan, nf_error *error);

@@ -22,7 +22,7 @@ static bool check_required(const nf_rules *rules, nf_error *error) {
                             ? "events.form"
                         : events->has_form && !model->columns->time         ? "columns.time"
                         : !events->has_form && model->columns->n_round == 0 ? "columns.round"
-                        : !model->columns->player && !nf_is_wide(model) ? "columns.player"
+                        : !model->columns->player && !nf_is_wide(model)     ? "columns.player"
                         : model->n_decisions == 0                           ? "decisions"
                         : model->n_parameters == 0                          ? "parameters"
                         : !model->utility                                   ? "utility"

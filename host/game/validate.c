@@ -10,7 +10,9 @@
 
 static bool note_missing(const nf_game *game, size_t row, int column, nf_error *error) {
   if (game->incomplete) game->incomplete[row] = true;
-  return game->incomplete || nf_panel_reject(game->panel, row, column, error, "%s", game->hypothetical ? "the value is missing" : NF_MISSING);
+  return game->incomplete ||
+         nf_panel_reject(game->panel, row, column, error, "%s",
+                         game->hypothetical ? "the value is missing" : NF_MISSING);
 }
 
 static bool check_decisions(const nf_game *game, size_t row, nf_error *error) {
@@ -69,8 +71,7 @@ bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t
   const nf_node *cause = &frame->graph->nodes[node];
   size_t at = frame->first_row + row;
   if (cause->operation == NF_LAG) return excuse_lag(game, cause->index, at, error);
-  if (cause->left == NF_NO_NODE)
-    return note_missing(game, at, cause->index, error);
+  if (cause->left == NF_NO_NODE) return note_missing(game, at, cause->index, error);
   if (cause->operation == NF_DIVIDE && nf_frame_value(frame, cause->right, row) == 0) {
     return refuse_division(game, cause, at, error);
   }

@@ -44,7 +44,9 @@ static void describe_data(const nf_study *study, nf_text *out) {
                                     : "tabs",
                  panel->decimal_mark == ',' ? "comma" : "point", reading->header_line);
   if (reading->events) nf_text_printf(out, "  events       %zu\n", reading->events);
-  if (reading->dropped_rows) nf_text_printf(out, "  dropped      %zu row%s with missing values\n", reading->dropped_rows, nf_plural(reading->dropped_rows));
+  if (reading->dropped_rows)
+    nf_text_printf(out, "  dropped      %zu row%s with missing values\n", reading->dropped_rows,
+                   nf_plural(reading->dropped_rows));
   nf_text_printf(out, "  rows         %zu, of which %zu fixed\n  players      %zu", panel->rows,
                  fixed, panel->players);
   if (study->rules.model->columns->pool)

@@ -39,7 +39,8 @@ bool nf_study_prepare(const pb_job *job, nf_arena *kept, nf_study *study, nf_err
   if (!nf_settings_read(result->model, &source, kept, &study->settings, error) ||
       !nf_rules_compile(result->model, source, (nf_purpose){0}, arena, &study->rules, error) ||
       !nf_load_panel(&study->rules, &data, arena, &study->panel, &study->reading, error) ||
-      !nf_drop_incomplete(&study->rules, &study->panel, &study->reading, error) || !nf_game_bind(&study->rules, &study->panel, arena, &study->game, error) ||
+      !nf_drop_incomplete(&study->rules, &study->panel, &study->reading, error) ||
+      !nf_game_bind(&study->rules, &study->panel, arena, &study->game, error) ||
       !nf_game_validate(&study->game, error) ||
       !nf_regressions_build(&study->game, arena, &study->regressions, error) ||
       !nf_history_build(&study->game, study->game.training_rounds, arena, &study->history, error) ||

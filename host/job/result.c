@@ -119,11 +119,14 @@ const char *nashfit_result_warning(const nashfit_result *result, size_t index) {
   return index < result->message->n_warnings ? result->message->warnings[index] : NULL;
 }
 
-nashfit_code nashfit_result_replicates(const nashfit_result *result, const char *estimator, nashfit_replicates *replicates,
-                                       nashfit_error *error) {
+nashfit_code nashfit_result_replicates(const nashfit_result *result, const char *estimator,
+                                       nashfit_replicates *replicates, nashfit_error *error) {
   nf_error failure;
   const pb_replicates *kept = nf_replicates_of(result->message, estimator);
-  if (!kept) return nf_finish(nf_reject(&failure, "the result has no replicates of '%.40s'", estimator), &failure, error);
-  *replicates = (nashfit_replicates){(const double *)kept->values.data, kept->count, kept->n_player};
+  if (!kept)
+    return nf_finish(nf_reject(&failure, "the result has no replicates of '%.40s'", estimator),
+                     &failure, error);
+  *replicates =
+      (nashfit_replicates){(const double *)kept->values.data, kept->count, kept->n_player};
   return NASHFIT_OK;
 }

@@ -6,8 +6,10 @@
 
 void nf_csv_text(const char *text, char end, nf_text *out) {
   double number = 0;
-  const char *start = text + strspn(text, "'"); /* so that a reader can always take one apostrophe off */
-  bool runs = *start && strchr("=+-@\t\r", *start) && (*text != '-' || !nf_parse_number(text, &number));
+  const char *start =
+      text + strspn(text, "'"); /* so that a reader can always take one apostrophe off */
+  bool runs =
+      *start && strchr("=+-@\t\r", *start) && (*text != '-' || !nf_parse_number(text, &number));
   bool quoted = strpbrk(text, ",\";\t\r\n");
   if (quoted) nf_text_char(out, '"');
   if (runs) nf_text_char(out, '\'');

@@ -19,7 +19,8 @@ bool nf_cell_is_missing(const char *cell) {
 bool nf_name_is_missing(const char *cell) {
   static const char *const spellings[] = {"", ".", "NA", "NaN", "#N/A"};
   bool missing = false;
-  for (size_t i = 0; i < sizeof spellings / sizeof *spellings; i++) missing |= *cell == *spellings[i] && strcmp(cell, spellings[i]) == 0;
+  for (size_t i = 0; i < sizeof spellings / sizeof *spellings; i++)
+    missing |= *cell == *spellings[i] && strcmp(cell, spellings[i]) == 0;
   return missing;
 }
 

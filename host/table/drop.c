@@ -14,13 +14,17 @@ static bool is_unlabelled(const nf_table *table, const nf_layout *layout, size_t
   const int names[] = {layout->player, layout->pool, layout->cluster};
   const int numbers[] = {layout->time, layout->is_log ? NF_NO_COLUMN : layout->fixed};
   bool missing = false;
-  for (size_t i = 0; i < layout->round_count; i++) missing |= nf_name_is_missing(nf_table_cell(table, row, (size_t)layout->round[i]));
-  for (size_t i = 0; i < 3; i++) missing |= names[i] >= 0 && nf_name_is_missing(nf_table_cell(table, row, (size_t)names[i]));
-  for (size_t i = 0; i < 2; i++) missing |= numbers[i] >= 0 && nf_cell_is_missing(nf_table_cell(table, row, (size_t)numbers[i]));
+  for (size_t i = 0; i < layout->round_count; i++)
+    missing |= nf_name_is_missing(nf_table_cell(table, row, (size_t)layout->round[i]));
+  for (size_t i = 0; i < 3; i++)
+    missing |= names[i] >= 0 && nf_name_is_missing(nf_table_cell(table, row, (size_t)names[i]));
+  for (size_t i = 0; i < 2; i++)
+    missing |= numbers[i] >= 0 && nf_cell_is_missing(nf_table_cell(table, row, (size_t)numbers[i]));
   return missing;
 }
 
-static const char *round_key(const nf_table *table, const nf_layout *layout, size_t row, nf_text *key) {
+static const char *round_key(const nf_table *table, const nf_layout *layout, size_t row,
+                             nf_text *key) {
   key->size = 0;
   for (size_t i = 0; i < layout->round_count; i++) {
     nf_text_add(key, nf_table_cell(table, row, (size_t)layout->round[i]));
@@ -29,18 +33,23 @@ static const char *round_key(const nf_table *table, const nf_layout *layout, siz
   return key->failure ? "" : key->bytes;
 }
 
-bool nf_table_drop_unlabelled(nf_table *table, const nf_layout *layout, nf_drop_rule rule, size_t *dropped, nf_error *error) {
+bool nf_table_drop_unlabelled(nf_table *table, const nf_layout *layout, nf_drop_rule rule,
+                              size_t *dropped, nf_error *error) {
   if (rule == NF_DROP_NOTHING) return true;
   nf_arena scratch = {0};
   nf_names spoiled = {0};
   nf_text key = {0};
   for (size_t row = 0; rule == NF_DROP_ROUNDS && row < table->rows; row++) {
-    if (is_unlabelled(table, layout, row)) (void)nf_names_add(&spoiled, &scratch, round_key(table, layout, row, &key));
+    if (is_unlabelled(table, layout, row))
+      (void)nf_names_add(&spoiled, &scratch, round_key(table, layout, row, &key));
   }
   size_t kept = 0;
   for (size_t row = 0; row < table->rows; row++) {
-    if (is_unlabelled(table, layout, row) || (spoiled.count > 0 && nf_names_find(&spoiled, round_key(table, layout, row, &key)) >= 0)) continue;
-    memmove(table->cells + (kept + 1) * table->columns, table->cells + (row + 1) * table->columns, table->columns * sizeof *table->cells);
+    if (is_unlabelled(table, layout, row) ||
+        (spoiled.count > 0 && nf_names_find(&spoiled, round_key(table, layout, row, &key)) >= 0))
+      continue;
+    memmove(table->cells + (kept + 1) * table->columns, table->cells + (row + 1) * table->columns,
+            table->columns * sizeof *table->cells);
     table->lines[kept++] = table->lines[row];
   }
   *dropped += table->rows - kept;
@@ -51,7 +60,8 @@ bool nf_table_drop_unlabelled(nf_table *table, const nf_layout *layout, nf_drop_
   return ok ? kept > 0 || nothing_left(table->name, error) : nf_out_of_memory(error);
 }
 
-bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_t *dropped, nf_error *error) {
+bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_t *dropped,
+                   nf_error *error) {
   size_t rows = 0;
   size_t rounds = 0;
   for (size_t round = 0, begin = 0; round < panel->rounds; round++) {
@@ -62,7 +72,8 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
       panel->player[rows] = panel->player[row];
       panel->line[rows] = panel->line[row];
       panel->fixed[rows] = panel->fixed[row];
-      for (size_t c = 0; c < panel->column_count; c++) panel->columns[c].values[rows] = panel->columns[c].values[row];
+      for (size_t c = 0; c < panel->column_count; c++)
+        panel->columns[c].values[rows] = panel->columns[c].values[row];
       rows++;
     }
     begin = end;

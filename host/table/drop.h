@@ -7,9 +7,11 @@
 typedef enum { NF_DROP_NOTHING, NF_DROP_ROWS, NF_DROP_ROUNDS } nf_drop_rule;
 
 /* Drops for a missing round, player, time, pool, cluster or fixed flag. Adds to `*dropped` rows. */
-bool nf_table_drop_unlabelled(nf_table *table, const nf_layout *layout, nf_drop_rule rule, size_t *dropped, nf_error *error);
+bool nf_table_drop_unlabelled(nf_table *table, const nf_layout *layout, nf_drop_rule rule,
+                              size_t *dropped, nf_error *error);
 
 /* Drops for the rows that are marked. A round left empty goes too. Adds to `*dropped` rows. */
-bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_t *dropped, nf_error *error);
+bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_t *dropped,
+                   nf_error *error);
 
 #endif

@@ -4,10 +4,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/names.h"
 #include "base/text.h"
 #include "table/cells.h"
-#include "base/limits.h"
 
 #define KEY_SEPARATOR '\x1F'
 
@@ -27,7 +27,8 @@ typedef struct {
 
 static bool read_name(const builder *b, size_t row, int column, const char **name) {
   *name = nf_table_cell(b->table, row, (size_t)column);
-  return !nf_name_is_missing(*name) || nf_table_reject(b->table, row, (size_t)column, b->error, NF_MISSING);
+  return !nf_name_is_missing(*name) ||
+         nf_table_reject(b->table, row, (size_t)column, b->error, NF_MISSING);
 }
 
 static bool holds_dates(const nf_table *table, size_t column) {
@@ -145,7 +146,9 @@ static bool number_sorted(builder *b, int column, uint32_t *ids, const char ***s
     const char *name = NULL;
     if (!read_name(b, row, column, &name)) return false;
     ids[row] = (uint32_t)nf_names_add(&names, &b->scratch, name);
- if (names.count > NF_MAX_PLAYERS) return nf_table_reject(b->table, row, (size_t)column, b->error, "more than the limit of %d different names", NF_MAX_PLAYERS);
+    if (names.count > NF_MAX_PLAYERS)
+      return nf_table_reject(b->table, row, (size_t)column, b->error,
+                             "more than the limit of %d different names", NF_MAX_PLAYERS);
   }
   *count = names.count;
   *sorted = NF_NEW(b->arena, const char *, names.count);
@@ -291,8 +294,7 @@ static bool read_fixed(const builder *b, size_t row, bool *fixed) {
     return false;
   *fixed = value != 0 && !isnan(value);
   return !isnan(value) || b->layout->is_log ||
-         nf_table_reject(b->table, row, column, b->error,
-                         NF_MISSING);
+         nf_table_reject(b->table, row, column, b->error, NF_MISSING);
 }
 
 static bool fill_values(builder *b) {

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/decode.h"
-#include "base/names.h"
 #include "base/limits.h"
+#include "base/names.h"
 
 enum { HEADER_SEARCH_LINES = 200 };
 
@@ -163,7 +163,8 @@ static bool collect(const nf_decoded *file, nf_arena *arena, nf_table *table, nf
     delimiters += text[i] == table->delimiter;
   }
   if (lines > NF_MAX_ROWS + 2 || delimiters > NF_MAX_CELLS) {
-    return nf_reject(error, "%s has more than the limit of %d rows or %d cells", table->name, NF_MAX_ROWS, NF_MAX_CELLS);
+    return nf_reject(error, "%s has more than the limit of %d rows or %d cells", table->name,
+                     NF_MAX_ROWS, NF_MAX_CELLS);
   }
   table->pool = NF_NEW(arena, char, size + 2); /* offset 0 is the empty cell */
   table->cells = NF_NEW(arena, uint32_t, lines + delimiters);

@@ -36,7 +36,9 @@ static inline const char *nf_table_cell(const nf_table *table, size_t row, size_
 bool nf_loosely_equal(const char *cell, size_t size, const char *name);
 
 /* Ends the message of a missing value. */
-#define NF_MISSING "the value is missing; `format: {missing: drop_rows}` or `drop_rounds` in the model leaves such rows out"
+#define NF_MISSING                                                                             \
+  "the value is missing; `format: {missing: drop_rows}` or `drop_rounds` in the model leaves " \
+  "such rows out"
 
 enum { NF_NO_COLUMN = -1, NF_REPEATED_COLUMN = -2 };
 

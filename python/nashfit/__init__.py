@@ -38,7 +38,9 @@ def fit(
     """
     changes = {
         **keys,
-        "estimators": estimators.replace(",", " ").split() if isinstance(estimators, str) else estimators,
+        "estimators": estimators.replace(",", " ").split()
+        if isinstance(estimators, str)
+        else estimators,
         "bootstrap.replicates": replicates,
         "bootstrap.seed": seed,
         "format.decimal": "point" if isinstance(data, pd.DataFrame) else None,

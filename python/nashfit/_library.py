@@ -30,11 +30,25 @@ class File(ctypes.Structure):
 
 
 class Options(ctypes.Structure):
-    _fields_ = (("size", c_size_t), ("backend", c_char_p), ("threads", c_int), ("device", c_int), ("progress", Progress), ("progress_context", c_void_p))
+    _fields_ = (
+        ("size", c_size_t),
+        ("backend", c_char_p),
+        ("threads", c_int),
+        ("device", c_int),
+        ("progress", Progress),
+        ("progress_context", c_void_p),
+    )
 
 
 class Scenario(ctypes.Structure):
-    _fields_ = (("size", c_size_t), ("estimator", c_char_p), ("changes", POINTER(c_char_p)), ("pins", POINTER(c_char_p)), ("keep_residuals", c_int), ("replicates", c_int))
+    _fields_ = (
+        ("size", c_size_t),
+        ("estimator", c_char_p),
+        ("changes", POINTER(c_char_p)),
+        ("pins", POINTER(c_char_p)),
+        ("keep_residuals", c_int),
+        ("replicates", c_int),
+    )
 
 
 class Replicates(ctypes.Structure):
@@ -51,7 +65,9 @@ def call(name: str, *arguments: Any) -> None:
     error = Error()
     code = getattr(library, f"nashfit_{name}")(*arguments, byref(error))
     if code:
-        raise (InputError if code == BAD_INPUT else NashfitError)(error.message.decode(errors="replace"))
+        raise (InputError if code == BAD_INPUT else NashfitError)(
+            error.message.decode(errors="replace")
+        )
 
 
 def take_text(pointer: c_void_p) -> str:

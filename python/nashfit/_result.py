@@ -22,15 +22,27 @@ _LABELS = ("round", "player", "other", "decision", "estimator", "parameter", "st
 
 def _frame(text: str) -> pd.DataFrame:
     """Labels stay text, without the apostrophe that guards them in a spreadsheet."""
-    types = {name: str if name in _LABELS else int if name == "rows" else float for name in text.partition("\n")[0].split(",")}
-    table = pd.read_csv(io.StringIO(text), dtype=types, keep_default_na=False, na_values=[""], float_precision="round_trip")
+    types = {
+        name: str if name in _LABELS else int if name == "rows" else float
+        for name in text.partition("\n")[0].split(",")
+    }
+    table = pd.read_csv(
+        io.StringIO(text),
+        dtype=types,
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+    )
     for name in table.columns.intersection(list(_LABELS)):
         table[name] = table[name].str.replace(r"^'(?='*[-=+@])", "", regex=True)
     return table
 
 
 def _assignments(values: Mapping[str, float | Sequence[float]] | None) -> "ctypes.Array[c_char_p]":
-    items = [f"{name}={','.join(repr(float(x)) for x in np.ravel(value))}".encode() for name, value in (values or {}).items()]
+    items = [
+        f"{name}={','.join(repr(float(x)) for x in np.ravel(value))}".encode()
+        for name, value in (values or {}).items()
+    ]
     return (c_char_p * (len(items) + 1))(*items, None)
 
 
@@ -79,7 +91,9 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        texts = (library.nashfit_result_warning(self._handle, c_size_t(i)) for i in itertools.count())
+        texts = (
+            library.nashfit_result_warning(self._handle, c_size_t(i)) for i in itertools.count()
+        )
         return [text.decode() for text in itertools.takewhile(bool, texts)]
 
     def summary(self) -> str:
@@ -104,11 +118,24 @@ class Result:
         holds players at decisions.
         """
         rounds, table = data_file(data), c_void_p()
-        scenario = Scenario(ctypes.sizeof(Scenario), estimator.encode() if estimator else None, _assignments(set), _assignments(pin),
-                            keep_residuals, -1 if replicates is None else replicates)
+        scenario = Scenario(
+            ctypes.sizeof(Scenario),
+            estimator.encode() if estimator else None,
+            _assignments(set),
+            _assignments(pin),
+            keep_residuals,
+            -1 if replicates is None else replicates,
+        )
 
         def work(options: Options) -> None:
-            call("forecast", self._handle, byref(rounds), byref(scenario), byref(options), byref(table))
+            call(
+                "forecast",
+                self._handle,
+                byref(rounds),
+                byref(scenario),
+                byref(options),
+                byref(table),
+            )
 
         interruptibly(work, "cpu", threads, 0)
         return _frame(take_text(table))

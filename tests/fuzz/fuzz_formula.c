@@ -6,8 +6,11 @@
 
 static void try_as(const char *opening, const char *formula) {
   nf_text model = {0};
-  nf_text_add(&model, "{\"columns\": {\"round\": \"r\", \"player\": \"p\"}, \"decisions\": {\"name\": \"x\", \"min\": 0}, "
-                      "\"parameters\": [\"a\", \"b\"], \"constants\": {\"k\": 2}, \"estimators\": [\"cfgls\", \"iv\"], ");
+  nf_text_add(&model,
+              "{\"columns\": {\"round\": \"r\", \"player\": \"p\"}, \"decisions\": {\"name\": "
+              "\"x\", \"min\": 0}, "
+              "\"parameters\": [\"a\", \"b\"], \"constants\": {\"k\": 2}, \"estimators\": "
+              "[\"cfgls\", \"iv\"], ");
   nf_text_add(&model, opening);
   nf_json_write_string(formula, &model);
   nf_text_char(&model, '}');

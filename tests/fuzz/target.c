@@ -19,7 +19,9 @@ bool fuzz_accepts(nashfit_code code, const nashfit_error *error) {
 }
 
 void fuzz_result(const nashfit_result *result) {
-  static const char *const files[] = {"estimates.csv", "forecasts.csv", "metrics.csv", "correlations.csv", "regret.csv", "report.html", "result.json"};
+  static const char *const files[] = {"estimates.csv",    "forecasts.csv", "metrics.csv",
+                                      "correlations.csv", "regret.csv",    "report.html",
+                                      "result.json"};
   nashfit_error error;
   char *text = NULL;
   for (size_t i = 0; i < sizeof files / sizeof *files; i++) {
@@ -30,7 +32,10 @@ void fuzz_result(const nashfit_result *result) {
   nashfit_free(text);
   nashfit_options options = NASHFIT_OPTIONS_INIT;
   options.threads = 1;
-  (void)fuzz_accepts(nashfit_forecast(result, &(nashfit_file){"data", FUZZ_DATA, sizeof FUZZ_DATA - 1}, NULL, &options, &text, &error), &error);
+  (void)fuzz_accepts(
+      nashfit_forecast(result, &(nashfit_file){"data", FUZZ_DATA, sizeof FUZZ_DATA - 1}, NULL,
+                       &options, &text, &error),
+      &error);
   nashfit_free(text);
 }
 
@@ -42,7 +47,8 @@ static int cancel_in_time(void *reports, const char *stage, size_t done, size_t 
 }
 
 void fuzz_job(nashfit_job *job) {
-  static const char *const economies[][2] = {{"bootstrap.replicates", "3"}, {"noise.iterations", "1"}, {"boosting.max_steps", "20"}};
+  static const char *const economies[][2] = {
+      {"bootstrap.replicates", "3"}, {"noise.iterations", "1"}, {"boosting.max_steps", "20"}};
   nashfit_error error;
   char *description = NULL;
   nashfit_result *result = NULL;
@@ -52,7 +58,8 @@ void fuzz_job(nashfit_job *job) {
   for (size_t i = 0; sound && i < sizeof economies / sizeof *economies; i++) {
     sound = fuzz_accepts(nashfit_job_set(job, economies[i][0], economies[i][1], &error), &error);
   }
-  if (sound && fuzz_accepts(nashfit_fit(job, &options, &result, &error), &error)) fuzz_result(result);
+  if (sound && fuzz_accepts(nashfit_fit(job, &options, &result, &error), &error))
+    fuzz_result(result);
   nashfit_result_free(result);
   nashfit_free(description);
   nashfit_job_free(job);
@@ -61,7 +68,9 @@ void fuzz_job(nashfit_job *job) {
 void fuzz_texts(const void *model, size_t model_size, const void *data, size_t data_size) {
   nashfit_error error;
   nashfit_job *job = NULL;
-  if (fuzz_accepts(nashfit_job_create(&(nashfit_file){"model", model, model_size}, &(nashfit_file){"data", data, data_size}, &job, &error), &error)) {
+  if (fuzz_accepts(nashfit_job_create(&(nashfit_file){"model", model, model_size},
+                                      &(nashfit_file){"data", data, data_size}, &job, &error),
+                   &error)) {
     fuzz_job(job);
   }
 }

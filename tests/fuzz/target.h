@@ -8,9 +8,10 @@
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);
 
-#define FUZZ_DATA                                                                                     \
-  "r,t,p,g,f,x,y,w\n1,2020-01-01,a,u,0,1,2,3\n1,2020-01-01,b,u,0,2,1,1.5\n2,2020-01-09,a,u,0,3,1,2\n" \
-  "2,2020-01-09,b,u,1,1,4,0\n3,2020-02-01,a,u,0,2.5,2,1\n3,2020-02-01,b,u,0,0,1,4\n"                  \
+#define FUZZ_DATA                                                                                  \
+  "r,t,p,g,f,x,y,w\n1,2020-01-01,a,u,0,1,2,3\n1,2020-01-01,b,u,0,2,1,1.5\n2,2020-01-09,a,u,0,3,1," \
+  "2\n"                                                                                            \
+  "2,2020-01-09,b,u,1,1,4,0\n3,2020-02-01,a,u,0,2.5,2,1\n3,2020-02-01,b,u,0,0,1,4\n"               \
   "4,2020-02-02,a,u,0,1,3,2\n5,2020-03-01,a,u,0,4,1,5\n5,2020-03-01,b,u,0,2,2,2\n"
 
 /* Aborts unless the call succeeded, or blamed its input in a printable message. */

@@ -102,7 +102,9 @@ typedef struct {
 } nashfit_replicates;
 
 /* `estimator` is "cfgls", "iv" or "match". */
-NASHFIT_API nashfit_code nashfit_result_replicates(const nashfit_result *result, const char *estimator, nashfit_replicates *replicates,
+NASHFIT_API nashfit_code nashfit_result_replicates(const nashfit_result *result,
+                                                   const char *estimator,
+                                                   nashfit_replicates *replicates,
                                                    nashfit_error *error);
 /* Warnings in plain words; NULL past the last. */
 NASHFIT_API const char *nashfit_result_warning(const nashfit_result *result, size_t index);

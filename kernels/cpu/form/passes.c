@@ -161,7 +161,7 @@ void nf_tile_noise_moments(nf_tile *tile) {
   nf_tiled_clear(tile->noise_squares, nf_packed(m, 0));
   for (size_t start = 0; start < n; start += NF_CHUNK) {
     int count = noise_of_chunk(tile, start);
-        if (crossed) tabulate_features(block, start, count, tile->table, features);
+    if (crossed) tabulate_features(block, start, count, tile->table, features);
     for (int a = 0; a < m; a++) {
       if (!plan->noisy[a]) continue;
       const nf_tiled *noise = tile->chunk + a * NF_CHUNK;
