@@ -116,14 +116,17 @@ def gap_from_linearmodels(folder: Path, seed: int) -> float:
 
 
 def design_shortfall(folder: Path, seed: int) -> float:
-    """The planner pays for points, and wants the light at 30, with a default that is not too far off."""
+    """The planner pays for points, and wants the light at 30 with a default not too far off."""
     game = games.lighting(10, 1500, 30, seed)
     data = game.simulate(folder / "data.csv", seed)
     rounds = folder / "rounds.csv"
     pd.read_csv(data).query("round <= 60").to_csv(rounds, index=False)
     fit(game.model, data, folder / "fit", "--threads=1")
     fit(game.model, data, folder / "true", "--estimators=cols", pinned(game.parameters))
-    objective = "--minimize=0.05 * rho + 0.05 * (mean(vote) - 30)^2 + 0.1 * (mean(vote * at_default) - 25)^2"
+    objective = (
+        "--minimize=0.05 * rho + 0.05 * (mean(vote) - 30)^2"
+        " + 0.1 * (mean(vote * at_default) - 25)^2"
+    )
 
     def design(source: str, *levers: str) -> pd.DataFrame:
         nashfit(
@@ -214,11 +217,13 @@ def main() -> None:
         ],
     )
     print(
-        f"\niv's largest gap from linearmodels' IV2SLS: {np.max(over_seeds(seeds(5), gap_from_linearmodels)):.1e}"
+        f"\niv's largest gap from linearmodels' IV2SLS: "
+        f"{np.max(over_seeds(seeds(5), gap_from_linearmodels)):.1e}"
     )
     shortfalls = over_seeds(seeds(6), design_shortfall)
     print(
-        f"A designed setting's cost above the best possible: {np.mean(shortfalls):.2%} on average, {np.max(shortfalls):.2%} at worst, of 6"
+        f"A designed setting's cost above the best possible: {np.mean(shortfalls):.2%} on average, "
+        f"{np.max(shortfalls):.2%} at worst, of 6"
     )
     with tempfile.TemporaryDirectory() as folder:
         real_data(options.data, Path(folder))

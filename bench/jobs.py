@@ -102,7 +102,7 @@ def compare_ranks(folder: Path) -> None:
     data = game.simulate(folder / "market.csv", 1)
     options = [
         "--threads=1",
-        "--replicates=10000",
+        "--replicates=20000",
         f"--estimators={','.join(PAPER)}",
         "--with=bootstrap.keep=2000",
         "--out",
@@ -123,7 +123,7 @@ def compare_ranks(folder: Path) -> None:
         for n in (1, 2)
     ]
     print_table(
-        "The whole command on market, with 10,000 replicates",
+        "The whole command on market, with 20,000 replicates",
         ["1 rank, s", "2 ranks, s", "times as fast"],
         [[*seconds, seconds[0] / seconds[1]]],
     )

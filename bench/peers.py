@@ -1,4 +1,4 @@
-"""The bootstrap as a skilled user would write it in Python: two cFGLS iterations in each replicate."""
+"""The bootstrap as a skilled user would write it in Python, with two cFGLS iterations."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

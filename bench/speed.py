@@ -137,7 +137,7 @@ def time_peers(workload: Workload, folder: Path) -> dict[str, float]:
     check_spread(
         peers.looped(workload, fits, solvers, max(30, 3000 // values.size)), std_errors, "the loop"
     )
-    # NumPy gets the batch size that suits it best. Ignoring the bounds widens only the bounded parameters.
+    # NumPy gets the batch size that suits it. Ignoring the bounds widens only bounded parameters.
     count = max(replicates_for(workload, NUMPY), 128)
     seconds[NUMPY] = (
         min(best_time(partial(peers.batched, workload, fits, count, batch)) for batch in (16, 128))
@@ -178,7 +178,8 @@ def report_limits(workloads: list[Workload], times: list[dict[str, float]]) -> N
             rate = workload.observations / seconds[f"cpu-{form}"]
             fused_needed, normals_needed = needs(workload)
             cells.append(
-                f"{fused_needed * rate / fused:.0%} FMA, {normals_needed * rate / normals:.0%} noise"
+                f"{fused_needed * rate / fused:.0%} FMA, "
+                f"{normals_needed * rate / normals:.0%} noise"
             )
         rows.append(
             [form, f"{2 * fused / 1e9:.0f} GFLOP/s", f"{normals / 1e9:.2f} billion/s", *cells]
@@ -231,7 +232,8 @@ def main() -> None:
         line for line in Path("/proc/cpuinfo").read_text().splitlines() if "model name" in line
     )
     print(
-        f"{processor.partition(': ')[2]}; NumPy {np.__version__} on OpenBLAS kernels {', '.join(sorted(kernels))}"
+        f"{processor.partition(': ')[2]}; "
+        f"NumPy {np.__version__} on OpenBLAS kernels {', '.join(sorted(kernels))}"
     )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)

@@ -80,7 +80,7 @@ class Result:
 
     @cached_property
     def replicates(self) -> NDArray[np.float64]:
-        """cFGLS's stored replicates, with a column for each of an estimator's rows in `estimates`."""
+        """cFGLS's stored replicates, with a column for each of its rows in `estimates`."""
         return self.replicates_of("cfgls")
 
     def replicates_of(self, estimator: str) -> NDArray[np.float64]:
