@@ -14,16 +14,15 @@
 /* Least-squares fits at Chebyshev nodes; tests/test_draws.c measures the result against libm.
  * −2 ln(1 + f) = f·(−2 + f·LOG(f)) for f in [√½ − 1, √2 − 1].
  * sin t = t + t³·SINE(t²) and cos t = 1 + t²·COSINE(t²) for |t| ≤ π/4. */
-#define NF_LOG_SERIES(x)                                          \
-  (0.999999723F +                                                 \
-   (x) *                                                          \
-       (-0.666679199F +                                           \
-        (x) * (0.50004268F + (x) * (-0.39924122F +                \
-                                    (x) * (0.331259941F +         \
-                                           (x) * (-0.298212768F + \
-                                                  (x) * (0.287055115F + (x) * -0.176161489F)))))))
-#define NF_SINE_SERIES(x) (-0.166666547F + (x) * (0.00833216576F + (x) * -0.000195159528F))
-#define NF_COSINE_SERIES(x) (-0.499998924F + (x) * (0.0416561825F + (x) * -0.00135966043F))
+#define NF_LOG_TERMS                                                                     \
+  {                                                                                      \
+    0.999999723F, -0.666679199F, 0.50004268F, -0.39924122F, 0.331259941F, -0.298212768F, \
+        0.287055115F, -0.176161489F                                                      \
+  }
+#define NF_SINE_TERMS \
+  { -0.166666547F, 0.00833216576F, -0.000195159528F }
+#define NF_COSINE_TERMS \
+  { -0.499998924F, 0.0416561825F, -0.00135966043F }
 #define NF_MINUS_TWO_LN2 (-1.38629436F)
 #define NF_ROOT_HALF_BITS 0x3F3504F3U
 #define NF_RADIANS_PER_WORD 0x1.921fb6p-30F
@@ -38,8 +37,17 @@ NF_SHARED uint64_t nf_row_draw(uint64_t first_draw, size_t observations, int com
   return first_draw + (uint64_t)component * ((observations + 3) / 4 * 4);
 }
 
+NF_SHARED float nf_series(const float *terms, int count, float x) {
+  float sum = terms[count - 1];
+  for (int i = count - 2; i >= 0; i--) sum = sum * x + terms[i];
+  return sum;
+}
+
 /* Box-Muller: r sin θ, then r cos θ. */
 NF_SHARED void nf_normal_pair(uint32_t radial, uint32_t angular, float *pair) {
+  const float log_terms[8] = NF_LOG_TERMS;
+  const float sine_terms[3] = NF_SINE_TERMS;
+  const float cosine_terms[3] = NF_COSINE_TERMS;
   float uniform = (float)radial * 0x1p-32F + 0x1p-33F;
   uint32_t bits = 0;
   memcpy(&bits, &uniform, sizeof bits);
@@ -48,13 +56,14 @@ NF_SHARED void nf_normal_pair(uint32_t radial, uint32_t angular, float *pair) {
   float f = 0;
   memcpy(&f, &bits, sizeof f);
   f -= 1.0F;
-  float radius = sqrtf((float)exponent * NF_MINUS_TWO_LN2 + f * (f * NF_LOG_SERIES(f) - 2.0F));
+  float radius =
+      sqrtf((float)exponent * NF_MINUS_TWO_LN2 + f * (f * nf_series(log_terms, 8, f) - 2.0F));
 
   uint32_t quadrant = (angular + 0x20000000U) >> 30;
   float t = (float)(int32_t)(angular - (quadrant << 30)) * NF_RADIANS_PER_WORD;
   float square = t * t;
-  float sine = radius * (t + t * square * NF_SINE_SERIES(square));
-  float cosine = radius * (1.0F + square * NF_COSINE_SERIES(square));
+  float sine = radius * (t + t * square * nf_series(sine_terms, 3, square));
+  float cosine = radius * (1.0F + square * nf_series(cosine_terms, 3, square));
   float first = quadrant & 1 ? cosine : sine;
   float second = quadrant & 1 ? sine : cosine;
   pair[0] = quadrant & 2 ? -first : first;
