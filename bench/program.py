@@ -48,7 +48,7 @@ class Fit:
     folder: Path
 
     def table(self, name: str) -> pd.DataFrame:
-        return pd.read_csv(self.folder / f"{name}.csv", float_precision="round_trip")
+        return pd.read_csv(self.folder / f"{name}.csv")
 
     def result(self) -> Any:
         return json.loads((self.folder / "result.json").read_text())

@@ -29,6 +29,8 @@ bool nf_crew_run(const nf_crew *crew, const char *stage, size_t items, nf_task t
   atomic_size_t next = 0;
   atomic_bool stop = false;
   size_t first_failure = items;
+  omp_lock_t failing; /* a critical section's lock would be shared by every fit in the process */
+  omp_init_lock(&failing);
 #pragma omp parallel num_threads(crew->threads) if (items > 1)
   {
     int worker = omp_get_thread_num();
@@ -45,12 +47,14 @@ bool nf_crew_run(const nf_crew *crew, const char *stage, size_t items, nf_task t
       }
       if (ok) continue;
       stop = true;
-#pragma omp critical(nf_crew_failure)
+      omp_set_lock(&failing);
       if (item < first_failure) {
         first_failure = item;
         *error = own;
       }
+      omp_unset_lock(&failing);
     }
   }
+  omp_destroy_lock(&failing);
   return first_failure == items;
 }

@@ -22,19 +22,13 @@ _LABELS = ("round", "player", "other", "decision", "estimator", "parameter", "st
 
 def _frame(text: str) -> pd.DataFrame:
     """Labels stay text, without the apostrophe that guards them in a spreadsheet."""
-    types = {
-        name: str if name in _LABELS else int if name == "rows" else float
-        for name in text.partition("\n")[0].split(",")
-    }
-    table = pd.read_csv(
-        io.StringIO(text),
-        dtype=types,
-        keep_default_na=False,
-        na_values=[""],
-        float_precision="round_trip",
-    )
-    for name in table.columns.intersection(list(_LABELS)):
-        table[name] = table[name].str.replace(r"^'(?='*[-=+@])", "", regex=True)
+    # Older pandas parses floats inexactly, so they come in as text too.
+    table = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False, na_values=[""])
+    for name in table.columns:
+        if name in _LABELS:
+            table[name] = table[name].str.replace(r"^'(?='*[-=+@])", "", regex=True)
+        else:
+            table[name] = table[name].astype(int if name == "rows" else float)
     return table
 
 

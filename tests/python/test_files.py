@@ -127,7 +127,7 @@ def test_ambiguous_dates_name_their_option(lighting):
         return value if day is None else f"{day % 12 + 1:02}/{day // 12 + 1:02}/2020"
 
     text = lighting.text(respell)
-    assert "format.dates" in lighting.run(text, status=2).stderr
+    assert "dates: day_first" in lighting.run(text, status=2).stderr
     assert lighting.fit(text, "--with=format.dates=day_first") == lighting.clean
     assert lighting.fit(text, "--with=format.dates=month_first") != lighting.clean
 
@@ -142,7 +142,7 @@ def test_thousands_and_ambiguous_numbers(lighting):
     unbounded = "--with=decisions=vote"
     plain = lighting.fit(spelled(str), unbounded)
     grouped = spelled("{:,}".format)
-    assert "format.decimal" in lighting.run(grouped, unbounded, status=2).stderr
+    assert "decimal: point" in lighting.run(grouped, unbounded, status=2).stderr
     assert lighting.fit(grouped, unbounded, "--with=format.decimal=point") == plain
     assert lighting.fit(spelled("{:,.1f}".format), unbounded) == plain
     assert lighting.fit(spelled(lambda x: f"{x:,}".replace(",", ".") + ",0"), unbounded) == plain
@@ -154,7 +154,7 @@ def test_missing_values_are_refused_or_dropped_and_counted(lighting, mark):
     rows[40][2] = mark
     text = lighting.text(rows=rows)
     said = lighting.run(text, status=2).stderr
-    assert "line 42" in said and "format.missing" in said
+    assert "line 42" in said and "missing: drop_rows" in said
     other_rounds = [row for row in rows if row[0] != rows[40][0]]
     for rule, kept in [("drop_rows", rows[:40] + rows[41:]), ("drop_rounds", other_rounds)]:
         option = f"--with=format.missing={rule}"

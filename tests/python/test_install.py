@@ -97,7 +97,8 @@ def test_the_manual_and_the_completion_know_the_commands(prefix):
     page = shell("groff -man -ww -Tascii -P-cbou share/man/man1/nashfit.1 2>&1", prefix)
     assert "nashfit forecast" in page and "--replicates" in page and "warning:" not in page
     script = """source share/bash-completion/completions/nashfit
-        COMP_WORDS=($WORDS); COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _nashfit; echo $COMPREPLY"""
+        COMP_WORDS=($WORDS); COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
+        _nashfit nashfit; echo $COMPREPLY"""
     path = f"{prefix}/bin:{os.environ['PATH']}"
     assert shell(script, prefix, WORDS="nashfit sim", PATH=path) == "simulate\n"
     assert shell(script, prefix, WORDS="nashfit fit --repl", PATH=path) == "--replicates\n"

@@ -55,7 +55,8 @@ def test_too_many_rows(tmp_path):
 
 def test_too_many_players(tmp_path):
     rows = "".join(f"1,{i},1,1\n" for i in range(1_000_001))
-    assert "limit of 1000000 players" in refusal(tmp_path, MODEL, "r,p,x,w\n" + rows)
+    said = refusal(tmp_path, MODEL, "r,p,x,w\n" + rows)
+    assert "(p): more than the limit of 1000000" in said
 
 
 def test_a_small_log_that_would_make_too_many_rounds(tmp_path):

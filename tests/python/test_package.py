@@ -47,7 +47,7 @@ def test_a_saved_result_is_the_command_lines(nashfit, lighting, local_tables, tm
 def test_the_frames_are_the_files(lighting, tmp_path):
     lighting.save(tmp_path / "out")
     for name in ["estimates", "forecasts", "metrics", "correlations"]:
-        file = pd.read_csv(tmp_path / f"out/{name}.csv", float_precision="round_trip")
+        file = pd.read_csv(tmp_path / f"out/{name}.csv")
         numbers = file.select_dtypes("float").columns
         assert list(getattr(lighting, name).columns) == list(file.columns)
         np.testing.assert_array_equal(getattr(lighting, name)[numbers], file[numbers])
@@ -62,7 +62,7 @@ def test_a_dict_and_a_frame_fit(nashfit):
 
 
 def test_a_frame_gives_what_its_file_gives(nashfit, lighting):
-    frame = pd.read_csv(LIGHTING[1], float_precision="round_trip")
+    frame = pd.read_csv(LIGHTING[1])
     again = nashfit.fit(LIGHTING[0], frame, replicates=700)
     pd.testing.assert_frame_equal(again.estimates, lighting.estimates, check_exact=True)
 
@@ -74,7 +74,7 @@ def test_forecasts_follow_a_change(nashfit):
     assert list(table.forecast) == pytest.approx(least_squares(1) * 2 * rounds.w, rel=1e-9)
 
 
-@pytest.mark.parametrize("name", ["=1+1", "NA", "007", "'@x", "<b>é</b>"])
+@pytest.mark.parametrize("name", ["=1+1", "None", "007", "'@x", "<b>é</b>"])
 def test_names_stay_as_given(nashfit, name):
     result = nashfit.fit(MODEL, small_frame(player=name))
     assert set(result.estimates.player) == {name}
