@@ -118,10 +118,8 @@ def noise(workload: Workload, fit: Fitted, signs: Array, random: np.random.Gener
 
 
 def draw_signs(workload: Workload, count: int, random: np.random.Generator) -> Array:
-    return (
-        2.0 * random.integers(0, 2, (count, workload.rounds if workload.scheme == "round" else 0))
-        - 1
-    )
+    rounds = workload.rounds if workload.scheme == "round" else 0
+    return 2 * random.integers(0, 2, (count, rounds)).astype(np.float64) - 1
 
 
 def looped(workload: Workload, fits: list[Fitted], solvers: list[Solver], replicates: int) -> Array:
@@ -154,7 +152,7 @@ def batched_hc4(fit: Fitted, products: Array, u: Array, step: Array) -> Array:
             weights[:, (j + 1) * n : (j + 2) * n] @ fit.block.slack[j] ** 2
         )
     weights *= u
-    return np.linalg.solve(gram, (weights @ fit.x)[:, :, None])[:, :, 0]
+    return np.asarray(np.linalg.solve(gram, (weights @ fit.x)[:, :, None])[:, :, 0], np.float64)
 
 
 def batched_block(fit: Fitted, u: Array, step: Array) -> Array:

@@ -6,6 +6,9 @@ add_library(nashfit_core STATIC ${sources})
 target_link_libraries(nashfit_core PUBLIC
   nashfit_flags nashfit_kernels nashfit_proto PkgConfig::YAML PkgConfig::JANSSON ${CSV_LIBRARY}
   ${LAPACKE_LIBRARY} ${OPENBLAS_LIBRARY} ${UNISTRING_LIBRARY} ${CMAKE_DL_LIBS})
+if(NASHFIT_FUZZ)
+  target_compile_options(nashfit_core PUBLIC -fsanitize=fuzzer-no-link)
+endif()
 
 # libnashfit exports only what include/nashfit declares.
 add_library(nashfit SHARED $<TARGET_OBJECTS:nashfit_core>)

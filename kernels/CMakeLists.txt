@@ -19,7 +19,8 @@ function(add_cpu_form name)
 endfunction()
 
 add_cpu_form(portable)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT NASHFIT_FUZZ) # it tests only the readers
+  target_compile_definitions(nashfit_kernels PRIVATE NF_WIDE_FORMS)
   add_cpu_form(avx2 -mavx2 -mfma -mtune=haswell)
   add_cpu_form(avx512 -mavx512f -mavx512dq -mavx512vl -mfma -mtune=skylake-avx512
                -mprefer-vector-width=512)

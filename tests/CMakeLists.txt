@@ -24,8 +24,9 @@ foreach(source ${sources})
   add_check_test(${source})
 endforeach()
 
-# The scalar reference takes minutes under the sanitizers, which see it in the other tests.
-set_tests_properties(test_cases_reference test_real_data_reference PROPERTIES LABELS slow)
+# These take minutes under the sanitizers, which see the same code in the other tests.
+set_tests_properties(test_cases_reference test_real_data test_real_data_reference
+                     PROPERTIES LABELS slow)
 
 add_subdirectory(cuda)
 
@@ -41,6 +42,10 @@ endforeach()
 
 # These build and install the release, which the sanitizers have no part in.
 set_tests_properties(test_install test_package PROPERTIES LABELS slow)
+
+# The longest start first, so that no core waits at the end.
+set_tests_properties(test_package test_cases_reference test_cases test_batch test_service_failures
+                     PROPERTIES COST 100)
 
 add_executable(example_fit ${PROJECT_SOURCE_DIR}/examples/fit.c)
 target_link_libraries(example_fit PRIVATE nashfit nashfit_flags)

@@ -72,7 +72,8 @@ void nf_hold_interrupts(bool hold) {
   if (!interrupted) return;
   holding -= hold; /* no new file is begun; the last thread to finish its own ends the program */
   on_interrupt(SIGINT);
-  while (hold) (void)pause();
+  if (!hold) return;
+  for (;;) (void)pause();
 }
 
 bool nf_deliver(const nashfit_result *result, const char *folder, nf_error *error) {

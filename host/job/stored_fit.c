@@ -44,7 +44,7 @@ static void read_column(const nf_what_if *w, const pb_replicates *kept, size_t c
     if (!isnan(replicate)) mean += (replicate - mean) / ++count;
   }
   theta[0] = value;
-  for (size_t draw = 1; draw < w->draws; draw++) {
+  for (size_t draw = 1; kept && draw < w->draws; draw++) {
     double replicate = nf_replicate(kept, draw - 1, column) + (borrowed ? value - mean : 0);
     theta[draw * stride] =
         isnan(replicate) ? value : fmin(fmax(replicate, limits->min), limits->max);

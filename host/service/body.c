@@ -30,7 +30,7 @@ static bool keep(nf_body *body, const void *bytes, size_t size, nf_fault *fault)
   if (size > limit - body->text.size) return too_large(body, fault);
   if (body->text.size + size > UNCOUNTED) {
     body->charged += size;
-    if ((body->service->buffered_bytes += size) > BODIES_IN_BUDGET * limit) {
+    if (atomic_fetch_add(&body->service->buffered_bytes, size) + size > BODIES_IN_BUDGET * limit) {
       return nf_refuse(fault, NF_UNAVAILABLE,
                        "too many large requests are arriving at once; try again");
     }

@@ -143,7 +143,7 @@ static bool decode(call *c, const nf_message_type *type, bool json, const nf_tex
   if (!has_few_values(body))
     return nf_refuse(c->fault, NF_RESOURCE_EXHAUSTED, "the request has more than %d JSON values",
                      MOST_JSON_VALUES);
-  json_error_t cause;
+  json_error_t cause = {0};
   json_t *root =
       file.size ? json_loadb(file.bytes, file.size, JSON_REJECT_DUPLICATES, &cause) : json_object();
   if (!root)

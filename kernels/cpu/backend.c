@@ -7,14 +7,16 @@
 #include "kernels/common/draws.h"
 #include "kernels/cpu/tile.h"
 
-/* Observations in a unit of work, and units for each thread in a batch. */
-enum { TASK_OBSERVATIONS = 4096, TASKS_PER_THREAD = 64 };
+/* Observations in a unit of work. A thread's share of a batch visits about BATCH_VISITS of them,
+ * which takes a fraction of a second: that long a caller waits to hear progress, or to cancel. */
+enum { TASK_OBSERVATIONS = 4096, BATCH_VISITS = 1 << 21, MOST_TILES_PER_THREAD = 256 };
 
 typedef struct {
   const nf_problem *problem;
   void (*fit_tile)(nf_tile *tile);
   int threads;
-  size_t task_blocks; /* blocks in a unit of work */
+  size_t observations; /* over all blocks */
+  size_t task_blocks;  /* blocks in a unit of work */
   nf_block_plan *plans;
   nf_tile **tiles; /* [threads] */
 } workspace;
@@ -146,6 +148,7 @@ static bool prepare(workspace *w) {
   /* A thread draws the round multipliers once for a unit, which must be worth that. */
   size_t wanted = nf_larger(TASK_OBSERVATIONS, 8 * problem->groups);
   w->task_blocks = 1 + wanted * problem->block_count / observations;
+  w->observations = observations;
   extent most = measure(problem);
   for (int t = 0; ok && t < w->threads; t++) {
     w->tiles[t] = create_tile(problem, most);
@@ -171,7 +174,12 @@ static size_t tasks_per_tile(const workspace *w) {
 
 static size_t batch_cpu(const void *opaque) {
   const workspace *w = opaque;
-  return NF_TILE * (1 + (size_t)w->threads * TASKS_PER_THREAD / tasks_per_tile(w));
+  size_t threads = (size_t)w->threads;
+  size_t passes = w->problem->structure == NF_NOISE_HC4 ? 1 + (size_t)w->problem->iterations : 1;
+  size_t each = nf_smaller(BATCH_VISITS / passes / w->observations, MOST_TILES_PER_THREAD);
+  /* Where one tile is more than a share, as few as give each thread several units of work. */
+  size_t fewest = nf_smaller(threads, 1 + 8 * threads / tasks_per_tile(w));
+  return NF_TILE * nf_larger(threads * each, fewest);
 }
 
 static void store(const nf_tile *tile, uint64_t first, size_t count, double *steps) {
@@ -212,7 +220,7 @@ static void *open_portable(const nf_problem *problem, const nf_backend_options *
   return open_cpu(problem, options, nf_tile_fit_portable, "portable", note);
 }
 
-#ifdef __x86_64__
+#ifdef NF_WIDE_FORMS
 static void *open_avx2(const nf_problem *problem, const nf_backend_options *options,
                        nf_backend_note *note) {
   return open_cpu(problem, options, nf_tile_fit_avx2, "avx2", note);
@@ -226,7 +234,7 @@ static void *open_avx512(const nf_problem *problem, const nf_backend_options *op
 
 const nf_backend *nf_cpu_backend(nf_cpu_form form) {
   static const nf_backend portable = {"cpu", open_portable, batch_cpu, fit_cpu, close_cpu};
-#ifdef __x86_64__
+#ifdef NF_WIDE_FORMS
   static const nf_backend avx2 = {"cpu", open_avx2, batch_cpu, fit_cpu, close_cpu};
   static const nf_backend avx512 = {"cpu", open_avx512, batch_cpu, fit_cpu, close_cpu};
   if (form == NF_CPU_AVX512 && __builtin_cpu_supports("avx512f") &&

@@ -5,12 +5,16 @@
 enum { THREADS = 64 };
 
 /* One replicate's entries of an array that ends in [tile]. */
-struct strided {
-  double *first;
-  size_t stride;
+class strided {
+ public:
+  __device__ strided(double *first, size_t stride) : first_(first), stride_(stride) {}
   __device__ double &operator[](int index) const {
-    return first[index * stride];
+    return first_[index * stride_];
   }
+
+ private:
+  double *first_;
+  size_t stride_;
 };
 
 struct fit {

@@ -26,3 +26,5 @@ target_include_directories(test_cuda_simulated SYSTEM PRIVATE include ${CUDATool
 target_compile_options(test_cuda_simulated PRIVATE ${sanitizers} -O1 -g1 -fcf-protection=none
   "$<$<COMPILE_LANGUAGE:CXX>:-std=c++17;-ffp-contract=off;-Wall;SHELL:-include cuda_runtime.h>")
 target_link_options(test_cuda_simulated PRIVATE ${sanitizers})
+# It is sanitized in the release build already, so the sanitized build need not run it again.
+set_tests_properties(test_cuda_simulated PROPERTIES LABELS "cuda;slow" COST 100)

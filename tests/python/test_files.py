@@ -102,6 +102,7 @@ def test_standard_input(case):
 def test_a_locale_with_decimal_commas(case):
     subprocess.run(["localedef", "-ide_DE", "-fUTF-8", case.folder / "de"], check=True)
     german = {**os.environ, "LOCPATH": str(case.folder), "LC_ALL": "de"}
+    german["ASAN_OPTIONS"] = "detect_leaks=0"  # glibc's newlocale loses its copy of LOCPATH
     assert subprocess.check_output(["locale", "decimal_point"], env=german) == b",\n"
     assert case.fit(case.text(), env=german) == case.clean
 

@@ -15,13 +15,16 @@ import pytest
 from helpers import LIGHTING, MODEL, ROOT, least_squares, small_data, tables
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+# The reference rounds alike in every build, so the wheel need not be optimised.
+OPTIONS = {"replicates": 40, "backend": "reference"}
 
 
 @pytest.fixture(scope="module")
 def nashfit(tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     build = [sys.executable, "-m", "pip", "wheel", ROOT, "--no-deps", "--no-build-isolation"]
-    subprocess.run([*build, "-C", "cmake.define.NASHFIT_CUDA=OFF", "-w", folder], check=True)
+    quickly = ["-Ccmake.define.NASHFIT_CUDA=OFF", "-Ccmake.define.CMAKE_C_FLAGS_RELEASE=-O0"]
+    subprocess.run([*build, *quickly, "-w", folder], check=True)
     with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
         assert "nashfit/py.typed" in wheel.namelist()
         wheel.extractall(folder / "site")
@@ -31,16 +34,18 @@ def nashfit(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def lighting(nashfit):
-    return nashfit.fit(*LIGHTING, replicates=700)
+    return nashfit.fit(*LIGHTING, **OPTIONS)
 
 
 def small_frame(seed=1, rounds=20, player="one"):
     return pd.DataFrame(small_data(seed, rounds), columns=["r", "x", "w"]).assign(p=player)
 
 
-def test_a_saved_result_is_the_command_lines(nashfit, lighting, local_tables, tmp_path):
+def test_a_saved_result_is_the_command_lines(nashfit, lighting, tmp_path):
     lighting.save(tmp_path / "out")
-    assert tables(tmp_path / "out") == local_tables
+    flags = [f"--{key}={value}" for key, value in OPTIONS.items()]
+    helpers.nashfit("fit", *LIGHTING, *flags, "--out", tmp_path / "program")
+    assert tables(tmp_path / "out") == tables(tmp_path / "program")
     assert nashfit.load(tmp_path / "out").summary() == lighting.summary()
 
 
@@ -63,7 +68,7 @@ def test_a_dict_and_a_frame_fit(nashfit):
 
 def test_a_frame_gives_what_its_file_gives(nashfit, lighting):
     frame = pd.read_csv(LIGHTING[1])
-    again = nashfit.fit(LIGHTING[0], frame, replicates=700)
+    again = nashfit.fit(LIGHTING[0], frame, **OPTIONS)
     pd.testing.assert_frame_equal(again.estimates, lighting.estimates, check_exact=True)
 
 
@@ -93,11 +98,11 @@ def test_errors_carry_the_librarys_message(nashfit, tmp_path):
 
 def test_ctrl_c_stops_a_fit_while_other_threads_run(nashfit):
     """The timer needs the GIL to fire, and the fit alone would take hours."""
-    frame = small_frame(rounds=20_000)
+    frame = small_frame(rounds=2000)
     threads = threading.active_count()
     timer = threading.Timer(1, os.kill, [os.getpid(), signal.SIGINT])
     timer.start()
     with pytest.raises(KeyboardInterrupt):
-        nashfit.fit(MODEL, frame, replicates=10**6, noise={"structure": "hc4", "iterations": 500})
+        nashfit.fit(MODEL, frame, replicates=10**6, noise={"structure": "hc4", "iterations": 100})
     timer.join()
     helpers.wait_for(lambda: threading.active_count() == threads, seconds=5)

@@ -25,10 +25,10 @@ extern char shared_end[] __asm__("__stop_simulated_shared");
 typedef enum { FRESH, READY, AT_BARRIER, AT_SHUFFLE, FINISHED } thread_state;
 
 typedef struct {
-  thread_state state;
   void *stack_pointer;
   char *stack;
   double offered, received;
+  thread_state state;
   unsigned distance;
 } fiber;
 
