@@ -22,6 +22,19 @@ TEST(numbers_read_back_exactly) {
   ck_assert_str_eq(nf_format_exact(-0.0).text, "0");
 }
 
+TEST(long_numbers_round_as_strtod_rounds_them) {
+  for (int i = 0; i < 300000; i++) {
+    /* Near the midpoint of two doubles, or on it, rounding is hardest. */
+    double low = i % 3 ? pow(10, uniform(-8, 30)) : floor(uniform(0x1p51, 0x1p59));
+    long double middle = ((long double)low + nextafter(low, INFINITY)) / 2;
+    char text[80];
+    (void)snprintf(text, sizeof text, i % 2 ? "%.*Lg" : "00%.*Le", 15 + i / 6 % 6, middle);
+    double value = NAN;
+    if (!nf_parse_number(text, &value)) ck_abort_msg("cannot read %s", text);
+    ASSERT_NEAR(value, strtod(text, NULL), 0);
+  }
+}
+
 static const struct {
   const char *cell;
   char mark;

@@ -64,7 +64,7 @@ static void tidy(nf_decoded *out) {
 
 /* macOS writes é as e and an accent. Composed (NFC), a name is the same whoever saved it. */
 static bool compose(nf_arena *arena, nf_decoded *out) {
-  size_t at = 0;
+  size_t at = nf_ascii_prefix(out->text, out->size);
   while (at < out->size && (unsigned char)out->text[at] < 0xCC) at++; /* marks start at U+0300 */
   if (at == out->size) return true;
   size_t size = 0;

@@ -84,17 +84,32 @@ bool nf_folder_create(const char *path, unsigned mode, nf_error *error) {
   return !cause || nf_fail(error, "cannot make the folder %s: %s", path, strerror(cause));
 }
 
-static int write_stream(const char *path, const char *mode, nf_writer write, const void *subject) {
-  nf_text out = {.sink = fopen(path, mode)};
+/* Hands the whole text to the system. The caller must finish a stream that was opened. */
+static int start_stream(const char *path, const char *mode, nf_writer write, const void *subject,
+                        FILE **stream) {
+  nf_text out = {.sink = *stream = fopen(path, mode)};
   if (!out.sink) return errno;
   write(subject, &out);
   nf_text_flush(&out);
   int cause = out.failure;
   if (!cause && fflush(out.sink) != 0) cause = errno;
-  if (!cause && fsync(fileno(out.sink)) != 0 && errno != EINVAL) cause = errno;
-  if (fclose(out.sink) != 0 && !cause) cause = errno;
+  if (!cause) (void)sync_file_range(fileno(out.sink), 0, 0, SYNC_FILE_RANGE_WRITE);
   nf_text_free(&out);
   return cause;
+}
+
+/* Waits for the disk, unless there is already a cause of failure. */
+static int finish_stream(FILE *stream, int cause) {
+  if (!stream) return cause;
+  if (!cause && fsync(fileno(stream)) != 0 && errno != EINVAL) cause = errno;
+  if (fclose(stream) != 0 && !cause) cause = errno;
+  return cause;
+}
+
+static int write_stream(const char *path, const char *mode, nf_writer write, const void *subject) {
+  FILE *stream = NULL;
+  int cause = start_stream(path, mode, write, subject, &stream);
+  return finish_stream(stream, cause);
 }
 
 bool nf_file_write(const char *path, nf_writer write, const void *subject, nf_error *error) {
@@ -173,19 +188,31 @@ static int swap_in(const char *draft, const char *target) {
   return cause;
 }
 
+/* Starts every file before it finishes any, so that they wait for the disk together. */
+static int write_entries(const char *folder, const nf_folder_entry *entries, size_t count,
+                         const void *subject) {
+  FILE **streams = calloc(count + 1, sizeof(FILE *));
+  if (!streams) return ENOMEM;
+  path_buffer file;
+  int cause = 0;
+  for (size_t i = 0; i < count && !cause; i++) {
+    cause = join(&file, folder, "/", entries[i].name);
+    if (!cause) cause = start_stream(file.text, "wbxe", entries[i].write, subject, &streams[i]);
+  }
+  for (size_t i = 0; i < count; i++) cause = finish_stream(streams[i], cause);
+  free(streams);
+  return cause;
+}
+
 bool nf_folder_write(const char *path, const nf_folder_entry *entries, size_t count,
                      const void *subject, nf_error *error) {
   if (!nf_folder_replaceable(path, entries, count, error)) return false;
   path_buffer target;
   path_buffer draft;
-  path_buffer file;
   int cause = prepare(path, &target, &draft);
   if (!cause && mkdir(draft.text, 0777) != 0) cause = errno;
   if (cause) return nf_fail(error, "cannot write %s: %s", path, strerror(cause));
-  for (size_t i = 0; i < count && !cause; i++) {
-    cause = join(&file, draft.text, "/", entries[i].name);
-    if (!cause) cause = write_stream(file.text, "wbxe", entries[i].write, subject);
-  }
+  cause = write_entries(draft.text, entries, count, subject);
   if (!cause) cause = swap_in(draft.text, target.text);
   remove_folder(draft.text, entries, count);
   return !cause || nf_fail(error, "cannot write %s: %s", path, strerror(cause));

@@ -8,7 +8,8 @@
 
 #include "base/names.h"
 
-enum { MAX_EXACT_POWER = 22, MAX_EXACT_DIGITS = 15, MAX_DIGITS = 800, MAX_EXPONENT = 100000 };
+enum { MAX_EXACT_POWER = 22, MAX_EXACT_DIGITS = 15, MAX_WHOLE_DIGITS = 18 };
+enum { MAX_DIGITS = 800, MAX_EXPONENT = 100000 };
 
 static const double powers_of_ten[MAX_EXACT_POWER + 1] = {
     1e0,  1e1,  1e2,  1e3,  1e4,  1e5,  1e6,  1e7,  1e8,  1e9,  1e10, 1e11,
@@ -32,18 +33,26 @@ nf_digits nf_format_rounded(double value, int significant) {
   return digits;
 }
 
-/* Writes whole / 10^places. */
+/* Writes whole / 10^places, for places up to MAX_EXACT_POWER. */
 static nf_digits format_decimal(bool negative, uint64_t whole, int places) {
   for (; places > 0 && whole % 10 == 0; places--) whole /= 10;
-  char reversed[sizeof(nf_digits)];
-  int length = 0;
-  for (int place = 0; whole > 0 || place <= places; place++, whole /= 10) {
-    if (place == places && places > 0) reversed[length++] = '.';
-    reversed[length++] = (char)('0' + whole % 10);
+  /* Three runs of eight digits, whose divisions do not wait for each other. */
+  enum { RUN = 8, PADDED = 3 * RUN, PER_RUN = 100000000 };
+  uint32_t runs[] = {(uint32_t)(whole / PER_RUN / PER_RUN), (uint32_t)(whole / PER_RUN % PER_RUN),
+                     (uint32_t)(whole % PER_RUN)};
+  char padded[PADDED];
+  for (int i = RUN - 1; i >= 0; i--) {
+    for (int r = 0; r < 3; runs[r++] /= 10) padded[r * RUN + i] = (char)('0' + runs[r] % 10);
   }
-  if (negative) reversed[length++] = '-';
-  nf_digits digits = {{0}};
-  for (int i = 0; i < length; i++) digits.text[i] = reversed[length - 1 - i];
+  int point = PADDED - places;
+  int first = 0;
+  while (first < point - 1 && padded[first] == '0') first++;
+  nf_digits digits = {"-"};
+  char *end = mempcpy(digits.text + negative, padded + first, (size_t)(point - first));
+  if (places > 0) {
+    *end = '.';
+    memcpy(end + 1, padded + point, (size_t)places);
+  }
   return digits;
 }
 
@@ -86,38 +95,65 @@ static size_t scan_exponent(const char *text, long *exponent) {
   return at;
 }
 
-size_t nf_scan_number(const char *text, double *value) {
-  char digits[MAX_DIGITS + 24];
+/* whole × 10^exponent, correctly rounded. False if doubles cannot show that it is. */
+static bool scale_quickly(uint64_t whole, long exponent, double *value) {
+  if (labs(exponent) > MAX_EXACT_POWER) return false;
+  double power = powers_of_ten[labs(exponent)];
+  double high = (double)(int64_t)whole;
+  double low = (double)((int64_t)whole - (int64_t)high);
+  *value = exponent < 0 ? high / power : high * power;
+  if (low == 0) return true; /* exact operands, rounded once */
+  /* What the first result lacks, good to 2^-50. Near a tie, its two bounds round apart. */
+  double rest = exponent < 0 ? (fma(-*value, power, high) + low) / power
+                             : fma(low, power, fma(high, power, -*value));
+  double above = *value + rest * (1 + 0x1p-40);
+  *value += rest * (1 - 0x1p-40);
+  return above == *value;
+}
+
+/* The `size` digits and point of `text`, times 10^exponent. Without a decimal mark, strtod has no
+ * use for the locale. */
+static double scale_slowly(const char *text, size_t size, long exponent) {
+  char digits[MAX_DIGITS + 1 + sizeof(nf_digits)];
   size_t count = 0;
-  size_t at = 0;
-  long exponent = 0;
-  uint64_t whole = 0;
-  bool after_point = false;
-  for (; nf_is_digit(text[at]) || (text[at] == '.' && !after_point); at++) {
-    if (text[at] == '.') {
-      after_point = true;
-    } else if (count == MAX_DIGITS) {
-      exponent += !after_point;
+  for (const char *at = text; at < text + size; at++) {
+    if (*at == '.' || (count == 0 && *at == '0')) continue;
+    if (count < MAX_DIGITS) {
+      digits[count++] = *at;
     } else {
-      exponent -= after_point;
-      if (count > 0 || text[at] != '0') digits[count++] = text[at];
-      if (count <= MAX_EXACT_DIGITS) whole = 10 * whole + (uint64_t)(text[at] - '0');
+      exponent++;
     }
   }
-  if (at == (size_t)after_point) return 0;
-  at += scan_exponent(text + at, &exponent);
-  if (count == 0) {
-    *value = 0;
-  } else if (count <= MAX_EXACT_DIGITS && labs(exponent) <= MAX_EXACT_POWER) {
-    double power = powers_of_ten[labs(exponent)];
-    *value = exponent < 0 ? (double)whole / power : (double)whole * power;
-  } else { /* without a decimal mark, strtod has no use for the locale */
-    nf_digits power = format_decimal(exponent < 0, (uint64_t)labs(exponent), 0);
-    digits[count] = 'e';
-    memcpy(digits + count + 1, power.text, strlen(power.text) + 1);
-    *value = strtod(digits, NULL);
-  }
+  nf_digits power = format_decimal(exponent < 0, (uint64_t)labs(exponent), 0);
+  digits[count] = 'e';
+  memcpy(digits + count + 1, power.text, sizeof power.text);
+  return count ? strtod(digits, NULL) : 0;
+}
+
+/* Appends a run of digits, and returns its length. `whole` wraps round if there are too many. */
+static size_t scan_digits(const char *text, uint64_t *whole) {
+  uint64_t sum = *whole;
+  size_t at = 0;
+  for (; nf_is_digit(text[at]); at++) sum = 10 * sum + (uint64_t)(text[at] - '0');
+  *whole = sum;
   return at;
+}
+
+size_t nf_scan_number(const char *text, double *value) {
+  uint64_t whole = 0;
+  size_t before = scan_digits(text, &whole);
+  bool has_point = text[before] == '.';
+  size_t after = has_point ? scan_digits(text + before + 1, &whole) : 0;
+  size_t size = before + has_point + after;
+  size_t count = before + after;
+  if (count == 0) return 0;
+  for (size_t at = 0; at < size && (text[at] == '0' || text[at] == '.'); at++)
+    count -= text[at] == '0';
+  long exponent = -(long)after;
+  size_t exponent_size = scan_exponent(text + size, &exponent);
+  if (count > MAX_WHOLE_DIGITS || !scale_quickly(whole, exponent, value))
+    *value = scale_slowly(text, size, exponent);
+  return size + exponent_size;
 }
 
 bool nf_parse_number(const char *text, double *value) {

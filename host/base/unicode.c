@@ -4,15 +4,26 @@
 #include <unistr.h>
 #include <uniwidth.h>
 
+size_t nf_ascii_prefix(const char *bytes, size_t size) {
+  size_t at = 0;
+  for (uint64_t word = 0; at + sizeof word <= size; at += sizeof word) {
+    memcpy(&word, bytes + at, sizeof word);
+    if (word & 0x8080808080808080U) break;
+  }
+  while (at < size && !(bytes[at] & 0x80)) at++;
+  return at;
+}
+
 size_t nf_utf8_prefix(const char *bytes, size_t size) {
   size = strnlen(bytes, size);
-  const uint8_t *fault = u8_check((const uint8_t *)bytes, size);
+  size_t plain = nf_ascii_prefix(bytes, size);
+  const uint8_t *fault = u8_check((const uint8_t *)bytes + plain, size - plain);
   return fault ? (size_t)((const char *)fault - bytes) : size;
 }
 
 bool nf_is_mostly_utf8(const char *bytes, size_t size) {
   ptrdiff_t balance = 0; /* sound characters beyond ASCII, less stray bytes */
-  for (size_t at = 0; at < size;) {
+  for (size_t at = nf_ascii_prefix(bytes, size); at < size;) {
     int length = bytes[at] & 0x80 ? u8_mblen((const uint8_t *)bytes + at, size - at) : 1;
     balance += (length > 1) - (length < 0);
     at += length > 1 ? (size_t)length : 1;

@@ -4,6 +4,9 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+/* How many leading bytes are ASCII. */
+size_t nf_ascii_prefix(const char *bytes, size_t size);
+
 /* The length of the longest prefix that is valid UTF-8 and holds no NUL. */
 size_t nf_utf8_prefix(const char *bytes, size_t size);
 

@@ -10,7 +10,7 @@
 
 /* Shares start at multiples of a CPU tile. Several batches go to a call, since ranks wait for the
  * slowest at its end. */
-enum { SHARE_UNIT = 32, BATCHES_PER_CALL = 8, MOST_VALUES_PER_CALL = 1 << 24 };
+enum { SHARE_UNIT = 32, BATCHES_PER_CALL = 4, MOST_VALUES_PER_CALL = 1 << 24 };
 
 typedef struct {
   enum { OPEN, FIT, CLOSE, DISMISS } verb;
