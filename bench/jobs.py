@@ -8,14 +8,18 @@ import subprocess
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from bench import games
-from bench.program import BUILD, EXAMPLES, PAPER, cores, nashfit, print_table, run
+from bench.program import BUILD, DUOPOLY, PAPER, cores, nashfit, print_table, run, take_turns
 
 JOBS = 1000
 CLIENTS = 32
-DUOPOLY = [EXAMPLES / "duopoly/model.yaml", EXAMPLES / "duopoly/data.csv"]
+TURNS = 3
+ALONE = "the fits alone, in memory"
 
 
 class Options(ctypes.Structure):
@@ -50,7 +54,16 @@ def fits_alone(paths: list[Path]) -> float:
     started = time.perf_counter()
     with ThreadPoolExecutor(cores()) as pool:
         list(pool.map(fit, jobs))
-    return time.perf_counter() - started
+    seconds = time.perf_counter() - started
+    for job in jobs:
+        library.nashfit_job_free(job)
+    return seconds
+
+
+def through_batch(jobs: Path, out: Path) -> float:
+    seconds = nashfit("batch", jobs, "--out", out).seconds
+    shutil.rmtree(out)
+    return seconds
 
 
 def through_service(paths: list[Path], store: Path) -> float:
@@ -95,6 +108,7 @@ def through_service(paths: list[Path], store: Path) -> float:
     finally:
         server.terminate()
         server.wait()
+        shutil.rmtree(store)
 
 
 def compare_ranks(folder: Path) -> None:
@@ -108,24 +122,16 @@ def compare_ranks(folder: Path) -> None:
         "--out",
         folder / "mpi",
     ]
-    seconds = [
-        run(
-            "mpirun",
-            "--allow-run-as-root",
-            "-n",
-            n,
-            BUILD / "nashfit-mpi",
-            "fit",
-            game.model,
-            data,
-            *options,
-        ).seconds
-        for n in (1, 2)
-    ]
+
+    def on_ranks(count: int) -> float:
+        launch = ["mpirun", "--allow-run-as-root", "-n", count, BUILD / "nashfit-mpi"]
+        return run(*launch, "fit", game.model, data, *options).seconds
+
+    one, two = take_turns({"1": partial(on_ranks, 1), "2": partial(on_ranks, 2)}, TURNS).values()
     print_table(
         "The whole command on market, with 20,000 replicates",
         ["1 rank, s", "2 ranks, s", "times as fast"],
-        [[*seconds, seconds[0] / seconds[1]]],
+        [[np.median(one), np.median(two), np.median(one / two)]],
     )
 
 
@@ -135,13 +141,13 @@ def main() -> None:
         nashfit("pack", *DUOPOLY, f"--estimators={','.join(PAPER)}", "--out", folder / "job.pb")
         (folder / "jobs").mkdir()
         paths = [Path(shutil.copy(folder / "job.pb", folder / f"jobs/{i}.pb")) for i in range(JOBS)]
-        alone = fits_alone(paths)
         ways = {
-            "the fits alone, in memory": alone,
-            "batch": nashfit("batch", folder / "jobs", "--out", folder / "out").seconds,
-            f"the service, {CLIENTS} clients": through_service(paths, folder / "store"),
+            "batch": partial(through_batch, folder / "jobs", folder / "out"),
+            ALONE: partial(fits_alone, paths),
+            f"the service, {CLIENTS} clients": partial(through_service, paths, folder / "store"),
         }
-        rows = [[way, JOBS / seconds, seconds / alone] for way, seconds in ways.items()]
+        times = take_turns(ways, TURNS)
+        rows = [[way, JOBS / np.median(t), np.median(t / times[ALONE])] for way, t in times.items()]
         print_table(
             f"{JOBS} duopoly jobs on {cores()} cores",
             ["", "jobs a second", "time over the fits'"],

@@ -4,16 +4,19 @@ import json
 import os
 import subprocess
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build"
 EXAMPLES = ROOT / "examples"
+DUOPOLY = [EXAMPLES / "duopoly/model.yaml", EXAMPLES / "duopoly/data.csv"]
 PAPER = ["cols", "cfgls", "bagging", "bumping", "boosting"]
 
 
@@ -41,6 +44,14 @@ def measured(report: Path, *arguments: object) -> Cost:
     """With the peak memory. GNU time forks from a small process, which this one is not."""
     cost = run("/usr/bin/time", "-f", "%M", "-o", report, BUILD / "nashfit", *arguments)
     return Cost(cost.seconds, int(report.read_text()) * 1024 / 1e6)
+
+
+def take_turns(
+    timers: Mapping[str, Callable[[], float]], turns: int
+) -> dict[str, NDArray[np.float64]]:
+    """Each timer's readings, taken in rotation so that all meet the same drift of the machine."""
+    readings = np.array([[timer() for timer in timers.values()] for _ in range(turns)])
+    return dict(zip(timers, readings.T, strict=True))
 
 
 @dataclass

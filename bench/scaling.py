@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from bench import games
-from bench.program import EXAMPLES, PAPER, Cost, measured, print_table
+from bench.program import DUOPOLY, PAPER, Cost, measured, print_table
 
 # Players, rounds and replicates
 SIZES = {
@@ -12,28 +12,28 @@ SIZES = {
     "10 × rounds": (10, 3000, 500),
     "10 × players": (100, 300, 500),
     "10 × replicates": (10, 300, 5000),
+    "the market workload": (50, 2000, 2000),
+    "large": (1000, 2000, 2000),
 }
-LARGE = (1000, 2000, 200)
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 
-        def cost(model: Path, data: Path, *options: str) -> Cost:
-            return measured(folder / "time", "fit", model, data, "--out", folder / "fit", *options)
+        def cost(*arguments: object) -> Cost:
+            return measured(folder / "time", "fit", *arguments, "--out", folder / "fit")
 
         rows: list[list[object]] = []
-        for label, (firms, rounds, replicates) in {**SIZES, "large": LARGE}.items():
+        for label, (firms, rounds, replicates) in SIZES.items():
             game = games.market(firms, rounds, 1)
             data = game.simulate(folder / "data.csv", 1)
             five = cost(
                 game.model, data, f"--replicates={replicates}", f"--estimators={','.join(PAPER)}"
             )
             rows.append([label, firms, rounds, replicates, five.seconds, five.peak_mb])
-            if label in SIZES:
-                default = cost(game.model, data, f"--replicates={replicates}")
-                rows[-1] += [default.seconds, default.peak_mb]
+            default = cost(game.model, data, f"--replicates={replicates}")
+            rows[-1] += [default.seconds, default.peak_mb]
         header = [
             "market",
             "players",
@@ -45,9 +45,7 @@ def main() -> None:
             "MB",
         ]
         print_table("On every core", header, rows)
-        million = cost(
-            EXAMPLES / "duopoly/model.yaml", EXAMPLES / "duopoly/data.csv", "--replicates=1000000"
-        )
+        million = cost(*DUOPOLY, "--replicates=1000000")
         print(
             f"\nA million duopoly replicates: {million.seconds:.1f} s and {million.peak_mb:.0f} MB"
         )

@@ -1,4 +1,8 @@
-"""Time for each replicate on one core, beside Python peers in the same run."""
+"""Time for each replicate on one core, beside Python peers in the same run.
+
+A shared machine's speed drifts, so the contenders take turns, and a ratio is the median of the
+ratios within each turn.
+"""
 
 import argparse
 import base64
@@ -7,6 +11,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -14,13 +19,13 @@ import numpy as np
 import threadpoolctl
 
 from bench import peers
-from bench.program import BUILD, PAPER, Fit, fit, nashfit, print_table
+from bench.program import BUILD, DUOPOLY, PAPER, Fit, fit, nashfit, print_table, take_turns
 from bench.workloads import Array, Workload, generate
 
 OURS = ["reference", "cpu-portable", "cpu-avx2", "cpu-avx512", "cuda"]
 LOOPS = {"SciPy bvls": peers.bvls, "DAQP": peers.with_daqp, "CVXPY": peers.with_cvxpy}
 NUMPY = "batched NumPy"
-TRIES = 3
+TURNS = 7
 # Observations × replicates in one timing, which then lasts a few tenths of a second.
 WORK = {
     "reference": 5e5,
@@ -32,6 +37,8 @@ WORK = {
     NUMPY: 5e6,
 }
 USUAL_WORK = 5e7
+
+Timer = Callable[[], float]  # runs once, and gives the seconds for each replicate
 
 
 def replicates_for(workload: Workload, name: str) -> int:
@@ -70,36 +77,32 @@ def require(agrees: bool | np.bool_, what: str) -> None:
         raise RuntimeError(f"{what} disagrees")
 
 
-def time_ours(workload: Workload, folder: Path) -> dict[str, float]:
-    """Seconds for each replicate. Every back end must give the reference's replicates."""
-    seconds = {}
-    expected = None
+def time_bootstrap(workload: Workload, folder: Path, backend: str, count: int, *more: str) -> float:
+    return bootstrap(workload, folder, backend, count, *more).timings()["bootstrap"] / count
 
+
+def our_timers(workload: Workload, folder: Path) -> dict[str, Timer]:
+    """Every back end that runs here must give the reference's replicates."""
+    timers: dict[str, Timer] = {}
+    expected = None
     for backend in OURS:
-        count = replicates_for(workload, backend)
         try:
-            times = [
-                bootstrap(workload, folder, backend, count).timings()["bootstrap"]
-                for _ in range(1 if backend == "reference" else TRIES)
-            ]
+            found = stored_replicates(bootstrap(workload, folder, backend, 32))
         except RuntimeError as failure:
             if "cannot run" in str(failure) or "cannot start" in str(failure):
                 continue
             raise
-        found = stored_replicates(Fit(folder / "fit"))
         expected = found if expected is None else expected
         require(np.allclose(found, expected, rtol=0, atol=1e-8), backend)
-        seconds[backend] = min(times) / count
-    return seconds
+        count = replicates_for(workload, backend)
+        timers[backend] = partial(time_bootstrap, workload, folder, backend, count)
+    return timers
 
 
-def best_time(work: Callable[[], Array]) -> float:
-    times = []
-    for _ in range(TRIES):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times)
+def time_peer(work: Callable[[], Array]) -> float:
+    started = time.perf_counter()
+    count = len(work())
+    return (time.perf_counter() - started) / count
 
 
 def check_spread(answers: Array, std_errors: Array, name: str) -> None:
@@ -113,12 +116,12 @@ def check_spread(answers: Array, std_errors: Array, name: str) -> None:
     require(abs(ratio - 1) < 0.1, f"{name}'s spread, {ratio:.2f} of ours,")
 
 
-def time_peers(workload: Workload, folder: Path) -> dict[str, float]:
+def peer_timers(workload: Workload, folder: Path) -> dict[str, Timer]:
     fits = peers.point_estimates(workload)
     shape = (len(fits), -1)
     ours = bootstrap(workload, folder, "cpu", 1000).table("estimates")
     values, std_errors = (ours[name].to_numpy().reshape(shape) for name in ("value", "std_error"))
-    seconds = {}
+    timers: dict[str, Timer] = {}
     for name, make in LOOPS.items():
         solvers = [make(one.block) for one in fits]
         for one, solve, expected in zip(fits, solvers, values, strict=True):
@@ -132,17 +135,17 @@ def time_peers(workload: Workload, folder: Path) -> dict[str, float]:
                 name,
             )
         count = replicates_for(workload, name)
-        seconds[name] = best_time(partial(peers.looped, workload, fits, solvers, count)) / count
+        timers[name] = partial(time_peer, partial(peers.looped, workload, fits, solvers, count))
     solvers = [peers.with_daqp(one.block) for one in fits]
     check_spread(
         peers.looped(workload, fits, solvers, max(30, 3000 // values.size)), std_errors, "the loop"
     )
     # NumPy gets the batch size that suits it. Ignoring the bounds widens only bounded parameters.
     count = max(replicates_for(workload, NUMPY), 128)
-    seconds[NUMPY] = (
-        min(best_time(partial(peers.batched, workload, fits, count, batch)) for batch in (16, 128))
-        / count
-    )
+    sizes = [
+        partial(time_peer, partial(peers.batched, workload, fits, count, n)) for n in (16, 128)
+    ]
+    timers[NUMPY] = min(sizes, key=lambda timer: min(timer(), timer()))
     free = (
         np.abs(values) > 4 * std_errors
         if workload.name == "market"
@@ -150,7 +153,7 @@ def time_peers(workload: Workload, folder: Path) -> dict[str, float]:
     )
     answers = peers.batched(workload, fits, count, 64)[:, :, : values.shape[1]]
     check_spread(answers[:, free][:, :, None], std_errors[free][:, None], NUMPY)
-    return seconds
+    return timers
 
 
 def needs(workload: Workload) -> tuple[float, float]:
@@ -167,15 +170,16 @@ def needs(workload: Workload) -> tuple[float, float]:
     return fused, noisy if workload.scheme == "gaussian" else 0
 
 
-def report_limits(workloads: list[Workload], times: list[dict[str, float]]) -> None:
+def report_limits(workloads: list[Workload], times: list[dict[str, Array]]) -> None:
     rows = []
     for form in ("avx512", "avx2"):
         if f"cpu-{form}" not in times[0]:
             continue
-        fused, normals = map(float, subprocess.check_output(BUILD / f"bench/peaks-{form}").split())
+        peaks = [subprocess.check_output(BUILD / f"bench/peaks-{form}").split() for _ in range(3)]
+        fused, normals = np.array(peaks, dtype=float).max(axis=0)
         cells = []
         for workload, seconds in zip(workloads, times, strict=True):
-            rate = workload.observations / seconds[f"cpu-{form}"]
+            rate = workload.observations / np.median(seconds[f"cpu-{form}"])
             fused_needed, normals_needed = needs(workload)
             cells.append(
                 f"{fused_needed * rate / fused:.0%} FMA, "
@@ -191,35 +195,49 @@ def report_limits(workloads: list[Workload], times: list[dict[str, float]]) -> N
     )
 
 
-def report_whole(workloads: list[Workload], folder: Path) -> None:
-    speedups = []
-    for workload in workloads:
-        count = 2 * replicates_for(workload, "cpu")
-        runs = [
-            [
-                bootstrap(workload, folder, "cpu", count, f"--threads={t}").timings()["bootstrap"]
-                for t in (1, 2)
-            ]
-            for _ in range(TRIES)
-        ]
-        speedups.append(float(np.min(runs, axis=0)[0] / np.min(runs, axis=0)[1]))
-    print_table("Two threads over one", [w.name for w in workloads], [speedups])
-    rows = []
-    for workload in workloads:
-        command = [
-            "fit",
-            workload.model,
-            workload.data,
-            "--out",
-            folder / "fit",
-            *workload.options,
-            "--threads=1",
-        ]
-        whole = nashfit(*command, f"--estimators={','.join(PAPER)}").seconds
+def thread_gains(workload: Workload, folder: Path) -> list[float]:
+    """Over one thread: two threads, and two unrelated processes as the machine's ceiling."""
+    count = 2 * replicates_for(workload, "cpu")
+
+    def alone(name: str, threads: int = 1) -> float:
+        return time_bootstrap(workload, folder / name, "cpu", count, f"--threads={threads}")
+
+    def apart() -> float:
+        with ThreadPoolExecutor(2) as pool:
+            return 1 / sum(1 / seconds for seconds in pool.map(alone, "ab"))
+
+    ways: dict[str, Timer] = {
+        "threads": partial(alone, "a", 2),
+        "one": partial(alone, "a"),
+        "apart": apart,
+    }
+    seconds = take_turns(ways, 2 * TURNS + 1)
+    return [float(np.median(seconds["one"] / seconds[way])) for way in ("threads", "apart")]
+
+
+def whole_command(folder: Path, *arguments: object) -> list[float]:
+    runs = []
+    for _ in range(3):
+        five = f"--estimators={','.join(PAPER)}"
+        whole = nashfit("fit", *arguments, five, "--threads=1", "--out", folder / "fit").seconds
         part = Fit(folder / "fit").timings()["bootstrap"]
-        rows.append([workload.name, whole, part, whole - part])
-    header = ["workload", "the paper's five", "of that, bootstrap", "all the rest"]
-    print_table("The whole command on one core at 2,000 replicates, in seconds", header, rows)
+        runs.append([whole, part, whole - part])
+    return sorted(runs)[1]
+
+
+def report_whole(workloads: list[Workload], folder: Path) -> None:
+    print_table(
+        "Times as fast as one thread",
+        ["workload", "two threads", "two unrelated processes"],
+        [[w.name, *thread_gains(w, folder)] for w in workloads],
+    )
+    jobs: dict[str, list[object]] = {"examples/duopoly": [*DUOPOLY]}
+    jobs |= {w.name: [w.model, w.data, *w.options] for w in workloads[1:]}
+    print_table(
+        "The whole command on one core at 2,000 replicates, in seconds",
+        ["workload", "the paper's five", "of that, bootstrap", "all the rest"],
+        [[name, *whole_command(folder, *arguments)] for name, arguments in jobs.items()],
+    )
 
 
 def main() -> None:
@@ -239,20 +257,28 @@ def main() -> None:
         folder = Path(name)
         workloads = generate(folder)
         times = [
-            {**(time_peers(w, folder) if with_peers else {}), **time_ours(w, folder)}
+            take_turns(
+                (peer_timers(w, folder) if with_peers else {}) | our_timers(w, folder), TURNS
+            )
             for w in workloads
         ]
         names = [w.name for w in workloads]
         nanoseconds = [
-            [who, *(1e9 * t[who] / w.observations for w, t in zip(workloads, times, strict=True))]
+            [
+                who,
+                *(
+                    1e9 * np.median(t[who]) / w.observations
+                    for w, t in zip(workloads, times, strict=True)
+                ),
+            ]
             for who in times[0]
         ]
         print_table(
             "Nanoseconds for each training observation and replicate", ["", *names], nanoseconds
         )
         ratios = [
-            [f"{ours} over {peer}", *(t[peer] / t[ours] for t in times)]
-            for peer in ("SciPy bvls", NUMPY, "DAQP", "CVXPY", "reference")
+            [f"{ours} over {peer}", *(np.median(t[peer] / t[ours]) for t in times)]
+            for peer in ("SciPy bvls", NUMPY)
             for ours in ("cuda", "cpu-avx512", "cpu-avx2")
             if peer in times[0] and ours in times[0]
         ]

@@ -75,6 +75,15 @@ void nf_arena_absorb(nf_arena *arena, nf_arena *from) {
   nf_arena_free(from);
 }
 
+void nf_arena_release(nf_arena *arena, const void *block) {
+  for (size_t i = 0; i < arena->count; i++) {
+    if (arena->blocks[i] != block) continue;
+    free(arena->blocks[i]);
+    arena->blocks[i] = arena->blocks[--arena->count];
+    return;
+  }
+}
+
 void nf_arena_free(nf_arena *arena) {
   for (size_t i = 0; i < arena->count; i++) free(arena->blocks[i]);
   free(arena->blocks);

@@ -36,6 +36,8 @@ void *nf_arena_grow(nf_arena *arena, void *items, size_t count, size_t item_size
 /* Moves all of `from` into the arena, and leaves it empty. */
 void nf_arena_absorb(nf_arena *arena, nf_arena *from);
 
+/* Frees one large block early. Anything that is not a block of this arena is left alone. */
+void nf_arena_release(nf_arena *arena, const void *block);
 void nf_arena_free(nf_arena *arena);
 
 static inline bool nf_arena_ok(const nf_arena *arena, nf_error *error) {

@@ -19,7 +19,7 @@ bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
   nashfit_job *job = NULL;
   nashfit_result *result = NULL;
   bool ok = nf_read_job(arguments, &job, error) &&
-            nf_job_run(job->message, &options, engine, &result, error);
+            nf_job_run(job->message, &job->arena, &options, engine, &result, error);
   nashfit_job_free(job);
   nf_progress_clear(&bar);
   ok = ok && nf_deliver(result, folder, error);

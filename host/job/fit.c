@@ -30,12 +30,13 @@ static bool forecast_held_out(nf_study *study, nf_error *error) {
   return true;
 }
 
-static bool run_stages(nf_study *study, const pb_job *job, const nf_engine *engine, int device,
-                       nf_arena *kept, nf_error *error) {
+static bool run_stages(nf_study *study, const pb_job *job, nf_arena *spent, const nf_engine *engine,
+                       int device, nf_arena *kept, nf_error *error) {
   double clock = nf_now();
   if (!nf_crew_report(&study->crew, "reading", 0, 1, error) ||
       !nf_study_prepare(job, kept, study, error))
     return false;
+  if (spent) nf_arena_release(spent, job->data.data);
   pb_run *run = study->result->run;
   run->version = NF_VERSION;
   run->lead = (char *)nf_estimator_name(nf_lead_estimator(&study->settings));
@@ -45,6 +46,8 @@ static bool run_stages(nf_study *study, const pb_job *job, const nf_engine *engi
       (study->replicates.count > 0 && !nf_study_correlate(study, error)))
     return false;
   nf_study_record_replicates(study, NF_CFGLS, &study->replicates);
+  nf_arena_release(&study->arena, study->replicates.values);
+  study->replicates.values = NULL;
   nf_study_time(study, "ensembles", &clock);
   if (!nf_study_go_beyond(study, engine, device, &clock, error) ||
       !forecast_held_out(study, error) || !nf_study_record_regrets(study, error))
@@ -57,8 +60,8 @@ static bool run_stages(nf_study *study, const pb_job *job, const nf_engine *engi
   return nf_arena_ok(kept, error);
 }
 
-bool nf_job_run(const pb_job *job, const nashfit_options *given, const nf_engine *engine,
-                nashfit_result **result, nf_error *error) {
+bool nf_job_run(const pb_job *job, nf_arena *spent, const nashfit_options *given,
+                const nf_engine *engine, nashfit_result **result, nf_error *error) {
   nashfit_options options;
   nf_engine named;
   *result = NULL;
@@ -68,7 +71,8 @@ bool nf_job_run(const pb_job *job, const nashfit_options *given, const nf_engine
   nashfit_result *made = calloc(1, sizeof *made);
   if (!made) return nf_out_of_memory(error);
   nf_study study = {.crew = nf_crew_of(&options)};
-  bool ok = run_stages(&study, job, engine ? engine : &named, options.device, &made->arena, error);
+  bool ok =
+      run_stages(&study, job, spent, engine ? engine : &named, options.device, &made->arena, error);
   made->message = study.result;
   nf_study_free(&study);
   if (ok) {
@@ -82,5 +86,6 @@ bool nf_job_run(const pb_job *job, const nashfit_options *given, const nf_engine
 nashfit_code nashfit_fit(const nashfit_job *job, const nashfit_options *options,
                          nashfit_result **result, nashfit_error *error) {
   nf_error failure;
-  return nf_finish(nf_job_run(job->message, options, NULL, result, &failure), &failure, error);
+  return nf_finish(nf_job_run(job->message, NULL, options, NULL, result, &failure), &failure,
+                   error);
 }

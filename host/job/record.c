@@ -8,7 +8,7 @@
 /* A restriction binds when its slack is this small a share of its terms. */
 #define BINDING 1e-11
 /* Stored replicates stop at this many values, to keep a Result well within protobuf's limit. */
-enum { MOST_KEPT_VALUES = 1 << 24 };
+enum { MOST_KEPT_VALUES = 1 << 23 };
 
 static bool is_held_by_a_limit(const nf_feasible_set *feasible, const double *beta, int parameter) {
   const nf_constraints *constraints = &feasible->constraints;

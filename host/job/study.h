@@ -55,9 +55,10 @@ bool nf_study_prepare(const pb_job *job, nf_arena *kept, nf_study *study, nf_err
 void nf_study_free(nf_study *study);
 
 /* fit.c: the one function that turns a Job into a Result. A NULL engine is chosen by the options.
- */
-bool nf_job_run(const pb_job *job, const nashfit_options *options, const nf_engine *engine,
-                nashfit_result **result, nf_error *error);
+ * A caller that is done with the job may name its arena as `spent`: the data's text, often the
+ * largest thing in memory, is then freed once it has been read. */
+bool nf_job_run(const pb_job *job, nf_arena *spent, const nashfit_options *options,
+                const nf_engine *engine, nashfit_result **result, nf_error *error);
 
 /* estimates.c: fills the answers of the paper's five. */
 bool nf_study_fit_paper(nf_study *study, const nf_engine *engine, int device, double *clock,

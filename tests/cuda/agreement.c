@@ -43,8 +43,8 @@ LOOP_TEST(a_whole_job_with_degenerate_blocks_agrees, 2) {
   set_key(job, "noise.structure", _i ? "hc4" : "block");
   nashfit_result *found = NULL;
   nf_error error;
-  ck_assert_msg(nf_job_run(job->message, NULL, &(nf_engine){.backend = backend_under_test(_i)},
-                           &found, &error),
+  ck_assert_msg(nf_job_run(job->message, NULL, NULL,
+                           &(nf_engine){.backend = backend_under_test(_i)}, &found, &error),
                 "%s", error.message);
   const nashfit_result *expected = fit_job(job, "reference", 1);
   ck_assert_str_eq(found->message->run->backend, "cuda");

@@ -36,7 +36,7 @@ static nashfit_result *run(const nashfit_job *job, nf_engine engine, int device,
   options.threads = 1;
   options.device = device;
   nashfit_result *result = NULL;
-  bool ok = nf_job_run(job->message, &options, &engine, &result, error);
+  bool ok = nf_job_run(job->message, NULL, &options, &engine, &result, error);
   ck_assert(ok || error->code == NASHFIT_FAILED);
   ck_assert_int_eq(sim.live_objects, 0);
   return ok ? hold_result(result) : NULL;
