@@ -125,10 +125,10 @@ static bool convert(void *context, size_t item, int worker, nf_error *error) {
 
 bool nf_replicates_create(size_t count, size_t columns, nf_arena *arena, nf_replicates *replicates,
                           nf_error *error) {
-  *replicates = (nf_replicates){.count = count,
-                                .columns = columns,
-                                .values = NF_MATRIX(arena, count, columns),
-                                .excess = NF_NEW(arena, double, count)};
+  /* calloc leaves the pages untouched, so that the threads that fill them also fault them in. */
+  double *values = nf_arena_adopt(arena, calloc(count + 1, (columns + 1) * sizeof(double)));
+  *replicates = (nf_replicates){
+      .count = count, .columns = columns, .values = values, .excess = NF_NEW(arena, double, count)};
   return nf_arena_ok(arena, error);
 }
 

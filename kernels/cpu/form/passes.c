@@ -87,24 +87,86 @@ static void add_inner_product(nf_tiled *sum, const nf_tiled *x, const nf_tiled *
   NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) nf_vectors(sum)[v] = total[v];
 }
 
-/* The noise of each noisy component, into tile->chunk. With a root it is the bare draws. */
-static int noise_of_chunk(nf_tile *tile, size_t start) {
-  int count = 0;
-  for (int a = 0; a < nf_components(tile->plan->block); a++) {
-    if (!tile->plan->noisy[a]) continue;
-    chunk part;
-    open_chunk(tile, a, start, true, &part);
-    count = part.count;
-    nf_tiled *noise = tile->chunk + a * NF_CHUNK;
-    for (int k = 0; k < count; k++) {
-      double amplitude = part.amplitude ? part.amplitude[k] : 1;
-      const nf_draw *draw = part.draw[k];
-      NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) {
-        nf_vectors(noise + k)[v] = amplitude * nf_widen(draw, v);
+/* One feature of a chunk's observations. */
+typedef struct {
+  const double *first;
+  int stride;
+} feature_column;
+
+static feature_column column_of(const nf_block *block, size_t start, int feature) {
+  size_t n = block->observations;
+  int width = block->width;
+  int dense = block->decisions * width;
+  if (feature >= dense)
+    return (feature_column){block->slack + (size_t)(feature - dense) * n + start, 1};
+  size_t row = (size_t)(feature / width) * n + start;
+  return (feature_column){block->basis + row * (size_t)width + feature % width, width};
+}
+
+/* Where one component's noise, its moments and its sum of squares go. */
+typedef struct {
+  nf_tiled *noise, *moments, *square;
+} noise_sums;
+
+/* Forms the noise, and while it is in registers adds its square and its moments with `count`
+ * features. With a root the noise is the bare draws. */
+NF_INLINE void sum_noise(const chunk *part, const feature_column *columns, int count,
+                         const noise_sums *to) {
+  for (int strip = 0; strip < NF_VECTORS; strip += NF_STRIP) {
+    nf_vector moment[WIDEST_IN_REGISTERS][NF_STRIP];
+    nf_vector square[NF_STRIP];
+    NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
+      square[v] = nf_vector_at(to->square, strip + v);
+      NF_UNROLL for (int j = 0; j < count; j++) moment[j][v] =
+          nf_vector_at(to->moments + j, strip + v);
+    }
+    for (int k = 0; k < part->count; k++) {
+      const nf_draw *draw = part->draw[k];
+      nf_vector noise[NF_STRIP];
+      NF_UNROLL for (int v = 0; v < NF_STRIP; v++) noise[v] = nf_widen(draw, strip + v);
+      if (part->amplitude) {
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) noise[v] *= part->amplitude[k];
+      }
+      NF_UNROLL for (int j = 0; j < count; j++) {
+        double feature = columns[j].first[k * columns[j].stride];
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) moment[j][v] += feature * noise[v];
+      }
+      NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
+        square[v] += noise[v] * noise[v];
+        nf_vectors(to->noise + k)[strip + v] = noise[v];
       }
     }
+    NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
+      nf_vectors(to->square)[strip + v] = square[v];
+      NF_UNROLL for (int j = 0; j < count; j++) nf_vectors(to->moments + j)[strip + v] =
+          moment[j][v];
+    }
   }
-  return count;
+}
+
+/* Adds component a's square, and its moments with the features first..end−1. Those past what the
+ * registers hold come from `table`, or if that is NULL from the component's own rows. */
+static void sum_component(nf_tile *tile, int a, size_t start, int first, int end,
+                          const double *table) {
+  chunk part;
+  open_chunk(tile, a, start, true, &part);
+  noise_sums to = {tile->chunk + a * NF_CHUNK,
+                   tile->noise_moments + a * nf_features(tile->plan->shape) + first,
+                   tile->noise_squares + nf_packed(a, a)};
+  int all = end - first;
+  int held = all < WIDEST_IN_REGISTERS ? all : WIDEST_IN_REGISTERS;
+  feature_column columns[WIDEST_IN_REGISTERS] = {{0}};
+  for (int j = 0; j < held; j++) columns[j] = column_of(tile->plan->block, start, first + j);
+  switch (held) {
+    case 0: sum_noise(&part, columns, 0, &to); break;
+    case 1: sum_noise(&part, columns, 1, &to); break;
+    case 2: sum_noise(&part, columns, 2, &to); break;
+    case 3: sum_noise(&part, columns, 3, &to); break;
+    default: sum_noise(&part, columns, WIDEST_IN_REGISTERS, &to); break;
+  }
+  if (all > held)
+    multiply(to.moments + held, all - held, (table ? table : part.rows) + held, all, to.noise,
+             part.count);
 }
 
 /* Turns the moments of the draws ε into those of u = root × ε. */
@@ -136,50 +198,38 @@ static void apply_root(nf_tile *tile) {
   }
 }
 
-/* table[k] = the features of observation start + k, a column at a time since rows are short. */
+/* table[k] = the features of observation start + k, apart from those that sum_noise reads. */
 static void tabulate_features(const nf_block *block, size_t start, int count, double *table,
                               int features) {
-  size_t n = block->observations;
-  int dense = block->decisions * block->width;
-  for (int f = 0; f < features; f++) {
-    int stride = f < dense ? block->width : 1;
-    const double *column =
-        f < dense ? block->basis + ((size_t)(f / stride) * n + start) * (size_t)stride + f % stride
-                  : block->slack + (size_t)(f - dense) * n + start;
-    for (int k = 0; k < count; k++) table[k * features + f] = column[k * stride];
+  for (int f = WIDEST_IN_REGISTERS; f < features; f++) {
+    feature_column column = column_of(block, start, f);
+    for (int k = 0; k < count; k++) table[k * features + f] = column.first[k * column.stride];
   }
 }
 
 void nf_tile_noise_moments(nf_tile *tile) {
   const nf_block_plan *plan = tile->plan;
   const nf_block *block = plan->block;
-  size_t n = block->observations;
   int m = nf_components(block);
   int features = nf_features(plan->shape);
   bool crossed = tile->problem->structure == NF_NOISE_BLOCK;
   nf_tiled_clear(tile->noise_moments, m * features);
   nf_tiled_clear(tile->noise_squares, nf_packed(m, 0));
-  for (size_t start = 0; start < n; start += NF_CHUNK) {
-    int count = noise_of_chunk(tile, start);
+  for (size_t start = 0; start < block->observations; start += NF_CHUNK) {
+    int count = (int)nf_smaller(NF_CHUNK, block->observations - start);
     if (crossed) tabulate_features(block, start, count, tile->table, features);
     for (int a = 0; a < m; a++) {
       if (!plan->noisy[a]) continue;
-      const nf_tiled *noise = tile->chunk + a * NF_CHUNK;
-      nf_tiled *moments = tile->noise_moments + a * features;
-      nf_tiled *own = moments + nf_first_feature(plan->shape, a);
-      if (crossed) {
-        multiply(moments, features, tile->table, features, noise, count);
-      } else if (a < block->decisions) {
-        const double *rows = block->basis + ((size_t)a * n + start) * (size_t)block->width;
-        multiply(own, block->width, rows, block->width, noise, count);
-      } else {
-        multiply(own, 1, block->slack + (size_t)(a - block->decisions) * n + start, 1, noise,
-                 count);
+      if (!crossed) {
+        sum_component(tile, a, start, nf_first_feature(plan->shape, a),
+                      nf_first_feature(plan->shape, a + 1), NULL);
+        continue;
       }
-      for (int c = crossed ? 0 : a; c <= a && (crossed || a < block->decisions); c++) {
+      sum_component(tile, a, start, 0, features, tile->table);
+      for (int c = 0; c < a; c++) {
         if (!plan->noisy[c]) continue;
-        add_inner_product(tile->noise_squares + nf_packed(a, c), noise, tile->chunk + c * NF_CHUNK,
-                          count);
+        add_inner_product(tile->noise_squares + nf_packed(a, c), tile->chunk + a * NF_CHUNK,
+                          tile->chunk + c * NF_CHUNK, count);
       }
     }
   }
