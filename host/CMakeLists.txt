@@ -26,10 +26,12 @@ list(FILTER cli_sources EXCLUDE REGEX "/main\\.c$")
 add_library(nashfit_cli STATIC ${cli_sources})
 target_link_libraries(nashfit_cli PUBLIC nashfit_core)
 
-pkg_check_modules(SERVICE REQUIRED IMPORTED_TARGET libmicrohttpd libcurl>=7.85 sqlite3 zlib)
+pkg_check_modules(SERVICE REQUIRED IMPORTED_TARGET libmicrohttpd sqlite3 zlib)
+pkg_check_modules(CURL REQUIRED libcurl>=7.85) # its headers only: see service/curl_library.h
 file(GLOB service_sources CONFIGURE_DEPENDS service/*.c)
 add_executable(nashfit_program cli/main.c ${service_sources})
 target_link_libraries(nashfit_program PRIVATE nashfit_cli PkgConfig::SERVICE)
+target_include_directories(nashfit_program SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})
 set_target_properties(nashfit_program PROPERTIES OUTPUT_NAME nashfit)
 add_dependencies(programs nashfit nashfit_program)
 

@@ -13,6 +13,8 @@
 #define FIRST_PLAY_SHIFT 4.0
 #define PLAY_SHIFT_DECAY 0.85
 enum { NEWTON_STEPS = 60, PLAY_STEPS = 200, HALVINGS = 12, DOMAIN_HALVINGS = 60, ATTEMPTS = 8 };
+/* Newton steps that fail to descend soon cycle, so the first attempt hands over to play early. */
+enum { FIRST_ATTEMPT_STALLS = 2 };
 
 bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena,
                       nf_solver *solver) {
@@ -95,8 +97,9 @@ static bool try_step(nf_solver *solver, double length) {
 }
 
 /* Leaves the game evaluated at a trial point that lowers the residual, or failing that at the
- * longest step that stays in the formulas' domain, which may leave a kink behind. */
-static bool search_line(nf_solver *solver, double norm, bool must_descend) {
+ * longest step that stays in the formulas' domain, which may leave a kink behind. That
+ * is a stall, and uses up one of `stalls`. */
+static bool search_line(nf_solver *solver, double norm, bool must_descend, int *stalls) {
   double longest = 1;
   for (int i = 0; !try_step(solver, longest); i++) {
     if (i == DOMAIN_HALVINGS) return false;
@@ -111,7 +114,7 @@ static bool search_line(nf_solver *solver, double norm, bool must_descend) {
     }
     if (norm < ROUNDING_FLOOR) return false;
   }
-  return try_step(solver, longest);
+  return (*stalls)-- > 0 && try_step(solver, longest);
 }
 
 /* Puts the unknowns that a bound holds exactly on it. */
@@ -123,7 +126,7 @@ static void settle_on_bounds(nf_solver *solver) {
 }
 
 /* Returns the last residual. With a shift, steps are implicit Euler steps of gradient play. */
-static double iterate(nf_solver *solver, double shift, int steps) {
+static double iterate(nf_solver *solver, double shift, int steps, int stalls) {
   size_t bytes = solver->count * solver->order * sizeof(double);
   if (!nf_conditions_evaluate(solver, solver->point)) return INFINITY;
   for (int i = 0;; i++) {
@@ -139,7 +142,7 @@ static double iterate(nf_solver *solver, double shift, int steps) {
     }
     memcpy(solver->step, solver->residual, bytes);
     nf_low_rank_solve(&solver->jacobian, solver->step);
-    if (!search_line(solver, norm, shift < SINGULAR_SHIFT)) return norm;
+    if (!search_line(solver, norm, shift < SINGULAR_SHIFT, &stalls)) return norm;
     memcpy(solver->point, solver->trial, bytes);
     shift *= PLAY_SHIFT_DECAY;
   }
@@ -156,8 +159,9 @@ nf_status nf_solver_solve(nf_solver *solver) {
   for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
     place_start(solver, attempt);
     bool plays = attempt % 3 == 1;
-    double norm =
-        plays ? iterate(solver, FIRST_PLAY_SHIFT, PLAY_STEPS) : iterate(solver, 0, NEWTON_STEPS);
+    double norm = plays ? iterate(solver, FIRST_PLAY_SHIFT, PLAY_STEPS, PLAY_STEPS)
+                        : iterate(solver, 0, NEWTON_STEPS,
+                                  attempt == 0 ? FIRST_ATTEMPT_STALLS : NEWTON_STEPS);
     nf_status status = nf_equilibrium_verify(solver);
     if (status == NF_OK || status == NF_NOT_ISOLATED) return status;
     if (best_status == NF_NOT_CONVERGED && (status == NF_NOT_MAXIMUM || norm < best_norm)) {

@@ -1,6 +1,5 @@
 #include "service/client.h"
 
-#include <curl/curl.h>
 #include <jansson.h>
 #include <string.h>
 #include <unistd.h>
@@ -17,21 +16,19 @@ static size_t receive(char *bytes, size_t size, size_t count, void *context) {
 
 static bool configure(const nf_client *client, const char *url, const nf_text *body,
                       struct curl_slist *headers, nf_text *reply) {
-  CURL *curl = client->curl;
-  return !curl_easy_setopt(curl, CURLOPT_URL, url) &&
-         !curl_easy_setopt(curl, CURLOPT_PROTOCOLS_STR, "http,https") &&
-         !curl_easy_setopt(curl, CURLOPT_HTTPHEADER, headers) &&
-         !curl_easy_setopt(curl, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)body->size) &&
-         !curl_easy_setopt(curl, CURLOPT_POSTFIELDS, body->size ? body->bytes : "") &&
-         !curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, receive) &&
-         !curl_easy_setopt(curl, CURLOPT_WRITEDATA, reply) &&
-         !curl_easy_setopt(curl, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_SECONDS) &&
-         !curl_easy_setopt(curl, CURLOPT_LOW_SPEED_LIMIT, 1L) &&
-         !curl_easy_setopt(curl, CURLOPT_LOW_SPEED_TIME, (long)STALLED_SECONDS) &&
-         (!client->authority_file ||
-          !curl_easy_setopt(curl, CURLOPT_CAINFO, client->authority_file)) &&
-         (!client->token || (!curl_easy_setopt(curl, CURLOPT_HTTPAUTH, CURLAUTH_BEARER) &&
-                             !curl_easy_setopt(curl, CURLOPT_XOAUTH2_BEARER, client->token)));
+  CURL *handle = client->handle;
+  CURLcode (*set)(CURL *, CURLoption, ...) = client->curl.easy_setopt;
+  return !set(handle, CURLOPT_URL, url) && !set(handle, CURLOPT_PROTOCOLS_STR, "http,https") &&
+         !set(handle, CURLOPT_HTTPHEADER, headers) &&
+         !set(handle, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)body->size) &&
+         !set(handle, CURLOPT_POSTFIELDS, body->size ? body->bytes : "") &&
+         !set(handle, CURLOPT_WRITEFUNCTION, receive) && !set(handle, CURLOPT_WRITEDATA, reply) &&
+         !set(handle, CURLOPT_CONNECTTIMEOUT, (long)CONNECT_SECONDS) &&
+         !set(handle, CURLOPT_LOW_SPEED_LIMIT, 1L) &&
+         !set(handle, CURLOPT_LOW_SPEED_TIME, (long)STALLED_SECONDS) &&
+         (!client->authority_file || !set(handle, CURLOPT_CAINFO, client->authority_file)) &&
+         (!client->token || (!set(handle, CURLOPT_HTTPAUTH, CURLAUTH_BEARER) &&
+                             !set(handle, CURLOPT_XOAUTH2_BEARER, client->token)));
 }
 
 static bool report_fault(const nf_client *client, long status, const nf_text *reply,
@@ -56,31 +53,33 @@ static bool perform(const nf_client *client, nf_text *reply, nf_error *error) {
   for (unsigned attempt = 0; attempt < TRIES; attempt++) {
     if (attempt > 0) (void)usleep((unsigned)FIRST_PAUSE_MICROSECONDS << (attempt - 1));
     reply->size = 0;
-    outcome = curl_easy_perform(client->curl);
-    (void)curl_easy_getinfo(client->curl, CURLINFO_RESPONSE_CODE, &status);
+    outcome = client->curl.easy_perform(client->handle);
+    (void)client->curl.easy_getinfo(client->handle, CURLINFO_RESPONSE_CODE, &status);
     bool away = outcome == CURLE_COULDNT_CONNECT || outcome == CURLE_GOT_NOTHING ||
                 outcome == CURLE_SEND_ERROR || outcome == CURLE_RECV_ERROR ||
                 outcome == CURLE_PARTIAL_FILE || status == 503;
     if (!away) break;
   }
   if (outcome != CURLE_OK)
-    return nf_fail(error, "cannot reach %s: %s", client->server, curl_easy_strerror(outcome));
+    return nf_fail(error, "cannot reach %s: %s", client->server,
+                   client->curl.easy_strerror(outcome));
   return status == 200 || report_fault(client, status, reply, error);
 }
 
 void *nf_client_call(nf_client *client, const char *method, const void *request, nf_arena *arena,
                      nf_error *error) {
+  if (!client->handle && !nf_load_curl(&client->curl, error)) return NULL;
   size_t length = strlen(client->server);
   while (length > 0 && client->server[length - 1] == '/') length--;
   const char *url =
       nf_arena_printf(arena, "%.*s" NF_SERVICE_PATH "%s", (int)length, client->server, method);
-  struct curl_slist *headers = curl_slist_append(NULL, "Content-Type: application/proto");
+  struct curl_slist *headers = client->curl.slist_append(NULL, "Content-Type: application/proto");
   nf_text body = {0};
   nf_text reply = {0};
   nf_message_pack(request, &body);
-  if (!client->curl) client->curl = curl_easy_init();
-  bool ready = url && !body.failure && client->curl && headers &&
-               curl_slist_append(headers, "Connect-Protocol-Version: 1") &&
+  if (!client->handle) client->handle = client->curl.easy_init();
+  bool ready = url && !body.failure && client->handle && headers &&
+               client->curl.slist_append(headers, "Connect-Protocol-Version: 1") &&
                configure(client, url, &body, headers, &reply);
   void *response = NULL;
   if (ready ? perform(client, &reply, error)
@@ -90,7 +89,7 @@ void *nf_client_call(nf_client *client, const char *method, const void *request,
     response = nf_message_unpack(&(nashfit_file){"the server's answer", reply.bytes, reply.size},
                                  type, arena, error);
   }
-  curl_slist_free_all(headers);
+  client->curl.slist_free_all(headers);
   nf_text_free(&body);
   nf_text_free(&reply);
   return response;
@@ -106,5 +105,5 @@ void *nf_client_call_on(nf_client *client, const char *method, const char *id, n
 }
 
 void nf_client_close(nf_client *client) {
-  curl_easy_cleanup(client->curl);
+  if (client->handle) client->curl.easy_cleanup(client->handle);
 }

@@ -2,13 +2,15 @@
 #ifndef NF_SERVICE_CLIENT_H
 #define NF_SERVICE_CLIENT_H
 
+#include "service/curl_library.h"
 #include "service/protocol.h"
 
 /* Fill in the first three, and close it even after a failure. */
 typedef struct {
   const char *server;
   const char *token, *authority_file; /* either may be NULL */
-  void *curl;
+  nf_curl_library curl;
+  CURL *handle;
 } nf_client;
 
 /* The response, in the arena, or NULL. Every method is safe to repeat, SubmitJob given its request
