@@ -56,6 +56,14 @@ TEST(averages_weigh_each_value_by_how_long_it_stood) { /* (2 × 2.5 + 4 × 4.5) 
       "0: a 2 1|10: a 6 1!|20: a 3 1|");
 }
 
+TEST(a_missing_decision_is_not_taken_for_an_exit) {
+  const char *log = "t,p,x,w,f\n1,a,1,1,0\n2,a,NA,1,0\n3,b,5,1,0\n";
+  ASSERT_CONTAINS(rejection(MODEL "events: dynamic", log),
+                  "line 3, column 3 (x): the value is missing");
+  ck_assert_str_eq(rounds_of("dynamic\nformat: {missing: drop_rows}", log, 9),
+                   "1: a 1 1|3: a 1 1 b 5 1|");
+}
+
 TEST(faults_are_named) {
   ASSERT_CONTAINS(rejection(MODEL "events: averaged", week),
                   "must be minute, hour, day, week or month");

@@ -11,6 +11,15 @@ TEST(without_noise_the_fit_is_exact) {
   ASSERT_NEAR(value_of(result, "south", "cols", "base"), 0.3, 1e-10);
 }
 
+LOOP_TEST(the_parameters_columns_may_come_in_any_order, 2) {
+  const char *rounds = _i ? DUOPOLY "data.csv" : "--rounds 5 --draw 'xi=uniform(1, 3)'";
+  const char *turned =
+      output_of(FORMAT("awk -F, -v OFS=, '{print $4, $2, $1, $3}' " DUOPOLY "parameters.csv | "
+                       "nashfit simulate " DUOPOLY "model.yaml %s --parameters -",
+                       rounds));
+  ck_assert(strcmp(turned, output_of(FORMAT(SIMULATE "%s", rounds))) == 0);
+}
+
 TEST(noise_is_in_the_marginal_utility) {
   const char *command =
       SIMULATE "--rounds 4000 --shared 'xi=normal(4,0.5)' --noise 0.5 --set nu=1 --seed 4";

@@ -87,8 +87,7 @@ static bool run_simulate(const nf_arguments *arguments, nf_error *error) {
 
 static const nf_option options[] = {
     {"out", "FILE", "where to write the table (default: standard output)"},
-    {"parameters", "FILE",
-     "a table: players in the first column, then a column for each parameter"},
+    {"parameters", "FILE", "a table with a column `player`, and a column for each parameter"},
     {"set", "NAME=VALUE", "a parameter for every player, or a constant"},
     {"noise", "SD", "normal noise added to each marginal utility (default: 0)"},
     {"shock", "A,B=SD", "further noise that these players share within a round"},

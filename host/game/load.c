@@ -109,6 +109,7 @@ static bool find_layout(const finder *f, bool decisions_optional, int *values, n
   *layout = (nf_layout){.round_count = columns->n_round,
                         .values = values,
                         .value_count = rules->columns.count,
+                        .decision_count = (size_t)rules->decision_count,
                         .is_log = rules->model->events->has_form};
   if (format->has_decimal) {
     layout->decimal_mark = format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma ? ',' : '.';

@@ -58,16 +58,28 @@ static double draw(const drawn_column *column, uint64_t seed, uint64_t stream, u
   }
 }
 
-static bool list_players(const nf_blank_table *plan, nf_arena *arena, nf_names *players,
-                         nf_error *error) {
+size_t nf_owner_column(const pb_model *model, const nf_table *table) {
+  const pb_columns *columns = model->columns;
+  const char *headers[] = {columns ? columns->pool : NULL, columns ? columns->player : NULL,
+                           "player"};
+  for (size_t i = 0; i < sizeof headers / sizeof *headers; i++) {
+    int column = headers[i] ? nf_table_find(table, headers[i]) : NF_NO_COLUMN;
+    if (column >= 0) return (size_t)column;
+  }
+  return 0;
+}
+
+static bool list_players(const pb_model *model, const nf_blank_table *plan, nf_arena *arena,
+                         nf_names *players, nf_error *error) {
   double count = 0;
   if (!plan->players) {
     nf_table table;
     if (!plan->parameters)
       return nf_reject(error, "without DATA, simulate needs --players or --parameters");
     if (!nf_table_read(plan->parameters, NULL, NULL, 0, arena, &table, error)) return false;
+    size_t owners = nf_owner_column(model, &table);
     for (size_t row = 0; row < table.rows; row++)
-      (void)nf_names_add(players, arena, nf_table_cell(&table, row, 0));
+      (void)nf_names_add(players, arena, nf_table_cell(&table, row, owners));
   } else if (nf_parse_number(plan->players, &count)) {
     if (count > NF_MAX_PLAYERS)
       return nf_reject(error, "more than the limit of %d players", NF_MAX_PLAYERS);
@@ -147,7 +159,7 @@ bool nf_write_blank_table(const pb_model *model, const nf_blank_table *plan, nf_
   size_t count = plan->by_row.count + plan->by_round.count;
   drawn_column *drawn = NF_NEW(&arena, drawn_column, count);
   header h = {.source = NF_NEW(&arena, int, count + model->columns->n_round + 5)};
-  bool ok = nf_arena_ok(&arena, error) && list_players(plan, &arena, &players, error);
+  bool ok = nf_arena_ok(&arena, error) && list_players(model, plan, &arena, &players, error);
   for (size_t i = 0; ok && i < count; i++) {
     drawn[i].by_round = i >= plan->by_row.count;
     ok = parse_distribution(

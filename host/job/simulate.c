@@ -45,19 +45,20 @@ static bool open_scenario(simulator *s, nf_error *error) {
          nf_scenario_adopt(&s->scenario, &panel, error) && nf_scenario_bind(&s->scenario, error);
 }
 
-/* Its first column names players or pools; those that are not in the data are passed over. */
+/* Rows for players or pools that are not in the data are passed over. */
 static bool read_parameter_table(simulator *s, nf_error *error) {
   const nf_names *names = &s->scenario.rules.parameters;
   nf_table table;
   if (!nf_table_read(s->plan->parameters, NULL, names->items, names->count, &s->scenario.arena,
                      &table, error))
     return false;
+  size_t owners = nf_owner_column(s->scenario.rules.model, &table);
   for (size_t id = 0; id < names->count; id++) {
     int column = nf_table_find(&table, names->items[id]);
     char mark = '.';
     if (column >= 0 && !nf_detect_decimal_mark(&table, &column, 1, &mark, error)) return false;
     for (size_t row = 0; column >= 0 && row < table.rows; row++) {
-      int pool = nf_pool_named(&s->scenario.panel, nf_table_cell(&table, row, 0));
+      int pool = nf_pool_named(&s->scenario.panel, nf_table_cell(&table, row, owners));
       if (pool >= 0 && !nf_read_number(&table, row, (size_t)column, mark,
                                        &s->theta[(size_t)pool * names->count + id], error))
         return false;

@@ -3,6 +3,7 @@
 #define NF_JOB_SIMULATE_H
 
 #include "job/job.h"
+#include "table/table.h"
 
 typedef struct {
   const pb_job *job;              /* its data holds the rounds, players and covariates */
@@ -29,6 +30,10 @@ typedef struct {
 
 bool nf_write_blank_table(const pb_model *model, const nf_blank_table *plan, nf_text *out,
                           nf_error *error);
+
+/* Where a table of parameters names its players or pools: the column headed `player` or as in the
+ * model, or else the first. */
+size_t nf_owner_column(const pb_model *model, const nf_table *table);
 
 /* Philox subsequences, far from those of any bootstrap with the same seed. */
 #define NF_NOISE_STREAM (1ULL << 62)

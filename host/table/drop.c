@@ -13,7 +13,7 @@ static bool nothing_left(const char *name, nf_error *error) {
 static bool is_unlabelled(const nf_table *table, const nf_layout *layout, size_t row) {
   const int names[] = {layout->player, layout->pool, layout->cluster};
   const int numbers[] = {layout->time, layout->is_log ? NF_NO_COLUMN : layout->fixed};
-  bool missing = false;
+  bool missing = nf_missing_in_log(table, layout, row) >= 0;
   for (size_t i = 0; i < layout->round_count; i++)
     missing |= nf_name_is_missing(nf_table_cell(table, row, (size_t)layout->round[i]));
   for (size_t i = 0; i < 3; i++)

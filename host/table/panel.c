@@ -297,8 +297,24 @@ static bool read_fixed(const builder *b, size_t row, bool *fixed) {
          nf_table_reject(b->table, row, column, b->error, NF_MISSING);
 }
 
+int nf_missing_in_log(const nf_table *table, const nf_layout *layout, size_t row) {
+  for (size_t a = 0; layout->is_log && a < layout->decision_count; a++) {
+    int column = layout->values[a];
+    const char *cell = column < 0 ? "" : nf_table_cell(table, row, (size_t)column);
+    if (*cell && nf_cell_is_missing(cell)) return column;
+  }
+  return NF_NO_COLUMN;
+}
+
 static bool fill_values(builder *b) {
   nf_panel *panel = b->panel;
+  for (size_t row = 0; row < b->table->rows; row++) {
+    int column = nf_missing_in_log(b->table, b->layout, row);
+    if (column >= 0) {
+      return nf_table_reject(b->table, row, (size_t)column, b->error,
+                             NF_MISSING ". For an exit, leave the cell empty");
+    }
+  }
   for (size_t c = 0; c < panel->column_count; c++) {
     int column = b->layout->values[c];
     panel->columns[c].position = column < 0 || b->table->reshaped ? 0 : (size_t)column + 1;

@@ -12,12 +12,16 @@ typedef struct {
   int round[NF_MAX_ROUND_COLUMNS];
   size_t round_count;
   int player, time, pool, fixed, cluster;
-  const int *values; /* the numeric columns; one that is absent is all NaN */
-  size_t value_count;
-  char decimal_mark; /* 0: detect it */
+  const int *values;                  /* the numeric columns; one that is absent is all NaN */
+  size_t value_count, decision_count; /* the decisions come first */
+  char decimal_mark;                  /* 0: detect it */
   nf_date_order date_order;
   bool is_log; /* a player may repeat within a time, and an exit leaves its cells empty */
 } nf_layout;
+
+/* In a log an empty decision says something. Returns the column of one that is NA or the like,
+ * which says nothing, or NF_NO_COLUMN. */
+int nf_missing_in_log(const nf_table *table, const nf_layout *layout, size_t row);
 
 typedef struct {
   const char *name;
