@@ -18,7 +18,7 @@ from bench.program import BUILD, DUOPOLY, PAPER, cores, nashfit, print_table, ru
 
 JOBS = 1000
 CLIENTS = 32
-TURNS = 3
+TURNS = 7
 ALONE = "the fits alone, in memory"
 
 

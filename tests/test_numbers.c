@@ -20,6 +20,8 @@ TEST(numbers_read_back_exactly) {
   ck_assert_str_eq(nf_format_exact(0.1).text, "0.1");
   ck_assert_str_eq(nf_format_exact(-1200).text, "-1200");
   ck_assert_str_eq(nf_format_exact(-0.0).text, "0");
+  ck_assert_str_eq(nf_format_exact(0.0001).text, "0.0001");
+  ck_assert_str_eq(nf_format_exact(100000000.5).text, "100000000.5");
 }
 
 TEST(long_numbers_round_as_strtod_rounds_them) {

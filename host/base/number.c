@@ -35,18 +35,24 @@ nf_digits nf_format_rounded(double value, int significant) {
 
 /* Writes whole / 10^places, for places up to MAX_EXACT_POWER. */
 static nf_digits format_decimal(bool negative, uint64_t whole, int places) {
-  for (; places > 0 && whole % 10 == 0; places--) whole /= 10;
-  /* Three runs of eight digits, whose divisions do not wait for each other. */
-  enum { RUN = 8, PADDED = 3 * RUN, PER_RUN = 100000000 };
-  uint32_t runs[] = {(uint32_t)(whole / PER_RUN / PER_RUN), (uint32_t)(whole / PER_RUN % PER_RUN),
-                     (uint32_t)(whole % PER_RUN)};
+  static const char pairs[] =
+      "00010203040506070809101112131415161718192021222324252627282930313233343536373839404142434445"
+      "46474849505152535455565758596061626364656667686970717273747576777879808182838485868788899091"
+      "9293949596979899";
+  enum { PADDED = 24 };
   char padded[PADDED];
-  for (int i = RUN - 1; i >= 0; i--) {
-    for (int r = 0; r < 3; runs[r++] /= 10) padded[r * RUN + i] = (char)('0' + runs[r] % 10);
+  memset(padded, '0', sizeof padded);
+  int first = PADDED;
+  for (; whole > 0; whole /= 10000) { /* four digits for each division that must wait */
+    size_t four = whole % 10000;
+    first -= 4;
+    memcpy(padded + first, pairs + 2 * (four / 100), 2);
+    memcpy(padded + first + 2, pairs + 2 * (four % 100), 2);
   }
   int point = PADDED - places;
-  int first = 0;
+  if (first >= point) first = point - 1;
   while (first < point - 1 && padded[first] == '0') first++;
+  while (places > 0 && padded[point + places - 1] == '0') places--;
   nf_digits digits = {"-"};
   char *end = mempcpy(digits.text + negative, padded + first, (size_t)(point - first));
   if (places > 0) {
@@ -66,6 +72,7 @@ static uint64_t scale_to_whole(double size, int places) {
 
 nf_digits nf_format_exact(double value) {
   double size = fabs(value);
+  if (size == 0) return format_decimal(false, 0, 0);
   if (size >= 1e-4 && size < 1e15) {
     /* Both operands of the division are exact, so it rounds as a reader of the text would. */
     int places = 18;

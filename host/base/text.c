@@ -51,7 +51,12 @@ void nf_text_add(nf_text *text, const char *string) {
 }
 
 void nf_text_char(nf_text *text, char character) {
-  nf_text_bytes(text, &character, 1);
+  if (text->failure || text->size + 1 >= text->capacity) {
+    nf_text_bytes(text, &character, 1);
+    return;
+  }
+  text->bytes[text->size++] = character;
+  text->bytes[text->size] = '\0';
 }
 
 void nf_text_printf(nf_text *text, const char *format, ...) {

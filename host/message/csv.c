@@ -4,7 +4,19 @@
 
 #include "base/number.h"
 
+/* Most names hold no character that could need quoting. */
+static bool is_word_part(char character) {
+  return nf_is_digit(character) || (unsigned char)character >= 'A';
+}
+
 void nf_csv_text(const char *text, char end, nf_text *out) {
+  size_t word = 0;
+  while (is_word_part(text[word])) word++;
+  if (!text[word]) {
+    nf_text_bytes(out, text, word);
+    nf_text_char(out, end);
+    return;
+  }
   double number = 0;
   const char *start =
       text + strspn(text, "'"); /* so that a reader can always take one apostrophe off */

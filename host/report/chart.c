@@ -1,6 +1,7 @@
 #include "report/chart.h"
 
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 #include "base/number.h"
@@ -40,8 +41,8 @@ void nf_html_short(const char *text, size_t most, nf_text *out) {
 
 void nf_range_include(nf_range *range, double value) {
   if (!isfinite(value)) return;
-  range->low = fmin(range->low, value);
-  range->high = fmax(range->high, value);
+  if (!(range->low <= value)) range->low = value;
+  if (!(range->high >= value)) range->high = value;
 }
 
 nf_range nf_range_padded(nf_range range) {
@@ -140,11 +141,23 @@ void nf_path_open(const nf_chart *chart, nf_stroke stroke, double opacity) {
   open_stroke(stroke, opacity, chart->out);
 }
 
+/* A command and a position. Paths have thousands of them, so this is not left to printf. */
+static void add_step(const nf_chart *chart, char command, long position) {
+  char text[24];
+  char *start = text + sizeof text;
+  long rest = labs(position);
+  do {
+    *--start = (char)('0' + rest % 10);
+    rest /= 10;
+  } while (rest > 0);
+  if (position < 0) *--start = '-';
+  *--start = command;
+  nf_text_bytes(chart->out, start, (size_t)(text + sizeof text - start));
+}
+
 void nf_path_point(const nf_chart *chart, bool joined, double x, double y) {
-  nf_text_char(chart->out, joined ? 'L' : 'M');
-  nf_text_number(chart->out, (double)across(chart, x));
-  nf_text_char(chart->out, ' ');
-  nf_text_number(chart->out, (double)down(chart, y));
+  add_step(chart, joined ? 'L' : 'M', across(chart, x));
+  add_step(chart, ' ', down(chart, y));
 }
 
 void nf_path_dot(const nf_chart *chart, double x, double y) {
@@ -166,8 +179,14 @@ void nf_chart_line(const nf_chart *chart, nf_stroke stroke, double x0, double y0
 
 void nf_chart_box(const nf_chart *chart, const char *fill, double x0, double y0, double x1,
                   double y1) {
-  nf_text_printf(chart->out, "<path fill='%s' d='M%ld %ldH%ldV%ldH%ldz'/>", fill, across(chart, x0),
-                 down(chart, y0), across(chart, x1), down(chart, y1), across(chart, x0));
+  nf_text_add(chart->out, "<path fill='");
+  nf_text_add(chart->out, fill);
+  nf_text_add(chart->out, "' d='");
+  nf_path_point(chart, false, x0, y0);
+  add_step(chart, 'H', across(chart, x1));
+  add_step(chart, 'V', down(chart, y1));
+  add_step(chart, 'H', across(chart, x0));
+  nf_text_add(chart->out, "z'/>");
 }
 
 void nf_legend_entry(nf_stroke stroke, const char *label_text, nf_text *out) {

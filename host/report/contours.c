@@ -18,23 +18,31 @@ typedef struct {
 } grid;
 
 /* Marching squares: joins the points where the level crosses a cell's edges, two by two. */
-static void trace_level(const nf_chart *chart, grid g, double level) {
+static void trace_cell(const nf_chart *chart, grid g, int x, int y, double level) {
   static const int corners[5][2] = {{0, 0}, {1, 0}, {1, 1}, {0, 1}, {0, 0}};
-  for (int cell = 0; cell < (g.size - 1) * (g.size - 1); cell++) {
-    int x = cell % (g.size - 1);
-    int y = cell / (g.size - 1);
-    double at[5];
-    bool finite = true;
-    for (int c = 0; c < 5; c++) {
-      at[c] = g.utility[(y + corners[c][1]) * g.size + x + corners[c][0]];
-      finite &= isfinite(at[c]) != 0;
-    }
-    for (int edge = 0, crossings = 0; finite && edge < 4; edge++) {
-      if ((at[edge] < level) == (at[edge + 1] < level)) continue;
-      double share = (level - at[edge]) / (at[edge + 1] - at[edge]);
-      double own = x + corners[edge][0] + share * (corners[edge + 1][0] - corners[edge][0]);
-      double others = y + corners[edge][1] + share * (corners[edge + 1][1] - corners[edge][1]);
-      nf_path_point(chart, crossings++ % 2, g.low + own * g.step, g.low + others * g.step);
+  double at[5];
+  bool finite = true;
+  for (int c = 0; c < 5; c++) {
+    at[c] = g.utility[(y + corners[c][1]) * g.size + x + corners[c][0]];
+    finite &= isfinite(at[c]) != 0;
+  }
+  for (int edge = 0, crossings = 0; finite && edge < 4; edge++) {
+    if ((at[edge] < level) == (at[edge + 1] < level)) continue;
+    double share = (level - at[edge]) / (at[edge + 1] - at[edge]);
+    double own = x + corners[edge][0] + share * (corners[edge + 1][0] - corners[edge][0]);
+    double others = y + corners[edge][1] + share * (corners[edge + 1][1] - corners[edge][1]);
+    nf_path_point(chart, crossings++ % 2, g.low + own * g.step, g.low + others * g.step);
+  }
+}
+
+static void trace_level(const nf_chart *chart, grid g, double level) {
+  for (int y = 0; y + 1 < g.size; y++) {
+    const double *row = g.utility + y * g.size;
+    const double *next = row + g.size;
+    for (int x = 0; x + 1 < g.size; x++) {
+      int below =
+          (row[x] < level) + (row[x + 1] < level) + (next[x] < level) + (next[x + 1] < level);
+      if (below > 0 && below < 4) trace_cell(chart, g, x, y, level);
     }
   }
 }
