@@ -7,11 +7,12 @@ find_library(CSV_LIBRARY csv REQUIRED)
 find_library(UNISTRING_LIBRARY unistring REQUIRED)
 find_program(PROTOC_C protoc-c REQUIRED)
 
-# The threads are ours. A threaded OpenBLAS would compete with them and round differently for each
-# thread count, so Debian's serial build is taken where it is installed.
-find_library(OPENBLAS_LIBRARY openblas REQUIRED
-             HINTS /usr/lib/${CMAKE_LIBRARY_ARCHITECTURE}/openblas-serial)
+# Our threads call BLAS at the same time, so it must be thread-safe and start none of its own.
+# Debian's serial OpenBLAS has no locks and then returns wrong products; the serial BLIS has them.
+# All three are static, so that neither the system's choice of BLAS nor the host program's applies.
+set(debian_libraries /usr/lib/${CMAKE_LIBRARY_ARCHITECTURE})
+find_library(BLIS_LIBRARY NAMES libblis.a blis REQUIRED HINTS ${debian_libraries}/blis-serial)
+find_library(LAPACK_LIBRARY NAMES liblapack.a lapack REQUIRED HINTS ${debian_libraries}/lapack)
 find_library(LAPACKE_LIBRARY NAMES liblapacke.a lapacke REQUIRED)
-if(NOT OPENBLAS_LIBRARY MATCHES serial)
-  message(STATUS "No serial OpenBLAS was found: run nashfit with OPENBLAS_NUM_THREADS=1")
-endif()
+find_library(FORTRAN_LIBRARY NAMES libgfortran.so.5 gfortran REQUIRED)
+set(ALGEBRA_LIBRARIES ${LAPACKE_LIBRARY} ${LAPACK_LIBRARY} ${BLIS_LIBRARY} ${FORTRAN_LIBRARY})

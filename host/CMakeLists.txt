@@ -5,7 +5,7 @@ file(GLOB sources CONFIGURE_DEPENDS
 add_library(nashfit_core STATIC ${sources})
 target_link_libraries(nashfit_core PUBLIC
   nashfit_flags nashfit_kernels nashfit_proto PkgConfig::YAML PkgConfig::JANSSON ${CSV_LIBRARY}
-  ${LAPACKE_LIBRARY} ${OPENBLAS_LIBRARY} ${UNISTRING_LIBRARY} ${CMAKE_DL_LIBS})
+  ${ALGEBRA_LIBRARIES} ${UNISTRING_LIBRARY} ${CMAKE_DL_LIBS})
 if(NASHFIT_FUZZ)
   target_compile_options(nashfit_core PUBLIC -fsanitize=fuzzer-no-link)
 endif()

@@ -87,7 +87,7 @@ static int spawn(const int files[FIRST_UNUSED], pid_t *worker) {
   return cause;
 }
 
-/* Watched and not capped, since CUDA and OpenBLAS reserve far more addresses than they use. */
+/* Watched and not capped, since CUDA reserves far more addresses than it uses. */
 static size_t resident_bytes(pid_t worker) {
   char text[128];
   (void)snprintf(text, sizeof text, "/proc/%d/statm", (int)worker);

@@ -58,8 +58,8 @@ def test_the_package_holds_every_part_and_names_its_needs(prefix):
     assert {"nashfit-mpi", "nashfit.h", "service.proto", "libnashfit.so.0"} <= names
     assert ("libnashfit_cuda.so" in names) == (BUILD / "libnashfit_cuda.so").exists()
     needs = shell("dpkg-deb -f *.deb Depends", prefix.parent)
-    assert "libsqlite3" in needs and "libopenblas0-serial" in needs
-    assert "cuda" not in needs
+    assert "libsqlite3" in needs and "libgfortran5" in needs
+    assert "cuda" not in needs and "blas" not in needs
 
 
 def test_a_program_built_with_pkg_config_fits(library, work, expected):
