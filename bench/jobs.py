@@ -14,7 +14,17 @@ from pathlib import Path
 import numpy as np
 
 from bench import games
-from bench.program import BUILD, DUOPOLY, PAPER, cores, nashfit, print_table, run, take_turns
+from bench.program import (
+    BUILD,
+    DUOPOLY,
+    PAPER,
+    cores,
+    nashfit,
+    print_table,
+    run,
+    take_turns,
+    with_range,
+)
 
 JOBS = 1000
 CLIENTS = 32
@@ -131,7 +141,7 @@ def compare_ranks(folder: Path) -> None:
     print_table(
         "The whole command on market, with 20,000 replicates",
         ["1 rank, s", "2 ranks, s", "times as fast"],
-        [[np.median(one), np.median(two), np.median(one / two)]],
+        [[np.median(one), np.median(two), with_range(one / two)]],
     )
 
 
@@ -147,7 +157,9 @@ def main() -> None:
             f"the service, {CLIENTS} clients": partial(through_service, paths, folder / "store"),
         }
         times = take_turns(ways, TURNS)
-        rows = [[way, JOBS / np.median(t), np.median(t / times[ALONE])] for way, t in times.items()]
+        rows = [
+            [way, JOBS / np.median(t), with_range(t / times[ALONE])] for way, t in times.items()
+        ]
         print_table(
             f"{JOBS} duopoly jobs on {cores()} cores",
             ["", "jobs a second", "time over the fits'"],

@@ -54,6 +54,10 @@ def take_turns(
     return dict(zip(timers, readings.T, strict=True))
 
 
+def with_range(ratios: NDArray[np.float64]) -> str:
+    return f"{np.median(ratios):.2f} ({ratios.min():.2f} to {ratios.max():.2f})"
+
+
 @dataclass
 class Fit:
     folder: Path

@@ -19,7 +19,17 @@ import numpy as np
 import threadpoolctl
 
 from bench import peers
-from bench.program import BUILD, DUOPOLY, PAPER, Fit, fit, nashfit, print_table, take_turns
+from bench.program import (
+    BUILD,
+    DUOPOLY,
+    PAPER,
+    Fit,
+    fit,
+    nashfit,
+    print_table,
+    take_turns,
+    with_range,
+)
 from bench.workloads import Array, Workload, generate
 
 OURS = ["reference", "cpu-portable", "cpu-avx2", "cpu-avx512", "cuda"]
@@ -195,7 +205,7 @@ def report_limits(workloads: list[Workload], times: list[dict[str, Array]]) -> N
     )
 
 
-def thread_gains(workload: Workload, folder: Path) -> list[float]:
+def thread_gains(workload: Workload, folder: Path) -> list[str]:
     """Over one thread: two threads, and two unrelated processes as the machine's ceiling."""
     count = 2 * replicates_for(workload, "cpu")
 
@@ -212,7 +222,7 @@ def thread_gains(workload: Workload, folder: Path) -> list[float]:
         "apart": apart,
     }
     seconds = take_turns(ways, 2 * TURNS + 1)
-    return [float(np.median(seconds["one"] / seconds[way])) for way in ("threads", "apart")]
+    return [with_range(seconds["one"] / seconds[way]) for way in ("threads", "apart")]
 
 
 def whole_command(folder: Path, *arguments: object) -> list[float]:
