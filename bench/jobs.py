@@ -70,8 +70,8 @@ def fits_alone(paths: list[Path]) -> float:
     return seconds
 
 
-def through_batch(jobs: Path, out: Path) -> float:
-    seconds = nashfit("batch", jobs, "--out", out).seconds
+def through_batch(jobs: Path, out: Path, *options: str) -> float:
+    seconds = nashfit("batch", jobs, "--out", out, *options).seconds
     shutil.rmtree(out)
     return seconds
 
@@ -154,6 +154,7 @@ def main() -> None:
         ways = {
             "batch": partial(through_batch, folder / "jobs", folder / "out"),
             ALONE: partial(fits_alone, paths),
+            "batch --brief": partial(through_batch, folder / "jobs", folder / "out", "--brief"),
             f"the service, {CLIENTS} clients": partial(through_service, paths, folder / "store"),
         }
         times = take_turns(ways, TURNS)

@@ -204,7 +204,7 @@ static int write_entries(const char *folder, const nf_folder_entry *entries, siz
   return cause;
 }
 
-bool nf_folder_write(const char *path, const nf_folder_entry *entries, size_t count,
+bool nf_folder_write(const char *path, const nf_folder_entry *entries, size_t count, size_t written,
                      const void *subject, nf_error *error) {
   if (!nf_folder_replaceable(path, entries, count, error)) return false;
   path_buffer target;
@@ -212,7 +212,7 @@ bool nf_folder_write(const char *path, const nf_folder_entry *entries, size_t co
   int cause = prepare(path, &target, &draft);
   if (!cause && mkdir(draft.text, 0777) != 0) cause = errno;
   if (cause) return nf_fail(error, "cannot write %s: %s", path, strerror(cause));
-  cause = write_entries(draft.text, entries, count, subject);
+  cause = write_entries(draft.text, entries, written, subject);
   if (!cause) cause = swap_in(draft.text, target.text);
   remove_folder(draft.text, entries, count);
   return !cause || nf_fail(error, "cannot write %s: %s", path, strerror(cause));

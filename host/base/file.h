@@ -26,7 +26,8 @@ bool nf_folder_create(const char *path, unsigned mode, nf_error *error);
  * and nothing but `entries`. */
 bool nf_folder_replaceable(const char *path, const nf_folder_entry *entries, size_t count,
                            nf_error *error);
-bool nf_folder_write(const char *path, const nf_folder_entry *entries, size_t count,
+/* Writes the first `written` entries. An earlier folder goes whole, with the others too. */
+bool nf_folder_write(const char *path, const nf_folder_entry *entries, size_t count, size_t written,
                      const void *subject, nf_error *error);
 
 #endif

@@ -18,6 +18,7 @@
 #include "cli/terminal.h"
 #include "job/view.h"
 #include "message/csv.h"
+#include "report/folder.h"
 
 #define SUMMARY "summary.csv"
 
@@ -59,6 +60,7 @@ static bool name_folders(nf_batch *batch, bool by_path) {
 bool nf_batch_plan(const nf_arguments *arguments, nf_batch *batch, nf_error *error) {
   nf_names paths = {0};
   batch->arguments = arguments;
+  batch->brief = nf_option_value(arguments, "brief") != NULL;
   if (!nf_option_required(arguments, "out", &batch->folder, error) ||
       !nf_read_run_options(arguments, &batch->options, error))
     return false;
@@ -93,6 +95,15 @@ static void summarise(const nashfit_result *result, nf_batch_row *row) {
     row->fit_seconds += message->run->timings[i]->seconds;
 }
 
+static bool save(const nf_batch *batch, const nashfit_result *result, const char *folder,
+                 nf_error *error) {
+  nf_hold_interrupts(true);
+  bool saved = batch->brief ? nf_result_save_brief(result, folder, error)
+                            : nashfit_result_save(result, folder, error) == NASHFIT_OK;
+  nf_hold_interrupts(false);
+  return saved;
+}
+
 /* A job is finished if its folder holds the result of the very same job. */
 static bool run_job(const nf_batch *batch, size_t index, const nashfit_options *options,
                     nf_arena *scratch, nashfit_job **job, nashfit_result **result) {
@@ -106,14 +117,13 @@ static bool run_job(const nf_batch *batch, size_t index, const nashfit_options *
   uint64_t digest = nf_message_digest((*job)->message);
   row->skipped = nashfit_result_load(folder, result, NULL) == NASHFIT_OK &&
                  (*result)->message->run->job_digest == digest;
-  if (row->skipped) return true;
+  if (row->skipped)
+    return batch->brief || nf_output_folder_is_full(folder) ||
+           save(batch, *result, folder, &row->error);
   nashfit_result_free(*result);
   if (nashfit_fit(*job, options, result, &row->error) != NASHFIT_OK) return false;
   NF_SET((*result)->message->run, job_digest, digest);
-  nf_hold_interrupts(true);
-  bool saved = nashfit_result_save(*result, folder, &row->error) == NASHFIT_OK;
-  nf_hold_interrupts(false);
-  return saved;
+  return save(batch, *result, folder, &row->error);
 }
 
 typedef struct {
@@ -197,7 +207,7 @@ bool nf_batch_finish(const nf_batch *batch, nf_error *error) {
   bool all_bad_input = true;
   for (const nf_batch_row *row = batch->rows; row < batch->rows + batch->count; row++) {
     failed += row->error.code != NASHFIT_OK;
-    skipped += row->skipped;
+    skipped += row->skipped && row->error.code == NASHFIT_OK;
     all_bad_input &= row->error.code == NASHFIT_OK || row->error.code == NASHFIT_BAD_INPUT;
   }
   char *path = NULL;
@@ -224,8 +234,10 @@ static bool run_batch(const nf_arguments *arguments, nf_error *error) {
   return ok;
 }
 
-static const nf_option options[] = {{"out", "DIR", "gets a folder for each job, and " SUMMARY},
-                                    {0}};
+static const nf_option options[] = {
+    {"out", "DIR", "gets a folder for each job, and " SUMMARY},
+    {"brief", NULL, "leave out result.json and report.html; a rerun without it adds them"},
+    {0}};
 
 const nf_command nf_batch_command = {
     "batch",

@@ -19,6 +19,7 @@ typedef struct {
   nf_arena arena;
   const nf_arguments *arguments;
   const char *folder;
+  bool brief;
   nashfit_options options;
   size_t count;
   const char **paths, **names;

@@ -131,5 +131,6 @@ bool nf_design_folder_usable(const char *folder, nf_error *error) {
 }
 
 bool nf_design_save(const nf_design *design, const char *folder, nf_error *error) {
-  return nf_folder_write(folder, files, sizeof files / sizeof *files, design, error);
+  size_t count = sizeof files / sizeof *files;
+  return nf_folder_write(folder, files, count, count, design, error);
 }

@@ -1,7 +1,9 @@
 /* The files of the output folder. */
 #include "report/folder.h"
 
+#include <limits.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "base/file.h"
 #include "job/job.h"
@@ -39,25 +41,38 @@ static void write_correlations(const void *subject, nf_text *out) {
   }
 }
 
-/* The first marks a folder as ours. */
+/* The first marks a folder as ours. A brief folder lacks the last two. */
 static const nf_folder_entry files[] = {
-    {"result.pb", nf_message_pack},     {"result.json", nf_json_write},
-    {"estimates.csv", write_estimates}, {"forecasts.csv", write_forecasts},
-    {"metrics.csv", write_metrics},     {"correlations.csv", write_correlations},
-    {"regret.csv", write_regrets},      {"report.html", nf_write_report},
+    {"result.pb", nf_message_pack},           {"estimates.csv", write_estimates},
+    {"forecasts.csv", write_forecasts},       {"metrics.csv", write_metrics},
+    {"correlations.csv", write_correlations}, {"regret.csv", write_regrets},
+    {"result.json", nf_json_write},           {"report.html", nf_write_report},
 };
 
-enum { FILES = sizeof files / sizeof *files };
+enum { FILES = sizeof files / sizeof *files, BRIEF_FILES = FILES - 2 };
 
 bool nf_output_folder_usable(const char *folder, nf_error *error) {
   return nf_folder_replaceable(folder, files, FILES, error);
 }
 
+bool nf_output_folder_is_full(const char *folder) {
+  char path[PATH_MAX];
+  for (size_t i = BRIEF_FILES; i < FILES; i++) {
+    int length = snprintf(path, sizeof path, "%s/%s", folder, files[i].name);
+    if (length < 0 || (size_t)length >= sizeof path || access(path, F_OK) != 0) return false;
+  }
+  return true;
+}
+
+bool nf_result_save_brief(const nashfit_result *result, const char *folder, nf_error *error) {
+  return nf_folder_write(folder, files, FILES, BRIEF_FILES, result->message, error);
+}
+
 nashfit_code nashfit_result_save(const nashfit_result *result, const char *folder,
                                  nashfit_error *error) {
   nf_error failure;
-  return nf_finish(nf_folder_write(folder, files, FILES, result->message, &failure), &failure,
-                   error);
+  return nf_finish(nf_folder_write(folder, files, FILES, FILES, result->message, &failure),
+                   &failure, error);
 }
 
 nashfit_code nashfit_result_file(const nashfit_result *result, const char *name, char **bytes,

@@ -55,6 +55,41 @@ def test_batch_goes_past_a_failure_and_skips_what_is_done(jobs, tmp_path, local_
     assert tables(out / "j2") == local_tables
 
 
+def test_a_brief_batch_is_completed_without_fitting_again(jobs, tmp_path, local_tables):
+    out = tmp_path / "out"
+    folder = out / "j1"
+
+    def run(*options):
+        nashfit("batch", jobs / "j1.pb", "--out", out, *options)
+        return statuses(out)["j1"], {path.name: path.read_bytes() for path in folder.iterdir()}
+
+    status, brief = run("--brief")
+    assert status == "done"
+    assert tables(folder) == local_tables
+    assert run("--brief") == ("skipped", brief)
+
+    status, full = run()
+    assert status == "skipped"
+    assert full.keys() - brief.keys() == {"result.json", "report.html"}
+    assert full.items() > brief.items()
+    assert full["report.html"].rstrip().endswith(b"</html>")
+    assert run("--brief") == ("skipped", full)
+
+    status, other = run("--brief", "--seed", 99)  # the old fit's report must not stay behind
+    assert (status, other.keys()) == ("done", brief.keys())
+    assert {path.name for path in out.iterdir()} == {"j1", "summary.csv"}
+
+
+def test_a_brief_folder_with_a_users_file_is_left_alone(jobs, tmp_path):
+    out = tmp_path / "out"
+    nashfit("batch", jobs / "j1.pb", "--out", out, "--brief")
+    (out / "j1/notes.txt").write_text("mine")
+    run = nashfit("batch", jobs / "j1.pb", "--out", out, status=2)
+    assert "notes.txt" in run.stderr
+    assert "0 done, 0 skipped, 1 failed" in run.stdout
+    assert (out / "j1/notes.txt").read_text() == "mine"
+
+
 def test_jobs_of_one_name_get_folders_of_their_own(tmp_path):
     for folder in "ab":
         nashfit("pack", *LIGHTING, "--estimators", "cols", "--out", tmp_path / folder / "job.pb")
