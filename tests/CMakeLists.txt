@@ -28,6 +28,9 @@ endforeach()
 set_tests_properties(test_cases_reference test_real_data test_real_data_reference
                      PROPERTIES LABELS slow)
 
+# Threads that sleep between regions overlap less, which would hide races.
+set_tests_properties(test_threads PROPERTIES ENVIRONMENT_MODIFICATION OMP_WAIT_POLICY=unset:)
+
 add_subdirectory(cuda)
 
 # scripts/test makes this Python, with tests/requirements.txt.
