@@ -1,5 +1,5 @@
-file(GLOB sources CONFIGURE_DEPENDS
-     base/*.c message/*.c table/*.c formula/*.c game/*.c estimate/*.c job/*.c report/*.c)
+file(GLOB_RECURSE sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS *.c)
+list(FILTER sources EXCLUDE REGEX "^(programs|cli|service|cluster)/")
 
 # The programs and tests link this, and may use its inner headers.
 add_library(nashfit_core STATIC ${sources})
@@ -22,14 +22,13 @@ if(NOT NASHFIT_PROGRAMS)
 endif()
 
 file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.c)
-list(FILTER cli_sources EXCLUDE REGEX "/main\\.c$")
 add_library(nashfit_cli STATIC ${cli_sources})
 target_link_libraries(nashfit_cli PUBLIC nashfit_core)
 
 pkg_check_modules(SERVICE REQUIRED IMPORTED_TARGET libmicrohttpd sqlite3 zlib)
 pkg_check_modules(CURL REQUIRED libcurl>=7.85) # its headers only: see service/curl_library.h
 file(GLOB service_sources CONFIGURE_DEPENDS service/*.c)
-add_executable(nashfit_program cli/main.c ${service_sources})
+add_executable(nashfit_program programs/nashfit.c ${service_sources})
 target_link_libraries(nashfit_program PRIVATE nashfit_cli PkgConfig::SERVICE)
 target_include_directories(nashfit_program SYSTEM PRIVATE ${CURL_INCLUDE_DIRS})
 set_target_properties(nashfit_program PROPERTIES OUTPUT_NAME nashfit)
@@ -40,7 +39,7 @@ if(NASHFIT_MPI)
 endif()
 if(NASHFIT_MPI AND MPI_C_FOUND)
   file(GLOB cluster_sources CONFIGURE_DEPENDS cluster/*.c)
-  add_executable(nashfit-mpi ${cluster_sources})
+  add_executable(nashfit-mpi programs/nashfit_mpi.c ${cluster_sources})
   target_link_libraries(nashfit-mpi PRIVATE nashfit_cli MPI::MPI_C)
   add_dependencies(programs nashfit-mpi)
 endif()

@@ -1,7 +1,7 @@
 /* Each form of the CPU path against the reference, replicate by replicate. */
-#include "job/trials.h"
 #include "kernels/agreement.h"
 #include "kernels/cpu/tile.h"
+#include "selftest/trials.h"
 #include "tests/support/support.h"
 
 enum { REPLICATES = 100 };

@@ -67,9 +67,13 @@ TEST(a_folder_with_other_files_is_left_alone) {
   ck_assert_str_eq(shell("cat o/notes.txt p/estimates.csv").out, "mine\nmine\n");
 }
 
+/* The pipe opens when the program reads its data, and so after it has set its handlers. */
 TEST(an_interrupt_leaves_nothing) {
-  outcome run = shell("timeout --preserve-status -s INT 1 " FIT
-                      "--backend reference --replicates 100000 --out o");
+  outcome run =
+      shell("mkfifo data; env --default-signal=INT nashfit fit " SOURCE_DIR
+            "/examples/lighting/model.yaml data "
+            "--backend reference --replicates 1000000 --out o & "
+            "cat " SOURCE_DIR "/examples/lighting/data.csv >data; rm data; kill -INT $!; wait $!");
   ck_assert_int_eq(run.status, 1);
   ASSERT_CONTAINS(run.err, "interrupted");
   ck_assert_str_eq(shell("ls").out, "");
@@ -84,8 +88,10 @@ TEST(a_failed_write_keeps_the_earlier_result) {
 }
 
 TEST(a_terminal_gets_a_progress_bar) {
-  ASSERT_CONTAINS(shell("script -qc 'timeout 3 " FIT
-                        "--backend reference --replicates 20000 --out o' /dev/null")
+  ASSERT_CONTAINS(shell("touch log; script -qfc 'echo $$ >pid; exec " FIT
+                        "--backend reference --replicates 1000000 --out o' log >/dev/null & "
+                        "until grep -qF 'bootstrap [' log || ! kill -0 $!; do sleep 0.05; done; "
+                        "kill $(cat pid); wait; cat log")
                       .out,
                   "bootstrap [");
 }

@@ -1,5 +1,5 @@
 /* Event logs as rounds. */
-#include "job/study.h"
+#include "fit/inputs.h"
 #include "tests/support/support.h"
 
 #define MODEL                                                                                   \
@@ -14,12 +14,12 @@ static const char week[] =
 
 /* "round: player x w[fixed] ..." for the first rounds. */
 static const char *rounds_of(const char *events, const char *data, size_t most) {
-  nf_study study = {0};
+  nf_inputs inputs = {0};
   nf_error error;
-  ck_assert_msg(nf_study_prepare(make_job(FORMAT(MODEL "events: %s", events), data)->message,
-                                 test_arena(), &study, &error),
+  ck_assert_msg(nf_inputs_read(make_job(FORMAT(MODEL "events: %s", events), data)->message,
+                               test_arena(), &inputs, &error),
                 "%s", error.message);
-  const nf_panel *panel = &study.panel;
+  const nf_panel *panel = &inputs.panel;
   nf_text *out = new_text();
   for (size_t round = 0; round < panel->rounds && round < most; round++) {
     nf_text_printf(out, "%s:", panel->round_names[round]);
@@ -30,7 +30,7 @@ static const char *rounds_of(const char *events, const char *data, size_t most) 
     }
     nf_text_char(out, '|');
   }
-  nf_study_free(&study);
+  nf_arena_free(&inputs.arena);
   return out->bytes;
 }
 

@@ -1,5 +1,5 @@
 /* The formula language and its derivatives, against values worked out by hand or by differences. */
-#include "job/study.h"
+#include "fit/inputs.h"
 #include "tests/support/support.h"
 
 static const char data[] =
@@ -8,7 +8,7 @@ static const char data[] =
     "1,0,0\n";
 
 /* The formula is the first parameter's term, in `round`. */
-static const nf_role *open_formula(const char *formula, size_t round, nf_study *study,
+static const nf_role *open_formula(const char *formula, size_t round, nf_inputs *inputs,
                                    nf_frame *frame) {
   const char *model = FORMAT(
       "columns: {round: r, player: p}\ndecisions: x\nconstants: {k: 10}\nparameters: t\nconcave: "
@@ -16,12 +16,12 @@ static const nf_role *open_formula(const char *formula, size_t round, nf_study *
       "forecast: {test_fraction: 0}\nutility: >\n  t * (%s) - x^2",
       formula);
   nf_error error;
-  ck_assert_msg(nf_study_prepare(make_job(model, data)->message, test_arena(), study, &error), "%s",
+  ck_assert_msg(nf_inputs_read(make_job(model, data)->message, test_arena(), inputs, &error), "%s",
                 error.message);
-  ck_assert(nf_frame_create(&study->game, test_arena(), frame));
-  nf_frame_open(&study->game, round, NULL, frame);
-  nf_frame_run(&study->game, &study->rules.regressors, frame, false);
-  return &study->rules.roles[0];
+  ck_assert(nf_frame_create(&inputs->game, test_arena(), frame));
+  nf_frame_open(&inputs->game, round, NULL, frame);
+  nf_frame_run(&inputs->game, &inputs->rules.regressors, frame, false);
+  return &inputs->rules.roles[0];
 }
 
 static const struct {
@@ -53,11 +53,11 @@ static const struct {
 };
 
 LOOP_TEST(has_its_value, COUNT(values)) {
-  nf_study study = {0};
+  nf_inputs inputs = {0};
   nf_frame frame;
-  const nf_role *role = open_formula(values[_i].formula, values[_i].round, &study, &frame);
+  const nf_role *role = open_formula(values[_i].formula, values[_i].round, &inputs, &frame);
   ASSERT_NEAR(nf_frame_value(&frame, role->terms[1], 0), values[_i].value, 1e-14);
-  nf_study_free(&study);
+  nf_arena_free(&inputs.arena);
 }
 
 static const char *const curved[] = {"x * log(x + w) / sqrt(x)",
@@ -69,16 +69,16 @@ static const char *const curved[] = {"x * log(x + w) / sqrt(x)",
                                      "mean((x - mean(x * w))^3) / sum(exp(others_mean(x) / 9))"};
 
 LOOP_TEST(derivatives_match_differences, COUNT(curved)) {
-  nf_study study = {0};
+  nf_inputs inputs = {0};
   nf_frame frame;
-  const nf_role *role = open_formula(curved[_i], 1, &study, &frame);
+  const nf_role *role = open_formula(curved[_i], 1, &inputs, &frame);
   const int nodes[] = {role->terms[1], role->gradients[1], role->hessians[1]};
   for (size_t row = 0; row < 3; row++) {
     double at[3][3]; /* below, above and at the decision */
     double decision = *nf_frame_decision(&frame, 0, row);
     for (int side = 0; side < 3; side++) {
       *nf_frame_decision(&frame, 0, row) = decision + (side == 2 ? 0 : side ? 1e-5 : -1e-5);
-      nf_frame_run(&study.game, &study.rules.regressors, &frame, true);
+      nf_frame_run(&inputs.game, &inputs.rules.regressors, &frame, true);
       for (int order = 0; order < 3; order++)
         at[side][order] = nf_frame_value(&frame, nodes[order], row);
     }
@@ -87,7 +87,7 @@ LOOP_TEST(derivatives_match_differences, COUNT(curved)) {
                   1e-7 * (1 + fabs(at[2][order])));
     }
   }
-  nf_study_free(&study);
+  nf_arena_free(&inputs.arena);
 }
 
 TEST(a_parameter_inside_a_sum_is_the_players_own) {

@@ -1,5 +1,5 @@
 /* Other people's data, which is read where it lies. */
-#include "job/study.h"
+#include "fit/inputs.h"
 #include "tests/support/expected.h"
 #include "tests/support/support.h"
 
@@ -40,10 +40,10 @@ TEST(monday_snapshots_of_the_event_log_are_the_weekly_prices) {
   nashfit_job *job = make_job(
       FUEL_LOG "events: {form: snapshots, every: week, since: 2016-05-02, until: 2025-12-31}",
       read_text(REAL_DATA "/fuel/price-changes.csv"));
-  nf_study study = {0};
+  nf_inputs inputs = {0};
   nf_error error;
-  ck_assert_msg(nf_study_prepare(job->message, test_arena(), &study, &error), "%s", error.message);
-  const nf_panel *panel = &study.panel;
+  ck_assert_msg(nf_inputs_read(job->message, test_arena(), &inputs, &error), "%s", error.message);
+  const nf_panel *panel = &inputs.panel;
   nf_table weekly = parse_table(read_text(REAL_DATA "/fuel/weekly.csv"));
   size_t matched = 0;
   for (size_t i = 0; i < weekly.rows; i++) {
@@ -60,7 +60,7 @@ TEST(monday_snapshots_of_the_event_log_are_the_weekly_prices) {
   ck_assert_uint_eq(matched, weekly.rows);
   ck_assert_uint_eq(panel->rows,
                     weekly.rows + 2); /* weekly.csv leaves out each entrant's first week */
-  nf_study_free(&study);
+  nf_arena_free(&inputs.arena);
 }
 
 TEST(the_dynamic_form_of_the_event_log_fits) {

@@ -1,7 +1,7 @@
 /* The linked BLAS and LAPACK must stay right when several threads are inside them at once. Debian's
  * serial OpenBLAS does not, and a whole fit shows that only now and then. */
 #include "base/parallel.h"
-#include "estimate/basis.h"
+#include "regress/basis.h"
 #include "tests/support/support.h"
 
 enum { ROWS = 400, COLUMNS = 12, DESIGNS = 7, REPEATS = 6000 };

@@ -23,6 +23,8 @@ void *nf_arena_array(nf_arena *arena, size_t rows, size_t columns, size_t item_s
 
 /* A copy with a NUL after it. */
 char *nf_arena_copy(nf_arena *arena, const void *bytes, size_t size);
+#define NF_CLONE(arena, type, items, count) \
+  ((type *)nf_arena_copy(arena, items, (count) * sizeof(type)))
 char *nf_arena_string(nf_arena *arena, const char *text);
 char *nf_arena_printf(nf_arena *arena, const char *format, ...) NF_PRINTF(2, 3);
 

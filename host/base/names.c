@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "base/number.h"
+#include "base/ascii.h"
 
 enum { MAX_COMPARED = 64 };
 
@@ -106,9 +106,4 @@ int nf_natural_compare(const char *left, const char *right) {
     }
   }
   return *a != *b ? (unsigned char)*a - (unsigned char)*b : strcmp(left, right);
-}
-
-bool nf_same_ignoring_case(const char *left, const char *right) {
-  for (; *left && nf_lower(*left) == nf_lower(*right); left++) right++;
-  return *left == *right;
 }

@@ -38,10 +38,5 @@ bool nf_nearest_suggest(const nf_nearest *nearest, nf_error *error);
 
 /* Orders runs of digits by value, so that desk2 comes before desk10. */
 int nf_natural_compare(const char *left, const char *right);
-bool nf_same_ignoring_case(const char *left, const char *right);
-
-static inline char nf_lower(char character) {
-  return (char)(character >= 'A' && character <= 'Z' ? character - 'A' + 'a' : character);
-}
 
 #endif

@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/names.h"
+#include "base/ascii.h"
 
 enum { MAX_EXACT_POWER = 22, MAX_EXACT_DIGITS = 15, MAX_WHOLE_DIGITS = 18 };
 enum { MAX_DIGITS = 800, MAX_EXPONENT = 100000 };

@@ -22,8 +22,4 @@ bool nf_parse_number(const char *text, double *value);
 /* true, yes and so on, in any case; not numbers. */
 bool nf_parse_truth(const char *text, bool *value);
 
-static inline bool nf_is_digit(char character) {
-  return character >= '0' && character <= '9';
-}
-
 #endif

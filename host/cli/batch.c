@@ -9,6 +9,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "api/result.h"
 #include "base/file.h"
 #include "base/limits.h"
 #include "base/names.h"
@@ -16,9 +17,9 @@
 #include "cli/commands.h"
 #include "cli/inputs.h"
 #include "cli/terminal.h"
-#include "job/view.h"
 #include "message/csv.h"
 #include "report/folder.h"
+#include "result/view.h"
 
 #define SUMMARY "summary.csv"
 

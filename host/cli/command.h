@@ -1,4 +1,4 @@
-/* Commands, their options and their help. */
+/* Commands and their options. */
 #ifndef NF_CLI_COMMAND_H
 #define NF_CLI_COMMAND_H
 
@@ -44,11 +44,5 @@ bool nf_option_integer(const nf_arguments *arguments, const char *name, int leas
 
 bool nf_option_number(const nf_arguments *arguments, const char *name, double least, double most,
                       double *value, nf_error *error);
-
-void nf_print_manual(const char *program, const nf_command *const *commands, size_t count);
-
-/* Picks the command, runs it, reports its error, and returns the exit status. */
-int nf_dispatch(const char *program, const nf_command *const *commands, size_t count, int argc,
-                char **argv);
 
 #endif

@@ -2,13 +2,8 @@
 #define NF_CLI_COMMANDS_H
 
 #include "cli/command.h"
-#include "job/backends.h"
 
 extern const nf_command nf_fit_command, nf_check_command, nf_pack_command, nf_forecast_command,
     nf_design_command, nf_batch_command, nf_simulate_command, nf_selftest_command;
-
-/* All of `fit`. A NULL engine is chosen by the options. */
-bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
-                        const nf_engine *engine, nf_error *error);
 
 #endif

@@ -1,10 +1,11 @@
-/* fit, check and pack. */
+#include "cli/fit.h"
+
 #include <stdio.h>
 
+#include "api/fit.h"
 #include "cli/commands.h"
 #include "cli/inputs.h"
 #include "cli/terminal.h"
-#include "job/study.h"
 #include "report/folder.h"
 
 bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,

@@ -4,7 +4,7 @@
 #include <string.h>
 
 #include "base/limits.h"
-#include "job/settings.h"
+#include "estimators/table.h"
 
 const nf_option nf_model_options[] = {
     {"estimators", "A,B", "the estimators to report, such as cols,bagging"},
@@ -40,9 +40,7 @@ static bool set_estimators(nashfit_job *job, const char *list, nf_error *error) 
   const char *name = strtok_r(names, ", ", &rest);
   if (!name) return nf_reject(error, "--estimators needs at least one name");
   for (; name; name = strtok_r(NULL, ", ", &rest)) {
-    nf_estimator estimator;
-    if (!nf_estimator_named(name, &(nf_source){"--estimators", NULL}, nf_place_at("%s", ""),
-                            &estimator, error))
+    if (!nf_estimator_named(name, &(nf_source){"--estimators", NULL}, nf_place_at("%s", ""), error))
       return false;
   }
   return nashfit_job_set(job, "estimators", yaml, error) == NASHFIT_OK;

@@ -2,8 +2,9 @@
 #ifndef NF_CLI_INPUTS_H
 #define NF_CLI_INPUTS_H
 
+#include "api/job.h"
+#include "base/pair.h"
 #include "cli/command.h"
-#include "job/job.h"
 
 extern const nf_option nf_model_options[]; /* change the job */
 extern const nf_option nf_run_options[];   /* change only how it runs */

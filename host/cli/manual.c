@@ -1,7 +1,6 @@
-/* The man page, made from the same tables as --help. */
-#include <stdio.h>
+#include "cli/manual.h"
 
-#include "cli/command.h"
+#include <stdio.h>
 
 static void put_escaped(const char *text) {
   printf("\\&");

@@ -4,9 +4,9 @@
 
 #include "cli/commands.h"
 #include "cli/inputs.h"
-#include "job/backends.h"
-#include "job/trials.h"
+#include "inference/engine.h"
 #include "kernels/agreement.h"
+#include "selftest/trials.h"
 
 /* Starts and ends in the middle of a tile, and spans several of a GPU's. */
 enum { FIRST = 5, COUNT = 150 };

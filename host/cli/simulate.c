@@ -1,4 +1,4 @@
-#include "job/simulate.h"
+#include "scenario/simulate.h"
 
 #include <limits.h>
 #include <stdio.h>
@@ -8,6 +8,7 @@
 #include "cli/commands.h"
 #include "cli/inputs.h"
 #include "cli/terminal.h"
+#include "scenario/blank_table.h"
 
 typedef struct {
   nf_arena arena;

@@ -1,12 +1,14 @@
 /* forecast and design. */
 #include <limits.h>
 
+#include "api/options.h"
+#include "api/result.h"
 #include "base/file.h"
 #include "cli/commands.h"
 #include "cli/inputs.h"
 #include "cli/terminal.h"
-#include "job/prediction.h"
-#include "report/design.h"
+#include "report/design_report.h"
+#include "scenario/prediction.h"
 
 typedef struct {
   nf_arena arena;

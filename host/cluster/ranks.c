@@ -1,12 +1,12 @@
 #include "cluster/ranks.h"
 
 #include <mpi.h>
-#include <omp.h>
 #include <stdio.h>
 #include <string.h>
-#include <unistd.h>
 
-#include "estimate/bootstrap.h"
+#include "cluster/share.h"
+#include "cluster/world.h"
+#include "inference/bootstrap.h"
 
 /* Shares start at multiples of a CPU tile. Several batches go to a call, since ranks wait for the
  * slowest at its end. */
@@ -23,7 +23,6 @@ typedef struct {
 
 /* One fit runs at a time. */
 static struct {
-  int rank, size, local_rank, local_size;
   order wish; /* on rank 0: what the command line asked for */
   nf_arena arena;
   nf_problem problem;
@@ -34,43 +33,14 @@ static struct {
   int *counts, *offsets;
 } self;
 
-void nf_ranks_join(void) {
-  MPI_Comm machine = MPI_COMM_NULL;
-  (void)MPI_Comm_rank(MPI_COMM_WORLD, &self.rank);
-  (void)MPI_Comm_size(MPI_COMM_WORLD, &self.size);
-  (void)MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, self.rank, MPI_INFO_NULL,
-                            &machine);
-  (void)MPI_Comm_rank(machine, &self.local_rank);
-  (void)MPI_Comm_size(machine, &self.local_size);
-  (void)MPI_Comm_free(&machine);
-}
-
-int nf_rank(void) {
-  return self.rank;
-}
-
-int nf_rank_count(void) {
-  return self.size;
-}
-
-void nf_ranks_adapt(nashfit_options *options, bool device_was_given) {
-  size_t fair = nf_larger(1, (size_t)sysconf(_SC_NPROCESSORS_ONLN) / (size_t)self.local_size);
-  if (options->threads == 0)
-    options->threads = (int)nf_smaller(fair, (size_t)omp_get_max_threads());
-  bool may_use_gpu = !options->backend || strcmp(options->backend, "auto") == 0 ||
-                     strcmp(options->backend, "cuda") == 0;
-  int gpus = device_was_given || !may_use_gpu ? 0 : nf_gpu_count();
-  if (gpus > 0) options->device = self.local_rank % gpus;
-}
-
 /* Everyone learns whether all went well, and if not, the note of the first rank where it did not.
  */
 static bool settle(bool ok, nf_backend_note *note) {
-  int failing = ok ? self.size : self.rank;
+  int failing = ok ? nf_rank_count() : nf_rank();
   (void)MPI_Allreduce(MPI_IN_PLACE, &failing, 1, MPI_INT, MPI_MIN, MPI_COMM_WORLD);
-  if (failing == self.size) return true;
+  if (failing == nf_rank_count()) return true;
   nf_backend_note own = *note;
-  (void)snprintf(note->text, sizeof note->text, "rank %d: %.230s", self.rank, own.text);
+  (void)snprintf(note->text, sizeof note->text, "rank %d: %.230s", nf_rank(), own.text);
   (void)MPI_Bcast(note, sizeof *note, MPI_BYTE, failing, MPI_COMM_WORLD);
   return false;
 }
@@ -89,10 +59,11 @@ static bool open_locally(const order *o, nf_backend_note *note) {
   nf_error error;
   if (!nf_engine_named(o->backend, &engine, &error)) return note_failure(&error, note);
   const nf_backend *gpu = o->accelerated && nf_gpu_count() > 0 ? nf_load_cuda(note) : NULL;
-  self.runner = (nf_runner){gpu ? gpu : engine.backend,
-                            gpu ? engine.backend : NULL,
-                            {options.threads, options.device, o->count / (size_t)self.size + 1},
-                            NULL};
+  self.runner =
+      (nf_runner){gpu ? gpu : engine.backend,
+                  gpu ? engine.backend : NULL,
+                  {options.threads, options.device, o->count / (size_t)nf_rank_count() + 1},
+                  NULL};
   self.workspace = self.runner.backend->open(&self.problem, &self.runner.options, note);
   return self.workspace;
 }
@@ -113,8 +84,8 @@ static bool open_share(const order *o, nf_backend_note *note) {
       SHARE_UNIT;
   if (ok) {
     self.steps = NF_MATRIX(&self.arena, self.batch, self.problem.columns);
-    self.counts = NF_NEW(&self.arena, int, (size_t)self.size);
-    self.offsets = NF_NEW(&self.arena, int, (size_t)self.size);
+    self.counts = NF_NEW(&self.arena, int, (size_t)nf_rank_count());
+    self.offsets = NF_NEW(&self.arena, int, (size_t)nf_rank_count());
     if (self.arena.failed) *note = (nf_backend_note){"out of memory"};
     ok = settle(!self.arena.failed, note);
   }
@@ -123,14 +94,15 @@ static bool open_share(const order *o, nf_backend_note *note) {
 }
 
 static bool fit_share(const order *o, double *all_steps, nf_backend_note *note) {
-  size_t share = ((o->count + (size_t)self.size - 1) / (size_t)self.size + SHARE_UNIT - 1) /
-                 SHARE_UNIT * SHARE_UNIT;
-  for (size_t r = 0; r < (size_t)self.size; r++) {
+  size_t share =
+      ((o->count + (size_t)nf_rank_count() - 1) / (size_t)nf_rank_count() + SHARE_UNIT - 1) /
+      SHARE_UNIT * SHARE_UNIT;
+  for (size_t r = 0; r < (size_t)nf_rank_count(); r++) {
     self.offsets[r] = (int)nf_smaller(r * share, o->count);
     self.counts[r] = (int)nf_smaller(share, o->count - (size_t)self.offsets[r]);
   }
-  uint64_t first = o->first + (uint64_t)self.offsets[self.rank];
-  size_t count = (size_t)self.counts[self.rank];
+  uint64_t first = o->first + (uint64_t)self.offsets[nf_rank()];
+  size_t count = (size_t)self.counts[nf_rank()];
   bool ok = count == 0 || self.runner.backend->fit(self.workspace, first, count, self.steps, note);
   nf_error error;
   if (ok && count > 0 && self.runner.witness &&
@@ -175,8 +147,8 @@ static void *open_ranks(const nf_problem *problem, const nf_backend_options *opt
   self.problem = *problem;
   if (!open_share(announce(&o), note)) return NULL;
   nf_backend_note own = *note;
-  (void)snprintf(note->text, sizeof note->text, "%d rank%s; the first: %s, %.180s", self.size,
-                 self.size == 1 ? "" : "s", self.runner.backend->name, own.text);
+  (void)snprintf(note->text, sizeof note->text, "%d rank%s; the first: %s, %.180s", nf_rank_count(),
+                 nf_rank_count() == 1 ? "" : "s", self.runner.backend->name, own.text);
   return &self;
 }
 
@@ -192,7 +164,7 @@ static void *open_accelerated(const nf_problem *problem, const nf_backend_option
 
 static size_t batch_ranks(const void *workspace) {
   (void)workspace;
-  return self.batch * (size_t)self.size;
+  return self.batch * (size_t)nf_rank_count();
 }
 
 static bool fit_ranks(void *workspace, uint64_t first, size_t count, double *steps,
@@ -221,6 +193,6 @@ bool nf_ranks_engine(const char *backend, int threads, int device, nf_engine *en
   (void)snprintf(self.wish.backend, sizeof self.wish.backend, "%s",
                  engine->find_accelerator ? "cpu" : backend);
   *engine = (nf_engine){&plain, engine->find_accelerator ? find_accelerated : NULL,
-                        engine->least_work * self.size, NULL};
+                        engine->least_work * nf_rank_count(), NULL, 0};
   return true;
 }

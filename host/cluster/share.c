@@ -1,17 +1,13 @@
 /* MPI's default error handler ends the whole run, so its calls return only on success. */
+#include "cluster/share.h"
+
 #include <mpi.h>
 #include <string.h>
 
-#include "cluster/ranks.h"
+#include "cluster/world.h"
 #include "kernels/common/shared.h"
 
 enum { LARGEST_MESSAGE = 1 << 30 };
-
-bool nf_all_ranks_agree(bool ok) {
-  int all = ok;
-  (void)MPI_Allreduce(MPI_IN_PLACE, &all, 1, MPI_INT, MPI_LAND, MPI_COMM_WORLD);
-  return all;
-}
 
 /* Both sides walk the problem twice: to find room for its arrays, and to move them. */
 typedef struct {

@@ -1,8 +1,8 @@
+#include "game/conditions.h"
+
 #include <float.h>
 #include <math.h>
 #include <string.h>
-
-#include "game/equilibrium.h"
 
 /* Stands in for a curvature of zero, as a share of the other terms of the condition. */
 #define FLAT_CURVATURE 1e-3

@@ -1,10 +1,10 @@
-/* The derivatives that the Nash conditions need, and the plans that evaluate them. */
+#include "game/derivatives.h"
+
 #include <math.h>
 #include <string.h>
 
 #include "base/number.h"
 #include "formula/derive.h"
-#include "game/rules.h"
 
 static int *new_nodes(const nf_rules *rules, int rows, int columns) {
   return nf_arena_array(rules->arena, (size_t)rows, (size_t)columns, sizeof(int));

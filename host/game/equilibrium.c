@@ -5,6 +5,8 @@
 #include <math.h>
 #include <string.h>
 
+#include "game/verify.h"
+
 #define CONVERGED 1e-13
 /* Below this, a step that gains nothing has met rounding. */
 #define ROUNDING_FLOOR 1e-9

@@ -1,6 +1,8 @@
+#include "game/event_plan.h"
+
 #include <math.h>
 
-#include "game/load.h"
+#include "base/ascii.h"
 
 #define refuse(path, ...) \
   nf_source_reject(&rules->source, nf_place_at("%s", path), error, __VA_ARGS__)

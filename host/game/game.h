@@ -21,13 +21,6 @@ typedef struct {
 bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, nf_arena *arena, nf_game *game,
                   nf_error *error);
 
-/* validate.c: checks every row against the rules, and finds the rows without history. */
-bool nf_game_validate(nf_game *game, nf_error *error);
-/* Says why `node` is not finite in a row of the frame's round. True, with no error, if the cause
- * is only a lag() without history. */
-bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t row,
-                    nf_error *error);
-
 static inline uint32_t nf_pool_of(const nf_game *game, size_t row) {
   return game->panel->pool[game->panel->player[row]];
 }

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "game/event_plan.h"
+#include "game/validate.h"
 #include "table/wide.h"
 
 typedef struct {

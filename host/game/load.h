@@ -25,7 +25,4 @@ nf_drop_rule nf_drop_rule_of(const pb_model *model);
 bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *reading,
                         nf_error *error);
 
-/* event_plan.c: the model's `events`, for a log whose times are dates or numbers. */
-bool nf_read_event_plan(const nf_rules *rules, bool dated, nf_event_plan *plan, nf_error *error);
-
 #endif

@@ -91,10 +91,6 @@ typedef struct {
   nf_plan regressors, equilibrium, instruments, outcome; /* the last is the objective's */
 } nf_rules;
 
-/* The model must have its defaults filled in, and outlive the rules. */
-bool nf_rules_compile(const pb_model *model, nf_source source, nf_purpose purpose, nf_arena *arena,
-                      nf_rules *rules, nf_error *error);
-
 bool nf_is_wide(const pb_model *model);
 
 /* The role's index of the model's parameter `id`, or -1. */
@@ -104,8 +100,5 @@ static inline int nf_role_parameter(const nf_role *role, int id) {
   }
   return -1;
 }
-
-/* derivatives.c: fills in the nodes and plans, once each role has its parsed `utility`. */
-bool nf_rules_differentiate(nf_rules *rules, nf_error *error);
 
 #endif

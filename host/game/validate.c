@@ -1,8 +1,8 @@
-/* Checks each row of the data against the model, and names the cell or the step at fault. */
+#include "game/validate.h"
+
 #include <math.h>
 
 #include "base/number.h"
-#include "game/game.h"
 #include "kernels/common/small.h"
 
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */

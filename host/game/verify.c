@@ -1,6 +1,7 @@
+#include "game/verify.h"
+
 #include <math.h>
 
-#include "game/equilibrium.h"
 #include "kernels/common/small.h"
 
 /* The largest move toward a best response that an equilibrium may leave, as a share of scale. */

@@ -3,10 +3,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/ascii.h"
 #include "base/names.h"
 #include "base/number.h"
 #include "message/base64.h"
-#include "message/json.h"
+#include "message/json_read.h"
 
 typedef struct {
   const nf_source *source;

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "message/base64.h"
-#include "message/json.h"
+#include "message/json_write.h"
 
 enum { DEEPEST_ON_ITS_OWN_LINE = 2 };
 

@@ -1,17 +1,6 @@
 #include "message/source.h"
 
-#include <stdio.h>
-
 #include "message/yaml.h"
-
-nf_place nf_place_at(const char *format, ...) {
-  nf_place place = {.offset = NF_AT_VALUE};
-  va_list arguments;
-  va_start(arguments, format);
-  (void)vsnprintf(place.path, sizeof place.path, format, arguments);
-  va_end(arguments);
-  return place;
-}
 
 void nf_source_error(const nf_source *source, nf_place place, nf_error *error, const char *format,
                      ...) {

@@ -4,7 +4,7 @@
 
 #include <jansson.h>
 
-#include "message/source.h"
+#include "message/place.h"
 
 /* Every scalar but null becomes a string: the field it goes into decides what it means. Returns a
  * new reference, or NULL. */

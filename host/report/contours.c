@@ -1,8 +1,10 @@
+#include "report/contours.h"
+
 #include <stdio.h>
 
 #include "base/number.h"
 #include "base/quantile.h"
-#include "report/figures.h"
+#include "report/page.h"
 
 enum { LEVELS = 8, LARGEST_GRID = 64, LABEL = 200 };
 

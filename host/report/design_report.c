@@ -1,6 +1,7 @@
+#include "report/design_report.h"
+
 #include "base/file.h"
 #include "message/csv.h"
-#include "report/design.h"
 #include "report/page.h"
 
 enum { DIGITS = 5 };

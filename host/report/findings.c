@@ -8,22 +8,27 @@ enum { MOST_COALITIONS = 8 };
 
 static void compare_with_baselines(const nf_view *view, const char *lead, nf_text *out) {
   const pb_metric *own = nf_view_overall(view, lead);
-  const pb_metric *last = nf_view_overall(view, "last");
-  const pb_metric *mean = nf_view_overall(view, "mean");
-  if (!own || !last || !mean) return;
-  const pb_metric *rival = last->rmse <= mean->rmse ? last : mean;
-  nf_text_printf(
-      out, "On the held-out rounds %s has an RMSE of %s. %s the baseline %s (%s), which has %s.\n",
-      lead, nf_format_rounded(NF_OR_NAN(own, rmse), 4).text,
-      NF_OR_NAN(own, rmse) < rival->rmse ? "That beats" : "It does not beat", rival->estimator,
-      rival == last ? "each player's previous decision" : "each player's training mean",
-      nf_format_rounded(rival->rmse, 4).text);
+  const pb_metric *rival = NULL;
+  for (size_t b = 0; b < NF_BASELINES; b++) {
+    const pb_metric *row = nf_view_overall(view, nf_baseline_name(b));
+    if (row && (!rival || row->rmse < rival->rmse)) rival = row;
+  }
+  if (!own || !rival) return;
+  nf_text_printf(out,
+                 "On the held-out rounds %s has an RMSE of %s. %s the baseline %s (each player's "
+                 "%s), which has %s.\n",
+                 lead, nf_format_rounded(NF_OR_NAN(own, rmse), 4).text,
+                 NF_OR_NAN(own, rmse) < rival->rmse ? "That beats" : "It does not beat",
+                 rival->estimator, nf_baseline_meaning(rival->estimator),
+                 nf_format_rounded(rival->rmse, 4).text);
 }
 
 static void name_coalitions(const pb_result *result, nf_text *out) {
   bool asked = false;
-  for (size_t i = 0; i < result->model->n_estimators; i++)
-    asked |= strncmp(result->model->estimators[i], "correlated_", 11) == 0;
+  for (size_t i = 0; i < result->model->n_estimators; i++) {
+    const nf_estimator *estimator = nf_estimator_find(result->model->estimators[i]);
+    asked |= estimator && estimator->method->forms_coalitions;
+  }
   if (asked && result->n_coalitions == 0)
     nf_text_add(out, "No player has partners, so the correlated estimators equal their bases.\n");
   size_t count = 0;
@@ -73,7 +78,7 @@ static void explain_best(const pb_result *result, nf_text *out) {
 
 static void qualify_intervals(const nf_view *view, nf_text *out) {
   const pb_result *result = view->result;
-  if (nf_replicates_of(result, "cfgls")) {
+  if (nf_replicates_of(result, nf_replicate_lender()->name)) {
     nf_text_add(out,
                 "The intervals of cfgls and bagging show sampling noise only. They do not cover "
                 "the bias that noisy decisions give "

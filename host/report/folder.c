@@ -5,11 +5,11 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "api/result.h"
 #include "base/file.h"
-#include "job/job.h"
 #include "message/csv.h"
-#include "message/json.h"
-#include "report/figures.h"
+#include "message/json_write.h"
+#include "report/report.h"
 
 static void write_estimates(const void *subject, nf_text *out) {
   const pb_result *result = subject;

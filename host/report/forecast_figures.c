@@ -1,8 +1,10 @@
+#include "report/forecast_figures.h"
+
 #include <stdio.h>
 #include <string.h>
 
 #include "base/number.h"
-#include "report/figures.h"
+#include "report/page.h"
 
 enum { MOST_DOTS = 1200, MOST_STEPS = 240, MOST_DECISIONS = 4, LABEL = 160 };
 

@@ -1,9 +1,11 @@
+#include "report/heat_map.h"
+
 #include <errno.h>
 #include <stdlib.h>
 
 #include "base/number.h"
 #include "kernels/common/shared.h"
-#include "report/figures.h"
+#include "report/page.h"
 
 /* Lengths are in tenths of a pixel. */
 enum {

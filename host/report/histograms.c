@@ -1,27 +1,27 @@
+#include "report/histograms.h"
+
 #include <string.h>
 
-#include "report/figures.h"
+#include "report/page.h"
 
 enum { MOST_PANELS = 18, BINS = 30 };
 
-static const struct {
-  const char *estimator;
-  nf_stroke stroke;
-} marks[] = {{"cfgls", {NF_INK, NULL, 1.5}},
-             {"bagging", {NF_BLUE, "80 40", 2.2}},
-             {"bumping", {NF_VERMILION, "20 30", 2.2}},
-             {"boosting", {NF_GREEN, "110 30 20 30", 2.2}}};
+static const nf_stroke strokes[] = {{NF_INK, NULL, 1.5},
+                                    {NF_BLUE, "80 40", 2.2},
+                                    {NF_VERMILION, "20 30", 2.2},
+                                    {NF_GREEN, "110 30 20 30", 2.2}};
 
-enum { MARKS = sizeof marks / sizeof *marks };
+enum { MARKS = sizeof strokes / sizeof *strokes };
 
-static void draw_histogram(const nf_view *view, size_t column, nf_text *out) {
-  const pb_replicates *kept = nf_replicates_of(view->result, "cfgls");
+/* `marks` holds the index of the estimator that each stroke shows, or -1. */
+static void draw_histogram(const nf_view *view, const pb_replicates *kept, const int *marks,
+                           size_t column, nf_text *out) {
   nf_range drawn = NF_EMPTY_RANGE;
   for (size_t j = 0; j < kept->count; j++) nf_range_include(&drawn, nf_replicate(kept, j, column));
   nf_range range = drawn;
   double marked[MARKS];
   for (size_t m = 0; m < MARKS; m++) {
-    int estimator = nf_view_find(view, marks[m].estimator);
+    int estimator = marks[m];
     marked[m] =
         estimator < 0 ? NAN : NF_OR_NAN(nf_view_estimate(view, (size_t)estimator, column), value);
     nf_range_include(&range, marked[m]);
@@ -49,32 +49,36 @@ static void draw_histogram(const nf_view *view, size_t column, nf_text *out) {
   }
   for (size_t m = 0; m < MARKS; m++) { /* of falling height, so that marks that coincide all show */
     if (!isnan(marked[m]))
-      nf_chart_line(&chart, marks[m].stroke, marked[m], 0, marked[m],
+      nf_chart_line(&chart, strokes[m], marked[m], 0, marked[m],
                     tallest * (1.05 - 0.15 * (double)m));
   }
   nf_chart_close(&chart);
 }
 
 void nf_draw_histograms(const nf_view *view, nf_text *out) {
-  const pb_replicates *kept = nf_replicates_of(view->result, "cfgls");
+  const pb_replicates *kept = nf_replicates_of(view->result, nf_replicate_lender()->name);
   if (!kept || kept->n_player != view->parameters) return;
   nf_section_open("bootstrap", "Bootstrap distributions",
                   "Each parameter's cFGLS estimate over the replicates. A tall bar at one end is a "
                   "bound that holds.",
                   out);
   nf_text_add(out, "<p>");
+  size_t ensembles[NF_MAX_ESTIMATORS];
+  size_t count = nf_view_ensembles(view, ensembles);
+  int marks[MARKS];
   for (size_t m = 0; m < MARKS; m++) {
-    if (nf_view_find(view, marks[m].estimator) >= 0)
-      nf_legend_entry(marks[m].stroke, marks[m].estimator, out);
+    marks[m] = m == 0 ? view->lender : m <= count ? (int)ensembles[m - 1] : -1;
+    if (marks[m] >= 0)
+      nf_legend_entry(strokes[m], nf_view_estimate(view, (size_t)marks[m], 0)->estimator, out);
   }
   nf_text_add(out, "</p>\n");
-  int plain = nf_view_find(view, "cfgls");
+  int plain = view->lender;
   size_t panels = 0;
   for (size_t column = 0; column < view->parameters && panels < MOST_PANELS; column++) {
     const char *status =
         nf_view_estimate(view, plain < 0 ? view->lead : (size_t)plain, column)->status;
     if (strcmp(status, "unidentified") == 0 || strcmp(status, "too_few_rows") == 0) continue;
-    draw_histogram(view, column, out);
+    draw_histogram(view, kept, marks, column, out);
     panels++;
   }
   if (panels < view->parameters)

@@ -1,9 +1,14 @@
-/* report.html: the findings and the tables, around the figures. */
+#include "report/report.h"
+
 #include <string.h>
 
 #include "base/number.h"
-#include "report/figures.h"
+#include "report/contours.h"
 #include "report/findings.h"
+#include "report/forecast_figures.h"
+#include "report/heat_map.h"
+#include "report/histograms.h"
+#include "report/page.h"
 
 #define ROUNDING 1e-12
 enum { MOST_ROWS = 300, DIGITS = 4 };
@@ -106,24 +111,20 @@ static void write_parameters(const nf_view *view, nf_text *out) {
 }
 
 static void write_bias(const nf_view *view, nf_text *out) {
-  static const char *const ensembles[] = {"bagging", "bumping", "boosting"};
-  int plain = nf_view_find(view, "cfgls");
-  int found[3];
-  for (size_t e = 0; e < 3; e++) found[e] = nf_view_find(view, ensembles[e]);
-  if (plain < 0 || (found[0] < 0 && found[1] < 0 && found[2] < 0)) return;
+  size_t found[NF_MAX_ESTIMATORS];
+  size_t count = nf_view_ensembles(view, found);
+  if (view->lender < 0 || count == 0) return;
   nf_section_open(
       "bias", "Bias of the ensembles",
       "Each ensemble's value minus cFGLS's. It does not show the bias that they all share.", out);
-  open_parameter_table(NULL, "cfgls", out);
-  for (size_t e = 0; e < 3; e++) {
-    if (found[e] >= 0) nf_text_printf(out, "<th class='n'>%s bias", ensembles[e]);
-  }
+  open_parameter_table(NULL, nf_replicate_lender()->name, out);
+  for (size_t e = 0; e < count; e++)
+    nf_text_printf(out, "<th class='n'>%s bias", nf_view_estimate(view, found[e], 0)->estimator);
   nf_text_add(out, "</tr>\n");
   for (size_t k = 0; k < view->parameters && k < MOST_ROWS; k++) {
-    open_parameter_row(NULL, nf_view_estimate(view, (size_t)plain, k), out);
-    for (size_t e = 0; e < 3; e++) {
-      if (found[e] < 0) continue;
-      const pb_estimate *row = nf_view_estimate(view, (size_t)found[e], k);
+    open_parameter_row(NULL, nf_view_estimate(view, (size_t)view->lender, k), out);
+    for (size_t e = 0; e < count; e++) {
+      const pb_estimate *row = nf_view_estimate(view, found[e], k);
       nf_html_number_cell(
           row->has_bias && fabs(row->bias) < ROUNDING * fabs(row->value) ? 0 : NF_OR_NAN(row, bias),
           2, out);

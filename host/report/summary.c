@@ -2,10 +2,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "api/result.h"
 #include "base/grid.h"
 #include "base/number.h"
 #include "base/unicode.h"
-#include "job/job.h"
 #include "report/findings.h"
 
 enum { MOST_PARAMETERS = 40, MOST_SHOWN = 4, DIGITS = 4, LINE_WIDTH = 96 };
@@ -76,9 +76,10 @@ static void write_errors(const nf_view *view, nf_text *out) {
     nf_grid_number(&grid, NF_OR_NAN(row, rmse), DIGITS);
     nf_grid_number(&grid, NF_OR_NAN(row, mae), DIGITS);
     nf_grid_number(&grid, NF_OR_NAN(row, mase), 3);
-    nf_grid_text(&grid, strcmp(name, "last") == 0   ? "baseline: the player's previous decision"
-                        : strcmp(name, "mean") == 0 ? "baseline: the player's training mean"
-                                                    : "");
+    char note[80] = "";
+    if (nf_is_baseline(name))
+      (void)snprintf(note, sizeof note, "baseline: the player's %s", nf_baseline_meaning(name));
+    nf_grid_text(&grid, note);
   }
   nf_grid_write(&grid, out);
 }

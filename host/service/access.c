@@ -1,4 +1,5 @@
-/* Who may reach the service. */
+#include "service/access.h"
+
 #include <arpa/inet.h>
 #include <errno.h>
 #include <netdb.h>
@@ -6,8 +7,6 @@
 #include <string.h>
 #include <strings.h>
 #include <unistd.h>
-
-#include "service/service.h"
 
 /* From HOST[:PORT] or [HOST][:PORT]. */
 typedef struct {

@@ -3,6 +3,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "api/result.h"
 #include "base/grid.h"
 #include "base/token.h"
 #include "cli/inputs.h"
@@ -10,6 +11,7 @@
 #include "report/folder.h"
 #include "service/client.h"
 #include "service/commands.h"
+#include "service/serve_command.h"
 
 #define SERVER_VARIABLE "NASHFIT_SERVER"
 enum {

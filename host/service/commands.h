@@ -2,14 +2,9 @@
 #ifndef NF_SERVICE_COMMANDS_H
 #define NF_SERVICE_COMMANDS_H
 
-#include "base/arena.h"
 #include "cli/command.h"
 
 extern const nf_command nf_serve_command, nf_submit_command, nf_jobs_command, nf_result_command,
     nf_cancel_command, nf_delete_command;
-
-/* From --token-file or the environment; NULL if neither has one. */
-bool nf_read_token(const nf_arguments *arguments, nf_arena *arena, const char **token,
-                   nf_error *error);
 
 #endif

@@ -5,13 +5,18 @@
 #include <pthread.h>
 #include <sqlite3.h>
 
-#include "service/store.h"
+#include "service/protocol.h"
 
-struct nf_store {
+typedef struct nf_store {
   sqlite3 *database;
   pthread_mutex_t mutex;
   int lock_file;
-};
+} nf_store;
+
+/* Takes the folder for this process alone. Jobs that were running go back to the queue, or fail if
+ * they have been started `most_attempts` times. */
+bool nf_store_open(const char *folder, int most_attempts, nf_store **store, nf_error *error);
+void nf_store_close(nf_store *store);
 
 /* A transaction, which holds the store's mutex. After its first failure nothing more runs. */
 typedef struct {

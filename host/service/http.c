@@ -1,4 +1,5 @@
-/* Connect's unary calls over libmicrohttpd, with a thread for each connection. */
+#include "service/http.h"
+
 #include <microhttpd.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -7,8 +8,10 @@
 #include <unistd.h>
 
 #include "base/parallel.h"
-#include "message/json.h"
+#include "message/json_write.h"
+#include "service/access.h"
 #include "service/body.h"
+#include "service/methods.h"
 
 #define LINGER_SECONDS 5.0
 /* Past the limit this many more connections are told why; any further ones are closed at once. */

@@ -1,10 +1,13 @@
-/* JobService's methods, from a request's bytes to the response's. */
+#include "service/methods.h"
+
 #include <stdlib.h>
 #include <string.h>
 
-#include "job/job.h"
-#include "message/json.h"
-#include "service/service.h"
+#include "api/job.h"
+#include "api/result.h"
+#include "message/json_read.h"
+#include "message/json_write.h"
+#include "service/slots.h"
 
 enum {
   USUAL_PAGE = 100,

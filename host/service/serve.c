@@ -1,24 +1,14 @@
-/* The server's life: start, serve, drain. */
+#include "service/serve.h"
+
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <time.h>
 
-#include "service/service.h"
-
-void nf_log(const char *format, ...) {
-  nf_error line = {0};
-  va_list arguments;
-  va_start(arguments, format);
-  nf_error_append_list(&line, format, arguments);
-  va_end(arguments);
-  for (char *at = strchr(line.message, '\n'); at; at = strchr(at, '\n')) *at = ' ';
-  char stamp[32] = "";
-  struct tm now;
-  if (gmtime_r(&(time_t){time(NULL)}, &now))
-    (void)strftime(stamp, sizeof stamp, "%Y-%m-%dT%H:%M:%SZ", &now);
-  (void)fprintf(stderr, "%s %s\n", stamp, line.message);
-}
+#include "service/access.h"
+#include "service/http.h"
+#include "service/log.h"
+#include "service/slots.h"
 
 /* A second signal kills the workers; their jobs run again after a restart. */
 static void drain(nf_service *service, const sigset_t *signals) {

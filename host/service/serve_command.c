@@ -1,3 +1,5 @@
+#include "service/serve_command.h"
+
 #include <omp.h>
 #include <stdlib.h>
 #include <string.h>
@@ -5,8 +7,9 @@
 
 #include "base/file.h"
 #include "base/limits.h"
-#include "job/backends.h"
+#include "inference/engine.h"
 #include "service/commands.h"
+#include "service/serve.h"
 #include "service/service.h"
 
 enum { LARGEST_SECRET = 1 << 20, LARGEST_BODY_MIB = 900 /* SQLite's blobs end at 10⁹ bytes */ };

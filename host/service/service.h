@@ -42,37 +42,4 @@ struct nf_service {
   atomic_ullong responses[NF_RPC_CODES], finished[NF_JOB_STATES], worker_microseconds;
 };
 
-/* serve.c: serves until SIGTERM or SIGINT, and then until the running jobs end. */
-bool nf_serve(nf_service_settings settings, nf_error *error);
-/* A line on standard error, after the time. */
-void nf_log(const char *format, ...) NF_PRINTF(1, 2);
-
-/* slots.c */
-bool nf_slots_start(nf_service *service, nf_error *error);
-void nf_slots_wake(nf_service *service);
-/* Kills the worker of this job, or with NULL all workers. */
-void nf_slots_interrupt(nf_service *service, const char *id);
-void nf_slots_add_progress(nf_service *service, nf_arena *arena, pb_job_info *info);
-void nf_slots_join(nf_service *service);
-
-/* methods.c */
-const ProtobufCMethodDescriptor *nf_method_at(const char *path);
-/* Decodes the request, acts on it, and encodes the response. */
-bool nf_call(nf_service *service, const ProtobufCMethodDescriptor *method, bool json,
-             const nf_text *body, nf_text *reply, nf_fault *fault);
-bool nf_write_metrics(nf_service *service, nf_text *out, nf_fault *fault);
-
-/* access.c: whether a request with these headers, any of which may be NULL, is let in. */
-bool nf_host_allowed(const nf_service_settings *settings, const char *host, const char *origin,
-                     nf_fault *fault);
-bool nf_token_accepted(const nf_service_settings *settings, const char *authorization,
-                       nf_fault *fault);
-/* Refuses any address but loopback without a token. `url` says where it listens. */
-bool nf_listen(const nf_service_settings *settings, int *socket_file, nf_text *url,
-               nf_error *error);
-
-/* http.c: takes over the socket. */
-struct MHD_Daemon *nf_http_start(nf_service *service, int socket_file, nf_error *error);
-void nf_http_stop(struct MHD_Daemon *daemon);
-
 #endif

@@ -1,10 +1,11 @@
-/* Taking jobs from the queue to workers, and their outcomes to the store. */
+#include "service/slots.h"
+
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "base/parallel.h"
-#include "service/service.h"
+#include "service/log.h"
 
 /* Waits for a job. The mutex is held from the claim until the slot shows it, so no cancellation can
  * fall between the two. False once the service drains. */

@@ -1,5 +1,5 @@
+#include "service/store.h"
 #include "base/token.h"
-#include "service/database.h"
 
 #define INFO                                                                                    \
   "SELECT id, name, state, error, bad_input, attempts, submitted_at, started_at, finished_at, " \

@@ -3,14 +3,7 @@
 #ifndef NF_SERVICE_STORE_H
 #define NF_SERVICE_STORE_H
 
-#include "service/protocol.h"
-
-typedef struct nf_store nf_store;
-
-/* Takes the folder for this process alone. Jobs that were running go back to the queue, or fail if
- * they have been started `most_attempts` times. */
-bool nf_store_open(const char *folder, int most_attempts, nf_store **store, nf_error *error);
-void nf_store_close(nf_store *store);
+#include "service/database.h"
 
 typedef struct {
   const char *request_id, *name; /* either may be NULL */

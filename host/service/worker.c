@@ -13,8 +13,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "api/job.h"
+#include "api/result.h"
 #include "base/parallel.h"
-#include "job/job.h"
 
 /* The worker's descriptors. The lifeline is a pipe that closes when the worker ends. */
 enum { JOB_FILE = 3, RESULT_FILE, BOARD_FILE, LIFELINE, FIRST_UNUSED };

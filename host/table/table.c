@@ -3,6 +3,7 @@
 #include <csv.h>
 #include <string.h>
 
+#include "base/ascii.h"
 #include "base/decode.h"
 #include "base/limits.h"
 #include "base/names.h"

@@ -20,11 +20,18 @@ file(GLOB plugin_host CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kernels/cuda/*.c)
 file(GLOB kernels CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/kernels/cuda/*.cu)
 file(GLOB simulator CONFIGURE_DEPENDS simulator/*.c)
 set_source_files_properties(${kernels} PROPERTIES LANGUAGE CXX)
-add_cuda_test(test_cuda_simulated agreement.c on_simulator.c ${plugin_host} ${kernels} ${simulator})
 set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
-target_include_directories(test_cuda_simulated SYSTEM PRIVATE include ${CUDAToolkit_INCLUDE_DIRS})
-target_compile_options(test_cuda_simulated PRIVATE ${sanitizers} -O1 -g1 -fcf-protection=none
+add_library(simulated_plugin OBJECT ${plugin_host} ${kernels} ${simulator})
+target_link_libraries(simulated_plugin PUBLIC test_support)
+target_include_directories(simulated_plugin SYSTEM PUBLIC include ${CUDAToolkit_INCLUDE_DIRS})
+target_compile_options(simulated_plugin PUBLIC ${sanitizers} -O1 -g1 -fcf-protection=none
   "$<$<COMPILE_LANGUAGE:CXX>:-std=c++17;-ffp-contract=off;-Wall;SHELL:-include cuda_runtime.h>")
-target_link_options(test_cuda_simulated PRIVATE ${sanitizers})
-# It is sanitized in the release build already, so the sanitized build need not run it again.
-set_tests_properties(test_cuda_simulated PROPERTIES LABELS "cuda;slow" COST 100)
+target_link_options(simulated_plugin PUBLIC ${sanitizers})
+
+add_cuda_test(test_cuda_simulated agreement.c on_simulator.c)
+add_cuda_test(test_cuda_simulated_real_data real_data.c)
+foreach(name test_cuda_simulated test_cuda_simulated_real_data)
+  target_link_libraries(${name} PRIVATE simulated_plugin)
+  # Sanitized in the release build already, so the sanitized build need not run it again.
+  set_tests_properties(${name} PROPERTIES LABELS "cuda;slow" COST 100)
+endforeach()

@@ -1,7 +1,8 @@
 /* The CUDA back end against the reference, replicate by replicate. */
 #include "kernels/agreement.h"
 
-#include "job/trials.h"
+#include "api/fit.h"
+#include "selftest/trials.h"
 #include "tests/cuda/device.h"
 #include "tests/support/support.h"
 

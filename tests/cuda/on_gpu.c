@@ -1,4 +1,4 @@
-#include "job/backends.h"
+#include "inference/engine.h"
 #include "tests/cuda/device.h"
 #include "tests/support/support.h"
 

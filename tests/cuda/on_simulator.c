@@ -1,8 +1,9 @@
 /* Injected faults, and what only a simulator can count. */
 
-#include "job/backends.h"
-#include "job/trials.h"
+#include "api/fit.h"
+#include "inference/engine.h"
 #include "kernels/cuda/plugin.h"
+#include "selftest/trials.h"
 #include "tests/cuda/device.h"
 #include "tests/cuda/simulator/simulator.h"
 #include "tests/support/support.h"
@@ -53,7 +54,7 @@ static const nf_backend *find_simulator(nf_backend_note *note) {
 
 static nf_engine automatic(double least_work) {
   sim_reset();
-  return (nf_engine){nf_best_cpu_backend(), find_simulator, least_work, nf_best_cpu_backend()};
+  return (nf_engine){nf_best_cpu_backend(), find_simulator, least_work, nf_best_cpu_backend(), 0};
 }
 
 /* Fails each allocation, each call, or each kernel in turn. */

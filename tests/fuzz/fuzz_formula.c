@@ -1,7 +1,7 @@
 /* The input is a utility; or, if it has a comparison, both a constraint and a restriction. */
 #include <string.h>
 
-#include "message/json.h"
+#include "message/json_write.h"
 #include "tests/fuzz/target.h"
 
 static void try_as(const char *opening, const char *formula) {

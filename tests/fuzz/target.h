@@ -4,7 +4,8 @@
 
 #include <stdint.h>
 
-#include "job/job.h"
+#include "api/job.h"
+#include "api/result.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);
 

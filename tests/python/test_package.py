@@ -105,4 +105,4 @@ def test_ctrl_c_stops_a_fit_while_other_threads_run(nashfit):
     with pytest.raises(KeyboardInterrupt):
         nashfit.fit(MODEL, frame, replicates=10**6, noise={"structure": "hc4", "iterations": 100})
     timer.join()
-    helpers.wait_for(lambda: threading.active_count() == threads, seconds=5)
+    helpers.wait_for(lambda: threading.active_count() == threads)

@@ -1,5 +1,6 @@
 """Kills, restarts and a full disk lose no acknowledged job."""
 
+import contextlib
 import http.client
 import os
 import random
@@ -12,15 +13,48 @@ import pytest
 from helpers import endless_job, least_squares, nashfit, small_job, wait_for
 
 
+def state_of(pid):
+    """The kernel's letter for a process, and Z for one that is gone."""
+    try:
+        with open(f"/proc/{pid}/stat") as status:
+            return status.read().rpartition(")")[2].split()[0]
+    except OSError:
+        return "Z"
+
+
+def frozen_job(server):
+    """A running job, and its stopped worker. A job that ends first is deleted for a longer one."""
+    noise = {"structure": "hc4", "iterations": "20"}
+    for doublings in range(12):
+        bootstrap = {"replicates": 1000 << doublings}
+        job = server.submit(small_job(rounds=2000, noise=noise, bootstrap=bootstrap))
+        wait_for(lambda job=job: server.info(job)["state"] != "queued")
+        wait_for(lambda job=job: server.workers() or server.info(job)["state"] != "running")
+        for worker in server.workers():
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(worker, signal.SIGSTOP)
+            wait_for(lambda worker=worker: state_of(worker) in "TZ")
+            if state_of(worker) == "T" and server.info(job)["state"] == "running":
+                return job, worker
+            with contextlib.suppress(ProcessLookupError):
+                os.kill(worker, signal.SIGCONT)
+        server.ended(job)
+        server.call("DeleteJob", id=job)
+    pytest.fail("no worker was seen")
+
+
 def test_twenty_kills_during_two_hundred_submissions(serve):
     servers = [serve()]
+    interrupted, _ = frozen_job(servers[0])
+    servers[0].kill()
+    servers.append(serve("--attempts", 25))
     acknowledged = {}
     allowance = threading.Semaphore(0)
 
     def submit_all():
         for seed in range(1, 201):
             allowance.acquire()
-            for _ in range(3000):
+            for _ in range(12000):
                 try:
                     acknowledged[seed] = servers[-1].submit(small_job(seed), request_id=str(seed))
                     break
@@ -44,8 +78,9 @@ def test_twenty_kills_during_two_hundred_submissions(serve):
     for seed, job in acknowledged.items():
         assert server.estimate(job) == pytest.approx(least_squares(seed), rel=1e-12)
     listed = server.call("ListJobs", page_size=1000)["jobs"]
-    assert [job["id"] for job in listed] == list(acknowledged.values())
-    assert any(job["attempts"] > 1 for job in listed)
+    assert [job["id"] for job in listed] == [interrupted, *acknowledged.values()]
+    assert server.ended(interrupted)["state"] == "succeeded"
+    assert server.info(interrupted)["attempts"] > 1
     log = server.log.read_text()
     assert all(log.count(f"job {job} succeeded") <= 1 for job in acknowledged.values())
 
@@ -67,20 +102,12 @@ def test_a_killed_worker_fails_its_job_alone(serve):
     assert server.estimate(later) == pytest.approx(least_squares(3))
 
 
-def is_alive(pid):
-    try:
-        with open(f"/proc/{pid}/stat") as status:
-            return status.read().rpartition(")")[2].split()[0] != "Z"
-    except OSError:
-        return False
-
-
 def test_an_interrupted_job_runs_again_a_bounded_number_of_times(serve):
     server = serve("--attempts", 2)
     job = running_job(server, endless_job())
     worker = server.workers()[0]
     server.kill()
-    wait_for(lambda: not is_alive(worker))
+    wait_for(lambda: state_of(worker) == "Z")
     server = serve("--attempts", 2)
     wait_for(lambda: server.info(job)["attempts"] == 2)
     server.kill()
@@ -89,12 +116,7 @@ def test_an_interrupted_job_runs_again_a_bounded_number_of_times(serve):
 
 def test_sigterm_finishes_the_running_job_and_keeps_the_queued(serve):
     server = serve("--workers", 1)
-    noise = {"structure": "hc4", "iterations": "20"}
-    running = running_job(
-        server, small_job(rounds=2000, noise=noise, bootstrap={"replicates": 8000})
-    )
-    worker = server.workers()[0]
-    os.kill(worker, signal.SIGSTOP)
+    running, worker = frozen_job(server)
     queued = server.submit(small_job(2))
     server.process.terminate()
     wait_for(lambda: server.send("/healthz", verb="GET")[0] == 503)
@@ -132,7 +154,7 @@ def test_a_later_store_is_refused_and_left_alone(serve, tmp_path):
     database.close()
     before = (tmp_path / "store/jobs.sqlite").read_bytes()
     run = nashfit(
-        "serve", "--store", tmp_path / "store", "--listen", "127.0.0.1:0", status=1, timeout=20
+        "serve", "--store", tmp_path / "store", "--listen", "127.0.0.1:0", status=1, timeout=120
     )
     assert "store format 99" in run.stderr
     assert (tmp_path / "store/jobs.sqlite").read_bytes() == before

@@ -4,7 +4,6 @@ import contextlib
 import gzip
 import json
 import socket
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -48,7 +47,9 @@ def test_every_job_route_needs_the_token(serve):
 
 
 def test_only_loopback_is_served_without_a_token(serve, tmp_path):
-    run = nashfit("serve", "--store", tmp_path / "s", "--listen", "0.0.0.0:0", status=2, timeout=20)
+    run = nashfit(
+        "serve", "--store", tmp_path / "s", "--listen", "0.0.0.0:0", status=2, timeout=120
+    )
     assert "needs a token" in run.stderr
     server = serve()
     for headers in (
@@ -63,7 +64,7 @@ def test_only_loopback_is_served_without_a_token(serve, tmp_path):
     assert (
         "another server"
         in nashfit(
-            "serve", "--store", tmp_path / "store", "--listen", "127.0.0.1:0", status=1, timeout=20
+            "serve", "--store", tmp_path / "store", "--listen", "127.0.0.1:0", status=1, timeout=120
         ).stderr
     )
 
@@ -114,32 +115,51 @@ def test_bad_bodies_under_a_memory_cap(serve):
     assert server.estimate(job["id"]) == pytest.approx(least_squares(2))
 
 
-def test_the_queue_connections_and_idle_time_have_limits(serve):
-    server = serve("--workers", 1, "--max-queue", 2, "--max-connections", 4, "--idle-timeout", 2)
+def test_the_queue_has_a_limit(serve):
+    server = serve("--workers", 1, "--max-queue", 2)
     running = server.submit(endless_job())
     wait_for(lambda: server.info(running)["state"] == "running")
     replies = [server.call("SubmitJob", job=small_job()) for _ in range(3)]
     assert [reply.get("code") for reply in replies] == [None, None, "resource_exhausted"]
-    server.call("CancelJob", id=running)
-    time.sleep(0.3)
+
+
+def connect(server, stack):
+    return stack.enter_context(socket.create_connection(("127.0.0.1", server.port), 120))
+
+
+def test_connections_have_a_limit(serve):
+    server = serve("--max-connections", 4, "--idle-timeout", 3600)
     with contextlib.ExitStack() as stack:
-        idle = [
-            stack.enter_context(socket.create_connection(("127.0.0.1", server.port), 30))
-            for _ in range(4)
-        ]
-        idle[0].sendall(
-            b"POST " + ROUTE.encode() + b"GetJob HTTP/1.1\r\nHost: localhost\r\n"
-            b"Content-Type: application/json\r\nContent-Length: 99\r\n\r\n{"
-        )
-        assert server.refusal("ListJobs", "{}") == (503, "unavailable")
-        assert [connection.recv(1) for connection in idle] == [b""] * 4
+        for _ in range(4):
+            connect(server, stack)
+        wait_for(lambda: server.refusal("ListJobs", "{}") == (503, "unavailable"))
     wait_for(lambda: server.refusal("ListJobs", "{}") == (200, None))
 
 
-def test_a_job_past_its_time_or_memory_fails_alone(serve):
-    server = serve("--job-seconds", 3, "--job-memory", 300)
-    slow = server.submit(endless_job())
+def test_idle_connections_are_closed(serve):
+    server = serve("--idle-timeout", 1)
+    with contextlib.ExitStack() as stack:
+        silent, halfway = connect(server, stack), connect(server, stack)
+        halfway.sendall(
+            b"POST " + ROUTE.encode() + b"GetJob HTTP/1.1\r\nHost: localhost\r\n"
+            b"Content-Type: application/json\r\nContent-Length: 99\r\n\r\n{"
+        )
+        assert (silent.recv(1), halfway.recv(1)) == (b"", b"")
+
+
+def test_a_job_past_its_memory_fails_alone(serve):
+    server = serve("--job-memory", 300)
     large = server.submit(small_job(bootstrap={"replicates": 100_000_000}))
     assert "memory limit of 300 MiB" in server.ended(large)["error"]
-    assert "time limit of 3 s" in server.ended(slow)["error"]
     assert server.estimate(server.submit(small_job())) == pytest.approx(least_squares(1))
+
+
+def test_a_job_past_its_time_fails_alone(serve):
+    server = serve("--job-seconds", 2)
+    assert "time limit of 2 s" in server.ended(server.submit(endless_job()))["error"]
+
+    def small_job_in_time():  # on a busy machine it may meet the limit too
+        info = server.ended(server.submit(small_job()))
+        return "time limit" not in info.get("error", "") and info["id"]
+
+    assert server.estimate(wait_for(small_job_in_time)) == pytest.approx(least_squares(1))

@@ -2,11 +2,18 @@
 
 #include "tests/support/support.h"
 
-void assert_matches_expected(const char *folder, const char *data, const char *backend) {
+nashfit_job *expected_job(const char *folder, const char *data) {
   nashfit_job *job = read_job(FORMAT("%s/model.yaml", folder), FORMAT("%s/%s", folder, data));
   set_key(job, "bootstrap.replicates", "4000");
   set_key(job, "estimators", "[cols, cfgls, bagging, boosting]");
-  const nashfit_result *result = fit_job(job, backend, 1);
+  return job;
+}
+
+void assert_matches_expected(const char *folder, const char *data, const char *backend) {
+  assert_result_is_expected(folder, fit_job(expected_job(folder, data), backend, 1));
+}
+
+void assert_result_is_expected(const char *folder, const nashfit_result *result) {
   nf_table expected = parse_table(read_text(FORMAT("%s/expected.csv", folder)));
   ck_assert_uint_eq(expected.rows, result->message->n_estimates);
   for (size_t i = 0; i < expected.rows; i++) {

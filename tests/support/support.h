@@ -7,7 +7,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "job/job.h"
+#include "api/job.h"
+#include "api/result.h"
 #include "table/table.h"
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))

@@ -1,0 +1,178 @@
+/* `nashfit check`: how a model and its data were understood. */
+#include <string.h>
+
+#include "api/job.h"
+#include "base/grid.h"
+#include "base/number.h"
+#include "base/unicode.h"
+#include "fit/record.h"
+
+enum { MOST_LISTED = 30 };
+
+static void describe_variable(const nf_variable *variable, nf_text *out) {
+  nf_text_add(out, variable->name);
+  if (isfinite(variable->min) && isfinite(variable->max)) {
+    nf_text_printf(out, " in [%s, %s]", nf_format_exact(variable->min).text,
+                   nf_format_exact(variable->max).text);
+  } else if (isfinite(variable->min) || isfinite(variable->max)) {
+    nf_text_printf(out, " %s %s", isfinite(variable->min) ? ">=" : "<=",
+                   nf_format_exact(isfinite(variable->min) ? variable->min : variable->max).text);
+  }
+}
+
+static void describe_variables(const char *label, const nf_variable *variables, int count,
+                               nf_text *out) {
+  nf_text_printf(out, "  %-13s", label);
+  for (int i = 0; i < count; i++) {
+    if (i > 0) nf_text_add(out, ", ");
+    describe_variable(&variables[i], out);
+  }
+  nf_text_add(out, count ? "\n" : "none\n");
+}
+
+static void describe_data(const nf_inputs *inputs, nf_text *out) {
+  const nf_panel *panel = &inputs->panel;
+  const nf_reading *reading = &inputs->reading;
+  char delimiter = reading->delimiter;
+  size_t training = inputs->game.training_rounds;
+  size_t fixed = 0;
+  for (size_t row = 0; row < panel->rows; row++) fixed += panel->fixed[row];
+  nf_text_printf(out,
+                 "Data: %s\n  read as      %s, %s between cells, decimal %s, header on line %zu\n",
+                 panel->name, reading->encoding,
+                 delimiter == ','   ? "commas"
+                 : delimiter == ';' ? "semicolons"
+                 : delimiter == '|' ? "bars"
+                                    : "tabs",
+                 panel->decimal_mark == ',' ? "comma" : "point", reading->header_line);
+  if (reading->events) nf_text_printf(out, "  events       %zu\n", reading->events);
+  if (reading->dropped_rows)
+    nf_text_printf(out, "  dropped      %zu row%s with missing values\n", reading->dropped_rows,
+                   nf_plural(reading->dropped_rows));
+  nf_text_printf(out, "  rows         %zu, of which %zu fixed\n  players      %zu", panel->rows,
+                 fixed, panel->players);
+  if (inputs->rules.model->columns->pool)
+    nf_text_printf(out, ", in %zu pool%s", panel->pools, nf_plural(panel->pools));
+  nf_text_printf(out, "\n  rounds       %zu, ordered by %s", panel->rounds,
+                 !panel->times  ? "first appearance"
+                 : panel->dated ? "date"
+                                : "time");
+  if (inputs->rules.model->columns->cluster)
+    nf_text_printf(out, ", in %zu cluster%s", panel->clusters, nf_plural(panel->clusters));
+  nf_text_printf(out, "\n  fitted       %zu, from %s to %s\n", training, panel->round_names[0],
+                 panel->round_names[training - 1]);
+  if (training == panel->rounds) {
+    nf_text_add(out, "  held out     none\n");
+  } else {
+    nf_text_printf(out, "  held out     %zu, from %s to %s\n", panel->rounds - training,
+                   panel->round_names[training], panel->round_names[panel->rounds - 1]);
+  }
+}
+
+static void describe_columns(const nf_panel *panel, nf_text *out) {
+  nf_grid grid = {.alignment = "lrrrr", .indent = 2};
+  nf_grid_row(&grid, "column\tposition\tleast\tmean\tgreatest");
+  for (const nf_column *column = panel->columns; column < panel->columns + panel->column_count;
+       column++) {
+    double least = INFINITY;
+    double greatest = -INFINITY;
+    double sum = 0;
+    double count = 0;
+    for (size_t row = 0; row < panel->rows; row++) {
+      if (isnan(column->values[row])) continue;
+      least = fmin(least, column->values[row]);
+      greatest = fmax(greatest, column->values[row]);
+      sum += column->values[row];
+      count++;
+    }
+    nf_grid_text(&grid, column->name);
+    nf_grid_number(&grid, column->position ? (double)column->position : NAN, 6);
+    nf_grid_number(&grid, least, 6);
+    nf_grid_number(&grid, count > 0 ? sum / count : NAN, 6);
+    nf_grid_number(&grid, greatest, 6);
+  }
+  nf_grid_write(&grid, out);
+}
+
+static void describe_roles(const nf_rules *rules, nf_text *out) {
+  const pb_model *model = rules->model;
+  for (const nf_role *role = rules->roles; role < rules->roles + rules->role_count; role++) {
+    const char *utility =
+        role->override && role->override->utility ? role->override->utility : model->utility;
+    nf_text_printf(out, "\n%s%s\n", role->override ? "For " : "Model: ",
+                   role->override ? role->override->name : rules->source.name);
+    describe_variables("decisions", role->decisions, rules->decision_count, out);
+    describe_variables("parameters", role->parameters, role->parameter_count, out);
+    nf_text_add(out, "  utility      ");
+    for (const char *at = utility; *at; at++) {
+      if (*at != '\n' || at[1]) nf_text_bytes(out, at, 1);
+      if (*at == '\n' && at[1]) nf_text_add(out, "               ");
+    }
+    nf_text_char(out, '\n');
+    if (role->override) continue;
+    for (size_t i = 0; i < model->n_constants; i++) {
+      nf_text_printf(out, "  constant     %s = %s\n", model->constants[i]->key,
+                     nf_format_exact(model->constants[i]->value).text);
+    }
+    for (size_t i = 0; i < model->n_constraints; i++)
+      nf_text_printf(out, "  constraint   %s\n", model->constraints[i]);
+    for (size_t i = 0; i < model->n_restrictions; i++)
+      nf_text_printf(out, "  restriction  %s\n", model->restrictions[i]);
+  }
+}
+
+static const char *enum_name(const ProtobufCEnumDescriptor *type, int value) {
+  return protobuf_c_enum_descriptor_get_value(type, value)->name;
+}
+
+static void describe_fit(const nf_inputs *inputs, const pb_result *result, nf_text *out) {
+  const pb_model *model = inputs->rules.model;
+  nf_text_add(out, "\nFit\n  estimators   ");
+  for (size_t i = 0; i < inputs->settings.estimator_count; i++) {
+    nf_text_printf(out, "%s%s", i ? ", " : "", inputs->settings.estimators[i]->name);
+  }
+  nf_text_printf(out,
+                 "\n  noise        %s, iterations: %s\n  bootstrap    %zu replicates, scheme: %s, "
+                 "seed: %llu\n\n",
+                 enum_name(NF_TYPE(noise__structure), (int)model->noise->structure),
+                 model->noise->iterations, inputs->settings.resampling.replicates,
+                 enum_name(NF_TYPE(bootstrap__scheme), (int)model->bootstrap->scheme),
+                 (unsigned long long)model->bootstrap->seed);
+  nf_grid grid = {.alignment = "lrrl", .indent = 2};
+  nf_grid_row(&grid, "player\ttraining rows\tparameters\t");
+  for (size_t pool = 0; pool < inputs->panel.pools && pool < MOST_LISTED; pool++) {
+    const nf_regression *regression = &inputs->regressions[pool];
+    nf_grid_text(&grid, inputs->panel.pool_names[pool]);
+    nf_grid_number(&grid, (double)regression->observations, 12);
+    nf_grid_number(&grid, regression->parameters, 6);
+    nf_grid_text(&grid, nf_has_too_few_rows(regression) ? "too few rows" : "");
+  }
+  nf_grid_write(&grid, out);
+  if (inputs->panel.pools > MOST_LISTED)
+    nf_text_printf(out, "  and %zu more\n", inputs->panel.pools - MOST_LISTED);
+  for (size_t i = 0; i < result->n_warnings; i++)
+    nf_text_printf(out, "\nNote: %s\n", result->warnings[i]);
+}
+
+nashfit_code nashfit_job_check(const nashfit_job *job, char **description, nashfit_error *error) {
+  nf_error failure;
+  nf_arena kept = {0};
+  nf_inputs inputs = {0};
+  nf_draft draft;
+  nf_text out = {0};
+  *description = NULL;
+  bool ok = nf_inputs_read(job->message, &kept, &inputs, &failure) &&
+            nf_record_start(&inputs, &kept, &draft, &failure);
+  if (ok) {
+    describe_data(&inputs, &out);
+    nf_text_char(&out, '\n');
+    describe_columns(&inputs.panel, &out);
+    describe_roles(&inputs.rules, &out);
+    describe_fit(&inputs, draft.result, &out);
+    ok = nf_text_release(&out, description, NULL, &failure);
+  }
+  if (ok) nf_make_printable(*description);
+  nf_arena_free(&inputs.arena);
+  nf_arena_free(&kept);
+  return nf_finish(ok, &failure, error);
+}

@@ -1,0 +1,175 @@
+/* Making, changing and storing jobs. */
+#include "api/job.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/decode.h"
+#include "base/file.h"
+#include "base/limits.h"
+#include "base/unicode.h"
+#include "message/json_read.h"
+#include "message/yaml.h"
+
+const char *nashfit_version(void) {
+  return NF_VERSION;
+}
+
+void nashfit_free(void *memory) {
+  free(memory);
+}
+
+void nashfit_job_free(nashfit_job *job) {
+  if (job) nf_arena_free(&job->arena);
+  free(job);
+}
+
+/* Frees the job unless all went well. */
+static bool hand_over(bool ok, nashfit_job **job) {
+  if (ok) return true;
+  nashfit_job_free(*job);
+  *job = NULL;
+  return false;
+}
+
+static char *printable_name(nf_arena *arena, const char *name, const char *otherwise) {
+  char *copy = nf_arena_string(arena, name ? name : otherwise);
+  if (copy) nf_make_printable(copy);
+  return copy;
+}
+
+static bool bind_yaml(const nf_source *source, nf_arena *arena, pb_model *model, nf_error *error) {
+  json_t *root = nf_yaml_parse(source, error);
+  bool ok = root && (json_is_null(root) ? nf_reject(error, "%s is empty", source->name)
+                                        : nf_json_bind(root, source, arena, model, error));
+  json_decref(root);
+  return ok;
+}
+
+/* The data's bytes must already belong to the job. */
+static bool fill(nashfit_job *job, const nashfit_file *model, const nashfit_file *data,
+                 nf_error *error) {
+  nf_arena *arena = &job->arena;
+  pb_job *message = job->message = nf_message_new(arena, NF_TYPE(job));
+  if (!message) return nf_out_of_memory(error);
+  NF_SET(message, format_version, NF_JOB_FORMAT);
+  NF_SET(message, data, ((ProtobufCBinaryData){data->size, (uint8_t *)data->bytes}));
+  message->model = nf_message_new(arena, NF_TYPE(model));
+  message->model_name = printable_name(arena, model->name, "model");
+  message->data_name = printable_name(arena, data->name, "data");
+  nashfit_file named = {message->model_name, model->bytes, model->size};
+  nf_decoded decoded;
+  if (!nf_arena_ok(arena, error) || !nf_decode(&named, NULL, arena, &decoded, error)) return false;
+  message->model_text = decoded.text;
+  return bind_yaml(&(nf_source){message->model_name, decoded.text}, arena, message->model, error);
+}
+
+static bool create(nashfit_job **job, nf_error *error) {
+  *job = calloc(1, sizeof **job);
+  return *job || nf_out_of_memory(error);
+}
+
+nashfit_code nashfit_job_create(const nashfit_file *model, const nashfit_file *data,
+                                nashfit_job **job, nashfit_error *error) {
+  nf_error failure;
+  bool ok = create(job, &failure);
+  if (ok && (model->size > NF_MAX_MODEL_BYTES || data->size > NF_MAX_DATA_BYTES)) {
+    ok = nf_reject(&failure, "a model may have %d MiB and its data %d MiB",
+                   NF_MAX_MODEL_BYTES >> 20, NF_MAX_DATA_BYTES >> 20);
+  }
+  if (ok) {
+    nashfit_file copy = {data->name, nf_arena_copy(&(*job)->arena, data->bytes, data->size),
+                         data->size};
+    ok = fill(*job, model, &copy, &failure);
+  }
+  return nf_finish(hand_over(ok, job), &failure, error);
+}
+
+nashfit_code nashfit_job_read(const char *model_path, const char *data_path, nashfit_job **job,
+                              nashfit_error *error) {
+  nf_error failure;
+  nashfit_file model;
+  nashfit_file data;
+  bool ok = create(job, &failure) &&
+            nf_file_read(model_path, NF_MAX_MODEL_BYTES, &(*job)->arena, &model, &failure) &&
+            nf_file_read(data_path, NF_MAX_DATA_BYTES, &(*job)->arena, &data, &failure) &&
+            fill(*job, &model, &data, &failure);
+  return nf_finish(hand_over(ok, job), &failure, error);
+}
+
+/* Wraps the value as {a: {b: value}} for the key "a.b". Takes over the reference. */
+static json_t *nest(const char *key, json_t *value) {
+  const char *dot = strchrnul(key, '.');
+  if (*dot) value = nest(dot + 1, value);
+  return value ? json_pack("{s#:o}", key, (int)(dot - key), value) : NULL;
+}
+
+static bool set(nashfit_job *job, const char *key, const char *value, nf_error *error) {
+  if (strlen(key) >= sizeof(nf_place)) return nf_reject(error, "the key '%.60s' is too long", key);
+  json_t *parsed = nf_yaml_parse(&(nf_source){key, value}, error);
+  if (!parsed) return false;
+  if (json_is_null(parsed)) return nf_reject(error, "the option %s needs a value", key);
+  json_t *root = nest(key, parsed);
+  pb_model *changed = nf_message_copy(&job->arena, job->message->model);
+  bool ok = root && changed
+                ? nf_json_bind(root, &(nf_source){"option", NULL}, &job->arena, changed, error)
+                : nf_out_of_memory(error);
+  json_decref(root);
+  if (ok) job->message->model = changed;
+  return ok;
+}
+
+nashfit_code nashfit_job_set(nashfit_job *job, const char *key, const char *value,
+                             nashfit_error *error) {
+  nf_error failure;
+  return nf_finish(set(job, key, value, &failure), &failure, error);
+}
+
+nashfit_code nashfit_job_save(const nashfit_job *job, const char *path, nashfit_error *error) {
+  nf_error failure;
+  return nf_finish(nf_file_write(path, nf_message_pack, job->message, &failure), &failure, error);
+}
+
+bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *error) {
+  if (job->format_version > NF_JOB_FORMAT) {
+    return nf_reject(error, "%s has job format %u, and this release reads up to %d", name,
+                     job->format_version, NF_JOB_FORMAT);
+  }
+  if (job->model_text && strlen(job->model_text) > 3 * (size_t)NF_MAX_MODEL_BYTES) {
+    return nf_reject(error, "%s: the model is larger than the limit of %d MiB", name,
+                     NF_MAX_MODEL_BYTES >> 20);
+  }
+  if ((!job->model && !job->model_text) || !job->has_data)
+    return nf_reject(error, "%s is not a job: it needs a model and data", name);
+  if (job->data.len > NF_MAX_DATA_BYTES) {
+    return nf_reject(error, "%s: the data is larger than the limit of %d MiB", name,
+                     NF_MAX_DATA_BYTES >> 20);
+  }
+  NF_SET(job, format_version, NF_JOB_FORMAT);
+  job->model_name = printable_name(arena, job->model_name, "model");
+  job->data_name = printable_name(arena, job->data_name, "data");
+  if (job->model) return nf_arena_ok(arena, error);
+  job->model = nf_message_new(arena, NF_TYPE(model));
+  return nf_arena_ok(arena, error) &&
+         bind_yaml(&(nf_source){job->model_name, job->model_text}, arena, job->model, error);
+}
+
+bool nf_job_unpack(const nashfit_file *file, nashfit_job **job, nf_error *error) {
+  if (!create(job, error)) return false;
+  nf_arena *arena = &(*job)->arena;
+  pb_job *message = (*job)->message = nf_message_unpack(file, NF_TYPE(job), arena, error);
+  return hand_over(message && nf_job_admit(message, file->name, arena, error) &&
+                       nf_message_all_known(message, file->name, error),
+                   job);
+}
+
+nashfit_code nashfit_job_load(const char *path, nashfit_job **job, nashfit_error *error) {
+  nf_error failure;
+  nf_arena scratch = {0};
+  nashfit_file file;
+  *job = NULL;
+  bool ok = nf_file_read(path, NF_MAX_MESSAGE_BYTES, &scratch, &file, &failure) &&
+            nf_job_unpack(&file, job, &failure);
+  nf_arena_free(&scratch);
+  return nf_finish(ok, &failure, error);
+}

@@ -1,0 +1,132 @@
+#include "api/result.h"
+
+#include <stdlib.h>
+
+#include "base/file.h"
+#include "base/limits.h"
+#include "result/view.h"
+
+void nashfit_result_free(nashfit_result *result) {
+  if (result) nf_arena_free(&result->arena);
+  free(result);
+}
+
+/* Every text of a table's row must be there. */
+static bool rows_are_labelled(void *const *rows, size_t count) {
+  for (size_t i = 0; i < count; i++) {
+    const nf_message_type *type = ((const ProtobufCMessage *)rows[i])->descriptor;
+    for (const nf_field *field = type->fields; field < type->fields + type->n_fields; field++) {
+      const char *values = NULL;
+      if (field->type == PROTOBUF_C_TYPE_STRING && field->label != PROTOBUF_C_LABEL_REPEATED &&
+          nf_field_values(rows[i], field, &values) == 0) {
+        return false;
+      }
+    }
+  }
+  return true;
+}
+
+#define LABELLED(message, field) \
+  rows_are_labelled((void *const *)(message)->field, (message)->n_##field)
+
+static bool is_whole(const pb_result *result) {
+  const pb_forecasts *table = result->forecasts;
+
+  if (!result->model || !result->run || !result->sample || !table) return false;
+  bool whole = LABELLED(result, estimates) && LABELLED(result, metrics) &&
+               LABELLED(result, multipliers) && LABELLED(result->sample, players) &&
+               LABELLED(table, series) && LABELLED(result->run, timings) &&
+               LABELLED(result->model, decisions) && table->n_round == table->n_observed &&
+               table->n_player == table->n_observed && table->n_decision == table->n_observed;
+  for (size_t s = 0; s < table->n_series; s++) {
+    whole &= table->series[s]->n_forecast == table->n_observed &&
+             table->series[s]->n_status == table->n_observed;
+  }
+  const pb_correlations *pairs = result->correlations;
+  whole = whole && LABELLED(result, coalitions) && LABELLED(result, surfaces) &&
+          (!pairs || (pairs->n_covariance == pairs->n_player * pairs->n_player &&
+                      pairs->n_correlation == pairs->n_covariance));
+  for (size_t i = 0; i < result->n_coalitions; i++)
+    whole &= result->coalitions[i]->n_correlation == result->coalitions[i]->n_members;
+  for (size_t i = 0; i < result->sample->n_players; i++) {
+    whole &= result->sample->players[i]->n_training_mean == result->model->n_decisions;
+  }
+  for (size_t i = 0; i < result->n_replicates; i++) {
+    const pb_replicates *kept = result->replicates[i];
+    whole &= kept->n_player == kept->n_parameter &&
+             kept->values.len == kept->count * kept->n_player * sizeof(double);
+  }
+  return whole && LABELLED(result, replicates) && LABELLED(result, validation) &&
+         LABELLED(result, first_stages) && LABELLED(result, regrets);
+}
+
+bool nf_result_admit(pb_result *result, const char *name, nf_arena *arena, nf_error *error) {
+  if (result && result->format_version > NF_RESULT_FORMAT) {
+    return nf_reject(error, "%s has result format %u, and this release reads up to %d", name,
+                     result->format_version, NF_RESULT_FORMAT);
+  }
+  if (!result || !is_whole(result)) return nf_reject(error, "%s is not a whole result", name);
+  return nf_message_fill_defaults(arena, result->model) || nf_out_of_memory(error);
+}
+
+bool nf_result_unpack(const nashfit_file *file, nashfit_result **result, nf_error *error) {
+  nashfit_result *made = calloc(1, sizeof *made);
+  *result = NULL;
+  if (!made) return nf_out_of_memory(error);
+  made->message = nf_message_unpack(file, NF_TYPE(result), &made->arena, error);
+  if (made->message && nf_result_admit(made->message, file->name, &made->arena, error)) {
+    *result = made;
+  } else {
+    nashfit_result_free(made);
+  }
+  return *result;
+}
+
+nashfit_code nashfit_result_load(const char *folder, nashfit_result **result,
+                                 nashfit_error *error) {
+  nf_error failure;
+  nf_arena scratch = {0};
+  nashfit_file file;
+  *result = NULL;
+  const char *path = nf_arena_printf(&scratch, "%s/result.pb", folder);
+  bool ok = nf_arena_ok(&scratch, &failure) &&
+            nf_file_read(path, NF_MAX_MESSAGE_BYTES, &scratch, &file, &failure) &&
+            nf_result_unpack(&file, result, &failure);
+  nf_arena_free(&scratch);
+  return nf_finish(ok, &failure, error);
+}
+
+size_t nashfit_result_estimate_count(const nashfit_result *result) {
+  return result->message->n_estimates;
+}
+
+nashfit_code nashfit_result_estimate(const nashfit_result *result, size_t index,
+                                     nashfit_estimate *estimate, nashfit_error *error) {
+  nf_error failure;
+  size_t count = result->message->n_estimates;
+  if (index >= count)
+    return nf_finish(nf_reject(&failure, "there is no estimate %zu of %zu", index, count), &failure,
+                     error);
+  const pb_estimate *row = result->message->estimates[index];
+  *estimate =
+      (nashfit_estimate){row->player,           row->estimator,        row->parameter,
+                         row->status,           NF_OR_NAN(row, value), NF_OR_NAN(row, std_error),
+                         NF_OR_NAN(row, lower), NF_OR_NAN(row, upper), NF_OR_NAN(row, bias)};
+  return NASHFIT_OK;
+}
+
+const char *nashfit_result_warning(const nashfit_result *result, size_t index) {
+  return index < result->message->n_warnings ? result->message->warnings[index] : NULL;
+}
+
+nashfit_code nashfit_result_replicates(const nashfit_result *result, const char *estimator,
+                                       nashfit_replicates *replicates, nashfit_error *error) {
+  nf_error failure;
+  const pb_replicates *kept = nf_replicates_of(result->message, estimator);
+  if (!kept)
+    return nf_finish(nf_reject(&failure, "the result has no replicates of '%.40s'", estimator),
+                     &failure, error);
+  *replicates =
+      (nashfit_replicates){(const double *)kept->values.data, kept->count, kept->n_player};
+  return NASHFIT_OK;
+}

@@ -1,0 +1,91 @@
+/* The contract of an estimator: a function from a read-only sample, and the estimates that it
+ * builds on, to one estimate. Validation calls the same function on shorter samples. */
+#ifndef NF_ESTIMATORS_ESTIMATOR_H
+#define NF_ESTIMATORS_ESTIMATOR_H
+
+#include "estimators/sample.h"
+#include "inference/correlation.h"
+#include "inference/linearised.h"
+#include "inference/resample.h"
+#include "message/draft.h"
+
+enum { NF_MAX_BASES = 2, NF_MAX_VARIANTS = 16 };
+
+/* How a sample is fitted, whatever the estimator. */
+typedef struct {
+  nf_noise_model noise; /* its iterations are a count, or NF_UNTIL_CONVERGED */
+  nf_resampling resampling;
+  nf_engine engine;
+  nf_crew crew;
+} nf_procedure;
+
+/* What only the estimators that build on an estimate read. It is freed after the last of them. */
+typedef struct {
+  nf_arena arena;
+  nf_system system;
+  nf_replicates replicates;
+} nf_workings;
+
+/* All but `beta` may stay zero. Vectors are laid out as the sample's system. */
+typedef struct {
+  double *beta;                  /* [columns]; NaN for a multiplier that it does not estimate */
+  uint8_t *status;               /* [columns]: an nf_status that stands before the usual ones */
+  const bool *unsettled;         /* [pools]: an iteration that it rests on did not converge */
+  const double *reference;       /* [columns]: its bias against these is reported */
+  const nf_spread *spread;       /* its standard errors and intervals */
+  const nf_resampled *resampled; /* its own replicates */
+  const nf_correlations *correlations; /* of the players over those */
+  const void *details;                 /* for its own `record` */
+  nf_workings workings;
+} nf_estimate;
+
+/* One fold of validation, as an estimator with variants sees it. */
+typedef struct nf_judge {
+  /* [variants]: the squared errors summed over the folds so far. An estimator gives up a variant
+   * for good by making its entry NaN. */
+  double *errors;
+  /* Forecasts the fold's own rounds, and adds to the variant's entry. */
+  bool (*score)(const struct nf_judge *judge, size_t variant, const nf_estimate *estimate,
+                nf_error *error);
+  void *context;
+} nf_judge;
+
+typedef struct {
+  const char *name;
+  const nf_sample *sample;
+  const nf_estimate *bases[NF_MAX_BASES];
+  const nf_procedure *procedure;
+  bool shown;            /* the Result will hold it */
+  bool resample;         /* its replicates are wanted */
+  size_t variant;        /* the one that validation chose, or 0 */
+  const nf_judge *judge; /* in a fold: show each variant to it instead */
+} nf_request;
+
+typedef enum { NF_IGNORES_REPLICATES, NF_USES_REPLICATES, NF_NEEDS_REPLICATES } nf_appetite;
+
+typedef struct {
+  /* `estimate` comes with a zeroed `beta` and `status`. What it points to goes in the arena. */
+  bool (*fit)(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error);
+  /* Optional: writes what else it found, and its warnings. */
+  void (*record)(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft);
+  const char *stage;           /* that its time is counted under */
+  size_t variants;             /* for validation to choose among; 0 if it has only one */
+  bool resamples;              /* it has replicates of its own */
+  bool lends_replicates;       /* to what-ifs by estimators that have none */
+  nf_appetite base_replicates; /* whether it reads its bases' replicates */
+  bool iterates;               /* it reads the noise model's iterations */
+  bool forms_coalitions;
+} nf_method;
+
+/* Gives a linearised estimate its replicates and intervals, if the request wants them. */
+bool nf_estimate_resample(const nf_request *request, const nf_linearised *linearised,
+                          nf_arena *arena, nf_estimate *estimate, nf_error *error);
+/* Copies the linearised fit's coefficients and statuses. */
+void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised);
+/* Marks an ensemble as built on `base`. */
+static inline void nf_estimate_derive(nf_estimate *estimate, const nf_estimate *base) {
+  estimate->reference = base->beta;
+  estimate->unsettled = base->unsettled;
+}
+
+#endif

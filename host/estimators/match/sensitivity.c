@@ -1,0 +1,183 @@
+#include "estimators/match/sensitivity.h"
+
+#include <string.h>
+
+/* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
+enum { PARTS = 8, ROUNDS_TOGETHER = 16, SMALLEST_DENSE = 8, ROWS_WORTH_THREADS = 4000 };
+
+bool nf_sensitivity_create(const nf_game *game, const nf_system *system, const nf_history *history,
+                           const nf_crew *crew, nf_arena *arena, nf_sensitivity *s,
+                           nf_error *error) {
+  const nf_rules *rules = game->rules;
+  size_t order = (size_t)rules->decision_count + (size_t)rules->constraint_count;
+  size_t unknowns = nf_training_rows(game) * order;
+  size_t sums = (size_t)rules->sum_count;
+  size_t dense = nf_larger(SMALLEST_DENSE, 2 * sums + 2);
+  *s = (nf_sensitivity){.game = game,
+                        .system = system,
+                        .history = history,
+                        .crew = *crew,
+                        .order = order,
+                        .spare_size = game->panel->largest_round * order + dense};
+  for (size_t pool = 0; pool < system->count; pool++)
+    s->width = nf_larger(s->width, (size_t)nf_parameters_of(system, pool));
+  s->solvers = NF_NEW(arena, nf_solver, (size_t)crew->threads);
+  s->theta = NF_MATRIX(arena, system->count, rules->parameters.count);
+  s->rounds = NF_NEW(arena, nf_round_slope, game->training_rounds);
+  s->pool = NF_NEW(arena, uint32_t, unknowns);
+  s->direct = NF_MATRIX(arena, unknowns, s->width);
+  s->scale = NF_NEW(arena, double, unknowns);
+  s->miss = NF_NEW(arena, double, unknowns);
+  s->sums = NF_MATRIX(arena, PARTS, system->columns);
+  s->spare = NF_MATRIX(arena, PARTS, s->spare_size);
+  for (int t = 0; t < crew->threads && !arena->failed; t++) {
+    (void)nf_solver_create(game, history->spread, arena, &s->solvers[t]);
+    s->solvers[t].jacobian.dense_limit = nf_smaller(dense, s->solvers[t].jacobian.dense_limit);
+  }
+  for (size_t round = 0; round < game->training_rounds && !arena->failed; round++) {
+    size_t size = (game->panel->round_start[round + 1] - game->panel->round_start[round]) * order;
+    size_t cells = nf_larger(size * sums, nf_smaller(size, dense) * nf_smaller(size, dense));
+    s->rounds[round].left = NF_MATRIX(arena, 2, cells);
+    if (s->rounds[round].left) s->rounds[round].right = s->rounds[round].left + cells;
+  }
+  return nf_arena_ok(arena, error);
+}
+
+/* The scaled residual falls by Dφ/(curvature × scale) for each unit of θ, unless a bound holds it.
+ */
+static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_slope *slope) {
+  const nf_frame *frame = &solver->frame;
+  size_t d = (size_t)s->game->rules->decision_count;
+  size_t first = frame->first_row * s->order;
+  slope->unknowns = solver->count * s->order;
+  slope->has_bound = false;
+  for (size_t k = 0; k < slope->unknowns; k++) {
+    size_t a = k % s->order;
+    size_t row = solver->rows[k / s->order];
+    const nf_role *role = nf_role_of(s->game, frame->first_row + row);
+    double weight =
+        a >= d || solver->clamped[k] ? 0 : 1 / (solver->curvature[k] * solver->scale[k]);
+    double *direct = s->direct + (first + k) * s->width;
+    for (size_t j = 0; j < s->width; j++) {
+      direct[j] = weight != 0 && j < (size_t)role->parameter_count
+                      ? weight * nf_frame_value(frame, role->gradients[(j + 1) * d + a], row)
+                      : 0;
+    }
+    slope->has_bound |= a < d && solver->clamped[k];
+    s->pool[first + k] = nf_pool_of(s->game, frame->first_row + row);
+    s->scale[first + k] = a < d ? solver->scale[k] : 0;
+    s->miss[first + k] = a < d ? solver->point[k] - s->game->columns[a][frame->first_row + row] : 0;
+  }
+  slope->rank = nf_low_rank_split_inverse(&solver->jacobian, s->direct + first * s->width, s->width,
+                                          slope->left, slope->right);
+}
+
+/* A pool with too few rows stays at its observed decisions, and has no say. */
+static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *error) {
+  (void)error;
+  const nf_sensitivity *s = context;
+  nf_solver *solver = &s->solvers[worker];
+  const nf_frame *frame = &solver->frame;
+  int d = s->game->rules->decision_count;
+  for (size_t round = item * ROUNDS_TOGETHER;
+       round < nf_smaller((item + 1) * ROUNDS_TOGETHER, s->game->training_rounds); round++) {
+    nf_solver_open(solver, round, s->theta, s->history->mean);
+    for (size_t row = 0; row < frame->rows; row++) {
+      if (!isnan(frame->parameters[row][0])) continue;
+      solver->is_free[row] = false;
+      for (int a = 0; a < d; a++)
+        *nf_frame_decision(frame, a, row) = s->game->columns[a][frame->first_row + row];
+    }
+    nf_status status = nf_solver_solve(solver);
+    nf_round_slope *slope = &s->rounds[round];
+    slope->unknowns = 0;
+    slope->loss = 0;
+    for (size_t i = 0; i < solver->count; i++) {
+      for (int a = 0; a < d; a++) {
+        double miss = *nf_frame_decision(frame, a, solver->rows[i]) -
+                      s->game->columns[a][frame->first_row + solver->rows[i]];
+        slope->loss += miss * miss;
+      }
+    }
+    if (status == NF_OK && solver->count > 0) record_slope(s, solver, slope);
+  }
+  return true;
+}
+
+bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss, nf_error *error) {
+  size_t rounds = s->game->training_rounds;
+  nf_fill_theta(s->game, s->system, beta, s->theta);
+  if (!nf_crew_run(&s->crew, NULL, (rounds + ROUNDS_TOGETHER - 1) / ROUNDS_TOGETHER,
+                   evaluate_rounds, s, error))
+    return false;
+  *loss = 0;
+  for (size_t round = 0; round < rounds; round++) *loss += s->rounds[round].loss;
+  return true;
+}
+
+/* t −= outer·(innerᵀ t) */
+static void pass_through(const double *outer, const double *inner, const nf_round_slope *slope,
+                         double *t, double *sums) {
+  int rank = (int)slope->rank;
+  nf_fill(sums, 0, rank);
+  for (size_t k = 0; k < slope->unknowns; k++)
+    nf_add_scaled(sums, t[k], inner + k * slope->rank, rank);
+  for (size_t k = 0; k < slope->unknowns; k++) t[k] -= nf_dot(outer + k * slope->rank, sums, rank);
+}
+
+void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const double *v,
+                                double *spare, double *out) {
+  const nf_round_slope *slope = &s->rounds[round];
+  if (slope->unknowns == 0 || (s->skips_bounds && slope->has_bound)) return;
+  size_t first = s->game->panel->round_start[round] * s->order;
+  const double *direct = s->direct + first * s->width;
+  const double *scale = s->scale + first;
+  const uint32_t *pool = s->pool + first;
+  double *t = spare;
+  if (v) {
+    for (size_t k = 0; k < slope->unknowns; k++) {
+      t[k] = nf_dot(direct + k * s->width, v + nf_offset_of(s->system, pool[k]),
+                    nf_parameters_of(s->system, pool[k]));
+    }
+    pass_through(slope->left, slope->right, slope, t, t + slope->unknowns);
+  }
+  for (size_t k = 0; k < slope->unknowns; k++)
+    t[k] = scale[k] * (v ? scale[k] * t[k] : s->miss[first + k]);
+  pass_through(slope->right, slope->left, slope, t, t + slope->unknowns);
+  for (size_t k = 0; k < slope->unknowns; k++) {
+    nf_add_scaled(out + nf_offset_of(s->system, pool[k]), t[k], direct + k * s->width,
+                  nf_parameters_of(s->system, pool[k]));
+  }
+}
+
+void nf_sensitivity_apply(const nf_sensitivity *s, const double *v, double *out) {
+  size_t columns = s->system->columns;
+  size_t rounds = s->game->training_rounds;
+#pragma omp parallel for num_threads(s->crew.threads) if (nf_training_rows(s->game) > \
+                                                          ROWS_WORTH_THREADS)
+  for (size_t part = 0; part < PARTS; part++) {
+    double *sum = memset(s->sums + part * columns, 0, columns * sizeof(double));
+    for (size_t round = part * rounds / PARTS; round < (part + 1) * rounds / PARTS; round++) {
+      nf_sensitivity_apply_round(s, round, v, s->spare + part * s->spare_size, sum);
+    }
+  }
+  for (size_t i = 0; i < columns; i++) {
+    out[i] = 0;
+    for (size_t part = 0; part < PARTS; part++) out[i] += s->sums[part * columns + i];
+  }
+}
+
+void nf_sensitivity_direct_grams(const nf_sensitivity *s, double *grams) {
+  size_t cells = s->width * s->width;
+  memset(grams, 0, s->system->count * cells * sizeof(double));
+  for (size_t round = 0; round < s->game->training_rounds; round++) {
+    size_t first = s->game->panel->round_start[round] * s->order;
+    for (size_t k = first; k < first + s->rounds[round].unknowns; k++) {
+      const double *direct = s->direct + k * s->width;
+      int q = nf_parameters_of(s->system, s->pool[k]);
+      double *gram = grams + s->pool[k] * cells;
+      for (int i = 0; i < q; i++)
+        nf_add_scaled(gram + i * q, s->scale[k] * s->scale[k] * direct[i], direct, i + 1);
+    }
+  }
+}

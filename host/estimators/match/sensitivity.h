@@ -1,0 +1,55 @@
+/* The training rounds' forecast errors at some θ, and their derivative J by the implicit function
+ * theorem. J is never formed. In each round it is scale × (I − left·rightᵀ) × direct, where
+ * `direct` ties each player to its own parameters and the rest passes through the aggregates. So
+ * a product with J costs one pass over the rows.
+ *
+ * Vectors are laid out as the usual coefficients, and their μ entries are not touched. */
+#ifndef NF_ESTIMATORS_MATCH_SENSITIVITY_H
+#define NF_ESTIMATORS_MATCH_SENSITIVITY_H
+
+#include "forecast/forecast.h"
+#include "regress/layout.h"
+
+typedef struct {
+  size_t unknowns, rank; /* 0 unknowns where the equilibrium has no derivative */
+  double loss;
+  bool has_bound;       /* a bound holds some forecast */
+  double *left, *right; /* [unknowns][rank] */
+} nf_round_slope;
+
+typedef struct {
+  const nf_game *game;
+  const nf_system *system;
+  const nf_history *history;
+  nf_crew crew;
+  size_t order, width; /* unknowns for each player; the most parameters of any */
+  nf_solver *solvers;  /* [threads] */
+  double *theta;       /* [pools][the model's parameters] */
+  nf_round_slope *rounds;
+  /* By unknown; a round's start at its first row × order. */
+  uint32_t *pool;
+  double *direct, *scale, *miss;
+  double *sums, *spare; /* for each part of the rounds */
+  size_t spare_size;
+  bool skips_bounds; /* products leave out the rounds that have one */
+} nf_sensitivity;
+
+bool nf_sensitivity_create(const nf_game *game, const nf_system *system, const nf_history *history,
+                           const nf_crew *crew, nf_arena *arena, nf_sensitivity *sensitivity,
+                           nf_error *error);
+
+/* Solves every training round at `beta`, and gives the sum of squared errors. */
+bool nf_sensitivity_evaluate(nf_sensitivity *sensitivity, const double *beta, double *loss,
+                             nf_error *error);
+
+/* out = JᵀJ·v, or with NULL `v`, Jᵀ·errors. */
+void nf_sensitivity_apply(const nf_sensitivity *sensitivity, const double *v, double *out);
+/* out += one round's part of that. */
+void nf_sensitivity_apply_round(const nf_sensitivity *sensitivity, size_t round, const double *v,
+                                double *spare, double *out);
+
+/* Each pool's Gram matrix of the direct effects, [pools][width][width], with rows of its own
+ * length. */
+void nf_sensitivity_direct_grams(const nf_sensitivity *sensitivity, double *grams);
+
+#endif

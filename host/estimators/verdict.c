@@ -1,0 +1,39 @@
+#include "estimators/verdict.h"
+
+/* A restriction binds when its slack is this small a share of its terms. */
+#define BINDING 1e-11
+
+static bool is_held_by_a_limit(const nf_feasible_set *feasible, const double *beta, int parameter) {
+  const nf_constraints *constraints = &feasible->constraints;
+  if (beta[parameter] == feasible->lower[parameter] ||
+      beta[parameter] == feasible->upper[parameter])
+    return true;
+  for (int i = constraints->equalities; i < constraints->count; i++) {
+    const double *normal = constraints->normals + (size_t)i * (size_t)constraints->columns;
+    if (normal[parameter] == 0 || feasible->bounded_column[i] >= 0) continue;
+    double slack = -constraints->limits[i];
+    double terms = fabs(slack);
+    for (int j = 0; j < constraints->columns; j++) {
+      if (normal[j] == 0) continue;
+      slack += normal[j] * beta[j];
+      terms += fabs(normal[j] * beta[j]);
+    }
+    if (slack <= BINDING * terms + 1e-15) return true;
+  }
+  return false;
+}
+
+nf_status nf_estimate_status(const nf_sample *sample, const nf_estimate *estimate, size_t pool,
+                             int k) {
+  const nf_block_fit *fit = &sample->system.blocks[pool];
+  size_t column = nf_column_of(&sample->system, pool, k);
+  if (nf_has_too_few_rows(fit->regression)) return NF_TOO_FEW_ROWS;
+  if (estimate->status[column] != NF_OK) return estimate->status[column];
+  if (fit->basis.unidentified[k]) return NF_UNIDENTIFIED;
+  if (isnan(estimate->beta[column]) || fit->failed ||
+      (estimate->unsettled && estimate->unsettled[pool]))
+    return NF_NOT_CONVERGED;
+  if (nf_block_fit_is_exact(fit)) return NF_EXACT_FIT;
+  const double *beta = estimate->beta + nf_offset_of(&sample->system, pool);
+  return is_held_by_a_limit(&fit->regression->feasible, beta, k) ? NF_AT_BOUND : NF_OK;
+}

@@ -1,0 +1,27 @@
+/* The estimates that were asked for, and how they fare on the held-out and the training rounds. */
+#ifndef NF_FIT_ANSWERS_H
+#define NF_FIT_ANSWERS_H
+
+#include "fit/validation.h"
+#include "forecast/regret.h"
+
+typedef struct {
+  const nf_estimator *asked, *used; /* they differ for one that stands for another */
+  const nf_estimate *estimate;
+  const double *theta; /* [pools][parameters] */
+  nf_forecast forecast;
+} nf_answer;
+
+typedef struct {
+  nf_answer items[NF_MAX_ESTIMATORS]; /* in the order asked */
+  size_t count;
+  const nf_answer *lead;
+  nf_forecast baselines[NF_BASELINES];
+  nf_regret *regrets; /* [players], under the lead */
+} nf_answers;
+
+bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
+                     const nf_validation *validation, const nf_estimates *estimates,
+                     const nf_crew *crew, nf_arena *arena, nf_answers *answers, nf_error *error);
+
+#endif

@@ -1,0 +1,37 @@
+#include "fit/inputs.h"
+
+#include "game/compile.h"
+#include "game/validate.h"
+
+static bool check_size(const nf_inputs *inputs, nf_error *error) {
+  size_t columns = 0;
+  for (size_t pool = 0; pool < inputs->panel.pools; pool++)
+    columns += (size_t)inputs->regressions[pool].columns;
+  if (inputs->settings.forms_coalitions && inputs->panel.pools > NF_MAX_CORRELATED_POOLS) {
+    return nf_source_reject(&inputs->rules.source, nf_place_at("estimators"), error,
+                            "the correlated estimators have a limit of %d players or pools",
+                            NF_MAX_CORRELATED_POOLS);
+  }
+  size_t replicates = inputs->settings.resampling.replicates;
+  return replicates * (columns + 1) <= NF_MAX_REPLICATE_VALUES ||
+         nf_source_reject(&inputs->rules.source, nf_place_at("bootstrap.replicates"), error,
+                          "%zu replicates of %zu coefficients are more than the limit of %d values",
+                          replicates, columns, NF_MAX_REPLICATE_VALUES);
+}
+
+bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_error *error) {
+  pb_model *model = inputs->model = nf_message_copy(kept, job->model);
+  if (!model || !nf_message_fill_defaults(kept, model)) return nf_out_of_memory(error);
+  nf_arena *arena = &inputs->arena;
+  nf_source source = {job->model_name, job->model_text};
+  nashfit_file data = {job->data_name, job->data.data ? (const void *)job->data.data : "",
+                       job->data.len};
+  return nf_settings_read(model, &source, kept, &inputs->settings, error) &&
+         nf_rules_compile(model, source, (nf_purpose){0}, arena, &inputs->rules, error) &&
+         nf_load_panel(&inputs->rules, &data, arena, &inputs->panel, &inputs->reading, error) &&
+         nf_drop_incomplete(&inputs->rules, &inputs->panel, &inputs->reading, error) &&
+         nf_game_bind(&inputs->rules, &inputs->panel, arena, &inputs->game, error) &&
+         nf_game_validate(&inputs->game, error) &&
+         nf_regressions_build(&inputs->game, arena, &inputs->regressions, error) &&
+         check_size(inputs, error);
+}

@@ -1,0 +1,23 @@
+/* The first stage: a job's panel, game and rows. Whatever can find fault with the input is here. */
+#ifndef NF_FIT_INPUTS_H
+#define NF_FIT_INPUTS_H
+
+#include "fit/settings.h"
+#include "game/load.h"
+
+/* Start from a zeroed one, free its arena even after a failure, and do not move it. */
+typedef struct {
+  nf_arena arena;
+  pb_model *model; /* with every default filled in */
+  nf_settings settings;
+  nf_rules rules;
+  nf_panel panel;
+  nf_reading reading;
+  nf_game game;
+  nf_regression *regressions; /* [pools], of the training rounds */
+} nf_inputs;
+
+/* The model goes in `kept`, so that a Result can hold it. */
+bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_error *error);
+
+#endif

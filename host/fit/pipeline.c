@@ -1,0 +1,87 @@
+#include "fit/pipeline.h"
+
+#include "fit/record.h"
+#include "fit/record_forecasts.h"
+#include "fit/surfaces.h"
+#include "fit/warnings.h"
+#include "regress/iterations.h"
+
+/* Counts the time since `*clock` toward the stage, and moves the clock. */
+static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_error *error) {
+  double now = nf_now();
+  if (stage) nf_draft_time(draft, stage, now - *clock);
+  *clock = now;
+  return nf_arena_ok(draft->arena, error);
+}
+
+/* The settings' procedure, with `cv` turned into a count of iterations. */
+static bool settle_procedure(const nf_inputs *inputs, nf_engine engine, nf_crew crew,
+                             const nf_draft *draft, nf_procedure *procedure, double *clock,
+                             nf_error *error) {
+  pb_run *run = draft->result->run;
+  *procedure = (nf_procedure){inputs->settings.noise, inputs->settings.resampling, engine, crew};
+  NF_SET(run, threads, (uint32_t)crew.threads);
+  if (procedure->noise.iterations != NF_CROSS_VALIDATED) return true;
+  run->iteration_errors = NF_NEW(draft->arena, double, NF_CV_MOST_ITERATIONS);
+  run->n_iteration_errors = NF_CV_MOST_ITERATIONS;
+  return nf_arena_ok(draft->arena, error) &&
+         nf_choose_iterations(inputs->regressions, inputs->panel.pools,
+                              inputs->game.training_rounds, procedure->noise, &crew,
+                              run->iteration_errors, &procedure->noise.iterations, error) &&
+         lap(draft, "cross-validation", clock, error);
+}
+
+static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_sample *sample,
+                   const nf_validation *validation, const nf_estimates *estimates,
+                   const nf_answers *answers) {
+  nf_record_sample(draft, sample, &inputs->reading);
+  nf_record_validation(draft, validation);
+  nf_record_estimators(draft, sample, estimates);
+  nf_record_estimates(draft, sample, answers);
+  nf_record_forecasts(draft, sample, answers);
+  nf_record_regrets(draft, sample, answers);
+  nf_record_surfaces(draft, sample, answers->lead);
+  if (!draft->arena->failed) nf_warn_of_fit(draft, sample, answers->lead);
+}
+
+pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_crew crew,
+                      nf_arena *arena, nf_error *error) {
+  nf_inputs inputs = {0};
+  const nf_settings *settings = &inputs.settings;
+  nf_draft draft = {0};
+  nf_procedure procedure;
+  nf_sample sample = {0};
+  nf_validation validation = {0};
+  nf_estimates estimates;
+  nf_answers answers;
+  double clock = nf_now();
+
+  /* Job → panel → game → rows */
+  bool ok = nf_crew_report(&crew, "reading", 0, 1, error) &&
+            nf_inputs_read(job, arena, &inputs, error) &&
+            nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
+  if (ok && spent) nf_arena_release(spent, job->data.data);
+  ok = ok && settle_procedure(&inputs, engine, crew, &draft, &procedure, &clock, error) &&
+       nf_sample_take(&inputs.game, inputs.regressions, inputs.game.training_rounds,
+                      procedure.noise, &crew, &sample, error) &&
+       lap(&draft, "point estimates", &clock, error);
+
+  /* → estimates → intervals. Each estimator's time is recorded with it. */
+  ok = ok && nf_validate(&sample, settings, &procedure, &validation, error) &&
+       lap(&draft, validation.wanted ? "validation" : NULL, &clock, error);
+  nf_roster roster = nf_chosen_roster(settings, &validation);
+  ok = ok && nf_roster_fit(&roster, &sample, &procedure, NULL, arena, &estimates, error) &&
+       lap(&draft, NULL, &clock, error);
+
+  /* → forecasts → Result */
+  ok = ok &&
+       nf_answers_find(&sample, settings, &validation, &estimates, &crew, &inputs.arena, &answers,
+                       error) &&
+       lap(&draft, "forecasts", &clock, error);
+  if (ok) record(&draft, &inputs, &sample, &validation, &estimates, &answers);
+  ok = ok && lap(&draft, "tables", &clock, error);
+
+  nf_sample_free(&sample);
+  nf_arena_free(&inputs.arena);
+  return ok ? draft.result : NULL;
+}

@@ -1,0 +1,174 @@
+#include "fit/record.h"
+
+#include "estimators/verdict.h"
+#include "fit/warnings.h"
+
+static char **keep_names(nf_arena *kept, const char *const *names, size_t count) {
+  char **copies = NF_NEW(kept, char *, count);
+  for (size_t i = 0; copies && i < count; i++) copies[i] = nf_arena_string(kept, names[i]);
+  return copies;
+}
+
+bool nf_record_start(const nf_inputs *inputs, nf_arena *arena, nf_draft *draft, nf_error *error) {
+  const nf_panel *panel = &inputs->panel;
+  *draft = (nf_draft){arena, nf_message_new(arena, NF_TYPE(result)),
+                      keep_names(arena, panel->player_names, panel->players),
+                      keep_names(arena, panel->pool_names, panel->pools)};
+  pb_run *run = nf_message_new(arena, NF_TYPE(run));
+  if (!nf_arena_ok(arena, error)) return false;
+  NF_SET(draft->result, format_version, NF_RESULT_FORMAT);
+  draft->result->model = inputs->model;
+  draft->result->run = run;
+  run->version = NF_VERSION;
+  run->lead = (char *)inputs->settings.lead->name;
+  NF_SET(run, iterations, 0);
+  nf_warn_of_input(draft, inputs);
+  return nf_arena_ok(arena, error);
+}
+
+void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_reading *reading) {
+  const nf_panel *panel = sample->game.panel;
+  size_t d = (size_t)sample->game.rules->decision_count;
+  pb_sample *facts = draft->result->sample = nf_message_new(draft->arena, NF_TYPE(sample));
+  if (!facts) return;
+  facts->data_name = nf_arena_string(draft->arena, panel->name);
+  NF_SET(facts, rows, (uint32_t)panel->rows);
+  NF_SET(facts, rounds, (uint32_t)panel->rounds);
+  NF_SET(facts, training_rounds, (uint32_t)sample->game.training_rounds);
+  NF_SET(facts, dropped_rows, (uint32_t)reading->dropped_rows);
+  facts->has_fixed_rows = true;
+  for (size_t row = 0; row < panel->rows; row++) facts->fixed_rows += panel->fixed[row];
+  for (size_t player = 0; player < panel->players; player++) {
+    pb_participant *entry = NF_APPEND(draft->arena, facts, players, participant);
+    if (!entry) return;
+    entry->name = draft->player_names[player];
+    entry->pool = draft->pool_names[panel->pool[player]];
+    NF_SET(entry, training_rows, (uint32_t)sample->history.count[player]);
+    entry->training_mean = (double *)nf_arena_copy(draft->arena, sample->history.mean + player * d,
+                                                   d * sizeof(double));
+    entry->n_training_mean = d;
+  }
+}
+
+static void record_score(const nf_draft *draft, const char *name, double squares, size_t count) {
+  pb_validation *row =
+      isnan(squares) ? NULL : NF_APPEND(draft->arena, draft->result, validation, validation);
+  if (!row) return;
+  row->estimator = (char *)name;
+  NF_SET_FINITE(row, rmse, sqrt(squares / (double)count));
+}
+
+void nf_record_validation(const nf_draft *draft, const nf_validation *validation) {
+  if (validation->wanted && validation->count == 0)
+    nf_draft_warn(
+        draft,
+        "There are too few rounds to cross-validate, so best is cfgls and match is not shrunk.");
+  if (validation->count == 0) return;
+  for (int rank = 1; nf_competitor(rank); rank++) {
+    const nf_estimator *estimator = nf_competitor(rank);
+    record_score(draft, estimator->name, validation->errors[nf_estimator_index(estimator)],
+                 validation->count);
+  }
+  for (size_t b = 0; b < NF_BASELINES; b++)
+    record_score(draft, nf_baseline_name(b), validation->baseline_errors[b], validation->count);
+}
+
+static void record_replicates(const nf_draft *draft, const nf_sample *sample, const char *name,
+                              const nf_resampled *resampled) {
+  size_t columns = nf_parameter_total(&sample->system);
+  pb_replicates *kept = resampled->stored_count
+                            ? NF_APPEND(draft->arena, draft->result, replicates, replicates)
+                            : NULL;
+  if (!kept) return;
+  kept->estimator = (char *)name;
+  kept->player = NF_NEW(draft->arena, char *, columns);
+  kept->parameter = NF_NEW(draft->arena, char *, columns);
+  if (draft->arena->failed) return;
+  NF_SET(kept, count, (uint32_t)resampled->stored_count);
+  NF_SET(kept, values,
+         ((ProtobufCBinaryData){kept->count * columns * sizeof(double),
+                                (uint8_t *)resampled->stored}));
+  for (size_t pool = 0; pool < sample->system.count; pool++) {
+    const nf_role *role = nf_role_of_pool(&sample->game, pool);
+    for (int k = 0; k < role->parameter_count; k++) {
+      kept->player[kept->n_player++] = draft->pool_names[pool];
+      kept->parameter[kept->n_parameter++] = (char *)role->parameters[k].name;
+    }
+  }
+}
+
+static void record_bootstrap(const nf_draft *draft, const nf_resampled *resampled) {
+  pb_run *run = draft->result->run;
+  nf_draft_time(draft, "bootstrap", resampled->seconds);
+  NF_SET(run, failed_replicates, (uint32_t)nf_larger(resampled->failed, run->failed_replicates));
+  if (resampled->setback)
+    nf_draft_warn(draft, "The GPU was set aside, and the CPU fitted every replicate: %s.",
+                  resampled->setback);
+  if (run->backend) return; /* the first bootstrap is the large one */
+  run->backend = (char *)resampled->backend;
+  run->device = (char *)resampled->device;
+}
+
+void nf_record_estimators(const nf_draft *draft, const nf_sample *sample,
+                          const nf_estimates *estimates) {
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
+    const nf_estimator *estimator = nf_estimator_at(e);
+    const nf_estimate *estimate = &estimates->of[e];
+    if (!estimate->beta) continue;
+    nf_draft_time(draft, estimator->method->stage,
+                  estimates->seconds[e] - (estimate->resampled ? estimate->resampled->seconds : 0));
+    if (estimate->resampled) {
+      record_bootstrap(draft, estimate->resampled);
+      record_replicates(draft, sample, estimator->name, estimate->resampled);
+    }
+    if (estimator->method->record) estimator->method->record(sample, estimate, draft);
+  }
+}
+
+static void record_parameter(const nf_draft *draft, const nf_sample *sample,
+                             const nf_answer *answer, size_t pool, int k) {
+  pb_estimate *row = NF_APPEND(draft->arena, draft->result, estimates, estimate);
+  if (!row) return;
+  const nf_estimate *estimate = answer->estimate;
+  size_t column = nf_column_of(&sample->system, pool, k);
+  nf_status status = nf_estimate_status(sample, estimate, pool, k);
+  row->player = draft->pool_names[pool];
+  row->estimator = (char *)answer->asked->name;
+  row->parameter = (char *)nf_role_of_pool(&sample->game, pool)->parameters[k].name;
+  row->status = (char *)nf_status_name(status);
+  if (sample->regressions[pool].observations == 0) return;
+  NF_SET_FINITE(row, value, estimate->beta[column]);
+  if (estimate->reference)
+    NF_SET_FINITE(row, bias, estimate->beta[column] - estimate->reference[column]);
+  if (!estimate->spread || status == NF_UNIDENTIFIED || status == NF_TOO_FEW_ROWS) return;
+  NF_SET_FINITE(row, std_error, estimate->spread->std_error[column]);
+  NF_SET_FINITE(row, lower, estimate->spread->lower[column]);
+  NF_SET_FINITE(row, upper, estimate->spread->upper[column]);
+}
+
+static void record_pool(const nf_draft *draft, const nf_sample *sample, const nf_answer *answer,
+                        size_t pool) {
+  const nf_role *role = nf_role_of_pool(&sample->game, pool);
+  for (int k = 0; k < role->parameter_count; k++) record_parameter(draft, sample, answer, pool, k);
+  for (int j = 0; j < role->slack_count && sample->regressions[pool].observations > 0; j++) {
+    double value =
+        answer->estimate->beta[nf_column_of(&sample->system, pool, role->parameter_count + j)];
+    pb_multiplier *row =
+        isnan(value) ? NULL : NF_APPEND(draft->arena, draft->result, multipliers, multiplier);
+    if (!row) continue;
+    row->player = draft->pool_names[pool];
+    row->estimator = (char *)answer->asked->name;
+    row->constraint = nf_arena_string(draft->arena, role->slacks[j].name);
+    NF_SET(row, value, value);
+  }
+}
+
+void nf_record_estimates(const nf_draft *draft, const nf_sample *sample,
+                         const nf_answers *answers) {
+  for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
+       answer++) {
+    if (answer->used != answer->asked) draft->result->run->best = (char *)answer->used->name;
+    for (size_t pool = 0; pool < sample->system.count; pool++)
+      record_pool(draft, sample, answer, pool);
+  }
+}

@@ -1,0 +1,82 @@
+#include "fit/record_forecasts.h"
+
+#include <string.h>
+
+#include "forecast/metrics.h"
+#include "result/forecast_table.h"
+
+static void record_metric(const nf_draft *draft, const char *estimator, const char *player,
+                          const char *decision, nf_errors errors, nf_errors changes) {
+  pb_metric *row = errors.count ? NF_APPEND(draft->arena, draft->result, metrics, metric) : NULL;
+  if (!row) return;
+  row->estimator = (char *)estimator;
+  row->player = (char *)player;
+  row->decision = (char *)decision;
+  NF_SET_FINITE(row, rmse, sqrt(errors.squares / (double)errors.count));
+  NF_SET_FINITE(row, mae, errors.absolute / (double)errors.count);
+  if (changes.absolute > 0)
+    NF_SET_FINITE(row, mase, row->mae * (double)changes.count / changes.absolute);
+}
+
+static nf_errors total_of(const nf_errors *errors, size_t count) {
+  nf_errors total = {0};
+  for (size_t i = 0; i < count; i++) {
+    total = (nf_errors){total.squares + errors[i].squares, total.absolute + errors[i].absolute,
+                        total.count + errors[i].count};
+  }
+  return total;
+}
+
+static void record_metrics(const nf_draft *draft, const nf_sample *sample,
+                           const nf_forecast *forecast, const nf_errors *changes,
+                           nf_errors *errors) {
+  size_t d = (size_t)sample->game.rules->decision_count;
+  size_t players = sample->game.panel->players;
+  memset(errors, 0, nf_series_count(&sample->game) * d * sizeof *errors);
+  nf_forecast_errors(&sample->game, forecast, errors);
+  for (size_t series = 0; series < nf_series_count(&sample->game); series++) {
+    const char *name = series < players    ? draft->player_names[series]
+                       : series == players ? "(all)"
+                                           : "(average)";
+    for (size_t a = 0; a < d; a++) {
+      record_metric(draft, forecast->name, name, sample->game.rules->roles[0].decisions[a].name,
+                    errors[series * d + a], changes[series * d + a]);
+    }
+    if (series == players && d > 1) {
+      record_metric(draft, forecast->name, name, "(all)", total_of(errors + series * d, d),
+                    total_of(changes + series * d, d));
+    }
+  }
+}
+
+void nf_record_forecasts(const nf_draft *draft, const nf_sample *sample,
+                         const nf_answers *answers) {
+  const nf_game *game = &sample->game;
+  size_t cells = nf_series_count(game) * (size_t)game->rules->decision_count;
+  nf_errors *changes = NF_NEW(draft->arena, nf_errors, 2 * cells);
+  nf_error ignored;
+  draft->arena->failed |= changes && !nf_training_changes(game, changes, &ignored);
+  pb_forecasts *table =
+      nf_forecast_table(game, &answers->baselines[NF_LAST], draft->player_names, draft->arena);
+  draft->result->forecasts = table;
+  for (size_t i = 0; i < answers->count + NF_BASELINES && !draft->arena->failed; i++) {
+    const nf_forecast *forecast =
+        i < answers->count ? &answers->items[i].forecast : &answers->baselines[i - answers->count];
+    (void)nf_forecast_table_add(game, forecast, draft->arena, table);
+    record_metrics(draft, sample, forecast, changes, changes + cells);
+  }
+}
+
+void nf_record_regrets(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {
+  for (size_t player = 0; player < sample->game.panel->players; player++) {
+    const nf_regret *own = &answers->regrets[player];
+    pb_regret *row = own->rows ? NF_APPEND(draft->arena, draft->result, regrets, regret) : NULL;
+    if (!row) continue;
+    row->player = draft->player_names[player];
+    row->estimator = (char *)answers->lead->asked->name;
+    NF_SET(row, rows, (uint32_t)own->rows);
+    NF_SET_FINITE(row, mean_forgone, own->forgone / (double)own->rows);
+    NF_SET_FINITE(row, most_forgone, own->most_forgone);
+    NF_SET_FINITE(row, mean_distance, own->distance / (double)own->rows);
+  }
+}

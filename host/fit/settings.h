@@ -1,0 +1,22 @@
+/* The model's options, checked. */
+#ifndef NF_FIT_SETTINGS_H
+#define NF_FIT_SETTINGS_H
+
+#include "estimators/roster.h"
+
+typedef struct {
+  nf_noise_model noise;     /* with no iterations if nothing asked for runs them */
+  nf_resampling resampling; /* with no replicates if nothing asked for uses them */
+  const nf_estimator *estimators[NF_MAX_ESTIMATORS]; /* in the order asked */
+  size_t estimator_count;
+  const nf_estimator *lead; /* the one that the summary and the report show first */
+  nf_roster roster;         /* those, and all that they build on */
+  bool chooses;             /* one of them stands for the winner of validation */
+  bool forms_coalitions;
+} nf_settings;
+
+/* Also writes the default estimators into the model. */
+bool nf_settings_read(pb_model *model, const nf_source *source, nf_arena *arena,
+                      nf_settings *settings, nf_error *error);
+
+#endif

@@ -1,0 +1,78 @@
+#include "fit/surfaces.h"
+
+enum { MOST_SURFACES = 4, GRID = 25 };
+
+/* The player's last training row that chooses, and its round. False if it has none. */
+static bool last_choice(const nf_game *game, size_t player, size_t *round, size_t *row) {
+  for (*round = game->training_rounds; (*round)-- > 0;) {
+    for (*row = game->panel->round_start[*round]; *row < game->panel->round_start[*round + 1];
+         ++*row) {
+      if (game->chooses[*row] && game->panel->player[*row] == player) return true;
+    }
+  }
+  return false;
+}
+
+static void fill_surface(const nf_game *game, const nf_frame *frame, size_t row,
+                         pb_surface *surface) {
+  int utility = nf_role_of(game, frame->first_row + row)->utility;
+  double step = (surface->high - surface->low) / (GRID - 1);
+  nf_frame_run(game, &game->rules->equilibrium, frame, false);
+  for (int others = 0; others < GRID; others++) {
+    for (size_t i = 0; i < frame->rows; i++)
+      *nf_frame_decision(frame, 0, i) = surface->low + others * step;
+    for (int own = 0; own < GRID; own++) {
+      *nf_frame_decision(frame, 0, row) = surface->low + own * step;
+      nf_tape_run(&game->rules->equilibrium.shared, frame, 0, frame->rows, true);
+      nf_tape_run(
+          &game->rules->equilibrium.roles[game->role[nf_pool_of(game, frame->first_row + row)]],
+          frame, row, row + 1, true);
+      surface->utility[others * GRID + own] = nf_frame_value(frame, utility, row);
+    }
+  }
+}
+
+/* The most active player of each pool, from the most active down; -1 when none is left. */
+static int next_player(const nf_sample *sample, const double *theta, bool *drawn) {
+  int best = -1;
+  for (size_t player = 0; player < sample->game.panel->players; player++) {
+    size_t pool = sample->game.panel->pool[player];
+    if (drawn[pool] || isnan(theta[pool * sample->game.rules->parameters.count])) continue;
+    if (best < 0 || sample->history.count[player] > sample->history.count[best]) best = (int)player;
+  }
+  if (best >= 0) drawn[sample->game.panel->pool[best]] = true;
+  return best;
+}
+
+void nf_record_surfaces(const nf_draft *draft, const nf_sample *sample, const nf_answer *lead) {
+  const nf_game *game = &sample->game;
+  const double *theta = lead->theta;
+  nf_arena scratch = {0};
+  bool *drawn = NF_NEW(&scratch, bool, sample->game.panel->pools);
+  nf_frame frame;
+  draft->arena->failed |= !nf_frame_create(game, &scratch, &frame);
+  double low = INFINITY;
+  double high = -INFINITY;
+  for (size_t row = 0; row < nf_training_rows(game); row++) {
+    low = fmin(low, game->columns[0][row]);
+    high = fmax(high, game->columns[0][row]);
+  }
+  for (int count = 0; count < MOST_SURFACES && low < high && !draft->arena->failed; count++) {
+    int player = next_player(sample, theta, drawn);
+    size_t round = 0;
+    size_t row = 0;
+    if (player < 0 || !last_choice(game, (size_t)player, &round, &row)) continue;
+    pb_surface *surface = NF_APPEND(draft->arena, draft->result, surfaces, surface);
+    if (!surface) break;
+    surface->player = draft->player_names[player];
+    surface->estimator = (char *)lead->asked->name;
+    surface->round = nf_arena_string(draft->arena, sample->game.panel->round_names[round]);
+    NF_SET(surface, low, low);
+    NF_SET(surface, high, high);
+    surface->utility = NF_MATRIX(draft->arena, GRID, GRID);
+    surface->n_utility = (size_t)GRID * GRID;
+    nf_frame_open(game, round, theta, &frame);
+    if (surface->utility) fill_surface(game, &frame, row - frame.first_row, surface);
+  }
+  nf_arena_free(&scratch);
+}

@@ -1,0 +1,160 @@
+#include "fit/validation.h"
+
+/* The folds are the last three fifths. Bagging needs few replicates to rank it. */
+enum { SLICES = 5, FOLDS = 3, FOLD_REPLICATES = 96 };
+/* A later variant or competitor must gain this share to be preferred. */
+#define CLEAR_GAIN 1e-6
+
+typedef struct {
+  bool scored[NF_MAX_ESTIMATORS];
+  double errors[NF_MAX_ESTIMATORS][NF_MAX_VARIANTS];
+} tally;
+
+typedef struct {
+  nf_sample sample;
+  const nf_crew *crew;
+  nf_forecast baselines[NF_BASELINES], forecast;
+} fold;
+
+static double squared_errors(const nf_game *game, const nf_forecast *forecast, size_t *count) {
+  size_t d = (size_t)game->rules->decision_count;
+  double sum = 0;
+  for (size_t i = forecast->first_row * d; i < game->panel->round_start[forecast->end_round] * d;
+       i++) {
+    if (!game->chooses[i / d]) continue;
+    sum += pow(forecast->values[i - forecast->first_row * d] - game->columns[i % d][i / d], 2);
+    if (count) ++*count;
+  }
+  return sum;
+}
+
+static bool score(const nf_judge *judge, size_t variant, const nf_estimate *estimate,
+                  nf_error *error) {
+  fold *f = judge->context;
+  nf_sample *sample = &f->sample;
+  const double *theta = nf_theta_of(&sample->game, &sample->system, estimate->beta, &sample->arena);
+  if (!nf_arena_ok(&sample->arena, error) ||
+      !nf_forecast_equilibria(&sample->game, &sample->history, theta, &f->baselines[NF_LAST],
+                              f->crew, &f->forecast, error))
+    return false;
+  judge->errors[variant] += squared_errors(&sample->game, &f->forecast, NULL);
+  return true;
+}
+
+static bool score_fold(const nf_sample *whole, size_t first, size_t end,
+                       const nf_procedure *procedure, tally *total, nf_validation *validation,
+                       nf_error *error) {
+  fold f = {.crew = &procedure->crew};
+  nf_roster roster = {0};
+  nf_judge judges[NF_MAX_ESTIMATORS];
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
+    judges[e] = (nf_judge){total->scored[e] ? total->errors[e] : NULL, score, &f};
+    if (total->scored[e]) nf_roster_add(&roster, nf_estimator_at(e), false);
+  }
+  nf_arena *arena = &f.sample.arena;
+  const nf_game *game = &f.sample.game;
+  nf_estimates estimates;
+  bool ok = nf_sample_take(&whole->game, whole->regressions, first, procedure->noise, f.crew,
+                           &f.sample, error) &&
+            nf_forecast_baselines(game, &f.sample.history, first, end, arena, f.baselines, error) &&
+            nf_forecast_create(game, "fold", first, end, arena, &f.forecast, error) &&
+            nf_roster_fit(&roster, &f.sample, procedure, judges, arena, &estimates, error);
+  for (size_t b = 0; ok && b < NF_BASELINES; b++)
+    validation->baseline_errors[b] +=
+        squared_errors(game, &f.baselines[b], b ? NULL : &validation->count);
+  nf_sample_free(&f.sample);
+  return ok;
+}
+
+static size_t least_of(const double *errors, size_t count) {
+  size_t best = 0;
+  for (size_t i = 1; i < count; i++) {
+    if (errors[i] < (1 - CLEAR_GAIN) * errors[best] || (isnan(errors[best]) && !isnan(errors[i])))
+      best = i;
+  }
+  return best;
+}
+
+const nf_estimator *nf_competitor(int rank) {
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
+    if (nf_estimator_at(e)->competes == rank) return nf_estimator_at(e);
+  }
+  return NULL;
+}
+
+static void choose(const tally *total, nf_validation *validation) {
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
+    validation->variant[e] = least_of(total->errors[e], nf_estimator_at(e)->method->variants);
+    validation->errors[e] = total->scored[e] ? total->errors[e][validation->variant[e]] : NAN;
+  }
+  double ranked[NF_MAX_ESTIMATORS] = {0};
+  int count = 0;
+  for (; nf_competitor(count + 1); count++)
+    ranked[count] = validation->errors[nf_estimator_index(nf_competitor(count + 1))];
+  validation->winner = nf_competitor(1 + (int)least_of(ranked, (size_t)count));
+}
+
+static bool has_rows_before(const nf_sample *sample, size_t round) {
+  bool any = false;
+  for (size_t pool = 0; pool < sample->system.count; pool++)
+    any |= nf_regression_find(&sample->regressions[pool], round) > 0;
+  return any;
+}
+
+/* The folds run as many iterations as the whole sample takes to converge. */
+static bool count_iterations(const nf_sample *sample, nf_procedure *procedure, nf_error *error) {
+  if (procedure->noise.iterations != NF_UNTIL_CONVERGED) return true;
+  nf_system system = {0};
+  bool ok = nf_system_branch(&sample->system, &system, error) &&
+            nf_system_iterate(&system, NF_UNTIL_CONVERGED, &procedure->crew, error);
+  procedure->noise.iterations = system.noise.iterations;
+  nf_system_free(&system);
+  return ok;
+}
+
+bool nf_validate(const nf_sample *sample, const nf_settings *settings,
+                 const nf_procedure *procedure, nf_validation *validation, nf_error *error) {
+  tally total = {0};
+  *validation = (nf_validation){0};
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
+    const nf_method *method = nf_estimator_at(e)->method;
+    bool can_run =
+        method->base_replicates != NF_NEEDS_REPLICATES || procedure->resampling.replicates > 0;
+    total.scored[e] = (settings->chooses && nf_estimator_at(e)->competes && can_run) ||
+                      (settings->roster.fitted[e] && method->variants > 0);
+    validation->wanted |= total.scored[e];
+  }
+  if (!validation->wanted) return true;
+  nf_procedure brief = *procedure;
+  brief.engine =
+      (nf_engine){.backend = nf_best_cpu_backend()}; /* the same choice on any back end */
+  brief.resampling.replicates = nf_smaller(brief.resampling.replicates, FOLD_REPLICATES);
+  brief.resampling.keep = 0;
+  brief.crew.outer_stage = "validation";
+  brief.crew.outer_total = FOLDS;
+  if (!count_iterations(sample, &brief, error)) return false;
+  size_t rounds = sample->game.training_rounds;
+  for (size_t f = 0; f < FOLDS; f++) {
+    size_t first = (SLICES - FOLDS + f) * rounds / SLICES;
+    size_t end = (SLICES - FOLDS + f + 1) * rounds / SLICES;
+    brief.crew.outer_done = f;
+    if (first < end && has_rows_before(sample, first) &&
+        !score_fold(sample, first, end, &brief, &total, validation, error))
+      return false;
+  }
+  if (validation->count > 0) choose(&total, validation);
+  return true;
+}
+
+const nf_estimator *nf_resolve(const nf_validation *validation, const nf_estimator *estimator) {
+  if (!nf_is_choice(estimator)) return estimator;
+  return validation->winner ? validation->winner : nf_estimator_find(estimator->builds_on[0]);
+}
+
+nf_roster nf_chosen_roster(const nf_settings *settings, const nf_validation *validation) {
+  nf_roster roster = settings->roster;
+  for (size_t i = 0; i < settings->estimator_count; i++)
+    nf_roster_add(&roster, nf_resolve(validation, settings->estimators[i]), true);
+  for (size_t e = 0; e < nf_estimator_count(); e++) roster.variant[e] = validation->variant[e];
+  return roster;
+}

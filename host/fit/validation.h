@@ -1,0 +1,31 @@
+/* Time-ordered cross-validation within the training rounds: each fold fits on the rounds before it
+ * and forecasts its own. It chooses the estimators' variants, and the winner that `best` stands
+ * for. */
+#ifndef NF_FIT_VALIDATION_H
+#define NF_FIT_VALIDATION_H
+
+#include "fit/settings.h"
+#include "forecast/baselines.h"
+
+typedef struct {
+  bool wanted;
+  size_t count;               /* of forecast decisions; 0 if the rounds were too few */
+  const nf_estimator *winner; /* NULL without those */
+  /* By index in the table: the chosen variant, and its sum of squared errors or NaN. */
+  size_t variant[NF_MAX_ESTIMATORS];
+  double errors[NF_MAX_ESTIMATORS];
+  double baseline_errors[NF_BASELINES];
+} nf_validation;
+
+/* Does nothing unless the settings leave something to choose. */
+bool nf_validate(const nf_sample *sample, const nf_settings *settings,
+                 const nf_procedure *procedure, nf_validation *validation, nf_error *error);
+
+/* The estimator itself, or the one that it stands for. */
+const nf_estimator *nf_resolve(const nf_validation *validation, const nf_estimator *estimator);
+/* The settings' roster, with the winner and the variants. */
+nf_roster nf_chosen_roster(const nf_settings *settings, const nf_validation *validation);
+/* The competitor with this rank, from 1; NULL past the last. */
+const nf_estimator *nf_competitor(int rank);
+
+#endif

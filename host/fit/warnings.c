@@ -1,0 +1,136 @@
+#include "fit/warnings.h"
+
+#include <string.h>
+
+#include "base/name_list.h"
+#include "estimators/verdict.h"
+
+enum { FEW_CLUSTERS = 12 };
+
+static size_t training_clusters(const nf_inputs *inputs) {
+  size_t count = 0;
+  for (size_t round = 0; round < inputs->game.training_rounds; round++) {
+    count = nf_larger(count, (size_t)inputs->panel.cluster[round] + 1);
+  }
+  return count;
+}
+
+void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
+  const pb_model *model = inputs->rules.model;
+  nf_resampling resampling = inputs->settings.resampling;
+  if (inputs->reading.encoding_assumed) {
+    nf_draft_warn(
+        draft,
+        "%s is not UTF-8 and was read as Windows-1252. If names look wrong, set format.encoding.",
+        inputs->panel.name);
+  }
+  size_t skipped = inputs->game.without_history;
+  if (skipped > 0) {
+    nf_draft_warn(draft,
+                  "%zu row%s had no earlier row for lag(): counted as present, but neither fitted "
+                  "nor forecast.",
+                  skipped, nf_plural(skipped));
+  }
+  if (resampling.replicates == 0) return;
+  size_t clusters = training_clusters(inputs);
+  if (resampling.scheme == NF_SCHEME_GAUSSIAN && inputs->settings.forms_coalitions) {
+    nf_draft_warn(draft,
+                  "The gaussian scheme draws for each player alone, so the correlations between "
+                  "players are only noise. "
+                  "The correlated estimators need bootstrap.scheme: round.");
+  }
+  if (resampling.scheme == NF_SCHEME_GAUSSIAN && model->columns->cluster) {
+    nf_draft_warn(
+        draft, "The gaussian scheme draws for each row alone, so columns.cluster has no effect.");
+  } else if (resampling.scheme == NF_SCHEME_ROUND && clusters < FEW_CLUSTERS) {
+    nf_draft_warn(draft,
+                  "The bootstrap has only %zu %s%s to draw on, so its intervals are unreliable.%s",
+                  clusters, model->columns->cluster ? "cluster" : "round", nf_plural(clusters),
+                  resampling.weights == NF_RADEMACHER ? " Webb weights help a little." : "");
+  }
+}
+
+static void warn_of_estimates(const nf_draft *draft, const nf_sample *sample,
+                              const nf_answer *lead) {
+  static const struct {
+    nf_status status;
+    bool by_parameter;
+    const char *before, *after;
+  } kinds[] = {
+      {NF_TOO_FEW_ROWS, false, "fewer training rows than parameters for ",
+       ". Their values mean little, and forecasts hold these players at their previous decisions."},
+      {NF_UNIDENTIFIED, true, "the data cannot determine ",
+       ". Other values would fit as well, so these get no standard error."},
+      {NF_NOT_CONVERGED, false, "the fit did not converge for ", ". Its last values are shown."},
+      {NF_EXACT_FIT, false, "the Nash conditions hold exactly for ",
+       ", so the bootstrap has no noise to work with."},
+  };
+  for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++) {
+    nf_name_list list = {0};
+    for (size_t pool = 0; pool < sample->game.panel->pools; pool++) {
+      const nf_role *role = nf_role_of_pool(&sample->game, pool);
+      const char *name = draft->pool_names[pool];
+      for (int k = 0; k < role->parameter_count; k++) {
+        if (nf_estimate_status(sample, lead->estimate, pool, k) != kinds[i].status) continue;
+        nf_name_list_add(&list, kinds[i].by_parameter ? role->parameters[k].name : name,
+                         kinds[i].by_parameter ? name : NULL);
+        if (!kinds[i].by_parameter) break;
+      }
+    }
+    if (list.count > 0)
+      nf_draft_warn(draft, "%s: %s%s%s", lead->used->name, kinds[i].before,
+                    nf_name_list_text(&list), kinds[i].after);
+  }
+}
+
+static void warn_of_forecasts(const nf_draft *draft, nf_status status, const char *meaning) {
+  const pb_forecasts *table = draft->result->forecasts;
+  nf_name_list list = {0};
+  size_t most = 0;
+  for (size_t s = 0; s < table->n_series; s++) {
+    size_t count = 0;
+    for (size_t i = 0; i < table->series[s]->n_status; i++)
+      count += strcmp(table->series[s]->status[i], nf_status_name(status)) == 0;
+    if (count > 0) nf_name_list_add(&list, table->series[s]->estimator, NULL);
+    most = nf_larger(most, count);
+  }
+  if (list.count == 0) return;
+  nf_draft_warn(draft, "Up to %zu of the %zu forecasts by %s are marked %s: %s.", most,
+                table->n_observed, nf_name_list_text(&list), nf_status_name(status), meaning);
+}
+
+static void warn_of_coalitions(const nf_draft *draft) {
+  nf_name_list list = {0};
+  nf_names named = {0};
+  for (size_t i = 0; i < draft->result->n_coalitions; i++) {
+    const pb_coalition *coalition = draft->result->coalitions[i];
+    if (coalition->has_scale || nf_names_find(&named, coalition->members[0]) >= 0) continue;
+    (void)nf_names_add(&named, draft->arena, coalition->members[0]);
+    nf_name_list_add(&list, coalition->members[0], NULL);
+  }
+  if (list.count == 0) return;
+  nf_draft_warn(draft,
+                "The base utility was kept (base_kept) for %s: the correlated one had no positive "
+                "scale, or broke the parameters' limits.",
+                nf_name_list_text(&list));
+}
+
+void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_answer *lead) {
+  warn_of_coalitions(draft);
+  warn_of_estimates(draft, sample, lead);
+  size_t failed = draft->result->run->failed_replicates;
+  if (failed > 0) {
+    nf_draft_warn(draft,
+                  "%zu of the %zu replicates could not be fitted for some player, and are left out "
+                  "of its figures.",
+                  failed, (size_t)draft->result->model->bootstrap->replicates);
+  }
+  warn_of_forecasts(
+      draft, NF_NOT_ISOLATED,
+      "the estimated game has many equilibria side by side, and the one shown is arbitrary");
+  warn_of_forecasts(
+      draft, NF_NOT_MAXIMUM,
+      "the first-order conditions hold, but some player is not at a maximum of its utility");
+  warn_of_forecasts(draft, NF_NOT_CONVERGED,
+                    "no equilibrium was found, and the nearest point is shown");
+}

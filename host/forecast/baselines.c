@@ -1,0 +1,67 @@
+#include "forecast/baselines.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* The player's previous decision, or its mean before it has one. */
+static bool forecast_last(const nf_game *game, const nf_history *history, nf_forecast *forecast,
+                          nf_error *error) {
+  const nf_panel *panel = game->panel;
+  size_t d = (size_t)game->rules->decision_count;
+  double *previous = calloc(panel->players, d * sizeof(double));
+  if (!previous) return nf_out_of_memory(error);
+  memcpy(previous, history->mean, panel->players * d * sizeof(double));
+  for (size_t row = 0; row < panel->round_start[forecast->end_round]; row++) {
+    double *own = previous + panel->player[row] * d;
+    if (row >= forecast->first_row)
+      memcpy(forecast->values + (row - forecast->first_row) * d, own, d * sizeof(double));
+    for (size_t a = 0; a < d && !panel->fixed[row]; a++) {
+      if (!isnan(game->columns[a][row])) own[a] = game->columns[a][row];
+    }
+  }
+  free(previous);
+  return true;
+}
+
+static bool forecast_mean(const nf_game *game, const nf_history *history, nf_forecast *forecast,
+                          nf_error *error) {
+  (void)error;
+  size_t d = (size_t)game->rules->decision_count;
+  for (size_t row = forecast->first_row; row < game->panel->round_start[forecast->end_round];
+       row++) {
+    memcpy(forecast->values + (row - forecast->first_row) * d,
+           history->mean + game->panel->player[row] * d, d * sizeof(double));
+  }
+  return true;
+}
+
+static const struct {
+  const char *name, *meaning;
+  bool (*fill)(const nf_game *game, const nf_history *history, nf_forecast *forecast,
+               nf_error *error);
+} table[NF_BASELINES] = {{"last", "previous decision", forecast_last},
+                         {"mean", "training mean", forecast_mean}};
+
+const char *nf_baseline_name(size_t baseline) {
+  return table[baseline].name;
+}
+
+const char *nf_baseline_meaning(const char *name) {
+  for (size_t b = 0; b < NF_BASELINES; b++) {
+    if (strcmp(name, table[b].name) == 0) return table[b].meaning;
+  }
+  return NULL;
+}
+
+bool nf_forecast_baselines(const nf_game *game, const nf_history *history, size_t first_round,
+                           size_t end_round, nf_arena *arena, nf_forecast baselines[NF_BASELINES],
+                           nf_error *error) {
+  for (size_t b = 0; b < NF_BASELINES; b++) {
+    if (!nf_forecast_create(game, table[b].name, first_round, end_round, arena, &baselines[b],
+                            error) ||
+        !table[b].fill(game, history, &baselines[b], error))
+      return false;
+  }
+  return true;
+}

@@ -1,0 +1,117 @@
+#include "forecast/forecast.h"
+
+#include <math.h>
+
+/* Rounds in one unit of work. */
+enum { ROUNDS_TOGETHER = 8 };
+
+static void fill_history(const nf_game *game, size_t rounds, double *pooled, size_t *pool_count,
+                         nf_history *history) {
+  const nf_panel *panel = game->panel;
+  size_t d = (size_t)game->rules->decision_count;
+  size_t everyone = panel->pools;
+  for (size_t row = 0; row < panel->round_start[rounds]; row++) {
+    if (panel->fixed[row]) continue;
+    size_t pool = nf_pool_of(game, row);
+    history->count[panel->player[row]]++;
+    pool_count[pool]++;
+    pool_count[everyone]++;
+    for (size_t a = 0; a < d; a++) {
+      double value = game->columns[a][row];
+      history->mean[panel->player[row] * d + a] += value;
+      pooled[pool * d + a] += value;
+      pooled[everyone * d + a] += value;
+      history->spread[a] += value * value;
+    }
+  }
+  for (size_t a = 0; a < d; a++) {
+    history->spread[a] =
+        history->spread[a] > 0 ? sqrt(history->spread[a] / (double)pool_count[everyone]) : 1;
+    for (size_t player = 0; player < panel->players; player++) {
+      size_t pool = pool_count[panel->pool[player]] ? panel->pool[player] : everyone;
+      double *mean = &history->mean[player * d + a];
+      *mean = history->count[player] ? *mean / (double)history->count[player]
+                                     : pooled[pool * d + a] / fmax((double)pool_count[pool], 1);
+    }
+  }
+}
+
+bool nf_history_build(const nf_game *game, size_t rounds, nf_arena *arena, nf_history *history,
+                      nf_error *error) {
+  const nf_panel *panel = game->panel;
+  size_t d = (size_t)game->rules->decision_count;
+  *history = (nf_history){.count = NF_NEW(arena, size_t, panel->players),
+                          .mean = NF_MATRIX(arena, panel->players, d)};
+  double *pooled = NF_MATRIX(arena, panel->pools + 1, d);
+  size_t *pool_count = NF_NEW(arena, size_t, panel->pools + 1);
+  if (!nf_arena_ok(arena, error)) return false;
+  fill_history(game, rounds, pooled, pool_count, history);
+  return true;
+}
+
+bool nf_forecast_create(const nf_game *game, const char *name, size_t first_round, size_t end_round,
+                        nf_arena *arena, nf_forecast *forecast, nf_error *error) {
+  const size_t *start = game->panel->round_start;
+  size_t rows = start[end_round] - start[first_round];
+  *forecast = (nf_forecast){name,
+                            first_round,
+                            end_round,
+                            start[first_round],
+                            NF_MATRIX(arena, rows, (size_t)game->rules->decision_count),
+                            NF_NEW(arena, uint8_t, rows)};
+  return nf_arena_ok(arena, error);
+}
+
+typedef struct {
+  const nf_history *history;
+  const double *theta;
+  const nf_forecast *last;
+  nf_forecast *forecast;
+  nf_solver *solvers; /* [threads] */
+} work;
+
+static void forecast_round(const work *w, nf_solver *solver, size_t round) {
+  const nf_frame *frame = &solver->frame;
+  int d = solver->game->rules->decision_count;
+  nf_solver_open(solver, round, w->theta, w->history->mean);
+  for (size_t row = 0; row < frame->rows; row++) {
+    if (!solver->is_free[row] || !isnan(frame->parameters[row][0])) continue;
+    solver->is_free[row] = false;
+    const double *last =
+        w->last->values + (frame->first_row + row - w->last->first_row) * (size_t)d;
+    for (int a = 0; a < d; a++) *nf_frame_decision(frame, a, row) = last[a];
+  }
+  nf_status status = nf_solver_solve(solver);
+  for (size_t row = 0; row < frame->rows; row++) {
+    size_t at = frame->first_row + row - w->forecast->first_row;
+    w->forecast->status[at] = (uint8_t)(solver->is_free[row] ? status : NF_TOO_FEW_ROWS);
+    for (int a = 0; a < d; a++)
+      w->forecast->values[at * (size_t)d + (size_t)a] = *nf_frame_decision(frame, a, row);
+  }
+}
+
+static bool forecast_rounds(void *context, size_t item, int worker, nf_error *error) {
+  (void)error;
+  const work *w = context;
+  size_t first = w->forecast->first_round + item * ROUNDS_TOGETHER;
+  for (size_t round = first; round < first + ROUNDS_TOGETHER && round < w->forecast->end_round;
+       round++) {
+    forecast_round(w, &w->solvers[worker], round);
+  }
+  return true;
+}
+
+bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, const double *theta,
+                            const nf_forecast *last, const nf_crew *crew, nf_forecast *forecast,
+                            nf_error *error) {
+  nf_arena scratch = {0};
+  work w = {history, theta, last, forecast, NF_NEW(&scratch, nf_solver, (size_t)crew->threads)};
+  for (int t = 0; t < crew->threads && !scratch.failed; t++)
+    (void)nf_solver_create(game, history->spread, &scratch, &w.solvers[t]);
+  size_t items =
+      (forecast->end_round - forecast->first_round + ROUNDS_TOGETHER - 1) / ROUNDS_TOGETHER;
+  bool ok = nf_arena_ok(&scratch, error) &&
+            nf_crew_run(crew, "forecasts", items, forecast_rounds, &w, error);
+  nf_arena_free(&scratch);
+  return ok;
+}

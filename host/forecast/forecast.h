@@ -1,0 +1,36 @@
+/* Forecasts of a range of rounds. */
+#ifndef NF_FORECAST_FORECAST_H
+#define NF_FORECAST_FORECAST_H
+
+#include "base/parallel.h"
+#include "game/equilibrium.h"
+
+/* What the first rounds say of each player's decisions, fixed rows apart. */
+typedef struct {
+  size_t *count; /* [players] */
+  double
+      *mean; /* [players][decisions]; its pool's mean, or everyone's, for a player without rows */
+  double spread[NF_MAX_DECISIONS]; /* root mean square, or 1 */
+} nf_history;
+
+bool nf_history_build(const nf_game *game, size_t rounds, nf_arena *arena, nf_history *history,
+                      nf_error *error);
+
+/* Forecasts for the rows of rounds first_round..end_round−1 that choose. */
+typedef struct {
+  const char *name;
+  size_t first_round, end_round, first_row;
+  double *values;  /* [rows from first_row][decisions] */
+  uint8_t *status; /* [rows from first_row]: an nf_status */
+} nf_forecast;
+
+bool nf_forecast_create(const nf_game *game, const char *name, size_t first_round, size_t end_round,
+                        nf_arena *arena, nf_forecast *forecast, nf_error *error);
+
+/* The equilibria under `theta`, [pools][parameters]. The players of a pool whose first parameter is
+ * NaN have no estimate, and stay at their `last` forecast. */
+bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, const double *theta,
+                            const nf_forecast *last, const nf_crew *crew, nf_forecast *forecast,
+                            nf_error *error);
+
+#endif

@@ -1,0 +1,19 @@
+/* How near to Nash the data is: what each player gave up against its best response to what the
+ * others really did. */
+#ifndef NF_FORECAST_REGRET_H
+#define NF_FORECAST_REGRET_H
+
+#include "forecast/forecast.h"
+
+/* Over a player's training rows that have a best response. */
+typedef struct {
+  size_t rows;
+  double forgone, most_forgone; /* utility: the sum, and the largest */
+  double distance;              /* the sum of distances from the best response */
+} nf_regret;
+
+/* `theta` is [pools][parameters], and `regrets` a zeroed [players]. */
+bool nf_measure_regret(const nf_game *game, const nf_history *history, const double *theta,
+                       const nf_crew *crew, nf_regret *regrets, nf_error *error);
+
+#endif

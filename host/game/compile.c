@@ -1,0 +1,281 @@
+#include "game/compile.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/number.h"
+#include "formula/derive.h"
+#include "game/derivatives.h"
+#include "game/scope.h"
+
+#define refuse(rules, place, ...) nf_source_reject(&(rules)->source, place, error, __VA_ARGS__)
+
+static bool check_required(const nf_rules *rules, nf_error *error) {
+  const pb_model *model = rules->model;
+  const Nashfit__V1__Events *events = model->events;
+  const char *missing = !events->has_form && (events->every || events->since || events->until)
+                            ? "events.form"
+                        : events->has_form && !model->columns->time         ? "columns.time"
+                        : !events->has_form && model->columns->n_round == 0 ? "columns.round"
+                        : !model->columns->player && !nf_is_wide(model)     ? "columns.player"
+                        : model->n_decisions == 0                           ? "decisions"
+                        : model->n_parameters == 0                          ? "parameters"
+                        : !model->utility                                   ? "utility"
+                                                                            : NULL;
+  if (missing) return refuse(rules, nf_place_at("%s", missing), "the model must give this key");
+  const struct {
+    const char *key;
+    size_t count, most;
+  } lists[] = {{"decisions", model->n_decisions, NF_MAX_DECISIONS},
+               {"constraints", model->n_constraints, NF_MAX_CONSTRAINTS},
+               {"parameters", model->n_parameters, NF_MAX_PARAMETERS},
+               {"constants", model->n_constants, NF_MAX_CONSTANTS},
+               {"restrictions", model->n_restrictions, NF_MAX_RESTRICTIONS},
+               {"instruments", model->n_instruments, NF_MAX_INSTRUMENTS},
+               {"players", model->n_players, NF_MAX_OVERRIDES}};
+  for (size_t i = 0; i < sizeof lists / sizeof *lists; i++) {
+    if (lists[i].count > lists[i].most) {
+      return refuse(rules, nf_place_at("%s", lists[i].key), "more than the limit of %zu entries",
+                    lists[i].most);
+    }
+  }
+  for (size_t i = 0; i < model->n_constants; i++) {
+    const char *name = model->constants[i]->key;
+    if (!name || !model->constants[i]->has_value || !isfinite(model->constants[i]->value)) {
+      return refuse(rules, nf_place_at("constants.%s", name ? name : ""),
+                    "expected a finite number");
+    }
+  }
+  return true;
+}
+
+static int find_variable(const nf_variable *variables, int count, const char *name) {
+  for (int i = 0; i < count; i++) {
+    if (variables[i].name && strcmp(variables[i].name, name) == 0) return i;
+  }
+  return -1;
+}
+
+/* Entry `index` of a list of decisions or parameters. */
+static bool read_variable(const nf_rules *rules, pb_variable *const *list, size_t index,
+                          nf_place place, nf_variable *variable, nf_error *error) {
+  const pb_variable *given = list[index];
+  if (!given->name || !*given->name) return refuse(rules, place, "this entry needs a name");
+  for (size_t i = 0; i < index; i++) {
+    if (strcmp(list[i]->name, given->name) == 0) {
+      return refuse(rules, place, "'%.60s' is declared twice", given->name);
+    }
+  }
+  if (nf_model_constant(rules->model, given->name)) {
+    return refuse(rules, place, "'%.60s' is also a constant", given->name);
+  }
+  *variable = (nf_variable){given->name, given->has_min ? given->min : -INFINITY,
+                            given->has_max ? given->max : INFINITY};
+  if (variable->min <= variable->max && variable->min < INFINITY && variable->max > -INFINITY)
+    return true;
+  return refuse(rules, place, "no value of '%.60s' lies from min %s to max %s", given->name,
+                nf_format_exact(variable->min).text, nf_format_exact(variable->max).text);
+}
+
+/* Adds the model's decisions, or with `replace` changes their bounds. */
+static bool read_decisions(nf_rules *rules, pb_variable *const *list, size_t count,
+                           const char *prefix, bool replace, nf_role *role, nf_error *error) {
+  for (size_t i = 0; i < count; i++) {
+    nf_place place = nf_place_at("%sdecisions[%zu]", prefix, i);
+    nf_variable decision;
+    if (!read_variable(rules, list, i, place, &decision, error)) return false;
+    if (decision.min == decision.max)
+      return refuse(rules, place, "min equals max: there is no choice");
+    int index = replace ? find_variable(role->decisions, rules->decision_count, decision.name)
+                        : nf_rules_want_column(rules, decision.name, place);
+    if (!nf_arena_ok(rules->arena, error)) return false;
+    if (index < 0)
+      return refuse(rules, place, "'%.60s' is not a decision of the model", decision.name);
+    role->decisions[index] = decision;
+  }
+  return true;
+}
+
+/* Adds parameters to the role; one that it has already is replaced. */
+static bool read_parameters(nf_rules *rules, pb_variable *const *list, size_t count,
+                            const char *prefix, nf_role *role, nf_error *error) {
+  for (size_t i = 0; i < count; i++) {
+    nf_place place = nf_place_at("%sparameters[%zu]", prefix, i);
+    nf_variable parameter;
+    if (!read_variable(rules, list, i, place, &parameter, error)) return false;
+    if (find_variable(role->decisions, rules->decision_count, parameter.name) >= 0) {
+      return refuse(rules, place, "'%.60s' is also a decision", parameter.name);
+    }
+    int index = find_variable(role->parameters, role->parameter_count, parameter.name);
+    if (index < 0) index = role->parameter_count++;
+    role->parameters[index] = parameter;
+    role->parameter_ids[index] = nf_names_add(&rules->parameters, rules->arena, parameter.name);
+    if (!nf_arena_ok(rules->arena, error)) return false;
+    if (rules->parameters.count > NF_MAX_PARAMETERS) {
+      return refuse(rules, place, "more than the limit of %d parameter names", NF_MAX_PARAMETERS);
+    }
+  }
+  return true;
+}
+
+static bool read_role(nf_rules *rules, size_t index, nf_error *error) {
+  const pb_model *model = rules->model;
+  const pb_player *own = index ? model->players[index - 1] : NULL;
+  nf_role *role = &rules->roles[index];
+  size_t most = model->n_parameters + (own ? own->n_parameters : 0);
+  *role = (nf_role){.override = own,
+                    .place = nf_place_at("utility"),
+                    .parameters = NF_NEW(rules->arena, nf_variable, most),
+                    .parameter_ids = NF_NEW(rules->arena, int, most)};
+  if (!nf_arena_ok(rules->arena, error) ||
+      !read_decisions(rules, model->decisions, model->n_decisions, "", false, role, error) ||
+      !read_parameters(rules, model->parameters, model->n_parameters, "", role, error)) {
+    return false;
+  }
+  if (own) {
+    nf_place prefix = nf_place_at("players[%zu].", index - 1);
+    if (!own->name)
+      return refuse(rules, nf_place_at("players[%zu]", index - 1), "this entry needs a name");
+    if (own->utility) role->place = nf_place_at("%sutility", prefix.path);
+    if (!read_decisions(rules, own->decisions, own->n_decisions, prefix.path, true, role, error) ||
+        !read_parameters(rules, own->parameters, own->n_parameters, prefix.path, role, error)) {
+      return false;
+    }
+  }
+  nf_parsed parsed;
+  const char *text = own && own->utility ? own->utility : model->utility;
+  if (!nf_rules_parse(rules, text, role->place, NF_IN_UTILITY, role, &parsed, error)) return false;
+  role->utility = parsed.node;
+  return true;
+}
+
+/* Keeps the parameters that the role's utility has, and marks them in `used`. */
+static void drop_unused_parameters(nf_rules *rules, nf_role *role, bool *used) {
+  int kept = 0;
+  for (int i = 0; i < role->parameter_count; i++) {
+    int leaf = nf_leaf(&rules->graph, NF_PARAMETER, role->parameter_ids[i]);
+    if (nf_partial(&rules->graph, role->utility, leaf) == NF_ZERO) continue;
+    used[role->parameter_ids[i]] = true;
+    role->parameters[kept] = role->parameters[i];
+    role->parameter_ids[kept++] = role->parameter_ids[i];
+  }
+  role->parameter_count = kept;
+}
+
+static bool read_roles(nf_rules *rules, nf_error *error) {
+  const pb_model *model = rules->model;
+  bool used[NF_MAX_PARAMETERS] = {0};
+  for (size_t i = 0; i < rules->role_count; i++) {
+    if (!read_role(rules, i, error)) return false;
+    drop_unused_parameters(rules, &rules->roles[i], used);
+  }
+  for (size_t id = 0; id < rules->parameters.count && nf_graph_ok(&rules->graph); id++) {
+    if (used[id] || rules->purpose.hypothetical) continue;
+    nf_place place =
+        id < model->n_parameters ? nf_place_at("parameters[%zu]", id) : nf_place_at("players");
+    /* A misspelling in the utility is the likeliest cause, and was taken for a column. */
+    const char *name = rules->parameters.items[id];
+    nf_nearest nearest = {.wanted = name};
+    for (size_t c = (size_t)rules->decision_count; c < rules->columns.count; c++) {
+      nf_nearest_offer(&nearest, rules->columns.items[c]);
+    }
+    (void)refuse(rules, place, "the parameter '%.60s' is in no utility", name);
+    if (nearest.best && nearest.distance <= 2) {
+      nf_error_append(error, "; is the unknown name '%.60s' there a misspelling of it?",
+                      nearest.best);
+    }
+    return false;
+  }
+  return true;
+}
+
+static bool read_constraint(nf_rules *rules, size_t index, nf_error *error) {
+  nf_place place = nf_place_at("constraints[%zu]", index);
+  const char *text = rules->model->constraints[index];
+  nf_parsed parsed;
+  if (!nf_rules_parse(rules, text, place, NF_IN_CONSTRAINT, NULL, &parsed, error)) return false;
+  if (parsed.equality) return refuse(rules, place, "a constraint takes <= or >=, not =");
+  const nf_graph *graph = &rules->graph;
+  if (!graph->nodes[parsed.node].moving)
+    return refuse(rules, place, "'%.200s' has no decision in it", text);
+  bool *reached = NF_NEW(rules->arena, bool, (size_t)parsed.node + 1);
+  if (!reached) return nf_out_of_memory(error);
+  nf_graph_mark(graph, parsed.node, false, reached);
+  for (int n = 0; n <= parsed.node; n++) {
+    if (reached[n] && graph->nodes[n].operation == NF_SUM && graph->nodes[n].moving) {
+      return refuse(rules, place, "'%.200s' may limit only the player's own decisions", text);
+    }
+  }
+  rules->constraints[index] = (nf_slack){.name = text, .value = parsed.node};
+  return true;
+}
+
+static bool read_restriction(nf_rules *rules, size_t index, nf_error *error) {
+  nf_graph *graph = &rules->graph;
+  nf_restriction *restriction = &rules->restrictions[index];
+  *restriction = (nf_restriction){.text = rules->model->restrictions[index],
+                                  .place = nf_place_at("restrictions[%zu]", index),
+                                  .weights = NF_NEW(rules->arena, double, rules->parameters.count)};
+  nf_parsed parsed;
+  if (!nf_arena_ok(rules->arena, error) ||
+      !nf_rules_parse(rules, restriction->text, restriction->place, NF_IN_RESTRICTION, NULL,
+                      &parsed, error)) {
+    return false;
+  }
+  restriction->equality = parsed.equality;
+  bool trivial = true;
+  for (int id = -1; id < (int)rules->parameters.count; id++) {
+    int node = id < 0 ? nf_without_parameters(graph, parsed.node)
+                      : nf_partial(graph, parsed.node, nf_leaf(graph, NF_PARAMETER, id));
+    if (graph->nodes[node].operation != NF_CONSTANT) {
+      return refuse(rules, restriction->place, "the parameters' weights must be finite numbers");
+    }
+    if (id < 0) {
+      restriction->limit = -graph->nodes[node].value;
+    } else {
+      restriction->weights[id] = graph->nodes[node].value;
+      trivial &= node == NF_ZERO;
+    }
+  }
+  if (trivial && (parsed.equality ? restriction->limit != 0 : restriction->limit > 0)) {
+    return refuse(rules, restriction->place, "'%.200s' can never hold", restriction->text);
+  }
+  return true;
+}
+
+/* Only a fit needs the instruments, and so their columns. */
+static bool read_other_formulas(nf_rules *rules, nf_error *error) {
+  size_t count = rules->purpose.hypothetical ? 0 : rules->model->n_instruments;
+  nf_parsed parsed = {0};
+  rules->given_instruments = count ? NF_NEW(rules->arena, int, count) : NULL;
+  for (size_t i = 0; i < count; i++) {
+    if (!nf_arena_ok(rules->arena, error) ||
+        !nf_rules_parse(rules, rules->model->instruments[i], nf_place_at("instruments[%zu]", i),
+                        NF_IN_INSTRUMENT, NULL, &parsed, error))
+      return false;
+    rules->given_instruments[i] = parsed.node;
+  }
+  const char *objective = rules->purpose.objective;
+  if (objective && !nf_rules_parse(rules, objective, nf_place_at("objective"), NF_IN_UTILITY, NULL,
+                                   &parsed, error))
+    return false;
+  rules->objective = objective ? parsed.node : NF_ZERO;
+  return true;
+}
+
+bool nf_rules_compile(const pb_model *model, nf_source source, nf_purpose purpose, nf_arena *arena,
+                      nf_rules *rules, nf_error *error) {
+  *rules = (nf_rules){.model = model, .source = source, .purpose = purpose, .arena = arena};
+  if (!check_required(rules, error)) return false;
+  rules->decision_count = (int)model->n_decisions;
+  rules->constraint_count = (int)model->n_constraints;
+  rules->role_count = 1 + model->n_players;
+  rules->roles = NF_NEW(arena, nf_role, rules->role_count);
+  rules->constraints = NF_NEW(arena, nf_slack, model->n_constraints);
+  rules->restrictions = NF_NEW(arena, nf_restriction, model->n_restrictions);
+  if (!nf_graph_start(&rules->graph, arena)) return nf_out_of_memory(error);
+  bool ok = read_roles(rules, error);
+  for (size_t i = 0; ok && i < model->n_constraints; i++) ok = read_constraint(rules, i, error);
+  for (size_t i = 0; ok && i < model->n_restrictions; i++) ok = read_restriction(rules, i, error);
+  return ok && read_other_formulas(rules, error) && nf_rules_differentiate(rules, error);
+}

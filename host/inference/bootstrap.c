@@ -1,0 +1,185 @@
+#include "inference/bootstrap.h"
+
+#include <stdlib.h>
+
+#include "kernels/agreement.h"
+#include "kernels/common/draws.h"
+
+/* The symmetric square root of the block's covariance. Jacobi's method leaves a row of zeros
+ * untouched, so a component without noise stays exactly so. */
+static const double *covariance_root(const nf_block_fit *fit, nf_arena *arena) {
+  int m = nf_components(&fit->block);
+  double *root = NF_MATRIX(arena, 3 * (size_t)m, (size_t)m);
+  if (!root) return NULL;
+  double *covariance = root + m * m;
+  double *vectors = covariance + m * m;
+  nf_block_covariance(&fit->block, fit->residual, covariance);
+  (void)nf_symmetric_eigen(covariance, m, vectors);
+  for (int e = 0; e < m; e++) {
+    double size = sqrt(fmax(covariance[e * m + e], 0));
+    for (int a = 0; a < m; a++)
+      nf_add_scaled(root + a * m, size * vectors[e * m + a], vectors + e * m, m);
+  }
+  return root;
+}
+
+static const double *hc4_amplitudes(const nf_block_fit *fit, nf_arena *arena) {
+  size_t rows = nf_block_rows(&fit->block);
+  double *amplitude = NF_NEW(arena, double, rows);
+  for (size_t r = 0; amplitude && r < rows; r++)
+    amplitude[r] = fabs(fit->residual[r]) * sqrt(fit->inflation[r]);
+  return amplitude;
+}
+
+nf_block *nf_problem_start(const nf_system *system, nf_resampling resampling, size_t clusters,
+                           nf_arena *arena, nf_problem *problem) {
+  nf_block *blocks = NF_NEW(arena, nf_block, system->count);
+  *problem = (nf_problem){.blocks = blocks,
+                          .block_count = system->count,
+                          .columns = system->columns,
+                          .groups = resampling.scheme == NF_SCHEME_ROUND ? clusters : 0,
+                          .structure = system->noise.structure,
+                          .scheme = resampling.scheme,
+                          .weights = resampling.weights,
+                          .iterations = system->noise.iterations,
+                          .ridge = system->noise.ridge,
+                          .seed = resampling.seed};
+  for (size_t b = 0; blocks && b < system->count; b++) {
+    blocks[b] = system->blocks[b].block;
+    blocks[b].active = system->blocks[b].active.members;
+    blocks[b].active_count = system->blocks[b].active.count;
+  }
+  return blocks;
+}
+
+void nf_address_draws(const nf_problem *problem, size_t index, const uint32_t *rounds,
+                      const uint32_t *cluster, nf_arena *arena) {
+  nf_block *block = (nf_block *)&problem->blocks[index];
+  if (index > 0)
+    block->first_draw =
+        nf_row_draw(block[-1].first_draw, block[-1].observations, nf_components(block - 1));
+  uint32_t *group =
+      problem->scheme == NF_SCHEME_ROUND ? NF_NEW(arena, uint32_t, block->observations) : NULL;
+  for (size_t k = 0; group && k < block->observations; k++) group[k] = cluster[rounds[k]];
+  block->group = group;
+}
+
+bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster,
+                      size_t clusters, nf_arena *arena, nf_problem *problem, nf_error *error) {
+  nf_block *blocks = nf_problem_start(system, resampling, clusters, arena, problem);
+  for (size_t b = 0; blocks && b < system->count; b++) {
+    const nf_block_fit *fit = &system->blocks[b];
+    nf_address_draws(problem, b, fit->regression->rounds, cluster, arena);
+    if (resampling.scheme == NF_SCHEME_ROUND) {
+      blocks[b].amplitude = fit->residual;
+    } else if (problem->structure == NF_NOISE_HC4) {
+      blocks[b].amplitude = hc4_amplitudes(fit, arena);
+    } else {
+      blocks[b].root = covariance_root(fit, arena);
+    }
+  }
+  return nf_arena_ok(arena, error);
+}
+
+typedef struct {
+  const nf_system *system;
+  nf_replicates *replicates;
+  double *least_squares; /* [columns]: the step to the unconstrained fit */
+  size_t first, count;
+} conversion;
+
+enum { CONVERTED_TOGETHER = 16, WITNESSED = 32 };
+
+/* In standard errors. Cutting planes stop near a curved boundary, where rounding leaves them. */
+#define AGREEMENT 1e-6
+#define AGREEMENT_WITH_CUTS 1e-3
+
+static double excess_of(const nf_block *block, const double *step, const double *least_squares) {
+  double excess = 0;
+  for (int j = 0; j < block->rank; j++)
+    excess += (step[j] - least_squares[j]) * (step[j] - least_squares[j]);
+  return excess;
+}
+
+/* Turns the back end's steps into coefficients, in place. */
+static bool convert(void *context, size_t item, int worker, nf_error *error) {
+  (void)worker;
+  (void)error;
+  const conversion *c = context;
+  double step[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS] = {0};
+  size_t begin = c->first + item * CONVERTED_TOGETHER;
+  size_t end = nf_smaller(begin + CONVERTED_TOGETHER, c->first + c->count);
+  nf_fill(c->replicates->excess + begin, 0, (int)(end - begin));
+  for (const nf_block_fit *fit = c->system->blocks; fit < c->system->blocks + c->system->count;
+       fit++) {
+    for (size_t j = begin; j < end && fit->block.columns > 0; j++) {
+      double *values = c->replicates->values + j * c->system->columns + fit->block.offset;
+      nf_copy(step, values, fit->block.columns);
+      c->replicates->excess[j] +=
+          0 * values[0] + excess_of(&fit->block, step, c->least_squares + fit->block.offset);
+      nf_block_fit_coefficients(fit, step, NULL, values);
+    }
+  }
+  return true;
+}
+
+bool nf_replicates_create(size_t count, size_t columns, nf_arena *arena, nf_replicates *replicates,
+                          nf_error *error) {
+  /* calloc leaves the pages untouched, so that the threads that fill them also fault them in. */
+  double *values = nf_arena_adopt(arena, calloc(count + 1, (columns + 1) * sizeof(double)));
+  *replicates = (nf_replicates){
+      .count = count, .columns = columns, .values = values, .excess = NF_NEW(arena, double, count)};
+  return nf_arena_ok(arena, error);
+}
+
+bool nf_witness_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
+                       size_t count, const double *steps, nf_error *error) {
+  count = nf_smaller(count, WITNESSED);
+  double tolerance = AGREEMENT;
+  for (size_t b = 0; b < problem->block_count; b++) {
+    if (problem->blocks[b].constraints.curvatures > 0) tolerance = AGREEMENT_WITH_CUTS;
+  }
+  nf_backend_note note = {"out of memory"};
+  double *expected = calloc(problem->columns + 1, WITNESSED * sizeof(double));
+  void *workspace = expected ? runner->witness->open(problem, &runner->options, &note) : NULL;
+  bool fitted = workspace && runner->witness->fit(workspace, first, count, expected, &note);
+  double gap = fitted ? nf_disagreement(problem, expected, steps, count) : NAN;
+  runner->witness->close(workspace);
+  free(expected);
+  if (!fitted)
+    return nf_fail(error, "the %s back end failed: %s", runner->witness->name, note.text);
+  return gap <= tolerance ||
+         nf_fail(error, "the %s back end disagrees with the %s one by %.2g standard errors",
+                 runner->backend->name, runner->witness->name, gap);
+}
+
+bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_runner *runner,
+                  nf_replicates *replicates, nf_error *error) {
+  const nf_backend *backend = runner->backend;
+  conversion c = {system, replicates, calloc(system->columns + 1, sizeof(double)), 0, 0};
+  if (!c.least_squares) return nf_out_of_memory(error);
+  replicates->estimate_excess = 0;
+  for (const nf_block_fit *fit = system->blocks; fit < system->blocks + system->count; fit++) {
+    double *step = c.least_squares + fit->block.offset;
+    nf_block_fit_least_squares_step(fit, step);
+    replicates->estimate_excess += nf_dot(step, step, fit->block.rank);
+  }
+  nf_backend_note *note = &replicates->device;
+  void *workspace = backend->open(problem, &runner->options, note);
+  bool ok =
+      workspace || nf_fail(error, "the %s back end cannot start: %s", backend->name, note->text);
+  for (; ok && c.first < replicates->count; c.first += c.count) {
+    double *steps = replicates->values + c.first * system->columns;
+    c.count = nf_smaller(backend->batch(workspace), replicates->count - c.first);
+    ok = nf_crew_report(runner->crew, "bootstrap", c.first, replicates->count, error) &&
+         (backend->fit(workspace, c.first, c.count, steps, note) ||
+          nf_fail(error, "the %s back end failed: %s", backend->name, note->text)) &&
+         (c.first > 0 || !runner->witness ||
+          nf_witness_agrees(problem, runner, 0, c.count, steps, error)) &&
+         nf_crew_run(runner->crew, NULL, (c.count + CONVERTED_TOGETHER - 1) / CONVERTED_TOGETHER,
+                     convert, &c, error);
+  }
+  backend->close(workspace);
+  free(c.least_squares);
+  return ok;
+}

@@ -1,0 +1,34 @@
+/* Choosing a back end. */
+#ifndef NF_INFERENCE_ENGINE_H
+#define NF_INFERENCE_ENGINE_H
+
+#include "base/error.h"
+#include "kernels/backend.h"
+
+/* What runs the replicates. With `find_accelerator`, a job with at least `least_work` tries that
+ * first, and falls back on `backend`. */
+typedef struct {
+  const nf_backend *backend;
+  const nf_backend *(*find_accelerator)(nf_backend_note *note);
+  double least_work;
+  const nf_backend *witness; /* if set, the accelerator is checked against it */
+  int device;
+} nf_engine;
+
+/* auto (also NULL), cpu, cuda, reference, or one form of the CPU path: cpu-avx512, cpu-avx2,
+ * cpu-portable. */
+bool nf_engine_named(const char *name, nf_engine *engine, nf_error *error);
+
+/* Roughly the multiply-adds that each CPU thread would have to do. */
+double nf_work(const nf_problem *problem, nf_backend_options options);
+
+/* The widest form that this processor has. */
+const nf_backend *nf_best_cpu_backend(void);
+
+/* The cards that the driver offers; 0 without one. */
+int nf_gpu_count(void);
+
+/* Loads the plug-in for good, if there is a driver. NULL, with the reason, otherwise. */
+const nf_backend *nf_load_cuda(nf_backend_note *note);
+
+#endif

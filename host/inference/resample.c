@@ -1,0 +1,45 @@
+#include "inference/resample.h"
+
+/* Stored replicates stop at this many values, to keep a Result well within protobuf's limit. */
+enum { MOST_STORED_VALUES = 1 << 23 };
+
+static bool run_backends(const nf_system *system, const nf_problem *problem,
+                         const nf_engine *engine, const nf_crew *crew, nf_replicates *all,
+                         nf_arena *arena, nf_resampled *out, nf_error *error) {
+  nf_backend_note absence;
+  nf_backend_options options = {crew->threads, engine->device, all->count};
+  nf_runner runner = {.witness = engine->witness, .options = options, .crew = crew};
+  if (engine->find_accelerator && nf_work(problem, options) >= engine->least_work)
+    runner.backend = engine->find_accelerator(&absence);
+  if (runner.backend) {
+    out->backend = runner.backend->name;
+    if (nf_bootstrap(system, problem, &runner, all, error)) return true;
+    if (error->code == NASHFIT_CANCELLED) return false;
+    out->setback = nf_arena_string(arena, error->message);
+  }
+  runner = (nf_runner){.backend = engine->backend, .options = options, .crew = crew};
+  out->backend = runner.backend->name;
+  return nf_bootstrap(system, problem, &runner, all, error);
+}
+
+nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem, size_t keep,
+                          const nf_engine *engine, const nf_crew *crew, nf_replicates *all,
+                          nf_arena *arena, nf_error *error) {
+  double started = nf_now();
+  nf_resampled *out = NF_NEW(arena, nf_resampled, 1);
+  if (!nf_arena_ok(arena, error) ||
+      !run_backends(system, problem, engine, crew, all, arena, out, error))
+    return NULL;
+  out->seconds = nf_now() - started;
+  out->device = nf_arena_string(arena, all->device.text);
+  for (size_t j = 0; j < all->count; j++) out->failed += isnan(all->excess[j]) != 0;
+  size_t parameters = nf_parameter_total(system);
+  out->stored_count =
+      nf_smaller(nf_smaller(all->count, keep), MOST_STORED_VALUES / nf_larger(parameters, 1));
+  out->stored = NF_MATRIX(arena, out->stored_count, parameters);
+  for (size_t j = 0; out->stored && j < out->stored_count; j++)
+    nf_gather_parameters(system, all->values + j * all->columns, out->stored + j * parameters);
+  return nf_spread_measure(all->values, all->count, all->columns, crew, arena, &out->spread, error)
+             ? out
+             : NULL;
+}

@@ -1,0 +1,50 @@
+#include "inference/spread.h"
+
+#include "base/quantile.h"
+#include "kernels/common/shared.h"
+
+#define TAIL 0.025
+
+typedef struct {
+  const double *values;
+  size_t count, columns;
+  double *gathered; /* [threads][count] */
+  nf_spread *spread;
+} bag;
+
+static bool summarise_column(void *context, size_t column, int worker, nf_error *error) {
+  (void)error;
+  const bag *b = context;
+  double *values = b->gathered + (size_t)worker * b->count;
+  size_t count = 0;
+  for (size_t j = 0; j < b->count; j++) {
+    values[count] = b->values[j * b->columns + column];
+    if (!isnan(values[count])) count++;
+  }
+  /* Summed from the first value, so that a constant column has exactly that mean. */
+  double shift = 0;
+  for (size_t j = 0; j < count; j++) shift += values[j] - values[0];
+  double mean = count ? values[0] + shift / (double)count : NAN;
+  double squares = 0;
+  for (size_t j = 0; j < count; j++) squares += (values[j] - mean) * (values[j] - mean);
+  b->spread->mean[column] = mean;
+  b->spread->std_error[column] = count ? sqrt(squares / (double)count) : NAN;
+  b->spread->lower[column] = nf_quantile(values, count, TAIL);
+  b->spread->upper[column] = nf_quantile(values, count, 1 - TAIL);
+  return true;
+}
+
+bool nf_spread_measure(const double *values, size_t count, size_t columns, const nf_crew *crew,
+                       nf_arena *arena, nf_spread *spread, nf_error *error) {
+  *spread = (nf_spread){NF_NEW(arena, double, columns), NF_NEW(arena, double, columns),
+                        NF_NEW(arena, double, columns), NF_NEW(arena, double, columns)};
+  nf_crew few = *crew;
+  few.threads =
+      (int)nf_smaller((size_t)crew->threads, columns / 4 + 1); /* keeps the copies a minor cost */
+  nf_arena scratch = {0};
+  bag b = {values, count, columns, NF_MATRIX(&scratch, (size_t)few.threads, count), spread};
+  bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error) &&
+            nf_crew_run(&few, NULL, columns, summarise_column, &b, error);
+  nf_arena_free(&scratch);
+  return ok;
+}

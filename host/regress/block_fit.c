@@ -1,0 +1,246 @@
+#include "regress/block_fit.h"
+
+#include <cblas.h>
+#include <float.h>
+
+#include "base/dense.h"
+
+#define LARGEST_LEVERAGE 0.99
+#define LARGEST_HC4_EXPONENT 4.0
+/* Each as a share of the terms of Y − Xβ. */
+#define SNAP_TOLERANCE 2e-14
+#define RESIDUAL_ROUNDING 4e-15
+/* Residuals this small beside Y are an exact fit. */
+#define EXACT_FIT_TOLERANCE 1e-12
+/* cOLS is solved again from its own residual, which recovers the digits that T cost. */
+enum { REFINEMENTS = 2 };
+
+static void transform_constraints(nf_block_fit *fit, double *normals) {
+  const nf_constraints *raw = &fit->regression->feasible.constraints;
+  const double *transform = fit->basis.transform;
+  int p = raw->columns;
+  for (size_t i = 0; i < (size_t)raw->count; i++) {
+    double *normal = normals + i * (size_t)p;
+    for (int k = 0; k < p; k++)
+      nf_add_scaled(normal, raw->normals[i * (size_t)p + (size_t)k], transform + k * p, p);
+    fit->normal_lengths[i] = nf_norm(normal, (size_t)p, 1);
+    for (int j = 0; j < p; j++) normal[j] /= fit->normal_lengths[i];
+  }
+  int cells = raw->order * raw->order;
+  for (size_t c = 0; c < (size_t)raw->curvatures; c++) {
+    size_t slopes = c * (size_t)((1 + p) * cells) + (size_t)cells;
+    for (int i = 0; i < p * p; i++) {
+      nf_add_scaled(fit->curvature + slopes + i % p * cells, transform[i],
+                    raw->curvature + slopes + i / p * cells, cells);
+    }
+  }
+}
+
+static bool lay_out(nf_block_fit *fit) {
+  const nf_regression *r = fit->regression;
+  const nf_constraints *raw = &r->feasible.constraints;
+  nf_arena *arena = &fit->arena;
+  size_t p = (size_t)r->columns;
+  size_t stationary = r->observations * (size_t)r->decisions;
+  int width = fit->basis.width;
+  double *basis = NF_MATRIX(arena, stationary, (size_t)width);
+  double *direction = NF_MATRIX(arena, (size_t)r->slacks, p);
+  double *normals = NF_MATRIX(arena, (size_t)raw->count, p);
+  fit->limits = NF_NEW(arena, double, (size_t)raw->count);
+  fit->normal_lengths = NF_NEW(arena, double, (size_t)raw->count);
+  fit->curvature =
+      NF_MATRIX(arena, (size_t)raw->curvatures, (1 + p) * (size_t)raw->order * (size_t)raw->order);
+  fit->anchor = NF_NEW(arena, double, p);
+  fit->block = (nf_block){.observations = r->observations,
+                          .decisions = r->decisions,
+                          .slacks = r->slacks,
+                          .columns = r->columns,
+                          .rank = fit->basis.rank,
+                          .width = width,
+                          .basis = basis,
+                          .slack = r->slack,
+                          .direction = direction,
+                          .anchor = fit->anchor,
+                          .constraints = *raw};
+  fit->block.constraints.normals = normals;
+  fit->block.constraints.limits = fit->limits;
+  fit->block.constraints.curvature = fit->curvature;
+  fit->beta = NF_NEW(arena, double, p);
+  fit->snap = NF_NEW(arena, double, p);
+  fit->step = NF_NEW(arena, double, p);
+  fit->residual = NF_NEW(arena, double, nf_block_rows(&fit->block));
+  fit->active.members = NF_NEW(arena, int, p + 1);
+  fit->work = NF_NEW(arena, double, nf_step_doubles(&fit->block));
+  if (arena->failed) return false;
+  if (width > 0) {
+    cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, (int)stationary, width, r->columns, 1,
+                r->x, r->columns, fit->basis.transform, r->columns, 0, basis, width);
+  }
+  for (size_t j = 0; j < (size_t)r->slacks; j++) {
+    nf_copy(direction + j * p, fit->basis.transform + ((size_t)r->parameters + j) * p,
+            fit->basis.rank);
+  }
+  transform_constraints(fit, normals);
+  fit->response_norm = nf_norm(r->y, stationary, 1);
+  return true;
+}
+
+static void centre_constraints(nf_block_fit *fit) {
+  const nf_constraints *raw = &fit->regression->feasible.constraints;
+  int p = raw->columns;
+  double rounding = 0;
+  for (size_t i = 0; i < (size_t)raw->count; i++) {
+    const double *normal = raw->normals + i * (size_t)p;
+    double terms = fabs(raw->limits[i]);
+    for (int j = 0; j < p; j++) terms += fabs(normal[j] * fit->beta[j]);
+    fit->limits[i] = (raw->limits[i] - nf_dot(normal, fit->beta, p)) / fit->normal_lengths[i];
+    /* Only a constraint near the estimate can be mistaken for a contradiction. */
+    if (fit->limits[i] * fit->normal_lengths[i] > -1e-6 * terms) {
+      rounding = fmax(rounding, 64 * DBL_EPSILON * terms / fit->normal_lengths[i]);
+    }
+  }
+  fit->block.constraints.rounding = rounding;
+  int cells = raw->order * raw->order;
+  for (size_t c = 0; c < (size_t)raw->curvatures; c++) {
+    size_t first = c * (size_t)((1 + p) * cells);
+    nf_copy(fit->curvature + first, raw->curvature + first, cells);
+    for (int j = 0; j < p; j++)
+      nf_add_scaled(fit->curvature + first, fit->beta[j], raw->curvature + first + (1 + j) * cells,
+                    cells);
+  }
+}
+
+/* Brings everything that depends on `beta` up to date, from X itself. */
+static void centre(nf_block_fit *fit) {
+  const nf_regression *r = fit->regression;
+  int p = r->columns;
+  size_t n = r->observations;
+  size_t stationary = n * (size_t)r->decisions;
+  for (size_t i = 0; i < stationary; i++)
+    fit->residual[i] = r->y[i] - nf_dot(r->x + i * (size_t)p, fit->beta, p);
+  for (size_t j = 0; j < (size_t)r->slacks; j++) {
+    double multiplier = fit->beta[(size_t)r->parameters + j];
+    for (size_t k = 0; k < n; k++)
+      fit->residual[stationary + j * n + k] = -r->slack[j * n + k] * multiplier;
+  }
+  const double *norms = fit->basis.column_norms;
+  double terms = fit->response_norm;
+  for (int j = 0; j < p; j++) terms += norms[j] * fabs(fit->beta[j]);
+  for (int j = 0; j < p; j++) fit->snap[j] = norms[j] > 0 ? SNAP_TOLERANCE * terms / norms[j] : 0;
+  double negligible = EXACT_FIT_TOLERANCE * fit->response_norm + RESIDUAL_ROUNDING * terms;
+  fit->block.exact_variance = stationary ? negligible * negligible / (double)stationary : 0;
+  for (int j = fit->basis.rank; j < p; j++) {
+    double along = 0;
+    for (int i = 0; i < p; i++) along += fit->basis.transform[i * p + j] * fit->beta[i];
+    fit->anchor[j] = -along / fit->basis.null_length / fit->basis.null_length;
+  }
+  centre_constraints(fit);
+}
+
+void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
+                               const nf_active_set *active, double *beta) {
+  const nf_feasible_set *feasible = &fit->regression->feasible;
+  int p = fit->block.columns;
+  for (int j = 0; j < p; j++) {
+    double value = fit->beta[j] + nf_dot(fit->basis.transform + j * p, step, p);
+    beta[j] = value <= feasible->lower[j] + fit->snap[j]   ? feasible->lower[j]
+              : value >= feasible->upper[j] - fit->snap[j] ? feasible->upper[j]
+                                                           : value;
+  }
+  if (active) nf_meet_bounds(feasible, active, beta);
+}
+
+static void advance(nf_block_fit *fit, nf_step_kind kind) {
+  nf_fill(fit->step, 0, fit->block.columns);
+  if (nf_step(&fit->block, kind, fit->residual, &fit->active, fit->work, fit->step) != NF_SOLVED) {
+    fit->failed = true;
+    fit->active.count = 0;
+    return;
+  }
+  nf_block_fit_coefficients(fit, fit->step, &fit->active, fit->beta);
+  centre(fit);
+  double rows = (double)fit->block.observations * fit->block.decisions;
+  double size = sqrt(rows * nf_stationarity_variance(&fit->block, fit->residual));
+  fit->moved = size > 0 ? nf_norm(fit->step, (size_t)fit->block.rank, 1) / size : 0;
+}
+
+bool nf_block_fit_start(const nf_regression *regression, nf_block_fit *fit, nf_error *error) {
+  fit->regression = regression;
+  if (!nf_basis_build(regression, &fit->arena, &fit->basis, error)) return false;
+  if (!lay_out(fit)) return nf_out_of_memory(error);
+  centre(fit);
+  for (int i = 0; i <= REFINEMENTS; i++) advance(fit, (nf_step_kind){.weighted = false});
+  return true;
+}
+
+bool nf_block_fit_branch(const nf_block_fit *from, nf_block_fit *branch) {
+  const nf_constraints *constraints = &from->block.constraints;
+  size_t p = (size_t)from->block.columns;
+  size_t cells = (size_t)constraints->order * (size_t)constraints->order;
+  *branch = *from;
+  branch->arena = (nf_arena){0};
+  nf_arena *arena = &branch->arena;
+  branch->beta = NF_CLONE(arena, double, from->beta, p);
+  branch->snap = NF_CLONE(arena, double, from->snap, p);
+  branch->step = NF_CLONE(arena, double, from->step, p);
+  branch->residual = NF_CLONE(arena, double, from->residual, nf_block_rows(&from->block));
+  branch->active.members = NF_CLONE(arena, int, from->active.members, p + 1);
+  branch->work = NF_NEW(arena, double, nf_step_doubles(&from->block));
+  branch->block.anchor = branch->anchor = NF_CLONE(arena, double, from->anchor, p);
+  branch->block.constraints.limits = branch->limits =
+      NF_CLONE(arena, double, from->limits, (size_t)constraints->count);
+  branch->block.constraints.curvature = branch->curvature =
+      NF_CLONE(arena, double, from->curvature, (size_t)constraints->curvatures *(1 + p) * cells);
+  return !arena->failed;
+}
+
+void nf_block_fit_free(nf_block_fit *fit) {
+  nf_arena_free(&fit->arena);
+}
+
+bool nf_block_fit_inflate(nf_block_fit *fit, double mean_leverage, nf_error *error) {
+  const nf_block *block = &fit->block;
+  size_t n = block->observations;
+  fit->block.inflation = fit->inflation = NF_NEW(&fit->arena, double, nf_block_rows(block));
+  if (!fit->inflation) return nf_out_of_memory(error);
+  for (int a = 0; a < nf_components(block); a++) {
+    int j = a - block->decisions;
+    const double *direction = j < 0 ? NULL : block->direction + j * block->columns;
+    double reach = j < 0 ? 0 : nf_dot(direction, direction, block->columns);
+    for (size_t k = 0; k < n; k++) {
+      const double *row = j < 0 ? block->basis + ((size_t)a * n + k) * (size_t)block->width
+                                : block->slack + (size_t)j * n + k;
+      double leverage =
+          fmin(j < 0 ? nf_dot(row, row, block->width) : *row * *row * reach, LARGEST_LEVERAGE);
+      double exponent = leverage > 0 ? fmin(LARGEST_HC4_EXPONENT, leverage / mean_leverage) : 0;
+      fit->inflation[(size_t)a * n + k] = pow(1 - leverage, -exponent);
+    }
+  }
+  return true;
+}
+
+bool nf_block_fit_is_exact(const nf_block_fit *fit) {
+  return nf_fit_is_exact(fit->block.exact_variance, 0,
+                         nf_stationarity_variance(&fit->block, fit->residual));
+}
+
+void nf_block_fit_iterate(nf_block_fit *fit, nf_noise_structure structure, double ridge) {
+  fit->moved = 0;
+  if (!nf_block_fit_is_exact(fit)) advance(fit, (nf_step_kind){true, structure, ridge});
+}
+
+void nf_block_fit_least_squares_step(const nf_block_fit *fit, double *step) {
+  const nf_block *block = &fit->block;
+  size_t n = block->observations;
+  size_t stationary = n * (size_t)block->decisions;
+  nf_fill(step, 0, block->columns);
+  for (size_t i = 0; i < stationary; i++) {
+    nf_add_scaled(step, fit->residual[i], block->basis + i * (size_t)block->width, block->width);
+  }
+  for (int j = 0; j < block->slacks; j++) {
+    double moment = 0;
+    for (size_t i = (size_t)j * n; i < (size_t)(j + 1) * n; i++)
+      moment += block->slack[i] * fit->residual[stationary + i];
+    nf_add_scaled(step, moment, block->direction + j * block->columns, block->columns);
+  }
+}

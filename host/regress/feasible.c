@@ -1,0 +1,239 @@
+#include "regress/feasible.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/dense.h"
+#include "base/number.h"
+#include "regress/project.h"
+
+#define CONCAVITY_MARGIN 1e-6
+#define SAME_DIRECTION 1e-13
+
+typedef struct {
+  const nf_rules *rules;
+  const nf_role *role;
+  nf_feasible_set *set;
+  double *normals, *limits;
+  const nf_restriction **origin; /* [rows]; NULL for a bound or concavity */
+} builder;
+
+static double *next_normal(const builder *b) {
+  return b->normals + (size_t)b->set->constraints.count * (size_t)b->set->constraints.columns;
+}
+
+/* Takes the normal that was written at next_normal. A row of zeros says nothing. */
+static void add_row(builder *b, double limit, int bounded_column, const nf_restriction *origin) {
+  nf_constraints *constraints = &b->set->constraints;
+  double *normal = next_normal(b);
+  double length = nf_norm(normal, (size_t)constraints->columns, 1);
+  if (length == 0) return;
+  for (int j = 0; j < constraints->columns; j++) normal[j] /= length;
+  b->limits[constraints->count] = limit / length;
+  b->set->bounded_column[constraints->count] = bounded_column;
+  b->origin[constraints->count++] = origin;
+}
+
+/* A restriction holds for the roles that have all of its parameters. */
+static bool applies(const nf_rules *rules, const nf_role *role, const nf_restriction *restriction) {
+  int missing = 0;
+  for (size_t id = 0; id < rules->parameters.count; id++) missing += restriction->weights[id] != 0;
+  for (int k = 0; k < role->parameter_count; k++)
+    missing -= restriction->weights[role->parameter_ids[k]] != 0;
+  return missing == 0;
+}
+
+bool nf_admits_zero(const nf_rules *rules, const nf_role *role) {
+  bool admits = true;
+  for (int k = 0; k < role->parameter_count; k++)
+    admits &= role->parameters[k].min <= 0 && role->parameters[k].max >= 0;
+  for (size_t i = 0; i < rules->model->n_restrictions; i++) {
+    const nf_restriction *restriction = &rules->restrictions[i];
+    if (applies(rules, role, restriction))
+      admits &= restriction->equality ? restriction->limit == 0 : restriction->limit <= 0;
+  }
+  return admits;
+}
+
+static void add_limits(builder *b, bool equalities) {
+  const nf_feasible_set *set = b->set;
+  for (int j = 0; j < set->constraints.columns; j++) {
+    if ((set->lower[j] == set->upper[j]) != equalities) continue;
+    for (int sign = 1; sign >= (equalities ? 1 : -1); sign -= 2) {
+      double bound = sign > 0 ? set->lower[j] : set->upper[j];
+      if (isinf(bound)) continue;
+      next_normal(b)[j] = sign;
+      add_row(b, sign * bound, j, NULL);
+    }
+  }
+  for (size_t i = 0; i < b->rules->model->n_restrictions; i++) {
+    const nf_restriction *restriction = &b->rules->restrictions[i];
+    if (restriction->equality != equalities || !applies(b->rules, b->role, restriction)) continue;
+    for (int k = 0; k < b->role->parameter_count; k++)
+      next_normal(b)[k] = restriction->weights[b->role->parameter_ids[k]];
+    add_row(b, restriction->limit, -1, restriction);
+  }
+}
+
+/* Orders by the parameters' terms, then puts the largest known term, the tightest row, first. */
+static int compare_hessians(const void *left, const void *right, void *size_address) {
+  const double *a = left;
+  const double *b = right;
+  for (size_t i = *(const size_t *)size_address; i-- > 0;) {
+    if (a[i] != b[i]) return a[i] > b[i] ? -1 : 1;
+  }
+  return 0;
+}
+
+/* With one decision, −D²f − margin ≥ 0 is linear. Of parallel rows only the tightest is kept. */
+static void add_concavity_rows(builder *b, nf_hessians hessians) {
+  size_t q = (size_t)b->role->parameter_count;
+  size_t size = 1 + q;
+  for (double *row = hessians.values; row < hessians.values + hessians.count * size; row += size) {
+    double length = nf_norm(row + 1, q, 1);
+    row[0] += CONCAVITY_MARGIN;
+    for (size_t i = 0; i < size; i++) row[i] /= length;
+  }
+  qsort_r(hessians.values, hessians.count, size * sizeof(double), compare_hessians, &size);
+  const double *kept = NULL;
+  for (const double *row = hessians.values; row < hessians.values + hessians.count * size;
+       row += size) {
+    bool parallel = kept;
+    for (size_t i = 1; parallel && i < size; i++)
+      parallel = fabs(row[i] - kept[i]) <= SAME_DIRECTION * fabs(row[i]);
+    if (parallel) {
+      double *limit = &b->limits[b->set->constraints.count - 1];
+      *limit = fmax(*limit, row[0]);
+      continue;
+    }
+    for (size_t k = 0; k < q; k++) next_normal(b)[k] = -row[1 + k];
+    add_row(b, row[0], -1, NULL);
+    kept = row;
+  }
+}
+
+static bool add_curvatures(builder *b, nf_hessians hessians, nf_arena *arena) {
+  nf_constraints *constraints = &b->set->constraints;
+  size_t d = (size_t)b->rules->decision_count;
+  size_t size = d * d * (size_t)(1 + b->role->parameter_count);
+  size_t padded = d * d * (size_t)(1 + constraints->columns);
+  double *next = NF_MATRIX(arena, hessians.count, padded);
+  if (!next) return false;
+  constraints->curvature = next;
+  constraints->order = (int)d;
+  qsort_r(hessians.values, hessians.count, size * sizeof(double), compare_hessians, &size);
+  for (size_t h = 0; h < hessians.count; h++) {
+    const double *terms = hessians.values + h * size;
+    if (h > 0 && compare_hessians(terms, terms - size, &size) == 0) continue;
+    for (size_t i = 0; i < size; i++) next[i] = -terms[i];
+    for (size_t a = 0; a < d; a++) next[a * d + a] -= CONCAVITY_MARGIN;
+    next += padded;
+    constraints->curvatures++;
+  }
+  return true;
+}
+
+static bool refuse_conflict(const builder *b, const nf_active_set *conflict, const char *pool,
+                            nf_error *error) {
+  const nf_constraints *constraints = &b->set->constraints;
+  nf_place place = b->role->place;
+  for (int i = 0; i < conflict->count; i++) {
+    int row = conflict->members[i];
+    if (row < constraints->count && b->origin[row]) place = b->origin[row]->place;
+  }
+  nf_source_error(&b->rules->source, place, error,
+                  "these contradict each other for '%.60s':", pool);
+  bool concavity = conflict->count == 0;
+  for (int i = 0, named = 0; i < conflict->count; i++) {
+    int row = conflict->members[i];
+    int column = row < constraints->count ? b->set->bounded_column[row] : -1;
+    if (column >= 0) {
+      double sign = b->normals[row * constraints->columns + column];
+      const char *relation = row < constraints->equalities ? "=" : sign > 0 ? ">=" : "<=";
+      nf_error_append(error, "%s the bound \"%.60s %s %s\"", named++ ? " and" : "",
+                      b->role->parameters[column].name, relation,
+                      nf_format_exact(sign * b->limits[row]).text);
+    } else if (row < constraints->count && b->origin[row]) {
+      nf_error_append(error, "%s \"%.120s\"", named++ ? " and" : "", b->origin[row]->text);
+    } else {
+      concavity = true;
+    }
+  }
+  if (concavity)
+    nf_error_append(
+        error,
+        " with a utility that is concave at every training row (`concave: false` lifts that)");
+  return false;
+}
+
+static bool check_consistent(const builder *b, const char *pool, nf_arena *scratch,
+                             nf_error *error) {
+  const nf_constraints *constraints = &b->set->constraints;
+  nf_active_set active = {.members = NF_NEW(scratch, int, (size_t)constraints->columns + 1)};
+  double *point = NF_NEW(scratch, double, (size_t)constraints->columns);
+  double *work = NF_NEW(scratch, double, nf_active_set_doubles(constraints));
+  if (!nf_arena_ok(scratch, error)) return false;
+  nf_solve_status status = nf_project(constraints, NULL, &active, work, point);
+  if (status != NF_INFEASIBLE) active.count = 0;
+  return status == NF_SOLVED || refuse_conflict(b, &active, pool, error);
+}
+
+static bool fill(builder *b, nf_hessians hessians, nf_arena *arena) {
+  const nf_role *role = b->role;
+  for (int j = 0; j < b->set->constraints.columns; j++) {
+    b->set->lower[j] = j < role->parameter_count ? role->parameters[j].min : 0;
+    b->set->upper[j] = j < role->parameter_count ? role->parameters[j].max : INFINITY;
+  }
+  add_limits(b, true);
+  b->set->constraints.equalities = b->set->constraints.count;
+  add_limits(b, false);
+  b->set->first_concavity = b->set->constraints.count;
+  if (hessians.count == 0) return true;
+  if (b->rules->decision_count > 1) return add_curvatures(b, hessians, arena);
+  add_concavity_rows(b, hessians);
+  return true;
+}
+
+bool nf_feasible_set_build(const nf_game *game, size_t pool, nf_hessians hessians, nf_arena *arena,
+                           nf_feasible_set *feasible, nf_error *error) {
+  const nf_rules *rules = game->rules;
+  const nf_role *role = nf_role_of_pool(game, pool);
+  size_t p = (size_t)role->parameter_count + (size_t)role->slack_count;
+  size_t most =
+      2 * p + rules->model->n_restrictions + (rules->decision_count == 1 ? hessians.count : 0);
+  nf_arena scratch = {0};
+  builder b = {rules,
+               role,
+               feasible,
+               NF_MATRIX(&scratch, most, p),
+               NF_NEW(arena, double, most),
+               NF_NEW(&scratch, const nf_restriction *, most)};
+  *feasible = (nf_feasible_set){
+      .constraints = {.columns = (int)p, .normals = b.normals, .limits = b.limits},
+      .lower = NF_NEW(arena, double, p),
+      .upper = NF_NEW(arena, double, p),
+      .bounded_column = NF_NEW(arena, int, most)};
+  bool ok =
+      (!arena->failed && !scratch.failed && fill(&b, hessians, arena)) || nf_out_of_memory(error);
+  ok = ok && check_consistent(&b, game->panel->pool_names[pool], &scratch, error);
+  double *normals = ok ? NF_MATRIX(arena, (size_t)feasible->constraints.count, p) : NULL;
+  if (normals) memcpy(normals, b.normals, (size_t)feasible->constraints.count * p * sizeof(double));
+  feasible->constraints.normals = normals;
+  nf_arena_free(&scratch);
+  return ok && nf_arena_ok(arena, error);
+}
+
+void nf_meet_bounds(const nf_feasible_set *feasible, const nf_active_set *active, double *beta) {
+  int p = feasible->constraints.columns;
+  for (int j = 0; j < p; j++)
+    beta[j] = beta[j] < feasible->lower[j]   ? feasible->lower[j]
+              : beta[j] > feasible->upper[j] ? feasible->upper[j]
+                                             : beta[j];
+  for (int i = 0; active && i < active->count; i++) {
+    int row = active->members[i];
+    int j = row < feasible->constraints.count ? feasible->bounded_column[row] : -1;
+    if (j >= 0)
+      beta[j] =
+          feasible->constraints.normals[row * p + j] > 0 ? feasible->lower[j] : feasible->upper[j];
+  }
+}

@@ -1,0 +1,30 @@
+/* The set B of one block: μ ≥ 0, bounds, restrictions, and concavity at the training rows. */
+#ifndef NF_REGRESS_FEASIBLE_H
+#define NF_REGRESS_FEASIBLE_H
+
+#include "game/game.h"
+#include "kernels/common/active_set.h"
+
+/* The set B, in the coefficients themselves. */
+typedef struct {
+  nf_constraints constraints;
+  double *lower, *upper; /* [columns] */
+  int *bounded_column;   /* [constraints]: the column that a row is a bound of, or -1 */
+  int first_concavity;   /* rows from here on come from concavity */
+} nf_feasible_set;
+
+/* Brings β within its bounds, and exactly onto those in `active`, which may be NULL. */
+void nf_meet_bounds(const nf_feasible_set *feasible, const nf_active_set *active, double *beta);
+
+/* Own Hessians of the utility's terms, [count][1 + parameters][decisions][decisions]. */
+typedef struct {
+  double *values;
+  size_t count;
+} nf_hessians;
+
+bool nf_feasible_set_build(const nf_game *game, size_t pool, nf_hessians hessians, nf_arena *arena,
+                           nf_feasible_set *feasible, nf_error *error);
+/* Whether the bounds and restrictions admit θ = 0. */
+bool nf_admits_zero(const nf_rules *rules, const nf_role *role);
+
+#endif

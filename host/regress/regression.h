@@ -1,0 +1,49 @@
+/* The Nash conditions of one block's training rows, as a constrained regression:
+ *
+ *     X = [ Dφ  Dh      ]     Y = [ −Df̄ ]     stationarity
+ *         [ 0   diag(h) ]         [  0  ]     complementarity         β = (θ, μ) */
+#ifndef NF_REGRESS_REGRESSION_H
+#define NF_REGRESS_REGRESSION_H
+
+#include "regress/feasible.h"
+
+typedef struct {
+  size_t observations;
+  int decisions, parameters, slacks, columns;
+  double *x;        /* [decisions][observations][columns]: the stationarity rows */
+  double *y;        /* [decisions][observations] */
+  double *slack;    /* [slacks][observations] */
+  bool *binding;    /* [slacks][observations] */
+  uint32_t *rounds; /* [observations], ascending */
+  uint32_t *rows;   /* [observations]: in the panel */
+  nf_feasible_set feasible;
+} nf_regression;
+
+/* One for each pool. Fails if the limits contradict each other or leave only the trivial fit. */
+bool nf_regressions_build(const nf_game *game, nf_arena *arena, nf_regression **regressions,
+                          nf_error *error);
+
+/* A copy without the observations begin..end−1. It shares the feasible set. */
+bool nf_regression_without(const nf_regression *whole, size_t begin, size_t end, nf_arena *arena,
+                           nf_regression *part);
+
+/* The first observation in this round or later. */
+size_t nf_regression_find(const nf_regression *regression, size_t round);
+
+/* ‖Y − Xβ‖² over observations begin..end−1. */
+double nf_regression_loss(const nf_regression *regression, const double *beta, size_t begin,
+                          size_t end);
+
+static inline bool nf_has_too_few_rows(const nf_regression *regression) {
+  return regression->observations * (size_t)regression->decisions < (size_t)regression->parameters;
+}
+
+static inline bool nf_binds(const nf_regression *regression, int slack, size_t k) {
+  return regression->binding[(size_t)slack * regression->observations + k];
+}
+
+/* A constraint's gradient at observation k, of length 1 unless it is 0. */
+void nf_constraint_normal(const nf_regression *regression, int slack, size_t k,
+                          double *normal /* [decisions] */);
+
+#endif

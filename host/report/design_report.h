@@ -1,0 +1,11 @@
+/* A designed setting, for a terminal and as a folder. */
+#ifndef NF_REPORT_DESIGN_REPORT_H
+#define NF_REPORT_DESIGN_REPORT_H
+
+#include "scenario/design.h"
+
+void nf_design_summary(const nf_design *design, nf_text *out);
+bool nf_design_folder_usable(const char *folder, nf_error *error);
+bool nf_design_save(const nf_design *design, const char *folder, nf_error *error);
+
+#endif

@@ -1,0 +1,10 @@
+/* The held-out forecasts against what was observed. */
+#ifndef NF_REPORT_FORECAST_FIGURES_H
+#define NF_REPORT_FORECAST_FIGURES_H
+
+#include "result/view.h"
+
+/* Writes nothing where the Result lacks the data. */
+void nf_draw_forecasts(const nf_view *view, nf_text *out);
+
+#endif

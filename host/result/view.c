@@ -1,0 +1,79 @@
+#include "result/view.h"
+
+#include <string.h>
+
+#include "base/number.h"
+
+int nf_view_find(const nf_view *view, const char *estimator) {
+  for (size_t e = 0; e < view->estimators; e++) {
+    if (strcmp(nf_view_estimate(view, e, 0)->estimator, estimator) == 0) return (int)e;
+  }
+  return -1;
+}
+
+nf_view nf_view_of(const pb_result *result) {
+  nf_view view = {.result = result};
+  while (view.parameters < result->n_estimates &&
+         strcmp(result->estimates[view.parameters]->estimator, result->estimates[0]->estimator) ==
+             0) {
+    view.parameters++;
+  }
+  view.estimators = view.parameters ? result->n_estimates / view.parameters : 0;
+  int lead = result->run->lead ? nf_view_find(&view, result->run->lead) : -1;
+  view.interval = view.lead = lead < 0 ? 0 : (size_t)lead;
+  bool has_intervals = false;
+  for (size_t k = 0; k < view.parameters; k++)
+    has_intervals |= nf_view_estimate(&view, view.lead, k)->has_std_error != 0;
+  view.lender = nf_view_find(&view, nf_replicate_lender()->name);
+  if (!has_intervals && view.lender >= 0) view.interval = (size_t)view.lender;
+  return view;
+}
+
+size_t nf_view_ensembles(const nf_view *view, size_t found[NF_MAX_ESTIMATORS]) {
+  size_t count = 0;
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
+    int index =
+        nf_is_choice(nf_estimator_at(e)) ? -1 : nf_view_find(view, nf_estimator_at(e)->name);
+    bool biased = false;
+    for (size_t k = 0; index >= 0 && k < view->parameters; k++)
+      biased |= nf_view_estimate(view, (size_t)index, k)->has_bias != 0;
+    if (biased) found[count++] = (size_t)index;
+  }
+  return count;
+}
+
+const pb_replicates *nf_replicates_of(const pb_result *result, const char *estimator) {
+  for (size_t i = 0; i < result->n_replicates; i++) {
+    if (strcmp(result->replicates[i]->estimator, estimator) == 0) return result->replicates[i];
+  }
+  return NULL;
+}
+
+const pb_metric *nf_view_overall(const nf_view *view, const char *estimator) {
+  for (size_t i = view->result->n_metrics; i-- > 0;) { /* the row over all decisions comes last */
+    const pb_metric *row = view->result->metrics[i];
+    if (strcmp(row->player, "(all)") == 0 && strcmp(row->estimator, estimator) == 0) return row;
+  }
+  return NULL;
+}
+
+void nf_view_headline(const nf_view *view, nf_text *out) {
+  const pb_sample *sample = view->result->sample;
+  const pb_model *model = view->result->model;
+  const pb_run *run = view->result->run;
+  nf_text_printf(out, "%zu player%s, %u round%s (%u fitted, %u held out)\n", sample->n_players,
+                 nf_plural(sample->n_players), sample->rounds, nf_plural(sample->rounds),
+                 sample->training_rounds, sample->rounds - sample->training_rounds);
+  if (sample->dropped_rows > 0)
+    nf_text_printf(out, "%u row%s dropped for missing values\n", sample->dropped_rows,
+                   nf_plural(sample->dropped_rows));
+  nf_text_printf(out, "%s noise, %u cFGLS iteration%s%s",
+                 model->noise->structure == NASHFIT__V1__NOISE__STRUCTURE__hc4 ? "hc4" : "block",
+                 run->iterations, nf_plural(run->iterations),
+                 run->n_iteration_errors ? " (cross-validated)" : "");
+  if (run->backend && run->device) {
+    nf_text_printf(out, ", %u replicate%s on %s (%s)", model->bootstrap->replicates,
+                   nf_plural(model->bootstrap->replicates), run->backend, run->device);
+  }
+  nf_text_char(out, '\n');
+}

@@ -1,0 +1,54 @@
+/* Looking things up in a Result. */
+#ifndef NF_RESULT_VIEW_H
+#define NF_RESULT_VIEW_H
+
+#include <string.h>
+
+#include "estimators/table.h"
+#include "forecast/baselines.h"
+
+/* The estimates are a table of estimators by parameters, with the same parameters under each. */
+typedef struct {
+  const pb_result *result;
+  size_t estimators, parameters;
+  size_t lead;     /* the estimator that is shown first */
+  size_t interval; /* the one whose intervals are shown: the lead, or the lender if the lead has
+                      none */
+  int lender;      /* the one that lends its replicates, or -1 */
+} nf_view;
+
+nf_view nf_view_of(const pb_result *result);
+
+static inline const pb_estimate *nf_view_estimate(const nf_view *view, size_t estimator,
+                                                  size_t parameter) {
+  return view->result->estimates[estimator * view->parameters + parameter];
+}
+
+/* The estimator's index, or -1. */
+int nf_view_find(const nf_view *view, const char *estimator);
+
+/* The indices of the ensembles, which are those with a bias against the lender. Returns how many.
+ */
+size_t nf_view_ensembles(const nf_view *view, size_t found[NF_MAX_ESTIMATORS]);
+
+/* The stored replicates of an estimator, or NULL. */
+const pb_replicates *nf_replicates_of(const pb_result *result, const char *estimator);
+
+static inline double nf_replicate(const pb_replicates *kept, size_t index, size_t column) {
+  double value = NAN;
+  memcpy(&value, kept->values.data + (index * kept->n_player + column) * sizeof value,
+         sizeof value);
+  return value;
+}
+
+/* The errors over all players and decisions, or NULL if nothing was held out. */
+const pb_metric *nf_view_overall(const nf_view *view, const char *estimator);
+
+/* "2 players, 600 rounds (480 fitted, 120 held out)" and how the fit was run, on a few lines. */
+void nf_view_headline(const nf_view *view, nf_text *out);
+
+static inline bool nf_is_baseline(const char *estimator) {
+  return nf_baseline_meaning(estimator);
+}
+
+#endif

@@ -1,0 +1,215 @@
+/* A coarse scan under a few replicates finds the region, and a compass search under all refines it.
+ */
+#include "scenario/design.h"
+
+#include <stdio.h>
+#include <string.h>
+
+#include "base/quantile.h"
+#include "kernels/common/shared.h"
+
+#define DECILE 0.1
+/* Of a lever's range. */
+#define FINEST_STEP 0.002
+enum { SCAN_POINTS_PER_LEVER = 24, SCAN_REPLICATES = 10, MOST_MOVES = 200 };
+
+bool nf_design_add_lever(nf_design *design, nf_pair pair, nf_error *error) {
+  if (design->lever_count == NF_MAX_LEVERS)
+    return nf_reject(error, "there may be at most %d levers", NF_MAX_LEVERS);
+  nf_lever *lever = &design->levers[design->lever_count++];
+  const char *colon = strchrnul(pair.text, ':');
+  char low[64];
+  (void)snprintf(low, sizeof low, "%.*s", (int)(colon - pair.text), pair.text);
+  lever->name = pair.name;
+  return (*colon && nf_parse_number(low, &lever->low) && nf_parse_number(colon + 1, &lever->high) &&
+          lever->low < lever->high) ||
+         nf_reject(error, "the lever '%.60s' needs a range LOW:HIGH, not '%.40s'", pair.name,
+                   pair.text);
+}
+
+typedef struct {
+  nf_what_if what_if;
+  nf_design *design;
+  double *values; /* [draws] */
+  size_t doubtful_rounds;
+  nf_error refusal; /* why the last setting that had no value had none */
+} search;
+
+/* In a round, the objective is its mean over the present players. */
+static void value_playout(void *context, size_t draw, const double *theta, nf_playout *playout) {
+  search *s = context;
+  const nf_game *game = playout->setting.game;
+  nf_frame *frame = &playout->solver.frame;
+  size_t d = (size_t)game->rules->decision_count;
+  double total = 0;
+  size_t counted = 0;
+  size_t doubtful = 0;
+  for (size_t round = 0; round < game->panel->rounds; round++) {
+    nf_frame_open(game, round, theta, frame);
+    bool sound = true;
+    bool chosen = false;
+    for (size_t i = 0; i < frame->rows * d; i++) {
+      size_t row = frame->first_row + i / d;
+      *nf_frame_decision(frame, (int)(i % d), i / d) = playout->values[row * d + i % d];
+      sound &= playout->status[row] == NF_OK || playout->status[row] == NF_PINNED ||
+               playout->status[row] == NF_TOO_FEW_ROWS;
+      chosen |= game->chooses[row];
+    }
+    nf_frame_run(game, &game->rules->outcome, frame, false);
+    double sum = 0;
+    for (size_t row = 0; row < frame->rows; row++)
+      sum += nf_frame_value(frame, game->rules->objective, row);
+    if (!chosen && isnan(sum)) continue; /* a first round, which has no lag() */
+    total += sum / (double)frame->rows;
+    counted++;
+    doubtful += !sound;
+  }
+  s->values[draw] = counted ? total / (double)counted : NAN;
+  if (draw == 0) s->doubtful_rounds = doubtful;
+}
+
+/* A NULL setting leaves the levers alone. One that the model refuses has no value. */
+static bool assess(search *s, const double *setting, size_t draws, nf_prospect *prospect,
+                   nf_error *error) {
+  nf_change changes[NF_MAX_LEVERS];
+  size_t count = setting ? s->design->lever_count : 0;
+  for (size_t i = 0; i < count; i++)
+    changes[i] = (nf_change){s->design->levers[i].name, 0, setting[i]};
+  nf_scenario scenario = {0};
+  bool ok = nf_what_if_change(&s->what_if, changes, count, &scenario, error) &&
+            nf_what_if_play(&s->what_if, &scenario, draws, "design", value_playout, s, error);
+  nf_arena_free(&scenario.arena);
+  *prospect = (nf_prospect){NAN, NAN, NAN};
+  if (!ok) {
+    s->refusal = *error;
+    return error->code == NASHFIT_BAD_INPUT;
+  }
+  double *replicates = s->values + (draws > 1);
+  size_t size = draws - (draws > 1);
+  double sum = 0;
+  for (size_t j = 0; j < size; j++) sum += replicates[j];
+  if (isfinite(sum))
+    *prospect = (nf_prospect){sum / (double)size, nf_quantile(replicates, size, DECILE),
+                              nf_quantile(replicates, size, 1 - DECILE)};
+  return true;
+}
+
+/* Larger is better, and no value is worst. */
+static double merit(const nf_design *design, nf_prospect prospect) {
+  double value = !design->cautious  ? prospect.expected
+                 : design->maximise ? prospect.low_decile
+                                    : prospect.high_decile;
+  return isnan(value) ? -INFINITY : design->maximise ? value : -value;
+}
+
+/* Makes the setting the chosen one if it is better. */
+static bool consider(search *s, const double *setting, size_t draws, bool *taken,
+                     nf_prospect *prospect, nf_error *error) {
+  nf_design *design = s->design;
+  if (!assess(s, setting, draws, prospect, error)) return false;
+  if (!(merit(design, *prospect) > merit(design, design->chosen))) return true;
+  memcpy(design->setting, setting, sizeof design->setting);
+  design->chosen = *prospect;
+  design->doubtful_rounds = s->doubtful_rounds;
+  *taken = true;
+  return true;
+}
+
+/* Halton's sequence, stretched a little so that some of its points lie on the edges. */
+static double scan_point(nf_lever lever, size_t index, size_t dimension) {
+  static const size_t bases[NF_MAX_LEVERS] = {2, 3, 5, 7, 11, 13};
+  double share = 0;
+  for (size_t scale = bases[dimension]; index > 0;
+       index /= bases[dimension], scale *= bases[dimension]) {
+    share += (double)(index % bases[dimension]) / (double)scale;
+  }
+  share = 1.2 * share - 0.1;
+  return share <= 0   ? lever.low
+         : share >= 1 ? lever.high
+                      : lever.low + share * (lever.high - lever.low);
+}
+
+static bool scan(search *s, nf_error *error) {
+  nf_design *design = s->design;
+  double setting[NF_MAX_LEVERS] = {0};
+  bool found = false;
+  nf_prospect prospect;
+  for (size_t point = 0; point < SCAN_POINTS_PER_LEVER * design->lever_count; point++) {
+    for (size_t i = 0; i < design->lever_count; i++)
+      setting[i] = scan_point(design->levers[i], point, i);
+    if (!consider(s, setting, nf_smaller(s->what_if.draws, 1 + SCAN_REPLICATES), &found, &prospect,
+                  error))
+      return false;
+  }
+  if (!found) *error = s->refusal;
+  memcpy(setting, design->setting, sizeof setting);
+  design->chosen = (nf_prospect){NAN, NAN, NAN};
+  return found && consider(s, setting, s->what_if.draws, &found, &prospect, error);
+}
+
+static bool refine(search *s, nf_error *error) {
+  nf_design *design = s->design;
+  double step = design->lever_count == 1 ? 0.04 : 0.125;
+  for (int move = 0; move < MOST_MOVES && step >= FINEST_STEP; move++) {
+    bool moved = false;
+    for (size_t turn = 0; turn < 2 * design->lever_count; turn++) {
+      nf_lever lever = design->levers[turn / 2];
+      double setting[NF_MAX_LEVERS];
+      nf_prospect prospect;
+      memcpy(setting, design->setting, sizeof setting);
+      setting[turn / 2] = fmin(
+          fmax(setting[turn / 2] + (turn % 2 ? -step : step) * (lever.high - lever.low), lever.low),
+          lever.high);
+      if (setting[turn / 2] != design->setting[turn / 2] &&
+          !consider(s, setting, s->what_if.draws, &moved, &prospect, error))
+        return false;
+    }
+    if (!moved) step /= 2;
+  }
+  return true;
+}
+
+static bool trace_responses(search *s, bool *moved, nf_error *error) {
+  nf_design *design = s->design;
+  for (size_t i = 0; i < design->lever_count; i++) {
+    for (int point = 0; point < NF_RESPONSE_POINTS; point++) {
+      double setting[NF_MAX_LEVERS];
+      memcpy(setting, design->setting, sizeof setting);
+      setting[i] = nf_response_setting(design->levers[i], point);
+      if (!consider(s, setting, s->what_if.draws, moved, &design->response[i][point], error))
+        return false;
+    }
+  }
+  return true;
+}
+
+static bool find(search *s, nf_error *error) {
+  nf_design *design = s->design;
+  s->values = NF_NEW(&s->what_if.base.arena, double, s->what_if.draws);
+  design->replicates = s->what_if.draws - 1;
+  design->estimator = s->what_if.estimator;
+  design->chosen = (nf_prospect){NAN, NAN, NAN};
+  if (design->cautious && design->replicates == 0)
+    return nf_reject(error, "the worst decile needs bootstrap replicates, and there are none");
+  if (!nf_arena_ok(&s->what_if.base.arena, error) ||
+      !assess(s, NULL, s->what_if.draws, &design->unchanged, error) || !scan(s, error))
+    return false;
+  bool moved =
+      true; /* a response curve may show a better region, which is then refined in its turn */
+  for (int pass = 0; moved && pass < 3; pass++) {
+    moved = false;
+    if (!refine(s, error) || !trace_responses(s, &moved, error)) return false;
+  }
+  return true;
+}
+
+bool nf_design_find(nf_question question, nf_design *design, nf_error *error) {
+  search s = {
+      .design = design,
+      .refusal = {NASHFIT_BAD_INPUT, "the objective has no value at any setting of the levers"}};
+  question.objective = design->objective;
+  design->data_name = question.data.name;
+  bool ok = nf_what_if_open(&question, &s.what_if, error) && find(&s, error);
+  nf_what_if_free(&s.what_if);
+  return ok;
+}

@@ -1,0 +1,42 @@
+/* What is asked of a stored fit, and the fit laid out to answer it. */
+#ifndef NF_SCENARIO_QUESTION_H
+#define NF_SCENARIO_QUESTION_H
+
+#include "base/pair.h"
+#include "base/parallel.h"
+#include "message/message.h"
+#include "scenario/scenario.h"
+
+/* value = value × factor + shift, for a constant or a column. A decision's column changes only in
+ * the fixed rows, since the others are solved for. */
+typedef struct {
+  const char *name;
+  double factor, shift;
+} nf_change;
+
+typedef struct {
+  const pb_result *result;
+  nashfit_file data;
+  const char *estimator; /* NULL for the result's lead */
+  const char *objective; /* may be NULL */
+  nf_pairs changes;      /* NAME=V, NAME+=V or NAME*=V */
+  nf_pairs pins;         /* PLAYER=V, with a value for each decision */
+  bool keep_residuals;
+  size_t replicates; /* at most this many */
+  nf_crew crew;
+} nf_question;
+
+/* Start from a zeroed one, and free it even after a failure. */
+typedef struct {
+  nf_question question;
+  nf_scenario base; /* nothing changed; its arena also holds the rest */
+  nf_panel panel;   /* as it was read */
+  const char *estimator;
+  size_t draws;   /* the estimate itself, then its replicates */
+  double *thetas; /* [draws][pools][parameters] */
+  double *pinned; /* [players][decisions] */
+  nf_change *changes;
+  size_t change_count;
+} nf_what_if;
+
+#endif

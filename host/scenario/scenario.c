@@ -1,0 +1,62 @@
+#include "scenario/scenario.h"
+
+#include <math.h>
+
+#include "game/compile.h"
+#include "game/validate.h"
+
+bool nf_scenario_compile(const pb_model *model, nf_source source, const char *objective,
+                         nf_scenario *scenario, nf_error *error) {
+  return nf_rules_compile(model, source, (nf_purpose){true, objective}, &scenario->arena,
+                          &scenario->rules, error);
+}
+
+bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error) {
+  nf_arena *arena = &scenario->arena;
+  size_t d = (size_t)scenario->rules.decision_count;
+  scenario->panel = *panel;
+  scenario->panel.columns =
+      (nf_column *)nf_arena_copy(arena, panel->columns, panel->column_count * sizeof(nf_column));
+  scenario->start = NF_MATRIX(arena, panel->players, d);
+  scenario->unobserved = NF_NEW(arena, bool, panel->rows);
+  if (!nf_arena_ok(arena, error)) return false;
+  for (size_t c = 0; c < panel->column_count; c++) {
+    scenario->panel.columns[c].values =
+        (double *)nf_arena_copy(arena, panel->columns[c].values, panel->rows * sizeof(double));
+    if (c < d) scenario->observed[c] = panel->columns[c].values;
+  }
+  for (size_t i = 0; i < panel->players * d; i++) scenario->start[i] = NAN;
+  return nf_arena_ok(arena, error);
+}
+
+static double within(const nf_variable *decision, double start) {
+  if (!isnan(start)) return fmin(fmax(start, decision->min), decision->max);
+  if (isfinite(decision->min) && isfinite(decision->max))
+    return (decision->min + decision->max) / 2;
+  return fmin(fmax(1, decision->min + 1), decision->max - 1);
+}
+
+bool nf_scenario_bind(nf_scenario *scenario, nf_error *error) {
+  const nf_panel *panel = &scenario->panel;
+  nf_game *game = &scenario->game;
+  size_t d = (size_t)scenario->rules.decision_count;
+  if (!nf_game_bind(&scenario->rules, panel, &scenario->arena, game, error)) return false;
+  for (size_t a = 0; a < d; a++) {
+    double largest = 0;
+    for (size_t player = 0; player < panel->players; player++) {
+      double *start = &scenario->start[player * d + a];
+      *start = within(&nf_role_of_pool(game, panel->pool[player])->decisions[a], *start);
+      largest = fmax(largest, fabs(*start));
+    }
+    scenario->spread[a] = largest > 0 ? largest : 1;
+    for (size_t row = 0; row < panel->rows; row++) {
+      if (panel->fixed[row] || !isnan(panel->columns[a].values[row])) continue;
+      panel->columns[a].values[row] = scenario->start[panel->player[row] * d + a];
+      scenario->unobserved[row] = true;
+    }
+  }
+  /* Again, so that the lags see the stand-ins. */
+  if (!nf_game_bind(&scenario->rules, panel, &scenario->arena, game, error)) return false;
+
+  return nf_game_validate(game, error);
+}

@@ -1,0 +1,34 @@
+/* A model over rounds whose decisions need not be known: what simulate, forecast and design share.
+ */
+#ifndef NF_SCENARIO_SCENARIO_H
+#define NF_SCENARIO_SCENARIO_H
+
+#include "game/load.h"
+#include "game/playout.h"
+
+/* Start from a zeroed one, and free its arena even after a failure. */
+typedef struct {
+  nf_arena arena;
+  nf_rules rules;
+  nf_panel panel; /* with `start` in place of the decisions that are missing */
+  nf_game game;
+  double *start; /* [players][decisions]; fill it, or leave NaN for a guess from the bounds */
+  double spread[NF_MAX_DECISIONS];
+  const double *observed[NF_MAX_DECISIONS]; /* [rows] each; NaN where missing */
+  bool *unobserved;                         /* [rows] */
+} nf_scenario;
+
+/* First: the rules. */
+bool nf_scenario_compile(const pb_model *model, nf_source source, const char *objective,
+                         nf_scenario *scenario, nf_error *error);
+/* Then: a panel that was loaded for rules of the same model. It is not changed. */
+bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error);
+/* Last, after any change to `start` or to the panel's columns: binds and validates. */
+bool nf_scenario_bind(nf_scenario *scenario, nf_error *error);
+
+static inline nf_setting nf_scenario_setting(const nf_scenario *scenario) {
+  return (nf_setting){
+      &scenario->game, scenario->start, scenario->spread, NULL, scenario->unobserved, false};
+}
+
+#endif

@@ -1,0 +1,105 @@
+#include "scenario/stored_fit.h"
+
+#include <string.h>
+
+#include "kernels/common/shared.h"
+#include "result/view.h"
+
+static bool choose_estimator(nf_what_if *w, const nf_view *view, size_t *index, nf_error *error) {
+  const char *asked = w->question.estimator;
+  int found = asked ? nf_view_find(view, asked) : view->estimators ? (int)view->lead : -1;
+  if (found < 0) {
+    nf_error_set(error, NASHFIT_BAD_INPUT, "the stored fit has no estimator '%.40s'",
+                 asked ? asked : "");
+    for (size_t e = 0; e < view->estimators; e++)
+      nf_error_append(error, "%s %s", e ? "," : "; it has",
+                      nf_view_estimate(view, e, 0)->estimator);
+    return false;
+  }
+  *index = (size_t)found;
+  w->estimator = nf_view_estimate(view, *index, 0)->estimator;
+  return true;
+}
+
+static void read_starts(nf_what_if *w) {
+  const pb_sample *sample = w->question.result->sample;
+  size_t d = (size_t)w->base.rules.decision_count;
+  for (size_t i = 0; i < sample->n_players; i++) {
+    int player = nf_panel_find(w->panel.player_names, w->panel.players, sample->players[i]->name);
+    if (player >= 0)
+      memcpy(w->base.start + (size_t)player * d, sample->players[i]->training_mean,
+             d * sizeof(double));
+  }
+}
+
+/* An estimator without replicates borrows the lender's, moved to its own values. */
+static void read_column(const nf_what_if *w, const pb_replicates *kept, size_t column, double value,
+                        bool borrowed, const nf_variable *limits, double *theta) {
+  size_t stride = w->panel.pools * w->base.rules.parameters.count;
+  double mean = 0;
+  double count = 0;
+  for (size_t j = 0; kept && j < kept->count; j++) {
+    double replicate = nf_replicate(kept, j, column);
+    if (!isnan(replicate)) mean += (replicate - mean) / ++count;
+  }
+  theta[0] = value;
+  for (size_t draw = 1; kept && draw < w->draws; draw++) {
+    double replicate = nf_replicate(kept, draw - 1, column) + (borrowed ? value - mean : 0);
+    theta[draw * stride] =
+        isnan(replicate) ? value : fmin(fmax(replicate, limits->min), limits->max);
+  }
+}
+
+/* Players who never choose need no estimate. */
+static bool check_known(const nf_what_if *w, const bool *known, nf_error *error) {
+  const nf_game *game = &w->base.game;
+  size_t d = (size_t)w->base.rules.decision_count;
+  for (size_t row = 0; row < w->panel.rows; row++) {
+    size_t pool = nf_pool_of(game, row);
+    if (known[pool] || !game->chooses[row] || !isnan(w->pinned[w->panel.player[row] * d]) ||
+        nf_role_of(game, row)->parameter_count == 0)
+      continue;
+    return nf_panel_reject(
+        &w->panel, row, -1, error,
+        "the stored fit has no estimate for '%.60s'; pin that player, or mark its rows as fixed",
+        w->panel.pool_names[pool]);
+  }
+  return true;
+}
+
+bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
+  const pb_result *result = w->question.result;
+  nf_view view = nf_view_of(result);
+  size_t index = 0;
+  read_starts(w);
+  if (!choose_estimator(w, &view, &index, error) || !nf_scenario_bind(&w->base, error))
+    return false;
+  const nf_estimator *estimator = nf_estimator_find(w->estimator);
+  const char *source =
+      estimator && nf_is_choice(estimator) && result->run->best ? result->run->best : w->estimator;
+  const pb_replicates *own = nf_replicates_of(result, source);
+  const pb_replicates *kept = own ? own : nf_replicates_of(result, nf_replicate_lender()->name);
+  if (kept && kept->n_player != view.parameters) kept = NULL;
+  size_t width = w->base.rules.parameters.count;
+  w->draws = 1 + (kept ? nf_smaller(kept->count, w->question.replicates) : 0);
+  w->thetas = NF_MATRIX(&w->base.arena, w->draws, w->panel.pools * width);
+  bool *known = NF_NEW(&w->base.arena, bool, w->panel.pools);
+  bool *unusable = NF_NEW(&w->base.arena, bool, w->panel.pools);
+  if (!nf_arena_ok(&w->base.arena, error)) return false;
+  for (size_t column = 0; column < view.parameters; column++) {
+    const pb_estimate *row = nf_view_estimate(&view, index, column);
+    int pool = nf_panel_find(w->panel.pool_names, w->panel.pools, row->player);
+    int id = nf_names_find(&w->base.rules.parameters, row->parameter);
+    const nf_role *role = pool < 0 ? NULL : nf_role_of_pool(&w->base.game, (size_t)pool);
+    int k = role ? nf_role_parameter(role, id) : -1;
+    if (k < 0) continue;
+    known[pool] = true;
+    unusable[pool] |= !row->has_value || strcmp(row->status, "too_few_rows") == 0;
+    read_column(w, kept, column, row->value, !own, &role->parameters[k],
+                w->thetas + (size_t)pool * width + (size_t)id);
+  }
+  for (size_t i = 0; i < w->draws * w->panel.pools; i++) {
+    if (unusable[i % w->panel.pools]) w->thetas[i * width] = NAN;
+  }
+  return check_known(w, known, error);
+}
