@@ -1,5 +1,9 @@
+import importlib
+import shutil
+import sys
+
 import pytest
-from helpers import LIGHTING, Server, nashfit, tables
+from helpers import BUILD, LIGHTING, ROOT, SANITIZED, Server, nashfit, tables
 
 
 @pytest.fixture
@@ -23,3 +27,15 @@ def local_tables(tmp_path_factory):
     folder = tmp_path_factory.mktemp("local") / "out"
     nashfit("fit", *LIGHTING, "--replicates", 700, "--out", folder)
     return tables(folder)
+
+
+@pytest.fixture(scope="session")
+def package(tmp_path_factory):
+    """The Python package of the checkout, on the library that was just built."""
+    if SANITIZED:
+        pytest.skip("Python cannot load a sanitized library")
+    folder = tmp_path_factory.mktemp("site") / "nashfit"
+    shutil.copytree(ROOT / "python/nashfit", folder)
+    (folder / "libnashfit.so").symlink_to(BUILD / "libnashfit.so")
+    sys.path.insert(0, str(folder.parent))
+    return importlib.import_module("nashfit")

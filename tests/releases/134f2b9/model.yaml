@@ -10,4 +10,4 @@ parameters:
   - {name: base}
 utility: price * (own * price + cross * others_mean(price) + base + nu * xi)
 noise: {structure: hc4, iterations: 2}
-bootstrap: {scheme: gaussian, replicates: 2000}
+bootstrap: {scheme: gaussian, replicates: 30}
