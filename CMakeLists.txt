@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.22)
-project(nashfit VERSION 0.1.0 LANGUAGES C
+project(nashfit VERSION 0.1.0 LANGUAGES C CXX
         DESCRIPTION "Learn players' utilities from their decisions, and forecast the game")
 
 option(NASHFIT_TESTS "Build the tests" OFF)
@@ -21,6 +21,7 @@ endif()
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_EXTENSIONS OFF)
 set(CMAKE_C_VISIBILITY_PRESET hidden)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_INSTALL_RPATH_USE_LINK_PATH ON) # keeps CUDA's libraries

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from linearmodels.iv import IV2SLS
 
-from bench import games
+from bench import coverage, games
 from bench.program import EXAMPLES, ROOT, cores, fit, nashfit, pinned, print_table
 
 T = TypeVar("T")
@@ -45,39 +45,6 @@ def error_ratios(make: Callable[[int], games.Game], seeds: range) -> list[object
         len(seeds),
         *(f"{ratio:.3f}" for ratio in ratios.mean(axis=0)),
         f"{ratios[:, -1].max():.3f}",
-    ]
-
-
-def coverage(game: games.Game, seeds: range, *options: str) -> list[object]:
-    truth = game.parameters.melt("player", var_name="parameter", value_name="truth")
-
-    def trial(folder: Path, seed: int) -> pd.DataFrame:
-        data = game.simulate(folder / "data.csv", seed)
-        chosen = [
-            "--estimators=cfgls,iv",
-            "--with=bootstrap={scheme: round, replicates: 1000, keep: 0}",
-        ]
-        rows = (
-            fit(
-                game.model, data, folder / "fit", "--threads=1", f"--seed={seed}", *chosen, *options
-            )
-            .table("estimates")
-            .merge(truth)
-        )
-        on_bound = (pd.read_csv(data).price == 0).mean()
-        return rows.assign(
-            held=(rows.lower <= rows.truth) & (rows.truth <= rows.upper), on_bound=on_bound
-        )
-
-    rows = pd.concat(over_seeds(seeds, trial))
-    shares = rows.groupby(["estimator", "player", "parameter"]).held.mean()
-    iv = shares["iv"]
-    return [
-        len(seeds),
-        f"{rows.on_bound.mean():.0%}",
-        f"{iv.mean():.1%}",
-        f"{iv.min():.1%} to {iv.max():.1%}",
-        f"{shares['cfgls'].mean():.1%}",
     ]
 
 
@@ -169,7 +136,7 @@ def real_data(source: Path, folder: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=10_000, help="the first seed")
-    parser.add_argument("--duopolies", type=int, default=1000, help="for each figure of coverage")
+    parser.add_argument("--simulations", type=int, default=1000, help="for each figure of coverage")
     parser.add_argument(
         "--data", type=Path, default=ROOT.parent / "shared/data", help="the real data"
     )
@@ -190,32 +157,7 @@ def main() -> None:
             ],
         ],
     )
-    many = seeds(options.duopolies)
-    edge = games.duopoly()
-    edge.parameters["cross"] = 0.0
-    print_table(
-        "How often the 95% intervals hold the truth",
-        [
-            "identified duopoly",
-            "simulations",
-            "decisions on a bound",
-            "iv",
-            "iv, by parameter",
-            "cfgls",
-        ],
-        [
-            ["as it is", *coverage(games.duopoly(), many)],
-            [
-                "cross truly on its bound of 0",
-                *coverage(
-                    edge,
-                    many,
-                    "--with=parameters=[{name: own, max: -0.001}, {name: cross, min: 0}, base]",
-                ),
-            ],
-            ["weak demand", *coverage(games.duopoly("--draw=xi=normal(0.58,1)"), many)],
-        ],
-    )
+    coverage.report(coverage.DESIGNS, seeds(options.simulations))
     print(
         f"\niv's largest gap from linearmodels' IV2SLS: "
         f"{np.max(over_seeds(seeds(5), gap_from_linearmodels)):.1e}"

@@ -1,13 +1,20 @@
 """Running the built programs, and printing tables."""
 
+import functools
+import importlib
+import itertools
 import json
 import os
+import shutil
 import subprocess
+import sys
 import time
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +24,7 @@ ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build"
 EXAMPLES = ROOT / "examples"
 DUOPOLY = [EXAMPLES / "duopoly/model.yaml", EXAMPLES / "duopoly/data.csv"]
+T = TypeVar("T")
 PAPER = ["cols", "cfgls", "bagging", "bumping", "boosting"]
 
 
@@ -98,7 +106,7 @@ def pinned(parameters: pd.DataFrame) -> str:
 
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print(f"\n{title}\n")
-    for row in [header, ["---"] * len(header), *rows]:
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         cells = (
             f"{cell:.3g}"
             if isinstance(cell, float) and abs(cell) < 100
@@ -108,6 +116,24 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
             for cell in row
         )
         print(f"| {' | '.join(cells)} |", flush=True)
+
+
+@functools.cache
+def package() -> Any:
+    """The checkout's Python package, on the library that was just built."""
+    folder = BUILD / "bench-site" / "nashfit"
+    shutil.copytree(ROOT / "python/nashfit", folder, dirs_exist_ok=True)
+    shutil.copy(BUILD / "libnashfit.so", folder)
+    sys.path.insert(0, str(folder.parent))
+    warnings.simplefilter("ignore")
+    return importlib.import_module("nashfit")
+
+
+def in_processes(trial: Callable[[int], T], seeds: range) -> list[T]:
+    """Each on one core. `trial` must be a module's function, or a partial of one."""
+    package()
+    with ProcessPoolExecutor(cores()) as pool:
+        return list(pool.map(trial, seeds, chunksize=5))
 
 
 def cores() -> int:

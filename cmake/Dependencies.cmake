@@ -5,6 +5,7 @@ pkg_check_modules(YAML REQUIRED IMPORTED_TARGET yaml-0.1)
 pkg_check_modules(JANSSON REQUIRED IMPORTED_TARGET jansson)
 find_library(CSV_LIBRARY csv REQUIRED)
 find_library(UNISTRING_LIBRARY unistring REQUIRED)
+find_path(BOOST_MATH_FOLDER boost/math/special_functions/beta.hpp REQUIRED)
 find_program(PROTOC_C protoc-c REQUIRED)
 
 # Our threads call BLAS at the same time, so it must be thread-safe and start none of its own.

@@ -1,4 +1,4 @@
-file(GLOB_RECURSE sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS *.c)
+file(GLOB_RECURSE sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} CONFIGURE_DEPENDS *.c *.cpp)
 list(FILTER sources EXCLUDE REGEX "^(programs|cli|service|cluster)/")
 
 # The programs and tests link this, and may use its inner headers.
@@ -6,6 +6,7 @@ add_library(nashfit_core STATIC ${sources})
 target_link_libraries(nashfit_core PUBLIC
   nashfit_flags nashfit_kernels nashfit_proto PkgConfig::YAML PkgConfig::JANSSON ${CSV_LIBRARY}
   ${ALGEBRA_LIBRARIES} ${UNISTRING_LIBRARY} ${CMAKE_DL_LIBS})
+target_include_directories(nashfit_core SYSTEM PRIVATE ${BOOST_MATH_FOLDER})
 if(NASHFIT_FUZZ)
   target_compile_options(nashfit_core PUBLIC -fsanitize=fuzzer-no-link)
 endif()

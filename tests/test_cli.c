@@ -12,10 +12,11 @@ TEST(fit_writes_the_folder_and_a_summary) {
   ck_assert_int_eq(run.status, 0);
   ASSERT_CONTAINS(run.out, "95% interval");
   ASSERT_CONTAINS(run.out, "baseline");
-  ck_assert_str_eq(shell("ls -A deep; head -qn 1 deep/out/{estimates,forecasts,metrics}.csv").out,
-                   "out\nplayer,estimator,parameter,value,std_error,lower,upper,bias,status\n"
-                   "round,player,decision,estimator,observed,forecast,status\nestimator,player,"
-                   "decision,rmse,mae,mase\n");
+  ck_assert_str_eq(
+      shell("ls -A deep; head -qn 1 deep/out/{estimates,forecasts,metrics}.csv").out,
+      "out\nplayer,estimator,parameter,value,std_error,lower,upper,bias,status,shrinkage\n"
+      "round,player,decision,estimator,observed,forecast,status\nestimator,player,"
+      "decision,rmse,mae,mase\n");
   json_t *result = json_load_file(scratch_path("deep/out/result.json"), 0, NULL);
   json_t *model = json_object_get(result, "model");
   ck_assert_int_eq(

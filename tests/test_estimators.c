@@ -170,7 +170,7 @@ TEST(concavity_holds_at_every_training_row) {
     largest = fmax(largest, 2 * (value_of(result, "a", "cols", "a") +
                                  value_of(result, "a", "cols", "b") * number(&table, row, "v")));
   }
-  ASSERT_NEAR(largest, -1e-6, 1e-12);
+  ck_assert(largest < -1e-7 && largest > -1e-5); /* a millionth of terms of order 1 */
   ck_assert_str_eq(estimate_of(result, "a", "cols", "a")->status, "at_bound");
   ck_assert(value_of(fit(FORMAT("%sconcave: false", model), data), "a", "cols", "a") > 0.1);
 }

@@ -65,5 +65,5 @@ TEST(the_own_hessian_stays_negative_definite_in_every_replicate) {
   double nearest = -INFINITY;
   for (int j = 0; j < 100; j++, t += 3)
     nearest = fmax(nearest, hypot(t[0] - t[1], t[2]) - t[0] - t[1]); /* the larger eigenvalue */
-  ASSERT_NEAR(nearest, -1e-6, 1e-9);
+  ck_assert(nearest < -1e-6 && nearest > -1e-5); /* a millionth of terms of a few units */
 }

@@ -44,7 +44,7 @@ static const char *const misuses[][2] = {
      "not a constant or a column that the model uses; there are k, w,"},
     {"forecast fit new.csv --set x=1", "pin a player"},
     {"forecast fit new.csv --pin c=1", "no player 'c'"},
-    {"forecast fit new.csv --estimator iv", "it has cols"},
+    {"forecast fit new.csv --estimator correlated_cols", "it has cols"},
     {"forecast fit new.csv --keep-residuals", "needs every row's decisions"},
     {"forecast fit <(echo r,p,w,f; echo 1,c,1,0)", "no estimate for 'c'"},
     {"forecast absent new.csv", "absent/result.pb"},

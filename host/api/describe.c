@@ -57,8 +57,9 @@ static void describe_data(const nf_inputs *inputs, nf_text *out) {
                  !panel->times  ? "first appearance"
                  : panel->dated ? "date"
                                 : "time");
-  if (inputs->rules.model->columns->cluster)
-    nf_text_printf(out, ", in %zu cluster%s", panel->clusters, nf_plural(panel->clusters));
+  for (size_t way = 0; way < panel->cluster_ways; way++)
+    nf_text_printf(out, "%s %zu cluster%s", way ? " by" : ", in", panel->clusters[way],
+                   nf_plural(panel->clusters[way]));
   nf_text_printf(out, "\n  fitted       %zu, from %s to %s\n", training, panel->round_names[0],
                  panel->round_names[training - 1]);
   if (training == panel->rounds) {

@@ -36,12 +36,13 @@ nashfit_code nashfit_forecast(const nashfit_result *result, const nashfit_file *
                           .crew = nf_crew_of(&options)};
   nf_arena arena = {0};
   nf_text out = {0};
-  size_t doubtful = 0;
+  nf_text notes = {0};
   bool ok = split_all(scenario->changes, &arena, &question.changes, &failure) &&
             split_all(scenario->pins, &arena, &question.pins, &failure) &&
-            nf_predict(&question, &out, &doubtful, &failure) &&
+            nf_predict(&question, &out, &notes, &failure) &&
             nf_text_release(&out, table, NULL, &failure);
   nf_text_free(&out);
+  nf_text_free(&notes);
   nf_arena_free(&arena);
   return nf_finish(ok, &failure, error);
 }

@@ -57,7 +57,7 @@ static bool is_whole(const pb_result *result) {
              kept->values.len == kept->count * kept->n_player * sizeof(double);
   }
   return whole && LABELLED(result, replicates) && LABELLED(result, validation) &&
-         LABELLED(result, first_stages) && LABELLED(result, regrets);
+         LABELLED(result, first_stages) && LABELLED(result, regrets) && LABELLED(result, tests);
 }
 
 bool nf_result_admit(pb_result *result, const char *name, nf_arena *arena, nf_error *error) {

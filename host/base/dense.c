@@ -1,6 +1,9 @@
 #include "base/dense.h"
+#include "kernels/common/small.h"
 
+#include <cblas.h>
 #include <math.h>
+#include <string.h>
 
 static void swap(double *a, double *b) {
   double held = *a;
@@ -55,4 +58,39 @@ double nf_max_abs(const double *x, size_t n) {
     if (fabs(x[i]) > largest) largest = fabs(x[i]);
   }
   return largest;
+}
+
+/* Below this many multiply-adds, BLAS's set-up costs more than the product. */
+enum { SMALL_PRODUCT = 4000 };
+
+static double entry(nf_operand m, size_t row, size_t column) {
+  return m.transposed ? m.values[column * m.stride + row] : m.values[row * m.stride + column];
+}
+
+void nf_multiply(size_t rows, size_t columns, size_t inner, nf_operand a, nf_operand b, double keep,
+                 double *c) {
+  if (rows * columns * inner > SMALL_PRODUCT) {
+    cblas_dgemm(CblasRowMajor, a.transposed ? CblasTrans : CblasNoTrans,
+                b.transposed ? CblasTrans : CblasNoTrans, (int)rows, (int)columns, (int)inner, 1,
+                a.values, (int)a.stride, b.values, (int)b.stride, keep, c, (int)columns);
+    return;
+  }
+  for (size_t i = 0; i < rows; i++) {
+    for (size_t j = 0; j < columns; j++) {
+      double sum = keep == 0 ? 0 : keep * c[i * columns + j];
+      for (size_t k = 0; k < inner; k++) sum += entry(a, i, k) * entry(b, k, j);
+      c[i * columns + j] = sum;
+    }
+  }
+}
+
+bool nf_extend_basis(double *rows, size_t count, size_t length, double least) {
+  double *row = rows + count * length;
+  for (size_t i = 0; i < 2 * count; i++) { /* twice, which mends the first pass's rounding */
+    const double *earlier = rows + i % count * length;
+    nf_add_scaled(row, -nf_dot(earlier, row, (int)length), earlier, (int)length);
+  }
+  double left = nf_norm(row, length, 1);
+  for (size_t j = 0; left > least && j < length; j++) row[j] /= left;
+  return left > least;
 }

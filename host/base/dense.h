@@ -15,4 +15,25 @@ double nf_norm(const double *x, size_t n, size_t stride);
 /* max |x_i|, or NaN if there is one. */
 double nf_max_abs(const double *x, size_t n);
 
+/* c = op(a)·op(b) + keep·c through BLAS, for c of [rows][columns]. Any size may be 0. */
+typedef struct {
+  const double *values;
+  size_t stride;
+  bool transposed;
+} nf_operand;
+
+void nf_multiply(size_t rows, size_t columns, size_t inner, nf_operand a, nf_operand b, double keep,
+                 double *c);
+
+static inline nf_operand nf_as_is(const double *values, size_t stride) {
+  return (nf_operand){values, stride, false};
+}
+static inline nf_operand nf_transposed(const double *values, size_t stride) {
+  return (nf_operand){values, stride, true};
+}
+
+/* Makes row `count` of `rows` a unit vector orthogonal to those before it. False if no more than
+ * `least` of it is left. */
+bool nf_extend_basis(double *rows, size_t count, size_t length, double least);
+
 #endif

@@ -15,7 +15,7 @@ typedef struct {
   nashfit_result *result;
   nf_progress_bar bar;
   nf_question question;
-  nf_text out;
+  nf_text out, notes;
 } sitting;
 
 static bool read_question(const nf_arguments *arguments, int replicates, sitting *s,
@@ -41,14 +41,11 @@ static bool read_question(const nf_arguments *arguments, int replicates, sitting
 }
 
 static bool forecast(const nf_arguments *arguments, sitting *s, nf_error *error) {
-  size_t doubtful = 0;
   if (!read_question(arguments, NF_USUAL_FORECAST_REPLICATES, s, error) ||
-      !nf_predict(&s->question, &s->out, &doubtful, error))
+      !nf_predict(&s->question, &s->out, &s->notes, error))
     return false;
   nf_progress_clear(&s->bar);
-  if (doubtful)
-    (void)fprintf(stderr, "warning: %zu forecast%s failed a check; see the status column.\n",
-                  doubtful, nf_plural(doubtful));
+  if (s->notes.size > 0) (void)fputs(s->notes.bytes, stderr);
   return nf_deliver_text(&s->out, nf_option_value(arguments, "out"), error);
 }
 
@@ -84,6 +81,7 @@ static bool run(const nf_arguments *arguments, nf_error *error) {
   bool ok = (arguments->command == &nf_design_command ? design : forecast)(arguments, &s, error);
   nf_progress_clear(&s.bar);
   nf_text_free(&s.out);
+  nf_text_free(&s.notes);
   nashfit_result_free(s.result);
   nf_arena_free(&s.arena);
   return ok;

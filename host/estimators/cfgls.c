@@ -1,30 +1,69 @@
 /* Constrained feasible GLS, and its wild bootstrap. */
+#include <math.h>
 #include "estimators/estimator.h"
+#include "regress/layout.h"
 
 /* The table of correlations grows with the square of the players. */
 enum { MOST_TABULATED_POOLS = 1000 };
+
+/* Where all of a block's rows share one draw, or leave no residual, its replicates are all alike.
+ */
+static bool has_no_scatter(const nf_game *game, const nf_block_fit *fit, nf_scheme scheme) {
+  const nf_regression *r = fit->regression;
+  bool one_draw = scheme == NF_SCHEME_ROUND;
+  for (size_t k = 1; one_draw && k < r->observations; k++)
+    one_draw =
+        nf_draw_of(game, r->rows[k], r->rounds[k]) == nf_draw_of(game, r->rows[0], r->rounds[0]);
+  return one_draw || r->observations * (size_t)r->decisions <= (size_t)r->parameters;
+}
+
+/* The scatter as it is shown, and the stored replicates, without those blocks. */
+static const nf_spread *show_scatter(const nf_request *request, const nf_workings *own,
+                                     const nf_resampled *resampled, nf_arena *arena) {
+  const nf_system *system = &own->system;
+  nf_spread shown = own->scatter;
+  shown.std_error = NF_CLONE(arena, double, shown.std_error, system->columns);
+  size_t width = nf_parameter_total(system);
+  for (size_t b = 0, first = 0; shown.std_error && b < system->count;
+       first += (size_t)nf_parameters_of(system, b++)) {
+    if (!has_no_scatter(&request->sample->game, &system->blocks[b],
+                        request->procedure->resampling.scheme))
+      continue;
+    double *lists[] = {shown.std_error, shown.lower, shown.upper};
+    for (size_t i = 0; i < 3; i++)
+      nf_fill(lists[i] + nf_offset_of(system, b), NAN, nf_parameters_of(system, b));
+    for (size_t j = 0; j < resampled->stored_count; j++)
+      nf_fill(resampled->stored + j * width + first, NAN, nf_parameters_of(system, b));
+  }
+  return shown.std_error ? NF_CLONE(arena, nf_spread, &shown, 1) : NULL;
+}
 
 static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                      nf_error *error) {
   const nf_procedure *procedure = request->procedure;
   const nf_game *game = &request->sample->game;
   nf_workings *own = &estimate->workings;
+  nf_replicates *all = &own->replicates;
   nf_arena scratch = {0};
   nf_problem problem;
-  if (nf_replicates_create(procedure->resampling.replicates, own->system.columns, &own->arena,
-                           &own->replicates, error) &&
-      nf_problem_build(&own->system, procedure->resampling, game->panel->cluster,
-                       game->panel->clusters, &scratch, &problem, error)) {
-    estimate->resampled =
-        nf_resample(&own->system, &problem, procedure->resampling.keep, &procedure->engine,
-                    &procedure->crew, &own->replicates, arena, error);
+  bool ok = nf_replicates_create(procedure->resampling.replicates, own->system.columns, &own->arena,
+                                 all, error);
+  nf_converter converter = nf_refit_converter(&own->system, &scratch, all);
+  if (ok &&
+      nf_problem_build(game, &own->system, procedure->resampling, &scratch, &problem, error)) {
+    estimate->resampled = nf_resample(&own->system, &problem, converter,
+                                      nf_stored_count(&own->system, procedure->resampling),
+                                      &procedure->engine, &procedure->crew, all, arena, error);
   }
   nf_arena_free(&scratch);
-  if (!estimate->resampled) return false;
-  estimate->spread = &estimate->resampled->spread;
+  if (!estimate->resampled || !nf_spread_measure(all->values, all->count, all->columns,
+                                                 &procedure->crew, arena, &own->scatter, error))
+    return false;
+  estimate->spread = show_scatter(request, own, estimate->resampled, arena);
+  if (!estimate->spread) return nf_out_of_memory(error);
   if (request->judge || own->system.count > MOST_TABULATED_POOLS) return true;
   estimate->correlations =
-      nf_correlations_build(game, &own->system, &own->replicates, estimate->spread, arena, error);
+      nf_correlations_build(game, &own->system, all, &own->scatter, arena, error);
   return estimate->correlations;
 }
 

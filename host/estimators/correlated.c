@@ -21,7 +21,7 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
       request->name,
       source->correlations ? source->correlations
                            : nf_correlations_build(game, system, &source->workings.replicates,
-                                                   source->spread, arena, error),
+                                                   &source->workings.scatter, arena, error),
       NF_NEW(arena, nf_coalition, system->count), NF_NEW(arena, double, system->count)};
   estimate->details = NF_CLONE(arena, findings, &found, 1);
   estimate->unsettled = source->unsettled;

@@ -7,6 +7,7 @@
 #include "inference/correlation.h"
 #include "inference/linearised.h"
 #include "inference/resample.h"
+#include "inference/robust/intervals.h"
 #include "message/draft.h"
 
 enum { NF_MAX_BASES = 2, NF_MAX_VARIANTS = 16 };
@@ -24,6 +25,7 @@ typedef struct {
   nf_arena arena;
   nf_system system;
   nf_replicates replicates;
+  nf_spread scatter; /* of those */
 } nf_workings;
 
 /* All but `beta` may stay zero. Vectors are laid out as the sample's system. */
@@ -33,6 +35,9 @@ typedef struct {
   const bool *unsettled;         /* [pools]: an iteration that it rests on did not converge */
   const double *reference;       /* [columns]: its bias against these is reported */
   const nf_spread *spread;       /* its standard errors and intervals */
+  const nf_intervals *intervals; /* where those follow the data's dependence: with its tests */
+  const char *lender, *loan;     /* the estimator whose intervals and replicates it has, and why */
+  double shrinkage;              /* the weight by which its values are shrunk */
   const nf_resampled *resampled; /* its own replicates */
   const nf_correlations *correlations; /* of the players over those */
   const void *details;                 /* for its own `record` */
@@ -75,11 +80,20 @@ typedef struct {
   nf_appetite base_replicates; /* whether it reads its bases' replicates */
   bool iterates;               /* it reads the noise model's iterations */
   bool forms_coalitions;
+  bool robust; /* it fills in `intervals` */
 } nf_method;
 
-/* Gives a linearised estimate its replicates and intervals, if the request wants them. */
-bool nf_estimate_resample(const nf_request *request, const nf_linearised *linearised,
-                          nf_arena *arena, nf_estimate *estimate, nf_error *error);
+/* Gives an estimate its intervals, and its replicates if the request wants them. */
+bool nf_estimate_resample(const nf_request *request, const nf_intervals *intervals,
+                          const nf_uncertainty *uncertainties, nf_arena *arena,
+                          nf_estimate *estimate, nf_error *error);
+
+/* Gives it the intervals of `from`, widened to hold its values, and what `from` says of each
+ * parameter's identification. `estimate->status` must be its own. */
+bool nf_estimate_borrow(const nf_sample *sample, const nf_estimate *from, const char *name,
+                        const char *reason, nf_arena *arena, nf_estimate *estimate,
+                        nf_error *error);
+
 /* Copies the linearised fit's coefficients and statuses. */
 void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised);
 /* Marks an ensemble as built on `base`. */

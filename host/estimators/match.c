@@ -1,48 +1,106 @@
 /* The parameters that forecast the training rounds best. Its variants are the shrinkages. */
+#include <math.h>
+#include <string.h>
+
 #include "estimators/estimator.h"
 #include "estimators/match/influence.h"
+#include "estimators/match/shrinkage.h"
+#include "regress/layout.h"
 
-#define HOPELESS 1.1
-
-static const nf_shrinkage shrinkages[] = {{0, false},  {0.01, false}, {0.1, false}, {1, false},
-                                          {10, false}, {0.01, true},  {0.1, true},  {0.3, true},
-                                          {1, true},   {3, true},     {10, true}};
-enum { SHRINKAGES = sizeof shrinkages / sizeof *shrinkages };
-
-/* A weight that has done far worse than none ends its path, in this fold and the later ones. */
 static bool show_shrinkages(const nf_request *request, nf_search *match, nf_estimate *estimate,
                             nf_error *error) {
   const nf_judge *judge = request->judge;
-  double *errors = judge->errors;
-  for (size_t s = 0; s < SHRINKAGES; s++) {
-    bool follows = s > 1 && shrinkages[s].to_zero == shrinkages[s - 1].to_zero;
-    bool pointless = s > 0 && !shrinkages[s].to_zero && request->sample->system.count == 1;
-    if (pointless || (follows && !(errors[s - 1] <= HOPELESS * errors[0]))) errors[s] = NAN;
-    if (isnan(errors[s])) continue;
-    if (s > 0 && !nf_match_shrink(match, shrinkages[s], error)) return false;
+  for (size_t s = 0; s < NF_SHRINKAGES; s++) {
+    if (!nf_shrinkage_is_open(request->sample, s, judge->errors)) judge->errors[s] = NAN;
+    if (isnan(judge->errors[s])) continue;
+    nf_shrinkage shrinkage = nf_shrinkage_of(request->sample, s);
+    if (shrinkage.weight > 0 && !nf_match_shrink(match, shrinkage, error)) return false;
     nf_estimate_adopt(estimate, &match->fit);
     if (!judge->score(judge, s, estimate, error)) return false;
   }
   return true;
 }
 
+static bool has_status(const nf_system *system, const nf_estimate *estimate, nf_status status) {
+  for (size_t b = 0; b < system->count; b++) {
+    for (int k = 0; k < nf_parameters_of(system, b); k++) {
+      if (estimate->status[nf_column_of(system, b, k)] == status &&
+          !system->blocks[b].basis.unidentified[k])
+        return true;
+    }
+  }
+  return false;
+}
+
+/* Why match's own intervals would not hold the truth where iv's do, or NULL. */
+static const char *doubt(const nf_sample *sample, const nf_estimate *iv) {
+  if (has_status(&sample->system, iv, NF_WEAK)) return "the instruments are weak";
+  if (has_status(&sample->system, iv, NF_UNIDENTIFIED)) return NULL;
+  if (sample->game.rules->given_instruments) return "match does not use the model's instruments";
+  if (!sample->game.rules->affine)
+    return "a forecast without noise is not the mean decision in a nonlinear game";
+  for (const nf_regression *r = sample->regressions; r < sample->regressions + sample->system.count;
+       r++) {
+    if (memchr(r->binding, true, r->observations * (size_t)r->slacks))
+      return "a forecast without noise is not the mean decision where bounds bind";
+  }
+  return NULL;
+}
+
+/* What iv's rows cannot give a variance, match's rounds cannot either. */
+static void drop_lacking(const nf_system *system, const nf_estimate *iv, nf_intervals *intervals) {
+  for (size_t b = 0; b < system->count; b++) {
+    if (!iv->intervals->blocks[b].lacking) continue;
+    intervals->blocks[b].lacking = true;
+    for (size_t i = nf_offset_of(system, b);
+         i < nf_column_of(system, b, nf_parameters_of(system, b)); i++) {
+      if (isnan(iv->spread->std_error[i]))
+        intervals->spread.std_error[i] = intervals->spread.lower[i] = intervals->spread.upper[i] =
+            NAN;
+    }
+  }
+}
+
+/* The intervals and replicates are those of the unshrunk fit. */
 static bool finish(const nf_request *request, nf_search *match, nf_arena *arena,
                    nf_estimate *estimate, nf_error *error) {
-  const nf_shrinkage *shrinkage = estimate->details = &shrinkages[request->variant];
-  if ((shrinkage->weight > 0 && !nf_match_shrink(match, *shrinkage, error)) ||
-      !nf_match_linearise(match, error))
+  const nf_sample *sample = request->sample;
+  const nf_system *system = &sample->system;
+  const nf_estimate *iv = request->bases[1];
+  const char *reason = doubt(sample, iv);
+  nf_uncertainty *uncertainties = NF_NEW(&match->fit.arena, nf_uncertainty, system->count);
+  nf_intervals *intervals = nf_intervals_create(system, arena);
+  bool own = false;
+  if (!nf_arena_ok(arena, error) || !nf_arena_ok(&match->fit.arena, error) ||
+      (match->normal.joint &&
+       !nf_match_influence(match, reason ? NULL : uncertainties, intervals, &own, error)))
     return false;
   nf_estimate_adopt(estimate, &match->fit);
-  return nf_estimate_resample(request, &match->fit, arena, estimate, error);
+  if (own) drop_lacking(system, iv, intervals);
+  if (own && !nf_estimate_resample(request, intervals, uncertainties, arena, estimate, error))
+    return false;
+
+  nf_shrinkage shrinkage = nf_shrinkage_of(sample, request->variant);
+  estimate->details = NF_CLONE(arena, nf_shrinkage, &shrinkage, 1);
+  estimate->shrinkage = shrinkage.weight;
+  if (shrinkage.weight > 0 && !nf_match_shrink(match, shrinkage, error)) return false;
+  nf_estimate_adopt(estimate, &match->fit);
+  for (size_t i = 0; i < system->columns && !match->converged; i++) {
+    if (estimate->status[i] == NF_OK) estimate->status[i] = NF_NOT_CONVERGED;
+  }
+  if (!own)
+    return nf_estimate_borrow(
+        sample, iv, "iv",
+        reason ? reason : "match has no variance of its own for data of this shape or size", arena,
+        estimate, error);
+  return nf_estimate_borrow(sample, estimate, NULL, NULL, arena, estimate, error);
 }
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
-  const nf_sample *sample = request->sample;
   nf_search match = {0};
-  bool ok = nf_match_start(&sample->game, &sample->system, &sample->history,
-                           request->bases[0]->beta, request->bases[1]->beta, !request->judge,
-                           &request->procedure->crew, &match, error) &&
+  bool ok = nf_match_start(request->sample, request->bases[0]->beta, request->bases[1]->beta,
+                           !request->judge, &request->procedure->crew, &match, error) &&
             (request->judge ? show_shrinkages(request, &match, estimate, error)
                             : finish(request, &match, arena, estimate, error));
   nf_linearised_free(&match.fit);
@@ -57,4 +115,10 @@ static void record(const nf_sample *sample, const nf_estimate *estimate, const n
     draft->result->run->match_target = shrinkage->to_zero ? "zero" : "common";
 }
 
-const nf_method nf_match = {fit, record, "match", .variants = SHRINKAGES, .resamples = true};
+const nf_method nf_match = {fit,
+                            record,
+                            "match",
+                            .variants = NF_SHRINKAGES,
+                            .resamples = true,
+                            .base_replicates = NF_USES_REPLICATES,
+                            .robust = true};

@@ -75,7 +75,9 @@ bool nf_roster_fit(const nf_roster *roster, const nf_sample *sample, const nf_pr
                           .sample = sample,
                           .procedure = procedure,
                           .shown = roster->shown[e],
-                          .resample = roster->resampled[e] && procedure->resampling.replicates > 0,
+                          .resample = roster->resampled[e] &&
+                                      procedure->resampling.replicates > 0 &&
+                                      !(judges && nf_estimator_at(e)->method->robust),
                           .variant = roster->variant[e],
                           .judge = judges ? &judges[e] : NULL};
     double started = nf_now();

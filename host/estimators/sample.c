@@ -18,6 +18,7 @@ bool nf_sample_take(const nf_game *game, const nf_regression *regressions, size_
   sample->regressions = rounds < game->training_rounds
                             ? cut_short(regressions, pools, rounds, &sample->arena)
                             : regressions;
+  (void)nf_ties_find(game->panel, rounds, &sample->arena, &sample->ties);
   return nf_history_build(game, rounds, &sample->arena, &sample->history, error) &&
          nf_system_start(sample->regressions, pools, noise, crew, &sample->system, error);
 }

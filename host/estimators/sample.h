@@ -3,6 +3,7 @@
 #define NF_ESTIMATORS_SAMPLE_H
 
 #include "forecast/forecast.h"
+#include "inference/robust/dependence.h"
 #include "regress/layout.h"
 
 /* Start from a zeroed one, free it even after a failure, and do not move it. */
@@ -11,6 +12,7 @@ typedef struct {
   nf_game game;                     /* its training rounds are the sample's */
   const nf_regression *regressions; /* [pools] */
   nf_history history;
+  nf_ties ties;
   nf_system system; /* factored, and standing at cOLS. It also lays out the coefficients */
 } nf_sample;
 

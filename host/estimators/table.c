@@ -4,8 +4,8 @@
 
 extern const nf_method nf_cols, nf_cfgls, nf_bagging, nf_bumping, nf_boosting, nf_correlated, nf_iv,
     nf_match;
-/* A winner without replicates of its own borrows those of the base. */
-static const nf_method choice = {.base_replicates = NF_USES_REPLICATES};
+/* A winner whose own intervals ignore its bias borrows those of the first base. */
+static const nf_method choice = {.base_replicates = NF_USES_REPLICATES, .robust = true};
 
 static const nf_estimator table[] = {
     {"cols", &nf_cols, {0}, .is_default = true, .competes = 5},
@@ -18,9 +18,9 @@ static const nf_estimator table[] = {
     {"correlated_bagging", &nf_correlated, .builds_on = {"bagging", "cfgls"}},
     {"correlated_bumping", &nf_correlated, .builds_on = {"bumping", "cfgls"}},
     {"correlated_boosting", &nf_correlated, .builds_on = {"boosting", "cfgls"}},
-    {"iv", &nf_iv, {0}, .competes = 2, .leads = 3},
+    {"iv", &nf_iv, {0}, .is_default = true, .explains = true, .competes = 2, .leads = 3},
     {"match", &nf_match, {"cols", "iv"}, .competes = 1, .leads = 2},
-    {"best", &choice, {"cfgls"}, .is_default = true, .leads = 1},
+    {"best", &choice, {"match", "cfgls"}, .is_default = true, .leads = 1},
 };
 
 enum { COUNT = sizeof table / sizeof *table };

@@ -12,8 +12,9 @@ typedef struct {
   const nf_method *method;
   const char *builds_on[NF_MAX_BASES]; /* fitted first, and passed as the request's `bases` */
   bool is_default;
-  int competes; /* for `best`, from 1 in the order of preference when they tie */
-  int leads;    /* the summary, from 1 in the order of preference */
+  bool explains; /* the summary takes the parameters from it */
+  int competes;  /* for `best`, from 1 in the order of preference when they tie */
+  int leads;     /* the summary, from 1 in the order of preference */
 } nf_estimator;
 
 size_t nf_estimator_count(void);

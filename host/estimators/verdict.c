@@ -1,24 +1,13 @@
 #include "estimators/verdict.h"
 
-/* A restriction binds when its slack is this small a share of its terms. */
-#define BINDING 1e-11
-
 static bool is_held_by_a_limit(const nf_feasible_set *feasible, const double *beta, int parameter) {
   const nf_constraints *constraints = &feasible->constraints;
   if (beta[parameter] == feasible->lower[parameter] ||
       beta[parameter] == feasible->upper[parameter])
     return true;
-  for (int i = constraints->equalities; i < constraints->count; i++) {
-    const double *normal = constraints->normals + (size_t)i * (size_t)constraints->columns;
-    if (normal[parameter] == 0 || feasible->bounded_column[i] >= 0) continue;
-    double slack = -constraints->limits[i];
-    double terms = fabs(slack);
-    for (int j = 0; j < constraints->columns; j++) {
-      if (normal[j] == 0) continue;
-      slack += normal[j] * beta[j];
-      terms += fabs(normal[j] * beta[j]);
-    }
-    if (slack <= BINDING * terms + 1e-15) return true;
+  for (int i = constraints->equalities; i < constraints->count + constraints->curvatures; i++) {
+    if (i < constraints->count && feasible->bounded_column[i] >= 0) continue;
+    if (nf_limit_reaches(feasible, i, parameter) && nf_limit_binds(feasible, i, beta)) return true;
   }
   return false;
 }

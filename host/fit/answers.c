@@ -1,5 +1,20 @@
 #include "fit/answers.h"
 
+/* A winner whose intervals ignore its bias takes those of the choice's first base. */
+static const nf_estimate *estimate_for(const nf_sample *sample, const nf_estimates *estimates,
+                                       const nf_answer *answer, nf_arena *arena, nf_error *error) {
+  const nf_estimate *own = nf_estimate_of(estimates, answer->used);
+  if (own->intervals || !answer->asked->method->robust) return own;
+  const nf_estimator *lender = nf_estimator_find(answer->asked->builds_on[0]);
+  nf_estimate *copy = NF_CLONE(arena, nf_estimate, own, 1);
+  if (copy) copy->status = NF_CLONE(arena, uint8_t, own->status, sample->system.columns);
+  return nf_arena_ok(arena, error) &&
+                 nf_estimate_borrow(sample, nf_estimate_of(estimates, lender), lender->name,
+                                    "the paper's estimators are biased", arena, copy, error)
+             ? copy
+             : NULL;
+}
+
 bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
                      const nf_validation *validation, const nf_estimates *estimates,
                      const nf_crew *crew, nf_arena *arena, nf_answers *answers, nf_error *error) {
@@ -15,7 +30,8 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
     nf_answer *answer = &answers->items[i];
     answer->asked = settings->estimators[i];
     answer->used = nf_resolve(validation, answer->asked);
-    answer->estimate = nf_estimate_of(estimates, answer->used);
+    answer->estimate = estimate_for(sample, estimates, answer, arena, error);
+    if (!answer->estimate) return false;
     answer->theta = nf_theta_of(game, &sample->system, answer->estimate->beta, arena);
     if (answer->asked == settings->lead) answers->lead = answer;
     if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast,

@@ -2,6 +2,7 @@
 
 #include "fit/record.h"
 #include "fit/record_forecasts.h"
+#include "fit/record_inference.h"
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
 #include "regress/iterations.h"
@@ -38,10 +39,11 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   nf_record_validation(draft, validation);
   nf_record_estimators(draft, sample, estimates);
   nf_record_estimates(draft, sample, answers);
+  nf_record_inference(draft, sample, estimates, answers);
   nf_record_forecasts(draft, sample, answers);
   nf_record_regrets(draft, sample, answers);
   nf_record_surfaces(draft, sample, answers->lead);
-  if (!draft->arena->failed) nf_warn_of_fit(draft, sample, answers->lead);
+  if (!draft->arena->failed) nf_warn_of_fit(draft, sample, answers);
 }
 
 pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_crew crew,

@@ -60,9 +60,9 @@ static void record_score(const nf_draft *draft, const char *name, double squares
 
 void nf_record_validation(const nf_draft *draft, const nf_validation *validation) {
   if (validation->wanted && validation->count == 0)
-    nf_draft_warn(
-        draft,
-        "There are too few rounds to cross-validate, so best is cfgls and match is not shrunk.");
+    nf_draft_warn(draft,
+                  "There are too few rounds to cross-validate, so best is match, and no shrinkage "
+                  "is chosen.");
   if (validation->count == 0) return;
   for (int rank = 1; nf_competitor(rank); rank++) {
     const nf_estimator *estimator = nf_competitor(rank);
@@ -138,12 +138,14 @@ static void record_parameter(const nf_draft *draft, const nf_sample *sample,
   row->status = (char *)nf_status_name(status);
   if (sample->regressions[pool].observations == 0) return;
   NF_SET_FINITE(row, value, estimate->beta[column]);
+  if (estimate->shrinkage > 0) NF_SET(row, shrinkage, estimate->shrinkage);
   if (estimate->reference)
     NF_SET_FINITE(row, bias, estimate->beta[column] - estimate->reference[column]);
   if (!estimate->spread || status == NF_UNIDENTIFIED || status == NF_TOO_FEW_ROWS) return;
   NF_SET_FINITE(row, std_error, estimate->spread->std_error[column]);
-  NF_SET_FINITE(row, lower, estimate->spread->lower[column]);
-  NF_SET_FINITE(row, upper, estimate->spread->upper[column]);
+  if (!row->has_std_error) return;
+  NF_SET(row, lower, estimate->spread->lower[column]);
+  NF_SET(row, upper, estimate->spread->upper[column]);
 }
 
 static void record_pool(const nf_draft *draft, const nf_sample *sample, const nf_answer *answer,

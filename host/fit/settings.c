@@ -2,6 +2,7 @@
 
 #include "base/ascii.h"
 #include "base/number.h"
+#include "estimators/match/shrinkage.h"
 
 #define refuse(path, ...) nf_source_reject(source, nf_place_at("%s", path), error, __VA_ARGS__)
 
@@ -62,6 +63,13 @@ static bool read_estimators(const pb_model *model, const nf_source *source, nf_s
     if (!lead || (estimator->leads && (!lead->leads || estimator->leads < lead->leads)))
       settings->lead = estimator;
   }
+  bool tests = false;
+  for (size_t i = 0; i < settings->estimator_count; i++)
+    tests |= settings->estimators[i]->method->robust;
+  if (model->n_tests > 0 && !tests)
+    return refuse("tests",
+                  "hypotheses need iv, match or best among the estimators: the paper's are biased, "
+                  "and so would their tests be");
   if (nf_roster_resamples(&settings->roster))
     settings->resampling.replicates = model->bootstrap->replicates;
   if (!nf_roster_iterates(&settings->roster)) settings->noise.iterations = 0;
@@ -90,6 +98,9 @@ bool nf_settings_read(pb_model *model, const nf_source *source, nf_arena *arena,
   if (model->boosting->max_steps < 2 || model->boosting->max_steps > NF_MAX_BOOSTING_STEPS) {
     return refuse("boosting.max_steps", "it must be from 2 to %d", NF_MAX_BOOSTING_STEPS);
   }
+  if (!nf_read_shrinkage(model, &(double){0}))
+    return refuse("match.shrinkage", "'%.40s' is not cv, none or a weight of at least 0",
+                  model->match->shrinkage);
   if (model->n_estimators == 0 && !write_default_estimators(model, arena))
     return nf_out_of_memory(error);
   return read_noise(model, source, &settings->noise, error) &&

@@ -1,16 +1,21 @@
 #include "fit/warnings.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "base/name_list.h"
+#include "base/number.h"
 #include "estimators/verdict.h"
+#include "regress/layout.h"
 
 enum { FEW_CLUSTERS = 12 };
 
-static size_t training_clusters(const nf_inputs *inputs) {
+static size_t training_clusters(const nf_game *game) {
   size_t count = 0;
-  for (size_t round = 0; round < inputs->game.training_rounds; round++) {
-    count = nf_larger(count, (size_t)inputs->panel.cluster[round] + 1);
+  for (uint32_t round = 0; round < game->training_rounds; round++) {
+    for (size_t row = game->panel->round_start[round]; row < game->panel->round_start[round + 1];
+         row++)
+      count = nf_larger(count, (size_t)nf_draw_of(game, (uint32_t)row, round) + 1);
   }
   return count;
 }
@@ -31,8 +36,10 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
                   "nor forecast.",
                   skipped, nf_plural(skipped));
   }
-  if (resampling.replicates == 0) return;
-  size_t clusters = training_clusters(inputs);
+  if (resampling.replicates == 0 ||
+      !inputs->settings.roster.resampled[nf_estimator_index(nf_replicate_lender())])
+    return;
+  size_t clusters = training_clusters(&inputs->game);
   if (resampling.scheme == NF_SCHEME_GAUSSIAN && inputs->settings.forms_coalitions) {
     nf_draft_warn(draft,
                   "The gaussian scheme draws for each player alone, so the correlations between "
@@ -40,12 +47,18 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
                   "The correlated estimators need bootstrap.scheme: round.");
   }
   if (resampling.scheme == NF_SCHEME_GAUSSIAN && model->columns->cluster) {
-    nf_draft_warn(
-        draft, "The gaussian scheme draws for each row alone, so columns.cluster has no effect.");
+    nf_draft_warn(draft,
+                  "The gaussian scheme draws for each row alone, so columns.cluster has no effect "
+                  "on cfgls and bagging.");
   } else if (resampling.scheme == NF_SCHEME_ROUND && clusters < FEW_CLUSTERS) {
     nf_draft_warn(draft,
-                  "The bootstrap has only %zu %s%s to draw on, so its intervals are unreliable.%s",
-                  clusters, model->columns->cluster ? "cluster" : "round", nf_plural(clusters),
+                  "The bootstrap of cfgls and bagging has only %zu %s%s to draw on, so its "
+                  "intervals are unreliable.%s",
+                  clusters,
+                  model->columns->cluster            ? "cluster"
+                  : inputs->game.training_rounds > 1 ? "round"
+                                                     : "row",
+                  nf_plural(clusters),
                   resampling.weights == NF_RADEMACHER ? " Webb weights help a little." : "");
   }
 }
@@ -83,6 +96,80 @@ static void warn_of_estimates(const nf_draft *draft, const nf_sample *sample,
   }
 }
 
+static void warn_of_variances(const nf_draft *draft, const nf_sample *sample,
+                              const nf_answers *answers) {
+  nf_name_list list = {0};
+  for (size_t b = 0; b < sample->system.count; b++) {
+    const nf_regression *r = &sample->regressions[b];
+    bool lacking = false;
+    for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
+         answer++) {
+      const nf_estimate *estimate = answer->estimate;
+      lacking |= estimate->intervals
+                     ? estimate->intervals->blocks[b].lacking
+                     : estimate->spread && r->parameters > 0 &&
+                           isnan(estimate->spread->std_error[nf_offset_of(&sample->system, b)]);
+    }
+    if (lacking && !nf_has_too_few_rows(r)) nf_name_list_add(&list, r->name, NULL);
+  }
+  if (list.count == 0) return;
+  nf_draft_warn(
+      draft, "No standard error exists for some or all parameters of %s: %s",
+      nf_name_list_text(&list),
+      sample->game.panel->cluster_ways
+          ? "the rows that determine them lie in one cluster. Share the parameters across "
+            "clusters, or drop columns.cluster."
+          : "one row, round or group determines them alone, and leaves no residual to judge by.");
+}
+
+/* Lists the lines at which concavity binds. Says whether it does. */
+static bool list_concave_rows(const nf_sample *sample, const nf_estimate *estimate, size_t b,
+                              nf_names *seen, nf_arena *scratch, nf_name_list *lines) {
+  const nf_feasible_set *set = &sample->regressions[b].feasible;
+  bool binds = false;
+  for (int i = set->first_concavity; i < set->constraints.count + set->constraints.curvatures;
+       i++) {
+    if (!nf_limit_binds(set, i, estimate->beta + nf_offset_of(&sample->system, b))) continue;
+    nf_digits line =
+        nf_format_exact(sample->game.panel->line[set->concavity_rows[i - set->first_concavity]]);
+    size_t known = seen->count;
+    if (nf_names_add(seen, scratch, line.text) == (int)known)
+      nf_name_list_add(lines, line.text, NULL);
+    binds = true;
+  }
+  return binds;
+}
+
+static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
+                              const nf_answers *answers) {
+  nf_arena scratch = {0};
+  nf_names seen = {0};
+  nf_name_list lines = {0};
+  nf_name_list owners = {0};
+  nf_name_list estimators = {0};
+  bool held[NF_MAX_ESTIMATORS] = {0};
+  for (size_t b = 0; b < sample->system.count; b++) {
+    bool any = false;
+    for (size_t i = 0; i < answers->count && !nf_has_too_few_rows(&sample->regressions[b]); i++) {
+      if (!list_concave_rows(sample, answers->items[i].estimate, b, &seen, &scratch, &lines))
+        continue;
+      if (!held[i]) nf_name_list_add(&estimators, answers->items[i].asked->name, NULL);
+      any = held[i] = true;
+    }
+    if (any) nf_name_list_add(&owners, sample->regressions[b].name, NULL);
+  }
+  if (owners.count > 0) {
+    nf_draft_warn(draft,
+                  "Concavity, and not the data, sets the estimates of %s by %s: it binds on line%s "
+                  "%s of %s, and in rows like %s. `concave: false` lifts it.",
+                  nf_name_list_text(&owners), nf_name_list_text(&estimators),
+                  nf_plural(lines.count), nf_name_list_text(&lines), sample->game.panel->name,
+                  lines.count == 1 ? "it" : "them");
+  }
+  draft->arena->failed |= scratch.failed;
+  nf_arena_free(&scratch);
+}
+
 static void warn_of_forecasts(const nf_draft *draft, nf_status status, const char *meaning) {
   const pb_forecasts *table = draft->result->forecasts;
   nf_name_list list = {0};
@@ -115,9 +202,11 @@ static void warn_of_coalitions(const nf_draft *draft) {
                 nf_name_list_text(&list));
 }
 
-void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_answer *lead) {
+void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {
   warn_of_coalitions(draft);
-  warn_of_estimates(draft, sample, lead);
+  warn_of_estimates(draft, sample, answers->lead);
+  warn_of_variances(draft, sample, answers);
+  warn_of_concavity(draft, sample, answers);
   size_t failed = draft->result->run->failed_replicates;
   if (failed > 0) {
     nf_draft_warn(draft,
@@ -128,9 +217,8 @@ void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_ans
   warn_of_forecasts(
       draft, NF_NOT_ISOLATED,
       "the estimated game has many equilibria side by side, and the one shown is arbitrary");
-  warn_of_forecasts(
-      draft, NF_NOT_MAXIMUM,
-      "the first-order conditions hold, but some player is not at a maximum of its utility");
+  warn_of_forecasts(draft, NF_NOT_MAXIMUM,
+                    "the first-order conditions hold, but some player would do better elsewhere");
   warn_of_forecasts(draft, NF_NOT_CONVERGED,
                     "no equilibrium was found, and the nearest point is shown");
 }

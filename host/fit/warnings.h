@@ -7,6 +7,6 @@
 
 void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs);
 /* Once the tables are recorded. */
-void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_answer *lead);
+void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers);
 
 #endif

@@ -8,25 +8,11 @@ enum { ROUNDS_TOGETHER = 16 };
 typedef struct {
   const double *theta;
   const nf_history *history;
-  bool nested;
+
   nf_solver *solvers;         /* [threads] */
   double **standing;          /* [threads]: the frame's values at the observed decisions */
   double *forgone, *distance; /* [training rows]; NaN where there is no best response */
 } work;
-
-/* Whether one player's deviation changes the others' terms within some sum. */
-static bool has_nested_sums(const nf_rules *rules, bool *within) {
-  const nf_tape *tape = &rules->equilibrium.shared;
-  const nf_node *nodes = rules->graph.nodes;
-  for (int i = 0; i < tape->count; i++) {
-    if (nodes[tape->nodes[i]].operation == NF_SUM)
-      nf_graph_mark(&rules->graph, nodes[tape->nodes[i]].left, false, within);
-  }
-  bool nested = false;
-  for (int n = 0; n < rules->graph.count; n++)
-    nested |= within[n] && nodes[n].operation == NF_SUM && nodes[n].moving;
-  return nested;
-}
 
 /* Lets rows begin..end−1 deviate, each on its own. */
 static bool deviate(const work *w, nf_solver *solver, size_t round, const double *standing,
@@ -36,7 +22,7 @@ static bool deviate(const work *w, nf_solver *solver, size_t round, const double
   nf_solver_open(solver, round, w->theta, NULL);
   for (size_t row = 0; row < frame->rows; row++)
     solver->is_free[row] &= row >= begin && row < end && !isnan(frame->parameters[row][0]);
-  frame->standing = w->nested ? NULL : standing;
+  frame->standing = game->rules->nested ? NULL : standing;
   nf_status status = nf_solver_solve(solver);
   frame->standing = NULL;
   if (status != NF_OK && status != NF_NOT_ISOLATED) return false;
@@ -66,7 +52,8 @@ static bool measure_rounds(void *context, size_t item, int worker, nf_error *err
     memcpy(w->standing[worker], frame->values,
            (size_t)frame->graph->count * frame->capacity * sizeof(double));
     for (size_t row = 0; row < frame->rows; row++) w->forgone[frame->first_row + row] = NAN;
-    if (!w->nested && deviate(w, solver, round, w->standing[worker], 0, frame->rows)) continue;
+    if (!game->rules->nested && deviate(w, solver, round, w->standing[worker], 0, frame->rows))
+      continue;
     for (size_t row = 0; row < frame->rows; row++)
       (void)deviate(w, solver, round, w->standing[worker], row, row + 1);
   }
@@ -78,10 +65,10 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
   size_t rows = nf_training_rows(game);
   size_t nodes = (size_t)game->rules->graph.count;
   nf_arena scratch = {0};
-  bool *within = NF_NEW(&scratch, bool, nodes);
+
   work w = {theta,
             history,
-            within && has_nested_sums(game->rules, within),
+
             NF_NEW(&scratch, nf_solver, (size_t)crew->threads),
             NF_NEW(&scratch, double *, (size_t)crew->threads),
             NF_NEW(&scratch, double, rows),

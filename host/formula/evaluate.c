@@ -59,8 +59,11 @@ static void run_operation(const nf_node *node, const nf_frame *frame, size_t beg
   const double *b = node->right == NF_NO_NODE ? a : nf_frame_values(frame, node->right);
   switch (node->operation) {
     case NF_SUM:
-      if (!frame->standing) fill(out, 0, frame->rows, total(a, frame->rows));
-      for (size_t i = 0; frame->standing && i < frame->rows; i++) {
+      if (!frame->standing || !node->moving) {
+        fill(out, 0, frame->rows, total(a, frame->rows));
+        break;
+      }
+      for (size_t i = 0; i < frame->rows; i++) {
         out[i] = frame->standing[out + i - frame->values] +
                  (a[i] - frame->standing[a + i - frame->values]);
       }

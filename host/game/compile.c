@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/dense.h"
 #include "base/number.h"
 #include "formula/derive.h"
 #include "game/derivatives.h"
@@ -13,15 +14,16 @@
 static bool check_required(const nf_rules *rules, nf_error *error) {
   const pb_model *model = rules->model;
   const Nashfit__V1__Events *events = model->events;
-  const char *missing = !events->has_form && (events->every || events->since || events->until)
-                            ? "events.form"
-                        : events->has_form && !model->columns->time         ? "columns.time"
-                        : !events->has_form && model->columns->n_round == 0 ? "columns.round"
-                        : !model->columns->player && !nf_is_wide(model)     ? "columns.player"
-                        : model->n_decisions == 0                           ? "decisions"
-                        : model->n_parameters == 0                          ? "parameters"
-                        : !model->utility                                   ? "utility"
-                                                                            : NULL;
+  const char *missing =
+      !events->has_form && (events->every || events->since || events->until) ? "events.form"
+      : events->has_form && !model->columns->time                            ? "columns.time"
+      : !events->has_form && model->columns->n_round == 0                    ? "columns.round"
+      : !model->columns->player && !nf_is_wide(model)                        ? "columns.player"
+      : model->columns->n_cluster_also && !model->columns->cluster           ? "columns.cluster"
+      : model->n_decisions == 0                                              ? "decisions"
+      : model->n_parameters == 0                                             ? "parameters"
+      : !model->utility                                                      ? "utility"
+                                                                             : NULL;
   if (missing) return refuse(rules, nf_place_at("%s", missing), "the model must give this key");
   const struct {
     const char *key;
@@ -32,6 +34,8 @@ static bool check_required(const nf_rules *rules, nf_error *error) {
                {"constants", model->n_constants, NF_MAX_CONSTANTS},
                {"restrictions", model->n_restrictions, NF_MAX_RESTRICTIONS},
                {"instruments", model->n_instruments, NF_MAX_INSTRUMENTS},
+               {"tests", model->n_tests, NF_MAX_RESTRICTIONS},
+               {"columns.cluster", 1 + model->columns->n_cluster_also, 2},
                {"players", model->n_players, NF_MAX_OVERRIDES}};
   for (size_t i = 0; i < sizeof lists / sizeof *lists; i++) {
     if (lists[i].count > lists[i].most) {
@@ -210,11 +214,12 @@ static bool read_constraint(nf_rules *rules, size_t index, nf_error *error) {
   return true;
 }
 
-static bool read_restriction(nf_rules *rules, size_t index, nf_error *error) {
+static bool read_restriction(nf_rules *rules, const char *text, nf_place place,
+                             nf_restriction *restriction, nf_error *error) {
   nf_graph *graph = &rules->graph;
-  nf_restriction *restriction = &rules->restrictions[index];
-  *restriction = (nf_restriction){.text = rules->model->restrictions[index],
-                                  .place = nf_place_at("restrictions[%zu]", index),
+
+  *restriction = (nf_restriction){.text = text,
+                                  .place = place,
                                   .weights = NF_NEW(rules->arena, double, rules->parameters.count)};
   nf_parsed parsed;
   if (!nf_arena_ok(rules->arena, error) ||
@@ -243,6 +248,16 @@ static bool read_restriction(nf_rules *rules, size_t index, nf_error *error) {
   return true;
 }
 
+static bool read_test(nf_rules *rules, size_t index, nf_error *error) {
+  nf_restriction *test = &rules->tests[index];
+  if (!read_restriction(rules, rules->model->tests[index], nf_place_at("tests[%zu]", index), test,
+                        error))
+    return false;
+  if (!test->equality) return refuse(rules, test->place, "a hypothesis takes =, not <= or >=");
+  return nf_max_abs(test->weights, rules->parameters.count) > 0 ||
+         refuse(rules, test->place, "'%.200s' has no parameter in it", test->text);
+}
+
 /* Only a fit needs the instruments, and so their columns. */
 static bool read_other_formulas(nf_rules *rules, nf_error *error) {
   size_t count = rules->purpose.hypothetical ? 0 : rules->model->n_instruments;
@@ -253,6 +268,12 @@ static bool read_other_formulas(nf_rules *rules, nf_error *error) {
         !nf_rules_parse(rules, rules->model->instruments[i], nf_place_at("instruments[%zu]", i),
                         NF_IN_INSTRUMENT, NULL, &parsed, error))
       return false;
+    if (rules->graph.nodes[parsed.node].moving) {
+      return refuse(rules, nf_place_at("instruments[%zu]", i),
+                    "'%.200s' holds a decision of the current round, which the noise moves, so it "
+                    "cannot be an instrument; its lag() can",
+                    rules->model->instruments[i]);
+    }
     rules->given_instruments[i] = parsed.node;
   }
   const char *objective = rules->purpose.objective;
@@ -272,10 +293,14 @@ bool nf_rules_compile(const pb_model *model, nf_source source, nf_purpose purpos
   rules->role_count = 1 + model->n_players;
   rules->roles = NF_NEW(arena, nf_role, rules->role_count);
   rules->constraints = NF_NEW(arena, nf_slack, model->n_constraints);
+  rules->tests = NF_NEW(arena, nf_restriction, model->n_tests);
   rules->restrictions = NF_NEW(arena, nf_restriction, model->n_restrictions);
   if (!nf_graph_start(&rules->graph, arena)) return nf_out_of_memory(error);
   bool ok = read_roles(rules, error);
   for (size_t i = 0; ok && i < model->n_constraints; i++) ok = read_constraint(rules, i, error);
-  for (size_t i = 0; ok && i < model->n_restrictions; i++) ok = read_restriction(rules, i, error);
+  for (size_t i = 0; ok && i < model->n_restrictions; i++)
+    ok = read_restriction(rules, model->restrictions[i], nf_place_at("restrictions[%zu]", i),
+                          &rules->restrictions[i], error);
+  for (size_t i = 0; ok && i < model->n_tests; i++) ok = read_test(rules, i, error);
   return ok && read_other_formulas(rules, error) && nf_rules_differentiate(rules, error);
 }

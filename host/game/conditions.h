@@ -21,9 +21,11 @@ typedef struct {
   size_t count;         /* free players */
   size_t *rows;         /* [count] */
   /* All [count][order]. */
-  double *point, *start, *trial, *best, *step;
+  double *point, *start, *trial, *best, *local, *step;
   double *lower, *upper, *base_scale, *scale, *curvature, *force, *residual;
   bool *clamped;
+  double *standing;     /* room for a copy of the frame's values */
+  double *scan;         /* for the search of deviation.h */
   nf_low_rank jacobian; /* of the scaled residual */
 } nf_solver;
 

@@ -20,6 +20,12 @@ static void differentiate_twice(nf_rules *rules, int node, int *gradient, int *h
   }
 }
 
+static bool any_moves(const nf_graph *graph, const int *nodes, int count) {
+  bool any = false;
+  for (int i = 0; i < count; i++) any |= graph->nodes[nodes[i]].moving;
+  return any;
+}
+
 static void add_bound(nf_rules *rules, nf_role *role, int decision, bool upper) {
   const nf_variable *variable = &role->decisions[decision];
   double bound = upper ? variable->max : variable->min;
@@ -55,6 +61,7 @@ static bool differentiate_role(nf_rules *rules, nf_role *role) {
       role->marginals[a] = nf_binary(graph, NF_ADD, role->marginals[a], term);
     }
   }
+  role->quadratic = !any_moves(graph, role->hessians, terms * d * d);
   for (int a = 0; a < d; a++) {
     add_bound(rules, role, a, false);
     add_bound(rules, role, a, true);
@@ -83,6 +90,8 @@ static bool differentiate_game(nf_rules *rules) {
   for (int s = 0; s < rules->sum_count && nf_graph_ok(graph); s++) {
     differentiate_twice(rules, sums[s], rules->sum_gradients + s * d, NULL);
   }
+  rules->affine = nf_graph_ok(graph) && rules->constraint_count == 0 &&
+                  !any_moves(graph, rules->sum_gradients, rules->sum_count * d);
   for (nf_role *role = rules->roles; role < rules->roles + rules->role_count; role++) {
     role->by_decision = new_nodes(rules, d, d);
     role->by_sum = new_nodes(rules, d, rules->sum_count);
@@ -95,6 +104,8 @@ static bool differentiate_game(nf_rules *rules) {
         role->by_sum[a * rules->sum_count + s] = nf_partial(graph, role->marginals[a], sums[s]);
       }
     }
+    rules->affine &= nf_graph_ok(graph) && !any_moves(graph, role->by_decision, d * d) &&
+                     !any_moves(graph, role->by_sum, d * rules->sum_count);
   }
   return nf_graph_ok(graph);
 }
@@ -132,6 +143,12 @@ static void mark_equilibrium(const nf_rules *rules, const nf_role *role, bool *r
   mark_slacks(rules, rules->constraints, rules->constraint_count, reached);
 }
 
+static void mark_payoff(const nf_rules *rules, const nf_role *role, bool *reached) {
+  mark_all(rules, &role->utility, 1, reached);
+  for (int j = 0; j < rules->constraint_count; j++)
+    mark_all(rules, &rules->constraints[j].value, 1, reached);
+}
+
 static void mark_instruments(const nf_rules *rules, const nf_role *role, bool *reached) {
   mark_all(rules, role->instruments, role->instrument_count, reached);
 }
@@ -141,27 +158,54 @@ static void mark_objective(const nf_rules *rules, const nf_role *role, bool *rea
   mark_all(rules, &rules->objective, 1, reached);
 }
 
-/* The model's; or else a constant, the utility's columns and lags, and the rivals' means of those.
- */
+static void add_instrument(nf_role *role, int node) {
+  for (int i = 0; i < role->instrument_count; i++) {
+    if (role->instruments[i] == node) return;
+  }
+  if (node != NF_ZERO) role->instruments[role->instrument_count++] = node;
+}
+
+/* The model's and X's constant. Or else a constant, the utility's columns and lags, X's columns
+ * that hold no decision, and the rivals' means of those. */
 static bool choose_instruments(nf_rules *rules, nf_role *role) {
   nf_graph *graph = &rules->graph;
-  role->instruments = rules->given_instruments;
-  role->instrument_count = (int)rules->model->n_instruments;
-  if (role->instruments) return true;
+  int given = rules->given_instruments ? (int)rules->model->n_instruments : 0;
+  int columns = role->parameter_count * rules->decision_count;
   bool *reached = NF_NEW(rules->arena, bool, (size_t)role->utility + 1);
-  role->instruments = new_nodes(rules, 4 * (int)rules->columns.count + 1, 1);
+  role->instruments = new_nodes(rules, 4 * (int)rules->columns.count + 2 * columns + given + 1, 1);
   if (!nf_graph_ok(graph)) return false;
+  for (int i = 0; i < given; i++) add_instrument(role, rules->given_instruments[i]);
+  if (!given) add_instrument(role, NF_ONE);
   nf_graph_mark(graph, role->utility, true, reached);
-  role->instruments[0] = NF_ONE;
-  role->instrument_count = 1;
-  for (int n = 0; n <= role->utility; n++) {
-    if (!reached[n] ||
-        (graph->nodes[n].operation != NF_COLUMN && graph->nodes[n].operation != NF_LAG))
-      continue;
-    role->instruments[role->instrument_count++] = n;
-    role->instruments[role->instrument_count++] = nf_others_mean(graph, n);
+  for (int n = 0; n <= role->utility && !given; n++) {
+    if (reached[n] &&
+        (graph->nodes[n].operation == NF_COLUMN || graph->nodes[n].operation == NF_LAG))
+      add_instrument(role, n);
   }
+  for (int i = 0; i < columns; i++) {
+    int node = role->gradients[rules->decision_count + i];
+    if (graph->nodes[node].operation == NF_CONSTANT) {
+      add_instrument(role, node == NF_ZERO ? NF_ZERO : NF_ONE);
+    } else if (!given && !graph->nodes[node].moving) {
+      add_instrument(role, node);
+    }
+  }
+  for (int i = 1, own = given ? 0 : role->instrument_count; i < own; i++)
+    add_instrument(role, nf_others_mean(graph, role->instruments[i]));
   return nf_graph_ok(graph);
+}
+
+static bool find_nesting(nf_rules *rules) {
+  const nf_tape *tape = &rules->equilibrium.shared;
+  const nf_node *nodes = rules->graph.nodes;
+  bool *within = NF_NEW(rules->arena, bool, (size_t)rules->graph.count);
+  for (int i = 0; within && i < tape->count; i++) {
+    if (nodes[tape->nodes[i]].operation == NF_SUM)
+      nf_graph_mark(&rules->graph, nodes[tape->nodes[i]].left, false, within);
+  }
+  for (int n = 0; within && n < rules->graph.count; n++)
+    rules->nested |= within[n] && nodes[n].operation == NF_SUM && nodes[n].moving;
+  return within;
 }
 
 static bool make_plan(nf_rules *rules, void (*mark)(const nf_rules *, const nf_role *, bool *),
@@ -210,7 +254,8 @@ bool nf_rules_differentiate(nf_rules *rules, nf_error *error) {
     if (ok && !depends_on_own_decisions(rules, &rules->roles[r], error)) return false;
   }
   ok = ok && differentiate_game(rules) && make_plan(rules, mark_regressors, &rules->regressors) &&
-       make_plan(rules, mark_equilibrium, &rules->equilibrium) &&
+       make_plan(rules, mark_equilibrium, &rules->equilibrium) && find_nesting(rules) &&
+       make_plan(rules, mark_payoff, &rules->payoff) &&
        make_plan(rules, mark_instruments, &rules->instruments) &&
        make_plan(rules, mark_objective, &rules->outcome);
   return ok || (nf_arena_ok(rules->arena, error) &&

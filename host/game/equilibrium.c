@@ -5,6 +5,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "game/deviation.h"
 #include "game/verify.h"
 
 #define CONVERGED 1e-13
@@ -14,7 +15,14 @@
 #define SINGULAR_SHIFT 1e-6
 #define FIRST_PLAY_SHIFT 4.0
 #define PLAY_SHIFT_DECAY 0.85
-enum { NEWTON_STEPS = 60, PLAY_STEPS = 200, HALVINGS = 12, DOMAIN_HALVINGS = 60, ATTEMPTS = 8 };
+enum {
+  NEWTON_STEPS = 60,
+  PLAY_STEPS = 200,
+  HALVINGS = 12,
+  DOMAIN_HALVINGS = 60,
+  ATTEMPTS = 8,
+  DEVIATIONS = 8
+};
 /* Newton steps that fail to descend soon cycle, so the first attempt hands over to play early. */
 enum { FIRST_ATTEMPT_STALLS = 2 };
 
@@ -28,11 +36,14 @@ bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena
                         .shock = NF_MATRIX(arena, capacity, (size_t)rules->decision_count),
                         .spread = spread,
                         .order = order,
+                        .standing = NF_MATRIX(arena, (size_t)rules->graph.count, capacity),
+                        .scan = NF_MATRIX(arena, capacity, NF_SCAN_DOUBLES),
                         .rows = NF_NEW(arena, size_t, capacity),
                         .clamped = nf_arena_array(arena, capacity, order, sizeof(bool))};
-  double **vectors[] = {&solver->point, &solver->start,     &solver->trial, &solver->best,
-                        &solver->step,  &solver->lower,     &solver->upper, &solver->base_scale,
-                        &solver->scale, &solver->curvature, &solver->force, &solver->residual};
+  double **vectors[] = {&solver->point,      &solver->start, &solver->trial,     &solver->best,
+                        &solver->local,      &solver->step,  &solver->lower,     &solver->upper,
+                        &solver->base_scale, &solver->scale, &solver->curvature, &solver->force,
+                        &solver->residual};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_MATRIX(arena, capacity, order);
   return nf_frame_create(game, arena, &solver->frame) &&
@@ -150,6 +161,24 @@ static double iterate(nf_solver *solver, double shift, int steps, int stalls) {
   }
 }
 
+/* Verifies the point, and solves again from wherever players would rather be. */
+static nf_status follow_deviations(nf_solver *solver) {
+  nf_status status = nf_equilibrium_verify(solver);
+  size_t bytes = solver->count * solver->order * sizeof(double);
+  for (int turn = 0; (status == NF_OK || status == NF_NOT_ISOLATED) && nf_find_deviations(solver);
+       turn++) {
+    if (turn == DEVIATIONS) return NF_NOT_MAXIMUM;
+    memcpy(solver->local, solver->point, bytes);
+    memcpy(solver->point, solver->trial, bytes);
+    (void)iterate(solver, 0, NEWTON_STEPS, FIRST_ATTEMPT_STALLS);
+    status = nf_equilibrium_verify(solver);
+    if (status == NF_OK || status == NF_NOT_ISOLATED) continue;
+    memcpy(solver->point, solver->local, bytes);
+    return NF_NOT_MAXIMUM;
+  }
+  return status;
+}
+
 nf_status nf_solver_solve(nf_solver *solver) {
   list_unknowns(solver);
   if (solver->count == 0) return NF_OK;
@@ -164,7 +193,7 @@ nf_status nf_solver_solve(nf_solver *solver) {
     double norm = plays ? iterate(solver, FIRST_PLAY_SHIFT, PLAY_STEPS, PLAY_STEPS)
                         : iterate(solver, 0, NEWTON_STEPS,
                                   attempt == 0 ? FIRST_ATTEMPT_STALLS : NEWTON_STEPS);
-    nf_status status = nf_equilibrium_verify(solver);
+    nf_status status = follow_deviations(solver);
     if (status == NF_OK || status == NF_NOT_ISOLATED) return status;
     if (best_status == NF_NOT_CONVERGED && (status == NF_NOT_MAXIMUM || norm < best_norm)) {
       best_status = status;

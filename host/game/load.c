@@ -17,6 +17,10 @@ static const char *player_column(const pb_model *model) {
   return model->columns->player ? model->columns->player : "player";
 }
 
+static const char *other_cluster(const pb_columns *columns) {
+  return columns->n_cluster_also ? columns->cluster_also[0] : NULL;
+}
+
 static bool lengthen(const nf_rules *rules, nf_arena *arena, nf_table *table, nf_error *error) {
   const pb_model *model = rules->model;
   const pb_columns *columns = model->columns;
@@ -24,7 +28,8 @@ static bool lengthen(const nf_rules *rules, nf_arena *arena, nf_table *table, nf
   if (model->events->has_form)
     return nf_source_reject(&rules->source, nf_place_at("format.wide"), error,
                             "an event log cannot be wide");
-  const char *labels[] = {columns->time, columns->pool, columns->fixed, columns->cluster};
+  const char *labels[] = {columns->time, columns->pool, columns->fixed, columns->cluster,
+                          other_cluster(columns)};
   nf_names variables = {0};
   for (size_t i = 0; i < rules->columns.count; i++)
     (void)nf_names_add(&variables, arena, rules->columns.items[i]);
@@ -128,7 +133,8 @@ static bool find_layout(const finder *f, bool decisions_optional, int *values, n
        find(f, columns->time, nf_place_at("columns.time"), &layout->time) &&
        find(f, columns->pool, nf_place_at("columns.pool"), &layout->pool) &&
        find(f, columns->fixed, nf_place_at("columns.fixed"), &layout->fixed) &&
-       find(f, columns->cluster, nf_place_at("columns.cluster"), &layout->cluster);
+       find(f, columns->cluster, nf_place_at("columns.cluster"), &layout->cluster[0]) &&
+       find(f, other_cluster(columns), nf_place_at("columns.cluster[1]"), &layout->cluster[1]);
   for (size_t i = 0; ok && i < rules->columns.count; i++) {
     values[i] = nf_table_find(f->table, rules->columns.items[i]);
     if (values[i] == NF_NO_COLUMN && decisions_optional && i < (size_t)rules->decision_count)

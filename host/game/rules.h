@@ -50,6 +50,8 @@ typedef struct {
   int marginals[NF_MAX_DECISIONS];
   int *by_decision; /* [decisions][decisions]: ∂marginal/∂x with the sums held still */
   int *by_sum;      /* [decisions][sums]: ∂marginal/∂sum */
+  bool quadratic;   /* its Hessian holds no decision */
+
   int instrument_count;
   int *instruments;
 } nf_role;
@@ -79,7 +81,7 @@ typedef struct {
   nf_names named_players; /* by of() */
   nf_place *player_places;
   nf_names parameters; /* of all roles */
-  nf_restriction *restrictions;
+  nf_restriction *restrictions, *tests;
   nf_slack *constraints;
   size_t role_count;
   nf_role *roles; /* the model's own, then one for each entry of `players` */
@@ -88,7 +90,9 @@ typedef struct {
   int *sum_gradients;     /* [sums][decisions]: how a row's decision moves each */
   int *given_instruments; /* [the model's instruments] */
   int objective;
-  nf_plan regressors, equilibrium, instruments, outcome; /* the last is the objective's */
+  bool affine; /* the conditions are linear in the decisions, but for their bounds */
+  bool nested; /* one player's deviation changes the others' terms within some sum */
+  nf_plan regressors, equilibrium, payoff, instruments, outcome; /* the last is the objective's */
 } nf_rules;
 
 bool nf_is_wide(const pb_model *model);

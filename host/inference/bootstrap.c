@@ -31,8 +31,8 @@ static const double *hc4_amplitudes(const nf_block_fit *fit, nf_arena *arena) {
   return amplitude;
 }
 
-nf_block *nf_problem_start(const nf_system *system, nf_resampling resampling, size_t clusters,
-                           nf_arena *arena, nf_problem *problem) {
+static nf_block *start_problem(const nf_system *system, nf_resampling resampling, size_t clusters,
+                               nf_arena *arena, nf_problem *problem) {
   nf_block *blocks = NF_NEW(arena, nf_block, system->count);
   *problem = (nf_problem){.blocks = blocks,
                           .block_count = system->count,
@@ -52,24 +52,29 @@ nf_block *nf_problem_start(const nf_system *system, nf_resampling resampling, si
   return blocks;
 }
 
-void nf_address_draws(const nf_problem *problem, size_t index, const uint32_t *rounds,
-                      const uint32_t *cluster, nf_arena *arena) {
+static void address_draws(const nf_game *game, const nf_problem *problem, size_t index,
+                          const nf_regression *r, nf_arena *arena) {
   nf_block *block = (nf_block *)&problem->blocks[index];
   if (index > 0)
     block->first_draw =
         nf_row_draw(block[-1].first_draw, block[-1].observations, nf_components(block - 1));
   uint32_t *group =
       problem->scheme == NF_SCHEME_ROUND ? NF_NEW(arena, uint32_t, block->observations) : NULL;
-  for (size_t k = 0; group && k < block->observations; k++) group[k] = cluster[rounds[k]];
+  for (size_t k = 0; group && k < block->observations; k++)
+    group[k] = nf_draw_of(game, r->rows[k], r->rounds[k]);
   block->group = group;
 }
 
-bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster,
-                      size_t clusters, nf_arena *arena, nf_problem *problem, nf_error *error) {
-  nf_block *blocks = nf_problem_start(system, resampling, clusters, arena, problem);
+bool nf_problem_build(const nf_game *game, const nf_system *system, nf_resampling resampling,
+                      nf_arena *arena, nf_problem *problem, nf_error *error) {
+  const nf_panel *panel = game->panel;
+  size_t draws = panel->cluster_ways         ? panel->clusters[0]
+                 : game->training_rounds > 1 ? panel->rounds
+                                             : panel->rows;
+  nf_block *blocks = start_problem(system, resampling, draws, arena, problem);
   for (size_t b = 0; blocks && b < system->count; b++) {
     const nf_block_fit *fit = &system->blocks[b];
-    nf_address_draws(problem, b, fit->regression->rounds, cluster, arena);
+    address_draws(game, problem, b, fit->regression, arena);
     if (resampling.scheme == NF_SCHEME_ROUND) {
       blocks[b].amplitude = fit->residual;
     } else if (problem->structure == NF_NOISE_HC4) {
@@ -83,12 +88,10 @@ bool nf_problem_build(const nf_system *system, nf_resampling resampling, const u
 
 typedef struct {
   const nf_system *system;
-  nf_replicates *replicates;
   double *least_squares; /* [columns]: the step to the unconstrained fit */
-  size_t first, count;
-} conversion;
+} refit;
 
-enum { CONVERTED_TOGETHER = 16, WITNESSED = 32 };
+enum { WITNESSED = 32 };
 
 /* In standard errors. Cutting planes stop near a curved boundary, where rounding leaves them. */
 #define AGREEMENT 1e-6
@@ -101,25 +104,50 @@ static double excess_of(const nf_block *block, const double *step, const double 
   return excess;
 }
 
-/* Turns the back end's steps into coefficients, in place. */
-static bool convert(void *context, size_t item, int worker, nf_error *error) {
+static void convert_refits(const void *context, size_t begin, size_t end, int worker,
+                           nf_replicates *replicates) {
   (void)worker;
-  (void)error;
-  const conversion *c = context;
+  const refit *c = context;
   double step[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS] = {0};
-  size_t begin = c->first + item * CONVERTED_TOGETHER;
-  size_t end = nf_smaller(begin + CONVERTED_TOGETHER, c->first + c->count);
-  nf_fill(c->replicates->excess + begin, 0, (int)(end - begin));
+  nf_fill(replicates->excess + begin, 0, (int)(end - begin));
   for (const nf_block_fit *fit = c->system->blocks; fit < c->system->blocks + c->system->count;
        fit++) {
     for (size_t j = begin; j < end && fit->block.columns > 0; j++) {
-      double *values = c->replicates->values + j * c->system->columns + fit->block.offset;
+      double *values = replicates->values + j * c->system->columns + fit->block.offset;
       nf_copy(step, values, fit->block.columns);
-      c->replicates->excess[j] +=
+      replicates->excess[j] +=
           0 * values[0] + excess_of(&fit->block, step, c->least_squares + fit->block.offset);
       nf_block_fit_coefficients(fit, step, NULL, values);
     }
   }
+}
+
+nf_converter nf_refit_converter(const nf_system *system, nf_arena *arena,
+                                nf_replicates *replicates) {
+  refit c = {system, NF_NEW(arena, double, system->columns)};
+  replicates->estimate_excess = 0;
+  for (const nf_block_fit *fit = system->blocks;
+       c.least_squares && fit < system->blocks + system->count; fit++) {
+    double *step = c.least_squares + fit->block.offset;
+    nf_block_fit_least_squares_step(fit, step);
+    replicates->estimate_excess += nf_dot(step, step, fit->block.rank);
+  }
+  return (nf_converter){convert_refits, c.least_squares ? NF_CLONE(arena, refit, &c, 1) : NULL};
+}
+
+typedef struct {
+  nf_converter converter;
+  nf_replicates *replicates;
+  size_t first, count;
+} conversion;
+
+static bool convert(void *context, size_t item, int worker, nf_error *error) {
+  (void)error;
+  const conversion *c = context;
+  size_t begin = c->first + item * NF_CONVERTED_TOGETHER;
+  c->converter.convert(c->converter.context, begin,
+                       nf_smaller(begin + NF_CONVERTED_TOGETHER, c->first + c->count), worker,
+                       c->replicates);
   return true;
 }
 
@@ -153,33 +181,27 @@ bool nf_witness_agrees(const nf_problem *problem, const nf_runner *runner, uint6
                  runner->backend->name, runner->witness->name, gap);
 }
 
-bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_runner *runner,
+bool nf_bootstrap(const nf_problem *problem, const nf_runner *runner, nf_converter converter,
                   nf_replicates *replicates, nf_error *error) {
   const nf_backend *backend = runner->backend;
-  conversion c = {system, replicates, calloc(system->columns + 1, sizeof(double)), 0, 0};
-  if (!c.least_squares) return nf_out_of_memory(error);
-  replicates->estimate_excess = 0;
-  for (const nf_block_fit *fit = system->blocks; fit < system->blocks + system->count; fit++) {
-    double *step = c.least_squares + fit->block.offset;
-    nf_block_fit_least_squares_step(fit, step);
-    replicates->estimate_excess += nf_dot(step, step, fit->block.rank);
-  }
+  conversion c = {converter, replicates, 0, 0};
   nf_backend_note *note = &replicates->device;
   void *workspace = backend->open(problem, &runner->options, note);
   bool ok =
       workspace || nf_fail(error, "the %s back end cannot start: %s", backend->name, note->text);
   for (; ok && c.first < replicates->count; c.first += c.count) {
-    double *steps = replicates->values + c.first * system->columns;
+    double *steps = replicates->values + c.first * problem->columns;
     c.count = nf_smaller(backend->batch(workspace), replicates->count - c.first);
     ok = nf_crew_report(runner->crew, "bootstrap", c.first, replicates->count, error) &&
          (backend->fit(workspace, c.first, c.count, steps, note) ||
           nf_fail(error, "the %s back end failed: %s", backend->name, note->text)) &&
          (c.first > 0 || !runner->witness ||
           nf_witness_agrees(problem, runner, 0, c.count, steps, error)) &&
-         nf_crew_run(runner->crew, NULL, (c.count + CONVERTED_TOGETHER - 1) / CONVERTED_TOGETHER,
-                     convert, &c, error);
+         nf_crew_run(runner->crew, NULL,
+                     (c.count + NF_CONVERTED_TOGETHER - 1) / NF_CONVERTED_TOGETHER, convert, &c,
+                     error);
   }
   backend->close(workspace);
-  free(c.least_squares);
+
   return ok;
 }

@@ -11,16 +11,17 @@ typedef struct {
   nf_weights weights;
 } nf_resampling;
 
-/* What a back end needs. `cluster` gives each round's group. The problem refers to the system. */
-bool nf_problem_build(const nf_system *system, nf_resampling resampling, const uint32_t *cluster,
-                      size_t clusters, nf_arena *arena, nf_problem *problem, nf_error *error);
+/* The draw that a row takes in the round scheme: its cluster's, its round's, or in a single round
+ * its own. */
+static inline uint32_t nf_draw_of(const nf_game *game, uint32_t row, uint32_t round) {
+  return game->panel->cluster_ways   ? game->panel->cluster[0][row]
+         : game->training_rounds > 1 ? round
+                                     : row;
+}
 
-/* Its two steps: the blocks without their noise, or NULL; and, block by block in order, their
- * draws. */
-nf_block *nf_problem_start(const nf_system *system, nf_resampling resampling, size_t clusters,
-                           nf_arena *arena, nf_problem *problem);
-void nf_address_draws(const nf_problem *problem, size_t index, const uint32_t *rounds,
-                      const uint32_t *cluster, nf_arena *arena);
+/* What a back end needs. The problem refers to the system. */
+bool nf_problem_build(const nf_game *game, const nf_system *system, nf_resampling resampling,
+                      nf_arena *arena, nf_problem *problem, nf_error *error);
 
 typedef struct {
   size_t count, columns;
@@ -44,8 +45,22 @@ typedef struct {
 bool nf_witness_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
                        size_t count, const double *steps, nf_error *error);
 
+enum { NF_CONVERTED_TOGETHER = 16 };
+
+/* Turns the back end's steps of replicates begin..end−1 into coefficients, in place. */
+typedef struct {
+  void (*convert)(const void *context, size_t begin, size_t end, int worker,
+                  nf_replicates *replicates);
+  const void *context;
+} nf_converter;
+
+/* The one for nf_problem_build's problems, which also sets `excess` and `estimate_excess`. Its
+ * context is NULL if memory ran out. */
+nf_converter nf_refit_converter(const nf_system *system, nf_arena *arena,
+                                nf_replicates *replicates);
+
 /* Fills the replicates, whatever they held before. */
-bool nf_bootstrap(const nf_system *system, const nf_problem *problem, const nf_runner *runner,
+bool nf_bootstrap(const nf_problem *problem, const nf_runner *runner, nf_converter converter,
                   nf_replicates *replicates, nf_error *error);
 
 #endif

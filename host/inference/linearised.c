@@ -42,7 +42,7 @@ bool nf_linearised_create(const nf_system *usual, const double *start, nf_linear
   linearised->system = (nf_system){.blocks = calloc(usual->count + 1, sizeof(nf_block_fit)),
                                    .columns = usual->columns};
   linearised->small = NF_NEW(arena, nf_regression, usual->count);
-  linearised->influences = NF_NEW(arena, nf_influence, usual->count);
+
   linearised->beta = NF_NEW(arena, double, usual->columns);
   linearised->status = NF_NEW(arena, uint8_t, usual->columns);
   if (!linearised->system.blocks || arena->failed) return nf_out_of_memory(error);
@@ -51,6 +51,7 @@ bool nf_linearised_create(const nf_system *usual, const double *start, nf_linear
     const nf_regression *whole = usual->blocks[b].regression;
     size_t offset = linearised->system.blocks[b].block.offset = usual->blocks[b].block.offset;
     restrict_to_parameters(whole, arena, &linearised->small[b]);
+    linearised->small[b].units = &usual->blocks[b].basis.units;
     nf_copy(linearised->beta + offset, start + offset, whole->parameters);
     nf_fill(linearised->beta + offset + whole->parameters, NAN, whole->slacks);
   }
@@ -75,30 +76,4 @@ bool nf_linearised_fit(nf_linearised *linearised, size_t block, size_t rows, dou
   bool ok = nf_block_fit_start(small, fit, error);
   fit->block.offset = offset;
   return ok;
-}
-
-void nf_linearised_influence(const nf_block_fit *fit, const double *pushes, size_t count,
-                             size_t first_row, size_t rows, double *basis) {
-  size_t width = (size_t)fit->block.width;
-  for (size_t k = 0; k < count; k++) {
-    for (size_t r = 0; r < rows; r++)
-      nf_add_scaled(basis + k * width, pushes[k * rows + r],
-                    fit->block.basis + (first_row + r) * width, (int)width);
-  }
-}
-
-bool nf_linearised_problem(const nf_linearised *linearised, nf_resampling resampling,
-                           const uint32_t *cluster, size_t clusters, nf_arena *arena,
-                           nf_problem *problem, nf_error *error) {
-  const nf_system *system = &linearised->system;
-  nf_block *blocks = nf_problem_start(system, resampling, clusters, arena, problem);
-  for (size_t b = 0; blocks && b < system->count; b++) {
-    const nf_influence *influence = &linearised->influences[b];
-    blocks[b].observations = influence->observations;
-    blocks[b].decisions = influence->components;
-    blocks[b].basis = influence->basis;
-    blocks[b].amplitude = influence->amplitude;
-    nf_address_draws(problem, b, influence->rounds, cluster, arena);
-  }
-  return nf_arena_ok(arena, error);
 }

@@ -3,9 +3,14 @@
 /* Stored replicates stop at this many values, to keep a Result well within protobuf's limit. */
 enum { MOST_STORED_VALUES = 1 << 23 };
 
-static bool run_backends(const nf_system *system, const nf_problem *problem,
-                         const nf_engine *engine, const nf_crew *crew, nf_replicates *all,
-                         nf_arena *arena, nf_resampled *out, nf_error *error) {
+size_t nf_stored_count(const nf_system *system, nf_resampling resampling) {
+  return nf_smaller(nf_smaller(resampling.replicates, resampling.keep),
+                    MOST_STORED_VALUES / nf_larger(nf_parameter_total(system), 1));
+}
+
+static bool run_backends(const nf_problem *problem, nf_converter converter, const nf_engine *engine,
+                         const nf_crew *crew, nf_replicates *all, nf_arena *arena,
+                         nf_resampled *out, nf_error *error) {
   nf_backend_note absence;
   nf_backend_options options = {crew->threads, engine->device, all->count};
   nf_runner runner = {.witness = engine->witness, .options = options, .crew = crew};
@@ -13,33 +18,31 @@ static bool run_backends(const nf_system *system, const nf_problem *problem,
     runner.backend = engine->find_accelerator(&absence);
   if (runner.backend) {
     out->backend = runner.backend->name;
-    if (nf_bootstrap(system, problem, &runner, all, error)) return true;
+    if (nf_bootstrap(problem, &runner, converter, all, error)) return true;
     if (error->code == NASHFIT_CANCELLED) return false;
     out->setback = nf_arena_string(arena, error->message);
   }
   runner = (nf_runner){.backend = engine->backend, .options = options, .crew = crew};
   out->backend = runner.backend->name;
-  return nf_bootstrap(system, problem, &runner, all, error);
+  return nf_bootstrap(problem, &runner, converter, all, error);
 }
 
-nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem, size_t keep,
-                          const nf_engine *engine, const nf_crew *crew, nf_replicates *all,
-                          nf_arena *arena, nf_error *error) {
+nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem,
+                          nf_converter converter, size_t keep, const nf_engine *engine,
+                          const nf_crew *crew, nf_replicates *all, nf_arena *arena,
+                          nf_error *error) {
   double started = nf_now();
   nf_resampled *out = NF_NEW(arena, nf_resampled, 1);
   if (!nf_arena_ok(arena, error) ||
-      !run_backends(system, problem, engine, crew, all, arena, out, error))
+      !run_backends(problem, converter, engine, crew, all, arena, out, error))
     return NULL;
   out->seconds = nf_now() - started;
   out->device = nf_arena_string(arena, all->device.text);
   for (size_t j = 0; j < all->count; j++) out->failed += isnan(all->excess[j]) != 0;
   size_t parameters = nf_parameter_total(system);
-  out->stored_count =
-      nf_smaller(nf_smaller(all->count, keep), MOST_STORED_VALUES / nf_larger(parameters, 1));
+  out->stored_count = keep;
   out->stored = NF_MATRIX(arena, out->stored_count, parameters);
   for (size_t j = 0; out->stored && j < out->stored_count; j++)
     nf_gather_parameters(system, all->values + j * all->columns, out->stored + j * parameters);
-  return nf_spread_measure(all->values, all->count, all->columns, crew, arena, &out->spread, error)
-             ? out
-             : NULL;
+  return nf_arena_ok(arena, error) ? out : NULL;
 }

@@ -4,10 +4,8 @@
 
 #include "inference/bootstrap.h"
 #include "inference/engine.h"
-#include "inference/spread.h"
 
 typedef struct {
-  nf_spread spread;
   size_t stored_count;
   double *stored; /* [stored_count][parameters]: the first replicates, for the Result */
   size_t failed;
@@ -16,9 +14,14 @@ typedef struct {
   double seconds;
 } nf_resampled;
 
-/* Fills `all`, which was created for the system, and sums it up in the arena. NULL on failure. */
-nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem, size_t keep,
-                          const nf_engine *engine, const nf_crew *crew, nf_replicates *all,
-                          nf_arena *arena, nf_error *error);
+/* How many replicates a Result will hold. */
+size_t nf_stored_count(const nf_system *system, nf_resampling resampling);
+
+/* Fills `all`, which was created for the system, and stores the first `keep` in the arena. NULL on
+ * failure. */
+nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem,
+                          nf_converter converter, size_t keep, const nf_engine *engine,
+                          const nf_crew *crew, nf_replicates *all, nf_arena *arena,
+                          nf_error *error);
 
 #endif

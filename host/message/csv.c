@@ -54,7 +54,9 @@ void nf_csv_messages(const nf_message_type *type, void *const *rows, size_t coun
       } else if (field->type == PROTOBUF_C_TYPE_STRING) {
         nf_csv_text(*(const char *const *)value, end, out);
       } else {
-        nf_csv_number(nf_field_number(field, value), end, out);
+        double number = nf_field_number(field, value);
+        if (isinf(number)) nf_text_add(out, number < 0 ? "-inf" : "inf");
+        nf_csv_number(number, end, out);
       }
     }
   }

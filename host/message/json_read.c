@@ -145,10 +145,34 @@ static bool bind_map(const binder *b, json_t *value, const nf_field *field, cons
   return nf_arena_ok(b->arena, b->error);
 }
 
+/* Binds the first value to the single field X, and the others to the list X_also. */
+static bool bind_continued(const binder *b, json_t *value, const nf_field *field,
+                           const nf_field *rest, const nf_place *place, void *message) {
+  json_t *others = json_is_array(value) ? json_copy(value) : json_array();
+  json_t *first = json_array_size(value) > 0 ? json_array_get(value, 0) : value;
+  (void)json_array_remove(others, 0);
+  bool ok = others ? bind_value(b, first, field, place, (char *)message + field->offset) &&
+                         bind_field(b, others, rest, place, message)
+                   : nf_out_of_memory(b->error);
+  json_decref(others);
+  return ok;
+}
+
+static const nf_field *continuation(const nf_field *field, const void *message) {
+  char name[80];
+  (void)snprintf(name, sizeof name, "%s_also", field->name);
+  return protobuf_c_message_descriptor_get_field_by_name(
+      ((const ProtobufCMessage *)message)->descriptor, name);
+}
+
 static bool bind_field(const binder *b, json_t *value, const nf_field *field, const nf_place *place,
                        void *message) {
   char *slot = (char *)message + field->offset;
   char *quantifier = (char *)message + field->quantifier_offset;
+  const nf_field *rest =
+      field->type == PROTOBUF_C_TYPE_STRING ? continuation(field, message) : NULL;
+  if (rest && (json_is_array(value) || *(char **)slot))
+    return bind_continued(b, value, field, rest, place, message);
   if (field->label != PROTOBUF_C_LABEL_REPEATED) {
     if (field->quantifier_offset) *(protobuf_c_boolean *)quantifier = true;
     return bind_value(b, value, field, place, slot);

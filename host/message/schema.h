@@ -30,6 +30,8 @@ typedef Nashfit__V1__Surface pb_surface;
 typedef Nashfit__V1__Validation pb_validation;
 typedef Nashfit__V1__FirstStage pb_first_stage;
 typedef Nashfit__V1__Regret pb_regret;
+typedef Nashfit__V1__Test pb_test;
+typedef Nashfit__V1__Loan pb_loan;
 
 #define NF_TYPE(name) (&nashfit__v1__##name##__descriptor)
 

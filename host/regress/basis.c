@@ -6,11 +6,16 @@
 #include "base/dense.h"
 #include "kernels/common/small.h"
 
-/* Columns are scaled to length 1. One that comes this near the span of the others depends on them.
+/* Columns are centred and scaled to length 1. One that comes this near the span of the others
+ * depends on them.
  */
 #define RANK_TOLERANCE 1e-9
 /* Dropping part of the stationarity rows only saves work, so it takes no chances. */
 #define WIDTH_TOLERANCE 1e-13
+/* A column is centred if less than this share of it would be left. */
+#define WORTH_CENTRING 1e-3
+/* Its scale stays above this share of its whole length, so that its rounding is not magnified. */
+#define LEAST_SCALE 2e-5
 /* The least-norm penalty moves the fit by the inverse square of this. */
 #define NULL_STRETCH 1e5
 
@@ -47,13 +52,81 @@ static int pivoted_qr(matrix a, double tolerance, nf_arena *arena, int **order) 
   return rank;
 }
 
-static double column_scale(const nf_basis *basis, int j) {
-  return basis->column_norms[j] > 0 ? basis->column_norms[j] : 1;
+/* The same in all of each decision's rows, and not 0 in all. */
+static bool is_intercept(const nf_regression *r, const double *column) {
+  bool any = false;
+  for (size_t a = 0; a < (size_t)r->decisions && r->observations > 1;
+       a++, column += r->observations) {
+    any |= column[0] != 0;
+    for (size_t k = 1; k < r->observations; k++) {
+      if (column[k] != column[0]) return false;
+    }
+  }
+  return any;
+}
+
+/* Takes from each column its part along the intercepts, where that is nearly all of it. */
+static void find_centring(const nf_regression *r, matrix tall, const double *norms, nf_arena *arena,
+                          nf_units *units) {
+  int q = r->parameters;
+  for (int c = 0; c < q; c++) {
+    const double *intercept = at(tall, 0, c);
+    for (int j = is_intercept(r, intercept) ? 0 : q; j < q; j++) {
+      double along = nf_dot(intercept, at(tall, 0, j), tall.rows) / norms[c];
+      if (!(fabs(along) > (1 - WORTH_CENTRING * WORTH_CENTRING) * norms[j]) ||
+          is_intercept(r, at(tall, 0, j)))
+        continue;
+      if (!units->centring) {
+        units->centring = NF_MATRIX(arena, (size_t)q, (size_t)q);
+        if (!units->centring) return;
+        for (int i = 0; i < q; i++) units->centring[i * q + i] = 1;
+      }
+      bool first = true;
+      for (int i = 0; i < c; i++) first &= i == j || units->centring[i * q + j] == 0;
+      if (first) units->centring[c * q + j] = -along / norms[c];
+    }
+  }
+}
+
+/* Centres and scales the columns, by their own units or by those that they were given. */
+static void standardise(const nf_regression *r, matrix tall, const double *slack_norms,
+                        nf_arena *arena, nf_basis *basis) {
+  int q = r->parameters;
+  nf_units *units = &basis->units;
+  if (r->units) {
+    *units = *r->units;
+  } else {
+    find_centring(r, tall, basis->column_norms, arena, units);
+  }
+  for (int i = 0; units->centring && i < q * q; i++) {
+    if (i / q != i % q && units->centring[i] != 0)
+      nf_add_scaled(at(tall, 0, i % q), units->centring[i], at(tall, 0, i / q), tall.rows);
+  }
+  for (int j = 0; j < r->columns; j++) {
+    double *column = at(tall, 0, j);
+    double whole = basis->column_norms[j];
+    double left =
+        units->centring ? hypot(nf_norm(column, (size_t)tall.rows, 1), slack_norms[j]) : whole;
+    if (!r->units) units->scales[j] = whole > 0 ? fmax(left, LEAST_SCALE * whole) : 1;
+    for (int i = 0; i < tall.rows; i++) column[i] /= units->scales[j];
+  }
+}
+
+/* From the standardised columns back to X's own. */
+static void restore_units(const nf_units *units, int q, matrix t) {
+  for (int j = 0; j < t.columns; j++) {
+    double *column = at(t, 0, j);
+    for (int i = 0; i < t.rows; i++) column[i] /= units->scales[i];
+    for (int i = 0; units->centring && i < q * q; i++) {
+      if (i / q != i % q) column[i / q] += units->centring[i] * column[i % q];
+    }
+  }
 }
 
 /* A few rows with the same inner products as the scaled X: the stationarity rows' triangle, of
  * `width` rows, above one row for each slack. */
-static bool compress(const nf_regression *r, nf_arena *scratch, nf_basis *basis, matrix *small) {
+static bool compress(const nf_regression *r, nf_arena *arena, nf_arena *scratch, nf_basis *basis,
+                     matrix *small) {
   size_t n = r->observations;
   size_t rows = n * (size_t)r->decisions;
   if (rows > INT_MAX) return false;
@@ -66,9 +139,8 @@ static bool compress(const nf_regression *r, nf_arena *scratch, nf_basis *basis,
     if (j >= r->parameters)
       slack_norms[j] = nf_norm(r->slack + (size_t)(j - r->parameters) * n, n, 1);
     basis->column_norms[j] = hypot(nf_norm(column, rows, 1), slack_norms[j]);
-    double scale = column_scale(basis, j);
-    for (size_t i = 0; i < rows; i++) column[i] /= scale;
   }
+  standardise(r, tall, slack_norms, arena, basis);
   int *order = NULL;
   basis->width = pivoted_qr(tall, WIDTH_TOLERANCE, scratch, &order);
   if (basis->width < 0) return false;
@@ -76,7 +148,7 @@ static bool compress(const nf_regression *r, nf_arena *scratch, nf_basis *basis,
   for (int j = 0; small->values && j < r->columns; j++) {
     for (int i = 0; i <= j && i < basis->width; i++) *at(*small, i, order[j]) = *at(tall, i, j);
     if (j >= r->parameters)
-      *at(*small, basis->width + j - r->parameters, j) = slack_norms[j] / column_scale(basis, j);
+      *at(*small, basis->width + j - r->parameters, j) = slack_norms[j] / basis->units.scales[j];
   }
   return small->values;
 }
@@ -176,10 +248,10 @@ static double null_length(const nf_constraints *constraints, matrix t, int rank,
   return ratio > 0 ? NULL_STRETCH * ratio : 1;
 }
 
-static bool build(const nf_regression *r, nf_arena *scratch, nf_basis *basis) {
+static bool build(const nf_regression *r, nf_arena *arena, nf_arena *scratch, nf_basis *basis) {
   int p = r->columns;
   matrix small;
-  if (!compress(r, scratch, basis, &small)) return false;
+  if (!compress(r, arena, scratch, basis, &small)) return false;
   matrix factored = new_matrix(scratch, small.rows, p);
   matrix t = new_matrix(scratch, p, p);
   double *spare = NF_NEW(scratch, double, (size_t)p);
@@ -193,7 +265,7 @@ static bool build(const nf_regression *r, nf_arena *scratch, nf_basis *basis) {
   small.rows = basis->width;
   if (basis->width > 0 && basis->width < basis->rank && !turn(small, basis->rank, scratch, t))
     return false;
-  for (int i = 0; i < p * p; i++) t.values[i] /= column_scale(basis, i % p);
+  restore_units(&basis->units, r->parameters, t);
   separate_null_space(t, basis->rank);
   basis->null_length =
       basis->rank < p ? null_length(&r->feasible.constraints, t, basis->rank, spare) : 1;
@@ -208,12 +280,13 @@ bool nf_basis_build(const nf_regression *regression, nf_arena *arena, nf_basis *
   size_t p = (size_t)regression->columns;
   *basis = (nf_basis){.transform = NF_MATRIX(arena, p, p),
                       .column_norms = NF_NEW(arena, double, p),
+                      .units.scales = NF_NEW(arena, double, p),
                       .unidentified = NF_NEW(arena, bool, p)};
   nf_arena scratch = {0};
   bool ok =
       nf_arena_ok(arena, error) &&
-      (build(regression, &scratch, basis) ||
+      (build(regression, arena, &scratch, basis) ||
        (nf_arena_ok(&scratch, error) && nf_fail(error, "LAPACK could not factor the regressors")));
   nf_arena_free(&scratch);
-  return ok;
+  return ok && nf_arena_ok(arena, error);
 }

@@ -13,7 +13,8 @@ typedef struct {
   double *transform;    /* T, [columns][columns] */
   double null_length;   /* of T's columns past the rank, which are orthogonal to all others */
   double *column_norms; /* of X */
-  bool *unidentified;   /* [columns]: neither the data nor an equality determines it */
+  nf_units units;
+  bool *unidentified; /* [columns]: neither the data nor an equality determines it */
 } nf_basis;
 
 bool nf_basis_build(const nf_regression *regression, nf_arena *arena, nf_basis *basis,

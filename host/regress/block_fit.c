@@ -150,6 +150,11 @@ void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
   if (active) nf_meet_bounds(feasible, active, beta);
 }
 
+void nf_block_fit_move(nf_block_fit *fit, const double *beta) {
+  nf_copy(fit->beta, beta, fit->block.columns);
+  centre(fit);
+}
+
 static void advance(nf_block_fit *fit, nf_step_kind kind) {
   nf_fill(fit->step, 0, fit->block.columns);
   if (nf_step(&fit->block, kind, fit->residual, &fit->active, fit->work, fit->step) != NF_SOLVED) {

@@ -38,6 +38,9 @@ bool nf_block_fit_is_exact(const nf_block_fit *fit);
 /* One cFGLS iteration. An exact fit stays as it is. */
 void nf_block_fit_iterate(nf_block_fit *fit, nf_noise_structure structure, double ridge);
 
+/* Centres the fit on other coefficients. */
+void nf_block_fit_move(nf_block_fit *fit, const double *beta);
+
 /* beta = β̂ + T·step, within its bounds. The bounds in `active`, if given, are met exactly. */
 void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
                                const nf_active_set *active, double *beta);

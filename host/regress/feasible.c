@@ -4,10 +4,16 @@
 #include <string.h>
 
 #include "base/dense.h"
+#include "base/limits.h"
 #include "base/number.h"
 #include "regress/project.h"
 
+/* As a share of the terms of D²f. */
 #define CONCAVITY_MARGIN 1e-6
+/* A limit binds when its slack is this small a share of its terms. Cutting planes stop further off.
+ */
+#define BINDING 1e-11
+#define CURVATURE_BINDING 1e-8
 #define SAME_DIRECTION 1e-13
 
 typedef struct {
@@ -34,8 +40,7 @@ static void add_row(builder *b, double limit, int bounded_column, const nf_restr
   b->origin[constraints->count++] = origin;
 }
 
-/* A restriction holds for the roles that have all of its parameters. */
-static bool applies(const nf_rules *rules, const nf_role *role, const nf_restriction *restriction) {
+bool nf_applies(const nf_rules *rules, const nf_role *role, const nf_restriction *restriction) {
   int missing = 0;
   for (size_t id = 0; id < rules->parameters.count; id++) missing += restriction->weights[id] != 0;
   for (int k = 0; k < role->parameter_count; k++)
@@ -49,7 +54,7 @@ bool nf_admits_zero(const nf_rules *rules, const nf_role *role) {
     admits &= role->parameters[k].min <= 0 && role->parameters[k].max >= 0;
   for (size_t i = 0; i < rules->model->n_restrictions; i++) {
     const nf_restriction *restriction = &rules->restrictions[i];
-    if (applies(rules, role, restriction))
+    if (nf_applies(rules, role, restriction))
       admits &= restriction->equality ? restriction->limit == 0 : restriction->limit <= 0;
   }
   return admits;
@@ -68,7 +73,8 @@ static void add_limits(builder *b, bool equalities) {
   }
   for (size_t i = 0; i < b->rules->model->n_restrictions; i++) {
     const nf_restriction *restriction = &b->rules->restrictions[i];
-    if (restriction->equality != equalities || !applies(b->rules, b->role, restriction)) continue;
+    if (restriction->equality != equalities || !nf_applies(b->rules, b->role, restriction))
+      continue;
     for (int k = 0; k < b->role->parameter_count; k++)
       next_normal(b)[k] = restriction->weights[b->role->parameter_ids[k]];
     add_row(b, restriction->limit, -1, restriction);
@@ -85,27 +91,34 @@ static int compare_hessians(const void *left, const void *right, void *size_addr
   return 0;
 }
 
+static double margin(const builder *b, nf_hessians hessians, const double *terms, size_t cells) {
+  double size = fabs(terms[0]);
+  for (size_t k = 0; k < (size_t)b->role->parameter_count; k++)
+    size += fabs(terms[(1 + k) * cells]) * hessians.sizes[k];
+  return CONCAVITY_MARGIN * size;
+}
+
 /* With one decision, −D²f − margin ≥ 0 is linear. Of parallel rows only the tightest is kept. */
 static void add_concavity_rows(builder *b, nf_hessians hessians) {
   size_t q = (size_t)b->role->parameter_count;
-  size_t size = 1 + q;
-  for (double *row = hessians.values; row < hessians.values + hessians.count * size; row += size) {
+  size_t size = 2 + q;
+  double *end = hessians.values + hessians.count * size;
+  for (double *row = hessians.values + 1; row < end; row += size) {
     double length = nf_norm(row + 1, q, 1);
-    row[0] += CONCAVITY_MARGIN;
-    for (size_t i = 0; i < size; i++) row[i] /= length;
+    row[0] += margin(b, hessians, row, 1);
+    for (size_t i = 0; i <= q; i++) row[i] /= length;
   }
   qsort_r(hessians.values, hessians.count, size * sizeof(double), compare_hessians, &size);
   const double *kept = NULL;
-  for (const double *row = hessians.values; row < hessians.values + hessians.count * size;
-       row += size) {
+  for (const double *row = hessians.values + 1; row < end; row += size) {
     bool parallel = kept;
-    for (size_t i = 1; parallel && i < size; i++)
+    for (size_t i = 1; parallel && i <= q; i++)
       parallel = fabs(row[i] - kept[i]) <= SAME_DIRECTION * fabs(row[i]);
-    if (parallel) {
-      double *limit = &b->limits[b->set->constraints.count - 1];
-      *limit = fmax(*limit, row[0]);
-      continue;
-    }
+    int at = b->set->constraints.count - parallel;
+    if (parallel && row[0] <= b->limits[at]) continue;
+    b->set->concavity_rows[at - b->set->first_concavity] = (uint32_t)row[-1];
+    b->limits[at] = row[0];
+    if (parallel) continue;
     for (size_t k = 0; k < q; k++) next_normal(b)[k] = -row[1 + k];
     add_row(b, row[0], -1, NULL);
     kept = row;
@@ -121,14 +134,15 @@ static bool add_curvatures(builder *b, nf_hessians hessians, nf_arena *arena) {
   if (!next) return false;
   constraints->curvature = next;
   constraints->order = (int)d;
-  qsort_r(hessians.values, hessians.count, size * sizeof(double), compare_hessians, &size);
+  size_t whole = size + 1;
+  qsort_r(hessians.values, hessians.count, whole * sizeof(double), compare_hessians, &whole);
   for (size_t h = 0; h < hessians.count; h++) {
-    const double *terms = hessians.values + h * size;
-    if (h > 0 && compare_hessians(terms, terms - size, &size) == 0) continue;
+    const double *terms = hessians.values + h * whole + 1;
+    if (h > 0 && compare_hessians(terms, terms - whole, &size) == 0) continue;
     for (size_t i = 0; i < size; i++) next[i] = -terms[i];
-    for (size_t a = 0; a < d; a++) next[a * d + a] -= CONCAVITY_MARGIN;
+    for (size_t a = 0; a < d; a++) next[a * d + a] -= margin(b, hessians, terms + a * d + a, d * d);
     next += padded;
-    constraints->curvatures++;
+    b->set->concavity_rows[constraints->curvatures++] = (uint32_t)terms[-1];
   }
   return true;
 }
@@ -212,6 +226,7 @@ bool nf_feasible_set_build(const nf_game *game, size_t pool, nf_hessians hessian
       .constraints = {.columns = (int)p, .normals = b.normals, .limits = b.limits},
       .lower = NF_NEW(arena, double, p),
       .upper = NF_NEW(arena, double, p),
+      .concavity_rows = NF_NEW(arena, uint32_t, hessians.count),
       .bounded_column = NF_NEW(arena, int, most)};
   bool ok =
       (!arena->failed && !scratch.failed && fill(&b, hessians, arena)) || nf_out_of_memory(error);
@@ -236,4 +251,42 @@ void nf_meet_bounds(const nf_feasible_set *feasible, const nf_active_set *active
       beta[j] =
           feasible->constraints.normals[row * p + j] > 0 ? feasible->lower[j] : feasible->upper[j];
   }
+}
+
+static bool curvature_binds(const nf_constraints *constraints, int index, const double *beta) {
+  int d = constraints->order;
+  int cells = d * d;
+  const double *terms =
+      constraints->curvature + (size_t)index * (size_t)((1 + constraints->columns) * cells);
+  double matrix[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
+  for (int j = -1; j < constraints->columns; j++, terms += cells) {
+    double weight = j < 0 ? 1 : isnan(beta[j]) ? 0 : beta[j];
+    nf_add_scaled(matrix, weight, terms, cells);
+    for (int a = 0; a < cells; a += d + 1) matrix[a] -= CURVATURE_BINDING * fabs(weight * terms[a]);
+  }
+  return !nf_cholesky(matrix, d);
+}
+
+bool nf_limit_binds(const nf_feasible_set *feasible, int i, const double *beta) {
+  const nf_constraints *constraints = &feasible->constraints;
+  if (i >= constraints->count) return curvature_binds(constraints, i - constraints->count, beta);
+  const double *normal = constraints->normals + (size_t)i * (size_t)constraints->columns;
+  double slack = -constraints->limits[i];
+  double terms = fabs(slack);
+  for (int j = 0; j < constraints->columns; j++) {
+    if (normal[j] == 0) continue;
+    slack += normal[j] * beta[j];
+    terms += fabs(normal[j] * beta[j]);
+  }
+  return slack <= BINDING * terms + (i < feasible->first_concavity ? 1e-15 : 1e3 * BINDING * terms);
+}
+
+bool nf_limit_reaches(const nf_feasible_set *feasible, int i, int column) {
+  const nf_constraints *constraints = &feasible->constraints;
+  size_t p = (size_t)constraints->columns;
+  size_t cells = (size_t)constraints->order * (size_t)constraints->order;
+  if (i < constraints->count) return constraints->normals[(size_t)i * p + (size_t)column] != 0;
+  return nf_max_abs(constraints->curvature +
+                        ((size_t)(i - constraints->count) * (1 + p) + 1 + (size_t)column) * cells,
+                    cells) > 0;
 }

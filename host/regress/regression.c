@@ -47,7 +47,7 @@ static bool record_hessian(const nf_role *role, int d, const nf_frame *frame, si
                            nf_arena *arena, nf_hessians *list) {
   size_t cells = (size_t)d * (size_t)d;
   size_t size = cells * (size_t)(1 + role->parameter_count);
-  const double *last = list->count ? list->values + (list->count - 1) * size : NULL;
+  const double *last = list->count ? list->values + (list->count - 1) * (size + 1) + 1 : NULL;
   bool is_new = !last;
   bool parametric = false;
   for (size_t i = 0; i < size; i++) {
@@ -57,11 +57,11 @@ static bool record_hessian(const nf_role *role, int d, const nf_frame *frame, si
     parametric |= i >= cells && value != 0;
   }
   if (!is_new || !parametric) return true;
-  list->values = nf_arena_grow(arena, list->values, list->count, size * sizeof(double));
+  list->values = nf_arena_grow(arena, list->values, list->count, (size + 1) * sizeof(double));
   if (!list->values) return false;
-  for (size_t i = 0; i < size; i++)
-    list->values[list->count * size + i] = nf_frame_value(frame, role->hessians[i], row);
-  list->count++;
+  double *entry = list->values + list->count++ * (size + 1);
+  entry[0] = (double)(frame->first_row + row);
+  for (size_t i = 0; i < size; i++) entry[1 + i] = nf_frame_value(frame, role->hessians[i], row);
   return true;
 }
 
@@ -123,6 +123,45 @@ static bool check_normalised(const nf_game *game, const nf_regression *regressio
                           game->panel->name);
 }
 
+static void describe_columns(const nf_game *game, size_t pool, nf_arena *arena, nf_regression *r) {
+  const nf_rules *rules = game->rules;
+  const nf_role *role = nf_role_of_pool(game, pool);
+  r->name = game->panel->pool_names[pool];
+  r->labels = NF_NEW(arena, nf_label, (size_t)r->parameters);
+  r->endogenous = NF_NEW(arena, bool, (size_t)r->parameters);
+  r->hypotheses = NF_NEW(arena, nf_hypothesis, rules->model->n_tests);
+  for (int k = 0; k < r->parameters && !arena->failed; k++) {
+    r->labels[k] = (nf_label){r->name, role->parameters[k].name, role->parameter_ids[k]};
+    for (int a = 0; a < r->decisions; a++)
+      r->endogenous[k] |= rules->graph.nodes[role->gradients[(k + 1) * r->decisions + a]].moving;
+  }
+  for (const nf_restriction *test = rules->tests; test < rules->tests + rules->model->n_tests;
+       test++) {
+    double *weights =
+        nf_applies(rules, role, test) ? NF_NEW(arena, double, (size_t)r->parameters) : NULL;
+    if (!weights || arena->failed) continue;
+    for (int k = 0; k < r->parameters; k++) weights[k] = test->weights[role->parameter_ids[k]];
+    r->hypotheses[r->hypothesis_count++] =
+        (nf_hypothesis){r->name, test->text, weights, test->limit};
+  }
+}
+
+/* How large each parameter would be if its column alone explained Y. */
+static const double *typical_sizes(const nf_regression *r, nf_arena *arena) {
+  size_t rows = r->observations * (size_t)r->decisions;
+  double *sizes = NF_NEW(arena, double, (size_t)r->parameters);
+  double mean = 0;
+  double squares = 0;
+  for (size_t i = 0; i < rows; i++) mean += (r->y[i] - mean) / (double)(i + 1);
+  for (size_t i = 0; i < rows; i++) squares += (r->y[i] - mean) * (r->y[i] - mean);
+  double response = squares > 0 ? sqrt(squares) : nf_norm(r->y, rows, 1);
+  for (int k = 0; sizes && k < r->parameters; k++) {
+    double length = nf_norm(r->x + k, rows, (size_t)r->columns);
+    sizes[k] = length > 0 && response > 0 ? response / length : 1;
+  }
+  return sizes;
+}
+
 bool nf_regressions_build(const nf_game *game, nf_arena *arena, nf_regression **regressions,
                           nf_error *error) {
   const nf_panel *panel = game->panel;
@@ -145,13 +184,16 @@ bool nf_regressions_build(const nf_game *game, nf_arena *arena, nf_regression **
     all[pool].parameters = role->parameter_count;
     all[pool].slacks = role->slack_count;
     all[pool].columns = role->parameter_count + role->slack_count;
+    describe_columns(game, pool, arena, &all[pool]);
     if (!allocate(&all[pool], arena)) return nf_out_of_memory(error);
   }
   nf_arena scratch = {0};
   nf_hessians *hessians = NF_NEW(&scratch, nf_hessians, panel->pools);
   bool ok = (hessians && record_all(game, all, hessians, &scratch)) || nf_out_of_memory(error);
   for (size_t pool = 0; ok && pool < panel->pools; pool++) {
-    ok = nf_feasible_set_build(game, pool, hessians[pool], arena, &all[pool].feasible, error);
+    hessians[pool].sizes = typical_sizes(&all[pool], &scratch);
+    ok = nf_arena_ok(&scratch, error) &&
+         nf_feasible_set_build(game, pool, hessians[pool], arena, &all[pool].feasible, error);
   }
   nf_arena_free(&scratch);
   return ok && check_normalised(game, all, error);

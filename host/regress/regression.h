@@ -7,7 +7,27 @@
 
 #include "regress/feasible.h"
 
+/* A column of θ: whose value of which parameter it is. */
 typedef struct {
+  const char *owner, *name;
+  int id; /* among the model's parameters */
+} nf_label;
+
+/* weights·θ = limit, from the model's `tests`. */
+typedef struct {
+  const char *owner, *text;
+  double *weights;
+  double limit;
+} nf_hypothesis;
+
+/* How the columns are centred and scaled before their rank is judged. */
+typedef struct {
+  double *centring; /* [parameters][parameters]: X·centring is centred; NULL for the identity */
+  double *scales;   /* [columns] */
+} nf_units;
+
+typedef struct {
+  const char *name;
   size_t observations;
   int decisions, parameters, slacks, columns;
   double *x;        /* [decisions][observations][columns]: the stationarity rows */
@@ -17,6 +37,11 @@ typedef struct {
   uint32_t *rounds; /* [observations], ascending */
   uint32_t *rows;   /* [observations]: in the panel */
   nf_feasible_set feasible;
+  nf_label *labels; /* [parameters] */
+  bool *endogenous; /* [parameters]: the column holds a current decision */
+  nf_hypothesis *hypotheses;
+  size_t hypothesis_count;
+  const nf_units *units; /* of the regression that these rows condense, or NULL */
 } nf_regression;
 
 /* One for each pool. Fails if the limits contradict each other or leave only the trivial fit. */

@@ -32,6 +32,7 @@ void nf_design_summary(const nf_design *design, nf_text *out) {
   }
   describe_prospect("There", design->chosen, out);
   describe_prospect("With nothing changed", design->unchanged, out);
+  nf_text_add(out, design->notes);
   if (design->doubtful_rounds > 0) {
     nf_text_printf(out,
                    "At that setting %zu round%s had no isolated, checked equilibrium, so treat it "

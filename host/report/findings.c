@@ -76,23 +76,85 @@ static void explain_best(const pb_result *result, nf_text *out) {
   nf_text_char(out, '\n');
 }
 
-static void qualify_intervals(const nf_view *view, nf_text *out) {
+static size_t count_status(const nf_view *view, const char *status) {
+  size_t count = 0;
+  for (size_t k = 0; k < view->parameters; k++)
+    count += strcmp(nf_view_estimate(view, view->interval, k)->status, status) == 0;
+  return count;
+}
+
+static void judge_instruments(const nf_view *view, const char *name, nf_text *out) {
   const pb_result *result = view->result;
-  if (nf_replicates_of(result, nf_replicate_lender()->name)) {
-    nf_text_add(out,
-                "The intervals of cfgls and bagging show sampling noise only. They do not cover "
-                "the bias that noisy decisions give "
-                "the paper's estimators; iv's do, given good instruments.\n");
-  }
   const pb_first_stage *weakest = NULL;
   for (size_t i = 0; i < result->n_first_stages; i++) {
     if (result->first_stages[i]->has_strength &&
         (!weakest || result->first_stages[i]->strength < weakest->strength))
       weakest = result->first_stages[i];
   }
-  if (weakest)
-    nf_text_printf(out, "iv's weakest first stage is %s's, with an F of %s.\n", weakest->player,
-                   nf_format_rounded(weakest->strength, 3).text);
+  size_t unidentified = count_status(view, "unidentified");
+  size_t weak = count_status(view, "weak");
+  const char *help =
+      "What would help is a column that moves the others' decisions but is not in the player's own "
+      "utility, such as a rival's cost";
+  if (unidentified > 0) {
+    nf_text_printf(out,
+                   "%zu of the %zu parameters %s unidentified: other values fit as well, so do not "
+                   "read %s's. %s.\n",
+                   unidentified, view->parameters, unidentified == 1 ? "is" : "are", name,
+                   weakest && weakest->strength == 0
+                       ? help
+                       : "Their terms are collinear or never vary; drop or pin one");
+  }
+  if (weak > 0 && weakest) {
+    nf_text_printf(out,
+                   "The instruments are weak (F as low as %s), so read the intervals and not the "
+                   "values of the %zu marked weak. %s, or more rounds.\n",
+                   nf_format_rounded(weakest->strength, 3).text, weak, help);
+  } else if (weakest && weakest->strength > 0) {
+    nf_text_printf(out, "The weakest first stage has an F of %s (%s); below 10 is weak.\n",
+                   nf_format_rounded(weakest->strength, 3).text, weakest->player);
+  }
+}
+
+/* Of many tests some reject by chance, so the least p is judged by Bonferroni's rule. */
+static void judge_overidentification(const pb_result *result, nf_text *out) {
+  const pb_test *worst = NULL;
+  double count = 0;
+  for (size_t i = 0; i < result->n_tests; i++) {
+    const pb_test *test = result->tests[i];
+    if (!test->has_p_value || !strstr(test->test, "Hansen's J")) continue;
+    count++;
+    if (!worst || test->p_value < worst->p_value) worst = test;
+  }
+  if (worst && worst->p_value * count < 0.05) {
+    nf_text_printf(out,
+                   "The instruments disagree for %s (Hansen's J, p = %s): the utility may lack a "
+                   "term, or an instrument be invalid.\n",
+                   worst->player, nf_format_rounded(worst->p_value, 2).text);
+  }
+}
+
+void nf_explain_parameters(const nf_view *view, nf_text *out) {
+  if (view->parameters == 0) return;
+  const pb_result *result = view->result;
+  const char *name = nf_view_estimate(view, view->interval, 0)->estimator;
+  const nf_estimator *estimator = nf_estimator_find(name);
+  const pb_loan *loan = nf_loan_of(result, name);
+  bool robust = estimator && estimator->method->robust;
+  judge_instruments(view, name, out);
+  nf_view_tell_shrinkage(view, view->interval, out);
+  if (robust && result->run->variance)
+    nf_text_printf(out, "The intervals come from %s.\n", result->run->variance);
+  if (loan && loan->reason)
+    nf_text_printf(out, "They are %s's, widened to hold %s's values, since %s.\n", loan->lender,
+                   name, loan->reason);
+  judge_overidentification(result, out);
+  if (nf_view_find(view, nf_replicate_lender()->name) >= 0 || !robust) {
+    nf_text_add(out,
+                "Noisy decisions bias the paper's estimators (cols, cfgls and their ensembles), "
+                "and their intervals do not cover the bias.\n");
+  }
+  name_coalitions(result, out);
 }
 
 static void describe_regret(const pb_result *result, nf_text *out) {
@@ -116,11 +178,10 @@ static void describe_regret(const pb_result *result, nf_text *out) {
                  nf_format_rounded(worst->mean_forgone, 3).text);
 }
 
-void nf_view_findings(const nf_view *view, nf_text *out) {
+void nf_explain_forecasts(const nf_view *view, nf_text *out) {
   if (view->parameters == 0) return;
   explain_best(view->result, out);
+  if (view->lead != view->interval) nf_view_tell_shrinkage(view, view->lead, out);
   compare_with_baselines(view, nf_view_estimate(view, view->lead, 0)->estimator, out);
-  qualify_intervals(view, out);
   describe_regret(view->result, out);
-  name_coalitions(view->result, out);
 }

@@ -1,9 +1,10 @@
+/* What a Result shows, in sentences: one line for each finding. */
 #ifndef NF_REPORT_FINDINGS_H
 #define NF_REPORT_FINDINGS_H
 
 #include "result/view.h"
 
-/* What a Result says, for the summary and the report: a sentence or two on each line. */
-void nf_view_findings(const nf_view *view, nf_text *out);
+void nf_explain_parameters(const nf_view *view, nf_text *out);
+void nf_explain_forecasts(const nf_view *view, nf_text *out);
 
 #endif

@@ -26,6 +26,11 @@ static void write_regrets(const void *subject, nf_text *out) {
   nf_csv_messages(NF_TYPE(regret), (void *const *)result->regrets, result->n_regrets, out);
 }
 
+static void write_tests(const void *subject, nf_text *out) {
+  const pb_result *result = subject;
+  nf_csv_messages(NF_TYPE(test), (void *const *)result->tests, result->n_tests, out);
+}
+
 static void write_forecasts(const void *subject, nf_text *out) {
   nf_csv_forecasts(((const pb_result *)subject)->forecasts, out);
 }
@@ -43,10 +48,15 @@ static void write_correlations(const void *subject, nf_text *out) {
 
 /* The first marks a folder as ours. A brief folder lacks the last two. */
 static const nf_folder_entry files[] = {
-    {"result.pb", nf_message_pack},           {"estimates.csv", write_estimates},
-    {"forecasts.csv", write_forecasts},       {"metrics.csv", write_metrics},
-    {"correlations.csv", write_correlations}, {"regret.csv", write_regrets},
-    {"result.json", nf_json_write},           {"report.html", nf_write_report},
+    {"result.pb", nf_message_pack},
+    {"estimates.csv", write_estimates},
+    {"forecasts.csv", write_forecasts},
+    {"metrics.csv", write_metrics},
+    {"correlations.csv", write_correlations},
+    {"regret.csv", write_regrets},
+    {"tests.csv", write_tests},
+    {"result.json", nf_json_write},
+    {"report.html", nf_write_report},
 };
 
 enum { FILES = sizeof files / sizeof *files, BRIEF_FILES = FILES - 2 };

@@ -20,9 +20,13 @@ static void write_findings(const nf_view *view, nf_text *out) {
   if (!lines.failure) nf_html_text(lines.bytes, out);
   nf_text_add(out, "</p>\n");
   nf_section_open("findings", "Findings", NULL, out);
-  lines.size = 0;
-  nf_view_findings(view, &lines);
-  if (lines.size > 0) nf_html_list("findings", lines.bytes, out);
+  for (int question = 0; question < 2; question++) {
+    lines.size = 0;
+    (question ? nf_explain_forecasts : nf_explain_parameters)(view, &lines);
+    nf_text_printf(out, "<h3>%s</h3>\n",
+                   question ? "What will they do?" : "What are the parameters?");
+    if (lines.size > 0) nf_html_list("findings", lines.bytes, out);
+  }
   lines.size = 0;
   for (size_t i = 0; i < view->result->n_warnings; i++)
     nf_text_printf(&lines, "%s\n", view->result->warnings[i]);
@@ -71,40 +75,50 @@ static void write_errors(const nf_view *view, nf_text *out) {
   close_table(0, out);
 }
 
-/* `first`, if not NULL, is shown before the row that has the standard error. */
-static void open_parameter_row(const pb_estimate *first, const pb_estimate *row, nf_text *out) {
+static void open_parameter_row(const pb_estimate *row, nf_text *out) {
   nf_text_add(out, "<tr>");
   nf_html_cell(row->player, out);
   nf_html_cell(row->parameter, out);
-  if (first) nf_html_number_cell(NF_OR_NAN(first, value), DIGITS, out);
   nf_html_number_cell(NF_OR_NAN(row, value), DIGITS, out);
   nf_html_number_cell(NF_OR_NAN(row, std_error), 2, out);
 }
 
-static void open_parameter_table(const char *first, const char *estimator, nf_text *out) {
-  nf_text_add(out, "<div class='scroll'><table><tr><th>player<th>parameter<th class='n'>");
-  if (first) {
-    nf_html_text(first, out);
-    nf_text_add(out, "<th class='n'>");
-  }
-  nf_html_text(estimator, out);
+static void name_column(const nf_view *view, size_t estimator, nf_text *out) {
+  nf_text_add(out, "<th class='n'>");
+  nf_html_text(nf_view_estimate(view, estimator, 0)->estimator, out);
+  if (nf_view_shrinkage(view, estimator) > 0) nf_text_add(out, " (shrunk)");
+}
+
+static void open_parameter_table(const nf_view *view, size_t estimator, nf_text *out) {
+  nf_text_add(out, "<div class='scroll'><table><tr><th>player<th>parameter");
+  name_column(view, estimator, out);
   nf_text_add(out, "<th class='n'>std error");
+}
+
+static void write_limit(double value, nf_text *out) {
+  if (isinf(value)) {
+    nf_text_printf(out, "<td class='n'>%s∞", value < 0 ? "−" : "");
+  } else {
+    nf_html_number_cell(value, DIGITS, out);
+  }
 }
 
 static void write_parameters(const nf_view *view, nf_text *out) {
   if (view->parameters == 0) return;
   nf_section_open("parameters", "Parameters", NULL, out);
   bool apart = view->lead != view->interval;
-  open_parameter_table(apart ? nf_view_estimate(view, view->lead, 0)->estimator : NULL,
-                       nf_view_estimate(view, view->interval, 0)->estimator, out);
-  nf_text_add(out, "<th class='n'>2.5%<th class='n'>97.5%<th>status</tr>\n");
+  open_parameter_table(view, view->interval, out);
+  nf_text_add(out, "<th class='n'>2.5%<th class='n'>97.5%<th>status");
+  if (apart) name_column(view, view->lead, out);
+  nf_text_add(out, "</tr>\n");
   for (size_t k = 0; k < view->parameters && k < MOST_ROWS; k++) {
-    const pb_estimate *lead = nf_view_estimate(view, view->lead, k);
     const pb_estimate *row = nf_view_estimate(view, view->interval, k);
-    open_parameter_row(apart ? lead : NULL, row, out);
-    nf_html_number_cell(NF_OR_NAN(row, lower), DIGITS, out);
-    nf_html_number_cell(NF_OR_NAN(row, upper), DIGITS, out);
-    nf_html_cell(strcmp(lead->status, "ok") == 0 ? "" : lead->status, out);
+    open_parameter_row(row, out);
+    write_limit(NF_OR_NAN(row, lower), out);
+    write_limit(NF_OR_NAN(row, upper), out);
+    nf_html_cell(strcmp(row->status, "ok") == 0 ? "" : row->status, out);
+    if (apart)
+      nf_html_number_cell(NF_OR_NAN(nf_view_estimate(view, view->lead, k), value), DIGITS, out);
     nf_text_add(out, "</tr>\n");
   }
   close_table(view->parameters, out);
@@ -117,12 +131,12 @@ static void write_bias(const nf_view *view, nf_text *out) {
   nf_section_open(
       "bias", "Bias of the ensembles",
       "Each ensemble's value minus cFGLS's. It does not show the bias that they all share.", out);
-  open_parameter_table(NULL, nf_replicate_lender()->name, out);
+  open_parameter_table(view, (size_t)view->lender, out);
   for (size_t e = 0; e < count; e++)
     nf_text_printf(out, "<th class='n'>%s bias", nf_view_estimate(view, found[e], 0)->estimator);
   nf_text_add(out, "</tr>\n");
   for (size_t k = 0; k < view->parameters && k < MOST_ROWS; k++) {
-    open_parameter_row(NULL, nf_view_estimate(view, (size_t)view->lender, k), out);
+    open_parameter_row(nf_view_estimate(view, (size_t)view->lender, k), out);
     for (size_t e = 0; e < count; e++) {
       const pb_estimate *row = nf_view_estimate(view, found[e], k);
       nf_html_number_cell(
@@ -173,6 +187,15 @@ static void write_diagnostics(const pb_result *result, nf_text *out) {
         "class='n'>first-stage F",
         (void *const *)result->first_stages, result->n_first_stages, out);
   }
+  if (result->n_tests > 0) {
+    nf_section_open("tests", "Tests",
+                    "The model's hypotheses, the strength of each first stage, and whether spare "
+                    "instruments agree. A small p rejects.",
+                    out);
+    write_rows(
+        "<th>player<th>estimator<th>test<th class='n'>statistic<th class='n'>df<th class='n'>p",
+        (void *const *)result->tests, result->n_tests, out);
+  }
   if (result->n_regrets > 0) {
     nf_section_open("regret", "How near to Nash",
                     "The utility that each player gave up in the training rounds, against its best "
@@ -200,9 +223,9 @@ void nf_write_report(const void *result, nf_text *out) {
   const char *data_name = view.result->sample->data_name;
   nf_page_open("Utilities estimated from ", data_name ? data_name : "data", out);
   write_findings(&view, out);
+  write_parameters(&view, out);
   nf_draw_forecasts(&view, out);
   write_errors(&view, out);
-  write_parameters(&view, out);
   nf_draw_histograms(&view, out);
   write_bias(&view, out);
   nf_draw_contours(&view, out);

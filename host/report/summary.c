@@ -13,49 +13,72 @@ enum { MOST_PARAMETERS = 40, MOST_SHOWN = 4, DIGITS = 4, LINE_WIDTH = 96 };
 static void add_interval(nf_grid *grid, const pb_estimate *row) {
   char text[2 * sizeof(nf_digits) + 8] = "";
   if (row->has_lower && row->has_upper) {
-    (void)snprintf(text, sizeof text, "%s to %s", nf_format_rounded(row->lower, DIGITS).text,
-                   nf_format_rounded(row->upper, DIGITS).text);
+    (void)snprintf(text, sizeof text, "%s to %s",
+                   isinf(row->lower) ? "-inf" : nf_format_rounded(row->lower, DIGITS).text,
+                   isinf(row->upper) ? "inf" : nf_format_rounded(row->upper, DIGITS).text);
   }
   nf_grid_text(grid, text);
 }
 
 static void write_parameters(const nf_view *view, nf_text *out) {
-  if (view->parameters == 0) return;
-  /* The lead, then the one with the intervals if that is another, then a few more. */
-  size_t shown[MOST_SHOWN] = {view->lead, view->interval};
-  size_t before = view->lead == view->interval ? 1 : 2;
-  size_t count = before;
+  /* The one with the intervals, then the lead, then the paper's. */
+  size_t shown[MOST_SHOWN] = {view->interval, view->lead};
+  size_t count = view->lead == view->interval ? 1 : 2;
   for (size_t e = 0; e < view->estimators && count < MOST_SHOWN; e++) {
     if (e != view->lead && e != view->interval) shown[count++] = e;
   }
   char alignment[16];
-  (void)snprintf(alignment, sizeof alignment, "llrr%.*sl", (int)count, "rrrrr");
+  (void)snprintf(alignment, sizeof alignment, "llrrrl%.*s", (int)count - 1, "rrrrr");
   nf_grid grid = {.alignment = alignment};
   nf_grid_row(&grid, "player\tparameter");
   for (size_t i = 0; i < count; i++) {
-    nf_grid_text(&grid, nf_view_estimate(view, shown[i], 0)->estimator);
-    if (i + 1 == before) nf_grid_row(&grid, "std error\t95% interval");
+    char name[80];
+    (void)snprintf(name, sizeof name, "%.40s%s", nf_view_estimate(view, shown[i], 0)->estimator,
+                   nf_view_shrinkage(view, shown[i]) > 0 ? " (shrunk)" : "");
+    nf_grid_text(&grid, name);
+    if (i == 0) nf_grid_row(&grid, "std error\t95% interval\t");
   }
-  nf_grid_text(&grid, "");
   for (size_t k = 0; k < view->parameters && k < MOST_PARAMETERS; k++) {
-    const pb_estimate *lead = nf_view_estimate(view, view->lead, k);
+    const pb_estimate *first = nf_view_estimate(view, shown[0], k);
     bool same_player =
-        k > 0 && strcmp(lead->player, nf_view_estimate(view, view->lead, k - 1)->player) == 0;
-    nf_grid_text(&grid, same_player ? "" : lead->player);
-    nf_grid_text(&grid, lead->parameter);
+        k > 0 && strcmp(first->player, nf_view_estimate(view, shown[0], k - 1)->player) == 0;
+    nf_grid_text(&grid, same_player ? "" : first->player);
+    nf_grid_text(&grid, first->parameter);
     for (size_t i = 0; i < count; i++) {
-      const pb_estimate *row = nf_view_estimate(view, shown[i], k);
-      nf_grid_number(&grid, NF_OR_NAN(row, value), DIGITS);
-      if (i + 1 != before) continue;
-      nf_grid_number(&grid, NF_OR_NAN(row, std_error), 2);
-      add_interval(&grid, row);
+      nf_grid_number(&grid, NF_OR_NAN(nf_view_estimate(view, shown[i], k), value), DIGITS);
+      if (i > 0) continue;
+      nf_grid_number(&grid, NF_OR_NAN(first, std_error), 2);
+      add_interval(&grid, first);
+      nf_grid_text(&grid, strcmp(first->status, "ok") == 0 ? "" : first->status);
     }
-    nf_grid_text(&grid, strcmp(lead->status, "ok") == 0 ? "" : lead->status);
   }
   nf_text_char(out, '\n');
   nf_grid_write(&grid, out);
   if (view->parameters > MOST_PARAMETERS)
     nf_text_printf(out, "and %zu more in estimates.csv\n", view->parameters - MOST_PARAMETERS);
+}
+
+static void write_hypotheses(const nf_view *view, nf_text *out) {
+  const pb_result *result = view->result;
+  nf_grid grid = {.alignment = "llrr"};
+  size_t count = 0;
+  for (size_t i = 0; i < result->n_tests && count < MOST_PARAMETERS; i++) {
+    const pb_test *test = result->tests[i];
+    bool asked = false;
+    for (size_t h = 0; h < result->model->n_tests; h++)
+      asked |= strncmp(test->test, result->model->tests[h], strlen(result->model->tests[h])) == 0;
+    if (!asked ||
+        strcmp(test->estimator, nf_view_estimate(view, view->interval, 0)->estimator) != 0)
+      continue;
+    if (count++ == 0) nf_grid_row(&grid, "player\thypothesis\tstatistic\tp");
+    nf_grid_text(&grid, test->player);
+    nf_grid_text(&grid, test->test);
+    nf_grid_number(&grid, NF_OR_NAN(test, statistic), 3);
+    nf_grid_number(&grid, NF_OR_NAN(test, p_value), 2);
+  }
+  if (count == 0) return;
+  nf_text_char(out, '\n');
+  nf_grid_write(&grid, out);
 }
 
 static void write_errors(const nf_view *view, nf_text *out) {
@@ -85,10 +108,11 @@ static void write_errors(const nf_view *view, nf_text *out) {
 }
 
 /* Each line of the findings as a bullet, wrapped at spaces. */
-static void write_findings(const nf_view *view, nf_text *out) {
+static void write_findings(const nf_view *view, const char *question, size_t estimator,
+                           void (*explain)(const nf_view *, nf_text *), nf_text *out) {
   nf_text lines = {0};
-  nf_view_findings(view, &lines);
-  if (lines.size > 0) nf_text_char(out, '\n');
+  explain(view, &lines);
+  nf_text_printf(out, "\n%s (%s)\n", question, nf_view_estimate(view, estimator, 0)->estimator);
   size_t column = 0;
   for (size_t at = 0; at < lines.size && !lines.failure;) {
     size_t word = strcspn(lines.bytes + at, " \n");
@@ -111,8 +135,12 @@ nashfit_code nashfit_result_summary(const nashfit_result *result, char **summary
   nf_text out = {0};
   nf_view view = nf_view_of(result->message);
   nf_view_headline(&view, &out);
-  write_findings(&view, &out);
-  write_parameters(&view, &out);
+  if (view.parameters > 0) {
+    write_findings(&view, "What are the parameters?", view.interval, nf_explain_parameters, &out);
+    write_parameters(&view, &out);
+    write_hypotheses(&view, &out);
+    write_findings(&view, "What will they do?", view.lead, nf_explain_forecasts, &out);
+  }
   write_errors(&view, &out);
   *summary = NULL;
   bool ok = nf_text_release(&out, summary, NULL, &failure);

@@ -26,6 +26,10 @@ nf_view nf_view_of(const pb_result *result) {
     has_intervals |= nf_view_estimate(&view, view.lead, k)->has_std_error != 0;
   view.lender = nf_view_find(&view, nf_replicate_lender()->name);
   if (!has_intervals && view.lender >= 0) view.interval = (size_t)view.lender;
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
+    int found = nf_estimator_at(e)->explains ? nf_view_find(&view, nf_estimator_at(e)->name) : -1;
+    if (found >= 0) view.interval = (size_t)found;
+  }
   return view;
 }
 
@@ -42,11 +46,41 @@ size_t nf_view_ensembles(const nf_view *view, size_t found[NF_MAX_ESTIMATORS]) {
   return count;
 }
 
-const pb_replicates *nf_replicates_of(const pb_result *result, const char *estimator) {
-  for (size_t i = 0; i < result->n_replicates; i++) {
-    if (strcmp(result->replicates[i]->estimator, estimator) == 0) return result->replicates[i];
+const pb_loan *nf_loan_of(const pb_result *result, const char *estimator) {
+  for (size_t i = 0; i < result->run->n_loans; i++) {
+    const pb_loan *loan = result->run->loans[i];
+    if (loan->borrower && loan->lender && strcmp(loan->borrower, estimator) == 0) return loan;
   }
   return NULL;
+}
+
+const pb_replicates *nf_replicates_of(const pb_result *result, const char *estimator) {
+  const pb_loan *loan = nf_loan_of(result, estimator);
+  for (size_t i = 0; i < result->n_replicates; i++) {
+    if (strcmp(result->replicates[i]->estimator, loan ? loan->lender : estimator) == 0)
+      return result->replicates[i];
+  }
+  return NULL;
+}
+
+double nf_view_shrinkage(const nf_view *view, size_t estimator) {
+  double weight = 0;
+  for (size_t k = 0; k < view->parameters; k++)
+    weight = fmax(weight, nf_view_estimate(view, estimator, k)->shrinkage);
+  return weight;
+}
+
+void nf_view_tell_shrinkage(const nf_view *view, size_t estimator, nf_text *out) {
+  const pb_estimate *row = nf_view_estimate(view, estimator, 0);
+  const char *target = view->result->run->match_target;
+  double weight = nf_view_shrinkage(view, estimator);
+  if (weight == 0) return;
+  nf_text_printf(out,
+                 "%s's values are shrunk toward %s, with weight %s. That helps forecasts and "
+                 "biases the parameters; `match: {shrinkage: none}` turns it off.\n",
+                 row->estimator,
+                 target && strcmp(target, "zero") == 0 ? "zero" : "the players' common mean",
+                 nf_format_rounded(weight, 3).text);
 }
 
 const pb_metric *nf_view_overall(const nf_view *view, const char *estimator) {

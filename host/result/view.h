@@ -11,9 +11,9 @@
 typedef struct {
   const pb_result *result;
   size_t estimators, parameters;
-  size_t lead;     /* the estimator that is shown first */
-  size_t interval; /* the one whose intervals are shown: the lead, or the lender if the lead has
-                      none */
+  size_t lead;     /* the estimator that forecasts */
+  size_t interval; /* the one that gives the parameters: iv, or else the lead, or the lender if the
+                      lead has no intervals */
   int lender;      /* the one that lends its replicates, or -1 */
 } nf_view;
 
@@ -31,7 +31,13 @@ int nf_view_find(const nf_view *view, const char *estimator);
  */
 size_t nf_view_ensembles(const nf_view *view, size_t found[NF_MAX_ESTIMATORS]);
 
-/* The stored replicates of an estimator, or NULL. */
+/* The weight by which its values are shrunk, and a line that says so unless that is 0. */
+double nf_view_shrinkage(const nf_view *view, size_t estimator);
+void nf_view_tell_shrinkage(const nf_view *view, size_t estimator, nf_text *out);
+
+/* Whose intervals it has, if not its own; or NULL. */
+const pb_loan *nf_loan_of(const pb_result *result, const char *estimator);
+/* The stored replicates of an estimator, or of the one that it borrows from; or NULL. */
 const pb_replicates *nf_replicates_of(const pb_result *result, const char *estimator);
 
 static inline double nf_replicate(const pb_replicates *kept, size_t index, size_t column) {

@@ -123,6 +123,7 @@ static void lay_out(const pb_columns *columns, const drawn_column *drawn, size_t
   for (size_t i = 0; i < count; i++) add_column(h, arena, drawn[i].name, (int)i);
   add_column(h, arena, columns->pool, PLAYER_NAME);
   add_column(h, arena, columns->cluster, ROUND_NUMBER);
+  if (columns->n_cluster_also) add_column(h, arena, columns->cluster_also[0], ROUND_NUMBER);
   add_column(h, arena, columns->fixed, ZERO);
 }
 
@@ -158,7 +159,7 @@ bool nf_write_blank_table(const pb_model *model, const nf_blank_table *plan, nf_
   nf_names players = {0};
   size_t count = plan->by_row.count + plan->by_round.count;
   drawn_column *drawn = NF_NEW(&arena, drawn_column, count);
-  header h = {.source = NF_NEW(&arena, int, count + model->columns->n_round + 5)};
+  header h = {.source = NF_NEW(&arena, int, count + model->columns->n_round + 6)};
   bool ok = nf_arena_ok(&arena, error) && list_players(model, plan, &arena, &players, error);
   for (size_t i = 0; ok && i < count; i++) {
     drawn[i].by_round = i >= plan->by_row.count;

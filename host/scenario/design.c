@@ -188,6 +188,8 @@ static bool find(search *s, nf_error *error) {
   s->values = NF_NEW(&s->what_if.base.arena, double, s->what_if.draws);
   design->replicates = s->what_if.draws - 1;
   design->estimator = s->what_if.estimator;
+  (void)snprintf(design->notes, sizeof design->notes, "%s",
+                 s->what_if.notes.size ? s->what_if.notes.bytes : "");
   design->chosen = (nf_prospect){NAN, NAN, NAN};
   if (design->cautious && design->replicates == 0)
     return nf_reject(error, "the worst decile needs bootstrap replicates, and there are none");

@@ -24,11 +24,21 @@ static void keep(void *context, size_t draw, const double *theta, nf_playout *pl
   }
 }
 
+/* Replicates that a parameter's limit holds back leave their interval short on that side. It gets
+ * the one-sided reach that the other side implies. */
+static void balance(double middle, const nf_variable *decision, double *lower, double *upper) {
+  const double one_sided = 1.645 / 1.96;
+  double low = fmax(middle - one_sided * (*upper - middle), decision->min);
+  double high = fmin(middle + one_sided * (middle - *lower), decision->max);
+  if (low < *lower) *lower = low;
+  if (high > *upper) *upper = high;
+}
+
 static void write_row(const nf_what_if *w, const ledger *l, size_t round, size_t row, size_t a,
-                      nf_text *out) {
+                      bool measured, nf_text *out) {
   double *values = l->values + (row * l->decisions + a) * l->draws;
   size_t count = 0;
-  for (size_t draw = 1; draw < l->draws; draw++) {
+  for (size_t draw = 1; measured && draw < l->draws; draw++) {
     if (!isnan(values[draw])) values[++count] = values[draw];
   }
   nf_csv_text(w->panel.round_names[round], ',', out);
@@ -37,8 +47,14 @@ static void write_row(const nf_what_if *w, const ledger *l, size_t round, size_t
   nf_csv_text(w->estimator, ',', out);
   nf_csv_number(w->base.observed[a][row], ',', out);
   nf_csv_number(values[0], ',', out);
-  nf_csv_number(nf_quantile(values + 1, count, TAIL), ',', out);
-  nf_csv_number(nf_quantile(values + 1, count, 1 - TAIL), ',', out);
+  double lower = nf_quantile(values + 1, count, TAIL);
+  double upper = nf_quantile(values + 1, count, 1 - TAIL);
+  if (w->robust)
+    balance(nf_quantile(values + 1, count, 0.5), &nf_role_of(&w->base.game, row)->decisions[a],
+            &lower, &upper);
+  /* Replicates are never shrunk, so the interval is widened to hold a forecast that is. */
+  nf_csv_number(values[0] < lower ? values[0] : lower, ',', out);
+  nf_csv_number(values[0] > upper ? values[0] : upper, ',', out);
   nf_csv_text(nf_status_name(l->status[row]), '\n', out);
 }
 
@@ -58,9 +74,13 @@ static bool predict(const nf_what_if *w, nf_scenario *scenario, nf_text *out, si
   *doubtful = 0;
   nf_text_add(out, "round,player,decision,estimator,observed,forecast,lower,upper,status\n");
   for (size_t round = 0; round < panel->rounds; round++) {
+    bool measured = true;
+    for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++)
+      measured &= !scenario->game.chooses[row] || l.status[row] == NF_PINNED ||
+                  !w->unmeasured[nf_pool_of(&scenario->game, row)];
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
       for (size_t a = 0; a < l.decisions && scenario->game.chooses[row]; a++) {
-        write_row(w, &l, round, row, a, out);
+        write_row(w, &l, round, row, a, measured, out);
         *doubtful += l.status[row] != NF_OK && l.status[row] != NF_PINNED;
       }
     }
@@ -68,12 +88,17 @@ static bool predict(const nf_what_if *w, nf_scenario *scenario, nf_text *out, si
   return !out->failure || nf_out_of_memory(error);
 }
 
-bool nf_predict(const nf_question *question, nf_text *out, size_t *doubtful, nf_error *error) {
+bool nf_predict(const nf_question *question, nf_text *out, nf_text *notes, nf_error *error) {
   nf_what_if what_if = {0};
   nf_scenario scenario = {0};
+  size_t doubtful = 0;
   bool ok = nf_what_if_open(question, &what_if, error) &&
             nf_what_if_change(&what_if, NULL, 0, &scenario, error) &&
-            predict(&what_if, &scenario, out, doubtful, error);
+            predict(&what_if, &scenario, out, &doubtful, error);
+  nf_text_bytes(notes, what_if.notes.bytes, what_if.notes.size);
+  if (doubtful)
+    nf_text_printf(notes, "warning: %zu forecast%s failed a check; see the status column.\n",
+                   doubtful, nf_plural(doubtful));
   nf_arena_free(&scenario.arena);
   nf_what_if_free(&what_if);
   return ok;

@@ -5,7 +5,7 @@
 
 enum { NF_USUAL_FORECAST_REPLICATES = 500 };
 
-/* The table that `nashfit forecast` writes. `doubtful` counts the forecasts that failed a check. */
-bool nf_predict(const nf_question *question, nf_text *out, size_t *doubtful, nf_error *error);
+/* The table that `nashfit forecast` writes. `notes` gets what its reader must know. */
+bool nf_predict(const nf_question *question, nf_text *out, nf_text *notes, nf_error *error);
 
 #endif

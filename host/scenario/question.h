@@ -32,9 +32,12 @@ typedef struct {
   nf_scenario base; /* nothing changed; its arena also holds the rest */
   nf_panel panel;   /* as it was read */
   const char *estimator;
-  size_t draws;   /* the estimate itself, then its replicates */
-  double *thetas; /* [draws][pools][parameters] */
-  double *pinned; /* [players][decisions] */
+  size_t draws;     /* the estimate itself, then its replicates */
+  double *thetas;   /* [draws][pools][parameters] */
+  bool robust;      /* the replicates are those of iv or match */
+  bool *unmeasured; /* [pools]: it has no variance, so its rounds get no interval */
+  nf_text notes;    /* what a reader of the answer must know, a line for each */
+  double *pinned;   /* [players][decisions] */
   nf_change *changes;
   size_t change_count;
 } nf_what_if;

@@ -32,8 +32,9 @@ static void read_starts(nf_what_if *w) {
   }
 }
 
-/* An estimator without replicates borrows the lender's, moved to its own values. */
-static void read_column(const nf_what_if *w, const pb_replicates *kept, size_t column, double value,
+/* An estimator without replicates borrows the lender's, moved to its own values. False if
+ * all of them failed. */
+static bool read_column(const nf_what_if *w, const pb_replicates *kept, size_t column, double value,
                         bool borrowed, const nf_variable *limits, double *theta) {
   size_t stride = w->panel.pools * w->base.rules.parameters.count;
   double mean = 0;
@@ -48,6 +49,7 @@ static void read_column(const nf_what_if *w, const pb_replicates *kept, size_t c
     theta[draw * stride] =
         isnan(replicate) ? value : fmin(fmax(replicate, limits->min), limits->max);
   }
+  return !kept || count > 0;
 }
 
 /* Players who never choose need no estimate. */
@@ -67,6 +69,27 @@ static bool check_known(const nf_what_if *w, const bool *known, nf_error *error)
   return true;
 }
 
+static void take_notes(nf_what_if *w, const nf_view *view, size_t index) {
+  bool unidentified = false;
+  bool weak = false;
+  for (size_t k = 0; k < view->parameters; k++) {
+    unidentified |= strcmp(nf_view_estimate(view, index, k)->status, "unidentified") == 0;
+    weak |= strcmp(nf_view_estimate(view, index, k)->status, "weak") == 0;
+  }
+  nf_view_tell_shrinkage(view, index, &w->notes);
+  if (unidentified)
+    nf_text_add(&w->notes,
+                "Some parameters are unidentified. Rounds like the fitted ones are still forecast "
+                "well, but the answer to a pin or a change may be arbitrary, and the intervals do "
+                "not show that.\n");
+  if (weak)
+    nf_text_add(&w->notes,
+                "The instruments are weak, so the intervals are stretched toward the "
+                "Anderson-Rubin sets, and are only a guide.\n");
+  if (memchr(w->unmeasured, true, w->panel.pools))
+    nf_text_add(&w->notes, "Rounds with a player who has no standard errors get no interval.\n");
+}
+
 bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
   const pb_result *result = w->question.result;
   nf_view view = nf_view_of(result);
@@ -76,13 +99,17 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
     return false;
   const nf_estimator *estimator = nf_estimator_find(w->estimator);
   const char *source =
-      estimator && nf_is_choice(estimator) && result->run->best ? result->run->best : w->estimator;
+      estimator && nf_is_choice(estimator) && result->run->best && !nf_loan_of(result, w->estimator)
+          ? result->run->best
+          : w->estimator;
   const pb_replicates *own = nf_replicates_of(result, source);
   const pb_replicates *kept = own ? own : nf_replicates_of(result, nf_replicate_lender()->name);
   if (kept && kept->n_player != view.parameters) kept = NULL;
+  w->robust = result->run->variance && estimator && estimator->method->robust;
   size_t width = w->base.rules.parameters.count;
   w->draws = 1 + (kept ? nf_smaller(kept->count, w->question.replicates) : 0);
   w->thetas = NF_MATRIX(&w->base.arena, w->draws, w->panel.pools * width);
+  w->unmeasured = NF_NEW(&w->base.arena, bool, w->panel.pools);
   bool *known = NF_NEW(&w->base.arena, bool, w->panel.pools);
   bool *unusable = NF_NEW(&w->base.arena, bool, w->panel.pools);
   if (!nf_arena_ok(&w->base.arena, error)) return false;
@@ -95,11 +122,13 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
     if (k < 0) continue;
     known[pool] = true;
     unusable[pool] |= !row->has_value || strcmp(row->status, "too_few_rows") == 0;
-    read_column(w, kept, column, row->value, !own, &role->parameters[k],
-                w->thetas + (size_t)pool * width + (size_t)id);
+    w->unmeasured[pool] |= !read_column(w, kept, column, row->value, !own, &role->parameters[k],
+                                        w->thetas + (size_t)pool * width + (size_t)id);
   }
   for (size_t i = 0; i < w->draws * w->panel.pools; i++) {
     if (unusable[i % w->panel.pools]) w->thetas[i * width] = NAN;
+    w->unmeasured[i % w->panel.pools] &= !unusable[i % w->panel.pools];
   }
+  take_notes(w, &view, index);
   return check_known(w, known, error);
 }

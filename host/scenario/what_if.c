@@ -78,6 +78,7 @@ bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error
 }
 
 void nf_what_if_free(nf_what_if *what_if) {
+  nf_text_free(&what_if->notes);
   nf_arena_free(&what_if->base.arena);
 }
 

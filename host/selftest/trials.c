@@ -107,8 +107,8 @@ bool nf_trial_start(size_t index, nf_trial *trial, nf_error *error) {
          nf_system_start(inputs->regressions, inputs->panel.pools, inputs->settings.noise, &crew,
                          &trial->system, error) &&
          nf_system_iterate(&trial->system, inputs->settings.noise.iterations, &crew, error) &&
-         nf_problem_build(&trial->system, inputs->settings.resampling, inputs->panel.cluster,
-                          inputs->panel.clusters, &inputs->arena, &trial->problem, error);
+         nf_problem_build(&inputs->game, &trial->system, inputs->settings.resampling,
+                          &inputs->arena, &trial->problem, error);
 }
 
 void nf_trial_free(nf_trial *trial) {

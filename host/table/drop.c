@@ -11,12 +11,12 @@ static bool nothing_left(const char *name, nf_error *error) {
 }
 
 static bool is_unlabelled(const nf_table *table, const nf_layout *layout, size_t row) {
-  const int names[] = {layout->player, layout->pool, layout->cluster};
+  const int names[] = {layout->player, layout->pool, layout->cluster[0], layout->cluster[1]};
   const int numbers[] = {layout->time, layout->is_log ? NF_NO_COLUMN : layout->fixed};
   bool missing = nf_missing_in_log(table, layout, row) >= 0;
   for (size_t i = 0; i < layout->round_count; i++)
     missing |= nf_name_is_missing(nf_table_cell(table, row, (size_t)layout->round[i]));
-  for (size_t i = 0; i < 3; i++)
+  for (size_t i = 0; i < 4; i++)
     missing |= names[i] >= 0 && nf_name_is_missing(nf_table_cell(table, row, (size_t)names[i]));
   for (size_t i = 0; i < 2; i++)
     missing |= numbers[i] >= 0 && nf_cell_is_missing(nf_table_cell(table, row, (size_t)numbers[i]));
@@ -72,6 +72,8 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
       panel->player[rows] = panel->player[row];
       panel->line[rows] = panel->line[row];
       panel->fixed[rows] = panel->fixed[row];
+      for (size_t way = 0; way < panel->cluster_ways; way++)
+        panel->cluster[way][rows] = panel->cluster[way][row];
       for (size_t c = 0; c < panel->column_count; c++)
         panel->columns[c].values[rows] = panel->columns[c].values[row];
       rows++;
@@ -79,13 +81,13 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
     begin = end;
     if (rows == panel->round_start[rounds]) continue;
     panel->round_names[rounds] = panel->round_names[round];
-    panel->cluster[rounds] = panel->clustered ? panel->cluster[round] : (uint32_t)rounds;
+
     if (panel->times) panel->times[rounds] = panel->times[round];
     panel->round_start[++rounds] = rows;
   }
   *dropped += panel->rows - rows;
   panel->rows = rows;
   panel->rounds = rounds;
-  if (!panel->clustered) panel->clusters = rounds;
+
   return rows > 0 || nothing_left(panel->name, error);
 }

@@ -9,7 +9,7 @@
 /* A player's standing values, and for the averaged form their sums over the current period. */
 typedef struct {
   bool present, fixed, ever_chose;
-  uint32_t line;
+  size_t row; /* of its latest event */
   double since, duration;
   double *value, *first, *excess; /* [columns]; excess is ∫(value − first) dt */
 } standing;
@@ -22,7 +22,8 @@ typedef struct {
   nf_panel *panel;
   bool filling;
   standing *players;
-  size_t next; /* round of the log */
+  size_t next;                      /* round of the log */
+  bool of_players[NF_CLUSTER_WAYS]; /* a cluster goes with the player, not with the latest event */
 } replay;
 
 static void accumulate(const replay *r, standing *player, double now) {
@@ -51,7 +52,7 @@ static void apply_next(replay *r) {
     }
     player->present = stays;
     player->fixed = log->fixed[row];
-    if (stays) player->line = log->line[row];
+    if (stays) player->row = row;
   }
   r->next++;
 }
@@ -66,7 +67,10 @@ static void emit_round(replay *r, double time) {
     size_t row = panel->rows++;
     if (!r->filling) continue;
     panel->player[row] = (uint32_t)p;
-    panel->line[row] = player->line;
+    panel->line[row] = r->log->line[player->row];
+    for (size_t way = 0; way < panel->cluster_ways; way++)
+      panel->cluster[way][row] =
+          r->log->cluster[way][r->of_players[way] ? player->row : r->log->round_start[r->next - 1]];
     panel->fixed[row] = averaged ? !player->ever_chose : player->fixed;
     for (size_t c = 0; c < panel->column_count; c++) {
       panel->columns[c].values[row] =
@@ -82,7 +86,6 @@ static void emit_round(replay *r, double time) {
   panel->times[round] = time;
   panel->round_names[round] =
       nf_arena_string(r->arena, (panel->dated ? nf_format_date : nf_format_exact)(time).text);
-  panel->cluster[round] = panel->clustered ? r->log->cluster[r->next - 1] : (uint32_t)round;
 }
 
 static double period_start(const nf_event_plan *plan, long period) {
@@ -148,7 +151,8 @@ static bool run_replay(replay *r, nf_error *error) {
 bool nf_rounds_from_events(const nf_panel *log, const nf_event_plan *plan, nf_arena *arena,
                            nf_panel *panel, nf_error *error) {
   *panel = *log;
-  replay r = {log, plan, arena, panel, false, NF_NEW(arena, standing, log->players), 0};
+  replay r = {log, plan,        arena, panel, false, NF_NEW(arena, standing, log->players),
+              0,   {true, true}};
   double *values = NF_MATRIX(arena, log->players, 3 * log->column_count);
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t p = 0; p < log->players; p++, values += 3 * log->column_count) {
@@ -156,10 +160,16 @@ bool nf_rounds_from_events(const nf_panel *log, const nf_event_plan *plan, nf_ar
                               .first = values + log->column_count,
                               .excess = values + 2 * log->column_count};
   }
+  for (size_t row = 0; row < log->rows; row++) r.players[log->player[row]].row = row;
+  for (size_t way = 0; way < log->cluster_ways; way++) {
+    for (size_t row = 0; row < log->rows; row++)
+      r.of_players[way] &=
+          log->cluster[way][row] == log->cluster[way][r.players[log->player[row]].row];
+  }
   if (!run_replay(&r, error)) return false;
   if (!nf_panel_reallocate(panel, arena)) return nf_out_of_memory(error);
   r.filling = true;
   bool ok = run_replay(&r, error);
-  if (!panel->clustered) panel->clusters = panel->rounds;
+
   return ok && nf_arena_ok(arena, error);
 }

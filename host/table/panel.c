@@ -214,34 +214,39 @@ static bool order_rows(builder *b) {
   size_t rows = b->table->rows;
   size_t *seen = NF_NEW(&b->scratch, size_t, b->rounds.count); /* first row + 1 */
   if (!seen) return nf_out_of_memory(b->error);
-  int cluster = b->layout->cluster;
+
   for (size_t row = 0; row < rows; row++) {
     b->order[row] = (uint32_t)row;
     if (!seen[b->round[row]]) seen[b->round[row]] = row + 1;
     size_t first = seen[b->round[row]] - 1;
     if (b->time[row] != b->time[first])
       return reject_mismatch(b, row, first, b->layout->time, "round");
-    if (cluster >= 0 && strcmp(nf_table_cell(b->table, row, (size_t)cluster),
-                               nf_table_cell(b->table, first, (size_t)cluster)) != 0) {
-      return reject_mismatch(b, row, first, cluster, "round");
-    }
   }
   qsort_r(b->order, rows, sizeof *b->order, compare_rows, b);
   return true;
 }
 
-static bool open_round(builder *b, size_t round, size_t row, nf_names *clusters) {
+static bool open_round(builder *b, size_t round, size_t row) {
   nf_panel *panel = b->panel;
   char *name = nf_arena_string(b->arena, b->rounds.items[b->round[row]]);
   if (!name) return nf_out_of_memory(b->error);
   for (char *at = strchr(name, KEY_SEPARATOR); at; at = strchr(at, KEY_SEPARATOR)) *at = '/';
   panel->round_names[round] = name;
   if (panel->times) panel->times[round] = b->time[row];
-  panel->cluster[round] = (uint32_t)round;
-  if (b->layout->cluster < 0) return true;
-  const char *cluster = NULL;
-  if (!read_name(b, row, b->layout->cluster, &cluster)) return false;
-  panel->cluster[round] = (uint32_t)nf_names_add(clusters, &b->scratch, cluster);
+  return true;
+}
+
+static bool number_clusters(builder *b) {
+  nf_panel *panel = b->panel;
+  for (size_t way = 0; way < panel->cluster_ways; way++) {
+    nf_names names = {0};
+    for (size_t i = 0; i < panel->rows; i++) {
+      const char *name = NULL;
+      if (!read_name(b, b->order[i], b->layout->cluster[way], &name)) return false;
+      panel->cluster[way][i] = (uint32_t)nf_names_add(&names, &b->scratch, name);
+    }
+    panel->clusters[way] = names.count;
+  }
   return nf_arena_ok(&b->scratch, b->error);
 }
 
@@ -249,7 +254,8 @@ bool nf_panel_reallocate(nf_panel *panel, nf_arena *arena) {
   const nf_column *described = panel->columns;
   panel->round_start = NF_NEW(arena, size_t, panel->rounds + 1);
   panel->round_names = NF_NEW(arena, const char *, panel->rounds);
-  panel->cluster = NF_NEW(arena, uint32_t, panel->rounds);
+  for (size_t way = 0; way < panel->cluster_ways; way++)
+    panel->cluster[way] = NF_NEW(arena, uint32_t, panel->rows);
   panel->times = panel->timed ? NF_NEW(arena, double, panel->rounds) : NULL;
   panel->player = NF_NEW(arena, uint32_t, panel->rows);
   panel->line = NF_NEW(arena, uint32_t, panel->rows);
@@ -266,13 +272,12 @@ static bool fill_rounds(builder *b) {
   nf_panel *panel = b->panel;
   panel->rounds = b->rounds.count;
   if (!nf_panel_reallocate(panel, b->arena)) return nf_out_of_memory(b->error);
-  nf_names clusters = {0};
   for (size_t i = 0, opened = 0; i < panel->rows; i++) {
     size_t row = b->order[i];
     panel->player[i] = b->player[row];
     panel->line[i] = b->table->lines[row];
     if (i == 0 || b->round[row] != b->round[b->order[i - 1]]) {
-      if (!open_round(b, opened++, row, &clusters)) return false;
+      if (!open_round(b, opened++, row)) return false;
     } else if (panel->player[i] == panel->player[i - 1] && !b->layout->is_log) {
       return nf_table_reject(b->table, row, (size_t)b->layout->player, b->error,
                              "player '%.60s' is repeated in round '%.60s', first on line %u",
@@ -283,7 +288,7 @@ static bool fill_rounds(builder *b) {
     size_t size = i + 1 - panel->round_start[opened - 1];
     if (size > panel->largest_round) panel->largest_round = size;
   }
-  panel->clusters = b->layout->cluster < 0 ? panel->rounds : clusters.count;
+
   return true;
 }
 
@@ -338,11 +343,12 @@ static bool fill_values(builder *b) {
 
 bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *arena,
                     nf_panel *panel, nf_error *error) {
-  *panel = (nf_panel){.name = table->name,
-                      .rows = table->rows,
-                      .column_count = layout->value_count,
-                      .timed = layout->time >= 0,
-                      .clustered = layout->cluster >= 0};
+  *panel =
+      (nf_panel){.name = table->name,
+                 .rows = table->rows,
+                 .column_count = layout->value_count,
+                 .timed = layout->time >= 0,
+                 .cluster_ways = (size_t)(layout->cluster[0] >= 0) + (layout->cluster[1] >= 0)};
   builder b = {.table = table, .layout = layout, .arena = arena, .panel = panel, .error = error};
   b.time = NF_NEW(&b.scratch, double, table->rows);
   b.round = NF_NEW(&b.scratch, uint32_t, table->rows);
@@ -351,7 +357,8 @@ bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *ar
   bool ok = nf_arena_ok(&b.scratch, error) && detect_formats(&b) &&
             (layout->time < 0 || read_times(&b)) && number_rounds(&b) &&
             number_sorted(&b, layout->player, b.player, &panel->player_names, &panel->players) &&
-            assign_pools(&b) && order_rows(&b) && fill_rounds(&b) && fill_values(&b);
+            assign_pools(&b) && order_rows(&b) && fill_rounds(&b) && number_clusters(&b) &&
+            fill_values(&b);
   nf_arena_free(&b.scratch);
   return ok;
 }

@@ -5,13 +5,13 @@
 #include "table/dates.h"
 #include "table/table.h"
 
-enum { NF_MAX_ROUND_COLUMNS = 8 };
+enum { NF_MAX_ROUND_COLUMNS = 8, NF_CLUSTER_WAYS = 2 };
 
 /* Which columns of the table mean what. Optional ones are NF_NO_COLUMN. */
 typedef struct {
   int round[NF_MAX_ROUND_COLUMNS];
   size_t round_count;
-  int player, time, pool, fixed, cluster;
+  int player, time, pool, fixed, cluster[NF_CLUSTER_WAYS];
   const int *values;                  /* the numeric columns; one that is absent is all NaN */
   size_t value_count, decision_count; /* the decisions come first */
   char decimal_mark;                  /* 0: detect it */
@@ -31,25 +31,25 @@ typedef struct {
 
 typedef struct {
   const char *name;
-  size_t rows, rounds, players, pools, clusters, column_count;
+  size_t rows, rounds, players, pools, column_count;
   size_t largest_round;
   char decimal_mark;
-  bool timed;     /* whether there are times */
-  bool dated;     /* whether times are dates */
-  bool clustered; /* whether a column gave the clusters */
+  bool timed; /* whether there are times */
+  bool dated; /* whether times are dates */
+  size_t cluster_ways, clusters[NF_CLUSTER_WAYS];
 
   size_t *round_start;      /* [rounds + 1] */
   const char **round_names; /* [rounds] */
   double *times;            /* [rounds], or NULL */
-  uint32_t *cluster;        /* [rounds]; numbered in round order, and each its own by default */
 
   const char **player_names; /* [players] */
   uint32_t *pool;            /* [players]; each its own by default */
   const char **pool_names;   /* [pools] */
 
-  uint32_t *player, *line; /* [rows] */
-  bool *fixed;             /* [rows] */
-  nf_column *columns;      /* in the order of the layout's values */
+  uint32_t *player, *line;            /* [rows] */
+  bool *fixed;                        /* [rows] */
+  uint32_t *cluster[NF_CLUSTER_WAYS]; /* [rows] each; numbered by first appearance */
+  nf_column *columns;                 /* in the order of the layout's values */
 } nf_panel;
 
 bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *arena,

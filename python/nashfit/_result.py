@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from nashfit._inputs import Data, PathLike, data_file
 from nashfit._library import Options, Replicates, Scenario, call, interruptibly, library, take_text
 
-_LABELS = ("round", "player", "other", "decision", "estimator", "parameter", "status")
+_LABELS = ("round", "player", "other", "decision", "estimator", "parameter", "status", "test")
 
 
 def _frame(text: str) -> pd.DataFrame:
@@ -67,6 +67,10 @@ class Result:
     @cached_property
     def correlations(self) -> pd.DataFrame:
         return _frame(self._text("correlations.csv"))
+
+    @cached_property
+    def tests(self) -> pd.DataFrame:
+        return _frame(self._text("tests.csv"))
 
     @cached_property
     def regret(self) -> pd.DataFrame:

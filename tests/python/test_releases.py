@@ -77,5 +77,5 @@ def test_its_python_calls_work(release, package):
         threads=1,
     )
     assert list(table.status) == ["pinned", "ok"]
-    assert issubclass(package.InputError, (package.NashfitError, ValueError))
+    assert {package.NashfitError, ValueError} <= set(package.InputError.__mro__)
     assert issubclass(package.FitWarning, UserWarning) and package.__version__

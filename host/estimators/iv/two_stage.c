@@ -8,8 +8,6 @@
 
 /* A step this small beside the response has converged. */
 #define CONVERGED 1e-11
-/* A regressor that the instruments explain this fully is its own instrument. */
-#define EXOGENOUS 1e-9
 enum { MOST_ITERATIONS = 200 };
 
 /* One block's work. Its rows are linearised about θ: noise ≈ y − x·θ. */
@@ -25,8 +23,9 @@ typedef struct {
 typedef struct {
   const nf_game *game;
   const nf_system *usual;
+  const nf_ties *ties;
   nf_linearised *iv;
-  nf_first_stage *stages;
+  const nf_iv_findings *findings;
   double **instruments; /* [blocks], each [observations][its role's instruments] */
   nf_arena *arenas;     /* [blocks] */
 } job;
@@ -130,39 +129,6 @@ static bool solve_projected(stage *s, nf_linearised *iv, size_t block, nf_error 
                            error);
 }
 
-/* In the small fit's basis the projected regressors are orthonormal, so the eigenvalues of the
- * regressors' own Gram matrix are the inverse squared canonical correlations. */
-static bool measure_strength(const stage *s, const nf_block_fit *fit, const nf_block_fit *usual,
-                             nf_first_stage *out) {
-  size_t rows = s->r->observations * (size_t)s->r->decisions;
-  int q = s->r->parameters;
-  int rank = fit->basis.rank;
-  double *gram = NF_MATRIX(s->arena, 2 * (size_t)rank + 1, (size_t)rank);
-  if (!gram) return false;
-  double *turned = gram + 2 * rank * rank;
-  for (size_t i = 0; i < rows; i++) {
-    nf_fill(turned, 0, rank);
-    for (int k = 0; k < q; k++)
-      nf_add_scaled(turned, s->x[i * (size_t)q + (size_t)k], fit->basis.transform + k * q, rank);
-    for (int k = 0; k < rank; k++) nf_add_scaled(gram + k * rank, turned[k], turned, rank);
-  }
-  (void)nf_symmetric_eigen(gram, rank, gram + rank * rank);
-  *out = (nf_first_stage){.instruments = (int)fit->block.observations};
-  double unexplained = 0; /* (1 − ρ²)/ρ² */
-  for (int k = 0; k < rank; k++) {
-    out->endogenous += gram[k * rank + k] - 1 > EXOGENOUS;
-    unexplained = fmax(unexplained, gram[k * rank + k] - 1);
-  }
-  for (int k = 0; k < q; k++)
-    out->too_few |= fit->basis.unidentified[k] && !usual->basis.unidentified[k];
-  double excluded = out->instruments - (rank - out->endogenous);
-  out->strength = out->too_few ? 0
-                  : out->endogenous == 0
-                      ? INFINITY
-                      : ((double)rows - out->instruments) / excluded / unexplained;
-  return true;
-}
-
 /* Newton's method, eased in from the slower but safe iteration that has every slope at 1. */
 static bool iterate(stage *s, nf_linearised *iv, size_t block, bool *converged, nf_error *error) {
   const nf_block_fit *fit = &iv->system.blocks[block];
@@ -194,14 +160,16 @@ static bool fit_stages(const job *j, size_t block, stage *s, nf_error *error) {
   size_t width = (size_t)s->span.block.width;
   s->small_x = NF_MATRIX(&j->arenas[block], d * width, (size_t)r->parameters);
   s->small_y = NF_MATRIX(&j->arenas[block], d, width);
-  s->noise = NF_MATRIX(&j->arenas[block], d, n);
+  s->noise = NF_MATRIX(s->arena, d, n);
   s->x = NF_MATRIX(s->arena, d * n, (size_t)r->parameters);
   s->y = NF_MATRIX(s->arena, d, n);
   if (!nf_arena_ok(s->arena, error) || !nf_arena_ok(&j->arenas[block], error)) return false;
   (void)linearise(s, NULL, 0);
   bool converged = false;
   if (!solve_projected(s, j->iv, block, error)) return false;
-  if (!measure_strength(s, fit, &j->usual->blocks[block], &j->stages[block]))
+  nf_two_stages rows = {j->usual, block, j->ties, s->span.block.basis, width, s->x, s->noise, fit};
+  if (j->findings &&
+      !nf_count_instruments(&rows, s->small_x, s->arena, &j->findings->stages[block]))
     return nf_out_of_memory(error);
   if (!iterate(s, j->iv, block, &converged, error)) return false;
   for (size_t k = 0; k < (size_t)r->parameters; k++) {
@@ -209,15 +177,11 @@ static bool fit_stages(const job *j, size_t block, stage *s, nf_error *error) {
                                            : converged                ? NF_OK
                                                                       : NF_NOT_CONVERGED;
   }
-  nf_influence *influence = &j->iv->influences[block];
-  *influence =
-      (nf_influence){n, r->decisions, r->rounds,
-                     NF_MATRIX(&j->arenas[block], d * n, (size_t)fit->block.width), s->noise};
-  for (size_t a = 0; influence->basis && a < d; a++) {
-    nf_linearised_influence(fit, s->span.block.basis, n, a * width, width,
-                            influence->basis + a * n * (size_t)fit->block.width);
-  }
-  return nf_arena_ok(&j->arenas[block], error);
+  const nf_iv_findings *found = j->findings;
+  return !found ||
+         nf_judge_two_stages(&rows, &j->arenas[block], &found->uncertainties[block],
+                             &found->stages[block], j->iv->status, found->intervals) ||
+         nf_out_of_memory(error);
 }
 
 static bool fit_block(void *context, size_t block, int worker, nf_error *error) {
@@ -233,13 +197,15 @@ static bool fit_block(void *context, size_t block, int worker, nf_error *error) 
   return ok;
 }
 
-bool nf_fit_iv(const nf_game *game, const nf_system *usual, const nf_crew *crew, nf_linearised *iv,
-               nf_first_stage *stages, nf_error *error) {
+bool nf_fit_iv(const nf_sample *sample, const nf_crew *crew, nf_linearised *iv,
+               const nf_iv_findings *findings, nf_error *error) {
+  const nf_system *usual = &sample->system;
   nf_arena scratch = {0};
-  job j = {game,
+  job j = {&sample->game,
            usual,
+           &sample->ties,
            iv,
-           stages,
+           findings,
            NF_NEW(&scratch, double *, usual->count),
            NF_NEW(&scratch, nf_arena, usual->count)};
   const double *zeros = NF_NEW(&scratch, double, usual->columns);

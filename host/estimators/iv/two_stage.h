@@ -5,19 +5,19 @@
 #ifndef NF_ESTIMATORS_IV_TWO_STAGE_H
 #define NF_ESTIMATORS_IV_TWO_STAGE_H
 
+#include "estimators/iv/first_stage.h"
+#include "estimators/sample.h"
 #include "inference/linearised.h"
 
-/* Cragg and Donald's F is the first-stage F of the regressors' worst-explained combination. */
+/* What inference adds to the fit. */
 typedef struct {
-  int instruments, endogenous;
-  bool too_few;    /* they identify less than the data itself would */
-  double strength; /* infinite where no regressor needs an instrument */
-} nf_first_stage;
+  nf_intervals *intervals;
+  nf_uncertainty *uncertainties; /* [blocks] */
+  nf_first_stage *stages;        /* [blocks] */
+} nf_iv_findings;
 
-#define NF_WEAK_INSTRUMENTS 10.0
-
-/* `usual` holds the rows to use. `stages` is [blocks]. */
-bool nf_fit_iv(const nf_game *game, const nf_system *usual, const nf_crew *crew, nf_linearised *iv,
-               nf_first_stage *stages, nf_error *error);
+/* Without `findings`, only the values and statuses are found. */
+bool nf_fit_iv(const nf_sample *sample, const nf_crew *crew, nf_linearised *iv,
+               const nf_iv_findings *findings, nf_error *error);
 
 #endif

@@ -1,6 +1,6 @@
 /* One Gauss-Newton step for all players at once:
  *
- *     minimise gᵀδ + ½ δᵀ(JᵀJ + diag(weight))δ    with β + δ in B.
+ *     minimise gᵀδ + ½ δᵀ(JᵀJ + weights)δ    with β + Tδ in B.
  *
  * Projected gradient steps find the constraints that hold, and conjugate gradients search their
  * face (Moré and Toraldo). Both are preconditioned by each pool's own direct effects, and need only
@@ -8,25 +8,23 @@
 #ifndef NF_ESTIMATORS_MATCH_GAUSS_NEWTON_H
 #define NF_ESTIMATORS_MATCH_GAUSS_NEWTON_H
 
-#include "estimators/match/sensitivity.h"
+#include "estimators/match/normal.h"
 #include "inference/linearised.h"
 
 typedef struct {
-  const nf_sensitivity *sensitivity;
-  const nf_regression *limits; /* [pools]: their feasible sets */
-  double *grams;               /* as nf_sensitivity_direct_grams gives them; the caller's to fill */
-  double *gradient, *weight;   /* [columns]; the caller's to fill */
-  double *step;                /* [columns]: the answer */
+  const nf_normal *normal;
+  double *gradient; /* [size]; the caller's to fill */
+  double *weights;  /* a matrix for each block, laid out as the Gram matrices; the same */
+  double *step;     /* [size]: the answer */
 
-  double *factors, *faces; /* [pools][width][width] */
-  int *face_sizes, *members;
+  double *factors, *faces; /* laid out as the Gram matrices */
+  nf_active_set *active;   /* [blocks] */
   double *work, *slope, *trial, *trial_slope, *direction, *search, *residual, *image;
 } nf_newton;
 
-bool nf_newton_create(const nf_sensitivity *sensitivity, const nf_regression *limits,
-                      nf_arena *arena, nf_newton *newton);
+bool nf_newton_create(const nf_normal *normal, nf_arena *arena, nf_newton *newton);
 
-/* Returns the fall in the quadratic model. */
-double nf_newton_step(nf_newton *newton, const double *beta);
+/* From where the charts are centred. Returns the fall in the quadratic model. */
+double nf_newton_step(nf_newton *newton);
 
 #endif

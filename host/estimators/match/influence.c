@@ -1,198 +1,308 @@
 #include "estimators/match/influence.h"
 
-#include <cblas.h>
 #include <lapacke.h>
+#include <math.h>
 #include <string.h>
 
-#include "base/dense.h"
+#include "base/numbering.h"
+#include "regress/layout.h"
 
-/* H is inverted for all players together up to this many coefficients, and beyond it for each pool
- * alone: the more players there are, the less one's parameters move another's. */
-enum { MOST_JOINT_COLUMNS = 1000 };
-/* In units of the metric, a variance above FREE_VARIANCE comes from the FAINT_RIDGE and not the
- * data. */
-#define FAINT_RIDGE 1e-11
-#define FREE_VARIANCE 1e8
-
-/* Pools first..end−1, and their `size` columns from `offset`. Matrices are in units of the metric.
- */
-typedef struct {
-  size_t first, end, offset, size;
-  double *hessian, *inverse; /* [size][size] */
-  double *pushes;            /* [rounds][size] */
-} group;
+/* In units of the direct effects, less curvature than this leaves a direction free. */
+#define FREE 1e-9
+/* A parameter is unidentified if this share of it lies along such a direction. */
+#define ADRIFT 1e-5
+#define RIDGE 1e-10
+/* Holds a direction still. */
+#define STIFF 1e6
+#define MOST_JACKKNIFE_WORK 3e10
 
 typedef struct {
   nf_search *match;
-  double *unit;   /* [columns]: 1/√metric, or 0 for a multiplier */
-  double *scores; /* [rounds][columns]: each round's Jᵀe */
-  double *probe, *image;
-  uint32_t *rounds;
+  nf_arena arena;
+  size_t size, rounds;
+  double *unit; /* [size]: 1/√G's diagonal. The matrices and vectors below are in these units */
+  double *stiffness; /* [size][size]: holds the equalities and the free directions */
+  double *hessian, *factor;
+  double *scores;            /* [rounds][size]: −Jᵀe */
+  double *centre;            /* [size]: the step to the minimum without limits or penalties */
+  bool *taken;               /* [rounds] */
+  nf_dependence *dependence; /* [blocks] */
 } context;
 
-static void fill_hessian(const context *c, const group *g, bool joint) {
-  const nf_sensitivity *s = &c->match->sensitivity;
-  size_t q = (size_t)nf_parameters_of(s->system, g->first);
-  for (size_t i = 0; i < g->size; i++) {
-    if (joint && c->unit[i] > 0) {
-      c->probe[i] = 1;
-      nf_sensitivity_apply(s, c->probe, c->image);
-      c->probe[i] = 0;
-    }
-    for (size_t j = 0; j <= i; j++) {
-      double entry = joint   ? c->image[j]
-                     : i < q ? c->match->newton.grams[g->first * s->width * s->width + i * q + j]
-                             : 0;
-      g->hessian[i * g->size + j] = entry * c->unit[g->offset + i] * c->unit[g->offset + j];
-    }
+/* out = the taken rounds' JᵀJ */
+static bool curvature(const context *c, double *out, nf_error *error) {
+  if (!nf_normal_form(&c->match->normal, c->taken, error)) return false;
+  for (size_t i = 0; i < c->size; i++) {
+    for (size_t j = 0; j < c->size; j++)
+      out[i * c->size + j] = c->match->normal.joint[i * c->size + j] * c->unit[i] * c->unit[j];
   }
-}
-
-/* inverse = (hessian + ridge)⁻¹. Equalities stiffen it, since θ cannot move across them. */
-static bool invert(const context *c, const group *g, bool with_penalties) {
-  const nf_search *m = c->match;
-  size_t n = g->size;
-  memcpy(g->inverse, g->hessian, n * n * sizeof(double));
-  for (size_t i = 0; i < n; i++)
-    g->inverse[i * n + i] +=
-        FAINT_RIDGE + (with_penalties ? m->hold[g->offset + i] + m->shrinkage.weight : 0);
-  for (size_t pool = g->first; pool < g->end; pool++) {
-    const nf_constraints *limits = &m->fit.small[pool].feasible.constraints;
-    size_t q = (size_t)limits->columns;
-    size_t at = nf_offset_of(m->sensitivity.system, pool);
-    for (size_t e = 0; e < (size_t)limits->equalities; e++) {
-      for (size_t k = 0; k < q; k++) c->image[k] = limits->normals[e * q + k] * c->unit[at + k];
-      double stiffness = 1e3 / nf_dot(c->image, c->image, (int)q);
-      for (size_t k = 0; k < q; k++)
-        nf_add_scaled(g->inverse + (at - g->offset + k) * n + at - g->offset,
-                      stiffness * c->image[k], c->image, (int)k + 1);
-    }
-  }
-  /* Our lower triangle is LAPACK's upper one. */
-  bool ok = LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'U', (int)n, g->inverse, (int)n) == 0 &&
-            LAPACKE_dpotri_work(LAPACK_COL_MAJOR, 'U', (int)n, g->inverse, (int)n) == 0;
-  for (size_t i = 0; i < n * n; i++) {
-    if (!ok) g->inverse[i] = i % (n + 1) == 0 ? 1 / FAINT_RIDGE : 0;
-    if (i / n > i % n) g->inverse[i % n * n + i / n] = g->inverse[i];
-  }
-  return ok;
-}
-
-/* The pool's small regression has x = L⁻¹, where LLᵀ is its part of H⁻¹, so that a replicate is
- * projected onto B in the metric of its own uncertainty. */
-static bool linearise_pool(const context *c, const group *g, size_t pool, nf_error *error) {
-  nf_linearised *fit = &c->match->fit;
-  size_t rounds = c->match->sensitivity.game->training_rounds;
-  size_t offset = nf_offset_of(&fit->system, pool);
-  size_t at = offset - g->offset;
-  int q = fit->small[pool].parameters;
-  size_t size = (size_t)q;
-  double *x = NF_MATRIX(&fit->arena, 2 * size + 2, size);
-  double *pushes = NF_MATRIX(&fit->arena, rounds, size);
-  double *amplitude = NF_NEW(&fit->arena, double, rounds);
-  if (!nf_arena_ok(&fit->arena, error)) return false;
-  double *factor = x + q * q;
-  double *y = factor + q * q;
-  double *column = y + q;
-  for (size_t i = 0; i < size; i++)
-    nf_copy(factor + i * size, g->inverse + (at + i) * g->size + at, q);
-  if (!nf_cholesky(factor, q)) return nf_fail(error, "match's covariance is not positive definite");
-  for (size_t j = 0; j < size; j++) {
-    nf_fill(column, 0, q);
-    column[j] = 1 / c->unit[offset + j];
-    nf_solve_lower(factor, q, q, column);
-    for (size_t i = 0; i < size; i++) x[i * size + j] = column[i];
-    nf_add_scaled(y, fit->beta[offset + j], column, q);
-  }
-  for (size_t r = 0; r < rounds; r++) {
-    nf_copy(pushes + r * size, g->pushes + r * g->size + at, q);
-    nf_solve_lower(factor, q, q, pushes + r * size);
-  }
-  /* The back ends measure their agreement against the amplitude, so it carries the size. */
-  double typical = nf_norm(pushes, rounds * size, 1);
-  for (size_t i = 0; typical > 0 && i < rounds * size; i++) pushes[i] /= typical;
-  for (size_t r = 0; r < rounds; r++) amplitude[r] = typical;
-  if (!nf_linearised_fit(fit, pool, size, x, y, error)) return false;
-  const nf_block_fit *small = &fit->system.blocks[pool];
-  fit->influences[pool] = (nf_influence){
-      rounds, 1, c->rounds, NF_MATRIX(&fit->arena, rounds, (size_t)small->block.width), amplitude};
-  if (!nf_arena_ok(&fit->arena, error)) return false;
-  nf_linearised_influence(small, pushes, rounds, 0, size, fit->influences[pool].basis);
   return true;
+}
+
+static void stiffen_equalities(const context *c, double *normal) {
+  const nf_normal *n = &c->match->normal;
+  for (size_t b = 0; b < n->charts->count; b++) {
+    const nf_constraints *limits = &n->charts->blocks[b].block.constraints;
+    size_t q = (size_t)limits->columns;
+    for (size_t e = 0; e < (size_t)limits->equalities; e++) {
+      for (size_t k = 0; k < q; k++)
+        normal[k] = limits->normals[e * q + k] * c->unit[n->first[b] + k];
+      double weight = 1 / nf_dot(normal, normal, (int)q);
+      for (size_t k = 0; k < q; k++)
+        nf_add_scaled(c->stiffness + (n->first[b] + k) * c->size + n->first[b], weight * normal[k],
+                      normal, (int)q);
+    }
+  }
+}
+
+static void mark_adrift(const context *c, const double *direction) {
+  const nf_normal *n = &c->match->normal;
+  double length = nf_norm(direction, c->size, 1);
+  for (size_t b = 0; b < n->charts->count; b++) {
+    const nf_block_fit *chart = &n->charts->blocks[b];
+    size_t q = (size_t)chart->block.columns;
+    for (size_t k = 0; k < q; k++) {
+      double along = 0;
+      double whole = 0;
+      for (size_t j = 0; j < q; j++) {
+        double weight = chart->basis.transform[k * q + j] * c->unit[n->first[b] + j];
+        along += weight * direction[n->first[b] + j];
+        whole += weight * weight;
+      }
+      if (fabs(along) > ADRIFT * sqrt(whole) * length)
+        c->match->fit.status[chart->block.offset + k] = NF_UNIDENTIFIED;
+    }
+  }
 }
 
 /* A few forecasts on a bound can seem to settle a parameter that all other rounds leave free, and
  * would give a tight interval around an arbitrary value. So identification is judged without them.
  */
-static bool bounds_are_rare(const nf_sensitivity *s) {
+static bool find_free_directions(context *c, nf_error *error) {
+  const nf_sensitivity *s = &c->match->sensitivity;
+  int n = (int)c->size;
   size_t bounded = 0;
-  for (size_t r = 0; r < s->game->training_rounds; r++)
-    bounded += s->rounds[r].unknowns > 0 && s->rounds[r].has_bound;
-  return bounded > 0 && 4 * bounded < s->game->training_rounds;
+  for (size_t r = 0; r < c->rounds; r++)
+    bounded += !(c->taken[r] = !s->rounds[r].unknowns || !s->rounds[r].has_bound);
+  int *order = NF_NEW(&c->arena, int, c->size);
+  double *work = NF_MATRIX(&c->arena, 2, c->size);
+  if (!nf_arena_ok(&c->arena, error)) return false;
+  memcpy(c->factor, c->hessian, c->size * c->size * sizeof(double));
+  if (bounded > 0 && 4 * bounded < c->rounds && !curvature(c, c->factor, error)) return false;
+  stiffen_equalities(c, work);
+  nf_add_scaled(c->factor, 1, c->stiffness, n * n);
+  int rank = 0; /* our lower triangle is LAPACK's upper one */
+  if (LAPACKE_dpstrf_work(LAPACK_COL_MAJOR, 'U', n, c->factor, n, order, &rank, FREE, work) < 0)
+    return nf_fail(error, "LAPACK could not factor match's curvature");
+  if (rank > 0 && !(c->factor[0] * c->factor[0] > FREE)) rank = 0;
+  for (int j = rank; j < n; j++) {
+    double *direction = work + n;
+    for (int i = 0; i < rank; i++) work[i] = -c->factor[j * n + i];
+    nf_solve_upper(c->factor, rank, n, work);
+    for (int i = 0; i < n; i++) direction[order[i] - 1] = i < rank ? work[i] : i == j;
+    mark_adrift(c, direction);
+    c->stiffness[(order[j] - 1) * (n + 1)] += 1;
+  }
+  return true;
 }
 
-static bool linearise_group(const context *c, size_t first, size_t end, bool joint,
-                            nf_error *error) {
-  nf_search *m = c->match;
-  const nf_system *system = m->sensitivity.system;
-  size_t rounds = m->sensitivity.game->training_rounds;
-  size_t offset = nf_offset_of(system, first);
-  size_t size = (end < system->count ? nf_offset_of(system, end) : system->columns) - offset;
-  nf_arena scratch = {0};
-  group g = {first,
-             end,
-             offset,
-             size,
-             NF_MATRIX(&scratch, size, size),
-             NF_MATRIX(&scratch, size, size),
-             NF_MATRIX(&scratch, rounds, size)};
-  bool ok = nf_arena_ok(&scratch, error);
-  if (ok && size > 0) {
-    bool skips = m->sensitivity.skips_bounds = joint && bounds_are_rare(&m->sensitivity);
-    fill_hessian(c, &g, joint);
-    m->sensitivity.skips_bounds = false;
-    (void)invert(c, &g, false);
-    for (size_t i = 0; i < size; i++) {
-      m->fit.status[offset + i] = g.inverse[i * size + i] > FREE_VARIANCE ? NF_UNIDENTIFIED
-                                  : m->converged                          ? NF_OK
-                                                                          : NF_NOT_CONVERGED;
-    }
-    if (skips) fill_hessian(c, &g, joint);
-    if (invert(c, &g, true)) {
-      cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, (int)rounds, (int)size, (int)size, -1,
-                  c->scores + offset, (int)system->columns, g.inverse, (int)size, 0, g.pushes,
-                  (int)size);
+/* Factors the whole curvature, less what `factor` holds if `less`. */
+static bool factor_curvature(const context *c, bool less) {
+  for (size_t i = 0; i < c->size * c->size; i++)
+    c->factor[i] = c->hessian[i] - (less ? c->factor[i] : 0) + STIFF * c->stiffness[i];
+  for (size_t i = 0; less && i < c->size; i++) c->factor[i * (c->size + 1)] += RIDGE;
+  return LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'U', (int)c->size, c->factor, (int)c->size) == 0;
+}
+
+static void solve(const context *c, double *rows, size_t count) {
+  (void)LAPACKE_dpotrs_work(LAPACK_COL_MAJOR, 'U', (int)c->size, (int)count, c->factor,
+                            (int)c->size, rows, (int)c->size);
+}
+
+/* Adds each round's −Jᵀe, or with `shift` its −JᵀJ·shift. */
+static void add_scores(const context *c, const double *shift, double *spare) {
+  const nf_normal *n = &c->match->normal;
+  for (size_t i = 0; shift && i < c->size; i++) spare[i] = shift[i] * c->unit[i];
+  if (shift) nf_normal_spread(n, spare, n->in);
+  for (size_t r = 0; r < c->rounds; r++) {
+    memset(n->out, 0, n->charts->columns * sizeof(double));
+    nf_sensitivity_apply_round(n->sensitivity, r, shift ? n->in : NULL, n->sensitivity->spare,
+                               n->out);
+    nf_normal_gather(n, n->out, spare);
+    for (size_t i = 0; i < c->size; i++) c->scores[r * c->size + i] -= spare[i] * c->unit[i];
+  }
+}
+
+static uint32_t label_of(const context *c, nf_split_kind kind, size_t round) {
+  return nf_part_label(&c->match->sample->ties, kind,
+                       c->match->sample->game.panel->round_start[round], round);
+}
+
+static bool number_rounds(context *c, nf_split_kind kind, nf_numbering *parts) {
+  uint64_t *keys = NF_NEW(&c->arena, uint64_t, c->rounds);
+  for (size_t r = 0; keys && r < c->rounds; r++) keys[r] = label_of(c, kind, r);
+  return keys && nf_number_keys(keys, c->rounds, &c->arena, parts);
+}
+
+/* Whether every block has at most one way, in whose parts the rounds are whole. */
+static bool goes_by_rounds(context *c, bool used[NF_SPLIT_KINDS]) {
+  const nf_sample *sample = c->match->sample;
+  for (size_t b = 0; b < sample->system.count; b++) {
+    const nf_regression *r = &sample->regressions[b];
+    nf_dependence *own = &c->dependence[b];
+    if (!nf_dependence_of(&sample->ties, r->rows, r->rounds, r->observations, &c->arena, own) ||
+        own->ways == 2)
+      return false;
+    used[own->way[0].kind] |= own->ways == 1;
+  }
+  const nf_panel *panel = sample->game.panel;
+  for (nf_split_kind kind = 0; kind < NF_AS_SERIES; kind++) {
+    nf_numbering parts;
+    if (!used[kind]) continue;
+    if (!number_rounds(c, kind, &parts) ||
+        (double)parts.count * (pow((double)c->size, 3) + 100 * (double)c->rounds) >
+            MOST_JACKKNIFE_WORK)
+      return false;
+    for (size_t r = 0; r < c->rounds; r++) {
+      for (size_t row = panel->round_start[r]; row < panel->round_start[r + 1]; row++) {
+        if (nf_part_label(&sample->ties, kind, row, r) != label_of(c, kind, r)) return false;
+      }
     }
   }
-  for (size_t pool = first; ok && pool < end; pool++) ok = linearise_pool(c, &g, pool, error);
+  return true;
+}
+
+/* Each part's leave-one-out change, [parts][size]; NaN if the others cannot stand without it. */
+static double *leave_out_parts(context *c, const nf_numbering *parts, nf_error *error) {
+  double *changes = NF_MATRIX(&c->arena, parts->count, c->size);
+  if (!nf_arena_ok(&c->arena, error)) return NULL;
+  for (size_t g = 0; g < parts->count; g++) {
+    double *change = changes + g * c->size;
+    for (size_t r = 0; r < c->rounds; r++) {
+      c->taken[r] = parts->of[r] == g;
+      if (c->taken[r]) nf_add_scaled(change, 1, c->scores + r * c->size, (int)c->size);
+    }
+    if (!curvature(c, c->factor, error)) return NULL;
+    if (factor_curvature(c, true)) {
+      solve(c, change, 1);
+    } else {
+      nf_fill(change, NAN, (int)c->size);
+    }
+  }
+  return changes;
+}
+
+/* `changes` has a row for each observation of the split. */
+static bool finish_block(context *c, size_t b, const double *changes, size_t count, nf_split split,
+                         nf_uncertainty *u) {
+  const nf_normal *n = &c->match->normal;
+  nf_arena *arena = &c->match->fit.arena;
+  size_t q = (size_t)nf_parameters_of(n->charts, b);
+  if (!nf_uncertainty_start(&n->charts->blocks[b], (int)q, arena, u)) return false;
+  nf_arena scratch = {0};
+  double *steps = NF_CLONE(&scratch, double, u->steps, u->size *q);
+  double *push = NF_MATRIX(&scratch, count, u->size);
+  double *ones = NF_NEW(&scratch, double, count);
+  bool ok = !scratch.failed;
+  for (size_t i = 0; ok && i < u->size * q; i++) {
+    steps[i] *= c->unit[n->first[b] + i % q];
+    u->centre[i / q] += steps[i] * c->centre[n->first[b] + i % q];
+  }
+  if (ok) {
+    nf_fill(ones, 1, (int)count);
+    nf_multiply(count, u->size, q, nf_as_is(changes + n->first[b], c->size),
+                nf_transposed(steps, q), 0, push);
+    ok = nf_variance_find(&(nf_scores){count, 1, u->size, nf_as_is(push, u->size), {0}, ones},
+                          &(nf_dependence){c->dependence[b].ways, .way = {split}}, arena,
+                          &u->variance);
+    u->variance.shape = c->dependence[b];
+  }
   nf_arena_free(&scratch);
   return ok;
 }
 
-bool nf_match_linearise(nf_search *match, nf_error *error) {
-  const nf_sensitivity *s = &match->sensitivity;
-  size_t columns = s->system->columns;
-  size_t rounds = s->game->training_rounds;
-  nf_arena scratch = {0};
-  context c = {match,
-               NF_NEW(&scratch, double, columns),
-               NF_MATRIX(&scratch, rounds, columns),
-               NF_NEW(&scratch, double, columns),
-               NF_NEW(&scratch, double, columns),
-               NF_NEW(&match->fit.arena, uint32_t, rounds)};
-  bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(&match->fit.arena, error);
-  for (size_t i = 0; ok && i < columns; i++)
-    c.unit[i] = match->metric[i] > 0 ? 1 / sqrt(match->metric[i]) : 0;
-  for (size_t r = 0; ok && r < rounds; r++) {
-    c.rounds[r] = (uint32_t)r;
-    nf_sensitivity_apply_round(s, r, NULL, s->spare, c.scores + r * columns);
-    for (size_t i = 0; i < columns; i++) c.scores[r * columns + i] *= c.unit[i];
+/* A round that the block misses goes with its latest period. */
+static bool finish_series(context *c, nf_uncertainty *all, nf_error *error) {
+  const nf_sample *sample = c->match->sample;
+  double *changes = NF_CLONE(&c->arena, double, c->scores, c->rounds * c->size);
+  uint32_t *part = NF_NEW(&c->arena, uint32_t, c->rounds);
+  if (!nf_arena_ok(&c->arena, error)) return false;
+  solve(c, changes, c->rounds);
+  for (size_t b = 0; b < sample->system.count; b++) {
+    nf_split split = c->dependence[b].way[0];
+    const nf_regression *rows = &sample->regressions[b];
+    if (c->dependence[b].ways > 0 && split.kind != NF_AS_SERIES) continue;
+    for (size_t r = 0, k = 0; c->dependence[b].ways > 0 && r < c->rounds; r++) {
+      while (k + 1 < rows->observations && rows->rounds[k + 1] <= r) k++;
+      part[r] = split.part[k];
+    }
+    split.part = part;
+    if (!finish_block(c, b, changes, c->rounds, split, &all[b])) return nf_out_of_memory(error);
   }
-  nf_sensitivity_direct_grams(s, match->newton.grams);
-  bool joint = columns <= MOST_JOINT_COLUMNS;
-  size_t together = joint ? s->system->count : 1;
-  for (size_t pool = 0; ok && pool < s->system->count; pool += together)
-    ok = linearise_group(&c, pool, pool + together, joint, error);
-  nf_arena_free(&scratch);
+  return true;
+}
+
+static bool finish_jackknives(context *c, nf_split_kind kind, nf_uncertainty *all, bool *found,
+                              nf_error *error) {
+  nf_numbering parts;
+  uint32_t *each = number_rounds(c, kind, &parts) ? nf_singletons(parts.count, &c->arena) : NULL;
+  const double *changes = nf_arena_ok(&c->arena, error) ? leave_out_parts(c, &parts, error) : NULL;
+  if (!changes) return false;
+  *found &= !isnan(nf_max_abs(changes, parts.count * c->size));
+  for (size_t g = 0; g < parts.count; g++) parts.first[g] = label_of(c, kind, parts.first[g]);
+  for (size_t b = 0; b < c->match->sample->system.count; b++) {
+    const nf_split *own = &c->dependence[b].way[0];
+    if (c->dependence[b].ways == 0 || own->kind != kind) continue;
+    if (!finish_block(c, b, changes, parts.count,
+                      (nf_split){kind, parts.count, own->degrees, each, parts.first}, &all[b]))
+      return nf_out_of_memory(error);
+  }
+  return true;
+}
+
+static bool find(context *c, nf_uncertainty *all, bool *found, nf_error *error) {
+  const nf_normal *n = &c->match->normal;
+  for (size_t b = 0; b < n->charts->count; b++) {
+    size_t q = n->first[b + 1] - n->first[b];
+    for (size_t k = 0; k < q; k++)
+      c->unit[n->first[b] + k] = 1 / sqrt(c->match->held[n->cell[b] + k * q + k]);
+  }
+  memset(c->taken, true, c->rounds);
+  if (!curvature(c, c->hessian, error) || !find_free_directions(c, error)) return false;
+  bool used[NF_SPLIT_KINDS] = {0};
+  *found = all && goes_by_rounds(c, used) && factor_curvature(c, false);
+  c->scores = NF_MATRIX(&c->arena, *found ? c->rounds + 1 : 0, c->size);
+  if (!nf_arena_ok(&c->arena, error) || !*found) return !c->arena.failed;
+  double *spare = c->scores + c->rounds * c->size;
+  add_scores(c, NULL, spare);
+  for (size_t r = 0; r < c->rounds; r++)
+    nf_add_scaled(c->centre, 1, c->scores + r * c->size, (int)c->size);
+  solve(c, c->centre, 1);
+  add_scores(c, c->centre, spare);
+  bool ok = finish_series(c, all, error);
+  for (nf_split_kind kind = 0; ok && kind < NF_AS_SERIES; kind++)
+    ok = !used[kind] || finish_jackknives(c, kind, all, found, error);
+  return ok;
+}
+
+bool nf_match_influence(nf_search *match, nf_uncertainty *uncertainties, nf_intervals *intervals,
+                        bool *found, nf_error *error) {
+  const nf_system *system = &match->sample->system;
+  context c = {
+      .match = match, .size = match->normal.size, .rounds = match->sample->game.training_rounds};
+  c.unit = NF_NEW(&c.arena, double, c.size);
+  c.centre = NF_NEW(&c.arena, double, c.size);
+  c.stiffness = NF_MATRIX(&c.arena, c.size, c.size);
+  c.hessian = NF_MATRIX(&c.arena, c.size, c.size);
+  c.factor = NF_MATRIX(&c.arena, c.size, c.size);
+  c.taken = NF_NEW(&c.arena, bool, c.rounds);
+  c.dependence = NF_NEW(&c.arena, nf_dependence, system->count);
+  *found = false;
+  nf_match_centre(match);
+  bool ok = nf_arena_ok(&c.arena, error) && (c.size == 0 || find(&c, uncertainties, found, error));
+  for (size_t b = 0; ok && *found && b < system->count; b++)
+    nf_intervals_fill(system, b, &uncertainties[b], match->fit.status, intervals);
+  match->stale = true;
+  nf_arena_free(&c.arena);
   return ok;
 }

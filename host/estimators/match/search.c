@@ -1,17 +1,27 @@
 #include "estimators/match/search.h"
-#include "regress/project.h"
 
+#include <math.h>
 #include <string.h>
 
-/* Iteration ends when the model promises less than this share of one row's squared error. */
+#include "base/dense.h"
+#include "base/limits.h"
+#include "regress/layout.h"
+#include "regress/project.h"
+
+/* Iteration ends when the model promises less than this share of one row's squared error, for
+ * each hundred parameters. */
 #define FINE_TOLERANCE 1e-3
 #define COARSE_TOLERANCE 0.3
 #define FIRST_DAMPING 1e-4
 #define LEAST_HOLD 1e-12
+/* The normal matrices are kept while a step gains within this share of what they promise. */
+#define FORETOLD 0.25
+/* Other starts are followed only if the best one lay this far above its minimum. */
+#define FAR_START 1.05
 enum { MOST_STEPS = 150, STARTS = 4, THOROUGH_STARTS = 3, PROBE_STEPS = 3, MOST_REJECTIONS = 8 };
 
 static const nf_system *system_of(const nf_search *m) {
-  return m->sensitivity.system;
+  return &m->sample->system;
 }
 
 static double from_target(const nf_search *m, const double *beta, size_t i) {
@@ -19,115 +29,164 @@ static double from_target(const nf_search *m, const double *beta, size_t i) {
 }
 
 /* A parameter's column has a positive metric, and a multiplier's has 0. */
-static double penalty(const nf_search *m, const double *beta) {
+static double penalty(const nf_search *m, const double *beta, const double *moved) {
   double sum = 0;
   for (size_t i = 0; i < system_of(m)->columns; i++) {
-    if (m->metric[i] == 0) continue;
-    sum += m->metric[i] * (m->hold[i] * pow(beta[i] - m->start[i], 2) +
-                           m->shrinkage.weight * pow(from_target(m, beta, i), 2));
+    if (m->metric[i] > 0)
+      sum += m->metric[i] * m->shrinkage.weight * pow(from_target(m, beta, i), 2);
   }
+  for (size_t b = 0; b < system_of(m)->count; b++)
+    sum += m->hold[b] * nf_quadratic_form(m->held + m->normal.cell[b], moved + m->normal.first[b],
+                                          nf_parameters_of(system_of(m), b));
   return sum;
 }
 
-static size_t fitted_rows(const nf_search *m) {
+static double row_variance(const nf_search *m) {
   size_t rows = 0;
-  for (size_t pool = 0; pool < system_of(m)->count; pool++)
-    rows += system_of(m)->blocks[pool].block.observations;
-  return rows;
+  for (size_t b = 0; b < system_of(m)->count; b++)
+    rows += system_of(m)->blocks[b].block.observations;
+  return m->loss / (double)rows;
 }
 
-/* From the last evaluation, which was at `beta`. A change in θ that would move a decision by its
- * whole size costs as much as one row's squared error. */
-static void anchor_at(nf_search *m, const double *beta) {
-  const nf_system *system = system_of(m);
-  const nf_sensitivity *s = &m->sensitivity;
-  double variance = m->loss / (double)fitted_rows(m);
-  double size = nf_dot(s->history->spread, s->history->spread, s->game->rules->decision_count);
-  nf_sensitivity_direct_grams(s, m->newton.grams);
-  for (size_t pool = 0; pool < system->count; pool++) {
-    size_t q = (size_t)nf_parameters_of(system, pool);
-    double rows = fmax((double)system->blocks[pool].block.observations, 1);
-    for (size_t k = 0, i = nf_offset_of(system, pool); k < q; k++, i++) {
-      double effect = m->newton.grams[pool * s->width * s->width + k * q + k];
-      m->metric[i] = effect > 0 ? effect : rows * size / fmax(beta[i] * beta[i], 1);
-      m->hold[i] = fmax(variance / (rows * size), LEAST_HOLD);
-      m->start[i] = m->common[i] = beta[i];
-    }
+/* G, with a floor where the direct effects say nothing, and TᵀMT. */
+static void weigh_block(nf_search *m, size_t b, double size) {
+  const nf_block_fit *chart = &m->fit.system.blocks[b];
+  int q = chart->block.columns;
+  double *held = m->held + m->normal.cell[b];
+  double *weights = m->penalty + m->normal.cell[b];
+  nf_copy(held, m->normal.grams + m->normal.cell[b], q * q);
+  nf_fill(weights, 0, q * q);
+  double typical = 0;
+  for (int k = 0; k < chart->block.rank; k++) typical += held[k * q + k] / chart->block.rank;
+  double response = system_of(m)->blocks[b].response_norm;
+  if (!(typical > 0)) typical = response > 0 ? size / (response * response) : 1;
+  for (int k = 0; k < q; k++) {
+    size_t i = chart->block.offset + (size_t)k;
+    double effect = m->normal.squares[m->normal.first[b] + (size_t)k];
+    const double *row = chart->basis.transform + k * q;
+    m->metric[i] = effect > 0 ? effect : size / fmax(m->fit.beta[i] * m->fit.beta[i], 1);
+    held[k * q + k] += (k < chart->block.rank ? 1e-6 : 1) * typical;
+    for (int j = 0; j < q; j++) nf_add_scaled(weights + j * q, m->metric[i] * row[j], row, q);
   }
+}
+
+/* From the last evaluation. A change in θ that would move a decision by its whole size costs as
+ * much as one row's squared error. */
+static bool anchor(nf_search *m, nf_error *error) {
+  const double *spread = m->sample->history.spread;
+  if (!nf_normal_form(&m->normal, NULL, error)) return false;
+  m->stale = false;
+  memset(m->moved, 0, m->normal.size * sizeof(double));
+  double variance = row_variance(m);
+  for (size_t b = 0; b < system_of(m)->count; b++) {
+    double size = fmax((double)system_of(m)->blocks[b].block.observations, 1) *
+                  nf_dot(spread, spread, m->sample->game.rules->decision_count);
+    m->hold[b] = fmax(variance / size, LEAST_HOLD);
+    weigh_block(m, b, size);
+  }
+  return true;
+}
+
+void nf_match_centre(nf_search *m) {
+  for (nf_block_fit *chart = m->fit.system.blocks;
+       chart < m->fit.system.blocks + m->fit.system.count; chart++)
+    nf_block_fit_move(chart, m->fit.beta + chart->block.offset);
+}
+
+/* The coefficients after a step, exactly on the bounds that it reaches. */
+static void take_step(const nf_block_fit *chart, const double *step, double *beta) {
+  const nf_constraints *limits = &chart->block.constraints;
+  int q = limits->columns;
+  int members[NF_MAX_PARAMETERS];
+  nf_active_set reached = {0, members};
+  for (int i = 0; i < chart->regression->feasible.first_concavity && reached.count < q; i++) {
+    if (nf_dot(limits->normals + i * q, step, q) - limits->limits[i] <= 1e-12 * nf_sum_abs(step, q))
+      members[reached.count++] = i;
+  }
+  nf_block_fit_coefficients(chart, step, &reached, beta);
 }
 
 static double propose(nf_search *m, double damping) {
   nf_newton *newton = &m->newton;
-  const double *beta = m->fit.beta;
-  nf_sensitivity_direct_grams(&m->sensitivity, newton->grams);
-  nf_sensitivity_apply(&m->sensitivity, NULL, newton->gradient);
+  const nf_normal *normal = &m->normal;
+  nf_match_centre(m);
+  nf_sensitivity_apply(&m->sensitivity, NULL, m->pull);
   for (size_t i = 0; i < system_of(m)->columns; i++) {
-    if (m->metric[i] == 0) continue;
-    newton->gradient[i] += m->metric[i] * (m->hold[i] * (beta[i] - m->start[i]) +
-                                           m->shrinkage.weight * from_target(m, beta, i));
-    newton->weight[i] = m->metric[i] * (m->hold[i] + m->shrinkage.weight + damping);
+    if (m->metric[i] > 0)
+      m->pull[i] += m->metric[i] * m->shrinkage.weight * from_target(m, m->fit.beta, i);
   }
-  double fall = 2 * nf_newton_step(newton, beta);
-  nf_copy(m->trial, beta, (int)system_of(m)->columns);
-  for (size_t pool = 0; pool < system_of(m)->count; pool++) {
-    const nf_feasible_set *set = &m->fit.small[pool].feasible;
-    for (size_t k = 0, i = nf_offset_of(system_of(m), pool); k < (size_t)set->constraints.columns;
-         k++, i++) {
-      double step = newton->step[i]; /* a step to a bound lands exactly on it */
-      m->trial[i] = step <= set->lower[k] - beta[i] + 1e-13 * fabs(step)   ? set->lower[k]
-                    : step >= set->upper[k] - beta[i] - 1e-13 * fabs(step) ? set->upper[k]
-                                                                           : beta[i] + step;
-    }
+  nf_normal_gather(normal, m->pull, newton->gradient);
+  for (size_t b = 0; b < system_of(m)->count; b++) {
+    int q = nf_parameters_of(system_of(m), b);
+    for (int k = 0; k < q; k++)
+      newton->gradient[normal->first[b] + (size_t)k] +=
+          m->hold[b] * nf_dot(m->held + normal->cell[b] + k * q, m->moved + normal->first[b], q);
+    for (size_t i = normal->cell[b]; i < normal->cell[b + 1]; i++)
+      newton->weights[i] =
+          (m->hold[b] + damping) * m->held[i] + m->shrinkage.weight * m->penalty[i];
   }
+  double fall = 2 * nf_newton_step(newton);
+  memcpy(m->trial, m->fit.beta, system_of(m)->columns * sizeof(double));
+  for (size_t b = 0; b < system_of(m)->count; b++)
+    take_step(&m->fit.system.blocks[b], newton->step + normal->first[b],
+              m->trial + nf_offset_of(system_of(m), b));
+  for (size_t i = 0; i < normal->size; i++) m->next[i] = m->moved[i] + newton->step[i];
   return fall;
+}
+
+static bool evaluate(nf_search *m, nf_error *error) {
+  return nf_sensitivity_evaluate(&m->sensitivity, m->fit.beta, &m->loss, error);
 }
 
 /* Levenberg and Marquardt's damping. The last evaluation must be at `beta`, and is so afterwards.
  */
 static bool minimise(nf_search *m, int most_steps, nf_error *error) {
-  double *beta = m->fit.beta;
-  const nf_history *history = m->sensitivity.history;
-  double exact = 1e-22 * history->spread[0] * history->spread[0] * (double)fitted_rows(m);
+  double exact =
+      1e-22 * pow(m->sample->history.spread[0], 2) * (double)nf_training_rows(&m->sample->game);
   double damping = 0;
   m->converged = false;
   for (int step = 0, rejections = 0; step < most_steps; step++) {
-    if (!nf_crew_report(&m->sensitivity.crew, "match", (size_t)step, MOST_STEPS, error))
+    if (!nf_crew_report(&m->sensitivity.crew, "match", (size_t)step, MOST_STEPS, error) ||
+        (m->stale && !nf_normal_form(&m->normal, NULL, error)))
       return false;
-    double enough = m->tolerance * m->loss / (double)fitted_rows(m) + exact;
+    double promised = propose(m, damping);
+    m->stale = false;
     /* At a kink, where a forecast meets its bound, no short step may gain what the model promises.
      */
-    m->converged = rejections == MOST_REJECTIONS || propose(m, damping) <= enough;
+    m->converged =
+        rejections == MOST_REJECTIONS || promised <= m->tolerance * row_variance(m) + exact;
     if (m->converged) break;
     double loss = 0;
     if (!nf_sensitivity_evaluate(&m->sensitivity, m->trial, &loss, error)) return false;
-    if (loss + penalty(m, m->trial) < m->loss + penalty(m, beta)) {
-      memcpy(beta, m->trial, system_of(m)->columns * sizeof(double));
+    double gained =
+        m->loss + penalty(m, m->fit.beta, m->moved) - loss - penalty(m, m->trial, m->next);
+    m->stale = gained > 0 ? fabs(gained - promised) > FORETOLD * promised : rejections == 0;
+    if (gained > 0) {
+      memcpy(m->fit.beta, m->trial, system_of(m)->columns * sizeof(double));
+      memcpy(m->moved, m->next, m->normal.size * sizeof(double));
       m->loss = loss;
       damping = damping > 1e-3 * FIRST_DAMPING ? damping / 5 : 0;
       rejections = 0;
     } else {
       damping = fmax(10 * damping, FIRST_DAMPING);
       rejections++;
-      if (!nf_sensitivity_evaluate(&m->sensitivity, beta, &m->loss, error)) return false;
+      if (!evaluate(m, error)) return false;
     }
   }
   return true;
 }
 
-/* to = the mean of `from` over the pools that have each parameter. NULL weights go by rows. */
+/* to = the mean of `from` over the columns of each parameter. NULL weights go by rows. */
 static void average_by_name(const nf_search *m, const double *from, const double *weights,
                             double *to) {
   const nf_system *system = system_of(m);
-  const nf_game *game = m->sensitivity.game;
   double sums[NF_MAX_PARAMETERS] = {0};
   double totals[NF_MAX_PARAMETERS] = {0};
   for (int pass = 0; pass < 2; pass++) {
-    for (size_t pool = 0; pool < system->count; pool++) {
-      const nf_role *role = nf_role_of_pool(game, pool);
-      const nf_regression *rows = system->blocks[pool].regression;
-      for (size_t k = 0, i = nf_offset_of(system, pool); k < (size_t)role->parameter_count;
-           k++, i++) {
-        int id = role->parameter_ids[k];
+    for (size_t b = 0; b < system->count; b++) {
+      const nf_regression *rows = system->blocks[b].regression;
+      for (size_t k = 0, i = nf_offset_of(system, b); k < (size_t)rows->parameters; k++, i++) {
+        int id = rows->labels[k].id;
         double weight = nf_has_too_few_rows(rows) ? 0
                         : weights                 ? weights[i]
                                                   : (double)rows->observations;
@@ -140,83 +199,120 @@ static void average_by_name(const nf_search *m, const double *from, const double
 }
 
 /* iv, cOLS, the players' mean cOLS, and cOLS halved, which weakens the players' ties. */
-static void make_start(nf_search *m, int which, const double *cols, const double *iv) {
-  const nf_system *system = system_of(m);
-  double *beta = m->fit.beta;
-  if (which == 2) average_by_name(m, cols, NULL, beta);
-  for (size_t pool = 0; pool < system->count; pool++) {
-    const nf_feasible_set *set = &m->fit.small[pool].feasible;
-    size_t offset = nf_offset_of(system, pool);
-    int q = nf_parameters_of(system, pool);
-    for (size_t i = offset; which != 2 && i < offset + (size_t)q; i++)
-      beta[i] = which == 0 ? iv[i] : which == 1 ? cols[i] : cols[i] / 2;
-    nf_active_set active = {.members = m->newton.members};
-    if (nf_project(&set->constraints, NULL, &active, m->newton.work, beta + offset) != NF_SOLVED) {
-      nf_copy(beta + offset, cols + offset, q);
-    }
-    nf_meet_bounds(set, NULL, beta + offset);
-  }
-}
-
 static bool go_to_start(nf_search *m, int which, const double *cols, const double *iv,
                         nf_error *error) {
-  make_start(m, which, cols, iv);
-  if (!nf_sensitivity_evaluate(&m->sensitivity, m->fit.beta, &m->loss, error)) return false;
-  anchor_at(m, m->fit.beta);
-  return true;
+  const nf_system *system = system_of(m);
+  double *beta = m->fit.beta;
+  int members[NF_MAX_PARAMETERS + 1];
+  if (which == 2) average_by_name(m, cols, NULL, beta);
+  for (size_t b = 0; b < system->count; b++) {
+    const nf_feasible_set *set = &m->fit.small[b].feasible;
+    size_t offset = nf_offset_of(system, b);
+    int q = nf_parameters_of(system, b);
+    for (size_t i = offset; which != 2 && i < offset + (size_t)q; i++)
+      beta[i] = which == 0 ? iv[i] : which == 1 ? cols[i] : cols[i] / 2;
+    if (which < 2) continue;
+    if (nf_project(&set->constraints, NULL, &(nf_active_set){0, members}, m->newton.work,
+                   beta + offset) != NF_SOLVED)
+      nf_copy(beta + offset, cols + offset, q);
+    nf_meet_bounds(set, NULL, beta + offset);
+  }
+  return evaluate(m, error);
 }
 
-/* The start with the least loss; if thorough, after a few steps from each of the best few. */
-static bool choose_start(nf_search *m, const double *cols, const double *iv, bool thorough,
-                         int *chosen, nf_error *error) {
+/* The start with the least loss of those not yet tried, which it then is. A later one must gain
+ * clearly, since iv's is the one that says most about θ. */
+static int next_start(double losses[STARTS], double clear) {
+  int best = 0;
+  for (int which = 1; which < STARTS; which++) {
+    if (losses[which] < (1 - clear) * losses[best] ||
+        (isnan(losses[best]) && !isnan(losses[which])))
+      best = which;
+  }
+  losses[best] = NAN;
+  return best;
+}
+
+static bool descend_from(nf_search *m, int which, const double *cols, const double *iv, int steps,
+                         nf_error *error) {
+  return go_to_start(m, which, cols, iv, error) && anchor(m, error) && minimise(m, steps, error);
+}
+
+static bool search(nf_search *m, const double *cols, const double *iv, bool thorough,
+                   nf_error *error) {
   double losses[STARTS];
-  for (int which = 0; which < STARTS; which++) {
+  for (int which = STARTS; which-- > 0;) {
     if (!go_to_start(m, which, cols, iv, error)) return false;
-    losses[which] = isnan(m->loss) ? INFINITY : m->loss;
+    losses[which] = m->loss;
   }
-  double least = INFINITY;
-  for (int which = 0; which < STARTS; which++) {
-    int better = 0;
-    for (int other = 0; other < STARTS; other++)
-      better += losses[other] < losses[which] || (losses[other] == losses[which] && other < which);
-    if (better >= (thorough ? THOROUGH_STARTS : 1)) continue;
-    if (thorough && (!go_to_start(m, which, cols, iv, error) || !minimise(m, PROBE_STEPS, error)))
-      return false;
-    /* A later start must gain clearly, since iv's is the one that says most about θ. */
-    if (least < INFINITY && !(m->loss < least * (1 - 1 / (double)fitted_rows(m)))) continue;
+  double clear = 1 / (double)nf_training_rows(&m->sample->game);
+  int chosen = next_start(losses, clear);
+  if (chosen > 0 && !go_to_start(m, chosen, cols, iv, error)) return false;
+  double started = m->loss;
+  if (!anchor(m, error) || !minimise(m, MOST_STEPS, error)) return false;
+  if (!thorough || (chosen == 0 && m->converged && started <= FAR_START * m->loss)) return true;
+  double least = m->loss;
+  for (int tried = 1; tried < THOROUGH_STARTS; tried++) {
+    int which = next_start(losses, clear);
+    if (!descend_from(m, which, cols, iv, PROBE_STEPS, error)) return false;
+    if (!(m->loss < least * (1 + (which == 0 ? clear : -clear)))) continue;
     least = m->loss;
-    *chosen = which;
+    chosen = which;
   }
-  return true;
+  return descend_from(m, chosen, cols, iv, MOST_STEPS, error);
 }
 
-bool nf_match_start(const nf_game *game, const nf_system *usual, const nf_history *history,
-                    const double *cols, const double *iv, bool thorough, const nf_crew *crew,
-                    nf_search *m, nf_error *error) {
+/* A block's chart is that of X's θ columns, condensed to the rows QᵀX. */
+static bool draw_chart(void *context, size_t b, int worker, nf_error *error) {
+  (void)worker;
+  nf_search *m = context;
+  const nf_block_fit *usual = &system_of(m)->blocks[b];
+  const nf_regression *r = usual->regression;
+  size_t width = (size_t)usual->block.width;
+  size_t q = (size_t)r->parameters;
+  double *x = m->fit.small[b].x;
+  nf_multiply(width, q, r->observations * (size_t)r->decisions,
+              nf_transposed(usual->block.basis, width), nf_as_is(r->x, (size_t)r->columns), 0, x);
+  return nf_linearised_fit(&m->fit, b, width, x, x + width * q, error);
+}
+
+bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv, bool thorough,
+                    const nf_crew *crew, nf_search *m, nf_error *error) {
+  const nf_system *usual = &sample->system;
   nf_arena *arena = &m->fit.arena;
-  if (!nf_linearised_create(usual, cols, &m->fit, error) ||
-      !nf_sensitivity_create(game, usual, history, crew, arena, &m->sensitivity, error))
+  m->sample = sample;
+  if (!nf_linearised_create(usual, cols, &m->fit, error)) return false;
+  for (size_t b = 0; b < usual->count; b++)
+    m->fit.small[b].x = NF_MATRIX(arena, (size_t)usual->blocks[b].block.width,
+                                  (size_t)nf_parameters_of(usual, b) + 1);
+  if (!nf_sensitivity_create(&sample->game, usual, &sample->history, crew, arena, &m->sensitivity,
+                             error) ||
+      !nf_crew_run(crew, NULL, usual->count, draw_chart, m, error))
     return false;
-  double **vectors[] = {&m->metric, &m->hold, &m->start, &m->common, &m->unshrunk, &m->trial};
+  if (!nf_normal_create(&m->sensitivity, &m->fit.system, arena, &m->normal))
+    return nf_out_of_memory(error);
+  double **vectors[] = {&m->metric, &m->common, &m->unshrunk,       &m->trial,
+                        &m->pull,   &m->moved,  &m->unshrunk_moved, &m->next};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_NEW(arena, double, usual->columns);
-  if (!nf_newton_create(&m->sensitivity, m->fit.small, arena, &m->newton))
-    return nf_out_of_memory(error);
-  m->tolerance = COARSE_TOLERANCE;
-  int chosen = 0;
-  if (!choose_start(m, cols, iv, thorough, &chosen, error)) return false;
-  if (thorough) m->tolerance = FINE_TOLERANCE;
-  if (!go_to_start(m, chosen, cols, iv, error) || !minimise(m, MOST_STEPS, error)) return false;
+  m->held = NF_NEW(arena, double, m->normal.cell[usual->count]);
+  m->penalty = NF_NEW(arena, double, m->normal.cell[usual->count]);
+  m->hold = NF_NEW(arena, double, usual->count);
+  if (!nf_newton_create(&m->normal, arena, &m->newton)) return nf_out_of_memory(error);
+  m->tolerance =
+      (thorough ? FINE_TOLERANCE : COARSE_TOLERANCE) * fmax(1, (double)m->normal.size / 100);
+  if (!search(m, cols, iv, thorough, error)) return false;
   average_by_name(m, m->fit.beta, m->metric, m->common);
   memcpy(m->unshrunk, m->fit.beta, usual->columns * sizeof(double));
+  memcpy(m->unshrunk_moved, m->moved, m->normal.size * sizeof(double));
   return true;
 }
 
 bool nf_match_shrink(nf_search *match, nf_shrinkage shrinkage, nf_error *error) {
   if (match->shrinkage.weight > 0 && shrinkage.to_zero != match->shrinkage.to_zero) {
     memcpy(match->fit.beta, match->unshrunk, system_of(match)->columns * sizeof(double));
-    if (!nf_sensitivity_evaluate(&match->sensitivity, match->fit.beta, &match->loss, error))
-      return false;
+    memcpy(match->moved, match->unshrunk_moved, match->normal.size * sizeof(double));
+    if (!evaluate(match, error)) return false;
   }
   match->shrinkage = shrinkage;
   return minimise(match, MOST_STEPS, error);

@@ -18,6 +18,7 @@ bool nf_sensitivity_create(const nf_game *game, const nf_system *system, const n
                         .history = history,
                         .crew = *crew,
                         .order = order,
+                        .most_rank = dense,
                         .spare_size = game->panel->largest_round * order + dense};
   for (size_t pool = 0; pool < system->count; pool++)
     s->width = nf_larger(s->width, (size_t)nf_parameters_of(system, pool));
@@ -128,7 +129,7 @@ static void pass_through(const double *outer, const double *inner, const nf_roun
 void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const double *v,
                                 double *spare, double *out) {
   const nf_round_slope *slope = &s->rounds[round];
-  if (slope->unknowns == 0 || (s->skips_bounds && slope->has_bound)) return;
+  if (slope->unknowns == 0) return;
   size_t first = s->game->panel->round_start[round] * s->order;
   const double *direct = s->direct + first * s->width;
   const double *scale = s->scale + first;
@@ -164,20 +165,5 @@ void nf_sensitivity_apply(const nf_sensitivity *s, const double *v, double *out)
   for (size_t i = 0; i < columns; i++) {
     out[i] = 0;
     for (size_t part = 0; part < PARTS; part++) out[i] += s->sums[part * columns + i];
-  }
-}
-
-void nf_sensitivity_direct_grams(const nf_sensitivity *s, double *grams) {
-  size_t cells = s->width * s->width;
-  memset(grams, 0, s->system->count * cells * sizeof(double));
-  for (size_t round = 0; round < s->game->training_rounds; round++) {
-    size_t first = s->game->panel->round_start[round] * s->order;
-    for (size_t k = first; k < first + s->rounds[round].unknowns; k++) {
-      const double *direct = s->direct + k * s->width;
-      int q = nf_parameters_of(s->system, s->pool[k]);
-      double *gram = grams + s->pool[k] * cells;
-      for (int i = 0; i < q; i++)
-        nf_add_scaled(gram + i * q, s->scale[k] * s->scale[k] * direct[i], direct, i + 1);
-    }
   }
 }

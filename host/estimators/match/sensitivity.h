@@ -30,8 +30,8 @@ typedef struct {
   uint32_t *pool;
   double *direct, *scale, *miss;
   double *sums, *spare; /* for each part of the rounds */
-  size_t spare_size;
-  bool skips_bounds; /* products leave out the rounds that have one */
+  size_t spare_size, most_rank;
+
 } nf_sensitivity;
 
 bool nf_sensitivity_create(const nf_game *game, const nf_system *system, const nf_history *history,
@@ -47,9 +47,5 @@ void nf_sensitivity_apply(const nf_sensitivity *sensitivity, const double *v, do
 /* out += one round's part of that. */
 void nf_sensitivity_apply_round(const nf_sensitivity *sensitivity, size_t round, const double *v,
                                 double *spare, double *out);
-
-/* Each pool's Gram matrix of the direct effects, [pools][width][width], with rows of its own
- * length. */
-void nf_sensitivity_direct_grams(const nf_sensitivity *sensitivity, double *grams);
 
 #endif

@@ -1,0 +1,45 @@
+/* Tests on the instruments' moments, with the data's dependence: the effective F, Anderson and
+ * Rubin's test, and Hansen's J. */
+#ifndef NF_ESTIMATORS_IV_MOMENTS_H
+#define NF_ESTIMATORS_IV_MOMENTS_H
+
+#include "inference/robust/intervals.h"
+
+/* The rows, with X in the free coordinates and the instruments turned so that their first `free`
+ * columns are X's fitted values. The others are spare. */
+typedef struct {
+  size_t observations, components, count, free;
+  const double *z;     /* [rows][count], orthonormal */
+  const double *x;     /* [rows][free] */
+  const double *noise; /* [rows], orthogonal to the fitted values */
+  const nf_dependence *dependence;
+} nf_moments;
+
+/* For one contrast of the coordinates, with the others fitted: the moments that are left are
+ * (−reach × shift, spare…), where `shift` is the contrast's distance from its estimate. */
+typedef struct {
+  size_t size, degrees;
+  double reach;
+  double *spare; /* [size], after a first 0 */
+  double *noise, *both,
+      *slope; /* [size][size]: their variance is noise − shift·both + shift²·slope */
+  double *work;
+} nf_profile;
+
+/* Without `whole`, it serves only nf_effective_f. False if memory ran out. */
+bool nf_profile_build(const nf_moments *moments, const double *contrast, bool whole,
+                      nf_arena *arena, nf_profile *profile);
+
+/* Montiel Olea and Pflueger's, of the contrast's column given the others, as Sanderson and
+ * Windmeijer take it. */
+nf_test nf_effective_f(const nf_profile *profile);
+nf_test nf_anderson_rubin(const nf_profile *profile, double shift);
+/* The least and the greatest shift within `range` that the test accepts. `unit` is a shift of
+ * ordinary size. False if it accepts none. */
+bool nf_anderson_rubin_set(const nf_profile *profile, double unit, const double range[2],
+                           double set[2]);
+
+/* Its figures are NaN where the variance has too few degrees of freedom. */
+bool nf_hansen_j(const nf_moments *moments, nf_arena *arena, nf_test *test);
+
+#endif

@@ -1,0 +1,189 @@
+#include "estimators/match/normal.h"
+
+#include <cblas.h>
+#include <string.h>
+
+#include "base/limits.h"
+#include "regress/layout.h"
+
+/* The most columns and multiply-adds for which JᵀJ is formed. */
+enum { MOST_JOINT_COLUMNS = 1000 };
+#define MOST_JOINT_WORK 3e10
+/* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
+enum { PARTS = 2, ROWS_TOGETHER = 256 };
+
+bool nf_normal_create(const nf_sensitivity *s, const nf_system *charts, nf_arena *arena,
+                      nf_normal *n) {
+  *n = (nf_normal){s,
+                   charts,
+                   .first = NF_NEW(arena, size_t, charts->count + 1),
+                   .cell = NF_NEW(arena, size_t, charts->count + 1),
+                   .in = NF_NEW(arena, double, charts->columns),
+                   .out = NF_NEW(arena, double, charts->columns)};
+  if (arena->failed) return false;
+  for (size_t b = 0; b < charts->count; b++) {
+    size_t q = (size_t)nf_parameters_of(charts, b);
+    n->first[b + 1] = n->first[b] + q;
+    n->cell[b + 1] = n->cell[b] + q * q;
+  }
+  n->size = n->first[charts->count];
+  n->grams = NF_NEW(arena, double, n->cell[charts->count]);
+  n->squares = NF_NEW(arena, double, n->size);
+  double work = (double)s->game->training_rounds * s->game->rules->sum_count * (double)n->size *
+                (double)n->size;
+  if (n->size <= MOST_JOINT_COLUMNS && work <= MOST_JOINT_WORK)
+    n->joint = NF_MATRIX(arena, n->size, n->size);
+  return !arena->failed;
+}
+
+/* With a round's J = S(I − LRᵀ)D, its JᵀJ is DᵀS²D − UᵀW − WᵀU, where U = RᵀD and
+ * W = LᵀS²D − ½(LᵀS²L)U. */
+typedef struct {
+  double *grams, *squares, *joint;
+  double *u, *w; /* [waiting][size] */
+  double *inner; /* [rank][rank]: LᵀS²L */
+  size_t waiting;
+} part;
+
+typedef struct {
+  const nf_normal *normal;
+  const bool *taken;
+  part parts[PARTS];
+} forming;
+
+static void flush(size_t size, part *p) {
+  if (p->waiting * size > 0)
+    cblas_dsyr2k(CblasRowMajor, CblasLower, CblasTrans, (int)size, (int)p->waiting, -1, p->u,
+                 (int)size, p->w, (int)size, 1, p->joint, (int)size);
+  memset(p->u, 0, p->waiting * size * sizeof(double));
+  memset(p->w, 0, p->waiting * size * sizeof(double));
+  p->waiting = 0;
+}
+
+static void add_round(const nf_normal *n, size_t round, part *p) {
+  const nf_sensitivity *s = n->sensitivity;
+  const nf_round_slope *slope = &s->rounds[round];
+  size_t first = s->game->panel->round_start[round] * s->order;
+  size_t rank = p->joint && slope->unknowns ? slope->rank : 0;
+  double row[NF_MAX_PARAMETERS];
+  nf_fill(p->inner, 0, (int)(rank * rank));
+  for (size_t k = 0; k < slope->unknowns; k++) {
+    const double *left = slope->left + k * slope->rank;
+    for (size_t t = 0; t < rank; t++)
+      nf_add_scaled(p->inner + t * rank, s->scale[first + k] * s->scale[first + k] * left[t], left,
+                    (int)rank);
+  }
+  for (size_t k = 0; k < slope->unknowns; k++) {
+    size_t b = s->pool[first + k];
+    int q = nf_parameters_of(n->charts, b);
+    const double *direct = s->direct + (first + k) * s->width;
+    double weight = s->scale[first + k] * s->scale[first + k];
+    nf_fill(row, 0, q);
+    for (int i = 0; i < q; i++) {
+      p->squares[n->first[b] + (size_t)i] += weight * direct[i] * direct[i];
+      nf_add_scaled(row, direct[i], n->charts->blocks[b].basis.transform + i * q, q);
+    }
+    for (int i = 0; i < q; i++)
+      nf_add_scaled(p->grams + n->cell[b] + i * q, weight * row[i], row, q);
+    const double *right = slope->right + k * slope->rank;
+    for (size_t t = 0; t < rank; t++) {
+      size_t at = (p->waiting + t) * n->size + n->first[b];
+      nf_add_scaled(p->u + at, right[t], row, q);
+      nf_add_scaled(
+          p->w + at,
+          weight * slope->left[k * rank + t] - nf_dot(p->inner + t * rank, right, (int)rank) / 2,
+          row, q);
+    }
+  }
+  p->waiting += rank;
+  if (p->waiting >= ROWS_TOGETHER) flush(n->size, p);
+}
+
+static bool form_part(void *context, size_t item, int worker, nf_error *error) {
+  (void)worker;
+  (void)error;
+  forming *f = context;
+  size_t rounds = f->normal->sensitivity->game->training_rounds;
+  part own = f->parts[item];
+  for (size_t round = item * rounds / PARTS; round < (item + 1) * rounds / PARTS; round++) {
+    if (!f->taken || f->taken[round]) add_round(f->normal, round, &own);
+  }
+  flush(f->normal->size, &own);
+  return true;
+}
+
+static void add_up(const nf_normal *n, const part *parts) {
+  size_t size = n->size;
+  for (const part *p = parts + 1; p < parts + PARTS; p++) {
+    for (size_t i = 0; i < n->cell[n->charts->count]; i++) n->grams[i] += p->grams[i];
+    for (size_t i = 0; i < size; i++) n->squares[i] += p->squares[i];
+    for (size_t i = 0; n->joint && i < size * size; i++) n->joint[i] += p->joint[i];
+  }
+  for (size_t b = 0; n->joint && b < n->charts->count; b++) {
+    size_t q = n->first[b + 1] - n->first[b];
+    for (size_t i = 0; i < q; i++)
+      nf_add_scaled(n->joint + (n->first[b] + i) * size + n->first[b], 1,
+                    n->grams + n->cell[b] + i * q, (int)q);
+  }
+  for (size_t i = 0; n->joint && i < size; i++) {
+    for (size_t j = 0; j < i; j++) n->joint[j * size + i] = n->joint[i * size + j];
+  }
+}
+
+bool nf_normal_form(const nf_normal *n, const bool *taken, nf_error *error) {
+  size_t cells = n->cell[n->charts->count];
+  size_t rank = n->sensitivity->most_rank;
+  size_t joint = n->joint ? n->size : 0;
+  nf_arena scratch = {0};
+  forming f = {n,
+               taken,
+               {{memset(n->grams, 0, cells * sizeof(double)),
+                 memset(n->squares, 0, n->size * sizeof(double)), n->joint, NULL, NULL, NULL, 0}}};
+  if (n->joint) memset(n->joint, 0, joint * joint * sizeof(double));
+  for (part *p = f.parts; p < f.parts + PARTS; p++) {
+    if (p > f.parts)
+      *p = (part){.grams = NF_NEW(&scratch, double, cells),
+                  .squares = NF_NEW(&scratch, double, n->size),
+                  .joint = n->joint ? NF_MATRIX(&scratch, joint, joint) : NULL};
+    p->u = NF_MATRIX(&scratch, ROWS_TOGETHER + rank, joint);
+    p->w = NF_MATRIX(&scratch, ROWS_TOGETHER + rank, joint);
+    p->inner = NF_MATRIX(&scratch, rank, rank);
+  }
+  bool ok = nf_arena_ok(&scratch, error) &&
+            nf_crew_run(&n->sensitivity->crew, NULL, PARTS, form_part, &f, error);
+  if (ok) add_up(n, f.parts);
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+void nf_normal_spread(const nf_normal *n, const double *z, double *theta) {
+  for (size_t b = 0; b < n->charts->count; b++) {
+    const nf_block_fit *chart = &n->charts->blocks[b];
+    int q = chart->block.columns;
+    for (int i = 0; i < q; i++)
+      theta[chart->block.offset + (size_t)i] =
+          nf_dot(chart->basis.transform + i * q, z + n->first[b], q);
+  }
+}
+
+void nf_normal_gather(const nf_normal *n, const double *theta, double *z) {
+  memset(z, 0, n->size * sizeof(double));
+  for (size_t b = 0; b < n->charts->count; b++) {
+    const nf_block_fit *chart = &n->charts->blocks[b];
+    int q = chart->block.columns;
+    for (int i = 0; i < q; i++)
+      nf_add_scaled(z + n->first[b], theta[chart->block.offset + (size_t)i],
+                    chart->basis.transform + i * q, q);
+  }
+}
+
+void nf_normal_multiply(const nf_normal *n, const double *z, double *out) {
+  if (n->joint && n->size > 0) {
+    cblas_dgemv(CblasRowMajor, CblasNoTrans, (int)n->size, (int)n->size, 1, n->joint, (int)n->size,
+                z, 1, 0, out, 1);
+    return;
+  }
+  nf_normal_spread(n, z, n->in);
+  nf_sensitivity_apply(n->sensitivity, n->in, n->out);
+  nf_normal_gather(n, n->out, out);
+}

@@ -1,0 +1,42 @@
+#include "estimators/match/shrinkage.h"
+
+#include <math.h>
+
+#include "base/ascii.h"
+#include "base/number.h"
+
+#define HOPELESS 1.1
+
+static const nf_shrinkage path[NF_SHRINKAGES] = {
+    {0, false},  {0.01, false}, {0.1, false}, {1, false}, {10, false}, {0.01, true},
+    {0.1, true}, {0.3, true},   {1, true},    {3, true},  {10, true}};
+
+bool nf_read_shrinkage(const pb_model *model, double *weight) {
+  const char *text = model->match->shrinkage;
+  *weight = nf_same_ignoring_case(text, "cv") ? NAN : 0;
+  return isnan(*weight) || nf_same_ignoring_case(text, "none") ||
+         (nf_parse_number(text, weight) && *weight >= 0);
+}
+
+nf_shrinkage nf_shrinkage_of(const nf_sample *sample, size_t variant) {
+  const pb_model *model = sample->game.rules->model;
+  double weight = NAN;
+  (void)nf_read_shrinkage(model, &weight);
+  bool to_zero = model->match->has_target ? model->match->target == NASHFIT__V1__MATCH__TARGET__zero
+                                          : sample->system.count == 1;
+  return isnan(weight) ? path[variant] : (nf_shrinkage){weight, to_zero};
+}
+
+bool nf_shrinkage_is_open(const nf_sample *sample, size_t variant, const double *errors) {
+  const pb_model *model = sample->game.rules->model;
+  double weight = NAN;
+  (void)nf_read_shrinkage(model, &weight);
+  if (variant == 0) return true;
+  bool to_zero = path[variant].to_zero;
+  bool unwanted =
+      !isnan(weight) || (model->match->has_target &&
+                         to_zero != (model->match->target == NASHFIT__V1__MATCH__TARGET__zero));
+  bool follows = variant > 1 && to_zero == path[variant - 1].to_zero;
+  return !unwanted && (to_zero || sample->system.count > 1) && !isnan(errors[variant]) &&
+         (!follows || errors[variant - 1] <= HOPELESS * errors[0]);
+}

@@ -1,0 +1,82 @@
+#include "fit/record_inference.h"
+
+#include <math.h>
+#include <stdlib.h>
+
+#include "message/message.h"
+
+/* A borrower has its lender's tests of the hypotheses, and none of the others. */
+static void record_tests(const nf_draft *draft, const nf_sample *sample, const nf_answer *answer) {
+  const nf_estimate *estimate = answer->estimate;
+  for (size_t b = 0; estimate->intervals && b < sample->system.count; b++) {
+    const nf_block_findings *found = &estimate->intervals->blocks[b];
+    size_t count = estimate->lender || answer->asked != answer->used
+                       ? sample->regressions[b].hypothesis_count
+                       : found->test_count;
+    for (const nf_test *test = found->tests; test < found->tests + count; test++) {
+      pb_test *row = NF_APPEND(draft->arena, draft->result, tests, test);
+      if (!row) return;
+      row->player = nf_arena_string(draft->arena, test->owner);
+      row->estimator = (char *)answer->asked->name;
+      row->test = test->subject
+                      ? nf_arena_printf(draft->arena, "%s (%s)", test->name, test->subject)
+                      : nf_arena_string(draft->arena, test->name);
+      NF_SET_FINITE(row, statistic, test->statistic);
+      NF_SET_FINITE(row, df, test->degrees);
+      NF_SET_FINITE(row, p_value, test->p_value);
+    }
+  }
+}
+
+static void record_loan(const nf_draft *draft, const char *borrower, const char *lender,
+                        const char *reason) {
+  pb_loan *loan = lender ? NF_APPEND(draft->arena, draft->result->run, loans, loan) : NULL;
+  if (!loan) return;
+  loan->borrower = (char *)borrower;
+  loan->lender = (char *)lender;
+  loan->reason = (char *)reason;
+}
+
+/* That of the block with the most rows. */
+static void record_variance(const nf_draft *draft, const nf_sample *sample,
+                            const nf_intervals *intervals) {
+  const nf_dependence *largest = NULL;
+  size_t most = 0;
+  for (size_t b = 0; b < sample->system.count; b++) {
+    if (intervals->blocks[b].shape.ways == 0 || sample->regressions[b].observations <= most)
+      continue;
+    most = sample->regressions[b].observations;
+    largest = &intervals->blocks[b].shape;
+  }
+  if (!largest) return;
+  bool alike = true;
+  for (const nf_block_findings *own = intervals->blocks;
+       own < intervals->blocks + sample->system.count; own++) {
+    alike &= own->shape.ways == 0 || (own->shape.way[0].kind == largest->way[0].kind &&
+                                      own->shape.way[0].count == largest->way[0].count);
+  }
+  nf_text text = {0};
+  nf_dependence_describe(largest, &text);
+  if (!alike) nf_text_add(&text, "; players with fewer rows have their own");
+  draft->result->run->variance = text.failure ? NULL : nf_arena_string(draft->arena, text.bytes);
+  draft->arena->failed |= text.failure != 0;
+  nf_text_free(&text);
+}
+
+void nf_record_inference(const nf_draft *draft, const nf_sample *sample,
+                         const nf_estimates *estimates, const nf_answers *answers) {
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
+    const nf_estimate *estimate = &estimates->of[e];
+    if (estimate->intervals && !draft->result->run->variance)
+      record_variance(draft, sample, estimate->intervals);
+    record_loan(draft, nf_estimator_at(e)->name, estimate->lender, estimate->loan);
+  }
+  for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
+       answer++) {
+    const nf_estimate *estimate = answer->estimate;
+    record_tests(draft, sample, answer);
+    if (answer->asked != answer->used)
+      record_loan(draft, answer->asked->name,
+                  estimate->lender ? estimate->lender : answer->used->name, estimate->loan);
+  }
+}

@@ -1,0 +1,120 @@
+#include "inference/robust/intervals.h"
+
+#include <math.h>
+
+#include "base/distributions.h"
+#include "base/limits.h"
+#include "game/status.h"
+#include "regress/layout.h"
+
+#define FIXED 1e-7
+
+bool nf_uncertainty_start(const nf_block_fit *chart, int rank, nf_arena *arena, nf_uncertainty *u) {
+  const nf_constraints *limits = &chart->block.constraints;
+  size_t q = (size_t)chart->block.columns;
+  double *rows = NF_MATRIX(arena, q + 1, q);
+  *u = (nf_uncertainty){
+      .chart = chart, .effects = NF_MATRIX(arena, q, q), .centre = NF_NEW(arena, double, q)};
+  if (arena->failed) return false;
+  size_t held = 0;
+  for (size_t e = 0; e < (size_t)limits->equalities; e++) {
+    nf_copy(rows + held * q, limits->normals + e * q, (int)q);
+    held += nf_extend_basis(rows, held, q, FIXED);
+  }
+  u->steps = rows + held * q;
+  for (size_t i = 0; i < (size_t)rank; i++) {
+    for (size_t j = 0; j < q; j++) u->steps[u->size * q + j] = i == j;
+    u->size += nf_extend_basis(rows, held + u->size, q, FIXED);
+  }
+  nf_multiply(u->size, q, q, nf_as_is(u->steps, q), nf_transposed(chart->basis.transform, q), 0,
+              u->effects);
+  return true;
+}
+
+bool nf_contrast(const nf_uncertainty *u, const double *weights, double *contrast) {
+  int q = u->chart->block.columns;
+  double unlimited = 0;
+  for (int j = 0; j < u->chart->block.rank; j++) {
+    double along = 0;
+    for (int k = 0; k < q; k++) along += weights[k] * u->chart->basis.transform[k * q + j];
+    unlimited = hypot(unlimited, along);
+  }
+  for (size_t i = 0; i < u->size; i++) contrast[i] = nf_dot(u->effects + i * (size_t)q, weights, q);
+  return nf_norm(contrast, u->size, 1) > FIXED * unlimited;
+}
+
+static double *not_numbers(size_t count, nf_arena *arena) {
+  double *values = NF_NEW(arena, double, count);
+  for (size_t i = 0; values && i < count; i++) values[i] = NAN;
+  return values;
+}
+
+nf_intervals *nf_intervals_create(const nf_system *system, nf_arena *arena) {
+  nf_intervals made = {{NULL, not_numbers(system->columns, arena),
+                        not_numbers(system->columns, arena), not_numbers(system->columns, arena)},
+                       NF_NEW(arena, nf_block_findings, system->count)};
+  for (size_t b = 0; made.blocks && b < system->count; b++) {
+    const nf_regression *r = system->blocks[b].regression;
+    made.blocks[b].tests = NF_NEW(arena, nf_test, r->hypothesis_count + (size_t)r->parameters + 1);
+  }
+  return arena->failed ? NULL : NF_CLONE(arena, nf_intervals, &made, 1);
+}
+
+/* About the estimate without inequalities, so that a hypothesis on a bound has its proper level. */
+static nf_test test(const nf_uncertainty *u, const nf_hypothesis *hypothesis,
+                    const uint8_t *status) {
+  nf_test found = {hypothesis->owner, hypothesis->text, NULL, NAN, NAN, NAN};
+  int q = u->chart->block.columns;
+  double contrast[NF_MAX_PARAMETERS];
+  for (int k = 0; k < q; k++) {
+    if (hypothesis->weights[k] != 0 && status[k] == NF_UNIDENTIFIED) return found;
+  }
+  if (!nf_contrast(u, hypothesis->weights, contrast)) return found;
+  nf_precision precision = nf_precision_of(&u->variance, contrast);
+  double gap = nf_dot(hypothesis->weights, u->chart->beta, q) +
+               nf_dot(contrast, u->centre, (int)u->size) - hypothesis->limit;
+  found.statistic = gap / sqrt(precision.variance);
+  found.degrees = precision.degrees;
+  found.p_value = nf_f_tail(found.statistic * found.statistic, 1, precision.degrees);
+  return found;
+}
+
+void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertainty *u,
+                       const uint8_t *status, nf_intervals *intervals) {
+  const nf_regression *r = system->blocks[block].regression;
+  size_t offset = nf_offset_of(system, block);
+  nf_block_findings *found = &intervals->blocks[block];
+  double weights[NF_MAX_PARAMETERS] = {0};
+  double contrast[NF_MAX_PARAMETERS];
+  double degrees = NAN;
+  double critical = NAN;
+  found->shape = u->variance.shape;
+  for (size_t k = 0; k < (size_t)r->parameters; weights[k++] = 0) {
+    weights[k] = 1;
+    if (status[offset + k] == NF_UNIDENTIFIED || !nf_contrast(u, weights, contrast)) continue;
+    nf_precision precision = nf_precision_of(&u->variance, contrast);
+    found->lacking |= isnan(precision.variance) != 0;
+    if (isnan(precision.variance)) continue;
+    if (precision.degrees != degrees)
+      critical = nf_t_critical(NF_TEST_LEVEL, degrees = precision.degrees);
+    double std_error = intervals->spread.std_error[offset + k] = sqrt(precision.variance);
+    intervals->spread.lower[offset + k] =
+        fmax(u->chart->beta[k] - critical * std_error, r->feasible.lower[k]);
+    intervals->spread.upper[offset + k] =
+        fmin(u->chart->beta[k] + critical * std_error, r->feasible.upper[k]);
+  }
+  for (size_t h = 0; h < r->hypothesis_count; h++)
+    found->tests[found->test_count++] = test(u, &r->hypotheses[h], status + offset);
+}
+
+const nf_intervals *nf_intervals_holding(const nf_intervals *intervals, const double *beta,
+                                         size_t columns, nf_arena *arena) {
+  nf_intervals wider = *intervals;
+  wider.spread.lower = NF_CLONE(arena, double, intervals->spread.lower, columns);
+  wider.spread.upper = NF_CLONE(arena, double, intervals->spread.upper, columns);
+  for (size_t i = 0; i < columns && !arena->failed; i++) {
+    if (beta[i] < wider.spread.lower[i]) wider.spread.lower[i] = beta[i];
+    if (beta[i] > wider.spread.upper[i]) wider.spread.upper[i] = beta[i];
+  }
+  return arena->failed ? NULL : NF_CLONE(arena, nf_intervals, &wider, 1);
+}

@@ -1,0 +1,56 @@
+/* Intervals and tests from each block's variance. */
+#ifndef NF_INFERENCE_ROBUST_INTERVALS_H
+#define NF_INFERENCE_ROBUST_INTERVALS_H
+
+#include "inference/robust/variance.h"
+#include "inference/spread.h"
+#include "regress/system.h"
+
+#define NF_TEST_LEVEL 0.05
+
+/* How an estimate may move: along `size` free coordinates of a block's chart. */
+typedef struct {
+  const nf_block_fit *chart; /* in θ alone, and centred on the estimate */
+  size_t size;
+  double *steps, *effects; /* [size][parameters]: each coordinate in the chart, and in θ */
+  double *centre;          /* [size]: the way to the estimate without inequalities or penalties */
+  nf_variance variance;
+} nf_uncertainty;
+
+/* With the chart's coordinates below `rank`, less those that its equalities fix. False if memory
+ * ran out. */
+bool nf_uncertainty_start(const nf_block_fit *chart, int rank, nf_arena *arena,
+                          nf_uncertainty *uncertainty);
+/* The weights on the coordinates that give `weights`·θ. False if the model fixes that. */
+bool nf_contrast(const nf_uncertainty *uncertainty, const double *weights, double *contrast);
+
+/* A row of tests.csv. `subject` may be NULL, and NaN stands for a figure that does not exist. */
+typedef struct {
+  const char *owner, *name, *subject;
+  double statistic, degrees, p_value;
+} nf_test;
+
+typedef struct {
+  nf_dependence shape; /* without its parts and labels */
+  bool lacking;        /* some identified parameter has no variance */
+  nf_test *tests;      /* the hypotheses, and then any others, for which there is room */
+  size_t test_count;
+} nf_block_findings;
+
+typedef struct {
+  nf_spread spread; /* without the mean */
+  nf_block_findings *blocks;
+} nf_intervals;
+
+/* Empty ones. NULL if memory ran out. */
+nf_intervals *nf_intervals_create(const nf_system *system, nf_arena *arena);
+
+/* Student's intervals and tests for one block, but not for its unidentified parameters. */
+void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertainty *uncertainty,
+                       const uint8_t *status, nf_intervals *intervals);
+
+/* The same intervals, widened to hold `beta`. NULL if memory ran out. */
+const nf_intervals *nf_intervals_holding(const nf_intervals *intervals, const double *beta,
+                                         size_t columns, nf_arena *arena);
+
+#endif

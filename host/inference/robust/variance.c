@@ -1,0 +1,208 @@
+#include "inference/robust/variance.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/dense.h"
+#include "base/numbering.h"
+#include "kernels/common/active_set.h"
+
+/* A part settles a direction alone when the others hold less than this share of the information. */
+#define ALONE 1e-8
+#define RIDGE 1e-11
+
+static const double *row_of(nf_operand matrix, size_t row) {
+  return matrix.values + row * matrix.stride;
+}
+
+static void add_score(const nf_scores *s, size_t k, double weight, double *sum) {
+  for (size_t at = k; at < s->components * s->observations; at += s->observations)
+    nf_add_scaled(sum, weight * s->noise[at], row_of(s->push, at), (int)s->size);
+}
+
+static void note_lonely(size_t size, const double *direction, nf_arena *arena, double **lonely) {
+  if (!*lonely) *lonely = NF_MATRIX(arena, size, size);
+  double squares = nf_dot(direction, direction, (int)size);
+  for (size_t i = 0; *lonely && squares > 0 && i < size; i++)
+    nf_add_scaled(*lonely + i * size, direction[i] / squares, direction, (int)size);
+}
+
+static double leverage(const nf_scores *s, size_t at) {
+  return s->pull.values ? nf_dot(row_of(s->push, at), row_of(s->pull, at), (int)s->size) : 0;
+}
+
+typedef struct {
+  double *slope, *factors, *probe; /* [size][size], [size][size], [size] */
+  size_t *pivots;
+} leave_out;
+
+/* ψ = (I − Σ push·pullᵀ)⁻¹ ψ, over the part's members. */
+static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t count,
+                           const leave_out *w, nf_arena *arena, double **lonely, double *psi) {
+  size_t p = s->size;
+  if (count * s->components == 1) {
+    double rest = 1 - leverage(s, members[0]);
+    if (!(fabs(rest) > ALONE)) note_lonely(p, row_of(s->push, members[0]), arena, lonely);
+    for (size_t i = 0; i < p; i++) psi[i] = fabs(rest) > ALONE ? psi[i] / rest : 0;
+    return;
+  }
+  for (size_t i = 0; i < p * p; i++) w->slope[i] = i % (p + 1) == 0;
+  for (size_t m = 0; m < count; m++) {
+    for (size_t at = members[m]; at < s->components * s->observations; at += s->observations) {
+      for (size_t i = 0; i < p; i++)
+        nf_add_scaled(w->slope + i * p, -row_of(s->push, at)[i], row_of(s->pull, at), (int)p);
+    }
+  }
+  memcpy(w->factors, w->slope, p * p * sizeof(double));
+  if (!nf_lu_factor(w->factors, p, ALONE, w->pivots)) {
+    for (size_t i = 0; i < p * p; i++) w->factors[i] = w->slope[i] + (i % (p + 1) == 0 ? RIDGE : 0);
+    for (size_t i = 0; i < p; i++) w->probe[i] = sin((double)(i + 1));
+    bool solvable = nf_lu_factor(w->factors, p, 0, w->pivots);
+    if (solvable) nf_lu_solve(w->factors, p, w->pivots, w->probe);
+    note_lonely(p, w->probe, arena, lonely);
+    if (!solvable) return;
+  }
+  nf_lu_solve(w->factors, p, w->pivots, psi);
+}
+
+/* [parts][size] */
+static double *jackknife(const nf_scores *s, const nf_split *split, nf_arena *arena,
+                         nf_arena *scratch, double **lonely) {
+  size_t p = s->size;
+  double *psi = NF_MATRIX(arena, split->count, p);
+  leave_out w = {NF_MATRIX(scratch, p, p), NF_MATRIX(scratch, p, p), NF_NEW(scratch, double, p),
+                 NF_NEW(scratch, size_t, p)};
+  nf_members parts = {0};
+  if (!psi || (s->pull.values &&
+               !nf_list_members(split->part, s->observations, split->count, scratch, &parts)))
+    return NULL;
+  double factor = sqrt((double)split->degrees / (double)(split->degrees + 1));
+  for (size_t k = 0; k < s->observations; k++) add_score(s, k, factor, psi + split->part[k] * p);
+  for (size_t g = 0; parts.start && g < split->count; g++)
+    leave_part_out(s, parts.members + parts.start[g], parts.start[g + 1] - parts.start[g], &w,
+                   arena, lonely, psi + g * p);
+  return psi;
+}
+
+/* [periods][degrees]: √(2/ν) cos(π j (t + ½) / T) for j = 1..ν. */
+static double *cosines(const nf_split *series, nf_arena *scratch) {
+  size_t turn = 4 * series->count;
+  double *table = NF_MATRIX(scratch, series->count, series->degrees);
+  double *circle = NF_NEW(scratch, double, turn);
+  if (scratch->failed) return NULL;
+  for (size_t i = 0; i <= series->count; i++) {
+    double value = sqrt(2 / (double)series->degrees) * cos(2 * M_PI * (double)i / (double)turn);
+    circle[i] = circle[(turn - i) % turn] = value;
+    circle[turn / 2 - i] = circle[turn / 2 + i] = -value;
+  }
+  for (size_t t = 0; t < series->count; t++) {
+    for (size_t j = 0, angle = 0; j < series->degrees; j++) {
+      angle += 2 * t + 1;
+      angle -= angle >= turn ? turn : 0;
+      table[t * series->degrees + j] = circle[angle];
+    }
+  }
+  return table;
+}
+
+/* [degrees][size] */
+static double *low_frequencies(const nf_scores *s, const nf_split *series, nf_arena *arena,
+                               nf_arena *scratch, double **lonely) {
+  double *psi = NF_MATRIX(arena, series->degrees, s->size);
+  double *sums = NF_MATRIX(scratch, series->count, s->size);
+  const double *table = cosines(series, scratch);
+  if (!psi || !table) return NULL;
+  for (size_t k = 0; k < s->observations; k++) add_score(s, k, 1, sums + series->part[k] * s->size);
+  for (size_t at = 0; s->pull.values && at < s->components * s->observations; at++) {
+    if (fabs(1 - leverage(s, at)) <= ALONE)
+      note_lonely(s->size, row_of(s->push, at), arena, lonely);
+  }
+  nf_multiply(series->degrees, s->size, series->count, nf_transposed(table, series->degrees),
+              nf_as_is(sums, s->size), 0, psi);
+  return psi;
+}
+
+static void add_squares(const double *psi, size_t terms, size_t size, double *matrix) {
+  nf_multiply(size, size, terms, nf_transposed(psi, size), nf_as_is(psi, size), 1, matrix);
+}
+
+/* The sum of each player's own cosine variance. */
+static void add_own_series(const nf_scores *s, const nf_split *series, const nf_split *players,
+                           nf_arena *scratch, double *matrix) {
+  size_t p = s->size;
+  const double *table = cosines(series, scratch);
+  double *psi = NF_MATRIX(scratch, series->degrees, p);
+  double *score = NF_NEW(scratch, double, p);
+  nf_members own;
+  if (!nf_list_members(players->part, s->observations, players->count, scratch, &own)) return;
+  for (size_t player = 0; player < players->count; player++) {
+    memset(psi, 0, series->degrees * p * sizeof(double));
+    for (size_t m = own.start[player]; m < own.start[player + 1]; m++) {
+      const double *weights = table + series->part[own.members[m]] * series->degrees;
+      nf_fill(score, 0, (int)p);
+      add_score(s, own.members[m], 1, score);
+      for (size_t j = 0; j < series->degrees; j++)
+        nf_add_scaled(psi + j * p, weights[j], score, (int)p);
+    }
+    add_squares(psi, series->degrees, p, matrix);
+  }
+}
+
+bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, nf_arena *arena,
+                      nf_variance *variance) {
+  size_t p = scores->size;
+  nf_arena scratch = {0};
+  *variance = (nf_variance){.size = p, .shape = *dependence};
+  const nf_split *series = NULL;
+  for (int w = 0; w < (dependence->ways == 2 ? 3 : dependence->ways); w++) {
+    const nf_split *split = w < 2 ? &dependence->way[w] : &dependence->overlap;
+    double *unused = NULL;
+    variance->matrix[w] = NF_MATRIX(arena, p, p);
+    if (arena->failed) break;
+    if (w == 2 && series) {
+      add_own_series(scores, series, split, &scratch, variance->matrix[w]);
+      break;
+    }
+    if (split->kind == NF_AS_SERIES) series = split;
+    size_t terms = series == split ? split->degrees : split->count;
+    double *psi = (series == split ? low_frequencies : jackknife)(
+        scores, split, arena, &scratch, w < 2 ? &variance->lonely[w] : &unused);
+    if (!psi) break;
+    add_squares(psi, terms, p, variance->matrix[w]);
+    if (w > 0) {
+      nf_arena_release(arena, psi);
+      continue;
+    }
+    variance->terms = terms;
+    variance->psi = psi;
+    variance->label =
+        series ? nf_singletons(terms, arena) : NF_CLONE(arena, uint32_t, split->label, terms);
+  }
+  arena->failed |= scratch.failed;
+  nf_arena_free(&scratch);
+  return !arena->failed;
+}
+
+/* Two ways add what the second has beyond their overlap, with Satterthwaite's degrees of freedom.
+ */
+nf_precision nf_precision_of(const nf_variance *variance, const double *weights) {
+  int p = (int)variance->size;
+  int ways = variance->shape.ways;
+  double parts[2] = {0};
+  double degrees[2] = {1, 1};
+  int lonely = 0;
+  for (int w = 0; w < ways; w++) {
+    parts[w] = fmax(nf_quadratic_form(variance->matrix[w], weights, p), 0);
+    degrees[w] = (double)variance->shape.way[w].degrees;
+    lonely += variance->lonely[w] && nf_quadratic_form(variance->lonely[w], weights, p) >
+                                         ALONE * nf_dot(weights, weights, p);
+  }
+  if (lonely == ways) return (nf_precision){NAN, NAN};
+  double excess =
+      ways == 1 ? 0 : parts[1] - (lonely ? 0 : nf_quadratic_form(variance->matrix[2], weights, p));
+  if (!(excess > 0)) return (nf_precision){parts[0], degrees[0]};
+  double total = parts[0] + excess;
+  double unsteady =
+      pow(parts[0] / total, 2) / degrees[0] + pow(fmin(parts[1] / total, 1), 2) / degrees[1];
+  return (nf_precision){total, fmin(fmax(1 / unsteady, degrees[1]), degrees[0])};
+}

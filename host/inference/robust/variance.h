@@ -1,0 +1,39 @@
+/* The variance of a sum of scores under dependence: a jackknife over independent parts, or the
+ * mean square of a series' low-frequency cosines. */
+#ifndef NF_INFERENCE_ROBUST_VARIANCE_H
+#define NF_INFERENCE_ROBUST_VARIANCE_H
+
+#include "base/dense.h"
+#include "inference/robust/dependence.h"
+
+/* Observation k's score is Σ_a push[a][k] × noise[a][k]. With `pull`, the scores are those of an
+ * estimate whose slope Σ push·pullᵀ is the identity, and leaving out a part changes that slope. */
+typedef struct {
+  size_t observations, components, size;
+  nf_operand push, pull; /* [components][observations] rows of `size`; `pull.values` may be NULL */
+  const double *noise;   /* [components][observations] */
+} nf_scores;
+
+typedef struct {
+  size_t size;
+  nf_dependence shape; /* without its parts and labels */
+  double *matrix[3];   /* [size][size]: of each way, and of their overlap */
+  double *lonely[2];   /* the same: directions that one part of the way settles alone; or NULL */
+  /* The first way's matrix is Σ ψψᵀ. */
+  size_t terms;
+  double *psi;     /* [terms][size] */
+  uint32_t *label; /* [terms] */
+} nf_variance;
+
+/* False if memory ran out. */
+bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, nf_arena *arena,
+                      nf_variance *variance);
+
+/* Of weights·estimate. The variance is NaN where the data has none. */
+typedef struct {
+  double variance, degrees;
+} nf_precision;
+
+nf_precision nf_precision_of(const nf_variance *variance, const double *weights);
+
+#endif
