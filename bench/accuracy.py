@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from linearmodels.iv import IV2SLS
 
-from bench import coverage, games
+from bench import coverage, games, lasting
 from bench.program import EXAMPLES, ROOT, cores, fit, nashfit, pinned, print_table
 
 T = TypeVar("T")
@@ -157,6 +157,7 @@ def main() -> None:
             ],
         ],
     )
+    lasting.report(seeds(40))
     coverage.report(coverage.DESIGNS, seeds(options.simulations))
     print(
         f"\niv's largest gap from linearmodels' IV2SLS: "

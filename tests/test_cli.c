@@ -15,8 +15,9 @@ TEST(fit_writes_the_folder_and_a_summary) {
   ck_assert_str_eq(
       shell("ls -A deep; head -qn 1 deep/out/{estimates,forecasts,metrics}.csv").out,
       "out\nplayer,estimator,parameter,value,std_error,lower,upper,bias,status,shrinkage\n"
-      "round,player,decision,estimator,observed,forecast,status\nestimator,player,"
-      "decision,rmse,mae,mase\n");
+      "round,player,decision,estimator,observed,forecast,status,prediction_lower,prediction_"
+      "upper\nestimator,player,"
+      "decision,rmse,mae,mase,coverage\n");
   json_t *result = json_load_file(scratch_path("deep/out/result.json"), 0, NULL);
   json_t *model = json_object_get(result, "model");
   ck_assert_int_eq(

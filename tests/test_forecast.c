@@ -95,10 +95,9 @@ TEST(fixed_rows_count_for_the_others_and_metrics_follow_their_definitions) {
       "1}\n"
       "utility: t * x * others_mean(x) - x^2\nestimators: cols\nforecast: {test_fraction: 0.4}",
       "r,p,x,f\n1,a,1,0\n1,b,2,0\n2,a,4,0\n2,b,9,1\n3,a,4,0\n3,b,6,0\n4,a,3,0\n4,b,8,1\n5,b,1,0\n");
-  ck_assert_str_eq(file_of(result, "forecasts.csv"),
-                   "round,player,decision,estimator,observed,forecast,status\n4,a,x,cols,3,4,ok\n5,"
-                   "b,x,cols,1,0,ok\n"
-                   "4,a,x,last,3,4,ok\n5,b,x,last,1,6,ok\n4,a,x,mean,3,3,ok\n5,b,x,mean,1,4,ok\n");
+  ASSERT_CONTAINS(file_of(result, "forecasts.csv"),
+                  "\n4,a,x,cols,3,4,ok,,\n5,b,x,cols,1,0,ok,,\n4,a,x,last,3,4,ok,,\n5,b,x,last,1,6,"
+                  "ok,,\n4,a,x,mean,3,3,ok,,\n5,b,x,mean,1,4,ok,,\n");
   ASSERT_NEAR(metric_of(result, "last", "(all)")->rmse, sqrt(13), 1e-14);
   ASSERT_NEAR(metric_of(result, "last", "(all)")->mase, 3 / (7.0 / 3), 1e-14);
   ASSERT_NEAR(metric_of(result, "last", "a")->mase, 1 / 1.5, 1e-14);

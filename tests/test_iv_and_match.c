@@ -155,5 +155,5 @@ TEST(the_summary_leads_with_best_and_says_why) {
       "decisions: x, "
       "parameters: t, utility: t * x - x^2}' > m.yaml; nashfit fit m.yaml d.csv --out o | tr -s "
       "'\\n ' ' '");
-  ASSERT_CONTAINS(walk, "It does not beat the baseline last");
+  ASSERT_CONTAINS(walk, "It does not beat the baseline ar1");
 }

@@ -40,7 +40,10 @@ static bool is_whole(const pb_result *result) {
                table->n_player == table->n_observed && table->n_decision == table->n_observed;
   for (size_t s = 0; s < table->n_series; s++) {
     whole &= table->series[s]->n_forecast == table->n_observed &&
-             table->series[s]->n_status == table->n_observed;
+             table->series[s]->n_status == table->n_observed &&
+             table->series[s]->n_prediction_lower == table->series[s]->n_prediction_upper &&
+             (table->series[s]->n_prediction_lower == 0 ||
+              table->series[s]->n_prediction_lower == table->n_observed);
   }
   const pb_correlations *pairs = result->correlations;
   whole = whole && LABELLED(result, coalitions) && LABELLED(result, surfaces) &&
@@ -56,8 +59,12 @@ static bool is_whole(const pb_result *result) {
     whole &= kept->n_player == kept->n_parameter &&
              kept->values.len == kept->count * kept->n_player * sizeof(double);
   }
-  return whole && LABELLED(result, replicates) && LABELLED(result, validation) &&
-         LABELLED(result, first_stages) && LABELLED(result, regrets) && LABELLED(result, tests);
+  for (size_t i = 0; i < result->n_bands; i++)
+    whole &=
+        result->bands[i]->n_reach == (result->sample->n_players + 1) * result->model->n_decisions;
+  return whole && LABELLED(result, bands) && LABELLED(result, replicates) &&
+         LABELLED(result, validation) && LABELLED(result, first_stages) &&
+         LABELLED(result, regrets) && LABELLED(result, tests);
 }
 
 bool nf_result_admit(pb_result *result, const char *name, nf_arena *arena, nf_error *error) {

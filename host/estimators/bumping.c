@@ -27,4 +27,5 @@ static void record(const nf_sample *sample, const nf_estimate *estimate, const n
   NF_SET(draft->result->run, bumping_replicate, (uint32_t) * (const size_t *)estimate->details);
 }
 
-const nf_method nf_bumping = {fit, record, "ensembles", .base_replicates = NF_NEEDS_REPLICATES};
+const nf_method nf_bumping = {fit, record, .stage = "ensembles",
+                              .base_replicates = NF_NEEDS_REPLICATES};

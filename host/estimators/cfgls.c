@@ -100,5 +100,9 @@ static void record(const nf_sample *sample, const nf_estimate *estimate, const n
   draft->result->correlations = table;
 }
 
-const nf_method nf_cfgls = {
-    fit, record, "point estimates", .resamples = true, .lends_replicates = true, .iterates = true};
+const nf_method nf_cfgls = {fit,
+                            record,
+                            .stage = "point estimates",
+                            .resamples = true,
+                            .lends_replicates = true,
+                            .iterates = true};

@@ -75,5 +75,5 @@ static void record(const nf_sample *sample, const nf_estimate *estimate, const n
   }
 }
 
-const nf_method nf_correlated = {fit, record, "ensembles", .base_replicates = NF_NEEDS_REPLICATES,
-                                 .forms_coalitions = true};
+const nf_method nf_correlated = {fit, record, .stage = "ensembles",
+                                 .base_replicates = NF_NEEDS_REPLICATES, .forms_coalitions = true};

@@ -38,7 +38,11 @@ typedef struct {
   const nf_intervals *intervals; /* where those follow the data's dependence: with its tests */
   const char *lender, *loan;     /* the estimator whose intervals and replicates it has, and why */
   double shrinkage;              /* the weight by which its values are shrunk */
-  const nf_resampled *resampled; /* its own replicates */
+  const nf_persistence *persistence; /* its forecasts expect shocks to last so */
+  const double *unshrunk;            /* [columns] */
+  const double **path; /* in a fold, for those built on it: each variant's `beta`, or NULL */
+  size_t variant;
+  const nf_resampled *resampled;       /* its own replicates */
   const nf_correlations *correlations; /* of the players over those */
   const void *details;                 /* for its own `record` */
   nf_workings workings;
@@ -61,6 +65,7 @@ typedef struct {
   const nf_estimate *bases[NF_MAX_BASES];
   const nf_procedure *procedure;
   bool shown;            /* the Result will hold it */
+  bool built_on;         /* another estimator will be */
   bool resample;         /* its replicates are wanted */
   size_t variant;        /* the one that validation chose, or 0 */
   const nf_judge *judge; /* in a fold: show each variant to it instead */
@@ -73,6 +78,9 @@ typedef struct {
   bool (*fit)(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error);
   /* Optional: writes what else it found, and its warnings. */
   void (*record)(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft);
+  /* Optional: false if the sample shows that it would only repeat its base, so that validation can
+   * spare it. */
+  bool (*is_worth_trying)(const nf_sample *sample);
   const char *stage;           /* that its time is counted under */
   size_t variants;             /* for validation to choose among; 0 if it has only one */
   bool resamples;              /* it has replicates of its own */
@@ -80,7 +88,8 @@ typedef struct {
   nf_appetite base_replicates; /* whether it reads its bases' replicates */
   bool iterates;               /* it reads the noise model's iterations */
   bool forms_coalitions;
-  bool robust; /* it fills in `intervals` */
+  bool remembers; /* it fills in `persistence` */
+  bool robust;    /* it fills in `intervals` */
 } nf_method;
 
 /* Gives an estimate its intervals, and its replicates if the request wants them. */

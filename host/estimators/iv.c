@@ -67,4 +67,4 @@ static void record(const nf_sample *sample, const nf_estimate *estimate, const n
   }
 }
 
-const nf_method nf_iv = {fit, record, "iv", .resamples = true, .robust = true};
+const nf_method nf_iv = {fit, record, .stage = "iv", .resamples = true, .robust = true};

@@ -7,16 +7,21 @@
 #include "estimators/match/shrinkage.h"
 #include "regress/layout.h"
 
-static bool show_shrinkages(const nf_request *request, nf_search *match, nf_estimate *estimate,
-                            nf_error *error) {
+static bool show_shrinkages(const nf_request *request, nf_search *match, nf_arena *arena,
+                            nf_estimate *estimate, nf_error *error) {
   const nf_judge *judge = request->judge;
-  for (size_t s = 0; s < NF_SHRINKAGES; s++) {
+  estimate->path = NF_NEW(arena, const double *, NF_SHRINKAGES);
+  for (size_t s = 0; s < NF_SHRINKAGES && estimate->path; s++) {
     if (!nf_shrinkage_is_open(request->sample, s, judge->errors)) judge->errors[s] = NAN;
-    if (isnan(judge->errors[s])) continue;
+    if (isnan(judge->errors[s]) &&
+        !(request->built_on && nf_shrinkage_is_open(request->sample, s, NULL)))
+      continue;
     nf_shrinkage shrinkage = nf_shrinkage_of(request->sample, s);
     if (shrinkage.weight > 0 && !nf_match_shrink(match, shrinkage, error)) return false;
     nf_estimate_adopt(estimate, &match->fit);
-    if (!judge->score(judge, s, estimate, error)) return false;
+    if (request->built_on)
+      estimate->path[s] = NF_CLONE(arena, double, estimate->beta, request->sample->system.columns);
+    if (!isnan(judge->errors[s]) && !judge->score(judge, s, estimate, error)) return false;
   }
   return true;
 }
@@ -83,6 +88,7 @@ static bool finish(const nf_request *request, nf_search *match, nf_arena *arena,
   nf_shrinkage shrinkage = nf_shrinkage_of(sample, request->variant);
   estimate->details = NF_CLONE(arena, nf_shrinkage, &shrinkage, 1);
   estimate->shrinkage = shrinkage.weight;
+  estimate->unshrunk = NF_CLONE(arena, double, estimate->beta, system->columns);
   if (shrinkage.weight > 0 && !nf_match_shrink(match, shrinkage, error)) return false;
   nf_estimate_adopt(estimate, &match->fit);
   for (size_t i = 0; i < system->columns && !match->converged; i++) {
@@ -101,7 +107,7 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   nf_search match = {0};
   bool ok = nf_match_start(request->sample, request->bases[0]->beta, request->bases[1]->beta,
                            !request->judge, &request->procedure->crew, &match, error) &&
-            (request->judge ? show_shrinkages(request, &match, estimate, error)
+            (request->judge ? show_shrinkages(request, &match, arena, estimate, error)
                             : finish(request, &match, arena, estimate, error));
   nf_linearised_free(&match.fit);
   return ok;
@@ -117,7 +123,7 @@ static void record(const nf_sample *sample, const nf_estimate *estimate, const n
 
 const nf_method nf_match = {fit,
                             record,
-                            "match",
+                            .stage = "match",
                             .variants = NF_SHRINKAGES,
                             .resamples = true,
                             .base_replicates = NF_USES_REPLICATES,

@@ -54,6 +54,7 @@ static bool fit_one(const nf_estimator *estimator, nf_request request, nf_arena 
   nf_estimate *estimate = &estimates->of[nf_estimator_index(estimator)];
   for (size_t b = 0; b < NF_MAX_BASES && base_of(estimator, b); b++)
     request.bases[b] = nf_estimate_of(estimates, base_of(estimator, b));
+  estimate->variant = request.variant;
   estimate->beta = NF_NEW(arena, double, request.sample->system.columns);
   estimate->status = NF_NEW(arena, uint8_t, request.sample->system.columns);
   if (!nf_arena_ok(arena, error) || !estimator->method->fit(&request, arena, estimate, error) ||
@@ -75,6 +76,7 @@ bool nf_roster_fit(const nf_roster *roster, const nf_sample *sample, const nf_pr
                           .sample = sample,
                           .procedure = procedure,
                           .shown = roster->shown[e],
+                          .built_on = is_built_on(roster, e, e + 1),
                           .resample = roster->resampled[e] &&
                                       procedure->resampling.replicates > 0 &&
                                       !(judges && nf_estimator_at(e)->method->robust),

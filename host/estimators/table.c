@@ -3,23 +3,24 @@
 #include "base/ascii.h"
 
 extern const nf_method nf_cols, nf_cfgls, nf_bagging, nf_bumping, nf_boosting, nf_correlated, nf_iv,
-    nf_match;
+    nf_match, nf_persistent;
 /* A winner whose own intervals ignore its bias borrows those of the first base. */
 static const nf_method choice = {.base_replicates = NF_USES_REPLICATES, .robust = true};
 
 static const nf_estimator table[] = {
-    {"cols", &nf_cols, {0}, .is_default = true, .competes = 5},
-    {"cfgls", &nf_cfgls, {0}, .is_default = true, .competes = 3, .leads = 4},
-    {"bagging", &nf_bagging, {"cfgls"}, .is_default = true, .competes = 4, .leads = 5},
-    {"bumping", &nf_bumping, {"cfgls"}, .is_default = true, .competes = 7},
-    {"boosting", &nf_boosting, {"cfgls"}, .is_default = true, .competes = 6},
+    {"cols", &nf_cols, {0}, .is_default = true, .competes = 6},
+    {"cfgls", &nf_cfgls, {0}, .is_default = true, .competes = 4, .leads = 5},
+    {"bagging", &nf_bagging, {"cfgls"}, .is_default = true, .competes = 5, .leads = 6},
+    {"bumping", &nf_bumping, {"cfgls"}, .is_default = true, .competes = 8},
+    {"boosting", &nf_boosting, {"cfgls"}, .is_default = true, .competes = 7},
     {"correlated_cols", &nf_correlated, .builds_on = {"cols", "cfgls"}},
     {"correlated_cfgls", &nf_correlated, .builds_on = {"cfgls", "cfgls"}},
     {"correlated_bagging", &nf_correlated, .builds_on = {"bagging", "cfgls"}},
     {"correlated_bumping", &nf_correlated, .builds_on = {"bumping", "cfgls"}},
     {"correlated_boosting", &nf_correlated, .builds_on = {"boosting", "cfgls"}},
-    {"iv", &nf_iv, {0}, .is_default = true, .explains = true, .competes = 2, .leads = 3},
-    {"match", &nf_match, {"cols", "iv"}, .competes = 1, .leads = 2},
+    {"iv", &nf_iv, {0}, .is_default = true, .explains = true, .competes = 3, .leads = 4},
+    {"match", &nf_match, {"cols", "iv"}, .competes = 1, .leads = 3},
+    {"persistent", &nf_persistent, {"match"}, .competes = 2, .leads = 2},
     {"best", &choice, {"match", "cfgls"}, .is_default = true, .leads = 1},
 };
 

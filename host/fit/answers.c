@@ -36,10 +36,14 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
     if (answer->asked == settings->lead) answers->lead = answer;
     if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast,
                             error) ||
-        !nf_forecast_equilibria(game, &sample->history, answer->theta, &answers->baselines[NF_LAST],
-                                crew, &answer->forecast, error))
+        !nf_forecast_equilibria(game, &sample->history,
+                                (nf_belief){answer->theta, answer->estimate->persistence, NULL},
+                                &answers->baselines[NF_LAST], crew, &answer->forecast, error))
       return false;
+    answer->forecast.reach = validation->bands[nf_estimator_index(answer->used)].reach;
   }
+  for (size_t b = 0; b < NF_BASELINES; b++)
+    answers->baselines[b].reach = validation->baseline_bands[b].reach;
   return nf_measure_regret(game, &sample->history, answers->lead->theta, crew, answers->regrets,
                            error);
 }

@@ -39,8 +39,8 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   nf_record_validation(draft, validation);
   nf_record_estimators(draft, sample, estimates);
   nf_record_estimates(draft, sample, answers);
-  nf_record_inference(draft, sample, estimates, answers);
   nf_record_forecasts(draft, sample, answers);
+  nf_record_inference(draft, sample, estimates, answers);
   nf_record_regrets(draft, sample, answers);
   nf_record_surfaces(draft, sample, answers->lead);
   if (!draft->arena->failed) nf_warn_of_fit(draft, sample, answers);
@@ -69,7 +69,7 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_c
        lap(&draft, "point estimates", &clock, error);
 
   /* → estimates → intervals. Each estimator's time is recorded with it. */
-  ok = ok && nf_validate(&sample, settings, &procedure, &validation, error) &&
+  ok = ok && nf_validate(&sample, settings, &procedure, arena, &validation, error) &&
        lap(&draft, validation.wanted ? "validation" : NULL, &clock, error);
   nf_roster roster = nf_chosen_roster(settings, &validation);
   ok = ok && nf_roster_fit(&roster, &sample, &procedure, NULL, arena, &estimates, error) &&

@@ -59,11 +59,24 @@ static void record_score(const nf_draft *draft, const char *name, double squares
 }
 
 void nf_record_validation(const nf_draft *draft, const nf_validation *validation) {
-  if (validation->wanted && validation->count == 0)
+  if (validation->chooses && validation->count == 0 && draft->result->sample &&
+      draft->result->sample->rounds > 1)
     nf_draft_warn(draft,
                   "There are too few rounds to cross-validate, so best is match, and no shrinkage "
                   "is chosen.");
   if (validation->count == 0) return;
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
+    const nf_band *band = &validation->bands[e];
+    pb_band *kept = band->reach && draft->result->sample
+                        ? NF_APPEND(draft->arena, draft->result, bands, band)
+                        : NULL;
+    if (!kept) continue;
+    kept->estimator = (char *)nf_estimator_at(e)->name;
+    kept->reach = band->reach;
+    kept->n_reach = (draft->result->sample->n_players + 1) * draft->result->model->n_decisions;
+    NF_SET(kept, correlation, band->correlation);
+  }
+  if (!validation->chooses) return;
   for (int rank = 1; nf_competitor(rank); rank++) {
     const nf_estimator *estimator = nf_competitor(rank);
     record_score(draft, estimator->name, validation->errors[nf_estimator_index(estimator)],

@@ -6,7 +6,7 @@
 #include "result/forecast_table.h"
 
 static void record_metric(const nf_draft *draft, const char *estimator, const char *player,
-                          const char *decision, nf_errors errors, nf_errors changes) {
+                          const char *decision, nf_errors errors, nf_errors changes, bool banded) {
   pb_metric *row = errors.count ? NF_APPEND(draft->arena, draft->result, metrics, metric) : NULL;
   if (!row) return;
   row->estimator = (char *)estimator;
@@ -14,6 +14,7 @@ static void record_metric(const nf_draft *draft, const char *estimator, const ch
   row->decision = (char *)decision;
   NF_SET_FINITE(row, rmse, sqrt(errors.squares / (double)errors.count));
   NF_SET_FINITE(row, mae, errors.absolute / (double)errors.count);
+  if (banded) NF_SET(row, coverage, (double)errors.covered / (double)errors.count);
   if (changes.absolute > 0)
     NF_SET_FINITE(row, mase, row->mae * (double)changes.count / changes.absolute);
 }
@@ -22,7 +23,7 @@ static nf_errors total_of(const nf_errors *errors, size_t count) {
   nf_errors total = {0};
   for (size_t i = 0; i < count; i++) {
     total = (nf_errors){total.squares + errors[i].squares, total.absolute + errors[i].absolute,
-                        total.count + errors[i].count};
+                        total.count + errors[i].count, total.covered + errors[i].covered};
   }
   return total;
 }
@@ -40,11 +41,12 @@ static void record_metrics(const nf_draft *draft, const nf_sample *sample,
                                            : "(average)";
     for (size_t a = 0; a < d; a++) {
       record_metric(draft, forecast->name, name, sample->game.rules->roles[0].decisions[a].name,
-                    errors[series * d + a], changes[series * d + a]);
+                    errors[series * d + a], changes[series * d + a],
+                    forecast->reach && series <= players);
     }
     if (series == players && d > 1) {
       record_metric(draft, forecast->name, name, "(all)", total_of(errors + series * d, d),
-                    total_of(changes + series * d, d));
+                    total_of(changes + series * d, d), forecast->reach);
     }
   }
 }

@@ -3,7 +3,21 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "inference/robust/comparison.h"
 #include "message/message.h"
+#include "result/view.h"
+
+static void record_test(const nf_draft *draft, const nf_answer *answer, const nf_test *test) {
+  pb_test *row = NF_APPEND(draft->arena, draft->result, tests, test);
+  if (!row) return;
+  row->player = nf_arena_string(draft->arena, test->owner);
+  row->estimator = (char *)answer->asked->name;
+  row->test = test->subject ? nf_arena_printf(draft->arena, "%s (%s)", test->name, test->subject)
+                            : nf_arena_string(draft->arena, test->name);
+  NF_SET_FINITE(row, statistic, test->statistic);
+  NF_SET_FINITE(row, df, test->degrees);
+  NF_SET_FINITE(row, p_value, test->p_value);
+}
 
 /* A borrower has its lender's tests of the hypotheses, and none of the others. */
 static void record_tests(const nf_draft *draft, const nf_sample *sample, const nf_answer *answer) {
@@ -14,18 +28,21 @@ static void record_tests(const nf_draft *draft, const nf_sample *sample, const n
                        ? sample->regressions[b].hypothesis_count
                        : found->test_count;
     for (const nf_test *test = found->tests; test < found->tests + count; test++) {
-      pb_test *row = NF_APPEND(draft->arena, draft->result, tests, test);
-      if (!row) return;
-      row->player = nf_arena_string(draft->arena, test->owner);
-      row->estimator = (char *)answer->asked->name;
-      row->test = test->subject
-                      ? nf_arena_printf(draft->arena, "%s (%s)", test->name, test->subject)
-                      : nf_arena_string(draft->arena, test->name);
-      NF_SET_FINITE(row, statistic, test->statistic);
-      NF_SET_FINITE(row, df, test->degrees);
-      NF_SET_FINITE(row, p_value, test->p_value);
+      record_test(draft, answer, test);
     }
   }
+}
+
+/* The lead against the baseline with the least held-out error. */
+static void record_comparison(const nf_draft *draft, const nf_sample *sample,
+                              const nf_answers *answers) {
+  nf_view view = nf_view_of(draft->result);
+  int rival = nf_view_strongest_baseline(&view);
+  nf_test test;
+  if (rival < 0) return;
+  draft->arena->failed |= !nf_compare_forecasts(&sample->game, &answers->lead->forecast,
+                                                &answers->baselines[rival], &test);
+  record_test(draft, answers->lead, &test);
 }
 
 static void record_loan(const nf_draft *draft, const char *borrower, const char *lender,
@@ -79,4 +96,5 @@ void nf_record_inference(const nf_draft *draft, const nf_sample *sample,
       record_loan(draft, answer->asked->name,
                   estimate->lender ? estimate->lender : answer->used->name, estimate->loan);
   }
+  if (!draft->arena->failed) record_comparison(draft, sample, answers);
 }

@@ -8,25 +8,17 @@ enum { SLICES = 5, FOLDS = 3, FOLD_REPLICATES = 96 };
 typedef struct {
   bool scored[NF_MAX_ESTIMATORS];
   double errors[NF_MAX_ESTIMATORS][NF_MAX_VARIANTS];
+  nf_misses misses[NF_MAX_ESTIMATORS][NF_MAX_VARIANTS], baselines[NF_BASELINES];
+  nf_arena arena;
 } tally;
 
 typedef struct {
   nf_sample sample;
   const nf_crew *crew;
+  tally *total;
+  nf_judge judges[NF_MAX_ESTIMATORS];
   nf_forecast baselines[NF_BASELINES], forecast;
 } fold;
-
-static double squared_errors(const nf_game *game, const nf_forecast *forecast, size_t *count) {
-  size_t d = (size_t)game->rules->decision_count;
-  double sum = 0;
-  for (size_t i = forecast->first_row * d; i < game->panel->round_start[forecast->end_round] * d;
-       i++) {
-    if (!game->chooses[i / d]) continue;
-    sum += pow(forecast->values[i - forecast->first_row * d] - game->columns[i % d][i / d], 2);
-    if (count) ++*count;
-  }
-  return sum;
-}
 
 static bool score(const nf_judge *judge, size_t variant, const nf_estimate *estimate,
                   nf_error *error) {
@@ -34,19 +26,22 @@ static bool score(const nf_judge *judge, size_t variant, const nf_estimate *esti
   nf_sample *sample = &f->sample;
   const double *theta = nf_theta_of(&sample->game, &sample->system, estimate->beta, &sample->arena);
   if (!nf_arena_ok(&sample->arena, error) ||
-      !nf_forecast_equilibria(&sample->game, &sample->history, theta, &f->baselines[NF_LAST],
-                              f->crew, &f->forecast, error))
+      !nf_forecast_equilibria(&sample->game, &sample->history,
+                              (nf_belief){theta, estimate->persistence, NULL},
+                              &f->baselines[NF_LAST], f->crew, &f->forecast, error))
     return false;
-  judge->errors[variant] += squared_errors(&sample->game, &f->forecast, NULL);
+  nf_misses *misses = &f->total->misses[judge - f->judges][variant];
+  if (!nf_misses_add(&sample->game, &f->forecast, &f->total->arena, misses))
+    return nf_out_of_memory(error);
+  judge->errors[variant] = misses->squares;
   return true;
 }
 
 static bool score_fold(const nf_sample *whole, size_t first, size_t end,
-                       const nf_procedure *procedure, tally *total, nf_validation *validation,
-                       nf_error *error) {
-  fold f = {.crew = &procedure->crew};
+                       const nf_procedure *procedure, tally *total, nf_error *error) {
+  fold f = {.crew = &procedure->crew, .total = total};
   nf_roster roster = {0};
-  nf_judge judges[NF_MAX_ESTIMATORS];
+  nf_judge *judges = f.judges;
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     judges[e] = (nf_judge){total->scored[e] ? total->errors[e] : NULL, score, &f};
     if (total->scored[e]) nf_roster_add(&roster, nf_estimator_at(e), false);
@@ -60,8 +55,8 @@ static bool score_fold(const nf_sample *whole, size_t first, size_t end,
             nf_forecast_create(game, "fold", first, end, arena, &f.forecast, error) &&
             nf_roster_fit(&roster, &f.sample, procedure, judges, arena, &estimates, error);
   for (size_t b = 0; ok && b < NF_BASELINES; b++)
-    validation->baseline_errors[b] +=
-        squared_errors(game, &f.baselines[b], b ? NULL : &validation->count);
+    ok = nf_misses_add(game, &f.baselines[b], &total->arena, &total->baselines[b]) ||
+         nf_out_of_memory(error);
   nf_sample_free(&f.sample);
   return ok;
 }
@@ -82,10 +77,21 @@ const nf_estimator *nf_competitor(int rank) {
   return NULL;
 }
 
-static void choose(const tally *total, nf_validation *validation) {
+static void choose(const nf_game *game, const tally *total, nf_arena *arena,
+                   nf_validation *validation) {
+  for (size_t b = 0; b < NF_BASELINES; b++) {
+    validation->baseline_errors[b] = total->baselines[b].squares;
+    (void)nf_band_find(game, &total->baselines[b], arena, &validation->baseline_bands[b]);
+  }
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     validation->variant[e] = least_of(total->errors[e], nf_estimator_at(e)->method->variants);
     validation->errors[e] = total->scored[e] ? total->errors[e][validation->variant[e]] : NAN;
+    (void)nf_band_find(game, &total->misses[e][validation->variant[e]], arena,
+                       &validation->bands[e]);
+    if (total->scored[e] || !nf_estimator_at(e)->method->is_worth_trying) continue;
+    size_t base = nf_estimator_index(nf_estimator_find(nf_estimator_at(e)->builds_on[0]));
+    validation->variant[e] = validation->variant[base];
+    validation->bands[e] = validation->bands[base];
   }
   double ranked[NF_MAX_ESTIMATORS] = {0};
   int count = 0;
@@ -112,19 +118,29 @@ static bool count_iterations(const nf_sample *sample, nf_procedure *procedure, n
   return ok;
 }
 
-bool nf_validate(const nf_sample *sample, const nf_settings *settings,
-                 const nf_procedure *procedure, nf_validation *validation, nf_error *error) {
-  tally total = {0};
-  *validation = (nf_validation){0};
+static void enlist(const nf_sample *sample, const nf_settings *settings, bool has_replicates,
+                   tally *total, nf_validation *validation) {
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     const nf_method *method = nf_estimator_at(e)->method;
-    bool can_run =
-        method->base_replicates != NF_NEEDS_REPLICATES || procedure->resampling.replicates > 0;
-    total.scored[e] = (settings->chooses && nf_estimator_at(e)->competes && can_run) ||
-                      (settings->roster.fitted[e] && method->variants > 0);
-    validation->wanted |= total.scored[e];
+    bool can_run = method->base_replicates != NF_NEEDS_REPLICATES || has_replicates;
+    bool in_question = (settings->chooses && nf_estimator_at(e)->competes && can_run) ||
+                       (settings->roster.fitted[e] && method->variants > 0);
+    validation->chooses |= in_question;
+    total->scored[e] = (in_question || (settings->roster.fitted[e] && settings->roster.shown[e])) &&
+                       (!method->is_worth_trying || method->is_worth_trying(sample));
   }
+  validation->wanted =
+      validation->chooses || sample->game.training_rounds < sample->game.panel->rounds;
+}
+
+bool nf_validate(const nf_sample *sample, const nf_settings *settings,
+                 const nf_procedure *procedure, nf_arena *arena, nf_validation *validation,
+                 nf_error *error) {
+  tally total = {0};
+  *validation = (nf_validation){0};
+  enlist(sample, settings, procedure->resampling.replicates > 0, &total, validation);
   if (!validation->wanted) return true;
+
   nf_procedure brief = *procedure;
   brief.engine =
       (nf_engine){.backend = nf_best_cpu_backend()}; /* the same choice on any back end */
@@ -132,18 +148,19 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
   brief.resampling.keep = 0;
   brief.crew.outer_stage = "validation";
   brief.crew.outer_total = FOLDS;
-  if (!count_iterations(sample, &brief, error)) return false;
+  bool ok = count_iterations(sample, &brief, error);
   size_t rounds = sample->game.training_rounds;
-  for (size_t f = 0; f < FOLDS; f++) {
+  for (size_t f = 0; ok && f < FOLDS; f++) {
     size_t first = (SLICES - FOLDS + f) * rounds / SLICES;
     size_t end = (SLICES - FOLDS + f + 1) * rounds / SLICES;
     brief.crew.outer_done = f;
-    if (first < end && has_rows_before(sample, first) &&
-        !score_fold(sample, first, end, &brief, &total, validation, error))
-      return false;
+    ok = first == end || !has_rows_before(sample, first) ||
+         score_fold(sample, first, end, &brief, &total, error);
   }
-  if (validation->count > 0) choose(&total, validation);
-  return true;
+  validation->count = total.baselines[NF_LAST].count;
+  if (ok && validation->count > 0) choose(&sample->game, &total, arena, validation);
+  nf_arena_free(&total.arena);
+  return ok && nf_arena_ok(arena, error);
 }
 
 const nf_estimator *nf_resolve(const nf_validation *validation, const nf_estimator *estimator) {

@@ -5,21 +5,25 @@
 #define NF_FIT_VALIDATION_H
 
 #include "fit/settings.h"
+#include "forecast/bands.h"
 #include "forecast/baselines.h"
 
 typedef struct {
-  bool wanted;
+  bool wanted, chooses;       /* whether it ran; whether it had a choice to make */
   size_t count;               /* of forecast decisions; 0 if the rounds were too few */
   const nf_estimator *winner; /* NULL without those */
   /* By index in the table: the chosen variant, and its sum of squared errors or NaN. */
   size_t variant[NF_MAX_ESTIMATORS];
   double errors[NF_MAX_ESTIMATORS];
   double baseline_errors[NF_BASELINES];
+  nf_band bands[NF_MAX_ESTIMATORS], baseline_bands[NF_BASELINES];
 } nf_validation;
 
-/* Does nothing unless the settings leave something to choose. */
+/* Does nothing unless there is something to choose, or held-out rounds want prediction intervals.
+ */
 bool nf_validate(const nf_sample *sample, const nf_settings *settings,
-                 const nf_procedure *procedure, nf_validation *validation, nf_error *error);
+                 const nf_procedure *procedure, nf_arena *arena, nf_validation *validation,
+                 nf_error *error);
 
 /* The estimator itself, or the one that it stands for. */
 const nf_estimator *nf_resolve(const nf_validation *validation, const nf_estimator *estimator);

@@ -24,6 +24,54 @@ static bool forecast_last(const nf_game *game, const nf_history *history, nf_for
   return true;
 }
 
+/* Running moments of pairs of a player's consecutive decisions. */
+typedef struct {
+  double count, before, after, squares, products;
+} pairs;
+
+static void add_pair(pairs *p, double before, double after) {
+  double gap = before - p->before;
+  p->before += gap / ++p->count;
+  p->after += (after - p->after) / p->count;
+  p->squares += gap * (before - p->before);
+  p->products += gap * (after - p->after);
+}
+
+/* Least squares on the training rounds. A player with too few pairs there, or no change in them,
+ * has the line of all players together. */
+static bool forecast_ar1(const nf_game *game, const nf_history *history, nf_forecast *forecast,
+                         nf_error *error) {
+  enum { FEWEST_PAIRS = 3 };
+  const nf_panel *panel = game->panel;
+  size_t d = (size_t)game->rules->decision_count;
+  nf_arena scratch = {0};
+  pairs *lines = nf_arena_array(&scratch, panel->players + 1, d, sizeof *lines);
+  size_t *previous = NF_NEW(&scratch, size_t, panel->players); /* row + 1 */
+  for (size_t row = 0; row < panel->round_start[forecast->end_round] && !scratch.failed; row++) {
+    size_t player = panel->player[row];
+    for (size_t a = 0; a < d; a++) {
+      pairs *own = &lines[player * d + a];
+      pairs *all = &lines[panel->players * d + a];
+      double before = previous[player] ? game->columns[a][previous[player] - 1] : NAN;
+      if (row >= forecast->first_row) {
+        const pairs *line = own->count >= FEWEST_PAIRS && own->squares > 0 ? own : all;
+        double value = line->squares > 0
+                           ? line->after + line->products / line->squares * (before - line->before)
+                           : before;
+        forecast->values[(row - forecast->first_row) * d + a] =
+            isnan(value) ? history->mean[player * d + a] : value;
+      } else if (previous[player] && !panel->fixed[row]) {
+        add_pair(own, before, game->columns[a][row]);
+        add_pair(all, before, game->columns[a][row]);
+      }
+    }
+    if (!panel->fixed[row]) previous[player] = row + 1;
+  }
+  bool ok = nf_arena_ok(&scratch, error);
+  nf_arena_free(&scratch);
+  return ok;
+}
+
 static bool forecast_mean(const nf_game *game, const nf_history *history, nf_forecast *forecast,
                           nf_error *error) {
   (void)error;
@@ -41,7 +89,8 @@ static const struct {
   bool (*fill)(const nf_game *game, const nf_history *history, nf_forecast *forecast,
                nf_error *error);
 } table[NF_BASELINES] = {{"last", "previous decision", forecast_last},
-                         {"mean", "training mean", forecast_mean}};
+                         {"mean", "training mean", forecast_mean},
+                         {"ar1", "own autoregression", forecast_ar1}};
 
 const char *nf_baseline_name(size_t baseline) {
   return table[baseline].name;

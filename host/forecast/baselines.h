@@ -4,7 +4,7 @@
 
 #include "forecast/forecast.h"
 
-enum { NF_LAST, NF_MEAN, NF_BASELINES };
+enum { NF_LAST, NF_MEAN, NF_AR1, NF_BASELINES };
 
 const char *nf_baseline_name(size_t baseline);
 /* What the baseline of that name forecasts, as "previous decision"; NULL if there is none. */

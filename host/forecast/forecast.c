@@ -1,6 +1,8 @@
 #include "forecast/forecast.h"
+#include "game/residuals.h"
 
 #include <math.h>
+#include <string.h>
 
 /* Rounds in one unit of work. */
 enum { ROUNDS_TOGETHER = 8 };
@@ -58,13 +60,14 @@ bool nf_forecast_create(const nf_game *game, const char *name, size_t first_roun
                             end_round,
                             start[first_round],
                             NF_MATRIX(arena, rows, (size_t)game->rules->decision_count),
-                            NF_NEW(arena, uint8_t, rows)};
+                            NF_NEW(arena, uint8_t, rows),
+                            NULL};
   return nf_arena_ok(arena, error);
 }
 
 typedef struct {
   const nf_history *history;
-  const double *theta;
+  const double *theta, *shocks;
   const nf_forecast *last;
   nf_forecast *forecast;
   nf_solver *solvers; /* [threads] */
@@ -74,11 +77,15 @@ static void forecast_round(const work *w, nf_solver *solver, size_t round) {
   const nf_frame *frame = &solver->frame;
   int d = solver->game->rules->decision_count;
   nf_solver_open(solver, round, w->theta, w->history->mean);
+  if (w->shocks)
+    memcpy(solver->shock, w->shocks + frame->first_row * (size_t)d,
+           frame->rows * (size_t)d * sizeof(double));
   for (size_t row = 0; row < frame->rows; row++) {
     if (!solver->is_free[row] || !isnan(frame->parameters[row][0])) continue;
     solver->is_free[row] = false;
     const double *last =
-        w->last->values + (frame->first_row + row - w->last->first_row) * (size_t)d;
+        w->last ? w->last->values + (frame->first_row + row - w->last->first_row) * (size_t)d
+                : w->history->mean + frame->players[row] * (size_t)d;
     for (int a = 0; a < d; a++) *nf_frame_decision(frame, a, row) = last[a];
   }
   nf_status status = nf_solver_solve(solver);
@@ -101,17 +108,28 @@ static bool forecast_rounds(void *context, size_t item, int worker, nf_error *er
   return true;
 }
 
-bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, const double *theta,
+bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_belief belief,
                             const nf_forecast *last, const nf_crew *crew, nf_forecast *forecast,
                             nf_error *error) {
   nf_arena scratch = {0};
-  work w = {history, theta, last, forecast, NF_NEW(&scratch, nf_solver, (size_t)crew->threads)};
+  size_t end = forecast->end_round;
+  double *shocks = belief.persistence ? NF_MATRIX(&scratch, game->panel->round_start[end],
+                                                  (size_t)game->rules->decision_count)
+                                      : NULL;
+  bool ok =
+      !shocks ||
+      ((belief.residuals || nf_find_residuals(game, belief.theta, end, crew, shocks, error)) &&
+       (nf_expect_shocks(game, belief.persistence, end,
+                         belief.residuals ? belief.residuals : shocks, shocks) ||
+        nf_out_of_memory(error)));
+  work w = {history, belief.theta, shocks,
+            last,    forecast,     NF_NEW(&scratch, nf_solver, (size_t)crew->threads)};
   for (int t = 0; t < crew->threads && !scratch.failed; t++)
     (void)nf_solver_create(game, history->spread, &scratch, &w.solvers[t]);
   size_t items =
       (forecast->end_round - forecast->first_round + ROUNDS_TOGETHER - 1) / ROUNDS_TOGETHER;
-  bool ok = nf_arena_ok(&scratch, error) &&
-            nf_crew_run(crew, "forecasts", items, forecast_rounds, &w, error);
+  ok = ok && nf_arena_ok(&scratch, error) &&
+       nf_crew_run(crew, "forecasts", items, forecast_rounds, &w, error);
   nf_arena_free(&scratch);
   return ok;
 }

@@ -3,6 +3,7 @@
 #define NF_FORECAST_FORECAST_H
 
 #include "base/parallel.h"
+#include "forecast/persistence.h"
 #include "game/equilibrium.h"
 
 /* What the first rounds say of each player's decisions, fixed rows apart. */
@@ -20,16 +21,24 @@ bool nf_history_build(const nf_game *game, size_t rounds, nf_arena *arena, nf_hi
 typedef struct {
   const char *name;
   size_t first_round, end_round, first_row;
-  double *values;  /* [rows from first_row][decisions] */
-  uint8_t *status; /* [rows from first_row]: an nf_status */
+  double *values;      /* [rows from first_row][decisions] */
+  uint8_t *status;     /* [rows from first_row]: an nf_status */
+  const double *reach; /* [players][decisions]: of its prediction intervals, or NULL */
 } nf_forecast;
 
 bool nf_forecast_create(const nf_game *game, const char *name, size_t first_round, size_t end_round,
                         nf_arena *arena, nf_forecast *forecast, nf_error *error);
 
-/* The equilibria under `theta`, [pools][parameters]. The players of a pool whose first parameter is
- * NaN have no estimate, and stay at their `last` forecast. */
-bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, const double *theta,
+/* What a forecast rests on. */
+typedef struct {
+  const double *theta;               /* [pools][parameters] */
+  const nf_persistence *persistence; /* NULL: shocks are expected to be zero */
+  const double *residuals;           /* with it, those under `theta`; found if NULL */
+} nf_belief;
+
+/* The equilibria under a belief. The players of a pool whose first parameter is
+ * NaN have no estimate, and stay at their `last` forecast, or without one at their mean. */
+bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_belief belief,
                             const nf_forecast *last, const nf_crew *crew, nf_forecast *forecast,
                             nf_error *error);
 

@@ -23,6 +23,10 @@ void nf_forecast_errors(const nf_game *game, const nf_forecast *forecast, nf_err
         double miss = forecast->values[(row - forecast->first_row) * d + a] - game->columns[a][row];
         add(&errors[panel->player[row] * d + a], miss);
         add(&errors[panel->players * d + a], miss);
+        if (forecast->reach && fabs(miss) <= forecast->reach[panel->player[row] * d + a]) {
+          errors[panel->player[row] * d + a].covered++;
+          errors[panel->players * d + a].covered++;
+        }
         total += miss;
         any = true;
       }

@@ -6,7 +6,7 @@
 
 typedef struct {
   double squares, absolute;
-  size_t count;
+  size_t count, covered; /* the last lay within their prediction intervals */
 } nf_errors;
 
 /* Series are numbered: the players, then all of them together, then the round's average. */

@@ -149,6 +149,11 @@ static void mark_payoff(const nf_rules *rules, const nf_role *role, bool *reache
     mark_all(rules, &rules->constraints[j].value, 1, reached);
 }
 
+static void mark_residuals(const nf_rules *rules, const nf_role *role, bool *reached) {
+  mark_all(rules, role->marginals, rules->decision_count, reached);
+  mark_slacks(rules, role->slacks, role->slack_count, reached);
+}
+
 static void mark_instruments(const nf_rules *rules, const nf_role *role, bool *reached) {
   mark_all(rules, role->instruments, role->instrument_count, reached);
 }
@@ -256,6 +261,7 @@ bool nf_rules_differentiate(nf_rules *rules, nf_error *error) {
   ok = ok && differentiate_game(rules) && make_plan(rules, mark_regressors, &rules->regressors) &&
        make_plan(rules, mark_equilibrium, &rules->equilibrium) && find_nesting(rules) &&
        make_plan(rules, mark_payoff, &rules->payoff) &&
+       make_plan(rules, mark_residuals, &rules->residuals) &&
        make_plan(rules, mark_instruments, &rules->instruments) &&
        make_plan(rules, mark_objective, &rules->outcome);
   return ok || (nf_arena_ok(rules->arena, error) &&

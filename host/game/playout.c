@@ -62,8 +62,11 @@ void nf_playout_run(nf_playout *playout, const double *theta, const double *shoc
     nf_status solved = nf_solver_solve(solver);
     for (size_t row = 0; row < frame->rows; row++) {
       if (solver->is_free[row]) status[row] = (uint8_t)solved;
-      for (size_t a = 0; a < d; a++)
-        playout->values[(frame->first_row + row) * d + a] = *nf_frame_decision(frame, (int)a, row);
+      for (size_t a = 0; a < d; a++) {
+        size_t cell = (frame->first_row + row) * d + a;
+        playout->values[cell] = *nf_frame_decision(frame, (int)a, row) +
+                                (playout->setting.nudges ? playout->setting.nudges[cell] : 0);
+      }
     }
   }
 }

@@ -12,6 +12,7 @@ typedef struct {
   const double
       *pinned;       /* [players][decisions]: a player whose first entry is not NaN stays there */
   const bool *feeds; /* [rows]: lag() of a decision sees this row's outcome, not its data */
+  const double *nudges;  /* [rows][decisions]: added to the outcomes */
   bool starts_from_data; /* the solver starts from the panel's decisions */
 } nf_setting;
 

@@ -92,7 +92,8 @@ typedef struct {
   int objective;
   bool affine; /* the conditions are linear in the decisions, but for their bounds */
   bool nested; /* one player's deviation changes the others' terms within some sum */
-  nf_plan regressors, equilibrium, payoff, instruments, outcome; /* the last is the objective's */
+  nf_plan regressors, equilibrium, payoff, residuals, instruments,
+      outcome; /* the last is the objective's */
 } nf_rules;
 
 bool nf_is_wide(const pb_model *model);

@@ -63,7 +63,9 @@ void nf_csv_messages(const nf_message_type *type, void *const *rows, size_t coun
 }
 
 void nf_csv_forecasts(const pb_forecasts *table, nf_text *out) {
-  nf_text_add(out, "round,player,decision,estimator,observed,forecast,status\n");
+  nf_text_add(out,
+              "round,player,decision,estimator,observed,forecast,status,prediction_lower,"
+              "prediction_upper\n");
   for (size_t s = 0; s < table->n_series; s++) {
     const pb_forecast_series *series = table->series[s];
     for (size_t i = 0; i < table->n_observed; i++) {
@@ -73,7 +75,9 @@ void nf_csv_forecasts(const pb_forecasts *table, nf_text *out) {
       nf_csv_text(series->estimator, ',', out);
       nf_csv_number(table->observed[i], ',', out);
       nf_csv_number(series->forecast[i], ',', out);
-      nf_csv_text(series->status[i], '\n', out);
+      nf_csv_text(series->status[i], ',', out);
+      nf_csv_number(series->n_prediction_lower ? series->prediction_lower[i] : NAN, ',', out);
+      nf_csv_number(series->n_prediction_upper ? series->prediction_upper[i] : NAN, '\n', out);
     }
   }
 }

@@ -8,19 +8,25 @@ enum { MOST_COALITIONS = 8 };
 
 static void compare_with_baselines(const nf_view *view, const char *lead, nf_text *out) {
   const pb_metric *own = nf_view_overall(view, lead);
-  const pb_metric *rival = NULL;
-  for (size_t b = 0; b < NF_BASELINES; b++) {
-    const pb_metric *row = nf_view_overall(view, nf_baseline_name(b));
-    if (row && (!rival || row->rmse < rival->rmse)) rival = row;
-  }
+  int strongest = nf_view_strongest_baseline(view);
+  const pb_metric *rival =
+      strongest < 0 ? NULL : nf_view_overall(view, nf_baseline_name((size_t)strongest));
   if (!own || !rival) return;
   nf_text_printf(out,
                  "On the held-out rounds %s has an RMSE of %s. %s the baseline %s (each player's "
-                 "%s), which has %s.\n",
+                 "%s), the strongest, which has %s.",
                  lead, nf_format_rounded(NF_OR_NAN(own, rmse), 4).text,
                  NF_OR_NAN(own, rmse) < rival->rmse ? "That beats" : "It does not beat",
                  rival->estimator, nf_baseline_meaning(rival->estimator),
                  nf_format_rounded(rival->rmse, 4).text);
+  for (size_t i = 0; i < view->result->n_tests; i++) {
+    const pb_test *test = view->result->tests[i];
+    if (!test->has_p_value || !strstr(test->test, "Diebold-Mariano")) continue;
+    nf_text_printf(out, " The difference %s chance (Diebold-Mariano, p = %s).",
+                   test->p_value < 0.05 ? "is unlikely to be" : "could be",
+                   nf_format_rounded(test->p_value, 2).text);
+  }
+  nf_text_char(out, '\n');
 }
 
 static void name_coalitions(const pb_result *result, nf_text *out) {
@@ -181,6 +187,15 @@ static void describe_regret(const pb_result *result, nf_text *out) {
 void nf_explain_forecasts(const nf_view *view, nf_text *out) {
   if (view->parameters == 0) return;
   explain_best(view->result, out);
+  const pb_persistence *lasting =
+      nf_persistence_of(view->result, nf_view_estimate(view, view->lead, 0)->estimator);
+  if (lasting) {
+    nf_text_printf(out,
+                   "It expects each player's shock to be %s of the last one plus %s of their "
+                   "smoothed level.\n",
+                   nf_format_rounded(lasting->last, 2).text,
+                   nf_format_rounded(lasting->level, 2).text);
+  }
   if (view->lead != view->interval) nf_view_tell_shrinkage(view, view->lead, out);
   compare_with_baselines(view, nf_view_estimate(view, view->lead, 0)->estimator, out);
   describe_regret(view->result, out);

@@ -113,6 +113,43 @@ static void draw_timeline(entries e, const pb_forecast_series *series, nf_text *
   nf_text_add(out, "</p>\n");
 }
 
+/* The first held-out rounds of the first player, within their prediction intervals. */
+static void draw_band(entries e, const pb_forecast_series *series, nf_text *out) {
+  size_t shown[MOST_STEPS];
+  size_t count = 0;
+  nf_range range = NF_EMPTY_RANGE;
+  for (size_t i = e.first; i < series->n_prediction_lower && count < MOST_STEPS; i += e.stride) {
+    if (strcmp(e.table->player[i], e.table->player[0]) != 0) continue;
+    shown[count++] = i;
+    nf_range_include(&range, series->prediction_lower[i]);
+    nf_range_include(&range, series->prediction_upper[i]);
+    nf_range_include(&range, e.table->observed[i]);
+  }
+  if (count == 0) return;
+  nf_chart chart = {out,
+                    e.table->player[0],
+                    "dots are observed; the band is the 95% prediction interval",
+                    {"held-out round",
+                     {-0.5, (double)count - 0.5},
+                     e.table->round[shown[0]],
+                     e.table->round[shown[count - 1]],
+                     false},
+                    {.label = e.table->decision[e.first], .range = nf_range_padded(range)},
+                    960,
+                    260};
+  nf_chart_open(&chart);
+  for (size_t k = 0; k < count; k++) {
+    double lower = series->prediction_lower[shown[k]];
+    double upper = series->prediction_upper[shown[k]];
+    if (lower <= upper)
+      nf_chart_box(&chart, "#f5d9c4", (double)k - 0.5, lower, (double)k + 0.5, upper);
+  }
+  nf_path_open(&chart, (nf_stroke){NF_INK, NULL, 4}, 1);
+  for (size_t k = 0; k < count; k++) nf_path_dot(&chart, (double)k, e.table->observed[shown[k]]);
+  nf_path_close(&chart);
+  nf_chart_close(&chart);
+}
+
 /* One scale for all panels. Wild forecasts may widen it only so far, and then lie on its edge. */
 static nf_range common_range(entries e) {
   nf_range observed = NF_EMPTY_RANGE;
@@ -144,6 +181,7 @@ void nf_draw_forecasts(const nf_view *view, nf_text *out) {
     entries e = {table, a, d, table->n_observed / d};
     nf_range range = common_range(e);
     draw_timeline(e, table->series[view->lead], out);
+    draw_band(e, table->series[view->lead], out);
     for (size_t s = 0; s < table->n_series; s++) draw_scatter(e, table->series[s], range, out);
   }
   if (table->n_observed / d > MOST_DOTS)

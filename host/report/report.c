@@ -50,13 +50,13 @@ static void write_errors(const nf_view *view, nf_text *out) {
   if (table->n_observed == 0) return;
   nf_section_open("errors", "Forecast errors",
                   "Over all held-out decisions. The baseline <i>last</i> repeats each player's "
-                  "previous decision, and "
-                  "<i>mean</i> its training mean. MASE below 1 beats the typical change between "
-                  "training rounds.",
+                  "previous decision, <i>mean</i> its training mean, and <i>ar1</i> is its own "
+                  "autoregression. MASE below 1 beats the typical change between training rounds. "
+                  "Coverage is the share within the 95% prediction intervals.",
                   out);
   nf_text_add(out,
               "<div class='scroll'><table><tr><th>estimator<th class='n'>RMSE<th class='n'>MAE<th "
-              "class='n'>MASE<th class='n'>RMSE over last's</tr>\n");
+              "class='n'>MASE<th class='n'>RMSE over last's<th class='n'>coverage</tr>\n");
   const pb_metric *last = nf_view_overall(view, "last");
   for (size_t s = 0; s < table->n_series; s++) {
     const pb_metric *row = nf_view_overall(view, table->series[s]->estimator);
@@ -70,6 +70,7 @@ static void write_errors(const nf_view *view, nf_text *out) {
     nf_html_number_cell(NF_OR_NAN(row, mae), DIGITS, out);
     nf_html_number_cell(NF_OR_NAN(row, mase), 3, out);
     nf_html_number_cell(last && last->rmse > 0 ? NF_OR_NAN(row, rmse) / last->rmse : NAN, 3, out);
+    nf_html_number_cell(NF_OR_NAN(row, coverage), 3, out);
     nf_text_add(out, "</tr>\n");
   }
   close_table(0, out);

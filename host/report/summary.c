@@ -89,8 +89,8 @@ static void write_errors(const nf_view *view, nf_text *out) {
   }
   nf_text_printf(out, "\nForecast errors on %zu held-out decision%s\n", table->n_observed,
                  nf_plural(table->n_observed));
-  nf_grid grid = {.alignment = "lrrrl"};
-  nf_grid_row(&grid, "estimator\tRMSE\tMAE\tMASE\t");
+  nf_grid grid = {.alignment = "lrrrrl"};
+  nf_grid_row(&grid, "estimator\tRMSE\tMAE\tMASE\tin 95% band\t");
   for (size_t s = 0; s < table->n_series; s++) {
     const char *name = table->series[s]->estimator;
     const pb_metric *row = nf_view_overall(view, name);
@@ -100,6 +100,9 @@ static void write_errors(const nf_view *view, nf_text *out) {
     nf_grid_number(&grid, NF_OR_NAN(row, mae), DIGITS);
     nf_grid_number(&grid, NF_OR_NAN(row, mase), 3);
     char note[80] = "";
+    if (row->has_coverage) (void)snprintf(note, sizeof note, "%.0f%%", 100 * row->coverage);
+    nf_grid_text(&grid, note);
+    note[0] = '\0';
     if (nf_is_baseline(name))
       (void)snprintf(note, sizeof note, "baseline: the player's %s", nf_baseline_meaning(name));
     nf_grid_text(&grid, note);

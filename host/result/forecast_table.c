@@ -1,4 +1,5 @@
 #include "result/forecast_table.h"
+#include "forecast/bands.h"
 
 pb_forecasts *nf_forecast_table(const nf_game *game, const nf_forecast *range,
                                 char *const *player_names, nf_arena *arena) {
@@ -39,6 +40,22 @@ double *nf_forecast_column(const nf_game *game, const nf_forecast *range, const 
   return column;
 }
 
+static void add_band(const nf_game *game, const nf_forecast *forecast, nf_arena *arena,
+                     pb_forecast_series *series) {
+  size_t d = (size_t)game->rules->decision_count;
+  series->prediction_lower = NF_NEW(arena, double, series->n_forecast);
+  series->prediction_upper = NF_NEW(arena, double, series->n_forecast);
+  if (arena->failed) return;
+  series->n_prediction_lower = series->n_prediction_upper = series->n_forecast;
+  for (size_t row = forecast->first_row, at = 0; at < series->n_forecast; row++) {
+    for (size_t a = 0; a < d && game->chooses[row]; a++, at++) {
+      nf_band_around(series->forecast[at], forecast->reach[game->panel->player[row] * d + a],
+                     &nf_role_of(game, row)->decisions[a], &series->prediction_lower[at],
+                     &series->prediction_upper[at]);
+    }
+  }
+}
+
 pb_forecast_series *nf_forecast_table_add(const nf_game *game, const nf_forecast *forecast,
                                           nf_arena *arena, pb_forecasts *table) {
   size_t d = (size_t)game->rules->decision_count;
@@ -54,5 +71,6 @@ pb_forecast_series *nf_forecast_table_add(const nf_game *game, const nf_forecast
       series->status[series->n_status++] = (char *)nf_status_name(forecast->status[i / d]);
     }
   }
+  if (forecast->reach) add_band(game, forecast, arena, series);
   return series;
 }

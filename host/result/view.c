@@ -72,7 +72,8 @@ double nf_view_shrinkage(const nf_view *view, size_t estimator) {
 
 void nf_view_tell_shrinkage(const nf_view *view, size_t estimator, nf_text *out) {
   const pb_estimate *row = nf_view_estimate(view, estimator, 0);
-  const char *target = view->result->run->match_target;
+  const pb_persistence *persistence = nf_persistence_of(view->result, row->estimator);
+  const char *target = persistence ? persistence->target : view->result->run->match_target;
   double weight = nf_view_shrinkage(view, estimator);
   if (weight == 0) return;
   nf_text_printf(out,
@@ -110,4 +111,26 @@ void nf_view_headline(const nf_view *view, nf_text *out) {
                    nf_plural(model->bootstrap->replicates), run->backend, run->device);
   }
   nf_text_char(out, '\n');
+}
+
+int nf_view_strongest_baseline(const nf_view *view) {
+  int strongest = -1;
+  double least = INFINITY;
+  for (int b = 0; b < NF_BASELINES; b++) {
+    const pb_metric *row = nf_view_overall(view, nf_baseline_name((size_t)b));
+    if (!row || !row->has_rmse || row->rmse >= least) continue;
+    least = row->rmse;
+    strongest = b;
+  }
+  return strongest;
+}
+
+const char *nf_stands_for(const pb_result *result, const char *estimator) {
+  const nf_estimator *known = nf_estimator_find(estimator);
+  return known && nf_is_choice(known) && result->run->best ? result->run->best : estimator;
+}
+
+const pb_persistence *nf_persistence_of(const pb_result *result, const char *estimator) {
+  const nf_estimator *used = nf_estimator_find(nf_stands_for(result, estimator));
+  return used && used->method->remembers ? result->run->persistence : NULL;
 }

@@ -57,4 +57,12 @@ static inline bool nf_is_baseline(const char *estimator) {
   return nf_baseline_meaning(estimator);
 }
 
+/* The baseline with the least held-out error, or -1. */
+int nf_view_strongest_baseline(const nf_view *view);
+
+/* The estimator that the named one stands for: itself, unless it is a choice. */
+const char *nf_stands_for(const pb_result *result, const char *estimator);
+/* Whether that one expects shocks to last, and how; or NULL. */
+const pb_persistence *nf_persistence_of(const pb_result *result, const char *estimator);
+
 #endif

@@ -3,7 +3,9 @@
 #include <string.h>
 
 #include "base/quantile.h"
+#include "forecast/bands.h"
 #include "message/csv.h"
+#include "scenario/horizon.h"
 
 #define TAIL 0.025
 
@@ -11,12 +13,16 @@ typedef struct {
   size_t draws, decisions, rows;
   double *values;  /* [rows][decisions][draws]; NaN for a replicate without an equilibrium */
   uint8_t *status; /* [rows], under the estimate itself */
+  double *forecast, *reach; /* [rows][decisions]: the same, and its prediction intervals or NULL */
 } ledger;
 
 static void keep(void *context, size_t draw, const double *theta, nf_playout *playout) {
   (void)theta;
   const ledger *l = context;
-  if (draw == 0) memcpy(l->status, playout->status, l->rows);
+  if (draw == 0) {
+    memcpy(l->status, playout->status, l->rows);
+    memcpy(l->forecast, playout->values, l->rows * l->decisions * sizeof(double));
+  }
   for (size_t i = 0; i < l->rows * l->decisions; i++) {
     nf_status status = playout->status[i / l->decisions];
     bool failed = draw > 0 && (status == NF_NOT_CONVERGED || status == NF_NOT_MAXIMUM);
@@ -55,24 +61,39 @@ static void write_row(const nf_what_if *w, const ledger *l, size_t round, size_t
   /* Replicates are never shrunk, so the interval is widened to hold a forecast that is. */
   nf_csv_number(values[0] < lower ? values[0] : lower, ',', out);
   nf_csv_number(values[0] > upper ? values[0] : upper, ',', out);
-  nf_csv_text(nf_status_name(l->status[row]), '\n', out);
+  nf_csv_text(nf_status_name(l->status[row]), ',', out);
+  double low = values[0];
+  double high = values[0];
+  if (l->status[row] != NF_PINNED)
+    nf_band_around(values[0], l->reach ? l->reach[row * l->decisions + a] : NAN,
+                   &nf_role_of(&w->base.game, row)->decisions[a], &low, &high);
+  nf_csv_number(lower < low ? lower : low, ',', out);
+  nf_csv_number(upper > high ? upper : high, '\n', out);
 }
 
 static bool predict(const nf_what_if *w, nf_scenario *scenario, nf_text *out, size_t *doubtful,
                     nf_error *error) {
   const nf_panel *panel = &w->panel;
-  ledger l = {w->draws, (size_t)w->base.rules.decision_count, panel->rows, NULL,
-              NF_NEW(&scenario->arena, uint8_t, panel->rows)};
+  ledger l = {w->draws,
+              (size_t)w->base.rules.decision_count,
+              panel->rows,
+              NULL,
+              NF_NEW(&scenario->arena, uint8_t, panel->rows),
+              NF_MATRIX(&scenario->arena, panel->rows, (size_t)w->base.rules.decision_count),
+              NULL};
   if (l.rows * l.decisions * l.draws > NF_MAX_REPLICATE_VALUES) {
     return nf_reject(error, "%zu rows under %zu replicates are more than the limit of %d values",
                      l.rows, l.draws - 1, NF_MAX_REPLICATE_VALUES);
   }
   l.values = NF_MATRIX(&scenario->arena, l.rows * l.decisions, l.draws);
   if (!nf_arena_ok(&scenario->arena, error) ||
-      !nf_what_if_play(w, scenario, w->draws, "forecasts", keep, &l, error))
+      !nf_what_if_play(w, scenario, w->draws, "forecasts", keep, &l, error) ||
+      !nf_prediction_reach(w, scenario, l.forecast, &l.reach, error))
     return false;
   *doubtful = 0;
-  nf_text_add(out, "round,player,decision,estimator,observed,forecast,lower,upper,status\n");
+  nf_text_add(out,
+              "round,player,decision,estimator,observed,forecast,lower,upper,status,prediction_"
+              "lower,prediction_upper\n");
   for (size_t round = 0; round < panel->rounds; round++) {
     bool measured = true;
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++)

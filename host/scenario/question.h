@@ -4,6 +4,7 @@
 
 #include "base/pair.h"
 #include "base/parallel.h"
+#include "forecast/persistence.h"
 #include "message/message.h"
 #include "scenario/scenario.h"
 
@@ -32,9 +33,10 @@ typedef struct {
   nf_scenario base; /* nothing changed; its arena also holds the rest */
   nf_panel panel;   /* as it was read */
   const char *estimator;
-  size_t draws;     /* the estimate itself, then its replicates */
-  double *thetas;   /* [draws][pools][parameters] */
-  bool robust;      /* the replicates are those of iv or match */
+  size_t draws;                      /* the estimate itself, then its replicates */
+  double *thetas;                    /* [draws][pools][parameters] */
+  const nf_persistence *persistence; /* or NULL */
+  bool robust;                       /* the replicates are those of iv or match */
   bool *unmeasured; /* [pools]: it has no variance, so its rounds get no interval */
   nf_text notes;    /* what a reader of the answer must know, a line for each */
   double *pinned;   /* [players][decisions] */

@@ -28,7 +28,7 @@ bool nf_scenario_bind(nf_scenario *scenario, nf_error *error);
 
 static inline nf_setting nf_scenario_setting(const nf_scenario *scenario) {
   return (nf_setting){
-      &scenario->game, scenario->start, scenario->spread, NULL, scenario->unobserved, false};
+      &scenario->game, scenario->start, scenario->spread, NULL, scenario->unobserved, NULL, false};
 }
 
 #endif

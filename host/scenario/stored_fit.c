@@ -69,6 +69,15 @@ static bool check_known(const nf_what_if *w, const bool *known, nf_error *error)
   return true;
 }
 
+static bool read_persistence(nf_what_if *w) {
+  const pb_persistence *kept = nf_persistence_of(w->question.result, w->estimator);
+  if (!kept || w->question.keep_residuals) return true;
+  nf_persistence own = {kept->last, kept->level, kept->smoothing,
+                        kept->step > 0 ? kept->step : nf_usual_step(&w->panel, w->panel.rounds)};
+  w->persistence = NF_CLONE(&w->base.arena, nf_persistence, &own, 1);
+  return w->persistence && !isnan(own.step);
+}
+
 static void take_notes(nf_what_if *w, const nf_view *view, size_t index) {
   bool unidentified = false;
   bool weak = false;
@@ -130,5 +139,6 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
     w->unmeasured[i % w->panel.pools] &= !unusable[i % w->panel.pools];
   }
   take_notes(w, &view, index);
+  if (!read_persistence(w)) return nf_out_of_memory(error);
   return check_known(w, known, error);
 }

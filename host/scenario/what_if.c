@@ -2,12 +2,10 @@
 
 #include <string.h>
 
+#include "game/residuals.h"
 #include "game/scope.h"
 #include "kernels/common/small.h"
 #include "scenario/stored_fit.h"
-
-/* A constraint binds, and may take up part of a residual, within this share of its terms. */
-#define BINDING_TOLERANCE 1e-6
 
 static bool read_change(nf_pair pair, nf_arena *arena, nf_change *change, nf_error *error) {
   size_t length = strlen(pair.name);
@@ -129,46 +127,37 @@ bool nf_what_if_change(const nf_what_if *w, const nf_change *more, size_t count,
   return nf_scenario_bind(scenario, error);
 }
 
-/* Lets a binding constraint take up the part of the residual that presses on it. */
-static void relieve(const nf_frame *frame, const nf_slack *slack, size_t row, int d,
-                    double *shock) {
-  double normal[NF_MAX_DECISIONS] = {0};
-  double terms = 0;
-  for (int a = 0; a < d; a++) {
-    normal[a] = nf_frame_value(frame, slack->gradient[a], row);
-    if (slack->hessian) terms += fabs(normal[a] * *nf_frame_decision(frame, a, row));
+bool nf_what_if_residuals(const nf_what_if *w, const double *theta, double *shocks,
+                          nf_error *error) {
+  const nf_panel *panel = &w->panel;
+  size_t d = (size_t)w->base.rules.decision_count;
+  if (!nf_find_residuals(&w->base.game, theta, panel->rounds, &(nf_crew){.threads = 1}, shocks,
+                         error))
+    return false;
+  for (const size_t *start = panel->round_start; start < panel->round_start + panel->rounds;
+       start++) {
+    if (memchr(w->base.unobserved + start[0], true, start[1] - start[0]))
+      nf_fill(shocks + start[0] * d, NAN, (int)((start[1] - start[0]) * d));
   }
-  double pressure = nf_dot(normal, shock, d);
-  if (pressure > 0 && nf_frame_value(frame, slack->value, row) <= BINDING_TOLERANCE * terms) {
-    nf_add_scaled(shock, -pressure / nf_dot(normal, normal, d), normal, d);
-  }
+  return true;
 }
 
-/* The least shocks under which the unchanged data is an equilibrium for these parameters. */
-static void find_residuals(const nf_game *game, const double *theta, nf_frame *frame,
-                           double *shocks) {
-  int d = game->rules->decision_count;
-  for (size_t round = 0; round < game->panel->rounds; round++) {
-    nf_frame_open(game, round, theta, frame);
-    nf_frame_run(game, &game->rules->regressors, frame, false);
-    for (size_t row = 0; row < frame->rows; row++) {
-      const nf_role *role = nf_role_of(game, frame->first_row + row);
-      double *shock = shocks + (frame->first_row + row) * (size_t)d;
-      for (int a = 0; a < d; a++) {
-        shock[a] = -nf_frame_value(frame, role->gradients[a], row);
-        for (int k = 0; k < role->parameter_count; k++) {
-          shock[a] -= frame->parameters[row][role->parameter_ids[k]] *
-                      nf_frame_value(frame, role->gradients[(k + 1) * d + a], row);
-        }
-      }
-      for (int j = 0; j < role->slack_count; j++) relieve(frame, &role->slacks[j], row, d, shock);
-    }
-  }
+bool nf_what_if_shocks(const nf_what_if *w, const double *theta, double *shocks, nf_error *error) {
+  return nf_what_if_residuals(w, theta, shocks, error) &&
+         (!w->persistence ||
+          nf_expect_shocks(&w->base.game, w->persistence, w->panel.rounds, shocks, shocks) ||
+          nf_out_of_memory(error));
+}
+
+nf_setting nf_what_if_setting(const nf_what_if *w, const nf_scenario *scenario) {
+  nf_setting setting = nf_scenario_setting(scenario);
+  setting.pinned = w->pinned;
+  setting.starts_from_data = w->question.keep_residuals;
+  return setting;
 }
 
 typedef struct {
   nf_playout playout;
-  nf_frame frame; /* of the unchanged game */
   double *shocks;
 } stand;
 
@@ -180,12 +169,11 @@ typedef struct {
 } performance;
 
 static bool play_draw(void *context, size_t draw, int worker, nf_error *error) {
-  (void)error;
   const performance *p = context;
   const nf_what_if *w = p->what_if;
   stand *own = &p->stands[worker];
   const double *theta = w->thetas + draw * w->panel.pools * w->base.rules.parameters.count;
-  if (own->shocks) find_residuals(&w->base.game, theta, &own->frame, own->shocks);
+  if (own->shocks && !nf_what_if_shocks(w, theta, own->shocks, error)) return false;
   nf_playout_run(&own->playout, theta, own->shocks);
   p->take(p->context, draw, theta, &own->playout);
   return true;
@@ -196,14 +184,10 @@ bool nf_what_if_play(const nf_what_if *w, const nf_scenario *scenario, size_t dr
   const nf_crew *crew = &w->question.crew;
   nf_arena scratch = {0};
   performance p = {w, NF_NEW(&scratch, stand, (size_t)crew->threads), take, context};
-  nf_setting setting = nf_scenario_setting(scenario);
-  setting.pinned = w->pinned;
-  setting.starts_from_data = w->question.keep_residuals;
   for (int t = 0; t < crew->threads && !scratch.failed; t++) {
-    (void)nf_playout_create(setting, &scratch, &p.stands[t].playout);
-    if (!w->question.keep_residuals) continue;
-    (void)nf_frame_create(&w->base.game, &scratch, &p.stands[t].frame);
-    p.stands[t].shocks = NF_MATRIX(&scratch, w->panel.rows, (size_t)w->base.rules.decision_count);
+    (void)nf_playout_create(nf_what_if_setting(w, scenario), &scratch, &p.stands[t].playout);
+    if (w->question.keep_residuals || w->persistence)
+      p.stands[t].shocks = NF_MATRIX(&scratch, w->panel.rows, (size_t)w->base.rules.decision_count);
   }
   bool ok = nf_arena_ok(&scratch, error) && nf_crew_run(crew, stage, draws, play_draw, &p, error);
   nf_arena_free(&scratch);

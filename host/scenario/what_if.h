@@ -19,4 +19,13 @@ typedef void (*nf_outcome)(void *context, size_t draw, const double *theta, nf_p
 bool nf_what_if_play(const nf_what_if *what_if, const nf_scenario *scenario, size_t draws,
                      const char *stage, nf_outcome take, void *context, nf_error *error);
 
+/* Under `theta`, into [rows][decisions]: the unchanged data's residuals, NaN in a round that lacks
+ * a decision; and the shocks that a playout takes, which are those or what they foretell. */
+bool nf_what_if_residuals(const nf_what_if *what_if, const double *theta, double *shocks,
+                          nf_error *error);
+bool nf_what_if_shocks(const nf_what_if *what_if, const double *theta, double *shocks,
+                       nf_error *error);
+
+nf_setting nf_what_if_setting(const nf_what_if *what_if, const nf_scenario *scenario);
+
 #endif

@@ -37,6 +37,7 @@ bool nf_shrinkage_is_open(const nf_sample *sample, size_t variant, const double 
       !isnan(weight) || (model->match->has_target &&
                          to_zero != (model->match->target == NASHFIT__V1__MATCH__TARGET__zero));
   bool follows = variant > 1 && to_zero == path[variant - 1].to_zero;
-  return !unwanted && (to_zero || sample->system.count > 1) && !isnan(errors[variant]) &&
-         (!follows || errors[variant - 1] <= HOPELESS * errors[0]);
+  return !unwanted && (to_zero || sample->system.count > 1) &&
+         (!errors ||
+          (!isnan(errors[variant]) && (!follows || errors[variant - 1] <= HOPELESS * errors[0])));
 }

@@ -1,0 +1,233 @@
+/* match, plus a forecast of each player's shock from that player's earlier ones. Its variants are
+ * match's shrinkages, which it chooses among for itself. */
+#include <math.h>
+#include <string.h>
+
+#include "base/limits.h"
+#include "estimators/estimator.h"
+#include "estimators/match/shrinkage.h"
+#include "game/residuals.h"
+#include "regress/layout.h"
+#include "regress/project.h"
+
+/* cOLS's residuals are taken to last if they foretell this share of the next ones, and clearly. */
+#define LEAST_SHARE 0.002
+#define CLEAR_F 6.0
+#define PROBE 0.05
+
+static const double smoothings[] = {0, 0.03, 0.1, 0.3};
+
+/* The normal equations of a target on the two terms. */
+typedef struct {
+  double last, both, level, by_last, by_level, target, count;
+} moments;
+
+static void add_moments(moments *m, double last, double level, double target) {
+  *m = (moments){m->last + last * last,
+                 m->both + last * level,
+                 m->level + level * level,
+                 m->by_last + last * target,
+                 m->by_level + level * target,
+                 m->target + target * target,
+                 m->count + 1};
+}
+
+static double left_over(const moments *m, double last, double level) {
+  return m->target - 2 * (last * m->by_last + level * m->by_level) + last * last * m->last +
+         2 * last * level * m->both + level * level * m->level;
+}
+
+/* Moves the weights by the step that fits the target best, among those that keep a forecast from
+ * growing: both in [−1, 1], and their sum at most 1. Returns the sum of squares that is left. */
+static double move_weights(const moments *m, nf_persistence *p) {
+  const double normals[][2] = {{1, 0}, {-1, 0}, {0, 1}, {0, -1}, {-M_SQRT1_2, -M_SQRT1_2}};
+  const double limits[] = {-1 - p->last, p->last - 1, -1 - p->level, p->level - 1,
+                           M_SQRT1_2 * (p->last + p->level - 1)};
+  double ridge = 1e-6 * (m->last + m->level);
+  double factor[] = {m->last + ridge, 0, m->both, m->level + ridge};
+  double step[] = {m->by_last, m->by_level};
+  double work[40];
+  if (!nf_cholesky(factor, 2)) return m->target;
+  nf_solve_lower(factor, 2, 2, step);
+  nf_solve_upper(factor, 2, 2, step);
+  if (nf_project(&(nf_constraints){2, 5, .normals = normals[0], .limits = limits}, factor,
+                 &(nf_active_set){0, (int[3]){0}}, work, step) != NF_SOLVED)
+    return m->target;
+  p->last += step[0];
+  p->level += step[1];
+  return left_over(m, step[0], step[1]);
+}
+
+typedef struct {
+  const double *shocks;
+  size_t decisions;
+  double unit[NF_MAX_DECISIONS];
+  moments sums;
+} regression;
+
+static double regress(void *context, size_t cell, bool known, double last, double level) {
+  regression *r = context;
+  double unit = r->unit[r->decisions > 1 ? cell % r->decisions : 0];
+  if (known && isfinite(r->shocks[cell]))
+    add_moments(&r->sums, unit * last, unit * level, unit * r->shocks[cell]);
+  return r->shocks[cell];
+}
+
+/* The smoothing and weights that foretell the shocks best. `*share` is how much of them that is. */
+static bool fit_to_shocks(const nf_game *game, const double *shocks, nf_persistence *best,
+                          double *share, double *count) {
+  regression r = {.shocks = shocks, .decisions = (size_t)game->rules->decision_count};
+  for (size_t cell = 0; cell < nf_training_rows(game) * r.decisions; cell++)
+    r.unit[cell % r.decisions] += isfinite(shocks[cell]) ? shocks[cell] * shocks[cell] : 0;
+  for (size_t a = 0; a < r.decisions; a++) r.unit[a] = r.unit[a] > 0 ? 1 / sqrt(r.unit[a]) : 0;
+  *best = (nf_persistence){.step = nf_usual_step(game->panel, game->training_rounds)};
+  *share = 0;
+  nf_persistence trial = {0.5, 0.25, 0,
+                          best->step}; /* carries shocks over gaps until there are weights */
+  for (size_t s = 0; s < sizeof smoothings / sizeof *smoothings; s++) {
+    trial.smoothing = smoothings[s];
+    r.sums = (moments){0};
+    if (isnan(best->step) || !nf_walk_shocks(game, &trial, game->training_rounds, regress, &r))
+      return false;
+    trial.last = trial.level = 0;
+    double explained = 1 - move_weights(&r.sums, &trial) / r.sums.target;
+    *count = r.sums.count;
+    if (!(explained > *share)) continue;
+    *share = explained;
+    *best = trial;
+  }
+  return true;
+}
+
+/* One Gauss-Newton step on the forecasts' own errors, which weigh each shock by its effect. */
+static bool fit_to_decisions(const nf_request *request, nf_belief belief, nf_persistence *p,
+                             nf_arena *scratch, nf_error *error) {
+  const nf_sample *sample = request->sample;
+  const nf_game *game = &sample->game;
+  nf_forecast forecasts[3];
+  for (size_t i = 0; i < 3; i++) {
+    nf_persistence probe = {p->last - (i == 1 ? PROBE : 0), p->level - (i == 2 ? PROBE : 0),
+                            p->smoothing, p->step};
+    belief.persistence = &probe;
+    if (!nf_forecast_create(game, "probe", 0, game->training_rounds, scratch, &forecasts[i],
+                            error) ||
+        !nf_forecast_equilibria(game, &sample->history, belief, NULL, &request->procedure->crew,
+                                &forecasts[i], error))
+      return false;
+  }
+  size_t d = (size_t)game->rules->decision_count;
+  moments m = {0};
+  for (size_t cell = 0; cell < nf_training_rows(game) * d; cell++) {
+    size_t row = cell / d;
+    double value = forecasts[0].values[cell];
+    if (!game->chooses[row] ||
+        (forecasts[0].status[row] | forecasts[1].status[row] | forecasts[2].status[row]) != NF_OK)
+      continue;
+    add_moments(&m, (value - forecasts[1].values[cell]) / PROBE,
+                (value - forecasts[2].values[cell]) / PROBE, game->columns[cell % d][row] - value);
+  }
+  (void)move_weights(&m, p);
+  return true;
+}
+
+static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                         nf_error *error) {
+  const nf_game *game = &request->sample->game;
+  nf_arena scratch = {0};
+  double *residuals =
+      NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->rules->decision_count);
+  nf_belief belief = {nf_theta_of(game, &request->sample->system, estimate->beta, &scratch), NULL,
+                      residuals};
+  nf_persistence *p = NF_NEW(arena, nf_persistence, 1);
+  double share = 0;
+  estimate->persistence = p;
+  bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&
+            nf_find_residuals(game, belief.theta, game->training_rounds, &request->procedure->crew,
+                              residuals, error) &&
+            (fit_to_shocks(game, residuals, p, &share, &(double){0}) || nf_out_of_memory(error)) &&
+            (share == 0 || fit_to_decisions(request, belief, p, &scratch, error));
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+static bool shocks_last(const nf_sample *sample) {
+  const nf_game *game = &sample->game;
+  nf_arena scratch = {0};
+  double *beta = NF_NEW(&scratch, double, sample->system.columns);
+  double *residuals =
+      NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->rules->decision_count);
+  if (beta) nf_system_coefficients(&sample->system, beta);
+  const double *theta = beta ? nf_theta_of(game, &sample->system, beta, &scratch) : NULL;
+  nf_persistence p;
+  nf_error ignored;
+  double share = 1;
+  double count = INFINITY; /* where memory runs out, the fit will say so */
+  if (!scratch.failed && nf_find_residuals(game, theta, game->training_rounds,
+                                           &(nf_crew){.threads = 1}, residuals, &ignored))
+    (void)fit_to_shocks(game, residuals, &p, &share, &count);
+  nf_arena_free(&scratch);
+  return share > LEAST_SHARE && share * count > CLEAR_F;
+}
+
+static bool show_shrinkages(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                            nf_error *error) {
+  const nf_judge *judge = request->judge;
+  for (size_t s = 0; s < NF_SHRINKAGES; s++) {
+    const double *beta = request->bases[0]->path[s];
+    if (!beta) judge->errors[s] = NAN;
+    if (!beta) continue;
+    memcpy(estimate->beta, beta, request->sample->system.columns * sizeof(double));
+    if (!weigh_shocks(request, arena, estimate, error) || !judge->score(judge, s, estimate, error))
+      return false;
+  }
+  return true;
+}
+
+static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_estimate *estimate,
+                        nf_error *error) {
+  const double *start = request->bases[0]->unshrunk;
+  nf_search match = {0};
+  bool ok = nf_match_start(request->sample, start, start, false, &request->procedure->crew, &match,
+                           error) &&
+            nf_match_shrink(&match, shrinkage, error);
+  if (ok) memcpy(estimate->beta, match.fit.beta, request->sample->system.columns * sizeof(double));
+  nf_linearised_free(&match.fit);
+  return ok;
+}
+
+static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                nf_error *error) {
+  if (request->judge) return show_shrinkages(request, arena, estimate, error);
+  const nf_sample *sample = request->sample;
+  const nf_estimate *match = request->bases[0];
+  nf_shrinkage shrinkage = nf_shrinkage_of(sample, request->variant);
+  bool same = request->variant == match->variant;
+  estimate->shrinkage = shrinkage.weight;
+  memcpy(estimate->beta, same ? match->beta : match->unshrunk,
+         sample->system.columns * sizeof(double));
+  memcpy(estimate->status, match->status, sample->system.columns);
+  return (same || shrinkage.weight == 0 || shrink_anew(request, shrinkage, estimate, error)) &&
+         weigh_shocks(request, arena, estimate, error) &&
+         nf_estimate_borrow(sample, match, "match", match->loan, arena, estimate, error);
+}
+
+static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {
+  pb_persistence *kept = draft->result->run->persistence =
+      nf_message_new(draft->arena, NF_TYPE(persistence));
+  if (!kept) return;
+  NF_SET(kept, last, estimate->persistence->last);
+  NF_SET(kept, level, estimate->persistence->level);
+  NF_SET(kept, smoothing, estimate->persistence->smoothing);
+  if (sample->game.panel->times) NF_SET(kept, step, estimate->persistence->step);
+  if (estimate->shrinkage > 0)
+    kept->target = nf_shrinkage_of(sample, estimate->variant).to_zero ? "zero" : "common";
+}
+
+const nf_method nf_persistent = {fit,
+                                 record,
+                                 shocks_last,
+                                 "persistent",
+                                 .variants = NF_SHRINKAGES,
+                                 .base_replicates = NF_USES_REPLICATES,
+                                 .remembers = true,
+                                 .robust = true};
