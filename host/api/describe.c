@@ -53,6 +53,7 @@ static void describe_data(const nf_inputs *inputs, nf_text *out) {
                  fixed, panel->players);
   if (inputs->rules.model->columns->pool)
     nf_text_printf(out, ", in %zu pool%s", panel->pools, nf_plural(panel->pools));
+  if (panel->network) nf_text_printf(out, "\n  links        %zu", panel->network->links);
   nf_text_printf(out, "\n  rounds       %zu, ordered by %s", panel->rounds,
                  !panel->times  ? "first appearance"
                  : panel->dated ? "date"
@@ -80,7 +81,7 @@ static void describe_columns(const nf_panel *panel, nf_text *out) {
     double sum = 0;
     double count = 0;
     for (size_t row = 0; row < panel->rows; row++) {
-      if (isnan(column->values[row])) continue;
+      if (isnan(column->values[row]) || nf_is_text_code(column->values[row])) continue;
       least = fmin(least, column->values[row]);
       greatest = fmax(greatest, column->values[row]);
       sum += column->values[row];
@@ -122,6 +123,21 @@ static void describe_roles(const nf_rules *rules, nf_text *out) {
   }
 }
 
+static void describe_sharing(const nf_inputs *inputs, nf_text *out) {
+  const nf_rules *rules = &inputs->rules;
+  for (size_t id = 0; !inputs->arrangement.by_pool && id < rules->parameters.count; id++) {
+    int by = rules->by[id];
+    size_t count = inputs->game.levels[id].count;
+    nf_text_printf(out, "  by           %s: %s, %zu value%s%s\n", rules->parameters.items[id],
+                   by >= 0           ? rules->columns.items[by]
+                   : by == NF_BY_ALL ? "all"
+                                     : "player",
+                   count, nf_plural(count),
+                   inputs->arrangement.is_effect[id] ? ", as effects" : "");
+  }
+  if (rules->nonlinear) nf_text_add(out, "  parameters enter nonlinearly\n");
+}
+
 static const char *enum_name(const ProtobufCEnumDescriptor *type, int value) {
   return protobuf_c_enum_descriptor_get_value(type, value)->name;
 }
@@ -141,16 +157,17 @@ static void describe_fit(const nf_inputs *inputs, const pb_result *result, nf_te
                  (unsigned long long)model->bootstrap->seed);
   nf_grid grid = {.alignment = "lrrl", .indent = 2};
   nf_grid_row(&grid, "player\ttraining rows\tparameters\t");
-  for (size_t pool = 0; pool < inputs->panel.pools && pool < MOST_LISTED; pool++) {
+  for (size_t pool = 0; pool < inputs->arrangement.count && pool < MOST_LISTED; pool++) {
     const nf_regression *regression = &inputs->regressions[pool];
-    nf_grid_text(&grid, inputs->panel.pool_names[pool]);
+    nf_grid_text(&grid, regression->about->name);
     nf_grid_number(&grid, (double)regression->observations, 12);
-    nf_grid_number(&grid, regression->parameters, 6);
+    nf_grid_number(&grid,
+                   (double)((size_t)regression->parameters + regression->about->effect_count), 9);
     nf_grid_text(&grid, nf_has_too_few_rows(regression) ? "too few rows" : "");
   }
   nf_grid_write(&grid, out);
-  if (inputs->panel.pools > MOST_LISTED)
-    nf_text_printf(out, "  and %zu more\n", inputs->panel.pools - MOST_LISTED);
+  if (inputs->arrangement.count > MOST_LISTED)
+    nf_text_printf(out, "  and %zu more\n", inputs->arrangement.count - MOST_LISTED);
   for (size_t i = 0; i < result->n_warnings; i++)
     nf_text_printf(out, "\nNote: %s\n", result->warnings[i]);
 }
@@ -169,6 +186,7 @@ nashfit_code nashfit_job_check(const nashfit_job *job, char **description, nashf
     nf_text_char(&out, '\n');
     describe_columns(&inputs.panel, &out);
     describe_roles(&inputs.rules, &out);
+    describe_sharing(&inputs, &out);
     describe_fit(&inputs, draft.result, &out);
     ok = nf_text_release(&out, description, NULL, &failure);
   }

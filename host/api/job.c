@@ -125,6 +125,18 @@ nashfit_code nashfit_job_set(nashfit_job *job, const char *key, const char *valu
   return nf_finish(set(job, key, value, &failure), &failure, error);
 }
 
+nashfit_code nashfit_job_set_network(nashfit_job *job, const nashfit_file *links,
+                                     nashfit_error *error) {
+  nf_error failure;
+  if (links->size > NF_MAX_DATA_BYTES)
+    return nf_finish(nf_reject(&failure, "a network may have %d MiB", NF_MAX_DATA_BYTES >> 20),
+                     &failure, error);
+  char *copy = nf_arena_copy(&job->arena, links->bytes, links->size);
+  job->message->network_name = printable_name(&job->arena, links->name, "network");
+  if (copy) NF_SET(job->message, network, ((ProtobufCBinaryData){links->size, (uint8_t *)copy}));
+  return nf_finish(nf_arena_ok(&job->arena, &failure), &failure, error);
+}
+
 nashfit_code nashfit_job_save(const nashfit_job *job, const char *path, nashfit_error *error) {
   nf_error failure;
   return nf_finish(nf_file_write(path, nf_message_pack, job->message, &failure), &failure, error);
@@ -141,13 +153,14 @@ bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *erro
   }
   if ((!job->model && !job->model_text) || !job->has_data)
     return nf_reject(error, "%s is not a job: it needs a model and data", name);
-  if (job->data.len > NF_MAX_DATA_BYTES) {
+  if (job->data.len > NF_MAX_DATA_BYTES || job->network.len > NF_MAX_DATA_BYTES) {
     return nf_reject(error, "%s: the data is larger than the limit of %d MiB", name,
                      NF_MAX_DATA_BYTES >> 20);
   }
   NF_SET(job, format_version, NF_JOB_FORMAT);
   job->model_name = printable_name(arena, job->model_name, "model");
   job->data_name = printable_name(arena, job->data_name, "data");
+  if (job->has_network) job->network_name = printable_name(arena, job->network_name, "network");
   if (job->model) return nf_arena_ok(arena, error);
   job->model = nf_message_new(arena, NF_TYPE(model));
   return nf_arena_ok(arena, error) &&

@@ -59,6 +59,13 @@ static bool is_whole(const pb_result *result) {
     whole &= kept->n_player == kept->n_parameter &&
              kept->values.len == kept->count * kept->n_player * sizeof(double);
   }
+  const pb_links *links = result->links;
+  whole &= !links || (links->n_neighbour == links->n_player &&
+                      (links->n_weight == 0 || links->n_weight == links->n_player));
+  for (size_t i = 0; whole && links && i < links->n_player; i++)
+    whole = links->player[i] < result->sample->n_players &&
+            links->neighbour[i] < result->sample->n_players &&
+            links->player[i] != links->neighbour[i];
   for (size_t i = 0; i < result->n_bands; i++)
     whole &=
         result->bands[i]->n_reach == (result->sample->n_players + 1) * result->model->n_decisions;

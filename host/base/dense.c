@@ -1,4 +1,5 @@
 #include "base/dense.h"
+#include "base/wide.h"
 #include "kernels/common/small.h"
 
 #include <cblas.h>
@@ -11,7 +12,7 @@ static void swap(double *a, double *b) {
   *b = held;
 }
 
-bool nf_lu_factor(double *matrix, size_t n, double least_pivot, size_t *pivots) {
+NF_WIDE bool nf_lu_factor(double *matrix, size_t n, double least_pivot, size_t *pivots) {
   for (size_t k = 0; k < n; k++) {
     size_t best = k;
     for (size_t i = k + 1; i < n; i++) {
@@ -93,4 +94,15 @@ bool nf_extend_basis(double *rows, size_t count, size_t length, double least) {
   double left = nf_norm(row, length, 1);
   for (size_t j = 0; left > least && j < length; j++) row[j] /= left;
   return left > least;
+}
+
+void nf_lu_solve_transposed(const double *factors, size_t n, const size_t *pivots, double *b) {
+  for (size_t i = 0; i < n; i++) {
+    b[i] /= factors[i * n + i];
+    for (size_t j = i + 1; j < n; j++) b[j] -= factors[i * n + j] * b[i];
+  }
+  for (size_t i = n; i-- > 0;) {
+    for (size_t j = 0; j < i; j++) b[j] -= factors[i * n + j] * b[i];
+  }
+  for (size_t i = n; i-- > 0;) swap(&b[i], &b[pivots[i]]);
 }

@@ -36,4 +36,7 @@ static inline nf_operand nf_transposed(const double *values, size_t stride) {
  * `least` of it is left. */
 bool nf_extend_basis(double *rows, size_t count, size_t length, double least);
 
+/* b = A⁻ᵀb */
+void nf_lu_solve_transposed(const double *factors, size_t n, const size_t *pivots, double *b);
+
 #endif

@@ -30,9 +30,16 @@ bool nf_low_rank_create(size_t capacity, size_t order, size_t rank, nf_arena *ar
   return !arena->failed;
 }
 
+bool nf_low_rank_factor_written(nf_low_rank *system) {
+  size_t size = system->count * system->order;
+  system->is_dense = true;
+  return nf_lu_factor(system->factors, size,
+                      SINGULAR_PIVOT * fmax(1, nf_max_abs(system->factors, size * size)),
+                      system->pivots);
+}
+
 static bool factor_dense(nf_low_rank *s, double shift) {
   size_t size = s->count * s->order;
-  s->is_dense = true;
   for (size_t i = 0; i < size; i++) {
     double *row = s->factors + i * size;
     for (size_t j = 0; j < size; j++) {
@@ -42,8 +49,7 @@ static bool factor_dense(nf_low_rank *s, double shift) {
     }
     for (size_t j = 0; j < s->order; j++) row[i - i % s->order + j] += s->blocks[i * s->order + j];
   }
-  double largest = fmax(1, nf_max_abs(s->factors, size * size));
-  return nf_lu_factor(s->factors, size, SINGULAR_PIVOT * largest, s->pivots);
+  return nf_low_rank_factor_written(s);
 }
 
 static bool factor_blocks(nf_low_rank *s, double shift, double least_pivot) {
@@ -55,6 +61,11 @@ static bool factor_blocks(nf_low_rank *s, double shift, double least_pivot) {
     if (!nf_lu_factor(block, s->order, least_pivot, s->pivots + b * s->order)) return false;
   }
   return true;
+}
+
+bool nf_low_rank_factor_blocks(nf_low_rank *system, double shift) {
+  system->is_dense = false;
+  return factor_blocks(system, shift, SINGULAR_PIVOT);
 }
 
 static void solve_blocks(const nf_low_rank *s, double *b) {

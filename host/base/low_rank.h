@@ -27,4 +27,9 @@ void nf_low_rank_solve(const nf_low_rank *system, double *b);
 size_t nf_low_rank_split_inverse(const nf_low_rank *system, double *b, size_t width, double *left,
                                  double *right);
 
+/* For a system with more to it than its rank: factors the blocks alone, or the dense matrix that
+ * the caller has written to `factors`. */
+bool nf_low_rank_factor_blocks(nf_low_rank *system, double shift);
+bool nf_low_rank_factor_written(nf_low_rank *system);
+
 #endif

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/file.h"
 #include "base/limits.h"
 #include "estimators/table.h"
 
@@ -10,6 +11,7 @@ const nf_option nf_model_options[] = {
     {"estimators", "A,B", "the estimators to report, such as cols,bagging"},
     {"replicates", "N", "bootstrap replicates (default: the model's, or 2000)"},
     {"seed", "S", "the bootstrap's seed (default: the model's, or 1)"},
+    {"network", "FILE", "the table of links, for neighbours_sum and neighbours_mean"},
     {"with", "KEY=VALUE", "replace a key of the model, such as noise.structure=hc4"},
     {0}};
 
@@ -46,6 +48,16 @@ static bool set_estimators(nashfit_job *job, const char *list, nf_error *error) 
   return nashfit_job_set(job, "estimators", yaml, error) == NASHFIT_OK;
 }
 
+bool nf_apply_network(const nf_arguments *arguments, nashfit_job *job, nf_error *error) {
+  const char *path = nf_option_value(arguments, "network");
+  nf_arena scratch = {0};
+  nashfit_file links;
+  bool ok = !path || (nf_file_read(path, NF_MAX_DATA_BYTES, &scratch, &links, error) &&
+                      nashfit_job_set_network(job, &links, error) == NASHFIT_OK);
+  nf_arena_free(&scratch);
+  return ok;
+}
+
 bool nf_apply_model_options(const nf_arguments *arguments, nashfit_job *job, nf_error *error) {
   nf_pairs changes;
   if (!nf_option_pairs(arguments, "with", &job->arena, &changes, error)) return false;
@@ -56,7 +68,8 @@ bool nf_apply_model_options(const nf_arguments *arguments, nashfit_job *job, nf_
   const char *estimators = nf_option_value(arguments, "estimators");
   const char *replicates = nf_option_value(arguments, "replicates");
   const char *seed = nf_option_value(arguments, "seed");
-  return (!estimators || set_estimators(job, estimators, error)) &&
+  return nf_apply_network(arguments, job, error) &&
+         (!estimators || set_estimators(job, estimators, error)) &&
          (!replicates ||
           nashfit_job_set(job, "bootstrap.replicates", replicates, error) == NASHFIT_OK) &&
          (!seed || nashfit_job_set(job, "bootstrap.seed", seed, error) == NASHFIT_OK);

@@ -18,4 +18,7 @@ bool nf_read_run_options(const nf_arguments *arguments, nashfit_options *options
 bool nf_option_pairs(const nf_arguments *arguments, const char *name, nf_arena *arena,
                      nf_pairs *pairs, nf_error *error);
 
+/* Gives the job the file that --network names, if any. */
+bool nf_apply_network(const nf_arguments *arguments, nashfit_job *job, nf_error *error);
+
 #endif

@@ -57,6 +57,7 @@ static bool simulate(const nf_arguments *arguments, resources *held, nf_error *e
       (parameter_path &&
        !nf_file_read(parameter_path, NF_MAX_DATA_BYTES, &held->arena, &parameters, error)) ||
       nashfit_job_create(&model, &data, &held->job, error) != NASHFIT_OK ||
+      !nf_apply_network(arguments, held->job, error) ||
       !nf_option_integer(arguments, "seed", 0, INT_MAX, &seed, error) ||
       !nf_option_number(arguments, "noise", 0, INFINITY, &plan.noise, error) ||
       !nf_option_pairs(arguments, "set", &held->arena, &plan.values, error) ||
@@ -89,8 +90,10 @@ static bool run_simulate(const nf_arguments *arguments, nf_error *error) {
 static const nf_option options[] = {
     {"out", "FILE", "where to write the table (default: standard output)"},
     {"parameters", "FILE", "a table with a column `player`, and a column for each parameter"},
+    {"network", "FILE", "the table of links"},
     {"set", "NAME=VALUE", "a parameter for every player, or a constant"},
-    {"noise", "SD", "normal noise added to each marginal utility (default: 0)"},
+    {"noise", "SD",
+     "normal noise: the model's shock, or else added to each marginal utility (default: 0)"},
     {"shock", "A,B=SD", "further noise that these players share within a round"},
     {"seed", "S", "(default: 1)"},
     {"rounds", "N", "without DATA: how many rounds"},

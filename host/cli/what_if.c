@@ -1,5 +1,6 @@
 /* forecast and design. */
 #include <limits.h>
+#include <string.h>
 
 #include "api/options.h"
 #include "api/result.h"
@@ -9,13 +10,17 @@
 #include "cli/terminal.h"
 #include "report/design_report.h"
 #include "scenario/prediction.h"
+#include "scenario/changes.h"
+#include "base/unicode.h"
 
 typedef struct {
   nf_arena arena;
   nashfit_result *result;
   nf_progress_bar bar;
   nf_question question;
-  nf_text out, notes;
+  nashfit_file network;
+nf_prediction prediction;
+nf_text out;
 } sitting;
 
 static bool read_question(const nf_arguments *arguments, int replicates, sitting *s,
@@ -31,7 +36,11 @@ static bool read_question(const nf_arguments *arguments, int replicates, sitting
       !nf_file_read(arguments->operands[1], NF_MAX_DATA_BYTES, &s->arena, &question->data, error)) {
     return false;
   }
-  question->result = s->result->message;
+  const char *links = nf_option_value(arguments, "network");
+if (links && !nf_file_read(links, NF_MAX_DATA_BYTES, &s->arena, &s->network, error)) return false;
+question->network = links ? &s->network : NULL;
+question->grouping = nf_option_value(arguments, "by");
+question->result = s->result->message;
   question->estimator = nf_option_value(arguments, "estimator");
   question->keep_residuals = nf_option_value(arguments, "keep-residuals");
   question->replicates = (size_t)replicates;
@@ -41,12 +50,24 @@ static bool read_question(const nf_arguments *arguments, int replicates, sitting
 }
 
 static bool forecast(const nf_arguments *arguments, sitting *s, nf_error *error) {
-  if (!read_question(arguments, NF_USUAL_FORECAST_REPLICATES, s, error) ||
-      !nf_predict(&s->question, &s->out, &s->notes, error))
-    return false;
+  const char *path = nf_option_value(arguments, "out");
+  const char *summary_path = nf_option_value(arguments, "summary");
+  nf_prediction *found = &s->prediction;
+  if (!read_question(arguments, NF_USUAL_FORECAST_REPLICATES, s, error)) return false;
+  if (summary_path && !nf_changes_anything(&s->question) && !s->question.grouping) return nf_reject(error, "--summary needs a change: --set, --pin or --network");
+  if (!nf_predict(&s->question, true, found, error)) return false;
   nf_progress_clear(&s->bar);
-  if (s->notes.size > 0) (void)fputs(s->notes.bytes, stderr);
-  return nf_deliver_text(&s->out, nf_option_value(arguments, "out"), error);
+  if (!nf_deliver_text(&found->table, path, error) || (summary_path && !nf_deliver_text(&found->summary_csv, summary_path, error))) return false;
+  /* Standard output holds nothing but the table, wherever that goes there. */
+  bool table_shown = !path || strncmp(path, "/dev/", 5) == 0 || strcmp(path, "-") == 0;
+  nf_text *texts[] = {&found->summary, &found->notes};
+  for (size_t i = 0; i < 2; i++) {
+    if (texts[i]->size == 0) continue;
+    nf_make_printable(texts[i]->bytes);
+    (void)fputs(texts[i]->bytes, i == 0 && !table_shown ? stdout : stderr);
+    (void)fflush(stdout);
+  }
+  return true;
 }
 
 static bool design(const nf_arguments *arguments, sitting *s, nf_error *error) {
@@ -81,14 +102,15 @@ static bool run(const nf_arguments *arguments, nf_error *error) {
   bool ok = (arguments->command == &nf_design_command ? design : forecast)(arguments, &s, error);
   nf_progress_clear(&s.bar);
   nf_text_free(&s.out);
-  nf_text_free(&s.notes);
+  nf_prediction_free(&s.prediction);
   nashfit_result_free(s.result);
   nf_arena_free(&s.arena);
   return ok;
 }
 
 static const nf_option shared_options[] = {
-    {"set", "NAME=VALUE", "change a constant or a column; also NAME+=V and NAME*=V"},
+    {"set", "NAME=FORMULA", "change a constant or a column; also NAME+=V and NAME*=V"},
+{"network", "FILE", "other links than the fit's"},
     {"pin", "PLAYER=VALUE", "hold a player at a decision"},
     {"keep-residuals", NULL,
      "keep each row's residual, so that changing nothing gives back the data"},
@@ -97,7 +119,9 @@ static const nf_option shared_options[] = {
     {0}};
 static const nf_option forecast_options[] = {
     {"out", "FILE", "where to write the table (default: standard output)"},
-    {"replicates", "N", "stored replicates behind the intervals (default: 500)"},
+    {"by", "COLUMN", "group the summary of a change by this column (default: by player)"},
+{"summary", "FILE", "also write that summary as CSV"},
+{"replicates", "N", "stored replicates behind the intervals (default: 500)"},
     {0}};
 static const nf_option design_options[] = {
     {"lever", "NAME=LOW:HIGH",

@@ -1,10 +1,13 @@
 /* Constrained feasible GLS, and its wild bootstrap. */
 #include <math.h>
+#include <string.h>
 #include "estimators/estimator.h"
+#include "inference/effect_errors.h"
 #include "regress/layout.h"
 
 /* The table of correlations grows with the square of the players. */
-enum { MOST_TABULATED_POOLS = 1000 };
+enum { MOST_TABULATED_POOLS = 1000, MOST_LINEARISATIONS = 40 };
+#define SETTLED 1e-8
 
 /* Where all of a block's rows share one draw, or leave no residual, its replicates are all alike.
  */
@@ -61,10 +64,56 @@ static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *es
     return false;
   estimate->spread = show_scatter(request, own, estimate->resampled, arena);
   if (!estimate->spread) return nf_out_of_memory(error);
-  if (request->judge || own->system.count > MOST_TABULATED_POOLS) return true;
+  if (!nf_scatter_effects(&own->system, NULL, NULL, procedure->resampling.seed,
+                          estimate->resampled))
+    return nf_out_of_memory(error);
+  if (request->judge || !request->sample->arrangement->by_pool ||
+      own->system.count > MOST_TABULATED_POOLS)
+    return true;
   estimate->correlations =
       nf_correlations_build(game, &own->system, all, &own->scatter, arena, error);
   return estimate->correlations;
+}
+
+/* Whether the block's fit stands where it was linearised. */
+static bool stays(const nf_block_fit *fit, const double *beta) {
+  double moved = 0;
+  for (int j = 0; j < fit->block.columns; j++)
+    moved += fabs(fit->beta[j] - beta[j]) * fit->basis.column_norms[j];
+  return moved <= SETTLED * (fit->response_norm + sqrt(nf_dot(fit->residual, fit->residual,
+                                                              (int)nf_block_rows(&fit->block))));
+}
+
+/* Fits the problem linearised at its own answer, until that stays. A block with no single answer
+ * keeps cOLS's. */
+static bool relinearise(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                        bool *unsettled, nf_error *error) {
+  const nf_sample *sample = request->sample;
+  const nf_procedure *procedure = request->procedure;
+  nf_workings *own = &estimate->workings;
+  nf_system_coefficients(&sample->system, estimate->beta);
+  for (int turn = 0;; turn++) {
+    bool moving = false;
+    for (size_t b = 0; b < own->system.count; b++) {
+      nf_block_fit *fit = &own->system.blocks[b];
+      if (sample->nonlinear.unsettled[b] || fit->block.rank < fit->block.columns)
+        nf_block_fit_move(fit, estimate->beta + fit->block.offset);
+      moving |= unsettled[b] = !stays(fit, estimate->beta + fit->block.offset);
+    }
+    nf_system_coefficients(&own->system, estimate->beta);
+    nf_sample moved = {0};
+    bool ok = !moving || turn == MOST_LINEARISATIONS ||
+              nf_sample_move(sample, estimate->beta, &procedure->crew, &moved, error);
+    if (!ok || !moved.system.blocks) {
+      nf_sample_free(&moved);
+      return ok && nf_estimate_carry_effects(sample, &own->system, arena, estimate, error);
+    }
+    nf_system_free(&own->system);
+    nf_arena_free(&own->arena);
+    *own = (nf_workings){.arena = moved.arena, .system = moved.system};
+    if (!nf_system_iterate(&own->system, procedure->noise.iterations, &procedure->crew, error))
+      return false;
+  }
 }
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
@@ -75,9 +124,11 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   if (!nf_arena_ok(arena, error) || !nf_system_branch(&request->sample->system, system, error) ||
       !nf_system_iterate(system, procedure->noise.iterations, &procedure->crew, error))
     return false;
+  if (request->sample->nonlinear.beta && !relinearise(request, arena, estimate, unsettled, error))
+    return false;
   nf_system_coefficients(system, estimate->beta);
   for (size_t pool = 0; pool < system->count; pool++)
-    unsettled[pool] = !nf_system_block_converged(system, pool);
+    unsettled[pool] |= !nf_system_block_converged(system, pool);
   estimate->unsettled = unsettled;
   estimate->details = NF_CLONE(arena, int, &system->noise.iterations, 1);
   return !request->resample || resample(request, arena, estimate, error);
@@ -86,7 +137,7 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {
   NF_SET(draft->result->run, iterations, (uint32_t) * (const int *)estimate->details);
   const nf_correlations *correlations = estimate->correlations;
-  if (estimate->resampled && !correlations)
+  if (estimate->resampled && !correlations && sample->arrangement->by_pool)
     nf_draft_warn(draft, "correlations.csv is left empty for more than %d players.",
                   MOST_TABULATED_POOLS);
   pb_correlations *table =

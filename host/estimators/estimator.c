@@ -1,5 +1,7 @@
 #include "estimators/estimator.h"
+#include "inference/effect_errors.h"
 #include "inference/robust/replicates.h"
+#include "regress/layout.h"
 
 #include <string.h>
 
@@ -14,7 +16,25 @@ bool nf_estimate_resample(const nf_request *request, const nf_intervals *interva
   if (!request->resample || nf_stored_count(system, procedure->resampling) == 0) return true;
   estimate->resampled = nf_draw_replicates(system, uncertainties, procedure->resampling,
                                            &procedure->engine, &procedure->crew, arena, error);
-  return estimate->resampled;
+  return estimate->resampled &&
+         (nf_scatter_effects(system, estimate->shift, intervals->effect_noise,
+                             procedure->resampling.seed, estimate->resampled) ||
+          nf_out_of_memory(error));
+}
+
+bool nf_estimate_carry_effects(const nf_sample *sample, const nf_system *own, nf_arena *arena,
+                               nf_estimate *estimate, nf_error *error) {
+  double *shift = NF_NEW(arena, double, nf_effect_total(own));
+  for (size_t b = 0; shift && b < own->count; b++) {
+    const double *beta = estimate->beta + nf_offset_of(own, b);
+    for (size_t e = 0; e < nf_about(own, b)->effect_count; e++) {
+      shift[nf_about(own, b)->first_effect + e] =
+          nf_effect_value(own->blocks[b].regression, beta, estimate->shift, e) -
+          nf_effect_value(&sample->regressions[b], beta, NULL, e);
+    }
+  }
+  estimate->shift = shift;
+  return nf_arena_ok(arena, error);
 }
 
 bool nf_estimate_borrow(const nf_sample *sample, const nf_estimate *from, const char *name,

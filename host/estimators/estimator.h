@@ -31,8 +31,10 @@ typedef struct {
 /* All but `beta` may stay zero. Vectors are laid out as the sample's system. */
 typedef struct {
   double *beta;                  /* [columns]; NaN for a multiplier that it does not estimate */
+  const double *shift;           /* of its effects: see regress/layout.h */
   uint8_t *status;               /* [columns]: an nf_status that stands before the usual ones */
   const bool *unsettled;         /* [pools]: an iteration that it rests on did not converge */
+  const bool *apart;             /* [blocks]: its search ended at other minima too */
   const double *reference;       /* [columns]: its bias against these is reported */
   const nf_spread *spread;       /* its standard errors and intervals */
   const nf_intervals *intervals; /* where those follow the data's dependence: with its tests */
@@ -103,11 +105,16 @@ bool nf_estimate_borrow(const nf_sample *sample, const nf_estimate *from, const 
                         const char *reason, nf_arena *arena, nf_estimate *estimate,
                         nf_error *error);
 
+/* Gives an estimate that was fitted on another linearisation the shift to that one's effects. */
+bool nf_estimate_carry_effects(const nf_sample *sample, const nf_system *own, nf_arena *arena,
+                               nf_estimate *estimate, nf_error *error);
+
 /* Copies the linearised fit's coefficients and statuses. */
 void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised);
 /* Marks an ensemble as built on `base`. */
 static inline void nf_estimate_derive(nf_estimate *estimate, const nf_estimate *base) {
   estimate->reference = base->beta;
+  estimate->shift = base->shift;
   estimate->unsettled = base->unsettled;
 }
 

@@ -40,6 +40,7 @@ static bool has_status(const nf_system *system, const nf_estimate *estimate, nf_
 /* Why match's own intervals would not hold the truth where iv's do, or NULL. */
 static const char *doubt(const nf_sample *sample, const nf_estimate *iv) {
   if (has_status(&sample->system, iv, NF_WEAK)) return "the instruments are weak";
+  if (nf_effect_total(&sample->system) > 0) return "match takes its effects from iv";
   if (has_status(&sample->system, iv, NF_UNIDENTIFIED)) return NULL;
   if (sample->game.rules->given_instruments) return "match does not use the model's instruments";
   if (!sample->game.rules->affine)
@@ -105,10 +106,12 @@ static bool finish(const nf_request *request, nf_search *match, nf_arena *arena,
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
   nf_search match = {0};
-  bool ok = nf_match_start(request->sample, request->bases[0]->beta, request->bases[1]->beta,
-                           !request->judge, &request->procedure->crew, &match, error) &&
-            (request->judge ? show_shrinkages(request, &match, arena, estimate, error)
-                            : finish(request, &match, arena, estimate, error));
+  estimate->shift = request->bases[1]->shift;
+  bool ok =
+      nf_match_start(request->sample, request->bases[0]->beta, request->bases[1]->beta,
+                     estimate->shift, !request->judge, &request->procedure->crew, &match, error) &&
+      (request->judge ? show_shrinkages(request, &match, arena, estimate, error)
+                      : finish(request, &match, arena, estimate, error));
   nf_linearised_free(&match.fit);
   return ok;
 }

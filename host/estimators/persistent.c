@@ -4,9 +4,9 @@
 #include <string.h>
 
 #include "base/limits.h"
+#include "equilibrium/residuals.h"
 #include "estimators/estimator.h"
 #include "estimators/match/shrinkage.h"
-#include "game/residuals.h"
 #include "regress/layout.h"
 #include "regress/project.h"
 
@@ -136,16 +136,18 @@ static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate
   nf_arena scratch = {0};
   double *residuals =
       NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->rules->decision_count);
-  nf_belief belief = {nf_theta_of(game, &request->sample->system, estimate->beta, &scratch), NULL,
-                      residuals};
+  nf_belief belief = {
+      nf_theta_of(game, &request->sample->system, estimate->beta, estimate->shift, &scratch), NULL,
+      residuals};
   nf_persistence *p = NF_NEW(arena, nf_persistence, 1);
   double share = 0;
   estimate->persistence = p;
-  bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&
-            nf_find_residuals(game, belief.theta, game->training_rounds, &request->procedure->crew,
-                              residuals, error) &&
-            (fit_to_shocks(game, residuals, p, &share, &(double){0}) || nf_out_of_memory(error)) &&
-            (share == 0 || fit_to_decisions(request, belief, p, &scratch, error));
+  bool ok =
+      nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&
+      nf_find_residuals(game, belief.theta, request->sample->history.spread, game->training_rounds,
+                        false, &request->procedure->crew, residuals, error) &&
+      (fit_to_shocks(game, residuals, p, &share, &(double){0}) || nf_out_of_memory(error)) &&
+      (share == 0 || fit_to_decisions(request, belief, p, &scratch, error));
   nf_arena_free(&scratch);
   return ok;
 }
@@ -157,13 +159,14 @@ static bool shocks_last(const nf_sample *sample) {
   double *residuals =
       NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->rules->decision_count);
   if (beta) nf_system_coefficients(&sample->system, beta);
-  const double *theta = beta ? nf_theta_of(game, &sample->system, beta, &scratch) : NULL;
+  const double *theta = beta ? nf_theta_of(game, &sample->system, beta, NULL, &scratch) : NULL;
   nf_persistence p;
   nf_error ignored;
   double share = 1;
   double count = INFINITY; /* where memory runs out, the fit will say so */
-  if (!scratch.failed && nf_find_residuals(game, theta, game->training_rounds,
-                                           &(nf_crew){.threads = 1}, residuals, &ignored))
+  if (!scratch.failed &&
+      nf_find_residuals(game, theta, sample->history.spread, game->training_rounds, false,
+                        &(nf_crew){.threads = 1}, residuals, &ignored))
     (void)fit_to_shocks(game, residuals, &p, &share, &count);
   nf_arena_free(&scratch);
   return share > LEAST_SHARE && share * count > CLEAR_F;
@@ -187,8 +190,8 @@ static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_es
                         nf_error *error) {
   const double *start = request->bases[0]->unshrunk;
   nf_search match = {0};
-  bool ok = nf_match_start(request->sample, start, start, false, &request->procedure->crew, &match,
-                           error) &&
+  bool ok = nf_match_start(request->sample, start, start, estimate->shift, false,
+                           &request->procedure->crew, &match, error) &&
             nf_match_shrink(&match, shrinkage, error);
   if (ok) memcpy(estimate->beta, match.fit.beta, request->sample->system.columns * sizeof(double));
   nf_linearised_free(&match.fit);
@@ -197,6 +200,7 @@ static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_es
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
+  estimate->shift = request->bases[0]->shift;
   if (request->judge) return show_shrinkages(request, arena, estimate, error);
   const nf_sample *sample = request->sample;
   const nf_estimate *match = request->bases[0];

@@ -10,17 +10,85 @@ static const nf_regression *cut_short(const nf_regression *whole, size_t pools, 
   return parts;
 }
 
-bool nf_sample_take(const nf_game *game, const nf_regression *regressions, size_t rounds,
-                    nf_noise_model noise, const nf_crew *crew, nf_sample *sample, nf_error *error) {
-  size_t pools = game->panel->pools;
-  sample->game = *game;
+static bool start_system(nf_sample *sample, nf_noise_model noise, const nf_crew *crew,
+                         nf_error *error) {
+  const nf_game *game = &sample->game;
+  (void)nf_ties_find(game->panel, game->training_rounds, &sample->arena, &sample->ties);
+  return nf_history_build(game, game->training_rounds, &sample->arena, &sample->history, error) &&
+         nf_system_start(sample->regressions, sample->arrangement->count, noise, crew,
+                         &sample->system, error);
+}
+
+static bool is_defined(const nf_regression *regressions, size_t count) {
+  bool defined = true;
+  for (size_t b = 0; b < count; b++) defined &= !regressions[b].undefined;
+  return defined;
+}
+
+/* The linear fit's last step only polishes the answer, unless there is no single one. */
+static bool start_nonlinear(nf_sample *sample, const double *first, nf_noise_model noise,
+                            const nf_crew *crew, nf_error *error) {
+  const nf_arrangement *arrangement = sample->arrangement;
+  nf_regression *regressions = NULL;
+  if (!nf_fit_nonlinear(&(nf_nonlinear_problem){&sample->game, arrangement, crew, NULL, NULL},
+                        first, first, &sample->arena, &sample->nonlinear, error) ||
+      !nf_linearise_at(&sample->game, arrangement, sample->nonlinear.beta, &sample->arena,
+                       &regressions, error))
+    return false;
+  if (!is_defined(regressions, arrangement->count))
+    return nf_reject(
+        error, "the fit overflows from every start that was tried; give the parameters a `start`");
+  sample->regressions = regressions;
+  if (!start_system(sample, noise, crew, error)) return false;
+  for (size_t b = 0; b < arrangement->count; b++) {
+    nf_block_fit *fit = &sample->system.blocks[b];
+    if (sample->nonlinear.unsettled[b] || fit->block.rank < fit->block.columns)
+      nf_block_fit_move(fit, sample->nonlinear.beta + fit->block.offset);
+  }
+  return true;
+}
+
+bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
+                    const nf_regression *regressions, nf_noise_model noise, const nf_crew *crew,
+                    nf_sample *sample, nf_error *error) {
+  *sample = (nf_sample){.game = *game, .arrangement = arrangement, .regressions = regressions};
+  return game->rules->nonlinear ? start_nonlinear(sample, NULL, noise, crew, error)
+                                : start_system(sample, noise, crew, error);
+}
+
+bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_crew *crew,
+                       nf_sample *sample, nf_error *error) {
+  const nf_rules *rules = whole->game.rules;
+  *sample = (nf_sample){.game = whole->game, .arrangement = whole->arrangement};
   sample->game.training_rounds = rounds;
-  sample->regressions = rounds < game->training_rounds
-                            ? cut_short(regressions, pools, rounds, &sample->arena)
-                            : regressions;
-  (void)nf_ties_find(game->panel, rounds, &sample->arena, &sample->ties);
-  return nf_history_build(game, rounds, &sample->arena, &sample->history, error) &&
-         nf_system_start(sample->regressions, pools, noise, crew, &sample->system, error);
+  if (rules->nonlinear)
+    return start_nonlinear(sample, whole->nonlinear.beta, whole->system.noise, crew, error);
+  nf_regression *regressions = NULL;
+  bool cut = whole->arrangement->by_pool && !rules->kinked;
+  if (!cut && !nf_regressions_build(&sample->game, whole->arrangement, NULL, &sample->arena,
+                                    &regressions, error))
+    return false;
+  sample->regressions =
+      cut ? cut_short(whole->regressions, whole->system.count, rounds, &sample->arena)
+          : regressions;
+  return nf_arena_ok(&sample->arena, error) &&
+         start_system(sample, whole->system.noise, crew, error);
+}
+
+bool nf_sample_move(const nf_sample *from, const double *beta, const nf_crew *crew,
+                    nf_sample *sample, nf_error *error) {
+  nf_regression *regressions = NULL;
+  *sample = (nf_sample){.game = from->game,
+                        .arrangement = from->arrangement,
+                        .history = from->history,
+                        .ties = from->ties};
+  if (!nf_linearise_at(&sample->game, sample->arrangement, beta, &sample->arena, &regressions,
+                       error))
+    return error->code == NASHFIT_BAD_INPUT;
+  sample->regressions = regressions;
+  return !is_defined(regressions, from->system.count) ||
+         nf_system_start(regressions, from->system.count, from->system.noise, crew, &sample->system,
+                         error);
 }
 
 void nf_sample_free(nf_sample *sample) {

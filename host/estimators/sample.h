@@ -5,20 +5,33 @@
 #include "forecast/forecast.h"
 #include "inference/robust/dependence.h"
 #include "regress/layout.h"
+#include "regress/nonlinear.h"
 
 /* Start from a zeroed one, free it even after a failure, and do not move it. */
 typedef struct {
   nf_arena arena;
-  nf_game game;                     /* its training rounds are the sample's */
-  const nf_regression *regressions; /* [pools] */
+  nf_game game; /* its training rounds are the sample's */
+  const nf_arrangement *arrangement;
+  const nf_regression
+      *regressions;           /* [blocks]; a nonlinear model's are linearised at `nonlinear` */
+  nf_nonlinear_fit nonlinear; /* by cOLS; all NULL in a linear model */
   nf_history history;
   nf_ties ties;
   nf_system system; /* factored, and standing at cOLS. It also lays out the coefficients */
 } nf_sample;
 
-/* The first `rounds` of the game, whose training rounds made the regressions. */
-bool nf_sample_take(const nf_game *game, const nf_regression *regressions, size_t rounds,
-                    nf_noise_model noise, const nf_crew *crew, nf_sample *sample, nf_error *error);
+/* The game's training rounds, which made the regressions. */
+bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
+                    const nf_regression *regressions, nf_noise_model noise, const nf_crew *crew,
+                    nf_sample *sample, nf_error *error);
+/* The first `rounds` of another. */
+bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_crew *crew,
+                       nf_sample *sample, nf_error *error);
+/* A nonlinear model's same rows, linearised at other coefficients. It refers to `from`. The system
+ * stays empty where the formulas are undefined there. */
+bool nf_sample_move(const nf_sample *from, const double *beta, const nf_crew *crew,
+                    nf_sample *sample, nf_error *error);
+
 void nf_sample_free(nf_sample *sample);
 
 #endif

@@ -17,9 +17,13 @@ nf_status nf_estimate_status(const nf_sample *sample, const nf_estimate *estimat
   const nf_block_fit *fit = &sample->system.blocks[pool];
   size_t column = nf_column_of(&sample->system, pool, k);
   if (nf_has_too_few_rows(fit->regression)) return NF_TOO_FEW_ROWS;
+  if (fit->regression->counts && fit->regression->counts[k] == 0) return NF_TOO_FEW_ROWS;
+  if (!estimate->intervals && sample->nonlinear.unsettled && sample->nonlinear.unsettled[pool])
+    return NF_NOT_CONVERGED;
   if (estimate->status[column] != NF_OK) return estimate->status[column];
   if (fit->basis.unidentified[k]) return NF_UNIDENTIFIED;
   if (isnan(estimate->beta[column]) || fit->failed ||
+      (fit->regression->effects && fit->regression->effects->unsettled) ||
       (estimate->unsettled && estimate->unsettled[pool]))
     return NF_NOT_CONVERGED;
   if (nf_block_fit_is_exact(fit)) return NF_EXACT_FIT;

@@ -32,7 +32,8 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
     answer->used = nf_resolve(validation, answer->asked);
     answer->estimate = estimate_for(sample, estimates, answer, arena, error);
     if (!answer->estimate) return false;
-    answer->theta = nf_theta_of(game, &sample->system, answer->estimate->beta, arena);
+    answer->theta =
+        nf_theta_of(game, &sample->system, answer->estimate->beta, answer->estimate->shift, arena);
     if (answer->asked == settings->lead) answers->lead = answer;
     if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast,
                             error) ||

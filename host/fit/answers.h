@@ -8,7 +8,7 @@
 typedef struct {
   const nf_estimator *asked, *used; /* they differ for one that stands for another */
   const nf_estimate *estimate;
-  const double *theta; /* [pools][parameters] */
+  const double *theta;
   nf_forecast forecast;
 } nf_answer;
 

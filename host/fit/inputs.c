@@ -1,12 +1,18 @@
 #include "fit/inputs.h"
 
-#include "game/compile.h"
+#include "game/bind.h"
 #include "game/validate.h"
+#include "model/compile.h"
 
 static bool check_size(const nf_inputs *inputs, nf_error *error) {
   size_t columns = 0;
-  for (size_t pool = 0; pool < inputs->panel.pools; pool++)
+  for (size_t pool = 0; pool < inputs->arrangement.count; pool++)
     columns += (size_t)inputs->regressions[pool].columns;
+  if (inputs->settings.forms_coalitions && !inputs->arrangement.by_pool) {
+    return nf_source_reject(&inputs->rules.source, nf_place_at("estimators"), error,
+                            "the correlated estimators mix the players' own estimates, so they "
+                            "have no meaning where `by` shares parameters");
+  }
   if (inputs->settings.forms_coalitions && inputs->panel.pools > NF_MAX_CORRELATED_POOLS) {
     return nf_source_reject(&inputs->rules.source, nf_place_at("estimators"), error,
                             "the correlated estimators have a limit of %d players or pools",
@@ -26,12 +32,20 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
   nf_source source = {job->model_name, job->model_text};
   nashfit_file data = {job->data_name, job->data.data ? (const void *)job->data.data : "",
                        job->data.len};
+  inputs->network =
+      (nashfit_file){job->network_name, job->network.data ? (const void *)job->network.data : "",
+                     job->network.len};
+  inputs->reading.network = job->has_network ? &inputs->network : NULL;
   return nf_settings_read(model, &source, kept, &inputs->settings, error) &&
          nf_rules_compile(model, source, (nf_purpose){0}, arena, &inputs->rules, error) &&
          nf_load_panel(&inputs->rules, &data, arena, &inputs->panel, &inputs->reading, error) &&
-         nf_drop_incomplete(&inputs->rules, &inputs->panel, &inputs->reading, error) &&
-         nf_game_bind(&inputs->rules, &inputs->panel, arena, &inputs->game, error) &&
+         nf_drop_incomplete(&inputs->rules, &inputs->panel, &inputs->reading, arena, error) &&
+         nf_game_bind(&inputs->rules, &inputs->panel, NULL, arena, &inputs->game, error) &&
          nf_game_validate(&inputs->game, error) &&
-         nf_regressions_build(&inputs->game, arena, &inputs->regressions, error) &&
+         nf_arrange(&inputs->game, arena, &inputs->arrangement, error) &&
+         (inputs->rules.nonlinear ? nf_linearise_at_start(&inputs->game, &inputs->arrangement,
+                                                          arena, &inputs->regressions, error)
+                                  : nf_regressions_build(&inputs->game, &inputs->arrangement, NULL,
+                                                         arena, &inputs->regressions, error)) &&
          check_size(inputs, error);
 }

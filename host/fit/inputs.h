@@ -4,6 +4,7 @@
 
 #include "fit/settings.h"
 #include "game/load.h"
+#include "regress/nonlinear.h"
 
 /* Start from a zeroed one, free its arena even after a failure, and do not move it. */
 typedef struct {
@@ -12,9 +13,12 @@ typedef struct {
   nf_settings settings;
   nf_rules rules;
   nf_panel panel;
+  nashfit_file network;
   nf_reading reading;
   nf_game game;
-  nf_regression *regressions; /* [pools], of the training rounds */
+  nf_arrangement arrangement;
+  nf_regression
+      *regressions; /* [blocks], of the training rounds; a nonlinear model's at its start */
 } nf_inputs;
 
 /* The model goes in `kept`, so that a Result can hold it. */

@@ -1,6 +1,7 @@
 #include "fit/pipeline.h"
 
 #include "fit/record.h"
+#include "fit/record_estimates.h"
 #include "fit/record_forecasts.h"
 #include "fit/record_inference.h"
 #include "fit/surfaces.h"
@@ -16,18 +17,18 @@ static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_erro
 }
 
 /* The settings' procedure, with `cv` turned into a count of iterations. */
-static bool settle_procedure(const nf_inputs *inputs, nf_engine engine, nf_crew crew,
-                             const nf_draft *draft, nf_procedure *procedure, double *clock,
-                             nf_error *error) {
+static bool settle_procedure(const nf_settings *settings, const nf_sample *sample, nf_engine engine,
+                             nf_crew crew, const nf_draft *draft, nf_procedure *procedure,
+                             double *clock, nf_error *error) {
   pb_run *run = draft->result->run;
-  *procedure = (nf_procedure){inputs->settings.noise, inputs->settings.resampling, engine, crew};
+  *procedure = (nf_procedure){settings->noise, settings->resampling, engine, crew};
   NF_SET(run, threads, (uint32_t)crew.threads);
   if (procedure->noise.iterations != NF_CROSS_VALIDATED) return true;
   run->iteration_errors = NF_NEW(draft->arena, double, NF_CV_MOST_ITERATIONS);
   run->n_iteration_errors = NF_CV_MOST_ITERATIONS;
   return nf_arena_ok(draft->arena, error) &&
-         nf_choose_iterations(inputs->regressions, inputs->panel.pools,
-                              inputs->game.training_rounds, procedure->noise, &crew,
+         nf_choose_iterations(sample->regressions, sample->system.count,
+                              sample->game.training_rounds, procedure->noise, &crew,
                               run->iteration_errors, &procedure->noise.iterations, error) &&
          lap(draft, "cross-validation", clock, error);
 }
@@ -38,7 +39,7 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   nf_record_sample(draft, sample, &inputs->reading);
   nf_record_validation(draft, validation);
   nf_record_estimators(draft, sample, estimates);
-  nf_record_estimates(draft, sample, answers);
+  nf_record_estimates(draft, sample, estimates, answers);
   nf_record_forecasts(draft, sample, answers);
   nf_record_inference(draft, sample, estimates, answers);
   nf_record_regrets(draft, sample, answers);
@@ -63,10 +64,11 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_c
             nf_inputs_read(job, arena, &inputs, error) &&
             nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
   if (ok && spent) nf_arena_release(spent, job->data.data);
-  ok = ok && settle_procedure(&inputs, engine, crew, &draft, &procedure, &clock, error) &&
-       nf_sample_take(&inputs.game, inputs.regressions, inputs.game.training_rounds,
-                      procedure.noise, &crew, &sample, error) &&
-       lap(&draft, "point estimates", &clock, error);
+  ok = ok &&
+       nf_sample_take(&inputs.game, &inputs.arrangement, inputs.regressions, settings->noise, &crew,
+                      &sample, error) &&
+       lap(&draft, "point estimates", &clock, error) &&
+       settle_procedure(settings, &sample, engine, crew, &draft, &procedure, &clock, error);
 
   /* → estimates → intervals. Each estimator's time is recorded with it. */
   ok = ok && nf_validate(&sample, settings, &procedure, arena, &validation, error) &&

@@ -1,6 +1,5 @@
 #include "fit/record.h"
 
-#include "estimators/verdict.h"
 #include "fit/warnings.h"
 
 static char **keep_names(nf_arena *kept, const char *const *names, size_t count) {
@@ -36,6 +35,13 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
   NF_SET(facts, rounds, (uint32_t)panel->rounds);
   NF_SET(facts, training_rounds, (uint32_t)sample->game.training_rounds);
   NF_SET(facts, dropped_rows, (uint32_t)reading->dropped_rows);
+  if (panel->network) draft->result->links = nf_network_store(panel->network, draft->arena);
+  const nf_names *parameters = &sample->game.rules->parameters;
+  facts->effects = NF_NEW(draft->arena, char *, parameters->count);
+  for (size_t id = 0; facts->effects && id < parameters->count; id++) {
+    if (sample->arrangement->is_effect[id])
+      facts->effects[facts->n_effects++] = nf_arena_string(draft->arena, parameters->items[id]);
+  }
   facts->has_fixed_rows = true;
   for (size_t row = 0; row < panel->rows; row++) facts->fixed_rows += panel->fixed[row];
   for (size_t player = 0; player < panel->players; player++) {
@@ -86,30 +92,6 @@ void nf_record_validation(const nf_draft *draft, const nf_validation *validation
     record_score(draft, nf_baseline_name(b), validation->baseline_errors[b], validation->count);
 }
 
-static void record_replicates(const nf_draft *draft, const nf_sample *sample, const char *name,
-                              const nf_resampled *resampled) {
-  size_t columns = nf_parameter_total(&sample->system);
-  pb_replicates *kept = resampled->stored_count
-                            ? NF_APPEND(draft->arena, draft->result, replicates, replicates)
-                            : NULL;
-  if (!kept) return;
-  kept->estimator = (char *)name;
-  kept->player = NF_NEW(draft->arena, char *, columns);
-  kept->parameter = NF_NEW(draft->arena, char *, columns);
-  if (draft->arena->failed) return;
-  NF_SET(kept, count, (uint32_t)resampled->stored_count);
-  NF_SET(kept, values,
-         ((ProtobufCBinaryData){kept->count * columns * sizeof(double),
-                                (uint8_t *)resampled->stored}));
-  for (size_t pool = 0; pool < sample->system.count; pool++) {
-    const nf_role *role = nf_role_of_pool(&sample->game, pool);
-    for (int k = 0; k < role->parameter_count; k++) {
-      kept->player[kept->n_player++] = draft->pool_names[pool];
-      kept->parameter[kept->n_parameter++] = (char *)role->parameters[k].name;
-    }
-  }
-}
-
 static void record_bootstrap(const nf_draft *draft, const nf_resampled *resampled) {
   pb_run *run = draft->result->run;
   nf_draft_time(draft, "bootstrap", resampled->seconds);
@@ -132,58 +114,7 @@ void nf_record_estimators(const nf_draft *draft, const nf_sample *sample,
                   estimates->seconds[e] - (estimate->resampled ? estimate->resampled->seconds : 0));
     if (estimate->resampled) {
       record_bootstrap(draft, estimate->resampled);
-      record_replicates(draft, sample, estimator->name, estimate->resampled);
     }
     if (estimator->method->record) estimator->method->record(sample, estimate, draft);
-  }
-}
-
-static void record_parameter(const nf_draft *draft, const nf_sample *sample,
-                             const nf_answer *answer, size_t pool, int k) {
-  pb_estimate *row = NF_APPEND(draft->arena, draft->result, estimates, estimate);
-  if (!row) return;
-  const nf_estimate *estimate = answer->estimate;
-  size_t column = nf_column_of(&sample->system, pool, k);
-  nf_status status = nf_estimate_status(sample, estimate, pool, k);
-  row->player = draft->pool_names[pool];
-  row->estimator = (char *)answer->asked->name;
-  row->parameter = (char *)nf_role_of_pool(&sample->game, pool)->parameters[k].name;
-  row->status = (char *)nf_status_name(status);
-  if (sample->regressions[pool].observations == 0) return;
-  NF_SET_FINITE(row, value, estimate->beta[column]);
-  if (estimate->shrinkage > 0) NF_SET(row, shrinkage, estimate->shrinkage);
-  if (estimate->reference)
-    NF_SET_FINITE(row, bias, estimate->beta[column] - estimate->reference[column]);
-  if (!estimate->spread || status == NF_UNIDENTIFIED || status == NF_TOO_FEW_ROWS) return;
-  NF_SET_FINITE(row, std_error, estimate->spread->std_error[column]);
-  if (!row->has_std_error) return;
-  NF_SET(row, lower, estimate->spread->lower[column]);
-  NF_SET(row, upper, estimate->spread->upper[column]);
-}
-
-static void record_pool(const nf_draft *draft, const nf_sample *sample, const nf_answer *answer,
-                        size_t pool) {
-  const nf_role *role = nf_role_of_pool(&sample->game, pool);
-  for (int k = 0; k < role->parameter_count; k++) record_parameter(draft, sample, answer, pool, k);
-  for (int j = 0; j < role->slack_count && sample->regressions[pool].observations > 0; j++) {
-    double value =
-        answer->estimate->beta[nf_column_of(&sample->system, pool, role->parameter_count + j)];
-    pb_multiplier *row =
-        isnan(value) ? NULL : NF_APPEND(draft->arena, draft->result, multipliers, multiplier);
-    if (!row) continue;
-    row->player = draft->pool_names[pool];
-    row->estimator = (char *)answer->asked->name;
-    row->constraint = nf_arena_string(draft->arena, role->slacks[j].name);
-    NF_SET(row, value, value);
-  }
-}
-
-void nf_record_estimates(const nf_draft *draft, const nf_sample *sample,
-                         const nf_answers *answers) {
-  for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
-       answer++) {
-    if (answer->used != answer->asked) draft->result->run->best = (char *)answer->used->name;
-    for (size_t pool = 0; pool < sample->system.count; pool++)
-      record_pool(draft, sample, answer, pool);
   }
 }

@@ -9,9 +9,7 @@
 bool nf_record_start(const nf_inputs *inputs, nf_arena *arena, nf_draft *draft, nf_error *error);
 void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_reading *reading);
 void nf_record_validation(const nf_draft *draft, const nf_validation *validation);
-/* Of every estimator that was fitted: its time, its replicates, and whatever else it found. */
+/* Of every estimator that was fitted: its time, and whatever else it found. */
 void nf_record_estimators(const nf_draft *draft, const nf_sample *sample,
                           const nf_estimates *estimates);
-void nf_record_estimates(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers);
-
 #endif

@@ -25,7 +25,7 @@ static void record_tests(const nf_draft *draft, const nf_sample *sample, const n
   for (size_t b = 0; estimate->intervals && b < sample->system.count; b++) {
     const nf_block_findings *found = &estimate->intervals->blocks[b];
     size_t count = estimate->lender || answer->asked != answer->used
-                       ? sample->regressions[b].hypothesis_count
+                       ? sample->regressions[b].about->hypothesis_count
                        : found->test_count;
     for (const nf_test *test = found->tests; test < found->tests + count; test++) {
       record_test(draft, answer, test);

@@ -1,6 +1,7 @@
 #include "fit/surfaces.h"
 
-enum { MOST_SURFACES = 4, GRID = 25 };
+/* Each point of a surface costs a whole round. */
+enum { MOST_SURFACES = 4, GRID = 25, LARGEST_ROUND = 2000 };
 
 /* The player's last training row that chooses, and its round. False if it has none. */
 static bool last_choice(const nf_game *game, size_t player, size_t *round, size_t *row) {
@@ -17,27 +18,26 @@ static void fill_surface(const nf_game *game, const nf_frame *frame, size_t row,
                          pb_surface *surface) {
   int utility = nf_role_of(game, frame->first_row + row)->utility;
   double step = (surface->high - surface->low) / (GRID - 1);
-  nf_frame_run(game, &game->rules->equilibrium, frame, false);
+  nf_frame_run(game, &game->rules->payoff, frame, NF_NEW_ROWS);
   for (int others = 0; others < GRID; others++) {
     for (size_t i = 0; i < frame->rows; i++)
       *nf_frame_decision(frame, 0, i) = surface->low + others * step;
     for (int own = 0; own < GRID; own++) {
       *nf_frame_decision(frame, 0, row) = surface->low + own * step;
-      nf_tape_run(&game->rules->equilibrium.shared, frame, 0, frame->rows, true);
-      nf_tape_run(
-          &game->rules->equilibrium.roles[game->role[nf_pool_of(game, frame->first_row + row)]],
-          frame, row, row + 1, true);
+      nf_tape_run(&game->rules->payoff.shared, frame, 0, frame->rows, NF_NEW_DECISIONS);
+      nf_tape_run(&game->rules->payoff.roles[game->role[nf_pool_of(game, frame->first_row + row)]],
+                  frame, row, row + 1, NF_NEW_DECISIONS);
       surface->utility[others * GRID + own] = nf_frame_value(frame, utility, row);
     }
   }
 }
 
 /* The most active player of each pool, from the most active down; -1 when none is left. */
-static int next_player(const nf_sample *sample, const double *theta, bool *drawn) {
+static int next_player(const nf_sample *sample, bool *drawn) {
   int best = -1;
   for (size_t player = 0; player < sample->game.panel->players; player++) {
     size_t pool = sample->game.panel->pool[player];
-    if (drawn[pool] || isnan(theta[pool * sample->game.rules->parameters.count])) continue;
+    if (drawn[pool]) continue;
     if (best < 0 || sample->history.count[player] > sample->history.count[best]) best = (int)player;
   }
   if (best >= 0) drawn[sample->game.panel->pool[best]] = true;
@@ -50,18 +50,22 @@ void nf_record_surfaces(const nf_draft *draft, const nf_sample *sample, const nf
   nf_arena scratch = {0};
   bool *drawn = NF_NEW(&scratch, bool, sample->game.panel->pools);
   nf_frame frame;
-  draft->arena->failed |= !nf_frame_create(game, &scratch, &frame);
+  draft->arena->failed |= !nf_frame_create(game, false, &scratch, &frame);
   double low = INFINITY;
   double high = -INFINITY;
   for (size_t row = 0; row < nf_training_rows(game); row++) {
     low = fmin(low, game->columns[0][row]);
     high = fmax(high, game->columns[0][row]);
   }
-  for (int count = 0; count < MOST_SURFACES && low < high && !draft->arena->failed; count++) {
-    int player = next_player(sample, theta, drawn);
+  for (int count = 0; count < MOST_SURFACES && low < high &&
+                      game->panel->largest_round <= LARGEST_ROUND && !draft->arena->failed;
+       count++) {
+    int player = next_player(sample, drawn);
     size_t round = 0;
     size_t row = 0;
-    if (player < 0 || !last_choice(game, (size_t)player, &round, &row)) continue;
+    if (player < 0 || !last_choice(game, (size_t)player, &round, &row) ||
+        !nf_has_estimate(game, theta, row))
+      continue;
     pb_surface *surface = NF_APPEND(draft->arena, draft->result, surfaces, surface);
     if (!surface) break;
     surface->player = draft->player_names[player];

@@ -24,7 +24,8 @@ static bool score(const nf_judge *judge, size_t variant, const nf_estimate *esti
                   nf_error *error) {
   fold *f = judge->context;
   nf_sample *sample = &f->sample;
-  const double *theta = nf_theta_of(&sample->game, &sample->system, estimate->beta, &sample->arena);
+  const double *theta =
+      nf_theta_of(&sample->game, &sample->system, estimate->beta, estimate->shift, &sample->arena);
   if (!nf_arena_ok(&sample->arena, error) ||
       !nf_forecast_equilibria(&sample->game, &sample->history,
                               (nf_belief){theta, estimate->persistence, NULL},
@@ -49,8 +50,7 @@ static bool score_fold(const nf_sample *whole, size_t first, size_t end,
   nf_arena *arena = &f.sample.arena;
   const nf_game *game = &f.sample.game;
   nf_estimates estimates;
-  bool ok = nf_sample_take(&whole->game, whole->regressions, first, procedure->noise, f.crew,
-                           &f.sample, error) &&
+  bool ok = nf_sample_shorten(whole, first, f.crew, &f.sample, error) &&
             nf_forecast_baselines(game, &f.sample.history, first, end, arena, f.baselines, error) &&
             nf_forecast_create(game, "fold", first, end, arena, &f.forecast, error) &&
             nf_roster_fit(&roster, &f.sample, procedure, judges, arena, &estimates, error);

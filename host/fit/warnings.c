@@ -29,6 +29,8 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
         "%s is not UTF-8 and was read as Windows-1252. If names look wrong, set format.encoding.",
         inputs->panel.name);
   }
+  if (inputs->reading.network && !inputs->rules.linked)
+    nf_draft_warn(draft, "No formula asks for neighbours, so the network is not used.");
   size_t skipped = inputs->game.without_history;
   if (skipped > 0) {
     nf_draft_warn(draft,
@@ -80,13 +82,14 @@ static void warn_of_estimates(const nf_draft *draft, const nf_sample *sample,
   };
   for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++) {
     nf_name_list list = {0};
-    for (size_t pool = 0; pool < sample->game.panel->pools; pool++) {
-      const nf_role *role = nf_role_of_pool(&sample->game, pool);
-      const char *name = draft->pool_names[pool];
-      for (int k = 0; k < role->parameter_count; k++) {
-        if (nf_estimate_status(sample, lead->estimate, pool, k) != kinds[i].status) continue;
-        nf_name_list_add(&list, kinds[i].by_parameter ? role->parameters[k].name : name,
-                         kinds[i].by_parameter ? name : NULL);
+    for (size_t b = 0; b < sample->system.count; b++) {
+      const nf_columns *about = nf_about(&sample->system, b);
+      for (int k = 0; k < about->parameters; k++) {
+        if (nf_estimate_status(sample, lead->estimate, b, k) != kinds[i].status ||
+            (kinds[i].status == NF_TOO_FEW_ROWS && !nf_has_too_few_rows(&sample->regressions[b])))
+          continue;
+        nf_name_list_add(&list, kinds[i].by_parameter ? about->labels[k].name : about->name,
+                         kinds[i].by_parameter ? about->labels[k].owner : NULL);
         if (!kinds[i].by_parameter) break;
       }
     }
@@ -110,7 +113,7 @@ static void warn_of_variances(const nf_draft *draft, const nf_sample *sample,
                      : estimate->spread && r->parameters > 0 &&
                            isnan(estimate->spread->std_error[nf_offset_of(&sample->system, b)]);
     }
-    if (lacking && !nf_has_too_few_rows(r)) nf_name_list_add(&list, r->name, NULL);
+    if (lacking && !nf_has_too_few_rows(r)) nf_name_list_add(&list, r->about->name, NULL);
   }
   if (list.count == 0) return;
   nf_draft_warn(
@@ -156,7 +159,7 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
       if (!held[i]) nf_name_list_add(&estimators, answers->items[i].asked->name, NULL);
       any = held[i] = true;
     }
-    if (any) nf_name_list_add(&owners, sample->regressions[b].name, NULL);
+    if (any) nf_name_list_add(&owners, sample->regressions[b].about->name, NULL);
   }
   if (owners.count > 0) {
     nf_draft_warn(draft,
@@ -168,6 +171,39 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
   }
   draft->arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
+}
+
+static void warn_of_levels(const nf_draft *draft, const nf_sample *sample) {
+  nf_name_list unseen = {0};
+  for (const nf_regression *r = sample->regressions; r < sample->regressions + sample->system.count;
+       r++) {
+    for (int k = 0; r->counts && !nf_has_too_few_rows(r) && k < r->parameters; k++) {
+      if (r->counts[k] == 0)
+        nf_name_list_add(&unseen, r->about->labels[k].name, r->about->labels[k].owner);
+    }
+    for (size_t e = 0; e < r->about->effect_count; e++) {
+      if (r->effects->status[e] == NF_TOO_FEW_ROWS)
+        nf_name_list_add(&unseen, r->about->effects[e].name, r->about->effects[e].owner);
+    }
+  }
+  if (unseen.count > 0)
+    nf_draft_warn(
+        draft,
+        "No training row has %s. Forecasts give each the mean of its parameter's other levels.",
+        nf_name_list_text(&unseen));
+}
+
+static void warn_of_minima(const nf_draft *draft, const nf_sample *sample, const bool *apart,
+                           const char *estimator) {
+  nf_name_list list = {0};
+  for (size_t b = 0; apart && b < sample->system.count; b++) {
+    if (apart[b]) nf_name_list_add(&list, nf_about(&sample->system, b)->name, NULL);
+  }
+  if (list.count > 0)
+    nf_draft_warn(draft,
+                  "%s: searches from several starts ended apart for %s. The best end is shown, but "
+                  "a better one may exist; a `start` for each parameter chooses where to look.",
+                  estimator, nf_name_list_text(&list));
 }
 
 static void warn_of_forecasts(const nf_draft *draft, nf_status status, const char *meaning) {
@@ -205,6 +241,13 @@ static void warn_of_coalitions(const nf_draft *draft) {
 void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {
   warn_of_coalitions(draft);
   warn_of_estimates(draft, sample, answers->lead);
+  warn_of_levels(draft, sample);
+  warn_of_minima(draft, sample, sample->nonlinear.apart, "Least squares");
+  for (size_t i = 0; i < answers->count; i++) {
+    const nf_answer *answer = &answers->items[i];
+    if (answer->asked == answer->used)
+      warn_of_minima(draft, sample, answer->estimate->apart, answer->asked->name);
+  }
   warn_of_variances(draft, sample, answers);
   warn_of_concavity(draft, sample, answers);
   size_t failed = draft->result->run->failed_replicates;

@@ -1,5 +1,5 @@
 #include "forecast/forecast.h"
-#include "game/residuals.h"
+#include "equilibrium/residuals.h"
 
 #include <math.h>
 #include <string.h>
@@ -81,7 +81,8 @@ static void forecast_round(const work *w, nf_solver *solver, size_t round) {
     memcpy(solver->shock, w->shocks + frame->first_row * (size_t)d,
            frame->rows * (size_t)d * sizeof(double));
   for (size_t row = 0; row < frame->rows; row++) {
-    if (!solver->is_free[row] || !isnan(frame->parameters[row][0])) continue;
+    if (!solver->is_free[row] || nf_has_estimate(solver->game, w->theta, frame->first_row + row))
+      continue;
     solver->is_free[row] = false;
     const double *last =
         w->last ? w->last->values + (frame->first_row + row - w->last->first_row) * (size_t)d
@@ -116,12 +117,11 @@ bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_b
   double *shocks = belief.persistence ? NF_MATRIX(&scratch, game->panel->round_start[end],
                                                   (size_t)game->rules->decision_count)
                                       : NULL;
-  bool ok =
-      !shocks ||
-      ((belief.residuals || nf_find_residuals(game, belief.theta, end, crew, shocks, error)) &&
-       (nf_expect_shocks(game, belief.persistence, end,
-                         belief.residuals ? belief.residuals : shocks, shocks) ||
-        nf_out_of_memory(error)));
+  bool ok = !shocks || ((belief.residuals || nf_find_residuals(game, belief.theta, history->spread,
+                                                               end, false, crew, shocks, error)) &&
+                        (nf_expect_shocks(game, belief.persistence, end,
+                                          belief.residuals ? belief.residuals : shocks, shocks) ||
+                         nf_out_of_memory(error)));
   work w = {history, belief.theta, shocks,
             last,    forecast,     NF_NEW(&scratch, nf_solver, (size_t)crew->threads)};
   for (int t = 0; t < crew->threads && !scratch.failed; t++)

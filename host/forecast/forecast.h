@@ -3,8 +3,8 @@
 #define NF_FORECAST_FORECAST_H
 
 #include "base/parallel.h"
+#include "equilibrium/solve.h"
 #include "forecast/persistence.h"
-#include "game/equilibrium.h"
 
 /* What the first rounds say of each player's decisions, fixed rows apart. */
 typedef struct {
@@ -31,13 +31,13 @@ bool nf_forecast_create(const nf_game *game, const char *name, size_t first_roun
 
 /* What a forecast rests on. */
 typedef struct {
-  const double *theta;               /* [pools][parameters] */
+  const double *theta;
   const nf_persistence *persistence; /* NULL: shocks are expected to be zero */
   const double *residuals;           /* with it, those under `theta`; found if NULL */
 } nf_belief;
 
-/* The equilibria under a belief. The players of a pool whose first parameter is
- * NaN have no estimate, and stay at their `last` forecast, or without one at their mean. */
+/* The equilibria under a belief. The players that it has no value for stay at their `last`
+ * forecast, or without one at their mean. */
 bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_belief belief,
                             const nf_forecast *last, const nf_crew *crew, nf_forecast *forecast,
                             nf_error *error);

@@ -1,9 +1,10 @@
 #include "forecast/regret.h"
 
 #include <math.h>
-#include <string.h>
+#include <stdlib.h>
 
-enum { ROUNDS_TOGETHER = 16 };
+/* A larger round whose players must deviate one at a time is passed over. */
+enum { ROUNDS_TOGETHER = 16, MOST_ALONE = 2000 };
 
 typedef struct {
   const double *theta;
@@ -11,8 +12,13 @@ typedef struct {
 
   nf_solver *solvers;         /* [threads] */
   double **standing;          /* [threads]: the frame's values at the observed decisions */
+  double *earned;             /* [training rows]: the utility of the observed decisions */
   double *forgone, *distance; /* [training rows]; NaN where there is no best response */
 } work;
+
+static bool is_nested(const nf_rules *rules) {
+  return rules->equilibrium.nested || rules->payoff.nested;
+}
 
 /* Lets rows begin..end−1 deviate, each on its own. */
 static bool deviate(const work *w, nf_solver *solver, size_t round, const double *standing,
@@ -21,19 +27,22 @@ static bool deviate(const work *w, nf_solver *solver, size_t round, const double
   nf_frame *frame = &solver->frame;
   nf_solver_open(solver, round, w->theta, NULL);
   for (size_t row = 0; row < frame->rows; row++)
-    solver->is_free[row] &= row >= begin && row < end && !isnan(frame->parameters[row][0]);
-  frame->standing = game->rules->nested ? NULL : standing;
+    solver->is_free[row] &=
+        row >= begin && row < end && nf_has_estimate(game, w->theta, frame->first_row + row);
+  frame->standing = is_nested(game->rules) ? NULL : standing;
   nf_status status = nf_solver_solve(solver);
+  if (solver->count > 0) nf_frame_run(game, &game->rules->payoff, frame, NF_NEW_ROWS);
   frame->standing = NULL;
   if (status != NF_OK && status != NF_NOT_ISOLATED) return false;
   for (size_t i = 0; i < solver->count; i++) {
     size_t row = solver->rows[i];
     size_t at = frame->first_row + row;
-    size_t cell = (size_t)nf_role_of(game, at)->utility * frame->capacity + row;
+
     double squares = 0;
     for (int a = 0; a < game->rules->decision_count; a++)
       squares += pow(*nf_frame_decision(frame, a, row) - game->columns[a][at], 2);
-    w->forgone[at] = fmax(frame->values[cell] - standing[cell], 0);
+    w->forgone[at] =
+        fmax(nf_frame_value(frame, nf_role_of(game, at)->utility, row) - w->earned[at], 0);
     w->distance[at] = sqrt(squares);
   }
   return true;
@@ -48,11 +57,20 @@ static bool measure_rounds(void *context, size_t item, int worker, nf_error *err
   for (size_t round = item * ROUNDS_TOGETHER;
        round < (item + 1) * ROUNDS_TOGETHER && round < game->training_rounds; round++) {
     nf_solver_open(solver, round, w->theta, NULL);
-    nf_frame_run(game, &game->rules->equilibrium, frame, false);
-    memcpy(w->standing[worker], frame->values,
-           (size_t)frame->graph->count * frame->capacity * sizeof(double));
-    for (size_t row = 0; row < frame->rows; row++) w->forgone[frame->first_row + row] = NAN;
-    if (!game->rules->nested && deviate(w, solver, round, w->standing[worker], 0, frame->rows))
+    solver->frame.softness = 0;
+    const nf_plan *plans[] = {&game->rules->equilibrium, &game->rules->payoff};
+    for (size_t i = 0; i < 2; i++) {
+      nf_frame_run(game, plans[i], frame, NF_NEW_ROWS);
+      nf_tape_keep(&plans[i]->shared, frame, w->standing[worker]);
+    }
+    for (size_t row = 0; row < frame->rows; row++) {
+      w->forgone[frame->first_row + row] = NAN;
+      w->earned[frame->first_row + row] =
+          nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
+    }
+    if ((!is_nested(game->rules) &&
+         deviate(w, solver, round, w->standing[worker], 0, frame->rows)) ||
+        frame->rows > MOST_ALONE)
       continue;
     for (size_t row = 0; row < frame->rows; row++)
       (void)deviate(w, solver, round, w->standing[worker], row, row + 1);
@@ -72,9 +90,11 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
             NF_NEW(&scratch, nf_solver, (size_t)crew->threads),
             NF_NEW(&scratch, double *, (size_t)crew->threads),
             NF_NEW(&scratch, double, rows),
+            NF_NEW(&scratch, double, rows),
             NF_NEW(&scratch, double, rows)};
   for (int t = 0; t < crew->threads && !scratch.failed; t++) {
-    w.standing[t] = NF_MATRIX(&scratch, nodes, game->panel->largest_round);
+    w.standing[t] =
+        nf_arena_adopt(&scratch, calloc(nodes, game->panel->largest_round * sizeof(double)));
     (void)nf_solver_create(game, history->spread, &scratch, &w.solvers[t]);
   }
   bool ok = nf_arena_ok(&scratch, error) &&

@@ -12,7 +12,7 @@ typedef struct {
   double distance;              /* the sum of distances from the best response */
 } nf_regret;
 
-/* `theta` is [pools][parameters], and `regrets` a zeroed [players]. */
+/* `regrets` is a zeroed [players]. */
 bool nf_measure_regret(const nf_game *game, const nf_history *history, const double *theta,
                        const nf_crew *crew, nf_regret *regrets, nf_error *error);
 

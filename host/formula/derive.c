@@ -2,76 +2,110 @@
 
 #include <stdlib.h>
 
-/* A rewrite is named by a number: a node for a partial derivative, or one of these. */
-enum { DROP_PARAMETERS = -1, FIRST_OWN = -2 /* minus the decision */ };
+#include "formula/aggregate.h"
 
-static int *memo_slot(const nf_memo *memo, int node, int rewrite) {
-  uint64_t hash = ((uint64_t)(uint32_t)node << 32 | (uint32_t)rewrite) * 0x9E3779B97F4A7C15U;
-  size_t slot = (hash ^ hash >> 32) % memo->slots;
-  while (memo->keys[3 * slot + 2] &&
-         (memo->keys[3 * slot] != node || memo->keys[3 * slot + 1] != rewrite)) {
-    slot = (slot + 1) % memo->slots;
-  }
-  return memo->keys + 3 * slot;
-}
-
-static void remember(nf_graph *graph, int node, int rewrite, int answer) {
-  enum { MOST_REMEMBERED = 1 << 22 };
-  nf_memo *memo = &graph->derived;
-  graph->overflowed |= memo->count >= MOST_REMEMBERED;
-  if (graph->overflowed) return;
-  if (2 * memo->count >= memo->slots) {
-    nf_memo larger = {.count = memo->count, .slots = memo->slots ? 2 * memo->slots : 1024};
-    larger.keys = nf_arena_array(graph->arena, larger.slots, 3, sizeof(int));
-    if (!larger.keys) return;
-    for (size_t i = 0; i < 3 * memo->slots; i += 3) {
-      int *moved = memo->keys[i + 2] ? memo_slot(&larger, memo->keys[i], memo->keys[i + 1]) : NULL;
-      for (size_t j = 0; moved && j < 3; j++) moved[j] = memo->keys[i + j];
-    }
-    *memo = larger;
-  }
-  int *slot = memo_slot(memo, node, rewrite);
-  slot[0] = node;
-  slot[1] = rewrite;
-  slot[2] = answer + 1;
-  memo->count++;
-}
-
-static int rewrite_node(nf_graph *graph, int id, int rewrite);
+static int derive(nf_graph *graph, int id, int by);
 
 static int times(nf_graph *graph, int left, int right) {
   return nf_binary(graph, NF_MULTIPLY, left, right);
 }
+static int plus(nf_graph *graph, int left, int right) {
+  return nf_binary(graph, NF_ADD, left, right);
+}
 
-/* D sum(e) = ∂e/∂x + Σ over the sums S within e of sum(∂e/∂S) · D S */
-static int own_derivative_of_sum(nf_graph *graph, int operand, int rewrite) {
-  int total = nf_partial(graph, operand, nf_leaf(graph, NF_DECISION, FIRST_OWN - rewrite));
+/* The moving sums and own() values that stand directly in the operand, ended by NF_NO_NODE. The
+ * caller frees them. NULL if memory ran out. */
+static int *crossings_in(nf_graph *graph, int operand) {
   bool *within = calloc((size_t)operand + 1, sizeof *within);
-  graph->arena->failed |= !within;
-  if (!within) return NF_ZERO;
-  nf_graph_mark(graph, operand, false, within);
-  for (int inner = 0; inner <= operand; inner++) {
-    if (!within[inner] || graph->nodes[inner].operation != NF_SUM) continue;
-    int effect = nf_unary(graph, NF_SUM, nf_partial(graph, operand, inner));
-    total =
-        nf_binary(graph, NF_ADD, total, times(graph, effect, rewrite_node(graph, inner, rewrite)));
+  int *found = within ? malloc(((size_t)operand + 2) * sizeof *found) : NULL;
+  int count = 0;
+  if (found) nf_graph_mark(graph, operand, false, within);
+  for (int n = 0; found && n <= operand; n++) {
+    if (within[n] && graph->nodes[n].moving && nf_crosses_rows(graph->nodes[n].operation))
+      found[count++] = n;
   }
+  if (found) found[count] = NF_NO_NODE;
+  graph->arena->failed |= !found;
   free(within);
+  return found;
+}
+
+/* Whether every row that `kernel` reaches has the same sum over `wider` as the row itself. */
+static bool covers(int wider, int kernel) {
+  return !nf_has_links(wider) && (wider & ~kernel) == 0;
+}
+
+static int direct(nf_graph *graph, int operand, int by) {
+  return nf_partial(graph, operand, nf_leaf(graph, NF_DECISION, NF_FIRST_OWN - by));
+}
+
+static int through(nf_graph *graph, int kernel, int weight, int operand, int by);
+
+/* Σ_j K_ij b_j ∂S_j/∂x_i, for the sum S = Σ_k V_jk u_k. */
+static int through_inner(nf_graph *graph, int kernel, int b, int sum, int by) {
+  nf_node inner = graph->nodes[sum];
+  int back = nf_reversed(inner.index);
+  if (covers(inner.index, kernel))
+    return times(graph, nf_sum(graph, kernel, b), derive(graph, sum, by));
+  if (covers(kernel, inner.index))
+    return through(graph, kernel, nf_sum(graph, back, b), inner.left, by);
+  int both =
+      ((kernel | back) & NF_GROUP_BITS) + (kernel & ~NF_GROUP_BITS) + (back & ~NF_GROUP_BITS);
+  int total = times(graph, nf_sum(graph, both, b), direct(graph, inner.left, by));
+  int *deeper = crossings_in(graph, inner.left);
+  for (const int *next = deeper; next && *next != NF_NO_NODE; next++) {
+    graph->too_nested |= graph->nodes[*next].index != 0;
+    int effect = nf_sum(graph, inner.index, nf_partial(graph, inner.left, *next));
+    total = plus(
+        graph, total,
+        times(graph, nf_sum(graph, kernel, times(graph, b, effect)), derive(graph, *next, by)));
+  }
+  free(deeper);
+  return total;
+}
+
+/* Σ_j K_ij weight_j ∂operand_j/∂x_i */
+static int through(nf_graph *graph, int kernel, int weight, int operand, int by) {
+  int total = nf_has_links(kernel) ? NF_ZERO : times(graph, weight, direct(graph, operand, by));
+  int *sums = crossings_in(graph, operand);
+  for (const int *sum = sums; sum && *sum != NF_NO_NODE && nf_graph_ok(graph); sum++) {
+    total = plus(graph, total,
+                 through_inner(graph, kernel,
+                               times(graph, weight, nf_partial(graph, operand, *sum)), *sum, by));
+  }
+  free(sums);
+  return total;
+}
+
+static int through_pairs(nf_graph *graph, nf_node pairs, int by) {
+  int total = NF_ZERO;
+  int *found = crossings_in(graph, pairs.left);
+  for (const int *next = found; next && *next != NF_NO_NODE; next++) {
+    nf_node inner = graph->nodes[*next];
+    graph->too_nested |= inner.operation != NF_OWN && !covers(inner.index, pairs.index);
+    int effect = nf_aggregate(graph, pairs.index, nf_partial(graph, pairs.left, *next), true);
+    total = plus(
+        graph, total,
+        times(graph, effect, derive(graph, inner.operation == NF_OWN ? inner.left : *next, by)));
+  }
+  free(found);
   return total;
 }
 
 static int chain_rule(nf_graph *graph, int id, int left_change, int right_change) {
   nf_node node = graph->nodes[id];
   switch (node.operation) {
-    case NF_PICK: return nf_pick(graph, left_change, node.index);
-    case NF_SUM:
-    case NF_NEGATE: return nf_unary(graph, node.operation, left_change);
     case NF_LOG: return nf_binary(graph, NF_DIVIDE, left_change, node.left);
     case NF_EXP: return times(graph, left_change, id);
-    case NF_SQRT: return nf_binary(graph, NF_DIVIDE, left_change, nf_binary(graph, NF_ADD, id, id));
+    case NF_SQRT: return nf_binary(graph, NF_DIVIDE, left_change, plus(graph, id, id));
+    case NF_INVERSE:
+      return times(graph, left_change, nf_unary(graph, NF_NEGATE, times(graph, id, id)));
     case NF_MULTIPLY:
-      return nf_binary(graph, NF_ADD, times(graph, left_change, node.right),
-                       times(graph, node.left, right_change));
+      return plus(graph, times(graph, left_change, node.right),
+                  times(graph, node.left, right_change));
+    case NF_GATE:
+      return plus(graph, nf_binary(graph, NF_GATE, left_change, node.right),
+                  nf_binary(graph, NF_GATE, node.left, right_change));
     case NF_DIVIDE:
       return nf_binary(graph, NF_DIVIDE,
                        nf_binary(graph, NF_SUBTRACT, left_change, times(graph, id, right_change)),
@@ -80,61 +114,57 @@ static int chain_rule(nf_graph *graph, int id, int left_change, int right_change
       int lowered =
           nf_binary(graph, NF_POWER, node.left, nf_binary(graph, NF_SUBTRACT, node.right, NF_ONE));
       int by_base = times(graph, times(graph, node.right, lowered), left_change);
-      int by_exponent =
-          times(graph, times(graph, id, nf_unary(graph, NF_LOG, node.left)), right_change);
-      return nf_binary(graph, NF_ADD, by_base, by_exponent);
+      return plus(graph, by_base,
+                  times(graph, nf_binary(graph, NF_GATE, id, nf_unary(graph, NF_LOG, node.left)),
+                        right_change));
     }
-    default: return nf_binary(graph, node.operation, left_change, right_change);
+    case NF_RAMP:
+      return times(graph, left_change, nf_binary(graph, NF_RAMP_SLOPE, node.left, node.right));
+    case NF_SIZE:
+    case NF_ABOVE:
+    case NF_EQUAL:
+    case NF_RAMP_SLOPE: return NF_ZERO;
+    default: return nf_rebuild(graph, node, left_change, right_change);
   }
 }
 
-static int drop_parameters(nf_graph *graph, nf_node node) {
-  if (node.operation == NF_PARAMETER) return NF_ZERO;
-  int left = rewrite_node(graph, node.left, DROP_PARAMETERS);
-  if (node.operation == NF_PICK) return nf_pick(graph, left, node.index);
-  if (node.right == NF_NO_NODE) return nf_unary(graph, node.operation, left);
-  return nf_binary(graph, node.operation, left, rewrite_node(graph, node.right, DROP_PARAMETERS));
-}
-
-static int differentiate(nf_graph *graph, int id, int rewrite, bool by_parameter) {
+static int differentiate(nf_graph *graph, int id, int by, bool everywhere) {
   nf_node node = graph->nodes[id];
   if (node.left == NF_NO_NODE) {
-    return node.operation == NF_DECISION && rewrite == FIRST_OWN - node.index ? NF_ONE : NF_ZERO;
+    if (by == NF_TANGENT || by == NF_SHOCK_TANGENT) return nf_leaf(graph, NF_DIRECTION, node.index);
+    return node.operation == NF_DECISION && by == NF_FIRST_OWN - node.index ? NF_ONE : NF_ZERO;
   }
-  if (node.operation == NF_SUM && !by_parameter) {
-    return rewrite <= FIRST_OWN ? own_derivative_of_sum(graph, node.left, rewrite) : NF_ZERO;
+  if (nf_crosses_rows(node.operation) && !everywhere) {
+    if (by > NF_FIRST_OWN) return NF_ZERO;
+    return node.operation == NF_SUM ? through(graph, node.index, NF_ONE, node.left, by)
+                                    : through_pairs(graph, node, by);
   }
-  int left = rewrite_node(graph, node.left, rewrite);
-  int right = node.right == NF_NO_NODE ? NF_ZERO : rewrite_node(graph, node.right, rewrite);
+  int left = derive(graph, node.left, by);
+  int right = node.right == NF_NO_NODE ? NF_ZERO : derive(graph, node.right, by);
   return left == NF_ZERO && right == NF_ZERO ? NF_ZERO : chain_rule(graph, id, left, right);
 }
 
-static int rewrite_node(nf_graph *graph, int id, int rewrite) {
+static int derive(nf_graph *graph, int id, int by) {
   nf_node node = graph->nodes[id];
-  bool by_parameter = rewrite >= 0 && graph->nodes[rewrite].operation == NF_PARAMETER;
-  if (id == rewrite) return NF_ONE;
-  if (rewrite == DROP_PARAMETERS && !node.parametric) return id;
-  if (rewrite != DROP_PARAMETERS &&
-      (id < rewrite || !(by_parameter ? node.parametric : node.moving))) {
+  bool by_parameter = by >= 0 && graph->nodes[by].operation == NF_PARAMETER;
+  if (id == by) return NF_ONE;
+  if (id < by || !(by_parameter             ? node.parametric
+                   : by == NF_SHOCK_TANGENT ? node.shocked
+                                            : node.moving))
     return NF_ZERO;
-  }
-  if (!nf_graph_ok(graph)) return NF_ZERO;
-  int known = graph->derived.count ? memo_slot(&graph->derived, id, rewrite)[2] : 0;
-  if (known) return known - 1;
-  int answer = rewrite == DROP_PARAMETERS ? drop_parameters(graph, node)
-                                          : differentiate(graph, id, rewrite, by_parameter);
-  remember(graph, id, rewrite, answer);
-  return answer;
+  int known = nf_recall(graph, id, by);
+  if (known != NF_NO_NODE) return known;
+  return nf_remember(
+      graph, id, by,
+      differentiate(graph, id, by, by_parameter || by == NF_TANGENT || by == NF_SHOCK_TANGENT));
 }
 
 int nf_partial(nf_graph *graph, int root, int variable) {
-  return rewrite_node(graph, root, variable);
+  return derive(graph, root, variable);
 }
-
 int nf_own_derivative(nf_graph *graph, int root, int decision) {
-  return rewrite_node(graph, root, FIRST_OWN - decision);
+  return derive(graph, root, NF_FIRST_OWN - decision);
 }
-
-int nf_without_parameters(nf_graph *graph, int root) {
-  return rewrite_node(graph, root, DROP_PARAMETERS);
+int nf_tangent(nf_graph *graph, int root, bool of_shocks) {
+  return derive(graph, root, of_shocks ? NF_SHOCK_TANGENT : NF_TANGENT);
 }

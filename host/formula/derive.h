@@ -11,7 +11,7 @@ int nf_partial(nf_graph *graph, int root, int variable);
 /* The derivative in the row's own decision, including its effect on every sum. */
 int nf_own_derivative(nf_graph *graph, int root, int decision);
 
-/* The root with every parameter at zero. */
-int nf_without_parameters(nf_graph *graph, int root);
+/* The change when every row's decisions, or else its shocks, move along NF_DIRECTION. */
+int nf_tangent(nf_graph *graph, int root, bool of_shocks);
 
 #endif

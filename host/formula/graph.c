@@ -39,11 +39,19 @@ static int intern(nf_graph *graph, nf_node node) {
   if (graph->slots[slot]) return graph->slots[slot] - 1;
   node.moving = node.operation == NF_DECISION;
   node.parametric = node.operation == NF_PARAMETER;
+  node.shocked = node.operation == NF_SHOCK;
+  node.observes = node.operation == NF_OBSERVED;
+  node.directed = node.operation == NF_DIRECTION;
+  node.paired = node.operation == NF_OWN;
   const int operands[] = {node.left, node.right};
   for (size_t i = 0; i < 2 && operands[i] != NF_NO_NODE; i++) {
     const nf_node *operand = &graph->nodes[operands[i]];
     node.moving |= operand->moving;
     node.parametric |= operand->parametric;
+    node.shocked |= operand->shocked;
+    node.observes |= operand->observes;
+    node.directed |= operand->directed;
+    node.paired |= operand->paired && node.operation != NF_PAIRS;
     if (operand->height >= node.height) node.height = operand->height + 1;
   }
   graph->overflowed = node.height > NF_MAX_FORMULA_HEIGHT || graph->count >= NF_MAX_FORMULA_NODES;
@@ -90,6 +98,11 @@ double nf_apply(nf_operation operation, double left, double right) {
     case NF_DIVIDE: return right != 0 ? left / right : NAN;
     case NF_POWER:
       return isnan(left) || isnan(right) || (left == 0 && right < 0) ? NAN : pow(left, right);
+    case NF_SIZE: return fabs(left);
+    case NF_INVERSE: return left != 0 ? 1 / left : 0;
+    case NF_ABOVE: return isnan(left) ? NAN : (double)(left > 0);
+    case NF_EQUAL: return isnan(left) || isnan(right) ? NAN : (double)(left == right);
+    case NF_GATE: return left != 0 ? left * right : 0;
     default: return NAN;
   }
 }
@@ -98,16 +111,31 @@ static bool is_constant(const nf_graph *graph, int node) {
   return graph->nodes[node].operation == NF_CONSTANT;
 }
 
+static bool is_own(const nf_graph *graph, int node) {
+  return graph->nodes[node].operation == NF_OWN;
+}
+
 int nf_unary(nf_graph *graph, nf_operation operation, int operand) {
   nf_node inner = graph->nodes[operand];
   if (inner.operation == NF_CONSTANT) {
-    if (operation == NF_SUM)
-      return nf_binary(graph, NF_MULTIPLY, operand, nf_leaf(graph, NF_COUNT, 0));
-    double value = nf_apply(operation, inner.value, 0);
+    double value = operation == NF_OWN ? inner.value : nf_apply(operation, inner.value, 0);
     if (isfinite(value)) return nf_constant(graph, value);
   }
+  if (inner.operation == NF_OWN)
+    return nf_unary(graph, NF_OWN, nf_unary(graph, operation, inner.left));
   if (operation == NF_NEGATE && inner.operation == NF_NEGATE) return inner.left;
   return plain_node(graph, operation, operand, NF_NO_NODE, 0);
+}
+
+int nf_sum(nf_graph *graph, int kernel, int operand) {
+  if (operand == NF_ZERO) return NF_ZERO;
+  if (kernel == 0 && is_constant(graph, operand))
+    return nf_binary(graph, NF_MULTIPLY, operand, nf_leaf(graph, NF_COUNT, 0));
+  return plain_node(graph, NF_SUM, operand, NF_NO_NODE, kernel);
+}
+
+int nf_raw_pairs(nf_graph *graph, int kernel, int operand) {
+  return plain_node(graph, NF_PAIRS, operand, NF_NO_NODE, kernel);
 }
 
 int nf_pick(nf_graph *graph, int operand, int named_player) {
@@ -125,7 +153,13 @@ static int simplify(nf_graph *graph, nf_operation operation, int left, int right
     case NF_MULTIPLY: return left == NF_ZERO ? NF_ZERO : left == NF_ONE ? right : NF_NO_NODE;
     case NF_DIVIDE:
       return (left == NF_ZERO && right != NF_ZERO) || right == NF_ONE ? left : NF_NO_NODE;
+    case NF_GATE:
+      if (left == NF_ZERO || right == NF_ZERO) return NF_ZERO;
+      return is_constant(graph, left) || is_constant(graph, right)
+                 ? nf_binary(graph, NF_MULTIPLY, left, right)
+                 : NF_NO_NODE;
     default:
+      if (operation != NF_POWER) return NF_NO_NODE;
       if (right == NF_ZERO) return NF_ONE;
       if (right == NF_ONE) return left;
       return is_constant(graph, right) && graph->nodes[right].value == 2
@@ -142,12 +176,19 @@ int nf_binary(nf_graph *graph, nf_operation operation, int left, int right) {
     double value = nf_apply(operation, graph->nodes[left].value, graph->nodes[right].value);
     if (isfinite(value)) return nf_constant(graph, value);
   }
+  bool own[] = {is_own(graph, left), is_own(graph, right)};
+  if ((own[0] || own[1]) && (own[0] || is_constant(graph, left)) &&
+      (own[1] || is_constant(graph, right))) {
+    return nf_unary(graph, NF_OWN,
+                    nf_binary(graph, operation, own[0] ? graph->nodes[left].left : left,
+                              own[1] ? graph->nodes[right].left : right));
+  }
   int simpler = simplify(graph, operation, left, right);
   return simpler != NF_NO_NODE ? simpler : plain_node(graph, operation, left, right, 0);
 }
 
 int nf_others_mean(nf_graph *graph, int operand) {
-  int others = nf_binary(graph, NF_SUBTRACT, nf_unary(graph, NF_SUM, operand), operand);
+  int others = nf_binary(graph, NF_SUBTRACT, nf_sum(graph, 0, operand), operand);
   return nf_binary(graph, NF_MULTIPLY, others, nf_leaf(graph, NF_PER_OTHER, 0));
 }
 
@@ -155,7 +196,45 @@ void nf_graph_mark(const nf_graph *graph, int root, bool through_sums, bool *rea
   if (root == NF_NO_NODE || reached[root]) return;
   reached[root] = true;
   const nf_node *node = &graph->nodes[root];
-  if (node->operation == NF_SUM && !through_sums) return;
+  if (nf_crosses_rows(node->operation) && !through_sums) return;
   nf_graph_mark(graph, node->left, through_sums, reached);
   nf_graph_mark(graph, node->right, through_sums, reached);
+}
+
+static int *memo_slot(const nf_memo *memo, int node, int rewrite) {
+  uint64_t hash = ((uint64_t)(uint32_t)node << 32 | (uint32_t)rewrite) * 0x9E3779B97F4A7C15U;
+  size_t slot = (hash ^ hash >> 32) % memo->slots;
+  while (memo->keys[3 * slot + 2] &&
+         (memo->keys[3 * slot] != node || memo->keys[3 * slot + 1] != rewrite)) {
+    slot = (slot + 1) % memo->slots;
+  }
+  return memo->keys + 3 * slot;
+}
+
+int nf_remember(nf_graph *graph, int node, int rewrite, int answer) {
+  enum { MOST_REMEMBERED = 1 << 22 };
+  nf_memo *memo = &graph->derived;
+  graph->overflowed |= memo->count >= MOST_REMEMBERED;
+  if (graph->overflowed) return answer;
+  if (2 * memo->count >= memo->slots) {
+    nf_memo larger = {.count = memo->count, .slots = memo->slots ? 2 * memo->slots : 1024};
+    larger.keys = nf_arena_array(graph->arena, larger.slots, 3, sizeof(int));
+    if (!larger.keys) return answer;
+    for (size_t i = 0; i < 3 * memo->slots; i += 3) {
+      int *moved = memo->keys[i + 2] ? memo_slot(&larger, memo->keys[i], memo->keys[i + 1]) : NULL;
+      for (size_t j = 0; moved && j < 3; j++) moved[j] = memo->keys[i + j];
+    }
+    *memo = larger;
+  }
+  int *slot = memo_slot(memo, node, rewrite);
+  slot[0] = node;
+  slot[1] = rewrite;
+  slot[2] = answer + 1;
+  memo->count++;
+  return answer;
+}
+
+int nf_recall(const nf_graph *graph, int node, int rewrite) {
+  if (!nf_graph_ok(graph)) return NF_ZERO;
+  return (graph->derived.count ? memo_slot(&graph->derived, node, rewrite)[2] : 0) - 1;
 }

@@ -8,6 +8,9 @@
 #include "base/limits.h"
 #include "base/names.h"
 #include "base/number.h"
+#include "formula/aggregate.h"
+#include "formula/logic.h"
+#include "formula/rewrite.h"
 
 enum { LONGEST_NAME = 256 };
 
@@ -18,6 +21,7 @@ typedef struct {
   nf_error *error;
   const char *failed_at; /* once set, every rule returns NF_ZERO at once */
   int nesting;
+  bool nested;
 } parser;
 
 static int refuse(parser *p, const char *where, const char *format, ...) NF_PRINTF(3, 4);
@@ -88,69 +92,154 @@ static int resolve(parser *p, const char *name, nf_name_use use, const char *whe
   return node == NF_NO_NODE ? NF_ZERO : node;
 }
 
-static bool parametric(const parser *p, int node) {
-  return p->graph->nodes[node].parametric;
+static int parse_or(parser *p);
+
+/* A word that stands alone, and not as the start of a name. */
+static bool take_word(parser *p, const char *word) {
+  size_t length = strlen(word);
+  return strncmp(here(p), word, length) == 0 && !is_name_byte(p->at + length) && take(p, word);
 }
 
-static int not_linear(parser *p, const char *where, const char *what) {
-  return refuse(p, where, "this is not linear in the parameters: %s", what);
+static int parse_within(parser *p, bool nested) {
+  bool outside = p->nested;
+  p->nested = nested;
+  int node = parse_or(p);
+  p->nested = outside;
+  return node;
 }
 
-static int parse_sum(parser *p);
+static int parse_next(parser *p) {
+  return take(p, ",") ? parse_or(p) : expected(p, "a comma and another argument");
+}
 
-static int parse_one_player(parser *p) {
-  int operand = parse_sum(p);
+static int parse_second_name(parser *p, nf_name_use use) {
   char name[LONGEST_NAME];
-  if (!take(p, ",")) return expected(p, "a comma and a player's name in quotes");
+  if (!take(p, ","))
+    return expected(p, use == NF_PLAYER_NAME ? "a comma and a player's name in quotes"
+                                             : "a comma and a column");
   const char *where = here(p);
-  if (!take_name(p, "\"'`", name)) return NF_ZERO;
-  int player = resolve(p, name, NF_PLAYER_NAME, where);
-  /* The divisor is 1, or 0 where the player is absent, which makes that an error. */
-  return nf_binary(p->graph, NF_DIVIDE,
-                   nf_unary(p->graph, NF_SUM, nf_pick(p->graph, operand, player)),
-                   nf_unary(p->graph, NF_SUM, nf_pick(p->graph, NF_ONE, player)));
+  return take_name(p, "\"'`", name) ? resolve(p, name, use, where) : NF_ZERO;
 }
 
+/* Its value is the row's own, so within an aggregate own() has no meaning inside it. */
 static int parse_lag(parser *p) {
   char name[LONGEST_NAME];
   const char *where = here(p);
-  return take_name(p, "`", name) ? resolve(p, name, NF_LAGGED_NAME, where) : NF_ZERO;
+  bool named = !nf_is_digit(*where) && (*where == '`' || is_name_byte(where)) &&
+               take_name(p, "`", name) && (*here(p) == ')' || *p->at == ',');
+  if (!named) p->at = where;
+  int operand = named ? resolve(p, name, *where == '`' ? NF_QUOTED_NAME : NF_LAGGED_NAME, where)
+                      : parse_within(p, false);
+  if (p->graph->nodes[operand].parametric || p->graph->nodes[operand].shocked)
+    return refuse(p, where, "lag() takes a formula of the data, with no parameter or shock");
+  int steps = *here(p) == ',' ? parse_next(p) : NF_ONE;
+  double count = p->graph->nodes[steps].value;
+  if (p->graph->nodes[steps].operation != NF_CONSTANT || count < 1 || count > NF_MAX_LAG_STEPS ||
+      count != floor(count)) {
+    return refuse(p, where, "lag() goes back a whole number of rows, from 1 to %d",
+                  NF_MAX_LAG_STEPS);
+  }
+  int node =
+      p->failed_at ? NF_ZERO : p->scope->lag(p->scope->context, operand, (int)count, p->error);
+  if (node == NF_NO_NODE) p->failed_at = where;
+  return node == NF_NO_NODE ? NF_ZERO : node;
 }
 
 typedef enum {
   LOG,
   EXP,
   SQRT,
+  ABS,
+  MAX,
+  MIN,
+  IF,
+  COUNT,
+  LAG,
+  OBSERVED,
+  OWN,
+  OF,
   SUM,
   MEAN,
   OTHERS_SUM,
   OTHERS_MEAN,
-  COUNT,
-  OF,
-  LAG,
+  SUM_BY,
+  MEAN_BY,
+  NEIGHBOURS_SUM,
+  NEIGHBOURS_MEAN,
   FUNCTIONS
 } function;
+
+static int parse_aggregate(parser *p, function called, const char *where) {
+  nf_graph *graph = p->graph;
+  int operand = parse_within(p, true);
+  int kernel = called >= NEIGHBOURS_SUM ? NF_LINK
+               : called >= SUM_BY       ? parse_second_name(p, NF_GROUP_NAME)
+                                        : 0;
+  int player = called == OF ? parse_second_name(p, NF_PLAYER_NAME) : 0;
+  if (p->scope->owns_parameters && !graph->nodes[operand].shocked)
+    operand = nf_with_own_parameters(graph, operand);
+  if (called == OF) operand = nf_pick(graph, operand, player);
+  int sum = (p->nested ? nf_nested_aggregate : nf_aggregate)(
+      graph, kernel, operand, called == OTHERS_SUM || called == OTHERS_MEAN);
+  if (sum == NF_NO_NODE)
+    return refuse(p, where,
+                  "within another aggregate, this one cannot hold own() or a parameter that is not "
+                  "shared, other than as a factor or a term");
+  switch (called) {
+    case OF: /* the divisor is 1, or 0 where the player is absent, which makes that an error */
+      return nf_binary(graph, NF_DIVIDE, sum, nf_sum(graph, 0, nf_pick(graph, NF_ONE, player)));
+    case MEAN:
+    case MEAN_BY: return nf_binary(graph, NF_DIVIDE, sum, nf_sum(graph, kernel, NF_ONE));
+    case OTHERS_MEAN: return nf_binary(graph, NF_MULTIPLY, sum, nf_leaf(graph, NF_PER_OTHER, 0));
+    case NEIGHBOURS_MEAN:
+      return nf_binary(graph, NF_MULTIPLY, sum,
+                       nf_unary(graph, NF_INVERSE, nf_sum(graph, kernel, NF_ONE)));
+    default: return sum;
+  }
+}
 
 static int parse_arguments(parser *p, function called, const char *where) {
   nf_graph *graph = p->graph;
   if (called == COUNT) return nf_leaf(graph, NF_COUNT, 0);
-  if (called == OF) return parse_one_player(p);
   if (called == LAG) return parse_lag(p);
-  int operand = parse_sum(p);
-  if (called <= SQRT) {
-    if (parametric(p, operand)) return not_linear(p, where, "one stands inside this function");
-    return nf_unary(graph, called == LOG ? NF_LOG : called == EXP ? NF_EXP : NF_SQRT, operand);
+  if (called >= OF) return parse_aggregate(p, called, where);
+  int first = parse_within(p, p->nested && called != OWN);
+  int second = called == MAX || called == MIN || called == IF ? parse_next(p) : NF_ZERO;
+  switch (called) {
+    case ABS:
+      return nf_choose(graph, nf_greater(graph, first, NF_ZERO), first,
+                       nf_unary(graph, NF_NEGATE, first));
+    case MAX: return nf_choose(graph, nf_greater(graph, first, second), first, second);
+    case MIN: return nf_choose(graph, nf_greater(graph, first, second), second, first);
+    case IF: return nf_choose(graph, first, second, parse_next(p));
+    case OBSERVED: return nf_observed(graph, first);
+    case OWN: return p->nested ? nf_unary(graph, NF_OWN, first) : first;
+    default:
+      return nf_unary(graph, called == LOG ? NF_LOG : called == EXP ? NF_EXP : NF_SQRT, first);
   }
-  int sum = nf_unary(graph, NF_SUM, operand);
-  if (called == SUM) return sum;
-  if (called == MEAN) return nf_binary(graph, NF_DIVIDE, sum, nf_leaf(graph, NF_COUNT, 0));
-  return called == OTHERS_SUM ? nf_binary(graph, NF_SUBTRACT, sum, operand)
-                              : nf_others_mean(graph, operand);
 }
 
 static int parse_call(parser *p, const char *name, const char *where) {
-  static const char *const names[FUNCTIONS] = {"log",        "exp",         "sqrt",  "sum", "mean",
-                                               "others_sum", "others_mean", "count", "of",  "lag"};
+  static const char *const names[FUNCTIONS] = {"log",
+                                               "exp",
+                                               "sqrt",
+                                               "abs",
+                                               "max",
+                                               "min",
+                                               "if",
+                                               "count",
+                                               "lag",
+                                               "observed",
+                                               "own",
+                                               "of",
+                                               "sum",
+                                               "mean",
+                                               "others_sum",
+                                               "others_mean",
+                                               "sum_by",
+                                               "mean_by",
+                                               "neighbours_sum",
+                                               "neighbours_mean"};
   nf_nearest nearest = {.wanted = name};
   for (function called = LOG; called < FUNCTIONS; called++) {
     nf_nearest_offer(&nearest, names[called]);
@@ -166,7 +255,7 @@ static int parse_call(parser *p, const char *name, const char *where) {
 static int parse_atom(parser *p) {
   const char *where = here(p);
   if (take(p, "(")) {
-    int node = parse_sum(p);
+    int node = parse_or(p);
     return take(p, ")") ? node : expected(p, "an operator or ')'");
   }
   double value = 0;
@@ -174,11 +263,14 @@ static int parse_atom(parser *p) {
   p->at += length;
   if (length > 0 && !isfinite(value)) return refuse(p, where, "this number is too large");
   if (length > 0) return nf_constant(p->graph, value);
-  if (*where != '`' && !is_name_byte(where)) return expected(p, "a number, a name or '('");
   char name[LONGEST_NAME];
+  if (*where == '"' || *where == '\'')
+    return take_name(p, "\"'", name) ? resolve(p, name, NF_TEXT, where) : NF_ZERO;
+  if (*where != '`' && !is_name_byte(where)) return expected(p, "a number, a name or '('");
   if (!take_name(p, "`", name)) return NF_ZERO;
   if (*where == '`') return resolve(p, name, NF_QUOTED_NAME, where);
-  return take(p, "(") ? parse_call(p, name, where) : resolve(p, name, NF_NAME, where);
+  return take(p, "(") ? parse_call(p, name, where)
+                      : resolve(p, name, p->nested ? NF_NESTED_NAME : NF_NAME, where);
 }
 
 /* Signs bind less tightly than ^, which groups to the right. */
@@ -194,13 +286,7 @@ static int parse_signed(parser *p) {
     node = parse_signed(p);
   } else {
     node = parse_atom(p);
-    const char *where = here(p);
-    if (take(p, "^") || take(p, "**")) {
-      int exponent = parse_signed(p);
-      node = (parametric(p, node) && exponent != NF_ONE) || parametric(p, exponent)
-                 ? not_linear(p, where, "one stands in this power")
-                 : nf_binary(p->graph, NF_POWER, node, exponent);
-    }
+    if (take(p, "^") || take(p, "**")) node = nf_binary(p->graph, NF_POWER, node, parse_signed(p));
   }
   p->nesting--;
   return node;
@@ -210,9 +296,6 @@ static int parse_product(parser *p) {
   int node = parse_signed(p);
   for (const char *where = here(p); take(p, "*") || take(p, "/"); where = here(p)) {
     int right = parse_signed(p);
-    if (parametric(p, right) && *where == '/') return not_linear(p, where, "one is a divisor");
-    if (parametric(p, right) && parametric(p, node))
-      return not_linear(p, where, "two are multiplied");
     node = nf_binary(p->graph, *where == '*' ? NF_MULTIPLY : NF_DIVIDE, node, right);
   }
   return node;
@@ -226,11 +309,73 @@ static int parse_sum(parser *p) {
   return node;
 }
 
+typedef enum { AT_MOST, AT_LEAST, UNEQUAL, EQUAL, LESS, GREATER, NO_RELATION } relation;
+
+static relation take_relation(parser *p) {
+  static const char *const signs[NO_RELATION][2] = {{"<=", "\xE2\x89\xA4"},
+                                                    {">=", "\xE2\x89\xA5"},
+                                                    {"!=", "\xE2\x89\xA0"},
+                                                    {"==", "="},
+                                                    {"<", "<"},
+                                                    {">", ">"}};
+  relation found = AT_MOST;
+  while (found < NO_RELATION && !take(p, signs[found][0]) && !take(p, signs[found][1])) found++;
+  return found;
+}
+
+static int parse_relation(parser *p) {
+  nf_graph *graph = p->graph;
+  int left = parse_sum(p);
+  relation found = take_relation(p);
+  if (found == NO_RELATION) return left;
+  int right = parse_sum(p);
+  const char *where = here(p);
+  if (take_relation(p) != NO_RELATION)
+    return refuse(p, where, "comparisons do not chain; join them with `and`");
+  int node = found == EQUAL || found == UNEQUAL   ? nf_binary(graph, NF_EQUAL, left, right)
+             : found == LESS || found == AT_LEAST ? nf_greater(graph, right, left)
+                                                  : nf_greater(graph, left, right);
+  return found <= UNEQUAL ? nf_not(graph, node) : node;
+}
+
+/* `not` is a column's name unless an operand follows it. */
+static int parse_not(parser *p) {
+  int count = 0;
+  for (const char *where = here(p); take_word(p, "not"); where = here(p), count++) {
+    if ((*here(p) && strchr("(`\"'", *p->at)) ||
+        (is_name_byte(p->at) && !take_word(p, "and") && !take_word(p, "or")))
+      continue;
+    p->at = where;
+    break;
+  }
+  int node = parse_relation(p);
+  while (count-- > 0) node = nf_not(p->graph, node);
+  return node;
+}
+
+static int parse_and(parser *p) {
+  int node = parse_not(p);
+  while (take_word(p, "and")) node = nf_both(p->graph, node, parse_not(p));
+  return node;
+}
+
+static int parse_or(parser *p) {
+  int node = parse_and(p);
+  while (take_word(p, "or"))
+    node =
+        nf_not(p->graph, nf_both(p->graph, nf_not(p->graph, node), nf_not(p->graph, parse_and(p))));
+  return node;
+}
+
 static void parse_comparison(parser *p, nf_parsed *parsed) {
-  bool at_most = take(p, "<=") || take(p, "\xE2\x89\xA4");
-  bool at_least = !at_most && (take(p, ">=") || take(p, "\xE2\x89\xA5"));
-  parsed->equality = !at_most && !at_least && (take(p, "==") || take(p, "="));
-  if (!at_most && !at_least && !parsed->equality) (void)expected(p, "<=, >= or =");
+  const char *where = here(p);
+  relation found = take_relation(p);
+  bool at_most = found == AT_MOST;
+  parsed->equality = found == EQUAL;
+  if (found == UNEQUAL || found > EQUAL) {
+    p->at = where;
+    (void)expected(p, "<=, >= or =");
+  }
   int left = parsed->node;
   int right = parse_sum(p);
   parsed->node = nf_binary(p->graph, NF_SUBTRACT, at_most ? right : left, at_most ? left : right);
@@ -238,11 +383,16 @@ static void parse_comparison(parser *p, nf_parsed *parsed) {
 
 bool nf_parse(const char *text, bool comparison, const nf_scope *scope, nf_parsed *parsed,
               nf_error *error) {
-  parser p = {.text = text, .at = text, .scope = scope, .graph = scope->graph, .error = error};
+  parser p = {.text = text,
+              .at = text,
+              .scope = scope,
+              .graph = scope->graph,
+              .error = error,
+              .nested = scope->nested};
   if (strlen(text) > NF_MAX_FORMULA_BYTES) {
     (void)refuse(&p, text, "a formula may have at most %d characters", NF_MAX_FORMULA_BYTES);
   }
-  *parsed = (nf_parsed){.node = parse_sum(&p)};
+  *parsed = (nf_parsed){.node = comparison ? parse_sum(&p) : parse_or(&p)};
   if (comparison) parse_comparison(&p, parsed);
   if (*here(&p)) (void)expected(&p, "an operator");
   if (p.graph->overflowed) (void)refuse(&p, text, "the formulas are too large");

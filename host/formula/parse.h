@@ -4,14 +4,27 @@
 
 #include "formula/graph.h"
 
-typedef enum { NF_NAME, NF_QUOTED_NAME, NF_LAGGED_NAME, NF_PLAYER_NAME } nf_name_use;
+typedef enum {
+  NF_NAME,
+  NF_NESTED_NAME, /* the same, within an aggregate */
+  NF_QUOTED_NAME,
+  NF_LAGGED_NAME,
+  NF_PLAYER_NAME,
+  NF_GROUP_NAME,
+  NF_TEXT /* a label in quotes */
+} nf_name_use;
 
 typedef struct {
   nf_graph *graph;
-  /* The node for a name, or the index for a player's. NF_NO_NODE, with the cause in `error`, if
-   * the name cannot be used so. */
+  /* The node for a name, the index for a player's, or the kernel for a group's. NF_NO_NODE, with
+   * the cause in `error`, if the name cannot be used so. */
   int (*resolve)(void *context, const char *name, nf_name_use use, int offset, nf_error *error);
+  /* The same for the value of a node some rows earlier. */
+  int (*lag)(void *context, int node, int steps, nf_error *error);
   void *context;
+  bool nested;          /* the text stands within an aggregate */
+  bool owns_parameters; /* within one, a parameter becomes the owner's, unless the shock is there
+                           too */
 } nf_scope;
 
 typedef struct {
@@ -20,8 +33,8 @@ typedef struct {
   int error_offset; /* bytes into the text, on failure */
 } nf_parsed;
 
-/* With `comparison`, the text must be two formulas joined by <=, >= or =. Anything that is not
- * linear in the parameters is refused. The error holds the cause alone. */
+/* With `comparison`, the text must be two formulas joined by <=, >= or =. The error holds the cause
+ * alone. */
 bool nf_parse(const char *text, bool comparison, const nf_scope *scope, nf_parsed *parsed,
               nf_error *error);
 

@@ -52,7 +52,8 @@ bool nf_read_event_plan(const nf_rules *rules, bool dated, nf_event_plan *plan, 
                                                                                     : NF_SNAPSHOTS,
                       .since = -INFINITY,
                       .until = INFINITY,
-                      .decision_count = (size_t)rules->decision_count};
+                      .decision_count = (size_t)rules->decision_count,
+                      .kinds = rules->column_kinds};
   return read_period(rules, dated, plan, error) &&
          read_time(rules, events->since, "events.since", dated, &plan->since, error) &&
          read_time(rules, events->until, "events.until", dated, &plan->until, error);

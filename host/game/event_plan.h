@@ -1,7 +1,7 @@
 #ifndef NF_GAME_EVENT_PLAN_H
 #define NF_GAME_EVENT_PLAN_H
 
-#include "game/rules.h"
+#include "model/rules.h"
 #include "table/events.h"
 
 /* The model's `events`, for a log whose times are dates or numbers. */

@@ -2,54 +2,72 @@
 #ifndef NF_GAME_GAME_H
 #define NF_GAME_GAME_H
 
-#include "game/rules.h"
+#include <math.h>
+
+#include "model/rules.h"
 #include "table/panel.h"
 
 typedef struct {
   const nf_rules *rules;
   const nf_panel *panel;
   size_t training_rounds;
+
   uint32_t *role;  /* [pools] */
   uint32_t *named; /* the player behind each of the rules' named players */
-  const double **columns, **lags;
+  const double **columns;
+  const uint32_t *leaders[NF_GROUPINGS]; /* [rows] each: the round's first row in the same group */
+  const double **lags;                   /* [the rules' lags][rows] */
+  const uint32_t **lag_from;             /* the same: the row that each reads + 1, or 0 */
+
+  /* θ holds each parameter's levels in turn, and then whether any of them is NaN. */
+  const nf_levels *levels; /* [parameters] */
+  size_t theta_size;
+
   bool *chooses;          /* [rows]: fitted or forecast, being neither fixed nor without history */
   size_t without_history; /* rows that lack a lag() which their utility needs */
   bool hypothetical; /* its decisions need not meet the constraints, nor all players be there */
   bool *incomplete;  /* [rows]; if set, validation marks a missing value here and goes on */
 } nf_game;
 
-bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, nf_arena *arena, nf_game *game,
-                  nf_error *error);
-
 static inline uint32_t nf_pool_of(const nf_game *game, size_t row) {
   return game->panel->pool[game->panel->player[row]];
 }
-
 static inline const nf_role *nf_role_of_pool(const nf_game *game, size_t pool) {
   return &game->rules->roles[game->role[pool]];
 }
-
 static inline const nf_role *nf_role_of(const nf_game *game, size_t row) {
-  return nf_role_of_pool(game, nf_pool_of(game, row));
+  return game->rules->role_count == 1 ? game->rules->roles
+                                      : nf_role_of_pool(game, nf_pool_of(game, row));
 }
-
 static inline size_t nf_training_rows(const nf_game *game) {
   return game->panel->round_start[game->training_rounds];
 }
 
-bool nf_frame_create(const nf_game *game, nf_arena *arena, nf_frame *frame);
-/* Points the frame at a round, with its observed decisions. `theta` is [pools][parameters], or
- * NULL for a plan without parameters. */
+/* Where θ has the row's value of a parameter. */
+static inline size_t nf_slot_of(const nf_game *game, int parameter, size_t row) {
+  const nf_levels *levels = &game->levels[parameter];
+  return levels->first + (levels->of ? levels->of[row] : 0);
+}
+
+static inline bool nf_theta_is_whole(const nf_game *game, const double *theta) {
+  return theta[game->theta_size - 1] == 0;
+}
+/* Call it once θ's values are all there. */
+void nf_theta_seal(const nf_game *game, double *theta);
+/* Whether θ has all of the row's parameters. */
+bool nf_has_estimate(const nf_game *game, const double *theta, size_t row);
+
+/* With room for one round, or for several if `wide`. False if memory ran out. */
+bool nf_frame_create(const nf_game *game, bool wide, nf_arena *arena, nf_frame *frame);
+/* Points the frame at a round, with its observed decisions. `theta` may be NULL for a plan without
+ * parameters. */
 void nf_frame_open(const nf_game *game, size_t round, const double *theta, nf_frame *frame);
-void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame,
-                  bool only_moving);
+/* The same for as many rounds before `end` as fit. Returns the first that did not. */
+size_t nf_frame_open_many(const nf_game *game, size_t round, size_t end, const double *theta,
+                          nf_frame *frame);
+void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame, nf_news news);
 
-static inline double nf_frame_value(const nf_frame *frame, int node, size_t row) {
-  return nf_frame_values(frame, node)[row];
-}
-
-static inline double *nf_frame_decision(const nf_frame *frame, int decision, size_t row) {
-  return frame->decisions + (size_t)decision * frame->capacity + row;
-}
+/* A plan's one formula on the data, into [rows]. False if memory ran out. */
+bool nf_game_compute(const nf_game *game, const nf_plan *plan, int node, double *values);
 
 #endif

@@ -10,6 +10,9 @@ typedef struct {
   bool decisions_optional; /* a decision's column may be absent */
   nf_table *table;         /* if set, the table is kept here, in the panel's arena */
 
+  const nashfit_file *network; /* the table of links, or NULL */
+  const pb_result *stored;     /* a fit whose links serve without one, or NULL */
+
   /* How the file was read, for `nashfit check` and the warnings. */
   const char *encoding;
   bool encoding_assumed;
@@ -20,9 +23,12 @@ typedef struct {
 bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena,
                    nf_panel *panel, nf_reading *reading, nf_error *error);
 
+/* Gives the panel the reading's links. nf_load_panel does so where the formulas ask for them. */
+bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel *panel, nf_arena *arena, nf_error *error);
+
 nf_drop_rule nf_drop_rule_of(const pb_model *model);
 /* By that rule, drops for the missing values that the formulas need. */
 bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *reading,
-                        nf_error *error);
+                        nf_arena *arena, nf_error *error);
 
 #endif

@@ -2,7 +2,9 @@
 
 #include <math.h>
 
+#include "base/dense.h"
 #include "base/number.h"
+#include "base/wide.h"
 #include "kernels/common/small.h"
 
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */
@@ -32,7 +34,7 @@ static bool check_decisions(const nf_game *game, size_t row, nf_error *error) {
 
 /* A column that the node reads in its own row, or -1. */
 static int column_under(const nf_graph *graph, int id) {
-  while (id != NF_NO_NODE && graph->nodes[id].operation != NF_SUM) {
+  while (id != NF_NO_NODE && !nf_crosses_rows(graph->nodes[id].operation)) {
     const nf_node *node = &graph->nodes[id];
     if (node->operation == NF_COLUMN || node->operation == NF_DECISION) return node->index;
     bool skip_left = node->right != NF_NO_NODE && graph->nodes[node->left].operation == NF_CONSTANT;
@@ -41,14 +43,13 @@ static int column_under(const nf_graph *graph, int id) {
   return -1;
 }
 
-static bool excuse_lag(const nf_game *game, int column, size_t row, nf_error *error) {
-  const nf_panel *panel = game->panel;
-  for (size_t earlier = row; earlier-- > 0;) {
-    if (panel->player[earlier] == panel->player[row]) {
-      return note_missing(game, earlier, column, error);
-    }
-  }
-  return true;
+/* A formula's own faults are found apart, by check_lag. */
+static bool excuse_lag(const nf_game *game, int slot, size_t row, nf_error *error) {
+  const nf_node *source = &game->rules->graph.nodes[game->rules->lags[slot].node];
+  uint32_t from = game->lag_from[slot][row];
+  bool is_column = source->operation == NF_COLUMN || source->operation == NF_DECISION;
+  return !from || !is_column || game->incomplete || game->panel->lag_count > 0 ||
+         note_missing(game, from - 1, source->index, error);
 }
 
 static bool refuse_division(const nf_game *game, const nf_node *division, size_t row,
@@ -102,9 +103,7 @@ static int first_not_finite(const nf_frame *frame, const int *nodes, int count, 
 static int faulty_node(const nf_game *game, const nf_frame *frame, size_t row) {
   const nf_role *role = nf_role_of(game, frame->first_row + row);
   int d = game->rules->decision_count;
-  int node = first_not_finite(frame, role->terms, 1 + role->parameter_count, row);
-  if (node == NF_NO_NODE)
-    node = first_not_finite(frame, role->gradients, (1 + role->parameter_count) * d, row);
+  int node = first_not_finite(frame, role->checked, role->checked_count, row);
   for (int j = 0; j < game->rules->constraint_count && node == NF_NO_NODE; j++) {
     const nf_slack *constraint = &game->rules->constraints[j];
     node = first_not_finite(frame, &constraint->value, 1, row);
@@ -161,7 +160,7 @@ static bool check_round(nf_game *game, const nf_frame *frame, nf_error *error) {
 /* One that lacks a lag() is 0 in that row. */
 static bool check_instruments(const nf_game *game, const nf_frame *frame, nf_error *error) {
   const nf_rules *rules = game->rules;
-  nf_frame_run(game, &rules->instruments, frame, false);
+  nf_frame_run(game, &rules->instruments, frame, NF_NEW_ROWS);
   for (size_t row = 0; row < frame->rows; row++) {
     for (size_t i = 0; game->chooses[frame->first_row + row] && i < rules->model->n_instruments;
          i++) {
@@ -174,18 +173,89 @@ static bool check_instruments(const nf_game *game, const nf_frame *frame, nf_err
   return true;
 }
 
-bool nf_game_validate(nf_game *game, nf_error *error) {
+/* That a formula is finite in the rows that are `wanted`, or in all, but for a lack of history. */
+static bool check_formula(const nf_game *game, const nf_plan *plan, int node, const bool *wanted,
+                          nf_frame *frame, nf_error *error) {
+  for (size_t round = 0; round < game->panel->rounds; round++) {
+    nf_frame_open(game, round, NULL, frame);
+    nf_tape_run(&plan->shared, frame, 0, frame->rows, NF_NEW_ROWS);
+    for (size_t row = 0; row < frame->rows; row++) {
+      if (wanted && !wanted[frame->first_row + row]) continue;
+      if (!isfinite(nf_frame_value(frame, node, row)) &&
+          !nf_game_excuse(game, frame, node, row, error))
+        return false;
+    }
+  }
+  return true;
+}
+
+static bool check_lag(const nf_game *game, size_t slot, nf_frame *frame, nf_arena *scratch,
+                      nf_error *error) {
+  const nf_lag *lag = &game->rules->lags[slot];
+  if (game->rules->graph.nodes[lag->node].left == NF_NO_NODE || game->incomplete ||
+      game->panel->lag_count > 0)
+    return true;
+  bool *read = NF_NEW(scratch, bool, game->panel->rows + 1);
+  for (size_t row = 0; read && row < game->panel->rows; row++)
+    read[game->lag_from[slot][row]] = true;
+  return nf_arena_ok(scratch, error) &&
+         check_formula(game, &lag->plan, lag->node, read + 1, frame, error);
+}
+
+/* Every row needs its decisions, its groups and its parameters' levels. */
+static bool check_cells(const nf_game *game, nf_frame *frame, nf_error *error) {
+  const nf_rules *rules = game->rules;
+  for (const nf_recipe *recipe = rules->recipes;
+       !game->hypothetical && !game->incomplete && recipe < rules->recipes + rules->recipe_count;
+       recipe++) {
+    bool whole = recipe->use != NF_FOR_COLUMN ||
+                 !isnan(nf_max_abs(game->columns[recipe->column], game->panel->rows));
+    if (!whole && !check_formula(game, &recipe->plan, recipe->node, NULL, frame, error))
+      return false;
+  }
   for (size_t row = 0; row < game->panel->rows; row++) {
     if (!check_decisions(game, row, error)) return false;
   }
+  for (size_t i = 0; i < (size_t)rules->grouping_count + rules->parameters.count; i++) {
+    int column = i < (size_t)rules->grouping_count ? rules->groupings[i]
+                                                   : rules->by[i - (size_t)rules->grouping_count];
+    for (size_t row = 0; column >= 0 && row < game->panel->rows; row++) {
+      if (isnan(game->columns[column][row]) && !note_missing(game, row, column, error))
+        return false;
+    }
+  }
+  return true;
+}
+
+/* A first look at many rounds at once, which most data passes. */
+static bool is_plainly_sound(const nf_game *game, const nf_frame *frame) {
+  const nf_rules *rules = game->rules;
+  if (rules->constraint_count > 0 || rules->role_count > 1) return false;
+  double poison = 0;
+  nf_frame_run(game, &rules->checks, frame, NF_NEW_ROWS);
+  for (int i = 0; i < rules->roles->checked_count; i++)
+    poison += 0 * nf_quick_sum(nf_frame_values(frame, rules->roles->checked[i]), frame->rows);
+  if (rules->given_instruments) nf_frame_run(game, &rules->instruments, frame, NF_NEW_ROWS);
+  for (size_t i = 0; rules->given_instruments && i < rules->model->n_instruments; i++)
+    poison += 0 * nf_quick_sum(nf_frame_values(frame, rules->given_instruments[i]), frame->rows);
+  return poison == 0;
+}
+
+bool nf_game_validate(nf_game *game, nf_error *error) {
   nf_arena scratch = {0};
   nf_frame frame;
-  bool ok = nf_frame_create(game, &scratch, &frame) || nf_out_of_memory(error);
-  for (size_t round = 0; ok && round < game->panel->rounds; round++) {
-    nf_frame_open(game, round, NULL, &frame);
-    nf_frame_run(game, &game->rules->regressors, &frame, false);
-    ok = check_round(game, &frame, error) &&
-         (!game->rules->given_instruments || check_instruments(game, &frame, error));
+  bool ok = (nf_frame_create(game, true, &scratch, &frame) || nf_out_of_memory(error)) &&
+            check_cells(game, &frame, error);
+  for (size_t slot = 0; ok && slot < game->rules->lag_count; slot++)
+    ok = check_lag(game, slot, &frame, &scratch, error);
+  for (size_t round = 0, end = 0; ok && round < game->panel->rounds; round = end) {
+    end = nf_frame_open_many(game, round, game->panel->rounds, NULL, &frame);
+    for (round = is_plainly_sound(game, &frame) ? end : round; ok && round < end; round++) {
+      nf_frame_open(game, round, NULL, &frame);
+      nf_frame_run(game, &game->rules->checks, &frame, NF_NEW_ROWS);
+      ok = check_round(game, &frame, error) &&
+           (!game->rules->given_instruments || check_instruments(game, &frame, error));
+    }
   }
   nf_arena_free(&scratch);
   return ok;

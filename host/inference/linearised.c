@@ -2,9 +2,7 @@
 
 #include <stdlib.h>
 
-/* B without its multipliers. */
-static void restrict_to_parameters(const nf_regression *whole, nf_arena *arena,
-                                   nf_regression *small) {
+void nf_restrict_to_parameters(const nf_regression *whole, nf_arena *arena, nf_regression *small) {
   const nf_feasible_set *from = &whole->feasible;
   const nf_constraints *raw = &from->constraints;
   size_t q = (size_t)whole->parameters;
@@ -25,7 +23,8 @@ static void restrict_to_parameters(const nf_regression *whole, nf_arena *arena,
     nf_copy(curvature + c * (q + 1) * cells,
             raw->curvature + c * (size_t)(raw->columns + 1) * cells, (int)((q + 1) * cells));
   }
-  *small = (nf_regression){.decisions = 1,
+  *small = (nf_regression){.about = whole->about,
+                           .decisions = 1,
                            .parameters = whole->parameters,
                            .columns = whole->parameters,
                            .feasible = *from};
@@ -50,7 +49,7 @@ bool nf_linearised_create(const nf_system *usual, const double *start, nf_linear
   for (size_t b = 0; b < usual->count; b++) {
     const nf_regression *whole = usual->blocks[b].regression;
     size_t offset = linearised->system.blocks[b].block.offset = usual->blocks[b].block.offset;
-    restrict_to_parameters(whole, arena, &linearised->small[b]);
+    nf_restrict_to_parameters(whole, arena, &linearised->small[b]);
     linearised->small[b].units = &usual->blocks[b].basis.units;
     nf_copy(linearised->beta + offset, start + offset, whole->parameters);
     nf_fill(linearised->beta + offset + whole->parameters, NAN, whole->slacks);

@@ -23,4 +23,7 @@ void nf_linearised_free(nf_linearised *linearised);
 bool nf_linearised_fit(nf_linearised *linearised, size_t block, size_t rows, double *x, double *y,
                        nf_error *error);
 
+/* A regression without rows, over B without its multipliers. */
+void nf_restrict_to_parameters(const nf_regression *whole, nf_arena *arena, nf_regression *small);
+
 #endif

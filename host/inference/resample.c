@@ -5,7 +5,8 @@ enum { MOST_STORED_VALUES = 1 << 23 };
 
 size_t nf_stored_count(const nf_system *system, nf_resampling resampling) {
   return nf_smaller(nf_smaller(resampling.replicates, resampling.keep),
-                    MOST_STORED_VALUES / nf_larger(nf_parameter_total(system), 1));
+                    (nf_effect_total(system) ? MOST_STORED_VALUES / 2 : MOST_STORED_VALUES) /
+                        nf_larger(nf_parameter_total(system), 1));
 }
 
 static bool run_backends(const nf_problem *problem, nf_converter converter, const nf_engine *engine,
@@ -43,6 +44,7 @@ nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem,
   out->stored_count = keep;
   out->stored = NF_MATRIX(arena, out->stored_count, parameters);
   for (size_t j = 0; out->stored && j < out->stored_count; j++)
-    nf_gather_parameters(system, all->values + j * all->columns, out->stored + j * parameters);
+    nf_gather_parameters(system, all->values + j * all->columns, NULL,
+                         out->stored + j * parameters);
   return nf_arena_ok(arena, error) ? out : NULL;
 }

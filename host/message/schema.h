@@ -33,6 +33,7 @@ typedef Nashfit__V1__Regret pb_regret;
 typedef Nashfit__V1__Test pb_test;
 typedef Nashfit__V1__Loan pb_loan;
 typedef Nashfit__V1__Band pb_band;
+typedef Nashfit__V1__Links pb_links;
 typedef Nashfit__V1__Persistence pb_persistence;
 
 #define NF_TYPE(name) (&nashfit__v1__##name##__descriptor)

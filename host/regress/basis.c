@@ -290,3 +290,28 @@ bool nf_basis_build(const nf_regression *regression, nf_arena *arena, nf_basis *
   nf_arena_free(&scratch);
   return ok && nf_arena_ok(arena, error);
 }
+
+bool nf_orthonormalise(const double *columns, size_t rows, size_t count, nf_arena *arena,
+                       double **basis, size_t *width, nf_error *error) {
+  nf_arena scratch = {0};
+  nf_regression r = {NULL,
+                     rows,
+                     1,
+                     (int)count,
+                     0,
+                     (int)count,
+                     NF_MATRIX(&scratch, rows, count),
+                     .feasible.constraints.columns = (int)count};
+  nf_basis found = {0};
+  for (size_t i = 0; r.x && i < rows; i++) {
+    for (size_t j = 0; j < count; j++) r.x[i * count + j] = columns[j * rows + i];
+  }
+  bool ok = nf_arena_ok(&scratch, error) && nf_basis_build(&r, &scratch, &found, error);
+  *width = (size_t)found.width;
+  *basis = ok ? NF_MATRIX(arena, rows, *width) : NULL;
+  if (*basis)
+    nf_multiply(rows, *width, count, nf_as_is(r.x, count), nf_as_is(found.transform, count), 0,
+                *basis);
+  nf_arena_free(&scratch);
+  return ok && nf_arena_ok(arena, error);
+}

@@ -20,4 +20,9 @@ typedef struct {
 bool nf_basis_build(const nf_regression *regression, nf_arena *arena, nf_basis *basis,
                     nf_error *error);
 
+/* An orthonormal basis, [rows][*width], of the columns, which are [count][rows]. Their rank is
+ * judged as a regression's is. */
+bool nf_orthonormalise(const double *columns, size_t rows, size_t count, nf_arena *arena,
+                       double **basis, size_t *width, nf_error *error);
+
 #endif

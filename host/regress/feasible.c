@@ -18,7 +18,7 @@
 
 typedef struct {
   const nf_rules *rules;
-  const nf_role *role;
+  const nf_columns *about;
   nf_feasible_set *set;
   double *normals, *limits;
   const nf_restriction **origin; /* [rows]; NULL for a bound or concavity */
@@ -40,22 +40,13 @@ static void add_row(builder *b, double limit, int bounded_column, const nf_restr
   b->origin[constraints->count++] = origin;
 }
 
-bool nf_applies(const nf_rules *rules, const nf_role *role, const nf_restriction *restriction) {
-  int missing = 0;
-  for (size_t id = 0; id < rules->parameters.count; id++) missing += restriction->weights[id] != 0;
-  for (int k = 0; k < role->parameter_count; k++)
-    missing -= restriction->weights[role->parameter_ids[k]] != 0;
-  return missing == 0;
-}
-
-bool nf_admits_zero(const nf_rules *rules, const nf_role *role) {
+bool nf_admits_zero(const nf_columns *about) {
   bool admits = true;
-  for (int k = 0; k < role->parameter_count; k++)
-    admits &= role->parameters[k].min <= 0 && role->parameters[k].max >= 0;
-  for (size_t i = 0; i < rules->model->n_restrictions; i++) {
-    const nf_restriction *restriction = &rules->restrictions[i];
-    if (nf_applies(rules, role, restriction))
-      admits &= restriction->equality ? restriction->limit == 0 : restriction->limit <= 0;
+  for (int k = 0; k < about->parameters; k++)
+    admits &= about->labels[k].min <= 0 && about->labels[k].max >= 0;
+  for (size_t i = 0; i < about->restriction_count; i++) {
+    const nf_restriction *rule = about->restrictions[i].rule;
+    admits &= rule->equality ? rule->limit == 0 : rule->limit <= 0;
   }
   return admits;
 }
@@ -71,12 +62,10 @@ static void add_limits(builder *b, bool equalities) {
       add_row(b, sign * bound, j, NULL);
     }
   }
-  for (size_t i = 0; i < b->rules->model->n_restrictions; i++) {
-    const nf_restriction *restriction = &b->rules->restrictions[i];
-    if (restriction->equality != equalities || !nf_applies(b->rules, b->role, restriction))
-      continue;
-    for (int k = 0; k < b->role->parameter_count; k++)
-      next_normal(b)[k] = restriction->weights[b->role->parameter_ids[k]];
+  for (size_t i = 0; i < b->about->restriction_count; i++) {
+    const nf_restriction *restriction = b->about->restrictions[i].rule;
+    if (restriction->equality != equalities) continue;
+    nf_copy(next_normal(b), b->about->restrictions[i].weights, b->about->parameters);
     add_row(b, restriction->limit, -1, restriction);
   }
 }
@@ -93,14 +82,14 @@ static int compare_hessians(const void *left, const void *right, void *size_addr
 
 static double margin(const builder *b, nf_hessians hessians, const double *terms, size_t cells) {
   double size = fabs(terms[0]);
-  for (size_t k = 0; k < (size_t)b->role->parameter_count; k++)
+  for (size_t k = 0; k < (size_t)b->about->parameters; k++)
     size += fabs(terms[(1 + k) * cells]) * hessians.sizes[k];
   return CONCAVITY_MARGIN * size;
 }
 
 /* With one decision, −D²f − margin ≥ 0 is linear. Of parallel rows only the tightest is kept. */
 static void add_concavity_rows(builder *b, nf_hessians hessians) {
-  size_t q = (size_t)b->role->parameter_count;
+  size_t q = (size_t)b->about->parameters;
   size_t size = 2 + q;
   double *end = hessians.values + hessians.count * size;
   for (double *row = hessians.values + 1; row < end; row += size) {
@@ -128,7 +117,7 @@ static void add_concavity_rows(builder *b, nf_hessians hessians) {
 static bool add_curvatures(builder *b, nf_hessians hessians, nf_arena *arena) {
   nf_constraints *constraints = &b->set->constraints;
   size_t d = (size_t)b->rules->decision_count;
-  size_t size = d * d * (size_t)(1 + b->role->parameter_count);
+  size_t size = d * d * (size_t)(1 + b->about->parameters);
   size_t padded = d * d * (size_t)(1 + constraints->columns);
   double *next = NF_MATRIX(arena, hessians.count, padded);
   if (!next) return false;
@@ -150,7 +139,7 @@ static bool add_curvatures(builder *b, nf_hessians hessians, nf_arena *arena) {
 static bool refuse_conflict(const builder *b, const nf_active_set *conflict, const char *pool,
                             nf_error *error) {
   const nf_constraints *constraints = &b->set->constraints;
-  nf_place place = b->role->place;
+  nf_place place = b->about->role->place;
   for (int i = 0; i < conflict->count; i++) {
     int row = conflict->members[i];
     if (row < constraints->count && b->origin[row]) place = b->origin[row]->place;
@@ -165,7 +154,7 @@ static bool refuse_conflict(const builder *b, const nf_active_set *conflict, con
       double sign = b->normals[row * constraints->columns + column];
       const char *relation = row < constraints->equalities ? "=" : sign > 0 ? ">=" : "<=";
       nf_error_append(error, "%s the bound \"%.60s %s %s\"", named++ ? " and" : "",
-                      b->role->parameters[column].name, relation,
+                      b->about->labels[column].name, relation,
                       nf_format_exact(sign * b->limits[row]).text);
     } else if (row < constraints->count && b->origin[row]) {
       nf_error_append(error, "%s \"%.120s\"", named++ ? " and" : "", b->origin[row]->text);
@@ -193,10 +182,10 @@ static bool check_consistent(const builder *b, const char *pool, nf_arena *scrat
 }
 
 static bool fill(builder *b, nf_hessians hessians, nf_arena *arena) {
-  const nf_role *role = b->role;
+  const nf_columns *about = b->about;
   for (int j = 0; j < b->set->constraints.columns; j++) {
-    b->set->lower[j] = j < role->parameter_count ? role->parameters[j].min : 0;
-    b->set->upper[j] = j < role->parameter_count ? role->parameters[j].max : INFINITY;
+    b->set->lower[j] = j < about->parameters ? about->labels[j].min : 0;
+    b->set->upper[j] = j < about->parameters ? about->labels[j].max : INFINITY;
   }
   add_limits(b, true);
   b->set->constraints.equalities = b->set->constraints.count;
@@ -208,16 +197,14 @@ static bool fill(builder *b, nf_hessians hessians, nf_arena *arena) {
   return true;
 }
 
-bool nf_feasible_set_build(const nf_game *game, size_t pool, nf_hessians hessians, nf_arena *arena,
-                           nf_feasible_set *feasible, nf_error *error) {
-  const nf_rules *rules = game->rules;
-  const nf_role *role = nf_role_of_pool(game, pool);
-  size_t p = (size_t)role->parameter_count + (size_t)role->slack_count;
+bool nf_feasible_set_build(const nf_rules *rules, const nf_columns *about, nf_hessians hessians,
+                           nf_arena *arena, nf_feasible_set *feasible, nf_error *error) {
+  size_t p = (size_t)about->parameters + (size_t)about->slacks;
   size_t most =
-      2 * p + rules->model->n_restrictions + (rules->decision_count == 1 ? hessians.count : 0);
+      2 * p + about->restriction_count + (rules->decision_count == 1 ? hessians.count : 0);
   nf_arena scratch = {0};
   builder b = {rules,
-               role,
+               about,
                feasible,
                NF_MATRIX(&scratch, most, p),
                NF_NEW(arena, double, most),
@@ -230,7 +217,7 @@ bool nf_feasible_set_build(const nf_game *game, size_t pool, nf_hessians hessian
       .bounded_column = NF_NEW(arena, int, most)};
   bool ok =
       (!arena->failed && !scratch.failed && fill(&b, hessians, arena)) || nf_out_of_memory(error);
-  ok = ok && check_consistent(&b, game->panel->pool_names[pool], &scratch, error);
+  ok = ok && check_consistent(&b, about->name, &scratch, error);
   double *normals = ok ? NF_MATRIX(arena, (size_t)feasible->constraints.count, p) : NULL;
   if (normals) memcpy(normals, b.normals, (size_t)feasible->constraints.count * p * sizeof(double));
   feasible->constraints.normals = normals;

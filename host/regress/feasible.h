@@ -2,8 +2,8 @@
 #ifndef NF_REGRESS_FEASIBLE_H
 #define NF_REGRESS_FEASIBLE_H
 
-#include "game/game.h"
 #include "kernels/common/active_set.h"
+#include "regress/columns.h"
 
 /* The set B, in the coefficients themselves. */
 typedef struct {
@@ -22,17 +22,14 @@ void nf_meet_bounds(const nf_feasible_set *feasible, const nf_active_set *active
  * decisions²]. */
 typedef struct {
   double *values;
-  size_t count;
+  size_t count, room;
   const double *sizes; /* [parameters]: typical values, which the margin is measured by */
 } nf_hessians;
 
-bool nf_feasible_set_build(const nf_game *game, size_t pool, nf_hessians hessians, nf_arena *arena,
-                           nf_feasible_set *feasible, nf_error *error);
+bool nf_feasible_set_build(const nf_rules *rules, const nf_columns *about, nf_hessians hessians,
+                           nf_arena *arena, nf_feasible_set *feasible, nf_error *error);
 /* Whether the bounds and restrictions admit θ = 0. */
-bool nf_admits_zero(const nf_rules *rules, const nf_role *role);
-
-/* A restriction holds for the roles that have all of its parameters. */
-bool nf_applies(const nf_rules *rules, const nf_role *role, const nf_restriction *restriction);
+bool nf_admits_zero(const nf_columns *about);
 
 /* Whether β meets row i with no slack. Curvature c counts as row constraints.count + c. */
 bool nf_limit_binds(const nf_feasible_set *feasible, int i, const double *beta);

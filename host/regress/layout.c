@@ -1,38 +1,71 @@
 #include "regress/layout.h"
 
-void nf_fill_theta(const nf_game *game, const nf_system *system, const double *beta,
-                   double *theta) {
-  size_t width = game->rules->parameters.count;
-  for (size_t pool = 0; pool < system->count; pool++, theta += width) {
-    const nf_role *role = nf_role_of_pool(game, pool);
-    const double *own = beta + system->blocks[pool].block.offset;
-    bool usable = !nf_has_too_few_rows(system->blocks[pool].regression);
-    theta[0] = 0;
-    for (int k = 0; k < role->parameter_count; k++) {
-      theta[role->parameter_ids[k]] = own[k];
-      usable &= !isnan(own[k]);
+#include <math.h>
+
+#include "game/status.h"
+
+double nf_effect_value(const nf_regression *r, const double *beta, const double *shift, size_t e) {
+  const double *slopes = r->effects->slopes + e * (size_t)(1 + r->columns);
+  double value = slopes[0] + (shift ? shift[r->about->first_effect + e] : 0);
+  for (int j = 0; j < r->columns; j++)
+    value -= j >= r->parameters && isnan(beta[j]) ? 0 : slopes[1 + j] * beta[j];
+  return value;
+}
+
+static void fill_unseen(const nf_regression *r, double *theta) {
+  const nf_columns *about = r->about;
+  double sums[NF_MAX_PARAMETERS][2] = {{0}};
+  for (int pass = 0; pass < 2; pass++) {
+    for (size_t i = 0; i < (size_t)r->parameters + about->effect_count; i++) {
+      size_t e = i - (size_t)r->parameters;
+      bool is_column = i < (size_t)r->parameters;
+      const nf_label *label = is_column ? &about->labels[i] : &about->effects[e];
+      bool seen = is_column ? r->counts[i] > 0 : r->effects->status[e] != NF_TOO_FEW_ROWS;
+      double *sum = sums[label->id];
+      if (pass == 0 && seen) sum[0] += (theta[label->slot] - sum[0]) / ++sum[1];
+      if (pass == 1 && !seen && sum[1] > 0)
+        theta[label->slot] = fmin(fmax(sum[0], label->min), label->max);
     }
-    if (!usable) theta[0] = NAN;
   }
 }
 
+void nf_fill_theta(const nf_game *game, const nf_system *system, const double *beta,
+                   const double *shift, double *theta) {
+  for (size_t b = 0; b < system->count; b++) {
+    const nf_regression *r = system->blocks[b].regression;
+    const double *own = beta + nf_offset_of(system, b);
+    bool usable = !nf_has_too_few_rows(r);
+    for (int k = 0; k < r->parameters; k++) theta[r->about->labels[k].slot] = usable ? own[k] : NAN;
+    for (size_t e = 0; e < r->about->effect_count; e++)
+      theta[r->about->effects[e].slot] =
+          usable && r->observations ? nf_effect_value(r, own, shift, e) : NAN;
+    if (r->counts && usable) fill_unseen(r, theta);
+  }
+  nf_theta_seal(game, theta);
+}
+
 double *nf_theta_of(const nf_game *game, const nf_system *system, const double *beta,
-                    nf_arena *arena) {
-  double *theta = NF_MATRIX(arena, system->count, game->rules->parameters.count);
-  if (theta) nf_fill_theta(game, system, beta, theta);
+                    const double *shift, nf_arena *arena) {
+  double *theta = NF_NEW(arena, double, game->theta_size);
+  if (theta) nf_fill_theta(game, system, beta, shift, theta);
   return theta;
 }
 
 size_t nf_parameter_total(const nf_system *system) {
-  size_t total = 0;
-  for (size_t pool = 0; pool < system->count; pool++)
-    total += (size_t)nf_parameters_of(system, pool);
+  size_t total = nf_effect_total(system);
+  for (size_t b = 0; b < system->count; b++) total += (size_t)nf_parameters_of(system, b);
   return total;
 }
 
-void nf_gather_parameters(const nf_system *system, const double *beta, double *parameters) {
-  for (size_t pool = 0; pool < system->count; pool++) {
-    nf_copy(parameters, beta + nf_offset_of(system, pool), nf_parameters_of(system, pool));
-    parameters += nf_parameters_of(system, pool);
+void nf_gather_parameters(const nf_system *system, const double *beta, const double *shift,
+                          double *parameters) {
+  for (size_t b = 0; b < system->count; b++) {
+    nf_copy(parameters, beta + nf_offset_of(system, b), nf_parameters_of(system, b));
+    parameters += nf_parameters_of(system, b);
+  }
+  for (size_t b = 0; b < system->count; b++) {
+    for (size_t e = 0; e < nf_about(system, b)->effect_count; e++)
+      *parameters++ =
+          nf_effect_value(system->blocks[b].regression, beta + nf_offset_of(system, b), shift, e);
   }
 }

@@ -1,32 +1,46 @@
-/* Which column a parameter has. A vector of coefficients holds pool after pool, each with its
- * parameters and then its multipliers. */
+/* Where the coefficients stand. A vector of them holds block after block, each with its parameters
+ * and then its multipliers. Effects follow from those, plus a `shift`, [all blocks' effects] or
+ * NULL. */
 #ifndef NF_REGRESS_LAYOUT_H
 #define NF_REGRESS_LAYOUT_H
 
 #include "regress/system.h"
 
-static inline int nf_parameters_of(const nf_system *system, size_t pool) {
-  return system->blocks[pool].regression->parameters;
+static inline const nf_columns *nf_about(const nf_system *system, size_t block) {
+  return system->blocks[block].regression->about;
+}
+static inline int nf_parameters_of(const nf_system *system, size_t block) {
+  return system->blocks[block].regression->parameters;
+}
+static inline size_t nf_offset_of(const nf_system *system, size_t block) {
+  return system->blocks[block].block.offset;
 }
 
-static inline size_t nf_offset_of(const nf_system *system, size_t pool) {
-  return system->blocks[pool].block.offset;
+/* Of the block's parameter k, or past the parameters of its multiplier. */
+static inline size_t nf_column_of(const nf_system *system, size_t block, int k) {
+  return nf_offset_of(system, block) + (size_t)k;
 }
 
-/* Of the pool's parameter k, or past the parameters of its multiplier. */
-static inline size_t nf_column_of(const nf_system *system, size_t pool, int k) {
-  return nf_offset_of(system, pool) + (size_t)k;
+static inline size_t nf_effect_total(const nf_system *system) {
+  const nf_columns *last = nf_about(system, system->count - 1);
+  return last->first_effect + last->effect_count;
 }
 
-/* θ by pool and by the model's parameters. The first is NaN for a pool with too few rows to
- * forecast from. */
-void nf_fill_theta(const nf_game *game, const nf_system *system, const double *beta, double *theta);
+/* A block's effect e, given the block's own coefficients. */
+double nf_effect_value(const nf_regression *regression, const double *beta, const double *shift,
+                       size_t e);
+
+/* θ, which must start as zeros. It is NaN in a block with too few rows to forecast from. A level
+ * without rows has the mean of its block's others. */
+void nf_fill_theta(const nf_game *game, const nf_system *system, const double *beta,
+                   const double *shift, double *theta);
 /* The same in the arena; NULL if memory ran out. */
 double *nf_theta_of(const nf_game *game, const nf_system *system, const double *beta,
-                    nf_arena *arena);
+                    const double *shift, nf_arena *arena);
 
-/* The parameters alone, in the order of the Result's estimates. */
+/* The parameters and then the effects, in the order of the Result's estimates. */
 size_t nf_parameter_total(const nf_system *system);
-void nf_gather_parameters(const nf_system *system, const double *beta, double *parameters);
+void nf_gather_parameters(const nf_system *system, const double *beta, const double *shift,
+                          double *parameters);
 
 #endif

@@ -4,9 +4,7 @@
 
 #include "base/dense.h"
 #include "kernels/common/small.h"
-
-/* A general constraint binds within this share of its terms, which allows for rounded data. */
-#define BINDING_TOLERANCE 1e-6
+#include "regress/rows.h"
 
 static bool allocate(nf_regression *r, nf_arena *arena) {
   size_t rows = r->observations * (size_t)r->decisions;
@@ -17,133 +15,6 @@ static bool allocate(nf_regression *r, nf_arena *arena) {
   r->rounds = NF_NEW(arena, uint32_t, r->observations);
   r->rows = NF_NEW(arena, uint32_t, r->observations);
   return !arena->failed;
-}
-
-static void record_rows(const nf_role *role, const nf_frame *frame, size_t row, size_t k,
-                        nf_regression *r) {
-  size_t n = r->observations;
-  for (int a = 0; a < r->decisions; a++) {
-    size_t at = (size_t)a * n + k;
-    double *x = r->x + at * (size_t)r->columns;
-    r->y[at] = -nf_frame_value(frame, role->gradients[a], row);
-    for (int t = 1; t <= r->parameters; t++)
-      *x++ = nf_frame_value(frame, role->gradients[t * r->decisions + a], row);
-    for (int j = 0; j < r->slacks; j++)
-      *x++ = nf_frame_value(frame, role->slacks[j].gradient[a], row);
-  }
-  for (int j = 0; j < r->slacks; j++) {
-    const nf_slack *slack = &role->slacks[j];
-    double terms = 0;
-    for (int a = 0; slack->hessian && a < r->decisions; a++)
-      terms +=
-          fabs(nf_frame_value(frame, slack->gradient[a], row) * *nf_frame_decision(frame, a, row));
-    r->slack[(size_t)j * n + k] = nf_frame_value(frame, slack->value, row);
-    r->binding[(size_t)j * n + k] = r->slack[(size_t)j * n + k] <= BINDING_TOLERANCE * terms;
-  }
-}
-
-/* Skips a Hessian that no parameter reaches, one that is infinite, and a repeat of the last. */
-static bool record_hessian(const nf_role *role, int d, const nf_frame *frame, size_t row,
-                           nf_arena *arena, nf_hessians *list) {
-  size_t cells = (size_t)d * (size_t)d;
-  size_t size = cells * (size_t)(1 + role->parameter_count);
-  const double *last = list->count ? list->values + (list->count - 1) * (size + 1) + 1 : NULL;
-  bool is_new = !last;
-  bool parametric = false;
-  for (size_t i = 0; i < size; i++) {
-    double value = nf_frame_value(frame, role->hessians[i], row);
-    if (!isfinite(value)) return true;
-    is_new = is_new || value != last[i];
-    parametric |= i >= cells && value != 0;
-  }
-  if (!is_new || !parametric) return true;
-  list->values = nf_arena_grow(arena, list->values, list->count, (size + 1) * sizeof(double));
-  if (!list->values) return false;
-  double *entry = list->values + list->count++ * (size + 1);
-  entry[0] = (double)(frame->first_row + row);
-  for (size_t i = 0; i < size; i++) entry[1 + i] = nf_frame_value(frame, role->hessians[i], row);
-  return true;
-}
-
-static bool record_all(const nf_game *game, nf_regression *regressions, nf_hessians *hessians,
-                       nf_arena *scratch) {
-  nf_frame frame;
-  size_t *filled = NF_NEW(scratch, size_t, game->panel->pools);
-  if (!nf_frame_create(game, scratch, &frame)) return false;
-  for (size_t round = 0; round < game->training_rounds; round++) {
-    nf_frame_open(game, round, NULL, &frame);
-    nf_frame_run(game, &game->rules->regressors, &frame, false);
-    for (size_t row = 0; row < frame.rows; row++) {
-      size_t at = frame.first_row + row;
-      if (!game->chooses[at]) continue;
-      uint32_t pool = nf_pool_of(game, at);
-      nf_regression *r = &regressions[pool];
-      size_t k = filled[pool]++;
-      r->rounds[k] = (uint32_t)round;
-      r->rows[k] = (uint32_t)at;
-      record_rows(nf_role_of(game, at), &frame, row, k, r);
-      if (game->rules->model->concave && !record_hessian(nf_role_of(game, at), r->decisions, &frame,
-                                                         row, scratch, &hessians[pool])) {
-        return false;
-      }
-    }
-  }
-  return true;
-}
-
-static bool refuse_trivial(const nf_game *game, const nf_role *role, nf_error *error) {
-  return nf_source_reject(
-      &game->rules->source, role->place, error,
-      "every term that depends on the player's own decision has a parameter, so "
-      "the trivial fit of all zeros is exact. Normalise the utility: replace one "
-      "parameter by a number, or add a restriction such as \"%.60s = %s\"",
-      role->parameters[0].name, role->parameters[0].max > 0 ? "1" : "-1");
-}
-
-/* Y may be zero for one player by chance, which is a status; not by the formula, or for all. */
-static bool check_normalised(const nf_game *game, const nf_regression *regressions,
-                             nf_error *error) {
-  const nf_role *unnormalised = NULL;
-  bool all_zero = true;
-  for (size_t pool = 0; pool < game->panel->pools; pool++) {
-    const nf_role *role = nf_role_of_pool(game, pool);
-    const nf_regression *r = &regressions[pool];
-    all_zero &= nf_max_abs(r->y, r->observations * (size_t)r->decisions) == 0;
-    if (role->parameter_count == 0 || !nf_admits_zero(game->rules, role)) continue;
-    bool has_known_part = false;
-    for (int a = 0; a < r->decisions; a++) has_known_part |= role->gradients[a] != NF_ZERO;
-    if (!has_known_part) return refuse_trivial(game, role, error);
-    unnormalised = role;
-  }
-  return !all_zero || !unnormalised ||
-         nf_source_reject(&game->rules->source, unnormalised->place, error,
-                          "the part without parameters has no slope in any training row of %s, so "
-                          "only the trivial fit of all zeros is left. Normalise the utility by a "
-                          "term that varies in the data",
-                          game->panel->name);
-}
-
-static void describe_columns(const nf_game *game, size_t pool, nf_arena *arena, nf_regression *r) {
-  const nf_rules *rules = game->rules;
-  const nf_role *role = nf_role_of_pool(game, pool);
-  r->name = game->panel->pool_names[pool];
-  r->labels = NF_NEW(arena, nf_label, (size_t)r->parameters);
-  r->endogenous = NF_NEW(arena, bool, (size_t)r->parameters);
-  r->hypotheses = NF_NEW(arena, nf_hypothesis, rules->model->n_tests);
-  for (int k = 0; k < r->parameters && !arena->failed; k++) {
-    r->labels[k] = (nf_label){r->name, role->parameters[k].name, role->parameter_ids[k]};
-    for (int a = 0; a < r->decisions; a++)
-      r->endogenous[k] |= rules->graph.nodes[role->gradients[(k + 1) * r->decisions + a]].moving;
-  }
-  for (const nf_restriction *test = rules->tests; test < rules->tests + rules->model->n_tests;
-       test++) {
-    double *weights =
-        nf_applies(rules, role, test) ? NF_NEW(arena, double, (size_t)r->parameters) : NULL;
-    if (!weights || arena->failed) continue;
-    for (int k = 0; k < r->parameters; k++) weights[k] = test->weights[role->parameter_ids[k]];
-    r->hypotheses[r->hypothesis_count++] =
-        (nf_hypothesis){r->name, test->text, weights, test->limit};
-  }
 }
 
 /* How large each parameter would be if its column alone explained Y. */
@@ -162,41 +33,119 @@ static const double *typical_sizes(const nf_regression *r, nf_arena *arena) {
   return sizes;
 }
 
-bool nf_regressions_build(const nf_game *game, nf_arena *arena, nf_regression **regressions,
-                          nf_error *error) {
-  const nf_panel *panel = game->panel;
-  nf_regression *all = *regressions = NF_NEW(arena, nf_regression, panel->pools);
-  if (!all) return nf_out_of_memory(error);
+static bool refuse_trivial(const nf_game *game, const nf_role *role, nf_error *error) {
+  return nf_source_reject(
+      &game->rules->source, role->place, error,
+      "every term that depends on the player's own decision has a parameter, so "
+      "the trivial fit of all zeros is exact. Normalise the utility: replace one "
+      "parameter by a number, or add a restriction such as \"%.60s = %s\"",
+      role->parameters[0].name, role->parameters[0].max > 0 ? "1" : "-1");
+}
+
+/* Y may be zero for one player by chance, which is a status; not by the formula, or for all. */
+static bool check_normalised(const nf_game *game, const nf_regression *regressions, size_t count,
+                             nf_error *error) {
+  const nf_role *unnormalised = NULL;
+  bool all_zero = true;
+  for (const nf_regression *r = regressions; r < regressions + count; r++) {
+    const nf_role *role = r->about->role;
+    all_zero &= nf_max_abs(r->y, r->observations * (size_t)r->decisions) == 0;
+    if (role->parameter_count == 0 || !nf_admits_zero(r->about)) continue;
+    bool has_known_part = false;
+    for (int a = 0; a < r->decisions; a++) has_known_part |= role->gradients[a] != NF_ZERO;
+    if (!has_known_part) return refuse_trivial(game, role, error);
+    unnormalised = role;
+  }
+  return !all_zero || !unnormalised ||
+         nf_source_reject(&game->rules->source, unnormalised->place, error,
+                          "the part without parameters has no slope in any training row of %s, so "
+                          "only the trivial fit of all zeros is left. Normalise the utility by a "
+                          "term that varies in the data",
+                          game->panel->name);
+}
+
+static bool absorb_effects(const nf_rules *rules, nf_regression *r, nf_arena *arena) {
+  nf_effects *effects = r->effects;
+  size_t rows = r->observations * (size_t)r->decisions;
+  size_t width = 1 + (size_t)r->columns;
+  nf_arena scratch = {0};
+  double *column = NF_NEW(&scratch, double, rows);
+  double *values = NF_NEW(&scratch, double, effects->size);
+  effects->slopes = NF_MATRIX(arena, effects->size, width);
+  bool ok = !scratch.failed && nf_effects_prepare(rules, effects, arena);
+  for (size_t j = 0; ok && j < width; j++) {
+    for (size_t i = 0; j > 0 && i < rows; i++) column[i] = r->x[i * (width - 1) + j - 1];
+    memset(values, 0, effects->size * sizeof *values);
+    ok = nf_effects_absorb(effects, j ? column : r->y, j > 0, values);
+    for (size_t i = 0; j > 0 && i < rows; i++) r->x[i * (width - 1) + j - 1] = column[i];
+    for (size_t e = 0; e < effects->size; e++) effects->slopes[e * width + j] = values[e];
+  }
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
+                      nf_regression *all, nf_error *error) {
   size_t total = 0;
   for (size_t row = 0; row < nf_training_rows(game); row++) {
-    all[nf_pool_of(game, row)].observations += game->chooses[row];
+    all[arrangement->block_of[row]].observations += game->chooses[row];
     total += game->chooses[row];
   }
-  if (total == 0) {
+  if (total == 0)
     return nf_reject(
         error,
         "%s: no row of the %zu training rounds can be fitted: each is fixed or lacks a lag()",
-        panel->name, game->training_rounds);
+        game->panel->name, game->training_rounds);
+  size_t d = (size_t)game->rules->decision_count;
+  for (size_t b = 0; b < arrangement->count; b++) {
+    const nf_columns *about = &arrangement->blocks[b];
+    nf_regression *r = &all[b];
+    *r = (nf_regression){
+        about,
+        r->observations,
+        (int)d,
+        about->parameters,
+        about->slacks,
+        about->parameters + about->slacks,
+        .counts = arrangement->by_pool ? NULL : NF_NEW(arena, uint32_t, (size_t)about->parameters)};
+    if (!arrangement->by_pool && r->observations * d * (size_t)r->columns > NF_MAX_CELLS)
+      return nf_reject(error, "%zu rows by %d values are more than the limit of %d cells",
+                       r->observations, r->columns, NF_MAX_CELLS);
+    if (about->effect_count) r->effects = nf_effects_create(about, r->observations, d, arena);
+    if (game->rules->kinked)
+      r->kinks = NF_MATRIX(arena, 2 * d * r->observations, 1 + (size_t)r->parameters);
+    if (!allocate(r, arena)) return nf_out_of_memory(error);
   }
-  for (size_t pool = 0; pool < panel->pools; pool++) {
-    const nf_role *role = nf_role_of_pool(game, pool);
-    all[pool].decisions = game->rules->decision_count;
-    all[pool].parameters = role->parameter_count;
-    all[pool].slacks = role->slack_count;
-    all[pool].columns = role->parameter_count + role->slack_count;
-    describe_columns(game, pool, arena, &all[pool]);
-    if (!allocate(&all[pool], arena)) return nf_out_of_memory(error);
-  }
+  return true;
+}
+
+bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement,
+                          const double *theta, nf_arena *arena, nf_regression **regressions,
+                          nf_error *error) {
+  const nf_rules *rules = game->rules;
+  nf_regression *all = *regressions = NF_NEW(arena, nf_regression, arrangement->count);
   nf_arena scratch = {0};
-  nf_hessians *hessians = NF_NEW(&scratch, nf_hessians, panel->pools);
-  bool ok = (hessians && record_all(game, all, hessians, &scratch)) || nf_out_of_memory(error);
-  for (size_t pool = 0; ok && pool < panel->pools; pool++) {
-    hessians[pool].sizes = typical_sizes(&all[pool], &scratch);
+  nf_hessians *hessians = NF_NEW(&scratch, nf_hessians, arrangement->count);
+  if (!theta) theta = NF_NEW(&scratch, double, game->theta_size);
+  bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error) &&
+            make_room(game, arrangement, arena, all, error) &&
+            nf_read_rows(game, arrangement, theta, all, hessians, &scratch, error);
+  for (size_t b = 0; ok && b < arrangement->count; b++) {
+    nf_regression *r = &all[b];
+    if (r->undefined && !rules->nonlinear)
+      ok = nf_source_reject(&rules->source, r->about->role->place, error,
+                            "the conditions of '%.60s' are not finite in some row", r->about->name);
+    if (r->undefined) continue;
+    hessians[b].sizes = hessians[b].count ? typical_sizes(r, &scratch) : NULL;
     ok = nf_arena_ok(&scratch, error) &&
-         nf_feasible_set_build(game, pool, hessians[pool], arena, &all[pool].feasible, error);
+         nf_feasible_set_build(rules, r->about, hessians[b], arena, &r->feasible, error);
   }
   nf_arena_free(&scratch);
-  return ok && check_normalised(game, all, error);
+  ok = ok && (rules->nonlinear || check_normalised(game, all, arrangement->count, error));
+  for (size_t b = 0; ok && b < arrangement->count; b++)
+    ok = !all[b].effects || all[b].undefined || absorb_effects(rules, &all[b], arena) ||
+         nf_out_of_memory(error);
+  return ok;
 }
 
 static void copy_without(void *to, const void *from, int series, size_t n, size_t begin, size_t end,
@@ -226,7 +175,14 @@ bool nf_regression_without(const nf_regression *whole, size_t begin, size_t end,
 
 size_t nf_regression_find(const nf_regression *regression, size_t round) {
   size_t k = 0;
-  while (k < regression->observations && regression->rounds[k] < round) k++;
+  for (size_t end = regression->observations; k < end;) {
+    size_t middle = k + (end - k) / 2;
+    if (regression->rounds[middle] < round) {
+      k = middle + 1;
+    } else {
+      end = middle;
+    }
+  }
   return k;
 }
 

@@ -5,20 +5,9 @@
 #ifndef NF_REGRESS_REGRESSION_H
 #define NF_REGRESS_REGRESSION_H
 
+#include "regress/arrangement.h"
+#include "regress/effects.h"
 #include "regress/feasible.h"
-
-/* A column of θ: whose value of which parameter it is. */
-typedef struct {
-  const char *owner, *name;
-  int id; /* among the model's parameters */
-} nf_label;
-
-/* weights·θ = limit, from the model's `tests`. */
-typedef struct {
-  const char *owner, *text;
-  double *weights;
-  double limit;
-} nf_hypothesis;
 
 /* How the columns are centred and scaled before their rank is judged. */
 typedef struct {
@@ -27,7 +16,7 @@ typedef struct {
 } nf_units;
 
 typedef struct {
-  const char *name;
+  const nf_columns *about;
   size_t observations;
   int decisions, parameters, slacks, columns;
   double *x;        /* [decisions][observations][columns]: the stationarity rows */
@@ -37,15 +26,19 @@ typedef struct {
   uint32_t *rounds; /* [observations], ascending */
   uint32_t *rows;   /* [observations]: in the panel */
   nf_feasible_set feasible;
-  nf_label *labels; /* [parameters] */
-  bool *endogenous; /* [parameters]: the column holds a current decision */
-  nf_hypothesis *hypotheses;
-  size_t hypothesis_count;
+  uint32_t *counts;    /* [parameters]: the observations that have each */
+  nf_effects *effects; /* or NULL. They are partialled out of x and y */
+  /* Or NULL. [decisions][observations][1 + parameters]: what y and x gain just below a decision
+   * that sits on a kink. Just above it they lose as much. */
+  double *kinks;
+  bool undefined;        /* at the θ that it was linearised at */
   const nf_units *units; /* of the regression that these rows condense, or NULL */
 } nf_regression;
 
-/* One for each pool. Fails if the limits contradict each other or leave only the trivial fit. */
-bool nf_regressions_build(const nf_game *game, nf_arena *arena, nf_regression **regressions,
+/* One for each block, of the training rounds. A general model's are linearised at `theta`. Fails if
+ * the limits contradict each other or leave only the trivial fit. */
+bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement,
+                          const double *theta, nf_arena *arena, nf_regression **regressions,
                           nf_error *error);
 
 /* A copy without the observations begin..end−1. It shares the feasible set. */

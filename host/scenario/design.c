@@ -7,6 +7,7 @@
 
 #include "base/quantile.h"
 #include "kernels/common/shared.h"
+#include "scenario/changes.h"
 
 #define DECILE 0.1
 /* Of a lever's range. */
@@ -36,36 +37,33 @@ typedef struct {
 } search;
 
 /* In a round, the objective is its mean over the present players. */
-static void value_playout(void *context, size_t draw, const double *theta, nf_playout *playout) {
+static void value_playout(void *context, const nf_played *played) {
   search *s = context;
+  nf_playout *playout = played->playout;
   const nf_game *game = playout->setting.game;
-  nf_frame *frame = &playout->solver.frame;
-  size_t d = (size_t)game->rules->decision_count;
+  const nf_frame *frame = &playout->wide;
   double total = 0;
   size_t counted = 0;
   size_t doubtful = 0;
-  for (size_t round = 0; round < game->panel->rounds; round++) {
-    nf_frame_open(game, round, theta, frame);
-    bool sound = true;
-    bool chosen = false;
-    for (size_t i = 0; i < frame->rows * d; i++) {
-      size_t row = frame->first_row + i / d;
-      *nf_frame_decision(frame, (int)(i % d), i / d) = playout->values[row * d + i % d];
-      sound &= playout->status[row] == NF_OK || playout->status[row] == NF_PINNED ||
-               playout->status[row] == NF_TOO_FEW_ROWS;
-      chosen |= game->chooses[row];
+  for (size_t round = 0; round < game->panel->rounds;) {
+    round = nf_playout_review(playout, &game->rules->outcome, round, played->theta, played->shocks);
+    for (size_t r = 0; r < frame->rounds; r++) {
+      bool sound = true;
+      bool chosen = false;
+      double sum = 0;
+      for (size_t row = frame->round_start[r]; row < frame->round_start[r + 1]; row++) {
+        sound &= playout->status[row] == NF_OK || playout->status[row] == NF_PINNED || playout->status[row] == NF_TOO_FEW_ROWS;
+        chosen |= game->chooses[row];
+        sum += nf_frame_value(frame, game->rules->objective, row - frame->first_row);
+      }
+      if (!chosen && isnan(sum)) continue; /* a first round, which has no lag() */
+      total += sum / (double)(frame->round_start[r + 1] - frame->round_start[r]);
+      counted++;
+      doubtful += !sound;
     }
-    nf_frame_run(game, &game->rules->outcome, frame, false);
-    double sum = 0;
-    for (size_t row = 0; row < frame->rows; row++)
-      sum += nf_frame_value(frame, game->rules->objective, row);
-    if (!chosen && isnan(sum)) continue; /* a first round, which has no lag() */
-    total += sum / (double)frame->rows;
-    counted++;
-    doubtful += !sound;
   }
-  s->values[draw] = counted ? total / (double)counted : NAN;
-  if (draw == 0) s->doubtful_rounds = doubtful;
+  s->values[played->draw] = counted ? total / (double)counted : NAN;
+  if (played->draw == 0) s->doubtful_rounds = doubtful;
 }
 
 /* A NULL setting leaves the levers alone. One that the model refuses has no value. */
@@ -74,9 +72,9 @@ static bool assess(search *s, const double *setting, size_t draws, nf_prospect *
   nf_change changes[NF_MAX_LEVERS];
   size_t count = setting ? s->design->lever_count : 0;
   for (size_t i = 0; i < count; i++)
-    changes[i] = (nf_change){s->design->levers[i].name, 0, setting[i]};
+    changes[i] = (nf_change){s->design->levers[i].name, '=', setting[i], NULL};
   nf_scenario scenario = {0};
-  bool ok = nf_what_if_change(&s->what_if, changes, count, &scenario, error) &&
+  bool ok = nf_change_further(&s->what_if, changes, count, &scenario, error) &&
             nf_what_if_play(&s->what_if, &scenario, draws, "design", value_playout, s, error);
   nf_arena_free(&scenario.arena);
   *prospect = (nf_prospect){NAN, NAN, NAN};

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "game/residuals.h"
+#include "equilibrium/residuals.h"
 #include "kernels/common/philox.h"
 #include "result/view.h"
 
@@ -70,7 +70,7 @@ static void draw_errors(const horizon *h, uint64_t path) {
 static bool errors_carry(const horizon *h, const nf_scenario *scenario, bool *seen) {
   const nf_what_if *w = h->what_if;
   bool feeds = false;
-  for (size_t a = 0; a < h->decisions; a++) feeds |= scenario->game.lags[a] != NULL;
+  for (size_t l = 0; l < scenario->rules.lag_count; l++) feeds |= scenario->rules.lags[l].fed;
   for (size_t row = 0; row < w->panel.rows; row++) {
     if (seen[w->panel.player[row]] && (feeds || (w->persistence && h->warm[row * h->decisions])))
       return true;

@@ -1,126 +1,167 @@
 #include "scenario/prediction.h"
 
+#include <math.h>
 #include <string.h>
 
-#include "base/quantile.h"
 #include "forecast/bands.h"
 #include "message/csv.h"
+#include "scenario/changes.h"
+#include "scenario/comparison.h"
 #include "scenario/horizon.h"
+#include "scenario/what_if.h"
+#include "kernels/common/shared.h"
 
-#define TAIL 0.025
+/* A change's interval needs the unchanged game under the same replicates, but fewer of them. */
+enum { PAIRED_REPLICATES = 200, CELLS_TOGETHER = 64 };
+
+/* The data comes back within this share of a decision's size, or it was no equilibrium. */
+#define RETURN_TOLERANCE 1e-6
 
 typedef struct {
-  size_t draws, decisions, rows;
-  double *values;  /* [rows][decisions][draws]; NaN for a replicate without an equilibrium */
-  uint8_t *status; /* [rows], under the estimate itself */
-  double *forecast, *reach; /* [rows][decisions]: the same, and its prediction intervals or NULL */
-} ledger;
+  const nf_what_if *w;
+  nf_ledger before, after;
+  bool *measured;        /* [rows]: every parameter in its round has a variance */
+  double *lower, *upper; /* [rows][decisions] */
+  double *reach;         /* the same: the prediction intervals, or NULL */
+  double *columns;       /* [threads][CELLS_TOGETHER][draws] */
+} sheet;
 
-static void keep(void *context, size_t draw, const double *theta, nf_playout *playout) {
-  (void)theta;
-  const ledger *l = context;
-  if (draw == 0) {
-    memcpy(l->status, playout->status, l->rows);
-    memcpy(l->forecast, playout->values, l->rows * l->decisions * sizeof(double));
-  }
-  for (size_t i = 0; i < l->rows * l->decisions; i++) {
-    nf_status status = playout->status[i / l->decisions];
-    bool failed = draw > 0 && (status == NF_NOT_CONVERGED || status == NF_NOT_MAXIMUM);
-    l->values[i * l->draws + draw] = failed ? NAN : playout->values[i];
+static void find_measured(const sheet *s) {
+  const nf_game *game = &s->w->changed.game;
+  const size_t *start = game->panel->round_start;
+  bool any = memchr(s->w->unmeasured, true, game->theta_size);
+  for (size_t round = 0; round < game->panel->rounds; round++) {
+    bool measured = true;
+    for (size_t row = start[round]; any && row < start[round + 1]; row++) {
+      const nf_role *role = nf_role_of(game, row);
+      for (int k = 0; k < role->parameter_count && game->chooses[row] && s->after.status[row] != NF_PINNED; k++) measured &= !s->w->unmeasured[nf_slot_of(game, role->parameter_ids[k], row)];
+    }
+    memset(s->measured + start[round], measured, start[round + 1] - start[round]);
   }
 }
 
-/* Replicates that a parameter's limit holds back leave their interval short on that side. It gets
- * the one-sided reach that the other side implies. */
-static void balance(double middle, const nf_variable *decision, double *lower, double *upper) {
-  const double one_sided = 1.645 / 1.96;
-  double low = fmax(middle - one_sided * (*upper - middle), decision->min);
-  double high = fmin(middle + one_sided * (middle - *lower), decision->max);
-  if (low < *lower) *lower = low;
-  if (high > *upper) *upper = high;
+static bool find_intervals(void *context, size_t item, int worker, nf_error *error) {
+  (void)error;
+  const sheet *s = context;
+  const nf_ledger *l = &s->after;
+  size_t first = item * CELLS_TOGETHER;
+  size_t width = nf_smaller(CELLS_TOGETHER, l->cells - first);
+  double *columns = s->columns + (size_t)worker * CELLS_TOGETHER * l->draws;
+  size_t counts[CELLS_TOGETHER] = {0};
+  for (size_t draw = 1; draw < l->draws; draw++) {
+    for (size_t i = 0; i < width; i++) {
+      double value = columns[i * l->draws + counts[i]] = l->values[draw * l->cells + first + i];
+      counts[i] += isnan(value) ? 0U : 1U;
+    }
+  }
+  for (size_t i = 0, cell = first; i < width; i++, cell++) {
+    size_t row = cell / l->decisions;
+    nf_replicate_interval(l->values[cell], columns + i * l->draws, s->measured[row] ? counts[i] : 0, s->w->robust ? &nf_role_of(&s->w->base.game, row)->decisions[cell % l->decisions] : NULL, &s->lower[cell], &s->upper[cell]);
+  }
+  return true;
 }
 
-static void write_row(const nf_what_if *w, const ledger *l, size_t round, size_t row, size_t a,
-                      bool measured, nf_text *out) {
-  double *values = l->values + (row * l->decisions + a) * l->draws;
+/* Marks the rounds whose data is no equilibrium even with its residuals. Returns how many. */
+static size_t mark_false_starts(const sheet *s) {
+  const nf_scenario *base = &s->w->base;
+  const size_t *start = base->panel.round_start;
+  size_t d = s->before.decisions;
   size_t count = 0;
-  for (size_t draw = 1; measured && draw < l->draws; draw++) {
-    if (!isnan(values[draw])) values[++count] = values[draw];
+  for (size_t round = 0; round < base->panel.rounds; round++) {
+    bool sound = true;
+    for (size_t cell = start[round] * d; cell < start[round + 1] * d; cell++) {
+      double seen = base->observed[cell % d][cell / d];
+      uint8_t status = s->before.status[cell / d];
+      sound &= !base->game.chooses[cell / d] || (status != NF_NOT_MAXIMUM && status != NF_NOT_CONVERGED && fabs(s->before.values[cell] - seen) <= RETURN_TOLERANCE * (fabs(seen) + base->spread[cell % d]));
+      if (s->before.values != s->after.values) s->before.values[cell] = seen;
+    }
+    for (size_t row = start[round]; !sound && row < start[round + 1]; row++) {
+      if (s->after.status[row] == NF_OK || s->after.status[row] == NF_NOT_ISOLATED) s->after.status[row] = NF_NOT_MAXIMUM;
+    }
+    count += !sound;
   }
+  return count;
+}
+
+static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_text *out) {
+  const nf_what_if *w = s->w;
+  size_t cell = row * s->after.decisions + a;
+  double value = s->after.values[cell];
   nf_csv_text(w->panel.round_names[round], ',', out);
   nf_csv_text(w->panel.player_names[w->panel.player[row]], ',', out);
   nf_csv_text(w->base.rules.columns.items[a], ',', out);
   nf_csv_text(w->estimator, ',', out);
   nf_csv_number(w->base.observed[a][row], ',', out);
-  nf_csv_number(values[0], ',', out);
-  double lower = nf_quantile(values + 1, count, TAIL);
-  double upper = nf_quantile(values + 1, count, 1 - TAIL);
-  if (w->robust)
-    balance(nf_quantile(values + 1, count, 0.5), &nf_role_of(&w->base.game, row)->decisions[a],
-            &lower, &upper);
-  /* Replicates are never shrunk, so the interval is widened to hold a forecast that is. */
-  nf_csv_number(values[0] < lower ? values[0] : lower, ',', out);
-  nf_csv_number(values[0] > upper ? values[0] : upper, ',', out);
-  nf_csv_text(nf_status_name(l->status[row]), ',', out);
-  double low = values[0];
-  double high = values[0];
-  if (l->status[row] != NF_PINNED)
-    nf_band_around(values[0], l->reach ? l->reach[row * l->decisions + a] : NAN,
-                   &nf_role_of(&w->base.game, row)->decisions[a], &low, &high);
-  nf_csv_number(lower < low ? lower : low, ',', out);
-  nf_csv_number(upper > high ? upper : high, '\n', out);
+  nf_csv_number(value, ',', out);
+  nf_csv_number(s->lower[cell], ',', out);
+  nf_csv_number(s->upper[cell], ',', out);
+  nf_csv_text(nf_status_name(s->after.status[row]), ',', out);
+  double low = value;
+  double high = value;
+  if (s->after.status[row] != NF_PINNED) nf_band_around(value, s->reach ? s->reach[cell] : NAN, &nf_role_of(&w->base.game, row)->decisions[a], &low, &high);
+  nf_csv_number(s->lower[cell] < low ? s->lower[cell] : low, ',', out);
+  nf_csv_number(s->upper[cell] > high ? s->upper[cell] : high, '\n', out);
 }
 
-static bool predict(const nf_what_if *w, nf_scenario *scenario, nf_text *out, size_t *doubtful,
-                    nf_error *error) {
-  const nf_panel *panel = &w->panel;
-  ledger l = {w->draws,
-              (size_t)w->base.rules.decision_count,
-              panel->rows,
-              NULL,
-              NF_NEW(&scenario->arena, uint8_t, panel->rows),
-              NF_MATRIX(&scenario->arena, panel->rows, (size_t)w->base.rules.decision_count),
-              NULL};
-  if (l.rows * l.decisions * l.draws > NF_MAX_REPLICATE_VALUES) {
-    return nf_reject(error, "%zu rows under %zu replicates are more than the limit of %d values",
-                     l.rows, l.draws - 1, NF_MAX_REPLICATE_VALUES);
-  }
-  l.values = NF_MATRIX(&scenario->arena, l.rows * l.decisions, l.draws);
-  if (!nf_arena_ok(&scenario->arena, error) ||
-      !nf_what_if_play(w, scenario, w->draws, "forecasts", keep, &l, error) ||
-      !nf_prediction_reach(w, scenario, l.forecast, &l.reach, error))
-    return false;
-  *doubtful = 0;
-  nf_text_add(out,
-              "round,player,decision,estimator,observed,forecast,lower,upper,status,prediction_"
-              "lower,prediction_upper\n");
+static void write_table(const sheet *s, nf_prediction *out) {
+  const nf_panel *panel = &s->w->panel;
+  size_t doubtful = 0;
+  nf_text_add(&out->table, "round,player,decision,estimator,observed,forecast,lower,upper,status,prediction_lower,prediction_upper\n");
   for (size_t round = 0; round < panel->rounds; round++) {
-    bool measured = true;
-    for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++)
-      measured &= !scenario->game.chooses[row] || l.status[row] == NF_PINNED ||
-                  !w->unmeasured[nf_pool_of(&scenario->game, row)];
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
-      for (size_t a = 0; a < l.decisions && scenario->game.chooses[row]; a++) {
-        write_row(w, &l, round, row, a, measured, out);
-        *doubtful += l.status[row] != NF_OK && l.status[row] != NF_PINNED;
+      for (size_t a = 0; a < s->after.decisions && s->w->changed.game.chooses[row]; a++) {
+        write_row(s, round, row, a, &out->table);
+        doubtful += s->after.status[row] != NF_OK && s->after.status[row] != NF_PINNED;
       }
     }
   }
-  return !out->failure || nf_out_of_memory(error);
+  if (doubtful) nf_text_printf(&out->notes, "warning: %zu forecast%s failed a check; see the status column.\n", doubtful, nf_plural(doubtful));
 }
 
-bool nf_predict(const nf_question *question, nf_text *out, nf_text *notes, nf_error *error) {
+static bool write_summary(const sheet *s, nf_arena *arena, nf_prediction *out, nf_error *error) {
+  nf_comparison comparison;
+  if (!nf_compare(s->w, &s->before, &s->after, s->measured, arena, &comparison, error)) return false;
+  nf_text_printf(&out->summary, "What changes? (%s; before is %s)\n\n", s->w->estimator, s->w->question.keep_residuals ? "the data" : "the forecast with nothing changed");
+  nf_comparison_text(&comparison, &out->summary);
+  nf_comparison_csv(&comparison, &out->summary_csv);
+  return true;
+}
+
+static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error *error) {
+  const nf_question *question = &w->question;
+  nf_arena *arena = &w->changed.arena;
+  bool changes = nf_changes_anything(question);
+  sheet s = {.w = w};
+  summarise &= changes || question->grouping;
+  if (!nf_ledger_fill(w, &w->changed, w->draws, summarise, arena, &s.after, error)) return false;
+  s.before = s.after;
+  if (changes && (summarise || question->keep_residuals) && !nf_ledger_fill(w, &w->base, question->keep_residuals ? 1 : nf_smaller(w->draws, 1 + PAIRED_REPLICATES), summarise, arena, &s.before, error)) return false;
+  size_t false_starts = question->keep_residuals ? mark_false_starts(&s) : 0;
+  if (false_starts) nf_text_printf(&out->notes, "warning: in %zu round%s the data is no equilibrium even with its residuals, since a player would do better elsewhere. The status there is not_maximum.\n", false_starts, nf_plural(false_starts));
+
+  s.measured = NF_NEW(arena, bool, w->panel.rows);
+  s.lower = NF_NEW(arena, double, s.after.cells);
+  s.upper = NF_NEW(arena, double, s.after.cells);
+  s.columns = NF_MATRIX(arena, (size_t)question->crew.threads * CELLS_TOGETHER, w->draws);
+  if (!nf_arena_ok(arena, error)) return false;
+  find_measured(&s);
+  if (!nf_crew_run(&question->crew, NULL, (s.after.cells + CELLS_TOGETHER - 1) / CELLS_TOGETHER, find_intervals, &s, error) || !nf_prediction_reach(w, &w->changed, s.after.values, &s.reach, error)) return false;
+  write_table(&s, out);
+  return !summarise || write_summary(&s, arena, out, error);
+}
+
+bool nf_predict(const nf_question *question, bool summarise, nf_prediction *out, nf_error *error) {
   nf_what_if what_if = {0};
-  nf_scenario scenario = {0};
-  size_t doubtful = 0;
-  bool ok = nf_what_if_open(question, &what_if, error) &&
-            nf_what_if_change(&what_if, NULL, 0, &scenario, error) &&
-            predict(&what_if, &scenario, out, &doubtful, error);
-  nf_text_bytes(notes, what_if.notes.bytes, what_if.notes.size);
-  if (doubtful)
-    nf_text_printf(notes, "warning: %zu forecast%s failed a check; see the status column.\n",
-                   doubtful, nf_plural(doubtful));
-  nf_arena_free(&scenario.arena);
+  bool ok = nf_what_if_open(question, &what_if, error);
+  nf_text_bytes(&out->notes, what_if.notes.bytes, what_if.notes.size);
+  ok = ok && predict(&what_if, summarise, out, error);
   nf_what_if_free(&what_if);
-  return ok;
+  return ok && (!(out->table.failure || out->summary.failure || out->summary_csv.failure || out->notes.failure) || nf_out_of_memory(error));
+}
+
+void nf_prediction_free(nf_prediction *prediction) {
+  nf_text_free(&prediction->table);
+  nf_text_free(&prediction->summary);
+  nf_text_free(&prediction->summary_csv);
+  nf_text_free(&prediction->notes);
 }

@@ -8,11 +8,13 @@
 #include "message/message.h"
 #include "scenario/scenario.h"
 
-/* value = value × factor + shift, for a constant or a column. A decision's column changes only in
+/* Sets, adds to or multiplies a constant or a column. A decision's column changes only in
  * the fixed rows, since the others are solved for. */
 typedef struct {
   const char *name;
-  double factor, shift;
+  char operation; /* '=', '+' or '*' */
+double number;
+const double *values; /* [rows], from a formula; or NULL for the number */
 } nf_change;
 
 typedef struct {
@@ -20,7 +22,9 @@ typedef struct {
   nashfit_file data;
   const char *estimator; /* NULL for the result's lead */
   const char *objective; /* may be NULL */
-  nf_pairs changes;      /* NAME=V, NAME+=V or NAME*=V */
+  const char *grouping; /* the column that the summary goes by, or NULL for the players */
+const nashfit_file *network; /* other links than the fit's, or NULL */
+nf_pairs changes;      /* NAME=V, NAME+=V or NAME*=V, where V is a number or a formula */
   nf_pairs pins;         /* PLAYER=V, with a value for each decision */
   bool keep_residuals;
   size_t replicates; /* at most this many */
@@ -31,13 +35,16 @@ typedef struct {
 typedef struct {
   nf_question question;
   nf_scenario base; /* nothing changed; its arena also holds the rest */
-  nf_panel panel;   /* as it was read */
+  nf_scenario changed;
+nf_purpose purpose;
+nf_panel panel;   /* as it was read */
+const nf_network *network; /* after the change */
   const char *estimator;
   size_t draws;                      /* the estimate itself, then its replicates */
-  double *thetas;                    /* [draws][pools][parameters] */
+  double *thetas;                    /* [draws][the game's theta_size] */
   const nf_persistence *persistence; /* or NULL */
   bool robust;                       /* the replicates are those of iv or match */
-  bool *unmeasured; /* [pools]: it has no variance, so its rounds get no interval */
+  bool *unmeasured; /* [theta_size]: it has no variance, so its rounds get no interval */
   nf_text notes;    /* what a reader of the answer must know, a line for each */
   double *pinned;   /* [players][decisions] */
   nf_change *changes;

@@ -1,14 +1,20 @@
 #include "scenario/scenario.h"
 
 #include <math.h>
+#include <string.h>
 
-#include "game/compile.h"
 #include "game/validate.h"
+#include "model/compile.h"
+#include "game/bind.h"
 
-bool nf_scenario_compile(const pb_model *model, nf_source source, const char *objective,
-                         nf_scenario *scenario, nf_error *error) {
-  return nf_rules_compile(model, source, (nf_purpose){true, objective}, &scenario->arena,
-                          &scenario->rules, error);
+bool nf_scenario_compile(const pb_model *model, nf_source source, nf_purpose purpose, nf_scenario *scenario, nf_error *error) {
+  purpose.hypothetical = true;
+  return nf_rules_compile(model, source, purpose, &scenario->arena, &scenario->rules, error);
+}
+
+bool nf_scenario_needs_decisions(const nf_scenario *scenario, const char *reader, nf_error *error) {
+  const bool *first = memchr(scenario->unobserved, true, scenario->panel.rows);
+  return !first || nf_panel_reject(&scenario->panel, (size_t)(first - scenario->unobserved), -1, error, "%s needs every row's decisions", reader);
 }
 
 bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error) {
@@ -36,11 +42,11 @@ static double within(const nf_variable *decision, double start) {
   return fmin(fmax(1, decision->min + 1), decision->max - 1);
 }
 
-bool nf_scenario_bind(nf_scenario *scenario, nf_error *error) {
+bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *error) {
   const nf_panel *panel = &scenario->panel;
   nf_game *game = &scenario->game;
   size_t d = (size_t)scenario->rules.decision_count;
-  if (!nf_game_bind(&scenario->rules, panel, &scenario->arena, game, error)) return false;
+  if (!nf_game_bind(&scenario->rules, panel, like, &scenario->arena, game, error)) return false;
   for (size_t a = 0; a < d; a++) {
     double largest = 0;
     for (size_t player = 0; player < panel->players; player++) {
@@ -55,8 +61,11 @@ bool nf_scenario_bind(nf_scenario *scenario, nf_error *error) {
       scenario->unobserved[row] = true;
     }
   }
+  for (size_t r = 0; r < scenario->rules.role_count; r++) {
+    if (scenario->rules.graph.nodes[scenario->rules.roles[r].utility].observes && !nf_scenario_needs_decisions(scenario, "observed()", error)) return false;
+  }
   /* Again, so that the lags see the stand-ins. */
-  if (!nf_game_bind(&scenario->rules, panel, &scenario->arena, game, error)) return false;
+  if (scenario->rules.lag_count > 0 && !nf_game_bind(&scenario->rules, panel, like, &scenario->arena, game, error)) return false;
 
   return nf_game_validate(game, error);
 }

@@ -3,8 +3,8 @@
 #ifndef NF_SCENARIO_SCENARIO_H
 #define NF_SCENARIO_SCENARIO_H
 
+#include "equilibrium/playout.h"
 #include "game/load.h"
-#include "game/playout.h"
 
 /* Start from a zeroed one, and free its arena even after a failure. */
 typedef struct {
@@ -19,16 +19,19 @@ typedef struct {
 } nf_scenario;
 
 /* First: the rules. */
-bool nf_scenario_compile(const pb_model *model, nf_source source, const char *objective,
+bool nf_scenario_compile(const pb_model *model, nf_source source, nf_purpose purpose,
                          nf_scenario *scenario, nf_error *error);
 /* Then: a panel that was loaded for rules of the same model. It is not changed. */
 bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error);
-/* Last, after any change to `start` or to the panel's columns: binds and validates. */
-bool nf_scenario_bind(nf_scenario *scenario, nf_error *error);
+/* Last, after any change to `start` or to the panel's columns: binds and validates. The parameters have `like`'s levels, unless it is NULL. */
+bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *error);
 
 static inline nf_setting nf_scenario_setting(const nf_scenario *scenario) {
   return (nf_setting){
       &scenario->game, scenario->start, scenario->spread, NULL, scenario->unobserved, NULL, false};
 }
+
+/* Refuses a formula that reads decisions which the data lacks. `reader` starts the message. */
+bool nf_scenario_needs_decisions(const nf_scenario *scenario, const char *reader, nf_error *error);
 
 #endif

@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-#include "game/scope.h"
 #include "kernels/common/philox.h"
 #include "message/csv.h"
+#include "model/scope.h"
 #include "scenario/blank_table.h"
 #include "scenario/scenario.h"
 #include "table/cells.h"
@@ -13,7 +13,7 @@ typedef struct {
   const nf_simulation *plan;
   nf_scenario scenario;
   nf_table table;
-  double *theta; /* [pools][parameters] */
+  double *theta;
   double *shock; /* [rows][decisions] */
   nf_playout playout;
 } simulator;
@@ -38,15 +38,24 @@ static bool open_scenario(simulator *s, nf_error *error) {
     if (constant && !read_value(s->plan->values.items[i], constant, error)) return false;
   }
   nashfit_file data = {job->data_name, job->data.data, job->data.len};
-  nf_reading reading = {.decisions_optional = true, .table = &s->table};
+  nashfit_file links = {job->network_name, job->network.data, job->network.len};
+  nf_reading reading = {.decisions_optional = true, .table = &s->table, .network = job->has_network ? &links : NULL};
   nf_panel panel;
-  return nf_scenario_compile(model, (nf_source){job->model_name, job->model_text}, NULL,
-                             &s->scenario, error) &&
-         nf_load_panel(&s->scenario.rules, &data, arena, &panel, &reading, error) &&
-         nf_scenario_adopt(&s->scenario, &panel, error) && nf_scenario_bind(&s->scenario, error);
+  if (!nf_scenario_compile(model, (nf_source){job->model_name, job->model_text}, (nf_purpose){0}, &s->scenario, error)) return false;
+  for (size_t a = 0; a < model->n_decisions; a++) {
+    if (nf_definition(model, model->decisions[a]->name)) return nf_reject(error, "simulate cannot write the columns that '%.60s' is computed from; take it out of `define`", model->decisions[a]->name);
+  }
+  return nf_load_panel(&s->scenario.rules, &data, arena, &panel, &reading, error) && nf_scenario_adopt(&s->scenario, &panel, error) && nf_scenario_bind(&s->scenario, NULL, error);
 }
 
-/* Rows for players or pools that are not in the data are passed over. */
+/* The level that a row of the table of parameters is for, or -1. One that all share may stand in any row. */
+static int level_named(const simulator *s, size_t id, const char *name) {
+  const nf_levels *levels = &s->scenario.game.levels[id];
+  int by = s->scenario.rules.by[id];
+  return by == NF_BY_ALL ? 0 : by == NF_BY_POOL ? nf_pool_named(&s->scenario.panel, name) : nf_panel_find(levels->names, levels->count, name);
+}
+
+/* Empty cells are passed over, and so are rows for levels that are not in the data. */
 static bool read_parameter_table(simulator *s, nf_error *error) {
   const nf_names *names = &s->scenario.rules.parameters;
   nf_table table;
@@ -59,10 +68,14 @@ static bool read_parameter_table(simulator *s, nf_error *error) {
     char mark = '.';
     if (column >= 0 && !nf_detect_decimal_mark(&table, &column, 1, &mark, error)) return false;
     for (size_t row = 0; column >= 0 && row < table.rows; row++) {
-      int pool = nf_pool_named(&s->scenario.panel, nf_table_cell(&table, row, owners));
-      if (pool >= 0 && !nf_read_number(&table, row, (size_t)column, mark,
-                                       &s->theta[(size_t)pool * names->count + id], error))
-        return false;
+      const char *owner = nf_table_cell(&table, row, owners);
+      int level = level_named(s, id, owner);
+      double value = NAN;
+      if (level >= 0 && !nf_read_number(&table, row, (size_t)column, mark, &value, error)) return false;
+      if (isnan(value)) continue;
+      double *slot = &s->theta[s->scenario.game.levels[id].first + (size_t)level];
+      if (s->scenario.rules.by[id] == NF_BY_ALL && !isnan(*slot) && *slot != value) return nf_reject(error, "%s, line %zu: all share '%.60s', but it has another value here", table.name, (size_t)table.lines[row], names->items[id]);
+      *slot = value;
     }
   }
   return true;
@@ -70,29 +83,24 @@ static bool read_parameter_table(simulator *s, nf_error *error) {
 
 static bool read_parameters(simulator *s, nf_error *error) {
   const nf_rules *rules = &s->scenario.rules;
-  size_t width = rules->parameters.count;
-  size_t cells = s->scenario.panel.pools * width;
-  for (size_t i = 0; i < cells; i++) s->theta[i] = NAN;
+  const nf_game *game = &s->scenario.game;
+  for (size_t i = 0; i < game->theta_size; i++) s->theta[i] = NAN;
   if (s->plan->parameters && !read_parameter_table(s, error)) return false;
-  for (const nf_pair *pair = s->plan->values.items;
-       pair < s->plan->values.items + s->plan->values.count; pair++) {
+  for (const nf_pair *pair = s->plan->values.items; pair < s->plan->values.items + s->plan->values.count; pair++) {
     int id = nf_names_find(&rules->parameters, pair->name);
-    if (id < 0 && !nf_model_constant(rules->model, pair->name)) {
-      return nf_reject(error, "--set: '%.60s' is not a parameter or a constant", pair->name);
-    }
-    for (size_t i = (size_t)id; id >= 0 && i < cells; i += width) {
-      if (!read_value(*pair, &s->theta[i], error)) return false;
+    if (id < 0 && !nf_model_constant(rules->model, pair->name)) return nf_reject(error, "--set: '%.60s' is not a parameter or a constant", pair->name);
+    for (size_t level = 0; id >= 0 && level < game->levels[id].count; level++) {
+      if (!read_value(*pair, &s->theta[game->levels[id].first + level], error)) return false;
     }
   }
-  for (size_t i = 0; i < cells; i++) {
-    if (!isnan(s->theta[i])) continue;
-    if (nf_role_parameter(nf_role_of_pool(&s->scenario.game, i / width), (int)(i % width)) >= 0) {
-      return nf_reject(error,
-                       "the parameter '%.60s' has no value for '%.60s'; give --parameters or --set",
-                       rules->parameters.items[i % width], s->scenario.panel.pool_names[i / width]);
+  for (size_t row = 0; row < game->panel->rows; row++) {
+    const nf_role *role = nf_role_of(game, row);
+    for (const int *id = role->parameter_ids; id < role->parameter_ids + role->parameter_count; id++) {
+      size_t slot = nf_slot_of(game, *id, row);
+      if (isnan(s->theta[slot])) return nf_reject(error, "the parameter '%.60s' has no value for '%.60s'; give --parameters or --set", rules->parameters.items[*id], game->levels[*id].names[slot - game->levels[*id].first]);
     }
-    s->theta[i] = 0;
   }
+  for (size_t i = 0; i < game->theta_size; i++) s->theta[i] = isnan(s->theta[i]) ? 0 : s->theta[i];
   return true;
 }
 
@@ -125,7 +133,7 @@ static bool play(simulator *s, size_t *doubtful, nf_error *error) {
   const nf_panel *panel = &s->scenario.panel;
   nf_arena *arena = &s->scenario.arena;
   size_t cells = panel->rows * (size_t)s->scenario.rules.decision_count;
-  s->theta = NF_MATRIX(arena, panel->pools, s->scenario.rules.parameters.count);
+  s->theta = NF_NEW(arena, double, s->scenario.game.theta_size);
   s->shock = NF_NEW(arena, double, cells);
   nf_setting setting = nf_scenario_setting(&s->scenario);
   setting.feeds = s->scenario.game.chooses;
@@ -176,8 +184,9 @@ static bool write_table(simulator *s, nf_text *out, nf_error *error) {
       NF_NEW(&s->scenario.arena, size_t, table->lines[table->rows - 1] + 1); /* row + 1 */
   if (!nf_arena_ok(&s->scenario.arena, error)) return false;
   size_t width = table->columns;
-  for (size_t c = 0; c < panel->column_count; c++)
-    value_of[panel->columns[c].position ? panel->columns[c].position - 1 : width++] = c + 1;
+  for (size_t c = 0; c < panel->column_count; c++) {
+if (c < d || (panel->columns[c].position && s->scenario.rules.column_kinds[c] == NF_NUMBERS)) value_of[panel->columns[c].position ? panel->columns[c].position - 1 : width++] = c + 1;
+}
   for (size_t row = 0; row < panel->rows; row++) row_at[panel->line[row]] = row + 1;
   for (size_t c = 0; c < width; c++) {
     nf_csv_text(

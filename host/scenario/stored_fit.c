@@ -21,35 +21,93 @@ static bool choose_estimator(nf_what_if *w, const nf_view *view, size_t *index, 
   return true;
 }
 
-static void read_starts(nf_what_if *w) {
+void nf_read_starts(nf_what_if *w) {
   const pb_sample *sample = w->question.result->sample;
   size_t d = (size_t)w->base.rules.decision_count;
+  double mean[NF_MAX_DECISIONS] = {0};
   for (size_t i = 0; i < sample->n_players; i++) {
     int player = nf_panel_find(w->panel.player_names, w->panel.players, sample->players[i]->name);
-    if (player >= 0)
-      memcpy(w->base.start + (size_t)player * d, sample->players[i]->training_mean,
-             d * sizeof(double));
+    if (player >= 0) memcpy(w->base.start + (size_t)player * d, sample->players[i]->training_mean, d * sizeof(double));
+    for (size_t a = 0; a < d; a++) mean[a] += sample->players[i]->training_mean[a] / (double)sample->n_players;
+  }
+  for (size_t i = 0; i < w->panel.players * d; i++) {
+    if (isnan(w->base.start[i])) w->base.start[i] = mean[i % d];
   }
 }
 
-/* An estimator without replicates borrows the lender's, moved to its own values. False if
- * all of them failed. */
-static bool read_column(const nf_what_if *w, const pb_replicates *kept, size_t column, double value,
-                        bool borrowed, const nf_variable *limits, double *theta) {
-  size_t stride = w->panel.pools * w->base.rules.parameters.count;
+typedef struct {
+  nf_what_if *w;
+  const pb_replicates *kept; /* or NULL */
+  bool borrowed; /* an estimator without replicates has the lender's, moved to its own values */
+  bool own_values; /* every parameter goes by player or pool */
+  bool *known; /* [theta_size] */
+  double *column; /* [draws] */
+  double *means; /* [parameters][draws], over the fit's levels */
+  size_t counts[NF_MAX_PARAMETERS];
+} reader;
+
+/* Into `column`. False if all of its replicates failed. */
+static bool read_column(const reader *r, size_t column, double value, const nf_variable *limits) {
+  const pb_replicates *kept = r->kept;
   double mean = 0;
   double count = 0;
-  for (size_t j = 0; kept && j < kept->count; j++) {
+  for (size_t j = 0; kept && j < kept->count && (r->borrowed || count == 0); j++) {
     double replicate = nf_replicate(kept, j, column);
     if (!isnan(replicate)) mean += (replicate - mean) / ++count;
   }
-  theta[0] = value;
-  for (size_t draw = 1; kept && draw < w->draws; draw++) {
-    double replicate = nf_replicate(kept, draw - 1, column) + (borrowed ? value - mean : 0);
-    theta[draw * stride] =
-        isnan(replicate) ? value : fmin(fmax(replicate, limits->min), limits->max);
+  r->column[0] = value;
+  for (size_t draw = 1; kept && draw < r->w->draws; draw++) {
+    double replicate = nf_replicate(kept, draw - 1, column) + (r->borrowed ? value - mean : 0);
+    r->column[draw] = isnan(replicate) ? value : fmin(fmax(replicate, limits->min), limits->max);
   }
   return !kept || count > 0;
+}
+
+static void place(const nf_what_if *w, size_t slot, const double *column) {
+  for (size_t draw = 0; draw < w->draws; draw++) w->thetas[draw * w->base.game.theta_size + slot] = column ? column[draw] : NAN;
+}
+
+static const nf_variable *limits_of(const nf_game *game, int id, int level) {
+  static const nf_variable none = {NULL, -INFINITY, INFINITY};
+  const nf_role *role = level >= 0 && game->rules->by[id] == NF_BY_POOL ? nf_role_of_pool(game, (size_t)level) : game->rules->roles;
+  int k = nf_role_parameter(role, id);
+  return k < 0 ? &none : &role->parameters[k];
+}
+
+static void read_estimate(reader *r, const pb_estimate *row, size_t column) {
+  nf_what_if *w = r->w;
+  int id = nf_names_find(&w->base.rules.parameters, row->parameter);
+  if (id < 0 || (!row->has_value && !r->own_values)) return;
+  const nf_levels *levels = &w->base.game.levels[id];
+  int level = nf_panel_find(levels->names, levels->count, row->player);
+  bool usable = row->has_value && strcmp(row->status, "too_few_rows") != 0;
+  bool measured = !usable || read_column(r, column, row->value, limits_of(&w->base.game, id, level));
+  r->counts[id] += usable;
+  double *mean = r->means + (size_t)id * w->draws;
+  for (size_t draw = 0; usable && draw < w->draws; draw++) mean[draw] += (r->column[draw] - mean[draw]) / (double)r->counts[id];
+  if (level < 0) return;
+  size_t slot = levels->first + (size_t)level;
+  r->known[slot] = true;
+  w->unmeasured[slot] = !measured;
+  place(w, slot, usable ? r->column : NULL);
+}
+
+/* Where parameters are shared, a new level is taken to be a typical one. */
+static void fill_new_levels(const reader *r) {
+  nf_what_if *w = r->w;
+  for (size_t id = 0; id < w->base.rules.parameters.count; id++) {
+    const nf_levels *levels = &w->base.game.levels[id];
+    const char *name = w->base.rules.parameters.items[id];
+    size_t count = 0;
+    size_t example = 0;
+    for (size_t level = levels->count; level-- > 0;) {
+      if (r->known[levels->first + level]) continue;
+      place(w, levels->first + level, r->counts[id] ? r->means + id * w->draws : NULL);
+      count++;
+      example = level;
+    }
+    if (count > 0 && r->counts[id] > 0) nf_text_printf(&w->notes, "warning: the fit has no %s for %zu level%s, such as '%.60s'. The mean of the others stands in, and the intervals leave out that doubt.\n", name, count, nf_plural(count), levels->names[example]);
+  }
 }
 
 /* Players who never choose need no estimate. */
@@ -57,14 +115,12 @@ static bool check_known(const nf_what_if *w, const bool *known, nf_error *error)
   const nf_game *game = &w->base.game;
   size_t d = (size_t)w->base.rules.decision_count;
   for (size_t row = 0; row < w->panel.rows; row++) {
-    size_t pool = nf_pool_of(game, row);
-    if (known[pool] || !game->chooses[row] || !isnan(w->pinned[w->panel.player[row] * d]) ||
-        nf_role_of(game, row)->parameter_count == 0)
-      continue;
+    const nf_role *role = nf_role_of(game, row);
+if (role->parameter_count == 0 || known[nf_slot_of(game, role->parameter_ids[0], row)] || !game->chooses[row] || !isnan(w->pinned[w->panel.player[row] * d])) continue;
     return nf_panel_reject(
         &w->panel, row, -1, error,
         "the stored fit has no estimate for '%.60s'; pin that player, or mark its rows as fixed",
-        w->panel.pool_names[pool]);
+        w->panel.pool_names[nf_pool_of(game, row)]);
   }
   return true;
 }
@@ -95,7 +151,7 @@ static void take_notes(nf_what_if *w, const nf_view *view, size_t index) {
     nf_text_add(&w->notes,
                 "The instruments are weak, so the intervals are stretched toward the "
                 "Anderson-Rubin sets, and are only a guide.\n");
-  if (memchr(w->unmeasured, true, w->panel.pools))
+  if (memchr(w->unmeasured, true, w->base.game.theta_size))
     nf_text_add(&w->notes, "Rounds with a player who has no standard errors get no interval.\n");
 }
 
@@ -103,10 +159,8 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
   const pb_result *result = w->question.result;
   nf_view view = nf_view_of(result);
   size_t index = 0;
-  read_starts(w);
-  if (!choose_estimator(w, &view, &index, error) || !nf_scenario_bind(&w->base, error))
-    return false;
-  const nf_estimator *estimator = nf_estimator_find(w->estimator);
+  if (!choose_estimator(w, &view, &index, error)) return false;
+const nf_estimator *estimator = nf_estimator_find(w->estimator);
   const char *source =
       estimator && nf_is_choice(estimator) && result->run->best && !nf_loan_of(result, w->estimator)
           ? result->run->best
@@ -115,30 +169,20 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
   const pb_replicates *kept = own ? own : nf_replicates_of(result, nf_replicate_lender()->name);
   if (kept && kept->n_player != view.parameters) kept = NULL;
   w->robust = result->run->variance && estimator && estimator->method->robust;
+    w->draws = 1 + (kept ? nf_smaller(kept->count, w->question.replicates) : 0);
+
+  nf_arena *arena = &w->base.arena;
+  const nf_game *game = &w->base.game;
   size_t width = w->base.rules.parameters.count;
-  w->draws = 1 + (kept ? nf_smaller(kept->count, w->question.replicates) : 0);
-  w->thetas = NF_MATRIX(&w->base.arena, w->draws, w->panel.pools * width);
-  w->unmeasured = NF_NEW(&w->base.arena, bool, w->panel.pools);
-  bool *known = NF_NEW(&w->base.arena, bool, w->panel.pools);
-  bool *unusable = NF_NEW(&w->base.arena, bool, w->panel.pools);
-  if (!nf_arena_ok(&w->base.arena, error)) return false;
-  for (size_t column = 0; column < view.parameters; column++) {
-    const pb_estimate *row = nf_view_estimate(&view, index, column);
-    int pool = nf_panel_find(w->panel.pool_names, w->panel.pools, row->player);
-    int id = nf_names_find(&w->base.rules.parameters, row->parameter);
-    const nf_role *role = pool < 0 ? NULL : nf_role_of_pool(&w->base.game, (size_t)pool);
-    int k = role ? nf_role_parameter(role, id) : -1;
-    if (k < 0) continue;
-    known[pool] = true;
-    unusable[pool] |= !row->has_value || strcmp(row->status, "too_few_rows") == 0;
-    w->unmeasured[pool] |= !read_column(w, kept, column, row->value, !own, &role->parameters[k],
-                                        w->thetas + (size_t)pool * width + (size_t)id);
-  }
-  for (size_t i = 0; i < w->draws * w->panel.pools; i++) {
-    if (unusable[i % w->panel.pools]) w->thetas[i * width] = NAN;
-    w->unmeasured[i % w->panel.pools] &= !unusable[i % w->panel.pools];
-  }
+  w->thetas = NF_MATRIX(arena, w->draws, game->theta_size);
+  w->unmeasured = NF_NEW(arena, bool, game->theta_size);
+  reader r = {w, kept, !own, true, NF_NEW(arena, bool, game->theta_size), NF_NEW(arena, double, w->draws), NF_MATRIX(arena, width, w->draws), {0}};
+  if (!nf_arena_ok(arena, error)) return false;
+  for (size_t id = 0; id < width; id++) r.own_values &= game->rules->by[id] == NF_BY_POOL;
+  for (size_t column = 0; column < view.parameters; column++) read_estimate(&r, nf_view_estimate(&view, index, column), column);
+  if (!r.own_values) fill_new_levels(&r);
+  for (size_t draw = 0; draw < w->draws; draw++) nf_theta_seal(game, w->thetas + draw * game->theta_size);
   take_notes(w, &view, index);
   if (!read_persistence(w)) return nf_out_of_memory(error);
-  return check_known(w, known, error);
+  return !r.own_values || check_known(w, r.known, error);
 }

@@ -4,7 +4,10 @@
 
 #include "scenario/question.h"
 
-/* Fills the starts and the thetas from the Result. */
+/* Before the base is bound: each player starts at its mean in the fit. */
+void nf_read_starts(nf_what_if *what_if);
+
+/* Once the levels are known: the thetas. */
 bool nf_read_stored_fit(nf_what_if *what_if, nf_error *error);
 
 #endif

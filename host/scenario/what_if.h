@@ -8,14 +8,16 @@
 bool nf_what_if_open(const nf_question *question, nf_what_if *what_if, nf_error *error);
 void nf_what_if_free(nf_what_if *what_if);
 
-/* The question's changes and then `more`, into a zeroed scenario. */
-bool nf_what_if_change(const nf_what_if *what_if, const nf_change *more, size_t count,
-                       nf_scenario *scenario, nf_error *error);
+typedef struct {
+ size_t draw;
+ const double *theta, *shocks; /* the shocks may be NULL */
+ nf_playout *playout;
+} nf_played;
 
 /* Called from several threads, each time with one draw's finished playout. */
-typedef void (*nf_outcome)(void *context, size_t draw, const double *theta, nf_playout *playout);
+typedef void (*nf_outcome)(void *context, const nf_played *played);
 
-/* Plays the first `draws`. */
+/* Plays the first `draws`. In the base, no player is pinned. */
 bool nf_what_if_play(const nf_what_if *what_if, const nf_scenario *scenario, size_t draws,
                      const char *stage, nf_outcome take, void *context, nf_error *error);
 

@@ -104,8 +104,8 @@ bool nf_trial_start(size_t index, nf_trial *trial, nf_error *error) {
   nf_inputs *inputs = &trial->inputs;
   const nf_crew crew = {.threads = 1};
   return ok && nf_inputs_read(trial->job->message, &trial->kept, inputs, error) &&
-         nf_system_start(inputs->regressions, inputs->panel.pools, inputs->settings.noise, &crew,
-                         &trial->system, error) &&
+         nf_system_start(inputs->regressions, inputs->arrangement.count, inputs->settings.noise,
+                         &crew, &trial->system, error) &&
          nf_system_iterate(&trial->system, inputs->settings.noise.iterations, &crew, error) &&
          nf_problem_build(&inputs->game, &trial->system, inputs->settings.resampling,
                           &inputs->arena, &trial->problem, error);

@@ -11,12 +11,14 @@ static bool nothing_left(const char *name, nf_error *error) {
 }
 
 static bool is_unlabelled(const nf_table *table, const nf_layout *layout, size_t row) {
-  const int names[] = {layout->player, layout->pool, layout->cluster[0], layout->cluster[1]};
+  const int names[] = {layout->pool, layout->cluster[0], layout->cluster[1]};
   const int numbers[] = {layout->time, layout->is_log ? NF_NO_COLUMN : layout->fixed};
   bool missing = nf_missing_in_log(table, layout, row) >= 0;
   for (size_t i = 0; i < layout->round_count; i++)
     missing |= nf_name_is_missing(nf_table_cell(table, row, (size_t)layout->round[i]));
-  for (size_t i = 0; i < 4; i++)
+  for (size_t i = 0; i < layout->player_count; i++)
+    missing |= nf_name_is_missing(nf_table_cell(table, row, (size_t)layout->player[i]));
+  for (size_t i = 0; i < 3; i++)
     missing |= names[i] >= 0 && nf_name_is_missing(nf_table_cell(table, row, (size_t)names[i]));
   for (size_t i = 0; i < 2; i++)
     missing |= numbers[i] >= 0 && nf_cell_is_missing(nf_table_cell(table, row, (size_t)numbers[i]));
@@ -30,7 +32,7 @@ static const char *round_key(const nf_table *table, const nf_layout *layout, siz
     nf_text_add(key, nf_table_cell(table, row, (size_t)layout->round[i]));
     nf_text_char(key, '\x1F');
   }
-  return key->failure ? "" : key->bytes;
+  return key->failure || !key->size ? "" : key->bytes;
 }
 
 bool nf_table_drop_unlabelled(nf_table *table, const nf_layout *layout, nf_drop_rule rule,
@@ -40,7 +42,7 @@ bool nf_table_drop_unlabelled(nf_table *table, const nf_layout *layout, nf_drop_
   nf_names spoiled = {0};
   nf_text key = {0};
   for (size_t row = 0; rule == NF_DROP_ROUNDS && row < table->rows; row++) {
-    if (is_unlabelled(table, layout, row))
+    if (layout->round_count > 0 && is_unlabelled(table, layout, row))
       (void)nf_names_add(&spoiled, &scratch, round_key(table, layout, row, &key));
   }
   size_t kept = 0;
@@ -72,6 +74,8 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
       panel->player[rows] = panel->player[row];
       panel->line[rows] = panel->line[row];
       panel->fixed[rows] = panel->fixed[row];
+      if (panel->position) panel->position[rows] = panel->position[row];
+      for (size_t l = 0; l < panel->lag_count; l++) panel->lags[l][rows] = panel->lags[l][row];
       for (size_t way = 0; way < panel->cluster_ways; way++)
         panel->cluster[way][rows] = panel->cluster[way][row];
       for (size_t c = 0; c < panel->column_count; c++)

@@ -73,8 +73,9 @@ static void emit_round(replay *r, double time) {
           r->log->cluster[way][r->of_players[way] ? player->row : r->log->round_start[r->next - 1]];
     panel->fixed[row] = averaged ? !player->ever_chose : player->fixed;
     for (size_t c = 0; c < panel->column_count; c++) {
-      panel->columns[c].values[row] =
-          averaged ? player->first[c] + player->excess[c] / player->duration : player->value[c];
+      panel->columns[c].values[row] = averaged && r->plan->kinds[c] == NF_NUMBERS
+                                          ? player->first[c] + player->excess[c] / player->duration
+                                          : player->value[c];
     }
   }
   if (panel->rows == first_row) return;

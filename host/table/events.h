@@ -11,8 +11,9 @@ typedef struct {
   /* Periods are `length` long and one starts at `origin`; or they are calendar months. */
   double length, origin;
   bool monthly;
-  double since, until;   /* no round starts outside these, which may be infinite */
-  size_t decision_count; /* the first columns. A row that leaves them all empty is an exit */
+  double since, until;         /* no round starts outside these, which may be infinite */
+  size_t decision_count;       /* the first columns. A row that leaves them all empty is an exit */
+  const nf_column_kind *kinds; /* a label is not averaged, but stands as at the period's end */
 } nf_event_plan;
 
 /* `log` has a round for each time. The panel shares its names. */

@@ -23,6 +23,7 @@ typedef struct {
   uint32_t *round, *player;
   uint32_t *order; /* the table's row for each row of the panel */
   nf_names rounds;
+  nf_text joined;
 } builder;
 
 static bool read_name(const builder *b, size_t row, int column, const char **name) {
@@ -47,7 +48,8 @@ static bool detect_formats(builder *b) {
   if (!numeric) return nf_out_of_memory(b->error);
   size_t count = 0;
   for (size_t i = 0; i < layout->value_count; i++) {
-    if (layout->values[i] >= 0) numeric[count++] = layout->values[i];
+    if (layout->values[i] >= 0 && layout->kinds[i] == NF_NUMBERS)
+      numeric[count++] = layout->values[i];
   }
   b->panel->dated = layout->time >= 0 && holds_dates(b->table, (size_t)layout->time);
   if (layout->fixed >= 0) numeric[count++] = layout->fixed;
@@ -94,6 +96,7 @@ static bool same_round_cells(const builder *b, size_t row, size_t other) {
 /* A time that is part of the key is spelled one way, so that its spelling cannot split a round. */
 static bool write_round_key(const builder *b, size_t row, nf_text *key) {
   key->size = 0;
+  if (b->layout->round_count == 0) nf_text_number(key, (double)row + 1);
   for (size_t i = 0; i < b->layout->round_count; i++) {
     const char *name = NULL;
     if (!read_name(b, row, b->layout->round[i], &name)) return false;
@@ -111,7 +114,8 @@ static bool number_rounds(builder *b) {
   nf_text key = {0};
   bool ok = true;
   for (size_t row = 0; ok && row < b->table->rows; row++) {
-    if (row > 0 && same_round_cells(b, row, row - 1)) {
+    if (row > 0 && b->layout->round_count + b->layout->player_count > 0 &&
+        same_round_cells(b, row, row - 1)) {
       b->round[row] = b->round[row - 1];
       continue;
     }
@@ -138,16 +142,31 @@ int nf_pool_named(const nf_panel *panel, const char *name) {
   return pool >= 0 || player < 0 ? pool : (int)panel->pool[player];
 }
 
+/* The cells, joined by slashes. */
+static bool join_names(builder *b, size_t row, const int *columns, size_t width,
+                       const char **name) {
+  *name = "player";
+  if (width == 1) return read_name(b, row, columns[0], name);
+  b->joined.size = 0;
+  for (size_t i = 0; i < width; i++) {
+    if (!read_name(b, row, columns[i], name)) return false;
+    if (i > 0) nf_text_char(&b->joined, '/');
+    nf_text_add(&b->joined, *name);
+    *name = b->joined.bytes;
+  }
+  return !b->joined.failure || nf_out_of_memory(b->error);
+}
+
 /* Numbers a column's values in the order of their names, so that row order cannot matter. */
-static bool number_sorted(builder *b, int column, uint32_t *ids, const char ***sorted,
-                          size_t *count) {
+static bool number_sorted(builder *b, const int *columns, size_t width, uint32_t *ids,
+                          const char ***sorted, size_t *count) {
   nf_names names = {0};
   for (size_t row = 0; row < b->table->rows; row++) {
     const char *name = NULL;
-    if (!read_name(b, row, column, &name)) return false;
+    if (!join_names(b, row, columns, width, &name)) return false;
     ids[row] = (uint32_t)nf_names_add(&names, &b->scratch, name);
     if (names.count > NF_MAX_PLAYERS)
-      return nf_table_reject(b->table, row, (size_t)column, b->error,
+      return nf_table_reject(b->table, row, (size_t)columns[0], b->error,
                              "more than the limit of %d different names", NF_MAX_PLAYERS);
   }
   *count = names.count;
@@ -186,7 +205,7 @@ static bool assign_pools(builder *b) {
   uint32_t *pool = NF_NEW(&b->scratch, uint32_t, b->table->rows);
   size_t *seen = NF_NEW(&b->scratch, size_t, panel->players); /* first row + 1 */
   if (!nf_arena_ok(&b->scratch, b->error) ||
-      !number_sorted(b, b->layout->pool, pool, &panel->pool_names, &panel->pools)) {
+      !number_sorted(b, &b->layout->pool, 1, pool, &panel->pool_names, &panel->pools)) {
     return false;
   }
   for (size_t row = 0; row < b->table->rows; row++) {
@@ -210,6 +229,29 @@ static int compare_rows(const void *left, const void *right, void *context) {
   return i < j ? -1 : 1;
 }
 
+static int compare_rounds(const void *left, const void *right, void *context) {
+  const builder *b = context;
+  return compare_rows(&b->order[*(const uint32_t *)left], &b->order[*(const uint32_t *)right],
+                      context);
+}
+
+/* By player and then by round, with two counting sorts. Only the rounds are compared. */
+static bool sort_rows(builder *b) {
+  size_t rows = b->table->rows;
+  nf_members by_player;
+  nf_members by_round;
+  uint32_t *rounds = nf_singletons(b->rounds.count, &b->scratch);
+  uint32_t *rank = NF_NEW(&b->scratch, uint32_t, b->rounds.count);
+  if (!nf_list_members(b->player, rows, b->panel->players, &b->scratch, &by_player)) return false;
+  for (size_t row = 0; row < rows; row++) b->order[b->round[row]] = (uint32_t)row;
+  qsort_r(rounds, b->rounds.count, sizeof *rounds, compare_rounds, b);
+  for (uint32_t i = 0; i < b->rounds.count; i++) rank[rounds[i]] = i;
+  for (size_t i = 0; i < rows; i++) b->order[i] = rank[b->round[by_player.members[i]]];
+  if (!nf_list_members(b->order, rows, b->rounds.count, &b->scratch, &by_round)) return false;
+  for (size_t i = 0; i < rows; i++) b->order[i] = by_player.members[by_round.members[i]];
+  return true;
+}
+
 static bool order_rows(builder *b) {
   size_t rows = b->table->rows;
   size_t *seen = NF_NEW(&b->scratch, size_t, b->rounds.count); /* first row + 1 */
@@ -222,7 +264,10 @@ static bool order_rows(builder *b) {
     if (b->time[row] != b->time[first])
       return reject_mismatch(b, row, first, b->layout->time, "round");
   }
-  qsort_r(b->order, rows, sizeof *b->order, compare_rows, b);
+  size_t ordered = 1;
+  while (ordered < rows && compare_rows(&b->order[ordered - 1], &b->order[ordered], b) < 0)
+    ordered++;
+  if (ordered < rows && !sort_rows(b)) return nf_out_of_memory(b->error);
   return true;
 }
 
@@ -268,6 +313,14 @@ bool nf_panel_reallocate(nf_panel *panel, nf_arena *arena) {
   return !arena->failed;
 }
 
+static bool hint_at_keys(const builder *b) {
+  if (b->layout->round_count == 0)
+    nf_error_append(b->error, "; without columns.round the table is one round");
+  if (b->layout->player_count == 0)
+    nf_error_append(b->error, "; without columns.player there is one player");
+  return false;
+}
+
 static bool fill_rounds(builder *b) {
   nf_panel *panel = b->panel;
   panel->rounds = b->rounds.count;
@@ -279,10 +332,13 @@ static bool fill_rounds(builder *b) {
     if (i == 0 || b->round[row] != b->round[b->order[i - 1]]) {
       if (!open_round(b, opened++, row)) return false;
     } else if (panel->player[i] == panel->player[i - 1] && !b->layout->is_log) {
-      return nf_table_reject(b->table, row, (size_t)b->layout->player, b->error,
-                             "player '%.60s' is repeated in round '%.60s', first on line %u",
-                             panel->player_names[panel->player[i]], panel->round_names[opened - 1],
-                             panel->line[i - 1]);
+      return nf_table_reject(
+                 b->table, row,
+                 (size_t)(b->layout->player_count ? b->layout->player : b->layout->round)[0],
+                 b->error, "player '%.60s' is repeated in round '%.60s', first on line %u",
+                 panel->player_names[panel->player[i]], panel->round_names[opened - 1],
+                 panel->line[i - 1]) ||
+             hint_at_keys(b);
     }
     panel->round_start[opened] = i + 1;
     size_t size = i + 1 - panel->round_start[opened - 1];
@@ -311,6 +367,19 @@ int nf_missing_in_log(const nf_table *table, const nf_layout *layout, size_t row
   return NF_NO_COLUMN;
 }
 
+static bool read_value(builder *b, size_t row, size_t c, double *value) {
+  size_t column = (size_t)b->layout->values[c];
+  nf_panel *panel = b->panel;
+  if (b->layout->kinds[c] == NF_NUMBERS)
+    return nf_read_number(b->table, row, column, panel->decimal_mark, value, b->error);
+  const char *cell = nf_table_cell(b->table, row, column);
+  if (b->layout->kinds[c] == NF_COMPARED && nf_cell_number(cell, panel->decimal_mark, value))
+    return true;
+  *value = nf_name_is_missing(cell) ? NAN : nf_label_code(cell);
+  return !nf_is_text_code(*value) || nf_names_add(&panel->texts, b->arena, cell) >= 0 ||
+         nf_out_of_memory(b->error);
+}
+
 static bool fill_values(builder *b) {
   nf_panel *panel = b->panel;
   for (size_t row = 0; row < b->table->rows; row++) {
@@ -322,7 +391,10 @@ static bool fill_values(builder *b) {
   }
   for (size_t c = 0; c < panel->column_count; c++) {
     int column = b->layout->values[c];
-    panel->columns[c].position = column < 0 || b->table->reshaped ? 0 : (size_t)column + 1;
+    panel->columns[c].position =
+        column < 0 || b->table->reshaped || (size_t)column + b->table->computed >= b->table->columns
+            ? 0
+            : (size_t)column + 1;
     if (column >= 0)
       panel->columns[c].name = nf_arena_string(b->arena, nf_table_header(b->table, (size_t)column));
   }
@@ -332,8 +404,7 @@ static bool fill_values(builder *b) {
     for (size_t c = 0; c < panel->column_count; c++) {
       panel->columns[c].values[i] = NAN;
       if (b->layout->values[c] >= 0 &&
-          !nf_read_number(b->table, b->order[i], (size_t)b->layout->values[c], panel->decimal_mark,
-                          &panel->columns[c].values[i], b->error)) {
+          !read_value(b, b->order[i], c, &panel->columns[c].values[i])) {
         return false;
       }
     }
@@ -356,9 +427,12 @@ bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *ar
   b.order = NF_NEW(&b.scratch, uint32_t, table->rows);
   bool ok = nf_arena_ok(&b.scratch, error) && detect_formats(&b) &&
             (layout->time < 0 || read_times(&b)) && number_rounds(&b) &&
-            number_sorted(&b, layout->player, b.player, &panel->player_names, &panel->players) &&
+            number_sorted(&b, layout->player, layout->player_count, b.player, &panel->player_names,
+                          &panel->players) &&
             assign_pools(&b) && order_rows(&b) && fill_rounds(&b) && number_clusters(&b) &&
             fill_values(&b);
+  if (ok && layout->origins) memcpy(layout->origins, b.order, table->rows * sizeof *b.order);
+  nf_text_free(&b.joined);
   nf_arena_free(&b.scratch);
   return ok;
 }

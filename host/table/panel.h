@@ -3,20 +3,28 @@
 #define NF_TABLE_PANEL_H
 
 #include "table/dates.h"
+#include "table/labels.h"
+#include "table/network.h"
 #include "table/table.h"
 
 enum { NF_MAX_ROUND_COLUMNS = 8, NF_CLUSTER_WAYS = 2 };
 
-/* Which columns of the table mean what. Optional ones are NF_NO_COLUMN. */
+/* How a column is read. One that is only compared with others may hold numbers and text. */
+typedef enum { NF_COMPARED, NF_LABELS, NF_NUMBERS } nf_column_kind;
+
+/* Which columns of the table mean what. Optional ones are NF_NO_COLUMN. With no round the table is
+ * one round, with no player there is one player, and with neither each row is a round. */
 typedef struct {
-  int round[NF_MAX_ROUND_COLUMNS];
-  size_t round_count;
-  int player, time, pool, fixed, cluster[NF_CLUSTER_WAYS];
+  int round[NF_MAX_ROUND_COLUMNS], player[NF_MAX_ROUND_COLUMNS];
+  size_t round_count, player_count;
+  int time, pool, fixed, cluster[NF_CLUSTER_WAYS];
   const int *values;                  /* the numeric columns; one that is absent is all NaN */
+  const nf_column_kind *kinds;        /* of those */
   size_t value_count, decision_count; /* the decisions come first */
   char decimal_mark;                  /* 0: detect it */
   nf_date_order date_order;
-  bool is_log; /* a player may repeat within a time, and an exit leaves its cells empty */
+  bool is_log;       /* a player may repeat within a time, and an exit leaves its cells empty */
+  uint32_t *origins; /* if set, gets the table's row behind each of the panel's */
 } nf_layout;
 
 /* In a log an empty decision says something. Returns the column of one that is NA or the like,
@@ -50,6 +58,13 @@ typedef struct {
   bool *fixed;                        /* [rows] */
   uint32_t *cluster[NF_CLUSTER_WAYS]; /* [rows] each; numbered by first appearance */
   nf_column *columns;                 /* in the order of the layout's values */
+  nf_names texts;                     /* the labels behind the columns' codes */
+  const nf_network *network;          /* or NULL */
+
+  /* Once rows are left out, what lag() found among all of them. */
+  uint32_t *position; /* [rows]: in its player's own sequence; NULL where that is a count of rows */
+  double **lags;      /* [lag_count][rows] */
+  size_t lag_count;
 } nf_panel;
 
 bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *arena,

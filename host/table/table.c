@@ -229,7 +229,8 @@ int nf_table_find(const nf_table *table, const char *name) {
 void nf_table_error(const nf_table *table, size_t row, size_t column, nf_error *error,
                     const char *format, ...) {
   nf_error_set(error, NASHFIT_BAD_INPUT, "%s, line %u", table->name, table->lines[row]);
-  if (!table->reshaped) nf_error_append(error, ", column %zu", column + 1);
+  if (!table->reshaped && column + table->computed < table->columns)
+    nf_error_append(error, ", column %zu", column + 1);
   nf_error_append(error, " (%.60s): ", nf_table_header(table, column));
   va_list arguments;
   va_start(arguments, format);

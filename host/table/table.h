@@ -12,7 +12,8 @@ typedef struct {
   char delimiter;
   size_t rows, columns; /* without the header and the empty rows */
   size_t header_line;
-  bool reshaped; /* its columns are not the file's */
+  size_t computed; /* its last columns, which are not the file's */
+  bool reshaped;   /* its columns are not the file's */
   char *pool;
   size_t pool_size;
   uint32_t *cells; /* [1 + rows][columns]: offsets into the pool, the header first */

@@ -73,3 +73,22 @@ bool nf_censor(const nf_regression *regression, size_t k, const double *residual
   }
   return true;
 }
+
+nf_bracketed nf_bracket(double residual, double reach, double sigma) {
+  double sign = residual < 0 ? -1 : 1; /* by symmetry, the bracket is taken to lie more above 0 */
+  double near = (fabs(residual) - reach) / sigma;
+  double far = (fabs(residual) + reach) / sigma;
+  if (!(reach > 1e-4 * sigma && near < FAR_TAIL)) {
+    double nearest = reach > 0 && sigma > 0 ? sign * fmax(fabs(residual) - reach, 0) : residual;
+    return (nf_bracketed){nearest, 1, nearest == residual ? 0 : -sign,
+                          nearest * nearest - sigma * sigma};
+  }
+  double mass = sqrt(M_PI / 2) * (erfc(near / M_SQRT2) - erfc(far / M_SQRT2));
+  double at_near = exp(-near * near / 2) / mass;
+  double at_far = exp(-far * far / 2) / mass;
+  double mean = at_near - at_far;
+  double by_near = at_near * (mean - near);
+  double by_far = at_far * (far - mean);
+  return (nf_bracketed){sign * sigma * mean, by_near + by_far, sign * (by_far - by_near),
+                        sigma * sigma * (near * at_near - far * at_far)};
+}

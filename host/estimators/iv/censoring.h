@@ -15,4 +15,12 @@ typedef struct {
 bool nf_censor(const nf_regression *regression, size_t k, const double *residual,
                const double *sigma, double least_slope, nf_censored *out);
 
+/* The noise of a decision on a kink lies within `residual` ± `reach`. Its mean there, the mean's
+ * slopes in the residual and in the reach, and its `squares` as above. */
+typedef struct {
+  double noise, by_residual, by_reach, squares;
+} nf_bracketed;
+
+nf_bracketed nf_bracket(double residual, double reach, double sigma);
+
 #endif

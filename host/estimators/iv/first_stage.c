@@ -6,6 +6,7 @@
 #include "base/limits.h"
 #include "estimators/iv/moments.h"
 #include "game/status.h"
+#include "inference/effect_errors.h"
 #include "regress/layout.h"
 
 /* A column of which the instruments leave less than this share is its own instrument. */
@@ -21,25 +22,25 @@ bool nf_count_instruments(const nf_two_stages *s, const double *projected, nf_ar
                           nf_first_stage *stage) {
   const nf_regression *r = regression_of(s);
   const nf_block_fit *usual = &s->system->blocks[s->block];
-  size_t n = r->observations;
+  size_t rows = r->observations * (size_t)r->decisions;
   size_t q = (size_t)r->parameters;
-  double *left = NF_NEW(scratch, double, n);
-  double *along = NF_NEW(scratch, double, s->width);
+  double *left = NF_MATRIX(scratch, rows, q);
+  double *squares = NF_NEW(scratch, double, q);
   if (scratch->failed) return false;
-  *stage = (nf_first_stage){.instruments = r->decisions * (int)s->width, .strength = NAN};
+  *stage = (nf_first_stage){
+      .instruments = (int)nf_moment_count(s->instruments, (size_t)r->decisions), .strength = NAN};
+  nf_instruments_expand(s->instruments, r, nf_as_is(projected, q), q, left);
+  for (size_t i = 0; i < rows; i++) {
+    for (size_t k = 0; k < q; k++)
+      squares[k] += (s->x[i * q + k] - left[i * q + k]) * (s->x[i * q + k] - left[i * q + k]);
+  }
+  nf_arena_release(scratch, left);
   bool holds_decisions = false;
   for (size_t k = 0; k < q; k++) {
-    double length = 0;
-    for (size_t a = 0; a < (size_t)r->decisions; a++) {
-      for (size_t j = 0; j < s->width; j++) along[j] = projected[(a * s->width + j) * q + k];
-      for (size_t i = 0; i < n; i++)
-        left[i] =
-            s->x[(a * n + i) * q + k] - nf_dot(s->instruments + i * s->width, along, (int)s->width);
-      length = hypot(length, nf_norm(left, n, 1));
-    }
+    double length = sqrt(squares[k]);
     stage->endogenous += length > SPANNED * usual->basis.units.scales[k];
     stage->too_few |= s->fit->basis.unidentified[k] && !usual->basis.unidentified[k];
-    holds_decisions |= r->endogenous[k] && !usual->basis.unidentified[k];
+    holds_decisions |= r->about->endogenous[k] && !usual->basis.unidentified[k];
   }
   stage->spanned = holds_decisions && stage->endogenous == 0 && !nf_block_fit_is_exact(usual);
 
@@ -53,7 +54,7 @@ static bool gather_moments(const nf_two_stages *s, nf_uncertainty *u, nf_arena *
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
   size_t q = (size_t)r->parameters;
-  size_t count = d * s->width;
+  size_t count = nf_moment_count(s->instruments, d);
   size_t width = (size_t)s->fit->block.width;
   double *turn = NF_MATRIX(scratch, count + 1, count);
   double *z = NF_MATRIX(scratch, d * n, count);
@@ -66,14 +67,14 @@ static bool gather_moments(const nf_two_stages *s, nf_uncertainty *u, nf_arena *
     for (size_t j = 0; j < count; j++) turn[found * count + j] = i == j;
     found += nf_extend_basis(turn, found, count, 1e-3);
   }
-  for (size_t a = 0; a < d; a++)
-    nf_multiply(n, count, s->width, nf_as_is(s->instruments, s->width),
-                nf_transposed(turn + a * s->width, count), 0, z + a * n * count);
+  nf_instruments_expand(s->instruments, r, nf_transposed(turn, count), count, z);
   nf_multiply(d * n, u->size, q, nf_as_is(s->x, q), nf_transposed(u->effects, q), 0, x);
   for (size_t i = 0; i < d * n; i++)
     nf_add_scaled(u->centre, noise[i], z + i * count, (int)u->size);
-  for (size_t i = 0; i < d * n; i++) noise[i] -= nf_dot(x + i * u->size, u->centre, (int)u->size);
-  *m = (nf_moments){n, d, count, u->size, z, x, noise, m->dependence};
+  double inflation = nf_effect_inflation(r->effects, m->dependence, scratch);
+  for (size_t i = 0; i < d * n; i++)
+    noise[i] = inflation * (noise[i] - nf_dot(x + i * u->size, u->centre, (int)u->size));
+  *m = (nf_moments){n, d, count, u->size, z, x, noise, inflation, m->dependence};
   return true;
 }
 
@@ -119,7 +120,7 @@ static bool judge_contrast(judgement *j, int k, nf_test *f) {
   double unit[NF_MAX_PARAMETERS] = {0};
   double contrast[NF_MAX_PARAMETERS];
   int h = k - j->r->parameters;
-  const double *weights = h < 0 ? unit : j->r->hypotheses[h].weights;
+  const double *weights = h < 0 ? unit : j->r->about->hypotheses[h].weights;
   f->statistic = NAN;
   if (h < 0) unit[k] = 1;
   if (isnan(h < 0 ? j->std_error[k] : j->found->tests[h].statistic) ||
@@ -134,10 +135,10 @@ static bool judge_contrast(judgement *j, int k, nf_test *f) {
   if (weak && h < 0) report_set(j, &profile, weights, contrast, k);
   if (weak && h >= 0) {
     nf_test *test = &j->found->tests[h];
-    *test =
-        nf_anderson_rubin(&profile, shift_to(j->u, weights, contrast, j->r->hypotheses[h].limit));
-    test->owner = j->r->hypotheses[h].owner;
-    test->name = j->r->hypotheses[h].text;
+    *test = nf_anderson_rubin(
+        &profile, shift_to(j->u, weights, contrast, j->r->about->hypotheses[h].rule->limit));
+    test->owner = j->r->about->hypotheses[h].owner;
+    test->name = j->r->about->hypotheses[h].rule->text;
   }
   nf_arena_free(&scratch);
   return ok;
@@ -162,20 +163,22 @@ static bool judge_strength(judgement *j, nf_first_stage *stage) {
   const nf_regression *r = j->r;
   bool distrusted = true; /* the instruments leave out a column that holds no decision */
   for (int k = 0, count = 0; k < r->parameters; k++)
-    distrusted = (count += r->endogenous[k]) < stage->endogenous;
+    distrusted = (count += r->about->endogenous[k]) < stage->endogenous;
   nf_test f;
   for (int k = 0; k < r->parameters; k++) {
-    if (!r->endogenous[k] && !distrusted) continue;
+    if (!r->about->endogenous[k] && !distrusted) continue;
     if (!judge_contrast(j, k, &f)) return false;
     if (!(f.statistic < 1 / (SPANNED * SPANNED))) continue;
-    f.owner = r->labels[k].owner;
-    f.subject = r->labels[k].name;
+    f.owner = r->about->labels[k].owner;
+    f.subject = r->about->labels[k].name;
     j->found->tests[j->found->test_count++] = f;
     stage->strength = fmin(stage->strength, f.statistic);
   }
   for (int k = 0;
-       stage->strength < NF_WEAK_INSTRUMENTS && k < r->parameters + (int)r->hypothesis_count; k++) {
-    if ((k >= r->parameters || !(r->endogenous[k] || distrusted)) && !judge_contrast(j, k, &f))
+       stage->strength < NF_WEAK_INSTRUMENTS && k < r->parameters + (int)r->about->hypothesis_count;
+       k++) {
+    if ((k >= r->parameters || !(r->about->endogenous[k] || distrusted)) &&
+        !judge_contrast(j, k, &f))
       return false;
   }
   if (j->stretch > 1) stretch_replicates(j);
@@ -196,6 +199,7 @@ bool nf_judge_two_stages(const nf_two_stages *s, nf_arena *arena, nf_uncertainty
                       nf_as_is(m.z, m.count), nf_as_is(m.x, m.free), m.noise};
   ok = ok && nf_variance_find(&scores, &dependence, arena, &u->variance);
   if (ok) nf_intervals_fill(s->system, s->block, u, status, intervals);
+  ok = ok && nf_effect_intervals(s->system, s->block, s->ties, u, s->noise, s->shift, intervals);
   if (ok && dependence.ways > 0 && !nf_block_fit_is_exact(&s->system->blocks[s->block])) {
     nf_spread *spread = &intervals->spread;
     judgement j = {r,
@@ -212,7 +216,7 @@ bool nf_judge_two_stages(const nf_two_stages *s, nf_arena *arena, nf_uncertainty
     if (ok && m.count > m.free && stage->endogenous > 0) {
       nf_test *test = &j.found->tests[j.found->test_count++];
       ok = nf_hansen_j(&m, &scratch, test);
-      test->owner = r->name;
+      test->owner = r->about->name;
     }
   }
   if (stage->too_few) stage->strength = 0;

@@ -3,6 +3,7 @@
 #ifndef NF_ESTIMATORS_IV_FIRST_STAGE_H
 #define NF_ESTIMATORS_IV_FIRST_STAGE_H
 
+#include "estimators/iv/instruments.h"
 #include "inference/robust/intervals.h"
 
 /* Below this effective F an estimate is `weak`. */
@@ -20,9 +21,9 @@ typedef struct {
   const nf_system *system;
   size_t block;
   const nf_ties *ties;
-  const double *instruments; /* [observations][width], orthonormal; each decision has them apart */
-  size_t width;
+  const nf_instruments *instruments;
   const double *x, *noise; /* [decisions][observations][parameters], and without the last */
+  const double *shift;     /* of the effects */
   const nf_block_fit *fit; /* the second stage */
 } nf_two_stages;
 

@@ -65,7 +65,7 @@ bool nf_profile_build(const nf_moments *m, const double *contrast, bool whole, n
   for (size_t j = 0; j < m->free; j++) select[j] = contrast[j] / length;
   for (size_t i = 1; i < size; i++) select[i * m->count + m->free + i - 1] = 1;
   for (size_t i = 0; i < rows; i++)
-    column[i] = nf_dot(m->x + i * m->free, select, (int)m->free) / length;
+    column[i] = nf_dot(m->x + i * m->free, select, (int)m->free) * m->inflation / length;
   project_out(m, column, along);
   const nf_split *way = m->dependence->way; /* of two, the one that makes the instruments weaker */
   for (int w = 0; w < m->dependence->ways; w++) {
@@ -80,7 +80,7 @@ bool nf_profile_build(const nf_moments *m, const double *contrast, bool whole, n
 
   double *noise = memcpy(column + rows, m->noise, rows * sizeof(double));
   project_out(m, noise, along);
-  nf_copy(p->spare + 1, along + m->free, (int)size - 1);
+  nf_add_scaled(p->spare + 1, 1 / m->inflation, along + m->free, (int)size - 1);
   p->noise = variance_along(m, way, noise, select, size, arena);
   double weight = p->noise ? sqrt(trace(p->noise, size) / trace(p->slope, size)) : 0;
   for (size_t i = 0; i < rows; i++) noise[i] += weight * column[i];
@@ -175,7 +175,7 @@ bool nf_hansen_j(const nf_moments *m, nf_arena *arena, nf_test *test) {
       return false;
     nf_fill(moments, 0, (int)size);
     for (size_t i = 0; i < rows_of(m); i++)
-      nf_add_scaled(moments, m->noise[i], m->z + i * m->count + m->free, (int)size);
+      nf_add_scaled(moments, m->noise[i] / m->inflation, m->z + i * m->count + m->free, (int)size);
     double k = (double)size;
     double nu = (double)way->degrees;
     bool series = way->kind == NF_AS_SERIES;

@@ -12,6 +12,7 @@ typedef struct {
   const double *z;     /* [rows][count], orthonormal */
   const double *x;     /* [rows][free] */
   const double *noise; /* [rows], orthogonal to the fitted values */
+  double inflation;    /* by which it was lengthened, for what effects took of it */
   const nf_dependence *dependence;
 } nf_moments;
 

@@ -1,7 +1,4 @@
-/* Two-stage least squares on the stationarity rows, over B.
- *
- * A decision on its bound has a multiplier of its own, so its residual r says only that the noise
- * was at most r. It enters with the noise's mean given that, under normal noise. */
+/* Two-stage least squares on the stationarity rows, over B. */
 #ifndef NF_ESTIMATORS_IV_TWO_STAGE_H
 #define NF_ESTIMATORS_IV_TWO_STAGE_H
 
@@ -16,8 +13,12 @@ typedef struct {
   nf_first_stage *stages;        /* [blocks] */
 } nf_iv_findings;
 
-/* Without `findings`, only the values and statuses are found. */
-bool nf_fit_iv(const nf_sample *sample, const nf_crew *crew, nf_linearised *iv,
-               const nf_iv_findings *findings, nf_error *error);
+/* Without `findings`, only the values and statuses are found. `shift` is that of the effects. */
+bool nf_fit_iv(const nf_sample *sample, const nf_instruments *instruments, const nf_crew *crew,
+               nf_linearised *iv, double *shift, const nf_iv_findings *findings, nf_error *error);
+
+/* For nf_nonlinear_problem, with the instruments as its context: the rows projected on them. */
+bool nf_project_rows(const void *instruments, size_t block, const nf_regression *regression,
+                     const double *beta, nf_arena *arena, nf_regression *rows);
 
 #endif

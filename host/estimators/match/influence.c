@@ -126,8 +126,7 @@ static void add_scores(const context *c, const double *shift, double *spare) {
   if (shift) nf_normal_spread(n, spare, n->in);
   for (size_t r = 0; r < c->rounds; r++) {
     memset(n->out, 0, n->charts->columns * sizeof(double));
-    nf_sensitivity_apply_round(n->sensitivity, r, shift ? n->in : NULL, n->sensitivity->spare,
-                               n->out);
+    nf_sensitivity_apply_round(n->sensitivity, r, shift ? n->in : NULL, 0, n->out);
     nf_normal_gather(n, n->out, spare);
     for (size_t i = 0; i < c->size; i++) c->scores[r * c->size + i] -= spare[i] * c->unit[i];
   }

@@ -7,7 +7,7 @@
 #include "regress/layout.h"
 
 /* The most columns and multiply-adds for which JᵀJ is formed. */
-enum { MOST_JOINT_COLUMNS = 1000 };
+enum { MOST_JOINT_COLUMNS = 1000, MOST_PROBED_COLUMNS = 40 };
 #define MOST_JOINT_WORK 3e10
 /* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
 enum { PARTS = 2, ROWS_TOGETHER = 256 };
@@ -29,9 +29,12 @@ bool nf_normal_create(const nf_sensitivity *s, const nf_system *charts, nf_arena
   n->size = n->first[charts->count];
   n->grams = NF_NEW(arena, double, n->cell[charts->count]);
   n->squares = NF_NEW(arena, double, n->size);
-  double work = (double)s->game->training_rounds * s->game->rules->sum_count * (double)n->size *
-                (double)n->size;
-  if (n->size <= MOST_JOINT_COLUMNS && work <= MOST_JOINT_WORK)
+  double work =
+      (s->game->rules->coupled ? (double)nf_training_rows(s->game)
+                               : (double)s->game->training_rounds * s->game->rules->sum_count) *
+      (double)n->size * (double)n->size;
+  if (n->size <= (s->iterative ? MOST_PROBED_COLUMNS : MOST_JOINT_COLUMNS) &&
+      work <= MOST_JOINT_WORK)
     n->joint = NF_MATRIX(arena, n->size, n->size);
   return !arena->failed;
 }
@@ -74,7 +77,7 @@ static void add_round(const nf_normal *n, size_t round, part *p) {
                     (int)rank);
   }
   for (size_t k = 0; k < slope->unknowns; k++) {
-    size_t b = s->pool[first + k];
+    size_t b = s->block[first + k];
     int q = nf_parameters_of(n->charts, b);
     const double *direct = s->direct + (first + k) * s->width;
     double weight = s->scale[first + k] * s->scale[first + k];
@@ -130,6 +133,13 @@ static void add_up(const nf_normal *n, const part *parts) {
   }
 }
 
+static void multiply_by_rounds(const nf_normal *n, const bool *taken, const double *z,
+                               double *out) {
+  nf_normal_spread(n, z, n->in);
+  nf_sensitivity_apply(n->sensitivity, taken, n->in, n->out);
+  nf_normal_gather(n, n->out, out);
+}
+
 bool nf_normal_form(const nf_normal *n, const bool *taken, nf_error *error) {
   size_t cells = n->cell[n->charts->count];
   size_t rank = n->sensitivity->most_rank;
@@ -152,6 +162,12 @@ bool nf_normal_form(const nf_normal *n, const bool *taken, nf_error *error) {
   bool ok = nf_arena_ok(&scratch, error) &&
             nf_crew_run(&n->sensitivity->crew, NULL, PARTS, form_part, &f, error);
   if (ok) add_up(n, f.parts);
+  for (size_t i = 0; ok && n->sensitivity->iterative && i < joint;
+       i++) { /* a product for each row */
+    double *row = memset(n->joint + i * joint, 0, joint * sizeof(double));
+    row[i] = 1;
+    multiply_by_rounds(n, taken, row, row);
+  }
   nf_arena_free(&scratch);
   return ok;
 }
@@ -183,7 +199,5 @@ void nf_normal_multiply(const nf_normal *n, const double *z, double *out) {
                 z, 1, 0, out, 1);
     return;
   }
-  nf_normal_spread(n, z, n->in);
-  nf_sensitivity_apply(n->sensitivity, n->in, n->out);
-  nf_normal_gather(n, n->out, out);
+  multiply_by_rounds(n, NULL, z, out);
 }

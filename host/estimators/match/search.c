@@ -110,7 +110,7 @@ static double propose(nf_search *m, double damping) {
   nf_newton *newton = &m->newton;
   const nf_normal *normal = &m->normal;
   nf_match_centre(m);
-  nf_sensitivity_apply(&m->sensitivity, NULL, m->pull);
+  nf_sensitivity_apply(&m->sensitivity, NULL, NULL, m->pull);
   for (size_t i = 0; i < system_of(m)->columns; i++) {
     if (m->metric[i] > 0)
       m->pull[i] += m->metric[i] * m->shrinkage.weight * from_target(m, m->fit.beta, i);
@@ -186,7 +186,7 @@ static void average_by_name(const nf_search *m, const double *from, const double
     for (size_t b = 0; b < system->count; b++) {
       const nf_regression *rows = system->blocks[b].regression;
       for (size_t k = 0, i = nf_offset_of(system, b); k < (size_t)rows->parameters; k++, i++) {
-        int id = rows->labels[k].id;
+        int id = rows->about->labels[k].id;
         double weight = nf_has_too_few_rows(rows) ? 0
                         : weights                 ? weights[i]
                                                   : (double)rows->observations;
@@ -276,8 +276,9 @@ static bool draw_chart(void *context, size_t b, int worker, nf_error *error) {
   return nf_linearised_fit(&m->fit, b, width, x, x + width * q, error);
 }
 
-bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv, bool thorough,
-                    const nf_crew *crew, nf_search *m, nf_error *error) {
+bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv,
+                    const double *shift, bool thorough, const nf_crew *crew, nf_search *m,
+                    nf_error *error) {
   const nf_system *usual = &sample->system;
   nf_arena *arena = &m->fit.arena;
   m->sample = sample;
@@ -285,8 +286,7 @@ bool nf_match_start(const nf_sample *sample, const double *cols, const double *i
   for (size_t b = 0; b < usual->count; b++)
     m->fit.small[b].x = NF_MATRIX(arena, (size_t)usual->blocks[b].block.width,
                                   (size_t)nf_parameters_of(usual, b) + 1);
-  if (!nf_sensitivity_create(&sample->game, usual, &sample->history, crew, arena, &m->sensitivity,
-                             error) ||
+  if (!nf_sensitivity_create(sample, shift, crew, arena, &m->sensitivity, error) ||
       !nf_crew_run(crew, NULL, usual->count, draw_chart, m, error))
     return false;
   if (!nf_normal_create(&m->sensitivity, &m->fit.system, arena, &m->normal))

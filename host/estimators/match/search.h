@@ -36,9 +36,10 @@ typedef struct {
 } nf_search;
 
 /* Fits without shrinkage, from the best of several starts made from cOLS and iv. `thorough` follows
- * more of them, and further. */
-bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv, bool thorough,
-                    const nf_crew *crew, nf_search *match, nf_error *error);
+ * more of them, and further. `shift` is that of the effects. */
+bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv,
+                    const double *shift, bool thorough, const nf_crew *crew, nf_search *match,
+                    nf_error *error);
 
 /* Refits from where it stands, or for another target from the fit without shrinkage. */
 bool nf_match_shrink(nf_search *match, nf_shrinkage shrinkage, nf_error *error);

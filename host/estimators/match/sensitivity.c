@@ -1,39 +1,60 @@
 #include "estimators/match/sensitivity.h"
+#include "equilibrium/jacobian.h"
 
+#include <omp.h>
 #include <string.h>
 
 /* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
-enum { PARTS = 8, ROUNDS_TOGETHER = 16, SMALLEST_DENSE = 8, ROWS_WORTH_THREADS = 4000 };
+enum {
+  PARTS = 8,
+  ROUNDS_TOGETHER = 16,
+  SMALLEST_DENSE = 8,
+  LARGEST_COUPLED = 50,
+  LARGEST_PAIRED = 600,
+  ROWS_WORTH_THREADS = 4000
+};
 
-bool nf_sensitivity_create(const nf_game *game, const nf_system *system, const nf_history *history,
-                           const nf_crew *crew, nf_arena *arena, nf_sensitivity *s,
-                           nf_error *error) {
+#define PRODUCT_TOLERANCE 1e-9
+
+bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const nf_crew *crew,
+                           nf_arena *arena, nf_sensitivity *s, nf_error *error) {
+  const nf_game *game = &sample->game;
+  const nf_system *system = &sample->system;
   const nf_rules *rules = game->rules;
   size_t order = (size_t)rules->decision_count + (size_t)rules->constraint_count;
   size_t unknowns = nf_training_rows(game) * order;
   size_t sums = (size_t)rules->sum_count;
-  size_t dense = nf_larger(SMALLEST_DENSE, 2 * sums + 2);
+  size_t dense = rules->paired    ? LARGEST_PAIRED
+                 : rules->coupled ? LARGEST_COUPLED
+                                  : nf_larger(SMALLEST_DENSE, 2 * sums + 2);
+  size_t largest = game->panel->largest_round * order;
+  bool iterative = rules->coupled && !rules->paired && largest > dense;
+  dense = nf_smaller(dense, largest);
   *s = (nf_sensitivity){.game = game,
                         .system = system,
-                        .history = history,
+                        .sample = sample,
+                        .shift = shift,
+                        .iterative = iterative,
                         .crew = *crew,
                         .order = order,
-                        .most_rank = dense,
-                        .spare_size = game->panel->largest_round * order + dense};
+                        .most_rank = nf_larger(dense, sums),
+                        .spare_size = largest + dense + sums};
   for (size_t pool = 0; pool < system->count; pool++)
     s->width = nf_larger(s->width, (size_t)nf_parameters_of(system, pool));
   s->solvers = NF_NEW(arena, nf_solver, (size_t)crew->threads);
-  s->theta = NF_MATRIX(arena, system->count, rules->parameters.count);
+  s->theta = NF_NEW(arena, double, game->theta_size);
   s->rounds = NF_NEW(arena, nf_round_slope, game->training_rounds);
-  s->pool = NF_NEW(arena, uint32_t, unknowns);
+  s->point = NF_NEW(arena, double, iterative ? unknowns : 0);
+  s->block = NF_NEW(arena, uint32_t, unknowns);
   s->direct = NF_MATRIX(arena, unknowns, s->width);
   s->scale = NF_NEW(arena, double, unknowns);
   s->miss = NF_NEW(arena, double, unknowns);
   s->sums = NF_MATRIX(arena, PARTS, system->columns);
-  s->spare = NF_MATRIX(arena, PARTS, s->spare_size);
+  s->spare = NF_MATRIX(arena, (size_t)crew->threads, s->spare_size);
   for (int t = 0; t < crew->threads && !arena->failed; t++) {
-    (void)nf_solver_create(game, history->spread, arena, &s->solvers[t]);
-    s->solvers[t].jacobian.dense_limit = nf_smaller(dense, s->solvers[t].jacobian.dense_limit);
+    (void)nf_solver_create(game, sample->history.spread, arena, &s->solvers[t]);
+    s->solvers[t].direct_limit = s->solvers[t].jacobian.dense_limit =
+        nf_smaller(dense, s->solvers[t].jacobian.dense_limit);
   }
   for (size_t round = 0; round < game->training_rounds && !arena->failed; round++) {
     size_t size = (game->panel->round_start[round + 1] - game->panel->round_start[round]) * order;
@@ -44,36 +65,69 @@ bool nf_sensitivity_create(const nf_game *game, const nf_system *system, const n
   return nf_arena_ok(arena, error);
 }
 
+/* The row's effect on decision a by each column of its block. */
+static void find_direct(const nf_sensitivity *s, const nf_frame *frame, size_t row, size_t a,
+                        double weight, double *direct) {
+  const nf_arrangement *arrangement = s->sample->arrangement;
+  size_t at = frame->first_row + row;
+  const nf_role *role = nf_role_of(s->game, at);
+  const nf_regression *r = &s->sample->regressions[arrangement->block_of[at]];
+  nf_fill(direct, 0, (int)s->width);
+  for (size_t j = 0; weight != 0 && j < (size_t)role->parameter_count; j++) {
+    int id = role->parameter_ids[j];
+    double effect =
+        weight * nf_frame_value(frame, role->gradients[(j + 1) * frame->decision_count + a], row);
+    size_t place = arrangement->by_pool ? j : arrangement->place[nf_slot_of(s->game, id, at)];
+    if (!isfinite(effect)) continue;
+    if (arrangement->is_effect[id]) {
+      nf_add_scaled(direct, -effect, r->effects->slopes + place * (size_t)(1 + r->columns) + 1,
+                    r->parameters);
+    } else {
+      direct[place] += effect;
+    }
+  }
+}
+
 /* The scaled residual falls by Dφ/(curvature × scale) for each unit of θ, unless a bound holds it.
  */
 static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_slope *slope) {
   const nf_frame *frame = &solver->frame;
-  size_t d = (size_t)s->game->rules->decision_count;
+  size_t d = frame->decision_count;
   size_t first = frame->first_row * s->order;
   slope->unknowns = solver->count * s->order;
   slope->has_bound = false;
+  nf_frame_run(s->game, &s->game->rules->effects, frame, NF_NEW_ROWS);
   for (size_t k = 0; k < slope->unknowns; k++) {
     size_t a = k % s->order;
     size_t row = solver->rows[k / s->order];
-    const nf_role *role = nf_role_of(s->game, frame->first_row + row);
-    double weight =
-        a >= d || solver->clamped[k] ? 0 : 1 / (solver->curvature[k] * solver->scale[k]);
-    double *direct = s->direct + (first + k) * s->width;
-    for (size_t j = 0; j < s->width; j++) {
-      direct[j] = weight != 0 && j < (size_t)role->parameter_count
-                      ? weight * nf_frame_value(frame, role->gradients[(j + 1) * d + a], row)
-                      : 0;
-    }
+    find_direct(s, frame, row, a,
+                a >= d || solver->clamped[k] ? 0 : 1 / (solver->curvature[k] * solver->scale[k]),
+                s->direct + (first + k) * s->width);
     slope->has_bound |= a < d && solver->clamped[k];
-    s->pool[first + k] = nf_pool_of(s->game, frame->first_row + row);
+    s->block[first + k] = s->sample->arrangement->block_of[frame->first_row + row];
     s->scale[first + k] = a < d ? solver->scale[k] : 0;
     s->miss[first + k] = a < d ? solver->point[k] - s->game->columns[a][frame->first_row + row] : 0;
   }
-  slope->rank = nf_low_rank_split_inverse(&solver->jacobian, s->direct + first * s->width, s->width,
-                                          slope->left, slope->right);
+  slope->iterative = solver->iterative;
+  if (slope->iterative) memcpy(s->point + first, solver->point, slope->unknowns * sizeof(double));
+  slope->rank = slope->iterative
+                    ? 0
+                    : nf_low_rank_split_inverse(&solver->jacobian, s->direct + first * s->width,
+                                                s->width, slope->left, slope->right);
 }
 
-/* A pool with too few rows stays at its observed decisions, and has no say. */
+/* A player with too few rows stays at its observed decisions, and has no say. */
+static void open_round(const nf_sensitivity *s, size_t round, nf_solver *solver) {
+  const nf_frame *frame = &solver->frame;
+  nf_solver_open(solver, round, s->theta, s->sample->history.mean);
+  for (size_t row = 0; row < frame->rows; row++) {
+    if (nf_has_estimate(s->game, s->theta, frame->first_row + row)) continue;
+    solver->is_free[row] = false;
+    for (size_t a = 0; a < frame->decision_count; a++)
+      *nf_frame_decision(frame, (int)a, row) = s->game->columns[a][frame->first_row + row];
+  }
+}
+
 static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const nf_sensitivity *s = context;
@@ -82,14 +136,8 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
   int d = s->game->rules->decision_count;
   for (size_t round = item * ROUNDS_TOGETHER;
        round < nf_smaller((item + 1) * ROUNDS_TOGETHER, s->game->training_rounds); round++) {
-    nf_solver_open(solver, round, s->theta, s->history->mean);
-    for (size_t row = 0; row < frame->rows; row++) {
-      if (!isnan(frame->parameters[row][0])) continue;
-      solver->is_free[row] = false;
-      for (int a = 0; a < d; a++)
-        *nf_frame_decision(frame, a, row) = s->game->columns[a][frame->first_row + row];
-    }
-    nf_status status = nf_solver_solve(solver);
+    open_round(s, round, solver);
+    (void)nf_solver_solve(solver);
     nf_round_slope *slope = &s->rounds[round];
     slope->unknowns = 0;
     slope->loss = 0;
@@ -100,14 +148,15 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
         slope->loss += miss * miss;
       }
     }
-    if (status == NF_OK && solver->count > 0) record_slope(s, solver, slope);
+    if (solver->factored && !(solver->iterative && s->game->rules->paired))
+      record_slope(s, solver, slope);
   }
   return true;
 }
 
 bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss, nf_error *error) {
   size_t rounds = s->game->training_rounds;
-  nf_fill_theta(s->game, s->system, beta, s->theta);
+  nf_fill_theta(s->game, s->system, beta, s->shift, s->theta);
   if (!nf_crew_run(&s->crew, NULL, (rounds + ROUNDS_TOGETHER - 1) / ROUNDS_TOGETHER,
                    evaluate_rounds, s, error))
     return false;
@@ -126,32 +175,40 @@ static void pass_through(const double *outer, const double *inner, const nf_roun
   for (size_t k = 0; k < slope->unknowns; k++) t[k] -= nf_dot(outer + k * slope->rank, sums, rank);
 }
 
-void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const double *v,
-                                double *spare, double *out) {
+void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const double *v, int worker,
+                                double *out) {
   const nf_round_slope *slope = &s->rounds[round];
   if (slope->unknowns == 0) return;
   size_t first = s->game->panel->round_start[round] * s->order;
   const double *direct = s->direct + first * s->width;
   const double *scale = s->scale + first;
-  const uint32_t *pool = s->pool + first;
-  double *t = spare;
+  const uint32_t *block = s->block + first;
+  double *t = s->spare + (size_t)worker * s->spare_size;
+  nf_solver *solver = &s->solvers[worker];
+  if (slope->iterative) {
+    open_round(s, round, solver);
+    nf_solver_resume(solver, s->point + first);
+  }
   if (v) {
     for (size_t k = 0; k < slope->unknowns; k++) {
-      t[k] = nf_dot(direct + k * s->width, v + nf_offset_of(s->system, pool[k]),
-                    nf_parameters_of(s->system, pool[k]));
+      t[k] = nf_dot(direct + k * s->width, v + nf_offset_of(s->system, block[k]),
+                    nf_parameters_of(s->system, block[k]));
     }
     pass_through(slope->left, slope->right, slope, t, t + slope->unknowns);
+    if (slope->iterative) (void)nf_jacobian_solve(solver, false, PRODUCT_TOLERANCE, t);
   }
   for (size_t k = 0; k < slope->unknowns; k++)
     t[k] = scale[k] * (v ? scale[k] * t[k] : s->miss[first + k]);
   pass_through(slope->right, slope->left, slope, t, t + slope->unknowns);
+  if (slope->iterative) (void)nf_jacobian_solve(solver, true, PRODUCT_TOLERANCE, t);
   for (size_t k = 0; k < slope->unknowns; k++) {
-    nf_add_scaled(out + nf_offset_of(s->system, pool[k]), t[k], direct + k * s->width,
-                  nf_parameters_of(s->system, pool[k]));
+    nf_add_scaled(out + nf_offset_of(s->system, block[k]), t[k], direct + k * s->width,
+                  nf_parameters_of(s->system, block[k]));
   }
 }
 
-void nf_sensitivity_apply(const nf_sensitivity *s, const double *v, double *out) {
+void nf_sensitivity_apply(const nf_sensitivity *s, const bool *taken, const double *v,
+                          double *out) {
   size_t columns = s->system->columns;
   size_t rounds = s->game->training_rounds;
 #pragma omp parallel for num_threads(s->crew.threads) if (nf_training_rows(s->game) > \
@@ -159,7 +216,8 @@ void nf_sensitivity_apply(const nf_sensitivity *s, const double *v, double *out)
   for (size_t part = 0; part < PARTS; part++) {
     double *sum = memset(s->sums + part * columns, 0, columns * sizeof(double));
     for (size_t round = part * rounds / PARTS; round < (part + 1) * rounds / PARTS; round++) {
-      nf_sensitivity_apply_round(s, round, v, s->spare + part * s->spare_size, sum);
+      if (!taken || taken[round])
+        nf_sensitivity_apply_round(s, round, v, omp_get_thread_num(), sum);
     }
   }
   for (size_t i = 0; i < columns; i++) {

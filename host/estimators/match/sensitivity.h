@@ -1,51 +1,58 @@
 /* The training rounds' forecast errors at some θ, and their derivative J by the implicit function
  * theorem. J is never formed. In each round it is scale × (I − left·rightᵀ) × direct, where
  * `direct` ties each player to its own parameters and the rest passes through the aggregates. So
- * a product with J costs one pass over the rows.
+ * a product with J costs one pass over the rows. A large round of a coupled game keeps only its
+ * answer, and each product solves with its Jacobian again. Effects move with the other parameters
+ * as least squares would move them.
  *
  * Vectors are laid out as the usual coefficients, and their μ entries are not touched. */
 #ifndef NF_ESTIMATORS_MATCH_SENSITIVITY_H
 #define NF_ESTIMATORS_MATCH_SENSITIVITY_H
 
+#include "estimators/sample.h"
 #include "forecast/forecast.h"
 #include "regress/layout.h"
 
 typedef struct {
   size_t unknowns, rank; /* 0 unknowns where the equilibrium has no derivative */
   double loss;
+  bool iterative;
   bool has_bound;       /* a bound holds some forecast */
   double *left, *right; /* [unknowns][rank] */
 } nf_round_slope;
 
 typedef struct {
+  const nf_sample *sample;
   const nf_game *game;
   const nf_system *system;
-  const nf_history *history;
+  const double *shift; /* of the effects */
+  bool iterative;      /* some round may be */
   nf_crew crew;
   size_t order, width; /* unknowns for each player; the most parameters of any */
   nf_solver *solvers;  /* [threads] */
-  double *theta;       /* [pools][the model's parameters] */
+  double *theta;
   nf_round_slope *rounds;
   /* By unknown; a round's start at its first row × order. */
-  uint32_t *pool;
-  double *direct, *scale, *miss;
-  double *sums, *spare; /* for each part of the rounds */
+  uint32_t *block;
+  double *direct, *scale, *miss, *point;
+  double *sums;  /* for each part of the rounds */
+  double *spare; /* for each thread */
   size_t spare_size, most_rank;
 
 } nf_sensitivity;
 
-bool nf_sensitivity_create(const nf_game *game, const nf_system *system, const nf_history *history,
-                           const nf_crew *crew, nf_arena *arena, nf_sensitivity *sensitivity,
-                           nf_error *error);
+bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const nf_crew *crew,
+                           nf_arena *arena, nf_sensitivity *sensitivity, nf_error *error);
 
 /* Solves every training round at `beta`, and gives the sum of squared errors. */
 bool nf_sensitivity_evaluate(nf_sensitivity *sensitivity, const double *beta, double *loss,
                              nf_error *error);
 
-/* out = JᵀJ·v, or with NULL `v`, Jᵀ·errors. */
-void nf_sensitivity_apply(const nf_sensitivity *sensitivity, const double *v, double *out);
+/* out = JᵀJ·v, or with NULL `v`, Jᵀ·errors; of the rounds that are `taken`, unless that is NULL. */
+void nf_sensitivity_apply(const nf_sensitivity *sensitivity, const bool *taken, const double *v,
+                          double *out);
 /* out += one round's part of that. */
 void nf_sensitivity_apply_round(const nf_sensitivity *sensitivity, size_t round, const double *v,
-                                double *spare, double *out);
+                                int worker, double *out);
 
 #endif

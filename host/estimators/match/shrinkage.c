@@ -18,12 +18,20 @@ bool nf_read_shrinkage(const pb_model *model, double *weight) {
          (nf_parse_number(text, weight) && *weight >= 0);
 }
 
+/* Whether any parameter but an effect has several values, and so a common mean. */
+static bool has_levels(const nf_sample *sample) {
+  bool any = false;
+  for (size_t id = 0; id < sample->game.rules->parameters.count; id++)
+    any |= sample->game.levels[id].count > 1 && !sample->arrangement->is_effect[id];
+  return any;
+}
+
 nf_shrinkage nf_shrinkage_of(const nf_sample *sample, size_t variant) {
   const pb_model *model = sample->game.rules->model;
   double weight = NAN;
   (void)nf_read_shrinkage(model, &weight);
   bool to_zero = model->match->has_target ? model->match->target == NASHFIT__V1__MATCH__TARGET__zero
-                                          : sample->system.count == 1;
+                                          : !has_levels(sample);
   return isnan(weight) ? path[variant] : (nf_shrinkage){weight, to_zero};
 }
 
@@ -37,7 +45,7 @@ bool nf_shrinkage_is_open(const nf_sample *sample, size_t variant, const double 
       !isnan(weight) || (model->match->has_target &&
                          to_zero != (model->match->target == NASHFIT__V1__MATCH__TARGET__zero));
   bool follows = variant > 1 && to_zero == path[variant - 1].to_zero;
-  return !unwanted && (to_zero || sample->system.count > 1) &&
+  return !unwanted && (to_zero || has_levels(sample)) &&
          (!errors ||
           (!isnan(errors[variant]) && (!follows || errors[variant - 1] <= HOPELESS * errors[0])));
 }

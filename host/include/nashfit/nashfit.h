@@ -51,6 +51,9 @@ NASHFIT_API nashfit_code nashfit_job_read(const char *model_path, const char *da
 /* Replaces one key of the model by a YAML value: ("bootstrap.seed", "7"). */
 NASHFIT_API nashfit_code nashfit_job_set(nashfit_job *job, const char *key, const char *value,
                                          nashfit_error *error);
+/* Gives the job its table of links, which is copied. */
+NASHFIT_API nashfit_code nashfit_job_set_network(nashfit_job *job, const nashfit_file *links,
+                                                 nashfit_error *error);
 /* To and from a file that holds the protobuf nashfit.v1.Job. */
 NASHFIT_API nashfit_code nashfit_job_save(const nashfit_job *job, const char *path,
                                           nashfit_error *error);
@@ -129,14 +132,16 @@ NASHFIT_API void nashfit_result_free(nashfit_result *result);
 typedef struct {
   size_t size;
   const char *estimator;      /* NULL: the one that the summary leads with */
-  const char *const *changes; /* constants and columns: "rho=200", "cost+=5", "cost*=1.1" */
+  const char *const *changes; /* constants and columns: "rho=200", "cost+=5", "cost=2*wage" */
   const char *const *pins;    /* players held at a decision: "north=2.5" */
   int keep_residuals;         /* non-zero: changing nothing gives back the data */
   int replicates;             /* behind the intervals; negative for the default */
+const nashfit_file *network; /* other links than the fit's, or NULL */
+const char *by; /* the column that the summary goes by; NULL for the players */
 } nashfit_scenario;
 
 #define NASHFIT_SCENARIO_INIT \
-  { sizeof(nashfit_scenario), NULL, NULL, NULL, 0, -1 }
+  { sizeof(nashfit_scenario), NULL, NULL, NULL, 0, -1, NULL, NULL }
 
 /* Solves the fitted game for the rounds in `data`, and returns the CSV table that
  * `nashfit forecast` writes. `scenario` and `options` may be NULL. */
@@ -144,6 +149,17 @@ NASHFIT_API nashfit_code nashfit_forecast(const nashfit_result *result, const na
                                           const nashfit_scenario *scenario,
                                           const nashfit_options *options, char **table,
                                           nashfit_error *error);
+
+/* Each member is text for nashfit_free, and may be empty. */
+typedef struct {
+  char *table;       /* as from nashfit_forecast */
+  char *summary;     /* the means before and after the change, for a terminal */
+  char *summary_csv; /* the same as a table */
+  char *notes;       /* what a reader must know, a line for each */
+} nashfit_answer;
+
+/* nashfit_forecast, with all else that the command prints. */
+NASHFIT_API nashfit_code nashfit_what_if(const nashfit_result *result, const nashfit_file *data, const nashfit_scenario *scenario, const nashfit_options *options, nashfit_answer *answer, nashfit_error *error);
 
 #ifdef __cplusplus
 }

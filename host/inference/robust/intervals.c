@@ -50,20 +50,23 @@ static double *not_numbers(size_t count, nf_arena *arena) {
 }
 
 nf_intervals *nf_intervals_create(const nf_system *system, nf_arena *arena) {
-  nf_intervals made = {{NULL, not_numbers(system->columns, arena),
-                        not_numbers(system->columns, arena), not_numbers(system->columns, arena)},
-                       NF_NEW(arena, nf_block_findings, system->count)};
+  size_t size = system->columns + nf_effect_total(system);
+  nf_intervals made = {
+      {NULL, not_numbers(size, arena), not_numbers(size, arena), not_numbers(size, arena)},
+      size,
+      not_numbers(nf_effect_total(system), arena),
+      NF_NEW(arena, nf_block_findings, system->count)};
   for (size_t b = 0; made.blocks && b < system->count; b++) {
     const nf_regression *r = system->blocks[b].regression;
-    made.blocks[b].tests = NF_NEW(arena, nf_test, r->hypothesis_count + (size_t)r->parameters + 1);
+    made.blocks[b].tests =
+        NF_NEW(arena, nf_test, r->about->hypothesis_count + (size_t)r->parameters + 1);
   }
   return arena->failed ? NULL : NF_CLONE(arena, nf_intervals, &made, 1);
 }
 
 /* About the estimate without inequalities, so that a hypothesis on a bound has its proper level. */
-static nf_test test(const nf_uncertainty *u, const nf_hypothesis *hypothesis,
-                    const uint8_t *status) {
-  nf_test found = {hypothesis->owner, hypothesis->text, NULL, NAN, NAN, NAN};
+static nf_test test(const nf_uncertainty *u, const nf_relation *hypothesis, const uint8_t *status) {
+  nf_test found = {hypothesis->owner, hypothesis->rule->text, NULL, NAN, NAN, NAN};
   int q = u->chart->block.columns;
   double contrast[NF_MAX_PARAMETERS];
   for (int k = 0; k < q; k++) {
@@ -72,7 +75,7 @@ static nf_test test(const nf_uncertainty *u, const nf_hypothesis *hypothesis,
   if (!nf_contrast(u, hypothesis->weights, contrast)) return found;
   nf_precision precision = nf_precision_of(&u->variance, contrast);
   double gap = nf_dot(hypothesis->weights, u->chart->beta, q) +
-               nf_dot(contrast, u->centre, (int)u->size) - hypothesis->limit;
+               nf_dot(contrast, u->centre, (int)u->size) - hypothesis->rule->limit;
   found.statistic = gap / sqrt(precision.variance);
   found.degrees = precision.degrees;
   found.p_value = nf_f_tail(found.statistic * found.statistic, 1, precision.degrees);
@@ -103,15 +106,15 @@ void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertain
     intervals->spread.upper[offset + k] =
         fmin(u->chart->beta[k] + critical * std_error, r->feasible.upper[k]);
   }
-  for (size_t h = 0; h < r->hypothesis_count; h++)
-    found->tests[found->test_count++] = test(u, &r->hypotheses[h], status + offset);
+  for (size_t h = 0; h < r->about->hypothesis_count; h++)
+    found->tests[found->test_count++] = test(u, &r->about->hypotheses[h], status + offset);
 }
 
 const nf_intervals *nf_intervals_holding(const nf_intervals *intervals, const double *beta,
                                          size_t columns, nf_arena *arena) {
   nf_intervals wider = *intervals;
-  wider.spread.lower = NF_CLONE(arena, double, intervals->spread.lower, columns);
-  wider.spread.upper = NF_CLONE(arena, double, intervals->spread.upper, columns);
+  wider.spread.lower = NF_CLONE(arena, double, intervals->spread.lower, wider.size);
+  wider.spread.upper = NF_CLONE(arena, double, intervals->spread.upper, wider.size);
   for (size_t i = 0; i < columns && !arena->failed; i++) {
     if (beta[i] < wider.spread.lower[i]) wider.spread.lower[i] = beta[i];
     if (beta[i] > wider.spread.upper[i]) wider.spread.upper[i] = beta[i];

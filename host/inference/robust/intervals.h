@@ -38,7 +38,9 @@ typedef struct {
 } nf_block_findings;
 
 typedef struct {
-  nf_spread spread; /* without the mean */
+  nf_spread spread; /* without the mean; of the columns, and then of the effects */
+  size_t size;
+  double *effect_noise; /* each effect's standard error from its own rows alone, or NaN */
   nf_block_findings *blocks;
 } nf_intervals;
 

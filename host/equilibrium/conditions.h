@@ -1,0 +1,55 @@
+/* One round's Nash conditions, for the solver and for its check.
+ *
+ * The unknowns v are each free player's decisions and the multipliers of its general constraints.
+ * With F the gradient of its Lagrangian in the first, and −h for the second, an equilibrium is a
+ * zero of the natural residual  r = (v − clamp(v + F/curvature)) / scale. */
+#ifndef NF_EQUILIBRIUM_CONDITIONS_H
+#define NF_EQUILIBRIUM_CONDITIONS_H
+
+#include "base/low_rank.h"
+#include "game/game.h"
+
+typedef struct {
+  const nf_game *game;
+  nf_frame frame; /* holds the decisions: the start, and after solving the answer */
+  /* The caller may change these after opening a round. Both go by the round's rows. */
+  bool *is_free;
+  double
+      *shock; /* [rows][decisions]: the model's own shocks, or else added to the marginal utility */
+
+  const double *spread; /* [decisions]: a typical size of each */
+  size_t order;         /* unknowns for each free player */
+  size_t count;         /* free players */
+  size_t *rows;         /* [count] */
+  /* All [count][order]. */
+  double *point, *start, *trial, *best, *local, *refuge, *step;
+  double *lower, *upper, *base_scale, *scale, *curvature, *force, *residual;
+  double *push; /* added to the force, while an equilibrium is followed */
+  double *earlier, *weights;
+  bool *clamped;
+  double *standing; /* room for a copy of the frame's values */
+  double *scan;     /* for the search of deviation.h */
+  bool convex;      /* some player's utility is so at the point, and its step is turned uphill */
+
+  /* The Jacobian of the scaled residual. */
+  nf_low_rank jacobian;
+  double shift;
+  size_t direct_limit; /* a coupled game's is made dense up to this size */
+  bool iterative;
+  bool factored; /* at the answer */
+  double *krylov;
+} nf_solver;
+
+/* Evaluates the game at `point` into `force`. False where a formula is not finite. */
+bool nf_conditions_evaluate(nf_solver *solver, const double *point);
+/* Sets `curvature` and `scale` from the last evaluation, which must have been at solver->point. */
+void nf_conditions_rescale(nf_solver *solver);
+/* Fills `residual` and `clamped`, and returns ‖r‖. Within `margin` of a kink counts as free. */
+double nf_conditions_residual(nf_solver *solver, const double *point, double margin);
+/* With `uphill`, a player whose utility is convex there counts as concave, so that Newton's step
+ * climbs where it would have run off along a flat tail. */
+void nf_conditions_linearise(nf_solver *solver, bool uphill);
+/* The Hessian of free player i's Lagrangian in its own decisions. */
+void nf_conditions_own_hessian(const nf_solver *solver, size_t i, double *hessian);
+
+#endif

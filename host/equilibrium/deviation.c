@@ -1,0 +1,173 @@
+#include "equilibrium/deviation.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/limits.h"
+#include "kernels/common/small.h"
+
+/* Each decision is scanned on a ladder to either side, and the highest other peak is refined. */
+enum { RUNGS = 10, POINTS = 2 * RUNGS + 1, REFINEMENTS = 14 };
+/* Where sums are nested, each player's search costs the whole round. */
+enum { MOST_SEARCHED_ALONE = 500 };
+/* A gain below this share of the utility's size is rounding. */
+#define LEAST_GAIN 1e-9
+#define GOLDEN 0.3819660112501051
+
+typedef struct {
+  double worth[POINTS]; /* at each point of the ladder */
+  double low, peak, high, peak_worth, trial, trial_worth, gain;
+} scan;
+_Static_assert(sizeof(scan) <= NF_SCAN_DOUBLES * sizeof(double), "raise NF_SCAN_DOUBLES");
+
+/* Free players first..end−1 move decision `a`, each as if alone. */
+typedef struct {
+  nf_solver *solver;
+  scan *scans;
+  size_t first, end;
+  int a;
+} sweep;
+
+static size_t unknown(const sweep *s, size_t i) {
+  return i * s->solver->order + (size_t)s->a;
+}
+
+/* Even steps to a near bound. Toward a far one, or none, they grow from a fraction of the scale. */
+static double rung(const sweep *s, size_t i, int point) {
+  static const double reach[RUNGS + 1] = {0, 0.2, 0.45, 0.75, 1.1, 1.6, 2.2, 3.2, 5, 10, 40};
+  const nf_solver *solver = s->solver;
+  size_t k = unknown(s, i);
+  int step = abs(point - RUNGS);
+  double bound = point < RUNGS ? solver->lower[k] : solver->upper[k];
+  double room = fabs(bound - solver->point[k]);
+  if (step == RUNGS && isfinite(bound)) return bound;
+  double scale = fmax(fabs(solver->point[k]), solver->spread[s->a]);
+  double even = room * step / RUNGS;
+  double far = reach[step] * scale;
+  return solver->point[k] + (point < RUNGS ? -1 : 1) * (even < far ? even : far);
+}
+
+/* Sets each `trial_worth`: −∞ where a constraint is broken or a formula undefined. */
+static void try_out(const sweep *s) {
+  nf_solver *solver = s->solver;
+  const nf_rules *rules = solver->game->rules;
+  const nf_frame *frame = &solver->frame;
+  for (size_t i = s->first; i < s->end; i++)
+    *nf_frame_decision(frame, s->a, solver->rows[i]) = s->scans[i].trial;
+  nf_frame_run(solver->game, &rules->payoff, frame, NF_NEW_DECISIONS);
+  for (size_t i = s->first; i < s->end; i++) {
+    size_t row = solver->rows[i];
+    double move = s->scans[i].trial - solver->point[unknown(s, i)];
+    double worth =
+        nf_frame_value(frame, nf_role_of(solver->game, frame->first_row + row)->utility, row) +
+        (nf_has_shock(rules)
+             ? 0
+             : move * solver->shock[row * (size_t)rules->decision_count + (size_t)s->a]);
+    bool allowed = isfinite(worth);
+    for (int j = 0; j < rules->constraint_count && move != 0; j++)
+      allowed &= nf_frame_value(frame, rules->constraints[j].value, row) >= 0;
+    s->scans[i].trial_worth = allowed ? worth : -INFINITY;
+    *nf_frame_decision(frame, s->a, row) = solver->point[unknown(s, i)];
+  }
+}
+
+/* Brackets the highest peak but the player's own. False if there is none. */
+static bool bracket(const sweep *s, size_t i) {
+  scan *own = &s->scans[i];
+  own->low = own->peak = own->high = rung(s, i, RUNGS);
+  own->peak_worth = -INFINITY;
+  for (int p = 0; p < POINTS; p++) {
+    int inner = p < RUNGS ? p + 1 : p - 1;
+    int outer = p == 0 || p == POINTS - 1 ? p : 2 * p - inner;
+    if (p == RUNGS || !(own->worth[p] > own->worth[inner]) || own->worth[p] < own->worth[outer] ||
+        own->worth[p] <= own->peak_worth)
+      continue;
+    own->peak_worth = own->worth[p];
+    own->peak = rung(s, i, p);
+    own->low = rung(s, i, inner < outer ? inner : outer);
+    own->high = rung(s, i, inner < outer ? outer : inner);
+  }
+  return own->peak_worth > -INFINITY;
+}
+
+/* One step of the golden-section search. */
+static void refine(const sweep *s) {
+  for (scan *own = s->scans + s->first; own < s->scans + s->end; own++) {
+    double far = own->high - own->peak > own->peak - own->low ? own->high : own->low;
+    own->trial = own->peak + GOLDEN * (far - own->peak);
+  }
+  try_out(s);
+  for (scan *own = s->scans + s->first; own < s->scans + s->end; own++) {
+    bool better = own->trial_worth > own->peak_worth;
+    *((own->trial > own->peak) == better ? &own->low : &own->high) =
+        better ? own->peak : own->trial;
+    if (!better) continue;
+    own->peak = own->trial;
+    own->peak_worth = own->trial_worth;
+  }
+}
+
+static bool search(const sweep *s) {
+  nf_solver *solver = s->solver;
+  for (int p = 0; p < POINTS; p++) {
+    for (size_t i = s->first; i < s->end; i++) s->scans[i].trial = rung(s, i, p);
+    try_out(s);
+    for (size_t i = s->first; i < s->end; i++) s->scans[i].worth[p] = s->scans[i].trial_worth;
+  }
+  bool rival = false;
+  for (size_t i = s->first; i < s->end; i++) rival |= bracket(s, i);
+  for (int step = 0; rival && step < REFINEMENTS; step++) refine(s);
+  bool found = false;
+  for (size_t i = s->first; rival && i < s->end; i++) {
+    scan *own = &s->scans[i];
+    size_t k = unknown(s, i);
+    double gain = own->peak_worth - own->worth[RUNGS];
+    double size =
+        fabs(own->worth[RUNGS]) + fabs(own->peak_worth) + fabs(solver->force[k]) * solver->scale[k];
+    if (!(gain > LEAST_GAIN * size && gain > own->gain)) continue;
+    own->gain = gain;
+    memcpy(solver->trial + i * solver->order, solver->point + i * solver->order,
+           solver->order * sizeof(double));
+    solver->trial[k] = own->peak;
+    found = true;
+  }
+  return found;
+}
+
+/* A quadratic utility with one decision shows its shape at any point; with several, at an inner
+ * maximum. */
+static bool is_concave_throughout(const nf_solver *solver, size_t i) {
+  int d = solver->game->rules->decision_count;
+  if (!nf_role_of(solver->game, solver->frame.first_row + solver->rows[i])->quadratic) return false;
+  double hessian[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  nf_conditions_own_hessian(solver, i, hessian);
+  for (int cell = 0; cell < d * d; cell++) hessian[cell] = -hessian[cell];
+  return d == 1 ? hessian[0] >= 0 : nf_cholesky(hessian, d);
+}
+
+bool nf_find_deviations(nf_solver *solver) {
+  const nf_rules *rules = solver->game->rules;
+  nf_frame *frame = &solver->frame;
+  size_t concave = 0;
+  while (concave < solver->count && is_concave_throughout(solver, concave)) concave++;
+  if (concave == solver->count) return false;
+
+  const double *standing = frame->standing;
+  nf_frame_run(solver->game, &rules->payoff, frame, NF_NEW_ROWS);
+  if (!standing && !rules->payoff.nested) {
+    nf_tape_keep(&rules->payoff.shared, frame, solver->standing);
+    frame->standing = solver->standing;
+  }
+  memcpy(solver->trial, solver->point, solver->count * solver->order * sizeof(double));
+  sweep s = {solver, (scan *)solver->scan, 0, 0, 0};
+  for (size_t i = 0; i < solver->count; i++) s.scans[i].gain = 0;
+  bool found = false;
+  for (; s.first < nf_smaller(solver->count, MOST_SEARCHED_ALONE); s.first = s.end) {
+    s.end = frame->standing ? solver->count : s.first + 1;
+    for (s.a = 0; s.a < rules->decision_count; s.a++) found |= search(&s);
+  }
+  frame->standing = standing;
+  (void)nf_conditions_evaluate(solver, solver->point);
+  return found;
+}

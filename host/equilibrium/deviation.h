@@ -1,0 +1,14 @@
+/* A bounded search of each player's whole range, for a better response than a local maximum. */
+#ifndef NF_EQUILIBRIUM_DEVIATION_H
+#define NF_EQUILIBRIUM_DEVIATION_H
+
+#include "equilibrium/conditions.h"
+
+/* How many doubles `scan` needs for each row. */
+enum { NF_SCAN_DOUBLES = 32 };
+
+/* The game must stand evaluated at solver->point, and does so afterwards. True if some players gain
+ * by deviating alone; `trial` is then the point with their deviations. */
+bool nf_find_deviations(nf_solver *solver);
+
+#endif

@@ -1,0 +1,144 @@
+#include "equilibrium/recovery.h"
+
+#include <string.h>
+
+#include "base/dense.h"
+
+#define SINGULAR_PIVOT 1e-11
+enum { MOST_STEPS = 60, HALVINGS = 40 };
+
+bool nf_recovery_create(const nf_game *game, nf_arena *arena, nf_recovery *r, nf_error *error) {
+  size_t d = (size_t)game->rules->decision_count;
+  size_t size = game->panel->largest_round * d;
+  bool couple = game->rules->shocks_couple;
+  if (couple && size > NF_MAX_COUPLED_SHOCKS) {
+    return nf_source_reject(
+        &game->rules->source, nf_place_at("shock"), error,
+        "where a shock stands in an aggregate, a round may have at most %d decisions",
+        NF_MAX_COUPLED_SHOCKS);
+  }
+  *r = (nf_recovery){game,
+                     .shocks = NF_NEW(arena, double, size),
+                     .step = NF_NEW(arena, double, size),
+                     .factors = NF_MATRIX(arena, size, couple ? size : d),
+                     .scales = NF_NEW(arena, double, size),
+                     .own = NF_MATRIX(arena, size, d),
+                     .pivots = NF_NEW(arena, size_t, size)};
+  (void)nf_frame_create(game, false, arena, &r->frame);
+  r->frame.shocks = r->shocks;
+  return nf_arena_ok(arena, error);
+}
+
+static size_t size_of(const nf_recovery *r) {
+  return r->frame.rows * r->frame.decision_count;
+}
+
+/* step = −F. Returns its scaled length. */
+static double read_conditions(const nf_recovery *r) {
+  const nf_frame *frame = &r->frame;
+  double squares = 0;
+  for (size_t row = 0, k = 0; row < frame->rows; row++) {
+    const nf_role *role = nf_role_of(r->game, frame->first_row + row);
+    for (size_t a = 0; a < frame->decision_count; a++, k++) {
+      r->step[k] = r->game->chooses[frame->first_row + row]
+                       ? -nf_frame_value(frame, role->marginals[a], row)
+                       : 0;
+      squares += r->step[k] * r->scales[k] * r->step[k] * r->scales[k];
+    }
+  }
+  return sqrt(squares);
+}
+
+/* Column j of every block comes from one tangent. */
+static void read_column(nf_recovery *r, size_t j) {
+  const nf_frame *frame = &r->frame;
+  size_t d = frame->decision_count;
+  memset(frame->direction, 0, d * frame->capacity * sizeof(double));
+  for (size_t k = j; k < size_of(r); k += r->width)
+    frame->direction[k % d * frame->capacity + k / d] = r->game->chooses[frame->first_row + k / d];
+  nf_frame_run(r->game, &r->game->rules->residuals, frame, NF_NEW_DIRECTION);
+  for (size_t row = 0, k = 0; row < frame->rows; row++) {
+    const nf_role *role = nf_role_of(r->game, frame->first_row + row);
+    bool own = r->width == d || (j >= k && j < k + d);
+    for (size_t a = 0; a < d; a++, k++) {
+      r->factors[k * r->width + j] = r->game->chooses[frame->first_row + row]
+                                         ? nf_frame_value(frame, role->shock_tangents[a], row)
+                                         : k % r->width == j;
+      if (own) r->own[k * d + j % d] = r->factors[k * r->width + j];
+    }
+  }
+}
+
+static nf_recovery_status factor(nf_recovery *r) {
+  for (size_t j = 0; j < r->width; j++) read_column(r, j);
+  for (size_t k = 0; k < size_of(r); k++) {
+    double largest = nf_max_abs(r->factors + k * r->width, r->width);
+    if (!(largest > 0 && isfinite(largest))) return largest == 0 ? NF_SINGULAR : NF_UNDEFINED;
+    r->scales[k] = 1 / largest;
+    for (size_t j = 0; j < r->width; j++) r->factors[k * r->width + j] *= r->scales[k];
+  }
+  for (size_t k = 0; k < size_of(r); k += r->width) {
+    if (!nf_lu_factor(r->factors + k * r->width, r->width, SINGULAR_PIVOT, r->pivots + k))
+      return NF_SINGULAR;
+  }
+  return NF_RECOVERED;
+}
+
+void nf_recovery_divide(const nf_recovery *r, double *b) {
+  for (size_t k = 0; k < size_of(r); k++) b[k] *= r->scales[k];
+  for (size_t k = 0; k < size_of(r); k += r->width)
+    nf_lu_solve(r->factors + k * r->width, r->width, r->pivots + k, b + k);
+}
+
+static bool is_linear(const nf_rules *rules) {
+  bool linear = true;
+  for (size_t i = 0; i < rules->role_count * (size_t)rules->decision_count; i++) {
+    linear &= !rules->graph
+                   .nodes[rules->roles[i / (size_t)rules->decision_count]
+                              .shock_tangents[i % (size_t)rules->decision_count]]
+                   .shocked;
+  }
+  return linear;
+}
+
+/* Takes Newton's step, halved until the conditions come nearer. Returns the step's length. */
+static double advance(nf_recovery *r, double *move) {
+  size_t size = size_of(r);
+  double before = read_conditions(r);
+  nf_recovery_divide(r, r->step);
+  memcpy(move, r->step, size * sizeof(double));
+  for (int i = 0; i < HALVINGS; i++) {
+    for (size_t k = 0; k < size; k++) r->shocks[k] += i ? -ldexp(move[k], -i) : move[k];
+    nf_frame_run(r->game, &r->game->rules->residuals, &r->frame, NF_NEW_PARAMETERS);
+    double after = read_conditions(r);
+    if (after < before || after <= 1e-13) return nf_max_abs(move, size);
+  }
+  return before < 1e-9 * (1 + nf_max_abs(r->shocks, size)) ? 0 : NAN;
+}
+
+nf_recovery_status nf_recover(nf_recovery *r) {
+  const nf_rules *rules = r->game->rules;
+  size_t size = size_of(r);
+  r->width = rules->shocks_couple ? size : r->frame.decision_count;
+  memset(r->shocks, 0, size * sizeof(double));
+  nf_frame_run(r->game, &rules->residuals, &r->frame, NF_NEW_ROWS);
+  bool linear = is_linear(rules);
+  for (int i = 0; i < MOST_STEPS; i++) {
+    nf_recovery_status status = factor(r);
+    if (status != NF_RECOVERED) return status;
+    double moved = advance(r, r->frame.direction);
+    if (isnan(moved)) return NF_UNDEFINED;
+    if (linear || moved <= 1e-11 * (1e-3 + nf_max_abs(r->shocks, size))) return NF_RECOVERED;
+  }
+  return NF_UNDEFINED;
+}
+
+bool nf_recovery_refuse(const nf_game *game, size_t round, nf_recovery_status status,
+                        nf_error *error) {
+  return nf_panel_reject(
+      game->panel, game->panel->round_start[round], -1, error,
+      "the shocks of round '%.60s' cannot be recovered: %s", game->panel->round_names[round],
+      status == NF_SINGULAR
+          ? "their effects on the marginal utilities are singular there, as when one moves none"
+          : "no value of them meets its conditions");
+}

@@ -1,0 +1,25 @@
+/* The Nash equilibrium of one round. */
+#ifndef NF_EQUILIBRIUM_SOLVE_H
+#define NF_EQUILIBRIUM_SOLVE_H
+
+#include "equilibrium/conditions.h"
+#include "game/status.h"
+
+bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena,
+                      nf_solver *solver);
+
+/* Frees the rows that choose, and puts them at `start`, [players][decisions], unless it is NULL.
+ * The others keep their observed decisions.  */
+void nf_solver_open(nf_solver *solver, size_t round, const double *theta, const double *start);
+
+/* NF_OK, NF_NOT_ISOLATED, NF_NOT_MAXIMUM, or NF_NOT_CONVERGED with the best point found.  */
+nf_status nf_solver_solve(nf_solver *solver);
+
+/* The same for the equilibrium that the frame's decisions lead to, if they were one before some
+ * change. Players who would do better elsewhere are not moved there, but make it NF_NOT_MAXIMUM. */
+nf_status nf_solver_follow(nf_solver *solver);
+
+/* Factors the Jacobian again at an answer that was found before. */
+void nf_solver_resume(nf_solver *solver, const double *point);
+
+#endif

@@ -1,0 +1,30 @@
+/* Each block's instruments, as an orthonormal basis. */
+#ifndef NF_ESTIMATORS_IV_INSTRUMENTS_H
+#define NF_ESTIMATORS_IV_INSTRUMENTS_H
+
+#include "base/dense.h"
+#include "estimators/sample.h"
+
+/* Each decision has the instruments apart, so with effects, whose rows join the decisions, they are
+ * spelled out for all of the rows. */
+typedef struct {
+  size_t width;
+  bool stacked; /* `basis` is [decisions][observations][width], and not [observations][width] */
+  double *basis;
+} nf_instruments;
+
+/* [blocks], or NULL on failure. */
+const nf_instruments *nf_instruments_build(const nf_sample *sample, const nf_crew *crew,
+                                           nf_arena *arena, nf_error *error);
+
+static inline size_t nf_moment_count(const nf_instruments *z, size_t decisions) {
+  return z->stacked ? z->width : decisions * z->width;
+}
+
+/* out = Zᵀm and out = Zm, for m of `columns`. */
+void nf_instruments_project(const nf_instruments *z, const nf_regression *r, const double *m,
+                            size_t columns, double *out);
+void nf_instruments_expand(const nf_instruments *z, const nf_regression *r, nf_operand m,
+                           size_t columns, double *out);
+
+#endif

@@ -1,0 +1,67 @@
+#include "formula/rewrite.h"
+
+#include "formula/aggregate.h"
+
+/* How large a node's terms are when the decisions have their typical sizes. */
+static int magnitude(nf_graph *graph, int id) {
+  nf_node node = graph->nodes[id];
+  if (!node.moving) return nf_unary(graph, NF_SIZE, id);
+  if (node.operation == NF_DECISION) return nf_leaf(graph, NF_SPREAD, node.index);
+  int size = nf_recall(graph, id, NF_MAGNITUDE);
+  if (size != NF_NO_NODE) return size;
+  int left = magnitude(graph, node.left);
+  int right = node.right == NF_NO_NODE ? NF_NO_NODE : magnitude(graph, node.right);
+  switch (node.operation) {
+    case NF_NEGATE: size = left; break;
+    case NF_SUBTRACT: size = nf_binary(graph, NF_ADD, left, right); break;
+    case NF_POWER:
+      size =
+          graph->nodes[node.right].moving ? NF_ONE : nf_binary(graph, NF_POWER, left, node.right);
+      break;
+    case NF_LOG:
+    case NF_EXP:
+    case NF_ABOVE:
+    case NF_EQUAL: size = NF_ONE; break;
+    default: size = nf_rebuild(graph, node, left, right); break;
+  }
+  return nf_remember(graph, id, NF_MAGNITUDE, size);
+}
+
+static int rewrite(nf_graph *graph, int id, int kind) {
+  if (id == NF_NO_NODE) return id;
+  nf_node node = graph->nodes[id];
+  bool of_parameters = kind == NF_DROP_PARAMETERS || kind == NF_OWN_PARAMETERS;
+  if (!(of_parameters ? node.parametric : node.moving) ||
+      (kind == NF_OWN_PARAMETERS && nf_crosses_rows(node.operation)))
+    return id;
+  if (node.left == NF_NO_NODE) {
+    if (kind == NF_OWN_PARAMETERS)
+      return graph->shared[node.index] ? id : nf_unary(graph, NF_OWN, id);
+    return kind == NF_DROP_PARAMETERS ? NF_ZERO
+           : kind == NF_OBSERVE       ? nf_leaf(graph, NF_OBSERVED, node.index)
+                                      : id;
+  }
+  int answer = nf_recall(graph, id, kind);
+  if (answer != NF_NO_NODE) return answer;
+  int left = rewrite(graph, node.left, kind);
+  int right = rewrite(graph, node.right, kind);
+  if (kind == NF_SOFTEN && node.operation == NF_ABOVE) {
+    answer = nf_binary(graph, NF_RAMP, left, magnitude(graph, node.left));
+  } else {
+    answer = left == node.left && right == node.right ? id : nf_rebuild(graph, node, left, right);
+  }
+  return nf_remember(graph, id, kind, answer);
+}
+
+int nf_without_parameters(nf_graph *graph, int root) {
+  return rewrite(graph, root, NF_DROP_PARAMETERS);
+}
+int nf_observed(nf_graph *graph, int root) {
+  return rewrite(graph, root, NF_OBSERVE);
+}
+int nf_with_own_parameters(nf_graph *graph, int root) {
+  return rewrite(graph, root, NF_OWN_PARAMETERS);
+}
+int nf_soften(nf_graph *graph, int root) {
+  return rewrite(graph, root, NF_SOFTEN);
+}

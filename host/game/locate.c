@@ -1,0 +1,120 @@
+#include "game/locate.h"
+
+typedef struct {
+  const nf_rules *rules;
+  const nf_table *table;
+  nf_leniency leniency;
+  nf_error *error;
+} finder;
+
+static void suggest(const finder *f, const char *name, bool in_formula) {
+  nf_nearest nearest = {.wanted = name};
+  const pb_model *model = f->rules->model;
+  for (size_t c = 0; c < f->table->columns; c++)
+    nf_nearest_offer(&nearest, nf_table_header(f->table, c));
+  for (size_t i = 0; in_formula && i < f->rules->parameters.count; i++) {
+    nf_nearest_offer(&nearest, f->rules->parameters.items[i]);
+  }
+  for (size_t i = 0; in_formula && i < model->n_constants; i++) {
+    nf_nearest_offer(&nearest, model->constants[i]->key);
+  }
+  for (size_t i = 0; in_formula && i < model->n_define; i++) {
+    if (model->define[i]->key) nf_nearest_offer(&nearest, model->define[i]->key);
+  }
+  if (nf_nearest_suggest(&nearest, f->error)) return;
+  for (size_t c = 0; c < f->table->columns && c < 20; c++) {
+    nf_error_append(f->error, "%s %.30s", c ? "," : "; its columns are",
+                    nf_table_header(f->table, c));
+  }
+}
+
+/* A NULL name gives NF_NO_COLUMN. */
+static bool find(const finder *f, const char *name, nf_place place, int *column) {
+  *column = name ? nf_table_find(f->table, name) : NF_NO_COLUMN;
+  if (!name || *column >= 0) return true;
+  if (*column == NF_REPEATED_COLUMN) {
+    return nf_reject(f->error, "%s, line %zu: more than one column is named '%.60s'",
+                     f->table->name, f->table->header_line, name);
+  }
+  bool in_formula = place.offset >= 0;
+  nf_source_error(&f->rules->source, place, f->error,
+                  in_formula ? "unknown name '%.60s': not a parameter, a constant or a column of %s"
+                             : "there is no column '%.60s' in %s",
+                  name, f->table->name);
+  suggest(f, name, in_formula);
+  return false;
+}
+
+static bool find_role(const finder *f, const char *name, const char *key, int *column) {
+  bool pending = f->leniency.before_recipes && nf_definition(f->rules->model, name);
+  return find(f, pending ? NULL : name, nf_place_at("columns.%s", key), column);
+}
+
+/* Sets `*count` to 0 if one of them is still to be computed. */
+static bool find_list(const finder *f, const char *const *names, size_t *count, const char *key,
+                      int *columns) {
+  bool whole = true;
+  for (size_t i = 0; i < *count; i++) {
+    if (!find_role(f, names[i],
+                   *count > 1 || *key == 'r' ? nf_place_at("%s[%zu]", key, i).path : key,
+                   &columns[i]))
+      return false;
+    whole &= columns[i] >= 0;
+  }
+  *count *= whole;
+  return true;
+}
+
+static bool find_roles(const finder *f, nf_layout *layout) {
+  const pb_columns *columns = f->rules->model->columns;
+  const char *players[NF_MAX_ROUND_COLUMNS] = {nf_player_column(f->rules->model)};
+  const char *clusters[NF_CLUSTER_WAYS] = {
+      columns->cluster, columns->n_cluster_also ? columns->cluster_also[0] : NULL};
+  for (size_t i = 0; i < columns->n_player_also; i++) players[1 + i] = columns->player_also[i];
+  size_t rounds = layout->round_count = layout->is_log ? 0 : columns->n_round;
+  size_t names = layout->player_count = players[0] ? 1 + columns->n_player_also : 0;
+  if (f->leniency.decisions_optional) clusters[0] = clusters[1] = NULL;
+  bool ok = find_list(f, (const char *const *)columns->round, &layout->round_count, "round",
+                      layout->round) &&
+            find_list(f, players, &layout->player_count, "player", layout->player) &&
+            find_role(f, columns->time, "time", &layout->time) &&
+            find_role(f, columns->pool, "pool", &layout->pool) &&
+            find_role(f, columns->fixed, "fixed", &layout->fixed) &&
+            find_role(f, clusters[0], "cluster", &layout->cluster[0]) &&
+            find_role(f, clusters[1], "cluster[1]", &layout->cluster[1]);
+  if (rounds == 0 && layout->time >= 0) layout->round[layout->round_count++] = layout->time;
+  if (f->leniency.before_recipes) layout->cluster[0] = layout->cluster[1] = NF_NO_COLUMN;
+  /* Until the rounds and the players are known, each row stands alone. */
+  if (layout->player_count < names || (layout->round_count == 0 && (rounds > 0 || columns->time))) {
+    layout->round_count = layout->player_count = 0;
+    layout->pool = layout->time = NF_NO_COLUMN;
+  }
+  return ok;
+}
+
+bool nf_locate_columns(const nf_rules *rules, const nf_table *table, nf_leniency leniency,
+                       int *values, nf_layout *layout, nf_error *error) {
+  const Nashfit__V1__Format *format = rules->model->format;
+  finder f = {rules, table, leniency, error};
+  *layout = (nf_layout){.values = values,
+                        .kinds = rules->column_kinds,
+                        .value_count = rules->columns.count,
+                        .decision_count = (size_t)rules->decision_count,
+                        .is_log = rules->model->events->has_form};
+  if (format->has_decimal)
+    layout->decimal_mark = format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma ? ',' : '.';
+  if (format->has_dates)
+    layout->date_order =
+        format->dates == NASHFIT__V1__FORMAT__DATES__day_first ? NF_DAY_FIRST : NF_MONTH_FIRST;
+  bool ok = find_roles(&f, layout);
+  for (size_t i = 0; ok && i < rules->columns.count; i++) {
+    const char *name = rules->columns.items[i];
+    bool computed = nf_recipe_for(rules, name, NF_FOR_COLUMN);
+    values[i] = computed ? NF_NO_COLUMN : nf_table_find(table, name);
+    bool optional =
+        leniency.decisions_optional && (i < layout->decision_count || !rules->column_needed[i]);
+    if (!computed && !(optional && values[i] == NF_NO_COLUMN))
+      ok = find(&f, name, rules->column_places[i], &values[i]);
+  }
+  return ok;
+}

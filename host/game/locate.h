@@ -1,0 +1,22 @@
+/* Finding a model's columns in a table. */
+#ifndef NF_GAME_LOCATE_H
+#define NF_GAME_LOCATE_H
+
+#include "model/rules.h"
+#include "table/panel.h"
+
+/* A wide table has no such column, so its model need not name one. */
+static inline const char *nf_player_column(const pb_model *model) {
+  return model->columns->player ? model->columns->player : nf_is_wide(model) ? "player" : NULL;
+}
+
+typedef struct {
+  bool decisions_optional; /* their columns may be absent, as may those that only a fit needs */
+  bool before_recipes;     /* the table still lacks its computed columns */
+} nf_leniency;
+
+/* `values` is [the rules' columns], and the layout points to it. */
+bool nf_locate_columns(const nf_rules *rules, const nf_table *table, nf_leniency leniency,
+                       int *values, nf_layout *layout, nf_error *error);
+
+#endif

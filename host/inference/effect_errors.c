@@ -1,0 +1,173 @@
+#include "inference/effect_errors.h"
+
+#include <stdlib.h>
+
+#include "base/distributions.h"
+#include "base/numbering.h"
+#include "game/status.h"
+#include "kernels/common/philox.h"
+#include "regress/layout.h"
+
+enum { MOST_MEASURED = 5000 };
+#define EFFECT_STREAM (1ULL << 59)
+
+typedef struct {
+  const nf_regression *r;
+  const nf_ties *ties;
+  const double *noise;
+  nf_precision *own; /* [the block's effects] */
+} measure;
+
+/* A level's rows are a small regression, with a dependence of its own. */
+static bool measure_level(const measure *m, const nf_factor *f, size_t level,
+                          const uint32_t *members, size_t count) {
+  const nf_effects *e = m->r->effects;
+  size_t w = f->width;
+  size_t rows = count * e->decisions;
+  nf_arena scratch = {0};
+  uint32_t *places = NF_NEW(&scratch, uint32_t, 2 * count);
+  double *pull = NF_MATRIX(&scratch, rows, w);
+  double *push = NF_MATRIX(&scratch, rows, w);
+  double *noise = NF_NEW(&scratch, double, rows);
+  for (size_t i = 0; i < rows && !scratch.failed; i++) {
+    size_t at = i / count * e->observations + members[i % count];
+    places[i % count] = m->r->rows[members[i % count]];
+    places[count + i % count] = m->r->rounds[members[i % count]];
+    noise[i] = m->noise[at];
+    for (size_t t = 0; t < w; t++) pull[i * w + t] = e->terms[f->terms[t]].x[at];
+    for (size_t t = 0; t < w; t++)
+      push[i * w + t] = nf_dot(f->inverses + (level * w + t) * w, pull + i * w, (int)w);
+  }
+  nf_dependence dependence;
+  nf_variance variance;
+  bool ok = !scratch.failed &&
+            nf_dependence_of(m->ties, places, places + count, count, &scratch, &dependence) &&
+            nf_variance_find(
+                &(nf_scores){count, e->decisions, w, nf_as_is(push, w), nf_as_is(pull, w), noise},
+                &dependence, &scratch, &variance);
+  double unit[NF_MAX_DECISIONS] = {0};
+  for (size_t t = 0; ok && t < w; unit[t++] = 0) {
+    unit[t] = 1;
+    m->own[f->effects[level * w + t]] = nf_precision_of(&variance, unit);
+  }
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+/* Satterthwaite's sum. */
+static nf_precision joined(nf_precision one, nf_precision other) {
+  double total = one.variance + other.variance;
+  if (other.variance == 0) return one;
+  return (nf_precision){total, 1 / (pow(one.variance / total, 2) / one.degrees +
+                                    pow(other.variance / total, 2) / other.degrees)};
+}
+
+static void add_references(const nf_effects *e, const nf_precision *own, nf_precision *total) {
+  for (const nf_effect_term *term = e->terms; term < e->terms + e->term_count; term++) {
+    if (term->overlaps < 0) continue;
+    const nf_effect_term *both[] = {term, &e->terms[term->overlaps]};
+    for (size_t t = 0; t < 2; t++) {
+      for (size_t i = both[t]->first; i < both[t]->first + both[t]->count; i++) {
+        if (term->reference[i] != UINT32_MAX) total[i] = joined(total[i], own[term->reference[i]]);
+      }
+    }
+  }
+}
+
+bool nf_effect_intervals(const nf_system *system, size_t block, const nf_ties *ties,
+                         const nf_uncertainty *u, const double *noise, const double *shift,
+                         nf_intervals *intervals) {
+  const nf_regression *r = system->blocks[block].regression;
+  const nf_effects *e = r->effects;
+  if (!e || e->size > MOST_MEASURED) return true;
+  nf_arena scratch = {0};
+  measure m = {r, ties, noise, NF_NEW(&scratch, nf_precision, e->size)};
+  bool ok = m.own;
+  for (const nf_factor *f = e->factors; ok && f < e->factors + e->factor_count; f++) {
+    nf_members rows;
+    ok = nf_list_members(f->level, e->observations, f->levels, &scratch, &rows);
+    for (size_t level = 0; ok && level < f->levels; level++)
+      ok = measure_level(&m, f, level, rows.members + rows.start[level],
+                         rows.start[level + 1] - rows.start[level]);
+  }
+  nf_precision *total = ok ? NF_CLONE(&scratch, nf_precision, m.own, e->size) : NULL;
+  if (total) add_references(e, m.own, total);
+  double beta[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS] = {0};
+  nf_copy(beta, u->chart->beta, r->parameters);
+  for (size_t i = 0; total && i < e->size; i++) {
+    double contrast[NF_MAX_PARAMETERS];
+    size_t at = system->columns + r->about->first_effect + i;
+    intervals->effect_noise[r->about->first_effect + i] = sqrt(m.own[i].variance);
+    if (e->status[i] != NF_OK) continue;
+    if (nf_contrast(u, e->slopes + i * (size_t)(1 + r->columns) + 1, contrast))
+      total[i] = joined(total[i], nf_precision_of(&u->variance, contrast));
+    double value = nf_effect_value(r, beta, shift, i);
+    double reach = nf_t_critical(NF_TEST_LEVEL, total[i].degrees) *
+                   (intervals->spread.std_error[at] = sqrt(total[i].variance));
+    intervals->spread.lower[at] = value - reach;
+    intervals->spread.upper[at] = value + reach;
+  }
+  ok = total;
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+double nf_effect_inflation(const nf_effects *e, const nf_dependence *dependence,
+                           nf_arena *scratch) {
+  if (!e || dependence->ways == 0) return 1;
+  double rows = (double)(e->observations * e->decisions);
+  double lost = 0;
+  for (const nf_factor *f = e->factors; f < e->factors + e->factor_count; f++) {
+    uint32_t *part = NF_NEW(scratch, uint32_t, f->levels); /* + 1 */
+    size_t seen = 0;
+    bool nested = true;
+    for (size_t k = 0; part && k < e->observations; k++) {
+      seen += part[f->level[k]] == 0;
+      nested &= part[f->level[k]] == 0 || part[f->level[k]] == dependence->way[0].part[k] + 1;
+      part[f->level[k]] = dependence->way[0].part[k] + 1;
+    }
+    lost += nested ? 0 : (double)(seen * f->width);
+  }
+  return sqrt(rows / fmax(rows - lost, 1));
+}
+
+static void find_sizes(const nf_block_fit *fit, const double *effect_noise, double *sizes) {
+  const nf_effects *e = fit->regression->effects;
+  double rows = (double)(e->observations * e->decisions);
+  double variance =
+      nf_stationarity_variance(&fit->block, fit->residual) * rows / fmax(rows - (double)e->size, 1);
+  for (const nf_factor *f = e->factors; f < e->factors + e->factor_count; f++) {
+    for (size_t i = 0; i < f->levels * f->width; i++) {
+      size_t effect = f->effects[i];
+      sizes[effect] = effect_noise && !isnan(effect_noise[effect])
+                          ? effect_noise[effect]
+                          : sqrt(variance * fabs(f->inverses[i * f->width + i % f->width]));
+    }
+  }
+}
+
+bool nf_scatter_effects(const nf_system *system, const double *shift, const double *effect_noise,
+                        uint64_t seed, const nf_resampled *resampled) {
+  size_t count = nf_effect_total(system);
+  size_t width = nf_parameter_total(system);
+  double *sizes = calloc(2 * count + 1, sizeof *sizes);
+  for (size_t b = 0; sizes && b < system->count; b++) {
+    const nf_regression *r = system->blocks[b].regression;
+    size_t first = r->about->first_effect;
+    double *noise = sizes + count;
+    if (r->effects)
+      find_sizes(&system->blocks[b], effect_noise ? effect_noise + first : NULL, sizes);
+    for (size_t j = 0; r->effects && j < resampled->stored_count; j++) {
+      double *values = resampled->stored + (j + 1) * width - count + first;
+      nf_draw_run(seed, EFFECT_STREAM + j * system->count + b, NF_NORMAL, 0, r->effects->size,
+                  noise);
+      for (size_t i = 0; i < r->effects->size; i++) noise[i] *= sizes[i];
+      nf_effects_normalise(r->effects, noise);
+      for (size_t i = 0; i < r->effects->size; i++)
+        values[i] += noise[i] + (shift ? shift[first + i] : 0);
+    }
+  }
+  bool ok = sizes;
+  free(sizes);
+  return ok;
+}

@@ -1,0 +1,25 @@
+/* How far effects may be off: by the noise of their own rows and their references', and by the
+ * other parameters' errors, which are taken as independent of that. */
+#ifndef NF_INFERENCE_EFFECT_ERRORS_H
+#define NF_INFERENCE_EFFECT_ERRORS_H
+
+#include "inference/resample.h"
+#include "inference/robust/intervals.h"
+
+/* For a block with no more than a few thousand. `noise` is its residuals. False if memory ran out.
+ */
+bool nf_effect_intervals(const nf_system *system, size_t block, const nf_ties *ties,
+                         const nf_uncertainty *uncertainty, const double *noise,
+                         const double *shift, nf_intervals *intervals);
+
+/* By how much the block's residuals are too small, for the effects that do not lie within one part.
+ */
+double nf_effect_inflation(const nf_effects *effects, const nf_dependence *dependence,
+                           nf_arena *scratch);
+
+/* Adds the shift and their own rows' noise to the stored replicates of the effects. Where
+ * `effect_noise` is NULL or NaN, the rows are taken as independent. False if memory ran out. */
+bool nf_scatter_effects(const nf_system *system, const double *shift, const double *effect_noise,
+                        uint64_t seed, const nf_resampled *resampled);
+
+#endif

@@ -1,0 +1,10 @@
+/* The derivatives that the Nash conditions need, and the plans that evaluate them. */
+#ifndef NF_MODEL_DERIVATIVES_H
+#define NF_MODEL_DERIVATIVES_H
+
+#include "model/rules.h"
+
+/* Fills in the nodes and plans, once each role has its parsed `utility`. */
+bool nf_rules_differentiate(nf_rules *rules, nf_error *error);
+
+#endif

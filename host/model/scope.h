@@ -1,0 +1,30 @@
+/* What the names in a model's formulas mean. */
+#ifndef NF_MODEL_SCOPE_H
+#define NF_MODEL_SCOPE_H
+
+#include "formula/parse.h"
+#include "model/rules.h"
+
+typedef enum {
+  NF_IN_UTILITY,
+  NF_IN_OBJECTIVE,
+  NF_IN_CONSTRAINT,
+  NF_IN_RESTRICTION,
+  NF_IN_INSTRUMENT,
+  NF_IN_CHANGE,
+  NF_IN_RECIPE /* where even a decision's name stands for its definition */
+} nf_formula_kind;
+
+/* A name is a parameter of the role (of any role, if it is NULL), a constant, a shock, a decision,
+ * a definition, or else a column, which is added to the rules' columns. */
+bool nf_rules_parse(nf_rules *rules, const char *text, nf_place place, nf_formula_kind kind,
+                    const nf_role *role, nf_parsed *parsed, nf_error *error);
+
+/* Adds the recipe for a name that `define` has, or with NF_FOR_CHANGE for the text. */
+bool nf_rules_add_recipe(nf_rules *rules, const char *name, nf_recipe_use use, const char *text,
+                         nf_error *error);
+
+/* A column of labels, from the data or from `define`. Its index, or -1. */
+int nf_rules_want_labels(nf_rules *rules, const char *name, nf_place place, nf_error *error);
+
+#endif

@@ -1,0 +1,10 @@
+/* Each parameter's `by` and `start`. */
+#ifndef NF_MODEL_SHARING_H
+#define NF_MODEL_SHARING_H
+
+#include "model/rules.h"
+
+/* Once the roles have their parameters. */
+bool nf_read_sharing(nf_rules *rules, nf_error *error);
+
+#endif

@@ -1,0 +1,20 @@
+/* The one place that knows which column a parameter has. Rows are in one block if they share any
+ * value. A parameter with several levels in a block is an effect, and has no columns, if nothing
+ * limits it and its term holds no decision. */
+#ifndef NF_REGRESS_ARRANGEMENT_H
+#define NF_REGRESS_ARRANGEMENT_H
+
+#include "regress/columns.h"
+
+typedef struct {
+  size_t count, effect_count;
+  nf_columns *blocks;
+  uint32_t *block_of; /* [rows] */
+  uint32_t *place;    /* [θ]: among its block's columns, or among its effects */
+  bool is_effect[NF_MAX_PARAMETERS];
+  bool by_pool; /* each pool has its own parameters, and is the block with its number */
+} nf_arrangement;
+
+bool nf_arrange(const nf_game *game, nf_arena *arena, nf_arrangement *arrangement, nf_error *error);
+
+#endif

@@ -1,0 +1,51 @@
+/* A block's effects, partialled out by least squares. Those with the same `by` make a factor, which
+ * is solved level by level. Several factors are solved by conjugate gradients over those solves. */
+#ifndef NF_REGRESS_EFFECTS_H
+#define NF_REGRESS_EFFECTS_H
+
+#include "regress/columns.h"
+
+/* One parameter's effects. */
+typedef struct {
+  int id;
+  size_t first, count; /* among the block's */
+  uint32_t *at;        /* [observations]: each one's effect */
+  double *x;           /* [decisions][observations] */
+  /* Where it overlaps another term, each of its connected sets has one effect fixed at zero. */
+  int overlaps;        /* that term, or -1 */
+  uint32_t *reference; /* [the block's effects]: for those of both terms, the one that is fixed */
+} nf_effect_term;
+
+typedef struct {
+  size_t levels, width;
+  int terms[NF_MAX_DECISIONS];
+  uint32_t *level;   /* [observations] */
+  uint32_t *effects; /* [levels][width] */
+  double *inverses;  /* [levels][width][width] */
+} nf_factor;
+
+typedef struct {
+  size_t size, observations, decisions;
+  size_t term_count, factor_count;
+  nf_effect_term *terms;
+  nf_factor *factors;
+  uint8_t *status; /* [size]: NF_OK, NF_REFERENCE, NF_UNIDENTIFIED or NF_TOO_FEW_ROWS */
+  /* [size][1 + columns]: an effect is its first entry less the others times the coefficients. */
+  double *slopes;
+  bool unsettled; /* an iteration did not converge */
+} nf_effects;
+
+/* With room for the terms' `at` and `x`, which the caller fills. NULL if memory ran out. */
+nf_effects *nf_effects_create(const nf_columns *columns, size_t observations, size_t decisions,
+                              nf_arena *arena);
+/* Then finds the factors and the references. False if memory ran out, as for the next. */
+bool nf_effects_prepare(const nf_rules *rules, nf_effects *effects, nf_arena *arena);
+
+/* Takes their fit out of a column, [decisions][observations], and adds it to `values`, [size],
+ * unless that is NULL. With `wipe`, a column that they explain becomes exactly zero. */
+bool nf_effects_absorb(nf_effects *effects, double *column, bool wipe, double *values);
+
+/* Brings the references to zero without changing the fit. */
+void nf_effects_normalise(const nf_effects *effects, double *values);
+
+#endif

@@ -1,0 +1,241 @@
+#include "regress/rows.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#include "base/dense.h"
+#include "regress/reader.h"
+
+/* A general constraint binds within this share of its terms, which allows for rounded data. */
+#define BINDING_TOLERANCE 1e-6
+/* A decision is on a kink if its terms jump by this share within this share of its size. */
+#define JUMP 1e-4
+#define NUDGE 1e-8
+
+typedef struct {
+  const nf_game *game;
+  const nf_arrangement *arrangement;
+  nf_regression *regressions;
+  nf_hessians *hessians;
+  nf_arena *scratch;
+  nf_reader reader;
+  uint32_t *filled; /* [blocks] */
+  uint32_t *index;  /* [the frame's rows]: each one's observation */
+  double *standing; /* for kinks */
+  double size[NF_MAX_DECISIONS];
+  double terms[1 + NF_MAX_PARAMETERS];
+} recorder;
+
+static const nf_frame *frame_of(const recorder *c) {
+  return &c->reader.recovery.frame;
+}
+
+/* Puts the role's terms, after the first, in their columns `stride` apart. Says whether all are
+ * finite. */
+static bool scatter(const recorder *c, const nf_role *role, size_t row, double *columns,
+                    size_t stride) {
+  double poison = 0 * c->terms[0];
+  for (int k = 0; k < role->parameter_count; k++) {
+    int id = role->parameter_ids[k];
+    poison += 0 * c->terms[1 + k];
+    if (c->arrangement->is_effect[id]) continue;
+    columns[(c->arrangement->by_pool ? (size_t)k
+                                     : c->arrangement->place[nf_slot_of(c->game, id, row)]) *
+            stride] = c->terms[1 + k];
+  }
+  return poison == 0;
+}
+
+static void record_levels(const recorder *c, const nf_role *role, size_t at, size_t k, size_t a,
+                          nf_regression *r) {
+  for (int j = 0; j < role->parameter_count; j++) {
+    int id = role->parameter_ids[j];
+    uint32_t place = c->arrangement->place[nf_slot_of(c->game, id, at)];
+    if (!c->arrangement->is_effect[id]) {
+      r->counts[place]++;
+      continue;
+    }
+    nf_effect_term *term = r->effects->terms;
+    while (term->id != id) term++;
+    term->at[k] = place;
+    term->x[a * r->observations + k] = c->terms[1 + j];
+  }
+}
+
+static void record_row(recorder *c, size_t row, size_t k, nf_regression *r) {
+  const nf_frame *frame = frame_of(c);
+  const nf_role *role = nf_role_of(c->game, frame->first_row + row);
+  size_t n = r->observations;
+  size_t d = (size_t)r->decisions;
+  for (size_t a = 0; a < d; a++) {
+    nf_read_condition(&c->reader, role, row, a, c->terms);
+    r->y[a * n + k] = c->terms[0];
+    r->undefined |=
+        !scatter(c, role, frame->first_row + row, r->x + (a * n + k) * (size_t)r->columns, 1);
+    if (!c->arrangement->by_pool) record_levels(c, role, frame->first_row + row, k, a, r);
+  }
+  for (const nf_slack *slack = role->slacks; slack < role->slacks + role->slack_count; slack++) {
+    size_t j = c->arrangement->by_pool ? (size_t)(slack - role->slacks)
+                                       : (size_t)nf_slack_column(r->about, slack->place);
+    double normal[NF_MAX_DECISIONS];
+    double terms = 0;
+    nf_read_normal(&c->reader, slack, row, normal);
+    for (size_t a = 0; a < d; a++) {
+      r->x[(a * n + k) * (size_t)r->columns + (size_t)r->parameters + j] = normal[a];
+      if (slack->hessian)
+        terms += fabs(nf_frame_value(frame, slack->gradient[a], row) *
+                      *nf_frame_decision(frame, (int)a, row));
+    }
+    r->slack[j * n + k] = nf_frame_value(frame, slack->value, row);
+    r->binding[j * n + k] = r->slack[j * n + k] <= BINDING_TOLERANCE * terms;
+  }
+}
+
+/* Skips a Hessian that no parameter reaches, one that is infinite, and a repeat of the last. */
+static bool record_hessian(recorder *c, size_t row, const nf_regression *r, nf_hessians *list) {
+  size_t at = frame_of(c)->first_row + row;
+  const nf_role *role = nf_role_of(c->game, at);
+  size_t cells = (size_t)r->decisions * (size_t)r->decisions;
+  size_t size = 1 + cells * (size_t)(1 + r->parameters);
+  if (list->count == list->room) {
+    list->values = nf_arena_grow(c->scratch, list->values, list->room, size * sizeof(double));
+    list->room = list->room ? 2 * list->room : 1;
+  }
+  if (!list->values) return false;
+  double *entry = memset(list->values + list->count * size, 0, size * sizeof(double));
+  bool finite = true;
+  for (size_t cell = 0; cell < cells; cell++) {
+    nf_read_hessian(&c->reader, role, row, cell, c->terms);
+    entry[1 + cell] = c->terms[0];
+    finite &= scatter(c, role, at, entry + 1 + cells + cell, cells);
+  }
+  entry[0] = (double)at;
+  bool is_new = list->count == 0;
+  for (size_t i = 1; i < size; i++) is_new = is_new || entry[i] != entry[i - size];
+  list->count += finite && is_new && nf_max_abs(entry + 1 + cells, size - 1 - cells) > 0;
+  return true;
+}
+
+/* Whether the row can bring a Hessian that its block has not had. */
+static bool may_bend(const recorder *c, const nf_role *role, size_t k) {
+  const nf_rules *rules = c->game->rules;
+  int cells = rules->decision_count * rules->decision_count;
+  bool reached = nf_has_shock(rules);
+  bool varies = k == 0 || !c->arrangement->by_pool || rules->general;
+  for (int i = 0; i < (1 + role->parameter_count) * cells; i++) {
+    reached |= i >= cells && role->hessians[i] != NF_ZERO;
+    varies |= rules->graph.nodes[role->hessians[i]].operation != NF_CONSTANT;
+  }
+  return rules->model->concave && reached && varies;
+}
+
+/* Reads rows begin..end−1 with decision a nudged to one side, each as if alone. */
+static void read_side(recorder *c, size_t begin, size_t end, size_t a, size_t side) {
+  const nf_frame *frame = frame_of(c);
+  const double *data = c->game->columns[a] + frame->first_row;
+  for (size_t row = begin; row < end; row++)
+    *nf_frame_decision(frame, (int)a, row) = data[row] + (side ? NUDGE : -NUDGE) * c->size[a];
+  nf_frame_run(c->game, &c->game->rules->regressors, frame, NF_NEW_DECISIONS);
+  for (size_t row = begin; row < end; row++) {
+    size_t at = frame->first_row + row;
+    const nf_regression *r = &c->regressions[c->arrangement->block_of[at]];
+    *nf_frame_decision(frame, (int)a, row) = data[row];
+    if (!c->game->chooses[at]) continue;
+    double *terms =
+        r->kinks + ((side * (size_t)r->decisions + a) * r->observations + c->index[row]) *
+                       (size_t)(1 + r->parameters);
+    nf_read_condition(&c->reader, nf_role_of(c->game, at), row, a, c->terms);
+    terms[0] = c->terms[0];
+    (void)scatter(c, nf_role_of(c->game, at), at, terms + 1, 1);
+  }
+}
+
+static void read_sides(recorder *c) {
+  nf_frame *frame = &c->reader.recovery.frame;
+  const nf_plan *plan = &c->game->rules->regressors;
+  if (!plan->nested) {
+    nf_tape_keep(&plan->shared, frame, c->standing);
+    frame->standing = c->standing;
+  }
+  for (size_t begin = 0, end = 0; begin < frame->rows; begin = end) {
+    end = plan->nested ? begin + 1 : frame->rows;
+    for (size_t i = 0; i < 2 * frame->decision_count; i++) read_side(c, begin, end, i / 2, i % 2);
+  }
+  frame->standing = NULL;
+}
+
+/* A row on a kink stands midway between its sides, or on a bound at the side that is open. The
+ * sides then keep what they gain on it, which is nothing in any other row. */
+static void settle_kinks(const nf_game *game, nf_regression *r) {
+  size_t n = r->observations;
+  size_t width = 1 + (size_t)r->parameters;
+  for (size_t at = 0; at < n * (size_t)r->decisions; at++) {
+    double *below = r->kinks + at * width;
+    double *above = below + n * (size_t)r->decisions * width;
+    const nf_variable *decision = &nf_role_of(game, r->rows[at % n])->decisions[at / n];
+    double value = game->columns[at / n][r->rows[at % n]];
+    const double *open = value == decision->min ? above : value == decision->max ? below : NULL;
+    bool jumps = false;
+    for (size_t j = 0; j < width; j++)
+      jumps |= fabs(above[j] - below[j]) > JUMP * (fabs(above[j]) + fabs(below[j])) &&
+               fabs(above[j] - below[j]) > 1e3 * NUDGE * (1 + fabs(value));
+    for (size_t j = 0; j < width; j++) {
+      double *term = j ? r->x + at * (size_t)r->columns + j - 1 : r->y + at;
+      if (jumps) *term = open ? open[j] : (below[j] + above[j]) / 2;
+      below[j] = jumps && !open ? below[j] - *term : 0;
+    }
+  }
+}
+
+static bool record_frame(recorder *c, size_t round, nf_recovery_status status) {
+  const nf_frame *frame = frame_of(c);
+  const nf_role *role = NULL;
+  bool bends[2] = {false, false}; /* in a block's first row, and in the others */
+  for (size_t row = 0; row < frame->rows; row++) {
+    size_t at = frame->first_row + row;
+    round += at == c->game->panel->round_start[round + 1];
+    if (!c->game->chooses[at]) continue;
+    uint32_t block = c->arrangement->block_of[at];
+    nf_regression *r = &c->regressions[block];
+    size_t k = c->index[row] = c->filled[block]++;
+    r->rounds[k] = (uint32_t)round;
+    r->rows[k] = (uint32_t)at;
+    r->undefined |= status != NF_RECOVERED;
+    if (status != NF_RECOVERED) continue;
+    record_row(c, row, k, r);
+    for (size_t i = 0; role != nf_role_of(c->game, at) && i < 2; i++)
+      bends[i] = may_bend(c, nf_role_of(c->game, at), i);
+    role = nf_role_of(c->game, at);
+    if (bends[k > 0] && !record_hessian(c, row, r, &c->hessians[block])) return false;
+  }
+  return true;
+}
+
+bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
+                  nf_regression *regressions, nf_hessians *hessians, nf_arena *scratch,
+                  nf_error *error) {
+  const nf_rules *rules = game->rules;
+  recorder c = {game,     arrangement, regressions,
+                hessians, scratch,     .filled = NF_NEW(scratch, uint32_t, arrangement->count)};
+  nf_frame *frame = &c.reader.recovery.frame;
+  if (!nf_reader_create(game, scratch, &c.reader, error)) return false;
+  c.index = NF_NEW(scratch, uint32_t, frame->capacity);
+  if (rules->kinked)
+    c.standing = nf_arena_adopt(
+        scratch, calloc((size_t)rules->graph.count, frame->capacity * sizeof(double)));
+  for (int a = 0; rules->kinked && a < rules->decision_count; a++)
+    c.size[a] = nf_max_abs(game->columns[a], nf_training_rows(game));
+  if (!nf_arena_ok(scratch, error)) return false;
+  for (size_t round = 0, next = 0; round < game->training_rounds; round = next) {
+    next = nf_frame_open_many(game, round, nf_has_shock(rules) ? round + 1 : game->training_rounds,
+                              theta, frame);
+    nf_recovery_status status = nf_reader_evaluate(&c.reader);
+    if (status != NF_RECOVERED && !rules->nonlinear)
+      return nf_recovery_refuse(game, round, status, error);
+    if (!record_frame(&c, round, status)) return nf_out_of_memory(error);
+    if (rules->kinked) read_sides(&c);
+  }
+  for (size_t b = 0; rules->kinked && b < arrangement->count; b++)
+    settle_kinks(game, &regressions[b]);
+  return true;
+}

@@ -1,0 +1,12 @@
+/* Reading the training rows into their blocks' regressions. */
+#ifndef NF_REGRESS_ROWS_H
+#define NF_REGRESS_ROWS_H
+
+#include "regress/regression.h"
+
+/* The regressions have their room. `hessians` is [blocks], and its lists go in `scratch`. */
+bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
+                  nf_regression *regressions, nf_hessians *hessians, nf_arena *scratch,
+                  nf_error *error);
+
+#endif

@@ -1,0 +1,153 @@
+#include "regress/terms.h"
+
+#include <string.h>
+
+#include "regress/reader.h"
+
+#define NUDGE 1e-5
+#define UNCHANGED 1e-9
+enum { PROBED_ROUNDS = 3 };
+
+double nf_start_value(const nf_rules *rules, int id, double min, double max, int attempt) {
+  static const double sizes[] = {1, 0.5, 0.1, 2, -0.5, 0.01, 10, -1, 0.001, 100, -0.1};
+  static const double factors[] = {1, 0.5, 2, 0.1, 0.8, 10, 0.25, 1.25, 0.01, 4, 0.03};
+  size_t turn =
+      (size_t)(attempt < 3 ? attempt : attempt * (id + 1) + id) % (sizeof sizes / sizeof *sizes);
+  double start = rules->starts[id];
+  double value = isnan(start) ? sizes[turn] : start * factors[turn];
+  if ((value > min && value < max) || value == start) return value;
+  if (isfinite(min) && isfinite(max))
+    return min + (max - min) * fmod(0.5 + 0.618 * (double)turn, 1);
+  return isfinite(min) ? min + fabs(sizes[turn]) : max - fabs(sizes[turn]);
+}
+
+bool nf_same_term(const nf_rules *rules, int id, int other) {
+  size_t d = (size_t)rules->decision_count;
+  bool any = false;
+  for (const nf_role *role = rules->roles; role < rules->roles + rules->role_count; role++) {
+    int k = nf_role_parameter(role, id);
+    int l = nf_role_parameter(role, other);
+    if (k < 0 || l < 0) continue;
+    if (memcmp(role->gradients + (size_t)(1 + k) * d, role->gradients + (size_t)(1 + l) * d,
+               d * sizeof(int)) != 0)
+      return false;
+    any = true;
+  }
+  return any;
+}
+
+/* The formulas cannot show what is left of a term once the shock's own effect is divided out, so a
+ * few rounds are read again with nudged parameters, and with nudged decisions. */
+typedef struct {
+  const nf_game *game;
+  nf_reader reader;
+  double *thetas[2];
+  double *slopes, *shocks; /* before any nudge */
+  nf_term_kind *kinds;
+} probe;
+
+static void note_changes(const probe *p, nf_term_kind kind) {
+  const nf_frame *frame = &p->reader.recovery.frame;
+  for (size_t id = 0; id < p->game->rules->parameters.count; id++) {
+    size_t first = id * frame->capacity * frame->decision_count;
+    double size = 0;
+    double change = 0;
+    for (size_t i = first; i < first + frame->rows * frame->decision_count; i++) {
+      size += fabs(p->slopes[i]);
+      change += fabs(p->reader.slopes[i] - p->slopes[i]);
+    }
+    if (!(change <= UNCHANGED * size) && kind > p->kinds[id]) p->kinds[id] = kind;
+  }
+}
+
+/* Whether each row's shock moved by its own levels alone. */
+static bool is_local(const probe *p) {
+  const nf_frame *frame = &p->reader.recovery.frame;
+  size_t d = frame->decision_count;
+  double size = 0;
+  double miss = 0;
+  for (size_t i = 0; i < frame->rows * d; i++) {
+    double moved = p->reader.recovery.shocks[i] - p->shocks[i];
+    size += 1e-9 * fabs(p->shocks[i]);
+    for (size_t id = 0; id < p->game->rules->parameters.count; id++) {
+      size_t slot = nf_slot_of(p->game, (int)id, frame->first_row + i / d);
+      double term =
+          p->slopes[id * frame->capacity * d + i] * (p->thetas[1][slot] - p->thetas[0][slot]);
+      moved += term;
+      size += fabs(term);
+    }
+    miss += fabs(moved);
+  }
+  return miss <= 1e-3 * size;
+}
+
+static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
+  nf_frame *frame = &p->reader.recovery.frame;
+  size_t size = frame->capacity * frame->decision_count;
+  for (int turn = 0; turn < 3; turn++) {
+    nf_frame_open(p->game, round, p->thetas[turn == 1], frame);
+    for (size_t i = 0; turn == 2 && i < size; i++)
+      frame->decisions[i] *= 1 + 100 * NUDGE * sin((double)i + 1);
+    if (nf_reader_evaluate(&p->reader) != NF_RECOVERED) return true;
+    if (turn == 0) {
+      memcpy(p->slopes, p->reader.slopes, p->game->rules->parameters.count * size * sizeof(double));
+      memcpy(p->shocks, p->reader.recovery.shocks, size * sizeof(double));
+      continue;
+    }
+    note_changes(p, turn == 1 ? NF_CURVED_TERM : NF_ENDOGENOUS_TERM);
+    if (turn == 1 && !is_local(p)) {
+      return nf_source_reject(&p->game->rules->source, nf_place_at("shock"), error,
+                              "in round '%.60s' a row's shock depends on other rows' parameters. "
+                              "Where the shock stands in an aggregate, a parameter must be shared "
+                              "by all, or stand beside the shock as a term of it",
+                              p->game->panel->round_names[round]);
+    }
+  }
+  *probed = true;
+  return true;
+}
+
+static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error) {
+  const nf_rules *rules = game->rules;
+  size_t size = game->panel->largest_round * (size_t)rules->decision_count;
+  nf_arena scratch = {0};
+  probe p = {game,
+             .thetas = {NF_NEW(&scratch, double, game->theta_size),
+                        NF_NEW(&scratch, double, game->theta_size)},
+             .slopes = NF_MATRIX(&scratch, rules->parameters.count, size),
+             .shocks = NF_NEW(&scratch, double, size), .kinds = kinds};
+  bool ok = nf_reader_create(game, &scratch, &p.reader, error);
+  for (int id = 0; ok && id < (int)rules->parameters.count; id++) {
+    int k = nf_role_parameter(rules->roles, id);
+    double value = nf_start_value(rules, id, k < 0 ? -INFINITY : rules->roles->parameters[k].min,
+                                  k < 0 ? INFINITY : rules->roles->parameters[k].max, 0);
+    for (size_t slot = game->levels[id].first;
+         slot < game->levels[id].first + game->levels[id].count; slot++) {
+      p.thetas[0][slot] = value;
+      p.thetas[1][slot] = value + NUDGE * (fabs(value) + 1e-3) * sin((double)slot + 1);
+    }
+  }
+  bool probed = false;
+  for (size_t i = 1; ok && i <= PROBED_ROUNDS; i++)
+    ok = probe_round(&p, (game->training_rounds - 1) * i / PROBED_ROUNDS, &probed, error);
+  for (size_t id = 0; !probed && id < rules->parameters.count; id++) kinds[id] = NF_ENDOGENOUS_TERM;
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+bool nf_judge_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error) {
+  const nf_rules *rules = game->rules;
+  int d = rules->decision_count;
+  memset(kinds, 0, rules->parameters.count * sizeof *kinds);
+  if (nf_has_shock(rules)) return probe_terms(game, kinds, error);
+  for (const nf_role *role = rules->roles; role < rules->roles + rules->role_count; role++) {
+    for (int i = 0; i < role->parameter_count * d; i++) {
+      const nf_node *node = &rules->graph.nodes[role->gradients[d + i]];
+      nf_term_kind kind = node->moving || node->observes ? NF_ENDOGENOUS_TERM
+                          : node->parametric             ? NF_CURVED_TERM
+                                                         : NF_PLAIN_TERM;
+      if (kind > kinds[role->parameter_ids[i / d]]) kinds[role->parameter_ids[i / d]] = kind;
+    }
+  }
+  return true;
+}

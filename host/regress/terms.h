@@ -1,0 +1,22 @@
+/* What each parameter's column of X depends on, and where a search for θ may start. */
+#ifndef NF_REGRESS_TERMS_H
+#define NF_REGRESS_TERMS_H
+
+#include "game/game.h"
+
+typedef enum {
+  NF_PLAIN_TERM,     /* only the data that is given */
+  NF_CURVED_TERM,    /* parameters too */
+  NF_ENDOGENOUS_TERM /* a current decision */
+} nf_term_kind;
+
+/* `kinds` is [parameters]. Refuses a shock through which a row's residual holds other levels. */
+bool nf_judge_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error);
+
+/* Whether the two have one column wherever a role has both, and some role has. */
+bool nf_same_term(const nf_rules *rules, int id, int other);
+
+/* The value of a parameter with these bounds at the start of that attempt, from 0. */
+double nf_start_value(const nf_rules *rules, int id, double min, double max, int attempt);
+
+#endif

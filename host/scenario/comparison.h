@@ -1,0 +1,27 @@
+/* A what-if's answer in short: the mean decision before and after, over all rows and by group. */
+#ifndef NF_SCENARIO_COMPARISON_H
+#define NF_SCENARIO_COMPARISON_H
+
+
+#include "scenario/ledger.h"
+
+typedef struct {
+  const char *group, *decision;
+  size_t rows;
+  double before, after, lower, upper; /* the interval is the change's */
+  double utility_change;
+} nf_contrast;
+
+typedef struct {
+  const char *grouping;
+  size_t decisions, count;
+  nf_contrast *items; /* [1 + groups][decisions], with all rows first */
+} nf_comparison;
+
+/* `measured`, [rows], says which rows' replicates mean anything. */
+bool nf_compare(const nf_what_if *what_if, const nf_ledger *before, const nf_ledger *after, const bool *measured, nf_arena *arena, nf_comparison *comparison, nf_error *error);
+
+void nf_comparison_csv(const nf_comparison *comparison, nf_text *out);
+void nf_comparison_text(const nf_comparison *comparison, nf_text *out);
+
+#endif
