@@ -54,6 +54,11 @@ def measured(report: Path, *arguments: object) -> Cost:
     return Cost(cost.seconds, int(report.read_text()) * 1024 / 1e6)
 
 
+def require(agrees: bool | np.bool_, what: str) -> None:
+    if not agrees:
+        raise RuntimeError(f"{what} disagrees")
+
+
 def take_turns(
     timers: Mapping[str, Callable[[], float]], turns: int
 ) -> dict[str, NDArray[np.float64]]:

@@ -27,6 +27,7 @@ from bench.program import (
     fit,
     nashfit,
     print_table,
+    require,
     take_turns,
     with_range,
 )
@@ -80,11 +81,6 @@ def stored_replicates(result: Fit) -> Array:
     return np.frombuffer(base64.b64decode(result.result()["replicates"][0]["values"])).reshape(
         32, -1
     )
-
-
-def require(agrees: bool | np.bool_, what: str) -> None:
-    if not agrees:
-        raise RuntimeError(f"{what} disagrees")
 
 
 def time_bootstrap(workload: Workload, folder: Path, backend: str, count: int, *more: str) -> float:

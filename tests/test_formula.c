@@ -7,20 +7,30 @@ static const char data[] =
     "col,v.1\n0,a,1,7,0,0\n0,b,1,8,0,0\n0,c,1,9,0,0\n1,a,2,1,5,6\n1,b,3,2,0,0\n1,c,7,4,0,0\n2,a,2,"
     "1,0,0\n";
 
+static const char links[] = "player,neighbour,weight\na,b,1\na,c,3\nb,a,2\nb,c,1\n";
+
+static void evaluate(const nf_inputs *inputs, const nf_frame *frame) {
+  nf_frame_run(&inputs->game, &inputs->rules.checks, frame, NF_NEW_ROWS);
+  nf_frame_run(&inputs->game, &inputs->rules.regressors, frame, NF_NEW_ROWS);
+}
+
 /* The formula is the first parameter's term, in `round`. */
 static const nf_role *open_formula(const char *formula, size_t round, nf_inputs *inputs,
                                    nf_frame *frame) {
   const char *model = FORMAT(
       "columns: {round: r, player: p}\ndecisions: x\nconstants: {k: 10}\nparameters: t\nconcave: "
       "false\n"
+      "define: {twice: 2 * half, half: x / 2, team: w = 2}\nnetwork: {weight: weight}\n"
       "forecast: {test_fraction: 0}\nutility: >\n  t * (%s) - x^2",
       formula);
   nf_error error;
-  ck_assert_msg(nf_inputs_read(make_job(model, data)->message, test_arena(), inputs, &error), "%s",
-                error.message);
-  ck_assert(nf_frame_create(&inputs->game, test_arena(), frame));
+  nashfit_job *job = make_job(model, data);
+  ck_assert(nashfit_job_set_network(job, &(nashfit_file){"links", links, sizeof links - 1},
+                                    &error) == NASHFIT_OK);
+  ck_assert_msg(nf_inputs_read(job->message, test_arena(), inputs, &error), "%s", error.message);
+  ck_assert(nf_frame_create(&inputs->game, false, test_arena(), frame));
   nf_frame_open(&inputs->game, round, NULL, frame);
-  nf_frame_run(&inputs->game, &inputs->rules.regressors, frame, false);
+  evaluate(inputs, frame);
   return &inputs->rules.roles[0];
 }
 
@@ -50,6 +60,20 @@ static const struct {
     {"others_mean(x) + count()", 2, 1},
     {"log(exp(x)) * sqrt(9)", 1, 6},
     {"mean((x - mean(x))^2)", 1, 14.0 / 3},
+    {"sum_by(x, team)", 1, 9},
+    {"mean_by(x, team)", 1, 4.5},
+    {"neighbours_sum(x)", 1, 24},
+    {"neighbours_mean(x)", 1, 6},
+    {"neighbours_mean(neighbours_mean(x))", 1, 11.0 / 12},
+    {"x + neighbours_mean(x)", 2, 2},
+    {"observed(x) * twice", 1, 4},
+    {"others_sum(max(x - own(x), 2))", 1, 7},
+    {"min(x, w) + abs(w - x)", 1, 2},
+    {"if(w > 1.5 and not w = 20, log(w - 1.5), x)", 1, 2},
+    {"(x <= 2) + (x < 2) + (x != 2 or w >= 1)", 1, 2},
+    {"x * (p = \"a\")", 1, 2},
+    {"lag(x * w + sum(w))", 1, 31},
+    {"lag(w, 2)", 2, 7},
 };
 
 LOOP_TEST(has_its_value, COUNT(values)) {
@@ -66,7 +90,15 @@ static const char *const curved[] = {"x * log(x + w) / sqrt(x)",
                                      "(mean(x) - x)^2",
                                      "x * others_mean(x^2) * of(x^2, \"a\")",
                                      "others_sum(log(x + sum(x^2))) * x",
-                                     "mean((x - mean(x * w))^3) / sum(exp(others_mean(x) / 9))"};
+                                     "mean((x - mean(x * w))^3) / sum(exp(others_mean(x) / 9))",
+                                     "sum_by(x * exp(-x / 4), team) / (1 + sum(exp(-x / 4)))",
+                                     "(x - mean_by(x^2, team))^2",
+                                     "x^2 * neighbours_mean(neighbours_sum(x^2))",
+                                     "log(neighbours_sum(x * neighbours_mean(x)) + x)",
+                                     "others_mean(max(x - own(x), 0)^3)",
+                                     "neighbours_sum(sqrt(own(x) + x * w))",
+                                     "if(x > 2.5, x^3, log(x)) + abs(x - 4) * x + min(x^2, 5 * w)",
+                                     "twice^3 * observed(x) * lag(x)"};
 
 LOOP_TEST(derivatives_match_differences, COUNT(curved)) {
   nf_inputs inputs = {0};
@@ -78,7 +110,7 @@ LOOP_TEST(derivatives_match_differences, COUNT(curved)) {
     double decision = *nf_frame_decision(&frame, 0, row);
     for (int side = 0; side < 3; side++) {
       *nf_frame_decision(&frame, 0, row) = decision + (side == 2 ? 0 : side ? 1e-5 : -1e-5);
-      nf_frame_run(&inputs.game, &inputs.rules.regressors, &frame, true);
+      evaluate(&inputs, &frame);
       for (int order = 0; order < 3; order++)
         at[side][order] = nf_frame_value(&frame, nodes[order], row);
     }

@@ -1,8 +1,8 @@
 /* What-if forecasts through the public API. */
-#include "api/options.h"
 #include <stddef.h>
 #include <stdlib.h>
 #include <string.h>
+#include "api/options.h"
 #include "api/result.h"
 #include "scenario/prediction.h"
 
@@ -18,30 +18,44 @@ static bool split_all(const char *const *assignments, nf_arena *arena, nf_pairs 
   return ok;
 }
 
-static bool read_question(const nashfit_result *result, const nashfit_file *data, const nashfit_scenario *given, const nashfit_options *asked, nf_arena *arena, nf_question *question, nf_error *error) {
+static bool read_question(const nashfit_result *result, const nashfit_file *data,
+                          const nashfit_scenario *given, const nashfit_options *asked,
+                          nf_arena *arena, nf_question *question, nf_error *error) {
   nashfit_scenario scenario = NASHFIT_SCENARIO_INIT;
   nashfit_options options;
   /* A program built against an earlier header has fewer members. */
-  if (given && given->size != sizeof scenario && given->size != offsetof(nashfit_scenario, network)) return nf_reject(error, "the scenario must start from NASHFIT_SCENARIO_INIT");
+  if (given && given->size != sizeof scenario && given->size != offsetof(nashfit_scenario, network))
+    return nf_reject(error, "the scenario must start from NASHFIT_SCENARIO_INIT");
   if (given) memcpy(&scenario, given, given->size);
   if (!nf_read_options(asked, &options, error)) return false;
   *question = (nf_question){.result = result->message,
-    .data = {data->name ? data->name : "data", data->bytes, data->size},
-    .estimator = scenario.estimator, .grouping = scenario.by, .network = scenario.network,
-    .keep_residuals = scenario.keep_residuals,
-    .replicates = scenario.replicates < 0 ? NF_USUAL_FORECAST_REPLICATES : (size_t)scenario.replicates,
-    .crew = nf_crew_of(&options)};
-  if (scenario.network && !scenario.network->name) question->network = NF_CLONE(arena, nashfit_file, &((nashfit_file){"the network", scenario.network->bytes, scenario.network->size}), 1);
-  return split_all(scenario.changes, arena, &question->changes, error) && split_all(scenario.pins, arena, &question->pins, error);
+                            .data = {data->name ? data->name : "data", data->bytes, data->size},
+                            .estimator = scenario.estimator,
+                            .grouping = scenario.by,
+                            .network = scenario.network,
+                            .keep_residuals = scenario.keep_residuals,
+                            .replicates = scenario.replicates < 0 ? NF_USUAL_FORECAST_REPLICATES
+                                                                  : (size_t)scenario.replicates,
+                            .crew = nf_crew_of(&options)};
+  if (scenario.network && !scenario.network->name)
+    question->network = NF_CLONE(
+        arena, nashfit_file,
+        &((nashfit_file){"the network", scenario.network->bytes, scenario.network->size}), 1);
+  return split_all(scenario.changes, arena, &question->changes, error) &&
+         split_all(scenario.pins, arena, &question->pins, error);
 }
 
-static nashfit_code answer_question(const nashfit_result *result, const nashfit_file *data, const nashfit_scenario *scenario, const nashfit_options *options, char **const *texts, size_t count, nashfit_error *error) {
+static nashfit_code answer_question(const nashfit_result *result, const nashfit_file *data,
+                                    const nashfit_scenario *scenario,
+                                    const nashfit_options *options, char **const *texts,
+                                    size_t count, nashfit_error *error) {
   nf_error failure;
   nf_arena arena = {0};
   nf_question question;
   nf_prediction found = {0};
   nf_text *parts[] = {&found.table, &found.summary, &found.summary_csv, &found.notes};
-  bool ok = read_question(result, data, scenario, options, &arena, &question, &failure) && nf_predict(&question, count > 1, &found, &failure);
+  bool ok = read_question(result, data, scenario, options, &arena, &question, &failure) &&
+            nf_predict(&question, count > 1, &found, &failure);
   for (size_t i = 0; i < count; i++) {
     *texts[i] = NULL;
     ok = ok && nf_text_release(parts[i], texts[i], NULL, &failure);
@@ -55,11 +69,15 @@ static nashfit_code answer_question(const nashfit_result *result, const nashfit_
   return nf_finish(ok, &failure, error);
 }
 
-nashfit_code nashfit_forecast(const nashfit_result *result, const nashfit_file *data, const nashfit_scenario *scenario, const nashfit_options *options, char **table, nashfit_error *error) {
+nashfit_code nashfit_forecast(const nashfit_result *result, const nashfit_file *data,
+                              const nashfit_scenario *scenario, const nashfit_options *options,
+                              char **table, nashfit_error *error) {
   return answer_question(result, data, scenario, options, &table, 1, error);
 }
 
-nashfit_code nashfit_what_if(const nashfit_result *result, const nashfit_file *data, const nashfit_scenario *scenario, const nashfit_options *options, nashfit_answer *answer, nashfit_error *error) {
+nashfit_code nashfit_what_if(const nashfit_result *result, const nashfit_file *data,
+                             const nashfit_scenario *scenario, const nashfit_options *options,
+                             nashfit_answer *answer, nashfit_error *error) {
   char **texts[] = {&answer->table, &answer->summary, &answer->summary_csv, &answer->notes};
   return answer_question(result, data, scenario, options, texts, 4, error);
 }

@@ -36,8 +36,10 @@ static bool is_whole(const pb_result *result) {
   bool whole = LABELLED(result, estimates) && LABELLED(result, metrics) &&
                LABELLED(result, multipliers) && LABELLED(result->sample, players) &&
                LABELLED(table, series) && LABELLED(result->run, timings) &&
-               LABELLED(result->model, decisions) && table->n_round == table->n_observed &&
-               table->n_player == table->n_observed && table->n_decision == table->n_observed;
+               table->n_round == table->n_observed && table->n_player == table->n_observed &&
+               table->n_decision == table->n_observed;
+  for (size_t a = 0; a < result->model->n_decisions; a++)
+    whole &= result->model->decisions[a]->name != NULL;
   for (size_t s = 0; s < table->n_series; s++) {
     whole &= table->series[s]->n_forecast == table->n_observed &&
              table->series[s]->n_status == table->n_observed &&

@@ -5,13 +5,13 @@
 #include "api/options.h"
 #include "api/result.h"
 #include "base/file.h"
+#include "base/unicode.h"
 #include "cli/commands.h"
 #include "cli/inputs.h"
 #include "cli/terminal.h"
 #include "report/design_report.h"
-#include "scenario/prediction.h"
 #include "scenario/changes.h"
-#include "base/unicode.h"
+#include "scenario/prediction.h"
 
 typedef struct {
   nf_arena arena;
@@ -19,8 +19,8 @@ typedef struct {
   nf_progress_bar bar;
   nf_question question;
   nashfit_file network;
-nf_prediction prediction;
-nf_text out;
+  nf_prediction prediction;
+  nf_text out;
 } sitting;
 
 static bool read_question(const nf_arguments *arguments, int replicates, sitting *s,
@@ -37,10 +37,10 @@ static bool read_question(const nf_arguments *arguments, int replicates, sitting
     return false;
   }
   const char *links = nf_option_value(arguments, "network");
-if (links && !nf_file_read(links, NF_MAX_DATA_BYTES, &s->arena, &s->network, error)) return false;
-question->network = links ? &s->network : NULL;
-question->grouping = nf_option_value(arguments, "by");
-question->result = s->result->message;
+  if (links && !nf_file_read(links, NF_MAX_DATA_BYTES, &s->arena, &s->network, error)) return false;
+  question->network = links ? &s->network : NULL;
+  question->grouping = nf_option_value(arguments, "by");
+  question->result = s->result->message;
   question->estimator = nf_option_value(arguments, "estimator");
   question->keep_residuals = nf_option_value(arguments, "keep-residuals");
   question->replicates = (size_t)replicates;
@@ -54,10 +54,13 @@ static bool forecast(const nf_arguments *arguments, sitting *s, nf_error *error)
   const char *summary_path = nf_option_value(arguments, "summary");
   nf_prediction *found = &s->prediction;
   if (!read_question(arguments, NF_USUAL_FORECAST_REPLICATES, s, error)) return false;
-  if (summary_path && !nf_changes_anything(&s->question) && !s->question.grouping) return nf_reject(error, "--summary needs a change: --set, --pin or --network");
+  if (summary_path && !nf_changes_anything(&s->question) && !s->question.grouping)
+    return nf_reject(error, "--summary needs a change: --set, --pin or --network");
   if (!nf_predict(&s->question, true, found, error)) return false;
   nf_progress_clear(&s->bar);
-  if (!nf_deliver_text(&found->table, path, error) || (summary_path && !nf_deliver_text(&found->summary_csv, summary_path, error))) return false;
+  if (!nf_deliver_text(&found->table, path, error) ||
+      (summary_path && !nf_deliver_text(&found->summary_csv, summary_path, error)))
+    return false;
   /* Standard output holds nothing but the table, wherever that goes there. */
   bool table_shown = !path || strncmp(path, "/dev/", 5) == 0 || strcmp(path, "-") == 0;
   nf_text *texts[] = {&found->summary, &found->notes};
@@ -110,7 +113,7 @@ static bool run(const nf_arguments *arguments, nf_error *error) {
 
 static const nf_option shared_options[] = {
     {"set", "NAME=FORMULA", "change a constant or a column; also NAME+=V and NAME*=V"},
-{"network", "FILE", "other links than the fit's"},
+    {"network", "FILE", "other links than the fit's"},
     {"pin", "PLAYER=VALUE", "hold a player at a decision"},
     {"keep-residuals", NULL,
      "keep each row's residual, so that changing nothing gives back the data"},
@@ -120,8 +123,8 @@ static const nf_option shared_options[] = {
 static const nf_option forecast_options[] = {
     {"out", "FILE", "where to write the table (default: standard output)"},
     {"by", "COLUMN", "group the summary of a change by this column (default: by player)"},
-{"summary", "FILE", "also write that summary as CSV"},
-{"replicates", "N", "stored replicates behind the intervals (default: 500)"},
+    {"summary", "FILE", "also write that summary as CSV"},
+    {"replicates", "N", "stored replicates behind the intervals (default: 500)"},
     {0}};
 static const nf_option design_options[] = {
     {"lever", "NAME=LOW:HIGH",

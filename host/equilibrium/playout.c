@@ -20,8 +20,9 @@ bool nf_playout_create(nf_setting setting, nf_arena *arena, nf_playout *playout)
     playout->outcomes[l] = NF_NEW(arena, double, rows);
   }
   (void)nf_frame_create(game, true, arena, &playout->wide);
-playout->wide.shocks = playout->wide_shocks = NF_MATRIX(arena, playout->wide.capacity, (size_t)rules->decision_count);
-playout->wide.lags = playout->solver.frame.lags = playout->lags;
+  playout->wide.shocks = playout->wide_shocks =
+      NF_MATRIX(arena, playout->wide.capacity, (size_t)rules->decision_count);
+  playout->wide.lags = playout->solver.frame.lags = playout->lags;
   return !arena->failed;
 }
 
@@ -95,7 +96,8 @@ void nf_playout_run(nf_playout *playout, const double *theta, const double *shoc
     nf_playout_round(playout, round, theta, shock);
 }
 
-size_t nf_playout_review(nf_playout *playout, const nf_plan *plan, size_t round, const double *theta, const double *shock) {
+size_t nf_playout_review(nf_playout *playout, const nf_plan *plan, size_t round,
+                         const double *theta, const double *shock) {
   const nf_game *game = playout->setting.game;
   nf_frame *frame = &playout->wide;
   size_t d = frame->decision_count;

@@ -38,7 +38,9 @@ void nf_playout_run(nf_playout *playout, const double *theta, const double *shoc
 /* Plays one round. The earlier ones must have been played, if their outcomes feed it. */
 void nf_playout_round(nf_playout *playout, size_t round, const double *theta, const double *shock);
 
-/* Evaluates a plan at the outcome, in `wide`, for `round` and as many after it as fit. Returns the first that did not. */
-size_t nf_playout_review(nf_playout *playout, const nf_plan *plan, size_t round, const double *theta, const double *shock);
+/* Evaluates a plan at the outcome, in `wide`, for `round` and as many after it as fit. Returns the
+ * first that did not. */
+size_t nf_playout_review(nf_playout *playout, const nf_plan *plan, size_t round,
+                         const double *theta, const double *shock);
 
 #endif

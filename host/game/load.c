@@ -85,11 +85,13 @@ bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *read
   return ok;
 }
 
-bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel *panel, nf_arena *arena, nf_error *error) {
+bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel *panel,
+                     nf_arena *arena, nf_error *error) {
   const pb_result *stored = reading->stored;
   nf_arena scratch = {0};
   nf_names known = {0};
-  for (size_t i = 0; stored && reading->network && i < stored->sample->n_players; i++) (void)nf_names_add(&known, &scratch, stored->sample->players[i]->name);
+  for (size_t i = 0; stored && reading->network && i < stored->sample->n_players; i++)
+    (void)nf_names_add(&known, &scratch, stored->sample->players[i]->name);
   nf_linkable players = {panel->player_names, panel->players, &known, panel->name};
   panel->network = NULL;
   if (reading->network) {
@@ -97,15 +99,19 @@ bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel 
   } else if (stored && stored->links) {
     panel->network = nf_network_restore(stored, players, arena, error);
   } else {
-    nf_source_error(&rules->source, nf_place_at("network"), error, "the formulas ask for neighbours, so give the table of links, with --network");
+    nf_source_error(&rules->source, nf_place_at("network"), error,
+                    "the formulas ask for neighbours, so give the table of links, with --network");
   }
   nf_arena_free(&scratch);
   return panel->network;
 }
 
-static bool link_players(const loader *l, bool provisional, nf_panel *panel, nf_arena *arena, nf_error *error) {
+static bool link_players(const loader *l, bool provisional, nf_panel *panel, nf_arena *arena,
+                         nf_error *error) {
   if (!l->rules->linked || nf_link_players(l->rules, l->reading, panel, arena, error)) return true;
-  if (provisional && panel->players == 1) nf_source_error(&l->rules->source, nf_place_at("columns"), error, "with a network, the round and the player must be columns of the data");
+  if (provisional && panel->players == 1)
+    nf_source_error(&l->rules->source, nf_place_at("columns"), error,
+                    "with a network, the round and the player must be columns of the data");
   return false;
 }
 

@@ -24,7 +24,8 @@ bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *ar
                    nf_panel *panel, nf_reading *reading, nf_error *error);
 
 /* Gives the panel the reading's links. nf_load_panel does so where the formulas ask for them. */
-bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel *panel, nf_arena *arena, nf_error *error);
+bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel *panel,
+                     nf_arena *arena, nf_error *error);
 
 nf_drop_rule nf_drop_rule_of(const pb_model *model);
 /* By that rule, drops for the missing values that the formulas need. */

@@ -245,8 +245,13 @@ static bool propose(const search *s, bool last, bool *any, nf_error *error) {
   return true;
 }
 
-static bool descend(search *s, nf_error *error) {
-  size_t most = nf_smaller(nf_larger(ROW_STEPS / nf_training_rows(s->problem->game), FEWEST_STEPS),
+/* Once there is an answer, a further start that has not arrived by then has run off. */
+enum { STEPS_OF_A_RIVAL = 60 };
+
+static bool descend(search *s, bool settled, nf_error *error) {
+  size_t most =
+      settled ? STEPS_OF_A_RIVAL
+              : nf_smaller(nf_larger(ROW_STEPS / nf_training_rows(s->problem->game), FEWEST_STEPS),
                            MOST_STEPS);
   memset(s->scales, 0, s->columns * sizeof(double));
   bool any = true;
@@ -331,7 +336,7 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
       if (attempt < 0)
         nf_copy(s.here.beta + offset, first + offset, arrangement->blocks[b].parameters);
     }
-    ok = descend(&s, error);
+    ok = descend(&s, settled, error);
     settled = ok && keep_best(&s, least, fit);
   }
   nf_arena_free(&s.here.arena);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/number.h"
+#include "result/listing.h"
 
 enum { MOST_COALITIONS = 8 };
 
@@ -82,10 +83,11 @@ static void explain_best(const pb_result *result, nf_text *out) {
   nf_text_char(out, '\n');
 }
 
-static size_t count_status(const nf_view *view, const char *status) {
+static size_t count_status(const nf_view *view, const char *status, bool with_effects) {
   size_t count = 0;
   for (size_t k = 0; k < view->parameters; k++)
-    count += strcmp(nf_view_estimate(view, view->interval, k)->status, status) == 0;
+    count += strcmp(nf_view_estimate(view, view->interval, k)->status, status) == 0 &&
+             (with_effects || !nf_is_summed_up(view, k));
   return count;
 }
 
@@ -97,8 +99,8 @@ static void judge_instruments(const nf_view *view, const char *name, nf_text *ou
         (!weakest || result->first_stages[i]->strength < weakest->strength))
       weakest = result->first_stages[i];
   }
-  size_t unidentified = count_status(view, "unidentified");
-  size_t weak = count_status(view, "weak");
+  size_t unidentified = count_status(view, "unidentified", true);
+  size_t weak = count_status(view, "weak", false);
   const char *help =
       "What would help is a column that moves the others' decisions but is not in the player's own "
       "utility, such as a rival's cost";
@@ -117,8 +119,10 @@ static void judge_instruments(const nf_view *view, const char *name, nf_text *ou
                    "values of the %zu marked weak. %s, or more rounds.\n",
                    nf_format_rounded(weakest->strength, 3).text, weak, help);
   } else if (weakest && weakest->strength > 0) {
-    nf_text_printf(out, "The weakest first stage has an F of %s (%s); below 10 is weak.\n",
-                   nf_format_rounded(weakest->strength, 3).text, weakest->player);
+    nf_text_printf(out, "The weakest first stage has an F of %s",
+                   nf_format_rounded(weakest->strength, 3).text);
+    if (result->n_first_stages > 1) nf_text_printf(out, " (%s)", weakest->player);
+    nf_text_add(out, "; below 10 is weak.\n");
   }
 }
 
@@ -155,6 +159,7 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
     nf_text_printf(out, "They are %s's, widened to hold %s's values, since %s.\n", loan->lender,
                    name, loan->reason);
   judge_overidentification(result, out);
+  nf_sum_up_effects(view, view->interval, out);
   if (nf_view_find(view, nf_replicate_lender()->name) >= 0 || !robust) {
     nf_text_add(out,
                 "Noisy decisions bias the paper's estimators (cols, cfgls and their ensembles), "
@@ -193,8 +198,8 @@ void nf_explain_forecasts(const nf_view *view, nf_text *out) {
     nf_text_printf(out,
                    "It expects each player's shock to be %s of the last one plus %s of their "
                    "smoothed level.\n",
-                   nf_format_rounded(lasting->last, 2).text,
-                   nf_format_rounded(lasting->level, 2).text);
+                   nf_format_rounded(round(100 * lasting->last) / 100 + 0.0, 3).text,
+                   nf_format_rounded(round(100 * lasting->level) / 100 + 0.0, 3).text);
   }
   if (view->lead != view->interval) nf_view_tell_shrinkage(view, view->lead, out);
   compare_with_baselines(view, nf_view_estimate(view, view->lead, 0)->estimator, out);

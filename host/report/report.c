@@ -9,6 +9,7 @@
 #include "report/heat_map.h"
 #include "report/histograms.h"
 #include "report/page.h"
+#include "result/listing.h"
 
 #define ROUNDING 1e-12
 enum { MOST_ROWS = 300, DIGITS = 4 };
@@ -112,7 +113,10 @@ static void write_parameters(const nf_view *view, nf_text *out) {
   nf_text_add(out, "<th class='n'>2.5%<th class='n'>97.5%<th>status");
   if (apart) name_column(view, view->lead, out);
   nf_text_add(out, "</tr>\n");
-  for (size_t k = 0; k < view->parameters && k < MOST_ROWS; k++) {
+  size_t listed[MOST_ROWS];
+  size_t total = nf_list_parameters(view, MOST_ROWS, listed);
+  for (size_t n = 0; n < total && n < MOST_ROWS; n++) {
+    size_t k = listed[n];
     const pb_estimate *row = nf_view_estimate(view, view->interval, k);
     open_parameter_row(row, out);
     write_limit(NF_OR_NAN(row, lower), out);
@@ -122,7 +126,7 @@ static void write_parameters(const nf_view *view, nf_text *out) {
       nf_html_number_cell(NF_OR_NAN(nf_view_estimate(view, view->lead, k), value), DIGITS, out);
     nf_text_add(out, "</tr>\n");
   }
-  close_table(view->parameters, out);
+  close_table(total, out);
 }
 
 static void write_bias(const nf_view *view, nf_text *out) {
@@ -136,7 +140,10 @@ static void write_bias(const nf_view *view, nf_text *out) {
   for (size_t e = 0; e < count; e++)
     nf_text_printf(out, "<th class='n'>%s bias", nf_view_estimate(view, found[e], 0)->estimator);
   nf_text_add(out, "</tr>\n");
-  for (size_t k = 0; k < view->parameters && k < MOST_ROWS; k++) {
+  size_t listed[MOST_ROWS];
+  size_t total = nf_list_parameters(view, MOST_ROWS, listed);
+  for (size_t n = 0; n < total && n < MOST_ROWS; n++) {
+    size_t k = listed[n];
     open_parameter_row(nf_view_estimate(view, (size_t)view->lender, k), out);
     for (size_t e = 0; e < count; e++) {
       const pb_estimate *row = nf_view_estimate(view, found[e], k);
@@ -146,7 +153,7 @@ static void write_bias(const nf_view *view, nf_text *out) {
     }
     nf_text_add(out, "</tr>\n");
   }
-  close_table(view->parameters, out);
+  close_table(total, out);
 }
 
 /* A table whose columns are the fields of the rows' type. */

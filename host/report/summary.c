@@ -7,6 +7,7 @@
 #include "base/number.h"
 #include "base/unicode.h"
 #include "report/findings.h"
+#include "result/listing.h"
 
 enum { MOST_PARAMETERS = 40, MOST_SHOWN = 4, DIGITS = 4, LINE_WIDTH = 96 };
 
@@ -38,10 +39,14 @@ static void write_parameters(const nf_view *view, nf_text *out) {
     nf_grid_text(&grid, name);
     if (i == 0) nf_grid_row(&grid, "std error\t95% interval\t");
   }
-  for (size_t k = 0; k < view->parameters && k < MOST_PARAMETERS; k++) {
+  size_t listed[MOST_PARAMETERS];
+  size_t total = nf_list_parameters(view, MOST_PARAMETERS, listed);
+  for (size_t n = 0; n < total && n < MOST_PARAMETERS; n++) {
+    size_t k = listed[n];
     const pb_estimate *first = nf_view_estimate(view, shown[0], k);
     bool same_player =
-        k > 0 && strcmp(first->player, nf_view_estimate(view, shown[0], k - 1)->player) == 0;
+        n > 0 &&
+        strcmp(first->player, nf_view_estimate(view, shown[0], listed[n - 1])->player) == 0;
     nf_grid_text(&grid, same_player ? "" : first->player);
     nf_grid_text(&grid, first->parameter);
     for (size_t i = 0; i < count; i++) {
@@ -54,8 +59,9 @@ static void write_parameters(const nf_view *view, nf_text *out) {
   }
   nf_text_char(out, '\n');
   nf_grid_write(&grid, out);
-  if (view->parameters > MOST_PARAMETERS)
-    nf_text_printf(out, "and %zu more in estimates.csv\n", view->parameters - MOST_PARAMETERS);
+  if (view->parameters > total || total > MOST_PARAMETERS)
+    nf_text_printf(out, "and %zu more in estimates.csv\n",
+                   view->parameters - (total < MOST_PARAMETERS ? total : MOST_PARAMETERS));
 }
 
 static void write_hypotheses(const nf_view *view, nf_text *out) {

@@ -72,18 +72,19 @@ size_t nf_owner_column(const pb_model *model, const nf_table *table) {
 static bool list_players(const pb_model *model, const nf_blank_table *plan, nf_arena *arena,
                          nf_names *players, nf_error *error) {
   double count = 0;
-if (!model->columns || !model->columns->player) {
-  if (plan->players) return nf_reject(error, "--players needs columns.player in the model");
-  (void)nf_names_add(players, arena, "player");
-} else if (!plan->players) {
+  if (!model->columns || !model->columns->player) {
+    if (plan->players) return nf_reject(error, "--players needs columns.player in the model");
+    (void)nf_names_add(players, arena, "player");
+  } else if (!plan->players) {
     nf_table table;
     if (!plan->parameters)
       return nf_reject(error, "without DATA, simulate needs --players or --parameters");
     if (!nf_table_read(plan->parameters, NULL, NULL, 0, arena, &table, error)) return false;
     size_t owners = nf_owner_column(model, &table);
     for (size_t row = 0; row < table.rows; row++) {
-if (strcmp(nf_table_cell(&table, row, owners), "(all)") != 0) (void)nf_names_add(players, arena, nf_table_cell(&table, row, owners));
-}
+      if (strcmp(nf_table_cell(&table, row, owners), "(all)") != 0)
+        (void)nf_names_add(players, arena, nf_table_cell(&table, row, owners));
+    }
   } else if (nf_parse_number(plan->players, &count)) {
     if (count > NF_MAX_PLAYERS)
       return nf_reject(error, "more than the limit of %d players", NF_MAX_PLAYERS);
@@ -124,7 +125,8 @@ static void lay_out(const pb_columns *columns, const drawn_column *drawn, size_t
     add_column(h, arena, columns->round[i], ROUND_NUMBER);
   add_column(h, arena, columns->time, ROUND_NUMBER);
   add_column(h, arena, columns->player, PLAYER_NAME);
-for (size_t i = 0; i < columns->n_player_also; i++) add_column(h, arena, columns->player_also[i], PLAYER_NAME);
+  for (size_t i = 0; i < columns->n_player_also; i++)
+    add_column(h, arena, columns->player_also[i], PLAYER_NAME);
   for (size_t i = 0; i < count; i++) add_column(h, arena, drawn[i].name, (int)i);
   add_column(h, arena, columns->pool, PLAYER_NAME);
   add_column(h, arena, columns->cluster, ROUND_NUMBER);
@@ -159,8 +161,9 @@ static void write_rows(const nf_blank_table *plan, const nf_names *players, cons
 bool nf_write_blank_table(const pb_model *model, const nf_blank_table *plan, nf_text *out,
                           nf_error *error) {
   static const pb_columns none = NASHFIT__V1__COLUMNS__INIT;
-const pb_columns *columns = model->columns ? model->columns : &none;
-if (columns->player && columns->n_round == 0 && !columns->time && plan->rounds > 1) return nf_reject(error, "without columns.round the table is one round, so give --rounds 1");
+  const pb_columns *columns = model->columns ? model->columns : &none;
+  if (columns->player && columns->n_round == 0 && !columns->time && plan->rounds > 1)
+    return nf_reject(error, "without columns.round the table is one round, so give --rounds 1");
   nf_arena arena = {0};
   nf_names players = {0};
   size_t count = plan->by_row.count + plan->by_round.count;
@@ -175,7 +178,7 @@ if (columns->player && columns->n_round == 0 && !columns->time && plan->rounds >
   }
   if (ok) {
     lay_out(columns, drawn, count, &arena, &h);
-if (h.names.count == 0) add_column(&h, &arena, "row", ROUND_NUMBER);
+    if (h.names.count == 0) add_column(&h, &arena, "row", ROUND_NUMBER);
     write_rows(plan, &players, &h, drawn, out);
   }
   ok = ok && nf_arena_ok(&arena, error) && (!out->failure || nf_out_of_memory(error));

@@ -13,14 +13,16 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
   nf_pair *formulas = NF_NEW(arena, nf_pair, given->count);
   w->changes = NF_NEW(arena, nf_change, given->count);
   w->purpose = (nf_purpose){true, w->question.objective, {formulas, 0}, w->question.grouping};
-  for (const nf_pair *pair = given->items; !arena->failed && pair < given->items + given->count; pair++) {
+  for (const nf_pair *pair = given->items; !arena->failed && pair < given->items + given->count;
+       pair++) {
     size_t length = strlen(pair->name);
     char mark = pair->name[length ? length - 1 : 0];
     bool marked = mark == '*' || mark == '+';
     nf_change *change = &w->changes[w->change_count++];
     length -= marked;
     while (length > 0 && pair->name[length - 1] == ' ') length--;
-    *change = (nf_change){nf_arena_copy(arena, pair->name, length), (char)(marked ? mark : '='), NAN, NULL};
+    *change = (nf_change){nf_arena_copy(arena, pair->name, length), (char)(marked ? mark : '='),
+                          NAN, NULL};
     if (nf_parse_number(pair->text, &change->number)) continue;
     change->number = NAN;
     formulas[w->purpose.changes.count++] = (nf_pair){change->name, pair->text};
@@ -32,31 +34,46 @@ static bool evaluate(nf_what_if *w, const nf_recipe *recipe, nf_change *change, 
   const nf_node *node = &w->base.rules.graph.nodes[recipe->node];
   if (node->operation == NF_CONSTANT) {
     change->number = node->value;
-    return isfinite(node->value) || nf_reject(error, "--set %.60s: the formula has no value", change->name);
+    return isfinite(node->value) ||
+           nf_reject(error, "--set %.60s: the formula has no value", change->name);
   }
-  if (nf_model_constant(w->base.rules.model, change->name)) return nf_reject(error, "--set: '%.60s' is a constant, so its formula may hold only numbers and constants", change->name);
-  if ((node->moving || node->observes) && !nf_scenario_needs_decisions(&w->base, "a formula of decisions in --set", error)) return false;
+  if (nf_model_constant(w->base.rules.model, change->name))
+    return nf_reject(
+        error, "--set: '%.60s' is a constant, so its formula may hold only numbers and constants",
+        change->name);
+  if ((node->moving || node->observes) &&
+      !nf_scenario_needs_decisions(&w->base, "a formula of decisions in --set", error))
+    return false;
   double *values = NF_NEW(&w->base.arena, double, w->panel.rows);
-  if (!values || !nf_game_compute(&w->base.game, &recipe->plan, recipe->node, values)) return nf_out_of_memory(error);
+  if (!values || !nf_game_compute(&w->base.game, &recipe->plan, recipe->node, values))
+    return nf_out_of_memory(error);
   change->values = values;
   for (size_t row = 0; row < w->panel.rows; row++) {
-    if (!isfinite(values[row]) && w->base.game.chooses[row]) return nf_panel_reject(&w->panel, row, -1, error, "the formula for '%.60s' has no value here", change->name);
+    if (!isfinite(values[row]) && w->base.game.chooses[row])
+      return nf_panel_reject(&w->panel, row, -1, error, "the formula for '%.60s' has no value here",
+                             change->name);
   }
   return true;
 }
 
 static double apply(const nf_change *change, double value, size_t row) {
   double operand = change->values ? change->values[row] : change->number;
-  return change->operation == '+' ? value + operand : change->operation == '*' ? value * operand : operand;
+  return change->operation == '+'   ? value + operand
+         : change->operation == '*' ? value * operand
+                                    : operand;
 }
 
 static bool change_column(nf_scenario *scenario, const nf_change *change, nf_error *error) {
   const nf_rules *rules = &scenario->rules;
   int column = nf_names_find(&rules->columns, change->name);
   if (column < 0) {
-    nf_error_set(error, NASHFIT_BAD_INPUT, "'%.60s' is not a constant or a column that the model uses; there are", change->name);
-    for (size_t i = 0; i < rules->model->n_constants; i++) nf_error_append(error, " %s,", rules->model->constants[i]->key);
-    for (size_t i = (size_t)rules->decision_count; i < rules->columns.count; i++) nf_error_append(error, " %s,", rules->columns.items[i]);
+    nf_error_set(error, NASHFIT_BAD_INPUT,
+                 "'%.60s' is not a constant or a column that the model uses; there are",
+                 change->name);
+    for (size_t i = 0; i < rules->model->n_constants; i++)
+      nf_error_append(error, " %s,", rules->model->constants[i]->key);
+    for (size_t i = (size_t)rules->decision_count; i < rules->columns.count; i++)
+      nf_error_append(error, " %s,", rules->columns.items[i]);
     nf_error_append(error, " and %s for the level of the fixed rows", rules->columns.items[0]);
     return false;
   }
@@ -67,11 +84,15 @@ static bool change_column(nf_scenario *scenario, const nf_change *change, nf_err
     values[row] = apply(change, values[row], row);
     any = true;
   }
-  return any || nf_reject(error, "'%.60s' is a decision, and no row is fixed; pin a player to set its decision", change->name);
+  return any ||
+         nf_reject(error,
+                   "'%.60s' is a decision, and no row is fixed; pin a player to set its decision",
+                   change->name);
 }
 
 /* A column that `define` computes follows the changes to what it reads, unless it is set itself. */
-static bool recompute_columns(nf_scenario *scenario, const nf_change *changes, size_t count, nf_error *error) {
+static bool recompute_columns(nf_scenario *scenario, const nf_change *changes, size_t count,
+                              nf_error *error) {
   nf_rules rules = scenario->rules;
   nf_arena scratch = {0};
   rules.recipes = NF_NEW(&scratch, nf_recipe, rules.recipe_count);
@@ -82,25 +103,33 @@ static bool recompute_columns(nf_scenario *scenario, const nf_change *changes, s
     for (size_t i = 0; i < count; i++) follows &= strcmp(changes[i].name, recipe->name) != 0;
     if (follows) rules.recipes[rules.recipe_count++] = *recipe;
   }
-  bool ok = nf_arena_ok(&scratch, error) && (rules.recipe_count == 0 || nf_game_bind_data(&rules, &scenario->panel, true, &scratch, &(nf_game){0}, error));
+  bool ok = nf_arena_ok(&scratch, error) &&
+            (rules.recipe_count == 0 ||
+             nf_game_bind_data(&rules, &scenario->panel, true, &scratch, &(nf_game){0}, error));
   nf_arena_free(&scratch);
   return ok;
 }
 
-static bool make_scenario(const nf_what_if *w, const nf_change *changes, size_t count, const nf_game *like, nf_scenario *scenario, nf_error *error) {
+static bool make_scenario(const nf_what_if *w, const nf_change *changes, size_t count,
+                          const nf_game *like, nf_scenario *scenario, nf_error *error) {
   pb_model *model = nf_message_copy(&scenario->arena, w->question.result->model);
   if (!model || !nf_message_fill_defaults(&scenario->arena, model)) return nf_out_of_memory(error);
   for (size_t i = 0; i < count; i++) {
     double *constant = (double *)nf_model_constant(model, changes[i].name);
     if (constant) *constant = apply(&changes[i], *constant, 0);
   }
-  if (!nf_scenario_compile(model, NF_STORED_MODEL, w->purpose, scenario, error) || !nf_scenario_adopt(scenario, &w->panel, error)) return false;
+  if (!nf_scenario_compile(model, NF_STORED_MODEL, w->purpose, scenario, error) ||
+      !nf_scenario_adopt(scenario, &w->panel, error))
+    return false;
   scenario->panel.network = w->network;
   for (size_t i = 0; i < count; i++) {
-    if (!nf_model_constant(model, changes[i].name) && !change_column(scenario, &changes[i], error)) return false;
+    if (!nf_model_constant(model, changes[i].name) && !change_column(scenario, &changes[i], error))
+      return false;
   }
-  memcpy(scenario->start, w->base.start, w->panel.players * (size_t)w->base.rules.decision_count * sizeof(double));
-  return recompute_columns(scenario, changes, count, error) && nf_scenario_bind(scenario, like, error);
+  memcpy(scenario->start, w->base.start,
+         w->panel.players * (size_t)w->base.rules.decision_count * sizeof(double));
+  return recompute_columns(scenario, changes, count, error) &&
+         nf_scenario_bind(scenario, like, error);
 }
 
 /* Numbers the levels of both scenarios together, so that one θ serves both. */
@@ -113,14 +142,19 @@ static bool unite_levels(nf_what_if *w, nf_error *error) {
   size_t size = 0;
   for (size_t id = 0; id < rules->parameters.count && !arena->failed; id++) {
     int by = rules->by[id];
-    double *both = by >= 0 && memcmp(w->base.game.columns[by], w->changed.game.columns[by], rows * sizeof(double)) != 0 ? NF_MATRIX(arena, 2, rows) : NULL;
+    double *both = by >= 0 && memcmp(w->base.game.columns[by], w->changed.game.columns[by],
+                                     rows * sizeof(double)) != 0
+                       ? NF_MATRIX(arena, 2, rows)
+                       : NULL;
     if (both) {
       memcpy(both, w->base.game.columns[by], rows * sizeof(double));
       memcpy(both + rows, w->changed.game.columns[by], rows * sizeof(double));
       if (!nf_levels_of(both, 2 * rows, &w->panel.texts, arena, &before[id])) break;
       after[id] = before[id];
       after[id].of += rows;
-      nf_text_printf(&w->notes, "%s goes by %s, so a row that changes its %s takes the new level's value.\n", rules->parameters.items[id], rules->columns.items[by], rules->columns.items[by]);
+      nf_text_printf(
+          &w->notes, "%s goes by %s, so a row that changes its %s takes the new level's value.\n",
+          rules->parameters.items[id], rules->columns.items[by], rules->columns.items[by]);
     }
     before[id].first = after[id].first = size;
     size += before[id].count;
@@ -138,19 +172,25 @@ bool nf_make_changes(nf_what_if *w, nf_error *error) {
     while (recipe->use != NF_FOR_CHANGE) recipe++;
     if (!evaluate(w, recipe++, change, error)) return false;
   }
-  return make_scenario(w, w->changes, w->change_count, &w->base.game, &w->changed, error) && unite_levels(w, error);
+  return make_scenario(w, w->changes, w->change_count, &w->base.game, &w->changed, error) &&
+         unite_levels(w, error);
 }
 
-bool nf_change_further(const nf_what_if *w, const nf_change *more, size_t count, nf_scenario *scenario, nf_error *error) {
+bool nf_change_further(const nf_what_if *w, const nf_change *more, size_t count,
+                       nf_scenario *scenario, nf_error *error) {
   const nf_rules *rules = &w->base.rules;
   nf_change *all = NF_NEW(&scenario->arena, nf_change, w->change_count + count);
   if (!all) return nf_out_of_memory(error);
-  for (size_t i = 0; i < w->change_count + count; i++) all[i] = i < w->change_count ? w->changes[i] : more[i - w->change_count];
-  if (!make_scenario(w, all, w->change_count + count, &w->changed.game, scenario, error)) return false;
+  for (size_t i = 0; i < w->change_count + count; i++)
+    all[i] = i < w->change_count ? w->changes[i] : more[i - w->change_count];
+  if (!make_scenario(w, all, w->change_count + count, &w->changed.game, scenario, error))
+    return false;
   for (size_t id = 0; id < rules->parameters.count; id++) {
     int by = rules->by[id];
-    if (by >= 0 && memcmp(scenario->game.columns[by], w->changed.game.columns[by], w->panel.rows * sizeof(double)) != 0)
-      return nf_reject(error, "a lever cannot move '%.60s', since the parameter '%.60s' goes by it", rules->columns.items[by], rules->parameters.items[id]);
+    if (by >= 0 && memcmp(scenario->game.columns[by], w->changed.game.columns[by],
+                          w->panel.rows * sizeof(double)) != 0)
+      return nf_reject(error, "a lever cannot move '%.60s', since the parameter '%.60s' goes by it",
+                       rules->columns.items[by], rules->parameters.items[id]);
   }
   return true;
 }

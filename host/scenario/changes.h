@@ -2,7 +2,6 @@
 #ifndef NF_SCENARIO_CHANGES_H
 #define NF_SCENARIO_CHANGES_H
 
-
 #include "scenario/question.h"
 
 /* Before compiling: fills `changes` and `purpose` from the question. */
@@ -13,7 +12,8 @@ bool nf_read_changes(nf_what_if *what_if, nf_error *error);
 bool nf_make_changes(nf_what_if *what_if, nf_error *error);
 
 /* The question's changes and then `more`, into a zeroed scenario. */
-bool nf_change_further(const nf_what_if *what_if, const nf_change *more, size_t count, nf_scenario *scenario, nf_error *error);
+bool nf_change_further(const nf_what_if *what_if, const nf_change *more, size_t count,
+                       nf_scenario *scenario, nf_error *error);
 
 static inline bool nf_changes_anything(const nf_question *question) {
   return question->changes.count > 0 || question->pins.count > 0 || question->network;

@@ -2,7 +2,6 @@
 #ifndef NF_SCENARIO_COMPARISON_H
 #define NF_SCENARIO_COMPARISON_H
 
-
 #include "scenario/ledger.h"
 
 typedef struct {
@@ -19,7 +18,8 @@ typedef struct {
 } nf_comparison;
 
 /* `measured`, [rows], says which rows' replicates mean anything. */
-bool nf_compare(const nf_what_if *what_if, const nf_ledger *before, const nf_ledger *after, const bool *measured, nf_arena *arena, nf_comparison *comparison, nf_error *error);
+bool nf_compare(const nf_what_if *what_if, const nf_ledger *before, const nf_ledger *after,
+                const bool *measured, nf_arena *arena, nf_comparison *comparison, nf_error *error);
 
 void nf_comparison_csv(const nf_comparison *comparison, nf_text *out);
 void nf_comparison_text(const nf_comparison *comparison, nf_text *out);

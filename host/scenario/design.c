@@ -52,7 +52,8 @@ static void value_playout(void *context, const nf_played *played) {
       bool chosen = false;
       double sum = 0;
       for (size_t row = frame->round_start[r]; row < frame->round_start[r + 1]; row++) {
-        sound &= playout->status[row] == NF_OK || playout->status[row] == NF_PINNED || playout->status[row] == NF_TOO_FEW_ROWS;
+        sound &= playout->status[row] == NF_OK || playout->status[row] == NF_PINNED ||
+                 playout->status[row] == NF_TOO_FEW_ROWS;
         chosen |= game->chooses[row];
         sum += nf_frame_value(frame, game->rules->objective, row - frame->first_row);
       }

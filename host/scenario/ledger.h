@@ -2,7 +2,6 @@
 #ifndef NF_SCENARIO_LEDGER_H
 #define NF_SCENARIO_LEDGER_H
 
-
 #include "scenario/question.h"
 
 typedef struct {
@@ -12,9 +11,11 @@ typedef struct {
   double *utility; /* the same; NULL unless it was asked for */
 } nf_ledger;
 
-bool nf_ledger_fill(const nf_what_if *what_if, const nf_scenario *scenario, size_t draws, bool with_utility, nf_arena *arena, nf_ledger *ledger, nf_error *error);
+bool nf_ledger_fill(const nf_what_if *what_if, const nf_scenario *scenario, size_t draws,
+                    bool with_utility, nf_arena *arena, nf_ledger *ledger, nf_error *error);
 
 /* The 95% interval from a forecast's replicates, which it reorders. `limits` may be NULL. */
-void nf_replicate_interval(double value, double *replicates, size_t count, const nf_variable *limits, double *lower, double *upper);
+void nf_replicate_interval(double value, double *replicates, size_t count,
+                           const nf_variable *limits, double *lower, double *upper);
 
 #endif

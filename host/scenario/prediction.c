@@ -4,12 +4,12 @@
 #include <string.h>
 
 #include "forecast/bands.h"
+#include "kernels/common/shared.h"
 #include "message/csv.h"
 #include "scenario/changes.h"
 #include "scenario/comparison.h"
 #include "scenario/horizon.h"
 #include "scenario/what_if.h"
-#include "kernels/common/shared.h"
 
 /* A change's interval needs the unchanged game under the same replicates, but fewer of them. */
 enum { PAIRED_REPLICATES = 200, CELLS_TOGETHER = 64 };
@@ -34,7 +34,10 @@ static void find_measured(const sheet *s) {
     bool measured = true;
     for (size_t row = start[round]; any && row < start[round + 1]; row++) {
       const nf_role *role = nf_role_of(game, row);
-      for (int k = 0; k < role->parameter_count && game->chooses[row] && s->after.status[row] != NF_PINNED; k++) measured &= !s->w->unmeasured[nf_slot_of(game, role->parameter_ids[k], row)];
+      for (int k = 0;
+           k < role->parameter_count && game->chooses[row] && s->after.status[row] != NF_PINNED;
+           k++)
+        measured &= !s->w->unmeasured[nf_slot_of(game, role->parameter_ids[k], row)];
     }
     memset(s->measured + start[round], measured, start[round + 1] - start[round]);
   }
@@ -56,7 +59,10 @@ static bool find_intervals(void *context, size_t item, int worker, nf_error *err
   }
   for (size_t i = 0, cell = first; i < width; i++, cell++) {
     size_t row = cell / l->decisions;
-    nf_replicate_interval(l->values[cell], columns + i * l->draws, s->measured[row] ? counts[i] : 0, s->w->robust ? &nf_role_of(&s->w->base.game, row)->decisions[cell % l->decisions] : NULL, &s->lower[cell], &s->upper[cell]);
+    nf_replicate_interval(
+        l->values[cell], columns + i * l->draws, s->measured[row] ? counts[i] : 0,
+        s->w->robust ? &nf_role_of(&s->w->base.game, row)->decisions[cell % l->decisions] : NULL,
+        &s->lower[cell], &s->upper[cell]);
   }
   return true;
 }
@@ -72,11 +78,15 @@ static size_t mark_false_starts(const sheet *s) {
     for (size_t cell = start[round] * d; cell < start[round + 1] * d; cell++) {
       double seen = base->observed[cell % d][cell / d];
       uint8_t status = s->before.status[cell / d];
-      sound &= !base->game.chooses[cell / d] || (status != NF_NOT_MAXIMUM && status != NF_NOT_CONVERGED && fabs(s->before.values[cell] - seen) <= RETURN_TOLERANCE * (fabs(seen) + base->spread[cell % d]));
+      sound &= !base->game.chooses[cell / d] ||
+               (status != NF_NOT_MAXIMUM && status != NF_NOT_CONVERGED &&
+                fabs(s->before.values[cell] - seen) <=
+                    RETURN_TOLERANCE * (fabs(seen) + base->spread[cell % d]));
       if (s->before.values != s->after.values) s->before.values[cell] = seen;
     }
     for (size_t row = start[round]; !sound && row < start[round + 1]; row++) {
-      if (s->after.status[row] == NF_OK || s->after.status[row] == NF_NOT_ISOLATED) s->after.status[row] = NF_NOT_MAXIMUM;
+      if (s->after.status[row] == NF_OK || s->after.status[row] == NF_NOT_ISOLATED)
+        s->after.status[row] = NF_NOT_MAXIMUM;
     }
     count += !sound;
   }
@@ -98,7 +108,9 @@ static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_tex
   nf_csv_text(nf_status_name(s->after.status[row]), ',', out);
   double low = value;
   double high = value;
-  if (s->after.status[row] != NF_PINNED) nf_band_around(value, s->reach ? s->reach[cell] : NAN, &nf_role_of(&w->base.game, row)->decisions[a], &low, &high);
+  if (s->after.status[row] != NF_PINNED)
+    nf_band_around(value, s->reach ? s->reach[cell] : NAN,
+                   &nf_role_of(&w->base.game, row)->decisions[a], &low, &high);
   nf_csv_number(s->lower[cell] < low ? s->lower[cell] : low, ',', out);
   nf_csv_number(s->upper[cell] > high ? s->upper[cell] : high, '\n', out);
 }
@@ -106,7 +118,9 @@ static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_tex
 static void write_table(const sheet *s, nf_prediction *out) {
   const nf_panel *panel = &s->w->panel;
   size_t doubtful = 0;
-  nf_text_add(&out->table, "round,player,decision,estimator,observed,forecast,lower,upper,status,prediction_lower,prediction_upper\n");
+  nf_text_add(&out->table,
+              "round,player,decision,estimator,observed,forecast,lower,upper,status,prediction_"
+              "lower,prediction_upper\n");
   for (size_t round = 0; round < panel->rounds; round++) {
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
       for (size_t a = 0; a < s->after.decisions && s->w->changed.game.chooses[row]; a++) {
@@ -115,13 +129,17 @@ static void write_table(const sheet *s, nf_prediction *out) {
       }
     }
   }
-  if (doubtful) nf_text_printf(&out->notes, "warning: %zu forecast%s failed a check; see the status column.\n", doubtful, nf_plural(doubtful));
+  if (doubtful)
+    nf_text_printf(&out->notes, "warning: %zu forecast%s failed a check; see the status column.\n",
+                   doubtful, nf_plural(doubtful));
 }
 
 static bool write_summary(const sheet *s, nf_arena *arena, nf_prediction *out, nf_error *error) {
   nf_comparison comparison;
-  if (!nf_compare(s->w, &s->before, &s->after, s->measured, arena, &comparison, error)) return false;
-  nf_text_printf(&out->summary, "What changes? (%s; before is %s)\n\n", s->w->estimator, s->w->question.keep_residuals ? "the data" : "the forecast with nothing changed");
+  if (!nf_compare(s->w, &s->before, &s->after, s->measured, arena, &comparison, error))
+    return false;
+  nf_text_printf(&out->summary, "What changes? (%s; before is %s)\n\n", s->w->estimator,
+                 s->w->question.keep_residuals ? "the data" : "the forecast with nothing changed");
   nf_comparison_text(&comparison, &out->summary);
   nf_comparison_csv(&comparison, &out->summary_csv);
   return true;
@@ -135,9 +153,17 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
   summarise &= changes || question->grouping;
   if (!nf_ledger_fill(w, &w->changed, w->draws, summarise, arena, &s.after, error)) return false;
   s.before = s.after;
-  if (changes && (summarise || question->keep_residuals) && !nf_ledger_fill(w, &w->base, question->keep_residuals ? 1 : nf_smaller(w->draws, 1 + PAIRED_REPLICATES), summarise, arena, &s.before, error)) return false;
+  if (changes && (summarise || question->keep_residuals) &&
+      !nf_ledger_fill(w, &w->base,
+                      question->keep_residuals ? 1 : nf_smaller(w->draws, 1 + PAIRED_REPLICATES),
+                      summarise, arena, &s.before, error))
+    return false;
   size_t false_starts = question->keep_residuals ? mark_false_starts(&s) : 0;
-  if (false_starts) nf_text_printf(&out->notes, "warning: in %zu round%s the data is no equilibrium even with its residuals, since a player would do better elsewhere. The status there is not_maximum.\n", false_starts, nf_plural(false_starts));
+  if (false_starts)
+    nf_text_printf(&out->notes,
+                   "warning: in %zu round%s the data is no equilibrium even with its residuals, "
+                   "since a player would do better elsewhere. The status there is not_maximum.\n",
+                   false_starts, nf_plural(false_starts));
 
   s.measured = NF_NEW(arena, bool, w->panel.rows);
   s.lower = NF_NEW(arena, double, s.after.cells);
@@ -145,7 +171,10 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
   s.columns = NF_MATRIX(arena, (size_t)question->crew.threads * CELLS_TOGETHER, w->draws);
   if (!nf_arena_ok(arena, error)) return false;
   find_measured(&s);
-  if (!nf_crew_run(&question->crew, NULL, (s.after.cells + CELLS_TOGETHER - 1) / CELLS_TOGETHER, find_intervals, &s, error) || !nf_prediction_reach(w, &w->changed, s.after.values, &s.reach, error)) return false;
+  if (!nf_crew_run(&question->crew, NULL, (s.after.cells + CELLS_TOGETHER - 1) / CELLS_TOGETHER,
+                   find_intervals, &s, error) ||
+      !nf_prediction_reach(w, &w->changed, s.after.values, &s.reach, error))
+    return false;
   write_table(&s, out);
   return !summarise || write_summary(&s, arena, out, error);
 }
@@ -156,7 +185,9 @@ bool nf_predict(const nf_question *question, bool summarise, nf_prediction *out,
   nf_text_bytes(&out->notes, what_if.notes.bytes, what_if.notes.size);
   ok = ok && predict(&what_if, summarise, out, error);
   nf_what_if_free(&what_if);
-  return ok && (!(out->table.failure || out->summary.failure || out->summary_csv.failure || out->notes.failure) || nf_out_of_memory(error));
+  return ok && (!(out->table.failure || out->summary.failure || out->summary_csv.failure ||
+                  out->notes.failure) ||
+                nf_out_of_memory(error));
 }
 
 void nf_prediction_free(nf_prediction *prediction) {

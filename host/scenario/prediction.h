@@ -2,7 +2,6 @@
 #ifndef NF_SCENARIO_PREDICTION_H
 #define NF_SCENARIO_PREDICTION_H
 
-
 #include "scenario/question.h"
 
 enum { NF_USUAL_FORECAST_REPLICATES = 500 };
@@ -15,7 +14,8 @@ typedef struct {
 } nf_prediction;
 
 /* Without `summarise`, the unchanged game is solved only where the status needs it. */
-bool nf_predict(const nf_question *question, bool summarise, nf_prediction *prediction, nf_error *error);
+bool nf_predict(const nf_question *question, bool summarise, nf_prediction *prediction,
+                nf_error *error);
 void nf_prediction_free(nf_prediction *prediction);
 
 #endif

@@ -13,19 +13,19 @@
 typedef struct {
   const char *name;
   char operation; /* '=', '+' or '*' */
-double number;
-const double *values; /* [rows], from a formula; or NULL for the number */
+  double number;
+  const double *values; /* [rows], from a formula; or NULL for the number */
 } nf_change;
 
 typedef struct {
   const pb_result *result;
   nashfit_file data;
-  const char *estimator; /* NULL for the result's lead */
-  const char *objective; /* may be NULL */
-  const char *grouping; /* the column that the summary goes by, or NULL for the players */
-const nashfit_file *network; /* other links than the fit's, or NULL */
-nf_pairs changes;      /* NAME=V, NAME+=V or NAME*=V, where V is a number or a formula */
-  nf_pairs pins;         /* PLAYER=V, with a value for each decision */
+  const char *estimator;       /* NULL for the result's lead */
+  const char *objective;       /* may be NULL */
+  const char *grouping;        /* the column that the summary goes by, or NULL for the players */
+  const nashfit_file *network; /* other links than the fit's, or NULL */
+  nf_pairs changes;            /* NAME=V, NAME+=V or NAME*=V, where V is a number or a formula */
+  nf_pairs pins;               /* PLAYER=V, with a value for each decision */
   bool keep_residuals;
   size_t replicates; /* at most this many */
   nf_crew crew;
@@ -36,9 +36,9 @@ typedef struct {
   nf_question question;
   nf_scenario base; /* nothing changed; its arena also holds the rest */
   nf_scenario changed;
-nf_purpose purpose;
-nf_panel panel;   /* as it was read */
-const nf_network *network; /* after the change */
+  nf_purpose purpose;
+  nf_panel panel;            /* as it was read */
+  const nf_network *network; /* after the change */
   const char *estimator;
   size_t draws;                      /* the estimate itself, then its replicates */
   double *thetas;                    /* [draws][the game's theta_size] */

@@ -3,18 +3,20 @@
 #include <math.h>
 #include <string.h>
 
+#include "game/bind.h"
 #include "game/validate.h"
 #include "model/compile.h"
-#include "game/bind.h"
 
-bool nf_scenario_compile(const pb_model *model, nf_source source, nf_purpose purpose, nf_scenario *scenario, nf_error *error) {
+bool nf_scenario_compile(const pb_model *model, nf_source source, nf_purpose purpose,
+                         nf_scenario *scenario, nf_error *error) {
   purpose.hypothetical = true;
   return nf_rules_compile(model, source, purpose, &scenario->arena, &scenario->rules, error);
 }
 
 bool nf_scenario_needs_decisions(const nf_scenario *scenario, const char *reader, nf_error *error) {
   const bool *first = memchr(scenario->unobserved, true, scenario->panel.rows);
-  return !first || nf_panel_reject(&scenario->panel, (size_t)(first - scenario->unobserved), -1, error, "%s needs every row's decisions", reader);
+  return !first || nf_panel_reject(&scenario->panel, (size_t)(first - scenario->unobserved), -1,
+                                   error, "%s needs every row's decisions", reader);
 }
 
 bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error) {
@@ -62,10 +64,14 @@ bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *erro
     }
   }
   for (size_t r = 0; r < scenario->rules.role_count; r++) {
-    if (scenario->rules.graph.nodes[scenario->rules.roles[r].utility].observes && !nf_scenario_needs_decisions(scenario, "observed()", error)) return false;
+    if (scenario->rules.graph.nodes[scenario->rules.roles[r].utility].observes &&
+        !nf_scenario_needs_decisions(scenario, "observed()", error))
+      return false;
   }
   /* Again, so that the lags see the stand-ins. */
-  if (scenario->rules.lag_count > 0 && !nf_game_bind(&scenario->rules, panel, like, &scenario->arena, game, error)) return false;
+  if (scenario->rules.lag_count > 0 &&
+      !nf_game_bind(&scenario->rules, panel, like, &scenario->arena, game, error))
+    return false;
 
   return nf_game_validate(game, error);
 }

@@ -23,7 +23,8 @@ bool nf_scenario_compile(const pb_model *model, nf_source source, nf_purpose pur
                          nf_scenario *scenario, nf_error *error);
 /* Then: a panel that was loaded for rules of the same model. It is not changed. */
 bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error);
-/* Last, after any change to `start` or to the panel's columns: binds and validates. The parameters have `like`'s levels, unless it is NULL. */
+/* Last, after any change to `start` or to the panel's columns: binds and validates. The parameters
+ * have `like`'s levels, unless it is NULL. */
 bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *error);
 
 static inline nf_setting nf_scenario_setting(const nf_scenario *scenario) {

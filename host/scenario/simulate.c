@@ -39,20 +39,32 @@ static bool open_scenario(simulator *s, nf_error *error) {
   }
   nashfit_file data = {job->data_name, job->data.data, job->data.len};
   nashfit_file links = {job->network_name, job->network.data, job->network.len};
-  nf_reading reading = {.decisions_optional = true, .table = &s->table, .network = job->has_network ? &links : NULL};
+  nf_reading reading = {
+      .decisions_optional = true, .table = &s->table, .network = job->has_network ? &links : NULL};
   nf_panel panel;
-  if (!nf_scenario_compile(model, (nf_source){job->model_name, job->model_text}, (nf_purpose){0}, &s->scenario, error)) return false;
+  if (!nf_scenario_compile(model, (nf_source){job->model_name, job->model_text}, (nf_purpose){0},
+                           &s->scenario, error))
+    return false;
   for (size_t a = 0; a < model->n_decisions; a++) {
-    if (nf_definition(model, model->decisions[a]->name)) return nf_reject(error, "simulate cannot write the columns that '%.60s' is computed from; take it out of `define`", model->decisions[a]->name);
+    if (nf_definition(model, model->decisions[a]->name))
+      return nf_reject(error,
+                       "simulate cannot write the columns that '%.60s' is computed from; take it "
+                       "out of `define`",
+                       model->decisions[a]->name);
   }
-  return nf_load_panel(&s->scenario.rules, &data, arena, &panel, &reading, error) && nf_scenario_adopt(&s->scenario, &panel, error) && nf_scenario_bind(&s->scenario, NULL, error);
+  return nf_load_panel(&s->scenario.rules, &data, arena, &panel, &reading, error) &&
+         nf_scenario_adopt(&s->scenario, &panel, error) &&
+         nf_scenario_bind(&s->scenario, NULL, error);
 }
 
-/* The level that a row of the table of parameters is for, or -1. One that all share may stand in any row. */
+/* The level that a row of the table of parameters is for, or -1. One that all share may stand in
+ * any row. */
 static int level_named(const simulator *s, size_t id, const char *name) {
   const nf_levels *levels = &s->scenario.game.levels[id];
   int by = s->scenario.rules.by[id];
-  return by == NF_BY_ALL ? 0 : by == NF_BY_POOL ? nf_pool_named(&s->scenario.panel, name) : nf_panel_find(levels->names, levels->count, name);
+  return by == NF_BY_ALL    ? 0
+         : by == NF_BY_POOL ? nf_pool_named(&s->scenario.panel, name)
+                            : nf_panel_find(levels->names, levels->count, name);
 }
 
 /* Empty cells are passed over, and so are rows for levels that are not in the data. */
@@ -71,10 +83,13 @@ static bool read_parameter_table(simulator *s, nf_error *error) {
       const char *owner = nf_table_cell(&table, row, owners);
       int level = level_named(s, id, owner);
       double value = NAN;
-      if (level >= 0 && !nf_read_number(&table, row, (size_t)column, mark, &value, error)) return false;
+      if (level >= 0 && !nf_read_number(&table, row, (size_t)column, mark, &value, error))
+        return false;
       if (isnan(value)) continue;
       double *slot = &s->theta[s->scenario.game.levels[id].first + (size_t)level];
-      if (s->scenario.rules.by[id] == NF_BY_ALL && !isnan(*slot) && *slot != value) return nf_reject(error, "%s, line %zu: all share '%.60s', but it has another value here", table.name, (size_t)table.lines[row], names->items[id]);
+      if (s->scenario.rules.by[id] == NF_BY_ALL && !isnan(*slot) && *slot != value)
+        return nf_reject(error, "%s, line %zu: all share '%.60s', but it has another value here",
+                         table.name, (size_t)table.lines[row], names->items[id]);
       *slot = value;
     }
   }
@@ -86,18 +101,24 @@ static bool read_parameters(simulator *s, nf_error *error) {
   const nf_game *game = &s->scenario.game;
   for (size_t i = 0; i < game->theta_size; i++) s->theta[i] = NAN;
   if (s->plan->parameters && !read_parameter_table(s, error)) return false;
-  for (const nf_pair *pair = s->plan->values.items; pair < s->plan->values.items + s->plan->values.count; pair++) {
+  for (const nf_pair *pair = s->plan->values.items;
+       pair < s->plan->values.items + s->plan->values.count; pair++) {
     int id = nf_names_find(&rules->parameters, pair->name);
-    if (id < 0 && !nf_model_constant(rules->model, pair->name)) return nf_reject(error, "--set: '%.60s' is not a parameter or a constant", pair->name);
+    if (id < 0 && !nf_model_constant(rules->model, pair->name))
+      return nf_reject(error, "--set: '%.60s' is not a parameter or a constant", pair->name);
     for (size_t level = 0; id >= 0 && level < game->levels[id].count; level++) {
       if (!read_value(*pair, &s->theta[game->levels[id].first + level], error)) return false;
     }
   }
   for (size_t row = 0; row < game->panel->rows; row++) {
     const nf_role *role = nf_role_of(game, row);
-    for (const int *id = role->parameter_ids; id < role->parameter_ids + role->parameter_count; id++) {
+    for (const int *id = role->parameter_ids; id < role->parameter_ids + role->parameter_count;
+         id++) {
       size_t slot = nf_slot_of(game, *id, row);
-      if (isnan(s->theta[slot])) return nf_reject(error, "the parameter '%.60s' has no value for '%.60s'; give --parameters or --set", rules->parameters.items[*id], game->levels[*id].names[slot - game->levels[*id].first]);
+      if (isnan(s->theta[slot]))
+        return nf_reject(
+            error, "the parameter '%.60s' has no value for '%.60s'; give --parameters or --set",
+            rules->parameters.items[*id], game->levels[*id].names[slot - game->levels[*id].first]);
     }
   }
   for (size_t i = 0; i < game->theta_size; i++) s->theta[i] = isnan(s->theta[i]) ? 0 : s->theta[i];
@@ -185,8 +206,9 @@ static bool write_table(simulator *s, nf_text *out, nf_error *error) {
   if (!nf_arena_ok(&s->scenario.arena, error)) return false;
   size_t width = table->columns;
   for (size_t c = 0; c < panel->column_count; c++) {
-if (c < d || (panel->columns[c].position && s->scenario.rules.column_kinds[c] == NF_NUMBERS)) value_of[panel->columns[c].position ? panel->columns[c].position - 1 : width++] = c + 1;
-}
+    if (c < d || (panel->columns[c].position && s->scenario.rules.column_kinds[c] == NF_NUMBERS))
+      value_of[panel->columns[c].position ? panel->columns[c].position - 1 : width++] = c + 1;
+  }
   for (size_t row = 0; row < panel->rows; row++) row_at[panel->line[row]] = row + 1;
   for (size_t c = 0; c < width; c++) {
     nf_csv_text(

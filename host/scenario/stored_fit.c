@@ -27,8 +27,11 @@ void nf_read_starts(nf_what_if *w) {
   double mean[NF_MAX_DECISIONS] = {0};
   for (size_t i = 0; i < sample->n_players; i++) {
     int player = nf_panel_find(w->panel.player_names, w->panel.players, sample->players[i]->name);
-    if (player >= 0) memcpy(w->base.start + (size_t)player * d, sample->players[i]->training_mean, d * sizeof(double));
-    for (size_t a = 0; a < d; a++) mean[a] += sample->players[i]->training_mean[a] / (double)sample->n_players;
+    if (player >= 0)
+      memcpy(w->base.start + (size_t)player * d, sample->players[i]->training_mean,
+             d * sizeof(double));
+    for (size_t a = 0; a < d; a++)
+      mean[a] += sample->players[i]->training_mean[a] / (double)sample->n_players;
   }
   for (size_t i = 0; i < w->panel.players * d; i++) {
     if (isnan(w->base.start[i])) w->base.start[i] = mean[i % d];
@@ -38,11 +41,11 @@ void nf_read_starts(nf_what_if *w) {
 typedef struct {
   nf_what_if *w;
   const pb_replicates *kept; /* or NULL */
-  bool borrowed; /* an estimator without replicates has the lender's, moved to its own values */
+  bool borrowed;   /* an estimator without replicates has the lender's, moved to its own values */
   bool own_values; /* every parameter goes by player or pool */
-  bool *known; /* [theta_size] */
-  double *column; /* [draws] */
-  double *means; /* [parameters][draws], over the fit's levels */
+  bool *known;     /* [theta_size] */
+  double *column;  /* [draws] */
+  double *means;   /* [parameters][draws], over the fit's levels */
   size_t counts[NF_MAX_PARAMETERS];
 } reader;
 
@@ -64,12 +67,15 @@ static bool read_column(const reader *r, size_t column, double value, const nf_v
 }
 
 static void place(const nf_what_if *w, size_t slot, const double *column) {
-  for (size_t draw = 0; draw < w->draws; draw++) w->thetas[draw * w->base.game.theta_size + slot] = column ? column[draw] : NAN;
+  for (size_t draw = 0; draw < w->draws; draw++)
+    w->thetas[draw * w->base.game.theta_size + slot] = column ? column[draw] : NAN;
 }
 
 static const nf_variable *limits_of(const nf_game *game, int id, int level) {
   static const nf_variable none = {NULL, -INFINITY, INFINITY};
-  const nf_role *role = level >= 0 && game->rules->by[id] == NF_BY_POOL ? nf_role_of_pool(game, (size_t)level) : game->rules->roles;
+  const nf_role *role = level >= 0 && game->rules->by[id] == NF_BY_POOL
+                            ? nf_role_of_pool(game, (size_t)level)
+                            : game->rules->roles;
   int k = nf_role_parameter(role, id);
   return k < 0 ? &none : &role->parameters[k];
 }
@@ -81,10 +87,12 @@ static void read_estimate(reader *r, const pb_estimate *row, size_t column) {
   const nf_levels *levels = &w->base.game.levels[id];
   int level = nf_panel_find(levels->names, levels->count, row->player);
   bool usable = row->has_value && strcmp(row->status, "too_few_rows") != 0;
-  bool measured = !usable || read_column(r, column, row->value, limits_of(&w->base.game, id, level));
+  bool measured =
+      !usable || read_column(r, column, row->value, limits_of(&w->base.game, id, level));
   r->counts[id] += usable;
   double *mean = r->means + (size_t)id * w->draws;
-  for (size_t draw = 0; usable && draw < w->draws; draw++) mean[draw] += (r->column[draw] - mean[draw]) / (double)r->counts[id];
+  for (size_t draw = 0; usable && draw < w->draws; draw++)
+    mean[draw] += (r->column[draw] - mean[draw]) / (double)r->counts[id];
   if (level < 0) return;
   size_t slot = levels->first + (size_t)level;
   r->known[slot] = true;
@@ -106,7 +114,11 @@ static void fill_new_levels(const reader *r) {
       count++;
       example = level;
     }
-    if (count > 0 && r->counts[id] > 0) nf_text_printf(&w->notes, "warning: the fit has no %s for %zu level%s, such as '%.60s'. The mean of the others stands in, and the intervals leave out that doubt.\n", name, count, nf_plural(count), levels->names[example]);
+    if (count > 0 && r->counts[id] > 0)
+      nf_text_printf(&w->notes,
+                     "warning: the fit has no %s for %zu level%s, such as '%.60s'. The mean of the "
+                     "others stands in, and the intervals leave out that doubt.\n",
+                     name, count, nf_plural(count), levels->names[example]);
   }
 }
 
@@ -116,7 +128,9 @@ static bool check_known(const nf_what_if *w, const bool *known, nf_error *error)
   size_t d = (size_t)w->base.rules.decision_count;
   for (size_t row = 0; row < w->panel.rows; row++) {
     const nf_role *role = nf_role_of(game, row);
-if (role->parameter_count == 0 || known[nf_slot_of(game, role->parameter_ids[0], row)] || !game->chooses[row] || !isnan(w->pinned[w->panel.player[row] * d])) continue;
+    if (role->parameter_count == 0 || known[nf_slot_of(game, role->parameter_ids[0], row)] ||
+        !game->chooses[row] || !isnan(w->pinned[w->panel.player[row] * d]))
+      continue;
     return nf_panel_reject(
         &w->panel, row, -1, error,
         "the stored fit has no estimate for '%.60s'; pin that player, or mark its rows as fixed",
@@ -160,7 +174,7 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
   nf_view view = nf_view_of(result);
   size_t index = 0;
   if (!choose_estimator(w, &view, &index, error)) return false;
-const nf_estimator *estimator = nf_estimator_find(w->estimator);
+  const nf_estimator *estimator = nf_estimator_find(w->estimator);
   const char *source =
       estimator && nf_is_choice(estimator) && result->run->best && !nf_loan_of(result, w->estimator)
           ? result->run->best
@@ -169,19 +183,28 @@ const nf_estimator *estimator = nf_estimator_find(w->estimator);
   const pb_replicates *kept = own ? own : nf_replicates_of(result, nf_replicate_lender()->name);
   if (kept && kept->n_player != view.parameters) kept = NULL;
   w->robust = result->run->variance && estimator && estimator->method->robust;
-    w->draws = 1 + (kept ? nf_smaller(kept->count, w->question.replicates) : 0);
+  w->draws = 1 + (kept ? nf_smaller(kept->count, w->question.replicates) : 0);
 
   nf_arena *arena = &w->base.arena;
   const nf_game *game = &w->base.game;
   size_t width = w->base.rules.parameters.count;
   w->thetas = NF_MATRIX(arena, w->draws, game->theta_size);
   w->unmeasured = NF_NEW(arena, bool, game->theta_size);
-  reader r = {w, kept, !own, true, NF_NEW(arena, bool, game->theta_size), NF_NEW(arena, double, w->draws), NF_MATRIX(arena, width, w->draws), {0}};
+  reader r = {w,
+              kept,
+              !own,
+              true,
+              NF_NEW(arena, bool, game->theta_size),
+              NF_NEW(arena, double, w->draws),
+              NF_MATRIX(arena, width, w->draws),
+              {0}};
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t id = 0; id < width; id++) r.own_values &= game->rules->by[id] == NF_BY_POOL;
-  for (size_t column = 0; column < view.parameters; column++) read_estimate(&r, nf_view_estimate(&view, index, column), column);
+  for (size_t column = 0; column < view.parameters; column++)
+    read_estimate(&r, nf_view_estimate(&view, index, column), column);
   if (!r.own_values) fill_new_levels(&r);
-  for (size_t draw = 0; draw < w->draws; draw++) nf_theta_seal(game, w->thetas + draw * game->theta_size);
+  for (size_t draw = 0; draw < w->draws; draw++)
+    nf_theta_seal(game, w->thetas + draw * game->theta_size);
   take_notes(w, &view, index);
   if (!read_persistence(w)) return nf_out_of_memory(error);
   return !r.own_values || check_known(w, r.known, error);

@@ -3,12 +3,10 @@
 #include <string.h>
 
 #include "equilibrium/residuals.h"
-#include "kernels/common/small.h"
-#include "scenario/stored_fit.h"
-#include "scenario/changes.h"
 #include "game/load.h"
-
-
+#include "kernels/common/small.h"
+#include "scenario/changes.h"
+#include "scenario/stored_fit.h"
 
 static bool read_pin(const nf_what_if *w, nf_pair pair, nf_error *error) {
   size_t d = (size_t)w->base.rules.decision_count;
@@ -31,15 +29,13 @@ static bool read_pin(const nf_what_if *w, nf_pair pair, nf_error *error) {
   return true;
 }
 
-
-
-
-
 static bool read_network(nf_what_if *w, nf_error *error) {
   nf_panel other = w->panel;
   nf_reading reading = {.network = w->question.network, .stored = w->question.result};
-  if (reading.network && !w->base.rules.linked) return nf_reject(error, "--network: no formula of the stored model asks for neighbours");
-  bool ok = !reading.network || nf_link_players(&w->base.rules, &reading, &other, &w->base.arena, error);
+  if (reading.network && !w->base.rules.linked)
+    return nf_reject(error, "--network: no formula of the stored model asks for neighbours");
+  bool ok =
+      !reading.network || nf_link_players(&w->base.rules, &reading, &other, &w->base.arena, error);
   w->network = other.network;
   return ok;
 }
@@ -48,36 +44,38 @@ bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error
   nf_arena *arena = &w->base.arena;
   w->question = *question;
   nf_reading reading = {.decisions_optional = true, .stored = question->result};
-  if (!nf_read_changes(w, error) || !nf_scenario_compile(question->result->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||
-      !nf_load_panel(&w->base.rules, &question->data, arena, &w->panel, &reading, error) || !nf_scenario_adopt(&w->base, &w->panel, error) || !read_network(w, error)) {
+  if (!nf_read_changes(w, error) ||
+      !nf_scenario_compile(question->result->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||
+      !nf_load_panel(&w->base.rules, &question->data, arena, &w->panel, &reading, error) ||
+      !nf_scenario_adopt(&w->base, &w->panel, error) || !read_network(w, error)) {
     return false;
   }
   size_t cells = w->panel.players * (size_t)w->base.rules.decision_count;
   w->pinned = NF_NEW(arena, double, cells);
   bool ok = nf_arena_ok(arena, error);
   for (size_t i = 0; ok && i < cells; i++) w->pinned[i] = NAN;
-  for (size_t i = 0; ok && i < question->pins.count; i++) ok = read_pin(w, question->pins.items[i], error);
+  for (size_t i = 0; ok && i < question->pins.count; i++)
+    ok = read_pin(w, question->pins.items[i], error);
   if (ok) nf_read_starts(w);
-  return ok && nf_scenario_bind(&w->base, NULL, error) && (!question->keep_residuals || nf_scenario_needs_decisions(&w->base, "keeping the residuals", error)) &&
+  return ok && nf_scenario_bind(&w->base, NULL, error) &&
+         (!question->keep_residuals ||
+          nf_scenario_needs_decisions(&w->base, "keeping the residuals", error)) &&
          nf_make_changes(w, error) && nf_read_stored_fit(w, error);
 }
 
 void nf_what_if_free(nf_what_if *what_if) {
   nf_text_free(&what_if->notes);
   nf_arena_free(&what_if->changed.arena);
-nf_arena_free(&what_if->base.arena);
+  nf_arena_free(&what_if->base.arena);
 }
-
-
-
-
 
 bool nf_what_if_residuals(const nf_what_if *w, const double *theta, double *shocks,
                           nf_error *error) {
   const nf_panel *panel = &w->panel;
   size_t d = (size_t)w->base.rules.decision_count;
-  if (!nf_find_residuals(&w->base.game, theta, w->base.spread, panel->rounds, w->question.keep_residuals && theta == w->thetas, &(nf_crew){.threads = 1}, shocks,
-                         error))
+  if (!nf_find_residuals(&w->base.game, theta, w->base.spread, panel->rounds,
+                         w->question.keep_residuals && theta == w->thetas, &(nf_crew){.threads = 1},
+                         shocks, error))
     return false;
   for (const size_t *start = panel->round_start; start < panel->round_start + panel->rounds;
        start++) {

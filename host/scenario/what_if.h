@@ -9,9 +9,9 @@ bool nf_what_if_open(const nf_question *question, nf_what_if *what_if, nf_error 
 void nf_what_if_free(nf_what_if *what_if);
 
 typedef struct {
- size_t draw;
- const double *theta, *shocks; /* the shocks may be NULL */
- nf_playout *playout;
+  size_t draw;
+  const double *theta, *shocks; /* the shocks may be NULL */
+  nf_playout *playout;
 } nf_played;
 
 /* Called from several threads, each time with one draw's finished playout. */

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from ctypes import byref, c_void_p
 from typing import Any
 
@@ -24,6 +24,7 @@ def fit(
     model: Model,
     data: Data,
     *,
+    network: Data | Mapping[str, str] | None = None,
     estimators: str | Sequence[str] | None = None,
     replicates: int | None = None,
     seed: int | None = None,
@@ -34,13 +35,14 @@ def fit(
 ) -> Result:
     """Fit a model, given as a path or a dict, to a table, given as a path or a DataFrame.
 
-    Any further keyword replaces that key of the model: `noise={"structure": "hc4"}`.
+    `network` is the table of links. Any further keyword replaces that key of the model: `noise={"structure": "hc4"}`.
     """
     changes = {
         **keys,
         "estimators": estimators.replace(",", " ").split()
         if isinstance(estimators, str)
         else estimators,
+        "network": network if isinstance(network, Mapping) else None,
         "bootstrap.replicates": replicates,
         "bootstrap.seed": seed,
         "format.decimal": "point" if isinstance(data, pd.DataFrame) else None,
@@ -54,6 +56,8 @@ def fit(
             for key, value in changes.items():
                 if value is not None:
                     call("job_set", job, key.encode(), as_json(value))
+            if network is not None and not isinstance(network, Mapping):
+                call("job_set_network", job, byref(data_file(network)))
             call("fit", job, byref(options), byref(result))
         finally:
             library.nashfit_job_free(job)

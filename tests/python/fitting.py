@@ -2,11 +2,13 @@
 
 import io
 import json
+import os
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import ROOT, nashfit
 
 PEERS = {
@@ -75,6 +77,20 @@ def refusal(model, data, *flags, **keys):
 def fault(name, *flags, **keys):
     folder = ROOT / "tests/faults" / name
     return Fit(folder / "model.yaml", folder / "data.csv", *flags, **keys)
+
+
+def example(name, *flags, **keys):
+    folder = ROOT / "examples" / name
+    links = folder / "network.csv" if (folder / "network.csv").exists() else None
+    return Fit(folder / "model.yaml", folder / "data.csv", *flags, network=links, **keys)
+
+
+def real(name):
+    """The folder of other people's data, which is never committed."""
+    folder = Path(os.environ.get("NASHFIT_REAL_DATA", ROOT / "../shared/data")) / name
+    if not folder.is_dir():
+        pytest.skip(f"{name} is absent")
+    return folder
 
 
 def peers(rounds, players=2, seed=0, slope=1.0, origin=0.0):

@@ -131,13 +131,13 @@ NASHFIT_API void nashfit_result_free(nashfit_result *result);
 /* Start from NASHFIT_SCENARIO_INIT. Both lists end in NULL, and may be NULL. */
 typedef struct {
   size_t size;
-  const char *estimator;      /* NULL: the one that the summary leads with */
-  const char *const *changes; /* constants and columns: "rho=200", "cost+=5", "cost=2*wage" */
-  const char *const *pins;    /* players held at a decision: "north=2.5" */
-  int keep_residuals;         /* non-zero: changing nothing gives back the data */
-  int replicates;             /* behind the intervals; negative for the default */
-const nashfit_file *network; /* other links than the fit's, or NULL */
-const char *by; /* the column that the summary goes by; NULL for the players */
+  const char *estimator;       /* NULL: the one that the summary leads with */
+  const char *const *changes;  /* constants and columns: "rho=200", "cost+=5", "cost=2*wage" */
+  const char *const *pins;     /* players held at a decision: "north=2.5" */
+  int keep_residuals;          /* non-zero: changing nothing gives back the data */
+  int replicates;              /* behind the intervals; negative for the default */
+  const nashfit_file *network; /* other links than the fit's, or NULL */
+  const char *by;              /* the column that the summary goes by; NULL for the players */
 } nashfit_scenario;
 
 #define NASHFIT_SCENARIO_INIT \
@@ -159,7 +159,10 @@ typedef struct {
 } nashfit_answer;
 
 /* nashfit_forecast, with all else that the command prints. */
-NASHFIT_API nashfit_code nashfit_what_if(const nashfit_result *result, const nashfit_file *data, const nashfit_scenario *scenario, const nashfit_options *options, nashfit_answer *answer, nashfit_error *error);
+NASHFIT_API nashfit_code nashfit_what_if(const nashfit_result *result, const nashfit_file *data,
+                                         const nashfit_scenario *scenario,
+                                         const nashfit_options *options, nashfit_answer *answer,
+                                         nashfit_error *error);
 
 #ifdef __cplusplus
 }
