@@ -7,7 +7,7 @@ target_compile_definitions(nashfit_flags INTERFACE _GNU_SOURCE NF_VERSION="${PRO
                            NF_LIBRARY_FOLDER="${CMAKE_INSTALL_LIBDIR}")
 target_compile_options(nashfit_flags INTERFACE
   "$<$<COMPILE_LANGUAGE:C>:-Wall;-Wextra;-Wpedantic;-Wshadow;-Wconversion;-Wvla;-Wformat=2>"
-  "$<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes;-ffp-contract=off;-fno-math-errno>"
+  "$<$<COMPILE_LANGUAGE:C>:-Wstrict-prototypes;-ffp-contract=off;-fno-math-errno;-fno-trapping-math>"
   "$<$<AND:$<COMPILE_LANGUAGE:C>,$<BOOL:${NASHFIT_WERROR}>>:-Werror>")
 target_link_libraries(nashfit_flags INTERFACE m)
 

@@ -3,8 +3,11 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
+#include <stdint.h>
+#include <malloc.h>
 
-enum { CACHE_LINE = 64, BLOCK_OVERHEAD = 32 };
+enum { CACHE_LINE = 64, BLOCK_OVERHEAD = 32, LARGE_BLOCK = 1 << 17, HUGE_PAGE = 1 << 21 };
 
 static void *give_up(nf_arena *arena, void *block) {
   free(block);
@@ -25,6 +28,11 @@ void *nf_arena_adopt(nf_arena *arena, void *block) {
   return block;
 }
 
+void nf_expect_use(void *block, size_t bytes) {
+  size_t skipped = (HUGE_PAGE - (uintptr_t)block % HUGE_PAGE) % HUGE_PAGE;
+  if (block && bytes >= skipped + HUGE_PAGE) (void)madvise((char *)block + skipped, (bytes - skipped) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+}
+
 void *nf_arena_array(nf_arena *arena, size_t rows, size_t columns, size_t item_size) {
   size_t bytes = 0;
   size_t used = 0;
@@ -37,6 +45,11 @@ void *nf_arena_array(nf_arena *arena, size_t rows, size_t columns, size_t item_s
   void *block = NULL;
   if (bytes < CACHE_LINE || (rows == 1 && columns == 1 && item_size % CACHE_LINE != 0)) {
     block = calloc(bytes ? bytes : 1, 1);
+  } else if (bytes >= LARGE_BLOCK) { /* calloc does not clear the system's fresh pages again */
+    char *whole = nf_arena_adopt(arena, calloc(bytes + CACHE_LINE, 1));
+    if (whole) arena->used = used;
+    nf_expect_use(whole, bytes);
+    return whole ? whole + (CACHE_LINE - (uintptr_t)whole % CACHE_LINE) % CACHE_LINE : NULL;
   } else if (posix_memalign(&block, CACHE_LINE, bytes) == 0) {
     memset(block, 0, bytes);
   }
@@ -77,7 +90,8 @@ void nf_arena_absorb(nf_arena *arena, nf_arena *from) {
 
 void nf_arena_release(nf_arena *arena, const void *block) {
   for (size_t i = 0; i < arena->count; i++) {
-    if (arena->blocks[i] != block) continue;
+    uintptr_t skipped = (uintptr_t)block - (uintptr_t)arena->blocks[i];
+if (skipped >= CACHE_LINE || (skipped > 0 && malloc_usable_size(arena->blocks[i]) < LARGE_BLOCK)) continue;
     free(arena->blocks[i]);
     arena->blocks[i] = arena->blocks[--arena->count];
     return;

@@ -46,4 +46,7 @@ static inline bool nf_arena_ok(const nf_arena *arena, nf_error *error) {
   return !arena->failed || nf_out_of_memory(error);
 }
 
+/* Asks for huge pages, which spare a large block most of its page faults. Accepts NULL. */
+void nf_expect_use(void *block, size_t bytes);
+
 #endif

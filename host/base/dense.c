@@ -42,12 +42,15 @@ void nf_lu_solve(const double *factors, size_t n, const size_t *pivots, double *
 }
 
 double nf_norm(const double *x, size_t n, size_t stride) {
+  double sum = stride == 1 ? nf_quick_dot(x, x, n) : 0;
+  for (size_t i = 0; stride != 1 && i < n; i++) sum += x[i * stride] * x[i * stride];
+  if (sum > 1e-250 && sum < INFINITY) return sqrt(sum);
   double largest = 0;
   for (size_t i = 0; i < n; i++) {
     if (!(fabs(x[i * stride]) <= largest)) largest = fabs(x[i * stride]);
   }
-  if (largest == 0) return 0;
-  double sum = 0;
+  if (largest == 0) return isnan(sum) ? sum : 0;
+  sum = 0;
   for (size_t i = 0; i < n; i++) sum += (x[i * stride] / largest) * (x[i * stride] / largest);
   return largest * sqrt(sum);
 }
@@ -105,4 +108,32 @@ void nf_lu_solve_transposed(const double *factors, size_t n, const size_t *pivot
     for (size_t j = 0; j < i; j++) b[j] -= factors[i * n + j] * b[i];
   }
   for (size_t i = n; i-- > 0;) swap(&b[i], &b[pivots[i]]);
+}
+
+NF_WIDE void nf_triangle_absorb(double *triangle, size_t n, double *columns, size_t rows, size_t stride) {
+  for (size_t j = 0; j < n; j++) {
+    const double *pivot = columns + j * stride;
+    double *row = triangle + j * n;
+    double squares = nf_quick_dot(pivot, pivot, rows);
+    if (squares < 1e-280) continue;
+    double length = -copysign(sqrt(row[j] * row[j] + squares), row[j]);
+    double head = row[j] - length; /* Householder's vector is (head, pivot) */
+    double scale = 1 / (head * length);
+    for (size_t k = j + 1; k < n; k++) {
+      double along = scale * (head * row[k] + nf_quick_dot(pivot, columns + k * stride, rows));
+      row[k] += along * head;
+      nf_quick_add(columns + k * stride, along, pivot, rows);
+    }
+    row[j] = length;
+  }
+}
+
+void nf_transpose(const double *from, size_t rows, size_t columns, double *to, size_t stride) {
+  enum { SIDE = 128 };
+  for (size_t top = 0; top < rows; top += SIDE) {
+    size_t bottom = nf_smaller(top + SIDE, rows);
+    for (size_t j = 0; j < columns; j++) {
+      for (size_t i = top; i < bottom; i++) to[j * stride + i] = from[i * columns + j];
+    }
+  }
 }

@@ -39,4 +39,12 @@ bool nf_extend_basis(double *rows, size_t count, size_t length, double least);
 /* b = A⁻ᵀb */
 void nf_lu_solve_transposed(const double *factors, size_t n, const size_t *pivots, double *b);
 
+/* Updates R of a QR factorization, [n][n], by further rows, whose entries should be of order 1.
+ * They come as n columns, `stride` apart, and are destroyed. Few enough for the cache are best. */
+enum { NF_ABSORBED_ROWS = 192 };
+void nf_triangle_absorb(double *triangle, size_t n, double *columns, size_t rows, size_t stride);
+
+/* to[j][i] = from[i][j], where the rows of `to` are `stride` apart. */
+void nf_transpose(const double *from, size_t rows, size_t columns, double *to, size_t stride);
+
 #endif

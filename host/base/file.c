@@ -22,9 +22,14 @@ bool nf_file_read(const char *path, size_t limit, nf_arena *arena, nashfit_file 
   bool piped = strcmp(path, "-") == 0;
   FILE *stream = piped ? stdin : fopen(path, "rbe");
   if (!stream) return nf_reject(error, "cannot read %s: %s", path, strerror(errno));
-  struct stat facts;
+  struct stat facts = {0};
   bool too_large = fstat(fileno(stream), &facts) == 0 && (size_t)facts.st_size > limit;
   nf_text text = {0};
+  if (!too_large && S_ISREG(facts.st_mode) && (text.bytes = malloc((size_t)facts.st_size + 2))) {
+    text.capacity = (size_t)facts.st_size + 2;
+    nf_expect_use(text.bytes, text.capacity);
+    text.size = fread(text.bytes, 1, (size_t)facts.st_size, stream);
+  }
   char chunk[1 << 15];
   for (size_t got = 1; got > 0 && !too_large && !text.failure; too_large = text.size > limit) {
     got = fread(chunk, 1, sizeof chunk, stream);

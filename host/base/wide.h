@@ -11,27 +11,43 @@
 #define NF_WIDE
 #endif
 
-/* Sums in four lanes, whatever the form. */
+/* Four lanes, whatever the form. */
+typedef double nf_four __attribute__((vector_size(32), aligned(8), may_alias));
+
 static inline double nf_quick_sum(const double *x, size_t n) {
-  double lanes[4] = {0};
+  nf_four lanes = {0};
   size_t i = 0;
-  for (; i + 4 <= n; i += 4) {
-    for (size_t l = 0; l < 4; l++) lanes[l] += x[i + l];
-  }
+  for (; i + 4 <= n; i += 4) lanes += *(const nf_four *)(x + i);
   double sum = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
   for (; i < n; i++) sum += x[i];
   return sum;
 }
 
 static inline double nf_quick_dot(const double *x, const double *y, size_t n) {
-  double lanes[4] = {0};
+  nf_four lanes = {0};
   size_t i = 0;
-  for (; i + 4 <= n; i += 4) {
-    for (size_t l = 0; l < 4; l++) lanes[l] += x[i + l] * y[i + l];
+  if (n >= 32) { /* more sums at once hide the additions' latency */
+    nf_four more[3] = {{0}};
+    for (; i + 16 <= n; i += 16) {
+      lanes += *(const nf_four *)(x + i) * *(const nf_four *)(y + i);
+      for (size_t m = 1; m < 4; m++) more[m - 1] += *(const nf_four *)(x + i + 4 * m) * *(const nf_four *)(y + i + 4 * m);
+    }
+    lanes = (lanes + more[0]) + (more[1] + more[2]);
   }
+  for (; i + 4 <= n; i += 4) lanes += *(const nf_four *)(x + i) * *(const nf_four *)(y + i);
   double sum = (lanes[0] + lanes[2]) + (lanes[1] + lanes[3]);
-  for (; i < n; i++) sum += x[i] * y[i];
+  for (size_t left = n % 4; left > 0; left--, i++) sum += x[i] * y[i];
   return sum;
 }
+
+/* y += scale × x */
+static inline void nf_quick_add(double *y, double scale, const double *x, size_t n) {
+  size_t i = 0;
+  for (; i + 4 <= n; i += 4) *(nf_four *)(y + i) += scale * *(const nf_four *)(x + i);
+  for (size_t left = n % 4; left > 0; left--, i++) y[i] += scale * x[i];
+}
+
+/* Lets a constant argument shape the loops of the function. */
+#define NF_SPECIALISED static inline __attribute__((always_inline))
 
 #endif

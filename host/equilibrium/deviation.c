@@ -151,7 +151,7 @@ bool nf_find_deviations(nf_solver *solver) {
   nf_frame *frame = &solver->frame;
   size_t concave = 0;
   while (concave < solver->count && is_concave_throughout(solver, concave)) concave++;
-  if (concave == solver->count) return false;
+  if (concave == solver->count || solver->trusting) return false;
 
   const double *standing = frame->standing;
   nf_frame_run(solver->game, &rules->payoff, frame, NF_NEW_ROWS);

@@ -13,49 +13,59 @@ bool nf_playout_create(nf_setting setting, nf_arena *arena, nf_playout *playout)
                           .fed = NF_NEW(arena, bool, rows),
                           .values = NF_MATRIX(arena, rows, (size_t)rules->decision_count),
                           .status = NF_NEW(arena, uint8_t, rows)};
-  if (!nf_solver_create(game, setting.spread, arena, &playout->solver)) return false;
-  for (size_t l = 0; l < rules->lag_count && setting.feeds; l++) {
+  if (!nf_batch_create(game, setting.spread, arena, &playout->batch)) return false;
+  for (size_t l = 0; l < rules->lag_count && setting.feeds && memchr(setting.feeds, true, rows); l++) {
     if (!rules->lags[l].fed) continue;
     playout->lags[l] = NF_CLONE(arena, double, game->lags[l], rows);
     playout->outcomes[l] = NF_NEW(arena, double, rows);
+    playout->sequential = true;
   }
-  (void)nf_frame_create(game, true, arena, &playout->wide);
-  playout->wide.shocks = playout->wide_shocks =
-      NF_MATRIX(arena, playout->wide.capacity, (size_t)rules->decision_count);
-  playout->wide.lags = playout->solver.frame.lags = playout->lags;
+  playout->batch.frame.lags = playout->lags;
   return !arena->failed;
 }
 
-/* Returns the status of a row that is held, or NF_OK. */
-static nf_status prepare_row(nf_playout *playout, size_t row, const double *shock) {
-  const nf_setting *setting = &playout->setting;
-  const nf_game *game = setting->game;
-  nf_solver *solver = &playout->solver;
-  size_t d = solver->frame.decision_count;
-  size_t at = solver->frame.first_row + row;
-  size_t player = solver->frame.players[row];
-  bool pinned = setting->pinned && !isnan(setting->pinned[player * d]);
+static void read_outcomes(nf_playout *playout) {
+  const nf_game *game = playout->setting.game;
+  const nf_frame *frame = &playout->batch.frame;
   for (size_t l = 0; l < game->rules->lag_count; l++) {
-    uint32_t from = game->lag_from[l][at];
-    if (playout->outcomes[l] && from && playout->fed[from - 1])
-      ((double *)playout->lags[l])[at] = playout->outcomes[l][from - 1];
+    for (size_t at = frame->first_row; playout->outcomes[l] && at < frame->first_row + frame->rows; at++) {
+      uint32_t from = game->lag_from[l][at];
+      if (from && playout->fed[from - 1]) ((double *)playout->lags[l])[at] = playout->outcomes[l][from - 1];
+    }
   }
-  for (size_t a = 0; a < d; a++) {
-    if (pinned) *nf_frame_decision(&solver->frame, (int)a, row) = setting->pinned[player * d + a];
-    if (shock && !isnan(shock[at * d + a])) solver->shock[row * d + a] = shock[at * d + a];
+  playout->batch.hoisted = 0;
+}
+
+/* `decisions` may be NULL. Both go by all rows. */
+static void load(const nf_batch *batch, const double *decisions, const double *shocks) {
+  const nf_frame *frame = &batch->frame;
+  size_t d = frame->decision_count;
+  size_t first = frame->first_row * d;
+  for (size_t i = 0; shocks && i < frame->rows * d; i++) batch->shocks[i] = isnan(shocks[first + i]) ? 0 : shocks[first + i];
+  if (decisions && d == 1) memcpy(frame->decisions, decisions + first, frame->rows * sizeof(double));
+  for (size_t i = 0; decisions && d > 1 && i < frame->rows * d; i++) *nf_frame_decision(frame, (int)(i % d), i / d) = decisions[first + i];
+}
+
+/* Takes the pinned players and those without an estimate out of play, with their status. */
+static void hold_players(nf_playout *playout) {
+  const nf_setting *setting = &playout->setting;
+  const nf_frame *frame = &playout->batch.frame;
+  size_t d = frame->decision_count;
+  for (size_t row = 0, at = frame->first_row; row < frame->rows; row++, at++) {
+    const double *pin = setting->pinned ? setting->pinned + frame->players[row] * d : NULL;
+    bool pinned = pin && !isnan(*pin);
+    if (!pinned && nf_has_estimate(setting->game, frame->theta, at)) continue;
+    for (size_t a = 0; pinned && a < d; a++) *nf_frame_decision(frame, (int)a, row) = pin[a];
+    playout->status[at] = pinned ? NF_PINNED : NF_TOO_FEW_ROWS;
+    playout->batch.is_free[row] = false;
   }
-  nf_status held = pinned                                           ? NF_PINNED
-                   : nf_has_estimate(game, solver->frame.theta, at) ? NF_OK
-                                                                    : NF_TOO_FEW_ROWS;
-  solver->is_free[row] &= held == NF_OK;
-  return held;
 }
 
 /* Evaluates what later rounds' lags will read, with the outcomes in place of the data that they
  * feed. */
 static void feed(nf_playout *playout) {
   const nf_game *game = playout->setting.game;
-  const nf_frame *frame = &playout->solver.frame;
+  const nf_frame *frame = &playout->batch.frame;
   size_t d = frame->decision_count;
   for (size_t l = 0; l < game->rules->lag_count; l++) {
     const nf_lag *lag = &game->rules->lags[l];
@@ -72,42 +82,31 @@ static void feed(nf_playout *playout) {
   }
 }
 
-void nf_playout_round(nf_playout *playout, size_t round, const double *theta, const double *shock) {
+void nf_playout_run(nf_playout *playout, const nf_play *play) {
   const nf_setting *setting = &playout->setting;
-  nf_solver *solver = &playout->solver;
-  const nf_frame *frame = &solver->frame;
+  nf_batch *batch = &playout->batch;
+  const nf_frame *frame = &batch->frame;
   size_t d = frame->decision_count;
-  nf_solver_open(solver, round, theta, setting->starts_from_data ? NULL : setting->start);
-  uint8_t *status = playout->status + frame->first_row;
-  for (size_t row = 0; row < frame->rows; row++)
-    status[row] = (uint8_t)prepare_row(playout, row, shock);
-  nf_status solved = setting->starts_from_data ? nf_solver_follow(solver) : nf_solver_solve(solver);
-  for (size_t row = 0; row < frame->rows; row++) {
-    if (solver->is_free[row]) status[row] = (uint8_t)solved;
-    for (size_t a = 0, cell = (frame->first_row + row) * d; a < d; a++, cell++)
-      playout->values[cell] =
-          *nf_frame_decision(frame, (int)a, row) + (setting->nudges ? setting->nudges[cell] : 0);
+  for (size_t round = play->first; round < play->end;) {
+    round = nf_batch_open(batch, round, playout->sequential ? round + 1 : play->end, play->theta, setting->starts_from_data || play->nearby ? NULL : setting->start);
+    uint8_t *status = memset(playout->status + frame->first_row, NF_OK, frame->rows);
+    load(batch, play->nearby, play->shocks);
+    if (playout->sequential) read_outcomes(playout);
+    if (setting->pinned || !nf_theta_is_whole(setting->game, play->theta)) hold_players(playout);
+    nf_batch_solve(batch, play->nearby ? NF_FROM_NEARBY : setting->starts_from_data ? NF_FROM_BEFORE : NF_FROM_AFAR);
+    const uint8_t *is_free = (const uint8_t *)batch->is_free;
+    const uint8_t *solved = batch->status;
+    for (size_t row = 0, rows = frame->rows; row < rows; row++) status[row] |= (uint8_t)(solved[row] * is_free[row]);
+    double *values = playout->values + frame->first_row * d;
+    nf_frame_copy_decisions(frame, values);
+    for (size_t i = 0; setting->nudges && i < frame->rows * d; i++) values[i] += setting->nudges[frame->first_row * d + i];
+    if (playout->sequential) feed(playout);
   }
-  feed(playout);
 }
 
-void nf_playout_run(nf_playout *playout, const double *theta, const double *shock) {
-  for (size_t round = 0; round < playout->setting.game->panel->rounds; round++)
-    nf_playout_round(playout, round, theta, shock);
-}
-
-size_t nf_playout_review(nf_playout *playout, const nf_plan *plan, size_t round,
-                         const double *theta, const double *shock) {
-  const nf_game *game = playout->setting.game;
-  nf_frame *frame = &playout->wide;
-  size_t d = frame->decision_count;
-  size_t next = nf_frame_open_many(game, round, game->panel->rounds, theta, frame);
-  for (size_t a = 0; a < d; a++) {
-    for (size_t row = 0, cell = frame->first_row * d + a; row < frame->rows; row++, cell += d) {
-      *nf_frame_decision(frame, (int)a, row) = playout->values[cell];
-      playout->wide_shocks[row * d + a] = shock && !isnan(shock[cell]) ? shock[cell] : 0;
-    }
-  }
-  nf_frame_run(game, plan, frame, NF_NEW_ROWS);
+size_t nf_playout_review(nf_playout *playout, const nf_plan *plan, const nf_play *play, size_t round) {
+  size_t next = nf_batch_open(&playout->batch, round, play->end, play->theta, NULL);
+  load(&playout->batch, playout->values, play->shocks);
+  nf_frame_run(playout->setting.game, plan, &playout->batch.frame, NF_NEW_ROWS);
   return next;
 }

@@ -1,8 +1,8 @@
 /* Playing every round of a panel in order, for simulations and what-if forecasts. */
 #ifndef NF_EQUILIBRIUM_PLAYOUT_H
 #define NF_EQUILIBRIUM_PLAYOUT_H
+#include "equilibrium/batch.h"
 
-#include "equilibrium/solve.h"
 
 /* What stays the same from one playout to the next. Pointers may be NULL unless said otherwise. */
 typedef struct {
@@ -16,31 +16,32 @@ typedef struct {
   bool starts_from_data; /* the solver follows the equilibrium that the panel's decisions were */
 } nf_setting;
 
-/* One thread's workspace, and the outcome of its last playout. */
+/* One thread's workspace, and the outcome of its last playout. Do not move it. */
 typedef struct {
   nf_setting setting;
-  nf_solver solver;
+  nf_batch batch;
   const double **lags; /* the game's, but its own copies of those that outcomes feed */
   double **outcomes;   /* [lags][rows]: what each of those reads */
   bool *fed;           /* [rows]: its round has an outcome that feeds */
+  bool sequential;     /* some outcome does */
   double *values;      /* [rows][decisions] */
   uint8_t *status;     /* [rows] */
-  nf_frame wide;
-  double *wide_shocks; /* [its rows][decisions] */
 } nf_playout;
+
+/* One set of parameters, and the rounds first..end−1 to play under it. A player that `theta` has no value for stays at its start. */
+typedef struct {
+  size_t first, end;
+  const double *theta;
+  const double *shocks; /* [rows][decisions], with NaN for 0; or NULL */
+  const double *nearby; /* the same: the outcomes under parameters near these; or NULL */
+} nf_play;
 
 bool nf_playout_create(nf_setting setting, nf_arena *arena, nf_playout *playout);
 
-/* A player that `theta` has no value for stays at its start. `shock`, if given,
- * is [rows][decisions], with NaN for 0. */
-void nf_playout_run(nf_playout *playout, const double *theta, const double *shock);
+/* The earlier rounds must have been played, if it is sequential. */
+void nf_playout_run(nf_playout *playout, const nf_play *play);
 
-/* Plays one round. The earlier ones must have been played, if their outcomes feed it. */
-void nf_playout_round(nf_playout *playout, size_t round, const double *theta, const double *shock);
-
-/* Evaluates a plan at the outcome, in `wide`, for `round` and as many after it as fit. Returns the
- * first that did not. */
-size_t nf_playout_review(nf_playout *playout, const nf_plan *plan, size_t round,
-                         const double *theta, const double *shock);
+/* Evaluates a plan at the outcome, in the batch's frame, for `round` and as many after it as fit. Returns the first that did not. */
+size_t nf_playout_review(nf_playout *playout, const nf_plan *plan, const nf_play *play, size_t round);
 
 #endif

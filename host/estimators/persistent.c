@@ -130,7 +130,7 @@ static bool fit_to_decisions(const nf_request *request, nf_belief belief, nf_per
   return true;
 }
 
-static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate *estimate, double *share,
                          nf_error *error) {
   const nf_game *game = &request->sample->game;
   nf_arena scratch = {0};
@@ -140,14 +140,13 @@ static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate
       nf_theta_of(game, &request->sample->system, estimate->beta, estimate->shift, &scratch), NULL,
       residuals};
   nf_persistence *p = NF_NEW(arena, nf_persistence, 1);
-  double share = 0;
   estimate->persistence = p;
   bool ok =
       nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&
       nf_find_residuals(game, belief.theta, request->sample->history.spread, game->training_rounds,
                         false, &request->procedure->crew, residuals, error) &&
-      (fit_to_shocks(game, residuals, p, &share, &(double){0}) || nf_out_of_memory(error)) &&
-      (share == 0 || fit_to_decisions(request, belief, p, &scratch, error));
+      (fit_to_shocks(game, residuals, p, share, &(double){0}) || nf_out_of_memory(error)) &&
+      (*share <= LEAST_SHARE || fit_to_decisions(request, belief, p, &scratch, error));
   nf_arena_free(&scratch);
   return ok;
 }
@@ -175,13 +174,16 @@ static bool shocks_last(const nf_sample *sample) {
 static bool show_shrinkages(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                             nf_error *error) {
   const nf_judge *judge = request->judge;
-  for (size_t s = 0; s < NF_SHRINKAGES; s++) {
-    const double *beta = request->bases[0]->path[s];
+  bool lasting = true;
+for (size_t s = 0; s < NF_SHRINKAGES; s++) {
+/* Where the unshrunk fit's shocks do not last, a shrunk one's would only show its bias. */
+const double *beta = lasting && !isnan(judge->errors[s]) ? request->bases[0]->path[s] : NULL;
+double share = 0;
     if (!beta) judge->errors[s] = NAN;
     if (!beta) continue;
     memcpy(estimate->beta, beta, request->sample->system.columns * sizeof(double));
-    if (!weigh_shocks(request, arena, estimate, error) || !judge->score(judge, s, estimate, error))
-      return false;
+    if (!weigh_shocks(request, arena, estimate, &share, error) || !judge->score(judge, s, estimate, error)) return false;
+lasting &= s > 0 || share > LEAST_SHARE;
   }
   return true;
 }
@@ -211,7 +213,7 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
          sample->system.columns * sizeof(double));
   memcpy(estimate->status, match->status, sample->system.columns);
   return (same || shrinkage.weight == 0 || shrink_anew(request, shrinkage, estimate, error)) &&
-         weigh_shocks(request, arena, estimate, error) &&
+         weigh_shocks(request, arena, estimate, &(double){0}, error) &&
          nf_estimate_borrow(sample, match, "match", match->loan, arena, estimate, error);
 }
 

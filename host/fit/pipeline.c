@@ -27,8 +27,7 @@ static bool settle_procedure(const nf_settings *settings, const nf_sample *sampl
   run->iteration_errors = NF_NEW(draft->arena, double, NF_CV_MOST_ITERATIONS);
   run->n_iteration_errors = NF_CV_MOST_ITERATIONS;
   return nf_arena_ok(draft->arena, error) &&
-         nf_choose_iterations(sample->regressions, sample->system.count,
-                              sample->game.training_rounds, procedure->noise, &crew,
+         nf_choose_iterations(&sample->system, sample->game.training_rounds, &crew,
                               run->iteration_errors, &procedure->noise.iterations, error) &&
          lap(draft, "cross-validation", clock, error);
 }

@@ -1,11 +1,10 @@
 #include "forecast/forecast.h"
 #include "equilibrium/residuals.h"
+#include "equilibrium/batch.h"
+#include "kernels/common/shared.h"
 
 #include <math.h>
 #include <string.h>
-
-/* Rounds in one unit of work. */
-enum { ROUNDS_TOGETHER = 8 };
 
 static void fill_history(const nf_game *game, size_t rounds, double *pooled, size_t *pool_count,
                          nf_history *history) {
@@ -70,42 +69,35 @@ typedef struct {
   const double *theta, *shocks;
   const nf_forecast *last;
   nf_forecast *forecast;
-  nf_solver *solvers; /* [threads] */
+  size_t together;
+nf_batch *batches; /* [threads] */
 } work;
 
-static void forecast_round(const work *w, nf_solver *solver, size_t round) {
-  const nf_frame *frame = &solver->frame;
-  int d = solver->game->rules->decision_count;
-  nf_solver_open(solver, round, w->theta, w->history->mean);
-  if (w->shocks)
-    memcpy(solver->shock, w->shocks + frame->first_row * (size_t)d,
-           frame->rows * (size_t)d * sizeof(double));
-  for (size_t row = 0; row < frame->rows; row++) {
-    if (!solver->is_free[row] || nf_has_estimate(solver->game, w->theta, frame->first_row + row))
-      continue;
-    solver->is_free[row] = false;
-    const double *last =
-        w->last ? w->last->values + (frame->first_row + row - w->last->first_row) * (size_t)d
-                : w->history->mean + frame->players[row] * (size_t)d;
-    for (int a = 0; a < d; a++) *nf_frame_decision(frame, a, row) = last[a];
+static size_t forecast_batch(const work *w, nf_batch *batch, size_t round, size_t end) {
+  const nf_game *game = batch->solver.game;
+  const nf_frame *frame = &batch->frame;
+  size_t d = frame->decision_count;
+  size_t next = nf_batch_open(batch, round, end, w->theta, w->history->mean);
+  if (w->shocks) memcpy(batch->shocks, w->shocks + frame->first_row * d, frame->rows * d * sizeof(double));
+  for (size_t row = 0; !nf_theta_is_whole(game, w->theta) && row < frame->rows; row++) {
+    if (!batch->is_free[row] || nf_has_estimate(game, w->theta, frame->first_row + row)) continue;
+    batch->is_free[row] = false;
+    const double *last = w->last ? w->last->values + (frame->first_row + row - w->last->first_row) * d : w->history->mean + frame->players[row] * d;
+    for (size_t a = 0; a < d; a++) *nf_frame_decision(frame, (int)a, row) = last[a];
   }
-  nf_status status = nf_solver_solve(solver);
-  for (size_t row = 0; row < frame->rows; row++) {
-    size_t at = frame->first_row + row - w->forecast->first_row;
-    w->forecast->status[at] = (uint8_t)(solver->is_free[row] ? status : NF_TOO_FEW_ROWS);
-    for (int a = 0; a < d; a++)
-      w->forecast->values[at * (size_t)d + (size_t)a] = *nf_frame_decision(frame, a, row);
-  }
+  nf_batch_solve(batch, NF_FROM_AFAR);
+  size_t at = frame->first_row - w->forecast->first_row;
+  nf_frame_copy_decisions(frame, w->forecast->values + at * d);
+  uint8_t *status = w->forecast->status + at;
+  for (size_t row = 0, rows = frame->rows; row < rows; row++) status[row] = batch->is_free[row] ? batch->status[row] : NF_TOO_FEW_ROWS;
+  return next;
 }
 
 static bool forecast_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const work *w = context;
-  size_t first = w->forecast->first_round + item * ROUNDS_TOGETHER;
-  for (size_t round = first; round < first + ROUNDS_TOGETHER && round < w->forecast->end_round;
-       round++) {
-    forecast_round(w, &w->solvers[worker], round);
-  }
+  size_t round = w->forecast->first_round + item * w->together;
+  for (size_t end = nf_smaller(round + w->together, w->forecast->end_round); round < end;) round = forecast_batch(w, &w->batches[worker], round, end);
   return true;
 }
 
@@ -123,11 +115,11 @@ bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_b
                                           belief.residuals ? belief.residuals : shocks, shocks) ||
                          nf_out_of_memory(error)));
   work w = {history, belief.theta, shocks,
-            last,    forecast,     NF_NEW(&scratch, nf_solver, (size_t)crew->threads)};
+            last,    forecast,     nf_rounds_together(game), NF_NEW(&scratch, nf_batch, (size_t)crew->threads)};
   for (int t = 0; t < crew->threads && !scratch.failed; t++)
-    (void)nf_solver_create(game, history->spread, &scratch, &w.solvers[t]);
+    (void)nf_batch_create(game, history->spread, &scratch, &w.batches[t]);
   size_t items =
-      (forecast->end_round - forecast->first_round + ROUNDS_TOGETHER - 1) / ROUNDS_TOGETHER;
+      (forecast->end_round - forecast->first_round + w.together - 1) / w.together;
   ok = ok && nf_arena_ok(&scratch, error) &&
        nf_crew_run(crew, "forecasts", items, forecast_rounds, &w, error);
   nf_arena_free(&scratch);

@@ -1,16 +1,19 @@
 #include "forecast/regret.h"
+#include "equilibrium/batch.h"
+#include "kernels/common/shared.h"
 
 #include <math.h>
 #include <stdlib.h>
 
 /* A larger round whose players must deviate one at a time is passed over. */
-enum { ROUNDS_TOGETHER = 16, MOST_ALONE = 2000 };
+enum { MOST_ALONE = 2000 };
 
 typedef struct {
   const double *theta;
   const nf_history *history;
 
-  nf_solver *solvers;         /* [threads] */
+  size_t together;
+nf_batch *batches; /* [threads] */
   double **standing;          /* [threads]: the frame's values at the observed decisions */
   double *earned;             /* [training rows]: the utility of the observed decisions */
   double *forgone, *distance; /* [training rows]; NaN where there is no best response */
@@ -48,32 +51,57 @@ static bool deviate(const work *w, nf_solver *solver, size_t round, const double
   return true;
 }
 
+static void search_round(const work *w, size_t round, int worker) {
+  nf_solver *solver = &w->batches[worker].solver;
+  const nf_game *game = solver->game;
+  const nf_frame *frame = &solver->frame;
+  nf_solver_open(solver, round, w->theta, NULL);
+  solver->frame.softness = 0;
+  const nf_plan *plans[] = {&game->rules->equilibrium, &game->rules->payoff};
+  for (size_t i = 0; i < 2; i++) {
+    nf_frame_run(game, plans[i], frame, NF_NEW_ROWS);
+    nf_tape_keep(&plans[i]->shared, frame, w->standing[worker]);
+  }
+  for (size_t row = 0; row < frame->rows; row++) {
+    w->forgone[frame->first_row + row] = NAN;
+    w->earned[frame->first_row + row] = nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
+  }
+  if ((!is_nested(game->rules) && deviate(w, solver, round, w->standing[worker], 0, frame->rows)) || frame->rows > MOST_ALONE) return;
+  for (size_t row = 0; row < frame->rows; row++) (void)deviate(w, solver, round, w->standing[worker], row, row + 1);
+}
+
+/* A concave parabola's peak needs no search. False if some row of the frame's round r has none. */
+static bool climb_parabolas(const work *w, const nf_game *game, const nf_frame *frame, size_t r) {
+  const nf_rules *rules = game->rules;
+  for (size_t row = nf_frame_start(frame, r), at = frame->first_row + row; at < frame->round_start[r + 1]; row++, at++) {
+    const nf_role *role = nf_role_of(game, at);
+    w->forgone[at] = NAN;
+    if (!game->chooses[at] || !nf_has_estimate(game, w->theta, at)) continue;
+    double slope = nf_frame_value(frame, role->marginals[0], row);
+    double bend = nf_frame_value(frame, role->by_decision[0], row);
+    for (int s = 0; s < rules->sum_count; s++) bend += nf_frame_value(frame, role->by_sum[s], row) * nf_frame_value(frame, rules->sum_gradients[s], row);
+    if (!role->quadratic || !(bend < 0)) return false;
+    double x = frame->decisions[row];
+    double move = -slope / bend;
+    move = x + move < role->decisions->min ? role->decisions->min - x : x + move > role->decisions->max ? role->decisions->max - x : move;
+    w->forgone[at] = fabs(move * (slope + bend * move / 2));
+    w->distance[at] = fabs(move);
+  }
+  return true;
+}
+
 static bool measure_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const work *w = context;
-  nf_solver *solver = &w->solvers[worker];
-  const nf_game *game = solver->game;
-  const nf_frame *frame = &solver->frame;
-  for (size_t round = item * ROUNDS_TOGETHER;
-       round < (item + 1) * ROUNDS_TOGETHER && round < game->training_rounds; round++) {
-    nf_solver_open(solver, round, w->theta, NULL);
-    solver->frame.softness = 0;
-    const nf_plan *plans[] = {&game->rules->equilibrium, &game->rules->payoff};
-    for (size_t i = 0; i < 2; i++) {
-      nf_frame_run(game, plans[i], frame, NF_NEW_ROWS);
-      nf_tape_keep(&plans[i]->shared, frame, w->standing[worker]);
+  nf_batch *batch = &w->batches[worker];
+  const nf_game *game = batch->solver.game;
+  bool plain = nf_lanes_suit(game->rules, true);
+  for (size_t round = item * w->together, end = nf_smaller(round + w->together, game->training_rounds); round < end;) {
+    (void)nf_batch_open(batch, round, end, w->theta, NULL);
+    if (plain) nf_frame_run(game, &game->rules->equilibrium, &batch->frame, NF_NEW_ROWS);
+    for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
+      if (!plain || !climb_parabolas(w, game, &batch->frame, r)) search_round(w, round, worker);
     }
-    for (size_t row = 0; row < frame->rows; row++) {
-      w->forgone[frame->first_row + row] = NAN;
-      w->earned[frame->first_row + row] =
-          nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
-    }
-    if ((!is_nested(game->rules) &&
-         deviate(w, solver, round, w->standing[worker], 0, frame->rows)) ||
-        frame->rows > MOST_ALONE)
-      continue;
-    for (size_t row = 0; row < frame->rows; row++)
-      (void)deviate(w, solver, round, w->standing[worker], row, row + 1);
   }
   return true;
 }
@@ -87,7 +115,7 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
   work w = {theta,
             history,
 
-            NF_NEW(&scratch, nf_solver, (size_t)crew->threads),
+            nf_rounds_together(game), NF_NEW(&scratch, nf_batch, (size_t)crew->threads),
             NF_NEW(&scratch, double *, (size_t)crew->threads),
             NF_NEW(&scratch, double, rows),
             NF_NEW(&scratch, double, rows),
@@ -95,11 +123,11 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
   for (int t = 0; t < crew->threads && !scratch.failed; t++) {
     w.standing[t] =
         nf_arena_adopt(&scratch, calloc(nodes, game->panel->largest_round * sizeof(double)));
-    (void)nf_solver_create(game, history->spread, &scratch, &w.solvers[t]);
+    (void)nf_batch_create(game, history->spread, &scratch, &w.batches[t]);
   }
   bool ok = nf_arena_ok(&scratch, error) &&
             nf_crew_run(crew, "best responses",
-                        (game->training_rounds + ROUNDS_TOGETHER - 1) / ROUNDS_TOGETHER,
+                        (game->training_rounds + w.together - 1) / w.together,
                         measure_rounds, &w, error);
   for (size_t row = 0; ok && row < rows; row++) {
     nf_regret *own = &regrets[game->panel->player[row]];

@@ -5,6 +5,7 @@
 
 #include "base/wide.h"
 #include "formula/sums.h"
+#include "formula/elementary.h"
 
 /* A difference this small beside its operands is rounding. Left in, it would pass for a regressor:
  * x − others_mean(x) where all rows share x. */
@@ -103,6 +104,9 @@ static void run_rows(const nf_node *node, const nf_frame *frame, const double *a
     case NF_DIVIDE:
       for (size_t i = begin; i < end; i++) out[i] = a[i] / (b[i] != 0 ? b[i] : NAN);
       break;
+    case NF_GATE:
+      for (size_t i = begin; i < end; i++) out[i] = a[i] != 0 ? a[i] * b[i] : 0;
+      break;
     case NF_RAMP:
     case NF_RAMP_SLOPE:
       for (size_t i = begin; i < end; i++)
@@ -199,7 +203,9 @@ NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, 
       run_sum(*id, frame, out);
     } else if (node->operation == NF_PAIRS) {
       run_pairs(node, frame, out);
-    } else if (node->left != NF_NO_NODE) {
+    } else if (frame->quick && (node->operation == NF_EXP || node->operation == NF_LOG || node->operation == NF_POWER)) {
+nf_apply_in_lanes(node->operation, frame->at[node->left] + begin, frame->at[node->right == NF_NO_NODE ? node->left : node->right] + begin, end - begin, out + begin);
+} else if (node->left != NF_NO_NODE) {
       run_rows(node, frame, frame->at[node->left],
                frame->at[node->right == NF_NO_NODE ? node->left : node->right], begin, end, out);
     }

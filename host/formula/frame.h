@@ -2,6 +2,7 @@
  * read, and where values go. Rows count from the frame's first. */
 #ifndef NF_FORMULA_FRAME_H
 #define NF_FORMULA_FRAME_H
+#include <string.h>
 
 #include "formula/graph.h"
 #include "table/labels.h"
@@ -30,7 +31,7 @@ typedef struct {
   const uint32_t *named_players; /* the player that each PICK index stands for */
   const nf_network *network;
   double softness;
-  bool quick; /* sums need not keep their last digit */
+  bool quick; /* sums, exp, log and pow need not keep their last digit */
   /* If set, a copy of the moving values: each row then sees the sums as if it alone had moved. */
   const double *standing;
 
@@ -56,6 +57,15 @@ static inline double *nf_frame_decision(const nf_frame *frame, int decision, siz
 /* The first row of the frame's round r; with r = rounds, the end. */
 static inline size_t nf_frame_start(const nf_frame *frame, size_t r) {
   return frame->round_start[r] - frame->first_row;
+}
+
+/* Into [rows][decisions]. */
+static inline void nf_frame_copy_decisions(const nf_frame *frame, double *out) {
+  size_t d = frame->decision_count;
+  if (d == 1) memcpy(out, frame->decisions, frame->rows * sizeof(double));
+  for (size_t a = 0; d > 1 && a < d; a++) {
+    for (size_t row = 0; row < frame->rows; row++) out[row * d + a] = frame->decisions[a * frame->capacity + row];
+  }
 }
 
 #endif

@@ -5,6 +5,7 @@
 
 #include "base/dense.h"
 #include "kernels/common/small.h"
+#include "base/wide.h"
 
 /* Columns are centred and scaled to length 1. One that comes this near the span of the others
  * depends on them.
@@ -72,7 +73,7 @@ static void find_centring(const nf_regression *r, matrix tall, const double *nor
   for (int c = 0; c < q; c++) {
     const double *intercept = at(tall, 0, c);
     for (int j = is_intercept(r, intercept) ? 0 : q; j < q; j++) {
-      double along = nf_dot(intercept, at(tall, 0, j), tall.rows) / norms[c];
+      double along = nf_quick_dot(intercept, at(tall, 0, j), (size_t)tall.rows) / norms[c];
       if (!(fabs(along) > (1 - WORTH_CENTRING * WORTH_CENTRING) * norms[j]) ||
           is_intercept(r, at(tall, 0, j)))
         continue;
@@ -108,7 +109,8 @@ static void standardise(const nf_regression *r, matrix tall, const double *slack
     double left =
         units->centring ? hypot(nf_norm(column, (size_t)tall.rows, 1), slack_norms[j]) : whole;
     if (!r->units) units->scales[j] = whole > 0 ? fmax(left, LEAST_SCALE * whole) : 1;
-    for (int i = 0; i < tall.rows; i++) column[i] /= units->scales[j];
+    double inverse = 1 / units->scales[j];
+for (int i = 0; i < tall.rows; i++) column[i] *= inverse;
   }
 }
 
@@ -123,6 +125,19 @@ static void restore_units(const nf_units *units, int q, matrix t) {
   }
 }
 
+/* A tall matrix's triangle has the same inner products, and is found within the cache. */
+static matrix shorten(matrix tall, nf_arena *scratch) {
+  size_t n = (size_t)tall.columns;
+  size_t rows = (size_t)tall.rows;
+  if (rows <= 2 * n) return tall;
+  double *triangle = NF_MATRIX(scratch, n, n);
+  matrix square = new_matrix(scratch, tall.columns, tall.columns);
+  if (scratch->failed) return tall;
+  for (size_t first = 0; first < rows; first += NF_ABSORBED_ROWS) nf_triangle_absorb(triangle, n, tall.values + first, nf_smaller(NF_ABSORBED_ROWS, rows - first), rows);
+  for (size_t i = 0; i < n * n; i++) square.values[i] = triangle[i % n * n + i / n];
+  return square;
+}
+
 /* A few rows with the same inner products as the scaled X: the stationarity rows' triangle, of
  * `width` rows, above one row for each slack. */
 static bool compress(const nf_regression *r, nf_arena *arena, nf_arena *scratch, nf_basis *basis,
@@ -133,16 +148,16 @@ static bool compress(const nf_regression *r, nf_arena *arena, nf_arena *scratch,
   matrix tall = new_matrix(scratch, (int)rows, r->columns);
   double *slack_norms = NF_NEW(scratch, double, (size_t)r->columns);
   if (scratch->failed) return false;
-  for (int j = 0; j < r->columns; j++) {
-    double *column = at(tall, 0, j);
-    for (size_t i = 0; i < rows; i++) column[i] = r->x[i * (size_t)r->columns + (size_t)j];
+  nf_transpose(r->x, rows, (size_t)r->columns, tall.values, rows);
+for (int j = 0; j < r->columns; j++) { double *column = at(tall, 0, j);
     if (j >= r->parameters)
       slack_norms[j] = nf_norm(r->slack + (size_t)(j - r->parameters) * n, n, 1);
     basis->column_norms[j] = hypot(nf_norm(column, rows, 1), slack_norms[j]);
   }
   standardise(r, tall, slack_norms, arena, basis);
-  int *order = NULL;
-  basis->width = pivoted_qr(tall, WIDTH_TOLERANCE, scratch, &order);
+  tall = shorten(tall, scratch);
+int *order = NULL;
+basis->width = pivoted_qr(tall, WIDTH_TOLERANCE, scratch, &order);
   if (basis->width < 0) return false;
   *small = new_matrix(scratch, basis->width + r->slacks, r->columns);
   for (int j = 0; small->values && j < r->columns; j++) {
@@ -303,9 +318,7 @@ bool nf_orthonormalise(const double *columns, size_t rows, size_t count, nf_aren
                      NF_MATRIX(&scratch, rows, count),
                      .feasible.constraints.columns = (int)count};
   nf_basis found = {0};
-  for (size_t i = 0; r.x && i < rows; i++) {
-    for (size_t j = 0; j < count; j++) r.x[i * count + j] = columns[j * rows + i];
-  }
+  if (r.x) nf_transpose(columns, count, rows, r.x, count);
   bool ok = nf_arena_ok(&scratch, error) && nf_basis_build(&r, &scratch, &found, error);
   *width = (size_t)found.width;
   *basis = ok ? NF_MATRIX(arena, rows, *width) : NULL;

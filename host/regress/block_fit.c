@@ -4,6 +4,8 @@
 #include <float.h>
 
 #include "base/dense.h"
+#include "regress/step.h"
+#include "base/wide.h"
 
 #define LARGEST_LEVERAGE 0.99
 #define LARGEST_HC4_EXPONENT 4.0
@@ -14,6 +16,7 @@
 #define EXACT_FIT_TOLERANCE 1e-12
 /* cOLS is solved again from its own residual, which recovers the digits that T cost. */
 enum { REFINEMENTS = 2 };
+#define REFINED 1e-10
 
 static void transform_constraints(nf_block_fit *fit, double *normals) {
   const nf_constraints *raw = &fit->regression->feasible.constraints;
@@ -70,7 +73,7 @@ static bool lay_out(nf_block_fit *fit) {
   fit->step = NF_NEW(arena, double, p);
   fit->residual = NF_NEW(arena, double, nf_block_rows(&fit->block));
   fit->active.members = NF_NEW(arena, int, p + 1);
-  fit->work = NF_NEW(arena, double, nf_step_doubles(&fit->block));
+  fit->work = NF_NEW(arena, double, nf_point_step_doubles(&fit->block));
   if (arena->failed) return false;
   if (width > 0) {
     cblas_dgemm(CblasRowMajor, CblasNoTrans, CblasNoTrans, (int)stationary, width, r->columns, 1,
@@ -111,13 +114,13 @@ static void centre_constraints(nf_block_fit *fit) {
 }
 
 /* Brings everything that depends on `beta` up to date, from X itself. */
-static void centre(nf_block_fit *fit) {
+NF_WIDE static void centre(nf_block_fit *fit) {
   const nf_regression *r = fit->regression;
   int p = r->columns;
   size_t n = r->observations;
   size_t stationary = n * (size_t)r->decisions;
   for (size_t i = 0; i < stationary; i++)
-    fit->residual[i] = r->y[i] - nf_dot(r->x + i * (size_t)p, fit->beta, p);
+    fit->residual[i] = r->y[i] - nf_quick_dot(r->x + i * (size_t)p, fit->beta, (size_t)p);
   for (size_t j = 0; j < (size_t)r->slacks; j++) {
     double multiplier = fit->beta[(size_t)r->parameters + j];
     for (size_t k = 0; k < n; k++)
@@ -156,16 +159,14 @@ void nf_block_fit_move(nf_block_fit *fit, const double *beta) {
 }
 
 static void advance(nf_block_fit *fit, nf_step_kind kind) {
-  nf_fill(fit->step, 0, fit->block.columns);
-  if (nf_step(&fit->block, kind, fit->residual, &fit->active, fit->work, fit->step) != NF_SOLVED) {
+  if (nf_point_step(&fit->block, kind, fit->residual, &fit->active, fit->work, fit->step) != NF_SOLVED) {
     fit->failed = true;
     fit->active.count = 0;
     return;
   }
   nf_block_fit_coefficients(fit, fit->step, &fit->active, fit->beta);
   centre(fit);
-  double rows = (double)fit->block.observations * fit->block.decisions;
-  double size = sqrt(rows * nf_stationarity_variance(&fit->block, fit->residual));
+  double size = nf_norm(fit->residual, fit->block.observations * (size_t)fit->block.decisions, 1);
   fit->moved = size > 0 ? nf_norm(fit->step, (size_t)fit->block.rank, 1) / size : 0;
 }
 
@@ -174,7 +175,10 @@ bool nf_block_fit_start(const nf_regression *regression, nf_block_fit *fit, nf_e
   if (!nf_basis_build(regression, &fit->arena, &fit->basis, error)) return false;
   if (!lay_out(fit)) return nf_out_of_memory(error);
   centre(fit);
-  for (int i = 0; i <= REFINEMENTS; i++) advance(fit, (nf_step_kind){.weighted = false});
+  for (int i = 0; i <= REFINEMENTS; i++) {
+advance(fit, (nf_step_kind){.weighted = false});
+if (i > 0 && fit->moved > 0 && fit->moved < REFINED) break;
+}
   return true;
 }
 
@@ -190,7 +194,7 @@ bool nf_block_fit_branch(const nf_block_fit *from, nf_block_fit *branch) {
   branch->step = NF_CLONE(arena, double, from->step, p);
   branch->residual = NF_CLONE(arena, double, from->residual, nf_block_rows(&from->block));
   branch->active.members = NF_CLONE(arena, int, from->active.members, p + 1);
-  branch->work = NF_NEW(arena, double, nf_step_doubles(&from->block));
+  branch->work = NF_NEW(arena, double, nf_point_step_doubles(&from->block));
   branch->block.anchor = branch->anchor = NF_CLONE(arena, double, from->anchor, p);
   branch->block.constraints.limits = branch->limits =
       NF_CLONE(arena, double, from->limits, (size_t)constraints->count);
@@ -201,6 +205,13 @@ bool nf_block_fit_branch(const nf_block_fit *from, nf_block_fit *branch) {
 
 void nf_block_fit_free(nf_block_fit *fit) {
   nf_arena_free(&fit->arena);
+}
+
+/* (1 − b)^−δ by the series of its logarithm and of exp, to the last digit below this b. */
+#define SMALL_LEVERAGE 0x1p-11
+static double small_power(double b, double delta) {
+  double x = delta * b * (1 + b * (1.0 / 2 + b * (1.0 / 3 + b * (1.0 / 4 + b / 5))));
+  return 1 + x * (1 + x * (1.0 / 2 + x * (1.0 / 6 + x * (1.0 / 24 + x * (1.0 / 120)))));
 }
 
 bool nf_block_fit_inflate(nf_block_fit *fit, double mean_leverage, nf_error *error) {
@@ -218,7 +229,7 @@ bool nf_block_fit_inflate(nf_block_fit *fit, double mean_leverage, nf_error *err
       double leverage =
           fmin(j < 0 ? nf_dot(row, row, block->width) : *row * *row * reach, LARGEST_LEVERAGE);
       double exponent = leverage > 0 ? fmin(LARGEST_HC4_EXPONENT, leverage / mean_leverage) : 0;
-      fit->inflation[(size_t)a * n + k] = pow(1 - leverage, -exponent);
+      fit->inflation[(size_t)a * n + k] = leverage < SMALL_LEVERAGE ? small_power(leverage, exponent) : pow(1 - leverage, -exponent);
     }
   }
   return true;

@@ -1,47 +1,120 @@
 #include "regress/iterations.h"
+#include "base/dense.h"
+#include "regress/condense.h"
+#include <stdlib.h>
+#include <string.h>
 
 /* Errors this close are a tie, which goes to the fewer iterations. */
 #define TIE 1e-10
-enum { FOLDS = 10 };
+/* After a step this small beside the residual, further ones change nothing. */
+#define STILL 1e-13
+enum { FOLDS = 10, WORTH_CONDENSING = 4 };
 
-/* Adds the errors of the fold that holds out rounds first..end−1. */
-static bool score_fold(const nf_regression *regressions, size_t count, size_t first, size_t end,
-                       nf_noise_model noise, const nf_crew *crew, double *errors, nf_error *error) {
-  nf_arena arena = {0};
-  nf_system system = {0};
-  nf_regression *parts = NF_NEW(&arena, nf_regression, count);
-  size_t(*held)[2] = nf_arena_array(&arena, count, 1, sizeof *held);
-  for (size_t b = 0; b < count && !arena.failed; b++) {
-    held[b][0] = nf_regression_find(&regressions[b], first);
-    held[b][1] = nf_regression_find(&regressions[b], end);
-    (void)nf_regression_without(&regressions[b], held[b][0], held[b][1], &arena, &parts[b]);
-  }
-  bool ok =
-      nf_arena_ok(&arena, error) && nf_system_start(parts, count, noise, crew, &system, error);
+typedef struct {
+  const nf_system *system;
+  const nf_regression *regressions;
+  size_t rounds, folds;
+  nf_noise_model noise;
+  double mean_leverage[FOLDS];
+  double (*errors)[NF_CV_MOST_ITERATIONS]; /* [blocks] */
+} trial;
+
+static size_t fold_start(const trial *t, const nf_regression *r, size_t fold) {
+  return nf_regression_find(r, fold * t->rounds / t->folds);
+}
+
+/* Fits `part`, and adds each iteration's errors on observations begin..end−1 of `held`. */
+static bool score(const trial *t, size_t b, size_t fold, const nf_regression *part, const nf_regression *held, size_t begin, size_t end, nf_error *error) {
+  nf_block_fit fit = {0};
+  bool ok = nf_block_fit_start(part, &fit, error) && (t->noise.structure != NF_NOISE_HC4 || nf_block_fit_inflate(&fit, t->mean_leverage[fold], error));
+  double loss = 0;
   for (int i = 0; ok && i < NF_CV_MOST_ITERATIONS; i++) {
-    ok = nf_system_iterate(&system, 1, crew, error);
-    for (size_t b = 0; b < count; b++) {
-      errors[i] +=
-          nf_regression_loss(&regressions[b], system.blocks[b].beta, held[b][0], held[b][1]);
+    if (i == 0 || fit.moved > STILL) {
+      nf_block_fit_iterate(&fit, t->noise.structure, t->noise.ridge);
+      loss = nf_regression_loss(held, fit.beta, begin, end);
     }
+    t->errors[b][i] += loss;
   }
-  nf_system_free(&system);
+  nf_block_fit_free(&fit);
+  return ok;
+}
+
+static void merge(const double *triangle, size_t n, double *spare, double *into) {
+  nf_transpose(triangle, n, n, spare, n);
+  nf_triangle_absorb(into, n, spare, n, n);
+}
+
+/* Each fold's rows are condensed once. A fit then joins the folds before and after its own. */
+static bool score_condensed(const trial *t, size_t b, nf_arena *arena, nf_error *error) {
+  const nf_regression *r = &t->regressions[b];
+  size_t n = nf_condensed_rows(r);
+  const double *sizes = nf_condensing_sizes(r, arena);
+  double *spare = NF_MATRIX(arena, n, nf_larger(n, NF_ABSORBED_ROWS));
+  double *own = NF_MATRIX(arena, t->folds, n * n);
+  double *rest = NF_MATRIX(arena, t->folds, n * n);
+  double *before = NF_MATRIX(arena, n, n);
+  bool ok = nf_arena_ok(arena, error);
+  for (size_t f = t->folds; ok && f-- > 0;) {
+    nf_condense(r, sizes, fold_start(t, r, f), fold_start(t, r, f + 1), spare, own + f * n * n);
+    if (f == 0) break;
+    memcpy(rest + (f - 1) * n * n, rest + f * n * n, n * n * sizeof(double));
+    merge(own + f * n * n, n, spare, rest + (f - 1) * n * n);
+  }
+  for (size_t f = 0; ok && f < t->folds; f++) {
+    nf_regression part;
+    nf_regression held;
+    merge(before, n, spare, rest + f * n * n);
+    merge(own + f * n * n, n, spare, before);
+    ok = (nf_regression_of(r, sizes, rest + f * n * n, arena, &part) && nf_regression_of(r, sizes, own + f * n * n, arena, &held)) || nf_out_of_memory(error);
+    part.units = &t->system->blocks[b].basis.units;
+    ok = ok && score(t, b, f, &part, &held, 0, n, error);
+  }
+  return ok;
+}
+
+static bool score_block(void *context, size_t b, int worker, nf_error *error) {
+  (void)worker;
+  const trial *t = context;
+  const nf_regression *r = &t->regressions[b];
+  nf_arena arena = {0};
+  bool condenses = t->noise.structure == NF_NOISE_BLOCK && r->observations > WORTH_CONDENSING * nf_condensed_rows(r);
+  for (size_t f = 0; f < t->folds; f++) condenses &= r->observations + fold_start(t, r, f) > fold_start(t, r, f + 1) + nf_condensed_rows(r);
+  bool ok = !condenses || score_condensed(t, b, &arena, error);
+  for (size_t f = 0; ok && !condenses && f < t->folds; f++) {
+    nf_regression part;
+    size_t begin = fold_start(t, r, f);
+    size_t end = fold_start(t, r, f + 1);
+    ok = (nf_regression_without(r, begin, end, &arena, &part) || nf_out_of_memory(error)) && score(t, b, f, &part, r, begin, end, error);
+    nf_arena_free(&arena);
+  }
   nf_arena_free(&arena);
   return ok;
 }
 
-bool nf_choose_iterations(const nf_regression *regressions, size_t count, size_t rounds,
-                          nf_noise_model noise, const nf_crew *crew,
-                          double errors[NF_CV_MOST_ITERATIONS], int *iterations, nf_error *error) {
-  size_t folds = nf_smaller(FOLDS, rounds);
-  nf_fill(errors, 0, NF_CV_MOST_ITERATIONS);
-  for (size_t fold = 0; fold < folds; fold++) {
-    if (!nf_crew_report(crew, "cross-validation", fold, folds, error) ||
-        !score_fold(regressions, count, fold * rounds / folds, (fold + 1) * rounds / folds, noise,
-                    crew, errors, error)) {
-      return false;
+/* hc4's b̄ without each fold. A block keeps its rank, as far as its rows allow. */
+static void find_leverages(trial *t) {
+  for (size_t f = 0; f < t->folds; f++) {
+    double rank = 0;
+    double rows = 0;
+    for (size_t b = 0; b < t->system->count; b++) {
+      const nf_regression *r = &t->regressions[b];
+      size_t own = (r->observations - (fold_start(t, r, f + 1) - fold_start(t, r, f))) * (size_t)(r->decisions + r->slacks);
+      rank += (double)nf_smaller((size_t)t->system->blocks[b].block.rank, own);
+      rows += (double)own;
     }
+    t->mean_leverage[f] = rank / rows;
   }
+}
+
+bool nf_choose_iterations(const nf_system *system, size_t rounds, const nf_crew *crew, double errors[NF_CV_MOST_ITERATIONS], int *iterations, nf_error *error) {
+  trial t = {system, system->blocks->regression, rounds, nf_smaller(FOLDS, rounds), system->noise, .errors = calloc(system->count, sizeof *t.errors)};
+  if (!t.errors) return nf_out_of_memory(error);
+  find_leverages(&t);
+  bool ok = nf_crew_run(crew, "cross-validation", system->count, score_block, &t, error);
+  nf_fill(errors, 0, NF_CV_MOST_ITERATIONS);
+  for (size_t b = 0; b < system->count; b++) nf_add_scaled(errors, 1, t.errors[b], NF_CV_MOST_ITERATIONS);
+  free(t.errors);
+  if (!ok) return false;
   *iterations = 1;
   for (int i = 1; i < NF_CV_MOST_ITERATIONS; i++) {
     if (errors[i] < (1 - TIE) * errors[*iterations - 1]) *iterations = i + 1;

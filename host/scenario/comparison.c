@@ -6,78 +6,63 @@
 #include "base/grid.h"
 #include "base/number.h"
 #include "message/csv.h"
+#include "base/quantile.h"
+#include "kernels/common/shared.h"
 
 enum { MOST_SHOWN = 40, DIGITS = 4 };
 
-/* A replicate without an equilibrium in some round has the estimate's there. */
-static double value_of(const nf_ledger *ledger, size_t draw, size_t cell) {
-  double value = ledger->values[(draw < ledger->draws ? draw : 0) * ledger->cells + cell];
-  return isnan(value) ? ledger->values[cell] : value;
-}
 
-static void add_row(nf_contrast *own, const nf_ledger *before, const nf_ledger *after, size_t row,
-                    bool measured) {
-  for (size_t a = 0, cell = row * after->decisions; a < after->decisions; a++, cell++) {
+
+static void add_row(nf_contrast *own, size_t d, const nf_ledger *before, const nf_ledger *after, size_t row) {
+  for (size_t a = 0, cell = row * d; a < d; a++, cell++) {
     double rows = (double)++own[a].rows;
     own[a].before += (before->values[cell] - own[a].before) / rows;
     own[a].after += (after->values[cell] - own[a].after) / rows;
-    own[a].utility_change +=
-        (after->utility[row] - before->utility[row] - own[a].utility_change) / rows;
-    if (!measured) own[a].lower = NAN;
+    own[a].utility_change += (after->utility[row] - before->utility[row] - own[a].utility_change) / rows;
+    if (isnan(after->lower[cell])) own[a].lower = NAN;
   }
 }
 
-static bool find_intervals(const nf_what_if *w, const nf_ledger *before, const nf_ledger *after,
-                           const uint32_t *group, const nf_comparison *c) {
+/* Of the change. Without replicates, the state before is the data. */
+static void find_interval(const nf_comparison *c, const nf_ledger *before, const nf_ledger *after, size_t i) {
+  nf_contrast *own = &c->items[i];
   size_t d = c->decisions;
-  size_t count = (w->question.keep_residuals ? after : before)->draws - 1;
-  nf_arena scratch = {0};
-  double *changes = NF_MATRIX(&scratch, c->count, count);
-  double *sums = NF_NEW(&scratch, double, c->count);
-  bool ok = !scratch.failed;
-  for (size_t draw = 1; ok && draw <= count; draw++) {
-    for (size_t row = 0; row < w->panel.rows; row++) {
-      for (size_t a = 0; a < d && w->base.game.chooses[row]; a++)
-        sums[(1 + group[row]) * d + a] +=
-            value_of(after, draw, row * d + a) - value_of(before, draw, row * d + a);
-    }
-    for (size_t i = c->count; i-- > 0; sums[i] = 0) {
-      if (i >= d) sums[i % d] += sums[i];
-      changes[i * count + draw - 1] = c->items[i].rows ? sums[i] / (double)c->items[i].rows : 0;
-    }
+  size_t width = c->count - d;
+  size_t count = own->rows == 0 || isnan(own->lower) ? 0 : nf_smaller(after->draws, NF_PAIRED_DRAWS) - 1;
+  double changes[NF_PAIRED_DRAWS];
+  for (size_t draw = 1; draw <= count; draw++) {
+    double sum = 0;
+    for (size_t at = i < d ? i : i - d, end = i < d ? width : at + 1; at < end; at += d) sum += after->sums[draw * width + at] - (before->draws > 1 ? before->sums[draw * width + at] : 0);
+    changes[draw - 1] = sum / (double)own->rows - (before->draws > 1 ? 0 : own->before);
   }
-  for (size_t i = 0; ok && i < c->count; i++) {
-    nf_contrast *own = &c->items[i];
-    nf_replicate_interval(own->after - own->before, changes + i * count,
-                          isnan(own->lower) ? 0 : count, NULL, &own->lower, &own->upper);
-  }
-  nf_arena_free(&scratch);
-  return ok;
+  /* Among so few, the order statistics at 2.5% of one more than their count cover 95%. */
+  double tail = count > 1 ? fmax(0.025 * (double)(count + 1) - 1, 0) / (double)(count - 1) : 0;
+  own->lower = count ? fmin(nf_quantile(changes, count, tail), own->after - own->before) : NAN;
+  own->upper = count ? fmax(nf_quantile(changes, count, 1 - tail), own->after - own->before) : NAN;
 }
 
-bool nf_compare(const nf_what_if *w, const nf_ledger *before, const nf_ledger *after,
-                const bool *measured, nf_arena *arena, nf_comparison *c, nf_error *error) {
-  const nf_rules *rules = &w->base.rules;
-  size_t d = after->decisions;
-  nf_levels groups = {w->panel.players, w->panel.player, w->panel.player_names, 0};
-  if (rules->summary_column >= 0 && !nf_levels_of(w->base.game.columns[rules->summary_column],
-                                                  w->panel.rows, &w->panel.texts, arena, &groups))
-    return nf_out_of_memory(error);
-  *c = (nf_comparison){w->question.grouping ? w->question.grouping : "player", d,
-                       (1 + groups.count) * d, NF_NEW(arena, nf_contrast, (1 + groups.count) * d)};
+bool nf_find_groups(const nf_what_if *w, nf_arena *arena, nf_levels *groups, nf_error *error) {
+  int column = w->base.rules.summary_column;
+  *groups = (nf_levels){w->panel.players, w->panel.player, w->panel.player_names, 0};
+  for (size_t row = 0; column >= 0 && row < w->panel.rows; row++) {
+    if (w->base.game.chooses[row] && isnan(w->base.game.columns[column][row])) return nf_panel_reject(&w->panel, row, column, error, "--by needs a value here");
+  }
+  return column < 0 || nf_levels_of(w->base.game.columns[column], w->panel.rows, &w->panel.texts, arena, groups) || nf_out_of_memory(error);
+}
+
+bool nf_compare(const nf_what_if *w, const nf_ledger *before, const nf_ledger *after, nf_arena *arena, nf_comparison *c, nf_error *error) {
+  const nf_levels *groups = after->groups;
+  size_t d = (size_t)w->base.rules.decision_count;
+  *c = (nf_comparison){w->question.grouping ? w->question.grouping : "player", d, (1 + groups->count) * d, NF_NEW(arena, nf_contrast, (1 + groups->count) * d)};
   if (!c->items) return nf_out_of_memory(error);
-  for (size_t i = 0; i < c->count; i++)
-    c->items[i] = (nf_contrast){.group = i < d ? "(all)" : groups.names[i / d - 1],
-                                .decision = rules->columns.items[i % d]};
+  for (size_t i = 0; i < c->count; i++) c->items[i] = (nf_contrast){.group = i < d ? "(all)" : groups->names[i / d - 1], .decision = w->base.rules.columns.items[i % d]};
   for (size_t row = 0; row < w->panel.rows; row++) {
     if (!w->base.game.chooses[row]) continue;
-    if (rules->summary_column >= 0 && isnan(w->base.game.columns[rules->summary_column][row]))
-      return nf_panel_reject(&w->panel, row, rules->summary_column, error,
-                             "--by needs a value here");
-    add_row(c->items, before, after, row, measured[row]);
-    add_row(c->items + (1 + groups.of[row]) * d, before, after, row, measured[row]);
+    add_row(c->items, d, before, after, row);
+    add_row(c->items + (1 + groups->of[row]) * d, d, before, after, row);
   }
-  return find_intervals(w, before, after, groups.of, c) || nf_out_of_memory(error);
+  for (size_t i = 0; i < c->count; i++) find_interval(c, before, after, i);
+  return true;
 }
 
 void nf_comparison_csv(const nf_comparison *c, nf_text *out) {

@@ -17,9 +17,11 @@ typedef struct {
   nf_contrast *items; /* [1 + groups][decisions], with all rows first */
 } nf_comparison;
 
-/* `measured`, [rows], says which rows' replicates mean anything. */
-bool nf_compare(const nf_what_if *what_if, const nf_ledger *before, const nf_ledger *after,
-                const bool *measured, nf_arena *arena, nf_comparison *comparison, nf_error *error);
+/* The players, or the values of the question's column before any change. */
+bool nf_find_groups(const nf_what_if *what_if, nf_arena *arena, nf_levels *groups, nf_error *error);
+
+/* Both ledgers must have those groups, and the second its intervals. */
+bool nf_compare(const nf_what_if *what_if, const nf_ledger *before, const nf_ledger *after, nf_arena *arena, nf_comparison *comparison, nf_error *error);
 
 void nf_comparison_csv(const nf_comparison *comparison, nf_text *out);
 void nf_comparison_text(const nf_comparison *comparison, nf_text *out);

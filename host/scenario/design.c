@@ -8,6 +8,7 @@
 #include "base/quantile.h"
 #include "kernels/common/shared.h"
 #include "scenario/changes.h"
+#include "scenario/troupe.h"
 
 #define DECILE 0.1
 /* Of a lever's range. */
@@ -37,16 +38,14 @@ typedef struct {
 } search;
 
 /* In a round, the objective is its mean over the present players. */
-static void value_playout(void *context, const nf_played *played) {
-  search *s = context;
-  nf_playout *playout = played->playout;
+static void value_playout(void *context, size_t draw, const nf_play *play, nf_playout *playout) { search *s = context;
   const nf_game *game = playout->setting.game;
-  const nf_frame *frame = &playout->wide;
+  const nf_frame *frame = &playout->batch.frame;
   double total = 0;
   size_t counted = 0;
   size_t doubtful = 0;
   for (size_t round = 0; round < game->panel->rounds;) {
-    round = nf_playout_review(playout, &game->rules->outcome, round, played->theta, played->shocks);
+    round = nf_playout_review(playout, &game->rules->outcome, play, round);
     for (size_t r = 0; r < frame->rounds; r++) {
       bool sound = true;
       bool chosen = false;
@@ -63,8 +62,8 @@ static void value_playout(void *context, const nf_played *played) {
       doubtful += !sound;
     }
   }
-  s->values[played->draw] = counted ? total / (double)counted : NAN;
-  if (played->draw == 0) s->doubtful_rounds = doubtful;
+  s->values[draw] = counted ? total / (double)counted : NAN;
+  if (draw == 0) s->doubtful_rounds = doubtful;
 }
 
 /* A NULL setting leaves the levers alone. One that the model refuses has no value. */
@@ -75,8 +74,9 @@ static bool assess(search *s, const double *setting, size_t draws, nf_prospect *
   for (size_t i = 0; i < count; i++)
     changes[i] = (nf_change){s->design->levers[i].name, '=', setting[i], NULL};
   nf_scenario scenario = {0};
+nf_troupe troupe;
   bool ok = nf_change_further(&s->what_if, changes, count, &scenario, error) &&
-            nf_what_if_play(&s->what_if, &scenario, draws, "design", value_playout, s, error);
+            nf_troupe_create(&s->what_if, &scenario, draws, &scenario.arena, &troupe, error) && nf_troupe_play(&troupe, 0, s->what_if.panel.rounds, draws, "design", value_playout, s, error);
   nf_arena_free(&scenario.arena);
   *prospect = (nf_prospect){NAN, NAN, NAN};
   if (!ok) {

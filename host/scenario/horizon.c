@@ -98,7 +98,7 @@ static bool widen(horizon *h, const nf_scenario *scenario, const nf_persistence 
     draw_errors(h, path);
     if (!nf_walk_shocks(&w->base.game, memory, w->panel.rounds, carry_error, h))
       return nf_out_of_memory(error);
-    nf_playout_run(&playout, w->thetas, shocks);
+    nf_playout_run(&playout, &(nf_play){0, w->panel.rounds, w->thetas, shocks, forecast});
     for (size_t cell = 0; cell < cells; cell++)
       squares[cell] += pow(playout.values[cell] - h->fresh[cell] - forecast[cell], 2) / PATHS;
   }

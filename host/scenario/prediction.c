@@ -11,22 +11,17 @@
 #include "scenario/horizon.h"
 #include "scenario/what_if.h"
 
-/* A change's interval needs the unchanged game under the same replicates, but fewer of them. */
-enum { PAIRED_REPLICATES = 200, CELLS_TOGETHER = 64 };
-
 /* The data comes back within this share of a decision's size, or it was no equilibrium. */
 #define RETURN_TOLERANCE 1e-6
 
 typedef struct {
   const nf_what_if *w;
   nf_ledger before, after;
-  bool *measured;        /* [rows]: every parameter in its round has a variance */
-  double *lower, *upper; /* [rows][decisions] */
-  double *reach;         /* the same: the prediction intervals, or NULL */
-  double *columns;       /* [threads][CELLS_TOGETHER][draws] */
+  double *reach; /* [rows][decisions]: the prediction intervals, or NULL */
 } sheet;
 
-static void find_measured(const sheet *s) {
+/* Takes the interval from each round in which some parameter has no variance. */
+static void drop_unmeasured(const sheet *s) {
   const nf_game *game = &s->w->changed.game;
   const size_t *start = game->panel->round_start;
   bool any = memchr(s->w->unmeasured, true, game->theta_size);
@@ -39,39 +34,18 @@ static void find_measured(const sheet *s) {
            k++)
         measured &= !s->w->unmeasured[nf_slot_of(game, role->parameter_ids[k], row)];
     }
-    memset(s->measured + start[round], measured, start[round + 1] - start[round]);
+    size_t d = (size_t)game->rules->decision_count;
+for (size_t cell = start[round] * d; !measured && cell < start[round + 1] * d; cell++) s->after.lower[cell] = s->after.upper[cell] = NAN;
   }
 }
 
-static bool find_intervals(void *context, size_t item, int worker, nf_error *error) {
-  (void)error;
-  const sheet *s = context;
-  const nf_ledger *l = &s->after;
-  size_t first = item * CELLS_TOGETHER;
-  size_t width = nf_smaller(CELLS_TOGETHER, l->cells - first);
-  double *columns = s->columns + (size_t)worker * CELLS_TOGETHER * l->draws;
-  size_t counts[CELLS_TOGETHER] = {0};
-  for (size_t draw = 1; draw < l->draws; draw++) {
-    for (size_t i = 0; i < width; i++) {
-      double value = columns[i * l->draws + counts[i]] = l->values[draw * l->cells + first + i];
-      counts[i] += isnan(value) ? 0U : 1U;
-    }
-  }
-  for (size_t i = 0, cell = first; i < width; i++, cell++) {
-    size_t row = cell / l->decisions;
-    nf_replicate_interval(
-        l->values[cell], columns + i * l->draws, s->measured[row] ? counts[i] : 0,
-        s->w->robust ? &nf_role_of(&s->w->base.game, row)->decisions[cell % l->decisions] : NULL,
-        &s->lower[cell], &s->upper[cell]);
-  }
-  return true;
-}
+
 
 /* Marks the rounds whose data is no equilibrium even with its residuals. Returns how many. */
 static size_t mark_false_starts(const sheet *s) {
   const nf_scenario *base = &s->w->base;
   const size_t *start = base->panel.round_start;
-  size_t d = s->before.decisions;
+  size_t d = (size_t)base->rules.decision_count;
   size_t count = 0;
   for (size_t round = 0; round < base->panel.rounds; round++) {
     bool sound = true;
@@ -95,7 +69,7 @@ static size_t mark_false_starts(const sheet *s) {
 
 static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_text *out) {
   const nf_what_if *w = s->w;
-  size_t cell = row * s->after.decisions + a;
+  size_t cell = row * (size_t)s->w->base.rules.decision_count + a;
   double value = s->after.values[cell];
   nf_csv_text(w->panel.round_names[round], ',', out);
   nf_csv_text(w->panel.player_names[w->panel.player[row]], ',', out);
@@ -103,16 +77,16 @@ static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_tex
   nf_csv_text(w->estimator, ',', out);
   nf_csv_number(w->base.observed[a][row], ',', out);
   nf_csv_number(value, ',', out);
-  nf_csv_number(s->lower[cell], ',', out);
-  nf_csv_number(s->upper[cell], ',', out);
+  nf_csv_number(s->after.lower[cell], ',', out);
+  nf_csv_number(s->after.upper[cell], ',', out);
   nf_csv_text(nf_status_name(s->after.status[row]), ',', out);
   double low = value;
   double high = value;
   if (s->after.status[row] != NF_PINNED)
     nf_band_around(value, s->reach ? s->reach[cell] : NAN,
                    &nf_role_of(&w->base.game, row)->decisions[a], &low, &high);
-  nf_csv_number(s->lower[cell] < low ? s->lower[cell] : low, ',', out);
-  nf_csv_number(s->upper[cell] > high ? s->upper[cell] : high, '\n', out);
+  nf_csv_number(s->after.lower[cell] < low ? s->after.lower[cell] : low, ',', out);
+  nf_csv_number(s->after.upper[cell] > high ? s->after.upper[cell] : high, '\n', out);
 }
 
 static void write_table(const sheet *s, nf_prediction *out) {
@@ -123,7 +97,7 @@ static void write_table(const sheet *s, nf_prediction *out) {
               "lower,prediction_upper\n");
   for (size_t round = 0; round < panel->rounds; round++) {
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
-      for (size_t a = 0; a < s->after.decisions && s->w->changed.game.chooses[row]; a++) {
+      for (size_t a = 0; a < (size_t)s->w->base.rules.decision_count && s->w->changed.game.chooses[row]; a++) {
         write_row(s, round, row, a, &out->table);
         doubtful += s->after.status[row] != NF_OK && s->after.status[row] != NF_PINNED;
       }
@@ -136,7 +110,7 @@ static void write_table(const sheet *s, nf_prediction *out) {
 
 static bool write_summary(const sheet *s, nf_arena *arena, nf_prediction *out, nf_error *error) {
   nf_comparison comparison;
-  if (!nf_compare(s->w, &s->before, &s->after, s->measured, arena, &comparison, error))
+  if (!nf_compare(s->w, &s->before, &s->after, arena, &comparison, error))
     return false;
   nf_text_printf(&out->summary, "What changes? (%s; before is %s)\n\n", s->w->estimator,
                  s->w->question.keep_residuals ? "the data" : "the forecast with nothing changed");
@@ -151,13 +125,14 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
   bool changes = nf_changes_anything(question);
   sheet s = {.w = w};
   summarise &= changes || question->grouping;
-  if (!nf_ledger_fill(w, &w->changed, w->draws, summarise, arena, &s.after, error)) return false;
+  nf_levels groups;
+  s.after = (nf_ledger){.draws = w->draws, .groups = summarise ? &groups : NULL, .with_intervals = true};
+  if ((summarise && !nf_find_groups(w, arena, &groups, error)) || !nf_ledger_fill(w, &w->changed, arena, &s.after, error)) return false;
   s.before = s.after;
-  if (changes && (summarise || question->keep_residuals) &&
-      !nf_ledger_fill(w, &w->base,
-                      question->keep_residuals ? 1 : nf_smaller(w->draws, 1 + PAIRED_REPLICATES),
-                      summarise, arena, &s.before, error))
-    return false;
+  if (changes && (summarise || question->keep_residuals)) {
+    s.before = (nf_ledger){.draws = question->keep_residuals ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS), .groups = s.after.groups};
+    if (!nf_ledger_fill(w, &w->base, arena, &s.before, error)) return false;
+  }
   size_t false_starts = question->keep_residuals ? mark_false_starts(&s) : 0;
   if (false_starts)
     nf_text_printf(&out->notes,
@@ -165,17 +140,9 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
                    "since a player would do better elsewhere. The status there is not_maximum.\n",
                    false_starts, nf_plural(false_starts));
 
-  s.measured = NF_NEW(arena, bool, w->panel.rows);
-  s.lower = NF_NEW(arena, double, s.after.cells);
-  s.upper = NF_NEW(arena, double, s.after.cells);
-  s.columns = NF_MATRIX(arena, (size_t)question->crew.threads * CELLS_TOGETHER, w->draws);
-  if (!nf_arena_ok(arena, error)) return false;
-  find_measured(&s);
-  if (!nf_crew_run(&question->crew, NULL, (s.after.cells + CELLS_TOGETHER - 1) / CELLS_TOGETHER,
-                   find_intervals, &s, error) ||
-      !nf_prediction_reach(w, &w->changed, s.after.values, &s.reach, error))
-    return false;
-  write_table(&s, out);
+  drop_unmeasured(&s);
+if (!nf_prediction_reach(w, &w->changed, s.after.values, &s.reach, error)) return false;
+write_table(&s, out);
   return !summarise || write_summary(&s, arena, out, error);
 }
 

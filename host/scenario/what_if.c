@@ -94,45 +94,8 @@ bool nf_what_if_shocks(const nf_what_if *w, const double *theta, double *shocks,
 
 nf_setting nf_what_if_setting(const nf_what_if *w, const nf_scenario *scenario) {
   nf_setting setting = nf_scenario_setting(scenario);
-  setting.pinned = scenario == &w->base ? NULL : w->pinned;
+  setting.pinned = scenario == &w->base || w->question.pins.count == 0 ? NULL : w->pinned;
   setting.starts_from_data = w->question.keep_residuals;
   return setting;
 }
 
-typedef struct {
-  nf_playout playout;
-  double *shocks;
-} stand;
-
-typedef struct {
-  const nf_what_if *what_if;
-  stand *stands; /* [threads] */
-  nf_outcome take;
-  void *context;
-} performance;
-
-static bool play_draw(void *context, size_t draw, int worker, nf_error *error) {
-  const performance *p = context;
-  const nf_what_if *w = p->what_if;
-  stand *own = &p->stands[worker];
-  const double *theta = w->thetas + draw * w->base.game.theta_size;
-  if (own->shocks && !nf_what_if_shocks(w, theta, own->shocks, error)) return false;
-  nf_playout_run(&own->playout, theta, own->shocks);
-  p->take(p->context, &(nf_played){draw, theta, own->shocks, &own->playout});
-  return true;
-}
-
-bool nf_what_if_play(const nf_what_if *w, const nf_scenario *scenario, size_t draws,
-                     const char *stage, nf_outcome take, void *context, nf_error *error) {
-  const nf_crew *crew = &w->question.crew;
-  nf_arena scratch = {0};
-  performance p = {w, NF_NEW(&scratch, stand, (size_t)crew->threads), take, context};
-  for (int t = 0; t < crew->threads && !scratch.failed; t++) {
-    (void)nf_playout_create(nf_what_if_setting(w, scenario), &scratch, &p.stands[t].playout);
-    if (w->question.keep_residuals || w->persistence)
-      p.stands[t].shocks = NF_MATRIX(&scratch, w->panel.rows, (size_t)w->base.rules.decision_count);
-  }
-  bool ok = nf_arena_ok(&scratch, error) && nf_crew_run(crew, stage, draws, play_draw, &p, error);
-  nf_arena_free(&scratch);
-  return ok;
-}

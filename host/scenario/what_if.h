@@ -8,19 +8,6 @@
 bool nf_what_if_open(const nf_question *question, nf_what_if *what_if, nf_error *error);
 void nf_what_if_free(nf_what_if *what_if);
 
-typedef struct {
-  size_t draw;
-  const double *theta, *shocks; /* the shocks may be NULL */
-  nf_playout *playout;
-} nf_played;
-
-/* Called from several threads, each time with one draw's finished playout. */
-typedef void (*nf_outcome)(void *context, const nf_played *played);
-
-/* Plays the first `draws`. In the base, no player is pinned. */
-bool nf_what_if_play(const nf_what_if *what_if, const nf_scenario *scenario, size_t draws,
-                     const char *stage, nf_outcome take, void *context, nf_error *error);
-
 /* Under `theta`, into [rows][decisions]: the unchanged data's residuals, NaN in a round that lacks
  * a decision; and the shocks that a playout takes, which are those or what they foretell. */
 bool nf_what_if_residuals(const nf_what_if *what_if, const double *theta, double *shocks,

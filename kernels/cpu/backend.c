@@ -79,7 +79,9 @@ static void lay_out(nf_tile *tile, extent most, carver *from) {
   tile->target = carve(from, p, sizeof(nf_tiled));
   tile->step = carve(from, p, sizeof(nf_tiled));
   tile->spare = carve(from, p, sizeof(nf_tiled));
-  tile->scalar_work = carve(from, p * p + p + most.solver, sizeof(double));
+  tile->face = carve(from, 1, sizeof(nf_face));
+tile->face_rows = carve(from, NF_FACE * p, sizeof(nf_tiled));
+tile->scalar_work = carve(from, p * p + p + most.solver, sizeof(double));
   for (int l = 0; l < NF_TILE; l++) tile->active[l].members = carve(from, p + 1, sizeof(int));
 }
 
@@ -108,9 +110,10 @@ static bool make_plan(const nf_problem *problem, const nf_block *block, nf_block
   for (size_t k = 0; k < n; k++) {
     nf_gather_features(block, k, features);
     for (int f = 0; f < count; f++) {
-      nf_add_scaled(plan->cross + f * count, features[f], features, count);
-    }
-  }
+      nf_add_scaled(plan->cross + f * count, features[f], features, f + 1); } }
+for (int f = 0; f < count; f++) {
+for (int g = 0; g < f; g++) plan->cross[g * count + f] = plan->cross[f * count + g];
+}
   for (int a = 0; a < nf_components(block); a++) plan->noisy[a] = nf_component_is_noisy(block, a);
   for (size_t j = 0; problem->structure == NF_NOISE_HC4 && j < (size_t)block->slacks; j++) {
     const double *inflation = block->inflation + ((size_t)block->decisions + j) * n;

@@ -11,6 +11,7 @@ enum {
   NF_CHUNK = 24,             /* observations whose weights and products stay in the L1 cache */
   NF_STORED_DRAWS = 1 << 16, /* a block with more rows makes its normals again for each pass */
   NF_MAX_COMPONENTS = 80,
+NF_FACE = 16, /* constraints that the lanes are projected on together */
   NF_OVERRUN = 8 /* doubles that a vector may touch past the end of a row */
 };
 
@@ -33,6 +34,14 @@ typedef struct {
   double largest_inflated_slack[NF_MAX_COMPONENTS]; /* max of inflation × slack², by slack */
 } nf_block_plan;
 
+/* The constraints that some lane breaks, and the dual problem on them. Triangles are packed. */
+typedef struct {
+  nf_tiled gram[NF_FACE * (NF_FACE + 1) / 2], factor[NF_FACE * (NF_FACE + 1) / 2];
+  nf_tiled miss[NF_FACE], multipliers[NF_FACE];
+  nf_tiled binds[NF_FACE]; /* 1 or 0 */
+  int count, members[NF_FACE];
+} nf_face;
+
 /* One thread's workspace, sized for the largest block. Triangles are packed. */
 typedef struct {
   const nf_problem *problem;
@@ -52,7 +61,10 @@ typedef struct {
   nf_tiled *gram, *target, *step; /* in all columns */
   nf_tiled *spare;                /* [columns] */
 
-  bool settled[NF_TILE], failed[NF_TILE];
+  nf_face *face;
+nf_tiled *face_rows; /* [NF_FACE][columns] */
+
+bool settled[NF_TILE], failed[NF_TILE];
   nf_active_set active[NF_TILE];
   double *scalar_work; /* one lane's factor, point and solver workspace */
 } nf_tile;

@@ -5,6 +5,7 @@
 
 #include "base/limits.h"
 #include "regress/layout.h"
+#include "base/wide.h"
 
 /* The most columns and multiply-adds for which JᵀJ is formed. */
 enum { MOST_JOINT_COLUMNS = 1000, MOST_PROBED_COLUMNS = 40 };
@@ -63,7 +64,7 @@ static void flush(size_t size, part *p) {
   p->waiting = 0;
 }
 
-static void add_round(const nf_normal *n, size_t round, part *p) {
+NF_WIDE static void add_round(const nf_normal *n, size_t round, part *p) {
   const nf_sensitivity *s = n->sensitivity;
   const nf_round_slope *slope = &s->rounds[round];
   size_t first = s->game->panel->round_start[round] * s->order;
@@ -73,26 +74,25 @@ static void add_round(const nf_normal *n, size_t round, part *p) {
   for (size_t k = 0; k < slope->unknowns; k++) {
     const double *left = slope->left + k * slope->rank;
     for (size_t t = 0; t < rank; t++)
-      nf_add_scaled(p->inner + t * rank, s->scale[first + k] * s->scale[first + k] * left[t], left,
-                    (int)rank);
+      nf_quick_add(p->inner + t * rank, s->scale[first + k] * s->scale[first + k] * left[t], left, rank);
   }
   for (size_t k = 0; k < slope->unknowns; k++) {
     size_t b = s->block[first + k];
-    int q = nf_parameters_of(n->charts, b);
+    size_t q = s->spans[b].count;
     const double *direct = s->direct + (first + k) * s->width;
     double weight = s->scale[first + k] * s->scale[first + k];
-    nf_fill(row, 0, q);
-    for (int i = 0; i < q; i++) {
-      p->squares[n->first[b] + (size_t)i] += weight * direct[i] * direct[i];
-      nf_add_scaled(row, direct[i], n->charts->blocks[b].basis.transform + i * q, q);
+    nf_fill(row, 0, (int)q);
+    for (size_t i = 0; i < q; i++) {
+      p->squares[n->first[b] + i] += weight * direct[i] * direct[i];
+      nf_quick_add(row, direct[i], n->charts->blocks[b].basis.transform + i * q, q);
     }
-    for (int i = 0; i < q; i++)
-      nf_add_scaled(p->grams + n->cell[b] + i * q, weight * row[i], row, q);
+    for (size_t i = 0; i < q; i++)
+      nf_quick_add(p->grams + n->cell[b] + i * q, weight * row[i], row, q);
     const double *right = slope->right + k * slope->rank;
     for (size_t t = 0; t < rank; t++) {
       size_t at = (p->waiting + t) * n->size + n->first[b];
-      nf_add_scaled(p->u + at, right[t], row, q);
-      nf_add_scaled(
+      nf_quick_add(p->u + at, right[t], row, q);
+      nf_quick_add(
           p->w + at,
           weight * slope->left[k * rank + t] - nf_dot(p->inner + t * rank, right, (int)rank) / 2,
           row, q);

@@ -242,6 +242,7 @@ static bool search(nf_search *m, const double *cols, const double *iv, bool thor
                    nf_error *error) {
   double losses[STARTS];
   for (int which = STARTS; which-- > 0;) {
+    m->sensitivity.loss_only = which > 0;
     if (!go_to_start(m, which, cols, iv, error)) return false;
     losses[which] = m->loss;
   }

@@ -1,5 +1,6 @@
 #include "estimators/match/sensitivity.h"
 #include "equilibrium/jacobian.h"
+#include "base/wide.h"
 
 #include <omp.h>
 #include <string.h>
@@ -7,7 +8,7 @@
 /* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
 enum {
   PARTS = 8,
-  ROUNDS_TOGETHER = 16,
+  
   SMALLEST_DENSE = 8,
   LARGEST_COUPLED = 50,
   LARGEST_PAIRED = 600,
@@ -41,8 +42,11 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const n
                         .spare_size = largest + dense + sums};
   for (size_t pool = 0; pool < system->count; pool++)
     s->width = nf_larger(s->width, (size_t)nf_parameters_of(system, pool));
-  s->solvers = NF_NEW(arena, nf_solver, (size_t)crew->threads);
-  s->theta = NF_NEW(arena, double, game->theta_size);
+  s->together = nf_rounds_together(game);
+s->batches = NF_NEW(arena, nf_batch, (size_t)crew->threads);
+  s->spans = NF_NEW(arena, struct nf_span, system->count);
+for (size_t b = 0; s->spans && b < system->count; b++) s->spans[b] = (struct nf_span){nf_offset_of(system, b), (size_t)nf_parameters_of(system, b)};
+s->theta = NF_NEW(arena, double, game->theta_size);
   s->rounds = NF_NEW(arena, nf_round_slope, game->training_rounds);
   s->point = NF_NEW(arena, double, iterative ? unknowns : 0);
   s->block = NF_NEW(arena, uint32_t, unknowns);
@@ -52,15 +56,20 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const n
   s->sums = NF_MATRIX(arena, PARTS, system->columns);
   s->spare = NF_MATRIX(arena, (size_t)crew->threads, s->spare_size);
   for (int t = 0; t < crew->threads && !arena->failed; t++) {
-    (void)nf_solver_create(game, sample->history.spread, arena, &s->solvers[t]);
-    s->solvers[t].direct_limit = s->solvers[t].jacobian.dense_limit =
-        nf_smaller(dense, s->solvers[t].jacobian.dense_limit);
-  }
-  for (size_t round = 0; round < game->training_rounds && !arena->failed; round++) {
-    size_t size = (game->panel->round_start[round + 1] - game->panel->round_start[round]) * order;
-    size_t cells = nf_larger(size * sums, nf_smaller(size, dense) * nf_smaller(size, dense));
-    s->rounds[round].left = NF_MATRIX(arena, 2, cells);
-    if (s->rounds[round].left) s->rounds[round].right = s->rounds[round].left + cells;
+    nf_solver *solver = &s->batches[t].solver;
+(void)nf_batch_create(game, sample->history.spread, arena, &s->batches[t]);
+solver->direct_limit = solver->jacobian.dense_limit = nf_smaller(dense, solver->jacobian.dense_limit);
+}
+  size_t used = 0;
+  for (double *room = NULL; !arena->failed; room = NF_NEW(arena, double, used)) { /* counts, and then hands out */
+    used = 0;
+    for (size_t round = 0; round < game->training_rounds; round++) {
+      size_t size = (game->panel->round_start[round + 1] - game->panel->round_start[round]) * order;
+      size_t cells = nf_larger(size * sums, nf_smaller(size, dense) * nf_smaller(size, dense));
+      if (room) s->rounds[round] = (nf_round_slope){.left = room + used, .right = room + used + cells};
+      used += 2 * cells;
+    }
+    if (room) break;
   }
   return nf_arena_ok(arena, error);
 }
@@ -116,40 +125,82 @@ static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_sl
                                                 s->width, slope->left, slope->right);
 }
 
-/* A player with too few rows stays at its observed decisions, and has no say. */
-static void open_round(const nf_sensitivity *s, size_t round, nf_solver *solver) {
-  const nf_frame *frame = &solver->frame;
-  nf_solver_open(solver, round, s->theta, s->sample->history.mean);
-  for (size_t row = 0; row < frame->rows; row++) {
-    if (nf_has_estimate(s->game, s->theta, frame->first_row + row)) continue;
-    solver->is_free[row] = false;
-    for (size_t a = 0; a < frame->decision_count; a++)
-      *nf_frame_decision(frame, (int)a, row) = s->game->columns[a][frame->first_row + row];
+/* The same from the lanes, where the scale is 1. */
+NF_WIDE static void record_lanes(const nf_sensitivity *s, const nf_batch *batch, size_t r, nf_round_slope *slope) {
+  const nf_frame *frame = &batch->frame;
+  const nf_lanes *lanes = &batch->lanes;
+  const nf_arrangement *arrangement = s->sample->arrangement;
+  const nf_role *role = s->game->rules->roles;
+  size_t rank = slope->rank = (size_t)s->game->rules->sum_count;
+  size_t first = frame->round_start[r];
+  size_t width = s->width;
+  bool plain = arrangement->by_pool && s->game->rules->role_count == 1 && nf_effect_total(s->system) == 0;
+  const double *effects[NF_MAX_PARAMETERS];
+  for (size_t j = 0; plain && j < width; j++) effects[j] = nf_frame_values(frame, role->gradients[j + 1]);
+  size_t k = 0;
+  slope->has_bound = slope->iterative = false;
+  for (size_t row = nf_frame_start(frame, r), end = nf_frame_start(frame, r + 1); row < end; row++) {
+    if (!batch->is_free[row]) continue;
+    double x = frame->decisions[row];
+    bool held = x == lanes->lower[row] || x == lanes->upper[row];
+    double yield = held ? 0 : lanes->yield[row];
+    double *direct = s->direct + (first + k) * width;
+    for (size_t j = 0; plain && j < width; j++) direct[j] = yield * effects[j][row];
+    if (!plain) find_direct(s, frame, row, 0, yield, direct);
+    slope->has_bound |= held;
+    s->block[first + k] = arrangement->block_of[frame->first_row + row];
+    s->scale[first + k] = 1;
+    s->miss[first + k] = x - s->game->columns[0][frame->first_row + row];
+    for (size_t t = 0; t < rank; t++) {
+      slope->left[k * rank + t] = held ? 0 : -lanes->reply[t][row];
+      slope->right[k * rank + t] = lanes->rounds[r].inverse[t][0] * lanes->push[0][row] + (rank > 1 ? lanes->rounds[r].inverse[t][1] * lanes->push[1][row] : 0);
+    }
+    k++;
   }
+  slope->unknowns = k;
+}
+
+/* A player with too few rows stays at its observed decisions, and has no say. */
+static void hold_unknown(const nf_sensitivity *s, const nf_frame *frame, bool *is_free) {
+  for (size_t row = 0; !nf_theta_is_whole(s->game, s->theta) && row < frame->rows; row++) {
+    if (nf_has_estimate(s->game, s->theta, frame->first_row + row)) continue;
+    is_free[row] = false;
+    for (size_t a = 0; a < frame->decision_count; a++) *nf_frame_decision(frame, (int)a, row) = s->game->columns[a][frame->first_row + row];
+  }
+}
+
+/* A row that is not free stands at its observed decisions. */
+static double squared_misses(const nf_sensitivity *s, const nf_batch *batch, size_t r) {
+  const nf_frame *frame = &batch->frame;
+  double loss = 0;
+  for (size_t a = 0; a < frame->decision_count; a++) {
+    const double *x = nf_frame_decision(frame, (int)a, 0);
+    const double *observed = s->game->columns[a] + frame->first_row;
+    for (size_t row = nf_frame_start(frame, r); row < nf_frame_start(frame, r + 1); row++) loss += (x[row] - observed[row]) * (x[row] - observed[row]);
+  }
+  return loss;
 }
 
 static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const nf_sensitivity *s = context;
-  nf_solver *solver = &s->solvers[worker];
-  const nf_frame *frame = &solver->frame;
-  int d = s->game->rules->decision_count;
-  for (size_t round = item * ROUNDS_TOGETHER;
-       round < nf_smaller((item + 1) * ROUNDS_TOGETHER, s->game->training_rounds); round++) {
-    open_round(s, round, solver);
-    (void)nf_solver_solve(solver);
-    nf_round_slope *slope = &s->rounds[round];
-    slope->unknowns = 0;
-    slope->loss = 0;
-    for (size_t i = 0; i < solver->count; i++) {
-      for (int a = 0; a < d; a++) {
-        double miss = *nf_frame_decision(frame, a, solver->rows[i]) -
-                      s->game->columns[a][frame->first_row + solver->rows[i]];
-        slope->loss += miss * miss;
-      }
+  nf_batch *batch = &s->batches[worker];
+  nf_solver *solver = &batch->solver;
+  for (size_t round = item * s->together, end = nf_smaller(round + s->together, s->game->training_rounds); round < end;) {
+    (void)nf_batch_open(batch, round, end, s->theta, s->sample->history.mean);
+    hold_unknown(s, &batch->frame, batch->is_free);
+    const nf_lane_round *lanes = nf_batch_solve_in_lanes(batch, NF_FROM_AFAR);
+    if (lanes && !s->loss_only) nf_frame_run(s->game, &s->game->rules->effects, &batch->frame, NF_NEW_ROWS);
+    for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
+      nf_round_slope *slope = &s->rounds[round];
+      bool solved = lanes && lanes[r].solved;
+      if (!solved) nf_batch_solve_round(batch, r, NF_FROM_AFAR);
+      slope->loss = squared_misses(s, batch, r);
+      if (s->loss_only) continue;
+      slope->unknowns = 0;
+      if (solved) record_lanes(s, batch, r, slope);
+      if (!solved && solver->factored && !(solver->iterative && s->game->rules->paired)) record_slope(s, solver, slope);
     }
-    if (solver->factored && !(solver->iterative && s->game->rules->paired))
-      record_slope(s, solver, slope);
   }
   return true;
 }
@@ -157,7 +208,7 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
 bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss, nf_error *error) {
   size_t rounds = s->game->training_rounds;
   nf_fill_theta(s->game, s->system, beta, s->shift, s->theta);
-  if (!nf_crew_run(&s->crew, NULL, (rounds + ROUNDS_TOGETHER - 1) / ROUNDS_TOGETHER,
+  if (!nf_crew_run(&s->crew, NULL, (rounds + s->together - 1) / s->together,
                    evaluate_rounds, s, error))
     return false;
   *loss = 0;
@@ -166,16 +217,18 @@ bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss
 }
 
 /* t −= outer·(innerᵀ t) */
-static void pass_through(const double *outer, const double *inner, const nf_round_slope *slope,
-                         double *t, double *sums) {
+static void pass_through(const double *outer, const double *inner, const nf_round_slope *slope, double *t, double *sums) {
   int rank = (int)slope->rank;
+  if (rank == 1) {
+    nf_add_scaled(t, -nf_quick_dot(inner, t, slope->unknowns), outer, (int)slope->unknowns);
+    return;
+  }
   nf_fill(sums, 0, rank);
-  for (size_t k = 0; k < slope->unknowns; k++)
-    nf_add_scaled(sums, t[k], inner + k * slope->rank, rank);
+  for (size_t k = 0; k < slope->unknowns; k++) nf_add_scaled(sums, t[k], inner + k * slope->rank, rank);
   for (size_t k = 0; k < slope->unknowns; k++) t[k] -= nf_dot(outer + k * slope->rank, sums, rank);
 }
 
-void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const double *v, int worker,
+NF_WIDE void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const double *v, int worker,
                                 double *out) {
   const nf_round_slope *slope = &s->rounds[round];
   if (slope->unknowns == 0) return;
@@ -184,15 +237,14 @@ void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const dou
   const double *scale = s->scale + first;
   const uint32_t *block = s->block + first;
   double *t = s->spare + (size_t)worker * s->spare_size;
-  nf_solver *solver = &s->solvers[worker];
-  if (slope->iterative) {
-    open_round(s, round, solver);
+  nf_solver *solver = &s->batches[worker].solver;
+if (slope->iterative) { nf_solver_open(solver, round, s->theta, s->sample->history.mean);
+hold_unknown(s, &solver->frame, solver->is_free);
     nf_solver_resume(solver, s->point + first);
   }
   if (v) {
     for (size_t k = 0; k < slope->unknowns; k++) {
-      t[k] = nf_dot(direct + k * s->width, v + nf_offset_of(s->system, block[k]),
-                    nf_parameters_of(s->system, block[k]));
+      t[k] = nf_quick_dot(direct + k * s->width, v + s->spans[block[k]].offset, s->spans[block[k]].count);
     }
     pass_through(slope->left, slope->right, slope, t, t + slope->unknowns);
     if (slope->iterative) (void)nf_jacobian_solve(solver, false, PRODUCT_TOLERANCE, t);
@@ -202,8 +254,7 @@ void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const dou
   pass_through(slope->right, slope->left, slope, t, t + slope->unknowns);
   if (slope->iterative) (void)nf_jacobian_solve(solver, true, PRODUCT_TOLERANCE, t);
   for (size_t k = 0; k < slope->unknowns; k++) {
-    nf_add_scaled(out + nf_offset_of(s->system, block[k]), t[k], direct + k * s->width,
-                  nf_parameters_of(s->system, block[k]));
+    nf_quick_add(out + s->spans[block[k]].offset, t[k], direct + k * s->width, s->spans[block[k]].count);
   }
 }
 

@@ -12,6 +12,7 @@
 #include "estimators/sample.h"
 #include "forecast/forecast.h"
 #include "regress/layout.h"
+#include "equilibrium/batch.h"
 
 typedef struct {
   size_t unknowns, rank; /* 0 unknowns where the equilibrium has no derivative */
@@ -27,10 +28,13 @@ typedef struct {
   const nf_system *system;
   const double *shift; /* of the effects */
   bool iterative;      /* some round may be */
+bool loss_only; /* while set, an evaluation leaves the derivative as it was */
   nf_crew crew;
   size_t order, width; /* unknowns for each player; the most parameters of any */
-  nf_solver *solvers;  /* [threads] */
+  nf_batch *batches;  /* [threads] */
+size_t together; /* rounds in a unit of work */
   double *theta;
+struct nf_span { size_t offset, count; } *spans; /* [blocks]: where their parameters stand */
   nf_round_slope *rounds;
   /* By unknown; a round's start at its first row × order. */
   uint32_t *block;

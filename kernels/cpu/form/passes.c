@@ -75,17 +75,7 @@ static void multiply(nf_tiled *sums, int columns, const double *table, int strid
   }
 }
 
-/* sum += Σ_k x[k] × y[k] */
-static void add_inner_product(nf_tiled *sum, const nf_tiled *x, const nf_tiled *y, int count) {
-  nf_vector total[NF_VECTORS];
-  NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) total[v] = nf_vector_at(sum, v);
-  for (int k = 0; k < count; k++) {
-    NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) {
-      total[v] += nf_vector_at(x + k, v) * nf_vector_at(y + k, v);
-    }
-  }
-  NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) nf_vectors(sum)[v] = total[v];
-}
+
 
 /* One feature of a chunk's observations. */
 typedef struct {
@@ -228,7 +218,7 @@ void nf_tile_noise_moments(nf_tile *tile) {
       sum_component(tile, a, start, 0, features, tile->table);
       for (int c = 0; c < a; c++) {
         if (!plan->noisy[c]) continue;
-        add_inner_product(tile->noise_squares + nf_packed(a, c), tile->chunk + a * NF_CHUNK,
+        nf_tiled_add_inner_product(tile->noise_squares + nf_packed(a, c), tile->chunk + a * NF_CHUNK,
                           tile->chunk + c * NF_CHUNK, count);
       }
     }

@@ -1,0 +1,246 @@
+#include "equilibrium/lanes.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "base/wide.h"
+
+/* Below these shares, a row's slope or a round's determinant is left to the careful solver. */
+#define WEAK_SLOPE 1e-4
+#define WEAK_DETERMINANT 1e-6
+/* As shares of a decision's size: the steps after which Newton's and Anderson's methods have arrived. */
+#define NEWTON_ARRIVED 1e-5
+#define ANDERSON_ARRIVED 1e-9
+enum { FACES = 12, NEWTON_STEPS = 10, ANDERSON_STEPS = 80, GATHERED = 3 + NF_LANE_SUMS };
+
+bool nf_lanes_suit(const nf_rules *rules, bool nearby) {
+  return rules->decision_count == 1 && rules->constraint_count == 0 && !rules->kinked &&
+         (nearby || (rules->affine && !rules->coupled && rules->sum_count <= NF_LANE_SUMS));
+}
+
+bool nf_lanes_create(nf_arena *arena, nf_lanes *l) {
+  size_t capacity = l->frame->capacity;
+  double **arrays[] = {&l->yield, &l->aim, &l->reply[0], &l->reply[1], &l->push[0], &l->push[1], &l->lower, &l->upper, &l->next, &l->last_next, &l->last_step};
+  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) *arrays[i] = NF_NEW(arena, double, capacity);
+  l->gathered = NF_MATRIX(arena, l->game->rules->role_count > 1 ? GATHERED : 0, capacity);
+  l->rounds = NF_NEW(arena, nf_lane_round, capacity < l->game->panel->rounds ? capacity : l->game->panel->rounds);
+  return !arena->failed;
+}
+
+enum { MARGINAL, SLOPE, UTILITY, BY_SUM };
+
+static int node_of(const nf_role *role, int what) {
+  if (what == UTILITY) return role->quadratic ? role->marginals[0] : role->utility;
+  return what == MARGINAL ? role->marginals[0] : what == SLOPE ? role->by_decision[0] : role->by_sum[what - BY_SUM];
+}
+
+static const double *gather(const nf_lanes *l, int what) {
+  const nf_frame *frame = l->frame;
+  if (l->game->rules->role_count == 1) return nf_frame_values(frame, node_of(l->game->rules->roles, what));
+  double *values = l->gathered + (size_t)what * frame->capacity;
+  for (size_t i = 0; i < frame->rows; i++) values[i] = nf_frame_value(frame, node_of(nf_role_of(l->game, frame->first_row + i), what), i);
+  return values;
+}
+
+static void find_bounds(const nf_lanes *l) {
+  const nf_variable *usual = l->game->rules->roles->decisions;
+  bool alike = l->game->rules->role_count == 1;
+  const unsigned char *is_free = (const unsigned char *)l->is_free;
+  double least = usual->min;
+  double most = usual->max;
+  size_t rows = l->frame->rows;
+#pragma omp simd
+  for (size_t i = 0; i < rows; i++) {
+    l->lower[i] = is_free[i] ? least : -INFINITY;
+    l->upper[i] = is_free[i] ? most : INFINITY;
+  }
+  for (size_t i = 0; !alike && i < rows; i++) {
+    if (!is_free[i]) continue;
+    l->lower[i] = nf_role_of(l->game, l->frame->first_row + i)->decisions->min;
+    l->upper[i] = nf_role_of(l->game, l->frame->first_row + i)->decisions->max;
+  }
+}
+
+/* A row whose utility is undefined, or not concave, gets the aim NaN. `known` is how many of the
+ * game's `count` sums the step allows for. */
+NF_SPECIALISED void linearise(const nf_lanes *l, int known, int count) {
+  const nf_rules *rules = l->game->rules;
+  const double *marginal = gather(l, MARGINAL);
+  const double *slope = gather(l, SLOPE);
+  const double *utility = gather(l, UTILITY);
+  const unsigned char *is_free = (const unsigned char *)l->is_free;
+  double added = !nf_has_shock(rules);
+  size_t rows = l->frame->rows;
+  double *own = memcpy(l->next, slope, rows * sizeof(double));
+  for (int s = 0; s < count; s++) {
+    const double *gradient = nf_frame_values(l->frame, rules->sum_gradients[s]);
+    if (s < known) {
+      const double *by_sum = gather(l, BY_SUM + s);
+#pragma omp simd
+      for (size_t i = 0; i < rows; i++) {
+        own[i] += by_sum[i] * gradient[i];
+        l->reply[s][i] = by_sum[i];
+        l->push[s][i] = gradient[i];
+      }
+      continue;
+    }
+    for (size_t i = 0; i < rows; i++) own[i] += nf_frame_value(l->frame, nf_role_of(l->game, l->frame->first_row + i)->by_sum[s], i) * gradient[i];
+  }
+  const double *divisor = known ? slope : own;
+#pragma omp simd
+  for (size_t i = 0; i < rows; i++) {
+    double yield = -1 / divisor[i];
+    double step = (marginal[i] + added * l->shocks[i]) * yield + 0 * utility[i];
+    step = own[i] < 0 ? step : NAN;
+    step = divisor[i] < WEAK_SLOPE * own[i] ? step : NAN;
+    l->yield[i] = is_free[i] ? yield : 0;
+    l->aim[i] = is_free[i] ? step : 0;
+  }
+  for (int s = 0; s < known; s++) {
+#pragma omp simd
+    for (size_t i = 0; i < rows; i++) {
+      l->reply[s][i] = l->yield[i] != 0 ? l->reply[s][i] * l->yield[i] : 0;
+      l->push[s][i] = l->yield[i] != 0 ? l->push[s][i] : 0;
+    }
+  }
+}
+
+/* False unless the round is clearly stable. */
+NF_SPECIALISED bool solve_sums(int sums, double echo[NF_LANE_SUMS][NF_LANE_SUMS], const double *direct, nf_lane_round *round) {
+  double first = 1 - echo[0][0];
+  double second = sums > 1 ? 1 - echo[1][1] : 1;
+  double crossed = sums > 1 ? echo[0][1] * echo[1][0] : 0;
+  double determinant = first * second - crossed;
+  double share = 1 / determinant;
+  round->inverse[0][0] = second * share;
+  round->move[0] = second * share * direct[0];
+  if (sums > 1) {
+    round->inverse[0][1] = echo[0][1] * share;
+    round->inverse[1][0] = echo[1][0] * share;
+    round->inverse[1][1] = first * share;
+    round->move[0] += round->inverse[0][1] * direct[1];
+    round->move[1] = round->inverse[1][0] * direct[0] + round->inverse[1][1] * direct[1];
+  }
+  return determinant > WEAK_DETERMINANT * (1 + fabs(crossed));
+}
+
+/* Fills `next` for rows begin..end−1, without their bounds. Returns how many break one, or are NaN. */
+NF_SPECIALISED size_t respond(const nf_lanes *l, int sums, size_t begin, size_t end, const nf_lane_round *round) {
+  const double *x = l->frame->decisions;
+  double first = round->move[0];
+  double second = round->move[1];
+  size_t broken = 0;
+#pragma omp simd reduction(+ : broken)
+  for (size_t i = begin; i < end; i++) {
+    double next = x[i] + l->aim[i] + (sums > 0 ? l->reply[0][i] * first : 0) + (sums > 1 ? l->reply[1][i] * second : 0);
+    l->next[i] = next;
+    broken += (size_t)(!(next >= l->lower[i]) | !(next <= l->upper[i]));
+  }
+  return broken;
+}
+
+static inline double clamp(const nf_lanes *l, size_t i, double value) {
+  return value < l->lower[i] ? l->lower[i] : value > l->upper[i] ? l->upper[i] : value;
+}
+
+/* Holds the rows that break a bound, and solves again until the sums repeat. */
+NF_SPECIALISED bool search_faces(const nf_lanes *l, int sums, size_t begin, size_t end, nf_lane_round *round) {
+  const double *x = l->frame->decisions;
+  for (int face = 0; face < FACES && sums > 0; face++) {
+    double echo[NF_LANE_SUMS][NF_LANE_SUMS] = {{0}};
+    double direct[NF_LANE_SUMS] = {0};
+    for (size_t i = begin; i < end; i++) {
+      double held = clamp(l, i, l->next[i]);
+      double moves = held == l->next[i];
+      double step = held == l->next[i] ? l->aim[i] : held - x[i];
+      for (int s = 0; s < sums; s++) {
+        direct[s] += l->push[s][i] * step;
+        for (int t = 0; t < sums; t++) echo[s][t] += l->push[s][i] * moves * l->reply[t][i];
+      }
+    }
+    nf_lane_round before = *round;
+    if (!solve_sums(sums, echo, direct, round)) return false;
+    if (round->move[0] == before.move[0] && round->move[1] == before.move[1]) break;
+    if (face + 1 == FACES) return false;
+    (void)respond(l, sums, begin, end, round);
+  }
+  double poison = 0;
+  for (size_t i = begin; i < end; i++) {
+    poison += 0 * l->next[i];
+    l->next[i] = clamp(l, i, l->next[i]);
+  }
+  return poison == 0;
+}
+
+/* The linearised game's equilibrium, into `next`. */
+NF_SPECIALISED bool solve_round(const nf_lanes *l, int sums, size_t begin, size_t end, nf_lane_round *round) {
+  double echo[NF_LANE_SUMS][NF_LANE_SUMS] = {{0}};
+  double direct[NF_LANE_SUMS] = {0};
+  for (int s = 0; s < sums; s++) {
+    direct[s] = nf_quick_dot(l->push[s] + begin, l->aim + begin, end - begin);
+    for (int t = 0; t < sums; t++) echo[s][t] = nf_quick_dot(l->push[s] + begin, l->reply[t] + begin, end - begin);
+  }
+  return solve_sums(sums, echo, direct, round) && (respond(l, sums, begin, end, round) == 0 || search_faces(l, sums, begin, end, round));
+}
+
+static bool has_arrived(const nf_lanes *l, size_t begin, size_t end, double share) {
+  const double *x = l->frame->decisions;
+  for (size_t i = begin; i < end; i++) {
+    if (!(fabs(l->next[i] - x[i]) <= share * (fabs(x[i]) + 0.01 * l->spread))) return false;
+  }
+  return true;
+}
+
+/* Anderson's acceleration of the best responses, from the last two. */
+static void accelerate(const nf_lanes *l, size_t begin, size_t end, bool first) {
+  double *x = l->frame->decisions;
+  for (size_t i = begin; i < end; i++) {
+    l->aim[i] = l->next[i] - x[i];
+    l->last_step[i] = first ? 0 : l->aim[i] - l->last_step[i];
+  }
+  double size = nf_quick_dot(l->last_step + begin, l->last_step + begin, end - begin);
+  double back = size > 0 ? nf_quick_dot(l->last_step + begin, l->aim + begin, end - begin) / size : 0;
+  for (size_t i = begin; i < end; i++) {
+    x[i] = first ? l->next[i] : clamp(l, i, l->next[i] - back * (l->next[i] - l->last_next[i]));
+    l->last_next[i] = l->next[i];
+    l->last_step[i] = l->aim[i];
+  }
+}
+
+/* Returns whether any round needs another step. */
+NF_SPECIALISED bool take_step(const nf_lanes *l, int sums, bool newton, int turn) {
+  const nf_frame *frame = l->frame;
+  const nf_rules *rules = l->game->rules;
+  bool any = false;
+  linearise(l, sums, rules->sum_count);
+  for (size_t r = 0; r < frame->rounds; r++) {
+    nf_lane_round *round = &l->rounds[r];
+    size_t begin = nf_frame_start(frame, r);
+    size_t end = nf_frame_start(frame, r + 1);
+    if (turn == 0) *round = (nf_lane_round){0};
+    if (round->solved || round->failed) continue;
+    round->failed = !solve_round(l, sums, begin, end, round);
+    round->solved = !round->failed && ((newton && rules->affine) || has_arrived(l, begin, end, newton ? NEWTON_ARRIVED : ANDERSON_ARRIVED));
+    any |= !round->solved && !round->failed;
+    if (!newton && !round->solved && !round->failed) {
+      accelerate(l, begin, end, turn == 0);
+    } else if (!rules->affine || !newton) {
+      for (size_t i = begin; i < end; i++) frame->decisions[i] = l->next[i];
+    }
+  }
+  if (newton && rules->affine) memcpy(frame->decisions, l->next, frame->rows * sizeof(double));
+  return any;
+}
+
+NF_WIDE void nf_lanes_solve(const nf_lanes *given, nf_news news) {
+  const nf_lanes l = *given; /* a copy, whose pointers no store can change */
+  const nf_rules *rules = l.game->rules;
+  bool newton = !rules->coupled && rules->sum_count <= NF_LANE_SUMS;
+  int sums = newton ? rules->sum_count : 0;
+  bool moving = true;
+  find_bounds(&l);
+  for (int turn = 0; moving && turn < (newton ? NEWTON_STEPS : ANDERSON_STEPS); turn++) {
+    nf_frame_run(l.game, &rules->equilibrium, l.frame, turn == 0 ? news : NF_NEW_DECISIONS);
+    moving = sums == 2 ? take_step(&l, 2, true, turn) : sums == 1 ? take_step(&l, 1, true, turn) : take_step(&l, 0, newton, turn);
+  }
+}

@@ -1,0 +1,43 @@
+/* The equilibria of many rounds at once, with their rows in the SIMD lanes. It takes games with one
+ * decision and no kink or general constraint, and leaves any round that is not plain to solve.h.
+ *
+ * Linearised, a row's best response is  clamp(x + aim + Σ_s reply_s σ_s),  where σ_s = Σ_j push_sj Δx_j
+ * is the move of a round's sum. So a round costs a system of at most two unknowns. */
+#ifndef NF_EQUILIBRIUM_LANES_H
+#define NF_EQUILIBRIUM_LANES_H
+
+
+#include "game/game.h"
+
+enum { NF_LANE_SUMS = 2 };
+
+typedef struct {
+  double move[NF_LANE_SUMS];
+  double inverse[NF_LANE_SUMS][NF_LANE_SUMS]; /* of I − push·reply, over the rows that no bound holds */
+  bool solved, failed;
+} nf_lane_round;
+
+/* Arrays go by the frame's rows, and the last by its rounds. */
+typedef struct {
+  const nf_game *game;
+  const nf_frame *frame;
+  const bool *is_free;
+  const double *shocks;
+  double spread;
+  double *yield; /* a decision's move for a unit of its marginal utility; 0 unless it is free */
+  double *aim, *reply[NF_LANE_SUMS], *push[NF_LANE_SUMS], *lower, *upper;
+  double *next, *last_next, *last_step;
+  double *gathered; /* room for the roles' values side by side */
+  nf_lane_round *rounds;
+} nf_lanes;
+
+/* Unless the start is `nearby` an equilibrium, the game must also be affine with at most two sums. */
+bool nf_lanes_suit(const nf_rules *rules, bool nearby);
+
+/* The first five members must be set. */
+bool nf_lanes_create(nf_arena *arena, nf_lanes *lanes);
+
+/* From the frame's decisions, which end arbitrary in a round that is not solved. */
+void nf_lanes_solve(const nf_lanes *lanes, nf_news news);
+
+#endif

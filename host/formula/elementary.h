@@ -1,0 +1,12 @@
+/* exp, log and pow in the SIMD lanes, where the C library has them. They may be a few units off in
+ * the last place, and NaN marks the same faults as in nf_apply. */
+#ifndef NF_FORMULA_ELEMENTARY_H
+#define NF_FORMULA_ELEMENTARY_H
+
+#include <stddef.h>
+
+#include "formula/graph.h"
+
+void nf_apply_in_lanes(nf_operation operation, const double *left, const double *right, size_t count, double *out);
+
+#endif
