@@ -4,7 +4,8 @@ list(FILTER sources EXCLUDE REGEX "^(programs|cli|service|cluster)/")
 # The programs and tests link this, and may use its inner headers.
 add_library(nashfit_core STATIC ${sources})
 target_link_libraries(nashfit_core PUBLIC
-  nashfit_flags nashfit_kernels nashfit_proto PkgConfig::YAML PkgConfig::JANSSON ${CSV_LIBRARY}
+  nashfit_flags nashfit_kernels nashfit_proto PkgConfig::YAML PkgConfig::JANSSON ${READSTAT_LIBRARY}
+  ZLIB::ZLIB
   ${ALGEBRA_LIBRARIES} ${UNISTRING_LIBRARY} ${CMAKE_DL_LIBS})
 target_include_directories(nashfit_core SYSTEM PRIVATE ${BOOST_MATH_FOLDER})
 if(NASHFIT_FUZZ)

@@ -1,4 +1,5 @@
-add_library(nashfit_kernels STATIC agreement.c reference/backend.c reference/step.c cpu/backend.c)
+add_library(nashfit_kernels STATIC agreement.c reference/backend.c reference/step.c cpu/backend.c
+            cpu/projector.c cpu/tile.c)
 target_link_libraries(nashfit_kernels PUBLIC nashfit_flags OpenMP::OpenMP_C)
 
 # Compiles cpu/form/ for one instruction set. The noise is never fused, so that all back ends draw

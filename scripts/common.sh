@@ -3,7 +3,7 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 
 build_packages=(build-essential cmake ninja-build pkg-config protobuf-c-compiler libprotobuf-c-dev
-  libyaml-dev libjansson-dev libcsv-dev libunistring-dev liblapacke-dev liblapack-dev
+  libyaml-dev libjansson-dev libreadstat-dev libunistring-dev liblapacke-dev liblapack-dev
   libblis-serial-dev libmicrohttpd-dev libcurl4-openssl-dev libsqlite3-dev zlib1g-dev
   libboost-math-dev libopenmpi-dev openmpi-bin file python3-venv)
 test_packages=(check bsdutils chromium curl groff-base locales openssl protobuf-compiler)

@@ -2,8 +2,8 @@
 #include <stdlib.h>
 
 #include "base/quantile.h"
-#include "table/cells.h"
-#include "table/dates.h"
+#include "sheet/cells.h"
+#include "sheet/dates.h"
 #include "tests/support/support.h"
 
 TEST(numbers_read_back_exactly) {
@@ -56,7 +56,7 @@ static const struct {
              {"1.5", ',', NAN},
              {"0x10", '.', NAN},
              {"inf", '.', NAN},
-             {"5%", '.', NAN}};
+             {"5%", '.', 0.05}, {"-$1,200.5", '.', -1200.5}, {"(3,5 €)", ',', -3.5}, {"5 apples", '.', NAN}, {"--5", '.', NAN}};
 
 LOOP_TEST(cells_are_read_or_refused, COUNT(cells)) {
   double value = NAN;

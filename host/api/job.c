@@ -10,6 +10,7 @@
 #include "base/unicode.h"
 #include "message/json_read.h"
 #include "message/yaml.h"
+#include "message/keys.h"
 
 const char *nashfit_version(void) {
   return NF_VERSION;
@@ -97,32 +98,14 @@ nashfit_code nashfit_job_read(const char *model_path, const char *data_path, nas
   return nf_finish(hand_over(ok, job), &failure, error);
 }
 
-/* Wraps the value as {a: {b: value}} for the key "a.b". Takes over the reference. */
-static json_t *nest(const char *key, json_t *value) {
-  const char *dot = strchrnul(key, '.');
-  if (*dot) value = nest(dot + 1, value);
-  return value ? json_pack("{s#:o}", key, (int)(dot - key), value) : NULL;
-}
 
-static bool set(nashfit_job *job, const char *key, const char *value, nf_error *error) {
-  if (strlen(key) >= sizeof(nf_place)) return nf_reject(error, "the key '%.60s' is too long", key);
-  json_t *parsed = nf_yaml_parse(&(nf_source){key, value}, error);
-  if (!parsed) return false;
-  if (json_is_null(parsed)) return nf_reject(error, "the option %s needs a value", key);
-  json_t *root = nest(key, parsed);
-  pb_model *changed = nf_message_copy(&job->arena, job->message->model);
-  bool ok = root && changed
-                ? nf_json_bind(root, &(nf_source){"option", NULL}, &job->arena, changed, error)
-                : nf_out_of_memory(error);
-  json_decref(root);
-  if (ok) job->message->model = changed;
-  return ok;
-}
+
+
 
 nashfit_code nashfit_job_set(nashfit_job *job, const char *key, const char *value,
                              nashfit_error *error) {
   nf_error failure;
-  return nf_finish(set(job, key, value, &failure), &failure, error);
+  return nf_finish(nf_set_key(&job->message->model, key, value, &job->arena, &failure), &failure, error);
 }
 
 nashfit_code nashfit_job_set_network(nashfit_job *job, const nashfit_file *links,

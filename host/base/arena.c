@@ -63,8 +63,18 @@ char *nf_arena_copy(nf_arena *arena, const void *bytes, size_t size) {
   return copy;
 }
 
+/* Short ones share a block, since a table may have millions of names. */
 char *nf_arena_string(nf_arena *arena, const char *text) {
-  return nf_arena_copy(arena, text, strlen(text));
+  enum { SHORT = 64, SLAB = 4096 };
+  size_t size = strlen(text) + 1;
+  if (size > SHORT || arena->count < SHORT) return nf_arena_copy(arena, text, size - 1);
+  if (size > arena->slab_room) {
+    arena->slab = NF_NEW(arena, char, SLAB);
+    arena->slab_room = arena->slab ? SLAB : 0;
+    if (!arena->slab) return NULL;
+  }
+  arena->slab_room -= size;
+  return memcpy(arena->slab + arena->slab_room, text, size);
 }
 
 char *nf_arena_printf(nf_arena *arena, const char *format, ...) {

@@ -4,8 +4,11 @@
 #include <stdint.h>
 #include <string.h>
 #include <uninorm.h>
+#include <stdlib.h>
 
 #include "base/unicode.h"
+
+enum { SAMPLED_BYTES = 1 << 14 };
 
 static bool starts_with(const nashfit_file *file, const char *bytes, size_t size) {
   return file->size >= size && memcmp(file->bytes, bytes, size) == 0;
@@ -24,9 +27,28 @@ static const char *marked_encoding(const nashfit_file *file) {
   if (starts_with(file, "\0\0\xFE\xFF", 4)) return "UTF-32BE";
   if (starts_with(file, "\xFF\xFE", 2)) return "UTF-16LE";
   if (starts_with(file, "\xFE\xFF", 2)) return "UTF-16BE";
-  if (file->size >= 4 && bytes[0] && !bytes[1] && bytes[2] && !bytes[3]) return "UTF-16LE";
-  if (file->size >= 4 && !bytes[0] && bytes[1] && !bytes[2] && bytes[3]) return "UTF-16BE";
-  return NULL;
+  /* Without a mark, the line feeds, digits and delimiters of a wide encoding show as NUL bytes. */
+  size_t size = file->size < SAMPLED_BYTES ? file->size : SAMPLED_BYTES;
+  size_t zeros[4] = {0};
+  for (size_t i = 0; i < size; i++) zeros[i % 4] += bytes[i] == 0;
+  if (size >= 4 && size % 4 == 0 && zeros[3] == size / 4 && 2 * zeros[2] > size / 4 && 2 * zeros[0] < size / 4) return "UTF-32LE";
+  if (size >= 4 && size % 4 == 0 && zeros[0] == size / 4 && 2 * zeros[1] > size / 4 && 2 * zeros[3] < size / 4) return "UTF-32BE";
+  size_t even = zeros[0] + zeros[2];
+  size_t odd = zeros[1] + zeros[3];
+  if (size < 4 || even + odd < 2 + size / 50) return NULL;
+  return odd > 4 * even ? "UTF-16LE" : even > 4 * odd ? "UTF-16BE" : NULL;
+}
+
+static char *make_room(nf_arena *arena, size_t size) {
+  char *room = NF_NEW(arena, char, NF_DECODED_MARGIN + size + NF_DECODED_MARGIN);
+  return room ? room + NF_DECODED_MARGIN : NULL;
+}
+
+static bool keep_text(nf_arena *arena, const void *bytes, size_t size, nf_decoded *out) {
+  out->text = make_room(arena, size);
+  out->size = size;
+  if (out->text && size) memcpy(out->text, bytes, size);
+  return out->text;
 }
 
 static bool convert(const nashfit_file *file, nf_arena *arena, nf_decoded *out, nf_error *error) {
@@ -37,13 +59,13 @@ static bool convert(const nashfit_file *file, nf_arena *arena, nf_decoded *out, 
   }
   char *from = (char *)file->bytes;
   size_t left = file->size;
-  size_t room = 3 * file->size;
-  char *to = out->text = NF_NEW(arena, char, room + 1);
-  bool converted = to && iconv(converter, &from, &left, &to, &room) != (size_t)-1;
+  size_t room = 3 * file->size + 8;
+  char *to = out->text = make_room(arena, room);
+  bool converted = to && iconv(converter, &from, &left, &to, &room) != (size_t)-1 && iconv(converter, NULL, NULL, &to, &room) != (size_t)-1; /* some hold back their last letter */
   (void)iconv_close(converter);
   if (!to) return nf_out_of_memory(error);
   out->size = (size_t)(to - out->text);
-  return converted || nf_reject(error, "%s, line %zu: this is not %s text; save it as UTF-8",
+  return converted || nf_reject(error, "%s, line %zu: this is not %s text; save it as UTF-8, or name its encoding in format.encoding, such as GBK or SHIFT_JIS",
                                 file->name, line_at(out->text, out->size), out->encoding);
 }
 
@@ -68,10 +90,11 @@ static bool compose(nf_arena *arena, nf_decoded *out) {
   while (at < out->size && (unsigned char)out->text[at] < 0xCC) at++; /* marks start at U+0300 */
   if (at == out->size) return true;
   size_t size = 0;
-  out->text = nf_arena_adopt(
-      arena, u8_normalize(UNINORM_NFC, (uint8_t *)out->text, out->size + 1, NULL, &size));
-  out->size = size - 1;
-  return out->text;
+  uint8_t *composed = u8_normalize(UNINORM_NFC, (uint8_t *)out->text, out->size + 1, NULL, &size);
+  nf_arena_release(arena, out->text - NF_DECODED_MARGIN);
+  bool ok = composed && keep_text(arena, composed, size - 1, out);
+  free(composed);
+  return ok;
 }
 
 bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out,
@@ -88,16 +111,14 @@ bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, 
     out->encoding = out->assumed ? "Windows-1252" : "UTF-8";
   }
   if (strcmp(out->encoding, "UTF-8") == 0) {
-    out->text = nf_arena_copy(arena, file->bytes, file->size);
-    out->size = file->size;
-    if (!out->text) return nf_out_of_memory(error);
-  } else if (!convert(file, arena, out, error)) {
+    if (!keep_text(arena, file->bytes, file->size, out)) return nf_out_of_memory(error);
+} else if (!convert(file, arena, out, error)) {
     return false;
   }
   size_t valid = nf_utf8_prefix(out->text, out->size);
   if (valid < out->size) {
     return nf_reject(error, "%s, line %zu: %s", file->name, line_at(out->text, valid),
-                     out->text[valid] ? "this is not UTF-8 text, though most of the file is"
+                     out->text[valid] ? "this is not UTF-8 text, though most of the file is; format.encoding names another encoding"
                                       : "a NUL byte; this is not a text file");
   }
   tidy(out);

@@ -21,8 +21,8 @@ int nf_names_find(const nf_names *names, const char *name) {
 }
 
 int nf_names_add(nf_names *names, nf_arena *arena, const char *name) {
-  int found = nf_names_find(names, name);
-  if (found >= 0) return found;
+  size_t slot = names->slot_count ? slot_of(names, name) : 0;
+  if (names->slot_count && names->slots[slot]) return (int)names->slots[slot] - 1;
   if (2 * names->count >= names->slot_count) {
     size_t slot_count = names->slot_count ? 4 * names->slot_count : 16;
     uint32_t *slots = NF_NEW(arena, uint32_t, slot_count);
@@ -30,15 +30,14 @@ int nf_names_add(nf_names *names, nf_arena *arena, const char *name) {
     names->slots = slots;
     names->slot_count = slot_count;
     for (size_t i = 0; i < names->count; i++) {
-      slots[slot_of(names, names->items[i])] = (uint32_t)i + 1;
-    }
-  }
+      slots[slot_of(names, names->items[i])] = (uint32_t)i + 1; }
+slot = slot_of(names, name); }
   const char **items = nf_arena_grow(arena, names->items, names->count, sizeof *items);
   const char *copy = nf_arena_string(arena, name);
   if (!items || !copy) return -1;
   names->items = items;
   items[names->count++] = copy;
-  names->slots[slot_of(names, name)] = (uint32_t)names->count;
+  names->slots[slot] = (uint32_t)names->count;
   return (int)names->count - 1;
 }
 

@@ -5,8 +5,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <endian.h>
 
 #include "base/ascii.h"
+#include "base/wide.h"
 
 enum { MAX_EXACT_POWER = 22, MAX_EXACT_DIGITS = 15, MAX_WHOLE_DIGITS = 18 };
 enum { MAX_DIGITS = 800, MAX_EXPONENT = 100000 };
@@ -33,32 +35,37 @@ nf_digits nf_format_rounded(double value, int significant) {
   return digits;
 }
 
+/* The eight digits of a number below 10^8, as bytes from 0 to 9 in the order of memory. */
+static uint64_t eight_digits(uint64_t number) {
+  uint64_t fours = number / 10000 | number % 10000 << 32;
+  uint64_t hundreds = fours * 10486 >> 20 & 0x0000007F0000007FU;
+  uint64_t twos = hundreds | (fours - 100 * hundreds) << 16;
+  uint64_t tens = twos * 103 >> 10 & 0x000F000F000F000FU;
+  return tens | (twos - 10 * tens) << 8;
+}
+
 /* Writes whole / 10^places, for places up to MAX_EXACT_POWER. */
 static nf_digits format_decimal(bool negative, uint64_t whole, int places) {
-  static const char pairs[] =
-      "00010203040506070809101112131415161718192021222324252627282930313233343536373839404142434445"
-      "46474849505152535455565758596061626364656667686970717273747576777879808182838485868788899091"
-      "9293949596979899";
-  enum { PADDED = 24 };
-  char padded[PADDED];
-  memset(padded, '0', sizeof padded);
+  enum { PADDED = 24, EIGHT = 100000000 };
+  const uint64_t words[] = {eight_digits(whole / EIGHT / EIGHT), eight_digits(whole / EIGHT % EIGHT), eight_digits(whole % EIGHT)};
+  char padded[2 * PADDED] = {0};
   int first = PADDED;
-  for (; whole > 0; whole /= 10000) { /* four digits for each division that must wait */
-    size_t four = whole % 10000;
-    first -= 4;
-    memcpy(padded + first, pairs + 2 * (four / 100), 2);
-    memcpy(padded + first + 2, pairs + 2 * (four % 100), 2);
+  int last = 0;
+  for (int i = 0; i < 3; i++) {
+    uint64_t text = htole64(words[i] | 0x3030303030303030U);
+    memcpy(padded + 8 * i, &text, sizeof text);
+    if (words[i] && first == PADDED) first = 8 * i + __builtin_ctzll(words[i]) / 8;
+    if (words[i]) last = 8 * i + 8 - __builtin_clzll(words[i]) / 8;
   }
   int point = PADDED - places;
   if (first >= point) first = point - 1;
-  while (first < point - 1 && padded[first] == '0') first++;
-  while (places > 0 && padded[point + places - 1] == '0') places--;
-  nf_digits digits = {"-"};
-  char *end = mempcpy(digits.text + negative, padded + first, (size_t)(point - first));
-  if (places > 0) {
-    *end = '.';
-    memcpy(end + 1, padded + point, (size_t)places);
-  }
+  char text[2 * PADDED + 4] = "-"; /* copies of a fixed size are the quick ones */
+  char *end = (char *)memcpy(text + negative, padded + first, PADDED) + point - first;
+  *end = '.';
+  memcpy(end + 1, padded + point, PADDED);
+  end[last > point ? 1 + last - point : 0] = '\0';
+  nf_digits digits;
+  memcpy(digits.text, text, sizeof digits.text);
   return digits;
 }
 
@@ -70,12 +77,15 @@ static uint64_t scale_to_whole(double size, int places) {
                     (int64_t)nearbyint(fma(size, powers_of_ten[places], -product)));
 }
 
-nf_digits nf_format_exact(double value) {
+NF_FUSED nf_digits nf_format_exact(double value) {
   double size = fabs(value);
-  if (size == 0) return format_decimal(false, 0, 0);
+  if (size < 1e15 && size == (double)(int64_t)size) return format_decimal(value < 0, (uint64_t)size, 0);
   if (size >= 1e-4 && size < 1e15) {
     /* Both operands of the division are exact, so it rounds as a reader of the text would. */
-    int places = 18;
+    uint64_t bits = 0;
+memcpy(&bits, &size, sizeof bits);
+int places = 19 - (int)((bits >> 52) - 1009) * 3 / 10; /* at most a few too many */
+if (places > 18) places = 18;
     while (places > 0 && size * powers_of_ten[places] >= 1e15) places--;
     double whole = nearbyint(size * powers_of_ten[places]);
     if (whole / powers_of_ten[places] == size) {
@@ -146,7 +156,7 @@ static size_t scan_digits(const char *text, uint64_t *whole) {
   return at;
 }
 
-size_t nf_scan_number(const char *text, double *value) {
+NF_FUSED size_t nf_scan_number(const char *text, double *value) {
   uint64_t whole = 0;
   size_t before = scan_digits(text, &whole);
   bool has_point = text[before] == '.';
@@ -154,7 +164,7 @@ size_t nf_scan_number(const char *text, double *value) {
   size_t size = before + has_point + after;
   size_t count = before + after;
   if (count == 0) return 0;
-  for (size_t at = 0; at < size && (text[at] == '0' || text[at] == '.'); at++)
+  for (size_t at = 0; count > MAX_WHOLE_DIGITS && at < size && (text[at] == '0' || text[at] == '.'); at++)
     count -= text[at] == '0';
   long exponent = -(long)after;
   size_t exponent_size = scan_exponent(text + size, &exponent);

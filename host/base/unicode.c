@@ -6,6 +6,12 @@
 
 size_t nf_ascii_prefix(const char *bytes, size_t size) {
   size_t at = 0;
+  for (uint64_t words[8]; at + sizeof words <= size; at += sizeof words) {
+    uint64_t any = 0;
+    memcpy(words, bytes + at, sizeof words);
+    for (size_t i = 0; i < 8; i++) any |= words[i];
+    if (any & 0x8080808080808080U) break;
+  }
   for (uint64_t word = 0; at + sizeof word <= size; at += sizeof word) {
     memcpy(&word, bytes + at, sizeof word);
     if (word & 0x8080808080808080U) break;

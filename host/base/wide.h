@@ -7,7 +7,10 @@
 
 #if defined(__x86_64__) && !defined(__clang__) && !defined(__SANITIZE_ADDRESS__)
 #define NF_WIDE __attribute__((target_clones("avx512f", "avx2", "default"), flatten))
+/* The same for one that calls fma(), which is then an instruction where the processor has it. */
+#define NF_FUSED __attribute__((target_clones("fma", "default"), flatten))
 #else
+#define NF_FUSED
 #define NF_WIDE
 #endif
 

@@ -7,6 +7,8 @@
 #include "cli/inputs.h"
 #include "cli/terminal.h"
 #include "report/folder.h"
+#include "base/file.h"
+#include "base/limits.h"
 
 bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
                         const nf_engine *engine, nf_error *error) {
@@ -42,6 +44,17 @@ static bool run_check(const nf_arguments *arguments, nf_error *error) {
   if (ok) (void)fputs(description, stdout);
   nashfit_free(description);
   nashfit_job_free(job);
+  return ok;
+}
+
+static bool run_init(const nf_arguments *arguments, nf_error *error) {
+  nf_arena arena = {0};
+  nashfit_file data;
+  char *model = NULL;
+  bool ok = nf_file_read(arguments->operands[0], NF_MAX_DATA_BYTES, &arena, &data, error) && nashfit_starting_model(&data, &model, error) == NASHFIT_OK;
+  if (ok) (void)fputs(model, stdout);
+  nashfit_free(model);
+  nf_arena_free(&arena);
   return ok;
 }
 
@@ -95,3 +108,5 @@ const nf_command nf_pack_command = {
     2,
     {pack_options, nf_model_options},
     run_pack};
+
+const nf_command nf_init_command = {"init", "DATA", "Print a model to start from, with guesses at the table's round, player and decision.", "nashfit init examples/duopoly/data.csv", 1, 1, {NULL}, run_init};

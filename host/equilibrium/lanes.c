@@ -90,7 +90,7 @@ NF_SPECIALISED void linearise(const nf_lanes *l, int known, int count) {
 #pragma omp simd
   for (size_t i = 0; i < rows; i++) {
     double yield = -1 / divisor[i];
-    double step = (marginal[i] + added * l->shocks[i]) * yield + 0 * utility[i];
+    double step = -(marginal[i] + added * l->shocks[i]) / divisor[i] + 0 * utility[i];
     step = own[i] < 0 ? step : NAN;
     step = divisor[i] < WEAK_SLOPE * own[i] ? step : NAN;
     l->yield[i] = is_free[i] ? yield : 0;

@@ -193,8 +193,9 @@ static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_es
   const double *start = request->bases[0]->unshrunk;
   nf_search match = {0};
   bool ok = nf_match_start(request->sample, start, start, estimate->shift, false,
-                           &request->procedure->crew, &match, error) &&
-            nf_match_shrink(&match, shrinkage, error);
+                           &request->procedure->crew, &match, error);
+match.hasty = false;
+ok = ok && nf_match_shrink(&match, shrinkage, error);
   if (ok) memcpy(estimate->beta, match.fit.beta, request->sample->system.columns * sizeof(double));
   nf_linearised_free(&match.fit);
   return ok;

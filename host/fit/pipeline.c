@@ -48,7 +48,7 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
 
 pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_crew crew,
                       nf_arena *arena, nf_error *error) {
-  nf_inputs inputs = {0};
+  nf_inputs inputs = {.reading = {.spent = spent, .threads = crew.threads}};
   const nf_settings *settings = &inputs.settings;
   nf_draft draft = {0};
   nf_procedure procedure;
@@ -62,7 +62,7 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_c
   bool ok = nf_crew_report(&crew, "reading", 0, 1, error) &&
             nf_inputs_read(job, arena, &inputs, error) &&
             nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
-  if (ok && spent) nf_arena_release(spent, job->data.data);
+  
   ok = ok &&
        nf_sample_take(&inputs.game, &inputs.arrangement, inputs.regressions, settings->noise, &crew,
                       &sample, error) &&

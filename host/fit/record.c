@@ -35,7 +35,8 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
   NF_SET(facts, rounds, (uint32_t)panel->rounds);
   NF_SET(facts, training_rounds, (uint32_t)sample->game.training_rounds);
   NF_SET(facts, dropped_rows, (uint32_t)reading->dropped_rows);
-  if (panel->network) draft->result->links = nf_network_store(panel->network, draft->arena);
+  if (sample->game.rules->model->where) NF_SET(facts, excluded_rows, (uint32_t)reading->excluded_rows);
+if (panel->network) draft->result->links = nf_network_store(panel->network, draft->arena);
   const nf_names *parameters = &sample->game.rules->parameters;
   facts->effects = NF_NEW(draft->arena, char *, parameters->count);
   for (size_t id = 0; facts->effects && id < parameters->count; id++) {

@@ -169,9 +169,12 @@ const nf_estimator *nf_resolve(const nf_validation *validation, const nf_estimat
 }
 
 nf_roster nf_chosen_roster(const nf_settings *settings, const nf_validation *validation) {
-  nf_roster roster = settings->roster;
-  for (size_t i = 0; i < settings->estimator_count; i++)
-    nf_roster_add(&roster, nf_resolve(validation, settings->estimators[i]), true);
+  nf_roster roster = {0};
+  for (size_t i = 0; i < settings->estimator_count; i++) {
+    const nf_estimator *used = nf_resolve(validation, settings->estimators[i]);
+    nf_roster_add(&roster, used, true);
+    if (!used->method->robust) nf_roster_add(&roster, settings->estimators[i], true); /* a choice then borrows intervals */
+  }
   for (size_t e = 0; e < nf_estimator_count(); e++) roster.variant[e] = validation->variant[e];
   return roster;
 }

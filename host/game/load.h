@@ -13,11 +13,15 @@ typedef struct {
   const nashfit_file *network; /* the table of links, or NULL */
   const pb_result *stored;     /* a fit whose links serve without one, or NULL */
 
+  const nf_names *known; /* further players that links may name, or NULL */
+nf_arena *spent; /* if set, the file's bytes are freed from it once they are read */
+int threads;
+
   /* How the file was read, for `nashfit check` and the warnings. */
-  const char *encoding;
-  bool encoding_assumed;
+  nf_notes notes; /* in the panel's arena */
+  const char *encoding, *format;
   char delimiter;
-  size_t header_line, events, dropped_rows;
+  size_t header_line, events, dropped_rows, excluded_rows;
 } nf_reading;
 
 bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena,

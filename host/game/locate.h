@@ -13,10 +13,17 @@ static inline const char *nf_player_column(const pb_model *model) {
 typedef struct {
   bool decisions_optional; /* their columns may be absent, as may those that only a fit needs */
   bool before_recipes;     /* the table still lacks its computed columns */
+const pb_format *earlier; /* of a fit's file, for what this one leaves in doubt; or NULL */
 } nf_leniency;
 
 /* `values` is [the rules' columns], and the layout points to it. */
 bool nf_locate_columns(const nf_rules *rules, const nf_table *table, nf_leniency leniency,
                        int *values, nf_layout *layout, nf_error *error);
+
+/* Notes each constant, parameter or definition that has a column's name. */
+void nf_note_hidden_columns(const nf_rules *rules, const nf_table *table);
+
+/* Gives the columns of names their value labels, or else one spelling for each name. */
+void nf_prepare_names(const nf_rules *rules, nf_table *table, bool with_labels);
 
 #endif

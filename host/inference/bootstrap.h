@@ -45,7 +45,7 @@ typedef struct {
 bool nf_witness_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
                        size_t count, const double *steps, nf_error *error);
 
-enum { NF_CONVERTED_TOGETHER = 16 };
+enum { NF_CONVERTED_TOGETHER = 32 };
 
 /* Turns the back end's steps of replicates begin..end−1 into coefficients, in place. */
 typedef struct {

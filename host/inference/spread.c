@@ -8,14 +8,14 @@
 typedef struct {
   const double *values;
   size_t count, columns;
-  double *gathered; /* [threads][count] */
+  double *gathered; /* [threads][2 × count + 1] */
   nf_spread *spread;
 } bag;
 
 static bool summarise_column(void *context, size_t column, int worker, nf_error *error) {
   (void)error;
   const bag *b = context;
-  double *values = b->gathered + (size_t)worker * b->count;
+  double *values = b->gathered + (size_t)worker * (2 * b->count + 1);
   size_t count = 0;
   for (size_t j = 0; j < b->count; j++) {
     values[count] = b->values[j * b->columns + column];
@@ -29,8 +29,7 @@ static bool summarise_column(void *context, size_t column, int worker, nf_error 
   for (size_t j = 0; j < count; j++) squares += (values[j] - mean) * (values[j] - mean);
   b->spread->mean[column] = mean;
   b->spread->std_error[column] = count ? sqrt(squares / (double)count) : NAN;
-  b->spread->lower[column] = nf_quantile(values, count, TAIL);
-  b->spread->upper[column] = nf_quantile(values, count, 1 - TAIL);
+  nf_tail_quantiles(values, count, TAIL, values + b->count, &b->spread->lower[column], &b->spread->upper[column]);
   return true;
 }
 
@@ -42,7 +41,7 @@ bool nf_spread_measure(const double *values, size_t count, size_t columns, const
   few.threads =
       (int)nf_smaller((size_t)crew->threads, columns / 4 + 1); /* keeps the copies a minor cost */
   nf_arena scratch = {0};
-  bag b = {values, count, columns, NF_MATRIX(&scratch, (size_t)few.threads, count), spread};
+  bag b = {values, count, columns, NF_MATRIX(&scratch, (size_t)few.threads, 2 * count + 1), spread};
   bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error) &&
             nf_crew_run(&few, NULL, columns, summarise_column, &b, error);
   nf_arena_free(&scratch);

@@ -7,7 +7,14 @@ static const char alphabet[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuv
 void nf_base64_encode(const ProtobufCBinaryData *bytes, nf_text *out) {
   char line[4096];
   size_t used = 0;
-  for (size_t at = 0; at < bytes->len; at += 3) {
+  size_t at = 0;
+  for (; at + sizeof line / 4 * 3 < bytes->len; nf_text_bytes(out, line, sizeof line)) {
+    for (char *to = line; to < line + sizeof line; to += 4, at += 3) {
+      uint32_t group = (uint32_t)bytes->data[at] << 16 | (uint32_t)bytes->data[at + 1] << 8 | bytes->data[at + 2];
+      for (size_t i = 0; i < 4; i++) to[i] = alphabet[group >> (18 - 6 * i) & 63];
+    }
+  }
+  for (; at < bytes->len; at += 3) {
     size_t left = bytes->len - at;
     uint32_t group = (uint32_t)bytes->data[at] << 16;
     if (left > 1) group |= (uint32_t)bytes->data[at + 1] << 8;

@@ -10,6 +10,7 @@ enum { NF_JOB_FORMAT = 1, NF_RESULT_FORMAT = 1 };
 
 typedef Nashfit__V1__Model pb_model;
 typedef Nashfit__V1__Columns pb_columns;
+typedef Nashfit__V1__Format pb_format;
 typedef Nashfit__V1__Variable pb_variable;
 typedef Nashfit__V1__Player pb_player;
 typedef Nashfit__V1__Job pb_job;

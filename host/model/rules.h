@@ -86,7 +86,8 @@ typedef struct {
 typedef enum {
   NF_FOR_COLUMN, /* of the panel: a decision, or what rows are grouped by */
   NF_FOR_TABLE,  /* one of the model's `columns` */
-  NF_FOR_CHANGE
+  NF_FOR_CHANGE,
+  NF_FOR_FILTER /* `where` */
 } nf_recipe_use;
 
 /* A column that is computed from the data. It may read the lags before `lags_before`. */
@@ -120,7 +121,8 @@ typedef struct {
   nf_names columns; /* the numeric columns; the decisions come first */
   nf_place *column_places;
   nf_column_kind *column_kinds;
-  bool *column_needed;                         /* by more than a decision's recipe */
+  bool *column_coded; /* compared with a number, so that a file's value labels cannot stand in */
+bool *column_needed;                         /* by more than a decision's recipe */
   nf_names texts;                              /* the labels that formulas quote */
   int groupings[NF_GROUPINGS], grouping_count; /* the columns of sum_by() */
   int summary_column;                          /* the purpose's grouping, or -1 */

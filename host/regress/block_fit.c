@@ -140,12 +140,12 @@ NF_WIDE static void centre(nf_block_fit *fit) {
   centre_constraints(fit);
 }
 
-void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
+NF_WIDE void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
                                const nf_active_set *active, double *beta) {
   const nf_feasible_set *feasible = &fit->regression->feasible;
   int p = fit->block.columns;
   for (int j = 0; j < p; j++) {
-    double value = fit->beta[j] + nf_dot(fit->basis.transform + j * p, step, p);
+    double value = fit->beta[j] + nf_quick_dot(fit->basis.transform + j * p, step, (size_t)p);
     beta[j] = value <= feasible->lower[j] + fit->snap[j]   ? feasible->lower[j]
               : value >= feasible->upper[j] - fit->snap[j] ? feasible->upper[j]
                                                            : value;

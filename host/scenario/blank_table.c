@@ -7,6 +7,7 @@
 #include "base/number.h"
 #include "kernels/common/philox.h"
 #include "message/csv.h"
+#include "sheet/read.h"
 
 typedef enum { NORMAL, UNIFORM, BERNOULLI, CONSTANT } family;
 
@@ -79,7 +80,7 @@ static bool list_players(const pb_model *model, const nf_blank_table *plan, nf_a
     nf_table table;
     if (!plan->parameters)
       return nf_reject(error, "without DATA, simulate needs --players or --parameters");
-    if (!nf_table_read(plan->parameters, NULL, NULL, 0, arena, &table, error)) return false;
+    if (!nf_table_read(plan->parameters, (nf_table_wish){0}, arena, &table, error)) return false;
     size_t owners = nf_owner_column(model, &table);
     for (size_t row = 0; row < table.rows; row++) {
       if (strcmp(nf_table_cell(&table, row, owners), "(all)") != 0)

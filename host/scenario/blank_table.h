@@ -4,7 +4,7 @@
 #include "base/pair.h"
 #include "base/text.h"
 #include "message/schema.h"
-#include "table/table.h"
+#include "sheet/table.h"
 
 /* Rounds, players and drawn columns, for a simulation without a data file. */
 typedef struct {

@@ -112,7 +112,7 @@ static bool recompute_columns(nf_scenario *scenario, const nf_change *changes, s
 
 static bool make_scenario(const nf_what_if *w, const nf_change *changes, size_t count,
                           const nf_game *like, nf_scenario *scenario, nf_error *error) {
-  pb_model *model = nf_message_copy(&scenario->arena, w->question.result->model);
+  pb_model *model = nf_message_copy(&scenario->arena, w->model);
   if (!model || !nf_message_fill_defaults(&scenario->arena, model)) return nf_out_of_memory(error);
   for (size_t i = 0; i < count; i++) {
     double *constant = (double *)nf_model_constant(model, changes[i].name);

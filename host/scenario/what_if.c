@@ -7,6 +7,8 @@
 #include "kernels/common/small.h"
 #include "scenario/changes.h"
 #include "scenario/stored_fit.h"
+#include "message/keys.h"
+#include "message/message.h"
 
 static bool read_pin(const nf_what_if *w, nf_pair pair, nf_error *error) {
   size_t d = (size_t)w->base.rules.decision_count;
@@ -29,6 +31,21 @@ static bool read_pin(const nf_what_if *w, nf_pair pair, nf_error *error) {
   return true;
 }
 
+/* How a file was saved belongs to that file. */
+static bool read_keys(nf_what_if *w, nf_error *error) {
+  nf_arena *arena = &w->base.arena;
+  w->model = nf_message_copy(arena, w->question.result->model);
+  if (!w->model || !nf_message_fill_defaults(arena, w->model)) return nf_out_of_memory(error);
+  w->model->format->has_decimal = w->model->format->has_dates = false;
+  w->model->format->encoding = NULL;
+  for (const nf_pair *key = w->question.keys.items; key < w->question.keys.items + w->question.keys.count; key++) {
+    if (strcmp(key->name, "where") != 0 && strcmp(key->name, "format") != 0 && strncmp(key->name, "format.", 7) != 0)
+      return nf_reject(error, "--with: only `where` and the keys under `format` can differ from the fit's, not '%.60s'", key->name);
+    if (!nf_set_key(&w->model, key->name, key->text, arena, error)) return false;
+  }
+  return nf_message_fill_defaults(arena, w->model) || nf_out_of_memory(error);
+}
+
 static bool read_network(nf_what_if *w, nf_error *error) {
   nf_panel other = w->panel;
   nf_reading reading = {.network = w->question.network, .stored = w->question.result};
@@ -43,14 +60,15 @@ static bool read_network(nf_what_if *w, nf_error *error) {
 bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error) {
   nf_arena *arena = &w->base.arena;
   w->question = *question;
-  nf_reading reading = {.decisions_optional = true, .stored = question->result};
-  if (!nf_read_changes(w, error) ||
-      !nf_scenario_compile(question->result->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||
+  nf_reading reading = {.decisions_optional = true, .stored = question->result, .threads = question->crew.threads};
+  if (!read_keys(w, error) || !nf_read_changes(w, error) || !nf_scenario_compile(w->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||
       !nf_load_panel(&w->base.rules, &question->data, arena, &w->panel, &reading, error) ||
       !nf_scenario_adopt(&w->base, &w->panel, error) || !read_network(w, error)) {
     return false;
   }
-  size_t cells = w->panel.players * (size_t)w->base.rules.decision_count;
+  for (size_t i = 0; i < reading.notes.lines.count; i++) nf_text_printf(&w->notes, "warning: %s\n", reading.notes.lines.items[i]);
+if (reading.excluded_rows) nf_text_printf(&w->notes, "%zu row%s left out by where.\n", reading.excluded_rows, nf_plural(reading.excluded_rows));
+size_t cells = w->panel.players * (size_t)w->base.rules.decision_count;
   w->pinned = NF_NEW(arena, double, cells);
   bool ok = nf_arena_ok(arena, error);
   for (size_t i = 0; ok && i < cells; i++) w->pinned[i] = NAN;

@@ -1,18 +1,19 @@
 #include "table/drop.h"
 
 #include <string.h>
+#include <stdlib.h>
 
 #include "base/names.h"
 #include "base/text.h"
-#include "table/cells.h"
+#include "sheet/cells.h"
 
 static bool nothing_left(const char *name, nf_error *error) {
   return nf_reject(error, "%s: no row is left once those with missing values are dropped", name);
 }
 
 static bool is_unlabelled(const nf_table *table, const nf_layout *layout, size_t row) {
-  const int names[] = {layout->pool, layout->cluster[0], layout->cluster[1]};
-  const int numbers[] = {layout->time, layout->is_log ? NF_NO_COLUMN : layout->fixed};
+  const int names[] = {layout->pool, layout->lenient ? NF_NO_COLUMN : layout->cluster[0], layout->lenient ? NF_NO_COLUMN : layout->cluster[1]};
+  const int numbers[] = {layout->time, layout->is_log || layout->lenient ? NF_NO_COLUMN : layout->fixed};
   bool missing = nf_missing_in_log(table, layout, row) >= 0;
   for (size_t i = 0; i < layout->round_count; i++)
     missing |= nf_name_is_missing(nf_table_cell(table, row, (size_t)layout->round[i]));
@@ -45,21 +46,29 @@ bool nf_table_drop_unlabelled(nf_table *table, const nf_layout *layout, nf_drop_
     if (layout->round_count > 0 && is_unlabelled(table, layout, row))
       (void)nf_names_add(&spoiled, &scratch, round_key(table, layout, row, &key));
   }
-  size_t kept = 0;
-  for (size_t row = 0; row < table->rows; row++) {
-    if (is_unlabelled(table, layout, row) ||
-        (spoiled.count > 0 && nf_names_find(&spoiled, round_key(table, layout, row, &key)) >= 0))
-      continue;
-    memmove(table->cells + (kept + 1) * table->columns, table->cells + (row + 1) * table->columns,
-            table->columns * sizeof *table->cells);
-    table->lines[kept++] = table->lines[row];
+  bool *kept = NF_NEW(&scratch, bool, table->rows);
+  for (size_t row = 0; kept && row < table->rows; row++) {
+    kept[row] = !is_unlabelled(table, layout, row) && (spoiled.count == 0 || nf_names_find(&spoiled, round_key(table, layout, row, &key)) < 0);
+    *dropped += !kept[row];
   }
-  *dropped += table->rows - kept;
-  table->rows = kept;
+  if (kept) nf_table_keep(table, kept);
   bool ok = !scratch.failed && !key.failure;
   nf_text_free(&key);
   nf_arena_free(&scratch);
-  return ok ? kept > 0 || nothing_left(table->name, error) : nf_out_of_memory(error);
+  return ok ? table->rows > 0 || nothing_left(table->name, error) : nf_out_of_memory(error);
+}
+
+/* By first appearance among the rows that are left. */
+static bool renumber(uint32_t *of, size_t rows, size_t *count) {
+  uint32_t *number = calloc(*count + 1, sizeof *number);
+  uint32_t used = 0;
+  for (size_t row = 0; number && row < rows; row++) {
+    if (!number[of[row]]) number[of[row]] = ++used;
+    of[row] = number[of[row]] - 1;
+  }
+  free(number);
+  *count = used;
+  return used > 0;
 }
 
 bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_t *dropped,
@@ -74,7 +83,8 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
       panel->player[rows] = panel->player[row];
       panel->line[rows] = panel->line[row];
       panel->fixed[rows] = panel->fixed[row];
-      if (panel->position) panel->position[rows] = panel->position[row];
+      if (panel->spoiled) panel->spoiled[rows] = panel->spoiled[row];
+if (panel->position) panel->position[rows] = panel->position[row];
       for (size_t l = 0; l < panel->lag_count; l++) panel->lags[l][rows] = panel->lags[l][row];
       for (size_t way = 0; way < panel->cluster_ways; way++)
         panel->cluster[way][rows] = panel->cluster[way][row];
@@ -93,5 +103,53 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
   panel->rows = rows;
   panel->rounds = rounds;
 
+  for (size_t way = 0; rows > 0 && way < panel->cluster_ways; way++) {
+    if (!renumber(panel->cluster[way], rows, &panel->clusters[way])) return nf_out_of_memory(error);
+  }
   return rows > 0 || nothing_left(panel->name, error);
+}
+
+size_t nf_count_split_rounds(const nf_table *table, const nf_layout *layout, const bool *kept) {
+  nf_arena scratch = {0};
+  nf_names rounds[2] = {{0}};
+  nf_text key = {0};
+  for (size_t row = 0; layout->player_count > 0 && row < table->rows; row++) (void)nf_names_add(&rounds[kept[row]], &scratch, round_key(table, layout, row, &key));
+  size_t count = 0;
+  for (size_t i = 0; i < rounds[0].count; i++) count += nf_names_find(&rounds[1], rounds[0].items[i]) >= 0;
+  nf_text_free(&key);
+  nf_arena_free(&scratch);
+  return count;
+}
+
+/* The names of those that `number` keeps, which it numbers anew. */
+static size_t keep_names(const char **names, size_t count, uint32_t *number) {
+  size_t kept = 0;
+  for (size_t i = 0; i < count; i++) {
+    if (number[i]) names[kept] = names[i];
+    number[i] = number[i] ? (uint32_t)kept++ : UINT32_MAX;
+  }
+  return kept;
+}
+
+bool nf_forget_absent_players(nf_panel *panel) {
+  uint32_t *player = calloc(panel->players + panel->pools, sizeof *player);
+  if (!player) return false;
+  uint32_t *pool = player + panel->players;
+  for (size_t row = 0; row < panel->rows; row++) player[panel->player[row]] = pool[panel->pool[panel->player[row]]] = 1;
+  size_t before = panel->players;
+  bool pooled = panel->pool_names != panel->player_names;
+  if (pooled) panel->pools = keep_names(panel->pool_names, panel->pools, pool);
+  panel->players = keep_names(panel->player_names, panel->players, player);
+  if (!pooled) panel->pools = panel->players;
+  for (size_t i = 0; i < before; i++) {
+    if (player[i] != UINT32_MAX) panel->pool[player[i]] = pooled ? pool[panel->pool[i]] : player[i];
+  }
+  panel->largest_round = 0;
+  for (size_t round = 0; round < panel->rounds; round++) {
+    size_t size = panel->round_start[round + 1] - panel->round_start[round];
+    if (size > panel->largest_round) panel->largest_round = size;
+  }
+  for (size_t row = 0; row < panel->rows; row++) panel->player[row] = player[panel->player[row]];
+  free(player);
+  return true;
 }

@@ -4,7 +4,7 @@
 
 #include "base/names.h"
 #include "message/schema.h"
-#include "table/table.h"
+#include "sheet/table.h"
 
 /* Player i's links are start[i]..start[i + 1] − 1, in the order of their other ends. */
 typedef struct {

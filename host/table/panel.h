@@ -2,34 +2,10 @@
 #ifndef NF_TABLE_PANEL_H
 #define NF_TABLE_PANEL_H
 
-#include "table/dates.h"
 #include "table/labels.h"
 #include "table/network.h"
-#include "table/table.h"
-
-enum { NF_MAX_ROUND_COLUMNS = 8, NF_CLUSTER_WAYS = 2 };
-
-/* How a column is read. One that is only compared with others may hold numbers and text. */
-typedef enum { NF_COMPARED, NF_LABELS, NF_NUMBERS } nf_column_kind;
-
-/* Which columns of the table mean what. Optional ones are NF_NO_COLUMN. With no round the table is
- * one round, with no player there is one player, and with neither each row is a round. */
-typedef struct {
-  int round[NF_MAX_ROUND_COLUMNS], player[NF_MAX_ROUND_COLUMNS];
-  size_t round_count, player_count;
-  int time, pool, fixed, cluster[NF_CLUSTER_WAYS];
-  const int *values;                  /* the numeric columns; one that is absent is all NaN */
-  const nf_column_kind *kinds;        /* of those */
-  size_t value_count, decision_count; /* the decisions come first */
-  char decimal_mark;                  /* 0: detect it */
-  nf_date_order date_order;
-  bool is_log;       /* a player may repeat within a time, and an exit leaves its cells empty */
-  uint32_t *origins; /* if set, gets the table's row behind each of the panel's */
-} nf_layout;
-
-/* In a log an empty decision says something. Returns the column of one that is NA or the like,
- * which says nothing, or NF_NO_COLUMN. */
-int nf_missing_in_log(const nf_table *table, const nf_layout *layout, size_t row);
+#include "sheet/table.h"
+#include "table/layout.h"
 
 typedef struct {
   const char *name;
@@ -61,14 +37,14 @@ typedef struct {
   nf_names texts;                     /* the labels behind the columns' codes */
   const nf_network *network;          /* or NULL */
 
-  /* Once rows are left out, what lag() found among all of them. */
+  
+bool *spoiled; /* [rows], with a lenient layout */
+
+/* Once rows are left out, what lag() found among all of them. */
   uint32_t *position; /* [rows]: in its player's own sequence; NULL where that is a count of rows */
   double **lags;      /* [lag_count][rows] */
   size_t lag_count;
 } nf_panel;
-
-bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *arena,
-                    nf_panel *panel, nf_error *error);
 
 /* Gives the panel fresh arrays over rounds and rows, for its counts of them. */
 bool nf_panel_reallocate(nf_panel *panel, nf_arena *arena);
@@ -83,5 +59,8 @@ int nf_panel_find(const char *const *sorted_names, size_t count, const char *nam
 void nf_panel_error(const nf_panel *panel, size_t row, int column, nf_error *error,
                     const char *format, ...) NF_PRINTF(5, 6);
 #define nf_panel_reject(...) (nf_panel_error(__VA_ARGS__), false)
+
+/* For qsort, on pointers to names. */
+int nf_compare_names(const void *left, const void *right);
 
 #endif

@@ -11,6 +11,9 @@
  * which takes a fraction of a second: that long a caller waits to hear progress, or to cancel. */
 enum { TASK_OBSERVATIONS = 4096, BATCH_VISITS = 1 << 21, MOST_TILES_PER_THREAD = 256 };
 
+/* Fewer features than this are summed in registers, whatever the draws. */
+enum { FEWEST_TABULATED = 8 };
+
 typedef struct {
   const nf_problem *problem;
   void (*fit_tile)(nf_tile *tile);
@@ -21,19 +24,14 @@ typedef struct {
   nf_tile **tiles; /* [threads] */
 } workspace;
 
-/* The largest sizes over the blocks. */
-typedef struct {
-  size_t components, features, columns, draws, solver;
-} extent;
-
 /* The normals that are kept between passes over the rows. */
 static size_t stored_draws(const nf_problem *problem, const nf_block *block) {
   size_t draws = nf_row_draw(0, block->observations, nf_components(block));
   return problem->structure == NF_NOISE_HC4 && draws <= NF_STORED_DRAWS ? draws : 0;
 }
 
-static extent measure(const nf_problem *problem) {
-  extent most = {.components = 2, .draws = problem->groups + 4};
+static nf_tile_extent measure(const nf_problem *problem) {
+  nf_tile_extent most = {.components = 2, .draws = problem->groups + 4};
   for (size_t b = 0; b < problem->block_count; b++) {
     const nf_block *block = &problem->blocks[b];
     size_t m = (size_t)nf_components(block);
@@ -48,63 +46,13 @@ static extent measure(const nf_problem *problem) {
   return most;
 }
 
-/* Hands out consecutive pieces of one allocation. With a NULL base it only counts. */
-typedef struct {
-  char *base;
-  size_t used;
-} carver;
-
-static void *carve(carver *from, size_t count, size_t item_size) {
-  char *piece = from->base ? from->base + from->used : NULL;
-  from->used += (count * item_size + 63) / 64 * 64;
-  return piece;
-}
-
-static void lay_out(nf_tile *tile, extent most, carver *from) {
-  size_t m = most.components;
-  size_t p = most.columns;
-  size_t reduced = p + m;
-  size_t row = nf_larger(most.features, p * (p + 3) / 2 + NF_OVERRUN);
-  tile->draws = carve(from, most.draws, sizeof(nf_draw));
-  tile->chunk = carve(from, m * NF_CHUNK, sizeof(nf_tiled));
-  tile->table = carve(from, NF_CHUNK * row + p + 2 * NF_OVERRUN, sizeof(double));
-  tile->noise_moments = carve(from, m * most.features, sizeof(nf_tiled));
-  tile->noise_squares = carve(from, m * (m + 1) / 2, sizeof(nf_tiled));
-  tile->covariance = carve(from, m * (m + 1) / 2, sizeof(nf_tiled));
-  tile->weight = carve(from, m * m, sizeof(nf_tiled));
-  tile->coordinates = carve(from, reduced, sizeof(nf_tiled));
-  tile->reduced_gram = carve(from, reduced * (reduced + 1) / 2, sizeof(nf_tiled));
-  tile->reduced_moment = carve(from, reduced, sizeof(nf_tiled));
-  tile->gram = carve(from, p * (p + 1) / 2, sizeof(nf_tiled));
-  tile->target = carve(from, p, sizeof(nf_tiled));
-  tile->step = carve(from, p, sizeof(nf_tiled));
-  tile->spare = carve(from, p, sizeof(nf_tiled));
-  tile->face = carve(from, 1, sizeof(nf_face));
-tile->face_rows = carve(from, NF_FACE * p, sizeof(nf_tiled));
-tile->scalar_work = carve(from, p * p + p + most.solver, sizeof(double));
-  for (int l = 0; l < NF_TILE; l++) tile->active[l].members = carve(from, p + 1, sizeof(int));
-}
-
-static nf_tile *create_tile(const nf_problem *problem, extent most) {
-  nf_tile tile = {.problem = problem, .drawn_for = UINT64_MAX};
-  carver count = {0};
-  (void)carve(&count, 1, sizeof tile);
-  lay_out(&tile, most, &count);
-  carver from = {.base = aligned_alloc(64, count.used)};
-  if (!from.base) return NULL;
-  memset(from.base, 0, count.used);
-  nf_tile *placed = carve(&from, 1, sizeof tile);
-  lay_out(&tile, most, &from);
-  *placed = tile;
-  return placed;
-}
-
 static bool make_plan(const nf_problem *problem, const nf_block *block, nf_block_plan *plan) {
   size_t n = block->observations;
   *plan = (nf_block_plan){.block = block, .shape = nf_shape_of(block)};
   plan->stores_draws = stored_draws(problem, block) > 0;
   int count = nf_features(plan->shape);
-  plan->cross = calloc((size_t)(count + 1) * (size_t)(count + 1), sizeof(double));
+  int m = nf_components(block);
+plan->cross = calloc((size_t)(count + 1) * (size_t)(count + 1) + (size_t)(m * m), sizeof(double));
   if (!plan->cross || nf_components(block) > NF_MAX_COMPONENTS) return false;
   double *features = plan->cross + count * count;
   for (size_t k = 0; k < n; k++) {
@@ -114,7 +62,11 @@ static bool make_plan(const nf_problem *problem, const nf_block *block, nf_block
 for (int f = 0; f < count; f++) {
 for (int g = 0; g < f; g++) plan->cross[g * count + f] = plan->cross[f * count + g];
 }
-  for (int a = 0; a < nf_components(block); a++) plan->noisy[a] = nf_component_is_noisy(block, a);
+  for (int a = 0; a < m; a++) plan->noisy[a] = nf_component_is_noisy(block, a);
+if (problem->scheme == NF_SCHEME_ROUND && problem->weights == NF_RADEMACHER && !block->root && count >= FEWEST_TABULATED) plan->amplitude_products = features + count;
+for (int a = 0; plan->amplitude_products && a < m; a++) {
+  for (int c = 0; c <= a && plan->noisy[a]; c++) plan->amplitude_products[nf_packed(a, c)] = nf_dot(block->amplitude + (size_t)a * n, block->amplitude + (size_t)c * n, (int)n);
+}
   for (size_t j = 0; problem->structure == NF_NOISE_HC4 && j < (size_t)block->slacks; j++) {
     const double *inflation = block->inflation + ((size_t)block->decisions + j) * n;
     for (size_t k = 0; k < n; k++) {
@@ -152,9 +104,9 @@ static bool prepare(workspace *w) {
   size_t wanted = nf_larger(TASK_OBSERVATIONS, 8 * problem->groups);
   w->task_blocks = 1 + wanted * problem->block_count / observations;
   w->observations = observations;
-  extent most = measure(problem);
+  nf_tile_extent most = measure(problem);
   for (int t = 0; ok && t < w->threads; t++) {
-    w->tiles[t] = create_tile(problem, most);
+    w->tiles[t] = nf_tile_create(problem, most);
     ok = w->tiles[t] != NULL;
   }
   return ok;

@@ -29,6 +29,7 @@ typedef struct {
   const nf_block *block;
   nf_shape shape;
   double *cross; /* [features][features]: Σ f fᵀ */
+  double *amplitude_products; /* triangle over components, where the draws are signs; or NULL */
   bool stores_draws;
   bool noisy[NF_MAX_COMPONENTS];
   double largest_inflated_slack[NF_MAX_COMPONENTS]; /* max of inflation × slack², by slack */
@@ -73,5 +74,18 @@ bool settled[NF_TILE], failed[NF_TILE];
 void nf_tile_fit_portable(nf_tile *tile);
 void nf_tile_fit_avx2(nf_tile *tile);
 void nf_tile_fit_avx512(nf_tile *tile);
+
+/* step = target projected onto the constraints, in the lanes that are not settled. `factor` is NULL for the identity. */
+void nf_tile_project_portable(nf_tile *tile, const nf_tiled *factor);
+void nf_tile_project_avx2(nf_tile *tile, const nf_tiled *factor);
+void nf_tile_project_avx512(nf_tile *tile, const nf_tiled *factor);
+
+/* The largest sizes over the blocks. */
+typedef struct {
+  size_t components, features, columns, draws, solver;
+} nf_tile_extent;
+
+/* One allocation, for free(); or NULL. */
+nf_tile *nf_tile_create(const nf_problem *problem, nf_tile_extent most);
 
 #endif

@@ -1,6 +1,7 @@
 /* Jobs and results in one line each. */
 #include "base/number.h"
 #include "tests/support/support.h"
+#include "sheet/read.h"
 
 enum { MOST_HELD = 512 };
 
@@ -126,7 +127,7 @@ const char *warnings_of(const nashfit_result *result) {
 nf_table parse_table(const char *text) {
   nf_table table;
   nf_error error;
-  ck_assert_msg(nf_table_read(&(nashfit_file){"table", text, strlen(text)}, NULL, NULL, 0,
+  ck_assert_msg(nf_table_read(&(nashfit_file){"table", text, strlen(text)}, (nf_table_wish){0},
                               test_arena(), &table, &error),
                 "%s", error.message);
   return table;

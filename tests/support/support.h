@@ -9,7 +9,7 @@
 
 #include "api/job.h"
 #include "api/result.h"
-#include "table/table.h"
+#include "sheet/table.h"
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 

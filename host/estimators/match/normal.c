@@ -6,6 +6,7 @@
 #include "base/limits.h"
 #include "regress/layout.h"
 #include "base/wide.h"
+#include "base/dense.h"
 
 /* The most columns and multiply-adds for which JᵀJ is formed. */
 enum { MOST_JOINT_COLUMNS = 1000, MOST_PROBED_COLUMNS = 40 };
@@ -29,7 +30,9 @@ bool nf_normal_create(const nf_sensitivity *s, const nf_system *charts, nf_arena
   }
   n->size = n->first[charts->count];
   n->grams = NF_NEW(arena, double, n->cell[charts->count]);
-  n->squares = NF_NEW(arena, double, n->size);
+  n->transforms = NF_NEW(arena, double, n->cell[charts->count]);
+for (size_t b = 0; n->transforms && b < charts->count; b++) nf_transpose(charts->blocks[b].basis.transform, s->spans[b].count, s->spans[b].count, n->transforms + n->cell[b], s->spans[b].count);
+n->squares = NF_NEW(arena, double, n->size);
   double work =
       (s->game->rules->coupled ? (double)nf_training_rows(s->game)
                                : (double)s->game->training_rounds * s->game->rules->sum_count) *
@@ -64,39 +67,46 @@ static void flush(size_t size, part *p) {
   p->waiting = 0;
 }
 
+/* `width` and `rank` may be constants. The first is 0 where the blocks differ in it. */
+NF_SPECIALISED void add_rows(const nf_normal *n, const nf_round_slope *slope, size_t first, size_t width, size_t rank, const part *p) {
+  const nf_sensitivity *s = n->sensitivity;
+  const double *scale = s->scale + first;
+  double *inner = rank == 1 ? &(double){0} : memset(p->inner, 0, rank * rank * sizeof(double));
+  double row[NF_MAX_PARAMETERS];
+  for (size_t k = 0; k < slope->unknowns; k++) {
+    const double *left = slope->left + k * rank;
+    for (size_t t = 0; t < rank; t++) nf_quick_add(inner + t * rank, scale[k] * scale[k] * left[t], left, rank);
+  }
+  for (size_t k = 0; k < slope->unknowns; k++) {
+    size_t b = s->block[first + k];
+    size_t q = width ? width : s->spans[b].count;
+    size_t own = n->first[b];
+    const double *direct = s->direct + (first + k) * s->width;
+    const double *transform = n->transforms + n->cell[b];
+    double weight = scale[k] * scale[k];
+    for (size_t i = 0; i < q; i++) {
+      p->squares[own + i] += weight * direct[i] * direct[i];
+      row[i] = nf_quick_dot(direct, transform + i * q, q);
+    }
+    for (size_t i = 0; i < q; i++) nf_quick_add(p->grams + n->cell[b] + i * q, weight * row[i], row, q);
+    const double *right = slope->right + k * rank;
+    for (size_t t = 0; t < rank; t++) {
+      size_t at = (p->waiting + t) * n->size + own;
+      nf_quick_add(p->u + at, right[t], row, q);
+      nf_quick_add(p->w + at, weight * slope->left[k * rank + t] - nf_quick_dot(inner + t * rank, right, rank) / 2, row, q);
+    }
+  }
+}
+
 NF_WIDE static void add_round(const nf_normal *n, size_t round, part *p) {
   const nf_sensitivity *s = n->sensitivity;
   const nf_round_slope *slope = &s->rounds[round];
   size_t first = s->game->panel->round_start[round] * s->order;
   size_t rank = p->joint && slope->unknowns ? slope->rank : 0;
-  double row[NF_MAX_PARAMETERS];
-  nf_fill(p->inner, 0, (int)(rank * rank));
-  for (size_t k = 0; k < slope->unknowns; k++) {
-    const double *left = slope->left + k * slope->rank;
-    for (size_t t = 0; t < rank; t++)
-      nf_quick_add(p->inner + t * rank, s->scale[first + k] * s->scale[first + k] * left[t], left, rank);
-  }
-  for (size_t k = 0; k < slope->unknowns; k++) {
-    size_t b = s->block[first + k];
-    size_t q = s->spans[b].count;
-    const double *direct = s->direct + (first + k) * s->width;
-    double weight = s->scale[first + k] * s->scale[first + k];
-    nf_fill(row, 0, (int)q);
-    for (size_t i = 0; i < q; i++) {
-      p->squares[n->first[b] + i] += weight * direct[i] * direct[i];
-      nf_quick_add(row, direct[i], n->charts->blocks[b].basis.transform + i * q, q);
-    }
-    for (size_t i = 0; i < q; i++)
-      nf_quick_add(p->grams + n->cell[b] + i * q, weight * row[i], row, q);
-    const double *right = slope->right + k * slope->rank;
-    for (size_t t = 0; t < rank; t++) {
-      size_t at = (p->waiting + t) * n->size + n->first[b];
-      nf_quick_add(p->u + at, right[t], row, q);
-      nf_quick_add(
-          p->w + at,
-          weight * slope->left[k * rank + t] - nf_dot(p->inner + t * rank, right, (int)rank) / 2,
-          row, q);
-    }
+  if (rank == 1 && s->width == 1 && n->size == n->charts->count) {
+    add_rows(n, slope, first, 1, 1, p);
+  } else {
+    add_rows(n, slope, first, 0, rank, p);
   }
   p->waiting += rank;
   if (p->waiting >= ROWS_TOGETHER) flush(n->size, p);
@@ -193,11 +203,18 @@ void nf_normal_gather(const nf_normal *n, const double *theta, double *z) {
   }
 }
 
+/* Reads only the lower triangle, since the product waits on memory. */
+NF_WIDE static void multiply_symmetric(const double *matrix, size_t size, const double *z, double *out) {
+  for (size_t i = 0; i < size; i++) {
+    out[i] = nf_quick_dot(matrix + i * size, z, i + 1);
+    nf_quick_add(out, z[i], matrix + i * size, i);
+  }
+}
+
 void nf_normal_multiply(const nf_normal *n, const double *z, double *out) {
   if (n->joint && n->size > 0) {
-    cblas_dgemv(CblasRowMajor, CblasNoTrans, (int)n->size, (int)n->size, 1, n->joint, (int)n->size,
-                z, 1, 0, out, 1);
-    return;
+    multiply_symmetric(n->joint, n->size, z, out);
+return;
   }
   multiply_by_rounds(n, NULL, z, out);
 }

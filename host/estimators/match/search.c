@@ -12,6 +12,8 @@
  * each hundred parameters. */
 #define FINE_TOLERANCE 1e-3
 #define COARSE_TOLERANCE 0.3
+/* Along a fold's path, it also ends at this share of what the first step promised. */
+#define PATH_SHARE 0.01
 #define FIRST_DAMPING 1e-4
 #define LEAST_HOLD 1e-12
 /* The normal matrices are kept while a step gains within this share of what they promise. */
@@ -144,7 +146,8 @@ static bool minimise(nf_search *m, int most_steps, nf_error *error) {
   double exact =
       1e-22 * pow(m->sample->history.spread[0], 2) * (double)nf_training_rows(&m->sample->game);
   double damping = 0;
-  m->converged = false;
+double enough = 0;
+m->converged = false;
   for (int step = 0, rejections = 0; step < most_steps; step++) {
     if (!nf_crew_report(&m->sensitivity.crew, "match", (size_t)step, MOST_STEPS, error) ||
         (m->stale && !nf_normal_form(&m->normal, NULL, error)))
@@ -154,7 +157,8 @@ static bool minimise(nf_search *m, int most_steps, nf_error *error) {
     /* At a kink, where a forecast meets its bound, no short step may gain what the model promises.
      */
     m->converged =
-        rejections == MOST_REJECTIONS || promised <= m->tolerance * row_variance(m) + exact;
+        rejections == MOST_REJECTIONS || promised <= m->tolerance * row_variance(m) + exact + enough;
+if (step == 0 && m->hasty && m->shrinkage.weight > 0) enough = PATH_SHARE * promised;
     if (m->converged) break;
     double loss = 0;
     if (!nf_sensitivity_evaluate(&m->sensitivity, m->trial, &loss, error)) return false;
@@ -283,6 +287,7 @@ bool nf_match_start(const nf_sample *sample, const double *cols, const double *i
   const nf_system *usual = &sample->system;
   nf_arena *arena = &m->fit.arena;
   m->sample = sample;
+m->hasty = !thorough;
   if (!nf_linearised_create(usual, cols, &m->fit, error)) return false;
   for (size_t b = 0; b < usual->count; b++)
     m->fit.small[b].x = NF_MATRIX(arena, (size_t)usual->blocks[b].block.width,

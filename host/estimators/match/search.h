@@ -31,7 +31,7 @@ typedef struct {
   double *moved, *unshrunk_moved, *next; /* in z: from the start */
   nf_shrinkage shrinkage;
   double loss, tolerance;
-  bool converged;
+  bool converged, hasty;
   bool stale; /* the normal matrices no longer foretell the loss */
 } nf_search;
 

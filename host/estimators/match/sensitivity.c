@@ -125,39 +125,50 @@ static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_sl
                                                 s->width, slope->left, slope->right);
 }
 
-/* The same from the lanes, where the scale is 1. */
-NF_WIDE static void record_lanes(const nf_sensitivity *s, const nf_batch *batch, size_t r, nf_round_slope *slope) {
+/* The same from the lanes, where the scale is 1. `rank` and `width` may be constants; a width of 0
+ * leaves each row to find_direct. */
+NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_batch *batch, size_t r, size_t rank, size_t width, nf_round_slope *slope) {
   const nf_frame *frame = &batch->frame;
-  const nf_lanes *lanes = &batch->lanes;
-  const nf_arrangement *arrangement = s->sample->arrangement;
-  const nf_role *role = s->game->rules->roles;
-  size_t rank = slope->rank = (size_t)s->game->rules->sum_count;
-  size_t first = frame->round_start[r];
-  size_t width = s->width;
-  bool plain = arrangement->by_pool && s->game->rules->role_count == 1 && nf_effect_total(s->system) == 0;
+  const nf_lanes lanes = batch->lanes;
+  const nf_lane_round sums = lanes.rounds[r];
+  const uint32_t *block_of = s->sample->arrangement->block_of + frame->first_row;
+  const double *observed = s->game->columns[0] + frame->first_row;
   const double *effects[NF_MAX_PARAMETERS];
-  for (size_t j = 0; plain && j < width; j++) effects[j] = nf_frame_values(frame, role->gradients[j + 1]);
+  for (size_t j = 0; j < width; j++) effects[j] = nf_frame_values(frame, s->game->rules->roles->gradients[j + 1]);
+  size_t first = frame->round_start[r];
   size_t k = 0;
-  slope->has_bound = slope->iterative = false;
-  for (size_t row = nf_frame_start(frame, r), end = nf_frame_start(frame, r + 1); row < end; row++) {
-    if (!batch->is_free[row]) continue;
+  size_t held_rows = 0;
+  /* A row that is not free is written too, and then overwritten, which spares a branch. */
+  for (size_t row = nf_frame_start(frame, r), end = nf_frame_start(frame, r + 1); row < end; k += lanes.is_free[row++]) {
     double x = frame->decisions[row];
-    bool held = x == lanes->lower[row] || x == lanes->upper[row];
-    double yield = held ? 0 : lanes->yield[row];
-    double *direct = s->direct + (first + k) * width;
-    for (size_t j = 0; plain && j < width; j++) direct[j] = yield * effects[j][row];
-    if (!plain) find_direct(s, frame, row, 0, yield, direct);
-    slope->has_bound |= held;
-    s->block[first + k] = arrangement->block_of[frame->first_row + row];
+    size_t held = (size_t)(x == lanes.lower[row]) | (size_t)(x == lanes.upper[row]);
+    double moves = (double)(1 - (int)held);
+    double *direct = s->direct + (first + k) * s->width;
+    for (size_t j = 0; j < width; j++) direct[j] = moves * lanes.yield[row] * effects[j][row];
+    if (width == 0 && lanes.is_free[row]) find_direct(s, frame, row, 0, moves * lanes.yield[row], direct);
+    held_rows += held;
+    s->block[first + k] = block_of[row];
     s->scale[first + k] = 1;
-    s->miss[first + k] = x - s->game->columns[0][frame->first_row + row];
+    s->miss[first + k] = x - observed[row];
     for (size_t t = 0; t < rank; t++) {
-      slope->left[k * rank + t] = held ? 0 : -lanes->reply[t][row];
-      slope->right[k * rank + t] = lanes->rounds[r].inverse[t][0] * lanes->push[0][row] + (rank > 1 ? lanes->rounds[r].inverse[t][1] * lanes->push[1][row] : 0);
+      slope->left[k * rank + t] = -moves * lanes.reply[t][row];
+      slope->right[k * rank + t] = sums.inverse[t][0] * lanes.push[0][row] + (rank > 1 ? sums.inverse[t][1] * lanes.push[1][row] : 0);
     }
-    k++;
   }
   slope->unknowns = k;
+  slope->rank = rank;
+  slope->has_bound = held_rows > 0;
+  slope->iterative = false;
+}
+
+NF_WIDE static void record_lanes(const nf_sensitivity *s, const nf_batch *batch, size_t r, nf_round_slope *slope) {
+  const nf_rules *rules = s->game->rules;
+  size_t width = s->sample->arrangement->by_pool && rules->role_count == 1 && nf_effect_total(s->system) == 0 ? s->width : 0;
+  if (rules->sum_count == 1 && width == 1) {
+    record_rows(s, batch, r, 1, 1, slope);
+  } else {
+    record_rows(s, batch, r, (size_t)rules->sum_count, width, slope);
+  }
 }
 
 /* A player with too few rows stays at its observed decisions, and has no say. */
@@ -254,7 +265,9 @@ hold_unknown(s, &solver->frame, solver->is_free);
   pass_through(slope->right, slope->left, slope, t, t + slope->unknowns);
   if (slope->iterative) (void)nf_jacobian_solve(solver, true, PRODUCT_TOLERANCE, t);
   for (size_t k = 0; k < slope->unknowns; k++) {
-    nf_quick_add(out + s->spans[block[k]].offset, t[k], direct + k * s->width, s->spans[block[k]].count);
+    struct nf_span span = s->spans[block[k]];
+if (span.count == 1) out[span.offset] += t[k] * direct[k * s->width];
+if (span.count != 1) nf_quick_add(out + span.offset, t[k], direct + k * s->width, span.count);
   }
 }
 

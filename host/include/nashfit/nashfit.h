@@ -126,9 +126,12 @@ NASHFIT_API nashfit_code nashfit_result_load(const char *folder, nashfit_result 
                                              nashfit_error *error);
 NASHFIT_API void nashfit_result_free(nashfit_result *result);
 
+/* The text that `nashfit init` prints: a commented model that guesses at the table's columns. */
+NASHFIT_API nashfit_code nashfit_starting_model(const nashfit_file *data, char **model, nashfit_error *error);
+
 /* What-if forecasts */
 
-/* Start from NASHFIT_SCENARIO_INIT. Both lists end in NULL, and may be NULL. */
+/* Start from NASHFIT_SCENARIO_INIT. The lists end in NULL, and may be NULL. */
 typedef struct {
   size_t size;
   const char *estimator;       /* NULL: the one that the summary leads with */
@@ -138,10 +141,11 @@ typedef struct {
   int replicates;              /* behind the intervals; negative for the default */
   const nashfit_file *network; /* other links than the fit's, or NULL */
   const char *by;              /* the column that the summary goes by; NULL for the players */
+const char *const *keys; /* how to read the data: "format.decimal=comma", "where=year > 2000" */
 } nashfit_scenario;
 
 #define NASHFIT_SCENARIO_INIT \
-  { sizeof(nashfit_scenario), NULL, NULL, NULL, 0, -1, NULL, NULL }
+  { sizeof(nashfit_scenario), NULL, NULL, NULL, 0, -1, NULL, NULL, NULL }
 
 /* Solves the fitted game for the rounds in `data`, and returns the CSV table that
  * `nashfit forecast` writes. `scenario` and `options` may be NULL. */

@@ -89,10 +89,6 @@ void nf_tiled_cholesky(nf_tiled *triangle, int n);
 void nf_tiled_solve_lower(const nf_tiled *factor, int n, nf_tiled *x);
 void nf_tiled_solve_upper(const nf_tiled *factor, int n, nf_tiled *x);
 
-/* project.c: step = target projected onto the constraints, in the lanes that are not settled.
- * `factor` is NULL for the identity. */
-void nf_tile_project(nf_tile *tile, const nf_tiled *factor);
-
 /* sum += Σ_k x[k] × y[k] */
 NF_INLINE void nf_tiled_add_inner_product(nf_tiled *sum, const nf_tiled *x, const nf_tiled *y, int count) {
   nf_vector total[NF_VECTORS];

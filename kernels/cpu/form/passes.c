@@ -197,6 +197,54 @@ static void tabulate_features(const nf_block *block, size_t start, int count, do
   }
 }
 
+/* table[k] = component a's amplitude × the features first..end−1 of observation start + k. */
+static void tabulate_scaled(const nf_block *block, int a, size_t start, int count, int first, int end, double *table) {
+  size_t n = block->observations;
+  const double *amplitude = block->amplitude + (size_t)a * n + start;
+  int stride = end - first;
+  for (int f = first; f < end;) {
+    feature_column column = column_of(block, start, f);
+    int run = f < block->decisions * block->width ? block->width : 1;
+    int whole = run / NF_LANES * NF_LANES;
+    for (int j = 0; j < whole; j += NF_LANES) {
+      for (int k = 0; k < count; k++) {
+        nf_vector piece;
+        memcpy(&piece, column.first + k * column.stride + j, sizeof piece);
+        piece *= amplitude[k];
+        memcpy(table + k * stride + f - first + j, &piece, sizeof piece);
+      }
+    }
+    for (int j = whole; j < run; j++) {
+      for (int k = 0; k < count; k++) table[k * stride + f - first + j] = amplitude[k] * column.first[k * column.stride + j];
+    }
+    f += run;
+  }
+}
+
+/* Where each observation has one sign for all its components, the moments are one matrix product
+ * with the signs, and the squares are the same in every replicate. */
+static void sum_signed_noise(nf_tile *tile, bool crossed) {
+  const nf_block_plan *plan = tile->plan;
+  const nf_block *block = plan->block;
+  int m = nf_components(block);
+  int features = nf_features(plan->shape);
+  for (size_t start = 0; start < block->observations; start += NF_CHUNK) {
+    int count = (int)nf_smaller(NF_CHUNK, block->observations - start);
+    for (int k = 0; k < count; k++) {
+      const nf_draw *draw = tile->draws + block->group[start + (size_t)k];
+      NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) nf_vectors(tile->chunk + k)[v] = nf_widen(draw, v);
+    }
+    for (int a = 0; a < m; a++) {
+      if (!plan->noisy[a]) continue;
+      int first = crossed ? 0 : nf_first_feature(plan->shape, a);
+      int end = crossed ? features : nf_first_feature(plan->shape, a + 1);
+      tabulate_scaled(block, a, start, count, first, end, tile->table);
+      multiply(tile->noise_moments + a * features + first, end - first, tile->table, end - first, tile->chunk, count);
+    }
+  }
+  for (int i = 0; i < nf_packed(m, 0); i++) NF_EACH_LANE(l) tile->noise_squares[i].lane[l] = plan->amplitude_products[i];
+}
+
 void nf_tile_noise_moments(nf_tile *tile) {
   const nf_block_plan *plan = tile->plan;
   const nf_block *block = plan->block;
@@ -205,6 +253,10 @@ void nf_tile_noise_moments(nf_tile *tile) {
   bool crossed = tile->problem->structure == NF_NOISE_BLOCK;
   nf_tiled_clear(tile->noise_moments, m * features);
   nf_tiled_clear(tile->noise_squares, nf_packed(m, 0));
+  if (plan->amplitude_products) {
+    sum_signed_noise(tile, crossed);
+    return;
+  }
   for (size_t start = 0; start < block->observations; start += NF_CHUNK) {
     int count = (int)nf_smaller(NF_CHUNK, block->observations - start);
     if (crossed) tabulate_features(block, start, count, tile->table, features);

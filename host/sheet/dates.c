@@ -1,4 +1,4 @@
-#include "table/dates.h"
+#include "sheet/dates.h"
 
 #include <math.h>
 #include <stdio.h>
@@ -98,7 +98,8 @@ static bool take_date(const char **at, nf_date_order order, double *seconds) {
     return midnight(p[0].value, p[1].value, count > 2 ? p[2].value : 1, seconds);
   if (count == 2) return p[1].digits == 4 && midnight(p[1].value, p[0].value, 1, seconds);
   if (p[2].digits != 2 && p[2].digits != 4) return false;
-  int year = p[2].value + (p[2].digits == 4 ? 0 : p[2].value < 69 ? 2000 : 1900);
+  if (order == NF_YEAR_FIRST) return p[0].digits == 2 && p[2].digits == 2 && midnight(p[0].value + (p[0].value < 69 ? 2000 : 1900), p[1].value, p[2].value, seconds);
+int year = p[2].value + (p[2].digits == 4 ? 0 : p[2].value < 69 ? 2000 : 1900);
   bool month_first = p[0].digits == 0 || (p[1].digits > 0 && order == NF_MONTH_FIRST);
   return midnight(year, p[!month_first].value, p[month_first].value, seconds);
 }
@@ -142,31 +143,7 @@ bool nf_parse_date(const char *text, nf_date_order order, double *seconds) {
   return (!*at || take_time(&at, seconds)) && !*at;
 }
 
-bool nf_detect_date_order(const nf_table *table, size_t column, nf_date_order *order,
-                          nf_error *error) {
-  size_t doubtful = table->rows;
-  const char *previous = "";
-  *order = NF_ORDER_UNKNOWN;
-  for (size_t row = 0; row < table->rows; row++) {
-    const char *cell = nf_table_cell(table, row, column);
-    if (strcmp(cell, previous) == 0) continue;
-    previous = cell;
-    double by_day = 0;
-    double by_month = 0;
-    bool day_first = nf_parse_date(cell, NF_DAY_FIRST, &by_day);
-    bool month_first = nf_parse_date(cell, NF_MONTH_FIRST, &by_month);
-    if (day_first != month_first) {
-      *order = day_first ? NF_DAY_FIRST : NF_MONTH_FIRST;
-      return true;
-    }
-    if (day_first && by_day != by_month && doubtful == table->rows) doubtful = row;
-  }
-  return doubtful == table->rows ||
-         nf_table_reject(table, doubtful, column, error,
-                         "'%.40s' could be day first or month first; add "
-                         "`format: {dates: day_first}` or `{dates: month_first}` to the model",
-                         nf_table_cell(table, doubtful, column));
-}
+
 
 nf_digits nf_format_date(double seconds) {
   time_t whole = (time_t)floor(seconds);

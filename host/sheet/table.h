@@ -1,15 +1,24 @@
-/* A delimited text file as rows of cells. */
-#ifndef NF_TABLE_TABLE_H
-#define NF_TABLE_TABLE_H
+/* A user's table as rows of cells. */
+#ifndef NF_SHEET_TABLE_H
+#define NF_SHEET_TABLE_H
 
 #include <stdint.h>
 
 #include "base/arena.h"
+#include "base/notes.h"
+
+/* Every pool starts with the empty cell, and with an NA that is a name. The quote before it says so. */
+#define NF_POOL_START "\0\"NA"
+enum { NF_NAMED_NA = 2 };
 
 typedef struct {
   const char *name, *encoding;
   bool encoding_assumed;
-  char delimiter;
+  char delimiter; /* 0 in a statistical package's file, whose numbers are plain and whose lines count its rows */
+const char *format; /* the program that wrote it, or NULL */
+bool of_otree;
+nf_notes *notes; /* may be NULL */
+uint32_t **labels; /* [columns]: NULL, or [rows] offsets of the labels that stand for a column's codes; or NULL */
   size_t rows, columns; /* without the header and the empty rows */
   size_t header_line;
   size_t computed; /* its last columns, which are not the file's */
@@ -20,10 +29,15 @@ typedef struct {
   uint32_t *lines; /* [rows] */
 } nf_table;
 
-/* The header and the delimiter are those of the first line that holds most of `keys`, so a title
- * may stand above it. `encoding` may be NULL. */
-bool nf_table_read(const nashfit_file *file, const char *encoding, const char *const *keys,
-                   size_t key_count, nf_arena *arena, nf_table *table, nf_error *error);
+/* What is known before a file is read. */
+typedef struct {
+  const char *encoding; /* or NULL */
+  const char *likely_encoding; /* for text that is not Unicode; or NULL */
+  const char *const *keys;     /* names that the header should hold */
+  size_t key_count;
+  const char *decision; /* its column chooses among a file's tables; or NULL */
+  nf_notes *notes;
+} nf_table_wish;
 
 static inline const char *nf_table_header(const nf_table *table, size_t column) {
   return table->pool + table->cells[column];
@@ -50,5 +64,8 @@ int nf_table_find(const nf_table *table, const char *name);
 void nf_table_error(const nf_table *table, size_t row, size_t column, nf_error *error,
                     const char *format, ...) NF_PRINTF(5, 6);
 #define nf_table_reject(...) (nf_table_error(__VA_ARGS__), false)
+
+/* Keeps the rows that are marked. */
+void nf_table_keep(nf_table *table, const bool *kept);
 
 #endif

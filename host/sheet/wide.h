@@ -1,11 +1,11 @@
 /* Tables with a column for each player. */
-#ifndef NF_TABLE_WIDE_H
-#define NF_TABLE_WIDE_H
+#ifndef NF_SHEET_WIDE_H
+#define NF_SHEET_WIDE_H
 
-#include "table/table.h"
+#include "sheet/table.h"
 
 /* A variable V of player P stands in V_P or P_V, where a space or a dot may replace the underscore;
- * or in V, for all players. The first variable may also stand in P. */
+ * in VP if P is a number; or in V, for all players. The first variable may also stand in P. */
 typedef struct {
   const char *player_column;    /* the name that the long table gives it */
   const char *const *variables; /* the decisions first */

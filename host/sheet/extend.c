@@ -1,4 +1,4 @@
-#include "table/extend.h"
+#include "sheet/extend.h"
 
 #include <string.h>
 
