@@ -6,7 +6,12 @@ if(NASHFIT_CUDA AND CUDAToolkit_FOUND AND TARGET CUDA::cublas AND TARGET CUDA::c
   set(NASHFIT_HAS_CUDA ON)
   set(CMAKE_CUDA_COMPILER ${CUDAToolkit_NVCC_EXECUTABLE} CACHE FILEPATH "")
   # Machine code for each generation, and PTX for later ones.
-  set(CMAKE_CUDA_ARCHITECTURES 75-real 80-real 86-real 89-real 90 CACHE STRING "")
+  set(architectures 75-real 80-real 86-real 89-real 90)
+  if(CUDAToolkit_VERSION VERSION_GREATER_EQUAL 12.8)
+    list(APPEND architectures 100-real 120)
+  endif()
+  set(NASHFIT_CUDA_ARCHITECTURES ${architectures} CACHE STRING "The GPUs to compile for")
+  set(CMAKE_CUDA_ARCHITECTURES ${NASHFIT_CUDA_ARCHITECTURES})
   if(NOT NASHFIT_SANITIZE)
     enable_language(CUDA)
   endif()

@@ -27,6 +27,7 @@ double nf_disagreement(const nf_problem *problem, const double *steps, const dou
       for (int i = 0; i < block->columns; i++) {
         size_t at = j * problem->columns + block->offset + (size_t)i;
         double gap = fabs(steps[at] - others[at]);
+        if (isnan(steps[at]) && isnan(others[at])) continue;
         if (isnan(gap)) return NAN;
         if (noise > 0) worst = fmax(worst, gap / noise);
       }

@@ -91,6 +91,9 @@ typedef struct {
   bool (*fit)(void *workspace, uint64_t first, size_t count, double *steps /* [count][columns] */,
               nf_backend_note *note);
   void (*close)(void *workspace); /* accepts NULL */
+  /* Optional: does ahead of time what makes the first `open` slow, and describes the device. With a
+   * negative device it claims none. */
+  bool (*wake)(int device, nf_backend_note *note);
 } nf_backend;
 
 const nf_backend *nf_reference_backend(void);

@@ -149,7 +149,7 @@ TEST(the_summary_leads_with_best_and_says_why) {
   const char *summary = output_of("nashfit fit " DUOPOLY "model.yaml " DUOPOLY
                                   "data.csv --out o --replicates 100 | tr -s '\\n ' ' '");
   ASSERT_CONTAINS(summary, "What will they do? (best) - best is ");
-ASSERT_CONTAINS(summary, ", which forecast best in cross-validation");
+  ASSERT_CONTAINS(summary, ", which forecast best in cross-validation");
   ASSERT_CONTAINS(summary, "do not cover the bias");
   const char *walk = output_of(
       "(echo r,p,x; seq 60 | sed 's/.*/&,a,&/') > d.csv; echo '{columns: {round: r, player: p}, "

@@ -56,7 +56,11 @@ static const struct {
              {"1.5", ',', NAN},
              {"0x10", '.', NAN},
              {"inf", '.', NAN},
-             {"5%", '.', 0.05}, {"-$1,200.5", '.', -1200.5}, {"(3,5 €)", ',', -3.5}, {"5 apples", '.', NAN}, {"--5", '.', NAN}};
+             {"5%", '.', 0.05},
+             {"-$1,200.5", '.', -1200.5},
+             {"(3,5 €)", ',', -3.5},
+             {"5 apples", '.', NAN},
+             {"--5", '.', NAN}};
 
 LOOP_TEST(cells_are_read_or_refused, COUNT(cells)) {
   double value = NAN;

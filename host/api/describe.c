@@ -38,10 +38,19 @@ static void describe_data(const nf_inputs *inputs, nf_text *out) {
   size_t fixed = 0;
   for (size_t row = 0; row < panel->rows; row++) fixed += panel->fixed[row];
   nf_text_printf(out, "Data: %s\n  read as      ", panel->name);
-  if (reading->format) nf_text_printf(out, "%s%s", reading->format, delimiter ? ", " : "'s own file\n");
-  if (delimiter) nf_text_printf(out, "%s, %s between cells, decimal %s, header on line %zu\n", reading->encoding,
-      delimiter == ',' ? "commas" : delimiter == ';' ? "semicolons" : delimiter == '|' ? "bars" : delimiter == ' ' ? "spaces" : "tabs", panel->decimal_mark == ',' ? "comma" : "point", reading->header_line);
-  if (inputs->rules.model->where) nf_text_printf(out, "  left out     %zu row%s by where\n", reading->excluded_rows, nf_plural(reading->excluded_rows));
+  if (reading->format)
+    nf_text_printf(out, "%s%s", reading->format, delimiter ? ", " : "'s own file\n");
+  if (delimiter)
+    nf_text_printf(out, "%s, %s between cells, decimal %s, header on line %zu\n", reading->encoding,
+                   delimiter == ','   ? "commas"
+                   : delimiter == ';' ? "semicolons"
+                   : delimiter == '|' ? "bars"
+                   : delimiter == ' ' ? "spaces"
+                                      : "tabs",
+                   panel->decimal_mark == ',' ? "comma" : "point", reading->header_line);
+  if (inputs->rules.model->where)
+    nf_text_printf(out, "  left out     %zu row%s by where\n", reading->excluded_rows,
+                   nf_plural(reading->excluded_rows));
   if (reading->events) nf_text_printf(out, "  events       %zu\n", reading->events);
   if (reading->dropped_rows)
     nf_text_printf(out, "  dropped      %zu row%s with missing values\n", reading->dropped_rows,

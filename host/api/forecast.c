@@ -41,7 +41,8 @@ static bool read_question(const nashfit_result *result, const nashfit_file *data
     question->network = NF_CLONE(
         arena, nashfit_file,
         &((nashfit_file){"the network", scenario.network->bytes, scenario.network->size}), 1);
-  return split_all(scenario.keys, arena, &question->keys, error) && split_all(scenario.changes, arena, &question->changes, error) &&
+  return split_all(scenario.keys, arena, &question->keys, error) &&
+         split_all(scenario.changes, arena, &question->changes, error) &&
          split_all(scenario.pins, arena, &question->pins, error);
 }
 

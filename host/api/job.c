@@ -9,8 +9,8 @@
 #include "base/limits.h"
 #include "base/unicode.h"
 #include "message/json_read.h"
-#include "message/yaml.h"
 #include "message/keys.h"
+#include "message/yaml.h"
 
 const char *nashfit_version(void) {
   return NF_VERSION;
@@ -98,14 +98,11 @@ nashfit_code nashfit_job_read(const char *model_path, const char *data_path, nas
   return nf_finish(hand_over(ok, job), &failure, error);
 }
 
-
-
-
-
 nashfit_code nashfit_job_set(nashfit_job *job, const char *key, const char *value,
                              nashfit_error *error) {
   nf_error failure;
-  return nf_finish(nf_set_key(&job->message->model, key, value, &job->arena, &failure), &failure, error);
+  return nf_finish(nf_set_key(&job->message->model, key, value, &job->arena, &failure), &failure,
+                   error);
 }
 
 nashfit_code nashfit_job_set_network(nashfit_job *job, const nashfit_file *links,

@@ -2,14 +2,14 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/job.h"
 #include "base/ascii.h"
+#include "base/limits.h"
+#include "base/number.h"
 #include "base/unicode.h"
 #include "message/json_write.h"
 #include "sheet/read.h"
 #include "sheet/survey.h"
-#include "api/job.h"
-#include "base/limits.h"
-#include "base/number.h"
 
 enum { MOST_LISTED = 60, LINE_WIDTH = 96 };
 
@@ -19,18 +19,24 @@ typedef struct {
   nf_text out;
 } writer;
 
-static const char *name_of(const writer *w, int column) { return nf_table_header(w->table, (size_t)column); }
+static const char *name_of(const writer *w, int column) {
+  return nf_table_header(w->table, (size_t)column);
+}
 
 /* Whether YAML and a formula both take it as it stands. */
 static bool is_plain(const char *name) {
   static const char *const taken[] = {"null", "true", "false", "and", "or", "not", "all"};
-  bool plain = nf_lower(*name) >= 'a' && nf_lower(*name) <= 'z' ;
-  for (const char *at = name; *at; at++) plain &= nf_is_digit(*at) || *at == '_' || *at == '.' || (nf_lower(*at) >= 'a' && nf_lower(*at) <= 'z');
-  for (size_t i = 0; i < sizeof taken / sizeof *taken; i++) plain &= !nf_same_ignoring_case(name, taken[i]);
+  bool plain = nf_lower(*name) >= 'a' && nf_lower(*name) <= 'z';
+  for (const char *at = name; *at; at++)
+    plain &= nf_is_digit(*at) || *at == '_' || *at == '.' ||
+             (nf_lower(*at) >= 'a' && nf_lower(*at) <= 'z');
+  for (size_t i = 0; i < sizeof taken / sizeof *taken; i++)
+    plain &= !nf_same_ignoring_case(name, taken[i]);
   return plain;
 }
 
-static void write_key(writer *w, const char *key, const int *columns, size_t count, const char *meaning) {
+static void write_key(writer *w, const char *key, const int *columns, size_t count,
+                      const char *meaning) {
   if (count == 0) return;
   nf_text_printf(&w->out, "%s: %s", key, count > 1 ? "[" : "");
   for (size_t i = 0; i < count; i++) {
@@ -46,7 +52,9 @@ static void write_comment_name(writer *w, const char *name) {
 }
 
 static void write_heading(writer *w) {
-  nf_text_add(&w->out, "# A model to start from. Each guess comes from the names and values of the file's columns:");
+  nf_text_add(
+      &w->out,
+      "# A model to start from. Each guess comes from the names and values of the file's columns:");
   for (size_t c = 0, start = 0; c < w->table->columns && c < MOST_LISTED; c++) {
     if (c == 0 || w->out.size - start + strlen(name_of(w, (int)c)) > LINE_WIDTH) {
       start = w->out.size;
@@ -56,7 +64,9 @@ static void write_heading(writer *w) {
     write_comment_name(w, name_of(w, (int)c));
     if (c + 1 < w->table->columns) nf_text_add(&w->out, c + 1 < MOST_LISTED ? "," : " and more");
   }
-  nf_text_add(&w->out, "\n# Mend the guesses, write your own utility, and run `nashfit check` on this file and the data.\n");
+  nf_text_add(&w->out,
+              "\n# Mend the guesses, write your own utility, and run `nashfit check` on this file "
+              "and the data.\n");
 }
 
 static void write_term(writer *w, const char *before, int column, const char *after) {
@@ -69,7 +79,8 @@ static void write_parameter(writer *w, const char *before, const char *stem, con
   nf_text_add(&w->out, before);
   size_t start = w->out.size;
   nf_text_printf(&w->out, "%s%s", stem, rest);
-  while (!w->out.failure && nf_table_find(w->table, w->out.bytes + start) != NF_NO_COLUMN) nf_text_char(&w->out, '_');
+  while (!w->out.failure && nf_table_find(w->table, w->out.bytes + start) != NF_NO_COLUMN)
+    nf_text_char(&w->out, '_');
 }
 
 static void write_slope(writer *w, const char *before, size_t i) {
@@ -81,32 +92,44 @@ static void write_model(writer *w) {
   const nf_survey *g = &w->guess;
   bool rivals = g->players > 1 && w->table->rows > g->rounds && g->rounds > 1;
   write_heading(w);
-  nf_text_add(&w->out, g->round_count + g->player_count ? "columns:\n" : "# No round or player was found, so each row is a round of one player.\n");
+  nf_text_add(&w->out,
+              g->round_count + g->player_count
+                  ? "columns:\n"
+                  : "# No round or player was found, so each row is a round of one player.\n");
   write_key(w, "  round", g->round, g->round_count, "those who play each other share it");
-  write_key(w, "  player", g->player, g->player_count, g->round_count ? "who decides" : "who decides, in the table's one round");
+  write_key(w, "  player", g->player, g->player_count,
+            g->round_count ? "who decides" : "who decides, in the table's one round");
   write_key(w, "  time", &g->time, g->time >= 0, "it puts the rounds in order");
   write_key(w, "decisions", &g->decision, 1, "what is decided. Bounds go as [{name: ..., min: 0}]");
-  nf_text_add(&w->out, "by: all  # one value of each parameter for everyone; `player` gives each their own\nparameters: ");
-write_parameter(w, "[", "base", "");
+  nf_text_add(&w->out,
+              "by: all  # one value of each parameter for everyone; `player` gives each their "
+              "own\nparameters: ");
+  write_parameter(w, "[", "base", "");
   for (size_t i = 0; i < g->driver_count; i++) write_slope(w, ", ", i);
   if (rivals) write_parameter(w, ", ", "rivals", "");
-nf_text_add(&w->out, "]\n# A stand-in, under which the best decision is the sum in brackets.\nutility: >\n");
+  nf_text_add(
+      &w->out,
+      "]\n# A stand-in, under which the best decision is the sum in brackets.\nutility: >\n");
   write_term(w, "  ", g->decision, " * (");
-write_parameter(w, "", "base", "");
+  write_parameter(w, "", "base", "");
   for (size_t i = 0; i < g->driver_count; i++) {
     write_slope(w, " + ", i);
     write_term(w, " * ", g->drivers[i], "");
   }
   if (rivals) write_parameter(w, " + ", "rivals", "");
-if (rivals) write_term(w, " * others_mean(", g->decision, ")");
+  if (rivals) write_term(w, " * others_mean(", g->decision, ")");
   write_term(w, ")\n  - ", g->decision, "^2 / 2\n");
-  if (g->incomplete) nf_text_add(&w->out, "format: {missing: drop_rows}  # some decisions are missing\n");
+  if (g->incomplete)
+    nf_text_add(&w->out, "format: {missing: drop_rows}  # some decisions are missing\n");
 }
 
 static bool passes_check(const writer *w, const nashfit_file *data, nf_error *error) {
   nashfit_job *job = NULL;
   char *description = NULL;
-  bool ok = (!w->out.failure || nf_out_of_memory(error)) && nashfit_job_create(&(nashfit_file){"the starting model", w->out.bytes, w->out.size}, data, &job, error) == NASHFIT_OK && nashfit_job_check(job, &description, error) == NASHFIT_OK;
+  bool ok = (!w->out.failure || nf_out_of_memory(error)) &&
+            nashfit_job_create(&(nashfit_file){"the starting model", w->out.bytes, w->out.size},
+                               data, &job, error) == NASHFIT_OK &&
+            nashfit_job_check(job, &description, error) == NASHFIT_OK;
   nashfit_job_free(job);
   free(description);
   return ok;
@@ -133,9 +156,14 @@ nashfit_code nashfit_starting_model(const nashfit_file *data, char **model, nash
   nashfit_file named = {data->name ? data->name : "data", data->bytes, data->size};
   writer w = {.table = &table};
   *model = NULL;
-  bool ok = (named.size <= NF_MAX_DATA_BYTES || nf_reject(&failure, "the data may have %d MiB", NF_MAX_DATA_BYTES >> 20)) && nf_table_read(&named, (nf_table_wish){0}, &arena, &table, &failure) && (nf_survey_table(&table, &w.guess) || nf_out_of_memory(&failure)) &&
-     (w.guess.decision >= 0 || nf_reject(&failure, "%s has no column of numbers that could be a decision", named.name)) &&
-     write_sound_model(&w, &named, &failure) && nf_text_release(&w.out, model, NULL, &failure);
+  bool ok =
+      (named.size <= NF_MAX_DATA_BYTES ||
+       nf_reject(&failure, "the data may have %d MiB", NF_MAX_DATA_BYTES >> 20)) &&
+      nf_table_read(&named, (nf_table_wish){0}, &arena, &table, &failure) &&
+      (nf_survey_table(&table, &w.guess) || nf_out_of_memory(&failure)) &&
+      (w.guess.decision >= 0 ||
+       nf_reject(&failure, "%s has no column of numbers that could be a decision", named.name)) &&
+      write_sound_model(&w, &named, &failure) && nf_text_release(&w.out, model, NULL, &failure);
   nf_text_free(&w.out);
   nf_arena_free(&arena);
   return nf_finish(ok, &failure, error);

@@ -1,11 +1,11 @@
 #include "base/arena.h"
 
+#include <malloc.h>
+#include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
-#include <stdint.h>
-#include <malloc.h>
 
 enum { CACHE_LINE = 64, BLOCK_OVERHEAD = 32, LARGE_BLOCK = 1 << 17, HUGE_PAGE = 1 << 21 };
 
@@ -30,7 +30,9 @@ void *nf_arena_adopt(nf_arena *arena, void *block) {
 
 void nf_expect_use(void *block, size_t bytes) {
   size_t skipped = (HUGE_PAGE - (uintptr_t)block % HUGE_PAGE) % HUGE_PAGE;
-  if (block && bytes >= skipped + HUGE_PAGE) (void)madvise((char *)block + skipped, (bytes - skipped) / HUGE_PAGE * HUGE_PAGE, MADV_HUGEPAGE);
+  if (block && bytes >= skipped + HUGE_PAGE)
+    (void)madvise((char *)block + skipped, (bytes - skipped) / HUGE_PAGE * HUGE_PAGE,
+                  MADV_HUGEPAGE);
 }
 
 void *nf_arena_array(nf_arena *arena, size_t rows, size_t columns, size_t item_size) {
@@ -101,7 +103,9 @@ void nf_arena_absorb(nf_arena *arena, nf_arena *from) {
 void nf_arena_release(nf_arena *arena, const void *block) {
   for (size_t i = 0; i < arena->count; i++) {
     uintptr_t skipped = (uintptr_t)block - (uintptr_t)arena->blocks[i];
-if (skipped >= CACHE_LINE || (skipped > 0 && malloc_usable_size(arena->blocks[i]) < LARGE_BLOCK)) continue;
+    if (skipped >= CACHE_LINE ||
+        (skipped > 0 && malloc_usable_size(arena->blocks[i]) < LARGE_BLOCK))
+      continue;
     free(arena->blocks[i]);
     arena->blocks[i] = arena->blocks[--arena->count];
     return;

@@ -11,9 +11,9 @@ typedef struct {
   size_t count, capacity;
   size_t used;   /* bytes, with each block's overhead */
   size_t budget; /* 0: no limit */
-  char *slab; /* for short strings */
+  char *slab;    /* for short strings */
   size_t slab_room;
-  bool failed;   /* stays set, so that one check can follow several allocations */
+  bool failed; /* stays set, so that one check can follow several allocations */
 } nf_arena;
 
 /* Zeroed room for rows × columns items, or NULL. Arrays are aligned to a cache line, which also

@@ -2,9 +2,9 @@
 
 #include <iconv.h>
 #include <stdint.h>
+#include <stdlib.h>
 #include <string.h>
 #include <uninorm.h>
-#include <stdlib.h>
 
 #include "base/unicode.h"
 
@@ -31,8 +31,12 @@ static const char *marked_encoding(const nashfit_file *file) {
   size_t size = file->size < SAMPLED_BYTES ? file->size : SAMPLED_BYTES;
   size_t zeros[4] = {0};
   for (size_t i = 0; i < size; i++) zeros[i % 4] += bytes[i] == 0;
-  if (size >= 4 && size % 4 == 0 && zeros[3] == size / 4 && 2 * zeros[2] > size / 4 && 2 * zeros[0] < size / 4) return "UTF-32LE";
-  if (size >= 4 && size % 4 == 0 && zeros[0] == size / 4 && 2 * zeros[1] > size / 4 && 2 * zeros[3] < size / 4) return "UTF-32BE";
+  if (size >= 4 && size % 4 == 0 && zeros[3] == size / 4 && 2 * zeros[2] > size / 4 &&
+      2 * zeros[0] < size / 4)
+    return "UTF-32LE";
+  if (size >= 4 && size % 4 == 0 && zeros[0] == size / 4 && 2 * zeros[1] > size / 4 &&
+      2 * zeros[3] < size / 4)
+    return "UTF-32BE";
   size_t even = zeros[0] + zeros[2];
   size_t odd = zeros[1] + zeros[3];
   if (size < 4 || even + odd < 2 + size / 50) return NULL;
@@ -61,11 +65,15 @@ static bool convert(const nashfit_file *file, nf_arena *arena, nf_decoded *out, 
   size_t left = file->size;
   size_t room = 3 * file->size + 8;
   char *to = out->text = make_room(arena, room);
-  bool converted = to && iconv(converter, &from, &left, &to, &room) != (size_t)-1 && iconv(converter, NULL, NULL, &to, &room) != (size_t)-1; /* some hold back their last letter */
+  bool converted =
+      to && iconv(converter, &from, &left, &to, &room) != (size_t)-1 &&
+      iconv(converter, NULL, NULL, &to, &room) != (size_t)-1; /* some hold back their last letter */
   (void)iconv_close(converter);
   if (!to) return nf_out_of_memory(error);
   out->size = (size_t)(to - out->text);
-  return converted || nf_reject(error, "%s, line %zu: this is not %s text; save it as UTF-8, or name its encoding in format.encoding, such as GBK or SHIFT_JIS",
+  return converted || nf_reject(error,
+                                "%s, line %zu: this is not %s text; save it as UTF-8, or name its "
+                                "encoding in format.encoding, such as GBK or SHIFT_JIS",
                                 file->name, line_at(out->text, out->size), out->encoding);
 }
 
@@ -112,13 +120,14 @@ bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, 
   }
   if (strcmp(out->encoding, "UTF-8") == 0) {
     if (!keep_text(arena, file->bytes, file->size, out)) return nf_out_of_memory(error);
-} else if (!convert(file, arena, out, error)) {
+  } else if (!convert(file, arena, out, error)) {
     return false;
   }
   size_t valid = nf_utf8_prefix(out->text, out->size);
   if (valid < out->size) {
     return nf_reject(error, "%s, line %zu: %s", file->name, line_at(out->text, valid),
-                     out->text[valid] ? "this is not UTF-8 text, though most of the file is; format.encoding names another encoding"
+                     out->text[valid] ? "this is not UTF-8 text, though most of the file is; "
+                                        "format.encoding names another encoding"
                                       : "a NUL byte; this is not a text file");
   }
   tidy(out);

@@ -14,8 +14,8 @@ typedef struct {
   bool assumed; /* the file was not UTF-8, and nothing said what it was */
 } nf_decoded;
 
-/* Goes by a byte-order mark, else by `encoding` if it is not NULL, else tries UTF-32, UTF-16, UTF-8 and
- * Windows-1252. */
+/* Goes by a byte-order mark, else by `encoding` if it is not NULL, else tries UTF-32, UTF-16, UTF-8
+ * and Windows-1252. */
 bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out,
                nf_error *error);
 

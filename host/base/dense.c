@@ -110,7 +110,8 @@ void nf_lu_solve_transposed(const double *factors, size_t n, const size_t *pivot
   for (size_t i = n; i-- > 0;) swap(&b[i], &b[pivots[i]]);
 }
 
-NF_WIDE void nf_triangle_absorb(double *triangle, size_t n, double *columns, size_t rows, size_t stride) {
+NF_WIDE void nf_triangle_absorb(double *triangle, size_t n, double *columns, size_t rows,
+                                size_t stride) {
   for (size_t j = 0; j < n; j++) {
     const double *pivot = columns + j * stride;
     double *row = triangle + j * n;

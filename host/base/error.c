@@ -7,11 +7,16 @@
 
 /* Spells out the blanks that look like a space, or like nothing. */
 static void show_blanks(char *text, size_t room) {
-  static const char *const blanks[][2] = {{"\xC2\xA0", "<no-break space U+00A0>"}, {"\xE2\x80\xAF", "<no-break space U+202F>"}, {"\xE2\x80\x89", "<thin space U+2009>"}, {"\xE2\x80\x8B", "<zero-width space U+200B>"}, {"\xEF\xBB\xBF", "<zero-width space U+FEFF>"}};
+  static const char *const blanks[][2] = {{"\xC2\xA0", "<no-break space U+00A0>"},
+                                          {"\xE2\x80\xAF", "<no-break space U+202F>"},
+                                          {"\xE2\x80\x89", "<thin space U+2009>"},
+                                          {"\xE2\x80\x8B", "<zero-width space U+200B>"},
+                                          {"\xEF\xBB\xBF", "<zero-width space U+FEFF>"}};
   for (size_t i = 0; i < sizeof blanks / sizeof *blanks; i++) {
     size_t hidden = strlen(blanks[i][0]);
     size_t shown = strlen(blanks[i][1]);
-    for (char *at = strstr(text, blanks[i][0]); at && strlen(text) + shown < room; at = strstr(at, blanks[i][0])) {
+    for (char *at = strstr(text, blanks[i][0]); at && strlen(text) + shown < room;
+         at = strstr(at, blanks[i][0])) {
       memmove(at + shown, at + hidden, strlen(at + hidden) + 1);
       for (size_t k = 0; k < shown; k++) at[k] = blanks[i][1][k];
     }
@@ -22,7 +27,7 @@ void nf_error_append_list(nf_error *error, const char *format, va_list arguments
   size_t used = strlen(error->message);
   (void)vsnprintf(error->message + used, sizeof error->message - used, format, arguments);
   nf_make_printable(error->message + used);
-show_blanks(error->message + used, sizeof error->message - used);
+  show_blanks(error->message + used, sizeof error->message - used);
 }
 
 void nf_error_append(nf_error *error, const char *format, ...) {

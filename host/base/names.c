@@ -30,8 +30,10 @@ int nf_names_add(nf_names *names, nf_arena *arena, const char *name) {
     names->slots = slots;
     names->slot_count = slot_count;
     for (size_t i = 0; i < names->count; i++) {
-      slots[slot_of(names, names->items[i])] = (uint32_t)i + 1; }
-slot = slot_of(names, name); }
+      slots[slot_of(names, names->items[i])] = (uint32_t)i + 1;
+    }
+    slot = slot_of(names, name);
+  }
   const char **items = nf_arena_grow(arena, names->items, names->count, sizeof *items);
   const char *copy = nf_arena_string(arena, name);
   if (!items || !copy) return -1;

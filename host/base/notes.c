@@ -2,7 +2,6 @@
 
 #include <stdarg.h>
 
-
 enum { MOST_NOTES = 30 };
 
 void nf_note(nf_notes *notes, const char *format, ...) {

@@ -2,7 +2,6 @@
 #ifndef NF_BASE_NOTES_H
 #define NF_BASE_NOTES_H
 
-
 #include "base/names.h"
 
 /* A line is kept once, however often it is noted. */

@@ -1,11 +1,11 @@
 #include "base/number.h"
 
+#include <endian.h>
 #include <math.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <endian.h>
 
 #include "base/ascii.h"
 #include "base/wide.h"
@@ -47,7 +47,8 @@ static uint64_t eight_digits(uint64_t number) {
 /* Writes whole / 10^places, for places up to MAX_EXACT_POWER. */
 static nf_digits format_decimal(bool negative, uint64_t whole, int places) {
   enum { PADDED = 24, EIGHT = 100000000 };
-  const uint64_t words[] = {eight_digits(whole / EIGHT / EIGHT), eight_digits(whole / EIGHT % EIGHT), eight_digits(whole % EIGHT)};
+  const uint64_t words[] = {eight_digits(whole / EIGHT / EIGHT),
+                            eight_digits(whole / EIGHT % EIGHT), eight_digits(whole % EIGHT)};
   char padded[2 * PADDED] = {0};
   int first = PADDED;
   int last = 0;
@@ -79,13 +80,14 @@ static uint64_t scale_to_whole(double size, int places) {
 
 NF_FUSED nf_digits nf_format_exact(double value) {
   double size = fabs(value);
-  if (size < 1e15 && size == (double)(int64_t)size) return format_decimal(value < 0, (uint64_t)size, 0);
+  if (size < 1e15 && size == (double)(int64_t)size)
+    return format_decimal(value < 0, (uint64_t)size, 0);
   if (size >= 1e-4 && size < 1e15) {
     /* Both operands of the division are exact, so it rounds as a reader of the text would. */
     uint64_t bits = 0;
-memcpy(&bits, &size, sizeof bits);
-int places = 19 - (int)((bits >> 52) - 1009) * 3 / 10; /* at most a few too many */
-if (places > 18) places = 18;
+    memcpy(&bits, &size, sizeof bits);
+    int places = 19 - (int)((bits >> 52) - 1009) * 3 / 10; /* at most a few too many */
+    if (places > 18) places = 18;
     while (places > 0 && size * powers_of_ten[places] >= 1e15) places--;
     double whole = nearbyint(size * powers_of_ten[places]);
     if (whole / powers_of_ten[places] == size) {
@@ -164,7 +166,8 @@ NF_FUSED size_t nf_scan_number(const char *text, double *value) {
   size_t size = before + has_point + after;
   size_t count = before + after;
   if (count == 0) return 0;
-  for (size_t at = 0; count > MAX_WHOLE_DIGITS && at < size && (text[at] == '0' || text[at] == '.'); at++)
+  for (size_t at = 0; count > MAX_WHOLE_DIGITS && at < size && (text[at] == '0' || text[at] == '.');
+       at++)
     count -= text[at] == '0';
   long exponent = -(long)after;
   size_t exponent_size = scan_exponent(text + size, &exponent);

@@ -56,7 +56,8 @@ static inline double at_position_of_few(const double *values, size_t count, doub
 }
 
 /* The low quantile of sign × values, times the sign. It is likely to lie below `limit`. */
-static inline double tail_of(double *values, size_t count, double tail, double sign, double limit, double *spare) {
+static inline double tail_of(double *values, size_t count, double tail, double sign, double limit,
+                             double *spare) {
   double position = tail * (double)(count - 1);
   size_t kept = 0;
   for (size_t i = 0; i < count; i++) {
@@ -64,11 +65,13 @@ static inline double tail_of(double *values, size_t count, double tail, double s
     kept += spare[kept] < limit;
   }
   if (kept < (size_t)position + 2) return nf_quantile(values, count, sign > 0 ? tail : 1 - tail);
-  return sign * (kept <= MOST_RANKED ? at_position_of_few(spare, kept, position) : at_position(spare, kept, position));
+  return sign * (kept <= MOST_RANKED ? at_position_of_few(spare, kept, position)
+                                     : at_position(spare, kept, position));
 }
 
 /* Only the values far from the mean are ranked, where they are enough. */
-NF_WIDE void nf_tail_quantiles(double *values, size_t count, double tail, double *spare, double *lower, double *upper) {
+NF_WIDE void nf_tail_quantiles(double *values, size_t count, double tail, double *spare,
+                               double *lower, double *upper) {
   double first = count ? values[0] : NAN;
   for (size_t i = 0; i < count; i++) spare[i] = values[i] - first;
   double mean = nf_quick_sum(spare, count) / (double)count;

@@ -8,6 +8,7 @@
 double nf_quantile(double *values, size_t count, double probability);
 
 /* Those at `tail` and 1 − `tail`, sooner. `spare` is [count + 1]. */
-void nf_tail_quantiles(double *values, size_t count, double tail, double *spare, double *lower, double *upper);
+void nf_tail_quantiles(double *values, size_t count, double tail, double *spare, double *lower,
+                       double *upper);
 
 #endif

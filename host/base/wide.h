@@ -33,7 +33,8 @@ static inline double nf_quick_dot(const double *x, const double *y, size_t n) {
     nf_four more[3] = {{0}};
     for (; i + 16 <= n; i += 16) {
       lanes += *(const nf_four *)(x + i) * *(const nf_four *)(y + i);
-      for (size_t m = 1; m < 4; m++) more[m - 1] += *(const nf_four *)(x + i + 4 * m) * *(const nf_four *)(y + i + 4 * m);
+      for (size_t m = 1; m < 4; m++)
+        more[m - 1] += *(const nf_four *)(x + i + 4 * m) * *(const nf_four *)(y + i + 4 * m);
     }
     lanes = (lanes + more[0]) + (more[1] + more[2]);
   }

@@ -8,7 +8,9 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
+#include "api/fit.h"
 #include "api/result.h"
 #include "base/file.h"
 #include "base/limits.h"
@@ -107,7 +109,8 @@ static bool save(const nf_batch *batch, const nashfit_result *result, const char
 
 /* A job is finished if its folder holds the result of the very same job. */
 static bool run_job(const nf_batch *batch, size_t index, const nashfit_options *options,
-                    nf_arena *scratch, nashfit_job **job, nashfit_result **result) {
+                    const nf_turns *turns, nf_arena *scratch, nashfit_job **job,
+                    nashfit_result **result) {
   nf_batch_row *row = &batch->rows[index];
   const char *folder = nf_arena_printf(scratch, "%s/%s", batch->folder, batch->names[index]);
   if (!nf_arena_ok(scratch, &row->error) ||
@@ -122,7 +125,11 @@ static bool run_job(const nf_batch *batch, size_t index, const nashfit_options *
     return batch->brief || nf_output_folder_is_full(folder) ||
            save(batch, *result, folder, &row->error);
   nashfit_result_free(*result);
-  if (nashfit_fit(*job, options, result, &row->error) != NASHFIT_OK) return false;
+  *result = NULL;
+  nf_engine engine;
+  if (!nf_engine_named(options->backend, &engine, &row->error)) return false;
+  engine.turns = turns;
+  if (!nf_job_run((*job)->message, NULL, options, &engine, result, &row->error)) return false;
   NF_SET((*result)->message->run, job_digest, digest);
   return save(batch, *result, folder, &row->error);
 }
@@ -131,6 +138,7 @@ typedef struct {
   nf_batch *batch;
   size_t first, stride, count;
   int cores;
+  nf_turns turns;
   atomic_size_t next, done;
   pthread_mutex_t drawing;
   nf_progress_bar bar;
@@ -146,7 +154,8 @@ static void *take_jobs(void *context) {
     nf_arena scratch = {0};
     nashfit_job *job = NULL;
     nashfit_result *result = NULL;
-    bool ok = run_job(q->batch, index, &options, &scratch, &job, &result);
+    bool ok = run_job(q->batch, index, &options, q->turns.file >= 0 ? &q->turns : NULL, &scratch,
+                      &job, &result);
     if (ok) summarise(result, &q->batch->rows[index]);
     (void)pthread_mutex_lock(&q->drawing);
     if (!ok) {
@@ -171,6 +180,7 @@ void nf_batch_run(nf_batch *batch, size_t first, size_t stride) {
              .cores = batch->options.threads ? batch->options.threads : omp_get_max_threads(),
              .drawing = PTHREAD_MUTEX_INITIALIZER,
              .bar = nf_progress_start()};
+  (void)nf_turns_create(0, &q.turns, &(nf_error){0});
   /* This thread is one more than the cores, and fills in while another waits for the disk. */
   pthread_t threads[NF_MAX_THREADS];
   int started = 0;
@@ -181,6 +191,7 @@ void nf_batch_run(nf_batch *batch, size_t first, size_t stride) {
   (void)take_jobs(&q);
   while (started > 0) (void)pthread_join(threads[--started], NULL);
   nf_progress_clear(&q.bar);
+  if (q.turns.file >= 0) (void)close(q.turns.file);
 }
 
 static void write_summary(const void *subject, nf_text *out) {

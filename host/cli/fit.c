@@ -3,12 +3,12 @@
 #include <stdio.h>
 
 #include "api/fit.h"
+#include "base/file.h"
+#include "base/limits.h"
 #include "cli/commands.h"
 #include "cli/inputs.h"
 #include "cli/terminal.h"
 #include "report/folder.h"
-#include "base/file.h"
-#include "base/limits.h"
 
 bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
                         const nf_engine *engine, nf_error *error) {
@@ -51,7 +51,8 @@ static bool run_init(const nf_arguments *arguments, nf_error *error) {
   nf_arena arena = {0};
   nashfit_file data;
   char *model = NULL;
-  bool ok = nf_file_read(arguments->operands[0], NF_MAX_DATA_BYTES, &arena, &data, error) && nashfit_starting_model(&data, &model, error) == NASHFIT_OK;
+  bool ok = nf_file_read(arguments->operands[0], NF_MAX_DATA_BYTES, &arena, &data, error) &&
+            nashfit_starting_model(&data, &model, error) == NASHFIT_OK;
   if (ok) (void)fputs(model, stdout);
   nashfit_free(model);
   nf_arena_free(&arena);
@@ -109,4 +110,12 @@ const nf_command nf_pack_command = {
     {pack_options, nf_model_options},
     run_pack};
 
-const nf_command nf_init_command = {"init", "DATA", "Print a model to start from, with guesses at the table's round, player and decision.", "nashfit init examples/duopoly/data.csv", 1, 1, {NULL}, run_init};
+const nf_command nf_init_command = {
+    "init",
+    "DATA",
+    "Print a model to start from, with guesses at the table's round, player and decision.",
+    "nashfit init examples/duopoly/data.csv",
+    1,
+    1,
+    {NULL},
+    run_init};

@@ -1,11 +1,14 @@
 /* This machine's back ends against the reference. */
+#include <omp.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/utsname.h>
 
 #include "cli/commands.h"
 #include "cli/inputs.h"
 #include "inference/engine.h"
 #include "kernels/agreement.h"
+#include "selftest/rehearsals.h"
 #include "selftest/trials.h"
 
 /* Starts and ends in the middle of a tile, and spans several of a GPU's. */
@@ -40,30 +43,68 @@ static bool test_backend(const nf_backend *backend, nf_backend_options options, 
   return agrees || nf_fail(error, "the %s back end disagrees with the reference", backend->name);
 }
 
+static void describe_machine(const nf_backend *backend, nf_backend_options options) {
+  struct utsname system = {0};
+  nf_backend_note note;
+  (void)uname(&system);
+  printf("nashfit %s, built by %s; %s %s %s; %d threads\n", nashfit_version(), __VERSION__,
+         system.sysname, system.release, system.machine, options.threads);
+  if (!backend->wake) return;
+  (void)backend->wake(options.device, &note);
+  printf("card %d: %s\n", options.device, note.text);
+}
+
+static bool test_thoroughly(const nf_backend *backend, nf_backend_options options,
+                            nf_error *error) {
+  describe_machine(backend, options);
+  bool agrees = test_backend(backend, options, error);
+  printf("whole jobs: the same gap, and the bootstrap's seconds on %s and on the CPU\n",
+         backend->name);
+  for (size_t index = 0; index < nf_rehearsal_count(); index++) {
+    nf_rehearsal found;
+    (void)fflush(stdout);
+    if (!nf_rehearse(index, backend, options, backend != nf_reference_backend(), &found, error))
+      return false;
+    bool passed = found.gap <= NF_REHEARSAL_TOLERANCE;
+    printf("  %-38s %8.1e  %-6s %8.3f %8.3f\n", nf_rehearsal_name(index), found.gap,
+           passed ? "ok" : "FAILED", found.seconds, found.cpu_seconds);
+    agrees &= passed;
+  }
+  return agrees || nf_fail(error, "the %s back end disagrees with the reference", backend->name);
+}
+
 static bool run_selftest(const nf_arguments *arguments, nf_error *error) {
   nashfit_options given;
   if (!nf_read_run_options(arguments, &given, error)) return false;
   nf_backend_options options = {given.threads ? given.threads : 2, given.device, COUNT / 3};
   nf_engine engine;
+  bool thorough = nf_option_value(arguments, "thorough");
+  if (thorough && !given.threads) options.threads = omp_get_max_threads();
   if (given.backend && strcmp(given.backend, "auto") != 0) {
-    return nf_engine_named(given.backend, &engine, error) &&
-           test_backend(engine.backend, options, error);
+    const nf_backend *named =
+        nf_engine_named(given.backend, &engine, error) ? nf_loaded(engine.backend, error) : NULL;
+    return named && (thorough ? test_thoroughly : test_backend)(named, options, error);
   }
   for (nf_cpu_form form = 0; form < NF_CPU_FORMS; form++) {
-    if (nf_cpu_backend(form) && !test_backend(nf_cpu_backend(form), options, error)) return false;
+    if (!thorough && nf_cpu_backend(form) && !test_backend(nf_cpu_backend(form), options, error))
+      return false;
   }
   nf_backend_note absence;
   const nf_backend *cuda = nf_load_cuda(&absence);
   if (!cuda) printf("cuda: not tested (%s)\n", absence.text);
+  if (thorough) return test_thoroughly(cuda ? cuda : nf_best_cpu_backend(), options, error);
   return !cuda || test_backend(cuda, options, error);
 }
 
+static const nf_option own_options[] = {
+    {"thorough", NULL, "also run large jobs, and print versions and times for a bug report"}, {0}};
+
 const nf_command nf_selftest_command = {
     "selftest",
-    "[--backend NAME]",
+    "[--backend NAME] [--thorough]",
     "Check this machine's back ends against the reference, replicate by replicate.",
     "nashfit selftest --backend cuda",
     0,
     0,
-    {nf_run_options},
+    {own_options, nf_run_options},
     run_selftest};

@@ -33,7 +33,7 @@ static bool read_question(const nf_arguments *arguments, int replicates, sitting
       !nf_option_pairs(arguments, "set", &s->arena, &question->changes, error) ||
       !nf_option_pairs(arguments, "pin", &s->arena, &question->pins, error) ||
       !nf_option_pairs(arguments, "with", &s->arena, &question->keys, error) ||
-nashfit_result_load(arguments->operands[0], &s->result, error) != NASHFIT_OK ||
+      nashfit_result_load(arguments->operands[0], &s->result, error) != NASHFIT_OK ||
       !nf_file_read(arguments->operands[1], NF_MAX_DATA_BYTES, &s->arena, &question->data, error)) {
     return false;
   }
@@ -119,7 +119,7 @@ static const nf_option shared_options[] = {
     {"keep-residuals", NULL,
      "keep each row's residual, so that changing nothing gives back the data"},
     {"with", "KEY=VALUE", "how to read DATA: `where`, or a key under `format`"},
-{"estimator", "NAME", "(default: the one that the fit's summary leads with)"},
+    {"estimator", "NAME", "(default: the one that the fit's summary leads with)"},
     {"threads", "T", "CPU threads (default: every core)"},
     {0}};
 static const nf_option forecast_options[] = {

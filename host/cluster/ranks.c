@@ -58,6 +58,8 @@ static bool open_locally(const order *o, nf_backend_note *note) {
   nf_engine engine;
   nf_error error;
   if (!nf_engine_named(o->backend, &engine, &error)) return note_failure(&error, note);
+  engine.backend = nf_loaded(engine.backend, &error);
+  if (!engine.backend) return note_failure(&error, note);
   const nf_backend *gpu = o->accelerated && nf_gpu_count() > 0 ? nf_load_cuda(note) : NULL;
   self.runner =
       (nf_runner){gpu ? gpu : engine.backend,
@@ -180,19 +182,24 @@ static void close_ranks(void *workspace) {
 }
 
 static const nf_backend *find_accelerated(nf_backend_note *note) {
-  static const nf_backend backend = {"mpi", open_accelerated, batch_ranks, fit_ranks, close_ranks};
+  static const nf_backend backend = {"mpi",     open_accelerated, batch_ranks,
+                                     fit_ranks, close_ranks,      NULL};
   (void)note;
   return &backend;
 }
 
 bool nf_ranks_engine(const char *backend, int threads, int device, nf_engine *engine,
                      nf_error *error) {
-  static const nf_backend plain = {"mpi", open_plain, batch_ranks, fit_ranks, close_ranks};
+  static const nf_backend plain = {"mpi", open_plain, batch_ranks, fit_ranks, close_ranks, NULL};
   if (!nf_engine_named(backend, engine, error)) return false;
   self.wish = (order){.verb = OPEN, .threads = threads, .device = device};
   (void)snprintf(self.wish.backend, sizeof self.wish.backend, "%s",
                  engine->find_accelerator ? "cpu" : backend);
-  *engine = (nf_engine){&plain, engine->find_accelerator ? find_accelerated : NULL,
-                        engine->least_work * nf_rank_count(), NULL, 0};
+  *engine = (nf_engine){&plain,
+                        engine->find_accelerator ? find_accelerated : NULL,
+                        engine->least_work * nf_rank_count(),
+                        NULL,
+                        0,
+                        NULL};
   return true;
 }

@@ -27,7 +27,7 @@ typedef struct {
   double *push; /* added to the force, while an equilibrium is followed */
   double *earlier, *weights;
   bool *clamped;
-  bool trusting; /* a local maximum is taken for the best response */
+  bool trusting;    /* a local maximum is taken for the best response */
   double *standing; /* room for a copy of the frame's values */
   double *scan;     /* for the search of deviation.h */
   bool convex;      /* some player's utility is so at the point, and its step is turned uphill */

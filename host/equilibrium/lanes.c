@@ -8,7 +8,8 @@
 /* Below these shares, a row's slope or a round's determinant is left to the careful solver. */
 #define WEAK_SLOPE 1e-4
 #define WEAK_DETERMINANT 1e-6
-/* As shares of a decision's size: the steps after which Newton's and Anderson's methods have arrived. */
+/* As shares of a decision's size: the steps after which Newton's and Anderson's methods have
+ * arrived. */
 #define NEWTON_ARRIVED 1e-5
 #define ANDERSON_ARRIVED 1e-9
 enum { FACES = 12, NEWTON_STEPS = 10, ANDERSON_STEPS = 80, GATHERED = 3 + NF_LANE_SUMS };
@@ -20,10 +21,13 @@ bool nf_lanes_suit(const nf_rules *rules, bool nearby) {
 
 bool nf_lanes_create(nf_arena *arena, nf_lanes *l) {
   size_t capacity = l->frame->capacity;
-  double **arrays[] = {&l->yield, &l->aim, &l->reply[0], &l->reply[1], &l->push[0], &l->push[1], &l->lower, &l->upper, &l->next, &l->last_next, &l->last_step};
-  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++) *arrays[i] = NF_NEW(arena, double, capacity);
+  double **arrays[] = {&l->yield, &l->aim,   &l->reply[0], &l->reply[1],  &l->push[0],  &l->push[1],
+                       &l->lower, &l->upper, &l->next,     &l->last_next, &l->last_step};
+  for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
+    *arrays[i] = NF_NEW(arena, double, capacity);
   l->gathered = NF_MATRIX(arena, l->game->rules->role_count > 1 ? GATHERED : 0, capacity);
-  l->rounds = NF_NEW(arena, nf_lane_round, capacity < l->game->panel->rounds ? capacity : l->game->panel->rounds);
+  l->rounds = NF_NEW(arena, nf_lane_round,
+                     capacity < l->game->panel->rounds ? capacity : l->game->panel->rounds);
   return !arena->failed;
 }
 
@@ -31,14 +35,18 @@ enum { MARGINAL, SLOPE, UTILITY, BY_SUM };
 
 static int node_of(const nf_role *role, int what) {
   if (what == UTILITY) return role->quadratic ? role->marginals[0] : role->utility;
-  return what == MARGINAL ? role->marginals[0] : what == SLOPE ? role->by_decision[0] : role->by_sum[what - BY_SUM];
+  return what == MARGINAL ? role->marginals[0]
+         : what == SLOPE  ? role->by_decision[0]
+                          : role->by_sum[what - BY_SUM];
 }
 
 static const double *gather(const nf_lanes *l, int what) {
   const nf_frame *frame = l->frame;
-  if (l->game->rules->role_count == 1) return nf_frame_values(frame, node_of(l->game->rules->roles, what));
+  if (l->game->rules->role_count == 1)
+    return nf_frame_values(frame, node_of(l->game->rules->roles, what));
   double *values = l->gathered + (size_t)what * frame->capacity;
-  for (size_t i = 0; i < frame->rows; i++) values[i] = nf_frame_value(frame, node_of(nf_role_of(l->game, frame->first_row + i), what), i);
+  for (size_t i = 0; i < frame->rows; i++)
+    values[i] = nf_frame_value(frame, node_of(nf_role_of(l->game, frame->first_row + i), what), i);
   return values;
 }
 
@@ -84,7 +92,10 @@ NF_SPECIALISED void linearise(const nf_lanes *l, int known, int count) {
       }
       continue;
     }
-    for (size_t i = 0; i < rows; i++) own[i] += nf_frame_value(l->frame, nf_role_of(l->game, l->frame->first_row + i)->by_sum[s], i) * gradient[i];
+    for (size_t i = 0; i < rows; i++)
+      own[i] +=
+          nf_frame_value(l->frame, nf_role_of(l->game, l->frame->first_row + i)->by_sum[s], i) *
+          gradient[i];
   }
   const double *divisor = known ? slope : own;
 #pragma omp simd
@@ -106,7 +117,8 @@ NF_SPECIALISED void linearise(const nf_lanes *l, int known, int count) {
 }
 
 /* False unless the round is clearly stable. */
-NF_SPECIALISED bool solve_sums(int sums, double echo[NF_LANE_SUMS][NF_LANE_SUMS], const double *direct, nf_lane_round *round) {
+NF_SPECIALISED bool solve_sums(int sums, double echo[NF_LANE_SUMS][NF_LANE_SUMS],
+                               const double *direct, nf_lane_round *round) {
   double first = 1 - echo[0][0];
   double second = sums > 1 ? 1 - echo[1][1] : 1;
   double crossed = sums > 1 ? echo[0][1] * echo[1][0] : 0;
@@ -124,15 +136,18 @@ NF_SPECIALISED bool solve_sums(int sums, double echo[NF_LANE_SUMS][NF_LANE_SUMS]
   return determinant > WEAK_DETERMINANT * (1 + fabs(crossed));
 }
 
-/* Fills `next` for rows begin..end−1, without their bounds. Returns how many break one, or are NaN. */
-NF_SPECIALISED size_t respond(const nf_lanes *l, int sums, size_t begin, size_t end, const nf_lane_round *round) {
+/* Fills `next` for rows begin..end−1, without their bounds. Returns how many break one, or are NaN.
+ */
+NF_SPECIALISED size_t respond(const nf_lanes *l, int sums, size_t begin, size_t end,
+                              const nf_lane_round *round) {
   const double *x = l->frame->decisions;
   double first = round->move[0];
   double second = round->move[1];
   size_t broken = 0;
 #pragma omp simd reduction(+ : broken)
   for (size_t i = begin; i < end; i++) {
-    double next = x[i] + l->aim[i] + (sums > 0 ? l->reply[0][i] * first : 0) + (sums > 1 ? l->reply[1][i] * second : 0);
+    double next = x[i] + l->aim[i] + (sums > 0 ? l->reply[0][i] * first : 0) +
+                  (sums > 1 ? l->reply[1][i] * second : 0);
     l->next[i] = next;
     broken += (size_t)(!(next >= l->lower[i]) | !(next <= l->upper[i]));
   }
@@ -144,7 +159,8 @@ static inline double clamp(const nf_lanes *l, size_t i, double value) {
 }
 
 /* Holds the rows that break a bound, and solves again until the sums repeat. */
-NF_SPECIALISED bool search_faces(const nf_lanes *l, int sums, size_t begin, size_t end, nf_lane_round *round) {
+NF_SPECIALISED bool search_faces(const nf_lanes *l, int sums, size_t begin, size_t end,
+                                 nf_lane_round *round) {
   const double *x = l->frame->decisions;
   for (int face = 0; face < FACES && sums > 0; face++) {
     double echo[NF_LANE_SUMS][NF_LANE_SUMS] = {{0}};
@@ -173,14 +189,17 @@ NF_SPECIALISED bool search_faces(const nf_lanes *l, int sums, size_t begin, size
 }
 
 /* The linearised game's equilibrium, into `next`. */
-NF_SPECIALISED bool solve_round(const nf_lanes *l, int sums, size_t begin, size_t end, nf_lane_round *round) {
+NF_SPECIALISED bool solve_round(const nf_lanes *l, int sums, size_t begin, size_t end,
+                                nf_lane_round *round) {
   double echo[NF_LANE_SUMS][NF_LANE_SUMS] = {{0}};
   double direct[NF_LANE_SUMS] = {0};
   for (int s = 0; s < sums; s++) {
     direct[s] = nf_quick_dot(l->push[s] + begin, l->aim + begin, end - begin);
-    for (int t = 0; t < sums; t++) echo[s][t] = nf_quick_dot(l->push[s] + begin, l->reply[t] + begin, end - begin);
+    for (int t = 0; t < sums; t++)
+      echo[s][t] = nf_quick_dot(l->push[s] + begin, l->reply[t] + begin, end - begin);
   }
-  return solve_sums(sums, echo, direct, round) && (respond(l, sums, begin, end, round) == 0 || search_faces(l, sums, begin, end, round));
+  return solve_sums(sums, echo, direct, round) &&
+         (respond(l, sums, begin, end, round) == 0 || search_faces(l, sums, begin, end, round));
 }
 
 static bool has_arrived(const nf_lanes *l, size_t begin, size_t end, double share) {
@@ -199,7 +218,8 @@ static void accelerate(const nf_lanes *l, size_t begin, size_t end, bool first) 
     l->last_step[i] = first ? 0 : l->aim[i] - l->last_step[i];
   }
   double size = nf_quick_dot(l->last_step + begin, l->last_step + begin, end - begin);
-  double back = size > 0 ? nf_quick_dot(l->last_step + begin, l->aim + begin, end - begin) / size : 0;
+  double back =
+      size > 0 ? nf_quick_dot(l->last_step + begin, l->aim + begin, end - begin) / size : 0;
   for (size_t i = begin; i < end; i++) {
     x[i] = first ? l->next[i] : clamp(l, i, l->next[i] - back * (l->next[i] - l->last_next[i]));
     l->last_next[i] = l->next[i];
@@ -220,7 +240,9 @@ NF_SPECIALISED bool take_step(const nf_lanes *l, int sums, bool newton, int turn
     if (turn == 0) *round = (nf_lane_round){0};
     if (round->solved || round->failed) continue;
     round->failed = !solve_round(l, sums, begin, end, round);
-    round->solved = !round->failed && ((newton && rules->affine) || has_arrived(l, begin, end, newton ? NEWTON_ARRIVED : ANDERSON_ARRIVED));
+    round->solved =
+        !round->failed && ((newton && rules->affine) ||
+                           has_arrived(l, begin, end, newton ? NEWTON_ARRIVED : ANDERSON_ARRIVED));
     any |= !round->solved && !round->failed;
     if (!newton && !round->solved && !round->failed) {
       accelerate(l, begin, end, turn == 0);
@@ -241,6 +263,8 @@ NF_WIDE void nf_lanes_solve(const nf_lanes *given, nf_news news) {
   find_bounds(&l);
   for (int turn = 0; moving && turn < (newton ? NEWTON_STEPS : ANDERSON_STEPS); turn++) {
     nf_frame_run(l.game, &rules->equilibrium, l.frame, turn == 0 ? news : NF_NEW_DECISIONS);
-    moving = sums == 2 ? take_step(&l, 2, true, turn) : sums == 1 ? take_step(&l, 1, true, turn) : take_step(&l, 0, newton, turn);
+    moving = sums == 2   ? take_step(&l, 2, true, turn)
+             : sums == 1 ? take_step(&l, 1, true, turn)
+                         : take_step(&l, 0, newton, turn);
   }
 }

@@ -1,11 +1,10 @@
 /* The equilibria of many rounds at once, with their rows in the SIMD lanes. It takes games with one
  * decision and no kink or general constraint, and leaves any round that is not plain to solve.h.
  *
- * Linearised, a row's best response is  clamp(x + aim + Σ_s reply_s σ_s),  where σ_s = Σ_j push_sj Δx_j
- * is the move of a round's sum. So a round costs a system of at most two unknowns. */
+ * Linearised, a row's best response is  clamp(x + aim + Σ_s reply_s σ_s),  where σ_s = Σ_j push_sj
+ * Δx_j is the move of a round's sum. So a round costs a system of at most two unknowns. */
 #ifndef NF_EQUILIBRIUM_LANES_H
 #define NF_EQUILIBRIUM_LANES_H
-
 
 #include "game/game.h"
 
@@ -13,7 +12,8 @@ enum { NF_LANE_SUMS = 2 };
 
 typedef struct {
   double move[NF_LANE_SUMS];
-  double inverse[NF_LANE_SUMS][NF_LANE_SUMS]; /* of I − push·reply, over the rows that no bound holds */
+  double inverse[NF_LANE_SUMS]
+                [NF_LANE_SUMS]; /* of I − push·reply, over the rows that no bound holds */
   bool solved, failed;
 } nf_lane_round;
 
@@ -31,7 +31,8 @@ typedef struct {
   nf_lane_round *rounds;
 } nf_lanes;
 
-/* Unless the start is `nearby` an equilibrium, the game must also be affine with at most two sums. */
+/* Unless the start is `nearby` an equilibrium, the game must also be affine with at most two sums.
+ */
 bool nf_lanes_suit(const nf_rules *rules, bool nearby);
 
 /* The first five members must be set. */

@@ -1,8 +1,7 @@
 /* Playing every round of a panel in order, for simulations and what-if forecasts. */
 #ifndef NF_EQUILIBRIUM_PLAYOUT_H
 #define NF_EQUILIBRIUM_PLAYOUT_H
-#include "equilibrium/batch.h"
-
+#include "equilibrium/stretch.h"
 
 /* What stays the same from one playout to the next. Pointers may be NULL unless said otherwise. */
 typedef struct {
@@ -19,7 +18,7 @@ typedef struct {
 /* One thread's workspace, and the outcome of its last playout. Do not move it. */
 typedef struct {
   nf_setting setting;
-  nf_batch batch;
+  nf_stretch stretch;
   const double **lags; /* the game's, but its own copies of those that outcomes feed */
   double **outcomes;   /* [lags][rows]: what each of those reads */
   bool *fed;           /* [rows]: its round has an outcome that feeds */
@@ -28,7 +27,8 @@ typedef struct {
   uint8_t *status;     /* [rows] */
 } nf_playout;
 
-/* One set of parameters, and the rounds first..end−1 to play under it. A player that `theta` has no value for stays at its start. */
+/* One set of parameters, and the rounds first..end−1 to play under it. A player that `theta` has no
+ * value for stays at its start. */
 typedef struct {
   size_t first, end;
   const double *theta;
@@ -41,7 +41,9 @@ bool nf_playout_create(nf_setting setting, nf_arena *arena, nf_playout *playout)
 /* The earlier rounds must have been played, if it is sequential. */
 void nf_playout_run(nf_playout *playout, const nf_play *play);
 
-/* Evaluates a plan at the outcome, in the batch's frame, for `round` and as many after it as fit. Returns the first that did not. */
-size_t nf_playout_review(nf_playout *playout, const nf_plan *plan, const nf_play *play, size_t round);
+/* Evaluates a plan at the outcome, in the stretch's frame, for `round` and as many after it as fit.
+ * Returns the first that did not. */
+size_t nf_playout_review(nf_playout *playout, const nf_plan *plan, const nf_play *play,
+                         size_t round);
 
 #endif

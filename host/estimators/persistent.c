@@ -130,8 +130,8 @@ static bool fit_to_decisions(const nf_request *request, nf_belief belief, nf_per
   return true;
 }
 
-static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate *estimate, double *share,
-                         nf_error *error) {
+static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                         double *share, nf_error *error) {
   const nf_game *game = &request->sample->game;
   nf_arena scratch = {0};
   double *residuals =
@@ -175,15 +175,17 @@ static bool show_shrinkages(const nf_request *request, nf_arena *arena, nf_estim
                             nf_error *error) {
   const nf_judge *judge = request->judge;
   bool lasting = true;
-for (size_t s = 0; s < NF_SHRINKAGES; s++) {
-/* Where the unshrunk fit's shocks do not last, a shrunk one's would only show its bias. */
-const double *beta = lasting && !isnan(judge->errors[s]) ? request->bases[0]->path[s] : NULL;
-double share = 0;
+  for (size_t s = 0; s < NF_SHRINKAGES; s++) {
+    /* Where the unshrunk fit's shocks do not last, a shrunk one's would only show its bias. */
+    const double *beta = lasting && !isnan(judge->errors[s]) ? request->bases[0]->path[s] : NULL;
+    double share = 0;
     if (!beta) judge->errors[s] = NAN;
     if (!beta) continue;
     memcpy(estimate->beta, beta, request->sample->system.columns * sizeof(double));
-    if (!weigh_shocks(request, arena, estimate, &share, error) || !judge->score(judge, s, estimate, error)) return false;
-lasting &= s > 0 || share > LEAST_SHARE;
+    if (!weigh_shocks(request, arena, estimate, &share, error) ||
+        !judge->score(judge, s, estimate, error))
+      return false;
+    lasting &= s > 0 || share > LEAST_SHARE;
   }
   return true;
 }
@@ -194,8 +196,8 @@ static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_es
   nf_search match = {0};
   bool ok = nf_match_start(request->sample, start, start, estimate->shift, false,
                            &request->procedure->crew, &match, error);
-match.hasty = false;
-ok = ok && nf_match_shrink(&match, shrinkage, error);
+  match.hasty = false;
+  ok = ok && nf_match_shrink(&match, shrinkage, error);
   if (ok) memcpy(estimate->beta, match.fit.beta, request->sample->system.columns * sizeof(double));
   nf_linearised_free(&match.fit);
   return ok;

@@ -6,6 +6,7 @@
 #include "fit/record_inference.h"
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
+#include "inference/waking.h"
 #include "regress/iterations.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
@@ -32,6 +33,15 @@ static bool settle_procedure(const nf_settings *settings, const nf_sample *sampl
          lap(draft, "cross-validation", clock, error);
 }
 
+static double bootstrap_work(const nf_sample *sample, const nf_procedure *procedure) {
+  int iterations =
+      procedure->noise.iterations < 0 ? NF_CV_MOST_ITERATIONS : procedure->noise.iterations;
+  double work = 0;
+  for (size_t b = 0; b < sample->system.count; b++)
+    work += nf_block_work(&sample->system.blocks[b].block, procedure->noise.structure, iterations);
+  return work * (double)procedure->resampling.replicates / procedure->crew.threads;
+}
+
 static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_sample *sample,
                    const nf_validation *validation, const nf_estimates *estimates,
                    const nf_answers *answers) {
@@ -56,22 +66,27 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_c
   nf_validation validation = {0};
   nf_estimates estimates;
   nf_answers answers;
+  nf_waking waking = {0};
   double clock = nf_now();
+  if (!engine.find_accelerator) nf_waking_start(&waking, &engine, 0);
 
   /* Job → panel → game → rows */
   bool ok = nf_crew_report(&crew, "reading", 0, 1, error) &&
             nf_inputs_read(job, arena, &inputs, error) &&
             nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
-  
+
   ok = ok &&
        nf_sample_take(&inputs.game, &inputs.arrangement, inputs.regressions, settings->noise, &crew,
                       &sample, error) &&
        lap(&draft, "point estimates", &clock, error) &&
        settle_procedure(settings, &sample, engine, crew, &draft, &procedure, &clock, error);
 
+  if (ok) nf_waking_start(&waking, &engine, bootstrap_work(&sample, &procedure));
+
   /* → estimates → intervals. Each estimator's time is recorded with it. */
   ok = ok && nf_validate(&sample, settings, &procedure, arena, &validation, error) &&
        lap(&draft, validation.wanted ? "validation" : NULL, &clock, error);
+  nf_waking_finish(&waking);
   nf_roster roster = nf_chosen_roster(settings, &validation);
   ok = ok && nf_roster_fit(&roster, &sample, &procedure, NULL, arena, &estimates, error) &&
        lap(&draft, NULL, &clock, error);

@@ -35,8 +35,9 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
   NF_SET(facts, rounds, (uint32_t)panel->rounds);
   NF_SET(facts, training_rounds, (uint32_t)sample->game.training_rounds);
   NF_SET(facts, dropped_rows, (uint32_t)reading->dropped_rows);
-  if (sample->game.rules->model->where) NF_SET(facts, excluded_rows, (uint32_t)reading->excluded_rows);
-if (panel->network) draft->result->links = nf_network_store(panel->network, draft->arena);
+  if (sample->game.rules->model->where)
+    NF_SET(facts, excluded_rows, (uint32_t)reading->excluded_rows);
+  if (panel->network) draft->result->links = nf_network_store(panel->network, draft->arena);
   const nf_names *parameters = &sample->game.rules->parameters;
   facts->effects = NF_NEW(draft->arena, char *, parameters->count);
   for (size_t id = 0; facts->effects && id < parameters->count; id++) {
@@ -97,7 +98,7 @@ static void record_bootstrap(const nf_draft *draft, const nf_resampled *resample
   pb_run *run = draft->result->run;
   nf_draft_time(draft, "bootstrap", resampled->seconds);
   NF_SET(run, failed_replicates, (uint32_t)nf_larger(resampled->failed, run->failed_replicates));
-  if (resampled->setback)
+  if (resampled->setback && !run->backend)
     nf_draft_warn(draft, "The GPU was set aside, and the CPU fitted every replicate: %s.",
                   resampled->setback);
   if (run->backend) return; /* the first bootstrap is the large one */

@@ -173,7 +173,8 @@ nf_roster nf_chosen_roster(const nf_settings *settings, const nf_validation *val
   for (size_t i = 0; i < settings->estimator_count; i++) {
     const nf_estimator *used = nf_resolve(validation, settings->estimators[i]);
     nf_roster_add(&roster, used, true);
-    if (!used->method->robust) nf_roster_add(&roster, settings->estimators[i], true); /* a choice then borrows intervals */
+    if (!used->method->robust)
+      nf_roster_add(&roster, settings->estimators[i], true); /* a choice then borrows intervals */
   }
   for (size_t e = 0; e < nf_estimator_count(); e++) roster.variant[e] = validation->variant[e];
   return roster;

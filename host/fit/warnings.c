@@ -23,8 +23,9 @@ static size_t training_clusters(const nf_game *game) {
 void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
   const pb_model *model = inputs->rules.model;
   nf_resampling resampling = inputs->settings.resampling;
-  for (size_t i = 0; i < inputs->reading.notes.lines.count; i++) nf_draft_warn(draft, "%s", inputs->reading.notes.lines.items[i]);
-if (inputs->reading.network && !inputs->rules.linked)
+  for (size_t i = 0; i < inputs->reading.notes.lines.count; i++)
+    nf_draft_warn(draft, "%s", inputs->reading.notes.lines.items[i]);
+  if (inputs->reading.network && !inputs->rules.linked)
     nf_draft_warn(draft, "No formula asks for neighbours, so the network is not used.");
   size_t skipped = inputs->game.without_history;
   if (skipped > 0) {

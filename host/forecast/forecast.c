@@ -1,6 +1,6 @@
 #include "forecast/forecast.h"
 #include "equilibrium/residuals.h"
-#include "equilibrium/batch.h"
+#include "equilibrium/stretch.h"
 #include "kernels/common/shared.h"
 
 #include <math.h>
@@ -70,26 +70,30 @@ typedef struct {
   const nf_forecast *last;
   nf_forecast *forecast;
   size_t together;
-nf_batch *batches; /* [threads] */
+  nf_stretch *stretches; /* [threads] */
 } work;
 
-static size_t forecast_batch(const work *w, nf_batch *batch, size_t round, size_t end) {
-  const nf_game *game = batch->solver.game;
-  const nf_frame *frame = &batch->frame;
+static size_t forecast_stretch(const work *w, nf_stretch *stretch, size_t round, size_t end) {
+  const nf_game *game = stretch->solver.game;
+  const nf_frame *frame = &stretch->frame;
   size_t d = frame->decision_count;
-  size_t next = nf_batch_open(batch, round, end, w->theta, w->history->mean);
-  if (w->shocks) memcpy(batch->shocks, w->shocks + frame->first_row * d, frame->rows * d * sizeof(double));
+  size_t next = nf_stretch_open(stretch, round, end, w->theta, w->history->mean);
+  if (w->shocks)
+    memcpy(stretch->shocks, w->shocks + frame->first_row * d, frame->rows * d * sizeof(double));
   for (size_t row = 0; !nf_theta_is_whole(game, w->theta) && row < frame->rows; row++) {
-    if (!batch->is_free[row] || nf_has_estimate(game, w->theta, frame->first_row + row)) continue;
-    batch->is_free[row] = false;
-    const double *last = w->last ? w->last->values + (frame->first_row + row - w->last->first_row) * d : w->history->mean + frame->players[row] * d;
+    if (!stretch->is_free[row] || nf_has_estimate(game, w->theta, frame->first_row + row)) continue;
+    stretch->is_free[row] = false;
+    const double *last = w->last
+                             ? w->last->values + (frame->first_row + row - w->last->first_row) * d
+                             : w->history->mean + frame->players[row] * d;
     for (size_t a = 0; a < d; a++) *nf_frame_decision(frame, (int)a, row) = last[a];
   }
-  nf_batch_solve(batch, NF_FROM_AFAR);
+  nf_stretch_solve(stretch, NF_FROM_AFAR);
   size_t at = frame->first_row - w->forecast->first_row;
   nf_frame_copy_decisions(frame, w->forecast->values + at * d);
   uint8_t *status = w->forecast->status + at;
-  for (size_t row = 0, rows = frame->rows; row < rows; row++) status[row] = batch->is_free[row] ? batch->status[row] : NF_TOO_FEW_ROWS;
+  for (size_t row = 0, rows = frame->rows; row < rows; row++)
+    status[row] = stretch->is_free[row] ? stretch->status[row] : NF_TOO_FEW_ROWS;
   return next;
 }
 
@@ -97,7 +101,8 @@ static bool forecast_rounds(void *context, size_t item, int worker, nf_error *er
   (void)error;
   const work *w = context;
   size_t round = w->forecast->first_round + item * w->together;
-  for (size_t end = nf_smaller(round + w->together, w->forecast->end_round); round < end;) round = forecast_batch(w, &w->batches[worker], round, end);
+  for (size_t end = nf_smaller(round + w->together, w->forecast->end_round); round < end;)
+    round = forecast_stretch(w, &w->stretches[worker], round, end);
   return true;
 }
 
@@ -114,12 +119,16 @@ bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_b
                         (nf_expect_shocks(game, belief.persistence, end,
                                           belief.residuals ? belief.residuals : shocks, shocks) ||
                          nf_out_of_memory(error)));
-  work w = {history, belief.theta, shocks,
-            last,    forecast,     nf_rounds_together(game), NF_NEW(&scratch, nf_batch, (size_t)crew->threads)};
+  work w = {history,
+            belief.theta,
+            shocks,
+            last,
+            forecast,
+            nf_rounds_together(game),
+            NF_NEW(&scratch, nf_stretch, (size_t)crew->threads)};
   for (int t = 0; t < crew->threads && !scratch.failed; t++)
-    (void)nf_batch_create(game, history->spread, &scratch, &w.batches[t]);
-  size_t items =
-      (forecast->end_round - forecast->first_round + w.together - 1) / w.together;
+    (void)nf_stretch_create(game, history->spread, &scratch, &w.stretches[t]);
+  size_t items = (forecast->end_round - forecast->first_round + w.together - 1) / w.together;
   ok = ok && nf_arena_ok(&scratch, error) &&
        nf_crew_run(crew, "forecasts", items, forecast_rounds, &w, error);
   nf_arena_free(&scratch);

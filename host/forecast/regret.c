@@ -1,5 +1,5 @@
 #include "forecast/regret.h"
-#include "equilibrium/batch.h"
+#include "equilibrium/stretch.h"
 #include "kernels/common/shared.h"
 
 #include <math.h>
@@ -13,7 +13,7 @@ typedef struct {
   const nf_history *history;
 
   size_t together;
-nf_batch *batches; /* [threads] */
+  nf_stretch *stretches;      /* [threads] */
   double **standing;          /* [threads]: the frame's values at the observed decisions */
   double *earned;             /* [training rows]: the utility of the observed decisions */
   double *forgone, *distance; /* [training rows]; NaN where there is no best response */
@@ -52,7 +52,7 @@ static bool deviate(const work *w, nf_solver *solver, size_t round, const double
 }
 
 static void search_round(const work *w, size_t round, int worker) {
-  nf_solver *solver = &w->batches[worker].solver;
+  nf_solver *solver = &w->stretches[worker].solver;
   const nf_game *game = solver->game;
   const nf_frame *frame = &solver->frame;
   nf_solver_open(solver, round, w->theta, NULL);
@@ -64,26 +64,35 @@ static void search_round(const work *w, size_t round, int worker) {
   }
   for (size_t row = 0; row < frame->rows; row++) {
     w->forgone[frame->first_row + row] = NAN;
-    w->earned[frame->first_row + row] = nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
+    w->earned[frame->first_row + row] =
+        nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
   }
-  if ((!is_nested(game->rules) && deviate(w, solver, round, w->standing[worker], 0, frame->rows)) || frame->rows > MOST_ALONE) return;
-  for (size_t row = 0; row < frame->rows; row++) (void)deviate(w, solver, round, w->standing[worker], row, row + 1);
+  if ((!is_nested(game->rules) && deviate(w, solver, round, w->standing[worker], 0, frame->rows)) ||
+      frame->rows > MOST_ALONE)
+    return;
+  for (size_t row = 0; row < frame->rows; row++)
+    (void)deviate(w, solver, round, w->standing[worker], row, row + 1);
 }
 
 /* A concave parabola's peak needs no search. False if some row of the frame's round r has none. */
 static bool climb_parabolas(const work *w, const nf_game *game, const nf_frame *frame, size_t r) {
   const nf_rules *rules = game->rules;
-  for (size_t row = nf_frame_start(frame, r), at = frame->first_row + row; at < frame->round_start[r + 1]; row++, at++) {
+  for (size_t row = nf_frame_start(frame, r), at = frame->first_row + row;
+       at < frame->round_start[r + 1]; row++, at++) {
     const nf_role *role = nf_role_of(game, at);
     w->forgone[at] = NAN;
     if (!game->chooses[at] || !nf_has_estimate(game, w->theta, at)) continue;
     double slope = nf_frame_value(frame, role->marginals[0], row);
     double bend = nf_frame_value(frame, role->by_decision[0], row);
-    for (int s = 0; s < rules->sum_count; s++) bend += nf_frame_value(frame, role->by_sum[s], row) * nf_frame_value(frame, rules->sum_gradients[s], row);
+    for (int s = 0; s < rules->sum_count; s++)
+      bend += nf_frame_value(frame, role->by_sum[s], row) *
+              nf_frame_value(frame, rules->sum_gradients[s], row);
     if (!role->quadratic || !(bend < 0)) return false;
     double x = frame->decisions[row];
     double move = -slope / bend;
-    move = x + move < role->decisions->min ? role->decisions->min - x : x + move > role->decisions->max ? role->decisions->max - x : move;
+    move = x + move < role->decisions->min   ? role->decisions->min - x
+           : x + move > role->decisions->max ? role->decisions->max - x
+                                             : move;
     w->forgone[at] = fabs(move * (slope + bend * move / 2));
     w->distance[at] = fabs(move);
   }
@@ -93,14 +102,16 @@ static bool climb_parabolas(const work *w, const nf_game *game, const nf_frame *
 static bool measure_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const work *w = context;
-  nf_batch *batch = &w->batches[worker];
-  const nf_game *game = batch->solver.game;
+  nf_stretch *stretch = &w->stretches[worker];
+  const nf_game *game = stretch->solver.game;
   bool plain = nf_lanes_suit(game->rules, true);
-  for (size_t round = item * w->together, end = nf_smaller(round + w->together, game->training_rounds); round < end;) {
-    (void)nf_batch_open(batch, round, end, w->theta, NULL);
-    if (plain) nf_frame_run(game, &game->rules->equilibrium, &batch->frame, NF_NEW_ROWS);
-    for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
-      if (!plain || !climb_parabolas(w, game, &batch->frame, r)) search_round(w, round, worker);
+  for (size_t round = item * w->together,
+              end = nf_smaller(round + w->together, game->training_rounds);
+       round < end;) {
+    (void)nf_stretch_open(stretch, round, end, w->theta, NULL);
+    if (plain) nf_frame_run(game, &game->rules->equilibrium, &stretch->frame, NF_NEW_ROWS);
+    for (size_t r = 0; r < stretch->frame.rounds; r++, round++) {
+      if (!plain || !climb_parabolas(w, game, &stretch->frame, r)) search_round(w, round, worker);
     }
   }
   return true;
@@ -115,7 +126,8 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
   work w = {theta,
             history,
 
-            nf_rounds_together(game), NF_NEW(&scratch, nf_batch, (size_t)crew->threads),
+            nf_rounds_together(game),
+            NF_NEW(&scratch, nf_stretch, (size_t)crew->threads),
             NF_NEW(&scratch, double *, (size_t)crew->threads),
             NF_NEW(&scratch, double, rows),
             NF_NEW(&scratch, double, rows),
@@ -123,12 +135,12 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
   for (int t = 0; t < crew->threads && !scratch.failed; t++) {
     w.standing[t] =
         nf_arena_adopt(&scratch, calloc(nodes, game->panel->largest_round * sizeof(double)));
-    (void)nf_batch_create(game, history->spread, &scratch, &w.batches[t]);
+    (void)nf_stretch_create(game, history->spread, &scratch, &w.stretches[t]);
   }
-  bool ok = nf_arena_ok(&scratch, error) &&
-            nf_crew_run(crew, "best responses",
-                        (game->training_rounds + w.together - 1) / w.together,
-                        measure_rounds, &w, error);
+  bool ok =
+      nf_arena_ok(&scratch, error) &&
+      nf_crew_run(crew, "best responses", (game->training_rounds + w.together - 1) / w.together,
+                  measure_rounds, &w, error);
   for (size_t row = 0; ok && row < rows; row++) {
     nf_regret *own = &regrets[game->panel->player[row]];
     if (isnan(w.forgone[row])) continue;

@@ -11,7 +11,8 @@ __attribute__((simd("notinbranch"))) double log(double);
 __attribute__((simd("notinbranch"))) double pow(double, double);
 #endif
 
-NF_WIDE void nf_apply_in_lanes(nf_operation operation, const double *left, const double *right, size_t count, double *restrict out) {
+NF_WIDE void nf_apply_in_lanes(nf_operation operation, const double *left, const double *right,
+                               size_t count, double *restrict out) {
   if (operation == NF_EXP) {
     for (size_t i = 0; i < count; i++) out[i] = exp(left[i]);
   } else if (operation == NF_LOG) {

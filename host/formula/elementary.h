@@ -7,6 +7,7 @@
 
 #include "formula/graph.h"
 
-void nf_apply_in_lanes(nf_operation operation, const double *left, const double *right, size_t count, double *out);
+void nf_apply_in_lanes(nf_operation operation, const double *left, const double *right,
+                       size_t count, double *out);
 
 #endif

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "base/wide.h"
-#include "formula/sums.h"
 #include "formula/elementary.h"
+#include "formula/sums.h"
 
 /* A difference this small beside its operands is rounding. Left in, it would pass for a regressor:
  * x − others_mean(x) where all rows share x. */
@@ -203,9 +203,12 @@ NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, 
       run_sum(*id, frame, out);
     } else if (node->operation == NF_PAIRS) {
       run_pairs(node, frame, out);
-    } else if (frame->quick && (node->operation == NF_EXP || node->operation == NF_LOG || node->operation == NF_POWER)) {
-nf_apply_in_lanes(node->operation, frame->at[node->left] + begin, frame->at[node->right == NF_NO_NODE ? node->left : node->right] + begin, end - begin, out + begin);
-} else if (node->left != NF_NO_NODE) {
+    } else if (frame->quick && (node->operation == NF_EXP || node->operation == NF_LOG ||
+                                node->operation == NF_POWER)) {
+      nf_apply_in_lanes(node->operation, frame->at[node->left] + begin,
+                        frame->at[node->right == NF_NO_NODE ? node->left : node->right] + begin,
+                        end - begin, out + begin);
+    } else if (node->left != NF_NO_NODE) {
       run_rows(node, frame, frame->at[node->left],
                frame->at[node->right == NF_NO_NODE ? node->left : node->right], begin, end, out);
     }

@@ -64,7 +64,8 @@ static inline void nf_frame_copy_decisions(const nf_frame *frame, double *out) {
   size_t d = frame->decision_count;
   if (d == 1) memcpy(out, frame->decisions, frame->rows * sizeof(double));
   for (size_t a = 0; d > 1 && a < d; a++) {
-    for (size_t row = 0; row < frame->rows; row++) out[row * d + a] = frame->decisions[a * frame->capacity + row];
+    for (size_t row = 0; row < frame->rows; row++)
+      out[row * d + a] = frame->decisions[a * frame->capacity + row];
   }
 }
 

@@ -2,14 +2,14 @@
 
 #include <math.h>
 
-
 bool nf_filter_is_local(const nf_rules *rules, const nf_recipe *where, bool *read) {
   const nf_tape *tape = &where->plan.shared;
   bool local = true;
   for (int i = 0; i < tape->first[NF_CHANGES]; i++) {
     const nf_node *node = &rules->graph.nodes[tape->nodes[i]];
     nf_operation operation = node->operation;
-    local &= !nf_crosses_rows(operation) && operation != NF_LAG && operation != NF_COUNT && operation != NF_PER_OTHER;
+    local &= !nf_crosses_rows(operation) && operation != NF_LAG && operation != NF_COUNT &&
+             operation != NF_PER_OTHER;
     if (operation != NF_COLUMN && operation != NF_DECISION && operation != NF_OBSERVED) continue;
     read[node->index] = true;
     local &= !nf_recipe_for(rules, rules->columns.items[node->index], NF_FOR_COLUMN);
@@ -17,11 +17,16 @@ bool nf_filter_is_local(const nf_rules *rules, const nf_recipe *where, bool *rea
   return local;
 }
 
-bool nf_filter_rows(const nf_game *game, const bool *read, const double *verdicts, bool strict, const uint32_t *origins, bool *kept, nf_error *error) {
+bool nf_filter_rows(const nf_game *game, const bool *read, const double *verdicts, bool strict,
+                    const uint32_t *origins, bool *kept, nf_error *error) {
   for (size_t row = 0; row < game->panel->rows; row++) {
     kept[origins[row]] = isnan(verdicts[row]) ? game->hypothetical : verdicts[row] != 0;
-    for (size_t c = 0; isnan(verdicts[row]) && strict && !game->hypothetical && c < game->panel->column_count; c++) {
-      if (read[c] && isnan(game->columns[c][row])) return nf_panel_reject(game->panel, row, (int)c, error, "`where` needs this cell, but " NF_MISSING);
+    for (size_t c = 0;
+         isnan(verdicts[row]) && strict && !game->hypothetical && c < game->panel->column_count;
+         c++) {
+      if (read[c] && isnan(game->columns[c][row]))
+        return nf_panel_reject(game->panel, row, (int)c, error,
+                               "`where` needs this cell, but " NF_MISSING);
     }
   }
   return true;

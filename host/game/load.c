@@ -5,14 +5,14 @@
 #include "base/number.h"
 #include "game/bind.h"
 #include "game/event_plan.h"
+#include "game/filter.h"
 #include "game/locate.h"
 #include "game/validate.h"
 #include "sheet/extend.h"
-#include "sheet/wide.h"
 #include "sheet/read.h"
+#include "sheet/wide.h"
 #include "table/build.h"
 #include "table/clock.h"
-#include "game/filter.h"
 
 typedef struct {
   const nf_rules *rules;
@@ -20,14 +20,16 @@ typedef struct {
   nf_arena scratch;
   nf_table table;
   int *values; /* [the rules' columns] */
-nf_layout layout;
+  nf_layout layout;
 } loader;
 
-static bool lengthen(const nf_rules *rules, bool later, nf_arena *arena, nf_table *table, nf_error *error) {
+static bool lengthen(const nf_rules *rules, bool later, nf_arena *arena, nf_table *table,
+                     nf_error *error) {
   const pb_model *model = rules->model;
   /* A later table may be long where the fit's was wide. */
-bool is_long = later && nf_table_find(table, nf_player_column(model) ? nf_player_column(model) : "") >= 0;
-if (!nf_is_wide(model) || table->of_otree || is_long) return true;
+  bool is_long =
+      later && nf_table_find(table, nf_player_column(model) ? nf_player_column(model) : "") >= 0;
+  if (!nf_is_wide(model) || table->of_otree || is_long) return true;
   if (model->events->has_form)
     return nf_source_reject(&rules->source, nf_place_at("format.wide"), error,
                             "an event log cannot be wide");
@@ -85,7 +87,7 @@ bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *read
     bool *marks = NF_NEW(&scratch, bool, rows);
     ok = nf_game_bind(rules, panel, NULL, &scratch, &game, error);
     game.incomplete = marks;
-if (marks && panel->spoiled) memcpy(marks, panel->spoiled, rows);
+    if (marks && panel->spoiled) memcpy(marks, panel->spoiled, rows);
     ok = ok && nf_game_validate(&game, error) &&
          nf_panel_drop(panel, marks, rule, &reading->dropped_rows, error);
     nf_arena_free(&scratch);
@@ -100,8 +102,9 @@ bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel 
   nf_names known = {0};
   for (size_t i = 0; stored && reading->network && i < stored->sample->n_players; i++)
     (void)nf_names_add(&known, &scratch, stored->sample->players[i]->name);
-  for (size_t i = 0; reading->known && i < reading->known->count; i++) (void)nf_names_add(&known, &scratch, reading->known->items[i]);
-nf_linkable players = {panel->player_names, panel->players, &known, panel->name};
+  for (size_t i = 0; reading->known && i < reading->known->count; i++)
+    (void)nf_names_add(&known, &scratch, reading->known->items[i]);
+  nf_linkable players = {panel->player_names, panel->players, &known, panel->name};
   panel->network = NULL;
   if (reading->network) {
     panel->network = nf_network_read(reading->network, rules->model, players, arena, error);
@@ -124,8 +127,8 @@ static bool link_players(const loader *l, bool provisional, nf_panel *panel, nf_
   return false;
 }
 
-static bool build_panel(const loader *l, const nf_layout *layout, bool provisional, nf_arena *arena, nf_panel *panel,
-                        nf_error *error) {
+static bool build_panel(const loader *l, const nf_layout *layout, bool provisional, nf_arena *arena,
+                        nf_panel *panel, nf_error *error) {
   const nf_rules *rules = l->rules;
   if (!nf_panel_build(&l->table, layout, arena, panel, error)) return false;
   for (size_t c = 0; c < panel->column_count; c++) {
@@ -140,9 +143,13 @@ static bool build_panel(const loader *l, const nf_layout *layout, bool provision
         nf_rounds_from_events(&log, &plan, arena, panel, error)))
     return false;
   const pb_format *format = rules->model->format;
-  nf_clock_use use = {rules->lag_count > 0, format->has_gaps && format->gaps == NASHFIT__V1__FORMAT__GAPS__keep, format->has_gaps};
+  nf_clock_use use = {rules->lag_count > 0,
+                      format->has_gaps && format->gaps == NASHFIT__V1__FORMAT__GAPS__keep,
+                      format->has_gaps};
   nf_arena scratch = {0};
-  bool ok = (provisional || layout->is_log || nf_check_clock(&l->table, layout, layout->origins, use, arena, panel, error)) && link_players(l, provisional, panel, arena, error) &&
+  bool ok = (provisional || layout->is_log ||
+             nf_check_clock(&l->table, layout, layout->origins, use, arena, panel, error)) &&
+            link_players(l, provisional, panel, arena, error) &&
             (rules->recipe_count == 0 ||
              nf_game_bind_data(rules, panel, true, &scratch, &(nf_game){0}, error));
   nf_arena_free(&scratch);
@@ -151,7 +158,8 @@ static bool build_panel(const loader *l, const nf_layout *layout, bool provision
 
 static bool locate(loader *l, bool before_recipes, nf_error *error) {
   const nf_reading *reading = l->reading;
-  nf_leniency leniency = {reading->decisions_optional, before_recipes, reading->stored ? reading->stored->model->format : NULL};
+  nf_leniency leniency = {reading->decisions_optional, before_recipes,
+                          reading->stored ? reading->stored->model->format : NULL};
   if (!nf_locate_columns(l->rules, &l->table, leniency, l->values, &l->layout, error)) return false;
   l->layout.style.numbers.threads = reading->threads;
   l->layout.origins = NF_NEW(&l->scratch, uint32_t, l->table.rows);
@@ -176,7 +184,8 @@ static bool add_computed_column(loader *l, const nf_game *game, const nf_recipe 
     char *point = !text.failure && nf_parse_number(cells[row], &(double){0})
                       ? strchr(text.bytes + start, '.')
                       : NULL;
-    if (point && l->layout.style.numbers.mark && l->table.delimiter) *point = l->layout.style.numbers.mark;
+    if (point && l->layout.style.numbers.mark && l->table.delimiter)
+      *point = l->layout.style.numbers.mark;
   }
   bool ok = nf_table_extend(&l->table, recipe->name, &text, arena, error);
   nf_text_free(&text);
@@ -191,8 +200,11 @@ static bool extend_table(loader *l, nf_arena *arena, nf_error *error) {
   if (first == rules->recipe_count) return true;
   nf_panel panel;
   nf_game game;
-  bool ok = locate(l, true, error) && nf_table_drop_unlabelled(&l->table, &l->layout, nf_drop_rule_of(rules->model), &l->reading->dropped_rows, error) &&
-      build_panel(l, &l->layout, true, &l->scratch, &panel, error) && nf_game_bind_data(rules, &panel, false, &l->scratch, &game, error);
+  bool ok = locate(l, true, error) &&
+            nf_table_drop_unlabelled(&l->table, &l->layout, nf_drop_rule_of(rules->model),
+                                     &l->reading->dropped_rows, error) &&
+            build_panel(l, &l->layout, true, &l->scratch, &panel, error) &&
+            nf_game_bind_data(rules, &panel, false, &l->scratch, &game, error);
   for (const nf_recipe *recipe = rules->recipes + first;
        ok && recipe < rules->recipes + rules->recipe_count; recipe++)
     ok = recipe->use != NF_FOR_TABLE ||
@@ -203,7 +215,8 @@ static bool extend_table(loader *l, nf_arena *arena, nf_error *error) {
 /* The first decision, or what it is computed from. */
 static const char *first_read_column(const nf_rules *rules) {
   for (size_t i = 0; i < rules->columns.count; i++) {
-    if (!nf_recipe_for(rules, rules->columns.items[i], NF_FOR_COLUMN)) return rules->columns.items[i];
+    if (!nf_recipe_for(rules, rules->columns.items[i], NF_FOR_COLUMN))
+      return rules->columns.items[i];
   }
   return NULL;
 }
@@ -225,12 +238,15 @@ static size_t list_keys(const nf_rules *rules, const char *keys[3]) {
 }
 
 /* From the table as it stands. */
-static bool load_rows(loader *l, nf_arena *home, nf_arena *arena, nf_panel *panel, nf_error *error) {
+static bool load_rows(loader *l, nf_arena *home, nf_arena *arena, nf_panel *panel,
+                      nf_error *error) {
   const nf_rules *rules = l->rules;
   nf_drop_rule rule = nf_drop_rule_of(rules->model);
   if (!extend_table(l, home, error) || !locate(l, false, error)) return false;
-  l->layout.lenient = rule != NF_DROP_NOTHING && rules->lag_count > 0 && !l->layout.is_log && !l->reading->decisions_optional;
-  return nf_table_drop_unlabelled(&l->table, &l->layout, rule, &l->reading->dropped_rows, error) && build_panel(l, &l->layout, false, arena, panel, error);
+  l->layout.lenient = rule != NF_DROP_NOTHING && rules->lag_count > 0 && !l->layout.is_log &&
+                      !l->reading->decisions_optional;
+  return nf_table_drop_unlabelled(&l->table, &l->layout, rule, &l->reading->dropped_rows, error) &&
+         build_panel(l, &l->layout, false, arena, panel, error);
 }
 
 /* Evaluates `where` for each row of the table. A condition on a row alone reads no other column, so
@@ -244,22 +260,35 @@ static bool judge_rows(loader *l, const nf_recipe *where, bool *kept, nf_error *
   double *verdicts = NF_NEW(&l->scratch, double, l->table.rows);
   if (!nf_arena_ok(&l->scratch, error)) return false;
   if (nf_filter_is_local(rules, where, read)) {
-    layout = (nf_layout){.time = NF_NO_COLUMN, .pool = NF_NO_COLUMN, .fixed = NF_NO_COLUMN, .cluster = {NF_NO_COLUMN, NF_NO_COLUMN},
-       .values = l->values, .kinds = layout.kinds, .value_count = layout.value_count, .style = layout.style, .origins = layout.origins};
-    for (size_t c = 0; c < rules->columns.count; c++) l->values[c] = read[c] ? l->values[c] : NF_NO_COLUMN;
+    layout = (nf_layout){.time = NF_NO_COLUMN,
+                         .pool = NF_NO_COLUMN,
+                         .fixed = NF_NO_COLUMN,
+                         .cluster = {NF_NO_COLUMN, NF_NO_COLUMN},
+                         .values = l->values,
+                         .kinds = layout.kinds,
+                         .value_count = layout.value_count,
+                         .style = layout.style,
+                         .origins = layout.origins};
+    for (size_t c = 0; c < rules->columns.count; c++)
+      l->values[c] = read[c] ? l->values[c] : NF_NO_COLUMN;
     alone.linked = false;
     alone.recipe_count = alone.lag_count = 0;
   }
   nf_panel panel;
   nf_game game;
   l->rules = &alone;
-  bool ok = build_panel(l, &layout, true, &l->scratch, &panel, error) && nf_game_bind_data(&alone, &panel, false, &l->scratch, &game, error) &&
+  bool ok =
+      build_panel(l, &layout, true, &l->scratch, &panel, error) &&
+      nf_game_bind_data(&alone, &panel, false, &l->scratch, &game, error) &&
       (nf_game_compute(&game, &where->plan, where->node, verdicts) || nf_out_of_memory(error));
   l->rules = rules;
-  return ok && nf_filter_rows(&game, read, verdicts, nf_drop_rule_of(rules->model) == NF_DROP_NOTHING, layout.origins, kept, error);
+  return ok &&
+         nf_filter_rows(&game, read, verdicts, nf_drop_rule_of(rules->model) == NF_DROP_NOTHING,
+                        layout.origins, kept, error);
 }
 
-/* Leaves the rows out only once lag() has read them. False, with the table as it was, where the whole of it makes no panel. */
+/* Leaves the rows out only once lag() has read them. False, with the table as it was, where the
+ * whole of it makes no panel. */
 static bool load_then_filter(loader *l, const bool *kept, nf_arena *arena, nf_panel *panel) {
   nf_table whole = l->table;
   nf_reading before = *l->reading;
@@ -268,13 +297,18 @@ static bool load_then_filter(loader *l, const bool *kept, nf_arena *arena, nf_pa
   l->table.lines = NF_CLONE(&l->scratch, uint32_t, whole.lines, whole.rows);
   bool *excluded = NF_NEW(&l->scratch, bool, whole.rows);
   bool ok = !l->scratch.failed;
-  if (ok) memcpy(l->table.cells, whole.cells, (whole.rows + 1) * whole.columns * sizeof *whole.cells);
-  ok = ok && load_rows(l, &l->scratch, arena, panel, &ignored) && l->table.rows == whole.rows && keep_lags(l->rules, panel, arena, &ignored);
-  for (size_t row = 0; ok && row < panel->rows; row++) excluded[row] = !kept[l->layout.origins[row]];
+  if (ok)
+    memcpy(l->table.cells, whole.cells, (whole.rows + 1) * whole.columns * sizeof *whole.cells);
+  ok = ok && load_rows(l, &l->scratch, arena, panel, &ignored) && l->table.rows == whole.rows &&
+       keep_lags(l->rules, panel, arena, &ignored);
+  for (size_t row = 0; ok && row < panel->rows; row++)
+    excluded[row] = !kept[l->layout.origins[row]];
   nf_names known = {0};
-  for (size_t i = 0; ok && l->rules->linked && i < panel->players; i++) (void)nf_names_add(&known, &l->scratch, panel->player_names[i]);
+  for (size_t i = 0; ok && l->rules->linked && i < panel->players; i++)
+    (void)nf_names_add(&known, &l->scratch, panel->player_names[i]);
   l->reading->known = &known;
-  ok = ok && nf_panel_drop(panel, excluded, NF_DROP_ROWS, &(size_t){0}, &ignored) && nf_forget_absent_players(panel) && link_players(l, false, panel, arena, &ignored);
+  ok = ok && nf_panel_drop(panel, excluded, NF_DROP_ROWS, &(size_t){0}, &ignored) &&
+       nf_forget_absent_players(panel) && link_players(l, false, panel, arena, &ignored);
   l->reading->known = before.known;
   l->table = whole;
   if (!ok) l->reading->dropped_rows = before.dropped_rows;
@@ -285,28 +319,42 @@ static bool load_then_filter(loader *l, const bool *kept, nf_arena *arena, nf_pa
 static void list_players(loader *l, nf_names *known) {
   nf_text name = {0};
   for (size_t row = 0; l->rules->linked && row < l->table.rows; row++, name.size = 0) {
-    for (size_t i = 0; i < l->layout.player_count; i++) nf_text_printf(&name, "%s%s", i ? "/" : "", nf_table_cell(&l->table, row, (size_t)l->layout.player[i]));
+    for (size_t i = 0; i < l->layout.player_count; i++)
+      nf_text_printf(&name, "%s%s", i ? "/" : "",
+                     nf_table_cell(&l->table, row, (size_t)l->layout.player[i]));
     if (name.size > 0) (void)nf_names_add(known, &l->scratch, name.bytes);
   }
   nf_text_free(&name);
 }
 
-static bool load_filtered(loader *l, nf_arena *home, nf_arena *arena, nf_panel *panel, nf_error *error) {
+static bool load_filtered(loader *l, nf_arena *home, nf_arena *arena, nf_panel *panel,
+                          nf_error *error) {
   const nf_recipe *where = nf_recipe_for(l->rules, "where", NF_FOR_FILTER);
   nf_reading *reading = l->reading;
   if (!where) return load_rows(l, home, arena, panel, error);
   bool *kept = NF_NEW(&l->scratch, bool, l->table.rows);
   if (!nf_arena_ok(&l->scratch, error) || !judge_rows(l, where, kept, error)) return false;
   for (size_t row = 0; row < l->table.rows; row++) reading->excluded_rows += !kept[row];
-  if (reading->excluded_rows == l->table.rows && !reading->stored) return nf_source_reject(&l->rules->source, nf_place_at("where"), error, "this is false in every row of %s", l->table.name);
-  if (reading->excluded_rows == l->table.rows) nf_note(&reading->notes, "The model's `where` is false in every row of %s, so it is not applied.", l->table.name);
+  if (reading->excluded_rows == l->table.rows && !reading->stored)
+    return nf_source_reject(&l->rules->source, nf_place_at("where"), error,
+                            "this is false in every row of %s", l->table.name);
+  if (reading->excluded_rows == l->table.rows)
+    nf_note(&reading->notes,
+            "The model's `where` is false in every row of %s, so it is not applied.",
+            l->table.name);
   reading->excluded_rows %= l->table.rows;
   if (reading->excluded_rows == 0) return load_rows(l, home, arena, panel, error);
   size_t split = nf_count_split_rounds(&l->table, &l->layout, kept);
-  if (split) nf_note(&reading->notes, "`where` leaves out only some players of %zu round%s, which changes the others' sums and means there. columns.fixed keeps a row in its round without fitting it.", split, nf_plural(split));
+  if (split)
+    nf_note(&reading->notes,
+            "`where` leaves out only some players of %zu round%s, which changes the others' sums "
+            "and means there. columns.fixed keeps a row in its round without fitting it.",
+            split, nf_plural(split));
   if (l->rules->lag_count > 0 && !l->layout.is_log) {
     if (load_then_filter(l, kept, arena, panel)) return true;
-    nf_note(&reading->notes, "The rows that `where` leaves out cannot be read with the others, so lag() does not see them.");
+    nf_note(&reading->notes,
+            "The rows that `where` leaves out cannot be read with the others, so lag() does not "
+            "see them.");
   }
   nf_names known = {0};
   list_players(l, &known);
@@ -317,12 +365,18 @@ static bool load_filtered(loader *l, nf_arena *home, nf_arena *arena, nf_panel *
   return ok;
 }
 
-bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena, nf_panel *panel, nf_reading *reading, nf_error *error) {
+bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena,
+                   nf_panel *panel, nf_reading *reading, nf_error *error) {
   const char *keys[3];
   loader l = {.rules = rules, .reading = reading};
   nf_arena *home = reading->table ? arena : &l.scratch;
   reading->notes.arena = arena;
-  nf_table_wish wish = {rules->model->format->encoding, reading->stored ? reading->stored->model->format->encoding : NULL, keys, list_keys(rules, keys), first_read_column(rules), &reading->notes};
+  nf_table_wish wish = {rules->model->format->encoding,
+                        reading->stored ? reading->stored->model->format->encoding : NULL,
+                        keys,
+                        list_keys(rules, keys),
+                        first_read_column(rules),
+                        &reading->notes};
   l.values = NF_NEW(&l.scratch, int, rules->columns.count);
   bool ok = nf_arena_ok(&l.scratch, error) && nf_table_read(data, wish, home, &l.table, error);
   if (ok && reading->spent) nf_arena_release(reading->spent, data->bytes);

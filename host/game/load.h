@@ -14,8 +14,8 @@ typedef struct {
   const pb_result *stored;     /* a fit whose links serve without one, or NULL */
 
   const nf_names *known; /* further players that links may name, or NULL */
-nf_arena *spent; /* if set, the file's bytes are freed from it once they are read */
-int threads;
+  nf_arena *spent;       /* if set, the file's bytes are freed from it once they are read */
+  int threads;
 
   /* How the file was read, for `nashfit check` and the warnings. */
   nf_notes notes; /* in the panel's arena */

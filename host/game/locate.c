@@ -1,7 +1,7 @@
 #include "game/locate.h"
+#include <string.h>
 #include "sheet/otree.h"
 #include "sheet/spelling.h"
-#include <string.h>
 
 typedef struct {
   const nf_rules *rules;
@@ -45,8 +45,11 @@ static bool find(const finder *f, const char *name, nf_place place, int *column)
                              : "there is no column '%.60s' in %s",
                   name, f->table->name);
   suggest(f, name, in_formula);
-if (f->table->encoding_assumed) nf_error_append(f->error, " (the file was read as Windows-1252; format.encoding names another, such as GBK or SHIFT_JIS)");
-return false;
+  if (f->table->encoding_assumed)
+    nf_error_append(f->error,
+                    " (the file was read as Windows-1252; format.encoding names another, such as "
+                    "GBK or SHIFT_JIS)");
+  return false;
 }
 
 static bool find_role(const finder *f, const char *name, const char *key, int *column) {
@@ -85,7 +88,7 @@ static bool find_roles(const finder *f, nf_layout *layout) {
       columns->cluster, columns->n_cluster_also ? columns->cluster_also[0] : NULL};
   for (size_t i = 0; i < columns->n_player_also; i++) players[1 + i] = columns->player_also[i];
   if (f->table->of_otree && !columns->player) players[0] = NF_OTREE_PLAYER;
-size_t rounds = layout->round_count = layout->is_log ? 0 : columns->n_round;
+  size_t rounds = layout->round_count = layout->is_log ? 0 : columns->n_round;
   size_t names = layout->player_count = players[0] ? 1 + columns->n_player_also : 0;
   if (f->leniency.decisions_optional) clusters[0] = clusters[1] = NULL;
   bool ok = find_list(f, (const char *const *)columns->round, &layout->round_count, "round",
@@ -97,7 +100,8 @@ size_t rounds = layout->round_count = layout->is_log ? 0 : columns->n_round;
             find_role(f, clusters[0], "cluster", &layout->cluster[0]) &&
             find_role(f, clusters[1], "cluster[1]", &layout->cluster[1]);
   if (ok && f->table->of_otree) complete_otree(f->table, layout);
-if (rounds == 0 && layout->time >= 0 && layout->round_count == 0) layout->round[layout->round_count++] = layout->time;
+  if (rounds == 0 && layout->time >= 0 && layout->round_count == 0)
+    layout->round[layout->round_count++] = layout->time;
   if (f->leniency.before_recipes) layout->cluster[0] = layout->cluster[1] = NF_NO_COLUMN;
   /* Until the rounds and the players are known, each row stands alone. */
   if (layout->player_count < names || (layout->round_count == 0 && (rounds > 0 || columns->time))) {
@@ -108,25 +112,39 @@ if (rounds == 0 && layout->time >= 0 && layout->round_count == 0) layout->round[
 }
 
 static char mark_of(const pb_format *format) {
-  return (char)(!format || !format->has_decimal ? 0 : format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma ? ',' : '.');
+  return (char)(!format || !format->has_decimal                          ? 0
+                : format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma ? ','
+                                                                         : '.');
 }
 
 static nf_date_order order_of(const pb_format *format) {
-  static const nf_date_order orders[] = {[NASHFIT__V1__FORMAT__DATES__day_first] = NF_DAY_FIRST, [NASHFIT__V1__FORMAT__DATES__month_first] = NF_MONTH_FIRST, [NASHFIT__V1__FORMAT__DATES__year_first] = NF_YEAR_FIRST};
+  static const nf_date_order orders[] = {[NASHFIT__V1__FORMAT__DATES__day_first] = NF_DAY_FIRST,
+                                         [NASHFIT__V1__FORMAT__DATES__month_first] = NF_MONTH_FIRST,
+                                         [NASHFIT__V1__FORMAT__DATES__year_first] = NF_YEAR_FIRST};
   return format && format->has_dates ? orders[format->dates] : NF_ORDER_UNKNOWN;
 }
 
-static void note_if_hidden(const nf_rules *rules, const nf_table *table, const char *kind, const char *name) {
-  for (size_t c = 0; name && nf_names_find(&rules->columns, name) < 0 && c + table->computed < table->columns; c++) {
-    if (strcmp(nf_table_header(table, c), name) == 0) nf_note(table->notes, "The %s '%.60s' hides the column of that name in %s. In a formula, `%.60s` in backticks is the column.", kind, name, table->name, name);
+static void note_if_hidden(const nf_rules *rules, const nf_table *table, const char *kind,
+                           const char *name) {
+  for (size_t c = 0;
+       name && nf_names_find(&rules->columns, name) < 0 && c + table->computed < table->columns;
+       c++) {
+    if (strcmp(nf_table_header(table, c), name) == 0)
+      nf_note(table->notes,
+              "The %s '%.60s' hides the column of that name in %s. In a formula, `%.60s` in "
+              "backticks is the column.",
+              kind, name, table->name, name);
   }
 }
 
 void nf_note_hidden_columns(const nf_rules *rules, const nf_table *table) {
   const pb_model *model = rules->model;
-  for (size_t i = 0; i < model->n_constants; i++) note_if_hidden(rules, table, "constant", model->constants[i]->key);
-  for (size_t i = 0; i < rules->parameters.count; i++) note_if_hidden(rules, table, "parameter", rules->parameters.items[i]);
-  for (size_t i = 0; i < model->n_define; i++) note_if_hidden(rules, table, "definition", model->define[i]->key);
+  for (size_t i = 0; i < model->n_constants; i++)
+    note_if_hidden(rules, table, "constant", model->constants[i]->key);
+  for (size_t i = 0; i < rules->parameters.count; i++)
+    note_if_hidden(rules, table, "parameter", rules->parameters.items[i]);
+  for (size_t i = 0; i < model->n_define; i++)
+    note_if_hidden(rules, table, "definition", model->define[i]->key);
 }
 
 void nf_prepare_names(const nf_rules *rules, nf_table *table, bool with_labels) {
@@ -135,8 +153,11 @@ void nf_prepare_names(const nf_rules *rules, nf_table *table, bool with_labels) 
   for (size_t i = 0; i < count + rules->columns.count; i++) {
     const char *name = i < count ? roles[i] : rules->columns.items[i - count];
     int known = nf_names_find(&rules->columns, name);
-    bool coded = known >= 0 && (rules->column_coded[known] || rules->column_kinds[known] == NF_NUMBERS);
-    bool counted = (rules->model->columns->time && strcmp(name, rules->model->columns->time) == 0) || name == rules->model->columns->fixed;
+    bool coded =
+        known >= 0 && (rules->column_coded[known] || rules->column_kinds[known] == NF_NUMBERS);
+    bool counted =
+        (rules->model->columns->time && strcmp(name, rules->model->columns->time) == 0) ||
+        name == rules->model->columns->fixed;
     if (counted || (i >= count && rules->column_kinds[known] != NF_LABELS)) continue;
     if (with_labels && !coded) nf_use_labels(table, nf_table_find(table, name));
     if (!with_labels) nf_settle_names(table, nf_table_find(table, name));
@@ -152,7 +173,9 @@ bool nf_locate_columns(const nf_rules *rules, const nf_table *table, nf_leniency
                         .value_count = rules->columns.count,
                         .decision_count = (size_t)rules->decision_count,
                         .is_log = rules->model->events->has_form};
-  layout->style = (nf_time_style){order_of(format), order_of(leniency.earlier), {mark_of(format), mark_of(leniency.earlier), 1}};
+  layout->style = (nf_time_style){order_of(format),
+                                  order_of(leniency.earlier),
+                                  {mark_of(format), mark_of(leniency.earlier), 1}};
   bool ok = find_roles(&f, layout);
   for (size_t i = 0; ok && i < rules->columns.count; i++) {
     const char *name = rules->columns.items[i];

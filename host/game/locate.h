@@ -11,9 +11,9 @@ static inline const char *nf_player_column(const pb_model *model) {
 }
 
 typedef struct {
-  bool decisions_optional; /* their columns may be absent, as may those that only a fit needs */
-  bool before_recipes;     /* the table still lacks its computed columns */
-const pb_format *earlier; /* of a fit's file, for what this one leaves in doubt; or NULL */
+  bool decisions_optional;  /* their columns may be absent, as may those that only a fit needs */
+  bool before_recipes;      /* the table still lacks its computed columns */
+  const pb_format *earlier; /* of a fit's file, for what this one leaves in doubt; or NULL */
 } nf_leniency;
 
 /* `values` is [the rules' columns], and the layout points to it. */

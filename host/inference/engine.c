@@ -20,17 +20,18 @@ const nf_backend *nf_best_cpu_backend(void) {
   return nf_cpu_backend(form);
 }
 
+double nf_block_work(const nf_block *block, nf_noise_structure structure, int iterations) {
+  double rows = (double)block->observations * nf_components(block);
+  double products =
+      (double)block->observations * block->decisions * block->width * (block->width + 5) / 2;
+  return rows * (ROW_OVERHEAD + block->width) +
+         (structure == NF_NOISE_HC4 ? iterations * (products + rows * ROW_OVERHEAD) : 0);
+}
+
 double nf_work(const nf_problem *problem, nf_backend_options options) {
   double work = 0;
-  for (const nf_block *block = problem->blocks; block < problem->blocks + problem->block_count;
-       block++) {
-    double rows = (double)block->observations * nf_components(block);
-    double products =
-        (double)block->observations * block->decisions * block->width * (block->width + 5) / 2;
-    work += rows * (ROW_OVERHEAD + block->width);
-    if (problem->structure == NF_NOISE_HC4)
-      work += problem->iterations * (products + rows * ROW_OVERHEAD);
-  }
+  for (size_t b = 0; b < problem->block_count; b++)
+    work += nf_block_work(&problem->blocks[b], problem->structure, problem->iterations);
   return work * (double)options.replicates / options.threads;
 }
 
@@ -74,23 +75,46 @@ static const nf_backend *absent(nf_backend_note *note, const char *cause, const 
   return NULL;
 }
 
-const nf_backend *nf_load_cuda(nf_backend_note *note) {
+static bool can_load(char path[PATH_MAX], nf_backend_note *note) {
   static const char unbuilt[] =
       "no plug-in: " NF_CUDA_PLUGIN " is built only where the CUDA toolkit is installed";
-  char path[PATH_MAX];
   bool built = find_plugin(path);
-  if (!open_driver()) {
+  if (!open_driver())
     return absent(note, built ? "no driver: NVIDIA's driver is not installed" : "no driver, and ",
                   built ? "" : unbuilt);
-  }
-  if (!built) return absent(note, unbuilt, "");
+  return built || absent(note, unbuilt, "");
+}
+
+const nf_backend *nf_load_cuda(nf_backend_note *note) {
+  char path[PATH_MAX];
+  if (!can_load(path, note)) return NULL;
   void *plugin = dlopen(path, RTLD_NOW | RTLD_LOCAL);
   void *symbol = plugin ? dlsym(plugin, NF_CUDA_ENTRY) : NULL;
   if (!symbol) return absent(note, "the plug-in cannot be loaded: ", dlerror());
   const nf_backend *(*entry)(const char *) = NULL;
   memcpy(&entry, &symbol, sizeof entry);
-  const nf_backend *backend = entry(NF_VERSION);
+  const nf_backend *backend = entry(NF_PLUGIN_VERSION);
   return backend ? backend : absent(note, "the plug-in is of another release: ", path);
+}
+
+static const nf_backend *find_card(nf_backend_note *note) {
+  *note = (nf_backend_note){""};
+  return nf_gpu_count() > 0 ? nf_load_cuda(note) : NULL;
+}
+
+/* The plug-in, loaded only once it is used, since that takes a while. */
+static bool wake_lazily(int device, nf_backend_note *note) {
+  const nf_backend *cuda = nf_load_cuda(note);
+  return cuda && cuda->wake(device, note);
+}
+
+static const nf_backend lazy_cuda = {"cuda", .wake = wake_lazily};
+
+const nf_backend *nf_loaded(const nf_backend *backend, nf_error *error) {
+  nf_backend_note note;
+  const nf_backend *loaded = backend == &lazy_cuda ? nf_load_cuda(&note) : backend;
+  if (!loaded) nf_error_set(error, NASHFIT_FAILED, "the cuda back end cannot start: %s", note.text);
+  return loaded;
 }
 
 bool nf_engine_named(const char *name, nf_engine *engine, nf_error *error) {
@@ -102,15 +126,16 @@ bool nf_engine_named(const char *name, nf_engine *engine, nf_error *error) {
     return engine->backend || nf_fail(error, "this processor cannot run %s", name);
   }
   if (!name || strcmp(name, "auto") == 0) {
-    engine->find_accelerator = nf_load_cuda;
+    engine->find_accelerator = find_card;
     engine->least_work = WORTH_A_GPU;
     engine->witness = engine->backend;
   } else if (strcmp(name, "reference") == 0) {
     engine->backend = nf_reference_backend();
   } else if (strcmp(name, "cuda") == 0) {
     nf_backend_note note;
-    engine->backend = nf_load_cuda(&note);
-    return engine->backend || nf_fail(error, "the cuda back end cannot start: %s", note.text);
+    engine->backend = &lazy_cuda;
+    return can_load((char[PATH_MAX]){0}, &note) ||
+           nf_fail(error, "the cuda back end cannot start: %s", note.text);
   } else if (strcmp(name, "cpu") != 0) {
     return nf_reject(error, "unknown back end '%.40s'; there are auto, cpu, cuda and reference",
                      name);

@@ -1,4 +1,5 @@
 #include "inference/resample.h"
+#include <unistd.h>
 
 /* Stored replicates stop at this many values, to keep a Result well within protobuf's limit. */
 enum { MOST_STORED_VALUES = 1 << 23 };
@@ -9,23 +10,36 @@ size_t nf_stored_count(const nf_system *system, nf_resampling resampling) {
                         nf_larger(nf_parameter_total(system), 1));
 }
 
+static bool run_in_turn(const nf_problem *problem, nf_runner runner, const nf_turns *turns,
+                        nf_converter converter, nf_replicates *all, nf_error *error) {
+  int turn = -1;
+  if (turns && runner.backend->wake &&
+      !nf_turn_take(turns, runner.crew, &runner.options.device, &turn, error))
+    return false;
+  bool ok = nf_bootstrap(problem, &runner, converter, all, error);
+  if (turn >= 0) (void)close(turn);
+  return ok;
+}
+
 static bool run_backends(const nf_problem *problem, nf_converter converter, const nf_engine *engine,
                          const nf_crew *crew, nf_replicates *all, nf_arena *arena,
                          nf_resampled *out, nf_error *error) {
-  nf_backend_note absence;
+  nf_backend_note absence = {""};
   nf_backend_options options = {crew->threads, engine->device, all->count};
   nf_runner runner = {.witness = engine->witness, .options = options, .crew = crew};
   if (engine->find_accelerator && nf_work(problem, options) >= engine->least_work)
     runner.backend = engine->find_accelerator(&absence);
   if (runner.backend) {
     out->backend = runner.backend->name;
-    if (nf_bootstrap(problem, &runner, converter, all, error)) return true;
+    if (run_in_turn(problem, runner, engine->turns, converter, all, error)) return true;
     if (error->code == NASHFIT_CANCELLED) return false;
-    out->setback = nf_arena_string(arena, error->message);
   }
-  runner = (nf_runner){.backend = engine->backend, .options = options, .crew = crew};
-  out->backend = runner.backend->name;
-  return nf_bootstrap(problem, &runner, converter, all, error);
+  if (runner.backend || *absence.text)
+    out->setback = nf_arena_string(arena, runner.backend ? error->message : absence.text);
+  runner =
+      (nf_runner){.backend = nf_loaded(engine->backend, error), .options = options, .crew = crew};
+  out->backend = engine->backend->name;
+  return runner.backend && run_in_turn(problem, runner, engine->turns, converter, all, error);
 }
 
 nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem,

@@ -29,7 +29,8 @@ static bool summarise_column(void *context, size_t column, int worker, nf_error 
   for (size_t j = 0; j < count; j++) squares += (values[j] - mean) * (values[j] - mean);
   b->spread->mean[column] = mean;
   b->spread->std_error[column] = count ? sqrt(squares / (double)count) : NAN;
-  nf_tail_quantiles(values, count, TAIL, values + b->count, &b->spread->lower[column], &b->spread->upper[column]);
+  nf_tail_quantiles(values, count, TAIL, values + b->count, &b->spread->lower[column],
+                    &b->spread->upper[column]);
   return true;
 }
 

@@ -10,7 +10,8 @@ void nf_base64_encode(const ProtobufCBinaryData *bytes, nf_text *out) {
   size_t at = 0;
   for (; at + sizeof line / 4 * 3 < bytes->len; nf_text_bytes(out, line, sizeof line)) {
     for (char *to = line; to < line + sizeof line; to += 4, at += 3) {
-      uint32_t group = (uint32_t)bytes->data[at] << 16 | (uint32_t)bytes->data[at + 1] << 8 | bytes->data[at + 2];
+      uint32_t group = (uint32_t)bytes->data[at] << 16 | (uint32_t)bytes->data[at + 1] << 8 |
+                       bytes->data[at + 2];
       for (size_t i = 0; i < 4; i++) to[i] = alphabet[group >> (18 - 6 * i) & 63];
     }
   }

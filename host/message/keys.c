@@ -13,7 +13,8 @@ static json_t *nest(const char *key, json_t *value) {
   return value ? json_pack("{s#:o}", key, (int)(dot - key), value) : NULL;
 }
 
-bool nf_set_key(pb_model **model, const char *key, const char *value, nf_arena *arena, nf_error *error) {
+bool nf_set_key(pb_model **model, const char *key, const char *value, nf_arena *arena,
+                nf_error *error) {
   if (strlen(key) >= sizeof(nf_place)) return nf_reject(error, "the key '%.60s' is too long", key);
   json_t *parsed = nf_yaml_parse(&(nf_source){key, value}, error);
   if (!parsed) return false;

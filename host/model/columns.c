@@ -22,8 +22,9 @@ int nf_rules_want_column(nf_rules *rules, const char *name, nf_place place) {
       nf_arena_grow(rules->arena, rules->column_kinds, known, sizeof *rules->column_kinds);
   rules->column_needed =
       nf_arena_grow(rules->arena, rules->column_needed, known, sizeof *rules->column_needed);
-  rules->column_coded = nf_arena_grow(rules->arena, rules->column_coded, known, sizeof *rules->column_coded);
-if (rules->arena->failed) return -1;
+  rules->column_coded =
+      nf_arena_grow(rules->arena, rules->column_coded, known, sizeof *rules->column_coded);
+  if (rules->arena->failed) return -1;
   rules->column_kinds[index] = index < rules->decision_count ? NF_NUMBERS : NF_COMPARED;
   return index;
 }
@@ -73,8 +74,10 @@ bool nf_rules_note_uses(nf_rules *rules, int root, bool gives_label) {
                                                           : NF_NUMBERS,
              gives_label);
       int column = column_behind(rules, operands[i]);
-if (equal && column >= 0 && rules->graph.nodes[other].operation == NF_CONSTANT && !is_text(rules, other)) rules->column_coded[column] = true;
-sound &= equal || gives_label || !is_text(rules, operands[i]);
+      if (equal && column >= 0 && rules->graph.nodes[other].operation == NF_CONSTANT &&
+          !is_text(rules, other))
+        rules->column_coded[column] = true;
+      sound &= equal || gives_label || !is_text(rules, operands[i]);
     }
   }
   free(reached);

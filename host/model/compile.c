@@ -372,8 +372,10 @@ static bool read_other_formulas(nf_rules *rules, nf_error *error) {
     }
     rules->given_instruments[i] = parsed.node;
   }
-  if (rules->model->where && !nf_rules_add_recipe(rules, "where", NF_FOR_FILTER, rules->model->where, error)) return false;
-const char *objective = rules->purpose.objective;
+  if (rules->model->where &&
+      !nf_rules_add_recipe(rules, "where", NF_FOR_FILTER, rules->model->where, error))
+    return false;
+  const char *objective = rules->purpose.objective;
   if (objective && !nf_rules_parse(rules, objective, nf_place_at("objective"), NF_IN_OBJECTIVE,
                                    NULL, &parsed, error))
     return false;

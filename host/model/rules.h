@@ -121,9 +121,9 @@ typedef struct {
   nf_names columns; /* the numeric columns; the decisions come first */
   nf_place *column_places;
   nf_column_kind *column_kinds;
-  bool *column_coded; /* compared with a number, so that a file's value labels cannot stand in */
-bool *column_needed;                         /* by more than a decision's recipe */
-  nf_names texts;                              /* the labels that formulas quote */
+  bool *column_coded;  /* compared with a number, so that a file's value labels cannot stand in */
+  bool *column_needed; /* by more than a decision's recipe */
+  nf_names texts;      /* the labels that formulas quote */
   int groupings[NF_GROUPINGS], grouping_count; /* the columns of sum_by() */
   int summary_column;                          /* the purpose's grouping, or -1 */
   nf_lag *lags;

@@ -182,13 +182,16 @@ bool nf_rules_parse(nf_rules *rules, const char *text, nf_place place, nf_formul
 bool nf_rules_add_recipe(nf_rules *rules, const char *name, nf_recipe_use use, const char *text,
                          nf_error *error) {
   if (use != NF_FOR_CHANGE && nf_recipe_for(rules, name, use)) return true;
-  int column = use == NF_FOR_TABLE || use == NF_FOR_FILTER ? -1 : nf_names_find(&rules->columns, name);
-  nf_place place =
-      use == NF_FOR_CHANGE ? nf_place_at("--set %s", name) : nf_place_at(use == NF_FOR_FILTER ? "%s" : "define.%s", name);
-context c = {rules, use == NF_FOR_CHANGE ? NF_IN_CHANGE : NF_IN_RECIPE,
+  int column =
+      use == NF_FOR_TABLE || use == NF_FOR_FILTER ? -1 : nf_names_find(&rules->columns, name);
+  nf_place place = use == NF_FOR_CHANGE
+                       ? nf_place_at("--set %s", name)
+                       : nf_place_at(use == NF_FOR_FILTER ? "%s" : "define.%s", name);
+  context c = {rules, use == NF_FOR_CHANGE ? NF_IN_CHANGE : NF_IN_RECIPE,
                .gives_label =
                    use == NF_FOR_TABLE || (column >= 0 && rules->column_kinds[column] == NF_LABELS),
-               .for_decision = use == NF_FOR_FILTER || (use == NF_FOR_COLUMN && column < rules->decision_count)};
+               .for_decision = use == NF_FOR_FILTER ||
+                               (use == NF_FOR_COLUMN && column < rules->decision_count)};
   nf_parsed parsed;
   if (++rules->open_recipes > NF_GROUPINGS)
     return nf_source_reject(&rules->source, place, error,

@@ -4,8 +4,8 @@
 #include <limits.h>
 
 #include "base/dense.h"
-#include "kernels/common/small.h"
 #include "base/wide.h"
+#include "kernels/common/small.h"
 
 /* Columns are centred and scaled to length 1. One that comes this near the span of the others
  * depends on them.
@@ -110,7 +110,7 @@ static void standardise(const nf_regression *r, matrix tall, const double *slack
         units->centring ? hypot(nf_norm(column, (size_t)tall.rows, 1), slack_norms[j]) : whole;
     if (!r->units) units->scales[j] = whole > 0 ? fmax(left, LEAST_SCALE * whole) : 1;
     double inverse = 1 / units->scales[j];
-for (int i = 0; i < tall.rows; i++) column[i] *= inverse;
+    for (int i = 0; i < tall.rows; i++) column[i] *= inverse;
   }
 }
 
@@ -133,7 +133,9 @@ static matrix shorten(matrix tall, nf_arena *scratch) {
   double *triangle = NF_MATRIX(scratch, n, n);
   matrix square = new_matrix(scratch, tall.columns, tall.columns);
   if (scratch->failed) return tall;
-  for (size_t first = 0; first < rows; first += NF_ABSORBED_ROWS) nf_triangle_absorb(triangle, n, tall.values + first, nf_smaller(NF_ABSORBED_ROWS, rows - first), rows);
+  for (size_t first = 0; first < rows; first += NF_ABSORBED_ROWS)
+    nf_triangle_absorb(triangle, n, tall.values + first, nf_smaller(NF_ABSORBED_ROWS, rows - first),
+                       rows);
   for (size_t i = 0; i < n * n; i++) square.values[i] = triangle[i % n * n + i / n];
   return square;
 }
@@ -149,15 +151,16 @@ static bool compress(const nf_regression *r, nf_arena *arena, nf_arena *scratch,
   double *slack_norms = NF_NEW(scratch, double, (size_t)r->columns);
   if (scratch->failed) return false;
   nf_transpose(r->x, rows, (size_t)r->columns, tall.values, rows);
-for (int j = 0; j < r->columns; j++) { double *column = at(tall, 0, j);
+  for (int j = 0; j < r->columns; j++) {
+    double *column = at(tall, 0, j);
     if (j >= r->parameters)
       slack_norms[j] = nf_norm(r->slack + (size_t)(j - r->parameters) * n, n, 1);
     basis->column_norms[j] = hypot(nf_norm(column, rows, 1), slack_norms[j]);
   }
   standardise(r, tall, slack_norms, arena, basis);
   tall = shorten(tall, scratch);
-int *order = NULL;
-basis->width = pivoted_qr(tall, WIDTH_TOLERANCE, scratch, &order);
+  int *order = NULL;
+  basis->width = pivoted_qr(tall, WIDTH_TOLERANCE, scratch, &order);
   if (basis->width < 0) return false;
   *small = new_matrix(scratch, basis->width + r->slacks, r->columns);
   for (int j = 0; small->values && j < r->columns; j++) {

@@ -4,8 +4,8 @@
 #include <float.h>
 
 #include "base/dense.h"
-#include "regress/step.h"
 #include "base/wide.h"
+#include "regress/step.h"
 
 #define LARGEST_LEVERAGE 0.99
 #define LARGEST_HC4_EXPONENT 4.0
@@ -141,7 +141,7 @@ NF_WIDE static void centre(nf_block_fit *fit) {
 }
 
 NF_WIDE void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
-                               const nf_active_set *active, double *beta) {
+                                       const nf_active_set *active, double *beta) {
   const nf_feasible_set *feasible = &fit->regression->feasible;
   int p = fit->block.columns;
   for (int j = 0; j < p; j++) {
@@ -159,7 +159,8 @@ void nf_block_fit_move(nf_block_fit *fit, const double *beta) {
 }
 
 static void advance(nf_block_fit *fit, nf_step_kind kind) {
-  if (nf_point_step(&fit->block, kind, fit->residual, &fit->active, fit->work, fit->step) != NF_SOLVED) {
+  if (nf_point_step(&fit->block, kind, fit->residual, &fit->active, fit->work, fit->step) !=
+      NF_SOLVED) {
     fit->failed = true;
     fit->active.count = 0;
     return;
@@ -176,9 +177,9 @@ bool nf_block_fit_start(const nf_regression *regression, nf_block_fit *fit, nf_e
   if (!lay_out(fit)) return nf_out_of_memory(error);
   centre(fit);
   for (int i = 0; i <= REFINEMENTS; i++) {
-advance(fit, (nf_step_kind){.weighted = false});
-if (i > 0 && fit->moved > 0 && fit->moved < REFINED) break;
-}
+    advance(fit, (nf_step_kind){.weighted = false});
+    if (i > 0 && fit->moved > 0 && fit->moved < REFINED) break;
+  }
   return true;
 }
 
@@ -229,7 +230,9 @@ bool nf_block_fit_inflate(nf_block_fit *fit, double mean_leverage, nf_error *err
       double leverage =
           fmin(j < 0 ? nf_dot(row, row, block->width) : *row * *row * reach, LARGEST_LEVERAGE);
       double exponent = leverage > 0 ? fmin(LARGEST_HC4_EXPONENT, leverage / mean_leverage) : 0;
-      fit->inflation[(size_t)a * n + k] = leverage < SMALL_LEVERAGE ? small_power(leverage, exponent) : pow(1 - leverage, -exponent);
+      fit->inflation[(size_t)a * n + k] = leverage < SMALL_LEVERAGE
+                                              ? small_power(leverage, exponent)
+                                              : pow(1 - leverage, -exponent);
     }
   }
   return true;

@@ -13,9 +13,11 @@ typedef struct {
 static series series_of(const nf_regression *r, size_t column) {
   size_t p = (size_t)r->columns;
   size_t a = column / (p + 1);
-  if (a >= (size_t)r->decisions) return (series){r->slack + (column - (size_t)r->decisions * (p + 1)) * r->observations, 1};
+  if (a >= (size_t)r->decisions)
+    return (series){r->slack + (column - (size_t)r->decisions * (p + 1)) * r->observations, 1};
   size_t j = column % (p + 1);
-  return j < p ? (series){r->x + a * r->observations * p + j, p} : (series){r->y + a * r->observations, 1};
+  return j < p ? (series){r->x + a * r->observations * p + j, p}
+               : (series){r->y + a * r->observations, 1};
 }
 
 const double *nf_condensing_sizes(const nf_regression *whole, nf_arena *arena) {
@@ -28,23 +30,34 @@ const double *nf_condensing_sizes(const nf_regression *whole, nf_arena *arena) {
   return sizes;
 }
 
-void nf_condense(const nf_regression *whole, const double *sizes, size_t begin, size_t end, double *spare, double *triangle) {
+void nf_condense(const nf_regression *whole, const double *sizes, size_t begin, size_t end,
+                 double *spare, double *triangle) {
   size_t n = nf_condensed_rows(whole);
   for (; begin < end; begin += NF_ABSORBED_ROWS) {
     size_t count = nf_smaller(NF_ABSORBED_ROWS, end - begin);
     for (size_t c = 0; c < n; c++) {
       series own = series_of(whole, c);
       double inverse = 1 / sizes[c];
-      for (size_t k = 0; k < count; k++) spare[c * count + k] = own.first[(begin + k) * own.stride] * inverse;
+      for (size_t k = 0; k < count; k++)
+        spare[c * count + k] = own.first[(begin + k) * own.stride] * inverse;
     }
     nf_triangle_absorb(triangle, n, spare, count, count);
   }
 }
 
-bool nf_regression_of(const nf_regression *whole, const double *sizes, const double *triangle, nf_arena *arena, nf_regression *part) {
+bool nf_regression_of(const nf_regression *whole, const double *sizes, const double *triangle,
+                      nf_arena *arena, nf_regression *part) {
   size_t n = nf_condensed_rows(whole);
-  *part = (nf_regression){whole->about, n, whole->decisions, whole->parameters, whole->slacks, whole->columns,
-     NF_MATRIX(arena, n * (size_t)whole->decisions, (size_t)whole->columns), NF_MATRIX(arena, n, (size_t)whole->decisions), NF_MATRIX(arena, n, (size_t)whole->slacks), .feasible = whole->feasible};
+  *part = (nf_regression){whole->about,
+                          n,
+                          whole->decisions,
+                          whole->parameters,
+                          whole->slacks,
+                          whole->columns,
+                          NF_MATRIX(arena, n * (size_t)whole->decisions, (size_t)whole->columns),
+                          NF_MATRIX(arena, n, (size_t)whole->decisions),
+                          NF_MATRIX(arena, n, (size_t)whole->slacks),
+                          .feasible = whole->feasible};
   for (size_t c = 0; c < n && !arena->failed; c++) {
     series own = series_of(part, c);
     for (size_t k = 0; k <= c; k++) own.first[k * own.stride] = triangle[k * n + c] * sizes[c];

@@ -3,7 +3,6 @@
 #ifndef NF_REGRESS_CONDENSE_H
 #define NF_REGRESS_CONDENSE_H
 
-
 #include "regress/regression.h"
 
 /* How many observations each part becomes. */
@@ -13,12 +12,14 @@ static inline size_t nf_condensed_rows(const nf_regression *r) {
 
 /* `triangle`, [condensed rows][condensed rows], takes in observations begin..end−1. `sizes` are
  * those of nf_condensing_sizes, and `spare` is [condensed rows][NF_ABSORBED_ROWS]. */
-void nf_condense(const nf_regression *whole, const double *sizes, size_t begin, size_t end, double *spare, double *triangle);
+void nf_condense(const nf_regression *whole, const double *sizes, size_t begin, size_t end,
+                 double *spare, double *triangle);
 
 /* Powers of two near the size of each condensed column, or NULL if memory ran out. */
 const double *nf_condensing_sizes(const nf_regression *whole, nf_arena *arena);
 
 /* A regression on the triangle's rows. False if memory ran out. */
-bool nf_regression_of(const nf_regression *whole, const double *sizes, const double *triangle, nf_arena *arena, nf_regression *part);
+bool nf_regression_of(const nf_regression *whole, const double *sizes, const double *triangle,
+                      nf_arena *arena, nf_regression *part);
 
 #endif

@@ -1,8 +1,8 @@
 #include "regress/iterations.h"
-#include "base/dense.h"
-#include "regress/condense.h"
 #include <stdlib.h>
 #include <string.h>
+#include "base/dense.h"
+#include "regress/condense.h"
 
 /* Errors this close are a tie, which goes to the fewer iterations. */
 #define TIE 1e-10
@@ -24,9 +24,12 @@ static size_t fold_start(const trial *t, const nf_regression *r, size_t fold) {
 }
 
 /* Fits `part`, and adds each iteration's errors on observations begin..end−1 of `held`. */
-static bool score(const trial *t, size_t b, size_t fold, const nf_regression *part, const nf_regression *held, size_t begin, size_t end, nf_error *error) {
+static bool score(const trial *t, size_t b, size_t fold, const nf_regression *part,
+                  const nf_regression *held, size_t begin, size_t end, nf_error *error) {
   nf_block_fit fit = {0};
-  bool ok = nf_block_fit_start(part, &fit, error) && (t->noise.structure != NF_NOISE_HC4 || nf_block_fit_inflate(&fit, t->mean_leverage[fold], error));
+  bool ok = nf_block_fit_start(part, &fit, error) &&
+            (t->noise.structure != NF_NOISE_HC4 ||
+             nf_block_fit_inflate(&fit, t->mean_leverage[fold], error));
   double loss = 0;
   for (int i = 0; ok && i < NF_CV_MOST_ITERATIONS; i++) {
     if (i == 0 || fit.moved > STILL) {
@@ -65,7 +68,9 @@ static bool score_condensed(const trial *t, size_t b, nf_arena *arena, nf_error 
     nf_regression held;
     merge(before, n, spare, rest + f * n * n);
     merge(own + f * n * n, n, spare, before);
-    ok = (nf_regression_of(r, sizes, rest + f * n * n, arena, &part) && nf_regression_of(r, sizes, own + f * n * n, arena, &held)) || nf_out_of_memory(error);
+    ok = (nf_regression_of(r, sizes, rest + f * n * n, arena, &part) &&
+          nf_regression_of(r, sizes, own + f * n * n, arena, &held)) ||
+         nf_out_of_memory(error);
     part.units = &t->system->blocks[b].basis.units;
     ok = ok && score(t, b, f, &part, &held, 0, n, error);
   }
@@ -77,14 +82,18 @@ static bool score_block(void *context, size_t b, int worker, nf_error *error) {
   const trial *t = context;
   const nf_regression *r = &t->regressions[b];
   nf_arena arena = {0};
-  bool condenses = t->noise.structure == NF_NOISE_BLOCK && r->observations > WORTH_CONDENSING * nf_condensed_rows(r);
-  for (size_t f = 0; f < t->folds; f++) condenses &= r->observations + fold_start(t, r, f) > fold_start(t, r, f + 1) + nf_condensed_rows(r);
+  bool condenses = t->noise.structure == NF_NOISE_BLOCK &&
+                   r->observations > WORTH_CONDENSING * nf_condensed_rows(r);
+  for (size_t f = 0; f < t->folds; f++)
+    condenses &=
+        r->observations + fold_start(t, r, f) > fold_start(t, r, f + 1) + nf_condensed_rows(r);
   bool ok = !condenses || score_condensed(t, b, &arena, error);
   for (size_t f = 0; ok && !condenses && f < t->folds; f++) {
     nf_regression part;
     size_t begin = fold_start(t, r, f);
     size_t end = fold_start(t, r, f + 1);
-    ok = (nf_regression_without(r, begin, end, &arena, &part) || nf_out_of_memory(error)) && score(t, b, f, &part, r, begin, end, error);
+    ok = (nf_regression_without(r, begin, end, &arena, &part) || nf_out_of_memory(error)) &&
+         score(t, b, f, &part, r, begin, end, error);
     nf_arena_free(&arena);
   }
   nf_arena_free(&arena);
@@ -98,7 +107,8 @@ static void find_leverages(trial *t) {
     double rows = 0;
     for (size_t b = 0; b < t->system->count; b++) {
       const nf_regression *r = &t->regressions[b];
-      size_t own = (r->observations - (fold_start(t, r, f + 1) - fold_start(t, r, f))) * (size_t)(r->decisions + r->slacks);
+      size_t own = (r->observations - (fold_start(t, r, f + 1) - fold_start(t, r, f))) *
+                   (size_t)(r->decisions + r->slacks);
       rank += (double)nf_smaller((size_t)t->system->blocks[b].block.rank, own);
       rows += (double)own;
     }
@@ -106,13 +116,17 @@ static void find_leverages(trial *t) {
   }
 }
 
-bool nf_choose_iterations(const nf_system *system, size_t rounds, const nf_crew *crew, double errors[NF_CV_MOST_ITERATIONS], int *iterations, nf_error *error) {
-  trial t = {system, system->blocks->regression, rounds, nf_smaller(FOLDS, rounds), system->noise, .errors = calloc(system->count, sizeof *t.errors)};
+bool nf_choose_iterations(const nf_system *system, size_t rounds, const nf_crew *crew,
+                          double errors[NF_CV_MOST_ITERATIONS], int *iterations, nf_error *error) {
+  trial t = {system,        system->blocks->regression,
+             rounds,        nf_smaller(FOLDS, rounds),
+             system->noise, .errors = calloc(system->count, sizeof *t.errors)};
   if (!t.errors) return nf_out_of_memory(error);
   find_leverages(&t);
   bool ok = nf_crew_run(crew, "cross-validation", system->count, score_block, &t, error);
   nf_fill(errors, 0, NF_CV_MOST_ITERATIONS);
-  for (size_t b = 0; b < system->count; b++) nf_add_scaled(errors, 1, t.errors[b], NF_CV_MOST_ITERATIONS);
+  for (size_t b = 0; b < system->count; b++)
+    nf_add_scaled(errors, 1, t.errors[b], NF_CV_MOST_ITERATIONS);
   free(t.errors);
   if (!ok) return false;
   *iterations = 1;

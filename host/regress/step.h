@@ -3,12 +3,12 @@
 #ifndef NF_REGRESS_STEP_H
 #define NF_REGRESS_STEP_H
 
-
 #include "kernels/reference/step.h"
 
 /* `work` has this many doubles. */
 size_t nf_point_step_doubles(const nf_block *block);
 
-nf_solve_status nf_point_step(const nf_block *block, nf_step_kind kind, const double *residual, nf_active_set *active, double *work, double *step);
+nf_solve_status nf_point_step(const nf_block *block, nf_step_kind kind, const double *residual,
+                              nf_active_set *active, double *work, double *step);
 
 #endif

@@ -99,8 +99,10 @@ void nf_view_headline(const nf_view *view, nf_text *out) {
   nf_text_printf(out, "%zu player%s, %u round%s (%u fitted, %u held out)\n", sample->n_players,
                  nf_plural(sample->n_players), sample->rounds, nf_plural(sample->rounds),
                  sample->training_rounds, sample->rounds - sample->training_rounds);
-  if (sample->has_excluded_rows) nf_text_printf(out, "%u row%s left out by where\n", sample->excluded_rows, nf_plural(sample->excluded_rows));
-if (sample->dropped_rows > 0)
+  if (sample->has_excluded_rows)
+    nf_text_printf(out, "%u row%s left out by where\n", sample->excluded_rows,
+                   nf_plural(sample->excluded_rows));
+  if (sample->dropped_rows > 0)
     nf_text_printf(out, "%u row%s dropped for missing values\n", sample->dropped_rows,
                    nf_plural(sample->dropped_rows));
   nf_text_printf(out, "%s noise, %u cFGLS iteration%s%s",

@@ -5,34 +5,38 @@
 
 #include "base/grid.h"
 #include "base/number.h"
-#include "message/csv.h"
 #include "base/quantile.h"
 #include "kernels/common/shared.h"
+#include "message/csv.h"
 
 enum { MOST_SHOWN = 40, DIGITS = 4 };
 
-
-
-static void add_row(nf_contrast *own, size_t d, const nf_ledger *before, const nf_ledger *after, size_t row) {
+static void add_row(nf_contrast *own, size_t d, const nf_ledger *before, const nf_ledger *after,
+                    size_t row) {
   for (size_t a = 0, cell = row * d; a < d; a++, cell++) {
     double rows = (double)++own[a].rows;
     own[a].before += (before->values[cell] - own[a].before) / rows;
     own[a].after += (after->values[cell] - own[a].after) / rows;
-    own[a].utility_change += (after->utility[row] - before->utility[row] - own[a].utility_change) / rows;
+    own[a].utility_change +=
+        (after->utility[row] - before->utility[row] - own[a].utility_change) / rows;
     if (isnan(after->lower[cell])) own[a].lower = NAN;
   }
 }
 
 /* Of the change. Without replicates, the state before is the data. */
-static void find_interval(const nf_comparison *c, const nf_ledger *before, const nf_ledger *after, size_t i) {
+static void find_interval(const nf_comparison *c, const nf_ledger *before, const nf_ledger *after,
+                          size_t i) {
   nf_contrast *own = &c->items[i];
   size_t d = c->decisions;
   size_t width = c->count - d;
-  size_t count = own->rows == 0 || isnan(own->lower) ? 0 : nf_smaller(after->draws, NF_PAIRED_DRAWS) - 1;
+  size_t count =
+      own->rows == 0 || isnan(own->lower) ? 0 : nf_smaller(after->draws, NF_PAIRED_DRAWS) - 1;
   double changes[NF_PAIRED_DRAWS];
   for (size_t draw = 1; draw <= count; draw++) {
     double sum = 0;
-    for (size_t at = i < d ? i : i - d, end = i < d ? width : at + 1; at < end; at += d) sum += after->sums[draw * width + at] - (before->draws > 1 ? before->sums[draw * width + at] : 0);
+    for (size_t at = i < d ? i : i - d, end = i < d ? width : at + 1; at < end; at += d)
+      sum += after->sums[draw * width + at] -
+             (before->draws > 1 ? before->sums[draw * width + at] : 0);
     changes[draw - 1] = sum / (double)own->rows - (before->draws > 1 ? 0 : own->before);
   }
   /* Among so few, the order statistics at 2.5% of one more than their count cover 95%. */
@@ -45,17 +49,26 @@ bool nf_find_groups(const nf_what_if *w, nf_arena *arena, nf_levels *groups, nf_
   int column = w->base.rules.summary_column;
   *groups = (nf_levels){w->panel.players, w->panel.player, w->panel.player_names, 0};
   for (size_t row = 0; column >= 0 && row < w->panel.rows; row++) {
-    if (w->base.game.chooses[row] && isnan(w->base.game.columns[column][row])) return nf_panel_reject(&w->panel, row, column, error, "--by needs a value here");
+    if (w->base.game.chooses[row] && isnan(w->base.game.columns[column][row]))
+      return nf_panel_reject(&w->panel, row, column, error, "--by needs a value here");
   }
-  return column < 0 || nf_levels_of(w->base.game.columns[column], w->panel.rows, &w->panel.texts, arena, groups) || nf_out_of_memory(error);
+  return column < 0 ||
+         nf_levels_of(w->base.game.columns[column], w->panel.rows, &w->panel.texts, arena,
+                      groups) ||
+         nf_out_of_memory(error);
 }
 
-bool nf_compare(const nf_what_if *w, const nf_ledger *before, const nf_ledger *after, nf_arena *arena, nf_comparison *c, nf_error *error) {
+bool nf_compare(const nf_what_if *w, const nf_ledger *before, const nf_ledger *after,
+                nf_arena *arena, nf_comparison *c, nf_error *error) {
   const nf_levels *groups = after->groups;
   size_t d = (size_t)w->base.rules.decision_count;
-  *c = (nf_comparison){w->question.grouping ? w->question.grouping : "player", d, (1 + groups->count) * d, NF_NEW(arena, nf_contrast, (1 + groups->count) * d)};
+  *c =
+      (nf_comparison){w->question.grouping ? w->question.grouping : "player", d,
+                      (1 + groups->count) * d, NF_NEW(arena, nf_contrast, (1 + groups->count) * d)};
   if (!c->items) return nf_out_of_memory(error);
-  for (size_t i = 0; i < c->count; i++) c->items[i] = (nf_contrast){.group = i < d ? "(all)" : groups->names[i / d - 1], .decision = w->base.rules.columns.items[i % d]};
+  for (size_t i = 0; i < c->count; i++)
+    c->items[i] = (nf_contrast){.group = i < d ? "(all)" : groups->names[i / d - 1],
+                                .decision = w->base.rules.columns.items[i % d]};
   for (size_t row = 0; row < w->panel.rows; row++) {
     if (!w->base.game.chooses[row]) continue;
     add_row(c->items, d, before, after, row);

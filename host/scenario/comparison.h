@@ -21,7 +21,8 @@ typedef struct {
 bool nf_find_groups(const nf_what_if *what_if, nf_arena *arena, nf_levels *groups, nf_error *error);
 
 /* Both ledgers must have those groups, and the second its intervals. */
-bool nf_compare(const nf_what_if *what_if, const nf_ledger *before, const nf_ledger *after, nf_arena *arena, nf_comparison *comparison, nf_error *error);
+bool nf_compare(const nf_what_if *what_if, const nf_ledger *before, const nf_ledger *after,
+                nf_arena *arena, nf_comparison *comparison, nf_error *error);
 
 void nf_comparison_csv(const nf_comparison *comparison, nf_text *out);
 void nf_comparison_text(const nf_comparison *comparison, nf_text *out);

@@ -38,9 +38,10 @@ typedef struct {
 } search;
 
 /* In a round, the objective is its mean over the present players. */
-static void value_playout(void *context, size_t draw, const nf_play *play, nf_playout *playout) { search *s = context;
+static void value_playout(void *context, size_t draw, const nf_play *play, nf_playout *playout) {
+  search *s = context;
   const nf_game *game = playout->setting.game;
-  const nf_frame *frame = &playout->batch.frame;
+  const nf_frame *frame = &playout->stretch.frame;
   double total = 0;
   size_t counted = 0;
   size_t doubtful = 0;
@@ -74,9 +75,11 @@ static bool assess(search *s, const double *setting, size_t draws, nf_prospect *
   for (size_t i = 0; i < count; i++)
     changes[i] = (nf_change){s->design->levers[i].name, '=', setting[i], NULL};
   nf_scenario scenario = {0};
-nf_troupe troupe;
-  bool ok = nf_change_further(&s->what_if, changes, count, &scenario, error) &&
-            nf_troupe_create(&s->what_if, &scenario, draws, &scenario.arena, &troupe, error) && nf_troupe_play(&troupe, 0, s->what_if.panel.rounds, draws, "design", value_playout, s, error);
+  nf_troupe troupe;
+  bool ok =
+      nf_change_further(&s->what_if, changes, count, &scenario, error) &&
+      nf_troupe_create(&s->what_if, &scenario, draws, &scenario.arena, &troupe, error) &&
+      nf_troupe_play(&troupe, 0, s->what_if.panel.rounds, draws, "design", value_playout, s, error);
   nf_arena_free(&scenario.arena);
   *prospect = (nf_prospect){NAN, NAN, NAN};
   if (!ok) {

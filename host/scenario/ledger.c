@@ -18,18 +18,21 @@ typedef struct {
   const nf_what_if *w;
   const nf_ledger *ledger;
   size_t d, first_cell, cells; /* of the page */
-  double *page;    /* [cells / CELLS_TOGETHER][replicates][CELLS_TOGETHER]; NaN without an equilibrium */
+  double
+      *page; /* [cells / CELLS_TOGETHER][replicates][CELLS_TOGETHER]; NaN without an equilibrium */
   double *columns; /* [threads][2][draws] */
 } clerk;
 
 static void keep_utility(const clerk *c, const nf_play *play, nf_playout *playout) {
   const nf_game *game = playout->setting.game;
-  const nf_frame *frame = &playout->batch.frame;
+  const nf_frame *frame = &playout->stretch.frame;
   for (size_t round = play->first; round < play->end;) {
     round = nf_playout_review(playout, &game->rules->payoff, play, round);
     for (size_t i = 0, row = frame->first_row; i < frame->rows; i++, row++) {
       c->ledger->utility[row] = nf_frame_value(frame, nf_role_of(game, row)->utility, i);
-      for (size_t a = 0; a < c->d && !nf_has_shock(game->rules); a++) c->ledger->utility[row] += frame->shocks[i * c->d + a] * *nf_frame_decision(frame, (int)a, i);
+      for (size_t a = 0; a < c->d && !nf_has_shock(game->rules); a++)
+        c->ledger->utility[row] +=
+            frame->shocks[i * c->d + a] * *nf_frame_decision(frame, (int)a, i);
     }
   }
 }
@@ -42,7 +45,8 @@ static void add_to_groups(const clerk *c, const double *values, double *sums) {
   for (size_t a = 0; a < d; a++) {
     for (size_t row = c->first_cell / d, end = row + c->cells / d; row < end; row++) {
       double value = values[row * d + a];
-      sums[group[row] * d + a] += chooses[row] * (isnan(value) ? c->ledger->values[row * d + a] : value);
+      sums[group[row] * d + a] +=
+          chooses[row] * (isnan(value) ? c->ledger->values[row * d + a] : value);
     }
   }
 }
@@ -63,17 +67,20 @@ static void keep(void *context, size_t draw, const nf_play *play, nf_playout *pl
   for (size_t i = 0; failed && i < c->cells; i++) {
     if (status[i / c->d] == NF_NOT_CONVERGED || status[i / c->d] == NF_NOT_MAXIMUM) values[i] = NAN;
   }
-  if (l->groups && draw < NF_PAIRED_DRAWS) add_to_groups(c, playout->values, l->sums + draw * l->groups->count * c->d);
+  if (l->groups && draw < NF_PAIRED_DRAWS)
+    add_to_groups(c, playout->values, l->sums + draw * l->groups->count * c->d);
   if (!c->page) return;
   double *to = c->page + (draw - 1) * CELLS_TOGETHER;
   size_t i = 0;
-  for (; i + CELLS_TOGETHER <= c->cells; i += CELLS_TOGETHER) memcpy(to + i * (l->draws - 1), values + i, CELLS_TOGETHER * sizeof(double));
+  for (; i + CELLS_TOGETHER <= c->cells; i += CELLS_TOGETHER)
+    memcpy(to + i * (l->draws - 1), values + i, CELLS_TOGETHER * sizeof(double));
   if (i < c->cells) memcpy(to + i * (l->draws - 1), values + i, (c->cells - i) * sizeof(double));
 }
 
 /* Replicates that a parameter's limit holds back leave their interval short on that side. It gets
  * the one-sided reach that the other side implies. */
-static inline void balance(double *values, size_t count, const nf_variable *decision, double *lower, double *upper) {
+static inline void balance(double *values, size_t count, const nf_variable *decision, double *lower,
+                           double *upper) {
   double low_enough = (*lower + ONE_SIDED * *upper) / (1 + ONE_SIDED);
   double high_enough = *lower + *upper - low_enough;
   size_t below = 0;
@@ -109,7 +116,9 @@ NF_WIDE static bool find_intervals(void *context, size_t item, int worker, nf_er
       }
     }
     nf_tail_quantiles(column, count, TAIL, column + l->draws, &l->lower[cell], &l->upper[cell]);
-    if (c->w->robust) balance(column, count, &nf_role_of(&c->w->base.game, cell / c->d)->decisions[cell % c->d], &l->lower[cell], &l->upper[cell]);
+    if (c->w->robust)
+      balance(column, count, &nf_role_of(&c->w->base.game, cell / c->d)->decisions[cell % c->d],
+              &l->lower[cell], &l->upper[cell]);
     /* Replicates are never shrunk, so the interval is widened to hold a forecast that is. */
     if (l->values[cell] < l->lower[cell]) l->lower[cell] = l->values[cell];
     if (l->values[cell] > l->upper[cell]) l->upper[cell] = l->values[cell];
@@ -125,13 +134,16 @@ static bool make_page(clerk *c, const nf_troupe *troupe, nf_arena *arena, nf_err
     end = nf_troupe_page(troupe, round);
     rows = nf_larger(rows, panel->round_start[end] - panel->round_start[round]);
   }
-  if (rows * c->d * draws > NF_MAX_REPLICATE_VALUES) return nf_reject(error, "%zu rows under %zu replicates are more than the limit of %d values", rows, draws - 1, NF_MAX_REPLICATE_VALUES);
+  if (rows * c->d * draws > NF_MAX_REPLICATE_VALUES)
+    return nf_reject(error, "%zu rows under %zu replicates are more than the limit of %d values",
+                     rows, draws - 1, NF_MAX_REPLICATE_VALUES);
   c->page = NF_MATRIX(arena, rows * c->d + CELLS_TOGETHER, draws - 1);
   c->columns = NF_MATRIX(arena, 2 * (size_t)c->w->question.crew.threads, draws);
   return nf_arena_ok(arena, error);
 }
 
-bool nf_ledger_fill(const nf_what_if *w, const nf_scenario *scenario, nf_arena *arena, nf_ledger *l, nf_error *error) {
+bool nf_ledger_fill(const nf_what_if *w, const nf_scenario *scenario, nf_arena *arena, nf_ledger *l,
+                    nf_error *error) {
   const nf_panel *panel = &w->panel;
   clerk c = {.w = w, .ledger = l, .d = (size_t)w->base.rules.decision_count};
   l->values = NF_MATRIX(arena, panel->rows, c.d);
@@ -139,16 +151,21 @@ bool nf_ledger_fill(const nf_what_if *w, const nf_scenario *scenario, nf_arena *
   l->lower = NF_MATRIX(arena, l->with_intervals ? panel->rows : 0, c.d);
   l->upper = NF_MATRIX(arena, l->with_intervals ? panel->rows : 0, c.d);
   l->utility = NF_NEW(arena, double, l->groups ? panel->rows : 0);
-  l->sums = NF_MATRIX(arena, l->groups ? l->groups->count * c.d : 0, nf_smaller(l->draws, NF_PAIRED_DRAWS));
+  l->sums = NF_MATRIX(arena, l->groups ? l->groups->count * c.d : 0,
+                      nf_smaller(l->draws, NF_PAIRED_DRAWS));
   nf_arena scratch = {0};
   nf_troupe troupe;
-  bool ok = nf_arena_ok(arena, error) && nf_troupe_create(w, scenario, l->draws, &scratch, &troupe, error) && (!l->with_intervals || make_page(&c, &troupe, &scratch, error));
+  bool ok = nf_arena_ok(arena, error) &&
+            nf_troupe_create(w, scenario, l->draws, &scratch, &troupe, error) &&
+            (!l->with_intervals || make_page(&c, &troupe, &scratch, error));
   for (size_t round = 0, end = 0; ok && round < panel->rounds; round = end) {
     end = nf_troupe_page(&troupe, round);
     c.first_cell = panel->round_start[round] * c.d;
     c.cells = panel->round_start[end] * c.d - c.first_cell;
     ok = nf_troupe_play(&troupe, round, end, l->draws, "forecasts", keep, &c, error) &&
-         (!c.page || nf_crew_run(&w->question.crew, NULL, (c.cells + CELLS_TOGETHER - 1) / CELLS_TOGETHER, find_intervals, &c, error));
+         (!c.page ||
+          nf_crew_run(&w->question.crew, NULL, (c.cells + CELLS_TOGETHER - 1) / CELLS_TOGETHER,
+                      find_intervals, &c, error));
   }
   nf_arena_free(&scratch);
   return ok;

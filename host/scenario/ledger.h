@@ -2,7 +2,6 @@
 #ifndef NF_SCENARIO_LEDGER_H
 #define NF_SCENARIO_LEDGER_H
 
-
 #include "scenario/question.h"
 
 /* A change's interval needs the unchanged game under the same replicates, but fewer of them. */
@@ -17,9 +16,10 @@ typedef struct {
   double *values, *lower, *upper; /* [rows][decisions] */
   uint8_t *status;                /* [rows] */
   double *utility;                /* [rows], with groups */
-  double *sums;                   /* [paired draws][groups][decisions], with groups: over the rows that choose */
+  double *sums; /* [paired draws][groups][decisions], with groups: over the rows that choose */
 } nf_ledger;
 
-bool nf_ledger_fill(const nf_what_if *what_if, const nf_scenario *scenario, nf_arena *arena, nf_ledger *ledger, nf_error *error);
+bool nf_ledger_fill(const nf_what_if *what_if, const nf_scenario *scenario, nf_arena *arena,
+                    nf_ledger *ledger, nf_error *error);
 
 #endif

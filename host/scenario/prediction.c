@@ -35,11 +35,10 @@ static void drop_unmeasured(const sheet *s) {
         measured &= !s->w->unmeasured[nf_slot_of(game, role->parameter_ids[k], row)];
     }
     size_t d = (size_t)game->rules->decision_count;
-for (size_t cell = start[round] * d; !measured && cell < start[round + 1] * d; cell++) s->after.lower[cell] = s->after.upper[cell] = NAN;
+    for (size_t cell = start[round] * d; !measured && cell < start[round + 1] * d; cell++)
+      s->after.lower[cell] = s->after.upper[cell] = NAN;
   }
 }
-
-
 
 /* Marks the rounds whose data is no equilibrium even with its residuals. Returns how many. */
 static size_t mark_false_starts(const sheet *s) {
@@ -97,7 +96,8 @@ static void write_table(const sheet *s, nf_prediction *out) {
               "lower,prediction_upper\n");
   for (size_t round = 0; round < panel->rounds; round++) {
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
-      for (size_t a = 0; a < (size_t)s->w->base.rules.decision_count && s->w->changed.game.chooses[row]; a++) {
+      for (size_t a = 0;
+           a < (size_t)s->w->base.rules.decision_count && s->w->changed.game.chooses[row]; a++) {
         write_row(s, round, row, a, &out->table);
         doubtful += s->after.status[row] != NF_OK && s->after.status[row] != NF_PINNED;
       }
@@ -110,8 +110,7 @@ static void write_table(const sheet *s, nf_prediction *out) {
 
 static bool write_summary(const sheet *s, nf_arena *arena, nf_prediction *out, nf_error *error) {
   nf_comparison comparison;
-  if (!nf_compare(s->w, &s->before, &s->after, arena, &comparison, error))
-    return false;
+  if (!nf_compare(s->w, &s->before, &s->after, arena, &comparison, error)) return false;
   nf_text_printf(&out->summary, "What changes? (%s; before is %s)\n\n", s->w->estimator,
                  s->w->question.keep_residuals ? "the data" : "the forecast with nothing changed");
   nf_comparison_text(&comparison, &out->summary);
@@ -126,11 +125,16 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
   sheet s = {.w = w};
   summarise &= changes || question->grouping;
   nf_levels groups;
-  s.after = (nf_ledger){.draws = w->draws, .groups = summarise ? &groups : NULL, .with_intervals = true};
-  if ((summarise && !nf_find_groups(w, arena, &groups, error)) || !nf_ledger_fill(w, &w->changed, arena, &s.after, error)) return false;
+  s.after =
+      (nf_ledger){.draws = w->draws, .groups = summarise ? &groups : NULL, .with_intervals = true};
+  if ((summarise && !nf_find_groups(w, arena, &groups, error)) ||
+      !nf_ledger_fill(w, &w->changed, arena, &s.after, error))
+    return false;
   s.before = s.after;
   if (changes && (summarise || question->keep_residuals)) {
-    s.before = (nf_ledger){.draws = question->keep_residuals ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS), .groups = s.after.groups};
+    s.before =
+        (nf_ledger){.draws = question->keep_residuals ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS),
+                    .groups = s.after.groups};
     if (!nf_ledger_fill(w, &w->base, arena, &s.before, error)) return false;
   }
   size_t false_starts = question->keep_residuals ? mark_false_starts(&s) : 0;
@@ -141,8 +145,8 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
                    false_starts, nf_plural(false_starts));
 
   drop_unmeasured(&s);
-if (!nf_prediction_reach(w, &w->changed, s.after.values, &s.reach, error)) return false;
-write_table(&s, out);
+  if (!nf_prediction_reach(w, &w->changed, s.after.values, &s.reach, error)) return false;
+  write_table(&s, out);
   return !summarise || write_summary(&s, arena, out, error);
 }
 

@@ -26,8 +26,8 @@ typedef struct {
   const nashfit_file *network; /* other links than the fit's, or NULL */
   nf_pairs changes;            /* NAME=V, NAME+=V or NAME*=V, where V is a number or a formula */
   nf_pairs pins;               /* PLAYER=V, with a value for each decision */
-  nf_pairs keys; /* KEY=VALUE for `where` and under `format`: how to read the data */
-bool keep_residuals;
+  nf_pairs keys;               /* KEY=VALUE for `where` and under `format`: how to read the data */
+  bool keep_residuals;
   size_t replicates; /* at most this many */
   nf_crew crew;
 } nf_question;
@@ -38,7 +38,7 @@ typedef struct {
   nf_scenario base; /* nothing changed; its arena also holds the rest */
   nf_scenario changed;
   pb_model *model; /* the fit's, without what it says of its own file */
-nf_purpose purpose;
+  nf_purpose purpose;
   nf_panel panel;            /* as it was read */
   const nf_network *network; /* after the change */
   const char *estimator;

@@ -71,20 +71,23 @@ static int level_named(const simulator *s, size_t id, const char *name) {
 static bool read_parameter_table(simulator *s, nf_error *error) {
   const nf_names *names = &s->scenario.rules.parameters;
   nf_table table;
-  if (!nf_table_read(s->plan->parameters, (nf_table_wish){.keys = names->items, .key_count = names->count}, &s->scenario.arena,
-                     &table, error))
+  if (!nf_table_read(s->plan->parameters,
+                     (nf_table_wish){.keys = names->items, .key_count = names->count},
+                     &s->scenario.arena, &table, error))
     return false;
   size_t owners = nf_owner_column(s->scenario.rules.model, &table);
   for (size_t id = 0; id < names->count; id++) {
     int column = nf_table_find(&table, names->items[id]);
-    const double *values = column < 0 ? NULL : nf_read_column(&table, column, (nf_number_style){0}, &s->scenario.arena, error);
-if (column >= 0 && !values) return false;
-for (size_t row = 0; column >= 0 && row < table.rows; row++) {
+    const double *values = column < 0 ? NULL
+                                      : nf_read_column(&table, column, (nf_number_style){0},
+                                                       &s->scenario.arena, error);
+    if (column >= 0 && !values) return false;
+    for (size_t row = 0; column >= 0 && row < table.rows; row++) {
       const char *owner = nf_table_cell(&table, row, owners);
       int level = level_named(s, id, owner);
       double value = values[row];
-if (level < 0 || isnan(value)) continue;
-double *slot = &s->theta[s->scenario.game.levels[id].first + (size_t)level];
+      if (level < 0 || isnan(value)) continue;
+      double *slot = &s->theta[s->scenario.game.levels[id].first + (size_t)level];
       if (s->scenario.rules.by[id] == NF_BY_ALL && !isnan(*slot) && *slot != value)
         return nf_reject(error, "%s, line %zu: all share '%.60s', but it has another value here",
                          table.name, (size_t)table.lines[row], names->items[id]);

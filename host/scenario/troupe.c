@@ -9,17 +9,22 @@
 
 enum { PAGE_ROWS = 512, DRAWS_TOGETHER = 4, MOST_SLOPES = 1 << 24 };
 
-static size_t cells_of(const nf_what_if *w) { return w->panel.rows * (size_t)w->base.rules.decision_count; }
+static size_t cells_of(const nf_what_if *w) {
+  return w->panel.rows * (size_t)w->base.rules.decision_count;
+}
 
-/* Recovering a shock costs more than a solve, but off the bounds a linear model's is affine in θ. */
+/* Recovering a shock costs more than a solve, but off the bounds a linear model's is affine in θ.
+ */
 static bool shocks_are_affine(const nf_what_if *w, size_t draws) {
   const nf_rules *rules = &w->base.rules;
   const nf_game *game = &w->base.game;
-  bool affine = w->question.keep_residuals && nf_has_shock(rules) && !rules->nonlinear && rules->constraint_count == 0 &&
-      2 * game->theta_size < draws && game->theta_size * cells_of(w) <= MOST_SLOPES && nf_theta_is_whole(game, w->thetas);
+  bool affine = w->question.keep_residuals && nf_has_shock(rules) && !rules->nonlinear &&
+                rules->constraint_count == 0 && 2 * game->theta_size < draws &&
+                game->theta_size * cells_of(w) <= MOST_SLOPES && nf_theta_is_whole(game, w->thetas);
   for (size_t row = 0; affine && row < w->panel.rows; row++) {
     const nf_variable *limits = nf_role_of(game, row)->decisions;
-    for (int a = 0; a < rules->decision_count; a++) affine &= game->columns[a][row] > limits[a].min && game->columns[a][row] < limits[a].max;
+    for (int a = 0; a < rules->decision_count; a++)
+      affine &= game->columns[a][row] > limits[a].min && game->columns[a][row] < limits[a].max;
   }
   return affine;
 }
@@ -45,21 +50,27 @@ static bool find_slopes(nf_troupe *t, nf_arena *arena, nf_error *error) {
   return ok;
 }
 
-bool nf_troupe_create(const nf_what_if *w, const nf_scenario *scenario, size_t draws, nf_arena *arena, nf_troupe *t, nf_error *error) {
+bool nf_troupe_create(const nf_what_if *w, const nf_scenario *scenario, size_t draws,
+                      nf_arena *arena, nf_troupe *t, nf_error *error) {
   size_t threads = draws > 1 ? (size_t)w->question.crew.threads : 1;
-  *t = (nf_troupe){w, NF_NEW(arena, nf_playout, threads), NF_NEW(arena, double *, threads), NF_NEW(arena, double, cells_of(w)), NULL};
+  *t = (nf_troupe){w, NF_NEW(arena, nf_playout, threads), NF_NEW(arena, double *, threads),
+                   NF_NEW(arena, double, cells_of(w)), NULL};
   for (size_t i = 0; i < threads && !arena->failed; i++) {
     (void)nf_playout_create(nf_what_if_setting(w, scenario), arena, &t->playouts[i]);
-    if (w->question.keep_residuals || w->persistence) t->shocks[i] = NF_NEW(arena, double, cells_of(w));
+    if (w->question.keep_residuals || w->persistence)
+      t->shocks[i] = NF_NEW(arena, double, cells_of(w));
   }
-  return nf_arena_ok(arena, error) && (!shocks_are_affine(w, draws) || find_slopes(t, arena, error));
+  return nf_arena_ok(arena, error) &&
+         (!shocks_are_affine(w, draws) || find_slopes(t, arena, error));
 }
 
 size_t nf_troupe_page(const nf_troupe *t, size_t round) {
   const nf_panel *panel = &t->what_if->panel;
   if (t->playouts->sequential || (t->shocks[0] && !t->slopes)) return panel->rounds;
   size_t end = round + 1;
-  while (end < panel->rounds && panel->round_start[end + 1] - panel->round_start[round] <= PAGE_ROWS) end++;
+  while (end < panel->rounds &&
+         panel->round_start[end + 1] - panel->round_start[round] <= PAGE_ROWS)
+    end++;
   return end;
 }
 
@@ -76,15 +87,19 @@ static void move_shocks(const performance *p, const double *theta, double *shock
   size_t first = w->panel.round_start[p->first] * (size_t)w->base.rules.decision_count;
   size_t count = w->panel.round_start[p->end] * (size_t)w->base.rules.decision_count - first;
   memcpy(shocks + first, p->troupe->slopes + last * cells_of(w) + first, count * sizeof(double));
-  for (size_t k = 0; k < last; k++) nf_quick_add(shocks + first, theta[k] - w->thetas[k], p->troupe->slopes + k * cells_of(w) + first, count);
+  for (size_t k = 0; k < last; k++)
+    nf_quick_add(shocks + first, theta[k] - w->thetas[k],
+                 p->troupe->slopes + k * cells_of(w) + first, count);
 }
 
 static bool play_draw(const performance *p, size_t draw, int worker, nf_error *error) {
   const nf_troupe *t = p->troupe;
   const nf_what_if *w = t->what_if;
-  nf_play play = {p->first, p->end, w->thetas + draw * w->base.game.theta_size, t->shocks[worker], draw ? t->estimate : NULL};
+  nf_play play = {p->first, p->end, w->thetas + draw * w->base.game.theta_size, t->shocks[worker],
+                  draw ? t->estimate : NULL};
   if (t->slopes) move_shocks(p, play.theta, t->shocks[worker]);
-  if (!t->slopes && play.shocks && !nf_what_if_shocks(w, play.theta, t->shocks[worker], error)) return false;
+  if (!t->slopes && play.shocks && !nf_what_if_shocks(w, play.theta, t->shocks[worker], error))
+    return false;
   nf_playout_run(&t->playouts[worker], &play);
   p->take(p->context, draw, &play, &t->playouts[worker]);
   return true;
@@ -93,18 +108,25 @@ static bool play_draw(const performance *p, size_t draw, int worker, nf_error *e
 static bool play_replicates(void *context, size_t item, int worker, nf_error *error) {
   const performance *p = context;
   bool ok = true;
-  for (size_t draw = 1 + item * DRAWS_TOGETHER; ok && draw < nf_smaller(1 + (item + 1) * DRAWS_TOGETHER, p->draws); draw++) ok = play_draw(p, draw, worker, error);
+  for (size_t draw = 1 + item * DRAWS_TOGETHER;
+       ok && draw < nf_smaller(1 + (item + 1) * DRAWS_TOGETHER, p->draws); draw++)
+    ok = play_draw(p, draw, worker, error);
   return ok;
 }
 
-bool nf_troupe_play(const nf_troupe *t, size_t first, size_t end, size_t draws, const char *stage, nf_outcome take, void *context, nf_error *error) {
+bool nf_troupe_play(const nf_troupe *t, size_t first, size_t end, size_t draws, const char *stage,
+                    nf_outcome take, void *context, nf_error *error) {
   const nf_what_if *w = t->what_if;
   size_t d = (size_t)w->base.rules.decision_count;
   size_t cell = w->panel.round_start[first] * d;
   nf_crew crew = w->question.crew;
-  if (end - first < w->panel.rounds) crew = (nf_crew){crew.threads, crew.progress, crew.context, stage, first, w->panel.rounds};
+  if (end - first < w->panel.rounds)
+    crew = (nf_crew){crew.threads, crew.progress, crew.context, stage, first, w->panel.rounds};
   performance p = {t, first, end, draws, take, context};
   if (!nf_crew_report(&crew, stage, 0, draws, error) || !play_draw(&p, 0, 0, error)) return false;
-  memcpy(t->estimate + cell, t->playouts->values + cell, (w->panel.round_start[end] * d - cell) * sizeof(double));
-  return draws == 1 || nf_crew_run(&crew, crew.outer_stage ? NULL : stage, (draws + DRAWS_TOGETHER - 2) / DRAWS_TOGETHER, play_replicates, &p, error);
+  memcpy(t->estimate + cell, t->playouts->values + cell,
+         (w->panel.round_start[end] * d - cell) * sizeof(double));
+  return draws == 1 ||
+         nf_crew_run(&crew, crew.outer_stage ? NULL : stage,
+                     (draws + DRAWS_TOGETHER - 2) / DRAWS_TOGETHER, play_replicates, &p, error);
 }

@@ -2,7 +2,6 @@
 #ifndef NF_SCENARIO_TROUPE_H
 #define NF_SCENARIO_TROUPE_H
 
-
 #include "scenario/question.h"
 
 /* Called from several threads, each time with one draw's finished playout. Draw 0 comes first. */
@@ -17,13 +16,16 @@ typedef struct {
 } nf_troupe;
 
 /* In the base, no player is pinned. */
-bool nf_troupe_create(const nf_what_if *what_if, const nf_scenario *scenario, size_t draws, nf_arena *arena, nf_troupe *troupe, nf_error *error);
+bool nf_troupe_create(const nf_what_if *what_if, const nf_scenario *scenario, size_t draws,
+                      nf_arena *arena, nf_troupe *troupe, nf_error *error);
 
 /* Where the page that starts at `round` ends. A page is played under every draw while it is in
  * the cache, unless rounds depend on earlier ones. */
 size_t nf_troupe_page(const nf_troupe *troupe, size_t round);
 
-/* Plays rounds first..end−1, whole pages, under the first `draws`. Each replicate follows the estimate's equilibrium. */
-bool nf_troupe_play(const nf_troupe *troupe, size_t first, size_t end, size_t draws, const char *stage, nf_outcome take, void *context, nf_error *error);
+/* Plays rounds first..end−1, whole pages, under the first `draws`. Each replicate follows the
+ * estimate's equilibrium. */
+bool nf_troupe_play(const nf_troupe *troupe, size_t first, size_t end, size_t draws,
+                    const char *stage, nf_outcome take, void *context, nf_error *error);
 
 #endif

@@ -5,10 +5,10 @@
 #include "equilibrium/residuals.h"
 #include "game/load.h"
 #include "kernels/common/small.h"
-#include "scenario/changes.h"
-#include "scenario/stored_fit.h"
 #include "message/keys.h"
 #include "message/message.h"
+#include "scenario/changes.h"
+#include "scenario/stored_fit.h"
 
 static bool read_pin(const nf_what_if *w, nf_pair pair, nf_error *error) {
   size_t d = (size_t)w->base.rules.decision_count;
@@ -38,9 +38,14 @@ static bool read_keys(nf_what_if *w, nf_error *error) {
   if (!w->model || !nf_message_fill_defaults(arena, w->model)) return nf_out_of_memory(error);
   w->model->format->has_decimal = w->model->format->has_dates = false;
   w->model->format->encoding = NULL;
-  for (const nf_pair *key = w->question.keys.items; key < w->question.keys.items + w->question.keys.count; key++) {
-    if (strcmp(key->name, "where") != 0 && strcmp(key->name, "format") != 0 && strncmp(key->name, "format.", 7) != 0)
-      return nf_reject(error, "--with: only `where` and the keys under `format` can differ from the fit's, not '%.60s'", key->name);
+  for (const nf_pair *key = w->question.keys.items;
+       key < w->question.keys.items + w->question.keys.count; key++) {
+    if (strcmp(key->name, "where") != 0 && strcmp(key->name, "format") != 0 &&
+        strncmp(key->name, "format.", 7) != 0)
+      return nf_reject(
+          error,
+          "--with: only `where` and the keys under `format` can differ from the fit's, not '%.60s'",
+          key->name);
     if (!nf_set_key(&w->model, key->name, key->text, arena, error)) return false;
   }
   return nf_message_fill_defaults(arena, w->model) || nf_out_of_memory(error);
@@ -60,15 +65,20 @@ static bool read_network(nf_what_if *w, nf_error *error) {
 bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error) {
   nf_arena *arena = &w->base.arena;
   w->question = *question;
-  nf_reading reading = {.decisions_optional = true, .stored = question->result, .threads = question->crew.threads};
-  if (!read_keys(w, error) || !nf_read_changes(w, error) || !nf_scenario_compile(w->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||
+  nf_reading reading = {
+      .decisions_optional = true, .stored = question->result, .threads = question->crew.threads};
+  if (!read_keys(w, error) || !nf_read_changes(w, error) ||
+      !nf_scenario_compile(w->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||
       !nf_load_panel(&w->base.rules, &question->data, arena, &w->panel, &reading, error) ||
       !nf_scenario_adopt(&w->base, &w->panel, error) || !read_network(w, error)) {
     return false;
   }
-  for (size_t i = 0; i < reading.notes.lines.count; i++) nf_text_printf(&w->notes, "warning: %s\n", reading.notes.lines.items[i]);
-if (reading.excluded_rows) nf_text_printf(&w->notes, "%zu row%s left out by where.\n", reading.excluded_rows, nf_plural(reading.excluded_rows));
-size_t cells = w->panel.players * (size_t)w->base.rules.decision_count;
+  for (size_t i = 0; i < reading.notes.lines.count; i++)
+    nf_text_printf(&w->notes, "warning: %s\n", reading.notes.lines.items[i]);
+  if (reading.excluded_rows)
+    nf_text_printf(&w->notes, "%zu row%s left out by where.\n", reading.excluded_rows,
+                   nf_plural(reading.excluded_rows));
+  size_t cells = w->panel.players * (size_t)w->base.rules.decision_count;
   w->pinned = NF_NEW(arena, double, cells);
   bool ok = nf_arena_ok(arena, error);
   for (size_t i = 0; ok && i < cells; i++) w->pinned[i] = NAN;
@@ -116,4 +126,3 @@ nf_setting nf_what_if_setting(const nf_what_if *w, const nf_scenario *scenario) 
   setting.starts_from_data = w->question.keep_residuals;
   return setting;
 }
-

@@ -73,7 +73,7 @@ static bool read_settings(const nf_arguments *arguments, nf_arena *arena, nf_ser
       !nf_engine_named(s->backend, &engine, error))
     return false;
   s->gpus = engine.find_accelerator || strcmp(s->backend, "cuda") == 0 ? nf_gpu_count() : 0;
-  s->workers = s->gpus ? s->gpus : s->cores;
+  s->workers = s->cores;
   return read_limits(arguments, s, error) && nf_read_token(arguments, arena, &s->token, error) &&
          read_named_file(arguments, "tls-cert", arena, &s->certificate, error) &&
          read_named_file(arguments, "tls-key", arena, &s->key, error) &&
@@ -96,7 +96,7 @@ static const nf_option options[] = {
     {"tls-cert", "FILE", "serve HTTPS with this PEM certificate"},
     {"tls-key", "FILE", "and this key"},
     {"backend", "NAME", "auto (the default), cpu, cuda or reference"},
-    {"workers", "N", "jobs at once (default: one for each GPU, or else for each core)"},
+    {"workers", "N", "jobs at once (default: one for each core)"},
     {"job-seconds", "S", "a job's time limit (default: 3600)"},
     {"job-memory", "MIB", "a job's memory limit (default: half the machine's)"},
     {"attempts", "N", "starts that a job gets when the server stops under it (default: 5)"},

@@ -21,7 +21,6 @@ typedef struct nf_service nf_service;
 /* A thread that feeds one worker after another. */
 typedef struct {
   nf_service *service;
-  int index;
   pthread_t thread;
   bool started;
   nf_desk desk;

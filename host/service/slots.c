@@ -63,7 +63,7 @@ static void run_job(nf_slot *slot, const nf_claim *claim, nf_arena *arena) {
   int sharing =
       claim->unfinished < (size_t)settings->workers ? (int)claim->unfinished : settings->workers;
   board->threads = settings->cores > sharing && sharing > 0 ? settings->cores / sharing : 1;
-  board->device = settings->gpus ? slot->index % settings->gpus : 0;
+  board->cards = settings->gpus;
   (void)snprintf(board->backend, sizeof board->backend, "%s", settings->backend);
   double started = nf_now();
   nashfit_file result;
@@ -93,18 +93,21 @@ static void *run_slot(void *context) {
 }
 
 bool nf_slots_start(nf_service *service, nf_error *error) {
+  nf_turns turns;
   service->slots = calloc((size_t)service->settings.workers, sizeof(nf_slot));
   if (!service->slots) return nf_out_of_memory(error);
-  for (int i = 0; i < service->settings.workers; i++) {
-    nf_slot *slot = &service->slots[i];
+  bool ok = nf_turns_create(service->settings.gpus, &turns, error);
+  for (nf_slot *slot = service->slots; ok && slot < service->slots + service->settings.workers;
+       slot++) {
     slot->service = service;
-    slot->index = i;
-    if (!nf_desk_open(&slot->desk, error)) return false;
-    slot->started = pthread_create(&slot->thread, NULL, run_slot, slot) == 0;
-    if (!slot->started) return nf_fail(error, "cannot start a thread");
-    service->live_slots++;
+    ok = nf_desk_open(&slot->desk, &turns, error) &&
+         (pthread_create(&slot->thread, NULL, run_slot, slot) == 0 ||
+          nf_fail(error, "cannot start a thread"));
+    slot->started = ok;
+    service->live_slots += ok;
   }
-  return true;
+  if (turns.file >= 0) (void)close(turns.file);
+  return ok;
 }
 
 void nf_slots_wake(nf_service *service) {

@@ -13,12 +13,13 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "api/fit.h"
 #include "api/job.h"
 #include "api/result.h"
 #include "base/parallel.h"
 
 /* The worker's descriptors. The lifeline is a pipe that closes when the worker ends. */
-enum { JOB_FILE = 3, RESULT_FILE, BOARD_FILE, LIFELINE, FIRST_UNUSED };
+enum { JOB_FILE = 3, RESULT_FILE, BOARD_FILE, TURNS_FILE, LIFELINE, FIRST_UNUSED };
 enum { WATCH_MILLISECONDS = 20 };
 
 /* Moves a descriptor above the worker's, so that placing one there cannot overwrite another. */
@@ -33,9 +34,10 @@ static nf_board *map_board(int file) {
   return board == MAP_FAILED ? NULL : board;
 }
 
-bool nf_desk_open(nf_desk *desk, nf_error *error) {
+bool nf_desk_open(nf_desk *desk, const nf_turns *turns, nf_error *error) {
+  desk->turns = fcntl(turns->file, F_DUPFD_CLOEXEC, FIRST_UNUSED);
   desk->file = lifted(memfd_create("board", MFD_CLOEXEC));
-  desk->board = desk->file >= 0 && ftruncate(desk->file, sizeof(nf_board)) == 0
+  desk->board = desk->turns >= 0 && desk->file >= 0 && ftruncate(desk->file, sizeof(nf_board)) == 0
                     ? map_board(desk->file)
                     : NULL;
   return desk->board || nf_fail(error, "cannot share memory with a worker: %s", strerror(errno));
@@ -43,6 +45,7 @@ bool nf_desk_open(nf_desk *desk, nf_error *error) {
 
 void nf_desk_close(nf_desk *desk) {
   if (desk->board) (void)munmap(desk->board, sizeof(nf_board));
+  if (desk->turns > 0) (void)close(desk->turns);
   if (desk->file > 0) (void)close(desk->file);
 }
 
@@ -141,6 +144,7 @@ bool nf_worker_run(const nf_desk *desk, const nashfit_file *job, nf_worker_limit
   int files[FIRST_UNUSED] = {[JOB_FILE] = lifted(memfd_create("job", MFD_CLOEXEC)),
                              [RESULT_FILE] = lifted(memfd_create("result", MFD_CLOEXEC)),
                              [BOARD_FILE] = desk->file,
+                             [TURNS_FILE] = desk->turns,
                              [LIFELINE] = lifted(ends[1])};
   desk->board->server = getpid();
   desk->board->error.code = NASHFIT_OK;
@@ -181,8 +185,8 @@ int nf_worker_main(void) {
   nf_board *board = map_board(BOARD_FILE);
   if (!board || prctl(PR_SET_PDEATHSIG, SIGKILL) != 0 || getppid() != board->server)
     return NASHFIT_FAILED;
-  nashfit_options options = {sizeof options, board->backend, board->threads,
-                             board->device,  post_progress,  board};
+  nashfit_options options = {sizeof options, board->backend, board->threads, 0,
+                             post_progress,  board};
   nf_arena arena = {0};
   nashfit_file packed;
   nashfit_job *job = NULL;
@@ -190,7 +194,10 @@ int nf_worker_main(void) {
   bool ok = (read_all(JOB_FILE, &arena, &packed) || nf_out_of_memory(&board->error)) &&
             nf_job_unpack(&packed, &job, &board->error);
   nf_arena_free(&arena);
-  ok = ok && nashfit_fit(job, &options, &result, &board->error) == NASHFIT_OK &&
+  nf_engine engine;
+  ok = ok && nf_engine_named(board->backend, &engine, &board->error);
+  engine.turns = &(nf_turns){TURNS_FILE, board->cards};
+  ok = ok && nf_job_run(job->message, &job->arena, &options, &engine, &result, &board->error) &&
        send_result(result, &board->error);
   nashfit_job_free(job);
   nashfit_result_free(result);

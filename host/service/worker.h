@@ -5,13 +5,14 @@
 #include <stdatomic.h>
 
 #include "base/arena.h"
+#include "inference/turns.h"
 
 #define NF_WORKER_ARGUMENT "--as-worker"
 
 /* Shared memory: the server writes the options, and the worker the rest. */
 typedef struct {
   char backend[24];
-  int threads, device, server;
+  int threads, cards, server;
   char stage[32];
   _Atomic double progress;
   nf_error error;
@@ -24,11 +25,11 @@ typedef struct {
 
 /* A board, kept for one job after another. */
 typedef struct {
-  int file;
+  int file, turns;
   nf_board *board;
 } nf_desk;
 
-bool nf_desk_open(nf_desk *desk, nf_error *error);
+bool nf_desk_open(nf_desk *desk, const nf_turns *turns, nf_error *error);
 void nf_desk_close(nf_desk *desk);
 
 /* Runs the packed job, and puts the packed result in the arena. Kills the worker once `stop` is

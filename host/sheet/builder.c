@@ -5,7 +5,8 @@
 #include "base/limits.h"
 
 static bool is_too_large(const nf_table_builder *b) {
-  return b->pool.size > NF_MAX_DATA_BYTES || b->cells.size / sizeof(uint32_t) > NF_MAX_CELLS || b->lines.size / sizeof(uint32_t) > NF_MAX_ROWS;
+  return b->pool.size > NF_MAX_DATA_BYTES || b->cells.size / sizeof(uint32_t) > NF_MAX_CELLS ||
+         b->lines.size / sizeof(uint32_t) > NF_MAX_ROWS;
 }
 
 bool nf_builder_ok(const nf_table_builder *b) {
@@ -42,11 +43,15 @@ static void *hand_over(nf_text *text, nf_arena *arena) {
   return bytes;
 }
 
-bool nf_builder_finish(nf_table_builder *b, size_t columns, nf_arena *arena, nf_table *table, nf_error *error) {
+bool nf_builder_finish(nf_table_builder *b, size_t columns, nf_arena *arena, nf_table *table,
+                       nf_error *error) {
   (void)nf_builder_keep(b, "", false);
   if (!nf_builder_ok(b)) {
     if (!is_too_large(b)) (void)nf_out_of_memory(error);
-    if (is_too_large(b)) (void)nf_reject(error, "%s has more than the limit of %d rows, %d cells or %d MiB once it is unpacked", table->name, NF_MAX_ROWS, NF_MAX_CELLS, NF_MAX_DATA_BYTES >> 20);
+    if (is_too_large(b))
+      (void)nf_reject(
+          error, "%s has more than the limit of %d rows, %d cells or %d MiB once it is unpacked",
+          table->name, NF_MAX_ROWS, NF_MAX_CELLS, NF_MAX_DATA_BYTES >> 20);
     nf_builder_free(b);
     return false;
   }

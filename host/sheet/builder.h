@@ -2,7 +2,6 @@
 #ifndef NF_SHEET_BUILDER_H
 #define NF_SHEET_BUILDER_H
 
-
 #include "base/text.h"
 #include "sheet/table.h"
 
@@ -11,7 +10,8 @@ typedef struct {
   nf_text pool, cells, lines;
 } nf_table_builder;
 
-/* Keeps a text, and returns the offset by which cells can share it. An NA that is `named` is not missing. */
+/* Keeps a text, and returns the offset by which cells can share it. An NA that is `named` is not
+ * missing. */
 uint32_t nf_builder_keep(nf_table_builder *builder, const char *text, bool named);
 
 void nf_builder_cell(nf_table_builder *builder, uint32_t offset);
@@ -23,7 +23,8 @@ void nf_builder_row(nf_table_builder *builder, size_t line);
 bool nf_builder_ok(const nf_table_builder *builder);
 
 /* Gives the table its cells, and leaves the builder empty. */
-bool nf_builder_finish(nf_table_builder *builder, size_t columns, nf_arena *arena, nf_table *table, nf_error *error);
+bool nf_builder_finish(nf_table_builder *builder, size_t columns, nf_arena *arena, nf_table *table,
+                       nf_error *error);
 
 void nf_builder_free(nf_table_builder *builder);
 

@@ -8,12 +8,14 @@
 #include "base/number.h"
 
 bool nf_cell_is_missing(const char *cell) {
-  static const char *const spellings[] = {"",    ".",    "-",    "NA",   "N/A", "#N/A",
-                                          "NaN", "NULL", "None", "<NA>", "NaT", ":", "..", "...", "…", "--", "–", "—", "n.a.", "n.a", "(NA)", "(D)", "(X)", "(S)", "[x]", "[c]", "[z]", "[u]", "#NULL!"};
+  static const char *const spellings[] = {
+      "",     ".",   "-",   "NA",  "N/A", "#N/A", "NaN", "NULL", "None",  "<NA>",
+      "NaT",  ":",   "..",  "...", "…",   "--",   "–",   "—",    "n.a.",  "n.a",
+      "(NA)", "(D)", "(X)", "(S)", "[x]", "[c]",  "[z]", "[u]",  "#NULL!"};
   if (nf_is_digit(*cell)) return false;
-/* Stata's .a to .z, and Eurostat's colon with its flags. */
-size_t flags = *cell ? strspn(cell + 1, " abcdefghijklmnopqrstuvwxyz") : 0;
-if (flags > 0 && !cell[1 + flags] && flags <= (*cell == ':' ? 4U : *cell == '.')) return true;
+  /* Stata's .a to .z, and Eurostat's colon with its flags. */
+  size_t flags = *cell ? strspn(cell + 1, " abcdefghijklmnopqrstuvwxyz") : 0;
+  if (flags > 0 && !cell[1 + flags] && flags <= (*cell == ':' ? 4U : *cell == '.')) return true;
   for (size_t i = 0; i < sizeof spellings / sizeof *spellings; i++) {
     if (nf_same_ignoring_case(cell, spellings[i])) return true;
   }
@@ -22,7 +24,8 @@ if (flags > 0 && !cell[1 + flags] && flags <= (*cell == ':' ? 4U : *cell == '.')
 
 bool nf_name_is_missing(const char *cell) {
   if (*cell && *cell != '.' && *cell != 'N' && *cell != '#') return false;
-  return !*cell || strcmp(cell, ".") == 0 || strcmp(cell, "NaN") == 0 || strcmp(cell, "#N/A") == 0 || (strcmp(cell, "NA") == 0 && cell[-1] != '"');
+  return !*cell || strcmp(cell, ".") == 0 || strcmp(cell, "NaN") == 0 ||
+         strcmp(cell, "#N/A") == 0 || (strcmp(cell, "NA") == 0 && cell[-1] != '"');
 }
 
 static size_t separator_size(const char *at, char mark) {
@@ -66,7 +69,10 @@ static size_t blank_length(const char *text) {
 
 /* Takes a currency or a percent sign, with any blank beside it, unless the cell already has one. */
 static const char *take_unit(const char *at, nf_written *written) {
-  static const char *const units[] = {"%", "US$", "R$", "C$", "A$", "$", "€", "£", "¥", "￥", "₹", "₩", "₽", "₺", "₪", "¢", "kr.", "kr", "zł", "Kč", "CHF", "USD", "EUR", "GBP", "JPY", "CNY", "SEK", "NOK", "DKK", "ISK", NULL};
+  static const char *const units[] = {"%",   "US$", "R$",  "C$",  "A$",  "$",   "€",   "£",
+                                      "¥",   "￥",  "₹",   "₩",   "₽", "₺",   "₪",   "¢",
+                                      "kr.", "kr",  "zł",  "Kč",  "CHF", "USD", "EUR", "GBP",
+                                      "JPY", "CNY", "SEK", "NOK", "DKK", "ISK", NULL};
   const char *start = at + blank_length(at);
   size_t size = written->unit[0] ? 0 : length_among(start, units);
   if (size == 0) return at;
@@ -89,9 +95,12 @@ bool nf_cell_written(const char *cell, char mark, nf_written *written) {
   if (size >= sizeof digits) return false;
   bool negative = size > 2 && *cell == '(' && cell[size - 1] == ')'; /* an accountant's minus */
   const char *last = cell + size - negative;
-  const char *first = take_sign(take_unit(take_sign(cell + negative, &negative), written), &negative);
+  const char *first =
+      take_sign(take_unit(take_sign(cell + negative, &negative), written), &negative);
   const char *end = last;
-  while (end > first && !nf_is_digit(end[-1]) && !(end[-1] == mark && end - 1 > first && nf_is_digit(end[-2]))) end--;
+  while (end > first && !nf_is_digit(end[-1]) &&
+         !(end[-1] == mark && end - 1 > first && nf_is_digit(end[-2])))
+    end--;
   if (end <= first || take_unit(end, written) != last) return false;
   *(char *)mempcpy(digits, first, (size_t)(end - first)) = '\0';
   if (!normalise(digits, mark, plain) || *plain == '-' || *plain == '+') return false;

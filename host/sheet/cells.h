@@ -7,7 +7,8 @@
 /* Empty, NA, NaN, a dot, and their like. */
 bool nf_cell_is_missing(const char *cell);
 
-/* The same for a name, where only the plainest spellings count. The cell must be a table's, in which an NA in quotes is a name. */
+/* The same for a name, where only the plainest spellings count. The cell must be a table's, in
+ * which an NA in quotes is a name. */
 bool nf_name_is_missing(const char *cell);
 
 typedef struct {

@@ -98,8 +98,10 @@ static bool take_date(const char **at, nf_date_order order, double *seconds) {
     return midnight(p[0].value, p[1].value, count > 2 ? p[2].value : 1, seconds);
   if (count == 2) return p[1].digits == 4 && midnight(p[1].value, p[0].value, 1, seconds);
   if (p[2].digits != 2 && p[2].digits != 4) return false;
-  if (order == NF_YEAR_FIRST) return p[0].digits == 2 && p[2].digits == 2 && midnight(p[0].value + (p[0].value < 69 ? 2000 : 1900), p[1].value, p[2].value, seconds);
-int year = p[2].value + (p[2].digits == 4 ? 0 : p[2].value < 69 ? 2000 : 1900);
+  if (order == NF_YEAR_FIRST)
+    return p[0].digits == 2 && p[2].digits == 2 &&
+           midnight(p[0].value + (p[0].value < 69 ? 2000 : 1900), p[1].value, p[2].value, seconds);
+  int year = p[2].value + (p[2].digits == 4 ? 0 : p[2].value < 69 ? 2000 : 1900);
   bool month_first = p[0].digits == 0 || (p[1].digits > 0 && order == NF_MONTH_FIRST);
   return midnight(year, p[!month_first].value, p[month_first].value, seconds);
 }
@@ -142,8 +144,6 @@ bool nf_parse_date(const char *text, nf_date_order order, double *seconds) {
   at += strspn(at, "T,. ");
   return (!*at || take_time(&at, seconds)) && !*at;
 }
-
-
 
 nf_digits nf_format_date(double seconds) {
   time_t whole = (time_t)floor(seconds);

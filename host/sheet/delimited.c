@@ -20,16 +20,22 @@ static header_guess find_header(char *text, const nf_table_wish *wish) {
   for (const char *delimiter = ",;\t| "; *delimiter; delimiter++) {
     for (nf_scanner s = {text, *delimiter, 1}; *s.at && s.line < HEADER_SEARCH_LINES;) {
       header_guess row = {.start = s};
-uint64_t found = 0;
+      uint64_t found = 0;
       for (nf_scanned cell = {0}; !cell.last;) {
         cell = nf_scan_cell(&s, false);
         row.cells += cell.size > 0;
-        for (size_t i = 0; i < wish->key_count; i++) found |= (uint64_t)nf_loosely_equal(cell.text, cell.size, wish->keys[i]) << i % 64; }
-row.matches = (size_t)__builtin_popcountll(found);
-      bool rivals = *delimiter != ' ' || best.cells <= 1 || row.matches > 1; /* a title has spaces too */
+        for (size_t i = 0; i < wish->key_count; i++)
+          found |= (uint64_t)nf_loosely_equal(cell.text, cell.size, wish->keys[i]) << i % 64;
+      }
+      row.matches = (size_t)__builtin_popcountll(found);
+      bool rivals =
+          *delimiter != ' ' || best.cells <= 1 || row.matches > 1; /* a title has spaces too */
       /* Under R's header, which lacks a name for the row names, each row has one cell more. */
-      size_t lead = best.start.delimiter == *delimiter && best.cells > 1 && row.start.line > best.start.line;
-      if (rivals && (row.matches > best.matches || (best.matches == 0 && row.cells > best.cells + lead))) best = row;
+      size_t lead =
+          best.start.delimiter == *delimiter && best.cells > 1 && row.start.line > best.start.line;
+      if (rivals &&
+          (row.matches > best.matches || (best.matches == 0 && row.cells > best.cells + lead)))
+        best = row;
     }
   }
   return best;
@@ -55,13 +61,16 @@ static size_t count_in_line(const char *at, char delimiter) {
 /* Whether the lines that a quoted cell spans are rows of their own, as between two ditto marks. */
 static bool swallows_rows(const collector *c, const nf_scanned *cell, const char *start) {
   size_t columns = c->table->columns + c->row_names;
-  if (columns < 2 || c->cells + 1 + count_in_line(start, c->scanner.delimiter) < columns) return false;
+  if (columns < 2 || c->cells + 1 + count_in_line(start, c->scanner.delimiter) < columns)
+    return false;
   bool numbered = c->cells > 0 && nf_is_digit(c->table->pool[c->row[0]]);
   const char *line = start;
   for (size_t i = 0; i < cell->breaks; i++) {
     line = strchr(line, '\n') + 1;
     if (*line == '\n') continue;
-    if (count_in_line(line, c->scanner.delimiter) + 1 < columns || (numbered && !nf_is_digit(line[*line == '"']))) return false;
+    if (count_in_line(line, c->scanner.delimiter) + 1 < columns ||
+        (numbered && !nf_is_digit(line[*line == '"'])))
+      return false;
   }
   return true;
 }
@@ -87,7 +96,8 @@ static bool starts_with_row_name(const collector *c) {
   const nf_table *table = c->table;
   if (c->cells != table->columns + 1 || c->filled != c->cells) return false;
   bool plain = table->delimiter != ',' || (c->row[0] && table->pool[c->row[0] - 1] == '"');
-  for (size_t i = 1; i < c->cells; i++) plain |= nf_is_digit(table->pool[c->row[i]]) && strchr(table->pool + c->row[i], '.');
+  for (size_t i = 1; i < c->cells; i++)
+    plain |= nf_is_digit(table->pool[c->row[i]]) && strchr(table->pool + c->row[i], '.');
   return plain;
 }
 
@@ -95,12 +105,18 @@ static void note_ragged(collector *c, size_t line) {
   const nf_table *table = c->table;
   c->ragged_line = line;
   if (c->stray_column) {
-    nf_error_set(&c->ragged, NASHFIT_BAD_INPUT, "%s, line %zu, column %zu: a quote is misplaced or never closed; within a quoted cell, write \" as \"\"", table->name, line, c->stray_column);
+    nf_error_set(&c->ragged, NASHFIT_BAD_INPUT,
+                 "%s, line %zu, column %zu: a quote is misplaced or never closed; within a quoted "
+                 "cell, write \" as \"\"",
+                 table->name, line, c->stray_column);
     return;
   }
   size_t cells = c->cells + c->row_names;
-  nf_error_set(&c->ragged, NASHFIT_BAD_INPUT, "%s, line %zu: %zu cell%s, but the header on line %zu has %zu", table->name, line, cells, cells == 1 ? "" : "s", table->header_line, table->columns);
-  if (c->row_names) nf_error_append(&c->ragged, " and line %u has %zu", table->lines[0], table->columns + 1);
+  nf_error_set(&c->ragged, NASHFIT_BAD_INPUT,
+               "%s, line %zu: %zu cell%s, but the header on line %zu has %zu", table->name, line,
+               cells, cells == 1 ? "" : "s", table->header_line, table->columns);
+  if (c->row_names)
+    nf_error_append(&c->ragged, " and line %u has %zu", table->lines[0], table->columns + 1);
 }
 
 static bool collect_rows(collector *c, nf_error *error) {
@@ -115,8 +131,11 @@ static bool collect_rows(collector *c, nf_error *error) {
       memmove(c->row, c->row + 1, --c->cells * sizeof *c->row);
       c->filled--;
     }
-    if ((c->cells < table->columns || c->filled > table->columns) && !c->ragged_line) note_ragged(c, line);
-    if (c->stray_column && !c->ragged_line && table->notes && table->notes->lines.count < 3) nf_note(table->notes, "%s, line %zu, column %zu: a stray quote is read as text.", table->name, line, c->stray_column);
+    if ((c->cells < table->columns || c->filled > table->columns) && !c->ragged_line)
+      note_ragged(c, line);
+    if (c->stray_column && !c->ragged_line && table->notes && table->notes->lines.count < 3)
+      nf_note(table->notes, "%s, line %zu, column %zu: a stray quote is read as text.", table->name,
+              line, c->stray_column);
     for (size_t i = c->cells; i < table->columns; i++) c->row[i] = 0;
     table->lines[table->rows++] = (uint32_t)line;
     since_ragged += c->ragged_line > 0;
@@ -126,7 +145,10 @@ static bool collect_rows(collector *c, nf_error *error) {
     *error = c->ragged;
     return false;
   }
-  if (c->row_names) nf_note(table->notes, "%s: the header is one cell short, so each row's first cell is taken for R's row name.", table->name);
+  if (c->row_names)
+    nf_note(table->notes,
+            "%s: the header is one cell short, so each row's first cell is taken for R's row name.",
+            table->name);
   return true;
 }
 
@@ -134,18 +156,22 @@ NF_WIDE static size_t count_bytes(const char *text, size_t size, char wanted) {
   size_t count = 0;
   for (size_t first = 0; first < size; first += 192) {
     uint8_t some = 0;
-    for (size_t i = first, end = first + 192 < size ? first + 192 : size; i < end; i++) some = (uint8_t)(some + (text[i] == wanted));
+    for (size_t i = first, end = first + 192 < size ? first + 192 : size; i < end; i++)
+      some = (uint8_t)(some + (text[i] == wanted));
     count += some;
   }
   return count;
 }
 
-bool nf_read_delimited(const nf_decoded *file, const nf_table_wish *wish, nf_arena *arena, nf_table *table, nf_error *error) {
+bool nf_read_delimited(const nf_decoded *file, const nf_table_wish *wish, nf_arena *arena,
+                       nf_table *table, nf_error *error) {
   header_guess header = find_header(file->text, wish);
   if (header.cells == 0) return nf_reject(error, "%s is empty", table->name);
   size_t lines = 1 + count_bytes(file->text, file->size, '\n');
   size_t delimiters = count_bytes(file->text, file->size, header.start.delimiter);
-  if (lines > NF_MAX_ROWS + 2 || delimiters > NF_MAX_CELLS) return nf_reject(error, "%s has more than the limit of %d rows or %d cells", table->name, NF_MAX_ROWS, NF_MAX_CELLS);
+  if (lines > NF_MAX_ROWS + 2 || delimiters > NF_MAX_CELLS)
+    return nf_reject(error, "%s has more than the limit of %d rows or %d cells", table->name,
+                     NF_MAX_ROWS, NF_MAX_CELLS);
   size_t width = 0;
   nf_scanner ahead = header.start;
   while (width++, !nf_scan_cell(&ahead, false).last) continue;

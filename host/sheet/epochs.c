@@ -13,7 +13,8 @@
 static bool is_among(const char *format, const char *const *names) {
   char word[16] = "";
   size_t size = strnlen(format, sizeof word - 1);
-  while (size > 0 && (nf_is_digit(format[size - 1]) || format[size - 1] == '.')) size--; /* its width */
+  while (size > 0 && (nf_is_digit(format[size - 1]) || format[size - 1] == '.'))
+    size--; /* its width */
   memcpy(word, format, size);
   while (*names && !nf_same_ignoring_case(word, *names)) names++;
   return *names;
@@ -21,20 +22,29 @@ static bool is_among(const char *format, const char *const *names) {
 
 static nf_epoch stata_epoch(const char *format) {
   static const char units[] = "dcCwmqh";
-  static const nf_epoch epochs[] = {NF_DAYS_1960, NF_MILLISECONDS_1960, NF_MILLISECONDS_1960, NF_WEEKS_1960, NF_MONTHS_1960, NF_QUARTERS_1960, NF_HALVES_1960};
+  static const nf_epoch epochs[] = {NF_DAYS_1960,  NF_MILLISECONDS_1960, NF_MILLISECONDS_1960,
+                                    NF_WEEKS_1960, NF_MONTHS_1960,       NF_QUARTERS_1960,
+                                    NF_HALVES_1960};
   format += strspn(format, "%-");
   const char *unit = *format == 't' && format[1] ? strchr(units, format[1]) : NULL;
   return unit ? epochs[unit - units] : *format == 'd' ? NF_DAYS_1960 : NF_NO_DATE;
 }
 
 nf_epoch nf_epoch_of(const char *program, const char *format) {
-  static const char *const spss[] = {"DATE", "ADATE", "EDATE", "SDATE", "JDATE", "DATETIME", "YMDHMS", "QYR", "MOYR", "WKYR", NULL};
-  static const char *const sas_days[] = {"DATE", "MMDDYY", "DDMMYY", "YYMMDD", "MMDDYYS", "DDMMYYS", "YYMMDDD", "YYMMDDN", "E8601DA", "B8601DA", "IS8601DA", "MONYY", "YYMM", "YYMON", "YYQ", "WEEKDATE", "WORDDATE", NULL};
-  static const char *const sas_seconds[] = {"DATETIME", "DATEAMPM", "E8601DT", "B8601DT", "IS8601DT", NULL};
+  static const char *const spss[] = {"DATE",   "ADATE", "EDATE", "SDATE", "JDATE", "DATETIME",
+                                     "YMDHMS", "QYR",   "MOYR",  "WKYR",  NULL};
+  static const char *const sas_days[] = {"DATE",     "MMDDYY",   "DDMMYY",  "YYMMDD",  "MMDDYYS",
+                                         "DDMMYYS",  "YYMMDDD",  "YYMMDDN", "E8601DA", "B8601DA",
+                                         "IS8601DA", "MONYY",    "YYMM",    "YYMON",   "YYQ",
+                                         "WEEKDATE", "WORDDATE", NULL};
+  static const char *const sas_seconds[] = {"DATETIME", "DATEAMPM", "E8601DT",
+                                            "B8601DT",  "IS8601DT", NULL};
   if (!format) return NF_NO_DATE;
   if (strcmp(program, "Stata") == 0) return stata_epoch(format);
   if (strcmp(program, "SPSS") == 0) return is_among(format, spss) ? NF_SECONDS_1582 : NF_NO_DATE;
-  return is_among(format, sas_days) ? NF_DAYS_1960 : is_among(format, sas_seconds) ? NF_SECONDS_1960 : NF_NO_DATE;
+  return is_among(format, sas_days)      ? NF_DAYS_1960
+         : is_among(format, sas_seconds) ? NF_SECONDS_1960
+                                         : NF_NO_DATE;
 }
 
 static double seconds_of(nf_epoch epoch, double value) {
@@ -58,5 +68,6 @@ static double seconds_of(nf_epoch epoch, double value) {
 
 nf_digits nf_format_epoch(nf_epoch epoch, double value) {
   double seconds = epoch == NF_NO_DATE ? NAN : seconds_of(epoch, value);
-  return seconds > -3e10 && seconds < 2.5e11 ? nf_format_date(seconds) : nf_format_exact(value); /* four-digit years */
+  return seconds > -3e10 && seconds < 2.5e11 ? nf_format_date(seconds)
+                                             : nf_format_exact(value); /* four-digit years */
 }

@@ -6,7 +6,17 @@
 
 #include "base/number.h"
 
-typedef enum { NF_NO_DATE, NF_DAYS_1960, NF_MILLISECONDS_1960, NF_SECONDS_1960, NF_WEEKS_1960, NF_MONTHS_1960, NF_QUARTERS_1960, NF_HALVES_1960, NF_SECONDS_1582 } nf_epoch;
+typedef enum {
+  NF_NO_DATE,
+  NF_DAYS_1960,
+  NF_MILLISECONDS_1960,
+  NF_SECONDS_1960,
+  NF_WEEKS_1960,
+  NF_MONTHS_1960,
+  NF_QUARTERS_1960,
+  NF_HALVES_1960,
+  NF_SECONDS_1582
+} nf_epoch;
 
 /* By a variable's display format, which may be NULL. `program` is Stata, SPSS or SAS. */
 nf_epoch nf_epoch_of(const char *program, const char *format);

@@ -2,7 +2,6 @@
 #ifndef NF_SHEET_FOOTER_H
 #define NF_SHEET_FOOTER_H
 
-
 #include "sheet/table.h"
 
 /* How many of a table's last rows may be such. */

@@ -2,7 +2,6 @@
 #ifndef NF_SHEET_NUMBERS_H
 #define NF_SHEET_NUMBERS_H
 
-
 #include "sheet/table.h"
 
 typedef struct {
@@ -18,9 +17,11 @@ typedef struct {
 } nf_number_column;
 
 /* Reads the rows in the given order, or in the table's if that is NULL. */
-bool nf_read_numbers(const nf_table *table, nf_number_style style, const uint32_t *order, nf_number_column *columns, size_t count, nf_error *error);
+bool nf_read_numbers(const nf_table *table, nf_number_style style, const uint32_t *order,
+                     nf_number_column *columns, size_t count, nf_error *error);
 
 /* One column, in the table's order. NULL on failure. */
-double *nf_read_column(const nf_table *table, int column, nf_number_style style, nf_arena *arena, nf_error *error);
+double *nf_read_column(const nf_table *table, int column, nf_number_style style, nf_arena *arena,
+                       nf_error *error);
 
 #endif

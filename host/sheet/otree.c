@@ -21,7 +21,9 @@ static source source_of(const char *header) {
   const char *field = number + digits + 1;
   if (digits == 0 || digits > 4 || field[-1] != '.') return s;
   s.round = strtoul(number, NULL, 10);
-  if (strncmp(field, "player.", 7) == 0 || strncmp(field, "group.", 6) == 0 || strncmp(field, "subsession.", 11) == 0) s.field = field;
+  if (strncmp(field, "player.", 7) == 0 || strncmp(field, "group.", 6) == 0 ||
+      strncmp(field, "subsession.", 11) == 0)
+    s.field = field;
   return s;
 }
 
@@ -43,19 +45,25 @@ static void find_sources(reshaping *r, const char *decision) {
     for (size_t c = 0; c < wide->columns && !r->scratch.failed; c++) {
       source *s = &r->sources[c];
       *s = source_of(nf_table_header(wide, c));
-      const char *app = s->field ? nf_arena_copy(&r->scratch, nf_table_header(wide, c), s->app_size) : NULL;
-      if (pass == 0 && app && names_field(s->field, decision)) (void)nf_names_add(&r->apps, &r->scratch, app);
+      const char *app =
+          s->field ? nf_arena_copy(&r->scratch, nf_table_header(wide, c), s->app_size) : NULL;
+      if (pass == 0 && app && names_field(s->field, decision))
+        (void)nf_names_add(&r->apps, &r->scratch, app);
       if (pass == 0 || r->apps.count == 0) continue;
       s->app = app ? nf_names_find(&r->apps, app) : -1;
-      if (s->app >= 0 || !s->field || s->round == 1) s->target = nf_names_add(&r->columns, &r->scratch, s->app >= 0 ? s->field : nf_table_header(wide, c));
+      if (s->app >= 0 || !s->field || s->round == 1)
+        s->target = nf_names_add(&r->columns, &r->scratch,
+                                 s->app >= 0 ? s->field : nf_table_header(wide, c));
     }
   }
 }
 
 /* A participant who did not reach the round has no value of its own there. */
-static void add_round(reshaping *r, int app, size_t round, const size_t *chosen, size_t count, uint32_t *row) {
+static void add_round(reshaping *r, int app, size_t round, const size_t *chosen, size_t count,
+                      uint32_t *row) {
   const nf_table *wide = r->wide;
-  uint32_t marks[] = {nf_builder_keep(&r->builder, r->apps.items[app], true), nf_builder_keep(&r->builder, nf_format_exact((double)round).text, false)};
+  uint32_t marks[] = {nf_builder_keep(&r->builder, r->apps.items[app], true),
+                      nf_builder_keep(&r->builder, nf_format_exact((double)round).text, false)};
   for (size_t i = 0; i < wide->rows && nf_builder_ok(&r->builder); i++) {
     bool played = false;
     memset(row, 0, r->columns.count * sizeof *row);
@@ -76,7 +84,8 @@ static bool reshape(reshaping *r, nf_arena *arena, nf_table *table, nf_error *er
   uint32_t *row = NF_NEW(&r->scratch, uint32_t, r->columns.count);
   if (!nf_arena_ok(&r->scratch, error)) return false;
   nf_text_bytes(&r->builder.pool, wide->pool, wide->pool_size);
-  for (size_t c = 0; c < r->columns.count; c++) nf_builder_cell(&r->builder, nf_builder_keep(&r->builder, r->columns.items[c], false));
+  for (size_t c = 0; c < r->columns.count; c++)
+    nf_builder_cell(&r->builder, nf_builder_keep(&r->builder, r->columns.items[c], false));
   for (int app = 0; app < (int)r->apps.count; app++) {
     for (size_t round = 0, next = 0; round != SIZE_MAX; round = next) {
       size_t count = 0;
@@ -84,7 +93,8 @@ static bool reshape(reshaping *r, nf_arena *arena, nf_table *table, nf_error *er
       for (size_t c = 0; c < wide->columns; c++) {
         const source *s = &r->sources[c];
         if (s->app == app && s->round > round && s->round < next) next = s->round;
-        if (s->target >= 0 && (s->app < 0 || (s->app == app && s->round == round))) chosen[count++] = c;
+        if (s->target >= 0 && (s->app < 0 || (s->app == app && s->round == round)))
+          chosen[count++] = c;
       }
       add_round(r, app, round, chosen, count, row);
     }
@@ -96,7 +106,9 @@ static bool reshape(reshaping *r, nf_arena *arena, nf_table *table, nf_error *er
 }
 
 bool nf_lengthen_otree(const char *decision, nf_arena *arena, nf_table *table, nf_error *error) {
-  if (nf_table_find(table, NF_OTREE_PLAYER) < 0 || table->columns > NF_MAX_WIDE_COLUMNS || (decision && nf_table_find(table, decision) != NF_NO_COLUMN)) return true;
+  if (nf_table_find(table, NF_OTREE_PLAYER) < 0 || table->columns > NF_MAX_WIDE_COLUMNS ||
+      (decision && nf_table_find(table, decision) != NF_NO_COLUMN))
+    return true;
   nf_table wide = *table;
   reshaping r = {.wide = &wide};
   r.sources = NF_NEW(&r.scratch, source, wide.columns);
@@ -104,7 +116,8 @@ bool nf_lengthen_otree(const char *decision, nf_arena *arena, nf_table *table, n
   (void)nf_names_add(&r.columns, &r.scratch, NF_OTREE_ROUND);
   find_sources(&r, decision);
   if (r.apps.count == 0) find_sources(&r, NULL); /* so that a message can list the fields */
-  bool ok = nf_arena_ok(&r.scratch, error) && (r.apps.count == 0 || reshape(&r, arena, table, error));
+  bool ok =
+      nf_arena_ok(&r.scratch, error) && (r.apps.count == 0 || reshape(&r, arena, table, error));
   nf_builder_free(&r.builder);
   nf_arena_free(&r.scratch);
   return ok;

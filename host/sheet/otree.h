@@ -1,7 +1,7 @@
-/* oTree's wide export, which has a row for each participant and the columns APP.ROUND.MODEL.FIELD. */
+/* oTree's wide export, which has a row for each participant and the columns APP.ROUND.MODEL.FIELD.
+ */
 #ifndef NF_SHEET_OTREE_H
 #define NF_SHEET_OTREE_H
-
 
 #include "sheet/table.h"
 

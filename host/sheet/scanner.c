@@ -4,7 +4,6 @@
 #include <stdint.h>
 #include <string.h>
 
-
 /* The length of a blank at either end: ASCII's, or a no-break, thin or zero-width space. */
 static size_t blank_size(const char *text, size_t size, bool at_end) {
   static const char *const blanks[] = {"\xC2\xA0", "\xE2\x80\xAF", "\xE2\x80\x8B", "\xEF\xBB\xBF"};
@@ -26,7 +25,6 @@ static size_t trim(char **text, size_t size) {
   return size;
 }
 
-
 static uint64_t bytes_equal(uint64_t word, char character) {
   uint64_t differ = word ^ 0x0101010101010101U * (unsigned char)character;
   return (differ - 0x0101010101010101U) & ~differ & 0x8080808080808080U;
@@ -37,7 +35,8 @@ static char *plain_end(char *at, char delimiter) {
   for (uint64_t word = 0;; at += sizeof word) {
     memcpy(&word, at, sizeof word);
     word = le64toh(word);
-    uint64_t found = bytes_equal(word, delimiter) | bytes_equal(word, '\n') | bytes_equal(word, '\0');
+    uint64_t found =
+        bytes_equal(word, delimiter) | bytes_equal(word, '\n') | bytes_equal(word, '\0');
     if (found) return at + __builtin_ctzll(found) / 8;
   }
 }
@@ -50,7 +49,8 @@ static char *past_blanks(char *at, char delimiter) {
 /* The quote that closes the one at `open` and ends its cell, or NULL. */
 static char *closing_quote(char *open, char delimiter, char escape) {
   char *at = strchr(open + 1, '"');
-  while (at && (escape == '"' ? at[1] == '"' : at[-1] == escape)) at = strchr(at + 1 + (escape == '"'), '"');
+  while (at && (escape == '"' ? at[1] == '"' : at[-1] == escape))
+    at = strchr(at + 1 + (escape == '"'), '"');
   const char *next = at ? past_blanks(at + 1, delimiter) : NULL;
   return next && (*next == delimiter || *next == '\n' || !*next) ? at : NULL;
 }
@@ -75,7 +75,9 @@ nf_scanned nf_scan_cell(nf_scanner *s, bool literal) {
     end = plain_end(start, s->delimiter);
     cell = (nf_scanned){.text = start, .size = (size_t)(end - start), .stray = *start == '"'};
   }
-  if (cell.size > 0 && ((signed char)cell.text[0] <= ' ' || (signed char)cell.text[cell.size - 1] <= ' ')) cell.size = trim(&cell.text, cell.size);
+  if (cell.size > 0 &&
+      ((signed char)cell.text[0] <= ' ' || (signed char)cell.text[cell.size - 1] <= ' '))
+    cell.size = trim(&cell.text, cell.size);
   while (s->delimiter == ' ' && *end == ' ' && (end[1] == ' ' || end[1] == '\n' || !end[1])) end++;
   cell.last = *end != s->delimiter;
   s->line += cell.breaks + cell.last;

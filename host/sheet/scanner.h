@@ -5,8 +5,8 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-
-/* The text must end in a NUL, with eight bytes to spare. A space as the delimiter stands for any run of spaces. */
+/* The text must end in a NUL, with eight bytes to spare. A space as the delimiter stands for any
+ * run of spaces. */
 typedef struct {
   char *at; /* the next cell */
   char delimiter;
@@ -17,9 +17,10 @@ typedef struct {
   char *text;
   size_t size;   /* without blanks at either end */
   size_t breaks; /* line feeds within its quotes */
-  char escape;   /* what may stand before a quote within it: a quote, a backslash, or 0 if it has none */
-  bool stray;    /* it opens a quote that does not enclose it, and is taken as it stands */
-  bool last;     /* of its row */
+  char escape; /* what may stand before a quote within it: a quote, a backslash, or 0 if it has none
+                */
+  bool stray;  /* it opens a quote that does not enclose it, and is taken as it stands */
+  bool last;   /* of its row */
 } nf_scanned;
 
 /* Moves past the cell. With `literal`, a quote is a character like any other. */

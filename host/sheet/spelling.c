@@ -6,10 +6,14 @@
 
 enum { MOST_COMPARED = 20000 };
 
-static uint32_t *offset_of(const nf_table *table, size_t row, int column) { return table->cells + (row + 1) * table->columns + (size_t)column; }
+static uint32_t *offset_of(const nf_table *table, size_t row, int column) {
+  return table->cells + (row + 1) * table->columns + (size_t)column;
+}
 
 void nf_use_labels(nf_table *table, int column) {
-  for (size_t row = 0; column >= 0 && table->labels && table->labels[column] && row < table->rows; row++) *offset_of(table, row, column) = table->labels[column][row];
+  for (size_t row = 0; column >= 0 && table->labels && table->labels[column] && row < table->rows;
+       row++)
+    *offset_of(table, row, column) = table->labels[column][row];
 }
 
 /* Past a whole number's digits, or NULL. */
@@ -62,7 +66,9 @@ void nf_note_near_names(const nf_table *table, int column, const nf_names *names
     for (char *at = name; *at; at++) *at = nf_lower(*at);
     int first = nf_names_add(&folded, &scratch, name);
     if (first < 0 || (size_t)first == i) continue;
-    nf_note(table->notes, "%s: '%.40s' and '%.40s' in '%.60s' are taken as different names.", table->name, names->items[first], names->items[i], nf_table_header(table, (size_t)column));
+    nf_note(table->notes, "%s: '%.40s' and '%.40s' in '%.60s' are taken as different names.",
+            table->name, names->items[first], names->items[i],
+            nf_table_header(table, (size_t)column));
     break;
   }
   nf_arena_free(&scratch);

@@ -2,7 +2,6 @@
 #ifndef NF_SHEET_SURVEY_H
 #define NF_SHEET_SURVEY_H
 
-
 #include "sheet/table.h"
 
 enum { NF_GUESSED_KEYS = 3, NF_GUESSED_DRIVERS = 3 };

@@ -12,7 +12,8 @@ static char folded(char character) {
 bool nf_loosely_equal(const char *cell, size_t size, const char *name) {
   size_t i = 0;
   for (; i < size && *name; i++, name++) {
-    bool no_break = i + 1 < size && cell[i] == '\xC2' && cell[i + 1] == '\xA0' && folded(*name) == '_';
+    bool no_break =
+        i + 1 < size && cell[i] == '\xC2' && cell[i + 1] == '\xA0' && folded(*name) == '_';
     if (!no_break && folded(cell[i]) != folded(*name)) return false;
     i += no_break;
   }
@@ -48,7 +49,8 @@ void nf_table_keep(nf_table *table, const bool *kept) {
   size_t count = 0;
   for (size_t row = 0; row < table->rows; row++) {
     if (!kept[row]) continue;
-    memmove(table->cells + (count + 1) * table->columns, table->cells + (row + 1) * table->columns, table->columns * sizeof *table->cells);
+    memmove(table->cells + (count + 1) * table->columns, table->cells + (row + 1) * table->columns,
+            table->columns * sizeof *table->cells);
     table->lines[count++] = table->lines[row];
   }
   table->rows = count;

@@ -7,18 +7,21 @@
 #include "base/arena.h"
 #include "base/notes.h"
 
-/* Every pool starts with the empty cell, and with an NA that is a name. The quote before it says so. */
+/* Every pool starts with the empty cell, and with an NA that is a name. The quote before it says
+ * so. */
 #define NF_POOL_START "\0\"NA"
 enum { NF_NAMED_NA = 2 };
 
 typedef struct {
   const char *name, *encoding;
   bool encoding_assumed;
-  char delimiter; /* 0 in a statistical package's file, whose numbers are plain and whose lines count its rows */
-const char *format; /* the program that wrote it, or NULL */
-bool of_otree;
-nf_notes *notes; /* may be NULL */
-uint32_t **labels; /* [columns]: NULL, or [rows] offsets of the labels that stand for a column's codes; or NULL */
+  char delimiter;     /* 0 in a statistical package's file, whose numbers are plain and whose lines
+                         count its rows */
+  const char *format; /* the program that wrote it, or NULL */
+  bool of_otree;
+  nf_notes *notes;   /* may be NULL */
+  uint32_t **labels; /* [columns]: NULL, or [rows] offsets of the labels that stand for a column's
+                        codes; or NULL */
   size_t rows, columns; /* without the header and the empty rows */
   size_t header_line;
   size_t computed; /* its last columns, which are not the file's */
@@ -31,7 +34,7 @@ uint32_t **labels; /* [columns]: NULL, or [rows] offsets of the labels that stan
 
 /* What is known before a file is read. */
 typedef struct {
-  const char *encoding; /* or NULL */
+  const char *encoding;        /* or NULL */
   const char *likely_encoding; /* for text that is not Unicode; or NULL */
   const char *const *keys;     /* names that the header should hold */
   size_t key_count;

@@ -2,7 +2,6 @@
 #ifndef NF_SHEET_TIMES_H
 #define NF_SHEET_TIMES_H
 
-
 #include "sheet/dates.h"
 #include "sheet/numbers.h"
 
@@ -13,6 +12,7 @@ typedef struct {
 } nf_time_style;
 
 /* Into [rows]. A missing one is an error. */
-bool nf_read_times(const nf_table *table, int column, nf_time_style style, double *times, bool *dated, nf_error *error);
+bool nf_read_times(const nf_table *table, int column, nf_time_style style, double *times,
+                   bool *dated, nf_error *error);
 
 #endif

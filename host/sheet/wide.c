@@ -10,12 +10,16 @@ static bool is_joint(char character) {
   return character == '_' || character == ' ' || character == '.';
 }
 
-/* The player in a header of the form VARIABLE_PLAYER or PLAYER_VARIABLE, or if `numbered` VARIABLE7; or NULL. */
-static const char *player_in(const char *header, const char *variable, bool numbered, nf_arena *arena) {
+/* The player in a header of the form VARIABLE_PLAYER or PLAYER_VARIABLE, or if `numbered`
+ * VARIABLE7; or NULL. */
+static const char *player_in(const char *header, const char *variable, bool numbered,
+                             nf_arena *arena) {
   size_t size = strlen(header);
   size_t length = strlen(variable);
-  if (numbered && size > length && nf_loosely_equal(header, length, variable) && strspn(header + length, "0123456789") == size - length) return header + length;
-if (size < length + 2) return NULL;
+  if (numbered && size > length && nf_loosely_equal(header, length, variable) &&
+      strspn(header + length, "0123456789") == size - length)
+    return header + length;
+  if (size < length + 2) return NULL;
   if (is_joint(header[length]) && nf_loosely_equal(header, length, variable))
     return header + length + 1;
   bool ends_so = is_joint(header[size - length - 1]) &&
@@ -29,7 +33,9 @@ typedef struct {
   const char *player;
 } meaning;
 
-static meaning meaning_of(const nf_wide_plan *plan, const char *header, bool numbered, nf_arena *arena) { meaning found = {-1, NULL};
+static meaning meaning_of(const nf_wide_plan *plan, const char *header, bool numbered,
+                          nf_arena *arena) {
+  meaning found = {-1, NULL};
   for (size_t v = 0; v < plan->variable_count; v++) {
     const char *variable = plan->variables[v];
     if (nf_loosely_equal(header, strlen(header), variable)) return (meaning){(int)v, NULL};
@@ -41,8 +47,8 @@ static meaning meaning_of(const nf_wide_plan *plan, const char *header, bool num
   return found;
 }
 
-/* Whether columns like PRICE7 hold a variable for player 7. Where they are all the table has besides,
- * or are given as the players, they are the players' own names. */
+/* Whether columns like PRICE7 hold a variable for player 7. Where they are all the table has
+ * besides, or are given as the players, they are the players' own names. */
 static bool is_numbered(const nf_wide_plan *plan, const nf_table *table, nf_arena *arena) {
   bool decisions = false;
   bool others = false;
@@ -129,12 +135,12 @@ static bool fill_long(const nf_wide_plan *plan, const nf_table *wide, const nf_n
   out->columns = (size_t)(cell - out->cells);
   out->rows = 0;
   out->reshaped = true;
-out->labels = NULL;
-out->pool_size = size;
+  out->labels = NULL;
+  out->pool_size = size;
   for (size_t p = 0; p < players->count; p++, sources += count) {
     uint32_t name = (uint32_t)(end - out->pool);
     end = stpcpy(end, players->items[p]) + 1;
-if (strcmp(players->items[p], "NA") == 0) name = NF_NAMED_NA;
+    if (strcmp(players->items[p], "NA") == 0) name = NF_NAMED_NA;
     for (size_t row = 0; row < wide->rows; row++) {
       if (!is_present(plan, wide, row, sources)) continue;
       for (size_t v = 0; v < count; v++) {
@@ -157,7 +163,8 @@ bool nf_lengthen(const nf_wide_plan *plan, nf_arena *arena, nf_table *table, nf_
   }
   meaning *meanings = NF_NEW(arena, meaning, wide.columns);
   bool numbered = is_numbered(plan, &wide, arena);
-for (size_t c = 0; meanings && c < wide.columns; c++) meanings[c] = meaning_of(plan, nf_table_header(&wide, c), numbered, arena);
+  for (size_t c = 0; meanings && c < wide.columns; c++)
+    meanings[c] = meaning_of(plan, nf_table_header(&wide, c), numbered, arena);
   if (meanings) list_players(plan, &wide, meanings, arena, &players);
   if (!nf_arena_ok(arena, error)) return false;
   size_t rows = wide.rows * players.count;

@@ -27,15 +27,14 @@ typedef struct {
 
 static bool read_name(const builder *b, size_t row, int column, const char **name) {
   *name = nf_table_cell(b->table, row, (size_t)column);
-  if (**name == '"' && (*name)[-1] != '"' && b->table->delimiter) return nf_table_reject(b->table, row, (size_t)column, b->error, "a quote is misplaced or never closed; within a quoted cell, write \" as \"\"");
-return !nf_name_is_missing(*name) || nf_table_reject(b->table, row, (size_t)column, b->error, NF_MISSING "%s", strcmp(*name, "NA") == 0 ? ". If NA is a name, put it in quotes" : "");
+  if (**name == '"' && (*name)[-1] != '"' && b->table->delimiter)
+    return nf_table_reject(
+        b->table, row, (size_t)column, b->error,
+        "a quote is misplaced or never closed; within a quoted cell, write \" as \"\"");
+  return !nf_name_is_missing(*name) ||
+         nf_table_reject(b->table, row, (size_t)column, b->error, NF_MISSING "%s",
+                         strcmp(*name, "NA") == 0 ? ". If NA is a name, put it in quotes" : "");
 }
-
-
-
-
-
-
 
 static bool same_round_cells(const builder *b, size_t row, size_t other) {
   for (size_t i = 0; i < b->layout->round_count; i++) {
@@ -78,15 +77,9 @@ static bool number_rounds(builder *b) {
     ok = ok && nf_arena_ok(&b->scratch, b->error);
   }
   nf_text_free(&key);
-if (b->layout->round_count == 1) nf_note_near_names(b->table, b->layout->round[0], &b->rounds);
-return ok;
+  if (b->layout->round_count == 1) nf_note_near_names(b->table, b->layout->round[0], &b->rounds);
+  return ok;
 }
-
-
-
-
-
-
 
 /* The cells, joined by slashes. */
 static bool join_names(builder *b, size_t row, const int *columns, size_t width,
@@ -116,7 +109,7 @@ static bool number_sorted(builder *b, const int *columns, size_t width, uint32_t
                              "more than the limit of %d different names", NF_MAX_PLAYERS);
   }
   if (width == 1) nf_note_near_names(b->table, columns[0], &names);
-*count = names.count;
+  *count = names.count;
   *sorted = NF_NEW(b->arena, const char *, names.count);
   uint32_t *rank = NF_NEW(&b->scratch, uint32_t, names.count);
   for (size_t i = 0; *sorted && i < names.count; i++) {
@@ -235,17 +228,15 @@ static bool number_clusters(builder *b) {
     for (size_t i = 0; i < panel->rows; i++) {
       const char *name = NULL;
       bool named = read_name(b, b->order[i], b->layout->cluster[way], &name);
-if (!named && !panel->spoiled) return false;
-if (!named) panel->spoiled[i] = true;
+      if (!named && !panel->spoiled) return false;
+      if (!named) panel->spoiled[i] = true;
       panel->cluster[way][i] = (uint32_t)nf_names_add(&names, &b->scratch, name);
     }
     panel->clusters[way] = names.count;
-nf_note_near_names(b->table, b->layout->cluster[way], &names);
+    nf_note_near_names(b->table, b->layout->cluster[way], &names);
   }
   return nf_arena_ok(&b->scratch, b->error);
 }
-
-
 
 static bool hint_at_keys(const builder *b) {
   if (b->layout->round_count == 0)
@@ -259,7 +250,7 @@ static bool fill_rounds(builder *b) {
   nf_panel *panel = b->panel;
   panel->rounds = b->rounds.count;
   if (b->layout->lenient) panel->spoiled = NF_NEW(b->arena, bool, panel->rows);
-if (!nf_panel_reallocate(panel, b->arena)) return nf_out_of_memory(b->error);
+  if (!nf_panel_reallocate(panel, b->arena)) return nf_out_of_memory(b->error);
   for (size_t i = 0, opened = 0; i < panel->rows; i++) {
     size_t row = b->order[i];
     panel->player[i] = b->player[row];
@@ -283,14 +274,6 @@ if (!nf_panel_reallocate(panel, b->arena)) return nf_out_of_memory(b->error);
   return true;
 }
 
-
-
-
-
-
-
-
-
 bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *arena,
                     nf_panel *panel, nf_error *error) {
   *panel =
@@ -304,7 +287,10 @@ bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *ar
   b.round = NF_NEW(&b.scratch, uint32_t, table->rows);
   b.player = NF_NEW(&b.scratch, uint32_t, table->rows);
   b.order = NF_NEW(&b.scratch, uint32_t, table->rows);
-  bool ok = nf_arena_ok(&b.scratch, error) && (layout->time < 0 || nf_read_times(table, layout->time, layout->style, b.time, &panel->dated, error)) && number_rounds(&b) &&
+  bool ok = nf_arena_ok(&b.scratch, error) &&
+            (layout->time < 0 ||
+             nf_read_times(table, layout->time, layout->style, b.time, &panel->dated, error)) &&
+            number_rounds(&b) &&
             number_sorted(&b, layout->player, layout->player_count, b.player, &panel->player_names,
                           &panel->players) &&
             assign_pools(&b) && order_rows(&b) && fill_rounds(&b) && number_clusters(&b) &&

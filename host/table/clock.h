@@ -2,7 +2,6 @@
 #ifndef NF_TABLE_CLOCK_H
 #define NF_TABLE_CLOCK_H
 
-
 #include "table/panel.h"
 
 typedef struct {
@@ -12,7 +11,9 @@ typedef struct {
 } nf_clock_use;
 
 /* Notes rounds that run backwards, a player in two rounds at one time, and gaps. Where gaps are
- * kept, it gives the panel its `position`. `origins` has the table's row for each of the panel's. */
-bool nf_check_clock(const nf_table *table, const nf_layout *layout, const uint32_t *origins, nf_clock_use use, nf_arena *arena, nf_panel *panel, nf_error *error);
+ * kept, it gives the panel its `position`. `origins` has the table's row for each of the panel's.
+ */
+bool nf_check_clock(const nf_table *table, const nf_layout *layout, const uint32_t *origins,
+                    nf_clock_use use, nf_arena *arena, nf_panel *panel, nf_error *error);
 
 #endif

@@ -1,7 +1,7 @@
 #include "table/drop.h"
 
-#include <string.h>
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/names.h"
 #include "base/text.h"
@@ -12,8 +12,10 @@ static bool nothing_left(const char *name, nf_error *error) {
 }
 
 static bool is_unlabelled(const nf_table *table, const nf_layout *layout, size_t row) {
-  const int names[] = {layout->pool, layout->lenient ? NF_NO_COLUMN : layout->cluster[0], layout->lenient ? NF_NO_COLUMN : layout->cluster[1]};
-  const int numbers[] = {layout->time, layout->is_log || layout->lenient ? NF_NO_COLUMN : layout->fixed};
+  const int names[] = {layout->pool, layout->lenient ? NF_NO_COLUMN : layout->cluster[0],
+                       layout->lenient ? NF_NO_COLUMN : layout->cluster[1]};
+  const int numbers[] = {layout->time,
+                         layout->is_log || layout->lenient ? NF_NO_COLUMN : layout->fixed};
   bool missing = nf_missing_in_log(table, layout, row) >= 0;
   for (size_t i = 0; i < layout->round_count; i++)
     missing |= nf_name_is_missing(nf_table_cell(table, row, (size_t)layout->round[i]));
@@ -48,7 +50,9 @@ bool nf_table_drop_unlabelled(nf_table *table, const nf_layout *layout, nf_drop_
   }
   bool *kept = NF_NEW(&scratch, bool, table->rows);
   for (size_t row = 0; kept && row < table->rows; row++) {
-    kept[row] = !is_unlabelled(table, layout, row) && (spoiled.count == 0 || nf_names_find(&spoiled, round_key(table, layout, row, &key)) < 0);
+    kept[row] =
+        !is_unlabelled(table, layout, row) &&
+        (spoiled.count == 0 || nf_names_find(&spoiled, round_key(table, layout, row, &key)) < 0);
     *dropped += !kept[row];
   }
   if (kept) nf_table_keep(table, kept);
@@ -84,7 +88,7 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
       panel->line[rows] = panel->line[row];
       panel->fixed[rows] = panel->fixed[row];
       if (panel->spoiled) panel->spoiled[rows] = panel->spoiled[row];
-if (panel->position) panel->position[rows] = panel->position[row];
+      if (panel->position) panel->position[rows] = panel->position[row];
       for (size_t l = 0; l < panel->lag_count; l++) panel->lags[l][rows] = panel->lags[l][row];
       for (size_t way = 0; way < panel->cluster_ways; way++)
         panel->cluster[way][rows] = panel->cluster[way][row];
@@ -113,9 +117,11 @@ size_t nf_count_split_rounds(const nf_table *table, const nf_layout *layout, con
   nf_arena scratch = {0};
   nf_names rounds[2] = {{0}};
   nf_text key = {0};
-  for (size_t row = 0; layout->player_count > 0 && row < table->rows; row++) (void)nf_names_add(&rounds[kept[row]], &scratch, round_key(table, layout, row, &key));
+  for (size_t row = 0; layout->player_count > 0 && row < table->rows; row++)
+    (void)nf_names_add(&rounds[kept[row]], &scratch, round_key(table, layout, row, &key));
   size_t count = 0;
-  for (size_t i = 0; i < rounds[0].count; i++) count += nf_names_find(&rounds[1], rounds[0].items[i]) >= 0;
+  for (size_t i = 0; i < rounds[0].count; i++)
+    count += nf_names_find(&rounds[1], rounds[0].items[i]) >= 0;
   nf_text_free(&key);
   nf_arena_free(&scratch);
   return count;
@@ -135,7 +141,8 @@ bool nf_forget_absent_players(nf_panel *panel) {
   uint32_t *player = calloc(panel->players + panel->pools, sizeof *player);
   if (!player) return false;
   uint32_t *pool = player + panel->players;
-  for (size_t row = 0; row < panel->rows; row++) player[panel->player[row]] = pool[panel->pool[panel->player[row]]] = 1;
+  for (size_t row = 0; row < panel->rows; row++)
+    player[panel->player[row]] = pool[panel->pool[panel->player[row]]] = 1;
   size_t before = panel->players;
   bool pooled = panel->pool_names != panel->player_names;
   if (pooled) panel->pools = keep_names(panel->pool_names, panel->pools, pool);

@@ -17,7 +17,8 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
 /* How many rounds have both rows that are kept and rows that are not. */
 size_t nf_count_split_rounds(const nf_table *table, const nf_layout *layout, const bool *kept);
 
-/* Takes the players and pools that have no row out of the lists. The panel's network must be linked again. False if memory ran out. */
+/* Takes the players and pools that have no row out of the lists. The panel's network must be linked
+ * again. False if memory ran out. */
 bool nf_forget_absent_players(nf_panel *panel);
 
 #endif

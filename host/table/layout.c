@@ -1,6 +1,5 @@
 #include "table/layout.h"
 
-
 #include "sheet/cells.h"
 
 int nf_missing_in_log(const nf_table *table, const nf_layout *layout, size_t row) {

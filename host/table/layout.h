@@ -2,7 +2,6 @@
 #ifndef NF_TABLE_LAYOUT_H
 #define NF_TABLE_LAYOUT_H
 
-
 #include "sheet/times.h"
 
 enum { NF_MAX_ROUND_COLUMNS = 8, NF_CLUSTER_WAYS = 2 };
@@ -20,8 +19,9 @@ typedef struct {
   const nf_column_kind *kinds;        /* of those */
   size_t value_count, decision_count; /* the decisions come first */
   nf_time_style style;
-bool lenient; /* a row without its cluster or its fixed flag is marked as spoiled, and not refused */
-bool is_log;       /* a player may repeat within a time, and an exit leaves its cells empty */
+  bool lenient; /* a row without its cluster or its fixed flag is marked as spoiled, and not refused
+                 */
+  bool is_log;  /* a player may repeat within a time, and an exit leaves its cells empty */
   uint32_t *origins; /* if set, gets the table's row behind each of the panel's */
 } nf_layout;
 

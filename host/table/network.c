@@ -3,13 +3,13 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/number.h"
 #include "base/numbering.h"
 #include "message/message.h"
-#include "sheet/read.h"
 #include "sheet/numbers.h"
+#include "sheet/read.h"
 #include "sheet/spelling.h"
 #include "table/labels.h"
-#include "base/number.h"
 
 /* Links as they were listed. */
 typedef struct {
@@ -90,9 +90,12 @@ static bool start_listing(size_t most, bool weighted, nf_linkable players, nf_ar
 static bool find_end(const nf_table *table, size_t row, int column, nf_linkable players,
                      const nf_names *index, int *player, nf_error *error) {
   const char *name = nf_table_cell(table, row, (size_t)column);
-  *player = row > 0 && strcmp(name, nf_table_cell(table, row - 1, (size_t)column)) == 0 ? *player : nf_names_find(index, name);
-/* One file may write 1.0 where the other has 1. */
-if (*player < 0 && !nf_is_text_code(nf_label_code(name))) *player = nf_names_find(index, nf_format_exact(nf_label_code(name)).text);
+  *player = row > 0 && strcmp(name, nf_table_cell(table, row - 1, (size_t)column)) == 0
+                ? *player
+                : nf_names_find(index, name);
+  /* One file may write 1.0 where the other has 1. */
+  if (*player < 0 && !nf_is_text_code(nf_label_code(name)))
+    *player = nf_names_find(index, nf_format_exact(nf_label_code(name)).text);
   if (*player >= 0 || (players.known && nf_names_find(players.known, name) >= 0)) return true;
   nf_table_error(table, row, (size_t)column, error, "there is no player '%.60s' in %s", name,
                  players.data_name);
@@ -102,16 +105,17 @@ if (*player < 0 && !nf_is_text_code(nf_label_code(name))) *player = nf_names_fin
   return false;
 }
 
-static bool list_links(const nf_table *table, const int columns[3], nf_number_style style, nf_linkable players,
-                       nf_arena *scratch, listing *list, nf_error *error) {
+static bool list_links(const nf_table *table, const int columns[3], nf_number_style style,
+                       nf_linkable players, nf_arena *scratch, listing *list, nf_error *error) {
   nf_names index = {0};
   const double *weights = NULL;
   if (!start_listing(table->rows, columns[2] >= 0, players, scratch, list, &index) ||
       !(list->line = NF_NEW(scratch, uint32_t, table->rows)))
     return nf_out_of_memory(error);
-  if (list->weight && !(weights = nf_read_column(table, columns[2], style, scratch, error))) return false;
+  if (list->weight && !(weights = nf_read_column(table, columns[2], style, scratch, error)))
+    return false;
   int ends[2] = {-1, -1};
-for (size_t row = 0; row < table->rows; row++) {
+  for (size_t row = 0; row < table->rows; row++) {
     if (!find_end(table, row, columns[0], players, &index, &ends[0], error) ||
         !find_end(table, row, columns[1], players, &index, &ends[1], error))
       return false;
@@ -120,7 +124,7 @@ for (size_t row = 0; row < table->rows; row++) {
       return nf_table_reject(table, row, (size_t)columns[1], error, "'%.60s' is linked to itself",
                              players.names[ends[0]]);
     if (weights) list->weight[list->count] = weights[row];
-if (list->weight && isnan(list->weight[list->count]))
+    if (list->weight && isnan(list->weight[list->count]))
       return nf_table_reject(table, row, (size_t)columns[2], error, "the weight is missing");
     list->from[list->count] = (uint32_t)ends[0];
     list->to[list->count] = (uint32_t)ends[1];
@@ -139,8 +143,14 @@ const nf_network *nf_network_read(const nashfit_file *file, const pb_model *mode
   nf_table table;
   int columns[3];
   listing list;
-  nf_number_style style = {.likely = (char)(!model->format->has_decimal ? 0 : model->format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma ? ',' : '.')};
-bool ok = nf_table_read(file, (nf_table_wish){.likely_encoding = model->format->encoding, .keys = keys, .key_count = 2}, &scratch, &table, error);
+  nf_number_style style = {
+      .likely = (char)(!model->format->has_decimal                                     ? 0
+                       : model->format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma ? ','
+                                                                                       : '.')};
+  bool ok = nf_table_read(
+      file,
+      (nf_table_wish){.likely_encoding = model->format->encoding, .keys = keys, .key_count = 2},
+      &scratch, &table, error);
   for (size_t i = 0; ok && i < 3; i++) {
     columns[i] = keys[i] ? nf_table_find(&table, keys[i]) : NF_NO_COLUMN;
     ok = !keys[i] || columns[i] >= 0 ||
@@ -148,11 +158,12 @@ bool ok = nf_table_read(file, (nf_table_wish){.likely_encoding = model->format->
              error,
              "%s, line %zu: there must be one column '%.60s' (network.%s in the model names it)",
              file->name, table.header_line, keys[i], fields[i]);
-if (ok && i < 2) nf_use_labels(&table, columns[i]);
+    if (ok && i < 2) nf_use_labels(&table, columns[i]);
   }
-  const nf_network *network = ok && list_links(&table, columns, style, players, &scratch, &list, error)
-                                  ? build(&list, players, file->name, arena, &scratch, error)
-                                  : NULL;
+  const nf_network *network =
+      ok && list_links(&table, columns, style, players, &scratch, &list, error)
+          ? build(&list, players, file->name, arena, &scratch, error)
+          : NULL;
   nf_arena_free(&scratch);
   return network;
 }

@@ -3,7 +3,6 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
-
 int nf_compare_names(const void *left, const void *right) {
   return nf_natural_compare(*(const char *const *)left, *(const char *const *)right);
 }

@@ -2,10 +2,10 @@
 #ifndef NF_TABLE_PANEL_H
 #define NF_TABLE_PANEL_H
 
-#include "table/labels.h"
-#include "table/network.h"
 #include "sheet/table.h"
+#include "table/labels.h"
 #include "table/layout.h"
+#include "table/network.h"
 
 typedef struct {
   const char *name;
@@ -37,10 +37,9 @@ typedef struct {
   nf_names texts;                     /* the labels behind the columns' codes */
   const nf_network *network;          /* or NULL */
 
-  
-bool *spoiled; /* [rows], with a lenient layout */
+  bool *spoiled; /* [rows], with a lenient layout */
 
-/* Once rows are left out, what lag() found among all of them. */
+  /* Once rows are left out, what lag() found among all of them. */
   uint32_t *position; /* [rows]: in its player's own sequence; NULL where that is a count of rows */
   double **lags;      /* [lag_count][rows] */
   size_t lag_count;

@@ -4,51 +4,70 @@
 
 #include "sheet/cells.h"
 
-static bool read_labels(const nf_table *table, const nf_layout *layout, size_t c, const uint32_t *order, nf_arena *arena, nf_panel *panel) {
+static bool read_labels(const nf_table *table, const nf_layout *layout, size_t c,
+                        const uint32_t *order, nf_arena *arena, nf_panel *panel) {
   double *values = panel->columns[c].values;
   for (size_t i = 0; i < panel->rows; i++) {
-    const char *cell = layout->values[c] < 0 ? "" : nf_table_cell(table, order[i], (size_t)layout->values[c]);
-    if (layout->kinds[c] == NF_COMPARED && nf_cell_number(cell, panel->decimal_mark, &values[i])) continue;
-    values[i] = nf_name_is_missing(cell) || (layout->kinds[c] == NF_COMPARED && *cell != 'N' && nf_cell_is_missing(cell)) ? NAN : nf_label_code(cell);
+    const char *cell =
+        layout->values[c] < 0 ? "" : nf_table_cell(table, order[i], (size_t)layout->values[c]);
+    if (layout->kinds[c] == NF_COMPARED && nf_cell_number(cell, panel->decimal_mark, &values[i]))
+      continue;
+    values[i] = nf_name_is_missing(cell) || (layout->kinds[c] == NF_COMPARED && *cell != 'N' &&
+                                             nf_cell_is_missing(cell))
+                    ? NAN
+                    : nf_label_code(cell);
     if (nf_is_text_code(values[i]) && nf_names_add(&panel->texts, arena, cell) < 0) return false;
   }
   return true;
 }
 
-static bool read_numbers(const nf_table *table, const nf_layout *layout, const uint32_t *order, nf_arena *scratch, nf_panel *panel, nf_error *error) {
+static bool read_numbers(const nf_table *table, const nf_layout *layout, const uint32_t *order,
+                         nf_arena *scratch, nf_panel *panel, nf_error *error) {
   nf_number_column *numbers = NF_NEW(scratch, nf_number_column, panel->column_count + 1);
   double *flags = NF_NEW(scratch, double, layout->fixed >= 0 ? panel->rows : 0);
   if (!nf_arena_ok(scratch, error)) return false;
   size_t count = 0;
   for (size_t c = 0; c < panel->column_count; c++) {
-    if (layout->values[c] >= 0 && layout->kinds[c] == NF_NUMBERS) numbers[count++] = (nf_number_column){layout->values[c], panel->columns[c].values, 0};
+    if (layout->values[c] >= 0 && layout->kinds[c] == NF_NUMBERS)
+      numbers[count++] = (nf_number_column){layout->values[c], panel->columns[c].values, 0};
   }
   if (layout->fixed >= 0) numbers[count++] = (nf_number_column){layout->fixed, flags, 0};
   if (!nf_read_numbers(table, layout->style.numbers, order, numbers, count, error)) return false;
-  panel->decimal_mark = (char)(layout->style.numbers.mark && table->delimiter ? layout->style.numbers.mark : '.');
-  while (count-- > 0) panel->decimal_mark = (char)(numbers[count].mark ? numbers[count].mark : panel->decimal_mark);
+  panel->decimal_mark =
+      (char)(layout->style.numbers.mark && table->delimiter ? layout->style.numbers.mark : '.');
+  while (count-- > 0)
+    panel->decimal_mark = (char)(numbers[count].mark ? numbers[count].mark : panel->decimal_mark);
   for (size_t i = 0; layout->fixed >= 0 && i < panel->rows; i++) {
     panel->fixed[i] = flags[i] != 0 && !isnan(flags[i]);
     if (!isnan(flags[i]) || layout->is_log) continue;
-    if (!panel->spoiled) return nf_table_reject(table, order[i], (size_t)layout->fixed, error, NF_MISSING);
+    if (!panel->spoiled)
+      return nf_table_reject(table, order[i], (size_t)layout->fixed, error, NF_MISSING);
     panel->spoiled[i] = true;
   }
   return true;
 }
 
-bool nf_fill_values(const nf_table *table, const nf_layout *layout, const uint32_t *order, nf_arena *arena, nf_panel *panel, nf_error *error) {
+bool nf_fill_values(const nf_table *table, const nf_layout *layout, const uint32_t *order,
+                    nf_arena *arena, nf_panel *panel, nf_error *error) {
   for (size_t row = 0; layout->is_log && row < table->rows; row++) {
     int column = nf_missing_in_log(table, layout, row);
-    if (column >= 0) return nf_table_reject(table, row, (size_t)column, error, NF_MISSING ". For an exit, leave the cell empty");
+    if (column >= 0)
+      return nf_table_reject(table, row, (size_t)column, error,
+                             NF_MISSING ". For an exit, leave the cell empty");
   }
   nf_arena scratch = {0};
   bool ok = read_numbers(table, layout, order, &scratch, panel, error);
   nf_arena_free(&scratch);
   for (size_t c = 0; ok && c < panel->column_count; c++) {
     int column = layout->values[c];
-    panel->columns[c].position = column < 0 || table->reshaped || (size_t)column + table->computed >= table->columns ? 0 : (size_t)column + 1;
-    if (column >= 0) panel->columns[c].name = nf_arena_string(arena, nf_table_header(table, (size_t)column));
-    if (column < 0 || layout->kinds[c] != NF_NUMBERS) (void)read_labels(table, layout, c, order, arena, panel);
+    panel->columns[c].position =
+        column < 0 || table->reshaped || (size_t)column + table->computed >= table->columns
+            ? 0
+            : (size_t)column + 1;
+    if (column >= 0)
+      panel->columns[c].name = nf_arena_string(arena, nf_table_header(table, (size_t)column));
+    if (column < 0 || layout->kinds[c] != NF_NUMBERS)
+      (void)read_labels(table, layout, c, order, arena, panel);
     ok = nf_arena_ok(arena, error);
   }
   return ok;

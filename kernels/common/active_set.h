@@ -83,10 +83,10 @@ NF_SHARED bool nf_projection_orthogonalise(nf_projection *p) {
   return true;
 }
 
-/* Removes an active row, and restores the triangle by rotations. The entering row moves too. */
-NF_SHARED void nf_projection_drop(nf_projection *p, int row) {
+/* Removes an active row, and restores the triangle by rotations. An `entering` row moves too. */
+NF_SHARED void nf_projection_drop(nf_projection *p, int row, bool entering) {
   int n = p->n;
-  for (int i = row; i < p->size; i++) {
+  for (int i = row; i + 1 < p->size + entering; i++) {
     nf_copy(p->normals + i * n, p->normals + (i + 1) * n, n);
     p->limits[i] = p->limits[i + 1];
     p->multipliers[i] = p->multipliers[i + 1];
@@ -144,7 +144,7 @@ NF_SHARED void nf_projection_start(nf_projection *p, int guesses, double *x) {
       if (p->members[i] < equalities || !(p->multipliers[i] < 0)) continue;
       if (worst < 0 || p->multipliers[i] < p->multipliers[worst]) worst = i;
     }
-    if (worst >= 0) nf_projection_drop(p, worst);
+    if (worst >= 0) nf_projection_drop(p, worst, false);
   }
   nf_projection_land(p, x);
 }
@@ -257,7 +257,7 @@ NF_SHARED nf_entry nf_projection_enter(nf_projection *p, double harmless_miss, d
     nf_add_scaled(p->multipliers, -step, p->shift, p->size);
     p->multipliers[p->size] += step;
     if (blocker < 0) break;
-    nf_projection_drop(p, blocker);
+    nf_projection_drop(p, blocker, true);
   }
   p->size++;
   return NF_ENTERED;

@@ -8,6 +8,8 @@
 
 #include "kernels/common/shared.h"
 
+enum { NF_MAX_COMPONENTS = 80 };
+
 typedef struct {
   int decisions, slacks, width;
 } nf_shape;
@@ -58,6 +60,18 @@ NF_SHARED bool nf_component_is_noisy(const nf_block *block, int a) {
     if (sizes[i] != 0) return true;
   }
   return false;
+}
+
+/* The most of hc4's inflation × slack², which bounds what a multiplier does to the weights. */
+NF_SHARED double nf_largest_inflated_slack(const nf_block *block, int j) {
+  size_t n = block->observations;
+  double largest = 0;
+  for (size_t k = 0; block->inflation && k < n; k++) {
+    double slack = block->slack[(size_t)j * n + k];
+    double inflated = block->inflation[(size_t)(block->decisions + j) * n + k] * slack * slack;
+    if (inflated > largest) largest = inflated;
+  }
+  return largest;
 }
 
 #endif

@@ -52,28 +52,29 @@ static bool make_plan(const nf_problem *problem, const nf_block *block, nf_block
   plan->stores_draws = stored_draws(problem, block) > 0;
   int count = nf_features(plan->shape);
   int m = nf_components(block);
-plan->cross = calloc((size_t)(count + 1) * (size_t)(count + 1) + (size_t)(m * m), sizeof(double));
+  plan->cross = calloc((size_t)(count + 1) * (size_t)(count + 1) + (size_t)(m * m), sizeof(double));
   if (!plan->cross || nf_components(block) > NF_MAX_COMPONENTS) return false;
   double *features = plan->cross + count * count;
   for (size_t k = 0; k < n; k++) {
     nf_gather_features(block, k, features);
     for (int f = 0; f < count; f++) {
-      nf_add_scaled(plan->cross + f * count, features[f], features, f + 1); } }
-for (int f = 0; f < count; f++) {
-for (int g = 0; g < f; g++) plan->cross[g * count + f] = plan->cross[f * count + g];
-}
-  for (int a = 0; a < m; a++) plan->noisy[a] = nf_component_is_noisy(block, a);
-if (problem->scheme == NF_SCHEME_ROUND && problem->weights == NF_RADEMACHER && !block->root && count >= FEWEST_TABULATED) plan->amplitude_products = features + count;
-for (int a = 0; plan->amplitude_products && a < m; a++) {
-  for (int c = 0; c <= a && plan->noisy[a]; c++) plan->amplitude_products[nf_packed(a, c)] = nf_dot(block->amplitude + (size_t)a * n, block->amplitude + (size_t)c * n, (int)n);
-}
-  for (size_t j = 0; problem->structure == NF_NOISE_HC4 && j < (size_t)block->slacks; j++) {
-    const double *inflation = block->inflation + ((size_t)block->decisions + j) * n;
-    for (size_t k = 0; k < n; k++) {
-      double inflated = inflation[k] * block->slack[j * n + k] * block->slack[j * n + k];
-      if (inflated > plan->largest_inflated_slack[j]) plan->largest_inflated_slack[j] = inflated;
+      nf_add_scaled(plan->cross + f * count, features[f], features, f + 1);
     }
   }
+  for (int f = 0; f < count; f++) {
+    for (int g = 0; g < f; g++) plan->cross[g * count + f] = plan->cross[f * count + g];
+  }
+  for (int a = 0; a < m; a++) plan->noisy[a] = nf_component_is_noisy(block, a);
+  if (problem->scheme == NF_SCHEME_ROUND && problem->weights == NF_RADEMACHER && !block->root &&
+      count >= FEWEST_TABULATED)
+    plan->amplitude_products = features + count;
+  for (int a = 0; plan->amplitude_products && a < m; a++) {
+    for (int c = 0; c <= a && plan->noisy[a]; c++)
+      plan->amplitude_products[nf_packed(a, c)] =
+          nf_dot(block->amplitude + (size_t)a * n, block->amplitude + (size_t)c * n, (int)n);
+  }
+  for (int j = 0; j < block->slacks; j++)
+    plan->largest_inflated_slack[j] = nf_largest_inflated_slack(block, j);
   return true;
 }
 
@@ -188,10 +189,10 @@ static void *open_avx512(const nf_problem *problem, const nf_backend_options *op
 #endif
 
 const nf_backend *nf_cpu_backend(nf_cpu_form form) {
-  static const nf_backend portable = {"cpu", open_portable, batch_cpu, fit_cpu, close_cpu};
+  static const nf_backend portable = {"cpu", open_portable, batch_cpu, fit_cpu, close_cpu, NULL};
 #ifdef NF_WIDE_FORMS
-  static const nf_backend avx2 = {"cpu", open_avx2, batch_cpu, fit_cpu, close_cpu};
-  static const nf_backend avx512 = {"cpu", open_avx512, batch_cpu, fit_cpu, close_cpu};
+  static const nf_backend avx2 = {"cpu", open_avx2, batch_cpu, fit_cpu, close_cpu, NULL};
+  static const nf_backend avx512 = {"cpu", open_avx512, batch_cpu, fit_cpu, close_cpu, NULL};
   if (form == NF_CPU_AVX512 && __builtin_cpu_supports("avx512f") &&
       __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
     return &avx512;

@@ -10,7 +10,8 @@ void *nf_projector_create(size_t columns, size_t doubles) {
   return nf_tile_create(NULL, (nf_tile_extent){.columns = columns, .solver = doubles});
 }
 
-void nf_projector_run(void *projector, const nf_constraints *constraints, size_t count, double *points) {
+void nf_projector_run(void *projector, const nf_constraints *constraints, size_t count,
+                      double *points) {
   nf_tile *tile = projector;
   size_t p = (size_t)constraints->columns;
   nf_block block = {.constraints = *constraints};
@@ -29,7 +30,8 @@ void nf_projector_run(void *projector, const nf_constraints *constraints, size_t
 #endif
   project(tile, NULL);
   for (size_t l = 0; l < count; l++) {
-    for (size_t j = 0; j < p; j++) points[l * p + j] = tile->failed[l] ? NAN : tile->step[j].lane[l];
+    for (size_t j = 0; j < p; j++)
+      points[l * p + j] = tile->failed[l] ? NAN : tile->step[j].lane[l];
   }
   tile->plan = NULL;
 }

@@ -2,7 +2,6 @@
 #ifndef NF_KERNELS_CPU_PROJECTOR_H
 #define NF_KERNELS_CPU_PROJECTOR_H
 
-
 #include "kernels/backend.h"
 
 enum { NF_PROJECTED_TOGETHER = 32 };
@@ -11,6 +10,7 @@ enum { NF_PROJECTED_TOGETHER = 32 };
 void *nf_projector_create(size_t columns, size_t doubles);
 
 /* `points` is [count][columns]. One that has no projection becomes NaN. */
-void nf_projector_run(void *projector, const nf_constraints *constraints, size_t count, double *points);
+void nf_projector_run(void *projector, const nf_constraints *constraints, size_t count,
+                      double *points);
 
 #endif

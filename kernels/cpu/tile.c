@@ -3,7 +3,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-
 /* Hands out consecutive pieces of one allocation. With a NULL base it only counts. */
 typedef struct {
   char *base;
@@ -36,8 +35,8 @@ static void lay_out(nf_tile *tile, nf_tile_extent most, carver *from) {
   tile->step = carve(from, p, sizeof(nf_tiled));
   tile->spare = carve(from, p, sizeof(nf_tiled));
   tile->face = carve(from, 1, sizeof(nf_face));
-tile->face_rows = carve(from, NF_FACE * p, sizeof(nf_tiled));
-tile->scalar_work = carve(from, p * p + p + most.solver, sizeof(double));
+  tile->face_rows = carve(from, NF_FACE * p, sizeof(nf_tiled));
+  tile->scalar_work = carve(from, p * p + p + most.solver, sizeof(double));
   for (int l = 0; l < NF_TILE; l++) tile->active[l].members = carve(from, p + 1, sizeof(int));
 }
 

@@ -10,9 +10,8 @@ enum {
   NF_TILE = 32,              /* replicates */
   NF_CHUNK = 24,             /* observations whose weights and products stay in the L1 cache */
   NF_STORED_DRAWS = 1 << 16, /* a block with more rows makes its normals again for each pass */
-  NF_MAX_COMPONENTS = 80,
-NF_FACE = 16, /* constraints that the lanes are projected on together */
-  NF_OVERRUN = 8 /* doubles that a vector may touch past the end of a row */
+  NF_FACE = 16,              /* constraints that the lanes are projected on together */
+  NF_OVERRUN = 8             /* doubles that a vector may touch past the end of a row */
 };
 
 /* One number for each replicate. */
@@ -28,7 +27,7 @@ typedef struct {
 typedef struct {
   const nf_block *block;
   nf_shape shape;
-  double *cross; /* [features][features]: Σ f fᵀ */
+  double *cross;              /* [features][features]: Σ f fᵀ */
   double *amplitude_products; /* triangle over components, where the draws are signs; or NULL */
   bool stores_draws;
   bool noisy[NF_MAX_COMPONENTS];
@@ -63,9 +62,9 @@ typedef struct {
   nf_tiled *spare;                /* [columns] */
 
   nf_face *face;
-nf_tiled *face_rows; /* [NF_FACE][columns] */
+  nf_tiled *face_rows; /* [NF_FACE][columns] */
 
-bool settled[NF_TILE], failed[NF_TILE];
+  bool settled[NF_TILE], failed[NF_TILE];
   nf_active_set active[NF_TILE];
   double *scalar_work; /* one lane's factor, point and solver workspace */
 } nf_tile;
@@ -75,7 +74,8 @@ void nf_tile_fit_portable(nf_tile *tile);
 void nf_tile_fit_avx2(nf_tile *tile);
 void nf_tile_fit_avx512(nf_tile *tile);
 
-/* step = target projected onto the constraints, in the lanes that are not settled. `factor` is NULL for the identity. */
+/* step = target projected onto the constraints, in the lanes that are not settled. `factor` is NULL
+ * for the identity. */
 void nf_tile_project_portable(nf_tile *tile, const nf_tiled *factor);
 void nf_tile_project_avx2(nf_tile *tile, const nf_tiled *factor);
 void nf_tile_project_avx512(nf_tile *tile, const nf_tiled *factor);

@@ -1,4 +1,5 @@
 /* The CUDA back end: choosing the card, and moving tiles' steps to the host. */
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -9,19 +10,18 @@
 enum { TILES_PER_BATCH = 4, OLDEST_ARCHITECTURE = 75 };
 
 /* Statuses are dropped here: the steps have been delivered, or a failure has been reported. */
-static void close_cuda(void *opaque) {
-  nf_cuda *cuda = opaque;
-  if (!cuda) return;
+static void release(nf_cuda *cuda) {
   if (cuda->compute) {
     (void)cudaSetDevice(cuda->device);
-    (void)cudaDeviceSynchronize();
+    (void)cudaStreamSynchronize(cuda->compute);
+    if (cuda->copy) (void)cudaStreamSynchronize(cuda->copy);
   }
   for (nf_outlet *outlet = cuda->outlets; outlet < cuda->outlets + 2; outlet++) {
     if (outlet->steps) (void)cudaFreeHost(outlet->steps);
     if (outlet->computed) (void)cudaEventDestroy(outlet->computed);
     if (outlet->copied) (void)cudaEventDestroy(outlet->copied);
   }
-  for (size_t i = 0; i < cuda->allocation_count; i++) (void)cudaFree(cuda->d_allocations[i]);
+  nf_cuda_release(cuda, 0);
   if (cuda->solver) (void)cusolverDnDestroy(cuda->solver);
   if (cuda->blas) (void)cublasDestroy(cuda->blas);
   if (cuda->copy) (void)cudaStreamDestroy(cuda->copy);
@@ -83,21 +83,80 @@ static bool open_outlet(nf_cuda *cuda, nf_outlet *outlet) {
                        "creating an event");
 }
 
+/* CUDA's current device belongs to a thread, so on one of our own the caller's stays as it was. */
+typedef struct errand {
+  bool (*run)(struct errand *errand);
+  nf_cuda *cuda;
+  uint64_t first;
+  size_t count;
+  double *steps;
+  bool ok;
+} errand;
+
+static void *run_errand(void *opaque) {
+  errand *e = opaque;
+  e->ok = e->run(e);
+  return NULL;
+}
+
+static bool send_errand(errand e) {
+  pthread_t thread;
+  if (pthread_create(&thread, NULL, run_errand, &e) != 0)
+    return nf_cuda_refuse(e.cuda, "starting a thread", "out of resources");
+  (void)pthread_join(thread, NULL);
+  return e.ok;
+}
+
+static bool close_errand(errand *e) {
+  release(e->cuda);
+  return true;
+}
+
+static void close_cuda(void *opaque) {
+  if (!opaque) return;
+  nf_cuda *cuda = opaque;
+  cuda->failed = true; /* its note may be gone */
+  if (!send_errand((errand){.run = close_errand, .cuda = cuda})) release(cuda);
+}
+
+static bool open_errand(errand *e) {
+  nf_cuda *cuda = e->cuda;
+  struct cudaDeviceProp card = {0};
+  if (!select_device(cuda, &card) || !start_libraries(cuda)) return false;
+  if (!cuda->problem) {
+    int driver = 0;
+    (void)cudaDriverGetVersion(&driver);
+    (void)snprintf(cuda->note->text, sizeof cuda->note->text,
+                   "%.100s, sm_%d%d, %zu MiB; driver for CUDA %d.%d; built with CUDA %d.%d, cuBLAS "
+                   "%d.%d and cuSOLVER %d.%d",
+                   card.name, card.major, card.minor, card.totalGlobalMem >> 20, driver / 1000,
+                   driver % 1000 / 10, CUDART_VERSION / 1000, CUDART_VERSION % 1000 / 10,
+                   CUBLAS_VER_MAJOR, CUBLAS_VER_MINOR, CUSOLVER_VER_MAJOR, CUSOLVER_VER_MINOR);
+    return true;
+  }
+  (void)snprintf(cuda->note->text, sizeof cuda->note->text, "%.200s", card.name);
+  return nf_upload_families(cuda) && nf_allocate_scratch(cuda, e->count, card.totalGlobalMem) &&
+         open_outlet(cuda, &cuda->outlets[0]) && open_outlet(cuda, &cuda->outlets[1]);
+}
+
+/* Without a problem it only starts the card and the libraries. */
 static void *open_cuda(const nf_problem *problem, const nf_backend_options *options,
                        nf_backend_note *note) {
   nf_cuda *cuda = calloc(1, sizeof *cuda);
   (void)snprintf(note->text, sizeof note->text, "out of memory");
   if (!cuda) return NULL;
   *cuda = (nf_cuda){.problem = problem, .device = options->device, .note = note};
-  struct cudaDeviceProp card = {0};
-  if (select_device(cuda, &card) && start_libraries(cuda) && nf_upload_families(cuda) &&
-      nf_allocate_scratch(cuda, options->replicates) && open_outlet(cuda, &cuda->outlets[0]) &&
-      open_outlet(cuda, &cuda->outlets[1])) {
-    (void)snprintf(note->text, sizeof note->text, "%.200s", card.name);
+  if (send_errand((errand){.run = open_errand, .cuda = cuda, .count = options->replicates}))
     return cuda;
-  }
   close_cuda(cuda);
   return NULL;
+}
+
+static bool wake_cuda(int device, nf_backend_note *note) {
+  void *cuda = device < 0 ? NULL : open_cuda(NULL, &(nf_backend_options){.device = device}, note);
+  bool started = cuda || device < 0;
+  close_cuda(cuda);
+  return started;
 }
 
 static size_t batch_cuda(const void *opaque) {
@@ -128,26 +187,32 @@ static bool receive_tile(nf_cuda *cuda, const nf_outlet *outlet, size_t count, d
   return true;
 }
 
-/* The last tile is computed whole, so that cuBLAS sees one size and rounds one way. An outlet is
+/* The last tile is computed whole. An outlet is
  * free again once the host has received it, which is before the tile after next is sent. */
-static bool fit_cuda(void *opaque, uint64_t first, size_t count, double *steps,
-                     nf_backend_note *note) {
-  nf_cuda *cuda = opaque;
+static bool fit_errand(errand *e) {
+  nf_cuda *cuda = e->cuda;
+  size_t count = e->count;
   size_t tile = (size_t)cuda->scratch.tile;
   size_t tiles = (count + tile - 1) / tile;
-  cuda->note = note;
   bool ok = !cuda->failed && nf_runtime_ok(cuda, cudaSetDevice(cuda->device), "selecting the GPU");
   for (size_t t = 0; ok && t <= tiles; t++) {
-    ok = t == tiles || send_tile(cuda, first + t * tile, &cuda->outlets[t % 2]);
+    ok = t == tiles || send_tile(cuda, e->first + t * tile, &cuda->outlets[t % 2]);
     if (!ok || t == 0) continue;
     size_t done = (t - 1) * tile;
     ok = receive_tile(cuda, &cuda->outlets[(t - 1) % 2], nf_smaller(tile, count - done),
-                      steps + done * cuda->problem->columns);
+                      e->steps + done * cuda->problem->columns);
   }
   return ok;
 }
 
+static bool fit_cuda(void *opaque, uint64_t first, size_t count, double *steps,
+                     nf_backend_note *note) {
+  ((nf_cuda *)opaque)->note = note;
+  return send_errand((errand){fit_errand, opaque, first, count, steps, false});
+}
+
 const nf_backend *nashfit_cuda_backend(const char *version) {
-  static const nf_backend backend = {"cuda", open_cuda, batch_cuda, fit_cuda, close_cuda};
-  return strcmp(version, NF_VERSION) == 0 ? &backend : NULL;
+  static const nf_backend backend = {"cuda",   open_cuda,  batch_cuda,
+                                     fit_cuda, close_cuda, wake_cuda};
+  return strcmp(version, NF_PLUGIN_VERSION) == 0 ? &backend : NULL;
 }

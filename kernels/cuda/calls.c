@@ -36,6 +36,16 @@ void *nf_cuda_allocate(nf_cuda *cuda, size_t count, size_t item_size) {
     return NULL;
   }
   void *d_memory = NULL;
-  if (!nf_runtime_ok(cuda, cudaMalloc(&d_memory, bytes), "allocating device memory")) return NULL;
+  cudaError_t status = cudaMalloc(&d_memory, bytes);
+  cuda->out_of_memory = status == cudaErrorMemoryAllocation;
+  if (!nf_runtime_ok(cuda, status, "allocating device memory")) {
+    (void)cudaGetLastError(); /* or a library would later take it for its own */
+    return NULL;
+  }
   return list[cuda->allocation_count++] = d_memory;
+}
+
+void nf_cuda_release(nf_cuda *cuda, size_t kept) {
+  while (cuda->allocation_count > kept)
+    (void)cudaFree(cuda->d_allocations[--cuda->allocation_count]);
 }

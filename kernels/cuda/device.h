@@ -2,7 +2,7 @@
  *
  * Blocks of one shape and similar length form a family, padded with rows of zeros, so that each
  * launch and library call serves them all. Arrays that end in [tile] have the replicates innermost:
- * threads then read consecutive addresses, and cuBLAS takes the replicates as its rows. */
+ * threads then read consecutive addresses. */
 #ifndef NF_KERNELS_CUDA_DEVICE_H
 #define NF_KERNELS_CUDA_DEVICE_H
 
@@ -20,6 +20,8 @@ typedef struct {
   int rank, active_count;
   double exact_variance;
   const double *direction, *anchor, *root;
+  const bool *noisy;              /* [components]: u can be other than zero */
+  const double *largest_inflated; /* hc4: [slacks], the most of inflation × slack² */
   const int *active;
   nf_constraints constraints;
 } nf_device_block;
@@ -27,13 +29,14 @@ typedef struct {
 typedef struct {
   nf_shape shape;
   int columns, blocks;
-  size_t observations; /* of the longest block */
-  size_t work_doubles; /* for each fit */
+  size_t observations;       /* of the longest block */
+  size_t work_doubles;       /* for each fit */
+  size_t slice_rows, slices; /* a thread sums one slice, whose length is a multiple of 4 */
   nf_device_block *block;
   double *features;              /* [blocks][observations][features] */
   double *amplitude, *inflation; /* [blocks][observations][components] */
   uint32_t *group;               /* [blocks][observations] */
-  double *products; /* hc4: [blocks][observations][products], each component's packed q qᵀ */
+  double *products; /* hc4: [blocks][observations][decisions][triangle], each row's packed q qᵀ */
   double *cross;    /* [blocks][features][features]: Σ f fᵀ */
 } nf_family;
 
@@ -43,14 +46,12 @@ typedef enum { NF_FIT_RUNNING, NF_FIT_SETTLED } nf_fit_state;
 typedef struct {
   int tile;
   uint64_t first, seed;
-  size_t groups, columns; /* of the whole problem */
+  size_t columns; /* of the whole problem */
   nf_weights weights;
   bool gaussian, hc4;
   double ridge;
 
-  float *multipliers;                 /* [groups, padded to 4][tile] */
-  double *noise;                      /* u: [blocks][observations][components][tile] */
-  double *weight, *weighted_noise;    /* hc4's W and Wu, shaped as the noise */
+  double *partial;                    /* [blocks][slices][one pass's sums][tile] */
   double *moments;                    /* [blocks][features][components][tile]: Σ f u */
   double *squares;                    /* [blocks][triangle over components][tile]: Σ u_a u_c */
   double *coordinates;                /* [blocks][reduced][tile] */
@@ -77,18 +78,25 @@ NF_SHARED size_t nf_fits(const nf_launch *launch) {
   return (size_t)launch->family.blocks * (size_t)launch->scratch.tile;
 }
 
-/* Component a's products start here; a = components gives their count. */
-NF_SHARED int nf_first_product(nf_shape shape, int a) {
-  int triangle = shape.width * (shape.width + 1) / 2;
-  return a < shape.decisions ? a * triangle : shape.decisions * (triangle - 1) + a;
+/* The first pass's sums. Under block noise they are the moments and then the squares. hc4 has only
+ * each feature's moment with its own component, and each component's own square. */
+NF_SHARED int nf_noise_sums(nf_shape shape, bool hc4) {
+  int m = shape.decisions + shape.slacks;
+  return hc4 ? nf_features(shape) + m : nf_features(shape) * m + nf_packed(m, 0);
+}
+
+/* hc4's: the stationarity rows' packed Gram matrix and their moments, then both for each slack. */
+NF_SHARED int nf_weighted_sums(nf_shape shape) {
+  return nf_packed(shape.width, 0) + shape.width + 2 * shape.slacks;
 }
 
 typedef enum {
   NF_TABULATE_PRODUCTS,
-  NF_DRAW_MULTIPLIERS,
-  NF_MAKE_NOISE,
-  NF_SUM_SQUARES,
-  NF_WEIGH_ROWS
+  NF_SUM_NOISE,
+  NF_ADD_NOISE_SLICES,
+  NF_WEIGH_CONDITIONS,
+  NF_WEIGH_SLACKS,
+  NF_ADD_WEIGHTED_SLICES
 } nf_row_kernel;
 
 typedef enum { NF_FIT_UNWEIGHTED, NF_ESTIMATE_NOISE, NF_ASSEMBLE, NF_PROJECT } nf_fit_kernel;

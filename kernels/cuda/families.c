@@ -8,6 +8,9 @@
  * That bounds the padding, and the families grow only with the logarithm of the lengths. */
 enum { LENGTH_RATIO = 2, SHORT_BLOCK = 64 };
 
+/* Slices give a few long blocks enough threads. Each costs a store and a load of its sums. */
+enum { SHORTEST_SLICE = 256, MOST_SLICES = 256 };
+
 static int compare_shapes(const nf_block *a, const nf_block *b) {
   if (a->columns != b->columns) return a->columns - b->columns;
   return a->slacks != b->slacks ? a->slacks - b->slacks : a->decisions - b->decisions;
@@ -33,9 +36,13 @@ static void *host_array(nf_cuda *cuda, size_t count, size_t item_size) {
   return array;
 }
 
+/* Waits, so that the caller may free `from`. */
 static void send(nf_cuda *cuda, void *d_to, const void *from, size_t bytes) {
-  if (!cuda->failed)
-    (void)nf_runtime_ok(cuda, cudaMemcpy(d_to, from, bytes, cudaMemcpyHostToDevice), "uploading");
+  (void)(!cuda->failed &&
+         nf_runtime_ok(cuda,
+                       cudaMemcpyAsync(d_to, from, bytes, cudaMemcpyHostToDevice, cuda->compute),
+                       "uploading") &&
+         nf_runtime_ok(cuda, cudaStreamSynchronize(cuda->compute), "uploading"));
 }
 
 /* Also frees the host's copy. */
@@ -74,6 +81,14 @@ static nf_device_block pack_block(parcel *to, const nf_block *block) {
   nf_constraints *c = &packed.constraints;
   packed.direction = pack(to, block->direction, (size_t)block->slacks * p, sizeof(double));
   packed.anchor = pack(to, block->anchor, p, sizeof(double));
+  bool noisy[NF_MAX_COMPONENTS];
+  double largest[NF_MAX_COMPONENTS];
+  for (int a = 0; to->bytes && a < (int)m; a++) {
+    noisy[a] = nf_component_is_noisy(block, a);
+    if (a < block->slacks) largest[a] = nf_largest_inflated_slack(block, a);
+  }
+  packed.noisy = pack(to, noisy, m, sizeof(bool));
+  packed.largest_inflated = pack(to, largest, (size_t)block->slacks, sizeof(double));
   packed.root = pack(to, block->root, m * m, sizeof(double));
   packed.active = pack(to, block->active, (size_t)block->active_count, sizeof(int));
   c->normals = pack(to, c->normals, (size_t)c->count * p, sizeof(double));
@@ -133,8 +148,7 @@ static void upload_rows(nf_cuda *cuda, const nf_block *const *members, nf_family
   family->group = upload(cuda, group, rows, sizeof *group);
   family->cross = nf_cuda_allocate(cuda, (size_t)family->blocks * count * count, sizeof(double));
   if (cuda->problem->structure == NF_NOISE_HC4) {
-    family->products = nf_cuda_allocate(
-        cuda, rows * (size_t)nf_first_product(family->shape, (int)m), sizeof(double));
+    family->products = nf_cuda_allocate(cuda, rows * d * width * (width + 1) / 2, sizeof(double));
   }
 }
 
@@ -153,6 +167,8 @@ static nf_family gather_family(const nf_block *const *members, size_t available)
         nf_larger(family.work_doubles, nf_active_set_doubles(&members[b]->constraints));
     family.blocks++;
   }
+  family.slice_rows = nf_larger(SHORTEST_SLICE, (family.observations / MOST_SLICES + 4) / 4 * 4);
+  family.slices = (family.observations + family.slice_rows - 1) / family.slice_rows;
   return family;
 }
 
@@ -162,8 +178,9 @@ bool nf_upload_families(nf_cuda *cuda) {
   cuda->families = host_array(cuda, problem->block_count, sizeof(nf_family));
   size_t count = 0;
   for (size_t b = 0; cuda->families && b < problem->block_count; b++) {
-    if (problem->blocks[b].observations > INT_MAX)
-      (void)nf_cuda_refuse(cuda, "uploading", "a block is too long");
+    if (problem->blocks[b].observations > INT_MAX ||
+        nf_components(&problem->blocks[b]) > NF_MAX_COMPONENTS)
+      (void)nf_cuda_refuse(cuda, "uploading", "a block is too large");
     if (problem->blocks[b].columns > 0) sorted[count++] = &problem->blocks[b];
   }
   if (count > 0) qsort(sorted, count, sizeof(const nf_block *), compare_blocks);
@@ -175,9 +192,7 @@ bool nf_upload_families(nf_cuda *cuda) {
     taken += (size_t)family->blocks;
   }
   free(sorted);
-  /* A copy from pageable memory may return before it has landed, and our streams do not wait for
-   * it. */
-  bool ok = !cuda->failed && nf_runtime_ok(cuda, cudaDeviceSynchronize(), "uploading");
+  bool ok = !cuda->failed;
   for (size_t f = 0; ok && f < cuda->family_count; f++)
     ok = nf_queue_tables(cuda, &cuda->families[f]);
   return ok;

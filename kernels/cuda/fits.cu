@@ -59,6 +59,24 @@ static __device__ __forceinline__ void lift_moment(const fit &f, strided moment)
   }
 }
 
+/* From the sums of the draws z to those of u = root·z. */
+static __device__ __forceinline__ void apply_root(const fit &f, strided moments, strided squares) {
+  int m = f.components;
+  const double *root = f.block->root;
+  for (int i = 0; i < nf_features(f.shape); i++) {
+    for (int c = 0; c < m; c++) f.work[c] = moments[i * m + c];
+    for (int a = 0; a < m; a++) moments[i * m + a] = nf_dot(root + a * m, f.work, m);
+  }
+  for (int i = 0; i < m * m; i++) { /* work = root × the squares */
+    f.work[i] = 0;
+    for (int b = 0, c = i % m; b < m; b++)
+      f.work[i] += root[i - c + b] * squares[b > c ? nf_packed(b, c) : nf_packed(c, b)];
+  }
+  for (int a = 0; a < m; a++) {
+    for (int c = 0; c <= a; c++) squares[nf_packed(a, c)] = nf_dot(f.work + a * m, root + c * m, m);
+  }
+}
+
 static __device__ __forceinline__ void give_up(const nf_launch &in, const fit &f) {
   nf_fill(f.step, NAN, f.columns);
   in.scratch.state[f.index] = NF_FIT_SETTLED;
@@ -79,6 +97,7 @@ static __global__ void __launch_bounds__(THREADS, 1) fit_unweighted(nf_launch in
   int features = nf_features(f.shape);
   strided moments = own(in, s.moments, features * f.components);
   strided moment = own(in, s.reduced_moment, f.reduced);
+  if (f.block->root) apply_root(f, moments, own(in, s.squares, nf_packed(f.components, 0)));
   for (int g = 0; g < f.reduced; g++) moment[g] = 0;
   for (int i = 0; i < features; i++) {
     moment[nf_feature_coordinate(f.shape, i)] +=

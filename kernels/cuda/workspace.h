@@ -20,7 +20,7 @@ typedef struct {
   const nf_problem *problem;
   int device;
   nf_backend_note *note; /* of the call in progress */
-  bool failed;
+  bool failed, out_of_memory;
 
   cudaStream_t compute, copy;
   cublasHandle_t blas;
@@ -42,11 +42,14 @@ bool nf_solver_ok(nf_cuda *cuda, cusolverStatus_t status, const char *what);
 /* Device memory that lives as long as the workspace. NULL once anything has failed. */
 void *nf_cuda_allocate(nf_cuda *cuda, size_t count, size_t item_size);
 
+/* Frees all but the first allocations. */
+void nf_cuda_release(nf_cuda *cuda, size_t kept);
+
 /* families.c: groups the blocks and hands them to the device. */
 bool nf_upload_families(nf_cuda *cuda);
 
-/* scratch.c: sizes the tile from the free memory, and allocates for it. */
-bool nf_allocate_scratch(nf_cuda *cuda, size_t replicates);
+/* scratch.c: sizes the tile, and allocates for it. It halves one that does not fit. */
+bool nf_allocate_scratch(nf_cuda *cuda, size_t replicates, size_t card_bytes);
 
 /* pipeline.c: queue work on the compute stream. */
 bool nf_queue_tables(nf_cuda *cuda, const nf_family *family);

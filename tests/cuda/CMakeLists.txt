@@ -25,7 +25,7 @@ add_library(simulated_plugin OBJECT ${plugin_host} ${kernels} ${simulator})
 target_link_libraries(simulated_plugin PUBLIC test_support)
 target_include_directories(simulated_plugin SYSTEM PUBLIC include ${CUDAToolkit_INCLUDE_DIRS})
 target_compile_options(simulated_plugin PUBLIC ${sanitizers} -O1 -g1 -fcf-protection=none
-  "$<$<COMPILE_LANGUAGE:CXX>:-std=c++17;-ffp-contract=off;-Wall;SHELL:-include cuda_runtime.h>")
+  "$<$<COMPILE_LANGUAGE:CXX>:-std=c++17;-ffp-contract=off;-Wall;-Wno-unknown-pragmas;SHELL:-include cuda_runtime.h>")
 target_link_options(simulated_plugin PUBLIC ${sanitizers})
 
 add_cuda_test(test_cuda_simulated agreement.c on_simulator.c)
@@ -35,3 +35,26 @@ foreach(name test_cuda_simulated test_cuda_simulated_real_data)
   # Sanitized in the release build already, so the sanitized build need not run it again.
   set_tests_properties(${name} PROPERTIES LABELS "cuda;slow" COST 100)
 endforeach()
+
+# Counts the memory traffic of the kernels under ROOT/kernels/cuda, for `scripts/bench traffic`.
+function(add_traffic_counter name root)
+  file(GLOB host_code ${root}/kernels/cuda/*.c)
+  file(GLOB device_code ${root}/kernels/cuda/*.cu)
+  set_source_files_properties(${device_code} PROPERTIES LANGUAGE CXX)
+  add_executable(${name} EXCLUDE_FROM_ALL traffic.c ${host_code} ${device_code} ${simulator})
+  target_link_libraries(${name} PRIVATE nashfit_core)
+  target_include_directories(${name} BEFORE PRIVATE ${root})
+  target_include_directories(${name} SYSTEM PRIVATE include ${CUDAToolkit_INCLUDE_DIRS})
+  set(hooks -fsanitize=thread --param=tsan-instrument-func-entry-exit=0)
+  target_compile_options(${name} PRIVATE -w -fcf-protection=none
+    "$<$<COMPILE_LANGUAGE:CXX>:-std=c++17;-ffp-contract=off;${hooks};SHELL:-include cuda_runtime.h>")
+  target_link_options(${name} PRIVATE -fsanitize=address)
+endfunction()
+
+if(NOT NASHFIT_SANITIZE)
+  add_traffic_counter(traffic ${PROJECT_SOURCE_DIR})
+  set_target_properties(traffic PROPERTIES EXCLUDE_FROM_ALL OFF)
+endif()
+if(NASHFIT_RELEASE_KERNELS AND EXISTS ${NASHFIT_RELEASE_KERNELS})
+  add_traffic_counter(traffic_of_release ${NASHFIT_RELEASE_KERNELS})
+endif()

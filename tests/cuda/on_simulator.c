@@ -1,8 +1,11 @@
 /* Injected faults, and what only a simulator can count. */
 
+#include <pthread.h>
 #include "api/fit.h"
 #include "inference/engine.h"
+#include "kernels/agreement.h"
 #include "kernels/cuda/plugin.h"
+#include "selftest/rehearsals.h"
 #include "selftest/trials.h"
 #include "tests/cuda/device.h"
 #include "tests/cuda/simulator/simulator.h"
@@ -11,7 +14,7 @@
 const nf_backend *backend_under_test(int variant) {
   sim_reset();
   sim.descending = variant;
-  return nashfit_cuda_backend(NF_VERSION);
+  return nashfit_cuda_backend(NF_PLUGIN_VERSION);
 }
 
 static nashfit_job *small_job(int players, int replicates) {
@@ -40,6 +43,8 @@ static nashfit_result *run(const nashfit_job *job, nf_engine engine, int device,
   bool ok = nf_job_run(job->message, NULL, &options, &engine, &result, error);
   ck_assert(ok || error->code == NASHFIT_FAILED);
   ck_assert_int_eq(sim.live_objects, 0);
+  ck_assert_int_eq(sim.device_waits, 0);
+  ck_assert_int_eq(sim_current_device, 0);
   return ok ? hold_result(result) : NULL;
 }
 
@@ -49,12 +54,13 @@ static nf_engine forced(void) {
 
 static const nf_backend *find_simulator(nf_backend_note *note) {
   (void)note;
-  return nashfit_cuda_backend(NF_VERSION);
+  return nashfit_cuda_backend(NF_PLUGIN_VERSION);
 }
 
 static nf_engine automatic(double least_work) {
   sim_reset();
-  return (nf_engine){nf_best_cpu_backend(), find_simulator, least_work, nf_best_cpu_backend(), 0};
+  return (nf_engine){
+      nf_best_cpu_backend(), find_simulator, least_work, nf_best_cpu_backend(), 0, NULL};
 }
 
 /* Fails each allocation, each call, or each kernel in turn. */
@@ -63,13 +69,21 @@ LOOP_TEST(every_fault_is_reported_and_leaks_nothing, 3) {
   int *const faults[] = {&sim.fail_allocation, &sim.fail_call, &sim.fail_execution};
   const nashfit_job *job = small_job(2, 8);
   nf_error error;
-  ck_assert_ptr_nonnull(run(job, forced(), 0, &error));
+  ck_assert(forced().backend->wake(0, &(nf_backend_note){""}));
+  int harmless = *counters[_i];
+  const char *sound = file_of(run(job, forced(), 0, &error), "estimates.csv");
   int count = *counters[_i] - (_i == 1); /* the last call selects the device for closing */
   ck_assert_int_gt(count, 8);
   for (int fault = 1; fault <= count; fault++) {
     nf_engine engine = forced();
     *faults[_i] = fault;
-    ck_assert_msg(!run(job, engine, 0, &error), "fault %d went unnoticed", fault);
+    const nashfit_result *result = run(job, engine, 0, &error);
+    /* One while the card is woken does no harm. */
+    if (result) {
+      ck_assert_msg(_i != 2 && fault <= harmless, "fault %d went unnoticed", fault);
+      ck_assert_str_eq(file_of(result, "estimates.csv"), sound);
+      continue;
+    }
     ASSERT_CONTAINS(error.message, _i == 2 ? "illegal memory access" : "the cuda back end");
   }
 }
@@ -113,7 +127,7 @@ TEST(says_why_there_is_no_usable_gpu) {
   nf_engine engine = forced();
   sim.device_count = 2;
   ck_assert_ptr_nonnull(run(small_job(2, 8), engine, 1, &error));
-  ck_assert_int_eq(sim.current_device, 1);
+  ck_assert_int_eq(sim.last_device, 1);
   ck_assert_ptr_null(nashfit_cuda_backend("0.0.0"));
 }
 
@@ -127,22 +141,91 @@ TEST(launches_and_uploads_do_not_grow_with_the_players) {
   ck_assert_int_eq(sim.downloads, 1);
 }
 
-TEST(tiles_follow_the_free_memory_and_copies_overlap_compute) {
+TEST(tiles_are_halved_to_fit_and_copies_overlap_compute) {
   const nashfit_job *job = small_job(3, 300);
   nf_error error;
   const nashfit_result *roomy = run(job, forced(), 0, &error);
   int uploads = sim.uploads;
   nf_engine engine = forced();
-  sim.memory = 400 << 10;
+  sim.taken = sim.memory - (200 << 10);
   const nashfit_result *tight = run(job, engine, 0, &error);
   ck_assert_int_gt(sim.downloads, 3);
   ck_assert_int_gt(sim.overlapped_copies, 2);
   ck_assert_int_eq(sim.uploads, uploads);
   ck_assert_str_eq(file_of(tight, "estimates.csv"), file_of(roomy, "estimates.csv"));
   engine = forced();
-  sim.memory = 40 << 10;
+  sim.taken = sim.memory - (40 << 10);
   ck_assert_ptr_null(run(job, engine, 0, &error));
   ASSERT_CONTAINS(error.message, "out of memory on the device");
+}
+
+TEST(eight_jobs_share_a_small_card) {
+  enum { JOBS = 8, COUNT = 128 };
+  const nf_backend *backend = backend_under_test(0);
+  nf_trial trial = {0};
+  nf_error error;
+  nf_backend_note note;
+  nf_backend_options options = {1, 0, 20000};
+  void *workspaces[JOBS];
+  ck_assert(nf_trial_start(0, &trial, &error));
+  sim.memory = 8 << 20;
+  for (int i = 0; i < JOBS; i++) {
+    workspaces[i] = backend->open(&trial.problem, &options, &note);
+    ck_assert_msg(workspaces[i], "job %d: %s", i, note.text);
+    ck_assert_uint_eq(backend->batch(workspaces[i]), backend->batch(workspaces[0]));
+  }
+  const double *expected = nf_trial_steps(&trial, nf_reference_backend(), options, 0, COUNT, &note);
+  double *steps = NF_MATRIX(test_arena(), COUNT, trial.problem.columns);
+  for (int i = 0; i < JOBS; i++) {
+    ck_assert(backend->fit(workspaces[i], 0, COUNT, steps, &note));
+    ASSERT_NEAR(nf_disagreement(&trial.problem, expected, steps, COUNT), 0, 1e-8);
+  }
+  for (int i = 0; i < JOBS; i++) backend->close(workspaces[i]);
+  nf_trial_free(&trial);
+}
+
+typedef struct {
+  const nashfit_job *job;
+  nf_engine engine;
+  nashfit_result *result;
+} contender;
+
+static void *contend(void *context) {
+  contender *c = context;
+  nashfit_options options = NASHFIT_OPTIONS_INIT;
+  options.threads = 1;
+  (void)nf_job_run(c->job->message, NULL, &options, &c->engine, &c->result, &(nf_error){0});
+  return NULL;
+}
+
+/* Two at once would neither fit nor leave the simulator whole. */
+TEST(eight_jobs_take_turns_on_a_card_with_room_for_one) {
+  enum { JOBS = 8 };
+  nf_turns turns;
+  contender all[JOBS];
+  pthread_t threads[JOBS];
+  ck_assert(nf_turns_create(1, &turns, &(nf_error){0}));
+  nf_engine engine = forced();
+  engine.turns = &turns;
+  sim.memory = 120 << 10;
+  for (int i = 0; i < JOBS; i++) all[i] = (contender){small_job(3, 100), engine, NULL};
+  for (int i = 0; i < JOBS; i++)
+    ck_assert_int_eq(pthread_create(&threads[i], NULL, contend, &all[i]), 0);
+  for (int i = 0; i < JOBS; i++) ck_assert_int_eq(pthread_join(threads[i], NULL), 0);
+  for (int i = 0; i < JOBS; i++) {
+    ck_assert_ptr_nonnull(all[i].result);
+    ck_assert_str_eq(hold_result(all[i].result)->message->run->backend, "cuda");
+  }
+}
+
+/* The last three, whose blocks the trials lack. */
+LOOP_TEST(rehearsals_agree, 3) {
+  nf_rehearsal found;
+  nf_error error;
+  ck_assert_msg(nf_rehearse(nf_rehearsal_count() - 1 - (size_t)_i, backend_under_test(_i % 2),
+                            (nf_backend_options){1, 0, 0}, false, &found, &error),
+                "%s", error.message);
+  ASSERT_NEAR(found.gap, 0, NF_REHEARSAL_TOLERANCE);
 }
 
 TEST(more_fits_than_one_batched_call_takes_agree) {
@@ -171,7 +254,7 @@ LOOP_TEST(auto_warns_and_finishes_on_the_cpu, 4) {
   sim.memory = 200 << 10;
   sim.wrong_products = _i == 0;
   sim.fail_execution = _i == 1 ? 60 : 0; /* after the check has passed */
-  sim.fail_allocation = _i == 2 ? 9 : 0;
+  sim.taken = _i == 2 ? sim.memory : 0;
   sim.refuse_solve_argument = _i == 3;
   nf_error error;
   const nashfit_result *result = run(job, engine, 0, &error);

@@ -125,7 +125,12 @@ def test_a_doubt_is_named(text, said):
 def test_dates_keep_their_order(form):
     step = "MS" if "d" not in form else "5D"
     dates = pd.date_range("2019-12-01", periods=12, freq=step)
-    fit = Fit(LINE, table(t=dates.strftime(form)), "--with=columns.time=t", forecast={"test_fraction": 0.25})
+    fit = Fit(
+        LINE,
+        table(t=dates.strftime(form)),
+        "--with=columns.time=t",
+        forecast={"test_fraction": 0.25},
+    )
     assert list(fit.table("forecasts")["round"][:3]) == list(dates[9:].strftime("%Y-%m-%d"))
 
 
@@ -182,7 +187,9 @@ def panel():
 def save(data, path):
     if path.suffix == ".dta":
         labelled = data.assign(p=pd.Categorical(data.p))
-        labelled.to_stata(path, write_index=False, version=int(path.stem), convert_dates={"t": "td"})
+        labelled.to_stata(
+            path, write_index=False, version=int(path.stem), convert_dates={"t": "td"}
+        )
     elif path.suffix == ".xpt":
         pyreadstat.write_xport(data, path)
     else:
@@ -195,7 +202,11 @@ def save(data, path):
 
 @pytest.mark.parametrize("name", ["114.dta", "118.dta", "data.sav", "data.zsav", "data.xpt"])
 def test_statistical_files_are_their_csv(name, tmp_path):
-    keys = ["--with=columns.time=t", "--with=format.missing=drop_rows", "--with=forecast.test_fraction=0.2"]
+    keys = [
+        "--with=columns.time=t",
+        "--with=format.missing=drop_rows",
+        "--with=forecast.test_fraction=0.2",
+    ]
     path = save(panel(), tmp_path / name)
     assert tables(Fit(PEERS, path, *keys).out) == tables(Fit(PEERS, panel(), *keys).out)
     whole = path.read_bytes()
@@ -214,7 +225,11 @@ def test_a_files_decimal_mark_is_its_own():
     assert_allclose(Fit(LINE, table(), format={"decimal": "point"}).forecast(german).observed, Y)
 
 
-@pytest.mark.parametrize("data", [*sorted(ROOT.glob("examples/*/data.csv")), *sorted(FAULTS.glob("*/data.csv"))], ids=lambda p: p.parent.name)
+@pytest.mark.parametrize(
+    "data",
+    [*sorted(ROOT.glob("examples/*/data.csv")), *sorted(FAULTS.glob("*/data.csv"))],
+    ids=lambda p: p.parent.name,
+)
 def test_a_starting_model_passes_its_check(data, tmp_path):
     model = nashfit("init", data).stdout
     assert "a guess" in model

@@ -1,7 +1,7 @@
 /* Jobs and results in one line each. */
 #include "base/number.h"
-#include "tests/support/support.h"
 #include "sheet/read.h"
+#include "tests/support/support.h"
 
 enum { MOST_HELD = 512 };
 

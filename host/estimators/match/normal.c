@@ -3,10 +3,10 @@
 #include <cblas.h>
 #include <string.h>
 
-#include "base/limits.h"
-#include "regress/layout.h"
-#include "base/wide.h"
 #include "base/dense.h"
+#include "base/limits.h"
+#include "base/wide.h"
+#include "regress/layout.h"
 
 /* The most columns and multiply-adds for which JᵀJ is formed. */
 enum { MOST_JOINT_COLUMNS = 1000, MOST_PROBED_COLUMNS = 40 };
@@ -31,8 +31,10 @@ bool nf_normal_create(const nf_sensitivity *s, const nf_system *charts, nf_arena
   n->size = n->first[charts->count];
   n->grams = NF_NEW(arena, double, n->cell[charts->count]);
   n->transforms = NF_NEW(arena, double, n->cell[charts->count]);
-for (size_t b = 0; n->transforms && b < charts->count; b++) nf_transpose(charts->blocks[b].basis.transform, s->spans[b].count, s->spans[b].count, n->transforms + n->cell[b], s->spans[b].count);
-n->squares = NF_NEW(arena, double, n->size);
+  for (size_t b = 0; n->transforms && b < charts->count; b++)
+    nf_transpose(charts->blocks[b].basis.transform, s->spans[b].count, s->spans[b].count,
+                 n->transforms + n->cell[b], s->spans[b].count);
+  n->squares = NF_NEW(arena, double, n->size);
   double work =
       (s->game->rules->coupled ? (double)nf_training_rows(s->game)
                                : (double)s->game->training_rounds * s->game->rules->sum_count) *
@@ -68,14 +70,16 @@ static void flush(size_t size, part *p) {
 }
 
 /* `width` and `rank` may be constants. The first is 0 where the blocks differ in it. */
-NF_SPECIALISED void add_rows(const nf_normal *n, const nf_round_slope *slope, size_t first, size_t width, size_t rank, const part *p) {
+NF_SPECIALISED void add_rows(const nf_normal *n, const nf_round_slope *slope, size_t first,
+                             size_t width, size_t rank, const part *p) {
   const nf_sensitivity *s = n->sensitivity;
   const double *scale = s->scale + first;
   double *inner = rank == 1 ? &(double){0} : memset(p->inner, 0, rank * rank * sizeof(double));
   double row[NF_MAX_PARAMETERS];
   for (size_t k = 0; k < slope->unknowns; k++) {
     const double *left = slope->left + k * rank;
-    for (size_t t = 0; t < rank; t++) nf_quick_add(inner + t * rank, scale[k] * scale[k] * left[t], left, rank);
+    for (size_t t = 0; t < rank; t++)
+      nf_quick_add(inner + t * rank, scale[k] * scale[k] * left[t], left, rank);
   }
   for (size_t k = 0; k < slope->unknowns; k++) {
     size_t b = s->block[first + k];
@@ -88,12 +92,16 @@ NF_SPECIALISED void add_rows(const nf_normal *n, const nf_round_slope *slope, si
       p->squares[own + i] += weight * direct[i] * direct[i];
       row[i] = nf_quick_dot(direct, transform + i * q, q);
     }
-    for (size_t i = 0; i < q; i++) nf_quick_add(p->grams + n->cell[b] + i * q, weight * row[i], row, q);
+    for (size_t i = 0; i < q; i++)
+      nf_quick_add(p->grams + n->cell[b] + i * q, weight * row[i], row, q);
     const double *right = slope->right + k * rank;
     for (size_t t = 0; t < rank; t++) {
       size_t at = (p->waiting + t) * n->size + own;
       nf_quick_add(p->u + at, right[t], row, q);
-      nf_quick_add(p->w + at, weight * slope->left[k * rank + t] - nf_quick_dot(inner + t * rank, right, rank) / 2, row, q);
+      nf_quick_add(
+          p->w + at,
+          weight * slope->left[k * rank + t] - nf_quick_dot(inner + t * rank, right, rank) / 2, row,
+          q);
     }
   }
 }
@@ -204,7 +212,8 @@ void nf_normal_gather(const nf_normal *n, const double *theta, double *z) {
 }
 
 /* Reads only the lower triangle, since the product waits on memory. */
-NF_WIDE static void multiply_symmetric(const double *matrix, size_t size, const double *z, double *out) {
+NF_WIDE static void multiply_symmetric(const double *matrix, size_t size, const double *z,
+                                       double *out) {
   for (size_t i = 0; i < size; i++) {
     out[i] = nf_quick_dot(matrix + i * size, z, i + 1);
     nf_quick_add(out, z[i], matrix + i * size, i);
@@ -214,7 +223,7 @@ NF_WIDE static void multiply_symmetric(const double *matrix, size_t size, const 
 void nf_normal_multiply(const nf_normal *n, const double *z, double *out) {
   if (n->joint && n->size > 0) {
     multiply_symmetric(n->joint, n->size, z, out);
-return;
+    return;
   }
   multiply_by_rounds(n, NULL, z, out);
 }

@@ -10,7 +10,7 @@ typedef struct {
   const nf_system *charts;
   size_t size;
   size_t *first, *cell; /* [blocks + 1]: where each starts in z, and among the blocks' matrices */
-  double *transforms; /* each block's Tᵀ, laid out as the next */
+  double *transforms;   /* each block's Tᵀ, laid out as the next */
   double *grams;        /* each block's Gram matrix of its direct effects */
   double *squares;      /* [size]: the same matrices' diagonals, but in θ */
   double *joint;        /* [size][size]: JᵀJ, or NULL where that would be too large */

@@ -12,7 +12,7 @@
  * each hundred parameters. */
 #define FINE_TOLERANCE 1e-3
 #define COARSE_TOLERANCE 0.3
-/* Along a fold's path, it also ends at this share of what the first step promised. */
+/* Along a large fold's path, it also ends at this share of what the first step promised. */
 #define PATH_SHARE 0.01
 #define FIRST_DAMPING 1e-4
 #define LEAST_HOLD 1e-12
@@ -20,7 +20,14 @@
 #define FORETOLD 0.25
 /* Other starts are followed only if the best one lay this far above its minimum. */
 #define FAR_START 1.05
-enum { MOST_STEPS = 150, STARTS = 4, THOROUGH_STARTS = 3, PROBE_STEPS = 3, MOST_REJECTIONS = 8 };
+enum {
+  MOST_STEPS = 150,
+  STARTS = 4,
+  THOROUGH_STARTS = 3,
+  PROBE_STEPS = 3,
+  MOST_REJECTIONS = 8,
+  WORTH_HASTE = 10000
+};
 
 static const nf_system *system_of(const nf_search *m) {
   return &m->sample->system;
@@ -146,8 +153,8 @@ static bool minimise(nf_search *m, int most_steps, nf_error *error) {
   double exact =
       1e-22 * pow(m->sample->history.spread[0], 2) * (double)nf_training_rows(&m->sample->game);
   double damping = 0;
-double enough = 0;
-m->converged = false;
+  double enough = 0;
+  m->converged = false;
   for (int step = 0, rejections = 0; step < most_steps; step++) {
     if (!nf_crew_report(&m->sensitivity.crew, "match", (size_t)step, MOST_STEPS, error) ||
         (m->stale && !nf_normal_form(&m->normal, NULL, error)))
@@ -156,9 +163,9 @@ m->converged = false;
     m->stale = false;
     /* At a kink, where a forecast meets its bound, no short step may gain what the model promises.
      */
-    m->converged =
-        rejections == MOST_REJECTIONS || promised <= m->tolerance * row_variance(m) + exact + enough;
-if (step == 0 && m->hasty && m->shrinkage.weight > 0) enough = PATH_SHARE * promised;
+    m->converged = rejections == MOST_REJECTIONS ||
+                   promised <= m->tolerance * row_variance(m) + exact + enough;
+    if (step == 0 && m->hasty && m->shrinkage.weight > 0) enough = PATH_SHARE * promised;
     if (m->converged) break;
     double loss = 0;
     if (!nf_sensitivity_evaluate(&m->sensitivity, m->trial, &loss, error)) return false;
@@ -287,7 +294,7 @@ bool nf_match_start(const nf_sample *sample, const double *cols, const double *i
   const nf_system *usual = &sample->system;
   nf_arena *arena = &m->fit.arena;
   m->sample = sample;
-m->hasty = !thorough;
+  m->hasty = !thorough && nf_training_rows(&sample->game) > WORTH_HASTE;
   if (!nf_linearised_create(usual, cols, &m->fit, error)) return false;
   for (size_t b = 0; b < usual->count; b++)
     m->fit.small[b].x = NF_MATRIX(arena, (size_t)usual->blocks[b].block.width,

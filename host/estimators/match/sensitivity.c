@@ -1,6 +1,6 @@
 #include "estimators/match/sensitivity.h"
-#include "equilibrium/jacobian.h"
 #include "base/wide.h"
+#include "equilibrium/jacobian.h"
 
 #include <omp.h>
 #include <string.h>
@@ -8,7 +8,7 @@
 /* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
 enum {
   PARTS = 8,
-  
+
   SMALLEST_DENSE = 8,
   LARGEST_COUPLED = 50,
   LARGEST_PAIRED = 600,
@@ -43,10 +43,11 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const n
   for (size_t pool = 0; pool < system->count; pool++)
     s->width = nf_larger(s->width, (size_t)nf_parameters_of(system, pool));
   s->together = nf_rounds_together(game);
-s->batches = NF_NEW(arena, nf_batch, (size_t)crew->threads);
+  s->stretches = NF_NEW(arena, nf_stretch, (size_t)crew->threads);
   s->spans = NF_NEW(arena, struct nf_span, system->count);
-for (size_t b = 0; s->spans && b < system->count; b++) s->spans[b] = (struct nf_span){nf_offset_of(system, b), (size_t)nf_parameters_of(system, b)};
-s->theta = NF_NEW(arena, double, game->theta_size);
+  for (size_t b = 0; s->spans && b < system->count; b++)
+    s->spans[b] = (struct nf_span){nf_offset_of(system, b), (size_t)nf_parameters_of(system, b)};
+  s->theta = NF_NEW(arena, double, game->theta_size);
   s->rounds = NF_NEW(arena, nf_round_slope, game->training_rounds);
   s->point = NF_NEW(arena, double, iterative ? unknowns : 0);
   s->block = NF_NEW(arena, uint32_t, unknowns);
@@ -56,17 +57,20 @@ s->theta = NF_NEW(arena, double, game->theta_size);
   s->sums = NF_MATRIX(arena, PARTS, system->columns);
   s->spare = NF_MATRIX(arena, (size_t)crew->threads, s->spare_size);
   for (int t = 0; t < crew->threads && !arena->failed; t++) {
-    nf_solver *solver = &s->batches[t].solver;
-(void)nf_batch_create(game, sample->history.spread, arena, &s->batches[t]);
-solver->direct_limit = solver->jacobian.dense_limit = nf_smaller(dense, solver->jacobian.dense_limit);
-}
+    nf_solver *solver = &s->stretches[t].solver;
+    (void)nf_stretch_create(game, sample->history.spread, arena, &s->stretches[t]);
+    solver->direct_limit = solver->jacobian.dense_limit =
+        nf_smaller(dense, solver->jacobian.dense_limit);
+  }
   size_t used = 0;
-  for (double *room = NULL; !arena->failed; room = NF_NEW(arena, double, used)) { /* counts, and then hands out */
+  for (double *room = NULL; !arena->failed;
+       room = NF_NEW(arena, double, used)) { /* counts, and then hands out */
     used = 0;
     for (size_t round = 0; round < game->training_rounds; round++) {
       size_t size = (game->panel->round_start[round + 1] - game->panel->round_start[round]) * order;
       size_t cells = nf_larger(size * sums, nf_smaller(size, dense) * nf_smaller(size, dense));
-      if (room) s->rounds[round] = (nf_round_slope){.left = room + used, .right = room + used + cells};
+      if (room)
+        s->rounds[round] = (nf_round_slope){.left = room + used, .right = room + used + cells};
       used += 2 * cells;
     }
     if (room) break;
@@ -127,32 +131,37 @@ static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_sl
 
 /* The same from the lanes, where the scale is 1. `rank` and `width` may be constants; a width of 0
  * leaves each row to find_direct. */
-NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_batch *batch, size_t r, size_t rank, size_t width, nf_round_slope *slope) {
-  const nf_frame *frame = &batch->frame;
-  const nf_lanes lanes = batch->lanes;
+NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_stretch *stretch, size_t r,
+                                size_t rank, size_t width, nf_round_slope *slope) {
+  const nf_frame *frame = &stretch->frame;
+  const nf_lanes lanes = stretch->lanes;
   const nf_lane_round sums = lanes.rounds[r];
   const uint32_t *block_of = s->sample->arrangement->block_of + frame->first_row;
   const double *observed = s->game->columns[0] + frame->first_row;
   const double *effects[NF_MAX_PARAMETERS];
-  for (size_t j = 0; j < width; j++) effects[j] = nf_frame_values(frame, s->game->rules->roles->gradients[j + 1]);
+  for (size_t j = 0; j < width; j++)
+    effects[j] = nf_frame_values(frame, s->game->rules->roles->gradients[j + 1]);
   size_t first = frame->round_start[r];
   size_t k = 0;
   size_t held_rows = 0;
   /* A row that is not free is written too, and then overwritten, which spares a branch. */
-  for (size_t row = nf_frame_start(frame, r), end = nf_frame_start(frame, r + 1); row < end; k += lanes.is_free[row++]) {
+  for (size_t row = nf_frame_start(frame, r), end = nf_frame_start(frame, r + 1); row < end;
+       k += lanes.is_free[row++]) {
     double x = frame->decisions[row];
     size_t held = (size_t)(x == lanes.lower[row]) | (size_t)(x == lanes.upper[row]);
     double moves = (double)(1 - (int)held);
     double *direct = s->direct + (first + k) * s->width;
     for (size_t j = 0; j < width; j++) direct[j] = moves * lanes.yield[row] * effects[j][row];
-    if (width == 0 && lanes.is_free[row]) find_direct(s, frame, row, 0, moves * lanes.yield[row], direct);
+    if (width == 0 && lanes.is_free[row])
+      find_direct(s, frame, row, 0, moves * lanes.yield[row], direct);
     held_rows += held;
     s->block[first + k] = block_of[row];
     s->scale[first + k] = 1;
     s->miss[first + k] = x - observed[row];
     for (size_t t = 0; t < rank; t++) {
       slope->left[k * rank + t] = -moves * lanes.reply[t][row];
-      slope->right[k * rank + t] = sums.inverse[t][0] * lanes.push[0][row] + (rank > 1 ? sums.inverse[t][1] * lanes.push[1][row] : 0);
+      slope->right[k * rank + t] = sums.inverse[t][0] * lanes.push[0][row] +
+                                   (rank > 1 ? sums.inverse[t][1] * lanes.push[1][row] : 0);
     }
   }
   slope->unknowns = k;
@@ -161,13 +170,17 @@ NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_batch *batch, 
   slope->iterative = false;
 }
 
-NF_WIDE static void record_lanes(const nf_sensitivity *s, const nf_batch *batch, size_t r, nf_round_slope *slope) {
+NF_WIDE static void record_lanes(const nf_sensitivity *s, const nf_stretch *stretch, size_t r,
+                                 nf_round_slope *slope) {
   const nf_rules *rules = s->game->rules;
-  size_t width = s->sample->arrangement->by_pool && rules->role_count == 1 && nf_effect_total(s->system) == 0 ? s->width : 0;
+  size_t width =
+      s->sample->arrangement->by_pool && rules->role_count == 1 && nf_effect_total(s->system) == 0
+          ? s->width
+          : 0;
   if (rules->sum_count == 1 && width == 1) {
-    record_rows(s, batch, r, 1, 1, slope);
+    record_rows(s, stretch, r, 1, 1, slope);
   } else {
-    record_rows(s, batch, r, (size_t)rules->sum_count, width, slope);
+    record_rows(s, stretch, r, (size_t)rules->sum_count, width, slope);
   }
 }
 
@@ -176,18 +189,20 @@ static void hold_unknown(const nf_sensitivity *s, const nf_frame *frame, bool *i
   for (size_t row = 0; !nf_theta_is_whole(s->game, s->theta) && row < frame->rows; row++) {
     if (nf_has_estimate(s->game, s->theta, frame->first_row + row)) continue;
     is_free[row] = false;
-    for (size_t a = 0; a < frame->decision_count; a++) *nf_frame_decision(frame, (int)a, row) = s->game->columns[a][frame->first_row + row];
+    for (size_t a = 0; a < frame->decision_count; a++)
+      *nf_frame_decision(frame, (int)a, row) = s->game->columns[a][frame->first_row + row];
   }
 }
 
 /* A row that is not free stands at its observed decisions. */
-static double squared_misses(const nf_sensitivity *s, const nf_batch *batch, size_t r) {
-  const nf_frame *frame = &batch->frame;
+static double squared_misses(const nf_sensitivity *s, const nf_stretch *stretch, size_t r) {
+  const nf_frame *frame = &stretch->frame;
   double loss = 0;
   for (size_t a = 0; a < frame->decision_count; a++) {
     const double *x = nf_frame_decision(frame, (int)a, 0);
     const double *observed = s->game->columns[a] + frame->first_row;
-    for (size_t row = nf_frame_start(frame, r); row < nf_frame_start(frame, r + 1); row++) loss += (x[row] - observed[row]) * (x[row] - observed[row]);
+    for (size_t row = nf_frame_start(frame, r); row < nf_frame_start(frame, r + 1); row++)
+      loss += (x[row] - observed[row]) * (x[row] - observed[row]);
   }
   return loss;
 }
@@ -195,22 +210,26 @@ static double squared_misses(const nf_sensitivity *s, const nf_batch *batch, siz
 static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const nf_sensitivity *s = context;
-  nf_batch *batch = &s->batches[worker];
-  nf_solver *solver = &batch->solver;
-  for (size_t round = item * s->together, end = nf_smaller(round + s->together, s->game->training_rounds); round < end;) {
-    (void)nf_batch_open(batch, round, end, s->theta, s->sample->history.mean);
-    hold_unknown(s, &batch->frame, batch->is_free);
-    const nf_lane_round *lanes = nf_batch_solve_in_lanes(batch, NF_FROM_AFAR);
-    if (lanes && !s->loss_only) nf_frame_run(s->game, &s->game->rules->effects, &batch->frame, NF_NEW_ROWS);
-    for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
+  nf_stretch *stretch = &s->stretches[worker];
+  nf_solver *solver = &stretch->solver;
+  for (size_t round = item * s->together,
+              end = nf_smaller(round + s->together, s->game->training_rounds);
+       round < end;) {
+    (void)nf_stretch_open(stretch, round, end, s->theta, s->sample->history.mean);
+    hold_unknown(s, &stretch->frame, stretch->is_free);
+    const nf_lane_round *lanes = nf_stretch_solve_in_lanes(stretch, NF_FROM_AFAR);
+    if (lanes && !s->loss_only)
+      nf_frame_run(s->game, &s->game->rules->effects, &stretch->frame, NF_NEW_ROWS);
+    for (size_t r = 0; r < stretch->frame.rounds; r++, round++) {
       nf_round_slope *slope = &s->rounds[round];
       bool solved = lanes && lanes[r].solved;
-      if (!solved) nf_batch_solve_round(batch, r, NF_FROM_AFAR);
-      slope->loss = squared_misses(s, batch, r);
+      if (!solved) nf_stretch_solve_round(stretch, r, NF_FROM_AFAR);
+      slope->loss = squared_misses(s, stretch, r);
       if (s->loss_only) continue;
       slope->unknowns = 0;
-      if (solved) record_lanes(s, batch, r, slope);
-      if (!solved && solver->factored && !(solver->iterative && s->game->rules->paired)) record_slope(s, solver, slope);
+      if (solved) record_lanes(s, stretch, r, slope);
+      if (!solved && solver->factored && !(solver->iterative && s->game->rules->paired))
+        record_slope(s, solver, slope);
     }
   }
   return true;
@@ -219,8 +238,8 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
 bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss, nf_error *error) {
   size_t rounds = s->game->training_rounds;
   nf_fill_theta(s->game, s->system, beta, s->shift, s->theta);
-  if (!nf_crew_run(&s->crew, NULL, (rounds + s->together - 1) / s->together,
-                   evaluate_rounds, s, error))
+  if (!nf_crew_run(&s->crew, NULL, (rounds + s->together - 1) / s->together, evaluate_rounds, s,
+                   error))
     return false;
   *loss = 0;
   for (size_t round = 0; round < rounds; round++) *loss += s->rounds[round].loss;
@@ -228,19 +247,21 @@ bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss
 }
 
 /* t −= outer·(innerᵀ t) */
-static void pass_through(const double *outer, const double *inner, const nf_round_slope *slope, double *t, double *sums) {
+static void pass_through(const double *outer, const double *inner, const nf_round_slope *slope,
+                         double *t, double *sums) {
   int rank = (int)slope->rank;
   if (rank == 1) {
     nf_add_scaled(t, -nf_quick_dot(inner, t, slope->unknowns), outer, (int)slope->unknowns);
     return;
   }
   nf_fill(sums, 0, rank);
-  for (size_t k = 0; k < slope->unknowns; k++) nf_add_scaled(sums, t[k], inner + k * slope->rank, rank);
+  for (size_t k = 0; k < slope->unknowns; k++)
+    nf_add_scaled(sums, t[k], inner + k * slope->rank, rank);
   for (size_t k = 0; k < slope->unknowns; k++) t[k] -= nf_dot(outer + k * slope->rank, sums, rank);
 }
 
-NF_WIDE void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const double *v, int worker,
-                                double *out) {
+NF_WIDE void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const double *v,
+                                        int worker, double *out) {
   const nf_round_slope *slope = &s->rounds[round];
   if (slope->unknowns == 0) return;
   size_t first = s->game->panel->round_start[round] * s->order;
@@ -248,14 +269,16 @@ NF_WIDE void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, c
   const double *scale = s->scale + first;
   const uint32_t *block = s->block + first;
   double *t = s->spare + (size_t)worker * s->spare_size;
-  nf_solver *solver = &s->batches[worker].solver;
-if (slope->iterative) { nf_solver_open(solver, round, s->theta, s->sample->history.mean);
-hold_unknown(s, &solver->frame, solver->is_free);
+  nf_solver *solver = &s->stretches[worker].solver;
+  if (slope->iterative) {
+    nf_solver_open(solver, round, s->theta, s->sample->history.mean);
+    hold_unknown(s, &solver->frame, solver->is_free);
     nf_solver_resume(solver, s->point + first);
   }
   if (v) {
     for (size_t k = 0; k < slope->unknowns; k++) {
-      t[k] = nf_quick_dot(direct + k * s->width, v + s->spans[block[k]].offset, s->spans[block[k]].count);
+      t[k] = nf_quick_dot(direct + k * s->width, v + s->spans[block[k]].offset,
+                          s->spans[block[k]].count);
     }
     pass_through(slope->left, slope->right, slope, t, t + slope->unknowns);
     if (slope->iterative) (void)nf_jacobian_solve(solver, false, PRODUCT_TOLERANCE, t);
@@ -266,8 +289,8 @@ hold_unknown(s, &solver->frame, solver->is_free);
   if (slope->iterative) (void)nf_jacobian_solve(solver, true, PRODUCT_TOLERANCE, t);
   for (size_t k = 0; k < slope->unknowns; k++) {
     struct nf_span span = s->spans[block[k]];
-if (span.count == 1) out[span.offset] += t[k] * direct[k * s->width];
-if (span.count != 1) nf_quick_add(out + span.offset, t[k], direct + k * s->width, span.count);
+    if (span.count == 1) out[span.offset] += t[k] * direct[k * s->width];
+    if (span.count != 1) nf_quick_add(out + span.offset, t[k], direct + k * s->width, span.count);
   }
 }
 

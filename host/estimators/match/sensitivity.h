@@ -9,10 +9,10 @@
 #ifndef NF_ESTIMATORS_MATCH_SENSITIVITY_H
 #define NF_ESTIMATORS_MATCH_SENSITIVITY_H
 
+#include "equilibrium/stretch.h"
 #include "estimators/sample.h"
 #include "forecast/forecast.h"
 #include "regress/layout.h"
-#include "equilibrium/batch.h"
 
 typedef struct {
   size_t unknowns, rank; /* 0 unknowns where the equilibrium has no derivative */
@@ -28,13 +28,15 @@ typedef struct {
   const nf_system *system;
   const double *shift; /* of the effects */
   bool iterative;      /* some round may be */
-bool loss_only; /* while set, an evaluation leaves the derivative as it was */
+  bool loss_only;      /* while set, an evaluation leaves the derivative as it was */
   nf_crew crew;
-  size_t order, width; /* unknowns for each player; the most parameters of any */
-  nf_batch *batches;  /* [threads] */
-size_t together; /* rounds in a unit of work */
+  size_t order, width;   /* unknowns for each player; the most parameters of any */
+  nf_stretch *stretches; /* [threads] */
+  size_t together;       /* rounds in a unit of work */
   double *theta;
-struct nf_span { size_t offset, count; } *spans; /* [blocks]: where their parameters stand */
+  struct nf_span {
+    size_t offset, count;
+  } * spans; /* [blocks]: where their parameters stand */
   nf_round_slope *rounds;
   /* By unknown; a round's start at its first row × order. */
   uint32_t *block;

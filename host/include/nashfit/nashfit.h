@@ -127,7 +127,8 @@ NASHFIT_API nashfit_code nashfit_result_load(const char *folder, nashfit_result 
 NASHFIT_API void nashfit_result_free(nashfit_result *result);
 
 /* The text that `nashfit init` prints: a commented model that guesses at the table's columns. */
-NASHFIT_API nashfit_code nashfit_starting_model(const nashfit_file *data, char **model, nashfit_error *error);
+NASHFIT_API nashfit_code nashfit_starting_model(const nashfit_file *data, char **model,
+                                                nashfit_error *error);
 
 /* What-if forecasts */
 
@@ -141,7 +142,7 @@ typedef struct {
   int replicates;              /* behind the intervals; negative for the default */
   const nashfit_file *network; /* other links than the fit's, or NULL */
   const char *by;              /* the column that the summary goes by; NULL for the players */
-const char *const *keys; /* how to read the data: "format.decimal=comma", "where=year > 2000" */
+  const char *const *keys; /* how to read the data: "format.decimal=comma", "where=year > 2000" */
 } nashfit_scenario;
 
 #define NASHFIT_SCENARIO_INIT \

@@ -5,10 +5,10 @@
 
 #include "base/limits.h"
 #include "base/numbering.h"
-#include "kernels/common/philox.h"
-#include "regress/layout.h"
-#include "kernels/cpu/projector.h"
 #include "base/wide.h"
+#include "kernels/common/philox.h"
+#include "kernels/cpu/projector.h"
+#include "regress/layout.h"
 
 /* Beyond this many degrees of freedom, t is taken as normal. */
 enum { MOST_DEGREES = 256 };
@@ -88,10 +88,10 @@ typedef struct {
   const nf_system *system;
   const nf_uncertainty *all;
   uint64_t seed;
-  size_t degrees;   /* the most of any block, up to the limit */
-  size_t width; /* the most parameters of any block */
-void **projectors; /* [threads] */
-double *steps; /* [threads][NF_CONVERTED_TOGETHER][width] */
+  size_t degrees;    /* the most of any block, up to the limit */
+  size_t width;      /* the most parameters of any block */
+  void **projectors; /* [threads] */
+  double *steps;     /* [threads][NF_CONVERTED_TOGETHER][width] */
 } landing;
 
 static size_t degrees_of(const nf_uncertainty *u) {
@@ -100,16 +100,22 @@ static size_t degrees_of(const nf_uncertainty *u) {
   return degrees <= MOST_DEGREES ? degrees : 0;
 }
 
-_Static_assert((int)NF_CONVERTED_TOGETHER <= (int)NF_PROJECTED_TOGETHER, "they are projected at once");
+_Static_assert((int)NF_CONVERTED_TOGETHER <= (int)NF_PROJECTED_TOGETHER,
+               "they are projected at once");
 
 /* `values` are the first replicate's, and the others' follow `stride` apart. */
-NF_WIDE static void land(const landing *l, const nf_uncertainty *u, const double *scales, size_t count, int worker, double *values, size_t stride) {
+NF_WIDE static void land(const landing *l, const nf_uncertainty *u, const double *scales,
+                         size_t count, int worker, double *values, size_t stride) {
   size_t q = (size_t)u->chart->block.columns;
-  double *steps = memset(l->steps + (size_t)worker * NF_CONVERTED_TOGETHER * l->width, 0, count * q * sizeof(double));
+  double *steps = memset(l->steps + (size_t)worker * NF_CONVERTED_TOGETHER * l->width, 0,
+                         count * q * sizeof(double));
   for (size_t j = 0; j < count; j++) {
-    for (size_t i = 0; i < u->size; i++) nf_quick_add(steps + j * q, u->centre[i] + scales[j] * values[j * stride + i], u->steps + i * q, q);
+    for (size_t i = 0; i < u->size; i++)
+      nf_quick_add(steps + j * q, u->centre[i] + scales[j] * values[j * stride + i],
+                   u->steps + i * q, q);
   }
-  if (u->variance.shape.ways > 0) nf_projector_run(l->projectors[worker], &u->chart->block.constraints, count, steps);
+  if (u->variance.shape.ways > 0)
+    nf_projector_run(l->projectors[worker], &u->chart->block.constraints, count, steps);
   for (size_t j = 0; j < count; j++) {
     nf_block_fit_coefficients(u->chart, steps + j * q, NULL, values + j * stride);
     if (u->variance.shape.ways == 0) nf_fill(values + j * stride, NAN, (int)q);
@@ -128,8 +134,11 @@ static void convert(const void *context, size_t begin, size_t end, int worker,
   for (size_t b = 0; b < l->system->count; b++) {
     size_t degrees = degrees_of(&l->all[b]);
     double scales[NF_CONVERTED_TOGETHER];
-    for (size_t j = 0; j < end - begin; j++) scales[j] = degrees ? sqrt((double)degrees / squares[j][degrees - 1]) : 1;
-    land(l, &l->all[b], scales, end - begin, worker, replicates->values + begin * replicates->columns + nf_offset_of(l->system, b), replicates->columns);
+    for (size_t j = 0; j < end - begin; j++)
+      scales[j] = degrees ? sqrt((double)degrees / squares[j][degrees - 1]) : 1;
+    land(l, &l->all[b], scales, end - begin, worker,
+         replicates->values + begin * replicates->columns + nf_offset_of(l->system, b),
+         replicates->columns);
   }
 }
 
@@ -137,19 +146,21 @@ nf_resampled *nf_draw_replicates(const nf_system *system, const nf_uncertainty *
                                  nf_resampling resampling, const nf_engine *engine,
                                  const nf_crew *crew, nf_arena *arena, nf_error *error) {
   landing l = {system, uncertainties, resampling.seed, 0, 0, NULL, NULL};
-size_t work_size = 0;
+  size_t work_size = 0;
   for (size_t b = 0; b < system->count; b++) {
     l.degrees = nf_larger(l.degrees, degrees_of(&uncertainties[b]));
     l.width = nf_larger(l.width, (size_t)uncertainties[b].chart->block.columns);
-work_size = nf_larger(work_size, nf_active_set_doubles(&uncertainties[b].chart->block.constraints));
+    work_size =
+        nf_larger(work_size, nf_active_set_doubles(&uncertainties[b].chart->block.constraints));
   }
   nf_arena scratch = {0};
   nf_problem problem;
   nf_replicates all;
   nf_resampled *resampled = NULL;
   l.steps = NF_MATRIX(&scratch, (size_t)crew->threads * NF_CONVERTED_TOGETHER, l.width);
-l.projectors = NF_NEW(&scratch, void *, (size_t)crew->threads);
-for (int t = 0; t < crew->threads && !scratch.failed; t++) l.projectors[t] = nf_arena_adopt(&scratch, nf_projector_create(l.width, work_size));
+  l.projectors = NF_NEW(&scratch, void *, (size_t)crew->threads);
+  for (int t = 0; t < crew->threads && !scratch.failed; t++)
+    l.projectors[t] = nf_arena_adopt(&scratch, nf_projector_create(l.width, work_size));
   if ((build_problem(system, uncertainties, resampling.seed, &scratch, &problem) ||
        nf_out_of_memory(error)) &&
       nf_replicates_create(nf_stored_count(system, resampling), system->columns, &scratch, &all,

@@ -90,7 +90,8 @@ void nf_tiled_solve_lower(const nf_tiled *factor, int n, nf_tiled *x);
 void nf_tiled_solve_upper(const nf_tiled *factor, int n, nf_tiled *x);
 
 /* sum += Σ_k x[k] × y[k] */
-NF_INLINE void nf_tiled_add_inner_product(nf_tiled *sum, const nf_tiled *x, const nf_tiled *y, int count) {
+NF_INLINE void nf_tiled_add_inner_product(nf_tiled *sum, const nf_tiled *x, const nf_tiled *y,
+                                          int count) {
   nf_vector total[NF_VECTORS];
   NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) total[v] = nf_vector_at(sum, v);
   for (int k = 0; k < count; k++) {

@@ -75,8 +75,6 @@ static void multiply(nf_tiled *sums, int columns, const double *table, int strid
   }
 }
 
-
-
 /* One feature of a chunk's observations. */
 typedef struct {
   const double *first;
@@ -198,7 +196,8 @@ static void tabulate_features(const nf_block *block, size_t start, int count, do
 }
 
 /* table[k] = component a's amplitude × the features first..end−1 of observation start + k. */
-static void tabulate_scaled(const nf_block *block, int a, size_t start, int count, int first, int end, double *table) {
+static void tabulate_scaled(const nf_block *block, int a, size_t start, int count, int first,
+                            int end, double *table) {
   size_t n = block->observations;
   const double *amplitude = block->amplitude + (size_t)a * n + start;
   int stride = end - first;
@@ -215,7 +214,8 @@ static void tabulate_scaled(const nf_block *block, int a, size_t start, int coun
       }
     }
     for (int j = whole; j < run; j++) {
-      for (int k = 0; k < count; k++) table[k * stride + f - first + j] = amplitude[k] * column.first[k * column.stride + j];
+      for (int k = 0; k < count; k++)
+        table[k * stride + f - first + j] = amplitude[k] * column.first[k * column.stride + j];
     }
     f += run;
   }
@@ -232,17 +232,20 @@ static void sum_signed_noise(nf_tile *tile, bool crossed) {
     int count = (int)nf_smaller(NF_CHUNK, block->observations - start);
     for (int k = 0; k < count; k++) {
       const nf_draw *draw = tile->draws + block->group[start + (size_t)k];
-      NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) nf_vectors(tile->chunk + k)[v] = nf_widen(draw, v);
+      NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) nf_vectors(tile->chunk + k)[v] =
+          nf_widen(draw, v);
     }
     for (int a = 0; a < m; a++) {
       if (!plan->noisy[a]) continue;
       int first = crossed ? 0 : nf_first_feature(plan->shape, a);
       int end = crossed ? features : nf_first_feature(plan->shape, a + 1);
       tabulate_scaled(block, a, start, count, first, end, tile->table);
-      multiply(tile->noise_moments + a * features + first, end - first, tile->table, end - first, tile->chunk, count);
+      multiply(tile->noise_moments + a * features + first, end - first, tile->table, end - first,
+               tile->chunk, count);
     }
   }
-  for (int i = 0; i < nf_packed(m, 0); i++) NF_EACH_LANE(l) tile->noise_squares[i].lane[l] = plan->amplitude_products[i];
+  for (int i = 0; i < nf_packed(m, 0); i++)
+    NF_EACH_LANE(l) tile->noise_squares[i].lane[l] = plan->amplitude_products[i];
 }
 
 void nf_tile_noise_moments(nf_tile *tile) {
@@ -270,8 +273,8 @@ void nf_tile_noise_moments(nf_tile *tile) {
       sum_component(tile, a, start, 0, features, tile->table);
       for (int c = 0; c < a; c++) {
         if (!plan->noisy[c]) continue;
-        nf_tiled_add_inner_product(tile->noise_squares + nf_packed(a, c), tile->chunk + a * NF_CHUNK,
-                          tile->chunk + c * NF_CHUNK, count);
+        nf_tiled_add_inner_product(tile->noise_squares + nf_packed(a, c),
+                                   tile->chunk + a * NF_CHUNK, tile->chunk + c * NF_CHUNK, count);
       }
     }
   }

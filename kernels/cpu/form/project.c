@@ -20,7 +20,8 @@ static void find_miss(const nf_constraints *constraints, int i, const nf_tiled *
 /* `excess` becomes above zero in the lanes where x breaks a linear constraint that is not in the
  * face, and NaN where it is not finite. Such constraints join the face while there is room. Says
  * whether any did. */
-static bool screen(const nf_constraints *constraints, const nf_tiled *x, nf_face *face, nf_tiled *excess) {
+static bool screen(const nf_constraints *constraints, const nf_tiled *x, nf_face *face,
+                   nf_tiled *excess) {
   nf_tiled size = {{0}};
   int known = face->count;
   for (int j = 0; j < constraints->columns; j++) NF_EACH_LANE(l) size.lane[l] += fabs(x[j].lane[l]);
@@ -67,7 +68,9 @@ static void solve_face(nf_face *face, nf_tiled *doubt) {
   for (int k = 0; k < face->count; k++) {
     for (int c = 0; c <= k; c++) {
       int at = nf_packed(k, c);
-      NF_EACH_LANE(l) face->factor[at].lane[l] = face->gram[at].lane[l] * (c == k ? 1 : face->binds[k].lane[l] * face->binds[c].lane[l]);
+      NF_EACH_LANE(l)
+      face->factor[at].lane[l] =
+          face->gram[at].lane[l] * (c == k ? 1 : face->binds[k].lane[l] * face->binds[c].lane[l]);
     }
     NF_EACH_LANE(l) face->multipliers[k].lane[l] = face->binds[k].lane[l] * face->miss[k].lane[l];
   }
@@ -77,7 +80,11 @@ static void solve_face(nf_face *face, nf_tiled *doubt) {
   nf_tiled_clear(doubt, 1);
   for (int k = 0; k < face->count; k++) {
     const nf_tiled *inverse = face->factor + nf_packed(k, k);
-    NF_EACH_LANE(l) doubt->lane[l] += inverse->lane[l] * inverse->lane[l] * face->gram[nf_packed(k, k)].lane[l] < MOST_DEPENDENT ? 0 : 1;
+    NF_EACH_LANE(l)
+    doubt->lane[l] +=
+        inverse->lane[l] * inverse->lane[l] * face->gram[nf_packed(k, k)].lane[l] < MOST_DEPENDENT
+            ? 0
+            : 1;
   }
 }
 
@@ -90,7 +97,9 @@ static void pivot(nf_face *face, nf_tiled *doubt) {
     nf_tiled_clear(&changes, 1);
     for (int k = 0; k < face->count; k++) {
       nf_tiled miss = face->miss[k];
-      for (int c = 0; c < face->count; c++) nf_tiled_add_product(&miss, -1, face->gram + (c < k ? nf_packed(k, c) : nf_packed(c, k)), face->multipliers + c);
+      for (int c = 0; c < face->count; c++)
+        nf_tiled_add_product(&miss, -1, face->gram + (c < k ? nf_packed(k, c) : nf_packed(c, k)),
+                             face->multipliers + c);
       NF_EACH_LANE(l) {
         double was = face->binds[k].lane[l];
         double binds = (was > 0 ? face->multipliers[k].lane[l] : miss.lane[l]) > 0 ? 1 : 0;
@@ -120,7 +129,8 @@ static void project_together(const nf_tile *tile, const nf_tiled *factor, nf_til
     pivot(face, doubt);
     nf_tiled_clear(x, p);
     for (int k = 0; k < face->count; k++) {
-      for (int j = 0; j < p; j++) nf_tiled_add_product(x + j, 1, face->multipliers + k, tile->face_rows + k * p + j);
+      for (int j = 0; j < p; j++)
+        nf_tiled_add_product(x + j, 1, face->multipliers + k, tile->face_rows + k * p + j);
     }
     if (factor) nf_tiled_solve_upper(factor, p, x);
     for (int j = 0; j < p; j++) nf_tiled_add(x + j, 1, tile->target + j);
@@ -152,7 +162,9 @@ void nf_tile_project(nf_tile *tile, const nf_tiled *factor) {
   if (!always) project_together(tile, factor, &doubt);
   bool any_settled = false;
   for (int l = 0; l < NF_TILE; l++) {
-    if (!tile->settled[l] && (always || doubt.lane[l] != 0) && project_lane(tile, factor, l) != NF_SOLVED) tile->settled[l] = tile->failed[l] = true;
+    if (!tile->settled[l] && (always || doubt.lane[l] != 0) &&
+        project_lane(tile, factor, l) != NF_SOLVED)
+      tile->settled[l] = tile->failed[l] = true;
     any_settled |= tile->settled[l];
   }
   for (int i = 0; any_settled && i < constraints->columns; i++) {

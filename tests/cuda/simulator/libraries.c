@@ -89,6 +89,9 @@ typedef struct {
 
 static void run_product(const void *argument) {
   const product *p = argument;
+  sim.bytes_touched += 8 * (uint64_t)p->batch *
+                       (((uint64_t)p->m + (uint64_t)p->n) * (uint64_t)p->k +
+                        (p->beta == 0 ? 1U : 2U) * (uint64_t)p->m * (uint64_t)p->n);
   for (int b = 0; b < p->batch; b++) {
     for (int j = 0; j < p->n; j++) {
       double *out = (double *)p->c.values + b * p->c.stride + j * p->c.across;
@@ -153,6 +156,7 @@ static void require_matrix(const systems *s, int b) {
  * triangle is destroyed. */
 static void run_factorizations(const void *argument) {
   const systems *s = argument;
+  sim.bytes_touched += 16 * (uint64_t)s->batch * (uint64_t)(s->n * s->n);
   bool spoil = ++sim.factorizations == sim.indefinite_call;
   for (int b = 0; b < s->batch && !device_has_faulted(); b++) {
     require_matrix(s, b);
@@ -172,6 +176,7 @@ static void run_factorizations(const void *argument) {
 
 static void run_solves(const void *argument) {
   const systems *s = argument;
+  sim.bytes_touched += 8 * (uint64_t)s->batch * (uint64_t)(s->n * (s->n + 2));
   *s->info = sim.refuse_solve_argument ? -2 : 0;
   for (int b = 0; b < s->batch && !device_has_faulted(); b++) {
     double *x = s->sides[b];

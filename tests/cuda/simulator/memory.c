@@ -32,7 +32,7 @@ static region *find(const void *pointer, size_t bytes) {
 }
 
 static size_t used_bytes(void) {
-  size_t used = 0;
+  size_t used = sim.taken;
   for (int i = 0; i < region_count; i++) used += regions[i].pinned ? 0 : regions[i].size;
   return used;
 }
@@ -46,6 +46,11 @@ static void protect(const region *r, bool open) {
 
 void sim_open_memory(bool open) {
   for (int i = 0; i < region_count; i++) protect(&regions[i], open);
+}
+
+bool sim_is_device(const void *pointer) {
+  const region *r = find(pointer, 1);
+  return r && !r->pinned;
 }
 
 void sim_require_device(const void *pointer, size_t bytes, const char *what) {
@@ -89,7 +94,7 @@ static cudaError_t allocate(void **pointer, size_t size, bool pinned) {
 static cudaError_t release(void *pointer, bool pinned) {
   region *r = find(pointer, 0);
   SIM_REQUIRE(r && r->start == pointer && r->pinned == pinned, "freeing what was not allocated so");
-  cudaError_t status = cudaDeviceSynchronize();
+  cudaError_t status = sim_drain();
   ASAN_UNPOISON_MEMORY_REGION(r->start - PAGE, mapped_size(r->size));
   SIM_REQUIRE(munmap(r->start - PAGE, mapped_size(r->size)) == 0, "munmap failed");
   *r = regions[--region_count];
@@ -141,10 +146,9 @@ static void run_set(const void *argument) {
   memset(t->to, t->value, t->bytes);
 }
 
-/* From pageable memory, it returns once the bytes are staged; they land on the default stream. */
-cudaError_t cudaMemcpy(void *dst, const void *src, size_t count, enum cudaMemcpyKind kind) {
-  SIM_REQUIRE(kind == cudaMemcpyHostToDevice && !find(src, 0),
-              "cudaMemcpy: the source is not host memory");
+/* From pageable memory, it returns once the bytes are staged; they land on the stream. */
+static cudaError_t upload(void *dst, const void *src, size_t count, cudaStream_t stream) {
+  SIM_REQUIRE(!find(src, 0), "cudaMemcpy: the source is not host memory");
   sim_require_device(dst, count, "cudaMemcpy: the target is not device memory");
   sim_require_no_host_pointers(src, count, "cudaMemcpy: the bytes hold a host pointer");
   if (sim_call_fails()) return cudaErrorUnknown;
@@ -152,12 +156,18 @@ cudaError_t cudaMemcpy(void *dst, const void *src, size_t count, enum cudaMemcpy
   SIM_REQUIRE(staged.from, "out of memory");
   memcpy(staged.from, src, count);
   sim.uploads++;
-  sim_enqueue(NULL, run_staged_copy, &staged, sizeof staged);
+  sim_enqueue(stream, run_staged_copy, &staged, sizeof staged);
   return cudaSuccess; /* NOLINT(clang-analyzer-unix.Malloc): run_staged_copy frees it */
+}
+
+cudaError_t cudaMemcpy(void *dst, const void *src, size_t count, enum cudaMemcpyKind kind) {
+  SIM_REQUIRE(kind == cudaMemcpyHostToDevice, "only uploads may wait");
+  return upload(dst, src, count, NULL);
 }
 
 cudaError_t cudaMemcpyAsync(void *dst, const void *src, size_t count, enum cudaMemcpyKind kind,
                             cudaStream_t stream) {
+  if (kind == cudaMemcpyHostToDevice) return upload(dst, src, count, stream);
   SIM_REQUIRE(kind == cudaMemcpyDeviceToHost && sim_is_pinned(dst, count),
               "cudaMemcpyAsync: the target is not pinned");
   sim_require_device(src, count, "cudaMemcpyAsync: the source is not device memory");

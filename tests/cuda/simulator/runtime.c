@@ -5,7 +5,7 @@
 
 #include "tests/cuda/simulator/simulator.h"
 
-enum { MOST_STREAMS = 8 };
+enum { MOST_STREAMS = 20 };
 
 /* A place in a stream: after its first `position` tasks. */
 struct CUevent_st {
@@ -26,6 +26,7 @@ struct CUstream_st {
 };
 
 sim_machine sim;
+_Thread_local int sim_current_device;
 static struct CUstream_st streams[MOST_STREAMS]; /* the first is the default stream */
 static cudaError_t sticky;
 
@@ -90,11 +91,25 @@ static cudaError_t wait_for(struct CUevent_st place, bool everything) {
   return sticky;
 }
 
-cudaError_t cudaDeviceSynchronize(void) {
+cudaError_t sim_drain(void) {
   cudaError_t status = wait_for((struct CUevent_st){0}, true);
   free(streams[0].tasks);
   streams[0] = (struct CUstream_st){0};
   return status;
+}
+
+cudaError_t cudaDeviceSynchronize(void) {
+  sim.device_waits++;
+  return sim_drain();
+}
+
+cudaError_t cudaStreamSynchronize(cudaStream_t stream) {
+  SIM_REQUIRE(stream && stream->in_use, "waiting for the default stream, or for none");
+  return wait_for((struct CUevent_st){stream, stream->count}, false);
+}
+
+cudaError_t cudaGetLastError(void) {
+  return sticky;
 }
 
 cudaError_t cudaEventSynchronize(cudaEvent_t event) {
@@ -170,14 +185,16 @@ cudaError_t cudaGetDeviceCount(int *count) {
 
 cudaError_t cudaGetDeviceProperties(struct cudaDeviceProp *prop, int device) {
   if (device < 0 || device >= sim.device_count || sim_call_fails()) return cudaErrorInvalidDevice;
-  *prop = (struct cudaDeviceProp){
-      .name = "simulator", .major = sim.architecture / 10, .minor = sim.architecture % 10};
+  *prop = (struct cudaDeviceProp){.name = "simulator",
+                                  .totalGlobalMem = sim.memory,
+                                  .major = sim.architecture / 10,
+                                  .minor = sim.architecture % 10};
   return cudaSuccess;
 }
 
 cudaError_t cudaSetDevice(int device) {
   if (device < 0 || device >= sim.device_count || sim_call_fails()) return cudaErrorInvalidDevice;
-  sim.current_device = device;
+  sim_current_device = sim.last_device = device;
   return cudaSuccess;
 }
 

@@ -16,9 +16,11 @@ enum {
   SAVED_REGISTERS = 6
 };
 
+uint32_t sim_block_serial;
 uint3 sim_thread, sim_block, sim_block_size;
 
 /* The kernels' __shared__ arrays, which the linker gathers. */
+__attribute__((used, section("simulated_shared"))) static char never_empty;
 extern char shared_begin[] __asm__("__start_simulated_shared");
 extern char shared_end[] __asm__("__stop_simulated_shared");
 
@@ -124,6 +126,7 @@ static void run_warp(unsigned first) {
 }
 
 static void run_block(unsigned threads) {
+  sim_block_serial++;
   memset(shared_begin, 0xFF, (uintptr_t)shared_end - (uintptr_t)shared_begin);
   for (unsigned t = 0; t < threads; t++) fibers[t].state = FRESH;
   for (;;) {
