@@ -1,10 +1,30 @@
-if(SKBUILD) # the Python wheel holds the library and the plug-in, and nothing else of this file
+# What is compiled into our binaries brings its notices with it.
+set(built_in ${LAPACKE_LIBRARY} ${LAPACK_LIBRARY} ${BLIS_LIBRARY}
+             ${BOOST_MATH_FOLDER}/boost/math/special_functions/beta.hpp)
+if(TARGET nashfit_cuda)
+  find_file(CURAND_HEADER curand_kernel.h HINTS ${CUDAToolkit_INCLUDE_DIRS})
+  list(APPEND built_in ${CURAND_HEADER})
+endif()
+add_custom_command(OUTPUT NOTICES.txt DEPENDS packaging/notices
+                   COMMAND ${PROJECT_SOURCE_DIR}/packaging/notices ${built_in} > NOTICES.txt)
+add_custom_target(notices ALL DEPENDS NOTICES.txt)
+add_dependencies(programs notices)
+
+if(SKBUILD) # the Python wheel holds these, and nothing else of this file
   set_property(TARGET nashfit PROPERTY VERSION)
   set_property(TARGET nashfit PROPERTY SOVERSION)
-  install(TARGETS nashfit LIBRARY DESTINATION nashfit)
-  if(TARGET nashfit_cuda)
-    install(TARGETS nashfit_cuda LIBRARY DESTINATION nashfit)
+  if(TARGET nashfit_program)
+    # The program loads libcurl late, where auditwheel cannot see it. This library needs it openly.
+    file(CONFIGURE OUTPUT empty.c CONTENT "typedef int nothing;\n")
+    add_library(nashfit_curl MODULE ${PROJECT_BINARY_DIR}/empty.c)
+    target_link_libraries(nashfit_curl PRIVATE -Wl,--no-as-needed ${CURL_LINK_LIBRARIES})
   endif()
+  foreach(target nashfit nashfit_cuda nashfit_curl nashfit_program)
+    if(TARGET ${target})
+      install(TARGETS ${target} LIBRARY DESTINATION nashfit RUNTIME DESTINATION nashfit)
+    endif()
+  endforeach()
+  install(FILES ${PROJECT_BINARY_DIR}/NOTICES.txt DESTINATION nashfit)
   return()
 endif()
 
@@ -21,7 +41,7 @@ install(FILES ${PROJECT_BINARY_DIR}/nashfit.pc DESTINATION ${CMAKE_INSTALL_LIBDI
 
 install(DIRECTORY host/include/nashfit proto/nashfit TYPE INCLUDE)
 install(DIRECTORY docs examples TYPE DOC)
-install(FILES README.md TYPE DOC)
+install(FILES README.md ${PROJECT_BINARY_DIR}/NOTICES.txt TYPE DOC)
 if(TARGET nashfit_cuda)
   install(TARGETS nashfit_cuda LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/nashfit)
 endif()

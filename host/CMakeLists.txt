@@ -15,7 +15,7 @@ endif()
 # libnashfit exports only what include/nashfit declares.
 add_library(nashfit SHARED $<TARGET_OBJECTS:nashfit_core>)
 target_link_libraries(nashfit PRIVATE nashfit_core)
-target_link_options(nashfit PRIVATE -Wl,--exclude-libs,ALL)
+target_link_options(nashfit PRIVATE -Wl,--version-script=${PROJECT_SOURCE_DIR}/packaging/exports.map)
 target_include_directories(nashfit PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
 set_target_properties(nashfit PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 
@@ -27,8 +27,15 @@ file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.c)
 add_library(nashfit_cli STATIC ${cli_sources})
 target_link_libraries(nashfit_cli PUBLIC nashfit_core)
 
-pkg_check_modules(SERVICE REQUIRED IMPORTED_TARGET libmicrohttpd sqlite3 zlib)
-pkg_check_modules(CURL REQUIRED libcurl>=7.85) # its headers only: see service/curl_library.h
+pkg_check_modules(SERVICE IMPORTED_TARGET libmicrohttpd sqlite3 zlib)
+pkg_check_modules(CURL libcurl>=7.85) # its headers only: see service/curl_library.h
+if(NOT SERVICE_FOUND OR NOT CURL_FOUND)
+  if(NOT SKBUILD)
+    message(FATAL_ERROR "The programs need libmicrohttpd, SQLite and libcurl 7.85 or later")
+  endif()
+  message(WARNING "No libmicrohttpd, SQLite or libcurl: the wheel will lack the nashfit command")
+  return()
+endif()
 file(GLOB service_sources CONFIGURE_DEPENDS service/*.c)
 add_executable(nashfit_program programs/nashfit.c ${service_sources})
 target_link_libraries(nashfit_program PRIVATE nashfit_cli PkgConfig::SERVICE)

@@ -1,6 +1,9 @@
 /* The linked BLAS and LAPACK must stay right when several threads are inside them at once. Debian's
  * serial OpenBLAS does not, and a whole fit shows that only now and then. */
 #include "base/parallel.h"
+
+#include <sys/wait.h>
+#include <unistd.h>
 #include "regress/basis.h"
 #include "tests/support/support.h"
 
@@ -44,4 +47,19 @@ TEST(factorizations_at_the_same_time_equal_those_made_alone) {
   bool same = nf_crew_run(&(nf_crew){.threads = 4}, NULL, REPEATS, factor_again, designs, &error);
   nf_arena_free(&arena);
   ck_assert_msg(same, "%s", error.message);
+}
+
+TEST(a_child_fits_after_its_parent_did) {
+  const nashfit_job *job =
+      read_job(SOURCE_DIR "/examples/duopoly/model.yaml", SOURCE_DIR "/examples/duopoly/data.csv");
+  const char *expected = file_of(fit_job(job, "cpu", 2), "estimates.csv");
+  pid_t child = fork();
+  if (child == 0) {
+    (void)alarm(60);
+    _exit(strcmp(file_of(fit_job(job, "cpu", 2), "estimates.csv"), expected) != 0);
+  }
+  int status = -1;
+  ck_assert_int_eq(waitpid(child, &status, 0), child);
+  ck_assert_int_eq(status, 0);
+  ck_assert_str_eq(file_of(fit_job(job, "cpu", 2), "estimates.csv"), expected);
 }

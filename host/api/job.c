@@ -7,7 +7,9 @@
 #include "base/decode.h"
 #include "base/file.h"
 #include "base/limits.h"
+#include "base/output.h"
 #include "base/unicode.h"
+#include "message/canonical.h"
 #include "message/json_read.h"
 #include "message/keys.h"
 #include "message/yaml.h"
@@ -44,7 +46,18 @@ static bool bind_yaml(const nf_source *source, nf_arena *arena, pb_model *model,
   bool ok = root && (json_is_null(root) ? nf_reject(error, "%s is empty", source->name)
                                         : nf_json_bind(root, source, arena, model, error));
   json_decref(root);
-  return ok;
+  return ok && (nf_message_compose(arena, model) || nf_out_of_memory(error));
+}
+
+static bool read_model(pb_job *job, const void *bytes, size_t size, nf_arena *arena,
+                       nf_error *error) {
+  nf_decoded decoded;
+  job->model = nf_message_new(arena, NF_TYPE(model));
+  if (!nf_arena_ok(arena, error) ||
+      !nf_decode(&(nashfit_file){job->model_name, bytes, size}, NULL, arena, &decoded, error))
+    return false;
+  job->model_text = decoded.text;
+  return bind_yaml(&(nf_source){job->model_name, decoded.text}, arena, job->model, error);
 }
 
 /* The data's bytes must already belong to the job. */
@@ -55,14 +68,9 @@ static bool fill(nashfit_job *job, const nashfit_file *model, const nashfit_file
   if (!message) return nf_out_of_memory(error);
   NF_SET(message, format_version, NF_JOB_FORMAT);
   NF_SET(message, data, ((ProtobufCBinaryData){data->size, (uint8_t *)data->bytes}));
-  message->model = nf_message_new(arena, NF_TYPE(model));
   message->model_name = printable_name(arena, model->name, "model");
   message->data_name = printable_name(arena, data->name, "data");
-  nashfit_file named = {message->model_name, model->bytes, model->size};
-  nf_decoded decoded;
-  if (!nf_arena_ok(arena, error) || !nf_decode(&named, NULL, arena, &decoded, error)) return false;
-  message->model_text = decoded.text;
-  return bind_yaml(&(nf_source){message->model_name, decoded.text}, arena, message->model, error);
+  return nf_arena_ok(arena, error) && read_model(message, model->bytes, model->size, arena, error);
 }
 
 static bool create(nashfit_job **job, nf_error *error) {
@@ -117,9 +125,39 @@ nashfit_code nashfit_job_set_network(nashfit_job *job, const nashfit_file *links
   return nf_finish(nf_arena_ok(&job->arena, &failure), &failure, error);
 }
 
+/* Tries the reader on all but the tables, which cost it their own size. */
+static bool is_readable(const pb_job *job, nf_error *error) {
+  pb_job bare = *job;
+  nf_text packed = {0};
+  nashfit_job *again = NULL;
+  if (protobuf_c_message_get_packed_size(&job->base) > NF_MAX_MESSAGE_BYTES)
+    return nf_reject(error, "the job passes protobuf's limit of 2 GiB");
+  bare.data.len = bare.network.len = 0;
+  nf_message_pack(&bare, &packed);
+  bool ok = packed.failure
+                ? nf_out_of_memory(error)
+                : nf_job_unpack(&(nashfit_file){job->model_name, packed.bytes, packed.size}, &again,
+                                error);
+  nashfit_job_free(again);
+  nf_text_free(&packed);
+  return ok;
+}
+
 nashfit_code nashfit_job_save(const nashfit_job *job, const char *path, nashfit_error *error) {
   nf_error failure;
-  return nf_finish(nf_file_write(path, nf_message_pack, job->message, &failure), &failure, error);
+  return nf_finish(is_readable(job->message, &failure) &&
+                       nf_file_write(path, nf_message_pack, job->message, &failure),
+                   &failure, error);
+}
+
+nashfit_code nashfit_job_pack(const nashfit_job *job, char **bytes, size_t *size,
+                              nashfit_error *error) {
+  nf_error failure;
+  nf_text packed = {0};
+  *bytes = NULL;
+  if (!is_readable(job->message, &failure)) return nf_finish(false, &failure, error);
+  nf_message_pack(job->message, &packed);
+  return nf_finish(nf_text_release(&packed, bytes, size, &failure), &failure, error);
 }
 
 bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *error) {
@@ -141,10 +179,17 @@ bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *erro
   job->model_name = printable_name(arena, job->model_name, "model");
   job->data_name = printable_name(arena, job->data_name, "data");
   if (job->has_network) job->network_name = printable_name(arena, job->network_name, "network");
-  if (job->model) return nf_arena_ok(arena, error);
-  job->model = nf_message_new(arena, NF_TYPE(model));
-  return nf_arena_ok(arena, error) &&
-         bind_yaml(&(nf_source){job->model_name, job->model_text}, arena, job->model, error);
+  if (job->model) return nf_message_compose(arena, job->model) || nf_out_of_memory(error);
+  return read_model(job, job->model_text, strlen(job->model_text), arena, error);
+}
+
+static bool same_bytes(ProtobufCBinaryData one, ProtobufCBinaryData other) {
+  return one.len == other.len && (one.len == 0 || memcmp(one.data, other.data, one.len) == 0);
+}
+
+bool nf_jobs_agree(const pb_job *one, const pb_job *other, nf_arena *arena) {
+  return same_bytes(one->data, other->data) && same_bytes(one->network, other->network) &&
+         nf_messages_agree(arena, one->model, other->model);
 }
 
 bool nf_job_unpack(const nashfit_file *file, nashfit_job **job, nf_error *error) {

@@ -98,6 +98,13 @@ bool nf_result_unpack(const nashfit_file *file, nashfit_result **result, nf_erro
   return *result;
 }
 
+nashfit_code nashfit_result_unpack(const nashfit_file *packed, nashfit_result **result,
+                                   nashfit_error *error) {
+  nf_error failure;
+  nashfit_file named = {packed->name ? packed->name : "the result", packed->bytes, packed->size};
+  return nf_finish(nf_result_unpack(&named, result, &failure), &failure, error);
+}
+
 nashfit_code nashfit_result_load(const char *folder, nashfit_result **result,
                                  nashfit_error *error) {
   nf_error failure;

@@ -92,11 +92,25 @@ static void tidy(nf_decoded *out) {
   out->text[out->size] = '\0';
 }
 
+static bool may_decompose(const char *text, size_t size) {
+  size_t at = nf_ascii_prefix(text, size);
+  while (at < size && (unsigned char)text[at] < 0xCC) at++; /* marks start at U+0300 */
+  return at < size;
+}
+
+char *nf_composed(nf_arena *arena, const char *text) {
+  size_t size = strlen(text);
+  if (!may_decompose(text, size) || nf_utf8_prefix(text, size) < size) return (char *)text;
+  char *composed = (char *)u8_normalize(UNINORM_NFC, (const uint8_t *)text, size + 1, NULL, &size);
+  char *kept = composed ? nf_arena_string(arena, composed) : NULL;
+  arena->failed |= !kept;
+  free(composed);
+  return kept ? kept : (char *)text;
+}
+
 /* macOS writes é as e and an accent. Composed (NFC), a name is the same whoever saved it. */
 static bool compose(nf_arena *arena, nf_decoded *out) {
-  size_t at = nf_ascii_prefix(out->text, out->size);
-  while (at < out->size && (unsigned char)out->text[at] < 0xCC) at++; /* marks start at U+0300 */
-  if (at == out->size) return true;
+  if (!may_decompose(out->text, out->size)) return true;
   size_t size = 0;
   uint8_t *composed = u8_normalize(UNINORM_NFC, (uint8_t *)out->text, out->size + 1, NULL, &size);
   nf_arena_release(arena, out->text - NF_DECODED_MARGIN);

@@ -19,4 +19,8 @@ typedef struct {
 bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out,
                nf_error *error);
 
+/* The text in NFC, as nf_decode gives a file's. Itself if that is the same, or if memory ran out.
+ */
+char *nf_composed(nf_arena *arena, const char *text);
+
 #endif

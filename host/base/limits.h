@@ -34,4 +34,7 @@ enum {
   NF_MAX_THREADS = 1024
 };
 
+#define NF_SMALLER_RESULT \
+  "lower bootstrap.keep or forecast.test_fraction, or ask for fewer estimators"
+
 #endif

@@ -15,4 +15,8 @@ typedef struct {
 
 bool nf_split_pair(const char *assignment, nf_arena *arena, nf_pair *pair, nf_error *error);
 
+/* Of a list that ends in NULL, or is NULL. */
+bool nf_split_pairs(const char *const *assignments, nf_arena *arena, nf_pairs *pairs,
+                    nf_error *error);
+
 #endif

@@ -1,10 +1,21 @@
 #include "base/parallel.h"
 
 #include <omp.h>
+#include <pthread.h>
 #include <stdatomic.h>
 #include <time.h>
 
 enum { REPORTS_PER_STAGE = 100 };
+
+/* A child has only the thread that forked, and GNU OpenMP would wait there for that thread's team.
+ */
+static void dismiss_team(void) {
+  (void)omp_pause_resource_all(omp_pause_soft);
+}
+
+__attribute__((constructor)) static void prepare_for_forks(void) {
+  (void)pthread_atfork(dismiss_team, NULL, NULL);
+}
 
 double nf_now(void) {
   struct timespec time;

@@ -12,9 +12,9 @@
 
 #include "api/fit.h"
 #include "api/result.h"
-#include "base/file.h"
 #include "base/limits.h"
 #include "base/names.h"
+#include "base/output.h"
 #include "base/parallel.h"
 #include "cli/commands.h"
 #include "cli/inputs.h"
@@ -127,7 +127,9 @@ static bool run_job(const nf_batch *batch, size_t index, const nashfit_options *
   nashfit_result_free(*result);
   *result = NULL;
   nf_engine engine;
-  if (!nf_engine_named(options->backend, &engine, &row->error)) return false;
+  if (!nf_output_folder_usable(folder, &row->error) ||
+      !nf_engine_named(options->backend, &engine, &row->error))
+    return false;
   engine.turns = turns;
   if (!nf_job_run((*job)->message, NULL, options, &engine, result, &row->error)) return false;
   NF_SET((*result)->message->run, job_digest, digest);

@@ -21,15 +21,18 @@ const nf_option nf_run_options[] = {
     {"device", "N", "which CUDA card (default: 0)"},
     {0}};
 
+const char *const *nf_option_list(const nf_arguments *arguments, const char *name,
+                                  nf_arena *arena) {
+  const char **items = NF_NEW(arena, const char *, arguments->option_count + 1);
+  size_t next = 0;
+  for (size_t i = 0; items && (i == 0 || items[i - 1]); i++)
+    items[i] = nf_option_next(arguments, name, &next);
+  return items;
+}
+
 bool nf_option_pairs(const nf_arguments *arguments, const char *name, nf_arena *arena,
                      nf_pairs *pairs, nf_error *error) {
-  nf_pair *items = NF_NEW(arena, nf_pair, arguments->option_count);
-  *pairs = (nf_pairs){items, 0};
-  size_t next = 0;
-  for (const char *text; items && (text = nf_option_next(arguments, name, &next));) {
-    if (!nf_split_pair(text, arena, &items[pairs->count++], error)) return false;
-  }
-  return nf_arena_ok(arena, error);
+  return nf_split_pairs(nf_option_list(arguments, name, arena), arena, pairs, error);
 }
 
 /* Checked here, so that a misspelling is not blamed on the model file. */

@@ -21,4 +21,7 @@ bool nf_option_pairs(const nf_arguments *arguments, const char *name, nf_arena *
 /* Gives the job the file that --network names, if any. */
 bool nf_apply_network(const nf_arguments *arguments, nashfit_job *job, nf_error *error);
 
+/* The option's values, ended by NULL; or NULL if memory ran out. */
+const char *const *nf_option_list(const nf_arguments *arguments, const char *name, nf_arena *arena);
+
 #endif

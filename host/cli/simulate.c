@@ -1,89 +1,65 @@
-#include "scenario/simulate.h"
 
 #include <limits.h>
 #include <stdio.h>
+#include <string.h>
 
 #include "base/file.h"
 #include "base/limits.h"
 #include "cli/commands.h"
 #include "cli/inputs.h"
 #include "cli/terminal.h"
-#include "scenario/blank_table.h"
 
-typedef struct {
-  nf_arena arena;
-  nashfit_job *job;
-  nf_text blank, data;
-} resources;
-
-static bool read_blank_table(const nf_arguments *arguments, const nf_simulation *plan,
-                             resources *held, nf_error *error) {
-  int rounds = 0;
-  nf_blank_table table = {.players = nf_option_value(arguments, "players"),
-                          .parameters = plan->parameters,
-                          .presence = 1,
-                          .seed = plan->seed};
-  if (!nf_option_integer(arguments, "rounds", 1, NF_MAX_ROWS, &rounds, error) ||
-      !nf_option_number(arguments, "presence", 0, 1, &table.presence, error) ||
-      !nf_option_pairs(arguments, "draw", &held->arena, &table.by_row, error) ||
-      !nf_option_pairs(arguments, "shared", &held->arena, &table.by_round, error)) {
-    return false;
-  }
-  table.rounds = (size_t)rounds;
-  if (arguments->operand_count > 1) {
-    return (rounds == 0 && !table.players && table.presence == 1 &&
-            table.by_row.count + table.by_round.count == 0) ||
-           nf_reject(error,
-                     "--rounds, --players, --presence, --draw and --shared stand in for DATA; give "
-                     "one or the other");
-  }
-  if (rounds == 0) return nf_reject(error, "simulate needs DATA or --rounds");
-  pb_job *job = held->job->message;
-  if (!nf_write_blank_table(job->model, &table, &held->blank, error)) return false;
-  job->data = (ProtobufCBinaryData){held->blank.size, (uint8_t *)held->blank.bytes};
-  return true;
-}
-
-static bool simulate(const nf_arguments *arguments, resources *held, nf_error *error) {
-  nashfit_file model;
-  nashfit_file data = {"the drawn columns (--draw, --shared)", "", 0};
-  nashfit_file parameters;
-  const char *parameter_path = nf_option_value(arguments, "parameters");
-  nf_simulation plan = {.parameters = parameter_path ? &parameters : NULL};
+static bool read_plan(const nf_arguments *arguments, nf_arena *arena, nashfit_file *parameters,
+                      nashfit_simulation *plan, nf_error *error) {
+  const char *path = nf_option_value(arguments, "parameters");
   int seed = 1;
-  if (!nf_file_read(arguments->operands[0], NF_MAX_MODEL_BYTES, &held->arena, &model, error) ||
-      (arguments->operand_count > 1 &&
-       !nf_file_read(arguments->operands[1], NF_MAX_DATA_BYTES, &held->arena, &data, error)) ||
-      (parameter_path &&
-       !nf_file_read(parameter_path, NF_MAX_DATA_BYTES, &held->arena, &parameters, error)) ||
-      nashfit_job_create(&model, &data, &held->job, error) != NASHFIT_OK ||
-      !nf_apply_network(arguments, held->job, error) ||
-      !nf_option_integer(arguments, "seed", 0, INT_MAX, &seed, error) ||
-      !nf_option_number(arguments, "noise", 0, INFINITY, &plan.noise, error) ||
-      !nf_option_pairs(arguments, "set", &held->arena, &plan.values, error) ||
-      !nf_option_pairs(arguments, "shock", &held->arena, &plan.shocks, error)) {
-    return false;
-  }
-  plan.job = held->job->message;
-  plan.seed = (uint64_t)seed;
-  size_t doubtful = 0;
-  if (!read_blank_table(arguments, &plan, held, error) ||
-      !nf_simulate(&plan, &held->data, &doubtful, error))
-    return false;
-  if (doubtful)
-    (void)fprintf(stderr,
-                  "warning: the equilibrium of %zu round%s is not isolated, and so arbitrary.\n",
-                  doubtful, nf_plural(doubtful));
-  return nf_deliver_text(&held->data, nf_option_value(arguments, "out"), error);
+  int rounds = 0;
+  *plan = (nashfit_simulation)NASHFIT_SIMULATION_INIT;
+  plan->parameters = path ? parameters : NULL;
+  plan->players = nf_option_value(arguments, "players");
+  plan->values = nf_option_list(arguments, "set", arena);
+  plan->shocks = nf_option_list(arguments, "shock", arena);
+  plan->draws = nf_option_list(arguments, "draw", arena);
+  plan->shared = nf_option_list(arguments, "shared", arena);
+  bool ok = nf_arena_ok(arena, error) &&
+            (!path || nf_file_read(path, NF_MAX_DATA_BYTES, arena, parameters, error)) &&
+            nf_option_integer(arguments, "seed", 0, INT_MAX, &seed, error) &&
+            nf_option_integer(arguments, "rounds", 1, NF_MAX_ROWS, &rounds, error) &&
+            nf_option_number(arguments, "noise", 0, INFINITY, &plan->noise, error) &&
+            nf_option_number(arguments, "presence", 0, 1, &plan->presence, error);
+  plan->seed = (unsigned long long)seed;
+  plan->rounds = (size_t)rounds;
+  return ok;
 }
 
 static bool run_simulate(const nf_arguments *arguments, nf_error *error) {
-  resources held = {0};
-  bool ok = simulate(arguments, &held, error);
-  nf_text_free(&held.blank);
-  nf_text_free(&held.data);
-  nashfit_job_free(held.job);
-  nf_arena_free(&held.arena);
+  const char *path = nf_option_value(arguments, "out");
+  nf_arena arena = {0};
+  nashfit_file model;
+  nashfit_file data = {"data", "", 0};
+  nashfit_file parameters;
+  nashfit_simulation plan;
+  nashfit_job *job = NULL;
+  char *table = NULL;
+  size_t doubtful = 0;
+  bool ok = nf_can_deliver_text(path, error) &&
+            nf_file_read(arguments->operands[0], NF_MAX_MODEL_BYTES, &arena, &model, error) &&
+            (arguments->operand_count < 2 ||
+             nf_file_read(arguments->operands[1], NF_MAX_DATA_BYTES, &arena, &data, error)) &&
+            (arguments->operand_count < 2 || data.size > 0 ||
+             nf_reject(error, "%s is empty", data.name)) &&
+            nashfit_job_create(&model, &data, &job, error) == NASHFIT_OK &&
+            nf_apply_network(arguments, job, error) &&
+            read_plan(arguments, &arena, &parameters, &plan, error) &&
+            nashfit_simulate(job, &plan, &table, &doubtful, error) == NASHFIT_OK;
+  if (ok && doubtful)
+    (void)fprintf(stderr,
+                  "warning: the equilibrium of %zu round%s is not isolated, and so arbitrary.\n",
+                  doubtful, nf_plural(doubtful));
+  ok = ok && nf_deliver_text(&(nf_text){.bytes = table, .size = strlen(table)}, path, error);
+  nashfit_free(table);
+  nashfit_job_free(job);
+  nf_arena_free(&arena);
   return ok;
 }
 

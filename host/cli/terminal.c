@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "base/file.h"
+#include "base/output.h"
 #include "base/parallel.h"
 #include "base/unicode.h"
 
@@ -93,8 +93,8 @@ bool nf_deliver(const nashfit_result *result, const char *folder, nf_error *erro
   return true;
 }
 
-static void write_text(const void *text, nf_text *out) {
-  nf_text_bytes(out, ((const nf_text *)text)->bytes, ((const nf_text *)text)->size);
+bool nf_can_deliver_text(const char *path, nf_error *error) {
+  return !path || strcmp(path, "-") == 0 || nf_file_writable(path, error);
 }
 
 bool nf_deliver_text(const nf_text *text, const char *path, nf_error *error) {
@@ -104,7 +104,7 @@ bool nf_deliver_text(const nf_text *text, const char *path, nf_error *error) {
            nf_fail(error, "cannot write to standard output");
   }
   nf_hold_interrupts(true);
-  bool written = nf_file_write(path, write_text, text, error);
+  bool written = nf_file_write(path, nf_write_text, text, error);
   nf_hold_interrupts(false);
   return written;
 }

@@ -27,4 +27,7 @@ bool nf_deliver(const nashfit_result *result, const char *folder, nf_error *erro
 /* To a file, or to standard output if `path` is NULL or "-". */
 bool nf_deliver_text(const nf_text *text, const char *path, nf_error *error);
 
+/* Whether nf_deliver_text could, asked before the work. */
+bool nf_can_deliver_text(const char *path, nf_error *error);
+
 #endif

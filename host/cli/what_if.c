@@ -54,7 +54,9 @@ static bool forecast(const nf_arguments *arguments, sitting *s, nf_error *error)
   const char *path = nf_option_value(arguments, "out");
   const char *summary_path = nf_option_value(arguments, "summary");
   nf_prediction *found = &s->prediction;
-  if (!read_question(arguments, NF_USUAL_FORECAST_REPLICATES, s, error)) return false;
+  if (!nf_can_deliver_text(path, error) || !nf_can_deliver_text(summary_path, error) ||
+      !read_question(arguments, NF_USUAL_FORECAST_REPLICATES, s, error))
+    return false;
   if (summary_path && !nf_changes_anything(&s->question) && !s->question.grouping)
     return nf_reject(error, "--summary needs a change: --set, --pin or --network");
   if (!nf_predict(&s->question, true, found, error)) return false;

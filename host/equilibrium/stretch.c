@@ -61,6 +61,7 @@ const nf_lane_round *nf_stretch_solve_in_lanes(nf_stretch *s, nf_approach approa
   memset(s->status, NF_OK, frame->rows);
   if (s->scalar || !nf_lanes_suit(s->solver.game->rules, approach == NF_FROM_NEARBY)) return NULL;
   nf_lanes_solve(&s->lanes, s->hoisted ? NF_NEW_PARAMETERS : NF_NEW_ROWS);
+  if (s->polished) nf_lanes_solve(&s->lanes, NF_NEW_DECISIONS);
   s->hoisted = s->first_round + frame->rounds;
   return s->lanes.rounds;
 }

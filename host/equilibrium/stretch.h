@@ -22,7 +22,8 @@ typedef struct {
   uint8_t *status; /* of its round */
   size_t hoisted;  /* the rounds' end for which the data's part of the formulas stands, or 0 */
   size_t first_round;
-  bool scalar; /* for tests: never use the lanes */
+  bool scalar;   /* for tests: never use the lanes */
+  bool polished; /* solve again from the answer, which takes the rounding out of round numbers */
   nf_lanes lanes;
   nf_solver solver;
 } nf_stretch;

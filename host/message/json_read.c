@@ -51,14 +51,17 @@ static bool parse_real(const char *text, double *real) {
       return true;
     }
   }
-  return nf_parse_number(text, real);
+  *real = NAN;
+  return strcmp(text, "NaN") == 0 || nf_parse_number(text, real);
 }
 
-static bool bind_enum(const binder *b, const char *text, const nf_field *field,
+/* By name; or by number, as protobuf's JSON allows. */
+static bool bind_enum(const binder *b, json_t *value, const char *text, const nf_field *field,
                       const nf_place *place, int *slot) {
   const ProtobufCEnumDescriptor *type = field->descriptor;
   for (unsigned i = 0; i < type->n_values; i++) {
-    if (nf_same_ignoring_case(text, type->values[i].name)) {
+    if (json_is_number(value) ? json_number_value(value) == type->values[i].value
+                              : nf_same_ignoring_case(text, type->values[i].name)) {
       *slot = type->values[i].value;
       return true;
     }
@@ -94,7 +97,7 @@ static bool bind_value(const binder *b, json_t *value, const nf_field *field, co
              (nf_arena_ok(b->arena, b->error) && refuse(b, place, "this is not base64"));
     case PROTOBUF_C_TYPE_DOUBLE:
       return parse_real(text, slot) || refuse(b, place, "'%.60s' is not a number", text);
-    case PROTOBUF_C_TYPE_ENUM: return bind_enum(b, text, field, place, slot);
+    case PROTOBUF_C_TYPE_ENUM: return bind_enum(b, value, text, field, place, slot);
     case PROTOBUF_C_TYPE_BOOL:
       if (!nf_parse_truth(text, &truth))
         return refuse(b, place, "'%.60s' is not true or false", text);

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "message/canonical.h"
 #include "message/json_read.h"
 #include "message/message.h"
 #include "message/yaml.h"
@@ -25,6 +26,7 @@ bool nf_set_key(pb_model **model, const char *key, const char *value, nf_arena *
                 ? nf_json_bind(root, &(nf_source){"option", NULL}, arena, changed, error)
                 : nf_out_of_memory(error);
   json_decref(root);
+  ok = ok && (nf_message_compose(arena, changed) || nf_out_of_memory(error));
   if (ok) *model = changed;
   return ok;
 }

@@ -2,11 +2,14 @@
 
 #include <string.h>
 
+#include "base/limits.h"
 #include "base/names.h"
 #include "base/unicode.h"
 
 /* A Result is mostly short strings, which grow as they are unpacked. A Job is mostly its data. */
 enum { BUDGET_FLOOR = 32 << 20, BUDGET_PER_RESULT_BYTE = 24, BUDGET_PER_BYTE = 2 };
+/* A model is mostly tiny messages, which grow more. Either may hold one. */
+enum { BUDGET_PER_MODEL_BYTE = 48 };
 
 void *nf_message_new(nf_arena *arena, const nf_message_type *type) {
   void *message = nf_arena_array(arena, 1, 1, type->sizeof_message);
@@ -164,6 +167,9 @@ void *nf_message_unpack(const nashfit_file *file, const nf_message_type *type, n
   bool is_result = type == NF_TYPE(result) ||
                    (type->n_fields == 1 && type->fields[0].descriptor == NF_TYPE(result));
   arena->budget = arena->used + BUDGET_FLOOR +
+                  BUDGET_PER_MODEL_BYTE * (file->size < 2 * (size_t)NF_MAX_MODEL_BYTES
+                                               ? file->size
+                                               : 2 * (size_t)NF_MAX_MODEL_BYTES) +
                   (is_result ? BUDGET_PER_RESULT_BYTE : BUDGET_PER_BYTE) * file->size;
   void *message = unpack(arena, type, file->bytes, file->size);
   arena->budget = 0;

@@ -1,6 +1,6 @@
 #include "report/design_report.h"
 
-#include "base/file.h"
+#include "base/output.h"
 #include "message/csv.h"
 #include "report/page.h"
 
@@ -129,10 +129,14 @@ static const nf_folder_entry files[] = {
     {"design.csv", write_setting}, {"response.csv", write_response}, {"design.html", write_page}};
 
 bool nf_design_folder_usable(const char *folder, nf_error *error) {
-  return nf_folder_replaceable(folder, files, sizeof files / sizeof *files, error);
+  return nf_folder_usable(folder, files, sizeof files / sizeof *files, error);
 }
 
 bool nf_design_save(const nf_design *design, const char *folder, nf_error *error) {
   size_t count = sizeof files / sizeof *files;
   return nf_folder_write(folder, files, count, count, design, error);
+}
+
+void nf_design_files(const nf_design *design, nf_text texts[NF_DESIGN_FILES]) {
+  for (size_t i = 0; i < NF_DESIGN_FILES; i++) files[i].write(design, &texts[i]);
 }

@@ -6,7 +6,8 @@
 #include <unistd.h>
 
 #include "api/result.h"
-#include "base/file.h"
+#include "base/limits.h"
+#include "base/output.h"
 #include "message/csv.h"
 #include "message/json_write.h"
 #include "report/report.h"
@@ -62,7 +63,7 @@ static const nf_folder_entry files[] = {
 enum { FILES = sizeof files / sizeof *files, BRIEF_FILES = FILES - 2 };
 
 bool nf_output_folder_usable(const char *folder, nf_error *error) {
-  return nf_folder_replaceable(folder, files, FILES, error);
+  return nf_folder_usable(folder, files, FILES, error);
 }
 
 bool nf_output_folder_is_full(const char *folder) {
@@ -74,15 +75,23 @@ bool nf_output_folder_is_full(const char *folder) {
   return true;
 }
 
+static bool save(const nashfit_result *result, const char *folder, size_t written,
+                 nf_error *error) {
+  if (protobuf_c_message_get_packed_size(&result->message->base) > NF_MAX_MESSAGE_BYTES)
+    return nf_reject(error,
+                     "the result passes protobuf's limit of 2 GiB, and could not be read "
+                     "again; " NF_SMALLER_RESULT);
+  return nf_folder_write(folder, files, FILES, written, result->message, error);
+}
+
 bool nf_result_save_brief(const nashfit_result *result, const char *folder, nf_error *error) {
-  return nf_folder_write(folder, files, FILES, BRIEF_FILES, result->message, error);
+  return save(result, folder, BRIEF_FILES, error);
 }
 
 nashfit_code nashfit_result_save(const nashfit_result *result, const char *folder,
                                  nashfit_error *error) {
   nf_error failure;
-  return nf_finish(nf_folder_write(folder, files, FILES, FILES, result->message, &failure),
-                   &failure, error);
+  return nf_finish(save(result, folder, FILES, &failure), &failure, error);
 }
 
 nashfit_code nashfit_result_file(const nashfit_result *result, const char *name, char **bytes,

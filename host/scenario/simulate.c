@@ -166,6 +166,7 @@ static bool play(simulator *s, size_t *doubtful, nf_error *error) {
   for (size_t i = 0; i < s->plan->shocks.count; i++) {
     if (!add_shared_shock(s, i, error)) return false;
   }
+  s->playout.stretch.polished = true;
   nf_playout_run(&s->playout, &(nf_play){0, panel->rounds, s->theta, s->shock, NULL});
   *doubtful = 0;
   for (size_t round = 0; round < panel->rounds; round++) {

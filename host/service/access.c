@@ -33,6 +33,29 @@ static bool names_loopback(const char *host) {
          (inet_pton(AF_INET6, host, &six) == 1 && IN6_IS_ADDR_LOOPBACK(&six));
 }
 
+bool nf_url_is_local(const char *url) {
+  const char *start = strstr(url, "://") ? strstr(url, "://") + 3 : url;
+  const char *end = start + strcspn(start, "/?#");
+  const char *user = memrchr(start, '@', (size_t)(end - start));
+  char authority[sizeof(address)];
+  start = user ? user + 1 : start;
+  (void)snprintf(authority, sizeof authority, "%.*s", (int)(end - start), start);
+  address parts = split_address(authority);
+  size_t length = strlen(parts.host);
+  if (length > 0 && parts.host[length - 1] == '.') parts.host[length - 1] = '\0';
+  const char *domain = strrchr(parts.host, '.');
+  if (names_loopback(domain ? domain + 1 : parts.host)) return true;
+  struct in_addr four;
+  struct in6_addr six;
+  if (inet_pton(AF_INET6, parts.host, &six) == 1) {
+    if (!IN6_IS_ADDR_V4MAPPED(&six)) return IN6_IS_ADDR_UNSPECIFIED(&six);
+    memcpy(&four, &six.s6_addr[12], sizeof four);
+  } else if (!inet_aton(parts.host, &four)) {
+    return false;
+  }
+  return four.s_addr == INADDR_ANY || ntohl(four.s_addr) >> 24 == 127;
+}
+
 /* Without a token, a web page could otherwise reach the service through the user's browser. */
 bool nf_host_allowed(const nf_service_settings *settings, const char *host, const char *origin,
                      nf_fault *fault) {

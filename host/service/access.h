@@ -13,4 +13,7 @@ bool nf_token_accepted(const nf_service_settings *settings, const char *authoriz
 bool nf_listen(const nf_service_settings *settings, int *socket_file, nf_text *url,
                nf_error *error);
 
+/* Whether a client would reach its own machine, however the URL spells that. */
+bool nf_url_is_local(const char *url);
+
 #endif

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/limits.h"
+#include "service/access.h"
 
 enum { TRIES = 5, FIRST_PAUSE_MICROSECONDS = 200000, CONNECT_SECONDS = 10, STALLED_SECONDS = 120 };
 
@@ -19,6 +20,8 @@ static bool configure(const nf_client *client, const char *url, const nf_text *b
   CURL *handle = client->handle;
   CURLcode (*set)(CURL *, CURLoption, ...) = client->curl.easy_setopt;
   return !set(handle, CURLOPT_URL, url) && !set(handle, CURLOPT_PROTOCOLS_STR, "http,https") &&
+         (!nf_url_is_local(url) || !set(handle, CURLOPT_PROXY, "")) &&
+         !set(handle, CURLOPT_SSLVERSION, (long)CURL_SSLVERSION_TLSv1_2) &&
          !set(handle, CURLOPT_HTTPHEADER, headers) &&
          !set(handle, CURLOPT_POSTFIELDSIZE_LARGE, (curl_off_t)body->size) &&
          !set(handle, CURLOPT_POSTFIELDS, body->size ? body->bytes : "") &&

@@ -4,9 +4,10 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/vfs.h>
 #include <unistd.h>
 
-#include "base/file.h"
+#include "base/output.h"
 
 enum { STORE_FORMAT = 1, APPLICATION_ID = 0x4E617368 /* "Nash" */ };
 
@@ -45,12 +46,20 @@ static void execute(nf_transaction *t, const char *sql) {
     (void)succeeded(t, sqlite3_exec(t->store->database, sql, NULL, NULL, NULL));
 }
 
-nf_transaction nf_begin(nf_store *store, nf_fault *fault) {
+static nf_transaction begin(nf_store *store, const char *sql, nf_fault *fault) {
   nf_transaction t = {store, fault, NULL};
   fault->code = NF_RPC_OK;
   (void)pthread_mutex_lock(&store->mutex);
-  execute(&t, "BEGIN");
+  execute(&t, sql);
   return t;
+}
+
+nf_transaction nf_begin(nf_store *store, nf_fault *fault) {
+  return begin(store, "BEGIN IMMEDIATE", fault);
+}
+
+nf_transaction nf_begin_reading(nf_store *store, nf_fault *fault) {
+  return begin(store, "BEGIN", fault);
 }
 
 bool nf_end(nf_transaction *t) {
@@ -98,7 +107,7 @@ static int pragma(nf_transaction *t, const char *sql) {
 
 /* Looks before it changes anything, so that a foreign or later store is left as it was. */
 static bool migrate(nf_store *store, nf_fault *fault) {
-  nf_transaction t = nf_begin(store, fault);
+  nf_transaction t = nf_begin_reading(store, fault);
   int format = pragma(&t, "PRAGMA user_version");
   bool foreign = pragma(&t, "PRAGMA application_id") != APPLICATION_ID &&
                  pragma(&t, "PRAGMA schema_version") != 0;
@@ -139,6 +148,21 @@ static bool recover(nf_store *store, int most_attempts, nf_fault *fault) {
   return nf_end(&t);
 }
 
+/* WAL's index is a file that every user maps, which a network file system cannot keep in step. An
+ * exclusive connection has the index in its own memory. */
+static const char *locking_mode(int file) {
+  static const uint32_t remote[] = {0x6969 /* NFS */,        0x517B /* SMB */,
+                                    0xFF534D42 /* CIFS */,   0xFE534D42 /* SMB2 */,
+                                    0x0BD00BD0 /* Lustre */, 0x47504653 /* GPFS */,
+                                    0x19830326 /* BeeGFS */, 0x00C36400 /* Ceph */,
+                                    0x01021997 /* 9P */,     0x65735546 /* FUSE */};
+  struct statfs facts = {0};
+  bool shared = fstatfs(file, &facts) != 0;
+  for (size_t i = 0; i < sizeof remote / sizeof *remote; i++)
+    shared |= (uint32_t)facts.f_type == remote[i];
+  return shared ? "PRAGMA locking_mode = EXCLUSIVE" : "PRAGMA locking_mode = NORMAL";
+}
+
 static bool connect_to(nf_store *store, const char *folder, nf_arena *scratch, int most_attempts,
                        nf_error *error) {
   const char *lock = nf_arena_printf(scratch, "%s/lock", folder);
@@ -156,6 +180,8 @@ static bool connect_to(nf_store *store, const char *folder, nf_arena *scratch, i
   nf_transaction opening = {store, &fault, NULL};
   return (succeeded(&opening, sqlite3_open(path, &store->database)) &&
           succeeded(&opening, sqlite3_busy_timeout(store->database, 5000)) &&
+          succeeded(&opening, sqlite3_exec(store->database, locking_mode(store->lock_file), NULL,
+                                           NULL, NULL)) &&
           migrate(store, &fault) && recover(store, most_attempts, &fault)) ||
          nf_fail(error, "cannot open the store %s: %s", folder, fault.error.message);
 }

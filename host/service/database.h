@@ -25,7 +25,9 @@ typedef struct {
   sqlite3_stmt *statement;
 } nf_transaction;
 
+/* Waits for the write lock now: SQLite does not wait for one that a reader asks for later. */
 nf_transaction nf_begin(nf_store *store, nf_fault *fault);
+nf_transaction nf_begin_reading(nf_store *store, nf_fault *fault);
 /* Commits, or rolls back after a failure. */
 bool nf_end(nf_transaction *t);
 

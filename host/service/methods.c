@@ -45,7 +45,8 @@ static bool submit_job(call *c) {
   if (!nf_job_admit(request->job, "the job", &c->arena, &c->fault->error)) return classify(c);
   nf_text packed = {0};
   nf_message_pack(request->job, &packed);
-  nf_new_job job = {request_id, request->name, &packed, (size_t)c->service->settings.queue};
+  nf_new_job job = {request_id, request->name, &packed, request->job,
+                    (size_t)c->service->settings.queue};
   bool ok = packed.failure ? nf_refuse(c->fault, NF_RESOURCE_EXHAUSTED, "out of memory")
                            : nf_store_submit(c->service->store, job, &c->arena,
                                              nf_sole_field(c->response), c->fault);

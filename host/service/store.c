@@ -1,4 +1,6 @@
 #include "service/store.h"
+#include "api/job.h"
+#include "base/limits.h"
 #include "base/token.h"
 
 #define INFO                                                                                    \
@@ -53,14 +55,28 @@ static size_t count_in(nf_transaction *t, long long state) {
              : 0;
 }
 
+/* With the statement on an earlier job's id and bytes. */
+static bool repeats(nf_transaction *t, const pb_job *job) {
+  nashfit_file stored = {"the stored job", sqlite3_column_blob(t->statement, 1),
+                         (size_t)sqlite3_column_bytes(t->statement, 1)};
+  nashfit_job *earlier = NULL;
+  if (!nf_job_unpack(&stored, &earlier, &t->fault->error)) {
+    t->fault->code = NF_INTERNAL;
+    return false;
+  }
+  bool same = nf_jobs_agree(job, earlier->message, &earlier->arena);
+  if (have_memory(t, &earlier->arena) && !same)
+    (void)nf_refuse(t->fault, NF_ALREADY_EXISTS, "this request id was used for a different job, %s",
+                    (const char *)sqlite3_column_text(t->statement, 0));
+  nashfit_job_free(earlier);
+  return same;
+}
+
 static bool insert(nf_transaction *t, nf_new_job job, char id[NF_JOB_ID_SIZE]) {
-  if (nf_query(t,
-               "SELECT id, job = ? FROM jobs JOIN payloads USING (sequence) WHERE request_id = ?",
-               "bs", job.job->bytes, job.job->size, job.request_id)) {
+  if (nf_query(t, "SELECT id, job FROM jobs JOIN payloads USING (sequence) WHERE request_id = ?",
+               "s", job.request_id)) {
     (void)snprintf(id, NF_JOB_ID_SIZE, "%s", (const char *)sqlite3_column_text(t->statement, 0));
-    return sqlite3_column_int(t->statement, 1) ||
-           nf_refuse(t->fault, NF_ALREADY_EXISTS,
-                     "this request id was used for a different job, %s", id);
+    return repeats(t, job.message);
   }
   if (count_in(t, STATE(queued)) >= job.longest_queue) {
     return nf_refuse(t->fault, NF_RESOURCE_EXHAUSTED,
@@ -89,14 +105,14 @@ bool nf_store_submit(nf_store *store, nf_new_job job, nf_arena *arena, pb_job_in
 
 bool nf_store_get(nf_store *store, const char *id, nf_arena *arena, pb_job_info **info,
                   nf_fault *fault) {
-  nf_transaction t = nf_begin(store, fault);
+  nf_transaction t = nf_begin_reading(store, fault);
   if (find(&t, id)) read_info(&t, arena, *info = nf_message_new(arena, NF_TYPE(job_info)));
   return nf_end(&t);
 }
 
 bool nf_store_list(nf_store *store, nf_job_state state, size_t count, long long *after,
                    nf_arena *arena, pb_job_list *list, nf_fault *fault) {
-  nf_transaction t = nf_begin(store, fault);
+  nf_transaction t = nf_begin_reading(store, fault);
   bool more = nf_query(&t, INFO "WHERE sequence > ?1 AND ?2 IN (0, state) ORDER BY sequence", "ii",
                        *after, (long long)state);
   for (; more && list->n_jobs < count; more = nf_next_row(&t)) {
@@ -126,7 +142,7 @@ bool nf_store_delete(nf_store *store, const char *id, nf_fault *fault) {
 
 bool nf_store_result(nf_store *store, const char *id, nf_arena *arena, nashfit_file *result,
                      nf_fault *fault) {
-  nf_transaction t = nf_begin(store, fault);
+  nf_transaction t = nf_begin_reading(store, fault);
   if (nf_query(&t, "SELECT result FROM results JOIN jobs USING (sequence) WHERE id = ?", "s", id)) {
     read_blob(&t, 0, arena, result);
   } else if (find(&t, id)) {
@@ -139,7 +155,7 @@ bool nf_store_result(nf_store *store, const char *id, nf_arena *arena, nashfit_f
 }
 
 bool nf_store_count(nf_store *store, size_t counts[NF_JOB_STATES], nf_fault *fault) {
-  nf_transaction t = nf_begin(store, fault);
+  nf_transaction t = nf_begin_reading(store, fault);
   for (int state = 0; state < NF_JOB_STATES; state++) counts[state] = count_in(&t, state);
   return nf_end(&t);
 }
@@ -166,6 +182,11 @@ bool nf_store_claim(nf_store *store, nf_arena *arena, nf_claim *claim, nf_fault 
 bool nf_store_finish(nf_store *store, const char *id, const nashfit_file *result,
                      const nf_error *failure, nf_fault *fault) {
   nf_transaction t = nf_begin(store, fault);
+  size_t most = (size_t)sqlite3_limit(store->database, SQLITE_LIMIT_LENGTH, -1);
+  if (result && result->size >= most)
+    (void)nf_refuse(fault, NF_RESOURCE_EXHAUSTED,
+                    "it has %zu MB, and the store takes less than %zu; " NF_SMALLER_RESULT,
+                    result->size / 1000000, most / 1000000);
   if (result) {
     (void)nf_query(&t,
                    "INSERT INTO results SELECT sequence, ? FROM jobs WHERE id = ? AND state = ?",

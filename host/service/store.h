@@ -8,6 +8,7 @@
 typedef struct {
   const char *request_id, *name; /* either may be NULL */
   const nf_text *job;            /* packed */
+  const pb_job *message;
   size_t longest_queue;
 } nf_new_job;
 

@@ -1,18 +1,22 @@
 """Models, tables and options as the bytes that the library reads."""
 
+import contextlib
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from ctypes import Array, byref, c_char_p, c_void_p
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
+import numpy as np
 
-from nashfit._library import File
+from nashfit._frames import as_csv
+from nashfit._library import File, call, library
 
 PathLike = str | os.PathLike[str]
 Model = PathLike | Mapping[str, Any]
-Data = PathLike | pd.DataFrame
+Data = Any  # a path, or a table from pandas, polars or Arrow
+Values = Mapping[str, str | float | Sequence[float]]
 
 
 def _plain(value: Any) -> Any:
@@ -27,21 +31,76 @@ def as_json(value: Any) -> bytes:
     return json.dumps(value, default=_plain, ensure_ascii=False, indent=1).encode()
 
 
-def _file(name: PathLike, content: bytes) -> File:
+def named_bytes(name: PathLike, content: bytes) -> File:
     return File(os.fsencode(name), content, len(content))
 
 
 def model_file(model: Model) -> File:
     if isinstance(model, Mapping):
-        return _file("the model", as_json(model))
-    return _file(model, Path(model).read_bytes())
+        return named_bytes("the model", as_json(model))
+    return named_bytes(model, Path(model).read_bytes())
+
+
+def is_path(data: Data) -> bool:
+    return isinstance(data, str | os.PathLike)
 
 
 def data_file(data: Data) -> File:
-    """A DataFrame's named index levels count as columns. Its floats are written exactly."""
-    if not isinstance(data, pd.DataFrame):
-        return _file(data, Path(data).read_bytes())
-    levels = [name for name in data.index.names if name is not None and name not in data.columns]
-    table = data.reset_index(levels) if levels else data
-    # The byte-order mark gives the encoding, whatever the model says of its own file.
-    return _file("the DataFrame", table.to_csv(index=False).encode("utf-8-sig"))
+    if data is None:
+        return named_bytes("no data", b"")
+    if is_path(data):
+        return named_bytes(data, Path(data).read_bytes())
+    return named_bytes("the DataFrame", as_csv(data))
+
+
+def format_keys(data: Data) -> dict[str, str]:
+    """How a table in memory was written out, whatever the model says of its own file."""
+    return {} if data is None or is_path(data) else {"format.decimal": "point"}
+
+
+def texts(items: Iterable[str]) -> "Array[c_char_p]":
+    encoded = [item.encode() for item in items]
+    return (c_char_p * (len(encoded) + 1))(*encoded, None)
+
+
+def assignments(values: Values | None) -> "Array[c_char_p]":
+    def spelled(value: str | float | Sequence[float]) -> str:
+        return (
+            value if isinstance(value, str) else ",".join(repr(float(x)) for x in np.ravel(value))
+        )
+
+    return texts(f"{name}={spelled(value)}" for name, value in (values or {}).items())
+
+
+@contextlib.contextmanager
+def open_job(
+    model: Model,
+    data: Data,
+    *,
+    network: Data | Mapping[str, str] | None = None,
+    estimators: str | Sequence[str] | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    **keys: Any,
+) -> Iterator[c_void_p]:
+    """`network` is the table of links, or the model's key of that name."""
+    names = estimators.replace(",", " ").split() if isinstance(estimators, str) else estimators
+    changes = {
+        **keys,
+        "estimators": names,
+        "network": network if isinstance(network, Mapping) else None,
+        "bootstrap.replicates": replicates,
+        "bootstrap.seed": seed,
+        **format_keys(data),
+    }
+    job = c_void_p()
+    call("job_create", byref(model_file(model)), byref(data_file(data)), byref(job))
+    try:
+        for key, value in changes.items():
+            if value is not None:
+                call("job_set", job, key.encode(), as_json(value))
+        if network is not None and not isinstance(network, Mapping):
+            call("job_set_network", job, byref(data_file(network)))
+        yield job
+    finally:
+        library.nashfit_job_free(job)

@@ -5,9 +5,12 @@ import threading
 from collections.abc import Callable
 from ctypes import POINTER, byref, c_char_p, c_double, c_int, c_size_t, c_void_p
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+from nashfit._progress import Bar
 
 BAD_INPUT = 2
+T = TypeVar("T")
 
 
 class NashfitError(RuntimeError):
@@ -16,6 +19,10 @@ class NashfitError(RuntimeError):
 
 class InputError(NashfitError, ValueError):
     """The model, the data or an option is at fault."""
+
+
+class FitWarning(UserWarning):
+    """Something to know before trusting a result."""
 
 
 Progress = ctypes.CFUNCTYPE(c_int, c_void_p, c_char_p, c_size_t, c_size_t)
@@ -48,7 +55,40 @@ class Scenario(ctypes.Structure):
         ("pins", POINTER(c_char_p)),
         ("keep_residuals", c_int),
         ("replicates", c_int),
+        ("network", POINTER(File)),
+        ("by", c_char_p),
+        ("keys", POINTER(c_char_p)),
     )
+
+
+class Goal(ctypes.Structure):
+    _fields_ = (
+        ("size", c_size_t),
+        ("levers", POINTER(c_char_p)),
+        ("objective", c_char_p),
+        ("maximize", c_int),
+        ("worst_decile", c_int),
+        ("folder", c_char_p),
+    )
+
+
+class Simulation(ctypes.Structure):
+    _fields_ = (
+        ("size", c_size_t),
+        ("parameters", POINTER(File)),
+        ("values", POINTER(c_char_p)),
+        ("shocks", POINTER(c_char_p)),
+        ("noise", c_double),
+        ("seed", ctypes.c_ulonglong),
+        ("rounds", c_size_t),
+        ("players", c_char_p),
+        ("presence", c_double),
+        ("draws", POINTER(c_char_p)),
+        ("shared", POINTER(c_char_p)),
+    )
+
+
+FourTexts = c_void_p * 4  # a nashfit_answer or a nashfit_plan
 
 
 class Replicates(ctypes.Structure):
@@ -70,23 +110,49 @@ def call(name: str, *arguments: Any) -> None:
         )
 
 
-def take_text(pointer: c_void_p) -> str:
+def take_bytes(pointer: c_void_p, size: int = -1) -> bytes:
     """Copy and free what the library returned."""
     try:
-        return ctypes.string_at(pointer).decode()
+        return ctypes.string_at(pointer, size)
     finally:
         library.nashfit_free(pointer)
 
 
-def interruptibly(work: Callable[[Options], None], backend: str, threads: int, device: int) -> None:
-    """Run a long call on another thread, so that this one can take Ctrl-C and cancel it."""
+def text_from(name: str, *arguments: Any) -> str:
+    """Call a function whose last result is a text."""
+    pointer = c_void_p()
+    call(name, *arguments, byref(pointer))
+    return take_bytes(pointer).decode()
+
+
+def bytes_from(name: str, *arguments: Any) -> bytes:
+    """Call a function whose last results are bytes and their size."""
+    pointer, size = c_void_p(), c_size_t()
+    call(name, *arguments, byref(pointer), byref(size))
+    return take_bytes(pointer, size.value)
+
+
+def interruptibly(
+    work: Callable[[Options], T],
+    backend: str = "cpu",
+    threads: int = 0,
+    device: int = 0,
+    progress: bool | None = None,
+) -> T:
+    """Run a long call on another thread, so that this one can take Ctrl-C and draw the bar."""
     cancelled, done = threading.Event(), threading.Event()
     failures: list[Exception] = []
-    progress = Progress(lambda *_: cancelled.is_set())
+    answers: list[T] = []
+    bar = Bar(progress)
+
+    def report(_: Any, stage: bytes, count: int, total: int) -> bool:
+        bar.state = stage.decode(errors="replace"), count / total if total else 0
+        return cancelled.is_set()
 
     def run() -> None:
         try:
-            work(Options(ctypes.sizeof(Options), backend.encode(), threads, device, progress))
+            size = ctypes.sizeof(Options)
+            answers.append(work(Options(size, backend.encode(), threads, device, Progress(report))))
         except Exception as failure:
             failures.append(failure)
         finally:
@@ -95,9 +161,11 @@ def interruptibly(work: Callable[[Options], None], backend: str, threads: int, d
     threading.Thread(target=run).start()
     try:
         while not done.wait(0.1):
-            pass
+            bar.draw()
     finally:
         cancelled.set()
         done.wait()
+        bar.clear()
     if failures:
         raise failures[0]
+    return answers[0]

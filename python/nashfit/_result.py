@@ -1,43 +1,40 @@
 """What a fit found."""
 
 import ctypes
-import html
-import io
 import itertools
 import os
+import warnings
 import weakref
-from collections.abc import Mapping, Sequence
-from ctypes import byref, c_char_p, c_size_t, c_void_p
+from collections.abc import Callable, Mapping
+from ctypes import byref, c_size_t, c_void_p
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nashfit._inputs import Data, PathLike, data_file
-from nashfit._library import Options, Replicates, Scenario, call, interruptibly, library, take_text
-
-_LABELS = ("round", "player", "other", "decision", "estimator", "parameter", "status", "test")
-
-
-def _frame(text: str) -> pd.DataFrame:
-    """Labels stay text, without the apostrophe that guards them in a spreadsheet."""
-    # Older pandas parses floats inexactly, so they come in as text too.
-    table = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False, na_values=[""])
-    for name in table.columns:
-        if name in _LABELS:
-            table[name] = table[name].str.replace(r"^'(?='*[-=+@])", "", regex=True)
-        else:
-            table[name] = table[name].astype(int if name == "rows" else float)
-    return table
+from nashfit import _publish
+from nashfit._frames import output_frame
+from nashfit._inputs import Data, PathLike, Values, named_bytes, texts
+from nashfit._library import (
+    FitWarning,
+    Goal,
+    InputError,
+    Replicates,
+    bytes_from,
+    call,
+    library,
+    text_from,
+)
+from nashfit._scenario import Design, WhatIf, ask, framed
 
 
-def _assignments(values: Mapping[str, float | Sequence[float]] | None) -> "ctypes.Array[c_char_p]":
-    items = [
-        f"{name}={','.join(repr(float(x)) for x in np.ravel(value))}".encode()
-        for name, value in (values or {}).items()
-    ]
-    return (c_char_p * (len(items) + 1))(*items, None)
+def unpack(packed: bytes) -> "Result":
+    """From the bytes of result.pb, which is also what a pickle holds."""
+    handle = c_void_p()
+    call("result_unpack", byref(named_bytes("the result", packed)), byref(handle))
+    return Result(handle)
 
 
 class Result:
@@ -47,34 +44,35 @@ class Result:
         self._handle = handle
         weakref.finalize(self, library.nashfit_result_free, handle)
 
+    def __reduce__(self) -> tuple[Callable[[bytes], "Result"], tuple[bytes]]:
+        return unpack, (bytes_from("result_file", self._handle, b"result.pb"),)
+
     def _text(self, name: str) -> str:
-        pointer = c_void_p()
-        call("result_file", self._handle, name.encode(), byref(pointer), None)
-        return take_text(pointer)
+        return bytes_from("result_file", self._handle, name.encode()).decode()
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        return _frame(self._text("estimates.csv"))
+        return output_frame(self._text("estimates.csv"))
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        return _frame(self._text("forecasts.csv"))
+        return output_frame(self._text("forecasts.csv"))
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
-        return _frame(self._text("metrics.csv"))
+        return output_frame(self._text("metrics.csv"))
 
     @cached_property
     def correlations(self) -> pd.DataFrame:
-        return _frame(self._text("correlations.csv"))
+        return output_frame(self._text("correlations.csv"))
 
     @cached_property
     def tests(self) -> pd.DataFrame:
-        return _frame(self._text("tests.csv"))
+        return output_frame(self._text("tests.csv"))
 
     @cached_property
     def regret(self) -> pd.DataFrame:
-        return _frame(self._text("regret.csv"))
+        return output_frame(self._text("regret.csv"))
 
     @cached_property
     def replicates(self) -> NDArray[np.float64]:
@@ -95,48 +93,95 @@ class Result:
         return [text.decode() for text in itertools.takewhile(bool, texts)]
 
     def summary(self) -> str:
-        pointer = c_void_p()
-        call("result_summary", self._handle, byref(pointer))
-        return take_text(pointer)
+        return text_from("result_summary", self._handle)
 
-    def forecast(
-        self,
-        data: Data,
-        *,
-        set: Mapping[str, float] | None = None,
-        pin: Mapping[str, float | Sequence[float]] | None = None,
-        estimator: str | None = None,
-        keep_residuals: bool = False,
-        replicates: int | None = None,
-        threads: int = 0,
-    ) -> pd.DataFrame:
+    def parameters(self, estimator: str | None = None) -> pd.DataFrame:
+        """One estimator's rows of `estimates`, by player and parameter.
+
+        The default, here and below, is iv, or else the first estimator that has standard errors.
+        """
+        table = self.estimates
+        names = list(table.estimator.unique())
+        measured = list(table.dropna(subset="std_error").estimator.unique())
+        name = estimator or ("iv" if "iv" in names else (measured or names)[0])
+        if name not in names:
+            raise InputError(f"the result has no estimator '{name}', only {', '.join(names)}")
+        return table[table.estimator == name].set_index(["player", "parameter"])
+
+    def conf_int(self, estimator: str | None = None) -> pd.DataFrame:
+        """The 95% intervals."""
+        return self.parameters(estimator)[["lower", "upper"]]
+
+    def cov(self, estimator: str | None = None) -> pd.DataFrame:
+        """The squared standard errors, joined by the correlations of the stored replicates."""
+        rows = self.parameters(estimator)
+        errors = rows.std_error.to_numpy()
+        draws = self.replicates_of(rows.estimator.iloc[0])
+        draws = draws[np.isfinite(draws[:, np.isfinite(errors)]).all(axis=1)]
+        centred = draws - draws.mean(axis=0)
+        lengths = np.linalg.norm(centred, axis=0)
+        scaled = centred * errors / np.where(lengths > 0, lengths, 1)
+        matrix = scaled.T @ scaled
+        np.fill_diagonal(matrix, errors**2)
+        return pd.DataFrame(matrix, index=rows.index, columns=rows.index)
+
+    def to_markdown(self, estimator: str | None = None, digits: int = 4) -> str:
+        return _publish.markdown(self.parameters(estimator).reset_index(), digits)
+
+    def to_latex(self, estimator: str | None = None, digits: int = 4) -> str:
+        """A `tabular` that needs no package."""
+        return _publish.latex(self.parameters(estimator).reset_index(), digits)
+
+    def what_if(
+        self, data: Data, *, set: Values | None = None, pin: Values | None = None, **more: Any
+    ) -> WhatIf:
         """Solve the fitted game for the rounds in `data`, as `nashfit forecast` does.
 
-        `set` changes constants or columns; a name that ends in + or * adds or multiplies. `pin`
-        holds players at decisions.
+        `set` changes constants or columns, to a number or a formula; a name that ends in + or *
+        adds or multiplies. `pin` holds players at decisions. The other keywords are `network`,
+        `by`, `estimator`, `keep_residuals`, `replicates`, `threads` and `progress`, and `where`
+        and `format` for how to read `data`.
         """
-        rounds, table = data_file(data), c_void_p()
-        scenario = Scenario(
-            ctypes.sizeof(Scenario),
-            estimator.encode() if estimator else None,
-            _assignments(set),
-            _assignments(pin),
-            keep_residuals,
-            -1 if replicates is None else replicates,
+        table, summary, changes, notes = ask(
+            "what_if", self._handle, data, set=set, pin=pin, **more
         )
+        means = output_frame(changes) if changes else pd.DataFrame()
+        return WhatIf(output_frame(table), means, summary, notes.splitlines())
 
-        def work(options: Options) -> None:
-            call(
-                "forecast",
-                self._handle,
-                byref(rounds),
-                byref(scenario),
-                byref(options),
-                byref(table),
-            )
+    def forecast(self, data: Data, **keywords: Any) -> pd.DataFrame:
+        """The table of `what_if`, whose notes come as warnings."""
+        answer = self.what_if(data, **keywords)
+        for note in answer.notes:
+            warnings.warn(note, FitWarning, stacklevel=2)
+        return answer.table
 
-        interruptibly(work, "cpu", threads, 0)
-        return _frame(take_text(table))
+    def design(
+        self,
+        data: Data,
+        levers: Mapping[str, tuple[float, float]],
+        *,
+        maximize: str | None = None,
+        minimize: str | None = None,
+        worst_decile: bool = False,
+        out: PathLike | None = None,
+        **more: Any,
+    ) -> Design:
+        """Find the levers' best setting within their ranges, as `nashfit design` does.
+
+        The other keywords are those of `what_if`.
+        """
+        if (maximize is None) == (minimize is None):
+            raise InputError("a design needs one of maximize and minimize")
+        goal = Goal(
+            ctypes.sizeof(Goal),
+            texts(f"{name}={float(low)!r}:{float(high)!r}" for name, (low, high) in levers.items()),
+            (maximize or minimize or "").encode(),
+            maximize is not None,
+            worst_decile,
+            None if out is None else os.fsencode(out),
+        )
+        summary, setting, response, page = ask("design", self._handle, data, byref(goal), **more)
+        return Design(output_frame(setting), output_frame(response), summary, page)
 
     def save(self, folder: PathLike) -> None:
         """Write the output folder, whole or not at all."""
@@ -146,5 +191,4 @@ class Result:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        page = html.escape(self._text("report.html"))
-        return f'<iframe sandbox srcdoc="{page}" style="width:100%;height:800px;border:0"></iframe>'
+        return framed(self._text("report.html"))

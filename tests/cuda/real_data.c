@@ -14,7 +14,7 @@ LOOP_TEST(matches_the_expected_files, 2) {
   const char *folder = _i ? REAL_DATA "/fuel" : REAL_DATA "/public-goods";
   const nashfit_job *job = expected_job(folder, _i ? "weekly.csv" : "control.csv");
   sim_reset();
-  nf_engine engine = {.backend = nashfit_cuda_backend(NF_VERSION)};
+  nf_engine engine = {.backend = nashfit_cuda_backend(NF_PLUGIN_VERSION)};
   nashfit_options options = NASHFIT_OPTIONS_INIT;
   options.threads = 1;
   nashfit_result *result = NULL;

@@ -1,4 +1,5 @@
-/* The input is a utility; or, if it has a comparison, both a constraint and a restriction. */
+/* The input is a utility; and, if it has a comparison, also a constraint, a restriction and a
+ * filter. */
 #include <string.h>
 
 #include "message/json_write.h"
@@ -24,9 +25,12 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
   if (strchr(formula.bytes, '=')) {
     try_as("\"utility\": \"x * (a + b * w) - x^2\", \"constraints\": ", formula.bytes);
     try_as("\"utility\": \"x * (a + b * w) - x^2\", \"restrictions\": ", formula.bytes);
-  } else {
-    try_as("\"utility\": ", formula.bytes);
+    try_as("\"utility\": \"x * (a + b * w) - x^2\", \"where\": ", formula.bytes);
   }
+  try_as(strchr(formula.bytes, '_')
+             ? "\"by\": \"all\", \"shock\": \"e\", \"define\": {\"v\": \"w * x\"}, \"utility\": "
+             : "\"utility\": ",
+         formula.bytes);
   nf_text_free(&formula);
   return 0;
 }

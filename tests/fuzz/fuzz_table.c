@@ -19,11 +19,20 @@ static const char *const models[] = {
     GAME "columns: {round: r, player: p, fixed: f}\nformat: {missing: drop_rounds, decimal: comma}",
     GAME
     "columns: {round: t, time: t}\nformat: {wide: [a, b], missing: drop_rows, dates: day_first, "
-    "encoding: latin2}"};
+    "encoding: latin2}",
+    GAME "columns: {round: Period, player: Subject}\ndefine: {w: y}\nwhere: x < 9",
+    "decisions: player.y\nparameters: a\nutility: player.y * (a * player.x - player.y)\n"
+    "columns: {round: session.code}\nformat: {wide: true}"};
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
   if (size == 0) return 0;
   const char *model = models[bytes[0] % (sizeof models / sizeof *models)];
   fuzz_texts(model, strlen(model), bytes + 1, size - 1);
+  char *starter = NULL;
+  nashfit_error error;
+  (void)fuzz_accepts(
+      nashfit_starting_model(&(nashfit_file){"data", bytes + 1, size - 1}, &starter, &error),
+      &error);
+  nashfit_free(starter);
   return 0;
 }

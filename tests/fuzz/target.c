@@ -21,7 +21,7 @@ bool fuzz_accepts(nashfit_code code, const nashfit_error *error) {
 void fuzz_result(const nashfit_result *result) {
   static const char *const files[] = {"estimates.csv",    "forecasts.csv", "metrics.csv",
                                       "correlations.csv", "regret.csv",    "report.html",
-                                      "result.json"};
+                                      "result.json",      "tests.csv"};
   nashfit_error error;
   char *text = NULL;
   for (size_t i = 0; i < sizeof files / sizeof *files; i++) {
@@ -71,6 +71,9 @@ void fuzz_texts(const void *model, size_t model_size, const void *data, size_t d
   if (fuzz_accepts(nashfit_job_create(&(nashfit_file){"model", model, model_size},
                                       &(nashfit_file){"data", data, data_size}, &job, &error),
                    &error)) {
+    static const char links[] = "player,neighbour,weight\na,b,1\nb,a,2\n";
+    if (memmem(model, model_size, "neighbours", 10))
+      (void)nashfit_job_set_network(job, &(nashfit_file){"links", links, sizeof links - 1}, &error);
     fuzz_job(job);
   }
 }

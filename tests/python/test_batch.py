@@ -146,3 +146,19 @@ def test_ranks_share_a_batch(jobs, tmp_path, local_tables):
 def test_bad_input_is_reported_once(tmp_path):
     run = mpirun(2, "fit", LIGHTING[0], LIGHTING[0], "--out", tmp_path / "o")
     assert (run.returncode, run.stderr.count("nashfit-mpi:")) == (2, 1)
+
+
+@needs_mpi
+@pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="has one core")
+def test_a_bound_rank_says_so(tmp_path):
+    def said(*binding):
+        command = [*binding, BUILD / "nashfit-mpi", "fit", *LIGHTING, "--estimators=cols"]
+        environment = {**os.environ, "ASAN_OPTIONS": "detect_leaks=0"}
+        run = subprocess.run(
+            [*command, "--out", tmp_path / "out"], capture_output=True, text=True, env=environment
+        )
+        assert run.returncode == 0, run.stderr
+        return run.stderr.count("--bind-to none")
+
+    assert said("taskset", "-c", str(min(os.sched_getaffinity(0)))) == 1
+    assert said() == (len(os.sched_getaffinity(0)) < os.cpu_count())

@@ -57,6 +57,8 @@ def test_the_package_holds_every_part_and_names_its_needs(prefix):
     names = {path.name for path in prefix.rglob("*")}
     assert {"nashfit-mpi", "nashfit.h", "service.proto", "libnashfit.so.0"} <= names
     assert ("libnashfit_cuda.so" in names) == (BUILD / "libnashfit_cuda.so").exists()
+    notices = next(prefix.rglob("NOTICES.txt")).read_text()
+    assert "University of Tennessee" in notices and "University of Texas" in notices
     needs = shell("dpkg-deb -f *.deb Depends", prefix.parent)
     assert "libsqlite3" in needs and "libgfortran5" in needs
     assert "cuda" not in needs and "blas" not in needs
@@ -102,3 +104,10 @@ def test_the_manual_and_the_completion_know_the_commands(prefix):
     path = f"{prefix}/bin:{os.environ['PATH']}"
     assert shell(script, prefix, WORDS="nashfit sim", PATH=path) == "simulate\n"
     assert shell(script, prefix, WORDS="nashfit fit --repl", PATH=path) == "--replicates\n"
+
+
+@pytest.mark.skipif(not (BUILD / "libnashfit_cuda.so").exists(), reason="built without CUDA")
+def test_the_plug_in_finds_its_libraries_without_the_loaders_cache(prefix):
+    for plug_in in [BUILD / "libnashfit_cuda.so", *prefix.rglob("libnashfit_cuda.so")]:
+        listing = shell(f"env -i $(which ld.so) --inhibit-cache --list {plug_in}", prefix)
+        assert "libcusolver" in listing and "not found" not in listing

@@ -2,11 +2,12 @@
 
 import importlib
 import os
+import re
 import signal
 import subprocess
 import sys
 import threading
-import zipfile
+from pathlib import Path
 
 import helpers
 import numpy as np
@@ -19,17 +20,67 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 OPTIONS = {"replicates": 40, "backend": "reference"}
 
 
+# What a manylinux system may be counted on to have, and what Python itself needs.
+SYSTEM = re.compile(
+    r"(ld-linux.*|linux-vdso|lib(c|m|dl|pthread|rt|resolv|gcc_s|stdc\+\+|z|ffi))\.so"
+)
+
+
 @pytest.fixture(scope="module")
-def nashfit(tmp_path_factory):
+def venv(tmp_path_factory):
+    """A fresh one with the wheel, which borrows only NumPy and pandas."""
     folder = tmp_path_factory.mktemp("wheel")
-    build = [sys.executable, "-m", "pip", "wheel", ROOT, "--no-deps", "--no-build-isolation"]
     quickly = ["-Ccmake.define.NASHFIT_CUDA=OFF", "-Ccmake.define.CMAKE_C_FLAGS_RELEASE=-O0"]
-    subprocess.run([*build, *quickly, "-w", folder], check=True)
-    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
-        assert "nashfit/py.typed" in wheel.namelist()
-        wheel.extractall(folder / "site")
-    sys.path.insert(0, str(folder / "site"))
+    subprocess.run([ROOT / "scripts/wheel", folder, *quickly], check=True)
+    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
+    install = [folder / "venv/bin/pip", "install", "--no-deps", "--no-index"]
+    subprocess.run([*install, *folder.glob("*manylinux*.whl")], check=True)
+    (site(folder / "venv") / "borrowed.pth").write_text(str(Path(np.__file__).parent.parent))
+    return folder / "venv"
+
+
+def site(venv):
+    return next(venv.glob("lib/*/site-packages"))
+
+
+@pytest.fixture(scope="module")
+def nashfit(venv):
+    sys.path.insert(0, str(site(venv)))
     return importlib.import_module("nashfit")
+
+
+@pytest.fixture(scope="module")
+def bare(venv, tmp_path_factory):
+    """Runs a command where the system's copy of each library that we need cannot be loaded."""
+    folder = tmp_path_factory.mktemp("bare")
+    needs = subprocess.check_output(["ldd", helpers.BUILD / "nashfit"], text=True)
+    for name in [*re.findall(r"(\S+) =>", needs), "libcurl.so.4"]:
+        if not SYSTEM.match(name):
+            (folder / name).touch()
+    assert (folder / "libyaml-0.so.2").exists()
+
+    def run(*command):
+        environment = {"PATH": f"{venv}/bin", "LD_LIBRARY_PATH": str(folder)}
+        words = list(map(str, command))
+        return subprocess.check_output(words, cwd=folder, env=environment, text=True)
+
+    return run
+
+
+def test_the_wheel_stands_alone(bare, serve):
+    script = "import nashfit, sys; print(nashfit.fit(*sys.argv[1:], estimators='cols'))"
+    assert "cols" in bare("python", "-c", script, *LIGHTING)
+    assert "cols" in bare("nashfit", "fit", *LIGHTING, "--estimators=cols", "--out=out")
+    assert "state" in bare("nashfit", "jobs", "--server", serve().url)
+
+
+def test_the_wheel_has_a_notice_for_all_that_it_holds(venv):
+    notices = (site(venv) / "nashfit/NOTICES.txt").read_text()
+    held = [re.match(r"lib[a-zA-Z]+", path.name)[0] for path in site(venv).glob("nashfit.libs/*")]
+    assert len(held) > 10 and "MISSING" not in notices
+    for name in [*held, "liblapack", "libblis", "beta.hpp"]:
+        assert f"======== {name}" in notices
+    assert (site(venv) / "nashfit/py.typed").exists()
 
 
 @pytest.fixture(scope="module")

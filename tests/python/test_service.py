@@ -156,3 +156,7 @@ def test_tls(serve, tmp_path):
     assert "state" in nashfit("jobs", *server, "--ca-file", files[0], *token).stdout
     assert "certificate" in nashfit("jobs", *server, *token, status=1).stderr
     assert "unauthenticated" in nashfit("jobs", *server, "--ca-file", files[0], status=1).stderr
+    for version, taken in [("1", False), ("1_1", False), ("1_2", True), ("1_3", True)]:
+        old = ["-cipher", "DEFAULT:@SECLEVEL=0", f"-tls{version}"]
+        command = ["openssl", "s_client", "-connect", server[1].removeprefix("https://"), *old]
+        assert (subprocess.run(command, input=b"", capture_output=True).returncode == 0) == taken

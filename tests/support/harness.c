@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/output.h"
 #include "tests/support/support.h"
 
 enum { SKIPPED = 77, MOST_TESTS = 128, MOST_TEXTS = 256, TIMEOUT_SECONDS = 300 };

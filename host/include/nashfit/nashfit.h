@@ -59,6 +59,9 @@ NASHFIT_API nashfit_code nashfit_job_save(const nashfit_job *job, const char *pa
                                           nashfit_error *error);
 NASHFIT_API nashfit_code nashfit_job_load(const char *path, nashfit_job **job,
                                           nashfit_error *error);
+/* The bytes of that file, as SubmitJob takes them. */
+NASHFIT_API nashfit_code nashfit_job_pack(const nashfit_job *job, char **bytes, size_t *size,
+                                          nashfit_error *error);
 /* Validates the job and says how it was understood. Fits nothing. */
 NASHFIT_API nashfit_code nashfit_job_check(const nashfit_job *job, char **description,
                                            nashfit_error *error);
@@ -124,6 +127,9 @@ NASHFIT_API nashfit_code nashfit_result_save(const nashfit_result *result, const
                                              nashfit_error *error);
 NASHFIT_API nashfit_code nashfit_result_load(const char *folder, nashfit_result **result,
                                              nashfit_error *error);
+/* From the bytes of result.pb. */
+NASHFIT_API nashfit_code nashfit_result_unpack(const nashfit_file *packed, nashfit_result **result,
+                                               nashfit_error *error);
 NASHFIT_API void nashfit_result_free(nashfit_result *result);
 
 /* The text that `nashfit init` prints: a commented model that guesses at the table's columns. */
@@ -168,6 +174,62 @@ NASHFIT_API nashfit_code nashfit_what_if(const nashfit_result *result, const nas
                                          const nashfit_scenario *scenario,
                                          const nashfit_options *options, nashfit_answer *answer,
                                          nashfit_error *error);
+
+/* Designing incentives */
+
+/* Start from NASHFIT_GOAL_INIT. */
+typedef struct {
+  size_t size;
+  const char *const *levers; /* "rho=20:400"; the list ends in NULL */
+  const char *objective;     /* a formula, whose mean over players and rounds is made small */
+  int maximize;              /* non-zero: made large instead */
+  int worst_decile;          /* non-zero: judge by the replicates' worst decile, not their mean */
+  const char *folder;        /* where to write the files of `nashfit design`, or NULL */
+} nashfit_goal;
+
+#define NASHFIT_GOAL_INIT \
+  { sizeof(nashfit_goal), NULL, NULL, 0, 0, NULL }
+
+/* Each member is text for nashfit_free. */
+typedef struct {
+  char *summary;  /* for a terminal */
+  char *setting;  /* design.csv */
+  char *response; /* response.csv */
+  char *page;     /* design.html */
+} nashfit_plan;
+
+/* Finds the levers' best setting for the rounds in `data`. `scenario` and `options` may be NULL. */
+NASHFIT_API nashfit_code nashfit_design(const nashfit_result *result, const nashfit_file *data,
+                                        const nashfit_goal *goal, const nashfit_scenario *scenario,
+                                        const nashfit_options *options, nashfit_plan *plan,
+                                        nashfit_error *error);
+
+/* Simulating */
+
+/* Start from NASHFIT_SIMULATION_INIT. The lists end in NULL, and may be NULL. */
+typedef struct {
+  size_t size;
+  const nashfit_file *parameters; /* a table with a row for each player, or NULL */
+  const char *const *values;      /* parameters for every player, and constants: "a=2" */
+  const char *const *shocks;      /* the sd of noise that players share: "north,south=0.5" */
+  double noise;                   /* the sd of each player's own */
+  unsigned long long seed;
+  /* For a job with empty data: its rounds are drawn. */
+  size_t rounds;
+  const char *players;       /* a count, or names parted by commas; NULL for the parameters' */
+  double presence;           /* the chance that a player is in a round */
+  const char *const *draws;  /* columns, drawn for each row: "x=normal(0,1)" */
+  const char *const *shared; /* the same, once for each round */
+} nashfit_simulation;
+
+#define NASHFIT_SIMULATION_INIT \
+  { sizeof(nashfit_simulation), NULL, NULL, NULL, 0, 1, 0, NULL, 1, NULL, NULL }
+
+/* Returns the job's table as CSV, with equilibria for its decisions. `doubtful`, which may be NULL,
+ * counts the rounds whose equilibrium is not isolated. */
+NASHFIT_API nashfit_code nashfit_simulate(const nashfit_job *job,
+                                          const nashfit_simulation *simulation, char **table,
+                                          size_t *doubtful, nashfit_error *error);
 
 #ifdef __cplusplus
 }

@@ -191,6 +191,7 @@ static void run_solves(const void *argument) {
       for (int j = i + 1; j < s->n; j++) x[i] -= *entry(s, b, j, i) * x[j];
       x[i] /= *entry(s, b, i, i);
     }
+    x[0] *= sim.wrong_products ? 1.001 : 1;
   }
 }
 

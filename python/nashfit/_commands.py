@@ -1,0 +1,124 @@
+"""What starts from a model and a table."""
+
+import ctypes
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from ctypes import byref, c_size_t, c_void_p, pointer
+from typing import Any
+
+import pandas as pd
+
+from nashfit._frames import users_frame
+from nashfit._inputs import Data, Model, PathLike, Values, assignments, data_file, open_job
+from nashfit._library import (
+    FitWarning,
+    InputError,
+    Options,
+    Simulation,
+    call,
+    interruptibly,
+    take_bytes,
+    text_from,
+)
+from nashfit._result import Result
+
+
+def fit(
+    model: Model,
+    data: Data,
+    *,
+    network: Data | Mapping[str, str] | None = None,
+    estimators: str | Sequence[str] | None = None,
+    replicates: int | None = None,
+    seed: int | None = None,
+    backend: str = "auto",
+    threads: int = 0,
+    device: int = 0,
+    progress: bool | None = None,
+    **keys: Any,
+) -> Result:
+    """Fit a model, a path or a dict, to a table: a path, or one from pandas, polars or Arrow.
+
+    `network` is the table of links. A long fit shows its progress in a terminal or a notebook,
+    unless `progress` says otherwise. Any further keyword replaces that key of the model:
+    `noise={"structure": "hc4"}`.
+    """
+    keys.update(network=network, estimators=estimators, replicates=replicates, seed=seed)
+
+    def work(options: Options) -> Result:
+        # The job lives and dies on this thread, so a second Ctrl-C cannot free it under the fit.
+        handle = c_void_p()
+        with open_job(model, data, **keys) as job:
+            call("fit", job, byref(options), byref(handle))
+        return Result(handle)
+
+    fitted = interruptibly(work, backend, threads, device, progress)
+    for message in fitted.warnings:
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return fitted
+
+
+def load(folder: PathLike) -> Result:
+    """Open an output folder, from `Result.save` or the command line."""
+    result = c_void_p()
+    call("result_load", os.fsencode(folder), byref(result))
+    return Result(result)
+
+
+def check(model: Model, data: Data, **keys: Any) -> str:
+    """Say how a model and its data are understood, and fit nothing. Keywords are as for `fit`."""
+    with open_job(model, data, **keys) as job:
+        return text_from("job_check", job)
+
+
+def init(data: Data) -> str:
+    """A commented model to start from, as YAML, with guesses at the table's columns."""
+    return text_from("starting_model", byref(data_file(data)))
+
+
+def simulate(
+    model: Model,
+    data: Data | None = None,
+    *,
+    parameters: Data | None = None,
+    set: Values | None = None,
+    noise: float = 0,
+    shock: Mapping[str, float] | None = None,
+    seed: int = 1,
+    rounds: int = 0,
+    players: int | Sequence[str] | None = None,
+    presence: float = 1,
+    draw: Values | None = None,
+    shared: Values | None = None,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Equilibria from known parameters plus noise, as `nashfit simulate` writes them.
+
+    `parameters` is a table with a row for each player, and `set` gives values to all. Without
+    `data`, give `rounds`, and a law for each column: `draw={"x": "normal(0, 1)"}`.
+    """
+    if rounds < 0 or seed < 0:
+        raise InputError("rounds and seed cannot be negative")
+    named = ",".join(players) if isinstance(players, list | tuple) else str(players)
+    plan = Simulation(
+        ctypes.sizeof(Simulation),
+        None if parameters is None else pointer(data_file(parameters)),
+        assignments(set),
+        assignments(shock),
+        noise,
+        seed,
+        rounds,
+        None if players is None else named.encode(),
+        presence,
+        assignments(draw),
+        assignments(shared),
+    )
+    table, doubtful = c_void_p(), c_size_t()
+    with open_job(model, data, **keys) as job:
+        call("simulate", job, byref(plan), byref(table), byref(doubtful))
+    frame = users_frame(take_bytes(table).decode())
+    if doubtful:
+        message = f"rounds whose equilibrium is not isolated, and so arbitrary: {doubtful.value}"
+        warnings.warn(message, FitWarning, stacklevel=2)
+    return frame

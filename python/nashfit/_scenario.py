@@ -1,0 +1,85 @@
+"""What is asked of a fitted game, and the answers."""
+
+import ctypes
+import html
+from collections.abc import Mapping
+from ctypes import byref, c_void_p, pointer
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from nashfit._inputs import Data, Values, as_json, assignments, data_file, format_keys, texts
+from nashfit._library import FourTexts, Options, Scenario, call, interruptibly, take_bytes
+
+
+def framed(page: str) -> str:
+    return f'<iframe sandbox srcdoc="{html.escape(page)}" style="width:100%;height:800px;border:0"></iframe>'
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class WhatIf:
+    """From `Result.what_if`."""
+
+    table: pd.DataFrame  # each decision
+    changes: pd.DataFrame  # the means before and after, and the change with its interval
+    summary: str
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary, *self.notes])
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Design:
+    """From `Result.design`."""
+
+    setting: pd.DataFrame  # each lever's best setting
+    response: pd.DataFrame  # the objective along each lever
+    summary: str
+    page: str
+
+    def __repr__(self) -> str:
+        return self.summary
+
+    def _repr_html_(self) -> str:
+        return framed(self.page)
+
+
+def ask(
+    function: str,
+    result: c_void_p,
+    data: Data,
+    *goal: Any,
+    set: Values | None = None,
+    pin: Values | None = None,
+    network: Data | None = None,
+    by: str | None = None,
+    estimator: str | None = None,
+    keep_residuals: bool = False,
+    replicates: int | None = None,
+    where: str | None = None,
+    format: Mapping[str, Any] | None = None,
+    threads: int = 0,
+    progress: bool | None = None,
+) -> list[str]:
+    """The texts that nashfit_what_if or nashfit_design returns."""
+    keys = {"where": where, "format": format, **format_keys(data)}
+    rounds, found = data_file(data), FourTexts()
+    scenario = Scenario(
+        ctypes.sizeof(Scenario),
+        estimator.encode() if estimator else None,
+        assignments(set),
+        assignments(pin),
+        keep_residuals,
+        -1 if replicates is None else replicates,
+        None if network is None else pointer(data_file(network)),
+        by.encode() if by else None,
+        texts(f"{key}={as_json(value).decode()}" for key, value in keys.items() if value),
+    )
+
+    def work(options: Options) -> list[str]:
+        call(function, result, byref(rounds), *goal, byref(scenario), byref(options), byref(found))
+        return [take_bytes(c_void_p(text)).decode() for text in found]
+
+    return interruptibly(work, threads=threads, progress=progress)
