@@ -8,7 +8,6 @@ import contextlib
 import io
 import os
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -30,19 +29,13 @@ from bench.program import (
     print_table,
     require,
     take_turns,
+    timed,
     with_range,
 )
 
 TURNS = 5
 CEREAL = Path(os.environ.get("NASHFIT_REAL_DATA", ROOT / "../shared/data")) / "cereal"
 Row = list[object]
-
-
-def timed(work: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    with contextlib.redirect_stdout(io.StringIO()):
-        work()
-    return time.perf_counter() - started
 
 
 def race(name: str, ours: Callable[[], object], peer: Callable[[], object], *more: object) -> Row:

@@ -1,7 +1,9 @@
 """Running the built programs, and printing tables."""
 
+import contextlib
 import functools
 import importlib
+import io
 import itertools
 import json
 import os
@@ -48,10 +50,17 @@ def nashfit(*arguments: object) -> Cost:
     return run(BUILD / "nashfit", *arguments)
 
 
-def measured(report: Path, *arguments: object) -> Cost:
+def measured(report: Path, *arguments: object, program: Path = BUILD / "nashfit") -> Cost:
     """With the peak memory. GNU time forks from a small process, which this one is not."""
-    cost = run("/usr/bin/time", "-f", "%M", "-o", report, BUILD / "nashfit", *arguments)
+    cost = run("/usr/bin/time", "-f", "%M", "-o", report, program, *arguments)
     return Cost(cost.seconds, int(report.read_text()) * 1024 / 1e6)
+
+
+def timed(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    with contextlib.redirect_stdout(io.StringIO()):
+        work()
+    return time.perf_counter() - started
 
 
 def require(agrees: bool | np.bool_, what: str) -> None:

@@ -1,4 +1,4 @@
-"""Time for each replicate on one core, beside Python peers in the same run.
+"""Time for each replicate on one core, beside Python peers; and then bench/command.py.
 
 A shared machine's speed drifts, so the contenders take turns, and a ratio is the median of the
 ratios within each turn.
@@ -18,14 +18,11 @@ from pathlib import Path
 import numpy as np
 import threadpoolctl
 
-from bench import peers
+from bench import command, peers
 from bench.program import (
     BUILD,
-    DUOPOLY,
-    PAPER,
     Fit,
     fit,
-    nashfit,
     print_table,
     require,
     take_turns,
@@ -221,35 +218,12 @@ def thread_gains(workload: Workload, folder: Path) -> list[str]:
     return [with_range(seconds["one"] / seconds[way]) for way in ("threads", "apart")]
 
 
-def whole_command(folder: Path, *arguments: object) -> list[float]:
-    runs = []
-    for _ in range(3):
-        five = f"--estimators={','.join(PAPER)}"
-        whole = nashfit("fit", *arguments, five, "--threads=1", "--out", folder / "fit").seconds
-        part = Fit(folder / "fit").timings()["bootstrap"]
-        runs.append([whole, part, whole - part])
-    return sorted(runs)[1]
-
-
-def report_whole(workloads: list[Workload], folder: Path) -> None:
-    print_table(
-        "Times as fast as one thread",
-        ["workload", "two threads", "two unrelated processes"],
-        [[w.name, *thread_gains(w, folder)] for w in workloads],
-    )
-    jobs: dict[str, list[object]] = {"examples/duopoly": [*DUOPOLY]}
-    jobs |= {w.name: [w.model, w.data, *w.options] for w in workloads[1:]}
-    print_table(
-        "The whole command on one core at 2,000 replicates, in seconds",
-        ["workload", "the paper's five", "of that, bootstrap", "all the rest"],
-        [[name, *whole_command(folder, *arguments)] for name, arguments in jobs.items()],
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", choices=["all", "none"], default="all")
-    with_peers = parser.parse_args().peers == "all"
+    parser.add_argument("--large", action="store_true", help="add 1,000 players by 2,000 rounds")
+    given = parser.parse_args()
+    with_peers = given.peers == "all"
     threadpoolctl.threadpool_limits(1)
     kernels = {pool.get("architecture") for pool in threadpoolctl.threadpool_info()} - {None}
     processor = next(
@@ -294,7 +268,13 @@ def main() -> None:
             [*ratios, ["the goal over batched NumPy", *(w.goal for w in workloads)]],
         )
         report_limits(workloads, times)
-        report_whole(workloads, folder)
+        print_table(
+            "The bootstrap, times as fast as on one thread",
+            ["workload", "two threads", "two unrelated processes"],
+            [[w.name, *thread_gains(w, folder)] for w in workloads],
+        )
+        if with_peers:
+            command.report(folder, workloads, given.large)
 
 
 if __name__ == "__main__":

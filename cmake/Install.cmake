@@ -1,6 +1,9 @@
 # What is compiled into our binaries brings its notices with it.
 set(built_in ${LAPACKE_LIBRARY} ${LAPACK_LIBRARY} ${BLIS_LIBRARY}
              ${BOOST_MATH_FOLDER}/boost/math/special_functions/beta.hpp)
+execute_process(COMMAND ${CMAKE_CXX_COMPILER} -print-file-name=libstdc++.a
+                OUTPUT_VARIABLE standard_library OUTPUT_STRIP_TRAILING_WHITESPACE)
+list(APPEND built_in ${standard_library})
 if(TARGET nashfit_cuda)
   find_file(CURAND_HEADER curand_kernel.h HINTS ${CUDAToolkit_INCLUDE_DIRS})
   list(APPEND built_in ${CURAND_HEADER})

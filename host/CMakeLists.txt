@@ -8,6 +8,9 @@ target_link_libraries(nashfit_core PUBLIC
   ZLIB::ZLIB
   ${ALGEBRA_LIBRARIES} ${UNISTRING_LIBRARY} ${CMAKE_DL_LIBS})
 target_include_directories(nashfit_core SYSTEM PRIVATE ${BOOST_MATH_FOLDER})
+if(NOT NASHFIT_SANITIZE) # Boost.Math needs little of it, and loading it all takes time and memory
+  target_link_options(nashfit_core INTERFACE -static-libstdc++)
+endif()
 if(NASHFIT_FUZZ)
   target_compile_options(nashfit_core PUBLIC -fsanitize=fuzzer-no-link)
 endif()

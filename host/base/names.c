@@ -6,10 +6,14 @@
 
 enum { MAX_COMPARED = 64 };
 
-static size_t slot_of(const nf_names *names, const char *name) {
+static size_t home_of(const nf_names *names, const char *name) {
   uint64_t hash = nf_hash(NF_HASH_START, name, strlen(name));
+  return (hash ^ hash >> 32) & (names->slot_count - 1);
+}
+
+static size_t slot_of(const nf_names *names, const char *name) {
   size_t mask = names->slot_count - 1;
-  size_t slot = (hash ^ hash >> 32) & mask;
+  size_t slot = home_of(names, name);
   while (names->slots[slot] && strcmp(names->items[names->slots[slot] - 1], name) != 0) {
     slot = (slot + 1) & mask;
   }
@@ -41,6 +45,27 @@ int nf_names_add(nf_names *names, nf_arena *arena, const char *name) {
   items[names->count++] = copy;
   names->slots[slot] = (uint32_t)names->count;
   return (int)names->count - 1;
+}
+
+int nf_names_add_after(nf_names *names, nf_arena *arena, const char *name, int last) {
+  for (size_t i = (size_t)last; i < names->count && i < (size_t)last + 2; i++) {
+    const char *own = names->items[i];
+    size_t at = 0;
+    while (own[at] == name[at] && own[at]) at++;
+    if (own[at] == name[at]) return (int)i;
+  }
+  return nf_names_add(names, arena, name);
+}
+
+void nf_names_prefetch(const nf_names *names, const char *const wanted[NF_PREFETCHED]) {
+  const uint32_t *slots[NF_PREFETCHED];
+  if (!names->count) return;
+  for (size_t i = 0; i < NF_PREFETCHED; i++)
+    __builtin_prefetch(slots[i] = names->slots + home_of(names, wanted[i]));
+  for (size_t i = 0; i < NF_PREFETCHED; i++)
+    __builtin_prefetch(names->items + *slots[i] - (*slots[i] > 0));
+  for (size_t i = 0; i < NF_PREFETCHED; i++)
+    __builtin_prefetch(names->items[*slots[i] - (*slots[i] > 0)]);
 }
 
 static size_t least(size_t a, size_t b) {
@@ -90,10 +115,12 @@ int nf_natural_compare(const char *left, const char *right) {
   const char *b = right;
   while (*a && *b) {
     if (nf_is_digit(*a) && nf_is_digit(*b)) {
-      a += strspn(a, "0");
-      b += strspn(b, "0");
-      size_t digits = strspn(a, "0123456789");
-      size_t other = strspn(b, "0123456789");
+      while (*a == '0') a++;
+      while (*b == '0') b++;
+      size_t digits = 0;
+      size_t other = 0;
+      while (nf_is_digit(a[digits])) digits++;
+      while (nf_is_digit(b[other])) other++;
       if (digits != other) return digits < other ? -1 : 1;
       int order = strncmp(a, b, digits);
       if (order != 0) return order;

@@ -39,4 +39,11 @@ bool nf_nearest_suggest(const nf_nearest *nearest, nf_error *error);
 /* Orders runs of digits by value, so that desk2 comes before desk10. */
 int nf_natural_compare(const char *left, const char *right);
 
+/* nf_names_add, which first tries the number `last` and the next, as sorted tables have them. */
+int nf_names_add_after(nf_names *names, nf_arena *arena, const char *name, int last);
+
+/* Has the cache fetch, all at once, what finding these will read. */
+enum { NF_PREFETCHED = 32 };
+void nf_names_prefetch(const nf_names *names, const char *const wanted[NF_PREFETCHED]);
+
 #endif

@@ -45,7 +45,7 @@ static uint64_t eight_digits(uint64_t number) {
 }
 
 /* Writes whole / 10^places, for places up to MAX_EXACT_POWER. */
-static nf_digits format_decimal(bool negative, uint64_t whole, int places) {
+static size_t write_decimal(bool negative, uint64_t whole, int places, char text[NF_EXACT_ROOM]) {
   enum { PADDED = 24, EIGHT = 100000000 };
   const uint64_t words[] = {eight_digits(whole / EIGHT / EIGHT),
                             eight_digits(whole / EIGHT % EIGHT), eight_digits(whole % EIGHT)};
@@ -53,21 +53,21 @@ static nf_digits format_decimal(bool negative, uint64_t whole, int places) {
   int first = PADDED;
   int last = 0;
   for (int i = 0; i < 3; i++) {
-    uint64_t text = htole64(words[i] | 0x3030303030303030U);
-    memcpy(padded + 8 * i, &text, sizeof text);
+    uint64_t spelled = htole64(words[i] | 0x3030303030303030U);
+    memcpy(padded + 8 * i, &spelled, sizeof spelled);
     if (words[i] && first == PADDED) first = 8 * i + __builtin_ctzll(words[i]) / 8;
     if (words[i]) last = 8 * i + 8 - __builtin_clzll(words[i]) / 8;
   }
   int point = PADDED - places;
   if (first >= point) first = point - 1;
-  char text[2 * PADDED + 4] = "-"; /* copies of a fixed size are the quick ones */
+  *text = '-';
+  /* Copies of a fixed size are the quick ones. */
   char *end = (char *)memcpy(text + negative, padded + first, PADDED) + point - first;
   *end = '.';
   memcpy(end + 1, padded + point, PADDED);
-  end[last > point ? 1 + last - point : 0] = '\0';
-  nf_digits digits;
-  memcpy(digits.text, text, sizeof digits.text);
-  return digits;
+  end += last > point ? 1 + last - point : 0;
+  *end = '\0';
+  return (size_t)(end - text);
 }
 
 /* size × 10^places, rounded exactly, when that lies in [2^53, 2^63): the product is then a whole
@@ -78,10 +78,18 @@ static uint64_t scale_to_whole(double size, int places) {
                     (int64_t)nearbyint(fma(size, powers_of_ten[places], -product)));
 }
 
-NF_FUSED nf_digits nf_format_exact(double value) {
+NF_FUSED size_t nf_write_exact(double value, char text[NF_EXACT_ROOM]) {
   double size = fabs(value);
+  if (value >= 1 && value < 1e8 && value == (double)(int32_t)value) {
+    uint64_t digits = eight_digits((uint64_t)(int32_t)value);
+    size_t zeros = (size_t)__builtin_ctzll(digits) / 8;
+    digits = htole64((digits | 0x3030303030303030U) >> 8 * zeros);
+    memcpy(text, &digits, sizeof digits);
+    text[8] = '\0';
+    return 8 - zeros;
+  }
   if (size < 1e15 && size == (double)(int64_t)size)
-    return format_decimal(value < 0, (uint64_t)size, 0);
+    return write_decimal(value < 0, (uint64_t)size, 0, text);
   if (size >= 1e-4 && size < 1e15) {
     /* Both operands of the division are exact, so it rounds as a reader of the text would. */
     uint64_t bits = 0;
@@ -91,15 +99,23 @@ NF_FUSED nf_digits nf_format_exact(double value) {
     while (places > 0 && size * powers_of_ten[places] >= 1e15) places--;
     double whole = nearbyint(size * powers_of_ten[places]);
     if (whole / powers_of_ten[places] == size) {
-      return format_decimal(value < 0, (uint64_t)whole, places);
+      return write_decimal(value < 0, (uint64_t)whole, places, text);
     }
     while (size * powers_of_ten[places] < 1e16) places++; /* 17 digits tell any two doubles apart */
-    return format_decimal(value < 0, scale_to_whole(size, places), places);
+    return write_decimal(value < 0, scale_to_whole(size, places), places, text);
   }
   nf_digits digits = nf_format_rounded(value, MAX_EXACT_DIGITS);
   double back = 0;
-  return nf_parse_number(digits.text, &back) && back == value ? digits
-                                                              : nf_format_rounded(value, 17);
+  if (!nf_parse_number(digits.text, &back) || back != value) digits = nf_format_rounded(value, 17);
+  return strlen(memcpy(text, digits.text, sizeof digits.text));
+}
+
+nf_digits nf_format_exact(double value) {
+  char text[NF_EXACT_ROOM] = "";
+  nf_digits digits;
+  (void)nf_write_exact(value, text);
+  memcpy(digits.text, text, sizeof digits.text);
+  return digits;
 }
 
 static size_t scan_exponent(const char *text, long *exponent) {
@@ -133,7 +149,7 @@ static bool scale_quickly(uint64_t whole, long exponent, double *value) {
 /* The `size` digits and point of `text`, times 10^exponent. Without a decimal mark, strtod has no
  * use for the locale. */
 static double scale_slowly(const char *text, size_t size, long exponent) {
-  char digits[MAX_DIGITS + 1 + sizeof(nf_digits)];
+  char digits[MAX_DIGITS + 1 + NF_EXACT_ROOM];
   size_t count = 0;
   for (const char *at = text; at < text + size; at++) {
     if (*at == '.' || (count == 0 && *at == '0')) continue;
@@ -143,9 +159,8 @@ static double scale_slowly(const char *text, size_t size, long exponent) {
       exponent++;
     }
   }
-  nf_digits power = format_decimal(exponent < 0, (uint64_t)labs(exponent), 0);
   digits[count] = 'e';
-  memcpy(digits + count + 1, power.text, sizeof power.text);
+  (void)write_decimal(exponent < 0, (uint64_t)labs(exponent), 0, digits + count + 1);
   return count ? strtod(digits, NULL) : 0;
 }
 

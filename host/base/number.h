@@ -22,4 +22,8 @@ bool nf_parse_number(const char *text, double *value);
 /* true, yes and so on, in any case; not numbers. */
 bool nf_parse_truth(const char *text, bool *value);
 
+/* Writes nf_format_exact's text, and returns its length. It may touch all of the room. */
+enum { NF_EXACT_ROOM = 56 };
+size_t nf_write_exact(double value, char text[NF_EXACT_ROOM]);
+
 #endif

@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "base/destination.h"
+#include "base/parallel.h"
 
 #define LOST_AND_FOUND "lost+found"
 
@@ -182,7 +183,12 @@ typedef struct {
   const nf_folder_entry *entries;
   size_t count, written;
   const void *subject;
+  int threads;
   nf_path target, draft;
+  struct written_file {
+    FILE *stream;
+    int cause;
+  } * files;
 } delivery;
 
 static void remove_entries(const delivery *d, const char *folder, size_t first) {
@@ -219,24 +225,34 @@ static int move_in(const delivery *d) {
   return 0;
 }
 
+/* From the last, since callers list their largest there. */
+static bool start_entry(void *context, size_t item, int worker, nf_error *error) {
+  (void)worker, (void)error;
+  const delivery *d = context;
+  const nf_folder_entry *entry = &d->entries[d->written - 1 - item];
+  nf_path file;
+  nf_path earlier;
+  bool named = !nf_path_join(&file, d->draft.text, "/", entry->name) &&
+               !nf_path_join(&earlier, d->target.text, "/", entry->name);
+  d->files[item].cause = named ? start_stream(create_like(file.text, earlier.text), entry->write,
+                                              d->subject, &d->files[item].stream)
+                               : ENAMETOOLONG;
+  return !d->files[item].cause;
+}
+
 /* Starts every file before it finishes any, so that they wait for the disk together. */
-static int write_entries(const delivery *d) {
-  FILE **streams = calloc(d->written + 1, sizeof(FILE *));
-  int folder = streams ? open(d->draft.text, O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
+static int write_entries(delivery *d) {
+  d->files = calloc(d->written + 1, sizeof *d->files);
+  if (!d->files) return ENOMEM;
+  int folder = open(d->draft.text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   int cause = folder < 0 ? errno : nf_inherit_access(folder, d->target.text);
-  for (size_t i = 0; folder >= 0 && i < d->written && !cause; i++) {
-    nf_path file;
-    nf_path earlier;
-    const nf_folder_entry *entry = &d->entries[i];
-    bool named = !nf_path_join(&file, d->draft.text, "/", entry->name) &&
-                 !nf_path_join(&earlier, d->target.text, "/", entry->name);
-    cause = named ? start_stream(create_like(file.text, earlier.text), entry->write, d->subject,
-                                 &streams[i])
-                  : ENAMETOOLONG;
-  }
-  for (size_t i = 0; streams && i < d->written; i++) cause = finish_stream(streams[i], cause);
+  if (!cause)
+    (void)nf_crew_run(&(nf_crew){.threads = d->threads}, NULL, d->written, start_entry, d,
+                      &(nf_error){0});
+  for (size_t i = 0; i < d->written; i++)
+    cause = finish_stream(d->files[i].stream, cause ? cause : d->files[i].cause);
   if (folder >= 0) (void)close(folder);
-  free(streams);
+  free(d->files);
   return cause ? cause : nf_sync_folder(d->draft.text);
 }
 
@@ -254,8 +270,12 @@ static int deliver(delivery *d, bool inside) {
 }
 
 bool nf_folder_write(const char *path, const nf_folder_entry *entries, size_t count, size_t written,
-                     const void *subject, nf_error *error) {
-  delivery d = {.entries = entries, .count = count, .written = written, .subject = subject};
+                     const void *subject, int threads, nf_error *error) {
+  delivery d = {.entries = entries,
+                .count = count,
+                .written = written,
+                .subject = subject,
+                .threads = threads};
   struct stat own;
   struct stat parent;
   bool stays = false;

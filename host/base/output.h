@@ -33,6 +33,6 @@ bool nf_folder_usable(const char *path, const nf_folder_entry *entries, size_t c
 /* Writes the first `written` entries. An earlier folder goes whole, with the others too. Where the
  * folder itself must stay, as a mount point must, whole files are moved into it one by one. */
 bool nf_folder_write(const char *path, const nf_folder_entry *entries, size_t count, size_t written,
-                     const void *subject, nf_error *error);
+                     const void *subject, int threads, nf_error *error);
 
 #endif

@@ -50,15 +50,6 @@ void nf_text_add(nf_text *text, const char *string) {
   nf_text_bytes(text, string, strlen(string));
 }
 
-void nf_text_char(nf_text *text, char character) {
-  if (text->failure || text->size + 1 >= text->capacity) {
-    nf_text_bytes(text, &character, 1);
-    return;
-  }
-  text->bytes[text->size++] = character;
-  text->bytes[text->size] = '\0';
-}
-
 void nf_text_printf(nf_text *text, const char *format, ...) {
   char *piece = NULL;
   va_list arguments;
@@ -74,7 +65,8 @@ void nf_text_printf(nf_text *text, const char *format, ...) {
 }
 
 void nf_text_number(nf_text *text, double value) {
-  nf_text_add(text, nf_format_exact(value).text);
+  if (text->sink && text->size + sizeof(nf_digits) > FLUSH_SIZE) nf_text_flush(text);
+  if (reserve(text, NF_EXACT_ROOM)) text->size += nf_write_exact(value, text->bytes + text->size);
 }
 
 bool nf_text_release(nf_text *text, char **bytes, size_t *size, nf_error *error) {

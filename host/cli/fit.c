@@ -1,5 +1,6 @@
 #include "cli/fit.h"
 
+#include <malloc.h>
 #include <stdio.h>
 
 #include "api/fit.h"
@@ -9,6 +10,14 @@
 #include "cli/inputs.h"
 #include "cli/terminal.h"
 #include "report/folder.h"
+
+/* Left to itself, malloc keeps what one stage freed in pieces that the next cannot use. With a
+ * large table the pieces are large enough, and fresh pages would cost more. */
+static void keep_memory_tight(const pb_job *job) {
+  if (job->data.len > 32 << 20 || job->network.len > 1 << 20) return;
+  (void)mallopt(M_MMAP_THRESHOLD, 128 << 10);
+  (void)mallopt(M_TRIM_THRESHOLD, 2 << 20);
+}
 
 bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
                         const nf_engine *engine, nf_error *error) {
@@ -21,8 +30,9 @@ bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
   options.progress_context = &bar;
   nashfit_job *job = NULL;
   nashfit_result *result = NULL;
-  bool ok = nf_read_job(arguments, &job, error) &&
-            nf_job_run(job->message, &job->arena, &options, engine, &result, error);
+  bool ok = nf_read_job(arguments, &job, error);
+  if (ok) keep_memory_tight(job->message);
+  ok = ok && nf_job_run(job->message, &job->arena, &options, engine, &result, error);
   nashfit_job_free(job);
   nf_progress_clear(&bar);
   ok = ok && nf_deliver(result, folder, error);

@@ -70,9 +70,10 @@ static void write_list(const nf_field *field, const char *values, size_t count, 
                        nf_text *out) {
   bool map = nf_field_is_map(field);
   nf_text_char(out, map ? '{' : '[');
+  size_t size = nf_field_item_size(field);
   for (size_t i = 0; i < count; i++) {
     separate(i == 0, depth + 1, out);
-    const char *item = values + i * nf_field_item_size(field);
+    const char *item = values + i * size;
     if (map) {
       const nf_field *parts = ((const nf_message_type *)field->descriptor)->fields;
       const char *entry = *(const char *const *)item;

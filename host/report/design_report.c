@@ -134,7 +134,7 @@ bool nf_design_folder_usable(const char *folder, nf_error *error) {
 
 bool nf_design_save(const nf_design *design, const char *folder, nf_error *error) {
   size_t count = sizeof files / sizeof *files;
-  return nf_folder_write(folder, files, count, count, design, error);
+  return nf_folder_write(folder, files, count, count, design, 1, error);
 }
 
 void nf_design_files(const nf_design *design, nf_text texts[NF_DESIGN_FILES]) {

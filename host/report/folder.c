@@ -2,12 +2,14 @@
 #include "report/folder.h"
 
 #include <limits.h>
+#include <omp.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "api/result.h"
 #include "base/limits.h"
 #include "base/output.h"
+#include "kernels/common/shared.h"
 #include "message/csv.h"
 #include "message/json_write.h"
 #include "report/report.h"
@@ -77,11 +79,17 @@ bool nf_output_folder_is_full(const char *folder) {
 
 static bool save(const nashfit_result *result, const char *folder, size_t written,
                  nf_error *error) {
-  if (protobuf_c_message_get_packed_size(&result->message->base) > NF_MAX_MESSAGE_BYTES)
+  /* Packed, it is a few times its size in memory at most. */
+  if (result->arena.used > NF_MAX_MESSAGE_BYTES / 16 &&
+      protobuf_c_message_get_packed_size(&result->message->base) > NF_MAX_MESSAGE_BYTES)
     return nf_reject(error,
                      "the result passes protobuf's limit of 2 GiB, and could not be read "
                      "again; " NF_SMALLER_RESULT);
-  return nf_folder_write(folder, files, FILES, written, result->message, error);
+  /* As many threads as the fit was given. */
+  size_t threads =
+      nf_smaller(result->message->run->threads, nf_smaller(written, (size_t)omp_get_max_threads()));
+  return nf_folder_write(folder, files, FILES, written, result->message, threads ? (int)threads : 1,
+                         error);
 }
 
 bool nf_result_save_brief(const nashfit_result *result, const char *folder, nf_error *error) {

@@ -75,9 +75,30 @@ static bool swallows_rows(const collector *c, const nf_scanned *cell, const char
   return true;
 }
 
+/* Takes cells for as long as they have neither quotes nor blanks. True at the row's end. */
+static bool read_plain_cells(collector *c) {
+  char delimiter = c->scanner.delimiter;
+  const char *pool = c->table->pool;
+  char *at = c->scanner.at;
+  size_t cells = c->cells;
+  bool last = false;
+  while (!last && delimiter != ' ' && (signed char)*at > '"' && *at != delimiter) {
+    char *end = nf_plain_end(at, delimiter);
+    if ((signed char)end[-1] <= ' ' || !*end) break;
+    last = *end == '\n';
+    *end = '\0';
+    c->row[cells++] = (uint32_t)(at - pool);
+    at = end + 1;
+  }
+  if (cells > c->cells) c->cells = c->filled = cells;
+  c->scanner.at = at;
+  c->scanner.line += last;
+  return last;
+}
+
 static void read_row(collector *c) {
   c->cells = c->filled = c->stray_column = 0;
-  for (nf_scanned cell = {0}; !cell.last;) {
+  for (nf_scanned cell = {0}; !cell.last && !read_plain_cells(c);) {
     nf_scanner before = c->scanner;
     cell = nf_scan_cell(&c->scanner, false);
     if (cell.breaks > 0 && swallows_rows(c, &cell, before.at)) {

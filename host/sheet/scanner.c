@@ -1,7 +1,5 @@
 #include "sheet/scanner.h"
 
-#include <endian.h>
-#include <stdint.h>
 #include <string.h>
 
 /* The length of a blank at either end: ASCII's, or a no-break, thin or zero-width space. */
@@ -23,22 +21,6 @@ static size_t trim(char **text, size_t size) {
   for (size_t blank = 1; blank > 0; size -= blank) *text += blank = blank_size(*text, size, false);
   for (size_t blank = 1; blank > 0; size -= blank) blank = blank_size(*text, size, true);
   return size;
-}
-
-static uint64_t bytes_equal(uint64_t word, char character) {
-  uint64_t differ = word ^ 0x0101010101010101U * (unsigned char)character;
-  return (differ - 0x0101010101010101U) & ~differ & 0x8080808080808080U;
-}
-
-/* Eight bytes at a time. */
-static char *plain_end(char *at, char delimiter) {
-  for (uint64_t word = 0;; at += sizeof word) {
-    memcpy(&word, at, sizeof word);
-    word = le64toh(word);
-    uint64_t found =
-        bytes_equal(word, delimiter) | bytes_equal(word, '\n') | bytes_equal(word, '\0');
-    if (found) return at + __builtin_ctzll(found) / 8;
-  }
 }
 
 static char *past_blanks(char *at, char delimiter) {
@@ -72,7 +54,7 @@ nf_scanned nf_scan_cell(nf_scanner *s, bool literal) {
   char *start = past_blanks(s->at, s->delimiter);
   char *end = *start == '"' && !literal ? scan_quoted(start, s->delimiter, &cell) : NULL;
   if (!end) {
-    end = plain_end(start, s->delimiter);
+    end = nf_plain_end(start, s->delimiter);
     cell = (nf_scanned){.text = start, .size = (size_t)(end - start), .stray = *start == '"'};
   }
   if (cell.size > 0 &&

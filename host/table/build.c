@@ -103,7 +103,8 @@ static bool number_sorted(builder *b, const int *columns, size_t width, uint32_t
   for (size_t row = 0; row < b->table->rows; row++) {
     const char *name = NULL;
     if (!join_names(b, row, columns, width, &name)) return false;
-    ids[row] = (uint32_t)nf_names_add(&names, &b->scratch, name);
+    ids[row] =
+        (uint32_t)nf_names_add_after(&names, &b->scratch, name, row ? (int)ids[row - 1] : -1);
     if (names.count > NF_MAX_PLAYERS)
       return nf_table_reject(b->table, row, (size_t)columns[0], b->error,
                              "more than the limit of %d different names", NF_MAX_PLAYERS);
@@ -230,7 +231,8 @@ static bool number_clusters(builder *b) {
       bool named = read_name(b, b->order[i], b->layout->cluster[way], &name);
       if (!named && !panel->spoiled) return false;
       if (!named) panel->spoiled[i] = true;
-      panel->cluster[way][i] = (uint32_t)nf_names_add(&names, &b->scratch, name);
+      panel->cluster[way][i] = (uint32_t)nf_names_add_after(
+          &names, &b->scratch, name, i ? (int)panel->cluster[way][i - 1] : -1);
     }
     panel->clusters[way] = names.count;
     nf_note_near_names(b->table, b->layout->cluster[way], &names);

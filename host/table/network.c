@@ -105,6 +105,14 @@ static bool find_end(const nf_table *table, size_t row, int column, nf_linkable 
   return false;
 }
 
+static void look_ahead(const nf_table *table, size_t row, int column, const nf_names *index) {
+  const char *names[NF_PREFETCHED];
+  if (row % NF_PREFETCHED != 0 || row + NF_PREFETCHED > table->rows) return;
+  for (size_t i = 0; i < NF_PREFETCHED; i++)
+    names[i] = nf_table_cell(table, row + i, (size_t)column);
+  nf_names_prefetch(index, names);
+}
+
 static bool list_links(const nf_table *table, const int columns[3], nf_number_style style,
                        nf_linkable players, nf_arena *scratch, listing *list, nf_error *error) {
   nf_names index = {0};
@@ -116,6 +124,7 @@ static bool list_links(const nf_table *table, const int columns[3], nf_number_st
     return false;
   int ends[2] = {-1, -1};
   for (size_t row = 0; row < table->rows; row++) {
+    look_ahead(table, row, columns[1], &index);
     if (!find_end(table, row, columns[0], players, &index, &ends[0], error) ||
         !find_end(table, row, columns[1], players, &index, &ends[1], error))
       return false;

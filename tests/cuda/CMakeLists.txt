@@ -43,7 +43,10 @@ function(add_traffic_counter name root)
   set_source_files_properties(${device_code} PROPERTIES LANGUAGE CXX)
   add_executable(${name} EXCLUDE_FROM_ALL traffic.c ${host_code} ${device_code} ${simulator})
   target_link_libraries(${name} PRIVATE nashfit_core)
-  target_include_directories(${name} BEFORE PRIVATE ${root})
+  # Only the kernels' headers come from ROOT.
+  file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/${name}-root)
+  file(CREATE_LINK ${root}/kernels ${CMAKE_CURRENT_BINARY_DIR}/${name}-root/kernels SYMBOLIC)
+  target_include_directories(${name} BEFORE PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/${name}-root)
   target_include_directories(${name} SYSTEM PRIVATE include ${CUDAToolkit_INCLUDE_DIRS})
   set(hooks -fsanitize=thread --param=tsan-instrument-func-entry-exit=0)
   target_compile_options(${name} PRIVATE -w -fcf-protection=none

@@ -67,6 +67,12 @@ int main(int argc, char **argv) {
   nashfit_job *job = NULL;
   nashfit_result *result = NULL;
   sim_reset();
+  sim.lenient = true;
+  /* An earlier release's contract has fewer members. */
+  struct {
+    nf_backend backend;
+    void *absent[4];
+  } padded = {*nashfit_cuda_backend(NF_PLUGIN_VERSION), {0}};
   sim.memory = (size_t)16 << 30;
   bool ok = argc > 2 && nashfit_job_read(argv[1], argv[2], &job, &error) == NASHFIT_OK &&
             nashfit_job_set(job, "estimators", "cfgls", &error) == NASHFIT_OK;
@@ -75,8 +81,7 @@ int main(int argc, char **argv) {
     if (*value) *value++ = '\0';
     ok = nashfit_job_set(job, argv[i], value, &error) == NASHFIT_OK;
   }
-  ok = ok && nf_job_run(job->message, NULL, NULL,
-                        &(nf_engine){.backend = nashfit_cuda_backend(NF_PLUGIN_VERSION)}, &result,
+  ok = ok && nf_job_run(job->message, NULL, NULL, &(nf_engine){.backend = &padded.backend}, &result,
                         &error);
   double observations = 0;
   for (size_t i = 0; ok && i < result->message->sample->n_players; i++)

@@ -19,6 +19,7 @@ typedef struct {
   formulas *read;
   nf_instruments *out;
   nf_arena *arenas; /* [blocks] */
+  size_t parts;     /* of the training rounds */
 } job;
 
 static size_t place_of(const formulas *f, int node) {
@@ -44,19 +45,31 @@ static void list_nodes(const nf_sample *sample, size_t b, nf_arena *arena, formu
   f->values = NF_MATRIX(arena, f->count, r->observations);
 }
 
+static bool make_room(const job *j) {
+  bool ok = true;
+  for (size_t b = 0; b < j->sample->system.count; b++) {
+    list_nodes(j->sample, b, &j->arenas[b], &j->read[b]);
+    ok &= !j->arenas[b].failed;
+  }
+  return ok;
+}
+
 /* A default instrument may be missing where the utility did not need it; it is 0 there. */
-static bool read_formulas(const job *j, nf_arena *scratch) {
+static bool read_formulas(void *context, size_t part, int worker, nf_error *error) {
+  (void)worker;
+  const job *j = context;
   const nf_sample *sample = j->sample;
   const nf_game *game = &sample->game;
+  size_t round = part * game->training_rounds / j->parts;
+  size_t end = (part + 1) * game->training_rounds / j->parts;
+  nf_arena scratch = {0};
   nf_frame frame;
-  size_t *filled = NF_NEW(scratch, size_t, sample->system.count);
-  for (size_t b = 0; b < sample->system.count; b++) {
-    list_nodes(sample, b, &j->arenas[b], &j->read[b]);
-    scratch->failed |= j->arenas[b].failed;
-  }
-  if (!nf_frame_create(game, true, scratch, &frame)) return false;
-  for (size_t round = 0; round < game->training_rounds;) {
-    round = nf_frame_open_many(game, round, game->training_rounds, NULL, &frame);
+  size_t *filled = NF_NEW(&scratch, size_t, sample->system.count);
+  bool ok = nf_frame_create(game, true, &scratch, &frame);
+  for (size_t b = 0; ok && b < sample->system.count; b++)
+    filled[b] = nf_regression_find(&sample->regressions[b], round);
+  while (ok && round < end) {
+    round = nf_frame_open_many(game, round, end, NULL, &frame);
     nf_frame_run(game, &game->rules->instruments, &frame, NF_NEW_ROWS);
     for (size_t row = 0, at = frame.first_row; row < frame.rows; row++, at++) {
       if (!game->chooses[at]) continue;
@@ -74,7 +87,8 @@ static bool read_formulas(const job *j, nf_arena *scratch) {
       filled[b]++;
     }
   }
-  return true;
+  nf_arena_free(&scratch);
+  return ok || nf_out_of_memory(error);
 }
 
 static bool has_several_levels(const nf_columns *about, int k) {
@@ -178,10 +192,11 @@ const nf_instruments *nf_instruments_build(const nf_sample *sample, const nf_cre
   size_t blocks = sample->system.count;
   nf_arena scratch = {0};
   job j = {sample, NF_NEW(&scratch, formulas, blocks), NF_NEW(arena, nf_instruments, blocks),
-           NF_NEW(&scratch, nf_arena, blocks)};
-  bool ok =
-      ((!scratch.failed && j.out && read_formulas(&j, &scratch)) || nf_out_of_memory(error)) &&
-      nf_crew_run(crew, NULL, blocks, span_block, &j, error);
+           NF_NEW(&scratch, nf_arena, blocks),
+           nf_smaller((size_t)crew->threads, sample->game.training_rounds)};
+  bool ok = ((!scratch.failed && j.out && make_room(&j)) || nf_out_of_memory(error)) &&
+            nf_crew_run(crew, NULL, j.parts, read_formulas, &j, error) &&
+            nf_crew_run(crew, NULL, blocks, span_block, &j, error);
   for (size_t b = 0; j.arenas && b < blocks; b++) nf_arena_absorb(arena, &j.arenas[b]);
   nf_arena_free(&scratch);
   return ok && nf_arena_ok(arena, error) ? j.out : NULL;

@@ -22,7 +22,8 @@ bool nf_newton_create(const nf_normal *normal, nf_arena *arena, nf_newton *n) {
     work = nf_larger(work, nf_active_set_doubles(&charts->blocks[b].block.constraints));
     n->active[b].members = members + normal->first[b] + b;
   }
-  n->work = NF_NEW(arena, double, work);
+  n->work_size = work;
+  n->work = NF_MATRIX(arena, 2, work);
   double **vectors[] = {&n->gradient,  &n->step,   &n->slope,    &n->trial, &n->trial_slope,
                         &n->direction, &n->search, &n->residual, &n->image};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
@@ -85,18 +86,27 @@ static void multiply(const nf_newton *n, const double *v, double *image) {
   }
 }
 
-/* trial = step + length × direction, projected onto B. Records the faces that it lands on. */
-static void project_trial(nf_newton *n, double length) {
-  for (int i = 0; i < columns_of(n); i++) n->trial[i] = n->step[i] + length * n->direction[i];
-  for (size_t b = 0; b < blocks_of(n); b++) {
+static bool project_half(void *context, size_t half, int worker, nf_error *error) {
+  (void)worker, (void)error;
+  const nf_newton *n = context;
+  double *work = n->work + half * n->work_size;
+  for (size_t b = half * blocks_of(n) / 2; b < (half + 1) * blocks_of(n) / 2; b++) {
     block_view p = view_of(n, b);
     const nf_constraints *limits = &n->normal->charts->blocks[b].block.constraints;
-    if (nf_project(limits, p.factor, &n->active[b], n->work, n->trial + p.first) != NF_SOLVED) {
+    if (nf_project(limits, p.factor, &n->active[b], work, n->trial + p.first) != NF_SOLVED) {
       n->active[b].count = 0;
       nf_copy(n->trial + p.first, n->step + p.first, p.count);
     }
-    nf_copy(p.face, nf_active_basis(limits, n->work), n->active[b].count * p.count);
+    nf_copy(p.face, nf_active_basis(limits, work), n->active[b].count * p.count);
   }
+  return true;
+}
+
+/* trial = step + length × direction, projected onto B. Records the faces that it lands on. */
+static void project_trial(nf_newton *n, double length) {
+  nf_crew crew = nf_normal_crew(n->normal);
+  for (int i = 0; i < columns_of(n); i++) n->trial[i] = n->step[i] + length * n->direction[i];
+  (void)nf_crew_run(&crew, NULL, 2, project_half, n, &(nf_error){0});
 }
 
 /* Halves the length until the projected step lowers the model, and takes it. */

@@ -20,6 +20,7 @@ typedef struct {
   double *factors, *faces; /* laid out as the Gram matrices */
   nf_active_set *active;   /* [blocks] */
   double *work, *slope, *trial, *trial_slope, *direction, *search, *residual, *image;
+  size_t work_size; /* `work` holds two */
 } nf_newton;
 
 bool nf_newton_create(const nf_normal *normal, nf_arena *arena, nf_newton *newton);

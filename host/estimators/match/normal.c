@@ -211,19 +211,33 @@ void nf_normal_gather(const nf_normal *n, const double *theta, double *z) {
   }
 }
 
-/* Reads only the lower triangle, since the product waits on memory. */
-NF_WIDE static void multiply_symmetric(const double *matrix, size_t size, const double *z,
-                                       double *out) {
-  for (size_t i = 0; i < size; i++) {
-    out[i] = nf_quick_dot(matrix + i * size, z, i + 1);
-    nf_quick_add(out, z[i], matrix + i * size, i);
+typedef struct {
+  const nf_normal *normal;
+  const double *z;
+  double *halves[2];
+} product;
+
+/* Reads only the lower triangle, since the product waits on memory. Its two halves are of one area.
+ */
+NF_WIDE static bool multiply_half(void *context, size_t half, int worker, nf_error *error) {
+  (void)worker, (void)error;
+  const product *p = context;
+  size_t size = p->normal->size;
+  size_t middle = size * 707 / 1000;
+  double *out = memset(p->halves[half], 0, size * sizeof(double));
+  for (size_t i = half ? middle : 0; i < (half ? size : middle); i++) {
+    out[i] = nf_quick_dot(p->normal->joint + i * size, p->z, i + 1);
+    nf_quick_add(out, p->z[i], p->normal->joint + i * size, i);
   }
+  return true;
 }
 
 void nf_normal_multiply(const nf_normal *n, const double *z, double *out) {
-  if (n->joint && n->size > 0) {
-    multiply_symmetric(n->joint, n->size, z, out);
+  if (!n->joint || n->size == 0) {
+    multiply_by_rounds(n, NULL, z, out);
     return;
   }
-  multiply_by_rounds(n, NULL, z, out);
+  nf_crew crew = nf_normal_crew(n);
+  (void)nf_crew_run(&crew, NULL, 2, multiply_half, &(product){n, z, {out, n->out}}, &(nf_error){0});
+  nf_quick_add(out, 1, n->out, n->size);
 }

@@ -30,4 +30,10 @@ void nf_normal_multiply(const nf_normal *normal, const double *z, double *out);
 void nf_normal_spread(const nf_normal *normal, const double *z, double *theta);
 void nf_normal_gather(const nf_normal *normal, const double *theta, double *z);
 
+/* For one product or projection, which is worth a second thread only where there are many columns.
+ */
+static inline nf_crew nf_normal_crew(const nf_normal *normal) {
+  return (nf_crew){.threads = normal->size >= 300 && normal->sensitivity->crew.threads > 1 ? 2 : 1};
+}
+
 #endif

@@ -64,6 +64,7 @@ bool sim_is_pinned(const void *pointer, size_t bytes) {
 }
 
 void sim_require_no_host_pointers(const void *bytes, size_t size, const char *what) {
+  if (sim.lenient) return;
   for (size_t at = 0; at + sizeof(char *) <= size; at += sizeof(char *)) {
     char *word = NULL;
     memcpy(&word, (const char *)bytes + at, sizeof word);

@@ -19,6 +19,7 @@ typedef struct {
   int fail_execution;  /* a queued kernel faults, and the error sticks */
   int indefinite_call; /* cusolverDnDpotrfBatched finds `indefinite_matrix` not positive definite */
   int indefinite_matrix;
+  bool lenient; /* about host pointers, which a struct's padding may hold by chance */
   bool refuse_solve_argument, wrong_products;
 
   int allocations, calls, executions, factorizations, launches, uploads, downloads,

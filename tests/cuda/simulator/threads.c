@@ -16,7 +16,7 @@ enum {
   SAVED_REGISTERS = 6
 };
 
-uint32_t sim_block_serial;
+uint32_t sim_block_serial = 1;
 uint3 sim_thread, sim_block, sim_block_size;
 
 /* The kernels' __shared__ arrays, which the linker gathers. */
