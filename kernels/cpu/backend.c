@@ -40,7 +40,7 @@ static nf_tile_extent measure(const nf_problem *problem) {
     most.columns = nf_larger(most.columns, (size_t)block->columns);
     most.solver = nf_larger(most.solver, nf_active_set_doubles(&block->constraints));
     if (problem->scheme == NF_SCHEME_GAUSSIAN) {
-      most.draws = nf_larger(most.draws, m * NF_CHUNK + stored_draws(problem, block));
+      most.draws = nf_larger(most.draws, m * NF_LONG_CHUNK + stored_draws(problem, block));
     }
   }
   return most;

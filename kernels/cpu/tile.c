@@ -19,10 +19,10 @@ static void lay_out(nf_tile *tile, nf_tile_extent most, carver *from) {
   size_t m = most.components;
   size_t p = most.columns;
   size_t reduced = p + m;
-  size_t row = nf_larger(most.features, p * (p + 3) / 2 + NF_OVERRUN);
   tile->draws = carve(from, most.draws, sizeof(nf_draw));
-  tile->chunk = carve(from, m * NF_CHUNK, sizeof(nf_tiled));
-  tile->table = carve(from, NF_CHUNK * row + p + 2 * NF_OVERRUN, sizeof(double));
+  tile->chunk = carve(from, nf_larger(m * NF_CHUNK, 2 * NF_LONG_CHUNK), sizeof(nf_tiled));
+  tile->table = carve(from, nf_larger(NF_CHUNK * most.features, NF_LONG_CHUNK * (p + NF_PANEL)),
+                      sizeof(double));
   tile->noise_moments = carve(from, m * most.features, sizeof(nf_tiled));
   tile->noise_squares = carve(from, m * (m + 1) / 2, sizeof(nf_tiled));
   tile->covariance = carve(from, m * (m + 1) / 2, sizeof(nf_tiled));

@@ -9,9 +9,10 @@
 enum {
   NF_TILE = 32,              /* replicates */
   NF_CHUNK = 24,             /* observations whose weights and products stay in the L1 cache */
+  NF_LONG_CHUNK = 72,        /* the same where only the weights must */
   NF_STORED_DRAWS = 1 << 16, /* a block with more rows makes its normals again for each pass */
   NF_FACE = 16,              /* constraints that the lanes are projected on together */
-  NF_OVERRUN = 8             /* doubles that a vector may touch past the end of a row */
+  NF_PANEL = 6               /* sums of a matrix product that stay in registers, for each strip */
 };
 
 /* One number for each replicate. */
@@ -49,8 +50,8 @@ typedef struct {
   uint64_t first;     /* the replicate in lane 0 */
   uint64_t drawn_for; /* the `first` whose round multipliers are in `draws` */
   nf_draw *draws;
-  nf_tiled *chunk; /* [max(components, 2)][NF_CHUNK] */
-  double *table;   /* [NF_CHUNK][features or products] */
+  nf_tiled *chunk; /* [components][NF_CHUNK], or [2][NF_LONG_CHUNK] */
+  double *table;   /* [NF_CHUNK][features], or [NF_PANEL + width][NF_LONG_CHUNK] */
 
   nf_tiled *noise_moments; /* [components][features]: Σ u_a f */
   nf_tiled *noise_squares; /* triangle over components: Σ u_a u_c */

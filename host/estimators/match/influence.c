@@ -220,9 +220,47 @@ static bool finish_block(context *c, size_t b, const double *changes, size_t cou
   return ok;
 }
 
+/* The series that every block has, over all rounds; or NULL. */
+static const nf_split *common_series(const context *c) {
+  const nf_sample *sample = c->match->sample;
+  const nf_split *first = &c->dependence[0].way[0];
+  for (size_t b = 0; b < sample->system.count; b++) {
+    const nf_regression *rows = &sample->regressions[b];
+    const nf_split *own = &c->dependence[b].way[0];
+    bool same = c->dependence[b].ways == 1 && own->kind == NF_AS_SERIES &&
+                rows->observations == c->rounds && own->count == first->count &&
+                own->degrees == first->degrees;
+    for (size_t r = 0; same && r < c->rounds; r++)
+      same = rows->rounds[r] == r && own->part[r] == first->part[r];
+    if (!same) return NULL;
+  }
+  return first;
+}
+
+/* Its few terms are solved for, in place of all the rounds. Each then counts as a part, without the
+ * jackknife's factor. */
+static bool finish_common_series(context *c, const nf_split *series, nf_uncertainty *all) {
+  size_t terms = series->degrees;
+  double *scale = NF_NEW(&c->arena, double, c->rounds);
+  uint32_t *each = nf_singletons(terms, &c->arena);
+  if (c->arena.failed) return false;
+  nf_fill(scale, sqrt((double)(terms + 1) / (double)terms), (int)c->rounds);
+  double *changes = nf_low_frequencies(
+      &(nf_scores){c->rounds, 1, c->size, nf_as_is(c->scores, c->size), {0}, scale}, series,
+      &c->arena);
+  bool ok = changes;
+  if (ok) solve(c, changes, terms);
+  for (size_t b = 0; ok && b < c->match->sample->system.count; b++)
+    ok = finish_block(c, b, changes, terms, (nf_split){NF_BY_ROW, terms, terms, each, each},
+                      &all[b]);
+  return ok;
+}
+
 /* A round that the block misses goes with its latest period. */
 static bool finish_series(context *c, nf_uncertainty *all, nf_error *error) {
   const nf_sample *sample = c->match->sample;
+  const nf_split *common = common_series(c);
+  if (common) return finish_common_series(c, common, all) || nf_out_of_memory(error);
   double *changes = NF_CLONE(&c->arena, double, c->scores, c->rounds * c->size);
   uint32_t *part = NF_NEW(&c->arena, uint32_t, c->rounds);
   if (!nf_arena_ok(&c->arena, error)) return false;

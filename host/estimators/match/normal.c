@@ -1,6 +1,7 @@
 #include "estimators/match/normal.h"
 
 #include <cblas.h>
+#include <math.h>
 #include <string.h>
 
 #include "base/dense.h"
@@ -12,7 +13,7 @@
 enum { MOST_JOINT_COLUMNS = 1000, MOST_PROBED_COLUMNS = 40 };
 #define MOST_JOINT_WORK 3e10
 /* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
-enum { PARTS = 2, ROWS_TOGETHER = 256 };
+enum { PARTS = 2, ROWS_TOGETHER = 256, WORTH_RATIOS = 48 };
 
 bool nf_normal_create(const nf_sensitivity *s, const nf_system *charts, nf_arena *arena,
                       nf_normal *n) {
@@ -60,10 +61,46 @@ typedef struct {
   part parts[PARTS];
 } forming;
 
+/* Whether each column of W is a multiple of U's, as where all rounds share their Jacobian. */
+NF_WIDE static bool find_ratios(size_t size, const part *p, double *ratios) {
+  size_t misses = 0;
+  for (size_t i = 0; i < size; i++) {
+    size_t t = 0;
+    while (t + 1 < p->waiting && p->u[t * size + i] == 0) t++;
+    ratios[i] = p->u[t * size + i] == 0 ? 0 : p->w[t * size + i] / p->u[t * size + i];
+  }
+  for (size_t t = 0; t < p->waiting && misses == 0; t++) {
+    const double *u = p->u + t * size;
+    const double *w = p->w + t * size;
+#pragma omp simd reduction(+ : misses)
+    for (size_t i = 0; i < size; i++)
+      misses += (size_t) !(fabs(w[i] - ratios[i] * u[i]) <= 1e-13 * fabs(w[i]));
+  }
+  return misses == 0;
+}
+
+/* Then UᵀW + WᵀU is UᵀU times r_i + r_j, at half the work. It is formed in the unused triangle. */
+static void flush_steady(size_t size, const part *p, const double *ratios) {
+  double diagonal[MOST_JOINT_COLUMNS];
+  for (size_t i = 0; i < size; i++) diagonal[i] = p->joint[i * size + i];
+  cblas_dsyrk(CblasRowMajor, CblasUpper, CblasTrans, (int)size, (int)p->waiting, 1, p->u, (int)size,
+              0, p->joint, (int)size);
+  for (size_t i = 0; i < size; i++) {
+    double *row = p->joint + i * size;
+    for (size_t j = 0; j < i; j++) row[j] -= p->joint[j * size + i] * (ratios[i] + ratios[j]);
+    row[i] = diagonal[i] - 2 * ratios[i] * row[i];
+  }
+}
+
 static void flush(size_t size, part *p) {
-  if (p->waiting * size > 0)
+  double ratios[MOST_JOINT_COLUMNS];
+  if (p->waiting * size == 0) return;
+  if (size >= WORTH_RATIOS && find_ratios(size, p, ratios)) {
+    flush_steady(size, p, ratios);
+  } else {
     cblas_dsyr2k(CblasRowMajor, CblasLower, CblasTrans, (int)size, (int)p->waiting, -1, p->u,
                  (int)size, p->w, (int)size, 1, p->joint, (int)size);
+  }
   memset(p->u, 0, p->waiting * size * sizeof(double));
   memset(p->w, 0, p->waiting * size * sizeof(double));
   p->waiting = 0;
@@ -200,14 +237,14 @@ void nf_normal_spread(const nf_normal *n, const double *z, double *theta) {
   }
 }
 
-void nf_normal_gather(const nf_normal *n, const double *theta, double *z) {
+NF_WIDE void nf_normal_gather(const nf_normal *n, const double *theta, double *z) {
   memset(z, 0, n->size * sizeof(double));
   for (size_t b = 0; b < n->charts->count; b++) {
     const nf_block_fit *chart = &n->charts->blocks[b];
     int q = chart->block.columns;
     for (int i = 0; i < q; i++)
-      nf_add_scaled(z + n->first[b], theta[chart->block.offset + (size_t)i],
-                    chart->basis.transform + i * q, q);
+      nf_quick_add(z + n->first[b], theta[chart->block.offset + (size_t)i],
+                   chart->basis.transform + i * q, (size_t)q);
   }
 }
 

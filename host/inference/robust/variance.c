@@ -122,6 +122,14 @@ static double *low_frequencies(const nf_scores *s, const nf_split *series, nf_ar
   return psi;
 }
 
+double *nf_low_frequencies(const nf_scores *scores, const nf_split *series, nf_arena *arena) {
+  nf_arena scratch = {0};
+  double *psi = low_frequencies(scores, series, arena, &scratch, &(double *){NULL});
+  arena->failed |= scratch.failed;
+  nf_arena_free(&scratch);
+  return arena->failed ? NULL : psi;
+}
+
 static void add_squares(const double *psi, size_t terms, size_t size, double *matrix) {
   nf_multiply(size, size, terms, nf_transposed(psi, size), nf_as_is(psi, size), 1, matrix);
 }

@@ -36,4 +36,7 @@ typedef struct {
 
 nf_precision nf_precision_of(const nf_variance *variance, const double *weights);
 
+/* A series' own terms ψ, [degrees][size]; or NULL if memory ran out. */
+double *nf_low_frequencies(const nf_scores *scores, const nf_split *series, nf_arena *arena);
+
 #endif

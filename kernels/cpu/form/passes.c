@@ -2,12 +2,12 @@
 #include "kernels/common/draws.h"
 #include "kernels/cpu/form/lanes.h"
 
-enum { PANEL = 6, WIDEST_IN_REGISTERS = 4 };
+enum { WIDEST_IN_REGISTERS = 4 };
 
 /* A run of rows of one component. */
 typedef struct {
   int count;
-  const nf_draw *draw[NF_CHUNK];
+  const nf_draw *draw[NF_LONG_CHUNK];
   const double *amplitude, *inflation;
   const double *rows; /* [count][width] */
 } chunk;
@@ -17,7 +17,7 @@ static void open_chunk(nf_tile *tile, int component, size_t start, bool first_pa
   const nf_block *block = tile->plan->block;
   size_t n = block->observations;
   size_t row = (size_t)component * n + start;
-  out->count = (int)nf_smaller(NF_CHUNK, n - start);
+  out->count = (int)nf_smaller(first_pass ? NF_CHUNK : NF_LONG_CHUNK, n - start);
   out->amplitude = first_pass && block->root ? NULL : block->amplitude + row;
   out->inflation = first_pass ? NULL : block->inflation + row;
   out->rows = component < block->decisions ? block->basis + row * (size_t)block->width
@@ -29,7 +29,7 @@ static void open_chunk(nf_tile *tile, int component, size_t start, bool first_pa
   }
   bool stored = tile->plan->stores_draws;
   uint64_t place = nf_row_draw(0, n, component) + start;
-  nf_draw *draws = tile->draws + (stored ? place : (size_t)component * NF_CHUNK);
+  nf_draw *draws = tile->draws + (stored ? place : (size_t)component * NF_LONG_CHUNK);
   if (tile->plan->noisy[component] && (first_pass || !stored)) {
     nf_tile_draw(tile, NF_NORMAL, block->first_draw + place, (size_t)out->count, draws);
   }
@@ -39,7 +39,7 @@ static void open_chunk(nf_tile *tile, int component, size_t start, bool first_pa
 NF_INLINE void multiply_panel(nf_tiled *sums, int columns, const double *table, int stride,
                               const nf_tiled *weights, int count) {
   for (int strip = 0; strip < NF_VECTORS; strip += NF_STRIP) {
-    nf_vector sum[PANEL][NF_STRIP];
+    nf_vector sum[NF_PANEL][NF_STRIP];
     NF_UNROLL for (int j = 0; j < columns; j++) {
       NF_UNROLL for (int v = 0; v < NF_STRIP; v++) sum[j][v] = nf_vector_at(sums + j, strip + v);
     }
@@ -62,14 +62,14 @@ static void multiply(nf_tiled *sums, int columns, const double *table, int strid
                      const nf_tiled *weights, int count) {
   for (int j = 0; j < columns;) {
     int left = columns - j;
-    int panel = left <= PANEL ? left : left < 2 * PANEL ? left / 2 : PANEL;
+    int panel = left <= NF_PANEL ? left : left < 2 * NF_PANEL ? left / 2 : NF_PANEL;
     switch (panel) {
       case 1: multiply_panel(sums + j, 1, table + j, stride, weights, count); break;
       case 2: multiply_panel(sums + j, 2, table + j, stride, weights, count); break;
       case 3: multiply_panel(sums + j, 3, table + j, stride, weights, count); break;
       case 4: multiply_panel(sums + j, 4, table + j, stride, weights, count); break;
       case 5: multiply_panel(sums + j, 5, table + j, stride, weights, count); break;
-      default: multiply_panel(sums + j, PANEL, table + j, stride, weights, count); break;
+      default: multiply_panel(sums + j, NF_PANEL, table + j, stride, weights, count); break;
     }
     j += panel;
   }
@@ -330,71 +330,106 @@ NF_INLINE void weigh_narrow(const chunk *part, int width, const weighing *to) {
   }
 }
 
-/* table[k] = the packed lower triangle of row k's outer product. Whole vectors are stored in
- * order, and each overwrites what the last one put past its end. */
-static void tabulate_products(const chunk *part, int width, double *table, int stride) {
-  double *row = table + NF_CHUNK * stride + NF_OVERRUN;
-  memset(row + width, 0, NF_OVERRUN * sizeof *row);
-  for (int k = 0; k < part->count; k++) {
-    const double *own = part->rows + k * width;
-    bool near_end = (part->count - 1 - k) * width < NF_LANES;
-    if (near_end) own = memcpy(row, own, (size_t)width * sizeof *row);
-    double *products = table + k * stride;
-    for (int i = 0; i < width; products += ++i) {
-      for (int j = 0; j <= i; j += NF_LANES) {
-        nf_vector piece;
-        memcpy(&piece, own + j, sizeof piece);
-        piece *= own[i];
-        memcpy(products + j, &piece, sizeof piece);
-      }
-    }
-  }
-}
-
-/* weights[k] = W and weighted_noise[k] = Wu, for two rows at a time to hide the latency. */
-static void weights_of_wide(const chunk *part, int width, const weighing *to, nf_tiled *weights,
-                            nf_tiled *weighted_noise) {
+/* W and Wu, [strips][NF_LONG_CHUNK][NF_STRIP], for several rows at a time to hide the latency. */
+static void weights_of_wide(const chunk *part, int width, const weighing *to, const double *columns,
+                            nf_vector *weights, nf_vector *weighted_noise) {
+  enum { ROWS = 4 };
   for (int strip = 0; strip < NF_VECTORS; strip += NF_STRIP) {
-    for (int k = 0; k < part->count; k += 2) {
-      int at[2] = {k, k + 1 < part->count ? k + 1 : k};
-      nf_vector noise[2][NF_STRIP];
-      nf_vector e[2][NF_STRIP];
-      NF_UNROLL for (int r = 0; r < 2; r++) {
-        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
-          e[r][v] = noise[r][v] = part->amplitude[at[r]] * nf_widen(part->draw[at[r]], strip + v);
-        }
-      }
+    for (int k = 0; k < part->count; k += ROWS) {
+      nf_vector fitted[ROWS][NF_STRIP] = {{{0}}};
       for (int i = 0; i < width; i++) {
-        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
-          nf_vector coordinate = nf_vector_at(to->coordinates + i, strip + v);
-          NF_UNROLL for (int r = 0; r < 2; r++) e[r][v] -=
-              part->rows[at[r] * width + i] * coordinate;
+        NF_UNROLL for (int r = 0; r < ROWS; r++) {
+          NF_UNROLL for (int v = 0; v < NF_STRIP; v++) fitted[r][v] +=
+              columns[i * NF_LONG_CHUNK + k + r] * nf_vector_at(to->coordinates + i, strip + v);
         }
       }
-      NF_UNROLL for (int r = 0; r < 2; r++) {
+      NF_UNROLL for (int r = 0; r < ROWS; r++) {
+        if (k + r >= part->count) break;
+        nf_vector noise[NF_STRIP];
+        nf_vector weight[NF_STRIP];
         NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
-          e[r][v] = part->inflation[at[r]] * e[r][v] * e[r][v] + nf_vector_at(to->ridge, strip + v);
+          noise[v] = part->amplitude[k + r] * nf_widen(part->draw[k + r], strip + v);
+          nf_vector e = noise[v] - fitted[r][v];
+          weight[v] = part->inflation[k + r] * e * e + nf_vector_at(to->ridge, strip + v);
         }
-        NF_UNROLL for (int v = 0; v < NF_STRIP; v += 2) invert_pair(&e[r][v]);
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v += 2) invert_pair(&weight[v]);
         NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
-          nf_vectors(weights + at[r])[strip + v] = e[r][v];
-          nf_vectors(weighted_noise + at[r])[strip + v] = e[r][v] * noise[r][v];
+          int at = strip * NF_LONG_CHUNK + (k + r) * NF_STRIP + v;
+          weights[at] = weight[v];
+          weighted_noise[at] = weight[v] * noise[v];
         }
       }
     }
   }
 }
 
+/* sums[j] += Σ_k table[j][k] × weights[k], for one strip of the lanes, whose weights lie together.
+ */
+NF_INLINE void add_panel(nf_tiled *sums, int strip, int columns, const double *table,
+                         const nf_vector *weights, int count) {
+  nf_vector sum[NF_PANEL][NF_STRIP];
+  NF_UNROLL for (int j = 0; j < columns; j++) {
+    NF_UNROLL for (int v = 0; v < NF_STRIP; v++) sum[j][v] = nf_vector_at(sums + j, strip + v);
+  }
+  _Pragma("GCC unroll 4") for (int k = 0; k < count; k++) {
+    NF_UNROLL for (int j = 0; j < columns; j++) {
+      NF_UNROLL for (int v = 0; v < NF_STRIP; v++) sum[j][v] +=
+          table[j * NF_LONG_CHUNK + k] * weights[k * NF_STRIP + v];
+    }
+  }
+  NF_UNROLL for (int j = 0; j < columns; j++) {
+    NF_UNROLL for (int v = 0; v < NF_STRIP; v++) nf_vectors(sums + j)[strip + v] = sum[j][v];
+  }
+}
+
+static void add_panels(nf_tiled *sums, int columns, const double *table, const nf_vector *weights,
+                       int count) {
+  for (int strip = 0; strip < NF_VECTORS; strip += NF_STRIP, weights += NF_LONG_CHUNK * NF_STRIP) {
+    switch (columns) {
+      case 1: add_panel(sums, strip, 1, table, weights, count); break;
+      case 2: add_panel(sums, strip, 2, table, weights, count); break;
+      case 3: add_panel(sums, strip, 3, table, weights, count); break;
+      case 4: add_panel(sums, strip, 4, table, weights, count); break;
+      case 5: add_panel(sums, strip, 5, table, weights, count); break;
+      default: add_panel(sums, strip, NF_PANEL, table, weights, count); break;
+    }
+  }
+}
+
+static int panel_of(int left) {
+  return left <= NF_PANEL ? left : left < 2 * NF_PANEL ? left / 2 : NF_PANEL;
+}
+
+/* The rows' outer products are made a panel at a time, so that only the weights fill the L1 cache.
+ */
 static void weigh_wide(nf_tile *tile, const chunk *part, int width, const weighing *to) {
-  int products = nf_packed(width, 0);
-  tabulate_products(part, width, tile->table, products);
-  weights_of_wide(part, width, to, tile->chunk, tile->chunk + NF_CHUNK);
-  multiply(to->gram, products, tile->table, products, tile->chunk, part->count);
-  multiply(to->moment, width, part->rows, width, tile->chunk + NF_CHUNK, part->count);
+  double *products = tile->table;
+  double *columns = products + NF_PANEL * NF_LONG_CHUNK;
+  nf_vector *weights = nf_vectors(tile->chunk);
+  nf_vector *weighted_noise = nf_vectors(tile->chunk + NF_LONG_CHUNK);
+  for (int k = 0; k < part->count; k++) {
+    for (int i = 0; i < width; i++) columns[i * NF_LONG_CHUNK + k] = part->rows[k * width + i];
+  }
+  weights_of_wide(part, width, to, columns, weights, weighted_noise);
+  for (int j = 0; j < width; j += panel_of(width - j))
+    add_panels(to->moment + j, panel_of(width - j), columns + j * NF_LONG_CHUNK, weighted_noise,
+               part->count);
+  for (int done = 0, all = nf_packed(width, 0), i = 0, j = 0; done < all;
+       done += panel_of(all - done)) {
+    for (int p = 0; p < panel_of(all - done); p++) {
+      const nf_vector *left = (const nf_vector *)(columns + i * NF_LONG_CHUNK);
+      const nf_vector *right = (const nf_vector *)(columns + j * NF_LONG_CHUNK);
+      NF_UNROLL for (int v = 0; v < NF_LONG_CHUNK / NF_LANES;
+                     v++)((nf_vector *)(products + p * NF_LONG_CHUNK))[v] = left[v] * right[v];
+      j = j < i ? j + 1 : 0;
+      i += j == 0;
+    }
+    add_panels(to->gram + done, panel_of(all - done), products, weights, part->count);
+  }
 }
 
 static void weigh_component(nf_tile *tile, int component, int width, const weighing *to) {
-  for (size_t start = 0; start < tile->plan->block->observations; start += NF_CHUNK) {
+  for (size_t start = 0; start < tile->plan->block->observations; start += NF_LONG_CHUNK) {
     chunk part;
     open_chunk(tile, component, start, false, &part);
     switch (width) {
@@ -418,6 +453,36 @@ static bool slack_is_quiet(const nf_tile *tile, int j, const weighing *to) {
   return quiet;
 }
 
+/* A slack without noise has the residual −μs, and adds only Σ s²/(inflation·s²μ² + ridge). Four of
+ * those fractions share one division. */
+static void weigh_noiseless_slack(const nf_block *block, int j, const weighing *to) {
+  size_t n = block->observations;
+  const double *slack = block->slack + (size_t)j * n;
+  const double *inflation = block->inflation + (size_t)(block->decisions + j) * n;
+  nf_tiled load;
+  nf_tiled sum = {{0}};
+  NF_EACH_LANE(l)
+  load.lane[l] = to->coordinates->lane[l] * to->coordinates->lane[l] / to->ridge->lane[l];
+  for (size_t k = 0; k < n; k += 4) {
+    double square[4];
+    double inflated[4];
+    for (size_t i = 0; i < 4; i++) {
+      square[i] = k + i < n ? slack[k + i] * slack[k + i] : 0;
+      inflated[i] = k + i < n ? square[i] * inflation[k + i] : 0;
+    }
+    NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) {
+      nf_vector d[4];
+      NF_UNROLL for (int i = 0; i < 4; i++) d[i] = inflated[i] * nf_vector_at(&load, v) + 1.0;
+      nf_vector low = d[0] * d[1];
+      nf_vector high = d[2] * d[3];
+      nf_vectors(&sum)[v] += ((square[0] * d[1] + square[1] * d[0]) * high +
+                              (square[2] * d[3] + square[3] * d[2]) * low) /
+                             (low * high);
+    }
+  }
+  NF_EACH_LANE(l) to->gram->lane[l] = sum.lane[l] / to->ridge->lane[l];
+}
+
 void nf_tile_weigh_rows(nf_tile *tile, const nf_tiled *ridge) {
   nf_shape shape = tile->plan->shape;
   weighing to = {tile->coordinates, ridge, tile->reduced_gram, tile->reduced_moment};
@@ -432,6 +497,8 @@ void nf_tile_weigh_rows(nf_tile *tile, const nf_tiled *ridge) {
       int f = nf_first_feature(shape, shape.decisions + j);
       double squares = tile->plan->cross[f * nf_features(shape) + f];
       NF_EACH_LANE(l) to.gram->lane[l] = squares / ridge->lane[l];
+    } else if (!tile->plan->noisy[shape.decisions + j]) {
+      weigh_noiseless_slack(tile->plan->block, j, &to);
     } else {
       weigh_component(tile, shape.decisions + j, 1, &to);
     }
