@@ -117,19 +117,22 @@ def design_shortfall(folder: Path, seed: int) -> float:
 
 def real_data(source: Path, folder: Path) -> None:
     rows = []
-    for name, data in (("public-goods", "control.csv"), ("fuel", "weekly.csv")):
+    for name, data in (
+        ("public-goods", "control.csv"),
+        ("fuel", "weekly.csv"),
+        ("taxes", "data.csv"),
+    ):
         if (source / name / data).exists():
             result = fit(EXAMPLES / name / "model.yaml", source / name / data, folder / name)
             rmse = result.metric()
-            rows.append(
-                [
-                    name,
-                    result.result()["run"]["best"],
-                    *(f"{rmse[e] / rmse['last']:.3f}" for e in ("best", "cfgls", "mean")),
-                ]
-            )
+            strongest = min(("last", "mean", "ar1"), key=rmse.__getitem__)
+            ratios = (f"{rmse[e] / rmse[strongest]:.3f}" for e in ("best", "cfgls"))
+            covered = f"{result.metric(name='coverage')['best']:.0%}"
+            rows.append([name, result.result()["run"]["best"], strongest, *ratios, covered])
     print_table(
-        "Real data: held-out RMSE over last's", ["data", "best is", "best", "cfgls", "mean"], rows
+        "Real data: held-out RMSE over the strongest baseline's",
+        ["data", "best is", "the baseline", "best", "cfgls", "in best's prediction intervals"],
+        rows,
     )
 
 
@@ -158,7 +161,8 @@ def main() -> None:
         ],
     )
     lasting.report(seeds(40))
-    coverage.report(coverage.DESIGNS, seeds(options.simulations))
+    if options.simulations:
+        coverage.report(coverage.DESIGNS, seeds(options.simulations))
     print(
         f"\niv's largest gap from linearmodels' IV2SLS: "
         f"{np.max(over_seeds(seeds(5), gap_from_linearmodels)):.1e}"

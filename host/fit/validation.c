@@ -4,6 +4,8 @@
 enum { SLICES = 5, FOLDS = 3, FOLD_REPLICATES = 96 };
 /* A later variant or competitor must gain this share to be preferred. */
 #define CLEAR_GAIN 1e-6
+/* What-ifs rest on the winner's parameters, so a biased one must gain 2% in RMSE. */
+#define BIAS_HANDICAP 1.04
 
 typedef struct {
   bool scored[NF_MAX_ESTIMATORS];
@@ -96,7 +98,8 @@ static void choose(const nf_game *game, const tally *total, nf_arena *arena,
   double ranked[NF_MAX_ESTIMATORS] = {0};
   int count = 0;
   for (; nf_competitor(count + 1); count++)
-    ranked[count] = validation->errors[nf_estimator_index(nf_competitor(count + 1))];
+    ranked[count] = validation->errors[nf_estimator_index(nf_competitor(count + 1))] *
+                    (nf_competitor(count + 1)->method->robust ? 1 : BIAS_HANDICAP);
   validation->winner = nf_competitor(1 + (int)least_of(ranked, (size_t)count));
 }
 

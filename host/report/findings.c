@@ -71,11 +71,13 @@ static void explain_best(const pb_result *result, nf_text *out) {
     }
   }
   if (!own || !rivals[0] || !rivals[1]) return;
+  bool nearly = rivals[0]->rmse < (1 - 1e-5) * own->rmse;
   nf_text_printf(out,
-                 "best is %s, which forecast best in cross-validation within the training rounds: "
-                 "an RMSE of %s, against %s for %s.",
-                 best, nf_format_rounded(own->rmse, 4).text,
-                 nf_format_rounded(rivals[0]->rmse, 4).text, rivals[0]->estimator);
+                 "best is %s, which forecast %s in cross-validation within the training rounds: an "
+                 "RMSE of %s, against %s for %s%s.",
+                 best, nearly ? "nearly best" : "best", nf_format_rounded(own->rmse, 4).text,
+                 nf_format_rounded(rivals[0]->rmse, 4).text, rivals[0]->estimator,
+                 nearly ? ", whose parameters are biased" : "");
   if (!(own->rmse < rivals[1]->rmse)) {
     nf_text_printf(out, " There it did not beat the baseline %s (%s).", rivals[1]->estimator,
                    nf_format_rounded(rivals[1]->rmse, 4).text);

@@ -124,6 +124,12 @@ void nf_comparison_text(const nf_comparison *c, nf_text *out) {
                    DIGITS);
   }
   nf_grid_write(&grid, out);
+  const nf_contrast *all = c->items;
+  if (tidy(all->after - all->before, all->before) != 0 &&
+      all->upper - all->lower <= 1e-7 * fabs(all->before))
+    nf_text_add(out,
+                "The intervals have no width, since the estimated parameters do not move this "
+                "change.\nThey leave out any doubt about the constants and the formula.\n");
   if (count > MOST_SHOWN + 1)
     nf_text_printf(out, "and %zu more; --by groups them, and --summary writes them all\n",
                    count - MOST_SHOWN - 1);
