@@ -18,7 +18,7 @@ def market_play(theta: Array, xi: Array, w: Array) -> tuple[Array, Array]:
     """The prices, and the inverse of the Jacobian, which is the same in every round."""
     firms = len(theta)
     jacobian = np.diag(2 * theta[:, 0]) + theta[:, 1:2] * (1 - np.eye(firms)) / (firms - 1)
-    inverse = np.linalg.inv(jacobian)
+    inverse = np.linalg.inv(jacobian).astype(np.float64)
     return -(np.einsum("tik,ik->ti", w, theta[:, 2:]) + xi) @ inverse.T, inverse
 
 

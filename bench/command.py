@@ -90,8 +90,8 @@ def match(folder: Path, market: Workload) -> Row:
     error = np.sqrt(np.mean((play - held_out[0]) ** 2))
     require(abs(error / ours().metric()["match"] - 1) < 1e-3, "NumPy's match")
     peer = partial(timed, partial(closed_forms.market_match, *training))
-    timers = {"ours": lambda: ours().timings()["match"], "peer": peer}
-    return ratio_row("`match` on market: NumPy", take_turns(timers, TURNS))
+    seconds = take_turns({"ours": lambda: ours().timings()["match"], "peer": peer}, TURNS)
+    return ratio_row("`match` on market: NumPy", seconds)
 
 
 def what_if(folder: Path, building: Workload) -> Row:

@@ -81,7 +81,7 @@ def duopoly(
             "price": price.ravel(),
         }
     )
-    values = {"own": [-1, -1], "cross": cross, "base": base}
+    values = {"own": np.array([-1, -1]), "cross": cross, "base": base}
     truth = {(firms[i], name): float(v[i]) for name, v in values.items() for i in range(2)}
     pinned = 0.75 * driver[0] + 1
     future = pd.DataFrame({"week": 0, "firm": firms, "cluster": 0, "xi": driver[0]})

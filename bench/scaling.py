@@ -13,7 +13,6 @@ SIZES = {
     "10 × players": (100, 300, 500),
     "10 × replicates": (10, 300, 5000),
     "the market workload": (50, 2000, 2000),
-    "large": (1000, 2000, 2000),
 }
 
 

@@ -11,7 +11,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 PUBLIC_HEADER = Path("host/include/nashfit/nashfit.h")
-DEFINITION = re.compile(r"^(?!static|typedef)\w[^;(){}=\n]*\b(\w+)\([^;{]*\{$", re.MULTILINE)
+DEFINITION = re.compile(
+    r"^(?!(?:NF_\w+ )?static|NF_SPECIALISED|typedef)\w[^;(){}=\n]*\b(\w+)\([^;{]*\{$", re.MULTILINE
+)
 
 
 def folders() -> list[Path]:

@@ -80,7 +80,8 @@ static bool factor_dense(nf_solver *solver) {
   size_t size = size_of(solver);
   double *unit = memset(solver->krylov, 0, size * sizeof(double));
   double *column = unit + size;
-  for (size_t j = 0; j < size; unit[j++] = 0) {
+  for (size_t j = 0; j < size; j++) {
+    if (j > 0) unit[j - 1] = 0;
     unit[j] = 1;
     multiply(solver, false, unit, column);
     for (size_t i = 0; i < size; i++) solver->jacobian.factors[i * size + j] = column[i];

@@ -39,6 +39,6 @@ bool nf_lanes_suit(const nf_rules *rules, bool nearby);
 bool nf_lanes_create(nf_arena *arena, nf_lanes *lanes);
 
 /* From the frame's decisions, which end arbitrary in a round that is not solved. */
-void nf_lanes_solve(const nf_lanes *lanes, nf_news news);
+void nf_lanes_solve(const nf_lanes *given, nf_news news);
 
 #endif

@@ -54,8 +54,10 @@ static void read_column(nf_recovery *r, size_t j) {
   const nf_frame *frame = &r->frame;
   size_t d = frame->decision_count;
   memset(frame->direction, 0, d * frame->capacity * sizeof(double));
-  for (size_t k = j; k < size_of(r); k += r->width)
-    frame->direction[k % d * frame->capacity + k / d] = r->game->chooses[frame->first_row + k / d];
+  for (size_t k = j; k < size_of(r); k += r->width) {
+    bool chooses = r->game->chooses[frame->first_row + k / d];
+    frame->direction[k % d * frame->capacity + k / d] = chooses;
+  }
   nf_frame_run(r->game, &r->game->rules->residuals, frame, NF_NEW_DIRECTION);
   for (size_t row = 0, k = 0; row < frame->rows; row++) {
     const nf_role *role = nf_role_of(r->game, frame->first_row + row);

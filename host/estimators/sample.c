@@ -1,5 +1,7 @@
 #include "estimators/sample.h"
 
+#include "regress/build.h"
+
 static const nf_regression *cut_short(const nf_regression *whole, size_t pools, size_t rounds,
                                       nf_arena *arena) {
   nf_regression *parts = NF_NEW(arena, nf_regression, pools);

@@ -3,6 +3,7 @@
 #include "game/bind.h"
 #include "game/validate.h"
 #include "model/compile.h"
+#include "regress/build.h"
 
 static bool check_size(const nf_inputs *inputs, nf_error *error) {
   size_t columns = 0;

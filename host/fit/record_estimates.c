@@ -122,7 +122,7 @@ static void record_effects(const sheet *s, const nf_answer *answer, size_t b) {
   uint8_t statuses[NF_MAX_PARAMETERS];
   for (int k = 0; r->effects && k < r->parameters; k++)
     statuses[k] = (uint8_t)nf_estimate_status(s->sample, estimate, b, k);
-  for (size_t e = 0; e < r->about->effect_count; e++) {
+  for (size_t e = 0; r->effects && e < r->about->effect_count; e++) {
     nf_status status = effect_status(r, statuses, e);
     double value = status == NF_TOO_FEW_ROWS ? NAN : answer->theta[r->about->effects[e].slot];
     pb_estimate *row =

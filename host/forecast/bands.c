@@ -20,8 +20,8 @@ bool nf_misses_add(const nf_game *game, const nf_forecast *forecast, nf_arena *a
   if (!m->by_player)
     *m = (nf_misses){.by_player = nf_arena_array(arena, panel->players, d, sizeof *m->by_player),
                      .kept = NF_NEW(arena, struct nf_miss, room)};
-  for (size_t round = forecast->first_round; round < forecast->end_round && !arena->failed;
-       round++) {
+  if (!m->by_player || !m->kept) return false;
+  for (size_t round = forecast->first_round; round < forecast->end_round; round++) {
     double earlier = 0;
     double count = 0;
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {

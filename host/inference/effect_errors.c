@@ -46,7 +46,8 @@ static bool measure_level(const measure *m, const nf_factor *f, size_t level,
                 &(nf_scores){count, e->decisions, w, nf_as_is(push, w), nf_as_is(pull, w), noise},
                 &dependence, &scratch, &variance);
   double unit[NF_MAX_DECISIONS] = {0};
-  for (size_t t = 0; ok && t < w; unit[t++] = 0) {
+  for (size_t t = 0; ok && t < w; t++) {
+    if (t > 0) unit[t - 1] = 0;
     unit[t] = 1;
     m->own[f->effects[level * w + t]] = nf_precision_of(&variance, unit);
   }

@@ -35,7 +35,7 @@ nf_effects *nf_effects_create(const nf_columns *columns, size_t observations, si
       made.terms = nf_arena_grow(arena, made.terms, made.term_count, sizeof term);
       if (made.terms) made.terms[made.term_count++] = term;
     }
-    if (!arena->failed) made.terms[made.term_count - 1].count++;
+    if (made.terms) made.terms[made.term_count - 1].count++;
   }
   return arena->failed ? NULL : NF_CLONE(arena, nf_effects, &made, 1);
 }

@@ -5,6 +5,7 @@
 #include "base/dense.h"
 #include "equilibrium/residuals.h"
 #include "regress/block_fit.h"
+#include "regress/build.h"
 #include "regress/terms.h"
 
 #define FIRST_DAMPING 1e-3

@@ -4,9 +4,8 @@
 
 #include "base/dense.h"
 #include "kernels/common/small.h"
-#include "regress/rows.h"
 
-static bool allocate(nf_regression *r, nf_arena *arena) {
+bool nf_regression_allocate(nf_regression *r, nf_arena *arena) {
   size_t rows = r->observations * (size_t)r->decisions;
   r->x = NF_MATRIX(arena, rows, (size_t)r->columns);
   r->y = NF_NEW(arena, double, rows);
@@ -15,137 +14,6 @@ static bool allocate(nf_regression *r, nf_arena *arena) {
   r->rounds = NF_NEW(arena, uint32_t, r->observations);
   r->rows = NF_NEW(arena, uint32_t, r->observations);
   return !arena->failed;
-}
-
-/* How large each parameter would be if its column alone explained Y. */
-static const double *typical_sizes(const nf_regression *r, nf_arena *arena) {
-  size_t rows = r->observations * (size_t)r->decisions;
-  double *sizes = NF_NEW(arena, double, (size_t)r->parameters);
-  double mean = 0;
-  double squares = 0;
-  for (size_t i = 0; i < rows; i++) mean += (r->y[i] - mean) / (double)(i + 1);
-  for (size_t i = 0; i < rows; i++) squares += (r->y[i] - mean) * (r->y[i] - mean);
-  double response = squares > 0 ? sqrt(squares) : nf_norm(r->y, rows, 1);
-  for (int k = 0; sizes && k < r->parameters; k++) {
-    double length = nf_norm(r->x + k, rows, (size_t)r->columns);
-    sizes[k] = length > 0 && response > 0 ? response / length : 1;
-  }
-  return sizes;
-}
-
-static bool refuse_trivial(const nf_game *game, const nf_role *role, nf_error *error) {
-  return nf_source_reject(
-      &game->rules->source, role->place, error,
-      "every term that depends on the player's own decision has a parameter, so "
-      "the trivial fit of all zeros is exact. Normalise the utility: replace one "
-      "parameter by a number, or add a restriction such as \"%.60s = %s\"",
-      role->parameters[0].name, role->parameters[0].max > 0 ? "1" : "-1");
-}
-
-/* Y may be zero for one player by chance, which is a status; not by the formula, or for all. */
-static bool check_normalised(const nf_game *game, const nf_regression *regressions, size_t count,
-                             nf_error *error) {
-  const nf_role *unnormalised = NULL;
-  bool all_zero = true;
-  for (const nf_regression *r = regressions; r < regressions + count; r++) {
-    const nf_role *role = r->about->role;
-    all_zero &= nf_max_abs(r->y, r->observations * (size_t)r->decisions) == 0;
-    if (role->parameter_count == 0 || !nf_admits_zero(r->about)) continue;
-    bool has_known_part = false;
-    for (int a = 0; a < r->decisions; a++) has_known_part |= role->gradients[a] != NF_ZERO;
-    if (!has_known_part) return refuse_trivial(game, role, error);
-    unnormalised = role;
-  }
-  return !all_zero || !unnormalised ||
-         nf_source_reject(&game->rules->source, unnormalised->place, error,
-                          "the part without parameters has no slope in any training row of %s, so "
-                          "only the trivial fit of all zeros is left. Normalise the utility by a "
-                          "term that varies in the data",
-                          game->panel->name);
-}
-
-static bool absorb_effects(const nf_rules *rules, nf_regression *r, nf_arena *arena) {
-  nf_effects *effects = r->effects;
-  size_t rows = r->observations * (size_t)r->decisions;
-  size_t width = 1 + (size_t)r->columns;
-  nf_arena scratch = {0};
-  double *column = NF_NEW(&scratch, double, rows);
-  double *values = NF_NEW(&scratch, double, effects->size);
-  effects->slopes = NF_MATRIX(arena, effects->size, width);
-  bool ok = !scratch.failed && nf_effects_prepare(rules, effects, arena);
-  for (size_t j = 0; ok && j < width; j++) {
-    for (size_t i = 0; j > 0 && i < rows; i++) column[i] = r->x[i * (width - 1) + j - 1];
-    memset(values, 0, effects->size * sizeof *values);
-    ok = nf_effects_absorb(effects, j ? column : r->y, j > 0, values);
-    for (size_t i = 0; j > 0 && i < rows; i++) r->x[i * (width - 1) + j - 1] = column[i];
-    for (size_t e = 0; e < effects->size; e++) effects->slopes[e * width + j] = values[e];
-  }
-  nf_arena_free(&scratch);
-  return ok;
-}
-
-static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
-                      nf_regression *all, nf_error *error) {
-  size_t total = 0;
-  for (size_t row = 0; row < nf_training_rows(game); row++) {
-    all[arrangement->block_of[row]].observations += game->chooses[row];
-    total += game->chooses[row];
-  }
-  if (total == 0)
-    return nf_reject(
-        error,
-        "%s: no row of the %zu training rounds can be fitted: each is fixed or lacks a lag()",
-        game->panel->name, game->training_rounds);
-  size_t d = (size_t)game->rules->decision_count;
-  for (size_t b = 0; b < arrangement->count; b++) {
-    const nf_columns *about = &arrangement->blocks[b];
-    nf_regression *r = &all[b];
-    *r = (nf_regression){
-        about,
-        r->observations,
-        (int)d,
-        about->parameters,
-        about->slacks,
-        about->parameters + about->slacks,
-        .counts = arrangement->by_pool ? NULL : NF_NEW(arena, uint32_t, (size_t)about->parameters)};
-    if (!arrangement->by_pool && r->observations * d * (size_t)r->columns > NF_MAX_CELLS)
-      return nf_reject(error, "%zu rows by %d values are more than the limit of %d cells",
-                       r->observations, r->columns, NF_MAX_CELLS);
-    if (about->effect_count) r->effects = nf_effects_create(about, r->observations, d, arena);
-    if (game->rules->kinked)
-      r->kinks = NF_MATRIX(arena, 2 * d * r->observations, 1 + (size_t)r->parameters);
-    if (!allocate(r, arena)) return nf_out_of_memory(error);
-  }
-  return true;
-}
-
-bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement,
-                          const double *theta, nf_arena *arena, nf_regression **regressions,
-                          nf_error *error) {
-  const nf_rules *rules = game->rules;
-  nf_regression *all = *regressions = NF_NEW(arena, nf_regression, arrangement->count);
-  nf_arena scratch = {0};
-  nf_hessians *hessians = NF_NEW(&scratch, nf_hessians, arrangement->count);
-  if (!theta) theta = NF_NEW(&scratch, double, game->theta_size);
-  bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error) &&
-            make_room(game, arrangement, arena, all, error) &&
-            nf_read_rows(game, arrangement, theta, all, hessians, &scratch, error);
-  for (size_t b = 0; ok && b < arrangement->count; b++) {
-    nf_regression *r = &all[b];
-    if (r->undefined && !rules->nonlinear)
-      ok = nf_source_reject(&rules->source, r->about->role->place, error,
-                            "the conditions of '%.60s' are not finite in some row", r->about->name);
-    if (r->undefined) continue;
-    hessians[b].sizes = hessians[b].count ? typical_sizes(r, &scratch) : NULL;
-    ok = nf_arena_ok(&scratch, error) &&
-         nf_feasible_set_build(rules, r->about, hessians[b], arena, &r->feasible, error);
-  }
-  nf_arena_free(&scratch);
-  ok = ok && (rules->nonlinear || check_normalised(game, all, arrangement->count, error));
-  for (size_t b = 0; ok && b < arrangement->count; b++)
-    ok = !all[b].effects || all[b].undefined || absorb_effects(rules, &all[b], arena) ||
-         nf_out_of_memory(error);
-  return ok;
 }
 
 static void copy_without(void *to, const void *from, int series, size_t n, size_t begin, size_t end,
@@ -162,7 +30,7 @@ bool nf_regression_without(const nf_regression *whole, size_t begin, size_t end,
   size_t n = whole->observations;
   *part = *whole;
   part->observations = n - (end - begin);
-  if (!allocate(part, arena)) return false;
+  if (!nf_regression_allocate(part, arena)) return false;
   copy_without(part->x, whole->x, whole->decisions, n, begin, end,
                (size_t)whole->columns * sizeof(double));
   copy_without(part->y, whole->y, whole->decisions, n, begin, end, sizeof(double));

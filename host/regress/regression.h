@@ -35,11 +35,8 @@ typedef struct {
   const nf_units *units; /* of the regression that these rows condense, or NULL */
 } nf_regression;
 
-/* One for each block, of the training rounds. A general model's are linearised at `theta`. Fails if
- * the limits contradict each other or leave only the trivial fit. */
-bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement,
-                          const double *theta, nf_arena *arena, nf_regression **regressions,
-                          nf_error *error);
+/* Makes room for the rows, once the sizes are set. False if memory ran out. */
+bool nf_regression_allocate(nf_regression *r, nf_arena *arena);
 
 /* A copy without the observations begin..end−1. It shares the feasible set. */
 bool nf_regression_without(const nf_regression *whole, size_t begin, size_t end, nf_arena *arena,

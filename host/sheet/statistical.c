@@ -230,7 +230,9 @@ static readstat_error_t parse(import *in, const char *encoding) {
   (void)readstat_set_value_label_handler(parser, take_label);
   if (encoding && !strchr(encoding, '/'))
     (void)readstat_set_file_character_encoding(parser, encoding);
-  readstat_error_t status = dialect_of(in->file).parse(parser, "", in);
+  readstat_error_t (*read_all)(readstat_parser_t *, const char *, void *) =
+      dialect_of(in->file).parse;
+  readstat_error_t status = read_all ? read_all(parser, "", in) : READSTAT_ERROR_PARSE;
   readstat_parser_free(parser);
   return status;
 }

@@ -45,7 +45,8 @@ static bool is_letter(char character) {
 static double likeness(const char *name, const char *list) {
   double best = 0;
   double rank = 1;
-  for (size_t size = 0; *list; list += size + (list[size] == ' '), rank *= 0.95) {
+  for (size_t size = 0; *list; list += size + (list[size] == ' ')) {
+    if (size > 0) rank *= 0.95;
     size = strcspn(list, " ");
     for (const char *at = name; *at; at++) {
       if (strncasecmp(at, list, size) != 0 || (at > name && is_letter(at[-1])) ||

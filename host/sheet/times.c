@@ -168,7 +168,7 @@ bool nf_read_times(const nf_table *table, int column, nf_time_style style, doubl
                            "number; write it as 2020-03-31 or 2020-03",
                            cell_of(s, 0),
                            kind == UNPARTED ? "with its year last" : "without a whole year");
-  double *room = calloc(table->rows, NF_YEAR_FIRST * sizeof *room);
+  double *room = calloc(table->rows + 1, NF_YEAR_FIRST * sizeof *room);
   if (!room) return nf_out_of_memory(error);
   double *readings[] = {NULL, room, room + table->rows, room + 2 * table->rows};
   nf_date_order order = NF_DAY_FIRST;

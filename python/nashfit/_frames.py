@@ -84,7 +84,7 @@ def _flat_names(columns: pd.MultiIndex) -> list[Hashable]:
     return names
 
 
-def _plain(column: "pd.Series[Any]") -> "pd.Series[Any]":
+def _plain(column: Any) -> Any:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object).infer_objects()
     if isinstance(column.dtype, pd.PeriodDtype):
@@ -103,6 +103,6 @@ def as_csv(data: Any) -> bytes:
     table = table.reset_index(levels) if levels else table.copy(deep=False)
     for place in range(table.shape[1]):
         table.isetitem(place, _plain(table.iloc[:, place]).array)
-    quoting = csv.QUOTE_NONNUMERIC if table.isin(["NA"]).any(axis=None) else csv.QUOTE_MINIMAL
+    quoting: Any = csv.QUOTE_NONNUMERIC if table.isin(["NA"]).any(axis=None) else csv.QUOTE_MINIMAL
     # The byte-order mark gives the encoding, whatever the model says of its own file.
     return table.to_csv(index=False, quoting=quoting).encode("utf-8-sig")

@@ -14,7 +14,8 @@ from nashfit._library import FourTexts, Options, Scenario, call, interruptibly, 
 
 
 def framed(page: str) -> str:
-    return f'<iframe sandbox srcdoc="{html.escape(page)}" style="width:100%;height:800px;border:0"></iframe>'
+    style = "width:100%;height:800px;border:0"
+    return f'<iframe sandbox srcdoc="{html.escape(page)}" style="{style}"></iframe>'
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -21,8 +21,8 @@ static const char *const models[] = {
     "columns: {round: t, time: t}\nformat: {wide: [a, b], missing: drop_rows, dates: day_first, "
     "encoding: latin2}",
     GAME "columns: {round: Period, player: Subject}\ndefine: {w: y}\nwhere: x < 9",
-    "decisions: player.y\nparameters: a\nutility: player.y * (a * player.x - player.y)\n"
-    "columns: {round: session.code}\nformat: {wide: true}"};
+    ("decisions: player.y\nparameters: a\nutility: player.y * (a * player.x - player.y)\n"
+     "columns: {round: session.code}\nformat: {wide: true}")};
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
   if (size == 0) return 0;

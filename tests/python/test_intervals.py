@@ -183,7 +183,8 @@ def test_a_fifth_degree_polynomial():
 def test_concavity_that_binds_is_named():
     data = peers(40).assign(y=lambda rows: 10 - rows.x + 0.1 * rows.z)
     model = {**PEERS, "parameters": ["a", "b"], "utility": "y * (a + x) - b * y^2"}
-    assert "Concavity, and not the data, sets" in (said := Fit(model, data).said)
+    said = Fit(model, data).said
+    assert "Concavity, and not the data, sets" in said
     assert "lines 2, 3 of" in said and "`concave: false`" in said
     assert "Concavity" not in Fit(model, data, concave=False).said
 

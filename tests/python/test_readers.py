@@ -22,9 +22,10 @@ LINE = {
 LAGGED = {**LINE, "utility": "y * (b0 + b1 * lag(y)) - y^2 / 2"}
 X = np.array([8.54, -5.09, 8.81, 1.65, 2.5, 7.25, 3.1, 6.75, 4.4, 9.9, 1.2, 5.5])
 Y = (1 + 2 * X + np.cos(np.arange(12))).round(2)
+T = range(1, 13)
 
 
-def table(x=X, t=range(1, 13), between=",", under=""):
+def table(x=X, t=T, between=",", under=""):
     rows = [between.join(map(str, row)) for row in zip(t, "a" * 12, x, Y, strict=True)]
     return "\n".join([between.join("tpxy"), *rows]) + "\n" + under
 

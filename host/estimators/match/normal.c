@@ -94,7 +94,7 @@ static void flush_steady(size_t size, const part *p, const double *ratios) {
 
 static void flush(size_t size, part *p) {
   double ratios[MOST_JOINT_COLUMNS];
-  if (p->waiting * size == 0) return;
+  if (!p->joint || p->waiting * size == 0) return;
   if (size >= WORTH_RATIOS && find_ratios(size, p, ratios)) {
     flush_steady(size, p, ratios);
   } else {

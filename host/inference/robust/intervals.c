@@ -92,7 +92,8 @@ void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertain
   double degrees = NAN;
   double critical = NAN;
   found->shape = u->variance.shape;
-  for (size_t k = 0; k < (size_t)r->parameters; weights[k++] = 0) {
+  for (size_t k = 0; k < (size_t)r->parameters; k++) {
+    if (k > 0) weights[k - 1] = 0;
     weights[k] = 1;
     if (status[offset + k] == NF_UNIDENTIFIED || !nf_contrast(u, weights, contrast)) continue;
     nf_precision precision = nf_precision_of(&u->variance, contrast);

@@ -18,7 +18,9 @@ enum { MOST_DEGREES = 256 };
 /* Rows whose outer products sum to the positive part of the matrix, which is destroyed. */
 static void root_rows(double *matrix, size_t size, double *rows) {
   (void)nf_symmetric_eigen(matrix, (int)size, rows);
-  for (size_t i = 0; i < size * size; i++) rows[i] *= sqrt(fmax(matrix[i / size * (size + 1)], 0));
+  for (size_t i = 0; i < size; i++) {
+    for (size_t j = 0; j < size; j++) rows[i * size + j] *= sqrt(fmax(matrix[i * (size + 1)], 0));
+  }
 }
 
 /* A block's terms, each with a key that names its draw. A block that is alone shares its draws with
