@@ -27,7 +27,7 @@ static void record_tests(const nf_draft *draft, const nf_sample *sample, const n
     size_t count = estimate->lender || answer->asked != answer->used
                        ? sample->regressions[b].about->hypothesis_count
                        : found->test_count;
-    for (const nf_test *test = found->tests; test < found->tests + count; test++) {
+    for (const nf_test *test = found->tests; test && test < found->tests + count; test++) {
       record_test(draft, answer, test);
     }
   }

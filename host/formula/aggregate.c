@@ -67,8 +67,8 @@ static int sum_apart(nf_graph *graph, int kernel, int operand, bool others, bool
   e->graph = graph;
   e->count = e->visits = 0;
   int total = expand(e, operand) ? NF_ZERO : NF_NO_NODE;
-  for (const struct term *term = e->terms; total != NF_NO_NODE && term < e->terms + e->count;
-       term++) {
+  for (const struct term *term = e->terms;
+       total != NF_NO_NODE && term && term < e->terms + e->count; term++) {
     int sum = nf_sum(graph, kernel, term->row);
     if (others && !nf_has_links(kernel)) sum = nf_binary(graph, NF_SUBTRACT, sum, term->row);
     total = nf_binary(graph, NF_ADD, total,

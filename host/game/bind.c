@@ -112,7 +112,7 @@ static bool bind_derived(nf_game *game, bool cook, nf_arena *arena) {
   for (int g = 0; ok && g < rules->grouping_count; g++) ok = find_leaders(game, g, arena);
   size_t slot = 0;
   for (const nf_recipe *recipe = rules->recipes;
-       cook && recipe < rules->recipes + rules->recipe_count; recipe++) {
+       cook && recipe && recipe < rules->recipes + rules->recipe_count; recipe++) {
     if (recipe->use != NF_FOR_COLUMN) continue;
     while (ok && slot < recipe->lags_before) ok = bind_lag(game, slot++, arena);
     ok = ok && nf_game_compute(game, &recipe->plan, recipe->node,

@@ -206,7 +206,7 @@ static bool extend_table(loader *l, nf_arena *arena, nf_error *error) {
             build_panel(l, &l->layout, true, &l->scratch, &panel, error) &&
             nf_game_bind_data(rules, &panel, false, &l->scratch, &game, error);
   for (const nf_recipe *recipe = rules->recipes + first;
-       ok && recipe < rules->recipes + rules->recipe_count; recipe++)
+       ok && recipe && recipe < rules->recipes + rules->recipe_count; recipe++)
     ok = recipe->use != NF_FOR_TABLE ||
          add_computed_column(l, &game, recipe, l->layout.origins, arena, error);
   return ok;

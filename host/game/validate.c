@@ -206,7 +206,8 @@ static bool check_lag(const nf_game *game, size_t slot, nf_frame *frame, nf_aren
 static bool check_cells(const nf_game *game, nf_frame *frame, nf_error *error) {
   const nf_rules *rules = game->rules;
   for (const nf_recipe *recipe = rules->recipes;
-       !game->hypothetical && !game->incomplete && recipe < rules->recipes + rules->recipe_count;
+       !game->hypothetical && !game->incomplete && recipe &&
+       recipe < rules->recipes + rules->recipe_count;
        recipe++) {
     bool whole = recipe->use != NF_FOR_COLUMN ||
                  !isnan(nf_max_abs(game->columns[recipe->column], game->panel->rows));

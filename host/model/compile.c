@@ -385,7 +385,8 @@ static bool read_other_formulas(nf_rules *rules, nf_error *error) {
       grouping ? nf_rules_want_labels(rules, grouping, nf_place_at("--by"), error) : -1;
   bool ok = !grouping || rules->summary_column >= 0;
   for (const nf_pair *change = rules->purpose.changes.items;
-       ok && change < rules->purpose.changes.items + rules->purpose.changes.count; change++)
+       ok && change && change < rules->purpose.changes.items + rules->purpose.changes.count;
+       change++)
     ok = nf_rules_add_recipe(rules, change->name, NF_FOR_CHANGE, change->text, error);
   return ok;
 }

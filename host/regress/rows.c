@@ -111,7 +111,7 @@ static bool record_hessian(recorder *c, size_t row, const nf_regression *r, nf_h
   }
   entry[0] = (double)at;
   bool is_new = list->count == 0;
-  for (size_t i = 1; i < size; i++) is_new = is_new || entry[i] != entry[i - size];
+  for (size_t i = 1; i < size; i++) is_new = is_new || entry[i] != (entry - size)[i];
   list->count += finite && is_new && nf_max_abs(entry + 1 + cells, size - 1 - cells) > 0;
   return true;
 }

@@ -63,7 +63,13 @@ void nf_note_near_names(const nf_table *table, int column, const nf_names *names
     char *name = nf_arena_string(&scratch, names->items[i]);
     if (!name) break;
     while (*name == '0' && nf_is_digit(name[1])) name++;
-    for (char *at = name; *at; at++) *at = nf_lower(*at);
+    char *to = name;
+    for (const char *at = name; *at; at++) {
+      bool no_break = strncmp(at, "\xC2\xA0", 2) == 0;
+      at += no_break;
+      *to++ = (char)(no_break ? ' ' : nf_lower(*at));
+    }
+    *to = '\0';
     int first = nf_names_add(&folded, &scratch, name);
     if (first < 0 || (size_t)first == i) continue;
     nf_note(table->notes, "%s: '%.40s' and '%.40s' in '%.60s' are taken as different names.",

@@ -70,7 +70,7 @@ static bool has_column(const record *header, const char *name) {
 /* `*decision` becomes NULL if no table has it. */
 static const char *choose_table(const listing *list, const char **decision) {
   const char *chosen = NULL;
-  for (const record *r = list->records; r < list->records + list->count; r++) {
+  for (const record *r = list->records; r && r < list->records + list->count; r++) {
     if (r->is_header && has_column(r, *decision) &&
         (!chosen || strcmp(r->cells[TABLE], "subjects") == 0))
       chosen = r->cells[TABLE];
@@ -90,7 +90,7 @@ static bool fill(listing *list, const char *decision, nf_table_builder *builder,
   nf_names columns = {0};
   (void)nf_names_add(&columns, &list->scratch, "session");
   (void)nf_names_add(&columns, &list->scratch, "treatment");
-  for (const record *r = list->records; r < list->records + list->count; r++) {
+  for (const record *r = list->records; r && r < list->records + list->count; r++) {
     if (!r->is_header || !is_taken(r, name, decision)) continue;
     if (!table->header_line) table->header_line = r->line;
     for (size_t i = FIRST_VALUE; i < r->count; i++)
@@ -101,8 +101,8 @@ static bool fill(listing *list, const char *decision, nf_table_builder *builder,
   for (size_t c = 0; c < columns.count; c++)
     nf_builder_cell(builder, nf_builder_keep(builder, columns.items[c], false));
   const record *header = NULL;
-  for (const record *r = list->records; r < list->records + list->count && nf_builder_ok(builder);
-       r++) {
+  for (const record *r = list->records;
+       r && r < list->records + list->count && nf_builder_ok(builder); r++) {
     if (r->is_header) header = is_taken(r, name, decision) ? r : NULL;
     if (r->is_header || !header) continue;
     if (r->count != header->count &&

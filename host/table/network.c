@@ -1,6 +1,7 @@
 #include "table/network.h"
 
 #include <math.h>
+#include <stdio.h>
 #include <string.h>
 
 #include "base/number.h"
@@ -86,6 +87,21 @@ static bool start_listing(size_t most, bool weighted, nf_linkable players, nf_ar
   return !scratch->failed;
 }
 
+/* One file may write 100000 where the other has 100000.0, or R's 1e+05. */
+static int find_respelled(const nf_names *index, const char *name) {
+  double value = 0;
+  if (!nf_parse_number(name, &value) ||
+      (nf_is_text_code(nf_label_code(name)) && !strpbrk(name, "eE")))
+    return -1;
+  int player = nf_names_find(index, nf_format_exact(value).text);
+  char spelled[sizeof(nf_digits)];
+  double back = NAN;
+  (void)snprintf(spelled, sizeof spelled, "%.0e", value);
+  return player < 0 && nf_parse_number(spelled, &back) && back == value
+             ? nf_names_find(index, spelled)
+             : player;
+}
+
 /* `*player` comes as that of the row before, and is -1 for one that is only known. */
 static bool find_end(const nf_table *table, size_t row, int column, nf_linkable players,
                      const nf_names *index, int *player, nf_error *error) {
@@ -93,9 +109,7 @@ static bool find_end(const nf_table *table, size_t row, int column, nf_linkable 
   *player = row > 0 && strcmp(name, nf_table_cell(table, row - 1, (size_t)column)) == 0
                 ? *player
                 : nf_names_find(index, name);
-  /* One file may write 1.0 where the other has 1. */
-  if (*player < 0 && !nf_is_text_code(nf_label_code(name)))
-    *player = nf_names_find(index, nf_format_exact(nf_label_code(name)).text);
+  if (*player < 0) *player = find_respelled(index, name);
   if (*player >= 0 || (players.known && nf_names_find(players.known, name) >= 0)) return true;
   nf_table_error(table, row, (size_t)column, error, "there is no player '%.60s' in %s", name,
                  players.data_name);

@@ -242,3 +242,9 @@ def test_a_starting_model_finds_the_keys(tmp_path):
     assert all(line in model for line in ("round: week", "player: firm", "decisions: price"))
     odd = written(tmp_path, "odd.csv", 'base;a: b;"#x"\n1,5;2;3\n2,5;1;7\n4;3;2\n')
     nashfit("check", written(tmp_path, "model.yaml", nashfit("init", odd).stdout), odd)
+
+
+def test_a_no_break_space_in_a_name_draws_a_warning():
+    data = peers(20).replace({"p0": "a b"})
+    data.loc[0, "p"] = "a\u00a0b"
+    assert "are taken as different names" in Fit(PEERS, data).said

@@ -154,3 +154,18 @@ def test_new_words_may_still_name_columns():
 
 def test_a_cycle_of_definitions_is_refused():
     assert "defined by itself" in refusal(PEERS, peers(9), define={"x": "u + 1", "u": "2 * x"})
+
+
+@pytest.mark.parametrize("in_data, in_links", [("100000", "1e+05"), ("1e+05", "100000")])
+def test_a_link_finds_a_number_as_r_writes_it(in_data, in_links):
+    folder = ROOT / "examples/peers"
+    data, links = (pd.read_csv(folder / name, dtype=str) for name in ("data.csv", "network.csv"))
+    data["pupil"] = data.pupil.replace("7", in_data)
+    found = Fit(folder / "model.yaml", data, network=links.replace("7", in_links), estimators="iv")
+    np.testing.assert_allclose(found.of("iv").value, example("peers").of("iv").value)
+
+
+def test_a_biased_estimator_must_win_clearly():
+    found = example("panel")
+    assert found.result()["run"]["best"] == "match"
+    assert "cfgls, whose parameters are biased" in found.summary

@@ -151,7 +151,7 @@ static void stretch_replicates(const judgement *j) {
   double direction[NF_MAX_PARAMETERS];
   for (int i = 0; i < p; i++) direction[i] = nf_dot(v->matrix[0] + i * p, j->stretched, p);
   double variance = nf_dot(direction, j->stretched, p);
-  for (double *psi = v->psi; psi < v->psi + v->terms * v->size; psi += p)
+  for (double *psi = v->psi; psi && psi < v->psi + v->terms * v->size; psi += p)
     nf_add_scaled(psi, (j->stretch - 1) * nf_dot(psi, j->stretched, p) / variance, direction, p);
   for (int i = 0; i < p; i++)
     nf_add_scaled(v->matrix[0] + i * p, (j->stretch * j->stretch - 1) * direction[i] / variance,
