@@ -26,9 +26,9 @@ from bench.program import (
     with_range,
 )
 
-JOBS = 1000
+JOBS = 300
 CLIENTS = 32
-TURNS = 7
+TURNS = 5
 ALONE = "the fits alone, in memory"
 
 
@@ -126,7 +126,7 @@ def compare_ranks(folder: Path) -> None:
     data = game.simulate(folder / "market.csv", 1)
     options = [
         "--threads=1",
-        "--replicates=20000",
+        "--replicates=4000",
         f"--estimators={','.join(PAPER)}",
         "--with=bootstrap.keep=2000",
         "--out",
@@ -137,9 +137,9 @@ def compare_ranks(folder: Path) -> None:
         launch = ["mpirun", "--allow-run-as-root", "-n", count, BUILD / "nashfit-mpi"]
         return run(*launch, "fit", game.model, data, *options).seconds
 
-    one, two = take_turns({"1": partial(on_ranks, 1), "2": partial(on_ranks, 2)}, TURNS).values()
+    one, two = take_turns({"1": partial(on_ranks, 1), "2": partial(on_ranks, 2)}, 3).values()
     print_table(
-        "The whole command on market, with 20,000 replicates",
+        "The whole command on market, with 4,000 replicates",
         ["1 rank, s", "2 ranks, s", "times as fast"],
         [[np.median(one), np.median(two), with_range(one / two)]],
     )

@@ -55,9 +55,9 @@ NF_SHARED void nf_gather_features(const nf_block *block, size_t k, double *featu
 /* Whether component a of u can be other than zero. */
 NF_SHARED bool nf_component_is_noisy(const nf_block *block, int a) {
   size_t count = block->root ? (size_t)nf_components(block) : block->observations;
-  const double *sizes = (block->root ? block->root : block->amplitude) + (size_t)a * count;
+  const double *sizes = block->root ? block->root : block->amplitude;
   for (size_t i = 0; i < count; i++) {
-    if (sizes[i] != 0) return true;
+    if (sizes[(size_t)a * count + i] != 0) return true;
   }
   return false;
 }
