@@ -62,7 +62,7 @@ def default_command(folder: Path, name: str, job: list[object], peer: Path, turn
 
     def apart() -> float:
         with ThreadPoolExecutor(2) as pool:
-            return 1 / sum(1 / seconds for seconds in pool.map(once, "ab", [OURS] * 2))
+            return 1 / sum(1 / seconds for seconds in pool.map(once, ["left", "right"], [OURS] * 2))
 
     timers = {"peer": partial(once, "peer", peer), "ours": partial(once, "ours", OURS)}
     seconds = take_turns({**timers, "two": partial(once, "two", OURS, 2), "apart": apart}, turns)

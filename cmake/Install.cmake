@@ -20,7 +20,7 @@ if(SKBUILD) # the Python wheel holds these, and nothing else of this file
     # The program loads libcurl late, where auditwheel cannot see it. This library needs it openly.
     file(CONFIGURE OUTPUT empty.c CONTENT "typedef int nothing;\n")
     add_library(nashfit_curl MODULE ${PROJECT_BINARY_DIR}/empty.c)
-    target_link_libraries(nashfit_curl PRIVATE -Wl,--no-as-needed ${CURL_LINK_LIBRARIES})
+    target_link_libraries(nashfit_curl PRIVATE -Wl,--no-as-needed ${CURL_LDFLAGS})
   endif()
   foreach(target nashfit nashfit_cuda nashfit_curl nashfit_program)
     if(TARGET ${target})
