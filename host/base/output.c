@@ -191,11 +191,12 @@ typedef struct {
   } * files;
 } delivery;
 
-static void remove_entries(const delivery *d, const char *folder, size_t first) {
+static bool remove_entry(void *context, size_t item, int worker, nf_error *error) {
+  (void)worker, (void)error;
+  const delivery *d = context;
   nf_path file;
-  for (size_t i = first; i < d->count; i++) {
-    if (!nf_path_join(&file, folder, "/", d->entries[i].name)) (void)unlink(file.text);
-  }
+  if (!nf_path_join(&file, d->draft.text, "/", d->entries[item].name)) (void)unlink(file.text);
+  return true;
 }
 
 /* Puts the draft at the target. An earlier folder ends at the draft's name. */
@@ -215,7 +216,9 @@ static int swap_in(const char *draft, const char *target) {
 static int move_in(const delivery *d) {
   nf_path from;
   nf_path to;
-  remove_entries(d, d->target.text, 1);
+  for (size_t i = 1; i < d->count; i++) {
+    if (!nf_path_join(&to, d->target.text, "/", d->entries[i].name)) (void)unlink(to.text);
+  }
   for (size_t i = 0; i < d->written; i++) {
     if (nf_path_join(&from, d->draft.text, "/", d->entries[i].name) ||
         nf_path_join(&to, d->target.text, "/", d->entries[i].name))
@@ -264,7 +267,8 @@ static int deliver(delivery *d, bool inside) {
   cause = write_entries(d);
   if (!cause) cause = inside ? move_in(d) : swap_in(d->draft.text, d->target.text);
   if (!cause) cause = nf_sync_folder(home.text);
-  remove_entries(d, d->draft.text, 0);
+  (void)nf_crew_run(&(nf_crew){.threads = d->threads}, NULL, d->count, remove_entry, d,
+                    &(nf_error){0});
   (void)rmdir(d->draft.text);
   return cause;
 }

@@ -1,18 +1,24 @@
 #include "base/text.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/number.h"
 
-enum { FLUSH_SIZE = 1 << 16 };
+enum { FLUSH_SIZE = 1 << 16, WRITE_BACK_SIZE = 2 << 20 };
 
 static void write_out(nf_text *text, const void *bytes, size_t size) {
   if (!text->failure && size && fwrite(bytes, 1, size, text->sink) != size) {
     text->failure = errno ? errno : EIO;
   }
+  text->unsent += size;
+  if (text->unsent < WRITE_BACK_SIZE) return;
+  /* The disk works while the rest is made, so the final sync has little to wait for. */
+  (void)sync_file_range(fileno(text->sink), 0, 0, SYNC_FILE_RANGE_WRITE);
+  text->unsent = 0;
 }
 
 void nf_text_flush(nf_text *text) {

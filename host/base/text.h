@@ -9,8 +9,9 @@
 typedef struct {
   char *bytes; /* ends in a NUL once anything was added */
   size_t size, capacity;
-  FILE *sink;  /* if set, the buffer is emptied into it as it fills */
-  int failure; /* the first errno; later additions are dropped */
+  FILE *sink;    /* if set, the buffer is emptied into it as it fills */
+  size_t unsent; /* bytes that went there since the disk was last set to work */
+  int failure;   /* the first errno; later additions are dropped */
 } nf_text;
 
 void nf_text_bytes(nf_text *text, const void *bytes, size_t size);

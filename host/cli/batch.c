@@ -183,10 +183,10 @@ void nf_batch_run(nf_batch *batch, size_t first, size_t stride) {
              .drawing = PTHREAD_MUTEX_INITIALIZER,
              .bar = nf_progress_start()};
   (void)nf_turns_create(0, &q.turns, &(nf_error){0});
-  /* This thread is one more than the cores, and fills in while another waits for the disk. */
+  /* Two threads more than the cores, this one among them, fit while others wait for the disk. */
   pthread_t threads[NF_MAX_THREADS];
   int started = 0;
-  while (started < q.cores && started < NF_MAX_THREADS && (size_t)started + 1 < q.count &&
+  while (started <= q.cores && started < NF_MAX_THREADS && (size_t)started + 1 < q.count &&
          pthread_create(&threads[started], NULL, take_jobs, &q) == 0) {
     started++;
   }

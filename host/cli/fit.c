@@ -1,6 +1,7 @@
 #include "cli/fit.h"
 
 #include <malloc.h>
+#include <omp.h>
 #include <stdio.h>
 
 #include "api/fit.h"
@@ -12,7 +13,8 @@
 #include "report/folder.h"
 
 /* Left to itself, malloc keeps what one stage freed in pieces that the next cannot use. With a
- * large table the pieces are large enough, and fresh pages would cost more. */
+ * large table the pieces are large enough, and fresh pages would cost more, as they do where
+ * threads wait for each other to get them. */
 static void keep_memory_tight(const pb_job *job) {
   if (job->data.len > 32 << 20 || job->network.len > 1 << 20) return;
   (void)mallopt(M_MMAP_THRESHOLD, 128 << 10);
@@ -31,7 +33,8 @@ bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
   nashfit_job *job = NULL;
   nashfit_result *result = NULL;
   bool ok = nf_read_job(arguments, &job, error);
-  if (ok) keep_memory_tight(job->message);
+  if (ok && (options.threads ? options.threads : omp_get_max_threads()) == 1)
+    keep_memory_tight(job->message);
   ok = ok && nf_job_run(job->message, &job->arena, &options, engine, &result, error);
   nashfit_job_free(job);
   nf_progress_clear(&bar);

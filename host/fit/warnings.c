@@ -205,17 +205,19 @@ static void warn_of_minima(const nf_draft *draft, const nf_sample *sample, const
 static void warn_of_forecasts(const nf_draft *draft, nf_status status, const char *meaning) {
   const pb_forecasts *table = draft->result->forecasts;
   nf_name_list list = {0};
+  const char *name = nf_status_name(status);
   size_t most = 0;
   for (size_t s = 0; s < table->n_series; s++) {
+    char *const *marks = table->series[s]->status;
     size_t count = 0;
     for (size_t i = 0; i < table->series[s]->n_status; i++)
-      count += strcmp(table->series[s]->status[i], nf_status_name(status)) == 0;
+      count += marks[i][0] == name[0] && strcmp(marks[i], name) == 0;
     if (count > 0) nf_name_list_add(&list, table->series[s]->estimator, NULL);
     most = nf_larger(most, count);
   }
   if (list.count == 0) return;
   nf_draft_warn(draft, "Up to %zu of the %zu forecasts by %s are marked %s: %s.", most,
-                table->n_observed, nf_name_list_text(&list), nf_status_name(status), meaning);
+                table->n_observed, nf_name_list_text(&list), name, meaning);
 }
 
 static void warn_of_coalitions(const nf_draft *draft) {

@@ -20,13 +20,13 @@ static void add_name(const tally *t, double *covariance) {
   const nf_replicates *all = t->replicates;
   for (size_t first = 0; first < all->count; first += CHUNK) {
     size_t count = nf_smaller(CHUNK, all->count - first);
-    for (size_t i = 0; i < count * t->pools; i++) {
-      ptrdiff_t column = t->column[i % t->pools];
-      double deviation = column < 0
-                             ? 0
-                             : all->values[(first + i / t->pools) * all->columns + (size_t)column] -
-                                   t->spread->mean[column];
-      t->deviations[i] = isnan(deviation) ? 0 : deviation;
+    for (size_t r = 0; r < count; r++) {
+      const double *values = all->values + (first + r) * all->columns;
+      for (size_t i = 0; i < t->pools; i++) {
+        ptrdiff_t column = t->column[i];
+        double deviation = column < 0 ? 0 : values[column] - t->spread->mean[column];
+        t->deviations[r * t->pools + i] = isnan(deviation) ? 0 : deviation;
+      }
     }
     cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, (int)t->pools, (int)count,
                 1 / (double)all->count, t->deviations, (int)t->pools, 1, covariance, (int)t->pools);

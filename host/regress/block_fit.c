@@ -238,9 +238,13 @@ bool nf_block_fit_inflate(nf_block_fit *fit, double mean_leverage, nf_error *err
   return true;
 }
 
+/* The first row alone nearly always settles it. */
 bool nf_block_fit_is_exact(const nf_block_fit *fit) {
-  return nf_fit_is_exact(fit->block.exact_variance, 0,
-                         nf_stationarity_variance(&fit->block, fit->residual));
+  const nf_block *block = &fit->block;
+  double rows = (double)block->observations * block->decisions;
+  double first = rows > 0 ? fit->residual[0] * fit->residual[0] / rows : 0;
+  return nf_fit_is_exact(block->exact_variance, 0, first) &&
+         nf_fit_is_exact(block->exact_variance, 0, nf_stationarity_variance(block, fit->residual));
 }
 
 void nf_block_fit_iterate(nf_block_fit *fit, nf_noise_structure structure, double ridge) {

@@ -78,9 +78,9 @@ NF_INLINE void nf_tiled_add_product(nf_tiled *sum, double scale, const nf_tiled 
 void nf_tile_draw(const nf_tile *tile, nf_weights weights, uint64_t first, size_t count,
                   nf_draw *draws);
 
-/* passes.c: fills noise_moments and noise_squares. hc4 gets only each component's own. */
+/* moments.c: fills noise_moments and noise_squares. hc4 gets only each component's own. */
 void nf_tile_noise_moments(nf_tile *tile);
-/* passes.c: adds QᵀWQ and QᵀWu in reduced coordinates, with W = 1/(inflation·e² + ridge). */
+/* weights.c: adds QᵀWQ and QᵀWu in reduced coordinates, with W = 1/(inflation·e² + ridge). */
 void nf_tile_weigh_rows(nf_tile *tile, const nf_tiled *ridge);
 
 /* algebra.c: A = LLᵀ on a packed triangle, with the reciprocals of L's diagonal stored on it. A
