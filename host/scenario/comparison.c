@@ -9,6 +9,7 @@
 #include "kernels/common/shared.h"
 #include "message/csv.h"
 
+#define NO_WIDTH 1e-7 /* as a share of the mean decision */
 enum { MOST_SHOWN = 40, DIGITS = 4 };
 
 static void add_row(nf_contrast *own, size_t d, const nf_ledger *before, const nf_ledger *after,
@@ -19,6 +20,7 @@ static void add_row(nf_contrast *own, size_t d, const nf_ledger *before, const n
     own[a].after += (after->values[cell] - own[a].after) / rows;
     own[a].utility_change +=
         (after->utility[row] - before->utility[row] - own[a].utility_change) / rows;
+    own[a].utility_size += (fabs(before->utility[row]) - own[a].utility_size) / rows;
     if (isnan(after->lower[cell])) own[a].lower = NAN;
   }
 }
@@ -41,8 +43,12 @@ static void find_interval(const nf_comparison *c, const nf_ledger *before, const
   }
   /* Among so few, the order statistics at 2.5% of one more than their count cover 95%. */
   double tail = count > 1 ? fmax(0.025 * (double)(count + 1) - 1, 0) / (double)(count - 1) : 0;
-  own->lower = count ? fmin(nf_quantile(changes, count, tail), own->after - own->before) : NAN;
-  own->upper = count ? fmax(nf_quantile(changes, count, 1 - tail), own->after - own->before) : NAN;
+  double change = own->after - own->before;
+  double lower = nf_quantile(changes, count, tail);
+  double upper = nf_quantile(changes, count, 1 - tail);
+  own->lower = count ? fmin(lower, change) : NAN;
+  own->upper = count ? fmax(upper, change) : NAN;
+  own->stretched = fmax(lower - change, change - upper) > NO_WIDTH * fabs(own->before);
 }
 
 bool nf_find_groups(const nf_what_if *w, nf_arena *arena, nf_levels *groups, nf_error *error) {
@@ -102,9 +108,11 @@ void nf_comparison_text(const nf_comparison *c, nf_text *out) {
   nf_grid_text(&grid, c->grouping);
   nf_grid_row(&grid, "mean of\tbefore\tafter\tchange\t\t95% interval\tchange in utility");
   size_t count = 0;
+  bool stretched = false;
   for (const nf_contrast *own = c->items; own < c->items + c->count; own++) {
     if (own->rows == 0 || count++ > MOST_SHOWN) continue;
     double change = tidy(own->after - own->before, own->before);
+    stretched |= own->stretched;
     char share[40] = "";
     char interval[2 * sizeof(nf_digits) + 8] = "";
     if (own->before > 0 && own->after >= 0)
@@ -120,17 +128,26 @@ void nf_comparison_text(const nf_comparison *c, nf_text *out) {
     nf_grid_number(&grid, change, DIGITS);
     nf_grid_text(&grid, share);
     nf_grid_text(&grid, interval);
-    nf_grid_number(&grid, (size_t)(own - c->items) % c->decisions ? NAN : own->utility_change,
+    nf_grid_number(&grid,
+                   (size_t)(own - c->items) % c->decisions
+                       ? NAN
+                       : tidy(own->utility_change, own->utility_size),
                    DIGITS);
   }
   nf_grid_write(&grid, out);
-  const nf_contrast *all = c->items;
-  if (tidy(all->after - all->before, all->before) != 0 &&
-      all->upper - all->lower <= 1e-7 * fabs(all->before))
-    nf_text_add(out,
-                "The intervals have no width, since the estimated parameters do not move this "
-                "change.\nThey leave out any doubt about the constants and the formula.\n");
   if (count > MOST_SHOWN + 1)
     nf_text_printf(out, "and %zu more; --by groups them, and --summary writes them all\n",
                    count - MOST_SHOWN - 1);
+  const nf_contrast *all = c->items;
+  if (tidy(all->after - all->before, all->before) != 0 &&
+      all->upper - all->lower <= NO_WIDTH * fabs(all->before))
+    nf_text_add(out,
+                "The intervals have no width, since the estimated parameters do not move this "
+                "change.\nThey leave out any doubt about the constants and the formula.\n");
+  if (stretched)
+    nf_text_add(
+        out,
+        "An interval that ends at its change was stretched to hold it, since this forecast lies\n"
+        "outside its replicates. `--estimator iv` gives the change under the estimated "
+        "parameters.\n");
 }

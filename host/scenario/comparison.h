@@ -7,8 +7,9 @@
 typedef struct {
   const char *group, *decision;
   size_t rows;
-  double before, after, lower, upper; /* the interval is the change's */
-  double utility_change;
+  double before, after, lower, upper;  /* the interval is the change's */
+  double utility_change, utility_size; /* means; the second of |utility| before */
+  bool stretched;                      /* the interval, to hold the change */
 } nf_contrast;
 
 typedef struct {

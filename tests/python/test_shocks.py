@@ -59,6 +59,16 @@ def test_a_merger_among_changing_products():
     assert "observed() needs" in fit.notes
 
 
+def test_a_what_if_explains_a_stretched_interval_and_shows_no_rounding():
+    fit = example("contest", "--estimators=iv,match", "--replicates=200")
+    for estimator in ("match", "iv"):
+        rounds = ROOT / "examples/contest/data.csv"
+        fit.forecast(rounds, "--set=cost*=1.2", f"--estimator={estimator}")
+        assert ("stretched" in fit.notes) == (estimator == "match")
+        # Bids fall by a sixth, which leaves each bidder's outlay and chance as they were.
+        assert len(re.findall(r"-16\.7% \S+ to \S+ 0\b(?!\.)", fit.notes)) == 4
+
+
 def test_the_cereal_merger_is_pyblps():
     folder = real("cereal")
     data = pd.read_csv(folder / "data.csv").sort_values(["market_ids", "product_ids"])
