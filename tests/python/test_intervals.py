@@ -77,6 +77,24 @@ def test_a_series_gets_cosines_and_replicates_of_the_same_spread():
         assert (np.abs(gaps) < 0.12 * expected).all()
 
 
+def test_a_long_panel_gets_every_cosine():
+    data = peers(1500, players=8)
+    data["y"] += np.random.default_rng(1).normal(size=8)[data.index % 8]
+    data["their_y"] = (data.groupby("t").y.transform("sum") - data.y) / 7
+    columns = {"round": "t", "player": "p", "pool": "all"}
+    fit = Fit(
+        {**PEERS, "columns": columns}, data, estimators="iv", instruments=["x", "others_mean(x)"]
+    )
+    y, x, z = matrices(data)
+    influence = z * (y - x @ inv(z.T @ x) @ z.T @ y)[:, None] @ inv(z.T @ x).T
+    waves = np.cos(np.pi * np.outer(np.arange(1, 53), np.arange(1500) + 0.5) / 1500)
+    slow = np.einsum("jt,tpk->pjk", waves, influence.reshape(1500, 8, 3))
+    period, own = 2 * (slow.sum(0) ** 2).mean(0), 2 * (slow**2).mean(1).sum(0)
+    player = np.diag(jackknife(held_first_stage(y, x, z), data.p))
+    assert (player > own).any()
+    assert_allclose(fit.of("iv").std_error ** 2, period + np.maximum(player - own, 0))
+
+
 def test_the_first_stage_and_hansens_j():
     data, rows = clustered()
     fit = Fit(PEERS, data, **{"columns.cluster": "g"}, instruments=["x", "others_mean(x)", "z"])

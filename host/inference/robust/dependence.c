@@ -13,6 +13,8 @@ enum {
   SHORTEST_SERIES = 12,
   SHORTEST_PANEL_SERIES = 50
 };
+/* More would cost time, and hardly steady the variance. */
+enum { MOST_COSINES = 1024 };
 
 bool nf_ties_find(const nf_panel *panel, size_t rounds, nf_arena *arena, nf_ties *ties) {
   *ties = (nf_ties){panel, NF_NEW(arena, uint32_t, rounds), nf_singletons(rounds, arena)};
@@ -68,6 +70,7 @@ static nf_split split(const splitter *s, nf_split_kind kind) {
 static nf_split as_series(nf_split periods) {
   periods.kind = NF_AS_SERIES;
   periods.degrees = (size_t)(0.4 * cbrt((double)periods.count * (double)periods.count) + 1e-9);
+  if (periods.degrees > MOST_COSINES) periods.degrees = MOST_COSINES;
   return periods;
 }
 

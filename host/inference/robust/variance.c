@@ -5,11 +5,13 @@
 
 #include "base/dense.h"
 #include "base/numbering.h"
+#include "base/wide.h"
 #include "kernels/common/active_set.h"
 
 /* A part settles a direction alone when the others hold less than this share of the information. */
 #define ALONE 1e-8
 #define RIDGE 1e-11
+enum { LEAP = 16, PERIODS_TOGETHER = 256 };
 
 static const double *row_of(nf_operand matrix, size_t row) {
   return matrix.values + row * matrix.stride;
@@ -84,25 +86,36 @@ static double *jackknife(const nf_scores *s, const nf_split *split, nf_arena *ar
   return psi;
 }
 
-/* [periods][degrees]: √(2/ν) cos(π j (t + ½) / T) for j = 1..ν. */
-static double *cosines(const nf_split *series, nf_arena *scratch) {
+/* A series' weights √(2/ν) cos(π j (t + ½) / T), for j = 1..ν. All T × ν would not fit in memory.
+ */
+typedef struct {
+  size_t turn, degrees; /* 4T and ν */
+  double scale;
+  double *circle; /* [turn] */
+} cosines;
+
+static cosines cosines_of(const nf_split *series, nf_arena *scratch) {
   size_t turn = 4 * series->count;
-  double *table = NF_MATRIX(scratch, series->count, series->degrees);
-  double *circle = NF_NEW(scratch, double, turn);
-  if (scratch->failed) return NULL;
-  for (size_t i = 0; i <= series->count; i++) {
-    double value = sqrt(2 / (double)series->degrees) * cos(2 * M_PI * (double)i / (double)turn);
-    circle[i] = circle[(turn - i) % turn] = value;
-    circle[turn / 2 - i] = circle[turn / 2 + i] = -value;
+  cosines c = {turn, series->degrees, sqrt(2 / (double)series->degrees),
+               NF_NEW(scratch, double, turn)};
+  for (size_t i = 0; c.circle && i <= series->count; i++) {
+    double value = c.scale * cos(2 * M_PI * (double)i / (double)turn);
+    c.circle[i] = c.circle[(turn - i) % turn] = value;
+    c.circle[turn / 2 - i] = c.circle[turn / 2 + i] = -value;
   }
-  for (size_t t = 0; t < series->count; t++) {
-    for (size_t j = 0, angle = 0; j < series->degrees; j++) {
-      angle += 2 * t + 1;
-      angle -= angle >= turn ? turn : 0;
-      table[t * series->degrees + j] = circle[angle];
-    }
+  return c;
+}
+
+/* The first are looked up, and the rest follow by cos(a + b) = 2 cos a cos b − cos(a − b). */
+NF_SPECIALISED void weigh_period(const cosines *c, size_t period, double *weights) {
+  for (size_t j = 0, angle = 0; j < nf_smaller(c->degrees, 2 * LEAP); j++) {
+    angle += 2 * period + 1;
+    angle -= angle >= c->turn ? c->turn : 0;
+    weights[j] = c->circle[angle];
   }
-  return table;
+  double twice = c->degrees > LEAP ? 2 * weights[LEAP - 1] / c->scale : 0;
+  for (size_t j = 2 * LEAP; j < c->degrees; j++)
+    weights[j] = twice * weights[j - LEAP] - weights[j - 2 * LEAP];
 }
 
 /* [degrees][size] */
@@ -110,15 +123,20 @@ static double *low_frequencies(const nf_scores *s, const nf_split *series, nf_ar
                                nf_arena *scratch, double **lonely) {
   double *psi = NF_MATRIX(arena, series->degrees, s->size);
   double *sums = NF_MATRIX(scratch, series->count, s->size);
-  const double *table = cosines(series, scratch);
-  if (!psi || !table) return NULL;
+  double *table = NF_MATRIX(scratch, nf_smaller(series->count, PERIODS_TOGETHER), series->degrees);
+  cosines c = cosines_of(series, scratch);
+  if (!psi || scratch->failed) return NULL;
   for (size_t k = 0; k < s->observations; k++) add_score(s, k, 1, sums + series->part[k] * s->size);
   for (size_t at = 0; s->pull.values && at < s->components * s->observations; at++) {
     if (fabs(1 - leverage(s, at)) <= ALONE)
       note_lonely(s->size, row_of(s->push, at), arena, lonely);
   }
-  nf_multiply(series->degrees, s->size, series->count, nf_transposed(table, series->degrees),
-              nf_as_is(sums, s->size), 0, psi);
+  for (size_t first = 0; first < series->count; first += PERIODS_TOGETHER) {
+    size_t count = nf_smaller(PERIODS_TOGETHER, series->count - first);
+    for (size_t t = 0; t < count; t++) weigh_period(&c, first + t, table + t * c.degrees);
+    nf_multiply(c.degrees, s->size, count, nf_transposed(table, c.degrees),
+                nf_as_is(sums + first * s->size, s->size), 1, psi);
+  }
   return psi;
 }
 
@@ -135,24 +153,26 @@ static void add_squares(const double *psi, size_t terms, size_t size, double *ma
 }
 
 /* The sum of each player's own cosine variance. */
-static void add_own_series(const nf_scores *s, const nf_split *series, const nf_split *players,
-                           nf_arena *scratch, double *matrix) {
+NF_WIDE static void add_own_series(const nf_scores *s, const nf_split *series,
+                                   const nf_split *players, nf_arena *scratch, double *matrix) {
   size_t p = s->size;
-  const double *table = cosines(series, scratch);
-  double *psi = NF_MATRIX(scratch, series->degrees, p);
+  cosines c = cosines_of(series, scratch);
+  double *weights = NF_NEW(scratch, double, c.degrees);
+  double *psi = NF_MATRIX(scratch, p, c.degrees);
   double *score = NF_NEW(scratch, double, p);
   nf_members own;
   if (!nf_list_members(players->part, s->observations, players->count, scratch, &own)) return;
   for (size_t player = 0; player < players->count; player++) {
     memset(psi, 0, series->degrees * p * sizeof(double));
     for (size_t m = own.start[player]; m < own.start[player + 1]; m++) {
-      const double *weights = table + series->part[own.members[m]] * series->degrees;
+      weigh_period(&c, series->part[own.members[m]], weights);
       nf_fill(score, 0, (int)p);
       add_score(s, own.members[m], 1, score);
-      for (size_t j = 0; j < series->degrees; j++)
-        nf_add_scaled(psi + j * p, weights[j], score, (int)p);
+      for (size_t i = 0; i < p; i++)
+        nf_quick_add(psi + i * c.degrees, score[i], weights, c.degrees);
     }
-    add_squares(psi, series->degrees, p, matrix);
+    nf_multiply(p, p, c.degrees, nf_as_is(psi, c.degrees), nf_transposed(psi, c.degrees), 1,
+                matrix);
   }
 }
 
