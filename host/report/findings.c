@@ -105,7 +105,8 @@ static void judge_instruments(const nf_view *view, const char *name, nf_text *ou
   size_t weak = count_status(view, "weak", false);
   const char *help =
       "What would help is a column that moves the others' decisions but is not in the player's own "
-      "utility, such as a rival's cost";
+      "utility, such as a rival's cost. If the utility has kinks or curves, try adding functions "
+      "of the columns to `instruments`";
   if (unidentified > 0) {
     nf_text_printf(out,
                    "%zu of the %zu parameters %s unidentified: other values fit as well, so do not "
