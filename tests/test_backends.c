@@ -37,6 +37,38 @@ LOOP_TEST(every_form_agrees_with_the_reference, (int)nf_trial_count()) {
   nf_trial_free(&trial);
 }
 
+/* Two decisions, whose features fill part of one strip, one exactly, or several. */
+LOOP_TEST(wide_rows_with_signs_agree, 8) {
+  int width = (const int[]){4, 10, 16, 19}[_i / 2];
+  nf_text *data = new_text();
+  nf_text *model = new_text();
+  nf_text_add(data, "round,player,x,y");
+  for (int j = 0; j < width; j++) nf_text_printf(data, ",w%d", j);
+  for (int round = 0; round < 149 + _i % 3; round++) {
+    nf_text_printf(data, "\n%d,a,%.6f,%.6f", round, fmax(0, 1 + normal()), fmin(2, 1 + normal()));
+    for (int j = 0; j < width; j++) nf_text_printf(data, ",%.6f", normal());
+  }
+  nf_text_printf(
+      model,
+      "columns: {round: round, player: player}\nestimators: bagging\n"
+      "decisions: [{name: x, min: 0}, {name: y, max: 2}]\nforecast: {test_fraction: 0}\n"
+      "noise: {structure: %s, iterations: 2}\nbootstrap: {scheme: round, replicates: 40}\n"
+      "parameters: [b0",
+      _i % 2 ? "hc4" : "block");
+  for (int j = 1; j < width; j++) nf_text_printf(model, ", b%d", j);
+  nf_text_add(model, "]\nutility: -(x^2 + y^2) / 2");
+  for (int j = 0; j < width; j++)
+    nf_text_printf(model, " + b%d * (x * w%d + y * w%d)", j, j, (j + 1) % width);
+  nashfit_job *job = make_job(model->bytes, data->bytes);
+  const pb_estimate *expected = estimate_of(fit_job(job, "reference", 1), "a", "bagging", "b1");
+  for (int form = 0; form < 2; form++) {
+    const pb_estimate *found =
+        estimate_of(fit_job(job, form ? "cpu" : "cpu-portable", 1), "a", "bagging", "b1");
+    ASSERT_NEAR(found->value, expected->value, 1e-8 * expected->std_error);
+    ASSERT_NEAR(found->lower, expected->lower, 1e-8 * expected->std_error);
+  }
+}
+
 TEST(a_block_too_long_to_store_its_normals_agrees) {
   nf_text *data = new_text();
   nf_text_add(data, "round,player,x,w\n");

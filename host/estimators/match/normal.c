@@ -254,17 +254,43 @@ typedef struct {
   double *halves[2];
 } product;
 
+/* The part of rows first..first+3 that lies left of column `first`, a multiple of 4, and its mirror
+ * image. */
+NF_SPECIALISED void multiply_four(const double *rows, size_t size, size_t first, const double *z,
+                                  double *out) {
+  const double weights[] = {z[first], z[first + 1], z[first + 2], z[first + 3]};
+  nf_four sums[4] = {{0}};
+  for (size_t j = 0; j < first; j += 4) {
+    nf_four own = *(const nf_four *)(z + j);
+    nf_four mirrored = *(const nf_four *)(out + j);
+    for (size_t k = 0; k < 4; k++) {
+      nf_four piece = *(const nf_four *)(rows + k * size + j);
+      sums[k] += piece * own;
+      mirrored += weights[k] * piece;
+    }
+    *(nf_four *)(out + j) = mirrored;
+  }
+  for (size_t k = 0; k < 4; k++)
+    out[first + k] = (sums[k][0] + sums[k][2]) + (sums[k][1] + sums[k][3]);
+}
+
 /* Reads only the lower triangle, since the product waits on memory. Its two halves are of one area.
  */
 NF_WIDE static bool multiply_half(void *context, size_t half, int worker, nf_error *error) {
   (void)worker, (void)error;
   const product *p = context;
   size_t size = p->normal->size;
-  size_t middle = size * 707 / 1000;
+  size_t middle = size * 707 / 4000 * 4;
+  size_t end = half ? size : middle;
   double *out = memset(p->halves[half], 0, size * sizeof(double));
-  for (size_t i = half ? middle : 0; i < (half ? size : middle); i++) {
-    out[i] = nf_quick_dot(p->normal->joint + i * size, p->z, i + 1);
-    nf_quick_add(out, p->z[i], p->normal->joint + i * size, i);
+  for (size_t i = half ? middle : 0; i < end; i += 4) {
+    size_t shared = i + 4 <= end ? i : 0;
+    if (shared) multiply_four(p->normal->joint + i * size, size, i, p->z, out);
+    for (size_t k = i; k < i + 4 && k < end; k++) {
+      const double *rest = p->normal->joint + k * size + shared;
+      out[k] += nf_quick_dot(rest, p->z + shared, k + 1 - shared);
+      nf_quick_add(out + shared, p->z[k], rest, k - shared);
+    }
   }
   return true;
 }

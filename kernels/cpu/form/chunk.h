@@ -45,4 +45,21 @@ static inline int nf_panel_of(int left) {
   return left <= NF_PANEL ? left : left < 2 * NF_PANEL ? left / 2 : NF_PANEL;
 }
 
+/* One feature of a chunk's observations. */
+typedef struct {
+  const double *first;
+  int stride;
+} nf_feature_column;
+
+static inline nf_feature_column nf_column_of_feature(const nf_block *block, size_t start,
+                                                     int feature) {
+  size_t n = block->observations;
+  int width = block->width;
+  int dense = block->decisions * width;
+  if (feature >= dense)
+    return (nf_feature_column){block->slack + (size_t)(feature - dense) * n + start, 1};
+  size_t row = (size_t)(feature / width) * n + start;
+  return (nf_feature_column){block->basis + row * (size_t)width + feature % width, width};
+}
+
 #endif

@@ -1,6 +1,8 @@
 /* The first pass over a block's rows: the noise's moments and squares. */
 #include "kernels/cpu/form/chunk.h"
 
+enum { WORTH_QUADS = 10 }; /* features */
+
 NF_INLINE void multiply_panel(nf_tiled *sums, int columns, const double *table, int stride,
                               const nf_tiled *weights, int count) {
   for (int strip = 0; strip < NF_VECTORS; strip += NF_STRIP) {
@@ -39,22 +41,6 @@ static void multiply(nf_tiled *sums, int columns, const double *table, int strid
   }
 }
 
-/* One feature of a chunk's observations. */
-typedef struct {
-  const double *first;
-  int stride;
-} feature_column;
-
-static feature_column column_of(const nf_block *block, size_t start, int feature) {
-  size_t n = block->observations;
-  int width = block->width;
-  int dense = block->decisions * width;
-  if (feature >= dense)
-    return (feature_column){block->slack + (size_t)(feature - dense) * n + start, 1};
-  size_t row = (size_t)(feature / width) * n + start;
-  return (feature_column){block->basis + row * (size_t)width + feature % width, width};
-}
-
 /* Where one component's noise, its moments and its sum of squares go. */
 typedef struct {
   nf_tiled *noise, *moments, *square;
@@ -62,7 +48,7 @@ typedef struct {
 
 /* Forms the noise, and while it is in registers adds its square and its moments with `count`
  * features. With a root the noise is the bare draws. */
-NF_INLINE void sum_noise(const nf_chunk *part, const feature_column *columns, int count,
+NF_INLINE void sum_noise(const nf_chunk *part, const nf_feature_column *columns, int count,
                          const noise_sums *to) {
   for (int strip = 0; strip < NF_VECTORS; strip += NF_STRIP) {
     nf_vector moment[NF_WIDEST_IN_REGISTERS][NF_STRIP];
@@ -107,8 +93,9 @@ static void sum_component(nf_tile *tile, int a, size_t start, int first, int end
                    tile->noise_squares + nf_packed(a, a)};
   int all = end - first;
   int held = all < NF_WIDEST_IN_REGISTERS ? all : NF_WIDEST_IN_REGISTERS;
-  feature_column columns[NF_WIDEST_IN_REGISTERS] = {{0}};
-  for (int j = 0; j < held; j++) columns[j] = column_of(tile->plan->block, start, first + j);
+  nf_feature_column columns[NF_WIDEST_IN_REGISTERS] = {{0}};
+  for (int j = 0; j < held; j++)
+    columns[j] = nf_column_of_feature(tile->plan->block, start, first + j);
   switch (held) {
     case 0: sum_noise(&part, columns, 0, &to); break;
     case 1: sum_noise(&part, columns, 1, &to); break;
@@ -154,7 +141,7 @@ static void apply_root(nf_tile *tile) {
 static void tabulate_features(const nf_block *block, size_t start, int count, double *table,
                               int features) {
   for (int f = NF_WIDEST_IN_REGISTERS; f < features; f++) {
-    feature_column column = column_of(block, start, f);
+    nf_feature_column column = nf_column_of_feature(block, start, f);
     for (int k = 0; k < count; k++) table[k * features + f] = column.first[k * column.stride];
   }
 }
@@ -166,7 +153,7 @@ static void tabulate_scaled(const nf_block *block, int a, size_t start, int coun
   const double *amplitude = block->amplitude + (size_t)a * n + start;
   int stride = end - first;
   for (int f = first; f < end;) {
-    feature_column column = column_of(block, start, f);
+    nf_feature_column column = nf_column_of_feature(block, start, f);
     int run = f < block->decisions * block->width ? block->width : 1;
     int whole = run / NF_LANES * NF_LANES;
     for (int j = 0; j < whole; j += NF_LANES) {
@@ -192,14 +179,18 @@ static void sum_signed_noise(nf_tile *tile, bool crossed) {
   const nf_block *block = plan->block;
   int m = nf_components(block);
   int features = nf_features(plan->shape);
-  for (size_t start = 0; start < block->observations; start += NF_CHUNK) {
+  int done = 0; /* components */
+  if (crossed && features >= WORTH_QUADS) nf_tile_sum_quads(tile, 0, done = m, 0, features);
+  for (; !crossed && block->width >= WORTH_QUADS && done < block->decisions; done++)
+    nf_tile_sum_quads(tile, done, done + 1, done * block->width, (done + 1) * block->width);
+  for (size_t start = 0; done < m && start < block->observations; start += NF_CHUNK) {
     int count = (int)nf_smaller(NF_CHUNK, block->observations - start);
     for (int k = 0; k < count; k++) {
       const nf_draw *draw = tile->draws + block->group[start + (size_t)k];
       NF_UNROLL for (int v = 0; v < NF_VECTORS; v++) nf_vectors(tile->chunk + k)[v] =
           nf_widen(draw, v);
     }
-    for (int a = 0; a < m; a++) {
+    for (int a = done; a < m; a++) {
       if (!plan->noisy[a]) continue;
       int first = crossed ? 0 : nf_first_feature(plan->shape, a);
       int end = crossed ? features : nf_first_feature(plan->shape, a + 1);
