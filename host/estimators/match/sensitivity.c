@@ -47,6 +47,7 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const n
   s->spans = NF_NEW(arena, struct nf_span, system->count);
   for (size_t b = 0; s->spans && b < system->count; b++)
     s->spans[b] = (struct nf_span){nf_offset_of(system, b), (size_t)nf_parameters_of(system, b)};
+  for (size_t b = 0; s->spans && b < system->count; b++) s->uneven |= s->spans[b].count != s->width;
   s->theta = NF_NEW(arena, double, game->theta_size);
   s->rounds = NF_NEW(arena, nf_round_slope, game->training_rounds);
   s->point = NF_NEW(arena, double, iterative ? unknowns : 0);
@@ -260,12 +261,16 @@ static void pass_through(const double *outer, const double *inner, const nf_roun
   for (size_t k = 0; k < slope->unknowns; k++) t[k] -= nf_dot(outer + k * slope->rank, sums, rank);
 }
 
-NF_WIDE void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const double *v,
-                                        int worker, double *out) {
+/* `width` is a constant where every block has that many parameters, and else 0. */
+NF_SPECIALISED void apply_round(const nf_sensitivity *s, size_t round, size_t width,
+                                const double *v, int worker, double *out) {
   const nf_round_slope *slope = &s->rounds[round];
   if (slope->unknowns == 0) return;
+  const struct nf_span *spans = s->spans;
+  size_t rows = slope->unknowns;
+  size_t stride = width ? width : s->width;
   size_t first = s->game->panel->round_start[round] * s->order;
-  const double *direct = s->direct + first * s->width;
+  const double *direct = s->direct + first * stride;
   const double *scale = s->scale + first;
   const uint32_t *block = s->block + first;
   double *t = s->spare + (size_t)worker * s->spare_size;
@@ -276,9 +281,9 @@ NF_WIDE void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, c
     nf_solver_resume(solver, s->point + first);
   }
   if (v) {
-    for (size_t k = 0; k < slope->unknowns; k++) {
-      t[k] = nf_quick_dot(direct + k * s->width, v + s->spans[block[k]].offset,
-                          s->spans[block[k]].count);
+    for (size_t k = 0; k < rows; k++) {
+      struct nf_span span = spans[block[k]];
+      t[k] = nf_quick_dot(direct + k * stride, v + span.offset, width ? width : span.count);
     }
     pass_through(slope->left, slope->right, slope, t, t + slope->unknowns);
     if (slope->iterative) (void)nf_jacobian_solve(solver, false, PRODUCT_TOLERANCE, t);
@@ -287,10 +292,40 @@ NF_WIDE void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, c
     t[k] = scale[k] * (v ? scale[k] * t[k] : s->miss[first + k]);
   pass_through(slope->right, slope->left, slope, t, t + slope->unknowns);
   if (slope->iterative) (void)nf_jacobian_solve(solver, true, PRODUCT_TOLERANCE, t);
-  for (size_t k = 0; k < slope->unknowns; k++) {
-    struct nf_span span = s->spans[block[k]];
-    if (span.count == 1) out[span.offset] += t[k] * direct[k * s->width];
-    if (span.count != 1) nf_quick_add(out + span.offset, t[k], direct + k * s->width, span.count);
+  /* The next round's rows arrive from memory while these, in the cache, are added. */
+  bool more = first + 2 * rows <= nf_training_rows(s->game) * s->order;
+  const double *next = direct + (more ? rows * stride : 0);
+  for (size_t k = 0; k < rows; k++) {
+    struct nf_span span = spans[block[k]];
+    for (size_t i = 0; stride > 4 && i < stride; i += 8)
+      __builtin_prefetch(next + k * stride + i, 0, 2);
+    nf_quick_add(out + span.offset, t[k], direct + k * stride, width ? width : span.count);
+  }
+}
+
+#define OF_WIDTH(width) \
+  case width: apply_round(s, round, width, v, worker, out); break
+
+NF_WIDE void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, const double *v,
+                                        int worker, double *out) {
+  switch (s->uneven ? 0 : s->width) {
+    OF_WIDTH(1);
+    OF_WIDTH(2);
+    OF_WIDTH(3);
+    OF_WIDTH(4);
+    OF_WIDTH(5);
+    OF_WIDTH(6);
+    OF_WIDTH(7);
+    OF_WIDTH(8);
+    OF_WIDTH(9);
+    OF_WIDTH(10);
+    OF_WIDTH(11);
+    OF_WIDTH(12);
+    OF_WIDTH(13);
+    OF_WIDTH(14);
+    OF_WIDTH(15);
+    OF_WIDTH(16);
+    default: apply_round(s, round, 0, v, worker, out); break;
   }
 }
 

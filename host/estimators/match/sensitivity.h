@@ -45,6 +45,7 @@ typedef struct {
   double *spare; /* for each thread */
   size_t spare_size, most_rank;
 
+  bool uneven; /* some block has fewer than `width` parameters */
 } nf_sensitivity;
 
 bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const nf_crew *crew,
