@@ -191,11 +191,15 @@ typedef struct {
   } * files;
 } delivery;
 
-static bool remove_entry(void *context, size_t item, int worker, nf_error *error) {
+static void remove_entry(const nf_path *folder, const nf_folder_entry *entry) {
+  nf_path file;
+  if (!nf_path_join(&file, folder->text, "/", entry->name)) (void)unlink(file.text);
+}
+
+static bool remove_from_draft(void *context, size_t item, int worker, nf_error *error) {
   (void)worker, (void)error;
   const delivery *d = context;
-  nf_path file;
-  if (!nf_path_join(&file, d->draft.text, "/", d->entries[item].name)) (void)unlink(file.text);
+  remove_entry(&d->draft, &d->entries[item]);
   return true;
 }
 
@@ -216,9 +220,7 @@ static int swap_in(const char *draft, const char *target) {
 static int move_in(const delivery *d) {
   nf_path from;
   nf_path to;
-  for (size_t i = 1; i < d->count; i++) {
-    if (!nf_path_join(&to, d->target.text, "/", d->entries[i].name)) (void)unlink(to.text);
-  }
+  for (size_t i = 1; i < d->count; i++) remove_entry(&d->target, &d->entries[i]);
   for (size_t i = 0; i < d->written; i++) {
     if (nf_path_join(&from, d->draft.text, "/", d->entries[i].name) ||
         nf_path_join(&to, d->target.text, "/", d->entries[i].name))
@@ -267,7 +269,7 @@ static int deliver(delivery *d, bool inside) {
   cause = write_entries(d);
   if (!cause) cause = inside ? move_in(d) : swap_in(d->draft.text, d->target.text);
   if (!cause) cause = nf_sync_folder(home.text);
-  (void)nf_crew_run(&(nf_crew){.threads = d->threads}, NULL, d->count, remove_entry, d,
+  (void)nf_crew_run(&(nf_crew){.threads = d->threads}, NULL, d->count, remove_from_draft, d,
                     &(nf_error){0});
   (void)rmdir(d->draft.text);
   return cause;

@@ -45,9 +45,10 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const n
   s->together = nf_rounds_together(game);
   s->stretches = NF_NEW(arena, nf_stretch, (size_t)crew->threads);
   s->spans = NF_NEW(arena, struct nf_span, system->count);
-  for (size_t b = 0; s->spans && b < system->count; b++)
+  for (size_t b = 0; s->spans && b < system->count; b++) {
     s->spans[b] = (struct nf_span){nf_offset_of(system, b), (size_t)nf_parameters_of(system, b)};
-  for (size_t b = 0; s->spans && b < system->count; b++) s->uneven |= s->spans[b].count != s->width;
+    s->uneven |= s->spans[b].count != s->width;
+  }
   s->theta = NF_NEW(arena, double, game->theta_size);
   s->rounds = NF_NEW(arena, nf_round_slope, game->training_rounds);
   s->point = NF_NEW(arena, double, iterative ? unknowns : 0);
@@ -285,12 +286,11 @@ NF_SPECIALISED void apply_round(const nf_sensitivity *s, size_t round, size_t wi
       struct nf_span span = spans[block[k]];
       t[k] = nf_quick_dot(direct + k * stride, v + span.offset, width ? width : span.count);
     }
-    pass_through(slope->left, slope->right, slope, t, t + slope->unknowns);
+    pass_through(slope->left, slope->right, slope, t, t + rows);
     if (slope->iterative) (void)nf_jacobian_solve(solver, false, PRODUCT_TOLERANCE, t);
   }
-  for (size_t k = 0; k < slope->unknowns; k++)
-    t[k] = scale[k] * (v ? scale[k] * t[k] : s->miss[first + k]);
-  pass_through(slope->right, slope->left, slope, t, t + slope->unknowns);
+  for (size_t k = 0; k < rows; k++) t[k] = scale[k] * (v ? scale[k] * t[k] : s->miss[first + k]);
+  pass_through(slope->right, slope->left, slope, t, t + rows);
   if (slope->iterative) (void)nf_jacobian_solve(solver, true, PRODUCT_TOLERANCE, t);
   /* The next round's rows arrive from memory while these, in the cache, are added. */
   bool more = first + 2 * rows <= nf_training_rows(s->game) * s->order;

@@ -172,6 +172,20 @@ static void tabulate_scaled(const nf_block *block, int a, size_t start, int coun
   }
 }
 
+/* Returns how many components, from the first, had enough features to be summed by quads. */
+static int sum_wide_components(nf_tile *tile, bool crossed) {
+  const nf_block *block = tile->plan->block;
+  nf_shape shape = tile->plan->shape;
+  if ((crossed ? nf_features(shape) : shape.width) < WORTH_QUADS) return 0;
+  if (crossed) {
+    nf_tile_sum_quads(tile, 0, nf_components(block), 0, nf_features(shape));
+    return nf_components(block);
+  }
+  for (int a = 0; a < shape.decisions; a++)
+    nf_tile_sum_quads(tile, a, a + 1, nf_first_feature(shape, a), nf_first_feature(shape, a + 1));
+  return shape.decisions;
+}
+
 /* Where each observation has one sign for all its components, the moments are one matrix product
  * with the signs, and the squares are the same in every replicate. */
 static void sum_signed_noise(nf_tile *tile, bool crossed) {
@@ -179,10 +193,7 @@ static void sum_signed_noise(nf_tile *tile, bool crossed) {
   const nf_block *block = plan->block;
   int m = nf_components(block);
   int features = nf_features(plan->shape);
-  int done = 0; /* components */
-  if (crossed && features >= WORTH_QUADS) nf_tile_sum_quads(tile, 0, done = m, 0, features);
-  for (; !crossed && block->width >= WORTH_QUADS && done < block->decisions; done++)
-    nf_tile_sum_quads(tile, done, done + 1, done * block->width, (done + 1) * block->width);
+  int done = sum_wide_components(tile, crossed);
   for (size_t start = 0; done < m && start < block->observations; start += NF_CHUNK) {
     int count = (int)nf_smaller(NF_CHUNK, block->observations - start);
     for (int k = 0; k < count; k++) {
