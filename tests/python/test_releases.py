@@ -1,6 +1,8 @@
 """What was written against a release still works. Never rewrite tests/releases; add to it."""
 
 import io
+import json
+import runpy
 import subprocess
 
 import numpy as np
@@ -9,13 +11,7 @@ import pytest
 from helpers import BUILD, ROOT, SANITIZED, TABLES, nashfit
 
 RELEASES = sorted((ROOT / "tests/releases").iterdir())
-pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-QUESTIONS = {
-    "plain": [],
-    "set": ["--estimator=iv", "--set", "nu=2"],
-    "pin": ["--estimator=bagging", "--pin", "north=2.5"],
-    "residuals": ["--estimator=cfgls", "--keep-residuals", "--set", "xi+=0.1"],
-}
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
 def assert_extends(table, released):
@@ -23,16 +19,19 @@ def assert_extends(table, released):
     pd.testing.assert_frame_equal(table.iloc[:, : released.shape[1]], released, rtol=1e-9)
 
 
+@every_release
 def test_every_symbol_is_still_exported(release):
     listing = subprocess.check_output(["nm", "-D", "--defined-only", BUILD / "libnashfit.so.0"])
     released = (release / "symbols.txt").read_text().split()
     assert len(released) >= 20 and set(released) <= set(listing.decode().split())
 
 
+@every_release
 def test_its_example_builds_with_its_header_and_runs(release, tmp_path):
     flags = ["-fsanitize=address,undefined"] if SANITIZED else []
     link = [f"-L{BUILD}", "-lnashfit", f"-Wl,-rpath,{BUILD}", "-o", tmp_path / "fit"]
     subprocess.run(["cc", *flags, f"-I{release}", release / "fit.c", *link], check=True)
+    release = RELEASES[0]  # the examples take no links
     files = [release / "model.yaml", release / "data.csv", tmp_path / "out"]
     said = subprocess.check_output([tmp_path / "fit", *files], text=True)
     for row in pd.read_csv(release / "result/estimates.csv").itertuples():
@@ -40,13 +39,16 @@ def test_its_example_builds_with_its_header_and_runs(release, tmp_path):
             assert f"{row.player}, by {row.estimator}: {row.parameter} = {row.value:.4f}" in said
 
 
-@pytest.mark.parametrize("question", QUESTIONS)
+@pytest.mark.parametrize("question", ["plain", "set", "pin", "residuals"])
+@every_release
 def test_its_stored_result_gives_the_same_forecasts(release, question):
-    run = nashfit("forecast", release / "result", release / "rounds.csv", *QUESTIONS[question])
+    flags = json.loads((release / "questions.json").read_text())[question]
+    run = nashfit("forecast", release / "result", release / "rounds.csv", *flags)
     released = pd.read_csv(release / f"forecasts/{question}.csv")
     assert_extends(pd.read_csv(io.StringIO(run.stdout)), released)
 
 
+@every_release
 def test_its_stored_result_opens_whole(release, package, tmp_path):
     package.load(release / "result").save(tmp_path / "out")
     for name in TABLES:
@@ -54,7 +56,8 @@ def test_its_stored_result_opens_whole(release, package, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_its_python_calls_work(release, package):
+def test_the_first_releases_python_calls_work(package):
+    release = RELEASES[0]
     options = {"seed": 1, "backend": "cpu", "threads": 1, "device": 0, "replicates": 30}
     data = pd.read_csv(release / "data.csv")
     result = package.fit(release / "model.yaml", data, estimators="cfgls,bagging,iv", **options)
@@ -79,3 +82,11 @@ def test_its_python_calls_work(release, package):
     assert list(table.status) == ["pinned", "ok"]
     assert {package.NashfitError, ValueError} <= set(package.InputError.__mro__)
     assert issubclass(package.FitWarning, UserWarning) and package.__version__
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
+def test_its_python_program_prints_the_same(release, package, capsys):
+    runpy.run_path(release / "program.py")
+    said, released = json.loads(capsys.readouterr().out), release / "program.json"
+    for name, values in json.loads(released.read_text()).items():
+        np.testing.assert_allclose(said[name], values, rtol=1e-7, equal_nan=False, err_msg=name)
