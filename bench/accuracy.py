@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from linearmodels.iv import IV2SLS
 
-from bench import coverage, games, lasting
+from bench import coverage, lasting, simulated
 from bench.program import EXAMPLES, ROOT, cores, fit, nashfit, pinned, print_table
 
 T = TypeVar("T")
@@ -26,7 +26,7 @@ def over_seeds(seeds: range, trial: Callable[[Path, int], T]) -> list[T]:
         return list(pool.map(in_own_folder, seeds))
 
 
-def error_ratios(make: Callable[[int], games.Game], seeds: range) -> list[object]:
+def error_ratios(make: Callable[[int], simulated.Game], seeds: range) -> list[object]:
     names = ["cfgls", "iv", "match", "best"]
 
     def trial(folder: Path, seed: int) -> list[float]:
@@ -50,7 +50,7 @@ def error_ratios(make: Callable[[int], games.Game], seeds: range) -> list[object
 
 def gap_from_linearmodels(folder: Path, seed: int) -> float:
     """With one instrument more than parameters, and no bounds."""
-    game = games.duopoly()
+    game = simulated.duopoly()
     data = game.simulate(folder / "data.csv", seed)
     free = "--with=parameters=[own, cross, base]", "--with=decisions=price", "--with=concave=false"
     instruments = "--with=instruments=['1', xi, others_mean(xi), xi^2]"
@@ -84,7 +84,7 @@ def gap_from_linearmodels(folder: Path, seed: int) -> float:
 
 def design_shortfall(folder: Path, seed: int) -> float:
     """The planner pays for points, and wants the light at 30 with a default not too far off."""
-    game = games.lighting(10, 1500, 30, seed)
+    game = simulated.lighting(10, 1500, 30, seed)
     data = game.simulate(folder / "data.csv", seed)
     rounds = folder / "rounds.csv"
     pd.read_csv(data).query("round <= 60").to_csv(rounds, index=False)
@@ -152,11 +152,11 @@ def main() -> None:
         "Held-out MSE over the true parameters', the mean of the simulations",
         ["game", "simulations", "cfgls", "iv", "match", "best", "best, at worst"],
         [
-            ["identified duopoly", *error_ratios(lambda _: games.duopoly(), seeds(40))],
-            ["the paper's duopoly", *error_ratios(lambda _: games.papers_duopoly(), seeds(40))],
+            ["identified duopoly", *error_ratios(lambda _: simulated.duopoly(), seeds(40))],
+            ["the paper's duopoly", *error_ratios(lambda _: simulated.papers_duopoly(), seeds(40))],
             [
                 "lighting, noise of sd 30",
-                *error_ratios(lambda seed: games.lighting(10, 1500, 30, seed), seeds(12)),
+                *error_ratios(lambda seed: simulated.lighting(10, 1500, 30, seed), seeds(12)),
             ],
         ],
     )

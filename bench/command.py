@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import threadpoolctl
 
-from bench import closed_forms, games, release
+from bench import closed_forms, release, simulated
 from bench.program import (
     BUILD,
     Cost,
@@ -169,7 +169,7 @@ def report(
         ),
     )
     if large:
-        game = games.market(1000, 2000, 1)
+        game = simulated.market(1000, 2000, 1)
         game.simulate(folder / "large.csv", 1)
         jobs["large"] = default_job(folder, "large", game.model)
     header = ["", "our seconds", "the peer's", "times as fast"]

@@ -1,83 +1,94 @@
-"""The simulated games. Each writes its data with `nashfit simulate`."""
+"""Random games against independent truth: the share that is right, and what goes with failure."""
 
-from dataclasses import dataclass, field
+import argparse
+import collections
+import itertools
+import math
+import os
+import tempfile
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-import pandas as pd
+from tests.games import causes, features, properties
 
-from bench.program import EXAMPLES, nashfit
+Findings = dict[str, list[Any]]
 
 
-@dataclass
-class Game:
-    model: Path
-    parameters: pd.DataFrame
-    options: list[str] = field(default_factory=list)
+def examine(chosen: Sequence[str], text: str) -> Findings:
+    with tempfile.TemporaryDirectory() as folder:
+        return dict(properties.examine(features.parse(text), folder, chosen))
 
-    def simulate(self, data: Path, seed: int) -> Path:
-        truth = data.with_suffix(".parameters.csv")
-        self.parameters.to_csv(truth, index=False)
-        nashfit(
-            "simulate",
-            self.model,
-            "--parameters",
-            truth,
-            "--seed",
-            seed,
-            "--out",
-            data,
-            *self.options,
+
+def suspects(games: Sequence[Any], failed: Sequence[bool]) -> list[str]:
+    """The pairs of features that fail most, each among the games that no earlier pair explains."""
+    left = [
+        ({f"{k}={v}" for k, v in game.marked().items()} | set(game.marked()), bad)
+        for game, bad in zip(games, failed, strict=True)
+    ]
+    lines: list[str] = []
+    while len(lines) < 10 and (usual := sum(bad for _, bad in left) / max(len(left), 1)) > 0:
+        counts: dict[tuple[str, str], list[int]] = collections.defaultdict(lambda: [0, 0])
+        for marks, bad in left:
+            for pair in itertools.combinations_with_replacement(sorted(marks - {"seed"}), 2):
+                counts[pair][0] += bad
+                counts[pair][1] += 1
+        excess = {pair: (k - usual * n) / math.sqrt(n) for pair, (k, n) in counts.items() if k > 2}
+        if not excess or max(excess.values()) < 3.5 * math.sqrt(usual * (1 - usual)):
+            break
+        worst = max(excess, key=excess.__getitem__)
+        lines.append(
+            f"  {' + '.join(dict.fromkeys(worst))}: {counts[worst][0]} of {counts[worst][1]}"
         )
-        return data
+        left = [(marks, bad) for marks, bad in left if not marks.issuperset(worst)]
+    return lines
 
 
-def duopoly(shock: str = "--draw=xi=normal(3,0.5)", rounds: int = 600) -> Game:
-    """By default each firm has a demand shock of its own, which identifies the parameters."""
-    parameters = pd.read_csv(EXAMPLES / "duopoly/parameters.csv")
-    return Game(
-        EXAMPLES / "duopoly/model.yaml", parameters, [f"--rounds={rounds}", "--noise=0.5", shock]
+def report(name: str, games: Sequence[Any], found: Sequence[Findings], listed: int) -> None:
+    faults = [findings[name] for findings in found]
+    wrong = [(game, own) for game, own in zip(games, faults, strict=True) if own]
+    silent = sum(not all(fault.flagged for fault in own) for _, own in wrong)
+    print(
+        f"\n{name}: {len(games) - len(wrong)} of {len(games)} right "
+        f"({1 - len(wrong) / len(games):.1%}); {len(wrong) - silent} with a status or a warning; "
+        f"{silent} wrong in silence"
     )
+    print(*suspects(games, [bool(own) for own in faults]), sep="\n")
+    unknown = [(game, own) for game, own in wrong if not causes.explaining(name, game)]
+    if unknown:
+        print(f"{len(unknown)} have no known cause:")
+    for game, own in unknown[:listed]:
+        said = "; ".join(fault.text[:200] + " (flagged)" * fault.flagged for fault in own[:3])
+        print(f"  {said}\n    {properties.command(game)}")
 
 
-def papers_duopoly() -> Game:
-    return duopoly("--shared=xi=normal(1.5,0.5)")
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--games", type=int, default=500)
+    parser.add_argument("--first", type=int, default=10_000, help="the first game's number")
+    parser.add_argument("--with", dest="held", default="", help="such as 'bound=min lag=own'")
+    parser.add_argument("--properties", nargs="+", default=properties.PROPERTIES)
+    parser.add_argument("--list", type=int, default=10, help="failures to print")
+    parser.add_argument("--repeat", metavar="GAME", help="examine this one game")
+    parser.add_argument("--keep", type=Path, help="a folder for that game's files")
+    options = parser.parse_args()
+    if options.repeat is not None:
+        with tempfile.TemporaryDirectory() as folder:
+            game = features.parse(options.repeat)
+            for name, faults in properties.examine(
+                game, options.keep or folder, options.properties
+            ).items():
+                print(f"{name}: {'; '.join(fault.text for fault in faults) or 'right'}")
+        return
+    numbers = range(options.first, options.first + options.games)
+    games = [features.parse(f"{features.numbered(number)} {options.held}") for number in numbers]
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        found = list(pool.map(partial(examine, options.properties), map(str, games)))
+    for name in options.properties:
+        report(name, games, found, options.list)
 
 
-def lighting(
-    occupants: int,
-    rounds: int,
-    noise: float,
-    seed: int,
-    presence: float = 0.8,
-    at_default: float = 0.35,
-) -> Game:
-    """Most occupants care for comfort, and every fourth plays to win."""
-    random = np.random.default_rng(seed)
-    keen = np.arange(occupants) % 4 == 3
-    winning = np.where(keen, random.uniform(2, 5, occupants), random.uniform(0, 0.6, occupants))
-    parameters = pd.DataFrame(
-        {"player": [f"desk{i + 1:02}" for i in range(occupants)], "winning": winning}
-    )
-    draws = [f"--draw=at_default=bernoulli({at_default})", "--shared=vote=uniform(20,90)"]
-    return Game(
-        EXAMPLES / "lighting/model.yaml",
-        parameters,
-        [f"--rounds={rounds}", f"--noise={noise}", f"--presence={presence}", *draws],
-    )
-
-
-def market(firms: int, rounds: int, seed: int) -> Game:
-    """Twelve sign-restricted parameters, of which about five are zero."""
-    random = np.random.default_rng(seed)
-    columns = {
-        "player": np.array([f"firm{i + 1:04}" for i in range(firms)]),
-        "own": -random.uniform(0.8, 1.2, firms),
-        "cross": random.uniform(0.2, 0.6, firms),
-        **{
-            f"b{k}": random.uniform(0.2, 1, firms) * (random.random(firms) < 0.5) for k in range(10)
-        },
-    }
-    draws = ["--draw=xi=normal(3,0.5)", *(f"--draw=w{k}=uniform(0,1)" for k in range(10))]
-    model = EXAMPLES.parent / "tests/cases/market/model.yaml"
-    return Game(model, pd.DataFrame(columns), [f"--rounds={rounds}", "--noise=0.25", *draws])
+if __name__ == "__main__":
+    main()

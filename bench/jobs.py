@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bench import games
+from bench import simulated
 from bench.program import (
     BUILD,
     DUOPOLY,
@@ -122,7 +122,7 @@ def through_service(paths: list[Path], store: Path) -> float:
 
 
 def compare_ranks(folder: Path) -> None:
-    game = games.market(50, 2000, 1)
+    game = simulated.market(50, 2000, 1)
     data = game.simulate(folder / "market.csv", 1)
     options = [
         "--threads=1",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bench import games
+from bench import simulated
 from bench.program import Fit, fit, pinned, print_table
 
 ESTIMATORS = ["bagging", "boosting", "bumping", "cols"]
@@ -16,7 +16,7 @@ EVENTS_A_DAY = 24
 def duopoly(folder: Path) -> None:
     runs = []
     for seed in SEEDS:
-        game = games.papers_duopoly()
+        game = simulated.papers_duopoly()
         data = game.simulate(folder / "data.csv", seed)
         found = fit(game.model, data, folder / "fit", f"--estimators={','.join(ESTIMATORS)},best")
         true = fit(game.model, data, folder / "true", "--estimators=cols", pinned(game.parameters))
@@ -46,7 +46,7 @@ def lighting(folder: Path) -> None:
     forms = {"dynamic": "dynamic", "averaged": f"{{form: averaged, every: {EVENTS_A_DAY}}}"}
     runs: dict[str, list[pd.DataFrame]] = {form: [] for form in forms}
     for seed in SEEDS[:5]:
-        game = games.lighting(20, 100 * EVENTS_A_DAY, 30, seed, presence=1)
+        game = simulated.lighting(20, 100 * EVENTS_A_DAY, 30, seed, presence=1)
         game.options += ["--shock=desk02,desk20=30", "--shock=desk08,desk14=30"]
         # The last five never vote, so that some rows are still fixed after averaging over a day.
         rows = pd.read_csv(game.simulate(folder / "blank.csv", seed))

@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from bench import games
+from bench import simulated
 from bench.program import DUOPOLY, PAPER, Cost, measured, print_table
 
 # Players, rounds and replicates
@@ -25,7 +25,7 @@ def main() -> None:
 
         rows: list[list[object]] = []
         for label, (firms, rounds, replicates) in SIZES.items():
-            game = games.market(firms, rounds, 1)
+            game = simulated.market(firms, rounds, 1)
             data = game.simulate(folder / "data.csv", 1)
             five = cost(
                 game.model, data, f"--replicates={replicates}", f"--estimators={','.join(PAPER)}"

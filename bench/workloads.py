@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from bench import games
+from bench import simulated
 
 Array = NDArray[np.float64]
 
@@ -81,7 +81,7 @@ def split_blocks(
     return blocks
 
 
-def price_game(name: str, game: games.Game, data: Path, scheme: str, goal: int) -> Workload:
+def price_game(name: str, game: simulated.Game, data: Path, scheme: str, goal: int) -> Workload:
     rows = (
         pd.read_csv(game.simulate(data, 1))
         .rename(columns={"week": "round", "firm": "player", "price": "x"})
@@ -103,7 +103,7 @@ def price_game(name: str, game: games.Game, data: Path, scheme: str, goal: int) 
 
 
 def building(data: Path) -> Workload:
-    game = games.lighting(20, 6885, 15, 1)
+    game = simulated.lighting(20, 6885, 15, 1)
     rows = pd.read_csv(game.simulate(data, 1)).rename(columns={"occupant": "player", "vote": "x"})
     rows["chooses"] = rows.at_default == 0
     by_round = rows.groupby("round").x
@@ -118,7 +118,7 @@ def building(data: Path) -> Workload:
 
 def generate(folder: Path) -> list[Workload]:
     return [
-        price_game("duopoly", games.papers_duopoly(), folder / "duopoly.csv", "gaussian", 12),
+        price_game("duopoly", simulated.papers_duopoly(), folder / "duopoly.csv", "gaussian", 12),
         building(folder / "building.csv"),
-        price_game("market", games.market(50, 2000, 1), folder / "market.csv", "round", 4),
+        price_game("market", simulated.market(50, 2000, 1), folder / "market.csv", "round", 4),
     ]

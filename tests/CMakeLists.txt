@@ -45,9 +45,11 @@ endforeach()
 
 # These build and install the release, which the sanitizers have no part in.
 set_tests_properties(test_install test_package PROPERTIES LABELS slow)
+# It loads the library into Python, which cannot take a sanitized one.
+set_tests_properties(test_random_games PROPERTIES LABELS slow)
 
 # The longest start first, so that no core waits at the end.
-set_tests_properties(test_package test_cases_reference test_cases test_batch test_service_failures
+set_tests_properties(test_random_games test_package test_cases_reference test_cases test_batch test_service_failures
                      PROPERTIES COST 100)
 
 add_executable(example_fit ${PROJECT_SOURCE_DIR}/examples/fit.c)

@@ -30,10 +30,12 @@ SYSTEM = re.compile(
 def venv(tmp_path_factory):
     """A fresh one with the wheel, which borrows only NumPy and pandas."""
     folder = tmp_path_factory.mktemp("wheel")
-    quickly = ["-Ccmake.define.NASHFIT_CUDA=OFF", "-Ccmake.define.CMAKE_C_FLAGS_RELEASE=-O0"]
+    quickly = ["-Ccmake.define.NASHFIT_CUDA=OFF", f"-Cbuild-dir={helpers.BUILD}/unoptimised"]
+    quickly += [f"-Ccmake.define.CMAKE_{language}_FLAGS_RELEASE=-O0" for language in ("C", "CXX")]
     subprocess.run([ROOT / "scripts/wheel", folder, *quickly], check=True)
-    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-    install = [folder / "venv/bin/pip", "install", "--no-deps", "--no-index"]
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder / "venv"], check=True)
+    pip = [sys.executable, "-m", "pip", "--python", folder / "venv/bin/python"]
+    install = [*pip, "install", "--no-deps", "--no-index"]
     subprocess.run([*install, *folder.glob("*manylinux*.whl")], check=True)
     (site(folder / "venv") / "borrowed.pth").write_text(str(Path(np.__file__).parent.parent))
     return folder / "venv"

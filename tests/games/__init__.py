@@ -1,0 +1,1 @@
+"""Random games with known answers. Nothing here shares code with nashfit."""

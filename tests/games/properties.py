@@ -1,0 +1,185 @@
+"""What must hold for every game. Each property returns its faults, and none if all is right."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+from . import reference
+from .doors import HEADLINE, Fit, Refused
+from .features import PLAIN, PRESENTATION
+from .world import World
+from .writing import Writing
+
+CHANCE = 1e-4  # that a right estimate is called wrong
+IMPRECISE = 8  # times the plain estimator's standard error
+WELL_KNOWN = 0.08  # a plain standard error below this leaves no excuse for `weak`
+ROUNDING = 1e-4  # of a standard error
+
+# What a warning must name to excuse a wrong value, and the games in which that cause is there.
+EXCUSES = [
+    (r"correlated within", lambda g: g.censored and g.noise in ("period", "neighbourly")),
+    (r"not normal", lambda g: g.censored and g.has("noise")),
+    (r"few rows each", lambda g: g.censored and g.has("effects")),
+    (r"its own instrument", lambda g: g.has("lag") and g.has_any("effects", "noise")),
+]
+
+
+@dataclass
+class Fault:
+    text: str
+    flagged: bool = False  # a status or a warning names the cause
+
+
+def reach(half_width, std_error):
+    """How far from the truth a right estimate may lie, by the t that its interval implies."""
+    degrees = np.arange(1, 400)
+    implied = np.abs(stats.t.isf(0.025, degrees) - half_width / std_error).argmin()
+    return stats.t.isf(CHANCE / 2, degrees[implied]) * std_error
+
+
+def row_of(fit, writing, parameter, level):
+    rows = fit.headline[fit.headline.parameter == parameter]
+    owner = writing.owner(parameter, level)
+    rows = rows if owner is None else rows[rows.player == owner]
+    return rows.iloc[0] if len(rows) else None
+
+
+def compared(world, *writings):
+    """The plain standard errors. An intercept has no single truth under effects or an origin."""
+    moved = world.game.has("effects") or any(writing.z_origin for writing in writings)
+    errors = reference.standard_errors(world)
+    extra = {
+        (p, k) for p, k in errors if p == "extra" and not world.overridden[world.pool == k].any()
+    }
+    return {
+        key: e for key, e in errors.items() if key not in extra and not (moved and key[0] == "a")
+    }
+
+
+def judge(row, truth, size, plain, pinned):
+    if row.status in ("weak", "unidentified", "not_converged"):
+        excused = plain > WELL_KNOWN and row.status != "not_converged"
+        return None if excused else Fault(f"is {row.status}; plain error {plain:.2g}", True)
+    if pinned:
+        return None if abs(row.value - truth) < 1e-9 * size else Fault("breaks its restriction")
+    error = row.std_error / size
+    if not error > 0:
+        return Fault("has no standard error")
+    if np.isinf(plain) and error < 1:
+        return Fault(f"is {row.status}, but the data cannot identify it")
+    half_width = max(row.upper - row.value, row.value - row.lower)
+    if not abs(row.value - truth) <= reach(half_width, row.std_error):
+        return Fault(f"is {row.value / size:.4g} ± {error:.2g} for {truth / size:.4g}")
+    return (
+        None
+        if error <= IMPRECISE * plain
+        else Fault(f"has an error of {error:.2g}, not {plain:.2g}")
+    )
+
+
+def is_excused(game, said):
+    return any(applies(game) and re.search(words, said) for words, applies in EXCUSES)
+
+
+def recovery(writing, fit):
+    """The estimates lie near the truth by their own standard errors, and those are not huge."""
+    game, faults = writing.game, []
+    for (parameter, level), plain in compared(writing.world, writing).items():
+        row = row_of(fit, writing, parameter, level)
+        pinned = game.limits == "equality" and parameter in ("bz", "curve")
+        if row is None:
+            faults.append(Fault(f"{parameter} is missing"))
+        elif fault := judge(row, *writing.truth(parameter, level), plain, pinned):
+            flagged = fault.flagged or is_excused(game, " ".join(fit.warnings))
+            faults.append(Fault(f"{parameter} {fault.text}", flagged))
+    own = fit.tests[(fit.tests.estimator == HEADLINE) & fit.tests.test.str.contains(" = 1")]
+    if game.limits == "test" and (own.empty or (own.p_value < CHANCE / len(own)).any()):
+        faults.append(Fault("a true hypothesis is rejected", any(f.flagged for f in faults)))
+    return faults
+
+
+def what_if(writing, fit):
+    """The mean change agrees with playing the true game again."""
+    column, truth, error = writing.world.mean_change()
+    found, said = fit.what_if(writing.change(column))
+    rows = found.rows / len(writing.world.x)  # the summary may leave out those who do not choose
+    change, lower, upper = (
+        found[end] * rows / writing.unit for end in ("change", "lower", "upper")
+    )
+    slack = 4 * error + 0.01 * abs(truth)
+    if change - 2.2 * (change - lower) - slack <= truth <= change + 2.2 * (upper - change) + slack:
+        return []
+    doubted = fit.headline.status.isin(["weak", "unidentified"]).any() and said
+    flagged = bool(doubted) or is_excused(writing.game, said + " ".join(fit.warnings))
+    return [
+        Fault(f"the change is {change:.3g} ({lower:.3g} to {upper:.3g}) for {truth:.3g}", flagged)
+    ]
+
+
+def rewritten(game):
+    """The same game with one part of its presentation changed, and that part's name."""
+    options = [
+        (game.but(**{name: value}), name)
+        for name, values in PRESENTATION.items()
+        for value in dict.fromkeys(values)
+        if game[name] in (PLAIN[name], value) or value == PLAIN[name]
+    ]
+    options = [(other, name) for other, name in options if other != game]
+    marked = [(other, name) for other, name in options if game.has(name)]
+    return (marked or options)[game.seed % len(marked or options)]
+
+
+def invariance(writing, fit, folder):
+    """The answer is the same, to rounding, however the game is written down."""
+    game, changed = rewritten(writing.game)
+    other = Writing(writing.world, game)
+    second, faults = Fit(other, folder, [HEADLINE]), []
+    for parameter, level in compared(writing.world, writing, other):
+        one, two = row_of(fit, writing, parameter, level), row_of(second, other, parameter, level)
+        sizes = writing.truth(parameter, level)[1], other.truth(parameter, level)[1]
+        said = f"with {changed}={game[changed]}, {parameter}"
+        # Dummies are left out with each part of a jackknife, and absorbed effects are not.
+        same_errors = changed != "dummies"
+        if one.status != two.status and (same_errors or "weak" not in (one.status, two.status)):
+            faults.append(Fault(f"{said} is {two.status} and not {one.status}"))
+        if one.status in ("unidentified", "not_converged") or faults:
+            continue
+        tolerance = ROUNDING * np.nan_to_num(one.std_error) / sizes[0] + 1e-9
+        for column in ["value", "std_error"][: 1 + same_errors]:
+            pair = one[column] / sizes[0], two[column] / sizes[1]
+            if not (
+                abs(pair[0] - pair[1]) <= tolerance or np.isnan(pair).all() * (column != "value")
+            ):
+                faults.append(Fault(f"{said} has the {column} {pair[1]:.7g} and not {pair[0]:.7g}"))
+    return faults[:1]
+
+
+PROPERTIES = ("recovery", "invariance", "what_if")
+
+
+def examine(game, folder, properties=PROPERTIES):
+    """Each property's faults. A what-if needs the default estimators, as a user has them."""
+    writing = Writing(World(game))
+    try:
+        fit = Fit(writing, folder, None if "what_if" in properties else [HEADLINE])
+    except Refused as refusal:
+        return {name: [Fault(f"refused: {refusal}", True)] for name in properties}
+    checks = {
+        "recovery": lambda: recovery(writing, fit),
+        "invariance": lambda: invariance(writing, fit, Path(folder) / "rewritten"),
+        "what_if": lambda: what_if(writing, fit),
+    }
+    found = {}
+    for name in properties:
+        try:
+            found[name] = checks[name]()
+        except Refused as refusal:
+            found[name] = [Fault(f"refused: {refusal}")]
+    return found
+
+
+def command(game):
+    return f"scripts/bench games --repeat '{game}' --keep out/game"

@@ -1,0 +1,255 @@
+"""A game's true utility, and data from it, in natural units.
+
+The marginal utility of x is  Σ θ_k·column_k + effects + noise + interaction·x − x − tax·[x > kink].
+Each term is written twice, by hand: as a formula for nashfit, and as its derivative in NumPy.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from . import layout, solver
+from .features import GROUPED, LINKED
+
+KINK, CROSS, OVERRIDDEN_MIN = 1.0, 0.2, 0.5
+BOUNDS = {"none": (-np.inf, np.inf), "min": (0, np.inf), "max": (-np.inf, 2), "both": (0, 2.5)}
+TRUTH = {"a": 0.4, "bz": 1.0, "bw": 0.5, "peer": 0.3, "habit": 0.4, "bp": -0.8, "tax": 0.6}
+TRUTH |= {"extra": 0.7, "k": 0.6, "curve": 1.0, "b": 1.0, "bv": 0.8, "cross": CROSS}
+
+COVARIATES = {
+    "plain": ("w", lambda r: r.w),
+    "log": ("log(w)", lambda r: np.log(r.w)),
+    "exp": ("exp(-w)", lambda r: np.exp(-r.w)),
+    "sqrt": ("sqrt(w)", lambda r: np.sqrt(r.w)),
+    "power": ("(-w^2 / 4)", lambda r: -(r.w**2) / 4),
+    "abs": ("abs(w - 1)", lambda r: abs(r.w - 1)),
+    "max": ("max(w, 1)", lambda r: np.maximum(r.w, 1)),
+    "min": ("min(w, 1)", lambda r: np.minimum(r.w, 1)),
+    "if": ("if(w <= 1, w, -1)", lambda r: np.where(r.w <= 1, r.w, -1)),
+    "logic": (
+        "(w > 0.5 and not w >= 1.5 or kind != 0 and w < 0.3)",
+        lambda r: (r.w > 0.5) & (r.w < 1.5) | (r.kind != 0) & (r.w < 0.3),
+    ),
+    "text": ('(arm = "treated")', lambda r: r.arm == "treated"),
+    "count": ("(w * count() / 34)", lambda r: r.w * r.groupby("round").w.transform("size") / 34),
+    "lag": ("lag(w)", lambda r: r.groupby("i").w.shift(1)),
+    "lag2": ("lag(w, 2)", lambda r: r.groupby("i").w.shift(2)),
+}
+KINKS = {
+    "max": "- tax * max(x - {k}, 0)",
+    "min": "+ tax * min({k} - x, 0)",
+    "abs": "- tax * (abs(x - {k}) + x) / 2",
+    "if": "- tax * if(x >= {k}, x - {k}, 0)",
+}
+
+
+@dataclass
+class Term:
+    """`values` is its column in the marginal utility of x, or of y."""
+
+    parameter: str
+    formula: str
+    values: np.ndarray
+    decision: str = "x"
+
+
+def interaction_of(game, rows, peers):
+    """What `peer` multiplies in the utility, with S for the unit of x; and its derivative in x."""
+    own = sparse.eye_array(len(rows))
+    whole, means = peers + own, layout.averaged(peers)
+    size = whole.sum(axis=1)
+    most = int(size.max())
+    per_head = sparse.diags_array(1 / size)
+    leader = (rows.i == 0).to_numpy(float)
+    to_leader = whole @ sparse.diags_array(leader) + sparse.diags_array(leader)
+    alone = sparse.diags_array((size == 1) * 1.0)
+    return {
+        "none": ("", 0 * own),
+        "others_mean": ("x * others_mean(x)", means),
+        "observed": ("x * observed(others_mean(x))", means),
+        "others_sum": (f"x * others_sum(x) / {most}", peers / most),
+        "mean": ("x * mean(x)", per_head @ (whole + own)),
+        "sum": (f"x * sum(x) / {most}", (whole + own) / most),
+        "sum_by": (f"x * (sum_by(x, team) - x) / {most}", peers / most),
+        "mean_by": ("x * mean_by(x, team)", per_head @ (whole + own)),
+        "neighbours_mean": ("x * neighbours_mean(x)", means),
+        "neighbours_sum": ("x * neighbours_sum(x)", peers),
+        "of": ('x * of(x, "LEADER") / 2', to_leader / 2),
+        "own": ("(-others_mean((x - own(x))^2) / 2)", means - own + alone),
+    }[game.interaction]
+
+
+class World:
+    def __init__(self, game):
+        self.game = game
+        random = np.random.default_rng(game.seed)
+        self.rows = rows = layout.rows_of(game, random)
+        self.links = layout.links_of(game.but(network="implied"), rows, random)
+        self.peers = layout.peers_of(game, rows, self.links)
+        self.means = layout.averaged(self.peers)
+        self.formula, self.interaction = interaction_of(game, rows, self.peers)
+        self.before = layout.earlier(rows)
+        self.draw_columns(random)
+        self.draw_noise(random)
+        self.draw_parameters(random)
+        self.lower, self.upper = (np.full(len(rows), float(end)) for end in BOUNDS[game.bound])
+        if game.override == "bound":
+            self.lower[self.overridden] = OVERRIDDEN_MIN
+        self.x = np.clip(random.normal(1, 1, len(rows)), self.lower, self.upper)
+        self.y = np.ones(len(rows))
+        self.x, self.y = self.solve(rows, first=True)
+
+    def draw_columns(self, random):
+        game, rows = self.game, self.rows
+        source = rows["round"] if game.has("variation") else rows.index
+
+        def normal():
+            return random.normal(size=source.max() + 1)[source]
+
+        rows["z"], rows["v"], rows["q"] = normal(), normal(), normal()
+        rows["w"] = np.exp(0.6 * normal())
+        rows["arm"] = np.where(normal() > 0, "treated", "control")
+        rows["region"] = random.integers(3, size=len(rows))
+        rows["s"] = random.uniform(0.6, 1.4, len(rows))
+        rows["floor"] = random.choice([0, 0, 0.4], len(rows))
+        rows["room"] = random.uniform(3, 6, len(rows))
+        rows["cost"] = np.exp(0.3 * random.normal(size=len(rows)))
+        rows["budget"] = random.uniform(2, 3, len(rows))
+        rows["away"] = (random.random(len(rows)) < 0.15 * game.has("fixed")).astype(int)
+        self.overridden = (rows.kind == 1 if game.sharing == "pool" else rows.i == 1).to_numpy()
+        self.pool = {"player": rows.i, "pool": rows.kind}.get(game.sharing, 0 * rows.i).to_numpy()
+
+    def draw_noise(self, random):
+        """Normal, with the same variance in every row."""
+        game, rows = self.game, self.rows
+        own, other, common, surprise = random.normal(size=(4, len(rows)))
+        if game.noise == "neighbourly":
+            near = self.peers + sparse.eye_array(len(rows))
+            common = near @ common / np.sqrt(near.power(2).sum(axis=1))
+        elif game.has("noise"):
+            common = common[rows.i if game.noise == "lasting" else rows.t]
+        share = {"independent": 0, "period": 0.15}.get(game.noise, 0.4)
+        noise = np.sqrt(1 - share) * own + np.sqrt(share) * common
+        rows["p"] = 0.8 * rows.q + surprise
+        noise = 0.8 * noise + 0.6 * surprise if game.has("endogenous") else noise
+        self.scale = rows.s.to_numpy() if game.has("shock") else np.ones(len(rows))
+        self.noise = 0.8 * noise * self.scale, 0.5 * (0.9 * other + 0.4 * noise)
+
+    def draw_parameters(self, random):
+        """Each parameter's value in each row, and each effect's levels."""
+        game, rows = self.game, self.rows
+        self.theta = {name: np.full(len(rows), value) for name, value in TRUTH.items()}
+        self.levels = {name: self.pool for name in TRUTH}
+        if game.sharing == "slope":
+            self.levels["bw"] = rows.kind.to_numpy()
+        for name in ["bw"] + ["a"] * (not game.has("effects")):
+            self.theta[name] += 0.3 * self.levels[name]
+        self.factors = {
+            **{"none": [], "region": ["region"], "player": ["i"]},
+            **{"period": ["t"], "two_way": ["i", "t"]},
+        }[game.effects]
+        self.effects = sum(
+            (0.5 * random.normal(size=rows[by].max() + 1)[rows[by]] for by in self.factors),
+            np.zeros(len(rows)),
+        )
+
+    def covariate(self, rows):
+        return np.asarray(COVARIATES[self.game.covariate][1](rows), float)
+
+    def lagged(self, x):
+        source = self.means @ x if self.game.lag == "rivals" else x
+        return np.where(self.before >= 0, source[self.before], np.nan)
+
+    def exogenous_terms(self, rows):
+        """The terms that hold no decision."""
+        game, ones = self.game, np.ones(len(rows))
+        covariate = Term("bw", COVARIATES[game.covariate][0], self.covariate(rows))
+        if game.has("nonlinear"):
+            covariate = Term("bw", "exp(-k * w) * 4", 4 * np.exp(-TRUTH["k"] * rows.w.to_numpy()))
+        terms = [Term("a", "1", ones), Term("bz", "z", rows.z.to_numpy()), covariate]
+        if game.has("endogenous"):
+            terms.append(Term("bp", "p", rows.p.to_numpy()))
+        if game.override == "utility":
+            terms.append(Term("extra", "v", rows.v.to_numpy() * self.overridden))
+        if game.decisions == 2:
+            terms += [Term("b", "1", ones, "y"), Term("bv", "v", rows.v.to_numpy(), "y")]
+        return terms
+
+    @property
+    def chooses(self):
+        lacks_history = np.isnan(self.covariate(self.rows)) | self.game.has("lag") * (
+            self.before < 0
+        )
+        return (self.rows.away.to_numpy() == 0) & ~lacks_history
+
+    def solve(self, rows, first=False):
+        """The equilibrium under these columns and the same noise. `first` makes the data: rows
+        without history then choose too, and observed() follows the decisions."""
+        game = self.game
+        index = {"x": self.effects + self.noise[0], "y": self.noise[1].copy()}
+        for term in self.exogenous_terms(rows):
+            index[term.decision] += self.theta[term.parameter] * np.nan_to_num(term.values)
+        interaction = TRUTH["peer"] * self.interaction
+        if game.interaction == "observed" and not first:
+            index["x"] += interaction @ self.x
+            interaction = 0 * interaction
+        root = np.sqrt(rows.room.to_numpy())
+        lower = {"floor": rows.floor.to_numpy(), "curved": -root}.get(game.constraint, -np.inf)
+        problem = solver.Problem(
+            index["x"],
+            index["y"] if game.decisions == 2 else None,
+            interaction,
+            (lambda x: TRUTH["habit"] * np.nan_to_num(self.lagged(x))) if game.has("lag") else None,
+            CROSS,
+            (KINK, TRUTH["tax"] * game.has("kink")),
+            np.maximum(self.lower, lower),
+            np.minimum(self.upper, root if game.constraint == "curved" else np.inf),
+            (rows.cost.to_numpy(), rows.budget.to_numpy()) if game.constraint == "budget" else None,
+        )
+        free = rows.away.to_numpy() == 0 if first else self.chooses
+        return solver.equilibrium(problem, self.x, self.y, free)
+
+    def rivals_mean(self, formula):
+        """The formula of what `means` does to a column, up to the row's own part."""
+        kind = self.game.interaction
+        if kind in GROUPED:
+            return f"mean_by({formula}, team)"
+        return f"neighbours_mean({formula})" if kind in LINKED else f"others_mean({formula})"
+
+    def instruments(self):
+        """Formulas and values that the noise does not reach."""
+        game, rows = self.game, self.rows
+        own = {"z": rows.z.to_numpy(), COVARIATES[game.covariate][0]: self.covariate(rows)}
+        if game.has("nonlinear"):
+            own["log(w)"] = np.log(rows.w.to_numpy())
+        if game.has("endogenous"):
+            own["q"] = rows.q.to_numpy()
+        if game.decisions == 2 or game.override == "utility":
+            own["v"] = rows.v.to_numpy()
+        listed = dict(own)
+        if game.has("shock"):
+            listed |= {"1": np.ones(len(rows)), "1 / s": 1 / self.scale}
+        if game.has("interaction"):
+            sources = [name for name in ("z", "q") if name in own]
+            listed |= {self.rivals_mean(name): self.means @ own[name] for name in sources}
+        if game.has("lag"):
+            formula = "lag(others_mean(z))" if game.lag == "rivals" else "lag(z)"
+            listed[formula] = self.lagged(own["z"])
+        if game.has("kink"):
+            listed |= {f"(Z > {cut})": own["z"] > cut for cut in (-1, -0.3, 0.3, 1)}
+        return listed
+
+    def table(self):
+        table = self.rows.assign(x=self.x, y=self.y)
+        measured = ["x", "y", "z", "v", "q", "p", "s", "room", "cost", "budget"]
+        return table.round(dict.fromkeys(measured, 4)) if self.game.has("rounding") else table
+
+    def mean_change(self):
+        """Of x over all rows, when the price or else z rises by 1; and that mean's own error."""
+        column = "p" if self.game.has("endogenous") else "z"
+        change = self.solve(self.rows.assign(**{column: self.rows[column] + 1}))[0] - self.x
+        by_round = pd.Series(change - change.mean()).groupby(self.rows.t).sum()
+        error = change.std() / np.sqrt(len(change) / 4)
+        return column, change.mean(), max(error, np.linalg.norm(by_round) / len(change))

@@ -1,0 +1,130 @@
+"""Random games against independent truth. `scripts/bench games` runs as many as asked."""
+
+import re
+import sys
+import tempfile
+
+import pytest
+from helpers import ROOT
+from hypothesis import HealthCheck, Phase, assume, given, settings
+from hypothesis import seed as seeded
+from hypothesis import strategies as st
+
+sys.path.insert(0, str(ROOT))
+from tests.games import causes, features, properties
+from tests.games.world import World
+from tests.games.writing import Writing
+
+# Parts of the schema that no game draws, and the tests that cover them instead.
+EXCUSED = {
+    "events": "a log of events becomes a panel before any model sees it: test_events.c",
+    "format.wide": "a wide table becomes a long one before any model sees it: test_readers.py",
+    "format.dates": "dates become times before any model sees them: test_readers.py",
+    "players.partners": "only the correlated estimators read it, and they have no truth to recover",
+    "columns.cluster_also": "it stores the rest of a list in columns.cluster, which is drawn",
+    "columns.player_also": "it stores the rest of a list in columns.player, which is drawn",
+    "estimators": "the properties set it",
+}
+
+
+def choices(held=""):
+    """Games that shrink toward the first option of each feature."""
+    pairs = dict(word.split("=") for word in held.split())
+    options = {name: st.sampled_from(values) for name, values in features.FEATURES.items()}
+    options |= {name: st.just(int(v) if v.isdigit() else v) for name, v in pairs.items()}
+    drawn = st.fixed_dictionaries(options | {"seed": st.integers(0, 999)})
+    return drawn.map(features.consistent)
+
+
+def search(games, check, examples, phases=(Phase.generate, Phase.shrink)):
+    fixed = {"database": None, "deadline": None, "suppress_health_check": list(HealthCheck)}
+    limited = settings(max_examples=examples, phases=phases, report_multiple_bugs=False, **fixed)
+    seeded(22)(limited(given(games)(check)))()
+
+
+def assert_right(game, name, silently=True):
+    """A wrong answer that names its cause is allowed, if `silently`."""
+    with tempfile.TemporaryDirectory() as folder:
+        found = properties.examine(game, folder, [name])[name]
+    faults = [fault.text for fault in found if not (silently and fault.flagged)]
+    assert not faults, f"{'; '.join(faults)}\nTo repeat it: {properties.command(game)}"
+
+
+@pytest.mark.parametrize(
+    ("name", "held", "examples"),
+    [
+        ("recovery", "", 60),
+        ("invariance", "rows=1200", 40),
+        ("what_if", "rows=1200 kink=none constraint=none", 20),
+    ],
+)
+def test_games_without_a_known_fault_are_right(name, held, examples):
+    def check(game):
+        assume(not causes.explaining(name, game))
+        assert_right(game, name)
+
+    search(choices(held), check, examples)
+
+
+@pytest.mark.xfail(strict=True, raises=AssertionError)
+@pytest.mark.parametrize("cause", causes.CAUSES, ids=lambda cause: cause.name)
+def test_games_with_a_known_fault_are_right(cause):
+    """In games that are otherwise plain, so that no other cause explains the failure."""
+    plain = {name: options[0] for name, options in features.WORLD.items() if name != "covariate"}
+    held = " ".join(f"{name}={value}" for name, value in plain.items()) + " " + cause.held
+    name = cause.properties[0]
+    search(choices(held), lambda game: assert_right(game, name, False), 12, [Phase.generate])
+
+
+def test_a_failure_shrinks_to_its_cause():
+    def check(game):
+        assert not game.has("bound", "effects"), properties.command(game)
+
+    with pytest.raises(AssertionError, match="--repeat 'bound=min effects=region' "):
+        search(choices(), check, 100)
+
+
+def schema_keys(message="Model", prefix=""):
+    text = re.sub(r"//.*", "", (ROOT / "proto/nashfit/v1/model.proto").read_text())
+    bodies = dict(re.findall(r"^message (\w+) \{(.*?)^\}", text, re.M | re.S))
+    fields = re.findall(r"(?:(?:optional|repeated) (\w+)|map<.*>) (\w+) =", bodies[message])
+    for kind, name in fields:
+        # A decision has no `by` or `start`, and an override's lists are the model's own messages.
+        nested = kind in bodies and name != "decisions" and not prefix
+        yield from schema_keys(kind, f"{name}.") if nested else [prefix + name]
+
+
+def keys_of(value, prefix=""):
+    for item in value if isinstance(value, list) else [value]:
+        for key, inner in item.items() if isinstance(item, dict) else ():
+            yield prefix + key
+            yield from keys_of(inner, f"{prefix}{key}.")
+
+
+@pytest.fixture(scope="module")
+def models():
+    """Enough to hold every option of every feature."""
+    unseen = {(name, value) for name, values in features.FEATURES.items() for value in values}
+    found = []
+    for game in map(features.numbered, range(3000)):
+        if unseen & set(game.items()):
+            unseen -= set(game.items())
+            found.append(Writing(World(game)).model)
+    assert not unseen
+    extra = ["shape=groups lag=own formula=define", "effects=region kink=if"]
+    return found + [Writing(World(features.parse(text))).model for text in extra]
+
+
+def test_every_key_of_the_schema_is_drawn_or_excused(models):
+    drawn = set(keys_of(models))
+    keys = list(schema_keys())
+    excused = {key for key in keys if key in EXCUSED or key.split(".")[0] in EXCUSED}
+    assert len(keys) > 50 and not excused & drawn
+    assert not set(keys) - drawn - excused
+
+
+def test_every_function_of_the_manual_is_drawn(models):
+    table = (ROOT / "docs/model.md").read_text().split("| Function |")[1].split("\n\n")[0]
+    functions = set(re.findall(r"`(\w+)\(", table))
+    assert len(functions) > 15
+    assert not functions - set(re.findall(r"(\w+)\(", str(models)))
