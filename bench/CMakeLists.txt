@@ -7,3 +7,8 @@ foreach(form ${NASHFIT_CPU_FORMS})
   add_dependencies(benchmarks peaks-${form})
 endforeach()
 set_source_files_properties(peaks.c PROPERTIES COMPILE_OPTIONS -ffp-contract=fast)
+
+add_executable(dense dense.c)
+target_link_libraries(dense PRIVATE nashfit_core)
+set_target_properties(dense PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
+add_dependencies(benchmarks dense)

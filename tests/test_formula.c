@@ -10,8 +10,8 @@ static const char data[] =
 static const char links[] = "player,neighbour,weight\na,b,1\na,c,3\nb,a,2\nb,c,1\n";
 
 static void evaluate(const nf_inputs *inputs, const nf_frame *frame) {
-  nf_frame_run(&inputs->game, &inputs->rules.checks, frame, NF_NEW_ROWS);
-  nf_frame_run(&inputs->game, &inputs->rules.regressors, frame, NF_NEW_ROWS);
+  nf_frame_run(&inputs->game, &inputs->compiled.checks, frame, NF_NEW_ROWS);
+  nf_frame_run(&inputs->game, &inputs->compiled.regressors, frame, NF_NEW_ROWS);
 }
 
 /* The formula is the first parameter's term, in `round`. */
@@ -31,7 +31,7 @@ static const nf_role *open_formula(const char *formula, size_t round, nf_inputs 
   ck_assert(nf_frame_create(&inputs->game, false, test_arena(), frame));
   nf_frame_open(&inputs->game, round, NULL, frame);
   evaluate(inputs, frame);
-  return &inputs->rules.roles[0];
+  return &inputs->compiled.roles[0];
 }
 
 static const struct {

@@ -1,5 +1,5 @@
 /* Equilibria in the SIMD lanes against the scalar solver. */
-#include "equilibrium/stretch.h"
+#include "equilibrium/round_batch.h"
 #include "fit/inputs.h"
 #include "tests/support/support.h"
 
@@ -31,20 +31,20 @@ LOOP_TEST(the_lanes_agree_with_the_scalar_solver, COUNT(games)) {
       uneven_rounds());
   nf_inputs inputs = {0};
   nf_error error;
-  nf_stretch both[2];
-  const double spread = 1;
+  nf_round_batch both[2];
+  const double typical_size = 1;
   const double thetas[][2] = {{1.2, 0.7}, {1.25, 0.68}};
   ck_assert_msg(nf_inputs_read(job->message, test_arena(), &inputs, &error), "%s", error.message);
   for (int i = 0; i < 2; i++) {
-    ck_assert(nf_stretch_create(&inputs.game, &spread, test_arena(), &both[i]));
+    ck_assert(nf_batch_create(&inputs.game, &typical_size, test_arena(), &both[i]));
     both[i].scalar = true;
-    ck_assert_uint_eq(nf_stretch_open(&both[i], 0, 37, thetas[0], NULL), 37);
-    nf_stretch_solve(&both[i], NF_FROM_AFAR);
+    ck_assert_uint_eq(nf_batch_open(&both[i], 0, 37, thetas[0], NULL), 37);
+    nf_batch_solve(&both[i], NF_FROM_AFAR);
     both[i].frame.theta = thetas[1];
   }
-  nf_stretch_solve(&both[0], games[_i].approach);
+  nf_batch_solve(&both[0], games[_i].approach);
   both[1].scalar = false;
-  const nf_lane_round *rounds = nf_stretch_solve_in_lanes(&both[1], games[_i].approach);
+  const nf_lane_round *rounds = nf_batch_solve_in_lanes(&both[1], games[_i].approach);
   ck_assert_ptr_nonnull(rounds);
   for (size_t round = 0; round < 37; round++) ck_assert(rounds[round].solved);
   for (size_t row = 0; row < both[0].frame.rows; row++)

@@ -1,7 +1,7 @@
 /* Numbers and dates to and from text. */
 #include <stdlib.h>
 
-#include "base/quantile.h"
+#include "numerics/quantile.h"
 #include "sheet/cells.h"
 #include "sheet/dates.h"
 #include "tests/support/support.h"

@@ -48,7 +48,7 @@ static void describe_data(const nf_inputs *inputs, nf_text *out) {
                    : delimiter == ' ' ? "spaces"
                                       : "tabs",
                    panel->decimal_mark == ',' ? "comma" : "point", reading->header_line);
-  if (inputs->rules.model->where)
+  if (inputs->compiled.model->where)
     nf_text_printf(out, "  left out     %zu row%s by where\n", reading->excluded_rows,
                    nf_plural(reading->excluded_rows));
   if (reading->events) nf_text_printf(out, "  events       %zu\n", reading->events);
@@ -57,7 +57,7 @@ static void describe_data(const nf_inputs *inputs, nf_text *out) {
                    nf_plural(reading->dropped_rows));
   nf_text_printf(out, "  rows         %zu, of which %zu fixed\n  players      %zu", panel->rows,
                  fixed, panel->players);
-  if (inputs->rules.model->columns->pool)
+  if (inputs->compiled.model->columns->pool)
     nf_text_printf(out, ", in %zu pool%s", panel->pools, nf_plural(panel->pools));
   if (panel->network) nf_text_printf(out, "\n  links        %zu", panel->network->links);
   nf_text_printf(out, "\n  rounds       %zu, ordered by %s", panel->rounds,
@@ -102,14 +102,14 @@ static void describe_columns(const nf_panel *panel, nf_text *out) {
   nf_grid_write(&grid, out);
 }
 
-static void describe_roles(const nf_rules *rules, nf_text *out) {
-  const pb_model *model = rules->model;
-  for (const nf_role *role = rules->roles; role < rules->roles + rules->role_count; role++) {
+static void describe_roles(const nf_compiled_model *compiled, nf_text *out) {
+  const pb_model *model = compiled->model;
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
     const char *utility =
         role->override && role->override->utility ? role->override->utility : model->utility;
     nf_text_printf(out, "\n%s%s\n", role->override ? "For " : "Model: ",
-                   role->override ? role->override->name : rules->source.name);
-    describe_variables("decisions", role->decisions, rules->decision_count, out);
+                   role->override ? role->override->name : compiled->source.name);
+    describe_variables("decisions", role->decisions, compiled->decision_count, out);
     describe_variables("parameters", role->parameters, role->parameter_count, out);
     nf_text_add(out, "  utility      ");
     for (const char *at = utility; *at; at++) {
@@ -130,18 +130,18 @@ static void describe_roles(const nf_rules *rules, nf_text *out) {
 }
 
 static void describe_sharing(const nf_inputs *inputs, nf_text *out) {
-  const nf_rules *rules = &inputs->rules;
-  for (size_t id = 0; !inputs->arrangement.by_pool && id < rules->parameters.count; id++) {
-    int by = rules->by[id];
+  const nf_compiled_model *compiled = &inputs->compiled;
+  for (size_t id = 0; !inputs->arrangement.by_pool && id < compiled->parameters.count; id++) {
+    int by = compiled->by[id];
     size_t count = inputs->game.levels[id].count;
-    nf_text_printf(out, "  by           %s: %s, %zu value%s%s\n", rules->parameters.items[id],
-                   by >= 0           ? rules->columns.items[by]
+    nf_text_printf(out, "  by           %s: %s, %zu value%s%s\n", compiled->parameters.items[id],
+                   by >= 0           ? compiled->columns.items[by]
                    : by == NF_BY_ALL ? "all"
                                      : "player",
                    count, nf_plural(count),
                    inputs->arrangement.is_effect[id] ? ", as effects" : "");
   }
-  if (rules->nonlinear) nf_text_add(out, "  parameters enter nonlinearly\n");
+  if (compiled->nonlinear) nf_text_add(out, "  parameters enter nonlinearly\n");
 }
 
 static const char *enum_name(const ProtobufCEnumDescriptor *type, int value) {
@@ -149,7 +149,7 @@ static const char *enum_name(const ProtobufCEnumDescriptor *type, int value) {
 }
 
 static void describe_fit(const nf_inputs *inputs, const pb_result *result, nf_text *out) {
-  const pb_model *model = inputs->rules.model;
+  const pb_model *model = inputs->compiled.model;
   nf_text_add(out, "\nFit\n  estimators   ");
   for (size_t i = 0; i < inputs->settings.estimator_count; i++) {
     nf_text_printf(out, "%s%s", i ? ", " : "", inputs->settings.estimators[i]->name);
@@ -191,7 +191,7 @@ nashfit_code nashfit_job_check(const nashfit_job *job, char **description, nashf
     describe_data(&inputs, &out);
     nf_text_char(&out, '\n');
     describe_columns(&inputs.panel, &out);
-    describe_roles(&inputs.rules, &out);
+    describe_roles(&inputs.compiled, &out);
     describe_sharing(&inputs, &out);
     describe_fit(&inputs, draft.result, &out);
     ok = nf_text_release(&out, description, NULL, &failure);

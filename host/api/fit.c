@@ -17,7 +17,7 @@ bool nf_job_run(const pb_job *job, nf_arena *spent, const nashfit_options *given
   if (!made) return nf_out_of_memory(error);
   if (engine) named = *engine;
   named.device = options.device;
-  made->message = nf_fit_job(job, spent, named, nf_crew_of(&options), &made->arena, error);
+  made->message = nf_fit_job(job, spent, named, nf_parallel_of(&options), &made->arena, error);
   if (made->message) {
     *result = made;
   } else {

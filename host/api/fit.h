@@ -3,7 +3,7 @@
 
 #include "api/job.h"
 #include "api/result.h"
-#include "inference/engine.h"
+#include "engine/engine.h"
 
 /* nashfit_fit for the programs. A NULL engine is chosen by the options, and `spent` is as in
  * nf_fit_job. */

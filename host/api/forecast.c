@@ -26,7 +26,7 @@ bool nf_read_question(const nashfit_result *result, const nashfit_file *data,
       .network = scenario.network,
       .keep_residuals = scenario.keep_residuals,
       .replicates = scenario.replicates < 0 ? usual_replicates : (size_t)scenario.replicates,
-      .crew = nf_crew_of(&options)};
+      .parallel = nf_parallel_of(&options)};
   if (scenario.network && !scenario.network->name)
     question->network = NF_CLONE(
         arena, nashfit_file,

@@ -43,7 +43,7 @@ static bool simulate(pb_job job, const nashfit_simulation *asked, nf_arena *aren
     return nf_reject(error, "the noise must be a number, and not negative");
   nashfit_file parameters = asked->parameters ? *asked->parameters : (nashfit_file){0};
   if (!parameters.name) parameters.name = "the parameters";
-  nf_simulation plan = {.job = &job,
+  nf_simulation_plan plan = {.job = &job,
                         .parameters = asked->parameters ? &parameters : NULL,
                         .noise = asked->noise,
                         .seed = asked->seed};

@@ -5,8 +5,13 @@
 #include <stdbool.h>
 #include <stddef.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+enum { NF_EXACT_ROOM = 32 };
 typedef struct {
-  char text[32];
+  char text[NF_EXACT_ROOM];
 } nf_digits;
 
 /* Text that reads back as the same double. Negative zero is written as 0. */
@@ -22,8 +27,11 @@ bool nf_parse_number(const char *text, double *value);
 /* true, yes and so on, in any case; not numbers. */
 bool nf_parse_truth(const char *text, bool *value);
 
-/* Writes nf_format_exact's text, and returns its length. It may touch all of the room. */
-enum { NF_EXACT_ROOM = 56 };
+/* Writes nf_format_exact's text, and returns its length. */
 size_t nf_write_exact(double value, char text[NF_EXACT_ROOM]);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

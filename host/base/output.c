@@ -252,7 +252,7 @@ static int write_entries(delivery *d) {
   int folder = open(d->draft.text, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   int cause = folder < 0 ? errno : nf_inherit_access(folder, d->target.text);
   if (!cause)
-    (void)nf_crew_run(&(nf_crew){.threads = d->threads}, NULL, d->written, start_entry, d,
+    (void)nf_parallel_for(&(nf_parallel){.threads = d->threads}, NULL, d->written, start_entry, d,
                       &(nf_error){0});
   for (size_t i = 0; i < d->written; i++)
     cause = finish_stream(d->files[i].stream, cause ? cause : d->files[i].cause);
@@ -269,7 +269,7 @@ static int deliver(delivery *d, bool inside) {
   cause = write_entries(d);
   if (!cause) cause = inside ? move_in(d) : swap_in(d->draft.text, d->target.text);
   if (!cause) cause = nf_sync_folder(home.text);
-  (void)nf_crew_run(&(nf_crew){.threads = d->threads}, NULL, d->count, remove_from_draft, d,
+  (void)nf_parallel_for(&(nf_parallel){.threads = d->threads}, NULL, d->count, remove_from_draft, d,
                     &(nf_error){0});
   (void)rmdir(d->draft.text);
   return cause;

@@ -23,26 +23,26 @@ double nf_now(void) {
   return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
 }
 
-bool nf_crew_report(const nf_crew *crew, const char *stage, size_t done, size_t total,
+bool nf_report_progress(const nf_parallel *parallel, const char *stage, size_t done, size_t total,
                     nf_error *error) {
-  if (!stage || !crew->progress) return true;
-  int stop = crew->outer_stage ? crew->progress(crew->context, crew->outer_stage, crew->outer_done,
-                                                crew->outer_total)
-                               : crew->progress(crew->context, stage, done, total);
+  if (!stage || !parallel->progress) return true;
+  int stop = parallel->outer_stage ? parallel->progress(parallel->context, parallel->outer_stage, parallel->outer_done,
+                                                parallel->outer_total)
+                               : parallel->progress(parallel->context, stage, done, total);
   if (!stop) return true;
   nf_error_set(error, NASHFIT_CANCELLED, "cancelled");
   return false;
 }
 
-bool nf_crew_run(const nf_crew *crew, const char *stage, size_t items, nf_task task, void *context,
+bool nf_parallel_for(const nf_parallel *parallel, const char *stage, size_t items, nf_task task, void *context,
                  nf_error *error) {
-  if (!nf_crew_report(crew, stage, 0, items, error)) return false;
+  if (!nf_report_progress(parallel, stage, 0, items, error)) return false;
   atomic_size_t next = 0;
   atomic_bool stop = false;
   size_t first_failure = items;
   omp_lock_t failing; /* a critical section's lock would be shared by every fit in the process */
   omp_init_lock(&failing);
-#pragma omp parallel num_threads(crew->threads) if (items > 1)
+#pragma omp parallel num_threads(parallel->threads) if (items > 1)
   {
     int worker = omp_get_thread_num();
     size_t reported = 0;
@@ -54,7 +54,7 @@ bool nf_crew_run(const nf_crew *crew, const char *stage, size_t items, nf_task t
       bool ok = task(context, item, worker, &own);
       if (ok && worker == 0 && item > reported + items / REPORTS_PER_STAGE) {
         reported = item;
-        ok = nf_crew_report(crew, stage, item, items, &own);
+        ok = nf_report_progress(parallel, stage, item, items, &own);
       }
       if (ok) continue;
       stop = true;

@@ -109,7 +109,7 @@ static bool save(const nf_batch *batch, const nashfit_result *result, const char
 
 /* A job is finished if its folder holds the result of the very same job. */
 static bool run_job(const nf_batch *batch, size_t index, const nashfit_options *options,
-                    const nf_turns *turns, nf_arena *scratch, nashfit_job **job,
+                    const nf_gpu_queue *queue, nf_arena *scratch, nashfit_job **job,
                     nashfit_result **result) {
   nf_batch_row *row = &batch->rows[index];
   const char *folder = nf_arena_printf(scratch, "%s/%s", batch->folder, batch->names[index]);
@@ -130,7 +130,7 @@ static bool run_job(const nf_batch *batch, size_t index, const nashfit_options *
   if (!nf_output_folder_usable(folder, &row->error) ||
       !nf_engine_named(options->backend, &engine, &row->error))
     return false;
-  engine.turns = turns;
+  engine.queue = queue;
   if (!nf_job_run((*job)->message, NULL, options, &engine, result, &row->error)) return false;
   NF_SET((*result)->message->run, job_digest, digest);
   return save(batch, *result, folder, &row->error);
@@ -140,7 +140,7 @@ typedef struct {
   nf_batch *batch;
   size_t first, stride, count;
   int cores;
-  nf_turns turns;
+  nf_gpu_queue queue;
   atomic_size_t next, done;
   pthread_mutex_t drawing;
   nf_progress_bar bar;
@@ -156,7 +156,7 @@ static void *take_jobs(void *context) {
     nf_arena scratch = {0};
     nashfit_job *job = NULL;
     nashfit_result *result = NULL;
-    bool ok = run_job(q->batch, index, &options, q->turns.file >= 0 ? &q->turns : NULL, &scratch,
+    bool ok = run_job(q->batch, index, &options, q->queue.file >= 0 ? &q->queue : NULL, &scratch,
                       &job, &result);
     if (ok) summarise(result, &q->batch->rows[index]);
     (void)pthread_mutex_lock(&q->drawing);
@@ -182,7 +182,7 @@ void nf_batch_run(nf_batch *batch, size_t first, size_t stride) {
              .cores = batch->options.threads ? batch->options.threads : omp_get_max_threads(),
              .drawing = PTHREAD_MUTEX_INITIALIZER,
              .bar = nf_progress_start()};
-  (void)nf_turns_create(0, &q.turns, &(nf_error){0});
+  (void)nf_gpu_queue_create(0, &q.queue, &(nf_error){0});
   /* Two threads more than the cores, this one among them, fit while others wait for the disk. */
   pthread_t threads[NF_MAX_THREADS];
   int started = 0;
@@ -193,7 +193,7 @@ void nf_batch_run(nf_batch *batch, size_t first, size_t stride) {
   (void)take_jobs(&q);
   while (started > 0) (void)pthread_join(threads[--started], NULL);
   nf_progress_clear(&q.bar);
-  if (q.turns.file >= 0) (void)close(q.turns.file);
+  if (q.queue.file >= 0) (void)close(q.queue.file);
 }
 
 static void write_summary(const void *subject, nf_text *out) {

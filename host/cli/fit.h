@@ -3,7 +3,7 @@
 #define NF_CLI_FIT_H
 
 #include "cli/command.h"
-#include "inference/engine.h"
+#include "engine/engine.h"
 
 /* All of `fit`. A NULL engine is chosen by the options. */
 bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,

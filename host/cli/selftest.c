@@ -6,9 +6,9 @@
 
 #include "cli/commands.h"
 #include "cli/inputs.h"
-#include "inference/engine.h"
+#include "engine/engine.h"
 #include "kernels/agreement.h"
-#include "selftest/rehearsals.h"
+#include "selftest/jobs.h"
 #include "selftest/trials.h"
 
 /* Starts and ends in the middle of a tile, and spans several of a GPU's. */
@@ -60,13 +60,13 @@ static bool test_thoroughly(const nf_backend *backend, nf_backend_options option
   bool agrees = test_backend(backend, options, error);
   printf("whole jobs: the same gap, and the bootstrap's seconds on %s and on the CPU\n",
          backend->name);
-  for (size_t index = 0; index < nf_rehearsal_count(); index++) {
-    nf_rehearsal found;
+  for (size_t index = 0; index < nf_selftest_job_count(); index++) {
+    nf_selftest_job found;
     (void)fflush(stdout);
-    if (!nf_rehearse(index, backend, options, backend != nf_reference_backend(), &found, error))
+    if (!nf_selftest_job_run(index, backend, options, backend != nf_reference_backend(), &found, error))
       return false;
-    bool passed = found.gap <= NF_REHEARSAL_TOLERANCE;
-    printf("  %-38s %8.1e  %-6s %8.3f %8.3f\n", nf_rehearsal_name(index), found.gap,
+    bool passed = found.gap <= NF_SELFTEST_JOB_TOLERANCE;
+    printf("  %-38s %8.1e  %-6s %8.3f %8.3f\n", nf_selftest_job_name(index), found.gap,
            passed ? "ok" : "FAILED", found.seconds, found.cpu_seconds);
     agrees &= passed;
   }

@@ -45,8 +45,8 @@ static bool read_question(const nf_arguments *arguments, int replicates, sitting
   question->estimator = nf_option_value(arguments, "estimator");
   question->keep_residuals = nf_option_value(arguments, "keep-residuals");
   question->replicates = (size_t)replicates;
-  question->crew =
-      (nf_crew){.threads = options.threads, .progress = nf_progress_draw, .context = &s->bar};
+  question->parallel =
+      (nf_parallel){.threads = options.threads, .progress = nf_progress_draw, .context = &s->bar};
   return true;
 }
 

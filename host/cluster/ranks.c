@@ -107,11 +107,11 @@ static bool fit_share(const order *o, double *all_steps, nf_backend_note *note) 
   size_t count = (size_t)self.counts[nf_rank()];
   bool ok = count == 0 || self.runner.backend->fit(self.workspace, first, count, self.steps, note);
   nf_error error;
-  if (ok && count > 0 && self.runner.witness &&
-      !nf_witness_agrees(&self.problem, &self.runner, first, count, self.steps, &error)) {
+  if (ok && count > 0 && self.runner.reference &&
+      !nf_reference_agrees(&self.problem, &self.runner, first, count, self.steps, &error)) {
     ok = note_failure(&error, note);
   }
-  self.runner.witness = NULL;
+  self.runner.reference = NULL;
   if (!settle(ok, note)) return false;
   MPI_Datatype replicate = MPI_DATATYPE_NULL;
   (void)MPI_Type_contiguous((int)self.problem.columns, MPI_DOUBLE, &replicate);

@@ -5,7 +5,7 @@
 #ifndef NF_CLUSTER_RANKS_H
 #define NF_CLUSTER_RANKS_H
 
-#include "inference/engine.h"
+#include "engine/engine.h"
 
 /* On rank 0. A negative device gives each rank its own. */
 bool nf_ranks_engine(const char *backend, int threads, int device, nf_engine *engine,

@@ -6,7 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "inference/engine.h"
+#include "engine/engine.h"
 #include "kernels/common/shared.h"
 
 static struct {

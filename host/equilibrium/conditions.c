@@ -18,14 +18,14 @@ static double value(const nf_solver *solver, int node, size_t i) {
 }
 
 bool nf_conditions_evaluate(nf_solver *solver, const double *point) {
-  const nf_rules *rules = solver->game->rules;
-  int d = rules->decision_count;
+  const nf_compiled_model *compiled = solver->game->compiled;
+  int d = compiled->decision_count;
   for (size_t i = 0; i < solver->count; i++) {
     for (int a = 0; a < d; a++) {
       *nf_frame_decision(&solver->frame, a, solver->rows[i]) = point[i * solver->order + (size_t)a];
     }
   }
-  nf_frame_run(solver->game, &rules->equilibrium, &solver->frame, NF_NEW_DECISIONS);
+  nf_frame_run(solver->game, &compiled->equilibrium, &solver->frame, NF_NEW_DECISIONS);
   double poison = 0; /* NaN once anything is not finite */
   for (size_t i = 0; i < solver->count; i++) {
     const nf_role *role = role_of(solver, i);
@@ -35,16 +35,16 @@ bool nf_conditions_evaluate(nf_solver *solver, const double *point) {
     for (int a = 0; a < d; a++) {
       force[a] =
           value(solver, role->marginals[a], i) +
-          (nf_has_shock(rules) ? 0 : solver->shock[solver->rows[i] * (size_t)d + (size_t)a]) +
-          solver->push[i * solver->order + (size_t)a];
-      for (int j = 0; j < rules->constraint_count; j++) {
-        force[a] += multipliers[j] * value(solver, rules->constraints[j].gradient[a], i);
+          (nf_has_shock(compiled) ? 0 : solver->shock[solver->rows[i] * (size_t)d + (size_t)a]) +
+          solver->homotopy_offset[i * solver->order + (size_t)a];
+      for (int j = 0; j < compiled->constraint_count; j++) {
+        force[a] += multipliers[j] * value(solver, compiled->constraints[j].gradient[a], i);
       }
       poison += 0 * force[a] * value(solver, role->by_decision[a * d + a], i);
     }
-    for (int j = 0; j < rules->constraint_count; j++) {
-      force[d + j] = solver->push[i * solver->order + (size_t)(d + j)] -
-                     value(solver, rules->constraints[j].value, i);
+    for (int j = 0; j < compiled->constraint_count; j++) {
+      force[d + j] = solver->homotopy_offset[i * solver->order + (size_t)(d + j)] -
+                     value(solver, compiled->constraints[j].value, i);
       poison += 0 * force[d + j];
     }
   }
@@ -53,28 +53,28 @@ bool nf_conditions_evaluate(nf_solver *solver, const double *point) {
 
 /* ∂F_a/∂x_b with the sums held still. */
 static double direct_slope(const nf_solver *solver, const nf_role *role, size_t i, int a, int b) {
-  const nf_rules *rules = solver->game->rules;
-  int d = rules->decision_count;
+  const nf_compiled_model *compiled = solver->game->compiled;
+  int d = compiled->decision_count;
   double slope = value(solver, role->by_decision[a * d + b], i);
-  for (int j = 0; j < rules->constraint_count; j++) {
+  for (int j = 0; j < compiled->constraint_count; j++) {
     slope += solver->point[i * solver->order + (size_t)(d + j)] *
-             value(solver, rules->constraints[j].hessian[a * d + b], i);
+             value(solver, compiled->constraints[j].hessian[a * d + b], i);
   }
   return slope;
 }
 
 static double own_slope(const nf_solver *solver, const nf_role *role, size_t i, int a, int b) {
-  const nf_rules *rules = solver->game->rules;
+  const nf_compiled_model *compiled = solver->game->compiled;
   double slope = direct_slope(solver, role, i, a, b);
-  for (int s = 0; s < rules->sum_count; s++) {
-    slope += value(solver, role->by_sum[a * rules->sum_count + s], i) *
-             value(solver, rules->sum_gradients[s * rules->decision_count + b], i);
+  for (int s = 0; s < compiled->sum_count; s++) {
+    slope += value(solver, role->by_sum[a * compiled->sum_count + s], i) *
+             value(solver, compiled->sum_gradients[s * compiled->decision_count + b], i);
   }
   return slope;
 }
 
 void nf_conditions_own_hessian(const nf_solver *solver, size_t i, double *hessian) {
-  int d = solver->game->rules->decision_count;
+  int d = solver->game->compiled->decision_count;
   for (int cell = 0; cell < d * d; cell++)
     hessian[cell] = own_slope(solver, role_of(solver, i), i, cell / d, cell % d);
 }
@@ -84,9 +84,9 @@ static double larger(double a, double b) {
 }
 
 static void rescale_player(nf_solver *solver, size_t i) {
-  const nf_rules *rules = solver->game->rules;
+  const nf_compiled_model *compiled = solver->game->compiled;
   const nf_role *role = role_of(solver, i);
-  int d = rules->decision_count;
+  int d = compiled->decision_count;
   size_t first = i * solver->order;
   double *scale = solver->scale + first;
   double *curvature = solver->curvature + first;
@@ -99,17 +99,17 @@ static void rescale_player(nf_solver *solver, size_t i) {
     curvature[a] = larger(fabs(own_slope(solver, role, i, a, a)), FLAT_CURVATURE * others);
     if (!(curvature[a] > DBL_MIN)) curvature[a] = 1;
   }
-  for (int j = 0; j < rules->constraint_count; j++) {
+  for (int j = 0; j < compiled->constraint_count; j++) {
     double stiffness = 0;
-    double reach = 0;
+    double extent = 0;
     for (int a = 0; a < d; a++) {
-      double slope = value(solver, rules->constraints[j].gradient[a], i);
+      double slope = value(solver, compiled->constraints[j].gradient[a], i);
       stiffness += slope * slope / curvature[a];
-      reach += fabs(slope) * scale[a];
+      extent += fabs(slope) * scale[a];
     }
     bool flat = !(stiffness > DBL_MIN);
     curvature[d + j] = flat ? 1 : stiffness;
-    scale[d + j] = flat ? 1 + fabs(solver->force[first + (size_t)(d + j)]) : reach / stiffness;
+    scale[d + j] = flat ? 1 + fabs(solver->force[first + (size_t)(d + j)]) : extent / stiffness;
   }
 }
 
@@ -136,22 +136,22 @@ double nf_conditions_residual(nf_solver *solver, const double *point, double mar
 
 /* ∂F_a/∂v_b within one player's unknowns. */
 static double block_slope(const nf_solver *solver, const nf_role *role, size_t i, int a, int b) {
-  const nf_rules *rules = solver->game->rules;
-  int d = rules->decision_count;
-  if (a < d && b < d && solver->frame.standing) return own_slope(solver, role, i, a, b);
+  const nf_compiled_model *compiled = solver->game->compiled;
+  int d = compiled->decision_count;
+  if (a < d && b < d && solver->frame.frozen) return own_slope(solver, role, i, a, b);
   if (a < d)
     return b < d ? direct_slope(solver, role, i, a, b)
-                 : value(solver, rules->constraints[b - d].gradient[a], i);
-  return b < d ? -value(solver, rules->constraints[a - d].gradient[b], i) : 0;
+                 : value(solver, compiled->constraints[b - d].gradient[a], i);
+  return b < d ? -value(solver, compiled->constraints[a - d].gradient[b], i) : 0;
 }
 
 void nf_conditions_linearise(nf_solver *solver, bool uphill) {
   solver->convex = false;
-  const nf_rules *rules = solver->game->rules;
+  const nf_compiled_model *compiled = solver->game->compiled;
   nf_low_rank *jacobian = &solver->jacobian;
-  int d = rules->decision_count;
+  int d = compiled->decision_count;
   int order = (int)solver->order;
-  int sums = rules->sum_count;
+  int sums = compiled->sum_count;
   jacobian->count = solver->count;
   for (size_t i = 0; i < solver->count; i++) {
     const nf_role *role = role_of(solver, i);
@@ -170,10 +170,10 @@ void nf_conditions_linearise(nf_solver *solver, bool uphill) {
       double *left = jacobian->left + k * (size_t)sums;
       double *right = jacobian->right + k * (size_t)sums;
       for (int s = 0; s < sums; s++) {
-        left[s] = clamped || a >= d || solver->frame.standing
+        left[s] = clamped || a >= d || solver->frame.frozen
                       ? 0
                       : weight * value(solver, role->by_sum[a * sums + s], i);
-        right[s] = a >= d ? 0 : value(solver, rules->sum_gradients[s * d + a], i) * scale[a];
+        right[s] = a >= d ? 0 : value(solver, compiled->sum_gradients[s * d + a], i) * scale[a];
       }
     }
   }

@@ -35,38 +35,38 @@ static size_t unknown(const sweep *s, size_t i) {
 
 /* Even steps to a near bound. Toward a far one, or none, they grow from a fraction of the scale. */
 static double rung(const sweep *s, size_t i, int point) {
-  static const double reach[RUNGS + 1] = {0, 0.2, 0.45, 0.75, 1.1, 1.6, 2.2, 3.2, 5, 10, 40};
+  static const double extent[RUNGS + 1] = {0, 0.2, 0.45, 0.75, 1.1, 1.6, 2.2, 3.2, 5, 10, 40};
   const nf_solver *solver = s->solver;
   size_t k = unknown(s, i);
   int step = abs(point - RUNGS);
   double bound = point < RUNGS ? solver->lower[k] : solver->upper[k];
   double room = fabs(bound - solver->point[k]);
   if (step == RUNGS && isfinite(bound)) return bound;
-  double scale = fmax(fabs(solver->point[k]), solver->spread[s->a]);
+  double scale = fmax(fabs(solver->point[k]), solver->typical_size[s->a]);
   double even = room * step / RUNGS;
-  double far = reach[step] * scale;
+  double far = extent[step] * scale;
   return solver->point[k] + (point < RUNGS ? -1 : 1) * (even < far ? even : far);
 }
 
 /* Sets each `trial_worth`: −∞ where a constraint is broken or a formula undefined. */
 static void try_out(const sweep *s) {
   nf_solver *solver = s->solver;
-  const nf_rules *rules = solver->game->rules;
+  const nf_compiled_model *compiled = solver->game->compiled;
   const nf_frame *frame = &solver->frame;
   for (size_t i = s->first; i < s->end; i++)
     *nf_frame_decision(frame, s->a, solver->rows[i]) = s->scans[i].trial;
-  nf_frame_run(solver->game, &rules->payoff, frame, NF_NEW_DECISIONS);
+  nf_frame_run(solver->game, &compiled->payoff, frame, NF_NEW_DECISIONS);
   for (size_t i = s->first; i < s->end; i++) {
     size_t row = solver->rows[i];
     double move = s->scans[i].trial - solver->point[unknown(s, i)];
     double worth =
         nf_frame_value(frame, nf_role_of(solver->game, frame->first_row + row)->utility, row) +
-        (nf_has_shock(rules)
+        (nf_has_shock(compiled)
              ? 0
-             : move * solver->shock[row * (size_t)rules->decision_count + (size_t)s->a]);
+             : move * solver->shock[row * (size_t)compiled->decision_count + (size_t)s->a]);
     bool allowed = isfinite(worth);
-    for (int j = 0; j < rules->constraint_count && move != 0; j++)
-      allowed &= nf_frame_value(frame, rules->constraints[j].value, row) >= 0;
+    for (int j = 0; j < compiled->constraint_count && move != 0; j++)
+      allowed &= nf_frame_value(frame, compiled->constraints[j].value, row) >= 0;
     s->scans[i].trial_worth = allowed ? worth : -INFINITY;
     *nf_frame_decision(frame, s->a, row) = solver->point[unknown(s, i)];
   }
@@ -138,7 +138,7 @@ static bool search(const sweep *s) {
 /* A quadratic utility with one decision shows its shape at any point; with several, at an inner
  * maximum. */
 static bool is_concave_throughout(const nf_solver *solver, size_t i) {
-  int d = solver->game->rules->decision_count;
+  int d = solver->game->compiled->decision_count;
   if (!nf_role_of(solver->game, solver->frame.first_row + solver->rows[i])->quadratic) return false;
   double hessian[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
   nf_conditions_own_hessian(solver, i, hessian);
@@ -147,27 +147,27 @@ static bool is_concave_throughout(const nf_solver *solver, size_t i) {
 }
 
 bool nf_find_deviations(nf_solver *solver) {
-  const nf_rules *rules = solver->game->rules;
+  const nf_compiled_model *compiled = solver->game->compiled;
   nf_frame *frame = &solver->frame;
   size_t concave = 0;
   while (concave < solver->count && is_concave_throughout(solver, concave)) concave++;
   if (concave == solver->count || solver->trusting) return false;
 
-  const double *standing = frame->standing;
-  nf_frame_run(solver->game, &rules->payoff, frame, NF_NEW_ROWS);
-  if (!standing && !rules->payoff.nested) {
-    nf_tape_keep(&rules->payoff.shared, frame, solver->standing);
-    frame->standing = solver->standing;
+  const double *frozen = frame->frozen;
+  nf_frame_run(solver->game, &compiled->payoff, frame, NF_NEW_ROWS);
+  if (!frozen && !compiled->payoff.nested) {
+    nf_tape_keep(&compiled->payoff.shared, frame, solver->frozen);
+    frame->frozen = solver->frozen;
   }
   memcpy(solver->trial, solver->point, solver->count * solver->order * sizeof(double));
   sweep s = {solver, (scan *)solver->scan, 0, 0, 0};
   for (size_t i = 0; i < solver->count; i++) s.scans[i].gain = 0;
   bool found = false;
   for (; s.first < nf_smaller(solver->count, MOST_SEARCHED_ALONE); s.first = s.end) {
-    s.end = frame->standing ? solver->count : s.first + 1;
-    for (s.a = 0; s.a < rules->decision_count; s.a++) found |= search(&s);
+    s.end = frame->frozen ? solver->count : s.first + 1;
+    for (s.a = 0; s.a < compiled->decision_count; s.a++) found |= search(&s);
   }
-  frame->standing = standing;
+  frame->frozen = frozen;
   (void)nf_conditions_evaluate(solver, solver->point);
   return found;
 }

@@ -3,8 +3,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/dense.h"
-#include "base/krylov.h"
+#include "numerics/dense.h"
+#include "numerics/krylov.h"
 #include "formula/adjoint.h"
 #include "kernels/common/small.h"
 
@@ -26,7 +26,7 @@ static void add_others(const nf_solver *solver, const double *x, double *product
     for (size_t a = 0, k = i * solver->order; a < d; a++, k++)
       frame->direction[a * frame->capacity + solver->rows[i]] = solver->scale[k] * x[k];
   }
-  nf_frame_run(solver->game, &solver->game->rules->equilibrium, frame, NF_NEW_DIRECTION);
+  nf_frame_run(solver->game, &solver->game->compiled->equilibrium, frame, NF_NEW_DIRECTION);
   for (size_t i = 0; i < solver->count; i++) {
     size_t row = solver->rows[i];
     const nf_role *role = nf_role_of(solver->game, frame->first_row + row);
@@ -42,17 +42,17 @@ static void add_others(const nf_solver *solver, const double *x, double *product
 
 static void add_others_transposed(const nf_solver *solver, const double *x, double *product) {
   const nf_frame *frame = &solver->frame;
-  const nf_tape *tape = &solver->game->rules->equilibrium.shared;
+  const nf_tape *tape = &solver->game->compiled->equilibrium.shared;
   size_t d = frame->decision_count;
   nf_adjoint_clear(tape, frame);
   for (size_t i = 0; i < solver->count; i++) {
     size_t row = solver->rows[i];
     const nf_role *role = nf_role_of(solver->game, frame->first_row + row);
     for (size_t a = 0, first = i * solver->order; a < d; a++) {
-      double push = solver->weights[first + a] * x[first + a];
-      if (role->tangents[a] != NF_ZERO) nf_frame_room(frame, role->tangents[a])[row] += push;
+      double adjoint = solver->weights[first + a] * x[first + a];
+      if (role->tangents[a] != NF_ZERO) nf_frame_room(frame, role->tangents[a])[row] += adjoint;
       for (size_t b = 0; b < d; b++)
-        product[first + b] -= push * nf_frame_value(frame, role->by_decision[a * d + b], row) *
+        product[first + b] -= adjoint * nf_frame_value(frame, role->by_decision[a * d + b], row) *
                               solver->scale[first + b];
     }
   }
@@ -92,7 +92,7 @@ static bool factor_dense(nf_solver *solver) {
 bool nf_jacobian_factor(nf_solver *solver, double shift) {
   solver->shift = shift;
   solver->iterative = false;
-  if (!solver->game->rules->coupled || solver->frame.standing)
+  if (!solver->game->compiled->coupled || solver->frame.frozen)
     return nf_low_rank_factor(&solver->jacobian, shift);
   for (size_t k = 0; k < size_of(solver); k++) solver->weights[k] = weight_of(solver, k);
   if (size_of(solver) <= solver->direct_limit) return factor_dense(solver);

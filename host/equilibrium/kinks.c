@@ -4,41 +4,39 @@
 #include <string.h>
 
 #include "equilibrium/jacobian.h"
+#include "numerics/continuation.h"
 
-#define STEEPEST_RATIO 0.1
 #define NEARLY_HARD 1e-11
 enum { MOST_STAGES = 80, STAGE_STEPS = 25, STAGE_STALLS = 3 };
 
-/* `earlier` holds the point's slope in the softness. */
-double nf_harden(nf_solver *solver) {
+static bool is_solved(nf_solver *solver, nf_newton_options options) {
+  return nf_newton_iterate(solver, options) <
+         fmax(NF_ROUNDING_FLOOR * solver->frame.softness, 1e-12);
+}
+
+/* t is log(softness / NF_HARDEST). `earlier` holds the point's slope in the softness. */
+static bool sharpen(void *context, double from, double to, bool last_chance) {
+  nf_solver *solver = context;
   size_t size = solver->count * solver->order;
-  double softness = solver->frame.softness;
-  double ratio = 0.5;
-  double norm = 0;
-  memset(solver->earlier, 0, size * sizeof(double));
-  for (int stage = 0; stage < MOST_STAGES && softness > NF_HARDEST; stage++) {
-    double next = solver->frame.softness =
-        softness * ratio < 2 * NF_HARDEST ? NF_HARDEST : softness * ratio;
-    memcpy(solver->local, solver->point, size * sizeof(double));
-    for (size_t k = 0; k < size; k++)
-      solver->point[k] =
-          nf_clamp(solver, k, solver->point[k] + (next - softness) * solver->earlier[k]);
-    norm = nf_newton_iterate(solver, (nf_pace){0, STAGE_STEPS, STAGE_STALLS, false});
-    if (!(norm < NF_ROUNDING_FLOOR * next) && !(norm < 1e-12) && ratio > 0.9)
-      norm = nf_newton_iterate(solver, (nf_pace){1, 8 * STAGE_STEPS, 8 * STAGE_STEPS, false});
-    if (!(norm < NF_ROUNDING_FLOOR * next) && !(norm < 1e-12)) {
-      memcpy(solver->point, solver->local, size * sizeof(double));
-      if (ratio > 0.9) break;
-      ratio = sqrt(ratio);
-      continue;
-    }
-    for (size_t k = 0; k < size; k++)
-      solver->earlier[k] = (solver->point[k] - solver->local[k]) / (next - softness);
-    softness = next;
-    ratio = fmax(ratio * ratio, STEEPEST_RATIO);
-  }
-  if (softness > NF_HARDEST) solver->frame.softness = 0;
-  return softness > NF_HARDEST ? INFINITY : norm;
+  double change = (solver->frame.softness = NF_HARDEST * exp(to)) - NF_HARDEST * exp(from);
+  memcpy(solver->local, solver->point, size * sizeof(double));
+  for (size_t k = 0; k < size; k++)
+    solver->point[k] = nf_clamp(solver, k, solver->point[k] + change * solver->earlier[k]);
+  bool solved =
+      is_solved(solver, (nf_newton_options){.steps = STAGE_STEPS, STAGE_STALLS}) ||
+      (last_chance && is_solved(solver, (nf_newton_options){1, .steps = 8 * STAGE_STEPS, 8 * STAGE_STEPS}));
+  for (size_t k = 0; solved && k < size; k++)
+    solver->earlier[k] = (solver->point[k] - solver->local[k]) / change;
+  if (!solved) memcpy(solver->point, solver->local, size * sizeof(double));
+  return solved;
+}
+
+bool nf_sharpen_kinks(nf_solver *solver) {
+  memset(solver->earlier, 0, solver->count * solver->order * sizeof(double));
+  nf_path path = {log(solver->frame.softness / NF_HARDEST), M_LN2, 0.1, M_LN10, M_LN2, MOST_STAGES};
+  bool arrived = nf_continuation(sharpen, solver, path);
+  if (!arrived) solver->frame.softness = 0;
+  return arrived;
 }
 
 bool nf_land_on_kinks(nf_solver *solver) {
@@ -48,7 +46,7 @@ bool nf_land_on_kinks(nf_solver *solver) {
   solver->frame.softness = NF_HARDEST / 2;
   for (size_t k = 0; k < size; k++)
     solver->point[k] = nf_clamp(solver, k, solver->point[k] - NF_HARDEST / 2 * solver->earlier[k]);
-  bool straight = nf_newton_iterate(solver, (nf_pace){0, STAGE_STEPS, 0, false}) < 1e-12;
+  bool straight = nf_newton_iterate(solver, (nf_newton_options){.steps = STAGE_STEPS}) < 1e-12;
   for (size_t k = 0; k < size; k++)
     solver->point[k] =
         straight ? nf_clamp(solver, k, 2 * solver->point[k] - solver->local[k]) : solver->local[k];

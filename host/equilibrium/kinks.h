@@ -8,8 +8,8 @@
 #define NF_SOFTEST 0.1
 #define NF_HARDEST 1e-6
 
-/* From an equilibrium at the frame's softness to one at NF_HARDEST. Returns the last residual. */
-double nf_harden(nf_solver *solver);
+/* From an equilibrium at the frame's softness to one at NF_HARDEST. False if the path is lost. */
+bool nf_sharpen_kinks(nf_solver *solver);
 
 /* From there, once it is verified, onto the kinks. False if it is then not isolated, as when two
  * players sit on each other's kink. */

@@ -14,18 +14,18 @@
 #define ANDERSON_ARRIVED 1e-9
 enum { FACES = 12, NEWTON_STEPS = 10, ANDERSON_STEPS = 80, GATHERED = 3 + NF_LANE_SUMS };
 
-bool nf_lanes_suit(const nf_rules *rules, bool nearby) {
-  return rules->decision_count == 1 && rules->constraint_count == 0 && !rules->kinked &&
-         (nearby || (rules->affine && !rules->coupled && rules->sum_count <= NF_LANE_SUMS));
+bool nf_lanes_suit(const nf_compiled_model *compiled, bool nearby) {
+  return compiled->decision_count == 1 && compiled->constraint_count == 0 && !compiled->kinked &&
+         (nearby || (compiled->affine && !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS));
 }
 
 bool nf_lanes_create(nf_arena *arena, nf_lanes *l) {
   size_t capacity = l->frame->capacity;
-  double **arrays[] = {&l->yield, &l->aim,   &l->reply[0], &l->reply[1],  &l->push[0],  &l->push[1],
+  double **arrays[] = {&l->yield, &l->aim,   &l->response[0], &l->response[1],  &l->sum_slope[0],  &l->sum_slope[1],
                        &l->lower, &l->upper, &l->next,     &l->last_next, &l->last_step};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
     *arrays[i] = NF_NEW(arena, double, capacity);
-  l->gathered = NF_MATRIX(arena, l->game->rules->role_count > 1 ? GATHERED : 0, capacity);
+  l->gathered = NF_MATRIX(arena, l->game->compiled->role_count > 1 ? GATHERED : 0, capacity);
   l->rounds = NF_NEW(arena, nf_lane_round,
                      capacity < l->game->panel->rounds ? capacity : l->game->panel->rounds);
   return !arena->failed;
@@ -42,8 +42,8 @@ static int node_of(const nf_role *role, int what) {
 
 static const double *gather(const nf_lanes *l, int what) {
   const nf_frame *frame = l->frame;
-  if (l->game->rules->role_count == 1)
-    return nf_frame_values(frame, node_of(l->game->rules->roles, what));
+  if (l->game->compiled->role_count == 1)
+    return nf_frame_values(frame, node_of(l->game->compiled->roles, what));
   double *values = l->gathered + (size_t)what * frame->capacity;
   for (size_t i = 0; i < frame->rows; i++)
     values[i] = nf_frame_value(frame, node_of(nf_role_of(l->game, frame->first_row + i), what), i);
@@ -51,8 +51,8 @@ static const double *gather(const nf_lanes *l, int what) {
 }
 
 static void find_bounds(const nf_lanes *l) {
-  const nf_variable *usual = l->game->rules->roles->decisions;
-  bool alike = l->game->rules->role_count == 1;
+  const nf_variable *usual = l->game->compiled->roles->decisions;
+  bool alike = l->game->compiled->role_count == 1;
   const unsigned char *is_free = (const unsigned char *)l->is_free;
   double least = usual->min;
   double most = usual->max;
@@ -72,23 +72,23 @@ static void find_bounds(const nf_lanes *l) {
 /* A row whose utility is undefined, or not concave, gets the aim NaN. `known` is how many of the
  * game's `count` sums the step allows for. */
 NF_SPECIALISED void linearise(const nf_lanes *l, int known, int count) {
-  const nf_rules *rules = l->game->rules;
+  const nf_compiled_model *compiled = l->game->compiled;
   const double *marginal = gather(l, MARGINAL);
   const double *slope = gather(l, SLOPE);
   const double *utility = gather(l, UTILITY);
   const unsigned char *is_free = (const unsigned char *)l->is_free;
-  double added = !nf_has_shock(rules);
+  double added = !nf_has_shock(compiled);
   size_t rows = l->frame->rows;
   double *own = memcpy(l->next, slope, rows * sizeof(double));
   for (int s = 0; s < count; s++) {
-    const double *gradient = nf_frame_values(l->frame, rules->sum_gradients[s]);
+    const double *gradient = nf_frame_values(l->frame, compiled->sum_gradients[s]);
     if (s < known) {
       const double *by_sum = gather(l, BY_SUM + s);
 #pragma omp simd
       for (size_t i = 0; i < rows; i++) {
         own[i] += by_sum[i] * gradient[i];
-        l->reply[s][i] = by_sum[i];
-        l->push[s][i] = gradient[i];
+        l->response[s][i] = by_sum[i];
+        l->sum_slope[s][i] = gradient[i];
       }
       continue;
     }
@@ -110,8 +110,8 @@ NF_SPECIALISED void linearise(const nf_lanes *l, int known, int count) {
   for (int s = 0; s < known; s++) {
 #pragma omp simd
     for (size_t i = 0; i < rows; i++) {
-      l->reply[s][i] = l->yield[i] != 0 ? l->reply[s][i] * l->yield[i] : 0;
-      l->push[s][i] = l->yield[i] != 0 ? l->push[s][i] : 0;
+      l->response[s][i] = l->yield[i] != 0 ? l->response[s][i] * l->yield[i] : 0;
+      l->sum_slope[s][i] = l->yield[i] != 0 ? l->sum_slope[s][i] : 0;
     }
   }
 }
@@ -146,8 +146,8 @@ NF_SPECIALISED size_t respond(const nf_lanes *l, int sums, size_t begin, size_t 
   size_t broken = 0;
 #pragma omp simd reduction(+ : broken)
   for (size_t i = begin; i < end; i++) {
-    double next = x[i] + l->aim[i] + (sums > 0 ? l->reply[0][i] * first : 0) +
-                  (sums > 1 ? l->reply[1][i] * second : 0);
+    double next = x[i] + l->aim[i] + (sums > 0 ? l->response[0][i] * first : 0) +
+                  (sums > 1 ? l->response[1][i] * second : 0);
     l->next[i] = next;
     broken += (size_t)(!(next >= l->lower[i]) | !(next <= l->upper[i]));
   }
@@ -170,8 +170,8 @@ NF_SPECIALISED bool search_faces(const nf_lanes *l, int sums, size_t begin, size
       double moves = held == l->next[i];
       double step = held == l->next[i] ? l->aim[i] : held - x[i];
       for (int s = 0; s < sums; s++) {
-        direct[s] += l->push[s][i] * step;
-        for (int t = 0; t < sums; t++) echo[s][t] += l->push[s][i] * moves * l->reply[t][i];
+        direct[s] += l->sum_slope[s][i] * step;
+        for (int t = 0; t < sums; t++) echo[s][t] += l->sum_slope[s][i] * moves * l->response[t][i];
       }
     }
     nf_lane_round before = *round;
@@ -194,9 +194,9 @@ NF_SPECIALISED bool solve_round(const nf_lanes *l, int sums, size_t begin, size_
   double echo[NF_LANE_SUMS][NF_LANE_SUMS] = {{0}};
   double direct[NF_LANE_SUMS] = {0};
   for (int s = 0; s < sums; s++) {
-    direct[s] = nf_quick_dot(l->push[s] + begin, l->aim + begin, end - begin);
+    direct[s] = nf_quick_dot(l->sum_slope[s] + begin, l->aim + begin, end - begin);
     for (int t = 0; t < sums; t++)
-      echo[s][t] = nf_quick_dot(l->push[s] + begin, l->reply[t] + begin, end - begin);
+      echo[s][t] = nf_quick_dot(l->sum_slope[s] + begin, l->response[t] + begin, end - begin);
   }
   return solve_sums(sums, echo, direct, round) &&
          (respond(l, sums, begin, end, round) == 0 || search_faces(l, sums, begin, end, round));
@@ -205,7 +205,7 @@ NF_SPECIALISED bool solve_round(const nf_lanes *l, int sums, size_t begin, size_
 static bool has_arrived(const nf_lanes *l, size_t begin, size_t end, double share) {
   const double *x = l->frame->decisions;
   for (size_t i = begin; i < end; i++) {
-    if (!(fabs(l->next[i] - x[i]) <= share * (fabs(x[i]) + 0.01 * l->spread))) return false;
+    if (!(fabs(l->next[i] - x[i]) <= share * (fabs(x[i]) + 0.01 * l->typical_size))) return false;
   }
   return true;
 }
@@ -230,9 +230,9 @@ static void accelerate(const nf_lanes *l, size_t begin, size_t end, bool first) 
 /* Returns whether any round needs another step. */
 NF_SPECIALISED bool take_step(const nf_lanes *l, int sums, bool newton, int turn) {
   const nf_frame *frame = l->frame;
-  const nf_rules *rules = l->game->rules;
+  const nf_compiled_model *compiled = l->game->compiled;
   bool any = false;
-  linearise(l, sums, rules->sum_count);
+  linearise(l, sums, compiled->sum_count);
   for (size_t r = 0; r < frame->rounds; r++) {
     nf_lane_round *round = &l->rounds[r];
     size_t begin = nf_frame_start(frame, r);
@@ -241,28 +241,28 @@ NF_SPECIALISED bool take_step(const nf_lanes *l, int sums, bool newton, int turn
     if (round->solved || round->failed) continue;
     round->failed = !solve_round(l, sums, begin, end, round);
     round->solved =
-        !round->failed && ((newton && rules->affine) ||
+        !round->failed && ((newton && compiled->affine) ||
                            has_arrived(l, begin, end, newton ? NEWTON_ARRIVED : ANDERSON_ARRIVED));
     any |= !round->solved && !round->failed;
     if (!newton && !round->solved && !round->failed) {
       accelerate(l, begin, end, turn == 0);
-    } else if (!rules->affine || !newton) {
+    } else if (!compiled->affine || !newton) {
       for (size_t i = begin; i < end; i++) frame->decisions[i] = l->next[i];
     }
   }
-  if (newton && rules->affine) memcpy(frame->decisions, l->next, frame->rows * sizeof(double));
+  if (newton && compiled->affine) memcpy(frame->decisions, l->next, frame->rows * sizeof(double));
   return any;
 }
 
-NF_WIDE void nf_lanes_solve(const nf_lanes *given, nf_news news) {
+NF_WIDE void nf_lanes_solve(const nf_lanes *given, nf_input_change change) {
   const nf_lanes l = *given; /* a copy, whose pointers no store can change */
-  const nf_rules *rules = l.game->rules;
-  bool newton = !rules->coupled && rules->sum_count <= NF_LANE_SUMS;
-  int sums = newton ? rules->sum_count : 0;
+  const nf_compiled_model *compiled = l.game->compiled;
+  bool newton = !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS;
+  int sums = newton ? compiled->sum_count : 0;
   bool moving = true;
   find_bounds(&l);
   for (int turn = 0; moving && turn < (newton ? NEWTON_STEPS : ANDERSON_STEPS); turn++) {
-    nf_frame_run(l.game, &rules->equilibrium, l.frame, turn == 0 ? news : NF_NEW_DECISIONS);
+    nf_frame_run(l.game, &compiled->equilibrium, l.frame, turn == 0 ? change : NF_NEW_DECISIONS);
     moving = sums == 2   ? take_step(&l, 2, true, turn)
              : sums == 1 ? take_step(&l, 1, true, turn)
                          : take_step(&l, 0, newton, turn);

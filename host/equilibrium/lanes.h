@@ -13,7 +13,7 @@ enum { NF_LANE_SUMS = 2 };
 typedef struct {
   double move[NF_LANE_SUMS];
   double inverse[NF_LANE_SUMS]
-                [NF_LANE_SUMS]; /* of I − push·reply, over the rows that no bound holds */
+                [NF_LANE_SUMS]; /* of I − sum_slope·reply, over the rows that no bound holds */
   bool solved, failed;
 } nf_lane_round;
 
@@ -23,9 +23,9 @@ typedef struct {
   const nf_frame *frame;
   const bool *is_free;
   const double *shocks;
-  double spread;
+  double typical_size;
   double *yield; /* a decision's move for a unit of its marginal utility; 0 unless it is free */
-  double *aim, *reply[NF_LANE_SUMS], *push[NF_LANE_SUMS], *lower, *upper;
+  double *aim, *response[NF_LANE_SUMS], *sum_slope[NF_LANE_SUMS], *lower, *upper;
   double *next, *last_next, *last_step;
   double *gathered; /* room for the roles' values side by side */
   nf_lane_round *rounds;
@@ -33,12 +33,12 @@ typedef struct {
 
 /* Unless the start is `nearby` an equilibrium, the game must also be affine with at most two sums.
  */
-bool nf_lanes_suit(const nf_rules *rules, bool nearby);
+bool nf_lanes_suit(const nf_compiled_model *compiled, bool nearby);
 
 /* The first five members must be set. */
 bool nf_lanes_create(nf_arena *arena, nf_lanes *lanes);
 
 /* From the frame's decisions, which end arbitrary in a round that is not solved. */
-void nf_lanes_solve(const nf_lanes *given, nf_news news);
+void nf_lanes_solve(const nf_lanes *given, nf_input_change change);
 
 #endif

@@ -2,24 +2,25 @@
 
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
+#include "numerics/newton.h"
 
 #define SINGULAR_PIVOT 1e-11
-enum { MOST_STEPS = 60, HALVINGS = 40 };
+enum { MOST_STEPS = 60 };
 
 bool nf_recovery_create(const nf_game *game, nf_arena *arena, nf_recovery *r, nf_error *error) {
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   size_t size = game->panel->largest_round * d;
-  bool couple = game->rules->shocks_couple;
+  bool couple = game->compiled->shocks_couple;
   if (couple && size > NF_MAX_COUPLED_SHOCKS) {
     return nf_source_reject(
-        &game->rules->source, nf_place_at("shock"), error,
+        &game->compiled->source, nf_place_at("shock"), error,
         "where a shock stands in an aggregate, a round may have at most %d decisions",
         NF_MAX_COUPLED_SHOCKS);
   }
   *r = (nf_recovery){game,
                      .shocks = NF_NEW(arena, double, size),
-                     .step = NF_NEW(arena, double, size),
+                     .step = NF_MATRIX(arena, 3, size),
                      .factors = NF_MATRIX(arena, size, couple ? size : d),
                      .scales = NF_NEW(arena, double, size),
                      .own = NF_MATRIX(arena, size, d),
@@ -58,7 +59,7 @@ static void read_column(nf_recovery *r, size_t j) {
     bool chooses = r->game->chooses[frame->first_row + k / d];
     frame->direction[k % d * frame->capacity + k / d] = chooses;
   }
-  nf_frame_run(r->game, &r->game->rules->residuals, frame, NF_NEW_DIRECTION);
+  nf_frame_run(r->game, &r->game->compiled->residuals, frame, NF_NEW_DIRECTION);
   for (size_t row = 0, k = 0; row < frame->rows; row++) {
     const nf_role *role = nf_role_of(r->game, frame->first_row + row);
     bool own = r->width == d || (j >= k && j < k + d);
@@ -92,47 +93,57 @@ void nf_recovery_divide(const nf_recovery *r, double *b) {
     nf_lu_solve(r->factors + k * r->width, r->width, r->pivots + k, b + k);
 }
 
-static bool is_linear(const nf_rules *rules) {
+static bool is_linear(const nf_compiled_model *compiled) {
   bool linear = true;
-  for (size_t i = 0; i < rules->role_count * (size_t)rules->decision_count; i++) {
-    linear &= !rules->graph
-                   .nodes[rules->roles[i / (size_t)rules->decision_count]
-                              .shock_tangents[i % (size_t)rules->decision_count]]
+  for (size_t i = 0; i < compiled->role_count * (size_t)compiled->decision_count; i++) {
+    linear &= !compiled->graph
+                   .nodes[compiled->roles[i / (size_t)compiled->decision_count]
+                              .shock_tangents[i % (size_t)compiled->decision_count]]
                    .shocked;
   }
   return linear;
 }
 
-/* Takes Newton's step, halved until the conditions come nearer. Returns the step's length. */
-static double advance(nf_recovery *r, double *move) {
+/* After F, `step` has room for the Newton step and for the point that it starts from. */
+static double residual(void *context) {
+  nf_recovery *r = context;
+  r->status = factor(r);
+  r->unit = 1 + nf_max_abs(r->shocks, size_of(r));
+  return r->status == NF_RECOVERED ? read_conditions(r) / r->unit : NAN;
+}
+
+static nf_direction direction(void *context, double shift, double norm) {
+  (void)shift, (void)norm;
+  nf_recovery *r = context;
+  nf_recovery_divide(r, memcpy(r->step + size_of(r), r->step, size_of(r) * sizeof(double)));
+  memcpy(r->step + 2 * size_of(r), r->shocks, size_of(r) * sizeof(double));
+  return NF_DESCENT_DIRECTION;
+}
+
+static bool try_step(void *context, double length) {
+  nf_recovery *r = context;
   size_t size = size_of(r);
-  double before = read_conditions(r);
-  nf_recovery_divide(r, r->step);
-  memcpy(move, r->step, size * sizeof(double));
-  for (int i = 0; i < HALVINGS; i++) {
-    for (size_t k = 0; k < size; k++) r->shocks[k] += i ? -ldexp(move[k], -i) : move[k];
-    nf_frame_run(r->game, &r->game->rules->residuals, &r->frame, NF_NEW_PARAMETERS);
-    double after = read_conditions(r);
-    if (after < before || after <= 1e-13) return nf_max_abs(move, size);
-  }
-  return before < 1e-9 * (1 + nf_max_abs(r->shocks, size)) ? 0 : NAN;
+  for (size_t k = 0; k < size; k++) r->shocks[k] = r->step[2 * size + k] + length * r->step[size + k];
+  nf_frame_run(r->game, &r->game->compiled->residuals, &r->frame, NF_NEW_PARAMETERS);
+  return isfinite(read_conditions(r));
+}
+
+static double trial_residual(void *context) {
+  const nf_recovery *r = context;
+  return read_conditions(r) / r->unit;
 }
 
 nf_recovery_status nf_recover(nf_recovery *r) {
-  const nf_rules *rules = r->game->rules;
-  size_t size = size_of(r);
-  r->width = rules->shocks_couple ? size : r->frame.decision_count;
-  memset(r->shocks, 0, size * sizeof(double));
-  nf_frame_run(r->game, &rules->residuals, &r->frame, NF_NEW_ROWS);
-  bool linear = is_linear(rules);
-  for (int i = 0; i < MOST_STEPS; i++) {
-    nf_recovery_status status = factor(r);
-    if (status != NF_RECOVERED) return status;
-    double moved = advance(r, r->frame.direction);
-    if (isnan(moved)) return NF_UNDEFINED;
-    if (linear || moved <= 1e-11 * (1e-3 + nf_max_abs(r->shocks, size))) return NF_RECOVERED;
-  }
-  return NF_UNDEFINED;
+  static const nf_newton_problem problem = {residual, direction, try_step, trial_residual, NULL};
+  const nf_compiled_model *compiled = r->game->compiled;
+  r->width = compiled->shocks_couple ? size_of(r) : r->frame.decision_count;
+  memset(r->shocks, 0, size_of(r) * sizeof(double));
+  nf_frame_run(r->game, &compiled->residuals, &r->frame, NF_NEW_ROWS);
+  nf_newton_options options = {.steps = MOST_STEPS, .tolerance = 1e-15};
+  bool solved = is_linear(compiled)
+                    ? !isnan(residual(r)) && direction(r, 0, 0) && try_step(r, 1)
+                    : nf_newton(&problem, r, options) < NF_ROUNDING_FLOOR;
+  return solved || r->status != NF_RECOVERED ? r->status : NF_UNDEFINED;
 }
 
 bool nf_recovery_refuse(const nf_game *game, size_t round, nf_recovery_status status,

@@ -4,6 +4,8 @@
 
 #include "game/game.h"
 
+typedef enum { NF_RECOVERED, NF_UNDEFINED, NF_SINGULAR } nf_recovery_status;
+
 /* Vectors go by the round's rows, [rows][decisions]. A row that does not choose has no shock. */
 typedef struct {
   const nf_game *game;
@@ -15,9 +17,10 @@ typedef struct {
   double *scales,
       *own; /* each row's scale; and each player's own block, [rows][decisions][decisions] */
   size_t *pivots;
+  nf_recovery_status status; /* of the factors */
+  double unit;               /* that F is measured in */
 } nf_recovery;
 
-typedef enum { NF_RECOVERED, NF_UNDEFINED, NF_SINGULAR } nf_recovery_status;
 
 bool nf_recovery_create(const nf_game *game, nf_arena *arena, nf_recovery *recovery,
                         nf_error *error);

@@ -48,7 +48,7 @@ static void read_residuals(const work *w, const nf_frame *frame, const nf_recove
       shock[a] = !game->chooses[frame->first_row + row] ? NAN
                  : recovered                            ? recovered->shocks[row * d + a]
                              : -nf_frame_value(frame, role->marginals[a], row);
-    if (recovered && (game->rules->shocks_couple || d > 1)) continue;
+    if (recovered && (game->compiled->shocks_couple || d > 1)) continue;
     for (int j = 0; j < role->slack_count; j++)
       relieve(frame, &role->slacks[j], row, (int)d, recovered ? recovered->own + row : NULL, shock);
   }
@@ -59,12 +59,12 @@ static bool find_in_rounds(void *context, size_t item, int worker, nf_error *err
   const nf_game *game = w->game;
   nf_recovery *own = &w->workers[worker];
   nf_frame *frame = &own->frame;
-  bool recovers = nf_has_shock(game->rules);
+  bool recovers = nf_has_shock(game->compiled);
   for (size_t round = item * ROUNDS_TOGETHER,
               end = nf_smaller(round + ROUNDS_TOGETHER, w->end_round);
        round < end;) {
     round = nf_frame_open_many(game, round, recovers ? round + 1 : end, w->theta, frame);
-    if (!recovers) nf_frame_run(game, &game->rules->residuals, frame, NF_NEW_ROWS);
+    if (!recovers) nf_frame_run(game, &game->compiled->residuals, frame, NF_NEW_ROWS);
     nf_recovery_status status = recovers ? nf_recover(own) : NF_RECOVERED;
     if (status != NF_RECOVERED && w->strict)
       return nf_recovery_refuse(game, round - 1, status, error);
@@ -76,21 +76,21 @@ static bool find_in_rounds(void *context, size_t item, int worker, nf_error *err
   return true;
 }
 
-bool nf_find_residuals(const nf_game *game, const double *theta, const double *spread,
-                       size_t end_round, bool strict, const nf_crew *crew, double *shocks,
+bool nf_find_residuals(const nf_game *game, const double *theta, const double *typical_size,
+                       size_t end_round, bool strict, const nf_parallel *parallel, double *shocks,
                        nf_error *error) {
   nf_arena scratch = {0};
-  work w = {game,  theta, end_round, strict, NF_NEW(&scratch, nf_recovery, (size_t)crew->threads),
+  work w = {game,  theta, end_round, strict, NF_NEW(&scratch, nf_recovery, (size_t)parallel->threads),
             shocks};
   bool ok = nf_arena_ok(&scratch, error);
-  for (nf_recovery *own = w.workers; ok && own < w.workers + crew->threads; own++) {
-    ok = nf_has_shock(game->rules)
+  for (nf_recovery *own = w.workers; ok && own < w.workers + parallel->threads; own++) {
+    ok = nf_has_shock(game->compiled)
              ? nf_recovery_create(game, &scratch, own, error)
              : nf_frame_create(game, true, &scratch, &own->frame) || nf_out_of_memory(error);
-    own->frame.spread = spread;
+    own->frame.typical_size = typical_size;
     own->frame.softness = NF_HARDEST; /* as the solver will see a decision on a kink */
   }
-  ok = ok && nf_crew_run(crew, NULL, (end_round + ROUNDS_TOGETHER - 1) / ROUNDS_TOGETHER,
+  ok = ok && nf_parallel_for(parallel, NULL, (end_round + ROUNDS_TOGETHER - 1) / ROUNDS_TOGETHER,
                          find_in_rounds, &w, error);
   nf_arena_free(&scratch);
   return ok;

@@ -7,8 +7,8 @@
 
 /* Of rounds 0..end_round−1, into [rows][decisions]. NaN in a row that does not choose; and, unless
  * `strict` makes that an error, in a round whose shocks cannot be recovered. */
-bool nf_find_residuals(const nf_game *game, const double *theta, const double *spread,
-                       size_t end_round, bool strict, const nf_crew *crew, double *shocks,
+bool nf_find_residuals(const nf_game *game, const double *theta, const double *typical_size,
+                       size_t end_round, bool strict, const nf_parallel *parallel, double *shocks,
                        nf_error *error);
 
 #endif

@@ -6,12 +6,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/krylov.h"
+#include "numerics/krylov.h"
 #include "equilibrium/deviation.h"
 #include "equilibrium/jacobian.h"
 #include "equilibrium/kinks.h"
 #include "equilibrium/newton.h"
 #include "equilibrium/verify.h"
+#include "numerics/continuation.h"
 
 #define FIRST_PLAY_SHIFT 4.0
 enum {
@@ -19,53 +20,52 @@ enum {
   PLAY_STEPS = 200,
   ATTEMPTS = 8,
   DEVIATIONS = 8,
-  MOST_LEGS = 200,
   LARGEST_DIRECT = 16
 };
-#define SHORTEST_LEG 1e-4
+static const nf_path homotopy = {1, 1, 2e-4, INFINITY, 0, 200};
 /* Newton steps that fail to descend soon cycle, so the first attempt hands over to play early. */
 enum { FIRST_ATTEMPT_STALLS = 2 };
 
-bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena,
+bool nf_solver_create(const nf_game *game, const double *typical_size, nf_arena *arena,
                       nf_solver *solver) {
-  const nf_rules *rules = game->rules;
+  const nf_compiled_model *compiled = game->compiled;
   size_t capacity = game->panel->largest_round;
-  size_t order = (size_t)rules->decision_count + (size_t)rules->constraint_count;
+  size_t order = (size_t)compiled->decision_count + (size_t)compiled->constraint_count;
   *solver = (nf_solver){
       .game = game,
       .is_free = NF_NEW(arena, bool, capacity),
-      .shock = NF_MATRIX(arena, capacity, (size_t)rules->decision_count),
-      .spread = spread,
+      .shock = NF_MATRIX(arena, capacity, (size_t)compiled->decision_count),
+      .typical_size = typical_size,
       .order = order,
-      .standing =
-          nf_arena_adopt(arena, calloc((size_t)rules->graph.count, capacity * sizeof(double))),
+      .frozen =
+          nf_arena_adopt(arena, calloc((size_t)compiled->graph.count, capacity * sizeof(double))),
       .scan = nf_arena_adopt(arena, calloc(capacity, NF_SCAN_DOUBLES * sizeof(double))),
-      .krylov = rules->coupled ? nf_arena_adopt(arena, calloc(capacity * order,
+      .krylov = compiled->coupled ? nf_arena_adopt(arena, calloc(capacity * order,
                                                               NF_KRYLOV_VECTORS * sizeof(double)))
                                : NULL,
       .rows = NF_NEW(arena, size_t, capacity),
       .clamped = nf_arena_array(arena, capacity, order, sizeof(bool))};
   double **vectors[] = {&solver->point,      &solver->start,  &solver->trial,     &solver->best,
-                        &solver->local,      &solver->refuge, &solver->push,      &solver->earlier,
+                        &solver->local,      &solver->previous, &solver->homotopy_offset,      &solver->earlier,
                         &solver->weights,    &solver->step,   &solver->lower,     &solver->upper,
                         &solver->base_scale, &solver->scale,  &solver->curvature, &solver->force,
                         &solver->residual};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_MATRIX(arena, capacity, order);
   bool ok = nf_frame_create(game, false, arena, &solver->frame) &&
-            nf_low_rank_create(capacity, order, (size_t)rules->sum_count, arena, &solver->jacobian);
+            nf_low_rank_create(capacity, order, (size_t)compiled->sum_count, arena, &solver->jacobian);
   solver->direct_limit =
-      rules->paired || rules->kinked || solver->jacobian.dense_limit < LARGEST_DIRECT
+      compiled->paired || compiled->kinked || solver->jacobian.dense_limit < LARGEST_DIRECT
           ? solver->jacobian.dense_limit
           : LARGEST_DIRECT;
-  solver->frame.spread = spread;
+  solver->frame.typical_size = typical_size;
   solver->frame.shocks = solver->shock;
   return ok;
 }
 
 void nf_solver_open(nf_solver *solver, size_t round, const double *theta, const double *start) {
   nf_frame *frame = &solver->frame;
-  size_t d = (size_t)solver->game->rules->decision_count;
+  size_t d = (size_t)solver->game->compiled->decision_count;
   nf_frame_open(solver->game, round, theta, frame);
   memset(solver->shock, 0, frame->rows * d * sizeof(double));
   for (size_t row = 0; row < frame->rows; row++) {
@@ -78,7 +78,7 @@ void nf_solver_open(nf_solver *solver, size_t round, const double *theta, const 
 
 static void list_unknowns(nf_solver *solver) {
   const nf_frame *frame = &solver->frame;
-  int d = solver->game->rules->decision_count;
+  int d = solver->game->compiled->decision_count;
   solver->count = 0;
   for (size_t row = 0; row < frame->rows; row++) {
     if (!solver->is_free[row]) continue;
@@ -89,20 +89,20 @@ static void list_unknowns(nf_solver *solver) {
       solver->lower[k] = a < d ? decisions[a].min : 0;
       solver->upper[k] = a < d ? decisions[a].max : INFINITY;
       solver->start[k] = a < d ? nf_clamp(solver, k, *nf_frame_decision(frame, a, row)) : 0;
-      solver->base_scale[k] = a < d ? fabs(solver->start[k]) + 0.01 * solver->spread[a] : 0;
+      solver->base_scale[k] = a < d ? fabs(solver->start[k]) + 0.01 * solver->typical_size[a] : 0;
     }
   }
 }
 
 /* Attempts 0 and 1 use the given start. Then come a low and a high corner, and scattered points. */
 static void place_start(nf_solver *solver, int attempt) {
-  size_t d = (size_t)solver->game->rules->decision_count;
+  size_t d = (size_t)solver->game->compiled->decision_count;
   for (size_t k = 0; k < solver->count * solver->order; k++) {
     solver->point[k] = solver->start[k];
     if (attempt < 2 || k % solver->order >= d) continue;
-    double reach = 3 * fmax(solver->base_scale[k], solver->spread[k % solver->order]);
-    double low = nf_clamp(solver, k, solver->start[k] - reach);
-    double high = nf_clamp(solver, k, solver->start[k] + reach);
+    double extent = 3 * fmax(solver->base_scale[k], solver->typical_size[k % solver->order]);
+    double low = nf_clamp(solver, k, solver->start[k] - extent);
+    double high = nf_clamp(solver, k, solver->start[k] + extent);
     double scattered = fmod(0.6180339887 * (double)(k + 1) * attempt, 1);
     solver->point[k] = low + (attempt == 2 ? 0.01 : attempt == 3 ? 0.99 : scattered) * (high - low);
   }
@@ -113,12 +113,14 @@ static bool is_equilibrium(nf_status status) {
 }
 
 /* Iterates from the point, with its kinks first as soft as given, and verifies the end. */
-static nf_status converge(nf_solver *solver, nf_pace pace, double softness, double *norm) {
-  bool kinked = solver->game->rules->kinked;
+static nf_status converge(nf_solver *solver, nf_newton_options options, double softness, double *norm) {
+  bool kinked = solver->game->compiled->kinked;
   solver->frame.softness = kinked ? softness : 0;
-  *norm = nf_newton_iterate(solver, pace);
-  if (kinked) *norm = *norm < NF_ROUNDING_FLOOR ? nf_harden(solver) : INFINITY;
-  if (kinked && !(*norm < NF_ROUNDING_FLOOR)) return NF_NOT_CONVERGED;
+  *norm = nf_newton_iterate(solver, options);
+  if (kinked && !(*norm < NF_ROUNDING_FLOOR && nf_sharpen_kinks(solver))) {
+    *norm = INFINITY;
+    return NF_NOT_CONVERGED;
+  }
   nf_status status = nf_equilibrium_verify(solver);
   return is_equilibrium(status) && kinked && !nf_land_on_kinks(solver) ? NF_NOT_ISOLATED : status;
 }
@@ -128,12 +130,12 @@ static nf_status follow_deviations(nf_solver *solver, nf_status status) {
   size_t bytes = solver->count * solver->order * sizeof(double);
   for (int turn = 0; is_equilibrium(status) && nf_find_deviations(solver); turn++) {
     if (turn == DEVIATIONS) return NF_NOT_MAXIMUM;
-    memcpy(solver->refuge, solver->point, bytes);
+    memcpy(solver->previous, solver->point, bytes);
     memcpy(solver->point, solver->trial, bytes);
-    status = converge(solver, (nf_pace){0, NEWTON_STEPS, FIRST_ATTEMPT_STALLS, false},
+    status = converge(solver, (nf_newton_options){.steps = NEWTON_STEPS, FIRST_ATTEMPT_STALLS},
                       NF_SOFTEST / 100, &(double){0});
     if (is_equilibrium(status)) continue;
-    memcpy(solver->point, solver->refuge, bytes);
+    memcpy(solver->point, solver->previous, bytes);
     return NF_NOT_MAXIMUM;
   }
   return status;
@@ -143,7 +145,7 @@ static bool prepare(nf_solver *solver) {
   list_unknowns(solver);
   solver->factored = false;
   if (solver->count > 0)
-    nf_frame_run(solver->game, &solver->game->rules->equilibrium, &solver->frame, NF_NEW_ROWS);
+    nf_frame_run(solver->game, &solver->game->compiled->equilibrium, &solver->frame, NF_NEW_ROWS);
   return solver->count > 0;
 }
 
@@ -154,13 +156,13 @@ static nf_status try_all_starts(nf_solver *solver) {
   double best_norm = INFINITY;
   for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
     place_start(solver, attempt);
-    nf_pace pace =
+    nf_newton_options options =
         attempt % 3 == 1
-            ? (nf_pace){FIRST_PLAY_SHIFT, PLAY_STEPS, PLAY_STEPS, false}
-            : (nf_pace){0, NEWTON_STEPS, attempt == 0 ? FIRST_ATTEMPT_STALLS : NEWTON_STEPS, false};
+            ? (nf_newton_options){FIRST_PLAY_SHIFT, .steps = PLAY_STEPS, PLAY_STEPS}
+            : (nf_newton_options){.steps = NEWTON_STEPS, attempt == 0 ? FIRST_ATTEMPT_STALLS : NEWTON_STEPS};
     double norm = 0;
     nf_status status = follow_deviations(
-        solver, converge(solver, pace, NF_SOFTEST / (attempt < 2 ? 1 : attempt), &norm));
+        solver, converge(solver, options, NF_SOFTEST / (attempt < 2 ? 1 : attempt), &norm));
     if (is_equilibrium(status)) return status;
     if (best_status == NF_NOT_CONVERGED && (status == NF_NOT_MAXIMUM || norm < best_norm)) {
       best_status = status;
@@ -178,42 +180,37 @@ nf_status nf_solver_solve(nf_solver *solver) {
   return prepare(solver) ? try_all_starts(solver) : NF_OK;
 }
 
-/* Newton's homotopy: the start is made an equilibrium by a push, which is then taken away in legs
- * short enough for whole Newton steps. `best` holds the push. */
-static bool take_push_away(nf_solver *solver) {
+/* Newton's homotopy F(v) − t·F(start), in steps short enough for whole Newton steps. `best` holds
+ * −F(start). */
+static bool correct(void *context, double from, double to, bool last_chance) {
+  (void)from, (void)last_chance;
+  nf_solver *solver = context;
   size_t size = solver->count * solver->order;
-  double leg = 1;
-  double left = 1;
-  for (int turn = 0; turn < MOST_LEGS && left > 0 && leg >= SHORTEST_LEG; turn++) {
-    double next = fmax(left - leg, 0);
-    for (size_t k = 0; k < size; k++) solver->push[k] = next * solver->best[k];
-    memcpy(solver->refuge, solver->point, size * sizeof(double));
-    bool arrived =
-        nf_newton_iterate(solver, (nf_pace){0, NEWTON_STEPS, 0, true}) < NF_ROUNDING_FLOOR;
-    if (!arrived) memcpy(solver->point, solver->refuge, size * sizeof(double));
-    left = arrived ? next : left;
-    leg *= arrived ? 2 : 0.5;
-  }
-  memset(solver->push, 0, size * sizeof(double));
-  return left == 0;
+  for (size_t k = 0; k < size; k++) solver->homotopy_offset[k] = to * solver->best[k];
+  memcpy(solver->previous, solver->point, size * sizeof(double));
+  nf_newton_options options = {.steps = NEWTON_STEPS, .whole_steps = true};
+  bool arrived = nf_newton_iterate(solver, options) < NF_ROUNDING_FLOOR;
+  if (!arrived) memcpy(solver->point, solver->previous, size * sizeof(double));
+  memset(solver->homotopy_offset, 0, size * sizeof(double));
+  return arrived;
 }
 
 nf_status nf_solver_follow(nf_solver *solver) {
   if (!prepare(solver)) return NF_OK;
-  const nf_rules *rules = solver->game->rules;
+  const nf_compiled_model *compiled = solver->game->compiled;
   place_start(solver, 0);
-  solver->frame.softness = rules->kinked ? NF_HARDEST : 0;
+  solver->frame.softness = compiled->kinked ? NF_HARDEST : 0;
   if (!nf_conditions_evaluate(solver, solver->point)) return try_all_starts(solver);
   nf_conditions_rescale(solver);
   bool stands = nf_conditions_residual(solver, solver->point, 0) < 1e-12;
   for (size_t k = 0; k < solver->count * solver->order; k++)
     solver->best[k] = solver->clamped[k] ? 0 : -solver->force[k];
   nf_status status = NF_NOT_CONVERGED;
-  if (stands || (!rules->kinked && !rules->affine && take_push_away(solver))) {
+  if (stands || (!compiled->kinked && !compiled->affine && nf_continuation(correct, solver, homotopy))) {
     status = nf_equilibrium_verify(solver);
   } else {
     place_start(solver, 0);
-    status = converge(solver, (nf_pace){0, NEWTON_STEPS, FIRST_ATTEMPT_STALLS, false},
+    status = converge(solver, (nf_newton_options){.steps = NEWTON_STEPS, FIRST_ATTEMPT_STALLS},
                       NF_SOFTEST / 100, &(double){0});
   }
   if (status == NF_NOT_CONVERGED) return try_all_starts(solver);
@@ -223,7 +220,7 @@ nf_status nf_solver_follow(nf_solver *solver) {
 void nf_solver_resume(nf_solver *solver, const double *point) {
   (void)prepare(solver);
   memcpy(solver->point, point, solver->count * solver->order * sizeof(double));
-  solver->frame.softness = solver->game->rules->kinked ? NF_HARDEST : 0;
+  solver->frame.softness = solver->game->compiled->kinked ? NF_HARDEST : 0;
   (void)nf_conditions_evaluate(solver, solver->point);
   nf_conditions_rescale(solver);
   (void)nf_conditions_residual(solver, solver->point, NF_KKT_TOLERANCE);

@@ -5,7 +5,7 @@
 #include "equilibrium/conditions.h"
 #include "game/status.h"
 
-bool nf_solver_create(const nf_game *game, const double *spread, nf_arena *arena,
+bool nf_solver_create(const nf_game *game, const double *typical_size, nf_arena *arena,
                       nf_solver *solver);
 
 /* Frees the rows that choose, and puts them at `start`, [players][decisions], unless it is NULL.

@@ -11,21 +11,21 @@
 /* F ≤ 0 at a lower bound, F ≥ 0 at an upper one, and F = 0 between. */
 static bool first_order_holds(const nf_solver *solver) {
   for (size_t k = 0; k < solver->count * solver->order; k++) {
-    double pull = solver->force[k] / (solver->curvature[k] * solver->scale[k]);
+    double pressure = solver->force[k] / (solver->curvature[k] * solver->scale[k]);
     double below = (solver->point[k] - solver->lower[k]) / solver->scale[k];
     double above = (solver->upper[k] - solver->point[k]) / solver->scale[k];
     bool holds = below >= 0 && above >= 0 &&
-                 (pull <= NF_KKT_TOLERANCE || above <= NF_KKT_TOLERANCE) &&
-                 (pull >= -NF_KKT_TOLERANCE || below <= NF_KKT_TOLERANCE);
-    if (!holds || isnan(pull)) return false;
+                 (pressure <= NF_KKT_TOLERANCE || above <= NF_KKT_TOLERANCE) &&
+                 (pressure >= -NF_KKT_TOLERANCE || below <= NF_KKT_TOLERANCE);
+    if (!holds || isnan(pressure)) return false;
   }
   return true;
 }
 
 /* The own Hessian has no positive curvature along the directions that are free to move. */
 static bool second_order_holds(const nf_solver *solver, size_t i) {
-  const nf_rules *rules = solver->game->rules;
-  int d = rules->decision_count;
+  const nf_compiled_model *compiled = solver->game->compiled;
+  int d = compiled->decision_count;
   const bool *clamped = solver->clamped + i * solver->order;
   const double *curvature = solver->curvature + i * solver->order;
   double matrix[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
@@ -34,9 +34,9 @@ static bool second_order_holds(const nf_solver *solver, size_t i) {
     int a = cell / d;
     int b = cell % d;
     double stiffness = -matrix[cell];
-    for (int j = 0; j < rules->constraint_count; j++) {
+    for (int j = 0; j < compiled->constraint_count; j++) {
       if (solver->point[i * solver->order + (size_t)(d + j)] == 0) continue;
-      const int *gradient = rules->constraints[j].gradient;
+      const int *gradient = compiled->constraints[j].gradient;
       stiffness += BINDING_PENALTY / curvature[d + j] *
                    nf_frame_value(&solver->frame, gradient[a], solver->rows[i]) *
                    nf_frame_value(&solver->frame, gradient[b], solver->rows[i]);

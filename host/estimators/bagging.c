@@ -6,8 +6,8 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   (void)arena;
   (void)error;
   nf_estimate_derive(estimate, request->bases[0]);
-  estimate->spread = request->bases[0]->spread;
-  estimate->beta = estimate->spread->mean;
+  estimate->dispersion = request->bases[0]->dispersion;
+  estimate->beta = estimate->dispersion->mean;
   return true;
 }
 

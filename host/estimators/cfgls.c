@@ -21,10 +21,10 @@ static bool has_no_scatter(const nf_game *game, const nf_block_fit *fit, nf_sche
 }
 
 /* The scatter as it is shown, and the stored replicates, without those blocks. */
-static const nf_spread *show_scatter(const nf_request *request, const nf_workings *own,
+static const nf_dispersion *show_scatter(const nf_request *request, const nf_workings *own,
                                      const nf_resampled *resampled, nf_arena *arena) {
   const nf_system *system = &own->system;
-  nf_spread shown = own->scatter;
+  nf_dispersion shown = own->scatter;
   shown.std_error = NF_CLONE(arena, double, shown.std_error, system->columns);
   size_t width = nf_parameter_total(system);
   for (size_t b = 0, first = 0; shown.std_error && b < system->count;
@@ -38,7 +38,7 @@ static const nf_spread *show_scatter(const nf_request *request, const nf_working
     for (size_t j = 0; j < resampled->stored_count; j++)
       nf_fill(resampled->stored + j * width + first, NAN, nf_parameters_of(system, b));
   }
-  return shown.std_error ? NF_CLONE(arena, nf_spread, &shown, 1) : NULL;
+  return shown.std_error ? NF_CLONE(arena, nf_dispersion, &shown, 1) : NULL;
 }
 
 static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
@@ -56,18 +56,18 @@ static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *es
       nf_problem_build(game, &own->system, procedure->resampling, &scratch, &problem, error)) {
     estimate->resampled = nf_resample(&own->system, &problem, converter,
                                       nf_stored_count(&own->system, procedure->resampling),
-                                      &procedure->engine, &procedure->crew, all, arena, error);
+                                      &procedure->engine, &procedure->parallel, all, arena, error);
   }
   nf_arena_free(&scratch);
-  if (!estimate->resampled || !nf_spread_measure(all->values, all->count, all->columns,
-                                                 &procedure->crew, arena, &own->scatter, error))
+  if (!estimate->resampled || !nf_dispersion_measure(all->values, all->count, all->columns,
+                                                 &procedure->parallel, arena, &own->scatter, error))
     return false;
-  estimate->spread = show_scatter(request, own, estimate->resampled, arena);
-  if (!estimate->spread) return nf_out_of_memory(error);
+  estimate->dispersion = show_scatter(request, own, estimate->resampled, arena);
+  if (!estimate->dispersion) return nf_out_of_memory(error);
   if (!nf_scatter_effects(&own->system, NULL, NULL, procedure->resampling.seed,
                           estimate->resampled))
     return nf_out_of_memory(error);
-  if (request->judge || !request->sample->arrangement->by_pool ||
+  if (request->scorer || !request->sample->arrangement->by_pool ||
       own->system.count > MOST_TABULATED_POOLS)
     return true;
   estimate->correlations =
@@ -103,7 +103,7 @@ static bool relinearise(const nf_request *request, nf_arena *arena, nf_estimate 
     nf_system_coefficients(&own->system, estimate->beta);
     nf_sample moved = {0};
     bool ok = !moving || turn == MOST_LINEARISATIONS ||
-              nf_sample_move(sample, estimate->beta, &procedure->crew, &moved, error);
+              nf_sample_move(sample, estimate->beta, &procedure->parallel, &moved, error);
     if (!ok || !moved.system.blocks) {
       nf_sample_free(&moved);
       return ok && nf_estimate_carry_effects(sample, &own->system, arena, estimate, error);
@@ -111,7 +111,7 @@ static bool relinearise(const nf_request *request, nf_arena *arena, nf_estimate 
     nf_system_free(&own->system);
     nf_arena_free(&own->arena);
     *own = (nf_workings){.arena = moved.arena, .system = moved.system};
-    if (!nf_system_iterate(&own->system, procedure->noise.iterations, &procedure->crew, error))
+    if (!nf_system_iterate(&own->system, procedure->noise.iterations, &procedure->parallel, error))
       return false;
   }
 }
@@ -122,7 +122,7 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   nf_system *system = &estimate->workings.system;
   bool *unsettled = NF_NEW(arena, bool, request->sample->system.count);
   if (!nf_arena_ok(arena, error) || !nf_system_branch(&request->sample->system, system, error) ||
-      !nf_system_iterate(system, procedure->noise.iterations, &procedure->crew, error))
+      !nf_system_iterate(system, procedure->noise.iterations, &procedure->parallel, error))
     return false;
   if (request->sample->nonlinear.beta && !relinearise(request, arena, estimate, unsettled, error))
     return false;
@@ -155,5 +155,5 @@ const nf_method nf_cfgls = {fit,
                             record,
                             .stage = "point estimates",
                             .resamples = true,
-                            .lends_replicates = true,
+                            .shares_replicates = true,
                             .iterates = true};

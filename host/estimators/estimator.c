@@ -12,40 +12,40 @@ bool nf_estimate_resample(const nf_request *request, const nf_intervals *interva
   const nf_system *system = &request->sample->system;
   estimate->intervals = nf_intervals_holding(intervals, estimate->beta, system->columns, arena);
   if (!estimate->intervals) return nf_out_of_memory(error);
-  estimate->spread = &estimate->intervals->spread;
+  estimate->dispersion = &estimate->intervals->dispersion;
   if (!request->resample || nf_stored_count(system, procedure->resampling) == 0) return true;
   estimate->resampled = nf_draw_replicates(system, uncertainties, procedure->resampling,
-                                           &procedure->engine, &procedure->crew, arena, error);
+                                           &procedure->engine, &procedure->parallel, arena, error);
   return estimate->resampled &&
-         (nf_scatter_effects(system, estimate->shift, intervals->effect_noise,
+         (nf_scatter_effects(system, estimate->effect_offset, intervals->effect_noise,
                              procedure->resampling.seed, estimate->resampled) ||
           nf_out_of_memory(error));
 }
 
 bool nf_estimate_carry_effects(const nf_sample *sample, const nf_system *own, nf_arena *arena,
                                nf_estimate *estimate, nf_error *error) {
-  double *shift = NF_NEW(arena, double, nf_effect_total(own));
-  for (size_t b = 0; shift && b < own->count; b++) {
+  double *effect_offset = NF_NEW(arena, double, nf_effect_total(own));
+  for (size_t b = 0; effect_offset && b < own->count; b++) {
     const double *beta = estimate->beta + nf_offset_of(own, b);
     for (size_t e = 0; e < nf_about(own, b)->effect_count; e++) {
-      shift[nf_about(own, b)->first_effect + e] =
-          nf_effect_value(own->blocks[b].regression, beta, estimate->shift, e) -
+      effect_offset[nf_about(own, b)->first_effect + e] =
+          nf_effect_value(own->blocks[b].regression, beta, estimate->effect_offset, e) -
           nf_effect_value(&sample->regressions[b], beta, NULL, e);
     }
   }
-  estimate->shift = shift;
+  estimate->effect_offset = effect_offset;
   return nf_arena_ok(arena, error);
 }
 
-bool nf_estimate_borrow(const nf_sample *sample, const nf_estimate *from, const char *name,
+bool nf_estimate_take_intervals(const nf_sample *sample, const nf_estimate *from, const char *name,
                         const char *reason, nf_arena *arena, nf_estimate *estimate,
                         nf_error *error) {
   estimate->intervals =
       nf_intervals_holding(from->intervals, estimate->beta, sample->system.columns, arena);
   if (!estimate->intervals) return nf_out_of_memory(error);
-  estimate->spread = &estimate->intervals->spread;
-  estimate->lender = from->lender ? from->lender : name;
-  estimate->loan = reason;
+  estimate->dispersion = &estimate->intervals->dispersion;
+  estimate->interval_source = from->interval_source ? from->interval_source : name;
+  estimate->source_reason = reason;
   for (size_t i = 0; i < sample->system.columns; i++) {
     bool tells = from->status[i] == NF_UNIDENTIFIED || from->status[i] == NF_WEAK;
     if (tells && estimate->status[i] != NF_UNIDENTIFIED) estimate->status[i] = from->status[i];

@@ -17,7 +17,7 @@ typedef struct {
   nf_noise_model noise; /* its iterations are a count, or NF_UNTIL_CONVERGED */
   nf_resampling resampling;
   nf_engine engine;
-  nf_crew crew;
+  nf_parallel parallel;
 } nf_procedure;
 
 /* What only the estimators that build on an estimate read. It is freed after the last of them. */
@@ -25,20 +25,20 @@ typedef struct {
   nf_arena arena;
   nf_system system;
   nf_replicates replicates;
-  nf_spread scatter; /* of those */
+  nf_dispersion scatter; /* of those */
 } nf_workings;
 
 /* All but `beta` may stay zero. Vectors are laid out as the sample's system. */
 typedef struct {
   double *beta;                  /* [columns]; NaN for a multiplier that it does not estimate */
-  const double *shift;           /* of its effects: see regress/layout.h */
+  const double *effect_offset;           /* of its effects: see regress/layout.h */
   uint8_t *status;               /* [columns]: an nf_status that stands before the usual ones */
   const bool *unsettled;         /* [pools]: an iteration that it rests on did not converge */
   const bool *apart;             /* [blocks]: its search ended at other minima too */
   const double *reference;       /* [columns]: its bias against these is reported */
-  const nf_spread *spread;       /* its standard errors and intervals */
+  const nf_dispersion *dispersion;       /* its standard errors and intervals */
   const nf_intervals *intervals; /* where those follow the data's dependence: with its tests */
-  const char *lender, *loan;     /* the estimator whose intervals and replicates it has, and why */
+  const char *interval_source, *source_reason;     /* the estimator whose intervals and replicates it has, and why */
   double shrinkage;              /* the weight by which its values are shrunk */
   const nf_persistence *persistence; /* its forecasts expect shocks to last so */
   const double *unshrunk;            /* [columns] */
@@ -51,15 +51,15 @@ typedef struct {
 } nf_estimate;
 
 /* One fold of validation, as an estimator with variants sees it. */
-typedef struct nf_judge {
+typedef struct nf_fold_scorer {
   /* [variants]: the squared errors summed over the folds so far. An estimator gives up a variant
    * for good by making its entry NaN. */
   double *errors;
   /* Forecasts the fold's own rounds, and adds to the variant's entry. */
-  bool (*score)(const struct nf_judge *judge, size_t variant, const nf_estimate *estimate,
+  bool (*score)(const struct nf_fold_scorer *scorer, size_t variant, const nf_estimate *estimate,
                 nf_error *error);
   void *context;
-} nf_judge;
+} nf_fold_scorer;
 
 typedef struct {
   const char *name;
@@ -70,10 +70,10 @@ typedef struct {
   bool built_on;         /* another estimator will be */
   bool resample;         /* its replicates are wanted */
   size_t variant;        /* the one that validation chose, or 0 */
-  const nf_judge *judge; /* in a fold: show each variant to it instead */
+  const nf_fold_scorer *scorer; /* in a fold: show each variant to it instead */
 } nf_request;
 
-typedef enum { NF_IGNORES_REPLICATES, NF_USES_REPLICATES, NF_NEEDS_REPLICATES } nf_appetite;
+typedef enum { NF_IGNORES_REPLICATES, NF_USES_REPLICATES, NF_NEEDS_REPLICATES } nf_replicate_use;
 
 typedef struct {
   /* `estimate` comes with a zeroed `beta` and `status`. What it points to goes in the arena. */
@@ -86,8 +86,8 @@ typedef struct {
   const char *stage;           /* that its time is counted under */
   size_t variants;             /* for validation to choose among; 0 if it has only one */
   bool resamples;              /* it has replicates of its own */
-  bool lends_replicates;       /* to what-ifs by estimators that have none */
-  nf_appetite base_replicates; /* whether it reads its bases' replicates */
+  bool shares_replicates;       /* to what-ifs by estimators that have none */
+  nf_replicate_use base_replicates; /* whether it reads its bases' replicates */
   bool iterates;               /* it reads the noise model's iterations */
   bool forms_coalitions;
   bool remembers; /* it fills in `persistence` */
@@ -101,7 +101,7 @@ bool nf_estimate_resample(const nf_request *request, const nf_intervals *interva
 
 /* Gives it the intervals of `from`, widened to hold its values, and what `from` says of each
  * parameter's identification. `estimate->status` must be its own. */
-bool nf_estimate_borrow(const nf_sample *sample, const nf_estimate *from, const char *name,
+bool nf_estimate_take_intervals(const nf_sample *sample, const nf_estimate *from, const char *name,
                         const char *reason, nf_arena *arena, nf_estimate *estimate,
                         nf_error *error);
 
@@ -114,7 +114,7 @@ void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised);
 /* Marks an ensemble as built on `base`. */
 static inline void nf_estimate_derive(nf_estimate *estimate, const nf_estimate *base) {
   estimate->reference = base->beta;
-  estimate->shift = base->shift;
+  estimate->effect_offset = base->effect_offset;
   estimate->unsettled = base->unsettled;
 }
 

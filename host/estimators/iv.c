@@ -18,7 +18,7 @@ static void keep_searched(const nf_nonlinear_fit *searched, const nf_system *sys
       estimate->beta[i] = searched->beta[i];
       if (searched->unsettled[b] && estimate->status[i] != NF_UNIDENTIFIED)
         estimate->status[i] = NF_NOT_CONVERGED;
-      if (searched->unsettled[b] && intervals) intervals->spread.std_error[i] = NAN;
+      if (searched->unsettled[b] && intervals) intervals->dispersion.std_error[i] = NAN;
     }
   }
 }
@@ -27,42 +27,42 @@ static void keep_searched(const nf_nonlinear_fit *searched, const nf_system *sys
 static bool search(const nf_request *request, const nf_instruments *instruments, nf_arena *arena,
                    nf_nonlinear_fit *searched, nf_sample *moved, nf_error *error) {
   const nf_sample *sample = request->sample;
-  const nf_crew *crew = &request->procedure->crew;
-  nf_nonlinear_problem problem = {&sample->game, sample->arrangement, crew, nf_project_rows,
+  const nf_parallel *parallel = &request->procedure->parallel;
+  nf_nonlinear_problem problem = {&sample->game, sample->arrangement, parallel, nf_project_rows,
                                   instruments};
   return !sample->nonlinear.beta || (nf_fit_nonlinear(&problem, sample->nonlinear.beta,
-                                                      request->judge, arena, searched, error) &&
-                                     nf_sample_move(sample, searched->beta, crew, moved, error));
+                                                      request->scorer, arena, searched, error) &&
+                                     nf_sample_move(sample, searched->beta, parallel, moved, error));
 }
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
   const nf_sample *sample = request->sample;
-  const nf_crew *crew = &request->procedure->crew;
+  const nf_parallel *parallel = &request->procedure->parallel;
   size_t blocks = sample->system.count;
   nf_arena scratch = {0};
   nf_linearised iv = {0};
   nf_iv_findings found = {0};
   nf_nonlinear_fit searched = {0};
   nf_sample moved = {0};
-  if (!request->judge)
+  if (!request->scorer)
     found = (nf_iv_findings){nf_intervals_create(&sample->system, arena),
                              NF_NEW(&iv.arena, nf_uncertainty, blocks),
                              NF_NEW(arena, nf_first_stage, blocks)};
-  double *shift = NF_NEW(arena, double, nf_effect_total(&sample->system));
-  estimate->shift = shift;
+  double *effect_offset = NF_NEW(arena, double, nf_effect_total(&sample->system));
+  estimate->effect_offset = effect_offset;
   const nf_instruments *instruments =
-      nf_arena_ok(arena, error) ? nf_instruments_build(sample, crew, &scratch, error) : NULL;
+      nf_arena_ok(arena, error) ? nf_instruments_build(sample, parallel, &scratch, error) : NULL;
   bool ok = instruments && search(request, instruments, arena, &searched, &moved, error) &&
-            nf_fit_iv(moved.system.blocks ? &moved : sample, instruments, crew, &iv, shift,
-                      request->judge ? NULL : &found, error);
+            nf_fit_iv(moved.system.blocks ? &moved : sample, instruments, parallel, &iv, effect_offset,
+                      request->scorer ? NULL : &found, error);
   nf_arena_free(&scratch);
   if (ok) nf_estimate_adopt(estimate, &iv);
   if (ok && searched.beta) keep_searched(&searched, &sample->system, found.intervals, estimate);
   ok = ok &&
        (!moved.system.blocks ||
         nf_estimate_carry_effects(sample, &moved.system, arena, estimate, error)) &&
-       (request->judge || nf_estimate_resample(request, found.intervals, found.uncertainties, arena,
+       (request->scorer || nf_estimate_resample(request, found.intervals, found.uncertainties, arena,
                                                estimate, error));
   estimate->details = found.stages;
   estimate->apart = searched.apart;

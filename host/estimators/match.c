@@ -9,11 +9,11 @@
 
 static bool show_shrinkages(const nf_request *request, nf_search *match, nf_arena *arena,
                             nf_estimate *estimate, nf_error *error) {
-  const nf_judge *judge = request->judge;
+  const nf_fold_scorer *scorer = request->scorer;
   estimate->path = NF_NEW(arena, const double *, NF_SHRINKAGES);
   for (size_t s = 0; s < NF_SHRINKAGES && estimate->path; s++) {
-    if (!nf_shrinkage_is_open(request->sample, s, judge->errors)) judge->errors[s] = NAN;
-    if (isnan(judge->errors[s]) &&
+    if (!nf_shrinkage_is_open(request->sample, s, scorer->errors)) scorer->errors[s] = NAN;
+    if (isnan(scorer->errors[s]) &&
         !(request->built_on && nf_shrinkage_is_open(request->sample, s, NULL)))
       continue;
     nf_shrinkage shrinkage = nf_shrinkage_of(request->sample, s);
@@ -21,7 +21,7 @@ static bool show_shrinkages(const nf_request *request, nf_search *match, nf_aren
     nf_estimate_adopt(estimate, &match->fit);
     if (request->built_on)
       estimate->path[s] = NF_CLONE(arena, double, estimate->beta, request->sample->system.columns);
-    if (!isnan(judge->errors[s]) && !judge->score(judge, s, estimate, error)) return false;
+    if (!isnan(scorer->errors[s]) && !scorer->score(scorer, s, estimate, error)) return false;
   }
   return true;
 }
@@ -42,8 +42,8 @@ static const char *doubt(const nf_sample *sample, const nf_estimate *iv) {
   if (has_status(&sample->system, iv, NF_WEAK)) return "the instruments are weak";
   if (nf_effect_total(&sample->system) > 0) return "match takes its effects from iv";
   if (has_status(&sample->system, iv, NF_UNIDENTIFIED)) return NULL;
-  if (sample->game.rules->given_instruments) return "match does not use the model's instruments";
-  if (!sample->game.rules->affine)
+  if (sample->game.compiled->given_instruments) return "match does not use the model's instruments";
+  if (!sample->game.compiled->affine)
     return "a forecast without noise is not the mean decision in a nonlinear game";
   for (const nf_regression *r = sample->regressions; r < sample->regressions + sample->system.count;
        r++) {
@@ -60,8 +60,8 @@ static void drop_lacking(const nf_system *system, const nf_estimate *iv, nf_inte
     intervals->blocks[b].lacking = true;
     for (size_t i = nf_offset_of(system, b);
          i < nf_column_of(system, b, nf_parameters_of(system, b)); i++) {
-      if (isnan(iv->spread->std_error[i]))
-        intervals->spread.std_error[i] = intervals->spread.lower[i] = intervals->spread.upper[i] =
+      if (isnan(iv->dispersion->std_error[i]))
+        intervals->dispersion.std_error[i] = intervals->dispersion.lower[i] = intervals->dispersion.upper[i] =
             NAN;
     }
   }
@@ -96,21 +96,21 @@ static bool finish(const nf_request *request, nf_search *match, nf_arena *arena,
     if (estimate->status[i] == NF_OK) estimate->status[i] = NF_NOT_CONVERGED;
   }
   if (!own)
-    return nf_estimate_borrow(
+    return nf_estimate_take_intervals(
         sample, iv, "iv",
         reason ? reason : "match has no variance of its own for data of this shape or size", arena,
         estimate, error);
-  return nf_estimate_borrow(sample, estimate, NULL, NULL, arena, estimate, error);
+  return nf_estimate_take_intervals(sample, estimate, NULL, NULL, arena, estimate, error);
 }
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
   nf_search match = {0};
-  estimate->shift = request->bases[1]->shift;
+  estimate->effect_offset = request->bases[1]->effect_offset;
   bool ok =
       nf_match_start(request->sample, request->bases[0]->beta, request->bases[1]->beta,
-                     estimate->shift, !request->judge, &request->procedure->crew, &match, error) &&
-      (request->judge ? show_shrinkages(request, &match, arena, estimate, error)
+                     estimate->effect_offset, !request->scorer, &request->procedure->parallel, &match, error) &&
+      (request->scorer ? show_shrinkages(request, &match, arena, estimate, error)
                       : finish(request, &match, arena, estimate, error));
   nf_linearised_free(&match.fit);
   return ok;

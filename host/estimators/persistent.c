@@ -76,7 +76,7 @@ static double regress(void *context, size_t cell, bool known, double last, doubl
 /* The smoothing and weights that foretell the shocks best. `*share` is how much of them that is. */
 static bool fit_to_shocks(const nf_game *game, const double *shocks, nf_persistence *best,
                           double *share, double *count) {
-  regression r = {.shocks = shocks, .decisions = (size_t)game->rules->decision_count};
+  regression r = {.shocks = shocks, .decisions = (size_t)game->compiled->decision_count};
   for (size_t cell = 0; cell < nf_training_rows(game) * r.decisions; cell++)
     r.unit[cell % r.decisions] += isfinite(shocks[cell]) ? shocks[cell] * shocks[cell] : 0;
   for (size_t a = 0; a < r.decisions; a++) r.unit[a] = r.unit[a] > 0 ? 1 / sqrt(r.unit[a]) : 0;
@@ -111,11 +111,11 @@ static bool fit_to_decisions(const nf_request *request, nf_belief belief, nf_per
     belief.persistence = &probe;
     if (!nf_forecast_create(game, "probe", 0, game->training_rounds, scratch, &forecasts[i],
                             error) ||
-        !nf_forecast_equilibria(game, &sample->history, belief, NULL, &request->procedure->crew,
+        !nf_forecast_equilibria(game, &sample->history, belief, NULL, &request->procedure->parallel,
                                 &forecasts[i], error))
       return false;
   }
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   moments m = {0};
   for (size_t cell = 0; cell < nf_training_rows(game) * d; cell++) {
     size_t row = cell / d;
@@ -135,16 +135,16 @@ static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate
   const nf_game *game = &request->sample->game;
   nf_arena scratch = {0};
   double *residuals =
-      NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->rules->decision_count);
+      NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count);
   nf_belief belief = {
-      nf_theta_of(game, &request->sample->system, estimate->beta, estimate->shift, &scratch), NULL,
+      nf_theta_of(game, &request->sample->system, estimate->beta, estimate->effect_offset, &scratch), NULL,
       residuals};
   nf_persistence *p = NF_NEW(arena, nf_persistence, 1);
   estimate->persistence = p;
   bool ok =
       nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&
-      nf_find_residuals(game, belief.theta, request->sample->history.spread, game->training_rounds,
-                        false, &request->procedure->crew, residuals, error) &&
+      nf_find_residuals(game, belief.theta, request->sample->history.typical_size, game->training_rounds,
+                        false, &request->procedure->parallel, residuals, error) &&
       (fit_to_shocks(game, residuals, p, share, &(double){0}) || nf_out_of_memory(error)) &&
       (*share <= LEAST_SHARE || fit_to_decisions(request, belief, p, &scratch, error));
   nf_arena_free(&scratch);
@@ -156,7 +156,7 @@ static bool shocks_last(const nf_sample *sample) {
   nf_arena scratch = {0};
   double *beta = NF_NEW(&scratch, double, sample->system.columns);
   double *residuals =
-      NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->rules->decision_count);
+      NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count);
   if (beta) nf_system_coefficients(&sample->system, beta);
   const double *theta = beta ? nf_theta_of(game, &sample->system, beta, NULL, &scratch) : NULL;
   nf_persistence p;
@@ -164,8 +164,8 @@ static bool shocks_last(const nf_sample *sample) {
   double share = 1;
   double count = INFINITY; /* where memory runs out, the fit will say so */
   if (!scratch.failed &&
-      nf_find_residuals(game, theta, sample->history.spread, game->training_rounds, false,
-                        &(nf_crew){.threads = 1}, residuals, &ignored))
+      nf_find_residuals(game, theta, sample->history.typical_size, game->training_rounds, false,
+                        &(nf_parallel){.threads = 1}, residuals, &ignored))
     (void)fit_to_shocks(game, residuals, &p, &share, &count);
   nf_arena_free(&scratch);
   return share > LEAST_SHARE && share * count > CLEAR_F;
@@ -173,17 +173,17 @@ static bool shocks_last(const nf_sample *sample) {
 
 static bool show_shrinkages(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                             nf_error *error) {
-  const nf_judge *judge = request->judge;
+  const nf_fold_scorer *scorer = request->scorer;
   bool lasting = true;
   for (size_t s = 0; s < NF_SHRINKAGES; s++) {
     /* Where the unshrunk fit's shocks do not last, a shrunk one's would only show its bias. */
-    const double *beta = lasting && !isnan(judge->errors[s]) ? request->bases[0]->path[s] : NULL;
+    const double *beta = lasting && !isnan(scorer->errors[s]) ? request->bases[0]->path[s] : NULL;
     double share = 0;
-    if (!beta) judge->errors[s] = NAN;
+    if (!beta) scorer->errors[s] = NAN;
     if (!beta) continue;
     memcpy(estimate->beta, beta, request->sample->system.columns * sizeof(double));
     if (!weigh_shocks(request, arena, estimate, &share, error) ||
-        !judge->score(judge, s, estimate, error))
+        !scorer->score(scorer, s, estimate, error))
       return false;
     lasting &= s > 0 || share > LEAST_SHARE;
   }
@@ -194,8 +194,8 @@ static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_es
                         nf_error *error) {
   const double *start = request->bases[0]->unshrunk;
   nf_search match = {0};
-  bool ok = nf_match_start(request->sample, start, start, estimate->shift, false,
-                           &request->procedure->crew, &match, error);
+  bool ok = nf_match_start(request->sample, start, start, estimate->effect_offset, false,
+                           &request->procedure->parallel, &match, error);
   match.hasty = false;
   ok = ok && nf_match_shrink(&match, shrinkage, error);
   if (ok) memcpy(estimate->beta, match.fit.beta, request->sample->system.columns * sizeof(double));
@@ -205,8 +205,8 @@ static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_es
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
-  estimate->shift = request->bases[0]->shift;
-  if (request->judge) return show_shrinkages(request, arena, estimate, error);
+  estimate->effect_offset = request->bases[0]->effect_offset;
+  if (request->scorer) return show_shrinkages(request, arena, estimate, error);
   const nf_sample *sample = request->sample;
   const nf_estimate *match = request->bases[0];
   nf_shrinkage shrinkage = nf_shrinkage_of(sample, request->variant);
@@ -217,7 +217,7 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   memcpy(estimate->status, match->status, sample->system.columns);
   return (same || shrinkage.weight == 0 || shrink_anew(request, shrinkage, estimate, error)) &&
          weigh_shocks(request, arena, estimate, &(double){0}, error) &&
-         nf_estimate_borrow(sample, match, "match", match->loan, arena, estimate, error);
+         nf_estimate_take_intervals(sample, match, "match", match->source_reason, arena, estimate, error);
 }
 
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {

@@ -12,12 +12,12 @@ static const nf_regression *cut_short(const nf_regression *whole, size_t pools, 
   return parts;
 }
 
-static bool start_system(nf_sample *sample, nf_noise_model noise, const nf_crew *crew,
+static bool start_system(nf_sample *sample, nf_noise_model noise, const nf_parallel *parallel,
                          nf_error *error) {
   const nf_game *game = &sample->game;
-  (void)nf_ties_find(game->panel, game->training_rounds, &sample->arena, &sample->ties);
+  (void)nf_panel_structure_find(game->panel, game->training_rounds, &sample->arena, &sample->structure);
   return nf_history_build(game, game->training_rounds, &sample->arena, &sample->history, error) &&
-         nf_system_start(sample->regressions, sample->arrangement->count, noise, crew,
+         nf_system_start(sample->regressions, sample->arrangement->count, noise, parallel,
                          &sample->system, error);
 }
 
@@ -29,10 +29,10 @@ static bool is_defined(const nf_regression *regressions, size_t count) {
 
 /* The linear fit's last step only polishes the answer, unless there is no single one. */
 static bool start_nonlinear(nf_sample *sample, const double *first, nf_noise_model noise,
-                            const nf_crew *crew, nf_error *error) {
+                            const nf_parallel *parallel, nf_error *error) {
   const nf_arrangement *arrangement = sample->arrangement;
   nf_regression *regressions = NULL;
-  if (!nf_fit_nonlinear(&(nf_nonlinear_problem){&sample->game, arrangement, crew, NULL, NULL},
+  if (!nf_fit_nonlinear(&(nf_nonlinear_problem){&sample->game, arrangement, parallel, NULL, NULL},
                         first, first, &sample->arena, &sample->nonlinear, error) ||
       !nf_linearise_at(&sample->game, arrangement, sample->nonlinear.beta, &sample->arena,
                        &regressions, error))
@@ -41,7 +41,7 @@ static bool start_nonlinear(nf_sample *sample, const double *first, nf_noise_mod
     return nf_reject(
         error, "the fit overflows from every start that was tried; give the parameters a `start`");
   sample->regressions = regressions;
-  if (!start_system(sample, noise, crew, error)) return false;
+  if (!start_system(sample, noise, parallel, error)) return false;
   for (size_t b = 0; b < arrangement->count; b++) {
     nf_block_fit *fit = &sample->system.blocks[b];
     if (sample->nonlinear.unsettled[b] || fit->block.rank < fit->block.columns)
@@ -51,22 +51,22 @@ static bool start_nonlinear(nf_sample *sample, const double *first, nf_noise_mod
 }
 
 bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
-                    const nf_regression *regressions, nf_noise_model noise, const nf_crew *crew,
+                    const nf_regression *regressions, nf_noise_model noise, const nf_parallel *parallel,
                     nf_sample *sample, nf_error *error) {
   *sample = (nf_sample){.game = *game, .arrangement = arrangement, .regressions = regressions};
-  return game->rules->nonlinear ? start_nonlinear(sample, NULL, noise, crew, error)
-                                : start_system(sample, noise, crew, error);
+  return game->compiled->nonlinear ? start_nonlinear(sample, NULL, noise, parallel, error)
+                                : start_system(sample, noise, parallel, error);
 }
 
-bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_crew *crew,
+bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_parallel *parallel,
                        nf_sample *sample, nf_error *error) {
-  const nf_rules *rules = whole->game.rules;
+  const nf_compiled_model *compiled = whole->game.compiled;
   *sample = (nf_sample){.game = whole->game, .arrangement = whole->arrangement};
   sample->game.training_rounds = rounds;
-  if (rules->nonlinear)
-    return start_nonlinear(sample, whole->nonlinear.beta, whole->system.noise, crew, error);
+  if (compiled->nonlinear)
+    return start_nonlinear(sample, whole->nonlinear.beta, whole->system.noise, parallel, error);
   nf_regression *regressions = NULL;
-  bool cut = whole->arrangement->by_pool && !rules->kinked;
+  bool cut = whole->arrangement->by_pool && !compiled->kinked;
   if (!cut && !nf_regressions_build(&sample->game, whole->arrangement, NULL, &sample->arena,
                                     &regressions, error))
     return false;
@@ -74,22 +74,22 @@ bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_crew *cre
       cut ? cut_short(whole->regressions, whole->system.count, rounds, &sample->arena)
           : regressions;
   return nf_arena_ok(&sample->arena, error) &&
-         start_system(sample, whole->system.noise, crew, error);
+         start_system(sample, whole->system.noise, parallel, error);
 }
 
-bool nf_sample_move(const nf_sample *from, const double *beta, const nf_crew *crew,
+bool nf_sample_move(const nf_sample *from, const double *beta, const nf_parallel *parallel,
                     nf_sample *sample, nf_error *error) {
   nf_regression *regressions = NULL;
   *sample = (nf_sample){.game = from->game,
                         .arrangement = from->arrangement,
                         .history = from->history,
-                        .ties = from->ties};
+                        .structure = from->structure};
   if (!nf_linearise_at(&sample->game, sample->arrangement, beta, &sample->arena, &regressions,
                        error))
     return error->code == NASHFIT_BAD_INPUT;
   sample->regressions = regressions;
   return !is_defined(regressions, from->system.count) ||
-         nf_system_start(regressions, from->system.count, from->system.noise, crew, &sample->system,
+         nf_system_start(regressions, from->system.count, from->system.noise, parallel, &sample->system,
                          error);
 }
 

@@ -16,20 +16,20 @@ typedef struct {
       *regressions;           /* [blocks]; a nonlinear model's are linearised at `nonlinear` */
   nf_nonlinear_fit nonlinear; /* by cOLS; all NULL in a linear model */
   nf_history history;
-  nf_ties ties;
+  nf_panel_structure structure;
   nf_system system; /* factored, and standing at cOLS. It also lays out the coefficients */
 } nf_sample;
 
 /* The game's training rounds, which made the regressions. */
 bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
-                    const nf_regression *regressions, nf_noise_model noise, const nf_crew *crew,
+                    const nf_regression *regressions, nf_noise_model noise, const nf_parallel *parallel,
                     nf_sample *sample, nf_error *error);
 /* The first `rounds` of another. */
-bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_crew *crew,
+bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_parallel *parallel,
                        nf_sample *sample, nf_error *error);
 /* A nonlinear model's same rows, linearised at other coefficients. It refers to `from`. The system
  * stays empty where the formulas are undefined there. */
-bool nf_sample_move(const nf_sample *from, const double *beta, const nf_crew *crew,
+bool nf_sample_move(const nf_sample *from, const double *beta, const nf_parallel *parallel,
                     nf_sample *sample, nf_error *error);
 
 void nf_sample_free(nf_sample *sample);

@@ -59,8 +59,8 @@ const nf_estimator *nf_estimator_named(const char *name, const nf_source *source
   return NULL;
 }
 
-const nf_estimator *nf_replicate_lender(void) {
-  const nf_estimator *lender = table;
-  while (!lender->method->lends_replicates) lender++;
-  return lender;
+const nf_estimator *nf_replicate_source(void) {
+  const nf_estimator *source = table;
+  while (!source->method->shares_replicates) source++;
+  return source;
 }

@@ -27,7 +27,7 @@ const nf_estimator *nf_estimator_find(const char *name);
 const nf_estimator *nf_estimator_named(const char *name, const nf_source *source, nf_place place,
                                        nf_error *error);
 /* The one whose method lends its replicates. */
-const nf_estimator *nf_replicate_lender(void);
+const nf_estimator *nf_replicate_source(void);
 
 /* One that fits nothing stands for the winner of validation, or without one for its base. */
 static inline bool nf_is_choice(const nf_estimator *estimator) {

@@ -5,11 +5,11 @@ static const nf_estimate *estimate_for(const nf_sample *sample, const nf_estimat
                                        const nf_answer *answer, nf_arena *arena, nf_error *error) {
   const nf_estimate *own = nf_estimate_of(estimates, answer->used);
   if (own->intervals || !answer->asked->method->robust) return own;
-  const nf_estimator *lender = nf_estimator_find(answer->asked->builds_on[0]);
+  const nf_estimator *source = nf_estimator_find(answer->asked->builds_on[0]);
   nf_estimate *copy = NF_CLONE(arena, nf_estimate, own, 1);
   if (copy) copy->status = NF_CLONE(arena, uint8_t, own->status, sample->system.columns);
   return nf_arena_ok(arena, error) &&
-                 nf_estimate_borrow(sample, nf_estimate_of(estimates, lender), lender->name,
+                 nf_estimate_take_intervals(sample, nf_estimate_of(estimates, source), source->name,
                                     "the paper's estimators are biased", arena, copy, error)
              ? copy
              : NULL;
@@ -17,7 +17,7 @@ static const nf_estimate *estimate_for(const nf_sample *sample, const nf_estimat
 
 bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
                      const nf_validation *validation, const nf_estimates *estimates,
-                     const nf_crew *crew, nf_arena *arena, nf_answers *answers, nf_error *error) {
+                     const nf_parallel *parallel, nf_arena *arena, nf_answers *answers, nf_error *error) {
   const nf_game *game = &sample->game;
   size_t first = game->training_rounds;
   size_t end = game->panel->rounds;
@@ -33,18 +33,18 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
     answer->estimate = estimate_for(sample, estimates, answer, arena, error);
     if (!answer->estimate) return false;
     answer->theta =
-        nf_theta_of(game, &sample->system, answer->estimate->beta, answer->estimate->shift, arena);
+        nf_theta_of(game, &sample->system, answer->estimate->beta, answer->estimate->effect_offset, arena);
     if (answer->asked == settings->lead) answers->lead = answer;
     if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast,
                             error) ||
         !nf_forecast_equilibria(game, &sample->history,
                                 (nf_belief){answer->theta, answer->estimate->persistence, NULL},
-                                &answers->baselines[NF_LAST], crew, &answer->forecast, error))
+                                &answers->baselines[NF_LAST], parallel, &answer->forecast, error))
       return false;
-    answer->forecast.reach = validation->bands[nf_estimator_index(answer->used)].reach;
+    answer->forecast.half_width = validation->bands[nf_estimator_index(answer->used)].half_width;
   }
   for (size_t b = 0; b < NF_BASELINES; b++)
-    answers->baselines[b].reach = validation->baseline_bands[b].reach;
-  return nf_measure_regret(game, &sample->history, answers->lead->theta, crew, answers->regrets,
+    answers->baselines[b].half_width = validation->baseline_bands[b].half_width;
+  return nf_measure_regret(game, &sample->history, answers->lead->theta, parallel, answers->regrets,
                            error);
 }

@@ -10,18 +10,18 @@ static bool check_size(const nf_inputs *inputs, nf_error *error) {
   for (size_t pool = 0; pool < inputs->arrangement.count; pool++)
     columns += (size_t)inputs->regressions[pool].columns;
   if (inputs->settings.forms_coalitions && !inputs->arrangement.by_pool) {
-    return nf_source_reject(&inputs->rules.source, nf_place_at("estimators"), error,
+    return nf_source_reject(&inputs->compiled.source, nf_place_at("estimators"), error,
                             "the correlated estimators mix the players' own estimates, so they "
                             "have no meaning where `by` shares parameters");
   }
   if (inputs->settings.forms_coalitions && inputs->panel.pools > NF_MAX_CORRELATED_POOLS) {
-    return nf_source_reject(&inputs->rules.source, nf_place_at("estimators"), error,
+    return nf_source_reject(&inputs->compiled.source, nf_place_at("estimators"), error,
                             "the correlated estimators have a limit of %d players or pools",
                             NF_MAX_CORRELATED_POOLS);
   }
   size_t replicates = inputs->settings.resampling.replicates;
   return replicates * (columns + 1) <= NF_MAX_REPLICATE_VALUES ||
-         nf_source_reject(&inputs->rules.source, nf_place_at("bootstrap.replicates"), error,
+         nf_source_reject(&inputs->compiled.source, nf_place_at("bootstrap.replicates"), error,
                           "%zu replicates of %zu coefficients are more than the limit of %d values",
                           replicates, columns, NF_MAX_REPLICATE_VALUES);
 }
@@ -38,13 +38,13 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
                      job->network.len};
   inputs->reading.network = job->has_network ? &inputs->network : NULL;
   return nf_settings_read(model, &source, kept, &inputs->settings, error) &&
-         nf_rules_compile(model, source, (nf_purpose){0}, arena, &inputs->rules, error) &&
-         nf_load_panel(&inputs->rules, &data, arena, &inputs->panel, &inputs->reading, error) &&
-         nf_drop_incomplete(&inputs->rules, &inputs->panel, &inputs->reading, arena, error) &&
-         nf_game_bind(&inputs->rules, &inputs->panel, NULL, arena, &inputs->game, error) &&
+         nf_model_compile(model, source, (nf_purpose){0}, arena, &inputs->compiled, error) &&
+         nf_load_panel(&inputs->compiled, &data, arena, &inputs->panel, &inputs->reading, error) &&
+         nf_drop_incomplete(&inputs->compiled, &inputs->panel, &inputs->reading, arena, error) &&
+         nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, &inputs->game, error) &&
          nf_game_validate(&inputs->game, error) &&
          nf_arrange(&inputs->game, arena, &inputs->arrangement, error) &&
-         (inputs->rules.nonlinear ? nf_linearise_at_start(&inputs->game, &inputs->arrangement,
+         (inputs->compiled.nonlinear ? nf_linearise_at_start(&inputs->game, &inputs->arrangement,
                                                           arena, &inputs->regressions, error)
                                   : nf_regressions_build(&inputs->game, &inputs->arrangement, NULL,
                                                          arena, &inputs->regressions, error)) &&

@@ -11,7 +11,7 @@ typedef struct {
   nf_arena arena;
   pb_model *model; /* with every default filled in */
   nf_settings settings;
-  nf_rules rules;
+  nf_compiled_model compiled;
   nf_panel panel;
   nashfit_file network;
   nf_reading reading;

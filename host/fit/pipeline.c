@@ -6,7 +6,7 @@
 #include "fit/record_inference.h"
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
-#include "inference/waking.h"
+#include "engine/warm_up.h"
 #include "regress/iterations.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
@@ -19,16 +19,16 @@ static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_erro
 
 /* The settings' procedure, with `cv` turned into a count of iterations. */
 static bool settle_procedure(const nf_settings *settings, const nf_sample *sample, nf_engine engine,
-                             nf_crew crew, const nf_draft *draft, nf_procedure *procedure,
+                             nf_parallel parallel, const nf_draft *draft, nf_procedure *procedure,
                              double *clock, nf_error *error) {
   pb_run *run = draft->result->run;
-  *procedure = (nf_procedure){settings->noise, settings->resampling, engine, crew};
-  NF_SET(run, threads, (uint32_t)crew.threads);
+  *procedure = (nf_procedure){settings->noise, settings->resampling, engine, parallel};
+  NF_SET(run, threads, (uint32_t)parallel.threads);
   if (procedure->noise.iterations != NF_CROSS_VALIDATED) return true;
   run->iteration_errors = NF_NEW(draft->arena, double, NF_CV_MOST_ITERATIONS);
   run->n_iteration_errors = NF_CV_MOST_ITERATIONS;
   return nf_arena_ok(draft->arena, error) &&
-         nf_choose_iterations(&sample->system, sample->game.training_rounds, &crew,
+         nf_choose_iterations(&sample->system, sample->game.training_rounds, &parallel,
                               run->iteration_errors, &procedure->noise.iterations, error) &&
          lap(draft, "cross-validation", clock, error);
 }
@@ -39,7 +39,7 @@ static double bootstrap_work(const nf_sample *sample, const nf_procedure *proced
   double work = 0;
   for (size_t b = 0; b < sample->system.count; b++)
     work += nf_block_work(&sample->system.blocks[b].block, procedure->noise.structure, iterations);
-  return work * (double)procedure->resampling.replicates / procedure->crew.threads;
+  return work * (double)procedure->resampling.replicates / procedure->parallel.threads;
 }
 
 static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_sample *sample,
@@ -56,9 +56,9 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   if (!draft->arena->failed) nf_warn_of_fit(draft, sample, answers);
 }
 
-pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_crew crew,
+pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_parallel parallel,
                       nf_arena *arena, nf_error *error) {
-  nf_inputs inputs = {.reading = {.spent = spent, .threads = crew.threads}};
+  nf_inputs inputs = {.reading = {.spent = spent, .threads = parallel.threads}};
   const nf_settings *settings = &inputs.settings;
   nf_draft draft = {0};
   nf_procedure procedure;
@@ -66,34 +66,34 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_c
   nf_validation validation = {0};
   nf_estimates estimates;
   nf_answers answers;
-  nf_waking waking = {0};
+  nf_warm_up warm_up = {0};
   double clock = nf_now();
-  if (!engine.find_accelerator) nf_waking_start(&waking, &engine, 0);
+  if (!engine.find_accelerator) nf_warm_up_start(&warm_up, &engine, 0);
 
   /* Job → panel → game → rows */
-  bool ok = nf_crew_report(&crew, "reading", 0, 1, error) &&
+  bool ok = nf_report_progress(&parallel, "reading", 0, 1, error) &&
             nf_inputs_read(job, arena, &inputs, error) &&
             nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
 
   ok = ok &&
-       nf_sample_take(&inputs.game, &inputs.arrangement, inputs.regressions, settings->noise, &crew,
+       nf_sample_take(&inputs.game, &inputs.arrangement, inputs.regressions, settings->noise, &parallel,
                       &sample, error) &&
        lap(&draft, "point estimates", &clock, error) &&
-       settle_procedure(settings, &sample, engine, crew, &draft, &procedure, &clock, error);
+       settle_procedure(settings, &sample, engine, parallel, &draft, &procedure, &clock, error);
 
-  if (ok) nf_waking_start(&waking, &engine, bootstrap_work(&sample, &procedure));
+  if (ok) nf_warm_up_start(&warm_up, &engine, bootstrap_work(&sample, &procedure));
 
   /* → estimates → intervals. Each estimator's time is recorded with it. */
   ok = ok && nf_validate(&sample, settings, &procedure, arena, &validation, error) &&
        lap(&draft, validation.wanted ? "validation" : NULL, &clock, error);
-  nf_waking_finish(&waking);
-  nf_roster roster = nf_chosen_roster(settings, &validation);
-  ok = ok && nf_roster_fit(&roster, &sample, &procedure, NULL, arena, &estimates, error) &&
+  nf_warm_up_finish(&warm_up);
+  nf_estimator_plan plan = nf_chosen_plan(settings, &validation);
+  ok = ok && nf_plan_fit(&plan, &sample, &procedure, NULL, arena, &estimates, error) &&
        lap(&draft, NULL, &clock, error);
 
   /* → forecasts → Result */
   ok = ok &&
-       nf_answers_find(&sample, settings, &validation, &estimates, &crew, &inputs.arena, &answers,
+       nf_answers_find(&sample, settings, &validation, &estimates, &parallel, &inputs.arena, &answers,
                        error) &&
        lap(&draft, "forecasts", &clock, error);
   if (ok) record(&draft, &inputs, &sample, &validation, &estimates, &answers);

@@ -27,7 +27,7 @@ bool nf_record_start(const nf_inputs *inputs, nf_arena *arena, nf_draft *draft, 
 
 void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_reading *reading) {
   const nf_panel *panel = sample->game.panel;
-  size_t d = (size_t)sample->game.rules->decision_count;
+  size_t d = (size_t)sample->game.compiled->decision_count;
   pb_sample *facts = draft->result->sample = nf_message_new(draft->arena, NF_TYPE(sample));
   if (!facts) return;
   facts->data_name = nf_arena_string(draft->arena, panel->name);
@@ -35,10 +35,10 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
   NF_SET(facts, rounds, (uint32_t)panel->rounds);
   NF_SET(facts, training_rounds, (uint32_t)sample->game.training_rounds);
   NF_SET(facts, dropped_rows, (uint32_t)reading->dropped_rows);
-  if (sample->game.rules->model->where)
+  if (sample->game.compiled->model->where)
     NF_SET(facts, excluded_rows, (uint32_t)reading->excluded_rows);
   if (panel->network) draft->result->links = nf_network_store(panel->network, draft->arena);
-  const nf_names *parameters = &sample->game.rules->parameters;
+  const nf_names *parameters = &sample->game.compiled->parameters;
   facts->effects = NF_NEW(draft->arena, char *, parameters->count);
   for (size_t id = 0; facts->effects && id < parameters->count; id++) {
     if (sample->arrangement->is_effect[id])
@@ -75,12 +75,12 @@ void nf_record_validation(const nf_draft *draft, const nf_validation *validation
   if (validation->count == 0) return;
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     const nf_band *band = &validation->bands[e];
-    pb_band *kept = band->reach && draft->result->sample
+    pb_band *kept = band->half_width && draft->result->sample
                         ? NF_APPEND(draft->arena, draft->result, bands, band)
                         : NULL;
     if (!kept) continue;
     kept->estimator = (char *)nf_estimator_at(e)->name;
-    kept->reach = band->reach;
+    kept->reach = band->half_width;
     kept->n_reach = (draft->result->sample->n_players + 1) * draft->result->model->n_decisions;
     NF_SET(kept, correlation, band->correlation);
   }
@@ -98,9 +98,9 @@ static void record_bootstrap(const nf_draft *draft, const nf_resampled *resample
   pb_run *run = draft->result->run;
   nf_draft_time(draft, "bootstrap", resampled->seconds);
   NF_SET(run, failed_replicates, (uint32_t)nf_larger(resampled->failed, run->failed_replicates));
-  if (resampled->setback && !run->backend)
+  if (resampled->fallback_reason && !run->backend)
     nf_draft_warn(draft, "The GPU was set aside, and the CPU fitted every replicate: %s.",
-                  resampled->setback);
+                  resampled->fallback_reason);
   if (run->backend) return; /* the first bootstrap is the large one */
   run->backend = (char *)resampled->backend;
   run->device = (char *)resampled->device;

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "estimators/verdict.h"
+#include "estimators/status.h"
 #include "message/message.h"
 #include "regress/layout.h"
 
@@ -25,7 +25,7 @@ static void add_label(sheet *s, const nf_label *label, char *const *names) {
 
 static bool list_labels(sheet *s) {
   const nf_system *system = &s->sample->system;
-  const nf_names *parameters = &s->sample->game.rules->parameters;
+  const nf_names *parameters = &s->sample->game.compiled->parameters;
   nf_arena *arena = s->draft->arena;
   char *names[NF_MAX_PARAMETERS];
   s->owners = NF_NEW(arena, char *, nf_parameter_total(system));
@@ -60,7 +60,7 @@ static void record_replicates(const sheet *s, const char *name, const nf_resampl
 
 /* `at` is its place in the estimate's spread, if that has one. */
 static pb_estimate *record_row(const sheet *s, const nf_answer *answer, nf_status status,
-                               double value, const nf_spread *spread, size_t at) {
+                               double value, const nf_dispersion *dispersion, size_t at) {
   size_t index = s->draft->result->n_estimates % s->count;
   pb_estimate *row = NF_APPEND(s->draft->arena, s->draft->result, estimates, estimate);
   if (!row) return NULL;
@@ -71,12 +71,12 @@ static pb_estimate *record_row(const sheet *s, const nf_answer *answer, nf_statu
   NF_SET_FINITE(row, value, value);
   if (row->has_value && answer->estimate->shrinkage > 0)
     NF_SET(row, shrinkage, answer->estimate->shrinkage);
-  if (!spread || status == NF_UNIDENTIFIED || status == NF_TOO_FEW_ROWS ||
-      !isfinite(spread->std_error[at]))
+  if (!dispersion || status == NF_UNIDENTIFIED || status == NF_TOO_FEW_ROWS ||
+      !isfinite(dispersion->std_error[at]))
     return row;
-  NF_SET(row, std_error, spread->std_error[at]);
-  NF_SET(row, lower, spread->lower[at]);
-  NF_SET(row, upper, spread->upper[at]);
+  NF_SET(row, std_error, dispersion->std_error[at]);
+  NF_SET(row, lower, dispersion->lower[at]);
+  NF_SET(row, upper, dispersion->upper[at]);
   return row;
 }
 
@@ -88,7 +88,7 @@ static void record_block(const sheet *s, const nf_answer *answer, size_t b) {
     double value =
         r->observations == 0 || (r->counts && r->counts[k] == 0) ? NAN : estimate->beta[offset + k];
     pb_estimate *row = record_row(s, answer, nf_estimate_status(s->sample, estimate, b, (int)k),
-                                  value, estimate->spread, offset + k);
+                                  value, estimate->dispersion, offset + k);
     if (row && estimate->reference)
       NF_SET_FINITE(row, bias, value - estimate->reference[offset + k]);
   }
@@ -127,7 +127,7 @@ static void record_effects(const sheet *s, const nf_answer *answer, size_t b) {
     double value = status == NF_TOO_FEW_ROWS ? NAN : answer->theta[r->about->effects[e].slot];
     pb_estimate *row =
         record_row(s, answer, status, value,
-                   estimate->intervals && status != NF_WEAK ? estimate->spread : NULL,
+                   estimate->intervals && status != NF_WEAK ? estimate->dispersion : NULL,
                    s->sample->system.columns + r->about->first_effect + e);
     if (!row || !row->has_std_error) continue;
     row->lower = fmin(row->lower, value);

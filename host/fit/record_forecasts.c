@@ -31,7 +31,7 @@ static nf_errors total_of(const nf_errors *errors, size_t count) {
 static void record_metrics(const nf_draft *draft, const nf_sample *sample,
                            const nf_forecast *forecast, const nf_errors *changes,
                            nf_errors *errors) {
-  size_t d = (size_t)sample->game.rules->decision_count;
+  size_t d = (size_t)sample->game.compiled->decision_count;
   size_t players = sample->game.panel->players;
   memset(errors, 0, nf_series_count(&sample->game) * d * sizeof *errors);
   nf_forecast_errors(&sample->game, forecast, errors);
@@ -40,13 +40,13 @@ static void record_metrics(const nf_draft *draft, const nf_sample *sample,
                        : series == players ? "(all)"
                                            : "(average)";
     for (size_t a = 0; a < d; a++) {
-      record_metric(draft, forecast->name, name, sample->game.rules->roles[0].decisions[a].name,
+      record_metric(draft, forecast->name, name, sample->game.compiled->roles[0].decisions[a].name,
                     errors[series * d + a], changes[series * d + a],
-                    forecast->reach && series <= players);
+                    forecast->half_width && series <= players);
     }
     if (series == players && d > 1) {
       record_metric(draft, forecast->name, name, "(all)", total_of(errors + series * d, d),
-                    total_of(changes + series * d, d), forecast->reach);
+                    total_of(changes + series * d, d), forecast->half_width);
     }
   }
 }
@@ -54,7 +54,7 @@ static void record_metrics(const nf_draft *draft, const nf_sample *sample,
 void nf_record_forecasts(const nf_draft *draft, const nf_sample *sample,
                          const nf_answers *answers) {
   const nf_game *game = &sample->game;
-  size_t cells = nf_series_count(game) * (size_t)game->rules->decision_count;
+  size_t cells = nf_series_count(game) * (size_t)game->compiled->decision_count;
   nf_errors *changes = NF_NEW(draft->arena, nf_errors, 2 * cells);
   nf_error ignored;
   draft->arena->failed |= changes && !nf_training_changes(game, changes, &ignored);

@@ -24,7 +24,7 @@ static void record_tests(const nf_draft *draft, const nf_sample *sample, const n
   const nf_estimate *estimate = answer->estimate;
   for (size_t b = 0; estimate->intervals && b < sample->system.count; b++) {
     const nf_block_findings *found = &estimate->intervals->blocks[b];
-    size_t count = estimate->lender || answer->asked != answer->used
+    size_t count = estimate->interval_source || answer->asked != answer->used
                        ? sample->regressions[b].about->hypothesis_count
                        : found->test_count;
     for (const nf_test *test = found->tests; test && test < found->tests + count; test++) {
@@ -45,7 +45,7 @@ static void record_comparison(const nf_draft *draft, const nf_sample *sample,
   record_test(draft, answers->lead, &test);
 }
 
-static void record_loan(const nf_draft *draft, const char *borrower, const char *lender,
+static void record_interval_source(const nf_draft *draft, const char *borrower, const char *lender,
                         const char *reason) {
   pb_loan *loan = lender ? NF_APPEND(draft->arena, draft->result->run, loans, loan) : NULL;
   if (!loan) return;
@@ -86,15 +86,15 @@ void nf_record_inference(const nf_draft *draft, const nf_sample *sample,
     const nf_estimate *estimate = &estimates->of[e];
     if (estimate->intervals && !draft->result->run->variance)
       record_variance(draft, sample, estimate->intervals);
-    record_loan(draft, nf_estimator_at(e)->name, estimate->lender, estimate->loan);
+    record_interval_source(draft, nf_estimator_at(e)->name, estimate->interval_source, estimate->source_reason);
   }
   for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
        answer++) {
     const nf_estimate *estimate = answer->estimate;
     record_tests(draft, sample, answer);
     if (answer->asked != answer->used)
-      record_loan(draft, answer->asked->name,
-                  estimate->lender ? estimate->lender : answer->used->name, estimate->loan);
+      record_interval_source(draft, answer->asked->name,
+                  estimate->interval_source ? estimate->interval_source : answer->used->name, estimate->source_reason);
   }
   if (!draft->arena->failed) record_comparison(draft, sample, answers);
 }

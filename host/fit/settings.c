@@ -54,9 +54,9 @@ static bool read_estimators(const pb_model *model, const nf_source *source, nf_s
     if (!estimator) return false;
     if (lacks_replicates(model, estimator))
       return refuse(place.path, "%s needs bootstrap replicates, and there are 0", estimator->name);
-    if (settings->roster.shown[nf_estimator_index(estimator)]) continue;
+    if (settings->plan.shown[nf_estimator_index(estimator)]) continue;
     settings->estimators[settings->estimator_count++] = estimator;
-    nf_roster_add(&settings->roster, estimator, true);
+    nf_plan_add(&settings->plan, estimator, true);
     settings->chooses |= nf_is_choice(estimator);
     settings->forms_coalitions |= estimator->method->forms_coalitions;
     const nf_estimator *lead = settings->lead;
@@ -70,9 +70,9 @@ static bool read_estimators(const pb_model *model, const nf_source *source, nf_s
     return refuse("tests",
                   "hypotheses need iv, match or best among the estimators: the paper's are biased, "
                   "and so would their tests be");
-  if (nf_roster_resamples(&settings->roster))
+  if (nf_plan_resamples(&settings->plan))
     settings->resampling.replicates = model->bootstrap->replicates;
-  if (!nf_roster_iterates(&settings->roster)) settings->noise.iterations = 0;
+  if (!nf_plan_iterates(&settings->plan)) settings->noise.iterations = 0;
   return true;
 }
 

@@ -16,46 +16,46 @@ typedef struct {
 
 typedef struct {
   nf_sample sample;
-  const nf_crew *crew;
+  const nf_parallel *parallel;
   tally *total;
-  nf_judge judges[NF_MAX_ESTIMATORS];
+  nf_fold_scorer scorers[NF_MAX_ESTIMATORS];
   nf_forecast baselines[NF_BASELINES], forecast;
 } fold;
 
-static bool score(const nf_judge *judge, size_t variant, const nf_estimate *estimate,
+static bool score(const nf_fold_scorer *scorer, size_t variant, const nf_estimate *estimate,
                   nf_error *error) {
-  fold *f = judge->context;
+  fold *f = scorer->context;
   nf_sample *sample = &f->sample;
   const double *theta =
-      nf_theta_of(&sample->game, &sample->system, estimate->beta, estimate->shift, &sample->arena);
+      nf_theta_of(&sample->game, &sample->system, estimate->beta, estimate->effect_offset, &sample->arena);
   if (!nf_arena_ok(&sample->arena, error) ||
       !nf_forecast_equilibria(&sample->game, &sample->history,
                               (nf_belief){theta, estimate->persistence, NULL},
-                              &f->baselines[NF_LAST], f->crew, &f->forecast, error))
+                              &f->baselines[NF_LAST], f->parallel, &f->forecast, error))
     return false;
-  nf_misses *misses = &f->total->misses[judge - f->judges][variant];
+  nf_misses *misses = &f->total->misses[scorer - f->scorers][variant];
   if (!nf_misses_add(&sample->game, &f->forecast, &f->total->arena, misses))
     return nf_out_of_memory(error);
-  judge->errors[variant] = misses->squares;
+  scorer->errors[variant] = misses->squares;
   return true;
 }
 
 static bool score_fold(const nf_sample *whole, size_t first, size_t end,
                        const nf_procedure *procedure, tally *total, nf_error *error) {
-  fold f = {.crew = &procedure->crew, .total = total};
-  nf_roster roster = {0};
-  nf_judge *judges = f.judges;
+  fold f = {.parallel = &procedure->parallel, .total = total};
+  nf_estimator_plan plan = {0};
+  nf_fold_scorer *scorers = f.scorers;
   for (size_t e = 0; e < nf_estimator_count(); e++) {
-    judges[e] = (nf_judge){total->scored[e] ? total->errors[e] : NULL, score, &f};
-    if (total->scored[e]) nf_roster_add(&roster, nf_estimator_at(e), false);
+    scorers[e] = (nf_fold_scorer){total->scored[e] ? total->errors[e] : NULL, score, &f};
+    if (total->scored[e]) nf_plan_add(&plan, nf_estimator_at(e), false);
   }
   nf_arena *arena = &f.sample.arena;
   const nf_game *game = &f.sample.game;
   nf_estimates estimates;
-  bool ok = nf_sample_shorten(whole, first, f.crew, &f.sample, error) &&
+  bool ok = nf_sample_shorten(whole, first, f.parallel, &f.sample, error) &&
             nf_forecast_baselines(game, &f.sample.history, first, end, arena, f.baselines, error) &&
             nf_forecast_create(game, "fold", first, end, arena, &f.forecast, error) &&
-            nf_roster_fit(&roster, &f.sample, procedure, judges, arena, &estimates, error);
+            nf_plan_fit(&plan, &f.sample, procedure, scorers, arena, &estimates, error);
   for (size_t b = 0; ok && b < NF_BASELINES; b++)
     ok = nf_misses_add(game, &f.baselines[b], &total->arena, &total->baselines[b]) ||
          nf_out_of_memory(error);
@@ -115,7 +115,7 @@ static bool count_iterations(const nf_sample *sample, nf_procedure *procedure, n
   if (procedure->noise.iterations != NF_UNTIL_CONVERGED) return true;
   nf_system system = {0};
   bool ok = nf_system_branch(&sample->system, &system, error) &&
-            nf_system_iterate(&system, NF_UNTIL_CONVERGED, &procedure->crew, error);
+            nf_system_iterate(&system, NF_UNTIL_CONVERGED, &procedure->parallel, error);
   procedure->noise.iterations = system.noise.iterations;
   nf_system_free(&system);
   return ok;
@@ -127,9 +127,9 @@ static void enlist(const nf_sample *sample, const nf_settings *settings, bool ha
     const nf_method *method = nf_estimator_at(e)->method;
     bool can_run = method->base_replicates != NF_NEEDS_REPLICATES || has_replicates;
     bool in_question = (settings->chooses && nf_estimator_at(e)->competes && can_run) ||
-                       (settings->roster.fitted[e] && method->variants > 0);
+                       (settings->plan.fitted[e] && method->variants > 0);
     validation->chooses |= in_question;
-    total->scored[e] = (in_question || (settings->roster.fitted[e] && settings->roster.shown[e])) &&
+    total->scored[e] = (in_question || (settings->plan.fitted[e] && settings->plan.shown[e])) &&
                        (!method->is_worth_trying || method->is_worth_trying(sample));
   }
   validation->wanted =
@@ -149,14 +149,14 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
       (nf_engine){.backend = nf_best_cpu_backend()}; /* the same choice on any back end */
   brief.resampling.replicates = nf_smaller(brief.resampling.replicates, FOLD_REPLICATES);
   brief.resampling.keep = 0;
-  brief.crew.outer_stage = "validation";
-  brief.crew.outer_total = FOLDS;
+  brief.parallel.outer_stage = "validation";
+  brief.parallel.outer_total = FOLDS;
   bool ok = count_iterations(sample, &brief, error);
   size_t rounds = sample->game.training_rounds;
   for (size_t f = 0; ok && f < FOLDS; f++) {
     size_t first = (SLICES - FOLDS + f) * rounds / SLICES;
     size_t end = (SLICES - FOLDS + f + 1) * rounds / SLICES;
-    brief.crew.outer_done = f;
+    brief.parallel.outer_done = f;
     ok = first == end || !has_rows_before(sample, first) ||
          score_fold(sample, first, end, &brief, &total, error);
   }
@@ -171,14 +171,14 @@ const nf_estimator *nf_resolve(const nf_validation *validation, const nf_estimat
   return validation->winner ? validation->winner : nf_estimator_find(estimator->builds_on[0]);
 }
 
-nf_roster nf_chosen_roster(const nf_settings *settings, const nf_validation *validation) {
-  nf_roster roster = {0};
+nf_estimator_plan nf_chosen_plan(const nf_settings *settings, const nf_validation *validation) {
+  nf_estimator_plan plan = {0};
   for (size_t i = 0; i < settings->estimator_count; i++) {
     const nf_estimator *used = nf_resolve(validation, settings->estimators[i]);
-    nf_roster_add(&roster, used, true);
+    nf_plan_add(&plan, used, true);
     if (!used->method->robust)
-      nf_roster_add(&roster, settings->estimators[i], true); /* a choice then borrows intervals */
+      nf_plan_add(&plan, settings->estimators[i], true); /* a choice then borrows intervals */
   }
-  for (size_t e = 0; e < nf_estimator_count(); e++) roster.variant[e] = validation->variant[e];
-  return roster;
+  for (size_t e = 0; e < nf_estimator_count(); e++) plan.variant[e] = validation->variant[e];
+  return plan;
 }

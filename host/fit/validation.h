@@ -27,8 +27,8 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
 
 /* The estimator itself, or the one that it stands for. */
 const nf_estimator *nf_resolve(const nf_validation *validation, const nf_estimator *estimator);
-/* The settings' roster, with the winner and the variants. */
-nf_roster nf_chosen_roster(const nf_settings *settings, const nf_validation *validation);
+/* The settings' plan, with the winner and the variants. */
+nf_estimator_plan nf_chosen_plan(const nf_settings *settings, const nf_validation *validation);
 /* The competitor with this rank, from 1; NULL past the last. */
 const nf_estimator *nf_competitor(int rank);
 

@@ -5,7 +5,7 @@
 
 #include "base/name_list.h"
 #include "base/number.h"
-#include "estimators/verdict.h"
+#include "estimators/status.h"
 #include "regress/layout.h"
 
 enum { FEW_CLUSTERS = 12 };
@@ -21,11 +21,11 @@ static size_t training_clusters(const nf_game *game) {
 }
 
 void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
-  const pb_model *model = inputs->rules.model;
+  const pb_model *model = inputs->compiled.model;
   nf_resampling resampling = inputs->settings.resampling;
   for (size_t i = 0; i < inputs->reading.notes.lines.count; i++)
     nf_draft_warn(draft, "%s", inputs->reading.notes.lines.items[i]);
-  if (inputs->reading.network && !inputs->rules.linked)
+  if (inputs->reading.network && !inputs->compiled.linked)
     nf_draft_warn(draft, "No formula asks for neighbours, so the network is not used.");
   size_t skipped = inputs->game.without_history;
   if (skipped > 0) {
@@ -35,7 +35,7 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
                   skipped, nf_plural(skipped));
   }
   if (resampling.replicates == 0 ||
-      !inputs->settings.roster.resampled[nf_estimator_index(nf_replicate_lender())])
+      !inputs->settings.plan.resampled[nf_estimator_index(nf_replicate_source())])
     return;
   size_t clusters = training_clusters(&inputs->game);
   if (resampling.scheme == NF_SCHEME_GAUSSIAN && inputs->settings.forms_coalitions) {
@@ -106,8 +106,8 @@ static void warn_of_variances(const nf_draft *draft, const nf_sample *sample,
       const nf_estimate *estimate = answer->estimate;
       lacking |= estimate->intervals
                      ? estimate->intervals->blocks[b].lacking
-                     : estimate->spread && r->parameters > 0 &&
-                           isnan(estimate->spread->std_error[nf_offset_of(&sample->system, b)]);
+                     : estimate->dispersion && r->parameters > 0 &&
+                           isnan(estimate->dispersion->std_error[nf_offset_of(&sample->system, b)]);
     }
     if (lacking && !nf_has_too_few_rows(r)) nf_name_list_add(&list, r->about->name, NULL);
   }

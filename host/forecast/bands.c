@@ -3,7 +3,7 @@
 #include <math.h>
 
 #include "base/limits.h"
-#include "base/quantile.h"
+#include "numerics/quantile.h"
 #include "kernels/common/small.h"
 
 #define LEVEL 0.95
@@ -14,7 +14,7 @@ enum { MOST_KEPT = 20000, FEWEST_ERRORS = 19 };
 bool nf_misses_add(const nf_game *game, const nf_forecast *forecast, nf_arena *arena,
                    nf_misses *m) {
   const nf_panel *panel = game->panel;
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   size_t room = nf_smaller(MOST_KEPT, panel->rows * d);
   uint32_t chance = (uint32_t)(UINT32_MAX * ((double)room / (double)(panel->rows * d)));
   if (!m->by_player)
@@ -46,14 +46,14 @@ bool nf_misses_add(const nf_game *game, const nf_forecast *forecast, nf_arena *a
 }
 
 bool nf_band_find(const nf_game *game, const nf_misses *m, nf_arena *arena, nf_band *band) {
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   size_t cells = game->panel->players * d;
   *band = (nf_band){0};
   if (m->kept_count < FEWEST_ERRORS * d || !isfinite(m->squares)) return true;
   nf_arena scratch = {0};
   double *sizes = NF_NEW(&scratch, double, m->kept_count);
-  band->reach = NF_NEW(arena, double, cells + d);
-  for (size_t a = 0; a < d && sizes && band->reach; a++) {
+  band->half_width = NF_NEW(arena, double, cells + d);
+  for (size_t a = 0; a < d && sizes && band->half_width; a++) {
     double usual = 0;
     size_t count = 0;
     for (size_t cell = a; cell < cells; cell += d)
@@ -70,9 +70,9 @@ bool nf_band_find(const nf_game *game, const nf_misses *m, nf_arena *arena, nf_b
     double factor =
         nf_quantile(sizes, count, fmin((LEVEL * (double)(count + 1) - 1) / (double)(count - 1), 1));
     for (size_t cell = a; cell < cells; cell += d)
-      band->reach[cell] = factor * sqrt((m->by_player[cell].squares + SHARED_ERRORS * usual) /
+      band->half_width[cell] = factor * sqrt((m->by_player[cell].squares + SHARED_ERRORS * usual) /
                                         (m->by_player[cell].count + SHARED_ERRORS));
-    band->reach[cells + a] = factor * sqrt(usual);
+    band->half_width[cells + a] = factor * sqrt(usual);
     if (a == 0 && m->pairs * usual > 0)
       band->correlation = fmin(fmax(m->products / m->pairs / usual, 0), 1);
   }

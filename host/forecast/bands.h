@@ -25,19 +25,19 @@ bool nf_misses_add(const nf_game *game, const nf_forecast *forecast, nf_arena *a
 
 typedef struct {
   double *
-      reach; /* [players + 1][decisions]: the half-widths, the last for any other player; or NULL */
+      half_width; /* [players + 1][decisions]: the half-widths, the last for any other player; or NULL */
   double correlation;
 } nf_band;
 
 /* Each player's own scale, drawn toward everyone's, times the 95% point of the scaled errors.
- * There is no reach with too few errors for that point. False if memory ran out. */
+ * There are no half-widths with too few errors for that point. False if memory ran out. */
 bool nf_band_find(const nf_game *game, const nf_misses *misses, nf_arena *arena, nf_band *band);
 
 /* The interval around a forecast, within the decision's bounds. */
-static inline void nf_band_around(double forecast, double reach, const nf_variable *decision,
+static inline void nf_band_around(double forecast, double half_width, const nf_variable *decision,
                                   double *lower, double *upper) {
-  *lower = forecast - reach < decision->min ? decision->min : forecast - reach;
-  *upper = forecast + reach > decision->max ? decision->max : forecast + reach;
+  *lower = forecast - half_width < decision->min ? decision->min : forecast - half_width;
+  *upper = forecast + half_width > decision->max ? decision->max : forecast + half_width;
 }
 
 #endif

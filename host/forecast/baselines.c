@@ -8,7 +8,7 @@
 static bool forecast_last(const nf_game *game, const nf_history *history, nf_forecast *forecast,
                           nf_error *error) {
   const nf_panel *panel = game->panel;
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   double *previous = calloc(panel->players, d * sizeof(double));
   if (!previous) return nf_out_of_memory(error);
   memcpy(previous, history->mean, panel->players * d * sizeof(double));
@@ -43,7 +43,7 @@ static bool forecast_ar1(const nf_game *game, const nf_history *history, nf_fore
                          nf_error *error) {
   enum { FEWEST_PAIRS = 3 };
   const nf_panel *panel = game->panel;
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   nf_arena scratch = {0};
   pairs *lines = nf_arena_array(&scratch, panel->players + 1, d, sizeof *lines);
   size_t *previous = NF_NEW(&scratch, size_t, panel->players); /* row + 1 */
@@ -75,7 +75,7 @@ static bool forecast_ar1(const nf_game *game, const nf_history *history, nf_fore
 static bool forecast_mean(const nf_game *game, const nf_history *history, nf_forecast *forecast,
                           nf_error *error) {
   (void)error;
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   for (size_t row = forecast->first_row; row < game->panel->round_start[forecast->end_round];
        row++) {
     memcpy(forecast->values + (row - forecast->first_row) * d,

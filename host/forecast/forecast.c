@@ -1,6 +1,6 @@
 #include "forecast/forecast.h"
 #include "equilibrium/residuals.h"
-#include "equilibrium/stretch.h"
+#include "equilibrium/round_batch.h"
 #include "kernels/common/shared.h"
 
 #include <math.h>
@@ -9,7 +9,7 @@
 static void fill_history(const nf_game *game, size_t rounds, double *pooled, size_t *pool_count,
                          nf_history *history) {
   const nf_panel *panel = game->panel;
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   size_t everyone = panel->pools;
   for (size_t row = 0; row < panel->round_start[rounds]; row++) {
     if (panel->fixed[row]) continue;
@@ -22,12 +22,12 @@ static void fill_history(const nf_game *game, size_t rounds, double *pooled, siz
       history->mean[panel->player[row] * d + a] += value;
       pooled[pool * d + a] += value;
       pooled[everyone * d + a] += value;
-      history->spread[a] += value * value;
+      history->typical_size[a] += value * value;
     }
   }
   for (size_t a = 0; a < d; a++) {
-    history->spread[a] =
-        history->spread[a] > 0 ? sqrt(history->spread[a] / (double)pool_count[everyone]) : 1;
+    history->typical_size[a] =
+        history->typical_size[a] > 0 ? sqrt(history->typical_size[a] / (double)pool_count[everyone]) : 1;
     for (size_t player = 0; player < panel->players; player++) {
       size_t pool = pool_count[panel->pool[player]] ? panel->pool[player] : everyone;
       double *mean = &history->mean[player * d + a];
@@ -40,7 +40,7 @@ static void fill_history(const nf_game *game, size_t rounds, double *pooled, siz
 bool nf_history_build(const nf_game *game, size_t rounds, nf_arena *arena, nf_history *history,
                       nf_error *error) {
   const nf_panel *panel = game->panel;
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   *history = (nf_history){.count = NF_NEW(arena, size_t, panel->players),
                           .mean = NF_MATRIX(arena, panel->players, d)};
   double *pooled = NF_MATRIX(arena, panel->pools + 1, d);
@@ -58,7 +58,7 @@ bool nf_forecast_create(const nf_game *game, const char *name, size_t first_roun
                             first_round,
                             end_round,
                             start[first_round],
-                            NF_MATRIX(arena, rows, (size_t)game->rules->decision_count),
+                            NF_MATRIX(arena, rows, (size_t)game->compiled->decision_count),
                             NF_NEW(arena, uint8_t, rows),
                             NULL};
   return nf_arena_ok(arena, error);
@@ -70,30 +70,30 @@ typedef struct {
   const nf_forecast *last;
   nf_forecast *forecast;
   size_t together;
-  nf_stretch *stretches; /* [threads] */
+  nf_round_batch *batches; /* [threads] */
 } work;
 
-static size_t forecast_stretch(const work *w, nf_stretch *stretch, size_t round, size_t end) {
-  const nf_game *game = stretch->solver.game;
-  const nf_frame *frame = &stretch->frame;
+static size_t forecast_batch(const work *w, nf_round_batch *batch, size_t round, size_t end) {
+  const nf_game *game = batch->solver.game;
+  const nf_frame *frame = &batch->frame;
   size_t d = frame->decision_count;
-  size_t next = nf_stretch_open(stretch, round, end, w->theta, w->history->mean);
+  size_t next = nf_batch_open(batch, round, end, w->theta, w->history->mean);
   if (w->shocks)
-    memcpy(stretch->shocks, w->shocks + frame->first_row * d, frame->rows * d * sizeof(double));
+    memcpy(batch->shocks, w->shocks + frame->first_row * d, frame->rows * d * sizeof(double));
   for (size_t row = 0; !nf_theta_is_whole(game, w->theta) && row < frame->rows; row++) {
-    if (!stretch->is_free[row] || nf_has_estimate(game, w->theta, frame->first_row + row)) continue;
-    stretch->is_free[row] = false;
+    if (!batch->is_free[row] || nf_has_estimate(game, w->theta, frame->first_row + row)) continue;
+    batch->is_free[row] = false;
     const double *last = w->last
                              ? w->last->values + (frame->first_row + row - w->last->first_row) * d
                              : w->history->mean + frame->players[row] * d;
     for (size_t a = 0; a < d; a++) *nf_frame_decision(frame, (int)a, row) = last[a];
   }
-  nf_stretch_solve(stretch, NF_FROM_AFAR);
+  nf_batch_solve(batch, NF_FROM_AFAR);
   size_t at = frame->first_row - w->forecast->first_row;
   nf_frame_copy_decisions(frame, w->forecast->values + at * d);
   uint8_t *status = w->forecast->status + at;
   for (size_t row = 0, rows = frame->rows; row < rows; row++)
-    status[row] = stretch->is_free[row] ? stretch->status[row] : NF_TOO_FEW_ROWS;
+    status[row] = batch->is_free[row] ? batch->status[row] : NF_TOO_FEW_ROWS;
   return next;
 }
 
@@ -102,20 +102,20 @@ static bool forecast_rounds(void *context, size_t item, int worker, nf_error *er
   const work *w = context;
   size_t round = w->forecast->first_round + item * w->together;
   for (size_t end = nf_smaller(round + w->together, w->forecast->end_round); round < end;)
-    round = forecast_stretch(w, &w->stretches[worker], round, end);
+    round = forecast_batch(w, &w->batches[worker], round, end);
   return true;
 }
 
 bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_belief belief,
-                            const nf_forecast *last, const nf_crew *crew, nf_forecast *forecast,
+                            const nf_forecast *last, const nf_parallel *parallel, nf_forecast *forecast,
                             nf_error *error) {
   nf_arena scratch = {0};
   size_t end = forecast->end_round;
   double *shocks = belief.persistence ? NF_MATRIX(&scratch, game->panel->round_start[end],
-                                                  (size_t)game->rules->decision_count)
+                                                  (size_t)game->compiled->decision_count)
                                       : NULL;
-  bool ok = !shocks || ((belief.residuals || nf_find_residuals(game, belief.theta, history->spread,
-                                                               end, false, crew, shocks, error)) &&
+  bool ok = !shocks || ((belief.residuals || nf_find_residuals(game, belief.theta, history->typical_size,
+                                                               end, false, parallel, shocks, error)) &&
                         (nf_expect_shocks(game, belief.persistence, end,
                                           belief.residuals ? belief.residuals : shocks, shocks) ||
                          nf_out_of_memory(error)));
@@ -125,12 +125,12 @@ bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_b
             last,
             forecast,
             nf_rounds_together(game),
-            NF_NEW(&scratch, nf_stretch, (size_t)crew->threads)};
-  for (int t = 0; t < crew->threads && !scratch.failed; t++)
-    (void)nf_stretch_create(game, history->spread, &scratch, &w.stretches[t]);
+            NF_NEW(&scratch, nf_round_batch, (size_t)parallel->threads)};
+  for (int t = 0; t < parallel->threads && !scratch.failed; t++)
+    (void)nf_batch_create(game, history->typical_size, &scratch, &w.batches[t]);
   size_t items = (forecast->end_round - forecast->first_round + w.together - 1) / w.together;
   ok = ok && nf_arena_ok(&scratch, error) &&
-       nf_crew_run(crew, "forecasts", items, forecast_rounds, &w, error);
+       nf_parallel_for(parallel, "forecasts", items, forecast_rounds, &w, error);
   nf_arena_free(&scratch);
   return ok;
 }

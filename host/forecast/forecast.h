@@ -11,7 +11,7 @@ typedef struct {
   size_t *count; /* [players] */
   double
       *mean; /* [players][decisions]; its pool's mean, or everyone's, for a player without rows */
-  double spread[NF_MAX_DECISIONS]; /* root mean square, or 1 */
+  double typical_size[NF_MAX_DECISIONS]; /* root mean square, or 1 */
 } nf_history;
 
 bool nf_history_build(const nf_game *game, size_t rounds, nf_arena *arena, nf_history *history,
@@ -23,7 +23,7 @@ typedef struct {
   size_t first_round, end_round, first_row;
   double *values;      /* [rows from first_row][decisions] */
   uint8_t *status;     /* [rows from first_row]: an nf_status */
-  const double *reach; /* [players][decisions]: of its prediction intervals, or NULL */
+  const double *half_width; /* [players][decisions]: of its prediction intervals, or NULL */
 } nf_forecast;
 
 bool nf_forecast_create(const nf_game *game, const char *name, size_t first_round, size_t end_round,
@@ -39,7 +39,7 @@ typedef struct {
 /* The equilibria under a belief. The players that it has no value for stay at their `last`
  * forecast, or without one at their mean. */
 bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_belief belief,
-                            const nf_forecast *last, const nf_crew *crew, nf_forecast *forecast,
+                            const nf_forecast *last, const nf_parallel *parallel, nf_forecast *forecast,
                             nf_error *error);
 
 #endif

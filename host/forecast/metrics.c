@@ -11,7 +11,7 @@ static void add(nf_errors *errors, double error) {
 
 void nf_forecast_errors(const nf_game *game, const nf_forecast *forecast, nf_errors *errors) {
   const nf_panel *panel = game->panel;
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   for (size_t round = forecast->first_round; round < forecast->end_round; round++) {
     size_t begin = panel->round_start[round];
     size_t end = panel->round_start[round + 1];
@@ -23,7 +23,7 @@ void nf_forecast_errors(const nf_game *game, const nf_forecast *forecast, nf_err
         double miss = forecast->values[(row - forecast->first_row) * d + a] - game->columns[a][row];
         add(&errors[panel->player[row] * d + a], miss);
         add(&errors[panel->players * d + a], miss);
-        if (forecast->reach && fabs(miss) <= forecast->reach[panel->player[row] * d + a]) {
+        if (forecast->half_width && fabs(miss) <= forecast->half_width[panel->player[row] * d + a]) {
           errors[panel->player[row] * d + a].covered++;
           errors[panel->players * d + a].covered++;
         }
@@ -38,7 +38,7 @@ void nf_forecast_errors(const nf_game *game, const nf_forecast *forecast, nf_err
 
 bool nf_training_changes(const nf_game *game, nf_errors *changes, nf_error *error) {
   const nf_panel *panel = game->panel;
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   size_t *previous = calloc(panel->players, sizeof *previous); /* row + 1 */
   if (!previous) return nf_out_of_memory(error);
   double last_average[NF_MAX_DECISIONS];

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "base/quantile.h"
+#include "numerics/quantile.h"
 
 /* Beyond this many periods a longer gap changes nothing more. */
 enum { LONGEST_GAP = 300, MOST_SAMPLED_STEPS = 20001 };
@@ -53,7 +53,7 @@ static void miss_a_period(const nf_persistence *p, memory *m) {
 bool nf_walk_shocks(const nf_game *game, const nf_persistence *p, size_t end_round,
                     nf_shock_visitor visit, void *context) {
   const nf_panel *panel = game->panel;
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   memory *all = calloc(panel->players, d * sizeof *all);
   if (!all) return false;
   for (size_t round = 0; round < end_round; round++) {

@@ -1,5 +1,5 @@
 #include "forecast/regret.h"
-#include "equilibrium/stretch.h"
+#include "equilibrium/round_batch.h"
 #include "kernels/common/shared.h"
 
 #include <math.h>
@@ -13,18 +13,18 @@ typedef struct {
   const nf_history *history;
 
   size_t together;
-  nf_stretch *stretches;      /* [threads] */
-  double **standing;          /* [threads]: the frame's values at the observed decisions */
+  nf_round_batch *batches;      /* [threads] */
+  double **frozen;          /* [threads]: the frame's values at the observed decisions */
   double *earned;             /* [training rows]: the utility of the observed decisions */
   double *forgone, *distance; /* [training rows]; NaN where there is no best response */
 } work;
 
-static bool is_nested(const nf_rules *rules) {
-  return rules->equilibrium.nested || rules->payoff.nested;
+static bool is_nested(const nf_compiled_model *compiled) {
+  return compiled->equilibrium.nested || compiled->payoff.nested;
 }
 
 /* Lets rows begin..end−1 deviate, each on its own. */
-static bool deviate(const work *w, nf_solver *solver, size_t round, const double *standing,
+static bool deviate(const work *w, nf_solver *solver, size_t round, const double *frozen,
                     size_t begin, size_t end) {
   const nf_game *game = solver->game;
   nf_frame *frame = &solver->frame;
@@ -32,17 +32,17 @@ static bool deviate(const work *w, nf_solver *solver, size_t round, const double
   for (size_t row = 0; row < frame->rows; row++)
     solver->is_free[row] &=
         row >= begin && row < end && nf_has_estimate(game, w->theta, frame->first_row + row);
-  frame->standing = is_nested(game->rules) ? NULL : standing;
+  frame->frozen = is_nested(game->compiled) ? NULL : frozen;
   nf_status status = nf_solver_solve(solver);
-  if (solver->count > 0) nf_frame_run(game, &game->rules->payoff, frame, NF_NEW_ROWS);
-  frame->standing = NULL;
+  if (solver->count > 0) nf_frame_run(game, &game->compiled->payoff, frame, NF_NEW_ROWS);
+  frame->frozen = NULL;
   if (status != NF_OK && status != NF_NOT_ISOLATED) return false;
   for (size_t i = 0; i < solver->count; i++) {
     size_t row = solver->rows[i];
     size_t at = frame->first_row + row;
 
     double squares = 0;
-    for (int a = 0; a < game->rules->decision_count; a++)
+    for (int a = 0; a < game->compiled->decision_count; a++)
       squares += pow(*nf_frame_decision(frame, a, row) - game->columns[a][at], 2);
     w->forgone[at] =
         fmax(nf_frame_value(frame, nf_role_of(game, at)->utility, row) - w->earned[at], 0);
@@ -52,31 +52,31 @@ static bool deviate(const work *w, nf_solver *solver, size_t round, const double
 }
 
 static void search_round(const work *w, size_t round, int worker) {
-  nf_solver *solver = &w->stretches[worker].solver;
+  nf_solver *solver = &w->batches[worker].solver;
   const nf_game *game = solver->game;
   const nf_frame *frame = &solver->frame;
   nf_solver_open(solver, round, w->theta, NULL);
   solver->frame.softness = 0;
-  const nf_plan *plans[] = {&game->rules->equilibrium, &game->rules->payoff};
+  const nf_plan *plans[] = {&game->compiled->equilibrium, &game->compiled->payoff};
   for (size_t i = 0; i < 2; i++) {
     nf_frame_run(game, plans[i], frame, NF_NEW_ROWS);
-    nf_tape_keep(&plans[i]->shared, frame, w->standing[worker]);
+    nf_tape_keep(&plans[i]->shared, frame, w->frozen[worker]);
   }
   for (size_t row = 0; row < frame->rows; row++) {
     w->forgone[frame->first_row + row] = NAN;
     w->earned[frame->first_row + row] =
         nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
   }
-  if ((!is_nested(game->rules) && deviate(w, solver, round, w->standing[worker], 0, frame->rows)) ||
+  if ((!is_nested(game->compiled) && deviate(w, solver, round, w->frozen[worker], 0, frame->rows)) ||
       frame->rows > MOST_ALONE)
     return;
   for (size_t row = 0; row < frame->rows; row++)
-    (void)deviate(w, solver, round, w->standing[worker], row, row + 1);
+    (void)deviate(w, solver, round, w->frozen[worker], row, row + 1);
 }
 
 /* A concave parabola's peak needs no search. False if some row of the frame's round r has none. */
 static bool climb_parabolas(const work *w, const nf_game *game, const nf_frame *frame, size_t r) {
-  const nf_rules *rules = game->rules;
+  const nf_compiled_model *compiled = game->compiled;
   for (size_t row = nf_frame_start(frame, r), at = frame->first_row + row;
        at < frame->round_start[r + 1]; row++, at++) {
     const nf_role *role = nf_role_of(game, at);
@@ -84,9 +84,9 @@ static bool climb_parabolas(const work *w, const nf_game *game, const nf_frame *
     if (!game->chooses[at] || !nf_has_estimate(game, w->theta, at)) continue;
     double slope = nf_frame_value(frame, role->marginals[0], row);
     double bend = nf_frame_value(frame, role->by_decision[0], row);
-    for (int s = 0; s < rules->sum_count; s++)
+    for (int s = 0; s < compiled->sum_count; s++)
       bend += nf_frame_value(frame, role->by_sum[s], row) *
-              nf_frame_value(frame, rules->sum_gradients[s], row);
+              nf_frame_value(frame, compiled->sum_gradients[s], row);
     if (!role->quadratic || !(bend < 0)) return false;
     double x = frame->decisions[row];
     double move = -slope / bend;
@@ -102,44 +102,44 @@ static bool climb_parabolas(const work *w, const nf_game *game, const nf_frame *
 static bool measure_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const work *w = context;
-  nf_stretch *stretch = &w->stretches[worker];
-  const nf_game *game = stretch->solver.game;
-  bool plain = nf_lanes_suit(game->rules, true);
+  nf_round_batch *batch = &w->batches[worker];
+  const nf_game *game = batch->solver.game;
+  bool plain = nf_lanes_suit(game->compiled, true);
   for (size_t round = item * w->together,
               end = nf_smaller(round + w->together, game->training_rounds);
        round < end;) {
-    (void)nf_stretch_open(stretch, round, end, w->theta, NULL);
-    if (plain) nf_frame_run(game, &game->rules->equilibrium, &stretch->frame, NF_NEW_ROWS);
-    for (size_t r = 0; r < stretch->frame.rounds; r++, round++) {
-      if (!plain || !climb_parabolas(w, game, &stretch->frame, r)) search_round(w, round, worker);
+    (void)nf_batch_open(batch, round, end, w->theta, NULL);
+    if (plain) nf_frame_run(game, &game->compiled->equilibrium, &batch->frame, NF_NEW_ROWS);
+    for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
+      if (!plain || !climb_parabolas(w, game, &batch->frame, r)) search_round(w, round, worker);
     }
   }
   return true;
 }
 
 bool nf_measure_regret(const nf_game *game, const nf_history *history, const double *theta,
-                       const nf_crew *crew, nf_regret *regrets, nf_error *error) {
+                       const nf_parallel *parallel, nf_regret *regrets, nf_error *error) {
   size_t rows = nf_training_rows(game);
-  size_t nodes = (size_t)game->rules->graph.count;
+  size_t nodes = (size_t)game->compiled->graph.count;
   nf_arena scratch = {0};
 
   work w = {theta,
             history,
 
             nf_rounds_together(game),
-            NF_NEW(&scratch, nf_stretch, (size_t)crew->threads),
-            NF_NEW(&scratch, double *, (size_t)crew->threads),
+            NF_NEW(&scratch, nf_round_batch, (size_t)parallel->threads),
+            NF_NEW(&scratch, double *, (size_t)parallel->threads),
             NF_NEW(&scratch, double, rows),
             NF_NEW(&scratch, double, rows),
             NF_NEW(&scratch, double, rows)};
-  for (int t = 0; t < crew->threads && !scratch.failed; t++) {
-    w.standing[t] =
+  for (int t = 0; t < parallel->threads && !scratch.failed; t++) {
+    w.frozen[t] =
         nf_arena_adopt(&scratch, calloc(nodes, game->panel->largest_round * sizeof(double)));
-    (void)nf_stretch_create(game, history->spread, &scratch, &w.stretches[t]);
+    (void)nf_batch_create(game, history->typical_size, &scratch, &w.batches[t]);
   }
   bool ok =
       nf_arena_ok(&scratch, error) &&
-      nf_crew_run(crew, "best responses", (game->training_rounds + w.together - 1) / w.together,
+      nf_parallel_for(parallel, "best responses", (game->training_rounds + w.together - 1) / w.together,
                   measure_rounds, &w, error);
   for (size_t row = 0; ok && row < rows; row++) {
     nf_regret *own = &regrets[game->panel->player[row]];

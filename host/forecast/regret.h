@@ -14,6 +14,6 @@ typedef struct {
 
 /* `regrets` is a zeroed [players]. */
 bool nf_measure_regret(const nf_game *game, const nf_history *history, const double *theta,
-                       const nf_crew *crew, nf_regret *regrets, nf_error *error);
+                       const nf_parallel *parallel, nf_regret *regrets, nf_error *error);
 
 #endif

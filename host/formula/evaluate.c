@@ -11,7 +11,7 @@
  * x − others_mean(x) where all rows share x. */
 #define CANCELLATION 0x1p-50
 
-static nf_news news_for(const nf_node *node) {
+static nf_input_change change_for(const nf_node *node) {
   return node->directed                      ? NF_NEW_DIRECTION
          : node->moving                      ? NF_NEW_DECISIONS
          : node->parametric || node->shocked ? NF_NEW_PARAMETERS
@@ -22,9 +22,9 @@ bool nf_tape_collect(const nf_graph *graph, const bool *wanted, nf_arena *arena,
   size_t most = 0;
   for (int n = 0; n < graph->count; n++) most += wanted[n];
   *tape = (nf_tape){.nodes = NF_NEW(arena, int, most)};
-  for (int news = 0, count = 0; tape->nodes && news < NF_CHANGES; tape->first[++news] = count) {
+  for (int change = 0, count = 0; tape->nodes && change < NF_CHANGES; tape->first[++change] = count) {
     for (int n = 0; n < graph->count; n++) {
-      if (wanted[n] && !graph->nodes[n].paired && (int)news_for(&graph->nodes[n]) == news)
+      if (wanted[n] && !graph->nodes[n].paired && (int)change_for(&graph->nodes[n]) == change)
         tape->nodes[count++] = n;
     }
   }
@@ -67,7 +67,7 @@ static const double *run_leaf(const nf_node *node, const nf_frame *frame, size_t
     }
     case NF_COUNT:
     case NF_PER_OTHER: fill_counts(frame, node->operation == NF_PER_OTHER, out); break;
-    case NF_SPREAD: fill(out, begin, end, frame->spread ? frame->spread[index] : 1); break;
+    case NF_TYPICAL_SIZE: fill(out, begin, end, frame->typical_size ? frame->typical_size[index] : 1); break;
     default: fill(out, begin, end, node->value); break;
   }
   return out;
@@ -131,8 +131,8 @@ static int list_paired(const nf_frame *frame, int id, int count) {
 /* The other rows stand where they stood, however the owner moves. */
 static const double *as_others_stand(const nf_frame *frame, int id) {
   const nf_node *node = &frame->graph->nodes[id];
-  return frame->standing && node->moving && !node->paired
-             ? frame->standing + (size_t)id * frame->capacity
+  return frame->frozen && node->moving && !node->paired
+             ? frame->frozen + (size_t)id * frame->capacity
              : frame->at[id];
 }
 
@@ -183,13 +183,13 @@ static void run_pairs(const nf_node *node, const nf_frame *frame, double *out) {
 static void run_sum(int id, const nf_frame *frame, double *restrict out) {
   const nf_node *node = &frame->graph->nodes[id];
   const double *terms = frame->at[node->left];
-  if (!frame->standing || !node->moving) {
+  if (!frame->frozen || !node->moving) {
     nf_sum_rows(frame, node->index, terms, out);
     return;
   }
-  const double *sums = frame->standing + (size_t)id * frame->capacity;
+  const double *sums = frame->frozen + (size_t)id * frame->capacity;
   const double *before =
-      nf_has_links(node->index) ? terms : frame->standing + (size_t)node->left * frame->capacity;
+      nf_has_links(node->index) ? terms : frame->frozen + (size_t)node->left * frame->capacity;
   for (size_t i = 0; i < frame->rows; i++) out[i] = sums[i] + (terms[i] - before[i]);
 }
 
@@ -216,14 +216,14 @@ NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, 
 }
 
 void nf_tape_run(const nf_tape *tape, const nf_frame *frame, size_t begin, size_t end,
-                 nf_news news) {
-  int last = tape->first[news == NF_NEW_DIRECTION ? NF_CHANGES : NF_NEW_DIRECTION];
-  run_nodes(tape->nodes + tape->first[news], last - tape->first[news], frame, begin, end);
+                 nf_input_change change) {
+  int last = tape->first[change == NF_NEW_DIRECTION ? NF_CHANGES : NF_NEW_DIRECTION];
+  run_nodes(tape->nodes + tape->first[change], last - tape->first[change], frame, begin, end);
 }
 
-void nf_tape_keep(const nf_tape *tape, const nf_frame *frame, double *standing) {
+void nf_tape_keep(const nf_tape *tape, const nf_frame *frame, double *frozen) {
   for (int n = tape->first[NF_NEW_DECISIONS]; n < tape->first[NF_NEW_DIRECTION]; n++) {
-    memcpy(standing + (size_t)tape->nodes[n] * frame->capacity, frame->at[tape->nodes[n]],
+    memcpy(frozen + (size_t)tape->nodes[n] * frame->capacity, frame->at[tape->nodes[n]],
            frame->rows * sizeof(double));
   }
 }

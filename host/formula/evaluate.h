@@ -12,7 +12,7 @@ typedef enum {
   NF_NEW_DECISIONS,
   NF_NEW_DIRECTION,
   NF_CHANGES
-} nf_news;
+} nf_input_change;
 
 /* Nodes in an order that has operands first, sorted by the change that reaches them. */
 typedef struct {
@@ -25,10 +25,10 @@ bool nf_tape_collect(const nf_graph *graph, const bool *wanted, nf_arena *arena,
 
 /* Rows begin..end−1; a tape with sums must cover the frame. */
 void nf_tape_run(const nf_tape *tape, const nf_frame *frame, size_t begin, size_t end,
-                 nf_news news);
+                 nf_input_change change);
 
-/* Copies the tape's moving values to `standing`. */
-void nf_tape_keep(const nf_tape *tape, const nf_frame *frame, double *standing);
+/* Copies the tape's moving values to `frozen`. */
+void nf_tape_keep(const nf_tape *tape, const nf_frame *frame, double *frozen);
 
 /* Follows a value that is not finite back to the node and row where that began, in a frame of one
  * round. */

@@ -25,7 +25,7 @@ typedef struct {
   const double *theta;
   double *decisions, *direction; /* [decisions][capacity] */
   const double *shocks;          /* [rows][decisions], or NULL for zeros */
-  const double *spread;          /* [decisions], or NULL for ones */
+  const double *typical_size;          /* [decisions], or NULL for ones */
   size_t decision_count;
   const uint32_t *players;       /* [rows] */
   const uint32_t *named_players; /* the player that each PICK index stands for */
@@ -33,7 +33,7 @@ typedef struct {
   double softness;
   bool quick; /* sums, exp, log and pow need not keep their last digit */
   /* If set, a copy of the moving values: each row then sees the sums as if it alone had moved. */
-  const double *standing;
+  const double *frozen;
 
   /* Room to work in. */
   uint32_t *row_of; /* [players] */

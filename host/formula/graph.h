@@ -18,7 +18,7 @@ typedef enum {
   NF_DECISION, /* `index` is the decision, as for the next three */
   NF_SHOCK,
   NF_DIRECTION, /* the change that a tangent is taken along */
-  NF_SPREAD,    /* its typical size */
+  NF_TYPICAL_SIZE,    /* its typical size */
   NF_PARAMETER, /* `index` is the parameter */
   NF_COUNT,
   NF_PER_OTHER, /* 1/(count − 1), or 0 for a player alone */

@@ -6,7 +6,7 @@
 static int magnitude(nf_graph *graph, int id) {
   nf_node node = graph->nodes[id];
   if (!node.moving) return nf_unary(graph, NF_SIZE, id);
-  if (node.operation == NF_DECISION) return nf_leaf(graph, NF_SPREAD, node.index);
+  if (node.operation == NF_DECISION) return nf_leaf(graph, NF_TYPICAL_SIZE, node.index);
   int size = nf_recall(graph, id, NF_MAGNITUDE);
   if (size != NF_NO_NODE) return size;
   int left = magnitude(graph, node.left);

@@ -6,7 +6,7 @@
 
 static bool refuse_name(const nf_game *game, nf_place place, const char *name, nf_error *error) {
   const nf_panel *panel = game->panel;
-  nf_source_error(&game->rules->source, place, error, "there is no player '%.60s' in %s", name,
+  nf_source_error(&game->compiled->source, place, error, "there is no player '%.60s' in %s", name,
                   panel->name);
   nf_nearest nearest = {.wanted = name};
   for (size_t i = 0; i < panel->players; i++) nf_nearest_offer(&nearest, panel->player_names[i]);
@@ -17,8 +17,8 @@ static bool refuse_name(const nf_game *game, nf_place place, const char *name, n
 /* An entry of `players` names a pool, or a player who is alone in its pool. */
 static bool assign_role(nf_game *game, size_t index, nf_error *error) {
   const nf_panel *panel = game->panel;
-  const nf_source *source = &game->rules->source;
-  const char *name = game->rules->model->players[index]->name;
+  const nf_source *source = &game->compiled->source;
+  const char *name = game->compiled->model->players[index]->name;
   nf_place place = nf_place_at("players[%zu].name", index);
   int pool = nf_panel_find(panel->pool_names, panel->pools, name);
   if (pool < 0) {
@@ -37,9 +37,9 @@ static bool assign_role(nf_game *game, size_t index, nf_error *error) {
   if (game->role[pool])
     return nf_source_reject(source, place, error, "'%.60s' is named twice", name);
   game->role[pool] = (uint32_t)index + 1;
-  for (size_t i = 0; i < game->rules->model->players[index]->n_partners && !game->hypothetical;
+  for (size_t i = 0; i < game->compiled->model->players[index]->n_partners && !game->hypothetical;
        i++) {
-    const char *partner = game->rules->model->players[index]->partners[i];
+    const char *partner = game->compiled->model->players[index]->partners[i];
     if (nf_pool_named(panel, partner) < 0)
       return refuse_name(game, nf_place_at("players[%zu].partners[%zu]", index, i), partner, error);
   }
@@ -77,7 +77,7 @@ static uint32_t *rows_before(const nf_panel *panel, uint32_t steps, nf_arena *ar
 /* What was found before rows were left out stands, where their absence would change it. */
 static bool bind_lag(nf_game *game, size_t slot, nf_arena *arena) {
   const nf_panel *panel = game->panel;
-  const nf_lag *lag = &game->rules->lags[slot];
+  const nf_lag *lag = &game->compiled->lags[slot];
   const double *found = slot < panel->lag_count ? panel->lags[slot] : NULL;
   double *values = NF_NEW(arena, double, panel->rows);
   const uint32_t *from = game->lag_from[slot] = rows_before(panel, (uint32_t)lag->steps, arena);
@@ -93,7 +93,7 @@ static bool bind_lag(nf_game *game, size_t slot, nf_arena *arena) {
 static bool find_leaders(nf_game *game, int slot, nf_arena *arena) {
   const nf_panel *panel = game->panel;
   nf_numbering groups;
-  if (!nf_number_values(game->columns[game->rules->groupings[slot]], panel->rows, arena, &groups))
+  if (!nf_number_values(game->columns[game->compiled->groupings[slot]], panel->rows, arena, &groups))
     return false;
   for (size_t round = 0; round < panel->rounds; round++) {
     for (size_t row = panel->round_start[round + 1]; row-- > panel->round_start[round];)
@@ -107,41 +107,41 @@ static bool find_leaders(nf_game *game, int slot, nf_arena *arena) {
 
 /* In the order in which they were read, which has each after those that it needs. */
 static bool bind_derived(nf_game *game, bool cook, nf_arena *arena) {
-  const nf_rules *rules = game->rules;
+  const nf_compiled_model *compiled = game->compiled;
   bool ok = true;
-  for (int g = 0; ok && g < rules->grouping_count; g++) ok = find_leaders(game, g, arena);
+  for (int g = 0; ok && g < compiled->grouping_count; g++) ok = find_leaders(game, g, arena);
   size_t slot = 0;
-  for (const nf_recipe *recipe = rules->recipes;
-       cook && recipe && recipe < rules->recipes + rules->recipe_count; recipe++) {
+  for (const nf_recipe *recipe = compiled->recipes;
+       cook && recipe && recipe < compiled->recipes + compiled->recipe_count; recipe++) {
     if (recipe->use != NF_FOR_COLUMN) continue;
     while (ok && slot < recipe->lags_before) ok = bind_lag(game, slot++, arena);
     ok = ok && nf_game_compute(game, &recipe->plan, recipe->node,
                                game->panel->columns[recipe->column].values);
-    for (int g = 0; ok && g < rules->grouping_count; g++)
-      ok = rules->groupings[g] != recipe->column || find_leaders(game, g, arena);
+    for (int g = 0; ok && g < compiled->grouping_count; g++)
+      ok = compiled->groupings[g] != recipe->column || find_leaders(game, g, arena);
   }
-  while (ok && slot < rules->lag_count) ok = bind_lag(game, slot++, arena);
+  while (ok && slot < compiled->lag_count) ok = bind_lag(game, slot++, arena);
   return ok;
 }
 
-bool nf_game_bind_data(const nf_rules *rules, const nf_panel *panel, bool cook, nf_arena *arena,
+bool nf_game_bind_data(const nf_compiled_model *compiled, const nf_panel *panel, bool cook, nf_arena *arena,
                        nf_game *game, nf_error *error) {
   /* 0.29 × 100 is 28.999… in binary, and the user meant 29. */
   double held_out =
-      floor(rules->model->forecast->test_fraction * (double)panel->rounds * (1 + 1e-12));
+      floor(compiled->model->forecast->test_fraction * (double)panel->rounds * (1 + 1e-12));
   *game = (nf_game){
-      .rules = rules,
+      .compiled = compiled,
       .panel = panel,
-      .hypothetical = rules->purpose.hypothetical,
+      .hypothetical = compiled->purpose.hypothetical,
       .training_rounds = panel->rounds - (size_t)fmin(held_out, (double)panel->rounds - 1),
-      .named = NF_NEW(arena, uint32_t, rules->named_players.count),
+      .named = NF_NEW(arena, uint32_t, compiled->named_players.count),
       .columns = NF_NEW(arena, const double *, panel->column_count),
-      .lags = NF_NEW(arena, const double *, rules->lag_count),
-      .lag_from = NF_NEW(arena, const uint32_t *, rules->lag_count)};
+      .lags = NF_NEW(arena, const double *, compiled->lag_count),
+      .lag_from = NF_NEW(arena, const uint32_t *, compiled->lag_count)};
   if (!nf_arena_ok(arena, error)) return false;
-  for (size_t i = 0; i < rules->named_players.count; i++)
+  for (size_t i = 0; i < compiled->named_players.count; i++)
     game->named[i] =
-        (uint32_t)nf_panel_find(panel->player_names, panel->players, rules->named_players.items[i]);
+        (uint32_t)nf_panel_find(panel->player_names, panel->players, compiled->named_players.items[i]);
   for (size_t c = 0; c < panel->column_count; c++) game->columns[c] = panel->columns[c].values;
   return bind_derived(game, cook, arena) || nf_out_of_memory(error);
 }
@@ -156,13 +156,13 @@ static nf_levels pool_levels(const nf_panel *panel, nf_arena *arena) {
 
 static bool find_levels(nf_game *game, nf_arena *arena) {
   static const char *const everyone[] = {"(all)"};
-  const nf_rules *rules = game->rules;
+  const nf_compiled_model *compiled = game->compiled;
   const nf_panel *panel = game->panel;
-  nf_levels *all = NF_NEW(arena, nf_levels, rules->parameters.count);
-  for (size_t id = 0; id < rules->parameters.count && !arena->failed; id++) {
-    int by = rules->by[id];
+  nf_levels *all = NF_NEW(arena, nf_levels, compiled->parameters.count);
+  for (size_t id = 0; id < compiled->parameters.count && !arena->failed; id++) {
+    int by = compiled->by[id];
     size_t same = 0;
-    while (rules->by[same] != by) same++;
+    while (compiled->by[same] != by) same++;
     if (same < id) {
       all[id] = all[same];
     } else if (by >= 0) {
@@ -181,18 +181,18 @@ static bool find_levels(nf_game *game, nf_arena *arena) {
   return !arena->failed;
 }
 
-bool nf_game_bind(const nf_rules *rules, const nf_panel *panel, const nf_game *like,
+bool nf_game_bind(const nf_compiled_model *compiled, const nf_panel *panel, const nf_game *like,
                   nf_arena *arena, nf_game *game, nf_error *error) {
-  if (!nf_game_bind_data(rules, panel, false, arena, game, error)) return false;
+  if (!nf_game_bind_data(compiled, panel, false, arena, game, error)) return false;
   game->role = NF_NEW(arena, uint32_t, panel->pools);
   game->chooses = NF_NEW(arena, bool, panel->rows);
   if (!nf_arena_ok(arena, error)) return false;
-  for (size_t i = 0; i + 1 < rules->role_count; i++) {
+  for (size_t i = 0; i + 1 < compiled->role_count; i++) {
     if (!assign_role(game, i, error)) return false;
   }
-  for (size_t i = 0; i < rules->named_players.count; i++) {
+  for (size_t i = 0; i < compiled->named_players.count; i++) {
     if (game->named[i] == UINT32_MAX)
-      return refuse_name(game, rules->player_places[i], rules->named_players.items[i], error);
+      return refuse_name(game, compiled->player_places[i], compiled->named_players.items[i], error);
   }
   for (size_t row = 0; row < panel->rows; row++) game->chooses[row] = !panel->fixed[row];
   if (!like) return find_levels(game, arena) || nf_out_of_memory(error);

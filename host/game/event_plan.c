@@ -5,9 +5,9 @@
 #include "base/ascii.h"
 
 #define refuse(path, ...) \
-  nf_source_reject(&rules->source, nf_place_at("%s", path), error, __VA_ARGS__)
+  nf_source_reject(&compiled->source, nf_place_at("%s", path), error, __VA_ARGS__)
 
-static bool read_period(const nf_rules *rules, bool dated, nf_event_plan *plan, nf_error *error) {
+static bool read_period(const nf_compiled_model *compiled, bool dated, nf_event_plan *plan, nf_error *error) {
   static const struct {
     const char *name;
     double days, origin_days; /* 1970 began on a Thursday, and weeks begin on Mondays */
@@ -16,7 +16,7 @@ static bool read_period(const nf_rules *rules, bool dated, nf_event_plan *plan, 
                {"day", 1, 0},
                {"week", 7, 4},
                {"month", 30.436875, 0}};
-  const char *every = rules->model->events->every;
+  const char *every = compiled->model->events->every;
   if (plan->form == NF_DYNAMIC)
     return !every ||
            refuse("events.every", "the dynamic form has a round at each change, and no periods");
@@ -33,7 +33,7 @@ static bool read_period(const nf_rules *rules, bool dated, nf_event_plan *plan, 
                       : "the times are numbers, so this must be a positive number");
 }
 
-static bool read_time(const nf_rules *rules, const char *text, const char *path, bool dated,
+static bool read_time(const nf_compiled_model *compiled, const char *text, const char *path, bool dated,
                       double *time, nf_error *error) {
   double other = 0;
   if (!text) return true;
@@ -44,17 +44,17 @@ static bool read_time(const nf_rules *rules, const char *text, const char *path,
          refuse(path, "'%.40s' is not %s", text, dated ? "a date such as 2020-03-31" : "a number");
 }
 
-bool nf_read_event_plan(const nf_rules *rules, bool dated, nf_event_plan *plan, nf_error *error) {
-  const Nashfit__V1__Events *events = rules->model->events;
+bool nf_read_event_plan(const nf_compiled_model *compiled, bool dated, nf_event_plan *plan, nf_error *error) {
+  const Nashfit__V1__Events *events = compiled->model->events;
   *plan =
       (nf_event_plan){.form = events->form == NASHFIT__V1__EVENTS__FORM__dynamic    ? NF_DYNAMIC
                               : events->form == NASHFIT__V1__EVENTS__FORM__averaged ? NF_AVERAGED
                                                                                     : NF_SNAPSHOTS,
                       .since = -INFINITY,
                       .until = INFINITY,
-                      .decision_count = (size_t)rules->decision_count,
-                      .kinds = rules->column_kinds};
-  return read_period(rules, dated, plan, error) &&
-         read_time(rules, events->since, "events.since", dated, &plan->since, error) &&
-         read_time(rules, events->until, "events.until", dated, &plan->until, error);
+                      .decision_count = (size_t)compiled->decision_count,
+                      .kinds = compiled->column_kinds};
+  return read_period(compiled, dated, plan, error) &&
+         read_time(compiled, events->since, "events.since", dated, &plan->since, error) &&
+         read_time(compiled, events->until, "events.until", dated, &plan->until, error);
 }

@@ -22,13 +22,13 @@ bool nf_has_estimate(const nf_game *game, const double *theta, size_t row) {
 }
 
 bool nf_frame_create(const nf_game *game, bool wide, nf_arena *arena, nf_frame *frame) {
-  const nf_rules *rules = game->rules;
+  const nf_compiled_model *compiled = game->compiled;
   const nf_panel *panel = game->panel;
-  size_t nodes = (size_t)rules->graph.count;
-  size_t d = (size_t)rules->decision_count;
+  size_t nodes = (size_t)compiled->graph.count;
+  size_t d = (size_t)compiled->decision_count;
   size_t capacity = wide && panel->largest_round < WIDE_ROWS ? WIDE_ROWS : panel->largest_round;
   /* calloc leaves the pages untouched for the nodes that the frame never evaluates. */
-  *frame = (nf_frame){.graph = &rules->graph,
+  *frame = (nf_frame){.graph = &compiled->graph,
                       .capacity = capacity,
                       .values = nf_arena_adopt(arena, calloc(nodes, capacity * sizeof(double))),
                       .at = NF_NEW(arena, const double *, nodes),
@@ -58,7 +58,7 @@ size_t nf_frame_open_many(const nf_game *game, size_t round, size_t end, const d
   frame->rows = nf_frame_start(frame, frame->rounds);
   frame->players = panel->player + frame->first_row;
   frame->theta = theta;
-  for (int a = 0; a < game->rules->decision_count; a++)
+  for (int a = 0; a < game->compiled->decision_count; a++)
     memcpy(nf_frame_decision(frame, a, 0), game->columns[a] + frame->first_row,
            frame->rows * sizeof(double));
   return round + frame->rounds;
@@ -68,13 +68,13 @@ void nf_frame_open(const nf_game *game, size_t round, const double *theta, nf_fr
   (void)nf_frame_open_many(game, round, round + 1, theta, frame);
 }
 
-void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame, nf_news news) {
-  nf_tape_run(&plan->shared, frame, 0, frame->rows, news);
-  for (size_t begin = 0, end = 0; begin < frame->rows && news != NF_NEW_DIRECTION; begin = end) {
+void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame, nf_input_change change) {
+  nf_tape_run(&plan->shared, frame, 0, frame->rows, change);
+  for (size_t begin = 0, end = 0; begin < frame->rows && change != NF_NEW_DIRECTION; begin = end) {
     const nf_role *role = nf_role_of(game, frame->first_row + begin);
-    end = game->rules->role_count == 1 ? frame->rows : begin + 1;
+    end = game->compiled->role_count == 1 ? frame->rows : begin + 1;
     while (end < frame->rows && nf_role_of(game, frame->first_row + end) == role) end++;
-    nf_tape_run(&plan->roles[role - game->rules->roles], frame, begin, end, news);
+    nf_tape_run(&plan->roles[role - game->compiled->roles], frame, begin, end, change);
   }
 }
 

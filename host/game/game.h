@@ -4,19 +4,19 @@
 
 #include <math.h>
 
-#include "model/rules.h"
+#include "model/compiled.h"
 #include "table/panel.h"
 
 typedef struct {
-  const nf_rules *rules;
+  const nf_compiled_model *compiled;
   const nf_panel *panel;
   size_t training_rounds;
 
   uint32_t *role;  /* [pools] */
-  uint32_t *named; /* the player behind each of the rules' named players */
+  uint32_t *named; /* the player behind each of the compiled model' named players */
   const double **columns;
   const uint32_t *leaders[NF_GROUPINGS]; /* [rows] each: the round's first row in the same group */
-  const double **lags;                   /* [the rules' lags][rows] */
+  const double **lags;                   /* [the compiled model' lags][rows] */
   const uint32_t **lag_from;             /* the same: the row that each reads + 1, or 0 */
 
   /* θ holds each parameter's levels in turn, and then whether any of them is NaN. */
@@ -33,10 +33,10 @@ static inline uint32_t nf_pool_of(const nf_game *game, size_t row) {
   return game->panel->pool[game->panel->player[row]];
 }
 static inline const nf_role *nf_role_of_pool(const nf_game *game, size_t pool) {
-  return &game->rules->roles[game->role[pool]];
+  return &game->compiled->roles[game->role[pool]];
 }
 static inline const nf_role *nf_role_of(const nf_game *game, size_t row) {
-  return game->rules->role_count == 1 ? game->rules->roles
+  return game->compiled->role_count == 1 ? game->compiled->roles
                                       : nf_role_of_pool(game, nf_pool_of(game, row));
 }
 static inline size_t nf_training_rows(const nf_game *game) {
@@ -65,7 +65,7 @@ void nf_frame_open(const nf_game *game, size_t round, const double *theta, nf_fr
 /* The same for as many rounds before `end` as fit. Returns the first that did not. */
 size_t nf_frame_open_many(const nf_game *game, size_t round, size_t end, const double *theta,
                           nf_frame *frame);
-void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame, nf_news news);
+void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame, nf_input_change change);
 
 /* A plan's one formula on the data, into [rows]. False if memory ran out. */
 bool nf_game_compute(const nf_game *game, const nf_plan *plan, int node, double *values);

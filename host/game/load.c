@@ -15,39 +15,39 @@
 #include "table/clock.h"
 
 typedef struct {
-  const nf_rules *rules;
+  const nf_compiled_model *compiled;
   nf_reading *reading;
   nf_arena scratch;
   nf_table table;
-  int *values; /* [the rules' columns] */
+  int *values; /* [the compiled model' columns] */
   nf_layout layout;
 } loader;
 
-static bool lengthen(const nf_rules *rules, bool later, nf_arena *arena, nf_table *table,
+static bool lengthen(const nf_compiled_model *compiled, bool later, nf_arena *arena, nf_table *table,
                      nf_error *error) {
-  const pb_model *model = rules->model;
+  const pb_model *model = compiled->model;
   /* A later table may be long where the fit's was wide. */
   bool is_long =
       later && nf_table_find(table, nf_player_column(model) ? nf_player_column(model) : "") >= 0;
   if (!nf_is_wide(model) || table->of_otree || is_long) return true;
   if (model->events->has_form)
-    return nf_source_reject(&rules->source, nf_place_at("format.wide"), error,
+    return nf_source_reject(&compiled->source, nf_place_at("format.wide"), error,
                             "an event log cannot be wide");
   const char *roles[NF_MOST_ROLE_COLUMNS];
   nf_names variables = {0};
-  for (size_t i = 0; i < rules->columns.count; i++) {
-    if (!nf_recipe_for(rules, rules->columns.items[i], NF_FOR_COLUMN))
-      (void)nf_names_add(&variables, arena, rules->columns.items[i]);
+  for (size_t i = 0; i < compiled->columns.count; i++) {
+    if (!nf_recipe_for(compiled, compiled->columns.items[i], NF_FOR_COLUMN))
+      (void)nf_names_add(&variables, arena, compiled->columns.items[i]);
   }
   if (variables.count == 0)
-    return nf_source_reject(&rules->source, nf_place_at("format.wide"), error,
+    return nf_source_reject(&compiled->source, nf_place_at("format.wide"), error,
                             "the model reads no column");
   for (size_t i = 0, count = nf_role_columns(model->columns, roles); i < count; i++) {
     if (roles[i] != model->columns->player) (void)nf_names_add(&variables, arena, roles[i]);
   }
   bool listed =
       model->format->n_wide > 1 || !nf_parse_truth(model->format->wide[0], &(bool){false});
-  size_t decisions = (size_t)rules->decision_count < variables.count ? (size_t)rules->decision_count
+  size_t decisions = (size_t)compiled->decision_count < variables.count ? (size_t)compiled->decision_count
                                                                      : variables.count;
   nf_wide_plan plan = {nf_player_column(model), variables.items,
                        variables.count,         decisions,
@@ -63,29 +63,29 @@ nf_drop_rule nf_drop_rule_of(const pb_model *model) {
 }
 
 /* Keeps what lag() finds among all the rows, before any is left out. */
-static bool keep_lags(const nf_rules *rules, nf_panel *panel, nf_arena *arena, nf_error *error) {
+static bool keep_lags(const nf_compiled_model *compiled, nf_panel *panel, nf_arena *arena, nf_error *error) {
   nf_game game;
-  if (rules->lag_count == 0 || panel->lags) return true;
-  if (!nf_game_bind_data(rules, panel, false, arena, &game, error)) return false;
+  if (compiled->lag_count == 0 || panel->lags) return true;
+  if (!nf_game_bind_data(compiled, panel, false, arena, &game, error)) return false;
   if (!panel->position) panel->position = nf_count_positions(panel, arena);
   panel->lags = (double **)game.lags;
-  panel->lag_count = rules->lag_count;
+  panel->lag_count = compiled->lag_count;
   return nf_arena_ok(arena, error);
 }
 
 /* Dropping a row can uncover another: one whose aggregate had stopped at the first. */
-bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *reading,
+bool nf_drop_incomplete(const nf_compiled_model *compiled, nf_panel *panel, nf_reading *reading,
                         nf_arena *arena, nf_error *error) {
   enum { MOST_PASSES = 100 };
-  nf_drop_rule rule = nf_drop_rule_of(rules->model);
-  bool ok = rule == NF_DROP_NOTHING || keep_lags(rules, panel, arena, error);
+  nf_drop_rule rule = nf_drop_rule_of(compiled->model);
+  bool ok = rule == NF_DROP_NOTHING || keep_lags(compiled, panel, arena, error);
   for (size_t pass = 0, rows = 0;
        ok && rule != NF_DROP_NOTHING && rows != panel->rows && pass < MOST_PASSES; pass++) {
     nf_arena scratch = {0};
     nf_game game;
     rows = panel->rows;
     bool *marks = NF_NEW(&scratch, bool, rows);
-    ok = nf_game_bind(rules, panel, NULL, &scratch, &game, error);
+    ok = nf_game_bind(compiled, panel, NULL, &scratch, &game, error);
     game.incomplete = marks;
     if (marks && panel->spoiled) memcpy(marks, panel->spoiled, rows);
     ok = ok && nf_game_validate(&game, error) &&
@@ -95,7 +95,7 @@ bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *read
   return ok;
 }
 
-bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel *panel,
+bool nf_link_players(const nf_compiled_model *compiled, const nf_reading *reading, nf_panel *panel,
                      nf_arena *arena, nf_error *error) {
   const pb_result *stored = reading->stored;
   nf_arena scratch = {0};
@@ -107,11 +107,11 @@ bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel 
   nf_linkable players = {panel->player_names, panel->players, &known, panel->name};
   panel->network = NULL;
   if (reading->network) {
-    panel->network = nf_network_read(reading->network, rules->model, players, arena, error);
+    panel->network = nf_network_read(reading->network, compiled->model, players, arena, error);
   } else if (stored && stored->links) {
     panel->network = nf_network_restore(stored, players, arena, error);
   } else {
-    nf_source_error(&rules->source, nf_place_at("network"), error,
+    nf_source_error(&compiled->source, nf_place_at("network"), error,
                     "the formulas ask for neighbours, so give the table of links, with --network");
   }
   nf_arena_free(&scratch);
@@ -120,38 +120,38 @@ bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel 
 
 static bool link_players(const loader *l, bool provisional, nf_panel *panel, nf_arena *arena,
                          nf_error *error) {
-  if (!l->rules->linked || nf_link_players(l->rules, l->reading, panel, arena, error)) return true;
+  if (!l->compiled->linked || nf_link_players(l->compiled, l->reading, panel, arena, error)) return true;
   if (provisional && panel->players == 1)
-    nf_source_error(&l->rules->source, nf_place_at("columns"), error,
+    nf_source_error(&l->compiled->source, nf_place_at("columns"), error,
                     "with a network, the round and the player must be columns of the data");
   return false;
 }
 
 static bool build_panel(const loader *l, const nf_layout *layout, bool provisional, nf_arena *arena,
                         nf_panel *panel, nf_error *error) {
-  const nf_rules *rules = l->rules;
+  const nf_compiled_model *compiled = l->compiled;
   if (!nf_panel_build(&l->table, layout, arena, panel, error)) return false;
   for (size_t c = 0; c < panel->column_count; c++) {
-    if (!panel->columns[c].name) panel->columns[c].name = rules->columns.items[c];
+    if (!panel->columns[c].name) panel->columns[c].name = compiled->columns.items[c];
   }
-  for (size_t i = 0; i < rules->texts.count; i++)
-    (void)nf_names_add(&panel->texts, arena, rules->texts.items[i]);
+  for (size_t i = 0; i < compiled->texts.count; i++)
+    (void)nf_names_add(&panel->texts, arena, compiled->texts.items[i]);
   nf_panel log = *panel;
   nf_event_plan plan;
   if (layout->is_log && !provisional &&
-      !(nf_read_event_plan(rules, log.dated, &plan, error) &&
+      !(nf_read_event_plan(compiled, log.dated, &plan, error) &&
         nf_rounds_from_events(&log, &plan, arena, panel, error)))
     return false;
-  const pb_format *format = rules->model->format;
-  nf_clock_use use = {rules->lag_count > 0,
+  const pb_format *format = compiled->model->format;
+  nf_clock_use use = {compiled->lag_count > 0,
                       format->has_gaps && format->gaps == NASHFIT__V1__FORMAT__GAPS__keep,
                       format->has_gaps};
   nf_arena scratch = {0};
   bool ok = (provisional || layout->is_log ||
              nf_check_clock(&l->table, layout, layout->origins, use, arena, panel, error)) &&
             link_players(l, provisional, panel, arena, error) &&
-            (rules->recipe_count == 0 ||
-             nf_game_bind_data(rules, panel, true, &scratch, &(nf_game){0}, error));
+            (compiled->recipe_count == 0 ||
+             nf_game_bind_data(compiled, panel, true, &scratch, &(nf_game){0}, error));
   nf_arena_free(&scratch);
   return ok && nf_arena_ok(arena, error);
 }
@@ -160,7 +160,7 @@ static bool locate(loader *l, bool before_recipes, nf_error *error) {
   const nf_reading *reading = l->reading;
   nf_leniency leniency = {reading->decisions_optional, before_recipes,
                           reading->stored ? reading->stored->model->format : NULL};
-  if (!nf_locate_columns(l->rules, &l->table, leniency, l->values, &l->layout, error)) return false;
+  if (!nf_locate_columns(l->compiled, &l->table, leniency, l->values, &l->layout, error)) return false;
   l->layout.style.numbers.threads = reading->threads;
   l->layout.origins = NF_NEW(&l->scratch, uint32_t, l->table.rows);
   return nf_arena_ok(&l->scratch, error);
@@ -194,56 +194,56 @@ static bool add_computed_column(loader *l, const nf_game *game, const nf_recipe 
 
 /* The `columns` that `define` gives are computed on a panel that does without them. */
 static bool extend_table(loader *l, nf_arena *arena, nf_error *error) {
-  const nf_rules *rules = l->rules;
+  const nf_compiled_model *compiled = l->compiled;
   size_t first = 0;
-  while (first < rules->recipe_count && rules->recipes[first].use != NF_FOR_TABLE) first++;
-  if (first == rules->recipe_count) return true;
+  while (first < compiled->recipe_count && compiled->recipes[first].use != NF_FOR_TABLE) first++;
+  if (first == compiled->recipe_count) return true;
   nf_panel panel;
   nf_game game;
   bool ok = locate(l, true, error) &&
-            nf_table_drop_unlabelled(&l->table, &l->layout, nf_drop_rule_of(rules->model),
+            nf_table_drop_unlabelled(&l->table, &l->layout, nf_drop_rule_of(compiled->model),
                                      &l->reading->dropped_rows, error) &&
             build_panel(l, &l->layout, true, &l->scratch, &panel, error) &&
-            nf_game_bind_data(rules, &panel, false, &l->scratch, &game, error);
-  for (const nf_recipe *recipe = rules->recipes + first;
-       ok && recipe && recipe < rules->recipes + rules->recipe_count; recipe++)
+            nf_game_bind_data(compiled, &panel, false, &l->scratch, &game, error);
+  for (const nf_recipe *recipe = compiled->recipes + first;
+       ok && recipe && recipe < compiled->recipes + compiled->recipe_count; recipe++)
     ok = recipe->use != NF_FOR_TABLE ||
          add_computed_column(l, &game, recipe, l->layout.origins, arena, error);
   return ok;
 }
 
 /* The first decision, or what it is computed from. */
-static const char *first_read_column(const nf_rules *rules) {
-  for (size_t i = 0; i < rules->columns.count; i++) {
-    if (!nf_recipe_for(rules, rules->columns.items[i], NF_FOR_COLUMN))
-      return rules->columns.items[i];
+static const char *first_read_column(const nf_compiled_model *compiled) {
+  for (size_t i = 0; i < compiled->columns.count; i++) {
+    if (!nf_recipe_for(compiled, compiled->columns.items[i], NF_FOR_COLUMN))
+      return compiled->columns.items[i];
   }
   return NULL;
 }
 
 /* The names that tell the header from a title above it. */
-static size_t list_keys(const nf_rules *rules, const char *keys[3]) {
-  const pb_columns *columns = rules->model->columns;
+static size_t list_keys(const nf_compiled_model *compiled, const char *keys[3]) {
+  const pb_columns *columns = compiled->model->columns;
   const char *names[] = {
-      nf_player_column(rules->model),
-      columns->n_round && !rules->model->events->has_form ? columns->round[0] : columns->time,
-      rules->columns.items[0]};
+      nf_player_column(compiled->model),
+      columns->n_round && !compiled->model->events->has_form ? columns->round[0] : columns->time,
+      compiled->columns.items[0]};
   size_t count = 0;
   for (size_t i = 0; i < 3; i++) {
     if (names[i]) keys[count++] = names[i];
   }
-  for (size_t i = 1; count < 3 && i < rules->columns.count; i++)
-    keys[count++] = rules->columns.items[i];
+  for (size_t i = 1; count < 3 && i < compiled->columns.count; i++)
+    keys[count++] = compiled->columns.items[i];
   return count;
 }
 
 /* From the table as it stands. */
 static bool load_rows(loader *l, nf_arena *home, nf_arena *arena, nf_panel *panel,
                       nf_error *error) {
-  const nf_rules *rules = l->rules;
-  nf_drop_rule rule = nf_drop_rule_of(rules->model);
+  const nf_compiled_model *compiled = l->compiled;
+  nf_drop_rule rule = nf_drop_rule_of(compiled->model);
   if (!extend_table(l, home, error) || !locate(l, false, error)) return false;
-  l->layout.lenient = rule != NF_DROP_NOTHING && rules->lag_count > 0 && !l->layout.is_log &&
+  l->layout.lenient = rule != NF_DROP_NOTHING && compiled->lag_count > 0 && !l->layout.is_log &&
                       !l->reading->decisions_optional;
   return nf_table_drop_unlabelled(&l->table, &l->layout, rule, &l->reading->dropped_rows, error) &&
          build_panel(l, &l->layout, false, arena, panel, error);
@@ -251,15 +251,15 @@ static bool load_rows(loader *l, nf_arena *home, nf_arena *arena, nf_panel *pane
 
 /* Evaluates `where` for each row of the table. A condition on a row alone reads no other column, so
  * that the rows which it leaves out may hold anything. */
-static bool judge_rows(loader *l, const nf_recipe *where, bool *kept, nf_error *error) {
-  const nf_rules *rules = l->rules;
+static bool evaluate_filter(loader *l, const nf_recipe *where, bool *kept, nf_error *error) {
+  const nf_compiled_model *compiled = l->compiled;
   if (!locate(l, true, error)) return false;
   nf_layout layout = l->layout;
-  nf_rules alone = *rules;
-  bool *read = NF_NEW(&l->scratch, bool, rules->columns.count);
-  double *verdicts = NF_NEW(&l->scratch, double, l->table.rows);
+  nf_compiled_model alone = *compiled;
+  bool *read = NF_NEW(&l->scratch, bool, compiled->columns.count);
+  double *conditions = NF_NEW(&l->scratch, double, l->table.rows);
   if (!nf_arena_ok(&l->scratch, error)) return false;
-  if (nf_filter_is_local(rules, where, read)) {
+  if (nf_filter_is_local(compiled, where, read)) {
     layout = (nf_layout){.time = NF_NO_COLUMN,
                          .pool = NF_NO_COLUMN,
                          .fixed = NF_NO_COLUMN,
@@ -269,21 +269,21 @@ static bool judge_rows(loader *l, const nf_recipe *where, bool *kept, nf_error *
                          .value_count = layout.value_count,
                          .style = layout.style,
                          .origins = layout.origins};
-    for (size_t c = 0; c < rules->columns.count; c++)
+    for (size_t c = 0; c < compiled->columns.count; c++)
       l->values[c] = read[c] ? l->values[c] : NF_NO_COLUMN;
     alone.linked = false;
     alone.recipe_count = alone.lag_count = 0;
   }
   nf_panel panel;
   nf_game game;
-  l->rules = &alone;
+  l->compiled = &alone;
   bool ok =
       build_panel(l, &layout, true, &l->scratch, &panel, error) &&
       nf_game_bind_data(&alone, &panel, false, &l->scratch, &game, error) &&
-      (nf_game_compute(&game, &where->plan, where->node, verdicts) || nf_out_of_memory(error));
-  l->rules = rules;
+      (nf_game_compute(&game, &where->plan, where->node, conditions) || nf_out_of_memory(error));
+  l->compiled = compiled;
   return ok &&
-         nf_filter_rows(&game, read, verdicts, nf_drop_rule_of(rules->model) == NF_DROP_NOTHING,
+         nf_filter_rows(&game, read, conditions, nf_drop_rule_of(compiled->model) == NF_DROP_NOTHING,
                         layout.origins, kept, error);
 }
 
@@ -300,11 +300,11 @@ static bool load_then_filter(loader *l, const bool *kept, nf_arena *arena, nf_pa
   if (ok)
     memcpy(l->table.cells, whole.cells, (whole.rows + 1) * whole.columns * sizeof *whole.cells);
   ok = ok && load_rows(l, &l->scratch, arena, panel, &ignored) && l->table.rows == whole.rows &&
-       keep_lags(l->rules, panel, arena, &ignored);
+       keep_lags(l->compiled, panel, arena, &ignored);
   for (size_t row = 0; ok && row < panel->rows; row++)
     excluded[row] = !kept[l->layout.origins[row]];
   nf_names known = {0};
-  for (size_t i = 0; ok && l->rules->linked && i < panel->players; i++)
+  for (size_t i = 0; ok && l->compiled->linked && i < panel->players; i++)
     (void)nf_names_add(&known, &l->scratch, panel->player_names[i]);
   l->reading->known = &known;
   ok = ok && nf_panel_drop(panel, excluded, NF_DROP_ROWS, &(size_t){0}, &ignored) &&
@@ -318,7 +318,7 @@ static bool load_then_filter(loader *l, const bool *kept, nf_arena *arena, nf_pa
 /* Links may name the players of the rows that are left out. */
 static void list_players(loader *l, nf_names *known) {
   nf_text name = {0};
-  for (size_t row = 0; l->rules->linked && row < l->table.rows; row++, name.size = 0) {
+  for (size_t row = 0; l->compiled->linked && row < l->table.rows; row++, name.size = 0) {
     for (size_t i = 0; i < l->layout.player_count; i++)
       nf_text_printf(&name, "%s%s", i ? "/" : "",
                      nf_table_cell(&l->table, row, (size_t)l->layout.player[i]));
@@ -329,14 +329,14 @@ static void list_players(loader *l, nf_names *known) {
 
 static bool load_filtered(loader *l, nf_arena *home, nf_arena *arena, nf_panel *panel,
                           nf_error *error) {
-  const nf_recipe *where = nf_recipe_for(l->rules, "where", NF_FOR_FILTER);
+  const nf_recipe *where = nf_recipe_for(l->compiled, "where", NF_FOR_FILTER);
   nf_reading *reading = l->reading;
   if (!where) return load_rows(l, home, arena, panel, error);
   bool *kept = NF_NEW(&l->scratch, bool, l->table.rows);
-  if (!nf_arena_ok(&l->scratch, error) || !judge_rows(l, where, kept, error)) return false;
+  if (!nf_arena_ok(&l->scratch, error) || !evaluate_filter(l, where, kept, error)) return false;
   for (size_t row = 0; row < l->table.rows; row++) reading->excluded_rows += !kept[row];
   if (reading->excluded_rows == l->table.rows && !reading->stored)
-    return nf_source_reject(&l->rules->source, nf_place_at("where"), error,
+    return nf_source_reject(&l->compiled->source, nf_place_at("where"), error,
                             "this is false in every row of %s", l->table.name);
   if (reading->excluded_rows == l->table.rows)
     nf_note(&reading->notes,
@@ -350,7 +350,7 @@ static bool load_filtered(loader *l, nf_arena *home, nf_arena *arena, nf_panel *
             "`where` leaves out only some players of %zu round%s, which changes the others' sums "
             "and means there. columns.fixed keeps a row in its round without fitting it.",
             split, nf_plural(split));
-  if (l->rules->lag_count > 0 && !l->layout.is_log) {
+  if (l->compiled->lag_count > 0 && !l->layout.is_log) {
     if (load_then_filter(l, kept, arena, panel)) return true;
     nf_note(&reading->notes,
             "The rows that `where` leaves out cannot be read with the others, so lag() does not "
@@ -365,25 +365,25 @@ static bool load_filtered(loader *l, nf_arena *home, nf_arena *arena, nf_panel *
   return ok;
 }
 
-bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena,
+bool nf_load_panel(const nf_compiled_model *compiled, const nashfit_file *data, nf_arena *arena,
                    nf_panel *panel, nf_reading *reading, nf_error *error) {
   const char *keys[3];
-  loader l = {.rules = rules, .reading = reading};
+  loader l = {.compiled = compiled, .reading = reading};
   nf_arena *home = reading->table ? arena : &l.scratch;
   reading->notes.arena = arena;
-  nf_table_wish wish = {rules->model->format->encoding,
+  nf_table_wish wish = {compiled->model->format->encoding,
                         reading->stored ? reading->stored->model->format->encoding : NULL,
                         keys,
-                        list_keys(rules, keys),
-                        first_read_column(rules),
+                        list_keys(compiled, keys),
+                        first_read_column(compiled),
                         &reading->notes};
-  l.values = NF_NEW(&l.scratch, int, rules->columns.count);
+  l.values = NF_NEW(&l.scratch, int, compiled->columns.count);
   bool ok = nf_arena_ok(&l.scratch, error) && nf_table_read(data, wish, home, &l.table, error);
   if (ok && reading->spent) nf_arena_release(reading->spent, data->bytes);
-  if (ok) nf_prepare_names(rules, &l.table, true);
-  if (ok) nf_note_hidden_columns(rules, &l.table);
-  ok = ok && lengthen(rules, reading->stored, &l.scratch, &l.table, error);
-  if (ok) nf_prepare_names(rules, &l.table, false);
+  if (ok) nf_prepare_names(compiled, &l.table, true);
+  if (ok) nf_note_hidden_columns(compiled, &l.table);
+  ok = ok && lengthen(compiled, reading->stored, &l.scratch, &l.table, error);
+  if (ok) nf_prepare_names(compiled, &l.table, false);
   ok = ok && load_filtered(&l, home, arena, panel, error);
   if (ok) {
     reading->encoding = l.table.encoding;

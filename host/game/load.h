@@ -24,16 +24,16 @@ typedef struct {
   size_t header_line, events, dropped_rows, excluded_rows;
 } nf_reading;
 
-bool nf_load_panel(const nf_rules *rules, const nashfit_file *data, nf_arena *arena,
+bool nf_load_panel(const nf_compiled_model *compiled, const nashfit_file *data, nf_arena *arena,
                    nf_panel *panel, nf_reading *reading, nf_error *error);
 
 /* Gives the panel the reading's links. nf_load_panel does so where the formulas ask for them. */
-bool nf_link_players(const nf_rules *rules, const nf_reading *reading, nf_panel *panel,
+bool nf_link_players(const nf_compiled_model *compiled, const nf_reading *reading, nf_panel *panel,
                      nf_arena *arena, nf_error *error);
 
 nf_drop_rule nf_drop_rule_of(const pb_model *model);
 /* By that rule, drops for the missing values that the formulas need. */
-bool nf_drop_incomplete(const nf_rules *rules, nf_panel *panel, nf_reading *reading,
+bool nf_drop_incomplete(const nf_compiled_model *compiled, nf_panel *panel, nf_reading *reading,
                         nf_arena *arena, nf_error *error);
 
 #endif

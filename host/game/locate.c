@@ -4,7 +4,7 @@
 #include "sheet/spelling.h"
 
 typedef struct {
-  const nf_rules *rules;
+  const nf_compiled_model *compiled;
   const nf_table *table;
   nf_leniency leniency;
   nf_error *error;
@@ -12,11 +12,11 @@ typedef struct {
 
 static void suggest(const finder *f, const char *name, bool in_formula) {
   nf_nearest nearest = {.wanted = name};
-  const pb_model *model = f->rules->model;
+  const pb_model *model = f->compiled->model;
   for (size_t c = 0; c < f->table->columns; c++)
     nf_nearest_offer(&nearest, nf_table_header(f->table, c));
-  for (size_t i = 0; in_formula && i < f->rules->parameters.count; i++) {
-    nf_nearest_offer(&nearest, f->rules->parameters.items[i]);
+  for (size_t i = 0; in_formula && i < f->compiled->parameters.count; i++) {
+    nf_nearest_offer(&nearest, f->compiled->parameters.items[i]);
   }
   for (size_t i = 0; in_formula && i < model->n_constants; i++) {
     nf_nearest_offer(&nearest, model->constants[i]->key);
@@ -40,7 +40,7 @@ static bool find(const finder *f, const char *name, nf_place place, int *column)
                      f->table->name, f->table->header_line, name);
   }
   bool in_formula = place.offset >= 0;
-  nf_source_error(&f->rules->source, place, f->error,
+  nf_source_error(&f->compiled->source, place, f->error,
                   in_formula ? "unknown name '%.60s': not a parameter, a constant or a column of %s"
                              : "there is no column '%.60s' in %s",
                   name, f->table->name);
@@ -53,7 +53,7 @@ static bool find(const finder *f, const char *name, nf_place place, int *column)
 }
 
 static bool find_role(const finder *f, const char *name, const char *key, int *column) {
-  bool pending = f->leniency.before_recipes && nf_definition(f->rules->model, name);
+  bool pending = f->leniency.before_recipes && nf_definition(f->compiled->model, name);
   return find(f, pending ? NULL : name, nf_place_at("columns.%s", key), column);
 }
 
@@ -82,8 +82,8 @@ static void complete_otree(const nf_table *table, nf_layout *layout) {
 }
 
 static bool find_roles(const finder *f, nf_layout *layout) {
-  const pb_columns *columns = f->rules->model->columns;
-  const char *players[NF_MAX_ROUND_COLUMNS] = {nf_player_column(f->rules->model)};
+  const pb_columns *columns = f->compiled->model->columns;
+  const char *players[NF_MAX_ROUND_COLUMNS] = {nf_player_column(f->compiled->model)};
   const char *clusters[NF_CLUSTER_WAYS] = {
       columns->cluster, columns->n_cluster_also ? columns->cluster_also[0] : NULL};
   for (size_t i = 0; i < columns->n_player_also; i++) players[1 + i] = columns->player_also[i];
@@ -124,10 +124,10 @@ static nf_date_order order_of(const pb_format *format) {
   return format && format->has_dates ? orders[format->dates] : NF_ORDER_UNKNOWN;
 }
 
-static void note_if_hidden(const nf_rules *rules, const nf_table *table, const char *kind,
+static void note_if_hidden(const nf_compiled_model *compiled, const nf_table *table, const char *kind,
                            const char *name) {
   for (size_t c = 0;
-       name && nf_names_find(&rules->columns, name) < 0 && c + table->computed < table->columns;
+       name && nf_names_find(&compiled->columns, name) < 0 && c + table->computed < table->columns;
        c++) {
     if (strcmp(nf_table_header(table, c), name) == 0)
       nf_note(table->notes,
@@ -137,54 +137,54 @@ static void note_if_hidden(const nf_rules *rules, const nf_table *table, const c
   }
 }
 
-void nf_note_hidden_columns(const nf_rules *rules, const nf_table *table) {
-  const pb_model *model = rules->model;
+void nf_note_hidden_columns(const nf_compiled_model *compiled, const nf_table *table) {
+  const pb_model *model = compiled->model;
   for (size_t i = 0; i < model->n_constants; i++)
-    note_if_hidden(rules, table, "constant", model->constants[i]->key);
-  for (size_t i = 0; i < rules->parameters.count; i++)
-    note_if_hidden(rules, table, "parameter", rules->parameters.items[i]);
+    note_if_hidden(compiled, table, "constant", model->constants[i]->key);
+  for (size_t i = 0; i < compiled->parameters.count; i++)
+    note_if_hidden(compiled, table, "parameter", compiled->parameters.items[i]);
   for (size_t i = 0; i < model->n_define; i++)
-    note_if_hidden(rules, table, "definition", model->define[i]->key);
+    note_if_hidden(compiled, table, "definition", model->define[i]->key);
 }
 
-void nf_prepare_names(const nf_rules *rules, nf_table *table, bool with_labels) {
+void nf_prepare_names(const nf_compiled_model *compiled, nf_table *table, bool with_labels) {
   const char *roles[NF_MOST_ROLE_COLUMNS];
-  size_t count = nf_role_columns(rules->model->columns, roles);
-  for (size_t i = 0; i < count + rules->columns.count; i++) {
-    const char *name = i < count ? roles[i] : rules->columns.items[i - count];
-    int known = nf_names_find(&rules->columns, name);
+  size_t count = nf_role_columns(compiled->model->columns, roles);
+  for (size_t i = 0; i < count + compiled->columns.count; i++) {
+    const char *name = i < count ? roles[i] : compiled->columns.items[i - count];
+    int known = nf_names_find(&compiled->columns, name);
     bool coded =
-        known >= 0 && (rules->column_coded[known] || rules->column_kinds[known] == NF_NUMBERS);
+        known >= 0 && (compiled->column_coded[known] || compiled->column_kinds[known] == NF_NUMBERS);
     bool counted =
-        (rules->model->columns->time && strcmp(name, rules->model->columns->time) == 0) ||
-        name == rules->model->columns->fixed;
-    if (counted || (i >= count && rules->column_kinds[known] != NF_LABELS)) continue;
+        (compiled->model->columns->time && strcmp(name, compiled->model->columns->time) == 0) ||
+        name == compiled->model->columns->fixed;
+    if (counted || (i >= count && compiled->column_kinds[known] != NF_LABELS)) continue;
     if (with_labels && !coded) nf_use_labels(table, nf_table_find(table, name));
     if (!with_labels) nf_settle_names(table, nf_table_find(table, name));
   }
 }
 
-bool nf_locate_columns(const nf_rules *rules, const nf_table *table, nf_leniency leniency,
+bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table, nf_leniency leniency,
                        int *values, nf_layout *layout, nf_error *error) {
-  const Nashfit__V1__Format *format = rules->model->format;
-  finder f = {rules, table, leniency, error};
+  const Nashfit__V1__Format *format = compiled->model->format;
+  finder f = {compiled, table, leniency, error};
   *layout = (nf_layout){.values = values,
-                        .kinds = rules->column_kinds,
-                        .value_count = rules->columns.count,
-                        .decision_count = (size_t)rules->decision_count,
-                        .is_log = rules->model->events->has_form};
+                        .kinds = compiled->column_kinds,
+                        .value_count = compiled->columns.count,
+                        .decision_count = (size_t)compiled->decision_count,
+                        .is_log = compiled->model->events->has_form};
   layout->style = (nf_time_style){order_of(format),
                                   order_of(leniency.earlier),
                                   {mark_of(format), mark_of(leniency.earlier), 1}};
   bool ok = find_roles(&f, layout);
-  for (size_t i = 0; ok && i < rules->columns.count; i++) {
-    const char *name = rules->columns.items[i];
-    bool computed = nf_recipe_for(rules, name, NF_FOR_COLUMN);
+  for (size_t i = 0; ok && i < compiled->columns.count; i++) {
+    const char *name = compiled->columns.items[i];
+    bool computed = nf_recipe_for(compiled, name, NF_FOR_COLUMN);
     values[i] = computed ? NF_NO_COLUMN : nf_table_find(table, name);
     bool optional =
-        leniency.decisions_optional && (i < layout->decision_count || !rules->column_needed[i]);
+        leniency.decisions_optional && (i < layout->decision_count || !compiled->column_needed[i]);
     if (!computed && !(optional && values[i] == NF_NO_COLUMN))
-      ok = find(&f, name, rules->column_places[i], &values[i]);
+      ok = find(&f, name, compiled->column_places[i], &values[i]);
   }
   return ok;
 }

@@ -2,7 +2,7 @@
 #ifndef NF_GAME_LOCATE_H
 #define NF_GAME_LOCATE_H
 
-#include "model/rules.h"
+#include "model/compiled.h"
 #include "table/panel.h"
 
 /* A wide table has no such column, so its model need not name one. */
@@ -16,14 +16,14 @@ typedef struct {
   const pb_format *earlier; /* of a fit's file, for what this one leaves in doubt; or NULL */
 } nf_leniency;
 
-/* `values` is [the rules' columns], and the layout points to it. */
-bool nf_locate_columns(const nf_rules *rules, const nf_table *table, nf_leniency leniency,
+/* `values` is [the compiled model' columns], and the layout points to it. */
+bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table, nf_leniency leniency,
                        int *values, nf_layout *layout, nf_error *error);
 
 /* Notes each constant, parameter or definition that has a column's name. */
-void nf_note_hidden_columns(const nf_rules *rules, const nf_table *table);
+void nf_note_hidden_columns(const nf_compiled_model *compiled, const nf_table *table);
 
 /* Gives the columns of names their value labels, or else one spelling for each name. */
-void nf_prepare_names(const nf_rules *rules, nf_table *table, bool with_labels);
+void nf_prepare_names(const nf_compiled_model *compiled, nf_table *table, bool with_labels);
 
 #endif

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "base/number.h"
 #include "base/wide.h"
 #include "kernels/common/small.h"
@@ -19,7 +19,7 @@ static bool note_missing(const nf_game *game, size_t row, int column, nf_error *
 
 static bool check_decisions(const nf_game *game, size_t row, nf_error *error) {
   const nf_role *role = nf_role_of(game, row);
-  for (int a = 0; a < game->rules->decision_count; a++) {
+  for (int a = 0; a < game->compiled->decision_count; a++) {
     double value = game->columns[a][row];
     const nf_variable *decision = &role->decisions[a];
     if (isnan(value)) return note_missing(game, row, a, error);
@@ -45,7 +45,7 @@ static int column_under(const nf_graph *graph, int id) {
 
 /* A formula's own faults are found apart, by check_lag. */
 static bool excuse_lag(const nf_game *game, int slot, size_t row, nf_error *error) {
-  const nf_node *source = &game->rules->graph.nodes[game->rules->lags[slot].node];
+  const nf_node *source = &game->compiled->graph.nodes[game->compiled->lags[slot].node];
   uint32_t from = game->lag_from[slot][row];
   bool is_column = source->operation == NF_COLUMN || source->operation == NF_DECISION;
   return !from || !is_column || game->incomplete || game->panel->lag_count > 0 ||
@@ -54,12 +54,12 @@ static bool excuse_lag(const nf_game *game, int slot, size_t row, nf_error *erro
 
 static bool refuse_division(const nf_game *game, const nf_node *division, size_t row,
                             nf_error *error) {
-  const nf_graph *graph = &game->rules->graph;
+  const nf_graph *graph = &game->compiled->graph;
   const nf_node *divisor = &graph->nodes[division->right];
   if (divisor->operation == NF_SUM && graph->nodes[divisor->left].operation == NF_PICK) {
     return nf_panel_reject(game->panel, row, -1, error,
                            "of() asks for the player '%.60s', who is absent from this round",
-                           game->rules->named_players.items[graph->nodes[divisor->left].index]);
+                           game->compiled->named_players.items[graph->nodes[divisor->left].index]);
   }
   return nf_panel_reject(game->panel, row, column_under(graph, division->right), error,
                          "a formula or its derivative divides by zero in this row");
@@ -102,10 +102,10 @@ static int first_not_finite(const nf_frame *frame, const int *nodes, int count, 
 
 static int faulty_node(const nf_game *game, const nf_frame *frame, size_t row) {
   const nf_role *role = nf_role_of(game, frame->first_row + row);
-  int d = game->rules->decision_count;
+  int d = game->compiled->decision_count;
   int node = first_not_finite(frame, role->checked, role->checked_count, row);
-  for (int j = 0; j < game->rules->constraint_count && node == NF_NO_NODE; j++) {
-    const nf_slack *constraint = &game->rules->constraints[j];
+  for (int j = 0; j < game->compiled->constraint_count && node == NF_NO_NODE; j++) {
+    const nf_slack *constraint = &game->compiled->constraints[j];
     node = first_not_finite(frame, &constraint->value, 1, row);
     if (node == NF_NO_NODE) node = first_not_finite(frame, constraint->gradient, d, row);
   }
@@ -114,8 +114,8 @@ static int faulty_node(const nf_game *game, const nf_frame *frame, size_t row) {
 
 static bool check_constraint(const nf_game *game, const nf_frame *frame, int index, size_t row,
                              nf_error *error) {
-  const nf_slack *constraint = &game->rules->constraints[index];
-  int d = game->rules->decision_count;
+  const nf_slack *constraint = &game->compiled->constraints[index];
+  int d = game->compiled->decision_count;
   size_t at = frame->first_row + row;
   double negated[2][NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {{0}};
   double size = 0;
@@ -124,7 +124,7 @@ static bool check_constraint(const nf_game *game, const nf_frame *frame, int ind
     size += fabs(negated[0][i]);
   }
   if (negated[0][nf_symmetric_eigen(negated[0], d, negated[1]) * (d + 1)] < -1e-10 * size) {
-    return nf_source_reject(&game->rules->source, nf_place_at("constraints[%d]", index), error,
+    return nf_source_reject(&game->compiled->source, nf_place_at("constraints[%d]", index), error,
                             "'%.200s' is not concave in the decisions, as on line %u of %s",
                             constraint->name, game->panel->line[at], game->panel->name);
   }
@@ -150,7 +150,7 @@ static bool check_round(nf_game *game, const nf_frame *frame, nf_error *error) {
       game->without_history++;
       continue;
     }
-    for (int j = 0; j < game->rules->constraint_count; j++) {
+    for (int j = 0; j < game->compiled->constraint_count; j++) {
       if (!check_constraint(game, frame, j, row, error)) return false;
     }
   }
@@ -159,12 +159,12 @@ static bool check_round(nf_game *game, const nf_frame *frame, nf_error *error) {
 
 /* One that lacks a lag() is 0 in that row. */
 static bool check_instruments(const nf_game *game, const nf_frame *frame, nf_error *error) {
-  const nf_rules *rules = game->rules;
-  nf_frame_run(game, &rules->instruments, frame, NF_NEW_ROWS);
+  const nf_compiled_model *compiled = game->compiled;
+  nf_frame_run(game, &compiled->instruments, frame, NF_NEW_ROWS);
   for (size_t row = 0; row < frame->rows; row++) {
-    for (size_t i = 0; game->chooses[frame->first_row + row] && i < rules->model->n_instruments;
+    for (size_t i = 0; game->chooses[frame->first_row + row] && i < compiled->model->n_instruments;
          i++) {
-      int node = rules->given_instruments[i];
+      int node = compiled->given_instruments[i];
       if (!isfinite(nf_frame_value(frame, node, row)) &&
           !nf_game_excuse(game, frame, node, row, error))
         return false;
@@ -191,8 +191,8 @@ static bool check_formula(const nf_game *game, const nf_plan *plan, int node, co
 
 static bool check_lag(const nf_game *game, size_t slot, nf_frame *frame, nf_arena *scratch,
                       nf_error *error) {
-  const nf_lag *lag = &game->rules->lags[slot];
-  if (game->rules->graph.nodes[lag->node].left == NF_NO_NODE || game->incomplete ||
+  const nf_lag *lag = &game->compiled->lags[slot];
+  if (game->compiled->graph.nodes[lag->node].left == NF_NO_NODE || game->incomplete ||
       game->panel->lag_count > 0)
     return true;
   bool *read = NF_NEW(scratch, bool, game->panel->rows + 1);
@@ -204,10 +204,10 @@ static bool check_lag(const nf_game *game, size_t slot, nf_frame *frame, nf_aren
 
 /* Every row needs its decisions, its groups and its parameters' levels. */
 static bool check_cells(const nf_game *game, nf_frame *frame, nf_error *error) {
-  const nf_rules *rules = game->rules;
-  for (const nf_recipe *recipe = rules->recipes;
+  const nf_compiled_model *compiled = game->compiled;
+  for (const nf_recipe *recipe = compiled->recipes;
        !game->hypothetical && !game->incomplete && recipe &&
-       recipe < rules->recipes + rules->recipe_count;
+       recipe < compiled->recipes + compiled->recipe_count;
        recipe++) {
     bool whole = recipe->use != NF_FOR_COLUMN ||
                  !isnan(nf_max_abs(game->columns[recipe->column], game->panel->rows));
@@ -217,9 +217,9 @@ static bool check_cells(const nf_game *game, nf_frame *frame, nf_error *error) {
   for (size_t row = 0; row < game->panel->rows; row++) {
     if (!check_decisions(game, row, error)) return false;
   }
-  for (size_t i = 0; i < (size_t)rules->grouping_count + rules->parameters.count; i++) {
-    int column = i < (size_t)rules->grouping_count ? rules->groupings[i]
-                                                   : rules->by[i - (size_t)rules->grouping_count];
+  for (size_t i = 0; i < (size_t)compiled->grouping_count + compiled->parameters.count; i++) {
+    int column = i < (size_t)compiled->grouping_count ? compiled->groupings[i]
+                                                   : compiled->by[i - (size_t)compiled->grouping_count];
     for (size_t row = 0; column >= 0 && row < game->panel->rows; row++) {
       if (isnan(game->columns[column][row]) && !note_missing(game, row, column, error))
         return false;
@@ -230,15 +230,15 @@ static bool check_cells(const nf_game *game, nf_frame *frame, nf_error *error) {
 
 /* A first look at many rounds at once, which most data passes. */
 static bool is_plainly_sound(const nf_game *game, const nf_frame *frame) {
-  const nf_rules *rules = game->rules;
-  if (rules->constraint_count > 0 || rules->role_count > 1) return false;
+  const nf_compiled_model *compiled = game->compiled;
+  if (compiled->constraint_count > 0 || compiled->role_count > 1) return false;
   double poison = 0;
-  nf_frame_run(game, &rules->checks, frame, NF_NEW_ROWS);
-  for (int i = 0; i < rules->roles->checked_count; i++)
-    poison += 0 * nf_quick_sum(nf_frame_values(frame, rules->roles->checked[i]), frame->rows);
-  if (rules->given_instruments) nf_frame_run(game, &rules->instruments, frame, NF_NEW_ROWS);
-  for (size_t i = 0; rules->given_instruments && i < rules->model->n_instruments; i++)
-    poison += 0 * nf_quick_sum(nf_frame_values(frame, rules->given_instruments[i]), frame->rows);
+  nf_frame_run(game, &compiled->checks, frame, NF_NEW_ROWS);
+  for (int i = 0; i < compiled->roles->checked_count; i++)
+    poison += 0 * nf_quick_sum(nf_frame_values(frame, compiled->roles->checked[i]), frame->rows);
+  if (compiled->given_instruments) nf_frame_run(game, &compiled->instruments, frame, NF_NEW_ROWS);
+  for (size_t i = 0; compiled->given_instruments && i < compiled->model->n_instruments; i++)
+    poison += 0 * nf_quick_sum(nf_frame_values(frame, compiled->given_instruments[i]), frame->rows);
   return poison == 0;
 }
 
@@ -247,15 +247,15 @@ bool nf_game_validate(nf_game *game, nf_error *error) {
   nf_frame frame;
   bool ok = (nf_frame_create(game, true, &scratch, &frame) || nf_out_of_memory(error)) &&
             check_cells(game, &frame, error);
-  for (size_t slot = 0; ok && slot < game->rules->lag_count; slot++)
+  for (size_t slot = 0; ok && slot < game->compiled->lag_count; slot++)
     ok = check_lag(game, slot, &frame, &scratch, error);
   for (size_t round = 0, end = 0; ok && round < game->panel->rounds; round = end) {
     end = nf_frame_open_many(game, round, game->panel->rounds, NULL, &frame);
     for (round = is_plainly_sound(game, &frame) ? end : round; ok && round < end; round++) {
       nf_frame_open(game, round, NULL, &frame);
-      nf_frame_run(game, &game->rules->checks, &frame, NF_NEW_ROWS);
+      nf_frame_run(game, &game->compiled->checks, &frame, NF_NEW_ROWS);
       ok = check_round(game, &frame, error) &&
-           (!game->rules->given_instruments || check_instruments(game, &frame, error));
+           (!game->compiled->given_instruments || check_instruments(game, &frame, error));
     }
   }
   nf_arena_free(&scratch);

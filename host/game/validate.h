@@ -4,7 +4,7 @@
 
 #include "game/game.h"
 
-/* Checks every row against the rules, and finds the rows without history. */
+/* Checks every row against the compiled model, and finds the rows without history. */
 bool nf_game_validate(nf_game *game, nf_error *error);
 /* Says why `node` is not finite in a row of the frame's round. True, with no error, if the cause
  * is only a lag() without history. */

@@ -91,7 +91,7 @@ typedef struct {
   double *least_squares; /* [columns]: the step to the unconstrained fit */
 } refit;
 
-enum { WITNESSED = 32 };
+enum { COMPARED = 32 };
 
 /* In standard errors. Cutting planes stop near a curved boundary, where rounding leaves them. */
 #define AGREEMENT 1e-6
@@ -160,25 +160,25 @@ bool nf_replicates_create(size_t count, size_t columns, nf_arena *arena, nf_repl
   return nf_arena_ok(arena, error);
 }
 
-bool nf_witness_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
+bool nf_reference_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
                        size_t count, const double *steps, nf_error *error) {
-  count = nf_smaller(count, WITNESSED);
+  count = nf_smaller(count, COMPARED);
   double tolerance = AGREEMENT;
   for (size_t b = 0; b < problem->block_count; b++) {
     if (problem->blocks[b].constraints.curvatures > 0) tolerance = AGREEMENT_WITH_CUTS;
   }
   nf_backend_note note = {"out of memory"};
-  double *expected = calloc(problem->columns + 1, WITNESSED * sizeof(double));
-  void *workspace = expected ? runner->witness->open(problem, &runner->options, &note) : NULL;
-  bool fitted = workspace && runner->witness->fit(workspace, first, count, expected, &note);
+  double *expected = calloc(problem->columns + 1, COMPARED * sizeof(double));
+  void *workspace = expected ? runner->reference->open(problem, &runner->options, &note) : NULL;
+  bool fitted = workspace && runner->reference->fit(workspace, first, count, expected, &note);
   double gap = fitted ? nf_disagreement(problem, expected, steps, count) : NAN;
-  runner->witness->close(workspace);
+  runner->reference->close(workspace);
   free(expected);
   if (!fitted)
-    return nf_fail(error, "the %s back end failed: %s", runner->witness->name, note.text);
+    return nf_fail(error, "the %s back end failed: %s", runner->reference->name, note.text);
   return gap <= tolerance ||
          nf_fail(error, "the %s back end disagrees with the %s one by %.2g standard errors",
-                 runner->backend->name, runner->witness->name, gap);
+                 runner->backend->name, runner->reference->name, gap);
 }
 
 bool nf_bootstrap(const nf_problem *problem, const nf_runner *runner, nf_converter converter,
@@ -192,12 +192,12 @@ bool nf_bootstrap(const nf_problem *problem, const nf_runner *runner, nf_convert
   for (; ok && c.first < replicates->count; c.first += c.count) {
     double *steps = replicates->values + c.first * problem->columns;
     c.count = nf_smaller(backend->batch(workspace), replicates->count - c.first);
-    ok = nf_crew_report(runner->crew, "bootstrap", c.first, replicates->count, error) &&
+    ok = nf_report_progress(runner->parallel, "bootstrap", c.first, replicates->count, error) &&
          (backend->fit(workspace, c.first, c.count, steps, note) ||
           nf_fail(error, "the %s back end failed: %s", backend->name, note->text)) &&
-         (c.first > 0 || !runner->witness ||
-          nf_witness_agrees(problem, runner, 0, c.count, steps, error)) &&
-         nf_crew_run(runner->crew, NULL,
+         (c.first > 0 || !runner->reference ||
+          nf_reference_agrees(problem, runner, 0, c.count, steps, error)) &&
+         nf_parallel_for(runner->parallel, NULL,
                      (c.count + NF_CONVERTED_TOGETHER - 1) / NF_CONVERTED_TOGETHER, convert, &c,
                      error);
   }

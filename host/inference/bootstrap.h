@@ -36,13 +36,13 @@ bool nf_replicates_create(size_t count, size_t columns, nf_arena *arena, nf_repl
 
 typedef struct {
   const nf_backend *backend;
-  const nf_backend *witness; /* if set, the first few replicates must agree with its own */
+  const nf_backend *reference; /* if set, the first few replicates must agree with its own */
   nf_backend_options options;
-  const nf_crew *crew;
+  const nf_parallel *parallel;
 } nf_runner;
 
-/* Compares the first few of the steps with the witness's. */
-bool nf_witness_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
+/* Compares the first few of the steps with the reference's. */
+bool nf_reference_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
                        size_t count, const double *steps, nf_error *error);
 
 enum { NF_CONVERTED_TOGETHER = 32 };

@@ -7,7 +7,7 @@ enum { MOST_CHOSEN_PARTNERS = 3, CHUNK = 256 };
 
 typedef struct {
   const nf_replicates *replicates;
-  const nf_spread *spread;
+  const nf_dispersion *dispersion;
   size_t pools;
   ptrdiff_t *column;  /* [pools]: of the current parameter name, or -1 */
   double *deviations; /* [CHUNK][pools] */
@@ -24,7 +24,7 @@ static void add_name(const tally *t, double *covariance) {
       const double *values = all->values + (first + r) * all->columns;
       for (size_t i = 0; i < t->pools; i++) {
         ptrdiff_t column = t->column[i];
-        double deviation = column < 0 ? 0 : values[column] - t->spread->mean[column];
+        double deviation = column < 0 ? 0 : values[column] - t->dispersion->mean[column];
         t->deviations[r * t->pools + i] = isnan(deviation) ? 0 : deviation;
       }
     }
@@ -32,7 +32,7 @@ static void add_name(const tally *t, double *covariance) {
                 1 / (double)all->count, t->deviations, (int)t->pools, 1, covariance, (int)t->pools);
   }
   for (size_t i = 0; i < t->pools; i++) {
-    double std_error = t->column[i] < 0 ? 0 : t->spread->std_error[t->column[i]];
+    double std_error = t->column[i] < 0 ? 0 : t->dispersion->std_error[t->column[i]];
     for (size_t j = 0; t->column[i] >= 0 && j < t->pools; j++) {
       if (t->column[j] < 0) continue;
       t->variances[i * t->pools + j] += std_error * std_error;
@@ -61,21 +61,21 @@ static void finish(const tally *t, const nf_system *system, nf_correlations *out
 
 const nf_correlations *nf_correlations_build(const nf_game *game, const nf_system *system,
                                              const nf_replicates *replicates,
-                                             const nf_spread *spread, nf_arena *arena,
+                                             const nf_dispersion *dispersion, nf_arena *arena,
                                              nf_error *error) {
   size_t n = system->count;
   nf_correlations *out = NF_NEW(arena, nf_correlations, 1);
   if (out) *out = (nf_correlations){n, NF_MATRIX(arena, n, n), NF_MATRIX(arena, n, n)};
   nf_arena scratch = {0};
   tally t = {replicates,
-             spread,
+             dispersion,
              n,
              NF_NEW(&scratch, ptrdiff_t, n),
              NF_MATRIX(&scratch, CHUNK, n),
              NF_MATRIX(&scratch, n, n),
              NF_MATRIX(&scratch, n, n)};
   bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error);
-  for (int id = 0; ok && id < (int)game->rules->parameters.count; id++) {
+  for (int id = 0; ok && id < (int)game->compiled->parameters.count; id++) {
     for (size_t pool = 0; pool < n; pool++) {
       const nf_block_fit *fit = &system->blocks[pool];
       int k = nf_role_parameter(nf_role_of_pool(game, pool), id);

@@ -3,7 +3,7 @@
 #define NF_INFERENCE_CORRELATION_H
 
 #include "inference/bootstrap.h"
-#include "inference/spread.h"
+#include "inference/dispersion.h"
 
 typedef struct {
   size_t pools;
@@ -14,7 +14,7 @@ typedef struct {
 /* NULL on failure. */
 const nf_correlations *nf_correlations_build(const nf_game *game, const nf_system *system,
                                              const nf_replicates *replicates,
-                                             const nf_spread *spread, nf_arena *arena,
+                                             const nf_dispersion *dispersion, nf_arena *arena,
                                              nf_error *error);
 
 /* K_i: the pool itself, then its partners. */

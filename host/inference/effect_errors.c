@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "base/distributions.h"
+#include "numerics/distributions.h"
 #include "base/numbering.h"
 #include "game/status.h"
 #include "kernels/common/philox.h"
@@ -13,7 +13,7 @@ enum { MOST_MEASURED = 5000 };
 
 typedef struct {
   const nf_regression *r;
-  const nf_ties *ties;
+  const nf_panel_structure *structure;
   const double *noise;
   nf_precision *own; /* [the block's effects] */
 } measure;
@@ -26,24 +26,24 @@ static bool measure_level(const measure *m, const nf_factor *f, size_t level,
   size_t rows = count * e->decisions;
   nf_arena scratch = {0};
   uint32_t *places = NF_NEW(&scratch, uint32_t, 2 * count);
-  double *pull = NF_MATRIX(&scratch, rows, w);
-  double *push = NF_MATRIX(&scratch, rows, w);
+  double *regressors = NF_MATRIX(&scratch, rows, w);
+  double *instruments = NF_MATRIX(&scratch, rows, w);
   double *noise = NF_NEW(&scratch, double, rows);
   for (size_t i = 0; i < rows && !scratch.failed; i++) {
     size_t at = i / count * e->observations + members[i % count];
     places[i % count] = m->r->rows[members[i % count]];
     places[count + i % count] = m->r->rounds[members[i % count]];
     noise[i] = m->noise[at];
-    for (size_t t = 0; t < w; t++) pull[i * w + t] = e->terms[f->terms[t]].x[at];
+    for (size_t t = 0; t < w; t++) regressors[i * w + t] = e->terms[f->terms[t]].x[at];
     for (size_t t = 0; t < w; t++)
-      push[i * w + t] = nf_dot(f->inverses + (level * w + t) * w, pull + i * w, (int)w);
+      instruments[i * w + t] = nf_dot(f->inverses + (level * w + t) * w, regressors + i * w, (int)w);
   }
   nf_dependence dependence;
   nf_variance variance;
   bool ok = !scratch.failed &&
-            nf_dependence_of(m->ties, places, places + count, count, &scratch, &dependence) &&
+            nf_dependence_of(m->structure, places, places + count, count, &scratch, &dependence) &&
             nf_variance_find(
-                &(nf_scores){count, e->decisions, w, nf_as_is(push, w), nf_as_is(pull, w), noise},
+                &(nf_scores){count, e->decisions, w, nf_as_is(instruments, w), nf_as_is(regressors, w), noise},
                 &dependence, &scratch, &variance);
   double unit[NF_MAX_DECISIONS] = {0};
   for (size_t t = 0; ok && t < w; t++) {
@@ -75,14 +75,14 @@ static void add_references(const nf_effects *e, const nf_precision *own, nf_prec
   }
 }
 
-bool nf_effect_intervals(const nf_system *system, size_t block, const nf_ties *ties,
-                         const nf_uncertainty *u, const double *noise, const double *shift,
+bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_structure *structure,
+                         const nf_uncertainty *u, const double *noise, const double *effect_offset,
                          nf_intervals *intervals) {
   const nf_regression *r = system->blocks[block].regression;
   const nf_effects *e = r->effects;
   if (!e || e->size > MOST_MEASURED) return true;
   nf_arena scratch = {0};
-  measure m = {r, ties, noise, NF_NEW(&scratch, nf_precision, e->size)};
+  measure m = {r, structure, noise, NF_NEW(&scratch, nf_precision, e->size)};
   bool ok = m.own;
   for (const nf_factor *f = e->factors; ok && f < e->factors + e->factor_count; f++) {
     nf_members rows;
@@ -94,7 +94,7 @@ bool nf_effect_intervals(const nf_system *system, size_t block, const nf_ties *t
   nf_precision *total = ok ? NF_CLONE(&scratch, nf_precision, m.own, e->size) : NULL;
   if (total) add_references(e, m.own, total);
   double beta[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS] = {0};
-  nf_copy(beta, u->chart->beta, r->parameters);
+  nf_copy(beta, u->local_fit->beta, r->parameters);
   for (size_t i = 0; total && i < e->size; i++) {
     double contrast[NF_MAX_PARAMETERS];
     size_t at = system->columns + r->about->first_effect + i;
@@ -102,11 +102,11 @@ bool nf_effect_intervals(const nf_system *system, size_t block, const nf_ties *t
     if (e->status[i] != NF_OK) continue;
     if (nf_contrast(u, e->slopes + i * (size_t)(1 + r->columns) + 1, contrast))
       total[i] = joined(total[i], nf_precision_of(&u->variance, contrast));
-    double value = nf_effect_value(r, beta, shift, i);
-    double reach = nf_t_critical(NF_TEST_LEVEL, total[i].degrees) *
-                   (intervals->spread.std_error[at] = sqrt(total[i].variance));
-    intervals->spread.lower[at] = value - reach;
-    intervals->spread.upper[at] = value + reach;
+    double value = nf_effect_value(r, beta, effect_offset, i);
+    double half_width = nf_t_critical(NF_TEST_LEVEL, total[i].degrees) *
+                   (intervals->dispersion.std_error[at] = sqrt(total[i].variance));
+    intervals->dispersion.lower[at] = value - half_width;
+    intervals->dispersion.upper[at] = value + half_width;
   }
   ok = total;
   nf_arena_free(&scratch);
@@ -147,7 +147,7 @@ static void find_sizes(const nf_block_fit *fit, const double *effect_noise, doub
   }
 }
 
-bool nf_scatter_effects(const nf_system *system, const double *shift, const double *effect_noise,
+bool nf_scatter_effects(const nf_system *system, const double *effect_offset, const double *effect_noise,
                         uint64_t seed, const nf_resampled *resampled) {
   size_t count = nf_effect_total(system);
   size_t width = nf_parameter_total(system);
@@ -165,7 +165,7 @@ bool nf_scatter_effects(const nf_system *system, const double *shift, const doub
       for (size_t i = 0; i < r->effects->size; i++) noise[i] *= sizes[i];
       nf_effects_normalise(r->effects, noise);
       for (size_t i = 0; i < r->effects->size; i++)
-        values[i] += noise[i] + (shift ? shift[first + i] : 0);
+        values[i] += noise[i] + (effect_offset ? effect_offset[first + i] : 0);
     }
   }
   bool ok = sizes;

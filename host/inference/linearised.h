@@ -1,4 +1,4 @@
-/* An estimator near its answer: for each block a small regression in θ alone, whose fit is a chart
+/* An estimator near its answer: for each block a small regression in θ alone, whose fit is a local fit
  * around that answer. Blocks keep their offsets among the usual coefficients, whose μ go unused. */
 #ifndef NF_INFERENCE_LINEARISED_H
 #define NF_INFERENCE_LINEARISED_H

@@ -3,14 +3,14 @@
 #define NF_INFERENCE_RESAMPLE_H
 
 #include "inference/bootstrap.h"
-#include "inference/engine.h"
+#include "engine/engine.h"
 
 typedef struct {
   size_t stored_count;
   double *stored; /* [stored_count][parameters]: the first replicates, for the Result */
   size_t failed;
   const char *backend, *device;
-  const char *setback; /* why an accelerator was set aside, or NULL */
+  const char *fallback_reason; /* why an accelerator was set aside, or NULL */
   double seconds;
 } nf_resampled;
 
@@ -21,7 +21,7 @@ size_t nf_stored_count(const nf_system *system, nf_resampling resampling);
  * failure. */
 nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem,
                           nf_converter converter, size_t keep, const nf_engine *engine,
-                          const nf_crew *crew, nf_replicates *all, nf_arena *arena,
+                          const nf_parallel *parallel, nf_replicates *all, nf_arena *arena,
                           nf_error *error);
 
 #endif

@@ -2,15 +2,15 @@
 #ifndef NF_MODEL_COLUMNS_H
 #define NF_MODEL_COLUMNS_H
 
-#include "model/rules.h"
+#include "model/compiled.h"
 
 /* The column's index, or -1 if memory ran out. `place` is kept for the error if the data lacks it.
  */
-int nf_rules_want_column(nf_rules *rules, const char *name, nf_place place);
+int nf_model_want_column(nf_compiled_model *compiled, const char *name, nf_place place);
 
 /* Notes how the formula uses each column. One whose value is a label may pass labels on. False if
  * it does arithmetic on quoted text, or if memory ran out. */
-bool nf_rules_note_uses(nf_rules *rules, int root, bool gives_label);
+bool nf_model_note_uses(nf_compiled_model *compiled, int root, bool gives_label);
 
 /* Adds a name and its place to a set. Its index, or -1 if memory ran out. */
 int nf_remember_name(nf_arena *arena, nf_names *names, nf_place **places, const char *name,

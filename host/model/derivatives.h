@@ -2,9 +2,9 @@
 #ifndef NF_MODEL_DERIVATIVES_H
 #define NF_MODEL_DERIVATIVES_H
 
-#include "model/rules.h"
+#include "model/compiled.h"
 
 /* Fills in the nodes and plans, once each role has its parsed `utility`. */
-bool nf_rules_differentiate(nf_rules *rules, nf_error *error);
+bool nf_model_differentiate(nf_compiled_model *compiled, nf_error *error);
 
 #endif

@@ -32,18 +32,18 @@ static int list_kernels(const nf_graph *graph, const bool *reached, int root, in
   return count;
 }
 
-bool nf_choose_instruments(nf_rules *rules, nf_role *role) {
-  nf_graph *graph = &rules->graph;
-  if (rules->purpose.hypothetical || rules->given_instruments) {
-    role->instruments = rules->given_instruments;
-    role->instrument_count = role->instruments ? (int)rules->model->n_instruments : 0;
+bool nf_choose_instruments(nf_compiled_model *compiled, nf_role *role) {
+  nf_graph *graph = &compiled->graph;
+  if (compiled->purpose.hypothetical || compiled->given_instruments) {
+    role->instruments = compiled->given_instruments;
+    role->instrument_count = role->instruments ? (int)compiled->model->n_instruments : 0;
     return true;
   }
-  int columns = role->parameter_count * rules->decision_count;
+  int columns = role->parameter_count * compiled->decision_count;
   int kernels[NF_GROUPINGS + 2];
-  bool *reached = NF_NEW(rules->arena, bool, (size_t)role->utility + 1);
+  bool *reached = NF_NEW(compiled->arena, bool, (size_t)role->utility + 1);
   role->instruments =
-      nf_arena_array(rules->arena, rules->columns.count + rules->lag_count + (size_t)columns + 1,
+      nf_arena_array(compiled->arena, compiled->columns.count + compiled->lag_count + (size_t)columns + 1,
                      NF_GROUPINGS + 3, sizeof(int));
   if (!nf_graph_ok(graph)) return false;
   nf_graph_mark(graph, role->utility, true, reached);
@@ -51,14 +51,14 @@ bool nf_choose_instruments(nf_rules *rules, nf_role *role) {
   for (int n = 0; n <= role->utility; n++) {
     const nf_node *node = &graph->nodes[n];
     const nf_node *source =
-        node->operation == NF_LAG ? &graph->nodes[rules->lags[node->index].node] : node;
+        node->operation == NF_LAG ? &graph->nodes[compiled->lags[node->index].node] : node;
     bool is_label =
-        source->operation == NF_COLUMN && rules->column_kinds[source->index] != NF_NUMBERS;
+        source->operation == NF_COLUMN && compiled->column_kinds[source->index] != NF_NUMBERS;
     if (reached[n] && (node->operation == NF_COLUMN || node->operation == NF_LAG) && !is_label)
       add_instrument(role, n);
   }
   for (int i = 0; i < columns; i++) {
-    int id = role->gradients[rules->decision_count + i];
+    int id = role->gradients[compiled->decision_count + i];
     const nf_node *node = &graph->nodes[id];
     if (node->operation != NF_CONSTANT && !node->moving && !node->observes && !node->parametric &&
         !node->shocked)

@@ -3,18 +3,18 @@
 #include <string.h>
 
 typedef struct {
-  nf_rules *rules;
+  nf_compiled_model *compiled;
   const nf_role *role;
   bool *reached;
   int root; /* for a plan of one formula */
 } marker;
 
 static void mark(const marker *m, const int *nodes, int count) {
-  for (int i = 0; i < count; i++) nf_graph_mark(&m->rules->graph, nodes[i], true, m->reached);
+  for (int i = 0; i < count; i++) nf_graph_mark(&m->compiled->graph, nodes[i], true, m->reached);
 }
 
 static void mark_slacks(const marker *m, const nf_slack *slacks, int count) {
-  int d = m->rules->decision_count;
+  int d = m->compiled->decision_count;
   for (const nf_slack *slack = slacks; slack < slacks + count; slack++) {
     mark(m, &slack->value, 1);
     mark(m, slack->gradient, d);
@@ -24,22 +24,22 @@ static void mark_slacks(const marker *m, const nf_slack *slacks, int count) {
 
 static void mark_checks(const marker *m) {
   mark(m, m->role->checked, m->role->checked_count);
-  mark_slacks(m, m->rules->constraints, m->rules->constraint_count);
+  mark_slacks(m, m->compiled->constraints, m->compiled->constraint_count);
 }
 
 static void mark_effects(const marker *m) {
-  mark(m, m->role->gradients + m->rules->decision_count,
-       m->role->parameter_count * m->rules->decision_count);
+  mark(m, m->role->gradients + m->compiled->decision_count,
+       m->role->parameter_count * m->compiled->decision_count);
 }
 
 static void mark_residuals(const marker *m) {
-  mark(m, m->role->marginals, m->rules->decision_count);
-  mark(m, m->role->shock_tangents, m->rules->decision_count);
+  mark(m, m->role->marginals, m->compiled->decision_count);
+  mark(m, m->role->shock_tangents, m->compiled->decision_count);
   mark_slacks(m, m->role->slacks, m->role->slack_count);
 }
 
 static void mark_regressors(const marker *m) {
-  int d = m->rules->decision_count;
+  int d = m->compiled->decision_count;
   int terms = 1 + m->role->parameter_count;
   mark(m, m->role->gradients, terms * d);
   mark(m, m->role->hessians, terms * d * d);
@@ -49,20 +49,20 @@ static void mark_regressors(const marker *m) {
 
 /* The utility tells where the formulas are defined, which for a quadratic one is everywhere. */
 static void mark_equilibrium(const marker *m) {
-  const nf_rules *rules = m->rules;
-  int d = rules->decision_count;
+  const nf_compiled_model *compiled = m->compiled;
+  int d = compiled->decision_count;
   mark(m, &m->role->utility, !m->role->quadratic);
   mark(m, m->role->marginals, d);
   mark(m, m->role->tangents, d);
   mark(m, m->role->by_decision, d * d);
-  mark(m, m->role->by_sum, d * rules->sum_count);
-  mark(m, rules->sum_gradients, d * rules->sum_count);
-  mark_slacks(m, rules->constraints, rules->constraint_count);
+  mark(m, m->role->by_sum, d * compiled->sum_count);
+  mark(m, compiled->sum_gradients, d * compiled->sum_count);
+  mark_slacks(m, compiled->constraints, compiled->constraint_count);
 }
 
 static void mark_payoff(const marker *m) {
   mark(m, &m->role->utility, 1);
-  for (int j = 0; j < m->rules->constraint_count; j++) mark(m, &m->rules->constraints[j].value, 1);
+  for (int j = 0; j < m->compiled->constraint_count; j++) mark(m, &m->compiled->constraints[j].value, 1);
 }
 
 static void mark_instruments(const marker *m) {
@@ -89,32 +89,32 @@ static bool find_nesting(const nf_graph *graph, const bool *shared, bool *within
 }
 
 /* Sums and tangents are evaluated in all rows. The rest of a role's nodes only in its own. */
-static bool make_plan(nf_rules *rules, void (*mark_role)(const marker *), int root, nf_plan *plan) {
-  const nf_graph *graph = &rules->graph;
+static bool make_plan(nf_compiled_model *compiled, void (*mark_role)(const marker *), int root, nf_plan *plan) {
+  const nf_graph *graph = &compiled->graph;
   size_t count = (size_t)graph->count;
   nf_arena scratch = {0};
-  marker m = {rules, NULL, NF_NEW(&scratch, bool, count), root};
+  marker m = {compiled, NULL, NF_NEW(&scratch, bool, count), root};
   bool *shared = NF_NEW(&scratch, bool, count);
-  plan->roles = NF_NEW(rules->arena, nf_tape, rules->role_count);
-  rules->arena->failed |= scratch.failed;
+  plan->roles = NF_NEW(compiled->arena, nf_tape, compiled->role_count);
+  compiled->arena->failed |= scratch.failed;
   bool ok = nf_graph_ok(graph);
-  for (m.role = rules->roles; ok && m.role < rules->roles + rules->role_count; m.role++)
+  for (m.role = compiled->roles; ok && m.role < compiled->roles + compiled->role_count; m.role++)
     mark_role(&m);
   for (int n = 0; ok && n < graph->count; n++) {
-    rules->linked |=
+    compiled->linked |=
         m.reached[n] && is_sum(&graph->nodes[n]) && nf_has_links(graph->nodes[n].index);
     if (m.reached[n] &&
         (is_sum(&graph->nodes[n]) || graph->nodes[n].directed || mark_role == mark_root))
       nf_graph_mark(graph, n, true, shared);
   }
-  ok = ok && nf_tape_collect(graph, shared, rules->arena, &plan->shared);
+  ok = ok && nf_tape_collect(graph, shared, compiled->arena, &plan->shared);
   plan->nested = ok && find_nesting(graph, shared, m.reached);
-  for (size_t r = 0; ok && r < rules->role_count && mark_role != mark_root; r++) {
+  for (size_t r = 0; ok && r < compiled->role_count && mark_role != mark_root; r++) {
     memset(m.reached, 0, count);
-    m.role = &rules->roles[r];
+    m.role = &compiled->roles[r];
     mark_role(&m);
     for (size_t n = 0; n < count; n++) m.reached[n] &= !shared[n];
-    ok = nf_tape_collect(graph, m.reached, rules->arena, &plan->roles[r]);
+    ok = nf_tape_collect(graph, m.reached, compiled->arena, &plan->roles[r]);
   }
   nf_arena_free(&scratch);
   return ok;
@@ -133,47 +133,47 @@ static void list_data_parts(const nf_graph *graph, int id, bool *seen, nf_role *
   if (node->operation != NF_GATE) list_data_parts(graph, node->right, seen, role);
 }
 
-static bool list_checked(nf_rules *rules, nf_role *role) {
-  int d = rules->decision_count;
-  int terms = rules->general ? 1 : 1 + role->parameter_count;
+static bool list_checked(nf_compiled_model *compiled, nf_role *role) {
+  int d = compiled->decision_count;
+  int terms = compiled->general ? 1 : 1 + role->parameter_count;
   nf_arena scratch = {0};
-  bool *seen = NF_NEW(&scratch, bool, (size_t)rules->graph.count);
+  bool *seen = NF_NEW(&scratch, bool, (size_t)compiled->graph.count);
   role->checked =
-      NF_NEW(rules->arena, int, (size_t)(rules->general ? rules->graph.count : terms * (1 + d)));
-  rules->arena->failed |= scratch.failed;
-  for (int i = 0; i < terms * (1 + d) && !rules->arena->failed; i++)
-    list_data_parts(&rules->graph, i < terms ? role->terms[i] : role->gradients[i - terms], seen,
+      NF_NEW(compiled->arena, int, (size_t)(compiled->general ? compiled->graph.count : terms * (1 + d)));
+  compiled->arena->failed |= scratch.failed;
+  for (int i = 0; i < terms * (1 + d) && !compiled->arena->failed; i++)
+    list_data_parts(&compiled->graph, i < terms ? role->terms[i] : role->gradients[i - terms], seen,
                     role);
   nf_arena_free(&scratch);
-  return !rules->arena->failed;
+  return !compiled->arena->failed;
 }
 
-static bool plan_lag(nf_rules *rules, nf_lag *lag) {
-  if (!make_plan(rules, mark_root, lag->node, &lag->plan)) return false;
-  lag->fed = rules->graph.nodes[lag->node].moving;
+static bool plan_lag(nf_compiled_model *compiled, nf_lag *lag) {
+  if (!make_plan(compiled, mark_root, lag->node, &lag->plan)) return false;
+  lag->fed = compiled->graph.nodes[lag->node].moving;
   for (int i = 0; i < lag->plan.shared.first[NF_CHANGES]; i++) {
-    const nf_node *node = &rules->graph.nodes[lag->plan.shared.nodes[i]];
-    lag->fed |= node->operation == NF_LAG && rules->lags[node->index].fed;
+    const nf_node *node = &compiled->graph.nodes[lag->plan.shared.nodes[i]];
+    lag->fed |= node->operation == NF_LAG && compiled->lags[node->index].fed;
     lag->aggregate |= is_sum(node) || node->operation == NF_COUNT ||
-                      (node->operation == NF_LAG && rules->lags[node->index].aggregate);
+                      (node->operation == NF_LAG && compiled->lags[node->index].aggregate);
   }
   return true;
 }
 
-bool nf_make_plans(nf_rules *rules) {
+bool nf_make_plans(nf_compiled_model *compiled) {
   const struct {
     void (*mark_role)(const marker *);
     nf_plan *plan;
-  } plans[] = {{mark_checks, &rules->checks},           {mark_regressors, &rules->regressors},
-               {mark_equilibrium, &rules->equilibrium}, {mark_effects, &rules->effects},
-               {mark_payoff, &rules->payoff},           {mark_residuals, &rules->residuals},
-               {mark_instruments, &rules->instruments}, {mark_root, &rules->outcome}};
+  } plans[] = {{mark_checks, &compiled->checks},           {mark_regressors, &compiled->regressors},
+               {mark_equilibrium, &compiled->equilibrium}, {mark_effects, &compiled->effects},
+               {mark_payoff, &compiled->payoff},           {mark_residuals, &compiled->residuals},
+               {mark_instruments, &compiled->instruments}, {mark_root, &compiled->outcome}};
   bool ok = true;
-  for (size_t r = 0; ok && r < rules->role_count; r++) ok = list_checked(rules, &rules->roles[r]);
+  for (size_t r = 0; ok && r < compiled->role_count; r++) ok = list_checked(compiled, &compiled->roles[r]);
   for (size_t i = 0; ok && i < sizeof plans / sizeof *plans; i++)
-    ok = make_plan(rules, plans[i].mark_role, rules->objective, plans[i].plan);
-  for (size_t i = 0; ok && i < rules->lag_count; i++) ok = plan_lag(rules, &rules->lags[i]);
-  for (size_t i = 0; ok && i < rules->recipe_count; i++)
-    ok = make_plan(rules, mark_root, rules->recipes[i].node, &rules->recipes[i].plan);
+    ok = make_plan(compiled, plans[i].mark_role, compiled->objective, plans[i].plan);
+  for (size_t i = 0; ok && i < compiled->lag_count; i++) ok = plan_lag(compiled, &compiled->lags[i]);
+  for (size_t i = 0; ok && i < compiled->recipe_count; i++)
+    ok = make_plan(compiled, mark_root, compiled->recipes[i].node, &compiled->recipes[i].plan);
   return ok;
 }

@@ -2,9 +2,9 @@
 #ifndef NF_MODEL_PLANS_H
 #define NF_MODEL_PLANS_H
 
-#include "model/rules.h"
+#include "model/compiled.h"
 
 /* Once the derivatives are there. False if the graph has failed. */
-bool nf_make_plans(nf_rules *rules);
+bool nf_make_plans(nf_compiled_model *compiled);
 
 #endif

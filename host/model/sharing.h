@@ -2,9 +2,9 @@
 #ifndef NF_MODEL_SHARING_H
 #define NF_MODEL_SHARING_H
 
-#include "model/rules.h"
+#include "model/compiled.h"
 
 /* Once the roles have their parameters. */
-bool nf_read_sharing(nf_rules *rules, nf_error *error);
+bool nf_read_sharing(nf_compiled_model *compiled, nf_error *error);
 
 #endif

@@ -35,9 +35,9 @@ static void pick_rows(arranger *a) {
   bool *seen = NF_NEW(&a->scratch, bool, game->panel->players);
   bool by_players = true;
   a->out->by_pool = true;
-  for (size_t id = 0; id < game->rules->parameters.count; id++) {
-    by_players &= game->rules->by[id] < 0;
-    a->out->by_pool &= game->rules->by[id] == NF_BY_POOL;
+  for (size_t id = 0; id < game->compiled->parameters.count; id++) {
+    by_players &= game->compiled->by[id] < 0;
+    a->out->by_pool &= game->compiled->by[id] == NF_BY_POOL;
   }
   a->rows = NF_NEW(&a->scratch, uint32_t, by_players ? game->panel->players : game->panel->rows);
   for (size_t row = 0; row < game->panel->rows && !a->scratch.failed; row++) {
@@ -85,12 +85,12 @@ static const uint32_t *blocks_of(const arranger *a, size_t id) {
 }
 
 static bool is_unlimited(const arranger *a, size_t id) {
-  const nf_rules *rules = a->game->rules;
+  const nf_compiled_model *compiled = a->game->compiled;
   bool unlimited = a->kinds[id] == NF_PLAIN_TERM;
-  for (size_t i = 0; i < rules->model->n_restrictions; i++)
-    unlimited &= rules->restrictions[i].weights[id] == 0;
-  for (size_t i = 0; i < rules->model->n_tests; i++) unlimited &= rules->tests[i].weights[id] == 0;
-  for (const nf_role *role = rules->roles; role < rules->roles + rules->role_count; role++) {
+  for (size_t i = 0; i < compiled->model->n_restrictions; i++)
+    unlimited &= compiled->restrictions[i].weights[id] == 0;
+  for (size_t i = 0; i < compiled->model->n_tests; i++) unlimited &= compiled->tests[i].weights[id] == 0;
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
     int k = nf_role_parameter(role, (int)id);
     unlimited &= k < 0 || (isinf(role->parameters[k].min) && isinf(role->parameters[k].max));
   }
@@ -99,7 +99,7 @@ static bool is_unlimited(const arranger *a, size_t id) {
 
 /* A constant beside effects overlaps them, and so is one too. */
 static void find_effects(arranger *a) {
-  size_t count = a->game->rules->parameters.count;
+  size_t count = a->game->compiled->parameters.count;
   uint32_t *last =
       NF_NEW(&a->scratch, uint32_t, a->out->count); /* the parameter that was met there + 1 */
   for (size_t id = 0; last && id < count; id++) {
@@ -115,7 +115,7 @@ static void find_effects(arranger *a) {
   for (size_t id = 0; id < count; id++) {
     for (size_t other = 0; other < count && !a->out->is_effect[id]; other++) {
       a->out->is_effect[id] = a->out->is_effect[other] &&
-                              nf_same_term(a->game->rules, (int)id, (int)other) &&
+                              nf_same_term(a->game->compiled, (int)id, (int)other) &&
                               is_unlimited(a, id);
     }
   }
@@ -133,7 +133,7 @@ static int compare_labels(const void *left, const void *right, void *context) {
                     ? nf_role_parameter(nf_role_of_pool(game, level), labels[i]->id)
                     : labels[i]->id;
     memcpy(keys[i],
-           (size_t[]){levels->count, (size_t)(game->rules->by[labels[i]->id] - NF_BY_ALL), level,
+           (size_t[]){levels->count, (size_t)(game->compiled->by[labels[i]->id] - NF_BY_ALL), level,
                       (size_t)place},
            sizeof keys[i]);
   }
@@ -145,7 +145,7 @@ static int compare_labels(const void *left, const void *right, void *context) {
 /* Counts each block's labels, or with `fill` writes them. */
 static void list_labels(const arranger *a, bool fill) {
   const nf_game *game = a->game;
-  for (size_t id = 0; id < game->rules->parameters.count; id++) {
+  for (size_t id = 0; id < game->compiled->parameters.count; id++) {
     const nf_levels *levels = &game->levels[id];
     for (size_t level = 0; level < levels->count; level++) {
       if (blocks_of(a, id)[level] == NONE) continue;
@@ -155,7 +155,7 @@ static void list_labels(const arranger *a, bool fill) {
       if (fill)
         (a->out->is_effect[id] ? block->effects : block->labels)[at] =
             (nf_label){levels->names[level],
-                       game->rules->parameters.items[id],
+                       game->compiled->parameters.items[id],
                        (int)id,
                        slot,
                        a->bounds[2 * slot],
@@ -167,7 +167,7 @@ static void list_labels(const arranger *a, bool fill) {
 static bool refuse_width(const arranger *a, const nf_columns *block, nf_error *error) {
   const nf_label *last = &block->labels[block->parameters - 1];
   return nf_source_reject(
-      &a->game->rules->source, nf_place_at("parameters"), error,
+      &a->game->compiled->source, nf_place_at("parameters"), error,
       "'%.60s' has a value for each of too many levels, which shared parameters tie together: %d "
       "in all, for a limit of %d. Only a parameter that has no bound, restriction or test, "
       "and whose term holds no decision, may have more",
@@ -210,7 +210,7 @@ static void add_role(const arranger *a, nf_columns *block, const nf_role *role, 
     if (a->out->count == 1 && a->game->panel->pools > 1) block->name = "(all)";
     block->slack_names =
         NF_NEW(a->arena, const char *,
-               (size_t)(2 * a->game->rules->decision_count + a->game->rules->constraint_count));
+               (size_t)(2 * a->game->compiled->decision_count + a->game->compiled->constraint_count));
   }
   for (const nf_slack *slack = role->slacks;
        block->slack_names && slack < role->slacks + role->slack_count; slack++) {
@@ -228,7 +228,7 @@ static bool relate(arranger *a, const nf_restriction *rule, bool is_test) {
   const nf_game *game = a->game;
   int ids[NF_MAX_PARAMETERS];
   int count = 0;
-  for (int id = 0; id < (int)game->rules->parameters.count; id++) {
+  for (int id = 0; id < (int)game->compiled->parameters.count; id++) {
     if (rule->weights[id] != 0) ids[count++] = id;
   }
   nf_arena scratch = {0};
@@ -265,13 +265,13 @@ static bool relate(arranger *a, const nf_restriction *rule, bool is_test) {
 
 static bool arrange(arranger *a, nf_error *error) {
   const nf_game *game = a->game;
-  const nf_rules *rules = game->rules;
+  const nf_compiled_model *compiled = game->compiled;
   pick_rows(a);
   a->parent = nf_singletons(game->panel->pools + game->theta_size, &a->scratch);
   a->block = NF_NEW(&a->scratch, uint32_t, game->panel->pools + game->theta_size);
   a->bounds = NF_MATRIX(&a->scratch, game->theta_size, 2);
   if (!nf_arena_ok(&a->scratch, error) || !nf_arena_ok(a->arena, error) ||
-      !nf_judge_terms(game, a->kinds, error))
+      !nf_classify_terms(game, a->kinds, error))
     return false;
   find_blocks(a);
   find_effects(a);
@@ -284,9 +284,9 @@ static bool arrange(arranger *a, nf_error *error) {
     add_role(a, &a->out->blocks[a->out->block_of[a->rows[i]]], nf_role_of(game, a->rows[i]),
              nf_pool_of(game, a->rows[i]));
   bool ok = !a->arena->failed;
-  for (size_t i = 0; ok && i < rules->model->n_restrictions; i++)
-    ok = relate(a, &rules->restrictions[i], false);
-  for (size_t i = 0; ok && i < rules->model->n_tests; i++) ok = relate(a, &rules->tests[i], true);
+  for (size_t i = 0; ok && i < compiled->model->n_restrictions; i++)
+    ok = relate(a, &compiled->restrictions[i], false);
+  for (size_t i = 0; ok && i < compiled->model->n_tests; i++) ok = relate(a, &compiled->tests[i], true);
   return ok || nf_out_of_memory(error);
 }
 

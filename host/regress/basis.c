@@ -3,7 +3,7 @@
 #include <lapacke.h>
 #include <limits.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "base/wide.h"
 #include "kernels/common/small.h"
 
@@ -18,7 +18,7 @@
 /* Its scale stays above this share of its whole length, so that its rounding is not magnified. */
 #define LEAST_SCALE 2e-5
 /* The least-norm penalty moves the fit by the inverse square of this. */
-#define NULL_STRETCH 1e5
+#define NULL_SCALE 1e5
 
 /* Matrices here are column-major, as LAPACK wants them. */
 typedef struct {
@@ -263,7 +263,7 @@ static double null_length(const nf_constraints *constraints, matrix t, int rank,
   }
   for (int j = 0; j < rank && constraints->curvatures > 0; j++)
     ratio = fmax(ratio, nf_norm(at(t, 0, j), (size_t)t.rows, 1));
-  return ratio > 0 ? NULL_STRETCH * ratio : 1;
+  return ratio > 0 ? NULL_SCALE * ratio : 1;
 }
 
 static bool build(const nf_regression *r, nf_arena *arena, nf_arena *scratch, nf_basis *basis) {

@@ -3,7 +3,7 @@
 #include <cblas.h>
 #include <float.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "base/wide.h"
 #include "regress/step.h"
 
@@ -223,12 +223,12 @@ bool nf_block_fit_inflate(nf_block_fit *fit, double mean_leverage, nf_error *err
   for (int a = 0; a < nf_components(block); a++) {
     int j = a - block->decisions;
     const double *direction = j < 0 ? NULL : block->direction + j * block->columns;
-    double reach = j < 0 ? 0 : nf_dot(direction, direction, block->columns);
+    double squares = j < 0 ? 0 : nf_dot(direction, direction, block->columns);
     for (size_t k = 0; k < n; k++) {
       const double *row = j < 0 ? block->basis + ((size_t)a * n + k) * (size_t)block->width
                                 : block->slack + (size_t)j * n + k;
       double leverage =
-          fmin(j < 0 ? nf_dot(row, row, block->width) : *row * *row * reach, LARGEST_LEVERAGE);
+          fmin(j < 0 ? nf_dot(row, row, block->width) : *row * *row * squares, LARGEST_LEVERAGE);
       double exponent = leverage > 0 ? fmin(LARGEST_HC4_EXPONENT, leverage / mean_leverage) : 0;
       fit->inflation[(size_t)a * n + k] = leverage < SMALL_LEVERAGE
                                               ? small_power(leverage, exponent)

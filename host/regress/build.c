@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "kernels/common/small.h"
 #include "regress/rows.h"
 
@@ -24,7 +24,7 @@ static const double *typical_sizes(const nf_regression *r, nf_arena *arena) {
 
 static bool refuse_trivial(const nf_game *game, const nf_role *role, nf_error *error) {
   return nf_source_reject(
-      &game->rules->source, role->place, error,
+      &game->compiled->source, role->place, error,
       "every term that depends on the player's own decision has a parameter, so "
       "the trivial fit of all zeros is exact. Normalise the utility: replace one "
       "parameter by a number, or add a restriction such as \"%.60s = %s\"",
@@ -46,14 +46,14 @@ static bool check_normalised(const nf_game *game, const nf_regression *regressio
     unnormalised = role;
   }
   return !all_zero || !unnormalised ||
-         nf_source_reject(&game->rules->source, unnormalised->place, error,
+         nf_source_reject(&game->compiled->source, unnormalised->place, error,
                           "the part without parameters has no slope in any training row of %s, so "
                           "only the trivial fit of all zeros is left. Normalise the utility by a "
                           "term that varies in the data",
                           game->panel->name);
 }
 
-static bool absorb_effects(const nf_rules *rules, nf_regression *r, nf_arena *arena) {
+static bool absorb_effects(const nf_compiled_model *compiled, nf_regression *r, nf_arena *arena) {
   nf_effects *effects = r->effects;
   size_t rows = r->observations * (size_t)r->decisions;
   size_t width = 1 + (size_t)r->columns;
@@ -61,7 +61,7 @@ static bool absorb_effects(const nf_rules *rules, nf_regression *r, nf_arena *ar
   double *column = NF_NEW(&scratch, double, rows);
   double *values = NF_NEW(&scratch, double, effects->size);
   effects->slopes = NF_MATRIX(arena, effects->size, width);
-  bool ok = !scratch.failed && nf_effects_prepare(rules, effects, arena);
+  bool ok = !scratch.failed && nf_effects_prepare(compiled, effects, arena);
   for (size_t j = 0; ok && j < width; j++) {
     for (size_t i = 0; j > 0 && i < rows; i++) column[i] = r->x[i * (width - 1) + j - 1];
     memset(values, 0, effects->size * sizeof *values);
@@ -85,7 +85,7 @@ static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf
         error,
         "%s: no row of the %zu training rounds can be fitted: each is fixed or lacks a lag()",
         game->panel->name, game->training_rounds);
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   for (size_t b = 0; b < arrangement->count; b++) {
     const nf_columns *about = &arrangement->blocks[b];
     nf_regression *r = &all[b];
@@ -101,7 +101,7 @@ static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf
       return nf_reject(error, "%zu rows by %d values are more than the limit of %d cells",
                        r->observations, r->columns, NF_MAX_CELLS);
     if (about->effect_count) r->effects = nf_effects_create(about, r->observations, d, arena);
-    if (game->rules->kinked)
+    if (game->compiled->kinked)
       r->kinks = NF_MATRIX(arena, 2 * d * r->observations, 1 + (size_t)r->parameters);
     if (!nf_regression_allocate(r, arena)) return nf_out_of_memory(error);
   }
@@ -111,7 +111,7 @@ static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf
 bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement,
                           const double *theta, nf_arena *arena, nf_regression **regressions,
                           nf_error *error) {
-  const nf_rules *rules = game->rules;
+  const nf_compiled_model *compiled = game->compiled;
   nf_regression *all = *regressions = NF_NEW(arena, nf_regression, arrangement->count);
   nf_arena scratch = {0};
   nf_hessians *hessians = NF_NEW(&scratch, nf_hessians, arrangement->count);
@@ -121,18 +121,18 @@ bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement
             nf_read_rows(game, arrangement, theta, all, hessians, &scratch, error);
   for (size_t b = 0; ok && b < arrangement->count; b++) {
     nf_regression *r = &all[b];
-    if (r->undefined && !rules->nonlinear)
-      ok = nf_source_reject(&rules->source, r->about->role->place, error,
+    if (r->undefined && !compiled->nonlinear)
+      ok = nf_source_reject(&compiled->source, r->about->role->place, error,
                             "the conditions of '%.60s' are not finite in some row", r->about->name);
     if (r->undefined) continue;
     hessians[b].sizes = hessians[b].count ? typical_sizes(r, &scratch) : NULL;
     ok = nf_arena_ok(&scratch, error) &&
-         nf_feasible_set_build(rules, r->about, hessians[b], arena, &r->feasible, error);
+         nf_feasible_set_build(compiled, r->about, hessians[b], arena, &r->feasible, error);
   }
   nf_arena_free(&scratch);
-  ok = ok && (rules->nonlinear || check_normalised(game, all, arrangement->count, error));
+  ok = ok && (compiled->nonlinear || check_normalised(game, all, arrangement->count, error));
   for (size_t b = 0; ok && b < arrangement->count; b++)
-    ok = !all[b].effects || all[b].undefined || absorb_effects(rules, &all[b], arena) ||
+    ok = !all[b].effects || all[b].undefined || absorb_effects(compiled, &all[b], arena) ||
          nf_out_of_memory(error);
   return ok;
 }

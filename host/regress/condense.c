@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 
 /* Where a condensed column stands in a regression. */
 typedef struct {

@@ -8,6 +8,8 @@
 #include "game/status.h"
 #include "kernels/common/small.h"
 #include "regress/terms.h"
+#include "numerics/krylov.h"
+#include "numerics/dense.h"
 
 /* Of the squares: what effects could still explain beside what is left, and beside the whole. */
 #define CONVERGED 1e-22
@@ -16,7 +18,7 @@
 #define EXPLAINED 1e-18
 #define DEPENDENT 1e-12
 #define NONE UINT32_MAX
-enum { MOST_ITERATIONS = 5000 };
+enum { MOST_PASSES = 6, MOST_ITERATIONS = 2000 };
 
 nf_effects *nf_effects_create(const nf_columns *columns, size_t observations, size_t decisions,
                               nf_arena *arena) {
@@ -114,11 +116,11 @@ static bool precedes(const nf_effects *e, size_t one, size_t other) {
   return single[0] != single[1] ? single[0] : one < other;
 }
 
-static bool find_overlap(const nf_rules *rules, nf_effects *e, size_t index, nf_arena *arena) {
+static bool find_overlap(const nf_compiled_model *compiled, nf_effects *e, size_t index, nf_arena *arena) {
   nf_effect_term *term = &e->terms[index];
   size_t most = 0;
   for (size_t other = 0; other < e->term_count; other++) {
-    if (!precedes(e, other, index) || !nf_same_term(rules, term->id, e->terms[other].id)) continue;
+    if (!precedes(e, other, index) || !nf_same_term(compiled, term->id, e->terms[other].id)) continue;
     uint32_t *reference = NF_NEW(arena, uint32_t, 2 * e->size);
     size_t count = reference ? connect(e, term, &e->terms[other], reference) : 0;
     if (count <= most) continue;
@@ -132,7 +134,7 @@ static bool find_overlap(const nf_rules *rules, nf_effects *e, size_t index, nf_
   return !arena->failed;
 }
 
-bool nf_effects_prepare(const nf_rules *rules, nf_effects *e, nf_arena *arena) {
+bool nf_effects_prepare(const nf_compiled_model *compiled, nf_effects *e, nf_arena *arena) {
   e->factors = NF_NEW(arena, nf_factor, e->term_count);
   if (!e->factors) return false;
   memset(e->status, NF_TOO_FEW_ROWS, e->size);
@@ -146,7 +148,7 @@ bool nf_effects_prepare(const nf_rules *rules, nf_effects *e, nf_arena *arena) {
   }
   bool ok = true;
   for (size_t f = 0; ok && f < e->factor_count; f++) ok = build_factor(e, &e->factors[f], arena);
-  for (size_t t = 0; ok && t < e->term_count; t++) ok = find_overlap(rules, e, t, arena);
+  for (size_t t = 0; ok && t < e->term_count; t++) ok = find_overlap(compiled, e, t, arena);
   return ok;
 }
 
@@ -163,8 +165,8 @@ void nf_effects_normalise(const nf_effects *e, double *values) {
   }
 }
 
-/* step = each factor's own fit of the column. Returns what those would explain. */
-static double fit_factors(const nf_effects *e, const double *column, double *sums, double *step) {
+/* sums = Dᵀ·column */
+static void gather(const nf_effects *e, const double *column, double *sums) {
   memset(sums, 0, e->size * sizeof *sums);
   for (const nf_effect_term *term = e->terms; term < e->terms + e->term_count; term++) {
     for (size_t first = 0; first < e->decisions * e->observations; first += e->observations) {
@@ -172,6 +174,31 @@ static double fit_factors(const nf_effects *e, const double *column, double *sum
         sums[term->at[k]] += term->x[first + k] * column[first + k];
     }
   }
+}
+
+void nf_effects_add(const nf_effects *e, double scale, const double *values, double *column) {
+  for (const nf_effect_term *term = e->terms; term < e->terms + e->term_count; term++) {
+    for (size_t first = 0; first < e->decisions * e->observations; first += e->observations) {
+      for (size_t k = 0; k < e->observations; k++)
+        column[first + k] += term->x[first + k] * scale * values[term->at[k]];
+    }
+  }
+}
+
+/* DᵀD·values = Dᵀ·column, preconditioned by each factor's own fit. */
+typedef struct {
+  const nf_effects *e;
+  double *image; /* [decisions][observations] */
+} normal_equations;
+
+static void multiply(void *context, const double *values, double *sums) {
+  const normal_equations *n = context;
+  nf_effects_add(n->e, 1, values, memset(n->image, 0, n->e->decisions * n->e->observations * sizeof(double)));
+  gather(n->e, n->image, sums);
+}
+
+static void fit_factors(void *context, const double *sums, double *step) {
+  const nf_effects *e = ((const normal_equations *)context)->e;
   for (const nf_factor *f = e->factors; f < e->factors + e->factor_count; f++) {
     for (size_t i = 0; i < f->levels * f->width; i++) {
       step[f->effects[i]] = 0;
@@ -180,47 +207,37 @@ static double fit_factors(const nf_effects *e, const double *column, double *sum
             f->inverses[i * f->width + j] * sums[f->effects[i - i % f->width + j]];
     }
   }
-  return nf_quick_dot(sums, step, e->size);
 }
 
-static void spread_out(const nf_effects *e, const double *values, double *column) {
-  memset(column, 0, e->decisions * e->observations * sizeof *column);
-  for (const nf_effect_term *term = e->terms; term < e->terms + e->term_count; term++) {
-    for (size_t first = 0; first < e->decisions * e->observations; first += e->observations) {
-      for (size_t k = 0; k < e->observations; k++)
-        column[first + k] += term->x[first + k] * values[term->at[k]];
-    }
-  }
-}
-
+/* Each pass starts from the column's own residual, which recovers the digits that DᵀD costs. */
 bool nf_effects_absorb(nf_effects *e, double *column, bool wipe, double *values) {
   size_t rows = e->decisions * e->observations;
-  double *image = calloc(rows + 3 * e->size + 1, sizeof *image);
-  if (!image) return false;
-  double *sums = image + rows;
+  double *sums = calloc(4 * e->size + (e->factor_count > 1 ? rows : 1), sizeof *sums);
+  if (!sums) return false;
   double *step = sums + e->size;
-  double *search = step + e->size;
+  normal_equations n = {e, sums + 4 * e->size};
   double whole = nf_quick_dot(column, column, rows);
   double mean = rows ? nf_quick_sum(column, rows) / (double)rows : 0;
   double centred = 0;
   for (size_t i = 0; i < rows; i++) centred += (column[i] - mean) * (column[i] - mean);
   double left = whole;
-  double before = INFINITY;
-  for (int turn = 0;; turn++) {
-    double gain = fit_factors(e, column, sums, step);
-    e->unsettled |= turn == MOST_ITERATIONS;
-    if (!(gain > CONVERGED * left + ROUNDING * whole) || turn == MOST_ITERATIONS) break;
-    for (size_t i = 0; i < e->size; i++) search[i] = step[i] + gain / before * search[i];
-    spread_out(e, search, image);
-    double length = gain / nf_quick_dot(image, image, rows);
-    nf_add_scaled(column, -length, image, (int)rows);
-    if (values) nf_add_scaled(values, length, search, (int)e->size);
+  for (int pass = 0;; pass++) {
+    double goal = CONVERGED * left + ROUNDING * whole;
+    gather(e, column, sums);
+    fit_factors(&n, sums, step);
+    if (!(nf_quick_dot(sums, step, e->size) > goal)) break;
+    e->unsettled |= pass == MOST_PASSES;
+    if (pass == MOST_PASSES) break;
+    if (e->factor_count > 1)
+      (void)nf_conjugate_gradient(&(nf_operator){multiply, &n, e->size, step + e->size},
+                                  (nf_cg_options){fit_factors, 0, goal / 4, MOST_ITERATIONS}, sums, step);
+    nf_effects_add(e, -1, step, column);
+    if (values) nf_add_scaled(values, 1, step, (int)e->size);
     left = nf_quick_dot(column, column, rows);
-    before = gain;
   }
   if (wipe && left <= EXPLAINED * centred + 1e4 * ROUNDING * whole)
     memset(column, 0, rows * sizeof *column);
   if (values) nf_effects_normalise(e, values);
-  free(image);
+  free(sums);
   return true;
 }

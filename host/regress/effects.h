@@ -39,12 +39,14 @@ typedef struct {
 nf_effects *nf_effects_create(const nf_columns *columns, size_t observations, size_t decisions,
                               nf_arena *arena);
 /* Then finds the factors and the references. False if memory ran out, as for the next. */
-bool nf_effects_prepare(const nf_rules *rules, nf_effects *effects, nf_arena *arena);
+bool nf_effects_prepare(const nf_compiled_model *compiled, nf_effects *effects, nf_arena *arena);
 
 /* Takes their fit out of a column, [decisions][observations], and adds it to `values`, [size],
  * unless that is NULL. With `wipe`, a column that they explain becomes exactly zero. */
 bool nf_effects_absorb(nf_effects *effects, double *column, bool wipe, double *values);
 
+/* column += scale × D·values, where D is the effects' design. */
+void nf_effects_add(const nf_effects *effects, double scale, const double *values, double *column);
 /* Brings the references to zero without changing the fit. */
 void nf_effects_normalise(const nf_effects *effects, double *values);
 

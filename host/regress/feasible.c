@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "base/limits.h"
 #include "base/number.h"
 #include "regress/project.h"
@@ -17,7 +17,7 @@
 #define SAME_DIRECTION 1e-13
 
 typedef struct {
-  const nf_rules *rules;
+  const nf_compiled_model *compiled;
   const nf_columns *about;
   nf_feasible_set *set;
   double *normals, *limits;
@@ -116,7 +116,7 @@ static void add_concavity_rows(builder *b, nf_hessians hessians) {
 
 static bool add_curvatures(builder *b, nf_hessians hessians, nf_arena *arena) {
   nf_constraints *constraints = &b->set->constraints;
-  size_t d = (size_t)b->rules->decision_count;
+  size_t d = (size_t)b->compiled->decision_count;
   size_t size = d * d * (size_t)(1 + b->about->parameters);
   size_t padded = d * d * (size_t)(1 + constraints->columns);
   double *next = NF_MATRIX(arena, hessians.count, padded);
@@ -144,7 +144,7 @@ static bool refuse_conflict(const builder *b, const nf_active_set *conflict, con
     int row = conflict->members[i];
     if (row < constraints->count && b->origin[row]) place = b->origin[row]->place;
   }
-  nf_source_error(&b->rules->source, place, error,
+  nf_source_error(&b->compiled->source, place, error,
                   "these contradict each other for '%.60s':", pool);
   bool concavity = conflict->count == 0;
   for (int i = 0, named = 0; i < conflict->count; i++) {
@@ -192,18 +192,18 @@ static bool fill(builder *b, nf_hessians hessians, nf_arena *arena) {
   add_limits(b, false);
   b->set->first_concavity = b->set->constraints.count;
   if (hessians.count == 0) return true;
-  if (b->rules->decision_count > 1) return add_curvatures(b, hessians, arena);
+  if (b->compiled->decision_count > 1) return add_curvatures(b, hessians, arena);
   add_concavity_rows(b, hessians);
   return true;
 }
 
-bool nf_feasible_set_build(const nf_rules *rules, const nf_columns *about, nf_hessians hessians,
+bool nf_feasible_set_build(const nf_compiled_model *compiled, const nf_columns *about, nf_hessians hessians,
                            nf_arena *arena, nf_feasible_set *feasible, nf_error *error) {
   size_t p = (size_t)about->parameters + (size_t)about->slacks;
   size_t most =
-      2 * p + about->restriction_count + (rules->decision_count == 1 ? hessians.count : 0);
+      2 * p + about->restriction_count + (compiled->decision_count == 1 ? hessians.count : 0);
   nf_arena scratch = {0};
-  builder b = {rules,
+  builder b = {compiled,
                about,
                feasible,
                NF_MATRIX(&scratch, most, p),

@@ -1,7 +1,7 @@
 #include "regress/iterations.h"
 #include <stdlib.h>
 #include <string.h>
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "regress/condense.h"
 
 /* Errors this close are a tie, which goes to the fewer iterations. */
@@ -116,14 +116,14 @@ static void find_leverages(trial *t) {
   }
 }
 
-bool nf_choose_iterations(const nf_system *system, size_t rounds, const nf_crew *crew,
+bool nf_choose_iterations(const nf_system *system, size_t rounds, const nf_parallel *parallel,
                           double errors[NF_CV_MOST_ITERATIONS], int *iterations, nf_error *error) {
   trial t = {system,        system->blocks->regression,
              rounds,        nf_smaller(FOLDS, rounds),
              system->noise, .errors = calloc(system->count, sizeof *t.errors)};
   if (!t.errors) return nf_out_of_memory(error);
   find_leverages(&t);
-  bool ok = nf_crew_run(crew, "cross-validation", system->count, score_block, &t, error);
+  bool ok = nf_parallel_for(parallel, "cross-validation", system->count, score_block, &t, error);
   nf_fill(errors, 0, NF_CV_MOST_ITERATIONS);
   for (size_t b = 0; b < system->count; b++)
     nf_add_scaled(errors, 1, t.errors[b], NF_CV_MOST_ITERATIONS);

@@ -4,9 +4,9 @@
 
 #include "game/status.h"
 
-double nf_effect_value(const nf_regression *r, const double *beta, const double *shift, size_t e) {
+double nf_effect_value(const nf_regression *r, const double *beta, const double *effect_offset, size_t e) {
   const double *slopes = r->effects->slopes + e * (size_t)(1 + r->columns);
-  double value = slopes[0] + (shift ? shift[r->about->first_effect + e] : 0);
+  double value = slopes[0] + (effect_offset ? effect_offset[r->about->first_effect + e] : 0);
   for (int j = 0; j < r->columns; j++)
     value -= j >= r->parameters && isnan(beta[j]) ? 0 : slopes[1 + j] * beta[j];
   return value;
@@ -30,7 +30,7 @@ static void fill_unseen(const nf_regression *r, double *theta) {
 }
 
 void nf_fill_theta(const nf_game *game, const nf_system *system, const double *beta,
-                   const double *shift, double *theta) {
+                   const double *effect_offset, double *theta) {
   for (size_t b = 0; b < system->count; b++) {
     const nf_regression *r = system->blocks[b].regression;
     const double *own = beta + nf_offset_of(system, b);
@@ -38,16 +38,16 @@ void nf_fill_theta(const nf_game *game, const nf_system *system, const double *b
     for (int k = 0; k < r->parameters; k++) theta[r->about->labels[k].slot] = usable ? own[k] : NAN;
     for (size_t e = 0; e < r->about->effect_count; e++)
       theta[r->about->effects[e].slot] =
-          usable && r->observations ? nf_effect_value(r, own, shift, e) : NAN;
+          usable && r->observations ? nf_effect_value(r, own, effect_offset, e) : NAN;
     if (r->counts && usable) fill_unseen(r, theta);
   }
   nf_theta_seal(game, theta);
 }
 
 double *nf_theta_of(const nf_game *game, const nf_system *system, const double *beta,
-                    const double *shift, nf_arena *arena) {
+                    const double *effect_offset, nf_arena *arena) {
   double *theta = NF_NEW(arena, double, game->theta_size);
-  if (theta) nf_fill_theta(game, system, beta, shift, theta);
+  if (theta) nf_fill_theta(game, system, beta, effect_offset, theta);
   return theta;
 }
 
@@ -57,7 +57,7 @@ size_t nf_parameter_total(const nf_system *system) {
   return total;
 }
 
-void nf_gather_parameters(const nf_system *system, const double *beta, const double *shift,
+void nf_gather_parameters(const nf_system *system, const double *beta, const double *effect_offset,
                           double *parameters) {
   for (size_t b = 0; b < system->count; b++) {
     nf_copy(parameters, beta + nf_offset_of(system, b), nf_parameters_of(system, b));
@@ -66,6 +66,6 @@ void nf_gather_parameters(const nf_system *system, const double *beta, const dou
   for (size_t b = 0; b < system->count; b++) {
     for (size_t e = 0; e < nf_about(system, b)->effect_count; e++)
       *parameters++ =
-          nf_effect_value(system->blocks[b].regression, beta + nf_offset_of(system, b), shift, e);
+          nf_effect_value(system->blocks[b].regression, beta + nf_offset_of(system, b), effect_offset, e);
   }
 }

@@ -1,5 +1,5 @@
 /* Where the coefficients stand. A vector of them holds block after block, each with its parameters
- * and then its multipliers. Effects follow from those, plus a `shift`, [all blocks' effects] or
+ * and then its multipliers. Effects follow from those, plus a `effect_offset`, [all blocks' effects] or
  * NULL. */
 #ifndef NF_REGRESS_LAYOUT_H
 #define NF_REGRESS_LAYOUT_H
@@ -27,20 +27,20 @@ static inline size_t nf_effect_total(const nf_system *system) {
 }
 
 /* A block's effect e, given the block's own coefficients. */
-double nf_effect_value(const nf_regression *regression, const double *beta, const double *shift,
+double nf_effect_value(const nf_regression *regression, const double *beta, const double *effect_offset,
                        size_t e);
 
 /* θ, which must start as zeros. It is NaN in a block with too few rows to forecast from. A level
  * without rows has the mean of its block's others. */
 void nf_fill_theta(const nf_game *game, const nf_system *system, const double *beta,
-                   const double *shift, double *theta);
+                   const double *effect_offset, double *theta);
 /* The same in the arena; NULL if memory ran out. */
 double *nf_theta_of(const nf_game *game, const nf_system *system, const double *beta,
-                    const double *shift, nf_arena *arena);
+                    const double *effect_offset, nf_arena *arena);
 
 /* The parameters and then the effects, in the order of the Result's estimates. */
 size_t nf_parameter_total(const nf_system *system);
-void nf_gather_parameters(const nf_system *system, const double *beta, const double *shift,
+void nf_gather_parameters(const nf_system *system, const double *beta, const double *effect_offset,
                           double *parameters);
 
 #endif

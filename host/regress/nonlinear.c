@@ -2,11 +2,12 @@
 
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "equilibrium/residuals.h"
 #include "regress/block_fit.h"
 #include "regress/build.h"
 #include "regress/terms.h"
+#include "numerics/levenberg_marquardt.h"
 
 #define FIRST_DAMPING 1e-3
 #define LEAST_DAMPING 1e-16
@@ -53,9 +54,9 @@ bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, con
          nf_regressions_build(game, arrangement, theta, arena, regressions, error);
 }
 
-static void place_start(const nf_rules *rules, const nf_columns *about, int attempt, double *beta) {
+static void place_start(const nf_compiled_model *compiled, const nf_columns *about, int attempt, double *beta) {
   for (int k = 0; k < about->parameters; k++)
-    beta[k] = nf_start_value(rules, about->labels[k].id, about->labels[k].min, about->labels[k].max,
+    beta[k] = nf_start_value(compiled, about->labels[k].id, about->labels[k].min, about->labels[k].max,
                              attempt);
   nf_fill(beta + about->parameters, 0, about->slacks);
 }
@@ -64,11 +65,11 @@ static bool refuse_undefined(const nf_game *game, const nf_arrangement *arrangem
                              const double *beta, const nf_columns *about, nf_arena *arena,
                              nf_error *error) {
   const double *theta = theta_at(game, arrangement, beta, arena);
-  double *shocks = NF_MATRIX(arena, nf_training_rows(game), (size_t)game->rules->decision_count);
+  double *shocks = NF_MATRIX(arena, nf_training_rows(game), (size_t)game->compiled->decision_count);
   return nf_arena_ok(arena, error) &&
-         nf_find_residuals(game, theta, NULL, game->training_rounds, true, &(nf_crew){.threads = 1},
+         nf_find_residuals(game, theta, NULL, game->training_rounds, true, &(nf_parallel){.threads = 1},
                            shocks, error) &&
-         nf_source_reject(&game->rules->source, about->role->place, error,
+         nf_source_reject(&game->compiled->source, about->role->place, error,
                           "the formula or its derivatives are undefined in some row of '%.60s' at "
                           "every start that was tried; give its parameters a `start`, or bounds",
                           about->name);
@@ -84,7 +85,7 @@ bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangemen
          offset += width_of(&arrangement->blocks[b++])) {
       if (last && !last[b].undefined) continue;
       undefined = &arrangement->blocks[b];
-      place_start(game->rules, undefined, attempt % MOST_STARTS, beta + offset);
+      place_start(game->compiled, undefined, attempt % MOST_STARTS, beta + offset);
     }
     if (!undefined) return true;
     if (attempt == MOST_STARTS)
@@ -124,18 +125,20 @@ typedef struct {
 } point;
 
 typedef struct {
-  size_t offset;
-  double damping, growth, promised;
-  bool done, converged;
-} walker;
-
-typedef struct {
   const nf_nonlinear_problem *problem;
   size_t blocks, columns;
   point here, trial;
-  walker *walkers;
-  double *scales; /* [columns]: the longest that each column has been */
+  size_t *offsets;      /* [blocks + 1] */
+  nf_descent *descents; /* [blocks] */
+  bool *converged;      /* [blocks] */
+  double *scales;       /* [columns]: the longest that each column has been */
+  int steps;
+  nf_error *error;
 } search;
+
+static void copy_block(const search *s, size_t b, const double *from, double *to) {
+  nf_copy(to + s->offsets[b], from + s->offsets[b], (int)(s->offsets[b + 1] - s->offsets[b]));
+}
 
 static double worst_miss(const nf_constraints *limits, const double *beta) {
   double worst = 0;
@@ -158,7 +161,7 @@ static bool evaluate(const search *s, point *p, nf_error *error) {
       nf_linearise_at(problem->game, problem->arrangement, p->beta, &p->arena, &all, error);
   if (!built && error->code != NASHFIT_BAD_INPUT) return false;
   for (size_t b = 0; b < s->blocks; b++) {
-    const double *beta = p->beta + s->walkers[b].offset;
+    const double *beta = p->beta + s->offsets[b];
     p->loss[b] = NAN;
     if (!built || all[b].undefined) continue;
     if (!(problem->condense
@@ -177,8 +180,8 @@ static bool step(const search *s, size_t b, double damping, double *promised, nf
   nf_regression rows = s->here.rows[b];
   size_t n = rows.observations;
   size_t p = (size_t)rows.columns;
-  const double *beta = s->here.beta + s->walkers[b].offset;
-  double *scales = s->scales + s->walkers[b].offset;
+  const double *beta = s->here.beta + s->offsets[b];
+  double *scales = s->scales + s->offsets[b];
   for (size_t j = 0; j < p; j++) {
     double length = nf_norm(rows.x + j, n, p);
     scales[j] = fmax(scales[j], length);
@@ -191,102 +194,82 @@ static bool step(const search *s, size_t b, double damping, double *promised, nf
   nf_block_fit fit = {0};
   bool ok = nf_block_fit_start(&rows, &fit, error);
   *promised = ok && !fit.failed ? s->here.loss[b] - nf_regression_loss(&rows, fit.beta, 0, n) : NAN;
-  if (!isnan(*promised)) nf_copy(s->trial.beta + s->walkers[b].offset, fit.beta, (int)p);
+  if (!isnan(*promised)) nf_copy(s->trial.beta + s->offsets[b], fit.beta, (int)p);
   nf_block_fit_free(&fit);
   return ok;
 }
 
 /* Whether an undamped step promises nothing, and every parameter still has an effect. */
-static bool finish(const search *s, size_t b, nf_error *error) {
-  walker *w = &s->walkers[b];
+static bool finish(const search *s, size_t b) {
   const nf_regression *rows = &s->here.rows[b];
   double promised = NAN;
-  w->done = true;
-  if (!isnan(s->here.loss[b]) && !step(s, b, 0, &promised, error)) return false;
+  s->descents[b].done = true;
+  if (!isnan(s->here.loss[b]) && !step(s, b, 0, &promised, s->error)) return false;
   double rounding = isnan(promised) ? 0 : 1e-14 * nf_norm(rows->y, rows->observations, 1);
-  w->converged =
+  s->converged[b] =
       promised <= STATIONARY * s->here.loss[b] + rounding * (rounding + sqrt(s->here.loss[b])) &&
       s->here.miss[b] <= 1e3 * MET;
-  for (size_t j = 0; w->converged && j < (size_t)rows->columns; j++)
-    w->converged = nf_norm(rows->x + j, rows->observations, (size_t)rows->columns) > 0 ||
-                   s->scales[w->offset + j] == 0;
-  nf_copy(s->trial.beta + w->offset, s->here.beta + w->offset,
-          (int)width_of(&s->problem->arrangement->blocks[b]));
+  for (size_t j = 0; s->converged[b] && j < (size_t)rows->columns; j++)
+    s->converged[b] = nf_norm(rows->x + j, rows->observations, (size_t)rows->columns) > 0 ||
+                      s->scales[s->offsets[b] + j] == 0;
+  copy_block(s, b, s->here.beta, s->trial.beta);
   return true;
 }
 
-/* Nielsen's rule for the damping. Says whether the trial is taken. */
-static bool judge(const search *s, size_t b) {
-  walker *w = &s->walkers[b];
+static bool propose(void *context, size_t b, int turn, nf_descent *descent) {
+  const search *s = context;
+  double promised = NAN;
+  copy_block(s, b, s->here.beta, s->trial.beta);
+  if (turn + 1 == s->steps || isnan(s->here.loss[b]) || descent->damping > MOST_DAMPING)
+    return finish(s, b);
+  return nf_report_progress(s->problem->parallel, "nonlinear fit", (size_t)turn, (size_t)s->steps,
+                            s->error) &&
+         step(s, b, descent->damping, &promised, s->error) &&
+         (!(promised <= NO_GAIN * s->here.loss[b] && s->here.miss[b] <= MET) || finish(s, b));
+}
+
+static bool evaluate_trial(void *context) {
+  search *s = context;
+  return evaluate(s, &s->trial, s->error);
+}
+
+/* A trial that comes much nearer to a limit that the point misses may cost something. */
+static bool accept(void *context, size_t b, const nf_descent *descent) {
+  (void)descent;
+  const search *s = context;
   double gained = s->here.loss[b] - s->trial.loss[b];
-  bool restores = !isnan(gained) && s->here.miss[b] > MET && s->trial.miss[b] < s->here.miss[b] / 2;
-  if (!restores && !(gained > 0 && s->trial.miss[b] <= fmax(s->here.miss[b], NEARLY_MET))) {
-    w->damping *= w->growth;
-    w->growth *= 2;
-    return false;
-  }
-  if (!restores)
-    w->damping = fmax(w->damping * fmax(1.0 / 3, 1 - pow(2 * fmin(gained / w->promised, 1) - 1, 3)),
-                      LEAST_DAMPING);
-  w->growth = 2;
-  return true;
+  bool better = (!isnan(gained) && s->here.miss[b] > MET && s->trial.miss[b] < s->here.miss[b] / 2) ||
+                (gained > 0 && s->trial.miss[b] <= fmax(s->here.miss[b], NEARLY_MET));
+  if (better) copy_block(s, b, s->trial.beta, s->here.beta);
+  return better;
 }
 
-static bool propose(const search *s, bool last, bool *any, nf_error *error) {
+static bool restore(void *context, size_t accepted, size_t rejected) {
+  search *s = context;
+  if (rejected > 0) return accepted == 0 || evaluate(s, &s->here, s->error);
+  point was = s->here;
+  s->here = s->trial;
+  s->trial = was;
   memcpy(s->trial.beta, s->here.beta, s->columns * sizeof(double));
-  *any = false;
-  for (size_t b = 0; b < s->blocks; b++) {
-    walker *w = &s->walkers[b];
-    bool stuck = last || isnan(s->here.loss[b]) || w->damping > MOST_DAMPING;
-    if (!w->done && !stuck && !step(s, b, w->damping, &w->promised, error)) return false;
-    bool flat = w->promised <= NO_GAIN * s->here.loss[b] && s->here.miss[b] <= MET;
-    if (!w->done && (stuck || flat) && !finish(s, b, error)) return false;
-    *any |= !w->done;
-  }
   return true;
 }
 
 /* Once there is an answer, a further start that has not arrived by then has run off. */
 enum { STEPS_OF_A_RIVAL = 60 };
 
-static bool descend(search *s, bool settled, nf_error *error) {
-  size_t most =
-      settled ? STEPS_OF_A_RIVAL
-              : nf_smaller(nf_larger(ROW_STEPS / nf_training_rows(s->problem->game), FEWEST_STEPS),
-                           MOST_STEPS);
+static bool descend(search *s, bool settled) {
+  static const nf_least_squares problem = {propose, evaluate_trial, accept, restore};
+  size_t most = nf_larger(ROW_STEPS / nf_training_rows(s->problem->game), FEWEST_STEPS);
+  s->steps = 1 + (settled ? STEPS_OF_A_RIVAL : (int)nf_smaller(most, MOST_STEPS));
   memset(s->scales, 0, s->columns * sizeof(double));
-  bool any = true;
-  bool ok = evaluate(s, &s->here, error);
-  for (size_t turn = 0; ok; turn++) {
-    ok = nf_crew_report(s->problem->crew, "nonlinear fit", turn, most, error) &&
-         propose(s, turn == most, &any, error);
-    if (!ok || !any || !(ok = evaluate(s, &s->trial, error))) break;
-    size_t taken = 0;
-    size_t refused = 0;
-    for (size_t b = 0; b < s->blocks; b++) {
-      if (s->walkers[b].done) continue;
-      bool takes = judge(s, b);
-      ++*(takes ? &taken : &refused);
-      if (takes)
-        nf_copy(s->here.beta + s->walkers[b].offset, s->trial.beta + s->walkers[b].offset,
-                (int)width_of(&s->problem->arrangement->blocks[b]));
-    }
-    if (refused == 0) {
-      point was = s->here;
-      s->here = s->trial;
-      s->trial = was;
-    } else if (taken > 0) {
-      ok = evaluate(s, &s->here, error);
-    }
-  }
-  return ok;
+  return evaluate(s, &s->here, s->error) &&
+         nf_levenberg_marquardt(&problem, s, s->descents, s->blocks, LEAST_DAMPING, s->steps);
 }
 
 /* Keeps each block's best end so far: one that converged before any other. */
 static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fit) {
   bool settled = true;
   for (size_t b = 0; b < s->blocks; b++) {
-    const walker *w = &s->walkers[b];
     double loss = s->here.loss[b];
     double margin = isnan(loss) ? 0
                                 : ANOTHER_MINIMUM * least[b] +
@@ -294,12 +277,11 @@ static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fi
                                                      (int)s->here.rows[b].observations);
     bool lower =
         loss < least[b] - (fit->unsettled[b] ? 0 : margin) || (isnan(least[b]) && !isnan(loss));
-    fit->apart[b] |= w->converged && !fit->unsettled[b] && fabs(loss - least[b]) > margin;
-    if (w->converged == !fit->unsettled[b] ? lower : w->converged) {
+    fit->apart[b] |= s->converged[b] && !fit->unsettled[b] && fabs(loss - least[b]) > margin;
+    if (s->converged[b] == !fit->unsettled[b] ? lower : s->converged[b]) {
       least[b] = loss;
-      fit->unsettled[b] = !w->converged;
-      nf_copy(fit->beta + w->offset, s->here.beta + w->offset,
-              (int)width_of(&s->problem->arrangement->blocks[b]));
+      fit->unsettled[b] = !s->converged[b];
+      copy_block(s, b, s->here.beta, fit->beta);
     }
     settled &= !fit->unsettled[b];
   }
@@ -309,10 +291,11 @@ static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fi
 bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, bool quickly,
                       nf_arena *arena, nf_nonlinear_fit *fit, nf_error *error) {
   const nf_arrangement *arrangement = problem->arrangement;
-  const nf_rules *rules = problem->game->rules;
+  const nf_compiled_model *compiled = problem->game->compiled;
   nf_arena scratch = {0};
   search s = {problem, arrangement->count, count_columns(arrangement),
-              .walkers = NF_NEW(&scratch, walker, arrangement->count)};
+              .offsets = NF_NEW(&scratch, size_t, arrangement->count + 1),
+ .descents = NF_NEW(&scratch, nf_descent, arrangement->count), .converged = NF_NEW(&scratch, bool, arrangement->count), .error = error};
   *fit = (nf_nonlinear_fit){NF_NEW(arena, double, s.columns), NF_NEW(arena, bool, s.blocks),
                             NF_NEW(arena, bool, s.blocks)};
   s.scales = NF_NEW(&scratch, double, s.columns);
@@ -326,18 +309,19 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error);
   for (size_t b = 0; ok && b < s.blocks; b++) fit->unsettled[b] = isnan(least[b] = NAN);
   int wanted = 0;
-  for (size_t id = 0; id < rules->parameters.count && !quickly; id++)
-    wanted = !isnan(rules->starts[id]) || wanted < 0 ? -1 : USUAL_STARTS;
+  for (size_t id = 0; id < compiled->parameters.count && !quickly; id++)
+    wanted = !isnan(compiled->starts[id]) || wanted < 0 ? -1 : USUAL_STARTS;
   bool settled = false;
   for (int attempt = first ? -1 : 0;
        ok && attempt < (quickly ? 1 : MOST_STARTS) && (!settled || attempt < wanted); attempt++) {
     for (size_t b = 0, offset = 0; b < s.blocks; offset += width_of(&arrangement->blocks[b++])) {
-      s.walkers[b] = (walker){offset, FIRST_DAMPING, 2, NAN, false, false};
-      place_start(rules, &arrangement->blocks[b], attempt < 0 ? 0 : attempt, s.here.beta + offset);
+      s.descents[b] = (nf_descent){.damping = FIRST_DAMPING};
+ s.offsets[b + 1] = offset + width_of(&arrangement->blocks[b]);
+      place_start(compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt, s.here.beta + offset);
       if (attempt < 0)
         nf_copy(s.here.beta + offset, first + offset, arrangement->blocks[b].parameters);
     }
-    ok = descend(&s, settled, error);
+    ok = descend(&s, settled);
     settled = ok && keep_best(&s, least, fit);
   }
   nf_arena_free(&s.here.arena);

@@ -9,7 +9,7 @@
 typedef struct {
   const nf_game *game;
   const nf_arrangement *arrangement;
-  const nf_crew *crew;
+  const nf_parallel *parallel;
   /* The rows whose squared residuals at the block's `beta` are its loss, with one decision and no
    * slacks, and room for as many more as they have columns. NULL: the regression's own. */
   bool (*condense)(const void *context, size_t block, const nf_regression *regression,

@@ -2,21 +2,21 @@
 
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 
 /* Slopes that cancel to this share leave a Hessian that the parameter does not reach. */
 #define CANCELLED 1e-8
 
 bool nf_reader_create(const nf_game *game, nf_arena *arena, nf_reader *r, nf_error *error) {
-  const nf_rules *rules = game->rules;
-  size_t size = game->panel->largest_round * (size_t)rules->decision_count;
+  const nf_compiled_model *compiled = game->compiled;
+  size_t size = game->panel->largest_round * (size_t)compiled->decision_count;
   *r = (nf_reader){.game = game};
-  if (!nf_has_shock(rules))
-    return nf_frame_create(game, !(rules->kinked && rules->regressors.nested), arena,
+  if (!nf_has_shock(compiled))
+    return nf_frame_create(game, !(compiled->kinked && compiled->regressors.nested), arena,
                            &r->recovery.frame) ||
            nf_out_of_memory(error);
-  r->slopes = NF_MATRIX(arena, rules->parameters.count, size);
-  r->bends = NF_MATRIX(arena, rules->parameters.count, size * (size_t)rules->decision_count);
+  r->slopes = NF_MATRIX(arena, compiled->parameters.count, size);
+  r->bends = NF_MATRIX(arena, compiled->parameters.count, size * (size_t)compiled->decision_count);
   return nf_recovery_create(game, arena, &r->recovery, error);
 }
 
@@ -38,7 +38,7 @@ static void find_slopes(const nf_reader *r, int id) {
   nf_recovery_divide(&r->recovery, slopes);
   for (size_t i = 0; i < frame->rows * d; i++)
     frame->direction[i % d * frame->capacity + i / d] = -slopes[i];
-  nf_frame_run(r->game, &r->game->rules->regressors, frame, NF_NEW_DIRECTION);
+  nf_frame_run(r->game, &r->game->compiled->regressors, frame, NF_NEW_DIRECTION);
   for (size_t i = 0; i < frame->rows * d * d; i++) {
     size_t row = i / (d * d);
     r->bends[(size_t)id * stride_of(r) * d + i] = nf_frame_value(
@@ -47,11 +47,11 @@ static void find_slopes(const nf_reader *r, int id) {
 }
 
 nf_recovery_status nf_reader_evaluate(nf_reader *r) {
-  const nf_rules *rules = r->game->rules;
+  const nf_compiled_model *compiled = r->game->compiled;
   nf_recovery_status status = r->slopes ? nf_recover(&r->recovery) : NF_RECOVERED;
   if (status == NF_RECOVERED)
-    nf_frame_run(r->game, &rules->regressors, &r->recovery.frame, NF_NEW_ROWS);
-  for (int id = 0; r->slopes && status == NF_RECOVERED && id < (int)rules->parameters.count; id++)
+    nf_frame_run(r->game, &compiled->regressors, &r->recovery.frame, NF_NEW_ROWS);
+  for (int id = 0; r->slopes && status == NF_RECOVERED && id < (int)compiled->parameters.count; id++)
     find_slopes(r, id);
   return status;
 }
@@ -61,7 +61,7 @@ static double linear_part(const nf_reader *r, const nf_role *role, size_t row,
                           const double *terms) {
   const nf_frame *frame = &r->recovery.frame;
   double sum = 0;
-  for (int k = 0; r->game->rules->general && k < role->parameter_count; k++)
+  for (int k = 0; r->game->compiled->general && k < role->parameter_count; k++)
     sum += terms[1 + k] *
            frame->theta[nf_slot_of(r->game, role->parameter_ids[k], frame->first_row + row)];
   return sum;

@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "kernels/common/small.h"
 
 bool nf_regression_allocate(nf_regression *r, nf_arena *arena) {

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "regress/reader.h"
 
 /* A general constraint binds within this share of its terms, which allows for rounded data. */
@@ -21,7 +21,7 @@ typedef struct {
   nf_reader reader;
   uint32_t *filled; /* [blocks] */
   uint32_t *index;  /* [the frame's rows]: each one's observation */
-  double *standing; /* for kinks */
+  double *frozen; /* for kinks */
   double size[NF_MAX_DECISIONS];
   double terms[1 + NF_MAX_PARAMETERS];
 } recorder;
@@ -118,15 +118,15 @@ static bool record_hessian(recorder *c, size_t row, const nf_regression *r, nf_h
 
 /* Whether the row can bring a Hessian that its block has not had. */
 static bool may_bend(const recorder *c, const nf_role *role, size_t k) {
-  const nf_rules *rules = c->game->rules;
-  int cells = rules->decision_count * rules->decision_count;
-  bool reached = nf_has_shock(rules);
-  bool varies = k == 0 || !c->arrangement->by_pool || rules->general;
+  const nf_compiled_model *compiled = c->game->compiled;
+  int cells = compiled->decision_count * compiled->decision_count;
+  bool reached = nf_has_shock(compiled);
+  bool varies = k == 0 || !c->arrangement->by_pool || compiled->general;
   for (int i = 0; i < (1 + role->parameter_count) * cells; i++) {
     reached |= i >= cells && role->hessians[i] != NF_ZERO;
-    varies |= rules->graph.nodes[role->hessians[i]].operation != NF_CONSTANT;
+    varies |= compiled->graph.nodes[role->hessians[i]].operation != NF_CONSTANT;
   }
-  return rules->model->concave && reached && varies;
+  return compiled->model->concave && reached && varies;
 }
 
 /* Reads rows begin..end−1 with decision a nudged to one side, each as if alone. */
@@ -135,7 +135,7 @@ static void read_side(recorder *c, size_t begin, size_t end, size_t a, size_t si
   const double *data = c->game->columns[a] + frame->first_row;
   for (size_t row = begin; row < end; row++)
     *nf_frame_decision(frame, (int)a, row) = data[row] + (side ? NUDGE : -NUDGE) * c->size[a];
-  nf_frame_run(c->game, &c->game->rules->regressors, frame, NF_NEW_DECISIONS);
+  nf_frame_run(c->game, &c->game->compiled->regressors, frame, NF_NEW_DECISIONS);
   for (size_t row = begin; row < end; row++) {
     size_t at = frame->first_row + row;
     const nf_regression *r = &c->regressions[c->arrangement->block_of[at]];
@@ -152,16 +152,16 @@ static void read_side(recorder *c, size_t begin, size_t end, size_t a, size_t si
 
 static void read_sides(recorder *c) {
   nf_frame *frame = &c->reader.recovery.frame;
-  const nf_plan *plan = &c->game->rules->regressors;
+  const nf_plan *plan = &c->game->compiled->regressors;
   if (!plan->nested) {
-    nf_tape_keep(&plan->shared, frame, c->standing);
-    frame->standing = c->standing;
+    nf_tape_keep(&plan->shared, frame, c->frozen);
+    frame->frozen = c->frozen;
   }
   for (size_t begin = 0, end = 0; begin < frame->rows; begin = end) {
     end = plan->nested ? begin + 1 : frame->rows;
     for (size_t i = 0; i < 2 * frame->decision_count; i++) read_side(c, begin, end, i / 2, i % 2);
   }
-  frame->standing = NULL;
+  frame->frozen = NULL;
 }
 
 /* A row on a kink stands midway between its sides, or on a bound at the side that is open. The
@@ -214,28 +214,28 @@ static bool record_frame(recorder *c, size_t round, nf_recovery_status status) {
 bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
                   nf_regression *regressions, nf_hessians *hessians, nf_arena *scratch,
                   nf_error *error) {
-  const nf_rules *rules = game->rules;
+  const nf_compiled_model *compiled = game->compiled;
   recorder c = {game,     arrangement, regressions,
                 hessians, scratch,     .filled = NF_NEW(scratch, uint32_t, arrangement->count)};
   nf_frame *frame = &c.reader.recovery.frame;
   if (!nf_reader_create(game, scratch, &c.reader, error)) return false;
   c.index = NF_NEW(scratch, uint32_t, frame->capacity);
-  if (rules->kinked)
-    c.standing = nf_arena_adopt(
-        scratch, calloc((size_t)rules->graph.count, frame->capacity * sizeof(double)));
-  for (int a = 0; rules->kinked && a < rules->decision_count; a++)
+  if (compiled->kinked)
+    c.frozen = nf_arena_adopt(
+        scratch, calloc((size_t)compiled->graph.count, frame->capacity * sizeof(double)));
+  for (int a = 0; compiled->kinked && a < compiled->decision_count; a++)
     c.size[a] = nf_max_abs(game->columns[a], nf_training_rows(game));
   if (!nf_arena_ok(scratch, error)) return false;
   for (size_t round = 0, next = 0; round < game->training_rounds; round = next) {
-    next = nf_frame_open_many(game, round, nf_has_shock(rules) ? round + 1 : game->training_rounds,
+    next = nf_frame_open_many(game, round, nf_has_shock(compiled) ? round + 1 : game->training_rounds,
                               theta, frame);
     nf_recovery_status status = nf_reader_evaluate(&c.reader);
-    if (status != NF_RECOVERED && !rules->nonlinear)
+    if (status != NF_RECOVERED && !compiled->nonlinear)
       return nf_recovery_refuse(game, round, status, error);
     if (!record_frame(&c, round, status)) return nf_out_of_memory(error);
-    if (rules->kinked) read_sides(&c);
+    if (compiled->kinked) read_sides(&c);
   }
-  for (size_t b = 0; rules->kinked && b < arrangement->count; b++)
+  for (size_t b = 0; compiled->kinked && b < arrangement->count; b++)
     settle_kinks(game, &regressions[b]);
   return true;
 }

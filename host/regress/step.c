@@ -1,6 +1,6 @@
 #include "regress/step.h"
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "base/wide.h"
 #include "kernels/common/features.h"
 #include "regress/project.h"

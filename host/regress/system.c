@@ -24,13 +24,13 @@ static bool inflate_block(void *context, size_t block, int worker, nf_error *err
 }
 
 bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_model noise,
-                     const nf_crew *crew, nf_system *system, nf_error *error) {
+                     const nf_parallel *parallel, nf_system *system, nf_error *error) {
   *system = (nf_system){.blocks = calloc(count + 1, sizeof(nf_block_fit)), .noise = noise};
   if (!system->blocks) return nf_out_of_memory(error);
   system->count = count;
   system->noise.iterations = 0;
   sweep s = {.system = system, .regressions = regressions};
-  if (!nf_crew_run(crew, NULL, count, start_block, &s, error)) return false;
+  if (!nf_parallel_for(parallel, NULL, count, start_block, &s, error)) return false;
   for (size_t b = 0; b < count; b++) {
     nf_block *block = &system->blocks[b].block;
     block->offset = system->columns;
@@ -39,7 +39,7 @@ bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_mo
     system->rows += nf_block_rows(block);
   }
   return noise.structure != NF_NOISE_HC4 ||
-         nf_crew_run(crew, NULL, count, inflate_block, system, error);
+         nf_parallel_for(parallel, NULL, count, inflate_block, system, error);
 }
 
 bool nf_system_branch(const nf_system *from, nf_system *branch, nf_error *error) {
@@ -67,11 +67,11 @@ bool nf_system_block_converged(const nf_system *system, size_t block) {
   return !fit->failed && (!system->sought_convergence || fit->moved <= CONVERGED);
 }
 
-bool nf_system_iterate(nf_system *system, int iterations, const nf_crew *crew, nf_error *error) {
+bool nf_system_iterate(nf_system *system, int iterations, const nf_parallel *parallel, nf_error *error) {
   system->sought_convergence = iterations == NF_UNTIL_CONVERGED;
   sweep s = {.system = system, .iterations = system->sought_convergence ? 1 : iterations};
   for (bool moving = true; moving && system->noise.iterations < NF_MAX_ITERATIONS;) {
-    if (!nf_crew_run(crew, NULL, system->count, iterate_block, &s, error)) return false;
+    if (!nf_parallel_for(parallel, NULL, system->count, iterate_block, &s, error)) return false;
     system->noise.iterations += s.iterations;
     moving = false;
     for (size_t b = 0; b < system->count && system->sought_convergence; b++)

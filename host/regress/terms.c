@@ -8,12 +8,12 @@
 #define UNCHANGED 1e-9
 enum { PROBED_ROUNDS = 3 };
 
-double nf_start_value(const nf_rules *rules, int id, double min, double max, int attempt) {
+double nf_start_value(const nf_compiled_model *compiled, int id, double min, double max, int attempt) {
   static const double sizes[] = {1, 0.5, 0.1, 2, -0.5, 0.01, 10, -1, 0.001, 100, -0.1};
   static const double factors[] = {1, 0.5, 2, 0.1, 0.8, 10, 0.25, 1.25, 0.01, 4, 0.03};
   size_t turn =
       (size_t)(attempt < 3 ? attempt : attempt * (id + 1) + id) % (sizeof sizes / sizeof *sizes);
-  double start = rules->starts[id];
+  double start = compiled->starts[id];
   double value = isnan(start) ? sizes[turn] : start * factors[turn];
   if ((value > min && value < max) || value == start) return value;
   if (isfinite(min) && isfinite(max))
@@ -21,10 +21,10 @@ double nf_start_value(const nf_rules *rules, int id, double min, double max, int
   return isfinite(min) ? min + fabs(sizes[turn]) : max - fabs(sizes[turn]);
 }
 
-bool nf_same_term(const nf_rules *rules, int id, int other) {
-  size_t d = (size_t)rules->decision_count;
+bool nf_same_term(const nf_compiled_model *compiled, int id, int other) {
+  size_t d = (size_t)compiled->decision_count;
   bool any = false;
-  for (const nf_role *role = rules->roles; role < rules->roles + rules->role_count; role++) {
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
     int k = nf_role_parameter(role, id);
     int l = nf_role_parameter(role, other);
     if (k < 0 || l < 0) continue;
@@ -48,7 +48,7 @@ typedef struct {
 
 static void note_changes(const probe *p, nf_term_kind kind) {
   const nf_frame *frame = &p->reader.recovery.frame;
-  for (size_t id = 0; id < p->game->rules->parameters.count; id++) {
+  for (size_t id = 0; id < p->game->compiled->parameters.count; id++) {
     size_t first = id * frame->capacity * frame->decision_count;
     double size = 0;
     double change = 0;
@@ -69,7 +69,7 @@ static bool is_local(const probe *p) {
   for (size_t i = 0; i < frame->rows * d; i++) {
     double moved = p->reader.recovery.shocks[i] - p->shocks[i];
     size += 1e-9 * fabs(p->shocks[i]);
-    for (size_t id = 0; id < p->game->rules->parameters.count; id++) {
+    for (size_t id = 0; id < p->game->compiled->parameters.count; id++) {
       size_t slot = nf_slot_of(p->game, (int)id, frame->first_row + i / d);
       double term =
           p->slopes[id * frame->capacity * d + i] * (p->thetas[1][slot] - p->thetas[0][slot]);
@@ -90,13 +90,13 @@ static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
       frame->decisions[i] *= 1 + 100 * NUDGE * sin((double)i + 1);
     if (nf_reader_evaluate(&p->reader) != NF_RECOVERED) return true;
     if (turn == 0) {
-      memcpy(p->slopes, p->reader.slopes, p->game->rules->parameters.count * size * sizeof(double));
+      memcpy(p->slopes, p->reader.slopes, p->game->compiled->parameters.count * size * sizeof(double));
       memcpy(p->shocks, p->reader.recovery.shocks, size * sizeof(double));
       continue;
     }
     note_changes(p, turn == 1 ? NF_CURVED_TERM : NF_ENDOGENOUS_TERM);
     if (turn == 1 && !is_local(p)) {
-      return nf_source_reject(&p->game->rules->source, nf_place_at("shock"), error,
+      return nf_source_reject(&p->game->compiled->source, nf_place_at("shock"), error,
                               "in round '%.60s' a row's shock depends on other rows' parameters. "
                               "Where the shock stands in an aggregate, a parameter must be shared "
                               "by all, or stand beside the shock as a term of it",
@@ -108,19 +108,19 @@ static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
 }
 
 static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error) {
-  const nf_rules *rules = game->rules;
-  size_t size = game->panel->largest_round * (size_t)rules->decision_count;
+  const nf_compiled_model *compiled = game->compiled;
+  size_t size = game->panel->largest_round * (size_t)compiled->decision_count;
   nf_arena scratch = {0};
   probe p = {game,
              .thetas = {NF_NEW(&scratch, double, game->theta_size),
                         NF_NEW(&scratch, double, game->theta_size)},
-             .slopes = NF_MATRIX(&scratch, rules->parameters.count, size),
+             .slopes = NF_MATRIX(&scratch, compiled->parameters.count, size),
              .shocks = NF_NEW(&scratch, double, size), .kinds = kinds};
   bool ok = nf_reader_create(game, &scratch, &p.reader, error);
-  for (int id = 0; ok && id < (int)rules->parameters.count; id++) {
-    int k = nf_role_parameter(rules->roles, id);
-    double value = nf_start_value(rules, id, k < 0 ? -INFINITY : rules->roles->parameters[k].min,
-                                  k < 0 ? INFINITY : rules->roles->parameters[k].max, 0);
+  for (int id = 0; ok && id < (int)compiled->parameters.count; id++) {
+    int k = nf_role_parameter(compiled->roles, id);
+    double value = nf_start_value(compiled, id, k < 0 ? -INFINITY : compiled->roles->parameters[k].min,
+                                  k < 0 ? INFINITY : compiled->roles->parameters[k].max, 0);
     for (size_t slot = game->levels[id].first;
          slot < game->levels[id].first + game->levels[id].count; slot++) {
       p.thetas[0][slot] = value;
@@ -130,19 +130,19 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
   bool probed = false;
   for (size_t i = 1; ok && i <= PROBED_ROUNDS; i++)
     ok = probe_round(&p, (game->training_rounds - 1) * i / PROBED_ROUNDS, &probed, error);
-  for (size_t id = 0; !probed && id < rules->parameters.count; id++) kinds[id] = NF_ENDOGENOUS_TERM;
+  for (size_t id = 0; !probed && id < compiled->parameters.count; id++) kinds[id] = NF_ENDOGENOUS_TERM;
   nf_arena_free(&scratch);
   return ok;
 }
 
-bool nf_judge_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error) {
-  const nf_rules *rules = game->rules;
-  int d = rules->decision_count;
-  memset(kinds, 0, rules->parameters.count * sizeof *kinds);
-  if (nf_has_shock(rules)) return probe_terms(game, kinds, error);
-  for (const nf_role *role = rules->roles; role < rules->roles + rules->role_count; role++) {
+bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error) {
+  const nf_compiled_model *compiled = game->compiled;
+  int d = compiled->decision_count;
+  memset(kinds, 0, compiled->parameters.count * sizeof *kinds);
+  if (nf_has_shock(compiled)) return probe_terms(game, kinds, error);
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
     for (int i = 0; i < role->parameter_count * d; i++) {
-      const nf_node *node = &rules->graph.nodes[role->gradients[d + i]];
+      const nf_node *node = &compiled->graph.nodes[role->gradients[d + i]];
       nf_term_kind kind = node->moving || node->observes ? NF_ENDOGENOUS_TERM
                           : node->parametric             ? NF_CURVED_TERM
                                                          : NF_PLAIN_TERM;

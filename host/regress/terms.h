@@ -11,12 +11,12 @@ typedef enum {
 } nf_term_kind;
 
 /* `kinds` is [parameters]. Refuses a shock through which a row's residual holds other levels. */
-bool nf_judge_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error);
+bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error);
 
 /* Whether the two have one column wherever a role has both, and some role has. */
-bool nf_same_term(const nf_rules *rules, int id, int other);
+bool nf_same_term(const nf_compiled_model *compiled, int id, int other);
 
 /* The value of a parameter with these bounds at the start of that attempt, from 0. */
-double nf_start_value(const nf_rules *rules, int id, double min, double max, int attempt);
+double nf_start_value(const nf_compiled_model *compiled, int id, double min, double max, int attempt);
 
 #endif

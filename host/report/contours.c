@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "base/number.h"
-#include "base/quantile.h"
+#include "numerics/quantile.h"
 #include "report/page.h"
 
 enum { LEVELS = 8, LARGEST_GRID = 64, LABEL = 200 };

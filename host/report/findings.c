@@ -93,7 +93,7 @@ static size_t count_status(const nf_view *view, const char *status, bool with_ef
   return count;
 }
 
-static void judge_instruments(const nf_view *view, const char *name, nf_text *out) {
+static void explain_instruments(const nf_view *view, const char *name, nf_text *out) {
   const pb_result *result = view->result;
   const pb_first_stage *weakest = NULL;
   for (size_t i = 0; i < result->n_first_stages; i++) {
@@ -130,7 +130,7 @@ static void judge_instruments(const nf_view *view, const char *name, nf_text *ou
 }
 
 /* Of many tests some reject by chance, so the least p is judged by Bonferroni's rule. */
-static void judge_overidentification(const pb_result *result, nf_text *out) {
+static void explain_overidentification(const pb_result *result, nf_text *out) {
   const pb_test *worst = NULL;
   double count = 0;
   for (size_t i = 0; i < result->n_tests; i++) {
@@ -152,18 +152,18 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
   const pb_result *result = view->result;
   const char *name = nf_view_estimate(view, view->interval, 0)->estimator;
   const nf_estimator *estimator = nf_estimator_find(name);
-  const pb_loan *loan = nf_loan_of(result, name);
+  const pb_loan *loan = nf_interval_source_of(result, name);
   bool robust = estimator && estimator->method->robust;
-  judge_instruments(view, name, out);
+  explain_instruments(view, name, out);
   nf_view_tell_shrinkage(view, view->interval, out);
   if (robust && result->run->variance)
     nf_text_printf(out, "The intervals come from %s.\n", result->run->variance);
   if (loan && loan->reason)
     nf_text_printf(out, "They are %s's, widened to hold %s's values, since %s.\n", loan->lender,
                    name, loan->reason);
-  judge_overidentification(result, out);
+  explain_overidentification(result, out);
   nf_sum_up_effects(view, view->interval, out);
-  if (nf_view_find(view, nf_replicate_lender()->name) >= 0 || !robust) {
+  if (nf_view_find(view, nf_replicate_source()->name) >= 0 || !robust) {
     nf_text_add(out,
                 "Noisy decisions bias the paper's estimators (cols, cfgls and their ensembles), "
                 "and their intervals do not cover the bias.\n");

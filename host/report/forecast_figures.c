@@ -161,9 +161,9 @@ static nf_range common_range(entries e) {
         nf_range_include(&all, e.table->series[s]->forecast[i]);
     }
   }
-  double reach = (observed.high - observed.low) / 2;
-  nf_range_include(&observed, fmax(all.low, observed.low - reach));
-  nf_range_include(&observed, fmin(all.high, observed.high + reach));
+  double half_width = (observed.high - observed.low) / 2;
+  nf_range_include(&observed, fmax(all.low, observed.low - half_width));
+  nf_range_include(&observed, fmin(all.high, observed.high + half_width));
   return nf_range_padded(observed);
 }
 

@@ -56,7 +56,7 @@ static void draw_histogram(const nf_view *view, const pb_replicates *kept, const
 }
 
 void nf_draw_histograms(const nf_view *view, nf_text *out) {
-  const pb_replicates *kept = nf_replicates_of(view->result, nf_replicate_lender()->name);
+  const pb_replicates *kept = nf_replicates_of(view->result, nf_replicate_source()->name);
   if (!kept || kept->n_player != view->parameters) return;
   nf_section_open("bootstrap", "Bootstrap distributions",
                   "Each parameter's cFGLS estimate over the replicates. A tall bar at one end is a "
@@ -67,12 +67,12 @@ void nf_draw_histograms(const nf_view *view, nf_text *out) {
   size_t count = nf_view_ensembles(view, ensembles);
   int marks[MARKS];
   for (size_t m = 0; m < MARKS; m++) {
-    marks[m] = m == 0 ? view->lender : m <= count ? (int)ensembles[m - 1] : -1;
+    marks[m] = m == 0 ? view->replicate_source : m <= count ? (int)ensembles[m - 1] : -1;
     if (marks[m] >= 0)
       nf_legend_entry(strokes[m], nf_view_estimate(view, (size_t)marks[m], 0)->estimator, out);
   }
   nf_text_add(out, "</p>\n");
-  int plain = view->lender;
+  int plain = view->replicate_source;
   size_t panels = 0;
   for (size_t column = 0; column < view->parameters && panels < MOST_PANELS; column++) {
     const char *status =

@@ -132,11 +132,11 @@ static void write_parameters(const nf_view *view, nf_text *out) {
 static void write_bias(const nf_view *view, nf_text *out) {
   size_t found[NF_MAX_ESTIMATORS];
   size_t count = nf_view_ensembles(view, found);
-  if (view->lender < 0 || count == 0) return;
+  if (view->replicate_source < 0 || count == 0) return;
   nf_section_open(
       "bias", "Bias of the ensembles",
       "Each ensemble's value minus cFGLS's. It does not show the bias that they all share.", out);
-  open_parameter_table(view, (size_t)view->lender, out);
+  open_parameter_table(view, (size_t)view->replicate_source, out);
   for (size_t e = 0; e < count; e++)
     nf_text_printf(out, "<th class='n'>%s bias", nf_view_estimate(view, found[e], 0)->estimator);
   nf_text_add(out, "</tr>\n");
@@ -144,7 +144,7 @@ static void write_bias(const nf_view *view, nf_text *out) {
   size_t total = nf_list_parameters(view, MOST_ROWS, listed);
   for (size_t n = 0; n < total && n < MOST_ROWS; n++) {
     size_t k = listed[n];
-    open_parameter_row(nf_view_estimate(view, (size_t)view->lender, k), out);
+    open_parameter_row(nf_view_estimate(view, (size_t)view->replicate_source, k), out);
     for (size_t e = 0; e < count; e++) {
       const pb_estimate *row = nf_view_estimate(view, found[e], k);
       nf_html_number_cell(

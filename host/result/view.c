@@ -24,8 +24,8 @@ nf_view nf_view_of(const pb_result *result) {
   bool has_intervals = false;
   for (size_t k = 0; k < view.parameters; k++)
     has_intervals |= nf_view_estimate(&view, view.lead, k)->has_std_error != 0;
-  view.lender = nf_view_find(&view, nf_replicate_lender()->name);
-  if (!has_intervals && view.lender >= 0) view.interval = (size_t)view.lender;
+  view.replicate_source = nf_view_find(&view, nf_replicate_source()->name);
+  if (!has_intervals && view.replicate_source >= 0) view.interval = (size_t)view.replicate_source;
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     int found = nf_estimator_at(e)->explains ? nf_view_find(&view, nf_estimator_at(e)->name) : -1;
     if (found >= 0) view.interval = (size_t)found;
@@ -46,7 +46,7 @@ size_t nf_view_ensembles(const nf_view *view, size_t found[NF_MAX_ESTIMATORS]) {
   return count;
 }
 
-const pb_loan *nf_loan_of(const pb_result *result, const char *estimator) {
+const pb_loan *nf_interval_source_of(const pb_result *result, const char *estimator) {
   for (size_t i = 0; i < result->run->n_loans; i++) {
     const pb_loan *loan = result->run->loans[i];
     if (loan->borrower && loan->lender && strcmp(loan->borrower, estimator) == 0) return loan;
@@ -55,7 +55,7 @@ const pb_loan *nf_loan_of(const pb_result *result, const char *estimator) {
 }
 
 const pb_replicates *nf_replicates_of(const pb_result *result, const char *estimator) {
-  const pb_loan *loan = nf_loan_of(result, estimator);
+  const pb_loan *loan = nf_interval_source_of(result, estimator);
   for (size_t i = 0; i < result->n_replicates; i++) {
     if (strcmp(result->replicates[i]->estimator, loan ? loan->lender : estimator) == 0)
       return result->replicates[i];

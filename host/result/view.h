@@ -14,7 +14,7 @@ typedef struct {
   size_t lead;     /* the estimator that forecasts */
   size_t interval; /* the one that gives the parameters: iv, or else the lead, or the lender if the
                       lead has no intervals */
-  int lender;      /* the one that lends its replicates, or -1 */
+  int replicate_source;      /* the one that lends its replicates, or -1 */
 } nf_view;
 
 nf_view nf_view_of(const pb_result *result);
@@ -36,7 +36,7 @@ double nf_view_shrinkage(const nf_view *view, size_t estimator);
 void nf_view_tell_shrinkage(const nf_view *view, size_t estimator, nf_text *out);
 
 /* Whose intervals it has, if not its own; or NULL. */
-const pb_loan *nf_loan_of(const pb_result *result, const char *estimator);
+const pb_loan *nf_interval_source_of(const pb_result *result, const char *estimator);
 /* The stored replicates of an estimator, or of the one that it borrows from; or NULL. */
 const pb_replicates *nf_replicates_of(const pb_result *result, const char *estimator);
 

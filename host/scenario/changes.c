@@ -31,13 +31,13 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
 }
 
 static bool evaluate(nf_what_if *w, const nf_recipe *recipe, nf_change *change, nf_error *error) {
-  const nf_node *node = &w->base.rules.graph.nodes[recipe->node];
+  const nf_node *node = &w->base.compiled.graph.nodes[recipe->node];
   if (node->operation == NF_CONSTANT) {
     change->number = node->value;
     return isfinite(node->value) ||
            nf_reject(error, "--set %.60s: the formula has no value", change->name);
   }
-  if (nf_model_constant(w->base.rules.model, change->name))
+  if (nf_model_constant(w->base.compiled.model, change->name))
     return nf_reject(
         error, "--set: '%.60s' is a constant, so its formula may hold only numbers and constants",
         change->name);
@@ -64,23 +64,23 @@ static double apply(const nf_change *change, double value, size_t row) {
 }
 
 static bool change_column(nf_scenario *scenario, const nf_change *change, nf_error *error) {
-  const nf_rules *rules = &scenario->rules;
-  int column = nf_names_find(&rules->columns, change->name);
+  const nf_compiled_model *compiled = &scenario->compiled;
+  int column = nf_names_find(&compiled->columns, change->name);
   if (column < 0) {
     nf_error_set(error, NASHFIT_BAD_INPUT,
                  "'%.60s' is not a constant or a column that the model uses; there are",
                  change->name);
-    for (size_t i = 0; i < rules->model->n_constants; i++)
-      nf_error_append(error, " %s,", rules->model->constants[i]->key);
-    for (size_t i = (size_t)rules->decision_count; i < rules->columns.count; i++)
-      nf_error_append(error, " %s,", rules->columns.items[i]);
-    nf_error_append(error, " and %s for the level of the fixed rows", rules->columns.items[0]);
+    for (size_t i = 0; i < compiled->model->n_constants; i++)
+      nf_error_append(error, " %s,", compiled->model->constants[i]->key);
+    for (size_t i = (size_t)compiled->decision_count; i < compiled->columns.count; i++)
+      nf_error_append(error, " %s,", compiled->columns.items[i]);
+    nf_error_append(error, " and %s for the level of the fixed rows", compiled->columns.items[0]);
     return false;
   }
   double *values = scenario->panel.columns[column].values;
   bool any = false;
   for (size_t row = 0; row < scenario->panel.rows; row++) {
-    if (column < rules->decision_count && !scenario->panel.fixed[row]) continue;
+    if (column < compiled->decision_count && !scenario->panel.fixed[row]) continue;
     values[row] = apply(change, values[row], row);
     any = true;
   }
@@ -93,19 +93,19 @@ static bool change_column(nf_scenario *scenario, const nf_change *change, nf_err
 /* A column that `define` computes follows the changes to what it reads, unless it is set itself. */
 static bool recompute_columns(nf_scenario *scenario, const nf_change *changes, size_t count,
                               nf_error *error) {
-  nf_rules rules = scenario->rules;
+  nf_compiled_model compiled = scenario->compiled;
   nf_arena scratch = {0};
-  rules.recipes = NF_NEW(&scratch, nf_recipe, rules.recipe_count);
-  rules.recipe_count = 0;
-  for (size_t r = 0; rules.recipes && r < scenario->rules.recipe_count; r++) {
-    const nf_recipe *recipe = &scenario->rules.recipes[r];
-    bool follows = recipe->use == NF_FOR_COLUMN && recipe->column >= rules.decision_count;
+  compiled.recipes = NF_NEW(&scratch, nf_recipe, compiled.recipe_count);
+  compiled.recipe_count = 0;
+  for (size_t r = 0; compiled.recipes && r < scenario->compiled.recipe_count; r++) {
+    const nf_recipe *recipe = &scenario->compiled.recipes[r];
+    bool follows = recipe->use == NF_FOR_COLUMN && recipe->column >= compiled.decision_count;
     for (size_t i = 0; i < count; i++) follows &= strcmp(changes[i].name, recipe->name) != 0;
-    if (follows) rules.recipes[rules.recipe_count++] = *recipe;
+    if (follows) compiled.recipes[compiled.recipe_count++] = *recipe;
   }
   bool ok = nf_arena_ok(&scratch, error) &&
-            (rules.recipe_count == 0 ||
-             nf_game_bind_data(&rules, &scenario->panel, true, &scratch, &(nf_game){0}, error));
+            (compiled.recipe_count == 0 ||
+             nf_game_bind_data(&compiled, &scenario->panel, true, &scratch, &(nf_game){0}, error));
   nf_arena_free(&scratch);
   return ok;
 }
@@ -127,21 +127,21 @@ static bool make_scenario(const nf_what_if *w, const nf_change *changes, size_t 
       return false;
   }
   memcpy(scenario->start, w->base.start,
-         w->panel.players * (size_t)w->base.rules.decision_count * sizeof(double));
+         w->panel.players * (size_t)w->base.compiled.decision_count * sizeof(double));
   return recompute_columns(scenario, changes, count, error) &&
          nf_scenario_bind(scenario, like, error);
 }
 
 /* Numbers the levels of both scenarios together, so that one θ serves both. */
 static bool unite_levels(nf_what_if *w, nf_error *error) {
-  const nf_rules *rules = &w->base.rules;
+  const nf_compiled_model *compiled = &w->base.compiled;
   nf_arena *arena = &w->base.arena;
   size_t rows = w->panel.rows;
-  nf_levels *before = NF_CLONE(arena, nf_levels, w->base.game.levels, rules->parameters.count);
-  nf_levels *after = NF_CLONE(arena, nf_levels, w->base.game.levels, rules->parameters.count);
+  nf_levels *before = NF_CLONE(arena, nf_levels, w->base.game.levels, compiled->parameters.count);
+  nf_levels *after = NF_CLONE(arena, nf_levels, w->base.game.levels, compiled->parameters.count);
   size_t size = 0;
-  for (size_t id = 0; id < rules->parameters.count && !arena->failed; id++) {
-    int by = rules->by[id];
+  for (size_t id = 0; id < compiled->parameters.count && !arena->failed; id++) {
+    int by = compiled->by[id];
     double *both = by >= 0 && memcmp(w->base.game.columns[by], w->changed.game.columns[by],
                                      rows * sizeof(double)) != 0
                        ? NF_MATRIX(arena, 2, rows)
@@ -154,7 +154,7 @@ static bool unite_levels(nf_what_if *w, nf_error *error) {
       after[id].of += rows;
       nf_text_printf(
           &w->notes, "%s goes by %s, so a row that changes its %s takes the new level's value.\n",
-          rules->parameters.items[id], rules->columns.items[by], rules->columns.items[by]);
+          compiled->parameters.items[id], compiled->columns.items[by], compiled->columns.items[by]);
     }
     before[id].first = after[id].first = size;
     size += before[id].count;
@@ -166,7 +166,7 @@ static bool unite_levels(nf_what_if *w, nf_error *error) {
 }
 
 bool nf_make_changes(nf_what_if *w, nf_error *error) {
-  const nf_recipe *recipe = w->base.rules.recipes;
+  const nf_recipe *recipe = w->base.compiled.recipes;
   for (nf_change *change = w->changes; change < w->changes + w->change_count; change++) {
     if (!isnan(change->number)) continue;
     while (recipe->use != NF_FOR_CHANGE) recipe++;
@@ -178,19 +178,19 @@ bool nf_make_changes(nf_what_if *w, nf_error *error) {
 
 bool nf_change_further(const nf_what_if *w, const nf_change *more, size_t count,
                        nf_scenario *scenario, nf_error *error) {
-  const nf_rules *rules = &w->base.rules;
+  const nf_compiled_model *compiled = &w->base.compiled;
   nf_change *all = NF_NEW(&scenario->arena, nf_change, w->change_count + count);
   if (!all) return nf_out_of_memory(error);
   for (size_t i = 0; i < w->change_count + count; i++)
     all[i] = i < w->change_count ? w->changes[i] : more[i - w->change_count];
   if (!make_scenario(w, all, w->change_count + count, &w->changed.game, scenario, error))
     return false;
-  for (size_t id = 0; id < rules->parameters.count; id++) {
-    int by = rules->by[id];
+  for (size_t id = 0; id < compiled->parameters.count; id++) {
+    int by = compiled->by[id];
     if (by >= 0 && memcmp(scenario->game.columns[by], w->changed.game.columns[by],
                           w->panel.rows * sizeof(double)) != 0)
       return nf_reject(error, "a lever cannot move '%.60s', since the parameter '%.60s' goes by it",
-                       rules->columns.items[by], rules->parameters.items[id]);
+                       compiled->columns.items[by], compiled->parameters.items[id]);
   }
   return true;
 }

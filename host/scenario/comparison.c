@@ -5,14 +5,14 @@
 
 #include "base/grid.h"
 #include "base/number.h"
-#include "base/quantile.h"
+#include "numerics/quantile.h"
 #include "kernels/common/shared.h"
 #include "message/csv.h"
 
 #define NO_WIDTH 1e-7 /* as a share of the mean decision */
 enum { MOST_SHOWN = 40, DIGITS = 4 };
 
-static void add_row(nf_contrast *own, size_t d, const nf_ledger *before, const nf_ledger *after,
+static void add_row(nf_contrast *own, size_t d, const nf_outcomes *before, const nf_outcomes *after,
                     size_t row) {
   for (size_t a = 0, cell = row * d; a < d; a++, cell++) {
     double rows = (double)++own[a].rows;
@@ -26,7 +26,7 @@ static void add_row(nf_contrast *own, size_t d, const nf_ledger *before, const n
 }
 
 /* Of the change. Without replicates, the state before is the data. */
-static void find_interval(const nf_comparison *c, const nf_ledger *before, const nf_ledger *after,
+static void find_interval(const nf_comparison *c, const nf_outcomes *before, const nf_outcomes *after,
                           size_t i) {
   nf_contrast *own = &c->items[i];
   size_t d = c->decisions;
@@ -52,7 +52,7 @@ static void find_interval(const nf_comparison *c, const nf_ledger *before, const
 }
 
 bool nf_find_groups(const nf_what_if *w, nf_arena *arena, nf_levels *groups, nf_error *error) {
-  int column = w->base.rules.summary_column;
+  int column = w->base.compiled.summary_column;
   *groups = (nf_levels){w->panel.players, w->panel.player, w->panel.player_names, 0};
   for (size_t row = 0; column >= 0 && row < w->panel.rows; row++) {
     if (w->base.game.chooses[row] && isnan(w->base.game.columns[column][row]))
@@ -64,17 +64,17 @@ bool nf_find_groups(const nf_what_if *w, nf_arena *arena, nf_levels *groups, nf_
          nf_out_of_memory(error);
 }
 
-bool nf_compare(const nf_what_if *w, const nf_ledger *before, const nf_ledger *after,
+bool nf_compare(const nf_what_if *w, const nf_outcomes *before, const nf_outcomes *after,
                 nf_arena *arena, nf_comparison *c, nf_error *error) {
   const nf_levels *groups = after->groups;
-  size_t d = (size_t)w->base.rules.decision_count;
+  size_t d = (size_t)w->base.compiled.decision_count;
   *c =
       (nf_comparison){w->question.grouping ? w->question.grouping : "player", d,
                       (1 + groups->count) * d, NF_NEW(arena, nf_contrast, (1 + groups->count) * d)};
   if (!c->items) return nf_out_of_memory(error);
   for (size_t i = 0; i < c->count; i++)
     c->items[i] = (nf_contrast){.group = i < d ? "(all)" : groups->names[i / d - 1],
-                                .decision = w->base.rules.columns.items[i % d]};
+                                .decision = w->base.compiled.columns.items[i % d]};
   for (size_t row = 0; row < w->panel.rows; row++) {
     if (!w->base.game.chooses[row]) continue;
     add_row(c->items, d, before, after, row);

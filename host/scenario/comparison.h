@@ -2,7 +2,7 @@
 #ifndef NF_SCENARIO_COMPARISON_H
 #define NF_SCENARIO_COMPARISON_H
 
-#include "scenario/ledger.h"
+#include "scenario/outcomes.h"
 
 typedef struct {
   const char *group, *decision;
@@ -22,7 +22,7 @@ typedef struct {
 bool nf_find_groups(const nf_what_if *what_if, nf_arena *arena, nf_levels *groups, nf_error *error);
 
 /* Both ledgers must have those groups, and the second its intervals. */
-bool nf_compare(const nf_what_if *what_if, const nf_ledger *before, const nf_ledger *after,
+bool nf_compare(const nf_what_if *what_if, const nf_outcomes *before, const nf_outcomes *after,
                 nf_arena *arena, nf_comparison *comparison, nf_error *error);
 
 void nf_comparison_csv(const nf_comparison *comparison, nf_text *out);

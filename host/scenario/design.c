@@ -5,10 +5,10 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "base/quantile.h"
+#include "numerics/quantile.h"
 #include "kernels/common/shared.h"
 #include "scenario/changes.h"
-#include "scenario/troupe.h"
+#include "scenario/replicate_runner.h"
 
 #define DECILE 0.1
 /* Of a lever's range. */
@@ -38,24 +38,24 @@ typedef struct {
 } search;
 
 /* In a round, the objective is its mean over the present players. */
-static void value_playout(void *context, size_t draw, const nf_play *play, nf_playout *playout) {
+static void value_simulation(void *context, size_t draw, const nf_play *play, nf_simulation *simulation) {
   search *s = context;
-  const nf_game *game = playout->setting.game;
-  const nf_frame *frame = &playout->stretch.frame;
+  const nf_game *game = simulation->setting.game;
+  const nf_frame *frame = &simulation->batch.frame;
   double total = 0;
   size_t counted = 0;
   size_t doubtful = 0;
   for (size_t round = 0; round < game->panel->rounds;) {
-    round = nf_playout_review(playout, &game->rules->outcome, play, round);
+    round = nf_simulation_evaluate(simulation, &game->compiled->outcome, play, round);
     for (size_t r = 0; r < frame->rounds; r++) {
       bool sound = true;
       bool chosen = false;
       double sum = 0;
       for (size_t row = frame->round_start[r]; row < frame->round_start[r + 1]; row++) {
-        sound &= playout->status[row] == NF_OK || playout->status[row] == NF_PINNED ||
-                 playout->status[row] == NF_TOO_FEW_ROWS;
+        sound &= simulation->status[row] == NF_OK || simulation->status[row] == NF_PINNED ||
+                 simulation->status[row] == NF_TOO_FEW_ROWS;
         chosen |= game->chooses[row];
-        sum += nf_frame_value(frame, game->rules->objective, row - frame->first_row);
+        sum += nf_frame_value(frame, game->compiled->objective, row - frame->first_row);
       }
       if (!chosen && isnan(sum)) continue; /* a first round, which has no lag() */
       total += sum / (double)(frame->round_start[r + 1] - frame->round_start[r]);
@@ -75,11 +75,11 @@ static bool assess(search *s, const double *setting, size_t draws, nf_prospect *
   for (size_t i = 0; i < count; i++)
     changes[i] = (nf_change){s->design->levers[i].name, '=', setting[i], NULL};
   nf_scenario scenario = {0};
-  nf_troupe troupe;
+  nf_replicate_runner runner;
   bool ok =
       nf_change_further(&s->what_if, changes, count, &scenario, error) &&
-      nf_troupe_create(&s->what_if, &scenario, draws, &scenario.arena, &troupe, error) &&
-      nf_troupe_play(&troupe, 0, s->what_if.panel.rounds, draws, "design", value_playout, s, error);
+      nf_replicate_runner_create(&s->what_if, &scenario, draws, &scenario.arena, &runner, error) &&
+      nf_replicate_runner_run(&runner, 0, s->what_if.panel.rounds, draws, "design", value_simulation, s, error);
   nf_arena_free(&scenario.arena);
   *prospect = (nf_prospect){NAN, NAN, NAN};
   if (!ok) {

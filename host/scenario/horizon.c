@@ -23,17 +23,17 @@ typedef struct {
   const pb_band *band, *cold; /* the second for a player whose earlier shocks are unknown */
   size_t decisions;
   size_t *stored;                             /* [players]: its place in a band */
-  double *residuals, *reach, *fresh, *nudges; /* [rows][decisions] */
+  double *residuals, *half_width, *fresh, *nudges; /* [rows][decisions] */
   bool *warm;                                 /* the same */
 } horizon;
 
-static double read_reach(void *context, size_t cell, bool known, double last, double level) {
+static double read_half_width(void *context, size_t cell, bool known, double last, double level) {
   (void)last;
   (void)level;
   const horizon *h = context;
   size_t player = h->what_if->panel.player[cell / h->decisions];
   h->warm[cell] = known;
-  h->reach[cell] =
+  h->half_width[cell] =
       (known ? h->band : h->cold)->reach[h->stored[player] * h->decisions + cell % h->decisions];
   return h->residuals[cell];
 }
@@ -60,7 +60,7 @@ static void draw_errors(const horizon *h, uint64_t path) {
       bool unknown =
           h->what_if->base.unobserved[row] && isnan(h->what_if->pinned[panel->player[row] * d]);
       h->fresh[cell] =
-          unknown * h->reach[cell] / SIGMAS *
+          unknown * h->half_width[cell] / SIGMAS *
           (sqrt(1 - shared) * h->fresh[cell] + sqrt(shared) * h->nudges[round * d + cell % d]);
     }
   }
@@ -70,7 +70,7 @@ static void draw_errors(const horizon *h, uint64_t path) {
 static bool errors_carry(const horizon *h, const nf_scenario *scenario, bool *seen) {
   const nf_what_if *w = h->what_if;
   bool feeds = false;
-  for (size_t l = 0; l < scenario->rules.lag_count; l++) feeds |= scenario->rules.lags[l].fed;
+  for (size_t l = 0; l < scenario->compiled.lag_count; l++) feeds |= scenario->compiled.lags[l].fed;
   for (size_t row = 0; row < w->panel.rows; row++) {
     if (seen[w->panel.player[row]] && (feeds || (w->persistence && h->warm[row * h->decisions])))
       return true;
@@ -89,35 +89,35 @@ static bool widen(horizon *h, const nf_scenario *scenario, const nf_persistence 
   h->nudges = NF_NEW(scratch, double, cells);
   nf_setting setting = nf_what_if_setting(w, scenario);
   setting.nudges = h->nudges;
-  nf_playout playout;
-  if (!nf_playout_create(setting, scratch, &playout)) return nf_out_of_memory(error);
+  nf_simulation simulation;
+  if (!nf_simulation_create(setting, scratch, &simulation)) return nf_out_of_memory(error);
   if (shocks && !nf_what_if_shocks(w, w->thetas, shocks, error)) return false;
   for (uint64_t path = 0; path < PATHS; path++) {
-    if (!nf_crew_report(&w->question.crew, "prediction intervals", path, PATHS, error))
+    if (!nf_report_progress(&w->question.parallel, "prediction intervals", path, PATHS, error))
       return false;
     draw_errors(h, path);
     if (!nf_walk_shocks(&w->base.game, memory, w->panel.rounds, carry_error, h))
       return nf_out_of_memory(error);
-    nf_playout_run(&playout, &(nf_play){0, w->panel.rounds, w->thetas, shocks, forecast});
+    nf_simulation_run(&simulation, &(nf_play){0, w->panel.rounds, w->thetas, shocks, forecast});
     for (size_t cell = 0; cell < cells; cell++)
-      squares[cell] += pow(playout.values[cell] - h->fresh[cell] - forecast[cell], 2) / PATHS;
+      squares[cell] += pow(simulation.values[cell] - h->fresh[cell] - forecast[cell], 2) / PATHS;
   }
   for (size_t cell = 0; cell < cells; cell++)
-    h->reach[cell] = hypot(h->reach[cell], SIGMAS * sqrt(squares[cell]));
+    h->half_width[cell] = hypot(h->half_width[cell], SIGMAS * sqrt(squares[cell]));
   return true;
 }
 
-bool nf_prediction_reach(const nf_what_if *w, nf_scenario *scenario, const double *forecast,
-                         double **reach, nf_error *error) {
+bool nf_prediction_half_width(const nf_what_if *w, nf_scenario *scenario, const double *forecast,
+                         double **half_width, nf_error *error) {
   const pb_result *result = w->question.result;
   const char *name = nf_stands_for(result, w->estimator);
-  horizon h = {w, band_of(result, name), .decisions = (size_t)w->base.rules.decision_count};
+  horizon h = {w, band_of(result, name), .decisions = (size_t)w->base.compiled.decision_count};
   h.cold = w->persistence ? band_of(result, nf_estimator_find(name)->builds_on[0]) : h.band;
-  *reach = NULL;
+  *half_width = NULL;
   if (!h.band || !h.cold || w->question.keep_residuals) return true;
   nf_arena scratch = {0};
   size_t cells = w->panel.rows * h.decisions;
-  *reach = h.reach = NF_NEW(&scenario->arena, double, cells);
+  *half_width = h.half_width = NF_NEW(&scenario->arena, double, cells);
   h.residuals = NF_NEW(&scratch, double, cells);
   h.warm = NF_NEW(&scratch, bool, cells);
   h.stored = NF_NEW(&scratch, size_t, w->panel.players);
@@ -134,7 +134,7 @@ bool nf_prediction_reach(const nf_what_if *w, nf_scenario *scenario, const doubl
       w->persistence ? w->persistence : &(nf_persistence){.step = INFINITY};
   ok =
       ok && (!w->persistence || nf_what_if_residuals(w, w->thetas, h.residuals, error)) &&
-      (nf_walk_shocks(&w->base.game, memory, w->panel.rounds, read_reach, &h) ||
+      (nf_walk_shocks(&w->base.game, memory, w->panel.rounds, read_half_width, &h) ||
        nf_out_of_memory(error)) &&
       (!errors_carry(&h, scenario, seen) || widen(&h, scenario, memory, forecast, &scratch, error));
   nf_arena_free(&scratch);

@@ -16,8 +16,8 @@
 
 typedef struct {
   const nf_what_if *w;
-  nf_ledger before, after;
-  double *reach; /* [rows][decisions]: the prediction intervals, or NULL */
+  nf_outcomes before, after;
+  double *half_width; /* [rows][decisions]: the prediction intervals, or NULL */
 } sheet;
 
 /* Takes the interval from each round in which some parameter has no variance. */
@@ -34,7 +34,7 @@ static void drop_unmeasured(const sheet *s) {
            k++)
         measured &= !s->w->unmeasured[nf_slot_of(game, role->parameter_ids[k], row)];
     }
-    size_t d = (size_t)game->rules->decision_count;
+    size_t d = (size_t)game->compiled->decision_count;
     for (size_t cell = start[round] * d; !measured && cell < start[round + 1] * d; cell++)
       s->after.lower[cell] = s->after.upper[cell] = NAN;
   }
@@ -44,7 +44,7 @@ static void drop_unmeasured(const sheet *s) {
 static size_t mark_false_starts(const sheet *s) {
   const nf_scenario *base = &s->w->base;
   const size_t *start = base->panel.round_start;
-  size_t d = (size_t)base->rules.decision_count;
+  size_t d = (size_t)base->compiled.decision_count;
   size_t count = 0;
   for (size_t round = 0; round < base->panel.rounds; round++) {
     bool sound = true;
@@ -54,7 +54,7 @@ static size_t mark_false_starts(const sheet *s) {
       sound &= !base->game.chooses[cell / d] ||
                (status != NF_NOT_MAXIMUM && status != NF_NOT_CONVERGED &&
                 fabs(s->before.values[cell] - seen) <=
-                    RETURN_TOLERANCE * (fabs(seen) + base->spread[cell % d]));
+                    RETURN_TOLERANCE * (fabs(seen) + base->typical_size[cell % d]));
       if (s->before.values != s->after.values) s->before.values[cell] = seen;
     }
     for (size_t row = start[round]; !sound && row < start[round + 1]; row++) {
@@ -68,11 +68,11 @@ static size_t mark_false_starts(const sheet *s) {
 
 static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_text *out) {
   const nf_what_if *w = s->w;
-  size_t cell = row * (size_t)s->w->base.rules.decision_count + a;
+  size_t cell = row * (size_t)s->w->base.compiled.decision_count + a;
   double value = s->after.values[cell];
   nf_csv_text(w->panel.round_names[round], ',', out);
   nf_csv_text(w->panel.player_names[w->panel.player[row]], ',', out);
-  nf_csv_text(w->base.rules.columns.items[a], ',', out);
+  nf_csv_text(w->base.compiled.columns.items[a], ',', out);
   nf_csv_text(w->estimator, ',', out);
   nf_csv_number(w->base.observed[a][row], ',', out);
   nf_csv_number(value, ',', out);
@@ -82,7 +82,7 @@ static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_tex
   double low = value;
   double high = value;
   if (s->after.status[row] != NF_PINNED)
-    nf_band_around(value, s->reach ? s->reach[cell] : NAN,
+    nf_band_around(value, s->half_width ? s->half_width[cell] : NAN,
                    &nf_role_of(&w->base.game, row)->decisions[a], &low, &high);
   nf_csv_number(s->after.lower[cell] < low ? s->after.lower[cell] : low, ',', out);
   nf_csv_number(s->after.upper[cell] > high ? s->after.upper[cell] : high, '\n', out);
@@ -97,7 +97,7 @@ static void write_table(const sheet *s, nf_prediction *out) {
   for (size_t round = 0; round < panel->rounds; round++) {
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
       for (size_t a = 0;
-           a < (size_t)s->w->base.rules.decision_count && s->w->changed.game.chooses[row]; a++) {
+           a < (size_t)s->w->base.compiled.decision_count && s->w->changed.game.chooses[row]; a++) {
         write_row(s, round, row, a, &out->table);
         doubtful += s->after.status[row] != NF_OK && s->after.status[row] != NF_PINNED;
       }
@@ -126,16 +126,16 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
   summarise &= changes || question->grouping;
   nf_levels groups;
   s.after =
-      (nf_ledger){.draws = w->draws, .groups = summarise ? &groups : NULL, .with_intervals = true};
+      (nf_outcomes){.draws = w->draws, .groups = summarise ? &groups : NULL, .with_intervals = true};
   if ((summarise && !nf_find_groups(w, arena, &groups, error)) ||
-      !nf_ledger_fill(w, &w->changed, arena, &s.after, error))
+      !nf_accumulate_outcomes(w, &w->changed, arena, &s.after, error))
     return false;
   s.before = s.after;
   if (changes && (summarise || question->keep_residuals)) {
     s.before =
-        (nf_ledger){.draws = question->keep_residuals ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS),
+        (nf_outcomes){.draws = question->keep_residuals ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS),
                     .groups = s.after.groups};
-    if (!nf_ledger_fill(w, &w->base, arena, &s.before, error)) return false;
+    if (!nf_accumulate_outcomes(w, &w->base, arena, &s.before, error)) return false;
   }
   size_t false_starts = question->keep_residuals ? mark_false_starts(&s) : 0;
   if (false_starts)
@@ -145,7 +145,7 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
                    false_starts, nf_plural(false_starts));
 
   drop_unmeasured(&s);
-  if (!nf_prediction_reach(w, &w->changed, s.after.values, &s.reach, error)) return false;
+  if (!nf_prediction_half_width(w, &w->changed, s.after.values, &s.half_width, error)) return false;
   write_table(&s, out);
   return !summarise || write_summary(&s, arena, out, error);
 }

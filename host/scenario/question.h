@@ -29,7 +29,7 @@ typedef struct {
   nf_pairs keys;               /* KEY=VALUE for `where` and under `format`: how to read the data */
   bool keep_residuals;
   size_t replicates; /* at most this many */
-  nf_crew crew;
+  nf_parallel parallel;
 } nf_question;
 
 /* Start from a zeroed one, and free it even after a failure. */

@@ -10,7 +10,7 @@
 bool nf_scenario_compile(const pb_model *model, nf_source source, nf_purpose purpose,
                          nf_scenario *scenario, nf_error *error) {
   purpose.hypothetical = true;
-  return nf_rules_compile(model, source, purpose, &scenario->arena, &scenario->rules, error);
+  return nf_model_compile(model, source, purpose, &scenario->arena, &scenario->compiled, error);
 }
 
 bool nf_scenario_needs_decisions(const nf_scenario *scenario, const char *reader, nf_error *error) {
@@ -21,7 +21,7 @@ bool nf_scenario_needs_decisions(const nf_scenario *scenario, const char *reader
 
 bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error) {
   nf_arena *arena = &scenario->arena;
-  size_t d = (size_t)scenario->rules.decision_count;
+  size_t d = (size_t)scenario->compiled.decision_count;
   scenario->panel = *panel;
   scenario->panel.columns =
       (nf_column *)nf_arena_copy(arena, panel->columns, panel->column_count * sizeof(nf_column));
@@ -47,8 +47,8 @@ static double within(const nf_variable *decision, double start) {
 bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *error) {
   const nf_panel *panel = &scenario->panel;
   nf_game *game = &scenario->game;
-  size_t d = (size_t)scenario->rules.decision_count;
-  if (!nf_game_bind(&scenario->rules, panel, like, &scenario->arena, game, error)) return false;
+  size_t d = (size_t)scenario->compiled.decision_count;
+  if (!nf_game_bind(&scenario->compiled, panel, like, &scenario->arena, game, error)) return false;
   for (size_t a = 0; a < d; a++) {
     double largest = 0;
     for (size_t player = 0; player < panel->players; player++) {
@@ -56,21 +56,21 @@ bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *erro
       *start = within(&nf_role_of_pool(game, panel->pool[player])->decisions[a], *start);
       largest = fmax(largest, fabs(*start));
     }
-    scenario->spread[a] = largest > 0 ? largest : 1;
+    scenario->typical_size[a] = largest > 0 ? largest : 1;
     for (size_t row = 0; row < panel->rows; row++) {
       if (panel->fixed[row] || !isnan(panel->columns[a].values[row])) continue;
       panel->columns[a].values[row] = scenario->start[panel->player[row] * d + a];
       scenario->unobserved[row] = true;
     }
   }
-  for (size_t r = 0; r < scenario->rules.role_count; r++) {
-    if (scenario->rules.graph.nodes[scenario->rules.roles[r].utility].observes &&
+  for (size_t r = 0; r < scenario->compiled.role_count; r++) {
+    if (scenario->compiled.graph.nodes[scenario->compiled.roles[r].utility].observes &&
         !nf_scenario_needs_decisions(scenario, "observed()", error))
       return false;
   }
   /* Again, so that the lags see the stand-ins. */
-  if (scenario->rules.lag_count > 0 &&
-      !nf_game_bind(&scenario->rules, panel, like, &scenario->arena, game, error))
+  if (scenario->compiled.lag_count > 0 &&
+      !nf_game_bind(&scenario->compiled, panel, like, &scenario->arena, game, error))
     return false;
 
   return nf_game_validate(game, error);

@@ -3,25 +3,25 @@
 #ifndef NF_SCENARIO_SCENARIO_H
 #define NF_SCENARIO_SCENARIO_H
 
-#include "equilibrium/playout.h"
+#include "equilibrium/simulation.h"
 #include "game/load.h"
 
 /* Start from a zeroed one, and free its arena even after a failure. */
 typedef struct {
   nf_arena arena;
-  nf_rules rules;
+  nf_compiled_model compiled;
   nf_panel panel; /* with `start` in place of the decisions that are missing */
   nf_game game;
   double *start; /* [players][decisions]; fill it, or leave NaN for a guess from the bounds */
-  double spread[NF_MAX_DECISIONS];
+  double typical_size[NF_MAX_DECISIONS];
   const double *observed[NF_MAX_DECISIONS]; /* [rows] each; NaN where missing */
   bool *unobserved;                         /* [rows] */
 } nf_scenario;
 
-/* First: the rules. */
+/* First: the compiled model. */
 bool nf_scenario_compile(const pb_model *model, nf_source source, nf_purpose purpose,
                          nf_scenario *scenario, nf_error *error);
-/* Then: a panel that was loaded for rules of the same model. It is not changed. */
+/* Then: a panel that was loaded for compiled model of the same model. It is not changed. */
 bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error);
 /* Last, after any change to `start` or to the panel's columns: binds and validates. The parameters
  * have `like`'s levels, unless it is NULL. */
@@ -29,7 +29,7 @@ bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *erro
 
 static inline nf_setting nf_scenario_setting(const nf_scenario *scenario) {
   return (nf_setting){
-      &scenario->game, scenario->start, scenario->spread, NULL, scenario->unobserved, NULL, false};
+      &scenario->game, scenario->start, scenario->typical_size, NULL, scenario->unobserved, NULL, false};
 }
 
 /* Refuses a formula that reads decisions which the data lacks. `reader` starts the message. */

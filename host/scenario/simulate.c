@@ -10,12 +10,12 @@
 #include "sheet/read.h"
 
 typedef struct {
-  const nf_simulation *plan;
+  const nf_simulation_plan *plan;
   nf_scenario scenario;
   nf_table table;
   double *theta;
   double *shock; /* [rows][decisions] */
-  nf_playout playout;
+  nf_simulation simulation;
 } simulator;
 
 static bool read_value(nf_pair pair, double *value, nf_error *error) {
@@ -52,7 +52,7 @@ static bool open_scenario(simulator *s, nf_error *error) {
                        "out of `define`",
                        model->decisions[a]->name);
   }
-  return nf_load_panel(&s->scenario.rules, &data, arena, &panel, &reading, error) &&
+  return nf_load_panel(&s->scenario.compiled, &data, arena, &panel, &reading, error) &&
          nf_scenario_adopt(&s->scenario, &panel, error) &&
          nf_scenario_bind(&s->scenario, NULL, error);
 }
@@ -61,7 +61,7 @@ static bool open_scenario(simulator *s, nf_error *error) {
  * any row. */
 static int level_named(const simulator *s, size_t id, const char *name) {
   const nf_levels *levels = &s->scenario.game.levels[id];
-  int by = s->scenario.rules.by[id];
+  int by = s->scenario.compiled.by[id];
   return by == NF_BY_ALL    ? 0
          : by == NF_BY_POOL ? nf_pool_named(&s->scenario.panel, name)
                             : nf_panel_find(levels->names, levels->count, name);
@@ -69,13 +69,13 @@ static int level_named(const simulator *s, size_t id, const char *name) {
 
 /* Empty cells are passed over, and so are rows for levels that are not in the data. */
 static bool read_parameter_table(simulator *s, nf_error *error) {
-  const nf_names *names = &s->scenario.rules.parameters;
+  const nf_names *names = &s->scenario.compiled.parameters;
   nf_table table;
   if (!nf_table_read(s->plan->parameters,
                      (nf_table_wish){.keys = names->items, .key_count = names->count},
                      &s->scenario.arena, &table, error))
     return false;
-  size_t owners = nf_owner_column(s->scenario.rules.model, &table);
+  size_t owners = nf_owner_column(s->scenario.compiled.model, &table);
   for (size_t id = 0; id < names->count; id++) {
     int column = nf_table_find(&table, names->items[id]);
     const double *values = column < 0 ? NULL
@@ -88,7 +88,7 @@ static bool read_parameter_table(simulator *s, nf_error *error) {
       double value = values[row];
       if (level < 0 || isnan(value)) continue;
       double *slot = &s->theta[s->scenario.game.levels[id].first + (size_t)level];
-      if (s->scenario.rules.by[id] == NF_BY_ALL && !isnan(*slot) && *slot != value)
+      if (s->scenario.compiled.by[id] == NF_BY_ALL && !isnan(*slot) && *slot != value)
         return nf_reject(error, "%s, line %zu: all share '%.60s', but it has another value here",
                          table.name, (size_t)table.lines[row], names->items[id]);
       *slot = value;
@@ -98,14 +98,14 @@ static bool read_parameter_table(simulator *s, nf_error *error) {
 }
 
 static bool read_parameters(simulator *s, nf_error *error) {
-  const nf_rules *rules = &s->scenario.rules;
+  const nf_compiled_model *compiled = &s->scenario.compiled;
   const nf_game *game = &s->scenario.game;
   for (size_t i = 0; i < game->theta_size; i++) s->theta[i] = NAN;
   if (s->plan->parameters && !read_parameter_table(s, error)) return false;
   for (const nf_pair *pair = s->plan->values.items;
        pair < s->plan->values.items + s->plan->values.count; pair++) {
-    int id = nf_names_find(&rules->parameters, pair->name);
-    if (id < 0 && !nf_model_constant(rules->model, pair->name))
+    int id = nf_names_find(&compiled->parameters, pair->name);
+    if (id < 0 && !nf_model_constant(compiled->model, pair->name))
       return nf_reject(error, "--set: '%.60s' is not a parameter or a constant", pair->name);
     for (size_t level = 0; id >= 0 && level < game->levels[id].count; level++) {
       if (!read_value(*pair, &s->theta[game->levels[id].first + level], error)) return false;
@@ -119,7 +119,7 @@ static bool read_parameters(simulator *s, nf_error *error) {
       if (isnan(s->theta[slot]))
         return nf_reject(
             error, "the parameter '%.60s' has no value for '%.60s'; give --parameters or --set",
-            rules->parameters.items[*id], game->levels[*id].names[slot - game->levels[*id].first]);
+            compiled->parameters.items[*id], game->levels[*id].names[slot - game->levels[*id].first]);
     }
   }
   for (size_t i = 0; i < game->theta_size; i++) s->theta[i] = isnan(s->theta[i]) ? 0 : s->theta[i];
@@ -129,7 +129,7 @@ static bool read_parameters(simulator *s, nf_error *error) {
 static bool add_shared_shock(simulator *s, size_t index, nf_error *error) {
   const nf_panel *panel = &s->scenario.panel;
   nf_arena *arena = &s->scenario.arena;
-  size_t d = (size_t)s->scenario.rules.decision_count;
+  size_t d = (size_t)s->scenario.compiled.decision_count;
   nf_pair pair = s->plan->shocks.items[index];
   double size = 0;
   double *draws = NF_MATRIX(arena, panel->rounds, d);
@@ -154,25 +154,25 @@ static bool add_shared_shock(simulator *s, size_t index, nf_error *error) {
 static bool play(simulator *s, size_t *doubtful, nf_error *error) {
   const nf_panel *panel = &s->scenario.panel;
   nf_arena *arena = &s->scenario.arena;
-  size_t cells = panel->rows * (size_t)s->scenario.rules.decision_count;
+  size_t cells = panel->rows * (size_t)s->scenario.compiled.decision_count;
   s->theta = NF_NEW(arena, double, s->scenario.game.theta_size);
   s->shock = NF_NEW(arena, double, cells);
   nf_setting setting = nf_scenario_setting(&s->scenario);
   setting.feeds = s->scenario.game.chooses;
-  if (!nf_playout_create(setting, arena, &s->playout)) return nf_out_of_memory(error);
+  if (!nf_simulation_create(setting, arena, &s->simulation)) return nf_out_of_memory(error);
   if (!read_parameters(s, error)) return false;
   nf_draw_run(s->plan->seed, NF_NOISE_STREAM, NF_NORMAL, 0, cells, s->shock);
   for (size_t i = 0; i < cells; i++) s->shock[i] *= s->plan->noise;
   for (size_t i = 0; i < s->plan->shocks.count; i++) {
     if (!add_shared_shock(s, i, error)) return false;
   }
-  s->playout.stretch.polished = true;
-  nf_playout_run(&s->playout, &(nf_play){0, panel->rounds, s->theta, s->shock, NULL});
+  s->simulation.batch.polished = true;
+  nf_simulation_run(&s->simulation, &(nf_play){0, panel->rounds, s->theta, s->shock, NULL});
   *doubtful = 0;
   for (size_t round = 0; round < panel->rounds; round++) {
     nf_status status = NF_OK;
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
-      if (s->playout.status[row] != NF_OK) status = s->playout.status[row];
+      if (s->simulation.status[row] != NF_OK) status = s->simulation.status[row];
     }
     *doubtful += status == NF_NOT_ISOLATED;
     if (status != NF_OK && status != NF_NOT_ISOLATED) {
@@ -188,7 +188,7 @@ static bool play(simulator *s, size_t *doubtful, nf_error *error) {
 static void write_number(const simulator *s, double value, char end, nf_text *out) {
   nf_digits digits = nf_format_exact(value);
   char *point = strchr(digits.text, '.');
-  if (point && s->scenario.rules.model->format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma) {
+  if (point && s->scenario.compiled.model->format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma) {
     *point = ',';
     nf_text_printf(out, "\"%s\"%c", digits.text, end);
   } else {
@@ -200,7 +200,7 @@ static void write_number(const simulator *s, double value, char end, nf_text *ou
 static bool write_table(simulator *s, nf_text *out, nf_error *error) {
   const nf_panel *panel = &s->scenario.panel;
   const nf_table *table = &s->table;
-  size_t d = (size_t)s->scenario.rules.decision_count;
+  size_t d = (size_t)s->scenario.compiled.decision_count;
   size_t *value_of =
       NF_NEW(&s->scenario.arena, size_t, table->columns + d); /* the panel's column + 1 */
   size_t *row_at =
@@ -208,7 +208,7 @@ static bool write_table(simulator *s, nf_text *out, nf_error *error) {
   if (!nf_arena_ok(&s->scenario.arena, error)) return false;
   size_t width = table->columns;
   for (size_t c = 0; c < panel->column_count; c++) {
-    if (c < d || (panel->columns[c].position && s->scenario.rules.column_kinds[c] == NF_NUMBERS))
+    if (c < d || (panel->columns[c].position && s->scenario.compiled.column_kinds[c] == NF_NUMBERS))
       value_of[panel->columns[c].position ? panel->columns[c].position - 1 : width++] = c + 1;
   }
   for (size_t row = 0; row < panel->rows; row++) row_at[panel->line[row]] = row + 1;
@@ -226,7 +226,7 @@ static bool write_table(simulator *s, nf_text *out, nf_error *error) {
         nf_csv_text(nf_table_cell(table, i, c), end, out);
       } else {
         write_number(s,
-                     column < d ? s->playout.values[(row - 1) * d + column]
+                     column < d ? s->simulation.values[(row - 1) * d + column]
                                 : panel->columns[column].values[row - 1],
                      end, out);
       }
@@ -235,7 +235,7 @@ static bool write_table(simulator *s, nf_text *out, nf_error *error) {
   return !out->failure || nf_out_of_memory(error);
 }
 
-bool nf_simulate(const nf_simulation *simulation, nf_text *out, size_t *doubtful, nf_error *error) {
+bool nf_simulate(const nf_simulation_plan *simulation, nf_text *out, size_t *doubtful, nf_error *error) {
   simulator s = {.plan = simulation};
   bool ok = open_scenario(&s, error) && play(&s, doubtful, error) && write_table(&s, out, error);
   nf_arena_free(&s.scenario.arena);

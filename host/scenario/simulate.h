@@ -12,10 +12,10 @@ typedef struct {
   nf_pairs shocks; /* players parted by commas, and the sd of a shock that they share */
   double noise;    /* sd */
   uint64_t seed;
-} nf_simulation;
+} nf_simulation_plan;
 
 /* Writes the data with its decisions filled in. `doubtful` counts the rounds whose equilibrium is
  * not isolated; a round without one is an error. */
-bool nf_simulate(const nf_simulation *simulation, nf_text *out, size_t *doubtful, nf_error *error);
+bool nf_simulate(const nf_simulation_plan *simulation, nf_text *out, size_t *doubtful, nf_error *error);
 
 #endif

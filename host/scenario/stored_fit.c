@@ -23,7 +23,7 @@ static bool choose_estimator(nf_what_if *w, const nf_view *view, size_t *index, 
 
 void nf_read_starts(nf_what_if *w) {
   const pb_sample *sample = w->question.result->sample;
-  size_t d = (size_t)w->base.rules.decision_count;
+  size_t d = (size_t)w->base.compiled.decision_count;
   double mean[NF_MAX_DECISIONS] = {0};
   for (size_t i = 0; i < sample->n_players; i++) {
     int player = nf_panel_find(w->panel.player_names, w->panel.players, sample->players[i]->name);
@@ -73,16 +73,16 @@ static void place(const nf_what_if *w, size_t slot, const double *column) {
 
 static const nf_variable *limits_of(const nf_game *game, int id, int level) {
   static const nf_variable none = {NULL, -INFINITY, INFINITY};
-  const nf_role *role = level >= 0 && game->rules->by[id] == NF_BY_POOL
+  const nf_role *role = level >= 0 && game->compiled->by[id] == NF_BY_POOL
                             ? nf_role_of_pool(game, (size_t)level)
-                            : game->rules->roles;
+                            : game->compiled->roles;
   int k = nf_role_parameter(role, id);
   return k < 0 ? &none : &role->parameters[k];
 }
 
 static void read_estimate(reader *r, const pb_estimate *row, size_t column) {
   nf_what_if *w = r->w;
-  int id = nf_names_find(&w->base.rules.parameters, row->parameter);
+  int id = nf_names_find(&w->base.compiled.parameters, row->parameter);
   if (id < 0 || (!row->has_value && !r->own_values)) return;
   const nf_levels *levels = &w->base.game.levels[id];
   int level = nf_panel_find(levels->names, levels->count, row->player);
@@ -103,9 +103,9 @@ static void read_estimate(reader *r, const pb_estimate *row, size_t column) {
 /* Where parameters are shared, a new level is taken to be a typical one. */
 static void fill_new_levels(const reader *r) {
   nf_what_if *w = r->w;
-  for (size_t id = 0; id < w->base.rules.parameters.count; id++) {
+  for (size_t id = 0; id < w->base.compiled.parameters.count; id++) {
     const nf_levels *levels = &w->base.game.levels[id];
-    const char *name = w->base.rules.parameters.items[id];
+    const char *name = w->base.compiled.parameters.items[id];
     size_t count = 0;
     size_t example = 0;
     for (size_t level = levels->count; level-- > 0;) {
@@ -125,7 +125,7 @@ static void fill_new_levels(const reader *r) {
 /* Players who never choose need no estimate. */
 static bool check_known(const nf_what_if *w, const bool *known, nf_error *error) {
   const nf_game *game = &w->base.game;
-  size_t d = (size_t)w->base.rules.decision_count;
+  size_t d = (size_t)w->base.compiled.decision_count;
   for (size_t row = 0; row < w->panel.rows; row++) {
     const nf_role *role = nf_role_of(game, row);
     if (role->parameter_count == 0 || known[nf_slot_of(game, role->parameter_ids[0], row)] ||
@@ -176,18 +176,18 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
   if (!choose_estimator(w, &view, &index, error)) return false;
   const nf_estimator *estimator = nf_estimator_find(w->estimator);
   const char *source =
-      estimator && nf_is_choice(estimator) && result->run->best && !nf_loan_of(result, w->estimator)
+      estimator && nf_is_choice(estimator) && result->run->best && !nf_interval_source_of(result, w->estimator)
           ? result->run->best
           : w->estimator;
   const pb_replicates *own = nf_replicates_of(result, source);
-  const pb_replicates *kept = own ? own : nf_replicates_of(result, nf_replicate_lender()->name);
+  const pb_replicates *kept = own ? own : nf_replicates_of(result, nf_replicate_source()->name);
   if (kept && kept->n_player != view.parameters) kept = NULL;
   w->robust = result->run->variance && estimator && estimator->method->robust;
   w->draws = 1 + (kept ? nf_smaller(kept->count, w->question.replicates) : 0);
 
   nf_arena *arena = &w->base.arena;
   const nf_game *game = &w->base.game;
-  size_t width = w->base.rules.parameters.count;
+  size_t width = w->base.compiled.parameters.count;
   w->thetas = NF_MATRIX(arena, w->draws, game->theta_size);
   w->unmeasured = NF_NEW(arena, bool, game->theta_size);
   reader r = {w,
@@ -199,7 +199,7 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
               NF_MATRIX(arena, width, w->draws),
               {0}};
   if (!nf_arena_ok(arena, error)) return false;
-  for (size_t id = 0; id < width; id++) r.own_values &= game->rules->by[id] == NF_BY_POOL;
+  for (size_t id = 0; id < width; id++) r.own_values &= game->compiled->by[id] == NF_BY_POOL;
   for (size_t column = 0; column < view.parameters; column++)
     read_estimate(&r, nf_view_estimate(&view, index, column), column);
   if (!r.own_values) fill_new_levels(&r);

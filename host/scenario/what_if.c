@@ -11,7 +11,7 @@
 #include "scenario/stored_fit.h"
 
 static bool read_pin(const nf_what_if *w, nf_pair pair, nf_error *error) {
-  size_t d = (size_t)w->base.rules.decision_count;
+  size_t d = (size_t)w->base.compiled.decision_count;
   int player = nf_panel_find(w->panel.player_names, w->panel.players, pair.name);
   if (player < 0)
     return nf_reject(error, "there is no player '%.60s' to pin in %s", pair.name, w->panel.name);
@@ -54,10 +54,10 @@ static bool read_keys(nf_what_if *w, nf_error *error) {
 static bool read_network(nf_what_if *w, nf_error *error) {
   nf_panel other = w->panel;
   nf_reading reading = {.network = w->question.network, .stored = w->question.result};
-  if (reading.network && !w->base.rules.linked)
+  if (reading.network && !w->base.compiled.linked)
     return nf_reject(error, "--network: no formula of the stored model asks for neighbours");
   bool ok =
-      !reading.network || nf_link_players(&w->base.rules, &reading, &other, &w->base.arena, error);
+      !reading.network || nf_link_players(&w->base.compiled, &reading, &other, &w->base.arena, error);
   w->network = other.network;
   return ok;
 }
@@ -66,10 +66,10 @@ bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error
   nf_arena *arena = &w->base.arena;
   w->question = *question;
   nf_reading reading = {
-      .decisions_optional = true, .stored = question->result, .threads = question->crew.threads};
+      .decisions_optional = true, .stored = question->result, .threads = question->parallel.threads};
   if (!read_keys(w, error) || !nf_read_changes(w, error) ||
       !nf_scenario_compile(w->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||
-      !nf_load_panel(&w->base.rules, &question->data, arena, &w->panel, &reading, error) ||
+      !nf_load_panel(&w->base.compiled, &question->data, arena, &w->panel, &reading, error) ||
       !nf_scenario_adopt(&w->base, &w->panel, error) || !read_network(w, error)) {
     return false;
   }
@@ -78,7 +78,7 @@ bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error
   if (reading.excluded_rows)
     nf_text_printf(&w->notes, "%zu row%s left out by where.\n", reading.excluded_rows,
                    nf_plural(reading.excluded_rows));
-  size_t cells = w->panel.players * (size_t)w->base.rules.decision_count;
+  size_t cells = w->panel.players * (size_t)w->base.compiled.decision_count;
   w->pinned = NF_NEW(arena, double, cells);
   bool ok = nf_arena_ok(arena, error);
   for (size_t i = 0; ok && i < cells; i++) w->pinned[i] = NAN;
@@ -100,9 +100,9 @@ void nf_what_if_free(nf_what_if *what_if) {
 bool nf_what_if_residuals(const nf_what_if *w, const double *theta, double *shocks,
                           nf_error *error) {
   const nf_panel *panel = &w->panel;
-  size_t d = (size_t)w->base.rules.decision_count;
-  if (!nf_find_residuals(&w->base.game, theta, w->base.spread, panel->rounds,
-                         w->question.keep_residuals && theta == w->thetas, &(nf_crew){.threads = 1},
+  size_t d = (size_t)w->base.compiled.decision_count;
+  if (!nf_find_residuals(&w->base.game, theta, w->base.typical_size, panel->rounds,
+                         w->question.keep_residuals && theta == w->thetas, &(nf_parallel){.threads = 1},
                          shocks, error))
     return false;
   for (const size_t *start = panel->round_start; start < panel->round_start + panel->rounds;

@@ -102,11 +102,11 @@ bool nf_trial_start(size_t index, nf_trial *trial, nf_error *error) {
                                error) == NASHFIT_OK;
   nf_text_free(&data);
   nf_inputs *inputs = &trial->inputs;
-  const nf_crew crew = {.threads = 1};
+  const nf_parallel parallel = {.threads = 1};
   return ok && nf_inputs_read(trial->job->message, &trial->kept, inputs, error) &&
          nf_system_start(inputs->regressions, inputs->arrangement.count, inputs->settings.noise,
-                         &crew, &trial->system, error) &&
-         nf_system_iterate(&trial->system, inputs->settings.noise.iterations, &crew, error) &&
+                         &parallel, &trial->system, error) &&
+         nf_system_iterate(&trial->system, inputs->settings.noise.iterations, &parallel, error) &&
          nf_problem_build(&inputs->game, &trial->system, inputs->settings.resampling,
                           &inputs->arena, &trial->problem, error);
 }

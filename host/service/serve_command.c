@@ -7,7 +7,7 @@
 
 #include "base/file.h"
 #include "base/limits.h"
-#include "inference/engine.h"
+#include "engine/engine.h"
 #include "service/commands.h"
 #include "service/serve.h"
 #include "service/service.h"

@@ -93,20 +93,20 @@ static void *run_slot(void *context) {
 }
 
 bool nf_slots_start(nf_service *service, nf_error *error) {
-  nf_turns turns;
+  nf_gpu_queue queue;
   service->slots = calloc((size_t)service->settings.workers, sizeof(nf_slot));
   if (!service->slots) return nf_out_of_memory(error);
-  bool ok = nf_turns_create(service->settings.gpus, &turns, error);
+  bool ok = nf_gpu_queue_create(service->settings.gpus, &queue, error);
   for (nf_slot *slot = service->slots; ok && slot < service->slots + service->settings.workers;
        slot++) {
     slot->service = service;
-    ok = nf_desk_open(&slot->desk, &turns, error) &&
+    ok = nf_desk_open(&slot->desk, &queue, error) &&
          (pthread_create(&slot->thread, NULL, run_slot, slot) == 0 ||
           nf_fail(error, "cannot start a thread"));
     slot->started = ok;
     service->live_slots += ok;
   }
-  if (turns.file >= 0) (void)close(turns.file);
+  if (queue.file >= 0) (void)close(queue.file);
   return ok;
 }
 

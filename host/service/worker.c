@@ -19,7 +19,7 @@
 #include "base/parallel.h"
 
 /* The worker's descriptors. The lifeline is a pipe that closes when the worker ends. */
-enum { JOB_FILE = 3, RESULT_FILE, BOARD_FILE, TURNS_FILE, LIFELINE, FIRST_UNUSED };
+enum { JOB_FILE = 3, RESULT_FILE, BOARD_FILE, QUEUE_FILE, LIFELINE, FIRST_UNUSED };
 enum { WATCH_MILLISECONDS = 20 };
 
 /* Moves a descriptor above the worker's, so that placing one there cannot overwrite another. */
@@ -34,10 +34,10 @@ static nf_board *map_board(int file) {
   return board == MAP_FAILED ? NULL : board;
 }
 
-bool nf_desk_open(nf_desk *desk, const nf_turns *turns, nf_error *error) {
-  desk->turns = fcntl(turns->file, F_DUPFD_CLOEXEC, FIRST_UNUSED);
+bool nf_desk_open(nf_desk *desk, const nf_gpu_queue *queue, nf_error *error) {
+  desk->queue = fcntl(queue->file, F_DUPFD_CLOEXEC, FIRST_UNUSED);
   desk->file = lifted(memfd_create("board", MFD_CLOEXEC));
-  desk->board = desk->turns >= 0 && desk->file >= 0 && ftruncate(desk->file, sizeof(nf_board)) == 0
+  desk->board = desk->queue >= 0 && desk->file >= 0 && ftruncate(desk->file, sizeof(nf_board)) == 0
                     ? map_board(desk->file)
                     : NULL;
   return desk->board || nf_fail(error, "cannot share memory with a worker: %s", strerror(errno));
@@ -45,7 +45,7 @@ bool nf_desk_open(nf_desk *desk, const nf_turns *turns, nf_error *error) {
 
 void nf_desk_close(nf_desk *desk) {
   if (desk->board) (void)munmap(desk->board, sizeof(nf_board));
-  if (desk->turns > 0) (void)close(desk->turns);
+  if (desk->queue > 0) (void)close(desk->queue);
   if (desk->file > 0) (void)close(desk->file);
 }
 
@@ -144,7 +144,7 @@ bool nf_worker_run(const nf_desk *desk, const nashfit_file *job, nf_worker_limit
   int files[FIRST_UNUSED] = {[JOB_FILE] = lifted(memfd_create("job", MFD_CLOEXEC)),
                              [RESULT_FILE] = lifted(memfd_create("result", MFD_CLOEXEC)),
                              [BOARD_FILE] = desk->file,
-                             [TURNS_FILE] = desk->turns,
+                             [QUEUE_FILE] = desk->queue,
                              [LIFELINE] = lifted(ends[1])};
   desk->board->server = getpid();
   desk->board->error.code = NASHFIT_OK;
@@ -196,7 +196,7 @@ int nf_worker_main(void) {
   nf_arena_free(&arena);
   nf_engine engine;
   ok = ok && nf_engine_named(board->backend, &engine, &board->error);
-  engine.turns = &(nf_turns){TURNS_FILE, board->cards};
+  engine.queue = &(nf_gpu_queue){QUEUE_FILE, board->cards};
   ok = ok && nf_job_run(job->message, &job->arena, &options, &engine, &result, &board->error) &&
        send_result(result, &board->error);
   nashfit_job_free(job);

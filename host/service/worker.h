@@ -5,7 +5,7 @@
 #include <stdatomic.h>
 
 #include "base/arena.h"
-#include "inference/turns.h"
+#include "engine/gpu_queue.h"
 
 #define NF_WORKER_ARGUMENT "--as-worker"
 
@@ -25,11 +25,11 @@ typedef struct {
 
 /* A board, kept for one job after another. */
 typedef struct {
-  int file, turns;
+  int file, queue;
   nf_board *board;
 } nf_desk;
 
-bool nf_desk_open(nf_desk *desk, const nf_turns *turns, nf_error *error);
+bool nf_desk_open(nf_desk *desk, const nf_gpu_queue *queue, nf_error *error);
 void nf_desk_close(nf_desk *desk);
 
 /* Runs the packed job, and puts the packed result in the arena. Kills the worker once `stop` is

@@ -130,7 +130,7 @@ static bool refuse_mark(const nf_table *table, size_t row, size_t column, int co
 }
 
 /* The mark that the column's own cells settle, or 0. */
-static bool judge_alone(const nf_table *table, size_t column, const census *c, char given,
+static bool check_alone(const nf_table *table, size_t column, const census *c, char given,
                         char *mark, nf_error *error) {
   size_t marked = c->only[0].count + c->only[1].count + c->either[0].count + c->either[1].count;
   if (c->words.count > 0 && (marked > 0 || c->whole.most > 1))
@@ -158,7 +158,7 @@ static bool judge_alone(const nf_table *table, size_t column, const census *c, c
 
 /* For a column of which each cell could be read both ways. `shown` is what the other columns agree
  * on, or 0. */
-static bool judge_beside(const nf_table *table, size_t column, const census *c, char shown,
+static bool check_beside(const nf_table *table, size_t column, const census *c, char shown,
                          char likely, char *mark, nf_error *error) {
   int comma = c->either[1].count > c->either[0].count;
   const tally *doubtful = &c->either[comma];
@@ -199,13 +199,13 @@ static bool find_marks(const reader *r, nf_number_style style, census *all, nf_e
     own->mark = seen ? '.' : 0;
     bool plain = seen == 0 || (!(seen & ODD) && (given ? given == '.' : seen & POINT));
     if (!plain && !(take_census(r->table, (size_t)own->column, &all[c], error) &&
-                    judge_alone(r->table, (size_t)own->column, &all[c], given, &own->mark, error)))
+                    check_alone(r->table, (size_t)own->column, &all[c], given, &own->mark, error)))
       return false;
     if (own->mark) shown[own->mark == ','] = true;
   }
   for (size_t c = 0; c < r->count; c++) {
     nf_number_column *own = &r->columns[c];
-    if (!own->mark && !judge_beside(r->table, (size_t)own->column, &all[c],
+    if (!own->mark && !check_beside(r->table, (size_t)own->column, &all[c],
                                     (char)(shown[0] == shown[1] ? 0
                                            : shown[0]           ? '.'
                                                                 : ','),
@@ -217,14 +217,14 @@ static bool find_marks(const reader *r, nf_number_style style, census *all, nf_e
 
 bool nf_read_numbers(const nf_table *table, nf_number_style style, const uint32_t *order,
                      nf_number_column *columns, size_t count, nf_error *error) {
-  nf_crew crew = {.threads = style.threads > 1 ? style.threads : 1};
+  nf_parallel parallel = {.threads = style.threads > 1 ? style.threads : 1};
   reader r = {table, order, columns, count, calloc(count + 1, sizeof *r.seen)};
   census *all = calloc(count + 1, sizeof *all);
   bool ok = ((r.seen && all) || nf_out_of_memory(error)) &&
-            nf_crew_run(&crew, NULL, (table->rows + ROWS_TOGETHER - 1) / ROWS_TOGETHER,
+            nf_parallel_for(&parallel, NULL, (table->rows + ROWS_TOGETHER - 1) / ROWS_TOGETHER,
                         read_plainly, &r, error) &&
             find_marks(&r, style, all, error) &&
-            nf_crew_run(&crew, NULL, count, read_carefully, &r, error);
+            nf_parallel_for(&parallel, NULL, count, read_carefully, &r, error);
   free(r.seen);
   free(all);
   return ok;

@@ -35,7 +35,7 @@ static bool is_day_and_month(long one, long other) {
 /* What a column that could pass for numbers is. */
 typedef enum { NUMBERS, DATES, WITHOUT_YEAR, UNPARTED } reading;
 
-static reading judge_digits(strip s) {
+static reading classify_digits(strip s) {
   bool month_year = true;
   bool year_month = true;
   bool two_places = false;
@@ -157,7 +157,7 @@ bool nf_read_times(const nf_table *table, int column, nf_time_style style, doubl
     if (nf_cell_is_missing(cell_of(s, row)))
       return nf_table_reject(table, row, s.column, error, NF_MISSING);
   }
-  reading kind = judge_digits(s);
+  reading kind = classify_digits(s);
   *dated = kind == DATES;
   if (kind == NUMBERS)
     return nf_read_numbers(table, style.numbers, NULL, &(nf_number_column){column, times, 0}, 1,

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/quantile.h"
+#include "numerics/quantile.h"
 
 /* A step of more than this many usual ones is a gap. */
 #define GAP 1.5
@@ -91,7 +91,7 @@ static size_t find_repeat(const sequence *s, const double *clock, size_t row) {
 }
 
 /* Without times: the column of the rounds that moves most, or NULL. */
-static const double *judge_rounds(sequence *s, const nf_layout *layout, const uint32_t *origins,
+static const double *check_rounds(sequence *s, const nf_layout *layout, const uint32_t *origins,
                                   bool has_lags, nf_arena *scratch) {
   const nf_panel *panel = s->panel;
   const double *clock = NULL;
@@ -184,7 +184,7 @@ bool nf_check_clock(const nf_table *table, const nf_layout *layout, const uint32
   }
   const double *clock = scratch.failed ? NULL
                         : panel->times ? panel->times
-                                       : judge_rounds(&s, layout, origins, use.has_lags, &scratch);
+                                       : check_rounds(&s, layout, origins, use.has_lags, &scratch);
   motion m = clock && panel->times && layout->player_count > 0 ? motion_of(&s, clock) : (motion){0};
   if (m.level > 0) note_twice(&s, m.first_level);
   if (!clock && layout->round_count == 1 && !scratch.failed) clock = counted;

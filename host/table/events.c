@@ -12,7 +12,7 @@ typedef struct {
   size_t row; /* of its latest event */
   double since, duration;
   double *value, *first, *excess; /* [columns]; excess is ∫(value − first) dt */
-} standing;
+} frozen;
 
 /* The log is replayed twice: to count the rounds and rows, and then to fill them. */
 typedef struct {
@@ -21,12 +21,12 @@ typedef struct {
   nf_arena *arena;
   nf_panel *panel;
   bool filling;
-  standing *players;
+  frozen *players;
   size_t next;                      /* round of the log */
   bool of_players[NF_CLUSTER_WAYS]; /* a cluster goes with the player, not with the latest event */
 } replay;
 
-static void accumulate(const replay *r, standing *player, double now) {
+static void accumulate(const replay *r, frozen *player, double now) {
   double span = now - player->since;
   player->since = now;
   if (!player->present || !(span > 0)) return;
@@ -42,7 +42,7 @@ static void accumulate(const replay *r, standing *player, double now) {
 static void apply_next(replay *r) {
   const nf_panel *log = r->log;
   for (size_t row = log->round_start[r->next]; row < log->round_start[r->next + 1]; row++) {
-    standing *player = &r->players[log->player[row]];
+    frozen *player = &r->players[log->player[row]];
     accumulate(r, player, log->times[r->next]);
     bool stays = false;
     for (size_t c = 0; c < log->column_count; c++) {
@@ -62,7 +62,7 @@ static void emit_round(replay *r, double time) {
   bool averaged = r->plan->form == NF_AVERAGED;
   size_t first_row = panel->rows;
   for (size_t p = 0; p < panel->players; p++) {
-    const standing *player = &r->players[p];
+    const frozen *player = &r->players[p];
     if (averaged ? player->duration == 0 : !player->present) continue;
     size_t row = panel->rows++;
     if (!r->filling) continue;
@@ -107,7 +107,7 @@ static void replay_period(replay *r, long period) {
   double end = period_start(r->plan, period + 1);
   while (r->next < log->rounds && log->times[r->next] <= start) apply_next(r);
   if (r->plan->form == NF_AVERAGED) {
-    for (standing *player = r->players; player < r->players + log->players; player++) {
+    for (frozen *player = r->players; player < r->players + log->players; player++) {
       player->since = start;
       player->duration = 0;
       player->ever_chose = false;
@@ -152,12 +152,12 @@ static bool run_replay(replay *r, nf_error *error) {
 bool nf_rounds_from_events(const nf_panel *log, const nf_event_plan *plan, nf_arena *arena,
                            nf_panel *panel, nf_error *error) {
   *panel = *log;
-  replay r = {log, plan,        arena, panel, false, NF_NEW(arena, standing, log->players),
+  replay r = {log, plan,        arena, panel, false, NF_NEW(arena, frozen, log->players),
               0,   {true, true}};
   double *values = NF_MATRIX(arena, log->players, 3 * log->column_count);
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t p = 0; p < log->players; p++, values += 3 * log->column_count) {
-    r.players[p] = (standing){.value = values,
+    r.players[p] = (frozen){.value = values,
                               .first = values + log->column_count,
                               .excess = values + 2 * log->column_count};
   }

@@ -11,12 +11,12 @@
 enum { NF_PHILOX_ROUNDS = 10 };
 
 /* What curand4 gives after curand_init(seed, subsequence, 4 × quad). */
-static inline void nf_philox(uint64_t seed, uint64_t subsequence, uint64_t quad,
+static inline void nf_philox(uint64_t seed, uint64_t subsequence, uint64_t counter,
                              uint32_t words[4]) {
   uint32_t key0 = (uint32_t)seed;
   uint32_t key1 = (uint32_t)(seed >> 32);
-  words[0] = (uint32_t)quad;
-  words[1] = (uint32_t)(quad >> 32);
+  words[0] = (uint32_t)counter;
+  words[1] = (uint32_t)(counter >> 32);
   words[2] = (uint32_t)subsequence;
   words[3] = (uint32_t)(subsequence >> 32);
   for (int round = 0; round < NF_PHILOX_ROUNDS; round++) {

@@ -46,14 +46,14 @@ static demand measure(const nf_cuda *cuda) {
 typedef struct {
   nf_cuda *cuda;
   size_t tile, bytes_per_replicate;
-} ledger;
+} outcomes;
 
-static void *take(ledger *from, size_t count, size_t item_size) {
+static void *take(outcomes *from, size_t count, size_t item_size) {
   from->bytes_per_replicate += count * item_size;
   return from->tile && count ? nf_cuda_allocate(from->cuda, count, from->tile * item_size) : NULL;
 }
 
-static void lay_out(ledger *from, demand most) {
+static void lay_out(outcomes *from, demand most) {
   nf_scratch *s = &from->cuda->scratch;
   s->partial = take(from, most.partial, sizeof(double));
   s->moments = take(from, most.moments, sizeof(double));
@@ -93,7 +93,7 @@ bool nf_allocate_scratch(nf_cuda *cuda, size_t replicates, size_t card_bytes) {
                                .hc4 = problem->structure == NF_NOISE_HC4,
                                .ridge = problem->ridge};
   demand most = measure(cuda);
-  ledger count = {.cuda = cuda};
+  outcomes count = {.cuda = cuda};
   lay_out(&count, most);
   size_t busy = BUSY_FITS / nf_larger(most.blocks, 1) + NF_REPLICATES_PER_GROUP;
   size_t pinnable = LARGEST_OUTLET_BYTES / sizeof(double) / (problem->columns + 1);
@@ -103,7 +103,7 @@ bool nf_allocate_scratch(nf_cuda *cuda, size_t replicates, size_t card_bytes) {
                                             card_bytes / CARD_SHARES / count.bytes_per_replicate));
        ; tile = choose_tile(replicates, tile / 2)) {
     cuda->scratch.tile = (int)tile;
-    lay_out(&(ledger){.cuda = cuda, .tile = tile}, most);
+    lay_out(&(outcomes){.cuda = cuda, .tile = tile}, most);
     if (!cuda->failed || !cuda->out_of_memory) return !cuda->failed;
     nf_cuda_release(cuda, kept);
     cuda->failed = cuda->out_of_memory = false;

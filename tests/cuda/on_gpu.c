@@ -1,4 +1,4 @@
-#include "inference/engine.h"
+#include "engine/engine.h"
 #include "tests/cuda/device.h"
 #include "tests/support/support.h"
 

@@ -2,10 +2,10 @@
 
 #include <pthread.h>
 #include "api/fit.h"
-#include "inference/engine.h"
+#include "engine/engine.h"
 #include "kernels/agreement.h"
 #include "kernels/cuda/plugin.h"
-#include "selftest/rehearsals.h"
+#include "selftest/jobs.h"
 #include "selftest/trials.h"
 #include "tests/cuda/device.h"
 #include "tests/cuda/simulator/simulator.h"
@@ -201,12 +201,12 @@ static void *contend(void *context) {
 /* Two at once would neither fit nor leave the simulator whole. */
 TEST(eight_jobs_take_turns_on_a_card_with_room_for_one) {
   enum { JOBS = 8 };
-  nf_turns turns;
+  nf_gpu_queue queue;
   contender all[JOBS];
   pthread_t threads[JOBS];
-  ck_assert(nf_turns_create(1, &turns, &(nf_error){0}));
+  ck_assert(nf_gpu_queue_create(1, &queue, &(nf_error){0}));
   nf_engine engine = forced();
-  engine.turns = &turns;
+  engine.queue = &queue;
   sim.memory = 120 << 10;
   for (int i = 0; i < JOBS; i++) all[i] = (contender){small_job(3, 100), engine, NULL};
   for (int i = 0; i < JOBS; i++)
@@ -219,13 +219,13 @@ TEST(eight_jobs_take_turns_on_a_card_with_room_for_one) {
 }
 
 /* The last three, whose blocks the trials lack. */
-LOOP_TEST(rehearsals_agree, 3) {
-  nf_rehearsal found;
+LOOP_TEST(test_jobs_agree, 3) {
+  nf_selftest_job found;
   nf_error error;
-  ck_assert_msg(nf_rehearse(nf_rehearsal_count() - 1 - (size_t)_i, backend_under_test(_i % 2),
+  ck_assert_msg(nf_selftest_job_run(nf_selftest_job_count() - 1 - (size_t)_i, backend_under_test(_i % 2),
                             (nf_backend_options){1, 0, 0}, false, &found, &error),
                 "%s", error.message);
-  ASSERT_NEAR(found.gap, 0, NF_REHEARSAL_TOLERANCE);
+  ASSERT_NEAR(found.gap, 0, NF_SELFTEST_JOB_TOLERANCE);
 }
 
 TEST(more_fits_than_one_batched_call_takes_agree) {

@@ -1,6 +1,6 @@
 /* Other people's data, through the plug-in's sources in the simulator. */
 #include "api/fit.h"
-#include "inference/engine.h"
+#include "engine/engine.h"
 #include "kernels/cuda/plugin.h"
 #include "tests/cuda/simulator/simulator.h"
 #include "tests/support/expected.h"

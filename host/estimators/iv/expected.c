@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "estimators/iv/censoring.h"
 #include "kernels/common/small.h"
 
@@ -94,14 +94,14 @@ bool nf_expect_noise(nf_expected *e, const double *theta, double least_slope) {
   return any;
 }
 
-double nf_expected_move_effects(nf_expected *e, double *shift, nf_arena *arena) {
+double nf_expected_move_effects(nf_expected *e, double *effect_offset, nf_arena *arena) {
   size_t rows = e->r->observations * (size_t)e->r->decisions;
   if (!e->r->effects) return 0;
   if (!e->moved) e->moved = NF_MATRIX(arena, 2, rows);
   if (!e->moved) return NAN;
   nf_effects effects = *e->r->effects;
   double *taken = memcpy(e->moved + rows, e->noise, rows * sizeof(double));
-  if (!nf_effects_absorb(&effects, e->noise, false, shift)) return NAN;
+  if (!nf_effects_absorb(&effects, e->noise, false, effect_offset)) return NAN;
   nf_add_scaled(taken, -1, e->noise, (int)rows);
   nf_add_scaled(e->moved, 1, taken, (int)rows);
   return nf_norm(taken, rows, 1);

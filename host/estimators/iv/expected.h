@@ -21,8 +21,8 @@ bool nf_expected_create(const nf_regression *regression, nf_arena *arena, nf_exp
 /* σ also takes a damped step. No slope is below `least_slope`. Says whether any row is censored. */
 bool nf_expect_noise(nf_expected *expected, const double *theta, double least_slope);
 
-/* Lets the effects take up what they can of the noise, and adds that to `shift`, the block's own.
+/* Lets the effects take up what they can of the noise, and adds that to `effect_offset`, the block's own.
  * Returns its length, or NaN if memory ran out. */
-double nf_expected_move_effects(nf_expected *expected, double *shift, nf_arena *arena);
+double nf_expected_move_effects(nf_expected *expected, double *effect_offset, nf_arena *arena);
 
 #endif

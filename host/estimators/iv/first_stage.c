@@ -12,7 +12,7 @@
 /* A column of which the instruments leave less than this share is its own instrument. */
 #define SPANNED 1e-7
 /* Replicates reach toward an unbounded set by this many times their usual spread. */
-#define LONGEST_STRETCH 30.0
+#define MOST_WIDENING 30.0
 
 static const nf_regression *regression_of(const nf_two_stages *s) {
   return s->system->blocks[s->block].regression;
@@ -85,30 +85,30 @@ typedef struct {
   uint8_t *status; /* the block's own, as are the next three */
   double *std_error, *lower, *upper;
   nf_block_findings *found;
-  double stretch, stretched[NF_MAX_PARAMETERS]; /* the contrast whose set reaches furthest */
-} judgement;
+  double widening, widened[NF_MAX_PARAMETERS]; /* the contrast whose set reaches furthest */
+} weak_test;
 
-static double shift_to(const nf_uncertainty *u, const double *weights, const double *contrast,
+static double distance_to(const nf_uncertainty *u, const double *weights, const double *contrast,
                        double value) {
-  return value - nf_dot(weights, u->chart->beta, u->chart->block.columns) -
+  return value - nf_dot(weights, u->local_fit->beta, u->local_fit->block.columns) -
          nf_dot(contrast, u->centre, (int)u->size);
 }
 
 /* With spare instruments the set can be small only because they disagree, so it then keeps
  * Student's interval within it. */
-static void report_set(judgement *j, const nf_profile *profile, const double *weights,
+static void report_set(weak_test *j, const nf_profile *profile, const double *weights,
                        const double *contrast, int k) {
   const double bounds[2] = {j->r->feasible.lower[k], j->r->feasible.upper[k]};
-  double origin = -shift_to(j->u, weights, contrast, 0);
+  double origin = -distance_to(j->u, weights, contrast, 0);
   double set[2];
   j->status[k] = NF_WEAK;
   if (!nf_anderson_rubin_set(profile, j->std_error[k],
                              (double[]){bounds[0] - origin, bounds[1] - origin}, set))
     return;
-  double stretch = fmin(fmax(-set[0], set[1]) / (2 * j->std_error[k]), LONGEST_STRETCH);
-  if (stretch > j->stretch) {
-    j->stretch = stretch;
-    nf_copy(j->stretched, contrast, (int)j->u->size);
+  double widening = fmin(fmax(-set[0], set[1]) / (2 * j->std_error[k]), MOST_WIDENING);
+  if (widening > j->widening) {
+    j->widening = widening;
+    nf_copy(j->widened, contrast, (int)j->u->size);
   }
   j->lower[k] = fmax(fmin(origin + set[0], profile->size > 1 ? j->lower[k] : INFINITY), bounds[0]);
   j->upper[k] = fmin(fmax(origin + set[1], profile->size > 1 ? j->upper[k] : -INFINITY), bounds[1]);
@@ -116,7 +116,7 @@ static void report_set(judgement *j, const nf_profile *profile, const double *we
 
 /* Of parameter k, or past the parameters of a hypothesis. `*f` stays NaN where it has no variance.
  */
-static bool judge_contrast(judgement *j, int k, nf_test *f) {
+static bool test_contrast(weak_test *j, int k, nf_test *f) {
   double unit[NF_MAX_PARAMETERS] = {0};
   double contrast[NF_MAX_PARAMETERS];
   int h = k - j->r->parameters;
@@ -136,7 +136,7 @@ static bool judge_contrast(judgement *j, int k, nf_test *f) {
   if (weak && h >= 0) {
     nf_test *test = &j->found->tests[h];
     *test = nf_anderson_rubin(
-        &profile, shift_to(j->u, weights, contrast, j->r->about->hypotheses[h].rule->limit));
+        &profile, distance_to(j->u, weights, contrast, j->r->about->hypotheses[h].rule->limit));
     test->owner = j->r->about->hypotheses[h].owner;
     test->name = j->r->about->hypotheses[h].rule->text;
   }
@@ -145,21 +145,21 @@ static bool judge_contrast(judgement *j, int k, nf_test *f) {
 }
 
 /* Lengthens each ψ's part along the weakest contrast, with what the others owe to it. */
-static void stretch_replicates(const judgement *j) {
+static void widen_replicates(const weak_test *j) {
   nf_variance *v = &j->u->variance;
   int p = (int)v->size;
   double direction[NF_MAX_PARAMETERS];
-  for (int i = 0; i < p; i++) direction[i] = nf_dot(v->matrix[0] + i * p, j->stretched, p);
-  double variance = nf_dot(direction, j->stretched, p);
+  for (int i = 0; i < p; i++) direction[i] = nf_dot(v->matrix[0] + i * p, j->widened, p);
+  double variance = nf_dot(direction, j->widened, p);
   for (double *psi = v->psi; psi && psi < v->psi + v->terms * v->size; psi += p)
-    nf_add_scaled(psi, (j->stretch - 1) * nf_dot(psi, j->stretched, p) / variance, direction, p);
+    nf_add_scaled(psi, (j->widening - 1) * nf_dot(psi, j->widened, p) / variance, direction, p);
   for (int i = 0; i < p; i++)
-    nf_add_scaled(v->matrix[0] + i * p, (j->stretch * j->stretch - 1) * direction[i] / variance,
+    nf_add_scaled(v->matrix[0] + i * p, (j->widening * j->widening - 1) * direction[i] / variance,
                   direction, p);
 }
 
 /* The columns that hold decisions first. The other contrasts can be weak only through those. */
-static bool judge_strength(judgement *j, nf_first_stage *stage) {
+static bool test_strength(weak_test *j, nf_first_stage *stage) {
   const nf_regression *r = j->r;
   bool distrusted = true; /* the instruments leave out a column that holds no decision */
   for (int k = 0, count = 0; k < r->parameters; k++)
@@ -167,7 +167,7 @@ static bool judge_strength(judgement *j, nf_first_stage *stage) {
   nf_test f;
   for (int k = 0; k < r->parameters; k++) {
     if (!r->about->endogenous[k] && !distrusted) continue;
-    if (!judge_contrast(j, k, &f)) return false;
+    if (!test_contrast(j, k, &f)) return false;
     if (!(f.statistic < 1 / (SPANNED * SPANNED))) continue;
     f.owner = r->about->labels[k].owner;
     f.subject = r->about->labels[k].name;
@@ -178,10 +178,10 @@ static bool judge_strength(judgement *j, nf_first_stage *stage) {
        stage->strength < NF_WEAK_INSTRUMENTS && k < r->parameters + (int)r->about->hypothesis_count;
        k++) {
     if ((k >= r->parameters || !(r->about->endogenous[k] || distrusted)) &&
-        !judge_contrast(j, k, &f))
+        !test_contrast(j, k, &f))
       return false;
   }
-  if (j->stretch > 1) stretch_replicates(j);
+  if (j->widening > 1) widen_replicates(j);
   return true;
 }
 
@@ -193,26 +193,26 @@ bool nf_judge_two_stages(const nf_two_stages *s, nf_arena *arena, nf_uncertainty
   nf_dependence dependence;
   nf_moments m = {.dependence = &dependence};
   bool ok = nf_uncertainty_start(s->fit, s->fit->block.rank, arena, u) &&
-            nf_dependence_of(s->ties, r->rows, r->rounds, r->observations, &scratch, &dependence) &&
+            nf_dependence_of(s->structure, r->rows, r->rounds, r->observations, &scratch, &dependence) &&
             gather_moments(s, u, &scratch, &m);
   nf_scores scores = {m.observations,         m.components,          m.free,
                       nf_as_is(m.z, m.count), nf_as_is(m.x, m.free), m.noise};
   ok = ok && nf_variance_find(&scores, &dependence, arena, &u->variance);
   if (ok) nf_intervals_fill(s->system, s->block, u, status, intervals);
-  ok = ok && nf_effect_intervals(s->system, s->block, s->ties, u, s->noise, s->shift, intervals);
+  ok = ok && nf_effect_intervals(s->system, s->block, s->structure, u, s->noise, s->effect_offset, intervals);
   if (ok && dependence.ways > 0 && !nf_block_fit_is_exact(&s->system->blocks[s->block])) {
-    nf_spread *spread = &intervals->spread;
-    judgement j = {r,
+    nf_dispersion *dispersion = &intervals->dispersion;
+    weak_test j = {r,
                    &m,
                    u,
                    status + offset,
-                   spread->std_error + offset,
-                   spread->lower + offset,
-                   spread->upper + offset,
+                   dispersion->std_error + offset,
+                   dispersion->lower + offset,
+                   dispersion->upper + offset,
                    &intervals->blocks[s->block],
                    1,
                    {0}};
-    ok = stage->endogenous == 0 || judge_strength(&j, stage);
+    ok = stage->endogenous == 0 || test_strength(&j, stage);
     if (ok && m.count > m.free && stage->endogenous > 0) {
       nf_test *test = &j.found->tests[j.found->test_count++];
       ok = nf_hansen_j(&m, &scratch, test);

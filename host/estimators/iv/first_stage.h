@@ -20,10 +20,10 @@ typedef struct {
 typedef struct {
   const nf_system *system;
   size_t block;
-  const nf_ties *ties;
+  const nf_panel_structure *structure;
   const nf_instruments *instruments;
   const double *x, *noise; /* [decisions][observations][parameters], and without the last */
-  const double *shift;     /* of the effects */
+  const double *effect_offset;     /* of the effects */
   const nf_block_fit *fit; /* the second stage */
 } nf_two_stages;
 

@@ -32,7 +32,7 @@ static void list_nodes(const nf_sample *sample, size_t b, nf_arena *arena, formu
   const nf_regression *r = &sample->regressions[b];
   const nf_role *last = NULL;
   for (size_t k = 0;
-       k < (sample->game.rules->role_count > 1 ? r->observations : nf_smaller(r->observations, 1));
+       k < (sample->game.compiled->role_count > 1 ? r->observations : nf_smaller(r->observations, 1));
        k++) {
     const nf_role *role = nf_role_of(&sample->game, r->rows[k]);
     for (int i = 0; role != last && i < role->instrument_count && !arena->failed; i++) {
@@ -70,7 +70,7 @@ static bool read_formulas(void *context, size_t part, int worker, nf_error *erro
     filled[b] = nf_regression_find(&sample->regressions[b], round);
   while (ok && round < end) {
     round = nf_frame_open_many(game, round, end, NULL, &frame);
-    nf_frame_run(game, &game->rules->instruments, &frame, NF_NEW_ROWS);
+    nf_frame_run(game, &game->compiled->instruments, &frame, NF_NEW_ROWS);
     for (size_t row = 0, at = frame.first_row; row < frame.rows; row++, at++) {
       if (!game->chooses[at]) continue;
       size_t b = sample->arrangement->block_of[at];
@@ -100,10 +100,10 @@ static bool has_several_levels(const nf_columns *about, int k) {
 
 /* Whether X's column joins: its constant and its effects always, and by default any other that
  * holds no decision and that no formula gave. */
-static bool joins(const nf_rules *rules, const nf_regression *r, int k, size_t a) {
+static bool joins(const nf_compiled_model *compiled, const nf_regression *r, int k, size_t a) {
   if (r->about->endogenous[k]) return false;
   if (has_several_levels(r->about, k)) return true;
-  if (!rules->given_instruments) return rules->general;
+  if (!compiled->given_instruments) return compiled->general;
   const double *x = r->x + a * r->observations * (size_t)r->columns + (size_t)k;
   for (size_t i = 1; i < r->observations; i++) {
     if (fabs(x[i * (size_t)r->columns] - x[0]) > 1e-9 * fabs(x[0])) return false;
@@ -136,7 +136,7 @@ static bool add_columns(const nf_game *game, const nf_regression *r, nf_arena *a
     for (int k = 0; k < r->parameters; k++) {
       const nf_label *label = &r->about->labels[k];
       for (size_t a = 0; a < (size_t)r->decisions && n > 0; a++) {
-        if (!joins(game->rules, r, k, a)) continue;
+        if (!joins(game->compiled, r, k, a)) continue;
         for (size_t i = 0; values && i < n; i++)
           values[count * n + i] = r->x[(a * n + i) * (size_t)r->columns + (size_t)k];
         count++;
@@ -187,16 +187,16 @@ static bool span_block(void *context, size_t b, int worker, nf_error *error) {
   return ok;
 }
 
-const nf_instruments *nf_instruments_build(const nf_sample *sample, const nf_crew *crew,
+const nf_instruments *nf_instruments_build(const nf_sample *sample, const nf_parallel *parallel,
                                            nf_arena *arena, nf_error *error) {
   size_t blocks = sample->system.count;
   nf_arena scratch = {0};
   job j = {sample, NF_NEW(&scratch, formulas, blocks), NF_NEW(arena, nf_instruments, blocks),
            NF_NEW(&scratch, nf_arena, blocks),
-           nf_smaller((size_t)crew->threads, sample->game.training_rounds)};
+           nf_smaller((size_t)parallel->threads, sample->game.training_rounds)};
   bool ok = ((!scratch.failed && j.out && make_room(&j)) || nf_out_of_memory(error)) &&
-            nf_crew_run(crew, NULL, j.parts, read_formulas, &j, error) &&
-            nf_crew_run(crew, NULL, blocks, span_block, &j, error);
+            nf_parallel_for(parallel, NULL, j.parts, read_formulas, &j, error) &&
+            nf_parallel_for(parallel, NULL, blocks, span_block, &j, error);
   for (size_t b = 0; j.arenas && b < blocks; b++) nf_arena_absorb(arena, &j.arenas[b]);
   nf_arena_free(&scratch);
   return ok && nf_arena_ok(arena, error) ? j.out : NULL;

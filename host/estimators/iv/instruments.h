@@ -2,7 +2,7 @@
 #ifndef NF_ESTIMATORS_IV_INSTRUMENTS_H
 #define NF_ESTIMATORS_IV_INSTRUMENTS_H
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "estimators/sample.h"
 
 /* Each decision has the instruments apart, so with effects, whose rows join the decisions, they are
@@ -14,7 +14,7 @@ typedef struct {
 } nf_instruments;
 
 /* [blocks], or NULL on failure. */
-const nf_instruments *nf_instruments_build(const nf_sample *sample, const nf_crew *crew,
+const nf_instruments *nf_instruments_build(const nf_sample *sample, const nf_parallel *parallel,
                                            nf_arena *arena, nf_error *error);
 
 static inline size_t nf_moment_count(const nf_instruments *z, size_t decisions) {

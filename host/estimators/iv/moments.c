@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/distributions.h"
+#include "numerics/distributions.h"
 #include "kernels/common/small.h"
 
 /* A jackknife costs the cube of the instruments for each part, so beyond these it leaves the first
@@ -55,7 +55,7 @@ bool nf_profile_build(const nf_moments *m, const double *contrast, bool whole, n
   size_t size = 1 + m->count - m->free;
   double length = nf_norm(contrast, m->free, 1);
   *p = (nf_profile){.size = size,
-                    .reach = 1 / length,
+                    .strength = 1 / length,
                     .spare = NF_NEW(arena, double, size),
                     .work = NF_MATRIX(arena, size + 1, size)};
   double *select = NF_MATRIX(arena, size, m->count);
@@ -91,7 +91,7 @@ bool nf_profile_build(const nf_moments *m, const double *contrast, bool whole, n
 }
 
 nf_test nf_effective_f(const nf_profile *p) {
-  double f = p->reach * p->reach / trace(p->slope, p->size);
+  double f = p->strength * p->strength / trace(p->slope, p->size);
   return (nf_test){.name = "first stage",
                    .statistic = f,
                    .degrees = (double)p->size,
@@ -111,7 +111,7 @@ static double statistic(const nf_profile *p, double along, double across, double
   double k = (double)p->size;
   double nu = (double)p->degrees;
   double *moments = p->work + p->size * p->size;
-  for (size_t i = 0; i < p->size; i++) moments[i] = i ? across * p->spare[i] : -along * p->reach;
+  for (size_t i = 0; i < p->size; i++) moments[i] = i ? across * p->spare[i] : -along * p->strength;
   for (size_t i = 0; i < p->size * p->size; i++)
     p->work[i] =
         across * across * p->noise[i] - along * across * p->both[i] + along * along * p->slope[i];
@@ -122,9 +122,9 @@ static double statistic(const nf_profile *p, double along, double across, double
                     : nf_dot(moments, moments, (int)p->size) / trace(p->work, p->size);
 }
 
-nf_test nf_anderson_rubin(const nf_profile *p, double shift) {
+nf_test nf_anderson_rubin(const nf_profile *p, double distance) {
   double degrees[2];
-  double f = statistic(p, shift, 1, degrees);
+  double f = statistic(p, distance, 1, degrees);
   return (nf_test){.subject = "Anderson-Rubin",
                    .statistic = f,
                    .degrees = degrees[0],

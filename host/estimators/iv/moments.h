@@ -17,10 +17,10 @@ typedef struct {
 } nf_moments;
 
 /* For one contrast of the coordinates, with the others fitted: the moments that are left are
- * (−reach × shift, spare…), where `shift` is the contrast's distance from its estimate. */
+ * (−reach × shift, spare…), where `distance` is the contrast's distance from its estimate. */
 typedef struct {
   size_t size, degrees;
-  double reach;
+  double strength;
   double *spare; /* [size], after a first 0 */
   double *noise, *both,
       *slope; /* [size][size]: their variance is noise − shift·both + shift²·slope */
@@ -34,7 +34,7 @@ bool nf_profile_build(const nf_moments *moments, const double *contrast, bool wh
 /* Montiel Olea and Pflueger's, of the contrast's column given the others, as Sanderson and
  * Windmeijer take it. */
 nf_test nf_effective_f(const nf_profile *profile);
-nf_test nf_anderson_rubin(const nf_profile *profile, double shift);
+nf_test nf_anderson_rubin(const nf_profile *profile, double distance);
 /* The least and the greatest shift within `range` that the test accepts. `unit` is a shift of
  * ordinary size. False if it accepts none. */
 bool nf_anderson_rubin_set(const nf_profile *profile, double unit, const double range[2],

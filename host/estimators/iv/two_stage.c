@@ -15,7 +15,7 @@ typedef struct {
   const nf_sample *sample;
   const nf_instruments *instruments;
   nf_linearised *iv;
-  double *shift;
+  double *effect_offset;
   const nf_iv_findings *findings;
   nf_arena *arenas; /* [blocks] */
 } job;
@@ -47,7 +47,7 @@ static bool iterate(const job *j, size_t block, nf_expected *e, double *projecte
     nf_copy(theta, fit->beta, r->parameters);
     bool censored = nf_expect_noise(e, theta, i < 40 ? ldexp(1, -i) : 0);
     double effects =
-        censored ? nf_expected_move_effects(e, j->shift + r->about->first_effect, scratch) : 0;
+        censored ? nf_expected_move_effects(e, j->effect_offset + r->about->first_effect, scratch) : 0;
     if (isnan(effects)) return nf_out_of_memory(error);
     *converged = !censored || (i > 2 && moved + effects / 1000 <= enough);
     if (*converged) break;
@@ -67,8 +67,8 @@ static bool fit_stages(const job *j, size_t block, nf_arena *scratch, nf_error *
   if (!projected || !nf_expected_create(r, scratch, &e)) return nf_out_of_memory(error);
   if (!solve_projected(j, block, &e, projected, error)) return false;
   nf_two_stages rows = {
-      &j->sample->system, block, &j->sample->ties, &j->instruments[block], e.x, e.noise,
-      j->shift,           fit};
+      &j->sample->system, block, &j->sample->structure, &j->instruments[block], e.x, e.noise,
+      j->effect_offset,           fit};
   if (found && !nf_count_instruments(&rows, projected, scratch, &found->stages[block]))
     return nf_out_of_memory(error);
   bool converged = false;
@@ -91,14 +91,14 @@ static bool fit_block(void *context, size_t block, int worker, nf_error *error) 
   return ok;
 }
 
-bool nf_fit_iv(const nf_sample *sample, const nf_instruments *instruments, const nf_crew *crew,
-               nf_linearised *iv, double *shift, const nf_iv_findings *findings, nf_error *error) {
+bool nf_fit_iv(const nf_sample *sample, const nf_instruments *instruments, const nf_parallel *parallel,
+               nf_linearised *iv, double *effect_offset, const nf_iv_findings *findings, nf_error *error) {
   const nf_system *usual = &sample->system;
   nf_arena scratch = {0};
-  job j = {sample, instruments, iv, shift, findings, NF_NEW(&scratch, nf_arena, usual->count)};
+  job j = {sample, instruments, iv, effect_offset, findings, NF_NEW(&scratch, nf_arena, usual->count)};
   const double *zeros = NF_NEW(&scratch, double, usual->columns);
   bool ok = nf_arena_ok(&scratch, error) && nf_linearised_create(usual, zeros, iv, error) &&
-            nf_crew_run(crew, NULL, usual->count, fit_block, &j, error);
+            nf_parallel_for(parallel, NULL, usual->count, fit_block, &j, error);
   for (size_t b = 0; j.arenas && b < usual->count; b++) nf_arena_absorb(&iv->arena, &j.arenas[b]);
   nf_arena_free(&scratch);
   return ok && nf_arena_ok(&iv->arena, error);

@@ -13,9 +13,9 @@ typedef struct {
   nf_first_stage *stages;        /* [blocks] */
 } nf_iv_findings;
 
-/* Without `findings`, only the values and statuses are found. `shift` is that of the effects. */
-bool nf_fit_iv(const nf_sample *sample, const nf_instruments *instruments, const nf_crew *crew,
-               nf_linearised *iv, double *shift, const nf_iv_findings *findings, nf_error *error);
+/* Without `findings`, only the values and statuses are found. `effect_offset` is that of the effects. */
+bool nf_fit_iv(const nf_sample *sample, const nf_instruments *instruments, const nf_parallel *parallel,
+               nf_linearised *iv, double *effect_offset, const nf_iv_findings *findings, nf_error *error);
 
 /* For nf_nonlinear_problem, with the instruments as its context: the rows projected on them. */
 bool nf_project_rows(const void *instruments, size_t block, const nf_regression *regression,

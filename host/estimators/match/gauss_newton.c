@@ -1,5 +1,6 @@
 #include "estimators/match/gauss_newton.h"
 #include "regress/project.h"
+#include "numerics/krylov.h"
 
 /* A sweep that adds less than this share to the fall is the last. */
 #define SMALL_GAIN 0.02
@@ -8,24 +9,25 @@
 #define ROUNDING 1e-9
 enum { SWEEPS = 12, CG_STEPS = 200, HALVINGS = 20 };
 
-bool nf_newton_create(const nf_normal *normal, nf_arena *arena, nf_newton *n) {
-  const nf_system *charts = normal->charts;
-  size_t cells = normal->cell[charts->count];
+bool nf_gauss_newton_create(const nf_normal *normal, nf_arena *arena, nf_gauss_newton *n) {
+  const nf_system *local_fits = normal->local_fits;
+  size_t cells = normal->cell[local_fits->count];
   size_t work = 0;
-  *n = (nf_newton){.normal = normal,
+  *n = (nf_gauss_newton){.normal = normal,
                    .weights = NF_NEW(arena, double, cells),
                    .factors = NF_NEW(arena, double, cells),
                    .faces = NF_NEW(arena, double, cells),
-                   .active = NF_NEW(arena, nf_active_set, charts->count)};
-  int *members = NF_NEW(arena, int, normal->size + charts->count);
-  for (size_t b = 0; b < charts->count && !arena->failed; b++) {
-    work = nf_larger(work, nf_active_set_doubles(&charts->blocks[b].block.constraints));
+                   .active = NF_NEW(arena, nf_active_set, local_fits->count)};
+  int *members = NF_NEW(arena, int, normal->size + local_fits->count);
+  for (size_t b = 0; b < local_fits->count && !arena->failed; b++) {
+    work = nf_larger(work, nf_active_set_doubles(&local_fits->blocks[b].block.constraints));
     n->active[b].members = members + normal->first[b] + b;
   }
   n->work_size = work;
   n->work = NF_MATRIX(arena, 2, work);
   double **vectors[] = {&n->gradient,  &n->step,   &n->slope,    &n->trial, &n->trial_slope,
-                        &n->direction, &n->search, &n->residual, &n->image};
+                        &n->direction, &n->residual};
+  n->image = NF_MATRIX(arena, 2, normal->size);
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_NEW(arena, double, normal->size);
   return !arena->failed;
@@ -37,20 +39,20 @@ typedef struct {
   double *weight, *factor, *face;
 } block_view;
 
-static block_view view_of(const nf_newton *n, size_t b) {
+static block_view view_of(const nf_gauss_newton *n, size_t b) {
   size_t at = n->normal->cell[b];
-  return (block_view){nf_parameters_of(n->normal->charts, b), n->normal->first[b], n->weights + at,
+  return (block_view){nf_parameters_of(n->normal->local_fits, b), n->normal->first[b], n->weights + at,
                       n->factors + at, n->faces + at};
 }
 
-static size_t blocks_of(const nf_newton *n) {
-  return n->normal->charts->count;
+static size_t blocks_of(const nf_gauss_newton *n) {
+  return n->normal->local_fits->count;
 }
-static int columns_of(const nf_newton *n) {
+static int columns_of(const nf_gauss_newton *n) {
   return (int)n->normal->size;
 }
 
-static bool factor_preconditioner(nf_newton *n) {
+static bool factor_preconditioner(nf_gauss_newton *n) {
   bool ok = true;
   for (size_t b = 0; b < blocks_of(n); b++) {
     block_view p = view_of(n, b);
@@ -62,12 +64,12 @@ static bool factor_preconditioner(nf_newton *n) {
   return ok;
 }
 
-/* out = −C⁻¹·slope, freely or within each block's face. */
-static void descend(const nf_newton *n, const double *slope, bool freely, double *out) {
+/* out = sign·C⁻¹·slope, freely or within each block's face. */
+static void divide(const nf_gauss_newton *n, const double *slope, double sign, bool freely, double *out) {
   for (size_t b = 0; b < blocks_of(n); b++) {
     block_view p = view_of(n, b);
     double *own = out + p.first;
-    for (int i = 0; i < p.count; i++) own[i] = -slope[p.first + (size_t)i];
+    for (int i = 0; i < p.count; i++) own[i] = sign * slope[p.first + (size_t)i];
     nf_solve_lower(p.factor, p.count, p.count, own);
     for (int f = 0; !freely && f < n->active[b].count; f++)
       nf_add_scaled(own, -nf_dot(p.face + f * p.count, own, p.count), p.face + f * p.count,
@@ -77,7 +79,8 @@ static void descend(const nf_newton *n, const double *slope, bool freely, double
 }
 
 /* image = (JᵀJ + weights)·v */
-static void multiply(const nf_newton *n, const double *v, double *image) {
+static void multiply(void *context, const double *v, double *image) {
+  const nf_gauss_newton *n = context;
   nf_normal_multiply(n->normal, v, image);
   for (size_t b = 0; b < blocks_of(n); b++) {
     block_view p = view_of(n, b);
@@ -88,11 +91,11 @@ static void multiply(const nf_newton *n, const double *v, double *image) {
 
 static bool project_half(void *context, size_t half, int worker, nf_error *error) {
   (void)worker, (void)error;
-  const nf_newton *n = context;
+  const nf_gauss_newton *n = context;
   double *work = n->work + half * n->work_size;
   for (size_t b = half * blocks_of(n) / 2; b < (half + 1) * blocks_of(n) / 2; b++) {
     block_view p = view_of(n, b);
-    const nf_constraints *limits = &n->normal->charts->blocks[b].block.constraints;
+    const nf_constraints *limits = &n->normal->local_fits->blocks[b].block.constraints;
     if (nf_project(limits, p.factor, &n->active[b], work, n->trial + p.first) != NF_SOLVED) {
       n->active[b].count = 0;
       nf_copy(n->trial + p.first, n->step + p.first, p.count);
@@ -103,14 +106,14 @@ static bool project_half(void *context, size_t half, int worker, nf_error *error
 }
 
 /* trial = step + length × direction, projected onto B. Records the faces that it lands on. */
-static void project_trial(nf_newton *n, double length) {
-  nf_crew crew = nf_normal_crew(n->normal);
+static void project_trial(nf_gauss_newton *n, double length) {
+  nf_parallel parallel = nf_normal_parallel(n->normal);
   for (int i = 0; i < columns_of(n); i++) n->trial[i] = n->step[i] + length * n->direction[i];
-  (void)nf_crew_run(&crew, NULL, 2, project_half, n, &(nf_error){0});
+  (void)nf_parallel_for(&parallel, NULL, 2, project_half, n, &(nf_error){0});
 }
 
 /* Halves the length until the projected step lowers the model, and takes it. */
-static void search_projected(nf_newton *n, double length, double *value) {
+static void search_projected(nf_gauss_newton *n, double length, double *value) {
   int columns = columns_of(n);
   for (int i = 0; i < HALVINGS; i++) {
     project_trial(n, ldexp(length, -i));
@@ -125,28 +128,20 @@ static void search_projected(nf_newton *n, double length, double *value) {
   }
 }
 
-/* direction = the way to the model's minimum within the faces. */
-static void conjugate_gradients(nf_newton *n) {
-  int columns = columns_of(n);
-  nf_fill(n->direction, 0, columns);
-  nf_copy(n->residual, n->slope, columns);
-  descend(n, n->residual, false, n->search);
-  double size = -nf_dot(n->residual, n->search, columns);
-  double enough = CG_REDUCTION * size;
-  for (int i = 0; i < CG_STEPS && i < 2 * columns && size > enough; i++) {
-    multiply(n, n->search, n->image);
-    double length = size / nf_dot(n->search, n->image, columns);
-    if (!(length > 0 && length < INFINITY)) break;
-    nf_add_scaled(n->direction, length, n->search, columns);
-    nf_add_scaled(n->residual, length, n->image, columns);
-    descend(n, n->residual, false, n->image);
-    double next = -nf_dot(n->residual, n->image, columns);
-    for (int j = 0; j < columns; j++) n->search[j] = n->image[j] + next / size * n->search[j];
-    size = next;
-  }
+static void precondition(void *context, const double *residual, double *out) {
+  divide(context, residual, 1, false, out);
 }
 
-double nf_newton_step(nf_newton *n) {
+/* direction = the way to the model's minimum within the faces. */
+static void search_faces(nf_gauss_newton *n) {
+  int columns = columns_of(n);
+  for (int j = 0; j < columns; j++) n->residual[j] = -n->slope[j];
+  nf_cg_options options = {precondition, CG_REDUCTION, 0, 2 * columns < CG_STEPS ? 2 * columns : CG_STEPS};
+  (void)nf_conjugate_gradient(&(nf_operator){multiply, n, n->normal->size, n->image}, options,
+                              n->residual, n->direction);
+}
+
+double nf_gauss_newton_step(nf_gauss_newton *n) {
   int columns = columns_of(n);
   double value = 0;
   nf_fill(n->step, 0, columns);
@@ -154,13 +149,13 @@ double nf_newton_step(nf_newton *n) {
   if (!factor_preconditioner(n)) return 0;
   for (int sweep = 0; sweep < SWEEPS; sweep++) {
     double before = value;
-    descend(n, n->slope, true, n->direction);
+    divide(n, n->slope, -1, true, n->direction);
     multiply(n, n->direction, n->image);
     double length =
         -nf_dot(n->slope, n->direction, columns) / nf_dot(n->direction, n->image, columns);
     if (!(length > 0 && length < INFINITY)) break;
     search_projected(n, length, &value);
-    conjugate_gradients(n);
+    search_faces(n);
     search_projected(n, 1, &value);
     if (before - value <= -SMALL_GAIN * value) break;
   }

@@ -19,13 +19,13 @@ typedef struct {
 
   double *factors, *faces; /* laid out as the Gram matrices */
   nf_active_set *active;   /* [blocks] */
-  double *work, *slope, *trial, *trial_slope, *direction, *search, *residual, *image;
+  double *work, *slope, *trial, *trial_slope, *direction, *residual, *image;
   size_t work_size; /* `work` holds two */
-} nf_newton;
+} nf_gauss_newton;
 
-bool nf_newton_create(const nf_normal *normal, nf_arena *arena, nf_newton *newton);
+bool nf_gauss_newton_create(const nf_normal *normal, nf_arena *arena, nf_gauss_newton *newton);
 
-/* From where the charts are centred. Returns the fall in the quadratic model. */
-double nf_newton_step(nf_newton *newton);
+/* From where the local fits are centred. Returns the fall in the quadratic model. */
+double nf_gauss_newton_step(nf_gauss_newton *newton);
 
 #endif

@@ -10,10 +10,10 @@
 /* In units of the direct effects, less curvature than this leaves a direction free. */
 #define FREE 1e-9
 /* A parameter is unidentified if this share of it lies along such a direction. */
-#define ADRIFT 1e-5
+#define IN_NULL_SPACE 1e-5
 #define RIDGE 1e-10
 /* Holds a direction still. */
-#define STIFF 1e6
+#define PENALTY_WEIGHT 1e6
 #define MOST_JACKKNIFE_WORK 3e10
 
 typedef struct {
@@ -21,7 +21,7 @@ typedef struct {
   nf_arena arena;
   size_t size, rounds;
   double *unit; /* [size]: 1/√G's diagonal. The matrices and vectors below are in these units */
-  double *stiffness; /* [size][size]: holds the equalities and the free directions */
+  double *penalty; /* [size][size]: holds the equalities and the free directions */
   double *hessian, *factor;
   double *scores;            /* [rounds][size]: −Jᵀe */
   double *centre;            /* [size]: the step to the minimum without limits or penalties */
@@ -39,38 +39,38 @@ static bool curvature(const context *c, double *out, nf_error *error) {
   return true;
 }
 
-static void stiffen_equalities(const context *c, double *normal) {
+static void penalise_equalities(const context *c, double *normal) {
   const nf_normal *n = &c->match->normal;
-  for (size_t b = 0; b < n->charts->count; b++) {
-    const nf_constraints *limits = &n->charts->blocks[b].block.constraints;
+  for (size_t b = 0; b < n->local_fits->count; b++) {
+    const nf_constraints *limits = &n->local_fits->blocks[b].block.constraints;
     size_t q = (size_t)limits->columns;
     for (size_t e = 0; e < (size_t)limits->equalities; e++) {
       for (size_t k = 0; k < q; k++)
         normal[k] = limits->normals[e * q + k] * c->unit[n->first[b] + k];
       double weight = 1 / nf_dot(normal, normal, (int)q);
       for (size_t k = 0; k < q; k++)
-        nf_add_scaled(c->stiffness + (n->first[b] + k) * c->size + n->first[b], weight * normal[k],
+        nf_add_scaled(c->penalty + (n->first[b] + k) * c->size + n->first[b], weight * normal[k],
                       normal, (int)q);
     }
   }
 }
 
-static void mark_adrift(const context *c, const double *direction) {
+static void mark_unidentified(const context *c, const double *direction) {
   const nf_normal *n = &c->match->normal;
   double length = nf_norm(direction, c->size, 1);
-  for (size_t b = 0; b < n->charts->count; b++) {
-    const nf_block_fit *chart = &n->charts->blocks[b];
-    size_t q = (size_t)chart->block.columns;
+  for (size_t b = 0; b < n->local_fits->count; b++) {
+    const nf_block_fit *local_fit = &n->local_fits->blocks[b];
+    size_t q = (size_t)local_fit->block.columns;
     for (size_t k = 0; k < q; k++) {
       double along = 0;
       double whole = 0;
       for (size_t j = 0; j < q; j++) {
-        double weight = chart->basis.transform[k * q + j] * c->unit[n->first[b] + j];
+        double weight = local_fit->basis.transform[k * q + j] * c->unit[n->first[b] + j];
         along += weight * direction[n->first[b] + j];
         whole += weight * weight;
       }
-      if (fabs(along) > ADRIFT * sqrt(whole) * length)
-        c->match->fit.status[chart->block.offset + k] = NF_UNIDENTIFIED;
+      if (fabs(along) > IN_NULL_SPACE * sqrt(whole) * length)
+        c->match->fit.status[local_fit->block.offset + k] = NF_UNIDENTIFIED;
     }
   }
 }
@@ -89,8 +89,8 @@ static bool find_free_directions(context *c, nf_error *error) {
   if (!nf_arena_ok(&c->arena, error)) return false;
   memcpy(c->factor, c->hessian, c->size * c->size * sizeof(double));
   if (bounded > 0 && 4 * bounded < c->rounds && !curvature(c, c->factor, error)) return false;
-  stiffen_equalities(c, work);
-  nf_add_scaled(c->factor, 1, c->stiffness, n * n);
+  penalise_equalities(c, work);
+  nf_add_scaled(c->factor, 1, c->penalty, n * n);
   int rank = 0; /* our lower triangle is LAPACK's upper one */
   if (LAPACKE_dpstrf_work(LAPACK_COL_MAJOR, 'U', n, c->factor, n, order, &rank, FREE, work) < 0)
     return nf_fail(error, "LAPACK could not factor match's curvature");
@@ -100,8 +100,8 @@ static bool find_free_directions(context *c, nf_error *error) {
     for (int i = 0; i < rank; i++) work[i] = -c->factor[j * n + i];
     nf_solve_upper(c->factor, rank, n, work);
     for (int i = 0; i < n; i++) direction[order[i] - 1] = i < rank ? work[i] : i == j;
-    mark_adrift(c, direction);
-    c->stiffness[(order[j] - 1) * (n + 1)] += 1;
+    mark_unidentified(c, direction);
+    c->penalty[(order[j] - 1) * (n + 1)] += 1;
   }
   return true;
 }
@@ -109,7 +109,7 @@ static bool find_free_directions(context *c, nf_error *error) {
 /* Factors the whole curvature, less what `factor` holds if `less`. */
 static bool factor_curvature(const context *c, bool less) {
   for (size_t i = 0; i < c->size * c->size; i++)
-    c->factor[i] = c->hessian[i] - (less ? c->factor[i] : 0) + STIFF * c->stiffness[i];
+    c->factor[i] = c->hessian[i] - (less ? c->factor[i] : 0) + PENALTY_WEIGHT * c->penalty[i];
   for (size_t i = 0; less && i < c->size; i++) c->factor[i * (c->size + 1)] += RIDGE;
   return LAPACKE_dpotrf_work(LAPACK_COL_MAJOR, 'U', (int)c->size, c->factor, (int)c->size) == 0;
 }
@@ -119,21 +119,21 @@ static void solve(const context *c, double *rows, size_t count) {
                             (int)c->size, rows, (int)c->size);
 }
 
-/* Adds each round's −Jᵀe, or with `shift` its −JᵀJ·shift. */
-static void add_scores(const context *c, const double *shift, double *spare) {
+/* Adds each round's −Jᵀe, or with `step` its −JᵀJ·shift. */
+static void add_scores(const context *c, const double *step, double *spare) {
   const nf_normal *n = &c->match->normal;
-  for (size_t i = 0; shift && i < c->size; i++) spare[i] = shift[i] * c->unit[i];
-  if (shift) nf_normal_spread(n, spare, n->in);
+  for (size_t i = 0; step && i < c->size; i++) spare[i] = step[i] * c->unit[i];
+  if (step) nf_normal_expand(n, spare, n->in);
   for (size_t r = 0; r < c->rounds; r++) {
-    memset(n->out, 0, n->charts->columns * sizeof(double));
-    nf_sensitivity_apply_round(n->sensitivity, r, shift ? n->in : NULL, 0, n->out);
+    memset(n->out, 0, n->local_fits->columns * sizeof(double));
+    nf_sensitivity_apply_round(n->sensitivity, r, step ? n->in : NULL, 0, n->out);
     nf_normal_gather(n, n->out, spare);
     for (size_t i = 0; i < c->size; i++) c->scores[r * c->size + i] -= spare[i] * c->unit[i];
   }
 }
 
 static uint32_t label_of(const context *c, nf_split_kind kind, size_t round) {
-  return nf_part_label(&c->match->sample->ties, kind,
+  return nf_part_label(&c->match->sample->structure, kind,
                        c->match->sample->game.panel->round_start[round], round);
 }
 
@@ -149,7 +149,7 @@ static bool goes_by_rounds(context *c, bool used[NF_SPLIT_KINDS]) {
   for (size_t b = 0; b < sample->system.count; b++) {
     const nf_regression *r = &sample->regressions[b];
     nf_dependence *own = &c->dependence[b];
-    if (!nf_dependence_of(&sample->ties, r->rows, r->rounds, r->observations, &c->arena, own) ||
+    if (!nf_dependence_of(&sample->structure, r->rows, r->rounds, r->observations, &c->arena, own) ||
         own->ways == 2)
       return false;
     used[own->way[0].kind] |= own->ways == 1;
@@ -164,7 +164,7 @@ static bool goes_by_rounds(context *c, bool used[NF_SPLIT_KINDS]) {
       return false;
     for (size_t r = 0; r < c->rounds; r++) {
       for (size_t row = panel->round_start[r]; row < panel->round_start[r + 1]; row++) {
-        if (nf_part_label(&sample->ties, kind, row, r) != label_of(c, kind, r)) return false;
+        if (nf_part_label(&sample->structure, kind, row, r) != label_of(c, kind, r)) return false;
       }
     }
   }
@@ -196,11 +196,11 @@ static bool finish_block(context *c, size_t b, const double *changes, size_t cou
                          nf_uncertainty *u) {
   const nf_normal *n = &c->match->normal;
   nf_arena *arena = &c->match->fit.arena;
-  size_t q = (size_t)nf_parameters_of(n->charts, b);
-  if (!nf_uncertainty_start(&n->charts->blocks[b], (int)q, arena, u)) return false;
+  size_t q = (size_t)nf_parameters_of(n->local_fits, b);
+  if (!nf_uncertainty_start(&n->local_fits->blocks[b], (int)q, arena, u)) return false;
   nf_arena scratch = {0};
   double *steps = NF_CLONE(&scratch, double, u->steps, u->size *q);
-  double *push = NF_MATRIX(&scratch, count, u->size);
+  double *influence = NF_MATRIX(&scratch, count, u->size);
   double *ones = NF_NEW(&scratch, double, count);
   bool ok = !scratch.failed;
   for (size_t i = 0; ok && i < u->size * q; i++) {
@@ -210,8 +210,8 @@ static bool finish_block(context *c, size_t b, const double *changes, size_t cou
   if (ok) {
     nf_fill(ones, 1, (int)count);
     nf_multiply(count, u->size, q, nf_as_is(changes + n->first[b], c->size),
-                nf_transposed(steps, q), 0, push);
-    ok = nf_variance_find(&(nf_scores){count, 1, u->size, nf_as_is(push, u->size), {0}, ones},
+                nf_transposed(steps, q), 0, influence);
+    ok = nf_variance_find(&(nf_scores){count, 1, u->size, nf_as_is(influence, u->size), {0}, ones},
                           &(nf_dependence){c->dependence[b].ways, .way = {split}}, arena,
                           &u->variance);
     u->variance.shape = c->dependence[b];
@@ -245,7 +245,7 @@ static bool finish_common_series(context *c, const nf_split *series, nf_uncertai
   uint32_t *each = nf_singletons(terms, &c->arena);
   if (c->arena.failed) return false;
   nf_fill(scale, sqrt((double)(terms + 1) / (double)terms), (int)c->rounds);
-  double *changes = nf_low_frequencies(
+  double *changes = nf_cosine_hac(
       &(nf_scores){c->rounds, 1, c->size, nf_as_is(c->scores, c->size), {0}, scale}, series,
       &c->arena);
   bool ok = changes;
@@ -299,7 +299,7 @@ static bool finish_jackknives(context *c, nf_split_kind kind, nf_uncertainty *al
 
 static bool find(context *c, nf_uncertainty *all, bool *found, nf_error *error) {
   const nf_normal *n = &c->match->normal;
-  for (size_t b = 0; b < n->charts->count; b++) {
+  for (size_t b = 0; b < n->local_fits->count; b++) {
     size_t q = n->first[b + 1] - n->first[b];
     for (size_t k = 0; k < q; k++)
       c->unit[n->first[b] + k] = 1 / sqrt(c->match->held[n->cell[b] + k * q + k]);
@@ -329,7 +329,7 @@ bool nf_match_influence(nf_search *match, nf_uncertainty *uncertainties, nf_inte
       .match = match, .size = match->normal.size, .rounds = match->sample->game.training_rounds};
   c.unit = NF_NEW(&c.arena, double, c.size);
   c.centre = NF_NEW(&c.arena, double, c.size);
-  c.stiffness = NF_MATRIX(&c.arena, c.size, c.size);
+  c.penalty = NF_MATRIX(&c.arena, c.size, c.size);
   c.hessian = NF_MATRIX(&c.arena, c.size, c.size);
   c.factor = NF_MATRIX(&c.arena, c.size, c.size);
   c.taken = NF_NEW(&c.arena, bool, c.rounds);

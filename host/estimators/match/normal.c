@@ -4,7 +4,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "base/limits.h"
 #include "base/wide.h"
 #include "regress/layout.h"
@@ -15,30 +15,30 @@ enum { MOST_JOINT_COLUMNS = 1000, MOST_PROBED_COLUMNS = 40 };
 /* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
 enum { PARTS = 2, ROWS_TOGETHER = 256, WORTH_RATIOS = 48 };
 
-bool nf_normal_create(const nf_sensitivity *s, const nf_system *charts, nf_arena *arena,
+bool nf_normal_create(const nf_sensitivity *s, const nf_system *local_fits, nf_arena *arena,
                       nf_normal *n) {
   *n = (nf_normal){s,
-                   charts,
-                   .first = NF_NEW(arena, size_t, charts->count + 1),
-                   .cell = NF_NEW(arena, size_t, charts->count + 1),
-                   .in = NF_NEW(arena, double, charts->columns),
-                   .out = NF_NEW(arena, double, charts->columns)};
+                   local_fits,
+                   .first = NF_NEW(arena, size_t, local_fits->count + 1),
+                   .cell = NF_NEW(arena, size_t, local_fits->count + 1),
+                   .in = NF_NEW(arena, double, local_fits->columns),
+                   .out = NF_NEW(arena, double, local_fits->columns)};
   if (arena->failed) return false;
-  for (size_t b = 0; b < charts->count; b++) {
-    size_t q = (size_t)nf_parameters_of(charts, b);
+  for (size_t b = 0; b < local_fits->count; b++) {
+    size_t q = (size_t)nf_parameters_of(local_fits, b);
     n->first[b + 1] = n->first[b] + q;
     n->cell[b + 1] = n->cell[b] + q * q;
   }
-  n->size = n->first[charts->count];
-  n->grams = NF_NEW(arena, double, n->cell[charts->count]);
-  n->transforms = NF_NEW(arena, double, n->cell[charts->count]);
-  for (size_t b = 0; n->transforms && b < charts->count; b++)
-    nf_transpose(charts->blocks[b].basis.transform, s->spans[b].count, s->spans[b].count,
+  n->size = n->first[local_fits->count];
+  n->grams = NF_NEW(arena, double, n->cell[local_fits->count]);
+  n->transforms = NF_NEW(arena, double, n->cell[local_fits->count]);
+  for (size_t b = 0; n->transforms && b < local_fits->count; b++)
+    nf_transpose(local_fits->blocks[b].basis.transform, s->spans[b].count, s->spans[b].count,
                  n->transforms + n->cell[b], s->spans[b].count);
   n->squares = NF_NEW(arena, double, n->size);
   double work =
-      (s->game->rules->coupled ? (double)nf_training_rows(s->game)
-                               : (double)s->game->training_rounds * s->game->rules->sum_count) *
+      (s->game->compiled->coupled ? (double)nf_training_rows(s->game)
+                               : (double)s->game->training_rounds * s->game->compiled->sum_count) *
       (double)n->size * (double)n->size;
   if (n->size <= (s->iterative ? MOST_PROBED_COLUMNS : MOST_JOINT_COLUMNS) &&
       work <= MOST_JOINT_WORK)
@@ -148,7 +148,7 @@ NF_WIDE static void add_round(const nf_normal *n, size_t round, part *p) {
   const nf_round_slope *slope = &s->rounds[round];
   size_t first = s->game->panel->round_start[round] * s->order;
   size_t rank = p->joint && slope->unknowns ? slope->rank : 0;
-  if (rank == 1 && s->width == 1 && n->size == n->charts->count) {
+  if (rank == 1 && s->width == 1 && n->size == n->local_fits->count) {
     add_rows(n, slope, first, 1, 1, p);
   } else {
     add_rows(n, slope, first, 0, rank, p);
@@ -173,11 +173,11 @@ static bool form_part(void *context, size_t item, int worker, nf_error *error) {
 static void add_up(const nf_normal *n, const part *parts) {
   size_t size = n->size;
   for (const part *p = parts + 1; p < parts + PARTS; p++) {
-    for (size_t i = 0; i < n->cell[n->charts->count]; i++) n->grams[i] += p->grams[i];
+    for (size_t i = 0; i < n->cell[n->local_fits->count]; i++) n->grams[i] += p->grams[i];
     for (size_t i = 0; i < size; i++) n->squares[i] += p->squares[i];
     for (size_t i = 0; n->joint && i < size * size; i++) n->joint[i] += p->joint[i];
   }
-  for (size_t b = 0; n->joint && b < n->charts->count; b++) {
+  for (size_t b = 0; n->joint && b < n->local_fits->count; b++) {
     size_t q = n->first[b + 1] - n->first[b];
     for (size_t i = 0; i < q; i++)
       nf_add_scaled(n->joint + (n->first[b] + i) * size + n->first[b], 1,
@@ -190,13 +190,13 @@ static void add_up(const nf_normal *n, const part *parts) {
 
 static void multiply_by_rounds(const nf_normal *n, const bool *taken, const double *z,
                                double *out) {
-  nf_normal_spread(n, z, n->in);
+  nf_normal_expand(n, z, n->in);
   nf_sensitivity_apply(n->sensitivity, taken, n->in, n->out);
   nf_normal_gather(n, n->out, out);
 }
 
 bool nf_normal_form(const nf_normal *n, const bool *taken, nf_error *error) {
-  size_t cells = n->cell[n->charts->count];
+  size_t cells = n->cell[n->local_fits->count];
   size_t rank = n->sensitivity->most_rank;
   size_t joint = n->joint ? n->size : 0;
   nf_arena scratch = {0};
@@ -215,7 +215,7 @@ bool nf_normal_form(const nf_normal *n, const bool *taken, nf_error *error) {
     p->inner = NF_MATRIX(&scratch, rank, rank);
   }
   bool ok = nf_arena_ok(&scratch, error) &&
-            nf_crew_run(&n->sensitivity->crew, NULL, PARTS, form_part, &f, error);
+            nf_parallel_for(&n->sensitivity->parallel, NULL, PARTS, form_part, &f, error);
   if (ok) add_up(n, f.parts);
   for (size_t i = 0; ok && n->sensitivity->iterative && i < joint;
        i++) { /* a product for each row */
@@ -227,24 +227,24 @@ bool nf_normal_form(const nf_normal *n, const bool *taken, nf_error *error) {
   return ok;
 }
 
-void nf_normal_spread(const nf_normal *n, const double *z, double *theta) {
-  for (size_t b = 0; b < n->charts->count; b++) {
-    const nf_block_fit *chart = &n->charts->blocks[b];
-    int q = chart->block.columns;
+void nf_normal_expand(const nf_normal *n, const double *z, double *theta) {
+  for (size_t b = 0; b < n->local_fits->count; b++) {
+    const nf_block_fit *local_fit = &n->local_fits->blocks[b];
+    int q = local_fit->block.columns;
     for (int i = 0; i < q; i++)
-      theta[chart->block.offset + (size_t)i] =
-          nf_dot(chart->basis.transform + i * q, z + n->first[b], q);
+      theta[local_fit->block.offset + (size_t)i] =
+          nf_dot(local_fit->basis.transform + i * q, z + n->first[b], q);
   }
 }
 
 NF_WIDE void nf_normal_gather(const nf_normal *n, const double *theta, double *z) {
   memset(z, 0, n->size * sizeof(double));
-  for (size_t b = 0; b < n->charts->count; b++) {
-    const nf_block_fit *chart = &n->charts->blocks[b];
-    int q = chart->block.columns;
+  for (size_t b = 0; b < n->local_fits->count; b++) {
+    const nf_block_fit *local_fit = &n->local_fits->blocks[b];
+    int q = local_fit->block.columns;
     for (int i = 0; i < q; i++)
-      nf_quick_add(z + n->first[b], theta[chart->block.offset + (size_t)i],
-                   chart->basis.transform + i * q, (size_t)q);
+      nf_quick_add(z + n->first[b], theta[local_fit->block.offset + (size_t)i],
+                   local_fit->basis.transform + i * q, (size_t)q);
   }
 }
 
@@ -300,7 +300,7 @@ void nf_normal_multiply(const nf_normal *n, const double *z, double *out) {
     multiply_by_rounds(n, NULL, z, out);
     return;
   }
-  nf_crew crew = nf_normal_crew(n);
-  (void)nf_crew_run(&crew, NULL, 2, multiply_half, &(product){n, z, {out, n->out}}, &(nf_error){0});
+  nf_parallel parallel = nf_normal_parallel(n);
+  (void)nf_parallel_for(&parallel, NULL, 2, multiply_half, &(product){n, z, {out, n->out}}, &(nf_error){0});
   nf_quick_add(out, 1, n->out, n->size);
 }

@@ -1,4 +1,4 @@
-/* JᵀJ and Jᵀe in the blocks' charts, θ = Tz. There X is orthonormal, so neither the units nor the
+/* JᵀJ and Jᵀe in the blocks' local fits, θ = Tz. There X is orthonormal, so neither the units nor the
  * origins of its columns cost digits. A vector z holds block after block, without multipliers. */
 #ifndef NF_ESTIMATORS_MATCH_NORMAL_H
 #define NF_ESTIMATORS_MATCH_NORMAL_H
@@ -7,7 +7,7 @@
 
 typedef struct {
   const nf_sensitivity *sensitivity;
-  const nf_system *charts;
+  const nf_system *local_fits;
   size_t size;
   size_t *first, *cell; /* [blocks + 1]: where each starts in z, and among the blocks' matrices */
   double *transforms;   /* each block's Tᵀ, laid out as the next */
@@ -17,7 +17,7 @@ typedef struct {
   double *in, *out;     /* [columns] */
 } nf_normal;
 
-bool nf_normal_create(const nf_sensitivity *sensitivity, const nf_system *charts, nf_arena *arena,
+bool nf_normal_create(const nf_sensitivity *sensitivity, const nf_system *local_fits, nf_arena *arena,
                       nf_normal *normal);
 
 /* The matrices at the last evaluation, from all rounds or only those that are `taken`. */
@@ -27,13 +27,13 @@ bool nf_normal_form(const nf_normal *normal, const bool *taken, nf_error *error)
 void nf_normal_multiply(const nf_normal *normal, const double *z, double *out);
 
 /* theta = Tz and z = Tᵀ·theta, where `theta` is laid out as the usual coefficients. */
-void nf_normal_spread(const nf_normal *normal, const double *z, double *theta);
+void nf_normal_expand(const nf_normal *normal, const double *z, double *theta);
 void nf_normal_gather(const nf_normal *normal, const double *theta, double *z);
 
 /* For one product or projection, which is worth a second thread only where there are many columns.
  */
-static inline nf_crew nf_normal_crew(const nf_normal *normal) {
-  return (nf_crew){.threads = normal->size >= 300 && normal->sensitivity->crew.threads > 1 ? 2 : 1};
+static inline nf_parallel nf_normal_parallel(const nf_normal *normal) {
+  return (nf_parallel){.threads = normal->size >= 300 && normal->sensitivity->parallel.threads > 1 ? 2 : 1};
 }
 
 #endif

@@ -3,10 +3,11 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "base/limits.h"
 #include "regress/layout.h"
 #include "regress/project.h"
+#include "numerics/levenberg_marquardt.h"
 
 /* Iteration ends when the model promises less than this share of one row's squared error, for
  * each hundred parameters. */
@@ -59,22 +60,22 @@ static double row_variance(const nf_search *m) {
 
 /* G, with a floor where the direct effects say nothing, and TᵀMT. */
 static void weigh_block(nf_search *m, size_t b, double size) {
-  const nf_block_fit *chart = &m->fit.system.blocks[b];
-  int q = chart->block.columns;
+  const nf_block_fit *local_fit = &m->fit.system.blocks[b];
+  int q = local_fit->block.columns;
   double *held = m->held + m->normal.cell[b];
   double *weights = m->penalty + m->normal.cell[b];
   nf_copy(held, m->normal.grams + m->normal.cell[b], q * q);
   nf_fill(weights, 0, q * q);
   double typical = 0;
-  for (int k = 0; k < chart->block.rank; k++) typical += held[k * q + k] / chart->block.rank;
+  for (int k = 0; k < local_fit->block.rank; k++) typical += held[k * q + k] / local_fit->block.rank;
   double response = system_of(m)->blocks[b].response_norm;
   if (!(typical > 0)) typical = response > 0 ? size / (response * response) : 1;
   for (int k = 0; k < q; k++) {
-    size_t i = chart->block.offset + (size_t)k;
+    size_t i = local_fit->block.offset + (size_t)k;
     double effect = m->normal.squares[m->normal.first[b] + (size_t)k];
-    const double *row = chart->basis.transform + k * q;
+    const double *row = local_fit->basis.transform + k * q;
     m->metric[i] = effect > 0 ? effect : size / fmax(m->fit.beta[i] * m->fit.beta[i], 1);
-    held[k * q + k] += (k < chart->block.rank ? 1e-6 : 1) * typical;
+    held[k * q + k] += (k < local_fit->block.rank ? 1e-6 : 1) * typical;
     for (int j = 0; j < q; j++) nf_add_scaled(weights + j * q, m->metric[i] * row[j], row, q);
   }
 }
@@ -82,14 +83,14 @@ static void weigh_block(nf_search *m, size_t b, double size) {
 /* From the last evaluation. A change in θ that would move a decision by its whole size costs as
  * much as one row's squared error. */
 static bool anchor(nf_search *m, nf_error *error) {
-  const double *spread = m->sample->history.spread;
+  const double *dispersion = m->sample->history.typical_size;
   if (!nf_normal_form(&m->normal, NULL, error)) return false;
   m->stale = false;
   memset(m->moved, 0, m->normal.size * sizeof(double));
   double variance = row_variance(m);
   for (size_t b = 0; b < system_of(m)->count; b++) {
     double size = fmax((double)system_of(m)->blocks[b].block.observations, 1) *
-                  nf_dot(spread, spread, m->sample->game.rules->decision_count);
+                  nf_dot(dispersion, dispersion, m->sample->game.compiled->decision_count);
     m->hold[b] = fmax(variance / size, LEAST_HOLD);
     weigh_block(m, b, size);
   }
@@ -97,34 +98,34 @@ static bool anchor(nf_search *m, nf_error *error) {
 }
 
 void nf_match_centre(nf_search *m) {
-  for (nf_block_fit *chart = m->fit.system.blocks;
-       chart < m->fit.system.blocks + m->fit.system.count; chart++)
-    nf_block_fit_move(chart, m->fit.beta + chart->block.offset);
+  for (nf_block_fit *local_fit = m->fit.system.blocks;
+       local_fit < m->fit.system.blocks + m->fit.system.count; local_fit++)
+    nf_block_fit_move(local_fit, m->fit.beta + local_fit->block.offset);
 }
 
 /* The coefficients after a step, exactly on the bounds that it reaches. */
-static void take_step(const nf_block_fit *chart, const double *step, double *beta) {
-  const nf_constraints *limits = &chart->block.constraints;
+static void take_step(const nf_block_fit *local_fit, const double *step, double *beta) {
+  const nf_constraints *limits = &local_fit->block.constraints;
   int q = limits->columns;
   int members[NF_MAX_PARAMETERS];
   nf_active_set reached = {0, members};
-  for (int i = 0; i < chart->regression->feasible.first_concavity && reached.count < q; i++) {
+  for (int i = 0; i < local_fit->regression->feasible.first_concavity && reached.count < q; i++) {
     if (nf_dot(limits->normals + i * q, step, q) - limits->limits[i] <= 1e-12 * nf_sum_abs(step, q))
       members[reached.count++] = i;
   }
-  nf_block_fit_coefficients(chart, step, &reached, beta);
+  nf_block_fit_coefficients(local_fit, step, &reached, beta);
 }
 
-static double propose(nf_search *m, double damping) {
-  nf_newton *newton = &m->newton;
+static double find_trial(nf_search *m, double damping) {
+  nf_gauss_newton *newton = &m->newton;
   const nf_normal *normal = &m->normal;
   nf_match_centre(m);
-  nf_sensitivity_apply(&m->sensitivity, NULL, NULL, m->pull);
+  nf_sensitivity_apply(&m->sensitivity, NULL, NULL, m->gradient);
   for (size_t i = 0; i < system_of(m)->columns; i++) {
     if (m->metric[i] > 0)
-      m->pull[i] += m->metric[i] * m->shrinkage.weight * from_target(m, m->fit.beta, i);
+      m->gradient[i] += m->metric[i] * m->shrinkage.weight * from_target(m, m->fit.beta, i);
   }
-  nf_normal_gather(normal, m->pull, newton->gradient);
+  nf_normal_gather(normal, m->gradient, newton->gradient);
   for (size_t b = 0; b < system_of(m)->count; b++) {
     int q = nf_parameters_of(system_of(m), b);
     for (int k = 0; k < q; k++)
@@ -134,7 +135,7 @@ static double propose(nf_search *m, double damping) {
       newton->weights[i] =
           (m->hold[b] + damping) * m->held[i] + m->shrinkage.weight * m->penalty[i];
   }
-  double fall = 2 * nf_newton_step(newton);
+  double fall = 2 * nf_gauss_newton_step(newton);
   memcpy(m->trial, m->fit.beta, system_of(m)->columns * sizeof(double));
   for (size_t b = 0; b < system_of(m)->count; b++)
     take_step(&m->fit.system.blocks[b], newton->step + normal->first[b],
@@ -147,44 +148,60 @@ static bool evaluate(nf_search *m, nf_error *error) {
   return nf_sensitivity_evaluate(&m->sensitivity, m->fit.beta, &m->loss, error);
 }
 
-/* Levenberg and Marquardt's damping. The last evaluation must be at `beta`, and is so afterwards.
- */
-static bool minimise(nf_search *m, int most_steps, nf_error *error) {
-  double exact =
-      1e-22 * pow(m->sample->history.spread[0], 2) * (double)nf_training_rows(&m->sample->game);
-  double damping = 0;
-  double enough = 0;
-  m->converged = false;
-  for (int step = 0, rejections = 0; step < most_steps; step++) {
-    if (!nf_crew_report(&m->sensitivity.crew, "match", (size_t)step, MOST_STEPS, error) ||
-        (m->stale && !nf_normal_form(&m->normal, NULL, error)))
-      return false;
-    double promised = propose(m, damping);
-    m->stale = false;
-    /* At a kink, where a forecast meets its bound, no short step may gain what the model promises.
-     */
-    m->converged = rejections == MOST_REJECTIONS ||
-                   promised <= m->tolerance * row_variance(m) + exact + enough;
-    if (step == 0 && m->hasty && m->shrinkage.weight > 0) enough = PATH_SHARE * promised;
-    if (m->converged) break;
-    double loss = 0;
-    if (!nf_sensitivity_evaluate(&m->sensitivity, m->trial, &loss, error)) return false;
-    double gained =
-        m->loss + penalty(m, m->fit.beta, m->moved) - loss - penalty(m, m->trial, m->next);
-    m->stale = gained > 0 ? fabs(gained - promised) > FORETOLD * promised : rejections == 0;
-    if (gained > 0) {
-      memcpy(m->fit.beta, m->trial, system_of(m)->columns * sizeof(double));
-      memcpy(m->moved, m->next, m->normal.size * sizeof(double));
-      m->loss = loss;
-      damping = damping > 1e-3 * FIRST_DAMPING ? damping / 5 : 0;
-      rejections = 0;
-    } else {
-      damping = fmax(10 * damping, FIRST_DAMPING);
-      rejections++;
-      if (!evaluate(m, error)) return false;
-    }
-  }
+typedef struct {
+  nf_search *m;
+  nf_error *error;
+  double negligible, promised, loss; /* falls in the loss; and the trial's */
+} descent;
+
+static bool propose(void *context, size_t problem, int step, nf_descent *state) {
+  (void)problem;
+  descent *d = context;
+  nf_search *m = d->m;
+  if (!nf_report_progress(&m->sensitivity.parallel, "match", (size_t)step, MOST_STEPS, d->error) ||
+      (m->stale && !nf_normal_form(&m->normal, NULL, d->error)))
+    return false;
+  d->promised = find_trial(m, state->damping);
+  m->stale = false;
+  /* Where a forecast meets its bound, no short step may gain what the model promises. */
+  state->done = state->rejections == MOST_REJECTIONS ||
+                d->promised <= m->tolerance * row_variance(m) + d->negligible;
+  if (step == 0 && m->hasty && m->shrinkage.weight > 0) d->negligible += PATH_SHARE * d->promised;
   return true;
+}
+
+static bool evaluate_trial(void *context) {
+  descent *d = context;
+  return nf_sensitivity_evaluate(&d->m->sensitivity, d->m->trial, &d->loss, d->error);
+}
+
+static bool accept(void *context, size_t problem, const nf_descent *state) {
+  (void)problem;
+  const descent *d = context;
+  nf_search *m = d->m;
+  double gained = m->loss + penalty(m, m->fit.beta, m->moved) - d->loss - penalty(m, m->trial, m->next);
+  m->stale = gained > 0 ? fabs(gained - d->promised) > FORETOLD * d->promised : state->rejections == 0;
+  if (!(gained > 0)) return false;
+  memcpy(m->fit.beta, m->trial, system_of(m)->columns * sizeof(double));
+  memcpy(m->moved, m->next, m->normal.size * sizeof(double));
+  m->loss = d->loss;
+  return true;
+}
+
+static bool restore(void *context, size_t accepted, size_t rejected) {
+  (void)rejected;
+  return accepted || evaluate(((descent *)context)->m, ((descent *)context)->error);
+}
+
+/* The last evaluation must be at `beta`, and is so afterwards. */
+static bool minimise(nf_search *m, int most_steps, nf_error *error) {
+  static const nf_least_squares problem = {propose, evaluate_trial, accept, restore};
+  double size = m->sample->history.typical_size[0];
+  descent d = {m, error, 1e-22 * size * size * (double)nf_training_rows(&m->sample->game), 0, 0};
+  nf_descent state = {0};
+  bool ok = nf_levenberg_marquardt(&problem, &d, &state, 1, FIRST_DAMPING, most_steps);
+  m->converged = state.done;
+  return ok;
 }
 
 /* to = the mean of `from` over the columns of each parameter. NULL weights go by rows. */
@@ -274,8 +291,8 @@ static bool search(nf_search *m, const double *cols, const double *iv, bool thor
   return descend_from(m, chosen, cols, iv, MOST_STEPS, error);
 }
 
-/* A block's chart is that of X's θ columns, condensed to the rows QᵀX. */
-static bool draw_chart(void *context, size_t b, int worker, nf_error *error) {
+/* A block's local fit is that of X's θ columns, condensed to the rows QᵀX. */
+static bool fit_locally(void *context, size_t b, int worker, nf_error *error) {
   (void)worker;
   nf_search *m = context;
   const nf_block_fit *usual = &system_of(m)->blocks[b];
@@ -289,7 +306,7 @@ static bool draw_chart(void *context, size_t b, int worker, nf_error *error) {
 }
 
 bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv,
-                    const double *shift, bool thorough, const nf_crew *crew, nf_search *m,
+                    const double *effect_offset, bool thorough, const nf_parallel *parallel, nf_search *m,
                     nf_error *error) {
   const nf_system *usual = &sample->system;
   nf_arena *arena = &m->fit.arena;
@@ -299,19 +316,19 @@ bool nf_match_start(const nf_sample *sample, const double *cols, const double *i
   for (size_t b = 0; b < usual->count; b++)
     m->fit.small[b].x = NF_MATRIX(arena, (size_t)usual->blocks[b].block.width,
                                   (size_t)nf_parameters_of(usual, b) + 1);
-  if (!nf_sensitivity_create(sample, shift, crew, arena, &m->sensitivity, error) ||
-      !nf_crew_run(crew, NULL, usual->count, draw_chart, m, error))
+  if (!nf_sensitivity_create(sample, effect_offset, parallel, arena, &m->sensitivity, error) ||
+      !nf_parallel_for(parallel, NULL, usual->count, fit_locally, m, error))
     return false;
   if (!nf_normal_create(&m->sensitivity, &m->fit.system, arena, &m->normal))
     return nf_out_of_memory(error);
   double **vectors[] = {&m->metric, &m->common, &m->unshrunk,       &m->trial,
-                        &m->pull,   &m->moved,  &m->unshrunk_moved, &m->next};
+                        &m->gradient,   &m->moved,  &m->unshrunk_moved, &m->next};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_NEW(arena, double, usual->columns);
   m->held = NF_NEW(arena, double, m->normal.cell[usual->count]);
   m->penalty = NF_NEW(arena, double, m->normal.cell[usual->count]);
   m->hold = NF_NEW(arena, double, usual->count);
-  if (!nf_newton_create(&m->normal, arena, &m->newton)) return nf_out_of_memory(error);
+  if (!nf_gauss_newton_create(&m->normal, arena, &m->newton)) return nf_out_of_memory(error);
   m->tolerance =
       (thorough ? FINE_TOLERANCE : COARSE_TOLERANCE) * fmax(1, (double)m->normal.size / 100);
   if (!search(m, cols, iv, thorough, error)) return false;

@@ -21,11 +21,11 @@ typedef struct {
 /* Start from a zeroed one, do not move it, and free `fit` even after a failure. */
 typedef struct {
   const nf_sample *sample;
-  nf_linearised fit; /* its `beta` is the answer so far, and its blocks are the charts */
+  nf_linearised fit; /* its `beta` is the answer so far, and its blocks are the local fits */
   nf_sensitivity sensitivity;
   nf_normal normal;
-  nf_newton newton;
-  double *metric, *common, *unshrunk, *trial, *pull; /* [columns] */
+  nf_gauss_newton newton;
+  double *metric, *common, *unshrunk, *trial, *gradient; /* [columns] */
   double *held, *penalty;                /* G and TᵀMT, laid out as the Gram matrices */
   double *hold;                          /* [blocks] */
   double *moved, *unshrunk_moved, *next; /* in z: from the start */
@@ -36,15 +36,15 @@ typedef struct {
 } nf_search;
 
 /* Fits without shrinkage, from the best of several starts made from cOLS and iv. `thorough` follows
- * more of them, and further. `shift` is that of the effects. */
+ * more of them, and further. `effect_offset` is that of the effects. */
 bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv,
-                    const double *shift, bool thorough, const nf_crew *crew, nf_search *match,
+                    const double *effect_offset, bool thorough, const nf_parallel *parallel, nf_search *match,
                     nf_error *error);
 
 /* Refits from where it stands, or for another target from the fit without shrinkage. */
 bool nf_match_shrink(nf_search *match, nf_shrinkage shrinkage, nf_error *error);
 
-/* Centres the charts on the answer so far. */
+/* Centres the local fits on the answer so far. */
 void nf_match_centre(nf_search *match);
 
 #endif

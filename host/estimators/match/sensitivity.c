@@ -17,33 +17,33 @@ enum {
 
 #define PRODUCT_TOLERANCE 1e-9
 
-bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const nf_crew *crew,
+bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset, const nf_parallel *parallel,
                            nf_arena *arena, nf_sensitivity *s, nf_error *error) {
   const nf_game *game = &sample->game;
   const nf_system *system = &sample->system;
-  const nf_rules *rules = game->rules;
-  size_t order = (size_t)rules->decision_count + (size_t)rules->constraint_count;
+  const nf_compiled_model *compiled = game->compiled;
+  size_t order = (size_t)compiled->decision_count + (size_t)compiled->constraint_count;
   size_t unknowns = nf_training_rows(game) * order;
-  size_t sums = (size_t)rules->sum_count;
-  size_t dense = rules->paired    ? LARGEST_PAIRED
-                 : rules->coupled ? LARGEST_COUPLED
+  size_t sums = (size_t)compiled->sum_count;
+  size_t dense = compiled->paired    ? LARGEST_PAIRED
+                 : compiled->coupled ? LARGEST_COUPLED
                                   : nf_larger(SMALLEST_DENSE, 2 * sums + 2);
   size_t largest = game->panel->largest_round * order;
-  bool iterative = rules->coupled && !rules->paired && largest > dense;
+  bool iterative = compiled->coupled && !compiled->paired && largest > dense;
   dense = nf_smaller(dense, largest);
   *s = (nf_sensitivity){.game = game,
                         .system = system,
                         .sample = sample,
-                        .shift = shift,
+                        .effect_offset = effect_offset,
                         .iterative = iterative,
-                        .crew = *crew,
+                        .parallel = *parallel,
                         .order = order,
                         .most_rank = nf_larger(dense, sums),
                         .spare_size = largest + dense + sums};
   for (size_t pool = 0; pool < system->count; pool++)
     s->width = nf_larger(s->width, (size_t)nf_parameters_of(system, pool));
   s->together = nf_rounds_together(game);
-  s->stretches = NF_NEW(arena, nf_stretch, (size_t)crew->threads);
+  s->batches = NF_NEW(arena, nf_round_batch, (size_t)parallel->threads);
   s->spans = NF_NEW(arena, struct nf_span, system->count);
   for (size_t b = 0; s->spans && b < system->count; b++) {
     s->spans[b] = (struct nf_span){nf_offset_of(system, b), (size_t)nf_parameters_of(system, b)};
@@ -57,10 +57,10 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const n
   s->scale = NF_NEW(arena, double, unknowns);
   s->miss = NF_NEW(arena, double, unknowns);
   s->sums = NF_MATRIX(arena, PARTS, system->columns);
-  s->spare = NF_MATRIX(arena, (size_t)crew->threads, s->spare_size);
-  for (int t = 0; t < crew->threads && !arena->failed; t++) {
-    nf_solver *solver = &s->stretches[t].solver;
-    (void)nf_stretch_create(game, sample->history.spread, arena, &s->stretches[t]);
+  s->spare = NF_MATRIX(arena, (size_t)parallel->threads, s->spare_size);
+  for (int t = 0; t < parallel->threads && !arena->failed; t++) {
+    nf_solver *solver = &s->batches[t].solver;
+    (void)nf_batch_create(game, sample->history.typical_size, arena, &s->batches[t]);
     solver->direct_limit = solver->jacobian.dense_limit =
         nf_smaller(dense, solver->jacobian.dense_limit);
   }
@@ -111,7 +111,7 @@ static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_sl
   size_t first = frame->first_row * s->order;
   slope->unknowns = solver->count * s->order;
   slope->has_bound = false;
-  nf_frame_run(s->game, &s->game->rules->effects, frame, NF_NEW_ROWS);
+  nf_frame_run(s->game, &s->game->compiled->effects, frame, NF_NEW_ROWS);
   for (size_t k = 0; k < slope->unknowns; k++) {
     size_t a = k % s->order;
     size_t row = solver->rows[k / s->order];
@@ -133,16 +133,16 @@ static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_sl
 
 /* The same from the lanes, where the scale is 1. `rank` and `width` may be constants; a width of 0
  * leaves each row to find_direct. */
-NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_stretch *stretch, size_t r,
+NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_round_batch *batch, size_t r,
                                 size_t rank, size_t width, nf_round_slope *slope) {
-  const nf_frame *frame = &stretch->frame;
-  const nf_lanes lanes = stretch->lanes;
+  const nf_frame *frame = &batch->frame;
+  const nf_lanes lanes = batch->lanes;
   const nf_lane_round sums = lanes.rounds[r];
   const uint32_t *block_of = s->sample->arrangement->block_of + frame->first_row;
   const double *observed = s->game->columns[0] + frame->first_row;
   const double *effects[NF_MAX_PARAMETERS];
   for (size_t j = 0; j < width; j++)
-    effects[j] = nf_frame_values(frame, s->game->rules->roles->gradients[j + 1]);
+    effects[j] = nf_frame_values(frame, s->game->compiled->roles->gradients[j + 1]);
   size_t first = frame->round_start[r];
   size_t k = 0;
   size_t held_rows = 0;
@@ -161,9 +161,9 @@ NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_stretch *stret
     s->scale[first + k] = 1;
     s->miss[first + k] = x - observed[row];
     for (size_t t = 0; t < rank; t++) {
-      slope->left[k * rank + t] = -moves * lanes.reply[t][row];
-      slope->right[k * rank + t] = sums.inverse[t][0] * lanes.push[0][row] +
-                                   (rank > 1 ? sums.inverse[t][1] * lanes.push[1][row] : 0);
+      slope->left[k * rank + t] = -moves * lanes.response[t][row];
+      slope->right[k * rank + t] = sums.inverse[t][0] * lanes.sum_slope[0][row] +
+                                   (rank > 1 ? sums.inverse[t][1] * lanes.sum_slope[1][row] : 0);
     }
   }
   slope->unknowns = k;
@@ -172,17 +172,17 @@ NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_stretch *stret
   slope->iterative = false;
 }
 
-NF_WIDE static void record_lanes(const nf_sensitivity *s, const nf_stretch *stretch, size_t r,
+NF_WIDE static void record_lanes(const nf_sensitivity *s, const nf_round_batch *batch, size_t r,
                                  nf_round_slope *slope) {
-  const nf_rules *rules = s->game->rules;
+  const nf_compiled_model *compiled = s->game->compiled;
   size_t width =
-      s->sample->arrangement->by_pool && rules->role_count == 1 && nf_effect_total(s->system) == 0
+      s->sample->arrangement->by_pool && compiled->role_count == 1 && nf_effect_total(s->system) == 0
           ? s->width
           : 0;
-  if (rules->sum_count == 1 && width == 1) {
-    record_rows(s, stretch, r, 1, 1, slope);
+  if (compiled->sum_count == 1 && width == 1) {
+    record_rows(s, batch, r, 1, 1, slope);
   } else {
-    record_rows(s, stretch, r, (size_t)rules->sum_count, width, slope);
+    record_rows(s, batch, r, (size_t)compiled->sum_count, width, slope);
   }
 }
 
@@ -197,8 +197,8 @@ static void hold_unknown(const nf_sensitivity *s, const nf_frame *frame, bool *i
 }
 
 /* A row that is not free stands at its observed decisions. */
-static double squared_misses(const nf_sensitivity *s, const nf_stretch *stretch, size_t r) {
-  const nf_frame *frame = &stretch->frame;
+static double squared_misses(const nf_sensitivity *s, const nf_round_batch *batch, size_t r) {
+  const nf_frame *frame = &batch->frame;
   double loss = 0;
   for (size_t a = 0; a < frame->decision_count; a++) {
     const double *x = nf_frame_decision(frame, (int)a, 0);
@@ -212,25 +212,25 @@ static double squared_misses(const nf_sensitivity *s, const nf_stretch *stretch,
 static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const nf_sensitivity *s = context;
-  nf_stretch *stretch = &s->stretches[worker];
-  nf_solver *solver = &stretch->solver;
+  nf_round_batch *batch = &s->batches[worker];
+  nf_solver *solver = &batch->solver;
   for (size_t round = item * s->together,
               end = nf_smaller(round + s->together, s->game->training_rounds);
        round < end;) {
-    (void)nf_stretch_open(stretch, round, end, s->theta, s->sample->history.mean);
-    hold_unknown(s, &stretch->frame, stretch->is_free);
-    const nf_lane_round *lanes = nf_stretch_solve_in_lanes(stretch, NF_FROM_AFAR);
+    (void)nf_batch_open(batch, round, end, s->theta, s->sample->history.mean);
+    hold_unknown(s, &batch->frame, batch->is_free);
+    const nf_lane_round *lanes = nf_batch_solve_in_lanes(batch, NF_FROM_AFAR);
     if (lanes && !s->loss_only)
-      nf_frame_run(s->game, &s->game->rules->effects, &stretch->frame, NF_NEW_ROWS);
-    for (size_t r = 0; r < stretch->frame.rounds; r++, round++) {
+      nf_frame_run(s->game, &s->game->compiled->effects, &batch->frame, NF_NEW_ROWS);
+    for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
       nf_round_slope *slope = &s->rounds[round];
       bool solved = lanes && lanes[r].solved;
-      if (!solved) nf_stretch_solve_round(stretch, r, NF_FROM_AFAR);
-      slope->loss = squared_misses(s, stretch, r);
+      if (!solved) nf_batch_solve_round(batch, r, NF_FROM_AFAR);
+      slope->loss = squared_misses(s, batch, r);
       if (s->loss_only) continue;
       slope->unknowns = 0;
-      if (solved) record_lanes(s, stretch, r, slope);
-      if (!solved && solver->factored && !(solver->iterative && s->game->rules->paired))
+      if (solved) record_lanes(s, batch, r, slope);
+      if (!solved && solver->factored && !(solver->iterative && s->game->compiled->paired))
         record_slope(s, solver, slope);
     }
   }
@@ -239,8 +239,8 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
 
 bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss, nf_error *error) {
   size_t rounds = s->game->training_rounds;
-  nf_fill_theta(s->game, s->system, beta, s->shift, s->theta);
-  if (!nf_crew_run(&s->crew, NULL, (rounds + s->together - 1) / s->together, evaluate_rounds, s,
+  nf_fill_theta(s->game, s->system, beta, s->effect_offset, s->theta);
+  if (!nf_parallel_for(&s->parallel, NULL, (rounds + s->together - 1) / s->together, evaluate_rounds, s,
                    error))
     return false;
   *loss = 0;
@@ -275,7 +275,7 @@ NF_SPECIALISED void apply_round(const nf_sensitivity *s, size_t round, size_t wi
   const double *scale = s->scale + first;
   const uint32_t *block = s->block + first;
   double *t = s->spare + (size_t)worker * s->spare_size;
-  nf_solver *solver = &s->stretches[worker].solver;
+  nf_solver *solver = &s->batches[worker].solver;
   if (slope->iterative) {
     nf_solver_open(solver, round, s->theta, s->sample->history.mean);
     hold_unknown(s, &solver->frame, solver->is_free);
@@ -333,7 +333,7 @@ void nf_sensitivity_apply(const nf_sensitivity *s, const bool *taken, const doub
                           double *out) {
   size_t columns = s->system->columns;
   size_t rounds = s->game->training_rounds;
-#pragma omp parallel for num_threads(s->crew.threads) if (nf_training_rows(s->game) > \
+#pragma omp parallel for num_threads(s->parallel.threads) if (nf_training_rows(s->game) > \
                                                           ROWS_WORTH_THREADS)
   for (size_t part = 0; part < PARTS; part++) {
     double *sum = memset(s->sums + part * columns, 0, columns * sizeof(double));

@@ -9,7 +9,7 @@
 #ifndef NF_ESTIMATORS_MATCH_SENSITIVITY_H
 #define NF_ESTIMATORS_MATCH_SENSITIVITY_H
 
-#include "equilibrium/stretch.h"
+#include "equilibrium/round_batch.h"
 #include "estimators/sample.h"
 #include "forecast/forecast.h"
 #include "regress/layout.h"
@@ -26,12 +26,12 @@ typedef struct {
   const nf_sample *sample;
   const nf_game *game;
   const nf_system *system;
-  const double *shift; /* of the effects */
+  const double *effect_offset; /* of the effects */
   bool iterative;      /* some round may be */
   bool loss_only;      /* while set, an evaluation leaves the derivative as it was */
-  nf_crew crew;
+  nf_parallel parallel;
   size_t order, width;   /* unknowns for each player; the most parameters of any */
-  nf_stretch *stretches; /* [threads] */
+  nf_round_batch *batches; /* [threads] */
   size_t together;       /* rounds in a unit of work */
   double *theta;
   struct nf_span {
@@ -48,7 +48,7 @@ typedef struct {
   bool uneven; /* some block has fewer than `width` parameters */
 } nf_sensitivity;
 
-bool nf_sensitivity_create(const nf_sample *sample, const double *shift, const nf_crew *crew,
+bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset, const nf_parallel *parallel,
                            nf_arena *arena, nf_sensitivity *sensitivity, nf_error *error);
 
 /* Solves every training round at `beta`, and gives the sum of squared errors. */

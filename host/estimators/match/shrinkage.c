@@ -21,13 +21,13 @@ bool nf_read_shrinkage(const pb_model *model, double *weight) {
 /* Whether any parameter but an effect has several values, and so a common mean. */
 static bool has_levels(const nf_sample *sample) {
   bool any = false;
-  for (size_t id = 0; id < sample->game.rules->parameters.count; id++)
+  for (size_t id = 0; id < sample->game.compiled->parameters.count; id++)
     any |= sample->game.levels[id].count > 1 && !sample->arrangement->is_effect[id];
   return any;
 }
 
 nf_shrinkage nf_shrinkage_of(const nf_sample *sample, size_t variant) {
-  const pb_model *model = sample->game.rules->model;
+  const pb_model *model = sample->game.compiled->model;
   double weight = NAN;
   (void)nf_read_shrinkage(model, &weight);
   bool to_zero = model->match->has_target ? model->match->target == NASHFIT__V1__MATCH__TARGET__zero
@@ -36,7 +36,7 @@ nf_shrinkage nf_shrinkage_of(const nf_sample *sample, size_t variant) {
 }
 
 bool nf_shrinkage_is_open(const nf_sample *sample, size_t variant, const double *errors) {
-  const pb_model *model = sample->game.rules->model;
+  const pb_model *model = sample->game.compiled->model;
   double weight = NAN;
   (void)nf_read_shrinkage(model, &weight);
   if (variant == 0) return true;

@@ -2,12 +2,12 @@
 
 #include <math.h>
 
-#include "base/distributions.h"
+#include "numerics/distributions.h"
 
 bool nf_compare_forecasts(const nf_game *game, const nf_forecast *one, const nf_forecast *other,
                           nf_test *test) {
   const nf_panel *panel = game->panel;
-  size_t d = (size_t)game->rules->decision_count;
+  size_t d = (size_t)game->compiled->decision_count;
   size_t most = panel->round_start[one->end_round] - one->first_row;
   nf_arena scratch = {0};
   uint32_t *rows = NF_NEW(&scratch, uint32_t, most);
@@ -30,12 +30,12 @@ bool nf_compare_forecasts(const nf_game *game, const nf_forecast *one, const nf_
   const double unit = 1;
   mean *= share;
   for (size_t k = 0; k < count; k++) gaps[k] -= mean;
-  nf_ties ties;
+  nf_panel_structure structure;
   nf_dependence dependence;
   nf_variance variance;
   bool ok =
-      nf_ties_find(panel, one->end_round, &scratch, &ties) &&
-      nf_dependence_of(&ties, rows, rounds, count, &scratch, &dependence) &&
+      nf_panel_structure_find(panel, one->end_round, &scratch, &structure) &&
+      nf_dependence_of(&structure, rows, rounds, count, &scratch, &dependence) &&
       nf_variance_find(&(nf_scores){count, 1, 1, nf_as_is(&share, 0), nf_as_is(&unit, 0), gaps},
                        &dependence, &scratch, &variance);
   nf_precision precision = ok ? nf_precision_of(&variance, &unit) : (nf_precision){NAN, NAN};

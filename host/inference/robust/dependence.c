@@ -16,37 +16,37 @@ enum {
 /* More would cost time, and hardly steady the variance. */
 enum { MOST_COSINES = 1024 };
 
-bool nf_ties_find(const nf_panel *panel, size_t rounds, nf_arena *arena, nf_ties *ties) {
-  *ties = (nf_ties){panel, NF_NEW(arena, uint32_t, rounds), nf_singletons(rounds, arena)};
+bool nf_panel_structure_find(const nf_panel *panel, size_t rounds, nf_arena *arena, nf_panel_structure *structure) {
+  *structure = (nf_panel_structure){panel, NF_NEW(arena, uint32_t, rounds), nf_singletons(rounds, arena)};
   uint32_t *seen = NF_NEW(arena, uint32_t, panel->players); /* round + 1 */
   if (arena->failed) return false;
   for (uint32_t round = 0; round < rounds; round++) {
     if (round > 0)
-      ties->period[round] = ties->period[round - 1] +
+      structure->period[round] = structure->period[round - 1] +
                             (!panel->times || panel->times[round] != panel->times[round - 1]);
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
-      if (seen[panel->player[row]]) nf_unite(ties->group, seen[panel->player[row]] - 1, round);
+      if (seen[panel->player[row]]) nf_unite(structure->group, seen[panel->player[row]] - 1, round);
       seen[panel->player[row]] = round + 1;
     }
   }
   for (uint32_t round = 0; round < rounds; round++)
-    ties->group[round] = nf_root(ties->group, round);
+    structure->group[round] = nf_root(structure->group, round);
   return true;
 }
 
-uint32_t nf_part_label(const nf_ties *ties, nf_split_kind kind, size_t row, size_t round) {
+uint32_t nf_part_label(const nf_panel_structure *structure, nf_split_kind kind, size_t row, size_t round) {
   switch (kind) {
     case NF_BY_CLUSTER:
-    case NF_BY_OTHER_CLUSTER: return ties->panel->cluster[kind == NF_BY_OTHER_CLUSTER][row];
-    case NF_BY_GROUP: return ties->group[round];
-    case NF_BY_PLAYER: return ties->panel->player[row];
+    case NF_BY_OTHER_CLUSTER: return structure->panel->cluster[kind == NF_BY_OTHER_CLUSTER][row];
+    case NF_BY_GROUP: return structure->group[round];
+    case NF_BY_PLAYER: return structure->panel->player[row];
     case NF_BY_ROW: return (uint32_t)row;
-    default: return ties->period[round];
+    default: return structure->period[round];
   }
 }
 
 typedef struct {
-  const nf_ties *ties;
+  const nf_panel_structure *structure;
   const uint32_t *rows, *rounds;
   size_t count;
   nf_arena *arena;
@@ -62,7 +62,7 @@ static nf_split split_by_keys(const splitter *s, nf_split_kind kind) {
 
 static nf_split split(const splitter *s, nf_split_kind kind) {
   for (size_t k = 0; k < s->count; k++)
-    s->keys[k] = nf_part_label(s->ties, kind, s->rows[k], s->rounds[k]);
+    s->keys[k] = nf_part_label(s->structure, kind, s->rows[k], s->rounds[k]);
   return split_by_keys(s, kind);
 }
 
@@ -90,7 +90,7 @@ static nf_dependence two_ways(const splitter *s, nf_split first, nf_split second
 }
 
 static nf_dependence choose(const splitter *s) {
-  size_t declared = s->ties->panel->cluster_ways;
+  size_t declared = s->structure->panel->cluster_ways;
   if (declared > 0) {
     nf_split clusters = split(s, NF_BY_CLUSTER);
     return declared == 1 ? one_way(clusters) : two_ways(s, clusters, split(s, NF_BY_OTHER_CLUSTER));
@@ -109,9 +109,9 @@ static nf_dependence choose(const splitter *s) {
   return one_way(periods.count >= FEWEST_PERIODS ? periods : split(s, NF_BY_ROW));
 }
 
-bool nf_dependence_of(const nf_ties *ties, const uint32_t *rows, const uint32_t *rounds,
+bool nf_dependence_of(const nf_panel_structure *structure, const uint32_t *rows, const uint32_t *rounds,
                       size_t count, nf_arena *arena, nf_dependence *dependence) {
-  splitter s = {ties, rows, rounds, count, arena, NF_NEW(arena, uint64_t, count)};
+  splitter s = {structure, rows, rounds, count, arena, NF_NEW(arena, uint64_t, count)};
   if (s.keys) *dependence = choose(&s);
   return !arena->failed;
 }

@@ -2,19 +2,19 @@
 
 #include <math.h>
 
-#include "base/distributions.h"
+#include "numerics/distributions.h"
 #include "base/limits.h"
 #include "game/status.h"
 #include "regress/layout.h"
 
 #define FIXED 1e-7
 
-bool nf_uncertainty_start(const nf_block_fit *chart, int rank, nf_arena *arena, nf_uncertainty *u) {
-  const nf_constraints *limits = &chart->block.constraints;
-  size_t q = (size_t)chart->block.columns;
+bool nf_uncertainty_start(const nf_block_fit *local_fit, int rank, nf_arena *arena, nf_uncertainty *u) {
+  const nf_constraints *limits = &local_fit->block.constraints;
+  size_t q = (size_t)local_fit->block.columns;
   double *rows = NF_MATRIX(arena, q + 1, q);
   *u = (nf_uncertainty){
-      .chart = chart, .effects = NF_MATRIX(arena, q, q), .centre = NF_NEW(arena, double, q)};
+      .local_fit = local_fit, .effects = NF_MATRIX(arena, q, q), .centre = NF_NEW(arena, double, q)};
   if (arena->failed) return false;
   size_t held = 0;
   for (size_t e = 0; e < (size_t)limits->equalities; e++) {
@@ -26,17 +26,17 @@ bool nf_uncertainty_start(const nf_block_fit *chart, int rank, nf_arena *arena, 
     for (size_t j = 0; j < q; j++) u->steps[u->size * q + j] = i == j;
     u->size += nf_extend_basis(rows, held + u->size, q, FIXED);
   }
-  nf_multiply(u->size, q, q, nf_as_is(u->steps, q), nf_transposed(chart->basis.transform, q), 0,
+  nf_multiply(u->size, q, q, nf_as_is(u->steps, q), nf_transposed(local_fit->basis.transform, q), 0,
               u->effects);
   return true;
 }
 
 bool nf_contrast(const nf_uncertainty *u, const double *weights, double *contrast) {
-  int q = u->chart->block.columns;
+  int q = u->local_fit->block.columns;
   double unlimited = 0;
-  for (int j = 0; j < u->chart->block.rank; j++) {
+  for (int j = 0; j < u->local_fit->block.rank; j++) {
     double along = 0;
-    for (int k = 0; k < q; k++) along += weights[k] * u->chart->basis.transform[k * q + j];
+    for (int k = 0; k < q; k++) along += weights[k] * u->local_fit->basis.transform[k * q + j];
     unlimited = hypot(unlimited, along);
   }
   for (size_t i = 0; i < u->size; i++) contrast[i] = nf_dot(u->effects + i * (size_t)q, weights, q);
@@ -67,14 +67,14 @@ nf_intervals *nf_intervals_create(const nf_system *system, nf_arena *arena) {
 /* About the estimate without inequalities, so that a hypothesis on a bound has its proper level. */
 static nf_test test(const nf_uncertainty *u, const nf_relation *hypothesis, const uint8_t *status) {
   nf_test found = {hypothesis->owner, hypothesis->rule->text, NULL, NAN, NAN, NAN};
-  int q = u->chart->block.columns;
+  int q = u->local_fit->block.columns;
   double contrast[NF_MAX_PARAMETERS];
   for (int k = 0; k < q; k++) {
     if (hypothesis->weights[k] != 0 && status[k] == NF_UNIDENTIFIED) return found;
   }
   if (!nf_contrast(u, hypothesis->weights, contrast)) return found;
   nf_precision precision = nf_precision_of(&u->variance, contrast);
-  double gap = nf_dot(hypothesis->weights, u->chart->beta, q) +
+  double gap = nf_dot(hypothesis->weights, u->local_fit->beta, q) +
                nf_dot(contrast, u->centre, (int)u->size) - hypothesis->rule->limit;
   found.statistic = gap / sqrt(precision.variance);
   found.degrees = precision.degrees;
@@ -101,11 +101,11 @@ void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertain
     if (isnan(precision.variance)) continue;
     if (precision.degrees != degrees)
       critical = nf_t_critical(NF_TEST_LEVEL, degrees = precision.degrees);
-    double std_error = intervals->spread.std_error[offset + k] = sqrt(precision.variance);
-    intervals->spread.lower[offset + k] =
-        fmax(u->chart->beta[k] - critical * std_error, r->feasible.lower[k]);
-    intervals->spread.upper[offset + k] =
-        fmin(u->chart->beta[k] + critical * std_error, r->feasible.upper[k]);
+    double std_error = intervals->dispersion.std_error[offset + k] = sqrt(precision.variance);
+    intervals->dispersion.lower[offset + k] =
+        fmax(u->local_fit->beta[k] - critical * std_error, r->feasible.lower[k]);
+    intervals->dispersion.upper[offset + k] =
+        fmin(u->local_fit->beta[k] + critical * std_error, r->feasible.upper[k]);
   }
   for (size_t h = 0; h < r->about->hypothesis_count; h++)
     found->tests[found->test_count++] = test(u, &r->about->hypotheses[h], status + offset);
@@ -114,11 +114,11 @@ void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertain
 const nf_intervals *nf_intervals_holding(const nf_intervals *intervals, const double *beta,
                                          size_t columns, nf_arena *arena) {
   nf_intervals wider = *intervals;
-  wider.spread.lower = NF_CLONE(arena, double, intervals->spread.lower, wider.size);
-  wider.spread.upper = NF_CLONE(arena, double, intervals->spread.upper, wider.size);
+  wider.dispersion.lower = NF_CLONE(arena, double, intervals->dispersion.lower, wider.size);
+  wider.dispersion.upper = NF_CLONE(arena, double, intervals->dispersion.upper, wider.size);
   for (size_t i = 0; i < columns && !arena->failed; i++) {
-    if (beta[i] < wider.spread.lower[i]) wider.spread.lower[i] = beta[i];
-    if (beta[i] > wider.spread.upper[i]) wider.spread.upper[i] = beta[i];
+    if (beta[i] < wider.dispersion.lower[i]) wider.dispersion.lower[i] = beta[i];
+    if (beta[i] > wider.dispersion.upper[i]) wider.dispersion.upper[i] = beta[i];
   }
   return arena->failed ? NULL : NF_CLONE(arena, nf_intervals, &wider, 1);
 }

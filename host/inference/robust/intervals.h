@@ -3,23 +3,23 @@
 #define NF_INFERENCE_ROBUST_INTERVALS_H
 
 #include "inference/robust/variance.h"
-#include "inference/spread.h"
+#include "inference/dispersion.h"
 #include "regress/system.h"
 
 #define NF_TEST_LEVEL 0.05
 
-/* How an estimate may move: along `size` free coordinates of a block's chart. */
+/* How an estimate may move: along `size` free coordinates of a block's local fit. */
 typedef struct {
-  const nf_block_fit *chart; /* in θ alone, and centred on the estimate */
+  const nf_block_fit *local_fit; /* in θ alone, and centred on the estimate */
   size_t size;
-  double *steps, *effects; /* [size][parameters]: each coordinate in the chart, and in θ */
+  double *steps, *effects; /* [size][parameters]: each coordinate in the local fit, and in θ */
   double *centre;          /* [size]: the way to the estimate without inequalities or penalties */
   nf_variance variance;
 } nf_uncertainty;
 
-/* With the chart's coordinates below `rank`, less those that its equalities fix. False if memory
+/* With the local fit's coordinates below `rank`, less those that its equalities fix. False if memory
  * ran out. */
-bool nf_uncertainty_start(const nf_block_fit *chart, int rank, nf_arena *arena,
+bool nf_uncertainty_start(const nf_block_fit *local_fit, int rank, nf_arena *arena,
                           nf_uncertainty *uncertainty);
 /* The weights on the coordinates that give `weights`·θ. False if the model fixes that. */
 bool nf_contrast(const nf_uncertainty *uncertainty, const double *weights, double *contrast);
@@ -38,7 +38,7 @@ typedef struct {
 } nf_block_findings;
 
 typedef struct {
-  nf_spread spread; /* without the mean; of the columns, and then of the effects */
+  nf_dispersion dispersion; /* without the mean; of the columns, and then of the effects */
   size_t size;
   double *effect_noise; /* each effect's standard error from its own rows alone, or NaN */
   nf_block_findings *blocks;

@@ -108,7 +108,7 @@ _Static_assert((int)NF_CONVERTED_TOGETHER <= (int)NF_PROJECTED_TOGETHER,
 /* `values` are the first replicate's, and the others' follow `stride` apart. */
 NF_WIDE static void land(const landing *l, const nf_uncertainty *u, const double *scales,
                          size_t count, int worker, double *values, size_t stride) {
-  size_t q = (size_t)u->chart->block.columns;
+  size_t q = (size_t)u->local_fit->block.columns;
   double *steps = memset(l->steps + (size_t)worker * NF_CONVERTED_TOGETHER * l->width, 0,
                          count * q * sizeof(double));
   for (size_t j = 0; j < count; j++) {
@@ -117,9 +117,9 @@ NF_WIDE static void land(const landing *l, const nf_uncertainty *u, const double
                    u->steps + i * q, q);
   }
   if (u->variance.shape.ways > 0)
-    nf_projector_run(l->projectors[worker], &u->chart->block.constraints, count, steps);
+    nf_projector_run(l->projectors[worker], &u->local_fit->block.constraints, count, steps);
   for (size_t j = 0; j < count; j++) {
-    nf_block_fit_coefficients(u->chart, steps + j * q, NULL, values + j * stride);
+    nf_block_fit_coefficients(u->local_fit, steps + j * q, NULL, values + j * stride);
     if (u->variance.shape.ways == 0) nf_fill(values + j * stride, NAN, (int)q);
   }
 }
@@ -146,28 +146,28 @@ static void convert(const void *context, size_t begin, size_t end, int worker,
 
 nf_resampled *nf_draw_replicates(const nf_system *system, const nf_uncertainty *uncertainties,
                                  nf_resampling resampling, const nf_engine *engine,
-                                 const nf_crew *crew, nf_arena *arena, nf_error *error) {
+                                 const nf_parallel *parallel, nf_arena *arena, nf_error *error) {
   landing l = {system, uncertainties, resampling.seed, 0, 0, NULL, NULL};
   size_t work_size = 0;
   for (size_t b = 0; b < system->count; b++) {
     l.degrees = nf_larger(l.degrees, degrees_of(&uncertainties[b]));
-    l.width = nf_larger(l.width, (size_t)uncertainties[b].chart->block.columns);
+    l.width = nf_larger(l.width, (size_t)uncertainties[b].local_fit->block.columns);
     work_size =
-        nf_larger(work_size, nf_active_set_doubles(&uncertainties[b].chart->block.constraints));
+        nf_larger(work_size, nf_active_set_doubles(&uncertainties[b].local_fit->block.constraints));
   }
   nf_arena scratch = {0};
   nf_problem problem;
   nf_replicates all;
   nf_resampled *resampled = NULL;
-  l.steps = NF_MATRIX(&scratch, (size_t)crew->threads * NF_CONVERTED_TOGETHER, l.width);
-  l.projectors = NF_NEW(&scratch, void *, (size_t)crew->threads);
-  for (int t = 0; t < crew->threads && !scratch.failed; t++)
+  l.steps = NF_MATRIX(&scratch, (size_t)parallel->threads * NF_CONVERTED_TOGETHER, l.width);
+  l.projectors = NF_NEW(&scratch, void *, (size_t)parallel->threads);
+  for (int t = 0; t < parallel->threads && !scratch.failed; t++)
     l.projectors[t] = nf_arena_adopt(&scratch, nf_projector_create(l.width, work_size));
   if ((build_problem(system, uncertainties, resampling.seed, &scratch, &problem) ||
        nf_out_of_memory(error)) &&
       nf_replicates_create(nf_stored_count(system, resampling), system->columns, &scratch, &all,
                            error)) {
-    resampled = nf_resample(system, &problem, (nf_converter){convert, &l}, all.count, engine, crew,
+    resampled = nf_resample(system, &problem, (nf_converter){convert, &l}, all.count, engine, parallel,
                             &all, arena, error);
   }
   nf_arena_free(&scratch);

@@ -10,6 +10,6 @@
 /* `uncertainties` is [blocks]. Only as many are drawn as will be stored. NULL on failure. */
 nf_resampled *nf_draw_replicates(const nf_system *system, const nf_uncertainty *uncertainties,
                                  nf_resampling resampling, const nf_engine *engine,
-                                 const nf_crew *crew, nf_arena *arena, nf_error *error);
+                                 const nf_parallel *parallel, nf_arena *arena, nf_error *error);
 
 #endif

@@ -3,7 +3,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "base/numbering.h"
 #include "base/wide.h"
 #include "kernels/common/active_set.h"
@@ -19,18 +19,18 @@ static const double *row_of(nf_operand matrix, size_t row) {
 
 static void add_score(const nf_scores *s, size_t k, double weight, double *sum) {
   for (size_t at = k; at < s->components * s->observations; at += s->observations)
-    nf_add_scaled(sum, weight * s->noise[at], row_of(s->push, at), (int)s->size);
+    nf_add_scaled(sum, weight * s->noise[at], row_of(s->instruments, at), (int)s->size);
 }
 
-static void note_lonely(size_t size, const double *direction, nf_arena *arena, double **lonely) {
-  if (!*lonely) *lonely = NF_MATRIX(arena, size, size);
+static void note_unit_leverage(size_t size, const double *direction, nf_arena *arena, double **unit_leverage) {
+  if (!*unit_leverage) *unit_leverage = NF_MATRIX(arena, size, size);
   double squares = nf_dot(direction, direction, (int)size);
-  for (size_t i = 0; *lonely && squares > 0 && i < size; i++)
-    nf_add_scaled(*lonely + i * size, direction[i] / squares, direction, (int)size);
+  for (size_t i = 0; *unit_leverage && squares > 0 && i < size; i++)
+    nf_add_scaled(*unit_leverage + i * size, direction[i] / squares, direction, (int)size);
 }
 
 static double leverage(const nf_scores *s, size_t at) {
-  return s->pull.values ? nf_dot(row_of(s->push, at), row_of(s->pull, at), (int)s->size) : 0;
+  return s->regressors.values ? nf_dot(row_of(s->instruments, at), row_of(s->regressors, at), (int)s->size) : 0;
 }
 
 typedef struct {
@@ -38,13 +38,13 @@ typedef struct {
   size_t *pivots;
 } leave_out;
 
-/* ψ = (I − Σ push·pullᵀ)⁻¹ ψ, over the part's members. */
+/* ψ = (I − Σ instruments·pullᵀ)⁻¹ ψ, over the part's members. */
 static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t count,
-                           const leave_out *w, nf_arena *arena, double **lonely, double *psi) {
+                           const leave_out *w, nf_arena *arena, double **unit_leverage, double *psi) {
   size_t p = s->size;
   if (count * s->components == 1) {
     double rest = 1 - leverage(s, members[0]);
-    if (!(fabs(rest) > ALONE)) note_lonely(p, row_of(s->push, members[0]), arena, lonely);
+    if (!(fabs(rest) > ALONE)) note_unit_leverage(p, row_of(s->instruments, members[0]), arena, unit_leverage);
     for (size_t i = 0; i < p; i++) psi[i] = fabs(rest) > ALONE ? psi[i] / rest : 0;
     return;
   }
@@ -52,7 +52,7 @@ static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t c
   for (size_t m = 0; m < count; m++) {
     for (size_t at = members[m]; at < s->components * s->observations; at += s->observations) {
       for (size_t i = 0; i < p; i++)
-        nf_add_scaled(w->slope + i * p, -row_of(s->push, at)[i], row_of(s->pull, at), (int)p);
+        nf_add_scaled(w->slope + i * p, -row_of(s->instruments, at)[i], row_of(s->regressors, at), (int)p);
     }
   }
   memcpy(w->factors, w->slope, p * p * sizeof(double));
@@ -61,7 +61,7 @@ static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t c
     for (size_t i = 0; i < p; i++) w->probe[i] = sin((double)(i + 1));
     bool solvable = nf_lu_factor(w->factors, p, 0, w->pivots);
     if (solvable) nf_lu_solve(w->factors, p, w->pivots, w->probe);
-    note_lonely(p, w->probe, arena, lonely);
+    note_unit_leverage(p, w->probe, arena, unit_leverage);
     if (!solvable) return;
   }
   nf_lu_solve(w->factors, p, w->pivots, psi);
@@ -69,20 +69,20 @@ static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t c
 
 /* [parts][size] */
 static double *jackknife(const nf_scores *s, const nf_split *split, nf_arena *arena,
-                         nf_arena *scratch, double **lonely) {
+                         nf_arena *scratch, double **unit_leverage) {
   size_t p = s->size;
   double *psi = NF_MATRIX(arena, split->count, p);
   leave_out w = {NF_MATRIX(scratch, p, p), NF_MATRIX(scratch, p, p), NF_NEW(scratch, double, p),
                  NF_NEW(scratch, size_t, p)};
   nf_members parts = {0};
-  if (!psi || (s->pull.values &&
+  if (!psi || (s->regressors.values &&
                !nf_list_members(split->part, s->observations, split->count, scratch, &parts)))
     return NULL;
   double factor = sqrt((double)split->degrees / (double)(split->degrees + 1));
   for (size_t k = 0; k < s->observations; k++) add_score(s, k, factor, psi + split->part[k] * p);
   for (size_t g = 0; parts.start && g < split->count; g++)
     leave_part_out(s, parts.members + parts.start[g], parts.start[g + 1] - parts.start[g], &w,
-                   arena, lonely, psi + g * p);
+                   arena, unit_leverage, psi + g * p);
   return psi;
 }
 
@@ -119,17 +119,17 @@ NF_SPECIALISED void weigh_period(const cosines *c, size_t period, double *weight
 }
 
 /* [degrees][size] */
-static double *low_frequencies(const nf_scores *s, const nf_split *series, nf_arena *arena,
-                               nf_arena *scratch, double **lonely) {
+static double *cosine_hac(const nf_scores *s, const nf_split *series, nf_arena *arena,
+                               nf_arena *scratch, double **unit_leverage) {
   double *psi = NF_MATRIX(arena, series->degrees, s->size);
   double *sums = NF_MATRIX(scratch, series->count, s->size);
   double *table = NF_MATRIX(scratch, nf_smaller(series->count, PERIODS_TOGETHER), series->degrees);
   cosines c = cosines_of(series, scratch);
   if (!psi || scratch->failed) return NULL;
   for (size_t k = 0; k < s->observations; k++) add_score(s, k, 1, sums + series->part[k] * s->size);
-  for (size_t at = 0; s->pull.values && at < s->components * s->observations; at++) {
+  for (size_t at = 0; s->regressors.values && at < s->components * s->observations; at++) {
     if (fabs(1 - leverage(s, at)) <= ALONE)
-      note_lonely(s->size, row_of(s->push, at), arena, lonely);
+      note_unit_leverage(s->size, row_of(s->instruments, at), arena, unit_leverage);
   }
   for (size_t first = 0; first < series->count; first += PERIODS_TOGETHER) {
     size_t count = nf_smaller(PERIODS_TOGETHER, series->count - first);
@@ -140,9 +140,9 @@ static double *low_frequencies(const nf_scores *s, const nf_split *series, nf_ar
   return psi;
 }
 
-double *nf_low_frequencies(const nf_scores *scores, const nf_split *series, nf_arena *arena) {
+double *nf_cosine_hac(const nf_scores *scores, const nf_split *series, nf_arena *arena) {
   nf_arena scratch = {0};
-  double *psi = low_frequencies(scores, series, arena, &scratch, &(double *){NULL});
+  double *psi = cosine_hac(scores, series, arena, &scratch, &(double *){NULL});
   arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
   return arena->failed ? NULL : psi;
@@ -193,8 +193,8 @@ bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, 
     }
     if (split->kind == NF_AS_SERIES) series = split;
     size_t terms = series == split ? split->degrees : split->count;
-    double *psi = (series == split ? low_frequencies : jackknife)(
-        scores, split, arena, &scratch, w < 2 ? &variance->lonely[w] : &unused);
+    double *psi = (series == split ? cosine_hac : jackknife)(
+        scores, split, arena, &scratch, w < 2 ? &variance->unit_leverage[w] : &unused);
     if (!psi) break;
     add_squares(psi, terms, p, variance->matrix[w]);
     if (w > 0) {
@@ -218,16 +218,16 @@ nf_precision nf_precision_of(const nf_variance *variance, const double *weights)
   int ways = variance->shape.ways;
   double parts[2] = {0};
   double degrees[2] = {1, 1};
-  int lonely = 0;
+  int unit_leverage = 0;
   for (int w = 0; w < ways; w++) {
     parts[w] = fmax(nf_quadratic_form(variance->matrix[w], weights, p), 0);
     degrees[w] = (double)variance->shape.way[w].degrees;
-    lonely += variance->lonely[w] && nf_quadratic_form(variance->lonely[w], weights, p) >
+    unit_leverage += variance->unit_leverage[w] && nf_quadratic_form(variance->unit_leverage[w], weights, p) >
                                          ALONE * nf_dot(weights, weights, p);
   }
-  if (lonely == ways) return (nf_precision){NAN, NAN};
+  if (unit_leverage == ways) return (nf_precision){NAN, NAN};
   double excess =
-      ways == 1 ? 0 : parts[1] - (lonely ? 0 : nf_quadratic_form(variance->matrix[2], weights, p));
+      ways == 1 ? 0 : parts[1] - (unit_leverage ? 0 : nf_quadratic_form(variance->matrix[2], weights, p));
   if (!(excess > 0)) return (nf_precision){parts[0], degrees[0]};
   double total = parts[0] + excess;
   double unsteady =

@@ -3,14 +3,14 @@
 #ifndef NF_INFERENCE_ROBUST_VARIANCE_H
 #define NF_INFERENCE_ROBUST_VARIANCE_H
 
-#include "base/dense.h"
+#include "numerics/dense.h"
 #include "inference/robust/dependence.h"
 
-/* Observation k's score is Σ_a push[a][k] × noise[a][k]. With `pull`, the scores are those of an
- * estimate whose slope Σ push·pullᵀ is the identity, and leaving out a part changes that slope. */
+/* Observation k's score is Σ_a instruments[a][k] × noise[a][k]. With `regressors`, the scores are those of an
+ * estimate whose slope Σ instruments·pullᵀ is the identity, and leaving out a part changes that slope. */
 typedef struct {
   size_t observations, components, size;
-  nf_operand push, pull; /* [components][observations] rows of `size`; `pull.values` may be NULL */
+  nf_operand instruments, regressors; /* [components][observations] rows of `size`; `regressors.values` may be NULL */
   const double *noise;   /* [components][observations] */
 } nf_scores;
 
@@ -18,7 +18,7 @@ typedef struct {
   size_t size;
   nf_dependence shape; /* without its parts and labels */
   double *matrix[3];   /* [size][size]: of each way, and of their overlap */
-  double *lonely[2];   /* the same: directions that one part of the way settles alone; or NULL */
+  double *unit_leverage[2];   /* the same: directions that one part of the way settles alone; or NULL */
   /* The first way's matrix is Σ ψψᵀ. */
   size_t terms;
   double *psi;     /* [terms][size] */
@@ -37,6 +37,6 @@ typedef struct {
 nf_precision nf_precision_of(const nf_variance *variance, const double *weights);
 
 /* A series' own terms ψ, [degrees][size]; or NULL if memory ran out. */
-double *nf_low_frequencies(const nf_scores *scores, const nf_split *series, nf_arena *arena);
+double *nf_cosine_hac(const nf_scores *scores, const nf_split *series, nf_arena *arena);
 
 #endif

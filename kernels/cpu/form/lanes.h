@@ -68,7 +68,7 @@ NF_INLINE void nf_tiled_add_product(nf_tiled *sum, double scale, const nf_tiled 
 #define nf_tile_fit NF_FORM(nf_tile_fit)
 #define nf_tile_draw NF_FORM(nf_tile_draw)
 #define nf_tile_noise_moments NF_FORM(nf_tile_noise_moments)
-#define nf_tile_sum_quads NF_FORM(nf_tile_sum_quads)
+#define nf_tile_sum_by_sign_table NF_FORM(nf_tile_sum_by_sign_table)
 #define nf_tile_weigh_rows NF_FORM(nf_tile_weigh_rows)
 #define nf_tiled_cholesky NF_FORM(nf_tiled_cholesky)
 #define nf_tiled_solve_lower NF_FORM(nf_tiled_solve_lower)
@@ -81,9 +81,9 @@ void nf_tile_draw(const nf_tile *tile, nf_weights weights, uint64_t first, size_
 
 /* moments.c: fills noise_moments and noise_squares. hc4 gets only each component's own. */
 void nf_tile_noise_moments(nf_tile *tile);
-/* quads.c: fills the noise_moments of these components with these features, where each observation
+/* sign_table.c: fills the noise_moments of these components with these features, where each observation
  * has one sign for a draw. */
-void nf_tile_sum_quads(nf_tile *tile, int first, int end, int first_feature, int end_feature);
+void nf_tile_sum_by_sign_table(nf_tile *tile, int first, int end, int first_feature, int end_feature);
 /* weights.c: adds QᵀWQ and QᵀWu in reduced coordinates, with W = 1/(inflation·e² + ridge). */
 void nf_tile_weigh_rows(nf_tile *tile, const nf_tiled *ridge);
 

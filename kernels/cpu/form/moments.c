@@ -1,7 +1,7 @@
 /* The first pass over a block's rows: the noise's moments and squares. */
 #include "kernels/cpu/form/chunk.h"
 
-enum { WORTH_QUADS = 10 }; /* features */
+enum { WORTH_SIGN_TABLE = 10 }; /* features */
 
 NF_INLINE void multiply_panel(nf_tiled *sums, int columns, const double *table, int stride,
                               const nf_tiled *weights, int count) {
@@ -172,17 +172,17 @@ static void tabulate_scaled(const nf_block *block, int a, size_t start, int coun
   }
 }
 
-/* Returns how many components, from the first, had enough features to be summed by quads. */
+/* Returns how many components, from the first, had enough features to be summed by the sign table. */
 static int sum_wide_components(nf_tile *tile, bool crossed) {
   const nf_block *block = tile->plan->block;
   nf_shape shape = tile->plan->shape;
-  if ((crossed ? nf_features(shape) : shape.width) < WORTH_QUADS) return 0;
+  if ((crossed ? nf_features(shape) : shape.width) < WORTH_SIGN_TABLE) return 0;
   if (crossed) {
-    nf_tile_sum_quads(tile, 0, nf_components(block), 0, nf_features(shape));
+    nf_tile_sum_by_sign_table(tile, 0, nf_components(block), 0, nf_features(shape));
     return nf_components(block);
   }
   for (int a = 0; a < shape.decisions; a++)
-    nf_tile_sum_quads(tile, a, a + 1, nf_first_feature(shape, a), nf_first_feature(shape, a + 1));
+    nf_tile_sum_by_sign_table(tile, a, a + 1, nf_first_feature(shape, a), nf_first_feature(shape, a + 1));
   return shape.decisions;
 }
 

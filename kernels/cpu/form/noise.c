@@ -56,12 +56,12 @@ NF_INLINE floats to_float(words x) {
 
 /* Words sit in the low halves of 64-bit lanes, where the multiplier wants them; the high halves
  * hold leftovers. Even and odd replicates go through apart and are interleaved at the end. */
-NF_INLINE void philox(const wide *keys, const wide subsequence[NF_STRIP], uint64_t quad,
+NF_INLINE void philox(const wide *keys, const wide subsequence[NF_STRIP], uint64_t counter,
                       nf_draw out[4], int first_vector) {
   wide state[NF_STRIP][4];
   NF_UNROLL for (int s = 0; s < NF_STRIP; s++) {
-    state[s][0] = (wide){0} + quad;
-    state[s][1] = (wide){0} + (quad >> 32);
+    state[s][0] = (wide){0} + counter;
+    state[s][1] = (wide){0} + (counter >> 32);
     state[s][2] = subsequence[s];
     state[s][3] = subsequence[s] >> 32;
   }
@@ -135,17 +135,17 @@ NF_INLINE void turn(floats *const at[WOVEN]) {
   }
 }
 
-NF_INLINE void over_pairs(void (*step)(floats *const *), nf_draw *draws, size_t quads) {
-  for (nf_draw *quad = draws; quad < draws + 4 * quads; quad += 4) {
+NF_INLINE void over_pairs(void (*step)(floats *const *), nf_draw *draws, size_t counters) {
+  for (nf_draw *counter = draws; counter < draws + 4 * counters; counter += 4) {
     for (int v = 0; v < NF_VECTORS / 2; v += 2) {
-      floats *first = (floats *)quad[0].lane + v;
-      floats *third = (floats *)quad[2].lane + v;
+      floats *first = (floats *)counter[0].lane + v;
+      floats *third = (floats *)counter[2].lane + v;
       step((floats *const[WOVEN]){first, first + 1, third, third + 1});
     }
   }
 }
 
-static void draw_words(const nf_tile *tile, uint64_t first_quad, size_t quads, nf_draw *draws) {
+static void draw_words(const nf_tile *tile, uint64_t first_counter, size_t counters, nf_draw *draws) {
   wide keys[2 * NF_PHILOX_ROUNDS];
   uint64_t seed = tile->problem->seed;
   for (uint64_t round = 0; round < NF_PHILOX_ROUNDS; round++) {
@@ -159,20 +159,20 @@ static void draw_words(const nf_tile *tile, uint64_t first_quad, size_t quads, n
     NF_UNROLL for (int s = 0; s < NF_STRIP; s++) {
       subsequence[s] = even + (tile->first + (uint64_t)((v + s / 2) * 2 * NF_LANES + s % 2));
     }
-    for (size_t q = 0; q < quads; q++) philox(keys, subsequence, first_quad + q, draws + 4 * q, v);
+    for (size_t q = 0; q < counters; q++) philox(keys, subsequence, first_counter + q, draws + 4 * q, v);
   }
 }
 
 void nf_tile_draw(const nf_tile *tile, nf_weights weights, uint64_t first, size_t count,
                   nf_draw *draws) {
-  size_t quads = (count + 3) / 4;
-  draw_words(tile, first / 4, quads, draws);
+  size_t counters = (count + 3) / 4;
+  draw_words(tile, first / 4, counters, draws);
   if (weights == NF_NORMAL) {
-    over_pairs(radii, draws, quads);
-    over_pairs(turn, draws, quads);
+    over_pairs(radii, draws, counters);
+    over_pairs(turn, draws, counters);
     return;
   }
-  for (size_t i = 0; i < 4 * quads; i++) {
+  for (size_t i = 0; i < 4 * counters; i++) {
     uint32_t word[NF_TILE];
     memcpy(word, draws[i].lane, sizeof word);
     if (weights == NF_RADEMACHER) { /* apart, so that the default is vectorised */

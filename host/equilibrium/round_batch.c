@@ -1,0 +1,96 @@
+#include "equilibrium/round_batch.h"
+
+#include <string.h>
+
+#include "kernels/common/shared.h"
+
+enum { ROWS_IN_LANES = 2000, ROUNDS_ALONE = 8 };
+
+bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *arena, nf_round_batch *s) {
+  *s = (nf_round_batch){0};
+  if (!nf_frame_create(game, true, arena, &s->frame) ||
+      !nf_solver_create(game, typical_size, arena, &s->solver))
+    return false;
+  size_t capacity = s->frame.capacity;
+  s->is_free = NF_NEW(arena, bool, capacity);
+  s->status = NF_NEW(arena, uint8_t, capacity);
+  s->start = NF_MATRIX(arena, capacity, s->frame.decision_count);
+  s->frame.shocks = s->shocks = NF_MATRIX(arena, capacity, s->frame.decision_count);
+  s->frame.typical_size = typical_size;
+  s->frame.quick = true;
+  s->lanes = (nf_lanes){.game = game,
+                        .frame = &s->frame,
+                        .is_free = s->is_free,
+                        .shocks = s->shocks,
+                        .typical_size = typical_size[0]};
+  return !arena->failed && (!nf_lanes_suit(game->compiled, true) || nf_lanes_create(arena, &s->lanes));
+}
+
+size_t nf_rounds_together(const nf_game *game) {
+  size_t rounds = ROWS_IN_LANES * game->panel->rounds / game->panel->rows;
+  return nf_larger(1,
+                   nf_lanes_suit(game->compiled, false) ? rounds : nf_smaller(rounds, ROUNDS_ALONE));
+}
+
+size_t nf_batch_open(nf_round_batch *s, size_t round, size_t end, const double *theta,
+                       const double *start) {
+  const nf_game *game = s->solver.game;
+  nf_frame *frame = &s->frame;
+  size_t d = frame->decision_count;
+  size_t next = nf_frame_open_many(game, round, end, theta, frame);
+  if (round != s->first_round || next != s->hoisted) s->hoisted = 0;
+  s->first_round = round;
+  memset(s->shocks, 0, frame->rows * d * sizeof(double));
+  const bool *is_free = memcpy(s->is_free, game->chooses + frame->first_row, frame->rows);
+  for (size_t a = 0; start && a < d; a++) {
+    double *x = nf_frame_decision(frame, (int)a, 0);
+    for (size_t row = 0; row < frame->rows; row++) {
+      const double *choices[] = {x + row,
+                                 start + frame->players[row] * d + a}; /* without a branch */
+      x[row] = *choices[is_free[row]];
+    }
+  }
+  return next;
+}
+
+const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *s, nf_approach approach) {
+  const nf_frame *frame = &s->frame;
+  for (size_t a = 0; a < frame->decision_count; a++)
+    memcpy(s->start + a * frame->capacity, nf_frame_decision(frame, (int)a, 0),
+           frame->rows * sizeof(double));
+  memset(s->status, NF_OK, frame->rows);
+  if (s->scalar || !nf_lanes_suit(s->solver.game->compiled, approach == NF_FROM_NEARBY)) return NULL;
+  nf_lanes_solve(&s->lanes, s->hoisted ? NF_NEW_PARAMETERS : NF_NEW_ROWS);
+  if (s->polished) nf_lanes_solve(&s->lanes, NF_NEW_DECISIONS);
+  s->hoisted = s->first_round + frame->rounds;
+  return s->lanes.rounds;
+}
+
+void nf_batch_solve_round(nf_round_batch *s, size_t r, nf_approach approach) {
+  const nf_frame *frame = &s->frame;
+  nf_solver *solver = &s->solver;
+  size_t d = frame->decision_count;
+  size_t first = nf_frame_start(frame, r);
+  size_t rows = nf_frame_start(frame, r + 1) - first;
+  nf_frame_open(solver->game, s->first_round + r, frame->theta, &solver->frame);
+  solver->frame.lags = frame->lags;
+  solver->trusting = approach == NF_FROM_NEARBY;
+  memcpy(solver->is_free, s->is_free + first, rows);
+  memcpy(solver->shock, s->shocks + first * d, rows * d * sizeof(double));
+  for (size_t a = 0; a < d; a++)
+    memcpy(nf_frame_decision(&solver->frame, (int)a, 0), s->start + a * frame->capacity + first,
+           rows * sizeof(double));
+  memset(s->status + first,
+         (int)(approach == NF_FROM_BEFORE ? nf_solver_follow(solver) : nf_solver_solve(solver)),
+         rows);
+  for (int a = 0; a < (int)d; a++)
+    memcpy(nf_frame_decision(frame, a, first), nf_frame_decision(&solver->frame, a, 0),
+           rows * sizeof(double));
+}
+
+void nf_batch_solve(nf_round_batch *s, nf_approach approach) {
+  const nf_lane_round *rounds = nf_batch_solve_in_lanes(s, approach);
+  for (size_t r = 0; r < s->frame.rounds; r++) {
+    if (!rounds || !rounds[r].solved) nf_batch_solve_round(s, r, approach);
+  }
+}

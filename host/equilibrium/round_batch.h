@@ -1,0 +1,47 @@
+/* The equilibria of consecutive rounds: in the SIMD lanes where they suit, and else one at a time.
+ */
+#ifndef NF_EQUILIBRIUM_ROUND_BATCH_H
+#define NF_EQUILIBRIUM_ROUND_BATCH_H
+
+#include "equilibrium/lanes.h"
+#include "equilibrium/solve.h"
+
+typedef enum {
+  NF_FROM_AFAR,
+  NF_FROM_BEFORE, /* the start was an equilibrium before some change: see nf_solver_follow */
+  NF_FROM_NEARBY  /* it is one under parameters near these, so no other peak is searched for */
+} nf_approach;
+
+/* Do not move it. */
+typedef struct {
+  nf_frame frame; /* holds the decisions: the start, and after solving the answer */
+  /* By the frame's rows. The caller may change the first two after opening. */
+  bool *is_free;
+  double *shocks;  /* [rows][decisions] */
+  double *start;   /* laid out as the frame's decisions */
+  uint8_t *status; /* of its round */
+  size_t hoisted;  /* the rounds' end for which the data's part of the formulas stands, or 0 */
+  size_t first_round;
+  bool scalar;   /* for tests: never use the lanes */
+  bool polished; /* solve again from the answer, which takes the rounding out of round numbers */
+  nf_lanes lanes;
+  nf_solver solver;
+} nf_round_batch;
+
+bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *arena,
+                       nf_round_batch *batch);
+
+/* How many rounds make one unit of work, whatever the threads. */
+size_t nf_rounds_together(const nf_game *game);
+
+/* As nf_solver_open, for as many rounds before `end` as fit. Returns the first that did not. */
+size_t nf_batch_open(nf_round_batch *batch, size_t round, size_t end, const double *theta,
+                       const double *start);
+
+void nf_batch_solve(nf_round_batch *batch, nf_approach approach);
+
+/* Its two halves. The first says which of the frame's rounds it solved, or is NULL for none. */
+const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *batch, nf_approach approach);
+void nf_batch_solve_round(nf_round_batch *batch, size_t r, nf_approach approach);
+
+#endif

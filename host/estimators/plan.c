@@ -1,0 +1,92 @@
+#include "estimators/plan.h"
+
+static const nf_estimator *base_of(const nf_estimator *estimator, size_t b) {
+  return nf_estimator_find(estimator->builds_on[b]);
+}
+
+void nf_plan_add(nf_estimator_plan *plan, const nf_estimator *estimator, bool shown) {
+  size_t e = nf_estimator_index(estimator);
+  plan->fitted[e] = !nf_is_choice(estimator);
+  plan->shown[e] |= shown;
+  plan->resampled[e] |= shown && estimator->method->resamples;
+  for (size_t b = 0; b < NF_MAX_BASES && base_of(estimator, b); b++) {
+    const nf_estimator *base = base_of(estimator, b);
+    nf_plan_add(plan, base, false);
+    plan->resampled[nf_estimator_index(base)] |=
+        base->method->resamples && estimator->method->base_replicates != NF_IGNORES_REPLICATES;
+  }
+}
+
+bool nf_plan_resamples(const nf_estimator_plan *plan) {
+  bool any = false;
+  for (size_t e = 0; e < nf_estimator_count(); e++) any |= plan->resampled[e];
+  return any;
+}
+
+bool nf_plan_iterates(const nf_estimator_plan *plan) {
+  bool any = false;
+  for (size_t e = 0; e < nf_estimator_count(); e++)
+    any |= plan->fitted[e] && nf_estimator_at(e)->method->iterates;
+  return any;
+}
+
+static bool is_built_on(const nf_estimator_plan *plan, size_t base, size_t from) {
+  bool any = false;
+  for (size_t e = from; e < nf_estimator_count(); e++) {
+    for (size_t b = 0; b < NF_MAX_BASES && plan->fitted[e]; b++)
+      any |= base_of(nf_estimator_at(e), b) == nf_estimator_at(base);
+  }
+  return any;
+}
+
+/* Frees the workings that no estimator from row `next` on reads. */
+static void shed(const nf_estimator_plan *plan, size_t next, nf_estimates *estimates) {
+  for (size_t e = 0; e < next; e++) {
+    nf_workings *workings = &estimates->of[e].workings;
+    if (!workings->system.blocks || is_built_on(plan, e, next)) continue;
+    nf_system_free(&workings->system);
+    nf_arena_free(&workings->arena);
+  }
+}
+
+static bool fit_one(const nf_estimator *estimator, nf_request request, nf_arena *arena,
+                    nf_estimates *estimates, nf_error *error) {
+  nf_estimate *estimate = &estimates->of[nf_estimator_index(estimator)];
+  for (size_t b = 0; b < NF_MAX_BASES && base_of(estimator, b); b++)
+    request.bases[b] = nf_estimate_of(estimates, base_of(estimator, b));
+  estimate->variant = request.variant;
+  estimate->beta = NF_NEW(arena, double, request.sample->system.columns);
+  estimate->status = NF_NEW(arena, uint8_t, request.sample->system.columns);
+  if (!nf_arena_ok(arena, error) || !estimator->method->fit(&request, arena, estimate, error) ||
+      !nf_arena_ok(arena, error))
+    return false;
+  const nf_fold_scorer *scorer = request.scorer;
+  return !scorer || !scorer->errors || estimator->method->variants > 0 ||
+         scorer->score(scorer, 0, estimate, error);
+}
+
+bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample, const nf_procedure *procedure,
+                   const nf_fold_scorer *scorers, nf_arena *arena, nf_estimates *estimates,
+                   nf_error *error) {
+  *estimates = (nf_estimates){0};
+  bool ok = true;
+  for (size_t e = 0; ok && e < nf_estimator_count(); e++) {
+    if (!plan->fitted[e]) continue;
+    nf_request request = {.name = nf_estimator_at(e)->name,
+                          .sample = sample,
+                          .procedure = procedure,
+                          .shown = plan->shown[e],
+                          .built_on = is_built_on(plan, e, e + 1),
+                          .resample = plan->resampled[e] &&
+                                      procedure->resampling.replicates > 0 &&
+                                      !(scorers && nf_estimator_at(e)->method->robust),
+                          .variant = plan->variant[e],
+                          .scorer = scorers ? &scorers[e] : NULL};
+    double started = nf_now();
+    ok = fit_one(nf_estimator_at(e), request, arena, estimates, error);
+    shed(plan, e + 1, estimates);
+    estimates->seconds[e] = nf_now() - started;
+  }
+  shed(plan, nf_estimator_count(), estimates);
+  return ok;
+}

@@ -1,0 +1,32 @@
+#include "estimators/status.h"
+
+static bool is_held_by_a_limit(const nf_feasible_set *feasible, const double *beta, int parameter) {
+  const nf_constraints *constraints = &feasible->constraints;
+  if (beta[parameter] == feasible->lower[parameter] ||
+      beta[parameter] == feasible->upper[parameter])
+    return true;
+  for (int i = constraints->equalities; i < constraints->count + constraints->curvatures; i++) {
+    if (i < constraints->count && feasible->bounded_column[i] >= 0) continue;
+    if (nf_limit_reaches(feasible, i, parameter) && nf_limit_binds(feasible, i, beta)) return true;
+  }
+  return false;
+}
+
+nf_status nf_estimate_status(const nf_sample *sample, const nf_estimate *estimate, size_t pool,
+                             int k) {
+  const nf_block_fit *fit = &sample->system.blocks[pool];
+  size_t column = nf_column_of(&sample->system, pool, k);
+  if (nf_has_too_few_rows(fit->regression)) return NF_TOO_FEW_ROWS;
+  if (fit->regression->counts && fit->regression->counts[k] == 0) return NF_TOO_FEW_ROWS;
+  if (!estimate->intervals && sample->nonlinear.unsettled && sample->nonlinear.unsettled[pool])
+    return NF_NOT_CONVERGED;
+  if (estimate->status[column] != NF_OK) return estimate->status[column];
+  if (fit->basis.unidentified[k]) return NF_UNIDENTIFIED;
+  if (isnan(estimate->beta[column]) || fit->failed ||
+      (fit->regression->effects && fit->regression->effects->unsettled) ||
+      (estimate->unsettled && estimate->unsettled[pool]))
+    return NF_NOT_CONVERGED;
+  if (nf_block_fit_is_exact(fit)) return NF_EXACT_FIT;
+  const double *beta = estimate->beta + nf_offset_of(&sample->system, pool);
+  return is_held_by_a_limit(&fit->regression->feasible, beta, k) ? NF_AT_BOUND : NF_OK;
+}

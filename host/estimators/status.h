@@ -1,0 +1,10 @@
+#ifndef NF_ESTIMATORS_STATUS_H
+#define NF_ESTIMATORS_STATUS_H
+
+#include "estimators/estimator.h"
+
+/* The status of a pool's parameter k: the estimator's own, or what holds for any estimate. */
+nf_status nf_estimate_status(const nf_sample *sample, const nf_estimate *estimate, size_t pool,
+                             int k);
+
+#endif

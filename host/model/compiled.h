@@ -1,0 +1,184 @@
+/* A model's formulas and limits, compiled. Nothing here depends on the data. */
+#ifndef NF_MODEL_COMPILED_H
+#define NF_MODEL_COMPILED_H
+
+#include "base/limits.h"
+#include "base/names.h"
+#include "base/pair.h"
+#include "formula/evaluate.h"
+#include "message/schema.h"
+#include "message/source.h"
+#include "table/panel.h"
+
+/* An absent bound is infinite. */
+typedef struct {
+  const char *name;
+  double min, max;
+} nf_variable;
+
+/* weights·θ ≥ limit, or = limit, over the model's parameters. */
+typedef struct {
+  const char *text;
+  nf_place place;
+  double *weights;
+  double limit;
+  bool equality;
+} nf_restriction;
+
+/* h ≥ 0 on a player's own decisions. All members but the name are nodes. */
+typedef struct {
+  const char *name;
+  int value;
+  int gradient[NF_MAX_DECISIONS];
+  int *hessian; /* [decisions][decisions]; NULL for a bound */
+  int place;    /* among all there could be: each decision's min and max, then the constraints */
+} nf_slack;
+
+/* The utility and limits of the players that one entry of `players` names, or of all others. */
+typedef struct {
+  const pb_player *override; /* NULL for the model's own */
+  nf_place place;            /* of its utility */
+  nf_variable decisions[NF_MAX_DECISIONS];
+  int parameter_count;
+  nf_variable *parameters; /* only those that its utility has */
+  int *parameter_ids;      /* among the model's */
+  int slack_count;
+  nf_slack *slacks; /* each decision's min and max, then the constraints */
+
+  /* Nodes. Term 0 is the known part f̄ of the utility, and term 1 + k is φ_k. In a general model,
+   * term 0 is the utility itself and term 1 + k its derivative in θ_k, of which only the gradient
+   * and Hessian are kept. */
+  int *terms;     /* [1 + parameters] */
+  int *gradients; /* [1 + parameters][decisions] */
+  int *hessians;  /* [1 + parameters][decisions][decisions] */
+  int utility;    /* f̄ + ⟨φ, θ⟩, with the parameters outside every sum */
+  int marginals[NF_MAX_DECISIONS];
+  int *by_decision; /* [decisions][decisions]: ∂marginal/∂x with the sums held still; if coupled, in
+                       all */
+  int *by_sum;      /* [decisions][sums]: ∂marginal/∂sum */
+  int tangents[NF_MAX_DECISIONS];       /* of the marginals, in a coupled game */
+  int shock_tangents[NF_MAX_DECISIONS]; /* the same along the shocks */
+  int *hessian_tangents;                /* [decisions][decisions]: of term 0's, along the shocks */
+
+  int checked_count;
+  int *checked;   /* what the data alone decides, and must be finite */
+  bool quadratic; /* its Hessian holds no decision */
+
+  int instrument_count;
+  int *instruments;
+} nf_role;
+
+/* What to evaluate for a purpose: `shared` in all rows of a round, then each row's own tape. */
+typedef struct {
+  nf_tape shared;
+  nf_tape *roles;
+  bool nested; /* one player's deviation changes the others' terms within some sum */
+} nf_plan;
+
+/* A node's value in the player's own row some steps earlier. */
+typedef struct {
+  int node, steps;
+  bool fed;       /* a forecast's outcome changes it */
+  bool aggregate; /* it reads other rows */
+  nf_plan plan;
+} nf_lag;
+
+typedef enum {
+  NF_FOR_COLUMN, /* of the panel: a decision, or what rows are grouped by */
+  NF_FOR_TABLE,  /* one of the model's `columns` */
+  NF_FOR_CHANGE,
+  NF_FOR_FILTER /* `where` */
+} nf_recipe_use;
+
+/* A column that is computed from the data. It may read the lags before `lags_before`. */
+typedef struct {
+  const char *name;
+  nf_recipe_use use;
+  int node, column;
+  size_t lags_before;
+  nf_plan plan;
+} nf_recipe;
+
+/* Who shares a parameter's value, if not those with one value in a column. */
+enum { NF_BY_POOL = -1, NF_BY_EACH_PLAYER = -2, NF_BY_ALL = -3 };
+
+/* Why the compiled model are wanted, if not for a fit. */
+typedef struct {
+  bool hypothetical;     /* a changed constant may leave a parameter without effect */
+  const char *objective; /* a planner's formula, or NULL */
+  nf_pairs changes;      /* formulas for a what-if's columns and constants */
+  const char *grouping;  /* a column that its summary goes by, or NULL */
+} nf_purpose;
+
+typedef struct {
+  const pb_model *model;
+  nf_source source;
+  nf_purpose purpose;
+  nf_arena *arena;
+  nf_graph graph;
+
+  int decision_count, constraint_count;
+  nf_names columns; /* the numeric columns; the decisions come first */
+  nf_place *column_places;
+  nf_column_kind *column_kinds;
+  bool *column_coded;  /* compared with a number, so that a file's value labels cannot stand in */
+  bool *column_needed; /* by more than a decision's recipe */
+  nf_names texts;      /* the labels that formulas quote */
+  int groupings[NF_GROUPINGS], grouping_count; /* the columns of sum_by() */
+  int summary_column;                          /* the purpose's grouping, or -1 */
+  nf_lag *lags;
+  nf_recipe *recipes;
+  size_t lag_count, recipe_count;
+  int open_recipes;       /* while they are read */
+  nf_names named_players; /* by of() */
+  nf_place *player_places;
+  nf_names parameters; /* of all roles */
+  int by[NF_MAX_PARAMETERS];
+  bool shared[NF_MAX_PARAMETERS];
+  double starts[NF_MAX_PARAMETERS]; /* or NaN */
+  nf_restriction *restrictions, *tests;
+  nf_slack *constraints;
+  size_t role_count;
+  nf_role *roles; /* the model's own, then one for each entry of `players` */
+
+  int sum_count;          /* the sums through which rivals' decisions reach a marginal utility */
+  int *sum_gradients;     /* [sums][decisions]: how a row's decision moves each */
+  int *given_instruments; /* [the model's instruments] */
+  int objective;
+  bool general;   /* it has a shock of its own, or parameters that enter nonlinearly */
+  bool nonlinear; /* its residual is not linear in the parameters */
+  bool affine;  /* the conditions are linear in the decisions and the noise, but for their bounds */
+  bool coupled; /* through groups, links or pairs, so that the Jacobian is not of low rank */
+  bool paired;  /* through pairs */
+  bool kinked, linked;
+  bool shocks_couple; /* a row's conditions hold other rows' shocks */
+  nf_plan checks, regressors, equilibrium, effects, payoff, residuals, instruments;
+  nf_plan outcome; /* the objective's */
+} nf_compiled_model;
+
+static inline bool nf_has_shock(const nf_compiled_model *compiled) {
+  return compiled->model->n_shock > 0;
+}
+
+/* The formula that `define` gives the name, or NULL. */
+const char *nf_definition(const pb_model *model, const char *name);
+/* The constant's value, or NULL. */
+const double *nf_model_constant(const pb_model *model, const char *name);
+/* The recipe for that name and use, or NULL. */
+const nf_recipe *nf_recipe_for(const nf_compiled_model *compiled, const char *name, nf_recipe_use use);
+
+/* The names that `columns` gives. Returns how many. */
+enum { NF_MOST_ROLE_COLUMNS = 2 * NF_MAX_ROUND_COLUMNS + 5 };
+size_t nf_role_columns(const pb_columns *columns, const char *names[NF_MOST_ROLE_COLUMNS]);
+
+bool nf_is_wide(const pb_model *model);
+
+/* The role's index of the model's parameter `id`, or -1. */
+static inline int nf_role_parameter(const nf_role *role, int id) {
+  for (int k = 0; k < role->parameter_count; k++) {
+    if (role->parameter_ids[k] == id) return k;
+  }
+  return -1;
+}
+
+#endif

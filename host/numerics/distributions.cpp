@@ -1,0 +1,35 @@
+/* A C face on Boost.Math. */
+#include "numerics/distributions.h"
+
+#include <boost/math/special_functions/beta.hpp>
+#include <boost/math/special_functions/gamma.hpp>
+#include <cmath>
+
+namespace {
+using namespace boost::math::policies;
+const policy<domain_error<ignore_error>, pole_error<ignore_error>, overflow_error<ignore_error>,
+             evaluation_error<ignore_error>, rounding_error<ignore_error>, promote_double<false>>
+    quiet;
+}  // namespace
+
+double nf_f_tail(double statistic, double above, double below) try {
+  if (!(statistic >= 0 && above > 0 && below > 0)) return NAN;
+  if (std::isinf(statistic)) return 0;
+  if (std::isinf(below)) return boost::math::gamma_q(above / 2, above * statistic / 2, quiet);
+  return boost::math::ibeta(below / 2, above / 2, below / (below + above * statistic), quiet);
+} catch (...) {
+  return NAN;
+}
+
+double nf_f_critical(double tail, double above, double below) try {
+  if (!(tail > 0 && tail < 1 && above > 0 && below > 0)) return NAN;
+  double rest = 0;
+  double share = boost::math::ibeta_inv(below / 2, above / 2, tail, &rest, quiet);
+  return below * rest / (above * share);
+} catch (...) {
+  return NAN;
+}
+
+double nf_t_critical(double tails, double degrees) {
+  return std::sqrt(nf_f_critical(tails, 1, degrees));
+}

@@ -1,0 +1,20 @@
+/* Student's t and Fisher's F. Each is NaN outside its domain. */
+#ifndef NF_NUMERICS_DISTRIBUTIONS_H
+#define NF_NUMERICS_DISTRIBUTIONS_H
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* P(F > statistic). Infinite `below` gives the tail of χ²/`above`. */
+double nf_f_tail(double statistic, double above, double below);
+/* The statistic with that tail. */
+double nf_f_critical(double tail, double above, double below);
+/* The t that |T| exceeds with that chance. */
+double nf_t_critical(double tails, double degrees);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif
