@@ -23,10 +23,12 @@ static bool run(const room *r, int method, size_t n) {
   memcpy(r->matrix, r->given, n * (method < 2 ? n : ROWS) * sizeof(double));
   if (method == 0) return nf_lu_factor(r->matrix, n, 0, r->pivots);
   if (method == 1)
-    return LAPACKE_dgetrf_work(LAPACK_COL_MAJOR, size, size, r->matrix, size, r->lapack_pivots) == 0;
+    return LAPACKE_dgetrf_work(LAPACK_COL_MAJOR, size, size, r->matrix, size, r->lapack_pivots) ==
+           0;
   if (method == 2) nf_triangle_absorb(r->triangle, n, r->matrix, ROWS, ROWS);
-  return method == 2 || LAPACKE_dtpqrt_work(LAPACK_COL_MAJOR, ROWS, size, 0, block, r->triangle, size,
-                                            r->matrix, ROWS, r->reflectors, block, r->work) == 0;
+  return method == 2 ||
+         LAPACKE_dtpqrt_work(LAPACK_COL_MAJOR, ROWS, size, 0, block, r->triangle, size, r->matrix,
+                             ROWS, r->reflectors, block, r->work) == 0;
 }
 
 /* The least of several timings; NaN on a failure. */
@@ -46,11 +48,13 @@ static double seconds(const room *r, int method, size_t n) {
 
 int main(void) {
   nf_arena arena = {0};
-  room r = {.pivots = NF_NEW(&arena, size_t, LARGEST), .lapack_pivots = NF_NEW(&arena, int, LARGEST)};
+  room r = {.pivots = NF_NEW(&arena, size_t, LARGEST),
+            .lapack_pivots = NF_NEW(&arena, int, LARGEST)};
   double **matrices[] = {&r.given, &r.matrix, &r.triangle, &r.reflectors, &r.work};
   for (size_t i = 0; i < 5; i++) *matrices[i] = NF_MATRIX(&arena, LARGEST, LARGEST);
   bool ok = !arena.failed;
-  for (size_t i = 0; ok && i < (size_t)LARGEST * LARGEST; i++) r.given[i] = sin((double)(i * i + 1));
+  for (size_t i = 0; ok && i < (size_t)LARGEST * LARGEST; i++)
+    r.given[i] = sin((double)(i * i + 1));
   printf("LAPACK's time over nashfit's\ncolumns     LU     QR\n");
   for (size_t n = 2; ok && n <= LARGEST; n *= 2)
     printf("%7zu %6.2f %6.2f\n", n, seconds(&r, 1, n) / seconds(&r, 0, n),

@@ -44,7 +44,8 @@ TEST(factorizations_at_the_same_time_equal_those_made_alone) {
     ck_assert(nf_basis_build(&d->regression, &arena, &d->alone, &error));
     ck_assert_int_eq(d->alone.rank, COLUMNS);
   }
-  bool same = nf_parallel_for(&(nf_parallel){.threads = 4}, NULL, REPEATS, factor_again, designs, &error);
+  bool same =
+      nf_parallel_for(&(nf_parallel){.threads = 4}, NULL, REPEATS, factor_again, designs, &error);
   nf_arena_free(&arena);
   ck_assert_msg(same, "%s", error.message);
 }

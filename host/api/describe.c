@@ -104,7 +104,8 @@ static void describe_columns(const nf_panel *panel, nf_text *out) {
 
 static void describe_roles(const nf_compiled_model *compiled, nf_text *out) {
   const pb_model *model = compiled->model;
-  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
+       role++) {
     const char *utility =
         role->override && role->override->utility ? role->override->utility : model->utility;
     nf_text_printf(out, "\n%s%s\n", role->override ? "For " : "Model: ",

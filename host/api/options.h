@@ -9,8 +9,8 @@ bool nf_read_options(const nashfit_options *given, nashfit_options *options, nf_
 
 static inline nf_parallel nf_parallel_of(const nashfit_options *options) {
   return (nf_parallel){.threads = options->threads,
-                   .progress = options->progress,
-                   .context = options->progress_context};
+                       .progress = options->progress,
+                       .context = options->progress_context};
 }
 
 #endif

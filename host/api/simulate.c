@@ -44,9 +44,9 @@ static bool simulate(pb_job job, const nashfit_simulation *asked, nf_arena *aren
   nashfit_file parameters = asked->parameters ? *asked->parameters : (nashfit_file){0};
   if (!parameters.name) parameters.name = "the parameters";
   nf_simulation_plan plan = {.job = &job,
-                        .parameters = asked->parameters ? &parameters : NULL,
-                        .noise = asked->noise,
-                        .seed = asked->seed};
+                             .parameters = asked->parameters ? &parameters : NULL,
+                             .noise = asked->noise,
+                             .seed = asked->seed};
   return nf_split_pairs(asked->values, arena, &plan.values, error) &&
          nf_split_pairs(asked->shocks, arena, &plan.shocks, error) &&
          draw_rounds(asked, plan.parameters, &job, arena, blank, error) &&

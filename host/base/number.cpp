@@ -13,7 +13,8 @@ extern "C" {
 
 nf_digits nf_format_rounded(double value, int significant) {
   /* 12345 reads better than 1.23e+04. */
-  while (std::fabs(value) < 1e9 && significant < 9 && std::fabs(value) + 0.5 >= std::pow(10, significant))
+  while (std::fabs(value) < 1e9 && significant < 9 &&
+         std::fabs(value) + 0.5 >= std::pow(10, significant))
     significant++;
   nf_digits digits = {};
   std::to_chars(digits.text, digits.text + sizeof digits.text - 1, value == 0 ? 0.0 : value,
@@ -24,7 +25,8 @@ nf_digits nf_format_rounded(double value, int significant) {
 size_t nf_write_exact(double value, char text[NF_EXACT_ROOM]) {
   char *last = text + NF_EXACT_ROOM - 1;
   double size = std::fabs(value);
-  auto format = size >= 1e-4 && size < 1e15 ? std::chars_format::fixed : std::chars_format::scientific;
+  auto format =
+      size >= 1e-4 && size < 1e15 ? std::chars_format::fixed : std::chars_format::scientific;
   char *end = size < 1e15 && value == static_cast<double>(static_cast<long>(value))
                   ? std::to_chars(text, last, static_cast<long>(value)).ptr
                   : std::to_chars(text, last, value, format).ptr;
@@ -40,7 +42,8 @@ nf_digits nf_format_exact(double value) {
 
 size_t nf_scan_number(const char *text, double *value) {
   if (!nf_is_digit(text[*text == '.' ? 1 : 0])) return 0;
-  return static_cast<size_t>(fast_float::from_chars(text, text + std::strlen(text), *value).ptr - text);
+  return static_cast<size_t>(fast_float::from_chars(text, text + std::strlen(text), *value).ptr -
+                             text);
 }
 
 bool nf_parse_number(const char *text, double *value) {

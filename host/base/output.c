@@ -253,7 +253,7 @@ static int write_entries(delivery *d) {
   int cause = folder < 0 ? errno : nf_inherit_access(folder, d->target.text);
   if (!cause)
     (void)nf_parallel_for(&(nf_parallel){.threads = d->threads}, NULL, d->written, start_entry, d,
-                      &(nf_error){0});
+                          &(nf_error){0});
   for (size_t i = 0; i < d->written; i++)
     cause = finish_stream(d->files[i].stream, cause ? cause : d->files[i].cause);
   if (folder >= 0) (void)close(folder);
@@ -270,7 +270,7 @@ static int deliver(delivery *d, bool inside) {
   if (!cause) cause = inside ? move_in(d) : swap_in(d->draft.text, d->target.text);
   if (!cause) cause = nf_sync_folder(home.text);
   (void)nf_parallel_for(&(nf_parallel){.threads = d->threads}, NULL, d->count, remove_from_draft, d,
-                    &(nf_error){0});
+                        &(nf_error){0});
   (void)rmdir(d->draft.text);
   return cause;
 }

@@ -24,18 +24,18 @@ double nf_now(void) {
 }
 
 bool nf_report_progress(const nf_parallel *parallel, const char *stage, size_t done, size_t total,
-                    nf_error *error) {
+                        nf_error *error) {
   if (!stage || !parallel->progress) return true;
-  int stop = parallel->outer_stage ? parallel->progress(parallel->context, parallel->outer_stage, parallel->outer_done,
-                                                parallel->outer_total)
-                               : parallel->progress(parallel->context, stage, done, total);
+  int stop = parallel->outer_stage ? parallel->progress(parallel->context, parallel->outer_stage,
+                                                        parallel->outer_done, parallel->outer_total)
+                                   : parallel->progress(parallel->context, stage, done, total);
   if (!stop) return true;
   nf_error_set(error, NASHFIT_CANCELLED, "cancelled");
   return false;
 }
 
-bool nf_parallel_for(const nf_parallel *parallel, const char *stage, size_t items, nf_task task, void *context,
-                 nf_error *error) {
+bool nf_parallel_for(const nf_parallel *parallel, const char *stage, size_t items, nf_task task,
+                     void *context, nf_error *error) {
   if (!nf_report_progress(parallel, stage, 0, items, error)) return false;
   atomic_size_t next = 0;
   atomic_bool stop = false;

@@ -63,7 +63,8 @@ static bool test_thoroughly(const nf_backend *backend, nf_backend_options option
   for (size_t index = 0; index < nf_selftest_job_count(); index++) {
     nf_selftest_job found;
     (void)fflush(stdout);
-    if (!nf_selftest_job_run(index, backend, options, backend != nf_reference_backend(), &found, error))
+    if (!nf_selftest_job_run(index, backend, options, backend != nf_reference_backend(), &found,
+                             error))
       return false;
     bool passed = found.gap <= NF_SELFTEST_JOB_TOLERANCE;
     printf("  %-38s %8.1e  %-6s %8.3f %8.3f\n", nf_selftest_job_name(index), found.gap,

@@ -15,8 +15,8 @@ bool nf_gpu_queue_create(int cards, nf_gpu_queue *queue, nf_error *error) {
   return queue->file >= 0 || nf_fail(error, "cannot share the cards: %s", strerror(errno));
 }
 
-bool nf_gpu_queue_wait(const nf_gpu_queue *queue, const nf_parallel *parallel, int *device, int *turn,
-                  nf_error *error) {
+bool nf_gpu_queue_wait(const nf_gpu_queue *queue, const nf_parallel *parallel, int *device,
+                       int *turn, nf_error *error) {
   char path[40];
   (void)snprintf(path, sizeof path, "/proc/self/fd/%d", queue->file);
   *turn = open(path, O_RDWR | O_CLOEXEC); /* a lock belongs to one opening of the file */

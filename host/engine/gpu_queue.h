@@ -14,7 +14,7 @@ typedef struct {
 bool nf_gpu_queue_create(int cards, nf_gpu_queue *queue, nf_error *error);
 
 /* Waits for a card, unless the job is cancelled. Closing `*turn` ends the turn. */
-bool nf_gpu_queue_wait(const nf_gpu_queue *queue, const nf_parallel *parallel, int *device, int *turn,
-                  nf_error *error);
+bool nf_gpu_queue_wait(const nf_gpu_queue *queue, const nf_parallel *parallel, int *device,
+                       int *turn, nf_error *error);
 
 #endif

@@ -6,8 +6,8 @@
 #ifndef NF_EQUILIBRIUM_CONDITIONS_H
 #define NF_EQUILIBRIUM_CONDITIONS_H
 
-#include "numerics/low_rank.h"
 #include "game/game.h"
+#include "numerics/low_rank.h"
 
 typedef struct {
   const nf_game *game;
@@ -18,19 +18,19 @@ typedef struct {
       *shock; /* [rows][decisions]: the model's own shocks, or else added to the marginal utility */
 
   const double *typical_size; /* [decisions]: a typical size of each */
-  size_t order;         /* unknowns for each free player */
-  size_t count;         /* free players */
-  size_t *rows;         /* [count] */
+  size_t order;               /* unknowns for each free player */
+  size_t count;               /* free players */
+  size_t *rows;               /* [count] */
   /* All [count][order]. */
   double *point, *start, *trial, *best, *local, *previous, *step;
   double *lower, *upper, *base_scale, *scale, *curvature, *force, *residual;
   double *homotopy_offset; /* added to the force, while an equilibrium is followed */
   double *earlier, *weights;
   bool *clamped;
-  bool trusting;    /* a local maximum is taken for the best response */
+  bool trusting;  /* a local maximum is taken for the best response */
   double *frozen; /* room for a copy of the frame's values */
-  double *scan;     /* for the search of deviation.h */
-  bool convex;      /* some player's utility is so at the point, and its step is turned uphill */
+  double *scan;   /* for the search of deviation.h */
+  bool convex;    /* some player's utility is so at the point, and its step is turned uphill */
 
   /* The Jacobian of the scaled residual. */
   nf_low_rank jacobian;

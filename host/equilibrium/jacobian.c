@@ -3,10 +3,10 @@
 #include <math.h>
 #include <string.h>
 
-#include "numerics/dense.h"
-#include "numerics/krylov.h"
 #include "formula/adjoint.h"
 #include "kernels/common/small.h"
+#include "numerics/dense.h"
+#include "numerics/krylov.h"
 
 static size_t size_of(const nf_solver *solver) {
   return solver->count * solver->order;

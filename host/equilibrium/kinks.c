@@ -22,9 +22,9 @@ static bool sharpen(void *context, double from, double to, bool last_chance) {
   memcpy(solver->local, solver->point, size * sizeof(double));
   for (size_t k = 0; k < size; k++)
     solver->point[k] = nf_clamp(solver, k, solver->point[k] + change * solver->earlier[k]);
-  bool solved =
-      is_solved(solver, (nf_newton_options){.steps = STAGE_STEPS, STAGE_STALLS}) ||
-      (last_chance && is_solved(solver, (nf_newton_options){1, .steps = 8 * STAGE_STEPS, 8 * STAGE_STEPS}));
+  bool solved = is_solved(solver, (nf_newton_options){.steps = STAGE_STEPS, STAGE_STALLS}) ||
+                (last_chance && is_solved(solver, (nf_newton_options){1, .steps = 8 * STAGE_STEPS,
+                                                                      8 * STAGE_STEPS}));
   for (size_t k = 0; solved && k < size; k++)
     solver->earlier[k] = (solver->point[k] - solver->local[k]) / change;
   if (!solved) memcpy(solver->point, solver->local, size * sizeof(double));

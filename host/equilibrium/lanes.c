@@ -16,13 +16,15 @@ enum { FACES = 12, NEWTON_STEPS = 10, ANDERSON_STEPS = 80, GATHERED = 3 + NF_LAN
 
 bool nf_lanes_suit(const nf_compiled_model *compiled, bool nearby) {
   return compiled->decision_count == 1 && compiled->constraint_count == 0 && !compiled->kinked &&
-         (nearby || (compiled->affine && !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS));
+         (nearby ||
+          (compiled->affine && !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS));
 }
 
 bool nf_lanes_create(nf_arena *arena, nf_lanes *l) {
   size_t capacity = l->frame->capacity;
-  double **arrays[] = {&l->yield, &l->aim,   &l->response[0], &l->response[1],  &l->sum_slope[0],  &l->sum_slope[1],
-                       &l->lower, &l->upper, &l->next,     &l->last_next, &l->last_step};
+  double **arrays[] = {&l->yield,        &l->aim,          &l->response[0], &l->response[1],
+                       &l->sum_slope[0], &l->sum_slope[1], &l->lower,       &l->upper,
+                       &l->next,         &l->last_next,    &l->last_step};
   for (size_t i = 0; i < sizeof arrays / sizeof *arrays; i++)
     *arrays[i] = NF_NEW(arena, double, capacity);
   l->gathered = NF_MATRIX(arena, l->game->compiled->role_count > 1 ? GATHERED : 0, capacity);

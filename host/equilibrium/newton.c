@@ -61,7 +61,8 @@ static void shorten_step(nf_solver *solver) {
   size_t d = solver->frame.decision_count;
   for (size_t k = 0; k < solver->count * solver->order && !solver->game->compiled->affine; k++) {
     if (k % solver->order >= d) continue;
-    double most = LONGEST_STEP * fmax(1, solver->typical_size[k % solver->order] / solver->scale[k]);
+    double most =
+        LONGEST_STEP * fmax(1, solver->typical_size[k % solver->order] / solver->scale[k]);
     solver->step[k] = fmin(fmax(solver->step[k], -most), most);
   }
 }

@@ -123,7 +123,8 @@ static nf_direction direction(void *context, double shift, double norm) {
 static bool try_step(void *context, double length) {
   nf_recovery *r = context;
   size_t size = size_of(r);
-  for (size_t k = 0; k < size; k++) r->shocks[k] = r->step[2 * size + k] + length * r->step[size + k];
+  for (size_t k = 0; k < size; k++)
+    r->shocks[k] = r->step[2 * size + k] + length * r->step[size + k];
   nf_frame_run(r->game, &r->game->compiled->residuals, &r->frame, NF_NEW_PARAMETERS);
   return isfinite(read_conditions(r));
 }
@@ -140,9 +141,8 @@ nf_recovery_status nf_recover(nf_recovery *r) {
   memset(r->shocks, 0, size_of(r) * sizeof(double));
   nf_frame_run(r->game, &compiled->residuals, &r->frame, NF_NEW_ROWS);
   nf_newton_options options = {.steps = MOST_STEPS, .tolerance = 1e-15};
-  bool solved = is_linear(compiled)
-                    ? !isnan(residual(r)) && direction(r, 0, 0) && try_step(r, 1)
-                    : nf_newton(&problem, r, options) < NF_ROUNDING_FLOOR;
+  bool solved = is_linear(compiled) ? !isnan(residual(r)) && direction(r, 0, 0) && try_step(r, 1)
+                                    : nf_newton(&problem, r, options) < NF_ROUNDING_FLOOR;
   return solved || r->status != NF_RECOVERED ? r->status : NF_UNDEFINED;
 }
 

@@ -21,7 +21,6 @@ typedef struct {
   double unit;               /* that F is measured in */
 } nf_recovery;
 
-
 bool nf_recovery_create(const nf_game *game, nf_arena *arena, nf_recovery *recovery,
                         nf_error *error);
 

@@ -5,10 +5,9 @@
 #include "base/limits.h"
 #include "equilibrium/kinks.h"
 #include "equilibrium/recovery.h"
+#include "game/binding.h"
 #include "kernels/common/small.h"
 
-/* A constraint binds, and may take up part of a residual, within this share of its terms. */
-#define BINDING_TOLERANCE 1e-6
 enum { ROUNDS_TOGETHER = 64 };
 
 /* Lets a binding constraint take up the part of the residual that presses on it. `effect` is that
@@ -16,14 +15,12 @@ enum { ROUNDS_TOGETHER = 64 };
 static void relieve(const nf_frame *frame, const nf_slack *slack, size_t row, int d,
                     const double *effect, double *shock) {
   double normal[NF_MAX_DECISIONS] = {0};
-  double terms = 0;
   for (int a = 0; a < d; a++) {
     normal[a] = nf_frame_value(frame, slack->gradient[a], row);
-    if (slack->hessian) terms += fabs(normal[a] * *nf_frame_decision(frame, a, row));
     if (effect) normal[a] /= effect[a * d + a];
   }
   double pressure = nf_dot(normal, shock, d);
-  if (pressure > 0 && nf_frame_value(frame, slack->value, row) <= BINDING_TOLERANCE * terms) {
+  if (pressure > 0 && nf_slack_binds(frame, slack, row)) {
     nf_add_scaled(shock, -pressure / nf_dot(normal, normal, d), normal, d);
   }
 }
@@ -80,8 +77,9 @@ bool nf_find_residuals(const nf_game *game, const double *theta, const double *t
                        size_t end_round, bool strict, const nf_parallel *parallel, double *shocks,
                        nf_error *error) {
   nf_arena scratch = {0};
-  work w = {game,  theta, end_round, strict, NF_NEW(&scratch, nf_recovery, (size_t)parallel->threads),
-            shocks};
+  work w = {
+      game,  theta, end_round, strict, NF_NEW(&scratch, nf_recovery, (size_t)parallel->threads),
+      shocks};
   bool ok = nf_arena_ok(&scratch, error);
   for (nf_recovery *own = w.workers; ok && own < w.workers + parallel->threads; own++) {
     ok = nf_has_shock(game->compiled)
@@ -91,7 +89,7 @@ bool nf_find_residuals(const nf_game *game, const double *theta, const double *t
     own->frame.softness = NF_HARDEST; /* as the solver will see a decision on a kink */
   }
   ok = ok && nf_parallel_for(parallel, NULL, (end_round + ROUNDS_TOGETHER - 1) / ROUNDS_TOGETHER,
-                         find_in_rounds, &w, error);
+                             find_in_rounds, &w, error);
   nf_arena_free(&scratch);
   return ok;
 }

@@ -6,7 +6,8 @@
 
 enum { ROWS_IN_LANES = 2000, ROUNDS_ALONE = 8 };
 
-bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *arena, nf_round_batch *s) {
+bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *arena,
+                     nf_round_batch *s) {
   *s = (nf_round_batch){0};
   if (!nf_frame_create(game, true, arena, &s->frame) ||
       !nf_solver_create(game, typical_size, arena, &s->solver))
@@ -23,17 +24,18 @@ bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *
                         .is_free = s->is_free,
                         .shocks = s->shocks,
                         .typical_size = typical_size[0]};
-  return !arena->failed && (!nf_lanes_suit(game->compiled, true) || nf_lanes_create(arena, &s->lanes));
+  return !arena->failed &&
+         (!nf_lanes_suit(game->compiled, true) || nf_lanes_create(arena, &s->lanes));
 }
 
 size_t nf_rounds_together(const nf_game *game) {
   size_t rounds = ROWS_IN_LANES * game->panel->rounds / game->panel->rows;
-  return nf_larger(1,
-                   nf_lanes_suit(game->compiled, false) ? rounds : nf_smaller(rounds, ROUNDS_ALONE));
+  return nf_larger(
+      1, nf_lanes_suit(game->compiled, false) ? rounds : nf_smaller(rounds, ROUNDS_ALONE));
 }
 
 size_t nf_batch_open(nf_round_batch *s, size_t round, size_t end, const double *theta,
-                       const double *start) {
+                     const double *start) {
   const nf_game *game = s->solver.game;
   nf_frame *frame = &s->frame;
   size_t d = frame->decision_count;
@@ -59,7 +61,8 @@ const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *s, nf_approach appr
     memcpy(s->start + a * frame->capacity, nf_frame_decision(frame, (int)a, 0),
            frame->rows * sizeof(double));
   memset(s->status, NF_OK, frame->rows);
-  if (s->scalar || !nf_lanes_suit(s->solver.game->compiled, approach == NF_FROM_NEARBY)) return NULL;
+  if (s->scalar || !nf_lanes_suit(s->solver.game->compiled, approach == NF_FROM_NEARBY))
+    return NULL;
   nf_lanes_solve(&s->lanes, s->hoisted ? NF_NEW_PARAMETERS : NF_NEW_ROWS);
   if (s->polished) nf_lanes_solve(&s->lanes, NF_NEW_DECISIONS);
   s->hoisted = s->first_round + frame->rounds;

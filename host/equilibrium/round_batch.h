@@ -29,14 +29,14 @@ typedef struct {
 } nf_round_batch;
 
 bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *arena,
-                       nf_round_batch *batch);
+                     nf_round_batch *batch);
 
 /* How many rounds make one unit of work, whatever the threads. */
 size_t nf_rounds_together(const nf_game *game);
 
 /* As nf_solver_open, for as many rounds before `end` as fit. Returns the first that did not. */
 size_t nf_batch_open(nf_round_batch *batch, size_t round, size_t end, const double *theta,
-                       const double *start);
+                     const double *start);
 
 void nf_batch_solve(nf_round_batch *batch, nf_approach approach);
 

@@ -7,12 +7,13 @@ bool nf_simulation_create(nf_setting setting, nf_arena *arena, nf_simulation *si
   const nf_game *game = setting.game;
   const nf_compiled_model *compiled = game->compiled;
   size_t rows = game->panel->rows;
-  *simulation = (nf_simulation){.setting = setting,
-                          .lags = NF_CLONE(arena, const double *, game->lags, compiled->lag_count),
-                          .outcomes = NF_NEW(arena, double *, compiled->lag_count),
-                          .fed = NF_NEW(arena, bool, rows),
-                          .values = NF_MATRIX(arena, rows, (size_t)compiled->decision_count),
-                          .status = NF_NEW(arena, uint8_t, rows)};
+  *simulation =
+      (nf_simulation){.setting = setting,
+                      .lags = NF_CLONE(arena, const double *, game->lags, compiled->lag_count),
+                      .outcomes = NF_NEW(arena, double *, compiled->lag_count),
+                      .fed = NF_NEW(arena, bool, rows),
+                      .values = NF_MATRIX(arena, rows, (size_t)compiled->decision_count),
+                      .status = NF_NEW(arena, uint8_t, rows)};
   if (!nf_batch_create(game, setting.typical_size, arena, &simulation->batch)) return false;
   for (size_t l = 0; l < compiled->lag_count && setting.feeds && memchr(setting.feeds, true, rows);
        l++) {
@@ -29,8 +30,8 @@ static void read_outcomes(nf_simulation *simulation) {
   const nf_game *game = simulation->setting.game;
   const nf_frame *frame = &simulation->batch.frame;
   for (size_t l = 0; l < game->compiled->lag_count; l++) {
-    for (size_t at = frame->first_row; simulation->outcomes[l] && at < frame->first_row + frame->rows;
-         at++) {
+    for (size_t at = frame->first_row;
+         simulation->outcomes[l] && at < frame->first_row + frame->rows; at++) {
       uint32_t from = game->lag_from[l][at];
       if (from && simulation->fed[from - 1])
         ((double *)simulation->lags[l])[at] = simulation->outcomes[l][from - 1];
@@ -78,8 +79,9 @@ static void feed(nf_simulation *simulation) {
     if (!simulation->outcomes[l]) continue;
     for (size_t i = 0; i < frame->rows * d; i++) {
       size_t at = frame->first_row + i / d;
-      *nf_frame_decision(frame, (int)(i % d), i / d) =
-          simulation->setting.feeds[at] ? simulation->values[at * d + i % d] : game->columns[i % d][at];
+      *nf_frame_decision(frame, (int)(i % d), i / d) = simulation->setting.feeds[at]
+                                                           ? simulation->values[at * d + i % d]
+                                                           : game->columns[i % d][at];
       simulation->fed[at] = true;
     }
     nf_tape_run(&lag->plan.shared, frame, 0, frame->rows, NF_NEW_ROWS);
@@ -94,16 +96,15 @@ void nf_simulation_run(nf_simulation *simulation, const nf_play *play) {
   const nf_frame *frame = &batch->frame;
   size_t d = frame->decision_count;
   for (size_t round = play->first; round < play->end;) {
-    round =
-        nf_batch_open(batch, round, simulation->sequential ? round + 1 : play->end, play->theta,
-                        setting->starts_from_data || play->nearby ? NULL : setting->start);
+    round = nf_batch_open(batch, round, simulation->sequential ? round + 1 : play->end, play->theta,
+                          setting->starts_from_data || play->nearby ? NULL : setting->start);
     uint8_t *status = memset(simulation->status + frame->first_row, NF_OK, frame->rows);
     load(batch, play->nearby, play->shocks);
     if (simulation->sequential) read_outcomes(simulation);
     if (setting->pinned || !nf_theta_is_whole(setting->game, play->theta)) hold_players(simulation);
     nf_batch_solve(batch, play->nearby                ? NF_FROM_NEARBY
-                              : setting->starts_from_data ? NF_FROM_BEFORE
-                                                          : NF_FROM_AFAR);
+                          : setting->starts_from_data ? NF_FROM_BEFORE
+                                                      : NF_FROM_AFAR);
     const uint8_t *is_free = (const uint8_t *)batch->is_free;
     const uint8_t *solved = batch->status;
     for (size_t row = 0, rows = frame->rows; row < rows; row++)
@@ -117,7 +118,7 @@ void nf_simulation_run(nf_simulation *simulation, const nf_play *play) {
 }
 
 size_t nf_simulation_evaluate(nf_simulation *simulation, const nf_plan *plan, const nf_play *play,
-                         size_t round) {
+                              size_t round) {
   size_t next = nf_batch_open(&simulation->batch, round, play->end, play->theta, NULL);
   load(&simulation->batch, simulation->values, play->shocks);
   nf_frame_run(simulation->setting.game, plan, &simulation->batch.frame, NF_NEW_ROWS);

@@ -3,10 +3,11 @@
 #define NF_EQUILIBRIUM_SIMULATION_H
 #include "equilibrium/round_batch.h"
 
-/* What stays the same from one simulation to the next. Pointers may be NULL unless said otherwise. */
+/* What stays the same from one simulation to the next. Pointers may be NULL unless said otherwise.
+ */
 typedef struct {
   const nf_game *game;
-  const double *start;  /* [players][decisions]; required */
+  const double *start;        /* [players][decisions]; required */
   const double *typical_size; /* [decisions]; required */
   const double
       *pinned;       /* [players][decisions]: a player whose first entry is not NaN stays there */
@@ -44,6 +45,6 @@ void nf_simulation_run(nf_simulation *simulation, const nf_play *play);
 /* Evaluates a plan at the outcome, in the stretch's frame, for `round` and as many after it as fit.
  * Returns the first that did not. */
 size_t nf_simulation_evaluate(nf_simulation *simulation, const nf_plan *plan, const nf_play *play,
-                         size_t round);
+                              size_t round);
 
 #endif

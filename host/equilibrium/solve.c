@@ -6,22 +6,16 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "numerics/krylov.h"
 #include "equilibrium/deviation.h"
 #include "equilibrium/jacobian.h"
 #include "equilibrium/kinks.h"
 #include "equilibrium/newton.h"
 #include "equilibrium/verify.h"
 #include "numerics/continuation.h"
+#include "numerics/krylov.h"
 
 #define FIRST_PLAY_SHIFT 4.0
-enum {
-  NEWTON_STEPS = 60,
-  PLAY_STEPS = 200,
-  ATTEMPTS = 8,
-  DEVIATIONS = 8,
-  LARGEST_DIRECT = 16
-};
+enum { NEWTON_STEPS = 60, PLAY_STEPS = 200, ATTEMPTS = 8, DEVIATIONS = 8, LARGEST_DIRECT = 16 };
 static const nf_path homotopy = {1, 1, 2e-4, INFINITY, 0, 200};
 /* Newton steps that fail to descend soon cycle, so the first attempt hands over to play early. */
 enum { FIRST_ATTEMPT_STALLS = 2 };
@@ -40,20 +34,23 @@ bool nf_solver_create(const nf_game *game, const double *typical_size, nf_arena 
       .frozen =
           nf_arena_adopt(arena, calloc((size_t)compiled->graph.count, capacity * sizeof(double))),
       .scan = nf_arena_adopt(arena, calloc(capacity, NF_SCAN_DOUBLES * sizeof(double))),
-      .krylov = compiled->coupled ? nf_arena_adopt(arena, calloc(capacity * order,
-                                                              NF_KRYLOV_VECTORS * sizeof(double)))
-                               : NULL,
+      .krylov =
+          compiled->coupled
+              ? nf_arena_adopt(arena, calloc(capacity * order, NF_KRYLOV_VECTORS * sizeof(double)))
+              : NULL,
       .rows = NF_NEW(arena, size_t, capacity),
       .clamped = nf_arena_array(arena, capacity, order, sizeof(bool))};
-  double **vectors[] = {&solver->point,      &solver->start,  &solver->trial,     &solver->best,
-                        &solver->local,      &solver->previous, &solver->homotopy_offset,      &solver->earlier,
-                        &solver->weights,    &solver->step,   &solver->lower,     &solver->upper,
-                        &solver->base_scale, &solver->scale,  &solver->curvature, &solver->force,
-                        &solver->residual};
+  double **vectors[] = {
+      &solver->point,      &solver->start,    &solver->trial,           &solver->best,
+      &solver->local,      &solver->previous, &solver->homotopy_offset, &solver->earlier,
+      &solver->weights,    &solver->step,     &solver->lower,           &solver->upper,
+      &solver->base_scale, &solver->scale,    &solver->curvature,       &solver->force,
+      &solver->residual};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_MATRIX(arena, capacity, order);
-  bool ok = nf_frame_create(game, false, arena, &solver->frame) &&
-            nf_low_rank_create(capacity, order, (size_t)compiled->sum_count, arena, &solver->jacobian);
+  bool ok =
+      nf_frame_create(game, false, arena, &solver->frame) &&
+      nf_low_rank_create(capacity, order, (size_t)compiled->sum_count, arena, &solver->jacobian);
   solver->direct_limit =
       compiled->paired || compiled->kinked || solver->jacobian.dense_limit < LARGEST_DIRECT
           ? solver->jacobian.dense_limit
@@ -113,7 +110,8 @@ static bool is_equilibrium(nf_status status) {
 }
 
 /* Iterates from the point, with its kinks first as soft as given, and verifies the end. */
-static nf_status converge(nf_solver *solver, nf_newton_options options, double softness, double *norm) {
+static nf_status converge(nf_solver *solver, nf_newton_options options, double softness,
+                          double *norm) {
   bool kinked = solver->game->compiled->kinked;
   solver->frame.softness = kinked ? softness : 0;
   *norm = nf_newton_iterate(solver, options);
@@ -157,9 +155,9 @@ static nf_status try_all_starts(nf_solver *solver) {
   for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
     place_start(solver, attempt);
     nf_newton_options options =
-        attempt % 3 == 1
-            ? (nf_newton_options){FIRST_PLAY_SHIFT, .steps = PLAY_STEPS, PLAY_STEPS}
-            : (nf_newton_options){.steps = NEWTON_STEPS, attempt == 0 ? FIRST_ATTEMPT_STALLS : NEWTON_STEPS};
+        attempt % 3 == 1 ? (nf_newton_options){FIRST_PLAY_SHIFT, .steps = PLAY_STEPS, PLAY_STEPS}
+                         : (nf_newton_options){.steps = NEWTON_STEPS,
+                                               attempt == 0 ? FIRST_ATTEMPT_STALLS : NEWTON_STEPS};
     double norm = 0;
     nf_status status = follow_deviations(
         solver, converge(solver, options, NF_SOFTEST / (attempt < 2 ? 1 : attempt), &norm));
@@ -206,7 +204,8 @@ nf_status nf_solver_follow(nf_solver *solver) {
   for (size_t k = 0; k < solver->count * solver->order; k++)
     solver->best[k] = solver->clamped[k] ? 0 : -solver->force[k];
   nf_status status = NF_NOT_CONVERGED;
-  if (stands || (!compiled->kinked && !compiled->affine && nf_continuation(correct, solver, homotopy))) {
+  if (stands ||
+      (!compiled->kinked && !compiled->affine && nf_continuation(correct, solver, homotopy))) {
     status = nf_equilibrium_verify(solver);
   } else {
     place_start(solver, 0);

@@ -6,8 +6,8 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   (void)arena;
   (void)error;
   nf_estimate_derive(estimate, request->bases[0]);
-  estimate->dispersion = request->bases[0]->dispersion;
-  estimate->beta = estimate->dispersion->mean;
+  estimate->inference.dispersion = request->bases[0]->inference.dispersion;
+  estimate->beta = estimate->inference.dispersion->mean;
   return true;
 }
 

@@ -22,7 +22,7 @@ static bool has_no_scatter(const nf_game *game, const nf_block_fit *fit, nf_sche
 
 /* The scatter as it is shown, and the stored replicates, without those blocks. */
 static const nf_dispersion *show_scatter(const nf_request *request, const nf_workings *own,
-                                     const nf_resampled *resampled, nf_arena *arena) {
+                                         const nf_resampled *resampled, nf_arena *arena) {
   const nf_system *system = &own->system;
   nf_dispersion shown = own->scatter;
   shown.std_error = NF_CLONE(arena, double, shown.std_error, system->columns);
@@ -54,25 +54,26 @@ static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *es
   nf_converter converter = nf_refit_converter(&own->system, &scratch, all);
   if (ok &&
       nf_problem_build(game, &own->system, procedure->resampling, &scratch, &problem, error)) {
-    estimate->resampled = nf_resample(&own->system, &problem, converter,
-                                      nf_stored_count(&own->system, procedure->resampling),
-                                      &procedure->engine, &procedure->parallel, all, arena, error);
+    estimate->inference.resampled = nf_resample(
+        &own->system, &problem, converter, nf_stored_count(&own->system, procedure->resampling),
+        &procedure->engine, &procedure->parallel, all, arena, error);
   }
   nf_arena_free(&scratch);
-  if (!estimate->resampled || !nf_dispersion_measure(all->values, all->count, all->columns,
-                                                 &procedure->parallel, arena, &own->scatter, error))
+  if (!estimate->inference.resampled ||
+      !nf_dispersion_measure(all->values, all->count, all->columns, &procedure->parallel, arena,
+                             &own->scatter, error))
     return false;
-  estimate->dispersion = show_scatter(request, own, estimate->resampled, arena);
-  if (!estimate->dispersion) return nf_out_of_memory(error);
+  estimate->inference.dispersion = show_scatter(request, own, estimate->inference.resampled, arena);
+  if (!estimate->inference.dispersion) return nf_out_of_memory(error);
   if (!nf_scatter_effects(&own->system, NULL, NULL, procedure->resampling.seed,
-                          estimate->resampled))
+                          estimate->inference.resampled))
     return nf_out_of_memory(error);
-  if (request->scorer || !request->sample->arrangement->by_pool ||
+  if (request->values_only || !request->sample->arrangement->by_pool ||
       own->system.count > MOST_TABULATED_POOLS)
     return true;
-  estimate->correlations =
+  estimate->inference.correlations =
       nf_correlations_build(game, &own->system, all, &own->scatter, arena, error);
-  return estimate->correlations;
+  return estimate->inference.correlations;
 }
 
 /* Whether the block's fit stands where it was linearised. */
@@ -129,15 +130,15 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   nf_system_coefficients(system, estimate->beta);
   for (size_t pool = 0; pool < system->count; pool++)
     unsettled[pool] |= !nf_system_block_converged(system, pool);
-  estimate->unsettled = unsettled;
+  estimate->search.unsettled = unsettled;
   estimate->details = NF_CLONE(arena, int, &system->noise.iterations, 1);
   return !request->resample || resample(request, arena, estimate, error);
 }
 
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {
   NF_SET(draft->result->run, iterations, (uint32_t) * (const int *)estimate->details);
-  const nf_correlations *correlations = estimate->correlations;
-  if (estimate->resampled && !correlations && sample->arrangement->by_pool)
+  const nf_correlations *correlations = estimate->inference.correlations;
+  if (estimate->inference.resampled && !correlations && sample->arrangement->by_pool)
     nf_draft_warn(draft, "correlations.csv is left empty for more than %d players.",
                   MOST_TABULATED_POOLS);
   pb_correlations *table =

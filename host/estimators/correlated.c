@@ -17,14 +17,15 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   const double *base = request->bases[0]->beta;
   const nf_estimate *source = request->bases[1];
   const nf_system *system = &source->workings.system;
-  findings found = {
-      request->name,
-      source->correlations ? source->correlations
-                           : nf_correlations_build(game, system, &source->workings.replicates,
-                                                   &source->workings.scatter, arena, error),
-      NF_NEW(arena, nf_coalition, system->count), NF_NEW(arena, double, system->count)};
+  findings found = {request->name,
+                    source->inference.correlations
+                        ? source->inference.correlations
+                        : nf_correlations_build(game, system, &source->workings.replicates,
+                                                &source->workings.scatter, arena, error),
+                    NF_NEW(arena, nf_coalition, system->count),
+                    NF_NEW(arena, double, system->count)};
   estimate->details = NF_CLONE(arena, findings, &found, 1);
-  estimate->unsettled = source->unsettled;
+  estimate->search.unsettled = source->search.unsettled;
   if (!found.correlations || !nf_arena_ok(arena, error)) return false;
   memcpy(estimate->beta, base, system->columns * sizeof(double));
   for (size_t pool = 0; pool < system->count; pool++) {

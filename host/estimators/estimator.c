@@ -10,42 +10,45 @@ bool nf_estimate_resample(const nf_request *request, const nf_intervals *interva
                           nf_estimate *estimate, nf_error *error) {
   const nf_procedure *procedure = request->procedure;
   const nf_system *system = &request->sample->system;
-  estimate->intervals = nf_intervals_holding(intervals, estimate->beta, system->columns, arena);
-  if (!estimate->intervals) return nf_out_of_memory(error);
-  estimate->dispersion = &estimate->intervals->dispersion;
+  estimate->inference.intervals =
+      nf_intervals_holding(intervals, estimate->beta, system->columns, arena);
+  if (!estimate->inference.intervals) return nf_out_of_memory(error);
+  estimate->inference.dispersion = &estimate->inference.intervals->dispersion;
   if (!request->resample || nf_stored_count(system, procedure->resampling) == 0) return true;
-  estimate->resampled = nf_draw_replicates(system, uncertainties, procedure->resampling,
-                                           &procedure->engine, &procedure->parallel, arena, error);
-  return estimate->resampled &&
+  estimate->inference.resampled =
+      nf_draw_replicates(system, uncertainties, procedure->resampling, &procedure->engine,
+                         &procedure->parallel, arena, error);
+  return estimate->inference.resampled &&
          (nf_scatter_effects(system, estimate->effect_offset, intervals->effect_noise,
-                             procedure->resampling.seed, estimate->resampled) ||
+                             procedure->resampling.seed, estimate->inference.resampled) ||
           nf_out_of_memory(error));
 }
 
 bool nf_estimate_carry_effects(const nf_sample *sample, const nf_system *own, nf_arena *arena,
                                nf_estimate *estimate, nf_error *error) {
   double *effect_offset = NF_NEW(arena, double, nf_effect_total(own));
-  for (size_t b = 0; effect_offset && b < own->count; b++) {
-    const double *beta = estimate->beta + nf_offset_of(own, b);
-    for (size_t e = 0; e < nf_about(own, b)->effect_count; e++) {
-      effect_offset[nf_about(own, b)->first_effect + e] =
-          nf_effect_value(own->blocks[b].regression, beta, estimate->effect_offset, e) -
-          nf_effect_value(&sample->regressions[b], beta, NULL, e);
-    }
+  const double *theta =
+      nf_theta_of(&sample->game, own, estimate->beta, estimate->effect_offset, arena);
+  for (size_t b = 0; b < own->count && !arena->failed; b++) {
+    const nf_columns *about = nf_about(own, b);
+    for (size_t e = 0; e < about->effect_count; e++)
+      effect_offset[about->first_effect + e] =
+          theta[about->effects[e].slot] -
+          nf_effect_value(&sample->regressions[b], estimate->beta + nf_offset_of(own, b), NULL, e);
   }
   estimate->effect_offset = effect_offset;
   return nf_arena_ok(arena, error);
 }
 
 bool nf_estimate_take_intervals(const nf_sample *sample, const nf_estimate *from, const char *name,
-                        const char *reason, nf_arena *arena, nf_estimate *estimate,
-                        nf_error *error) {
-  estimate->intervals =
-      nf_intervals_holding(from->intervals, estimate->beta, sample->system.columns, arena);
-  if (!estimate->intervals) return nf_out_of_memory(error);
-  estimate->dispersion = &estimate->intervals->dispersion;
-  estimate->interval_source = from->interval_source ? from->interval_source : name;
-  estimate->source_reason = reason;
+                                const char *reason, nf_arena *arena, nf_estimate *estimate,
+                                nf_error *error) {
+  estimate->inference.intervals = nf_intervals_holding(from->inference.intervals, estimate->beta,
+                                                       sample->system.columns, arena);
+  if (!estimate->inference.intervals) return nf_out_of_memory(error);
+  estimate->inference.dispersion = &estimate->inference.intervals->dispersion;
+  estimate->inference.source = from->inference.source ? from->inference.source : name;
+  estimate->inference.reason = reason;
   for (size_t i = 0; i < sample->system.columns; i++) {
     bool tells = from->status[i] == NF_UNIDENTIFIED || from->status[i] == NF_WEAK;
     if (tells && estimate->status[i] != NF_UNIDENTIFIED) estimate->status[i] = from->status[i];

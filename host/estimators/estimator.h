@@ -5,10 +5,10 @@
 
 #include "estimators/sample.h"
 #include "inference/correlation.h"
-#include "inference/linearised.h"
 #include "inference/resample.h"
 #include "inference/robust/intervals.h"
 #include "message/draft.h"
+#include "regress/linearised.h"
 
 enum { NF_MAX_BASES = 2, NF_MAX_VARIANTS = 16 };
 
@@ -28,25 +28,39 @@ typedef struct {
   nf_dispersion scatter; /* of those */
 } nf_workings;
 
-/* All but `beta` may stay zero. Vectors are laid out as the sample's system. */
+/* How far an estimate may be off. */
 typedef struct {
-  double *beta;                  /* [columns]; NaN for a multiplier that it does not estimate */
-  const double *effect_offset;           /* of its effects: see regress/layout.h */
-  uint8_t *status;               /* [columns]: an nf_status that stands before the usual ones */
-  const bool *unsettled;         /* [pools]: an iteration that it rests on did not converge */
-  const bool *apart;             /* [blocks]: its search ended at other minima too */
-  const double *reference;       /* [columns]: its bias against these is reported */
-  const nf_dispersion *dispersion;       /* its standard errors and intervals */
-  const nf_intervals *intervals; /* where those follow the data's dependence: with its tests */
-  const char *interval_source, *source_reason;     /* the estimator whose intervals and replicates it has, and why */
-  double shrinkage;              /* the weight by which its values are shrunk */
-  const nf_persistence *persistence; /* its forecasts expect shocks to last so */
-  const double *unshrunk;            /* [columns] */
-  const double **path; /* in a fold, for those built on it: each variant's `beta`, or NULL */
-  size_t variant;
-  const nf_resampled *resampled;       /* its own replicates */
+  const nf_dispersion *dispersion; /* its standard errors and intervals */
+  const nf_intervals *intervals;   /* where those follow the data's dependence: with its tests */
+  const char *source, *reason;   /* the estimator whose intervals and replicates it has, and why */
+  const nf_resampled *resampled; /* its own replicates */
   const nf_correlations *correlations; /* of the players over those */
-  const void *details;                 /* for its own `record` */
+  const double *reference;             /* [columns]: its bias against these is reported */
+} nf_inference;
+
+/* Where it stands on a path of shrinkages. */
+typedef struct {
+  size_t variant;
+  double weight;
+  const double *unshrunk; /* [columns] */
+  const double **path;    /* in a fold, for those built on it: each variant's `beta`, or NULL */
+} nf_shrinkage_state;
+
+/* θ, and what is known of it. All but `beta` may stay zero. Vectors are laid out as the system. */
+typedef struct {
+  const nf_sample *sample;      /* that it was fitted on */
+  double *beta;                 /* [columns]; NaN for a multiplier that it does not estimate */
+  const double *effect_offset;  /* see regress/layout.h */
+  uint8_t *status;              /* [columns]: an nf_status that stands before the usual ones */
+  const uint8_t *effect_status; /* [effects], in place of the sample's */
+  struct {
+    const bool *unsettled; /* [blocks]: an iteration that it rests on did not converge */
+    const bool *apart;     /* [blocks]: it ended at other minima too */
+  } search;
+  nf_inference inference;
+  nf_shrinkage_state shrinkage;
+  const nf_persistence *persistence; /* its forecasts expect the residuals to last so */
+  const void *details;               /* for its own `record` */
   nf_workings workings;
 } nf_estimate;
 
@@ -66,11 +80,11 @@ typedef struct {
   const nf_sample *sample;
   const nf_estimate *bases[NF_MAX_BASES];
   const nf_procedure *procedure;
-  bool shown;            /* the Result will hold it */
-  bool built_on;         /* another estimator will be */
-  bool resample;         /* its replicates are wanted */
-  size_t variant;        /* the one that validation chose, or 0 */
-  const nf_fold_scorer *scorer; /* in a fold: show each variant to it instead */
+  bool shown;       /* the Result will hold it */
+  bool built_on;    /* another estimator will be */
+  bool resample;    /* its replicates are wanted */
+  size_t variant;   /* the one that validation chose, or 0 */
+  bool values_only; /* in a fold of validation: no intervals or tests are wanted */
 } nf_request;
 
 typedef enum { NF_IGNORES_REPLICATES, NF_USES_REPLICATES, NF_NEEDS_REPLICATES } nf_replicate_use;
@@ -83,15 +97,18 @@ typedef struct {
   /* Optional: false if the sample shows that it would only repeat its base, so that validation can
    * spare it. */
   bool (*is_worth_trying)(const nf_sample *sample);
-  const char *stage;           /* that its time is counted under */
-  size_t variants;             /* for validation to choose among; 0 if it has only one */
-  bool resamples;              /* it has replicates of its own */
-  bool shares_replicates;       /* to what-ifs by estimators that have none */
+  const char *stage;                /* that its time is counted under */
+  size_t variants;                  /* for validation to choose among; 0 if it has only one */
+  bool resamples;                   /* it has replicates of its own */
+  bool shares_replicates;           /* to what-ifs by estimators that have none */
   nf_replicate_use base_replicates; /* whether it reads its bases' replicates */
-  bool iterates;               /* it reads the noise model's iterations */
+  bool iterates;                    /* it reads the noise model's iterations */
   bool forms_coalitions;
   bool remembers; /* it fills in `persistence` */
-  bool robust;    /* it fills in `intervals` */
+  /* With variants, in a fold: fits each, and shows it to the scorer. */
+  bool (*score_variants)(const nf_request *request, const nf_fold_scorer *scorer, nf_arena *arena,
+                         nf_estimate *estimate, nf_error *error);
+  bool robust; /* it fills in `intervals` */
 } nf_method;
 
 /* Gives an estimate its intervals, and its replicates if the request wants them. */
@@ -102,10 +119,11 @@ bool nf_estimate_resample(const nf_request *request, const nf_intervals *interva
 /* Gives it the intervals of `from`, widened to hold its values, and what `from` says of each
  * parameter's identification. `estimate->status` must be its own. */
 bool nf_estimate_take_intervals(const nf_sample *sample, const nf_estimate *from, const char *name,
-                        const char *reason, nf_arena *arena, nf_estimate *estimate,
-                        nf_error *error);
+                                const char *reason, nf_arena *arena, nf_estimate *estimate,
+                                nf_error *error);
 
-/* Gives an estimate that was fitted on another linearisation the shift to that one's effects. */
+/* Gives an estimate that was fitted on other rows, or another linearisation, the offset that leads
+ * from the sample's effects to its own. */
 bool nf_estimate_carry_effects(const nf_sample *sample, const nf_system *own, nf_arena *arena,
                                nf_estimate *estimate, nf_error *error);
 
@@ -113,9 +131,9 @@ bool nf_estimate_carry_effects(const nf_sample *sample, const nf_system *own, nf
 void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised);
 /* Marks an ensemble as built on `base`. */
 static inline void nf_estimate_derive(nf_estimate *estimate, const nf_estimate *base) {
-  estimate->reference = base->beta;
+  estimate->inference.reference = base->beta;
   estimate->effect_offset = base->effect_offset;
-  estimate->unsettled = base->unsettled;
+  estimate->search.unsettled = base->search.unsettled;
 }
 
 #endif

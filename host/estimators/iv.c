@@ -1,78 +1,19 @@
-/* Two-stage least squares. */
+/* Two-stage least squares (2SLS) on the training rounds. */
 #include <math.h>
 #include <string.h>
 
 #include "base/name_list.h"
 #include "estimators/estimator.h"
-#include "estimators/iv/two_stage.h"
+#include "estimators/moment_fit.h"
 #include "regress/layout.h"
-
-/* A block whose search did not converge, or has no single end, keeps the search's own values. */
-static void keep_searched(const nf_nonlinear_fit *searched, const nf_system *system,
-                          nf_intervals *intervals, nf_estimate *estimate) {
-  for (size_t b = 0; b < system->count; b++) {
-    size_t first = nf_offset_of(system, b);
-    size_t q = (size_t)nf_parameters_of(system, b);
-    if (!searched->unsettled[b] && !memchr(estimate->status + first, NF_UNIDENTIFIED, q)) continue;
-    for (size_t i = first; i < first + q; i++) {
-      estimate->beta[i] = searched->beta[i];
-      if (searched->unsettled[b] && estimate->status[i] != NF_UNIDENTIFIED)
-        estimate->status[i] = NF_NOT_CONVERGED;
-      if (searched->unsettled[b] && intervals) intervals->dispersion.std_error[i] = NAN;
-    }
-  }
-}
-
-/* A nonlinear model's answer is that of the linear method, on the rows linearised at it. */
-static bool search(const nf_request *request, const nf_instruments *instruments, nf_arena *arena,
-                   nf_nonlinear_fit *searched, nf_sample *moved, nf_error *error) {
-  const nf_sample *sample = request->sample;
-  const nf_parallel *parallel = &request->procedure->parallel;
-  nf_nonlinear_problem problem = {&sample->game, sample->arrangement, parallel, nf_project_rows,
-                                  instruments};
-  return !sample->nonlinear.beta || (nf_fit_nonlinear(&problem, sample->nonlinear.beta,
-                                                      request->scorer, arena, searched, error) &&
-                                     nf_sample_move(sample, searched->beta, parallel, moved, error));
-}
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
-  const nf_sample *sample = request->sample;
-  const nf_parallel *parallel = &request->procedure->parallel;
-  size_t blocks = sample->system.count;
-  nf_arena scratch = {0};
-  nf_linearised iv = {0};
-  nf_iv_findings found = {0};
-  nf_nonlinear_fit searched = {0};
-  nf_sample moved = {0};
-  if (!request->scorer)
-    found = (nf_iv_findings){nf_intervals_create(&sample->system, arena),
-                             NF_NEW(&iv.arena, nf_uncertainty, blocks),
-                             NF_NEW(arena, nf_first_stage, blocks)};
-  double *effect_offset = NF_NEW(arena, double, nf_effect_total(&sample->system));
-  estimate->effect_offset = effect_offset;
-  const nf_instruments *instruments =
-      nf_arena_ok(arena, error) ? nf_instruments_build(sample, parallel, &scratch, error) : NULL;
-  bool ok = instruments && search(request, instruments, arena, &searched, &moved, error) &&
-            nf_fit_iv(moved.system.blocks ? &moved : sample, instruments, parallel, &iv, effect_offset,
-                      request->scorer ? NULL : &found, error);
-  nf_arena_free(&scratch);
-  if (ok) nf_estimate_adopt(estimate, &iv);
-  if (ok && searched.beta) keep_searched(&searched, &sample->system, found.intervals, estimate);
-  ok = ok &&
-       (!moved.system.blocks ||
-        nf_estimate_carry_effects(sample, &moved.system, arena, estimate, error)) &&
-       (request->scorer || nf_estimate_resample(request, found.intervals, found.uncertainties, arena,
-                                               estimate, error));
-  estimate->details = found.stages;
-  estimate->apart = searched.apart;
-  nf_linearised_free(&iv);
-  nf_sample_free(&moved);
-  return ok;
+  return nf_fit_moments(request, (nf_moment_options){0}, arena, estimate, error);
 }
 
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {
-  const nf_first_stage *stages = estimate->details;
+  const nf_first_stage *stages = ((const nf_moment_findings *)estimate->details)->stages;
   nf_name_list few = {0};
   nf_name_list weak = {0};
   nf_name_list spanned = {0};

@@ -7,11 +7,10 @@
 #include "estimators/match/shrinkage.h"
 #include "regress/layout.h"
 
-static bool show_shrinkages(const nf_request *request, nf_search *match, nf_arena *arena,
-                            nf_estimate *estimate, nf_error *error) {
-  const nf_fold_scorer *scorer = request->scorer;
-  estimate->path = NF_NEW(arena, const double *, NF_SHRINKAGES);
-  for (size_t s = 0; s < NF_SHRINKAGES && estimate->path; s++) {
+static bool score_path(const nf_request *request, const nf_fold_scorer *scorer, nf_search *match,
+                       nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+  estimate->shrinkage.path = NF_NEW(arena, const double *, NF_SHRINKAGES);
+  for (size_t s = 0; s < NF_SHRINKAGES && estimate->shrinkage.path; s++) {
     if (!nf_shrinkage_is_open(request->sample, s, scorer->errors)) scorer->errors[s] = NAN;
     if (isnan(scorer->errors[s]) &&
         !(request->built_on && nf_shrinkage_is_open(request->sample, s, NULL)))
@@ -20,7 +19,8 @@ static bool show_shrinkages(const nf_request *request, nf_search *match, nf_aren
     if (shrinkage.weight > 0 && !nf_match_shrink(match, shrinkage, error)) return false;
     nf_estimate_adopt(estimate, &match->fit);
     if (request->built_on)
-      estimate->path[s] = NF_CLONE(arena, double, estimate->beta, request->sample->system.columns);
+      estimate->shrinkage.path[s] =
+          NF_CLONE(arena, double, estimate->beta, request->sample->system.columns);
     if (!isnan(scorer->errors[s]) && !scorer->score(scorer, s, estimate, error)) return false;
   }
   return true;
@@ -56,13 +56,13 @@ static const char *doubt(const nf_sample *sample, const nf_estimate *iv) {
 /* What iv's rows cannot give a variance, match's rounds cannot either. */
 static void drop_lacking(const nf_system *system, const nf_estimate *iv, nf_intervals *intervals) {
   for (size_t b = 0; b < system->count; b++) {
-    if (!iv->intervals->blocks[b].lacking) continue;
+    if (!iv->inference.intervals->blocks[b].lacking) continue;
     intervals->blocks[b].lacking = true;
     for (size_t i = nf_offset_of(system, b);
          i < nf_column_of(system, b, nf_parameters_of(system, b)); i++) {
-      if (isnan(iv->dispersion->std_error[i]))
-        intervals->dispersion.std_error[i] = intervals->dispersion.lower[i] = intervals->dispersion.upper[i] =
-            NAN;
+      if (isnan(iv->inference.dispersion->std_error[i]))
+        intervals->dispersion.std_error[i] = intervals->dispersion.lower[i] =
+            intervals->dispersion.upper[i] = NAN;
     }
   }
 }
@@ -88,8 +88,8 @@ static bool finish(const nf_request *request, nf_search *match, nf_arena *arena,
 
   nf_shrinkage shrinkage = nf_shrinkage_of(sample, request->variant);
   estimate->details = NF_CLONE(arena, nf_shrinkage, &shrinkage, 1);
-  estimate->shrinkage = shrinkage.weight;
-  estimate->unshrunk = NF_CLONE(arena, double, estimate->beta, system->columns);
+  estimate->shrinkage.weight = shrinkage.weight;
+  estimate->shrinkage.unshrunk = NF_CLONE(arena, double, estimate->beta, system->columns);
   if (shrinkage.weight > 0 && !nf_match_shrink(match, shrinkage, error)) return false;
   nf_estimate_adopt(estimate, &match->fit);
   for (size_t i = 0; i < system->columns && !match->converged; i++) {
@@ -103,15 +103,29 @@ static bool finish(const nf_request *request, nf_search *match, nf_arena *arena,
   return nf_estimate_take_intervals(sample, estimate, NULL, NULL, arena, estimate, error);
 }
 
+static bool start(const nf_request *request, nf_estimate *estimate, nf_search *match,
+                  nf_error *error) {
+  estimate->effect_offset = request->bases[1]->effect_offset;
+  estimate->effect_status = request->bases[1]->effect_status;
+  return nf_match_start(request->sample, request->bases[0]->beta, request->bases[1]->beta,
+                        estimate->effect_offset, !request->values_only,
+                        &request->procedure->parallel, match, error);
+}
+
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
   nf_search match = {0};
-  estimate->effect_offset = request->bases[1]->effect_offset;
   bool ok =
-      nf_match_start(request->sample, request->bases[0]->beta, request->bases[1]->beta,
-                     estimate->effect_offset, !request->scorer, &request->procedure->parallel, &match, error) &&
-      (request->scorer ? show_shrinkages(request, &match, arena, estimate, error)
-                      : finish(request, &match, arena, estimate, error));
+      start(request, estimate, &match, error) && finish(request, &match, arena, estimate, error);
+  nf_linearised_free(&match.fit);
+  return ok;
+}
+
+static bool score_variants(const nf_request *request, const nf_fold_scorer *scorer, nf_arena *arena,
+                           nf_estimate *estimate, nf_error *error) {
+  nf_search match = {0};
+  bool ok = start(request, estimate, &match, error) &&
+            score_path(request, scorer, &match, arena, estimate, error);
   nf_linearised_free(&match.fit);
   return ok;
 }
@@ -130,4 +144,5 @@ const nf_method nf_match = {fit,
                             .variants = NF_SHRINKAGES,
                             .resamples = true,
                             .base_replicates = NF_USES_REPLICATES,
+                            .score_variants = score_variants,
                             .robust = true};

@@ -136,17 +136,17 @@ static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate
   nf_arena scratch = {0};
   double *residuals =
       NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count);
-  nf_belief belief = {
-      nf_theta_of(game, &request->sample->system, estimate->beta, estimate->effect_offset, &scratch), NULL,
-      residuals};
+  nf_belief belief = {nf_theta_of(game, &request->sample->system, estimate->beta,
+                                  estimate->effect_offset, &scratch),
+                      NULL, residuals};
   nf_persistence *p = NF_NEW(arena, nf_persistence, 1);
   estimate->persistence = p;
-  bool ok =
-      nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&
-      nf_find_residuals(game, belief.theta, request->sample->history.typical_size, game->training_rounds,
-                        false, &request->procedure->parallel, residuals, error) &&
-      (fit_to_shocks(game, residuals, p, share, &(double){0}) || nf_out_of_memory(error)) &&
-      (*share <= LEAST_SHARE || fit_to_decisions(request, belief, p, &scratch, error));
+  bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&
+            nf_find_residuals(game, belief.theta, request->sample->history.typical_size,
+                              game->training_rounds, false, &request->procedure->parallel,
+                              residuals, error) &&
+            (fit_to_shocks(game, residuals, p, share, &(double){0}) || nf_out_of_memory(error)) &&
+            (*share <= LEAST_SHARE || fit_to_decisions(request, belief, p, &scratch, error));
   nf_arena_free(&scratch);
   return ok;
 }
@@ -171,13 +171,14 @@ static bool shocks_last(const nf_sample *sample) {
   return share > LEAST_SHARE && share * count > CLEAR_F;
 }
 
-static bool show_shrinkages(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
-                            nf_error *error) {
-  const nf_fold_scorer *scorer = request->scorer;
+static bool score_variants(const nf_request *request, const nf_fold_scorer *scorer, nf_arena *arena,
+                           nf_estimate *estimate, nf_error *error) {
+  estimate->effect_offset = request->bases[0]->effect_offset;
   bool lasting = true;
   for (size_t s = 0; s < NF_SHRINKAGES; s++) {
     /* Where the unshrunk fit's shocks do not last, a shrunk one's would only show its bias. */
-    const double *beta = lasting && !isnan(scorer->errors[s]) ? request->bases[0]->path[s] : NULL;
+    const double *beta =
+        lasting && !isnan(scorer->errors[s]) ? request->bases[0]->shrinkage.path[s] : NULL;
     double share = 0;
     if (!beta) scorer->errors[s] = NAN;
     if (!beta) continue;
@@ -192,7 +193,7 @@ static bool show_shrinkages(const nf_request *request, nf_arena *arena, nf_estim
 
 static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_estimate *estimate,
                         nf_error *error) {
-  const double *start = request->bases[0]->unshrunk;
+  const double *start = request->bases[0]->shrinkage.unshrunk;
   nf_search match = {0};
   bool ok = nf_match_start(request->sample, start, start, estimate->effect_offset, false,
                            &request->procedure->parallel, &match, error);
@@ -206,18 +207,19 @@ static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_es
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
   estimate->effect_offset = request->bases[0]->effect_offset;
-  if (request->scorer) return show_shrinkages(request, arena, estimate, error);
+  estimate->effect_status = request->bases[0]->effect_status;
   const nf_sample *sample = request->sample;
   const nf_estimate *match = request->bases[0];
   nf_shrinkage shrinkage = nf_shrinkage_of(sample, request->variant);
-  bool same = request->variant == match->variant;
-  estimate->shrinkage = shrinkage.weight;
-  memcpy(estimate->beta, same ? match->beta : match->unshrunk,
+  bool same = request->variant == match->shrinkage.variant;
+  estimate->shrinkage.weight = shrinkage.weight;
+  memcpy(estimate->beta, same ? match->beta : match->shrinkage.unshrunk,
          sample->system.columns * sizeof(double));
   memcpy(estimate->status, match->status, sample->system.columns);
   return (same || shrinkage.weight == 0 || shrink_anew(request, shrinkage, estimate, error)) &&
          weigh_shocks(request, arena, estimate, &(double){0}, error) &&
-         nf_estimate_take_intervals(sample, match, "match", match->source_reason, arena, estimate, error);
+         nf_estimate_take_intervals(sample, match, "match", match->inference.reason, arena,
+                                    estimate, error);
 }
 
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {
@@ -228,8 +230,8 @@ static void record(const nf_sample *sample, const nf_estimate *estimate, const n
   NF_SET(kept, level, estimate->persistence->level);
   NF_SET(kept, smoothing, estimate->persistence->smoothing);
   if (sample->game.panel->times) NF_SET(kept, step, estimate->persistence->step);
-  if (estimate->shrinkage > 0)
-    kept->target = nf_shrinkage_of(sample, estimate->variant).to_zero ? "zero" : "common";
+  if (estimate->shrinkage.weight > 0)
+    kept->target = nf_shrinkage_of(sample, estimate->shrinkage.variant).to_zero ? "zero" : "common";
 }
 
 const nf_method nf_persistent = {fit,
@@ -239,4 +241,5 @@ const nf_method nf_persistent = {fit,
                                  .variants = NF_SHRINKAGES,
                                  .base_replicates = NF_USES_REPLICATES,
                                  .remembers = true,
+                                 .score_variants = score_variants,
                                  .robust = true};

@@ -49,25 +49,27 @@ static void shed(const nf_estimator_plan *plan, size_t next, nf_estimates *estim
   }
 }
 
-static bool fit_one(const nf_estimator *estimator, nf_request request, nf_arena *arena,
-                    nf_estimates *estimates, nf_error *error) {
+static bool fit_one(const nf_estimator *estimator, nf_request request, const nf_fold_scorer *scorer,
+                    nf_arena *arena, nf_estimates *estimates, nf_error *error) {
   nf_estimate *estimate = &estimates->of[nf_estimator_index(estimator)];
   for (size_t b = 0; b < NF_MAX_BASES && base_of(estimator, b); b++)
     request.bases[b] = nf_estimate_of(estimates, base_of(estimator, b));
-  estimate->variant = request.variant;
+  estimate->shrinkage.variant = request.variant;
   estimate->beta = NF_NEW(arena, double, request.sample->system.columns);
   estimate->status = NF_NEW(arena, uint8_t, request.sample->system.columns);
-  if (!nf_arena_ok(arena, error) || !estimator->method->fit(&request, arena, estimate, error) ||
-      !nf_arena_ok(arena, error))
-    return false;
-  const nf_fold_scorer *scorer = request.scorer;
-  return !scorer || !scorer->errors || estimator->method->variants > 0 ||
-         scorer->score(scorer, 0, estimate, error);
+  estimate->sample = request.sample;
+  const nf_method *method = estimator->method;
+  if (!nf_arena_ok(arena, error)) return false;
+  if (scorer && method->score_variants)
+    return method->score_variants(&request, scorer, arena, estimate, error) &&
+           nf_arena_ok(arena, error);
+  return method->fit(&request, arena, estimate, error) && nf_arena_ok(arena, error) &&
+         (!scorer || !scorer->errors || scorer->score(scorer, 0, estimate, error));
 }
 
-bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample, const nf_procedure *procedure,
-                   const nf_fold_scorer *scorers, nf_arena *arena, nf_estimates *estimates,
-                   nf_error *error) {
+bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample,
+                 const nf_procedure *procedure, const nf_fold_scorer *scorers, nf_arena *arena,
+                 nf_estimates *estimates, nf_error *error) {
   *estimates = (nf_estimates){0};
   bool ok = true;
   for (size_t e = 0; ok && e < nf_estimator_count(); e++) {
@@ -77,13 +79,13 @@ bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample, const n
                           .procedure = procedure,
                           .shown = plan->shown[e],
                           .built_on = is_built_on(plan, e, e + 1),
-                          .resample = plan->resampled[e] &&
-                                      procedure->resampling.replicates > 0 &&
+                          .resample = plan->resampled[e] && procedure->resampling.replicates > 0 &&
                                       !(scorers && nf_estimator_at(e)->method->robust),
                           .variant = plan->variant[e],
-                          .scorer = scorers ? &scorers[e] : NULL};
+                          .values_only = scorers};
     double started = nf_now();
-    ok = fit_one(nf_estimator_at(e), request, arena, estimates, error);
+    ok =
+        fit_one(nf_estimator_at(e), request, scorers ? &scorers[e] : NULL, arena, estimates, error);
     shed(plan, e + 1, estimates);
     estimates->seconds[e] = nf_now() - started;
   }

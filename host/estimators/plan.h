@@ -23,9 +23,9 @@ typedef struct {
 
 /* In a fold, `scorers` has one for each row of the table, and each variant of an estimator whose
  * scorer has `errors` is scored. Otherwise it is NULL. */
-bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample, const nf_procedure *procedure,
-                   const nf_fold_scorer *scorers, nf_arena *arena, nf_estimates *estimates,
-                   nf_error *error);
+bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample,
+                 const nf_procedure *procedure, const nf_fold_scorer *scorers, nf_arena *arena,
+                 nf_estimates *estimates, nf_error *error);
 
 static inline const nf_estimate *nf_estimate_of(const nf_estimates *estimates,
                                                 const nf_estimator *estimator) {

@@ -15,7 +15,8 @@ static const nf_regression *cut_short(const nf_regression *whole, size_t pools, 
 static bool start_system(nf_sample *sample, nf_noise_model noise, const nf_parallel *parallel,
                          nf_error *error) {
   const nf_game *game = &sample->game;
-  (void)nf_panel_structure_find(game->panel, game->training_rounds, &sample->arena, &sample->structure);
+  (void)nf_panel_structure_find(game->panel, game->training_rounds, &sample->arena,
+                                &sample->structure);
   return nf_history_build(game, game->training_rounds, &sample->arena, &sample->history, error) &&
          nf_system_start(sample->regressions, sample->arrangement->count, noise, parallel,
                          &sample->system, error);
@@ -51,11 +52,11 @@ static bool start_nonlinear(nf_sample *sample, const double *first, nf_noise_mod
 }
 
 bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
-                    const nf_regression *regressions, nf_noise_model noise, const nf_parallel *parallel,
-                    nf_sample *sample, nf_error *error) {
+                    const nf_regression *regressions, nf_noise_model noise,
+                    const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
   *sample = (nf_sample){.game = *game, .arrangement = arrangement, .regressions = regressions};
   return game->compiled->nonlinear ? start_nonlinear(sample, NULL, noise, parallel, error)
-                                : start_system(sample, noise, parallel, error);
+                                   : start_system(sample, noise, parallel, error);
 }
 
 bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_parallel *parallel,
@@ -89,8 +90,8 @@ bool nf_sample_move(const nf_sample *from, const double *beta, const nf_parallel
     return error->code == NASHFIT_BAD_INPUT;
   sample->regressions = regressions;
   return !is_defined(regressions, from->system.count) ||
-         nf_system_start(regressions, from->system.count, from->system.noise, parallel, &sample->system,
-                         error);
+         nf_system_start(regressions, from->system.count, from->system.noise, parallel,
+                         &sample->system, error);
 }
 
 void nf_sample_free(nf_sample *sample) {

@@ -22,8 +22,8 @@ typedef struct {
 
 /* The game's training rounds, which made the regressions. */
 bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
-                    const nf_regression *regressions, nf_noise_model noise, const nf_parallel *parallel,
-                    nf_sample *sample, nf_error *error);
+                    const nf_regression *regressions, nf_noise_model noise,
+                    const nf_parallel *parallel, nf_sample *sample, nf_error *error);
 /* The first `rounds` of another. */
 bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_parallel *parallel,
                        nf_sample *sample, nf_error *error);

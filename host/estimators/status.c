@@ -18,13 +18,14 @@ nf_status nf_estimate_status(const nf_sample *sample, const nf_estimate *estimat
   size_t column = nf_column_of(&sample->system, pool, k);
   if (nf_has_too_few_rows(fit->regression)) return NF_TOO_FEW_ROWS;
   if (fit->regression->counts && fit->regression->counts[k] == 0) return NF_TOO_FEW_ROWS;
-  if (!estimate->intervals && sample->nonlinear.unsettled && sample->nonlinear.unsettled[pool])
+  if (!estimate->inference.intervals && sample->nonlinear.unsettled &&
+      sample->nonlinear.unsettled[pool])
     return NF_NOT_CONVERGED;
   if (estimate->status[column] != NF_OK) return estimate->status[column];
   if (fit->basis.unidentified[k]) return NF_UNIDENTIFIED;
   if (isnan(estimate->beta[column]) || fit->failed ||
       (fit->regression->effects && fit->regression->effects->unsettled) ||
-      (estimate->unsettled && estimate->unsettled[pool]))
+      (estimate->search.unsettled && estimate->search.unsettled[pool]))
     return NF_NOT_CONVERGED;
   if (nf_block_fit_is_exact(fit)) return NF_EXACT_FIT;
   const double *beta = estimate->beta + nf_offset_of(&sample->system, pool);

@@ -4,20 +4,21 @@
 static const nf_estimate *estimate_for(const nf_sample *sample, const nf_estimates *estimates,
                                        const nf_answer *answer, nf_arena *arena, nf_error *error) {
   const nf_estimate *own = nf_estimate_of(estimates, answer->used);
-  if (own->intervals || !answer->asked->method->robust) return own;
+  if (own->inference.intervals || !answer->asked->method->robust) return own;
   const nf_estimator *source = nf_estimator_find(answer->asked->builds_on[0]);
   nf_estimate *copy = NF_CLONE(arena, nf_estimate, own, 1);
   if (copy) copy->status = NF_CLONE(arena, uint8_t, own->status, sample->system.columns);
   return nf_arena_ok(arena, error) &&
                  nf_estimate_take_intervals(sample, nf_estimate_of(estimates, source), source->name,
-                                    "the paper's estimators are biased", arena, copy, error)
+                                            "the paper's estimators are biased", arena, copy, error)
              ? copy
              : NULL;
 }
 
 bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
                      const nf_validation *validation, const nf_estimates *estimates,
-                     const nf_parallel *parallel, nf_arena *arena, nf_answers *answers, nf_error *error) {
+                     const nf_parallel *parallel, nf_arena *arena, nf_answers *answers,
+                     nf_error *error) {
   const nf_game *game = &sample->game;
   size_t first = game->training_rounds;
   size_t end = game->panel->rounds;
@@ -32,8 +33,8 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
     answer->used = nf_resolve(validation, answer->asked);
     answer->estimate = estimate_for(sample, estimates, answer, arena, error);
     if (!answer->estimate) return false;
-    answer->theta =
-        nf_theta_of(game, &sample->system, answer->estimate->beta, answer->estimate->effect_offset, arena);
+    answer->theta = nf_theta_of(game, &sample->system, answer->estimate->beta,
+                                answer->estimate->effect_offset, arena);
     if (answer->asked == settings->lead) answers->lead = answer;
     if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast,
                             error) ||

@@ -22,6 +22,7 @@ typedef struct {
 
 bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
                      const nf_validation *validation, const nf_estimates *estimates,
-                     const nf_parallel *parallel, nf_arena *arena, nf_answers *answers, nf_error *error);
+                     const nf_parallel *parallel, nf_arena *arena, nf_answers *answers,
+                     nf_error *error);
 
 #endif

@@ -44,9 +44,10 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
          nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, &inputs->game, error) &&
          nf_game_validate(&inputs->game, error) &&
          nf_arrange(&inputs->game, arena, &inputs->arrangement, error) &&
-         (inputs->compiled.nonlinear ? nf_linearise_at_start(&inputs->game, &inputs->arrangement,
-                                                          arena, &inputs->regressions, error)
-                                  : nf_regressions_build(&inputs->game, &inputs->arrangement, NULL,
-                                                         arena, &inputs->regressions, error)) &&
+         (inputs->compiled.nonlinear
+              ? nf_linearise_at_start(&inputs->game, &inputs->arrangement, arena,
+                                      &inputs->regressions, error)
+              : nf_regressions_build(&inputs->game, &inputs->arrangement, NULL, arena,
+                                     &inputs->regressions, error)) &&
          check_size(inputs, error);
 }

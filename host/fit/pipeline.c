@@ -1,12 +1,12 @@
 #include "fit/pipeline.h"
 
+#include "engine/warm_up.h"
 #include "fit/record.h"
 #include "fit/record_estimates.h"
 #include "fit/record_forecasts.h"
 #include "fit/record_inference.h"
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
-#include "engine/warm_up.h"
 #include "regress/iterations.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
@@ -76,8 +76,8 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
             nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
 
   ok = ok &&
-       nf_sample_take(&inputs.game, &inputs.arrangement, inputs.regressions, settings->noise, &parallel,
-                      &sample, error) &&
+       nf_sample_take(&inputs.game, &inputs.arrangement, inputs.regressions, settings->noise,
+                      &parallel, &sample, error) &&
        lap(&draft, "point estimates", &clock, error) &&
        settle_procedure(settings, &sample, engine, parallel, &draft, &procedure, &clock, error);
 
@@ -93,8 +93,8 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
 
   /* → forecasts → Result */
   ok = ok &&
-       nf_answers_find(&sample, settings, &validation, &estimates, &parallel, &inputs.arena, &answers,
-                       error) &&
+       nf_answers_find(&sample, settings, &validation, &estimates, &parallel, &inputs.arena,
+                       &answers, error) &&
        lap(&draft, "forecasts", &clock, error);
   if (ok) record(&draft, &inputs, &sample, &validation, &estimates, &answers);
   ok = ok && lap(&draft, "tables", &clock, error);

@@ -113,9 +113,10 @@ void nf_record_estimators(const nf_draft *draft, const nf_sample *sample,
     const nf_estimate *estimate = &estimates->of[e];
     if (!estimate->beta) continue;
     nf_draft_time(draft, estimator->method->stage,
-                  estimates->seconds[e] - (estimate->resampled ? estimate->resampled->seconds : 0));
-    if (estimate->resampled) {
-      record_bootstrap(draft, estimate->resampled);
+                  estimates->seconds[e] -
+                      (estimate->inference.resampled ? estimate->inference.resampled->seconds : 0));
+    if (estimate->inference.resampled) {
+      record_bootstrap(draft, estimate->inference.resampled);
     }
     if (estimator->method->record) estimator->method->record(sample, estimate, draft);
   }

@@ -69,8 +69,8 @@ static pb_estimate *record_row(const sheet *s, const nf_answer *answer, nf_statu
   row->parameter = s->names[index];
   row->status = (char *)nf_status_name(status);
   NF_SET_FINITE(row, value, value);
-  if (row->has_value && answer->estimate->shrinkage > 0)
-    NF_SET(row, shrinkage, answer->estimate->shrinkage);
+  if (row->has_value && answer->estimate->shrinkage.weight > 0)
+    NF_SET(row, shrinkage, answer->estimate->shrinkage.weight);
   if (!dispersion || status == NF_UNIDENTIFIED || status == NF_TOO_FEW_ROWS ||
       !isfinite(dispersion->std_error[at]))
     return row;
@@ -88,9 +88,9 @@ static void record_block(const sheet *s, const nf_answer *answer, size_t b) {
     double value =
         r->observations == 0 || (r->counts && r->counts[k] == 0) ? NAN : estimate->beta[offset + k];
     pb_estimate *row = record_row(s, answer, nf_estimate_status(s->sample, estimate, b, (int)k),
-                                  value, estimate->dispersion, offset + k);
-    if (row && estimate->reference)
-      NF_SET_FINITE(row, bias, value - estimate->reference[offset + k]);
+                                  value, estimate->inference.dispersion, offset + k);
+    if (row && estimate->inference.reference)
+      NF_SET_FINITE(row, bias, value - estimate->inference.reference[offset + k]);
   }
   for (int j = 0; j < r->slacks && r->observations > 0; j++) {
     double value = estimate->beta[offset + (size_t)(r->parameters + j)];
@@ -105,8 +105,11 @@ static void record_block(const sheet *s, const nf_answer *answer, size_t b) {
 }
 
 /* An effect is in doubt wherever a parameter that moves it is. */
-static nf_status effect_status(const nf_regression *r, const uint8_t *statuses, size_t e) {
-  nf_status status = nf_has_too_few_rows(r) ? NF_TOO_FEW_ROWS : r->effects->status[e];
+static nf_status effect_status(const nf_regression *r, const nf_estimate *estimate,
+                               const uint8_t *statuses, size_t e) {
+  nf_status status = nf_has_too_few_rows(r)    ? NF_TOO_FEW_ROWS
+                     : estimate->effect_status ? estimate->effect_status[r->about->first_effect + e]
+                                               : r->effects->status[e];
   const double *slopes = r->effects->slopes + e * (size_t)(1 + r->columns) + 1;
   for (int k = 0; status == NF_OK && k < r->parameters; k++) {
     if (slopes[k] != 0 && (statuses[k] == NF_UNIDENTIFIED || statuses[k] == NF_NOT_CONVERGED ||
@@ -123,12 +126,12 @@ static void record_effects(const sheet *s, const nf_answer *answer, size_t b) {
   for (int k = 0; r->effects && k < r->parameters; k++)
     statuses[k] = (uint8_t)nf_estimate_status(s->sample, estimate, b, k);
   for (size_t e = 0; r->effects && e < r->about->effect_count; e++) {
-    nf_status status = effect_status(r, statuses, e);
+    nf_status status = effect_status(r, estimate, statuses, e);
     double value = status == NF_TOO_FEW_ROWS ? NAN : answer->theta[r->about->effects[e].slot];
-    pb_estimate *row =
-        record_row(s, answer, status, value,
-                   estimate->intervals && status != NF_WEAK ? estimate->dispersion : NULL,
-                   s->sample->system.columns + r->about->first_effect + e);
+    pb_estimate *row = record_row(
+        s, answer, status, value,
+        estimate->inference.intervals && status != NF_WEAK ? estimate->inference.dispersion : NULL,
+        s->sample->system.columns + r->about->first_effect + e);
     if (!row || !row->has_std_error) continue;
     row->lower = fmin(row->lower, value);
     row->upper = fmax(row->upper, value);
@@ -140,7 +143,7 @@ void nf_record_estimates(const nf_draft *draft, const nf_sample *sample,
   sheet s = {.draft = draft, .sample = sample};
   if (!list_labels(&s)) return;
   for (size_t e = 0; e < nf_estimator_count(); e++)
-    record_replicates(&s, nf_estimator_at(e)->name, estimates->of[e].resampled);
+    record_replicates(&s, nf_estimator_at(e)->name, estimates->of[e].inference.resampled);
   for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
        answer++) {
     if (answer->used != answer->asked) draft->result->run->best = (char *)answer->used->name;

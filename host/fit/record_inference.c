@@ -22,9 +22,9 @@ static void record_test(const nf_draft *draft, const nf_answer *answer, const nf
 /* A borrower has its lender's tests of the hypotheses, and none of the others. */
 static void record_tests(const nf_draft *draft, const nf_sample *sample, const nf_answer *answer) {
   const nf_estimate *estimate = answer->estimate;
-  for (size_t b = 0; estimate->intervals && b < sample->system.count; b++) {
-    const nf_block_findings *found = &estimate->intervals->blocks[b];
-    size_t count = estimate->interval_source || answer->asked != answer->used
+  for (size_t b = 0; estimate->inference.intervals && b < sample->system.count; b++) {
+    const nf_block_findings *found = &estimate->inference.intervals->blocks[b];
+    size_t count = estimate->inference.source || answer->asked != answer->used
                        ? sample->regressions[b].about->hypothesis_count
                        : found->test_count;
     for (const nf_test *test = found->tests; test && test < found->tests + count; test++) {
@@ -46,7 +46,7 @@ static void record_comparison(const nf_draft *draft, const nf_sample *sample,
 }
 
 static void record_interval_source(const nf_draft *draft, const char *borrower, const char *lender,
-                        const char *reason) {
+                                   const char *reason) {
   pb_loan *loan = lender ? NF_APPEND(draft->arena, draft->result->run, loans, loan) : NULL;
   if (!loan) return;
   loan->borrower = (char *)borrower;
@@ -84,17 +84,20 @@ void nf_record_inference(const nf_draft *draft, const nf_sample *sample,
                          const nf_estimates *estimates, const nf_answers *answers) {
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     const nf_estimate *estimate = &estimates->of[e];
-    if (estimate->intervals && !draft->result->run->variance)
-      record_variance(draft, sample, estimate->intervals);
-    record_interval_source(draft, nf_estimator_at(e)->name, estimate->interval_source, estimate->source_reason);
+    if (estimate->inference.intervals && !draft->result->run->variance)
+      record_variance(draft, sample, estimate->inference.intervals);
+    record_interval_source(draft, nf_estimator_at(e)->name, estimate->inference.source,
+                           estimate->inference.reason);
   }
   for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
        answer++) {
     const nf_estimate *estimate = answer->estimate;
     record_tests(draft, sample, answer);
     if (answer->asked != answer->used)
-      record_interval_source(draft, answer->asked->name,
-                  estimate->interval_source ? estimate->interval_source : answer->used->name, estimate->source_reason);
+      record_interval_source(
+          draft, answer->asked->name,
+          estimate->inference.source ? estimate->inference.source : answer->used->name,
+          estimate->inference.reason);
   }
   if (!draft->arena->failed) record_comparison(draft, sample, answers);
 }

@@ -10,7 +10,7 @@ typedef struct {
   const nf_estimator *estimators[NF_MAX_ESTIMATORS]; /* in the order asked */
   size_t estimator_count;
   const nf_estimator *lead; /* the one that the summary and the report show first */
-  nf_estimator_plan plan;         /* those, and all that they build on */
+  nf_estimator_plan plan;   /* those, and all that they build on */
   bool chooses;             /* one of them stands for the winner of validation */
   bool forms_coalitions;
 } nf_settings;

@@ -25,8 +25,9 @@ static void fill_surface(const nf_game *game, const nf_frame *frame, size_t row,
     for (int own = 0; own < GRID; own++) {
       *nf_frame_decision(frame, 0, row) = surface->low + own * step;
       nf_tape_run(&game->compiled->payoff.shared, frame, 0, frame->rows, NF_NEW_DECISIONS);
-      nf_tape_run(&game->compiled->payoff.roles[game->role[nf_pool_of(game, frame->first_row + row)]],
-                  frame, row, row + 1, NF_NEW_DECISIONS);
+      nf_tape_run(
+          &game->compiled->payoff.roles[game->role[nf_pool_of(game, frame->first_row + row)]],
+          frame, row, row + 1, NF_NEW_DECISIONS);
       surface->utility[others * GRID + own] = nf_frame_value(frame, utility, row);
     }
   }

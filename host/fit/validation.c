@@ -26,8 +26,8 @@ static bool score(const nf_fold_scorer *scorer, size_t variant, const nf_estimat
                   nf_error *error) {
   fold *f = scorer->context;
   nf_sample *sample = &f->sample;
-  const double *theta =
-      nf_theta_of(&sample->game, &sample->system, estimate->beta, estimate->effect_offset, &sample->arena);
+  const double *theta = nf_theta_of(&sample->game, &sample->system, estimate->beta,
+                                    estimate->effect_offset, &sample->arena);
   if (!nf_arena_ok(&sample->arena, error) ||
       !nf_forecast_equilibria(&sample->game, &sample->history,
                               (nf_belief){theta, estimate->persistence, NULL},

@@ -104,10 +104,11 @@ static void warn_of_variances(const nf_draft *draft, const nf_sample *sample,
     for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
          answer++) {
       const nf_estimate *estimate = answer->estimate;
-      lacking |= estimate->intervals
-                     ? estimate->intervals->blocks[b].lacking
-                     : estimate->dispersion && r->parameters > 0 &&
-                           isnan(estimate->dispersion->std_error[nf_offset_of(&sample->system, b)]);
+      lacking |= estimate->inference.intervals
+                     ? estimate->inference.intervals->blocks[b].lacking
+                     : estimate->inference.dispersion && r->parameters > 0 &&
+                           isnan(estimate->inference.dispersion
+                                     ->std_error[nf_offset_of(&sample->system, b)]);
     }
     if (lacking && !nf_has_too_few_rows(r)) nf_name_list_add(&list, r->about->name, NULL);
   }
@@ -244,7 +245,7 @@ void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_ans
   for (size_t i = 0; i < answers->count; i++) {
     const nf_answer *answer = &answers->items[i];
     if (answer->asked == answer->used)
-      warn_of_minima(draft, sample, answer->estimate->apart, answer->asked->name);
+      warn_of_minima(draft, sample, answer->estimate->search.apart, answer->asked->name);
   }
   warn_of_variances(draft, sample, answers);
   warn_of_concavity(draft, sample, answers);

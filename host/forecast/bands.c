@@ -3,8 +3,8 @@
 #include <math.h>
 
 #include "base/limits.h"
-#include "numerics/quantile.h"
 #include "kernels/common/small.h"
+#include "numerics/quantile.h"
 
 #define LEVEL 0.95
 /* Everyone's scale counts as this many of a player's own errors. */
@@ -71,7 +71,7 @@ bool nf_band_find(const nf_game *game, const nf_misses *m, nf_arena *arena, nf_b
         nf_quantile(sizes, count, fmin((LEVEL * (double)(count + 1) - 1) / (double)(count - 1), 1));
     for (size_t cell = a; cell < cells; cell += d)
       band->half_width[cell] = factor * sqrt((m->by_player[cell].squares + SHARED_ERRORS * usual) /
-                                        (m->by_player[cell].count + SHARED_ERRORS));
+                                             (m->by_player[cell].count + SHARED_ERRORS));
     band->half_width[cells + a] = factor * sqrt(usual);
     if (a == 0 && m->pairs * usual > 0)
       band->correlation = fmin(fmax(m->products / m->pairs / usual, 0), 1);

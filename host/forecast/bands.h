@@ -24,8 +24,8 @@ bool nf_misses_add(const nf_game *game, const nf_forecast *forecast, nf_arena *a
                    nf_misses *misses);
 
 typedef struct {
-  double *
-      half_width; /* [players + 1][decisions]: the half-widths, the last for any other player; or NULL */
+  double *half_width; /* [players + 1][decisions]: the half-widths, the last for any other player;
+                         or NULL */
   double correlation;
 } nf_band;
 

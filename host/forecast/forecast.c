@@ -26,8 +26,9 @@ static void fill_history(const nf_game *game, size_t rounds, double *pooled, siz
     }
   }
   for (size_t a = 0; a < d; a++) {
-    history->typical_size[a] =
-        history->typical_size[a] > 0 ? sqrt(history->typical_size[a] / (double)pool_count[everyone]) : 1;
+    history->typical_size[a] = history->typical_size[a] > 0
+                                   ? sqrt(history->typical_size[a] / (double)pool_count[everyone])
+                                   : 1;
     for (size_t player = 0; player < panel->players; player++) {
       size_t pool = pool_count[panel->pool[player]] ? panel->pool[player] : everyone;
       double *mean = &history->mean[player * d + a];
@@ -107,18 +108,19 @@ static bool forecast_rounds(void *context, size_t item, int worker, nf_error *er
 }
 
 bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_belief belief,
-                            const nf_forecast *last, const nf_parallel *parallel, nf_forecast *forecast,
-                            nf_error *error) {
+                            const nf_forecast *last, const nf_parallel *parallel,
+                            nf_forecast *forecast, nf_error *error) {
   nf_arena scratch = {0};
   size_t end = forecast->end_round;
   double *shocks = belief.persistence ? NF_MATRIX(&scratch, game->panel->round_start[end],
                                                   (size_t)game->compiled->decision_count)
                                       : NULL;
-  bool ok = !shocks || ((belief.residuals || nf_find_residuals(game, belief.theta, history->typical_size,
-                                                               end, false, parallel, shocks, error)) &&
-                        (nf_expect_shocks(game, belief.persistence, end,
-                                          belief.residuals ? belief.residuals : shocks, shocks) ||
-                         nf_out_of_memory(error)));
+  bool ok =
+      !shocks || ((belief.residuals || nf_find_residuals(game, belief.theta, history->typical_size,
+                                                         end, false, parallel, shocks, error)) &&
+                  (nf_expect_shocks(game, belief.persistence, end,
+                                    belief.residuals ? belief.residuals : shocks, shocks) ||
+                   nf_out_of_memory(error)));
   work w = {history,
             belief.theta,
             shocks,

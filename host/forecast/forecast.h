@@ -21,8 +21,8 @@ bool nf_history_build(const nf_game *game, size_t rounds, nf_arena *arena, nf_hi
 typedef struct {
   const char *name;
   size_t first_round, end_round, first_row;
-  double *values;      /* [rows from first_row][decisions] */
-  uint8_t *status;     /* [rows from first_row]: an nf_status */
+  double *values;           /* [rows from first_row][decisions] */
+  uint8_t *status;          /* [rows from first_row]: an nf_status */
   const double *half_width; /* [players][decisions]: of its prediction intervals, or NULL */
 } nf_forecast;
 
@@ -39,7 +39,7 @@ typedef struct {
 /* The equilibria under a belief. The players that it has no value for stay at their `last`
  * forecast, or without one at their mean. */
 bool nf_forecast_equilibria(const nf_game *game, const nf_history *history, nf_belief belief,
-                            const nf_forecast *last, const nf_parallel *parallel, nf_forecast *forecast,
-                            nf_error *error);
+                            const nf_forecast *last, const nf_parallel *parallel,
+                            nf_forecast *forecast, nf_error *error);
 
 #endif

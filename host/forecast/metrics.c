@@ -23,7 +23,8 @@ void nf_forecast_errors(const nf_game *game, const nf_forecast *forecast, nf_err
         double miss = forecast->values[(row - forecast->first_row) * d + a] - game->columns[a][row];
         add(&errors[panel->player[row] * d + a], miss);
         add(&errors[panel->players * d + a], miss);
-        if (forecast->half_width && fabs(miss) <= forecast->half_width[panel->player[row] * d + a]) {
+        if (forecast->half_width &&
+            fabs(miss) <= forecast->half_width[panel->player[row] * d + a]) {
           errors[panel->player[row] * d + a].covered++;
           errors[panel->players * d + a].covered++;
         }

@@ -13,8 +13,8 @@ typedef struct {
   const nf_history *history;
 
   size_t together;
-  nf_round_batch *batches;      /* [threads] */
-  double **frozen;          /* [threads]: the frame's values at the observed decisions */
+  nf_round_batch *batches;    /* [threads] */
+  double **frozen;            /* [threads]: the frame's values at the observed decisions */
   double *earned;             /* [training rows]: the utility of the observed decisions */
   double *forgone, *distance; /* [training rows]; NaN where there is no best response */
 } work;
@@ -67,7 +67,8 @@ static void search_round(const work *w, size_t round, int worker) {
     w->earned[frame->first_row + row] =
         nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
   }
-  if ((!is_nested(game->compiled) && deviate(w, solver, round, w->frozen[worker], 0, frame->rows)) ||
+  if ((!is_nested(game->compiled) &&
+       deviate(w, solver, round, w->frozen[worker], 0, frame->rows)) ||
       frame->rows > MOST_ALONE)
     return;
   for (size_t row = 0; row < frame->rows; row++)
@@ -137,10 +138,10 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
         nf_arena_adopt(&scratch, calloc(nodes, game->panel->largest_round * sizeof(double)));
     (void)nf_batch_create(game, history->typical_size, &scratch, &w.batches[t]);
   }
-  bool ok =
-      nf_arena_ok(&scratch, error) &&
-      nf_parallel_for(parallel, "best responses", (game->training_rounds + w.together - 1) / w.together,
-                  measure_rounds, &w, error);
+  bool ok = nf_arena_ok(&scratch, error) &&
+            nf_parallel_for(parallel, "best responses",
+                            (game->training_rounds + w.together - 1) / w.together, measure_rounds,
+                            &w, error);
   for (size_t row = 0; ok && row < rows; row++) {
     nf_regret *own = &regrets[game->panel->player[row]];
     if (isnan(w.forgone[row])) continue;

@@ -22,7 +22,8 @@ bool nf_tape_collect(const nf_graph *graph, const bool *wanted, nf_arena *arena,
   size_t most = 0;
   for (int n = 0; n < graph->count; n++) most += wanted[n];
   *tape = (nf_tape){.nodes = NF_NEW(arena, int, most)};
-  for (int change = 0, count = 0; tape->nodes && change < NF_CHANGES; tape->first[++change] = count) {
+  for (int change = 0, count = 0; tape->nodes && change < NF_CHANGES;
+       tape->first[++change] = count) {
     for (int n = 0; n < graph->count; n++) {
       if (wanted[n] && !graph->nodes[n].paired && (int)change_for(&graph->nodes[n]) == change)
         tape->nodes[count++] = n;
@@ -65,9 +66,19 @@ static const double *run_leaf(const nf_node *node, const nf_frame *frame, size_t
       for (size_t i = begin; level && i < end; i++) out[i] = values[level[frame->first_row + i]];
       break;
     }
+    case NF_ROUNDING: {
+      nf_rounding known = frame->rounding[index];
+      for (size_t i = begin; i < end; i++) {
+        double error = known.relative * fabs(frame->columns[index][frame->first_row + i]);
+        out[i] = error > known.most ? known.most : error > known.absolute ? error : known.absolute;
+      }
+      break;
+    }
     case NF_COUNT:
     case NF_PER_OTHER: fill_counts(frame, node->operation == NF_PER_OTHER, out); break;
-    case NF_TYPICAL_SIZE: fill(out, begin, end, frame->typical_size ? frame->typical_size[index] : 1); break;
+    case NF_TYPICAL_SIZE:
+      fill(out, begin, end, frame->typical_size ? frame->typical_size[index] : 1);
+      break;
     default: fill(out, begin, end, node->value); break;
   }
   return out;

@@ -8,6 +8,11 @@
 #include "table/labels.h"
 #include "table/network.h"
 
+/* A column's value v is known to within min(max(absolute, relative·|v|), most). */
+typedef struct {
+  double absolute, relative, most;
+} nf_rounding;
+
 typedef struct {
   const nf_graph *graph;
   size_t capacity, rows;
@@ -22,10 +27,11 @@ typedef struct {
   const uint32_t *const *leaders; /* [groupings]: the round's first row with the same value */
   const nf_levels *levels;        /* [parameters] */
 
+  const nf_rounding *rounding; /* [columns] */
   const double *theta;
   double *decisions, *direction; /* [decisions][capacity] */
   const double *shocks;          /* [rows][decisions], or NULL for zeros */
-  const double *typical_size;          /* [decisions], or NULL for ones */
+  const double *typical_size;    /* [decisions], or NULL for ones */
   size_t decision_count;
   const uint32_t *players;       /* [rows] */
   const uint32_t *named_players; /* the player that each PICK index stands for */

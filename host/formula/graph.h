@@ -17,9 +17,10 @@ typedef enum {
   NF_LAG,      /* `index` is one of the game's lags */
   NF_DECISION, /* `index` is the decision, as for the next three */
   NF_SHOCK,
-  NF_DIRECTION, /* the change that a tangent is taken along */
-  NF_TYPICAL_SIZE,    /* its typical size */
-  NF_PARAMETER, /* `index` is the parameter */
+  NF_DIRECTION,    /* the change that a tangent is taken along */
+  NF_TYPICAL_SIZE, /* its typical size */
+  NF_ROUNDING,     /* `index` is a column: how far rounding may have moved its value */
+  NF_PARAMETER,    /* `index` is the parameter */
   NF_COUNT,
   NF_PER_OTHER, /* 1/(count − 1), or 0 for a player alone */
   NF_SUM,       /* `index` is the kernel */
@@ -123,7 +124,9 @@ enum {
   NF_MAGNITUDE = -6,
   NF_TANGENT = -7,
   NF_SHOCK_TANGENT = -8,
-  NF_FIRST_OWN = -9 /* minus the decision */
+  NF_ROUNDING_ERROR = -9,
+  NF_ONE_SIDED = -10,
+  NF_FIRST_OWN = -11 /* minus the decision */
 };
 
 /* NF_NO_NODE if it is not known yet. The second returns the answer. */

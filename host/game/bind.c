@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/numbering.h"
+#include "game/binding.h"
 
 static bool refuse_name(const nf_game *game, nf_place place, const char *name, nf_error *error) {
   const nf_panel *panel = game->panel;
@@ -93,7 +94,8 @@ static bool bind_lag(nf_game *game, size_t slot, nf_arena *arena) {
 static bool find_leaders(nf_game *game, int slot, nf_arena *arena) {
   const nf_panel *panel = game->panel;
   nf_numbering groups;
-  if (!nf_number_values(game->columns[game->compiled->groupings[slot]], panel->rows, arena, &groups))
+  if (!nf_number_values(game->columns[game->compiled->groupings[slot]], panel->rows, arena,
+                        &groups))
     return false;
   for (size_t round = 0; round < panel->rounds; round++) {
     for (size_t row = panel->round_start[round + 1]; row-- > panel->round_start[round];)
@@ -124,8 +126,8 @@ static bool bind_derived(nf_game *game, bool cook, nf_arena *arena) {
   return ok;
 }
 
-bool nf_game_bind_data(const nf_compiled_model *compiled, const nf_panel *panel, bool cook, nf_arena *arena,
-                       nf_game *game, nf_error *error) {
+bool nf_game_bind_data(const nf_compiled_model *compiled, const nf_panel *panel, bool cook,
+                       nf_arena *arena, nf_game *game, nf_error *error) {
   /* 0.29 × 100 is 28.999… in binary, and the user meant 29. */
   double held_out =
       floor(compiled->model->forecast->test_fraction * (double)panel->rounds * (1 + 1e-12));
@@ -140,8 +142,8 @@ bool nf_game_bind_data(const nf_compiled_model *compiled, const nf_panel *panel,
       .lag_from = NF_NEW(arena, const uint32_t *, compiled->lag_count)};
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t i = 0; i < compiled->named_players.count; i++)
-    game->named[i] =
-        (uint32_t)nf_panel_find(panel->player_names, panel->players, compiled->named_players.items[i]);
+    game->named[i] = (uint32_t)nf_panel_find(panel->player_names, panel->players,
+                                             compiled->named_players.items[i]);
   for (size_t c = 0; c < panel->column_count; c++) game->columns[c] = panel->columns[c].values;
   return bind_derived(game, cook, arena) || nf_out_of_memory(error);
 }
@@ -186,7 +188,15 @@ bool nf_game_bind(const nf_compiled_model *compiled, const nf_panel *panel, cons
   if (!nf_game_bind_data(compiled, panel, false, arena, game, error)) return false;
   game->role = NF_NEW(arena, uint32_t, panel->pools);
   game->chooses = NF_NEW(arena, bool, panel->rows);
+  nf_rounding *rounding = NF_NEW(arena, nf_rounding, panel->column_count);
+  game->rounding = rounding;
   if (!nf_arena_ok(arena, error)) return false;
+  for (const nf_node *node = compiled->graph.nodes;
+       node < compiled->graph.nodes + compiled->graph.count; node++) {
+    if (node->operation == NF_ROUNDING)
+      rounding[node->index] = nf_rounding_of(game->columns[node->index], panel->rows,
+                                             node->index < compiled->decision_count);
+  }
   for (size_t i = 0; i + 1 < compiled->role_count; i++) {
     if (!assign_role(game, i, error)) return false;
   }

@@ -6,8 +6,8 @@
 
 /* Only what formulas of the data read: columns, groups and lags. With `cook`, the panel's computed
  * columns are filled in on the way. */
-bool nf_game_bind_data(const nf_compiled_model *compiled, const nf_panel *panel, bool cook, nf_arena *arena,
-                       nf_game *game, nf_error *error);
+bool nf_game_bind_data(const nf_compiled_model *compiled, const nf_panel *panel, bool cook,
+                       nf_arena *arena, nf_game *game, nf_error *error);
 
 /* That, and the roles and the parameters' levels. Those are `like`'s, unless it is NULL. */
 bool nf_game_bind(const nf_compiled_model *compiled, const nf_panel *panel, const nf_game *like,

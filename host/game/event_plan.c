@@ -7,7 +7,8 @@
 #define refuse(path, ...) \
   nf_source_reject(&compiled->source, nf_place_at("%s", path), error, __VA_ARGS__)
 
-static bool read_period(const nf_compiled_model *compiled, bool dated, nf_event_plan *plan, nf_error *error) {
+static bool read_period(const nf_compiled_model *compiled, bool dated, nf_event_plan *plan,
+                        nf_error *error) {
   static const struct {
     const char *name;
     double days, origin_days; /* 1970 began on a Thursday, and weeks begin on Mondays */
@@ -33,8 +34,8 @@ static bool read_period(const nf_compiled_model *compiled, bool dated, nf_event_
                       : "the times are numbers, so this must be a positive number");
 }
 
-static bool read_time(const nf_compiled_model *compiled, const char *text, const char *path, bool dated,
-                      double *time, nf_error *error) {
+static bool read_time(const nf_compiled_model *compiled, const char *text, const char *path,
+                      bool dated, double *time, nf_error *error) {
   double other = 0;
   if (!text) return true;
   bool read = dated ? nf_parse_date(text, NF_DAY_FIRST, time) &&
@@ -44,7 +45,8 @@ static bool read_time(const nf_compiled_model *compiled, const char *text, const
          refuse(path, "'%.40s' is not %s", text, dated ? "a date such as 2020-03-31" : "a number");
 }
 
-bool nf_read_event_plan(const nf_compiled_model *compiled, bool dated, nf_event_plan *plan, nf_error *error) {
+bool nf_read_event_plan(const nf_compiled_model *compiled, bool dated, nf_event_plan *plan,
+                        nf_error *error) {
   const Nashfit__V1__Events *events = compiled->model->events;
   *plan =
       (nf_event_plan){.form = events->form == NASHFIT__V1__EVENTS__FORM__dynamic    ? NF_DYNAMIC

@@ -4,7 +4,8 @@
 
 #include "game/game.h"
 
-/* Whether it reads each row alone. `read`, [the compiled model' columns], gets those that it names. */
+/* Whether it reads each row alone. `read`, [the compiled model' columns], gets those that it names.
+ */
 bool nf_filter_is_local(const nf_compiled_model *compiled, const nf_recipe *where, bool *read);
 
 /* From its value in each row of the game, to `kept` in the order of `origins`. Where it has no

@@ -36,6 +36,7 @@ bool nf_frame_create(const nf_game *game, bool wide, nf_arena *arena, nf_frame *
                       .lags = game->lags,
                       .leaders = game->leaders,
                       .levels = game->levels,
+                      .rounding = game->rounding,
                       .decisions = NF_MATRIX(arena, d, capacity),
                       .direction = NF_MATRIX(arena, d, capacity),
                       .decision_count = d,
@@ -68,7 +69,8 @@ void nf_frame_open(const nf_game *game, size_t round, const double *theta, nf_fr
   (void)nf_frame_open_many(game, round, round + 1, theta, frame);
 }
 
-void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame, nf_input_change change) {
+void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame,
+                  nf_input_change change) {
   nf_tape_run(&plan->shared, frame, 0, frame->rows, change);
   for (size_t begin = 0, end = 0; begin < frame->rows && change != NF_NEW_DIRECTION; begin = end) {
     const nf_role *role = nf_role_of(game, frame->first_row + begin);

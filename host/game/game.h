@@ -22,6 +22,7 @@ typedef struct {
   /* θ holds each parameter's levels in turn, and then whether any of them is NaN. */
   const nf_levels *levels; /* [parameters] */
   size_t theta_size;
+  const nf_rounding *rounding; /* [columns], of those that a comparison holds */
 
   bool *chooses;          /* [rows]: fitted or forecast, being neither fixed nor without history */
   size_t without_history; /* rows that lack a lag() which their utility needs */
@@ -37,7 +38,7 @@ static inline const nf_role *nf_role_of_pool(const nf_game *game, size_t pool) {
 }
 static inline const nf_role *nf_role_of(const nf_game *game, size_t row) {
   return game->compiled->role_count == 1 ? game->compiled->roles
-                                      : nf_role_of_pool(game, nf_pool_of(game, row));
+                                         : nf_role_of_pool(game, nf_pool_of(game, row));
 }
 static inline size_t nf_training_rows(const nf_game *game) {
   return game->panel->round_start[game->training_rounds];
@@ -65,7 +66,8 @@ void nf_frame_open(const nf_game *game, size_t round, const double *theta, nf_fr
 /* The same for as many rounds before `end` as fit. Returns the first that did not. */
 size_t nf_frame_open_many(const nf_game *game, size_t round, size_t end, const double *theta,
                           nf_frame *frame);
-void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame, nf_input_change change);
+void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame,
+                  nf_input_change change);
 
 /* A plan's one formula on the data, into [rows]. False if memory ran out. */
 bool nf_game_compute(const nf_game *game, const nf_plan *plan, int node, double *values);

@@ -23,8 +23,8 @@ typedef struct {
   nf_layout layout;
 } loader;
 
-static bool lengthen(const nf_compiled_model *compiled, bool later, nf_arena *arena, nf_table *table,
-                     nf_error *error) {
+static bool lengthen(const nf_compiled_model *compiled, bool later, nf_arena *arena,
+                     nf_table *table, nf_error *error) {
   const pb_model *model = compiled->model;
   /* A later table may be long where the fit's was wide. */
   bool is_long =
@@ -47,8 +47,9 @@ static bool lengthen(const nf_compiled_model *compiled, bool later, nf_arena *ar
   }
   bool listed =
       model->format->n_wide > 1 || !nf_parse_truth(model->format->wide[0], &(bool){false});
-  size_t decisions = (size_t)compiled->decision_count < variables.count ? (size_t)compiled->decision_count
-                                                                     : variables.count;
+  size_t decisions = (size_t)compiled->decision_count < variables.count
+                         ? (size_t)compiled->decision_count
+                         : variables.count;
   nf_wide_plan plan = {nf_player_column(model), variables.items,
                        variables.count,         decisions,
                        model->format->wide,     listed ? model->format->n_wide : 0};
@@ -63,7 +64,8 @@ nf_drop_rule nf_drop_rule_of(const pb_model *model) {
 }
 
 /* Keeps what lag() finds among all the rows, before any is left out. */
-static bool keep_lags(const nf_compiled_model *compiled, nf_panel *panel, nf_arena *arena, nf_error *error) {
+static bool keep_lags(const nf_compiled_model *compiled, nf_panel *panel, nf_arena *arena,
+                      nf_error *error) {
   nf_game game;
   if (compiled->lag_count == 0 || panel->lags) return true;
   if (!nf_game_bind_data(compiled, panel, false, arena, &game, error)) return false;
@@ -120,7 +122,8 @@ bool nf_link_players(const nf_compiled_model *compiled, const nf_reading *readin
 
 static bool link_players(const loader *l, bool provisional, nf_panel *panel, nf_arena *arena,
                          nf_error *error) {
-  if (!l->compiled->linked || nf_link_players(l->compiled, l->reading, panel, arena, error)) return true;
+  if (!l->compiled->linked || nf_link_players(l->compiled, l->reading, panel, arena, error))
+    return true;
   if (provisional && panel->players == 1)
     nf_source_error(&l->compiled->source, nf_place_at("columns"), error,
                     "with a network, the round and the player must be columns of the data");
@@ -160,7 +163,8 @@ static bool locate(loader *l, bool before_recipes, nf_error *error) {
   const nf_reading *reading = l->reading;
   nf_leniency leniency = {reading->decisions_optional, before_recipes,
                           reading->stored ? reading->stored->model->format : NULL};
-  if (!nf_locate_columns(l->compiled, &l->table, leniency, l->values, &l->layout, error)) return false;
+  if (!nf_locate_columns(l->compiled, &l->table, leniency, l->values, &l->layout, error))
+    return false;
   l->layout.style.numbers.threads = reading->threads;
   l->layout.origins = NF_NEW(&l->scratch, uint32_t, l->table.rows);
   return nf_arena_ok(&l->scratch, error);
@@ -282,9 +286,9 @@ static bool evaluate_filter(loader *l, const nf_recipe *where, bool *kept, nf_er
       nf_game_bind_data(&alone, &panel, false, &l->scratch, &game, error) &&
       (nf_game_compute(&game, &where->plan, where->node, conditions) || nf_out_of_memory(error));
   l->compiled = compiled;
-  return ok &&
-         nf_filter_rows(&game, read, conditions, nf_drop_rule_of(compiled->model) == NF_DROP_NOTHING,
-                        layout.origins, kept, error);
+  return ok && nf_filter_rows(&game, read, conditions,
+                              nf_drop_rule_of(compiled->model) == NF_DROP_NOTHING, layout.origins,
+                              kept, error);
 }
 
 /* Leaves the rows out only once lag() has read them. False, with the table as it was, where the

@@ -124,8 +124,8 @@ static nf_date_order order_of(const pb_format *format) {
   return format && format->has_dates ? orders[format->dates] : NF_ORDER_UNKNOWN;
 }
 
-static void note_if_hidden(const nf_compiled_model *compiled, const nf_table *table, const char *kind,
-                           const char *name) {
+static void note_if_hidden(const nf_compiled_model *compiled, const nf_table *table,
+                           const char *kind, const char *name) {
   for (size_t c = 0;
        name && nf_names_find(&compiled->columns, name) < 0 && c + table->computed < table->columns;
        c++) {
@@ -153,8 +153,8 @@ void nf_prepare_names(const nf_compiled_model *compiled, nf_table *table, bool w
   for (size_t i = 0; i < count + compiled->columns.count; i++) {
     const char *name = i < count ? roles[i] : compiled->columns.items[i - count];
     int known = nf_names_find(&compiled->columns, name);
-    bool coded =
-        known >= 0 && (compiled->column_coded[known] || compiled->column_kinds[known] == NF_NUMBERS);
+    bool coded = known >= 0 &&
+                 (compiled->column_coded[known] || compiled->column_kinds[known] == NF_NUMBERS);
     bool counted =
         (compiled->model->columns->time && strcmp(name, compiled->model->columns->time) == 0) ||
         name == compiled->model->columns->fixed;
@@ -164,8 +164,8 @@ void nf_prepare_names(const nf_compiled_model *compiled, nf_table *table, bool w
   }
 }
 
-bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table, nf_leniency leniency,
-                       int *values, nf_layout *layout, nf_error *error) {
+bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table,
+                       nf_leniency leniency, int *values, nf_layout *layout, nf_error *error) {
   const Nashfit__V1__Format *format = compiled->model->format;
   finder f = {compiled, table, leniency, error};
   *layout = (nf_layout){.values = values,

@@ -17,8 +17,8 @@ typedef struct {
 } nf_leniency;
 
 /* `values` is [the compiled model' columns], and the layout points to it. */
-bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table, nf_leniency leniency,
-                       int *values, nf_layout *layout, nf_error *error);
+bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table,
+                       nf_leniency leniency, int *values, nf_layout *layout, nf_error *error);
 
 /* Notes each constant, parameter or definition that has a column's name. */
 void nf_note_hidden_columns(const nf_compiled_model *compiled, const nf_table *table);

@@ -2,10 +2,10 @@
 
 #include <math.h>
 
-#include "numerics/dense.h"
 #include "base/number.h"
 #include "base/wide.h"
 #include "kernels/common/small.h"
+#include "numerics/dense.h"
 
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */
 #define ROUNDED_DATA_TOLERANCE 1e-3
@@ -218,8 +218,9 @@ static bool check_cells(const nf_game *game, nf_frame *frame, nf_error *error) {
     if (!check_decisions(game, row, error)) return false;
   }
   for (size_t i = 0; i < (size_t)compiled->grouping_count + compiled->parameters.count; i++) {
-    int column = i < (size_t)compiled->grouping_count ? compiled->groupings[i]
-                                                   : compiled->by[i - (size_t)compiled->grouping_count];
+    int column = i < (size_t)compiled->grouping_count
+                     ? compiled->groupings[i]
+                     : compiled->by[i - (size_t)compiled->grouping_count];
     for (size_t row = 0; column >= 0 && row < game->panel->rows; row++) {
       if (isnan(game->columns[column][row]) && !note_missing(game, row, column, error))
         return false;

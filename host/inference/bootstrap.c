@@ -161,7 +161,7 @@ bool nf_replicates_create(size_t count, size_t columns, nf_arena *arena, nf_repl
 }
 
 bool nf_reference_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
-                       size_t count, const double *steps, nf_error *error) {
+                         size_t count, const double *steps, nf_error *error) {
   count = nf_smaller(count, COMPARED);
   double tolerance = AGREEMENT;
   for (size_t b = 0; b < problem->block_count; b++) {
@@ -198,8 +198,8 @@ bool nf_bootstrap(const nf_problem *problem, const nf_runner *runner, nf_convert
          (c.first > 0 || !runner->reference ||
           nf_reference_agrees(problem, runner, 0, c.count, steps, error)) &&
          nf_parallel_for(runner->parallel, NULL,
-                     (c.count + NF_CONVERTED_TOGETHER - 1) / NF_CONVERTED_TOGETHER, convert, &c,
-                     error);
+                         (c.count + NF_CONVERTED_TOGETHER - 1) / NF_CONVERTED_TOGETHER, convert, &c,
+                         error);
   }
   backend->close(workspace);
 

@@ -43,7 +43,7 @@ typedef struct {
 
 /* Compares the first few of the steps with the reference's. */
 bool nf_reference_agrees(const nf_problem *problem, const nf_runner *runner, uint64_t first,
-                       size_t count, const double *steps, nf_error *error);
+                         size_t count, const double *steps, nf_error *error);
 
 enum { NF_CONVERTED_TOGETHER = 32 };
 

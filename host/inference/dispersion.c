@@ -1,7 +1,7 @@
 #include "inference/dispersion.h"
 
-#include "numerics/quantile.h"
 #include "kernels/common/shared.h"
+#include "numerics/quantile.h"
 
 #define TAIL 0.025
 
@@ -34,15 +34,17 @@ static bool summarise_column(void *context, size_t column, int worker, nf_error 
   return true;
 }
 
-bool nf_dispersion_measure(const double *values, size_t count, size_t columns, const nf_parallel *parallel,
-                       nf_arena *arena, nf_dispersion *dispersion, nf_error *error) {
+bool nf_dispersion_measure(const double *values, size_t count, size_t columns,
+                           const nf_parallel *parallel, nf_arena *arena, nf_dispersion *dispersion,
+                           nf_error *error) {
   *dispersion = (nf_dispersion){NF_NEW(arena, double, columns), NF_NEW(arena, double, columns),
-                        NF_NEW(arena, double, columns), NF_NEW(arena, double, columns)};
+                                NF_NEW(arena, double, columns), NF_NEW(arena, double, columns)};
   nf_parallel few = *parallel;
-  few.threads =
-      (int)nf_smaller((size_t)parallel->threads, columns / 4 + 1); /* keeps the copies a minor cost */
+  few.threads = (int)nf_smaller((size_t)parallel->threads,
+                                columns / 4 + 1); /* keeps the copies a minor cost */
   nf_arena scratch = {0};
-  bag b = {values, count, columns, NF_MATRIX(&scratch, (size_t)few.threads, 2 * count + 1), dispersion};
+  bag b = {values, count, columns, NF_MATRIX(&scratch, (size_t)few.threads, 2 * count + 1),
+           dispersion};
   bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error) &&
             nf_parallel_for(&few, NULL, columns, summarise_column, &b, error);
   nf_arena_free(&scratch);

@@ -11,7 +11,8 @@ typedef struct {
 } nf_dispersion;
 
 /* The interval is the central 95%. */
-bool nf_dispersion_measure(const double *values /* [count][columns] */, size_t count, size_t columns,
-                       const nf_parallel *parallel, nf_arena *arena, nf_dispersion *dispersion, nf_error *error);
+bool nf_dispersion_measure(const double *values /* [count][columns] */, size_t count,
+                           size_t columns, const nf_parallel *parallel, nf_arena *arena,
+                           nf_dispersion *dispersion, nf_error *error);
 
 #endif

@@ -2,10 +2,10 @@
 
 #include <stdlib.h>
 
-#include "numerics/distributions.h"
 #include "base/numbering.h"
 #include "game/status.h"
 #include "kernels/common/philox.h"
+#include "numerics/distributions.h"
 #include "regress/layout.h"
 
 enum { MOST_MEASURED = 5000 };
@@ -13,6 +13,7 @@ enum { MOST_MEASURED = 5000 };
 
 typedef struct {
   const nf_regression *r;
+  const nf_effects *effects;
   const nf_panel_structure *structure;
   const double *noise;
   nf_precision *own; /* [the block's effects] */
@@ -21,7 +22,7 @@ typedef struct {
 /* A level's rows are a small regression, with a dependence of its own. */
 static bool measure_level(const measure *m, const nf_factor *f, size_t level,
                           const uint32_t *members, size_t count) {
-  const nf_effects *e = m->r->effects;
+  const nf_effects *e = m->effects;
   size_t w = f->width;
   size_t rows = count * e->decisions;
   nf_arena scratch = {0};
@@ -36,15 +37,16 @@ static bool measure_level(const measure *m, const nf_factor *f, size_t level,
     noise[i] = m->noise[at];
     for (size_t t = 0; t < w; t++) regressors[i * w + t] = e->terms[f->terms[t]].x[at];
     for (size_t t = 0; t < w; t++)
-      instruments[i * w + t] = nf_dot(f->inverses + (level * w + t) * w, regressors + i * w, (int)w);
+      instruments[i * w + t] =
+          nf_dot(f->inverses + (level * w + t) * w, regressors + i * w, (int)w);
   }
   nf_dependence dependence;
   nf_variance variance;
   bool ok = !scratch.failed &&
             nf_dependence_of(m->structure, places, places + count, count, &scratch, &dependence) &&
-            nf_variance_find(
-                &(nf_scores){count, e->decisions, w, nf_as_is(instruments, w), nf_as_is(regressors, w), noise},
-                &dependence, &scratch, &variance);
+            nf_variance_find(&(nf_scores){count, e->decisions, w, nf_as_is(instruments, w),
+                                          nf_as_is(regressors, w), noise},
+                             &dependence, &scratch, &variance);
   double unit[NF_MAX_DECISIONS] = {0};
   for (size_t t = 0; ok && t < w; t++) {
     if (t > 0) unit[t - 1] = 0;
@@ -76,13 +78,13 @@ static void add_references(const nf_effects *e, const nf_precision *own, nf_prec
 }
 
 bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_structure *structure,
-                         const nf_uncertainty *u, const double *noise, const double *effect_offset,
-                         nf_intervals *intervals) {
+                         const nf_uncertainty *u, const nf_influence *influence,
+                         const double *effect_offset, nf_intervals *intervals) {
   const nf_regression *r = system->blocks[block].regression;
-  const nf_effects *e = r->effects;
+  const nf_effects *e = influence->effects;
   if (!e || e->size > MOST_MEASURED) return true;
   nf_arena scratch = {0};
-  measure m = {r, structure, noise, NF_NEW(&scratch, nf_precision, e->size)};
+  measure m = {r, e, structure, influence->effect_noise, NF_NEW(&scratch, nf_precision, e->size)};
   bool ok = m.own;
   for (const nf_factor *f = e->factors; ok && f < e->factors + e->factor_count; f++) {
     nf_members rows;
@@ -104,7 +106,7 @@ bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_s
       total[i] = joined(total[i], nf_precision_of(&u->variance, contrast));
     double value = nf_effect_value(r, beta, effect_offset, i);
     double half_width = nf_t_critical(NF_TEST_LEVEL, total[i].degrees) *
-                   (intervals->dispersion.std_error[at] = sqrt(total[i].variance));
+                        (intervals->dispersion.std_error[at] = sqrt(total[i].variance));
     intervals->dispersion.lower[at] = value - half_width;
     intervals->dispersion.upper[at] = value + half_width;
   }
@@ -147,8 +149,8 @@ static void find_sizes(const nf_block_fit *fit, const double *effect_noise, doub
   }
 }
 
-bool nf_scatter_effects(const nf_system *system, const double *effect_offset, const double *effect_noise,
-                        uint64_t seed, const nf_resampled *resampled) {
+bool nf_scatter_effects(const nf_system *system, const double *effect_offset,
+                        const double *effect_noise, uint64_t seed, const nf_resampled *resampled) {
   size_t count = nf_effect_total(system);
   size_t width = nf_parameter_total(system);
   double *sizes = calloc(2 * count + 1, sizeof *sizes);

@@ -5,11 +5,12 @@
 
 #include "inference/resample.h"
 #include "inference/robust/intervals.h"
+#include "moments/profile.h"
 
-/* For a block with no more than a few thousand. `noise` is its residuals. False if memory ran out.
+/* For a block with no more than a few thousand. False if memory ran out.
  */
 bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_structure *structure,
-                         const nf_uncertainty *uncertainty, const double *noise,
+                         const nf_uncertainty *uncertainty, const nf_influence *influence,
                          const double *effect_offset, nf_intervals *intervals);
 
 /* By how much the block's residuals are too small, for the effects that do not lie within one part.
@@ -19,7 +20,7 @@ double nf_effect_inflation(const nf_effects *effects, const nf_dependence *depen
 
 /* Adds the shift and their own rows' noise to the stored replicates of the effects. Where
  * `effect_noise` is NULL or NaN, the rows are taken as independent. False if memory ran out. */
-bool nf_scatter_effects(const nf_system *system, const double *effect_offset, const double *effect_noise,
-                        uint64_t seed, const nf_resampled *resampled);
+bool nf_scatter_effects(const nf_system *system, const double *effect_offset,
+                        const double *effect_noise, uint64_t seed, const nf_resampled *resampled);
 
 #endif

@@ -11,7 +11,7 @@ size_t nf_stored_count(const nf_system *system, nf_resampling resampling) {
 }
 
 static bool run_queued(const nf_problem *problem, nf_runner runner, const nf_gpu_queue *queue,
-                        nf_converter converter, nf_replicates *all, nf_error *error) {
+                       nf_converter converter, nf_replicates *all, nf_error *error) {
   int turn = -1;
   if (queue && runner.backend->wake &&
       !nf_gpu_queue_wait(queue, runner.parallel, &runner.options.device, &turn, error))
@@ -36,8 +36,8 @@ static bool run_backends(const nf_problem *problem, nf_converter converter, cons
   }
   if (runner.backend || *absence.text)
     out->fallback_reason = nf_arena_string(arena, runner.backend ? error->message : absence.text);
-  runner =
-      (nf_runner){.backend = nf_loaded(engine->backend, error), .options = options, .parallel = parallel};
+  runner = (nf_runner){
+      .backend = nf_loaded(engine->backend, error), .options = options, .parallel = parallel};
   out->backend = engine->backend->name;
   return runner.backend && run_queued(problem, runner, engine->queue, converter, all, error);
 }

@@ -2,8 +2,8 @@
 #ifndef NF_INFERENCE_RESAMPLE_H
 #define NF_INFERENCE_RESAMPLE_H
 
-#include "inference/bootstrap.h"
 #include "engine/engine.h"
+#include "inference/bootstrap.h"
 
 typedef struct {
   size_t stored_count;

@@ -16,12 +16,13 @@ int nf_remember_name(nf_arena *arena, nf_names *names, nf_place **places, const 
 
 int nf_model_want_column(nf_compiled_model *compiled, const char *name, nf_place place) {
   size_t known = compiled->columns.count;
-  int index = nf_remember_name(compiled->arena, &compiled->columns, &compiled->column_places, name, place);
+  int index =
+      nf_remember_name(compiled->arena, &compiled->columns, &compiled->column_places, name, place);
   if (index < 0 || (size_t)index < known) return index;
   compiled->column_kinds =
       nf_arena_grow(compiled->arena, compiled->column_kinds, known, sizeof *compiled->column_kinds);
-  compiled->column_needed =
-      nf_arena_grow(compiled->arena, compiled->column_needed, known, sizeof *compiled->column_needed);
+  compiled->column_needed = nf_arena_grow(compiled->arena, compiled->column_needed, known,
+                                          sizeof *compiled->column_needed);
   compiled->column_coded =
       nf_arena_grow(compiled->arena, compiled->column_coded, known, sizeof *compiled->column_coded);
   if (compiled->arena->failed) return -1;
@@ -65,13 +66,13 @@ bool nf_model_note_uses(nf_compiled_model *compiled, int root, bool gives_label)
     for (size_t i = 0; i < 2 && reached[n] && node->operation != NF_OWN; i++) {
       int other = operands[!i];
       bool equal = node->operation == NF_EQUAL;
-      bool quoted =
-          equal && compiled->texts.count > 0 && compiled->graph.nodes[other].operation == NF_CONSTANT;
+      bool quoted = equal && compiled->texts.count > 0 &&
+                    compiled->graph.nodes[other].operation == NF_CONSTANT;
       use_as(compiled, operands[i],
-             !equal                                       ? NF_NUMBERS
+             !equal                                          ? NF_NUMBERS
              : is_text(compiled, other)                      ? NF_LABELS
              : quoted || column_behind(compiled, other) >= 0 ? NF_COMPARED
-                                                          : NF_NUMBERS,
+                                                             : NF_NUMBERS,
              gives_label);
       int column = column_behind(compiled, operands[i]);
       if (equal && column >= 0 && compiled->graph.nodes[other].operation == NF_CONSTANT &&

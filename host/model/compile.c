@@ -3,7 +3,6 @@
 #include <math.h>
 #include <string.h>
 
-#include "numerics/dense.h"
 #include "base/number.h"
 #include "formula/derive.h"
 #include "formula/rewrite.h"
@@ -11,8 +10,10 @@
 #include "model/derivatives.h"
 #include "model/scope.h"
 #include "model/sharing.h"
+#include "numerics/dense.h"
 
-#define refuse(compiled, place, ...) nf_source_reject(&(compiled)->source, place, error, __VA_ARGS__)
+#define refuse(compiled, place, ...) \
+  nf_source_reject(&(compiled)->source, place, error, __VA_ARGS__)
 
 static bool check_required(const nf_compiled_model *compiled, nf_error *error) {
   const pb_model *model = compiled->model;
@@ -126,10 +127,12 @@ static bool read_parameters(nf_compiled_model *compiled, pb_variable *const *lis
     int index = find_variable(role->parameters, role->parameter_count, parameter.name);
     if (index < 0) index = role->parameter_count++;
     role->parameters[index] = parameter;
-    role->parameter_ids[index] = nf_names_add(&compiled->parameters, compiled->arena, parameter.name);
+    role->parameter_ids[index] =
+        nf_names_add(&compiled->parameters, compiled->arena, parameter.name);
     if (!nf_arena_ok(compiled->arena, error)) return false;
     if (compiled->parameters.count > NF_MAX_PARAMETERS) {
-      return refuse(compiled, place, "more than the limit of %d parameter names", NF_MAX_PARAMETERS);
+      return refuse(compiled, place, "more than the limit of %d parameter names",
+                    NF_MAX_PARAMETERS);
     }
   }
   return true;
@@ -154,7 +157,8 @@ static bool read_role(nf_compiled_model *compiled, size_t index, nf_error *error
     if (!own->name)
       return refuse(compiled, nf_place_at("players[%zu]", index - 1), "this entry needs a name");
     if (own->utility) role->place = nf_place_at("%sutility", prefix.path);
-    if (!read_decisions(compiled, own->decisions, own->n_decisions, prefix.path, true, role, error) ||
+    if (!read_decisions(compiled, own->decisions, own->n_decisions, prefix.path, true, role,
+                        error) ||
         !read_parameters(compiled, own->parameters, own->n_parameters, prefix.path, role, error)) {
       return false;
     }
@@ -164,9 +168,10 @@ static bool read_role(nf_compiled_model *compiled, size_t index, nf_error *error
 
 static bool read_utility(nf_compiled_model *compiled, nf_role *role, nf_error *error) {
   nf_parsed parsed;
-  const char *text =
-      role->override && role->override->utility ? role->override->utility : compiled->model->utility;
-  if (!nf_model_parse(compiled, text, role->place, NF_IN_UTILITY, role, &parsed, error)) return false;
+  const char *text = role->override && role->override->utility ? role->override->utility
+                                                               : compiled->model->utility;
+  if (!nf_model_parse(compiled, text, role->place, NF_IN_UTILITY, role, &parsed, error))
+    return false;
   role->utility = parsed.node;
   return true;
 }
@@ -178,8 +183,8 @@ static bool is_linear(nf_compiled_model *compiled, const nf_role *role) {
                           nf_leaf(&compiled->graph, NF_PARAMETER, role->parameter_ids[k]));
     linear &= !compiled->graph.nodes[term].parametric;
   }
-  for (const nf_node *node = compiled->graph.nodes; node < compiled->graph.nodes + compiled->graph.count;
-       node++)
+  for (const nf_node *node = compiled->graph.nodes;
+       node < compiled->graph.nodes + compiled->graph.count; node++)
     linear &= !node->parametric || (node->operation != NF_ABOVE && node->operation != NF_EQUAL);
   return linear;
 }
@@ -188,7 +193,8 @@ static bool is_linear(nf_compiled_model *compiled, const nf_role *role) {
  * parameter in a sum marked as the owner's. */
 static bool read_utilities(nf_compiled_model *compiled, nf_error *error) {
   bool general = nf_has_shock(compiled);
-  for (nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count && !general; role++) {
+  for (nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count && !general;
+       role++) {
     if (!read_utility(compiled, role, error)) return false;
     general = !is_linear(compiled, role);
   }
@@ -247,7 +253,7 @@ static void drop_unused_parameters(nf_compiled_model *compiled, nf_role *role, b
   for (int i = 0; i < role->parameter_count; i++) {
     int leaf = nf_leaf(&compiled->graph, NF_PARAMETER, role->parameter_ids[i]);
     if (compiled->general ? leaf > role->utility || !reached[leaf]
-                       : nf_partial(&compiled->graph, role->utility, leaf) == NF_ZERO)
+                          : nf_partial(&compiled->graph, role->utility, leaf) == NF_ZERO)
       continue;
     used[role->parameter_ids[i]] = true;
     role->parameters[kept] = role->parameters[i];
@@ -262,8 +268,8 @@ static bool read_roles(nf_compiled_model *compiled, nf_error *error) {
   for (size_t i = 0; i < compiled->role_count; i++) {
     if (!read_role(compiled, i, error)) return false;
   }
-  if (!check_names(compiled, error) || !read_recipes(compiled, error) || !nf_read_sharing(compiled, error) ||
-      !read_utilities(compiled, error))
+  if (!check_names(compiled, error) || !read_recipes(compiled, error) ||
+      !nf_read_sharing(compiled, error) || !read_utilities(compiled, error))
     return false;
   for (size_t i = 0; i < compiled->role_count; i++)
     drop_unused_parameters(compiled, &compiled->roles[i], used);
@@ -313,9 +319,10 @@ static bool read_restriction(nf_compiled_model *compiled, const char *text, nf_p
                              nf_restriction *restriction, nf_error *error) {
   nf_graph *graph = &compiled->graph;
 
-  *restriction = (nf_restriction){.text = text,
-                                  .place = place,
-                                  .weights = NF_NEW(compiled->arena, double, compiled->parameters.count)};
+  *restriction =
+      (nf_restriction){.text = text,
+                       .place = place,
+                       .weights = NF_NEW(compiled->arena, double, compiled->parameters.count)};
   nf_parsed parsed;
   if (!nf_arena_ok(compiled->arena, error) ||
       !nf_model_parse(compiled, restriction->text, restriction->place, NF_IN_RESTRICTION, NULL,
@@ -346,8 +353,8 @@ static bool read_restriction(nf_compiled_model *compiled, const char *text, nf_p
 
 static bool read_test(nf_compiled_model *compiled, size_t index, nf_error *error) {
   nf_restriction *test = &compiled->tests[index];
-  if (!read_restriction(compiled, compiled->model->tests[index], nf_place_at("tests[%zu]", index), test,
-                        error))
+  if (!read_restriction(compiled, compiled->model->tests[index], nf_place_at("tests[%zu]", index),
+                        test, error))
     return false;
   if (!test->equality) return refuse(compiled, test->place, "a hypothesis takes =, not <= or >=");
   return nf_max_abs(test->weights, compiled->parameters.count) > 0 ||
@@ -361,8 +368,8 @@ static bool read_other_formulas(nf_compiled_model *compiled, nf_error *error) {
   compiled->given_instruments = count ? NF_NEW(compiled->arena, int, count) : NULL;
   for (size_t i = 0; i < count; i++) {
     if (!nf_arena_ok(compiled->arena, error) ||
-        !nf_model_parse(compiled, compiled->model->instruments[i], nf_place_at("instruments[%zu]", i),
-                        NF_IN_INSTRUMENT, NULL, &parsed, error))
+        !nf_model_parse(compiled, compiled->model->instruments[i],
+                        nf_place_at("instruments[%zu]", i), NF_IN_INSTRUMENT, NULL, &parsed, error))
       return false;
     if (compiled->graph.nodes[parsed.node].moving || compiled->graph.nodes[parsed.node].observes) {
       return refuse(compiled, nf_place_at("instruments[%zu]", i),
@@ -393,7 +400,8 @@ static bool read_other_formulas(nf_compiled_model *compiled, nf_error *error) {
 
 bool nf_model_compile(const pb_model *model, nf_source source, nf_purpose purpose, nf_arena *arena,
                       nf_compiled_model *compiled, nf_error *error) {
-  *compiled = (nf_compiled_model){.model = model, .source = source, .purpose = purpose, .arena = arena};
+  *compiled =
+      (nf_compiled_model){.model = model, .source = source, .purpose = purpose, .arena = arena};
   if (!check_required(compiled, error)) return false;
   compiled->decision_count = (int)model->n_decisions;
   compiled->constraint_count = (int)model->n_constraints;

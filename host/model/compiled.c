@@ -24,7 +24,8 @@ const char *nf_definition(const pb_model *model, const char *name) {
   return NULL;
 }
 
-const nf_recipe *nf_recipe_for(const nf_compiled_model *compiled, const char *name, nf_recipe_use use) {
+const nf_recipe *nf_recipe_for(const nf_compiled_model *compiled, const char *name,
+                               nf_recipe_use use) {
   for (size_t i = 0; i < compiled->recipe_count; i++) {
     if (compiled->recipes[i].use == use && strcmp(compiled->recipes[i].name, name) == 0)
       return &compiled->recipes[i];

@@ -28,7 +28,7 @@ typedef struct {
 /* h ≥ 0 on a player's own decisions. All members but the name are nodes. */
 typedef struct {
   const char *name;
-  int value;
+  int value, tolerance; /* it binds where the first is at most the second */
   int gradient[NF_MAX_DECISIONS];
   int *hessian; /* [decisions][decisions]; NULL for a bound */
   int place;    /* among all there could be: each decision's min and max, then the constraints */
@@ -51,6 +51,7 @@ typedef struct {
   int *terms;     /* [1 + parameters] */
   int *gradients; /* [1 + parameters][decisions] */
   int *hessians;  /* [1 + parameters][decisions][decisions] */
+  int *one_sided; /* the gradients on one side of their kinks: see formula/kinks.h */
   int utility;    /* f̄ + ⟨φ, θ⟩, with the parameters outside every sum */
   int marginals[NF_MAX_DECISIONS];
   int *by_decision; /* [decisions][decisions]: ∂marginal/∂x with the sums held still; if coupled, in
@@ -152,7 +153,7 @@ typedef struct {
   bool paired;  /* through pairs */
   bool kinked, linked;
   bool shocks_couple; /* a row's conditions hold other rows' shocks */
-  nf_plan checks, regressors, equilibrium, effects, payoff, residuals, instruments;
+  nf_plan checks, regressors, sides, equilibrium, effects, payoff, residuals, instruments;
   nf_plan outcome; /* the objective's */
 } nf_compiled_model;
 
@@ -165,7 +166,8 @@ const char *nf_definition(const pb_model *model, const char *name);
 /* The constant's value, or NULL. */
 const double *nf_model_constant(const pb_model *model, const char *name);
 /* The recipe for that name and use, or NULL. */
-const nf_recipe *nf_recipe_for(const nf_compiled_model *compiled, const char *name, nf_recipe_use use);
+const nf_recipe *nf_recipe_for(const nf_compiled_model *compiled, const char *name,
+                               nf_recipe_use use);
 
 /* The names that `columns` gives. Returns how many. */
 enum { NF_MOST_ROLE_COLUMNS = 2 * NF_MAX_ROUND_COLUMNS + 5 };

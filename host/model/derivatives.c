@@ -4,6 +4,7 @@
 
 #include "base/number.h"
 #include "formula/derive.h"
+#include "formula/kinks.h"
 #include "formula/rewrite.h"
 #include "model/instruments.h"
 #include "model/plans.h"
@@ -12,7 +13,8 @@ static int *new_nodes(const nf_compiled_model *compiled, int rows, int columns) 
   return nf_arena_array(compiled->arena, (size_t)rows, (size_t)columns, sizeof(int));
 }
 
-static void differentiate_twice(nf_compiled_model *compiled, int node, int *gradient, int *hessian) {
+static void differentiate_twice(nf_compiled_model *compiled, int node, int *gradient,
+                                int *hessian) {
   int d = compiled->decision_count;
   for (int a = 0; a < d; a++) {
     gradient[a] = nf_soften(&compiled->graph, nf_own_derivative(&compiled->graph, node, a));
@@ -39,6 +41,7 @@ static void add_bound(nf_compiled_model *compiled, nf_role *role, int decision, 
                                 upper ? "<=" : ">=", nf_format_exact(bound).text);
   slack->place = 2 * decision + upper;
   slack->value = nf_binary(&compiled->graph, NF_SUBTRACT, upper ? limit : x, upper ? x : limit);
+  slack->tolerance = nf_rounding_error(&compiled->graph, slack->value);
   differentiate_twice(compiled, slack->value, slack->gradient, NULL);
 }
 
@@ -57,7 +60,8 @@ static void differentiate_terms(nf_compiled_model *compiled, nf_role *role) {
   for (int t = 0; t <= role->parameter_count; t++) {
     int weight = t ? nf_leaf(graph, NF_PARAMETER, role->parameter_ids[t - 1]) : NF_ONE;
     role->terms[t] = t ? nf_partial(graph, parsed, weight) : nf_without_parameters(graph, parsed);
-    differentiate_twice(compiled, role->terms[t], role->gradients + t * d, role->hessians + t * d * d);
+    differentiate_twice(compiled, role->terms[t], role->gradients + t * d,
+                        role->hessians + t * d * d);
     role->utility = nf_binary(graph, NF_ADD, role->utility,
                               nf_binary(graph, NF_MULTIPLY, weight, role->terms[t]));
     for (int a = 0; a < d; a++)
@@ -86,14 +90,15 @@ static void differentiate_in_general(nf_compiled_model *compiled, nf_role *role)
     role->shock_tangents[a] = nf_tangent(graph, role->marginals[a], true);
   }
   compiled->nonlinear |= !nf_has_shock(compiled) ||
-                      any_holds(graph, role->gradients + d, role->parameter_count * d, false) ||
-                      any_holds(graph, role->shock_tangents, d, false);
+                         any_holds(graph, role->gradients + d, role->parameter_count * d, false) ||
+                         any_holds(graph, role->shock_tangents, d, false);
 }
 
 /* Every node that the roots reach, or NULL if memory ran out. */
 static const bool *reachable(nf_compiled_model *compiled, const int *roots, int count) {
   bool *reached = NF_NEW(compiled->arena, bool, (size_t)compiled->graph.count);
-  for (int i = 0; reached && i < count; i++) nf_graph_mark(&compiled->graph, roots[i], true, reached);
+  for (int i = 0; reached && i < count; i++)
+    nf_graph_mark(&compiled->graph, roots[i], true, reached);
   return reached;
 }
 
@@ -164,7 +169,7 @@ static bool differentiate_game(nf_compiled_model *compiled) {
   for (int i = 0; i < count * d && nf_graph_ok(graph); i++)
     compiled->sum_gradients[i] = nf_soften(graph, nf_own_derivative(graph, sums[i / d], i % d));
   compiled->affine = nf_graph_ok(graph) && compiled->constraint_count == 0 && !compiled->kinked &&
-                  !any_moves(graph, compiled->sum_gradients, count * d);
+                     !any_moves(graph, compiled->sum_gradients, count * d);
   for (nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
     role->by_decision = new_nodes(compiled, d, d);
     role->by_sum = new_nodes(compiled, d, count);
@@ -174,21 +179,22 @@ static bool differentiate_game(nf_compiled_model *compiled) {
       for (int b = 0; b < d; b++)
         role->by_decision[a * d + b] =
             compiled->coupled ? nf_own_derivative(graph, marginal, b)
-                           : nf_partial(graph, marginal, nf_leaf(graph, NF_DECISION, b));
+                              : nf_partial(graph, marginal, nf_leaf(graph, NF_DECISION, b));
       for (int s = 0; s < count; s++)
         role->by_sum[a * count + s] = nf_partial(graph, marginal, sums[s]);
       if (compiled->coupled) role->tangents[a] = nf_tangent(graph, marginal, false);
     }
     compiled->affine &= role->quadratic && !any_moves(graph, role->by_decision, d * d) &&
-                     !any_moves(graph, role->by_sum, d * count) &&
-                     !any_moves(graph, role->tangents, d) &&
-                     !any_moves(graph, role->shock_tangents, d) &&
-                     !any_holds(graph, role->shock_tangents, d, true);
+                        !any_moves(graph, role->by_sum, d * count) &&
+                        !any_moves(graph, role->tangents, d) &&
+                        !any_moves(graph, role->shock_tangents, d) &&
+                        !any_holds(graph, role->shock_tangents, d, true);
   }
   return nf_graph_ok(graph);
 }
 
-static bool depends_on_own_decisions(const nf_compiled_model *compiled, const nf_role *role, nf_error *error) {
+static bool depends_on_own_decisions(const nf_compiled_model *compiled, const nf_role *role,
+                                     nf_error *error) {
   for (int a = 0; a < compiled->decision_count; a++) {
     if (role->marginals[a] == NF_ZERO) {
       return nf_source_reject(&compiled->source, role->place, error,
@@ -209,9 +215,10 @@ static bool depends_on_own_decisions(const nf_compiled_model *compiled, const nf
 
 bool nf_model_differentiate(nf_compiled_model *compiled, nf_error *error) {
   int d = compiled->decision_count;
-  for (nf_slack *slack = compiled->constraints; slack < compiled->constraints + compiled->constraint_count;
-       slack++) {
+  for (nf_slack *slack = compiled->constraints;
+       slack < compiled->constraints + compiled->constraint_count; slack++) {
     slack->hessian = new_nodes(compiled, d, d);
+    slack->tolerance = nf_rounding_error(&compiled->graph, slack->value);
     differentiate_twice(compiled, slack->value, slack->gradient, slack->hessian);
   }
   bool ok = true;
@@ -220,12 +227,13 @@ bool nf_model_differentiate(nf_compiled_model *compiled, nf_error *error) {
          nf_choose_instruments(compiled, &compiled->roles[r]);
     if (ok && !depends_on_own_decisions(compiled, &compiled->roles[r], error)) return false;
   }
-  ok = ok && differentiate_game(compiled) && nf_make_plans(compiled);
-  if (ok && compiled->kinked && nf_has_shock(compiled)) {
-    return nf_source_reject(&compiled->source, nf_place_at("shock"), error,
-                            "a shock cannot be recovered from a decision on a kink; take out "
-                            "`shock`, or the max, min, abs or if that holds a decision");
+  for (nf_role *role = compiled->roles;
+       ok && compiled->kinked && role < compiled->roles + compiled->role_count; role++) {
+    ok = (role->one_sided = new_nodes(compiled, 1 + role->parameter_count, d));
+    for (int i = 0; ok && i < (1 + role->parameter_count) * d; i++)
+      role->one_sided[i] = nf_one_sided(&compiled->graph, role->gradients[i]);
   }
+  ok = ok && differentiate_game(compiled) && nf_make_plans(compiled);
   if (ok && !compiled->graph.too_nested) return true;
   return nf_arena_ok(compiled->arena, error) &&
          nf_source_reject(&compiled->source, nf_place_at("utility"), error,

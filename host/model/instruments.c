@@ -42,9 +42,9 @@ bool nf_choose_instruments(nf_compiled_model *compiled, nf_role *role) {
   int columns = role->parameter_count * compiled->decision_count;
   int kernels[NF_GROUPINGS + 2];
   bool *reached = NF_NEW(compiled->arena, bool, (size_t)role->utility + 1);
-  role->instruments =
-      nf_arena_array(compiled->arena, compiled->columns.count + compiled->lag_count + (size_t)columns + 1,
-                     NF_GROUPINGS + 3, sizeof(int));
+  role->instruments = nf_arena_array(
+      compiled->arena, compiled->columns.count + compiled->lag_count + (size_t)columns + 1,
+      NF_GROUPINGS + 3, sizeof(int));
   if (!nf_graph_ok(graph)) return false;
   nf_graph_mark(graph, role->utility, true, reached);
   add_instrument(role, NF_ONE);

@@ -22,6 +22,16 @@ static void mark_slacks(const marker *m, const nf_slack *slacks, int count) {
   }
 }
 
+static void mark_bindings(const marker *m) {
+  mark_slacks(m, m->role->slacks, m->role->slack_count);
+  for (int j = 0; j < m->role->slack_count; j++) mark(m, &m->role->slacks[j].tolerance, 1);
+}
+
+static void mark_sides(const marker *m) {
+  if (m->role->one_sided)
+    mark(m, m->role->one_sided, (1 + m->role->parameter_count) * m->compiled->decision_count);
+}
+
 static void mark_checks(const marker *m) {
   mark(m, m->role->checked, m->role->checked_count);
   mark_slacks(m, m->compiled->constraints, m->compiled->constraint_count);
@@ -35,7 +45,7 @@ static void mark_effects(const marker *m) {
 static void mark_residuals(const marker *m) {
   mark(m, m->role->marginals, m->compiled->decision_count);
   mark(m, m->role->shock_tangents, m->compiled->decision_count);
-  mark_slacks(m, m->role->slacks, m->role->slack_count);
+  mark_bindings(m);
 }
 
 static void mark_regressors(const marker *m) {
@@ -44,7 +54,7 @@ static void mark_regressors(const marker *m) {
   mark(m, m->role->gradients, terms * d);
   mark(m, m->role->hessians, terms * d * d);
   mark(m, m->role->hessian_tangents, d * d);
-  mark_slacks(m, m->role->slacks, m->role->slack_count);
+  mark_bindings(m);
 }
 
 /* The utility tells where the formulas are defined, which for a quadratic one is everywhere. */
@@ -62,7 +72,8 @@ static void mark_equilibrium(const marker *m) {
 
 static void mark_payoff(const marker *m) {
   mark(m, &m->role->utility, 1);
-  for (int j = 0; j < m->compiled->constraint_count; j++) mark(m, &m->compiled->constraints[j].value, 1);
+  for (int j = 0; j < m->compiled->constraint_count; j++)
+    mark(m, &m->compiled->constraints[j].value, 1);
 }
 
 static void mark_instruments(const marker *m) {
@@ -89,7 +100,8 @@ static bool find_nesting(const nf_graph *graph, const bool *shared, bool *within
 }
 
 /* Sums and tangents are evaluated in all rows. The rest of a role's nodes only in its own. */
-static bool make_plan(nf_compiled_model *compiled, void (*mark_role)(const marker *), int root, nf_plan *plan) {
+static bool make_plan(nf_compiled_model *compiled, void (*mark_role)(const marker *), int root,
+                      nf_plan *plan) {
   const nf_graph *graph = &compiled->graph;
   size_t count = (size_t)graph->count;
   nf_arena scratch = {0};
@@ -138,8 +150,8 @@ static bool list_checked(nf_compiled_model *compiled, nf_role *role) {
   int terms = compiled->general ? 1 : 1 + role->parameter_count;
   nf_arena scratch = {0};
   bool *seen = NF_NEW(&scratch, bool, (size_t)compiled->graph.count);
-  role->checked =
-      NF_NEW(compiled->arena, int, (size_t)(compiled->general ? compiled->graph.count : terms * (1 + d)));
+  role->checked = NF_NEW(compiled->arena, int,
+                         (size_t)(compiled->general ? compiled->graph.count : terms * (1 + d)));
   compiled->arena->failed |= scratch.failed;
   for (int i = 0; i < terms * (1 + d) && !compiled->arena->failed; i++)
     list_data_parts(&compiled->graph, i < terms ? role->terms[i] : role->gradients[i - terms], seen,
@@ -164,15 +176,22 @@ bool nf_make_plans(nf_compiled_model *compiled) {
   const struct {
     void (*mark_role)(const marker *);
     nf_plan *plan;
-  } plans[] = {{mark_checks, &compiled->checks},           {mark_regressors, &compiled->regressors},
-               {mark_equilibrium, &compiled->equilibrium}, {mark_effects, &compiled->effects},
-               {mark_payoff, &compiled->payoff},           {mark_residuals, &compiled->residuals},
-               {mark_instruments, &compiled->instruments}, {mark_root, &compiled->outcome}};
+  } plans[] = {{mark_checks, &compiled->checks},
+               {mark_regressors, &compiled->regressors},
+               {mark_equilibrium, &compiled->equilibrium},
+               {mark_effects, &compiled->effects},
+               {mark_payoff, &compiled->payoff},
+               {mark_residuals, &compiled->residuals},
+               {mark_instruments, &compiled->instruments},
+               {mark_root, &compiled->outcome},
+               {mark_sides, &compiled->sides}};
   bool ok = true;
-  for (size_t r = 0; ok && r < compiled->role_count; r++) ok = list_checked(compiled, &compiled->roles[r]);
+  for (size_t r = 0; ok && r < compiled->role_count; r++)
+    ok = list_checked(compiled, &compiled->roles[r]);
   for (size_t i = 0; ok && i < sizeof plans / sizeof *plans; i++)
     ok = make_plan(compiled, plans[i].mark_role, compiled->objective, plans[i].plan);
-  for (size_t i = 0; ok && i < compiled->lag_count; i++) ok = plan_lag(compiled, &compiled->lags[i]);
+  for (size_t i = 0; ok && i < compiled->lag_count; i++)
+    ok = plan_lag(compiled, &compiled->lags[i]);
   for (size_t i = 0; ok && i < compiled->recipe_count; i++)
     ok = make_plan(compiled, mark_root, compiled->recipes[i].node, &compiled->recipes[i].plan);
   return ok;

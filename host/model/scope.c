@@ -25,7 +25,8 @@ static int find_parameter(const context *c, const char *name) {
   return !c->role || nf_role_parameter(c->role, id) >= 0 ? id : -1;
 }
 
-static int refuse_in_restriction(const nf_compiled_model *compiled, const char *name, nf_error *error) {
+static int refuse_in_restriction(const nf_compiled_model *compiled, const char *name,
+                                 nf_error *error) {
   nf_error_set(error, NASHFIT_BAD_INPUT, "'%.60s' is not a parameter or a constant", name);
   nf_nearest nearest = {.wanted = name};
   for (size_t i = 0; i < compiled->parameters.count; i++) {
@@ -98,8 +99,8 @@ static int resolve(void *opaque, const char *name, nf_name_use use, int offset, 
   nf_place place = c->place;
   place.offset = offset;
   if (use == NF_PLAYER_NAME)
-    return nf_remember_name(compiled->arena, &compiled->named_players, &compiled->player_places, name,
-                            place);
+    return nf_remember_name(compiled->arena, &compiled->named_players, &compiled->player_places,
+                            name, place);
   if (use == NF_GROUP_NAME) return resolve_group(c, name, place, error);
   if (use == NF_TEXT)
     return nf_names_add(&compiled->texts, compiled->arena, name) < 0
@@ -173,14 +174,14 @@ static bool parse_whole(context *c, const char *text, nf_place place, nf_parsed 
                                   "name goes in backticks")));
 }
 
-bool nf_model_parse(nf_compiled_model *compiled, const char *text, nf_place place, nf_formula_kind kind,
-                    const nf_role *role, nf_parsed *parsed, nf_error *error) {
-  return parse_whole(&(context){.compiled = compiled, .kind = kind, .role = role}, text, place, parsed,
-                     error);
+bool nf_model_parse(nf_compiled_model *compiled, const char *text, nf_place place,
+                    nf_formula_kind kind, const nf_role *role, nf_parsed *parsed, nf_error *error) {
+  return parse_whole(&(context){.compiled = compiled, .kind = kind, .role = role}, text, place,
+                     parsed, error);
 }
 
-bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recipe_use use, const char *text,
-                         nf_error *error) {
+bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recipe_use use,
+                         const char *text, nf_error *error) {
   if (use != NF_FOR_CHANGE && nf_recipe_for(compiled, name, use)) return true;
   int column =
       use == NF_FOR_TABLE || use == NF_FOR_FILTER ? -1 : nf_names_find(&compiled->columns, name);
@@ -188,8 +189,8 @@ bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recip
                        ? nf_place_at("--set %s", name)
                        : nf_place_at(use == NF_FOR_FILTER ? "%s" : "define.%s", name);
   context c = {compiled, use == NF_FOR_CHANGE ? NF_IN_CHANGE : NF_IN_RECIPE,
-               .gives_label =
-                   use == NF_FOR_TABLE || (column >= 0 && compiled->column_kinds[column] == NF_LABELS),
+               .gives_label = use == NF_FOR_TABLE ||
+                              (column >= 0 && compiled->column_kinds[column] == NF_LABELS),
                .for_decision = use == NF_FOR_FILTER ||
                                (use == NF_FOR_COLUMN && column < compiled->decision_count)};
   nf_parsed parsed;
@@ -198,15 +199,16 @@ bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recip
                             "'%.60s' is grouped by itself, directly or through others", name);
   if (!parse_whole(&c, text, place, &parsed, error)) return false;
   compiled->open_recipes--;
-  compiled->recipes =
-      nf_arena_grow(compiled->arena, compiled->recipes, compiled->recipe_count, sizeof *compiled->recipes);
+  compiled->recipes = nf_arena_grow(compiled->arena, compiled->recipes, compiled->recipe_count,
+                                    sizeof *compiled->recipes);
   if (compiled->recipes)
     compiled->recipes[compiled->recipe_count++] =
         (nf_recipe){name, use, parsed.node, column, .lags_before = compiled->lag_count};
   return nf_arena_ok(compiled->arena, error);
 }
 
-int nf_model_want_labels(nf_compiled_model *compiled, const char *name, nf_place place, nf_error *error) {
+int nf_model_want_labels(nf_compiled_model *compiled, const char *name, nf_place place,
+                         nf_error *error) {
   int column = nf_model_want_column(compiled, name, place);
   if (!nf_arena_ok(compiled->arena, error)) return -1;
   if (column < compiled->decision_count)
@@ -216,8 +218,8 @@ int nf_model_want_labels(nf_compiled_model *compiled, const char *name, nf_place
   if (compiled->column_kinds[column] < NF_LABELS) compiled->column_kinds[column] = NF_LABELS;
   compiled->column_needed[column] = true;
   const char *text = nf_definition(compiled->model, name);
-  return !text || nf_model_add_recipe(compiled, compiled->columns.items[column], NF_FOR_COLUMN, text,
-                                      error)
+  return !text || nf_model_add_recipe(compiled, compiled->columns.items[column], NF_FOR_COLUMN,
+                                      text, error)
              ? column
              : -1;
 }

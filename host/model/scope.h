@@ -17,14 +17,15 @@ typedef enum {
 
 /* A name is a parameter of the role (of any role, if it is NULL), a constant, a shock, a decision,
  * a definition, or else a column, which is added to the compiled model' columns. */
-bool nf_model_parse(nf_compiled_model *compiled, const char *text, nf_place place, nf_formula_kind kind,
-                    const nf_role *role, nf_parsed *parsed, nf_error *error);
+bool nf_model_parse(nf_compiled_model *compiled, const char *text, nf_place place,
+                    nf_formula_kind kind, const nf_role *role, nf_parsed *parsed, nf_error *error);
 
 /* Adds the recipe for a name that `define` has, or with NF_FOR_CHANGE for the text. */
-bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recipe_use use, const char *text,
-                         nf_error *error);
+bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recipe_use use,
+                         const char *text, nf_error *error);
 
 /* A column of labels, from the data or from `define`. Its index, or -1. */
-int nf_model_want_labels(nf_compiled_model *compiled, const char *name, nf_place place, nf_error *error);
+int nf_model_want_labels(nf_compiled_model *compiled, const char *name, nf_place place,
+                         nf_error *error);
 
 #endif

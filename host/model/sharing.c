@@ -9,7 +9,8 @@ static bool is(const char *name, const char *other) {
   return other && strcmp(name, other) == 0;
 }
 
-static bool read_by(nf_compiled_model *compiled, const char *name, nf_place place, int *by, nf_error *error) {
+static bool read_by(nf_compiled_model *compiled, const char *name, nf_place place, int *by,
+                    nf_error *error) {
   const pb_columns *columns = compiled->model->columns;
   if (!name || is(name, "player") || is(name, columns->pool)) {
     *by = NF_BY_POOL;
@@ -24,8 +25,8 @@ static bool read_by(nf_compiled_model *compiled, const char *name, nf_place plac
   return true;
 }
 
-static bool read_list(nf_compiled_model *compiled, pb_variable *const *list, size_t count, const char *prefix,
-                      bool *known, nf_error *error) {
+static bool read_list(nf_compiled_model *compiled, pb_variable *const *list, size_t count,
+                      const char *prefix, bool *known, nf_error *error) {
   for (size_t i = 0; i < count; i++) {
     const pb_variable *given = list[i];
     nf_place place = nf_place_at("%sparameters[%zu]", prefix, i);

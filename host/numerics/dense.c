@@ -3,7 +3,9 @@
 #include "kernels/common/small.h"
 
 #include <cblas.h>
+#include <lapacke.h>
 #include <math.h>
+#include <stdlib.h>
 #include <string.h>
 
 static void swap(double *a, double *b) {
@@ -12,7 +14,31 @@ static void swap(double *a, double *b) {
   *b = held;
 }
 
+/* Beyond these many columns LAPACK is the quicker: see bench/dense.c. */
+enum { LARGEST_OWN_LU = 384, LARGEST_OWN_QR = 96, QR_BLOCK = 16 };
+
+static void transpose_square(double *matrix, size_t n) {
+  for (size_t i = 0; i < n; i++) {
+    for (size_t j = 0; j < i; j++) swap(&matrix[i * n + j], &matrix[j * n + i]);
+  }
+}
+
+static bool factor_by_lapack(double *matrix, size_t n, double least_pivot, int *rows,
+                             size_t *pivots) {
+  transpose_square(matrix, n);
+  bool ok = LAPACKE_dgetrf_work(LAPACK_COL_MAJOR, (int)n, (int)n, matrix, (int)n, rows) == 0;
+  transpose_square(matrix, n);
+  for (size_t k = 0; ok && k < n; k++) {
+    pivots[k] = (size_t)rows[k] - 1;
+    ok = fabs(matrix[k * n + k]) > least_pivot;
+  }
+  free(rows);
+  return ok;
+}
+
 NF_WIDE bool nf_lu_factor(double *matrix, size_t n, double least_pivot, size_t *pivots) {
+  int *rows = n > LARGEST_OWN_LU ? calloc(n, sizeof *rows) : NULL;
+  if (rows) return factor_by_lapack(matrix, n, least_pivot, rows, pivots);
   for (size_t k = 0; k < n; k++) {
     size_t best = k;
     for (size_t i = k + 1; i < n; i++) {
@@ -112,6 +138,15 @@ void nf_lu_solve_transposed(const double *factors, size_t n, const size_t *pivot
 
 NF_WIDE void nf_triangle_absorb(double *triangle, size_t n, double *columns, size_t rows,
                                 size_t stride) {
+  double *work = n > LARGEST_OWN_QR && rows > 0 ? calloc(n, 2 * QR_BLOCK * sizeof *work) : NULL;
+  if (work) {
+    transpose_square(triangle, n);
+    (void)LAPACKE_dtpqrt_work(LAPACK_COL_MAJOR, (int)rows, (int)n, 0, QR_BLOCK, triangle, (int)n,
+                              columns, (int)stride, work, QR_BLOCK, work + n * QR_BLOCK);
+    transpose_square(triangle, n);
+    free(work);
+    return;
+  }
   for (size_t j = 0; j < n; j++) {
     const double *pivot = columns + j * stride;
     double *row = triangle + j * n;

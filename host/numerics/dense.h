@@ -1,4 +1,5 @@
-/* Row-major algebra on matrices too small to repay a call to LAPACK. */
+/* Row-major algebra, through LAPACK and BLAS only where a matrix is large enough to repay a call.
+ */
 #ifndef NF_NUMERICS_DENSE_H
 #define NF_NUMERICS_DENSE_H
 

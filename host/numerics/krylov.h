@@ -14,7 +14,8 @@ typedef struct {
   double *work; /* [NF_KRYLOV_VECTORS][size] */
 } nf_operator;
 
-/* Saad and Schultz's GMRES. b = A⁻¹b, to that share of ‖b‖. False if it stalls first; b is then the best found. */
+/* Saad and Schultz's GMRES. b = A⁻¹b, to that share of ‖b‖. False if it stalls first; b is then the
+ * best found. */
 bool nf_gmres(const nf_operator *a, double tolerance, double *b);
 
 /* Hestenes and Stiefel's conjugate gradients, for a symmetric A ≥ 0 and a preconditioner z = M⁻¹r.

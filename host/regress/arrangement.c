@@ -89,8 +89,10 @@ static bool is_unlimited(const arranger *a, size_t id) {
   bool unlimited = a->kinds[id] == NF_PLAIN_TERM;
   for (size_t i = 0; i < compiled->model->n_restrictions; i++)
     unlimited &= compiled->restrictions[i].weights[id] == 0;
-  for (size_t i = 0; i < compiled->model->n_tests; i++) unlimited &= compiled->tests[i].weights[id] == 0;
-  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
+  for (size_t i = 0; i < compiled->model->n_tests; i++)
+    unlimited &= compiled->tests[i].weights[id] == 0;
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
+       role++) {
     int k = nf_role_parameter(role, (int)id);
     unlimited &= k < 0 || (isinf(role->parameters[k].min) && isinf(role->parameters[k].max));
   }
@@ -208,9 +210,9 @@ static void add_role(const arranger *a, nf_columns *block, const nf_role *role, 
                       ? a->game->panel->pool_names[pool]
                       : (block->parameters ? block->labels : block->effects)->owner;
     if (a->out->count == 1 && a->game->panel->pools > 1) block->name = "(all)";
-    block->slack_names =
-        NF_NEW(a->arena, const char *,
-               (size_t)(2 * a->game->compiled->decision_count + a->game->compiled->constraint_count));
+    block->slack_names = NF_NEW(
+        a->arena, const char *,
+        (size_t)(2 * a->game->compiled->decision_count + a->game->compiled->constraint_count));
   }
   for (const nf_slack *slack = role->slacks;
        block->slack_names && slack < role->slacks + role->slack_count; slack++) {
@@ -286,7 +288,8 @@ static bool arrange(arranger *a, nf_error *error) {
   bool ok = !a->arena->failed;
   for (size_t i = 0; ok && i < compiled->model->n_restrictions; i++)
     ok = relate(a, &compiled->restrictions[i], false);
-  for (size_t i = 0; ok && i < compiled->model->n_tests; i++) ok = relate(a, &compiled->tests[i], true);
+  for (size_t i = 0; ok && i < compiled->model->n_tests; i++)
+    ok = relate(a, &compiled->tests[i], true);
   return ok || nf_out_of_memory(error);
 }
 

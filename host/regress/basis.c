@@ -3,9 +3,9 @@
 #include <lapacke.h>
 #include <limits.h>
 
-#include "numerics/dense.h"
 #include "base/wide.h"
 #include "kernels/common/small.h"
+#include "numerics/dense.h"
 
 /* Columns are centred and scaled to length 1. One that comes this near the span of the others
  * depends on them.

@@ -3,8 +3,8 @@
 #include <cblas.h>
 #include <float.h>
 
-#include "numerics/dense.h"
 #include "base/wide.h"
+#include "numerics/dense.h"
 #include "regress/step.h"
 
 #define LARGEST_LEVERAGE 0.99

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "numerics/dense.h"
 #include "kernels/common/small.h"
+#include "numerics/dense.h"
 #include "regress/rows.h"
 
 /* How large each parameter would be if its column alone explained Y. */
@@ -51,6 +51,18 @@ static bool check_normalised(const nf_game *game, const nf_regression *regressio
                           "only the trivial fit of all zeros is left. Normalise the utility by a "
                           "term that varies in the data",
                           game->panel->name);
+}
+
+static bool has_constant(const nf_regression *r) {
+  size_t n = r->observations;
+  for (size_t i = 0; n > 0 && i < (size_t)r->parameters * (size_t)r->decisions; i++) {
+    const double *x =
+        r->x + i / (size_t)r->parameters * n * (size_t)r->columns + i % (size_t)r->parameters;
+    size_t k = 1;
+    while (k < n && fabs(x[k * (size_t)r->columns] - x[0]) <= 1e-9 * fabs(x[0])) k++;
+    if (k == n && x[0] != 0 && !r->about->endogenous[i % (size_t)r->parameters]) return true;
+  }
+  return false;
 }
 
 static bool absorb_effects(const nf_compiled_model *compiled, nf_regression *r, nf_arena *arena) {
@@ -102,7 +114,7 @@ static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf
                        r->observations, r->columns, NF_MAX_CELLS);
     if (about->effect_count) r->effects = nf_effects_create(about, r->observations, d, arena);
     if (game->compiled->kinked)
-      r->kinks = NF_MATRIX(arena, 2 * d * r->observations, 1 + (size_t)r->parameters);
+      r->kinks = NF_MATRIX(arena, d * r->observations, 1 + (size_t)r->parameters);
     if (!nf_regression_allocate(r, arena)) return nf_out_of_memory(error);
   }
   return true;
@@ -125,6 +137,7 @@ bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement
       ok = nf_source_reject(&compiled->source, r->about->role->place, error,
                             "the conditions of '%.60s' are not finite in some row", r->about->name);
     if (r->undefined) continue;
+    r->has_constant = has_constant(r);
     hessians[b].sizes = hessians[b].count ? typical_sizes(r, &scratch) : NULL;
     ok = nf_arena_ok(&scratch, error) &&
          nf_feasible_set_build(compiled, r->about, hessians[b], arena, &r->feasible, error);

@@ -7,9 +7,9 @@
 #include "base/wide.h"
 #include "game/status.h"
 #include "kernels/common/small.h"
-#include "regress/terms.h"
-#include "numerics/krylov.h"
 #include "numerics/dense.h"
+#include "numerics/krylov.h"
+#include "regress/terms.h"
 
 /* Of the squares: what effects could still explain beside what is left, and beside the whole. */
 #define CONVERGED 1e-22
@@ -17,6 +17,7 @@
 /* Less than this share of a column's squares about its mean, or of a level's, is nothing. */
 #define EXPLAINED 1e-18
 #define DEPENDENT 1e-12
+#define WEIGHTLESS 1e-6
 #define NONE UINT32_MAX
 enum { MOST_PASSES = 6, MOST_ITERATIONS = 2000 };
 
@@ -116,11 +117,13 @@ static bool precedes(const nf_effects *e, size_t one, size_t other) {
   return single[0] != single[1] ? single[0] : one < other;
 }
 
-static bool find_overlap(const nf_compiled_model *compiled, nf_effects *e, size_t index, nf_arena *arena) {
+static bool find_overlap(const nf_compiled_model *compiled, nf_effects *e, size_t index,
+                         nf_arena *arena) {
   nf_effect_term *term = &e->terms[index];
   size_t most = 0;
   for (size_t other = 0; other < e->term_count; other++) {
-    if (!precedes(e, other, index) || !nf_same_term(compiled, term->id, e->terms[other].id)) continue;
+    if (!precedes(e, other, index) || !nf_same_term(compiled, term->id, e->terms[other].id))
+      continue;
     uint32_t *reference = NF_NEW(arena, uint32_t, 2 * e->size);
     size_t count = reference ? connect(e, term, &e->terms[other], reference) : 0;
     if (count <= most) continue;
@@ -150,6 +153,27 @@ bool nf_effects_prepare(const nf_compiled_model *compiled, nf_effects *e, nf_are
   for (size_t f = 0; ok && f < e->factor_count; f++) ok = build_factor(e, &e->factors[f], arena);
   for (size_t t = 0; ok && t < e->term_count; t++) ok = find_overlap(compiled, e, t, arena);
   return ok;
+}
+
+nf_effects *nf_effects_weighted(const nf_effects *e, const double *roots, nf_arena *arena) {
+  size_t rows = e->decisions * e->observations;
+  nf_effects made = *e;
+  made.terms = NF_CLONE(arena, nf_effect_term, e->terms, e->term_count);
+  made.factors = NF_CLONE(arena, nf_factor, e->factors, e->factor_count);
+  made.status = NF_NEW(arena, uint8_t, e->size);
+  double *kept = NF_NEW(arena, double, e->size);
+  for (size_t t = 0; t < e->term_count && !arena->failed; t++) {
+    double *x = made.terms[t].x = NF_CLONE(arena, double, e->terms[t].x, rows);
+    for (size_t i = 0; x && i < rows; i++) {
+      kept[e->terms[t].at[i % e->observations]] += x[i] * x[i] * (roots[i] * roots[i] - WEIGHTLESS);
+      x[i] *= roots[i];
+    }
+  }
+  for (size_t f = 0; f < e->factor_count && !arena->failed; f++)
+    (void)build_factor(&made, &made.factors[f], arena);
+  for (size_t i = 0; i < e->size && !arena->failed; i++)
+    made.status[i] = e->status[i] == NF_OK && kept[i] < 0 ? NF_UNIDENTIFIED : e->status[i];
+  return arena->failed ? NULL : NF_CLONE(arena, nf_effects, &made, 1);
 }
 
 /* The later terms first, since each moves an earlier one. */
@@ -193,7 +217,8 @@ typedef struct {
 
 static void multiply(void *context, const double *values, double *sums) {
   const normal_equations *n = context;
-  nf_effects_add(n->e, 1, values, memset(n->image, 0, n->e->decisions * n->e->observations * sizeof(double)));
+  nf_effects_add(n->e, 1, values,
+                 memset(n->image, 0, n->e->decisions * n->e->observations * sizeof(double)));
   gather(n->e, n->image, sums);
 }
 
@@ -230,7 +255,8 @@ bool nf_effects_absorb(nf_effects *e, double *column, bool wipe, double *values)
     if (pass == MOST_PASSES) break;
     if (e->factor_count > 1)
       (void)nf_conjugate_gradient(&(nf_operator){multiply, &n, e->size, step + e->size},
-                                  (nf_cg_options){fit_factors, 0, goal / 4, MOST_ITERATIONS}, sums, step);
+                                  (nf_cg_options){fit_factors, 0, goal / 4, MOST_ITERATIONS}, sums,
+                                  step);
     nf_effects_add(e, -1, step, column);
     if (values) nf_add_scaled(values, 1, step, (int)e->size);
     left = nf_quick_dot(column, column, rows);

@@ -45,6 +45,9 @@ bool nf_effects_prepare(const nf_compiled_model *compiled, nf_effects *effects, 
  * unless that is NULL. With `wipe`, a column that they explain becomes exactly zero. */
 bool nf_effects_absorb(nf_effects *effects, double *column, bool wipe, double *values);
 
+/* The same effects with row i multiplied by roots[i], for weighted least squares. One whose rows
+ * keep next to no weight is unidentified. NULL if memory ran out. */
+nf_effects *nf_effects_weighted(const nf_effects *effects, const double *roots, nf_arena *arena);
 /* column += scale × D·values, where D is the effects' design. */
 void nf_effects_add(const nf_effects *effects, double scale, const double *values, double *column);
 /* Brings the references to zero without changing the fit. */

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "numerics/dense.h"
 #include "base/limits.h"
 #include "base/number.h"
+#include "numerics/dense.h"
 #include "regress/project.h"
 
 /* As a share of the terms of D²f. */
@@ -197,8 +197,9 @@ static bool fill(builder *b, nf_hessians hessians, nf_arena *arena) {
   return true;
 }
 
-bool nf_feasible_set_build(const nf_compiled_model *compiled, const nf_columns *about, nf_hessians hessians,
-                           nf_arena *arena, nf_feasible_set *feasible, nf_error *error) {
+bool nf_feasible_set_build(const nf_compiled_model *compiled, const nf_columns *about,
+                           nf_hessians hessians, nf_arena *arena, nf_feasible_set *feasible,
+                           nf_error *error) {
   size_t p = (size_t)about->parameters + (size_t)about->slacks;
   size_t most =
       2 * p + about->restriction_count + (compiled->decision_count == 1 ? hessians.count : 0);

@@ -26,8 +26,9 @@ typedef struct {
   const double *sizes; /* [parameters]: typical values, which the margin is measured by */
 } nf_hessians;
 
-bool nf_feasible_set_build(const nf_compiled_model *compiled, const nf_columns *about, nf_hessians hessians,
-                           nf_arena *arena, nf_feasible_set *feasible, nf_error *error);
+bool nf_feasible_set_build(const nf_compiled_model *compiled, const nf_columns *about,
+                           nf_hessians hessians, nf_arena *arena, nf_feasible_set *feasible,
+                           nf_error *error);
 /* Whether the bounds and restrictions admit θ = 0. */
 bool nf_admits_zero(const nf_columns *about);
 

@@ -4,7 +4,8 @@
 
 #include "game/status.h"
 
-double nf_effect_value(const nf_regression *r, const double *beta, const double *effect_offset, size_t e) {
+double nf_effect_value(const nf_regression *r, const double *beta, const double *effect_offset,
+                       size_t e) {
   const double *slopes = r->effects->slopes + e * (size_t)(1 + r->columns);
   double value = slopes[0] + (effect_offset ? effect_offset[r->about->first_effect + e] : 0);
   for (int j = 0; j < r->columns; j++)
@@ -65,7 +66,7 @@ void nf_gather_parameters(const nf_system *system, const double *beta, const dou
   }
   for (size_t b = 0; b < system->count; b++) {
     for (size_t e = 0; e < nf_about(system, b)->effect_count; e++)
-      *parameters++ =
-          nf_effect_value(system->blocks[b].regression, beta + nf_offset_of(system, b), effect_offset, e);
+      *parameters++ = nf_effect_value(system->blocks[b].regression, beta + nf_offset_of(system, b),
+                                      effect_offset, e);
   }
 }

@@ -1,6 +1,6 @@
 /* Where the coefficients stand. A vector of them holds block after block, each with its parameters
- * and then its multipliers. Effects follow from those, plus a `effect_offset`, [all blocks' effects] or
- * NULL. */
+ * and then its multipliers. Effects follow from those, plus a `effect_offset`, [all blocks'
+ * effects] or NULL. */
 #ifndef NF_REGRESS_LAYOUT_H
 #define NF_REGRESS_LAYOUT_H
 
@@ -27,8 +27,8 @@ static inline size_t nf_effect_total(const nf_system *system) {
 }
 
 /* A block's effect e, given the block's own coefficients. */
-double nf_effect_value(const nf_regression *regression, const double *beta, const double *effect_offset,
-                       size_t e);
+double nf_effect_value(const nf_regression *regression, const double *beta,
+                       const double *effect_offset, size_t e);
 
 /* θ, which must start as zeros. It is NaN in a block with too few rows to forecast from. A level
  * without rows has the mean of its block's others. */

@@ -2,12 +2,12 @@
 
 #include <string.h>
 
-#include "numerics/dense.h"
 #include "equilibrium/residuals.h"
+#include "numerics/dense.h"
+#include "numerics/levenberg_marquardt.h"
 #include "regress/block_fit.h"
 #include "regress/build.h"
 #include "regress/terms.h"
-#include "numerics/levenberg_marquardt.h"
 
 #define FIRST_DAMPING 1e-3
 #define LEAST_DAMPING 1e-16
@@ -54,10 +54,11 @@ bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, con
          nf_regressions_build(game, arrangement, theta, arena, regressions, error);
 }
 
-static void place_start(const nf_compiled_model *compiled, const nf_columns *about, int attempt, double *beta) {
+static void place_start(const nf_compiled_model *compiled, const nf_columns *about, int attempt,
+                        double *beta) {
   for (int k = 0; k < about->parameters; k++)
-    beta[k] = nf_start_value(compiled, about->labels[k].id, about->labels[k].min, about->labels[k].max,
-                             attempt);
+    beta[k] = nf_start_value(compiled, about->labels[k].id, about->labels[k].min,
+                             about->labels[k].max, attempt);
   nf_fill(beta + about->parameters, 0, about->slacks);
 }
 
@@ -67,8 +68,8 @@ static bool refuse_undefined(const nf_game *game, const nf_arrangement *arrangem
   const double *theta = theta_at(game, arrangement, beta, arena);
   double *shocks = NF_MATRIX(arena, nf_training_rows(game), (size_t)game->compiled->decision_count);
   return nf_arena_ok(arena, error) &&
-         nf_find_residuals(game, theta, NULL, game->training_rounds, true, &(nf_parallel){.threads = 1},
-                           shocks, error) &&
+         nf_find_residuals(game, theta, NULL, game->training_rounds, true,
+                           &(nf_parallel){.threads = 1}, shocks, error) &&
          nf_source_reject(&game->compiled->source, about->role->place, error,
                           "the formula or its derivatives are undefined in some row of '%.60s' at "
                           "every start that was tried; give its parameters a `start`, or bounds",
@@ -238,8 +239,9 @@ static bool accept(void *context, size_t b, const nf_descent *descent) {
   (void)descent;
   const search *s = context;
   double gained = s->here.loss[b] - s->trial.loss[b];
-  bool better = (!isnan(gained) && s->here.miss[b] > MET && s->trial.miss[b] < s->here.miss[b] / 2) ||
-                (gained > 0 && s->trial.miss[b] <= fmax(s->here.miss[b], NEARLY_MET));
+  bool better =
+      (!isnan(gained) && s->here.miss[b] > MET && s->trial.miss[b] < s->here.miss[b] / 2) ||
+      (gained > 0 && s->trial.miss[b] <= fmax(s->here.miss[b], NEARLY_MET));
   if (better) copy_block(s, b, s->trial.beta, s->here.beta);
   return better;
 }
@@ -293,9 +295,13 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   const nf_arrangement *arrangement = problem->arrangement;
   const nf_compiled_model *compiled = problem->game->compiled;
   nf_arena scratch = {0};
-  search s = {problem, arrangement->count, count_columns(arrangement),
+  search s = {problem,
+              arrangement->count,
+              count_columns(arrangement),
               .offsets = NF_NEW(&scratch, size_t, arrangement->count + 1),
- .descents = NF_NEW(&scratch, nf_descent, arrangement->count), .converged = NF_NEW(&scratch, bool, arrangement->count), .error = error};
+              .descents = NF_NEW(&scratch, nf_descent, arrangement->count),
+              .converged = NF_NEW(&scratch, bool, arrangement->count),
+              .error = error};
   *fit = (nf_nonlinear_fit){NF_NEW(arena, double, s.columns), NF_NEW(arena, bool, s.blocks),
                             NF_NEW(arena, bool, s.blocks)};
   s.scales = NF_NEW(&scratch, double, s.columns);
@@ -316,8 +322,9 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
        ok && attempt < (quickly ? 1 : MOST_STARTS) && (!settled || attempt < wanted); attempt++) {
     for (size_t b = 0, offset = 0; b < s.blocks; offset += width_of(&arrangement->blocks[b++])) {
       s.descents[b] = (nf_descent){.damping = FIRST_DAMPING};
- s.offsets[b + 1] = offset + width_of(&arrangement->blocks[b]);
-      place_start(compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt, s.here.beta + offset);
+      s.offsets[b + 1] = offset + width_of(&arrangement->blocks[b]);
+      place_start(compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt,
+                  s.here.beta + offset);
       if (attempt < 0)
         nf_copy(s.here.beta + offset, first + offset, arrangement->blocks[b].parameters);
     }

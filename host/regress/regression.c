@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "numerics/dense.h"
 #include "kernels/common/small.h"
+#include "numerics/dense.h"
 
 bool nf_regression_allocate(nf_regression *r, nf_arena *arena) {
   size_t rows = r->observations * (size_t)r->decisions;
@@ -11,6 +11,8 @@ bool nf_regression_allocate(nf_regression *r, nf_arena *arena) {
   r->y = NF_NEW(arena, double, rows);
   r->slack = NF_MATRIX(arena, (size_t)r->slacks, r->observations);
   r->binding = nf_arena_array(arena, (size_t)r->slacks, r->observations, sizeof(bool));
+  r->normals = NF_MATRIX(arena, (size_t)r->slacks + (r->kinks ? (size_t)r->decisions : 0), rows);
+  if (r->root_weights) r->root_weights = NF_NEW(arena, double, r->observations);
   r->rounds = NF_NEW(arena, uint32_t, r->observations);
   r->rows = NF_NEW(arena, uint32_t, r->observations);
   return !arena->failed;
@@ -36,6 +38,10 @@ bool nf_regression_without(const nf_regression *whole, size_t begin, size_t end,
   copy_without(part->y, whole->y, whole->decisions, n, begin, end, sizeof(double));
   copy_without(part->slack, whole->slack, whole->slacks, n, begin, end, sizeof(double));
   copy_without(part->binding, whole->binding, whole->slacks, n, begin, end, sizeof(bool));
+  copy_without(part->normals, whole->normals, whole->slacks, n, begin, end,
+               (size_t)whole->decisions * sizeof(double));
+  copy_without(part->root_weights, whole->root_weights, whole->root_weights != NULL, n, begin, end,
+               sizeof(double));
   copy_without(part->rounds, whole->rounds, 1, n, begin, end, sizeof(uint32_t));
   copy_without(part->rows, whole->rows, 1, n, begin, end, sizeof(uint32_t));
   return true;
@@ -68,10 +74,10 @@ double nf_regression_loss(const nf_regression *r, const double *beta, size_t beg
   return loss;
 }
 
-void nf_constraint_normal(const nf_regression *r, int slack, size_t k, double *normal) {
-  for (size_t a = 0; a < (size_t)r->decisions; a++)
-    normal[a] =
-        r->x[(a * r->observations + k) * (size_t)r->columns + (size_t)(r->parameters + slack)];
-  double length = nf_norm(normal, (size_t)r->decisions, 1);
-  for (int a = 0; length > 0 && a < r->decisions; a++) normal[a] /= length;
+bool nf_is_censored(const nf_regression *r, size_t k) {
+  bool held = false;
+  for (int j = 0; j < r->slacks; j++) held |= nf_binds(r, j, k);
+  for (size_t a = 0; r->kinks && a < (size_t)r->decisions; a++)
+    held |= nf_max_abs(nf_kink_of(r, a, k), 1 + (size_t)r->parameters) > 0;
+  return held;
 }

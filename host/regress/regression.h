@@ -28,9 +28,14 @@ typedef struct {
   nf_feasible_set feasible;
   uint32_t *counts;    /* [parameters]: the observations that have each */
   nf_effects *effects; /* or NULL. They are partialled out of x and y */
+  /* The directions in which a residual may lie from its noise, [slacks + kinked decisions]
+   * [observations][decisions]. Neither effects nor weights change them or the next. */
+  double *normals;
   /* Or NULL. [decisions][observations][1 + parameters]: what y and x gain just below a decision
    * that sits on a kink. Just above it they lose as much. */
   double *kinks;
+  double *root_weights;  /* [observations], or NULL: all rows were multiplied by these */
+  bool has_constant;     /* some column of X was one, before that and the effects */
   bool undefined;        /* at the θ that it was linearised at */
   const nf_units *units; /* of the regression that these rows condense, or NULL */
 } nf_regression;
@@ -57,8 +62,16 @@ static inline bool nf_binds(const nf_regression *regression, int slack, size_t k
   return regression->binding[(size_t)slack * regression->observations + k];
 }
 
-/* A constraint's gradient at observation k, of length 1 unless it is 0. */
-void nf_constraint_normal(const nf_regression *regression, int slack, size_t k,
-                          double *normal /* [decisions] */);
+static inline double *nf_normal_of(const nf_regression *r, size_t direction, size_t k) {
+  return r->normals + (direction * r->observations + k) * (size_t)r->decisions;
+}
+static inline double *nf_kink_of(const nf_regression *r, size_t decision, size_t k) {
+  return r->kinks + (decision * r->observations + k) * (size_t)(1 + r->parameters);
+}
+static inline double nf_root_weight(const nf_regression *r, size_t k) {
+  return r->root_weights ? r->root_weights[k] : 1;
+}
+/* Whether a bound, a constraint or a kink holds observation k. */
+bool nf_is_censored(const nf_regression *regression, size_t k);
 
 #endif

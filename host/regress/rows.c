@@ -3,14 +3,12 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "game/binding.h"
 #include "numerics/dense.h"
-#include "regress/reader.h"
+#include "regress/residual.h"
 
-/* A general constraint binds within this share of its terms, which allows for rounded data. */
-#define BINDING_TOLERANCE 1e-6
-/* A decision is on a kink if its terms jump by this share within this share of its size. */
-#define JUMP 1e-4
-#define NUDGE 1e-8
+/* A decision is moved by this share of its size to tell a kink's sides apart. No value sees it. */
+#define DISPLACEMENT 1e-6
 
 typedef struct {
   const nf_game *game;
@@ -21,8 +19,10 @@ typedef struct {
   nf_reader reader;
   uint32_t *filled; /* [blocks] */
   uint32_t *index;  /* [the frame's rows]: each one's observation */
-  double *frozen; /* for kinks */
-  double size[NF_MAX_DECISIONS];
+  /* For kinks. */
+  double *frozen, *sides;
+  size_t width;
+  double displacement[NF_MAX_DECISIONS];
   double terms[1 + NF_MAX_PARAMETERS];
 } recorder;
 
@@ -77,17 +77,13 @@ static void record_row(recorder *c, size_t row, size_t k, nf_regression *r) {
   for (const nf_slack *slack = role->slacks; slack < role->slacks + role->slack_count; slack++) {
     size_t j = c->arrangement->by_pool ? (size_t)(slack - role->slacks)
                                        : (size_t)nf_slack_column(r->about, slack->place);
-    double normal[NF_MAX_DECISIONS];
-    double terms = 0;
-    nf_read_normal(&c->reader, slack, row, normal);
-    for (size_t a = 0; a < d; a++) {
+    double *normal = nf_normal_of(r, j, k);
+    for (size_t a = 0; a < d; a++) normal[a] = nf_frame_value(frame, slack->gradient[a], row);
+    if (c->reader.kind->transform) c->reader.kind->transform(&c->reader, row, normal);
+    for (size_t a = 0; a < d; a++)
       r->x[(a * n + k) * (size_t)r->columns + (size_t)r->parameters + j] = normal[a];
-      if (slack->hessian)
-        terms += fabs(nf_frame_value(frame, slack->gradient[a], row) *
-                      *nf_frame_decision(frame, (int)a, row));
-    }
     r->slack[j * n + k] = nf_frame_value(frame, slack->value, row);
-    r->binding[j * n + k] = r->slack[j * n + k] <= BINDING_TOLERANCE * terms;
+    r->binding[j * n + k] = nf_slack_binds(frame, slack, row);
   }
 }
 
@@ -120,7 +116,7 @@ static bool record_hessian(recorder *c, size_t row, const nf_regression *r, nf_h
 static bool may_bend(const recorder *c, const nf_role *role, size_t k) {
   const nf_compiled_model *compiled = c->game->compiled;
   int cells = compiled->decision_count * compiled->decision_count;
-  bool reached = nf_has_shock(compiled);
+  bool reached = c->reader.bends;
   bool varies = k == 0 || !c->arrangement->by_pool || compiled->general;
   for (int i = 0; i < (1 + role->parameter_count) * cells; i++) {
     reached |= i >= cells && role->hessians[i] != NF_ZERO;
@@ -129,61 +125,75 @@ static bool may_bend(const recorder *c, const nf_role *role, size_t k) {
   return compiled->model->concave && reached && varies;
 }
 
-/* Reads rows begin..end−1 with decision a nudged to one side, each as if alone. */
+/* The row's marginal utility, in its block's columns: as it stands, below its kinks or above them.
+ */
+enum { AS_IT_STANDS, BELOW, ABOVE, SIDES };
+static double *side_of(const recorder *c, size_t row, size_t a, size_t side) {
+  return c->sides + ((row * frame_of(c)->decision_count + a) * SIDES + side) * c->width;
+}
+
+/* Of rows begin..end−1, each as if it alone had moved decision a to that side. */
 static void read_side(recorder *c, size_t begin, size_t end, size_t a, size_t side) {
   const nf_frame *frame = frame_of(c);
   const double *data = c->game->columns[a] + frame->first_row;
-  for (size_t row = begin; row < end; row++)
-    *nf_frame_decision(frame, (int)a, row) = data[row] + (side ? NUDGE : -NUDGE) * c->size[a];
-  nf_frame_run(c->game, &c->game->compiled->regressors, frame, NF_NEW_DECISIONS);
+  for (size_t row = begin; side != AS_IT_STANDS && row < end; row++)
+    *nf_frame_decision(frame, (int)a, row) += (side == ABOVE ? 1 : -1) * c->displacement[a];
+  if (side != AS_IT_STANDS)
+    nf_frame_run(c->game, &c->game->compiled->sides, frame, NF_NEW_DECISIONS);
   for (size_t row = begin; row < end; row++) {
-    size_t at = frame->first_row + row;
-    const nf_regression *r = &c->regressions[c->arrangement->block_of[at]];
+    const nf_role *role = nf_role_of(c->game, frame->first_row + row);
     *nf_frame_decision(frame, (int)a, row) = data[row];
-    if (!c->game->chooses[at]) continue;
-    double *terms =
-        r->kinks + ((side * (size_t)r->decisions + a) * r->observations + c->index[row]) *
-                       (size_t)(1 + r->parameters);
-    nf_read_condition(&c->reader, nf_role_of(c->game, at), row, a, c->terms);
+    if (!c->game->chooses[frame->first_row + row]) continue;
+    nf_read_marginal(&c->reader, role, side == AS_IT_STANDS ? role->gradients : role->one_sided,
+                     row, a, c->terms);
+    double *terms = memset(side_of(c, row, a, side), 0, c->width * sizeof(double));
     terms[0] = c->terms[0];
-    (void)scatter(c, nf_role_of(c->game, at), at, terms + 1, 1);
+    (void)scatter(c, role, frame->first_row + row, terms + 1, 1);
   }
 }
 
-static void read_sides(recorder *c) {
+/* A row on a kink stands midway between its sides, or on a bound at the side that is open. */
+static void record_kinks(const recorder *c, size_t row) {
+  size_t at = frame_of(c)->first_row + row;
+  const nf_regression *r = &c->regressions[c->arrangement->block_of[at]];
+  size_t d = (size_t)r->decisions;
+  size_t k = c->index[row];
+  for (size_t a = 0; a < d; a++) {
+    const nf_variable *limits = &nf_role_of(c->game, at)->decisions[a];
+    double value = c->game->columns[a][at];
+    double toward_above = value == limits->min ? 1 : value == limits->max ? -1 : 0;
+    double *normal = nf_normal_of(r, (size_t)r->slacks + a, k);
+    normal[a] = 1;
+    if (c->reader.kind->transform) c->reader.kind->transform(&c->reader, row, normal);
+    for (size_t j = 0; j <= (size_t)r->parameters; j++) {
+      double below = side_of(c, row, a, BELOW)[j];
+      double half = (below - side_of(c, row, a, ABOVE)[j]) / 2;
+      double change = below - (1 + toward_above) * half - side_of(c, row, a, AS_IT_STANDS)[j];
+      if (!isfinite(change)) continue;
+      nf_kink_of(r, a, k)[j] = toward_above == 0 ? half : 0;
+      for (size_t b = 0, i = k; b < d; b++, i += r->observations)
+        *(j ? r->x + i * (size_t)r->columns + j - 1 : r->y + i) += change * normal[b];
+    }
+  }
+}
+
+static void read_kinks(recorder *c) {
   nf_frame *frame = &c->reader.recovery.frame;
-  const nf_plan *plan = &c->game->compiled->regressors;
+  const nf_plan *plan = &c->game->compiled->sides;
+  for (size_t a = 0; a < frame->decision_count; a++) read_side(c, 0, frame->rows, a, AS_IT_STANDS);
+  nf_frame_run(c->game, plan, frame, NF_NEW_ROWS);
   if (!plan->nested) {
     nf_tape_keep(&plan->shared, frame, c->frozen);
     frame->frozen = c->frozen;
   }
   for (size_t begin = 0, end = 0; begin < frame->rows; begin = end) {
     end = plan->nested ? begin + 1 : frame->rows;
-    for (size_t i = 0; i < 2 * frame->decision_count; i++) read_side(c, begin, end, i / 2, i % 2);
+    for (size_t i = 0; i < 2 * frame->decision_count; i++)
+      read_side(c, begin, end, i / 2, BELOW + i % 2);
   }
   frame->frozen = NULL;
-}
-
-/* A row on a kink stands midway between its sides, or on a bound at the side that is open. The
- * sides then keep what they gain on it, which is nothing in any other row. */
-static void settle_kinks(const nf_game *game, nf_regression *r) {
-  size_t n = r->observations;
-  size_t width = 1 + (size_t)r->parameters;
-  for (size_t at = 0; at < n * (size_t)r->decisions; at++) {
-    double *below = r->kinks + at * width;
-    double *above = below + n * (size_t)r->decisions * width;
-    const nf_variable *decision = &nf_role_of(game, r->rows[at % n])->decisions[at / n];
-    double value = game->columns[at / n][r->rows[at % n]];
-    const double *open = value == decision->min ? above : value == decision->max ? below : NULL;
-    bool jumps = false;
-    for (size_t j = 0; j < width; j++)
-      jumps |= fabs(above[j] - below[j]) > JUMP * (fabs(above[j]) + fabs(below[j])) &&
-               fabs(above[j] - below[j]) > 1e3 * NUDGE * (1 + fabs(value));
-    for (size_t j = 0; j < width; j++) {
-      double *term = j ? r->x + at * (size_t)r->columns + j - 1 : r->y + at;
-      if (jumps) *term = open ? open[j] : (below[j] + above[j]) / 2;
-      below[j] = jumps && !open ? below[j] - *term : 0;
-    }
+  for (size_t row = 0; row < frame->rows; row++) {
+    if (c->game->chooses[frame->first_row + row]) record_kinks(c, row);
   }
 }
 
@@ -220,22 +230,25 @@ bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const 
   nf_frame *frame = &c.reader.recovery.frame;
   if (!nf_reader_create(game, scratch, &c.reader, error)) return false;
   c.index = NF_NEW(scratch, uint32_t, frame->capacity);
-  if (compiled->kinked)
+  if (compiled->kinked) {
+    for (size_t b = 0; b < arrangement->count; b++)
+      c.width = nf_larger(c.width, 1 + (size_t)regressions[b].parameters);
+    c.sides = NF_MATRIX(scratch, frame->capacity * frame->decision_count * SIDES, c.width);
     c.frozen = nf_arena_adopt(
         scratch, calloc((size_t)compiled->graph.count, frame->capacity * sizeof(double)));
-  for (int a = 0; compiled->kinked && a < compiled->decision_count; a++)
-    c.size[a] = nf_max_abs(game->columns[a], nf_training_rows(game));
+    for (int a = 0; a < compiled->decision_count; a++)
+      c.displacement[a] =
+          DISPLACEMENT * fmax(nf_max_abs(game->columns[a], nf_training_rows(game)), 1e-100);
+  }
   if (!nf_arena_ok(scratch, error)) return false;
   for (size_t round = 0, next = 0; round < game->training_rounds; round = next) {
-    next = nf_frame_open_many(game, round, nf_has_shock(compiled) ? round + 1 : game->training_rounds,
-                              theta, frame);
-    nf_recovery_status status = nf_reader_evaluate(&c.reader);
+    next = nf_frame_open_many(
+        game, round, c.reader.kind->by_round ? round + 1 : game->training_rounds, theta, frame);
+    nf_recovery_status status = c.reader.kind->evaluate(&c.reader);
     if (status != NF_RECOVERED && !compiled->nonlinear)
       return nf_recovery_refuse(game, round, status, error);
     if (!record_frame(&c, round, status)) return nf_out_of_memory(error);
-    if (compiled->kinked) read_sides(&c);
+    if (compiled->kinked && status == NF_RECOVERED) read_kinks(&c);
   }
-  for (size_t b = 0; compiled->kinked && b < arrangement->count; b++)
-    settle_kinks(game, &regressions[b]);
   return true;
 }

@@ -1,8 +1,8 @@
 #include "regress/step.h"
 
-#include "numerics/dense.h"
 #include "base/wide.h"
 #include "kernels/common/features.h"
+#include "numerics/dense.h"
 #include "regress/project.h"
 
 enum { CHUNK = 128 };

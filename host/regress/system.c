@@ -67,7 +67,8 @@ bool nf_system_block_converged(const nf_system *system, size_t block) {
   return !fit->failed && (!system->sought_convergence || fit->moved <= CONVERGED);
 }
 
-bool nf_system_iterate(nf_system *system, int iterations, const nf_parallel *parallel, nf_error *error) {
+bool nf_system_iterate(nf_system *system, int iterations, const nf_parallel *parallel,
+                       nf_error *error) {
   system->sought_convergence = iterations == NF_UNTIL_CONVERGED;
   sweep s = {.system = system, .iterations = system->sought_convergence ? 1 : iterations};
   for (bool moving = true; moving && system->noise.iterations < NF_MAX_ITERATIONS;) {

@@ -27,7 +27,8 @@ bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_mo
 /* A system that can be iterated on its own. It shares the factorizations, which must outlive it. */
 bool nf_system_branch(const nf_system *from, nf_system *branch, nf_error *error);
 /* Runs a number of further iterations, or NF_UNTIL_CONVERGED. */
-bool nf_system_iterate(nf_system *system, int iterations, const nf_parallel *parallel, nf_error *error);
+bool nf_system_iterate(nf_system *system, int iterations, const nf_parallel *parallel,
+                       nf_error *error);
 void nf_system_coefficients(const nf_system *system, double *beta);
 bool nf_system_block_converged(const nf_system *system, size_t block);
 void nf_system_free(nf_system *system);

@@ -2,13 +2,14 @@
 
 #include <string.h>
 
-#include "regress/reader.h"
+#include "regress/residual.h"
 
 #define NUDGE 1e-5
 #define UNCHANGED 1e-9
 enum { PROBED_ROUNDS = 3 };
 
-double nf_start_value(const nf_compiled_model *compiled, int id, double min, double max, int attempt) {
+double nf_start_value(const nf_compiled_model *compiled, int id, double min, double max,
+                      int attempt) {
   static const double sizes[] = {1, 0.5, 0.1, 2, -0.5, 0.01, 10, -1, 0.001, 100, -0.1};
   static const double factors[] = {1, 0.5, 2, 0.1, 0.8, 10, 0.25, 1.25, 0.01, 4, 0.03};
   size_t turn =
@@ -24,7 +25,8 @@ double nf_start_value(const nf_compiled_model *compiled, int id, double min, dou
 bool nf_same_term(const nf_compiled_model *compiled, int id, int other) {
   size_t d = (size_t)compiled->decision_count;
   bool any = false;
-  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
+       role++) {
     int k = nf_role_parameter(role, id);
     int l = nf_role_parameter(role, other);
     if (k < 0 || l < 0) continue;
@@ -88,9 +90,10 @@ static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
     nf_frame_open(p->game, round, p->thetas[turn == 1], frame);
     for (size_t i = 0; turn == 2 && i < size; i++)
       frame->decisions[i] *= 1 + 100 * NUDGE * sin((double)i + 1);
-    if (nf_reader_evaluate(&p->reader) != NF_RECOVERED) return true;
+    if (p->reader.kind->evaluate(&p->reader) != NF_RECOVERED) return true;
     if (turn == 0) {
-      memcpy(p->slopes, p->reader.slopes, p->game->compiled->parameters.count * size * sizeof(double));
+      memcpy(p->slopes, p->reader.slopes,
+             p->game->compiled->parameters.count * size * sizeof(double));
       memcpy(p->shocks, p->reader.recovery.shocks, size * sizeof(double));
       continue;
     }
@@ -119,8 +122,9 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
   bool ok = nf_reader_create(game, &scratch, &p.reader, error);
   for (int id = 0; ok && id < (int)compiled->parameters.count; id++) {
     int k = nf_role_parameter(compiled->roles, id);
-    double value = nf_start_value(compiled, id, k < 0 ? -INFINITY : compiled->roles->parameters[k].min,
-                                  k < 0 ? INFINITY : compiled->roles->parameters[k].max, 0);
+    double value =
+        nf_start_value(compiled, id, k < 0 ? -INFINITY : compiled->roles->parameters[k].min,
+                       k < 0 ? INFINITY : compiled->roles->parameters[k].max, 0);
     for (size_t slot = game->levels[id].first;
          slot < game->levels[id].first + game->levels[id].count; slot++) {
       p.thetas[0][slot] = value;
@@ -130,7 +134,8 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
   bool probed = false;
   for (size_t i = 1; ok && i <= PROBED_ROUNDS; i++)
     ok = probe_round(&p, (game->training_rounds - 1) * i / PROBED_ROUNDS, &probed, error);
-  for (size_t id = 0; !probed && id < compiled->parameters.count; id++) kinds[id] = NF_ENDOGENOUS_TERM;
+  for (size_t id = 0; !probed && id < compiled->parameters.count; id++)
+    kinds[id] = NF_ENDOGENOUS_TERM;
   nf_arena_free(&scratch);
   return ok;
 }
@@ -140,7 +145,8 @@ bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error
   int d = compiled->decision_count;
   memset(kinds, 0, compiled->parameters.count * sizeof *kinds);
   if (nf_has_shock(compiled)) return probe_terms(game, kinds, error);
-  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
+       role++) {
     for (int i = 0; i < role->parameter_count * d; i++) {
       const nf_node *node = &compiled->graph.nodes[role->gradients[d + i]];
       nf_term_kind kind = node->moving || node->observes ? NF_ENDOGENOUS_TERM

@@ -17,6 +17,7 @@ bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error
 bool nf_same_term(const nf_compiled_model *compiled, int id, int other);
 
 /* The value of a parameter with these bounds at the start of that attempt, from 0. */
-double nf_start_value(const nf_compiled_model *compiled, int id, double min, double max, int attempt);
+double nf_start_value(const nf_compiled_model *compiled, int id, double min, double max,
+                      int attempt);
 
 #endif

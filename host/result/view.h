@@ -14,7 +14,7 @@ typedef struct {
   size_t lead;     /* the estimator that forecasts */
   size_t interval; /* the one that gives the parameters: iv, or else the lead, or the lender if the
                       lead has no intervals */
-  int replicate_source;      /* the one that lends its replicates, or -1 */
+  int replicate_source; /* the one that lends its replicates, or -1 */
 } nf_view;
 
 nf_view nf_view_of(const pb_result *result);

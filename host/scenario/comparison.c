@@ -5,15 +5,15 @@
 
 #include "base/grid.h"
 #include "base/number.h"
-#include "numerics/quantile.h"
 #include "kernels/common/shared.h"
 #include "message/csv.h"
+#include "numerics/quantile.h"
 
 #define NO_WIDTH 1e-7 /* as a share of the mean decision */
 enum { MOST_SHOWN = 40, DIGITS = 4 };
 
-static void add_row(nf_contrast *own, size_t d, const nf_outcomes *before, const nf_outcomes *after,
-                    size_t row) {
+static void add_row(nf_mean_change *own, size_t d, const nf_outcomes *before,
+                    const nf_outcomes *after, size_t row) {
   for (size_t a = 0, cell = row * d; a < d; a++, cell++) {
     double rows = (double)++own[a].rows;
     own[a].before += (before->values[cell] - own[a].before) / rows;
@@ -26,9 +26,9 @@ static void add_row(nf_contrast *own, size_t d, const nf_outcomes *before, const
 }
 
 /* Of the change. Without replicates, the state before is the data. */
-static void find_interval(const nf_comparison *c, const nf_outcomes *before, const nf_outcomes *after,
-                          size_t i) {
-  nf_contrast *own = &c->items[i];
+static void find_interval(const nf_comparison *c, const nf_outcomes *before,
+                          const nf_outcomes *after, size_t i) {
+  nf_mean_change *own = &c->items[i];
   size_t d = c->decisions;
   size_t width = c->count - d;
   size_t count =
@@ -68,13 +68,13 @@ bool nf_compare(const nf_what_if *w, const nf_outcomes *before, const nf_outcome
                 nf_arena *arena, nf_comparison *c, nf_error *error) {
   const nf_levels *groups = after->groups;
   size_t d = (size_t)w->base.compiled.decision_count;
-  *c =
-      (nf_comparison){w->question.grouping ? w->question.grouping : "player", d,
-                      (1 + groups->count) * d, NF_NEW(arena, nf_contrast, (1 + groups->count) * d)};
+  *c = (nf_comparison){w->question.grouping ? w->question.grouping : "player", d,
+                       (1 + groups->count) * d,
+                       NF_NEW(arena, nf_mean_change, (1 + groups->count) * d)};
   if (!c->items) return nf_out_of_memory(error);
   for (size_t i = 0; i < c->count; i++)
-    c->items[i] = (nf_contrast){.group = i < d ? "(all)" : groups->names[i / d - 1],
-                                .decision = w->base.compiled.columns.items[i % d]};
+    c->items[i] = (nf_mean_change){.group = i < d ? "(all)" : groups->names[i / d - 1],
+                                   .decision = w->base.compiled.columns.items[i % d]};
   for (size_t row = 0; row < w->panel.rows; row++) {
     if (!w->base.game.chooses[row]) continue;
     add_row(c->items, d, before, after, row);
@@ -86,7 +86,7 @@ bool nf_compare(const nf_what_if *w, const nf_outcomes *before, const nf_outcome
 
 void nf_comparison_csv(const nf_comparison *c, nf_text *out) {
   nf_text_add(out, "group,decision,rows,before,after,change,lower,upper,utility_change\n");
-  for (const nf_contrast *own = c->items; own < c->items + c->count; own++) {
+  for (const nf_mean_change *own = c->items; own < c->items + c->count; own++) {
     if (own->rows == 0) continue;
     nf_csv_text(own->group, ',', out);
     nf_csv_text(own->decision, ',', out);
@@ -109,7 +109,7 @@ void nf_comparison_text(const nf_comparison *c, nf_text *out) {
   nf_grid_row(&grid, "mean of\tbefore\tafter\tchange\t\t95% interval\tchange in utility");
   size_t count = 0;
   bool stretched = false;
-  for (const nf_contrast *own = c->items; own < c->items + c->count; own++) {
+  for (const nf_mean_change *own = c->items; own < c->items + c->count; own++) {
     if (own->rows == 0 || count++ > MOST_SHOWN) continue;
     double change = tidy(own->after - own->before, own->before);
     stretched |= own->stretched;
@@ -138,7 +138,7 @@ void nf_comparison_text(const nf_comparison *c, nf_text *out) {
   if (count > MOST_SHOWN + 1)
     nf_text_printf(out, "and %zu more; --by groups them, and --summary writes them all\n",
                    count - MOST_SHOWN - 1);
-  const nf_contrast *all = c->items;
+  const nf_mean_change *all = c->items;
   if (tidy(all->after - all->before, all->before) != 0 &&
       all->upper - all->lower <= NO_WIDTH * fabs(all->before))
     nf_text_add(out,

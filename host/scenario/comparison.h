@@ -10,18 +10,18 @@ typedef struct {
   double before, after, lower, upper;  /* the interval is the change's */
   double utility_change, utility_size; /* means; the second of |utility| before */
   bool stretched;                      /* the interval, to hold the change */
-} nf_contrast;
+} nf_mean_change;
 
 typedef struct {
   const char *grouping;
   size_t decisions, count;
-  nf_contrast *items; /* [1 + groups][decisions], with all rows first */
+  nf_mean_change *items; /* [1 + groups][decisions], with all rows first */
 } nf_comparison;
 
 /* The players, or the values of the question's column before any change. */
 bool nf_find_groups(const nf_what_if *what_if, nf_arena *arena, nf_levels *groups, nf_error *error);
 
-/* Both ledgers must have those groups, and the second its intervals. */
+/* Both outcomes must have those groups, and the second its intervals. */
 bool nf_compare(const nf_what_if *what_if, const nf_outcomes *before, const nf_outcomes *after,
                 nf_arena *arena, nf_comparison *comparison, nf_error *error);
 

@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "numerics/quantile.h"
 #include "kernels/common/shared.h"
+#include "numerics/quantile.h"
 #include "scenario/changes.h"
 #include "scenario/replicate_runner.h"
 
@@ -38,7 +38,8 @@ typedef struct {
 } search;
 
 /* In a round, the objective is its mean over the present players. */
-static void value_simulation(void *context, size_t draw, const nf_play *play, nf_simulation *simulation) {
+static void value_simulation(void *context, size_t draw, const nf_play *play,
+                             nf_simulation *simulation) {
   search *s = context;
   const nf_game *game = simulation->setting.game;
   const nf_frame *frame = &simulation->batch.frame;
@@ -79,7 +80,8 @@ static bool assess(search *s, const double *setting, size_t draws, nf_prospect *
   bool ok =
       nf_change_further(&s->what_if, changes, count, &scenario, error) &&
       nf_replicate_runner_create(&s->what_if, &scenario, draws, &scenario.arena, &runner, error) &&
-      nf_replicate_runner_run(&runner, 0, s->what_if.panel.rounds, draws, "design", value_simulation, s, error);
+      nf_replicate_runner_run(&runner, 0, s->what_if.panel.rounds, draws, "design",
+                              value_simulation, s, error);
   nf_arena_free(&scenario.arena);
   *prospect = (nf_prospect){NAN, NAN, NAN};
   if (!ok) {

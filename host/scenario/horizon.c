@@ -22,9 +22,9 @@ typedef struct {
   const nf_what_if *what_if;
   const pb_band *band, *cold; /* the second for a player whose earlier shocks are unknown */
   size_t decisions;
-  size_t *stored;                             /* [players]: its place in a band */
+  size_t *stored;                                  /* [players]: its place in a band */
   double *residuals, *half_width, *fresh, *nudges; /* [rows][decisions] */
-  bool *warm;                                 /* the same */
+  bool *warm;                                      /* the same */
 } horizon;
 
 static double read_half_width(void *context, size_t cell, bool known, double last, double level) {
@@ -108,7 +108,7 @@ static bool widen(horizon *h, const nf_scenario *scenario, const nf_persistence 
 }
 
 bool nf_prediction_half_width(const nf_what_if *w, nf_scenario *scenario, const double *forecast,
-                         double **half_width, nf_error *error) {
+                              double **half_width, nf_error *error) {
   const pb_result *result = w->question.result;
   const char *name = nf_stands_for(result, w->estimator);
   horizon h = {w, band_of(result, name), .decisions = (size_t)w->base.compiled.decision_count};

@@ -5,9 +5,9 @@
 #include <string.h>
 
 #include "base/limits.h"
-#include "numerics/quantile.h"
 #include "base/wide.h"
 #include "kernels/common/shared.h"
+#include "numerics/quantile.h"
 #include "scenario/replicate_runner.h"
 
 #define TAIL 0.025
@@ -126,7 +126,8 @@ NF_WIDE static bool find_intervals(void *context, size_t item, int worker, nf_er
   return true;
 }
 
-static bool make_page(accumulator *c, const nf_replicate_runner *runner, nf_arena *arena, nf_error *error) {
+static bool make_page(accumulator *c, const nf_replicate_runner *runner, nf_arena *arena,
+                      nf_error *error) {
   const nf_panel *panel = &c->w->panel;
   size_t draws = c->outcomes->draws;
   size_t rows = 0;
@@ -142,8 +143,8 @@ static bool make_page(accumulator *c, const nf_replicate_runner *runner, nf_aren
   return nf_arena_ok(arena, error);
 }
 
-bool nf_accumulate_outcomes(const nf_what_if *w, const nf_scenario *scenario, nf_arena *arena, nf_outcomes *l,
-                    nf_error *error) {
+bool nf_accumulate_outcomes(const nf_what_if *w, const nf_scenario *scenario, nf_arena *arena,
+                            nf_outcomes *l, nf_error *error) {
   const nf_panel *panel = &w->panel;
   accumulator c = {.w = w, .outcomes = l, .d = (size_t)w->base.compiled.decision_count};
   l->values = NF_MATRIX(arena, panel->rows, c.d);
@@ -163,9 +164,9 @@ bool nf_accumulate_outcomes(const nf_what_if *w, const nf_scenario *scenario, nf
     c.first_cell = panel->round_start[round] * c.d;
     c.cells = panel->round_start[end] * c.d - c.first_cell;
     ok = nf_replicate_runner_run(&runner, round, end, l->draws, "forecasts", keep, &c, error) &&
-         (!c.page ||
-          nf_parallel_for(&w->question.parallel, NULL, (c.cells + CELLS_TOGETHER - 1) / CELLS_TOGETHER,
-                      find_intervals, &c, error));
+         (!c.page || nf_parallel_for(&w->question.parallel, NULL,
+                                     (c.cells + CELLS_TOGETHER - 1) / CELLS_TOGETHER,
+                                     find_intervals, &c, error));
   }
   nf_arena_free(&scratch);
   return ok;

@@ -20,6 +20,6 @@ typedef struct {
 } nf_outcomes;
 
 bool nf_accumulate_outcomes(const nf_what_if *what_if, const nf_scenario *scenario, nf_arena *arena,
-                    nf_outcomes *outcomes, nf_error *error);
+                            nf_outcomes *outcomes, nf_error *error);
 
 #endif

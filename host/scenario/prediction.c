@@ -125,8 +125,8 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
   sheet s = {.w = w};
   summarise &= changes || question->grouping;
   nf_levels groups;
-  s.after =
-      (nf_outcomes){.draws = w->draws, .groups = summarise ? &groups : NULL, .with_intervals = true};
+  s.after = (nf_outcomes){
+      .draws = w->draws, .groups = summarise ? &groups : NULL, .with_intervals = true};
   if ((summarise && !nf_find_groups(w, arena, &groups, error)) ||
       !nf_accumulate_outcomes(w, &w->changed, arena, &s.after, error))
     return false;
@@ -134,7 +134,7 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
   if (changes && (summarise || question->keep_residuals)) {
     s.before =
         (nf_outcomes){.draws = question->keep_residuals ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS),
-                    .groups = s.after.groups};
+                      .groups = s.after.groups};
     if (!nf_accumulate_outcomes(w, &w->base, arena, &s.before, error)) return false;
   }
   size_t false_starts = question->keep_residuals ? mark_false_starts(&s) : 0;

@@ -51,10 +51,11 @@ static bool find_slopes(nf_replicate_runner *t, nf_arena *arena, nf_error *error
 }
 
 bool nf_replicate_runner_create(const nf_what_if *w, const nf_scenario *scenario, size_t draws,
-                      nf_arena *arena, nf_replicate_runner *t, nf_error *error) {
+                                nf_arena *arena, nf_replicate_runner *t, nf_error *error) {
   size_t threads = draws > 1 ? (size_t)w->question.parallel.threads : 1;
-  *t = (nf_replicate_runner){w, NF_NEW(arena, nf_simulation, threads), NF_NEW(arena, double *, threads),
-                   NF_NEW(arena, double, cells_of(w)), NULL};
+  *t = (nf_replicate_runner){w, NF_NEW(arena, nf_simulation, threads),
+                             NF_NEW(arena, double *, threads), NF_NEW(arena, double, cells_of(w)),
+                             NULL};
   for (size_t i = 0; i < threads && !arena->failed; i++) {
     (void)nf_simulation_create(nf_what_if_setting(w, scenario), arena, &t->simulations[i]);
     if (w->question.keep_residuals || w->persistence)
@@ -114,19 +115,21 @@ static bool play_replicates(void *context, size_t item, int worker, nf_error *er
   return ok;
 }
 
-bool nf_replicate_runner_run(const nf_replicate_runner *t, size_t first, size_t end, size_t draws, const char *stage,
-                    nf_outcome take, void *context, nf_error *error) {
+bool nf_replicate_runner_run(const nf_replicate_runner *t, size_t first, size_t end, size_t draws,
+                             const char *stage, nf_outcome take, void *context, nf_error *error) {
   const nf_what_if *w = t->what_if;
   size_t d = (size_t)w->base.compiled.decision_count;
   size_t cell = w->panel.round_start[first] * d;
   nf_parallel parallel = w->question.parallel;
   if (end - first < w->panel.rounds)
-    parallel = (nf_parallel){parallel.threads, parallel.progress, parallel.context, stage, first, w->panel.rounds};
+    parallel = (nf_parallel){parallel.threads, parallel.progress, parallel.context, stage, first,
+                             w->panel.rounds};
   performance p = {t, first, end, draws, take, context};
-  if (!nf_report_progress(&parallel, stage, 0, draws, error) || !play_draw(&p, 0, 0, error)) return false;
+  if (!nf_report_progress(&parallel, stage, 0, draws, error) || !play_draw(&p, 0, 0, error))
+    return false;
   memcpy(t->estimate + cell, t->simulations->values + cell,
          (w->panel.round_start[end] * d - cell) * sizeof(double));
   return draws == 1 ||
          nf_parallel_for(&parallel, parallel.outer_stage ? NULL : stage,
-                     (draws + DRAWS_TOGETHER - 2) / DRAWS_TOGETHER, play_replicates, &p, error);
+                         (draws + DRAWS_TOGETHER - 2) / DRAWS_TOGETHER, play_replicates, &p, error);
 }

@@ -28,8 +28,13 @@ bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *e
 bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *error);
 
 static inline nf_setting nf_scenario_setting(const nf_scenario *scenario) {
-  return (nf_setting){
-      &scenario->game, scenario->start, scenario->typical_size, NULL, scenario->unobserved, NULL, false};
+  return (nf_setting){&scenario->game,
+                      scenario->start,
+                      scenario->typical_size,
+                      NULL,
+                      scenario->unobserved,
+                      NULL,
+                      false};
 }
 
 /* Refuses a formula that reads decisions which the data lacks. `reader` starts the message. */

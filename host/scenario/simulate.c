@@ -119,7 +119,8 @@ static bool read_parameters(simulator *s, nf_error *error) {
       if (isnan(s->theta[slot]))
         return nf_reject(
             error, "the parameter '%.60s' has no value for '%.60s'; give --parameters or --set",
-            compiled->parameters.items[*id], game->levels[*id].names[slot - game->levels[*id].first]);
+            compiled->parameters.items[*id],
+            game->levels[*id].names[slot - game->levels[*id].first]);
     }
   }
   for (size_t i = 0; i < game->theta_size; i++) s->theta[i] = isnan(s->theta[i]) ? 0 : s->theta[i];
@@ -235,7 +236,8 @@ static bool write_table(simulator *s, nf_text *out, nf_error *error) {
   return !out->failure || nf_out_of_memory(error);
 }
 
-bool nf_simulate(const nf_simulation_plan *simulation, nf_text *out, size_t *doubtful, nf_error *error) {
+bool nf_simulate(const nf_simulation_plan *simulation, nf_text *out, size_t *doubtful,
+                 nf_error *error) {
   simulator s = {.plan = simulation};
   bool ok = open_scenario(&s, error) && play(&s, doubtful, error) && write_table(&s, out, error);
   nf_arena_free(&s.scenario.arena);

@@ -16,6 +16,7 @@ typedef struct {
 
 /* Writes the data with its decisions filled in. `doubtful` counts the rounds whose equilibrium is
  * not isolated; a round without one is an error. */
-bool nf_simulate(const nf_simulation_plan *simulation, nf_text *out, size_t *doubtful, nf_error *error);
+bool nf_simulate(const nf_simulation_plan *simulation, nf_text *out, size_t *doubtful,
+                 nf_error *error);
 
 #endif

@@ -175,10 +175,10 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
   size_t index = 0;
   if (!choose_estimator(w, &view, &index, error)) return false;
   const nf_estimator *estimator = nf_estimator_find(w->estimator);
-  const char *source =
-      estimator && nf_is_choice(estimator) && result->run->best && !nf_interval_source_of(result, w->estimator)
-          ? result->run->best
-          : w->estimator;
+  const char *source = estimator && nf_is_choice(estimator) && result->run->best &&
+                               !nf_interval_source_of(result, w->estimator)
+                           ? result->run->best
+                           : w->estimator;
   const pb_replicates *own = nf_replicates_of(result, source);
   const pb_replicates *kept = own ? own : nf_replicates_of(result, nf_replicate_source()->name);
   if (kept && kept->n_player != view.parameters) kept = NULL;

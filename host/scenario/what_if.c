@@ -56,8 +56,8 @@ static bool read_network(nf_what_if *w, nf_error *error) {
   nf_reading reading = {.network = w->question.network, .stored = w->question.result};
   if (reading.network && !w->base.compiled.linked)
     return nf_reject(error, "--network: no formula of the stored model asks for neighbours");
-  bool ok =
-      !reading.network || nf_link_players(&w->base.compiled, &reading, &other, &w->base.arena, error);
+  bool ok = !reading.network ||
+            nf_link_players(&w->base.compiled, &reading, &other, &w->base.arena, error);
   w->network = other.network;
   return ok;
 }
@@ -65,8 +65,9 @@ static bool read_network(nf_what_if *w, nf_error *error) {
 bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error) {
   nf_arena *arena = &w->base.arena;
   w->question = *question;
-  nf_reading reading = {
-      .decisions_optional = true, .stored = question->result, .threads = question->parallel.threads};
+  nf_reading reading = {.decisions_optional = true,
+                        .stored = question->result,
+                        .threads = question->parallel.threads};
   if (!read_keys(w, error) || !nf_read_changes(w, error) ||
       !nf_scenario_compile(w->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||
       !nf_load_panel(&w->base.compiled, &question->data, arena, &w->panel, &reading, error) ||
@@ -102,8 +103,8 @@ bool nf_what_if_residuals(const nf_what_if *w, const double *theta, double *shoc
   const nf_panel *panel = &w->panel;
   size_t d = (size_t)w->base.compiled.decision_count;
   if (!nf_find_residuals(&w->base.game, theta, w->base.typical_size, panel->rounds,
-                         w->question.keep_residuals && theta == w->thetas, &(nf_parallel){.threads = 1},
-                         shocks, error))
+                         w->question.keep_residuals && theta == w->thetas,
+                         &(nf_parallel){.threads = 1}, shocks, error))
     return false;
   for (const size_t *start = panel->round_start; start < panel->round_start + panel->rounds;
        start++) {

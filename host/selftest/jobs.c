@@ -115,8 +115,8 @@ static double bootstrap_seconds(const nashfit_result *result) {
   return NAN;
 }
 
-bool nf_selftest_job_run(size_t index, const nf_backend *backend, nf_backend_options options, bool timed,
-                 nf_selftest_job *found, nf_error *error) {
+bool nf_selftest_job_run(size_t index, const nf_backend *backend, nf_backend_options options,
+                         bool timed, nf_selftest_job *found, nf_error *error) {
   nf_text data = {0};
   nashfit_job *job = NULL;
   nashfit_result *results[] = {NULL, NULL};

@@ -15,7 +15,7 @@ typedef struct {
 
 #define NF_SELFTEST_JOB_TOLERANCE 1e-7
 
-bool nf_selftest_job_run(size_t index, const nf_backend *backend, nf_backend_options options, bool timed,
-                 nf_selftest_job *found, nf_error *error);
+bool nf_selftest_job_run(size_t index, const nf_backend *backend, nf_backend_options options,
+                         bool timed, nf_selftest_job *found, nf_error *error);
 
 #endif

@@ -222,7 +222,7 @@ bool nf_read_numbers(const nf_table *table, nf_number_style style, const uint32_
   census *all = calloc(count + 1, sizeof *all);
   bool ok = ((r.seen && all) || nf_out_of_memory(error)) &&
             nf_parallel_for(&parallel, NULL, (table->rows + ROWS_TOGETHER - 1) / ROWS_TOGETHER,
-                        read_plainly, &r, error) &&
+                            read_plainly, &r, error) &&
             find_marks(&r, style, all, error) &&
             nf_parallel_for(&parallel, NULL, count, read_carefully, &r, error);
   free(r.seen);

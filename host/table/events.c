@@ -152,14 +152,13 @@ static bool run_replay(replay *r, nf_error *error) {
 bool nf_rounds_from_events(const nf_panel *log, const nf_event_plan *plan, nf_arena *arena,
                            nf_panel *panel, nf_error *error) {
   *panel = *log;
-  replay r = {log, plan,        arena, panel, false, NF_NEW(arena, frozen, log->players),
-              0,   {true, true}};
+  replay r = {log, plan, arena, panel, false, NF_NEW(arena, frozen, log->players), 0, {true, true}};
   double *values = NF_MATRIX(arena, log->players, 3 * log->column_count);
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t p = 0; p < log->players; p++, values += 3 * log->column_count) {
     r.players[p] = (frozen){.value = values,
-                              .first = values + log->column_count,
-                              .excess = values + 2 * log->column_count};
+                            .first = values + log->column_count,
+                            .excess = values + 2 * log->column_count};
   }
   for (size_t row = 0; row < log->rows; row++) r.players[log->player[row]].row = row;
   for (size_t way = 0; way < log->cluster_ways; way++) {

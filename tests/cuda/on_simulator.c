@@ -222,9 +222,10 @@ TEST(eight_jobs_take_turns_on_a_card_with_room_for_one) {
 LOOP_TEST(test_jobs_agree, 3) {
   nf_selftest_job found;
   nf_error error;
-  ck_assert_msg(nf_selftest_job_run(nf_selftest_job_count() - 1 - (size_t)_i, backend_under_test(_i % 2),
-                            (nf_backend_options){1, 0, 0}, false, &found, &error),
-                "%s", error.message);
+  ck_assert_msg(
+      nf_selftest_job_run(nf_selftest_job_count() - 1 - (size_t)_i, backend_under_test(_i % 2),
+                          (nf_backend_options){1, 0, 0}, false, &found, &error),
+      "%s", error.message);
   ASSERT_NEAR(found.gap, 0, NF_SELFTEST_JOB_TOLERANCE);
 }
 

@@ -12,47 +12,8 @@ class Cause:
     properties: tuple = ("recovery", "what_if")  # the first shows it best
 
 
-def bounded(game):
-    return game.has("bound") or game.override == "bound"
-
-
-def absorbs(game):
-    return game.has("effects") or game.sharing == "slope"
-
-
 AS_WRITTEN = "origin=zero names=short order=sorted filter=none formula=inline door=csv"
-EVERY = ("recovery", "invariance", "what_if")
 CAUSES = [
-    Cause(
-        "an effect turns off the correction for bounds",
-        "bound=min effects=region dummies=absorbed",
-        lambda g: g.censored and absorbs(g),
-        EVERY,
-    ),
-    Cause(
-        "a row on a bound and a constraint is ignored",
-        "bound=min constraint=floor",
-        lambda g: bounded(g) and g.has("constraint"),
-    ),
-    Cause(
-        "censored rows ignore an endogenous column",
-        "bound=min endogenous=price rows=2400",
-        lambda g: g.censored and g.has_any("endogenous", "interaction", "normalised", "lag"),
-    ),
-    Cause(
-        "a kink is missed under large units",
-        "kink=max units=large " + AS_WRITTEN,
-        lambda g: g.has("kink"),
-        ("invariance", "recovery", "what_if"),
-    ),
-    Cause(
-        "a rounded decision is taken as off its constraint",
-        "constraint=budget rounding=four_decimals",
-        lambda g: g.has("constraint"),
-    ),
-    Cause(
-        "a shock with a kink is refused", "kink=max shock=scaled", lambda g: g.has("kink", "shock")
-    ),
     Cause(
         "a lagged decision is its own instrument",
         "shape=groups lag=own noise=lasting instruments=default kink=none endogenous=none",
@@ -62,12 +23,6 @@ CAUSES = [
         "the variance misses the data's dependence",
         "noise=period cluster=none rows=2400 covariate=text origin=zero",
         lambda g: g.has("noise"),
-    ),
-    Cause(
-        "an absorbed slope takes the constant from the given instruments",
-        "sharing=slope instruments=given effects=none limits=none",
-        lambda g: g.has("instruments") and absorbs(g),
-        EVERY,
     ),
     Cause(
         "a pool's slope on an endogenous column is absorbed as an effect",

@@ -143,3 +143,12 @@ double number(const nf_table *table, size_t row, const char *column) {
   double value = NAN;
   return nf_parse_number(cell(table, row, column), &value) ? value : NAN;
 }
+
+nf_inputs *inputs_of(const char *model, const char *data) {
+  nf_inputs *inputs = NF_NEW(test_arena(), nf_inputs, 1);
+  nf_error error = {0};
+  bool ok = nf_inputs_read(make_job(model, data)->message, test_arena(), inputs, &error);
+  nf_arena_absorb(test_arena(), &inputs->arena);
+  ck_assert_msg(ok, "%s", error.message);
+  return inputs;
+}

@@ -9,6 +9,7 @@
 
 #include "api/job.h"
 #include "api/result.h"
+#include "fit/inputs.h"
 #include "sheet/table.h"
 
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
@@ -62,6 +63,8 @@ nashfit_result *fit(const char *model, const char *data);
 /* The message of a job that must be refused as bad input. */
 const char *rejection(const char *model, const char *data);
 
+/* A job's panel, game and rows. */
+nf_inputs *inputs_of(const char *model, const char *data);
 nashfit_result *hold_result(nashfit_result *result);
 void free_jobs_and_results(void);
 

@@ -1,6 +1,6 @@
 #include "estimators/match/gauss_newton.h"
-#include "regress/project.h"
 #include "numerics/krylov.h"
+#include "regress/project.h"
 
 /* A sweep that adds less than this share to the fall is the last. */
 #define SMALL_GAIN 0.02
@@ -14,10 +14,10 @@ bool nf_gauss_newton_create(const nf_normal *normal, nf_arena *arena, nf_gauss_n
   size_t cells = normal->cell[local_fits->count];
   size_t work = 0;
   *n = (nf_gauss_newton){.normal = normal,
-                   .weights = NF_NEW(arena, double, cells),
-                   .factors = NF_NEW(arena, double, cells),
-                   .faces = NF_NEW(arena, double, cells),
-                   .active = NF_NEW(arena, nf_active_set, local_fits->count)};
+                         .weights = NF_NEW(arena, double, cells),
+                         .factors = NF_NEW(arena, double, cells),
+                         .faces = NF_NEW(arena, double, cells),
+                         .active = NF_NEW(arena, nf_active_set, local_fits->count)};
   int *members = NF_NEW(arena, int, normal->size + local_fits->count);
   for (size_t b = 0; b < local_fits->count && !arena->failed; b++) {
     work = nf_larger(work, nf_active_set_doubles(&local_fits->blocks[b].block.constraints));
@@ -25,8 +25,8 @@ bool nf_gauss_newton_create(const nf_normal *normal, nf_arena *arena, nf_gauss_n
   }
   n->work_size = work;
   n->work = NF_MATRIX(arena, 2, work);
-  double **vectors[] = {&n->gradient,  &n->step,   &n->slope,    &n->trial, &n->trial_slope,
-                        &n->direction, &n->residual};
+  double **vectors[] = {&n->gradient,    &n->step,      &n->slope,   &n->trial,
+                        &n->trial_slope, &n->direction, &n->residual};
   n->image = NF_MATRIX(arena, 2, normal->size);
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_NEW(arena, double, normal->size);
@@ -41,8 +41,8 @@ typedef struct {
 
 static block_view view_of(const nf_gauss_newton *n, size_t b) {
   size_t at = n->normal->cell[b];
-  return (block_view){nf_parameters_of(n->normal->local_fits, b), n->normal->first[b], n->weights + at,
-                      n->factors + at, n->faces + at};
+  return (block_view){nf_parameters_of(n->normal->local_fits, b), n->normal->first[b],
+                      n->weights + at, n->factors + at, n->faces + at};
 }
 
 static size_t blocks_of(const nf_gauss_newton *n) {
@@ -65,7 +65,8 @@ static bool factor_preconditioner(nf_gauss_newton *n) {
 }
 
 /* out = sign·C⁻¹·slope, freely or within each block's face. */
-static void divide(const nf_gauss_newton *n, const double *slope, double sign, bool freely, double *out) {
+static void divide(const nf_gauss_newton *n, const double *slope, double sign, bool freely,
+                   double *out) {
   for (size_t b = 0; b < blocks_of(n); b++) {
     block_view p = view_of(n, b);
     double *own = out + p.first;
@@ -136,7 +137,8 @@ static void precondition(void *context, const double *residual, double *out) {
 static void search_faces(nf_gauss_newton *n) {
   int columns = columns_of(n);
   for (int j = 0; j < columns; j++) n->residual[j] = -n->slope[j];
-  nf_cg_options options = {precondition, CG_REDUCTION, 0, 2 * columns < CG_STEPS ? 2 * columns : CG_STEPS};
+  nf_cg_options options = {precondition, CG_REDUCTION, 0,
+                           2 * columns < CG_STEPS ? 2 * columns : CG_STEPS};
   (void)nf_conjugate_gradient(&(nf_operator){multiply, n, n->normal->size, n->image}, options,
                               n->residual, n->direction);
 }

@@ -9,7 +9,7 @@
 #define NF_ESTIMATORS_MATCH_GAUSS_NEWTON_H
 
 #include "estimators/match/normal.h"
-#include "inference/linearised.h"
+#include "regress/linearised.h"
 
 typedef struct {
   const nf_normal *normal;

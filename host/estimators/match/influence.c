@@ -149,7 +149,8 @@ static bool goes_by_rounds(context *c, bool used[NF_SPLIT_KINDS]) {
   for (size_t b = 0; b < sample->system.count; b++) {
     const nf_regression *r = &sample->regressions[b];
     nf_dependence *own = &c->dependence[b];
-    if (!nf_dependence_of(&sample->structure, r->rows, r->rounds, r->observations, &c->arena, own) ||
+    if (!nf_dependence_of(&sample->structure, r->rows, r->rounds, r->observations, &c->arena,
+                          own) ||
         own->ways == 2)
       return false;
     used[own->way[0].kind] |= own->ways == 1;
@@ -245,9 +246,9 @@ static bool finish_common_series(context *c, const nf_split *series, nf_uncertai
   uint32_t *each = nf_singletons(terms, &c->arena);
   if (c->arena.failed) return false;
   nf_fill(scale, sqrt((double)(terms + 1) / (double)terms), (int)c->rounds);
-  double *changes = nf_cosine_hac(
-      &(nf_scores){c->rounds, 1, c->size, nf_as_is(c->scores, c->size), {0}, scale}, series,
-      &c->arena);
+  double *changes =
+      nf_cosine_hac(&(nf_scores){c->rounds, 1, c->size, nf_as_is(c->scores, c->size), {0}, scale},
+                    series, &c->arena);
   bool ok = changes;
   if (ok) solve(c, changes, terms);
   for (size_t b = 0; ok && b < c->match->sample->system.count; b++)

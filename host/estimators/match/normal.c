@@ -4,9 +4,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "numerics/dense.h"
 #include "base/limits.h"
 #include "base/wide.h"
+#include "numerics/dense.h"
 #include "regress/layout.h"
 
 /* The most columns and multiply-adds for which JᵀJ is formed. */
@@ -36,10 +36,10 @@ bool nf_normal_create(const nf_sensitivity *s, const nf_system *local_fits, nf_a
     nf_transpose(local_fits->blocks[b].basis.transform, s->spans[b].count, s->spans[b].count,
                  n->transforms + n->cell[b], s->spans[b].count);
   n->squares = NF_NEW(arena, double, n->size);
-  double work =
-      (s->game->compiled->coupled ? (double)nf_training_rows(s->game)
-                               : (double)s->game->training_rounds * s->game->compiled->sum_count) *
-      (double)n->size * (double)n->size;
+  double work = (s->game->compiled->coupled
+                     ? (double)nf_training_rows(s->game)
+                     : (double)s->game->training_rounds * s->game->compiled->sum_count) *
+                (double)n->size * (double)n->size;
   if (n->size <= (s->iterative ? MOST_PROBED_COLUMNS : MOST_JOINT_COLUMNS) &&
       work <= MOST_JOINT_WORK)
     n->joint = NF_MATRIX(arena, n->size, n->size);
@@ -301,6 +301,7 @@ void nf_normal_multiply(const nf_normal *n, const double *z, double *out) {
     return;
   }
   nf_parallel parallel = nf_normal_parallel(n);
-  (void)nf_parallel_for(&parallel, NULL, 2, multiply_half, &(product){n, z, {out, n->out}}, &(nf_error){0});
+  (void)nf_parallel_for(&parallel, NULL, 2, multiply_half, &(product){n, z, {out, n->out}},
+                        &(nf_error){0});
   nf_quick_add(out, 1, n->out, n->size);
 }

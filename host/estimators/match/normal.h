@@ -1,5 +1,6 @@
-/* JᵀJ and Jᵀe in the blocks' local fits, θ = Tz. There X is orthonormal, so neither the units nor the
- * origins of its columns cost digits. A vector z holds block after block, without multipliers. */
+/* JᵀJ and Jᵀe in the blocks' local fits, θ = Tz. There X is orthonormal, so neither the units nor
+ * the origins of its columns cost digits. A vector z holds block after block, without multipliers.
+ */
 #ifndef NF_ESTIMATORS_MATCH_NORMAL_H
 #define NF_ESTIMATORS_MATCH_NORMAL_H
 
@@ -17,8 +18,8 @@ typedef struct {
   double *in, *out;     /* [columns] */
 } nf_normal;
 
-bool nf_normal_create(const nf_sensitivity *sensitivity, const nf_system *local_fits, nf_arena *arena,
-                      nf_normal *normal);
+bool nf_normal_create(const nf_sensitivity *sensitivity, const nf_system *local_fits,
+                      nf_arena *arena, nf_normal *normal);
 
 /* The matrices at the last evaluation, from all rounds or only those that are `taken`. */
 bool nf_normal_form(const nf_normal *normal, const bool *taken, nf_error *error);
@@ -33,7 +34,8 @@ void nf_normal_gather(const nf_normal *normal, const double *theta, double *z);
 /* For one product or projection, which is worth a second thread only where there are many columns.
  */
 static inline nf_parallel nf_normal_parallel(const nf_normal *normal) {
-  return (nf_parallel){.threads = normal->size >= 300 && normal->sensitivity->parallel.threads > 1 ? 2 : 1};
+  return (nf_parallel){
+      .threads = normal->size >= 300 && normal->sensitivity->parallel.threads > 1 ? 2 : 1};
 }
 
 #endif

@@ -3,11 +3,11 @@
 #include <math.h>
 #include <string.h>
 
-#include "numerics/dense.h"
 #include "base/limits.h"
+#include "numerics/dense.h"
+#include "numerics/levenberg_marquardt.h"
 #include "regress/layout.h"
 #include "regress/project.h"
-#include "numerics/levenberg_marquardt.h"
 
 /* Iteration ends when the model promises less than this share of one row's squared error, for
  * each hundred parameters. */
@@ -67,7 +67,8 @@ static void weigh_block(nf_search *m, size_t b, double size) {
   nf_copy(held, m->normal.grams + m->normal.cell[b], q * q);
   nf_fill(weights, 0, q * q);
   double typical = 0;
-  for (int k = 0; k < local_fit->block.rank; k++) typical += held[k * q + k] / local_fit->block.rank;
+  for (int k = 0; k < local_fit->block.rank; k++)
+    typical += held[k * q + k] / local_fit->block.rank;
   double response = system_of(m)->blocks[b].response_norm;
   if (!(typical > 0)) typical = response > 0 ? size / (response * response) : 1;
   for (int k = 0; k < q; k++) {
@@ -179,8 +180,10 @@ static bool accept(void *context, size_t problem, const nf_descent *state) {
   (void)problem;
   const descent *d = context;
   nf_search *m = d->m;
-  double gained = m->loss + penalty(m, m->fit.beta, m->moved) - d->loss - penalty(m, m->trial, m->next);
-  m->stale = gained > 0 ? fabs(gained - d->promised) > FORETOLD * d->promised : state->rejections == 0;
+  double gained =
+      m->loss + penalty(m, m->fit.beta, m->moved) - d->loss - penalty(m, m->trial, m->next);
+  m->stale =
+      gained > 0 ? fabs(gained - d->promised) > FORETOLD * d->promised : state->rejections == 0;
   if (!(gained > 0)) return false;
   memcpy(m->fit.beta, m->trial, system_of(m)->columns * sizeof(double));
   memcpy(m->moved, m->next, m->normal.size * sizeof(double));
@@ -306,8 +309,8 @@ static bool fit_locally(void *context, size_t b, int worker, nf_error *error) {
 }
 
 bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv,
-                    const double *effect_offset, bool thorough, const nf_parallel *parallel, nf_search *m,
-                    nf_error *error) {
+                    const double *effect_offset, bool thorough, const nf_parallel *parallel,
+                    nf_search *m, nf_error *error) {
   const nf_system *usual = &sample->system;
   nf_arena *arena = &m->fit.arena;
   m->sample = sample;
@@ -321,8 +324,8 @@ bool nf_match_start(const nf_sample *sample, const double *cols, const double *i
     return false;
   if (!nf_normal_create(&m->sensitivity, &m->fit.system, arena, &m->normal))
     return nf_out_of_memory(error);
-  double **vectors[] = {&m->metric, &m->common, &m->unshrunk,       &m->trial,
-                        &m->gradient,   &m->moved,  &m->unshrunk_moved, &m->next};
+  double **vectors[] = {&m->metric,   &m->common, &m->unshrunk,       &m->trial,
+                        &m->gradient, &m->moved,  &m->unshrunk_moved, &m->next};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_NEW(arena, double, usual->columns);
   m->held = NF_NEW(arena, double, m->normal.cell[usual->count]);

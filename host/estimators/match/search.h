@@ -10,7 +10,7 @@
 
 #include "estimators/match/gauss_newton.h"
 #include "estimators/sample.h"
-#include "inference/linearised.h"
+#include "regress/linearised.h"
 
 /* Toward the players' common mean, or toward zero, which leaves the known part of the utility. */
 typedef struct {
@@ -38,8 +38,8 @@ typedef struct {
 /* Fits without shrinkage, from the best of several starts made from cOLS and iv. `thorough` follows
  * more of them, and further. `effect_offset` is that of the effects. */
 bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv,
-                    const double *effect_offset, bool thorough, const nf_parallel *parallel, nf_search *match,
-                    nf_error *error);
+                    const double *effect_offset, bool thorough, const nf_parallel *parallel,
+                    nf_search *match, nf_error *error);
 
 /* Refits from where it stands, or for another target from the fit without shrinkage. */
 bool nf_match_shrink(nf_search *match, nf_shrinkage shrinkage, nf_error *error);

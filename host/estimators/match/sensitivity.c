@@ -17,8 +17,9 @@ enum {
 
 #define PRODUCT_TOLERANCE 1e-9
 
-bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset, const nf_parallel *parallel,
-                           nf_arena *arena, nf_sensitivity *s, nf_error *error) {
+bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
+                           const nf_parallel *parallel, nf_arena *arena, nf_sensitivity *s,
+                           nf_error *error) {
   const nf_game *game = &sample->game;
   const nf_system *system = &sample->system;
   const nf_compiled_model *compiled = game->compiled;
@@ -27,7 +28,7 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
   size_t sums = (size_t)compiled->sum_count;
   size_t dense = compiled->paired    ? LARGEST_PAIRED
                  : compiled->coupled ? LARGEST_COUPLED
-                                  : nf_larger(SMALLEST_DENSE, 2 * sums + 2);
+                                     : nf_larger(SMALLEST_DENSE, 2 * sums + 2);
   size_t largest = game->panel->largest_round * order;
   bool iterative = compiled->coupled && !compiled->paired && largest > dense;
   dense = nf_smaller(dense, largest);
@@ -175,10 +176,10 @@ NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_round_batch *b
 NF_WIDE static void record_lanes(const nf_sensitivity *s, const nf_round_batch *batch, size_t r,
                                  nf_round_slope *slope) {
   const nf_compiled_model *compiled = s->game->compiled;
-  size_t width =
-      s->sample->arrangement->by_pool && compiled->role_count == 1 && nf_effect_total(s->system) == 0
-          ? s->width
-          : 0;
+  size_t width = s->sample->arrangement->by_pool && compiled->role_count == 1 &&
+                         nf_effect_total(s->system) == 0
+                     ? s->width
+                     : 0;
   if (compiled->sum_count == 1 && width == 1) {
     record_rows(s, batch, r, 1, 1, slope);
   } else {
@@ -240,8 +241,8 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
 bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss, nf_error *error) {
   size_t rounds = s->game->training_rounds;
   nf_fill_theta(s->game, s->system, beta, s->effect_offset, s->theta);
-  if (!nf_parallel_for(&s->parallel, NULL, (rounds + s->together - 1) / s->together, evaluate_rounds, s,
-                   error))
+  if (!nf_parallel_for(&s->parallel, NULL, (rounds + s->together - 1) / s->together,
+                       evaluate_rounds, s, error))
     return false;
   *loss = 0;
   for (size_t round = 0; round < rounds; round++) *loss += s->rounds[round].loss;
@@ -334,7 +335,7 @@ void nf_sensitivity_apply(const nf_sensitivity *s, const bool *taken, const doub
   size_t columns = s->system->columns;
   size_t rounds = s->game->training_rounds;
 #pragma omp parallel for num_threads(s->parallel.threads) if (nf_training_rows(s->game) > \
-                                                          ROWS_WORTH_THREADS)
+                                                              ROWS_WORTH_THREADS)
   for (size_t part = 0; part < PARTS; part++) {
     double *sum = memset(s->sums + part * columns, 0, columns * sizeof(double));
     for (size_t round = part * rounds / PARTS; round < (part + 1) * rounds / PARTS; round++) {

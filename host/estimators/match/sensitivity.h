@@ -27,12 +27,12 @@ typedef struct {
   const nf_game *game;
   const nf_system *system;
   const double *effect_offset; /* of the effects */
-  bool iterative;      /* some round may be */
-  bool loss_only;      /* while set, an evaluation leaves the derivative as it was */
+  bool iterative;              /* some round may be */
+  bool loss_only;              /* while set, an evaluation leaves the derivative as it was */
   nf_parallel parallel;
-  size_t order, width;   /* unknowns for each player; the most parameters of any */
+  size_t order, width;     /* unknowns for each player; the most parameters of any */
   nf_round_batch *batches; /* [threads] */
-  size_t together;       /* rounds in a unit of work */
+  size_t together;         /* rounds in a unit of work */
   double *theta;
   struct nf_span {
     size_t offset, count;
@@ -48,8 +48,9 @@ typedef struct {
   bool uneven; /* some block has fewer than `width` parameters */
 } nf_sensitivity;
 
-bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset, const nf_parallel *parallel,
-                           nf_arena *arena, nf_sensitivity *sensitivity, nf_error *error);
+bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
+                           const nf_parallel *parallel, nf_arena *arena,
+                           nf_sensitivity *sensitivity, nf_error *error);
 
 /* Solves every training round at `beta`, and gives the sum of squared errors. */
 bool nf_sensitivity_evaluate(nf_sensitivity *sensitivity, const double *beta, double *loss,

@@ -16,14 +16,16 @@ enum {
 /* More would cost time, and hardly steady the variance. */
 enum { MOST_COSINES = 1024 };
 
-bool nf_panel_structure_find(const nf_panel *panel, size_t rounds, nf_arena *arena, nf_panel_structure *structure) {
-  *structure = (nf_panel_structure){panel, NF_NEW(arena, uint32_t, rounds), nf_singletons(rounds, arena)};
+bool nf_panel_structure_find(const nf_panel *panel, size_t rounds, nf_arena *arena,
+                             nf_panel_structure *structure) {
+  *structure =
+      (nf_panel_structure){panel, NF_NEW(arena, uint32_t, rounds), nf_singletons(rounds, arena)};
   uint32_t *seen = NF_NEW(arena, uint32_t, panel->players); /* round + 1 */
   if (arena->failed) return false;
   for (uint32_t round = 0; round < rounds; round++) {
     if (round > 0)
       structure->period[round] = structure->period[round - 1] +
-                            (!panel->times || panel->times[round] != panel->times[round - 1]);
+                                 (!panel->times || panel->times[round] != panel->times[round - 1]);
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
       if (seen[panel->player[row]]) nf_unite(structure->group, seen[panel->player[row]] - 1, round);
       seen[panel->player[row]] = round + 1;
@@ -34,7 +36,8 @@ bool nf_panel_structure_find(const nf_panel *panel, size_t rounds, nf_arena *are
   return true;
 }
 
-uint32_t nf_part_label(const nf_panel_structure *structure, nf_split_kind kind, size_t row, size_t round) {
+uint32_t nf_part_label(const nf_panel_structure *structure, nf_split_kind kind, size_t row,
+                       size_t round) {
   switch (kind) {
     case NF_BY_CLUSTER:
     case NF_BY_OTHER_CLUSTER: return structure->panel->cluster[kind == NF_BY_OTHER_CLUSTER][row];
@@ -109,8 +112,9 @@ static nf_dependence choose(const splitter *s) {
   return one_way(periods.count >= FEWEST_PERIODS ? periods : split(s, NF_BY_ROW));
 }
 
-bool nf_dependence_of(const nf_panel_structure *structure, const uint32_t *rows, const uint32_t *rounds,
-                      size_t count, nf_arena *arena, nf_dependence *dependence) {
+bool nf_dependence_of(const nf_panel_structure *structure, const uint32_t *rows,
+                      const uint32_t *rounds, size_t count, nf_arena *arena,
+                      nf_dependence *dependence) {
   splitter s = {structure, rows, rounds, count, arena, NF_NEW(arena, uint64_t, count)};
   if (s.keys) *dependence = choose(&s);
   return !arena->failed;

@@ -1,4 +1,5 @@
-/* Which rows may be dependent, judged by the data's shape. docs/method.md has the compiled model. */
+/* Which rows may be dependent, judged by the data's shape. docs/method.md has the compiled model.
+ */
 #ifndef NF_INFERENCE_ROBUST_DEPENDENCE_H
 #define NF_INFERENCE_ROBUST_DEPENDENCE_H
 
@@ -38,13 +39,16 @@ typedef struct {
 } nf_panel_structure;
 
 /* Of the first `rounds`. Both are false if memory ran out. */
-bool nf_panel_structure_find(const nf_panel *panel, size_t rounds, nf_arena *arena, nf_panel_structure *structure);
+bool nf_panel_structure_find(const nf_panel *panel, size_t rounds, nf_arena *arena,
+                             nf_panel_structure *structure);
 /* Of the observations at these rows and ascending rounds. */
-bool nf_dependence_of(const nf_panel_structure *structure, const uint32_t *rows, const uint32_t *rounds,
-                      size_t count, nf_arena *arena, nf_dependence *dependence);
+bool nf_dependence_of(const nf_panel_structure *structure, const uint32_t *rows,
+                      const uint32_t *rounds, size_t count, nf_arena *arena,
+                      nf_dependence *dependence);
 
 /* The label of a row's part. */
-uint32_t nf_part_label(const nf_panel_structure *structure, nf_split_kind kind, size_t row, size_t round);
+uint32_t nf_part_label(const nf_panel_structure *structure, nf_split_kind kind, size_t row,
+                       size_t round);
 
 /* "a jackknife over the 8 declared clusters", and why. It reads only kinds, counts and degrees. */
 void nf_dependence_describe(const nf_dependence *dependence, nf_text *out);

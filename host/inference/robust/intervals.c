@@ -2,19 +2,21 @@
 
 #include <math.h>
 
-#include "numerics/distributions.h"
 #include "base/limits.h"
 #include "game/status.h"
+#include "numerics/distributions.h"
 #include "regress/layout.h"
 
 #define FIXED 1e-7
 
-bool nf_uncertainty_start(const nf_block_fit *local_fit, int rank, nf_arena *arena, nf_uncertainty *u) {
+bool nf_uncertainty_start(const nf_block_fit *local_fit, int rank, nf_arena *arena,
+                          nf_uncertainty *u) {
   const nf_constraints *limits = &local_fit->block.constraints;
   size_t q = (size_t)local_fit->block.columns;
   double *rows = NF_MATRIX(arena, q + 1, q);
-  *u = (nf_uncertainty){
-      .local_fit = local_fit, .effects = NF_MATRIX(arena, q, q), .centre = NF_NEW(arena, double, q)};
+  *u = (nf_uncertainty){.local_fit = local_fit,
+                        .effects = NF_MATRIX(arena, q, q),
+                        .centre = NF_NEW(arena, double, q)};
   if (arena->failed) return false;
   size_t held = 0;
   for (size_t e = 0; e < (size_t)limits->equalities; e++) {

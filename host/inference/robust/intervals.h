@@ -2,8 +2,8 @@
 #ifndef NF_INFERENCE_ROBUST_INTERVALS_H
 #define NF_INFERENCE_ROBUST_INTERVALS_H
 
-#include "inference/robust/variance.h"
 #include "inference/dispersion.h"
+#include "inference/robust/variance.h"
 #include "regress/system.h"
 
 #define NF_TEST_LEVEL 0.05
@@ -17,8 +17,8 @@ typedef struct {
   nf_variance variance;
 } nf_uncertainty;
 
-/* With the local fit's coordinates below `rank`, less those that its equalities fix. False if memory
- * ran out. */
+/* With the local fit's coordinates below `rank`, less those that its equalities fix. False if
+ * memory ran out. */
 bool nf_uncertainty_start(const nf_block_fit *local_fit, int rank, nf_arena *arena,
                           nf_uncertainty *uncertainty);
 /* The weights on the coordinates that give `weights`·θ. False if the model fixes that. */

@@ -167,8 +167,8 @@ nf_resampled *nf_draw_replicates(const nf_system *system, const nf_uncertainty *
        nf_out_of_memory(error)) &&
       nf_replicates_create(nf_stored_count(system, resampling), system->columns, &scratch, &all,
                            error)) {
-    resampled = nf_resample(system, &problem, (nf_converter){convert, &l}, all.count, engine, parallel,
-                            &all, arena, error);
+    resampled = nf_resample(system, &problem, (nf_converter){convert, &l}, all.count, engine,
+                            parallel, &all, arena, error);
   }
   nf_arena_free(&scratch);
   return resampled;

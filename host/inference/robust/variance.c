@@ -3,10 +3,10 @@
 #include <math.h>
 #include <string.h>
 
-#include "numerics/dense.h"
 #include "base/numbering.h"
 #include "base/wide.h"
 #include "kernels/common/active_set.h"
+#include "numerics/dense.h"
 
 /* A part settles a direction alone when the others hold less than this share of the information. */
 #define ALONE 1e-8
@@ -22,7 +22,8 @@ static void add_score(const nf_scores *s, size_t k, double weight, double *sum) 
     nf_add_scaled(sum, weight * s->noise[at], row_of(s->instruments, at), (int)s->size);
 }
 
-static void note_unit_leverage(size_t size, const double *direction, nf_arena *arena, double **unit_leverage) {
+static void note_unit_leverage(size_t size, const double *direction, nf_arena *arena,
+                               double **unit_leverage) {
   if (!*unit_leverage) *unit_leverage = NF_MATRIX(arena, size, size);
   double squares = nf_dot(direction, direction, (int)size);
   for (size_t i = 0; *unit_leverage && squares > 0 && i < size; i++)
@@ -30,7 +31,9 @@ static void note_unit_leverage(size_t size, const double *direction, nf_arena *a
 }
 
 static double leverage(const nf_scores *s, size_t at) {
-  return s->regressors.values ? nf_dot(row_of(s->instruments, at), row_of(s->regressors, at), (int)s->size) : 0;
+  return s->regressors.values
+             ? nf_dot(row_of(s->instruments, at), row_of(s->regressors, at), (int)s->size)
+             : 0;
 }
 
 typedef struct {
@@ -40,11 +43,13 @@ typedef struct {
 
 /* ψ = (I − Σ instruments·pullᵀ)⁻¹ ψ, over the part's members. */
 static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t count,
-                           const leave_out *w, nf_arena *arena, double **unit_leverage, double *psi) {
+                           const leave_out *w, nf_arena *arena, double **unit_leverage,
+                           double *psi) {
   size_t p = s->size;
   if (count * s->components == 1) {
     double rest = 1 - leverage(s, members[0]);
-    if (!(fabs(rest) > ALONE)) note_unit_leverage(p, row_of(s->instruments, members[0]), arena, unit_leverage);
+    if (!(fabs(rest) > ALONE))
+      note_unit_leverage(p, row_of(s->instruments, members[0]), arena, unit_leverage);
     for (size_t i = 0; i < p; i++) psi[i] = fabs(rest) > ALONE ? psi[i] / rest : 0;
     return;
   }
@@ -52,7 +57,8 @@ static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t c
   for (size_t m = 0; m < count; m++) {
     for (size_t at = members[m]; at < s->components * s->observations; at += s->observations) {
       for (size_t i = 0; i < p; i++)
-        nf_add_scaled(w->slope + i * p, -row_of(s->instruments, at)[i], row_of(s->regressors, at), (int)p);
+        nf_add_scaled(w->slope + i * p, -row_of(s->instruments, at)[i], row_of(s->regressors, at),
+                      (int)p);
     }
   }
   memcpy(w->factors, w->slope, p * p * sizeof(double));
@@ -120,7 +126,7 @@ NF_SPECIALISED void weigh_period(const cosines *c, size_t period, double *weight
 
 /* [degrees][size] */
 static double *cosine_hac(const nf_scores *s, const nf_split *series, nf_arena *arena,
-                               nf_arena *scratch, double **unit_leverage) {
+                          nf_arena *scratch, double **unit_leverage) {
   double *psi = NF_MATRIX(arena, series->degrees, s->size);
   double *sums = NF_MATRIX(scratch, series->count, s->size);
   double *table = NF_MATRIX(scratch, nf_smaller(series->count, PERIODS_TOGETHER), series->degrees);
@@ -222,12 +228,15 @@ nf_precision nf_precision_of(const nf_variance *variance, const double *weights)
   for (int w = 0; w < ways; w++) {
     parts[w] = fmax(nf_quadratic_form(variance->matrix[w], weights, p), 0);
     degrees[w] = (double)variance->shape.way[w].degrees;
-    unit_leverage += variance->unit_leverage[w] && nf_quadratic_form(variance->unit_leverage[w], weights, p) >
-                                         ALONE * nf_dot(weights, weights, p);
+    unit_leverage +=
+        variance->unit_leverage[w] && nf_quadratic_form(variance->unit_leverage[w], weights, p) >
+                                          ALONE * nf_dot(weights, weights, p);
   }
   if (unit_leverage == ways) return (nf_precision){NAN, NAN};
   double excess =
-      ways == 1 ? 0 : parts[1] - (unit_leverage ? 0 : nf_quadratic_form(variance->matrix[2], weights, p));
+      ways == 1
+          ? 0
+          : parts[1] - (unit_leverage ? 0 : nf_quadratic_form(variance->matrix[2], weights, p));
   if (!(excess > 0)) return (nf_precision){parts[0], degrees[0]};
   double total = parts[0] + excess;
   double unsteady =

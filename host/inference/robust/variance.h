@@ -3,22 +3,25 @@
 #ifndef NF_INFERENCE_ROBUST_VARIANCE_H
 #define NF_INFERENCE_ROBUST_VARIANCE_H
 
-#include "numerics/dense.h"
 #include "inference/robust/dependence.h"
+#include "numerics/dense.h"
 
-/* Observation k's score is Σ_a instruments[a][k] × noise[a][k]. With `regressors`, the scores are those of an
- * estimate whose slope Σ instruments·pullᵀ is the identity, and leaving out a part changes that slope. */
+/* Observation k's score is Σ_a instruments[a][k] × noise[a][k]. With `regressors`, the scores are
+ * those of an estimate whose slope Σ instruments·pullᵀ is the identity, and leaving out a part
+ * changes that slope. */
 typedef struct {
   size_t observations, components, size;
-  nf_operand instruments, regressors; /* [components][observations] rows of `size`; `regressors.values` may be NULL */
-  const double *noise;   /* [components][observations] */
+  nf_operand instruments,
+      regressors; /* [components][observations] rows of `size`; `regressors.values` may be NULL */
+  const double *noise; /* [components][observations] */
 } nf_scores;
 
 typedef struct {
   size_t size;
   nf_dependence shape; /* without its parts and labels */
   double *matrix[3];   /* [size][size]: of each way, and of their overlap */
-  double *unit_leverage[2];   /* the same: directions that one part of the way settles alone; or NULL */
+  double
+      *unit_leverage[2]; /* the same: directions that one part of the way settles alone; or NULL */
   /* The first way's matrix is Σ ψψᵀ. */
   size_t terms;
   double *psi;     /* [terms][size] */

@@ -81,9 +81,10 @@ void nf_tile_draw(const nf_tile *tile, nf_weights weights, uint64_t first, size_
 
 /* moments.c: fills noise_moments and noise_squares. hc4 gets only each component's own. */
 void nf_tile_noise_moments(nf_tile *tile);
-/* sign_table.c: fills the noise_moments of these components with these features, where each observation
- * has one sign for a draw. */
-void nf_tile_sum_by_sign_table(nf_tile *tile, int first, int end, int first_feature, int end_feature);
+/* sign_table.c: fills the noise_moments of these components with these features, where each
+ * observation has one sign for a draw. */
+void nf_tile_sum_by_sign_table(nf_tile *tile, int first, int end, int first_feature,
+                               int end_feature);
 /* weights.c: adds QᵀWQ and QᵀWu in reduced coordinates, with W = 1/(inflation·e² + ridge). */
 void nf_tile_weigh_rows(nf_tile *tile, const nf_tiled *ridge);
 

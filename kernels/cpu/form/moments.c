@@ -172,7 +172,8 @@ static void tabulate_scaled(const nf_block *block, int a, size_t start, int coun
   }
 }
 
-/* Returns how many components, from the first, had enough features to be summed by the sign table. */
+/* Returns how many components, from the first, had enough features to be summed by the sign table.
+ */
 static int sum_wide_components(nf_tile *tile, bool crossed) {
   const nf_block *block = tile->plan->block;
   nf_shape shape = tile->plan->shape;
@@ -182,7 +183,8 @@ static int sum_wide_components(nf_tile *tile, bool crossed) {
     return nf_components(block);
   }
   for (int a = 0; a < shape.decisions; a++)
-    nf_tile_sum_by_sign_table(tile, a, a + 1, nf_first_feature(shape, a), nf_first_feature(shape, a + 1));
+    nf_tile_sum_by_sign_table(tile, a, a + 1, nf_first_feature(shape, a),
+                              nf_first_feature(shape, a + 1));
   return shape.decisions;
 }
 

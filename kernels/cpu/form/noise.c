@@ -145,7 +145,8 @@ NF_INLINE void over_pairs(void (*step)(floats *const *), nf_draw *draws, size_t 
   }
 }
 
-static void draw_words(const nf_tile *tile, uint64_t first_counter, size_t counters, nf_draw *draws) {
+static void draw_words(const nf_tile *tile, uint64_t first_counter, size_t counters,
+                       nf_draw *draws) {
   wide keys[2 * NF_PHILOX_ROUNDS];
   uint64_t seed = tile->problem->seed;
   for (uint64_t round = 0; round < NF_PHILOX_ROUNDS; round++) {
@@ -159,7 +160,8 @@ static void draw_words(const nf_tile *tile, uint64_t first_counter, size_t count
     NF_UNROLL for (int s = 0; s < NF_STRIP; s++) {
       subsequence[s] = even + (tile->first + (uint64_t)((v + s / 2) * 2 * NF_LANES + s % 2));
     }
-    for (size_t q = 0; q < counters; q++) philox(keys, subsequence, first_counter + q, draws + 4 * q, v);
+    for (size_t q = 0; q < counters; q++)
+      philox(keys, subsequence, first_counter + q, draws + 4 * q, v);
   }
 }
 

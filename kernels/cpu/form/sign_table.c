@@ -88,7 +88,8 @@ static void look_up(const strip *sums, const picks *p, int groups, strip *totals
   }
 }
 
-void nf_tile_sum_by_sign_table(nf_tile *tile, int first, int end, int first_feature, int end_feature) {
+void nf_tile_sum_by_sign_table(nf_tile *tile, int first, int end, int first_feature,
+                               int end_feature) {
   const nf_block *block = tile->plan->block;
   size_t n = block->observations;
   int features = nf_features(tile->plan->shape);

@@ -1,9 +1,11 @@
 /* Each block's instruments, as an orthonormal basis. */
-#ifndef NF_ESTIMATORS_IV_INSTRUMENTS_H
-#define NF_ESTIMATORS_IV_INSTRUMENTS_H
+#ifndef NF_MOMENTS_INSTRUMENTS_H
+#define NF_MOMENTS_INSTRUMENTS_H
 
+#include "base/parallel.h"
 #include "numerics/dense.h"
-#include "estimators/sample.h"
+#include "regress/arrangement.h"
+#include "regress/regression.h"
 
 /* Each decision has the instruments apart, so with effects, whose rows join the decisions, they are
  * spelled out for all of the rows. */
@@ -14,8 +16,10 @@ typedef struct {
 } nf_instruments;
 
 /* [blocks], or NULL on failure. */
-const nf_instruments *nf_instruments_build(const nf_sample *sample, const nf_parallel *parallel,
-                                           nf_arena *arena, nf_error *error);
+const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
+                                           const nf_regression *regressions,
+                                           const nf_parallel *parallel, nf_arena *arena,
+                                           nf_error *error);
 
 static inline size_t nf_moment_count(const nf_instruments *z, size_t decisions) {
   return z->stacked ? z->width : decisions * z->width;

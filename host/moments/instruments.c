@@ -1,8 +1,8 @@
-#include "estimators/iv/instruments.h"
+#include "moments/instruments.h"
 
 #include <string.h>
 
-#include "regress/layout.h"
+#include "regress/basis.h"
 
 /* The most instruments that a column for each level may make. */
 enum { MOST_INTERACTED = 2000 };
@@ -15,7 +15,9 @@ typedef struct {
 } formulas;
 
 typedef struct {
-  const nf_sample *sample;
+  const nf_game *game;
+  const nf_arrangement *arrangement;
+  const nf_regression *regressions;
   formulas *read;
   nf_instruments *out;
   nf_arena *arenas; /* [blocks] */
@@ -28,13 +30,13 @@ static size_t place_of(const formulas *f, int node) {
   return i;
 }
 
-static void list_nodes(const nf_sample *sample, size_t b, nf_arena *arena, formulas *f) {
-  const nf_regression *r = &sample->regressions[b];
+static void list_nodes(const job *j, size_t b, nf_arena *arena, formulas *f) {
+  const nf_regression *r = &j->regressions[b];
   const nf_role *last = NULL;
   for (size_t k = 0;
-       k < (sample->game.compiled->role_count > 1 ? r->observations : nf_smaller(r->observations, 1));
+       k < (j->game->compiled->role_count > 1 ? r->observations : nf_smaller(r->observations, 1));
        k++) {
-    const nf_role *role = nf_role_of(&sample->game, r->rows[k]);
+    const nf_role *role = nf_role_of(j->game, r->rows[k]);
     for (int i = 0; role != last && i < role->instrument_count && !arena->failed; i++) {
       if (place_of(f, role->instruments[i]) < f->count) continue;
       f->nodes = nf_arena_grow(arena, f->nodes, f->count, sizeof(int));
@@ -47,8 +49,8 @@ static void list_nodes(const nf_sample *sample, size_t b, nf_arena *arena, formu
 
 static bool make_room(const job *j) {
   bool ok = true;
-  for (size_t b = 0; b < j->sample->system.count; b++) {
-    list_nodes(j->sample, b, &j->arenas[b], &j->read[b]);
+  for (size_t b = 0; b < j->arrangement->count; b++) {
+    list_nodes(j, b, &j->arenas[b], &j->read[b]);
     ok &= !j->arenas[b].failed;
   }
   return ok;
@@ -58,22 +60,21 @@ static bool make_room(const job *j) {
 static bool read_formulas(void *context, size_t part, int worker, nf_error *error) {
   (void)worker;
   const job *j = context;
-  const nf_sample *sample = j->sample;
-  const nf_game *game = &sample->game;
+  const nf_game *game = j->game;
   size_t round = part * game->training_rounds / j->parts;
   size_t end = (part + 1) * game->training_rounds / j->parts;
   nf_arena scratch = {0};
   nf_frame frame;
-  size_t *filled = NF_NEW(&scratch, size_t, sample->system.count);
+  size_t *filled = NF_NEW(&scratch, size_t, j->arrangement->count);
   bool ok = nf_frame_create(game, true, &scratch, &frame);
-  for (size_t b = 0; ok && b < sample->system.count; b++)
-    filled[b] = nf_regression_find(&sample->regressions[b], round);
+  for (size_t b = 0; ok && b < j->arrangement->count; b++)
+    filled[b] = nf_regression_find(&j->regressions[b], round);
   while (ok && round < end) {
     round = nf_frame_open_many(game, round, end, NULL, &frame);
     nf_frame_run(game, &game->compiled->instruments, &frame, NF_NEW_ROWS);
     for (size_t row = 0, at = frame.first_row; row < frame.rows; row++, at++) {
       if (!game->chooses[at]) continue;
-      size_t b = sample->arrangement->block_of[at];
+      size_t b = j->arrangement->block_of[at];
       const nf_role *role = nf_role_of(game, at);
       const formulas *f = &j->read[b];
       for (size_t i = 0; i < (size_t)role->instrument_count; i++) {
@@ -81,8 +82,8 @@ static bool read_formulas(void *context, size_t part, int worker, nf_error *erro
         size_t place = i < f->count && f->nodes[i] == role->instruments[i]
                            ? i
                            : place_of(f, role->instruments[i]);
-        f->values[place * sample->regressions[b].observations + filled[b]] =
-            isfinite(value) ? value : 0;
+        f->values[place * j->regressions[b].observations + filled[b]] =
+            isfinite(value) ? value * nf_root_weight(&j->regressions[b], filled[b]) : 0;
       }
       filled[b]++;
     }
@@ -98,17 +99,11 @@ static bool has_several_levels(const nf_columns *about, int k) {
   return false;
 }
 
-/* Whether X's column joins: its constant and its effects always, and by default any other that
- * holds no decision and that no formula gave. */
-static bool joins(const nf_compiled_model *compiled, const nf_regression *r, int k, size_t a) {
-  if (r->about->endogenous[k]) return false;
-  if (has_several_levels(r->about, k)) return true;
-  if (!compiled->given_instruments) return compiled->general;
-  const double *x = r->x + a * r->observations * (size_t)r->columns + (size_t)k;
-  for (size_t i = 1; i < r->observations; i++) {
-    if (fabs(x[i * (size_t)r->columns] - x[0]) > 1e-9 * fabs(x[0])) return false;
-  }
-  return true;
+/* Whether X's column joins: its effects always, and by default any other that holds no decision and
+ * that no formula gave. */
+static bool joins(const nf_compiled_model *compiled, const nf_columns *about, int k) {
+  return !about->endogenous[k] &&
+         (has_several_levels(about, k) || (compiled->general && !compiled->given_instruments));
 }
 
 /* A column with decisions that has a value for each level needs instruments for each. */
@@ -132,11 +127,13 @@ static bool add_columns(const nf_game *game, const nf_regression *r, nf_arena *a
     double *values = pass ? NF_MATRIX(arena, count, n) : NULL;
     if (arena->failed) return false;
     if (values) f->values = memcpy(values, f->values, given * n * sizeof(double));
-    count = given;
+    count = given + (r->has_constant && game->compiled->given_instruments);
+    for (size_t i = 0; values && count > given && i < n; i++)
+      values[given * n + i] = nf_root_weight(r, i);
     for (int k = 0; k < r->parameters; k++) {
       const nf_label *label = &r->about->labels[k];
       for (size_t a = 0; a < (size_t)r->decisions && n > 0; a++) {
-        if (!joins(game->compiled, r, k, a)) continue;
+        if (!joins(game->compiled, r->about, k)) continue;
         for (size_t i = 0; values && i < n; i++)
           values[count * n + i] = r->x[(a * n + i) * (size_t)r->columns + (size_t)k];
         count++;
@@ -172,10 +169,10 @@ static bool absorb(const nf_regression *r, nf_arena *arena, formulas *f) {
 static bool span_block(void *context, size_t b, int worker, nf_error *error) {
   (void)worker;
   const job *j = context;
-  const nf_regression *r = &j->sample->regressions[b];
+  const nf_regression *r = &j->regressions[b];
   nf_arena *arena = &j->arenas[b];
   formulas *f = &j->read[b];
-  if (!add_columns(&j->sample->game, r, arena, f) || (r->effects && !absorb(r, arena, f)))
+  if (!add_columns(j->game, r, arena, f) || (r->effects && !absorb(r, arena, f)))
     return nf_out_of_memory(error);
   nf_instruments *z = &j->out[b];
   z->stacked = r->effects;
@@ -187,13 +184,19 @@ static bool span_block(void *context, size_t b, int worker, nf_error *error) {
   return ok;
 }
 
-const nf_instruments *nf_instruments_build(const nf_sample *sample, const nf_parallel *parallel,
-                                           nf_arena *arena, nf_error *error) {
-  size_t blocks = sample->system.count;
+const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
+                                           const nf_regression *regressions,
+                                           const nf_parallel *parallel, nf_arena *arena,
+                                           nf_error *error) {
+  size_t blocks = arrangement->count;
   nf_arena scratch = {0};
-  job j = {sample, NF_NEW(&scratch, formulas, blocks), NF_NEW(arena, nf_instruments, blocks),
+  job j = {game,
+           arrangement,
+           regressions,
+           NF_NEW(&scratch, formulas, blocks),
+           NF_NEW(arena, nf_instruments, blocks),
            NF_NEW(&scratch, nf_arena, blocks),
-           nf_smaller((size_t)parallel->threads, sample->game.training_rounds)};
+           nf_smaller((size_t)parallel->threads, game->training_rounds)};
   bool ok = ((!scratch.failed && j.out && make_room(&j)) || nf_out_of_memory(error)) &&
             nf_parallel_for(parallel, NULL, j.parts, read_formulas, &j, error) &&
             nf_parallel_for(parallel, NULL, blocks, span_block, &j, error);

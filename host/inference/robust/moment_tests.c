@@ -1,10 +1,10 @@
-#include "estimators/iv/moments.h"
+#include "inference/robust/moment_tests.h"
 
 #include <math.h>
 #include <string.h>
 
-#include "numerics/distributions.h"
 #include "kernels/common/small.h"
+#include "numerics/distributions.h"
 
 /* A jackknife costs the cube of the instruments for each part, so beyond these it leaves the first
  * stage's slope alone. */
@@ -18,7 +18,8 @@ static size_t rows_of(const nf_moments *m) {
 static void project_out(const nf_moments *m, double *column, double *along) {
   int k = (int)m->count;
   nf_fill(along, 0, k);
-  for (size_t i = 0; i < rows_of(m); i++) nf_add_scaled(along, column[i], m->z + i * m->count, k);
+  for (size_t i = 0; i < rows_of(m); i++)
+    nf_add_scaled(along, column[i], m->scores + i * m->count, k);
   for (size_t i = 0; i < rows_of(m); i++) column[i] -= nf_dot(m->z + i * m->count, along, k);
 }
 
@@ -29,7 +30,7 @@ static double *variance_along(const nf_moments *m, const nf_split *way, const do
   nf_scores scores = {m->observations,
                       m->components,
                       m->count,
-                      z,
+                      nf_as_is(m->scores, m->count),
                       m->count <= MOST_JACKKNIFED ? z : (nf_operand){0},
                       noise};
   nf_variance variance;
@@ -49,15 +50,15 @@ static double trace(const double *matrix, size_t size) {
   return sum;
 }
 
-bool nf_profile_build(const nf_moments *m, const double *contrast, bool whole, nf_arena *arena,
-                      nf_profile *p) {
+bool nf_contrast_moments_build(const nf_moments *m, const double *contrast, bool whole,
+                               nf_arena *arena, nf_contrast_moments *p) {
   size_t rows = rows_of(m);
   size_t size = 1 + m->count - m->free;
   double length = nf_norm(contrast, m->free, 1);
-  *p = (nf_profile){.size = size,
-                    .strength = 1 / length,
-                    .spare = NF_NEW(arena, double, size),
-                    .work = NF_MATRIX(arena, size + 1, size)};
+  *p = (nf_contrast_moments){.size = size,
+                             .strength = 1 / length,
+                             .spare = NF_NEW(arena, double, size),
+                             .work = NF_MATRIX(arena, size + 1, size)};
   double *select = NF_MATRIX(arena, size, m->count);
   double *column = NF_MATRIX(arena, 2, rows);
   double *along = NF_NEW(arena, double, m->count);
@@ -90,7 +91,7 @@ bool nf_profile_build(const nf_moments *m, const double *contrast, bool whole, n
   return !arena->failed;
 }
 
-nf_test nf_effective_f(const nf_profile *p) {
+nf_test nf_effective_f(const nf_contrast_moments *p) {
   double f = p->strength * p->strength / trace(p->slope, p->size);
   return (nf_test){.name = "first stage",
                    .statistic = f,
@@ -107,7 +108,8 @@ static double wald(double *variance, double *moments, size_t size) {
 
 /* An F with these degrees, at the shift along/across, which may so be infinite. It is Hotelling's,
  * unless the moments are too many to invert their variance; then only its trace is used. */
-static double statistic(const nf_profile *p, double along, double across, double degrees[2]) {
+static double statistic(const nf_contrast_moments *p, double along, double across,
+                        double degrees[2]) {
   double k = (double)p->size;
   double nu = (double)p->degrees;
   double *moments = p->work + p->size * p->size;
@@ -122,7 +124,7 @@ static double statistic(const nf_profile *p, double along, double across, double
                     : nf_dot(moments, moments, (int)p->size) / trace(p->work, p->size);
 }
 
-nf_test nf_anderson_rubin(const nf_profile *p, double distance) {
+nf_test nf_anderson_rubin(const nf_contrast_moments *p, double distance) {
   double degrees[2];
   double f = statistic(p, distance, 1, degrees);
   return (nf_test){.subject = "Anderson-Rubin",
@@ -131,13 +133,14 @@ nf_test nf_anderson_rubin(const nf_profile *p, double distance) {
                    .p_value = nf_f_tail(f, degrees[0], degrees[1])};
 }
 
-static bool accepts(const nf_profile *p, double unit, double angle, double critical) {
+static bool accepts(const nf_contrast_moments *p, double unit, double angle, double critical) {
   double degrees[2];
   return !(statistic(p, unit * sin(angle), cos(angle), degrees) > critical);
 }
 
 /* The shift is unit × tan(angle), so that a finite scan reaches both infinities. */
-bool nf_anderson_rubin_set(const nf_profile *p, double unit, const double range[2], double set[2]) {
+bool nf_anderson_rubin_set(const nf_contrast_moments *p, double unit, const double range[2],
+                           double set[2]) {
   double degrees[2];
   (void)statistic(p, 0, 1, degrees);
   double critical = nf_f_critical(NF_TEST_LEVEL, degrees[0], degrees[1]);
@@ -160,8 +163,8 @@ bool nf_anderson_rubin_set(const nf_profile *p, double unit, const double range[
  * near χ² as the degrees of freedom grow. */
 bool nf_hansen_j(const nf_moments *m, nf_arena *arena, nf_test *test) {
   size_t size = m->count - m->free;
-  nf_scores scores = {m->observations, m->components, size, nf_as_is(m->z + m->free, m->count), {0},
-                      m->noise};
+  nf_scores scores = {
+      m->observations, m->components, size, nf_as_is(m->scores + m->free, m->count), {0}, m->noise};
   double *moments = NF_NEW(arena, double, size);
   *test = (nf_test){.name = "overidentification (Hansen's J)",
                     .statistic = NAN,
@@ -175,7 +178,8 @@ bool nf_hansen_j(const nf_moments *m, nf_arena *arena, nf_test *test) {
       return false;
     nf_fill(moments, 0, (int)size);
     for (size_t i = 0; i < rows_of(m); i++)
-      nf_add_scaled(moments, m->noise[i] / m->inflation, m->z + i * m->count + m->free, (int)size);
+      nf_add_scaled(moments, m->noise[i] / m->inflation, m->scores + i * m->count + m->free,
+                    (int)size);
     double k = (double)size;
     double nu = (double)way->degrees;
     bool series = way->kind == NF_AS_SERIES;

@@ -1,80 +1,78 @@
-#include "estimators/iv/first_stage.h"
+#include "inference/robust/first_stage.h"
 
 #include <math.h>
 #include <string.h>
 
 #include "base/limits.h"
-#include "estimators/iv/moments.h"
 #include "game/status.h"
 #include "inference/effect_errors.h"
+#include "inference/robust/moment_tests.h"
 #include "regress/layout.h"
 
-/* A column of which the instruments leave less than this share is its own instrument. */
-#define SPANNED 1e-7
 /* Replicates reach toward an unbounded set by this many times their usual spread. */
 #define MOST_WIDENING 30.0
 
-static const nf_regression *regression_of(const nf_two_stages *s) {
-  return s->system->blocks[s->block].regression;
+static nf_first_stage count_instruments(const nf_gmm *g, const nf_block_fit *usual) {
+  nf_first_stage stage = {
+      .instruments = (int)nf_moment_count(g->instruments, (size_t)g->r->decisions),
+      .strength = NAN};
+  bool holds_decisions = false;
+  for (int k = 0; k < g->r->parameters; k++) {
+    stage.endogenous += g->first_stage[k] > NF_SPANNED * usual->basis.units.scales[k];
+    stage.too_few |= g->underidentified[k] && !usual->basis.unidentified[k];
+    holds_decisions |= g->r->about->endogenous[k] && !usual->basis.unidentified[k];
+  }
+  stage.spanned = holds_decisions && stage.endogenous == 0 && !nf_block_fit_is_exact(usual);
+  return stage;
 }
 
-bool nf_count_instruments(const nf_two_stages *s, const double *projected, nf_arena *scratch,
-                          nf_first_stage *stage) {
-  const nf_regression *r = regression_of(s);
-  const nf_block_fit *usual = &s->system->blocks[s->block];
-  size_t rows = r->observations * (size_t)r->decisions;
-  size_t q = (size_t)r->parameters;
-  double *left = NF_MATRIX(scratch, rows, q);
-  double *squares = NF_NEW(scratch, double, q);
-  if (scratch->failed) return false;
-  *stage = (nf_first_stage){
-      .instruments = (int)nf_moment_count(s->instruments, (size_t)r->decisions), .strength = NAN};
-  nf_instruments_expand(s->instruments, r, nf_as_is(projected, q), q, left);
-  for (size_t i = 0; i < rows; i++) {
-    for (size_t k = 0; k < q; k++)
-      squares[k] += (s->x[i * q + k] - left[i * q + k]) * (s->x[i * q + k] - left[i * q + k]);
+/* Takes from the spare moments what fitting the others does to them, so that θ does not move them.
+ */
+static void detach_spare(const nf_moments *m, double *scores, double *slopes) {
+  size_t rows = m->components * m->observations;
+  size_t spare = m->count - m->free;
+  nf_multiply(m->free, spare, rows, nf_transposed(m->x, m->free),
+              nf_as_is(scores + m->free, m->count), 0, slopes);
+  for (double *row = scores; row < scores + rows * m->count; row += m->count) {
+    for (size_t j = 0; j < m->free; j++)
+      nf_add_scaled(row + m->free, -row[j], slopes + j * spare, (int)spare);
   }
-  nf_arena_release(scratch, left);
-  bool holds_decisions = false;
-  for (size_t k = 0; k < q; k++) {
-    double length = sqrt(squares[k]);
-    stage->endogenous += length > SPANNED * usual->basis.units.scales[k];
-    stage->too_few |= s->fit->basis.unidentified[k] && !usual->basis.unidentified[k];
-    holds_decisions |= r->about->endogenous[k] && !usual->basis.unidentified[k];
-  }
-  stage->spanned = holds_decisions && stage->endogenous == 0 && !nf_block_fit_is_exact(usual);
-
-  return true;
 }
 
 /* Also finds the uncertainty's centre. */
-static bool gather_moments(const nf_two_stages *s, nf_uncertainty *u, nf_arena *scratch,
-                           nf_moments *m) {
-  const nf_regression *r = regression_of(s);
-  size_t n = r->observations;
-  size_t d = (size_t)r->decisions;
+static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_uncertainty *u,
+                           nf_arena *scratch, nf_moments *m) {
+  const nf_regression *r = g->r;
+  size_t rows = influence->components * r->observations;
   size_t q = (size_t)r->parameters;
-  size_t count = nf_moment_count(s->instruments, d);
-  size_t width = (size_t)s->fit->block.width;
+  size_t count = nf_moment_count(g->instruments, (size_t)r->decisions);
+  size_t width = (size_t)u->local_fit->block.width;
   double *turn = NF_MATRIX(scratch, count + 1, count);
-  double *z = NF_MATRIX(scratch, d * n, count);
-  double *x = NF_MATRIX(scratch, d * n, u->size);
-  double *noise = NF_CLONE(scratch, double, s->noise, d *n);
+  double *z = NF_MATRIX(scratch, rows, count);
+  double *scores = influence->instruments ? NF_MATRIX(scratch, rows, count) : z;
+  double *x = NF_MATRIX(scratch, rows, u->size);
+  double *noise = NF_CLONE(scratch, double, influence->noise, rows);
   if (scratch->failed) return false;
   nf_multiply(u->size, count, width, nf_as_is(u->steps, q),
-              nf_transposed(s->fit->block.basis, width), 0, turn);
+              nf_transposed(u->local_fit->block.basis, width), 0, turn);
   for (size_t i = 0, found = u->size; i < count && found < count; i++) {
     for (size_t j = 0; j < count; j++) turn[found * count + j] = i == j;
     found += nf_extend_basis(turn, found, count, 1e-3);
   }
-  nf_instruments_expand(s->instruments, r, nf_transposed(turn, count), count, z);
-  nf_multiply(d * n, u->size, q, nf_as_is(s->x, q), nf_transposed(u->effects, q), 0, x);
-  for (size_t i = 0; i < d * n; i++)
-    nf_add_scaled(u->centre, noise[i], z + i * count, (int)u->size);
+  nf_instruments_expand(g->instruments, r, nf_transposed(turn, count), count, z);
+  nf_multiply(rows, u->size, q, nf_as_is(influence->x, q), nf_transposed(u->effects, q), 0, x);
   double inflation = nf_effect_inflation(r->effects, m->dependence, scratch);
-  for (size_t i = 0; i < d * n; i++)
+  *m = (nf_moments){r->observations, influence->components, count, u->size, z, scores, x, noise,
+                    inflation,       m->dependence};
+  if (influence->instruments) {
+    nf_multiply(rows, count, count, nf_as_is(influence->instruments, count),
+                nf_transposed(turn, count), 0, scores);
+    detach_spare(m, scores, turn);
+  }
+  for (size_t i = 0; i < rows; i++)
+    nf_add_scaled(u->centre, noise[i], scores + i * count, (int)u->size);
+  for (size_t i = 0; i < rows; i++)
     noise[i] = inflation * (noise[i] - nf_dot(x + i * u->size, u->centre, (int)u->size));
-  *m = (nf_moments){n, d, count, u->size, z, x, noise, inflation, m->dependence};
   return true;
 }
 
@@ -89,14 +87,14 @@ typedef struct {
 } weak_test;
 
 static double distance_to(const nf_uncertainty *u, const double *weights, const double *contrast,
-                       double value) {
+                          double value) {
   return value - nf_dot(weights, u->local_fit->beta, u->local_fit->block.columns) -
          nf_dot(contrast, u->centre, (int)u->size);
 }
 
 /* With spare instruments the set can be small only because they disagree, so it then keeps
  * Student's interval within it. */
-static void report_set(weak_test *j, const nf_profile *profile, const double *weights,
+static void report_set(weak_test *j, const nf_contrast_moments *profile, const double *weights,
                        const double *contrast, int k) {
   const double bounds[2] = {j->r->feasible.lower[k], j->r->feasible.upper[k]};
   double origin = -distance_to(j->u, weights, contrast, 0);
@@ -127,11 +125,11 @@ static bool test_contrast(weak_test *j, int k, nf_test *f) {
       !nf_contrast(j->u, weights, contrast))
     return true;
   nf_arena scratch = {0};
-  nf_profile profile;
-  bool ok = nf_profile_build(j->moments, contrast, false, &scratch, &profile);
+  nf_contrast_moments profile;
+  bool ok = nf_contrast_moments_build(j->moments, contrast, false, &scratch, &profile);
   if (ok) *f = nf_effective_f(&profile);
   bool weak = ok && f->statistic < NF_WEAK_INSTRUMENTS &&
-              (ok = nf_profile_build(j->moments, contrast, true, &scratch, &profile));
+              (ok = nf_contrast_moments_build(j->moments, contrast, true, &scratch, &profile));
   if (weak && h < 0) report_set(j, &profile, weights, contrast, k);
   if (weak && h >= 0) {
     nf_test *test = &j->found->tests[h];
@@ -168,7 +166,7 @@ static bool test_strength(weak_test *j, nf_first_stage *stage) {
   for (int k = 0; k < r->parameters; k++) {
     if (!r->about->endogenous[k] && !distrusted) continue;
     if (!test_contrast(j, k, &f)) return false;
-    if (!(f.statistic < 1 / (SPANNED * SPANNED))) continue;
+    if (!(f.statistic < 1 / (NF_SPANNED * NF_SPANNED))) continue;
     f.owner = r->about->labels[k].owner;
     f.subject = r->about->labels[k].name;
     j->found->tests[j->found->test_count++] = f;
@@ -185,22 +183,29 @@ static bool test_strength(weak_test *j, nf_first_stage *stage) {
   return true;
 }
 
-bool nf_judge_two_stages(const nf_two_stages *s, nf_arena *arena, nf_uncertainty *u,
-                         nf_first_stage *stage, uint8_t *status, nf_intervals *intervals) {
-  const nf_regression *r = regression_of(s);
-  size_t offset = nf_offset_of(s->system, s->block);
+bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *structure,
+                  const double *effect_offset, nf_arena *arena, nf_uncertainty *u,
+                  nf_first_stage *stage, nf_intervals *intervals) {
+  const nf_regression *r = g->r;
+  const nf_block_fit *fit = &g->fit->system.blocks[g->block];
+  size_t offset = nf_offset_of(system, g->block);
+  uint8_t *status = g->fit->status;
+  *stage = count_instruments(g, &system->blocks[g->block]);
+  nf_influence influence;
   nf_arena scratch = {0};
   nf_dependence dependence;
   nf_moments m = {.dependence = &dependence};
-  bool ok = nf_uncertainty_start(s->fit, s->fit->block.rank, arena, u) &&
-            nf_dependence_of(s->structure, r->rows, r->rounds, r->observations, &scratch, &dependence) &&
-            gather_moments(s, u, &scratch, &m);
-  nf_scores scores = {m.observations,         m.components,          m.free,
-                      nf_as_is(m.z, m.count), nf_as_is(m.x, m.free), m.noise};
+  bool ok =
+      nf_gmm_influence(g, &influence) && nf_uncertainty_start(fit, fit->block.rank, arena, u) &&
+      nf_dependence_of(structure, r->rows, r->rounds, r->observations, &scratch, &dependence) &&
+      gather_moments(g, &influence, u, &scratch, &m);
+  nf_scores scores = {m.observations,        m.components, m.free, nf_as_is(m.scores, m.count),
+                      nf_as_is(m.x, m.free), m.noise};
   ok = ok && nf_variance_find(&scores, &dependence, arena, &u->variance);
-  if (ok) nf_intervals_fill(s->system, s->block, u, status, intervals);
-  ok = ok && nf_effect_intervals(s->system, s->block, s->structure, u, s->noise, s->effect_offset, intervals);
-  if (ok && dependence.ways > 0 && !nf_block_fit_is_exact(&s->system->blocks[s->block])) {
+  if (ok) nf_intervals_fill(system, g->block, u, status, intervals);
+  ok = ok &&
+       nf_effect_intervals(system, g->block, structure, u, &influence, effect_offset, intervals);
+  if (ok && dependence.ways > 0 && !nf_block_fit_is_exact(&system->blocks[g->block])) {
     nf_dispersion *dispersion = &intervals->dispersion;
     weak_test j = {r,
                    &m,
@@ -209,7 +214,7 @@ bool nf_judge_two_stages(const nf_two_stages *s, nf_arena *arena, nf_uncertainty
                    dispersion->std_error + offset,
                    dispersion->lower + offset,
                    dispersion->upper + offset,
-                   &intervals->blocks[s->block],
+                   &intervals->blocks[g->block],
                    1,
                    {0}};
     ok = stage->endogenous == 0 || test_strength(&j, stage);

@@ -1,7 +1,7 @@
 /* Tests on the instruments' moments, with the data's dependence: the effective F, Anderson and
  * Rubin's test, and Hansen's J. */
-#ifndef NF_ESTIMATORS_IV_MOMENTS_H
-#define NF_ESTIMATORS_IV_MOMENTS_H
+#ifndef NF_INFERENCE_ROBUST_MOMENT_TESTS_H
+#define NF_INFERENCE_ROBUST_MOMENT_TESTS_H
 
 #include "inference/robust/intervals.h"
 
@@ -9,10 +9,11 @@
  * columns are X's fitted values. The others are spare. */
 typedef struct {
   size_t observations, components, count, free;
-  const double *z;     /* [rows][count], orthonormal */
-  const double *x;     /* [rows][free] */
-  const double *noise; /* [rows], orthogonal to the fitted values */
-  double inflation;    /* by which it was lengthened, for what effects took of it */
+  const double *z;      /* [rows][count], orthonormal */
+  const double *scores; /* the same, as they multiply the noise: see nf_influence */
+  const double *x;      /* [rows][free] */
+  const double *noise;  /* [rows], orthogonal to the fitted values */
+  double inflation;     /* by which it was lengthened, for what effects took of it */
   const nf_dependence *dependence;
 } nf_moments;
 
@@ -25,19 +26,19 @@ typedef struct {
   double *noise, *both,
       *slope; /* [size][size]: their variance is noise − shift·both + shift²·slope */
   double *work;
-} nf_profile;
+} nf_contrast_moments;
 
 /* Without `whole`, it serves only nf_effective_f. False if memory ran out. */
-bool nf_profile_build(const nf_moments *moments, const double *contrast, bool whole,
-                      nf_arena *arena, nf_profile *profile);
+bool nf_contrast_moments_build(const nf_moments *moments, const double *contrast, bool whole,
+                               nf_arena *arena, nf_contrast_moments *profile);
 
 /* Montiel Olea and Pflueger's, of the contrast's column given the others, as Sanderson and
  * Windmeijer take it. */
-nf_test nf_effective_f(const nf_profile *profile);
-nf_test nf_anderson_rubin(const nf_profile *profile, double distance);
+nf_test nf_effective_f(const nf_contrast_moments *profile);
+nf_test nf_anderson_rubin(const nf_contrast_moments *profile, double distance);
 /* The least and the greatest shift within `range` that the test accepts. `unit` is a shift of
  * ordinary size. False if it accepts none. */
-bool nf_anderson_rubin_set(const nf_profile *profile, double unit, const double range[2],
+bool nf_anderson_rubin_set(const nf_contrast_moments *profile, double unit, const double range[2],
                            double set[2]);
 
 /* Its figures are NaN where the variance has too few degrees of freedom. */

@@ -1,4 +1,4 @@
-#include "inference/linearised.h"
+#include "regress/linearised.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,8 @@
-/* An estimator near its answer: for each block a small regression in θ alone, whose fit is a local fit
- * around that answer. Blocks keep their offsets among the usual coefficients, whose μ go unused. */
-#ifndef NF_INFERENCE_LINEARISED_H
-#define NF_INFERENCE_LINEARISED_H
+/* An estimator near its answer: for each block a small regression in θ alone, whose fit is a local
+ * fit around that answer. Blocks keep their offsets among the usual coefficients, whose μ go
+ * unused. */
+#ifndef NF_REGRESS_LINEARISED_H
+#define NF_REGRESS_LINEARISED_H
 #include "regress/system.h"
 
 /* Start from a zeroed one, and free it even after a failure. */

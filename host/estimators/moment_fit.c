@@ -1,0 +1,156 @@
+#include "estimators/moment_fit.h"
+
+#include <math.h>
+#include <string.h>
+
+#include "regress/layout.h"
+
+/* Of the response: a linearisation that stays. */
+#define SETTLED 1e-8
+enum { MOST_LINEARISATIONS = 30 };
+
+typedef struct {
+  const nf_sample *sample;
+  const nf_instruments *instruments;
+  nf_moment_options options;
+  nf_linearised fit;
+  double *effect_offset;
+  uint8_t *effect_status;
+  nf_arena *arenas; /* [blocks] */
+  bool *censored;   /* [blocks] */
+  /* NULL where only the values are wanted. */
+  nf_intervals *intervals;
+  nf_uncertainty *uncertainties;
+  nf_first_stage *stages;
+} job;
+
+static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
+  (void)worker;
+  job *j = context;
+  const nf_regression *r = &j->sample->regressions[b];
+  nf_gmm g = {r, &j->instruments[b], &j->fit, b, .fixed_weights = j->options.fixed_weights};
+  bool ok = nf_gmm_solve(&g, &j->arenas[b], error);
+  const nf_effects *effects = g.profile.effects ? g.profile.effects : r->effects;
+  for (size_t e = 0; ok && e < r->about->effect_count; e++) {
+    j->effect_offset[r->about->first_effect + e] = g.levels ? g.levels[e] : 0;
+    j->effect_status[r->about->first_effect + e] = effects->status[e];
+  }
+  j->censored[b] = g.censored > 0;
+  ok = ok && (!j->intervals ||
+              nf_gmm_infer(&g, &j->sample->system, &j->sample->structure, j->effect_offset,
+                           &j->arenas[b], &j->uncertainties[b], &j->stages[b], j->intervals) ||
+              nf_out_of_memory(error));
+  nf_gmm_free(&g);
+  return ok;
+}
+
+/* The sample's rows as they are linearised. */
+static bool fit_blocks(job *j, const nf_request *request, nf_arena *arena, nf_error *error) {
+  const nf_system *usual = &j->sample->system;
+  nf_linearised_free(&j->fit);
+  j->fit = (nf_linearised){0};
+  nf_arena *own = &j->fit.arena;
+  const double *zeros = NF_NEW(own, double, usual->columns);
+  j->arenas = NF_NEW(own, nf_arena, usual->count);
+  j->censored = NF_NEW(own, bool, usual->count);
+  if (!request->values_only) {
+    j->intervals = nf_intervals_create(usual, arena);
+    j->uncertainties = NF_NEW(own, nf_uncertainty, usual->count);
+    j->stages = NF_NEW(arena, nf_first_stage, usual->count);
+  }
+  bool ok = nf_arena_ok(own, error) && nf_arena_ok(arena, error) &&
+            nf_linearised_create(usual, zeros, &j->fit, error) &&
+            nf_parallel_for(&request->procedure->parallel, NULL, usual->count, fit_block, j, error);
+  for (size_t b = 0; j->arenas && b < usual->count; b++) nf_arena_absorb(own, &j->arenas[b]);
+  return ok && nf_arena_ok(own, error);
+}
+
+/* A block whose search did not converge, or has no single end, keeps the search's own values. */
+static void keep_searched(const nf_nonlinear_fit *searched, const nf_system *system,
+                          nf_intervals *intervals, nf_estimate *estimate) {
+  for (size_t b = 0; b < system->count; b++) {
+    size_t first = nf_offset_of(system, b);
+    size_t q = (size_t)nf_parameters_of(system, b);
+    if (!searched->unsettled[b] && !memchr(estimate->status + first, NF_UNIDENTIFIED, q)) continue;
+    for (size_t i = first; i < first + q; i++) {
+      estimate->beta[i] = searched->beta[i];
+      if (searched->unsettled[b] && estimate->status[i] != NF_UNIDENTIFIED)
+        estimate->status[i] = NF_NOT_CONVERGED;
+      if (searched->unsettled[b] && intervals) intervals->dispersion.std_error[i] = NAN;
+    }
+  }
+}
+
+/* Moves each censored block's search to the linear method's answer, and says whether any moved. */
+static bool follow(const job *j, const nf_nonlinear_fit *searched, bool last) {
+  bool any = false;
+  for (size_t b = 0; b < j->sample->system.count; b++) {
+    const nf_block_fit *usual = &j->sample->system.blocks[b];
+    size_t first = usual->block.offset;
+    size_t q = (size_t)usual->regression->parameters;
+    double moved = 0;
+    for (size_t k = 0; k < q; k++)
+      moved += j->fit.status[first + k] == NF_UNIDENTIFIED
+                   ? NAN
+                   : fabs(j->fit.beta[first + k] - searched->beta[first + k]) *
+                         usual->basis.column_norms[k];
+    if (!j->censored[b] || searched->unsettled[b] || !(moved > SETTLED * usual->response_norm))
+      continue;
+    searched->unsettled[b] = last;
+    nf_copy(searched->beta + first, j->fit.beta + first, (int)q);
+    any = !last;
+  }
+  return any;
+}
+
+/* A nonlinear model's answer is that of the linear method, on the rows linearised at it. */
+static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
+                          nf_nonlinear_fit *searched, nf_sample *moved, nf_error *error) {
+  const nf_sample *sample = j->sample;
+  const nf_parallel *parallel = &request->procedure->parallel;
+  nf_nonlinear_problem problem = {&sample->game, sample->arrangement, parallel, nf_gmm_rows,
+                                  j->instruments};
+  bool ok = nf_fit_nonlinear(&problem, sample->nonlinear.beta, request->values_only, arena,
+                             searched, error);
+  for (int turn = 0; ok && (turn == 0 || follow(j, searched, turn == MOST_LINEARISATIONS));
+       turn++) {
+    nf_sample_free(moved);
+    ok = nf_sample_move(sample, searched->beta, parallel, moved, error);
+    j->sample = moved->system.blocks ? moved : sample;
+    ok = ok && fit_blocks(j, request, arena, error);
+  }
+  return ok;
+}
+
+bool nf_fit_moments(const nf_request *request, nf_moment_options options, nf_arena *arena,
+                    nf_estimate *estimate, nf_error *error) {
+  const nf_sample *sample = request->sample;
+  size_t effects = nf_effect_total(&sample->system);
+  nf_arena scratch = {0};
+  nf_nonlinear_fit searched = {0};
+  nf_sample moved = {0};
+  job j = {sample,
+           nf_instruments_build(&sample->game, sample->arrangement, sample->regressions,
+                                &request->procedure->parallel, &scratch, error),
+           options, .effect_offset = NF_NEW(arena, double, effects),
+           NF_NEW(arena, uint8_t, effects)};
+  estimate->effect_offset = j.effect_offset;
+  estimate->effect_status = j.effect_status;
+  bool ok = j.instruments &&
+            (sample->nonlinear.beta ? fit_nonlinear(&j, request, arena, &searched, &moved, error)
+                                    : fit_blocks(&j, request, arena, error));
+  nf_arena_free(&scratch);
+  if (ok) nf_estimate_adopt(estimate, &j.fit);
+  if (ok && searched.beta) keep_searched(&searched, &sample->system, j.intervals, estimate);
+  ok = ok &&
+       (j.sample == sample ||
+        nf_estimate_carry_effects(sample, &j.sample->system, arena, estimate, error)) &&
+       (request->values_only ||
+        nf_estimate_resample(request, j.intervals, j.uncertainties, arena, estimate, error));
+  nf_moment_findings found = {request->name, j.stages};
+  estimate->details = NF_CLONE(arena, nf_moment_findings, &found, 1);
+  estimate->search.apart = searched.apart;
+  nf_linearised_free(&j.fit);
+  nf_sample_free(&moved);
+  return ok;
+}

@@ -1,0 +1,124 @@
+#include "moments/equation.h"
+
+#include <string.h>
+
+#include "numerics/dense.h"
+
+/* A kink narrower than this share of the noise is a point. */
+#define NARROW 1e-4
+/* Of the responses' size: the least noise. And of Σ's diagonal: what keeps it invertible. */
+#define LEAST_NOISE 1e-13
+#define RIDGE 1e-10
+
+static double plain_residual(const nf_equation *e, size_t i) {
+  return e->r->y[i] - e->fitted_effects[i] -
+         nf_dot(e->regressors + i * (e->width - 1), e->unknowns, (int)e->width - 1);
+}
+
+bool nf_equation_create(const nf_regression *r, const double *theta, const double *controls,
+                        size_t count, nf_arena *arena, nf_equation *e) {
+  size_t n = r->observations;
+  size_t d = (size_t)r->decisions;
+  size_t q = (size_t)r->parameters;
+  size_t p = q + d * count;
+  *e = (nf_equation){r,
+                     d * n,
+                     d * count,
+                     p + 1,
+                     NF_MATRIX(arena, d * n, p),
+                     NF_NEW(arena, double, p + 1),
+                     NF_NEW(arena, double, d *n),
+                     .system = NF_MATRIX(arena, (d + 1) * n, p + 2),
+                     NF_MATRIX(arena, n, (d + 1) * d)};
+  if (arena->failed) return false;
+  nf_copy(e->unknowns, theta, (int)q);
+  for (size_t i = 0; i < e->rows; i++) {
+    nf_copy(e->regressors + i * p, r->x + i * (size_t)r->columns, (int)q);
+    for (size_t c = 0; c < count; c++)
+      e->regressors[i * p + q + i / n * count + c] = controls[c * n + i % n];
+    e->second_moment[i / n * (d + 1)] += pow(plain_residual(e, i), 2) / (double)n;
+  }
+  nf_equation_rescale(e, NAN);
+  return true;
+}
+
+/* A NaN factor takes the scale from that evaluation too. */
+void nf_equation_rescale(nf_equation *e, double factor) {
+  int d = e->r->decisions;
+  double least = pow(LEAST_NOISE * nf_norm(e->r->y, e->rows, 1), 2) / (double)e->rows + 1e-200;
+  double scale =
+      isnan(factor) ? 1 : factor * factor * d / nf_dot(e->precision, e->second_moment, d * d);
+  for (int i = 0; i < d * d; i++) {
+    double value =
+        d == 1 && !isnan(factor) ? factor * factor * e->covariance[0] : scale * e->second_moment[i];
+    e->covariance[i] = i % (d + 1) == 0 ? fmax(value * (d > 1 ? 1 + RIDGE : 1), least) : value;
+  }
+}
+
+int nf_noise_set_of(const nf_equation *e, size_t k, nf_noise_set *set, double *widths) {
+  const nf_regression *r = e->r;
+  int q = r->parameters;
+  set->decisions = r->decisions;
+  set->count = 0;
+  for (size_t a = 0; a < (size_t)r->decisions; a++)
+    set->residual[a] = plain_residual(e, a * r->observations + k) / nf_root_weight(r, k);
+  for (size_t a = 0; r->kinks && a < (size_t)r->decisions; a++) {
+    const double *kink = nf_kink_of(r, a, k);
+    const double *normal = nf_normal_of(r, (size_t)r->slacks + a, k);
+    double width = nf_dot(kink + 1, e->unknowns, q) - kink[0];
+    if (!(width * width * nf_quadratic_form(e->precision, normal, r->decisions) > NARROW * NARROW))
+      continue;
+    double length = nf_noise_set_add(set, normal, -fabs(width), fabs(width));
+    for (int j = 0; length > 0 && j < q; j++)
+      widths[(set->count - 1) * q + j] = copysign(length, width) * kink[1 + j];
+  }
+  int kinks = set->count;
+  for (int j = 0; j < r->slacks; j++) {
+    if (nf_binds(r, j, k)) (void)nf_noise_set_add(set, nf_normal_of(r, (size_t)j, k), -INFINITY, 0);
+  }
+  return kinks;
+}
+
+static void evaluate_row(nf_equation *e, size_t k, double shift) {
+  size_t n = e->r->observations;
+  size_t d = (size_t)e->r->decisions;
+  size_t p = e->width - 1;
+  double root = nf_root_weight(e->r, k);
+  double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
+  nf_noise_set set;
+  nf_generalised_residual u;
+  int kinks = nf_noise_set_of(e, k, &set, widths);
+  nf_generalise(&set, e->precision, &u);
+  for (size_t c = 0; c <= d; c++) {
+    double *row = e->system + (c * n + k) * (p + 2);
+    double *slopes = e->slopes + (k * (d + 1) + c) * d;
+    nf_fill(row, 0, (int)p);
+    for (size_t a = 0; a < d; a++) {
+      slopes[a] = (1 - shift) * u.by_residual[c * d + a] + (a == c ? shift : 0);
+      nf_add_scaled(row, slopes[a], e->regressors + (a * n + k) * p, (int)p);
+      if (c < d)
+        e->second_moment[c * d + a] +=
+            root * root * (u.value[c] * u.value[a] + u.covariance[c * d + a]);
+    }
+    for (int j = 0; j < kinks; j++)
+      nf_add_scaled(row, -(1 - shift) * root * u.by_width[j][c], widths + j * e->r->parameters,
+                    e->r->parameters);
+    row[p] = root * ((c == d ? 2 * shift * (double)d : 0) - (1 - shift) * u.by_scale[c]);
+    row[p + 1] = root * u.value[c];
+  }
+}
+
+bool nf_equation_evaluate(nf_equation *e, double shift) {
+  int d = e->r->decisions;
+  double factor[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  double weight = 0;
+  nf_copy(factor, e->covariance, d * d);
+  nf_fill(e->second_moment, 0, d * d);
+  if (!nf_invert_definite(factor, d, e->precision)) return false;
+  for (size_t k = 0; k < e->r->observations; k++) {
+    evaluate_row(e, k, shift);
+    weight += nf_root_weight(e->r, k) * nf_root_weight(e->r, k);
+  }
+  for (int i = 0; i < d * d; i++) e->second_moment[i] /= weight;
+  return isfinite(nf_max_abs(e->second_moment, (size_t)d * (size_t)d));
+}

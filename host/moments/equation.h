@@ -1,0 +1,46 @@
+/* One block's residual u and its Jacobian, which is all that the moments see of the game.
+ *
+ *     r = y − Xθ − Vρ − Dα,    u = E[ε | r and what holds the decision],
+ *
+ * with D the effects' design. V are Smith and Blundell's controls, the first-stage residuals of
+ * endogenous columns. Each observation has d components of u, and then the score of the noise's
+ * scale s. The unknowns γ = (θ, ρ, log s) have columns in the Jacobian, and α does not. */
+#ifndef NF_MOMENTS_EQUATION_H
+#define NF_MOMENTS_EQUATION_H
+
+#include "moments/generalised_residual.h"
+#include "regress/regression.h"
+
+typedef struct {
+  const nf_regression *r;
+  size_t rows; /* d × observations; the scores of s follow as many more as observations */
+  size_t controls, width; /* of ρ, and of γ */
+  double *regressors;     /* [rows][width − 1]: X and V */
+  double *unknowns;       /* γ; its last entry is not used, since Σ carries s */
+  double *fitted_effects; /* [rows]: Dα, beyond least squares' */
+  double covariance[NF_MAX_DECISIONS * NF_MAX_DECISIONS]; /* Σ */
+  /* From the last evaluation. */
+  double *system; /* [rows + observations][width + 1]: −∂u/∂γ, and then u */
+  double *slopes; /* [observations][d + 1][d]: ∂u/∂r */
+  double precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  double second_moment[NF_MAX_DECISIONS * NF_MAX_DECISIONS]; /* the mean of E[εεᵀ] */
+} nf_equation;
+
+/* At θ and ρ = 0, with Σ from the plain residuals. `controls` is [count][observations], and each
+ * enters every decision's residual. False if memory ran out. */
+bool nf_equation_create(const nf_regression *regression, const double *theta,
+                        const double *controls, size_t count, nf_arena *arena,
+                        nf_equation *equation);
+
+/* With `shift` from 0 to 1, the Jacobian moves toward the EM algorithm's, which has ∂u/∂r = I.
+ * False where it is undefined. */
+bool nf_equation_evaluate(nf_equation *equation, double shift);
+
+/* What observation k's condition says of its noise. `widths`, [directions][parameters], gets the
+ * slopes of the half-widths in θ, for as many directions as are returned. */
+int nf_noise_set_of(const nf_equation *equation, size_t k, nf_noise_set *set, double *widths);
+
+/* Multiplies s by a factor, and takes Σ's shape from the last evaluation. */
+void nf_equation_rescale(nf_equation *equation, double factor);
+
+#endif

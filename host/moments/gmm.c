@@ -1,0 +1,306 @@
+#include "moments/gmm.h"
+
+#include <string.h>
+
+#include "game/status.h"
+#include "numerics/newton.h"
+#include "regress/basis.h"
+
+/* Of the response: a change in u that ends the iteration, and one that still counts as converged.
+ */
+#define CONVERGED 1e-11
+#define NEARLY_CONVERGED 1e-6
+/* The shift eases Newton's method in from the EM algorithm. Its floor keeps the Jacobian's rank. */
+#define SHIFT_DECAY 0.35
+#define LAST_SHIFT 0.03
+#define LEAST_SHIFT 1e-13
+/* In log s: the longest step, and the mean score within which θ and s move together. */
+#define LONGEST_RESCALING 0.7
+#define NEAR_SCALE 0.2
+/* A parameter whose variance censoring raises by this factor squared is unidentified. */
+#define LOST 1e4
+enum { MOST_STEPS = 200 };
+
+static const nf_block_fit *local_fit(const nf_gmm *g) {
+  return &g->fit->system.blocks[g->block];
+}
+
+static size_t rows_of(const nf_regression *r) {
+  return r->observations * (size_t)r->decisions;
+}
+
+/* ZᵀX and then Zᵀy, in the arena. NULL if memory ran out. */
+static double *project(nf_gmm *g, nf_arena *arena) {
+  const nf_regression *r = g->r;
+  size_t q = (size_t)r->parameters;
+  size_t count = nf_moment_count(g->instruments, (size_t)r->decisions);
+  double *projected = NF_MATRIX(arena, count + q, q + 1);
+  g->x = NF_MATRIX(&g->arena, rows_of(r), q);
+  if (!projected || !g->x) return NULL;
+  for (size_t i = 0; i < rows_of(r); i++)
+    nf_copy(g->x + i * q, r->x + i * (size_t)r->columns, (int)q);
+  for (size_t k = 0; k < r->observations && (r->slacks || r->kinks); k++)
+    g->censored += nf_is_censored(r, k);
+  nf_instruments_project(g->instruments, r, g->x, q, projected);
+  nf_instruments_project(g->instruments, r, r->y, 1, projected + (count + q) * q);
+  return projected;
+}
+
+/* X − ZZᵀX, [parameters][rows], and its lengths. NULL if memory ran out. */
+static double *first_stage_residuals(nf_gmm *g, const double *projected) {
+  size_t rows = rows_of(g->r);
+  size_t q = (size_t)g->r->parameters;
+  double *fitted = NF_MATRIX(&g->arena, rows, q);
+  double *left = NF_MATRIX(&g->arena, q, g->censored ? rows : 0);
+  g->first_stage = NF_NEW(&g->arena, double, q);
+  if (g->arena.failed) return NULL;
+  nf_instruments_expand(g->instruments, g->r, nf_as_is(projected, q), q, fitted);
+  for (size_t i = 0; i < rows * q; i++) fitted[i] = g->x[i] - fitted[i];
+  for (size_t k = 0; k < q; k++) g->first_stage[k] = nf_norm(fitted + k, rows, q);
+  if (g->censored) nf_transpose(fitted, rows, q, left, rows);
+  nf_arena_release(&g->arena, fitted);
+  return left;
+}
+
+/* A column that holds decisions needs no control: while a decision is held, its own noise moves
+ * nobody's. */
+static bool start_equation(nf_gmm *g, double *left, const double *theta, nf_error *error) {
+  const nf_regression *r = g->r;
+  size_t n = r->observations;
+  size_t d = (size_t)r->decisions;
+  size_t q = (size_t)r->parameters;
+  size_t count = 0;
+  for (size_t i = 0; i < q * d; i++) {
+    if (r->about->endogenous[i / d] ||
+        !(nf_norm(left + i * n, n, 1) > 100 * NF_SPANNED * nf_norm(g->x + i / d, d * n, q)))
+      continue;
+    memmove(left + count++ * n, left + i * n, n * sizeof *left);
+  }
+  double *basis = NULL;
+  if (count > 0 && !nf_orthonormalise(left, n, count, &g->arena, &basis, &count, error))
+    return false;
+  nf_transpose(basis, n, count, left, n);
+  g->levels = NF_NEW(&g->arena, double, r->about->effect_count);
+  return nf_equation_create(r, theta, left, count, &g->arena, &g->equation) ||
+         nf_out_of_memory(error);
+}
+
+typedef struct {
+  nf_gmm *g;
+  double *rows;          /* the local fit's; NULL while θ is held */
+  const double *weights; /* an orthonormal basis of a fixed A, [moments][width] */
+  size_t width;
+  double *step, *before; /* δγ, and the last u */
+  double shift, length, change, size;
+  int steps;
+  bool failed;
+  nf_error *error;
+} iteration;
+
+static bool linearise(iteration *it, double shift) {
+  nf_equation *e = &it->g->equation;
+  if (!nf_equation_evaluate(e, shift)) return false;
+  double last = it->change;
+  it->change = 0;
+  for (size_t i = 0; i < e->rows; i++) {
+    double u = e->system[i * (e->width + 1) + e->width];
+    it->change += (u - it->before[i]) * (u - it->before[i]);
+    it->before[i] = u;
+  }
+  it->change = sqrt(it->change) / it->size / it->length;
+  /* Steps that do not shrink are overshooting. */
+  it->length = it->steps > 6 && it->change > 0.95 * last ? fmax(it->length * 0.7, 0.1)
+                                                         : fmin(it->length * 1.1, 1);
+  return true;
+}
+
+static double residual(void *context) {
+  iteration *it = context;
+  it->shift = it->shift * SHIFT_DECAY > LAST_SHIFT ? it->shift * SHIFT_DECAY : LEAST_SHIFT;
+  return !linearise(it, it->shift) ? NAN : it->steps++ < 2 ? 1 : it->change;
+}
+
+/* The local fit of P_A (Zᵀu − G δθ), over B. */
+static bool fit_locally(const iteration *it) {
+  const nf_gmm *g = it->g;
+  const nf_profile *p = &g->profile;
+  size_t q = (size_t)g->r->parameters;
+  double *y = it->rows + (p->count + q) * q;
+  double limited[NF_MAX_PARAMETERS];
+  for (size_t i = 0; i < p->count; i++)
+    y[i] = p->moments[i * (q + 1) + q] + nf_dot(p->direct + i * q, g->equation.unknowns, (int)q);
+  if (!it->weights && !nf_linearised_fit(g->fit, g->block, p->count, p->direct, y, it->error))
+    return false;
+  /* Where a limit or the least norm settles θ, only A as the Jacobian meets its optimality
+   * condition. */
+  bool held = !it->weights && (local_fit(g)->active.count > 0 || local_fit(g)->block.rank < (int)q);
+  nf_copy(limited, local_fit(g)->beta, (int)q);
+  const double *basis = it->weights ? it->weights : local_fit(g)->block.basis;
+  size_t width = it->weights ? it->width : (size_t)local_fit(g)->block.width;
+  double *along = p->direct;
+  nf_multiply(width, q + 1, p->count, nf_transposed(basis, width), nf_as_is(p->moments, q + 1), 0,
+              along);
+  nf_multiply(p->count, q, width, nf_as_is(basis, width), nf_as_is(along, q + 1), 0, it->rows);
+  nf_multiply(p->count, 1, width, nf_as_is(basis, width), nf_as_is(along + q, q + 1), 0, y);
+  for (size_t i = 0; i < p->count; i++)
+    y[i] += nf_dot(it->rows + i * q, g->equation.unknowns, (int)q);
+  if (!nf_linearised_fit(g->fit, g->block, p->count, it->rows, y, it->error)) return false;
+  if (held) nf_block_fit_move(&g->fit->system.blocks[g->block], limited);
+  return true;
+}
+
+static nf_direction direction(void *context, double shift, double norm) {
+  (void)shift, (void)norm;
+  iteration *it = context;
+  nf_gmm *g = it->g;
+  nf_equation *e = &g->equation;
+  int d = g->r->decisions;
+  int q = g->r->parameters;
+  bool coupled = fabs(nf_dot(e->precision, e->second_moment, d * d) / d - 1) <
+                 NEAR_SCALE * (1.05 - (double)g->censored / (double)g->r->observations);
+  it->failed = !(nf_profile_moments(e, g->instruments, coupled, &g->profile) ||
+                 nf_out_of_memory(it->error)) ||
+               (it->rows && !fit_locally(it));
+  if (it->failed || (it->rows && local_fit(g)->failed)) return NF_NO_DIRECTION;
+  for (int k = 0; k < q; k++) it->step[k] = it->rows ? local_fit(g)->beta[k] - e->unknowns[k] : 0;
+  for (size_t c = 0; c <= e->controls; c++) {
+    const double *row = g->profile.nuisance + c * (size_t)(q + 1);
+    it->step[(size_t)q + c] = row[q] - nf_dot(row, it->step, q);
+  }
+  if (!coupled && g->profile.effects)
+    nf_fill(g->profile.levels + (e->width - 1) * g->profile.effects->size, 0,
+            (int)g->profile.effects->size);
+  return isfinite(nf_max_abs(it->step, e->width)) ? NF_ANY_DIRECTION : NF_NO_DIRECTION;
+}
+
+/* Every step is taken, but none so far that s changes by more than LONGEST_RESCALING. */
+static bool take_step(void *context, double length) {
+  const iteration *it = context;
+  nf_gmm *g = it->g;
+  nf_equation *e = &g->equation;
+  length *= it->length;
+  nf_add_scaled(e->unknowns, length, it->step, (int)e->width - 1);
+  nf_equation_rescale(
+      e, exp(fmin(fmax(length * it->step[e->width - 1], -LONGEST_RESCALING), LONGEST_RESCALING)));
+  if (!g->r->effects) return true;
+  size_t size = g->r->effects->size;
+  for (size_t j = 0; j <= e->width; j++)
+    nf_add_scaled(g->levels, length * (j < e->width ? -it->step[j] : 1),
+                  g->profile.levels + j * size, (int)size);
+  nf_effects_add(g->r->effects, 1, g->levels,
+                 memset(e->fitted_effects, 0, e->rows * sizeof(double)));
+  return true;
+}
+
+/* Leaves the profile and the local fit at the last point. */
+static bool iterate(iteration *it, bool *converged) {
+  static const nf_newton_problem problem = {residual, direction, take_step, NULL, NULL};
+  nf_gmm *g = it->g;
+  it->step = NF_NEW(&g->arena, double, g->equation.width);
+  it->before = NF_NEW(&g->arena, double, g->equation.rows);
+  it->size = fmax(nf_norm(g->r->y, g->equation.rows, 1),
+                  sqrt(g->equation.covariance[0] * (double)g->r->observations));
+  it->shift = 1 / SHIFT_DECAY;
+  it->length = 1;
+  if (!nf_arena_ok(&g->arena, it->error)) return false;
+  double change =
+      nf_newton(&problem, it, (nf_newton_options){.steps = MOST_STEPS, .tolerance = CONVERGED});
+  *converged = !it->failed && !isnan(change) && linearise(it, LEAST_SHIFT) && direction(it, 0, 0) &&
+               change <= NEARLY_CONVERGED;
+  return !it->failed;
+}
+
+static void measure_errors(const nf_block_fit *fit, double *sizes) {
+  size_t q = (size_t)fit->block.columns;
+  for (size_t k = 0; k < q; k++)
+    sizes[k] = nf_norm(fit->basis.transform + k * q, (size_t)fit->block.rank, 1);
+}
+
+/* Whether some row's noise is known in some direction, or limited from both sides. */
+static bool is_informative(const nf_regression *r) {
+  for (size_t k = 0; k < r->observations; k++) {
+    nf_noise_set set = {.decisions = r->decisions};
+    for (int j = 0; j < r->slacks; j++) {
+      if (nf_binds(r, j, k))
+        (void)nf_noise_set_add(&set, nf_normal_of(r, (size_t)j, k), -INFINITY, 0);
+    }
+    if (set.count < r->decisions) return true;
+  }
+  return false;
+}
+
+bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
+  const nf_block_fit *fit = local_fit(g);
+  size_t q = (size_t)g->r->parameters;
+  size_t count = nf_moment_count(g->instruments, (size_t)g->r->decisions);
+  double *rows = project(g, kept);
+  double *left = rows ? first_stage_residuals(g, rows) : NULL;
+  if (!left) return nf_out_of_memory(error);
+  if (!nf_linearised_fit(g->fit, g->block, count, rows, rows + (count + q) * q, error))
+    return false;
+  g->underidentified = NF_CLONE(&g->arena, bool, fit->basis.unidentified, q);
+  double errors[2][NF_MAX_PARAMETERS] = {{0}};
+  bool converged = !fit->failed;
+  if (g->censored && !is_informative(g->r)) {
+    g->censored = 0;
+    memset(g->x, 0, rows_of(g->r) * q * sizeof(double));
+    if (!nf_linearised_fit(g->fit, g->block, count, memset(rows, 0, count * q * sizeof(double)),
+                           rows + (count + q) * q, error))
+      return false;
+  } else if (g->censored && converged) {
+    iteration it = {g, rows, .width = (size_t)fit->block.width, .error = error};
+    if (g->fixed_weights)
+      it.weights = NF_CLONE(&g->arena, double, fit->block.basis, count *it.width);
+    measure_errors(fit, errors[0]);
+    if (!start_equation(g, left, fit->beta, error) || !iterate(&it, &converged)) return false;
+    measure_errors(fit, errors[1]);
+  }
+  nf_copy(g->fit->beta + fit->block.offset,
+          converged || !g->equation.r ? fit->beta : g->equation.unknowns, (int)q);
+  for (size_t k = 0; k < q; k++)
+    g->fit->status[fit->block.offset + k] =
+        fit->basis.unidentified[k] || errors[1][k] > LOST * errors[0][k] ? NF_UNIDENTIFIED
+        : converged                                                      ? NF_OK
+                                                                         : NF_NOT_CONVERGED;
+  return nf_arena_ok(&g->arena, error);
+}
+
+bool nf_gmm_influence(nf_gmm *g, nf_influence *influence) {
+  const nf_regression *r = g->r;
+  if (g->profile.moments)
+    return nf_profile_influence(&g->equation, g->instruments, &g->profile, &g->arena, influence);
+  double *noise = NF_NEW(&g->arena, double, rows_of(r));
+  for (size_t i = 0; noise && i < rows_of(r); i++)
+    noise[i] =
+        r->y[i] - nf_dot(g->x + i * (size_t)r->parameters, local_fit(g)->beta, r->parameters);
+  *influence = (nf_influence){(size_t)r->decisions, NULL, g->x, noise, r->effects, noise};
+  return noise;
+}
+
+void nf_gmm_free(nf_gmm *g) {
+  nf_arena_free(&g->profile.arena);
+  nf_arena_free(&g->arena);
+}
+
+bool nf_gmm_rows(const void *instruments, size_t block, const nf_regression *r, const double *beta,
+                 nf_arena *arena, nf_regression *rows) {
+  nf_gmm g = {r, .instruments = (const nf_instruments *)instruments + block};
+  size_t q = (size_t)r->parameters;
+  nf_error ignored;
+  nf_restrict_to_parameters(r, arena, rows);
+  rows->observations = nf_moment_count(g.instruments, (size_t)r->decisions);
+  bool ok = (rows->x = project(&g, arena));
+  rows->y = ok ? rows->x + (rows->observations + q) * q : NULL;
+  if (ok && g.censored && is_informative(r)) {
+    double *left = first_stage_residuals(&g, rows->x);
+    ok = left && start_equation(&g, left, beta, &ignored) &&
+         iterate(&(iteration){&g, .error = &ignored}, &(bool){false});
+  }
+  for (size_t i = 0; ok && g.profile.moments && i < rows->observations; i++) {
+    const double *moment = g.profile.moments + i * (q + 1);
+    nf_copy(rows->x + i * q, moment, (int)q);
+    rows->y[i] = moment[q] + nf_dot(moment, beta, (int)q);
+  }
+  nf_gmm_free(&g);
+  return ok;
+}

@@ -1,0 +1,46 @@
+/* The generalised method of moments for one block: θ in B that minimises
+ *
+ *     ‖P_A Zᵀu(θ)‖,
+ *
+ * where Z is orthonormal and P_A projects on the columns of A. With no censored row u is linear,
+ * and this is two-stage least squares (2SLS). Otherwise Newton's method starts from there. */
+#ifndef NF_MOMENTS_GMM_H
+#define NF_MOMENTS_GMM_H
+
+#include "moments/profile.h"
+#include "regress/linearised.h"
+
+/* Set the first five members, zero the rest, and free it even after a failure. */
+typedef struct {
+  const nf_regression *r;
+  const nf_instruments *instruments;
+  nf_linearised *fit; /* gets the block's local fit, `beta` and statuses */
+  size_t block;
+  /* A is ZᵀX, so that with exogenous columns the estimate is Tobit's maximum likelihood whatever
+   * the spare instruments. Otherwise A is the moments' own Jacobian. */
+  bool fixed_weights;
+
+  nf_arena arena;
+  double *x;             /* [rows][parameters] */
+  double *first_stage;   /* [parameters]: the length of what the instruments leave of each column */
+  bool *underidentified; /* [parameters]: by the linear first stage */
+  size_t censored;       /* observations */
+  double *levels;        /* [effects]: α, beyond least squares' */
+  nf_equation equation;  /* where some are censored, as is the next */
+  nf_profile profile;
+} nf_gmm;
+
+/* The local fit's rows go in `kept`. */
+bool nf_gmm_solve(nf_gmm *gmm, nf_arena *kept, nf_error *error);
+/* Afterwards. False if memory ran out. */
+bool nf_gmm_influence(nf_gmm *gmm, nf_influence *influence);
+void nf_gmm_free(nf_gmm *gmm);
+
+/* For nf_nonlinear_problem, with all blocks' instruments as its context: the moments at `beta`. */
+bool nf_gmm_rows(const void *instruments, size_t block, const nf_regression *regression,
+                 const double *beta, nf_arena *arena, nf_regression *rows);
+
+/* A column of which the instruments leave less than this share is its own instrument. */
+#define NF_SPANNED 1e-7
+
+#endif

@@ -1,0 +1,172 @@
+#include "moments/profile.h"
+
+#include <string.h>
+
+/* A row deep in a tail keeps this weight, so that an effect whose rows are all there stays finite.
+ */
+#define LEAST_WEIGHT 1e-12
+
+static const double *slopes_of(const nf_equation *e, size_t k, size_t component) {
+  size_t d = (size_t)e->r->decisions;
+  return e->slopes + (k * (d + 1) + component) * d;
+}
+
+/* values = (DᵀWD)⁻¹ Dᵀ·column, and column = D·values. */
+static bool fit_effects(const nf_equation *e, const nf_profile *p, double *column, double *values) {
+  for (size_t i = 0; i < e->rows; i++) column[i] /= p->roots[i];
+  memset(values, 0, p->effects->size * sizeof *values);
+  if (!nf_effects_absorb(p->effects, column, false, values)) return false;
+  nf_effects_add(e->r->effects, 1, values, memset(column, 0, e->rows * sizeof *column));
+  return true;
+}
+
+static bool eliminate_effects(nf_equation *e, nf_profile *p) {
+  size_t n = e->r->observations;
+  size_t d = (size_t)e->r->decisions;
+  size_t stride = e->width + 1;
+  double *column = NF_NEW(&p->arena, double, e->rows);
+  p->roots = NF_NEW(&p->arena, double, e->rows);
+  p->levels = NF_MATRIX(&p->arena, stride, e->r->effects->size);
+  if (p->arena.failed) return false;
+  for (size_t i = 0; i < e->rows; i++)
+    p->roots[i] = sqrt(fmax(slopes_of(e, i % n, i / n)[i / n], LEAST_WEIGHT));
+  p->effects = nf_effects_weighted(e->r->effects, p->roots, &p->arena);
+  for (size_t j = 0; p->effects && j < stride; j++) {
+    for (size_t i = 0; i < e->rows; i++) column[i] = e->system[i * stride + j];
+    if (!fit_effects(e, p, column, p->levels + j * p->effects->size)) return false;
+    for (size_t c = 0; c <= d; c++) {
+      for (size_t k = 0; k < n; k++) {
+        for (size_t a = 0; a < d; a++)
+          e->system[(c * n + k) * stride + j] -= slopes_of(e, k, c)[a] * column[a * n + k];
+      }
+    }
+  }
+  return p->effects;
+}
+
+/* The equations of ρ and s, [controls + 1][width + 1]. */
+static void sum_nuisance(const nf_equation *e, bool coupled, double *sums) {
+  size_t stride = e->width + 1;
+  size_t q = (size_t)e->r->parameters;
+  double *last = sums + e->controls * stride;
+  nf_multiply(e->controls, stride, e->rows, nf_transposed(e->regressors + q, e->width - 1),
+              nf_as_is(e->system, stride), 0, sums);
+  for (size_t k = 0; k < e->r->observations; k++)
+    nf_add_scaled(last, nf_root_weight(e->r, k), e->system + (e->rows + k) * stride, (int)stride);
+  for (size_t c = 0; !coupled && c < e->controls; c++) sums[c * stride + e->width - 1] = 0;
+  if (!coupled) nf_fill(last, 0, (int)e->width - 1);
+  last[e->width - 1] = fmax(last[e->width - 1], 1e-3 * (double)e->r->observations);
+}
+
+bool nf_profile_moments(nf_equation *e, const nf_instruments *z, bool coupled, nf_profile *p) {
+  size_t q = (size_t)e->r->parameters;
+  size_t m = e->controls + 1;
+  size_t stride = e->width + 1;
+  size_t count = nf_moment_count(z, (size_t)e->r->decisions);
+  nf_arena_free(&p->arena);
+  *p = (nf_profile){.count = count};
+  double **matrices[] = {&p->moments, &p->direct, &p->nuisance, &p->loadings};
+  for (size_t i = 0; i < 4; i++) *matrices[i] = NF_MATRIX(&p->arena, count + m, stride);
+  double *all = NF_MATRIX(&p->arena, count + m, stride);
+  double *factors = NF_MATRIX(&p->arena, m + 1, m);
+  size_t *pivots = NF_NEW(&p->arena, size_t, m);
+  if (p->arena.failed || (e->r->effects && !eliminate_effects(e, p))) return false;
+  double *own = all + count * stride;
+  double *column = factors + m * m;
+  nf_instruments_project(z, e->r, e->system, stride, all);
+  sum_nuisance(e, coupled, own);
+  for (size_t i = 0; i < m * m; i++)
+    factors[i] = own[i / m * stride + q + i % m] + (i % (m + 1) == 0 ? LEAST_WEIGHT : 0);
+  if (!nf_lu_factor(factors, m, 0, pivots)) nf_fill(factors, NAN, (int)(m * m));
+  for (size_t j = 0; j <= q; j++) {
+    for (size_t c = 0; c < m; c++) column[c] = own[c * stride + (j < q ? j : e->width)];
+    nf_lu_solve(factors, m, pivots, column);
+    for (size_t c = 0; c < m; c++) p->nuisance[c * (q + 1) + j] = column[c];
+  }
+  for (size_t i = 0; i < count; i++) {
+    double *row = all + i * stride;
+    if (!coupled) row[e->width - 1] = 0;
+    nf_copy(p->direct + i * q, row, (int)q);
+    nf_copy(p->moments + i * (q + 1), row, (int)q);
+    p->moments[i * (q + 1) + q] = row[e->width];
+    for (size_t c = 0; c < m; c++)
+      nf_add_scaled(p->moments + i * (q + 1), -row[q + c], p->nuisance + c * (q + 1), (int)q + 1);
+    nf_lu_solve_transposed(factors, m, pivots,
+                           memcpy(p->loadings + i * m, row + q, m * sizeof(double)));
+  }
+  return true;
+}
+
+/* out = (∂u/∂r)ᵀ × moment j's instruments, [rows]. */
+static void pull_back(const nf_equation *e, const double *instruments, size_t count, size_t j,
+                      double *out) {
+  size_t n = e->r->observations;
+  size_t d = (size_t)e->r->decisions;
+  memset(out, 0, e->rows * sizeof *out);
+  for (size_t c = 0; c <= d; c++) {
+    for (size_t k = 0; k < n; k++) {
+      for (size_t a = 0; a < d; a++)
+        out[a * n + k] += slopes_of(e, k, c)[a] * instruments[(c * n + k) * count + j];
+    }
+  }
+}
+
+/* Z less what the equations of η take from its moments. With controls, the first stage's error
+ * Z(Π̂ − Π) moves r too, which makes d more components (Murphy and Topel). */
+static bool correct_instruments(const nf_equation *e, const nf_instruments *z, const nf_profile *p,
+                                nf_arena *arena, double *out) {
+  size_t n = e->r->observations;
+  size_t count = p->count;
+  size_t m = e->controls + 1;
+  double *square = NF_MATRIX(arena, count, count);
+  double *column = NF_NEW(arena, double, e->rows);
+  double *values = NF_NEW(arena, double, p->effects ? p->effects->size : 0);
+  if (arena->failed) return false;
+  for (size_t j = 0; j < count; j++) square[j * (count + 1)] = 1;
+  nf_instruments_expand(z, e->r, nf_as_is(square, count), count, out);
+  for (size_t j = 0; j < count; j++) {
+    const double *loadings = p->loadings + j * m;
+    for (size_t i = 0; e->controls && i < e->rows; i++)
+      out[i * count + j] -=
+          nf_dot(e->regressors + i * (e->width - 1) + e->r->parameters, loadings, (int)e->controls);
+    for (size_t k = 0; k < n; k++)
+      out[(e->rows + k) * count + j] = -nf_root_weight(e->r, k) * loadings[m - 1];
+    if (p->effects) pull_back(e, out, count, j, column);
+    if (p->effects && !fit_effects(e, p, column, values)) return false;
+    for (size_t i = 0; p->effects && i < e->rows; i++) out[i * count + j] -= column[i];
+    if (e->controls) pull_back(e, out, count, j, column);
+    if (e->controls) nf_instruments_project(z, e->r, column, 1, square + j * count);
+  }
+  if (e->controls)
+    nf_instruments_expand(z, e->r, nf_transposed(square, count), count,
+                          out + (e->rows + n) * count);
+  return true;
+}
+
+bool nf_profile_influence(const nf_equation *e, const nf_instruments *z, const nf_profile *p,
+                          nf_arena *arena, nf_influence *influence) {
+  size_t n = e->r->observations;
+  size_t q = (size_t)e->r->parameters;
+  size_t rows = e->rows + n + (e->controls ? e->rows : 0);
+  double *instruments = NF_MATRIX(arena, rows, p->count);
+  double *x = NF_MATRIX(arena, rows, q);
+  double *noise = NF_NEW(arena, double, rows);
+  double *effect_noise = NF_NEW(arena, double, p->effects ? e->rows : 0);
+  *influence = (nf_influence){rows / n, instruments, x, noise, p->effects, effect_noise};
+  if (arena->failed || !correct_instruments(e, z, p, arena, instruments)) return false;
+  for (size_t i = 0; i < e->rows + n; i++) {
+    const double *row = e->system + i * (e->width + 1);
+    noise[i] = row[e->width];
+    nf_copy(x + i * q, row, (int)q);
+    for (size_t c = 0; c <= e->controls; c++)
+      nf_add_scaled(x + i * q, -row[q + c], p->nuisance + c * (q + 1), (int)q);
+    if (p->effects && i < e->rows) effect_noise[i] = noise[i] / p->roots[i];
+  }
+  for (size_t i = 0, at = e->rows + n; at < rows; i++, at++) {
+    const double *controls = e->regressors + i * (e->width - 1) + q;
+    noise[at] = nf_dot(controls, e->unknowns + q, (int)e->controls);
+    for (size_t c = 0; c < e->controls; c++)
+      nf_add_scaled(x + at * q, controls[c], p->nuisance + c * (q + 1), (int)q);
+  }
+  return true;
+}

@@ -1,0 +1,50 @@
+/* The moments Zᵀu in θ alone. The other unknowns η = (α, ρ, log s) have equations of their own,
+ *
+ *     Dᵀu = 0,    Vᵀu = 0,    Σ score of s = 0,
+ *
+ * which are solved, to first order, for each θ: a Schur complement. Absorbing the effects so gives
+ * what their dummies would. */
+#ifndef NF_MOMENTS_PROFILE_H
+#define NF_MOMENTS_PROFILE_H
+
+#include "moments/equation.h"
+#include "moments/instruments.h"
+
+typedef struct {
+  nf_arena arena; /* of one linearisation; the caller frees the last */
+  size_t count;   /* of the moments */
+  double *moments; /* [count][parameters + 1]: G = −∂Zᵀu/∂θ with η following θ, and then Zᵀu */
+  double *direct;   /* [count][parameters]: the same G with ρ and s held */
+  double *nuisance; /* [controls + 1][parameters + 1]: (ρ, log s) move by the last less the others ×
+                       δθ */
+  double
+      *loadings; /* [count][controls + 1]: what the moments lose for each unit of their equations */
+  /* With effects. */
+  nf_effects *effects; /* weighted by the diagonal of ∂u/∂r */
+  double *roots;       /* [rows]: of those weights */
+  double *levels;      /* [width + 1][effects]: α moves by the last less the others × δγ */
+} nf_profile;
+
+/* Of the equation's last evaluation, whose `system` loses what the effects take up. Unless
+ * `coupled`, θ and s are taken not to affect each other. False if memory ran out. */
+bool nf_profile_moments(nf_equation *equation, const nf_instruments *instruments, bool coupled,
+                        nf_profile *profile);
+
+/* Each observation's part in the moments is Σ_c instruments[c][k] × noise[c][k], with all that it
+ * does to η and to the controls' first stage. Their Jacobian is the same sum with x for the noise.
+ */
+typedef struct {
+  size_t components;
+  const double *instruments; /* [components][observations][moments]; NULL where they are Z */
+  const double *x;           /* [components][observations][parameters] */
+  const double *noise;       /* [components][observations] */
+  /* The effects are a least-squares fit with this design and these residuals. */
+  const nf_effects *effects;
+  const double *effect_noise;
+} nf_influence;
+
+/* False if memory ran out. */
+bool nf_profile_influence(const nf_equation *equation, const nf_instruments *instruments,
+                          const nf_profile *profile, nf_arena *arena, nf_influence *influence);
+
+#endif

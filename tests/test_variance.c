@@ -1,0 +1,87 @@
+/* Each variance against a small dense calculation. */
+#include <math.h>
+
+#include "inference/robust/variance.h"
+#include "tests/support/support.h"
+
+enum { ROWS = 60 };
+
+/* Least squares of y on x, through 0. */
+typedef struct {
+  double x[ROWS], y[ROWS], instruments[ROWS], noise[ROWS];
+  uint32_t parts[3][ROWS], labels[ROWS];
+} sample;
+
+static double slope_without(const sample *s, const uint32_t *part, uint32_t left_out) {
+  double sums[2] = {0};
+  for (size_t k = 0; k < ROWS; k++) {
+    if (!part || part[k] != left_out) nf_add_scaled(sums, s->x[k], (double[]){s->y[k], s->x[k]}, 2);
+  }
+  return sums[0] / sums[1];
+}
+
+static const sample *draw(void) {
+  sample *s = NF_NEW(test_arena(), sample, 1);
+  for (uint32_t k = 0; k < ROWS; k++) {
+    s->x[k] = 1 + normal();
+    s->parts[0][k] = k % 10;
+    s->parts[1][k] = k / 10;
+    s->parts[2][k] = s->labels[k] = k;
+    s->y[k] = s->x[k] + normal() + sin(s->parts[1][k]);
+  }
+  for (size_t k = 0; k < ROWS; k++) {
+    s->instruments[k] = s->x[k] / nf_dot(s->x, s->x, ROWS);
+    s->noise[k] = s->y[k] - slope_without(s, NULL, 0) * s->x[k];
+  }
+  return s;
+}
+
+static nf_split split_of(const sample *s, int way, nf_split_kind kind) {
+  size_t count = s->parts[way][ROWS - 1] + 1;
+  return (nf_split){
+      .kind = kind, count, count - 1, (uint32_t *)s->parts[way], (uint32_t *)s->labels};
+}
+
+static double jackknife(const sample *s, int way) {
+  uint32_t count = s->parts[way][ROWS - 1] + 1;
+  double sum = 0;
+  for (uint32_t g = 0; g < count; g++)
+    sum += pow(slope_without(s, s->parts[way], g) - slope_without(s, NULL, 0), 2);
+  return sum * (count - 1) / count;
+}
+
+static nf_precision found(const sample *s, nf_dependence dependence) {
+  nf_scores scores = {ROWS, 1, 1, nf_as_is(s->instruments, 1), nf_as_is(s->x, 1), s->noise};
+  nf_variance variance;
+  ck_assert(nf_variance_find(&scores, &dependence, test_arena(), &variance));
+  return nf_precision_of(&variance, &(double){1});
+}
+
+LOOP_TEST(the_jackknife_is_refitting_without_each_part, 3) {
+  const sample *s = draw();
+  nf_precision precision = found(s, (nf_dependence){1, .way = {split_of(s, _i, NF_BY_CLUSTER)}});
+  ASSERT_NEAR(precision.variance, jackknife(s, _i), 1e-14);
+  ASSERT_NEAR(precision.degrees, s->parts[_i][ROWS - 1], 0);
+}
+
+TEST(two_ways_add_what_the_second_has_beyond_their_overlap) {
+  const sample *s = draw();
+  nf_dependence both = {
+      2, {split_of(s, 0, NF_BY_PLAYER), split_of(s, 1, NF_BY_PERIOD)}, split_of(s, 2, NF_BY_ROW)};
+  ck_assert(jackknife(s, 1) > jackknife(s, 2));
+  ASSERT_NEAR(found(s, both).variance, jackknife(s, 0) + jackknife(s, 1) - jackknife(s, 2), 1e-14);
+}
+
+LOOP_TEST(the_hac_variance_is_the_mean_square_of_the_slowest_cosines, 2) {
+  const sample *s = draw();
+  nf_split series = split_of(s, 2, NF_AS_SERIES);
+  series.degrees = _i ? 45 : 6;
+  double sum = 0;
+  for (size_t j = 1; j <= series.degrees; j++) {
+    double term = 0;
+    for (size_t t = 0; t < ROWS; t++)
+      term += cos(M_PI * (double)j * ((double)t + 0.5) / ROWS) * s->instruments[t] * s->noise[t];
+    sum += 2 * term * term / (double)series.degrees;
+  }
+  ASSERT_NEAR(found(s, (nf_dependence){1, .way = {series}}).variance, sum, 1e-14);
+}
