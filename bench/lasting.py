@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bench.coverage import lasting
+from bench.studies import lasting
 from bench.program import in_processes, package, print_table
 
 PEERS = 0.5

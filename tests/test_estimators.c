@@ -176,7 +176,8 @@ TEST(concavity_holds_at_every_training_row) {
 }
 
 TEST(held_out_rounds_do_not_reach_the_fit) {
-  const char *model = HEAD TARGET("a * w + b") "parameters: [a, b]\nnoise: {structure: hc4}\n";
+  const char *model = HEAD TARGET("a * w + b") "parameters: [a, b]\nnoise: {structure: hc4}\n"
+      "estimators: [cols, cfgls, bagging, bumping, boosting, iv, best]\n";
   const char *data = linear_data(100, 0.3, 1);
   nf_text *changed = new_text();
   nf_text_bytes(changed, data, (size_t)(strstr(data, "\n80,") + 1 - data));

@@ -39,6 +39,7 @@ LOOP_TEST(a_binding_budget_gives_back_its_parameters, 4) {
     for (int i = 0; i < 10; i++)
       ASSERT_NEAR(value_of(result, i / 5 ? "b" : "a", estimator, names[i % 5]), truth[i / 5][i % 5],
                   1e-6);
+    if (strcmp(estimator, "structural") == 0) continue; /* it makes no held-out forecasts */
     ASSERT_NEAR(metric_of(result, estimator, "(all)")->rmse, 0, 1e-6);
     ck_assert_str_eq(series_of(result, estimator)->status[0], "ok");
   }

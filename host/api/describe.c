@@ -1,11 +1,13 @@
 /* `nashfit check`: how a model and its data were understood. */
 #include <string.h>
 
+#include <errno.h>
 #include "api/job.h"
 #include "base/grid.h"
 #include "base/number.h"
 #include "base/unicode.h"
 #include "fit/record.h"
+#include "moments/instruments.h"
 
 enum { MOST_LISTED = 30 };
 
@@ -145,6 +147,28 @@ static void describe_sharing(const nf_inputs *inputs, nf_text *out) {
   if (compiled->nonlinear) nf_text_add(out, "  parameters enter nonlinearly\n");
 }
 
+static void describe_instruments(const nf_inputs *inputs, nf_text *out) {
+  nf_arena scratch = {0};
+  nf_names sets[2] = {{0}};
+  bool same = nf_name_instruments(&inputs->game, &inputs->arrangement, NF_EXOGENOUS_INSTRUMENTS,
+                                  &scratch, &sets[0]) &&
+              nf_name_instruments(&inputs->game, &inputs->arrangement, NF_PLAIN_INSTRUMENTS,
+                                  &scratch, &sets[1]) &&
+              sets[0].count == sets[1].count;
+  for (size_t i = 0; same && i < sets[0].count; i++)
+    same = nf_names_find(&sets[1], sets[0].items[i]) >= 0;
+  for (size_t s = 0; s < (same ? 1 : 2) && !scratch.failed; s++) {
+    nf_text_printf(out, "  instruments  %s", same ? "" : s ? "for iv: " : "for structural: ");
+    for (size_t i = 0; i < sets[s].count; i++)
+      nf_text_printf(out, "%s%s", i ? ", " : "", sets[s].items[i]);
+    nf_text_char(out, '\n');
+  }
+  if (inputs->model->columns->weight)
+    nf_text_printf(out, "  weight       %s\n", inputs->model->columns->weight);
+  if (scratch.failed) out->failure = ENOMEM;
+  nf_arena_free(&scratch);
+}
+
 static const char *enum_name(const ProtobufCEnumDescriptor *type, int value) {
   return protobuf_c_enum_descriptor_get_value(type, value)->name;
 }
@@ -194,6 +218,7 @@ nashfit_code nashfit_job_check(const nashfit_job *job, char **description, nashf
     describe_columns(&inputs.panel, &out);
     describe_roles(&inputs.compiled, &out);
     describe_sharing(&inputs, &out);
+    describe_instruments(&inputs, &out);
     describe_fit(&inputs, draft.result, &out);
     ok = nf_text_release(&out, description, NULL, &failure);
   }

@@ -73,7 +73,9 @@ static bool is_whole(const pb_result *result) {
         result->bands[i]->n_reach == (result->sample->n_players + 1) * result->model->n_decisions;
   return whole && LABELLED(result, bands) && LABELLED(result, replicates) &&
          LABELLED(result, validation) && LABELLED(result, first_stages) &&
-         LABELLED(result, regrets) && LABELLED(result, tests);
+         LABELLED(result, regrets) && LABELLED(result, instruments) &&
+         (!result->structural || LABELLED(result->structural, first_stages)) &&
+         LABELLED(result, tests);
 }
 
 bool nf_result_admit(pb_result *result, const char *name, nf_arena *arena, nf_error *error) {

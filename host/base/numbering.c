@@ -43,3 +43,24 @@ uint32_t *nf_singletons(size_t count, nf_arena *arena) {
   for (size_t i = 0; parent && i < count; i++) parent[i] = (uint32_t)i;
   return parent;
 }
+
+static int compare_values(const void *left, const void *right) {
+  return (*(const double *)left > *(const double *)right) -
+         (*(const double *)left < *(const double *)right);
+}
+
+bool nf_rank_values(double *values, size_t count) {
+  double *sorted = calloc(count + 1, sizeof *sorted);
+  if (!sorted) return false;
+  qsort(memcpy(sorted, values, count * sizeof *sorted), count, sizeof *sorted, compare_values);
+  size_t distinct = 0;
+  for (size_t i = 0; i < count; i++) {
+    if (distinct == 0 || sorted[i] != sorted[distinct - 1]) sorted[distinct++] = sorted[i];
+  }
+  for (size_t i = 0; i < count; i++) {
+    const double *found = bsearch(&values[i], sorted, distinct, sizeof *sorted, compare_values);
+    values[i] = found ? (double)(found - sorted) : 0;
+  }
+  free(sorted);
+  return true;
+}

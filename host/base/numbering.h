@@ -38,5 +38,7 @@ static inline void nf_unite(uint32_t *parent, uint32_t one, uint32_t other) {
 
 /* NULL if memory ran out. */
 uint32_t *nf_singletons(size_t count, nf_arena *arena);
+/* Replaces each value by its rank among the distinct ones, from 0. False if memory ran out. */
+bool nf_rank_values(double *values, size_t count);
 
 #endif

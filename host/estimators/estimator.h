@@ -62,6 +62,7 @@ typedef struct {
   const nf_persistence *persistence; /* its forecasts expect the residuals to last so */
   const void *details;               /* for its own `record` */
   nf_workings workings;
+  nf_sample *own_sample; /* from malloc, where `sample` is not the request's */
 } nf_estimate;
 
 /* One fold of validation, as an estimator with variants sees it. */
@@ -108,7 +109,8 @@ typedef struct {
   /* With variants, in a fold: fits each, and shows it to the scorer. */
   bool (*score_variants)(const nf_request *request, const nf_fold_scorer *scorer, nf_arena *arena,
                          nf_estimate *estimate, nf_error *error);
-  bool robust; /* it fills in `intervals` */
+  bool whole_sample; /* it is fitted on all rounds, and so forecasts none */
+  bool robust;       /* it fills in `intervals` */
 } nf_method;
 
 /* Gives an estimate its intervals, and its replicates if the request wants them. */

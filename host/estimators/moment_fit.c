@@ -17,11 +17,12 @@ typedef struct {
   double *effect_offset;
   uint8_t *effect_status;
   nf_arena *arenas; /* [blocks] */
-  bool *censored;   /* [blocks] */
+  size_t *censored; /* [blocks]: observations */
   /* NULL where only the values are wanted. */
   nf_intervals *intervals;
   nf_uncertainty *uncertainties;
   nf_first_stage *stages;
+  nf_noise_moments noise;
 } job;
 
 static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
@@ -35,7 +36,8 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
     j->effect_offset[r->about->first_effect + e] = g.levels ? g.levels[e] : 0;
     j->effect_status[r->about->first_effect + e] = effects->status[e];
   }
-  j->censored[b] = g.censored > 0;
+  j->censored[b] = g.censored;
+  ok = ok && (!j->noise.cuts || nf_noise_moments_add(&g, &j->noise) || nf_out_of_memory(error));
   ok = ok && (!j->intervals ||
               nf_gmm_infer(&g, &j->sample->system, &j->sample->structure, j->effect_offset,
                            &j->arenas[b], &j->uncertainties[b], &j->stages[b], j->intervals) ||
@@ -52,7 +54,7 @@ static bool fit_blocks(job *j, const nf_request *request, nf_arena *arena, nf_er
   nf_arena *own = &j->fit.arena;
   const double *zeros = NF_NEW(own, double, usual->columns);
   j->arenas = NF_NEW(own, nf_arena, usual->count);
-  j->censored = NF_NEW(own, bool, usual->count);
+  j->censored = NF_NEW(own, size_t, usual->count);
   if (!request->values_only) {
     j->intervals = nf_intervals_create(usual, arena);
     j->uncertainties = NF_NEW(own, nf_uncertainty, usual->count);
@@ -122,23 +124,50 @@ static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
   return ok;
 }
 
-bool nf_fit_moments(const nf_request *request, nf_moment_options options, nf_arena *arena,
-                    nf_estimate *estimate, nf_error *error) {
-  const nf_sample *sample = request->sample;
+static bool summarise(const job *j, nf_moment_findings *found, nf_error *error) {
+  const nf_sample *sample = j->sample;
+  *found = (nf_moment_findings){found->name,
+                                j->options.set,
+                                j->stages,
+                                .lacking = found->lacking,
+                                .noise_tests = {{.p_value = NAN}, {.p_value = NAN}},
+                                found->refusal};
+  for (size_t b = 0; b < sample->system.count; b++) {
+    found->rows += sample->regressions[b].observations;
+    found->censored += j->censored[b];
+  }
+  return !j->noise.cuts || found->censored == 0 ||
+         nf_test_noise(&sample->game, &sample->structure, &j->noise, found->noise_tests) ||
+         nf_out_of_memory(error);
+}
+
+bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_moment_options options,
+                    nf_arena *arena, nf_estimate *estimate, nf_moment_findings *findings,
+                    nf_error *error) {
+  const nf_game *game = &sample->game;
   size_t effects = nf_effect_total(&sample->system);
+  nf_request own = *request;
   nf_arena scratch = {0};
   nf_nonlinear_fit searched = {0};
   nf_sample moved = {0};
-  job j = {sample,
-           nf_instruments_build(&sample->game, sample->arrangement, sample->regressions,
-                                &request->procedure->parallel, &scratch, error),
-           options, .effect_offset = NF_NEW(arena, double, effects),
+  job j = {sample, NULL, options, .effect_offset = NF_NEW(arena, double, effects),
            NF_NEW(arena, uint8_t, effects)};
+  bool may_hold = game->compiled->kinked;
+  for (size_t b = 0; b < sample->system.count; b++) may_hold |= sample->regressions[b].slacks > 0;
+  if (options.tests_noise && may_hold)
+    j.noise = (nf_noise_moments){
+        NF_MATRIX(&scratch, nf_training_rows(game), NF_NOISE_CUTS),
+        NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count)};
+  j.instruments = nf_instruments_build(game, sample->arrangement, sample->regressions, options.set,
+                                       &request->procedure->parallel, &scratch, error);
+  own.sample = sample;
   estimate->effect_offset = j.effect_offset;
   estimate->effect_status = j.effect_status;
+  findings->name = request->name;
   bool ok = j.instruments &&
             (sample->nonlinear.beta ? fit_nonlinear(&j, request, arena, &searched, &moved, error)
-                                    : fit_blocks(&j, request, arena, error));
+                                    : fit_blocks(&j, request, arena, error)) &&
+            summarise(&j, findings, error);
   nf_arena_free(&scratch);
   if (ok) nf_estimate_adopt(estimate, &j.fit);
   if (ok && searched.beta) keep_searched(&searched, &sample->system, j.intervals, estimate);
@@ -146,9 +175,7 @@ bool nf_fit_moments(const nf_request *request, nf_moment_options options, nf_are
        (j.sample == sample ||
         nf_estimate_carry_effects(sample, &j.sample->system, arena, estimate, error)) &&
        (request->values_only ||
-        nf_estimate_resample(request, j.intervals, j.uncertainties, arena, estimate, error));
-  nf_moment_findings found = {request->name, j.stages};
-  estimate->details = NF_CLONE(arena, nf_moment_findings, &found, 1);
+        nf_estimate_resample(&own, j.intervals, j.uncertainties, arena, estimate, error));
   estimate->search.apart = searched.apart;
   nf_linearised_free(&j.fit);
   nf_sample_free(&moved);

@@ -4,18 +4,28 @@
 
 #include "estimators/estimator.h"
 #include "inference/robust/first_stage.h"
+#include "inference/robust/noise_tests.h"
 
 typedef struct {
+  nf_instrument_set set;
   bool fixed_weights; /* see nf_gmm */
+  bool tests_noise;
 } nf_moment_options;
 
 /* The estimate's `details`. */
 typedef struct {
   const char *name;
+  nf_instrument_set set;
   nf_first_stage *stages; /* [blocks] */
+  size_t rows, censored;  /* that were fitted */
+  size_t lacking;         /* rows that were left out, for want of an instrument */
+  nf_test noise_tests[NF_NOISE_TESTS];
+  const char *refusal; /* why it could not be fitted on the rounds that it wanted, or NULL */
 } nf_moment_findings;
 
-bool nf_fit_moments(const nf_request *request, nf_moment_options options, nf_arena *arena,
-                    nf_estimate *estimate, nf_error *error);
+/* On `sample`, which has the request's layout. The effects are given as that sample's. */
+bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_moment_options options,
+                    nf_arena *arena, nf_estimate *estimate, nf_moment_findings *findings,
+                    nf_error *error);
 
 #endif

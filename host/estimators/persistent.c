@@ -59,6 +59,7 @@ static double move_weights(const moments *m, nf_persistence *p) {
 }
 
 typedef struct {
+  const nf_game *game;
   const double *shocks;
   size_t decisions;
   double unit[NF_MAX_DECISIONS];
@@ -67,7 +68,8 @@ typedef struct {
 
 static double regress(void *context, size_t cell, bool known, double last, double level) {
   regression *r = context;
-  double unit = r->unit[r->decisions > 1 ? cell % r->decisions : 0];
+  double unit = r->unit[r->decisions > 1 ? cell % r->decisions : 0] *
+                nf_row_root_weight(r->game, cell / r->decisions);
   if (known && isfinite(r->shocks[cell]))
     add_moments(&r->sums, unit * last, unit * level, unit * r->shocks[cell]);
   return r->shocks[cell];
@@ -76,7 +78,8 @@ static double regress(void *context, size_t cell, bool known, double last, doubl
 /* The smoothing and weights that foretell the shocks best. `*share` is how much of them that is. */
 static bool fit_to_shocks(const nf_game *game, const double *shocks, nf_persistence *best,
                           double *share, double *count) {
-  regression r = {.shocks = shocks, .decisions = (size_t)game->compiled->decision_count};
+  regression r = {
+      .game = game, .shocks = shocks, .decisions = (size_t)game->compiled->decision_count};
   for (size_t cell = 0; cell < nf_training_rows(game) * r.decisions; cell++)
     r.unit[cell % r.decisions] += isfinite(shocks[cell]) ? shocks[cell] * shocks[cell] : 0;
   for (size_t a = 0; a < r.decisions; a++) r.unit[a] = r.unit[a] > 0 ? 1 / sqrt(r.unit[a]) : 0;
@@ -123,8 +126,10 @@ static bool fit_to_decisions(const nf_request *request, nf_belief belief, nf_per
     if (!game->chooses[row] ||
         (forecasts[0].status[row] | forecasts[1].status[row] | forecasts[2].status[row]) != NF_OK)
       continue;
-    add_moments(&m, (value - forecasts[1].values[cell]) / PROBE,
-                (value - forecasts[2].values[cell]) / PROBE, game->columns[cell % d][row] - value);
+    double root = nf_row_root_weight(game, row);
+    add_moments(&m, root * (value - forecasts[1].values[cell]) / PROBE,
+                root * (value - forecasts[2].values[cell]) / PROBE,
+                root * (game->columns[cell % d][row] - value));
   }
   (void)move_weights(&m, p);
   return true;

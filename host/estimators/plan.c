@@ -1,4 +1,5 @@
 #include "estimators/plan.h"
+#include <stdlib.h>
 
 static const nf_estimator *base_of(const nf_estimator *estimator, size_t b) {
   return nf_estimator_find(estimator->builds_on[b]);
@@ -91,4 +92,12 @@ bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample,
   }
   shed(plan, nf_estimator_count(), estimates);
   return ok;
+}
+
+void nf_estimates_free(nf_estimates *estimates) {
+  for (nf_estimate *estimate = estimates->of; estimate < estimates->of + NF_MAX_ESTIMATORS;
+       estimate++) {
+    if (estimate->own_sample) nf_sample_free(estimate->own_sample);
+    free(estimate->own_sample);
+  }
 }

@@ -27,6 +27,9 @@ bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample,
                  const nf_procedure *procedure, const nf_fold_scorer *scorers, nf_arena *arena,
                  nf_estimates *estimates, nf_error *error);
 
+/* Frees their own samples. Accepts zeroed ones. */
+void nf_estimates_free(nf_estimates *estimates);
+
 static inline const nf_estimate *nf_estimate_of(const nf_estimates *estimates,
                                                 const nf_estimator *estimator) {
   return &estimates->of[nf_estimator_index(estimator)];

@@ -15,8 +15,7 @@ static const nf_regression *cut_short(const nf_regression *whole, size_t pools, 
 static bool start_system(nf_sample *sample, nf_noise_model noise, const nf_parallel *parallel,
                          nf_error *error) {
   const nf_game *game = &sample->game;
-  (void)nf_panel_structure_find(game->panel, game->training_rounds, &sample->arena,
-                                &sample->structure);
+  (void)nf_panel_structure_find(game, game->training_rounds, &sample->arena, &sample->structure);
   return nf_history_build(game, game->training_rounds, &sample->arena, &sample->history, error) &&
          nf_system_start(sample->regressions, sample->arrangement->count, noise, parallel,
                          &sample->system, error);
@@ -59,15 +58,17 @@ bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
                                    : start_system(sample, noise, parallel, error);
 }
 
-bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_parallel *parallel,
-                       nf_sample *sample, nf_error *error) {
+bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
+                      const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
   const nf_compiled_model *compiled = whole->game.compiled;
   *sample = (nf_sample){.game = whole->game, .arrangement = whole->arrangement};
   sample->game.training_rounds = rounds;
+  sample->game.fitted = fitted;
   if (compiled->nonlinear)
     return start_nonlinear(sample, whole->nonlinear.beta, whole->system.noise, parallel, error);
   nf_regression *regressions = NULL;
-  bool cut = whole->arrangement->by_pool && !compiled->kinked;
+  bool cut = whole->arrangement->by_pool && !compiled->kinked &&
+             rounds <= whole->game.training_rounds && fitted == whole->game.fitted;
   if (!cut && !nf_regressions_build(&sample->game, whole->arrangement, NULL, &sample->arena,
                                     &regressions, error))
     return false;

@@ -24,9 +24,9 @@ typedef struct {
 bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
                     const nf_regression *regressions, nf_noise_model noise,
                     const nf_parallel *parallel, nf_sample *sample, nf_error *error);
-/* The first `rounds` of another. */
-bool nf_sample_shorten(const nf_sample *whole, size_t rounds, const nf_parallel *parallel,
-                       nf_sample *sample, nf_error *error);
+/* Another's first `rounds`, which may be more than it has, with the rows that are `fitted`. */
+bool nf_sample_select(const nf_sample *from, size_t rounds, const bool *fitted,
+                      const nf_parallel *parallel, nf_sample *sample, nf_error *error);
 /* A nonlinear model's same rows, linearised at other coefficients. It refers to `from`. The system
  * stays empty where the formulas are undefined there. */
 bool nf_sample_move(const nf_sample *from, const double *beta, const nf_parallel *parallel,

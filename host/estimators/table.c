@@ -3,7 +3,7 @@
 #include "base/ascii.h"
 
 extern const nf_method nf_cols, nf_cfgls, nf_bagging, nf_bumping, nf_boosting, nf_correlated, nf_iv,
-    nf_match, nf_persistent;
+    nf_match, nf_persistent, nf_structural;
 /* A winner whose own intervals ignore its bias borrows those of the first base. */
 static const nf_method choice = {.base_replicates = NF_USES_REPLICATES, .robust = true};
 
@@ -22,6 +22,7 @@ static const nf_estimator table[] = {
     {"match", &nf_match, {"cols", "iv"}, .competes = 1, .leads = 3},
     {"persistent", &nf_persistent, {"match"}, .competes = 2, .leads = 2},
     {"best", &choice, {"match", "cfgls"}, .is_default = true, .leads = 1},
+    {"structural", &nf_structural, {0}, .is_default = true, .explains = true},
 };
 
 enum { COUNT = sizeof table / sizeof *table };

@@ -22,9 +22,7 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
   const nf_game *game = &sample->game;
   size_t first = game->training_rounds;
   size_t end = game->panel->rounds;
-  *answers = (nf_answers){.count = settings->estimator_count,
-                          .lead = answers->items,
-                          .regrets = NF_NEW(arena, nf_regret, game->panel->players)};
+  *answers = (nf_answers){.count = settings->estimator_count, .lead = answers->items};
   if (!nf_forecast_baselines(game, &sample->history, first, end, arena, answers->baselines, error))
     return false;
   for (size_t i = 0; i < answers->count; i++) {
@@ -33,9 +31,20 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
     answer->used = nf_resolve(validation, answer->asked);
     answer->estimate = estimate_for(sample, estimates, answer, arena, error);
     if (!answer->estimate) return false;
-    answer->theta = nf_theta_of(game, &sample->system, answer->estimate->beta,
+    const nf_sample *own = answer->estimate->sample;
+    bool whole = answer->used->method->whole_sample;
+    answer->theta = nf_theta_of(game, &own->system, answer->estimate->beta,
                                 answer->estimate->effect_offset, arena);
     if (answer->asked == settings->lead) answers->lead = answer;
+    if (whole || (answer->asked == settings->lead && !answers->headline))
+      answers->headline = answer;
+    if (whole || answer->asked == settings->lead)
+      answer->regrets = NF_NEW(arena, nf_regret, game->panel->players);
+    if (!nf_arena_ok(arena, error) ||
+        (answer->regrets && !nf_measure_regret(&own->game, &own->history, answer->theta, parallel,
+                                               answer->regrets, error)))
+      return false;
+    if (whole) continue;
     if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast,
                             error) ||
         !nf_forecast_equilibria(game, &sample->history,
@@ -46,6 +55,5 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
   }
   for (size_t b = 0; b < NF_BASELINES; b++)
     answers->baselines[b].half_width = validation->baseline_bands[b].half_width;
-  return nf_measure_regret(game, &sample->history, answers->lead->theta, parallel, answers->regrets,
-                           error);
+  return true;
 }

@@ -9,15 +9,15 @@ typedef struct {
   const nf_estimator *asked, *used; /* they differ for one that stands for another */
   const nf_estimate *estimate;
   const double *theta;
-  nf_forecast forecast;
+  nf_forecast forecast; /* without values, for an estimator on the whole sample */
+  nf_regret *regrets;   /* [players], for the lead and that one; or NULL */
 } nf_answer;
 
 typedef struct {
   nf_answer items[NF_MAX_ESTIMATORS]; /* in the order asked */
   size_t count;
-  const nf_answer *lead;
+  const nf_answer *lead, *headline; /* of the forecasts, and of the parameters */
   nf_forecast baselines[NF_BASELINES];
-  nf_regret *regrets; /* [players], under the lead */
 } nf_answers;
 
 bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,

@@ -26,6 +26,13 @@ static bool check_size(const nf_inputs *inputs, nf_error *error) {
                           replicates, columns, NF_MAX_REPLICATE_VALUES);
 }
 
+/* Rounds are held out only for an estimator that forecasts them. */
+static bool hold_out(nf_inputs *inputs) {
+  if (inputs->settings.lead->method->whole_sample)
+    inputs->game.training_rounds = inputs->panel.rounds;
+  return true;
+}
+
 bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_error *error) {
   pb_model *model = inputs->model = nf_message_copy(kept, job->model);
   if (!model || !nf_message_fill_defaults(kept, model)) return nf_out_of_memory(error);
@@ -42,7 +49,8 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
          nf_load_panel(&inputs->compiled, &data, arena, &inputs->panel, &inputs->reading, error) &&
          nf_drop_incomplete(&inputs->compiled, &inputs->panel, &inputs->reading, arena, error) &&
          nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, &inputs->game, error) &&
-         nf_game_validate(&inputs->game, error) &&
+         nf_game_validate(&inputs->game, error) && hold_out(inputs) &&
+         nf_game_weigh(&inputs->game, arena, error) &&
          nf_arrange(&inputs->game, arena, &inputs->arrangement, error) &&
          (inputs->compiled.nonlinear
               ? nf_linearise_at_start(&inputs->game, &inputs->arrangement, arena,

@@ -52,7 +52,7 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   nf_record_forecasts(draft, sample, answers);
   nf_record_inference(draft, sample, estimates, answers);
   nf_record_regrets(draft, sample, answers);
-  nf_record_surfaces(draft, sample, answers->lead);
+  nf_record_surfaces(draft, sample, answers->headline);
   if (!draft->arena->failed) nf_warn_of_fit(draft, sample, answers);
 }
 
@@ -64,7 +64,7 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
   nf_procedure procedure;
   nf_sample sample = {0};
   nf_validation validation = {0};
-  nf_estimates estimates;
+  nf_estimates estimates = {0};
   nf_answers answers;
   nf_warm_up warm_up = {0};
   double clock = nf_now();
@@ -99,6 +99,7 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
   if (ok) record(&draft, &inputs, &sample, &validation, &estimates, &answers);
   ok = ok && lap(&draft, "tables", &clock, error);
 
+  nf_estimates_free(&estimates);
   nf_sample_free(&sample);
   nf_arena_free(&inputs.arena);
   return ok ? draft.result : NULL;

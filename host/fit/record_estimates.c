@@ -75,20 +75,22 @@ static pb_estimate *record_row(const sheet *s, const nf_answer *answer, nf_statu
       !isfinite(dispersion->std_error[at]))
     return row;
   NF_SET(row, std_error, dispersion->std_error[at]);
+  if (isnan(dispersion->lower[at])) return row;
   NF_SET(row, lower, dispersion->lower[at]);
   NF_SET(row, upper, dispersion->upper[at]);
   return row;
 }
 
 static void record_block(const sheet *s, const nf_answer *answer, size_t b) {
-  const nf_regression *r = &s->sample->regressions[b];
+  const nf_regression *r = &answer->estimate->sample->regressions[b];
   const nf_estimate *estimate = answer->estimate;
   size_t offset = nf_offset_of(&s->sample->system, b);
   for (size_t k = 0; k < (size_t)r->parameters; k++) {
     double value =
         r->observations == 0 || (r->counts && r->counts[k] == 0) ? NAN : estimate->beta[offset + k];
-    pb_estimate *row = record_row(s, answer, nf_estimate_status(s->sample, estimate, b, (int)k),
-                                  value, estimate->inference.dispersion, offset + k);
+    pb_estimate *row =
+        record_row(s, answer, nf_estimate_status(estimate->sample, estimate, b, (int)k), value,
+                   estimate->inference.dispersion, offset + k);
     if (row && estimate->inference.reference)
       NF_SET_FINITE(row, bias, value - estimate->inference.reference[offset + k]);
   }
@@ -110,7 +112,7 @@ static nf_status effect_status(const nf_regression *r, const nf_estimate *estima
   nf_status status = nf_has_too_few_rows(r)    ? NF_TOO_FEW_ROWS
                      : estimate->effect_status ? estimate->effect_status[r->about->first_effect + e]
                                                : r->effects->status[e];
-  const double *slopes = r->effects->slopes + e * (size_t)(1 + r->columns) + 1;
+  const double *slopes = nf_effect_slopes(r, e);
   for (int k = 0; status == NF_OK && k < r->parameters; k++) {
     if (slopes[k] != 0 && (statuses[k] == NF_UNIDENTIFIED || statuses[k] == NF_NOT_CONVERGED ||
                            statuses[k] == NF_WEAK))
@@ -120,11 +122,11 @@ static nf_status effect_status(const nf_regression *r, const nf_estimate *estima
 }
 
 static void record_effects(const sheet *s, const nf_answer *answer, size_t b) {
-  const nf_regression *r = &s->sample->regressions[b];
+  const nf_regression *r = &answer->estimate->sample->regressions[b];
   const nf_estimate *estimate = answer->estimate;
   uint8_t statuses[NF_MAX_PARAMETERS];
   for (int k = 0; r->effects && k < r->parameters; k++)
-    statuses[k] = (uint8_t)nf_estimate_status(s->sample, estimate, b, k);
+    statuses[k] = (uint8_t)nf_estimate_status(estimate->sample, estimate, b, k);
   for (size_t e = 0; r->effects && e < r->about->effect_count; e++) {
     nf_status status = effect_status(r, estimate, statuses, e);
     double value = status == NF_TOO_FEW_ROWS ? NAN : answer->theta[r->about->effects[e].slot];
@@ -132,7 +134,7 @@ static void record_effects(const sheet *s, const nf_answer *answer, size_t b) {
         s, answer, status, value,
         estimate->inference.intervals && status != NF_WEAK ? estimate->inference.dispersion : NULL,
         s->sample->system.columns + r->about->first_effect + e);
-    if (!row || !row->has_std_error) continue;
+    if (!row || !row->has_lower) continue;
     row->lower = fmin(row->lower, value);
     row->upper = fmax(row->upper, value);
   }

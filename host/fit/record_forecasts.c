@@ -64,18 +64,22 @@ void nf_record_forecasts(const nf_draft *draft, const nf_sample *sample,
   for (size_t i = 0; i < answers->count + NF_BASELINES && !draft->arena->failed; i++) {
     const nf_forecast *forecast =
         i < answers->count ? &answers->items[i].forecast : &answers->baselines[i - answers->count];
+    if (!forecast->name) continue;
     (void)nf_forecast_table_add(game, forecast, draft->arena, table);
     record_metrics(draft, sample, forecast, changes, changes + cells);
   }
 }
 
 void nf_record_regrets(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {
-  for (size_t player = 0; player < sample->game.panel->players; player++) {
-    const nf_regret *own = &answers->regrets[player];
+  size_t players = sample->game.panel->players;
+  for (size_t i = 0; i < players * (answers->headline == answers->lead ? 1 : 2); i++) {
+    const nf_answer *answer = i < players ? answers->lead : answers->headline;
+    size_t player = i % players;
+    const nf_regret *own = &answer->regrets[player];
     pb_regret *row = own->rows ? NF_APPEND(draft->arena, draft->result, regrets, regret) : NULL;
     if (!row) continue;
     row->player = draft->player_names[player];
-    row->estimator = (char *)answers->lead->asked->name;
+    row->estimator = (char *)answer->asked->name;
     NF_SET(row, rows, (uint32_t)own->rows);
     NF_SET_FINITE(row, mean_forgone, own->forgone / (double)own->rows);
     NF_SET_FINITE(row, most_forgone, own->most_forgone);

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "estimators/moment_fit.h"
 #include "inference/robust/comparison.h"
 #include "message/message.h"
 #include "result/view.h"
@@ -55,8 +56,8 @@ static void record_interval_source(const nf_draft *draft, const char *borrower, 
 }
 
 /* That of the block with the most rows. */
-static void record_variance(const nf_draft *draft, const nf_sample *sample,
-                            const nf_intervals *intervals) {
+static char *describe_variance(const nf_draft *draft, const nf_sample *sample,
+                               const nf_intervals *intervals) {
   const nf_dependence *largest = NULL;
   size_t most = 0;
   for (size_t b = 0; b < sample->system.count; b++) {
@@ -65,7 +66,7 @@ static void record_variance(const nf_draft *draft, const nf_sample *sample,
     most = sample->regressions[b].observations;
     largest = &intervals->blocks[b].shape;
   }
-  if (!largest) return;
+  if (!largest) return NULL;
   bool alike = true;
   for (const nf_block_findings *own = intervals->blocks;
        own < intervals->blocks + sample->system.count; own++) {
@@ -75,17 +76,22 @@ static void record_variance(const nf_draft *draft, const nf_sample *sample,
   nf_text text = {0};
   nf_dependence_describe(largest, &text);
   if (!alike) nf_text_add(&text, "; players with fewer rows have their own");
-  draft->result->run->variance = text.failure ? NULL : nf_arena_string(draft->arena, text.bytes);
+  char *words = text.failure ? NULL : nf_arena_string(draft->arena, text.bytes);
   draft->arena->failed |= text.failure != 0;
   nf_text_free(&text);
+  return words;
 }
 
 void nf_record_inference(const nf_draft *draft, const nf_sample *sample,
                          const nf_estimates *estimates, const nf_answers *answers) {
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     const nf_estimate *estimate = &estimates->of[e];
-    if (estimate->inference.intervals && !draft->result->run->variance)
-      record_variance(draft, sample, estimate->inference.intervals);
+    bool whole = nf_estimator_at(e)->method->whole_sample;
+    char *words = estimate->inference.intervals && (whole || !draft->result->run->variance)
+                      ? describe_variance(draft, estimate->sample, estimate->inference.intervals)
+                      : NULL;
+    if (whole && draft->result->structural) draft->result->structural->variance = words;
+    if (!draft->result->run->variance) draft->result->run->variance = words;
     record_interval_source(draft, nf_estimator_at(e)->name, estimate->inference.source,
                            estimate->inference.reason);
   }
@@ -93,6 +99,11 @@ void nf_record_inference(const nf_draft *draft, const nf_sample *sample,
        answer++) {
     const nf_estimate *estimate = answer->estimate;
     record_tests(draft, sample, answer);
+    for (size_t i = 0; answer->used->method->whole_sample && i < NF_NOISE_TESTS; i++) {
+      nf_test test = ((const nf_moment_findings *)estimate->details)->noise_tests[i];
+      test.owner = "(all)";
+      if (!isnan(test.p_value)) record_test(draft, answer, &test);
+    }
     if (answer->asked != answer->used)
       record_interval_source(
           draft, answer->asked->name,

@@ -60,7 +60,8 @@ static bool read_estimators(const pb_model *model, const nf_source *source, nf_s
     settings->chooses |= nf_is_choice(estimator);
     settings->forms_coalitions |= estimator->method->forms_coalitions;
     const nf_estimator *lead = settings->lead;
-    if (!lead || (estimator->leads && (!lead->leads || estimator->leads < lead->leads)))
+    if (!lead || lead->method->whole_sample ||
+        (estimator->leads && (!lead->leads || estimator->leads < lead->leads)))
       settings->lead = estimator;
   }
   bool tests = false;
@@ -68,7 +69,8 @@ static bool read_estimators(const pb_model *model, const nf_source *source, nf_s
     tests |= settings->estimators[i]->method->robust;
   if (model->n_tests > 0 && !tests)
     return refuse("tests",
-                  "hypotheses need iv, match or best among the estimators: the paper's are biased, "
+                  "hypotheses need structural, iv, match or best among the estimators: the paper's "
+                  "are biased, "
                   "and so would their tests be");
   if (nf_plan_resamples(&settings->plan))
     settings->resampling.replicates = model->bootstrap->replicates;

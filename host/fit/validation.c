@@ -52,8 +52,11 @@ static bool score_fold(const nf_sample *whole, size_t first, size_t end,
   nf_arena *arena = &f.sample.arena;
   const nf_game *game = &f.sample.game;
   nf_estimates estimates;
-  bool ok = nf_sample_shorten(whole, first, f.parallel, &f.sample, error) &&
-            nf_forecast_baselines(game, &f.sample.history, first, end, arena, f.baselines, error) &&
+  if (!nf_sample_select(whole, first, NULL, f.parallel, &f.sample, error)) {
+    nf_sample_free(&f.sample);
+    return error->code == NASHFIT_BAD_INPUT; /* the early rounds alone admit no fit */
+  }
+  bool ok = nf_forecast_baselines(game, &f.sample.history, first, end, arena, f.baselines, error) &&
             nf_forecast_create(game, "fold", first, end, arena, &f.forecast, error) &&
             nf_plan_fit(&plan, &f.sample, procedure, scorers, arena, &estimates, error);
   for (size_t b = 0; ok && b < NF_BASELINES; b++)
@@ -129,7 +132,8 @@ static void enlist(const nf_sample *sample, const nf_settings *settings, bool ha
     bool in_question = (settings->chooses && nf_estimator_at(e)->competes && can_run) ||
                        (settings->plan.fitted[e] && method->variants > 0);
     validation->chooses |= in_question;
-    total->scored[e] = (in_question || (settings->plan.fitted[e] && settings->plan.shown[e])) &&
+    total->scored[e] = !method->whole_sample &&
+                       (in_question || (settings->plan.fitted[e] && settings->plan.shown[e])) &&
                        (!method->is_worth_trying || method->is_worth_trying(sample));
   }
   validation->wanted =

@@ -61,8 +61,26 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
   }
 }
 
-static void warn_of_estimates(const nf_draft *draft, const nf_sample *sample,
-                              const nf_answer *lead) {
+/* The parameters with that status, or their blocks. */
+static nf_name_list list_status(const nf_estimate *estimate, nf_status status, bool by_parameter) {
+  const nf_sample *sample = estimate->sample;
+  nf_name_list list = {0};
+  for (size_t b = 0; b < sample->system.count; b++) {
+    const nf_columns *about = nf_about(&sample->system, b);
+    for (int k = 0; k < about->parameters; k++) {
+      if (nf_estimate_status(sample, estimate, b, k) != status ||
+          (status == NF_TOO_FEW_ROWS && !nf_has_too_few_rows(&sample->regressions[b])))
+        continue;
+      nf_name_list_add(&list, by_parameter ? about->labels[k].name : about->name,
+                       by_parameter ? about->labels[k].owner : NULL);
+      if (!by_parameter) break;
+    }
+  }
+  return list;
+}
+
+/* Of the headline, and of the lead where it has more to say. */
+static void warn_of_estimates(const nf_draft *draft, const nf_answers *answers) {
   static const struct {
     nf_status status;
     bool by_parameter;
@@ -76,22 +94,57 @@ static void warn_of_estimates(const nf_draft *draft, const nf_sample *sample,
       {NF_EXACT_FIT, false, "the Nash conditions hold exactly for ",
        ", so the bootstrap has no noise to work with."},
   };
-  for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++) {
-    nf_name_list list = {0};
-    for (size_t b = 0; b < sample->system.count; b++) {
-      const nf_columns *about = nf_about(&sample->system, b);
-      for (int k = 0; k < about->parameters; k++) {
-        if (nf_estimate_status(sample, lead->estimate, b, k) != kinds[i].status ||
-            (kinds[i].status == NF_TOO_FEW_ROWS && !nf_has_too_few_rows(&sample->regressions[b])))
-          continue;
-        nf_name_list_add(&list, kinds[i].by_parameter ? about->labels[k].name : about->name,
-                         kinds[i].by_parameter ? about->labels[k].owner : NULL);
-        if (!kinds[i].by_parameter) break;
-      }
+  const nf_answer *both[] = {answers->headline, answers->lead};
+  for (size_t i = 0, said = 0; i < 2 * (sizeof kinds / sizeof *kinds); i++) {
+    nf_name_list list =
+        list_status(both[i % 2]->estimate, kinds[i / 2].status, kinds[i / 2].by_parameter);
+    if (list.count > (i % 2 ? said : 0))
+      nf_draft_warn(draft, "%s: %s%s%s", both[i % 2]->used->name, kinds[i / 2].before,
+                    nf_name_list_text(&list), kinds[i / 2].after);
+    said = list.count;
+  }
+}
+
+static void warn_of_absorbed(const nf_draft *draft, const nf_sample *sample) {
+  nf_name_list list = {0};
+  for (size_t b = 0; b < sample->system.count; b++) {
+    const nf_regression *r = &sample->regressions[b];
+    for (int k = 0; r->effects && k < r->parameters; k++) {
+      if (r->counts[k] > 0 && sample->system.blocks[b].basis.column_norms[k] == 0)
+        nf_name_list_add(&list, r->about->labels[k].name, r->about->labels[k].owner);
     }
-    if (list.count > 0)
-      nf_draft_warn(draft, "%s: %s%s%s", lead->used->name, kinds[i].before,
-                    nf_name_list_text(&list), kinds[i].after);
+  }
+  if (list.count > 0)
+    nf_draft_warn(draft,
+                  "The term of %s is collinear with the effects, as far as its rounding can tell, "
+                  "so they take it up.",
+                  nf_name_list_text(&list));
+}
+
+/* In a file with no order, the last rounds are no fair sample if it was sorted by the decision. */
+static void warn_of_sorting(const nf_draft *draft, const nf_sample *sample) {
+  const nf_game *game = &sample->game;
+  size_t first = nf_training_rows(game);
+  for (int a = 0; !sample->structure.ordered && a < game->compiled->decision_count; a++) {
+    double sums[2][3] = {
+        {0}}; /* of the fitted rows and the held-out: the count, mean and squares */
+    for (size_t row = 0; row < game->panel->rows; row++) {
+      double *own = sums[row >= first];
+      double gap = game->columns[a][row] - own[1];
+      own[1] += gap / ++own[0];
+      own[2] += gap * (game->columns[a][row] - own[1]);
+    }
+    double held_out = (double)(game->panel->rounds - game->training_rounds);
+    double variance = (sums[0][2] + sums[1][2]) / (double)game->panel->rows *
+                      (1 / (double)game->training_rounds + 1 / held_out);
+    if (!(fabs(sums[1][1] - sums[0][1]) > 4 * sqrt(variance))) continue;
+    nf_draft_warn(draft,
+                  "The held-out rows come from a file that seems sorted: their mean %s is %s, "
+                  "against %s in the others. That biases every estimator that is fitted without "
+                  "them, which structural is not. Shuffle the file, or give columns.time.",
+                  game->compiled->columns.items[a], nf_format_rounded(sums[1][1], 4).text,
+                  nf_format_rounded(sums[0][1], 4).text);
+    return;
   }
 }
 
@@ -125,7 +178,7 @@ static void warn_of_variances(const nf_draft *draft, const nf_sample *sample,
 /* Lists the lines at which concavity binds. Says whether it does. */
 static bool list_concave_rows(const nf_sample *sample, const nf_estimate *estimate, size_t b,
                               nf_names *seen, nf_arena *scratch, nf_name_list *lines) {
-  const nf_feasible_set *set = &sample->regressions[b].feasible;
+  const nf_feasible_set *set = &estimate->sample->regressions[b].feasible;
   bool binds = false;
   for (int i = set->first_concavity; i < set->constraints.count + set->constraints.curvatures;
        i++) {
@@ -239,7 +292,9 @@ static void warn_of_coalitions(const nf_draft *draft) {
 
 void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {
   warn_of_coalitions(draft);
-  warn_of_estimates(draft, sample, answers->lead);
+  warn_of_estimates(draft, answers);
+  warn_of_absorbed(draft, answers->headline->estimate->sample);
+  warn_of_sorting(draft, sample);
   warn_of_levels(draft, sample);
   warn_of_minima(draft, sample, sample->nonlinear.apart, "Least squares");
   for (size_t i = 0; i < answers->count; i++) {

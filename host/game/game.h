@@ -26,6 +26,8 @@ typedef struct {
 
   bool *chooses;          /* [rows]: fitted or forecast, being neither fixed nor without history */
   size_t without_history; /* rows that lack a lag() which their utility needs */
+  const bool *fitted;     /* [rows]: those of them that a fit reads; NULL for all */
+  double *root_weights;   /* [rows]: √w, for weights with a mean of 1; or NULL */
   bool hypothetical; /* its decisions need not meet the constraints, nor all players be there */
   bool *incomplete;  /* [rows]; if set, validation marks a missing value here and goes on */
 } nf_game;
@@ -39,6 +41,12 @@ static inline const nf_role *nf_role_of_pool(const nf_game *game, size_t pool) {
 static inline const nf_role *nf_role_of(const nf_game *game, size_t row) {
   return game->compiled->role_count == 1 ? game->compiled->roles
                                          : nf_role_of_pool(game, nf_pool_of(game, row));
+}
+static inline bool nf_is_fitted(const nf_game *game, size_t row) {
+  return (game->fitted ? game->fitted : game->chooses)[row];
+}
+static inline double nf_row_root_weight(const nf_game *game, size_t row) {
+  return game->root_weights ? game->root_weights[row] : 1;
 }
 static inline size_t nf_training_rows(const nf_game *game) {
   return game->panel->round_start[game->training_rounds];

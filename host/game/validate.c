@@ -10,6 +10,9 @@
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */
 #define ROUNDED_DATA_TOLERANCE 1e-3
 
+/* Stands for a weight of 0, which rows are divided by. */
+#define LEAST_WEIGHT 1e-30
+
 static bool note_missing(const nf_game *game, size_t row, int column, nf_error *error) {
   if (game->incomplete) game->incomplete[row] = true;
   return game->incomplete ||
@@ -157,7 +160,7 @@ static bool check_round(nf_game *game, const nf_frame *frame, nf_error *error) {
   return true;
 }
 
-/* One that lacks a lag() is 0 in that row. */
+/* A row where one lacks a lag() is left out of the moments. */
 static bool check_instruments(const nf_game *game, const nf_frame *frame, nf_error *error) {
   const nf_compiled_model *compiled = game->compiled;
   nf_frame_run(game, &compiled->instruments, frame, NF_NEW_ROWS);
@@ -193,7 +196,7 @@ static bool check_lag(const nf_game *game, size_t slot, nf_frame *frame, nf_aren
                       nf_error *error) {
   const nf_lag *lag = &game->compiled->lags[slot];
   if (game->compiled->graph.nodes[lag->node].left == NF_NO_NODE || game->incomplete ||
-      game->panel->lag_count > 0)
+      lag->optional || game->panel->lag_count > 0)
     return true;
   bool *read = NF_NEW(scratch, bool, game->panel->rows + 1);
   for (size_t row = 0; read && row < game->panel->rows; row++)
@@ -243,6 +246,38 @@ static bool is_plainly_sound(const nf_game *game, const nf_frame *frame) {
   return poison == 0;
 }
 
+static bool check_weights(const nf_game *game, nf_error *error) {
+  int column = game->compiled->weight_column;
+  for (size_t row = 0; column >= 0 && row < game->panel->rows; row++) {
+    double weight = game->chooses[row] ? game->columns[column][row] : 1;
+    if (isnan(weight) && !note_missing(game, row, column, error)) return false;
+    if (weight < 0 || isinf(weight))
+      return nf_panel_reject(game->panel, row, column, error,
+                             "a weight must be 0 or more, and this is %s",
+                             nf_format_exact(weight).text);
+  }
+  return true;
+}
+
+bool nf_game_weigh(nf_game *game, nf_arena *arena, nf_error *error) {
+  int column = game->compiled->weight_column;
+  if (column < 0) return true;
+  const double *weights = game->columns[column];
+  double mean = 0;
+  double count = 0;
+  for (size_t row = 0; row < nf_training_rows(game); row++) {
+    if (game->chooses[row]) mean += (weights[row] - mean) / ++count;
+  }
+  if (count > 0 && mean == 0)
+    return nf_source_reject(&game->compiled->source, nf_place_at("columns.weight"), error,
+                            "every training row has the weight 0");
+  game->root_weights = NF_NEW(arena, double, game->panel->rows);
+  for (size_t row = 0; game->root_weights && row < game->panel->rows; row++)
+    game->root_weights[row] =
+        game->chooses[row] ? sqrt(fmax(weights[row] / mean, LEAST_WEIGHT)) : 1;
+  return nf_arena_ok(arena, error);
+}
+
 bool nf_game_validate(nf_game *game, nf_error *error) {
   nf_arena scratch = {0};
   nf_frame frame;
@@ -260,5 +295,5 @@ bool nf_game_validate(nf_game *game, nf_error *error) {
     }
   }
   nf_arena_free(&scratch);
-  return ok;
+  return ok && check_weights(game, error);
 }

@@ -27,7 +27,8 @@ static const double *hc4_amplitudes(const nf_block_fit *fit, nf_arena *arena) {
   size_t rows = nf_block_rows(&fit->block);
   double *amplitude = NF_NEW(arena, double, rows);
   for (size_t r = 0; amplitude && r < rows; r++)
-    amplitude[r] = fabs(fit->residual[r]) * sqrt(fit->inflation[r]);
+    amplitude[r] = fabs(fit->residual[r]) * sqrt(fit->inflation[r]) *
+                   nf_root_weight(fit->regression, r % fit->block.observations);
   return amplitude;
 }
 

@@ -3,12 +3,13 @@
 #include <stdlib.h>
 
 #include "base/numbering.h"
+#include "base/wide.h"
 #include "game/status.h"
 #include "kernels/common/philox.h"
 #include "numerics/distributions.h"
 #include "regress/layout.h"
 
-enum { MOST_MEASURED = 5000 };
+enum { MOST_MEASURED = 5000, MOST_JOINT_WORK = 20000000 /* effects × rows */ };
 #define EFFECT_STREAM (1ULL << 59)
 
 typedef struct {
@@ -77,6 +78,44 @@ static void add_references(const nf_effects *e, const nf_precision *own, nf_prec
   }
 }
 
+/* Whether some term shares rows with another factor's without being the same term, as a slope by
+ * kind does with a constant by region. Its levels' own rows then say too little of its error. */
+static bool are_entangled(const nf_effects *e) {
+  for (size_t t = 0; t < e->term_count && e->factor_count > 1; t++) {
+    bool paired = e->terms[t].overlaps >= 0;
+    for (size_t other = 0; other < e->term_count; other++)
+      paired |= e->terms[other].overlaps == (int)t;
+    if (!paired) return true;
+  }
+  return false;
+}
+
+/* Each effect from its influence in all rows. Too many of them get no variance. */
+static bool measure_jointly(const measure *m, nf_arena *scratch, nf_precision *total) {
+  const nf_effects *e = m->effects;
+  size_t rows = e->observations * e->decisions;
+  double *influence = NF_MATRIX(scratch, 2, rows);
+  nf_dependence dependence;
+  bool ok = influence && nf_dependence_of(m->structure, m->r->rows, m->r->rounds, e->observations,
+                                          scratch, &dependence);
+  double inflation = ok ? nf_effect_inflation(e, &dependence, scratch) : 1;
+  for (size_t i = 0; ok && i < e->size; i++) {
+    total[i].variance = NAN;
+    if (e->status[i] != NF_OK || e->size * rows > MOST_JOINT_WORK) continue;
+    if (!nf_effects_influence(e, i, influence)) return false;
+    double squares = nf_quick_dot(influence, influence, rows);
+    for (size_t k = 0; k < rows; k++) influence[rows + k] = influence[k] / squares;
+    nf_arena own = {0};
+    nf_variance variance;
+    ok = nf_variance_find(&(nf_scores){e->observations, e->decisions, 1, nf_as_is(influence, 1),
+                                       nf_as_is(influence + rows, 1), m->noise},
+                          &dependence, &own, &variance);
+    if (ok) total[i] = nf_precision_of(&variance, &inflation);
+    nf_arena_free(&own);
+  }
+  return ok;
+}
+
 bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_structure *structure,
                          const nf_uncertainty *u, const nf_influence *influence,
                          const double *effect_offset, nf_intervals *intervals) {
@@ -95,14 +134,15 @@ bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_s
   }
   nf_precision *total = ok ? NF_CLONE(&scratch, nf_precision, m.own, e->size) : NULL;
   if (total) add_references(e, m.own, total);
+  if (total && are_entangled(e) && !measure_jointly(&m, &scratch, total)) total = NULL;
   double beta[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS] = {0};
   nf_copy(beta, u->local_fit->beta, r->parameters);
   for (size_t i = 0; total && i < e->size; i++) {
     double contrast[NF_MAX_PARAMETERS];
     size_t at = system->columns + r->about->first_effect + i;
     intervals->effect_noise[r->about->first_effect + i] = sqrt(m.own[i].variance);
-    if (e->status[i] != NF_OK) continue;
-    if (nf_contrast(u, e->slopes + i * (size_t)(1 + r->columns) + 1, contrast))
+    if (e->status[i] != NF_OK || isnan(total[i].variance)) continue;
+    if (nf_contrast(u, nf_effect_slopes(r, i), contrast))
       total[i] = joined(total[i], nf_precision_of(&u->variance, contrast));
     double value = nf_effect_value(r, beta, effect_offset, i);
     double half_width = nf_t_critical(NF_TEST_LEVEL, total[i].degrees) *

@@ -33,6 +33,8 @@ typedef Nashfit__V1__FirstStage pb_first_stage;
 typedef Nashfit__V1__Regret pb_regret;
 typedef Nashfit__V1__Test pb_test;
 typedef Nashfit__V1__Loan pb_loan;
+typedef Nashfit__V1__Structural pb_structural;
+typedef Nashfit__V1__Instruments pb_instruments;
 typedef Nashfit__V1__Band pb_band;
 typedef Nashfit__V1__Links pb_links;
 typedef Nashfit__V1__Persistence pb_persistence;

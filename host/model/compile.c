@@ -382,6 +382,10 @@ static bool read_other_formulas(nf_compiled_model *compiled, nf_error *error) {
   if (compiled->model->where &&
       !nf_model_add_recipe(compiled, "where", NF_FOR_FILTER, compiled->model->where, error))
     return false;
+  const char *weight = compiled->purpose.hypothetical ? NULL : compiled->model->columns->weight;
+  compiled->weight_column =
+      weight ? nf_model_want_numbers(compiled, weight, nf_place_at("columns.weight"), error) : -1;
+  if (weight && compiled->weight_column < 0) return false;
   const char *objective = compiled->purpose.objective;
   if (objective && !nf_model_parse(compiled, objective, nf_place_at("objective"), NF_IN_OBJECTIVE,
                                    NULL, &parsed, error))

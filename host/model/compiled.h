@@ -34,6 +34,19 @@ typedef struct {
   int place;    /* among all there could be: each decision's min and max, then the constraints */
 } nf_slack;
 
+/* Which instruments a fit takes, where the model gives none. */
+typedef enum {
+  NF_PLAIN_INSTRUMENTS = 1,   /* iv's: a lagged decision is its own instrument */
+  NF_OWN_LAG_INSTRUMENTS = 2, /* the same, and an indicator wherever one is missing */
+  NF_EXOGENOUS_INSTRUMENTS =
+      4 /* those, with lags of the exogenous columns for the lagged decisions */
+} nf_instrument_set;
+
+typedef struct {
+  int node;
+  unsigned sets; /* that it is in */
+} nf_instrument;
+
 /* The utility and limits of the players that one entry of `players` names, or of all others. */
 typedef struct {
   const pb_player *override; /* NULL for the model's own */
@@ -66,7 +79,7 @@ typedef struct {
   bool quadratic; /* its Hessian holds no decision */
 
   int instrument_count;
-  int *instruments;
+  nf_instrument *instruments;
 } nf_role;
 
 /* What to evaluate for a purpose: `shared` in all rows of a round, then each row's own tape. */
@@ -81,6 +94,7 @@ typedef struct {
   int node, steps;
   bool fed;       /* a forecast's outcome changes it */
   bool aggregate; /* it reads other rows */
+  bool optional;  /* only a default instrument reads it, so it may be undefined */
   nf_plan plan;
 } nf_lag;
 
@@ -127,6 +141,7 @@ typedef struct {
   nf_names texts;      /* the labels that formulas quote */
   int groupings[NF_GROUPINGS], grouping_count; /* the columns of sum_by() */
   int summary_column;                          /* the purpose's grouping, or -1 */
+  int weight_column;                           /* in a fit, or -1 */
   nf_lag *lags;
   nf_recipe *recipes;
   size_t lag_count, recipe_count;

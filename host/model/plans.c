@@ -77,7 +77,7 @@ static void mark_payoff(const marker *m) {
 }
 
 static void mark_instruments(const marker *m) {
-  mark(m, m->role->instruments, m->role->instrument_count);
+  for (int i = 0; i < m->role->instrument_count; i++) mark(m, &m->role->instruments[i].node, 1);
 }
 static void mark_root(const marker *m) {
   mark(m, &m->root, 1);

@@ -123,23 +123,30 @@ static int resolve(void *opaque, const char *name, nf_name_use use, int offset, 
                   : resolve_data(c, name, use, place, error);
 }
 
-static int lag(void *opaque, int node, int steps, nf_error *error) {
-  nf_compiled_model *compiled = ((context *)opaque)->compiled;
+int nf_model_lag(nf_compiled_model *compiled, int node, int steps, bool optional) {
   size_t slot = 0;
   while (slot < compiled->lag_count &&
          (compiled->lags[slot].node != node || compiled->lags[slot].steps != steps))
     slot++;
-  if (slot == NF_MAX_LAGS)
-    return refuse_name(error, "there may be at most %d different lags", NF_MAX_LAGS);
+  if (slot == NF_MAX_LAGS) return NF_NO_NODE;
   if (slot == compiled->lag_count) {
-    nf_operation operation = compiled->graph.nodes[node].operation;
-    if (operation != NF_COLUMN && operation != NF_LAG && !nf_model_note_uses(compiled, node, false))
-      return refuse_name(error, "text in quotes can only be compared, with = or !=");
     compiled->lags = nf_arena_grow(compiled->arena, compiled->lags, slot, sizeof *compiled->lags);
     if (!compiled->lags) return NF_NO_NODE;
-    compiled->lags[compiled->lag_count++] = (nf_lag){.node = node, .steps = steps};
+    compiled->lags[compiled->lag_count++] =
+        (nf_lag){.node = node, .steps = steps, .optional = optional};
   }
   return nf_leaf(&compiled->graph, NF_LAG, (int)slot);
+}
+
+static int lag(void *opaque, int node, int steps, nf_error *error) {
+  nf_compiled_model *compiled = ((context *)opaque)->compiled;
+  nf_operation operation = compiled->graph.nodes[node].operation;
+  if (operation != NF_COLUMN && operation != NF_LAG && !nf_model_note_uses(compiled, node, false))
+    return refuse_name(error, "text in quotes can only be compared, with = or !=");
+  int found = nf_model_lag(compiled, node, steps, false);
+  return found != NF_NO_NODE
+             ? found
+             : refuse_name(error, "there may be at most %d different lags", NF_MAX_LAGS);
 }
 
 static bool parse_text(context *c, const char *text, nf_place place, bool comparison, bool nested,
@@ -207,19 +214,30 @@ bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recip
   return nf_arena_ok(compiled->arena, error);
 }
 
-int nf_model_want_labels(nf_compiled_model *compiled, const char *name, nf_place place,
-                         nf_error *error) {
+static int want(nf_compiled_model *compiled, const char *name, nf_column_kind kind, nf_place place,
+                nf_error *error) {
   int column = nf_model_want_column(compiled, name, place);
   if (!nf_arena_ok(compiled->arena, error)) return -1;
   if (column < compiled->decision_count)
     return nf_source_reject(&compiled->source, place, error,
-                            "rows cannot be grouped by the decision '%.60s'", name) -
+                            "rows cannot be %s by the decision '%.60s'",
+                            kind == NF_LABELS ? "grouped" : "weighted", name) -
            1;
-  if (compiled->column_kinds[column] < NF_LABELS) compiled->column_kinds[column] = NF_LABELS;
+  if (compiled->column_kinds[column] < kind) compiled->column_kinds[column] = kind;
   compiled->column_needed[column] = true;
   const char *text = nf_definition(compiled->model, name);
   return !text || nf_model_add_recipe(compiled, compiled->columns.items[column], NF_FOR_COLUMN,
                                       text, error)
              ? column
              : -1;
+}
+
+int nf_model_want_labels(nf_compiled_model *compiled, const char *name, nf_place place,
+                         nf_error *error) {
+  return want(compiled, name, NF_LABELS, place, error);
+}
+
+int nf_model_want_numbers(nf_compiled_model *compiled, const char *name, nf_place place,
+                          nf_error *error) {
+  return want(compiled, name, NF_NUMBERS, place, error);
 }

@@ -27,5 +27,11 @@ bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recip
 /* A column of labels, from the data or from `define`. Its index, or -1. */
 int nf_model_want_labels(nf_compiled_model *compiled, const char *name, nf_place place,
                          nf_error *error);
+/* The same for a column of numbers. */
+int nf_model_want_numbers(nf_compiled_model *compiled, const char *name, nf_place place,
+                          nf_error *error);
+
+/* The node of a formula's lag, or NF_NO_NODE if there are too many. */
+int nf_model_lag(nf_compiled_model *compiled, int node, int steps, bool optional);
 
 #endif

@@ -47,14 +47,13 @@ static double *project(nf_gmm *g, nf_arena *arena) {
 }
 
 /* X − ZZᵀX, [parameters][rows], and its lengths. NULL if memory ran out. */
-static double *first_stage_residuals(nf_gmm *g, const double *projected) {
+static double *first_stage_residuals(nf_gmm *g) {
   size_t rows = rows_of(g->r);
   size_t q = (size_t)g->r->parameters;
-  double *fitted = NF_MATRIX(&g->arena, rows, q);
+  double *fitted = nf_gmm_fitted(g, &g->arena);
   double *left = NF_MATRIX(&g->arena, q, g->censored ? rows : 0);
   g->first_stage = NF_NEW(&g->arena, double, q);
   if (g->arena.failed) return NULL;
-  nf_instruments_expand(g->instruments, g->r, nf_as_is(projected, q), q, fitted);
   for (size_t i = 0; i < rows * q; i++) fitted[i] = g->x[i] - fitted[i];
   for (size_t k = 0; k < q; k++) g->first_stage[k] = nf_norm(fitted + k, rows, q);
   if (g->censored) nf_transpose(fitted, rows, q, left, rows);
@@ -137,7 +136,8 @@ static bool fit_locally(const iteration *it) {
   nf_copy(limited, local_fit(g)->beta, (int)q);
   const double *basis = it->weights ? it->weights : local_fit(g)->block.basis;
   size_t width = it->weights ? it->width : (size_t)local_fit(g)->block.width;
-  double *along = p->direct;
+  double *along = NF_MATRIX(&it->g->profile.arena, width, q + 1);
+  if (!along) return nf_out_of_memory(it->error);
   nf_multiply(width, q + 1, p->count, nf_transposed(basis, width), nf_as_is(p->moments, q + 1), 0,
               along);
   nf_multiply(p->count, q, width, nf_as_is(basis, width), nf_as_is(along, q + 1), 0, it->rows);
@@ -200,7 +200,8 @@ static bool iterate(iteration *it, bool *converged) {
   it->before = NF_NEW(&g->arena, double, g->equation.rows);
   it->size = fmax(nf_norm(g->r->y, g->equation.rows, 1),
                   sqrt(g->equation.covariance[0] * (double)g->r->observations));
-  it->shift = 1 / SHIFT_DECAY;
+  it->shift = it->steps ? 0 : 1 / SHIFT_DECAY;
+  it->steps = 0;
   it->length = 1;
   if (!nf_arena_ok(&g->arena, it->error)) return false;
   double change =
@@ -208,6 +209,26 @@ static bool iterate(iteration *it, bool *converged) {
   *converged = !it->failed && !isnan(change) && linearise(it, LEAST_SHIFT) && direction(it, 0, 0) &&
                change <= NEARLY_CONVERGED;
   return !it->failed;
+}
+
+/* Two-step GMM: solves again, with a first stage that weighs each row by what it tells of its
+ * noise. */
+static bool reweigh(iteration *it, double *weights, bool *converged) {
+  nf_gmm *g = it->g;
+  bool any = false;
+  for (int k = 0; k < g->r->parameters; k++) any |= g->r->about->endogenous[k];
+  if (!any || !*converged || !g->fixed_weights || g->profile.count == it->width ||
+      it->width < (size_t)g->r->parameters)
+    return true;
+  if (!nf_profile_weights(&g->equation, g->instruments, &g->profile, weights))
+    return nf_out_of_memory(it->error);
+  if (!nf_linearised_fit(g->fit, g->block, g->profile.count, weights, g->profile.moments,
+                         it->error))
+    return false;
+  it->width = (size_t)local_fit(g)->block.width;
+  it->weights =
+      NF_CLONE(&g->arena, double, local_fit(g)->block.basis, g->profile.count * it->width);
+  return iterate(it, converged);
 }
 
 static void measure_errors(const nf_block_fit *fit, double *sizes) {
@@ -229,12 +250,24 @@ static bool is_informative(const nf_regression *r) {
   return false;
 }
 
+/* Decisions gather only on a kink that is concave, so a root that makes it convex is spurious. */
+static bool bends_the_wrong_way(const nf_equation *e) {
+  const nf_regression *r = e->r;
+  double balance = 0;
+  for (size_t i = 0; r->kinks && i < e->rows; i++) {
+    const double *kink = nf_kink_of(r, i / r->observations, i % r->observations);
+    double width = nf_dot(kink + 1, e->unknowns, r->parameters) - kink[0];
+    balance += (width > 0) - (width < 0);
+  }
+  return balance < 0;
+}
+
 bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
   const nf_block_fit *fit = local_fit(g);
   size_t q = (size_t)g->r->parameters;
   size_t count = nf_moment_count(g->instruments, (size_t)g->r->decisions);
   double *rows = project(g, kept);
-  double *left = rows ? first_stage_residuals(g, rows) : NULL;
+  double *left = rows ? first_stage_residuals(g) : NULL;
   if (!left) return nf_out_of_memory(error);
   if (!nf_linearised_fit(g->fit, g->block, count, rows, rows + (count + q) * q, error))
     return false;
@@ -251,9 +284,13 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
     iteration it = {g, rows, .width = (size_t)fit->block.width, .error = error};
     if (g->fixed_weights)
       it.weights = NF_CLONE(&g->arena, double, fit->block.basis, count *it.width);
+    double *weights = NF_CLONE(&g->arena, double, rows, count *q);
     measure_errors(fit, errors[0]);
-    if (!start_equation(g, left, fit->beta, error) || !iterate(&it, &converged)) return false;
+    if (!start_equation(g, left, fit->beta, error) || !iterate(&it, &converged) ||
+        !reweigh(&it, weights, &converged))
+      return false;
     measure_errors(fit, errors[1]);
+    converged &= !bends_the_wrong_way(&g->equation);
   }
   nf_copy(g->fit->beta + fit->block.offset,
           converged || !g->equation.r ? fit->beta : g->equation.unknowns, (int)q);
@@ -277,6 +314,32 @@ bool nf_gmm_influence(nf_gmm *g, nf_influence *influence) {
   return noise;
 }
 
+double *nf_gmm_fitted(const nf_gmm *g, nf_arena *arena) {
+  size_t q = (size_t)g->r->parameters;
+  double *projected = NF_MATRIX(arena, nf_moment_count(g->instruments, (size_t)g->r->decisions), q);
+  double *fitted = NF_MATRIX(arena, rows_of(g->r), q);
+  if (arena->failed) return NULL;
+  nf_instruments_project(g->instruments, g->r, g->x, q, projected);
+  nf_instruments_expand(g->instruments, g->r, nf_as_is(projected, q), q, fitted);
+  return fitted;
+}
+
+bool nf_gmm_first_stage_errors(const nf_gmm *g, double *errors) {
+  size_t n = g->r->observations;
+  size_t d = (size_t)g->r->decisions;
+  size_t q = (size_t)g->r->parameters;
+  nf_arena scratch = {0};
+  double *left = nf_gmm_fitted(g, &scratch);
+  for (size_t i = 0; left && i < d * n * q; i++) left[i] = g->x[i] - left[i];
+  for (size_t i = 0; left && i < (d + 1) * n; i++) {
+    const double *slopes = g->equation.slopes + (i % n * (d + 1) + i / n) * d;
+    for (size_t a = 0; a < d; a++)
+      nf_add_scaled(errors + i * q, slopes[a], left + (a * n + i % n) * q, (int)q);
+  }
+  nf_arena_free(&scratch);
+  return left;
+}
+
 void nf_gmm_free(nf_gmm *g) {
   nf_arena_free(&g->profile.arena);
   nf_arena_free(&g->arena);
@@ -292,7 +355,7 @@ bool nf_gmm_rows(const void *instruments, size_t block, const nf_regression *r, 
   bool ok = (rows->x = project(&g, arena));
   rows->y = ok ? rows->x + (rows->observations + q) * q : NULL;
   if (ok && g.censored && is_informative(r)) {
-    double *left = first_stage_residuals(&g, rows->x);
+    double *left = first_stage_residuals(&g);
     ok = left && start_equation(&g, left, beta, &ignored) &&
          iterate(&(iteration){&g, .error = &ignored}, &(bool){false});
   }

@@ -17,7 +17,8 @@ typedef struct {
   nf_linearised *fit; /* gets the block's local fit, `beta` and statuses */
   size_t block;
   /* A is ZᵀX, so that with exogenous columns the estimate is Tobit's maximum likelihood whatever
-   * the spare instruments. Otherwise A is the moments' own Jacobian. */
+   * the spare instruments; a second step weighs the columns that hold decisions. Otherwise A is the
+   * moments' own Jacobian. */
   bool fixed_weights;
 
   nf_arena arena;
@@ -34,6 +35,12 @@ typedef struct {
 bool nf_gmm_solve(nf_gmm *gmm, nf_arena *kept, nf_error *error);
 /* Afterwards. False if memory ran out. */
 bool nf_gmm_influence(nf_gmm *gmm, nf_influence *influence);
+/* ZZᵀX, [rows][parameters]; or NULL if memory ran out. */
+double *nf_gmm_fitted(const nf_gmm *gmm, nf_arena *arena);
+/* Where rows are censored: (∂u/∂r)(X − ZZᵀX), the first stage's errors as the moments see them,
+ * into the first d + 1 components of a zeroed array like the influence's x. False if memory ran
+ * out. */
+bool nf_gmm_first_stage_errors(const nf_gmm *gmm, double *errors);
 void nf_gmm_free(nf_gmm *gmm);
 
 /* For nf_nonlinear_problem, with all blocks' instruments as its context: the moments at `beta`. */

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "model/spelling.h"
 #include "regress/basis.h"
 
 /* The most instruments that a column for each level may make. */
@@ -10,7 +11,7 @@ enum { MOST_INTERACTED = 2000 };
 /* The formulas' values, with a column for each node that one of the block's roles has. */
 typedef struct {
   int *nodes;
-  size_t count;
+  size_t count, room;
   double *values; /* [count][observations] */
 } formulas;
 
@@ -18,6 +19,7 @@ typedef struct {
   const nf_game *game;
   const nf_arrangement *arrangement;
   const nf_regression *regressions;
+  nf_instrument_set set;
   formulas *read;
   nf_instruments *out;
   nf_arena *arenas; /* [blocks] */
@@ -38,13 +40,15 @@ static void list_nodes(const job *j, size_t b, nf_arena *arena, formulas *f) {
        k++) {
     const nf_role *role = nf_role_of(j->game, r->rows[k]);
     for (int i = 0; role != last && i < role->instrument_count && !arena->failed; i++) {
-      if (place_of(f, role->instruments[i]) < f->count) continue;
+      if (!(role->instruments[i].sets & j->set) ||
+          place_of(f, role->instruments[i].node) < f->count)
+        continue;
       f->nodes = nf_arena_grow(arena, f->nodes, f->count, sizeof(int));
-      if (f->nodes) f->nodes[f->count++] = role->instruments[i];
+      if (f->nodes) f->nodes[f->count++] = role->instruments[i].node;
     }
     last = role;
   }
-  f->values = NF_MATRIX(arena, f->count, r->observations);
+  f->values = NF_MATRIX(arena, f->room = f->count + 1, r->observations);
 }
 
 static bool make_room(const job *j) {
@@ -56,7 +60,6 @@ static bool make_room(const job *j) {
   return ok;
 }
 
-/* A default instrument may be missing where the utility did not need it; it is 0 there. */
 static bool read_formulas(void *context, size_t part, int worker, nf_error *error) {
   (void)worker;
   const job *j = context;
@@ -73,17 +76,18 @@ static bool read_formulas(void *context, size_t part, int worker, nf_error *erro
     round = nf_frame_open_many(game, round, end, NULL, &frame);
     nf_frame_run(game, &game->compiled->instruments, &frame, NF_NEW_ROWS);
     for (size_t row = 0, at = frame.first_row; row < frame.rows; row++, at++) {
-      if (!game->chooses[at]) continue;
+      if (!nf_is_fitted(game, at)) continue;
       size_t b = j->arrangement->block_of[at];
       const nf_role *role = nf_role_of(game, at);
       const formulas *f = &j->read[b];
       for (size_t i = 0; i < (size_t)role->instrument_count; i++) {
-        double value = nf_frame_value(&frame, role->instruments[i], row);
-        size_t place = i < f->count && f->nodes[i] == role->instruments[i]
+        if (!(role->instruments[i].sets & j->set)) continue;
+        double value = nf_frame_value(&frame, role->instruments[i].node, row);
+        size_t place = i < f->count && f->nodes[i] == role->instruments[i].node
                            ? i
-                           : place_of(f, role->instruments[i]);
+                           : place_of(f, role->instruments[i].node);
         f->values[place * j->regressions[b].observations + filled[b]] =
-            isfinite(value) ? value * nf_root_weight(&j->regressions[b], filled[b]) : 0;
+            value * nf_root_weight(&j->regressions[b], filled[b]);
       }
       filled[b]++;
     }
@@ -99,54 +103,90 @@ static bool has_several_levels(const nf_columns *about, int k) {
   return false;
 }
 
-/* Whether X's column joins: its effects always, and by default any other that holds no decision and
- * that no formula gave. */
-static bool joins(const nf_compiled_model *compiled, const nf_columns *about, int k) {
-  return !about->endogenous[k] &&
-         (has_several_levels(about, k) || (compiled->general && !compiled->given_instruments));
+/* Whether a parameter's column needs instruments, whatever its levels. */
+static bool is_instrumented(const nf_compiled_model *compiled, const nf_arrangement *arrangement,
+                            nf_instrument_set set, int id) {
+  return arrangement->kinds[id] >= NF_INSTRUMENTED_TERM ||
+         (set == NF_EXOGENOUS_INSTRUMENTS && !compiled->given_instruments &&
+          arrangement->lags_a_decision[id]);
 }
 
-/* A column with decisions that has a value for each level needs instruments for each. */
-static bool interacts(const nf_game *game, const nf_columns *about, int k) {
-  bool first = about->endogenous[k] && has_several_levels(about, k);
+/* Whether X's column joins: one with levels always, and by default any other that no formula gave.
+ */
+static bool joins(const nf_compiled_model *compiled, const nf_arrangement *arrangement,
+                  nf_instrument_set set, int id, bool has_levels) {
+  return !is_instrumented(compiled, arrangement, set, id) &&
+         (has_levels || (compiled->general && !compiled->given_instruments));
+}
+
+/* An instrumented column that has a value for each level needs instruments for each. */
+static bool interacts(const job *j, const nf_columns *about, int k) {
+  const nf_game *game = j->game;
+  bool first = is_instrumented(game->compiled, j->arrangement, j->set, about->labels[k].id) &&
+               has_several_levels(about, k);
   const nf_levels *own = &game->levels[about->labels[k].id];
   for (int other = 0; first && other < k; other++) {
     const nf_levels *levels = &game->levels[about->labels[other].id];
-    first = !about->endogenous[other] || levels->of != own->of ||
+    first = !is_instrumented(game->compiled, j->arrangement, j->set, about->labels[other].id) ||
+            levels->of != own->of ||
             about->labels[other].slot - levels->first != about->labels[k].slot - own->first;
   }
   return first;
 }
 
-/* Appends the further columns to the formulas'. */
-static bool add_columns(const nf_game *game, const nf_regression *r, nf_arena *arena, formulas *f) {
+/* Room for one more column, or NULL. */
+static double *new_column(formulas *f, size_t n, nf_arena *arena) {
+  if (f->count == f->room) {
+    double *values = NF_MATRIX(arena, f->room += 4 + f->room / 2, n);
+    if (!values) return NULL;
+    memcpy(values, f->values, f->count * n * sizeof(double));
+    nf_arena_release(arena, f->values);
+    f->values = values;
+  }
+  return f->values + f->count++ * n;
+}
+
+/* A default instrument may be missing where the utility did not need it. It is 0 there, and an
+ * indicator of those rows keeps its origin from mattering. */
+static bool fill_missing(const job *j, const nf_regression *r, nf_arena *arena, formulas *f) {
   size_t n = r->observations;
-  size_t given = f->count;
-  size_t count = given;
-  for (int pass = 0; pass < 2 && (pass == 0 || count > given); pass++) {
-    double *values = pass ? NF_MATRIX(arena, count, n) : NULL;
-    if (arena->failed) return false;
-    if (values) f->values = memcpy(values, f->values, given * n * sizeof(double));
-    count = given + (r->has_constant && game->compiled->given_instruments);
-    for (size_t i = 0; values && count > given && i < n; i++)
-      values[given * n + i] = nf_root_weight(r, i);
-    for (int k = 0; k < r->parameters; k++) {
-      const nf_label *label = &r->about->labels[k];
-      for (size_t a = 0; a < (size_t)r->decisions && n > 0; a++) {
-        if (!joins(game->compiled, r->about, k)) continue;
-        for (size_t i = 0; values && i < n; i++)
-          values[count * n + i] = r->x[(a * n + i) * (size_t)r->columns + (size_t)k];
-        count++;
-      }
-      if (count + given > MOST_INTERACTED || !interacts(game, r->about, k)) continue;
-      for (size_t i = 0; values && i < given * n; i++)
-        values[count * n + i] =
-            nf_slot_of(game, label->id, r->rows[i % n]) == label->slot ? values[i] : 0;
-      count += given;
+  for (size_t c = 0, given = f->count; c < given; c++) {
+    if (isfinite(nf_max_abs(f->values + c * n, n))) continue;
+    double *indicator = j->set == NF_PLAIN_INSTRUMENTS ? NULL : new_column(f, n, arena);
+    for (size_t i = 0; i < n; i++) {
+      if (isfinite(f->values[c * n + i])) continue;
+      f->values[c * n + i] = 0;
+      if (indicator) indicator[i] = nf_root_weight(r, i);
     }
   }
-  f->count = count;
-  return true;
+  return !arena->failed;
+}
+
+/* Appends the further columns to the formulas'. */
+static bool add_columns(const job *j, const nf_regression *r, nf_arena *arena, formulas *f) {
+  const nf_compiled_model *compiled = j->game->compiled;
+  size_t n = r->observations;
+  double *constant =
+      r->has_constant && compiled->given_instruments ? new_column(f, n, arena) : NULL;
+  for (size_t i = 0; constant && i < n; i++) constant[i] = nf_root_weight(r, i);
+  size_t given = f->count;
+  for (int k = 0; k < r->parameters && n > 0; k++) {
+    const nf_label *label = &r->about->labels[k];
+    bool joined =
+        joins(compiled, j->arrangement, j->set, label->id, has_several_levels(r->about, k));
+    size_t count = joined ? (size_t)r->decisions
+                   : f->count + given <= MOST_INTERACTED && interacts(j, r->about, k) ? given
+                                                                                      : 0;
+    for (size_t c = 0; c < count; c++) {
+      double *column = new_column(f, n, arena);
+      for (size_t i = 0; column && i < n; i++)
+        column[i] = joined ? r->x[(c * n + i) * (size_t)r->columns + (size_t)k]
+                    : nf_slot_of(j->game, label->id, r->rows[i]) == label->slot
+                        ? f->values[c * n + i]
+                        : 0;
+    }
+  }
+  return !arena->failed;
 }
 
 static bool absorb(const nf_regression *r, nf_arena *arena, formulas *f) {
@@ -172,7 +212,8 @@ static bool span_block(void *context, size_t b, int worker, nf_error *error) {
   const nf_regression *r = &j->regressions[b];
   nf_arena *arena = &j->arenas[b];
   formulas *f = &j->read[b];
-  if (!add_columns(j->game, r, arena, f) || (r->effects && !absorb(r, arena, f)))
+  if (!fill_missing(j, r, arena, f) || !add_columns(j, r, arena, f) ||
+      (r->effects && !absorb(r, arena, f)))
     return nf_out_of_memory(error);
   nf_instruments *z = &j->out[b];
   z->stacked = r->effects;
@@ -185,7 +226,7 @@ static bool span_block(void *context, size_t b, int worker, nf_error *error) {
 }
 
 const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
-                                           const nf_regression *regressions,
+                                           const nf_regression *regressions, nf_instrument_set set,
                                            const nf_parallel *parallel, nf_arena *arena,
                                            nf_error *error) {
   size_t blocks = arrangement->count;
@@ -193,6 +234,7 @@ const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrange
   job j = {game,
            arrangement,
            regressions,
+           set,
            NF_NEW(&scratch, formulas, blocks),
            NF_NEW(arena, nf_instruments, blocks),
            NF_NEW(&scratch, nf_arena, blocks),
@@ -203,6 +245,69 @@ const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrange
   for (size_t b = 0; j.arenas && b < blocks; b++) nf_arena_absorb(arena, &j.arenas[b]);
   nf_arena_free(&scratch);
   return ok && nf_arena_ok(arena, error) ? j.out : NULL;
+}
+
+const bool *nf_rows_with_instruments(const nf_game *game, size_t rounds, nf_arena *arena,
+                                     size_t *lacking) {
+  const nf_compiled_model *compiled = game->compiled;
+  *lacking = 0;
+  if (!compiled->given_instruments || compiled->lag_count == 0) return game->chooses;
+  nf_arena scratch = {0};
+  nf_frame frame;
+  bool *kept = nf_frame_create(game, true, &scratch, &frame)
+                   ? NF_CLONE(arena, bool, game->chooses, game->panel->rows)
+                   : NULL;
+  for (size_t round = 0; kept && round < rounds;) {
+    round = nf_frame_open_many(game, round, rounds, NULL, &frame);
+    nf_frame_run(game, &compiled->instruments, &frame, NF_NEW_ROWS);
+    for (size_t row = 0, at = frame.first_row; row < frame.rows; row++, at++) {
+      for (size_t i = 0; kept[at] && i < compiled->model->n_instruments; i++)
+        kept[at] = compiled->given_instruments[i] == NF_ZERO ||
+                   isfinite(nf_frame_value(&frame, compiled->given_instruments[i], row));
+      *lacking += kept[at] != game->chooses[at];
+    }
+  }
+  nf_arena_free(&scratch);
+  return kept;
+}
+
+bool nf_name_instruments(const nf_game *game, const nf_arrangement *arrangement,
+                         nf_instrument_set set, nf_arena *arena, nf_names *names) {
+  const nf_compiled_model *compiled = game->compiled;
+  nf_text text = {0};
+  for (size_t i = 0; i < compiled->model->n_instruments; i++)
+    (void)nf_names_add(names, arena, compiled->model->instruments[i]);
+  for (const nf_role *role = compiled->roles;
+       !compiled->given_instruments && role < compiled->roles + compiled->role_count; role++) {
+    for (const nf_instrument *own = role->instruments;
+         own < role->instruments + role->instrument_count; own++) {
+      /* Where all are alone, the others' means are 0; that of the constant only marks who is. */
+      text.size = 0;
+      if (own->sets & set) nf_spell_formula(compiled, own->node, &text);
+      if (text.size == 0 || text.failure || strstr(text.bytes, "mean(1)") ||
+          strstr(text.bytes, "mean_by(1,") ||
+          (game->panel->largest_round == 1 && strstr(text.bytes, "others_mean(")))
+        continue;
+      (void)nf_names_add(names, arena, text.bytes);
+    }
+  }
+  for (int id = 0; id < (int)compiled->parameters.count; id++) {
+    bool has_levels = !arrangement->by_pool && game->levels[id].count > 1;
+    bool is_constant = compiled->given_instruments && nf_term_is_constant(compiled, id) &&
+                       !arrangement->is_effect[id];
+    text.size = 0;
+    nf_text_printf(&text,
+                   has_levels    ? "the term of %s, by level"
+                   : is_constant ? "1"
+                                 : "the term of %s",
+                   compiled->parameters.items[id]);
+    if (!text.failure && (arrangement->is_effect[id] || is_constant ||
+                          joins(compiled, arrangement, set, id, has_levels)))
+      (void)nf_names_add(names, arena, text.bytes);
+  }
+  arena->failed |= text.failure != 0;
+  nf_text_free(&text);
+  return !arena->failed;
 }
 
 void nf_instruments_project(const nf_instruments *z, const nf_regression *r, const double *m,

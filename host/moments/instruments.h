@@ -17,9 +17,19 @@ typedef struct {
 
 /* [blocks], or NULL on failure. */
 const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
-                                           const nf_regression *regressions,
+                                           const nf_regression *regressions, nf_instrument_set set,
                                            const nf_parallel *parallel, nf_arena *arena,
                                            nf_error *error);
+
+/* Marks the rows that choose and have all of the model's own instruments, and counts the others
+ * among the first `rounds`. NULL if memory ran out. */
+const bool *nf_rows_with_instruments(const nf_game *game, size_t rounds, nf_arena *arena,
+                                     size_t *lacking);
+
+/* The set in words, each once and in the arena: formulas, and then what joins them. False if memory
+ * ran out. */
+bool nf_name_instruments(const nf_game *game, const nf_arrangement *arrangement,
+                         nf_instrument_set set, nf_arena *arena, nf_names *names);
 
 static inline size_t nf_moment_count(const nf_instruments *z, size_t decisions) {
   return z->stacked ? z->width : decisions * z->width;

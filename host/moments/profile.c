@@ -5,6 +5,8 @@
 /* A row deep in a tail keeps this weight, so that an effect whose rows are all there stays finite.
  */
 #define LEAST_WEIGHT 1e-12
+/* An instrument that lives only in such rows keeps its plain first stage. */
+#define RIDGE 1e-4
 
 static const double *slopes_of(const nf_equation *e, size_t k, size_t component) {
   size_t d = (size_t)e->r->decisions;
@@ -20,9 +22,20 @@ static bool fit_effects(const nf_equation *e, const nf_profile *p, double *colum
   return true;
 }
 
+/* out −= (∂u/∂r)·column, in its first `components`, for entries `stride` apart. */
+static void subtract_response(const nf_equation *e, const double *column, size_t components,
+                              double *out, size_t stride) {
+  size_t n = e->r->observations;
+  for (size_t c = 0; c < components; c++) {
+    for (size_t k = 0; k < n; k++) {
+      for (size_t a = 0; a < (size_t)e->r->decisions; a++)
+        out[(c * n + k) * stride] -= slopes_of(e, k, c)[a] * column[a * n + k];
+    }
+  }
+}
+
 static bool eliminate_effects(nf_equation *e, nf_profile *p) {
   size_t n = e->r->observations;
-  size_t d = (size_t)e->r->decisions;
   size_t stride = e->width + 1;
   double *column = NF_NEW(&p->arena, double, e->rows);
   p->roots = NF_NEW(&p->arena, double, e->rows);
@@ -34,12 +47,7 @@ static bool eliminate_effects(nf_equation *e, nf_profile *p) {
   for (size_t j = 0; p->effects && j < stride; j++) {
     for (size_t i = 0; i < e->rows; i++) column[i] = e->system[i * stride + j];
     if (!fit_effects(e, p, column, p->levels + j * p->effects->size)) return false;
-    for (size_t c = 0; c <= d; c++) {
-      for (size_t k = 0; k < n; k++) {
-        for (size_t a = 0; a < d; a++)
-          e->system[(c * n + k) * stride + j] -= slopes_of(e, k, c)[a] * column[a * n + k];
-      }
-    }
+    subtract_response(e, column, (size_t)e->r->decisions + 1, e->system + j, stride);
   }
   return p->effects;
 }
@@ -95,6 +103,40 @@ bool nf_profile_moments(nf_equation *e, const nf_instruments *z, bool coupled, n
                            memcpy(p->loadings + i * m, row + q, m * sizeof(double)));
   }
   return true;
+}
+
+bool nf_profile_weights(const nf_equation *e, const nf_instruments *z, const nf_profile *p,
+                        double *weights) {
+  size_t d = (size_t)e->r->decisions;
+  size_t q = (size_t)e->r->parameters;
+  size_t count = p->count;
+  nf_arena scratch = {0};
+  double *gram = NF_MATRIX(&scratch, count + 1, count); /* its transpose */
+  double *column = NF_MATRIX(&scratch, 2, e->rows);
+  double *values = NF_NEW(&scratch, double, p->effects ? p->effects->size : 0);
+  size_t *pivots = NF_NEW(&scratch, size_t, count);
+  bool ok = !scratch.failed;
+  for (size_t j = 0; ok && j < count; j++) {
+    double *row = gram + j * count;
+    double *response = memset(column + e->rows, 0, e->rows * sizeof *column);
+    row[j] = -1;
+    nf_instruments_expand(z, e->r, nf_as_is(row, 1), 1, column);
+    subtract_response(e, column, d, response, 1);
+    ok = !p->effects ||
+         fit_effects(e, p, memcpy(column, response, e->rows * sizeof *column), values);
+    if (p->effects) subtract_response(e, column, d, response, 1);
+    nf_instruments_project(z, e->r, response, 1, row);
+    row[j] += RIDGE;
+  }
+  for (size_t k = 0, solvable = ok && nf_lu_factor(gram, count, 0, pivots); solvable && k < q;
+       k++) {
+    double *own = gram + count * count;
+    for (size_t i = 0; i < count; i++) own[i] = p->direct[i * q + k] + RIDGE * weights[i * q + k];
+    nf_lu_solve_transposed(gram, count, pivots, own);
+    for (size_t i = 0; e->r->about->endogenous[k] && i < count; i++) weights[i * q + k] = own[i];
+  }
+  nf_arena_free(&scratch);
+  return ok;
 }
 
 /* out = (∂u/∂r)ᵀ × moment j's instruments, [rows]. */

@@ -30,6 +30,11 @@ typedef struct {
 bool nf_profile_moments(nf_equation *equation, const nf_instruments *instruments, bool coupled,
                         nf_profile *profile);
 
+/* Turns ZᵀX, [count][parameters], into efficient weights (ZᵀSZ)⁻¹ ZᵀSX with S = ∂u/∂r, in the
+ * columns that hold decisions. False if memory ran out. */
+bool nf_profile_weights(const nf_equation *equation, const nf_instruments *instruments,
+                        const nf_profile *profile, double *weights);
+
 /* Each observation's part in the moments is Σ_c instruments[c][k] × noise[c][k], with all that it
  * does to η and to the controls' first stage. Their Jacobian is the same sum with x for the noise.
  */

@@ -12,7 +12,6 @@ typedef struct {
   const nf_game *game;
   nf_arrangement *out;
   nf_arena *arena, scratch;
-  nf_term_kind kinds[NF_MAX_PARAMETERS];
   size_t row_count;
   uint32_t *rows;   /* among them they show every set of levels that any row has */
   uint32_t *parent; /* over the pools, and then θ */
@@ -86,7 +85,7 @@ static const uint32_t *blocks_of(const arranger *a, size_t id) {
 
 static bool is_unlimited(const arranger *a, size_t id) {
   const nf_compiled_model *compiled = a->game->compiled;
-  bool unlimited = a->kinds[id] == NF_PLAIN_TERM;
+  bool unlimited = a->out->kinds[id] == NF_PLAIN_TERM;
   for (size_t i = 0; i < compiled->model->n_restrictions; i++)
     unlimited &= compiled->restrictions[i].weights[id] == 0;
   for (size_t i = 0; i < compiled->model->n_tests; i++)
@@ -192,7 +191,7 @@ static bool label_columns(arranger *a, nf_error *error) {
     if (block->parameters > NF_MAX_PARAMETERS) return refuse_width(a, block, error);
     for (int k = 0; k < block->parameters; k++) {
       out->place[block->labels[k].slot] = (uint32_t)k;
-      block->endogenous[k] = a->kinds[block->labels[k].id] == NF_ENDOGENOUS_TERM;
+      block->endogenous[k] = a->out->kinds[block->labels[k].id] == NF_ENDOGENOUS_TERM;
     }
     for (size_t e = 0; e < block->effect_count; e++)
       out->place[block->effects[e].slot] = (uint32_t)e;
@@ -273,8 +272,10 @@ static bool arrange(arranger *a, nf_error *error) {
   a->block = NF_NEW(&a->scratch, uint32_t, game->panel->pools + game->theta_size);
   a->bounds = NF_MATRIX(&a->scratch, game->theta_size, 2);
   if (!nf_arena_ok(&a->scratch, error) || !nf_arena_ok(a->arena, error) ||
-      !nf_classify_terms(game, a->kinds, error))
+      !nf_classify_terms(game, a->out->kinds, error))
     return false;
+  for (int id = 0; id < (int)compiled->parameters.count; id++)
+    a->out->lags_a_decision[id] = nf_term_lags_a_decision(compiled, id);
   find_blocks(a);
   find_effects(a);
   a->out->blocks = NF_NEW(a->arena, nf_columns, a->out->count);

@@ -5,13 +5,15 @@
 #define NF_REGRESS_ARRANGEMENT_H
 
 #include "regress/columns.h"
+#include "regress/terms.h"
 
 typedef struct {
   size_t count, effect_count;
   nf_columns *blocks;
   uint32_t *block_of; /* [rows] */
   uint32_t *place;    /* [θ]: among its block's columns, or among its effects */
-  bool is_effect[NF_MAX_PARAMETERS];
+  bool is_effect[NF_MAX_PARAMETERS], lags_a_decision[NF_MAX_PARAMETERS];
+  nf_term_kind kinds[NF_MAX_PARAMETERS];
   bool by_pool; /* each pool has its own parameters, and is the block with its number */
 } nf_arrangement;
 

@@ -233,6 +233,9 @@ bool nf_block_fit_inflate(nf_block_fit *fit, double mean_leverage, nf_error *err
       fit->inflation[(size_t)a * n + k] = leverage < SMALL_LEVERAGE
                                               ? small_power(leverage, exponent)
                                               : pow(1 - leverage, -exponent);
+      /* The variance comes from the unweighted residual, or it would cancel the weight. */
+      if (fit->regression->root_weights)
+        fit->inflation[(size_t)a * n + k] /= pow(fit->regression->root_weights[k], 2);
     }
   }
   return true;

@@ -2,9 +2,13 @@
 
 #include <string.h>
 
+#include "game/binding.h"
 #include "kernels/common/small.h"
 #include "numerics/dense.h"
 #include "regress/rows.h"
+
+/* Only a column of which the effects leave less than this share may be all rounding. */
+#define NEARLY_ABSORBED 1e-3
 
 /* How large each parameter would be if its column alone explained Y. */
 static const double *typical_sizes(const nf_regression *r, nf_arena *arena) {
@@ -65,12 +69,37 @@ static bool has_constant(const nf_regression *r) {
   return false;
 }
 
+/* Weighted least squares: each row times √w. */
+static void weigh(const nf_regression *r) {
+  size_t n = r->observations;
+  for (size_t i = 0; i < n * (size_t)r->decisions; i++) {
+    double root = r->root_weights[i % n];
+    r->y[i] *= root;
+    for (size_t j = 0; j < (size_t)r->columns; j++) r->x[i * (size_t)r->columns + j] *= root;
+    for (size_t t = 0; r->effects && t < r->effects->term_count; t++)
+      r->effects->terms[t].x[i] *= root;
+  }
+  for (size_t i = 0; i < n * (size_t)r->slacks; i++) r->slack[i] *= r->root_weights[i % n];
+}
+
+/* Whether the effects have left no more of column j than its rounding. */
+static bool is_rounding(const nf_regression *r, size_t j, const double *left, double *spare) {
+  size_t rows = r->observations * (size_t)r->decisions;
+  double size = nf_norm(left, rows, 1);
+  if (!(size > 0 && size < NEARLY_ABSORBED * nf_norm(r->x + j, rows, (size_t)r->columns)))
+    return false;
+  for (size_t i = 0; i < rows; i++)
+    spare[i] = r->x[i * (size_t)r->columns + j] / nf_root_weight(r, i % r->observations);
+  nf_rounding rounding = nf_rounding_of(spare, rows, false);
+  return size / sqrt((double)rows) <= fmin(rounding.absolute, rounding.most);
+}
+
 static bool absorb_effects(const nf_compiled_model *compiled, nf_regression *r, nf_arena *arena) {
   nf_effects *effects = r->effects;
   size_t rows = r->observations * (size_t)r->decisions;
   size_t width = 1 + (size_t)r->columns;
   nf_arena scratch = {0};
-  double *column = NF_NEW(&scratch, double, rows);
+  double *column = NF_MATRIX(&scratch, 2, rows);
   double *values = NF_NEW(&scratch, double, effects->size);
   effects->slopes = NF_MATRIX(arena, effects->size, width);
   bool ok = !scratch.failed && nf_effects_prepare(compiled, effects, arena);
@@ -78,7 +107,9 @@ static bool absorb_effects(const nf_compiled_model *compiled, nf_regression *r, 
     for (size_t i = 0; j > 0 && i < rows; i++) column[i] = r->x[i * (width - 1) + j - 1];
     memset(values, 0, effects->size * sizeof *values);
     ok = nf_effects_absorb(effects, j ? column : r->y, j > 0, values);
-    for (size_t i = 0; j > 0 && i < rows; i++) r->x[i * (width - 1) + j - 1] = column[i];
+    bool collinear = j > 0 && is_rounding(r, j - 1, column, column + rows);
+    for (size_t i = 0; j > 0 && i < rows; i++)
+      r->x[i * (width - 1) + j - 1] = collinear ? 0 : column[i];
     for (size_t e = 0; e < effects->size; e++) effects->slopes[e * width + j] = values[e];
   }
   nf_arena_free(&scratch);
@@ -89,8 +120,8 @@ static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf
                       nf_regression *all, nf_error *error) {
   size_t total = 0;
   for (size_t row = 0; row < nf_training_rows(game); row++) {
-    all[arrangement->block_of[row]].observations += game->chooses[row];
-    total += game->chooses[row];
+    all[arrangement->block_of[row]].observations += nf_is_fitted(game, row);
+    total += nf_is_fitted(game, row);
   }
   if (total == 0)
     return nf_reject(
@@ -115,6 +146,7 @@ static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf
     if (about->effect_count) r->effects = nf_effects_create(about, r->observations, d, arena);
     if (game->compiled->kinked)
       r->kinks = NF_MATRIX(arena, d * r->observations, 1 + (size_t)r->parameters);
+    r->root_weights = game->root_weights; /* which gets them room of their own */
     if (!nf_regression_allocate(r, arena)) return nf_out_of_memory(error);
   }
   return true;
@@ -138,6 +170,7 @@ bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement
                             "the conditions of '%.60s' are not finite in some row", r->about->name);
     if (r->undefined) continue;
     r->has_constant = has_constant(r);
+    if (r->root_weights) weigh(r);
     hessians[b].sizes = hessians[b].count ? typical_sizes(r, &scratch) : NULL;
     ok = nf_arena_ok(&scratch, error) &&
          nf_feasible_set_build(compiled, r->about, hessians[b], arena, &r->feasible, error);

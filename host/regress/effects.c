@@ -14,9 +14,10 @@
 /* Of the squares: what effects could still explain beside what is left, and beside the whole. */
 #define CONVERGED 1e-22
 #define ROUNDING 1e-30
+#define INFLUENCE_CONVERGED 1e-14
 /* Less than this share of a column's squares about its mean, or of a level's, is nothing. */
 #define EXPLAINED 1e-18
-#define DEPENDENT 1e-12
+#define DEPENDENT 1e-22
 #define WEIGHTLESS 1e-6
 #define NONE UINT32_MAX
 enum { MOST_PASSES = 6, MOST_ITERATIONS = 2000 };
@@ -32,6 +33,7 @@ nf_effects *nf_effects_create(const nf_columns *columns, size_t observations, si
                              0,
                              NF_NEW(arena, uint32_t, observations),
                              NF_MATRIX(arena, decisions, observations),
+                             NULL,
                              -1,
                              NULL};
       for (size_t k = 0; term.at && k < observations; k++) term.at[k] = (uint32_t)e;
@@ -43,21 +45,46 @@ nf_effects *nf_effects_create(const nf_columns *columns, size_t observations, si
   return arena->failed ? NULL : NF_CLONE(arena, nf_effects, &made, 1);
 }
 
-/* Sweeps the Gram matrix into its inverse, over the columns that do not depend on earlier ones. */
-static void invert(double *gram, size_t m, const uint32_t *effects, uint8_t *status) {
-  double whole[NF_MAX_DECISIONS];
-  for (size_t k = 0; k < m; k++) whole[k] = gram[k * m + k];
-  for (size_t k = 0; k < m; k++) {
-    double pivot = gram[k * m + k];
-    double scale = pivot > DEPENDENT * whole[k] ? 1 / pivot : 0;
-    if (whole[k] > 0) status[effects[k]] = scale > 0 ? NF_OK : NF_UNIDENTIFIED;
-    for (size_t i = 0; i < m * m; i++) {
-      if (i / m != k && i % m != k) gram[i] -= gram[i / m * m + k] * gram[k * m + i % m] * scale;
-    }
-    for (size_t i = 0; i < m; i++) gram[k * m + i] = gram[i * m + k] *= scale;
-    gram[k * m + k] = -scale;
+/* sums[level] = Σ a·b over the level's rows. */
+static void sum_by_level(const nf_effects *e, const nf_factor *f, const double *a, const double *b,
+                         double *sums) {
+  memset(sums, 0, f->levels * sizeof *sums);
+  for (size_t first = 0; first < e->decisions * e->observations; first += e->observations) {
+    for (size_t k = 0; k < e->observations; k++) sums[f->level[k]] += a[first + k] * b[first + k];
   }
-  for (size_t i = 0; i < m * m; i++) gram[i] = -gram[i];
+}
+
+/* Gram–Schmidt within each level, twice over. A Gram matrix would lose a trend in calendar years.
+ */
+static void orthogonalise(const nf_effects *e, const nf_factor *f, size_t t, double *whole) {
+  size_t m = f->width;
+  double *sums = whole + f->levels;
+  double *own = e->terms[f->terms[t]].orthogonal;
+  sum_by_level(e, f, own, own, whole);
+  for (size_t level = 0; level < f->levels; level++) f->transforms[(level * m + t) * m + t] = 1;
+  for (size_t turn = 0; turn < 2 * t; turn++) {
+    size_t s = turn % t;
+    const double *earlier = e->terms[f->terms[s]].orthogonal;
+    sum_by_level(e, f, own, earlier, sums);
+    for (size_t level = 0; level < f->levels; level++) {
+      double *transform = f->transforms + level * m * m;
+      sums[level] *= f->reciprocals[level * m + s];
+      for (size_t i = 0; i <= s; i++) transform[i * m + t] -= sums[level] * transform[i * m + s];
+    }
+    for (size_t i = 0; i < e->decisions * e->observations; i++)
+      own[i] -= sums[f->level[i % e->observations]] * earlier[i];
+  }
+  if (t > 0) sum_by_level(e, f, own, own, sums);
+  for (size_t level = 0; level < f->levels; level++) {
+    double left = t > 0 ? sums[level] : whole[level];
+    double reciprocal = f->reciprocals[level * m + t] =
+        left > DEPENDENT * whole[level] ? 1 / left : 0;
+    const double *column = f->transforms + level * m * m + t;
+    if (whole[level] > 0)
+      e->status[f->effects[level * m + t]] = reciprocal > 0 ? NF_OK : NF_UNIDENTIFIED;
+    for (size_t i = 0; i < m * m; i++)
+      f->inverses[level * m * m + i] += column[i / m * m] * reciprocal * column[i % m * m];
+  }
 }
 
 static bool build_factor(const nf_effects *e, nf_factor *f, nf_arena *arena) {
@@ -66,20 +93,20 @@ static bool build_factor(const nf_effects *e, nf_factor *f, nf_arena *arena) {
   f->levels = lead->count;
   f->level = NF_NEW(arena, uint32_t, e->observations);
   f->effects = nf_arena_array(arena, f->levels, m, sizeof(uint32_t));
+  f->reciprocals = NF_MATRIX(arena, f->levels, m);
+  f->transforms = NF_MATRIX(arena, f->levels, m * m);
   f->inverses = NF_MATRIX(arena, f->levels, m * m);
+  double *sums = NF_MATRIX(arena, 2, f->levels);
+  for (size_t t = 0; t < m; t++) {
+    nf_effect_term *term = &e->terms[f->terms[t]];
+    term->orthogonal =
+        t ? NF_CLONE(arena, double, term->x, e->decisions * e->observations) : term->x;
+  }
   if (arena->failed) return false;
   for (size_t i = 0; i < f->levels * m; i++)
     f->effects[i] = (uint32_t)(e->terms[f->terms[i % m]].first + i / m);
-  for (size_t k = 0; k < e->observations; k++) {
-    f->level[k] = lead->at[k] - (uint32_t)lead->first;
-    for (size_t at = k; at < e->decisions * e->observations; at += e->observations) {
-      for (size_t i = 0; i < m * m; i++)
-        f->inverses[f->level[k] * m * m + i] +=
-            e->terms[f->terms[i / m]].x[at] * e->terms[f->terms[i % m]].x[at];
-    }
-  }
-  for (size_t level = 0; level < f->levels; level++)
-    invert(f->inverses + level * m * m, m, f->effects + level * m, e->status);
+  for (size_t k = 0; k < e->observations; k++) f->level[k] = lead->at[k] - (uint32_t)lead->first;
+  for (size_t t = 0; t < m; t++) orthogonalise(e, f, t, sums);
   return true;
 }
 
@@ -189,22 +216,39 @@ void nf_effects_normalise(const nf_effects *e, double *values) {
   }
 }
 
-/* sums = Dᵀ·column */
+/* sums = Dᵀ·column, for the orthogonal terms. */
 static void gather(const nf_effects *e, const double *column, double *sums) {
   memset(sums, 0, e->size * sizeof *sums);
   for (const nf_effect_term *term = e->terms; term < e->terms + e->term_count; term++) {
     for (size_t first = 0; first < e->decisions * e->observations; first += e->observations) {
       for (size_t k = 0; k < e->observations; k++)
-        sums[term->at[k]] += term->x[first + k] * column[first + k];
+        sums[term->at[k]] += term->orthogonal[first + k] * column[first + k];
+    }
+  }
+}
+
+static void add_terms(const nf_effects *e, bool orthogonal, double scale, const double *values,
+                      double *column) {
+  for (const nf_effect_term *term = e->terms; term < e->terms + e->term_count; term++) {
+    const double *x = orthogonal ? term->orthogonal : term->x;
+    for (size_t first = 0; first < e->decisions * e->observations; first += e->observations) {
+      for (size_t k = 0; k < e->observations; k++)
+        column[first + k] += x[first + k] * scale * values[term->at[k]];
     }
   }
 }
 
 void nf_effects_add(const nf_effects *e, double scale, const double *values, double *column) {
-  for (const nf_effect_term *term = e->terms; term < e->terms + e->term_count; term++) {
-    for (size_t first = 0; first < e->decisions * e->observations; first += e->observations) {
-      for (size_t k = 0; k < e->observations; k++)
-        column[first + k] += term->x[first + k] * scale * values[term->at[k]];
+  add_terms(e, false, scale, values, column);
+}
+
+/* values += T·step, from the orthogonal terms to the effects themselves. */
+static void add_values(const nf_effects *e, const double *step, double *values) {
+  for (const nf_factor *f = e->factors; f < e->factors + e->factor_count; f++) {
+    for (size_t i = 0; i < f->levels * f->width; i++) {
+      for (size_t j = 0; j < f->width; j++)
+        values[f->effects[i]] +=
+            f->transforms[i * f->width + j] * step[f->effects[i - i % f->width + j]];
     }
   }
 }
@@ -217,20 +261,16 @@ typedef struct {
 
 static void multiply(void *context, const double *values, double *sums) {
   const normal_equations *n = context;
-  nf_effects_add(n->e, 1, values,
-                 memset(n->image, 0, n->e->decisions * n->e->observations * sizeof(double)));
+  add_terms(n->e, true, 1, values,
+            memset(n->image, 0, n->e->decisions * n->e->observations * sizeof(double)));
   gather(n->e, n->image, sums);
 }
 
 static void fit_factors(void *context, const double *sums, double *step) {
   const nf_effects *e = ((const normal_equations *)context)->e;
   for (const nf_factor *f = e->factors; f < e->factors + e->factor_count; f++) {
-    for (size_t i = 0; i < f->levels * f->width; i++) {
-      step[f->effects[i]] = 0;
-      for (size_t j = 0; j < f->width; j++)
-        step[f->effects[i]] +=
-            f->inverses[i * f->width + j] * sums[f->effects[i - i % f->width + j]];
-    }
+    for (size_t i = 0; i < f->levels * f->width; i++)
+      step[f->effects[i]] = f->reciprocals[i] * sums[f->effects[i]];
   }
 }
 
@@ -257,13 +297,51 @@ bool nf_effects_absorb(nf_effects *e, double *column, bool wipe, double *values)
       (void)nf_conjugate_gradient(&(nf_operator){multiply, &n, e->size, step + e->size},
                                   (nf_cg_options){fit_factors, 0, goal / 4, MOST_ITERATIONS}, sums,
                                   step);
-    nf_effects_add(e, -1, step, column);
-    if (values) nf_add_scaled(values, 1, step, (int)e->size);
+    add_terms(e, true, -1, step, column);
+    if (values) add_values(e, step, values);
     left = nf_quick_dot(column, column, rows);
   }
   if (wipe && left <= EXPLAINED * centred + 1e4 * ROUNDING * whole)
     memset(column, 0, rows * sizeof *column);
   if (values) nf_effects_normalise(e, values);
+  free(sums);
+  return true;
+}
+
+/* The transpose of nf_effects_normalise. */
+static void spread_to_references(const nf_effects *e, double *weights) {
+  for (size_t turn = 0; turn < 2 * e->term_count; turn++) {
+    const nf_effect_term *term = &e->terms[turn % e->term_count];
+    if (term->overlaps < 0 || (term->count == 1) != (turn < e->term_count)) continue;
+    const nf_effect_term *other = &e->terms[term->overlaps];
+    for (size_t i = term->first; i < term->first + term->count; i++) {
+      if (term->reference[i] != NONE) weights[term->reference[i]] -= weights[i];
+    }
+    for (size_t i = other->first; i < other->first + other->count; i++) {
+      if (term->reference[i] != NONE) weights[term->reference[i]] += weights[i];
+    }
+  }
+}
+
+bool nf_effects_influence(const nf_effects *e, size_t effect, double *column) {
+  double *sums = calloc(4 * e->size, sizeof *sums);
+  if (!sums) return false;
+  double *step = sums + e->size;
+  step[effect] = 1;
+  spread_to_references(e, step);
+  for (const nf_factor *f = e->factors; f < e->factors + e->factor_count; f++) {
+    for (size_t i = 0; i < f->levels * f->width * f->width; i++)
+      sums[f->effects[i / f->width / f->width * f->width + i % f->width]] +=
+          f->transforms[i] * step[f->effects[i / f->width]];
+  }
+  normal_equations n = {e, column};
+  fit_factors(&n, sums, step);
+  (void)nf_conjugate_gradient(
+      &(nf_operator){multiply, &n, e->size, step + e->size},
+      (nf_cg_options){fit_factors, 0, INFLUENCE_CONVERGED * nf_quick_dot(sums, step, e->size),
+                      MOST_ITERATIONS},
+      sums, step);
+  multiply(&n, step, sums);
   free(sums);
   return true;
 }

@@ -11,6 +11,7 @@ typedef struct {
   size_t first, count; /* among the block's */
   uint32_t *at;        /* [observations]: each one's effect */
   double *x;           /* [decisions][observations] */
+  double *orthogonal;  /* the same, less its fit within each level by its factor's earlier terms */
   /* Where it overlaps another term, each of its connected sets has one effect fixed at zero. */
   int overlaps;        /* that term, or -1 */
   uint32_t *reference; /* [the block's effects]: for those of both terms, the one that is fixed */
@@ -21,7 +22,11 @@ typedef struct {
   int terms[NF_MAX_DECISIONS];
   uint32_t *level;   /* [observations] */
   uint32_t *effects; /* [levels][width] */
-  double *inverses;  /* [levels][width][width] */
+  /* Each [levels][width][width], but the first. */
+  double *reciprocals; /* [levels][width]: of the orthogonal terms' squares, or 0 for one that is
+                          dependent */
+  double *transforms;  /* T, where the orthogonal terms are x·T */
+  double *inverses;    /* of the Gram matrix of x */
 } nf_factor;
 
 typedef struct {
@@ -44,6 +49,10 @@ bool nf_effects_prepare(const nf_compiled_model *compiled, nf_effects *effects, 
 /* Takes their fit out of a column, [decisions][observations], and adds it to `values`, [size],
  * unless that is NULL. With `wipe`, a column that they explain becomes exactly zero. */
 bool nf_effects_absorb(nf_effects *effects, double *column, bool wipe, double *values);
+
+/* The column whose product with any other gives that one's value of an effect, after normalising.
+ * False if memory ran out. */
+bool nf_effects_influence(const nf_effects *effects, size_t effect, double *column);
 
 /* The same effects with row i multiplied by roots[i], for weighted least squares. One whose rows
  * keep next to no weight is unidentified. NULL if memory ran out. */

@@ -26,6 +26,10 @@ static inline size_t nf_effect_total(const nf_system *system) {
   return last->first_effect + last->effect_count;
 }
 
+/* How far a block's effect e falls for each unit of each of its coefficients. */
+static inline const double *nf_effect_slopes(const nf_regression *r, size_t e) {
+  return r->effects->slopes + e * (size_t)(1 + r->columns) + 1;
+}
 /* A block's effect e, given the block's own coefficients. */
 double nf_effect_value(const nf_regression *regression, const double *beta,
                        const double *effect_offset, size_t e);

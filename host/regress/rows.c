@@ -143,7 +143,7 @@ static void read_side(recorder *c, size_t begin, size_t end, size_t a, size_t si
   for (size_t row = begin; row < end; row++) {
     const nf_role *role = nf_role_of(c->game, frame->first_row + row);
     *nf_frame_decision(frame, (int)a, row) = data[row];
-    if (!c->game->chooses[frame->first_row + row]) continue;
+    if (!nf_is_fitted(c->game, frame->first_row + row)) continue;
     nf_read_marginal(&c->reader, role, side == AS_IT_STANDS ? role->gradients : role->one_sided,
                      row, a, c->terms);
     double *terms = memset(side_of(c, row, a, side), 0, c->width * sizeof(double));
@@ -193,7 +193,7 @@ static void read_kinks(recorder *c) {
   }
   frame->frozen = NULL;
   for (size_t row = 0; row < frame->rows; row++) {
-    if (c->game->chooses[frame->first_row + row]) record_kinks(c, row);
+    if (nf_is_fitted(c->game, frame->first_row + row)) record_kinks(c, row);
   }
 }
 
@@ -204,12 +204,13 @@ static bool record_frame(recorder *c, size_t round, nf_recovery_status status) {
   for (size_t row = 0; row < frame->rows; row++) {
     size_t at = frame->first_row + row;
     round += at == c->game->panel->round_start[round + 1];
-    if (!c->game->chooses[at]) continue;
+    if (!nf_is_fitted(c->game, at)) continue;
     uint32_t block = c->arrangement->block_of[at];
     nf_regression *r = &c->regressions[block];
     size_t k = c->index[row] = c->filled[block]++;
     r->rounds[k] = (uint32_t)round;
     r->rows[k] = (uint32_t)at;
+    if (r->root_weights) r->root_weights[k] = c->game->root_weights[at];
     r->undefined |= status != NF_RECOVERED;
     if (status != NF_RECOVERED) continue;
     record_row(c, row, k, r);

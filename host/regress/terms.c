@@ -2,11 +2,12 @@
 
 #include <string.h>
 
+#include "model/instruments.h"
 #include "regress/residual.h"
 
 #define NUDGE 1e-5
 #define UNCHANGED 1e-9
-enum { PROBED_ROUNDS = 3 };
+enum { PROBED_ROUNDS = 3, MOST_INSTRUMENTED_LEVELS = 100 };
 
 double nf_start_value(const nf_compiled_model *compiled, int id, double min, double max,
                       int attempt) {
@@ -144,6 +145,15 @@ bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error
   const nf_compiled_model *compiled = game->compiled;
   int d = compiled->decision_count;
   memset(kinds, 0, compiled->parameters.count * sizeof *kinds);
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
+       role++) {
+    for (int i = 0; i < role->parameter_count * d; i++) {
+      int id = role->parameter_ids[i / d];
+      bool few = game->levels[id].count > 1 && game->levels[id].count <= MOST_INSTRUMENTED_LEVELS;
+      if (compiled->by[id] < 0 && few && nf_is_instrumented(compiled, role->gradients[d + i]))
+        kinds[id] = NF_INSTRUMENTED_TERM;
+    }
+  }
   if (nf_has_shock(compiled)) return probe_terms(game, kinds, error);
   for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
        role++) {
@@ -156,4 +166,26 @@ bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error
     }
   }
   return true;
+}
+
+bool nf_term_lags_a_decision(const nf_compiled_model *compiled, int id) {
+  bool lags = false;
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
+       role++) {
+    int k = nf_role_parameter(role, id);
+    for (int a = 0; k >= 0 && a < compiled->decision_count; a++)
+      lags |=
+          nf_decision_lag(compiled, role->gradients[(1 + k) * compiled->decision_count + a]) > 0;
+  }
+  return lags;
+}
+
+bool nf_term_is_constant(const nf_compiled_model *compiled, int id) {
+  int k = nf_role_parameter(compiled->roles, id);
+  bool constant = k >= 0;
+  for (int a = 0; constant && a < compiled->decision_count; a++)
+    constant =
+        compiled->graph.nodes[compiled->roles->gradients[(1 + k) * compiled->decision_count + a]]
+            .operation == NF_CONSTANT;
+  return constant;
 }

@@ -5,13 +5,17 @@
 #include "game/game.h"
 
 typedef enum {
-  NF_PLAIN_TERM,     /* only the data that is given */
-  NF_CURVED_TERM,    /* parameters too */
-  NF_ENDOGENOUS_TERM /* a current decision */
+  NF_PLAIN_TERM,        /* only the data that is given */
+  NF_CURVED_TERM,       /* parameters too */
+  NF_INSTRUMENTED_TERM, /* a column that the given instruments stand in for */
+  NF_ENDOGENOUS_TERM    /* a current decision */
 } nf_term_kind;
 
 /* `kinds` is [parameters]. Refuses a shock through which a row's residual holds other levels. */
 bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error);
+
+bool nf_term_is_constant(const nf_compiled_model *compiled, int id);
+bool nf_term_lags_a_decision(const nf_compiled_model *compiled, int id);
 
 /* Whether the two have one column wherever a role has both, and some role has. */
 bool nf_same_term(const nf_compiled_model *compiled, int id, int other);

@@ -96,10 +96,12 @@ static size_t count_status(const nf_view *view, const char *status, bool with_ef
 static void explain_instruments(const nf_view *view, const char *name, nf_text *out) {
   const pb_result *result = view->result;
   const pb_first_stage *weakest = NULL;
-  for (size_t i = 0; i < result->n_first_stages; i++) {
-    if (result->first_stages[i]->has_strength &&
-        (!weakest || result->first_stages[i]->strength < weakest->strength))
-      weakest = result->first_stages[i];
+  pb_first_stage *const *stages =
+      result->structural ? result->structural->first_stages : result->first_stages;
+  size_t count = result->structural ? result->structural->n_first_stages : result->n_first_stages;
+  for (size_t i = 0; i < count; i++) {
+    if (stages[i]->has_strength && (!weakest || stages[i]->strength < weakest->strength))
+      weakest = stages[i];
   }
   size_t unidentified = count_status(view, "unidentified", true);
   size_t weak = count_status(view, "weak", false);
@@ -124,18 +126,20 @@ static void explain_instruments(const nf_view *view, const char *name, nf_text *
   } else if (weakest && weakest->strength > 0) {
     nf_text_printf(out, "The weakest first stage has an F of %s",
                    nf_format_rounded(weakest->strength, 3).text);
-    if (result->n_first_stages > 1) nf_text_printf(out, " (%s)", weakest->player);
+    if (count > 1) nf_text_printf(out, " (%s)", weakest->player);
     nf_text_add(out, "; below 10 is weak.\n");
   }
 }
 
 /* Of many tests some reject by chance, so the least p is judged by Bonferroni's rule. */
-static void explain_overidentification(const pb_result *result, nf_text *out) {
+static void explain_overidentification(const pb_result *result, const char *name, nf_text *out) {
   const pb_test *worst = NULL;
   double count = 0;
   for (size_t i = 0; i < result->n_tests; i++) {
     const pb_test *test = result->tests[i];
-    if (!test->has_p_value || !strstr(test->test, "Hansen's J")) continue;
+    if (!test->has_p_value || !strstr(test->test, "Hansen's J") ||
+        (result->structural && strcmp(test->estimator, name) != 0))
+      continue;
     count++;
     if (!worst || test->p_value < worst->p_value) worst = test;
   }
@@ -156,12 +160,19 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
   bool robust = estimator && estimator->method->robust;
   explain_instruments(view, name, out);
   nf_view_tell_shrinkage(view, view->interval, out);
-  if (robust && result->run->variance)
-    nf_text_printf(out, "The intervals come from %s.\n", result->run->variance);
+  const pb_structural *whole = result->structural;
+  const char *variance = whole ? whole->variance : result->run->variance;
+  if (whole && whole->censored_rows > 0)
+    nf_text_printf(
+        out,
+        "%s%% of the %u rows lie on a bound, a constraint or a kink. For those it assumes noise "
+        "that is normal and independent within a round; tests.csv tests that.\n",
+        nf_format_rounded(100.0 * whole->censored_rows / whole->rows, 2).text, whole->rows);
+  if (robust && variance) nf_text_printf(out, "The intervals come from %s.\n", variance);
   if (loan && loan->reason)
     nf_text_printf(out, "They are %s's, widened to hold %s's values, since %s.\n", loan->lender,
                    name, loan->reason);
-  explain_overidentification(result, out);
+  explain_overidentification(result, name, out);
   nf_sum_up_effects(view, view->interval, out);
   if (nf_view_find(view, nf_replicate_source()->name) >= 0 || !robust) {
     nf_text_add(out,
@@ -178,18 +189,20 @@ static void describe_regret(const pb_result *result, nf_text *out) {
   double rows = 0;
   for (size_t i = 0; i < result->n_regrets; i++) {
     const pb_regret *own = result->regrets[i];
+    if (strcmp(own->estimator, result->regrets[result->n_regrets - 1]->estimator) != 0) continue;
     forgone += own->rows * own->mean_forgone;
     distance += own->rows * own->mean_distance;
     rows += own->rows;
     if (!worst || own->mean_forgone > worst->mean_forgone) worst = own;
   }
   if (!worst || rows == 0) return;
-  nf_text_printf(out,
-                 "On average a decision lies %s from its best response, and forgoes %s of utility; "
-                 "%s forgoes most, %s.\n",
-                 nf_format_rounded(distance / rows, 3).text,
-                 nf_format_rounded(forgone / rows, 3).text, worst->player,
-                 nf_format_rounded(worst->mean_forgone, 3).text);
+  nf_text_printf(
+      out,
+      "By %s, a decision lies on average %s from its best response, and forgoes %s of utility; "
+      "%s forgoes most, %s.\n",
+      worst->estimator, nf_format_rounded(distance / rows, 3).text,
+      nf_format_rounded(forgone / rows, 3).text, worst->player,
+      nf_format_rounded(worst->mean_forgone, 3).text);
 }
 
 void nf_explain_forecasts(const nf_view *view, nf_text *out) {

@@ -185,15 +185,30 @@ static void write_diagnostics(const pb_result *result, nf_text *out) {
     write_rows("<th>estimator<th class='n'>RMSE", (void *const *)result->validation,
                result->n_validation, out);
   }
-  if (result->n_first_stages > 0) {
-    nf_section_open("instruments", "Strength of the instruments",
-                    "Below an F of 10, iv cannot be relied on. An empty F means that no regressor "
-                    "needs an instrument.",
+  const pb_structural *whole = result->structural;
+  size_t stages = whole ? whole->n_first_stages : result->n_first_stages;
+  if (stages > 0) {
+    nf_section_open("instruments", "Instruments",
+                    whole ? "Below an F of 10, structural cannot be relied on. An empty F means "
+                            "that no regressor needs an instrument."
+                          : "Below an F of 10, iv cannot be relied on. An empty F means that no "
+                            "regressor needs an instrument.",
                     out);
+    for (size_t e = result->n_instruments; e-- > 0;) {
+      const pb_instruments *list = result->instruments[e];
+      nf_text_add(out, "<p>");
+      nf_html_text(list->estimator, out);
+      for (size_t i = 0; i < list->n_formulas && i < MOST_ROWS; i++) {
+        nf_text_add(out, i ? ", <code>" : ": <code>");
+        nf_html_text(list->formulas[i], out);
+        nf_text_add(out, "</code>");
+      }
+      nf_text_add(out, list->n_formulas > MOST_ROWS ? ", and more in result.json</p>\n" : "</p>\n");
+    }
     write_rows(
         "<th>player<th class='n'>instruments<th class='n'>endogenous terms<th "
         "class='n'>first-stage F",
-        (void *const *)result->first_stages, result->n_first_stages, out);
+        (void *const *)(whole ? whole->first_stages : result->first_stages), stages, out);
   }
   if (result->n_tests > 0) {
     nf_section_open("tests", "Tests",
@@ -206,7 +221,7 @@ static void write_diagnostics(const pb_result *result, nf_text *out) {
   }
   if (result->n_regrets > 0) {
     nf_section_open("regret", "How near to Nash",
-                    "The utility that each player gave up in the training rounds, against its best "
+                    "The utility that each player gave up in the fitted rounds, against its best "
                     "response to what the others did.",
                     out);
     write_rows(

@@ -96,9 +96,13 @@ void nf_view_headline(const nf_view *view, nf_text *out) {
   const pb_sample *sample = view->result->sample;
   const pb_model *model = view->result->model;
   const pb_run *run = view->result->run;
-  nf_text_printf(out, "%zu player%s, %u round%s (%u fitted, %u held out)\n", sample->n_players,
-                 nf_plural(sample->n_players), sample->rounds, nf_plural(sample->rounds),
-                 sample->training_rounds, sample->rounds - sample->training_rounds);
+  nf_text_printf(
+      out, "%zu player%s, %u round%s (%u fitted, %u held out)%s\n", sample->n_players,
+      nf_plural(sample->n_players), sample->rounds, nf_plural(sample->rounds),
+      sample->training_rounds, sample->rounds - sample->training_rounds,
+      view->result->structural && view->result->structural->rounds > sample->training_rounds
+          ? "; structural fits them all"
+          : "");
   if (sample->has_excluded_rows)
     nf_text_printf(out, "%u row%s left out by where\n", sample->excluded_rows,
                    nf_plural(sample->excluded_rows));

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/numbering.h"
 #include "numerics/quantile.h"
 
 /* A step of more than this many usual ones is a gap. */
@@ -134,6 +135,37 @@ static const double *check_rounds(sequence *s, const nf_layout *layout, const ui
   return backwards ? NULL : clock;
 }
 
+static bool repeats_for_a_player(const sequence *s, const double *ranks, nf_arena *scratch) {
+  uint64_t *keys = NF_NEW(scratch, uint64_t, s->panel->rows);
+  nf_numbering pairs;
+  for (size_t row = 0; keys && row < s->panel->rows; row++)
+    keys[row] = (uint64_t)s->panel->player[row] << 32 | (uint64_t)ranks[s->round[row]];
+  return !keys || !nf_number_keys(keys, s->panel->rows, scratch, &pairs) ||
+         pairs.count < s->panel->rows;
+}
+
+/* The order that the rounds' names give, whatever the file's: that of a column which no player
+ * repeats, or else of all that move, with the year first. NULL if they give none. */
+static double *order_rounds(const sequence *s, const nf_layout *layout, const uint32_t *origins,
+                            nf_arena *scratch) {
+  size_t rounds = s->panel->rounds;
+  double *order = NULL;
+  for (size_t i = layout->round_count; i-- > 0;) {
+    double *own = read_clock(s, layout->round[i], origins, layout->style, scratch);
+    motion m = own ? motion_of(s, own) : (motion){0};
+    if (m.forward + m.backward == 0) continue;
+    scratch->failed |= !nf_rank_values(own, rounds);
+    if (scratch->failed || layout->round_count == 1 || !repeats_for_a_player(s, own, scratch))
+      return own;
+    bool after_year =
+        order && strcasestr(nf_table_header(s->table, (size_t)layout->round[i + 1]), "year");
+    for (size_t r = 0; order && r < rounds; r++)
+      own[r] = after_year ? order[r] * (double)rounds + own[r] : own[r] * (double)rounds + order[r];
+    scratch->failed |= !nf_rank_values(order = own, rounds);
+  }
+  return order && !repeats_for_a_player(s, order, scratch) ? order : NULL;
+}
+
 /* The lower quartile, which gaps do not move unless nearly all steps are gaps. */
 static double usual_step(const sequence *s, const double *clock, double *steps) {
   size_t count = 0;
@@ -182,6 +214,9 @@ bool nf_check_clock(const nf_table *table, const nf_layout *layout, const uint32
       latest[panel->player[row]] = (uint32_t)row + 1;
     }
   }
+  const double *order =
+      scratch.failed || panel->times ? NULL : order_rounds(&s, layout, origins, &scratch);
+  panel->order = order ? NF_CLONE(arena, double, order, panel->rounds) : NULL;
   const double *clock = scratch.failed ? NULL
                         : panel->times ? panel->times
                                        : check_rounds(&s, layout, origins, use.has_lags, &scratch);

@@ -101,6 +101,7 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
     panel->round_names[rounds] = panel->round_names[round];
 
     if (panel->times) panel->times[rounds] = panel->times[round];
+    if (panel->order) panel->order[rounds] = panel->order[round];
     panel->round_start[++rounds] = rows;
   }
   *dropped += panel->rows - rows;

@@ -25,6 +25,7 @@ typedef struct {
   size_t *round_start;      /* [rounds + 1] */
   const char **round_names; /* [rounds] */
   double *times;            /* [rounds], or NULL */
+  double *order; /* without them: each round's rank by the numbers or dates that name it; or NULL */
 
   const char **player_names; /* [players] */
   uint32_t *pool;            /* [players]; each its own by default */

@@ -80,7 +80,7 @@ class Result:
         return self.replicates_of("cfgls")
 
     def replicates_of(self, estimator: str) -> NDArray[np.float64]:
-        """Those of cfgls, iv or match."""
+        """Those of structural, cfgls, iv or match."""
         found = Replicates()
         call("result_replicates", self._handle, estimator.encode(), byref(found))
         return np.ctypeslib.as_array(found.values, (found.count, found.columns)).astype(np.float64)

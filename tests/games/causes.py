@@ -12,41 +12,7 @@ class Cause:
     properties: tuple = ("recovery", "what_if")  # the first shows it best
 
 
-AS_WRITTEN = "origin=zero names=short order=sorted filter=none formula=inline door=csv"
 CAUSES = [
-    Cause(
-        "a lagged decision is its own instrument",
-        "shape=groups lag=own noise=lasting instruments=default kink=none endogenous=none",
-        lambda g: g.has("lag") and g.has_any("effects", "noise"),
-    ),
-    Cause(
-        "the variance misses the data's dependence",
-        "noise=period cluster=none rows=2400 covariate=text origin=zero",
-        lambda g: g.has("noise"),
-    ),
-    Cause(
-        "a pool's slope on an endogenous column is absorbed as an effect",
-        "shape=markets sharing=pool effects=region endogenous=price",
-        lambda g: g.has("instruments", "effects", "sharing"),
-    ),
-    Cause(
-        "the held-out rounds follow the order of the file",
-        "shape=markets order=shuffled options=none",
-        lambda g: not g.timed,
-        ("invariance",),
-    ),
-    Cause(
-        "a lagged aggregate sees the rows that are left out",
-        "shape=groups interaction=others_mean lag=rivals " + AS_WRITTEN + " filter=where",
-        lambda g: g.lag == "rivals",
-        ("invariance", "recovery", "what_if"),
-    ),
-    Cause(
-        "a default instrument is 0 for a player who is alone, whatever the column's origin",
-        "shape=panel interaction=sum_by instruments=default " + AS_WRITTEN + " origin=calendar",
-        lambda g: g.shape == "panel" and g.has("interaction") and not g.has("instruments"),
-        ("invariance", "recovery", "what_if"),
-    ),
     Cause(
         "a what-if does not carry on through a lagged decision",
         "shape=groups lag=own kink=none constraint=none",

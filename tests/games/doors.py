@@ -17,7 +17,7 @@ import pandas as pd
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("NASHFIT_BUILD", ROOT / "build"))
 SECONDS = 120
-HEADLINE = "iv"
+HEADLINE = "structural"
 
 
 class Refused(Exception):

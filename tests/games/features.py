@@ -40,6 +40,7 @@ WORLD = {
 MODEL = {
     "instruments": ["default", "default", "given"],
     "limits": ["none"] * 3 + ["bounds", "inequality", "equality", "test", "not_concave"],
+    "weight": ["none"] * 4 + ["column"],
     "cluster": ["none"] * 4 + ["one_way", "two_way"],
     "options": ["none"] * 6 + ["hc4", "gaussian", "whole_sample", "unshrunk", "zero_target"],
 }
@@ -112,12 +113,20 @@ def consistent(choices):
     drop("lag", game.timed and (game.lag == "own" or game.interaction == "others_mean"))
     drop("effects", game.timed or game.effects == "region")
     drop("effects", game.shape != "series" or game.effects in ("region", "player"))
+    # In a single market a period's effect is the total itself, and the conditions fit exactly.
+    drop(
+        "effects",
+        game.shape != "panel"
+        or game.interaction not in ("sum", "mean", "others_sum")
+        or game.effects in ("region", "player"),
+    )
     drop("sharing", game.shape == "series" or game.sharing != "player")
     drop("sharing", game.shape != "individuals" or game.sharing != "pool")
     drop("effects", game.sharing != "player" or game.effects != "player")
     drop("override", game.shape == "series" or game.sharing == "pool")
     drop("variation", game.interaction == "others_mean" and game.shape != "panel")
     drop("variation", not game.has("lag"))
+    drop("noise", game.shape != "series" or game.noise != "lasting")  # three tastes have no mean
     drop("noise", game.timed or game.noise == "neighbourly")
     drop("noise", game.has("interaction") or game.noise != "neighbourly")
     drop("cluster", game.shape in ("groups", "markets"))
@@ -127,12 +136,17 @@ def consistent(choices):
     drop("nonlinear", game.covariate == "plain")
     if game.has_any("kink", "endogenous"):
         game["instruments"] = "given"
-    # Written dummies would add their rivals' means to the default instruments.
-    drop("dummies", game.has("instruments") and not game.has("shock"))
+    # Written dummies would add their rivals' means to the default instruments, and would be
+    # instruments of both decisions.
+    drop("dummies", game.has("instruments") and not game.has("shock") and game.decisions == 1)
     drop("dummies", game.effects == "region" and game.sharing in ("all", "slope"))
     drop("network", game.interaction == "others_mean" and game.shape in ("groups", "series"))
     drop("idle_bound", game.bound in ("none", "min"))
     drop("filter", game.shape != "series" or game.filter != "missing")
+    # Slopes of their own need intercepts of their own to take up an origin.
+    drop("origin", not game.has("effects") or game.sharing in ("all", "slope"))
+    # By design lag() reads the rows that are left out, so a lagged mean would see them.
+    drop("filter", game.lag != "rivals")
     return game
 
 

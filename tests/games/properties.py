@@ -16,6 +16,7 @@ from .writing import Writing
 CHANCE = 1e-4  # that a right estimate is called wrong
 IMPRECISE = 8  # times the plain estimator's standard error
 WELL_KNOWN = 0.08  # a plain standard error below this leaves no excuse for `weak`
+STRONG = 20  # nor does a plain first-stage F above this
 ROUNDING = 1e-4  # of a standard error
 
 # What a warning must name to excuse a wrong value, and the games in which that cause is there.
@@ -59,10 +60,15 @@ def compared(world, *writings):
     }
 
 
-def judge(row, truth, size, plain, pinned):
+def judge(row, truth, size, plain, pinned, strength):
+    if row.status == "weak" and (plain > WELL_KNOWN or strength < STRONG):
+        width = row.upper - row.lower
+        missed = truth < row.lower - width / 2 or truth > row.upper + width / 2
+        return Fault("is weak, and its interval is far from the truth", True) if missed else None
     if row.status in ("weak", "unidentified", "not_converged"):
         excused = plain > WELL_KNOWN and row.status != "not_converged"
-        return None if excused else Fault(f"is {row.status}; plain error {plain:.2g}", True)
+        said = f"is {row.status}; plain error {plain:.2g}, F {strength:.0f}"
+        return None if excused else Fault(said, True)
     if pinned:
         return None if abs(row.value - truth) < 1e-9 * size else Fault("breaks its restriction")
     error = row.std_error / size
@@ -87,12 +93,13 @@ def is_excused(game, said):
 def recovery(writing, fit):
     """The estimates lie near the truth by their own standard errors, and those are not huge."""
     game, faults = writing.game, []
+    strength = reference.least_first_stage_f(writing.world)
     for (parameter, level), plain in compared(writing.world, writing).items():
         row = row_of(fit, writing, parameter, level)
         pinned = game.limits == "equality" and parameter in ("bz", "curve")
         if row is None:
             faults.append(Fault(f"{parameter} is missing"))
-        elif fault := judge(row, *writing.truth(parameter, level), plain, pinned):
+        elif fault := judge(row, *writing.truth(parameter, level), plain, pinned, strength):
             flagged = fault.flagged or is_excused(game, " ".join(fit.warnings))
             faults.append(Fault(f"{parameter} {fault.text}", flagged))
     own = fit.tests[(fit.tests.estimator == HEADLINE) & fit.tests.test.str.contains(" = 1")]
@@ -166,7 +173,7 @@ def examine(game, folder, properties=PROPERTIES):
     try:
         fit = Fit(writing, folder, None if "what_if" in properties else [HEADLINE])
     except Refused as refusal:
-        return {name: [Fault(f"refused: {refusal}", True)] for name in properties}
+        return {name: [Fault(f"refused: {refusal}")] for name in properties}
     checks = {
         "recovery": lambda: recovery(writing, fit),
         "invariance": lambda: invariance(writing, fit, Path(folder) / "rewritten"),

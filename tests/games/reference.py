@@ -40,18 +40,16 @@ def by_level(values, levels):
     return values[:, None] * (levels[:, None] == np.arange(levels.max() + 1))
 
 
-def standard_errors(world):
-    """By (parameter, level), in natural units; infinite where the instruments say nothing."""
+def stages(world, used):
+    """The labels (parameter, level), the columns, their fit by the instruments, and how many of
+    those there are."""
     game, rows = world.game, world.rows
-    inside = (world.x > world.lower) & (world.x < world.upper) & (world.x != KINK)
-    used = world.chooses
-    share = max((inside & used).sum() / used.sum() - 0.3 * game.has("constraint"), 0.05)
     instruments = [np.ones(len(rows)), *world.instruments().values()]
     levels = world.levels["bw"]
     z = np.nan_to_num(np.hstack([by_level(1.0 * column, levels) for column in instruments]))[used]
     terms = regressors(world)
     labels = sorted({(t.parameter, int(k)) for t in terms for k in set(world.levels[t.parameter])})
-    fitted = []
+    whole, fitted = [], []
     for decision in "xy"[: game.decisions]:
         x = np.zeros((len(rows), len(labels)))
         for term in (term for term in terms if term.decision == decision):
@@ -61,7 +59,32 @@ def standard_errors(world):
         scale = world.scale[used, None] if decision == "x" else 1
         factors = [rows[by].to_numpy()[used] for by in world.factors if decision == "x"]
         own_x, own_z = within(x[used], factors) / scale, within(z, factors)
+        whole.append(own_x)
         fitted.append(own_z @ np.linalg.lstsq(own_z, own_x, rcond=1e-9)[0])
-    _, sizes, turn = np.linalg.svd(np.vstack(fitted), full_matrices=False)
-    errors = 0.8 * np.linalg.norm(turn.T / np.maximum(sizes, 1e-12), axis=1) / np.sqrt(share)
+    return labels, np.vstack(whole), np.vstack(fitted), z.shape[1] * game.decisions
+
+
+def unit_errors(columns):
+    _, sizes, turn = np.linalg.svd(columns, full_matrices=False)
+    return np.linalg.norm(turn.T / np.maximum(sizes, 1e-12), axis=1)
+
+
+def free_rows(world):
+    free = (world.x > world.lower) & (world.x < world.upper) & (world.x != KINK)
+    return free & world.chooses
+
+
+def standard_errors(world):
+    """By (parameter, level), in natural units; infinite where the instruments say nothing."""
+    share = free_rows(world).sum() / world.chooses.sum() - 0.3 * world.game.has("constraint")
+    labels, _, fitted, _ = stages(world, world.chooses)
+    errors = 0.8 * unit_errors(fitted) / np.sqrt(max(share, 0.05))
     return dict(zip(labels, np.where(errors < 1e3, errors, np.inf), strict=True))
+
+
+def least_first_stage_f(world):
+    """Sanderson and Windmeijer's, in the rows that no bound or kink holds."""
+    _, whole, fitted, count = stages(world, free_rows(world))
+    noise = (whole - fitted).var(axis=0)
+    spare = max(count - whole.shape[1] + 1, 1)
+    return (1 / (unit_errors(fitted) ** 2 * np.maximum(noise, 1e-30) * spare)).min()

@@ -118,6 +118,7 @@ class World:
         rows["cost"] = np.exp(0.3 * random.normal(size=len(rows)))
         rows["budget"] = random.uniform(2, 3, len(rows))
         rows["away"] = (random.random(len(rows)) < 0.15 * game.has("fixed")).astype(int)
+        rows["mass"] = random.choice([0.5, 1, 2], len(rows)) * 100
         self.overridden = (rows.kind == 1 if game.sharing == "pool" else rows.i == 1).to_numpy()
         self.pool = {"player": rows.i, "pool": rows.kind}.get(game.sharing, 0 * rows.i).to_numpy()
 

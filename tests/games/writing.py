@@ -113,6 +113,8 @@ class Writing:
             columns["player"] = i
         if game.sharing == "pool":
             columns["pool"] = "kind"
+        if game.has("weight"):
+            columns["weight"] = "mass"
         if game.has("fixed"):
             columns["fixed"] = "away"
         if game.has("cluster"):
@@ -201,7 +203,7 @@ class Writing:
         random = np.random.default_rng(game.seed + 1)
         if game.has("filter"):
             extra = table.iloc[5::7].assign(practice=1, i=lambda rows: rows.i + 5000)
-            extra["x"] = extra.x.to_numpy()[::-1]
+            extra["x"] = extra.x.to_numpy()[:: -1 if game.filter == "where" else 1]
             extra["z"] = np.nan if game.filter == "missing" else extra.z
             table = pd.concat([table, extra]).sort_values("round", kind="stable")
         table[["x", "y"]] *= self.unit

@@ -103,3 +103,16 @@ def peers(rounds, players=2, seed=0, slope=1.0, origin=0.0):
     columns = {"x": x + origin, "y": y, "z": z, "their_x": x @ others, "their_y": y @ others}
     labels = {"t": t, "p": [f"p{i}" for i in p], "all": "all"}
     return pd.DataFrame({**labels, **{name: v.ravel() for name, v in columns.items()}})
+
+
+def laboratory(index, periods=15, groups=30, lower=-np.inf, habit=0.0, seed=0):
+    """Fixed groups of four, with x = max(lower, index(z, random) + habit·lag + 0.4·others' mean)."""
+    random = np.random.default_rng(seed)
+    z = random.normal(size=(periods, groups, 4))
+    levels, x = index(z, random), np.zeros(z.shape)
+    for t in range(periods):
+        level = levels[t] + (habit * x[t - 1] if t else 0)
+        for _ in range(50):
+            x[t] = np.maximum(level + 0.4 * (x[t].sum(1, keepdims=True) - x[t]) / 3, lower)
+    t, g, seat = (axis.ravel() for axis in np.indices(z.shape))
+    return pd.DataFrame({"t": t, "g": g, "i": 4 * g + seat, "z": z.ravel(), "x": x.ravel()})

@@ -211,11 +211,13 @@ def test_hypotheses_are_checked():
     data = peers(20)
     assert "tests[0]" in refusal(PEERS, data, tests="b1 >= 0")
     assert "did you mean" in refusal(PEERS, data, tests="b11 = 0")
-    assert "need iv, match or best" in refusal(PEERS, data, tests="b1 = 0", estimators="cols")
+    assert "need structural, iv, match or best" in refusal(
+        PEERS, data, tests="b1 = 0", estimators="cols"
+    )
 
 
 def test_instruments_that_span_the_decisions_are_named():
-    assert "iv is least squares" in Fit(PEERS, peers(30), instruments=["x", "their_y"]).said
+    assert "there it is least squares" in Fit(PEERS, peers(30), instruments=["x", "their_y"]).said
 
 
 def test_known_faults_of_variance():

@@ -39,7 +39,8 @@ def test_a_forecast_never_sees_its_own_round_or_a_later_one(fit):
     data = lasting()
     data.loc[data.t == 270, "y"] += 5
     changed = Fit(MODEL, data)
-    pd.testing.assert_frame_equal(changed.table("estimates"), fit.table("estimates"))
+    trained = (f.table("estimates").query("estimator != 'structural'") for f in (fit, changed))
+    pd.testing.assert_frame_equal(*trained)
     before, after = (f.table("forecasts").drop(columns="observed") for f in (fit, changed))
     pd.testing.assert_frame_equal(before.query("round <= 270"), after.query("round <= 270"))
     moved = (after.forecast - before.forecast)[

@@ -31,7 +31,9 @@ def test_published_estimates_in_any_row_order(name):
     links = folder / "network.csv" if name != "cereal" else None
     found = Fit(folder / "model.yaml", data, "--estimators=iv", network=links).of("iv", "(all)")
     assert_allclose(found.value[expected.index], expected.value, rtol=1e-6)
-    assert (found.std_error[expected.index] / expected.std_error).between(0.999, 1.4).all()
+    ratios = found.std_error[expected.index] / expected.std_error
+    # The published errors take neighbours as independent. test_dependence.py has a network's own.
+    assert ratios.between(0.999, 1.4 if links is None else np.inf).all()
 
 
 def test_weighted_links_and_lone_players_give_two_stage_least_squares():

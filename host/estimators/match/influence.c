@@ -252,7 +252,7 @@ static bool finish_common_series(context *c, const nf_split *series, nf_uncertai
   bool ok = changes;
   if (ok) solve(c, changes, terms);
   for (size_t b = 0; ok && b < c->match->sample->system.count; b++)
-    ok = finish_block(c, b, changes, terms, (nf_split){NF_BY_ROW, terms, terms, each, each},
+    ok = finish_block(c, b, changes, terms, (nf_split){.kind = NF_BY_ROW, terms, terms, each, each},
                       &all[b]);
   return ok;
 }
@@ -292,7 +292,8 @@ static bool finish_jackknives(context *c, nf_split_kind kind, nf_uncertainty *al
     const nf_split *own = &c->dependence[b].way[0];
     if (c->dependence[b].ways == 0 || own->kind != kind) continue;
     if (!finish_block(c, b, changes, parts.count,
-                      (nf_split){kind, parts.count, own->degrees, each, parts.first}, &all[b]))
+                      (nf_split){.kind = kind, parts.count, own->degrees, each, parts.first},
+                      &all[b]))
       return nf_out_of_memory(error);
   }
   return true;

@@ -96,8 +96,7 @@ static void find_direct(const nf_sensitivity *s, const nf_frame *frame, size_t r
     size_t place = arrangement->by_pool ? j : arrangement->place[nf_slot_of(s->game, id, at)];
     if (!isfinite(effect)) continue;
     if (arrangement->is_effect[id]) {
-      nf_add_scaled(direct, -effect, r->effects->slopes + place * (size_t)(1 + r->columns) + 1,
-                    r->parameters);
+      nf_add_scaled(direct, -effect, nf_effect_slopes(r, place), r->parameters);
     } else {
       direct[place] += effect;
     }
@@ -121,8 +120,10 @@ static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_sl
                 s->direct + (first + k) * s->width);
     slope->has_bound |= a < d && solver->clamped[k];
     s->block[first + k] = s->sample->arrangement->block_of[frame->first_row + row];
-    s->scale[first + k] = a < d ? solver->scale[k] : 0;
-    s->miss[first + k] = a < d ? solver->point[k] - s->game->columns[a][frame->first_row + row] : 0;
+    double root = nf_row_root_weight(s->game, frame->first_row + row);
+    s->scale[first + k] = a < d ? root * solver->scale[k] : 0;
+    s->miss[first + k] =
+        a < d ? root * (solver->point[k] - s->game->columns[a][frame->first_row + row]) : 0;
   }
   slope->iterative = solver->iterative;
   if (slope->iterative) memcpy(s->point + first, solver->point, slope->unknowns * sizeof(double));
@@ -132,8 +133,8 @@ static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_sl
                                                 s->width, slope->left, slope->right);
 }
 
-/* The same from the lanes, where the scale is 1. `rank` and `width` may be constants; a width of 0
- * leaves each row to find_direct. */
+/* The same from the lanes, where the scale is that of the weights alone. `rank` and `width` may be
+ * constants; a width of 0 leaves each row to find_direct. */
 NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_round_batch *batch, size_t r,
                                 size_t rank, size_t width, nf_round_slope *slope) {
   const nf_frame *frame = &batch->frame;
@@ -159,8 +160,8 @@ NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_round_batch *b
       find_direct(s, frame, row, 0, moves * lanes.yield[row], direct);
     held_rows += held;
     s->block[first + k] = block_of[row];
-    s->scale[first + k] = 1;
-    s->miss[first + k] = x - observed[row];
+    double root = s->scale[first + k] = nf_row_root_weight(s->game, frame->first_row + row);
+    s->miss[first + k] = root * (x - observed[row]);
     for (size_t t = 0; t < rank; t++) {
       slope->left[k * rank + t] = -moves * lanes.response[t][row];
       slope->right[k * rank + t] = sums.inverse[t][0] * lanes.sum_slope[0][row] +
@@ -205,7 +206,8 @@ static double squared_misses(const nf_sensitivity *s, const nf_round_batch *batc
     const double *x = nf_frame_decision(frame, (int)a, 0);
     const double *observed = s->game->columns[a] + frame->first_row;
     for (size_t row = nf_frame_start(frame, r); row < nf_frame_start(frame, r + 1); row++)
-      loss += (x[row] - observed[row]) * (x[row] - observed[row]);
+      loss +=
+          pow(nf_row_root_weight(s->game, frame->first_row + row) * (x[row] - observed[row]), 2);
   }
   return loss;
 }

@@ -34,7 +34,7 @@ bool nf_compare_forecasts(const nf_game *game, const nf_forecast *one, const nf_
   nf_dependence dependence;
   nf_variance variance;
   bool ok =
-      nf_panel_structure_find(panel, one->end_round, &scratch, &structure) &&
+      nf_panel_structure_find(game, one->end_round, &scratch, &structure) &&
       nf_dependence_of(&structure, rows, rounds, count, &scratch, &dependence) &&
       nf_variance_find(&(nf_scores){count, 1, 1, nf_as_is(&share, 0), nf_as_is(&unit, 0), gaps},
                        &dependence, &scratch, &variance);

@@ -1,9 +1,11 @@
-/* Which rows may be dependent, judged by the data's shape. docs/method.md has the compiled model.
+/* Which rows may be dependent, judged by the data's shape. docs/method.md has the rules.
  */
 #ifndef NF_INFERENCE_ROBUST_DEPENDENCE_H
 #define NF_INFERENCE_ROBUST_DEPENDENCE_H
 
+#include "base/numbering.h"
 #include "base/text.h"
+#include "game/game.h"
 #include "table/panel.h"
 
 typedef enum {
@@ -13,7 +15,9 @@ typedef enum {
   NF_BY_PLAYER,
   NF_BY_PERIOD,
   NF_BY_ROW,
+  NF_BY_COMPONENT,
   NF_AS_SERIES,
+  NF_BY_DISTANCE,
   NF_SPLIT_KINDS
 } nf_split_kind;
 
@@ -23,6 +27,9 @@ typedef struct {
   size_t count, degrees;
   uint32_t *part;  /* [observations] */
   uint32_t *label; /* [count]: what all blocks call the part */
+  /* By distance, the parts are players, and each may depend on those within `radius` links. */
+  nf_members near;
+  size_t radius;
 } nf_split;
 
 /* With no way, no variance exists. With two, the first has more degrees of freedom, and `overlap`
@@ -34,12 +41,16 @@ typedef struct {
 
 typedef struct {
   const nf_panel *panel;
-  uint32_t *period; /* [rounds]: rounds at one time share it */
+  bool ordered;     /* the user gave the periods an order */
+  uint32_t *period; /* [rounds]: rounds at one time share it, and it rises with that order */
   uint32_t *group;  /* [rounds]: rounds that share a player, directly or through others, share it */
+  /* [players]: those who meet in sum_by() or over links, directly or through others, share it; or
+   * NULL */
+  uint32_t *component;
 } nf_panel_structure;
 
 /* Of the first `rounds`. Both are false if memory ran out. */
-bool nf_panel_structure_find(const nf_panel *panel, size_t rounds, nf_arena *arena,
+bool nf_panel_structure_find(const nf_game *game, size_t rounds, nf_arena *arena,
                              nf_panel_structure *structure);
 /* Of the observations at these rows and ascending rounds. */
 bool nf_dependence_of(const nf_panel_structure *structure, const uint32_t *rows,

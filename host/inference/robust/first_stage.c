@@ -12,6 +12,11 @@
 /* Replicates reach toward an unbounded set by this many times their usual spread. */
 #define MOST_WIDENING 30.0
 
+/* Corrected scores are not quite orthonormal, so a leverage near 1 would not cancel in a jackknife.
+ */
+#define MOST_LEVERAGE 0.8
+enum { FEWEST_TO_DOMINATE = 5, MANY_SPARE = 4 };
+
 static nf_first_stage count_instruments(const nf_gmm *g, const nf_block_fit *usual) {
   nf_first_stage stage = {
       .instruments = (int)nf_moment_count(g->instruments, (size_t)g->r->decisions),
@@ -39,6 +44,22 @@ static void detach_spare(const nf_moments *m, double *scores, double *slopes) {
   }
 }
 
+static bool find_errors(const nf_gmm *g, const nf_uncertainty *u, nf_arena *scratch,
+                        nf_moments *m) {
+  size_t rows = m->components * m->observations;
+  size_t q = (size_t)g->r->parameters;
+  double *errors = NF_MATRIX(scratch, rows, m->free);
+  double *own = g->profile.moments ? NF_MATRIX(scratch, rows, q) : NULL;
+  if (scratch->failed || (own && !nf_gmm_first_stage_errors(g, own))) return false;
+  m->errors = errors;
+  if (own) nf_multiply(rows, m->free, q, nf_as_is(own, q), nf_transposed(u->effects, q), 0, errors);
+  for (size_t i = 0; !own && i < rows; i++) {
+    for (size_t j = 0; j < m->free; j++)
+      errors[i * m->free + j] = m->x[i * m->free + j] - m->z[i * m->count + j];
+  }
+  return true;
+}
+
 /* Also finds the uncertainty's centre. */
 static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_uncertainty *u,
                            nf_arena *scratch, nf_moments *m) {
@@ -62,12 +83,16 @@ static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_un
   nf_instruments_expand(g->instruments, r, nf_transposed(turn, count), count, z);
   nf_multiply(rows, u->size, q, nf_as_is(influence->x, q), nf_transposed(u->effects, q), 0, x);
   double inflation = nf_effect_inflation(r->effects, m->dependence, scratch);
-  *m = (nf_moments){r->observations, influence->components, count, u->size, z, scores, x, noise,
-                    inflation,       m->dependence};
+  *m = (nf_moments){
+      r->observations, influence->components, count, u->size, z, scores, z, x, NULL, noise,
+      inflation,       m->dependence};
   if (influence->instruments) {
     nf_multiply(rows, count, count, nf_as_is(influence->instruments, count),
                 nf_transposed(turn, count), 0, scores);
     detach_spare(m, scores, turn);
+    double *capped = NF_MATRIX(scratch, rows, count);
+    if (!(m->leverage = capped)) return false;
+    for (size_t i = 0; i < rows * count; i++) capped[i] = MOST_LEVERAGE * z[i];
   }
   for (size_t i = 0; i < rows; i++)
     nf_add_scaled(u->centre, noise[i], scores + i * count, (int)u->size);
@@ -84,6 +109,7 @@ typedef struct {
   double *std_error, *lower, *upper;
   nf_block_findings *found;
   double widening, widened[NF_MAX_PARAMETERS]; /* the contrast whose set reaches furthest */
+  bool spreads; /* a column is weak, so the bias of the others is not well known either */
 } weak_test;
 
 static double distance_to(const nf_uncertainty *u, const double *weights, const double *contrast,
@@ -101,8 +127,11 @@ static void report_set(weak_test *j, const nf_contrast_moments *profile, const d
   double set[2];
   j->status[k] = NF_WEAK;
   if (!nf_anderson_rubin_set(profile, j->std_error[k],
-                             (double[]){bounds[0] - origin, bounds[1] - origin}, set))
+                             (double[]){bounds[0] - origin, bounds[1] - origin}, set)) {
+    j->found->empty[k] = true;
+    j->lower[k] = j->upper[k] = NAN;
     return;
+  }
   double widening = fmin(fmax(-set[0], set[1]) / (2 * j->std_error[k]), MOST_WIDENING);
   if (widening > j->widening) {
     j->widening = widening;
@@ -128,7 +157,9 @@ static bool test_contrast(weak_test *j, int k, nf_test *f) {
   nf_contrast_moments profile;
   bool ok = nf_contrast_moments_build(j->moments, contrast, false, &scratch, &profile);
   if (ok) *f = nf_effective_f(&profile);
-  bool weak = ok && f->statistic < NF_WEAK_INSTRUMENTS &&
+  bool biased = j->spreads && h < 0 && j->u->bias &&
+                fabs(nf_dot(contrast, j->u->bias, (int)j->u->size)) > j->std_error[k];
+  bool weak = ok && (f->statistic < NF_WEAK_INSTRUMENTS || biased) &&
               (ok = nf_contrast_moments_build(j->moments, contrast, true, &scratch, &profile));
   if (weak && h < 0) report_set(j, &profile, weights, contrast, k);
   if (weak && h >= 0) {
@@ -172,9 +203,8 @@ static bool test_strength(weak_test *j, nf_first_stage *stage) {
     j->found->tests[j->found->test_count++] = f;
     stage->strength = fmin(stage->strength, f.statistic);
   }
-  for (int k = 0;
-       stage->strength < NF_WEAK_INSTRUMENTS && k < r->parameters + (int)r->about->hypothesis_count;
-       k++) {
+  j->spreads = stage->strength < NF_WEAK_INSTRUMENTS;
+  for (int k = 0; j->spreads && k < r->parameters + (int)r->about->hypothesis_count; k++) {
     if ((k >= r->parameters || !(r->about->endogenous[k] || distrusted)) &&
         !test_contrast(j, k, &f))
       return false;
@@ -198,10 +228,23 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
   bool ok =
       nf_gmm_influence(g, &influence) && nf_uncertainty_start(fit, fit->block.rank, arena, u) &&
       nf_dependence_of(structure, r->rows, r->rounds, r->observations, &scratch, &dependence) &&
-      gather_moments(g, &influence, u, &scratch, &m);
+      gather_moments(g, &influence, u, &scratch, &m) &&
+      (stage->endogenous == 0 || find_errors(g, u, &scratch, &m));
   nf_scores scores = {m.observations,        m.components, m.free, nf_as_is(m.scores, m.count),
                       nf_as_is(m.x, m.free), m.noise};
   ok = ok && nf_variance_find(&scores, &dependence, arena, &u->variance);
+  for (int w = 0; ok && w < dependence.ways; w++) {
+    nf_split_kind kind = dependence.way[w].kind;
+    if (u->dominant.count == 0 && kind != NF_BY_PERIOD && kind < NF_AS_SERIES &&
+        dependence.way[w].count >= FEWEST_TO_DOMINATE)
+      ok = nf_find_dominant(
+          &(nf_scores){
+              m.observations, (size_t)r->decisions, m.free, nf_as_is(m.z, m.count), {0}, NULL},
+          &dependence.way[w], arena, &u->dominant);
+  }
+  if (ok && dependence.ways > 0 && stage->endogenous > 0 && m.count >= m.free + MANY_SPARE)
+    ok =
+        (u->bias = NF_NEW(arena, double, m.free)) && nf_many_instrument_bias(&m, &scratch, u->bias);
   if (ok) nf_intervals_fill(system, g->block, u, status, intervals);
   ok = ok &&
        nf_effect_intervals(system, g->block, structure, u, &influence, effect_offset, intervals);
@@ -215,8 +258,7 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
                    dispersion->lower + offset,
                    dispersion->upper + offset,
                    &intervals->blocks[g->block],
-                   1,
-                   {0}};
+                   .widening = 1};
     ok = stage->endogenous == 0 || test_strength(&j, stage);
     if (ok && m.count > m.free && stage->endogenous > 0) {
       nf_test *test = &j.found->tests[j.found->test_count++];

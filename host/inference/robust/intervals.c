@@ -8,6 +8,7 @@
 #include "regress/layout.h"
 
 #define FIXED 1e-7
+#define NEGLIGIBLE_BIAS 0.25
 
 bool nf_uncertainty_start(const nf_block_fit *local_fit, int rank, nf_arena *arena,
                           nf_uncertainty *u) {
@@ -60,19 +61,60 @@ nf_intervals *nf_intervals_create(const nf_system *system, nf_arena *arena) {
       NF_NEW(arena, nf_block_findings, system->count)};
   for (size_t b = 0; made.blocks && b < system->count; b++) {
     const nf_regression *r = system->blocks[b].regression;
+    made.blocks[b].dominated = NF_NEW(arena, bool, (size_t)r->parameters);
+    made.blocks[b].empty = NF_NEW(arena, bool, (size_t)r->parameters);
     made.blocks[b].tests =
         NF_NEW(arena, nf_test, r->about->hypothesis_count + (size_t)r->parameters + 1);
   }
   return arena->failed ? NULL : NF_CLONE(arena, nf_intervals, &made, 1);
 }
 
+/* In standard errors. A smaller one moves the level by less than a point. */
+static double bias_of(const nf_uncertainty *u, const double *contrast, double variance) {
+  double size = u->bias ? fabs(nf_dot(contrast, u->bias, (int)u->size)) / sqrt(variance) : 0;
+  return size > NEGLIGIBLE_BIAS ? size : 0;
+}
+
+/* P(|T + bias| > t) */
+static double tails(double t, double bias, double degrees) {
+  double nearer = nf_f_tail(pow(t - bias, 2), 1, degrees) / 2;
+  return (t > bias ? nearer : 1 - nearer) + nf_f_tail(pow(t + bias, 2), 1, degrees) / 2;
+}
+
+/* Armstrong and Kolesár's critical value, by bisection. */
+static double allow_for(double bias, double critical, double degrees) {
+  for (int i = 1; bias > 0 && i <= 30; i++) {
+    if (tails(critical + ldexp(bias, -i), bias, degrees) > NF_TEST_LEVEL)
+      critical += ldexp(bias, -i);
+  }
+  return critical;
+}
+
+static bool is_dominated(const nf_uncertainty *u, const double *contrast) {
+  int p = (int)u->size;
+  bool any = false;
+  for (size_t g = 0; g < u->dominant.count; g++)
+    any |= nf_quadratic_form(u->dominant.grams + g * u->size * u->size, contrast, p) >=
+           NF_DOMINANT * nf_dot(contrast, contrast, p);
+  return any;
+}
+
+/* A parameter with a value for each level rests on that level's rows by design. */
+static bool has_one_value(const nf_columns *about, int k) {
+  for (int other = 0; other < about->parameters; other++) {
+    if (other != k && about->labels[other].id == about->labels[k].id) return false;
+  }
+  return true;
+}
+
 /* About the estimate without inequalities, so that a hypothesis on a bound has its proper level. */
-static nf_test test(const nf_uncertainty *u, const nf_relation *hypothesis, const uint8_t *status) {
+static nf_test test(const nf_uncertainty *u, const nf_relation *hypothesis, const uint8_t *status,
+                    const bool *dominated) {
   nf_test found = {hypothesis->owner, hypothesis->rule->text, NULL, NAN, NAN, NAN};
   int q = u->local_fit->block.columns;
   double contrast[NF_MAX_PARAMETERS];
   for (int k = 0; k < q; k++) {
-    if (hypothesis->weights[k] != 0 && status[k] == NF_UNIDENTIFIED) return found;
+    if (hypothesis->weights[k] != 0 && (status[k] == NF_UNIDENTIFIED || dominated[k])) return found;
   }
   if (!nf_contrast(u, hypothesis->weights, contrast)) return found;
   nf_precision precision = nf_precision_of(&u->variance, contrast);
@@ -80,7 +122,8 @@ static nf_test test(const nf_uncertainty *u, const nf_relation *hypothesis, cons
                nf_dot(contrast, u->centre, (int)u->size) - hypothesis->rule->limit;
   found.statistic = gap / sqrt(precision.variance);
   found.degrees = precision.degrees;
-  found.p_value = nf_f_tail(found.statistic * found.statistic, 1, precision.degrees);
+  found.p_value =
+      tails(fabs(found.statistic), bias_of(u, contrast, precision.variance), precision.degrees);
   return found;
 }
 
@@ -100,17 +143,22 @@ void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertain
     if (status[offset + k] == NF_UNIDENTIFIED || !nf_contrast(u, weights, contrast)) continue;
     nf_precision precision = nf_precision_of(&u->variance, contrast);
     found->lacking |= isnan(precision.variance) != 0;
-    if (isnan(precision.variance)) continue;
+    found->dominated[k] =
+        !isnan(precision.variance) && is_dominated(u, contrast) && has_one_value(r->about, (int)k);
+    if (isnan(precision.variance) || found->dominated[k]) continue;
     if (precision.degrees != degrees)
       critical = nf_t_critical(NF_TEST_LEVEL, degrees = precision.degrees);
     double std_error = intervals->dispersion.std_error[offset + k] = sqrt(precision.variance);
+    double half_width =
+        std_error * allow_for(bias_of(u, contrast, precision.variance), critical, degrees);
     intervals->dispersion.lower[offset + k] =
-        fmax(u->local_fit->beta[k] - critical * std_error, r->feasible.lower[k]);
+        fmax(u->local_fit->beta[k] - half_width, r->feasible.lower[k]);
     intervals->dispersion.upper[offset + k] =
-        fmin(u->local_fit->beta[k] + critical * std_error, r->feasible.upper[k]);
+        fmin(u->local_fit->beta[k] + half_width, r->feasible.upper[k]);
   }
   for (size_t h = 0; h < r->about->hypothesis_count; h++)
-    found->tests[found->test_count++] = test(u, &r->about->hypotheses[h], status + offset);
+    found->tests[found->test_count++] =
+        test(u, &r->about->hypotheses[h], status + offset, found->dominated);
 }
 
 const nf_intervals *nf_intervals_holding(const nf_intervals *intervals, const double *beta,

@@ -14,6 +14,8 @@ typedef struct {
   size_t size;
   double *steps, *effects; /* [size][parameters]: each coordinate in the local fit, and in θ */
   double *centre;          /* [size]: the way to the estimate without inequalities or penalties */
+  double *bias;            /* [size], or NULL: the intervals and tests allow for this much */
+  nf_dominant dominant;    /* a parameter that one of these parts settles has no variance */
   nf_variance variance;
 } nf_uncertainty;
 
@@ -31,9 +33,11 @@ typedef struct {
 } nf_test;
 
 typedef struct {
-  nf_dependence shape; /* without its parts and labels */
-  bool lacking;        /* some identified parameter has no variance */
-  nf_test *tests;      /* the hypotheses, and then any others, for which there is room */
+  nf_dependence shape;     /* without its parts and labels */
+  bool lacking;            /* some identified parameter has no variance */
+  bool *dominated, *empty; /* [parameters]: one cluster settles it; the Anderson–Rubin test rejects
+                              all its values */
+  nf_test *tests;          /* the hypotheses, and then any others, for which there is room */
   size_t test_count;
 } nf_block_findings;
 

@@ -3,12 +3,12 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/wide.h"
 #include "kernels/common/small.h"
 #include "numerics/distributions.h"
 
-/* A jackknife costs the cube of the instruments for each part, so beyond these it leaves the first
- * stage's slope alone. */
-enum { MOST_JACKKNIFED = 40, ANGLES = 400, BISECTIONS = 50 };
+#define MOST_FITTED 0.5
+enum { ANGLES = 400, BISECTIONS = 50, BIAS_PASSES = 3 };
 
 static size_t rows_of(const nf_moments *m) {
   return m->observations * m->components;
@@ -26,13 +26,9 @@ static void project_out(const nf_moments *m, double *column, double *along) {
 /* The variance of the moments of `noise` along the rows of `select`, which is [size][count]. */
 static double *variance_along(const nf_moments *m, const nf_split *way, const double *noise,
                               const double *select, size_t size, nf_arena *arena) {
-  nf_operand z = nf_as_is(m->z, m->count);
-  nf_scores scores = {m->observations,
-                      m->components,
-                      m->count,
-                      nf_as_is(m->scores, m->count),
-                      m->count <= MOST_JACKKNIFED ? z : (nf_operand){0},
-                      noise};
+  nf_operand z = nf_as_is(m->leverage, m->count);
+  nf_scores scores = {
+      m->observations, m->components, m->count, nf_as_is(m->scores, m->count), z, noise};
   nf_variance variance;
   double *half = NF_MATRIX(arena, size, m->count);
   double *whole = NF_MATRIX(arena, size, size);
@@ -66,7 +62,7 @@ bool nf_contrast_moments_build(const nf_moments *m, const double *contrast, bool
   for (size_t j = 0; j < m->free; j++) select[j] = contrast[j] / length;
   for (size_t i = 1; i < size; i++) select[i * m->count + m->free + i - 1] = 1;
   for (size_t i = 0; i < rows; i++)
-    column[i] = nf_dot(m->x + i * m->free, select, (int)m->free) * m->inflation / length;
+    column[i] = nf_dot(m->errors + i * m->free, select, (int)m->free) * m->inflation / length;
   project_out(m, column, along);
   const nf_split *way = m->dependence->way; /* of two, the one that makes the instruments weaker */
   for (int w = 0; w < m->dependence->ways; w++) {
@@ -185,9 +181,47 @@ bool nf_hansen_j(const nf_moments *m, nf_arena *arena, nf_test *test) {
     bool series = way->kind == NF_AS_SERIES;
     double j = wald(variance.matrix[0], moments, size) * (series ? 1 : nu / (nu + 1));
     double p_value = nf_f_tail(j / (series ? nu : nu + 1 - j) * (nu - k + 1) / k, k, nu - k + 1);
-    if (p_value <= test->p_value) continue;
+    if (isnan(p_value) || p_value <= test->p_value) continue;
     test->statistic = j;
     test->p_value = p_value;
   }
   return !arena->failed;
+}
+
+/* Both stages fit a share h of each part's own noise, so its product is divided by (1 − h)². */
+static bool find_bias(const nf_moments *m, const double *noise, double *bias) {
+  const nf_split *way = m->dependence->way;
+  nf_arena scratch = {0};
+  double *sums = NF_MATRIX(&scratch, way->count, m->count);
+  double *kept = sums ? NF_NEW(&scratch, double, way->count) : NULL;
+  nf_fill(bias, 0, (int)m->free);
+  for (size_t i = 0; kept && i < rows_of(m); i++) {
+    size_t part = way->part[i % m->observations];
+    nf_quick_add(sums + part * m->count, noise[i], m->scores + i * m->count, m->count);
+    kept[part] += noise[i] * noise[i];
+  }
+  for (size_t part = 0; kept && part < way->count; part++) {
+    const double *own = sums + part * m->count;
+    kept[part] = 1 - fmin(nf_quick_dot(own, own, m->count) / kept[part], MOST_FITTED);
+  }
+  for (size_t i = 0; kept && i < rows_of(m); i++) {
+    size_t part = way->part[i % m->observations];
+    double weight = nf_quick_dot(sums + part * m->count + m->free,
+                                 m->scores + i * m->count + m->free, m->count - m->free);
+    nf_quick_add(bias, weight / (kept[part] * kept[part]), m->errors + i * m->free, m->free);
+  }
+  nf_arena_free(&scratch);
+  return kept;
+}
+
+/* The bias hides part of itself in the residuals, so it is found again from those without it. */
+bool nf_many_instrument_bias(const nf_moments *m, nf_arena *arena, double *bias) {
+  double *noise = NF_NEW(arena, double, rows_of(m));
+  bool ok = noise;
+  for (int pass = 0; ok && pass < BIAS_PASSES; pass++) {
+    for (size_t i = 0; i < rows_of(m); i++)
+      noise[i] = m->noise[i] + nf_quick_dot(m->x + i * m->free, bias, m->free);
+    ok = find_bias(m, noise, bias);
+  }
+  return ok;
 }

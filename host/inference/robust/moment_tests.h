@@ -9,11 +9,13 @@
  * columns are X's fitted values. The others are spare. */
 typedef struct {
   size_t observations, components, count, free;
-  const double *z;      /* [rows][count], orthonormal */
-  const double *scores; /* the same, as they multiply the noise: see nf_influence */
-  const double *x;      /* [rows][free] */
-  const double *noise;  /* [rows], orthogonal to the fitted values */
-  double inflation;     /* by which it was lengthened, for what effects took of it */
+  const double *z;        /* [rows][count], orthonormal */
+  const double *scores;   /* the same, as they multiply the noise: see nf_influence */
+  const double *leverage; /* the same, for the jackknife of their fit */
+  const double *x;        /* [rows][free] */
+  const double *errors;   /* the same: what the instruments leave of its instrumented columns */
+  const double *noise;    /* [rows], orthogonal to the fitted values */
+  double inflation;       /* by which it was lengthened, for what effects took of it */
   const nf_dependence *dependence;
 } nf_moments;
 
@@ -40,6 +42,10 @@ nf_test nf_anderson_rubin(const nf_contrast_moments *profile, double distance);
  * ordinary size. False if it accepts none. */
 bool nf_anderson_rubin_set(const nf_contrast_moments *profile, double unit, const double range[2],
                            double set[2]);
+
+/* Nagar's bias of 2SLS, into a zeroed `bias`, [free]: the covariance, over the first way's parts,
+ * of the spare instruments' moments with their first-stage errors. False if memory ran out. */
+bool nf_many_instrument_bias(const nf_moments *moments, nf_arena *arena, double *bias);
 
 /* Its figures are NaN where the variance has too few degrees of freedom. */
 bool nf_hansen_j(const nf_moments *moments, nf_arena *arena, nf_test *test);

@@ -41,6 +41,31 @@ typedef struct {
   size_t *pivots;
 } leave_out;
 
+/* The same by Woodbury's identity, where the part has fewer rows than ψ has entries. False if it
+ * settles some direction alone. */
+static bool leave_rows_out(const nf_scores *s, const uint32_t *members, size_t count,
+                           const leave_out *w, double *psi) {
+  size_t m = count * s->components;
+  int p = (int)s->size;
+  for (size_t i = 0; i < m; i++) {
+    const double *regressors =
+        row_of(s->regressors, i / count * s->observations + members[i % count]);
+    w->probe[i] = nf_quick_dot(regressors, psi, s->size);
+    for (size_t j = 0; j < m; j++)
+      w->factors[i * m + j] =
+          (i == j) -
+          nf_quick_dot(regressors,
+                       row_of(s->instruments, j / count * s->observations + members[j % count]),
+                       s->size);
+  }
+  if (!nf_lu_factor(w->factors, m, ALONE, w->pivots)) return false;
+  nf_lu_solve(w->factors, m, w->pivots, w->probe);
+  for (size_t j = 0; j < m; j++)
+    nf_add_scaled(psi, w->probe[j],
+                  row_of(s->instruments, j / count * s->observations + members[j % count]), p);
+  return true;
+}
+
 /* ψ = (I − Σ instruments·pullᵀ)⁻¹ ψ, over the part's members. */
 static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t count,
                            const leave_out *w, nf_arena *arena, double **unit_leverage,
@@ -53,6 +78,7 @@ static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t c
     for (size_t i = 0; i < p; i++) psi[i] = fabs(rest) > ALONE ? psi[i] / rest : 0;
     return;
   }
+  if (count * s->components < p && leave_rows_out(s, members, count, w, psi)) return;
   for (size_t i = 0; i < p * p; i++) w->slope[i] = i % (p + 1) == 0;
   for (size_t m = 0; m < count; m++) {
     for (size_t at = members[m]; at < s->components * s->observations; at += s->observations) {
@@ -182,6 +208,18 @@ NF_WIDE static void add_own_series(const nf_scores *s, const nf_split *series,
   }
 }
 
+/* Σ ψ_i ψ_jᵀ over near pairs. The scores sum to 0, which takes a neighbourhood's share from it. */
+static void add_near_pairs(const double *psi, const nf_split *players, size_t p, nf_arena *scratch,
+                           double *matrix) {
+  double *sums = NF_MATRIX(scratch, players->count, p);
+  double scale = (double)(players->degrees + 1) / (double)players->degrees;
+  for (size_t i = 0; sums && i < players->count; i++) {
+    for (size_t m = players->near.start[i]; m < players->near.start[i + 1]; m++)
+      nf_quick_add(sums + i * p, scale * scale, psi + players->near.members[m] * p, p);
+  }
+  if (sums) nf_multiply(p, p, players->count, nf_transposed(psi, p), nf_as_is(sums, p), 1, matrix);
+}
+
 bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, nf_arena *arena,
                       nf_variance *variance) {
   size_t p = scores->size;
@@ -202,7 +240,8 @@ bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, 
     double *psi = (series == split ? cosine_hac : jackknife)(
         scores, split, arena, &scratch, w < 2 ? &variance->unit_leverage[w] : &unused);
     if (!psi) break;
-    add_squares(psi, terms, p, variance->matrix[w]);
+    if (split->kind == NF_BY_DISTANCE) add_near_pairs(psi, split, p, &scratch, variance->matrix[w]);
+    if (split->kind != NF_BY_DISTANCE) add_squares(psi, terms, p, variance->matrix[w]);
     if (w > 0) {
       nf_arena_release(arena, psi);
       continue;
@@ -214,6 +253,27 @@ bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, 
   }
   arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
+  return !arena->failed;
+}
+
+bool nf_find_dominant(const nf_scores *s, const nf_split *split, nf_arena *arena,
+                      nf_dominant *found) {
+  size_t p = s->size;
+  double *traces = NF_NEW(arena, double, split->count);
+  size_t rows = s->components * s->observations;
+  *found = (nf_dominant){0};
+  for (size_t at = 0; traces && at < rows; at++)
+    traces[split->part[at % s->observations]] +=
+        nf_quick_dot(row_of(s->instruments, at), row_of(s->instruments, at), p);
+  for (size_t g = 0; traces && g < split->count; g++)
+    traces[g] = traces[g] >= NF_DOMINANT ? (double)found->count++ : -1;
+  found->grams = NF_MATRIX(arena, found->count, p * p);
+  for (size_t at = 0; traces && found->grams && found->count > 0 && at < rows; at++) {
+    double place = traces[split->part[at % s->observations]];
+    const double *row = row_of(s->instruments, at);
+    for (size_t i = 0; place >= 0 && i < p; i++)
+      nf_quick_add(found->grams + ((size_t)place * p + i) * p, row[i], row, p);
+  }
   return !arena->failed;
 }
 

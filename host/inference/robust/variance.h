@@ -39,6 +39,16 @@ typedef struct {
 
 nf_precision nf_precision_of(const nf_variance *variance, const double *weights);
 
+/* The parts that may hold this share of what orthonormal instruments say of some contrast. Their
+ * own noise is then nearly all fitted away, and no jackknife sees it. */
+#define NF_DOMINANT 0.8
+typedef struct {
+  size_t count;
+  double *grams; /* [count][size][size] */
+} nf_dominant;
+bool nf_find_dominant(const nf_scores *scores, const nf_split *split, nf_arena *arena,
+                      nf_dominant *found);
+
 /* A series' own terms ψ, [degrees][size]; or NULL if memory ran out. */
 double *nf_cosine_hac(const nf_scores *scores, const nf_split *series, nf_arena *arena);
 

@@ -1,0 +1,108 @@
+#include "estimators/assumptions.h"
+
+#include <math.h>
+
+#include "base/name_list.h"
+#include "base/number.h"
+
+/* A test warns below this p-value, and from this share of censored rows on. */
+#define WARNING_LEVEL 0.005
+#define WORTH_A_WARNING 0.02
+enum { FEW_ROWS_EACH = 10, FEWEST_AT_AN_END = 8 };
+
+static void warn_of_noise(const nf_moment_findings *found, const nf_draft *draft) {
+  static const char *const faults[NF_NOISE_TESTS] = {"not normal", "correlated within rounds"};
+  double share = (double)found->censored / (double)found->rows;
+  for (size_t i = 0; i < NF_NOISE_TESTS && share >= WORTH_A_WARNING; i++) {
+    if (!(found->noise_tests[i].p_value < WARNING_LEVEL)) continue;
+    nf_draft_warn(draft,
+                  "The noise is %s (p = %s), so %s may be biased: %.0f%% of its rows lie on a "
+                  "bound, a constraint or a kink, where it assumes otherwise.",
+                  faults[i], nf_format_rounded(found->noise_tests[i].p_value, 2).text, found->name,
+                  100 * share);
+  }
+}
+
+/* The incidental parameters problem. */
+static void warn_of_small_levels(const nf_sample *sample, const nf_moment_findings *found,
+                                 const nf_draft *draft) {
+  nf_name_list list = {0};
+  const nf_names *parameters = &sample->game.compiled->parameters;
+  for (size_t id = 0;
+       (double)found->censored >= WORTH_A_WARNING * (double)found->rows && id < parameters->count;
+       id++) {
+    size_t levels = sample->game.levels[id].count;
+    size_t room = FEW_ROWS_EACH * levels + found->censored / 2;
+    if (levels > FEW_ROWS_EACH && found->rows < room && !sample->arrangement->by_pool)
+      nf_name_list_add(&list, parameters->items[id], NULL);
+  }
+  if (list.count > 0)
+    nf_draft_warn(draft,
+                  "The levels of %s have few rows each, and %zu rows lie on a bound, a constraint "
+                  "or a kink. Together those can bias %s.",
+                  nf_name_list_text(&list), found->censored, found->name);
+}
+
+static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *found,
+                         const nf_draft *draft) {
+  const nf_compiled_model *compiled = sample->game.compiled;
+  nf_name_list list = {0};
+  for (size_t id = 0; id < compiled->parameters.count; id++) {
+    if (sample->arrangement->lags_a_decision[id] &&
+        (found->set == NF_OWN_LAG_INSTRUMENTS || sample->arrangement->is_effect[id]))
+      nf_name_list_add(&list, compiled->parameters.items[id], NULL);
+  }
+  if (list.count > 0)
+    nf_draft_warn(
+        draft,
+        "The lagged decision in the term of %s is its own instrument, since %s. That assumes "
+        "shocks that do not last, and many periods wherever players have their own effects.",
+        nf_name_list_text(&list),
+        found->set == NF_OWN_LAG_INSTRUMENTS ? "the lags of no other column can stand in for it"
+                                             : "it has a value for each level");
+}
+
+/* How many of the free decisions share the least value, or with `sign` −1 the greatest; and the
+ * next. */
+static void count_at_end(const nf_sample *sample, size_t a, double sign, double values[2],
+                         size_t counts[2]) {
+  for (const nf_regression *r = sample->regressions; r < sample->regressions + sample->system.count;
+       r++) {
+    for (size_t k = 0; k < r->observations; k++) {
+      double value = sign * sample->game.columns[a][r->rows[k]];
+      if (value > values[1]) continue;
+      if (value < values[0]) values[1] = values[0], counts[1] = counts[0];
+      size_t place = value > values[0];
+      if (value < values[place]) values[place] = value, counts[place] = 0;
+      counts[place] += place || !nf_is_censored(r, k);
+    }
+  }
+}
+
+static void warn_of_bounds(const nf_sample *sample, const nf_moment_findings *found,
+                           const nf_draft *draft) {
+  for (size_t i = 0; i < 2 * (size_t)sample->game.compiled->decision_count; i++) {
+    double sign = i % 2 ? -1 : 1;
+    double values[] = {INFINITY, INFINITY};
+    size_t counts[2] = {0};
+    count_at_end(sample, i / 2, sign, values, counts);
+    double share = (double)counts[0] / (double)found->rows;
+    if (counts[0] < FEWEST_AT_AN_END || share < WORTH_A_WARNING || counts[0] < 2 * counts[1] ||
+        counts[1] == 0)
+      continue;
+    nf_digits value = nf_format_exact(sign * values[0]);
+    nf_draft_warn(draft,
+                  "%.0f%% of the values of %s are %s, its %s, and no bound is declared there. If "
+                  "it cannot go %s, give it `%s: %s`, or the estimates are biased.",
+                  100 * share, sample->game.compiled->columns.items[i / 2], value.text,
+                  i % 2 ? "greatest" : "least", i % 2 ? "higher" : "lower", i % 2 ? "max" : "min",
+                  value.text);
+  }
+}
+
+void nf_warn_of_assumptions(const nf_estimate *estimate, const nf_draft *draft) {
+  warn_of_bounds(estimate->sample, estimate->details, draft);
+  warn_of_noise(estimate->details, draft);
+  warn_of_small_levels(estimate->sample, estimate->details, draft);
+  warn_of_lags(estimate->sample, estimate->details, draft);
+}
