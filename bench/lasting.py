@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from bench.studies import lasting
 from bench.program import in_processes, package, print_table
+from bench.studies import lasting
 
 PEERS = 0.5
 

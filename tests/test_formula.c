@@ -74,6 +74,12 @@ static const struct {
     {"x * (p = \"a\")", 1, 2},
     {"lag(x * w + sum(w))", 1, 31},
     {"lag(w, 2)", 2, 7},
+    {"ln(x) - log(2)", 1, 0},
+    {"floor(-w / 2) + 10 * ceil(w / 4) + 100 * round(w / 2) + round(observed(x) - 0.6)", 1, 110},
+    {"log(1 + exp(1000 * x)) / 1000", 1, 2},
+    {"3 * exp(1000 * x) / (exp(1000 * x + log(2)) + exp(900 * x) + 5) > 1.4999", 1, 1},
+    {"(exp(500 * x) - 1) / (exp(500 * x) + 1)", 1, 1},
+    {"log((2 + exp(500 * x))^0.001)", 1, 1},
 };
 
 LOOP_TEST(has_its_value, COUNT(values)) {
@@ -84,21 +90,24 @@ LOOP_TEST(has_its_value, COUNT(values)) {
   nf_arena_free(&inputs.arena);
 }
 
-static const char *const curved[] = {"x * log(x + w) / sqrt(x)",
-                                     "exp(-x / 3) * x^2.5 + w^x + x^x",
-                                     "x / sum(x)",
-                                     "(mean(x) - x)^2",
-                                     "x * others_mean(x^2) * of(x^2, \"a\")",
-                                     "others_sum(log(x + sum(x^2))) * x",
-                                     "mean((x - mean(x * w))^3) / sum(exp(others_mean(x) / 9))",
-                                     "sum_by(x * exp(-x / 4), team) / (1 + sum(exp(-x / 4)))",
-                                     "(x - mean_by(x^2, team))^2",
-                                     "x^2 * neighbours_mean(neighbours_sum(x^2))",
-                                     "log(neighbours_sum(x * neighbours_mean(x)) + x)",
-                                     "others_mean(max(x - own(x), 0)^3)",
-                                     "neighbours_sum(sqrt(own(x) + x * w))",
-                                     "if(x > 2.5, x^3, log(x)) + abs(x - 4) * x + min(x^2, 5 * w)",
-                                     "twice^3 * observed(x) * lag(x)"};
+static const char *const curved[] = {
+    "x * log(x + w) / sqrt(x)",
+    "exp(-x / 3) * x^2.5 + w^x + x^x",
+    "x / sum(x)",
+    "x * w / (2 + 3 * exp(x - 3)) + log(exp(x) + exp(w)) + (1 + exp(-x))^w",
+    "x^2 * exp(900 * x) / (1 + exp(900 * x)) + x / (1 + w * exp(900 * x))",
+    "(mean(x) - x)^2",
+    "x * others_mean(x^2) * of(x^2, \"a\")",
+    "others_sum(log(x + sum(x^2))) * x",
+    "mean((x - mean(x * w))^3) / sum(exp(others_mean(x) / 9))",
+    "sum_by(x * exp(-x / 4), team) / (1 + sum(exp(-x / 4)))",
+    "(x - mean_by(x^2, team))^2",
+    "x^2 * neighbours_mean(neighbours_sum(x^2))",
+    "log(neighbours_sum(x * neighbours_mean(x)) + x)",
+    "others_mean(max(x - own(x), 0)^3)",
+    "neighbours_sum(sqrt(own(x) + x * w))",
+    "if(x > 2.5, x^3, log(x)) + abs(x - 4) * x + min(x^2, 5 * w)",
+    "twice^3 * observed(x) * lag(x)"};
 
 LOOP_TEST(derivatives_match_differences, COUNT(curved)) {
   nf_inputs inputs = {0};

@@ -92,12 +92,23 @@ static int through_pairs(nf_graph *graph, nf_node pairs, int by) {
   return total;
 }
 
+/* change × slope, where an infinite slope is harmless in a row whose operand does not change: that
+ * of sqrt(k·w) at w = 0. A decision that stands on such a point does change. */
+static int times_steep(nf_graph *graph, int operand, int change, int slope) {
+  return nf_binary(graph, graph->nodes[operand].moving ? NF_MULTIPLY : NF_GATE, change, slope);
+}
+
 static int chain_rule(nf_graph *graph, int id, int left_change, int right_change) {
   nf_node node = graph->nodes[id];
   switch (node.operation) {
     case NF_LOG: return nf_binary(graph, NF_DIVIDE, left_change, node.left);
     case NF_EXP: return times(graph, left_change, id);
-    case NF_SQRT: return nf_binary(graph, NF_DIVIDE, left_change, plus(graph, id, id));
+    case NF_SOFTPLUS:
+      return times(graph, left_change,
+                   nf_unary(graph, NF_EXP, nf_binary(graph, NF_SUBTRACT, node.left, id)));
+    case NF_SQRT:
+      return times_steep(graph, node.left, left_change,
+                         nf_binary(graph, NF_DIVIDE, NF_ONE, plus(graph, id, id)));
     case NF_INVERSE:
       return times(graph, left_change, nf_unary(graph, NF_NEGATE, times(graph, id, id)));
     case NF_MULTIPLY:
@@ -106,14 +117,15 @@ static int chain_rule(nf_graph *graph, int id, int left_change, int right_change
     case NF_GATE:
       return plus(graph, nf_binary(graph, NF_GATE, left_change, node.right),
                   nf_binary(graph, NF_GATE, node.left, right_change));
-    case NF_DIVIDE:
-      return nf_binary(graph, NF_DIVIDE,
-                       nf_binary(graph, NF_SUBTRACT, left_change, times(graph, id, right_change)),
-                       node.right);
+    case NF_DIVIDE: /* a divisor that overflows leaves 0, and no slope */
+      return nf_binary(
+          graph, NF_DIVIDE,
+          nf_binary(graph, NF_SUBTRACT, left_change, nf_binary(graph, NF_GATE, id, right_change)),
+          node.right);
     case NF_POWER: {
       int lowered =
           nf_binary(graph, NF_POWER, node.left, nf_binary(graph, NF_SUBTRACT, node.right, NF_ONE));
-      int by_base = times(graph, times(graph, node.right, lowered), left_change);
+      int by_base = times_steep(graph, node.left, left_change, times(graph, node.right, lowered));
       return plus(graph, by_base,
                   times(graph, nf_binary(graph, NF_GATE, id, nf_unary(graph, NF_LOG, node.left)),
                         right_change));
@@ -121,6 +133,7 @@ static int chain_rule(nf_graph *graph, int id, int left_change, int right_change
     case NF_RAMP:
       return times(graph, left_change, nf_binary(graph, NF_RAMP_SLOPE, node.left, node.right));
     case NF_SIZE:
+    case NF_FLOOR:
     case NF_ABOVE:
     case NF_EQUAL:
     case NF_RAMP_SLOPE: return NF_ZERO;

@@ -92,6 +92,8 @@ double nf_apply(nf_operation operation, double left, double right) {
     case NF_LOG: return left > 0 ? log(left) : NAN;
     case NF_EXP: return exp(left);
     case NF_SQRT: return sqrt(left);
+    case NF_SOFTPLUS: return (left > 0 ? left : 0) + log1p(exp(-fabs(left)));
+    case NF_FLOOR: return floor(left);
     case NF_ADD: return left + right;
     case NF_SUBTRACT: return left - right;
     case NF_MULTIPLY: return left * right;

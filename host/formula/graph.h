@@ -31,9 +31,11 @@ typedef enum {
   NF_LOG,
   NF_EXP,
   NF_SQRT,
-  NF_SIZE,    /* the absolute value, where no derivative is needed */
-  NF_INVERSE, /* 1/x, or 0 for 0 */
-  NF_ABOVE,   /* 1 if the operand is above 0, and else 0 */
+  NF_SOFTPLUS, /* log(1 + exp(x)) */
+  NF_FLOOR,    /* of data alone */
+  NF_SIZE,     /* the absolute value, where no derivative is needed */
+  NF_INVERSE,  /* 1/x, or 0 for 0 */
+  NF_ABOVE,    /* 1 if the operand is above 0, and else 0 */
   NF_ADD,
   NF_SUBTRACT,
   NF_MULTIPLY,

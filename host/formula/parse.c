@@ -9,6 +9,7 @@
 #include "base/names.h"
 #include "base/number.h"
 #include "formula/aggregate.h"
+#include "formula/exponential.h"
 #include "formula/logic.h"
 #include "formula/rewrite.h"
 
@@ -147,6 +148,10 @@ static int parse_lag(parser *p) {
 
 typedef enum {
   LOG,
+  LN,
+  FLOOR,
+  CEIL,
+  ROUND,
   EXP,
   SQRT,
   ABS,
@@ -198,6 +203,21 @@ static int parse_aggregate(parser *p, function called, const char *where) {
   }
 }
 
+static int to_integer(parser *p, function called, int operand, const char *where) {
+  nf_graph *graph = p->graph;
+  const nf_node *node = &graph->nodes[operand];
+  if (node->moving || node->parametric || node->shocked)
+    return refuse(p, where,
+                  "this function has no slope, so it cannot hold a parameter, a shock or a "
+                  "decision; observed(x) is a decision as data");
+  if (called == CEIL)
+    return nf_unary(graph, NF_NEGATE,
+                    nf_unary(graph, NF_FLOOR, nf_unary(graph, NF_NEGATE, operand)));
+  return nf_unary(
+      graph, NF_FLOOR,
+      nf_binary(graph, NF_ADD, operand, called == ROUND ? nf_constant(graph, 0.5) : NF_ZERO));
+}
+
 static int parse_arguments(parser *p, function called, const char *where) {
   nf_graph *graph = p->graph;
   if (called == COUNT) return nf_leaf(graph, NF_COUNT, 0);
@@ -214,13 +234,21 @@ static int parse_arguments(parser *p, function called, const char *where) {
     case IF: return nf_choose(graph, first, second, parse_next(p));
     case OBSERVED: return nf_observed(graph, first);
     case OWN: return p->nested ? nf_unary(graph, NF_OWN, first) : first;
-    default:
-      return nf_unary(graph, called == LOG ? NF_LOG : called == EXP ? NF_EXP : NF_SQRT, first);
+    case LOG:
+    case LN: return nf_logarithm(graph, first);
+    case FLOOR:
+    case CEIL:
+    case ROUND: return to_integer(p, called, first, where);
+    default: return nf_unary(graph, called == EXP ? NF_EXP : NF_SQRT, first);
   }
 }
 
 static int parse_call(parser *p, const char *name, const char *where) {
   static const char *const names[FUNCTIONS] = {"log",
+                                               "ln",
+                                               "floor",
+                                               "ceil",
+                                               "round",
                                                "exp",
                                                "sqrt",
                                                "abs",
@@ -286,7 +314,7 @@ static int parse_signed(parser *p) {
     node = parse_signed(p);
   } else {
     node = parse_atom(p);
-    if (take(p, "^") || take(p, "**")) node = nf_binary(p->graph, NF_POWER, node, parse_signed(p));
+    if (take(p, "^") || take(p, "**")) node = nf_power(p->graph, node, parse_signed(p));
   }
   p->nesting--;
   return node;
@@ -296,7 +324,8 @@ static int parse_product(parser *p) {
   int node = parse_signed(p);
   for (const char *where = here(p); take(p, "*") || take(p, "/"); where = here(p)) {
     int right = parse_signed(p);
-    node = nf_binary(p->graph, *where == '*' ? NF_MULTIPLY : NF_DIVIDE, node, right);
+    node = *where == '*' ? nf_binary(p->graph, NF_MULTIPLY, node, right)
+                         : nf_ratio(p->graph, node, right);
   }
   return node;
 }

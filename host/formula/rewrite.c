@@ -20,6 +20,7 @@ static int magnitude(nf_graph *graph, int id) {
       break;
     case NF_LOG:
     case NF_EXP:
+    case NF_SOFTPLUS:
     case NF_ABOVE:
     case NF_EQUAL: size = NF_ONE; break;
     default: size = nf_rebuild(graph, node, left, right); break;

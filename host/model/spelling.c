@@ -92,6 +92,11 @@ static void spell(const speller *s, int id, int outer) {
     case NF_LOG: spell_call(s, "log", node->left, 0); break;
     case NF_EXP: spell_call(s, "exp", node->left, 0); break;
     case NF_SQRT: spell_call(s, "sqrt", node->left, 0); break;
+    case NF_FLOOR: spell_call(s, "floor", node->left, 0); break;
+    case NF_SOFTPLUS:
+      spell_call(s, "log(1 + exp", node->left, 0);
+      nf_text_add(s->out, ")");
+      break;
     case NF_INVERSE: spell_call(s, "1/", node->left, 0); break;
     case NF_PICK:
       spell(s, node->left, PRODUCT);

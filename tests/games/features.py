@@ -16,7 +16,7 @@ WORLD = {
     ],
     "covariate": [
         *["plain", "log", "exp", "sqrt", "power", "abs", "max", "min", "if", "logic", "text"],
-        *["count", "lag", "lag2"],
+        *["count", "lag", "lag2", "ln", "steps"],
     ],
     "variation": ["own"] * 11 + ["shared"],  # "shared": a round's players have the same columns
     "bound": ["none", "none", "min", "min", "max", "both"],

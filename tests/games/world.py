@@ -24,6 +24,8 @@ COVARIATES = {
     "exp": ("exp(-w)", lambda r: np.exp(-r.w)),
     "sqrt": ("sqrt(w)", lambda r: np.sqrt(r.w)),
     "power": ("(-w^2 / 4)", lambda r: -(r.w**2) / 4),
+    "ln": ("ln(1 + exp(2 * w)) / 2", lambda r: np.logaddexp(0, 2 * r.w) / 2),
+    "steps": ("(floor(w) + ceil(w) - round(w))", lambda r: 2 * (r.w // 1) + 1 - r.w.round()),
     "abs": ("abs(w - 1)", lambda r: abs(r.w - 1)),
     "max": ("max(w, 1)", lambda r: np.maximum(r.w, 1)),
     "min": ("min(w, 1)", lambda r: np.minimum(r.w, 1)),

@@ -106,7 +106,7 @@ def peers(rounds, players=2, seed=0, slope=1.0, origin=0.0):
 
 
 def laboratory(index, periods=15, groups=30, lower=-np.inf, habit=0.0, seed=0):
-    """Fixed groups of four, with x = max(lower, index(z, random) + habit·lag + 0.4·others' mean)."""
+    """Groups of four, with x = max(lower, index(z, random) + habit·lag + 0.4·others' mean)."""
     random = np.random.default_rng(seed)
     z = random.normal(size=(periods, groups, 4))
     levels, x = index(z, random), np.zeros(z.shape)
