@@ -7,25 +7,25 @@
 enum { ROWS_IN_LANES = 2000, ROUNDS_ALONE = 8 };
 
 bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *arena,
-                     nf_round_batch *s) {
-  *s = (nf_round_batch){0};
-  if (!nf_frame_create(game, true, arena, &s->frame) ||
-      !nf_solver_create(game, typical_size, arena, &s->solver))
+                     nf_round_batch *batch) {
+  *batch = (nf_round_batch){0};
+  if (!nf_frame_create(game, true, arena, &batch->frame) ||
+      !nf_solver_create(game, typical_size, arena, &batch->solver))
     return false;
-  size_t capacity = s->frame.capacity;
-  s->is_free = NF_NEW(arena, bool, capacity);
-  s->status = NF_NEW(arena, uint8_t, capacity);
-  s->start = NF_MATRIX(arena, capacity, s->frame.decision_count);
-  s->frame.shocks = s->shocks = NF_MATRIX(arena, capacity, s->frame.decision_count);
-  s->frame.typical_size = typical_size;
-  s->frame.quick = true;
-  s->lanes = (nf_lanes){.game = game,
-                        .frame = &s->frame,
-                        .is_free = s->is_free,
-                        .shocks = s->shocks,
-                        .typical_size = typical_size[0]};
+  size_t capacity = batch->frame.capacity;
+  batch->is_free = NF_NEW(arena, bool, capacity);
+  batch->status = NF_NEW(arena, uint8_t, capacity);
+  batch->start = NF_MATRIX(arena, capacity, batch->frame.decision_count);
+  batch->frame.shocks = batch->shocks = NF_MATRIX(arena, capacity, batch->frame.decision_count);
+  batch->frame.typical_size = typical_size;
+  batch->frame.quick = true;
+  batch->lanes = (nf_lanes){.game = game,
+                            .frame = &batch->frame,
+                            .is_free = batch->is_free,
+                            .shocks = batch->shocks,
+                            .typical_size = typical_size[0]};
   return !arena->failed &&
-         (!nf_lanes_suit(game->compiled, true) || nf_lanes_create(arena, &s->lanes));
+         (!nf_lanes_suit(game->compiled, true) || nf_lanes_create(arena, &batch->lanes));
 }
 
 size_t nf_rounds_together(const nf_game *game) {
@@ -34,16 +34,16 @@ size_t nf_rounds_together(const nf_game *game) {
       1, nf_lanes_suit(game->compiled, false) ? rounds : nf_smaller(rounds, ROUNDS_ALONE));
 }
 
-size_t nf_batch_open(nf_round_batch *s, size_t round, size_t end, const double *theta,
+size_t nf_batch_open(nf_round_batch *batch, size_t round, size_t end, const double *theta,
                      const double *start) {
-  const nf_game *game = s->solver.game;
-  nf_frame *frame = &s->frame;
+  const nf_game *game = batch->solver.game;
+  nf_frame *frame = &batch->frame;
   size_t d = frame->decision_count;
   size_t next = nf_frame_open_many(game, round, end, theta, frame);
-  if (round != s->first_round || next != s->hoisted) s->hoisted = 0;
-  s->first_round = round;
-  memset(s->shocks, 0, frame->rows * d * sizeof(double));
-  const bool *is_free = memcpy(s->is_free, game->chooses + frame->first_row, frame->rows);
+  if (round != batch->first_round || next != batch->hoisted) batch->hoisted = 0;
+  batch->first_round = round;
+  memset(batch->shocks, 0, frame->rows * d * sizeof(double));
+  const bool *is_free = memcpy(batch->is_free, game->chooses + frame->first_row, frame->rows);
   for (size_t a = 0; start && a < d; a++) {
     double *x = nf_frame_decision(frame, (int)a, 0);
     for (size_t row = 0; row < frame->rows; row++) {
@@ -55,35 +55,35 @@ size_t nf_batch_open(nf_round_batch *s, size_t round, size_t end, const double *
   return next;
 }
 
-const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *s, nf_approach approach) {
-  const nf_frame *frame = &s->frame;
+const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *batch, nf_approach approach) {
+  const nf_frame *frame = &batch->frame;
   for (size_t a = 0; a < frame->decision_count; a++)
-    memcpy(s->start + a * frame->capacity, nf_frame_decision(frame, (int)a, 0),
+    memcpy(batch->start + a * frame->capacity, nf_frame_decision(frame, (int)a, 0),
            frame->rows * sizeof(double));
-  memset(s->status, NF_OK, frame->rows);
-  if (s->scalar || !nf_lanes_suit(s->solver.game->compiled, approach == NF_FROM_NEARBY))
+  memset(batch->status, NF_OK, frame->rows);
+  if (batch->scalar || !nf_lanes_suit(batch->solver.game->compiled, approach == NF_FROM_NEARBY))
     return NULL;
-  nf_lanes_solve(&s->lanes, s->hoisted ? NF_NEW_PARAMETERS : NF_NEW_ROWS);
-  if (s->polished) nf_lanes_solve(&s->lanes, NF_NEW_DECISIONS);
-  s->hoisted = s->first_round + frame->rounds;
-  return s->lanes.rounds;
+  nf_lanes_solve(&batch->lanes, batch->hoisted ? NF_NEW_PARAMETERS : NF_NEW_ROWS);
+  if (batch->polished) nf_lanes_solve(&batch->lanes, NF_NEW_DECISIONS);
+  batch->hoisted = batch->first_round + frame->rounds;
+  return batch->lanes.rounds;
 }
 
-void nf_batch_solve_round(nf_round_batch *s, size_t r, nf_approach approach) {
-  const nf_frame *frame = &s->frame;
-  nf_solver *solver = &s->solver;
+void nf_batch_solve_round(nf_round_batch *batch, size_t r, nf_approach approach) {
+  const nf_frame *frame = &batch->frame;
+  nf_solver *solver = &batch->solver;
   size_t d = frame->decision_count;
   size_t first = nf_frame_start(frame, r);
   size_t rows = nf_frame_start(frame, r + 1) - first;
-  nf_frame_open(solver->game, s->first_round + r, frame->theta, &solver->frame);
+  nf_frame_open(solver->game, batch->first_round + r, frame->theta, &solver->frame);
   solver->frame.lags = frame->lags;
   solver->trusting = approach == NF_FROM_NEARBY;
-  memcpy(solver->is_free, s->is_free + first, rows);
-  memcpy(solver->shock, s->shocks + first * d, rows * d * sizeof(double));
+  memcpy(solver->is_free, batch->is_free + first, rows);
+  memcpy(solver->shock, batch->shocks + first * d, rows * d * sizeof(double));
   for (size_t a = 0; a < d; a++)
-    memcpy(nf_frame_decision(&solver->frame, (int)a, 0), s->start + a * frame->capacity + first,
+    memcpy(nf_frame_decision(&solver->frame, (int)a, 0), batch->start + a * frame->capacity + first,
            rows * sizeof(double));
-  memset(s->status + first,
+  memset(batch->status + first,
          (int)(approach == NF_FROM_BEFORE ? nf_solver_follow(solver) : nf_solver_solve(solver)),
          rows);
   for (int a = 0; a < (int)d; a++)
@@ -91,9 +91,9 @@ void nf_batch_solve_round(nf_round_batch *s, size_t r, nf_approach approach) {
            rows * sizeof(double));
 }
 
-void nf_batch_solve(nf_round_batch *s, nf_approach approach) {
-  const nf_lane_round *rounds = nf_batch_solve_in_lanes(s, approach);
-  for (size_t r = 0; r < s->frame.rounds; r++) {
-    if (!rounds || !rounds[r].solved) nf_batch_solve_round(s, r, approach);
+void nf_batch_solve(nf_round_batch *batch, nf_approach approach) {
+  const nf_lane_round *rounds = nf_batch_solve_in_lanes(batch, approach);
+  for (size_t r = 0; r < batch->frame.rounds; r++) {
+    if (!rounds || !rounds[r].solved) nf_batch_solve_round(batch, r, approach);
   }
 }

@@ -70,11 +70,8 @@ void nf_record_forecasts(const nf_draft *draft, const nf_sample *sample,
   }
 }
 
-void nf_record_regrets(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {
-  size_t players = sample->game.panel->players;
-  for (size_t i = 0; i < players * (answers->headline == answers->lead ? 1 : 2); i++) {
-    const nf_answer *answer = i < players ? answers->lead : answers->headline;
-    size_t player = i % players;
+static void record_regrets(const nf_draft *draft, size_t players, const nf_answer *answer) {
+  for (size_t player = 0; player < players; player++) {
     const nf_regret *own = &answer->regrets[player];
     pb_regret *row = own->rows ? NF_APPEND(draft->arena, draft->result, regrets, regret) : NULL;
     if (!row) continue;
@@ -85,4 +82,10 @@ void nf_record_regrets(const nf_draft *draft, const nf_sample *sample, const nf_
     NF_SET_FINITE(row, most_forgone, own->most_forgone);
     NF_SET_FINITE(row, mean_distance, own->distance / (double)own->rows);
   }
+}
+
+void nf_record_regrets(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {
+  record_regrets(draft, sample->game.panel->players, answers->lead);
+  if (answers->headline != answers->lead)
+    record_regrets(draft, sample->game.panel->players, answers->headline);
 }

@@ -110,7 +110,7 @@ static void evaluate_row(nf_equation *e, size_t k, double shift) {
 
 bool nf_equation_evaluate(nf_equation *e, double shift) {
   int d = e->r->decisions;
-  double factor[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  double factor[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
   double weight = 0;
   nf_copy(factor, e->covariance, d * d);
   nf_fill(e->second_moment, 0, d * d);

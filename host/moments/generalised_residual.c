@@ -129,7 +129,7 @@ static void widen(const nf_noise_set *set, const multipliers *l, int j, const do
 void nf_generalise(const nf_noise_set *set, const double *precision, nf_generalised_residual *out) {
   int d = set->decisions;
   int m = set->count;
-  assert(m <= d && d <= MOST);
+  assert(0 <= m && m <= d && d <= MOST);
   double weighted[MOST];     /* Σ⁻¹r */
   double turned[MOST][MOST]; /* Σ⁻¹n_j */
   double gram[MOST * MOST];

@@ -26,10 +26,11 @@ static bool search_line(const nf_newton_problem *p, void *context, double norm, 
 }
 
 double nf_newton(const nf_newton_problem *p, void *context, nf_newton_options options) {
-  for (int i = 0;; i++, options.shift *= options.shift_decay) {
+  for (int i = 0;; i++) {
     double norm = p->residual(context);
     if (!(norm > options.tolerance) || i == options.steps) return norm;
     nf_direction kind = p->direction(context, options.shift, norm);
+    options.shift *= options.shift_decay;
     if (kind == NF_NO_DIRECTION) return norm;
     if (options.whole_steps
             ? !p->try_step(context, 1) || !(p->trial_residual(context) < norm / 2)

@@ -311,8 +311,9 @@ bool nf_effects_absorb(nf_effects *e, double *column, bool wipe, double *values)
 /* The transpose of nf_effects_normalise. */
 static void spread_to_references(const nf_effects *e, double *weights) {
   for (size_t turn = 0; turn < 2 * e->term_count; turn++) {
-    const nf_effect_term *term = &e->terms[turn % e->term_count];
-    if (term->overlaps < 0 || (term->count == 1) != (turn < e->term_count)) continue;
+    bool constants = turn < e->term_count;
+    const nf_effect_term *term = &e->terms[constants ? turn : turn - e->term_count];
+    if (term->overlaps < 0 || (term->count == 1) != constants) continue;
     const nf_effect_term *other = &e->terms[term->overlaps];
     for (size_t i = term->first; i < term->first + term->count; i++) {
       if (term->reference[i] != NONE) weights[term->reference[i]] -= weights[i];

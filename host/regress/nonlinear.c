@@ -7,6 +7,7 @@
 #include "numerics/levenberg_marquardt.h"
 #include "regress/block_fit.h"
 #include "regress/build.h"
+#include "regress/scan.h"
 #include "regress/terms.h"
 
 #define FIRST_DAMPING 1e-3
@@ -16,12 +17,15 @@
 #define NO_GAIN 1e-15
 #define STATIONARY 1e-9
 #define ANOTHER_MINIMUM 1e-4
+/* Of the residual: what doubling a parameter does where the loss is flat in it. */
+#define FLAT 1e-4
 /* Of its terms: how far a point may miss a limit that was linearised at the one before. */
 #define MET 1e-9
 #define NEARLY_MET 1e-2
 enum {
   USUAL_STARTS = 5,
   MOST_STARTS = 12,
+  MOST_SCANS = 3,
   FEWEST_STEPS = 200,
   MOST_STEPS = 4000,
   ROW_STEPS = 4000000
@@ -78,6 +82,7 @@ static bool refuse_undefined(const nf_game *game, const nf_arrangement *arrangem
 
 bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
                            nf_regression **regressions, nf_error *error) {
+  if (!nf_check_slopes(game->compiled, arena, error)) return false;
   double *beta = NF_NEW(arena, double, count_columns(arrangement));
   const nf_regression *last = NULL;
   for (int attempt = 0; beta; attempt++) {
@@ -132,6 +137,8 @@ typedef struct {
   size_t *offsets;      /* [blocks + 1] */
   nf_descent *descents; /* [blocks] */
   bool *converged;      /* [blocks] */
+  bool *flat;           /* [blocks]: at its best end so far */
+  const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
   double *scales;       /* [columns]: the longest that each column has been */
   int steps;
   nf_error *error;
@@ -176,6 +183,10 @@ static bool evaluate(const search *s, point *p, nf_error *error) {
   return true;
 }
 
+static bool is_held(const search *s, const nf_regression *rows, size_t j) {
+  return s->held && j < (size_t)rows->about->parameters && s->held[rows->about->labels[j].id];
+}
+
 /* Into the trial point. Returns false only on an error; a step that fails promises NaN. */
 static bool step(const search *s, size_t b, double damping, double *promised, nf_error *error) {
   nf_regression rows = s->here.rows[b];
@@ -189,6 +200,8 @@ static bool step(const search *s, size_t b, double damping, double *promised, nf
     rows.x[(n + j) * p + j] =
         sqrt(fmax(damping, LEAST_DAMPING)) *
         (damping > 0 || length == 0 ? (scales[j] > 0 ? scales[j] : 1) : length);
+    if (is_held(s, &rows, j))
+      rows.x[(n + j) * p + j] = length > 0 ? sqrt(MOST_DAMPING) * length : 1;
     rows.y[n + j] = rows.x[(n + j) * p + j] * beta[j];
   }
   rows.observations += p;
@@ -268,26 +281,91 @@ static bool descend(search *s, bool settled) {
          nf_levenberg_marquardt(&problem, s, s->descents, s->blocks, LEAST_DAMPING, s->steps);
 }
 
+static bool project(void *context, const bool *held, double *losses, double *solved) {
+  search *s = context;
+  bool ok =
+      nf_report_progress(s->problem->parallel, "nonlinear fit", 0, (size_t)s->steps, s->error) &&
+      evaluate(s, &s->here, s->error);
+  s->held = held;
+  for (size_t b = 0; ok && b < s->blocks; b++) {
+    const nf_regression *rows = &s->here.rows[b];
+    double promised = NAN;
+    ok = isnan(s->here.loss[b]) || step(s, b, 0, &promised, s->error);
+    losses[b] = isnan(promised) ? NAN
+                                : nf_regression_loss(rows, s->trial.beta + s->offsets[b], 0,
+                                                     rows->observations);
+    for (size_t i = s->offsets[b], j = 0; i < s->offsets[b + 1]; i++, j++)
+      solved[i] = isnan(promised) || is_held(s, rows, j) ? s->here.beta[i] : s->trial.beta[i];
+  }
+  s->held = NULL;
+  return ok;
+}
+
+/* Whether some parameter has next to no effect, or none of its own. */
+static bool is_flat(const search *s, size_t b) {
+  const nf_regression *rows = &s->here.rows[b];
+  nf_block_fit fit = {0};
+  nf_error ignored;
+  bool flat = isnan(s->here.loss[b]) || !nf_block_fit_start(rows, &fit, &ignored);
+  for (int k = 0; !flat && k < rows->about->parameters; k++) {
+    double effect = nf_norm(rows->x + k, rows->observations, (size_t)rows->columns) *
+                    fabs(s->here.beta[s->offsets[b] + (size_t)k]);
+    flat = fit.basis.unidentified[k] || effect <= FLAT * sqrt(s->here.loss[b]);
+  }
+  nf_block_fit_free(&fit);
+  return flat;
+}
+
 /* Keeps each block's best end so far: one that converged before any other. */
 static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fit) {
   bool settled = true;
   for (size_t b = 0; b < s->blocks; b++) {
     double loss = s->here.loss[b];
+    bool flat = is_flat(s, b);
     double margin = isnan(loss) ? 0
                                 : ANOTHER_MINIMUM * least[b] +
                                       1e-24 * nf_dot(s->here.rows[b].y, s->here.rows[b].y,
                                                      (int)s->here.rows[b].observations);
     bool lower =
         loss < least[b] - (fit->unsettled[b] ? 0 : margin) || (isnan(least[b]) && !isnan(loss));
-    fit->apart[b] |= s->converged[b] && !fit->unsettled[b] && fabs(loss - least[b]) > margin;
+    fit->apart[b] |= s->converged[b] && !fit->unsettled[b] && !s->flat[b] && !flat &&
+                     fabs(loss - least[b]) > margin;
     if (s->converged[b] == !fit->unsettled[b] ? lower : s->converged[b]) {
       least[b] = loss;
+      fit->apart[b] &= !s->flat[b];
+      s->flat[b] = flat;
       fit->unsettled[b] = !s->converged[b];
       copy_block(s, b, s->here.beta, fit->beta);
     }
     settled &= !fit->unsettled[b];
   }
   return settled;
+}
+
+/* From the model's start of that number, or below 0 from `first`. */
+static void begin(const search *s, const double *first, int attempt) {
+  const nf_arrangement *arrangement = s->problem->arrangement;
+  for (size_t b = 0, offset = 0; b < s->blocks; offset += width_of(&arrangement->blocks[b++])) {
+    s->descents[b] = (nf_descent){.damping = FIRST_DAMPING};
+    s->offsets[b + 1] = offset + width_of(&arrangement->blocks[b]);
+    place_start(s->problem->game->compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt,
+                s->here.beta + offset);
+    if (attempt < 0)
+      nf_copy(s->here.beta + offset, first + offset, arrangement->blocks[b].parameters);
+  }
+}
+
+/* The usual starts are near 1, which may be far from a parameter's scale. */
+static bool search_other_scales(search *s, double *least, const nf_nonlinear_fit *fit) {
+  if (!memchr(fit->unsettled, true, s->blocks) && !memchr(s->flat, true, s->blocks)) return true;
+  bool ok = true;
+  for (size_t first = 0, scanned = 1; ok && first < scanned && first < MOST_SCANS; first++) {
+    begin(s, NULL, 0);
+    nf_scan scan = {s->problem->game, s->problem->arrangement, s->here.beta, project, s};
+    ok = nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) && descend(s, false);
+    if (ok) (void)keep_best(s, least, fit);
+  }
+  return ok;
 }
 
 bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, bool quickly,
@@ -301,6 +379,7 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
               .offsets = NF_NEW(&scratch, size_t, arrangement->count + 1),
               .descents = NF_NEW(&scratch, nf_descent, arrangement->count),
               .converged = NF_NEW(&scratch, bool, arrangement->count),
+              .flat = NF_NEW(&scratch, bool, arrangement->count),
               .error = error};
   *fit = (nf_nonlinear_fit){NF_NEW(arena, double, s.columns), NF_NEW(arena, bool, s.blocks),
                             NF_NEW(arena, bool, s.blocks)};
@@ -320,17 +399,11 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   bool settled = false;
   for (int attempt = first ? -1 : 0;
        ok && attempt < (quickly ? 1 : MOST_STARTS) && (!settled || attempt < wanted); attempt++) {
-    for (size_t b = 0, offset = 0; b < s.blocks; offset += width_of(&arrangement->blocks[b++])) {
-      s.descents[b] = (nf_descent){.damping = FIRST_DAMPING};
-      s.offsets[b + 1] = offset + width_of(&arrangement->blocks[b]);
-      place_start(compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt,
-                  s.here.beta + offset);
-      if (attempt < 0)
-        nf_copy(s.here.beta + offset, first + offset, arrangement->blocks[b].parameters);
-    }
+    begin(&s, first, attempt);
     ok = descend(&s, settled);
     settled = ok && keep_best(&s, least, fit);
   }
+  ok = ok && (quickly || search_other_scales(&s, least, fit));
   nf_arena_free(&s.here.arena);
   nf_arena_free(&s.trial.arena);
   nf_arena_free(&scratch);

@@ -189,3 +189,29 @@ bool nf_term_is_constant(const nf_compiled_model *compiled, int id) {
             .operation == NF_CONSTANT;
   return constant;
 }
+
+bool nf_check_slopes(const nf_compiled_model *compiled, nf_arena *arena, nf_error *error) {
+  const nf_graph *graph = &compiled->graph;
+  int d = compiled->decision_count;
+  bool *reached = NF_NEW(arena, bool, (size_t)graph->count);
+  for (const nf_role *role = compiled->roles;
+       reached && role < compiled->roles + compiled->role_count; role++) {
+    memset(reached, 0, (size_t)graph->count);
+    for (int a = 0; a < d; a++) nf_graph_mark(graph, role->marginals[a], true, reached);
+    for (int n = 0; n < graph->count; n++) {
+      int k = reached[n] && graph->nodes[n].operation == NF_PARAMETER
+                  ? nf_role_parameter(role, graph->nodes[n].index)
+                  : -1;
+      bool flat = k >= 0 && role->parameters[k].min < role->parameters[k].max;
+      for (int a = 0; flat && a < d; a++) flat = role->gradients[(1 + k) * d + a] == NF_ZERO;
+      if (flat)
+        return nf_source_reject(
+            &compiled->source, role->place, error,
+            "the parameter '%.60s' stands only in a comparison, where it has no slope and cannot "
+            "be searched for. Make it a constant and compare fits, or smooth the step, as in 1 / "
+            "(1 + exp(k * (%.60s - w)))",
+            role->parameters[k].name, role->parameters[k].name);
+    }
+  }
+  return nf_arena_ok(arena, error);
+}

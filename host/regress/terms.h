@@ -24,4 +24,8 @@ bool nf_same_term(const nf_compiled_model *compiled, int id, int other);
 double nf_start_value(const nf_compiled_model *compiled, int id, double min, double max,
                       int attempt);
 
+/* Refuses a free parameter that only moves a jump. The loss is flat in it between the data's
+ * values, and the other parameters would be fitted at its start. */
+bool nf_check_slopes(const nf_compiled_model *compiled, nf_arena *arena, nf_error *error);
+
 #endif

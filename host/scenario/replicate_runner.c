@@ -29,18 +29,18 @@ static bool shocks_are_affine(const nf_what_if *w, size_t draws) {
   return affine;
 }
 
-static bool find_slopes(nf_replicate_runner *t, nf_arena *arena, nf_error *error) {
-  const nf_what_if *w = t->what_if;
+static bool find_slopes(nf_replicate_runner *runner, nf_arena *arena, nf_error *error) {
+  const nf_what_if *w = runner->what_if;
   size_t size = w->base.game.theta_size;
   size_t cells = cells_of(w);
   double *theta = NF_CLONE(arena, double, w->thetas, size);
-  t->slopes = NF_MATRIX(arena, size, cells);
+  runner->slopes = NF_MATRIX(arena, size, cells);
   if (!nf_arena_ok(arena, error)) return false;
-  double *centre = t->slopes + (size - 1) * cells;
+  double *centre = runner->slopes + (size - 1) * cells;
   bool ok = nf_what_if_shocks(w, w->thetas, centre, error);
   for (size_t k = 0; ok && k + 1 < size; k++) {
     double step = fabs(theta[k]) + fabs(w->thetas[size + k] - theta[k]);
-    double *slope = t->slopes + k * cells;
+    double *slope = runner->slopes + k * cells;
     if (step == 0) step = 1;
     theta[k] += step;
     ok = nf_what_if_shocks(w, theta, slope, error);
@@ -51,23 +51,24 @@ static bool find_slopes(nf_replicate_runner *t, nf_arena *arena, nf_error *error
 }
 
 bool nf_replicate_runner_create(const nf_what_if *w, const nf_scenario *scenario, size_t draws,
-                                nf_arena *arena, nf_replicate_runner *t, nf_error *error) {
+                                nf_arena *arena, nf_replicate_runner *runner, nf_error *error) {
   size_t threads = draws > 1 ? (size_t)w->question.parallel.threads : 1;
-  *t = (nf_replicate_runner){w, NF_NEW(arena, nf_simulation, threads),
-                             NF_NEW(arena, double *, threads), NF_NEW(arena, double, cells_of(w)),
-                             NULL};
+  *runner = (nf_replicate_runner){w, NF_NEW(arena, nf_simulation, threads),
+                                  NF_NEW(arena, double *, threads),
+                                  NF_NEW(arena, double, cells_of(w)), NULL};
   for (size_t i = 0; i < threads && !arena->failed; i++) {
-    (void)nf_simulation_create(nf_what_if_setting(w, scenario), arena, &t->simulations[i]);
+    (void)nf_simulation_create(nf_what_if_setting(w, scenario), arena, &runner->simulations[i]);
     if (w->question.keep_residuals || w->persistence)
-      t->shocks[i] = NF_NEW(arena, double, cells_of(w));
+      runner->shocks[i] = NF_NEW(arena, double, cells_of(w));
   }
   return nf_arena_ok(arena, error) &&
-         (!shocks_are_affine(w, draws) || find_slopes(t, arena, error));
+         (!shocks_are_affine(w, draws) || find_slopes(runner, arena, error));
 }
 
-size_t nf_replicate_runner_page(const nf_replicate_runner *t, size_t round) {
-  const nf_panel *panel = &t->what_if->panel;
-  if (t->simulations->sequential || (t->shocks[0] && !t->slopes)) return panel->rounds;
+size_t nf_replicate_runner_page(const nf_replicate_runner *runner, size_t round) {
+  const nf_panel *panel = &runner->what_if->panel;
+  if (runner->simulations->sequential || (runner->shocks[0] && !runner->slopes))
+    return panel->rounds;
   size_t end = round + 1;
   while (end < panel->rounds &&
          panel->round_start[end + 1] - panel->round_start[round] <= PAGE_ROWS)
@@ -94,15 +95,16 @@ static void move_shocks(const performance *p, const double *theta, double *shock
 }
 
 static bool play_draw(const performance *p, size_t draw, int worker, nf_error *error) {
-  const nf_replicate_runner *t = p->runner;
-  const nf_what_if *w = t->what_if;
-  nf_play play = {p->first, p->end, w->thetas + draw * w->base.game.theta_size, t->shocks[worker],
-                  draw ? t->estimate : NULL};
-  if (t->slopes) move_shocks(p, play.theta, t->shocks[worker]);
-  if (!t->slopes && play.shocks && !nf_what_if_shocks(w, play.theta, t->shocks[worker], error))
+  const nf_replicate_runner *runner = p->runner;
+  const nf_what_if *w = runner->what_if;
+  nf_play play = {p->first, p->end, w->thetas + draw * w->base.game.theta_size,
+                  runner->shocks[worker], draw ? runner->estimate : NULL};
+  if (runner->slopes) move_shocks(p, play.theta, runner->shocks[worker]);
+  if (!runner->slopes && play.shocks &&
+      !nf_what_if_shocks(w, play.theta, runner->shocks[worker], error))
     return false;
-  nf_simulation_run(&t->simulations[worker], &play);
-  p->take(p->context, draw, &play, &t->simulations[worker]);
+  nf_simulation_run(&runner->simulations[worker], &play);
+  p->take(p->context, draw, &play, &runner->simulations[worker]);
   return true;
 }
 
@@ -115,19 +117,20 @@ static bool play_replicates(void *context, size_t item, int worker, nf_error *er
   return ok;
 }
 
-bool nf_replicate_runner_run(const nf_replicate_runner *t, size_t first, size_t end, size_t draws,
-                             const char *stage, nf_outcome take, void *context, nf_error *error) {
-  const nf_what_if *w = t->what_if;
+bool nf_replicate_runner_run(const nf_replicate_runner *runner, size_t first, size_t end,
+                             size_t draws, const char *stage, nf_outcome take, void *context,
+                             nf_error *error) {
+  const nf_what_if *w = runner->what_if;
   size_t d = (size_t)w->base.compiled.decision_count;
   size_t cell = w->panel.round_start[first] * d;
   nf_parallel parallel = w->question.parallel;
   if (end - first < w->panel.rounds)
     parallel = (nf_parallel){parallel.threads, parallel.progress, parallel.context, stage, first,
                              w->panel.rounds};
-  performance p = {t, first, end, draws, take, context};
+  performance p = {runner, first, end, draws, take, context};
   if (!nf_report_progress(&parallel, stage, 0, draws, error) || !play_draw(&p, 0, 0, error))
     return false;
-  memcpy(t->estimate + cell, t->simulations->values + cell,
+  memcpy(runner->estimate + cell, runner->simulations->values + cell,
          (w->panel.round_start[end] * d - cell) * sizeof(double));
   return draws == 1 ||
          nf_parallel_for(&parallel, parallel.outer_stage ? NULL : stage,

@@ -43,3 +43,40 @@ def test_a_root_has_a_slope_in_its_parameters_at_zero(formula, curve):
 def test_rounding_is_for_data_alone(term):
     data = pd.DataFrame({"y": [1, 2, 4], "w": [1, 2, 3]})
     assert "has no slope" in refusal(CURVE, data, utility=f"y * a * k * {term} - y^2 / 2")
+
+
+def test_a_flat_start_is_not_collinearity():
+    fit = fault("flat-start-decay")
+    assert_allclose(fit.of("cols").value, [2.04014, 5.06127, 5.24731e-05], rtol=1e-5)
+    assert (fit.of("structural").status == "ok").all()
+    assert fit.said == ""
+
+
+@pytest.mark.parametrize(
+    ("formula", "curve", "truth", "span"),
+    [
+        ("a / (1 + exp(-k * (w - m)))", "logistic", [80, 0.3, 2005], (1985, 2025)),
+        ("a / (1 + exp(-k * (w - m)))", "logistic", [0.02, 1e-4, 6e4], (0, 1.2e5)),
+        ("m + a * exp(-k * w)", "decay", [4e6, 3e-9, 1e6], (0, 1e9)),
+        ("m + a * exp(-k * w)", "decay", [3, 2e5, 1], (1e-7, 2e-5)),
+    ],
+)
+def test_no_start_is_needed_at_any_scale(formula, curve, truth, span):
+    curve = {
+        "logistic": lambda w, a, k, m: a / (1 + np.exp(-k * (w - m))),
+        "decay": lambda w, a, k, m: m + a * np.exp(-k * w),
+    }[curve]
+    random = np.random.default_rng(1)
+    w = random.uniform(*span, 120)
+    y = curve(w, *truth) + 0.02 * truth[0] * random.normal(size=120)
+    keys = {"parameters": ["a", "k", "m"], "utility": f"y * ({formula}) - y^2 / 2"}
+    fit = Fit(CURVE | keys, pd.DataFrame({"y": y, "w": w}))
+    expected = optimize.curve_fit(curve, w, y, truth, xtol=1e-12, ftol=1e-12)[0]
+    assert_allclose(fit.of("cols").value, expected, rtol=1e-5)
+    assert_allclose(fit.of("structural").value, truth, rtol=0.1)
+
+
+def test_the_place_of_a_jump_is_refused_unless_it_is_pinned():
+    assert "'c' stands only in a comparison" in fault("step-threshold", status=2).said
+    pinned = fault("step-threshold", parameters=["a", "b", {"name": "c", "min": 6, "max": 6}])
+    assert pinned.of("structural").status["b"] == "ok"

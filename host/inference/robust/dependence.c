@@ -127,7 +127,7 @@ static nf_dependence one_way(nf_split way) {
 }
 
 static nf_split cells_of(const splitter *s, nf_split first, nf_split second) {
-  for (size_t k = 0; k < s->count && !s->arena->failed; k++)
+  for (size_t k = 0; first.part && second.part && k < s->count; k++)
     s->keys[k] = (uint64_t)first.part[k] << 32 | second.part[k];
   return split_by_keys(s, NF_BY_ROW);
 }

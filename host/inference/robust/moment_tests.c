@@ -79,10 +79,11 @@ bool nf_contrast_moments_build(const nf_moments *m, const double *contrast, bool
   project_out(m, noise, along);
   nf_add_scaled(p->spare + 1, 1 / m->inflation, along + m->free, (int)size - 1);
   p->noise = variance_along(m, way, noise, select, size, arena);
-  double weight = p->noise ? sqrt(trace(p->noise, size) / trace(p->slope, size)) : 0;
+  if (!p->noise) return false;
+  double weight = sqrt(trace(p->noise, size) / trace(p->slope, size));
   for (size_t i = 0; i < rows; i++) noise[i] += weight * column[i];
   p->both = variance_along(m, way, noise, select, size, arena);
-  for (size_t i = 0; !arena->failed && i < size * size; i++)
+  for (size_t i = 0; p->both && i < size * size; i++)
     p->both[i] = (p->both[i] - p->noise[i]) / weight - weight * p->slope[i];
   return !arena->failed;
 }
