@@ -124,6 +124,19 @@ static void widen(const nf_noise_set *set, const multipliers *l, int j, const do
   nf_add_scaled(out->by_scale, -width, slopes, d + 1);
 }
 
+/* What direction i, with its row of λ's covariance, adds to ε's covariance and takes from ∂u/∂r. */
+static void add_direction(const nf_noise_set *set, const double *covariances, int i,
+                          double turned[][MOST], nf_generalised_residual *out) {
+  int d = set->decisions;
+  for (int j = 0; j < set->count; j++) {
+    for (int a = 0; a < d; a++) {
+      double share = covariances[j] * set->normals[i][a];
+      nf_add_scaled(out->covariance + a * d, share, set->normals[j], d);
+      nf_add_scaled(out->by_residual + a * d, -share, turned[j], d);
+    }
+  }
+}
+
 /* The log-likelihood is homogeneous in (r, w, s), which gives every slope in s by Euler's theorem.
  */
 void nf_generalise(const nf_noise_set *set, const double *precision, nf_generalised_residual *out) {
@@ -149,13 +162,7 @@ void nf_generalise(const nf_noise_set *set, const double *precision, nf_generali
   nf_fill(out->covariance, 0, d * d);
   for (int i = 0; i < d * d; i++) out->by_residual[i] = i % (d + 1) == 0;
   for (int j = 0; j < m; j++) nf_add_scaled(u, out->multiplier[j] = l.mean[j], set->normals[j], d);
-  for (int i = 0; i < m * m; i++) {
-    for (int a = 0; a < d; a++) {
-      double share = l.covariance[i] * set->normals[i / m][a];
-      nf_add_scaled(out->covariance + a * d, share, set->normals[i % m], d);
-      nf_add_scaled(out->by_residual + a * d, -share, turned[i % m], d);
-    }
-  }
+  for (int i = 0; i < m; i++) add_direction(set, l.covariance + i * m, i, turned, out);
   u[d] = out->by_scale[d] = 0;
   for (int a = 0; a < d; a++) {
     u[d] += u[a] * nf_dot(precision + a * d, u, d) - out->by_residual[a * d + a];

@@ -250,7 +250,6 @@ static bool is_informative(const nf_regression *r) {
   return false;
 }
 
-/* Decisions gather only on a kink that is concave, so a root that makes it convex is spurious. */
 static bool bends_the_wrong_way(const nf_equation *e) {
   const nf_regression *r = e->r;
   double balance = 0;
@@ -290,7 +289,7 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
         !reweigh(&it, weights, &converged))
       return false;
     measure_errors(fit, errors[1]);
-    converged &= !bends_the_wrong_way(&g->equation);
+    g->convex_kink = bends_the_wrong_way(&g->equation);
   }
   nf_copy(g->fit->beta + fit->block.offset,
           converged || !g->equation.r ? fit->beta : g->equation.unknowns, (int)q);

@@ -109,6 +109,8 @@ typedef struct {
   double *std_error, *lower, *upper;
   nf_block_findings *found;
   double widening, widened[NF_MAX_PARAMETERS]; /* the contrast whose set reaches furthest */
+  double reach[2];                             /* and that set, about the estimate */
+  bool all_weak;                               /* once any is */
   bool spreads; /* a column is weak, so the bias of the others is not well known either */
 } weak_test;
 
@@ -118,24 +120,42 @@ static double distance_to(const nf_uncertainty *u, const double *weights, const 
          nf_dot(contrast, u->centre, (int)u->size);
 }
 
+/* Widens a set to where the weakest column's own set carries this contrast. Its own Anderson-Rubin
+ * test takes that column as known, and rejects too often. An empty set is from +∞ to −∞. */
+static void project_weakest(const weak_test *j, const double *contrast, double set[2]) {
+  int p = (int)j->u->size;
+  const double *variance = j->u->variance.matrix[0];
+  double covariance = 0;
+  for (int i = 0; i < p; i++) covariance += contrast[i] * nf_dot(variance + i * p, j->widened, p);
+  double slope = covariance / nf_quadratic_form(variance, j->widened, p);
+  double rest = 2 * sqrt(fmax(nf_quadratic_form(variance, contrast, p) - slope * covariance, 0));
+  for (int end = 0; end < 2; end++) {
+    set[0] = fmin(set[0], slope * j->reach[end] - rest);
+    set[1] = fmax(set[1], slope * j->reach[end] + rest);
+  }
+}
+
 /* With spare instruments the set can be small only because they disagree, so it then keeps
  * Student's interval within it. */
 static void report_set(weak_test *j, const nf_contrast_moments *profile, const double *weights,
                        const double *contrast, int k) {
   const double bounds[2] = {j->r->feasible.lower[k], j->r->feasible.upper[k]};
   double origin = -distance_to(j->u, weights, contrast, 0);
-  double set[2];
+  double set[2] = {INFINITY, -INFINITY};
   j->status[k] = NF_WEAK;
-  if (!nf_anderson_rubin_set(profile, j->std_error[k],
-                             (double[]){bounds[0] - origin, bounds[1] - origin}, set)) {
-    j->found->empty[k] = true;
-    j->lower[k] = j->upper[k] = NAN;
-    return;
-  }
+  (void)nf_anderson_rubin_set(profile, j->std_error[k],
+                              (double[]){bounds[0] - origin, bounds[1] - origin}, set);
+  if (j->spreads && j->widening > 1 && profile->size > 1) project_weakest(j, contrast, set);
   double widening = fmin(fmax(-set[0], set[1]) / (2 * j->std_error[k]), MOST_WIDENING);
   if (widening > j->widening) {
     j->widening = widening;
     nf_copy(j->widened, contrast, (int)j->u->size);
+    nf_copy(j->reach, set, 2);
+  }
+  if (set[0] > set[1]) {
+    j->found->empty[k] = true;
+    j->lower[k] = j->upper[k] = NAN;
+    return;
   }
   j->lower[k] = fmax(fmin(origin + set[0], profile->size > 1 ? j->lower[k] : INFINITY), bounds[0]);
   j->upper[k] = fmin(fmax(origin + set[1], profile->size > 1 ? j->upper[k] : -INFINITY), bounds[1]);
@@ -159,7 +179,7 @@ static bool test_contrast(weak_test *j, int k, nf_test *f) {
   if (ok) *f = nf_effective_f(&profile);
   bool biased = j->spreads && h < 0 && j->u->bias &&
                 fabs(nf_dot(contrast, j->u->bias, (int)j->u->size)) > j->std_error[k];
-  bool weak = ok && (f->statistic < NF_WEAK_INSTRUMENTS || biased) &&
+  bool weak = ok && (f->statistic < NF_WEAK_INSTRUMENTS || biased || (j->spreads && j->all_weak)) &&
               (ok = nf_contrast_moments_build(j->moments, contrast, true, &scratch, &profile));
   if (weak && h < 0) report_set(j, &profile, weights, contrast, k);
   if (weak && h >= 0) {
@@ -205,9 +225,7 @@ static bool test_strength(weak_test *j, nf_first_stage *stage) {
   }
   j->spreads = stage->strength < NF_WEAK_INSTRUMENTS;
   for (int k = 0; j->spreads && k < r->parameters + (int)r->about->hypothesis_count; k++) {
-    if ((k >= r->parameters || !(r->about->endogenous[k] || distrusted)) &&
-        !test_contrast(j, k, &f))
-      return false;
+    if ((k >= r->parameters || j->status[k] != NF_WEAK) && !test_contrast(j, k, &f)) return false;
   }
   if (j->widening > 1) widen_replicates(j);
   return true;
@@ -258,7 +276,8 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
                    dispersion->lower + offset,
                    dispersion->upper + offset,
                    &intervals->blocks[g->block],
-                   .widening = 1};
+                   .widening = 1,
+                   .all_weak = g->convex_kink};
     ok = stage->endogenous == 0 || test_strength(&j, stage);
     if (ok && m.count > m.free && stage->endogenous > 0) {
       nf_test *test = &j.found->tests[j.found->test_count++];
@@ -266,6 +285,10 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
       test->owner = r->about->name;
     }
   }
+  /* Weak instruments explain a kink that bends the wrong way. Otherwise the root is no maximum. */
+  for (size_t k = 0;
+       g->convex_kink && !(stage->strength < NF_WEAK_INSTRUMENTS) && k < (size_t)r->parameters; k++)
+    status[offset + k] = status[offset + k] == NF_OK ? NF_NOT_CONVERGED : status[offset + k];
   if (stage->too_few) stage->strength = 0;
   nf_arena_free(&scratch);
   return ok;
