@@ -76,7 +76,10 @@ static nf_recovery_status factor(nf_recovery *r) {
   for (size_t j = 0; j < r->width; j++) read_column(r, j);
   for (size_t k = 0; k < size_of(r); k++) {
     double largest = nf_max_abs(r->factors + k * r->width, r->width);
-    if (!(largest > 0 && isfinite(largest))) return largest == 0 ? NF_SINGULAR : NF_UNDEFINED;
+    if (!(largest > 0 && isfinite(largest))) {
+      r->faulty_row = k / r->frame.decision_count;
+      return largest == 0 ? NF_SINGULAR : NF_UNDEFINED;
+    }
     r->scales[k] = 1 / largest;
     for (size_t j = 0; j < r->width; j++) r->factors[k * r->width + j] *= r->scales[k];
   }
@@ -138,6 +141,7 @@ nf_recovery_status nf_recover(nf_recovery *r) {
   static const nf_newton_problem problem = {residual, direction, try_step, trial_residual, NULL};
   const nf_compiled_model *compiled = r->game->compiled;
   r->width = compiled->shocks_couple ? size_of(r) : r->frame.decision_count;
+  r->faulty_row = 0;
   memset(r->shocks, 0, size_of(r) * sizeof(double));
   nf_frame_run(r->game, &compiled->residuals, &r->frame, NF_NEW_ROWS);
   nf_newton_options options = {.steps = MOST_STEPS, .tolerance = 1e-15};
@@ -146,10 +150,11 @@ nf_recovery_status nf_recover(nf_recovery *r) {
   return solved || r->status != NF_RECOVERED ? r->status : NF_UNDEFINED;
 }
 
-bool nf_recovery_refuse(const nf_game *game, size_t round, nf_recovery_status status,
+bool nf_recovery_refuse(const nf_recovery *r, size_t round, nf_recovery_status status,
                         nf_error *error) {
+  const nf_game *game = r->game;
   return nf_panel_reject(
-      game->panel, game->panel->round_start[round], -1, error,
+      game->panel, game->panel->round_start[round] + r->faulty_row, -1, error,
       "the shocks of round '%.60s' cannot be recovered: %s", game->panel->round_names[round],
       status == NF_SINGULAR
           ? "their effects on the marginal utilities are singular there, as when one moves none"

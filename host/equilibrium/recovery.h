@@ -18,6 +18,7 @@ typedef struct {
       *own; /* each row's scale; and each player's own block, [rows][decisions][decisions] */
   size_t *pivots;
   nf_recovery_status status; /* of the factors */
+  size_t faulty_row;         /* of the frame, where that is known; else 0 */
   double unit;               /* that F is measured in */
 } nf_recovery;
 
@@ -32,7 +33,7 @@ nf_recovery_status nf_recover(nf_recovery *recovery);
 void nf_recovery_divide(const nf_recovery *recovery, double *b);
 
 /* Says that no shock can be found for that round. Returns false. */
-bool nf_recovery_refuse(const nf_game *game, size_t round, nf_recovery_status status,
+bool nf_recovery_refuse(const nf_recovery *recovery, size_t round, nf_recovery_status status,
                         nf_error *error);
 
 #endif

@@ -64,7 +64,7 @@ static bool find_in_rounds(void *context, size_t item, int worker, nf_error *err
     if (!recovers) nf_frame_run(game, &game->compiled->residuals, frame, NF_NEW_ROWS);
     nf_recovery_status status = recovers ? nf_recover(own) : NF_RECOVERED;
     if (status != NF_RECOVERED && w->strict)
-      return nf_recovery_refuse(game, round - 1, status, error);
+      return nf_recovery_refuse(own, round - 1, status, error);
     if (status == NF_RECOVERED) read_residuals(w, frame, recovers ? own : NULL);
     if (status != NF_RECOVERED)
       nf_fill(w->shocks + frame->first_row * frame->decision_count, NAN,

@@ -5,6 +5,7 @@
 #include "base/number.h"
 #include "base/wide.h"
 #include "kernels/common/small.h"
+#include "model/spelling.h"
 #include "numerics/dense.h"
 
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */
@@ -64,8 +65,16 @@ static bool refuse_division(const nf_game *game, const nf_node *division, size_t
                            "of() asks for the player '%.60s', who is absent from this round",
                            game->compiled->named_players.items[graph->nodes[divisor->left].index]);
   }
-  return nf_panel_reject(game->panel, row, column_under(graph, division->right), error,
-                         "a formula or its derivative divides by zero in this row");
+  nf_text sum = {0};
+  if (divisor->operation == NF_SUM && divisor->index == 0 && !divisor->parametric &&
+      !divisor->shocked)
+    nf_spell_formula(game->compiled, division->right, &sum);
+  (void)nf_panel_reject(game->panel, row, column_under(graph, division->right), error,
+                        "a formula or its derivative divides by zero in this row");
+  if (sum.size > 0)
+    nf_error_append(error, "; `where: %.120s != 0` leaves such rounds out", sum.bytes);
+  nf_text_free(&sum);
+  return false;
 }
 
 bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t row,

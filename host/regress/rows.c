@@ -247,7 +247,7 @@ bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const 
         game, round, c.reader.kind->by_round ? round + 1 : game->training_rounds, theta, frame);
     nf_recovery_status status = c.reader.kind->evaluate(&c.reader);
     if (status != NF_RECOVERED && !compiled->nonlinear)
-      return nf_recovery_refuse(game, round, status, error);
+      return nf_recovery_refuse(&c.reader.recovery, round, status, error);
     if (!record_frame(&c, round, status)) return nf_out_of_memory(error);
     if (compiled->kinked && status == NF_RECOVERED) read_kinks(&c);
   }

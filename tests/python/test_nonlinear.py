@@ -80,3 +80,12 @@ def test_the_place_of_a_jump_is_refused_unless_it_is_pinned():
     assert "'c' stands only in a comparison" in fault("step-threshold", status=2).said
     pinned = fault("step-threshold", parameters=["a", "b", {"name": "c", "min": 6, "max": 6}])
     assert pinned.of("structural").status["b"] == "ok"
+
+
+def test_a_round_in_which_all_bid_zero_is_told_its_where():
+    assert "`where: sum(x) != 0`" in fault("zero-over-zero", status=2).said
+    assert fault("zero-over-zero", where="sum(x) != 0").of("structural").value.notna().all()
+
+
+def test_the_row_whose_shock_moves_nothing_is_named():
+    assert "line 5:" in fault("merger-zero-share", status=2).said
