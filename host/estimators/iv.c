@@ -16,7 +16,10 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   bool ok = !selects ||
             nf_sample_select(sample, rounds, fitted, &request->procedure->parallel, &own, error);
   /* An early fold may have no row with every instrument. */
-  if (!ok && request->values_only && error->code == NASHFIT_BAD_INPUT) ok = !(selects = false);
+  if (!ok && request->values_only && error->code == NASHFIT_BAD_INPUT) {
+    selects = false;
+    ok = true;
+  }
   ok = ok &&
        nf_fit_moments(request, selects ? &own : sample,
                       (nf_moment_options){.set = NF_PLAIN_INSTRUMENTS}, arena, estimate, found,

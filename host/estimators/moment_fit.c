@@ -152,8 +152,9 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
   nf_sample moved = {0};
   job j = {sample, NULL, options, .effect_offset = NF_NEW(arena, double, effects),
            NF_NEW(arena, uint8_t, effects)};
-  bool may_hold = game->compiled->kinked;
-  for (size_t b = 0; b < sample->system.count; b++) may_hold |= sample->regressions[b].slacks > 0;
+  bool may_hold = false;
+  for (size_t b = 0; b < sample->system.count; b++)
+    may_hold |= nf_may_be_censored(&sample->regressions[b]);
   if (options.tests_noise && may_hold)
     j.noise = (nf_noise_moments){
         NF_MATRIX(&scratch, nf_training_rows(game), NF_NOISE_CUTS),

@@ -39,7 +39,7 @@ static double *project(nf_gmm *g, nf_arena *arena) {
   if (!projected || !g->x) return NULL;
   for (size_t i = 0; i < rows_of(r); i++)
     nf_copy(g->x + i * q, r->x + i * (size_t)r->columns, (int)q);
-  for (size_t k = 0; k < r->observations && (r->slacks || r->kinks); k++)
+  for (size_t k = 0; k < r->observations && nf_may_be_censored(r); k++)
     g->censored += nf_is_censored(r, k);
   nf_instruments_project(g->instruments, r, g->x, q, projected);
   nf_instruments_project(g->instruments, r, r->y, 1, projected + (count + q) * q);
@@ -289,7 +289,7 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
         !reweigh(&it, weights, &converged))
       return false;
     measure_errors(fit, errors[1]);
-    g->convex_kink = bends_the_wrong_way(&g->equation);
+    g->no_maximum = bends_the_wrong_way(&g->equation);
   }
   nf_copy(g->fit->beta + fit->block.offset,
           converged || !g->equation.r ? fit->beta : g->equation.unknowns, (int)q);

@@ -26,7 +26,7 @@ typedef struct {
   double *first_stage;   /* [parameters]: the length of what the instruments leave of each column */
   bool *underidentified; /* [parameters]: by the linear first stage */
   size_t censored;       /* observations */
-  bool convex_kink;      /* at the answer; but decisions gather only on a concave one */
+  bool no_maximum;       /* the answer makes a kink convex, where decisions gather on it */
   double *levels;        /* [effects]: α, beyond least squares' */
   nf_equation equation;  /* where some are censored, as is the next */
   nf_profile profile;

@@ -71,6 +71,9 @@ static inline double *nf_kink_of(const nf_regression *r, size_t decision, size_t
 static inline double nf_root_weight(const nf_regression *r, size_t k) {
   return r->root_weights ? r->root_weights[k] : 1;
 }
+static inline bool nf_may_be_censored(const nf_regression *r) {
+  return r->slacks > 0 || r->kinks;
+}
 /* Whether a bound, a constraint or a kink holds observation k. */
 bool nf_is_censored(const nf_regression *regression, size_t k);
 

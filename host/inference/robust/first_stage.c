@@ -277,7 +277,7 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
                    dispersion->upper + offset,
                    &intervals->blocks[g->block],
                    .widening = 1,
-                   .all_weak = g->convex_kink};
+                   .all_weak = g->no_maximum};
     ok = stage->endogenous == 0 || test_strength(&j, stage);
     if (ok && m.count > m.free && stage->endogenous > 0) {
       nf_test *test = &j.found->tests[j.found->test_count++];
@@ -285,9 +285,9 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
       test->owner = r->about->name;
     }
   }
-  /* Weak instruments explain a kink that bends the wrong way. Otherwise the root is no maximum. */
+  /* A root that is no maximum is a failed search, unless weak instruments explain it. */
   for (size_t k = 0;
-       g->convex_kink && !(stage->strength < NF_WEAK_INSTRUMENTS) && k < (size_t)r->parameters; k++)
+       g->no_maximum && !(stage->strength < NF_WEAK_INSTRUMENTS) && k < (size_t)r->parameters; k++)
     status[offset + k] = status[offset + k] == NF_OK ? NF_NOT_CONVERGED : status[offset + k];
   if (stage->too_few) stage->strength = 0;
   nf_arena_free(&scratch);
