@@ -96,17 +96,6 @@ void nf_recovery_divide(const nf_recovery *r, double *b) {
     nf_lu_solve(r->factors + k * r->width, r->width, r->pivots + k, b + k);
 }
 
-static bool is_linear(const nf_compiled_model *compiled) {
-  bool linear = true;
-  for (size_t i = 0; i < compiled->role_count * (size_t)compiled->decision_count; i++) {
-    linear &= !compiled->graph
-                   .nodes[compiled->roles[i / (size_t)compiled->decision_count]
-                              .shock_tangents[i % (size_t)compiled->decision_count]]
-                   .shocked;
-  }
-  return linear;
-}
-
 /* After F, `step` has room for the Newton step and for the point that it starts from. */
 static double residual(void *context) {
   nf_recovery *r = context;
@@ -145,7 +134,7 @@ nf_recovery_status nf_recover(nf_recovery *r) {
   memset(r->shocks, 0, size_of(r) * sizeof(double));
   nf_frame_run(r->game, &compiled->residuals, &r->frame, NF_NEW_ROWS);
   nf_newton_options options = {.steps = MOST_STEPS, .tolerance = 1e-15};
-  bool solved = is_linear(compiled) ? !isnan(residual(r)) && direction(r, 0, 0) && try_step(r, 1)
+  bool solved = !compiled->shock_bends ? !isnan(residual(r)) && direction(r, 0, 0) && try_step(r, 1)
                                     : nf_newton(&problem, r, options) < NF_ROUNDING_FLOOR;
   return solved || r->status != NF_RECOVERED ? r->status : NF_UNDEFINED;
 }

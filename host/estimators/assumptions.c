@@ -49,7 +49,8 @@ static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *foun
   nf_name_list list = {0};
   for (size_t id = 0; id < compiled->parameters.count; id++) {
     if (sample->arrangement->lags_a_decision[id] &&
-        (found->set == NF_OWN_LAG_INSTRUMENTS || sample->arrangement->is_effect[id]))
+        (found->set == NF_OWN_LAG_INSTRUMENTS || sample->arrangement->is_effect[id] ||
+         sample->game.decision_errors))
       nf_name_list_add(&list, compiled->parameters.items[id], NULL);
   }
   if (list.count > 0)
@@ -58,6 +59,7 @@ static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *foun
         "The lagged decision in the term of %s is its own instrument, since %s. That assumes "
         "shocks that do not last, and many periods wherever players have their own effects.",
         nf_name_list_text(&list),
+        sample->game.decision_errors ? "errors in the decisions are fitted by least squares" :
         found->set == NF_OWN_LAG_INSTRUMENTS ? "the lags of no other column can stand in for it"
                                              : "it has a value for each level");
 }

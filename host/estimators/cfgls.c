@@ -104,7 +104,7 @@ static bool relinearise(const nf_request *request, nf_arena *arena, nf_estimate 
     nf_system_coefficients(&own->system, estimate->beta);
     nf_sample moved = {0};
     bool ok = !moving || turn == MOST_LINEARISATIONS ||
-              nf_sample_move(sample, estimate->beta, &procedure->parallel, &moved, error);
+              nf_sample_move(sample, estimate->beta, NULL, &procedure->parallel, &moved, error);
     if (!ok || !moved.system.blocks) {
       nf_sample_free(&moved);
       return ok && nf_estimate_carry_effects(sample, &own->system, arena, estimate, error);

@@ -3,6 +3,7 @@
 #include "inference/robust/replicates.h"
 #include "regress/layout.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 bool nf_estimate_resample(const nf_request *request, const nf_intervals *intervals,
@@ -54,6 +55,12 @@ bool nf_estimate_take_intervals(const nf_sample *sample, const nf_estimate *from
     if (tells && estimate->status[i] != NF_UNIDENTIFIED) estimate->status[i] = from->status[i];
   }
   return true;
+}
+
+void nf_estimate_free(nf_estimate *estimate) {
+  if (estimate->own_sample) nf_sample_free(estimate->own_sample);
+  free(estimate->own_sample);
+  estimate->own_sample = NULL;
 }
 
 void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised) {

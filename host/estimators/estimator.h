@@ -46,7 +46,7 @@ typedef struct {
   const double **path;    /* in a fold, for those built on it: each variant's `beta`, or NULL */
 } nf_shrinkage_state;
 
-/* θ, and what is known of it. All but `beta` may stay zero. Vectors are laid out as the system. */
+/* θ, and what is known of it. All but `beta` may stay zero. Vectors are laid out as its sample's system. */
 typedef struct {
   const nf_sample *sample;      /* that it was fitted on */
   double *beta;                 /* [columns]; NaN for a multiplier that it does not estimate */
@@ -128,6 +128,9 @@ bool nf_estimate_take_intervals(const nf_sample *sample, const nf_estimate *from
  * from the sample's effects to its own. */
 bool nf_estimate_carry_effects(const nf_sample *sample, const nf_system *own, nf_arena *arena,
                                nf_estimate *estimate, nf_error *error);
+
+/* Frees its own sample, if it has one. */
+void nf_estimate_free(nf_estimate *estimate);
 
 /* Copies the linearised fit's coefficients and statuses. */
 void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised);

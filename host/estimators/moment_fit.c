@@ -11,7 +11,7 @@ enum { MOST_LINEARISATIONS = 30 };
 
 typedef struct {
   const nf_sample *sample;
-  const nf_instruments *instruments;
+  const nf_instruments *instruments; /* [blocks]; NULL where they are X itself */
   nf_moment_options options;
   nf_linearised fit;
   double *effect_offset;
@@ -29,8 +29,10 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
   (void)worker;
   job *j = context;
   const nf_regression *r = &j->sample->regressions[b];
-  nf_gmm g = {r, &j->instruments[b], &j->fit, b, .fixed_weights = j->options.fixed_weights};
-  bool ok = nf_gmm_solve(&g, &j->arenas[b], error);
+  nf_instruments own = {0};
+  nf_gmm g = {r, j->instruments ? &j->instruments[b] : &own, &j->fit, b,
+              .fixed_weights = j->options.fixed_weights};
+  bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) && nf_gmm_solve(&g, &j->arenas[b], error);
   const nf_effects *effects = g.profile.effects ? g.profile.effects : r->effects;
   for (size_t e = 0; ok && e < r->about->effect_count; e++) {
     j->effect_offset[r->about->first_effect + e] = g.levels ? g.levels[e] : 0;
@@ -84,25 +86,39 @@ static void keep_searched(const nf_nonlinear_fit *searched, const nf_system *sys
 }
 
 /* Moves each censored block's search to the linear method's answer, and says whether any moved. */
-static bool follow(const job *j, const nf_nonlinear_fit *searched, bool last) {
+static bool follow(const job *j, const nf_nonlinear_fit *searched, int turn) {
   bool any = false;
   for (size_t b = 0; b < j->sample->system.count; b++) {
     const nf_block_fit *usual = &j->sample->system.blocks[b];
+    const nf_regression *r = usual->regression;
     size_t first = usual->block.offset;
-    size_t q = (size_t)usual->regression->parameters;
-    double moved = 0;
-    for (size_t k = 0; k < q; k++)
+    size_t rows = r->observations * (size_t)r->decisions;
+    bool of_decisions = j->sample->game.decision_errors;
+    double moved = of_decisions && r->effects && turn == 1 ? INFINITY : 0;
+    for (size_t k = 0; k < (size_t)r->parameters; k++)
       moved += j->fit.status[first + k] == NF_UNIDENTIFIED
                    ? NAN
                    : fabs(j->fit.beta[first + k] - searched->beta[first + k]) *
                          usual->basis.column_norms[k];
     if (!j->censored[b] || searched->unsettled[b] || !(moved > SETTLED * usual->response_norm))
       continue;
-    searched->unsettled[b] = last;
-    nf_copy(searched->beta + first, j->fit.beta + first, (int)q);
+    bool last = turn == MOST_LINEARISATIONS;
+    searched->unsettled[b] =
+        last && !(of_decisions && moved * sqrt((double)rows) < nf_norm(usual->residual, rows, 1));
+    nf_copy(searched->beta + first, j->fit.beta + first, r->parameters);
     any = !last;
   }
   return any;
+}
+
+static bool has_censored_rows(const nf_sample *sample) {
+  for (const nf_regression *r = sample->regressions; r < sample->regressions + sample->system.count;
+       r++) {
+    for (size_t k = 0; nf_may_be_censored(r) && k < r->observations; k++) {
+      if (nf_is_censored(r, k)) return true;
+    }
+  }
+  return false;
 }
 
 /* A nonlinear model's answer is that of the linear method, on the rows linearised at it. */
@@ -112,13 +128,22 @@ static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
   const nf_parallel *parallel = &request->procedure->parallel;
   nf_nonlinear_problem problem = {&sample->game, sample->arrangement, parallel, nf_gmm_rows,
                                   j->instruments};
-  bool ok = nf_fit_nonlinear(&problem, sample->nonlinear.beta, request->values_only, arena,
-                             searched, error);
-  for (int turn = 0; ok && (turn == 0 || follow(j, searched, turn == MOST_LINEARISATIONS));
-       turn++) {
+  if (!j->instruments && !has_censored_rows(sample)) { /* the sample's own search was this one */
+    *searched = sample->nonlinear;
+    return fit_blocks(j, request, arena, error);
+  }
+  bool ok = nf_fit_nonlinear(&problem, sample->nonlinear.beta,
+                             request->values_only || !j->instruments, arena, searched, error);
+  for (int turn = 0; ok && (turn == 0 || follow(j, searched, turn)); turn++) {
+    const double *effects =
+        turn > 0 && !j->instruments
+            ? nf_theta_of(&sample->game, &j->sample->system, j->fit.beta, j->effect_offset, arena)
+            : NULL;
     nf_sample_free(moved);
-    ok = nf_sample_move(sample, searched->beta, parallel, moved, error);
+    ok = nf_sample_move(sample, searched->beta, effects, parallel, moved, error);
     j->sample = moved->system.blocks ? moved : sample;
+    for (size_t b = 0; ok && j->sample == sample && b < sample->system.count; b++)
+      searched->unsettled[b] |= !j->instruments;
     ok = ok && fit_blocks(j, request, arena, error);
   }
   return ok;
@@ -131,7 +156,7 @@ static bool summarise(const job *j, nf_moment_findings *found, nf_error *error) 
                                 j->stages,
                                 .lacking = found->lacking,
                                 .noise_tests = {{.p_value = NAN}, {.p_value = NAN}},
-                                found->refusal};
+                                .refusal = found->refusal};
   for (size_t b = 0; b < sample->system.count; b++) {
     found->rows += sample->regressions[b].observations;
     found->censored += j->censored[b];
@@ -159,13 +184,13 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
     j.noise = (nf_noise_moments){
         NF_MATRIX(&scratch, nf_training_rows(game), NF_NOISE_CUTS),
         NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count)};
-  j.instruments = nf_instruments_build(game, sample->arrangement, sample->regressions, options.set,
+  if (!game->decision_errors) j.instruments = nf_instruments_build(game, sample->arrangement, sample->regressions, options.set,
                                        &request->procedure->parallel, &scratch, error);
   own.sample = sample;
   estimate->effect_offset = j.effect_offset;
   estimate->effect_status = j.effect_status;
   findings->name = request->name;
-  bool ok = j.instruments &&
+  bool ok = (j.instruments || game->decision_errors) &&
             (sample->nonlinear.beta ? fit_nonlinear(&j, request, arena, &searched, &moved, error)
                                     : fit_blocks(&j, request, arena, error)) &&
             summarise(&j, findings, error);

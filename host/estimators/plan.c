@@ -1,5 +1,4 @@
 #include "estimators/plan.h"
-#include <stdlib.h>
 
 static const nf_estimator *base_of(const nf_estimator *estimator, size_t b) {
   return nf_estimator_find(estimator->builds_on[b]);
@@ -95,9 +94,5 @@ bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample,
 }
 
 void nf_estimates_free(nf_estimates *estimates) {
-  for (nf_estimate *estimate = estimates->of; estimate < estimates->of + NF_MAX_ESTIMATORS;
-       estimate++) {
-    if (estimate->own_sample) nf_sample_free(estimate->own_sample);
-    free(estimate->own_sample);
-  }
+  for (size_t e = 0; e < NF_MAX_ESTIMATORS; e++) nf_estimate_free(&estimates->of[e]);
 }

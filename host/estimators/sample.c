@@ -1,6 +1,7 @@
 #include "estimators/sample.h"
 
 #include "regress/build.h"
+#include "regress/linearise.h"
 
 static const nf_regression *cut_short(const nf_regression *whole, size_t pools, size_t rounds,
                                       nf_arena *arena) {
@@ -16,7 +17,7 @@ static bool start_system(nf_sample *sample, nf_noise_model noise, const nf_paral
                          nf_error *error) {
   const nf_game *game = &sample->game;
   (void)nf_panel_structure_find(game, game->training_rounds, &sample->arena, &sample->structure);
-  return nf_history_build(game, game->training_rounds, &sample->arena, &sample->history, error) &&
+  return (sample->history.mean || nf_history_build(game, game->training_rounds, &sample->arena, &sample->history, error)) &&
          nf_system_start(sample->regressions, sample->arrangement->count, noise, parallel,
                          &sample->system, error);
 }
@@ -28,18 +29,19 @@ static bool is_defined(const nf_regression *regressions, size_t count) {
 }
 
 /* The linear fit's last step only polishes the answer, unless there is no single one. */
-static bool start_nonlinear(nf_sample *sample, const double *first, nf_noise_model noise,
+static bool start_nonlinear(nf_sample *sample, const double *first, bool quickly, nf_noise_model noise,
                             const nf_parallel *parallel, nf_error *error) {
   const nf_arrangement *arrangement = sample->arrangement;
   nf_regression *regressions = NULL;
   if (!nf_fit_nonlinear(&(nf_nonlinear_problem){&sample->game, arrangement, parallel, NULL, NULL},
-                        first, first, &sample->arena, &sample->nonlinear, error) ||
-      !nf_linearise_at(&sample->game, arrangement, sample->nonlinear.beta, &sample->arena,
+                        first, quickly, &sample->arena, &sample->nonlinear, error) ||
+      !nf_linearise_at(&sample->game, arrangement, sample->nonlinear.beta, NULL, &sample->arena,
                        &regressions, error))
     return false;
   if (!is_defined(regressions, arrangement->count))
     return nf_reject(
-        error, "the fit overflows from every start that was tried; give the parameters a `start`");
+        error, "%s from every start that was tried; give the parameters a `start`, or bounds",
+ sample->game.decision_errors ? "some round has no single equilibrium" : "the fit overflows");
   sample->regressions = regressions;
   if (!start_system(sample, noise, parallel, error)) return false;
   for (size_t b = 0; b < arrangement->count; b++) {
@@ -54,7 +56,7 @@ bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
                     const nf_regression *regressions, nf_noise_model noise,
                     const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
   *sample = (nf_sample){.game = *game, .arrangement = arrangement, .regressions = regressions};
-  return game->compiled->nonlinear ? start_nonlinear(sample, NULL, noise, parallel, error)
+  return game->compiled->nonlinear ? start_nonlinear(sample, NULL, false, noise, parallel, error)
                                    : start_system(sample, noise, parallel, error);
 }
 
@@ -65,7 +67,7 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
   sample->game.training_rounds = rounds;
   sample->game.fitted = fitted;
   if (compiled->nonlinear)
-    return start_nonlinear(sample, whole->nonlinear.beta, whole->system.noise, parallel, error);
+    return start_nonlinear(sample, whole->nonlinear.beta, true, whole->system.noise, parallel, error);
   nf_regression *regressions = NULL;
   bool cut = whole->arrangement->by_pool && !compiled->kinked &&
              rounds <= whole->game.training_rounds && fitted == whole->game.fitted;
@@ -79,14 +81,57 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
          start_system(sample, whole->system.noise, parallel, error);
 }
 
-bool nf_sample_move(const nf_sample *from, const double *beta, const nf_parallel *parallel,
+/* Effects that get columns keep the references that they have where they are absorbed. NULL if there
+ * are none to keep. */
+static const bool *find_references(const nf_sample *from, nf_sample *sample) {
+  const nf_arrangement *usual = from->arrangement;
+  if (usual->effect_count == 0 || !nf_is_strategic(sample->game.compiled)) return NULL;
+  nf_arena scratch = {0};
+  nf_regression *all = NULL;
+  nf_error error = {0};
+  bool *zeros = NF_NEW(&sample->arena, bool, sample->game.theta_size);
+  bool built = from->nonlinear.beta
+                   ? nf_linearise_at(&sample->game, usual, from->nonlinear.beta, NULL, &scratch,
+                                     &all, &error)
+                   : nf_regressions_build(&sample->game, usual, NULL, &scratch, &all, &error);
+  sample->arena.failed |= !built && error.code != NASHFIT_BAD_INPUT;
+  for (size_t b = 0; zeros && built && b < usual->count; b++) {
+    for (size_t e = 0; !all[b].undefined && e < all[b].about->effect_count; e++)
+      zeros[all[b].about->effects[e].slot] = all[b].effects->status[e] == NF_REFERENCE;
+  }
+  nf_arena_free(&scratch);
+  return zeros;
+}
+
+bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *first, bool quickly,
+                            const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
+  nf_arena *arena = &sample->arena;
+  *sample = (nf_sample){.game = from->game};
+  sample->game.training_rounds = rounds;
+  sample->game.fitted = NULL;
+  const bool *zeros = find_references(from, sample);
+  nf_arrangement *arrangement = NF_NEW(arena, nf_arrangement, 1);
+  nf_usual_decisions *usual = NF_NEW(arena, nf_usual_decisions, 1);
+  if (!nf_arena_ok(arena, error) ||
+      !nf_history_build(&sample->game, rounds, arena, &sample->history, error))
+    return false;
+  *usual = (nf_usual_decisions){sample->history.mean, sample->history.typical_size};
+  sample->game.decision_errors = usual;
+  sample->arrangement = arrangement;
+  if (!nf_arrange(&sample->game, zeros, arena, arrangement, error)) return false;
+  const double *beta = first ? nf_coefficients_of(arrangement, first, arena) : NULL;
+  return nf_arena_ok(arena, error) &&
+         start_nonlinear(sample, beta, quickly, from->system.noise, parallel, error);
+}
+
+bool nf_sample_move(const nf_sample *from, const double *beta, const double *effects, const nf_parallel *parallel,
                     nf_sample *sample, nf_error *error) {
   nf_regression *regressions = NULL;
   *sample = (nf_sample){.game = from->game,
                         .arrangement = from->arrangement,
                         .history = from->history,
                         .structure = from->structure};
-  if (!nf_linearise_at(&sample->game, sample->arrangement, beta, &sample->arena, &regressions,
+  if (!nf_linearise_at(&sample->game, sample->arrangement, beta, effects, &sample->arena, &regressions,
                        error))
     return error->code == NASHFIT_BAD_INPUT;
   sample->regressions = regressions;

@@ -4,6 +4,13 @@
 #include "estimators/assumptions.h"
 #include "estimators/moment_record.h"
 #include "regress/layout.h"
+#include "base/number.h"
+#include "estimators/decision_fit.h"
+#include "estimators/disagreement.h"
+#include "model/errors.h"
+
+/* Beyond this many values that move each other, the other kind of error is not tried unasked. */
+enum { MOST_COMPARED = 100 };
 
 /* All rounds, less the rows that lack an instrument. Where only the held-out ones admit no fit, the
  * request's own rounds stand in. */
@@ -46,7 +53,7 @@ static bool lacks_exogenous_lags(const nf_estimate *estimate, const nf_moment_fi
   return balance > 0;
 }
 
-static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+static bool fit_conditions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
   nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
   nf_moment_options options = {NF_EXOGENOUS_INSTRUMENTS, .fixed_weights = true,
@@ -61,6 +68,100 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
          nf_fit_moments(request, estimate->sample, options, arena, estimate, found, error);
 }
 
+static nf_moment_findings *findings_of(const nf_estimate *estimate) {
+  return (nf_moment_findings *)estimate->details;
+}
+
+/* Without an anchor the conditions' own fit is no guide. */
+static const double *start_from(const nf_sample *sample, const double *beta, nf_arena *arena) {
+  return sample->game.compiled->anchor == NF_NO_ANCHOR
+             ? NULL
+             : nf_theta_of(&sample->game, &sample->system, beta, NULL, arena);
+}
+
+static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                          nf_error *error) {
+  const nf_sample *sample = request->sample;
+  nf_system_coefficients(&sample->system, estimate->beta);
+  return nf_fit_decisions(request, sample->game.panel->rounds,
+                          start_from(sample, estimate->beta, arena), false, arena, estimate, error);
+}
+
+static const char *describe(nf_disagreement found, nf_arena *arena) {
+  bool owned = found.owner && *found.owner != '(';
+  return nf_arena_printf(
+      arena,
+      "Where the noise is matters: %.60s%s%.60s is %s with errors in the conditions, as shown, and "
+      "%s with errors in the decisions%s. If a decision is the equilibrium plus noise, give `errors: "
+      "decision`; otherwise `errors: condition` ends this warning.",
+      found.name, owned ? " of " : "", owned ? found.owner : "",
+      nf_format_rounded(found.values[0], 4).text, nf_format_rounded(found.values[1], 4).text,
+      found.count > 1 ? ", and other parameters differ too" : "");
+}
+
+/* Fits the decisions too. They take the place of conditions that failed for want of a decision as
+ * their anchor, and otherwise only tell whether the choice matters. */
+static bool weigh_decisions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                            nf_error *error) {
+  const nf_sample *sample = estimate->sample;
+  size_t failures =
+      sample->game.compiled->anchor == NF_DATA_ANCHOR ? nf_count_failures(estimate) : 0;
+  nf_request second = *request;
+  second.resample &= failures > 0;
+  const double *first =
+      nf_theta_of(&sample->game, &sample->system, estimate->beta, estimate->effect_offset, arena);
+  nf_estimate other = {0};
+  bool fitted = nf_fit_decisions(&second, sample->game.panel->rounds, first, failures == 0, arena,
+                                 &other, error);
+  if (fitted && nf_count_failures(&other) < failures) {
+    nf_estimate_free(estimate);
+    *estimate = other;
+    findings_of(estimate)->errors_reason = "the conditions cannot determine the parameters";
+    return true;
+  }
+  nf_disagreement found =
+      fitted ? nf_find_disagreement(estimate, &other, arena) : (nf_disagreement){0};
+  if (found.name) findings_of(estimate)->doubt = describe(found, arena);
+  nf_estimate_free(&other);
+  return fitted || error->code == NASHFIT_BAD_INPUT;
+}
+
+/* Decisions that lie exactly on a kink have no noise added. */
+static bool may_differ(const nf_sample *sample) {
+  const nf_compiled_model *compiled = sample->game.compiled;
+  return ((compiled->curved && !compiled->kinked) || compiled->anchor == NF_DATA_ANCHOR) &&
+         (!nf_is_strategic(compiled) || nf_parameter_total(&sample->system) <= MOST_COMPARED);
+}
+
+static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                nf_error *error) {
+  const nf_compiled_model *compiled = request->sample->game.compiled;
+  if (nf_asks_for_errors(compiled, NF_DECISION_ERRORS))
+    return fit_decisions(request, arena, estimate, error);
+  const char *obstacle = nf_decision_errors_obstacle(compiled);
+  if (compiled->model->has_errors) return fit_conditions(request, arena, estimate, error);
+  if (compiled->anchor != NF_NO_ANCHOR)
+    return fit_conditions(request, arena, estimate, error) &&
+           (obstacle || !may_differ(request->sample) ||
+            weigh_decisions(request, arena, estimate, error));
+  nf_estimate blank = *estimate;
+  if (!obstacle && fit_decisions(request, arena, estimate, error)) {
+    findings_of(estimate)->errors_reason = "every term of the conditions has a parameter";
+    return true;
+  }
+  if (!obstacle && error->code != NASHFIT_BAD_INPUT) return false;
+  const char *doubt = nf_arena_printf(
+      arena,
+      "Every term of the conditions has a parameter, so their minimum may mean nothing, and `errors: "
+      "decision` is not possible: %s.",
+      obstacle ? obstacle : error->message);
+  nf_estimate_free(estimate);
+  *estimate = blank;
+  if (!fit_conditions(request, arena, estimate, error)) return false;
+  findings_of(estimate)->doubt = doubt;
+  return true;
+}
+
 static void record(const nf_sample *training, const nf_estimate *estimate, const nf_draft *draft) {
   (void)training;
   const nf_moment_findings *found = estimate->details;
@@ -70,7 +171,17 @@ static void record(const nf_sample *training, const nf_estimate *estimate, const
   NF_SET(facts, rounds, (uint32_t)estimate->sample->game.training_rounds);
   NF_SET(facts, rows, (uint32_t)found->rows);
   NF_SET(facts, censored_rows, (uint32_t)found->censored);
-  facts->first_stages = nf_record_instruments(estimate, draft, &facts->n_first_stages);
+  bool of_decisions = estimate->sample->game.decision_errors;
+  NF_SET(facts, errors, of_decisions ? NF_DECISION_ERRORS : NF_CONDITION_ERRORS);
+  facts->errors_reason = (char *)found->errors_reason;
+  if (found->doubt) nf_draft_warn(draft, "%s", found->doubt);
+  if (!of_decisions)
+    facts->first_stages = nf_record_instruments(estimate, draft, &facts->n_first_stages);
+  if (of_decisions && estimate->sample->game.compiled->given_instruments)
+    nf_draft_warn(draft,
+                  "With errors in the decisions, %s is least squares and does not use "
+                  "`instruments`: it takes every column as exogenous.",
+                  found->name);
   if (found->refusal)
     nf_draft_warn(draft,
                   "%s is fitted on the training rounds alone, since the others admit no fit: %s.",

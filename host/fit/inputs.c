@@ -4,6 +4,7 @@
 #include "game/validate.h"
 #include "model/compile.h"
 #include "regress/build.h"
+#include "regress/linearise.h"
 
 static bool check_size(const nf_inputs *inputs, nf_error *error) {
   size_t columns = 0;
@@ -51,7 +52,7 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
          nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, &inputs->game, error) &&
          nf_game_validate(&inputs->game, error) && hold_out(inputs) &&
          nf_game_weigh(&inputs->game, arena, error) &&
-         nf_arrange(&inputs->game, arena, &inputs->arrangement, error) &&
+         nf_arrange(&inputs->game, NULL, arena, &inputs->arrangement, error) &&
          (inputs->compiled.nonlinear
               ? nf_linearise_at_start(&inputs->game, &inputs->arrangement, arena,
                                       &inputs->regressions, error)

@@ -12,6 +12,7 @@ typedef struct {
   const nf_sample *sample;
   size_t count;
   char **owners, **names;
+  const nf_label **labels;
 } sheet;
 
 static void add_label(sheet *s, const nf_label *label, char *const *names) {
@@ -20,6 +21,7 @@ static void add_label(sheet *s, const nf_label *label, char *const *names) {
   s->owners[s->count] = levels->names == panel->pool_names
                             ? s->draft->pool_names[label->slot - levels->first]
                             : nf_arena_string(s->draft->arena, label->owner);
+  s->labels[s->count] = label;
   s->names[s->count++] = names[label->id];
 }
 
@@ -30,6 +32,7 @@ static bool list_labels(sheet *s) {
   char *names[NF_MAX_PARAMETERS];
   s->owners = NF_NEW(arena, char *, nf_parameter_total(system));
   s->names = NF_NEW(arena, char *, nf_parameter_total(system));
+  s->labels = NF_NEW(arena, const nf_label *, nf_parameter_total(system));
   for (size_t id = 0; id < parameters->count; id++)
     names[id] = nf_arena_string(arena, parameters->items[id]);
   for (size_t b = 0; b < system->count && !arena->failed; b++) {
@@ -43,11 +46,37 @@ static bool list_labels(sheet *s) {
   return !arena->failed;
 }
 
-static void record_replicates(const sheet *s, const char *name, const nf_resampled *resampled) {
+/* Puts the replicates of an estimate with a layout of its own in the sheet's order. */
+static void reorder(const sheet *s, const nf_sample *own, const nf_resampled *resampled) {
+  nf_arena scratch = {0};
+  size_t *first = NF_NEW(&scratch, size_t, own->system.count + 1);
+  size_t *from = NF_NEW(&scratch, size_t, s->count);
+  double *copy = NF_NEW(&scratch, double, s->count);
+  for (size_t b = 0; !scratch.failed && b < own->system.count; b++)
+    first[b + 1] = first[b] + (size_t)nf_parameters_of(&own->system, b);
+  for (size_t i = 0; !scratch.failed && i < s->count; i++) {
+    nf_position at = nf_position_of(own->arrangement, s->labels[i]);
+    from[i] = at.place + (at.is_effect ? first[own->system.count] +
+                                             nf_about(&own->system, at.block)->first_effect
+                                       : first[at.block]);
+  }
+  for (size_t j = 0; !scratch.failed && j < resampled->stored_count; j++) {
+    double *values = resampled->stored + j * s->count;
+    nf_copy(copy, values, (int)s->count);
+    for (size_t i = 0; i < s->count; i++) values[i] = copy[from[i]];
+  }
+  s->draft->arena->failed |= scratch.failed;
+  nf_arena_free(&scratch);
+}
+
+static void record_replicates(const sheet *s, const char *name, const nf_estimate *estimate) {
+  const nf_resampled *resampled = estimate->inference.resampled;
   pb_replicates *kept = resampled && resampled->stored_count
                             ? NF_APPEND(s->draft->arena, s->draft->result, replicates, replicates)
                             : NULL;
   if (!kept) return;
+  if (estimate->sample->arrangement != s->sample->arrangement)
+ reorder(s, estimate->sample, resampled);
   kept->estimator = (char *)name;
   kept->player = s->owners;
   kept->parameter = s->names;
@@ -81,19 +110,26 @@ static pb_estimate *record_row(const sheet *s, const nf_answer *answer, nf_statu
   return row;
 }
 
-static void record_block(const sheet *s, const nf_answer *answer, size_t b) {
-  const nf_regression *r = &answer->estimate->sample->regressions[b];
+static void record_column(const sheet *s, const nf_answer *answer, const nf_label *label,
+                          nf_position at) {
   const nf_estimate *estimate = answer->estimate;
-  size_t offset = nf_offset_of(&s->sample->system, b);
-  for (size_t k = 0; k < (size_t)r->parameters; k++) {
-    double value =
-        r->observations == 0 || (r->counts && r->counts[k] == 0) ? NAN : estimate->beta[offset + k];
-    pb_estimate *row =
-        record_row(s, answer, nf_estimate_status(estimate->sample, estimate, b, (int)k), value,
-                   estimate->inference.dispersion, offset + k);
-    if (row && estimate->inference.reference)
-      NF_SET_FINITE(row, bias, value - estimate->inference.reference[offset + k]);
-  }
+  const nf_regression *r = &estimate->sample->regressions[at.block];
+  size_t column = nf_column_of(&estimate->sample->system, at.block, (int)at.place);
+  double value = r->observations == 0 || (r->counts && r->counts[at.place] == 0)
+                     ? NAN
+                     : estimate->beta[column];
+  bool is_reference = label->max > r->about->labels[at.place].max;
+  nf_status status = nf_estimate_status(estimate->sample, estimate, at.block, (int)at.place);
+  pb_estimate *row = record_row(s, answer, is_reference ? NF_REFERENCE : status, value,
+                                estimate->inference.dispersion, column);
+  if (row && estimate->inference.reference)
+    NF_SET_FINITE(row, bias, value - estimate->inference.reference[column]);
+}
+
+static void record_multipliers(const sheet *s, const nf_answer *answer, size_t b) {
+  const nf_estimate *estimate = answer->estimate;
+  const nf_regression *r = &estimate->sample->regressions[b];
+  size_t offset = nf_offset_of(&estimate->sample->system, b);
   for (int j = 0; j < r->slacks && r->observations > 0; j++) {
     double value = estimate->beta[offset + (size_t)(r->parameters + j)];
     pb_multiplier *row =
@@ -121,23 +157,37 @@ static nf_status effect_status(const nf_regression *r, const nf_estimate *estima
   return status;
 }
 
-static void record_effects(const sheet *s, const nf_answer *answer, size_t b) {
-  const nf_regression *r = &answer->estimate->sample->regressions[b];
+/* `statuses` are those of its block's columns. */
+static void record_effect(const sheet *s, const nf_answer *answer, nf_position at,
+                          const uint8_t *statuses) {
   const nf_estimate *estimate = answer->estimate;
-  uint8_t statuses[NF_MAX_PARAMETERS];
-  for (int k = 0; r->effects && k < r->parameters; k++)
-    statuses[k] = (uint8_t)nf_estimate_status(estimate->sample, estimate, b, k);
-  for (size_t e = 0; r->effects && e < r->about->effect_count; e++) {
-    nf_status status = effect_status(r, estimate, statuses, e);
-    double value = status == NF_TOO_FEW_ROWS ? NAN : answer->theta[r->about->effects[e].slot];
-    pb_estimate *row = record_row(
-        s, answer, status, value,
-        estimate->inference.intervals && status != NF_WEAK ? estimate->inference.dispersion : NULL,
-        s->sample->system.columns + r->about->first_effect + e);
-    if (!row || !row->has_lower) continue;
-    row->lower = fmin(row->lower, value);
-    row->upper = fmax(row->upper, value);
+  const nf_regression *r = &estimate->sample->regressions[at.block];
+  nf_status status = effect_status(r, estimate, statuses, at.place);
+  double value = status == NF_TOO_FEW_ROWS ? NAN : answer->theta[r->about->effects[at.place].slot];
+  pb_estimate *row = record_row(
+      s, answer, status, value,
+      estimate->inference.intervals && status != NF_WEAK ? estimate->inference.dispersion : NULL,
+      estimate->sample->system.columns + r->about->first_effect + at.place);
+  if (!row || !row->has_lower) return;
+  row->lower = fmin(row->lower, value);
+  row->upper = fmax(row->upper, value);
+}
+
+static void record_answer(const sheet *s, const nf_answer *answer) {
+  const nf_sample *own = answer->estimate->sample;
+  uint8_t statuses[NF_MAX_PARAMETERS] = {0};
+  for (size_t i = 0, judged = SIZE_MAX; i < s->count; i++) {
+    nf_position at = nf_position_of(own->arrangement, s->labels[i]);
+    if (!at.is_effect) {
+      record_column(s, answer, s->labels[i], at);
+      continue;
+    }
+    for (int k = 0; judged != at.block && k < nf_parameters_of(&own->system, at.block); k++)
+      statuses[k] = (uint8_t)nf_estimate_status(own, answer->estimate, at.block, k);
+    judged = at.block;
+    record_effect(s, answer, at, statuses);
   }
+  for (size_t b = 0; b < own->system.count; b++) record_multipliers(s, answer, b);
 }
 
 void nf_record_estimates(const nf_draft *draft, const nf_sample *sample,
@@ -145,11 +195,10 @@ void nf_record_estimates(const nf_draft *draft, const nf_sample *sample,
   sheet s = {.draft = draft, .sample = sample};
   if (!list_labels(&s)) return;
   for (size_t e = 0; e < nf_estimator_count(); e++)
-    record_replicates(&s, nf_estimator_at(e)->name, estimates->of[e].inference.resampled);
+    record_replicates(&s, nf_estimator_at(e)->name, &estimates->of[e]);
   for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
        answer++) {
     if (answer->used != answer->asked) draft->result->run->best = (char *)answer->used->name;
-    for (size_t b = 0; b < sample->system.count; b++) record_block(&s, answer, b);
-    for (size_t b = 0; b < sample->system.count; b++) record_effects(&s, answer, b);
+    record_answer(&s, answer);
   }
 }

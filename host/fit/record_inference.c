@@ -21,8 +21,9 @@ static void record_test(const nf_draft *draft, const nf_answer *answer, const nf
 }
 
 /* A borrower has its lender's tests of the hypotheses, and none of the others. */
-static void record_tests(const nf_draft *draft, const nf_sample *sample, const nf_answer *answer) {
+static void record_tests(const nf_draft *draft, const nf_answer *answer) {
   const nf_estimate *estimate = answer->estimate;
+  const nf_sample *sample = estimate->sample;
   for (size_t b = 0; estimate->inference.intervals && b < sample->system.count; b++) {
     const nf_block_findings *found = &estimate->inference.intervals->blocks[b];
     size_t count = estimate->inference.source || answer->asked != answer->used
@@ -98,7 +99,7 @@ void nf_record_inference(const nf_draft *draft, const nf_sample *sample,
   for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
        answer++) {
     const nf_estimate *estimate = answer->estimate;
-    record_tests(draft, sample, answer);
+    record_tests(draft, answer);
     for (size_t i = 0; answer->used->method->whole_sample && i < NF_NOISE_TESTS; i++) {
       nf_test test = ((const nf_moment_findings *)estimate->details)->noise_tests[i];
       test.owner = "(all)";

@@ -148,23 +148,31 @@ static void warn_of_sorting(const nf_draft *draft, const nf_sample *sample) {
   }
 }
 
+static bool lacks_a_variance(const nf_estimate *estimate, size_t b) {
+  const nf_system *system = &estimate->sample->system;
+  if (nf_has_too_few_rows(&estimate->sample->regressions[b])) return false;
+  if (estimate->inference.intervals) return estimate->inference.intervals->blocks[b].lacking;
+  return estimate->inference.dispersion && nf_parameters_of(system, b) > 0 &&
+         isnan(estimate->inference.dispersion->std_error[nf_offset_of(system, b)]);
+}
+
 static void warn_of_variances(const nf_draft *draft, const nf_sample *sample,
                               const nf_answers *answers) {
   nf_name_list list = {0};
-  for (size_t b = 0; b < sample->system.count; b++) {
-    const nf_regression *r = &sample->regressions[b];
-    bool lacking = false;
-    for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
-         answer++) {
-      const nf_estimate *estimate = answer->estimate;
-      lacking |= estimate->inference.intervals
-                     ? estimate->inference.intervals->blocks[b].lacking
-                     : estimate->inference.dispersion && r->parameters > 0 &&
-                           isnan(estimate->inference.dispersion
-                                     ->std_error[nf_offset_of(&sample->system, b)]);
+  nf_arena scratch = {0};
+  nf_names seen = {0};
+  for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
+       answer++) {
+    const nf_system *system = &answer->estimate->sample->system;
+    for (size_t b = 0; b < system->count; b++) {
+      size_t known = seen.count;
+      if (lacks_a_variance(answer->estimate, b) &&
+          nf_names_add(&seen, &scratch, nf_about(system, b)->name) == (int)known)
+        nf_name_list_add(&list, nf_about(system, b)->name, NULL);
     }
-    if (lacking && !nf_has_too_few_rows(r)) nf_name_list_add(&list, r->about->name, NULL);
   }
+  draft->arena->failed |= scratch.failed;
+  nf_arena_free(&scratch);
   if (list.count == 0) return;
   nf_draft_warn(
       draft, "No standard error exists for some or all parameters of %s: %s",
@@ -204,7 +212,8 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
   for (size_t b = 0; b < sample->system.count; b++) {
     bool any = false;
     for (size_t i = 0; i < answers->count && !nf_has_too_few_rows(&sample->regressions[b]); i++) {
-      if (!list_concave_rows(sample, answers->items[i].estimate, b, &seen, &scratch, &lines))
+      if (answers->items[i].estimate->sample->game.decision_errors ||
+ !list_concave_rows(sample, answers->items[i].estimate, b, &seen, &scratch, &lines))
         continue;
       if (!held[i]) nf_name_list_add(&estimators, answers->items[i].asked->name, NULL);
       any = held[i] = true;
@@ -300,7 +309,7 @@ void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_ans
   for (size_t i = 0; i < answers->count; i++) {
     const nf_answer *answer = &answers->items[i];
     if (answer->asked == answer->used)
-      warn_of_minima(draft, sample, answer->estimate->search.apart, answer->asked->name);
+      warn_of_minima(draft, answer->estimate->sample, answer->estimate->search.apart, answer->asked->name);
   }
   warn_of_variances(draft, sample, answers);
   warn_of_concavity(draft, sample, answers);

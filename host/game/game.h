@@ -7,6 +7,12 @@
 #include "model/compiled.h"
 #include "table/panel.h"
 
+/* Where the search for an equilibrium near the data begins. */
+typedef struct {
+  const double *mean;         /* [players][decisions] */
+  const double *typical_size; /* [decisions] */
+} nf_usual_decisions;
+
 typedef struct {
   const nf_compiled_model *compiled;
   const nf_panel *panel;
@@ -28,6 +34,8 @@ typedef struct {
   size_t without_history; /* rows that lack a lag() which their utility needs */
   const bool *fitted;     /* [rows]: those of them that a fit reads; NULL for all */
   double *root_weights;   /* [rows]: √w, for weights with a mean of 1; or NULL */
+  /* If set, a fit reads the decisions less their equilibrium, and not the conditions. */
+  const nf_usual_decisions *decision_errors;
   bool hypothetical; /* its decisions need not meet the constraints, nor all players be there */
   bool *incomplete;  /* [rows]; if set, validation marks a missing value here and goes on */
 } nf_game;
@@ -47,6 +55,14 @@ static inline bool nf_is_fitted(const nf_game *game, size_t row) {
 }
 static inline double nf_row_root_weight(const nf_game *game, size_t row) {
   return game->root_weights ? game->root_weights[row] : 1;
+}
+/* Whether a fit's residual is nonlinear in θ. */
+static inline bool nf_is_nonlinear(const nf_game *game) {
+  return game->compiled->nonlinear || game->decision_errors;
+}
+/* Whether it comes from solving the conditions, and so is not linear even where they are. */
+static inline bool nf_solves_for_residual(const nf_game *game) {
+  return game->compiled->shock_bends || game->decision_errors;
 }
 static inline size_t nf_training_rows(const nf_game *game) {
   return game->panel->round_start[game->training_rounds];

@@ -11,6 +11,7 @@
 #include "model/scope.h"
 #include "model/sharing.h"
 #include "numerics/dense.h"
+#include "model/errors.h"
 
 #define refuse(compiled, place, ...) \
   nf_source_reject(&(compiled)->source, place, error, __VA_ARGS__)
@@ -422,5 +423,6 @@ bool nf_model_compile(const pb_model *model, nf_source source, nf_purpose purpos
     ok = read_restriction(compiled, model->restrictions[i], nf_place_at("restrictions[%zu]", i),
                           &compiled->restrictions[i], error);
   for (size_t i = 0; ok && i < model->n_tests; i++) ok = read_test(compiled, i, error);
-  return ok && read_other_formulas(compiled, error) && nf_model_differentiate(compiled, error);
+  return ok && read_other_formulas(compiled, error) && nf_model_differentiate(compiled, error) &&
+ nf_classify_conditions(compiled, error);
 }

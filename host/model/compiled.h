@@ -117,6 +117,13 @@ typedef struct {
 /* Who shares a parameter's value, if not those with one value in a column. */
 enum { NF_BY_POOL = -1, NF_BY_EACH_PLAYER = -2, NF_BY_ALL = -3 };
 
+/* The terms of a marginal utility that have no parameter. Without one, the parameters alone can make
+ * the conditions small. */
+typedef enum { NF_NO_ANCHOR, NF_DATA_ANCHOR, NF_DECISION_ANCHOR } nf_anchor;
+
+#define NF_CONDITION_ERRORS NASHFIT__V1__MODEL__ERRORS__condition
+#define NF_DECISION_ERRORS NASHFIT__V1__MODEL__ERRORS__decision
+
 /* Why the compiled model are wanted, if not for a fit. */
 typedef struct {
   bool hypothetical;     /* a changed constant may leave a parameter without effect */
@@ -166,14 +173,25 @@ typedef struct {
   bool affine;  /* the conditions are linear in the decisions and the noise, but for their bounds */
   bool coupled; /* through groups, links or pairs, so that the Jacobian is not of low rank */
   bool paired;  /* through pairs */
+  bool curved; /* the marginal utilities are not linear in the decisions */
+  nf_anchor anchor; /* of the least anchored role, in a nonlinear model without a shock */
   bool kinked, linked;
+  bool shock_bends; /* the conditions are not linear in the shocks */
   bool shocks_couple; /* a row's conditions hold other rows' shocks */
-  nf_plan checks, regressors, sides, equilibrium, effects, payoff, residuals, instruments;
+  nf_plan checks, bindings, regressors, sides, equilibrium, effects, payoff, residuals, instruments;
   nf_plan outcome; /* the objective's */
 } nf_compiled_model;
 
 static inline bool nf_has_shock(const nf_compiled_model *compiled) {
   return compiled->model->n_shock > 0;
+}
+
+static inline bool nf_asks_for_errors(const nf_compiled_model *compiled, Nashfit__V1__Model__Errors errors) {
+  return compiled->model->has_errors && compiled->model->errors == errors;
+}
+/* Whether a row's conditions hold other rows' decisions. */
+static inline bool nf_is_strategic(const nf_compiled_model *compiled) {
+  return compiled->coupled || compiled->sum_count > 0;
 }
 
 /* The formula that `define` gives the name, or NULL. */

@@ -89,6 +89,7 @@ static void differentiate_in_general(nf_compiled_model *compiled, nf_role *role)
     role->marginals[a] = role->gradients[a];
     role->shock_tangents[a] = nf_tangent(graph, role->marginals[a], true);
   }
+  compiled->shock_bends |= any_holds(graph, role->shock_tangents, d, true);
   compiled->nonlinear |= !nf_has_shock(compiled) ||
                          any_holds(graph, role->gradients + d, role->parameter_count * d, false) ||
                          any_holds(graph, role->shock_tangents, d, false);
@@ -168,8 +169,8 @@ static bool differentiate_game(nf_compiled_model *compiled) {
   compiled->sum_gradients = new_nodes(compiled, count, d);
   for (int i = 0; i < count * d && nf_graph_ok(graph); i++)
     compiled->sum_gradients[i] = nf_soften(graph, nf_own_derivative(graph, sums[i / d], i % d));
-  compiled->affine = nf_graph_ok(graph) && compiled->constraint_count == 0 && !compiled->kinked &&
-                     !any_moves(graph, compiled->sum_gradients, count * d);
+  compiled->curved = !nf_graph_ok(graph) || any_moves(graph, compiled->sum_gradients, count * d);
+  compiled->affine = compiled->constraint_count == 0 && !compiled->kinked;
   for (nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
     role->by_decision = new_nodes(compiled, d, d);
     role->by_sum = new_nodes(compiled, d, count);
@@ -184,11 +185,12 @@ static bool differentiate_game(nf_compiled_model *compiled) {
         role->by_sum[a * count + s] = nf_partial(graph, marginal, sums[s]);
       if (compiled->coupled) role->tangents[a] = nf_tangent(graph, marginal, false);
     }
-    compiled->affine &= role->quadratic && !any_moves(graph, role->by_decision, d * d) &&
-                        !any_moves(graph, role->by_sum, d * count) &&
-                        !any_moves(graph, role->tangents, d) &&
+    compiled->curved |= any_moves(graph, role->by_decision, d * d) ||
+                        any_moves(graph, role->by_sum, d * count) ||
+                        any_moves(graph, role->tangents, d);
+    compiled->affine &= role->quadratic && !compiled->curved &&
                         !any_moves(graph, role->shock_tangents, d) &&
-                        !any_holds(graph, role->shock_tangents, d, true);
+                        !compiled->shock_bends;
   }
   return nf_graph_ok(graph);
 }

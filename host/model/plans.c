@@ -177,6 +177,7 @@ bool nf_make_plans(nf_compiled_model *compiled) {
     void (*mark_role)(const marker *);
     nf_plan *plan;
   } plans[] = {{mark_checks, &compiled->checks},
+               {mark_bindings, &compiled->bindings},
                {mark_regressors, &compiled->regressors},
                {mark_equilibrium, &compiled->equilibrium},
                {mark_effects, &compiled->effects},

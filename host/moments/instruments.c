@@ -247,6 +247,19 @@ const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrange
   return ok && nf_arena_ok(arena, error) ? j.out : NULL;
 }
 
+bool nf_own_instruments(const nf_regression *r, nf_arena *arena, nf_instruments *z,
+                        nf_error *error) {
+  size_t rows = r->observations * (size_t)r->decisions;
+  double *columns = NF_MATRIX(arena, (size_t)r->columns, rows);
+  if (!columns) return nf_out_of_memory(error);
+  nf_transpose(r->x, rows, (size_t)r->columns, columns, rows);
+  z->stacked = true;
+  bool ok =
+      nf_orthonormalise(columns, rows, (size_t)r->parameters, arena, &z->basis, &z->width, error);
+  nf_arena_release(arena, columns);
+  return ok;
+}
+
 const bool *nf_rows_with_instruments(const nf_game *game, size_t rounds, nf_arena *arena,
                                      size_t *lacking) {
   const nf_compiled_model *compiled = game->compiled;

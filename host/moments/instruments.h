@@ -21,6 +21,10 @@ const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrange
                                            const nf_parallel *parallel, nf_arena *arena,
                                            nf_error *error);
 
+/* X itself, which makes the method of moments least squares. */
+bool nf_own_instruments(const nf_regression *regression, nf_arena *arena, nf_instruments *z,
+ nf_error *error);
+
 /* Marks the rows that choose and have all of the model's own instruments, and counts the others
  * among the first `rounds`. NULL if memory ran out. */
 const bool *nf_rows_with_instruments(const nf_game *game, size_t rounds, nf_arena *arena,

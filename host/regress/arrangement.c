@@ -10,6 +10,7 @@
 
 typedef struct {
   const nf_game *game;
+  const bool *zeros;
   nf_arrangement *out;
   nf_arena *arena, scratch;
   size_t row_count;
@@ -18,6 +19,10 @@ typedef struct {
   uint32_t *block;  /* the same: NONE where nothing has it */
   double *bounds;   /* [θ][2] */
 } arranger;
+
+static bool joins_rounds(const nf_game *game) {
+  return game->decision_errors && nf_is_strategic(game->compiled);
+}
 
 static uint32_t node_of(const arranger *a, int id, size_t row) {
   return (uint32_t)(a->game->panel->pools + nf_slot_of(a->game, id, row));
@@ -33,7 +38,7 @@ static void pick_rows(arranger *a) {
   const nf_game *game = a->game;
   bool *seen = NF_NEW(&a->scratch, bool, game->panel->players);
   bool by_players = true;
-  a->out->by_pool = true;
+  a->out->by_pool = !joins_rounds(game);
   for (size_t id = 0; id < game->compiled->parameters.count; id++) {
     by_players &= game->compiled->by[id] < 0;
     a->out->by_pool &= game->compiled->by[id] == NF_BY_POOL;
@@ -50,8 +55,21 @@ static void join(const arranger *a, uint32_t first, size_t slot, const nf_variab
   double *bounds = a->bounds + 2 * slot;
   if (a->block[node] == NONE || limits->min > bounds[0]) bounds[0] = limits->min;
   if (a->block[node] == NONE || limits->max < bounds[1]) bounds[1] = limits->max;
+  if (a->zeros && a->zeros[slot]) bounds[0] = bounds[1] = 0;
   a->block[node] = 0;
   nf_unite(a->parent, first, node);
+}
+
+static void join_rounds(const arranger *a) {
+  const size_t *start = a->game->panel->round_start;
+  for (size_t round = 0; round < a->game->panel->rounds; round++) {
+    uint32_t last = NONE;
+    for (size_t row = start[round]; row < start[round + 1]; row++) {
+      if (!a->game->chooses[row]) continue;
+      if (last != NONE) nf_unite(a->parent, last, first_node(a, row));
+      last = first_node(a, row);
+    }
+  }
 }
 
 /* A pool is a block even if all its rows were dropped. */
@@ -70,6 +88,7 @@ static void find_blocks(const arranger *a) {
     }
     a->block[first] = 0;
   }
+  if (joins_rounds(game)) join_rounds(a);
   for (uint32_t node = 0; node < nodes; node++) {
     uint32_t root = nf_root(a->parent, node);
     if (a->block[node] != NONE)
@@ -77,6 +96,7 @@ static void find_blocks(const arranger *a) {
   }
   for (size_t row = 0; row < game->panel->rows; row++)
     a->out->block_of[row] = a->block[first_node(a, row)];
+  memcpy(a->out->slot_block, a->block + game->panel->pools, game->theta_size * sizeof *a->block);
 }
 
 static const uint32_t *blocks_of(const arranger *a, size_t id) {
@@ -167,6 +187,12 @@ static void list_labels(const arranger *a, bool fill) {
 
 static bool refuse_width(const arranger *a, const nf_columns *block, nf_error *error) {
   const nf_label *last = &block->labels[block->parameters - 1];
+  if (joins_rounds(a->game))
+    return nf_source_reject(
+        &a->game->compiled->source, nf_place_at("errors"), error,
+        "with errors in the decisions, each of a round's parameters moves all of its players. That "
+        "ties %d values together, such as those of '%.60s', for a limit of %d",
+        block->parameters, last->name, NF_MAX_PARAMETERS);
   return nf_source_reject(
       &a->game->compiled->source, nf_place_at("parameters"), error,
       "'%.60s' has a value for each of too many levels, which shared parameters tie together: %d "
@@ -191,7 +217,7 @@ static bool label_columns(arranger *a, nf_error *error) {
     if (block->parameters > NF_MAX_PARAMETERS) return refuse_width(a, block, error);
     for (int k = 0; k < block->parameters; k++) {
       out->place[block->labels[k].slot] = (uint32_t)k;
-      block->endogenous[k] = a->out->kinds[block->labels[k].id] == NF_ENDOGENOUS_TERM;
+      block->endogenous[k] = !a->game->decision_errors && a->out->kinds[block->labels[k].id] == NF_ENDOGENOUS_TERM;
     }
     for (size_t e = 0; e < block->effect_count; e++)
       out->place[block->effects[e].slot] = (uint32_t)e;
@@ -277,7 +303,7 @@ static bool arrange(arranger *a, nf_error *error) {
   for (int id = 0; id < (int)compiled->parameters.count; id++)
     a->out->lags_a_decision[id] = nf_term_lags_a_decision(compiled, id);
   find_blocks(a);
-  find_effects(a);
+  if (!joins_rounds(game)) find_effects(a);
   a->out->blocks = NF_NEW(a->arena, nf_columns, a->out->count);
   if (!nf_arena_ok(&a->scratch, error) || !nf_arena_ok(a->arena, error) || !label_columns(a, error))
     return false;
@@ -294,11 +320,12 @@ static bool arrange(arranger *a, nf_error *error) {
   return ok || nf_out_of_memory(error);
 }
 
-bool nf_arrange(const nf_game *game, nf_arena *arena, nf_arrangement *arrangement,
+bool nf_arrange(const nf_game *game, const bool *zeros, nf_arena *arena, nf_arrangement *arrangement,
                 nf_error *error) {
   *arrangement = (nf_arrangement){.block_of = NF_NEW(arena, uint32_t, game->panel->rows),
-                                  .place = NF_NEW(arena, uint32_t, game->theta_size)};
-  arranger a = {.game = game, .out = arrangement, .arena = arena};
+                                  .slot_block = NF_NEW(arena, uint32_t, game->theta_size),
+ .place = NF_NEW(arena, uint32_t, game->theta_size)};
+  arranger a = {.game = game, .zeros = zeros, .out = arrangement, .arena = arena};
   bool ok = arrange(&a, error);
   nf_arena_free(&a.scratch);
   return ok;

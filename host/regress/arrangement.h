@@ -1,6 +1,7 @@
 /* The one place that knows which column a parameter has. Rows are in one block if they share any
  * value. A parameter with several levels in a block is an effect, and has no columns, if nothing
- * limits it and its term holds no decision. */
+ * limits it and its term holds no decision. Under errors in the decisions, players who interact move
+ * each other's residuals: they share a block, and it has no effects. */
 #ifndef NF_REGRESS_ARRANGEMENT_H
 #define NF_REGRESS_ARRANGEMENT_H
 
@@ -11,12 +12,25 @@ typedef struct {
   size_t count, effect_count;
   nf_columns *blocks;
   uint32_t *block_of; /* [rows] */
+  uint32_t *slot_block; /* [θ] */
   uint32_t *place;    /* [θ]: among its block's columns, or among its effects */
   bool is_effect[NF_MAX_PARAMETERS], lags_a_decision[NF_MAX_PARAMETERS];
   nf_term_kind kinds[NF_MAX_PARAMETERS];
   bool by_pool; /* each pool has its own parameters, and is the block with its number */
 } nf_arrangement;
 
-bool nf_arrange(const nf_game *game, nf_arena *arena, nf_arrangement *arrangement, nf_error *error);
+/* Where it has a value, which may be labelled by another arrangement of the same game. */
+typedef struct {
+  size_t block, place;
+  bool is_effect;
+} nf_position;
+
+static inline nf_position nf_position_of(const nf_arrangement *arrangement, const nf_label *label) {
+  return (nf_position){arrangement->slot_block[label->slot], arrangement->place[label->slot],
+                       arrangement->is_effect[label->id]};
+}
+
+/* `zeros`, [θ] or NULL, marks values that are fixed at 0. */
+bool nf_arrange(const nf_game *game, const bool *zeros, nf_arena *arena, nf_arrangement *arrangement, nf_error *error);
 
 #endif

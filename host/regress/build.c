@@ -144,7 +144,7 @@ static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf
       return nf_reject(error, "%zu rows by %d values are more than the limit of %d cells",
                        r->observations, r->columns, NF_MAX_CELLS);
     if (about->effect_count) r->effects = nf_effects_create(about, r->observations, d, arena);
-    if (game->compiled->kinked)
+    if (game->compiled->kinked && !game->decision_errors)
       r->kinks = NF_MATRIX(arena, d * r->observations, 1 + (size_t)r->parameters);
     r->root_weights = game->root_weights; /* which gets them room of their own */
     if (!nf_regression_allocate(r, arena)) return nf_out_of_memory(error);
@@ -165,7 +165,7 @@ bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement
             nf_read_rows(game, arrangement, theta, all, hessians, &scratch, error);
   for (size_t b = 0; ok && b < arrangement->count; b++) {
     nf_regression *r = &all[b];
-    if (r->undefined && !compiled->nonlinear)
+    if (r->undefined && !nf_is_nonlinear(game))
       ok = nf_source_reject(&compiled->source, r->about->role->place, error,
                             "the conditions of '%.60s' are not finite in some row", r->about->name);
     if (r->undefined) continue;
@@ -176,7 +176,7 @@ bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement
          nf_feasible_set_build(compiled, r->about, hessians[b], arena, &r->feasible, error);
   }
   nf_arena_free(&scratch);
-  ok = ok && (compiled->nonlinear || check_normalised(game, all, arrangement->count, error));
+  ok = ok && (nf_is_nonlinear(game) || check_normalised(game, all, arrangement->count, error));
   for (size_t b = 0; ok && b < arrangement->count; b++)
     ok = !all[b].effects || all[b].undefined || absorb_effects(compiled, &all[b], arena) ||
          nf_out_of_memory(error);

@@ -2,13 +2,13 @@
 
 #include <string.h>
 
-#include "equilibrium/residuals.h"
+#include "model/errors.h"
 #include "numerics/dense.h"
 #include "numerics/levenberg_marquardt.h"
 #include "regress/block_fit.h"
-#include "regress/build.h"
+#include "regress/linearise.h"
+#include "regress/linearised.h"
 #include "regress/scan.h"
-#include "regress/terms.h"
 
 #define FIRST_DAMPING 1e-3
 #define LEAST_DAMPING 1e-16
@@ -17,6 +17,11 @@
 #define NO_GAIN 1e-15
 #define STATIONARY 1e-9
 #define ANOTHER_MINIMUM 1e-4
+/* An equilibrium that meets a bound puts a corner in the loss. A search that stalls on one has
+ * arrived if a step promises less than this share of one row's variance. */
+#define WITHIN_NOISE 1e-2
+/* The most that one step multiplies a parameter by, as a logarithm. */
+#define LONGEST_RATIO 5.0
 /* Of the residual: what doubling a parameter does where the loss is flat in it. */
 #define FLAT 1e-4
 /* Of its terms: how far a point may miss a limit that was linearised at the one before. */
@@ -24,86 +29,11 @@
 #define NEARLY_MET 1e-2
 enum {
   USUAL_STARTS = 5,
-  MOST_STARTS = 12,
   MOST_SCANS = 3,
   FEWEST_STEPS = 200,
   MOST_STEPS = 4000,
   ROW_STEPS = 4000000
 };
-
-static size_t width_of(const nf_columns *about) {
-  return (size_t)about->parameters + (size_t)about->slacks;
-}
-
-static size_t count_columns(const nf_arrangement *arrangement) {
-  size_t columns = 0;
-  for (size_t b = 0; b < arrangement->count; b++) columns += width_of(&arrangement->blocks[b]);
-  return columns;
-}
-
-static double *theta_at(const nf_game *game, const nf_arrangement *arrangement, const double *beta,
-                        nf_arena *arena) {
-  double *theta = NF_NEW(arena, double, game->theta_size);
-  for (const nf_columns *about = arrangement->blocks;
-       theta && about < arrangement->blocks + arrangement->count; beta += width_of(about++)) {
-    for (int k = 0; k < about->parameters; k++) theta[about->labels[k].slot] = beta[k];
-  }
-  return theta;
-}
-
-bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, const double *beta,
-                     nf_arena *arena, nf_regression **regressions, nf_error *error) {
-  const double *theta = theta_at(game, arrangement, beta, arena);
-  return nf_arena_ok(arena, error) &&
-         nf_regressions_build(game, arrangement, theta, arena, regressions, error);
-}
-
-static void place_start(const nf_compiled_model *compiled, const nf_columns *about, int attempt,
-                        double *beta) {
-  for (int k = 0; k < about->parameters; k++)
-    beta[k] = nf_start_value(compiled, about->labels[k].id, about->labels[k].min,
-                             about->labels[k].max, attempt);
-  nf_fill(beta + about->parameters, 0, about->slacks);
-}
-
-static bool refuse_undefined(const nf_game *game, const nf_arrangement *arrangement,
-                             const double *beta, const nf_columns *about, nf_arena *arena,
-                             nf_error *error) {
-  const double *theta = theta_at(game, arrangement, beta, arena);
-  double *shocks = NF_MATRIX(arena, nf_training_rows(game), (size_t)game->compiled->decision_count);
-  return nf_arena_ok(arena, error) &&
-         nf_find_residuals(game, theta, NULL, game->training_rounds, true,
-                           &(nf_parallel){.threads = 1}, shocks, error) &&
-         nf_source_reject(&game->compiled->source, about->role->place, error,
-                          "the formula or its derivatives are undefined in some row of '%.60s' at "
-                          "every start that was tried; give its parameters a `start`, or bounds",
-                          about->name);
-}
-
-bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
-                           nf_regression **regressions, nf_error *error) {
-  if (!nf_check_slopes(game->compiled, arena, error)) return false;
-  double *beta = NF_NEW(arena, double, count_columns(arrangement));
-  const nf_regression *last = NULL;
-  for (int attempt = 0; beta; attempt++) {
-    const nf_columns *undefined = NULL;
-    for (size_t b = 0, offset = 0; b < arrangement->count;
-         offset += width_of(&arrangement->blocks[b++])) {
-      if (last && !last[b].undefined) continue;
-      undefined = &arrangement->blocks[b];
-      place_start(game->compiled, undefined, attempt % MOST_STARTS, beta + offset);
-    }
-    if (!undefined) return true;
-    if (attempt == MOST_STARTS)
-      return error->code != NASHFIT_BAD_INPUT &&
-             refuse_undefined(game, arrangement, beta, undefined, arena, error);
-    error->code = NASHFIT_OK;
-    bool built = nf_linearise_at(game, arrangement, beta, arena, regressions, error);
-    if (!built && error->code != NASHFIT_BAD_INPUT) return false;
-    last = built ? *regressions : NULL;
-  }
-  return nf_out_of_memory(error);
-}
 
 /* The stationarity rows, and each slack's complementarity rows as one. */
 static bool own_rows(const nf_regression *r, nf_arena *arena, nf_regression *rows) {
@@ -122,12 +52,27 @@ static bool own_rows(const nf_regression *r, nf_arena *arena, nf_regression *row
   return true;
 }
 
+/* Those of the decisions, where a bound has no multiplier. */
+static bool decision_rows(const nf_regression *r, nf_arena *arena, nf_regression *rows) {
+  size_t q = (size_t)r->parameters;
+  nf_restrict_to_parameters(r, arena, rows);
+  rows->observations = r->observations * (size_t)r->decisions;
+  rows->x = NF_MATRIX(arena, rows->observations + q, q);
+  rows->y = NF_NEW(arena, double, rows->observations + q);
+  for (size_t i = 0; i < rows->observations && !arena->failed; i++) {
+    nf_copy(rows->x + i * q, r->x + i * (size_t)r->columns, (int)q);
+    rows->y[i] = r->y[i];
+  }
+  return !arena->failed;
+}
+
 /* All blocks' rows at one point. */
 typedef struct {
   nf_arena arena;
   double *beta;
   nf_regression *rows; /* [blocks] */
   double *loss, *miss; /* [blocks]: NaN where it is undefined; and its worst limit's */
+  double *variance; /* [blocks]: of errors in the decisions, or 0 */
 } point;
 
 typedef struct {
@@ -139,6 +84,8 @@ typedef struct {
   bool *converged;      /* [blocks] */
   bool *flat;           /* [blocks]: at its best end so far */
   const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
+  bool factors[NF_MAX_PARAMETERS]; /* the model's parameters that may move by ratios */
+  bool *by_ratios;                 /* [blocks]: they do in the next step */
   double *scales;       /* [columns]: the longest that each column has been */
   int steps;
   nf_error *error;
@@ -166,7 +113,7 @@ static bool evaluate(const search *s, point *p, nf_error *error) {
   nf_arena_free(&p->arena);
   p->rows = NF_NEW(&p->arena, nf_regression, s->blocks);
   bool built =
-      nf_linearise_at(problem->game, problem->arrangement, p->beta, &p->arena, &all, error);
+      nf_linearise_at(problem->game, problem->arrangement, p->beta, NULL, &p->arena, &all, error);
   if (!built && error->code != NASHFIT_BAD_INPUT) return false;
   for (size_t b = 0; b < s->blocks; b++) {
     const double *beta = p->beta + s->offsets[b];
@@ -174,9 +121,12 @@ static bool evaluate(const search *s, point *p, nf_error *error) {
     if (!built || all[b].undefined) continue;
     if (!(problem->condense
               ? problem->condense(problem->context, b, &all[b], beta, &p->arena, &p->rows[b])
-              : own_rows(&all[b], &p->arena, &p->rows[b])))
+              : (problem->game->decision_errors ? decision_rows : own_rows)(&all[b], &p->arena, &p->rows[b])))
       return nf_out_of_memory(error);
     p->loss[b] = nf_regression_loss(&p->rows[b], beta, 0, p->rows[b].observations);
+    if (problem->game->decision_errors)
+      p->variance[b] = nf_regression_loss(&all[b], beta, 0, all[b].observations) /
+                       (double)(1 + all[b].observations * (size_t)all[b].decisions);
     p->miss[b] = worst_miss(&p->rows[b].feasible.constraints, beta);
     if (isinf(p->loss[b])) p->loss[b] = NAN;
   }
@@ -221,7 +171,7 @@ static bool finish(const search *s, size_t b) {
   if (!isnan(s->here.loss[b]) && !step(s, b, 0, &promised, s->error)) return false;
   double rounding = isnan(promised) ? 0 : 1e-14 * nf_norm(rows->y, rows->observations, 1);
   s->converged[b] =
-      promised <= STATIONARY * s->here.loss[b] + rounding * (rounding + sqrt(s->here.loss[b])) &&
+      promised <= STATIONARY * s->here.loss[b] + WITHIN_NOISE * s->here.variance[b] + rounding * (rounding + sqrt(s->here.loss[b])) &&
       s->here.miss[b] <= 1e3 * MET;
   for (size_t j = 0; s->converged[b] && j < (size_t)rows->columns; j++)
     s->converged[b] = nf_norm(rows->x + j, rows->observations, (size_t)rows->columns) > 0 ||
@@ -230,16 +180,33 @@ static bool finish(const search *s, size_t b) {
   return true;
 }
 
+/* The same step in the factors' logarithms. A cost of 1e-16 before an exponential lies at the end of a
+ * valley that is straight only in those. */
+static void move_by_ratios(const search *s, size_t b) {
+  const nf_columns *about = s->here.rows[b].about;
+  const double *from = s->here.beta + s->offsets[b];
+  double *to = s->trial.beta + s->offsets[b];
+  for (int k = 0; k < about->parameters && about->restriction_count == 0; k++) {
+    if (!s->factors[about->labels[k].id] || from[k] == 0) continue;
+    double ratio = exp(fmin(fmax(to[k] / from[k] - 1, -LONGEST_RATIO), LONGEST_RATIO));
+    to[k] = fmin(fmax(ratio * from[k], about->labels[k].min), about->labels[k].max);
+  }
+}
+
 static bool propose(void *context, size_t b, int turn, nf_descent *descent) {
   const search *s = context;
   double promised = NAN;
   copy_block(s, b, s->here.beta, s->trial.beta);
   if (turn + 1 == s->steps || isnan(s->here.loss[b]) || descent->damping > MOST_DAMPING)
     return finish(s, b);
-  return nf_report_progress(s->problem->parallel, "nonlinear fit", (size_t)turn, (size_t)s->steps,
-                            s->error) &&
-         step(s, b, descent->damping, &promised, s->error) &&
-         (!(promised <= NO_GAIN * s->here.loss[b] && s->here.miss[b] <= MET) || finish(s, b));
+  if (!nf_report_progress(s->problem->parallel, "nonlinear fit", (size_t)turn, (size_t)s->steps,
+                          s->error) ||
+      !step(s, b, descent->damping, &promised, s->error))
+    return false;
+  if (promised <= NO_GAIN * s->here.loss[b] && s->here.miss[b] <= MET) return finish(s, b);
+  s->by_ratios[b] ^= descent->rejections > 0;
+  if (s->by_ratios[b]) move_by_ratios(s, b);
+  return true;
 }
 
 static bool evaluate_trial(void *context) {
@@ -345,10 +312,10 @@ static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fi
 /* From the model's start of that number, or below 0 from `first`. */
 static void begin(const search *s, const double *first, int attempt) {
   const nf_arrangement *arrangement = s->problem->arrangement;
-  for (size_t b = 0, offset = 0; b < s->blocks; offset += width_of(&arrangement->blocks[b++])) {
+  for (size_t b = 0, offset = 0; b < s->blocks; offset += nf_width_of(&arrangement->blocks[b++])) {
     s->descents[b] = (nf_descent){.damping = FIRST_DAMPING};
-    s->offsets[b + 1] = offset + width_of(&arrangement->blocks[b]);
-    place_start(s->problem->game->compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt,
+    s->offsets[b + 1] = offset + nf_width_of(&arrangement->blocks[b]);
+    nf_place_start(s->problem->game->compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt,
                 s->here.beta + offset);
     if (attempt < 0)
       nf_copy(s->here.beta + offset, first + offset, arrangement->blocks[b].parameters);
@@ -375,30 +342,35 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   nf_arena scratch = {0};
   search s = {problem,
               arrangement->count,
-              count_columns(arrangement),
+              nf_count_columns(arrangement),
               .offsets = NF_NEW(&scratch, size_t, arrangement->count + 1),
               .descents = NF_NEW(&scratch, nf_descent, arrangement->count),
               .converged = NF_NEW(&scratch, bool, arrangement->count),
               .flat = NF_NEW(&scratch, bool, arrangement->count),
+              .by_ratios = NF_NEW(&scratch, bool, arrangement->count),
               .error = error};
   *fit = (nf_nonlinear_fit){NF_NEW(arena, double, s.columns), NF_NEW(arena, bool, s.blocks),
                             NF_NEW(arena, bool, s.blocks)};
   s.scales = NF_NEW(&scratch, double, s.columns);
   s.here = (point){.beta = NF_NEW(&scratch, double, s.columns),
                    .loss = NF_NEW(&scratch, double, s.blocks),
-                   .miss = NF_NEW(&scratch, double, s.blocks)};
+                   .miss = NF_NEW(&scratch, double, s.blocks),
+ .variance = NF_NEW(&scratch, double, s.blocks)};
   s.trial = (point){.beta = NF_NEW(&scratch, double, s.columns),
                     .loss = NF_NEW(&scratch, double, s.blocks),
-                    .miss = NF_NEW(&scratch, double, s.blocks)};
+                    .miss = NF_NEW(&scratch, double, s.blocks),
+ .variance = NF_NEW(&scratch, double, s.blocks)};
   double *least = NF_NEW(&scratch, double, s.blocks);
+  scratch.failed |=
+      nf_solves_for_residual(problem->game) && !nf_find_linear_parameters(compiled, s.factors);
   bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error);
   for (size_t b = 0; ok && b < s.blocks; b++) fit->unsettled[b] = isnan(least[b] = NAN);
   int wanted = 0;
-  for (size_t id = 0; id < compiled->parameters.count && !quickly; id++)
+  for (size_t id = 0; id < compiled->parameters.count && !quickly && compiled->nonlinear; id++)
     wanted = !isnan(compiled->starts[id]) || wanted < 0 ? -1 : USUAL_STARTS;
   bool settled = false;
   for (int attempt = first ? -1 : 0;
-       ok && attempt < (quickly ? 1 : MOST_STARTS) && (!settled || attempt < wanted); attempt++) {
+       ok && attempt < (quickly ? 1 : NF_MOST_STARTS) && (!settled || attempt < wanted); attempt++) {
     begin(&s, first, attempt);
     ok = descend(&s, settled);
     settled = ok && keep_best(&s, least, fit);

@@ -28,12 +28,4 @@ typedef struct {
 bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, bool quickly,
                       nf_arena *arena, nf_nonlinear_fit *fit, nf_error *error);
 
-/* The regressions at these coefficients. */
-bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, const double *beta,
-                     nf_arena *arena, nf_regression **regressions, nf_error *error);
-
-/* Those at the first start where the formulas are defined. Refuses a model that has none. */
-bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
-                           nf_regression **regressions, nf_error *error);
-
 #endif

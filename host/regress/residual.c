@@ -97,17 +97,18 @@ static void divide_by_own_slope(const nf_reader *r, size_t row, double *change) 
 static const nf_residual_kind shock = {true, create_shock, evaluate_shock, read_shock,
                                        divide_by_own_slope};
 
-bool nf_reader_create(const nf_game *game, nf_arena *arena, nf_reader *r, nf_error *error) {
-  *r = (nf_reader){game, .kind = nf_has_shock(game->compiled) ? &shock : &marginal};
+bool nf_reader_create(nf_arena *arena, nf_reader *r, nf_error *error) {
+  if (!r->kind) r->kind = nf_has_shock(r->game->compiled) ? &shock : &marginal;
   return r->kind->create(r, arena, error);
 }
 
-/* Σ θ_k × the terms after the first, in a general model. */
+/* Σ θ_k × the terms after the first, where those are linearised at θ. */
 static double linear_part(const nf_reader *r, const nf_role *role, size_t row,
                           const double *terms) {
   const nf_frame *frame = &r->recovery.frame;
   double sum = 0;
-  for (int k = 0; r->game->compiled->general && k < role->parameter_count; k++)
+  bool linearised = r->game->compiled->general || r->game->decision_errors;
+  for (int k = 0; linearised && k < role->parameter_count; k++)
     sum += terms[1 + k] *
            frame->theta[nf_slot_of(r->game, role->parameter_ids[k], frame->first_row + row)];
   return sum;

@@ -4,6 +4,7 @@
 #define NF_REGRESS_RESIDUAL_H
 
 #include "equilibrium/recovery.h"
+#include "regress/arrangement.h"
 
 typedef struct nf_reader nf_reader;
 
@@ -20,16 +21,27 @@ typedef struct {
   void (*transform)(const nf_reader *reader, size_t row, double *change);
 } nf_residual_kind;
 
+/* A slope of a residual in a parameter value that is not its own row's. */
+typedef struct {
+  size_t cell, slot; /* in the frame's [rows][decisions], and in θ */
+  double x;
+} nf_cross_slope;
+
 struct nf_reader {
   const nf_game *game;
+  const nf_arrangement *arrangement; /* needed for errors in the decisions */
   const nf_residual_kind *kind;
   nf_recovery recovery; /* without a shock of the model's own, only its frame */
   /* With one, by the model's parameters: x, [rows][decisions]; and how that much less of the shocks
    * changes the Hessians, [rows][decisions][decisions]. */
   double *slopes, *bends;
+  void *state; /* the kind's own */
+  nf_cross_slope *cross; /* of the last evaluation; y leaves out their part too */
+  size_t cross_count;
 };
 
-bool nf_reader_create(const nf_game *game, nf_arena *arena, nf_reader *reader, nf_error *error);
+/* Its first three members must be set, and the rest zero. A NULL kind is the model's conditions. */
+bool nf_reader_create(nf_arena *arena, nf_reader *reader, nf_error *error);
 
 /* Of a row's decision a: y, and then x for each of its role's parameters. */
 void nf_read_condition(const nf_reader *reader, const nf_role *role, size_t row, size_t a,

@@ -5,7 +5,7 @@
 
 #include "game/binding.h"
 #include "numerics/dense.h"
-#include "regress/residual.h"
+#include "regress/decision_residual.h"
 
 /* A decision is moved by this share of its size to tell a kink's sides apart. No value sees it. */
 #define DISPLACEMENT 1e-6
@@ -116,6 +116,7 @@ static bool record_hessian(recorder *c, size_t row, const nf_regression *r, nf_h
 static bool may_bend(const recorder *c, const nf_role *role, size_t k) {
   const nf_compiled_model *compiled = c->game->compiled;
   int cells = compiled->decision_count * compiled->decision_count;
+  if (c->game->decision_errors) return false; /* its equilibria are maxima */
   bool reached = c->reader.bends;
   bool varies = k == 0 || !c->arrangement->by_pool || compiled->general;
   for (int i = 0; i < (1 + role->parameter_count) * cells; i++) {
@@ -222,6 +223,20 @@ static bool record_frame(recorder *c, size_t round, nf_recovery_status status) {
   return true;
 }
 
+static void record_cross_slopes(const recorder *c) {
+  const nf_frame *frame = frame_of(c);
+  for (size_t i = 0; i < c->reader.cross_count; i++) {
+    nf_cross_slope slope = c->reader.cross[i];
+    size_t row = slope.cell / frame->decision_count;
+    if (!nf_is_fitted(c->game, frame->first_row + row)) continue;
+    nf_regression *r = &c->regressions[c->arrangement->block_of[frame->first_row + row]];
+    size_t at = slope.cell % frame->decision_count * r->observations + c->index[row];
+    r->x[at * (size_t)r->columns + c->arrangement->place[slope.slot]] += slope.x;
+    r->y[at] += slope.x * frame->theta[slope.slot];
+    r->undefined |= !isfinite(slope.x);
+  }
+}
+
 bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
                   nf_regression *regressions, nf_hessians *hessians, nf_arena *scratch,
                   nf_error *error) {
@@ -229,9 +244,12 @@ bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const 
   recorder c = {game,     arrangement, regressions,
                 hessians, scratch,     .filled = NF_NEW(scratch, uint32_t, arrangement->count)};
   nf_frame *frame = &c.reader.recovery.frame;
-  if (!nf_reader_create(game, scratch, &c.reader, error)) return false;
+  c.reader =
+      (nf_reader){game, arrangement, .kind = game->decision_errors ? &nf_decision_residual : NULL};
+  bool kinked = regressions->kinks;
+  if (!nf_reader_create(scratch, &c.reader, error)) return false;
   c.index = NF_NEW(scratch, uint32_t, frame->capacity);
-  if (compiled->kinked) {
+  if (kinked) {
     for (size_t b = 0; b < arrangement->count; b++)
       c.width = nf_larger(c.width, 1 + (size_t)regressions[b].parameters);
     c.sides = NF_MATRIX(scratch, frame->capacity * frame->decision_count * SIDES, c.width);
@@ -248,8 +266,9 @@ bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const 
     nf_recovery_status status = c.reader.kind->evaluate(&c.reader);
     if (status != NF_RECOVERED && !compiled->nonlinear)
       return nf_recovery_refuse(&c.reader.recovery, round, status, error);
-    if (!record_frame(&c, round, status)) return nf_out_of_memory(error);
-    if (compiled->kinked && status == NF_RECOVERED) read_kinks(&c);
+    if (!record_frame(&c, round, status) || scratch->failed) return nf_out_of_memory(error);
+    record_cross_slopes(&c);
+    if (kinked && status == NF_RECOVERED) read_kinks(&c);
   }
   return true;
 }

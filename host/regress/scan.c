@@ -5,6 +5,7 @@
 
 #include "kernels/common/small.h"
 #include "numerics/quantile.h"
+#include "model/errors.h"
 
 enum {
   LEAST_POWER = -18,
@@ -29,26 +30,6 @@ typedef struct {
 
 static bool belongs(const scanner *s, size_t i, int id) {
   return s->labels[i] && s->labels[i]->id == id;
-}
-
-/* A parameter is solved for if its column holds neither itself nor another such. */
-static void find_linear(const nf_compiled_model *compiled, bool *reached, bool *held) {
-  const nf_graph *graph = &compiled->graph;
-  int d = compiled->decision_count;
-  memset(held, true, compiled->parameters.count);
-  for (int id = 0; id < (int)compiled->parameters.count; id++) {
-    memset(reached, 0, (size_t)graph->count);
-    for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
-         role++) {
-      int k = nf_role_parameter(role, id);
-      for (int a = 0; k >= 0 && a < d; a++)
-        nf_graph_mark(graph, role->gradients[(1 + k) * d + a], true, reached);
-    }
-    held[id] = false;
-    for (int n = 0; n < graph->count; n++)
-      held[id] |=
-          reached[n] && graph->nodes[n].operation == NF_PARAMETER && !held[graph->nodes[n].index];
-  }
 }
 
 static void list_values(scanner *s, double *sorted) {
@@ -95,7 +76,9 @@ bool nf_scan_for_start(const nf_scan *scan, size_t columns, size_t first, size_t
                NF_NEW(&scratch, double, blocks),
                .losses = NF_NEW(&scratch, double, blocks)};
   double *sorted = NF_NEW(&scratch, double, nf_training_rows(scan->game));
-  bool *reached = NF_NEW(&scratch, bool, (size_t)compiled->graph.count);
+  bool linear[NF_MAX_PARAMETERS] = {0};
+  scratch.failed |=
+      !nf_solves_for_residual(scan->game) && !nf_find_linear_parameters(compiled, linear);
   bool ok = nf_arena_ok(&scratch, error);
   for (size_t b = 0, i = 0; ok && b < blocks; b++) {
     const nf_columns *about = &scan->arrangement->blocks[b];
@@ -106,7 +89,7 @@ bool nf_scan_for_start(const nf_scan *scan, size_t columns, size_t first, size_t
     }
   }
   if (ok) list_values(&s, sorted);
-  if (ok) find_linear(compiled, reached, s.held);
+  for (size_t id = 0; ok && id < compiled->parameters.count; id++) s.held[id] = !linear[id];
   int ids[MOST_SCANNED];
   size_t count = 0;
   for (size_t id = 0; ok && id < compiled->parameters.count && count < MOST_SCANNED; id++) {

@@ -99,7 +99,7 @@ static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
       continue;
     }
     note_changes(p, turn == 1 ? NF_CURVED_TERM : NF_ENDOGENOUS_TERM);
-    if (turn == 1 && !is_local(p)) {
+    if (turn == 1 && p->game->compiled->shocks_couple && !is_local(p)) {
       return nf_source_reject(&p->game->compiled->source, nf_place_at("shock"), error,
                               "in round '%.60s' a row's shock depends on other rows' parameters. "
                               "Where the shock stands in an aggregate, a parameter must be shared "
@@ -115,12 +115,12 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
   const nf_compiled_model *compiled = game->compiled;
   size_t size = game->panel->largest_round * (size_t)compiled->decision_count;
   nf_arena scratch = {0};
-  probe p = {game,
+  probe p = {game, {.game = game},
              .thetas = {NF_NEW(&scratch, double, game->theta_size),
                         NF_NEW(&scratch, double, game->theta_size)},
              .slopes = NF_MATRIX(&scratch, compiled->parameters.count, size),
              .shocks = NF_NEW(&scratch, double, size), .kinds = kinds};
-  bool ok = nf_reader_create(game, &scratch, &p.reader, error);
+  bool ok = nf_reader_create(&scratch, &p.reader, error);
   for (int id = 0; ok && id < (int)compiled->parameters.count; id++) {
     int k = nf_role_parameter(compiled->roles, id);
     double value =
@@ -129,7 +129,7 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
     for (size_t slot = game->levels[id].first;
          slot < game->levels[id].first + game->levels[id].count; slot++) {
       p.thetas[0][slot] = value;
-      p.thetas[1][slot] = value + NUDGE * (fabs(value) + 1e-3) * sin((double)slot + 1);
+      p.thetas[1][slot] = value + NUDGE * (value != 0 ? fabs(value) : 1e-3) * sin((double)slot + 1);
     }
   }
   bool probed = false;

@@ -151,6 +151,18 @@ static void explain_overidentification(const pb_result *result, const char *name
   }
 }
 
+static void explain_errors(const pb_result *result, nf_text *out) {
+  const pb_structural *whole = result->structural;
+  if (whole->errors == NASHFIT__V1__MODEL__ERRORS__decision) {
+    nf_text_printf(out, "Each decision is the equilibrium plus noise (errors: decision)%s%s.\n",
+                   whole->errors_reason ? ", since " : "",
+                   whole->errors_reason ? whole->errors_reason : "");
+  } else {
+    nf_text_printf(out, "The noise is in %s (errors: condition).\n",
+                   result->model->n_shock ? "the model's shock" : "the marginal utility");
+  }
+}
+
 void nf_explain_parameters(const nf_view *view, nf_text *out) {
   if (view->parameters == 0) return;
   const pb_result *result = view->result;
@@ -158,6 +170,7 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
   const nf_estimator *estimator = nf_estimator_find(name);
   const pb_loan *loan = nf_interval_source_of(result, name);
   bool robust = estimator && estimator->method->robust;
+  if (result->structural) explain_errors(result, out);
   explain_instruments(view, name, out);
   nf_view_tell_shrinkage(view, view->interval, out);
   const pb_structural *whole = result->structural;

@@ -1,0 +1,20 @@
+#include "estimators/decision_fit.h"
+
+#include <stdlib.h>
+
+bool nf_fit_decisions(const nf_request *request, size_t rounds, const double *first, bool quickly,
+                      nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+  nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
+  nf_sample *sample = calloc(1, sizeof *sample);
+  *estimate = (nf_estimate){sample, .details = found, .own_sample = sample};
+  if (!sample || !found) return nf_out_of_memory(error);
+  if (!nf_sample_of_decisions(request->sample, rounds, first, quickly,
+                              &request->procedure->parallel, sample, error))
+    return false;
+  estimate->beta = NF_NEW(arena, double, sample->system.columns);
+  estimate->status = NF_NEW(arena, uint8_t, sample->system.columns);
+  return nf_arena_ok(arena, error) &&
+         nf_fit_moments(request, sample,
+                        (nf_moment_options){.fixed_weights = true, .tests_noise = true}, arena,
+                        estimate, found, error);
+}
