@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from bench import choices, studies
 from bench.program import in_processes, package, print_table
-from bench.studies import DESIGNS, Study
+from bench.studies import Study
 
+DESIGNS = studies.DESIGNS | choices.DESIGNS
 ESTIMATORS = ("structural", "best")
 
 

@@ -25,7 +25,7 @@ typedef struct {
   double *point, *start, *trial, *best, *local, *previous, *step;
   double *lower, *upper, *base_scale, *scale, *curvature, *force, *residual;
   double *homotopy_offset; /* added to the force, while an equilibrium is followed */
-  double *earlier, *weights;
+  double *earlier, *weights, *responses;
   bool *clamped;
   bool trusting;  /* a local maximum is taken for the best response */
   double *frozen; /* room for a copy of the frame's values */

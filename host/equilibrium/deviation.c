@@ -8,16 +8,22 @@
 #include "kernels/common/small.h"
 
 /* Each decision is scanned on a ladder to either side, and the highest other peak is refined. */
-enum { RUNGS = 10, POINTS = 2 * RUNGS + 1, REFINEMENTS = 14 };
+enum { RUNGS = 10, POINTS = 2 * RUNGS + 1, REFINEMENTS = 14, BISECTIONS = 70 };
 /* Where sums are nested, each player's search costs the whole round. */
 enum { MOST_SEARCHED_ALONE = 500 };
 /* A gain below this share of the utility's size is rounding. */
 #define LEAST_GAIN 1e-9
+/* So is a jump below this one. */
+#define LEAST_JUMP 1e-8
 #define GOLDEN 0.3819660112501051
 
 typedef struct {
   double worth[POINTS]; /* at each point of the ladder */
   double low, peak, high, peak_worth, trial, trial_worth, gain;
+  /* Which of its comparisons hold, as a hash; and the best edge of a jump. */
+  uint64_t piece[POINTS], trial_piece;
+  double low_worth, high_worth, edge, edge_worth;
+  bool edge_is_lower;
 } scan;
 _Static_assert(sizeof(scan) <= NF_SCAN_DOUBLES * sizeof(double), "raise NF_SCAN_DOUBLES");
 
@@ -33,13 +39,17 @@ static size_t unknown(const sweep *s, size_t i) {
   return i * s->solver->order + (size_t)s->a;
 }
 
+static const nf_role *role_of(const sweep *s, size_t i) {
+  return nf_role_of(s->solver->game, s->solver->frame.first_row + s->solver->rows[i]);
+}
+
 /* Even steps to a near bound. Toward a far one, or none, they grow from a fraction of the scale. */
 static double rung(const sweep *s, size_t i, int point) {
   static const double extent[RUNGS + 1] = {0, 0.2, 0.45, 0.75, 1.1, 1.6, 2.2, 3.2, 5, 10, 40};
   const nf_solver *solver = s->solver;
   size_t k = unknown(s, i);
   int step = abs(point - RUNGS);
-  double bound = point < RUNGS ? solver->lower[k] : solver->upper[k];
+  double bound = point < RUNGS ? role_of(s, i)->decisions[s->a].min : role_of(s, i)->decisions[s->a].max;
   double room = fabs(bound - solver->point[k]);
   if (step == RUNGS && isfinite(bound)) return bound;
   double scale = fmax(fabs(solver->point[k]), solver->typical_size[s->a]);
@@ -60,7 +70,7 @@ static void try_out(const sweep *s) {
     size_t row = solver->rows[i];
     double move = s->scans[i].trial - solver->point[unknown(s, i)];
     double worth =
-        nf_frame_value(frame, nf_role_of(solver->game, frame->first_row + row)->utility, row) +
+        nf_frame_value(frame, role_of(s, i)->utility, row) +
         (nf_has_shock(compiled)
              ? 0
              : move * solver->shock[row * (size_t)compiled->decision_count + (size_t)s->a]);
@@ -68,6 +78,10 @@ static void try_out(const sweep *s) {
     for (int j = 0; j < compiled->constraint_count && move != 0; j++)
       allowed &= nf_frame_value(frame, compiled->constraints[j].value, row) >= 0;
     s->scans[i].trial_worth = allowed ? worth : -INFINITY;
+    s->scans[i].trial_piece = 0;
+    for (int j = 0; j < role_of(s, i)->jump_count; j++)
+      s->scans[i].trial_piece =
+          3 * s->scans[i].trial_piece + (nf_frame_value(frame, role_of(s, i)->jumps[j], row) > 0);
     *nf_frame_decision(frame, s->a, row) = solver->point[unknown(s, i)];
   }
 }
@@ -108,28 +122,89 @@ static void refine(const sweep *s) {
   }
 }
 
-static bool search(const sweep *s) {
-  nf_solver *solver = s->solver;
+/* Narrows `low` and `high` to neighbouring numbers across the first change of piece after point p. */
+static void bisect(const sweep *s, int p) {
+  for (int step = 0, open = 1; open && step < BISECTIONS; step++) {
+    open = 0;
+    for (scan *own = s->scans + s->first; own < s->scans + s->end; own++) {
+      own->trial = (own->low + own->high) / 2;
+      open |= own->trial != own->low && own->trial != own->high;
+    }
+    if (open) try_out(s);
+    for (scan *own = s->scans + s->first; open && own < s->scans + s->end; own++) {
+      bool before = own->trial_piece == own->piece[p];
+      if (own->low == own->high) continue;
+      *(before ? &own->low : &own->high) = own->trial;
+      *(before ? &own->low_worth : &own->high_worth) = own->trial_worth;
+    }
+  }
+}
+
+static void find_edges(const sweep *s) {
+  for (int p = 0; p + 1 < POINTS; p++) {
+    for (size_t i = s->first; i < s->end; i++) {
+      scan *own = &s->scans[i];
+      int next = p + (own->piece[p] != own->piece[p + 1]);
+      own->low = rung(s, i, p);
+      own->high = rung(s, i, next);
+      own->low_worth = own->worth[p];
+      own->high_worth = own->worth[next];
+    }
+    bisect(s, p);
+    for (scan *own = s->scans + s->first; own < s->scans + s->end; own++) {
+      double jump = own->high_worth - own->low_worth;
+      double top = fmax(own->low_worth, own->high_worth);
+      if (!(fabs(jump) > LEAST_JUMP * (fabs(top) + fabs(top - own->worth[RUNGS])) && top > own->edge_worth))
+        continue;
+      own->edge_is_lower = jump > 0;
+      own->edge = jump > 0 ? own->high : own->low;
+      own->edge_worth = top;
+    }
+  }
+}
+
+static void scan_ladder(const sweep *s) {
   for (int p = 0; p < POINTS; p++) {
     for (size_t i = s->first; i < s->end; i++) s->scans[i].trial = rung(s, i, p);
     try_out(s);
-    for (size_t i = s->first; i < s->end; i++) s->scans[i].worth[p] = s->scans[i].trial_worth;
+    for (scan *own = s->scans + s->first; own < s->scans + s->end; own++) {
+      own->worth[p] = own->trial_worth;
+      own->piece[p] = own->trial_piece;
+      own->edge_worth = -INFINITY;
+    }
   }
+}
+
+/* Makes the player's trial its point with decision `a` moved, and bounds it there if on an edge. */
+static void deviate(const sweep *s, size_t i, bool to_edge) {
+  nf_solver *solver = s->solver;
+  const scan *own = &s->scans[i];
+  const nf_variable *limits = &role_of(s, i)->decisions[s->a];
+  size_t k = unknown(s, i);
+  memcpy(solver->trial + i * solver->order, solver->point + i * solver->order,
+           solver->order * sizeof(double));
+  solver->trial[k] = to_edge ? own->edge : own->peak;
+  solver->lower[k] = to_edge && own->edge_is_lower ? own->edge : limits->min;
+  solver->upper[k] = to_edge && !own->edge_is_lower ? own->edge : limits->max;
+}
+
+static bool search(const sweep *s) {
+  nf_solver *solver = s->solver;
+  scan_ladder(s);
+  if (solver->game->compiled->notched) find_edges(s);
   bool rival = false;
   for (size_t i = s->first; i < s->end; i++) rival |= bracket(s, i);
   for (int step = 0; rival && step < REFINEMENTS; step++) refine(s);
   bool found = false;
-  for (size_t i = s->first; rival && i < s->end; i++) {
+  for (size_t i = s->first; i < s->end; i++) {
     scan *own = &s->scans[i];
     size_t k = unknown(s, i);
-    double gain = own->peak_worth - own->worth[RUNGS];
-    double size =
-        fabs(own->worth[RUNGS]) + fabs(own->peak_worth) + fabs(solver->force[k]) * solver->scale[k];
+    double best = fmax(own->peak_worth, own->edge_worth);
+    double gain = best - own->worth[RUNGS];
+    double size = fabs(own->worth[RUNGS]) + fabs(best) + fabs(solver->force[k]) * solver->scale[k];
     if (!(gain > LEAST_GAIN * size && gain > own->gain)) continue;
     own->gain = gain;
-    memcpy(solver->trial + i * solver->order, solver->point + i * solver->order,
-           solver->order * sizeof(double));
-    solver->trial[k] = own->peak;
+    deviate(s, i, own->edge_worth >= own->peak_worth);
     found = true;
   }
   return found;
@@ -146,13 +221,9 @@ static bool is_concave_throughout(const nf_solver *solver, size_t i) {
   return d == 1 ? hessian[0] >= 0 : nf_cholesky(hessian, d);
 }
 
-bool nf_find_deviations(nf_solver *solver) {
+static bool search_all(nf_solver *solver) {
   const nf_compiled_model *compiled = solver->game->compiled;
   nf_frame *frame = &solver->frame;
-  size_t concave = 0;
-  while (concave < solver->count && is_concave_throughout(solver, concave)) concave++;
-  if (concave == solver->count || solver->trusting) return false;
-
   const double *frozen = frame->frozen;
   nf_frame_run(solver->game, &compiled->payoff, frame, NF_NEW_ROWS);
   if (!frozen && !compiled->payoff.nested) {
@@ -170,4 +241,11 @@ bool nf_find_deviations(nf_solver *solver) {
   frame->frozen = frozen;
   (void)nf_conditions_evaluate(solver, solver->point);
   return found;
+}
+
+bool nf_find_deviations(nf_solver *solver) {
+  size_t concave = 0;
+  while (concave < solver->count && is_concave_throughout(solver, concave)) concave++;
+  return concave < solver->count && (!solver->trusting || solver->game->compiled->notched) &&
+         search_all(solver);
 }

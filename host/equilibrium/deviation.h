@@ -5,10 +5,11 @@
 #include "equilibrium/conditions.h"
 
 /* How many doubles `scan` needs for each row. */
-enum { NF_SCAN_DOUBLES = 32 };
+enum { NF_SCAN_DOUBLES = 64 };
 
 /* The game must stand evaluated at solver->point, and does so afterwards. True if some players gain
- * by deviating alone; `trial` is then the point with their deviations. */
+ * by deviating alone; `trial` is then the point with their deviations. A player who does best on the edge
+ * of a jump in its utility gets that edge as a bound. */
 bool nf_find_deviations(nf_solver *solver);
 
 #endif

@@ -15,7 +15,7 @@
 enum { FACES = 12, NEWTON_STEPS = 10, ANDERSON_STEPS = 80, GATHERED = 3 + NF_LANE_SUMS };
 
 bool nf_lanes_suit(const nf_compiled_model *compiled, bool nearby) {
-  return compiled->decision_count == 1 && compiled->constraint_count == 0 && !compiled->kinked &&
+  return compiled->decision_count == 1 && compiled->constraint_count == 0 && !compiled->kinked && !compiled->notched &&
          (nearby ||
           (compiled->affine && !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS));
 }

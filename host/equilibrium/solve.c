@@ -1,5 +1,6 @@
 /* Semismooth Newton. Where that fails: implicit gradient play with a growing step, which finds
- * the boundary equilibria of unstable games, and then Newton from other starts. */
+ * the boundary equilibria of unstable games; best responses, which cannot run off along a flat tail;
+ * and then Newton from other starts. */
 #include "equilibrium/solve.h"
 
 #include <math.h>
@@ -13,8 +14,12 @@
 #include "equilibrium/verify.h"
 #include "numerics/continuation.h"
 #include "numerics/krylov.h"
+#include "equilibrium/best_response.h"
 
 #define FIRST_PLAY_SHIFT 4.0
+/* A failed attempt that ends this many sizes from the start has run off, however small its residual. */
+#define FAR_OFF 10.0
+enum { RESPONSES = 5, RESPONSE_TURNS = 4 };
 enum { NEWTON_STEPS = 60, PLAY_STEPS = 200, ATTEMPTS = 8, DEVIATIONS = 8, LARGEST_DIRECT = 16 };
 static const nf_path homotopy = {1, 1, 2e-4, INFINITY, 0, 200};
 /* Newton steps that fail to descend soon cycle, so the first attempt hands over to play early. */
@@ -45,7 +50,7 @@ bool nf_solver_create(const nf_game *game, const double *typical_size, nf_arena 
       &solver->local,      &solver->previous, &solver->homotopy_offset, &solver->earlier,
       &solver->weights,    &solver->step,     &solver->lower,           &solver->upper,
       &solver->base_scale, &solver->scale,    &solver->curvature,       &solver->force,
-      &solver->residual};
+      &solver->residual, &solver->responses};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_MATRIX(arena, capacity, order);
   bool ok =
@@ -96,6 +101,11 @@ static void place_start(nf_solver *solver, int attempt) {
   size_t d = (size_t)solver->game->compiled->decision_count;
   for (size_t k = 0; k < solver->count * solver->order; k++) {
     solver->point[k] = solver->start[k];
+    if (solver->game->compiled->notched && k % solver->order < d) {
+      size_t row = solver->frame.first_row + solver->rows[k / solver->order];
+      solver->lower[k] = nf_role_of(solver->game, row)->decisions[k % solver->order].min;
+      solver->upper[k] = nf_role_of(solver->game, row)->decisions[k % solver->order].max;
+    }
     if (attempt < 2 || k % solver->order >= d) continue;
     double extent = 3 * fmax(solver->base_scale[k], solver->typical_size[k % solver->order]);
     double low = nf_clamp(solver, k, solver->start[k] - extent);
@@ -147,6 +157,31 @@ static bool prepare(nf_solver *solver) {
   return solver->count > 0;
 }
 
+/* Newton's method after every few best responses, of which the later go half way. */
+static nf_status respond_in_turn(nf_solver *solver) {
+  size_t size = solver->count * solver->order;
+  nf_status status = NF_NOT_CONVERGED;
+  place_start(solver, 0);
+  for (int turn = 0; turn < RESPONSE_TURNS && !is_equilibrium(status); turn++) {
+    for (int i = 0; i < RESPONSES; i++) nf_respond_best(solver, turn ? 0.5 : 1);
+    memcpy(solver->responses, solver->point, size * sizeof(double));
+    status = follow_deviations(
+        solver, converge(solver, (nf_newton_options){.steps = NEWTON_STEPS, FIRST_ATTEMPT_STALLS},
+                         NF_SOFTEST, &(double){0}));
+    if (!is_equilibrium(status)) memcpy(solver->point, solver->responses, size * sizeof(double));
+  }
+  return status;
+}
+
+static bool has_run_off(const nf_solver *solver) {
+  bool far = false;
+  for (size_t k = 0; k < solver->count * solver->order; k++)
+    far |= k % solver->order < solver->frame.decision_count &&
+           !(fabs(solver->point[k] - solver->start[k]) <=
+             FAR_OFF * fmax(solver->base_scale[k], solver->typical_size[k % solver->order]));
+  return far;
+}
+
 static nf_status try_all_starts(nf_solver *solver) {
   size_t bytes = solver->count * solver->order * sizeof(double);
   memcpy(solver->best, solver->start, bytes);
@@ -162,11 +197,15 @@ static nf_status try_all_starts(nf_solver *solver) {
     nf_status status = follow_deviations(
         solver, converge(solver, options, NF_SOFTEST / (attempt < 2 ? 1 : attempt), &norm));
     if (is_equilibrium(status)) return status;
-    if (best_status == NF_NOT_CONVERGED && (status == NF_NOT_MAXIMUM || norm < best_norm)) {
+    if (best_status == NF_NOT_CONVERGED &&
+        (status == NF_NOT_MAXIMUM || (norm < best_norm && !has_run_off(solver)))) {
       best_status = status;
       best_norm = norm;
       memcpy(solver->best, solver->point, bytes);
     }
+    if (attempt == 1 && solver->game->compiled->curved &&
+        is_equilibrium(status = respond_in_turn(solver)))
+      return status;
   }
   memcpy(solver->point, solver->best, bytes);
   (void)nf_conditions_evaluate(solver, solver->point);
@@ -213,7 +252,16 @@ nf_status nf_solver_follow(nf_solver *solver) {
                       NF_SOFTEST / 100, &(double){0});
   }
   if (status == NF_NOT_CONVERGED) return try_all_starts(solver);
+  if (compiled->notched) return follow_deviations(solver, status);
   return is_equilibrium(status) && nf_find_deviations(solver) ? NF_NOT_MAXIMUM : status;
+}
+
+bool nf_solver_is_maximum(nf_solver *solver) {
+  if (!prepare(solver)) return true;
+  place_start(solver, 0);
+  solver->frame.softness = solver->game->compiled->kinked ? NF_HARDEST : 0;
+  nf_status status = nf_equilibrium_verify(solver);
+  return status != NF_NOT_MAXIMUM && !(is_equilibrium(status) && nf_find_deviations(solver));
 }
 
 void nf_solver_resume(nf_solver *solver, const double *point) {

@@ -4,10 +4,13 @@
 
 #include "base/name_list.h"
 #include "base/number.h"
+#include "equilibrium/optimality.h"
 
 /* A test warns below this p-value, and from this share of censored rows on. */
 #define WARNING_LEVEL 0.005
 #define WORTH_A_WARNING 0.02
+/* The estimates' own error may leave this share of the rounds without a maximum. */
+#define IMPROVABLE 0.05
 enum { FEW_ROWS_EACH = 10, FEWEST_AT_AN_END = 8 };
 
 static void warn_of_noise(const nf_moment_findings *found, const nf_draft *draft) {
@@ -102,7 +105,35 @@ static void warn_of_bounds(const nf_sample *sample, const nf_moment_findings *fo
   }
 }
 
+static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draft) {
+  const nf_sample *sample = estimate->sample;
+  const nf_panel *panel = sample->game.panel;
+  nf_arena scratch = {0};
+  nf_optimality found = {0};
+  const double *theta = nf_theta_of(&sample->game, &sample->system, estimate->beta,
+                                    estimate->effect_offset, &scratch);
+  draft->arena->failed |=
+      !theta || !nf_check_optimality(&sample->game, theta, sample->history.typical_size, &found,
+                                     &(nf_error){0});
+  nf_arena_free(&scratch);
+  if ((double)found.improvable > IMPROVABLE * (double)found.rounds)
+    nf_draft_warn(draft,
+                  "The data is no maximum of the fitted utility in %.0f%% of the rounds, such as "
+                  "'%.60s': the conditions hold, but a player would do better elsewhere. Check the "
+                  "utility's signs and units, such as shares given in percent.",
+                  100.0 * (double)found.improvable / (double)found.rounds,
+                  panel->round_names[found.first_improvable]);
+  if (found.on_jump > 0)
+    nf_draft_warn(draft,
+                  "%.2g%% of the decisions, such as line %u of %s, lie on a jump in the utility. No "
+                  "first-order condition holds there, and those who moved to it are missing "
+                  "elsewhere, so the estimates are biased.",
+                  100.0 * (double)found.on_jump / (double)found.rows,
+                  panel->line[found.first_on_jump], panel->name);
+}
+
 void nf_warn_of_assumptions(const nf_estimate *estimate, const nf_draft *draft) {
+  warn_of_optimality(estimate, draft);
   warn_of_bounds(estimate->sample, estimate->details, draft);
   warn_of_noise(estimate->details, draft);
   warn_of_small_levels(estimate->sample, estimate->details, draft);

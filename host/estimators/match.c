@@ -6,6 +6,9 @@
 #include "estimators/match/influence.h"
 #include "estimators/match/shrinkage.h"
 #include "regress/layout.h"
+#include "estimators/decision_fit.h"
+#include "estimators/disagreement.h"
+#include "model/errors.h"
 
 static bool score_path(const nf_request *request, const nf_fold_scorer *scorer, nf_search *match,
                        nf_arena *arena, nf_estimate *estimate, nf_error *error) {
@@ -112,11 +115,29 @@ static bool start(const nf_request *request, nf_estimate *estimate, nf_search *m
                         &request->procedure->parallel, match, error);
 }
 
+/* Conditions without an anchor, whose fit has failed, give neither a start nor a scale. The same loss
+ * is then minimised on its own residual, unshrunk. */
+static bool fit_unanchored(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                           bool *fitted, nf_error *error) {
+  const nf_game *game = &request->sample->game;
+  *fitted = game->compiled->anchor != NF_DECISION_ANCHOR &&
+            !nf_asks_for_errors(game->compiled, NF_CONDITION_ERRORS) &&
+            !nf_decision_errors_obstacle(game->compiled) && nf_count_failures(request->bases[1]) > 0;
+  if (!*fitted) return true;
+  nf_estimate own = {0};
+  *fitted = nf_fit_decisions(request, game->training_rounds, NULL, false, arena, &own, error);
+  if (*fitted) *estimate = own;
+  if (!*fitted) nf_estimate_free(&own);
+  return *fitted || error->code == NASHFIT_BAD_INPUT;
+}
+
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
   nf_search match = {0};
-  bool ok =
-      start(request, estimate, &match, error) && finish(request, &match, arena, estimate, error);
+  bool fitted = false;
+  bool ok = fit_unanchored(request, arena, estimate, &fitted, error) &&
+            (fitted || (start(request, estimate, &match, error) &&
+                        finish(request, &match, arena, estimate, error)));
   nf_linearised_free(&match.fit);
   return ok;
 }
@@ -124,18 +145,21 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
 static bool score_variants(const nf_request *request, const nf_fold_scorer *scorer, nf_arena *arena,
                            nf_estimate *estimate, nf_error *error) {
   nf_search match = {0};
-  bool ok = start(request, estimate, &match, error) &&
-            score_path(request, scorer, &match, arena, estimate, error);
+  bool fitted = false;
+  bool ok = fit_unanchored(request, arena, estimate, &fitted, error);
+  if (fitted) nf_fill(scorer->errors + 1, NAN, NF_SHRINKAGES - 1);
+  ok = ok && (fitted ? scorer->score(scorer, 0, estimate, error)
+                     : start(request, estimate, &match, error) &&
+                           score_path(request, scorer, &match, arena, estimate, error));
   nf_linearised_free(&match.fit);
   return ok;
 }
 
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {
   (void)sample;
-  const nf_shrinkage *shrinkage = estimate->details;
-  NF_SET(draft->result->run, match_shrinkage, shrinkage->weight);
-  if (shrinkage->weight > 0)
-    draft->result->run->match_target = shrinkage->to_zero ? "zero" : "common";
+  NF_SET(draft->result->run, match_shrinkage, estimate->shrinkage.weight);
+  if (estimate->shrinkage.weight > 0)
+    draft->result->run->match_target = ((const nf_shrinkage *)estimate->details)->to_zero ? "zero" : "common";
 }
 
 const nf_method nf_match = {fit,

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "regress/layout.h"
+#include "estimators/log_scale.h"
 
 /* Of the response: a linearisation that stays. */
 #define SETTLED 1e-8
@@ -31,7 +32,7 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
   const nf_regression *r = &j->sample->regressions[b];
   nf_instruments own = {0};
   nf_gmm g = {r, j->instruments ? &j->instruments[b] : &own, &j->fit, b,
-              .fixed_weights = j->options.fixed_weights};
+              j->options.fixed_weights, .tests_spare = j->sample->game.compiled->shock_bends};
   bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) && nf_gmm_solve(&g, &j->arenas[b], error);
   const nf_effects *effects = g.profile.effects ? g.profile.effects : r->effects;
   for (size_t e = 0; ok && e < r->about->effect_count; e++) {
@@ -166,6 +167,21 @@ static bool summarise(const job *j, nf_moment_findings *found, nf_error *error) 
          nf_out_of_memory(error);
 }
 
+static bool resample(job *j, const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                     nf_error *error) {
+  const nf_game *game = &j->sample->game;
+  bool logarithmic[NF_MAX_PARAMETERS] = {0};
+  if (game->compiled->nonlinear && nf_solves_for_residual(game) &&
+      !(nf_choose_log_scale(j->sample, &j->fit, j->uncertainties, logarithmic, error) &&
+        (nf_enter_log_scale(logarithmic, &j->fit, j->intervals) || nf_out_of_memory(error))))
+    return false;
+  if (!nf_estimate_resample(request, j->intervals, j->uncertainties, arena, estimate, error))
+    return false;
+  nf_leave_log_scale(logarithmic, &request->sample->system, estimate->beta,
+                     estimate->inference.resampled);
+  return true;
+}
+
 bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_moment_options options,
                     nf_arena *arena, nf_estimate *estimate, nf_moment_findings *findings,
                     nf_error *error) {
@@ -201,7 +217,7 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
        (j.sample == sample ||
         nf_estimate_carry_effects(sample, &j.sample->system, arena, estimate, error)) &&
        (request->values_only ||
-        nf_estimate_resample(&own, j.intervals, j.uncertainties, arena, estimate, error));
+        resample(&j, &own, arena, estimate, error));
   estimate->search.apart = searched.apart;
   nf_linearised_free(&j.fit);
   nf_sample_free(&moved);

@@ -141,7 +141,7 @@ static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate
   nf_arena scratch = {0};
   double *residuals =
       NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count);
-  nf_belief belief = {nf_theta_of(game, &request->sample->system, estimate->beta,
+  nf_belief belief = {nf_theta_of(game, &estimate->sample->system, estimate->beta,
                                   estimate->effect_offset, &scratch),
                       NULL, residuals};
   nf_persistence *p = NF_NEW(arena, nf_persistence, 1);
@@ -176,8 +176,26 @@ static bool shocks_last(const nf_sample *sample) {
   return share > LEAST_SHARE && share * count > CLEAR_F;
 }
 
+/* A match with a sample of its own is unshrunk, and is taken as it stands. */
+static bool adopt_match(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                        nf_error *error) {
+  const nf_estimate *match = request->bases[0];
+  *estimate = (nf_estimate){match->sample,
+                            match->beta,
+                            match->effect_offset,
+                            match->status,
+                            match->effect_status,
+                            .inference = {match->inference.dispersion, match->inference.intervals,
+                                          .source = "match"}};
+  return weigh_shocks(request, arena, estimate, &(double){0}, error);
+}
+
 static bool score_variants(const nf_request *request, const nf_fold_scorer *scorer, nf_arena *arena,
                            nf_estimate *estimate, nf_error *error) {
+  if (request->bases[0]->own_sample) {
+    nf_fill(scorer->errors + 1, NAN, NF_SHRINKAGES - 1);
+    return adopt_match(request, arena, estimate, error) && scorer->score(scorer, 0, estimate, error);
+  }
   estimate->effect_offset = request->bases[0]->effect_offset;
   bool lasting = true;
   for (size_t s = 0; s < NF_SHRINKAGES; s++) {
@@ -211,6 +229,7 @@ static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_es
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
+  if (request->bases[0]->own_sample) return adopt_match(request, arena, estimate, error);
   estimate->effect_offset = request->bases[0]->effect_offset;
   estimate->effect_status = request->bases[0]->effect_status;
   const nf_sample *sample = request->sample;

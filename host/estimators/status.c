@@ -21,6 +21,8 @@ nf_status nf_estimate_status(const nf_sample *sample, const nf_estimate *estimat
   if (!estimate->inference.intervals && sample->nonlinear.unsettled &&
       sample->nonlinear.unsettled[pool])
     return NF_NOT_CONVERGED;
+  if (nf_conditions_mean_nothing(&sample->game) && !nf_block_fit_is_exact(fit))
+    return NF_UNIDENTIFIED;
   if (estimate->status[column] != NF_OK) return estimate->status[column];
   if (fit->basis.unidentified[k]) return NF_UNIDENTIFIED;
   if (isnan(estimate->beta[column]) || fit->failed ||

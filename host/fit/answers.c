@@ -6,6 +6,7 @@ static const nf_estimate *estimate_for(const nf_sample *sample, const nf_estimat
   const nf_estimate *own = nf_estimate_of(estimates, answer->used);
   if (own->inference.intervals || !answer->asked->method->robust) return own;
   const nf_estimator *source = nf_estimator_find(answer->asked->builds_on[0]);
+  if (nf_estimate_of(estimates, source)->sample != sample) return own; /* laid out otherwise */
   nf_estimate *copy = NF_CLONE(arena, nf_estimate, own, 1);
   if (copy) copy->status = NF_CLONE(arena, uint8_t, own->status, sample->system.columns);
   return nf_arena_ok(arena, error) &&

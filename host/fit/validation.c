@@ -26,7 +26,7 @@ static bool score(const nf_fold_scorer *scorer, size_t variant, const nf_estimat
                   nf_error *error) {
   fold *f = scorer->context;
   nf_sample *sample = &f->sample;
-  const double *theta = nf_theta_of(&sample->game, &sample->system, estimate->beta,
+  const double *theta = nf_theta_of(&sample->game, &estimate->sample->system, estimate->beta,
                                     estimate->effect_offset, &sample->arena);
   if (!nf_arena_ok(&sample->arena, error) ||
       !nf_forecast_equilibria(&sample->game, &sample->history,
@@ -51,7 +51,7 @@ static bool score_fold(const nf_sample *whole, size_t first, size_t end,
   }
   nf_arena *arena = &f.sample.arena;
   const nf_game *game = &f.sample.game;
-  nf_estimates estimates;
+  nf_estimates estimates = {0};
   if (!nf_sample_select(whole, first, NULL, f.parallel, &f.sample, error)) {
     nf_sample_free(&f.sample);
     return error->code == NASHFIT_BAD_INPUT; /* the early rounds alone admit no fit */
@@ -62,6 +62,7 @@ static bool score_fold(const nf_sample *whole, size_t first, size_t end,
   for (size_t b = 0; ok && b < NF_BASELINES; b++)
     ok = nf_misses_add(game, &f.baselines[b], &total->arena, &total->baselines[b]) ||
          nf_out_of_memory(error);
+  nf_estimates_free(&estimates);
   nf_sample_free(&f.sample);
   return ok;
 }

@@ -90,7 +90,7 @@ static void warn_of_estimates(const nf_draft *draft, const nf_answers *answers) 
        ". Their values mean little, and forecasts hold these players at their previous decisions."},
       {NF_UNIDENTIFIED, true, "the data cannot determine ",
        ". Other values would fit as well, so these get no standard error."},
-      {NF_NOT_CONVERGED, false, "the fit did not converge for ", ". Its last values are shown."},
+      {NF_NOT_CONVERGED, false, "the fit did not converge for ", ". Its last values are shown. A `start` near the answer, or a `min` and `max`, tells the search where to look."},
       {NF_EXACT_FIT, false, "the Nash conditions hold exactly for ",
        ", so the bootstrap has no noise to work with."},
   };

@@ -78,6 +78,7 @@ typedef struct {
   int height;
   /* Whether it depends on a decision, a parameter, a shock, an observed decision or a direction. */
   bool moving, parametric, shocked, observes, directed;
+  bool may_jump; /* a comparison that the user wrote, and not one within max, min or abs */
   bool paired; /* it holds OWN, and so has a value for each pair of rows */
 } nf_node;
 
@@ -138,6 +139,11 @@ int nf_remember(nf_graph *graph, int node, int rewrite, int answer);
 /* Operations whose operand is taken in other rows. */
 static inline bool nf_crosses_rows(nf_operation operation) {
   return operation == NF_SUM || operation == NF_PAIRS || operation == NF_OWN;
+}
+
+static inline bool nf_reads_other_rows(nf_operation operation) {
+  return nf_crosses_rows(operation) || operation == NF_LAG || operation == NF_COUNT ||
+         operation == NF_PER_OTHER;
 }
 
 /* NaN outside the domain, so that a fault cannot vanish further on as 1/∞ would. */

@@ -1,5 +1,7 @@
 #include "formula/logic.h"
 
+#include <stdlib.h>
+
 static bool is_condition(const nf_graph *graph, int id) {
   const nf_node *node = &graph->nodes[id];
   switch (node->operation) {
@@ -32,4 +34,21 @@ int nf_both(nf_graph *graph, int left, int right) {
 int nf_choose(nf_graph *graph, int condition, int then, int otherwise) {
   return nf_binary(graph, NF_ADD, nf_binary(graph, NF_GATE, truth(graph, condition), then),
                    nf_binary(graph, NF_GATE, nf_not(graph, condition), otherwise));
+}
+
+int nf_row_local_part(nf_graph *graph, int condition) {
+  nf_node node = graph->nodes[condition];
+  if (node.operation == NF_GATE && is_condition(graph, condition)) {
+    int left = nf_row_local_part(graph, node.left);
+    int right = nf_row_local_part(graph, node.right);
+    return left == NF_ONE ? right : right == NF_ONE ? left : nf_both(graph, left, right);
+  }
+  bool *reached = calloc((size_t)graph->count, sizeof *reached);
+  bool local = reached;
+  if (reached) nf_graph_mark(graph, condition, true, reached);
+  for (int n = 0; local && n <= condition; n++)
+    local = !reached[n] || !nf_reads_other_rows(graph->nodes[n].operation);
+  graph->arena->failed |= !reached;
+  free(reached);
+  return local ? condition : NF_ONE;
 }

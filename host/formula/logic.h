@@ -10,4 +10,7 @@ int nf_both(nf_graph *graph, int left, int right);
 /* The branch that is not taken may be undefined. */
 int nf_choose(nf_graph *graph, int condition, int then, int otherwise);
 
+/* Of a condition `a and b and ...`, the parts that read one row alone; NF_ONE if there are none. */
+int nf_row_local_part(nf_graph *graph, int condition);
+
 #endif

@@ -364,6 +364,7 @@ static int parse_relation(parser *p) {
   int node = found == EQUAL || found == UNEQUAL   ? nf_binary(graph, NF_EQUAL, left, right)
              : found == LESS || found == AT_LEAST ? nf_greater(graph, right, left)
                                                   : nf_greater(graph, left, right);
+  graph->nodes[node].may_jump |= graph->nodes[node].operation == NF_ABOVE;
   return found <= UNEQUAL ? nf_not(graph, node) : node;
 }
 

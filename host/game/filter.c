@@ -8,8 +8,7 @@ bool nf_filter_is_local(const nf_compiled_model *compiled, const nf_recipe *wher
   for (int i = 0; i < tape->first[NF_CHANGES]; i++) {
     const nf_node *node = &compiled->graph.nodes[tape->nodes[i]];
     nf_operation operation = node->operation;
-    local &= !nf_crosses_rows(operation) && operation != NF_LAG && operation != NF_COUNT &&
-             operation != NF_PER_OTHER;
+    local &= !nf_reads_other_rows(operation);
     if (operation != NF_COLUMN && operation != NF_DECISION && operation != NF_OBSERVED) continue;
     read[node->index] = true;
     local &= !nf_recipe_for(compiled, compiled->columns.items[node->index], NF_FOR_COLUMN);

@@ -64,6 +64,11 @@ static inline bool nf_is_nonlinear(const nf_game *game) {
 static inline bool nf_solves_for_residual(const nf_game *game) {
   return game->compiled->shock_bends || game->decision_errors;
 }
+/* Whether a fit reads conditions that its parameters alone can make small, unasked. */
+static inline bool nf_conditions_mean_nothing(const nf_game *game) {
+  return game->compiled->anchor == NF_NO_ANCHOR && !game->decision_errors &&
+         !nf_asks_for_errors(game->compiled, NF_CONDITION_ERRORS);
+}
 static inline size_t nf_training_rows(const nf_game *game) {
   return game->panel->round_start[game->training_rounds];
 }

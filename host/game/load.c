@@ -225,6 +225,8 @@ static const char *first_read_column(const nf_compiled_model *compiled) {
   return NULL;
 }
 
+#define UNSEEN_BY_LAG "The rows that `where` leaves out cannot be read with the others, so lag() does not see them."
+
 /* The names that tell the header from a title above it. */
 static size_t list_keys(const nf_compiled_model *compiled, const char *keys[3]) {
   const pb_columns *columns = compiled->model->columns;
@@ -291,6 +293,21 @@ static bool evaluate_filter(loader *l, const nf_recipe *where, bool *kept, nf_er
                               kept, error);
 }
 
+/* The same. Where the whole table makes no panel, the rows that fail a part of the condition on their
+ * own leave it first. */
+static bool filter_in_turn(loader *l, const nf_recipe *where, bool *kept, nf_error *error) {
+  const nf_recipe *part = nf_recipe_for(l->compiled, "where", NF_FOR_ROW_FILTER);
+  if (evaluate_filter(l, where, kept, error)) return true;
+  if (!part || error->code != NASHFIT_BAD_INPUT || !evaluate_filter(l, part, kept, error) ||
+      !memchr(kept, true, l->table.rows))
+    return false;
+  size_t rows = l->table.rows;
+  nf_table_keep(&l->table, kept);
+  l->reading->excluded_rows += rows - l->table.rows;
+  if (l->compiled->lag_count > 0) nf_note(&l->reading->notes, UNSEEN_BY_LAG);
+  return evaluate_filter(l, where, kept, error);
+}
+
 /* Leaves the rows out only once lag() has read them. False, with the table as it was, where the
  * whole of it makes no panel. */
 static bool load_then_filter(loader *l, const bool *kept, nf_arena *arena, nf_panel *panel) {
@@ -337,17 +354,19 @@ static bool load_filtered(loader *l, nf_arena *home, nf_arena *arena, nf_panel *
   nf_reading *reading = l->reading;
   if (!where) return load_rows(l, home, arena, panel, error);
   bool *kept = NF_NEW(&l->scratch, bool, l->table.rows);
-  if (!nf_arena_ok(&l->scratch, error) || !evaluate_filter(l, where, kept, error)) return false;
-  for (size_t row = 0; row < l->table.rows; row++) reading->excluded_rows += !kept[row];
-  if (reading->excluded_rows == l->table.rows && !reading->stored)
+  if (!nf_arena_ok(&l->scratch, error) || !filter_in_turn(l, where, kept, error)) return false;
+  size_t excluded = 0;
+  for (size_t row = 0; row < l->table.rows; row++) excluded += !kept[row];
+  if (excluded == l->table.rows && !reading->stored)
     return nf_source_reject(&l->compiled->source, nf_place_at("where"), error,
                             "this is false in every row of %s", l->table.name);
-  if (reading->excluded_rows == l->table.rows)
+  if (excluded == l->table.rows)
     nf_note(&reading->notes,
             "The model's `where` is false in every row of %s, so it is not applied.",
             l->table.name);
-  reading->excluded_rows %= l->table.rows;
-  if (reading->excluded_rows == 0) return load_rows(l, home, arena, panel, error);
+  excluded %= l->table.rows;
+  reading->excluded_rows += excluded;
+  if (excluded == 0) return load_rows(l, home, arena, panel, error);
   size_t split = nf_count_split_rounds(&l->table, &l->layout, kept);
   if (split)
     nf_note(&reading->notes,
@@ -356,9 +375,7 @@ static bool load_filtered(loader *l, nf_arena *home, nf_arena *arena, nf_panel *
             split, nf_plural(split));
   if (l->compiled->lag_count > 0 && !l->layout.is_log) {
     if (load_then_filter(l, kept, arena, panel)) return true;
-    nf_note(&reading->notes,
-            "The rows that `where` leaves out cannot be read with the others, so lag() does not "
-            "see them.");
+    nf_note(&reading->notes, UNSEEN_BY_LAG);
   }
   nf_names known = {0};
   list_players(l, &known);

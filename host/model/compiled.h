@@ -76,6 +76,8 @@ typedef struct {
 
   int checked_count;
   int *checked;   /* what the data alone decides, and must be finite */
+  int jump_count;
+  int *jumps; /* the comparisons of decisions at which its utility may jump */
   bool quadratic; /* its Hessian holds no decision */
 
   int instrument_count;
@@ -102,7 +104,8 @@ typedef enum {
   NF_FOR_COLUMN, /* of the panel: a decision, or what rows are grouped by */
   NF_FOR_TABLE,  /* one of the model's `columns` */
   NF_FOR_CHANGE,
-  NF_FOR_FILTER /* `where` */
+  NF_FOR_FILTER, /* `where` */
+  NF_FOR_ROW_FILTER /* its part that reads each row alone, if it has others */
 } nf_recipe_use;
 
 /* A column that is computed from the data. It may read the lags before `lags_before`. */
@@ -175,7 +178,7 @@ typedef struct {
   bool paired;  /* through pairs */
   bool curved; /* the marginal utilities are not linear in the decisions */
   nf_anchor anchor; /* of the least anchored role, in a nonlinear model without a shock */
-  bool kinked, linked;
+  bool kinked, notched, linked; /* the second: some role has `jumps` */
   bool shock_bends; /* the conditions are not linear in the shocks */
   bool shocks_couple; /* a row's conditions hold other rows' shocks */
   nf_plan checks, bindings, regressors, sides, equilibrium, effects, payoff, residuals, instruments;

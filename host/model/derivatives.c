@@ -116,6 +116,12 @@ static bool classify(nf_compiled_model *compiled, nf_role *role) {
     bool sums = in_marginals[n] && (node->operation == NF_SUM || node->operation == NF_PAIRS);
     role->quadratic &= !(in_utility[n] && node->moving &&
                          (node->operation == NF_ABOVE || node->operation == NF_EQUAL));
+    if (in_utility[n] && node->may_jump && node->moving && !node->paired) {
+      role->jumps = nf_arena_grow(compiled->arena, role->jumps, (size_t)role->jump_count, sizeof n);
+      if (!role->jumps) return false;
+      role->jumps[role->jump_count++] = n;
+      compiled->notched = true;
+    }
     compiled->kinked |= in_marginals[n] && node->operation == NF_RAMP;
     compiled->coupled |= sums && node->moving && (node->index != 0 || node->operation == NF_PAIRS);
     compiled->paired |= sums && node->moving && node->operation == NF_PAIRS;

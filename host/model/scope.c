@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "model/columns.h"
+#include "formula/logic.h"
 
 enum { MOST_NESTED_DEFINITIONS = 60, UNDER_WAY = -2 };
 
@@ -187,6 +188,12 @@ bool nf_model_parse(nf_compiled_model *compiled, const char *text, nf_place plac
                      parsed, error);
 }
 
+static void add_recipe(nf_compiled_model *compiled, nf_recipe recipe) {
+  nf_recipe *grown =
+      nf_arena_grow(compiled->arena, compiled->recipes, compiled->recipe_count, sizeof recipe);
+  if (grown) (compiled->recipes = grown)[compiled->recipe_count++] = recipe;
+}
+
 bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recipe_use use,
                          const char *text, nf_error *error) {
   if (use != NF_FOR_CHANGE && nf_recipe_for(compiled, name, use)) return true;
@@ -206,11 +213,10 @@ bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recip
                             "'%.60s' is grouped by itself, directly or through others", name);
   if (!parse_whole(&c, text, place, &parsed, error)) return false;
   compiled->open_recipes--;
-  compiled->recipes = nf_arena_grow(compiled->arena, compiled->recipes, compiled->recipe_count,
-                                    sizeof *compiled->recipes);
-  if (compiled->recipes)
-    compiled->recipes[compiled->recipe_count++] =
-        (nf_recipe){name, use, parsed.node, column, .lags_before = compiled->lag_count};
+  add_recipe(compiled, (nf_recipe){name, use, parsed.node, column, .lags_before = compiled->lag_count});
+  int part = use == NF_FOR_FILTER ? nf_row_local_part(&compiled->graph, parsed.node) : NF_ONE;
+  if (part != NF_ONE && part != parsed.node)
+    add_recipe(compiled, (nf_recipe){name, NF_FOR_ROW_FILTER, part, .column = column});
   return nf_arena_ok(compiled->arena, error);
 }
 

@@ -10,7 +10,7 @@
 #include "moments/profile.h"
 #include "regress/linearised.h"
 
-/* Set the first five members, zero the rest, and free it even after a failure. */
+/* Set the first six members, zero the rest, and free it even after a failure. */
 typedef struct {
   const nf_regression *r;
   const nf_instruments *instruments;
@@ -20,6 +20,7 @@ typedef struct {
    * the spare instruments; a second step weighs the columns that hold decisions. Otherwise A is the
    * moments' own Jacobian. */
   bool fixed_weights;
+  bool tests_spare; /* Hansen's J is wanted even where no column is endogenous */
 
   nf_arena arena;
   double *x;             /* [rows][parameters] */

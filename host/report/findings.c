@@ -153,7 +153,7 @@ static void explain_overidentification(const pb_result *result, const char *name
 
 static void explain_errors(const pb_result *result, nf_text *out) {
   const pb_structural *whole = result->structural;
-  if (whole->errors == NASHFIT__V1__MODEL__ERRORS__decision) {
+  if (nf_has_decision_errors(result)) {
     nf_text_printf(out, "Each decision is the equilibrium plus noise (errors: decision)%s%s.\n",
                    whole->errors_reason ? ", since " : "",
                    whole->errors_reason ? whole->errors_reason : "");
@@ -187,7 +187,11 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
                    name, loan->reason);
   explain_overidentification(result, name, out);
   nf_sum_up_effects(view, view->interval, out);
-  if (nf_view_find(view, nf_replicate_source()->name) >= 0 || !robust) {
+  if (nf_has_decision_errors(result) && view->estimators > 1) {
+    nf_text_add(out,
+                "iv and the paper's estimators put the noise in the conditions, so do not read "
+                "their values.\n");
+  } else if (nf_view_find(view, nf_replicate_source()->name) >= 0 || !robust) {
     nf_text_add(out,
                 "Noisy decisions bias the paper's estimators (cols, cfgls and their ensembles), "
                 "and their intervals do not cover the bias.\n");

@@ -25,7 +25,8 @@ static void write_parameters(const nf_view *view, nf_text *out) {
   /* The one with the intervals, then the lead, then the paper's. */
   size_t shown[MOST_SHOWN] = {view->interval, view->lead};
   size_t count = view->lead == view->interval ? 1 : 2;
-  for (size_t e = 0; e < view->estimators && count < MOST_SHOWN; e++) {
+  bool comparable = !nf_has_decision_errors(view->result);
+  for (size_t e = 0; comparable && e < view->estimators && count < MOST_SHOWN; e++) {
     if (e != view->lead && e != view->interval) shown[count++] = e;
   }
   char alignment[16];

@@ -65,4 +65,9 @@ const char *nf_stands_for(const pb_result *result, const char *estimator);
 /* Whether that one expects shocks to last, and how; or NULL. */
 const pb_persistence *nf_persistence_of(const pb_result *result, const char *estimator);
 
+/* Whether `structural` took the noise to be in the decisions. */
+static inline bool nf_has_decision_errors(const pb_result *result) {
+  return result->structural && result->structural->errors == NASHFIT__V1__MODEL__ERRORS__decision;
+}
+
 #endif

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fitting import Fit, fault, refusal
+from fitting import Fit, fault, laboratory, refusal
 from numpy.testing import assert_allclose
-from scipy import optimize
+from scipy import optimize, stats
 
 CURVE = {"decisions": "y", "parameters": ["a", "k"], "estimators": ["cols", "structural"]}
 CURVE["forecast"] = {"test_fraction": 0}
@@ -89,3 +89,78 @@ def test_a_round_in_which_all_bid_zero_is_told_its_where():
 
 def test_the_row_whose_shock_moves_nothing_is_named():
     assert "line 5:" in fault("merger-zero-share", status=2).said
+
+
+def test_a_shock_inside_an_exponential_is_recovered_at_any_scale():
+    found = fault("shock-message").of("structural")
+    assert_allclose(found.value["gamma"], 0.01837, rtol=1e-3)
+    assert (found.status == "ok").all()
+
+
+def test_hansens_j_has_its_size_under_a_lognormal_shock():
+    model = {
+        "columns": {"round": ["t", "g"], "player": "i"},
+        "by": "all",
+        "decisions": "x",
+        "shock": "u",
+        "parameters": ["a", "bz"],
+        "utility": "x * (10 - exp(a + bz * z + u) + 0.4 * others_mean(x)) - x^2 / 2",
+        "estimators": "structural",
+    }
+
+    def index(z, random):
+        return 10 - np.exp(0.5 + 0.5 * z + 0.6 * random.normal(size=z.shape))
+
+    tables = [Fit(model, laboratory(index, 10, 40, seed=s)).table("tests") for s in range(30)]
+    p_values = [table[table.test.str.contains("Hansen")].p_value.item() for table in tables]
+    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+
+
+def test_logit_prices_stay_above_cost_after_a_large_change():
+    fit = fault("logit-negative-prices")
+    found = fit.table("forecasts").query("estimator == 'iv'")
+    rows = pd.read_csv(fit.files[1]).query("t == 4")
+    cost, price = fit.of("iv").value["c_w"] * rows.w.to_numpy(), found.forecast.to_numpy()
+    pull = rows.s / (1 - rows.s.sum()) * np.exp(-0.4 * (price - rows.p))
+    profit = ((price - cost) * pull / (1 + pull.sum())).groupby(rows.firm).transform("sum")
+    assert (found.status == "ok").all()
+    assert_allclose(price, cost + 1 / 0.4 + profit, rtol=1e-8)
+
+
+def test_shares_in_percent_are_no_maximum():
+    assert "The data is no maximum" in fault("merger-percent-shares", estimators="structural").said
+
+
+def test_where_may_join_a_part_of_the_table_to_an_aggregate():
+    assert fault("where-aggregate").result()["sample"]["rows"] == 4
+
+
+@pytest.mark.parametrize(
+    ("term", "edge", "gain"),
+    [
+        ("if(x >= 3, 100, 0)", 3, 100),
+        ("0.02 * (x >= 3)", 3, 0.02),
+        ("if(x > 3, -0.5, 0)", 3, -0.5),
+        ("if(x < 3, 0, 0.5) - 0.1 * max(x - 5, 0)", 3, 0.5),
+    ],
+)
+def test_a_notch_is_solved(term, edge, gain):
+    w = np.linspace(-1, 4.9, 60)
+    model = {"decisions": "x", "parameters": ["a"], "estimators": "cols"}
+    far = pd.DataFrame({"w": [-40, -30, -20.0], "x": [-40, -30, -20.0]})
+    fit = Fit(model | {"utility": f"a * w * x - x^2 / 2 + {term}"}, far)
+    found = fit.forecast(pd.DataFrame({"w": w}))
+    moves = ((w < edge) == (gain > 0)) & ((w - edge) ** 2 / 2 < abs(gain))
+    assert (found.status == "ok").all()
+    assert_allclose(found.forecast, np.where(moves, edge, w), atol=1e-9)
+
+
+def test_decisions_on_a_notch_are_warned_of():
+    random = np.random.default_rng(0)
+    w = random.normal(size=200)
+    x = 3 + w + 0.3 * random.normal(size=200)
+    data = pd.DataFrame({"w": w, "x": np.where((x < 3) & (x > 2), 3, x)})
+    model = {"decisions": "x", "parameters": ["a", "b"], "estimators": "structural"}
+    utility = "(a + b * w) * x - x^2 / 2 + "
+    assert "on a jump" in Fit(model, data, utility=utility + "0.5 * (x >= 3)").said
+    assert "on a jump" not in Fit(model, data, utility=utility + "if(x >= 3, 3 - x, 0)").said

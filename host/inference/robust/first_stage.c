@@ -279,7 +279,7 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
                    .widening = 1,
                    .all_weak = g->no_maximum};
     ok = stage->endogenous == 0 || test_strength(&j, stage);
-    if (ok && m.count > m.free && stage->endogenous > 0) {
+    if (ok && m.count > m.free && (stage->endogenous > 0 || g->tests_spare)) {
       nf_test *test = &j.found->tests[j.found->test_count++];
       ok = nf_hansen_j(&m, &scratch, test);
       test->owner = r->about->name;

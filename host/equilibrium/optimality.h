@@ -1,0 +1,18 @@
+/* Decisions that the first-order conditions cannot explain, though they may meet them. */
+#ifndef NF_EQUILIBRIUM_OPTIMALITY_H
+#define NF_EQUILIBRIUM_OPTIMALITY_H
+
+#include "game/game.h"
+
+typedef struct {
+  size_t rounds, rows;   /* that were looked at: all, or in a large sample evenly spaced ones */
+  size_t improvable;     /* rounds in which, even with its residual, a player does better elsewhere */
+  size_t on_jump;        /* rows at which the utility jumps */
+  size_t first_improvable, first_on_jump;
+} nf_optimality;
+
+/* Of the training rounds. */
+bool nf_check_optimality(const nf_game *game, const double *theta, const double *typical_size,
+                         nf_optimality *found, nf_error *error);
+
+#endif
