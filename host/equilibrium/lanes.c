@@ -12,7 +12,9 @@
  * arrived. */
 #define NEWTON_ARRIVED 1e-5
 #define ANDERSON_ARRIVED 1e-9
-enum { FACES = 12, NEWTON_STEPS = 10, ANDERSON_STEPS = 80, GATHERED = 3 + NF_LANE_SUMS };
+/* Of a step that ends where the utility is undefined or convex: the share that is kept. */
+#define SHORTER 0.7
+enum { FACES = 12, MOST_RETREATS = 12, NEWTON_STEPS = 30, ANDERSON_STEPS = 80, GATHERED = 3 + NF_LANE_SUMS };
 
 bool nf_lanes_suit(const nf_compiled_model *compiled, bool nearby) {
   return compiled->decision_count == 1 && compiled->constraint_count == 0 && !compiled->kinked && !compiled->notched &&
@@ -229,6 +231,13 @@ static void accelerate(const nf_lanes *l, size_t begin, size_t end, bool first) 
   }
 }
 
+/* Shortens Newton's last step. False if it has been shortened too often. */
+static bool step_back(const nf_lanes *l, size_t begin, size_t end, nf_lane_round *round) {
+  double *x = l->frame->decisions;
+  for (size_t i = begin; i < end; i++) x[i] = l->last_next[i] + SHORTER * (x[i] - l->last_next[i]);
+  return ++round->retreats <= MOST_RETREATS;
+}
+
 /* Returns whether any round needs another step. */
 NF_SPECIALISED bool take_step(const nf_lanes *l, int sums, bool newton, int turn) {
   const nf_frame *frame = l->frame;
@@ -242,6 +251,11 @@ NF_SPECIALISED bool take_step(const nf_lanes *l, int sums, bool newton, int turn
     if (turn == 0) *round = (nf_lane_round){0};
     if (round->solved || round->failed) continue;
     round->failed = !solve_round(l, sums, begin, end, round);
+    if (round->failed && newton && turn > 0 && step_back(l, begin, end, round)) {
+      round->failed = false;
+      any = true;
+      continue;
+    }
     round->solved =
         !round->failed && ((newton && compiled->affine) ||
                            has_arrived(l, begin, end, newton ? NEWTON_ARRIVED : ANDERSON_ARRIVED));
@@ -249,7 +263,10 @@ NF_SPECIALISED bool take_step(const nf_lanes *l, int sums, bool newton, int turn
     if (!newton && !round->solved && !round->failed) {
       accelerate(l, begin, end, turn == 0);
     } else if (!compiled->affine || !newton) {
-      for (size_t i = begin; i < end; i++) frame->decisions[i] = l->next[i];
+      for (size_t i = begin; i < end; i++) {
+        if (newton) l->last_next[i] = frame->decisions[i];
+        frame->decisions[i] = l->next[i];
+      }
     }
   }
   if (newton && compiled->affine) memcpy(frame->decisions, l->next, frame->rows * sizeof(double));

@@ -15,6 +15,7 @@ typedef struct {
   double inverse[NF_LANE_SUMS]
                 [NF_LANE_SUMS]; /* of I − sum_slope·reply, over the rows that no bound holds */
   bool solved, failed;
+  int retreats;
 } nf_lane_round;
 
 /* Arrays go by the frame's rows, and the last by its rounds. */

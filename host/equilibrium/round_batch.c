@@ -44,7 +44,7 @@ size_t nf_batch_open(nf_round_batch *batch, size_t round, size_t end, const doub
   batch->first_round = round;
   memset(batch->shocks, 0, frame->rows * d * sizeof(double));
   const bool *is_free = memcpy(batch->is_free, game->chooses + frame->first_row, frame->rows);
-  for (size_t a = 0; start && a < d; a++) {
+  for (size_t a = 0; start && !game->compiled->observes && a < d; a++) {
     double *x = nf_frame_decision(frame, (int)a, 0);
     for (size_t row = 0; row < frame->rows; row++) {
       const double *choices[] = {x + row,

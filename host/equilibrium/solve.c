@@ -19,7 +19,7 @@
 #define FIRST_PLAY_SHIFT 4.0
 /* A failed attempt that ends this many sizes from the start has run off, however small its residual. */
 #define FAR_OFF 10.0
-enum { RESPONSES = 5, RESPONSE_TURNS = 4 };
+enum { RESPONSES = 5, RESPONSE_TURNS = 3 };
 enum { NEWTON_STEPS = 60, PLAY_STEPS = 200, ATTEMPTS = 8, DEVIATIONS = 8, LARGEST_DIRECT = 16 };
 static const nf_path homotopy = {1, 1, 2e-4, INFINITY, 0, 200};
 /* Newton steps that fail to descend soon cycle, so the first attempt hands over to play early. */
@@ -69,6 +69,7 @@ void nf_solver_open(nf_solver *solver, size_t round, const double *theta, const 
   nf_frame *frame = &solver->frame;
   size_t d = (size_t)solver->game->compiled->decision_count;
   nf_frame_open(solver->game, round, theta, frame);
+  if (solver->game->compiled->observes) start = NULL;
   memset(solver->shock, 0, frame->rows * d * sizeof(double));
   for (size_t row = 0; row < frame->rows; row++) {
     solver->is_free[row] = solver->game->chooses[frame->first_row + row];
@@ -158,10 +159,10 @@ static bool prepare(nf_solver *solver) {
 }
 
 /* Newton's method after every few best responses, of which the later go half way. */
-static nf_status respond_in_turn(nf_solver *solver) {
+static nf_status respond_in_turn(nf_solver *solver, int attempt) {
   size_t size = solver->count * solver->order;
   nf_status status = NF_NOT_CONVERGED;
-  place_start(solver, 0);
+  place_start(solver, attempt);
   for (int turn = 0; turn < RESPONSE_TURNS && !is_equilibrium(status); turn++) {
     for (int i = 0; i < RESPONSES; i++) nf_respond_best(solver, turn ? 0.5 : 1);
     memcpy(solver->responses, solver->point, size * sizeof(double));
@@ -203,8 +204,8 @@ static nf_status try_all_starts(nf_solver *solver) {
       best_norm = norm;
       memcpy(solver->best, solver->point, bytes);
     }
-    if (attempt == 1 && solver->game->compiled->curved &&
-        is_equilibrium(status = respond_in_turn(solver)))
+    if ((attempt == 1 || attempt == 3) && solver->game->compiled->curved &&
+        is_equilibrium(status = respond_in_turn(solver, attempt)))
       return status;
   }
   memcpy(solver->point, solver->best, bytes);

@@ -8,8 +8,8 @@
 bool nf_solver_create(const nf_game *game, const double *typical_size, nf_arena *arena,
                       nf_solver *solver);
 
-/* Frees the rows that choose, and puts them at `start`, [players][decisions], unless it is NULL.
- * The others keep their observed decisions.  */
+/* Frees the rows that choose, and puts them at `start`, [players][decisions], unless it is NULL
+ * or the game `observes`. The others keep their observed decisions.  */
 void nf_solver_open(nf_solver *solver, size_t round, const double *theta, const double *start);
 
 /* NF_OK, NF_NOT_ISOLATED, NF_NOT_MAXIMUM, or NF_NOT_CONVERGED with the best point found.  */

@@ -3,6 +3,8 @@
 #include "regress/build.h"
 #include "regress/linearise.h"
 
+enum { FEWEST_FOR_OWN_START = 8 };
+
 static const nf_regression *cut_short(const nf_regression *whole, size_t pools, size_t rounds,
                                       nf_arena *arena) {
   nf_regression *parts = NF_NEW(arena, nf_regression, pools);
@@ -103,6 +105,22 @@ static const bool *find_references(const nf_sample *from, nf_sample *sample) {
   return zeros;
 }
 
+/* A start at a row's own decision would choose, of several equilibria, the one that fits its noise. So
+ * players with few rows start at everyone's mean. */
+static const nf_usual_decisions *usual_decisions(nf_sample *sample) {
+  const nf_history *history = &sample->history;
+  size_t players = sample->game.panel->players;
+  size_t d = (size_t)sample->game.compiled->decision_count;
+  double *mean = NF_CLONE(&sample->arena, double, history->mean, players * d);
+  double everyone[NF_MAX_DECISIONS] = {0};
+  for (size_t i = 0; i < players * d; i++) everyone[i % d] += history->mean[i] / (double)players;
+  for (size_t i = 0; mean && i < players * d; i++) {
+    if (history->count[i / d] < FEWEST_FOR_OWN_START) mean[i] = everyone[i % d];
+  }
+  nf_usual_decisions usual = {mean, history->typical_size};
+  return NF_CLONE(&sample->arena, nf_usual_decisions, &usual, 1);
+}
+
 bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *first, bool quickly,
                             const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
   nf_arena *arena = &sample->arena;
@@ -111,14 +129,12 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *
   sample->game.fitted = NULL;
   const bool *zeros = find_references(from, sample);
   nf_arrangement *arrangement = NF_NEW(arena, nf_arrangement, 1);
-  nf_usual_decisions *usual = NF_NEW(arena, nf_usual_decisions, 1);
   if (!nf_arena_ok(arena, error) ||
       !nf_history_build(&sample->game, rounds, arena, &sample->history, error))
     return false;
-  *usual = (nf_usual_decisions){sample->history.mean, sample->history.typical_size};
-  sample->game.decision_errors = usual;
+  sample->game.decision_errors = usual_decisions(sample);
   sample->arrangement = arrangement;
-  if (!nf_arrange(&sample->game, zeros, arena, arrangement, error)) return false;
+  if (!nf_arena_ok(arena, error) || !nf_arrange(&sample->game, zeros, arena, arrangement, error)) return false;
   const double *beta = first ? nf_coefficients_of(arrangement, first, arena) : NULL;
   return nf_arena_ok(arena, error) &&
          start_nonlinear(sample, beta, quickly, from->system.noise, parallel, error);

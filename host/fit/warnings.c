@@ -61,6 +61,11 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
   }
 }
 
+/* The summary says once not to read such an estimate. */
+static bool is_meaningless(const nf_estimate *estimate) {
+  return nf_conditions_mean_nothing(&estimate->sample->game);
+}
+
 /* The parameters with that status, or their blocks. */
 static nf_name_list list_status(const nf_estimate *estimate, nf_status status, bool by_parameter) {
   const nf_sample *sample = estimate->sample;
@@ -150,7 +155,7 @@ static void warn_of_sorting(const nf_draft *draft, const nf_sample *sample) {
 
 static bool lacks_a_variance(const nf_estimate *estimate, size_t b) {
   const nf_system *system = &estimate->sample->system;
-  if (nf_has_too_few_rows(&estimate->sample->regressions[b])) return false;
+  if (nf_has_too_few_rows(&estimate->sample->regressions[b]) || is_meaningless(estimate)) return false;
   if (estimate->inference.intervals) return estimate->inference.intervals->blocks[b].lacking;
   return estimate->inference.dispersion && nf_parameters_of(system, b) > 0 &&
          isnan(estimate->inference.dispersion->std_error[nf_offset_of(system, b)]);
@@ -212,7 +217,7 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
   for (size_t b = 0; b < sample->system.count; b++) {
     bool any = false;
     for (size_t i = 0; i < answers->count && !nf_has_too_few_rows(&sample->regressions[b]); i++) {
-      if (answers->items[i].estimate->sample->game.decision_errors ||
+      if (answers->items[i].estimate->sample->game.decision_errors || is_meaningless(answers->items[i].estimate) ||
  !list_concave_rows(sample, answers->items[i].estimate, b, &seen, &scratch, &lines))
         continue;
       if (!held[i]) nf_name_list_add(&estimators, answers->items[i].asked->name, NULL);
@@ -258,7 +263,7 @@ static void warn_of_minima(const nf_draft *draft, const nf_sample *sample, const
   for (size_t b = 0; apart && b < sample->system.count; b++) {
     if (apart[b]) nf_name_list_add(&list, nf_about(&sample->system, b)->name, NULL);
   }
-  if (list.count > 0)
+  if (list.count > 0 && !nf_conditions_mean_nothing(&sample->game))
     nf_draft_warn(draft,
                   "%s: searches from several starts ended apart for %s. The best end is shown, but "
                   "a better one may exist; a `start` for each parameter chooses where to look.",

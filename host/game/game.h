@@ -7,7 +7,7 @@
 #include "model/compiled.h"
 #include "table/panel.h"
 
-/* Where the search for an equilibrium near the data begins. */
+/* Where the search for an equilibrium begins. */
 typedef struct {
   const double *mean;         /* [players][decisions] */
   const double *typical_size; /* [decisions] */

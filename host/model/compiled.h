@@ -179,6 +179,7 @@ typedef struct {
   bool curved; /* the marginal utilities are not linear in the decisions */
   nf_anchor anchor; /* of the least anchored role, in a nonlinear model without a shock */
   bool kinked, notched, linked; /* the second: some role has `jumps` */
+  bool observes; /* the conditions hold observed decisions, and mean most near those */
   bool shock_bends; /* the conditions are not linear in the shocks */
   bool shocks_couple; /* a row's conditions hold other rows' shocks */
   nf_plan checks, bindings, regressors, sides, equilibrium, effects, payoff, residuals, instruments;

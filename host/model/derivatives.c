@@ -122,6 +122,7 @@ static bool classify(nf_compiled_model *compiled, nf_role *role) {
       role->jumps[role->jump_count++] = n;
       compiled->notched = true;
     }
+    compiled->observes |= in_marginals[n] && node->observes;
     compiled->kinked |= in_marginals[n] && node->operation == NF_RAMP;
     compiled->coupled |= sums && node->moving && (node->index != 0 || node->operation == NF_PAIRS);
     compiled->paired |= sums && node->moving && node->operation == NF_PAIRS;

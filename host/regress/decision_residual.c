@@ -5,10 +5,6 @@
 #include "equilibrium/response.h"
 #include "kernels/common/small.h"
 
-/* The start lies this far from an observed decision toward the player's mean, which keeps it off a
- * bound where the utility may have no slope. */
-#define TOWARD_MEAN 0.1
-
 typedef struct {
   nf_round_batch batch;
   nf_arena *arena;
@@ -150,12 +146,8 @@ static nf_recovery_status evaluate(nf_reader *r) {
   size_t d = frame->decision_count;
   size_t round = (size_t)(frame->round_start - game->panel->round_start);
   nf_frame_run(game, &game->compiled->bindings, frame, NF_NEW_ROWS);
-  (void)nf_batch_open(&s->batch, round, round + frame->rounds, frame->theta, NULL);
-  for (size_t i = 0; i < frame->rows * d; i++) {
-    double *x = nf_frame_decision(&s->batch.frame, (int)(i % d), i / d);
-    if (s->batch.is_free[i / d])
-      *x += TOWARD_MEAN * (game->decision_errors->mean[frame->players[i / d] * d + i % d] - *x);
-  }
+  (void)nf_batch_open(&s->batch, round, round + frame->rounds, frame->theta,
+ game->decision_errors->mean);
   nf_fill(s->misses, NAN, (int)(frame->rows * d));
   r->cross_count = 0;
   const nf_lane_round *lanes = nf_batch_solve_in_lanes(&s->batch, NF_FROM_NEARBY);

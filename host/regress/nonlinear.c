@@ -82,6 +82,7 @@ typedef struct {
   size_t *offsets;      /* [blocks + 1] */
   nf_descent *descents; /* [blocks] */
   bool *converged;      /* [blocks] */
+  int *ranks; /* [blocks]: at the last start */
   bool *flat;           /* [blocks]: at its best end so far */
   const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
   bool factors[NF_MAX_PARAMETERS]; /* the model's parameters that may move by ratios */
@@ -236,16 +237,31 @@ static bool restore(void *context, size_t accepted, size_t rejected) {
   return true;
 }
 
+static int rank_of(const search *s, size_t b) {
+  nf_block_fit fit = {0};
+  nf_error ignored;
+  int rank = !isnan(s->here.loss[b]) && nf_block_fit_start(&s->here.rows[b], &fit, &ignored)
+                 ? fit.block.rank
+                 : 0;
+  nf_block_fit_free(&fit);
+  return rank;
+}
+
 /* Once there is an answer, a further start that has not arrived by then has run off. */
 enum { STEPS_OF_A_RIVAL = 60 };
 
-static bool descend(search *s, bool settled) {
+/* A search that loses rank on its way has run off to where some parameter does nothing. */
+static bool descend(search *s, bool briefly) {
   static const nf_least_squares problem = {propose, evaluate_trial, accept, restore};
   size_t most = nf_larger(ROW_STEPS / nf_training_rows(s->problem->game), FEWEST_STEPS);
-  s->steps = 1 + (settled ? STEPS_OF_A_RIVAL : (int)nf_smaller(most, MOST_STEPS));
+  s->steps = 1 + (briefly ? STEPS_OF_A_RIVAL : (int)nf_smaller(most, MOST_STEPS));
   memset(s->scales, 0, s->columns * sizeof(double));
-  return evaluate(s, &s->here, s->error) &&
-         nf_levenberg_marquardt(&problem, s, s->descents, s->blocks, LEAST_DAMPING, s->steps);
+  if (!evaluate(s, &s->here, s->error)) return false;
+  for (size_t b = 0; b < s->blocks; b++) s->ranks[b] = rank_of(s, b);
+  if (!nf_levenberg_marquardt(&problem, s, s->descents, s->blocks, LEAST_DAMPING, s->steps))
+    return false;
+  for (size_t b = 0; b < s->blocks; b++) s->converged[b] &= rank_of(s, b) >= s->ranks[b];
+  return true;
 }
 
 static bool project(void *context, const bool *held, double *losses, double *solved) {
@@ -283,7 +299,8 @@ static bool is_flat(const search *s, size_t b) {
   return flat;
 }
 
-/* Keeps each block's best end so far: one that converged before any other. */
+/* Keeps each block's best end so far. Conditions can be made small by running off, so there one that
+ * converged comes before any other. */
 static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fit) {
   bool settled = true;
   for (size_t b = 0; b < s->blocks; b++) {
@@ -297,7 +314,10 @@ static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fi
         loss < least[b] - (fit->unsettled[b] ? 0 : margin) || (isnan(least[b]) && !isnan(loss));
     fit->apart[b] |= s->converged[b] && !fit->unsettled[b] && !s->flat[b] && !flat &&
                      fabs(loss - least[b]) > margin;
-    if (s->converged[b] == !fit->unsettled[b] ? lower : s->converged[b]) {
+    bool is_distance = s->problem->game->decision_errors;
+    if (s->converged[b] == !fit->unsettled[b] ? lower
+        : s->converged[b]                     ? !is_distance || !(loss > least[b] + margin)
+                                              : is_distance && lower) {
       least[b] = loss;
       fit->apart[b] &= !s->flat[b];
       s->flat[b] = flat;
@@ -322,6 +342,14 @@ static void begin(const search *s, const double *first, int attempt) {
   }
 }
 
+static bool go_on(search *s, double *least, const nf_nonlinear_fit *fit) {
+  if (!memchr(fit->unsettled, true, s->blocks)) return true;
+  begin(s, fit->beta, -1);
+  if (!descend(s, false)) return false;
+  (void)keep_best(s, least, fit);
+  return true;
+}
+
 /* The usual starts are near 1, which may be far from a parameter's scale. */
 static bool search_other_scales(search *s, double *least, const nf_nonlinear_fit *fit) {
   if (!memchr(fit->unsettled, true, s->blocks) && !memchr(s->flat, true, s->blocks)) return true;
@@ -329,10 +357,10 @@ static bool search_other_scales(search *s, double *least, const nf_nonlinear_fit
   for (size_t first = 0, scanned = 1; ok && first < scanned && first < MOST_SCANS; first++) {
     begin(s, NULL, 0);
     nf_scan scan = {s->problem->game, s->problem->arrangement, s->here.beta, project, s};
-    ok = nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) && descend(s, false);
+    ok = nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) && descend(s, s->problem->game->decision_errors);
     if (ok) (void)keep_best(s, least, fit);
   }
-  return ok;
+  return ok && (!s->problem->game->decision_errors || go_on(s, least, fit));
 }
 
 bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, bool quickly,
@@ -347,6 +375,7 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
               .descents = NF_NEW(&scratch, nf_descent, arrangement->count),
               .converged = NF_NEW(&scratch, bool, arrangement->count),
               .flat = NF_NEW(&scratch, bool, arrangement->count),
+              .ranks = NF_NEW(&scratch, int, arrangement->count),
               .by_ratios = NF_NEW(&scratch, bool, arrangement->count),
               .error = error};
   *fit = (nf_nonlinear_fit){NF_NEW(arena, double, s.columns), NF_NEW(arena, bool, s.blocks),
@@ -369,13 +398,19 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   for (size_t id = 0; id < compiled->parameters.count && !quickly && compiled->nonlinear; id++)
     wanted = !isnan(compiled->starts[id]) || wanted < 0 ? -1 : USUAL_STARTS;
   bool settled = false;
+  /* An equilibrium is dear, so only the best of several brief searches goes on. */
+  bool in_heats = problem->game->decision_errors && !quickly;
+  bool futile = nf_conditions_mean_nothing(problem->game);
+  if (futile) wanted = 0;
   for (int attempt = first ? -1 : 0;
        ok && attempt < (quickly ? 1 : NF_MOST_STARTS) && (!settled || attempt < wanted); attempt++) {
     begin(&s, first, attempt);
-    ok = descend(&s, settled);
+    ok = descend(&s, settled || in_heats || futile);
     settled = ok && keep_best(&s, least, fit);
   }
-  ok = ok && (quickly || search_other_scales(&s, least, fit));
+  ok = ok && (!in_heats || go_on(&s, least, fit)) &&
+       (quickly || (futile && !isnan(nf_max_abs(least, s.blocks))) ||
+        search_other_scales(&s, least, fit));
   nf_arena_free(&s.here.arena);
   nf_arena_free(&s.trial.arena);
   nf_arena_free(&scratch);

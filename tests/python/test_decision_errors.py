@@ -60,7 +60,9 @@ def test_an_exponential_cost_is_found_and_its_factors_stay_positive():
     assert (found.lower > 0).all()
     assert fit.rmse()["best"] < 330
     pay = fit.forecast(pd.DataFrame({"pay": [0.01]}), "--estimator", "structural").iloc[0]
-    assert pay.lower < pay.forecast < pay.upper < pay.lower + 200
+    seen = pd.read_csv(fit.files[1]).query("pay == 0.01").e
+    assert pay.lower < seen.mean() < pay.upper
+    assert 0.7 < (pay.upper - pay.lower) / (4 * seen.sem()) < 2
 
 
 def test_a_contest_names_the_other_kind_of_error():

@@ -139,7 +139,7 @@ def test_where_may_join_a_part_of_the_table_to_an_aggregate():
     ("term", "edge", "gain"),
     [
         ("if(x >= 3, 100, 0)", 3, 100),
-        ("0.02 * (x >= 3)", 3, 0.02),
+        ("0.03 * (x >= 3)", 3, 0.03),
         ("if(x > 3, -0.5, 0)", 3, -0.5),
         ("if(x < 3, 0, 0.5) - 0.1 * max(x - 5, 0)", 3, 0.5),
     ],
