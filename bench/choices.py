@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -122,6 +123,10 @@ CHOICES = {
 }
 
 
+def study_of(name: str, random: Generator) -> Study:
+    return CHOICES[name].study(random)
+
+
 def shock_in_cost(random: Generator) -> Study:
     """The exponential cost again, with the noise as the model's own shock."""
     study = CHOICES["An exponential cost"].study(random)
@@ -130,5 +135,7 @@ def shock_in_cost(random: Generator) -> Study:
     return study
 
 
-DESIGNS = {name: choice.study for name, choice in CHOICES.items()}
+DESIGNS: dict[str, Callable[[Generator], Study]] = {
+    name: partial(study_of, name) for name in CHOICES
+}
 DESIGNS["A shock inside an exponential cost"] = shock_in_cost

@@ -20,6 +20,8 @@
 /* An equilibrium that meets a bound puts a corner in the loss. A search that stalls on one has
  * arrived if a step promises less than this share of one row's variance. */
 #define WITHIN_NOISE 1e-2
+/* At a start of 1, CRRA, CES and power utilities have no single equilibrium. */
+#define BELOW_ONE 0.9
 /* The most that one step multiplies a parameter by, as a logarithm. */
 #define LONGEST_RATIO 5.0
 /* Of the residual: what doubling a parameter does where the loss is flat in it. */
@@ -165,14 +167,14 @@ static bool step(const search *s, size_t b, double damping, double *promised, nf
 }
 
 /* Whether an undamped step promises nothing, and every parameter still has an effect. */
-static bool finish(const search *s, size_t b) {
+static bool finish(const search *s, size_t b, bool stalled) {
   const nf_regression *rows = &s->here.rows[b];
   double promised = NAN;
   s->descents[b].done = true;
   if (!isnan(s->here.loss[b]) && !step(s, b, 0, &promised, s->error)) return false;
   double rounding = isnan(promised) ? 0 : 1e-14 * nf_norm(rows->y, rows->observations, 1);
   s->converged[b] =
-      promised <= STATIONARY * s->here.loss[b] + WITHIN_NOISE * s->here.variance[b] + rounding * (rounding + sqrt(s->here.loss[b])) &&
+      promised <= STATIONARY * s->here.loss[b] + (stalled ? WITHIN_NOISE * s->here.variance[b] : 0) + rounding * (rounding + sqrt(s->here.loss[b])) &&
       s->here.miss[b] <= 1e3 * MET;
   for (size_t j = 0; s->converged[b] && j < (size_t)rows->columns; j++)
     s->converged[b] = nf_norm(rows->x + j, rows->observations, (size_t)rows->columns) > 0 ||
@@ -199,12 +201,12 @@ static bool propose(void *context, size_t b, int turn, nf_descent *descent) {
   double promised = NAN;
   copy_block(s, b, s->here.beta, s->trial.beta);
   if (turn + 1 == s->steps || isnan(s->here.loss[b]) || descent->damping > MOST_DAMPING)
-    return finish(s, b);
+    return finish(s, b, turn + 1 < s->steps || s->steps > FEWEST_STEPS);
   if (!nf_report_progress(s->problem->parallel, "nonlinear fit", (size_t)turn, (size_t)s->steps,
                           s->error) ||
       !step(s, b, descent->damping, &promised, s->error))
     return false;
-  if (promised <= NO_GAIN * s->here.loss[b] && s->here.miss[b] <= MET) return finish(s, b);
+  if (promised <= NO_GAIN * s->here.loss[b] && s->here.miss[b] <= MET) return finish(s, b, true);
   s->by_ratios[b] ^= descent->rejections > 0;
   if (s->by_ratios[b]) move_by_ratios(s, b);
   return true;
@@ -324,7 +326,8 @@ static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fi
       fit->unsettled[b] = !s->converged[b];
       copy_block(s, b, s->here.beta, fit->beta);
     }
-    settled &= !fit->unsettled[b];
+    settled &= nf_conditions_mean_nothing(s->problem->game) ? !isnan(least[b])
+ : !fit->unsettled[b] && !(is_distance && s->flat[b]);
   }
   return settled;
 }
@@ -337,6 +340,12 @@ static void begin(const search *s, const double *first, int attempt) {
     s->offsets[b + 1] = offset + nf_width_of(&arrangement->blocks[b]);
     nf_place_start(s->problem->game->compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt,
                 s->here.beta + offset);
+    for (int k = 0; s->problem->game->decision_errors && k < arrangement->blocks[b].parameters; k++) {
+      const nf_label *label = &arrangement->blocks[b].labels[k];
+      double *value = s->here.beta + offset + k;
+      if (*value == 1 && label->min < BELOW_ONE && isnan(s->problem->game->compiled->starts[label->id]))
+        *value = BELOW_ONE;
+    }
     if (attempt < 0)
       nf_copy(s->here.beta + offset, first + offset, arrangement->blocks[b].parameters);
   }
@@ -409,7 +418,7 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
     settled = ok && keep_best(&s, least, fit);
   }
   ok = ok && (!in_heats || go_on(&s, least, fit)) &&
-       (quickly || (futile && !isnan(nf_max_abs(least, s.blocks))) ||
+       (quickly || (futile && settled) ||
         search_other_scales(&s, least, fit));
   nf_arena_free(&s.here.arena);
   nf_arena_free(&s.trial.arena);
