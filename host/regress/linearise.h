@@ -4,8 +4,6 @@
 
 #include "regress/regression.h"
 
-enum { NF_MOST_STARTS = 12 };
-
 static inline size_t nf_width_of(const nf_columns *about) {
   return (size_t)about->parameters + (size_t)about->slacks;
 }

@@ -111,6 +111,21 @@ static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
   return true;
 }
 
+static void place_probes(const probe *p, int attempt) {
+  const nf_compiled_model *compiled = p->game->compiled;
+  for (int id = 0; id < (int)compiled->parameters.count; id++) {
+    const nf_levels *levels = &p->game->levels[id];
+    int k = nf_role_parameter(compiled->roles, id);
+    double value =
+        nf_start_value(compiled, id, k < 0 ? -INFINITY : compiled->roles->parameters[k].min,
+                       k < 0 ? INFINITY : compiled->roles->parameters[k].max, attempt);
+    for (size_t slot = levels->first; slot < levels->first + levels->count; slot++) {
+      p->thetas[0][slot] = value;
+      p->thetas[1][slot] = value + NUDGE * (value != 0 ? fabs(value) : 1e-3) * sin((double)slot + 1);
+    }
+  }
+}
+
 static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error) {
   const nf_compiled_model *compiled = game->compiled;
   size_t size = game->panel->largest_round * (size_t)compiled->decision_count;
@@ -121,20 +136,12 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
              .slopes = NF_MATRIX(&scratch, compiled->parameters.count, size),
              .shocks = NF_NEW(&scratch, double, size), .kinds = kinds};
   bool ok = nf_reader_create(&scratch, &p.reader, error);
-  for (int id = 0; ok && id < (int)compiled->parameters.count; id++) {
-    int k = nf_role_parameter(compiled->roles, id);
-    double value =
-        nf_start_value(compiled, id, k < 0 ? -INFINITY : compiled->roles->parameters[k].min,
-                       k < 0 ? INFINITY : compiled->roles->parameters[k].max, 0);
-    for (size_t slot = game->levels[id].first;
-         slot < game->levels[id].first + game->levels[id].count; slot++) {
-      p.thetas[0][slot] = value;
-      p.thetas[1][slot] = value + NUDGE * (value != 0 ? fabs(value) : 1e-3) * sin((double)slot + 1);
-    }
-  }
   bool probed = false;
-  for (size_t i = 1; ok && i <= PROBED_ROUNDS; i++)
-    ok = probe_round(&p, (game->training_rounds - 1) * i / PROBED_ROUNDS, &probed, error);
+  for (int attempt = 0; ok && !probed && attempt < NF_MOST_STARTS; attempt++) {
+    place_probes(&p, attempt);
+    for (size_t i = 1; ok && i <= PROBED_ROUNDS; i++)
+      ok = probe_round(&p, (game->training_rounds - 1) * i / PROBED_ROUNDS, &probed, error);
+  }
   for (size_t id = 0; !probed && id < compiled->parameters.count; id++)
     kinds[id] = NF_ENDOGENOUS_TERM;
   nf_arena_free(&scratch);

@@ -20,6 +20,7 @@ bool nf_term_lags_a_decision(const nf_compiled_model *compiled, int id);
 /* Whether the two have one column wherever a role has both, and some role has. */
 bool nf_same_term(const nf_compiled_model *compiled, int id, int other);
 
+enum { NF_MOST_STARTS = 12 };
 /* The value of a parameter with these bounds at the start of that attempt, from 0. */
 double nf_start_value(const nf_compiled_model *compiled, int id, double min, double max,
                       int attempt);

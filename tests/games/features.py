@@ -27,7 +27,8 @@ WORLD = {
     "endogenous": ["none", "none", "none", "price"],
     "decisions": [1, 1, 1, 1, 2],
     "shock": ["none"] * 5 + ["scaled"],
-    "nonlinear": ["none"] * 9 + ["exp"],
+    "nonlinear": ["none"] * 9 + ["exp", "cost", "cost"],  # in a column, or in the decision
+    "errors": ["condition"] * 5 + ["decision"],
     "normalised": ["curvature"] * 5 + ["covariate"],  # the term that has no parameter
     "sharing": ["all"] * 4 + ["player", "pool", "slope"],
     "override": ["none"] * 3 + ["bound", "utility"],
@@ -133,8 +134,18 @@ def consistent(choices):
     drop("cluster", game.timed or game.cluster == "one_way")
     drop("cluster", game.noise != "period" or game.cluster == "two_way")
     drop("normalised", not game.has_any("shock", "variation") and game.decisions == 1)
-    drop("nonlinear", game.covariate == "plain")
-    if game.has_any("kink", "endogenous"):
+    drop("nonlinear", game.covariate == "plain" or game.nonlinear == "cost")
+    # The reference solver takes a curved cost for one decision, on a fixed slope.
+    simple = game.decisions == 1 and not game.has_any("kink", "normalised")
+    drop("nonlinear", game.nonlinear != "cost" or simple)
+    drop("errors", not game.has_any("shock", "endogenous") and game.interaction != "observed")
+    drop("errors", game.constraint != "budget" and not game.has("lag"))
+    # In a game, errors in the decisions give each effect a column.
+    few_effects = game.effects in ("none", "region") or game.shape == "series"
+    drop("errors", few_effects or not game.has("interaction"))
+    if game.has("errors"):
+        game["instruments"] = "default"
+    elif game.has_any("kink", "endogenous") or game.nonlinear == "cost":
         game["instruments"] = "given"
     # Written dummies would add their rivals' means to the default instruments, and would be
     # instruments of both decisions.

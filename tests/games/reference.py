@@ -18,7 +18,9 @@ def regressors(world):
         terms.append(Term("habit", "", world.lagged(x)))
     if game.has("kink"):
         terms.append(Term("tax", "", -(1 + np.sign(x - KINK)) / 2))
-    if game.has("nonlinear"):
+    if game.nonlinear == "cost":
+        terms.append(Term("bend", "", -x * np.exp(TRUTH["bend"] * x)))
+    if game.nonlinear == "exp":
         w = world.rows.w.to_numpy()
         terms.append(Term("k", "", -4 * world.theta["bw"] * w * np.exp(-TRUTH["k"] * w)))
     if game.has("normalised"):

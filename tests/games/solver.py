@@ -13,7 +13,7 @@ MOST_SWEEPS = 3000
 class Problem:
     """The marginal utilities are
 
-    of x:  index + interaction·x + history(x) + cross·y − x − tax·[x > kink]
+    of x:  index + interaction·x + history(x) + cross·y − x − cost(x) − tax·[x > kink]
     of y:  second_index + cross·x − y,       under lower ≤ x ≤ upper and x + cost·y ≤ budget.
     """
 
@@ -26,12 +26,16 @@ class Problem:
     lower: np.ndarray
     upper: np.ndarray
     budget: tuple | None
+    bend: float  # cost(x) = exp(bend·x) − 1
 
 
 def best_response(problem, level, curvature):
     """The x that maximises level·x − curvature·x²/2 − tax·max(x − kink, 0) within its bounds."""
     kink, tax = problem.kink
     x = np.clip(kink, (level - tax) / curvature, level / curvature)
+    for _ in range(8 if problem.bend else 0):
+        cost = np.exp(problem.bend * x)
+        x = x + (level + 1 - curvature * x - cost) / (curvature + problem.bend * cost)
     return np.clip(x, problem.lower, problem.upper)
 
 

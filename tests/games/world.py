@@ -16,7 +16,7 @@ from .features import GROUPED, LINKED
 KINK, CROSS, OVERRIDDEN_MIN = 1.0, 0.2, 0.5
 BOUNDS = {"none": (-np.inf, np.inf), "min": (0, np.inf), "max": (-np.inf, 2), "both": (0, 2.5)}
 TRUTH = {"a": 0.4, "bz": 1.0, "bw": 0.5, "peer": 0.3, "habit": 0.4, "bp": -0.8, "tax": 0.6}
-TRUTH |= {"extra": 0.7, "k": 0.6, "curve": 1.0, "b": 1.0, "bv": 0.8, "cross": CROSS}
+TRUTH |= {"extra": 0.7, "k": 0.6, "curve": 1.0, "b": 1.0, "bv": 0.8, "cross": CROSS, "bend": 0.4}
 
 COVARIATES = {
     "plain": ("w", lambda r: r.w),
@@ -169,7 +169,7 @@ class World:
         """The terms that hold no decision."""
         game, ones = self.game, np.ones(len(rows))
         covariate = Term("bw", COVARIATES[game.covariate][0], self.covariate(rows))
-        if game.has("nonlinear"):
+        if game.nonlinear == "exp":
             covariate = Term("bw", "exp(-k * w) * 4", 4 * np.exp(-TRUTH["k"] * rows.w.to_numpy()))
         terms = [Term("a", "1", ones), Term("bz", "z", rows.z.to_numpy()), covariate]
         if game.has("endogenous"):
@@ -191,7 +191,8 @@ class World:
         """The equilibrium under these columns and the same noise. `first` makes the data: rows
         without history then choose too, and observed() follows the decisions."""
         game = self.game
-        index = {"x": self.effects + self.noise[0], "y": self.noise[1].copy()}
+        shocks = [noise * (game.errors == "condition") for noise in self.noise]
+        index = {"x": self.effects + shocks[0], "y": shocks[1]}
         for term in self.exogenous_terms(rows):
             index[term.decision] += self.theta[term.parameter] * np.nan_to_num(term.values)
         interaction = TRUTH["peer"] * self.interaction
@@ -210,9 +211,18 @@ class World:
             np.maximum(self.lower, lower),
             np.minimum(self.upper, root if game.constraint == "curved" else np.inf),
             (rows.cost.to_numpy(), rows.budget.to_numpy()) if game.constraint == "budget" else None,
+            TRUTH["bend"] * (game.nonlinear == "cost"),
         )
         free = rows.away.to_numpy() == 0 if first else self.chooses
-        return solver.equilibrium(problem, self.x, self.y, free)
+        x, y = solver.equilibrium(problem, self.x, self.y, free)
+        if game.errors == "condition":
+            return x, y
+        if first and not self.chooses.all():  # rivals answer what is seen of those who only stand by
+            self.x, self.y = x, y
+            return self.solve(rows)
+        free = self.chooses
+        x = np.where(free, np.clip(x + self.noise[0] / 2, problem.lower, problem.upper), x)
+        return x, y + free * self.noise[1]
 
     def rivals_mean(self, formula):
         """The formula of what `means` does to a column, up to the row's own part."""
@@ -225,7 +235,7 @@ class World:
         """Formulas and values that the noise does not reach."""
         game, rows = self.game, self.rows
         own = {"z": rows.z.to_numpy(), COVARIATES[game.covariate][0]: self.covariate(rows)}
-        if game.has("nonlinear"):
+        if game.nonlinear == "exp":
             own["log(w)"] = np.log(rows.w.to_numpy())
         if game.has("endogenous"):
             own["q"] = rows.q.to_numpy()
@@ -240,7 +250,7 @@ class World:
         if game.has("lag"):
             formula = "lag(others_mean(z))" if game.lag == "rivals" else "lag(z)"
             listed[formula] = self.lagged(own["z"])
-        if game.has("kink"):
+        if game.has("kink") or game.nonlinear == "cost":
             listed |= {f"(Z > {cut})": own["z"] > cut for cut in (-1, -0.3, 0.3, 1)}
         return listed
 

@@ -92,6 +92,8 @@ class Writing:
         text = f"x * ({index}) - {'curve * ' * game.has('normalised')}x^2 / (2 * S)"
         if game.has("interaction"):
             text += f" + peer * {self.world.formula} / S"
+        if game.nonlinear == "cost":
+            text += " + x - S * exp(bend * x / S) / bend"
         if game.has("kink"):
             text += " " + KINKS[game.kink].format(k=f"{KINK} * S")
         if game.decisions == 2:
@@ -138,7 +140,7 @@ class Writing:
             listed["bw"]["by"] = "kind"
         if self.game.limits == "bounds":
             listed["bw"] |= {"min": -5, "max": 20}
-        if self.game.has("nonlinear"):
+        if self.game.nonlinear == "exp" and self.game.seed % 2:
             listed["k"]["start"] = 1
         return list(listed.values())
 
@@ -182,6 +184,7 @@ class Writing:
             "constants": game.has("formula") and {"S": self.unit},
             "define": game.has("formula") and {"gain": self.spelled(self.index("x", False))},
             "shock": game.has("shock") and ["omega", "eta"][: game.decisions],
+            "errors": game.has("errors") and game.errors,
             "players": override and [{"name": name, **override}],
             "where": game.filter == "where" and "practice = 0",
             "instruments": game.has("instruments") and self.instruments(),
