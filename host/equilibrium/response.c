@@ -2,8 +2,11 @@
 
 #include "equilibrium/jacobian.h"
 #include "kernels/common/small.h"
+#include "numerics/dense.h"
 
-#define TOLERANCE 1e-12
+#define TOLERANCE 1e-11
+/* Settles the multipliers of limits that repeat each other, where the decisions are still unique. */
+#define SHIFT 1e-9
 
 bool nf_lanes_respond(const nf_compiled_model *compiled) {
   return nf_lanes_suit(compiled, true) && !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS;
@@ -43,7 +46,10 @@ bool nf_batch_respond(nf_round_batch *batch, size_t r, bool in_lanes, double *ch
                                            : change[solver->rows[k / solver->order] * d + a] /
                                                  (solver->curvature[k] * solver->scale[k]);
   }
-  if (size > 0 && !(solver->factored && nf_jacobian_solve(solver, false, TOLERANCE, move)))
+  double push = nf_max_abs(move, size);
+  if (push > 0 && !((solver->factored || (solver->factored = nf_jacobian_factor(solver, SHIFT))) &&
+                    nf_jacobian_solve(solver, false, TOLERANCE, move) &&
+                    nf_max_abs(move, size) < push / (100 * SHIFT)))
     return false;
   nf_fill(change, 0, (int)(solver->frame.rows * d));
   for (size_t k = 0; k < size; k++) {

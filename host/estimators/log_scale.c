@@ -23,9 +23,7 @@ typedef struct {
 } chooser;
 
 static double on_log_scale(const nf_label *label, double centre, double value) {
-  return centre == 0
-             ? value
-             : fmin(fmax(centre * exp((value - centre) / centre), label->min), label->max);
+  return nf_step_by_ratio(label, centre, value - centre);
 }
 
 /* Into the block's part of `step`, for its first value of the parameter. False unless in doubt. */

@@ -5,6 +5,8 @@
 
 #include "regress/layout.h"
 #include "estimators/log_scale.h"
+#include "estimators/scoring.h"
+#include "regress/linearise.h"
 
 /* Of the response: a linearisation that stays. */
 #define SETTLED 1e-8
@@ -58,6 +60,7 @@ static bool fit_blocks(job *j, const nf_request *request, nf_arena *arena, nf_er
   const double *zeros = NF_NEW(own, double, usual->columns);
   j->arenas = NF_NEW(own, nf_arena, usual->count);
   j->censored = NF_NEW(own, size_t, usual->count);
+  j->intervals = NULL;
   if (!request->values_only) {
     j->intervals = nf_intervals_create(usual, arena);
     j->uncertainties = NF_NEW(own, nf_uncertainty, usual->count);
@@ -87,39 +90,25 @@ static void keep_searched(const nf_nonlinear_fit *searched, const nf_system *sys
 }
 
 /* Moves each censored block's search to the linear method's answer, and says whether any moved. */
-static bool follow(const job *j, const nf_nonlinear_fit *searched, int turn) {
+static bool follow(const job *j, const nf_nonlinear_fit *searched, bool last) {
   bool any = false;
   for (size_t b = 0; b < j->sample->system.count; b++) {
     const nf_block_fit *usual = &j->sample->system.blocks[b];
-    const nf_regression *r = usual->regression;
     size_t first = usual->block.offset;
-    size_t rows = r->observations * (size_t)r->decisions;
-    bool of_decisions = j->sample->game.decision_errors;
-    double moved = of_decisions && r->effects && turn == 1 ? INFINITY : 0;
-    for (size_t k = 0; k < (size_t)r->parameters; k++)
+    size_t q = (size_t)usual->regression->parameters;
+    double moved = 0;
+    for (size_t k = 0; k < q; k++)
       moved += j->fit.status[first + k] == NF_UNIDENTIFIED
                    ? NAN
                    : fabs(j->fit.beta[first + k] - searched->beta[first + k]) *
                          usual->basis.column_norms[k];
     if (!j->censored[b] || searched->unsettled[b] || !(moved > SETTLED * usual->response_norm))
       continue;
-    bool last = turn == MOST_LINEARISATIONS;
-    searched->unsettled[b] =
-        last && !(of_decisions && moved * sqrt((double)rows) < nf_norm(usual->residual, rows, 1));
-    nf_copy(searched->beta + first, j->fit.beta + first, r->parameters);
+    searched->unsettled[b] = last;
+    nf_copy(searched->beta + first, j->fit.beta + first, (int)q);
     any = !last;
   }
   return any;
-}
-
-static bool has_censored_rows(const nf_sample *sample) {
-  for (const nf_regression *r = sample->regressions; r < sample->regressions + sample->system.count;
-       r++) {
-    for (size_t k = 0; nf_may_be_censored(r) && k < r->observations; k++) {
-      if (nf_is_censored(r, k)) return true;
-    }
-  }
-  return false;
 }
 
 /* A nonlinear model's answer is that of the linear method, on the rows linearised at it. */
@@ -129,25 +118,50 @@ static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
   const nf_parallel *parallel = &request->procedure->parallel;
   nf_nonlinear_problem problem = {&sample->game, sample->arrangement, parallel, nf_gmm_rows,
                                   j->instruments};
-  if (!j->instruments && !has_censored_rows(sample)) { /* the sample's own search was this one */
-    *searched = sample->nonlinear;
-    return fit_blocks(j, request, arena, error);
-  }
-  bool ok = nf_fit_nonlinear(&problem, sample->nonlinear.beta,
-                             request->values_only || !j->instruments, arena, searched, error);
-  for (int turn = 0; ok && (turn == 0 || follow(j, searched, turn)); turn++) {
-    const double *effects =
-        turn > 0 && !j->instruments
-            ? nf_theta_of(&sample->game, &j->sample->system, j->fit.beta, j->effect_offset, arena)
-            : NULL;
+  bool ok = nf_fit_nonlinear(&problem, sample->nonlinear.beta, request->values_only, arena,
+                             searched, error);
+  for (int turn = 0; ok && (turn == 0 || follow(j, searched, turn == MOST_LINEARISATIONS));
+       turn++) {
     nf_sample_free(moved);
-    ok = nf_sample_move(sample, searched->beta, effects, parallel, moved, error);
+    ok = nf_sample_move(sample, searched->beta, NULL, parallel, moved, error);
     j->sample = moved->system.blocks ? moved : sample;
-    for (size_t b = 0; ok && j->sample == sample && b < sample->system.count; b++)
-      searched->unsettled[b] |= !j->instruments;
     ok = ok && fit_blocks(j, request, arena, error);
   }
   return ok;
+}
+
+/* The sample stands at least squares, which is the answer unless some row is censored. */
+static bool fit_decisions(job *j, const nf_request *request, nf_arena *arena,
+                          nf_nonlinear_fit *searched, nf_sample *moved, nf_error *error) {
+  const nf_sample *sample = j->sample;
+  size_t blocks = sample->system.count;
+  size_t censored = 0;
+  *searched = sample->nonlinear;
+  if (!fit_blocks(j, request, arena, error)) return false;
+  for (size_t b = 0; b < blocks; b++) censored += j->censored[b];
+  if (censored == 0) return true;
+  nf_scoring scoring;
+  if (!nf_scoring_start(sample, arena, &scoring)) return nf_out_of_memory(error);
+  nf_request brief = *request;
+  brief.values_only = true;
+  bool ok = true;
+  for (const nf_sample *at = sample; ok;) {
+    const double *fitted =
+        at ? nf_theta_of(&at->game, &at->system, j->fit.beta, j->effect_offset, arena) : NULL;
+    if (!nf_arena_ok(arena, error)) return false;
+    if (!nf_scoring_step(&scoring, at, fitted)) break;
+    nf_sample_free(moved);
+    searched->beta = nf_coefficients_of(sample->arrangement, scoring.theta, arena);
+    ok = nf_arena_ok(arena, error) && nf_sample_move(sample, searched->beta, scoring.theta,
+                                                     &request->procedure->parallel, moved, error);
+    at = moved->system.blocks ? moved : NULL;
+    j->sample = at ? at : sample;
+    ok = ok && (!at || fit_blocks(j, &brief, arena, error));
+  }
+  searched->unsettled = NF_CLONE(arena, bool, sample->nonlinear.unsettled, blocks);
+  for (size_t b = 0; !arena->failed && b < blocks; b++)
+    searched->unsettled[b] |= !nf_scoring_converged(&scoring, b);
+  return ok && nf_arena_ok(arena, error) && fit_blocks(j, request, arena, error);
 }
 
 static bool summarise(const job *j, nf_moment_findings *found, nf_error *error) {
@@ -207,7 +221,7 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
   estimate->effect_status = j.effect_status;
   findings->name = request->name;
   bool ok = (j.instruments || game->decision_errors) &&
-            (sample->nonlinear.beta ? fit_nonlinear(&j, request, arena, &searched, &moved, error)
+            (game->decision_errors ? fit_decisions(&j, request, arena, &searched, &moved, error) : sample->nonlinear.beta ? fit_nonlinear(&j, request, arena, &searched, &moved, error)
                                     : fit_blocks(&j, request, arena, error)) &&
             summarise(&j, findings, error);
   nf_arena_free(&scratch);

@@ -72,19 +72,20 @@ static nf_moment_findings *findings_of(const nf_estimate *estimate) {
   return (nf_moment_findings *)estimate->details;
 }
 
-/* Without an anchor the conditions' own fit is no guide. */
-static const double *start_from(const nf_sample *sample, const double *beta, nf_arena *arena) {
-  return sample->game.compiled->anchor == NF_NO_ANCHOR
-             ? NULL
-             : nf_theta_of(&sample->game, &sample->system, beta, NULL, arena);
-}
-
+/* Starts from the conditions' fit, unless they have no anchor. */
 static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                           nf_error *error) {
   const nf_sample *sample = request->sample;
-  nf_system_coefficients(&sample->system, estimate->beta);
-  return nf_fit_decisions(request, sample->game.panel->rounds,
-                          start_from(sample, estimate->beta, arena), false, arena, estimate, error);
+  const double *first = NULL;
+  if (sample->game.compiled->anchor != NF_NO_ANCHOR) {
+    nf_request brief = *request;
+    brief.values_only = true;
+    if (!nf_fit_moments(&brief, sample, (nf_moment_options){NF_OWN_LAG_INSTRUMENTS, .fixed_weights = true}, arena,
+                        estimate, &(nf_moment_findings){0}, error))
+      return false;
+    first = nf_theta_of(&sample->game, &sample->system, estimate->beta, estimate->effect_offset, arena);
+  }
+  return nf_fit_decisions(request, sample->game.panel->rounds, first, false, arena, estimate, error);
 }
 
 static const char *describe(nf_disagreement found, nf_arena *arena) {

@@ -346,11 +346,9 @@ void nf_gmm_free(nf_gmm *g) {
 
 bool nf_gmm_rows(const void *instruments, size_t block, const nf_regression *r, const double *beta,
                  nf_arena *arena, nf_regression *rows) {
-  nf_instruments own = {0};
-  nf_gmm g = {r, .instruments = instruments ? (const nf_instruments *)instruments + block : &own};
+  nf_gmm g = {r, .instruments = (const nf_instruments *)instruments + block};
   size_t q = (size_t)r->parameters;
   nf_error ignored;
-  if (!instruments && !nf_own_instruments(r, arena, &own, &ignored)) return false;
   nf_restrict_to_parameters(r, arena, rows);
   rows->observations = nf_moment_count(g.instruments, (size_t)r->decisions);
   bool ok = (rows->x = project(&g, arena));

@@ -12,6 +12,11 @@ typedef struct {
   double min, max;
 } nf_label;
 
+/* The value after a step that is taken in its logarithm, within its bounds. */
+static inline double nf_step_by_ratio(const nf_label *label, double value, double step) {
+  return value == 0 ? step : fmin(fmax(value * exp(step / value), label->min), label->max);
+}
+
 /* One of the model's restrictions or tests, for one set of levels: weights·θ against its limit. */
 typedef struct {
   const char *owner;

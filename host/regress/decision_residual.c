@@ -103,7 +103,7 @@ static bool read_round(nf_reader *r, size_t index, bool in_lanes) {
   if (!memchr(batch->is_free + first, true, round.rows)) return true;
   if (!in_lanes) {
     nf_batch_solve_round(batch, index, game->compiled->kinked || game->compiled->notched ? NF_FROM_AFAR : NF_FROM_NEARBY);
-    if (batch->status[first] != NF_OK) return false;
+    if (batch->status[first] != NF_OK && batch->status[first] != NF_NOT_ISOLATED) return false;
     nf_frame_run(game, &game->compiled->effects, round.frame, NF_NEW_ROWS);
   }
   for (int id = 0; id < (int)game->compiled->parameters.count; id++) {

@@ -11,7 +11,7 @@
 /* As shares of the loss: what the effects may still gain, and a rise that is rounding. */
 #define SETTLED 1e-15
 #define NO_WORSE 1e-10
-enum { MOST_EFFECT_STEPS = 40 };
+enum { MOST_EFFECT_STEPS = 30, MOST_RETREATS = 3 };
 
 size_t nf_count_columns(const nf_arrangement *arrangement) {
   size_t columns = 0;
@@ -48,6 +48,7 @@ typedef struct {
   double *theta;
   double *before; /* [θ]: the last point that gained */
   double *least;  /* [blocks]: the loss there */
+  int *retreats; /* [blocks]: steps that did not */
 } effect_search;
 
 /* Moves the block's effects, and says whether they were not yet settled. */
@@ -69,11 +70,12 @@ static bool step_effects(const effect_search *s, size_t b, const nf_regression *
   double loss = r->undefined ? NAN : nf_regression_loss(r, beta, 0, r->observations) + gain;
   bool gained = loss <= (1 + NO_WORSE) * s->least[b];
   if (gained) s->least[b] = loss;
-  if (gained && gain <= SETTLED * loss) return false;
+  if ((gained && gain <= SETTLED * loss) || s->retreats[b] > MOST_RETREATS) return false;
+  s->retreats[b] += !gained;
   for (size_t e = 0; e < about->effect_count; e++) {
     size_t slot = about->effects[e].slot;
     if (gained) s->before[slot] = s->theta[slot];
-    s->theta[slot] = gained ? s->theta[slot] + step[e] : (s->theta[slot] + s->before[slot]) / 2;
+    s->theta[slot] = gained ? s->theta[slot] + step[e] : s->retreats[b] > MOST_RETREATS ? s->before[slot] : (s->theta[slot] + s->before[slot]) / 2;
   }
   return true;
 }
@@ -85,7 +87,7 @@ static bool fit_effects(const nf_game *game, const nf_arrangement *arrangement, 
   nf_game conditions = *game;
   conditions.decision_errors = NULL;
   effect_search s = {theta, NF_NEW(arena, double, game->theta_size),
-                     NF_NEW(arena, double, arrangement->count)};
+                     NF_NEW(arena, double, arrangement->count), NF_NEW(arena, int, arrangement->count)};
   bool ok = nf_arena_ok(arena, error);
   bool moving = true;
   for (int turn = 0; ok && (moving || turn < 2) && turn < MOST_EFFECT_STEPS; turn++) {

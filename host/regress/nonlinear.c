@@ -19,7 +19,9 @@
 #define ANOTHER_MINIMUM 1e-4
 /* An equilibrium that meets a bound puts a corner in the loss. A search that stalls on one has
  * arrived if a step promises less than this share of one row's variance. */
-#define WITHIN_NOISE 1e-2
+#define WITHIN_NOISE 0.05
+/* It has stalled after some steps that each gain less than this share. */
+#define IDLE 1e-5
 /* At a start of 1, CRRA, CES and power utilities have no single equilibrium. */
 #define BELOW_ONE 0.9
 /* The most that one step multiplies a parameter by, as a logarithm. */
@@ -32,6 +34,7 @@
 enum {
   USUAL_STARTS = 5,
   MOST_SCANS = 3,
+  MOST_IDLE_STEPS = 10,
   FEWEST_STEPS = 200,
   MOST_STEPS = 4000,
   ROW_STEPS = 4000000
@@ -84,6 +87,7 @@ typedef struct {
   size_t *offsets;      /* [blocks + 1] */
   nf_descent *descents; /* [blocks] */
   bool *converged;      /* [blocks] */
+  int *idle; /* [blocks]: such steps in a row */
   int *ranks; /* [blocks]: at the last start */
   bool *flat;           /* [blocks]: at its best end so far */
   const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
@@ -191,8 +195,8 @@ static void move_by_ratios(const search *s, size_t b) {
   double *to = s->trial.beta + s->offsets[b];
   for (int k = 0; k < about->parameters && about->restriction_count == 0; k++) {
     if (!s->factors[about->labels[k].id] || from[k] == 0) continue;
-    double ratio = exp(fmin(fmax(to[k] / from[k] - 1, -LONGEST_RATIO), LONGEST_RATIO));
-    to[k] = fmin(fmax(ratio * from[k], about->labels[k].min), about->labels[k].max);
+    double most = LONGEST_RATIO * fabs(from[k]);
+    to[k] = nf_step_by_ratio(&about->labels[k], from[k], fmin(fmax(to[k] - from[k], -most), most));
   }
 }
 
@@ -200,7 +204,7 @@ static bool propose(void *context, size_t b, int turn, nf_descent *descent) {
   const search *s = context;
   double promised = NAN;
   copy_block(s, b, s->here.beta, s->trial.beta);
-  if (turn + 1 == s->steps || isnan(s->here.loss[b]) || descent->damping > MOST_DAMPING)
+  if (turn + 1 == s->steps || isnan(s->here.loss[b]) || descent->damping > MOST_DAMPING || s->idle[b] > MOST_IDLE_STEPS)
     return finish(s, b, turn + 1 < s->steps || s->steps > FEWEST_STEPS);
   if (!nf_report_progress(s->problem->parallel, "nonlinear fit", (size_t)turn, (size_t)s->steps,
                           s->error) ||
@@ -225,6 +229,7 @@ static bool accept(void *context, size_t b, const nf_descent *descent) {
   bool better =
       (!isnan(gained) && s->here.miss[b] > MET && s->trial.miss[b] < s->here.miss[b] / 2) ||
       (gained > 0 && s->trial.miss[b] <= fmax(s->here.miss[b], NEARLY_MET));
+  s->idle[b] = s->here.variance[b] == 0 || gained > IDLE * s->here.variance[b] ? 0 : s->idle[b] + 1;
   if (better) copy_block(s, b, s->trial.beta, s->here.beta);
   return better;
 }
@@ -258,6 +263,7 @@ static bool descend(search *s, bool briefly) {
   size_t most = nf_larger(ROW_STEPS / nf_training_rows(s->problem->game), FEWEST_STEPS);
   s->steps = 1 + (briefly ? STEPS_OF_A_RIVAL : (int)nf_smaller(most, MOST_STEPS));
   memset(s->scales, 0, s->columns * sizeof(double));
+  memset(s->idle, 0, s->blocks * sizeof(int));
   if (!evaluate(s, &s->here, s->error)) return false;
   for (size_t b = 0; b < s->blocks; b++) s->ranks[b] = rank_of(s, b);
   if (!nf_levenberg_marquardt(&problem, s, s->descents, s->blocks, LEAST_DAMPING, s->steps))
@@ -384,6 +390,7 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
               .descents = NF_NEW(&scratch, nf_descent, arrangement->count),
               .converged = NF_NEW(&scratch, bool, arrangement->count),
               .flat = NF_NEW(&scratch, bool, arrangement->count),
+              .idle = NF_NEW(&scratch, int, arrangement->count),
               .ranks = NF_NEW(&scratch, int, arrangement->count),
               .by_ratios = NF_NEW(&scratch, bool, arrangement->count),
               .error = error};
