@@ -6,7 +6,7 @@
 
 #define TOLERANCE 1e-11
 /* Settles the multipliers of limits that repeat each other, where the decisions are still unique. */
-#define SHIFT 1e-9
+#define SHIFT 1e-6
 
 bool nf_lanes_respond(const nf_compiled_model *compiled) {
   return nf_lanes_suit(compiled, true) && !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS;

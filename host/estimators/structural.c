@@ -83,7 +83,9 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
     if (!nf_fit_moments(&brief, sample, (nf_moment_options){NF_OWN_LAG_INSTRUMENTS, .fixed_weights = true}, arena,
                         estimate, &(nf_moment_findings){0}, error))
       return false;
-    first = nf_theta_of(&sample->game, &sample->system, estimate->beta, estimate->effect_offset, arena);
+    bool failed = nf_count_failures(estimate) > 0;
+    if (failed) nf_system_coefficients(&sample->system, estimate->beta);
+    first = nf_theta_of(&sample->game, &sample->system, estimate->beta, failed ? NULL : estimate->effect_offset, arena);
   }
   return nf_fit_decisions(request, sample->game.panel->rounds, first, false, arena, estimate, error);
 }

@@ -32,6 +32,7 @@
 #define MET 1e-9
 #define NEARLY_MET 1e-2
 enum {
+  STARTS_IF_LINEAR = 3,
   USUAL_STARTS = 5,
   MOST_SCANS = 3,
   MOST_IDLE_STEPS = 10,
@@ -369,7 +370,7 @@ static bool go_on(search *s, double *least, const nf_nonlinear_fit *fit) {
 static bool search_other_scales(search *s, double *least, const nf_nonlinear_fit *fit) {
   if (!memchr(fit->unsettled, true, s->blocks) && !memchr(s->flat, true, s->blocks)) return true;
   bool ok = true;
-  for (size_t first = 0, scanned = 1; ok && first < scanned && first < MOST_SCANS; first++) {
+  for (size_t first = 0, scanned = 1; ok && first < scanned && first < (s->problem->game->decision_errors ? 1 : MOST_SCANS); first++) {
     begin(s, NULL, 0);
     nf_scan scan = {s->problem->game, s->problem->arrangement, s->here.beta, project, s};
     ok = nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) && descend(s, s->problem->game->decision_errors);
@@ -417,15 +418,15 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   /* An equilibrium is dear, so only the best of several brief searches goes on. */
   bool in_heats = problem->game->decision_errors && !quickly;
   bool futile = nf_conditions_mean_nothing(problem->game);
-  if (futile) wanted = 0;
+  if (futile || (in_heats && first && compiled->anchor == NF_DECISION_ANCHOR)) wanted = 0;
   for (int attempt = first ? -1 : 0;
-       ok && attempt < (quickly ? 1 : NF_MOST_STARTS) && (!settled || attempt < wanted); attempt++) {
+       ok && attempt < (quickly ? 1 : compiled->nonlinear ? NF_MOST_STARTS : STARTS_IF_LINEAR) && (!settled || attempt < wanted); attempt++) {
     begin(&s, first, attempt);
     ok = descend(&s, settled || in_heats || futile);
     settled = ok && keep_best(&s, least, fit);
   }
   ok = ok && (!in_heats || go_on(&s, least, fit)) &&
-       (quickly || (futile && settled) ||
+       (quickly || !compiled->nonlinear || (futile && settled) ||
         search_other_scales(&s, least, fit));
   nf_arena_free(&s.here.arena);
   nf_arena_free(&s.trial.arena);

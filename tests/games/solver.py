@@ -33,7 +33,8 @@ def best_response(problem, level, curvature):
     """The x that maximises level·x − curvature·x²/2 − tax·max(x − kink, 0) within its bounds."""
     kink, tax = problem.kink
     x = np.clip(kink, (level - tax) / curvature, level / curvature)
-    for _ in range(8 if problem.bend else 0):
+    x = np.minimum(x, 2) if problem.bend else x
+    for _ in range(12 if problem.bend else 0):
         cost = np.exp(problem.bend * x)
         x = x + (level + 1 - curvature * x - cost) / (curvature + problem.bend * cost)
     return np.clip(x, problem.lower, problem.upper)

@@ -16,7 +16,7 @@ from .features import GROUPED, LINKED
 KINK, CROSS, OVERRIDDEN_MIN = 1.0, 0.2, 0.5
 BOUNDS = {"none": (-np.inf, np.inf), "min": (0, np.inf), "max": (-np.inf, 2), "both": (0, 2.5)}
 TRUTH = {"a": 0.4, "bz": 1.0, "bw": 0.5, "peer": 0.3, "habit": 0.4, "bp": -0.8, "tax": 0.6}
-TRUTH |= {"extra": 0.7, "k": 0.6, "curve": 1.0, "b": 1.0, "bv": 0.8, "cross": CROSS, "bend": 0.4}
+TRUTH |= {"extra": 0.7, "k": 0.6, "curve": 1.0, "b": 1.0, "bv": 0.8, "cross": CROSS, "bend": 1.2}
 
 COVARIATES = {
     "plain": ("w", lambda r: r.w),
