@@ -130,7 +130,7 @@ static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
   return ok;
 }
 
-/* The sample stands at least squares, which is the answer unless some row is censored. */
+/* The sample's own search has the answer, but for censored rows with effects or several decisions. */
 static bool fit_decisions(job *j, const nf_request *request, nf_arena *arena,
                           nf_nonlinear_fit *searched, nf_sample *moved, nf_error *error) {
   const nf_sample *sample = j->sample;

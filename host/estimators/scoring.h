@@ -7,7 +7,7 @@
 #include "estimators/sample.h"
 
 typedef struct {
-  const nf_sample *sample; /* at least squares, where it starts */
+  const nf_sample *sample; /* it starts at this one's search */
   double *theta;           /* to be tried next */
   double *best, *aim;      /* [θ]: the point with the shortest step so far, and that step's end */
   struct nf_scored_block {

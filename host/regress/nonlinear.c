@@ -7,7 +7,7 @@
 #include "numerics/levenberg_marquardt.h"
 #include "regress/block_fit.h"
 #include "regress/linearise.h"
-#include "regress/linearised.h"
+#include "regress/decision_loss.h"
 #include "regress/scan.h"
 
 #define FIRST_DAMPING 1e-3
@@ -58,27 +58,13 @@ static bool own_rows(const nf_regression *r, nf_arena *arena, nf_regression *row
   return true;
 }
 
-/* Those of the decisions, where a bound has no multiplier. */
-static bool decision_rows(const nf_regression *r, nf_arena *arena, nf_regression *rows) {
-  size_t q = (size_t)r->parameters;
-  nf_restrict_to_parameters(r, arena, rows);
-  rows->observations = r->observations * (size_t)r->decisions;
-  rows->x = NF_MATRIX(arena, rows->observations + q, q);
-  rows->y = NF_NEW(arena, double, rows->observations + q);
-  for (size_t i = 0; i < rows->observations && !arena->failed; i++) {
-    nf_copy(rows->x + i * q, r->x + i * (size_t)r->columns, (int)q);
-    rows->y[i] = r->y[i];
-  }
-  return !arena->failed;
-}
-
 /* All blocks' rows at one point. */
 typedef struct {
   nf_arena arena;
   double *beta;
   nf_regression *rows; /* [blocks] */
   double *loss, *miss; /* [blocks]: NaN where it is undefined; and its worst limit's */
-  double *variance; /* [blocks]: of errors in the decisions, or 0 */
+  double *variance; /* [blocks]: of errors in the decisions; for moments, their residual's squares */
 } point;
 
 typedef struct {
@@ -89,6 +75,7 @@ typedef struct {
   nf_descent *descents; /* [blocks] */
   bool *converged;      /* [blocks] */
   int *idle; /* [blocks]: such steps in a row */
+  double *units; /* [blocks]: of the best end's loss */
   int *ranks; /* [blocks]: at the last start */
   bool *flat;           /* [blocks]: at its best end so far */
   const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
@@ -127,14 +114,17 @@ static bool evaluate(const search *s, point *p, nf_error *error) {
     const double *beta = p->beta + s->offsets[b];
     p->loss[b] = NAN;
     if (!built || all[b].undefined) continue;
-    if (!(problem->condense
+    nf_decision_loss own = {0};
+    bool of_decisions = problem->game->decision_errors;
+    if (!(of_decisions ? nf_decision_rows(&all[b], beta, &p->arena, &p->rows[b], &own)
+          : problem->condense
               ? problem->condense(problem->context, b, &all[b], beta, &p->arena, &p->rows[b])
-              : (problem->game->decision_errors ? decision_rows : own_rows)(&all[b], &p->arena, &p->rows[b])))
+              : own_rows(&all[b], &p->arena, &p->rows[b])))
       return nf_out_of_memory(error);
-    p->loss[b] = nf_regression_loss(&p->rows[b], beta, 0, p->rows[b].observations);
-    if (problem->game->decision_errors)
-      p->variance[b] = nf_regression_loss(&all[b], beta, 0, all[b].observations) /
-                       (double)(1 + all[b].observations * (size_t)all[b].decisions);
+    p->loss[b] =
+        of_decisions ? own.loss : nf_regression_loss(&p->rows[b], beta, 0, p->rows[b].observations);
+    p->variance[b] = problem->condense ? nf_regression_loss(&all[b], beta, 0, all[b].observations)
+                                       : own.variance;
     p->miss[b] = worst_miss(&p->rows[b].feasible.constraints, beta);
     if (isinf(p->loss[b])) p->loss[b] = NAN;
   }
@@ -165,7 +155,9 @@ static bool step(const search *s, size_t b, double damping, double *promised, nf
   rows.observations += p;
   nf_block_fit fit = {0};
   bool ok = nf_block_fit_start(&rows, &fit, error);
-  *promised = ok && !fit.failed ? s->here.loss[b] - nf_regression_loss(&rows, fit.beta, 0, n) : NAN;
+  double before =
+      s->problem->game->decision_errors ? nf_regression_loss(&rows, beta, 0, n) : s->here.loss[b];
+  *promised = ok && !fit.failed ? before - nf_regression_loss(&rows, fit.beta, 0, n) : NAN;
   if (!isnan(*promised)) nf_copy(s->trial.beta + s->offsets[b], fit.beta, (int)p);
   nf_block_fit_free(&fit);
   return ok;
@@ -179,7 +171,7 @@ static bool finish(const search *s, size_t b, bool stalled) {
   if (!isnan(s->here.loss[b]) && !step(s, b, 0, &promised, s->error)) return false;
   double rounding = isnan(promised) ? 0 : 1e-14 * nf_norm(rows->y, rows->observations, 1);
   s->converged[b] =
-      promised <= STATIONARY * s->here.loss[b] + (stalled ? WITHIN_NOISE * s->here.variance[b] : 0) + rounding * (rounding + sqrt(s->here.loss[b])) &&
+      promised <= STATIONARY * s->here.loss[b] + (stalled && s->problem->game->decision_errors ? WITHIN_NOISE * s->here.variance[b] : 0) + rounding * (rounding + sqrt(s->here.loss[b])) &&
       s->here.miss[b] <= 1e3 * MET;
   for (size_t j = 0; s->converged[b] && j < (size_t)rows->columns; j++)
     s->converged[b] = nf_norm(rows->x + j, rows->observations, (size_t)rows->columns) > 0 ||
@@ -230,7 +222,7 @@ static bool accept(void *context, size_t b, const nf_descent *descent) {
   bool better =
       (!isnan(gained) && s->here.miss[b] > MET && s->trial.miss[b] < s->here.miss[b] / 2) ||
       (gained > 0 && s->trial.miss[b] <= fmax(s->here.miss[b], NEARLY_MET));
-  s->idle[b] = s->here.variance[b] == 0 || gained > IDLE * s->here.variance[b] ? 0 : s->idle[b] + 1;
+  s->idle[b] = !s->problem->game->decision_errors || gained > IDLE * s->here.variance[b] ? 0 : s->idle[b] + 1;
   if (better) copy_block(s, b, s->trial.beta, s->here.beta);
   return better;
 }
@@ -283,7 +275,7 @@ static bool project(void *context, const bool *held, double *losses, double *sol
     const nf_regression *rows = &s->here.rows[b];
     double promised = NAN;
     ok = isnan(s->here.loss[b]) || step(s, b, 0, &promised, s->error);
-    losses[b] = isnan(promised) ? NAN
+    losses[b] = isnan(promised) ? NAN : s->problem->game->decision_errors ? s->here.loss[b]
                                 : nf_regression_loss(rows, s->trial.beta + s->offsets[b], 0,
                                                      rows->observations);
     for (size_t i = s->offsets[b], j = 0; i < s->offsets[b + 1]; i++, j++)
@@ -313,21 +305,25 @@ static bool is_flat(const search *s, size_t b) {
 static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fit) {
   bool settled = true;
   for (size_t b = 0; b < s->blocks; b++) {
-    double loss = s->here.loss[b];
+    /* Moments shrink with the residual, so ends are compared by Sargan's statistic. */
+    double unit = s->problem->condense && s->here.variance[b] > 0 ? s->here.variance[b] : 1;
+    double loss = s->here.loss[b] / unit;
     bool flat = is_flat(s, b);
     double margin = isnan(loss) ? 0
                                 : ANOTHER_MINIMUM * least[b] +
-                                      1e-24 * nf_dot(s->here.rows[b].y, s->here.rows[b].y,
+                                      1e-24 / unit * nf_dot(s->here.rows[b].y, s->here.rows[b].y,
                                                      (int)s->here.rows[b].observations);
     bool lower =
         loss < least[b] - (fit->unsettled[b] ? 0 : margin) || (isnan(least[b]) && !isnan(loss));
     fit->apart[b] |= s->converged[b] && !fit->unsettled[b] && !s->flat[b] && !flat &&
-                     fabs(loss - least[b]) > margin;
+                     (fabs(loss - least[b]) > margin ||
+                      fabs(unit - s->units[b]) > ANOTHER_MINIMUM * unit);
     bool is_distance = s->problem->game->decision_errors;
     if (s->converged[b] == !fit->unsettled[b] ? lower
         : s->converged[b]                     ? !is_distance || !(loss > least[b] + margin)
                                               : is_distance && lower) {
       least[b] = loss;
+      s->units[b] = unit;
       fit->apart[b] &= !s->flat[b];
       s->flat[b] = flat;
       fit->unsettled[b] = !s->converged[b];
@@ -392,6 +388,7 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
               .converged = NF_NEW(&scratch, bool, arrangement->count),
               .flat = NF_NEW(&scratch, bool, arrangement->count),
               .idle = NF_NEW(&scratch, int, arrangement->count),
+              .units = NF_NEW(&scratch, double, arrangement->count),
               .ranks = NF_NEW(&scratch, int, arrangement->count),
               .by_ratios = NF_NEW(&scratch, bool, arrangement->count),
               .error = error};
@@ -418,7 +415,9 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   /* An equilibrium is dear, so only the best of several brief searches goes on. */
   bool in_heats = problem->game->decision_errors && !quickly;
   bool futile = nf_conditions_mean_nothing(problem->game);
-  if (futile || (in_heats && first && compiled->anchor == NF_DECISION_ANCHOR)) wanted = 0;
+  if (futile) wanted = 0;
+  if (wanted < 0 && first) wanted = 1; /* the model's own start too */
+  if (in_heats && first && wanted > 1 && compiled->anchor == NF_DECISION_ANCHOR) wanted = 1;
   for (int attempt = first ? -1 : 0;
        ok && attempt < (quickly ? 1 : compiled->nonlinear ? NF_MOST_STARTS : STARTS_IF_LINEAR) && (!settled || attempt < wanted); attempt++) {
     begin(&s, first, attempt);

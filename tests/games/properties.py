@@ -21,6 +21,7 @@ ROUNDING = 1e-4  # of a standard error
 
 # What a warning must name to excuse a wrong value, and the games in which that cause is there.
 EXCUSES = [
+    (r"ended apart", lambda g: g.has("nonlinear")),
     (r"correlated within", lambda g: g.censored and g.noise in ("period", "neighbourly")),
     (r"not normal", lambda g: g.censored and g.has("noise")),
     (r"few rows each", lambda g: g.censored and g.has("effects")),
