@@ -140,6 +140,8 @@ class Writing:
             listed["bw"]["by"] = "kind"
         if self.game.limits == "bounds":
             listed["bw"] |= {"min": -5, "max": 20}
+        if self.game.nonlinear == "cost":
+            listed["bend"]["min"] = 0.3  # a cost that falls can fit as well over the data's range
         if self.game.nonlinear == "exp" and self.game.seed % 2:
             listed["k"]["start"] = 1
         return list(listed.values())
