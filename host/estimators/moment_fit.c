@@ -8,10 +8,6 @@
 #include "estimators/scoring.h"
 #include "regress/linearise.h"
 
-/* Of the response: a linearisation that stays. */
-#define SETTLED 1e-8
-enum { MOST_LINEARISATIONS = 30 };
-
 typedef struct {
   const nf_sample *sample;
   const nf_instruments *instruments; /* [blocks]; NULL where they are X itself */
@@ -89,63 +85,38 @@ static void keep_searched(const nf_nonlinear_fit *searched, const nf_system *sys
   }
 }
 
-/* Moves each censored block's search to the linear method's answer, and says whether any moved. */
-static bool follow(const job *j, const nf_nonlinear_fit *searched, bool last) {
-  bool any = false;
-  for (size_t b = 0; b < j->sample->system.count; b++) {
-    const nf_block_fit *usual = &j->sample->system.blocks[b];
-    size_t first = usual->block.offset;
-    size_t q = (size_t)usual->regression->parameters;
-    double moved = 0;
-    for (size_t k = 0; k < q; k++)
-      moved += j->fit.status[first + k] == NF_UNIDENTIFIED
-                   ? NAN
-                   : fabs(j->fit.beta[first + k] - searched->beta[first + k]) *
-                         usual->basis.column_norms[k];
-    if (!j->censored[b] || searched->unsettled[b] || !(moved > SETTLED * usual->response_norm))
-      continue;
-    searched->unsettled[b] = last;
-    nf_copy(searched->beta + first, j->fit.beta + first, (int)q);
-    any = !last;
-  }
-  return any;
-}
-
-/* A nonlinear model's answer is that of the linear method, on the rows linearised at it. */
-static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
-                          nf_nonlinear_fit *searched, nf_sample *moved, nf_error *error) {
+static bool search(job *j, const nf_request *request, nf_arena *arena, nf_nonlinear_fit *searched,
+                   nf_sample *moved, nf_error *error) {
   const nf_sample *sample = j->sample;
   const nf_parallel *parallel = &request->procedure->parallel;
   nf_nonlinear_problem problem = {&sample->game, sample->arrangement, parallel, nf_gmm_rows,
                                   j->instruments};
+  *searched = sample->nonlinear;
+  if (sample->game.decision_errors) return true; /* the sample's own search was this one */
   bool ok = nf_fit_nonlinear(&problem, sample->nonlinear.beta, request->values_only, arena,
-                             searched, error);
-  for (int turn = 0; ok && (turn == 0 || follow(j, searched, turn == MOST_LINEARISATIONS));
-       turn++) {
-    nf_sample_free(moved);
-    ok = nf_sample_move(sample, searched->beta, NULL, parallel, moved, error);
-    j->sample = moved->system.blocks ? moved : sample;
-    ok = ok && fit_blocks(j, request, arena, error);
-  }
+                             searched, error) &&
+            nf_sample_move(sample, searched->beta, NULL, parallel, moved, error);
+  if (moved->system.blocks) j->sample = moved;
   return ok;
 }
 
-/* The sample's own search has the answer, but for censored rows with effects or several decisions. */
-static bool fit_decisions(job *j, const nf_request *request, nf_arena *arena,
+/* A nonlinear model's answer is that of the linear method, on the rows linearised at it. The search
+ * ends there unless some row is censored. */
+static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
                           nf_nonlinear_fit *searched, nf_sample *moved, nf_error *error) {
   const nf_sample *sample = j->sample;
   size_t blocks = sample->system.count;
   size_t censored = 0;
-  *searched = sample->nonlinear;
-  if (!fit_blocks(j, request, arena, error)) return false;
+  if (!search(j, request, arena, searched, moved, error) || !fit_blocks(j, request, arena, error))
+    return false;
   for (size_t b = 0; b < blocks; b++) censored += j->censored[b];
   if (censored == 0) return true;
   nf_scoring scoring;
-  if (!nf_scoring_start(sample, arena, &scoring)) return nf_out_of_memory(error);
+  if (!nf_scoring_start(j->sample, searched, arena, &scoring)) return nf_out_of_memory(error);
   nf_request brief = *request;
   brief.values_only = true;
   bool ok = true;
-  for (const nf_sample *at = sample; ok;) {
+  for (const nf_sample *at = j->sample; ok;) {
     const double *fitted =
         at ? nf_theta_of(&at->game, &at->system, j->fit.beta, j->effect_offset, arena) : NULL;
     if (!nf_arena_ok(arena, error)) return false;
@@ -158,9 +129,10 @@ static bool fit_decisions(job *j, const nf_request *request, nf_arena *arena,
     j->sample = at ? at : sample;
     ok = ok && (!at || fit_blocks(j, &brief, arena, error));
   }
-  searched->unsettled = NF_CLONE(arena, bool, sample->nonlinear.unsettled, blocks);
+  searched->unsettled = NF_CLONE(arena, bool, searched->unsettled, blocks);
   for (size_t b = 0; !arena->failed && b < blocks; b++)
-    searched->unsettled[b] |= !nf_scoring_converged(&scoring, b);
+    searched->unsettled[b] |=
+ !nf_scoring_converged(&scoring, b) && !nf_has_too_few_rows(&sample->regressions[b]);
   return ok && nf_arena_ok(arena, error) && fit_blocks(j, request, arena, error);
 }
 
@@ -221,7 +193,7 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
   estimate->effect_status = j.effect_status;
   findings->name = request->name;
   bool ok = (j.instruments || game->decision_errors) &&
-            (game->decision_errors ? fit_decisions(&j, request, arena, &searched, &moved, error) : sample->nonlinear.beta ? fit_nonlinear(&j, request, arena, &searched, &moved, error)
+            (sample->nonlinear.beta ? fit_nonlinear(&j, request, arena, &searched, &moved, error)
                                     : fit_blocks(&j, request, arena, error)) &&
             summarise(&j, findings, error);
   nf_arena_free(&scratch);

@@ -10,10 +10,10 @@
 /* The distance does not count the effects, so they get the first turns whatever it says. */
 enum { FEWEST_TURNS = 3, MOST_TURNS = 40 };
 
-bool nf_scoring_start(const nf_sample *sample, nf_arena *arena, nf_scoring *s) {
+bool nf_scoring_start(const nf_sample *sample, const nf_nonlinear_fit *searched, nf_arena *arena, nf_scoring *s) {
   const nf_game *game = &sample->game;
-  *s = (nf_scoring){sample,
-                    nf_theta_of(game, &sample->system, sample->nonlinear.beta, NULL, arena),
+  *s = (nf_scoring){sample->arrangement, searched->unsettled,
+                    nf_theta_of(game, &sample->system, searched->beta, NULL, arena),
                     NF_NEW(arena, double, game->theta_size), NF_NEW(arena, double, game->theta_size),
                     .blocks = NF_NEW(arena, struct nf_scored_block, sample->system.count)};
   for (size_t b = 0; !arena->failed && b < sample->system.count; b++)
@@ -21,7 +21,7 @@ bool nf_scoring_start(const nf_sample *sample, nf_arena *arena, nf_scoring *s) {
   for (size_t i = 0; !arena->failed && i < game->theta_size; i++)
     s->theta[i] = s->best[i] = i + 1 == game->theta_size || isnan(s->theta[i]) ? 0 : s->theta[i];
   return !arena->failed &&
-         (!game->compiled->nonlinear || nf_find_linear_parameters(game->compiled, s->factors));
+         (!game->compiled->nonlinear || !nf_solves_for_residual(game) || nf_find_linear_parameters(game->compiled, s->factors));
 }
 
 static double distance_of(const nf_block_fit *fit, const double *from, const double *to) {
@@ -45,14 +45,14 @@ static const nf_label *label_of(const nf_columns *about, size_t i) {
 /* Says whether the block's point has changed. */
 static bool step_block(nf_scoring *s, size_t b, const nf_sample *at, const double *fitted) {
   struct nf_scored_block *own = &s->blocks[b];
-  const nf_columns *about = nf_about(&s->sample->system, b);
+  const nf_columns *about = &s->arrangement->blocks[b];
   double distance = at ? distance_of(&at->system.blocks[b], s->theta, fitted) : NAN;
   bool early = about->effect_count > 0 && s->turn < FEWEST_TURNS;
   bool gained = distance < own->distance || (early && !isnan(distance));
   if (gained) own->distance = distance;
   own->length = gained ? fmin(1, 1.5 * own->length) : own->length / 2;
   own->by_ratios ^= !gained && about->restriction_count == 0;
-  own->done = s->sample->nonlinear.unsettled[b] || isinf(own->distance) || own->length < SHORTEST ||
+  own->done = s->unsettled[b] || isinf(own->distance) || own->length < SHORTEST ||
               s->turn == MOST_TURNS || (distance <= SETTLED && !early);
   for (size_t i = 0; i < (size_t)about->parameters + about->effect_count; i++) {
     const nf_label *label = label_of(about, i);
@@ -69,13 +69,12 @@ static bool step_block(nf_scoring *s, size_t b, const nf_sample *at, const doubl
 
 bool nf_scoring_step(nf_scoring *s, const nf_sample *at, const double *fitted) {
   bool moved = false;
-  for (size_t b = 0; b < s->sample->system.count; b++)
+  for (size_t b = 0; b < s->arrangement->count; b++)
     moved |= !s->blocks[b].done && step_block(s, b, at, fitted);
   s->turn++;
   return moved;
 }
 
 bool nf_scoring_converged(const nf_scoring *s, size_t block) {
-  return s->blocks[block].distance <= WITHIN_NOISE ||
-         nf_has_too_few_rows(&s->sample->regressions[block]);
+  return s->blocks[block].distance <= WITHIN_NOISE;
 }

@@ -1,13 +1,14 @@
-/* The method of scoring for censored errors in the decisions: each step leads to the Tobit fit of the
- * linearised rows. The score jumps where an equilibrium meets a bound, and may have no root, so a step
- * is halved unless the next one is shorter. */
+/* The method of scoring for a nonlinear model with censored rows: each step leads to the Tobit fit of
+ * the linearised rows. A step is halved unless the next one is shorter, since the score jumps where an
+ * equilibrium meets a bound, and may have no root. */
 #ifndef NF_ESTIMATORS_SCORING_H
 #define NF_ESTIMATORS_SCORING_H
 
 #include "estimators/sample.h"
 
 typedef struct {
-  const nf_sample *sample; /* it starts at this one's search */
+  const nf_arrangement *arrangement;
+  const bool *unsettled; /* [blocks]: these stay where they are */
   double *theta;           /* to be tried next */
   double *best, *aim;      /* [θ]: the point with the shortest step so far, and that step's end */
   struct nf_scored_block {
@@ -19,8 +20,8 @@ typedef struct {
   int turn;
 } nf_scoring;
 
-/* False if memory ran out. */
-bool nf_scoring_start(const nf_sample *sample, nf_arena *arena, nf_scoring *scoring);
+/* From a search's end, where the sample is linearised. False if memory ran out. */
+bool nf_scoring_start(const nf_sample *sample, const nf_nonlinear_fit *searched, nf_arena *arena, nf_scoring *scoring);
 
 /* Takes the fit that `at`, which is linearised at `theta`, gave as the θ `fitted`; `at` is NULL where
  * that point is undefined. False once `theta` is the answer's point and has been fitted. */

@@ -9,8 +9,8 @@
 #include "estimators/disagreement.h"
 #include "model/errors.h"
 
-/* Beyond this many values that move each other, the other kind of error is not tried unasked. */
-enum { MOST_COMPARED = 100 };
+/* Beyond this many values that move each other, or players in a network, the other kind of error is not tried unasked. */
+enum { MOST_COMPARED = 100, LARGEST_COMPARED_ROUND = 1000 };
 
 /* All rounds, less the rows that lack an instrument. Where only the held-out ones admit no fit, the
  * request's own rounds stand in. */
@@ -133,7 +133,8 @@ static bool weigh_decisions(const nf_request *request, nf_arena *arena, nf_estim
 static bool may_differ(const nf_sample *sample) {
   const nf_compiled_model *compiled = sample->game.compiled;
   return ((compiled->curved && !compiled->kinked) || compiled->anchor == NF_DATA_ANCHOR) &&
-         (!nf_is_strategic(compiled) || nf_parameter_total(&sample->system) <= MOST_COMPARED);
+         (!nf_is_strategic(compiled) || nf_parameter_total(&sample->system) <= MOST_COMPARED) &&
+ (!compiled->coupled || sample->game.panel->largest_round <= LARGEST_COMPARED_ROUND);
 }
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,

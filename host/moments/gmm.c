@@ -61,8 +61,6 @@ static double *first_stage_residuals(nf_gmm *g) {
   return left;
 }
 
-/* A column that holds decisions needs no control: while a decision is held, its own noise moves
- * nobody's. */
 static bool start_equation(nf_gmm *g, double *left, const double *theta, nf_error *error) {
   const nf_regression *r = g->r;
   size_t n = r->observations;
@@ -70,7 +68,7 @@ static bool start_equation(nf_gmm *g, double *left, const double *theta, nf_erro
   size_t q = (size_t)r->parameters;
   size_t count = 0;
   for (size_t i = 0; i < q * d; i++) {
-    if (r->about->endogenous[i / d] ||
+    if (!r->about->controlled[i / d] ||
         !(nf_norm(left + i * n, n, 1) > 100 * NF_SPANNED * nf_norm(g->x + i / d, d * n, q)))
       continue;
     memmove(left + count++ * n, left + i * n, n * sizeof *left);

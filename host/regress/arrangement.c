@@ -208,15 +208,20 @@ static bool label_columns(arranger *a, nf_error *error) {
     *block = (nf_columns){
         .labels = NF_NEW(a->arena, nf_label, (size_t)block->parameters),
         .endogenous = NF_NEW(a->arena, bool, (size_t)block->parameters),
+        .controlled = NF_NEW(a->arena, bool, (size_t)block->parameters),
         .effects = block->effect_count ? NF_NEW(a->arena, nf_label, block->effect_count) : NULL};
   }
   if (!nf_arena_ok(a->arena, error)) return false;
   list_labels(a, true);
+  bool controlled[NF_MAX_PARAMETERS] = {0};
+  for (int id = 0; id < (int)a->game->compiled->parameters.count; id++)
+    controlled[id] = nf_term_needs_control(a->game->compiled, id, out->kinds[id]);
   for (nf_columns *block = out->blocks; block < out->blocks + out->count; block++) {
     qsort_r(block->labels, (size_t)block->parameters, sizeof(nf_label), compare_labels, a);
     if (block->parameters > NF_MAX_PARAMETERS) return refuse_width(a, block, error);
     for (int k = 0; k < block->parameters; k++) {
       out->place[block->labels[k].slot] = (uint32_t)k;
+      block->controlled[k] = controlled[block->labels[k].id];
       block->endogenous[k] = !a->game->decision_errors && a->out->kinds[block->labels[k].id] == NF_ENDOGENOUS_TERM;
     }
     for (size_t e = 0; e < block->effect_count; e++)

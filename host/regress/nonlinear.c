@@ -17,9 +17,9 @@
 #define NO_GAIN 1e-15
 #define STATIONARY 1e-9
 #define ANOTHER_MINIMUM 1e-4
-/* An equilibrium that meets a bound puts a corner in the loss. A search that stalls on one has
+/* Bounds make the loss rough. A search that stalls there has
  * arrived if a step promises less than this share of one row's variance. */
-#define WITHIN_NOISE 0.05
+#define WITHIN_NOISE 0.1
 /* It has stalled after some steps that each gain less than this share. */
 #define IDLE 1e-5
 /* At a start of 1, CRRA, CES and power utilities have no single equilibrium. */
@@ -64,7 +64,8 @@ typedef struct {
   double *beta;
   nf_regression *rows; /* [blocks] */
   double *loss, *miss; /* [blocks]: NaN where it is undefined; and its worst limit's */
-  double *variance; /* [blocks]: of errors in the decisions; for moments, their residual's squares */
+  double *variance; /* [blocks]: of one row's residual, for moments and for decisions */
+  bool *rough; /* [blocks]: the loss has corners, or its slope is only approximate */
 } point;
 
 typedef struct {
@@ -123,7 +124,9 @@ static bool evaluate(const search *s, point *p, nf_error *error) {
       return nf_out_of_memory(error);
     p->loss[b] =
         of_decisions ? own.loss : nf_regression_loss(&p->rows[b], beta, 0, p->rows[b].observations);
-    p->variance[b] = problem->condense ? nf_regression_loss(&all[b], beta, 0, all[b].observations)
+    p->rough[b] = of_decisions || (problem->condense && nf_may_be_censored(&all[b]));
+    p->variance[b] = problem->condense ? nf_regression_loss(&all[b], beta, 0, all[b].observations) /
+                                             (double)(1 + all[b].observations * (size_t)all[b].decisions)
                                        : own.variance;
     p->miss[b] = worst_miss(&p->rows[b].feasible.constraints, beta);
     if (isinf(p->loss[b])) p->loss[b] = NAN;
@@ -171,7 +174,7 @@ static bool finish(const search *s, size_t b, bool stalled) {
   if (!isnan(s->here.loss[b]) && !step(s, b, 0, &promised, s->error)) return false;
   double rounding = isnan(promised) ? 0 : 1e-14 * nf_norm(rows->y, rows->observations, 1);
   s->converged[b] =
-      promised <= STATIONARY * s->here.loss[b] + (stalled && s->problem->game->decision_errors ? WITHIN_NOISE * s->here.variance[b] : 0) + rounding * (rounding + sqrt(s->here.loss[b])) &&
+      promised <= STATIONARY * s->here.loss[b] + (stalled && s->here.rough[b] ? WITHIN_NOISE * s->here.variance[b] : 0) + rounding * (rounding + sqrt(s->here.loss[b])) &&
       s->here.miss[b] <= 1e3 * MET;
   for (size_t j = 0; s->converged[b] && j < (size_t)rows->columns; j++)
     s->converged[b] = nf_norm(rows->x + j, rows->observations, (size_t)rows->columns) > 0 ||
@@ -222,7 +225,7 @@ static bool accept(void *context, size_t b, const nf_descent *descent) {
   bool better =
       (!isnan(gained) && s->here.miss[b] > MET && s->trial.miss[b] < s->here.miss[b] / 2) ||
       (gained > 0 && s->trial.miss[b] <= fmax(s->here.miss[b], NEARLY_MET));
-  s->idle[b] = !s->problem->game->decision_errors || gained > IDLE * s->here.variance[b] ? 0 : s->idle[b] + 1;
+  s->idle[b] = !s->here.rough[b] || gained > IDLE * s->here.variance[b] ? 0 : s->idle[b] + 1;
   if (better) copy_block(s, b, s->trial.beta, s->here.beta);
   return better;
 }
@@ -398,11 +401,11 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   s.here = (point){.beta = NF_NEW(&scratch, double, s.columns),
                    .loss = NF_NEW(&scratch, double, s.blocks),
                    .miss = NF_NEW(&scratch, double, s.blocks),
- .variance = NF_NEW(&scratch, double, s.blocks)};
+ .variance = NF_NEW(&scratch, double, s.blocks), .rough = NF_NEW(&scratch, bool, s.blocks)};
   s.trial = (point){.beta = NF_NEW(&scratch, double, s.columns),
                     .loss = NF_NEW(&scratch, double, s.blocks),
                     .miss = NF_NEW(&scratch, double, s.blocks),
- .variance = NF_NEW(&scratch, double, s.blocks)};
+ .variance = NF_NEW(&scratch, double, s.blocks), .rough = NF_NEW(&scratch, bool, s.blocks)};
   double *least = NF_NEW(&scratch, double, s.blocks);
   scratch.failed |=
       nf_solves_for_residual(problem->game) && !nf_find_linear_parameters(compiled, s.factors);

@@ -187,6 +187,18 @@ bool nf_term_lags_a_decision(const nf_compiled_model *compiled, int id) {
   return lags;
 }
 
+bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_kind kind) {
+  if (kind != NF_CURVED_TERM) return kind != NF_ENDOGENOUS_TERM;
+  bool needs = nf_term_lags_a_decision(compiled, id);
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
+       role++) {
+    int k = nf_role_parameter(role, id);
+    for (int a = 0; k >= 0 && a < compiled->decision_count; a++)
+      needs |= nf_is_instrumented(compiled, role->gradients[(1 + k) * compiled->decision_count + a]);
+  }
+  return needs;
+}
+
 bool nf_term_is_constant(const nf_compiled_model *compiled, int id) {
   int k = nf_role_parameter(compiled->roles, id);
   bool constant = k >= 0;

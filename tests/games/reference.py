@@ -3,6 +3,8 @@
 It gives no values: those are known. It says how precise an estimator can be expected to be.
 """
 
+import copy
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from .world import KINK, TRUTH, Term
 
 
 def regressors(world):
-    game, x, y = world.game, world.x, world.y
+    game, (x, y) = world.game, world.equilibrium
     terms = world.exogenous_terms(world.rows)
     if game.has("interaction"):
         terms.append(Term("peer", "", world.interaction @ x))
@@ -78,6 +80,14 @@ def free_rows(world):
 
 def standard_errors(world):
     """By (parameter, level), in natural units; infinite where the instruments say nothing."""
+    if world.game.has("errors"):  # least squares on the equilibrium, where nothing holds that
+        x = world.equilibrium[0]
+        moves = world.chooses & (x > world.least) & (x < world.most) & (x != KINK)
+        world = copy.copy(world)
+        world.scale = 1 + (world.game.nonlinear == "cost") * TRUTH["bend"] * np.exp(TRUTH["bend"] * x)
+        labels, whole, _, _ = stages(world, moves)
+        errors = 0.5 * unit_errors(whole)
+        return dict(zip(labels, np.where(errors < 1e3, errors, np.inf), strict=True))
     share = free_rows(world).sum() / world.chooses.sum() - 0.3 * world.game.has("constraint")
     labels, _, fitted, _ = stages(world, world.chooses)
     errors = 0.8 * unit_errors(fitted) / np.sqrt(max(share, 0.05))

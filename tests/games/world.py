@@ -215,6 +215,8 @@ class World:
         )
         free = rows.away.to_numpy() == 0 if first else self.chooses
         x, y = solver.equilibrium(problem, self.x, self.y, free)
+        if rows is self.rows:
+            self.equilibrium, self.least, self.most = (x, y), problem.lower, problem.upper
         if game.errors == "condition":
             return x, y
         if first and not self.chooses.all():  # rivals answer what is seen of those who only stand by
