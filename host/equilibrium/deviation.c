@@ -49,7 +49,8 @@ static double rung(const sweep *s, size_t i, int point) {
   const nf_solver *solver = s->solver;
   size_t k = unknown(s, i);
   int step = abs(point - RUNGS);
-  double bound = point < RUNGS ? role_of(s, i)->decisions[s->a].min : role_of(s, i)->decisions[s->a].max;
+  double bound =
+      point < RUNGS ? role_of(s, i)->decisions[s->a].min : role_of(s, i)->decisions[s->a].max;
   double room = fabs(bound - solver->point[k]);
   if (step == RUNGS && isfinite(bound)) return bound;
   double scale = fmax(fabs(solver->point[k]), solver->typical_size[s->a]);
@@ -122,7 +123,8 @@ static void refine(const sweep *s) {
   }
 }
 
-/* Narrows `low` and `high` to neighbouring numbers across the first change of piece after point p. */
+/* Narrows `low` and `high` to neighbouring numbers across the first change of piece after point p.
+ */
 static void bisect(const sweep *s, int p) {
   for (int step = 0, open = 1; open && step < BISECTIONS; step++) {
     open = 0;
@@ -154,7 +156,8 @@ static void find_edges(const sweep *s) {
     for (scan *own = s->scans + s->first; own < s->scans + s->end; own++) {
       double jump = own->high_worth - own->low_worth;
       double top = fmax(own->low_worth, own->high_worth);
-      if (!(fabs(jump) > LEAST_JUMP * (fabs(top) + fabs(top - own->worth[RUNGS])) && top > own->edge_worth))
+      if (!(fabs(jump) > LEAST_JUMP * (fabs(top) + fabs(top - own->worth[RUNGS])) &&
+            top > own->edge_worth))
         continue;
       own->edge_is_lower = jump > 0;
       own->edge = jump > 0 ? own->high : own->low;
@@ -182,7 +185,7 @@ static void deviate(const sweep *s, size_t i, bool to_edge) {
   const nf_variable *limits = &role_of(s, i)->decisions[s->a];
   size_t k = unknown(s, i);
   memcpy(solver->trial + i * solver->order, solver->point + i * solver->order,
-           solver->order * sizeof(double));
+         solver->order * sizeof(double));
   solver->trial[k] = to_edge ? own->edge : own->peak;
   solver->lower[k] = to_edge && own->edge_is_lower ? own->edge : limits->min;
   solver->upper[k] = to_edge && !own->edge_is_lower ? own->edge : limits->max;

@@ -8,8 +8,8 @@
 enum { NF_SCAN_DOUBLES = 64 };
 
 /* The game must stand evaluated at solver->point, and does so afterwards. True if some players gain
- * by deviating alone; `trial` is then the point with their deviations. A player who does best on the edge
- * of a jump in its utility gets that edge as a bound. */
+ * by deviating alone; `trial` is then the point with their deviations. A player who does best on
+ * the edge of a jump in its utility gets that edge as a bound. */
 bool nf_find_deviations(nf_solver *solver);
 
 #endif

@@ -14,10 +14,17 @@
 #define ANDERSON_ARRIVED 1e-9
 /* Of a step that ends where the utility is undefined or convex: the share that is kept. */
 #define SHORTER 0.7
-enum { FACES = 12, MOST_RETREATS = 12, NEWTON_STEPS = 30, ANDERSON_STEPS = 80, GATHERED = 3 + NF_LANE_SUMS };
+enum {
+  FACES = 12,
+  MOST_RETREATS = 12,
+  NEWTON_STEPS = 30,
+  ANDERSON_STEPS = 80,
+  GATHERED = 3 + NF_LANE_SUMS
+};
 
 bool nf_lanes_suit(const nf_compiled_model *compiled, bool nearby) {
-  return compiled->decision_count == 1 && compiled->constraint_count == 0 && !compiled->kinked && !compiled->notched &&
+  return compiled->decision_count == 1 && compiled->constraint_count == 0 && !compiled->kinked &&
+         !compiled->notched &&
          (nearby ||
           (compiled->affine && !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS));
 }

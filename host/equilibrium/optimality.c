@@ -31,7 +31,6 @@ static void mark_jumps(const nf_game *game, const nf_frame *frame, int a, double
   }
 }
 
-
 bool nf_check_optimality(const nf_game *game, const double *theta, const double *typical_size,
                          nf_optimality *found, nf_error *error) {
   const nf_compiled_model *compiled = game->compiled;

@@ -5,9 +5,9 @@
 #include "game/game.h"
 
 typedef struct {
-  size_t rounds, rows;   /* that were looked at: all, or in a large sample evenly spaced ones */
-  size_t improvable;     /* rounds in which, even with its residual, a player does better elsewhere */
-  size_t on_jump;        /* rows at which the utility jumps */
+  size_t rounds, rows; /* that were looked at: all, or in a large sample evenly spaced ones */
+  size_t improvable;   /* rounds in which, even with its residual, a player does better elsewhere */
+  size_t on_jump;      /* rows at which the utility jumps */
   size_t first_improvable, first_on_jump;
 } nf_optimality;
 

@@ -135,7 +135,7 @@ nf_recovery_status nf_recover(nf_recovery *r) {
   nf_frame_run(r->game, &compiled->residuals, &r->frame, NF_NEW_ROWS);
   nf_newton_options options = {.steps = MOST_STEPS, .tolerance = 1e-15};
   bool solved = !compiled->shock_bends ? !isnan(residual(r)) && direction(r, 0, 0) && try_step(r, 1)
-                                    : nf_newton(&problem, r, options) < NF_ROUNDING_FLOOR;
+                                       : nf_newton(&problem, r, options) < NF_ROUNDING_FLOOR;
   return solved || r->status != NF_RECOVERED ? r->status : NF_UNDEFINED;
 }
 

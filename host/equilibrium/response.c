@@ -5,7 +5,8 @@
 #include "numerics/dense.h"
 
 #define TOLERANCE 1e-11
-/* Settles the multipliers of limits that repeat each other, where the decisions are still unique. */
+/* Settles the multipliers of limits that repeat each other, where the decisions are still unique.
+ */
 #define SHIFT 1e-6
 
 bool nf_lanes_respond(const nf_compiled_model *compiled) {

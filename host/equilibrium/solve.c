@@ -1,12 +1,13 @@
 /* Semismooth Newton. Where that fails: implicit gradient play with a growing step, which finds
- * the boundary equilibria of unstable games; best responses, which cannot run off along a flat tail;
- * and then Newton from other starts. */
+ * the boundary equilibria of unstable games; best responses, which cannot run off along a flat
+ * tail; and then Newton from other starts. */
 #include "equilibrium/solve.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
+#include "equilibrium/best_response.h"
 #include "equilibrium/deviation.h"
 #include "equilibrium/jacobian.h"
 #include "equilibrium/kinks.h"
@@ -14,10 +15,10 @@
 #include "equilibrium/verify.h"
 #include "numerics/continuation.h"
 #include "numerics/krylov.h"
-#include "equilibrium/best_response.h"
 
 #define FIRST_PLAY_SHIFT 4.0
-/* A failed attempt that ends this many sizes from the start has run off, however small its residual. */
+/* A failed attempt that ends this many sizes from the start has run off, however small its
+ * residual. */
 #define FAR_OFF 10.0
 enum { RESPONSES = 5, RESPONSE_TURNS = 3 };
 enum { NEWTON_STEPS = 60, PLAY_STEPS = 200, ATTEMPTS = 8, DEVIATIONS = 8, LARGEST_DIRECT = 16 };
@@ -50,7 +51,7 @@ bool nf_solver_create(const nf_game *game, const double *typical_size, nf_arena 
       &solver->local,      &solver->previous, &solver->homotopy_offset, &solver->earlier,
       &solver->weights,    &solver->step,     &solver->lower,           &solver->upper,
       &solver->base_scale, &solver->scale,    &solver->curvature,       &solver->force,
-      &solver->residual, &solver->responses};
+      &solver->residual,   &solver->responses};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_MATRIX(arena, capacity, order);
   bool ok =

@@ -19,7 +19,8 @@ nf_status nf_solver_solve(nf_solver *solver);
  * change. Players who would do better elsewhere are not moved there, but make it NF_NOT_MAXIMUM. */
 nf_status nf_solver_follow(nf_solver *solver);
 
-/* False if the frame's decisions meet the first-order conditions, yet someone does better elsewhere. */
+/* False if the frame's decisions meet the first-order conditions, yet someone does better
+ * elsewhere. */
 bool nf_solver_is_maximum(nf_solver *solver);
 
 /* Factors the Jacobian again at an answer that was found before. */

@@ -62,9 +62,9 @@ static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *foun
         "The lagged decision in the term of %s is its own instrument, since %s. That assumes "
         "shocks that do not last, and many periods wherever players have their own effects.",
         nf_name_list_text(&list),
-        sample->game.decision_errors ? "errors in the decisions are fitted by least squares" :
-        found->set == NF_OWN_LAG_INSTRUMENTS ? "the lags of no other column can stand in for it"
-                                             : "it has a value for each level");
+        sample->game.decision_errors ? "errors in the decisions are fitted by least squares"
+        : found->set == NF_OWN_LAG_INSTRUMENTS ? "the lags of no other column can stand in for it"
+                                               : "it has a value for each level");
 }
 
 /* How many of the free decisions share the least value, or with `sign` −1 the greatest; and the
@@ -124,12 +124,13 @@ static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draf
                   100.0 * (double)found.improvable / (double)found.rounds,
                   panel->round_names[found.first_improvable]);
   if (found.on_jump > 0)
-    nf_draft_warn(draft,
-                  "%.2g%% of the decisions, such as line %u of %s, lie on a jump in the utility. No "
-                  "first-order condition holds there, and those who moved to it are missing "
-                  "elsewhere, so the estimates are biased.",
-                  100.0 * (double)found.on_jump / (double)found.rows,
-                  panel->line[found.first_on_jump], panel->name);
+    nf_draft_warn(
+        draft,
+        "%.2g%% of the decisions, such as line %u of %s, lie on a jump in the utility. No "
+        "first-order condition holds there, and those who moved to it are missing "
+        "elsewhere, so the estimates are biased.",
+        100.0 * (double)found.on_jump / (double)found.rows, panel->line[found.first_on_jump],
+        panel->name);
 }
 
 void nf_warn_of_assumptions(const nf_estimate *estimate, const nf_draft *draft) {

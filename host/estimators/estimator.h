@@ -46,7 +46,8 @@ typedef struct {
   const double **path;    /* in a fold, for those built on it: each variant's `beta`, or NULL */
 } nf_shrinkage_state;
 
-/* θ, and what is known of it. All but `beta` may stay zero. Vectors are laid out as its sample's system. */
+/* θ, and what is known of it. All but `beta` may stay zero. Vectors are laid out as its sample's
+ * system. */
 typedef struct {
   const nf_sample *sample;      /* that it was fitted on */
   double *beta;                 /* [columns]; NaN for a multiplier that it does not estimate */

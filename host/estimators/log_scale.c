@@ -119,8 +119,8 @@ bool nf_choose_log_scale(const nf_sample *sample, const nf_linearised *fit,
   bool factors[NF_MAX_PARAMETERS];
   chooser c = {sample, fit->beta, .steps = NF_MATRIX(&scratch, MOST_CANDIDATES, system->columns),
                NF_NEW(&scratch, double, system->columns)};
-  bool ok = (!scratch.failed && nf_find_linear_parameters(compiled, factors)) ||
-            nf_out_of_memory(error);
+  bool ok =
+      (!scratch.failed && nf_find_linear_parameters(compiled, factors)) || nf_out_of_memory(error);
   for (int id = 0; ok && id < (int)compiled->parameters.count && c.count < MOST_CANDIDATES; id++) {
     bool doubtful = false;
     for (size_t b = 0; factors[id] && b < system->count; b++)

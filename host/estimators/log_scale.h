@@ -1,7 +1,7 @@
-/* Factors whose doubt is multiplicative. Where a cost k stands before exp(γx), the values that fit lie
- * along a curve that is straight in log k, so intervals and replicates belong on that scale. The
- * choice goes by how well the linearised residual foretells the real one two standard errors away
- * (Bates and Watts's parameter-effects curvature). */
+/* Factors whose doubt is multiplicative. Where a cost k stands before exp(γx), the values that fit
+ * lie along a curve that is straight in log k, so intervals and replicates belong on that scale.
+ * The choice goes by how well the linearised residual foretells the real one two standard errors
+ * away (Bates and Watts's parameter-effects curvature). */
 #ifndef NF_ESTIMATORS_LOG_SCALE_H
 #define NF_ESTIMATORS_LOG_SCALE_H
 

@@ -2,13 +2,13 @@
 #include <math.h>
 #include <string.h>
 
+#include "estimators/decision_fit.h"
+#include "estimators/disagreement.h"
 #include "estimators/estimator.h"
 #include "estimators/match/influence.h"
 #include "estimators/match/shrinkage.h"
-#include "regress/layout.h"
-#include "estimators/decision_fit.h"
-#include "estimators/disagreement.h"
 #include "model/errors.h"
+#include "regress/layout.h"
 
 static bool score_path(const nf_request *request, const nf_fold_scorer *scorer, nf_search *match,
                        nf_arena *arena, nf_estimate *estimate, nf_error *error) {
@@ -115,14 +115,15 @@ static bool start(const nf_request *request, nf_estimate *estimate, nf_search *m
                         &request->procedure->parallel, match, error);
 }
 
-/* Conditions without an anchor, whose fit has failed, give neither a start nor a scale. The same loss
- * is then minimised on its own residual, unshrunk. */
+/* Conditions without an anchor, whose fit has failed, give neither a start nor a scale. The same
+ * loss is then minimised on its own residual, unshrunk. */
 static bool fit_unanchored(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                            bool *fitted, nf_error *error) {
   const nf_game *game = &request->sample->game;
   *fitted = game->compiled->anchor != NF_DECISION_ANCHOR &&
             !nf_asks_for_errors(game->compiled, NF_CONDITION_ERRORS) &&
-            !nf_decision_errors_obstacle(game->compiled) && nf_count_failures(request->bases[1]) > 0;
+            !nf_decision_errors_obstacle(game->compiled) &&
+            nf_count_failures(request->bases[1]) > 0;
   if (!*fitted) return true;
   nf_estimate own = {0};
   *fitted = nf_fit_decisions(request, game->training_rounds, NULL, false, arena, &own, error);
@@ -159,7 +160,8 @@ static void record(const nf_sample *sample, const nf_estimate *estimate, const n
   (void)sample;
   NF_SET(draft->result->run, match_shrinkage, estimate->shrinkage.weight);
   if (estimate->shrinkage.weight > 0)
-    draft->result->run->match_target = ((const nf_shrinkage *)estimate->details)->to_zero ? "zero" : "common";
+    draft->result->run->match_target =
+        ((const nf_shrinkage *)estimate->details)->to_zero ? "zero" : "common";
 }
 
 const nf_method nf_match = {fit,

@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
-#include "regress/layout.h"
 #include "estimators/log_scale.h"
 #include "estimators/scoring.h"
+#include "regress/layout.h"
 #include "regress/linearise.h"
 
 typedef struct {
@@ -29,9 +29,14 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
   job *j = context;
   const nf_regression *r = &j->sample->regressions[b];
   nf_instruments own = {0};
-  nf_gmm g = {r, j->instruments ? &j->instruments[b] : &own, &j->fit, b,
-              j->options.fixed_weights, .tests_spare = j->sample->game.compiled->shock_bends};
-  bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) && nf_gmm_solve(&g, &j->arenas[b], error);
+  nf_gmm g = {r,
+              j->instruments ? &j->instruments[b] : &own,
+              &j->fit,
+              b,
+              j->options.fixed_weights,
+              .tests_spare = j->sample->game.compiled->shock_bends};
+  bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) &&
+            nf_gmm_solve(&g, &j->arenas[b], error);
   const nf_effects *effects = g.profile.effects ? g.profile.effects : r->effects;
   for (size_t e = 0; ok && e < r->about->effect_count; e++) {
     j->effect_offset[r->about->first_effect + e] = g.levels ? g.levels[e] : 0;
@@ -132,7 +137,7 @@ static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
   searched->unsettled = NF_CLONE(arena, bool, searched->unsettled, blocks);
   for (size_t b = 0; !arena->failed && b < blocks; b++)
     searched->unsettled[b] |=
- !nf_scoring_converged(&scoring, b) && !nf_has_too_few_rows(&sample->regressions[b]);
+        !nf_scoring_converged(&scoring, b) && !nf_has_too_few_rows(&sample->regressions[b]);
   return ok && nf_arena_ok(arena, error) && fit_blocks(j, request, arena, error);
 }
 
@@ -186,8 +191,10 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
     j.noise = (nf_noise_moments){
         NF_MATRIX(&scratch, nf_training_rows(game), NF_NOISE_CUTS),
         NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count)};
-  if (!game->decision_errors) j.instruments = nf_instruments_build(game, sample->arrangement, sample->regressions, options.set,
-                                       &request->procedure->parallel, &scratch, error);
+  if (!game->decision_errors)
+    j.instruments =
+        nf_instruments_build(game, sample->arrangement, sample->regressions, options.set,
+                             &request->procedure->parallel, &scratch, error);
   own.sample = sample;
   estimate->effect_offset = j.effect_offset;
   estimate->effect_status = j.effect_status;
@@ -202,8 +209,7 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
   ok = ok &&
        (j.sample == sample ||
         nf_estimate_carry_effects(sample, &j.sample->system, arena, estimate, error)) &&
-       (request->values_only ||
-        resample(&j, &own, arena, estimate, error));
+       (request->values_only || resample(&j, &own, arena, estimate, error));
   estimate->search.apart = searched.apart;
   nf_linearised_free(&j.fit);
   nf_sample_free(&moved);

@@ -21,11 +21,12 @@ typedef struct {
   size_t lacking;         /* rows that were left out, for want of an instrument */
   nf_test noise_tests[NF_NOISE_TESTS];
   const char *errors_reason; /* why the noise is where it is, if the model did not say */
-  const char *doubt; /* a warning of that choice, or NULL */
-  const char *refusal; /* why it could not be fitted on the rounds that it wanted, or NULL */
+  const char *doubt;         /* a warning of that choice, or NULL */
+  const char *refusal;       /* why it could not be fitted on the rounds that it wanted, or NULL */
 } nf_moment_findings;
 
-/* On `sample`, whose layout the estimate must have. Errors in the decisions take no instruments. The effects are given as that sample's. */
+/* On `sample`, whose layout the estimate must have. Errors in the decisions take no instruments.
+ * The effects are given as that sample's. */
 bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_moment_options options,
                     nf_arena *arena, nf_estimate *estimate, nf_moment_findings *findings,
                     nf_error *error);

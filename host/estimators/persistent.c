@@ -180,13 +180,13 @@ static bool shocks_last(const nf_sample *sample) {
 static bool adopt_match(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                         nf_error *error) {
   const nf_estimate *match = request->bases[0];
-  *estimate = (nf_estimate){match->sample,
-                            match->beta,
-                            match->effect_offset,
-                            match->status,
-                            match->effect_status,
-                            .inference = {match->inference.dispersion, match->inference.intervals,
-                                          .source = "match"}};
+  *estimate = (nf_estimate){
+      match->sample,
+      match->beta,
+      match->effect_offset,
+      match->status,
+      match->effect_status,
+      .inference = {match->inference.dispersion, match->inference.intervals, .source = "match"}};
   return weigh_shocks(request, arena, estimate, &(double){0}, error);
 }
 
@@ -194,7 +194,8 @@ static bool score_variants(const nf_request *request, const nf_fold_scorer *scor
                            nf_estimate *estimate, nf_error *error) {
   if (request->bases[0]->own_sample) {
     nf_fill(scorer->errors + 1, NAN, NF_SHRINKAGES - 1);
-    return adopt_match(request, arena, estimate, error) && scorer->score(scorer, 0, estimate, error);
+    return adopt_match(request, arena, estimate, error) &&
+           scorer->score(scorer, 0, estimate, error);
   }
   estimate->effect_offset = request->bases[0]->effect_offset;
   bool lasting = true;

@@ -19,7 +19,8 @@ static bool start_system(nf_sample *sample, nf_noise_model noise, const nf_paral
                          nf_error *error) {
   const nf_game *game = &sample->game;
   (void)nf_panel_structure_find(game, game->training_rounds, &sample->arena, &sample->structure);
-  return (sample->history.mean || nf_history_build(game, game->training_rounds, &sample->arena, &sample->history, error)) &&
+  return (sample->history.mean ||
+          nf_history_build(game, game->training_rounds, &sample->arena, &sample->history, error)) &&
          nf_system_start(sample->regressions, sample->arrangement->count, noise, parallel,
                          &sample->system, error);
 }
@@ -31,8 +32,8 @@ static bool is_defined(const nf_regression *regressions, size_t count) {
 }
 
 /* The linear fit's last step only polishes the answer, unless there is no single one. */
-static bool start_nonlinear(nf_sample *sample, const double *first, bool quickly, nf_noise_model noise,
-                            const nf_parallel *parallel, nf_error *error) {
+static bool start_nonlinear(nf_sample *sample, const double *first, bool quickly,
+                            nf_noise_model noise, const nf_parallel *parallel, nf_error *error) {
   const nf_arrangement *arrangement = sample->arrangement;
   nf_regression *regressions = NULL;
   if (!nf_fit_nonlinear(&(nf_nonlinear_problem){&sample->game, arrangement, parallel, NULL, NULL},
@@ -41,9 +42,10 @@ static bool start_nonlinear(nf_sample *sample, const double *first, bool quickly
                        &regressions, error))
     return false;
   if (!is_defined(regressions, arrangement->count))
-    return nf_reject(
-        error, "%s from every start that was tried; give the parameters a `start`, or bounds",
- sample->game.decision_errors ? "some round has no single equilibrium" : "the fit overflows");
+    return nf_reject(error,
+                     "%s from every start that was tried; give the parameters a `start`, or bounds",
+                     sample->game.decision_errors ? "some round has no single equilibrium"
+                                                  : "the fit overflows");
   sample->regressions = regressions;
   if (!start_system(sample, noise, parallel, error)) return false;
   for (size_t b = 0; b < arrangement->count; b++) {
@@ -69,7 +71,8 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
   sample->game.training_rounds = rounds;
   sample->game.fitted = fitted;
   if (compiled->nonlinear)
-    return start_nonlinear(sample, whole->nonlinear.beta, true, whole->system.noise, parallel, error);
+    return start_nonlinear(sample, whole->nonlinear.beta, true, whole->system.noise, parallel,
+                           error);
   nf_regression *regressions = NULL;
   bool cut = whole->arrangement->by_pool && !compiled->kinked &&
              rounds <= whole->game.training_rounds && fitted == whole->game.fitted;
@@ -83,8 +86,8 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
          start_system(sample, whole->system.noise, parallel, error);
 }
 
-/* Effects that get columns keep the references that they have where they are absorbed. NULL if there
- * are none to keep. */
+/* Effects that get columns keep the references that they have where they are absorbed. NULL if
+ * there are none to keep. */
 static const bool *find_references(const nf_sample *from, nf_sample *sample) {
   const nf_arrangement *usual = from->arrangement;
   if (usual->effect_count == 0 || !nf_is_strategic(sample->game.compiled)) return NULL;
@@ -105,13 +108,13 @@ static const bool *find_references(const nf_sample *from, nf_sample *sample) {
   return zeros;
 }
 
-/* A start at a row's own decision would choose, of several equilibria, the one that fits its noise. So
- * players with few rows start at everyone's mean. */
+/* A start at a row's own decision would choose, of several equilibria, the one that fits its noise.
+ * So players with few rows start at everyone's mean. */
 static const nf_usual_decisions *usual_decisions(nf_sample *sample) {
   const nf_history *history = &sample->history;
   size_t players = sample->game.panel->players;
   size_t d = (size_t)sample->game.compiled->decision_count;
-  double *mean = NF_CLONE(&sample->arena, double, history->mean, players * d);
+  double *mean = NF_CLONE(&sample->arena, double, history->mean, players *d);
   double everyone[NF_MAX_DECISIONS] = {0};
   for (size_t i = 0; i < players * d; i++) everyone[i % d] += history->mean[i] / (double)players;
   for (size_t i = 0; mean && i < players * d; i++) {
@@ -134,21 +137,22 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *
     return false;
   sample->game.decision_errors = usual_decisions(sample);
   sample->arrangement = arrangement;
-  if (!nf_arena_ok(arena, error) || !nf_arrange(&sample->game, zeros, arena, arrangement, error)) return false;
+  if (!nf_arena_ok(arena, error) || !nf_arrange(&sample->game, zeros, arena, arrangement, error))
+    return false;
   const double *beta = first ? nf_coefficients_of(arrangement, first, arena) : NULL;
   return nf_arena_ok(arena, error) &&
          start_nonlinear(sample, beta, quickly, from->system.noise, parallel, error);
 }
 
-bool nf_sample_move(const nf_sample *from, const double *beta, const double *effects, const nf_parallel *parallel,
-                    nf_sample *sample, nf_error *error) {
+bool nf_sample_move(const nf_sample *from, const double *beta, const double *effects,
+                    const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
   nf_regression *regressions = NULL;
   *sample = (nf_sample){.game = from->game,
                         .arrangement = from->arrangement,
                         .history = from->history,
                         .structure = from->structure};
-  if (!nf_linearise_at(&sample->game, sample->arrangement, beta, effects, &sample->arena, &regressions,
-                       error))
+  if (!nf_linearise_at(&sample->game, sample->arrangement, beta, effects, &sample->arena,
+                       &regressions, error))
     return error->code == NASHFIT_BAD_INPUT;
   sample->regressions = regressions;
   return !is_defined(regressions, from->system.count) ||

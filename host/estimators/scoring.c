@@ -10,18 +10,21 @@
 /* The distance does not count the effects, so they get the first turns whatever it says. */
 enum { FEWEST_TURNS = 3, MOST_TURNS = 40 };
 
-bool nf_scoring_start(const nf_sample *sample, const nf_nonlinear_fit *searched, nf_arena *arena, nf_scoring *s) {
+bool nf_scoring_start(const nf_sample *sample, const nf_nonlinear_fit *searched, nf_arena *arena,
+                      nf_scoring *s) {
   const nf_game *game = &sample->game;
-  *s = (nf_scoring){sample->arrangement, searched->unsettled,
+  *s = (nf_scoring){sample->arrangement,
+                    searched->unsettled,
                     nf_theta_of(game, &sample->system, searched->beta, NULL, arena),
-                    NF_NEW(arena, double, game->theta_size), NF_NEW(arena, double, game->theta_size),
+                    NF_NEW(arena, double, game->theta_size),
+                    NF_NEW(arena, double, game->theta_size),
                     .blocks = NF_NEW(arena, struct nf_scored_block, sample->system.count)};
   for (size_t b = 0; !arena->failed && b < sample->system.count; b++)
     s->blocks[b] = (struct nf_scored_block){INFINITY, 1, false, false};
   for (size_t i = 0; !arena->failed && i < game->theta_size; i++)
     s->theta[i] = s->best[i] = i + 1 == game->theta_size || isnan(s->theta[i]) ? 0 : s->theta[i];
-  return !arena->failed &&
-         (!game->compiled->nonlinear || !nf_solves_for_residual(game) || nf_find_linear_parameters(game->compiled, s->factors));
+  return !arena->failed && (!game->compiled->nonlinear || !nf_solves_for_residual(game) ||
+                            nf_find_linear_parameters(game->compiled, s->factors));
 }
 
 static double distance_of(const nf_block_fit *fit, const double *from, const double *to) {
@@ -33,8 +36,9 @@ static double distance_of(const nf_block_fit *fit, const double *from, const dou
     step[k] = to[r->about->labels[k].slot] - from[r->about->labels[k].slot];
   for (size_t i = 0; i < rows; i++)
     squares += pow(nf_dot(r->x + i * (size_t)r->columns, step, r->parameters), 2);
-  return squares == 0 ? 0
-                      : sqrt(squares * (double)rows / nf_dot(fit->residual, fit->residual, (int)rows));
+  return squares == 0
+             ? 0
+             : sqrt(squares * (double)rows / nf_dot(fit->residual, fit->residual, (int)rows));
 }
 
 static const nf_label *label_of(const nf_columns *about, size_t i) {

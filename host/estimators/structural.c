@@ -1,15 +1,16 @@
 /* The parameters themselves: by the method of moments, on all rounds, and never shrunk. */
 #include <stdlib.h>
 
-#include "estimators/assumptions.h"
-#include "estimators/moment_record.h"
-#include "regress/layout.h"
 #include "base/number.h"
+#include "estimators/assumptions.h"
 #include "estimators/decision_fit.h"
 #include "estimators/disagreement.h"
+#include "estimators/moment_record.h"
 #include "model/errors.h"
+#include "regress/layout.h"
 
-/* Beyond this many values that move each other, or players in a network, the other kind of error is not tried unasked. */
+/* Beyond this many values that move each other, or players in a network, the other kind of error is
+ * not tried unasked. */
 enum { MOST_COMPARED = 100, LARGEST_COMPARED_ROUND = 1000 };
 
 /* All rounds, less the rows that lack an instrument. Where only the held-out ones admit no fit, the
@@ -54,7 +55,7 @@ static bool lacks_exogenous_lags(const nf_estimate *estimate, const nf_moment_fi
 }
 
 static bool fit_conditions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
-                nf_error *error) {
+                           nf_error *error) {
   nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
   nf_moment_options options = {NF_EXOGENOUS_INSTRUMENTS, .fixed_weights = true,
                                .tests_noise = true};
@@ -80,14 +81,17 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
   if (sample->game.compiled->anchor != NF_NO_ANCHOR) {
     nf_request brief = *request;
     brief.values_only = true;
-    if (!nf_fit_moments(&brief, sample, (nf_moment_options){NF_OWN_LAG_INSTRUMENTS, .fixed_weights = true}, arena,
+    if (!nf_fit_moments(&brief, sample,
+                        (nf_moment_options){NF_OWN_LAG_INSTRUMENTS, .fixed_weights = true}, arena,
                         estimate, &(nf_moment_findings){0}, error))
       return false;
     bool failed = nf_count_failures(estimate) > 0;
     if (failed) nf_system_coefficients(&sample->system, estimate->beta);
-    first = nf_theta_of(&sample->game, &sample->system, estimate->beta, failed ? NULL : estimate->effect_offset, arena);
+    first = nf_theta_of(&sample->game, &sample->system, estimate->beta,
+                        failed ? NULL : estimate->effect_offset, arena);
   }
-  return nf_fit_decisions(request, sample->game.panel->rounds, first, false, arena, estimate, error);
+  return nf_fit_decisions(request, sample->game.panel->rounds, first, false, arena, estimate,
+                          error);
 }
 
 static const char *describe(nf_disagreement found, nf_arena *arena) {
@@ -95,7 +99,8 @@ static const char *describe(nf_disagreement found, nf_arena *arena) {
   return nf_arena_printf(
       arena,
       "Where the noise is matters: %.60s%s%.60s is %s with errors in the conditions, as shown, and "
-      "%s with errors in the decisions%s. If a decision is the equilibrium plus noise, give `errors: "
+      "%s with errors in the decisions%s. If a decision is the equilibrium plus noise, give "
+      "`errors: "
       "decision`; otherwise `errors: condition` ends this warning.",
       found.name, owned ? " of " : "", owned ? found.owner : "",
       nf_format_rounded(found.values[0], 4).text, nf_format_rounded(found.values[1], 4).text,
@@ -134,7 +139,7 @@ static bool may_differ(const nf_sample *sample) {
   const nf_compiled_model *compiled = sample->game.compiled;
   return ((compiled->curved && !compiled->kinked) || compiled->anchor == NF_DATA_ANCHOR) &&
          (!nf_is_strategic(compiled) || nf_parameter_total(&sample->system) <= MOST_COMPARED) &&
- (!compiled->coupled || sample->game.panel->largest_round <= LARGEST_COMPARED_ROUND);
+         (!compiled->coupled || sample->game.panel->largest_round <= LARGEST_COMPARED_ROUND);
 }
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
@@ -154,11 +159,11 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
     return true;
   }
   if (!obstacle && error->code != NASHFIT_BAD_INPUT) return false;
-  const char *doubt = nf_arena_printf(
-      arena,
-      "Every term of the conditions has a parameter, so their minimum may mean nothing, and `errors: "
-      "decision` is not possible: %s.",
-      obstacle ? obstacle : error->message);
+  const char *doubt = nf_arena_printf(arena,
+                                      "Every term of the conditions has a parameter, so their "
+                                      "minimum may mean nothing, and `errors: "
+                                      "decision` is not possible: %s.",
+                                      obstacle ? obstacle : error->message);
   nf_estimate_free(estimate);
   *estimate = blank;
   if (!fit_conditions(request, arena, estimate, error)) return false;

@@ -76,7 +76,7 @@ static void record_replicates(const sheet *s, const char *name, const nf_estimat
                             : NULL;
   if (!kept) return;
   if (estimate->sample->arrangement != s->sample->arrangement)
- reorder(s, estimate->sample, resampled);
+    reorder(s, estimate->sample, resampled);
   kept->estimator = (char *)name;
   kept->player = s->owners;
   kept->parameter = s->names;

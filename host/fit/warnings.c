@@ -95,7 +95,9 @@ static void warn_of_estimates(const nf_draft *draft, const nf_answers *answers) 
        ". Their values mean little, and forecasts hold these players at their previous decisions."},
       {NF_UNIDENTIFIED, true, "the data cannot determine ",
        ". Other values would fit as well, so these get no standard error."},
-      {NF_NOT_CONVERGED, false, "the fit did not converge for ", ". Its last values are shown. A `start` near the answer, or a `min` and `max`, tells the search where to look."},
+      {NF_NOT_CONVERGED, false, "the fit did not converge for ",
+       ". Its last values are shown. A `start` near the answer, or a `min` and `max`, tells the "
+       "search where to look."},
       {NF_EXACT_FIT, false, "the Nash conditions hold exactly for ",
        ", so the bootstrap has no noise to work with."},
   };
@@ -155,7 +157,8 @@ static void warn_of_sorting(const nf_draft *draft, const nf_sample *sample) {
 
 static bool lacks_a_variance(const nf_estimate *estimate, size_t b) {
   const nf_system *system = &estimate->sample->system;
-  if (nf_has_too_few_rows(&estimate->sample->regressions[b]) || is_meaningless(estimate)) return false;
+  if (nf_has_too_few_rows(&estimate->sample->regressions[b]) || is_meaningless(estimate))
+    return false;
   if (estimate->inference.intervals) return estimate->inference.intervals->blocks[b].lacking;
   return estimate->inference.dispersion && nf_parameters_of(system, b) > 0 &&
          isnan(estimate->inference.dispersion->std_error[nf_offset_of(system, b)]);
@@ -217,8 +220,9 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
   for (size_t b = 0; b < sample->system.count; b++) {
     bool any = false;
     for (size_t i = 0; i < answers->count && !nf_has_too_few_rows(&sample->regressions[b]); i++) {
-      if (answers->items[i].estimate->sample->game.decision_errors || is_meaningless(answers->items[i].estimate) ||
- !list_concave_rows(sample, answers->items[i].estimate, b, &seen, &scratch, &lines))
+      if (answers->items[i].estimate->sample->game.decision_errors ||
+          is_meaningless(answers->items[i].estimate) ||
+          !list_concave_rows(sample, answers->items[i].estimate, b, &seen, &scratch, &lines))
         continue;
       if (!held[i]) nf_name_list_add(&estimators, answers->items[i].asked->name, NULL);
       any = held[i] = true;
@@ -314,7 +318,8 @@ void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_ans
   for (size_t i = 0; i < answers->count; i++) {
     const nf_answer *answer = &answers->items[i];
     if (answer->asked == answer->used)
-      warn_of_minima(draft, answer->estimate->sample, answer->estimate->search.apart, answer->asked->name);
+      warn_of_minima(draft, answer->estimate->sample, answer->estimate->search.apart,
+                     answer->asked->name);
   }
   warn_of_variances(draft, sample, answers);
   warn_of_concavity(draft, sample, answers);

@@ -79,7 +79,7 @@ typedef struct {
   /* Whether it depends on a decision, a parameter, a shock, an observed decision or a direction. */
   bool moving, parametric, shocked, observes, directed;
   bool may_jump; /* a comparison that the user wrote, and not one within max, min or abs */
-  bool paired; /* it holds OWN, and so has a value for each pair of rows */
+  bool paired;   /* it holds OWN, and so has a value for each pair of rows */
 } nf_node;
 
 typedef struct {

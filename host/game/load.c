@@ -225,7 +225,8 @@ static const char *first_read_column(const nf_compiled_model *compiled) {
   return NULL;
 }
 
-#define UNSEEN_BY_LAG "The rows that `where` leaves out cannot be read with the others, so lag() does not see them."
+#define UNSEEN_BY_LAG \
+  "The rows that `where` leaves out cannot be read with the others, so lag() does not see them."
 
 /* The names that tell the header from a title above it. */
 static size_t list_keys(const nf_compiled_model *compiled, const char *keys[3]) {
@@ -293,8 +294,8 @@ static bool evaluate_filter(loader *l, const nf_recipe *where, bool *kept, nf_er
                               kept, error);
 }
 
-/* The same. Where the whole table makes no panel, the rows that fail a part of the condition on their
- * own leave it first. */
+/* The same. Where the whole table makes no panel, the rows that fail a part of the condition on
+ * their own leave it first. */
 static bool filter_in_turn(loader *l, const nf_recipe *where, bool *kept, nf_error *error) {
   const nf_recipe *part = nf_recipe_for(l->compiled, "where", NF_FOR_ROW_FILTER);
   if (evaluate_filter(l, where, kept, error)) return true;

@@ -8,10 +8,10 @@
 #include "formula/rewrite.h"
 #include "model/columns.h"
 #include "model/derivatives.h"
+#include "model/errors.h"
 #include "model/scope.h"
 #include "model/sharing.h"
 #include "numerics/dense.h"
-#include "model/errors.h"
 
 #define refuse(compiled, place, ...) \
   nf_source_reject(&(compiled)->source, place, error, __VA_ARGS__)
@@ -424,5 +424,5 @@ bool nf_model_compile(const pb_model *model, nf_source source, nf_purpose purpos
                           &compiled->restrictions[i], error);
   for (size_t i = 0; ok && i < model->n_tests; i++) ok = read_test(compiled, i, error);
   return ok && read_other_formulas(compiled, error) && nf_model_differentiate(compiled, error) &&
- nf_classify_conditions(compiled, error);
+         nf_classify_conditions(compiled, error);
 }

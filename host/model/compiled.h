@@ -75,9 +75,9 @@ typedef struct {
   int *hessian_tangents;                /* [decisions][decisions]: of term 0's, along the shocks */
 
   int checked_count;
-  int *checked;   /* what the data alone decides, and must be finite */
+  int *checked; /* what the data alone decides, and must be finite */
   int jump_count;
-  int *jumps; /* the comparisons of decisions at which its utility may jump */
+  int *jumps;     /* the comparisons of decisions at which its utility may jump */
   bool quadratic; /* its Hessian holds no decision */
 
   int instrument_count;
@@ -104,7 +104,7 @@ typedef enum {
   NF_FOR_COLUMN, /* of the panel: a decision, or what rows are grouped by */
   NF_FOR_TABLE,  /* one of the model's `columns` */
   NF_FOR_CHANGE,
-  NF_FOR_FILTER, /* `where` */
+  NF_FOR_FILTER,    /* `where` */
   NF_FOR_ROW_FILTER /* its part that reads each row alone, if it has others */
 } nf_recipe_use;
 
@@ -120,8 +120,8 @@ typedef struct {
 /* Who shares a parameter's value, if not those with one value in a column. */
 enum { NF_BY_POOL = -1, NF_BY_EACH_PLAYER = -2, NF_BY_ALL = -3 };
 
-/* The terms of a marginal utility that have no parameter. Without one, the parameters alone can make
- * the conditions small. */
+/* The terms of a marginal utility that have no parameter. Without one, the parameters alone can
+ * make the conditions small. */
 typedef enum { NF_NO_ANCHOR, NF_DATA_ANCHOR, NF_DECISION_ANCHOR } nf_anchor;
 
 #define NF_CONDITION_ERRORS NASHFIT__V1__MODEL__ERRORS__condition
@@ -176,11 +176,11 @@ typedef struct {
   bool affine;  /* the conditions are linear in the decisions and the noise, but for their bounds */
   bool coupled; /* through groups, links or pairs, so that the Jacobian is not of low rank */
   bool paired;  /* through pairs */
-  bool curved; /* the marginal utilities are not linear in the decisions */
+  bool curved;  /* the marginal utilities are not linear in the decisions */
   nf_anchor anchor; /* of the least anchored role, in a nonlinear model without a shock */
   bool kinked, notched, linked; /* the second: some role has `jumps` */
-  bool observes; /* the conditions hold observed decisions, and mean most near those */
-  bool shock_bends; /* the conditions are not linear in the shocks */
+  bool observes;      /* the conditions hold observed decisions, and mean most near those */
+  bool shock_bends;   /* the conditions are not linear in the shocks */
   bool shocks_couple; /* a row's conditions hold other rows' shocks */
   nf_plan checks, bindings, regressors, sides, equilibrium, effects, payoff, residuals, instruments;
   nf_plan outcome; /* the objective's */
@@ -190,7 +190,8 @@ static inline bool nf_has_shock(const nf_compiled_model *compiled) {
   return compiled->model->n_shock > 0;
 }
 
-static inline bool nf_asks_for_errors(const nf_compiled_model *compiled, Nashfit__V1__Model__Errors errors) {
+static inline bool nf_asks_for_errors(const nf_compiled_model *compiled,
+                                      Nashfit__V1__Model__Errors errors) {
   return compiled->model->has_errors && compiled->model->errors == errors;
 }
 /* Whether a row's conditions hold other rows' decisions. */

@@ -196,8 +196,7 @@ static bool differentiate_game(nf_compiled_model *compiled) {
                         any_moves(graph, role->by_sum, d * count) ||
                         any_moves(graph, role->tangents, d);
     compiled->affine &= role->quadratic && !compiled->curved &&
-                        !any_moves(graph, role->shock_tangents, d) &&
-                        !compiled->shock_bends;
+                        !any_moves(graph, role->shock_tangents, d) && !compiled->shock_bends;
   }
   return nf_graph_ok(graph);
 }

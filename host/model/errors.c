@@ -66,7 +66,8 @@ static nf_anchor anchor_of(const nf_compiled_model *compiled, const nf_role *rol
 const char *nf_decision_errors_obstacle(const nf_compiled_model *compiled) {
   if (nf_has_shock(compiled)) return "`shock` already says where the noise is; drop one of the two";
   if (compiled->observes)
-    return "observed() would bring the decisions' noise into the equilibrium that is to explain them";
+    return "observed() would bring the decisions' noise into the equilibrium that is to explain "
+           "them";
   return NULL;
 }
 

@@ -176,16 +176,11 @@ bool nf_make_plans(nf_compiled_model *compiled) {
   const struct {
     void (*mark_role)(const marker *);
     nf_plan *plan;
-  } plans[] = {{mark_checks, &compiled->checks},
-               {mark_bindings, &compiled->bindings},
-               {mark_regressors, &compiled->regressors},
-               {mark_equilibrium, &compiled->equilibrium},
-               {mark_effects, &compiled->effects},
-               {mark_payoff, &compiled->payoff},
-               {mark_residuals, &compiled->residuals},
-               {mark_instruments, &compiled->instruments},
-               {mark_root, &compiled->outcome},
-               {mark_sides, &compiled->sides}};
+  } plans[] = {{mark_checks, &compiled->checks},         {mark_bindings, &compiled->bindings},
+               {mark_regressors, &compiled->regressors}, {mark_equilibrium, &compiled->equilibrium},
+               {mark_effects, &compiled->effects},       {mark_payoff, &compiled->payoff},
+               {mark_residuals, &compiled->residuals},   {mark_instruments, &compiled->instruments},
+               {mark_root, &compiled->outcome},          {mark_sides, &compiled->sides}};
   bool ok = true;
   for (size_t r = 0; ok && r < compiled->role_count; r++)
     ok = list_checked(compiled, &compiled->roles[r]);

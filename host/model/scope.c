@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "model/columns.h"
 #include "formula/logic.h"
+#include "model/columns.h"
 
 enum { MOST_NESTED_DEFINITIONS = 60, UNDER_WAY = -2 };
 
@@ -213,7 +213,8 @@ bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recip
                             "'%.60s' is grouped by itself, directly or through others", name);
   if (!parse_whole(&c, text, place, &parsed, error)) return false;
   compiled->open_recipes--;
-  add_recipe(compiled, (nf_recipe){name, use, parsed.node, column, .lags_before = compiled->lag_count});
+  add_recipe(compiled,
+             (nf_recipe){name, use, parsed.node, column, .lags_before = compiled->lag_count});
   int part = use == NF_FOR_FILTER ? nf_row_local_part(&compiled->graph, parsed.node) : NF_ONE;
   if (part != NF_ONE && part != parsed.node)
     add_recipe(compiled, (nf_recipe){name, NF_FOR_ROW_FILTER, part, .column = column});

@@ -39,8 +39,7 @@ static double *project(nf_gmm *g, nf_arena *arena) {
   if (!projected || !g->x) return NULL;
   for (size_t i = 0; i < rows_of(r); i++)
     nf_copy(g->x + i * q, r->x + i * (size_t)r->columns, (int)q);
-  for (size_t k = 0; k < r->observations && nf_may_be_censored(r); k++)
-    g->censored += nf_is_censored(r, k);
+  g->censored = nf_count_censored(r);
   nf_instruments_project(g->instruments, r, g->x, q, projected);
   nf_instruments_project(g->instruments, r, r->y, 1, projected + (count + q) * q);
   return projected;

@@ -23,7 +23,7 @@ const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrange
 
 /* X itself, which makes the method of moments least squares. */
 bool nf_own_instruments(const nf_regression *regression, nf_arena *arena, nf_instruments *z,
- nf_error *error);
+                        nf_error *error);
 
 /* Marks the rows that choose and have all of the model's own instruments, and counts the others
  * among the first `rounds`. NULL if memory ran out. */

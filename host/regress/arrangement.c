@@ -222,7 +222,8 @@ static bool label_columns(arranger *a, nf_error *error) {
     for (int k = 0; k < block->parameters; k++) {
       out->place[block->labels[k].slot] = (uint32_t)k;
       block->controlled[k] = controlled[block->labels[k].id];
-      block->endogenous[k] = !a->game->decision_errors && a->out->kinds[block->labels[k].id] == NF_ENDOGENOUS_TERM;
+      block->endogenous[k] =
+          !a->game->decision_errors && a->out->kinds[block->labels[k].id] == NF_ENDOGENOUS_TERM;
     }
     for (size_t e = 0; e < block->effect_count; e++)
       out->place[block->effects[e].slot] = (uint32_t)e;
@@ -325,11 +326,11 @@ static bool arrange(arranger *a, nf_error *error) {
   return ok || nf_out_of_memory(error);
 }
 
-bool nf_arrange(const nf_game *game, const bool *zeros, nf_arena *arena, nf_arrangement *arrangement,
-                nf_error *error) {
+bool nf_arrange(const nf_game *game, const bool *zeros, nf_arena *arena,
+                nf_arrangement *arrangement, nf_error *error) {
   *arrangement = (nf_arrangement){.block_of = NF_NEW(arena, uint32_t, game->panel->rows),
                                   .slot_block = NF_NEW(arena, uint32_t, game->theta_size),
- .place = NF_NEW(arena, uint32_t, game->theta_size)};
+                                  .place = NF_NEW(arena, uint32_t, game->theta_size)};
   arranger a = {.game = game, .zeros = zeros, .out = arrangement, .arena = arena};
   bool ok = arrange(&a, error);
   nf_arena_free(&a.scratch);

@@ -1,7 +1,7 @@
 /* The one place that knows which column a parameter has. Rows are in one block if they share any
  * value. A parameter with several levels in a block is an effect, and has no columns, if nothing
- * limits it and its term holds no decision. Under errors in the decisions, players who interact move
- * each other's residuals: they share a block, and it has no effects. */
+ * limits it and its term holds no decision. Under errors in the decisions, players who interact
+ * move each other's residuals: they share a block, and it has no effects. */
 #ifndef NF_REGRESS_ARRANGEMENT_H
 #define NF_REGRESS_ARRANGEMENT_H
 
@@ -11,9 +11,9 @@
 typedef struct {
   size_t count, effect_count;
   nf_columns *blocks;
-  uint32_t *block_of; /* [rows] */
+  uint32_t *block_of;   /* [rows] */
   uint32_t *slot_block; /* [θ] */
-  uint32_t *place;    /* [θ]: among its block's columns, or among its effects */
+  uint32_t *place;      /* [θ]: among its block's columns, or among its effects */
   bool is_effect[NF_MAX_PARAMETERS], lags_a_decision[NF_MAX_PARAMETERS];
   nf_term_kind kinds[NF_MAX_PARAMETERS];
   bool by_pool; /* each pool has its own parameters, and is the block with its number */
@@ -31,6 +31,7 @@ static inline nf_position nf_position_of(const nf_arrangement *arrangement, cons
 }
 
 /* `zeros`, [θ] or NULL, marks values that are fixed at 0. */
-bool nf_arrange(const nf_game *game, const bool *zeros, nf_arena *arena, nf_arrangement *arrangement, nf_error *error);
+bool nf_arrange(const nf_game *game, const bool *zeros, nf_arena *arena,
+                nf_arrangement *arrangement, nf_error *error);
 
 #endif

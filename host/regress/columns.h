@@ -30,7 +30,7 @@ typedef struct {
   int parameters, slacks;
   nf_label *labels;   /* [parameters] */
   bool *endogenous;   /* [parameters]: the column holds a current decision */
-  bool *controlled; /* [parameters]: what the instruments leave of it may tell of the noise */
+  bool *controlled;   /* [parameters]: what the instruments leave of it may tell of the noise */
   uint64_t slack_set; /* the places of the slacks that any of its roles has */
   const char **slack_names;
   nf_relation *restrictions, *hypotheses;

@@ -102,7 +102,9 @@ static bool read_round(nf_reader *r, size_t index, bool in_lanes) {
                         in_lanes};
   if (!memchr(batch->is_free + first, true, round.rows)) return true;
   if (!in_lanes) {
-    nf_batch_solve_round(batch, index, game->compiled->kinked || game->compiled->notched ? NF_FROM_AFAR : NF_FROM_NEARBY);
+    nf_batch_solve_round(
+        batch, index,
+        game->compiled->kinked || game->compiled->notched ? NF_FROM_AFAR : NF_FROM_NEARBY);
     if (batch->status[first] != NF_OK && batch->status[first] != NF_NOT_ISOLATED) return false;
     nf_frame_run(game, &game->compiled->effects, round.frame, NF_NEW_ROWS);
   }
@@ -147,7 +149,7 @@ static nf_recovery_status evaluate(nf_reader *r) {
   size_t round = (size_t)(frame->round_start - game->panel->round_start);
   nf_frame_run(game, &game->compiled->bindings, frame, NF_NEW_ROWS);
   (void)nf_batch_open(&s->batch, round, round + frame->rounds, frame->theta,
- game->decision_errors->mean);
+                      game->decision_errors->mean);
   nf_fill(s->misses, NAN, (int)(frame->rows * d));
   r->cross_count = 0;
   const nf_lane_round *lanes = nf_batch_solve_in_lanes(&s->batch, NF_FROM_NEARBY);
@@ -156,7 +158,8 @@ static nf_recovery_status evaluate(nf_reader *r) {
   return NF_RECOVERED;
 }
 
-static void read_miss(const nf_reader *r, const nf_role *role, size_t row, size_t a, double *terms) {
+static void read_miss(const nf_reader *r, const nf_role *role, size_t row, size_t a,
+                      double *terms) {
   size_t cell = row * r->recovery.frame.decision_count + a;
   terms[0] = ((const state *)r->state)->misses[cell];
   for (int k = 0; k < role->parameter_count; k++)

@@ -48,7 +48,7 @@ typedef struct {
   double *theta;
   double *before; /* [θ]: the last point that gained */
   double *least;  /* [blocks]: the loss there */
-  int *retreats; /* [blocks]: steps that did not */
+  int *retreats;  /* [blocks]: steps that did not */
 } effect_search;
 
 /* Moves the block's effects, and says whether they were not yet settled. */
@@ -75,7 +75,9 @@ static bool step_effects(const effect_search *s, size_t b, const nf_regression *
   for (size_t e = 0; e < about->effect_count; e++) {
     size_t slot = about->effects[e].slot;
     if (gained) s->before[slot] = s->theta[slot];
-    s->theta[slot] = gained ? s->theta[slot] + step[e] : s->retreats[b] > MOST_RETREATS ? s->before[slot] : (s->theta[slot] + s->before[slot]) / 2;
+    s->theta[slot] = gained                           ? s->theta[slot] + step[e]
+                     : s->retreats[b] > MOST_RETREATS ? s->before[slot]
+                                                      : (s->theta[slot] + s->before[slot]) / 2;
   }
   return true;
 }
@@ -87,14 +89,15 @@ static bool fit_effects(const nf_game *game, const nf_arrangement *arrangement, 
   nf_game conditions = *game;
   conditions.decision_errors = NULL;
   effect_search s = {theta, NF_NEW(arena, double, game->theta_size),
-                     NF_NEW(arena, double, arrangement->count), NF_NEW(arena, int, arrangement->count)};
+                     NF_NEW(arena, double, arrangement->count),
+                     NF_NEW(arena, int, arrangement->count)};
   bool ok = nf_arena_ok(arena, error);
   bool moving = true;
   for (int turn = 0; ok && (moving || turn < 2) && turn < MOST_EFFECT_STEPS; turn++) {
     nf_arena scratch = {0};
     nf_regression *all = NULL;
-    bool built = nf_regressions_build(turn ? game : &conditions, arrangement, theta, &scratch, &all,
-                                      error);
+    bool built =
+        nf_regressions_build(turn ? game : &conditions, arrangement, theta, &scratch, &all, error);
     if (turn < 2) nf_fill(s.least, INFINITY, (int)arrangement->count);
     moving = false;
     for (size_t b = 0; built && b < arrangement->count; b++)
@@ -116,7 +119,7 @@ bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, con
 }
 
 void nf_place_start(const nf_compiled_model *compiled, const nf_columns *about, int attempt,
-                        double *beta) {
+                    double *beta) {
   for (int k = 0; k < about->parameters; k++)
     beta[k] = nf_start_value(compiled, about->labels[k].id, about->labels[k].min,
                              about->labels[k].max, attempt);

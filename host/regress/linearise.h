@@ -16,8 +16,8 @@ double *nf_coefficients_of(const nf_arrangement *arrangement, const double *thet
 void nf_place_start(const nf_compiled_model *compiled, const nf_columns *about, int attempt,
                     double *beta);
 
-/* The regressions at these coefficients. Effects enter an equilibrium nonlinearly, so there they are
- * those of the θ `effects`, or if that is NULL, the ones that fit best. */
+/* The regressions at these coefficients. Effects enter an equilibrium nonlinearly, so there they
+ * are those of the θ `effects`, or if that is NULL, the ones that fit best. */
 bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, const double *beta,
                      const double *effects, nf_arena *arena, nf_regression **regressions,
                      nf_error *error);

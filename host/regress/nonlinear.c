@@ -6,8 +6,8 @@
 #include "numerics/dense.h"
 #include "numerics/levenberg_marquardt.h"
 #include "regress/block_fit.h"
-#include "regress/linearise.h"
 #include "regress/decision_loss.h"
+#include "regress/linearise.h"
 #include "regress/scan.h"
 
 #define FIRST_DAMPING 1e-3
@@ -64,8 +64,8 @@ typedef struct {
   double *beta;
   nf_regression *rows; /* [blocks] */
   double *loss, *miss; /* [blocks]: NaN where it is undefined; and its worst limit's */
-  double *variance; /* [blocks]: of one row's residual, for moments and for decisions */
-  bool *rough; /* [blocks]: the loss has corners, or its slope is only approximate */
+  double *variance;    /* [blocks]: of one row's residual, for moments and for decisions */
+  bool *rough;         /* [blocks]: the loss has corners, or its slope is only approximate */
 } point;
 
 typedef struct {
@@ -75,14 +75,14 @@ typedef struct {
   size_t *offsets;      /* [blocks + 1] */
   nf_descent *descents; /* [blocks] */
   bool *converged;      /* [blocks] */
-  int *idle; /* [blocks]: such steps in a row */
-  double *units; /* [blocks]: of the best end's loss */
-  int *ranks; /* [blocks]: at the last start */
+  int *idle;            /* [blocks]: such steps in a row */
+  double *units;        /* [blocks]: of the best end's loss */
+  int *ranks;           /* [blocks]: at the last start */
   bool *flat;           /* [blocks]: at its best end so far */
   const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
   bool factors[NF_MAX_PARAMETERS]; /* the model's parameters that may move by ratios */
   bool *by_ratios;                 /* [blocks]: they do in the next step */
-  double *scales;       /* [columns]: the longest that each column has been */
+  double *scales;                  /* [columns]: the longest that each column has been */
   int steps;
   nf_error *error;
 } search;
@@ -124,10 +124,11 @@ static bool evaluate(const search *s, point *p, nf_error *error) {
       return nf_out_of_memory(error);
     p->loss[b] =
         of_decisions ? own.loss : nf_regression_loss(&p->rows[b], beta, 0, p->rows[b].observations);
-    p->rough[b] = of_decisions || (problem->condense && nf_may_be_censored(&all[b]));
-    p->variance[b] = problem->condense ? nf_regression_loss(&all[b], beta, 0, all[b].observations) /
-                                             (double)(1 + all[b].observations * (size_t)all[b].decisions)
-                                       : own.variance;
+    p->rough[b] = of_decisions || (problem->condense && nf_count_censored(&all[b]) > 0);
+    p->variance[b] = problem->condense
+                         ? nf_regression_loss(&all[b], beta, 0, all[b].observations) /
+                               (double)(1 + all[b].observations * (size_t)all[b].decisions)
+                         : own.variance;
     p->miss[b] = worst_miss(&p->rows[b].feasible.constraints, beta);
     if (isinf(p->loss[b])) p->loss[b] = NAN;
   }
@@ -174,8 +175,12 @@ static bool finish(const search *s, size_t b, bool stalled) {
   if (!isnan(s->here.loss[b]) && !step(s, b, 0, &promised, s->error)) return false;
   double rounding = isnan(promised) ? 0 : 1e-14 * nf_norm(rows->y, rows->observations, 1);
   s->converged[b] =
-      promised <= STATIONARY * s->here.loss[b] + (stalled && s->here.rough[b] ? WITHIN_NOISE * s->here.variance[b] : 0) + rounding * (rounding + sqrt(s->here.loss[b])) &&
+      promised <= STATIONARY * s->here.loss[b] +
+                      (stalled && s->here.rough[b] ? WITHIN_NOISE * s->here.variance[b] : 0) +
+                      rounding * (rounding + sqrt(s->here.loss[b])) &&
       s->here.miss[b] <= 1e3 * MET;
+  /* Censored moments are finished, and judged, by scoring. */
+  s->converged[b] |= stalled && s->problem->condense && s->here.rough[b] && !isnan(promised);
   for (size_t j = 0; s->converged[b] && j < (size_t)rows->columns; j++)
     s->converged[b] = nf_norm(rows->x + j, rows->observations, (size_t)rows->columns) > 0 ||
                       s->scales[s->offsets[b] + j] == 0;
@@ -183,8 +188,8 @@ static bool finish(const search *s, size_t b, bool stalled) {
   return true;
 }
 
-/* The same step in the factors' logarithms. A cost of 1e-16 before an exponential lies at the end of a
- * valley that is straight only in those. */
+/* The same step in the factors' logarithms. A cost of 1e-16 before an exponential lies at the end
+ * of a valley that is straight only in those. */
 static void move_by_ratios(const search *s, size_t b) {
   const nf_columns *about = s->here.rows[b].about;
   const double *from = s->here.beta + s->offsets[b];
@@ -200,7 +205,8 @@ static bool propose(void *context, size_t b, int turn, nf_descent *descent) {
   const search *s = context;
   double promised = NAN;
   copy_block(s, b, s->here.beta, s->trial.beta);
-  if (turn + 1 == s->steps || isnan(s->here.loss[b]) || descent->damping > MOST_DAMPING || s->idle[b] > MOST_IDLE_STEPS)
+  if (turn + 1 == s->steps || isnan(s->here.loss[b]) || descent->damping > MOST_DAMPING ||
+      s->idle[b] > MOST_IDLE_STEPS)
     return finish(s, b, turn + 1 < s->steps || s->steps > FEWEST_STEPS);
   if (!nf_report_progress(s->problem->parallel, "nonlinear fit", (size_t)turn, (size_t)s->steps,
                           s->error) ||
@@ -278,9 +284,11 @@ static bool project(void *context, const bool *held, double *losses, double *sol
     const nf_regression *rows = &s->here.rows[b];
     double promised = NAN;
     ok = isnan(s->here.loss[b]) || step(s, b, 0, &promised, s->error);
-    losses[b] = isnan(promised) ? NAN : s->problem->game->decision_errors ? s->here.loss[b]
-                                : nf_regression_loss(rows, s->trial.beta + s->offsets[b], 0,
-                                                     rows->observations);
+    losses[b] =
+        isnan(promised) ? NAN
+        : s->problem->game->decision_errors
+            ? s->here.loss[b]
+            : nf_regression_loss(rows, s->trial.beta + s->offsets[b], 0, rows->observations);
     for (size_t i = s->offsets[b], j = 0; i < s->offsets[b + 1]; i++, j++)
       solved[i] = isnan(promised) || is_held(s, rows, j) ? s->here.beta[i] : s->trial.beta[i];
   }
@@ -303,8 +311,8 @@ static bool is_flat(const search *s, size_t b) {
   return flat;
 }
 
-/* Keeps each block's best end so far. Conditions can be made small by running off, so there one that
- * converged comes before any other. */
+/* Keeps each block's best end so far. Conditions can be made small by running off, so there one
+ * that converged comes before any other. */
 static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fit) {
   bool settled = true;
   for (size_t b = 0; b < s->blocks; b++) {
@@ -312,15 +320,16 @@ static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fi
     double unit = s->problem->condense && s->here.variance[b] > 0 ? s->here.variance[b] : 1;
     double loss = s->here.loss[b] / unit;
     bool flat = is_flat(s, b);
-    double margin = isnan(loss) ? 0
-                                : ANOTHER_MINIMUM * least[b] +
-                                      1e-24 / unit * nf_dot(s->here.rows[b].y, s->here.rows[b].y,
-                                                     (int)s->here.rows[b].observations);
+    double margin =
+        isnan(loss) ? 0
+                    : ANOTHER_MINIMUM * least[b] + 1e-24 / unit *
+                                                       nf_dot(s->here.rows[b].y, s->here.rows[b].y,
+                                                              (int)s->here.rows[b].observations);
     bool lower =
         loss < least[b] - (fit->unsettled[b] ? 0 : margin) || (isnan(least[b]) && !isnan(loss));
-    fit->apart[b] |= s->converged[b] && !fit->unsettled[b] && !s->flat[b] && !flat &&
-                     (fabs(loss - least[b]) > margin ||
-                      fabs(unit - s->units[b]) > ANOTHER_MINIMUM * unit);
+    fit->apart[b] |=
+        s->converged[b] && !fit->unsettled[b] && !s->flat[b] && !flat &&
+        (fabs(loss - least[b]) > margin || fabs(unit - s->units[b]) > ANOTHER_MINIMUM * unit);
     bool is_distance = s->problem->game->decision_errors;
     if (s->converged[b] == !fit->unsettled[b] ? lower
         : s->converged[b]                     ? !is_distance || !(loss > least[b] + margin)
@@ -332,8 +341,9 @@ static bool keep_best(const search *s, double *least, const nf_nonlinear_fit *fi
       fit->unsettled[b] = !s->converged[b];
       copy_block(s, b, s->here.beta, fit->beta);
     }
-    settled &= nf_conditions_mean_nothing(s->problem->game) ? !isnan(least[b])
- : !fit->unsettled[b] && !(is_distance && s->flat[b]);
+    settled &= nf_conditions_mean_nothing(s->problem->game)
+                   ? !isnan(least[b])
+                   : !fit->unsettled[b] && !(is_distance && s->flat[b]);
   }
   return settled;
 }
@@ -345,11 +355,13 @@ static void begin(const search *s, const double *first, int attempt) {
     s->descents[b] = (nf_descent){.damping = FIRST_DAMPING};
     s->offsets[b + 1] = offset + nf_width_of(&arrangement->blocks[b]);
     nf_place_start(s->problem->game->compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt,
-                s->here.beta + offset);
-    for (int k = 0; s->problem->game->decision_errors && k < arrangement->blocks[b].parameters; k++) {
+                   s->here.beta + offset);
+    for (int k = 0; s->problem->game->decision_errors && k < arrangement->blocks[b].parameters;
+         k++) {
       const nf_label *label = &arrangement->blocks[b].labels[k];
       double *value = s->here.beta + offset + k;
-      if (*value == 1 && label->min < BELOW_ONE && isnan(s->problem->game->compiled->starts[label->id]))
+      if (*value == 1 && label->min < BELOW_ONE &&
+          isnan(s->problem->game->compiled->starts[label->id]))
         *value = BELOW_ONE;
     }
     if (attempt < 0)
@@ -369,10 +381,13 @@ static bool go_on(search *s, double *least, const nf_nonlinear_fit *fit) {
 static bool search_other_scales(search *s, double *least, const nf_nonlinear_fit *fit) {
   if (!memchr(fit->unsettled, true, s->blocks) && !memchr(s->flat, true, s->blocks)) return true;
   bool ok = true;
-  for (size_t first = 0, scanned = 1; ok && first < scanned && first < (s->problem->game->decision_errors ? 1 : MOST_SCANS); first++) {
+  for (size_t first = 0, scanned = 1;
+       ok && first < scanned && first < (s->problem->game->decision_errors ? 1 : MOST_SCANS);
+       first++) {
     begin(s, NULL, 0);
     nf_scan scan = {s->problem->game, s->problem->arrangement, s->here.beta, project, s};
-    ok = nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) && descend(s, s->problem->game->decision_errors);
+    ok = nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) &&
+         descend(s, s->problem->game->decision_errors);
     if (ok) (void)keep_best(s, least, fit);
   }
   return ok && (!s->problem->game->decision_errors || go_on(s, least, fit));
@@ -401,11 +416,13 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   s.here = (point){.beta = NF_NEW(&scratch, double, s.columns),
                    .loss = NF_NEW(&scratch, double, s.blocks),
                    .miss = NF_NEW(&scratch, double, s.blocks),
- .variance = NF_NEW(&scratch, double, s.blocks), .rough = NF_NEW(&scratch, bool, s.blocks)};
+                   .variance = NF_NEW(&scratch, double, s.blocks),
+                   .rough = NF_NEW(&scratch, bool, s.blocks)};
   s.trial = (point){.beta = NF_NEW(&scratch, double, s.columns),
                     .loss = NF_NEW(&scratch, double, s.blocks),
                     .miss = NF_NEW(&scratch, double, s.blocks),
- .variance = NF_NEW(&scratch, double, s.blocks), .rough = NF_NEW(&scratch, bool, s.blocks)};
+                    .variance = NF_NEW(&scratch, double, s.blocks),
+                    .rough = NF_NEW(&scratch, bool, s.blocks)};
   double *least = NF_NEW(&scratch, double, s.blocks);
   scratch.failed |=
       nf_solves_for_residual(problem->game) && !nf_find_linear_parameters(compiled, s.factors);
@@ -421,8 +438,12 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   if (futile) wanted = 0;
   if (wanted < 0 && first) wanted = 1; /* the model's own start too */
   if (in_heats && first && wanted > 1 && compiled->anchor == NF_DECISION_ANCHOR) wanted = 1;
-  for (int attempt = first ? -1 : 0;
-       ok && attempt < (quickly ? 1 : compiled->nonlinear ? NF_MOST_STARTS : STARTS_IF_LINEAR) && (!settled || attempt < wanted); attempt++) {
+  for (int attempt = first ? -1 : 0; ok &&
+                                     attempt < (quickly               ? 1
+                                                : compiled->nonlinear ? NF_MOST_STARTS
+                                                                      : STARTS_IF_LINEAR) &&
+                                     (!settled || attempt < wanted);
+       attempt++) {
     begin(&s, first, attempt);
     ok = descend(&s, settled || in_heats || futile);
     settled = ok && keep_best(&s, least, fit);

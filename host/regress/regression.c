@@ -81,3 +81,10 @@ bool nf_is_censored(const nf_regression *r, size_t k) {
     held |= nf_max_abs(nf_kink_of(r, a, k), 1 + (size_t)r->parameters) > 0;
   return held;
 }
+
+size_t nf_count_censored(const nf_regression *r) {
+  size_t count = 0;
+  for (size_t k = 0; k < r->observations && nf_may_be_censored(r); k++)
+    count += nf_is_censored(r, k);
+  return count;
+}

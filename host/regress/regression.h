@@ -77,4 +77,6 @@ static inline bool nf_may_be_censored(const nf_regression *r) {
 /* Whether a bound, a constraint or a kink holds observation k. */
 bool nf_is_censored(const nf_regression *regression, size_t k);
 
+size_t nf_count_censored(const nf_regression *regression);
+
 #endif

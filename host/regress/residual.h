@@ -35,7 +35,7 @@ struct nf_reader {
   /* With one, by the model's parameters: x, [rows][decisions]; and how that much less of the shocks
    * changes the Hessians, [rows][decisions][decisions]. */
   double *slopes, *bends;
-  void *state; /* the kind's own */
+  void *state;           /* the kind's own */
   nf_cross_slope *cross; /* of the last evaluation; y leaves out their part too */
   size_t cross_count;
 };

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "kernels/common/small.h"
-#include "numerics/quantile.h"
 #include "model/errors.h"
+#include "numerics/quantile.h"
 
 enum {
   LEAST_POWER = -18,

@@ -121,7 +121,8 @@ static void place_probes(const probe *p, int attempt) {
                        k < 0 ? INFINITY : compiled->roles->parameters[k].max, attempt);
     for (size_t slot = levels->first; slot < levels->first + levels->count; slot++) {
       p->thetas[0][slot] = value;
-      p->thetas[1][slot] = value + NUDGE * (value != 0 ? fabs(value) : 1e-3) * sin((double)slot + 1);
+      p->thetas[1][slot] =
+          value + NUDGE * (value != 0 ? fabs(value) : 1e-3) * sin((double)slot + 1);
     }
   }
 }
@@ -130,11 +131,13 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
   const nf_compiled_model *compiled = game->compiled;
   size_t size = game->panel->largest_round * (size_t)compiled->decision_count;
   nf_arena scratch = {0};
-  probe p = {game, {.game = game},
+  probe p = {game,
+             {.game = game},
              .thetas = {NF_NEW(&scratch, double, game->theta_size),
                         NF_NEW(&scratch, double, game->theta_size)},
              .slopes = NF_MATRIX(&scratch, compiled->parameters.count, size),
-             .shocks = NF_NEW(&scratch, double, size), .kinds = kinds};
+             .shocks = NF_NEW(&scratch, double, size),
+             .kinds = kinds};
   bool ok = nf_reader_create(&scratch, &p.reader, error);
   bool probed = false;
   for (int attempt = 0; ok && !probed && attempt < NF_MOST_STARTS; attempt++) {
@@ -194,7 +197,8 @@ bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_ki
        role++) {
     int k = nf_role_parameter(role, id);
     for (int a = 0; k >= 0 && a < compiled->decision_count; a++)
-      needs |= nf_is_instrumented(compiled, role->gradients[(1 + k) * compiled->decision_count + a]);
+      needs |=
+          nf_is_instrumented(compiled, role->gradients[(1 + k) * compiled->decision_count + a]);
   }
   return needs;
 }

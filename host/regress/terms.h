@@ -17,8 +17,9 @@ bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error
 bool nf_term_is_constant(const nf_compiled_model *compiled, int id);
 bool nf_term_lags_a_decision(const nf_compiled_model *compiled, int id);
 
-/* Whether a censored fit needs Smith and Blundell's control for the term. One that holds decisions does
- * not: while a decision is held, its own noise moves nobody's. Nor does a curve in exogenous columns. */
+/* Whether a censored fit needs Smith and Blundell's control for the term. One that holds decisions
+ * does not: while a decision is held, its own noise moves nobody's. Nor does a curve in exogenous
+ * columns. */
 bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_kind kind);
 
 /* Whether the two have one column wherever a role has both, and some role has. */

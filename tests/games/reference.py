@@ -84,7 +84,9 @@ def standard_errors(world):
         x = world.equilibrium[0]
         moves = world.chooses & (x > world.least) & (x < world.most) & (x != KINK)
         world = copy.copy(world)
-        world.scale = 1 + (world.game.nonlinear == "cost") * TRUTH["bend"] * np.exp(TRUTH["bend"] * x)
+        world.scale = 1 + (world.game.nonlinear == "cost") * TRUTH["bend"] * np.exp(
+            TRUTH["bend"] * x
+        )
         labels, whole, _, _ = stages(world, moves)
         errors = 0.5 * unit_errors(whole)
         return dict(zip(labels, np.where(errors < 1e3, errors, np.inf), strict=True))

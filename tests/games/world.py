@@ -219,7 +219,9 @@ class World:
             self.equilibrium, self.least, self.most = (x, y), problem.lower, problem.upper
         if game.errors == "condition":
             return x, y
-        if first and not self.chooses.all():  # rivals answer what is seen of those who only stand by
+        if (
+            first and not self.chooses.all()
+        ):  # rivals answer what is seen of those who only stand by
             self.x, self.y = x, y
             return self.solve(rows)
         free = self.chooses

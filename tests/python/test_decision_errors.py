@@ -39,7 +39,10 @@ def test_a_papers_model_needs_no_start(name):
     data = choice.simulate(np.random.default_rng(1))
     fit = Fit(choice.full_model(), data, *ALONE)
     expected = least_squares(
-        lambda *theta: choice.equilibrium(data, *theta), data.x, [*choice.truth.values()], data.group
+        lambda *theta: choice.equilibrium(data, *theta),
+        data.x,
+        [*choice.truth.values()],
+        data.group,
     )
     check(fit.of("structural").loc[list(choice.truth)], expected)
     assert "plus noise (errors: decision)" in fit.summary
@@ -165,7 +168,10 @@ def test_two_decisions_on_a_budget():
         "utility": "(x^alpha + beta^now * delta^delay * (rate * y)^alpha) / alpha",
     }
     expected = least_squares(
-        lambda *theta: choice.equilibrium(data, *theta), data.x, [*choice.truth.values()], data.group
+        lambda *theta: choice.equilibrium(data, *theta),
+        data.x,
+        [*choice.truth.values()],
+        data.group,
     )
     check(Fit(model, data, *ALONE, errors="decision").of("structural"), expected)
 
