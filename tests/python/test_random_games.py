@@ -1,7 +1,6 @@
 """Random games against independent truth. `scripts/bench games` runs as many as asked."""
 
 import re
-import sys
 import tempfile
 
 import pytest
@@ -10,7 +9,6 @@ from hypothesis import HealthCheck, Phase, assume, given, settings
 from hypothesis import seed as seeded
 from hypothesis import strategies as st
 
-sys.path.insert(0, str(ROOT))
 from tests.games import causes, features, properties
 from tests.games.world import World
 from tests.games.writing import Writing
