@@ -33,6 +33,7 @@
 #define NEARLY_MET 1e-2
 enum {
   STARTS_IF_LINEAR = 3,
+  MILD_STARTS = 3,
   USUAL_STARTS = 5,
   MOST_SCANS = 3,
   MOST_IDLE_STEPS = 10,
@@ -77,10 +78,11 @@ typedef struct {
   bool *converged;      /* [blocks] */
   int *idle;            /* [blocks]: such steps in a row */
   double *units;        /* [blocks]: of the best end's loss */
-  int *ranks;           /* [blocks]: at the last start */
+  int *ranks;           /* [blocks]: the most at any start */
   bool *flat;           /* [blocks]: at its best end so far */
   const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
   bool factors[NF_MAX_PARAMETERS]; /* the model's parameters that may move by ratios */
+  double mild[NF_MAX_PARAMETERS]; /* see nf_mild_start */
   bool *by_ratios;                 /* [blocks]: they do in the next step */
   double *scales;                  /* [columns]: the longest that each column has been */
   int steps;
@@ -267,7 +269,7 @@ static bool descend(search *s, bool briefly) {
   memset(s->scales, 0, s->columns * sizeof(double));
   memset(s->idle, 0, s->blocks * sizeof(int));
   if (!evaluate(s, &s->here, s->error)) return false;
-  for (size_t b = 0; b < s->blocks; b++) s->ranks[b] = rank_of(s, b);
+  for (size_t b = 0; b < s->blocks; b++) s->ranks[b] = (int)fmax(s->ranks[b], rank_of(s, b));
   if (!nf_levenberg_marquardt(&problem, s, s->descents, s->blocks, LEAST_DAMPING, s->steps))
     return false;
   for (size_t b = 0; b < s->blocks; b++) s->converged[b] &= rank_of(s, b) >= s->ranks[b];
@@ -356,13 +358,14 @@ static void begin(const search *s, const double *first, int attempt) {
     s->offsets[b + 1] = offset + nf_width_of(&arrangement->blocks[b]);
     nf_place_start(s->problem->game->compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt,
                    s->here.beta + offset);
-    for (int k = 0; s->problem->game->decision_errors && k < arrangement->blocks[b].parameters;
+    for (int k = 0; nf_solves_for_residual(s->problem->game) && k < arrangement->blocks[b].parameters;
          k++) {
       const nf_label *label = &arrangement->blocks[b].labels[k];
       double *value = s->here.beta + offset + k;
-      if (*value == 1 && label->min < BELOW_ONE &&
-          isnan(s->problem->game->compiled->starts[label->id]))
-        *value = BELOW_ONE;
+      if (!isnan(s->problem->game->compiled->starts[label->id])) continue;
+      if (*value == 1 && label->min < BELOW_ONE) *value = BELOW_ONE;
+      if (attempt < MILD_STARTS && !isnan(s->mild[label->id]))
+        *value = fmin(fmax(s->mild[label->id], label->min), label->max);
     }
     if (attempt < 0)
       nf_copy(s->here.beta + offset, first + offset, arrangement->blocks[b].parameters);
@@ -379,18 +382,19 @@ static bool go_on(search *s, double *least, const nf_nonlinear_fit *fit) {
 
 /* The usual starts are near 1, which may be far from a parameter's scale. */
 static bool search_other_scales(search *s, double *least, const nf_nonlinear_fit *fit) {
-  if (!memchr(fit->unsettled, true, s->blocks) && !memchr(s->flat, true, s->blocks)) return true;
+  bool of_decisions = s->problem->game->decision_errors;
   bool ok = true;
-  for (size_t first = 0, scanned = 1;
-       ok && first < scanned && first < (s->problem->game->decision_errors ? 1 : MOST_SCANS);
-       first++) {
+  for (size_t first = 0, scanned = 1; ok && first < scanned && first < MOST_SCANS; first++) {
+    if ((first == 0 || of_decisions) && !memchr(fit->unsettled, true, s->blocks) &&
+        !memchr(s->flat, true, s->blocks))
+      break;
     begin(s, NULL, 0);
     nf_scan scan = {s->problem->game, s->problem->arrangement, s->here.beta, project, s};
-    ok = nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) &&
-         descend(s, s->problem->game->decision_errors);
+    ok = nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) && descend(s, of_decisions);
     if (ok) (void)keep_best(s, least, fit);
+    ok = ok && (!of_decisions || go_on(s, least, fit));
   }
-  return ok && (!s->problem->game->decision_errors || go_on(s, least, fit));
+  return ok;
 }
 
 bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, bool quickly,
@@ -424,6 +428,8 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
                     .variance = NF_NEW(&scratch, double, s.blocks),
                     .rough = NF_NEW(&scratch, bool, s.blocks)};
   double *least = NF_NEW(&scratch, double, s.blocks);
+  for (int id = 0; nf_solves_for_residual(problem->game) && id < (int)compiled->parameters.count; id++)
+ s.mild[id] = nf_mild_start(problem->game, id, &scratch);
   scratch.failed |=
       nf_solves_for_residual(problem->game) && !nf_find_linear_parameters(compiled, s.factors);
   bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error);

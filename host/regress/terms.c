@@ -4,8 +4,10 @@
 
 #include "model/instruments.h"
 #include "regress/residual.h"
+#include "numerics/dense.h"
 
 #define NUDGE 1e-5
+#define LARGE_COLUMN 5.0
 #define UNCHANGED 1e-9
 enum { PROBED_ROUNDS = 3, MOST_INSTRUMENTED_LEVELS = 100 };
 
@@ -201,6 +203,39 @@ bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_ki
           nf_is_instrumented(compiled, role->gradients[(1 + k) * compiled->decision_count + a]);
   }
   return needs;
+}
+
+/* The largest root mean square of the columns under the node, or 0 if the parameter is not there. */
+static double size_beside(const nf_game *game, int root, int id, bool *reached) {
+  const nf_graph *graph = &game->compiled->graph;
+  size_t rows = nf_training_rows(game);
+  double size = 0;
+  bool holds = false;
+  memset(reached, 0, (size_t)root + 1);
+  nf_graph_mark(graph, root, true, reached);
+  for (int n = 0; n <= root; n++) {
+    const nf_node *node = &graph->nodes[n];
+    holds |= reached[n] && node->operation == NF_PARAMETER && node->index == id;
+    if (reached[n] && (node->operation == NF_COLUMN || node->operation == NF_DECISION) &&
+        game->compiled->column_kinds[node->index] == NF_NUMBERS)
+      size = fmax(size, nf_norm(game->columns[node->index], rows, 1) / sqrt((double)rows));
+  }
+  return holds ? size : 0;
+}
+
+double nf_mild_start(const nf_game *game, int id, nf_arena *scratch) {
+  const nf_graph *graph = &game->compiled->graph;
+  bool *reached = NF_NEW(scratch, bool, (size_t)graph->count);
+  for (const nf_node *node = graph->nodes; reached && node < graph->nodes + graph->count; node++) {
+    if (!node->parametric || node->left == NF_NO_NODE) continue;
+    const nf_node *left = &graph->nodes[node->left];
+    if (node->operation == NF_POWER && left->operation == NF_PARAMETER && left->index == id &&
+        graph->nodes[node->right].operation != NF_CONSTANT && !graph->nodes[node->right].parametric)
+      return 1;
+    double size = node->operation == NF_EXP ? size_beside(game, node->left, id, reached) : 0;
+    if (size > LARGE_COLUMN) return 0.1 / size;
+  }
+  return NAN;
 }
 
 bool nf_term_is_constant(const nf_compiled_model *compiled, int id) {

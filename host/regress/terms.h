@@ -22,6 +22,10 @@ bool nf_term_lags_a_decision(const nf_compiled_model *compiled, int id);
  * columns. */
 bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_kind kind);
 
+/* Where the formula alone shows that most values of a parameter are extreme, a mild one: 1 for the
+ * delta of delta^delay, and a tenth of 1/x for the rate of exp(rate × x). Otherwise NaN. */
+double nf_mild_start(const nf_game *game, int id, nf_arena *scratch);
+
 /* Whether the two have one column wherever a role has both, and some role has. */
 bool nf_same_term(const nf_compiled_model *compiled, int id, int other);
 

@@ -202,3 +202,14 @@ def test_a_decision_on_a_bound_is_censored():
 def test_what_cannot_have_them_is_refused_with_the_reason(keys, cause):
     data, noise = market(rounds=600)
     assert cause in refusal(PEERS | keys, data.assign(y=noise), *ALONE, errors="decision")
+
+
+@pytest.mark.parametrize(
+    ("discount", "rate"), [("exp(-r * delay)", -np.log(0.998)), ("(1 + r)^(-delay / 365)", 1.0766)]
+)
+def test_a_discount_rate_is_found_however_it_is_written(discount, rate):
+    choice = CHOICES["Convex time budgets"]
+    model = choice.full_model() | {"parameters": ["alpha", "beta", "r"]}
+    model["utility"] = model["utility"].replace("delta^delay", discount)
+    found = Fit(model, choice.simulate(np.random.default_rng(6)), *ALONE).of("structural")
+    assert (abs(found.value - [0.6, 0.9, rate]) < 3.5 * found.std_error).all()
