@@ -41,7 +41,7 @@ LOOP_TEST(changes_move_the_equilibrium, COUNT(scenarios)) {
 
 static const char *const misuses[][2] = {
     {"forecast fit new.csv --set kk=1",
-     "not a constant or a column that the model uses; there are k, w,"},
+     "not a constant or a column that the model uses, nor a parameter"},
     {"forecast fit new.csv --set x=1", "pin a player"},
     {"forecast fit new.csv --pin c=1", "no player 'c'"},
     {"forecast fit new.csv --estimator correlated_cols", "it has cols"},

@@ -7,6 +7,12 @@
 #include "api/result.h"
 #include "scenario/prediction.h"
 
+static const nashfit_file *named(const nashfit_file *file, const char *name, nf_arena *arena) {
+  return !file || file->name
+             ? file
+             : NF_CLONE(arena, nashfit_file, &((nashfit_file){name, file->bytes, file->size}), 1);
+}
+
 bool nf_read_question(const nashfit_result *result, const nashfit_file *data,
                       const nashfit_scenario *given, const nashfit_options *asked,
                       size_t usual_replicates, nf_arena *arena, nf_question *question,
@@ -14,7 +20,7 @@ bool nf_read_question(const nashfit_result *result, const nashfit_file *data,
   nashfit_scenario scenario = NASHFIT_SCENARIO_INIT;
   nashfit_options options;
   /* A program built against an earlier header has fewer members. */
-  if (given && given->size != sizeof scenario && given->size != offsetof(nashfit_scenario, network))
+  if (given && given->size != sizeof scenario && given->size != offsetof(nashfit_scenario, network) && given->size != offsetof(nashfit_scenario, shocks))
     return nf_reject(error, "the scenario must start from NASHFIT_SCENARIO_INIT");
   if (given) memcpy(&scenario, given, given->size);
   if (!nf_read_options(asked, &options, error)) return false;
@@ -22,17 +28,17 @@ bool nf_read_question(const nashfit_result *result, const nashfit_file *data,
       .result = result->message,
       .data = {data->name ? data->name : "data", data->bytes, data->size},
       .estimator = scenario.estimator,
+      .shocks = scenario.shocks,
+      .lags = scenario.lags,
       .grouping = scenario.by,
-      .network = scenario.network,
+      .network = named(scenario.network, "the network", arena),
+      .after = named(scenario.after, "the table after", arena),
       .keep_residuals = scenario.keep_residuals,
       .replicates = scenario.replicates < 0 ? usual_replicates : (size_t)scenario.replicates,
       .parallel = nf_parallel_of(&options)};
-  if (scenario.network && !scenario.network->name)
-    question->network = NF_CLONE(
-        arena, nashfit_file,
-        &((nashfit_file){"the network", scenario.network->bytes, scenario.network->size}), 1);
   return nf_split_pairs(scenario.keys, arena, &question->keys, error) &&
          nf_split_pairs(scenario.changes, arena, &question->changes, error) &&
+         nf_split_pairs(scenario.baseline, arena, &question->baseline, error) &&
          nf_split_pairs(scenario.pins, arena, &question->pins, error);
 }
 

@@ -29,6 +29,21 @@ static bool rows_are_labelled(void *const *rows, size_t count) {
 #define LABELLED(message, field) \
   rows_are_labelled((void *const *)(message)->field, (message)->n_##field)
 
+static bool is_whole_law(const pb_result *result, const pb_noise_law *law) {
+  size_t d = result->model->n_decisions;
+  size_t laws = d ? law->n_covariance / (d * d) : 0;
+  size_t rows = 0;
+  bool whole = laws > 0 && law->n_law == result->sample->n_players + 1 &&
+               law->scales.len % (laws * sizeof(double)) == 0 && law->n_centre == law->n_column &&
+               law->n_slope == law->n_column * d &&
+               law->residuals.len == law->n_player * d * sizeof(double);
+  for (size_t i = 0; i < law->n_law; i++) whole &= law->law[i] < laws;
+  for (size_t i = 0; i < law->n_player; i++) whole &= law->player[i] < result->sample->n_players;
+  for (size_t i = 0; i < law->n_round_size; rows += law->round_size[i++])
+    whole &= law->round_size[i] > 0;
+  return whole && rows == law->n_player;
+}
+
 static bool is_whole(const pb_result *result) {
   const pb_forecasts *table = result->forecasts;
 
@@ -71,7 +86,10 @@ static bool is_whole(const pb_result *result) {
   for (size_t i = 0; i < result->n_bands; i++)
     whole &=
         result->bands[i]->n_reach == (result->sample->n_players + 1) * result->model->n_decisions;
-  return whole && LABELLED(result, bands) && LABELLED(result, replicates) &&
+  for (size_t i = 0; i < result->n_noise_laws; i++)
+    whole &= is_whole_law(result, result->noise_laws[i]);
+  return whole && LABELLED(result, noise_laws) && LABELLED(result, free_directions) &&
+         LABELLED(result, quantities) && LABELLED(result, bands) && LABELLED(result, replicates) &&
          LABELLED(result, validation) && LABELLED(result, first_stages) &&
          LABELLED(result, regrets) && LABELLED(result, instruments) &&
          (!result->structural || LABELLED(result->structural, first_stages)) &&

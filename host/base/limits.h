@@ -10,6 +10,7 @@ enum {
   NF_MAX_CELLS = 400000000, /* rows × the numeric columns that the model uses */
   NF_MAX_PLAYERS = 1000000,
   NF_MAX_DEFINITIONS = 2000,
+  NF_MAX_QUANTITIES = 100,
   NF_MAX_LAGS = 200,
   NF_MAX_LAG_STEPS = 1000,
   NF_MAX_COUPLED_SHOCKS = 3000, /* in one round */

@@ -18,7 +18,7 @@ typedef struct {
   nashfit_result *result;
   nf_progress_bar bar;
   nf_question question;
-  nashfit_file network;
+  nashfit_file network, after;
   nf_prediction prediction;
   nf_text out;
 } sitting;
@@ -31,6 +31,7 @@ static bool read_question(const nf_arguments *arguments, int replicates, sitting
   if (!nf_read_run_options(arguments, &asked, error) || !nf_read_options(&asked, &options, error) ||
       !nf_option_integer(arguments, "replicates", 0, INT_MAX, &replicates, error) ||
       !nf_option_pairs(arguments, "set", &s->arena, &question->changes, error) ||
+      !nf_option_pairs(arguments, "baseline", &s->arena, &question->baseline, error) ||
       !nf_option_pairs(arguments, "pin", &s->arena, &question->pins, error) ||
       !nf_option_pairs(arguments, "with", &s->arena, &question->keys, error) ||
       nashfit_result_load(arguments->operands[0], &s->result, error) != NASHFIT_OK ||
@@ -40,6 +41,11 @@ static bool read_question(const nf_arguments *arguments, int replicates, sitting
   const char *links = nf_option_value(arguments, "network");
   if (links && !nf_file_read(links, NF_MAX_DATA_BYTES, &s->arena, &s->network, error)) return false;
   question->network = links ? &s->network : NULL;
+  const char *after = nf_option_value(arguments, "after");
+  if (after && !nf_file_read(after, NF_MAX_DATA_BYTES, &s->arena, &s->after, error)) return false;
+  question->after = after ? &s->after : NULL;
+  question->shocks = nf_option_value(arguments, "shocks");
+  question->lags = nf_option_value(arguments, "lags");
   question->grouping = nf_option_value(arguments, "by");
   question->result = s->result->message;
   question->estimator = nf_option_value(arguments, "estimator");
@@ -58,7 +64,7 @@ static bool forecast(const nf_arguments *arguments, sitting *s, nf_error *error)
       !read_question(arguments, NF_USUAL_FORECAST_REPLICATES, s, error))
     return false;
   if (summary_path && !nf_changes_anything(&s->question) && !s->question.grouping)
-    return nf_reject(error, "--summary needs a change: --set, --pin or --network");
+    return nf_reject(error, "--summary needs a change: --set, --pin, --network or --after");
   if (!nf_predict(&s->question, true, found, error)) return false;
   nf_progress_clear(&s->bar);
   if (!nf_deliver_text(&found->table, path, error) ||
@@ -115,13 +121,16 @@ static bool run(const nf_arguments *arguments, nf_error *error) {
 }
 
 static const nf_option shared_options[] = {
-    {"set", "NAME=FORMULA", "change a constant or a column; also NAME+=V and NAME*=V"},
+    {"set", "NAME=FORMULA", "change a constant, column, parameter, definition or shock; also NAME+=V and NAME*=V"},
+    {"baseline", "NAME=FORMULA", "the same, both before and after"},
+    {"after", "FILE", "DATA's rows as they are after a change"},
     {"network", "FILE", "other links than the fit's"},
     {"pin", "PLAYER=VALUE", "hold a player at a decision"},
-    {"keep-residuals", NULL,
-     "keep each row's residual, so that changing nothing gives back the data"},
+    {"shocks", "draw|keep|zero", "average over them (default for structural), keep each row's, or hold them at 0"},
+    {"keep-residuals", NULL, "the same as --shocks keep: changing nothing gives back the data"},
+    {"lags", "simulated|observed", "whether a change carries on through lag() (default for structural: simulated)"},
     {"with", "KEY=VALUE", "how to read DATA: `where`, or a key under `format`"},
-    {"estimator", "NAME", "(default: the one that the fit's summary leads with)"},
+    {"estimator", "NAME", "(default: structural for a change or a design, and else best)"},
     {"threads", "T", "CPU threads (default: every core)"},
     {0}};
 static const nf_option forecast_options[] = {
@@ -132,8 +141,8 @@ static const nf_option forecast_options[] = {
     {0}};
 static const nf_option design_options[] = {
     {"lever", "NAME=LOW:HIGH",
-     "a constant, a column, or a decision for the level of the fixed rows"},
-    {"maximize", "FORMULA", "the objective; its mean is taken over players and rounds"},
+     "any name that --set takes; a decision for the level of the fixed rows"},
+    {"maximize", "FORMULA", "a formula or a quantity; its mean is taken over players and rounds"},
     {"minimize", "FORMULA", "the same, to be made small"},
     {"worst-decile", NULL, "judge by the worst decile of the replicates, not their mean"},
     {"out", "DIR", "write design.csv, response.csv and design.html"},

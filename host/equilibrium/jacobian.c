@@ -7,6 +7,7 @@
 #include "kernels/common/small.h"
 #include "numerics/dense.h"
 #include "numerics/krylov.h"
+#include "numerics/spectrum.h"
 
 static size_t size_of(const nf_solver *solver) {
   return solver->count * solver->order;
@@ -73,7 +74,8 @@ static void multiply(const nf_solver *solver, bool transposed, const double *x, 
         product[first + a] += blocks[transposed ? b * order + a : a * order + b] * x[first + b];
     }
   }
-  (transposed ? add_others_transposed : add_others)(solver, x, product);
+  if (solver->game->compiled->coupled)
+ (transposed ? add_others_transposed : add_others)(solver, x, product);
 }
 
 static bool factor_dense(nf_solver *solver) {
@@ -154,4 +156,23 @@ bool nf_jacobian_is_invertible(nf_solver *solver) {
     solver->step[k] = 0.5 + (double)(k * 0x9E3779B97F4A7C15U >> 40) * 0x1p-23;
   return nf_jacobian_solve(solver, false, 0.01 / sqrt((double)size), solver->step) &&
          nf_max_abs(solver->step, size) < 1e8;
+}
+
+static void multiply_whole(void *context, const double *x, double *out) {
+  const nf_solver *solver = context;
+  const nf_low_rank *jacobian = &solver->jacobian;
+  multiply(solver, false, x, out);
+  for (size_t s = 0; s < jacobian->rank; s++) {
+    double move = 0;
+    for (size_t k = 0; k < size_of(solver); k++) move += jacobian->right[k * jacobian->rank + s] * x[k];
+    for (size_t k = 0; k < size_of(solver); k++)
+      out[k] += jacobian->left[k * jacobian->rank + s] * move;
+  }
+}
+
+bool nf_jacobian_is_stable(nf_solver *solver) {
+  solver->shift = 0;
+  return solver->count < 2 || !nf_is_strategic(solver->game->compiled) ||
+         !nf_has_negative_eigenvalue(
+             &(nf_operator){multiply_whole, solver, size_of(solver), solver->krylov}, 1e-6);
 }

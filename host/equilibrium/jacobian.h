@@ -15,4 +15,8 @@ bool nf_jacobian_solve(nf_solver *solver, bool transposed, double tolerance, dou
 /* Factors J, and says whether it is invertible. */
 bool nf_jacobian_is_invertible(nf_solver *solver);
 
+/* Whether gradient play, at each player's own pace 1/curvature, returns to the point: whether no
+ * eigenvalue of J has a negative real part. */
+bool nf_jacobian_is_stable(nf_solver *solver);
+
 #endif

@@ -6,6 +6,7 @@
 #include "equilibrium/jacobian.h"
 
 #define CONVERGED 1e-13
+#define ONE_STEP_TOLERANCE 1e-3
 /* Picks a near point where the Jacobian is singular. */
 #define SINGULAR_SHIFT 1e-6
 #define PLAY_SHIFT_DECAY 0.85
@@ -90,4 +91,14 @@ double nf_newton_iterate(nf_solver *solver, nf_newton_options options) {
   double norm = nf_newton(&problem, solver, options);
   if (norm <= options.tolerance) settle_on_bounds(solver);
   return norm;
+}
+
+bool nf_newton_step(nf_solver *solver) {
+  if (!nf_conditions_evaluate(solver, solver->point) || !isfinite(residual(solver))) return false;
+  nf_conditions_linearise(solver, false);
+  memcpy(solver->step, solver->residual, solver->count * solver->order * sizeof(double));
+  if (!nf_jacobian_factor(solver, 0) || !nf_jacobian_solve(solver, false, ONE_STEP_TOLERANCE, solver->step))
+    return false;
+  shorten_step(solver);
+  return try_step(solver, 1);
 }

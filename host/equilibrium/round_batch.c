@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "kernels/common/shared.h"
+#include "equilibrium/jacobian.h"
 
 enum { ROWS_IN_LANES = 2000, ROUNDS_ALONE = 8 };
 
@@ -61,7 +62,7 @@ const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *batch, nf_approach 
     memcpy(batch->start + a * frame->capacity, nf_frame_decision(frame, (int)a, 0),
            frame->rows * sizeof(double));
   memset(batch->status, NF_OK, frame->rows);
-  if (batch->scalar || !nf_lanes_suit(batch->solver.game->compiled, approach == NF_FROM_NEARBY))
+  if (batch->scalar || !nf_lanes_suit(batch->solver.game->compiled, approach >= NF_FROM_NEARBY))
     return NULL;
   nf_lanes_solve(&batch->lanes, batch->hoisted ? NF_NEW_PARAMETERS : NF_NEW_ROWS);
   if (batch->polished) nf_lanes_solve(&batch->lanes, NF_NEW_DECISIONS);
@@ -77,15 +78,21 @@ void nf_batch_solve_round(nf_round_batch *batch, size_t r, nf_approach approach)
   size_t rows = nf_frame_start(frame, r + 1) - first;
   nf_frame_open(solver->game, batch->first_round + r, frame->theta, &solver->frame);
   solver->frame.lags = frame->lags;
-  solver->trusting = approach == NF_FROM_NEARBY;
+  solver->trusting = approach >= NF_FROM_NEARBY;
   memcpy(solver->is_free, batch->is_free + first, rows);
   memcpy(solver->shock, batch->shocks + first * d, rows * d * sizeof(double));
   for (size_t a = 0; a < d; a++)
     memcpy(nf_frame_decision(&solver->frame, (int)a, 0), batch->start + a * frame->capacity + first,
            rows * sizeof(double));
-  memset(batch->status + first,
-         (int)(approach == NF_FROM_BEFORE ? nf_solver_follow(solver) : nf_solver_solve(solver)),
-         rows);
+  nf_status status = approach == NF_FROM_BEFORE   ? nf_solver_follow(solver)
+                     : approach == NF_FIRST_ORDER ? nf_solver_step(solver, batch->multipliers)
+                                                  : nf_solver_solve(solver);
+  for (size_t k = 0; batch->multipliers && approach != NF_FIRST_ORDER && k < solver->count * solver->order; k++) {
+    if (k % solver->order >= d) batch->multipliers[nf_multiplier_index(solver, k)] = solver->point[k];
+  }
+  if (status == NF_OK && batch->judges_stability && !nf_jacobian_is_stable(solver))
+    status = NF_UNSTABLE;
+  memset(batch->status + first, (int)status, rows);
   for (int a = 0; a < (int)d; a++)
     memcpy(nf_frame_decision(frame, a, first), nf_frame_decision(&solver->frame, a, 0),
            rows * sizeof(double));

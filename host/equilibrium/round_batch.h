@@ -9,7 +9,8 @@
 typedef enum {
   NF_FROM_AFAR,
   NF_FROM_BEFORE, /* the start was an equilibrium before some change: see nf_solver_follow */
-  NF_FROM_NEARBY  /* it is one under parameters near these, so no other peak is searched for */
+  NF_FROM_NEARBY, /* it is one under parameters near these, so no other peak is searched for */
+  NF_FIRST_ORDER  /* the same, and outside the lanes one Newton step is enough */
 } nf_approach;
 
 /* Do not move it. */
@@ -22,7 +23,10 @@ typedef struct {
   uint8_t *status; /* of its round */
   size_t hoisted;  /* the rounds' end for which the data's part of the formulas stands, or 0 */
   size_t first_round;
+  /* [the game's rows][constraints], or NULL. NF_FIRST_ORDER reads them, and the others write them. */
+  double *multipliers;
   bool scalar;   /* for tests: never use the lanes */
+  bool judges_stability; /* the lanes solve only rounds that are stable */
   bool polished; /* solve again from the answer, which takes the rounding out of round numbers */
   nf_lanes lanes;
   nf_solver solver;

@@ -3,6 +3,8 @@
 #include <math.h>
 #include <string.h>
 
+enum { PROJECTIONS = 6 };
+
 bool nf_simulation_create(nf_setting setting, nf_arena *arena, nf_simulation *simulation) {
   const nf_game *game = setting.game;
   const nf_compiled_model *compiled = game->compiled;
@@ -90,11 +92,49 @@ static void feed(nf_simulation *simulation) {
   }
 }
 
+/* One step toward each constraint that the row breaks, along its normal. */
+static void project(const nf_game *game, const nf_frame *frame, size_t row) {
+  const nf_role *role = nf_role_of(game, frame->first_row + row);
+  int d = game->compiled->decision_count;
+  for (int j = 0; j < game->compiled->constraint_count; j++) {
+    const nf_slack *limit = &game->compiled->constraints[j];
+    double slack = nf_frame_value(frame, limit->value, row);
+    double squares = 0;
+    for (int a = 0; a < d; a++) squares += pow(nf_frame_value(frame, limit->gradient[a], row), 2);
+    for (int a = 0; slack < 0 && squares > 0 && a < d; a++)
+      *nf_frame_decision(frame, a, row) -=
+          slack * nf_frame_value(frame, limit->gradient[a], row) / squares;
+  }
+  for (int a = 0; a < d; a++) {
+    double *x = nf_frame_decision(frame, a, row);
+    *x = fmin(fmax(*x, role->decisions[a].min), role->decisions[a].max);
+  }
+}
+
+static void add_noise(nf_round_batch *batch, const double *noise) {
+  const nf_game *game = batch->solver.game;
+  const nf_frame *frame = &batch->frame;
+  size_t d = frame->decision_count;
+  for (size_t i = 0; i < frame->rows * d; i++) {
+    if (batch->is_free[i / d] && !isnan(noise[frame->first_row * d + i]))
+      *nf_frame_decision(frame, (int)(i % d), i / d) += noise[frame->first_row * d + i];
+  }
+  for (int turn = 0; turn < (game->compiled->constraint_count ? PROJECTIONS : 1); turn++) {
+    if (game->compiled->constraint_count)
+      nf_frame_run(game, &game->compiled->bindings, frame, NF_NEW_ROWS);
+    for (size_t row = 0; row < frame->rows; row++) {
+      if (batch->is_free[row]) project(game, frame, row);
+    }
+  }
+}
+
 void nf_simulation_run(nf_simulation *simulation, const nf_play *play) {
   const nf_setting *setting = &simulation->setting;
   nf_round_batch *batch = &simulation->batch;
   const nf_frame *frame = &batch->frame;
   size_t d = frame->decision_count;
+  batch->judges_stability = play->judges_stability;
+  batch->multipliers = play->multipliers;
   for (size_t round = play->first; round < play->end;) {
     round = nf_batch_open(batch, round, simulation->sequential ? round + 1 : play->end, play->theta,
                           setting->starts_from_data || play->nearby ? NULL : setting->start);
@@ -102,7 +142,7 @@ void nf_simulation_run(nf_simulation *simulation, const nf_play *play) {
     load(batch, play->nearby, play->shocks);
     if (simulation->sequential) read_outcomes(simulation);
     if (setting->pinned || !nf_theta_is_whole(setting->game, play->theta)) hold_players(simulation);
-    nf_batch_solve(batch, play->nearby                ? NF_FROM_NEARBY
+    nf_batch_solve(batch, play->nearby ? (play->multipliers ? NF_FIRST_ORDER : NF_FROM_NEARBY)
                           : setting->starts_from_data ? NF_FROM_BEFORE
                                                       : NF_FROM_AFAR);
     const uint8_t *is_free = (const uint8_t *)batch->is_free;
@@ -110,6 +150,8 @@ void nf_simulation_run(nf_simulation *simulation, const nf_play *play) {
     for (size_t row = 0, rows = frame->rows; row < rows; row++)
       status[row] |= (uint8_t)(solved[row] * is_free[row]);
     double *values = simulation->values + frame->first_row * d;
+    if (play->equilibria) nf_frame_copy_decisions(frame, play->equilibria + frame->first_row * d);
+    if (play->noise) add_noise(batch, play->noise);
     nf_frame_copy_decisions(frame, values);
     for (size_t i = 0; setting->nudges && i < frame->rows * d; i++)
       values[i] += setting->nudges[frame->first_row * d + i];

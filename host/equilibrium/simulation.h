@@ -35,6 +35,12 @@ typedef struct {
   const double *theta;
   const double *shocks; /* [rows][decisions], with NaN for 0; or NULL */
   const double *nearby; /* the same: the outcomes under parameters near these; or NULL */
+  const double *noise;  /* the same: added to the equilibrium, within its limits; or NULL */
+  double *equilibria;   /* the same, or NULL: gets the outcomes before that noise */
+  bool judges_stability;
+  /* [rows][constraints], or NULL. With `nearby` they are those of its outcomes, which are then moved to
+   * first order only. Without, they are written. */
+  double *multipliers;
 } nf_play;
 
 bool nf_simulation_create(nf_setting setting, nf_arena *arena, nf_simulation *simulation);

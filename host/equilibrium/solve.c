@@ -41,7 +41,7 @@ bool nf_solver_create(const nf_game *game, const double *typical_size, nf_arena 
           nf_arena_adopt(arena, calloc((size_t)compiled->graph.count, capacity * sizeof(double))),
       .scan = nf_arena_adopt(arena, calloc(capacity, NF_SCAN_DOUBLES * sizeof(double))),
       .krylov =
-          compiled->coupled
+          nf_is_strategic(compiled)
               ? nf_arena_adopt(arena, calloc(capacity * order, NF_KRYLOV_VECTORS * sizeof(double)))
               : NULL,
       .rows = NF_NEW(arena, size_t, capacity),
@@ -256,6 +256,17 @@ nf_status nf_solver_follow(nf_solver *solver) {
   if (status == NF_NOT_CONVERGED) return try_all_starts(solver);
   if (compiled->notched) return follow_deviations(solver, status);
   return is_equilibrium(status) && nf_find_deviations(solver) ? NF_NOT_MAXIMUM : status;
+}
+
+nf_status nf_solver_step(nf_solver *solver, const double *multipliers) {
+  if (!prepare(solver)) return NF_OK;
+  place_start(solver, 0);
+  for (size_t k = 0; k < solver->count * solver->order; k++) {
+    if (k % solver->order >= solver->frame.decision_count)
+      solver->point[k] = multipliers[nf_multiplier_index(solver, k)];
+  }
+  solver->frame.softness = solver->game->compiled->kinked ? NF_HARDEST : 0;
+  return nf_newton_step(solver) ? NF_OK : try_all_starts(solver);
 }
 
 bool nf_solver_is_maximum(nf_solver *solver) {

@@ -19,6 +19,15 @@ nf_status nf_solver_solve(nf_solver *solver);
  * change. Players who would do better elsewhere are not moved there, but make it NF_NOT_MAXIMUM. */
 nf_status nf_solver_follow(nf_solver *solver);
 
+/* Where unknown k, a multiplier, is in an array of [the game's rows][constraints]. */
+static inline size_t nf_multiplier_index(const nf_solver *solver, size_t k) {
+  size_t d = solver->frame.decision_count;
+  return (solver->frame.first_row + solver->rows[k / solver->order]) * (solver->order - d) + k % solver->order - d;
+}
+
+/* Moves an equilibrium under nearby parameters, with its multipliers, by one Newton step. */
+nf_status nf_solver_step(nf_solver *solver, const double *multipliers);
+
 /* False if the frame's decisions meet the first-order conditions, yet someone does better
  * elsewhere. */
 bool nf_solver_is_maximum(nf_solver *solver);

@@ -7,6 +7,7 @@
 #include "estimators/scoring.h"
 #include "regress/layout.h"
 #include "regress/linearise.h"
+#include "regress/free_direction.h"
 
 typedef struct {
   const nf_sample *sample;
@@ -22,6 +23,9 @@ typedef struct {
   nf_uncertainty *uncertainties;
   nf_first_stage *stages;
   nf_noise_moments noise;
+  nf_noise_law law;
+  double *free_direction;
+  nf_arena *law_arenas; /* [blocks] */
 } job;
 
 static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
@@ -44,6 +48,12 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
   }
   j->censored[b] = g.censored;
   ok = ok && (!j->noise.cuts || nf_noise_moments_add(&g, &j->noise) || nf_out_of_memory(error));
+  const nf_system *system = &j->sample->system;
+  ok = ok && (!j->intervals ||
+              (nf_noise_law_add(&g, &j->law_arenas[b], &j->law) &&
+               nf_add_free_direction(&system->blocks[b], &j->fit.system.blocks[b],
+                                     j->fit.status + nf_offset_of(system, b), j->free_direction)) ||
+              nf_out_of_memory(error));
   ok = ok && (!j->intervals ||
               nf_gmm_infer(&g, &j->sample->system, &j->sample->structure, j->effect_offset,
                            &j->arenas[b], &j->uncertainties[b], &j->stages[b], j->intervals) ||
@@ -66,11 +76,16 @@ static bool fit_blocks(job *j, const nf_request *request, nf_arena *arena, nf_er
     j->intervals = nf_intervals_create(usual, arena);
     j->uncertainties = NF_NEW(own, nf_uncertainty, usual->count);
     j->stages = NF_NEW(arena, nf_first_stage, usual->count);
+    j->law_arenas = NF_NEW(own, nf_arena, usual->count);
+    j->free_direction = NF_NEW(arena, double, j->sample->game.theta_size);
+    if (!j->law.blocks) (void)nf_noise_law_create(&j->sample->game, usual->count, arena, &j->law);
   }
   bool ok = nf_arena_ok(own, error) && nf_arena_ok(arena, error) &&
             nf_linearised_create(usual, zeros, &j->fit, error) &&
             nf_parallel_for(&request->procedure->parallel, NULL, usual->count, fit_block, j, error);
   for (size_t b = 0; j->arenas && b < usual->count; b++) nf_arena_absorb(own, &j->arenas[b]);
+  for (size_t b = 0; j->intervals && j->law_arenas && b < usual->count; b++)
+ nf_arena_absorb(arena, &j->law_arenas[b]);
   return ok && nf_arena_ok(own, error);
 }
 
@@ -211,6 +226,8 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
         nf_estimate_carry_effects(sample, &j.sample->system, arena, estimate, error)) &&
        (request->values_only || resample(&j, &own, arena, estimate, error));
   estimate->search.apart = searched.apart;
+  estimate->noise = j.law.blocks ? NF_CLONE(arena, nf_noise_law, &j.law, 1) : NULL;
+  estimate->free_direction = j.free_direction;
   nf_linearised_free(&j.fit);
   nf_sample_free(&moved);
   return ok;

@@ -34,4 +34,7 @@ static inline bool nf_is_choice(const nf_estimator *estimator) {
   return !estimator->method->fit;
 }
 
+/* Its free direction serves every estimator that has no law of the noise. */
+#define NF_LEAST_SQUARES "cols"
+
 #endif

@@ -47,8 +47,10 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
       return false;
     if (whole) continue;
     if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast,
-                            error) ||
-        !nf_forecast_equilibria(game, &sample->history,
+                            error))
+      return false;
+    answer->forecast.is_shown = true;
+    if (!nf_forecast_equilibria(game, &sample->history,
                                 (nf_belief){answer->theta, answer->estimate->persistence, NULL},
                                 &answers->baselines[NF_LAST], parallel, &answer->forecast, error))
       return false;

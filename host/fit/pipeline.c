@@ -8,6 +8,8 @@
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
 #include "regress/iterations.h"
+#include "fit/record_noise.h"
+#include "fit/record_quantities.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
 static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_error *error) {
@@ -49,6 +51,7 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   nf_record_validation(draft, validation);
   nf_record_estimators(draft, sample, estimates);
   nf_record_estimates(draft, sample, estimates, answers);
+  if (!draft->arena->failed) nf_record_noise(draft, sample, estimates);
   nf_record_forecasts(draft, sample, answers);
   nf_record_inference(draft, sample, estimates, answers);
   nf_record_regrets(draft, sample, answers);
@@ -97,7 +100,7 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
                        &answers, error) &&
        lap(&draft, "forecasts", &clock, error);
   if (ok) record(&draft, &inputs, &sample, &validation, &estimates, &answers);
-  ok = ok && lap(&draft, "tables", &clock, error);
+  ok = ok && nf_record_quantities(&draft, &sample, answers.headline, &parallel, error) && lap(&draft, "tables", &clock, error);
 
   nf_estimates_free(&estimates);
   nf_sample_free(&sample);

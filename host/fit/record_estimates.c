@@ -21,7 +21,6 @@ static void add_label(sheet *s, const nf_label *label, char *const *names) {
   s->owners[s->count] = levels->names == panel->pool_names
                             ? s->draft->pool_names[label->slot - levels->first]
                             : nf_arena_string(s->draft->arena, label->owner);
-  s->labels[s->count] = label;
   s->names[s->count++] = names[label->id];
 }
 
@@ -32,17 +31,11 @@ static bool list_labels(sheet *s) {
   char *names[NF_MAX_PARAMETERS];
   s->owners = NF_NEW(arena, char *, nf_parameter_total(system));
   s->names = NF_NEW(arena, char *, nf_parameter_total(system));
-  s->labels = NF_NEW(arena, const nf_label *, nf_parameter_total(system));
+  s->labels = nf_list_labels(system, arena);
   for (size_t id = 0; id < parameters->count; id++)
     names[id] = nf_arena_string(arena, parameters->items[id]);
-  for (size_t b = 0; b < system->count && !arena->failed; b++) {
-    for (int k = 0; k < nf_parameters_of(system, b); k++)
-      add_label(s, &nf_about(system, b)->labels[k], names);
-  }
-  for (size_t b = 0; b < system->count && !arena->failed; b++) {
-    for (size_t e = 0; e < nf_about(system, b)->effect_count; e++)
-      add_label(s, &nf_about(system, b)->effects[e], names);
-  }
+  for (size_t i = 0, total = nf_parameter_total(system); i < total && !arena->failed; i++)
+ add_label(s, s->labels[i], names);
   return !arena->failed;
 }
 

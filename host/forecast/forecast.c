@@ -60,8 +60,7 @@ bool nf_forecast_create(const nf_game *game, const char *name, size_t first_roun
                             end_round,
                             start[first_round],
                             NF_MATRIX(arena, rows, (size_t)game->compiled->decision_count),
-                            NF_NEW(arena, uint8_t, rows),
-                            NULL};
+                            NF_NEW(arena, uint8_t, rows), .half_width = NULL};
   return nf_arena_ok(arena, error);
 }
 
@@ -89,6 +88,7 @@ static size_t forecast_batch(const work *w, nf_round_batch *batch, size_t round,
                              : w->history->mean + frame->players[row] * d;
     for (size_t a = 0; a < d; a++) *nf_frame_decision(frame, (int)a, row) = last[a];
   }
+  batch->judges_stability = w->forecast->is_shown;
   nf_batch_solve(batch, NF_FROM_AFAR);
   size_t at = frame->first_row - w->forecast->first_row;
   nf_frame_copy_decisions(frame, w->forecast->values + at * d);

@@ -12,6 +12,7 @@
 #include "formula/exponential.h"
 #include "formula/logic.h"
 #include "formula/rewrite.h"
+#include "formula/derive.h"
 
 enum { LONGEST_NAME = 256 };
 
@@ -162,6 +163,7 @@ typedef enum {
   LAG,
   OBSERVED,
   OWN,
+  DERIV,
   OF,
   SUM,
   MEAN,
@@ -218,10 +220,23 @@ static int to_integer(parser *p, function called, int operand, const char *where
       nf_binary(graph, NF_ADD, operand, called == ROUND ? nf_constant(graph, 0.5) : NF_ZERO));
 }
 
+static int parse_derivative(parser *p, const char *where) {
+  if (!p->scope->differentiates)
+    return refuse(p, where, "deriv() is for `quantities` and for a design's objective");
+  int operand = parse_within(p, false);
+  const char *second = here(p) + 1;
+  int named = parse_next(p);
+  nf_node variable = p->graph->nodes[named];
+  return variable.operation == NF_DECISION
+             ? nf_own_derivative(p->graph, operand, variable.index)
+             : refuse(p, second, "the second argument of deriv() must be a decision");
+}
+
 static int parse_arguments(parser *p, function called, const char *where) {
   nf_graph *graph = p->graph;
   if (called == COUNT) return nf_leaf(graph, NF_COUNT, 0);
   if (called == LAG) return parse_lag(p);
+  if (called == DERIV) return parse_derivative(p, where);
   if (called >= OF) return parse_aggregate(p, called, where);
   int first = parse_within(p, p->nested && called != OWN);
   int second = called == MAX || called == MIN || called == IF ? parse_next(p) : NF_ZERO;
@@ -258,7 +273,7 @@ static int parse_call(parser *p, const char *name, const char *where) {
                                                "count",
                                                "lag",
                                                "observed",
-                                               "own",
+                                               "own", "deriv",
                                                "of",
                                                "sum",
                                                "mean",

@@ -70,9 +70,30 @@ static bool keep_lags(const nf_compiled_model *compiled, nf_panel *panel, nf_are
   if (compiled->lag_count == 0 || panel->lags) return true;
   if (!nf_game_bind_data(compiled, panel, false, arena, &game, error)) return false;
   if (!panel->position) panel->position = nf_count_positions(panel, arena);
+  if (compiled->purpose.hypothetical) {
+    nf_panel *whole = NF_NEW(arena, nf_panel, 1);
+    if (!whole || !nf_panel_copy(panel, true, arena, whole)) return nf_out_of_memory(error);
+    panel->whole = whole;
+    panel->origin = NF_NEW(arena, uint32_t, panel->rows);
+    for (uint32_t row = 0; panel->origin && row < panel->rows; row++) panel->origin[row] = row;
+  }
   panel->lags = (double **)game.lags;
   panel->lag_count = compiled->lag_count;
   return nf_arena_ok(arena, error);
+}
+
+/* Where decisions are optional, one that is missing is no reason to drop a row. */
+static bool stand_in(const nf_compiled_model *compiled, const pb_result *stored, nf_arena *scratch,
+                     nf_panel *panel) {
+  nf_panel given = *panel;
+  if (!nf_panel_copy(&given, false, scratch, panel)) return false;
+  for (size_t i = 0; i < panel->rows * (size_t)compiled->decision_count; i++) {
+    size_t a = i / panel->rows;
+    double *value = &panel->columns[a].values[i % panel->rows];
+    if (isnan(*value) && !panel->fixed[i % panel->rows])
+      *value = stored->sample->n_players ? stored->sample->players[0]->training_mean[a] : 1;
+  }
+  return true;
 }
 
 /* Dropping a row can uncover another: one whose aggregate had stopped at the first. */
@@ -87,7 +108,10 @@ bool nf_drop_incomplete(const nf_compiled_model *compiled, nf_panel *panel, nf_r
     nf_game game;
     rows = panel->rows;
     bool *marks = NF_NEW(&scratch, bool, rows);
-    ok = nf_game_bind(compiled, panel, NULL, &scratch, &game, error);
+    nf_panel tried = *panel;
+    ok = (!reading->decisions_optional || stand_in(compiled, reading->stored, &scratch, &tried) ||
+          nf_out_of_memory(error)) &&
+         nf_game_bind(compiled, &tried, NULL, &scratch, &game, error);
     game.incomplete = marks;
     if (marks && panel->spoiled) memcpy(marks, panel->spoiled, rows);
     ok = ok && nf_game_validate(&game, error) &&
@@ -402,6 +426,8 @@ bool nf_load_panel(const nf_compiled_model *compiled, const nashfit_file *data, 
   l.values = NF_NEW(&l.scratch, int, compiled->columns.count);
   bool ok = nf_arena_ok(&l.scratch, error) && nf_table_read(data, wish, home, &l.table, error);
   if (ok && reading->spent) nf_arena_release(reading->spent, data->bytes);
+  ok = ok && (!reading->stored || nf_list_aliases(compiled, &l.table, arena, &reading->aliases) ||
+ nf_out_of_memory(error));
   if (ok) nf_prepare_names(compiled, &l.table, true);
   if (ok) nf_note_hidden_columns(compiled, &l.table);
   ok = ok && lengthen(compiled, reading->stored, &l.scratch, &l.table, error);

@@ -5,6 +5,7 @@
 #include "game/game.h"
 #include "table/drop.h"
 #include "table/events.h"
+#include "game/aliases.h"
 
 typedef struct {
   bool decisions_optional; /* a decision's column may be absent */
@@ -18,6 +19,7 @@ typedef struct {
   int threads;
 
   /* How the file was read, for `nashfit check` and the warnings. */
+  nf_aliases aliases; /* with `stored` */
   nf_notes notes; /* in the panel's arena */
   const char *encoding, *format;
   char delimiter;

@@ -15,13 +15,14 @@ typedef enum {
   NF_PINNED,
   NF_WEAK,
   NF_REFERENCE,
+  NF_UNSTABLE,
   NF_STATUSES
 } nf_status;
 
 static inline const char *nf_status_name(nf_status status) {
   static const char *const names[NF_STATUSES] = {
       "ok",           "at_bound",    "unidentified", "too_few_rows", "exact_fit", "not_converged",
-      "not_isolated", "not_maximum", "base_kept",    "pinned",       "weak",      "reference"};
+      "not_isolated", "not_maximum", "base_kept",    "pinned",       "weak",      "reference", "unstable"};
   return names[status];
 }
 

@@ -12,6 +12,7 @@
 #include "model/scope.h"
 #include "model/sharing.h"
 #include "numerics/dense.h"
+#include "model/purpose.h"
 
 #define refuse(compiled, place, ...) \
   nf_source_reject(&(compiled)->source, place, error, __VA_ARGS__)
@@ -44,6 +45,7 @@ static bool check_required(const nf_compiled_model *compiled, nf_error *error) {
                {"instruments", model->n_instruments, NF_MAX_INSTRUMENTS},
                {"tests", model->n_tests, NF_MAX_RESTRICTIONS},
                {"columns.cluster", 1 + model->columns->n_cluster_also, 2},
+               {"quantities", model->n_quantities, NF_MAX_QUANTITIES},
                {"define", model->n_define, NF_MAX_DEFINITIONS},
                {"columns.round", model->columns->n_round, NF_MAX_ROUND_COLUMNS},
                {"columns.player", 1 + model->columns->n_player_also, NF_MAX_ROUND_COLUMNS},
@@ -269,7 +271,7 @@ static bool read_roles(nf_compiled_model *compiled, nf_error *error) {
   for (size_t i = 0; i < compiled->role_count; i++) {
     if (!read_role(compiled, i, error)) return false;
   }
-  if (!check_names(compiled, error) || !read_recipes(compiled, error) ||
+  if (!check_names(compiled, error) || !nf_model_read_replacements(compiled, error) || !read_recipes(compiled, error) ||
       !nf_read_sharing(compiled, error) || !read_utilities(compiled, error))
     return false;
   for (size_t i = 0; i < compiled->role_count; i++)
@@ -386,21 +388,7 @@ static bool read_other_formulas(nf_compiled_model *compiled, nf_error *error) {
   const char *weight = compiled->purpose.hypothetical ? NULL : compiled->model->columns->weight;
   compiled->weight_column =
       weight ? nf_model_want_numbers(compiled, weight, nf_place_at("columns.weight"), error) : -1;
-  if (weight && compiled->weight_column < 0) return false;
-  const char *objective = compiled->purpose.objective;
-  if (objective && !nf_model_parse(compiled, objective, nf_place_at("objective"), NF_IN_OBJECTIVE,
-                                   NULL, &parsed, error))
-    return false;
-  compiled->objective = objective ? parsed.node : NF_ZERO;
-  const char *grouping = compiled->purpose.grouping;
-  compiled->summary_column =
-      grouping ? nf_model_want_labels(compiled, grouping, nf_place_at("--by"), error) : -1;
-  bool ok = !grouping || compiled->summary_column >= 0;
-  for (const nf_pair *change = compiled->purpose.changes.items;
-       ok && change && change < compiled->purpose.changes.items + compiled->purpose.changes.count;
-       change++)
-    ok = nf_model_add_recipe(compiled, change->name, NF_FOR_CHANGE, change->text, error);
-  return ok;
+  return (!weight || compiled->weight_column >= 0) && nf_read_purpose(compiled, error);
 }
 
 bool nf_model_compile(const pb_model *model, nf_source source, nf_purpose purpose, nf_arena *arena,

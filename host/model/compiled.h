@@ -114,6 +114,7 @@ typedef struct {
   nf_recipe_use use;
   int node, column;
   size_t lags_before;
+  int held_from; /* if not 0: a copy of a column, which changes from this stage on leave alone */
   nf_plan plan;
 } nf_recipe;
 
@@ -127,12 +128,27 @@ typedef enum { NF_NO_ANCHOR, NF_DATA_ANCHOR, NF_DECISION_ANCHOR } nf_anchor;
 #define NF_CONDITION_ERRORS NASHFIT__V1__MODEL__ERRORS__condition
 #define NF_DECISION_ERRORS NASHFIT__V1__MODEL__ERRORS__decision
 
-/* Why the compiled model are wanted, if not for a fit. */
+/* A what-if's new formula for a parameter, a definition or a shock. Its columns are read as they were
+ * before its stage, and its other names as the earlier stages left them. */
+typedef struct {
+  const char *name, *text;
+  char operation; /* '=', '+' or '*' */
+  int stage;      /* from 1 */
+} nf_replacement;
+
+/* Why the model is compiled, if not for a fit. */
 typedef struct {
   bool hypothetical;     /* a changed constant may leave a parameter without effect */
   const char *objective; /* a planner's formula, or NULL */
   nf_pairs changes;      /* formulas for a what-if's columns and constants */
   const char *grouping;  /* a column that its summary goes by, or NULL */
+  bool quantifies;       /* the model's quantities are wanted */
+  /* All scenarios of a what-if read the same ones, so that they have the same columns, but each applies
+   * only those up to its own stage. */
+  const nf_replacement *replacements;
+  size_t replacement_count;
+  int stage;
+  nf_pairs numbered; /* the columns that a change gives numbers to */
 } nf_purpose;
 
 typedef struct {
@@ -170,7 +186,8 @@ typedef struct {
   int sum_count;          /* the sums through which rivals' decisions reach a marginal utility */
   int *sum_gradients;     /* [sums][decisions]: how a row's decision moves each */
   int *given_instruments; /* [the model's instruments] */
-  int objective;
+  int measure_count;
+  int *measures; /* the objective, or else the quantities */
   bool general;   /* it has a shock of its own, or parameters that enter nonlinearly */
   bool nonlinear; /* its residual is not linear in the parameters */
   bool affine;  /* the conditions are linear in the decisions and the noise, but for their bounds */
@@ -183,7 +200,7 @@ typedef struct {
   bool shock_bends;   /* the conditions are not linear in the shocks */
   bool shocks_couple; /* a row's conditions hold other rows' shocks */
   nf_plan checks, bindings, regressors, sides, equilibrium, effects, payoff, residuals, instruments;
-  nf_plan outcome; /* the objective's */
+  nf_plan outcome; /* the measures' */
 } nf_compiled_model;
 
 static inline bool nf_has_shock(const nf_compiled_model *compiled) {

@@ -6,7 +6,7 @@ typedef struct {
   nf_compiled_model *compiled;
   const nf_role *role;
   bool *reached;
-  int root; /* for a plan of one formula */
+  int root; /* for a plan of one formula; NF_NO_NODE for the measures */
 } marker;
 
 static void mark(const marker *m, const int *nodes, int count) {
@@ -80,7 +80,8 @@ static void mark_instruments(const marker *m) {
   for (int i = 0; i < m->role->instrument_count; i++) mark(m, &m->role->instruments[i].node, 1);
 }
 static void mark_root(const marker *m) {
-  mark(m, &m->root, 1);
+  mark(m, &m->root, m->root != NF_NO_NODE);
+  if (m->root == NF_NO_NODE) mark(m, m->compiled->measures, m->compiled->measure_count);
 }
 
 static bool is_sum(const nf_node *node) {
@@ -185,7 +186,7 @@ bool nf_make_plans(nf_compiled_model *compiled) {
   for (size_t r = 0; ok && r < compiled->role_count; r++)
     ok = list_checked(compiled, &compiled->roles[r]);
   for (size_t i = 0; ok && i < sizeof plans / sizeof *plans; i++)
-    ok = make_plan(compiled, plans[i].mark_role, compiled->objective, plans[i].plan);
+    ok = make_plan(compiled, plans[i].mark_role, NF_NO_NODE, plans[i].plan);
   for (size_t i = 0; ok && i < compiled->lag_count; i++)
     ok = plan_lag(compiled, &compiled->lags[i]);
   for (size_t i = 0; ok && i < compiled->recipe_count; i++)

@@ -5,7 +5,7 @@
 #include "formula/logic.h"
 #include "model/columns.h"
 
-enum { MOST_NESTED_DEFINITIONS = 60, UNDER_WAY = -2 };
+enum { MOST_NESTED_DEFINITIONS = 60, MOST_NESTED_QUANTITIES = 6, UNDER_WAY = -2 };
 
 typedef struct context {
   nf_compiled_model *compiled;
@@ -16,7 +16,20 @@ typedef struct context {
   bool placed;        /* the error names its own place, within a definition */
   int (*expanded)[2]; /* [definitions][whether within an aggregate]: the node + 1, or 0 */
   int depth;
+  /* Within a replacement's text. */
+  const nf_replacement *replacement;
+  int old_value;
+  const struct open_quantity *open; /* the innermost quantity that is being read, or NULL */
 } context;
+
+typedef struct open_quantity {
+  size_t index;
+  const struct open_quantity *outer;
+} open_quantity;
+
+static bool parse_whole(context *c, const char *text, nf_place place, bool nested,
+                        nf_parsed *parsed, nf_error *error);
+static void add_recipe(nf_compiled_model *compiled, nf_recipe recipe);
 
 static bool parse_text(context *c, const char *text, nf_place place, bool comparison, bool nested,
                        nf_parsed *parsed, nf_error *error);
@@ -79,6 +92,21 @@ static int find_shock(const pb_model *model, const char *name) {
   return -1;
 }
 
+/* A copy of the column that the replacement's stage does not change. */
+static int held_column(context *c, int source, nf_place place) {
+  nf_compiled_model *compiled = c->compiled;
+  size_t known = compiled->columns.count;
+  const char *name = nf_arena_printf(compiled->arena, "%s (before change %d)",
+                                     compiled->columns.items[source], c->replacement->stage);
+  int column = name ? nf_model_want_column(compiled, name, place) : -1;
+  if (column == (int)known)
+    add_recipe(compiled,
+               (nf_recipe){compiled->columns.items[column], NF_FOR_COLUMN,
+                           nf_leaf(&compiled->graph, NF_COLUMN, source), column,
+                           .held_from = c->replacement->stage});
+  return column;
+}
+
 static int resolve_data(context *c, const char *name, nf_name_use use, nf_place place,
                         nf_error *error) {
   nf_compiled_model *compiled = c->compiled;
@@ -91,11 +119,12 @@ static int resolve_data(context *c, const char *name, nf_name_use use, nf_place 
   column = nf_model_want_column(compiled, name, place);
   if (column < 0) return NF_NO_NODE;
   compiled->column_needed[column] |= !c->for_decision;
+  if (c->replacement && !is_decision && (column = held_column(c, column, place)) < 0)
+    return NF_NO_NODE;
   return nf_leaf(&compiled->graph, is_decision ? NF_DECISION : NF_COLUMN, column);
 }
 
-static int resolve(void *opaque, const char *name, nf_name_use use, int offset, nf_error *error) {
-  context *c = opaque;
+static int resolve_plainly(context *c, const char *name, nf_name_use use, int offset, nf_error *error) {
   nf_compiled_model *compiled = c->compiled;
   nf_place place = c->place;
   place.offset = offset;
@@ -122,6 +151,69 @@ static int resolve(void *opaque, const char *name, nf_name_use use, int offset, 
   if (shock >= 0) return nf_leaf(&compiled->graph, NF_SHOCK, shock);
   return constant ? nf_constant(&compiled->graph, *constant)
                   : resolve_data(c, name, use, place, error);
+}
+
+static int replace(context *c, const nf_replacement *replacement, int old, bool nested,
+                   nf_error *error) {
+  context inner = {c->compiled, c->kind, c->role, .replacement = replacement, .old_value = old};
+  nf_parsed parsed;
+  c->placed = !parse_whole(&inner, replacement->text, nf_place_at("--set %s", replacement->name),
+                           nested, &parsed, error);
+  if (c->placed) return NF_NO_NODE;
+  return replacement->operation == '='
+             ? parsed.node
+             : nf_binary(&c->compiled->graph, replacement->operation == '+' ? NF_ADD : NF_MULTIPLY,
+                         old, parsed.node);
+}
+
+static bool parse_quantity(context *outer, size_t index, bool nested, int *node, nf_error *error) {
+  const pb_model *model = outer->compiled->model;
+  open_quantity open = {index, outer->open};
+  context c = {outer->compiled, NF_IN_OBJECTIVE, .open = &open};
+  nf_parsed parsed = {0};
+  bool ok = parse_whole(&c, model->quantities[index]->value ? model->quantities[index]->value : "",
+                        nf_place_at("quantities.%s", model->quantities[index]->key), nested, &parsed,
+                        error);
+  *node = parsed.node;
+  return ok;
+}
+
+/* An objective or a quantity may name another quantity. Within itself, a name means what it did. */
+static int find_quantity(const context *c, const char *name) {
+  const pb_model *model = c->compiled->model;
+  int found = -1;
+  int depth = 0;
+  for (size_t i = 0; i < model->n_quantities; i++) {
+    if (model->quantities[i]->key && strcmp(model->quantities[i]->key, name) == 0) found = (int)i;
+  }
+  for (const open_quantity *open = c->open; open; open = open->outer) {
+    if ((int)open->index == found || ++depth > MOST_NESTED_QUANTITIES) return -1;
+  }
+  return c->kind == NF_IN_OBJECTIVE && c->depth == 0 && !c->replacement ? found : -1;
+}
+
+static int resolve(void *opaque, const char *name, nf_name_use use, int offset, nf_error *error) {
+  context *c = opaque;
+  const nf_purpose *purpose = &c->compiled->purpose;
+  bool nested = use == NF_NESTED_NAME;
+  bool plain = use == NF_NAME || nested;
+  if (plain && c->replacement && strcmp(name, c->replacement->name) == 0) return c->old_value;
+  int node = NF_NO_NODE;
+  int quantity = plain ? find_quantity(c, name) : -1;
+  if (quantity >= 0) {
+    c->placed = !parse_quantity(c, (size_t)quantity, nested, &node, error);
+    return c->placed ? NF_NO_NODE : node;
+  }
+  node = resolve_plainly(c, name, use, offset, error);
+  int stage = c->replacement ? c->replacement->stage - 1 : purpose->stage;
+  bool replaces = (plain || (use == NF_LAGGED_NAME && nf_definition(c->compiled->model, name))) &&
+                  c->kind != NF_IN_RESTRICTION;
+  for (size_t i = 0; replaces && node != NF_NO_NODE && i < purpose->replacement_count; i++) {
+    const nf_replacement *replacement = &purpose->replacements[i];
+    if (replacement->stage <= stage && strcmp(replacement->name, name) == 0)
+      node = replace(c, replacement, node, nested, error);
+  }
+  return node;
 }
 
 int nf_model_lag(nf_compiled_model *compiled, int node, int steps, bool optional) {
@@ -154,7 +246,7 @@ static bool parse_text(context *c, const char *text, nf_place place, bool compar
                        nf_parsed *parsed, nf_error *error) {
   nf_compiled_model *compiled = c->compiled;
   nf_scope scope = {
-      &compiled->graph, resolve, lag, c, nested, c->kind == NF_IN_UTILITY && compiled->general};
+      &compiled->graph, resolve, lag, c, nested, c->kind == NF_IN_UTILITY && compiled->general, c->kind == NF_IN_OBJECTIVE};
   nf_place outer = c->place;
   nf_error cause;
   c->place = place;
@@ -166,14 +258,14 @@ static bool parse_text(context *c, const char *text, nf_place place, bool compar
   return !c->placed && nf_source_reject(&compiled->source, place, error, "%s", cause.message);
 }
 
-static bool parse_whole(context *c, const char *text, nf_place place, nf_parsed *parsed,
+static bool parse_whole(context *c, const char *text, nf_place place, bool nested, nf_parsed *parsed,
                         nf_error *error) {
   nf_compiled_model *compiled = c->compiled;
   nf_arena scratch = {0};
   c->expanded = nf_arena_array(&scratch, compiled->model->n_define, 1, sizeof *c->expanded);
   bool ok = nf_arena_ok(&scratch, error) &&
-            parse_text(c, text, place, c->kind == NF_IN_CONSTRAINT || c->kind == NF_IN_RESTRICTION,
-                       false, parsed, error);
+            parse_text(c, text, place, !c->replacement && (c->kind == NF_IN_CONSTRAINT || c->kind == NF_IN_RESTRICTION),
+                       nested, parsed, error);
   nf_arena_free(&scratch);
   return ok && (nf_model_note_uses(compiled, parsed->node, c->gives_label) ||
                 (nf_arena_ok(compiled->arena, error) &&
@@ -184,8 +276,21 @@ static bool parse_whole(context *c, const char *text, nf_place place, nf_parsed 
 
 bool nf_model_parse(nf_compiled_model *compiled, const char *text, nf_place place,
                     nf_formula_kind kind, const nf_role *role, nf_parsed *parsed, nf_error *error) {
-  return parse_whole(&(context){.compiled = compiled, .kind = kind, .role = role}, text, place,
-                     parsed, error);
+  return parse_whole(&(context){.compiled = compiled, .kind = kind, .role = role}, text, place, false, parsed, error);
+}
+
+bool nf_model_parse_quantity(nf_compiled_model *compiled, size_t index, int *node,
+                             nf_error *error) {
+  return parse_quantity(&(context){.compiled = compiled}, index, false, node, error);
+}
+
+bool nf_model_read_replacements(nf_compiled_model *compiled, nf_error *error) {
+  context c = {compiled, .kind = NF_IN_UTILITY};
+  int anything = nf_leaf(&compiled->graph, NF_TYPICAL_SIZE, 0);
+  bool ok = true;
+  for (size_t i = 0; ok && i < compiled->purpose.replacement_count; i++)
+    ok = replace(&c, &compiled->purpose.replacements[i], anything, false, error) != NF_NO_NODE;
+  return ok;
 }
 
 static void add_recipe(nf_compiled_model *compiled, nf_recipe recipe) {
@@ -211,7 +316,7 @@ bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recip
   if (++compiled->open_recipes > NF_GROUPINGS)
     return nf_source_reject(&compiled->source, place, error,
                             "'%.60s' is grouped by itself, directly or through others", name);
-  if (!parse_whole(&c, text, place, &parsed, error)) return false;
+  if (!parse_whole(&c, text, place, false, &parsed, error)) return false;
   compiled->open_recipes--;
   add_recipe(compiled,
              (nf_recipe){name, use, parsed.node, column, .lags_before = compiled->lag_count});

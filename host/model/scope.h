@@ -20,6 +20,12 @@ typedef enum {
 bool nf_model_parse(nf_compiled_model *compiled, const char *text, nf_place place,
                     nf_formula_kind kind, const nf_role *role, nf_parsed *parsed, nf_error *error);
 
+/* The formula of the model's quantity with that index. */
+bool nf_model_parse_quantity(nf_compiled_model *compiled, size_t index, int *node, nf_error *error);
+
+/* Reads each of the purpose's replacements for the columns that it needs. */
+bool nf_model_read_replacements(nf_compiled_model *compiled, nf_error *error);
+
 /* Adds the recipe for a name that `define` has, or with NF_FOR_CHANGE for the text. */
 bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recipe_use use,
                          const char *text, nf_error *error);

@@ -2,6 +2,7 @@
 #include "numerics/distributions.h"
 
 #include <boost/math/special_functions/beta.hpp>
+#include <boost/math/special_functions/erf.hpp>
 #include <boost/math/special_functions/gamma.hpp>
 #include <cmath>
 
@@ -32,4 +33,10 @@ double nf_f_critical(double tail, double above, double below) try {
 
 double nf_t_critical(double tails, double degrees) {
   return std::sqrt(nf_f_critical(tails, 1, degrees));
+}
+
+double nf_normal_critical(double tail) try {
+  return tail > 0 && tail < 1 ? M_SQRT2 * boost::math::erfc_inv(2 * tail, quiet) : NAN;
+} catch (...) {
+  return NAN;
 }

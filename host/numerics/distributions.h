@@ -1,4 +1,4 @@
-/* Student's t and Fisher's F. Each is NaN outside its domain. */
+/* Student's t, Fisher's F and the normal. Each is NaN outside its domain. */
 #ifndef NF_NUMERICS_DISTRIBUTIONS_H
 #define NF_NUMERICS_DISTRIBUTIONS_H
 
@@ -12,6 +12,9 @@ double nf_f_tail(double statistic, double above, double below);
 double nf_f_critical(double tail, double above, double below);
 /* The t that |T| exceeds with that chance. */
 double nf_t_critical(double tails, double degrees);
+
+/* The z that a standard normal exceeds with that chance. */
+double nf_normal_critical(double tail);
 
 #ifdef __cplusplus
 }

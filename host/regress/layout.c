@@ -70,3 +70,17 @@ void nf_gather_parameters(const nf_system *system, const double *beta, const dou
                                       effect_offset, e);
   }
 }
+
+const nf_label **nf_list_labels(const nf_system *system, nf_arena *arena) {
+  const nf_label **labels = NF_NEW(arena, const nf_label *, nf_parameter_total(system));
+  size_t count = 0;
+  for (size_t b = 0; labels && b < system->count; b++) {
+    for (int k = 0; k < nf_parameters_of(system, b); k++)
+      labels[count++] = &nf_about(system, b)->labels[k];
+  }
+  for (size_t b = 0; labels && b < system->count; b++) {
+    for (size_t e = 0; e < nf_about(system, b)->effect_count; e++)
+      labels[count++] = &nf_about(system, b)->effects[e];
+  }
+  return labels;
+}

@@ -35,7 +35,7 @@ void nf_design_summary(const nf_design *design, nf_text *out) {
   nf_text_add(out, design->notes);
   if (design->doubtful_rounds > 0) {
     nf_text_printf(out,
-                   "At that setting %zu round%s had no isolated, checked equilibrium, so treat it "
+                   "At that setting %zu round%s had no isolated, stable, checked equilibrium, so treat it "
                    "with care.\n",
                    design->doubtful_rounds, nf_plural(design->doubtful_rounds));
   }

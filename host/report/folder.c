@@ -34,6 +34,11 @@ static void write_tests(const void *subject, nf_text *out) {
   nf_csv_messages(NF_TYPE(test), (void *const *)result->tests, result->n_tests, out);
 }
 
+static void write_quantities(const void *subject, nf_text *out) {
+  const pb_result *result = subject;
+  nf_csv_messages(NF_TYPE(quantity), (void *const *)result->quantities, result->n_quantities, out);
+}
+
 static void write_forecasts(const void *subject, nf_text *out) {
   nf_csv_forecasts(((const pb_result *)subject)->forecasts, out);
 }
@@ -58,6 +63,7 @@ static const nf_folder_entry files[] = {
     {"correlations.csv", write_correlations},
     {"regret.csv", write_regrets},
     {"tests.csv", write_tests},
+    {"quantities.csv", write_quantities},
     {"result.json", nf_json_write},
     {"report.html", nf_write_report},
 };

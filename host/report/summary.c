@@ -11,12 +11,12 @@
 
 enum { MOST_PARAMETERS = 40, MOST_SHOWN = 4, DIGITS = 4, LINE_WIDTH = 96 };
 
-static void add_interval(nf_grid *grid, const pb_estimate *row) {
+static void add_interval(nf_grid *grid, double lower, double upper) {
   char text[2 * sizeof(nf_digits) + 8] = "";
-  if (row->has_lower && row->has_upper) {
+  if (!isnan(lower) && !isnan(upper)) {
     (void)snprintf(text, sizeof text, "%s to %s",
-                   isinf(row->lower) ? "-inf" : nf_format_rounded(row->lower, DIGITS).text,
-                   isinf(row->upper) ? "inf" : nf_format_rounded(row->upper, DIGITS).text);
+                   isinf(lower) ? "-inf" : nf_format_rounded(lower, DIGITS).text,
+                   isinf(upper) ? "inf" : nf_format_rounded(upper, DIGITS).text);
   }
   nf_grid_text(grid, text);
 }
@@ -54,7 +54,7 @@ static void write_parameters(const nf_view *view, nf_text *out) {
       nf_grid_number(&grid, NF_OR_NAN(nf_view_estimate(view, shown[i], k), value), DIGITS);
       if (i > 0) continue;
       nf_grid_number(&grid, NF_OR_NAN(first, std_error), 2);
-      add_interval(&grid, first);
+      add_interval(&grid, NF_OR_NAN(first, lower), NF_OR_NAN(first, upper));
       nf_grid_text(&grid, strcmp(first->status, "ok") == 0 ? "" : first->status);
     }
   }
@@ -63,6 +63,25 @@ static void write_parameters(const nf_view *view, nf_text *out) {
   if (view->parameters > total || total > MOST_PARAMETERS)
     nf_text_printf(out, "and %zu more in estimates.csv\n",
                    view->parameters - (total < MOST_PARAMETERS ? total : MOST_PARAMETERS));
+}
+
+static void write_quantities(const pb_result *result, nf_text *out) {
+  if (result->n_quantities == 0) return;
+  nf_grid grid = {.alignment = "llrrrl"};
+  nf_grid_row(&grid, "player\tquantity\tvalue\tstd error\t95% interval\t");
+  for (size_t i = 0; i < result->n_quantities && i < MOST_PARAMETERS; i++) {
+    const pb_quantity *row = result->quantities[i];
+    nf_grid_text(&grid, row->player);
+    nf_grid_text(&grid, row->quantity);
+    nf_grid_number(&grid, NF_OR_NAN(row, value), DIGITS);
+    nf_grid_number(&grid, NF_OR_NAN(row, std_error), 2);
+    add_interval(&grid, NF_OR_NAN(row, lower), NF_OR_NAN(row, upper));
+    nf_grid_text(&grid, strcmp(row->status, "ok") == 0 ? "" : row->status);
+  }
+  nf_text_char(out, '\n');
+  nf_grid_write(&grid, out);
+  if (result->n_quantities > MOST_PARAMETERS)
+    nf_text_printf(out, "and %zu more in quantities.csv\n", result->n_quantities - MOST_PARAMETERS);
 }
 
 static void write_hypotheses(const nf_view *view, nf_text *out) {
@@ -148,6 +167,7 @@ nashfit_code nashfit_result_summary(const nashfit_result *result, char **summary
   if (view.parameters > 0) {
     write_findings(&view, "What are the parameters?", view.interval, nf_explain_parameters, &out);
     write_parameters(&view, &out);
+    write_quantities(view.result, &out);
     write_hypotheses(&view, &out);
     write_findings(&view, "What will they do?", view.lead, nf_explain_forecasts, &out);
   }

@@ -4,191 +4,164 @@
 #include <string.h>
 
 #include "base/number.h"
-#include "game/bind.h"
-#include "message/message.h"
+#include "scenario/derive.h"
 
-bool nf_read_changes(nf_what_if *w, nf_error *error) {
-  nf_arena *arena = &w->base.arena;
-  const nf_pairs *given = &w->question.changes;
-  nf_pair *formulas = NF_NEW(arena, nf_pair, given->count);
-  w->changes = NF_NEW(arena, nf_change, given->count);
-  w->purpose = (nf_purpose){true, w->question.objective, {formulas, 0}, w->question.grouping};
-  for (const nf_pair *pair = given->items; !arena->failed && pair < given->items + given->count;
-       pair++) {
-    size_t length = strlen(pair->name);
-    char mark = pair->name[length ? length - 1 : 0];
-    bool marked = mark == '*' || mark == '+';
-    nf_change *change = &w->changes[w->change_count++];
-    length -= marked;
-    while (length > 0 && pair->name[length - 1] == ' ') length--;
-    *change = (nf_change){nf_arena_copy(arena, pair->name, length), (char)(marked ? mark : '='),
-                          NAN, NULL};
-    if (nf_parse_number(pair->text, &change->number)) continue;
-    change->number = NAN;
-    formulas[w->purpose.changes.count++] = (nf_pair){change->name, pair->text};
-  }
-  return nf_arena_ok(arena, error);
+enum { BASELINE = 1, CHANGES, LEVERS };
+
+static nf_change read_change(const nf_pair *pair, nf_arena *arena) {
+  size_t length = strlen(pair->name);
+  char mark = pair->name[length ? length - 1 : 0];
+  bool marked = mark == '*' || mark == '+';
+  length -= marked;
+  while (length > 0 && pair->name[length - 1] == ' ') length--;
+  nf_change change = {nf_arena_copy(arena, pair->name, length), (char)(marked ? mark : '='), NAN, NULL};
+  if (!nf_parse_number(pair->text, &change.number)) change.formula = pair->text;
+  return change;
 }
 
-static bool evaluate(nf_what_if *w, const nf_recipe *recipe, nf_change *change, nf_error *error) {
-  const nf_node *node = &w->base.compiled.graph.nodes[recipe->node];
-  if (node->operation == NF_CONSTANT) {
-    change->number = node->value;
-    return isfinite(node->value) ||
-           nf_reject(error, "--set %.60s: the formula has no value", change->name);
-  }
-  if (nf_model_constant(w->base.compiled.model, change->name))
-    return nf_reject(
-        error, "--set: '%.60s' is a constant, so its formula may hold only numbers and constants",
-        change->name);
-  if ((node->moving || node->observes) &&
-      !nf_scenario_needs_decisions(&w->base, "a formula of decisions in --set", error))
-    return false;
-  double *values = NF_NEW(&w->base.arena, double, w->panel.rows);
-  if (!values || !nf_game_compute(&w->base.game, &recipe->plan, recipe->node, values))
-    return nf_out_of_memory(error);
-  change->values = values;
-  for (size_t row = 0; row < w->panel.rows; row++) {
-    if (!isfinite(values[row]) && w->base.game.chooses[row])
-      return nf_panel_reject(&w->panel, row, -1, error, "the formula for '%.60s' has no value here",
-                             change->name);
-  }
-  return true;
-}
-
-static double apply(const nf_change *change, double value, size_t row) {
-  double operand = change->values ? change->values[row] : change->number;
-  return change->operation == '+'   ? value + operand
-         : change->operation == '*' ? value * operand
-                                    : operand;
-}
-
-static bool change_column(nf_scenario *scenario, const nf_change *change, nf_error *error) {
-  const nf_compiled_model *compiled = &scenario->compiled;
-  int column = nf_names_find(&compiled->columns, change->name);
-  if (column < 0) {
-    nf_error_set(error, NASHFIT_BAD_INPUT,
-                 "'%.60s' is not a constant or a column that the model uses; there are",
-                 change->name);
-    for (size_t i = 0; i < compiled->model->n_constants; i++)
-      nf_error_append(error, " %s,", compiled->model->constants[i]->key);
-    for (size_t i = (size_t)compiled->decision_count; i < compiled->columns.count; i++)
-      nf_error_append(error, " %s,", compiled->columns.items[i]);
-    nf_error_append(error, " and %s for the level of the fixed rows", compiled->columns.items[0]);
-    return false;
-  }
-  double *values = scenario->panel.columns[column].values;
-  bool any = false;
-  for (size_t row = 0; row < scenario->panel.rows; row++) {
-    if (column < compiled->decision_count && !scenario->panel.fixed[row]) continue;
-    values[row] = apply(change, values[row], row);
-    any = true;
-  }
-  return any ||
-         nf_reject(error,
-                   "'%.60s' is a decision, and no row is fixed; pin a player to set its decision",
-                   change->name);
-}
-
-/* A column that `define` computes follows the changes to what it reads, unless it is set itself. */
-static bool recompute_columns(nf_scenario *scenario, const nf_change *changes, size_t count,
-                              nf_error *error) {
-  nf_compiled_model compiled = scenario->compiled;
-  nf_arena scratch = {0};
-  compiled.recipes = NF_NEW(&scratch, nf_recipe, compiled.recipe_count);
-  compiled.recipe_count = 0;
-  for (size_t r = 0; compiled.recipes && r < scenario->compiled.recipe_count; r++) {
-    const nf_recipe *recipe = &scenario->compiled.recipes[r];
-    bool follows = recipe->use == NF_FOR_COLUMN && recipe->column >= compiled.decision_count;
-    for (size_t i = 0; i < count; i++) follows &= strcmp(changes[i].name, recipe->name) != 0;
-    if (follows) compiled.recipes[compiled.recipe_count++] = *recipe;
-  }
-  bool ok = nf_arena_ok(&scratch, error) &&
-            (compiled.recipe_count == 0 ||
-             nf_game_bind_data(&compiled, &scenario->panel, true, &scratch, &(nf_game){0}, error));
-  nf_arena_free(&scratch);
+static bool list_columns(nf_what_if *w, nf_error *error) {
+  nf_scenario plain = {0};
+  bool ok = nf_scenario_compile(w->model, NF_STORED_MODEL, (nf_purpose){0}, &plain, error);
+  for (size_t c = 0; ok && c < plain.compiled.columns.count; c++)
+    (void)nf_names_add(&w->columns, &w->base.arena, plain.compiled.columns.items[c]);
+  nf_arena_free(&plain.arena);
   return ok;
 }
 
-static bool make_scenario(const nf_what_if *w, const nf_change *changes, size_t count,
-                          const nf_game *like, nf_scenario *scenario, nf_error *error) {
-  pb_model *model = nf_message_copy(&scenario->arena, w->model);
-  if (!model || !nf_message_fill_defaults(&scenario->arena, model)) return nf_out_of_memory(error);
-  for (size_t i = 0; i < count; i++) {
-    double *constant = (double *)nf_model_constant(model, changes[i].name);
-    if (constant) *constant = apply(&changes[i], *constant, 0);
-  }
-  if (!nf_scenario_compile(model, NF_STORED_MODEL, w->purpose, scenario, error) ||
-      !nf_scenario_adopt(scenario, &w->panel, error))
-    return false;
-  scenario->panel.network = w->network;
-  for (size_t i = 0; i < count; i++) {
-    if (!nf_model_constant(model, changes[i].name) && !change_column(scenario, &changes[i], error))
-      return false;
-  }
-  memcpy(scenario->start, w->base.start,
-         w->panel.players * (size_t)w->base.compiled.decision_count * sizeof(double));
-  return recompute_columns(scenario, changes, count, error) &&
-         nf_scenario_bind(scenario, like, error);
-}
-
-/* Numbers the levels of both scenarios together, so that one θ serves both. */
-static bool unite_levels(nf_what_if *w, nf_error *error) {
-  const nf_compiled_model *compiled = &w->base.compiled;
+bool nf_read_changes(nf_what_if *w, nf_error *error) {
   nf_arena *arena = &w->base.arena;
-  size_t rows = w->panel.rows;
-  nf_levels *before = NF_CLONE(arena, nf_levels, w->base.game.levels, compiled->parameters.count);
-  nf_levels *after = NF_CLONE(arena, nf_levels, w->base.game.levels, compiled->parameters.count);
-  size_t size = 0;
-  for (size_t id = 0; id < compiled->parameters.count && !arena->failed; id++) {
-    int by = compiled->by[id];
-    double *both = by >= 0 && memcmp(w->base.game.columns[by], w->changed.game.columns[by],
-                                     rows * sizeof(double)) != 0
-                       ? NF_MATRIX(arena, 2, rows)
-                       : NULL;
-    if (both) {
-      memcpy(both, w->base.game.columns[by], rows * sizeof(double));
-      memcpy(both + rows, w->changed.game.columns[by], rows * sizeof(double));
-      if (!nf_levels_of(both, 2 * rows, &w->panel.texts, arena, &before[id])) break;
-      after[id] = before[id];
-      after[id].of += rows;
-      nf_text_printf(
-          &w->notes, "%s goes by %s, so a row that changes its %s takes the new level's value.\n",
-          compiled->parameters.items[id], compiled->columns.items[by], compiled->columns.items[by]);
+  const nf_question *question = &w->question;
+  size_t count = question->baseline.count + question->changes.count;
+  nf_pair *formulas = NF_NEW(arena, nf_pair, count);
+  nf_pair *numbered = NF_NEW(arena, nf_pair, count);
+  nf_replacement *replacements = NF_NEW(arena, nf_replacement, count);
+  nf_purpose *purpose = &w->purpose;
+  w->changes = NF_NEW(arena, nf_change, count);
+  *purpose = (nf_purpose){true, question->objective, {formulas, 0}, question->grouping,
+                          question->summarises, replacements, .numbered = {numbered, 0}};
+  if (!list_columns(w, error)) return false;
+  for (size_t i = 0; i < count && !arena->failed; i++) {
+    bool is_baseline = i < question->baseline.count;
+    const nf_pair *pair = is_baseline ? &question->baseline.items[i]
+                                      : &question->changes.items[i - question->baseline.count];
+    nf_change change = w->changes[i] = read_change(pair, arena);
+    if (!change.name) break;
+    if (nf_is_replacement(w, change.name)) {
+      replacements[purpose->replacement_count++] =
+          (nf_replacement){change.name, pair->text, change.operation, is_baseline ? BASELINE : CHANGES};
+    } else if (change.formula) {
+      formulas[purpose->changes.count++] = (nf_pair){change.name, pair->text};
     }
-    before[id].first = after[id].first = size;
-    size += before[id].count;
+    if (!strpbrk(pair->text, "\"'") && strpbrk(pair->text, "0123456789"))
+      numbered[purpose->numbered.count++] = (nf_pair){change.name, pair->text};
   }
-  w->base.game.levels = before;
-  w->changed.game.levels = after;
-  w->base.game.theta_size = w->changed.game.theta_size = size + 1;
   return nf_arena_ok(arena, error);
 }
 
-bool nf_make_changes(nf_what_if *w, nf_error *error) {
-  const nf_recipe *recipe = w->base.compiled.recipes;
-  for (nf_change *change = w->changes; change < w->changes + w->change_count; change++) {
-    if (!isnan(change->number)) continue;
-    while (recipe->use != NF_FOR_CHANGE) recipe++;
-    if (!evaluate(w, recipe++, change, error)) return false;
+static bool differ(const nf_scenario *a, const nf_scenario *b, int column) {
+  return memcmp(a->game.columns[column], b->game.columns[column], a->panel.rows * sizeof(double)) != 0;
+}
+
+/* Numbers the levels of all scenarios together, so that one θ serves them. */
+static bool unite_levels(nf_what_if *w, nf_error *error) {
+  const nf_compiled_model *compiled = &w->base.compiled;
+  nf_scenario *all[] = {&w->base, &w->changed, w->between};
+  size_t count = w->before == w->between ? 3 : 2;
+  nf_arena *arena = &w->base.arena;
+  size_t rows = w->panel.rows;
+  nf_levels *levels[3];
+  for (size_t s = 0; s < count; s++)
+    levels[s] = NF_CLONE(arena, nf_levels, w->base.game.levels, compiled->parameters.count);
+  size_t size = 0;
+  for (size_t id = 0; id < compiled->parameters.count && !arena->failed; id++) {
+    int by = compiled->by[id];
+    double *joined = by >= 0 && (differ(&w->base, &w->changed, by) || differ(&w->base, w->before, by))
+                         ? NF_MATRIX(arena, count, rows)
+                         : NULL;
+    for (size_t s = 0; joined && s < count; s++)
+      memcpy(joined + s * rows, all[s]->game.columns[by], rows * sizeof(double));
+    if (joined && !nf_levels_of(joined, count * rows, &w->panel.texts, arena, &levels[0][id])) break;
+    levels[0][id].first = size;
+    size += levels[0][id].count;
+    for (size_t s = 1; s < count; s++) {
+      levels[s][id] = levels[0][id];
+      if (joined) levels[s][id].of += s * rows;
+    }
+    if (joined)
+      nf_text_printf(
+          &w->notes, "%s goes by %s, so a row that changes its %s takes the new level's value.\n",
+          compiled->parameters.items[id], compiled->columns.items[by], compiled->columns.items[by]);
   }
-  return make_scenario(w, w->changes, w->change_count, &w->base.game, &w->changed, error) &&
-         unite_levels(w, error);
+  for (size_t s = 0; s < count; s++) {
+    all[s]->game.levels = levels[s];
+    all[s]->game.theta_size = size + 1;
+  }
+  return nf_arena_ok(arena, error);
+}
+
+/* Of a column that rows are grouped by. One that a parameter goes by is judged against the fit. */
+static void warn_of_new_group(nf_what_if *w, int column) {
+  size_t rows = w->panel.rows;
+  nf_arena scratch = {0};
+  nf_levels levels;
+  double *joined = NF_MATRIX(&scratch, 2, rows);
+  bool *known = NF_NEW(&scratch, bool, 2 * rows);
+  for (size_t row = 0; joined && row < 2 * rows; row++)
+    joined[row] = (row < rows ? &w->base : &w->changed)->game.columns[column][row % rows];
+  bool ok = !scratch.failed && nf_levels_of(joined, 2 * rows, &w->panel.texts, &scratch, &levels);
+  size_t row = 0;
+  while (ok && row < 2 * rows && (row < rows || known[levels.of[row]])) known[levels.of[row++]] = true;
+  if (ok && row < 2 * rows)
+    nf_text_printf(&w->notes,
+                   "warning: the change makes a new %s, '%.60s', which no row of %s has.\n",
+                   w->base.compiled.columns.items[column], levels.names[levels.of[row]], w->panel.name);
+  w->base.arena.failed |= !ok;
+  nf_arena_free(&scratch);
+}
+
+static void warn_of_changes(nf_what_if *w, const bool *moved) {
+  const nf_question *question = &w->question;
+  for (size_t i = 0; i < question->baseline.count + question->changes.count; i++) {
+    if (moved[i]) continue;
+    nf_text_printf(&w->notes, "warning: the change to %.60s alters no row.\n", w->changes[i].name);
+    w->idle = true;
+  }
+  for (int g = 0; g < w->base.compiled.grouping_count; g++) {
+    if (differ(&w->base, &w->changed, w->base.compiled.groupings[g]))
+      warn_of_new_group(w, w->base.compiled.groupings[g]);
+  }
+}
+
+bool nf_make_changes(nf_what_if *w, nf_error *error) {
+  const nf_question *question = &w->question;
+  size_t first = question->baseline.count;
+  bool *moved = NF_NEW(&w->base.arena, bool, first + question->changes.count);
+  nf_step baseline = {w->changes, first, BASELINE, 0, w->panel.network, &w->base.game, moved};
+  nf_step step = {w->changes + first, question->changes.count, CHANGES, 0, w->network, &w->base.game,
+                  moved + first};
+  for (size_t i = 0; i < first; i++)
+    step.first_recipe += w->changes[i].formula && !nf_is_replacement(w, w->changes[i].name);
+  w->before = first ? w->between : &w->base;
+  const nf_scenario *from = question->after ? &w->between[1 + (first > 0)] : w->before;
+  bool ok =
+      nf_arena_ok(&w->base.arena, error) &&
+      (!first || nf_derive_scenario(w, &w->base, baseline, w->between, error)) &&
+      (!question->after ||
+       (nf_scenario_of_other_table(w, &w->between[1], error) &&
+        (!first || nf_derive_scenario(w, &w->between[1], baseline, &w->between[2], error)))) &&
+      nf_derive_scenario(w, from, step, &w->changed, error);
+  if (ok) warn_of_changes(w, moved);
+  return ok && unite_levels(w, error);
 }
 
 bool nf_change_further(const nf_what_if *w, const nf_change *more, size_t count,
                        nf_scenario *scenario, nf_error *error) {
   const nf_compiled_model *compiled = &w->base.compiled;
-  nf_change *all = NF_NEW(&scenario->arena, nf_change, w->change_count + count);
-  if (!all) return nf_out_of_memory(error);
-  for (size_t i = 0; i < w->change_count + count; i++)
-    all[i] = i < w->change_count ? w->changes[i] : more[i - w->change_count];
-  if (!make_scenario(w, all, w->change_count + count, &w->changed.game, scenario, error))
-    return false;
+  nf_step step = {more, count, LEVERS, .network = w->network, &w->changed.game};
+  if (!nf_derive_scenario(w, &w->changed, step, scenario, error)) return false;
   for (size_t id = 0; id < compiled->parameters.count; id++) {
     int by = compiled->by[id];
-    if (by >= 0 && memcmp(scenario->game.columns[by], w->changed.game.columns[by],
-                          w->panel.rows * sizeof(double)) != 0)
+    if (by >= 0 && differ(scenario, &w->changed, by))
       return nf_reject(error, "a lever cannot move '%.60s', since the parameter '%.60s' goes by it",
                        compiled->columns.items[by], compiled->parameters.items[id]);
   }

@@ -1,11 +1,13 @@
-/* A what-if's answer in short: the mean decision before and after, over all rows and by group. */
+/* A what-if's answer in short: the mean decisions and quantities before and after, over all rows and by group. */
 #ifndef NF_SCENARIO_COMPARISON_H
 #define NF_SCENARIO_COMPARISON_H
 
 #include "scenario/outcomes.h"
 
 typedef struct {
-  const char *group, *decision;
+  const char *group, *name;
+  nf_status status;
+  bool leads; /* it is the first of its group */
   size_t rows;
   double before, after, lower, upper;  /* the interval is the change's */
   double utility_change, utility_size; /* means; the second of |utility| before */
@@ -14,8 +16,9 @@ typedef struct {
 
 typedef struct {
   const char *grouping;
-  size_t decisions, count;
-  nf_mean_change *items; /* [1 + groups][decisions], with all rows first */
+  const char *owner; /* the column by which utility is totalled, or NULL */
+  size_t count;
+  nf_mean_change *items; /* of all rows, and then of each group */
 } nf_comparison;
 
 /* The players, or the values of the question's column before any change. */

@@ -9,6 +9,8 @@
 #include "numerics/quantile.h"
 #include "scenario/changes.h"
 #include "scenario/replicate_runner.h"
+#include "scenario/assumptions.h"
+#include "forecast/averages.h"
 
 #define DECILE 0.1
 /* Of a lever's range. */
@@ -32,37 +34,37 @@ bool nf_design_add_lever(nf_design *design, nf_pair pair, nf_error *error) {
 typedef struct {
   nf_what_if what_if;
   nf_design *design;
-  double *values; /* [draws] */
+  double *values; /* [draws + probes] */
+  const double *estimate; /* [rows]: the objective under it */
+  bool probes; /* they are played too */
   size_t doubtful_rounds;
   nf_error refusal; /* why the last setting that had no value had none */
 } search;
 
-/* In a round, the objective is its mean over the present players. */
-static void value_simulation(void *context, size_t draw, const nf_play *play,
-                             nf_simulation *simulation) {
+/* In a round, the objective is its mean over the present players. A replicate without an equilibrium has the estimate's. */
+static void value_outcome(void *context, size_t draw, const nf_outcome *outcome, int worker) {
+  (void)worker;
   search *s = context;
-  const nf_game *game = simulation->setting.game;
-  const nf_frame *frame = &simulation->batch.frame;
+  const nf_game *game = &s->what_if.changed.game;
+  const size_t *start = game->panel->round_start;
   double total = 0;
   size_t counted = 0;
   size_t doubtful = 0;
-  for (size_t round = 0; round < game->panel->rounds;) {
-    round = nf_simulation_evaluate(simulation, &game->compiled->outcome, play, round);
-    for (size_t r = 0; r < frame->rounds; r++) {
-      bool sound = true;
-      bool chosen = false;
-      double sum = 0;
-      for (size_t row = frame->round_start[r]; row < frame->round_start[r + 1]; row++) {
-        sound &= simulation->status[row] == NF_OK || simulation->status[row] == NF_PINNED ||
-                 simulation->status[row] == NF_TOO_FEW_ROWS;
-        chosen |= game->chooses[row];
-        sum += nf_frame_value(frame, game->compiled->objective, row - frame->first_row);
-      }
-      if (!chosen && isnan(sum)) continue; /* a first round, which has no lag() */
-      total += sum / (double)(frame->round_start[r + 1] - frame->round_start[r]);
-      counted++;
-      doubtful += !sound;
+  if (draw == 0) s->estimate = outcome->measures;
+  for (size_t round = 0; round < game->panel->rounds; round++) {
+    bool sound = true;
+    bool chosen = false;
+    double sum = 0;
+    for (size_t row = start[round]; row < start[round + 1]; row++) {
+      uint8_t status = outcome->status[row];
+      sound &= status == NF_OK || status == NF_PINNED || status == NF_TOO_FEW_ROWS;
+      chosen |= game->chooses[row];
+      sum += isnan(outcome->measures[row]) ? s->estimate[row] : outcome->measures[row];
     }
+    if (!chosen && isnan(sum)) continue; /* a first round, which has no lag() */
+    total += sum / (double)(start[round + 1] - start[round]);
+    counted++;
+    doubtful += !sound;
   }
   s->values[draw] = counted ? total / (double)counted : NAN;
   if (draw == 0) s->doubtful_rounds = doubtful;
@@ -76,12 +78,12 @@ static bool assess(search *s, const double *setting, size_t draws, nf_prospect *
   for (size_t i = 0; i < count; i++)
     changes[i] = (nf_change){s->design->levers[i].name, '=', setting[i], NULL};
   nf_scenario scenario = {0};
-  nf_replicate_runner runner;
-  bool ok =
-      nf_change_further(&s->what_if, changes, count, &scenario, error) &&
-      nf_replicate_runner_create(&s->what_if, &scenario, draws, &scenario.arena, &runner, error) &&
-      nf_replicate_runner_run(&runner, 0, s->what_if.panel.rounds, draws, "design",
-                              value_simulation, s, error);
+  nf_replicate_runner *runner =
+      nf_change_further(&s->what_if, changes, count, &scenario, error)
+          ? nf_replicate_runner_create(&s->what_if, &scenario, draws, s->probes, &scenario.arena, error)
+          : NULL;
+  bool ok = runner && nf_replicate_runner_run(runner, 0, s->what_if.panel.rounds, "design",
+                                              value_outcome, s, error);
   nf_arena_free(&scenario.arena);
   *prospect = (nf_prospect){NAN, NAN, NAN};
   if (!ok) {
@@ -187,13 +189,27 @@ static bool trace_responses(search *s, bool *moved, nf_error *error) {
   return true;
 }
 
+/* Warns if the gain at the chosen setting follows the direction that the fit left free. */
+static bool check_identified(search *s, nf_error *error) {
+  size_t probe = s->what_if.draws;
+  double gains[3] = {0};
+  s->probes = true;
+  for (int chosen = 0; chosen < 2; chosen++) {
+    if (!assess(s, chosen ? s->design->setting : NULL, 1, &(nf_prospect){0}, error)) return false;
+    for (size_t i = 0; i < 3; i++) gains[i] = s->values[i ? probe + i - 1 : 0] - gains[i];
+  }
+  if (nf_moves_freely(gains[1] - gains[0], gains[2] - gains[0], s->values[0]))
+    nf_text_add(&s->what_if.notes,
+                "warning: the gain at this setting is unidentified: other parameters fit the data as "
+                "well, and would give another.\n");
+  return true;
+}
+
 static bool find(search *s, nf_error *error) {
   nf_design *design = s->design;
-  s->values = NF_NEW(&s->what_if.base.arena, double, s->what_if.draws);
+  s->values = NF_NEW(&s->what_if.base.arena, double, s->what_if.draws + s->what_if.probes);
   design->replicates = s->what_if.draws - 1;
   design->estimator = s->what_if.estimator;
-  (void)snprintf(design->notes, sizeof design->notes, "%s",
-                 s->what_if.notes.size ? s->what_if.notes.bytes : "");
   design->chosen = (nf_prospect){NAN, NAN, NAN};
   if (design->cautious && design->replicates == 0)
     return nf_reject(error, "the worst decile needs bootstrap replicates, and there are none");
@@ -206,6 +222,12 @@ static bool find(search *s, nf_error *error) {
     moved = false;
     if (!refine(s, error) || !trace_responses(s, &moved, error)) return false;
   }
+  if (s->what_if.probes && !check_identified(s, error)) return false;
+  nf_text notes = {0};
+  nf_describe_assumptions(&s->what_if, &notes);
+  (void)snprintf(design->notes, sizeof design->notes, "%s%s", notes.size ? notes.bytes : "",
+                 s->what_if.notes.size ? s->what_if.notes.bytes : "");
+  nf_text_free(&notes);
   return true;
 }
 

@@ -30,7 +30,7 @@ typedef struct {
                       [NF_RESPONSE_POINTS]; /* along each lever, with the others as chosen */
   size_t replicates, doubtful_rounds;
   const char *estimator, *data_name;
-  char notes[1024]; /* what its reader must know, a line for each */
+  char notes[4096]; /* what its reader must know, a line for each */
 } nf_design;
 
 /* From NAME and LOW:HIGH. */

@@ -6,6 +6,7 @@
 #include "equilibrium/residuals.h"
 #include "kernels/common/philox.h"
 #include "result/view.h"
+#include "scenario/what_if.h"
 
 enum { PATHS = 200 };
 #define PATH_STREAM (1ULL << 60)
@@ -22,6 +23,7 @@ typedef struct {
   const nf_what_if *what_if;
   const pb_band *band, *cold; /* the second for a player whose earlier shocks are unknown */
   size_t decisions;
+  const bool *feeds; /* [rows]: later rounds see its forecast, and not its data */
   size_t *stored;                                  /* [players]: its place in a band */
   double *residuals, *half_width, *fresh, *nudges; /* [rows][decisions] */
   bool *warm;                                      /* the same */
@@ -42,7 +44,7 @@ static double carry_error(void *context, size_t cell, bool known, double last, d
   (void)known;
   const horizon *h = context;
   const nf_persistence *p = h->what_if->persistence;
-  if (!h->what_if->base.unobserved[cell / h->decisions]) return h->nudges[cell] = 0;
+  if (!h->feeds[cell / h->decisions]) return h->nudges[cell] = 0;
   return h->nudges[cell] =
              h->fresh[cell] + (p && h->warm[cell] ? p->last * last + p->level * level : 0);
 }
@@ -58,7 +60,7 @@ static void draw_errors(const horizon *h, uint64_t path) {
          cell++) {
       size_t row = cell / d;
       bool unknown =
-          h->what_if->base.unobserved[row] && isnan(h->what_if->pinned[panel->player[row] * d]);
+          h->feeds[row] && isnan(h->what_if->pinned[panel->player[row] * d]);
       h->fresh[cell] =
           unknown * h->half_width[cell] / SIGMAS *
           (sqrt(1 - shared) * h->fresh[cell] + sqrt(shared) * h->nudges[round * d + cell % d]);
@@ -74,7 +76,7 @@ static bool errors_carry(const horizon *h, const nf_scenario *scenario, bool *se
   for (size_t row = 0; row < w->panel.rows; row++) {
     if (seen[w->panel.player[row]] && (feeds || (w->persistence && h->warm[row * h->decisions])))
       return true;
-    seen[w->panel.player[row]] |= w->base.unobserved[row];
+    seen[w->panel.player[row]] |= h->feeds[row];
   }
   return false;
 }
@@ -98,7 +100,7 @@ static bool widen(horizon *h, const nf_scenario *scenario, const nf_persistence 
     draw_errors(h, path);
     if (!nf_walk_shocks(&w->base.game, memory, w->panel.rounds, carry_error, h))
       return nf_out_of_memory(error);
-    nf_simulation_run(&simulation, &(nf_play){0, w->panel.rounds, w->thetas, shocks, forecast});
+    nf_simulation_run(&simulation, &(nf_play){0, w->panel.rounds, w->thetas, shocks, .nearby = forecast});
     for (size_t cell = 0; cell < cells; cell++)
       squares[cell] += pow(simulation.values[cell] - h->fresh[cell] - forecast[cell], 2) / PATHS;
   }
@@ -111,10 +113,14 @@ bool nf_prediction_half_width(const nf_what_if *w, nf_scenario *scenario, const 
                               double **half_width, nf_error *error) {
   const pb_result *result = w->question.result;
   const char *name = nf_stands_for(result, w->estimator);
-  horizon h = {w, band_of(result, name), .decisions = (size_t)w->base.compiled.decision_count};
+  horizon h = {w, band_of(result, name), .decisions = (size_t)w->base.compiled.decision_count,
+               nf_what_if_setting(w, scenario).feeds};
+  const nf_estimator *own = nf_estimator_find(name);
+  if (own && own->method->whole_sample) /* it has no held-out errors of its own */
+    h.band = band_of(result, w->law.of_decisions ? "match" : "iv");
   h.cold = w->persistence ? band_of(result, nf_estimator_find(name)->builds_on[0]) : h.band;
   *half_width = NULL;
-  if (!h.band || !h.cold || w->question.keep_residuals) return true;
+  if (!h.band || !h.cold || w->mode == NF_KEPT_SHOCKS) return true;
   nf_arena scratch = {0};
   size_t cells = w->panel.rows * h.decisions;
   *half_width = h.half_width = NF_NEW(&scenario->arena, double, cells);

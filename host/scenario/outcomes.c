@@ -21,54 +21,50 @@ typedef struct {
   double
       *page; /* [cells / CELLS_TOGETHER][replicates][CELLS_TOGETHER]; NaN without an equilibrium */
   double *columns; /* [threads][2][draws] */
+  size_t first, end; /* the page's rounds */
+  nf_outcome estimate;
+  nf_extent *extents;  /* [figures] */
+  double *counts;      /* [threads][1 + groups] */
+  size_t *last_round;  /* the same */
+  double *probed;      /* [probes][rows][decisions] */
 } accumulator;
 
-static void keep_utility(const accumulator *c, const nf_play *play, nf_simulation *simulation) {
-  const nf_game *game = simulation->setting.game;
-  const nf_frame *frame = &simulation->batch.frame;
-  for (size_t round = play->first; round < play->end;) {
-    round = nf_simulation_evaluate(simulation, &game->compiled->payoff, play, round);
-    for (size_t i = 0, row = frame->first_row; i < frame->rows; i++, row++) {
-      c->outcomes->utility[row] = nf_frame_value(frame, nf_role_of(game, row)->utility, i);
-      for (size_t a = 0; a < c->d && !nf_has_shock(game->compiled); a++)
-        c->outcomes->utility[row] +=
-            frame->shocks[i * c->d + a] * *nf_frame_decision(frame, (int)a, i);
-    }
-  }
-}
-
-/* In the sums, a replicate without an equilibrium has the estimate's. */
-static void add_to_groups(const accumulator *c, const double *values, double *sums) {
-  const bool *chooses = c->w->base.game.chooses;
-  const uint32_t *group = c->outcomes->groups->of;
-  size_t d = c->d;
-  for (size_t a = 0; a < d; a++) {
-    for (size_t row = c->first_cell / d, end = row + c->cells / d; row < end; row++) {
-      double value = values[row * d + a];
-      sums[group[row] * d + a] +=
-          chooses[row] * (isnan(value) ? c->outcomes->values[row * d + a] : value);
-    }
-  }
-}
-
-static void keep(void *context, size_t draw, const nf_play *play, nf_simulation *simulation) {
-  const accumulator *c = context;
+/* In the means, a replicate without an equilibrium has the estimate's. */
+static void add_to_means(const accumulator *c, size_t draw, const nf_outcome *outcome, int worker) {
   const nf_outcomes *l = c->outcomes;
-  size_t rows = c->cells / c->d;
-  const uint8_t *status = simulation->status + c->first_cell / c->d;
-  double *values = simulation->values + c->first_cell;
+  size_t width = 1 + l->groups->count;
+  size_t rows = c->w->panel.rows;
+  nf_averaging averaging = {&c->w->base.game, l->groups, c->last_round + (size_t)worker * width};
+  for (size_t i = 0; i < l->figures; i++) {
+    bool is_decision = i < c->d;
+    size_t at = is_decision ? i : (i - c->d) * rows;
+    nf_add_to_means(&averaging, c->extents[i], c->first, c->end,
+                    (is_decision ? outcome->decisions : outcome->measures) + at,
+                    (is_decision ? c->estimate.decisions : c->estimate.measures) + at,
+                    is_decision ? c->d : 1, l->means + (draw * l->figures + i) * width,
+                    draw ? c->counts + (size_t)worker * width : l->counts + i * width);
+  }
+}
+
+static void keep(void *context, size_t draw, const nf_outcome *outcome, int worker) {
+  accumulator *c = context;
+  const nf_outcomes *l = c->outcomes;
+  size_t all = c->w->panel.rows;
+  size_t first_row = c->first_cell / c->d;
+  const double *values = outcome->decisions + c->first_cell;
+  bool is_probe = draw >= c->w->draws;
   if (draw == 0) {
+    c->estimate = *outcome;
     memcpy(l->values + c->first_cell, values, c->cells * sizeof(double));
-    memcpy(l->status + c->first_cell / c->d, status, rows);
-    if (l->groups) keep_utility(c, play, simulation);
-    return;
+    memcpy(l->status + first_row, outcome->status + first_row, c->cells / c->d);
+    memcpy(l->utility + first_row, outcome->measures + (l->figures - c->d) * all + first_row,
+           c->cells / c->d * sizeof(double));
   }
-  bool failed = memchr(status, NF_NOT_CONVERGED, rows) || memchr(status, NF_NOT_MAXIMUM, rows);
-  for (size_t i = 0; failed && i < c->cells; i++) {
-    if (status[i / c->d] == NF_NOT_CONVERGED || status[i / c->d] == NF_NOT_MAXIMUM) values[i] = NAN;
-  }
-  if (l->groups && draw < NF_PAIRED_DRAWS)
-    add_to_groups(c, simulation->values, l->sums + draw * l->groups->count * c->d);
+  if (l->groups && (is_probe || draw < l->paired))
+    add_to_means(c, is_probe ? l->paired + draw - c->w->draws : draw, outcome, worker);
+  if (is_probe)
+    memcpy(c->probed + (draw - c->w->draws) * all * c->d + c->first_cell, values, c->cells * sizeof(double));
+  if (draw == 0 || is_probe) return;
   if (!c->page) return;
   double *to = c->page + (draw - 1) * CELLS_TOGETHER;
   size_t i = 0;
@@ -116,14 +112,33 @@ NF_WIDE static bool find_intervals(void *context, size_t item, int worker, nf_er
       }
     }
     nf_tail_quantiles(column, count, TAIL, column + l->draws, &l->lower[cell], &l->upper[cell]);
+    const nf_variable *limits = &nf_role_of(&c->w->base.game, cell / c->d)->decisions[cell % c->d];
     if (c->w->robust)
-      balance(column, count, &nf_role_of(&c->w->base.game, cell / c->d)->decisions[cell % c->d],
+      balance(column, count, limits,
               &l->lower[cell], &l->upper[cell]);
+    if (l->lower[cell] < limits->min) l->lower[cell] = limits->min;
+    if (l->upper[cell] > limits->max) l->upper[cell] = limits->max;
     /* Replicates are never shrunk, so the interval is widened to hold a forecast that is. */
     if (l->values[cell] < l->lower[cell]) l->lower[cell] = l->values[cell];
     if (l->values[cell] > l->upper[cell]) l->upper[cell] = l->values[cell];
   }
   return true;
+}
+
+static void mark_unidentified(const accumulator *c) {
+  const nf_outcomes *l = c->outcomes;
+  size_t rows = c->w->panel.rows;
+  for (size_t a = 0; a < c->d; a++) {
+    double squares = 0;
+    for (size_t cell = a; cell < rows * c->d; cell += c->d)
+      squares += fmax(pow(c->probed[rows * c->d + cell] - l->values[cell], 2), 0);
+    for (size_t cell = a; cell < rows * c->d; cell += c->d) {
+      if (l->status[cell / c->d] == NF_OK &&
+          nf_moves_freely(c->probed[cell] - l->values[cell], sqrt(squares / (double)rows),
+                          fabs(l->values[cell]) + c->w->base.typical_size[a]))
+        l->status[cell / c->d] = NF_UNIDENTIFIED;
+    }
+  }
 }
 
 static bool make_page(accumulator *c, const nf_replicate_runner *runner, nf_arena *arena,
@@ -151,23 +166,42 @@ bool nf_accumulate_outcomes(const nf_what_if *w, const nf_scenario *scenario, nf
   l->status = NF_NEW(arena, uint8_t, panel->rows);
   l->lower = NF_MATRIX(arena, l->with_intervals ? panel->rows : 0, c.d);
   l->upper = NF_MATRIX(arena, l->with_intervals ? panel->rows : 0, c.d);
-  l->utility = NF_NEW(arena, double, l->groups ? panel->rows : 0);
-  l->sums = NF_MATRIX(arena, l->groups ? l->groups->count * c.d : 0,
-                      nf_smaller(l->draws, NF_PAIRED_DRAWS));
+  l->utility = NF_NEW(arena, double, panel->rows);
+  l->figures = c.d + (size_t)scenario->compiled.measure_count;
+  l->paired = nf_smaller(l->draws, NF_PAIRED_DRAWS);
+  size_t width = l->groups ? 1 + l->groups->count : 0;
+  size_t threads = (size_t)w->question.parallel.threads;
+  l->means = NF_MATRIX(arena, (l->paired + w->probes) * l->figures, width);
+  l->counts = NF_MATRIX(arena, l->figures, width);
   nf_arena scratch = {0};
-  nf_replicate_runner runner;
-  bool ok = nf_arena_ok(arena, error) &&
-            nf_replicate_runner_create(w, scenario, l->draws, &scratch, &runner, error) &&
-            (!l->with_intervals || make_page(&c, &runner, &scratch, error));
-  for (size_t round = 0, end = 0; ok && round < panel->rounds; round = end) {
-    end = nf_replicate_runner_page(&runner, round);
-    c.first_cell = panel->round_start[round] * c.d;
-    c.cells = panel->round_start[end] * c.d - c.first_cell;
-    ok = nf_replicate_runner_run(&runner, round, end, l->draws, "forecasts", keep, &c, error) &&
+  c.extents = NF_NEW(&scratch, nf_extent, l->figures);
+  c.counts = NF_MATRIX(&scratch, threads, width);
+  c.last_round = NF_NEW(&scratch, size_t, threads * width);
+  c.probed = NF_MATRIX(&scratch, w->probes * panel->rows, c.d);
+  for (size_t i = 0; c.extents && i < l->figures; i++)
+    c.extents[i] = i < c.d ? NF_OF_ROWS : nf_extent_of_quantity(w, i - c.d, &scratch);
+  nf_replicate_runner *runner = nf_arena_ok(arena, error)
+                                    ? nf_replicate_runner_create(w, scenario, l->draws, true, &scratch, error)
+                                    : NULL;
+  bool ok = runner && (!l->with_intervals || make_page(&c, runner, &scratch, error));
+  for (; ok && c.first < panel->rounds; c.first = c.end) {
+    c.end = nf_replicate_runner_page(runner, c.first);
+    c.first_cell = panel->round_start[c.first] * c.d;
+    c.cells = panel->round_start[c.end] * c.d - c.first_cell;
+    ok = nf_replicate_runner_run(runner, c.first, c.end, "forecasts", keep, &c, error) &&
          (!c.page || nf_parallel_for(&w->question.parallel, NULL,
                                      (c.cells + CELLS_TOGETHER - 1) / CELLS_TOGETHER,
                                      find_intervals, &c, error));
   }
+  for (size_t i = 0; ok && i < (l->paired + w->probes) * l->figures * width; i++)
+    l->means[i] /= l->counts[i % (l->figures * width)];
+  if (ok && w->probes) mark_unidentified(&c);
   nf_arena_free(&scratch);
   return ok;
+}
+
+nf_extent nf_extent_of_quantity(const nf_what_if *w, size_t index, nf_arena *scratch) {
+  nf_extent before = nf_extent_of(&w->before->game, w->before->compiled.measures[index], scratch);
+  nf_extent after = nf_extent_of(&w->changed.game, w->changed.compiled.measures[index], scratch);
+  return before > after ? before : after;
 }

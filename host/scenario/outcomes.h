@@ -3,6 +3,7 @@
 #define NF_SCENARIO_OUTCOMES_H
 
 #include "scenario/question.h"
+#include "forecast/averages.h"
 
 /* A change's interval needs the unchanged game under the same replicates, but fewer of them. */
 enum { NF_PAIRED_DRAWS = 201 };
@@ -15,11 +16,22 @@ typedef struct {
   /* Found. */
   double *values, *lower, *upper; /* [rows][decisions] */
   uint8_t *status;                /* [rows] */
-  double *utility;                /* [rows], with groups */
-  double *sums; /* [paired draws][groups][decisions], with groups: over the rows that choose */
+  double *utility;                /* [rows] */
+  /* With groups: the means of the decisions and then of the quantities, over all rows and then by group.
+   * See nf_mean_of. */
+  double *means, *counts;
+  size_t figures, paired;
 } nf_outcomes;
+
+/* `draw` counts the `paired` ones, and then the probes. */
+static inline double nf_mean_of(const nf_outcomes *outcomes, size_t draw, size_t figure, size_t group) {
+  return outcomes->means[(draw * outcomes->figures + figure) * (1 + outcomes->groups->count) + group];
+}
 
 bool nf_accumulate_outcomes(const nf_what_if *what_if, const nf_scenario *scenario, nf_arena *arena,
                             nf_outcomes *outcomes, nf_error *error);
+
+/* The wider of its extents before and after. */
+nf_extent nf_extent_of_quantity(const nf_what_if *what_if, size_t index, nf_arena *scratch);
 
 #endif

@@ -10,13 +10,16 @@
 #include "scenario/comparison.h"
 #include "scenario/horizon.h"
 #include "scenario/what_if.h"
+#include "game/binding.h"
+#include "scenario/assumptions.h"
 
 /* The data comes back within this share of a decision's size, or it was no equilibrium. */
 #define RETURN_TOLERANCE 1e-6
+#define ROUNDINGS 10
 
 typedef struct {
   const nf_what_if *w;
-  nf_outcomes before, after;
+  nf_outcomes data, before, after; /* the first only with kept shocks */
   double *half_width; /* [rows][decisions]: the prediction intervals, or NULL */
 } sheet;
 
@@ -46,16 +49,18 @@ static size_t mark_false_starts(const sheet *s) {
   const size_t *start = base->panel.round_start;
   size_t d = (size_t)base->compiled.decision_count;
   size_t count = 0;
+  double rounding[NF_MAX_DECISIONS] = {0}; /* a decision that near a limit was taken to lie on it */
+  for (size_t a = 0; a < d && s->w->shocks.samples > 1; a++)
+    rounding[a] = ROUNDINGS * nf_rounding_of(base->observed[a], base->panel.rows, true).absolute;
   for (size_t round = 0; round < base->panel.rounds; round++) {
     bool sound = true;
     for (size_t cell = start[round] * d; cell < start[round + 1] * d; cell++) {
       double seen = base->observed[cell % d][cell / d];
-      uint8_t status = s->before.status[cell / d];
+      uint8_t status = s->data.status[cell / d];
       sound &= !base->game.chooses[cell / d] ||
                (status != NF_NOT_MAXIMUM && status != NF_NOT_CONVERGED &&
-                fabs(s->before.values[cell] - seen) <=
+                fabs(s->data.values[cell] - seen) <= rounding[cell % d] +
                     RETURN_TOLERANCE * (fabs(seen) + base->typical_size[cell % d]));
-      if (s->before.values != s->after.values) s->before.values[cell] = seen;
     }
     for (size_t row = start[round]; !sound && row < start[round + 1]; row++) {
       if (s->after.status[row] == NF_OK || s->after.status[row] == NF_NOT_ISOLATED)
@@ -64,6 +69,22 @@ static size_t mark_false_starts(const sheet *s) {
     count += !sound;
   }
   return count;
+}
+
+/* With kept shocks and no baseline, the decisions before are the data, equilibrium or not. */
+static void take_data(const sheet *s, nf_arena *arena) {
+  const nf_scenario *base = &s->w->base;
+  size_t width = 1 + s->before.groups->count;
+  size_t d = (size_t)base->compiled.decision_count;
+  double *sums = NF_MATRIX(arena, d, width);
+  double *counts = NF_MATRIX(arena, d, width);
+  for (size_t a = 0; a < d && !arena->failed; a++)
+    nf_add_to_means(&(nf_averaging){&base->game, s->before.groups, NULL}, NF_OF_ROWS, 0,
+                    base->panel.rounds, base->observed[a], NULL, 1, sums + a * width, counts + a * width);
+  for (size_t draw = 0; draw < s->before.paired + s->w->probes && !arena->failed; draw++) {
+    for (size_t i = 0; i < d * width; i++)
+      s->before.means[draw * s->before.figures * width + i] = sums[i] / counts[i];
+  }
 }
 
 static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_text *out) {
@@ -76,12 +97,14 @@ static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_tex
   nf_csv_text(w->estimator, ',', out);
   nf_csv_number(w->base.observed[a][row], ',', out);
   nf_csv_number(value, ',', out);
-  nf_csv_number(s->after.lower[cell], ',', out);
-  nf_csv_number(s->after.upper[cell], ',', out);
+  bool is_free = s->after.status[row] == NF_UNIDENTIFIED;
+  nf_csv_number(is_free ? NAN : s->after.lower[cell], ',', out);
+  nf_csv_number(is_free ? NAN : s->after.upper[cell], ',', out);
   nf_csv_text(nf_status_name(s->after.status[row]), ',', out);
   double low = value;
   double high = value;
-  if (s->after.status[row] != NF_PINNED)
+  if (is_free) low = high = NAN;
+  if (s->after.status[row] != NF_PINNED && !is_free)
     nf_band_around(value, s->half_width ? s->half_width[cell] : NAN,
                    &nf_role_of(&w->base.game, row)->decisions[a], &low, &high);
   nf_csv_number(s->after.lower[cell] < low ? s->after.lower[cell] : low, ',', out);
@@ -90,7 +113,7 @@ static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_tex
 
 static void write_table(const sheet *s, nf_prediction *out) {
   const nf_panel *panel = &s->w->panel;
-  size_t doubtful = 0;
+  size_t counts[NF_STATUSES] = {0};
   nf_text_add(&out->table,
               "round,player,decision,estimator,observed,forecast,lower,upper,status,prediction_"
               "lower,prediction_upper\n");
@@ -99,9 +122,20 @@ static void write_table(const sheet *s, nf_prediction *out) {
       for (size_t a = 0;
            a < (size_t)s->w->base.compiled.decision_count && s->w->changed.game.chooses[row]; a++) {
         write_row(s, round, row, a, &out->table);
-        doubtful += s->after.status[row] != NF_OK && s->after.status[row] != NF_PINNED;
+        counts[s->after.status[row]]++;
       }
     }
+  }
+  size_t doubtful = 0;
+  for (nf_status status = 0; status < NF_STATUSES; status++) {
+    const char *meaning =
+        status == NF_UNSTABLE ? "best responses lead away from that equilibrium, so it may move the wrong way"
+        : status == NF_UNIDENTIFIED ? "other parameters fit the data as well, and would give another"
+                                    : NULL;
+    doubtful += !meaning && status != NF_OK && status != NF_PINNED ? counts[status] : 0;
+    if (meaning && counts[status])
+      nf_text_printf(&out->notes, "warning: %zu forecast%s marked %s: %s.\n", counts[status],
+                     counts[status] == 1 ? " is" : "s are", nf_status_name(status), meaning);
   }
   if (doubtful)
     nf_text_printf(&out->notes, "warning: %zu forecast%s failed a check; see the status column.\n",
@@ -111,33 +145,52 @@ static void write_table(const sheet *s, nf_prediction *out) {
 static bool write_summary(const sheet *s, nf_arena *arena, nf_prediction *out, nf_error *error) {
   nf_comparison comparison;
   if (!nf_compare(s->w, &s->before, &s->after, arena, &comparison, error)) return false;
-  nf_text_printf(&out->summary, "What changes? (%s; before is %s)\n\n", s->w->estimator,
-                 s->w->question.keep_residuals ? "the data" : "the forecast with nothing changed");
+  const nf_what_if *w = s->w;
+  nf_text_printf(&out->summary, "What changes? (%s; before is %s)\n", w->estimator,
+                 w->before != &w->base       ? "the forecast at the baseline"
+                 : w->mode == NF_KEPT_SHOCKS ? "the data"
+                                             : "the forecast with nothing changed");
+  nf_describe_assumptions(w, &out->summary);
+  nf_text_char(&out->summary, '\n');
+  bool moves = false;
+  for (size_t i = 0; i < comparison.count; i++)
+    moves |= fabs(comparison.items[i].after - comparison.items[i].before) > 1e-11 * fabs(comparison.items[i].before);
+  if (!moves && !w->idle && nf_changes_anything(&w->question))
+    nf_text_add(&out->notes, "warning: the change moves nobody's mean decision; check that it alters some row.\n");
   nf_comparison_text(&comparison, &out->summary);
   nf_comparison_csv(&comparison, &out->summary_csv);
   return true;
 }
 
-static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error *error) {
-  const nf_question *question = &w->question;
+/* Plays the scenario before, as far as the summary or the kept shocks need it. */
+static bool play_before(sheet *s, nf_arena *arena, nf_error *error) {
+  const nf_what_if *w = s->w;
+  bool keeps = w->mode == NF_KEPT_SHOCKS;
+  bool is_data = keeps && w->before == &w->base;
+  s->data = s->before = s->after;
+  if (nf_changes_anything(&w->question) && (s->after.groups || is_data)) {
+    bool is_certain = is_data && w->base.compiled.measure_count == 0;
+    s->before = (nf_outcomes){is_certain ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS), .groups = s->after.groups};
+    if (!nf_accumulate_outcomes(w, w->before, arena, &s->before, error)) return false;
+    if (is_data && s->after.groups) take_data(s, arena);
+    s->data = s->before;
+  }
+  if (!keeps || is_data) return nf_arena_ok(arena, error);
+  s->data = (nf_outcomes){.draws = 1};
+  return nf_accumulate_outcomes(w, &w->base, arena, &s->data, error);
+}
+
+static bool predict(nf_what_if *w, nf_prediction *out, nf_error *error) {
   nf_arena *arena = &w->changed.arena;
-  bool changes = nf_changes_anything(question);
+  bool summarise = w->question.summarises;
   sheet s = {.w = w};
-  summarise &= changes || question->grouping;
   nf_levels groups;
   s.after = (nf_outcomes){
       .draws = w->draws, .groups = summarise ? &groups : NULL, .with_intervals = true};
   if ((summarise && !nf_find_groups(w, arena, &groups, error)) ||
-      !nf_accumulate_outcomes(w, &w->changed, arena, &s.after, error))
+      !nf_accumulate_outcomes(w, &w->changed, arena, &s.after, error) || !play_before(&s, arena, error))
     return false;
-  s.before = s.after;
-  if (changes && (summarise || question->keep_residuals)) {
-    s.before =
-        (nf_outcomes){.draws = question->keep_residuals ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS),
-                      .groups = s.after.groups};
-    if (!nf_accumulate_outcomes(w, &w->base, arena, &s.before, error)) return false;
-  }
-  size_t false_starts = question->keep_residuals ? mark_false_starts(&s) : 0;
+  size_t false_starts = w->mode == NF_KEPT_SHOCKS ? mark_false_starts(&s) : 0;
   if (false_starts)
     nf_text_printf(&out->notes,
                    "warning: in %zu round%s the data is no equilibrium even with its residuals, "
@@ -152,9 +205,11 @@ static bool predict(nf_what_if *w, bool summarise, nf_prediction *out, nf_error 
 
 bool nf_predict(const nf_question *question, bool summarise, nf_prediction *out, nf_error *error) {
   nf_what_if what_if = {0};
-  bool ok = nf_what_if_open(question, &what_if, error);
+  nf_question asked = *question;
+  asked.summarises = summarise && (nf_changes_anything(question) || question->grouping);
+  bool ok = nf_what_if_open(&asked, &what_if, error);
   nf_text_bytes(&out->notes, what_if.notes.bytes, what_if.notes.size);
-  ok = ok && predict(&what_if, summarise, out, error);
+  ok = ok && predict(&what_if, out, error);
   nf_what_if_free(&what_if);
   return ok && (!(out->table.failure || out->summary.failure || out->summary_csv.failure ||
                   out->notes.failure) ||

@@ -22,17 +22,12 @@ bool nf_scenario_needs_decisions(const nf_scenario *scenario, const char *reader
 bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error) {
   nf_arena *arena = &scenario->arena;
   size_t d = (size_t)scenario->compiled.decision_count;
-  scenario->panel = *panel;
-  scenario->panel.columns =
-      (nf_column *)nf_arena_copy(arena, panel->columns, panel->column_count * sizeof(nf_column));
+  (void)nf_panel_copy(panel, false, arena, &scenario->panel);
+  if (panel->whole) (void)nf_panel_copy(panel->whole, false, arena, &scenario->whole);
   scenario->start = NF_MATRIX(arena, panel->players, d);
   scenario->unobserved = NF_NEW(arena, bool, panel->rows);
+  for (size_t a = 0; a < d; a++) scenario->observed[a] = panel->columns[a].values;
   if (!nf_arena_ok(arena, error)) return false;
-  for (size_t c = 0; c < panel->column_count; c++) {
-    scenario->panel.columns[c].values =
-        (double *)nf_arena_copy(arena, panel->columns[c].values, panel->rows * sizeof(double));
-    if (c < d) scenario->observed[c] = panel->columns[c].values;
-  }
   for (size_t i = 0; i < panel->players * d; i++) scenario->start[i] = NAN;
   return nf_arena_ok(arena, error);
 }

@@ -11,6 +11,7 @@ typedef struct {
   nf_arena arena;
   nf_compiled_model compiled;
   nf_panel panel; /* with `start` in place of the decisions that are missing */
+  nf_panel whole; /* its own copy of the panel's, if that has one */
   nf_game game;
   double *start; /* [players][decisions]; fill it, or leave NaN for a guess from the bounds */
   double typical_size[NF_MAX_DECISIONS];

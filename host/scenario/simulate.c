@@ -168,7 +168,7 @@ static bool play(simulator *s, size_t *doubtful, nf_error *error) {
     if (!add_shared_shock(s, i, error)) return false;
   }
   s->simulation.batch.polished = true;
-  nf_simulation_run(&s->simulation, &(nf_play){0, panel->rounds, s->theta, s->shock, NULL});
+  nf_simulation_run(&s->simulation, &(nf_play){0, panel->rounds, s->theta, .shocks = s->shock});
   *doubtful = 0;
   for (size_t round = 0; round < panel->rounds; round++) {
     nf_status status = NF_OK;

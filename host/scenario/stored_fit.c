@@ -4,10 +4,30 @@
 
 #include "kernels/common/shared.h"
 #include "result/view.h"
+#include "regress/free_direction.h"
 
-static bool choose_estimator(nf_what_if *w, const nf_view *view, size_t *index, nf_error *error) {
+/* A change is a causal question, which an estimator that is chosen to predict cannot answer. */
+static int default_estimator(nf_what_if *w, const nf_view *view) {
+  const nf_question *question = &w->question;
+  if (view->estimators == 0) return -1;
+  if (!nf_changes_anything(question) && !question->objective && question->baseline.count == 0)
+    return (int)view->lead;
+  for (size_t e = nf_estimator_count(); e-- > 0;) {
+    int found = nf_estimator_at(e)->explains ? nf_view_find(view, nf_estimator_at(e)->name) : -1;
+    if (found >= 0) return found;
+  }
+  nf_text_printf(&w->notes,
+                 "warning: the stored fit has neither structural nor iv, so %s answers. It may forecast "
+                 "well and still get the effect of a change wrong.\n",
+                 nf_view_estimate(view, view->lead, 0)->estimator);
+  return (int)view->lead;
+}
+
+bool nf_choose_estimator(nf_what_if *w, nf_error *error) {
+  nf_view whole = nf_view_of(w->question.result);
+  const nf_view *view = &whole;
   const char *asked = w->question.estimator;
-  int found = asked ? nf_view_find(view, asked) : view->estimators ? (int)view->lead : -1;
+  int found = asked ? nf_view_find(view, asked) : default_estimator(w, view);
   if (found < 0) {
     nf_error_set(error, NASHFIT_BAD_INPUT, "the stored fit has no estimator '%.40s'",
                  asked ? asked : "");
@@ -16,8 +36,7 @@ static bool choose_estimator(nf_what_if *w, const nf_view *view, size_t *index, 
                       nf_view_estimate(view, e, 0)->estimator);
     return false;
   }
-  *index = (size_t)found;
-  w->estimator = nf_view_estimate(view, *index, 0)->estimator;
+  w->estimator = nf_view_estimate(view, (size_t)found, 0)->estimator;
   return true;
 }
 
@@ -41,6 +60,7 @@ void nf_read_starts(nf_what_if *w) {
 typedef struct {
   nf_what_if *w;
   const pb_replicates *kept; /* or NULL */
+  const double *step; /* the free direction, or NULL */
   bool borrowed;   /* an estimator without replicates has the lender's, moved to its own values */
   bool own_values; /* every parameter goes by player or pool */
   bool *known;     /* [theta_size] */
@@ -63,11 +83,19 @@ static bool read_column(const reader *r, size_t column, double value, const nf_v
     double replicate = nf_replicate(kept, draw - 1, column) + (r->borrowed ? value - mean : 0);
     r->column[draw] = isnan(replicate) ? value : fmin(fmax(replicate, limits->min), limits->max);
   }
+  if (r->step) {
+    r->column[r->w->draws] = value + r->step[column];
+    r->column[r->w->draws + 1] = value + r->step[column] * (2 * nf_scattered(column) - 2);
+  }
   return !kept || count > 0;
 }
 
+static size_t thetas_of(const nf_what_if *w) {
+  return w->draws + w->probes;
+}
+
 static void place(const nf_what_if *w, size_t slot, const double *column) {
-  for (size_t draw = 0; draw < w->draws; draw++)
+  for (size_t draw = 0; draw < thetas_of(w); draw++)
     w->thetas[draw * w->base.game.theta_size + slot] = column ? column[draw] : NAN;
 }
 
@@ -85,13 +113,13 @@ static void read_estimate(reader *r, const pb_estimate *row, size_t column) {
   int id = nf_names_find(&w->base.compiled.parameters, row->parameter);
   if (id < 0 || (!row->has_value && !r->own_values)) return;
   const nf_levels *levels = &w->base.game.levels[id];
-  int level = nf_panel_find(levels->names, levels->count, row->player);
+  int level = nf_find_level(w->aliases, w->base.compiled.by[id], levels, row->player);
   bool usable = row->has_value && strcmp(row->status, "too_few_rows") != 0;
   bool measured =
       !usable || read_column(r, column, row->value, limits_of(&w->base.game, id, level));
   r->counts[id] += usable;
-  double *mean = r->means + (size_t)id * w->draws;
-  for (size_t draw = 0; usable && draw < w->draws; draw++)
+  double *mean = r->means + (size_t)id * thetas_of(w);
+  for (size_t draw = 0; usable && draw < thetas_of(w); draw++)
     mean[draw] += (r->column[draw] - mean[draw]) / (double)r->counts[id];
   if (level < 0) return;
   size_t slot = levels->first + (size_t)level;
@@ -110,7 +138,7 @@ static void fill_new_levels(const reader *r) {
     size_t example = 0;
     for (size_t level = levels->count; level-- > 0;) {
       if (r->known[levels->first + level]) continue;
-      place(w, levels->first + level, r->counts[id] ? r->means + id * w->draws : NULL);
+      place(w, levels->first + level, r->counts[id] ? r->means + id * thetas_of(w) : NULL);
       count++;
       example = level;
     }
@@ -141,7 +169,7 @@ static bool check_known(const nf_what_if *w, const bool *known, nf_error *error)
 
 static bool read_persistence(nf_what_if *w) {
   const pb_persistence *kept = nf_persistence_of(w->question.result, w->estimator);
-  if (!kept || w->question.keep_residuals) return true;
+  if (!kept || w->mode != NF_ZERO_SHOCKS) return true;
   nf_persistence own = {kept->last, kept->level, kept->smoothing,
                         kept->step > 0 ? kept->step : nf_usual_step(&w->panel, w->panel.rounds)};
   w->persistence = NF_CLONE(&w->base.arena, nf_persistence, &own, 1);
@@ -151,29 +179,45 @@ static bool read_persistence(nf_what_if *w) {
 static void take_notes(nf_what_if *w, const nf_view *view, size_t index) {
   bool unidentified = false;
   bool weak = false;
+  bool unsettled = false;
   for (size_t k = 0; k < view->parameters; k++) {
     unidentified |= strcmp(nf_view_estimate(view, index, k)->status, "unidentified") == 0;
     weak |= strcmp(nf_view_estimate(view, index, k)->status, "weak") == 0;
+    unsettled |= strcmp(nf_view_estimate(view, index, k)->status, "not_converged") == 0;
   }
+  if (unsettled)
+ nf_text_printf(&w->notes, "warning: the fit by %s did not converge, so this answer may be far off.\n", w->estimator);
   nf_view_tell_shrinkage(view, index, &w->notes);
-  if (unidentified)
+  if (unidentified && w->probes)
+    nf_text_add(&w->notes, "Some parameters are unidentified. A forecast that depends on them has that status.\n");
+  if (unidentified && !w->probes)
     nf_text_add(&w->notes,
                 "Some parameters are unidentified. Rounds like the fitted ones are still forecast "
                 "well, but the answer to a pin or a change may be arbitrary, and the intervals do "
                 "not show that.\n");
   if (weak)
     nf_text_add(&w->notes,
-                "The instruments are weak, so the intervals are stretched toward the "
+                "The instruments are weak, so the intervals are widened toward the "
                 "Anderson-Rubin sets, and are only a guide.\n");
   if (memchr(w->unmeasured, true, w->base.game.theta_size))
     nf_text_add(&w->notes, "Rounds with a player who has no standard errors get no interval.\n");
 }
 
+static const double *free_direction(const nf_view *view, const char *estimator) {
+  const pb_result *result = view->result;
+  const char *name = nf_stands_for(result, estimator);
+  if (!nf_noise_law_of(result, name)) name = NF_LEAST_SQUARES;
+  for (size_t i = 0; i < result->n_free_directions; i++) {
+    const pb_free_direction *kept = result->free_directions[i];
+    if (strcmp(kept->estimator, name) == 0 && kept->n_step == view->parameters) return kept->step;
+  }
+  return NULL;
+}
+
 bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
   const pb_result *result = w->question.result;
   nf_view view = nf_view_of(result);
-  size_t index = 0;
-  if (!choose_estimator(w, &view, &index, error)) return false;
+  size_t index = (size_t)nf_view_find(&view, w->estimator);
   const nf_estimator *estimator = nf_estimator_find(w->estimator);
   const char *source = estimator && nf_is_choice(estimator) && result->run->best &&
                                !nf_interval_source_of(result, w->estimator)
@@ -184,26 +228,29 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
   if (kept && kept->n_player != view.parameters) kept = NULL;
   w->robust = result->run->variance && estimator && estimator->method->robust;
   w->draws = 1 + (kept ? nf_smaller(kept->count, w->question.replicates) : 0);
+  const double *step = free_direction(&view, w->estimator);
+  w->probes = step ? NF_PROBES : 0;
 
   nf_arena *arena = &w->base.arena;
   const nf_game *game = &w->base.game;
   size_t width = w->base.compiled.parameters.count;
-  w->thetas = NF_MATRIX(arena, w->draws, game->theta_size);
+  w->thetas = NF_MATRIX(arena, thetas_of(w), game->theta_size);
   w->unmeasured = NF_NEW(arena, bool, game->theta_size);
   reader r = {w,
               kept,
+              step,
               !own,
               true,
               NF_NEW(arena, bool, game->theta_size),
-              NF_NEW(arena, double, w->draws),
-              NF_MATRIX(arena, width, w->draws),
+              NF_NEW(arena, double, thetas_of(w)),
+              NF_MATRIX(arena, width, thetas_of(w)),
               {0}};
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t id = 0; id < width; id++) r.own_values &= game->compiled->by[id] == NF_BY_POOL;
   for (size_t column = 0; column < view.parameters; column++)
     read_estimate(&r, nf_view_estimate(&view, index, column), column);
   if (!r.own_values) fill_new_levels(&r);
-  for (size_t draw = 0; draw < w->draws; draw++)
+  for (size_t draw = 0; draw < thetas_of(w); draw++)
     nf_theta_seal(game, w->thetas + draw * game->theta_size);
   take_notes(w, &view, index);
   if (!read_persistence(w)) return nf_out_of_memory(error);

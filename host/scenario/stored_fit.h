@@ -10,4 +10,7 @@ void nf_read_starts(nf_what_if *what_if);
 /* Once the levels are known: the thetas. */
 bool nf_read_stored_fit(nf_what_if *what_if, nf_error *error);
 
+/* First of all. */
+bool nf_choose_estimator(nf_what_if *what_if, nf_error *error);
+
 #endif

@@ -9,6 +9,8 @@
 #include "message/message.h"
 #include "scenario/changes.h"
 #include "scenario/stored_fit.h"
+#include "scenario/assumptions.h"
+#include "kernels/common/shared.h"
 
 static bool read_pin(const nf_what_if *w, nf_pair pair, nf_error *error) {
   size_t d = (size_t)w->base.compiled.decision_count;
@@ -62,23 +64,60 @@ static bool read_network(nf_what_if *w, nf_error *error) {
   return ok;
 }
 
-bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error) {
+/* With `format.missing`, the rows that the fit would have dropped go. */
+static bool load(nf_what_if *w, const nashfit_file *file, nf_panel *panel, nf_error *error) {
   nf_arena *arena = &w->base.arena;
-  w->question = *question;
+  const nf_compiled_model *compiled = &w->base.compiled;
   nf_reading reading = {.decisions_optional = true,
-                        .stored = question->result,
-                        .threads = question->parallel.threads};
-  if (!read_keys(w, error) || !nf_read_changes(w, error) ||
-      !nf_scenario_compile(w->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||
-      !nf_load_panel(&w->base.compiled, &question->data, arena, &w->panel, &reading, error) ||
-      !nf_scenario_adopt(&w->base, &w->panel, error) || !read_network(w, error)) {
-    return false;
-  }
+                        .stored = w->question.result,
+                        .threads = w->question.parallel.threads,
+                        .aliases = w->aliases};
+  if (!nf_load_panel(compiled, file, arena, panel, &reading, error)) return false;
+  bool has_decisions = panel->columns->position || !isnan(panel->columns->values[0]);
+  reading.decisions_optional = !has_decisions || (w->mode != NF_KEPT_SHOCKS && !compiled->observes);
+  if (!nf_drop_incomplete(compiled, panel, &reading, arena, error)) return false;
+  w->aliases = reading.aliases;
+  if (panel == &w->other) return true;
   for (size_t i = 0; i < reading.notes.lines.count; i++)
     nf_text_printf(&w->notes, "warning: %s\n", reading.notes.lines.items[i]);
   if (reading.excluded_rows)
     nf_text_printf(&w->notes, "%zu row%s left out by where.\n", reading.excluded_rows,
                    nf_plural(reading.excluded_rows));
+  if (reading.dropped_rows)
+    nf_text_printf(&w->notes, "%zu row%s left out for missing values.\n", reading.dropped_rows,
+                   nf_plural(reading.dropped_rows));
+  return true;
+}
+
+static bool load_other(nf_what_if *w, nf_error *error) {
+  const nf_panel *a = &w->panel;
+  const nf_panel *b = &w->other;
+  if (!load(w, w->question.after, &w->other, error)) return false;
+  for (size_t row = 0, round = 0; row < nf_larger(a->rows, b->rows); row++) {
+    round += row == a->round_start[round + 1];
+    if (row < a->rows && row < b->rows && round < b->rounds && a->round_start[round] == b->round_start[round] &&
+        row < b->round_start[round + 1] && a->fixed[row] == b->fixed[row] &&
+        (row > a->round_start[round] || strcmp(a->round_names[round], b->round_names[round]) == 0) &&
+        strcmp(a->player_names[a->player[row]], b->player_names[b->player[row]]) == 0)
+      continue;
+    return nf_panel_reject(row < a->rows ? a : b, row, -1, error,
+                           "the other table has no such row here. The tables before and after must "
+                           "have the same rounds, in one order, and the same players and fixed rows");
+  }
+  for (size_t i = 0; i < b->texts.count; i++)
+    (void)nf_names_add(&w->panel.texts, &w->base.arena, b->texts.items[i]);
+  return nf_arena_ok(&w->base.arena, error);
+}
+
+bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error) {
+  nf_arena *arena = &w->base.arena;
+  w->question = *question;
+  if (!nf_choose_estimator(w, error) || !nf_choose_assumptions(w, error) || !read_keys(w, error) ||
+      !nf_read_changes(w, error) ||
+      !nf_scenario_compile(w->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||
+      !load(w, &question->data, &w->panel, error) || (question->after && !load_other(w, error)) ||
+      !nf_scenario_adopt(&w->base, &w->panel, error) || !read_network(w, error))
+    return false;
   size_t cells = w->panel.players * (size_t)w->base.compiled.decision_count;
   w->pinned = NF_NEW(arena, double, cells);
   bool ok = nf_arena_ok(arena, error);
@@ -87,14 +126,16 @@ bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error
     ok = read_pin(w, question->pins.items[i], error);
   if (ok) nf_read_starts(w);
   return ok && nf_scenario_bind(&w->base, NULL, error) &&
-         (!question->keep_residuals ||
+         (w->mode != NF_KEPT_SHOCKS ||
           nf_scenario_needs_decisions(&w->base, "keeping the residuals", error)) &&
-         nf_make_changes(w, error) && nf_read_stored_fit(w, error);
+         nf_make_changes(w, error) && nf_read_stored_fit(w, error) && nf_prepare_shocks(w, error);
 }
 
 void nf_what_if_free(nf_what_if *what_if) {
   nf_text_free(&what_if->notes);
   nf_arena_free(&what_if->changed.arena);
+  for (size_t i = 0; i < sizeof what_if->between / sizeof *what_if->between; i++)
+ nf_arena_free(&what_if->between[i].arena);
   nf_arena_free(&what_if->base.arena);
 }
 
@@ -103,7 +144,7 @@ bool nf_what_if_residuals(const nf_what_if *w, const double *theta, double *shoc
   const nf_panel *panel = &w->panel;
   size_t d = (size_t)w->base.compiled.decision_count;
   if (!nf_find_residuals(&w->base.game, theta, w->base.typical_size, panel->rounds,
-                         w->question.keep_residuals && theta == w->thetas,
+                         w->mode == NF_KEPT_SHOCKS && theta == w->thetas,
                          &(nf_parallel){.threads = 1}, shocks, error))
     return false;
   for (const size_t *start = panel->round_start; start < panel->round_start + panel->rounds;
@@ -123,7 +164,8 @@ bool nf_what_if_shocks(const nf_what_if *w, const double *theta, double *shocks,
 
 nf_setting nf_what_if_setting(const nf_what_if *w, const nf_scenario *scenario) {
   nf_setting setting = nf_scenario_setting(scenario);
-  setting.pinned = scenario == &w->base || w->question.pins.count == 0 ? NULL : w->pinned;
-  setting.starts_from_data = w->question.keep_residuals;
+  setting.pinned = scenario == w->before || scenario == &w->base || w->question.pins.count == 0 ? NULL : w->pinned;
+  setting.starts_from_data = w->mode == NF_KEPT_SHOCKS && !w->law.of_decisions;
+  if (w->simulates_lags) setting.feeds = scenario->game.chooses;
   return setting;
 }

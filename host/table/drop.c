@@ -88,6 +88,7 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
       panel->line[rows] = panel->line[row];
       panel->fixed[rows] = panel->fixed[row];
       if (panel->spoiled) panel->spoiled[rows] = panel->spoiled[row];
+      if (panel->origin) panel->origin[rows] = panel->origin[row];
       if (panel->position) panel->position[rows] = panel->position[row];
       for (size_t l = 0; l < panel->lag_count; l++) panel->lags[l][rows] = panel->lags[l][row];
       for (size_t way = 0; way < panel->cluster_ways; way++)

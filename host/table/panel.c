@@ -51,3 +51,17 @@ void nf_panel_error(const nf_panel *panel, size_t row, int column, nf_error *err
   nf_error_append_list(error, format, arguments);
   va_end(arguments);
 }
+
+bool nf_panel_copy(const nf_panel *panel, bool rows, nf_arena *arena, nf_panel *copy) {
+  *copy = *panel;
+  copy->columns = NF_CLONE(arena, nf_column, panel->columns, panel->column_count);
+  for (size_t c = 0; copy->columns && c < panel->column_count; c++)
+    copy->columns[c].values = NF_CLONE(arena, double, panel->columns[c].values, panel->rows);
+  if (!rows) return !arena->failed;
+  copy->round_start = NF_CLONE(arena, size_t, panel->round_start, panel->rounds + 1);
+  copy->player_names = NF_CLONE(arena, const char *, panel->player_names, panel->players);
+  copy->player = NF_CLONE(arena, uint32_t, panel->player, panel->rows);
+  copy->fixed = NF_CLONE(arena, bool, panel->fixed, panel->rows);
+  if (panel->position) copy->position = NF_CLONE(arena, uint32_t, panel->position, panel->rows);
+  return !arena->failed;
+}

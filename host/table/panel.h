@@ -13,7 +13,7 @@ typedef struct {
   double *values;  /* [rows]; NaN where the cell is missing */
 } nf_column;
 
-typedef struct {
+typedef struct nf_panel {
   const char *name;
   size_t rows, rounds, players, pools, column_count;
   size_t largest_round;
@@ -44,7 +44,13 @@ typedef struct {
   uint32_t *position; /* [rows]: in its player's own sequence; NULL where that is a count of rows */
   double **lags;      /* [lag_count][rows] */
   size_t lag_count;
+  /* For a what-if, whose changes reach those rows too: all of them, and each row's place there. */
+  const struct nf_panel *whole;
+  uint32_t *origin;
 } nf_panel;
+
+/* A copy with its own values; with `rows`, its own rows and players too. False if memory ran out. */
+bool nf_panel_copy(const nf_panel *panel, bool rows, nf_arena *arena, nf_panel *copy);
 
 /* Gives the panel fresh arrays over rounds and rows, for its counts of them. */
 bool nf_panel_reallocate(nf_panel *panel, nf_arena *arena);

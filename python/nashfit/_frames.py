@@ -11,7 +11,7 @@ from nashfit._library import InputError
 
 _LABELS = (
     *("round", "player", "other", "decision", "estimator", "parameter", "status", "test"),
-    *("group", "lever"),
+    *("group", "lever", "quantity"),
 )
 
 

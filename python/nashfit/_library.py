@@ -58,6 +58,10 @@ class Scenario(ctypes.Structure):
         ("network", POINTER(File)),
         ("by", c_char_p),
         ("keys", POINTER(c_char_p)),
+        ("shocks", c_char_p),
+        ("lags", c_char_p),
+        ("baseline", POINTER(c_char_p)),
+        ("after", POINTER(File)),
     )
 
 

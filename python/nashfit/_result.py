@@ -71,6 +71,10 @@ class Result:
         return output_frame(self._text("tests.csv"))
 
     @cached_property
+    def quantities(self) -> pd.DataFrame:
+        return output_frame(self._text("quantities.csv"))
+
+    @cached_property
     def regret(self) -> pd.DataFrame:
         return output_frame(self._text("regret.csv"))
 
@@ -137,10 +141,12 @@ class Result:
     ) -> WhatIf:
         """Solve the fitted game for the rounds in `data`, as `nashfit forecast` does.
 
-        `set` changes constants or columns, to a number or a formula; a name that ends in + or *
-        adds or multiplies. `pin` holds players at decisions. The other keywords are `network`,
-        `by`, `estimator`, `keep_residuals`, `replicates`, `threads` and `progress`, and `where`
-        and `format` for how to read `data`.
+        `set` changes constants, columns, parameters, definitions or the shock, to a number or a
+        formula; a name that ends in + or * adds or multiplies. `baseline` does so both before and
+        after. `pin` holds players at decisions. `before` or `after` is a second table, to compare
+        `data` with. The other keywords are `shocks`, `lags`, `network`, `by`, `estimator`,
+        `keep_residuals`, `replicates`, `threads` and `progress`, and `where` and `format` for how
+        to read `data`.
         """
         table, summary, changes, notes = ask(
             "what_if", self._handle, data, set=set, pin=pin, **more

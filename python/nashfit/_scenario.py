@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from nashfit._inputs import Data, Values, as_json, assignments, data_file, format_keys, texts
-from nashfit._library import FourTexts, Options, Scenario, call, interruptibly, take_bytes
+from nashfit._library import FourTexts, InputError, Options, Scenario, call, interruptibly, take_bytes
 
 
 def framed(page: str) -> str:
@@ -28,7 +28,9 @@ class WhatIf:
     notes: list[str]
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary, *self.notes])
+        hint = "Nothing is compared. To compare two tables: what_if(changed, before=original)."
+        shown = [self.summary] if self.summary else [repr(self.table), hint]
+        return "\n".join([*shown, *self.notes])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -54,6 +56,11 @@ def ask(
     *goal: Any,
     set: Values | None = None,
     pin: Values | None = None,
+    baseline: Values | None = None,
+    before: Data | None = None,
+    after: Data | None = None,
+    shocks: str | None = None,
+    lags: str | None = None,
     network: Data | None = None,
     by: str | None = None,
     estimator: str | None = None,
@@ -65,6 +72,10 @@ def ask(
     progress: bool | None = None,
 ) -> list[str]:
     """The texts that nashfit_what_if or nashfit_design returns."""
+    if before is not None and after is not None:
+        raise InputError("the data is one of the two tables, so give only one of before and after")
+    if before is not None:
+        data, after = before, data
     keys = {"where": where, "format": format, **format_keys(data)}
     rounds, found = data_file(data), FourTexts()
     scenario = Scenario(
@@ -77,6 +88,10 @@ def ask(
         None if network is None else pointer(data_file(network)),
         by.encode() if by else None,
         texts(f"{key}={as_json(value).decode()}" for key, value in keys.items() if value),
+        shocks.encode() if shocks else None,
+        lags.encode() if lags else None,
+        assignments(baseline),
+        None if after is None else pointer(data_file(after)),
     )
 
     def work(options: Options) -> list[str]:

@@ -12,26 +12,7 @@ class Cause:
     properties: tuple = ("recovery", "what_if")  # the first shows it best
 
 
-CAUSES = [
-    Cause(
-        "a what-if does not carry on through a lagged decision",
-        "shape=groups lag=own kink=none constraint=none",
-        lambda g: g.has("lag"),
-        ("what_if",),
-    ),
-    Cause(
-        "a what-if refuses the incomplete rows that the fit dropped",
-        "filter=missing",
-        lambda g: g.filter == "missing",
-        ("what_if",),
-    ),
-    Cause(
-        "a what-if is solved without shocks, by the estimator that predicts best",
-        "endogenous=price bound=min kink=none constraint=none",
-        lambda g: g.censored or g.has_any("endogenous", "nonlinear", "variation", "options"),
-        ("what_if",),
-    ),
-]
+CAUSES: list[Cause] = []
 
 
 def explaining(name, game):

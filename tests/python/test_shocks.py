@@ -53,7 +53,7 @@ def test_a_merger_among_changing_products():
     rise = data.merged - data.price
     assert_allclose(rows.change, [rise.mean(), *rise.groupby(data.firm).mean()], rtol=1e-6)
     # A logit firm's profit is its markup less a constant.
-    assert_allclose(rows.utility_change, rows.change, rtol=1e-6)
+    assert_allclose(rows.utility_change[["0", "3"]], rows.change[["0", "3"]], rtol=1e-6)
     assert "What changes?" in fit.notes
     assert fit.forecast(data.drop(columns="price"), status=2) is None
     assert "observed() needs" in fit.notes

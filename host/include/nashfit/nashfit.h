@@ -141,18 +141,22 @@ NASHFIT_API nashfit_code nashfit_starting_model(const nashfit_file *data, char *
 /* Start from NASHFIT_SCENARIO_INIT. The lists end in NULL, and may be NULL. */
 typedef struct {
   size_t size;
-  const char *estimator;       /* NULL: the one that the summary leads with */
-  const char *const *changes;  /* constants and columns: "rho=200", "cost+=5", "cost=2*wage" */
+  const char *estimator;       /* NULL: structural for a change, and else best */
+  const char *const *changes;  /* as for --set: "rho=200", "cost+=5", "cost=2*wage" */
   const char *const *pins;     /* players held at a decision: "north=2.5" */
   int keep_residuals;          /* non-zero: changing nothing gives back the data */
   int replicates;              /* behind the intervals; negative for the default */
   const nashfit_file *network; /* other links than the fit's, or NULL */
   const char *by;              /* the column that the summary goes by; NULL for the players */
   const char *const *keys; /* how to read the data: "format.decimal=comma", "where=year > 2000" */
+  const char *shocks; /* "draw", "keep" or "zero"; NULL for the estimator's default */
+  const char *lags;   /* "simulated" or "observed"; the same */
+  const char *const *baseline; /* changes that are made both before and after */
+  const nashfit_file *after;   /* the same rows as they are after a change, or NULL */
 } nashfit_scenario;
 
 #define NASHFIT_SCENARIO_INIT \
-  { sizeof(nashfit_scenario), NULL, NULL, NULL, 0, -1, NULL, NULL, NULL }
+  { sizeof(nashfit_scenario), NULL, NULL, NULL, 0, -1, NULL, NULL, NULL, NULL, NULL, NULL, NULL }
 
 /* Solves the fitted game for the rounds in `data`, and returns the CSV table that
  * `nashfit forecast` writes. `scenario` and `options` may be NULL. */

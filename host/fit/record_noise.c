@@ -1,0 +1,211 @@
+#include "fit/record_noise.h"
+
+#include <string.h>
+
+#include "kernels/common/philox.h"
+#include "model/instruments.h"
+#include "regress/free_direction.h"
+
+/* Below this share of censored rows, the residuals themselves show the law. */
+#define FEW_CENSORED 0.01
+#define SCALE_STREAM (1ULL << 59)
+enum { MOST_RESIDUALS = 20000, MOST_SCALES = 1000, MOST_COLUMNS = 16 };
+
+/* The numeric columns of the conditions, if one of them is endogenous. */
+static int list_columns(const nf_compiled_model *compiled, nf_arena *scratch, int *columns) {
+  const nf_graph *graph = &compiled->graph;
+  bool *reached = NF_NEW(scratch, bool, (size_t)graph->count);
+  bool endogenous = false;
+  int count = 0;
+  for (size_t i = 0; reached && i < compiled->role_count * (size_t)compiled->decision_count; i++)
+    nf_graph_mark(
+        graph, compiled->roles[i % compiled->role_count].marginals[i / compiled->role_count], true, reached);
+  for (int n = 0; reached && n < graph->count && count < MOST_COLUMNS; n++) {
+    const nf_node *node = &graph->nodes[n];
+    if (!reached[n] || node->operation != NF_COLUMN ||
+        compiled->column_kinds[node->index] != NF_NUMBERS)
+      continue;
+    columns[count++] = node->index;
+    endogenous |= nf_is_instrumented(compiled, n);
+  }
+  return endogenous ? count : 0;
+}
+
+static bool read_row(const nf_game *game, const int *columns, const pb_noise_law *law, size_t row,
+                     double *values) {
+  for (size_t c = 0; c < law->n_column; c++)
+    values[c] = game->columns[columns[c]][row] - law->centre[c];
+  return isfinite(nf_max_abs(values, law->n_column));
+}
+
+/* Regresses `values`, [rows][decisions], on the columns, and leaves what they do not explain. */
+static void take_out_mean(const nf_draft *draft, const nf_game *game, const double *residuals,
+                          nf_arena *scratch, double *values, pb_noise_law *law) {
+  int columns[MOST_COLUMNS];
+  int m = list_columns(game->compiled, scratch, columns);
+  size_t d = (size_t)game->compiled->decision_count;
+  law->column = NF_NEW(draft->arena, char *, (size_t)m);
+  law->centre = NF_NEW(draft->arena, double, (size_t)m);
+  law->slope = NF_MATRIX(draft->arena, (size_t)m, d);
+  if (m == 0 || draft->arena->failed) return;
+  law->n_column = law->n_centre = (size_t)m;
+  law->n_slope = (size_t)m * d;
+  double x[MOST_COLUMNS];
+  double gram[MOST_COLUMNS * MOST_COLUMNS] = {0};
+  double inverse[MOST_COLUMNS * MOST_COLUMNS];
+  double products[NF_MAX_DECISIONS][MOST_COLUMNS] = {{0}};
+  for (size_t row = 0, count = 0; row < nf_training_rows(game); row++) {
+    if (!isnan(residuals[row * d]) && read_row(game, columns, law, row, x))
+      nf_add_scaled(law->centre, 1 / (double)++count, x, m);
+  }
+  for (size_t row = 0; row < nf_training_rows(game); row++) {
+    if (isnan(residuals[row * d]) || !read_row(game, columns, law, row, x)) continue;
+    for (int c = 0; c < m; c++) nf_add_scaled(gram + c * m, x[c], x, m);
+    for (size_t a = 0; a < d; a++) nf_add_scaled(products[a], values[row * d + a], x, m);
+  }
+  for (int c = 0; c < m; c++) {
+    law->column[c] = nf_arena_string(draft->arena, game->compiled->columns.items[columns[c]]);
+    gram[c * m + c] = gram[c * m + c] * (1 + 1e-8) + 1e-200;
+  }
+  if (!nf_invert_definite(gram, m, inverse)) return;
+  for (size_t i = 0; i < law->n_slope; i++)
+    law->slope[i] = nf_dot(inverse + i / d * (size_t)m, products[i % d], m);
+  for (size_t row = 0; row < nf_training_rows(game); row++) {
+    for (size_t c = 0, known = read_row(game, columns, law, row, x); known && c < (size_t)m; c++)
+      nf_add_scaled(values + row * d, -x[c], law->slope + c * d, (int)d);
+  }
+}
+
+/* Of evenly spaced rounds. */
+static void keep_residuals(const nf_draft *draft, const nf_game *game, const double *residuals,
+                           pb_noise_law *law) {
+  size_t d = (size_t)game->compiled->decision_count;
+  size_t room = nf_smaller(nf_training_rows(game), MOST_RESIDUALS);
+  size_t stride = (nf_training_rows(game) + room - 1) / room;
+  double *kept = NF_MATRIX(draft->arena, room, d);
+  law->player = NF_NEW(draft->arena, uint32_t, room);
+  law->round_size = NF_NEW(draft->arena, uint32_t, room);
+  for (size_t round = 0; round < game->training_rounds && !draft->arena->failed; round += stride) {
+    size_t before = law->n_player;
+    for (size_t row = game->panel->round_start[round];
+         row < game->panel->round_start[round + 1] && law->n_player < room; row++) {
+      if (!isfinite(nf_max_abs(residuals + row * d, d))) continue;
+      nf_copy(kept + law->n_player * d, residuals + row * d, (int)d);
+      law->player[law->n_player++] = game->panel->player[row];
+    }
+    if (law->n_player > before)
+      law->round_size[law->n_round_size++] = (uint32_t)(law->n_player - before);
+  }
+  NF_SET(law, residuals, ((ProtobufCBinaryData){law->n_player * d * sizeof(double), (uint8_t *)kept}));
+}
+
+/* Each block's law, with what the columns leave of the controls' part. */
+static void keep_covariances(const nf_draft *draft, const nf_estimate *estimate, const double *left,
+                             bool whole, pb_noise_law *law) {
+  const nf_sample *sample = estimate->sample;
+  const nf_panel *panel = sample->game.panel;
+  size_t d = (size_t)sample->game.compiled->decision_count;
+  size_t largest = 0;
+  law->covariance = NF_NEW(draft->arena, double, law->n_covariance = sample->system.count * d * d);
+  law->law = NF_NEW(draft->arena, uint32_t, law->n_law = panel->players + 1);
+  for (size_t b = 0; b < sample->system.count && !draft->arena->failed; b++) {
+    const nf_regression *r = &sample->regressions[b];
+    double *covariance = law->covariance + b * d * d;
+    if (!whole) nf_copy(covariance, estimate->noise->blocks[b].covariance, (int)(d * d));
+    for (size_t i = 0; i < r->observations * d; i++) {
+      const double *own = left + r->rows[i / d] * d;
+      if (isfinite(own[i % d]))
+        nf_add_scaled(covariance + i % d * d, own[i % d] / (double)r->observations, own, (int)d);
+    }
+    if (r->observations > sample->regressions[largest].observations) largest = b;
+  }
+  for (size_t i = 0; i < law->n_law && !draft->arena->failed; i++) law->law[i] = (uint32_t)largest;
+  for (size_t row = nf_training_rows(&sample->game); row-- > 0 && !draft->arena->failed;)
+    law->law[panel->player[row]] = sample->arrangement->block_of[row];
+}
+
+static void keep_scales(const nf_draft *draft, const nf_estimate *estimate, const nf_label **labels,
+                        size_t total, pb_noise_law *law) {
+  const nf_resampled *resampled = estimate->inference.resampled;
+  const nf_system *system = &estimate->sample->system;
+  size_t count = resampled ? nf_smaller(resampled->stored_count, MOST_SCALES) : 0;
+  double *scales = NF_MATRIX(draft->arena, count, system->count);
+  for (size_t j = 0; scales && j < count; j++) {
+    double *logs = scales + j * system->count;
+    nf_draw_run(1, SCALE_STREAM + j, NF_NORMAL, 0, system->count, logs);
+    for (size_t b = 0; b < system->count; b++) logs[b] *= estimate->noise->blocks[b].spread;
+    for (size_t i = 0; i < total; i++) {
+      nf_position at = nf_position_of(estimate->sample->arrangement, labels[i]);
+      const double *slopes = estimate->noise->blocks[at.block].slopes;
+      if (slopes && !at.is_effect)
+        logs[at.block] +=
+            slopes[at.place] * (resampled->stored[j * total + i] -
+                                estimate->beta[nf_column_of(system, at.block, (int)at.place)]);
+    }
+    for (size_t b = 0; b < system->count; b++)
+      logs[b] = isnan(logs[b]) ? 1 : exp(fmin(fmax(logs[b], -1), 1));
+  }
+  NF_SET(law, scales,
+         ((ProtobufCBinaryData){count * system->count * sizeof(double), (uint8_t *)scales}));
+}
+
+static void record_law(const nf_draft *draft, const char *name, const nf_estimate *estimate,
+                       const nf_label **labels, size_t total, nf_arena *scratch) {
+  const nf_game *game = &estimate->sample->game;
+  const nf_noise_law *found = estimate->noise;
+  size_t rows = 0;
+  size_t censored = 0;
+  for (size_t b = 0; b < estimate->sample->system.count; b++) {
+    rows += estimate->sample->regressions[b].observations;
+    censored += nf_count_censored(&estimate->sample->regressions[b]);
+  }
+  bool shows = (double)censored < FEW_CENSORED * (double)rows;
+  double *left = NF_CLONE(scratch, double, shows ? found->residuals : found->explained,
+                          nf_training_rows(game) * (size_t)game->compiled->decision_count);
+  pb_noise_law *law = left ? NF_APPEND(draft->arena, draft->result, noise_laws, noise_law) : NULL;
+  if (!law) return;
+  law->estimator = (char *)name;
+  NF_SET(law, errors, game->decision_errors ? NF_DECISION_ERRORS : NF_CONDITION_ERRORS);
+  if (!game->decision_errors) take_out_mean(draft, game, found->residuals, scratch, left, law);
+  keep_covariances(draft, estimate, left, shows, law);
+  if (shows) keep_residuals(draft, game, left, law);
+  if (!shows) keep_scales(draft, estimate, labels, total, law);
+}
+
+const double *nf_free_direction_of(const nf_estimate *estimate, nf_arena *arena) {
+  if (estimate->free_direction) return estimate->free_direction;
+  const nf_system *system = &estimate->sample->system;
+  double *step = NF_NEW(arena, double, estimate->sample->game.theta_size);
+  for (size_t b = 0; b < system->count && !arena->failed; b++)
+    arena->failed |= !nf_add_free_direction(&system->blocks[b], &system->blocks[b], NULL, step);
+  return arena->failed ? NULL : step;
+}
+
+static void record_direction(const nf_draft *draft, const char *name, const nf_estimate *estimate,
+                             const nf_label **labels, size_t total, nf_arena *scratch) {
+  const double *step = nf_free_direction_of(estimate, scratch);
+  if (!step || !(nf_max_abs(step, estimate->sample->game.theta_size) > 0)) return;
+  pb_free_direction *kept = NF_APPEND(draft->arena, draft->result, free_directions, free_direction);
+  double *values = NF_NEW(draft->arena, double, total);
+  if (!kept || !values) return;
+  for (size_t i = 0; i < total; i++) values[i] = step[labels[i]->slot];
+  kept->estimator = (char *)name;
+  kept->step = values;
+  kept->n_step = total;
+}
+
+void nf_record_noise(const nf_draft *draft, const nf_sample *sample, const nf_estimates *estimates) {
+  nf_arena scratch = {0};
+  const nf_label **labels = nf_list_labels(&sample->system, &scratch);
+  size_t total = nf_parameter_total(&sample->system);
+  if (labels)
+    record_direction(draft, NF_LEAST_SQUARES, &(nf_estimate){.sample = sample}, labels, total, &scratch);
+  for (size_t e = 0; labels && e < nf_estimator_count(); e++) {
+    const nf_estimate *estimate = &estimates->of[e];
+    if (!estimate->noise) continue;
+    record_law(draft, nf_estimator_at(e)->name, estimate, labels, total, &scratch);
+    record_direction(draft, nf_estimator_at(e)->name, estimate, labels, total, &scratch);
+  }
+  draft->arena->failed |= scratch.failed;
+  nf_arena_free(&scratch);
+}

@@ -1,0 +1,182 @@
+#include "fit/record_quantities.h"
+
+#include <string.h>
+
+#include "equilibrium/recovery.h"
+#include "fit/record_noise.h"
+#include "forecast/averages.h"
+#include "numerics/quantile.h"
+#include "regress/free_direction.h"
+#include "result/view.h"
+
+enum { FEWEST_REPLICATES = 200, ROW_REPLICATES = 20000000, MOST_MEANS = 1 << 24 };
+/* The draws before the replicates. */
+enum { ESTIMATE, FREE_STEP, OTHER_STEP, REPLICATES };
+
+typedef struct {
+  nf_extent extent;
+  const nf_levels *groups; /* of one of parameters alone: the finest of theirs; else NULL */
+  size_t first;            /* among a draw's means */
+  const char *status;      /* of the first of its parameters that is in doubt */
+} quantity;
+
+typedef struct {
+  nf_recovery recovery;
+  double *theta, *values, *counts;
+  size_t *last_round;
+} worker;
+
+typedef struct {
+  const nf_game *game;
+  const nf_answer *answer;
+  const nf_label **labels;
+  const pb_replicates *kept;
+  const double *step;
+  size_t total, width, draws;
+  bool recovers;
+  quantity *quantities;
+  worker *workers;
+  double *means; /* [draws][width] */
+} job;
+
+static void place_theta(const job *j, size_t draw, double *theta) {
+  memcpy(theta, j->answer->theta, j->game->theta_size * sizeof(double));
+  for (size_t i = 0; draw != ESTIMATE && i < j->total; i++) {
+    size_t slot = j->labels[i]->slot;
+    double value = draw >= REPLICATES ? nf_replicate(j->kept, draw - REPLICATES, i)
+                   : theta[slot] + j->step[slot] * (draw == FREE_STEP ? 1 : 2 * nf_scattered(i) - 2);
+    if (!isnan(value)) theta[slot] = value;
+  }
+}
+
+static bool evaluate(void *context, size_t draw, int index, nf_error *error) {
+  (void)error;
+  const job *j = context;
+  const nf_game *game = j->game;
+  const nf_compiled_model *compiled = game->compiled;
+  worker *w = &j->workers[index];
+  nf_frame *frame = &w->recovery.frame;
+  size_t rows = nf_training_rows(game);
+  place_theta(j, draw, w->theta);
+  for (size_t round = 0; round < game->training_rounds;) {
+    round = nf_frame_open_many(game, round, j->recovers ? round + 1 : game->training_rounds,
+                               w->theta, frame);
+    bool known = !j->recovers || nf_recover(&w->recovery) == NF_RECOVERED;
+    nf_frame_run(game, &compiled->outcome, frame, NF_NEW_ROWS);
+    for (size_t i = 0; i < (size_t)compiled->measure_count * frame->rows; i++)
+      w->values[i / frame->rows * rows + frame->first_row + i % frame->rows] =
+          known ? nf_frame_value(frame, compiled->measures[i / frame->rows], i % frame->rows) : NAN;
+  }
+  double *means = j->means + draw * j->width;
+  nf_fill(w->counts, 0, (int)j->width);
+  for (size_t m = 0; m < (size_t)compiled->measure_count; m++) {
+    const quantity *own = &j->quantities[m];
+    nf_add_to_means(&(nf_averaging){game, own->groups, w->last_round}, own->extent, 0,
+                    game->training_rounds, w->values + m * rows, NULL, 1, means + own->first,
+                    w->counts + own->first);
+  }
+  for (size_t i = 0; i < j->width; i++) means[i] /= w->counts[i];
+  return true;
+}
+
+static void describe(job *j, const nf_view *view, size_t m, nf_arena *scratch) {
+  const nf_graph *graph = &j->game->compiled->graph;
+  int node = j->game->compiled->measures[m];
+  size_t estimator = (size_t)nf_view_find(view, j->answer->asked->name);
+  bool *reached = NF_NEW(scratch, bool, (size_t)node + 1);
+  bool held[NF_MAX_PARAMETERS] = {0};
+  quantity *own = &j->quantities[m];
+  *own = (quantity){nf_extent_of(j->game, node, scratch), NULL, j->width, "ok"};
+  if (reached) nf_graph_mark(graph, node, true, reached);
+  for (int n = 0; reached && n <= node; n++) {
+    if (!reached[n] || graph->nodes[n].operation != NF_PARAMETER) continue;
+    const nf_levels *levels = &j->game->levels[graph->nodes[n].index];
+    held[graph->nodes[n].index] = true;
+    if (own->extent == NF_OF_PARAMETERS && levels->count > (own->groups ? own->groups->count : 1))
+      own->groups = levels;
+  }
+  for (size_t i = j->total; i-- > 0;) {
+    const char *status = nf_view_estimate(view, estimator, i)->status;
+    if ((held[j->labels[i]->id] || graph->nodes[node].shocked) &&
+        (strcmp(status, "weak") == 0 || strcmp(status, "not_converged") == 0))
+      own->status = status;
+  }
+  j->recovers |= graph->nodes[node].shocked;
+  j->width += 1 + (own->groups ? own->groups->count : 0);
+}
+
+static void record_row(const nf_draft *draft, const job *j, size_t m, size_t level, double *column) {
+  const quantity *own = &j->quantities[m];
+  const double *means = j->means + own->first + (own->groups ? 1 + level : 0);
+  pb_quantity *row = NF_APPEND(draft->arena, draft->result, quantities, quantity);
+  if (!row) return;
+  bool is_free = nf_moves_freely(means[FREE_STEP * j->width] - *means,
+                                 means[OTHER_STEP * j->width] - *means, *means);
+  row->player = nf_arena_string(draft->arena, own->groups ? own->groups->names[level] : "(all)");
+  row->estimator = (char *)j->answer->asked->name;
+  row->quantity = draft->result->model->quantities[m]->key;
+  row->status = (char *)(isnan(*means) ? "too_few_rows" : is_free ? "unidentified" : own->status);
+  NF_SET_FINITE(row, value, *means);
+  size_t count = 0;
+  double mean = 0;
+  double squares = 0;
+  for (size_t draw = REPLICATES; draw < j->draws && !is_free; draw++) {
+    double value = means[draw * j->width];
+    if (!isfinite(value)) continue;
+    column[count++] = value;
+    double gap = value - mean;
+    mean += gap / (double)count;
+    squares += gap * (value - mean);
+  }
+  if (count < 2) return;
+  NF_SET(row, std_error, sqrt(squares / (double)(count - 1)));
+  NF_SET(row, lower, fmin(nf_quantile(column, count, NF_TEST_LEVEL / 2), *means));
+  NF_SET(row, upper, fmax(nf_quantile(column, count, 1 - NF_TEST_LEVEL / 2), *means));
+}
+
+static bool make_room(job *j, size_t threads, nf_arena *scratch, nf_error *error) {
+  const nf_game *game = j->game;
+  size_t most = nf_smaller(ROW_REPLICATES / nf_training_rows(game), MOST_MEANS / j->width);
+  j->draws =
+      REPLICATES + (j->kept ? nf_smaller(j->kept->count, nf_larger(most, FEWEST_REPLICATES)) : 0);
+  j->means = NF_MATRIX(scratch, j->draws, j->width);
+  j->workers = NF_NEW(scratch, worker, threads);
+  for (size_t t = 0; t < threads && !scratch->failed; t++) {
+    worker *w = &j->workers[t];
+    *w = (worker){
+        .theta = NF_NEW(scratch, double, game->theta_size),
+        NF_MATRIX(scratch, (size_t)game->compiled->measure_count, nf_training_rows(game)),
+        NF_NEW(scratch, double, j->width), NF_NEW(scratch, size_t, j->width)};
+    if (j->recovers && !nf_recovery_create(game, scratch, &w->recovery, error)) return false;
+    if (!j->recovers) (void)nf_frame_create(game, true, scratch, &w->recovery.frame);
+  }
+  return nf_arena_ok(scratch, error);
+}
+
+bool nf_record_quantities(const nf_draft *draft, const nf_sample *sample, const nf_answer *answer,
+                          const nf_parallel *parallel, nf_error *error) {
+  size_t count = (size_t)sample->game.compiled->measure_count;
+  if (count == 0 || !nf_arena_ok(draft->arena, error)) return !draft->arena->failed;
+  nf_arena scratch = {0};
+  nf_view view = nf_view_of(draft->result);
+  job j = {&answer->estimate->sample->game,
+           answer,
+           nf_list_labels(&sample->system, &scratch),
+           answer->estimate->inference.resampled ? nf_replicates_of(draft->result, answer->used->name)
+                                                 : NULL,
+           nf_free_direction_of(answer->estimate, &scratch),
+           nf_parameter_total(&sample->system),
+           .quantities = NF_NEW(&scratch, quantity, count)};
+  for (size_t m = 0; m < count && !scratch.failed; m++) describe(&j, &view, m, &scratch);
+  bool ok = nf_arena_ok(&scratch, error) &&
+            make_room(&j, (size_t)parallel->threads, &scratch, error) &&
+            nf_parallel_for(parallel, "quantities", j.draws, evaluate, &j, error);
+  double *column = NF_NEW(&scratch, double, j.draws);
+  for (size_t m = 0; ok && column && m < count; m++) {
+    for (size_t level = 0; level < (j.quantities[m].groups ? j.quantities[m].groups->count : 1); level++)
+      record_row(draft, &j, m, level, column);
+  }
+  ok = ok && nf_arena_ok(&scratch, error);
+  nf_arena_free(&scratch);
+  return ok;
+}

@@ -1,0 +1,57 @@
+#include "game/aliases.h"
+
+#include <string.h>
+
+#include "base/number.h"
+
+enum { MOST_ALIASES = 10000 };
+
+static bool names_levels(const nf_compiled_model *compiled, int column) {
+  bool names = column == compiled->summary_column;
+  for (size_t id = 0; id < compiled->parameters.count; id++) names |= compiled->by[id] == column;
+  return names && (compiled->column_coded[column] || compiled->column_kinds[column] == NF_NUMBERS);
+}
+
+bool nf_list_aliases(const nf_compiled_model *compiled, const nf_table *table, nf_arena *arena,
+                     nf_aliases *aliases) {
+  for (int column = 0; column < (int)compiled->columns.count; column++) {
+    int at = names_levels(compiled, column) ? nf_table_find(table, compiled->columns.items[column]) : -1;
+    nf_names seen = {0};
+    for (size_t row = 0; at >= 0 && row < table->rows && aliases->count < MOST_ALIASES; row++) {
+      const char *cell = nf_table_cell(table, row, (size_t)at);
+      const char *text =
+          table->labels && table->labels[at] ? table->pool + table->labels[at][row] : cell;
+      size_t known = seen.count;
+      double value = 0;
+      if (nf_names_add(&seen, arena, cell) != (int)known || !nf_parse_number(cell, &value)) continue;
+      nf_digits number = nf_format_exact(value);
+      if (strcmp(number.text, text) == 0) continue;
+      aliases->items = nf_arena_grow(arena, aliases->items, aliases->count, sizeof(nf_alias));
+      if (!aliases->items) return false;
+      aliases->items[aliases->count++] =
+          (nf_alias){column, nf_arena_string(arena, number.text), nf_arena_string(arena, text)};
+    }
+  }
+  return !arena->failed;
+}
+
+int nf_find_level(nf_aliases aliases, int column, const nf_levels *levels, const char *name) {
+  for (size_t i = 0; i < aliases.count; i++) {
+    if (aliases.items[i].column == column && strcmp(aliases.items[i].text, name) == 0)
+      return nf_panel_find(levels->names, levels->count, aliases.items[i].number);
+  }
+  int level = nf_panel_find(levels->names, levels->count, name);
+  double value = 0;
+  return level < 0 && column >= 0 && strspn(name, "0123456789") == strlen(name) &&
+                 nf_parse_number(name, &value)
+             ? nf_panel_find(levels->names, levels->count, nf_format_exact(value).text)
+             : level;
+}
+
+const char *nf_alias_of(nf_aliases aliases, int column, const char *name) {
+  for (size_t i = 0; i < aliases.count; i++) {
+    if (aliases.items[i].column == column && strcmp(aliases.items[i].number, name) == 0)
+      return aliases.items[i].text;
+  }
+  return name;
+}

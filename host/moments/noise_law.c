@@ -1,0 +1,64 @@
+#include "moments/noise_law.h"
+
+
+bool nf_noise_law_create(const nf_game *game, size_t blocks, nf_arena *arena, nf_noise_law *law) {
+  size_t cells = nf_training_rows(game) * (size_t)game->compiled->decision_count;
+  *law = (nf_noise_law){NF_NEW(arena, nf_block_noise, blocks), NF_NEW(arena, double, cells),
+                        NF_NEW(arena, double, cells)};
+  for (size_t i = 0; i < cells && !arena->failed; i++) law->residuals[i] = NAN;
+  return !arena->failed;
+}
+
+static void add_censored(const nf_gmm *g, const nf_noise_law *law, nf_block_noise *own) {
+  const nf_equation *e = &g->equation;
+  const nf_regression *r = g->r;
+  size_t n = r->observations;
+  size_t d = (size_t)r->decisions;
+  size_t q = (size_t)r->parameters;
+  for (size_t i = 0; i < e->rows; i++) {
+    size_t cell = r->rows[i % n] * d + i / n;
+    double root = nf_root_weight(r, i % n);
+    law->explained[cell] =
+        nf_dot(e->regressors + i * (e->width - 1) + q, e->unknowns + q, (int)e->controls) / root;
+    law->residuals[cell] = law->explained[cell] + e->system[i * (e->width + 1) + e->width] / root;
+  }
+  nf_copy(own->covariance, e->covariance, (int)(d * d));
+  double squares = 0;
+  double slope = 0;
+  for (size_t k = 0; k < n; k++) {
+    const double *score = e->system + (e->rows + k) * (e->width + 1) + e->width - 1;
+    slope += nf_root_weight(r, k) * score[0];
+    squares += pow(nf_root_weight(r, k) * score[1], 2);
+  }
+  own->spread = slope > 0 ? sqrt(squares) / slope : 0;
+  for (size_t k = 0; k < q; k++) own->slopes[k] = -g->profile.nuisance[e->controls * (q + 1) + k];
+}
+
+bool nf_noise_law_add(const nf_gmm *g, nf_arena *arena, const nf_noise_law *law) {
+  const nf_regression *r = g->r;
+  nf_block_noise *own = &law->blocks[g->block];
+  size_t n = r->observations;
+  size_t d = (size_t)r->decisions;
+  bool censored = g->profile.moments;
+  *own = (nf_block_noise){NF_MATRIX(arena, d, d),
+                          censored ? NF_NEW(arena, double, (size_t)r->parameters) : NULL, 0};
+  if (arena->failed) return false;
+  if (censored) {
+    add_censored(g, law, own);
+    return true;
+  }
+  /* What was fitted away comes back. */
+  double fitted = (double)r->parameters + (double)r->about->effect_count;
+  double inflation = 1 / sqrt(fmax(1 - fitted / (double)(n * d), 0.25));
+  const double *beta = g->fit->beta + g->fit->system.blocks[g->block].block.offset;
+  for (size_t k = 0; k < n; k++) {
+    double *residual = law->residuals + r->rows[k] * d;
+    for (size_t a = 0, i = k; a < d; a++, i += n)
+      residual[a] = inflation *
+                    (r->y[i] - nf_dot(r->x + i * (size_t)r->columns, beta, r->parameters)) /
+                    nf_root_weight(r, k);
+    for (size_t a = 0; a < d; a++)
+      nf_add_scaled(own->covariance + a * d, residual[a] / (double)n, residual, (int)d);
+  }
+  return true;
+}

@@ -1,0 +1,26 @@
+/* What a fit finds of its noise. */
+#ifndef NF_MOMENTS_NOISE_LAW_H
+#define NF_MOMENTS_NOISE_LAW_H
+
+#include "moments/gmm.h"
+
+typedef struct {
+  double *covariance; /* [decisions][decisions], given the controls */
+  /* Where rows are censored, log s moves with θ by `slopes`, [parameters], and by itself with the
+   * standard error `spread`. Otherwise NULL. */
+  double *slopes, spread;
+} nf_block_noise;
+
+typedef struct {
+  nf_block_noise *blocks;
+  /* [training rows][decisions], NaN in a row that was not fitted: the residual, which for a censored
+   * row is its mean; and the part of it that the controls explain. */
+  double *residuals, *explained;
+} nf_noise_law;
+
+/* With its arrays in the arena. False if memory ran out, as for the next. */
+bool nf_noise_law_create(const nf_game *game, size_t blocks, nf_arena *arena, nf_noise_law *law);
+/* Of a block that has been solved. */
+bool nf_noise_law_add(const nf_gmm *gmm, nf_arena *arena, const nf_noise_law *law);
+
+#endif
