@@ -8,6 +8,7 @@
 #define FLAT_CURVATURE 1e-3
 /* A scale that followed a runaway point without end would make it look converged. */
 #define LARGEST_GROWTH 1e6
+#define ROUNDING 1e-12
 
 static const nf_role *role_of(const nf_solver *solver, size_t i) {
   return nf_role_of(solver->game, solver->frame.first_row + solver->rows[i]);
@@ -117,8 +118,37 @@ void nf_conditions_rescale(nf_solver *solver) {
   for (size_t i = 0; i < solver->count; i++) rescale_player(solver, i);
 }
 
+/* A binding constraint whose decisions are all on bounds would make the Jacobian singular. If the bounds
+ * break it, the decisions that can mend it are released. If they imply it, its multiplier is 0. */
+static void reconcile(nf_solver *solver, const double *point, size_t i, int j) {
+  int d = solver->game->compiled->decision_count;
+  const int *gradient = solver->game->compiled->constraints[j].gradient;
+  size_t first = i * solver->order;
+  size_t own = first + (size_t)(d + j);
+  double slack = -solver->force[own];
+  bool inward[NF_MAX_DECISIONS];
+  bool opposed = false;
+  if (solver->clamped[own]) return;
+  for (int a = 0; a < d; a++) {
+    size_t k = first + (size_t)a;
+    double slope = value(solver, gradient[a], i);
+    if (slope != 0 && !solver->clamped[k]) return;
+    slack -= slope * solver->residual[k] * solver->scale[k];
+    inward[a] = slope * solver->force[k] < 0;
+    opposed |= slope != 0 && !inward[a];
+  }
+  bool broken = slack < -ROUNDING * solver->curvature[own] * solver->scale[own];
+  for (size_t k = first; broken && k < first + (size_t)d; k++) {
+    if (!inward[k - first]) continue;
+    solver->clamped[k] = false;
+    solver->residual[k] = -solver->force[k] / (solver->curvature[k] * solver->scale[k]);
+  }
+  if (broken || (opposed && point[own] > 0)) return;
+  solver->clamped[own] = true;
+  solver->residual[own] = point[own] / solver->scale[own];
+}
+
 double nf_conditions_residual(nf_solver *solver, const double *point, double margin) {
-  double squares = 0;
   for (size_t k = 0; k < solver->count * solver->order; k++) {
     double move = solver->force[k] / solver->curvature[k];
     double slack = margin * solver->scale[k];
@@ -129,8 +159,12 @@ double nf_conditions_residual(nf_solver *solver, const double *point, double mar
                       : high ? point[k] - solver->upper[k]
                              : -move;
     solver->residual[k] = residual / solver->scale[k];
-    squares += solver->residual[k] * solver->residual[k];
   }
+  for (int j = 0; j < solver->game->compiled->constraint_count; j++) {
+    for (size_t i = 0; i < solver->count; i++) reconcile(solver, point, i, j);
+  }
+  double squares = 0;
+  for (size_t k = 0; k < solver->count * solver->order; k++) squares += solver->residual[k] * solver->residual[k];
   return sqrt(squares);
 }
 

@@ -112,8 +112,9 @@ class Fit:
         return self.estimates[self.estimates.estimator == HEADLINE]
 
     def what_if(self, change):
-        """The summary's first row, and what was said beside it."""
+        """The summary's rows over all players, and what was said beside it."""
         summary, table = self.folder / "summary.csv", self.folder / "forecast.csv"
         files = ["--summary", summary, "--out", table, "--threads=1", "--replicates=40"]
         run = nashfit("forecast", self.out, self.data, "--set", change, *files)
-        return pd.read_csv(summary).iloc[0], run.stderr
+        rows = pd.read_csv(summary)
+        return rows[rows.group == "(all)"], run.stderr

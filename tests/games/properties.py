@@ -112,7 +112,10 @@ def recovery(writing, fit):
 def what_if(writing, fit):
     """The mean change agrees with playing the true game again."""
     column, truth, error = writing.world.mean_change()
-    found, said = fit.what_if(writing.change(column))
+    means, said = fit.what_if(writing.change(column))
+    found = means.iloc[0]
+    if not np.allclose(means.change[means.decision == "twice"], 2 * found.change, rtol=1e-6):
+        return [Fault("the quantity that is twice the decision changes otherwise")]
     rows = found.rows / len(writing.world.x)  # the summary may leave out those who do not choose
     change, lower, upper = (
         found[end] * rows / writing.unit for end in ("change", "lower", "upper")
@@ -121,7 +124,7 @@ def what_if(writing, fit):
     if change - 2.2 * (change - lower) - slack <= truth <= change + 2.2 * (upper - change) + slack:
         return []
     doubted = fit.headline.status.isin(["weak", "unidentified"]).any() and said
-    flagged = bool(doubted) or is_excused(writing.game, said + " ".join(fit.warnings))
+    flagged = bool(doubted) or found.status != "ok" or is_excused(writing.game, said + " ".join(fit.warnings))
     return [
         Fault(f"the change is {change:.3g} ({lower:.3g} to {upper:.3g}) for {truth:.3g}", flagged)
     ]
@@ -169,10 +172,10 @@ PROPERTIES = ("recovery", "invariance", "what_if")
 
 
 def examine(game, folder, properties=PROPERTIES):
-    """Each property's faults. A what-if needs the default estimators, as a user has them."""
+    """Each property's faults. A what-if has a `best` beside the estimator that it should use."""
     writing = Writing(World(game))
     try:
-        fit = Fit(writing, folder, None if "what_if" in properties else [HEADLINE])
+        fit = Fit(writing, folder, [HEADLINE] + ["cols", "best"] * ("what_if" in properties))
     except Refused as refusal:
         return {name: [Fault(f"refused: {refusal}")] for name in properties}
     checks = {

@@ -185,6 +185,7 @@ class Writing:
             "constraints": game.has("constraint") and self.spelled(constraints[game.constraint]),
             "constants": game.has("formula") and {"S": self.unit},
             "define": game.has("formula") and {"gain": self.spelled(self.index("x", False))},
+            "quantities": game.seed % 3 == 0 and {"twice": self.spelled("deriv(x^2, x)")},
             "shock": game.has("shock") and ["omega", "eta"][: game.decisions],
             "errors": game.has("errors") and game.errors,
             "players": override and [{"name": name, **override}],
