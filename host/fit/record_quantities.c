@@ -9,6 +9,7 @@
 #include "regress/free_direction.h"
 #include "result/view.h"
 
+#define ROUNDING 1e-13
 enum { FEWEST_REPLICATES = 200, ROW_REPLICATES = 20000000, MOST_MEANS = 1 << 24 };
 /* The draws before the replicates. */
 enum { ESTIMATE, FREE_STEP, OTHER_STEP, REPLICATES };
@@ -129,7 +130,8 @@ static void record_row(const nf_draft *draft, const job *j, size_t m, size_t lev
     squares += gap * (value - mean);
   }
   if (count < 2) return;
-  NF_SET(row, std_error, sqrt(squares / (double)(count - 1)));
+  double spread = sqrt(squares / (double)(count - 1));
+  NF_SET(row, std_error, spread > ROUNDING * fabs(mean) ? spread : 0);
   NF_SET(row, lower, fmin(nf_quantile(column, count, NF_TEST_LEVEL / 2), *means));
   NF_SET(row, upper, fmax(nf_quantile(column, count, 1 - NF_TEST_LEVEL / 2), *means));
 }

@@ -22,7 +22,6 @@ LABORATORY = {
 }
 CENSORED = LABORATORY | {"decisions": {"name": "x", "min": 0}}
 MARKET = {
-    "define.sold": "pull / (1 + sum(pull))",
     "quantities": {
         "profit": "(price - cost) * sold",
         "elasticity": "deriv(sold, price) * price / sold",
