@@ -67,7 +67,8 @@ TEST(bands_find_each_players_own_normal_quantile) {
 }
 
 TEST(changes_are_read_as_numbers_or_formulas) {
-  nf_what_if w = {.question.changes = {(nf_pair[]){{"w *", "2"}, {"z+", "w / 2"}, {"c", "-1"}}, 3}, .model = (pb_model *)small_game()->compiled->model};
+  nf_what_if w = {.question.changes = {(nf_pair[]){{"w *", "2"}, {"z+", "w / 2"}, {"c", "-1"}}, 3},
+                  .model = (pb_model *)small_game()->compiled->model};
   nf_error error;
   ck_assert(nf_read_changes(&w, &error));
   nf_arena_absorb(test_arena(), &w.base.arena);
@@ -81,7 +82,9 @@ TEST(changes_are_read_as_numbers_or_formulas) {
 TEST(a_comparison_pairs_the_replicates) {
   enum { DRAWS = 40 };
   const nf_game *game = small_game();
-  nf_what_if w = {.model = (pb_model *)game->compiled->model, .base = {.compiled = *game->compiled, .game = *game}, .panel = *game->panel};
+  nf_what_if w = {.model = (pb_model *)game->compiled->model,
+                  .base = {.compiled = *game->compiled, .game = *game},
+                  .panel = *game->panel};
   nf_levels players;
   nf_error error;
   ck_assert(nf_find_groups(&w, test_arena(), &players, &error));
@@ -91,14 +94,24 @@ TEST(a_comparison_pairs_the_replicates) {
     int draw = i / 3;
     int group = i % 3;
     means[0][draw][group] = 100 * normal();
-    means[1][draw][group] = means[0][draw][group] + (group ? values[1][group - 1] : 2) + (draw - 20) / 19.0;
+    means[1][draw][group] =
+        means[0][draw][group] + (group ? values[1][group - 1] : 2) + (draw - 20) / 19.0;
   }
   uint8_t status[10] = {0};
   double counts[] = {10, 5, 5};
   nf_outcomes both[2];
   for (int i = 0; i < 2; i++)
-    both[i] = (nf_outcomes){DRAWS, &players, true, values[i], values[i], .status = status, .utility = values[0],
-                            .means = means[i][0], .counts = counts, .figures = 1, .paired = DRAWS};
+    both[i] = (nf_outcomes){DRAWS,
+                            &players,
+                            true,
+                            values[i],
+                            values[i],
+                            .status = status,
+                            .utility = values[0],
+                            .means = means[i][0],
+                            .counts = counts,
+                            .figures = 1,
+                            .paired = DRAWS};
   nf_comparison c;
   ck_assert(nf_compare(&w, &both[0], &both[1], test_arena(), &c, &error));
   ASSERT_NEAR(c.items[0].after, 2, 1e-14);

@@ -20,7 +20,9 @@ bool nf_read_question(const nashfit_result *result, const nashfit_file *data,
   nashfit_scenario scenario = NASHFIT_SCENARIO_INIT;
   nashfit_options options;
   /* A program built against an earlier header has fewer members. */
-  if (given && given->size != sizeof scenario && given->size != offsetof(nashfit_scenario, network) && given->size != offsetof(nashfit_scenario, shocks))
+  if (given && given->size != sizeof scenario &&
+      given->size != offsetof(nashfit_scenario, network) &&
+      given->size != offsetof(nashfit_scenario, shocks))
     return nf_reject(error, "the scenario must start from NASHFIT_SCENARIO_INIT");
   if (given) memcpy(&scenario, given, given->size);
   if (!nf_read_options(asked, &options, error)) return false;

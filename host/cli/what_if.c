@@ -121,14 +121,17 @@ static bool run(const nf_arguments *arguments, nf_error *error) {
 }
 
 static const nf_option shared_options[] = {
-    {"set", "NAME=FORMULA", "change a constant, column, parameter, definition or shock; also NAME+=V and NAME*=V"},
+    {"set", "NAME=FORMULA",
+     "change a constant, column, parameter, definition or shock; also NAME+=V and NAME*=V"},
     {"baseline", "NAME=FORMULA", "the same, both before and after"},
     {"after", "FILE", "DATA's rows as they are after a change"},
     {"network", "FILE", "other links than the fit's"},
     {"pin", "PLAYER=VALUE", "hold a player at a decision"},
-    {"shocks", "draw|keep|zero", "average over them (default for structural), keep each row's, or hold them at 0"},
+    {"shocks", "draw|keep|zero",
+     "average over them (default for structural), keep each row's, or hold them at 0"},
     {"keep-residuals", NULL, "the same as --shocks keep: changing nothing gives back the data"},
-    {"lags", "simulated|observed", "whether a change carries on through lag() (default for structural: simulated)"},
+    {"lags", "simulated|observed",
+     "whether a change carries on through lag() (default for structural: simulated)"},
     {"with", "KEY=VALUE", "how to read DATA: `where`, or a key under `format`"},
     {"estimator", "NAME", "(default: structural for a change or a design, and else best)"},
     {"threads", "T", "CPU threads (default: every core)"},

@@ -118,8 +118,9 @@ void nf_conditions_rescale(nf_solver *solver) {
   for (size_t i = 0; i < solver->count; i++) rescale_player(solver, i);
 }
 
-/* A binding constraint whose decisions are all on bounds would make the Jacobian singular. If the bounds
- * break it, the decisions that can mend it are released. If they imply it, its multiplier is 0. */
+/* A binding constraint whose decisions are all on bounds would make the Jacobian singular. If the
+ * bounds break it, the decisions that can mend it are released. If they imply it, its multiplier is
+ * 0. */
 static void reconcile(nf_solver *solver, const double *point, size_t i, int j) {
   int d = solver->game->compiled->decision_count;
   const int *gradient = solver->game->compiled->constraints[j].gradient;
@@ -164,7 +165,8 @@ double nf_conditions_residual(nf_solver *solver, const double *point, double mar
     for (size_t i = 0; i < solver->count; i++) reconcile(solver, point, i, j);
   }
   double squares = 0;
-  for (size_t k = 0; k < solver->count * solver->order; k++) squares += solver->residual[k] * solver->residual[k];
+  for (size_t k = 0; k < solver->count * solver->order; k++)
+    squares += solver->residual[k] * solver->residual[k];
   return sqrt(squares);
 }
 

@@ -75,7 +75,7 @@ static void multiply(const nf_solver *solver, bool transposed, const double *x, 
     }
   }
   if (solver->game->compiled->coupled)
- (transposed ? add_others_transposed : add_others)(solver, x, product);
+    (transposed ? add_others_transposed : add_others)(solver, x, product);
 }
 
 static bool factor_dense(nf_solver *solver) {
@@ -164,7 +164,8 @@ static void multiply_whole(void *context, const double *x, double *out) {
   multiply(solver, false, x, out);
   for (size_t s = 0; s < jacobian->rank; s++) {
     double move = 0;
-    for (size_t k = 0; k < size_of(solver); k++) move += jacobian->right[k * jacobian->rank + s] * x[k];
+    for (size_t k = 0; k < size_of(solver); k++)
+      move += jacobian->right[k * jacobian->rank + s] * x[k];
     for (size_t k = 0; k < size_of(solver); k++)
       out[k] += jacobian->left[k * jacobian->rank + s] * move;
   }

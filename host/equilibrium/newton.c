@@ -42,7 +42,8 @@ static void accept(void *context) {
 static void settle_on_bounds(nf_solver *solver) {
   for (size_t k = 0; k < solver->count * solver->order; k++) {
     if (solver->clamped[k])
-      solver->point[k] = solver->force[k] < 0 || isinf(solver->upper[k]) ? solver->lower[k] : solver->upper[k];
+      solver->point[k] =
+          solver->force[k] < 0 || isinf(solver->upper[k]) ? solver->lower[k] : solver->upper[k];
   }
 }
 
@@ -97,7 +98,8 @@ bool nf_newton_step(nf_solver *solver) {
   if (!nf_conditions_evaluate(solver, solver->point) || !isfinite(residual(solver))) return false;
   nf_conditions_linearise(solver, false);
   memcpy(solver->step, solver->residual, solver->count * solver->order * sizeof(double));
-  bool regular = nf_jacobian_factor(solver, 0) && nf_jacobian_solve(solver, false, ONE_STEP_TOLERANCE, solver->step);
+  bool regular = nf_jacobian_factor(solver, 0) &&
+                 nf_jacobian_solve(solver, false, ONE_STEP_TOLERANCE, solver->step);
   if (!regular && !find_step(solver, SINGULAR_SHIFT, 1)) return false;
   shorten_step(solver);
   return try_step(solver, 1);

@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "kernels/common/shared.h"
 #include "equilibrium/jacobian.h"
+#include "kernels/common/shared.h"
 
 enum { ROWS_IN_LANES = 2000, ROUNDS_ALONE = 8 };
 
@@ -87,8 +87,10 @@ void nf_batch_solve_round(nf_round_batch *batch, size_t r, nf_approach approach)
   nf_status status = approach == NF_FROM_BEFORE   ? nf_solver_follow(solver)
                      : approach == NF_FIRST_ORDER ? nf_solver_step(solver, batch->multipliers)
                                                   : nf_solver_solve(solver);
-  for (size_t k = 0; batch->multipliers && approach != NF_FIRST_ORDER && k < solver->count * solver->order; k++) {
-    if (k % solver->order >= d) batch->multipliers[nf_multiplier_index(solver, k)] = solver->point[k];
+  for (size_t k = 0;
+       batch->multipliers && approach != NF_FIRST_ORDER && k < solver->count * solver->order; k++) {
+    if (k % solver->order >= d)
+      batch->multipliers[nf_multiplier_index(solver, k)] = solver->point[k];
   }
   if (status == NF_OK && batch->judges_stability && !nf_jacobian_is_stable(solver))
     status = NF_UNSTABLE;

@@ -23,9 +23,10 @@ typedef struct {
   uint8_t *status; /* of its round */
   size_t hoisted;  /* the rounds' end for which the data's part of the formulas stands, or 0 */
   size_t first_round;
-  /* [the game's rows][constraints], or NULL. NF_FIRST_ORDER reads them, and the others write them. */
+  /* [the game's rows][constraints], or NULL. NF_FIRST_ORDER reads them, and the others write them.
+   */
   double *multipliers;
-  bool scalar;   /* for tests: never use the lanes */
+  bool scalar;           /* for tests: never use the lanes */
   bool judges_stability; /* the lanes solve only rounds that are stable */
   bool polished; /* solve again from the answer, which takes the rounding out of round numbers */
   nf_lanes lanes;

@@ -38,8 +38,8 @@ typedef struct {
   const double *noise;  /* the same: added to the equilibrium, within its limits; or NULL */
   double *equilibria;   /* the same, or NULL: gets the outcomes before that noise */
   bool judges_stability;
-  /* [rows][constraints], or NULL. With `nearby` they are those of its outcomes, which are then moved to
-   * first order only. Without, they are written. */
+  /* [rows][constraints], or NULL. With `nearby` they are those of its outcomes, which are then
+   * moved to first order only. Without, they are written. */
   double *multipliers;
 } nf_play;
 

@@ -22,7 +22,8 @@ nf_status nf_solver_follow(nf_solver *solver);
 /* Where unknown k, a multiplier, is in an array of [the game's rows][constraints]. */
 static inline size_t nf_multiplier_index(const nf_solver *solver, size_t k) {
   size_t d = solver->frame.decision_count;
-  return (solver->frame.first_row + solver->rows[k / solver->order]) * (solver->order - d) + k % solver->order - d;
+  return (solver->frame.first_row + solver->rows[k / solver->order]) * (solver->order - d) +
+         k % solver->order - d;
 }
 
 /* Moves an equilibrium under nearby parameters, with its multipliers, by one Newton step. */

@@ -8,8 +8,8 @@
 #include "inference/resample.h"
 #include "inference/robust/intervals.h"
 #include "message/draft.h"
-#include "regress/linearised.h"
 #include "moments/noise_law.h"
+#include "regress/linearised.h"
 
 enum { NF_MAX_BASES = 2, NF_MAX_VARIANTS = 16 };
 
@@ -62,8 +62,8 @@ typedef struct {
   nf_inference inference;
   nf_shrinkage_state shrinkage;
   const nf_persistence *persistence; /* its forecasts expect the residuals to last so */
-  const nf_noise_law *noise;    /* or NULL */
-  const double *free_direction; /* [θ], with `noise`; the others have their sample's */
+  const nf_noise_law *noise;         /* or NULL */
+  const double *free_direction;      /* [θ], with `noise`; the others have their sample's */
   const void *details;               /* for its own `record` */
   nf_workings workings;
   nf_sample *own_sample; /* from malloc, where `sample` is not the request's */

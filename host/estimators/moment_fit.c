@@ -5,9 +5,9 @@
 
 #include "estimators/log_scale.h"
 #include "estimators/scoring.h"
+#include "regress/free_direction.h"
 #include "regress/layout.h"
 #include "regress/linearise.h"
-#include "regress/free_direction.h"
 
 typedef struct {
   const nf_sample *sample;
@@ -85,7 +85,7 @@ static bool fit_blocks(job *j, const nf_request *request, nf_arena *arena, nf_er
             nf_parallel_for(&request->procedure->parallel, NULL, usual->count, fit_block, j, error);
   for (size_t b = 0; j->arenas && b < usual->count; b++) nf_arena_absorb(own, &j->arenas[b]);
   for (size_t b = 0; j->intervals && j->law_arenas && b < usual->count; b++)
- nf_arena_absorb(arena, &j->law_arenas[b]);
+    nf_arena_absorb(arena, &j->law_arenas[b]);
   return ok && nf_arena_ok(own, error);
 }
 

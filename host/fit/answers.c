@@ -46,8 +46,7 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
                                                answer->regrets, error)))
       return false;
     if (whole) continue;
-    if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast,
-                            error))
+    if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast, error))
       return false;
     answer->forecast.is_shown = true;
     if (!nf_forecast_equilibria(game, &sample->history,

@@ -5,11 +5,11 @@
 #include "fit/record_estimates.h"
 #include "fit/record_forecasts.h"
 #include "fit/record_inference.h"
+#include "fit/record_noise.h"
+#include "fit/record_quantities.h"
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
 #include "regress/iterations.h"
-#include "fit/record_noise.h"
-#include "fit/record_quantities.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
 static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_error *error) {
@@ -100,7 +100,8 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
                        &answers, error) &&
        lap(&draft, "forecasts", &clock, error);
   if (ok) record(&draft, &inputs, &sample, &validation, &estimates, &answers);
-  ok = ok && nf_record_quantities(&draft, &sample, answers.headline, &parallel, error) && lap(&draft, "tables", &clock, error);
+  ok = ok && nf_record_quantities(&draft, &sample, answers.headline, &parallel, error) &&
+       lap(&draft, "tables", &clock, error);
 
   nf_estimates_free(&estimates);
   nf_sample_free(&sample);

@@ -35,7 +35,7 @@ static bool list_labels(sheet *s) {
   for (size_t id = 0; id < parameters->count; id++)
     names[id] = nf_arena_string(arena, parameters->items[id]);
   for (size_t i = 0, total = nf_parameter_total(system); i < total && !arena->failed; i++)
- add_label(s, s->labels[i], names);
+    add_label(s, s->labels[i], names);
   return !arena->failed;
 }
 

@@ -18,8 +18,9 @@ static int list_columns(const nf_compiled_model *compiled, nf_arena *scratch, in
   bool endogenous = false;
   int count = 0;
   for (size_t i = 0; reached && i < compiled->role_count * (size_t)compiled->decision_count; i++)
-    nf_graph_mark(
-        graph, compiled->roles[i % compiled->role_count].marginals[i / compiled->role_count], true, reached);
+    nf_graph_mark(graph,
+                  compiled->roles[i % compiled->role_count].marginals[i / compiled->role_count],
+                  true, reached);
   for (int n = 0; reached && n < graph->count && count < MOST_COLUMNS; n++) {
     const nf_node *node = &graph->nodes[n];
     if (!reached[n] || node->operation != NF_COLUMN ||
@@ -96,7 +97,8 @@ static void keep_residuals(const nf_draft *draft, const nf_game *game, const dou
     if (law->n_player > before)
       law->round_size[law->n_round_size++] = (uint32_t)(law->n_player - before);
   }
-  NF_SET(law, residuals, ((ProtobufCBinaryData){law->n_player * d * sizeof(double), (uint8_t *)kept}));
+  NF_SET(law, residuals,
+         ((ProtobufCBinaryData){law->n_player * d * sizeof(double), (uint8_t *)kept}));
 }
 
 /* Each block's law, with what the columns leave of the controls' part. */
@@ -194,12 +196,14 @@ static void record_direction(const nf_draft *draft, const char *name, const nf_e
   kept->n_step = total;
 }
 
-void nf_record_noise(const nf_draft *draft, const nf_sample *sample, const nf_estimates *estimates) {
+void nf_record_noise(const nf_draft *draft, const nf_sample *sample,
+                     const nf_estimates *estimates) {
   nf_arena scratch = {0};
   const nf_label **labels = nf_list_labels(&sample->system, &scratch);
   size_t total = nf_parameter_total(&sample->system);
   if (labels)
-    record_direction(draft, NF_LEAST_SQUARES, &(nf_estimate){.sample = sample}, labels, total, &scratch);
+    record_direction(draft, NF_LEAST_SQUARES, &(nf_estimate){.sample = sample}, labels, total,
+                     &scratch);
   for (size_t e = 0; labels && e < nf_estimator_count(); e++) {
     const nf_estimate *estimate = &estimates->of[e];
     if (!estimate->noise) continue;

@@ -44,8 +44,10 @@ static void place_theta(const job *j, size_t draw, double *theta) {
   memcpy(theta, j->answer->theta, j->game->theta_size * sizeof(double));
   for (size_t i = 0; draw != ESTIMATE && i < j->total; i++) {
     size_t slot = j->labels[i]->slot;
-    double value = draw >= REPLICATES ? nf_replicate(j->kept, draw - REPLICATES, i)
-                   : theta[slot] + j->step[slot] * (draw == FREE_STEP ? 1 : 2 * nf_scattered(i) - 2);
+    double value =
+        draw >= REPLICATES
+            ? nf_replicate(j->kept, draw - REPLICATES, i)
+            : theta[slot] + j->step[slot] * (draw == FREE_STEP ? 1 : 2 * nf_scattered(i) - 2);
     if (!isnan(value)) theta[slot] = value;
   }
 }
@@ -106,7 +108,8 @@ static void describe(job *j, const nf_view *view, size_t m, nf_arena *scratch) {
   j->width += 1 + (own->groups ? own->groups->count : 0);
 }
 
-static void record_row(const nf_draft *draft, const job *j, size_t m, size_t level, double *column) {
+static void record_row(const nf_draft *draft, const job *j, size_t m, size_t level,
+                       double *column) {
   const quantity *own = &j->quantities[m];
   const double *means = j->means + own->first + (own->groups ? 1 + level : 0);
   pb_quantity *row = NF_APPEND(draft->arena, draft->result, quantities, quantity);
@@ -145,10 +148,10 @@ static bool make_room(job *j, size_t threads, nf_arena *scratch, nf_error *error
   j->workers = NF_NEW(scratch, worker, threads);
   for (size_t t = 0; t < threads && !scratch->failed; t++) {
     worker *w = &j->workers[t];
-    *w = (worker){
-        .theta = NF_NEW(scratch, double, game->theta_size),
-        NF_MATRIX(scratch, (size_t)game->compiled->measure_count, nf_training_rows(game)),
-        NF_NEW(scratch, double, j->width), NF_NEW(scratch, size_t, j->width)};
+    *w = (worker){.theta = NF_NEW(scratch, double, game->theta_size),
+                  NF_MATRIX(scratch, (size_t)game->compiled->measure_count, nf_training_rows(game)),
+                  NF_NEW(scratch, double, j->width),
+                  NF_NEW(scratch, size_t, j->width)};
     if (j->recovers && !nf_recovery_create(game, scratch, &w->recovery, error)) return false;
     if (!j->recovers) (void)nf_frame_create(game, true, scratch, &w->recovery.frame);
   }
@@ -164,8 +167,9 @@ bool nf_record_quantities(const nf_draft *draft, const nf_sample *sample, const 
   job j = {&answer->estimate->sample->game,
            answer,
            nf_list_labels(&sample->system, &scratch),
-           answer->estimate->inference.resampled ? nf_replicates_of(draft->result, answer->used->name)
-                                                 : NULL,
+           answer->estimate->inference.resampled
+               ? nf_replicates_of(draft->result, answer->used->name)
+               : NULL,
            nf_free_direction_of(answer->estimate, &scratch),
            nf_parameter_total(&sample->system),
            .quantities = NF_NEW(&scratch, quantity, count)};
@@ -175,7 +179,8 @@ bool nf_record_quantities(const nf_draft *draft, const nf_sample *sample, const 
             nf_parallel_for(parallel, "quantities", j.draws, evaluate, &j, error);
   double *column = NF_NEW(&scratch, double, j.draws);
   for (size_t m = 0; ok && column && m < count; m++) {
-    for (size_t level = 0; level < (j.quantities[m].groups ? j.quantities[m].groups->count : 1); level++)
+    for (size_t level = 0; level < (j.quantities[m].groups ? j.quantities[m].groups->count : 1);
+         level++)
       record_row(draft, &j, m, level, column);
   }
   ok = ok && nf_arena_ok(&scratch, error);

@@ -2,7 +2,8 @@
 
 #include <string.h>
 
-static bool is_alike_within_rounds(const nf_game *game, const double *values, const uint32_t *levels) {
+static bool is_alike_within_rounds(const nf_game *game, const double *values,
+                                   const uint32_t *levels) {
   const size_t *start = game->panel->round_start;
   for (size_t round = 0; (values || levels) && round < game->panel->rounds; round++) {
     for (size_t row = start[round] + 1; row < start[round + 1]; row++) {

@@ -19,14 +19,14 @@ typedef struct {
   size_t *last_round;      /* [1 + groups]: room to work in */
 } nf_averaging;
 
-/* Adds rounds first..end−1 to `sums` and `counts`, both [1 + groups] with all rows first. Row i has the
- * value at i × stride, or where that is NaN the one in `fallback`, if that is not NULL. */
+/* Adds rounds first..end−1 to `sums` and `counts`, both [1 + groups] with all rows first. Row i has
+ * the value at i × stride, or where that is NaN the one in `fallback`, if that is not NULL. */
 void nf_add_to_means(const nf_averaging *averaging, nf_extent extent, size_t first, size_t end,
                      const double *values, const double *fallback, size_t stride, double *sums,
                      double *counts);
 
-/* Whether a figure follows the free direction, by a share of what a step of the same size in a direction
- * that is not free does to it. */
+/* Whether a figure follows the free direction, by a share of what a step of the same size in a
+ * direction that is not free does to it. */
 static inline bool nf_moves_freely(double moved, double reference, double size) {
   return fabs(moved) > fmax(1e-3 * fabs(reference), 1e-9 * fabs(size));
 }

@@ -60,7 +60,8 @@ bool nf_forecast_create(const nf_game *game, const char *name, size_t first_roun
                             end_round,
                             start[first_round],
                             NF_MATRIX(arena, rows, (size_t)game->compiled->decision_count),
-                            NF_NEW(arena, uint8_t, rows), .half_width = NULL};
+                            NF_NEW(arena, uint8_t, rows),
+                            .half_width = NULL};
   return nf_arena_ok(arena, error);
 }
 

@@ -23,7 +23,7 @@ typedef struct {
   size_t first_round, end_round, first_row;
   double *values;           /* [rows from first_row][decisions] */
   uint8_t *status;          /* [rows from first_row]: an nf_status */
-  bool is_shown; /* so its stability is judged too */
+  bool is_shown;            /* so its stability is judged too */
   const double *half_width; /* [players][decisions]: of its prediction intervals, or NULL */
 } nf_forecast;
 

@@ -9,10 +9,10 @@
 #include "base/names.h"
 #include "base/number.h"
 #include "formula/aggregate.h"
+#include "formula/derive.h"
 #include "formula/exponential.h"
 #include "formula/logic.h"
 #include "formula/rewrite.h"
-#include "formula/derive.h"
 
 enum { LONGEST_NAME = 256 };
 
@@ -273,7 +273,8 @@ static int parse_call(parser *p, const char *name, const char *where) {
                                                "count",
                                                "lag",
                                                "observed",
-                                               "own", "deriv",
+                                               "own",
+                                               "deriv",
                                                "of",
                                                "sum",
                                                "mean",

@@ -25,7 +25,7 @@ typedef struct {
   bool nested;          /* the text stands within an aggregate */
   bool owns_parameters; /* within one, a parameter becomes the owner's, unless the shock is there
                            too */
-  bool differentiates; /* deriv() may stand here */
+  bool differentiates;  /* deriv() may stand here */
 } nf_scope;
 
 typedef struct {

@@ -15,7 +15,8 @@ static bool names_levels(const nf_compiled_model *compiled, int column) {
 bool nf_list_aliases(const nf_compiled_model *compiled, const nf_table *table, nf_arena *arena,
                      nf_aliases *aliases) {
   for (int column = 0; column < (int)compiled->columns.count; column++) {
-    int at = names_levels(compiled, column) ? nf_table_find(table, compiled->columns.items[column]) : -1;
+    int at =
+        names_levels(compiled, column) ? nf_table_find(table, compiled->columns.items[column]) : -1;
     nf_names seen = {0};
     for (size_t row = 0; at >= 0 && row < table->rows && aliases->count < MOST_ALIASES; row++) {
       const char *cell = nf_table_cell(table, row, (size_t)at);
@@ -23,7 +24,8 @@ bool nf_list_aliases(const nf_compiled_model *compiled, const nf_table *table, n
           table->labels && table->labels[at] ? table->pool + table->labels[at][row] : cell;
       size_t known = seen.count;
       double value = 0;
-      if (nf_names_add(&seen, arena, cell) != (int)known || !nf_parse_number(cell, &value)) continue;
+      if (nf_names_add(&seen, arena, cell) != (int)known || !nf_parse_number(cell, &value))
+        continue;
       nf_digits number = nf_format_exact(value);
       if (strcmp(number.text, text) == 0) continue;
       aliases->items = nf_arena_grow(arena, aliases->items, aliases->count, sizeof(nf_alias));

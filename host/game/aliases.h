@@ -1,5 +1,5 @@
-/* The other names of a label that is read as a number: 01 for 1, or a statistical package's label for its
- * code. A stored fit may know the level by those. */
+/* The other names of a label that is read as a number: 01 for 1, or a statistical package's label
+ * for its code. A stored fit may know the level by those. */
 #ifndef NF_GAME_ALIASES_H
 #define NF_GAME_ALIASES_H
 

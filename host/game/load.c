@@ -427,7 +427,7 @@ bool nf_load_panel(const nf_compiled_model *compiled, const nashfit_file *data, 
   bool ok = nf_arena_ok(&l.scratch, error) && nf_table_read(data, wish, home, &l.table, error);
   if (ok && reading->spent) nf_arena_release(reading->spent, data->bytes);
   ok = ok && (!reading->stored || nf_list_aliases(compiled, &l.table, arena, &reading->aliases) ||
- nf_out_of_memory(error));
+              nf_out_of_memory(error));
   if (ok) nf_prepare_names(compiled, &l.table, true);
   if (ok) nf_note_hidden_columns(compiled, &l.table);
   ok = ok && lengthen(compiled, reading->stored, &l.scratch, &l.table, error);

@@ -2,10 +2,10 @@
 #ifndef NF_GAME_LOAD_H
 #define NF_GAME_LOAD_H
 
+#include "game/aliases.h"
 #include "game/game.h"
 #include "table/drop.h"
 #include "table/events.h"
-#include "game/aliases.h"
 
 typedef struct {
   bool decisions_optional; /* a decision's column may be absent */
@@ -20,7 +20,7 @@ typedef struct {
 
   /* How the file was read, for `nashfit check` and the warnings. */
   nf_aliases aliases; /* with `stored` */
-  nf_notes notes; /* in the panel's arena */
+  nf_notes notes;     /* in the panel's arena */
   const char *encoding, *format;
   char delimiter;
   size_t header_line, events, dropped_rows, excluded_rows;

@@ -22,7 +22,8 @@ typedef enum {
 static inline const char *nf_status_name(nf_status status) {
   static const char *const names[NF_STATUSES] = {
       "ok",           "at_bound",    "unidentified", "too_few_rows", "exact_fit", "not_converged",
-      "not_isolated", "not_maximum", "base_kept",    "pinned",       "weak",      "reference", "unstable"};
+      "not_isolated", "not_maximum", "base_kept",    "pinned",       "weak",      "reference",
+      "unstable"};
   return names[status];
 }
 

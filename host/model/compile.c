@@ -9,10 +9,10 @@
 #include "model/columns.h"
 #include "model/derivatives.h"
 #include "model/errors.h"
+#include "model/purpose.h"
 #include "model/scope.h"
 #include "model/sharing.h"
 #include "numerics/dense.h"
-#include "model/purpose.h"
 
 #define refuse(compiled, place, ...) \
   nf_source_reject(&(compiled)->source, place, error, __VA_ARGS__)
@@ -271,8 +271,9 @@ static bool read_roles(nf_compiled_model *compiled, nf_error *error) {
   for (size_t i = 0; i < compiled->role_count; i++) {
     if (!read_role(compiled, i, error)) return false;
   }
-  if (!check_names(compiled, error) || !nf_model_read_replacements(compiled, error) || !read_recipes(compiled, error) ||
-      !nf_read_sharing(compiled, error) || !read_utilities(compiled, error))
+  if (!check_names(compiled, error) || !nf_model_read_replacements(compiled, error) ||
+      !read_recipes(compiled, error) || !nf_read_sharing(compiled, error) ||
+      !read_utilities(compiled, error))
     return false;
   for (size_t i = 0; i < compiled->role_count; i++)
     drop_unused_parameters(compiled, &compiled->roles[i], used);

@@ -128,8 +128,8 @@ typedef enum { NF_NO_ANCHOR, NF_DATA_ANCHOR, NF_DECISION_ANCHOR } nf_anchor;
 #define NF_CONDITION_ERRORS NASHFIT__V1__MODEL__ERRORS__condition
 #define NF_DECISION_ERRORS NASHFIT__V1__MODEL__ERRORS__decision
 
-/* A what-if's new formula for a parameter, a definition or a shock. Its columns are read as they were
- * before its stage, and its other names as the earlier stages left them. */
+/* A what-if's new formula for a parameter, a definition or a shock. Its columns are read as they
+ * were before its stage, and its other names as the earlier stages left them. */
 typedef struct {
   const char *name, *text;
   char operation; /* '=', '+' or '*' */
@@ -143,8 +143,8 @@ typedef struct {
   nf_pairs changes;      /* formulas for a what-if's columns and constants */
   const char *grouping;  /* a column that its summary goes by, or NULL */
   bool quantifies;       /* the model's quantities are wanted */
-  /* All scenarios of a what-if read the same ones, so that they have the same columns, but each applies
-   * only those up to its own stage. */
+  /* All scenarios of a what-if read the same ones, so that they have the same columns, but each
+   * applies only those up to its own stage. */
   const nf_replacement *replacements;
   size_t replacement_count;
   int stage;
@@ -187,7 +187,7 @@ typedef struct {
   int *sum_gradients;     /* [sums][decisions]: how a row's decision moves each */
   int *given_instruments; /* [the model's instruments] */
   int measure_count;
-  int *measures; /* the objective, or else the quantities */
+  int *measures;  /* the objective, or else the quantities */
   bool general;   /* it has a shock of its own, or parameters that enter nonlinearly */
   bool nonlinear; /* its residual is not linear in the parameters */
   bool affine;  /* the conditions are linear in the decisions and the noise, but for their bounds */

@@ -210,7 +210,8 @@ static bool depends_on_own_decisions(const nf_compiled_model *compiled, const nf
                               role->decisions[a].name);
     }
   }
-  for (int a = 0; a < compiled->decision_count && nf_has_shock(compiled) && !compiled->purpose.stage; a++) {
+  for (int a = 0;
+       a < compiled->decision_count && nf_has_shock(compiled) && !compiled->purpose.stage; a++) {
     if (!compiled->graph.nodes[role->marginals[a]].shocked) {
       return nf_source_reject(
           &compiled->source, role->place, error,

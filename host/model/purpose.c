@@ -23,8 +23,9 @@ static bool read_measures(nf_compiled_model *compiled, nf_error *error) {
     int column = nf_names_find(&compiled->columns, name);
     if (!*name || nf_names_find(&compiled->parameters, name) >= 0 ||
         nf_model_constant(model, name) || (column >= 0 && column < compiled->decision_count))
-      return nf_source_reject(&compiled->source, nf_place_at("quantities.%s", name), error,
-                              "a quantity needs a name that no parameter, constant or decision has");
+      return nf_source_reject(
+          &compiled->source, nf_place_at("quantities.%s", name), error,
+          "a quantity needs a name that no parameter, constant or decision has");
     if (!nf_model_parse_quantity(compiled, i, &compiled->measures[i], error)) return false;
   }
   return true;
@@ -53,10 +54,9 @@ static void settle_kinds(nf_compiled_model *compiled) {
 bool nf_read_purpose(nf_compiled_model *compiled, nf_error *error) {
   const nf_purpose *purpose = &compiled->purpose;
   if (!read_measures(compiled, error)) return false;
-  compiled->summary_column =
-      purpose->grouping
-          ? nf_model_want_labels(compiled, purpose->grouping, nf_place_at("--by"), error)
-          : -1;
+  compiled->summary_column = purpose->grouping ? nf_model_want_labels(compiled, purpose->grouping,
+                                                                      nf_place_at("--by"), error)
+                                               : -1;
   bool ok = !purpose->grouping || compiled->summary_column >= 0;
   for (size_t i = 0; ok && i < purpose->changes.count; i++)
     ok = nf_model_add_recipe(compiled, purpose->changes.items[i].name, NF_FOR_CHANGE,

@@ -100,10 +100,9 @@ static int held_column(context *c, int source, nf_place place) {
                                      compiled->columns.items[source], c->replacement->stage);
   int column = name ? nf_model_want_column(compiled, name, place) : -1;
   if (column == (int)known)
-    add_recipe(compiled,
-               (nf_recipe){compiled->columns.items[column], NF_FOR_COLUMN,
-                           nf_leaf(&compiled->graph, NF_COLUMN, source), column,
-                           .held_from = c->replacement->stage});
+    add_recipe(compiled, (nf_recipe){compiled->columns.items[column], NF_FOR_COLUMN,
+                                     nf_leaf(&compiled->graph, NF_COLUMN, source), column,
+                                     .held_from = c->replacement->stage});
   return column;
 }
 
@@ -124,7 +123,8 @@ static int resolve_data(context *c, const char *name, nf_name_use use, nf_place 
   return nf_leaf(&compiled->graph, is_decision ? NF_DECISION : NF_COLUMN, column);
 }
 
-static int resolve_plainly(context *c, const char *name, nf_name_use use, int offset, nf_error *error) {
+static int resolve_plainly(context *c, const char *name, nf_name_use use, int offset,
+                           nf_error *error) {
   nf_compiled_model *compiled = c->compiled;
   nf_place place = c->place;
   place.offset = offset;
@@ -172,8 +172,8 @@ static bool parse_quantity(context *outer, size_t index, bool nested, int *node,
   context c = {outer->compiled, NF_IN_OBJECTIVE, .open = &open};
   nf_parsed parsed = {0};
   bool ok = parse_whole(&c, model->quantities[index]->value ? model->quantities[index]->value : "",
-                        nf_place_at("quantities.%s", model->quantities[index]->key), nested, &parsed,
-                        error);
+                        nf_place_at("quantities.%s", model->quantities[index]->key), nested,
+                        &parsed, error);
   *node = parsed.node;
   return ok;
 }
@@ -245,8 +245,13 @@ static int lag(void *opaque, int node, int steps, nf_error *error) {
 static bool parse_text(context *c, const char *text, nf_place place, bool comparison, bool nested,
                        nf_parsed *parsed, nf_error *error) {
   nf_compiled_model *compiled = c->compiled;
-  nf_scope scope = {
-      &compiled->graph, resolve, lag, c, nested, c->kind == NF_IN_UTILITY && compiled->general, c->kind == NF_IN_OBJECTIVE};
+  nf_scope scope = {&compiled->graph,
+                    resolve,
+                    lag,
+                    c,
+                    nested,
+                    c->kind == NF_IN_UTILITY && compiled->general,
+                    c->kind == NF_IN_OBJECTIVE};
   nf_place outer = c->place;
   nf_error cause;
   c->place = place;
@@ -258,14 +263,16 @@ static bool parse_text(context *c, const char *text, nf_place place, bool compar
   return !c->placed && nf_source_reject(&compiled->source, place, error, "%s", cause.message);
 }
 
-static bool parse_whole(context *c, const char *text, nf_place place, bool nested, nf_parsed *parsed,
-                        nf_error *error) {
+static bool parse_whole(context *c, const char *text, nf_place place, bool nested,
+                        nf_parsed *parsed, nf_error *error) {
   nf_compiled_model *compiled = c->compiled;
   nf_arena scratch = {0};
   c->expanded = nf_arena_array(&scratch, compiled->model->n_define, 1, sizeof *c->expanded);
-  bool ok = nf_arena_ok(&scratch, error) &&
-            parse_text(c, text, place, !c->replacement && (c->kind == NF_IN_CONSTRAINT || c->kind == NF_IN_RESTRICTION),
-                       nested, parsed, error);
+  bool ok =
+      nf_arena_ok(&scratch, error) &&
+      parse_text(c, text, place,
+                 !c->replacement && (c->kind == NF_IN_CONSTRAINT || c->kind == NF_IN_RESTRICTION),
+                 nested, parsed, error);
   nf_arena_free(&scratch);
   return ok && (nf_model_note_uses(compiled, parsed->node, c->gives_label) ||
                 (nf_arena_ok(compiled->arena, error) &&
@@ -276,7 +283,8 @@ static bool parse_whole(context *c, const char *text, nf_place place, bool neste
 
 bool nf_model_parse(nf_compiled_model *compiled, const char *text, nf_place place,
                     nf_formula_kind kind, const nf_role *role, nf_parsed *parsed, nf_error *error) {
-  return parse_whole(&(context){.compiled = compiled, .kind = kind, .role = role}, text, place, false, parsed, error);
+  return parse_whole(&(context){.compiled = compiled, .kind = kind, .role = role}, text, place,
+                     false, parsed, error);
 }
 
 bool nf_model_parse_quantity(nf_compiled_model *compiled, size_t index, int *node,

@@ -1,6 +1,5 @@
 #include "moments/noise_law.h"
 
-
 bool nf_noise_law_create(const nf_game *game, size_t blocks, nf_arena *arena, nf_noise_law *law) {
   size_t cells = nf_training_rows(game) * (size_t)game->compiled->decision_count;
   *law = (nf_noise_law){NF_NEW(arena, nf_block_noise, blocks), NF_NEW(arena, double, cells),

@@ -13,8 +13,8 @@ typedef struct {
 
 typedef struct {
   nf_block_noise *blocks;
-  /* [training rows][decisions], NaN in a row that was not fitted: the residual, which for a censored
-   * row is its mean; and the part of it that the controls explain. */
+  /* [training rows][decisions], NaN in a row that was not fitted: the residual, which for a
+   * censored row is its mean; and the part of it that the controls explain. */
   double *residuals, *explained;
 } nf_noise_law;
 

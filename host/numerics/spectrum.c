@@ -13,7 +13,8 @@ enum { MOST = NF_KRYLOV_VECTORS - 3 };
 /* Fills the column-major Hessenberg matrix, and returns its order. */
 static int reduce(const nf_operator *a, double *hessenberg, double *rest) {
   size_t n = a->size;
-  for (size_t k = 0; k < n; k++) a->work[k] = 0.5 + (double)(k * 0x9E3779B97F4A7C15U >> 40) * 0x1p-23;
+  for (size_t k = 0; k < n; k++)
+    a->work[k] = 0.5 + (double)(k * 0x9E3779B97F4A7C15U >> 40) * 0x1p-23;
   *rest = nf_norm(a->work, n, 1);
   for (int j = 0;; j++) {
     double *last = a->work + (size_t)j * n;

@@ -11,8 +11,8 @@
 
 static double natural_step(const nf_block_fit *fit, size_t k) {
   double norm = fit->basis.column_norms[k];
-  return SMALL * (norm > 0 && fit->response_norm > 0 ? fit->response_norm / norm
-                                                     : 1 + fabs(fit->beta[k]));
+  return SMALL *
+         (norm > 0 && fit->response_norm > 0 ? fit->response_norm / norm : 1 + fabs(fit->beta[k]));
 }
 
 /* A mix of the null space that keeps the equalities. */
@@ -56,7 +56,8 @@ static void mix_effects(const nf_block_fit *fit, nf_arena *scratch, double *step
   double *column = NF_NEW(scratch, double, rows);
   double *fitted = NF_NEW(scratch, double, effects.size);
   if (scratch->failed) return;
-  for (const nf_effect_term *term = effects.terms; term < effects.terms + effects.term_count; term++) {
+  for (const nf_effect_term *term = effects.terms; term < effects.terms + effects.term_count;
+       term++) {
     double norm = nf_norm(term->x, rows, 1);
     for (size_t e = term->first; norm > 0 && e < term->first + term->count; e++)
       step[e] = (effects.status[e] != NF_TOO_FEW_ROWS) * SMALL * nf_scattered(e) *
@@ -68,8 +69,8 @@ static void mix_effects(const nf_block_fit *fit, nf_arena *scratch, double *step
     step[e] = fabs(step[e] - fitted[e]) > 1e-6 * fabs(step[e]) ? step[e] - fitted[e] : 0;
 }
 
-bool nf_add_free_direction(const nf_block_fit *fit, const nf_block_fit *local, const uint8_t *status,
-                           double *step) {
+bool nf_add_free_direction(const nf_block_fit *fit, const nf_block_fit *local,
+                           const uint8_t *status, double *step) {
   const nf_regression *r = fit->regression;
   const nf_columns *about = r->about;
   if (nf_has_too_few_rows(r)) return true;

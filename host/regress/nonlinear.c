@@ -82,7 +82,7 @@ typedef struct {
   bool *flat;           /* [blocks]: at its best end so far */
   const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
   bool factors[NF_MAX_PARAMETERS]; /* the model's parameters that may move by ratios */
-  double mild[NF_MAX_PARAMETERS]; /* see nf_mild_start */
+  double mild[NF_MAX_PARAMETERS];  /* see nf_mild_start */
   bool *by_ratios;                 /* [blocks]: they do in the next step */
   double *scales;                  /* [columns]: the longest that each column has been */
   int steps;
@@ -358,8 +358,8 @@ static void begin(const search *s, const double *first, int attempt) {
     s->offsets[b + 1] = offset + nf_width_of(&arrangement->blocks[b]);
     nf_place_start(s->problem->game->compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt,
                    s->here.beta + offset);
-    for (int k = 0; nf_solves_for_residual(s->problem->game) && k < arrangement->blocks[b].parameters;
-         k++) {
+    for (int k = 0;
+         nf_solves_for_residual(s->problem->game) && k < arrangement->blocks[b].parameters; k++) {
       const nf_label *label = &arrangement->blocks[b].labels[k];
       double *value = s->here.beta + offset + k;
       if (!isnan(s->problem->game->compiled->starts[label->id])) continue;
@@ -390,7 +390,8 @@ static bool search_other_scales(search *s, double *least, const nf_nonlinear_fit
       break;
     begin(s, NULL, 0);
     nf_scan scan = {s->problem->game, s->problem->arrangement, s->here.beta, project, s};
-    ok = nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) && descend(s, of_decisions);
+    ok =
+        nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) && descend(s, of_decisions);
     if (ok) (void)keep_best(s, least, fit);
     ok = ok && (!of_decisions || go_on(s, least, fit));
   }
@@ -428,8 +429,9 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
                     .variance = NF_NEW(&scratch, double, s.blocks),
                     .rough = NF_NEW(&scratch, bool, s.blocks)};
   double *least = NF_NEW(&scratch, double, s.blocks);
-  for (int id = 0; nf_solves_for_residual(problem->game) && id < (int)compiled->parameters.count; id++)
- s.mild[id] = nf_mild_start(problem->game, id, &scratch);
+  for (int id = 0; nf_solves_for_residual(problem->game) && id < (int)compiled->parameters.count;
+       id++)
+    s.mild[id] = nf_mild_start(problem->game, id, &scratch);
   scratch.failed |=
       nf_solves_for_residual(problem->game) && !nf_find_linear_parameters(compiled, s.factors);
   bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error);

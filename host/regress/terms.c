@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "model/instruments.h"
-#include "regress/residual.h"
 #include "numerics/dense.h"
+#include "regress/residual.h"
 
 #define NUDGE 1e-5
 #define LARGE_COLUMN 5.0
@@ -205,7 +205,8 @@ bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_ki
   return needs;
 }
 
-/* The largest root mean square of the columns under the node, or 0 if the parameter is not there. */
+/* The largest root mean square of the columns under the node, or 0 if the parameter is not there.
+ */
 static double size_beside(const nf_game *game, int root, int id, bool *reached) {
   const nf_graph *graph = &game->compiled->graph;
   size_t rows = nf_training_rows(game);

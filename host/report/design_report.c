@@ -34,10 +34,11 @@ void nf_design_summary(const nf_design *design, nf_text *out) {
   describe_prospect("With nothing changed", design->unchanged, out);
   nf_text_add(out, design->notes);
   if (design->doubtful_rounds > 0) {
-    nf_text_printf(out,
-                   "At that setting %zu round%s had no isolated, stable, checked equilibrium, so treat it "
-                   "with care.\n",
-                   design->doubtful_rounds, nf_plural(design->doubtful_rounds));
+    nf_text_printf(
+        out,
+        "At that setting %zu round%s had no isolated, stable, checked equilibrium, so treat it "
+        "with care.\n",
+        design->doubtful_rounds, nf_plural(design->doubtful_rounds));
   }
 }
 

@@ -211,10 +211,12 @@ static void write_diagnostics(const pb_result *result, nf_text *out) {
         (void *const *)(whole ? whole->first_stages : result->first_stages), stages, out);
   }
   if (result->n_quantities > 0) {
-    nf_section_open("quantities", "Quantities", "Means over the fitted rows, with 95% intervals.", out);
-    write_rows("<th>player<th>estimator<th>quantity<th class='n'>value<th class='n'>std error<th "
-               "class='n'>lower<th class='n'>upper<th>status",
-               (void *const *)result->quantities, result->n_quantities, out);
+    nf_section_open("quantities", "Quantities", "Means over the fitted rows, with 95% intervals.",
+                    out);
+    write_rows(
+        "<th>player<th>estimator<th>quantity<th class='n'>value<th class='n'>std error<th "
+        "class='n'>lower<th class='n'>upper<th>status",
+        (void *const *)result->quantities, result->n_quantities, out);
   }
   if (result->n_tests > 0) {
     nf_section_open("tests", "Tests",

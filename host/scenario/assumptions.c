@@ -5,8 +5,8 @@
 #include "result/view.h"
 #include "scenario/shocks/kept.h"
 
-static bool choose(const char *flag, const char *given, const char *const *words, int count, int *chosen,
-                   nf_error *error) {
+static bool choose(const char *flag, const char *given, const char *const *words, int count,
+                   int *chosen, nf_error *error) {
   if (!given) return true;
   for (*chosen = 0; *chosen < count; ++*chosen) {
     if (strcmp(given, words[*chosen]) == 0) return true;
@@ -23,14 +23,17 @@ bool nf_choose_assumptions(nf_what_if *w, nf_error *error) {
   const nf_question *question = &w->question;
   const nf_estimator *estimator = nf_estimator_find(w->estimator);
   int simulates = estimator && estimator->method->whole_sample;
-  int mode = question->keep_residuals ? NF_KEPT_SHOCKS : simulates ? NF_DRAWN_SHOCKS : NF_ZERO_SHOCKS;
+  int mode = question->keep_residuals ? NF_KEPT_SHOCKS
+             : simulates              ? NF_DRAWN_SHOCKS
+                                      : NF_ZERO_SHOCKS;
   if (!choose("--shocks", question->shocks, shocks, 3, &mode, error) ||
       !choose("--lags", question->lags, lags, 2, &simulates, error))
     return false;
   w->mode = (nf_shock_mode)mode;
   w->simulates_lags = simulates;
   return !question->keep_residuals || w->mode == NF_KEPT_SHOCKS ||
-         nf_reject(error, "--keep-residuals is --shocks keep, and cannot go with --shocks %s", shocks[mode]);
+         nf_reject(error, "--keep-residuals is --shocks keep, and cannot go with --shocks %s",
+                   shocks[mode]);
 }
 
 static bool has_fed_lags(const nf_compiled_model *compiled) {
@@ -39,7 +42,8 @@ static bool has_fed_lags(const nf_compiled_model *compiled) {
   return fed;
 }
 
-/* Whether all that is asked is linear in the shocks, so that its mean is its value at their mean. */
+/* Whether all that is asked is linear in the shocks, so that its mean is its value at their mean.
+ */
 static bool is_linear(const nf_what_if *w, const nf_compiled_model *compiled) {
   bool linear = (compiled->affine || w->law.of_decisions) && compiled->constraint_count == 0 &&
                 !(w->simulates_lags && has_fed_lags(compiled));
@@ -70,15 +74,17 @@ bool nf_prepare_shocks(nf_what_if *w, nf_error *error) {
                          &w->base.game, changes || keeps, arena, &w->law))
     return nf_out_of_memory(error);
   bool draws = keeps ? nf_needs_kept_shocks(&w->base.compiled, &w->law)
-                     : w->mode == NF_DRAWN_SHOCKS &&
-                           !(is_linear(w, &w->before->compiled) && is_linear(w, &w->changed.compiled));
+                     : w->mode == NF_DRAWN_SHOCKS && !(is_linear(w, &w->before->compiled) &&
+                                                       is_linear(w, &w->changed.compiled));
   if (draws && !w->law.covariances &&
-      !(nf_scenario_needs_decisions(&w->base, "drawing shocks, of which the stored fit has no law,", error) &&
+      !(nf_scenario_needs_decisions(&w->base, "drawing shocks, of which the stored fit has no law,",
+                                    error) &&
         nf_estimate_shock_law(&w->base, w->thetas, arena, &w->law, error)))
     return false;
   if (draws && keeps && !holds_any(w, &draws, error)) return false;
   return !draws ||
-         nf_draw_shocks(&w->base.game, keeps ? NULL : &w->law, question->objective, arena, &w->shocks) ||
+         nf_draw_shocks(&w->base.game, keeps ? NULL : &w->law, question->objective, arena,
+                        &w->shocks) ||
          nf_out_of_memory(error);
 }
 
@@ -86,14 +92,16 @@ void nf_describe_assumptions(const nf_what_if *w, nf_text *out) {
   size_t samples = w->shocks.samples;
   if (w->mode == NF_KEPT_SHOCKS) {
     nf_text_add(out, "Each row keeps its shock");
-    if (samples > 1) nf_text_printf(out, ", averaged over %zu draws where a bound or a kink hides it", samples);
+    if (samples > 1)
+      nf_text_printf(out, ", averaged over %zu draws where a bound or a kink hides it", samples);
   } else if (samples > 1) {
     nf_text_printf(out, "Averaged over %zu draws of the shocks, from %s", samples,
                    w->shocks.resampled ? "the fit's residuals" : "their normal law");
   } else {
-    nf_text_add(out, w->mode == NF_DRAWN_SHOCKS ? "Averaged over the shocks, which is exact in this linear game"
-                     : w->persistence           ? "The shocks are held at what the earlier ones foretell"
-                                                : "The shocks are held at zero");
+    nf_text_add(out, w->mode == NF_DRAWN_SHOCKS
+                         ? "Averaged over the shocks, which is exact in this linear game"
+                     : w->persistence ? "The shocks are held at what the earlier ones foretell"
+                                      : "The shocks are held at zero");
   }
   if (has_fed_lags(&w->base.compiled))
     nf_text_add(out, w->simulates_lags ? "; the change carries on through lag()"

@@ -14,7 +14,8 @@ static nf_change read_change(const nf_pair *pair, nf_arena *arena) {
   bool marked = mark == '*' || mark == '+';
   length -= marked;
   while (length > 0 && pair->name[length - 1] == ' ') length--;
-  nf_change change = {nf_arena_copy(arena, pair->name, length), (char)(marked ? mark : '='), NAN, NULL};
+  nf_change change = {nf_arena_copy(arena, pair->name, length), (char)(marked ? mark : '='), NAN,
+                      NULL};
   if (!nf_parse_number(pair->text, &change.number)) change.formula = pair->text;
   return change;
 }
@@ -37,8 +38,13 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
   nf_replacement *replacements = NF_NEW(arena, nf_replacement, count);
   nf_purpose *purpose = &w->purpose;
   w->changes = NF_NEW(arena, nf_change, count);
-  *purpose = (nf_purpose){true, question->objective, {formulas, 0}, question->grouping,
-                          question->summarises, replacements, .numbered = {numbered, 0}};
+  *purpose = (nf_purpose){true,
+                          question->objective,
+                          {formulas, 0},
+                          question->grouping,
+                          question->summarises,
+                          replacements,
+                          .numbered = {numbered, 0}};
   if (!list_columns(w, error)) return false;
   for (size_t i = 0; i < count && !arena->failed; i++) {
     bool is_baseline = i < question->baseline.count;
@@ -47,8 +53,8 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
     nf_change change = w->changes[i] = read_change(pair, arena);
     if (!change.name) break;
     if (nf_is_replacement(w, change.name)) {
-      replacements[purpose->replacement_count++] =
-          (nf_replacement){change.name, pair->text, change.operation, is_baseline ? BASELINE : CHANGES};
+      replacements[purpose->replacement_count++] = (nf_replacement){
+          change.name, pair->text, change.operation, is_baseline ? BASELINE : CHANGES};
     } else if (change.formula) {
       formulas[purpose->changes.count++] = (nf_pair){change.name, pair->text};
     }
@@ -59,7 +65,8 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
 }
 
 static bool differ(const nf_scenario *a, const nf_scenario *b, int column) {
-  return memcmp(a->game.columns[column], b->game.columns[column], a->panel.rows * sizeof(double)) != 0;
+  return memcmp(a->game.columns[column], b->game.columns[column], a->panel.rows * sizeof(double)) !=
+         0;
 }
 
 /* Numbers the levels of all scenarios together, so that one θ serves them. */
@@ -75,12 +82,14 @@ static bool unite_levels(nf_what_if *w, nf_error *error) {
   size_t size = 0;
   for (size_t id = 0; id < compiled->parameters.count && !arena->failed; id++) {
     int by = compiled->by[id];
-    double *joined = by >= 0 && (differ(&w->base, &w->changed, by) || differ(&w->base, w->before, by))
-                         ? NF_MATRIX(arena, count, rows)
-                         : NULL;
+    double *joined =
+        by >= 0 && (differ(&w->base, &w->changed, by) || differ(&w->base, w->before, by))
+            ? NF_MATRIX(arena, count, rows)
+            : NULL;
     for (size_t s = 0; joined && s < count; s++)
       memcpy(joined + s * rows, all[s]->game.columns[by], rows * sizeof(double));
-    if (joined && !nf_levels_of(joined, count * rows, &w->panel.texts, arena, &levels[0][id])) break;
+    if (joined && !nf_levels_of(joined, count * rows, &w->panel.texts, arena, &levels[0][id]))
+      break;
     levels[0][id].first = size;
     size += levels[0][id].count;
     for (size_t s = 1; s < count; s++) {
@@ -110,11 +119,12 @@ static void warn_of_new_group(nf_what_if *w, int column) {
     joined[row] = (row < rows ? &w->base : &w->changed)->game.columns[column][row % rows];
   bool ok = !scratch.failed && nf_levels_of(joined, 2 * rows, &w->panel.texts, &scratch, &levels);
   size_t row = 0;
-  while (ok && row < 2 * rows && (row < rows || known[levels.of[row]])) known[levels.of[row++]] = true;
+  while (ok && row < 2 * rows && (row < rows || known[levels.of[row]]))
+    known[levels.of[row++]] = true;
   if (ok && row < 2 * rows)
-    nf_text_printf(&w->notes,
-                   "warning: the change makes a new %s, '%.60s', which no row of %s has.\n",
-                   w->base.compiled.columns.items[column], levels.names[levels.of[row]], w->panel.name);
+    nf_text_printf(
+        &w->notes, "warning: the change makes a new %s, '%.60s', which no row of %s has.\n",
+        w->base.compiled.columns.items[column], levels.names[levels.of[row]], w->panel.name);
   w->base.arena.failed |= !ok;
   nf_arena_free(&scratch);
 }
@@ -137,8 +147,8 @@ bool nf_make_changes(nf_what_if *w, nf_error *error) {
   size_t first = question->baseline.count;
   bool *moved = NF_NEW(&w->base.arena, bool, first + question->changes.count);
   nf_step baseline = {w->changes, first, BASELINE, 0, w->panel.network, &w->base.game, moved};
-  nf_step step = {w->changes + first, question->changes.count, CHANGES, 0, w->network, &w->base.game,
-                  moved + first};
+  nf_step step = {w->changes + first, question->changes.count, CHANGES,      0,
+                  w->network,         &w->base.game,           moved + first};
   for (size_t i = 0; i < first; i++)
     step.first_recipe += w->changes[i].formula && !nf_is_replacement(w, w->changes[i].name);
   w->before = first ? w->between : &w->base;

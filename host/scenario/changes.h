@@ -7,8 +7,8 @@
 /* Before compiling: fills `changes` and `purpose` from the question. */
 bool nf_read_changes(nf_what_if *what_if, nf_error *error);
 
-/* Once the base is bound: makes the scenarios before and after. Each parameter then has the levels of
- * all. */
+/* Once the base is bound: makes the scenarios before and after. Each parameter then has the levels
+ * of all. */
 bool nf_make_changes(nf_what_if *what_if, nf_error *error);
 
 /* The changed scenario with `more`, which are numbers, into a zeroed one. */

@@ -23,17 +23,19 @@ typedef struct {
 static void add_row(tally *own, size_t d, const nf_outcomes *before, const nf_outcomes *after,
                     size_t row) {
   own->rows++;
-  own->utility_change += (after->utility[row] - before->utility[row] - own->utility_change) / own->rows;
+  own->utility_change +=
+      (after->utility[row] - before->utility[row] - own->utility_change) / own->rows;
   own->utility_size += (fabs(before->utility[row]) - own->utility_size) / own->rows;
   own->unmeasured |= isnan(after->lower[row * d]) != 0;
   for (size_t i = 0; i < 2; i++) {
     nf_status status = (i ? before : after)->status[row];
-    if (own->status == NF_OK && status != NF_PINNED && status != NF_UNIDENTIFIED) own->status = status;
+    if (own->status == NF_OK && status != NF_PINNED && status != NF_UNIDENTIFIED)
+      own->status = status;
   }
 }
 
-static double change_of(const nf_outcomes *before, const nf_outcomes *after, size_t draw, size_t figure,
-                        size_t group) {
+static double change_of(const nf_outcomes *before, const nf_outcomes *after, size_t draw,
+                        size_t figure, size_t group) {
   return nf_mean_of(after, draw, figure, group) -
          nf_mean_of(before, before->draws > 1 ? draw : 0, figure, group);
 }
@@ -46,8 +48,9 @@ static bool is_unidentified(const nf_outcomes *before, const nf_outcomes *after,
     moves[i / 2][i % 2] =
         nf_mean_of(own, own->paired + i / 2, figure, group) - nf_mean_of(own, 0, figure, group);
   }
-  return nf_moves_freely(moves[0][1] - moves[0][0], fabs(moves[1][1] - moves[1][0]),
-                         fabs(nf_mean_of(before, 0, figure, group)) + fabs(nf_mean_of(after, 0, figure, group)));
+  return nf_moves_freely(
+      moves[0][1] - moves[0][0], fabs(moves[1][1] - moves[1][0]),
+      fabs(nf_mean_of(before, 0, figure, group)) + fabs(nf_mean_of(after, 0, figure, group)));
 }
 
 /* Of the change. Without replicates, the state before is the data. */
@@ -84,7 +87,8 @@ bool nf_find_groups(const nf_what_if *w, nf_arena *arena, nf_levels *groups, nf_
 
 static const char *name_of(const nf_what_if *w, size_t figure) {
   size_t d = (size_t)w->base.compiled.decision_count;
-  return figure < d ? w->base.compiled.columns.items[figure] : w->model->quantities[figure - d]->key;
+  return figure < d ? w->base.compiled.columns.items[figure]
+                    : w->model->quantities[figure - d]->key;
 }
 
 bool nf_compare(const nf_what_if *w, const nf_outcomes *before, const nf_outcomes *after,
@@ -104,11 +108,13 @@ bool nf_compare(const nf_what_if *w, const nf_outcomes *before, const nf_outcome
   }
   for (size_t g = 0; g <= groups->count; g++) {
     const tally *sum = &tallies[g];
-    for (size_t i = 0; sum->rows > 0 && i < (g == 0 || w->question.grouping ? after->figures : d); i++) {
+    for (size_t i = 0; sum->rows > 0 && i < (g == 0 || w->question.grouping ? after->figures : d);
+         i++) {
       nf_mean_change *own = &c->items[c->count++];
       bool is_free = w->probes && is_unidentified(before, after, i, g);
       *own = (nf_mean_change){
-          g ? nf_alias_of(w->aliases, w->base.compiled.summary_column, groups->names[g - 1]) : "(all)",
+          g ? nf_alias_of(w->aliases, w->base.compiled.summary_column, groups->names[g - 1])
+            : "(all)",
           name_of(w, i),
           is_free ? NF_UNIDENTIFIED : sum->status,
           i == 0,
@@ -176,7 +182,10 @@ void nf_comparison_text(const nf_comparison *c, nf_text *out) {
                    count - MOST_SHOWN - 1);
   if (c->count == 0) return;
   if (c->owner)
-    nf_text_printf(out, "Utility is the total of each %s and of those that the change joins to it, before and after.\n", c->owner);
+    nf_text_printf(out,
+                   "Utility is the total of each %s and of those that the change joins to it, "
+                   "before and after.\n",
+                   c->owner);
   const nf_mean_change *all = c->items;
   if (tidy(all->after - all->before, all->before) != 0 &&
       all->upper - all->lower <= NO_WIDTH * fabs(all->before))

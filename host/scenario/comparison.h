@@ -1,4 +1,5 @@
-/* A what-if's answer in short: the mean decisions and quantities before and after, over all rows and by group. */
+/* A what-if's answer in short: the mean decisions and quantities before and after, over all rows
+ * and by group. */
 #ifndef NF_SCENARIO_COMPARISON_H
 #define NF_SCENARIO_COMPARISON_H
 

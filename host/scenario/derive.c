@@ -10,7 +10,8 @@
 
 static bool lists(pb_variable *const *variables, size_t count, const char *name) {
   bool found = false;
-  for (size_t i = 0; i < count; i++) found |= variables[i]->name && strcmp(variables[i]->name, name) == 0;
+  for (size_t i = 0; i < count; i++)
+    found |= variables[i]->name && strcmp(variables[i]->name, name) == 0;
   return found;
 }
 
@@ -35,8 +36,8 @@ static double apply(const nf_change *change, double value, double operand) {
                                     : operand;
 }
 
-static bool change_constant(const nf_scenario *from, const nf_change *change, const nf_recipe *recipe,
-                            double *constant, nf_error *error) {
+static bool change_constant(const nf_scenario *from, const nf_change *change,
+                            const nf_recipe *recipe, double *constant, nf_error *error) {
   const nf_node *node = recipe ? &from->compiled.graph.nodes[recipe->node] : NULL;
   if (node && node->operation != NF_CONSTANT)
     return nf_reject(
@@ -69,8 +70,9 @@ static bool change_column(const nf_game *game, const nf_change *change, const nf
   int column = nf_names_find(&game->compiled->columns, change->name);
   nf_arena scratch = {0};
   double *operands = NF_NEW(&scratch, double, recipe ? panel->rows : 0);
-  bool ok = (operands && (!recipe || nf_game_compute(game, &recipe->plan, recipe->node, operands))) ||
-            nf_out_of_memory(error);
+  bool ok =
+      (operands && (!recipe || nf_game_compute(game, &recipe->plan, recipe->node, operands))) ||
+      nf_out_of_memory(error);
   double *values = panel->columns[column].values;
   for (size_t row = 0; ok && row < panel->rows; row++) {
     if (recipe && !isfinite(operands[row]) && game->chooses && game->chooses[row])
@@ -93,14 +95,15 @@ static bool check_column(const nf_what_if *w, const nf_scenario *from, const nf_
   if (node && (node->moving || node->observes) &&
       !nf_scenario_needs_decisions(from, "a formula of decisions in --set", error))
     return false;
-  return column >= from->compiled.decision_count || memchr(from->panel.fixed, true, from->panel.rows) ||
+  return column >= from->compiled.decision_count ||
+         memchr(from->panel.fixed, true, from->panel.rows) ||
          nf_reject(error,
                    "'%.60s' is a decision, and no row is fixed; pin a player to set its decision",
                    change->name);
 }
 
-/* A column that `define` computes follows the changes to what it reads, unless it has been set itself.
- * `game` gets the lags. */
+/* A column that `define` computes follows the changes to what it reads, unless it has been set
+ * itself. `game` gets the lags. */
 static bool recompute_columns(const nf_what_if *w, nf_scenario *scenario, nf_step step,
                               const nf_panel *panel, nf_game *game, nf_error *error) {
   nf_compiled_model compiled = scenario->compiled;
@@ -134,7 +137,8 @@ static bool change_panel(const nf_what_if *w, const nf_scenario *from, const nf_
     const nf_recipe *recipe = change->formula ? recipe_of(&from->compiled, index++) : NULL;
     if (!nf_model_constant(w->model, change->name) &&
         !(check_column(w, from, change, recipe, error) &&
-          change_column(was, change, recipe, panel, step.moved ? &step.moved[i] : &(bool){false}, error)))
+          change_column(was, change, recipe, panel, step.moved ? &step.moved[i] : &(bool){false},
+                        error)))
       return false;
   }
   return recompute_columns(w, scenario, step, panel, game, error);
@@ -160,12 +164,13 @@ static bool change_whole(const nf_what_if *w, const nf_scenario *from, nf_step s
   return nf_arena_ok(arena, error);
 }
 
-static bool compile(const nf_what_if *w, const nf_scenario *from, nf_step step, nf_scenario *scenario,
-                    nf_error *error) {
+static bool compile(const nf_what_if *w, const nf_scenario *from, nf_step step,
+                    nf_scenario *scenario, nf_error *error) {
   nf_arena *arena = &scenario->arena;
   nf_purpose purpose = w->purpose;
   pb_model *model = nf_message_copy(arena, from->compiled.model);
-  nf_replacement *replacements = NF_NEW(arena, nf_replacement, purpose.replacement_count + step.count);
+  nf_replacement *replacements =
+      NF_NEW(arena, nf_replacement, purpose.replacement_count + step.count);
   if (!model || !replacements || !nf_message_fill_defaults(arena, model))
     return nf_out_of_memory(error);
   for (size_t i = 0; i < purpose.replacement_count; i++) replacements[i] = purpose.replacements[i];
@@ -174,14 +179,16 @@ static bool compile(const nf_what_if *w, const nf_scenario *from, nf_step step, 
   for (size_t i = 0, index = step.first_recipe; i < step.count; i++) {
     const nf_change *change = &step.changes[i];
     bool replaces = nf_is_replacement(w, change->name);
-    const nf_recipe *recipe = change->formula && !replaces ? recipe_of(&from->compiled, index++) : NULL;
+    const nf_recipe *recipe =
+        change->formula && !replaces ? recipe_of(&from->compiled, index++) : NULL;
     double *constant = (double *)nf_model_constant(model, change->name);
     double was = constant ? *constant : 0;
     if (constant && !change_constant(from, change, recipe, constant, error)) return false;
     if (step.moved) step.moved[i] = replaces || (constant && *constant != was);
     if (replaces && step.stage > 2) /* a lever, which the purpose does not list */
       replacements[purpose.replacement_count++] = (nf_replacement){
-          change->name, nf_arena_string(arena, nf_format_exact(change->number).text), '=', step.stage};
+          change->name, nf_arena_string(arena, nf_format_exact(change->number).text), '=',
+          step.stage};
   }
   return nf_arena_ok(arena, error) &&
          nf_scenario_compile(model, NF_STORED_MODEL, purpose, scenario, error);
@@ -195,7 +202,8 @@ static bool adopt(const nf_what_if *w, const nf_panel *columns, const nf_panel *
   if (!nf_scenario_adopt(scenario, &w->panel, error)) return false;
   for (size_t c = 0; c < panel->column_count; c++) {
     for (size_t row = 0; row < panel->rows; row++) {
-      if (c >= d || panel->fixed[row]) panel->columns[c].values[row] = columns->columns[c].values[row];
+      if (c >= d || panel->fixed[row])
+        panel->columns[c].values[row] = columns->columns[c].values[row];
     }
   }
   panel->lags = columns->lags;
@@ -214,7 +222,8 @@ bool nf_derive_scenario(const nf_what_if *w, const nf_scenario *from, nf_step st
     return false;
   scenario->panel.network = step.network;
   return (!from->panel.whole || change_whole(w, from, step, scenario, error)) &&
-         change_panel(w, from, &from->game, step, scenario, &scenario->panel, &(nf_game){0}, error) &&
+         change_panel(w, from, &from->game, step, scenario, &scenario->panel, &(nf_game){0},
+                      error) &&
          nf_scenario_bind(scenario, step.like, error);
 }
 

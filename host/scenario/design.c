@@ -5,12 +5,12 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "forecast/averages.h"
 #include "kernels/common/shared.h"
 #include "numerics/quantile.h"
+#include "scenario/assumptions.h"
 #include "scenario/changes.h"
 #include "scenario/replicate_runner.h"
-#include "scenario/assumptions.h"
-#include "forecast/averages.h"
 
 #define DECILE 0.1
 /* Of a lever's range. */
@@ -34,14 +34,15 @@ bool nf_design_add_lever(nf_design *design, nf_pair pair, nf_error *error) {
 typedef struct {
   nf_what_if what_if;
   nf_design *design;
-  double *values; /* [draws + probes] */
+  double *values;         /* [draws + probes] */
   const double *estimate; /* [rows]: the objective under it */
-  bool probes; /* they are played too */
+  bool probes;            /* they are played too */
   size_t doubtful_rounds;
   nf_error refusal; /* why the last setting that had no value had none */
 } search;
 
-/* In a round, the objective is its mean over the present players. A replicate without an equilibrium has the estimate's. */
+/* In a round, the objective is its mean over the present players. A replicate without an
+ * equilibrium has the estimate's. */
 static void value_outcome(void *context, size_t draw, const nf_outcome *outcome, int worker) {
   (void)worker;
   search *s = context;
@@ -78,10 +79,10 @@ static bool assess(search *s, const double *setting, size_t draws, nf_prospect *
   for (size_t i = 0; i < count; i++)
     changes[i] = (nf_change){s->design->levers[i].name, '=', setting[i], NULL};
   nf_scenario scenario = {0};
-  nf_replicate_runner *runner =
-      nf_change_further(&s->what_if, changes, count, &scenario, error)
-          ? nf_replicate_runner_create(&s->what_if, &scenario, draws, s->probes, &scenario.arena, error)
-          : NULL;
+  nf_replicate_runner *runner = nf_change_further(&s->what_if, changes, count, &scenario, error)
+                                    ? nf_replicate_runner_create(&s->what_if, &scenario, draws,
+                                                                 s->probes, &scenario.arena, error)
+                                    : NULL;
   bool ok = runner && nf_replicate_runner_run(runner, 0, s->what_if.panel.rounds, "design",
                                               value_outcome, s, error);
   nf_arena_free(&scenario.arena);
@@ -199,9 +200,10 @@ static bool check_identified(search *s, nf_error *error) {
     for (size_t i = 0; i < 3; i++) gains[i] = s->values[i ? probe + i - 1 : 0] - gains[i];
   }
   if (nf_moves_freely(gains[1] - gains[0], gains[2] - gains[0], s->values[0]))
-    nf_text_add(&s->what_if.notes,
-                "warning: the gain at this setting is unidentified: other parameters fit the data as "
-                "well, and would give another.\n");
+    nf_text_add(
+        &s->what_if.notes,
+        "warning: the gain at this setting is unidentified: other parameters fit the data as "
+        "well, and would give another.\n");
   return true;
 }
 

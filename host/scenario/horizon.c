@@ -24,7 +24,7 @@ typedef struct {
   const pb_band *band, *cold; /* the second for a player whose earlier shocks are unknown */
   size_t decisions;
   const bool *feeds; /* [rows]: later rounds see its forecast, and not its data */
-  size_t *stored;                                  /* [players]: its place in a band */
+  size_t *stored;    /* [players]: its place in a band */
   double *residuals, *half_width, *fresh, *nudges; /* [rows][decisions] */
   bool *warm;                                      /* the same */
 } horizon;
@@ -59,8 +59,7 @@ static void draw_errors(const horizon *h, uint64_t path) {
     for (size_t cell = panel->round_start[round] * d; cell < panel->round_start[round + 1] * d;
          cell++) {
       size_t row = cell / d;
-      bool unknown =
-          h->feeds[row] && isnan(h->what_if->pinned[panel->player[row] * d]);
+      bool unknown = h->feeds[row] && isnan(h->what_if->pinned[panel->player[row] * d]);
       h->fresh[cell] =
           unknown * h->half_width[cell] / SIGMAS *
           (sqrt(1 - shared) * h->fresh[cell] + sqrt(shared) * h->nudges[round * d + cell % d]);
@@ -100,7 +99,8 @@ static bool widen(horizon *h, const nf_scenario *scenario, const nf_persistence 
     draw_errors(h, path);
     if (!nf_walk_shocks(&w->base.game, memory, w->panel.rounds, carry_error, h))
       return nf_out_of_memory(error);
-    nf_simulation_run(&simulation, &(nf_play){0, w->panel.rounds, w->thetas, shocks, .nearby = forecast});
+    nf_simulation_run(&simulation,
+                      &(nf_play){0, w->panel.rounds, w->thetas, shocks, .nearby = forecast});
     for (size_t cell = 0; cell < cells; cell++)
       squares[cell] += pow(simulation.values[cell] - h->fresh[cell] - forecast[cell], 2) / PATHS;
   }

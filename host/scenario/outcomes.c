@@ -20,13 +20,13 @@ typedef struct {
   size_t d, first_cell, cells; /* of the page */
   double
       *page; /* [cells / CELLS_TOGETHER][replicates][CELLS_TOGETHER]; NaN without an equilibrium */
-  double *columns; /* [threads][2][draws] */
+  double *columns;   /* [threads][2][draws] */
   size_t first, end; /* the page's rounds */
   nf_outcome estimate;
-  nf_extent *extents;  /* [figures] */
-  double *counts;      /* [threads][1 + groups] */
-  size_t *last_round;  /* the same */
-  double *probed;      /* [probes][rows][decisions] */
+  nf_extent *extents; /* [figures] */
+  double *counts;     /* [threads][1 + groups] */
+  size_t *last_round; /* the same */
+  double *probed;     /* [probes][rows][decisions] */
 } accumulator;
 
 /* In the means, a replicate without an equilibrium has the estimate's. */
@@ -63,7 +63,8 @@ static void keep(void *context, size_t draw, const nf_outcome *outcome, int work
   if (l->groups && (is_probe || draw < l->paired))
     add_to_means(c, is_probe ? l->paired + draw - c->w->draws : draw, outcome, worker);
   if (is_probe)
-    memcpy(c->probed + (draw - c->w->draws) * all * c->d + c->first_cell, values, c->cells * sizeof(double));
+    memcpy(c->probed + (draw - c->w->draws) * all * c->d + c->first_cell, values,
+           c->cells * sizeof(double));
   if (draw == 0 || is_probe) return;
   if (!c->page) return;
   double *to = c->page + (draw - 1) * CELLS_TOGETHER;
@@ -113,9 +114,7 @@ NF_WIDE static bool find_intervals(void *context, size_t item, int worker, nf_er
     }
     nf_tail_quantiles(column, count, TAIL, column + l->draws, &l->lower[cell], &l->upper[cell]);
     const nf_variable *limits = &nf_role_of(&c->w->base.game, cell / c->d)->decisions[cell % c->d];
-    if (c->w->robust)
-      balance(column, count, limits,
-              &l->lower[cell], &l->upper[cell]);
+    if (c->w->robust) balance(column, count, limits, &l->lower[cell], &l->upper[cell]);
     if (l->lower[cell] < limits->min) l->lower[cell] = limits->min;
     if (l->upper[cell] > limits->max) l->upper[cell] = limits->max;
     /* Replicates are never shrunk, so the interval is widened to hold a forecast that is. */
@@ -180,9 +179,10 @@ bool nf_accumulate_outcomes(const nf_what_if *w, const nf_scenario *scenario, nf
   c.probed = NF_MATRIX(&scratch, w->probes * panel->rows, c.d);
   for (size_t i = 0; c.extents && i < l->figures; i++)
     c.extents[i] = i < c.d ? NF_OF_ROWS : nf_extent_of_quantity(w, i - c.d, &scratch);
-  nf_replicate_runner *runner = nf_arena_ok(arena, error)
-                                    ? nf_replicate_runner_create(w, scenario, l->draws, true, &scratch, error)
-                                    : NULL;
+  nf_replicate_runner *runner =
+      nf_arena_ok(arena, error)
+          ? nf_replicate_runner_create(w, scenario, l->draws, true, &scratch, error)
+          : NULL;
   bool ok = runner && (!l->with_intervals || make_page(&c, runner, &scratch, error));
   for (; ok && c.first < panel->rounds; c.first = c.end) {
     c.end = nf_replicate_runner_page(runner, c.first);

@@ -4,9 +4,9 @@
 
 #include "scenario/question.h"
 
-/* Where a changed column groups rows that all have their group's utility, as a firm's products have its
- * profit, gives each row the total of all groups that the change joins to its own. Both are [rows].
- * Returns that column, or -1. A failed allocation shows in the arena. */
+/* Where a changed column groups rows that all have their group's utility, as a firm's products have
+ * its profit, gives each row the total of all groups that the change joins to its own. Both are
+ * [rows]. Returns that column, or -1. A failed allocation shows in the arena. */
 int nf_total_by_owner(const nf_what_if *what_if, nf_arena *arena, double *before, double *after);
 
 #endif

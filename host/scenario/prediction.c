@@ -4,14 +4,14 @@
 #include <string.h>
 
 #include "forecast/bands.h"
+#include "game/binding.h"
 #include "kernels/common/shared.h"
 #include "message/csv.h"
+#include "scenario/assumptions.h"
 #include "scenario/changes.h"
 #include "scenario/comparison.h"
 #include "scenario/horizon.h"
 #include "scenario/what_if.h"
-#include "game/binding.h"
-#include "scenario/assumptions.h"
 
 /* The data comes back within this share of a decision's size, or it was no equilibrium. */
 #define RETURN_TOLERANCE 1e-6
@@ -20,7 +20,7 @@
 typedef struct {
   const nf_what_if *w;
   nf_outcomes data, before, after; /* the first only with kept shocks */
-  double *half_width; /* [rows][decisions]: the prediction intervals, or NULL */
+  double *half_width;              /* [rows][decisions]: the prediction intervals, or NULL */
 } sheet;
 
 /* Takes the interval from each round in which some parameter has no variance. */
@@ -57,10 +57,11 @@ static size_t mark_false_starts(const sheet *s) {
     for (size_t cell = start[round] * d; cell < start[round + 1] * d; cell++) {
       double seen = base->observed[cell % d][cell / d];
       uint8_t status = s->data.status[cell / d];
-      sound &= !base->game.chooses[cell / d] ||
-               (status != NF_NOT_MAXIMUM && status != NF_NOT_CONVERGED &&
-                fabs(s->data.values[cell] - seen) <= rounding[cell % d] +
-                    RETURN_TOLERANCE * (fabs(seen) + base->typical_size[cell % d]));
+      sound &=
+          !base->game.chooses[cell / d] ||
+          (status != NF_NOT_MAXIMUM && status != NF_NOT_CONVERGED &&
+           fabs(s->data.values[cell] - seen) <=
+               rounding[cell % d] + RETURN_TOLERANCE * (fabs(seen) + base->typical_size[cell % d]));
     }
     for (size_t row = start[round]; !sound && row < start[round + 1]; row++) {
       if (s->after.status[row] == NF_OK || s->after.status[row] == NF_NOT_ISOLATED)
@@ -80,7 +81,8 @@ static void take_data(const sheet *s, nf_arena *arena) {
   double *counts = NF_MATRIX(arena, d, width);
   for (size_t a = 0; a < d && !arena->failed; a++)
     nf_add_to_means(&(nf_averaging){&base->game, s->before.groups, NULL}, NF_OF_ROWS, 0,
-                    base->panel.rounds, base->observed[a], NULL, 1, sums + a * width, counts + a * width);
+                    base->panel.rounds, base->observed[a], NULL, 1, sums + a * width,
+                    counts + a * width);
   for (size_t draw = 0; draw < s->before.paired + s->w->probes && !arena->failed; draw++) {
     for (size_t i = 0; i < d * width; i++)
       s->before.means[draw * s->before.figures * width + i] = sums[i] / counts[i];
@@ -129,9 +131,11 @@ static void write_table(const sheet *s, nf_prediction *out) {
   size_t doubtful = 0;
   for (nf_status status = 0; status < NF_STATUSES; status++) {
     const char *meaning =
-        status == NF_UNSTABLE ? "best responses lead away from that equilibrium, so it may move the wrong way"
-        : status == NF_UNIDENTIFIED ? "other parameters fit the data as well, and would give another"
-                                    : NULL;
+        status == NF_UNSTABLE
+            ? "best responses lead away from that equilibrium, so it may move the wrong way"
+        : status == NF_UNIDENTIFIED
+            ? "other parameters fit the data as well, and would give another"
+            : NULL;
     doubtful += !meaning && status != NF_OK && status != NF_PINNED ? counts[status] : 0;
     if (meaning && counts[status])
       nf_text_printf(&out->notes, "warning: %zu forecast%s marked %s: %s.\n", counts[status],
@@ -154,9 +158,12 @@ static bool write_summary(const sheet *s, nf_arena *arena, nf_prediction *out, n
   nf_text_char(&out->summary, '\n');
   bool moves = false;
   for (size_t i = 0; i < comparison.count; i++)
-    moves |= fabs(comparison.items[i].after - comparison.items[i].before) > 1e-11 * fabs(comparison.items[i].before);
+    moves |= fabs(comparison.items[i].after - comparison.items[i].before) >
+             1e-11 * fabs(comparison.items[i].before);
   if (!moves && !w->idle && nf_changes_anything(&w->question))
-    nf_text_add(&out->notes, "warning: the change moves nobody's mean decision; check that it alters some row.\n");
+    nf_text_add(
+        &out->notes,
+        "warning: the change moves nobody's mean decision; check that it alters some row.\n");
   nf_comparison_text(&comparison, &out->summary);
   nf_comparison_csv(&comparison, &out->summary_csv);
   return true;
@@ -170,7 +177,8 @@ static bool play_before(sheet *s, nf_arena *arena, nf_error *error) {
   s->data = s->before = s->after;
   if (nf_changes_anything(&w->question) && (s->after.groups || is_data)) {
     bool is_certain = is_data && w->base.compiled.measure_count == 0;
-    s->before = (nf_outcomes){is_certain ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS), .groups = s->after.groups};
+    s->before = (nf_outcomes){is_certain ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS),
+                              .groups = s->after.groups};
     if (!nf_accumulate_outcomes(w, w->before, arena, &s->before, error)) return false;
     if (is_data && s->after.groups) take_data(s, arena);
     s->data = s->before;
@@ -188,7 +196,8 @@ static bool predict(nf_what_if *w, nf_prediction *out, nf_error *error) {
   s.after = (nf_outcomes){
       .draws = w->draws, .groups = summarise ? &groups : NULL, .with_intervals = true};
   if ((summarise && !nf_find_groups(w, arena, &groups, error)) ||
-      !nf_accumulate_outcomes(w, &w->changed, arena, &s.after, error) || !play_before(&s, arena, error))
+      !nf_accumulate_outcomes(w, &w->changed, arena, &s.after, error) ||
+      !play_before(&s, arena, error))
     return false;
   size_t false_starts = w->mode == NF_KEPT_SHOCKS ? mark_false_starts(&s) : 0;
   if (false_starts)

@@ -9,8 +9,8 @@
 #include "scenario/scenario.h"
 #include "scenario/shocks/draws.h"
 
-/* Sets, adds to or multiplies what has that name. A decision's column changes only in the fixed rows,
- * since the others are solved for. */
+/* Sets, adds to or multiplies what has that name. A decision's column changes only in the fixed
+ * rows, since the others are solved for. */
 typedef struct {
   const char *name;
   char operation; /* '=', '+' or '*' */
@@ -23,16 +23,16 @@ typedef enum { NF_ZERO_SHOCKS, NF_DRAWN_SHOCKS, NF_KEPT_SHOCKS } nf_shock_mode;
 typedef struct {
   const pb_result *result;
   nashfit_file data;
-  const nashfit_file *after; /* the same rows as they are after a change, or NULL */
+  const nashfit_file *after;             /* the same rows as they are after a change, or NULL */
   const char *estimator, *shocks, *lags; /* NULL for the defaults */
-  const char *objective;       /* may be NULL */
+  const char *objective;                 /* may be NULL */
   const char *grouping;        /* the column that the summary goes by, or NULL for the players */
   const nashfit_file *network; /* other links than the fit's, or NULL */
   nf_pairs changes;            /* NAME=V, NAME+=V or NAME*=V, where V is a number or a formula */
-  nf_pairs baseline; /* the same, made both before and after */
+  nf_pairs baseline;           /* the same, made both before and after */
   nf_pairs pins;               /* PLAYER=V, with a value for each decision */
   nf_pairs keys;               /* KEY=VALUE for `where` and under `format`: how to read the data */
-  bool keep_residuals; /* the same as the shocks "keep" */
+  bool keep_residuals;         /* the same as the shocks "keep" */
   bool summarises;
   size_t replicates; /* at most this many */
   nf_parallel parallel;
@@ -43,18 +43,18 @@ typedef struct {
   nf_question question;
   nf_scenario base; /* nothing changed; its arena also holds the rest */
   nf_scenario changed;
-  nf_scenario between[3]; /* the steps to it */
+  nf_scenario between[3];    /* the steps to it */
   const nf_scenario *before; /* the base, with the baseline if there is one */
-  pb_model *model; /* the fit's, without what it says of its own file */
+  pb_model *model;           /* the fit's, without what it says of its own file */
   nf_purpose purpose;
-  nf_panel panel;            /* as it was read */
+  nf_panel panel; /* as it was read */
   nf_panel other; /* the table after the change, if there is one */
   nf_aliases aliases;
   const nf_network *network; /* after the change */
   const char *estimator;
   size_t draws; /* the estimate itself, then its replicates */
-  /* After those come NF_PROBES more, or none: a step along the fit's free direction, and one of its size
-   * along another. */
+  /* After those come NF_PROBES more, or none: a step along the fit's free direction, and one of its
+   * size along another. */
   size_t probes;
   double *thetas;                    /* [draws + probes][the game's theta_size] */
   const nf_persistence *persistence; /* or NULL */

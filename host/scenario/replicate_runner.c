@@ -45,8 +45,8 @@ static nf_outcome new_outcome(const nf_replicate_runner *r, nf_arena *arena) {
                       NF_NEW(arena, uint8_t, r->rows)};
 }
 
-static bool create_worker(const nf_replicate_runner *r, const nf_scenario *scenario, nf_arena *arena,
-                          worker *own, nf_error *error) {
+static bool create_worker(const nf_replicate_runner *r, const nf_scenario *scenario,
+                          nf_arena *arena, worker *own, nf_error *error) {
   const nf_what_if *w = r->w;
   bool ok = !r->keeps_sets || nf_kept_shocks_create(&w->base, &w->law, &own->kept, error);
   nf_arena_absorb(arena, &own->kept.arena);
@@ -77,15 +77,17 @@ nf_replicate_runner *nf_replicate_runner_create(const nf_what_if *w, const nf_sc
   if (!nf_arena_ok(arena, error) || !nf_find_shock_slopes(w, draws, arena, &r->slopes, error))
     return NULL;
   r->keeps_sets = w->mode == NF_KEPT_SHOCKS && (w->shocks.samples > 1 || w->law.of_decisions);
-  /* A mean over shocks is smooth in the parameters, and only at a notch do jumps add to its slope. */
+  /* A mean over shocks is smooth in the parameters, and only at a notch do jumps add to its slope.
+   */
   bool first_order = w->shocks.samples > 1 && !scenario->compiled.notched;
   size_t constraints = (size_t)scenario->compiled.constraint_count;
   for (size_t s = 0; s < w->shocks.samples; s++)
     r->samples[s] = (sample){new_outcome(r, arena), NF_MATRIX(arena, r->rows, r->d),
-                             first_order ? NF_NEW(arena, double, r->rows * constraints + 1) : NULL};
+                             first_order ? NF_NEW(arena, double, r->rows *constraints + 1) : NULL};
   r->estimate = w->shocks.samples > 1 ? new_outcome(r, arena) : r->samples->outcome;
   bool ok = true;
-  for (size_t t = 0; ok && t < threads; t++) ok = create_worker(r, scenario, arena, &r->workers[t], error);
+  for (size_t t = 0; ok && t < threads; t++)
+    ok = create_worker(r, scenario, arena, &r->workers[t], error);
   return ok ? r : NULL;
 }
 
@@ -114,9 +116,11 @@ static bool place_shocks(const nf_replicate_runner *r, worker *own, size_t draw,
   } else if (drawn) {
     double scale = nf_noise_scale(&w->law, replicate, 0);
     for (size_t row = r->first_row; row < r->end_row; row++) {
-      if (w->law.count > 1) scale = nf_noise_scale(&w->law, replicate, w->law.of[w->panel.player[row]]);
+      if (w->law.count > 1)
+        scale = nf_noise_scale(&w->law, replicate, w->law.of[w->panel.player[row]]);
       for (size_t i = row * r->d; i < (row + 1) * r->d; i++)
-        own->shocks[i] = r->game->chooses[row] * (scale * drawn[i] + (w->law.means ? w->law.means[i] : 0));
+        own->shocks[i] =
+            r->game->chooses[row] * (scale * drawn[i] + (w->law.means ? w->law.means[i] : 0));
     }
   } else if (own->shocks) {
     return nf_what_if_shocks(w, theta, own->shocks, error);
@@ -146,7 +150,8 @@ static bool has_failed(uint8_t status) {
 }
 
 /* Into the worker's `played`. */
-static bool play(const nf_replicate_runner *r, worker *own, size_t draw, size_t s, nf_error *error) {
+static bool play(const nf_replicate_runner *r, worker *own, size_t draw, size_t s,
+                 nf_error *error) {
   const nf_what_if *w = r->w;
   bool noisy = w->law.of_decisions && !w->persistence;
   nf_play game = {r->first,
@@ -156,13 +161,15 @@ static bool play(const nf_replicate_runner *r, worker *own, size_t draw, size_t 
                   draw ? r->samples[s].equilibria : NULL,
                   noisy ? own->shocks : NULL,
                   draw ? NULL : r->samples[s].equilibria,
-                  draw == 0 && s == 0, r->samples[s].multipliers};
+                  draw == 0 && s == 0,
+                  r->samples[s].multipliers};
   if (!place_shocks(r, own, draw, s, game.theta, error)) return false;
   nf_simulation_run(&own->simulation, &game);
   measure(r, own, &game, draw == 0 && r->thorough);
   const uint8_t *status = own->played.status + r->first_row;
   size_t rows = r->end_row - r->first_row;
-  if (draw == 0 || !(memchr(status, NF_NOT_CONVERGED, rows) || memchr(status, NF_NOT_MAXIMUM, rows)))
+  if (draw == 0 ||
+      !(memchr(status, NF_NOT_CONVERGED, rows) || memchr(status, NF_NOT_MAXIMUM, rows)))
     return true;
   for (size_t row = r->first_row; row < r->end_row; row++) {
     for (size_t i = 0; has_failed(own->played.status[row]) && i < r->d + r->measures; i++)
@@ -173,13 +180,15 @@ static bool play(const nf_replicate_runner *r, worker *own, size_t draw, size_t 
 }
 
 /* The page's values of the decisions, and then of each measure. */
-static double *span(const nf_replicate_runner *r, const nf_outcome *outcome, size_t index, size_t *count) {
+static double *span(const nf_replicate_runner *r, const nf_outcome *outcome, size_t index,
+                    size_t *count) {
   *count = (r->end_row - r->first_row) * (index ? 1 : r->d);
   return index ? outcome->measures + (index - 1) * r->rows + r->first_row
                : outcome->decisions + r->first_row * r->d;
 }
 
-static void copy(const nf_replicate_runner *r, const nf_outcome *from, const nf_outcome *to, size_t spans) {
+static void copy(const nf_replicate_runner *r, const nf_outcome *from, const nf_outcome *to,
+                 size_t spans) {
   for (size_t i = 0, count = 0; i < spans; i++) {
     const double *values = span(r, from, i, &count);
     memcpy(span(r, to, i, &count), values, count * sizeof(double));
@@ -264,7 +273,8 @@ bool nf_replicate_runner_run(nf_replicate_runner *r, size_t first, size_t end, c
   if (!nf_report_progress(&parallel, stage, 0, r->draws, error) ||
       !nf_parallel_for(&parallel, NULL, w->shocks.samples, play_sample, r, error))
     return false;
-  for (size_t row = r->first_row; w->shocks.samples > 1 && row < r->end_row; row++) average_row(r, row);
+  for (size_t row = r->first_row; w->shocks.samples > 1 && row < r->end_row; row++)
+    average_row(r, row);
   take(context, 0, &r->estimate, 0);
   size_t others = r->draws + r->probes - 1;
   return others == 0 ||

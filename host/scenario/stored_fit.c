@@ -3,8 +3,8 @@
 #include <string.h>
 
 #include "kernels/common/shared.h"
-#include "result/view.h"
 #include "regress/free_direction.h"
+#include "result/view.h"
 
 /* A change is a causal question, which an estimator that is chosen to predict cannot answer. */
 static int default_estimator(nf_what_if *w, const nf_view *view) {
@@ -16,10 +16,11 @@ static int default_estimator(nf_what_if *w, const nf_view *view) {
     int found = nf_estimator_at(e)->explains ? nf_view_find(view, nf_estimator_at(e)->name) : -1;
     if (found >= 0) return found;
   }
-  nf_text_printf(&w->notes,
-                 "warning: the stored fit has neither structural nor iv, so %s answers. It may forecast "
-                 "well and still get the effect of a change wrong.\n",
-                 nf_view_estimate(view, view->lead, 0)->estimator);
+  nf_text_printf(
+      &w->notes,
+      "warning: the stored fit has neither structural nor iv, so %s answers. It may forecast "
+      "well and still get the effect of a change wrong.\n",
+      nf_view_estimate(view, view->lead, 0)->estimator);
   return (int)view->lead;
 }
 
@@ -60,7 +61,7 @@ void nf_read_starts(nf_what_if *w) {
 typedef struct {
   nf_what_if *w;
   const pb_replicates *kept; /* or NULL */
-  const double *step; /* the free direction, or NULL */
+  const double *step;        /* the free direction, or NULL */
   bool borrowed;   /* an estimator without replicates has the lender's, moved to its own values */
   bool own_values; /* every parameter goes by player or pool */
   bool *known;     /* [theta_size] */
@@ -186,10 +187,14 @@ static void take_notes(nf_what_if *w, const nf_view *view, size_t index) {
     unsettled |= strcmp(nf_view_estimate(view, index, k)->status, "not_converged") == 0;
   }
   if (unsettled)
- nf_text_printf(&w->notes, "warning: the fit by %s did not converge, so this answer may be far off.\n", w->estimator);
+    nf_text_printf(&w->notes,
+                   "warning: the fit by %s did not converge, so this answer may be far off.\n",
+                   w->estimator);
   nf_view_tell_shrinkage(view, index, &w->notes);
   if (unidentified && w->probes)
-    nf_text_add(&w->notes, "Some parameters are unidentified. A forecast that depends on them has that status.\n");
+    nf_text_add(
+        &w->notes,
+        "Some parameters are unidentified. A forecast that depends on them has that status.\n");
   if (unidentified && !w->probes)
     nf_text_add(&w->notes,
                 "Some parameters are unidentified. Rounds like the fitted ones are still forecast "

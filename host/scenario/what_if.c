@@ -4,13 +4,13 @@
 
 #include "equilibrium/residuals.h"
 #include "game/load.h"
+#include "kernels/common/shared.h"
 #include "kernels/common/small.h"
 #include "message/keys.h"
 #include "message/message.h"
+#include "scenario/assumptions.h"
 #include "scenario/changes.h"
 #include "scenario/stored_fit.h"
-#include "scenario/assumptions.h"
-#include "kernels/common/shared.h"
 
 static bool read_pin(const nf_what_if *w, nf_pair pair, nf_error *error) {
   size_t d = (size_t)w->base.compiled.decision_count;
@@ -95,14 +95,17 @@ static bool load_other(nf_what_if *w, nf_error *error) {
   if (!load(w, w->question.after, &w->other, error)) return false;
   for (size_t row = 0, round = 0; row < nf_larger(a->rows, b->rows); row++) {
     round += row == a->round_start[round + 1];
-    if (row < a->rows && row < b->rows && round < b->rounds && a->round_start[round] == b->round_start[round] &&
-        row < b->round_start[round + 1] && a->fixed[row] == b->fixed[row] &&
-        (row > a->round_start[round] || strcmp(a->round_names[round], b->round_names[round]) == 0) &&
+    if (row < a->rows && row < b->rows && round < b->rounds &&
+        a->round_start[round] == b->round_start[round] && row < b->round_start[round + 1] &&
+        a->fixed[row] == b->fixed[row] &&
+        (row > a->round_start[round] ||
+         strcmp(a->round_names[round], b->round_names[round]) == 0) &&
         strcmp(a->player_names[a->player[row]], b->player_names[b->player[row]]) == 0)
       continue;
-    return nf_panel_reject(row < a->rows ? a : b, row, -1, error,
-                           "the other table has no such row here. The tables before and after must "
-                           "have the same rounds, in one order, and the same players and fixed rows");
+    return nf_panel_reject(
+        row < a->rows ? a : b, row, -1, error,
+        "the other table has no such row here. The tables before and after must "
+        "have the same rounds, in one order, and the same players and fixed rows");
   }
   for (size_t i = 0; i < b->texts.count; i++)
     (void)nf_names_add(&w->panel.texts, &w->base.arena, b->texts.items[i]);
@@ -135,7 +138,7 @@ void nf_what_if_free(nf_what_if *what_if) {
   nf_text_free(&what_if->notes);
   nf_arena_free(&what_if->changed.arena);
   for (size_t i = 0; i < sizeof what_if->between / sizeof *what_if->between; i++)
- nf_arena_free(&what_if->between[i].arena);
+    nf_arena_free(&what_if->between[i].arena);
   nf_arena_free(&what_if->base.arena);
 }
 
@@ -164,7 +167,9 @@ bool nf_what_if_shocks(const nf_what_if *w, const double *theta, double *shocks,
 
 nf_setting nf_what_if_setting(const nf_what_if *w, const nf_scenario *scenario) {
   nf_setting setting = nf_scenario_setting(scenario);
-  setting.pinned = scenario == w->before || scenario == &w->base || w->question.pins.count == 0 ? NULL : w->pinned;
+  setting.pinned = scenario == w->before || scenario == &w->base || w->question.pins.count == 0
+                       ? NULL
+                       : w->pinned;
   setting.starts_from_data = w->mode == NF_KEPT_SHOCKS && !w->law.of_decisions;
   if (w->simulates_lags) setting.feeds = scenario->game.chooses;
   return setting;

@@ -49,7 +49,8 @@ typedef struct nf_panel {
   uint32_t *origin;
 } nf_panel;
 
-/* A copy with its own values; with `rows`, its own rows and players too. False if memory ran out. */
+/* A copy with its own values; with `rows`, its own rows and players too. False if memory ran out.
+ */
 bool nf_panel_copy(const nf_panel *panel, bool rows, nf_arena *arena, nf_panel *copy);
 
 /* Gives the panel fresh arrays over rounds and rows, for its counts of them. */

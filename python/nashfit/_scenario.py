@@ -10,7 +10,15 @@ from typing import Any
 import pandas as pd
 
 from nashfit._inputs import Data, Values, as_json, assignments, data_file, format_keys, texts
-from nashfit._library import FourTexts, InputError, Options, Scenario, call, interruptibly, take_bytes
+from nashfit._library import (
+    FourTexts,
+    InputError,
+    Options,
+    Scenario,
+    call,
+    interruptibly,
+    take_bytes,
+)
 
 
 def framed(page: str) -> str:

@@ -124,7 +124,11 @@ def what_if(writing, fit):
     if change - 2.2 * (change - lower) - slack <= truth <= change + 2.2 * (upper - change) + slack:
         return []
     doubted = fit.headline.status.isin(["weak", "unidentified"]).any() and said
-    flagged = bool(doubted) or found.status != "ok" or is_excused(writing.game, said + " ".join(fit.warnings))
+    flagged = (
+        bool(doubted)
+        or found.status != "ok"
+        or is_excused(writing.game, said + " ".join(fit.warnings))
+    )
     return [
         Fault(f"the change is {change:.3g} ({lower:.3g} to {upper:.3g}) for {truth:.3g}", flagged)
     ]

@@ -117,7 +117,11 @@ def test_a_parameter_can_change_from_a_baseline(linear):
     assert_allclose(rows.after.odds, found.b / (found.a + 1))
     alone = overall(fit, data, "--baseline=peer=0", "--set=z+=1")
     assert_allclose([alone.before, alone.change], [found.a + found.b * data.z.mean(), found.b])
-    assert_allclose([alone.lower, alone.upper], fit.of("structural").loc["b"][["lower", "upper"]].astype(float), rtol=0.03)
+    assert_allclose(
+        [alone.lower, alone.upper],
+        fit.of("structural").loc["b"][["lower", "upper"]].astype(float),
+        rtol=0.03,
+    )
 
 
 def test_a_changed_table_is_a_change(linear):
@@ -139,8 +143,14 @@ def test_a_changed_table_is_a_change(linear):
 def test_a_design_takes_a_quantity(linear):
     fit, data = linear
     found = fit.of("structural").value
-    design = package().load(fit.out).design(data, {"z": (-3, 3)}, minimize="(total - 10)^2", shocks="zero")
-    assert_allclose(design.setting.iloc[0, 1], (2.5 * (1 - found.peer) - found.a) / found.b, atol=0.02)
+    design = (
+        package()
+        .load(fit.out)
+        .design(data, {"z": (-3, 3)}, minimize="(total - 10)^2", shocks="zero")
+    )
+    assert_allclose(
+        design.setting.iloc[0, 1], (2.5 * (1 - found.peer) - found.a) / found.b, atol=0.02
+    )
 
 
 def test_quantities_of_a_fit(market):
@@ -196,13 +206,21 @@ def test_a_doubtful_change_is_named(market, change, warning):
 
 
 def test_deriv_belongs_to_quantities():
-    assert "quantities" in refusal(PEERS | {"utility": "b0 * deriv(y^3, y) + (b1 + b2) * y"}, peers(20))
+    assert "quantities" in refusal(
+        PEERS | {"utility": "b0 * deriv(y^3, y) + (b1 + b2) * y"}, peers(20)
+    )
 
 
 def test_a_lag_reads_changed_rows_that_where_leaves_out():
     data = peers(30).assign(w=lambda rows: 1 + rows.t / 10, y=lambda rows: 2 + rows.t / 5)
-    model = PEERS | {"parameters": "b", "utility": "y * b * lag(mean(w)) - y^2 / 2", "where": "t != 9"}
-    fit = Fit(model | {"columns": {"round": "t", "time": "t", "player": "p"}}, data, "--estimators=cols")
+    model = PEERS | {
+        "parameters": "b",
+        "utility": "y * b * lag(mean(w)) - y^2 / 2",
+        "where": "t != 9",
+    }
+    fit = Fit(
+        model | {"columns": {"round": "t", "time": "t", "player": "p"}}, data, "--estimators=cols"
+    )
     row = overall(fit, data, "--set=w*=10")
     assert_allclose(row.after, 10 * row.before)
 

@@ -149,8 +149,8 @@ typedef struct {
   const nashfit_file *network; /* other links than the fit's, or NULL */
   const char *by;              /* the column that the summary goes by; NULL for the players */
   const char *const *keys; /* how to read the data: "format.decimal=comma", "where=year > 2000" */
-  const char *shocks; /* "draw", "keep" or "zero"; NULL for the estimator's default */
-  const char *lags;   /* "simulated" or "observed"; the same */
+  const char *shocks;      /* "draw", "keep" or "zero"; NULL for the estimator's default */
+  const char *lags;        /* "simulated" or "observed"; the same */
   const char *const *baseline; /* changes that are made both before and after */
   const nashfit_file *after;   /* the same rows as they are after a change, or NULL */
 } nashfit_scenario;

@@ -8,8 +8,8 @@
 #include "kernels/common/small.h"
 
 #define SHOCK_STREAM (1ULL << 58)
-/* Rows solved under the estimate, and under each replicate. A game that the lanes do not solve at once
- * gets a fraction of those, and so do a kinked game and a design. */
+/* Rows solved under the estimate, and under each replicate. A game that the lanes do not solve at
+ * once gets a fraction of those, and so do a kinked game and a design. */
 enum { ESTIMATE_ROWS = 200000, REPLICATE_ROWS = 4000, FRACTION = 5 };
 enum { FEWEST_SAMPLES = 8, MOST_SAMPLES = 512, MOST_PER_REPLICATE = 64, FEWEST_ROUNDS = 20 };
 
@@ -24,7 +24,7 @@ static bool draw_normal(const nf_game *game, const nf_shock_law *law, nf_arena *
   int d = game->compiled->decision_count;
   size_t square = (size_t)d * (size_t)d;
   size_t cells = game->panel->rows * (size_t)d;
-  double *roots = law ? NF_CLONE(scratch, double, law->covariances, law->count * square) : NULL;
+  double *roots = law ? NF_CLONE(scratch, double, law->covariances, law->count *square) : NULL;
   for (double *root = roots; root && root < roots + law->count * square; root += square) {
     for (int a = 0; a < d; a++) root[a * d + a] = root[a * d + a] * (1 + 1e-9) + 1e-200;
     if (!nf_cholesky(root, d)) nf_fill(root, 0, d * d);
@@ -35,8 +35,9 @@ static bool draw_normal(const nf_game *game, const nf_shock_law *law, nf_arena *
     for (size_t i = cells; i-- > 0;) {
       size_t a = i % (size_t)d;
       if (roots)
-        values[i] = nf_dot(roots + law->of[game->panel->player[i / (size_t)d]] * square + a * (size_t)d,
-                           values + i - a, (int)a + 1);
+        values[i] =
+            nf_dot(roots + law->of[game->panel->player[i / (size_t)d]] * square + a * (size_t)d,
+                   values + i - a, (int)a + 1);
       values[cells + i] = -values[i];
     }
   }
@@ -45,8 +46,8 @@ static bool draw_normal(const nf_game *game, const nf_shock_law *law, nf_arena *
 
 typedef struct {
   const pb_noise_law *stored;
-  size_t *round_start;      /* [rounds + 1] */
-  size_t *own_start, *own;  /* each player's residuals: [the fit's players + 2], and [residuals] */
+  size_t *round_start;     /* [rounds + 1] */
+  size_t *own_start, *own; /* each player's residuals: [the fit's players + 2], and [residuals] */
 } pool;
 
 static bool index_pool(pool *p, nf_arena *scratch) {
@@ -63,8 +64,8 @@ static bool index_pool(pool *p, nf_arena *scratch) {
   return true;
 }
 
-/* The residual for a round's row i: the player's own in the donor round; or else, where players have laws
- * of their own, one of its others; or else that of the same seat. */
+/* The residual for a round's row i: the player's own in the donor round; or else, where players
+ * have laws of their own, one of its others; or else that of the same seat. */
 static size_t pick(const pool *p, bool own_laws, size_t donor, size_t i, uint32_t player,
                    uint32_t word) {
   bool by_rounds = p->stored->n_round_size >= FEWEST_ROUNDS;
@@ -97,8 +98,8 @@ static bool resample(const nf_game *game, const nf_shock_law *law, nf_arena *scr
     size_t donor = words[0] % law->stored->n_round_size;
     for (size_t row = start[0]; row < start[1]; row++) {
       nf_philox(1, SHOCK_STREAM + s, row, words);
-      size_t from =
-          pick(&p, law->count > 1, donor, row - *start, law->known_as[panel->player[row]], words[1]);
+      size_t from = pick(&p, law->count > 1, donor, row - *start, law->known_as[panel->player[row]],
+                         words[1]);
       memcpy(draws->values + s * cells + row * d,
              law->stored->residuals.data + from * d * sizeof(double), d * sizeof(double));
     }
@@ -115,8 +116,8 @@ static bool resample(const nf_game *game, const nf_shock_law *law, nf_arena *scr
 
 bool nf_draw_shocks(const nf_game *game, const nf_shock_law *law, bool sparing, nf_arena *arena,
                     nf_shock_draws *draws) {
-  size_t cost = game->panel->rows * (nf_lanes_suit(game->compiled, false) ? 1 : FRACTION) * (game->compiled->kinked ? FRACTION : 1) *
-                (sparing ? 2 * FRACTION : 1);
+  size_t cost = game->panel->rows * (nf_lanes_suit(game->compiled, false) ? 1 : FRACTION) *
+                (game->compiled->kinked ? FRACTION : 1) * (sparing ? 2 * FRACTION : 1);
   draws->samples = power_of_two(FEWEST_SAMPLES, nf_smaller(ESTIMATE_ROWS / cost, MOST_SAMPLES));
   draws->per_replicate = power_of_two(
       1, nf_smaller(nf_smaller(REPLICATE_ROWS / cost, MOST_PER_REPLICATE), draws->samples));
@@ -124,7 +125,8 @@ bool nf_draw_shocks(const nf_game *game, const nf_shock_law *law, bool sparing, 
       NF_MATRIX(arena, draws->samples, game->panel->rows * (size_t)game->compiled->decision_count);
   draws->resampled = law && law->stored && law->stored->n_player > 0;
   nf_arena scratch = {0};
-  bool ok = draws->values && (draws->resampled ? resample : draw_normal)(game, law, &scratch, draws);
+  bool ok =
+      draws->values && (draws->resampled ? resample : draw_normal)(game, law, &scratch, draws);
   nf_arena_free(&scratch);
   return ok;
 }

@@ -1,5 +1,5 @@
-/* The samples of the shocks that a what-if averages over, the same before and after. In each cell they
- * have a mean of exactly 0, so that a linear game's forecast has no noise from them. */
+/* The samples of the shocks that a what-if averages over, the same before and after. In each cell
+ * they have a mean of exactly 0, so that a linear game's forecast has no noise from them. */
 #ifndef NF_SCENARIO_SHOCKS_DRAWS_H
 #define NF_SCENARIO_SHOCKS_DRAWS_H
 

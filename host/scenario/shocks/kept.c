@@ -34,7 +34,8 @@ bool nf_kept_shocks_create(const nf_scenario *data, const nf_shock_law *law, nf_
   if (!nf_has_shock(game->compiled))
     (void)nf_frame_create(game, !game->compiled->sides.nested, arena, frame);
   frame->typical_size = data->typical_size;
-  if (law->of_decisions) (void)nf_simulation_create(nf_scenario_setting(data), arena, &k->simulation);
+  if (law->of_decisions)
+    (void)nf_simulation_create(nf_scenario_setting(data), arena, &k->simulation);
   k->residuals = NF_MATRIX(arena, game->panel->rows, d);
   k->open = NF_NEW(arena, nf_open_direction, game->panel->rows * d);
   k->normals = NF_MATRIX(arena, game->panel->rows * d, d);
@@ -49,8 +50,9 @@ static double one_sided(const nf_game *game, const nf_frame *frame, size_t row, 
   const nf_role *role = nf_role_of(game, frame->first_row + row);
   double marginal = nf_frame_value(frame, role->one_sided[a], row);
   for (int j = 0; !game->compiled->general && j < role->parameter_count; j++)
-    marginal += frame->theta[nf_slot_of(game, role->parameter_ids[j], frame->first_row + row)] *
-                nf_frame_value(frame, role->one_sided[(size_t)(1 + j) * frame->decision_count + a], row);
+    marginal +=
+        frame->theta[nf_slot_of(game, role->parameter_ids[j], frame->first_row + row)] *
+        nf_frame_value(frame, role->one_sided[(size_t)(1 + j) * frame->decision_count + a], row);
   return marginal;
 }
 
@@ -70,7 +72,8 @@ static void read_sides(nf_kept_shocks *k) {
     size_t a = turn / 2 % d;
     size_t first = turn / (2 * d) * together;
     for (size_t row = first; row < first + together; row++)
-      *nf_frame_decision(frame, (int)a, row) += (turn % 2 ? 1 : -1) * DISPLACEMENT * frame->typical_size[a];
+      *nf_frame_decision(frame, (int)a, row) +=
+          (turn % 2 ? 1 : -1) * DISPLACEMENT * frame->typical_size[a];
     nf_frame_run(game, plan, frame, NF_NEW_DECISIONS);
     for (size_t row = first; row < first + together; row++) {
       k->sides[(row * d + a) * 3 + turn % 2] = one_sided(game, frame, row, a);
@@ -99,7 +102,8 @@ static void add_kinks(const nf_kept_shocks *k, size_t row, nf_noise_set *set) {
     const nf_variable *limits = &nf_role_of(game, at)->decisions[a];
     double half = (sides[0] - sides[1]) / 2;
     if (!(half > 1e-9 * (fabs(sides[0]) + fabs(sides[1])))) continue;
-    double toward_above = (game->columns[a][at] == limits->min) - (game->columns[a][at] == limits->max);
+    double toward_above =
+        (game->columns[a][at] == limits->min) - (game->columns[a][at] == limits->max);
     double normal[NF_MAX_DECISIONS] = {0};
     normal[a] = 1;
     to_shocks(k, row, normal);
@@ -135,17 +139,22 @@ static void read_row(nf_kept_shocks *k, size_t row, size_t replicate, bool kinke
   double scale = set.count ? nf_noise_scale(k->law, replicate, index) : 1;
   for (int i = 0; set.count && i < d * d; i++)
     covariance[i] = scale * scale * k->law->covariances[index * (size_t)(d * d) + (size_t)i] *
-                        (i % (d + 1) ? 1 : 1 + 1e-9) + (i % (d + 1) ? 0 : 1e-200);
+                        (i % (d + 1) ? 1 : 1 + 1e-9) +
+                    (i % (d + 1) ? 0 : 1e-200);
   if (set.count == 0 || !nf_invert_definite(covariance, d, precision)) {
     for (int a = 0; a < d; a++) nf_add_scaled(k->second_moment + a * d, residual[a], residual, d);
     return;
   }
   if (k->law->means) nf_add_scaled(set.residual, -1, k->law->means + at * (size_t)d, d);
   nf_generalise(&set, precision, &u);
-  for (int i = 0; i < d * d; i++) k->second_moment[i] += u.value[i / d] * u.value[i % d] + u.covariance[i];
+  for (int i = 0; i < d * d; i++)
+    k->second_moment[i] += u.value[i / d] * u.value[i % d] + u.covariance[i];
   for (int j = 0; j < set.count; j++) {
     nf_copy(k->normals + k->count * (size_t)d, set.normals[j], d);
-    k->open[k->count++] = (nf_open_direction){at, at * (size_t)d + (size_t)j, u.centre[j], u.deviation[j],
+    k->open[k->count++] = (nf_open_direction){at,
+                                              at * (size_t)d + (size_t)j,
+                                              u.centre[j],
+                                              u.deviation[j],
                                               (set.lower[j] - u.centre[j]) / u.deviation[j],
                                               (set.upper[j] - u.centre[j]) / u.deviation[j]};
   }
@@ -160,9 +169,10 @@ static void read_residuals(const nf_kept_shocks *k, bool recovered) {
     double marginal = k->sides[3 * i + 2] =
         nf_frame_value(frame, nf_role_of(game, cell / d)->marginals[i % d], i / d);
     k->residuals[cell] = !recovered || !game->chooses[cell / d] ? NAN
-                         : k->law->of_decisions ? game->columns[i % d][cell / d] - k->simulation.values[cell]
-                         : k->recovery.own      ? k->recovery.shocks[i]
-                                                : -marginal;
+                         : k->law->of_decisions
+                             ? game->columns[i % d][cell / d] - k->simulation.values[cell]
+                         : k->recovery.own ? k->recovery.shocks[i]
+                                           : -marginal;
   }
 }
 
@@ -178,13 +188,15 @@ bool nf_kept_shocks_find(nf_kept_shocks *k, const double *theta, size_t replicat
   if (k->theta == theta) return true;
   k->count = 0;
   nf_fill(k->second_moment, 0, (int)(d * d));
-  if (k->law->of_decisions) nf_simulation_run(&k->simulation, &(nf_play){0, rounds, .theta = theta});
+  if (k->law->of_decisions)
+    nf_simulation_run(&k->simulation, &(nf_play){0, rounds, .theta = theta});
   for (size_t round = 0; round < rounds;) {
     round = nf_frame_open_many(game, round, k->recovery.own ? round + 1 : rounds, theta, frame);
     frame->softness = NF_HARDEST; /* as the solver will see a decision on a kink */
     if (!k->recovery.own) nf_frame_run(game, &compiled->residuals, frame, NF_NEW_ROWS);
     nf_recovery_status status = k->recovery.own ? nf_recover(&k->recovery) : NF_RECOVERED;
-    if (status != NF_RECOVERED && strict) return nf_recovery_refuse(&k->recovery, round - 1, status, error);
+    if (status != NF_RECOVERED && strict)
+      return nf_recovery_refuse(&k->recovery, round - 1, status, error);
     read_residuals(k, status == NF_RECOVERED);
     if (kinked) read_sides(k);
     if (kinked) nf_frame_run(game, &compiled->bindings, frame, NF_NEW_ROWS);
@@ -207,8 +219,9 @@ static double upper_tail(double z) {
 static double within(double a, double b, double z) {
   if (-a > b) return -within(-b, -a, -z);
   double share = upper_tail(z);
-  double point = a > FAR_TAIL ? a - log(share + (1 - share) * exp(-a * (b - a))) / a
-                              : nf_normal_critical(upper_tail(b) + share * (upper_tail(a) - upper_tail(b)));
+  double point = a > FAR_TAIL
+                     ? a - log(share + (1 - share) * exp(-a * (b - a))) / a
+                     : nf_normal_critical(upper_tail(b) + share * (upper_tail(a) - upper_tail(b)));
   return fmin(fmax(point, a), b);
 }
 
@@ -218,8 +231,8 @@ void nf_kept_shocks_draw(const nf_kept_shocks *k, const double *normals, double 
   for (size_t i = 0; i < k->count; i++) {
     const nf_open_direction *open = &k->open[i];
     double point = within(open->lower, open->upper, normals ? normals[open->draw] : 0);
-    nf_add_scaled(shocks + open->row * d, open->centre + open->deviation * point, k->normals + i * d,
-                  (int)d);
+    nf_add_scaled(shocks + open->row * d, open->centre + open->deviation * point,
+                  k->normals + i * d, (int)d);
   }
 }
 

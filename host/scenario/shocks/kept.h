@@ -1,5 +1,5 @@
-/* The shocks that the data had. Where a bound, a constraint or a kink holds a decision, the data gives
- * only a set, and the shock is drawn from its normal law within that. */
+/* The shocks that the data had. Where a bound, a constraint or a kink holds a decision, the data
+ * gives only a set, and the shock is drawn from its normal law within that. */
 #ifndef NF_SCENARIO_SHOCKS_KEPT_H
 #define NF_SCENARIO_SHOCKS_KEPT_H
 
@@ -9,7 +9,7 @@
 
 /* The shock is the residual plus λ × normal, for λ a normal that is cut to its limits. */
 typedef struct {
-  size_t row, draw; /* the second is the cell of its random number */
+  size_t row, draw;                       /* the second is the cell of its random number */
   double centre, deviation, lower, upper; /* the limits in deviations from the centre */
 } nf_open_direction;
 
@@ -29,7 +29,8 @@ typedef struct {
   double second_moment[NF_MAX_DECISIONS * NF_MAX_DECISIONS]; /* the mean of E[εεᵀ] */
 } nf_kept_shocks;
 
-/* Whether the model can hold a decision, or has its noise there. Otherwise nf_find_residuals serves. */
+/* Whether the model can hold a decision, or has its noise there. Otherwise nf_find_residuals
+ * serves. */
 bool nf_needs_kept_shocks(const nf_compiled_model *compiled, const nf_shock_law *law);
 
 /* Free its arena even after a failure. */

@@ -24,8 +24,8 @@ static void find_means(const nf_game *game, nf_arena *arena, nf_shock_law *law) 
   }
 }
 
-bool nf_read_shock_law(const pb_result *result, const char *estimator, const nf_game *game, bool tied,
-                       nf_arena *arena, nf_shock_law *law) {
+bool nf_read_shock_law(const pb_result *result, const char *estimator, const nf_game *game,
+                       bool tied, nf_arena *arena, nf_shock_law *law) {
   const nf_panel *panel = game->panel;
   size_t d = (size_t)game->compiled->decision_count;
   const pb_noise_law *stored = nf_noise_law_of(result, estimator);
@@ -42,7 +42,8 @@ bool nf_read_shock_law(const pb_result *result, const char *estimator, const nf_
   for (size_t player = 0; player < panel->players; player++)
     law->known_as[player] = (uint32_t)result->sample->n_players;
   for (uint32_t i = 0; i < result->sample->n_players; i++) {
-    int player = nf_panel_find(panel->player_names, panel->players, result->sample->players[i]->name);
+    int player =
+        nf_panel_find(panel->player_names, panel->players, result->sample->players[i]->name);
     if (player >= 0) law->known_as[player] = i;
   }
   for (size_t player = 0; player < panel->players; player++)

@@ -9,17 +9,17 @@ typedef struct {
   bool of_decisions;          /* the noise is added to the equilibrium */
   size_t count;
   const double *covariances; /* [count][decisions][decisions]; NULL until they are known */
-  uint32_t *of, *known_as;   /* [players]: its law; and its place in the fit, or the count of those */
-  double *means;             /* [rows][decisions], or NULL for zeros */
+  uint32_t *of, *known_as; /* [players]: its law; and its place in the fit, or the count of those */
+  double *means;           /* [rows][decisions], or NULL for zeros */
 } nf_shock_law;
 
 /* The estimator's own, or NULL. */
 const pb_noise_law *nf_noise_law_of(const pb_result *result, const char *estimator);
 
-/* Takes that, or else another estimator's law for the conditions. With `tied`, the noise keeps the mean
- * that it had given the endogenous columns. False if memory ran out. */
-bool nf_read_shock_law(const pb_result *result, const char *estimator, const nf_game *game, bool tied,
-                       nf_arena *arena, nf_shock_law *law);
+/* Takes that, or else another estimator's law for the conditions. With `tied`, the noise keeps the
+ * mean that it had given the endogenous columns. False if memory ran out. */
+bool nf_read_shock_law(const pb_result *result, const char *estimator, const nf_game *game,
+                       bool tied, nf_arena *arena, nf_shock_law *law);
 
 /* The factor on a law's noise under the replicate, from 0. */
 double nf_noise_scale(const nf_shock_law *law, size_t replicate, size_t index);

@@ -14,9 +14,10 @@ static size_t cells_of(const nf_what_if *w) {
 static bool shocks_are_affine(const nf_what_if *w, size_t draws) {
   const nf_compiled_model *compiled = &w->base.compiled;
   const nf_game *game = &w->base.game;
-  bool affine = w->mode == NF_KEPT_SHOCKS && w->shocks.samples == 1 && nf_has_shock(compiled) && !compiled->nonlinear &&
-                compiled->constraint_count == 0 && 2 * game->theta_size < draws &&
-                game->theta_size * cells_of(w) <= MOST_SLOPES && nf_theta_is_whole(game, w->thetas);
+  bool affine = w->mode == NF_KEPT_SHOCKS && w->shocks.samples == 1 && nf_has_shock(compiled) &&
+                !compiled->nonlinear && compiled->constraint_count == 0 &&
+                2 * game->theta_size < draws && game->theta_size * cells_of(w) <= MOST_SLOPES &&
+                nf_theta_is_whole(game, w->thetas);
   for (size_t row = 0; affine && row < w->panel.rows; row++) {
     const nf_variable *limits = nf_role_of(game, row)->decisions;
     for (int a = 0; a < compiled->decision_count; a++)
@@ -25,7 +26,8 @@ static bool shocks_are_affine(const nf_what_if *w, size_t draws) {
   return affine;
 }
 
-bool nf_find_shock_slopes(const nf_what_if *w, size_t draws, nf_arena *arena, const double **found, nf_error *error) {
+bool nf_find_shock_slopes(const nf_what_if *w, size_t draws, nf_arena *arena, const double **found,
+                          nf_error *error) {
   *found = NULL;
   if (!shocks_are_affine(w, draws)) return true;
   size_t size = w->base.game.theta_size;
@@ -48,11 +50,11 @@ bool nf_find_shock_slopes(const nf_what_if *w, size_t draws, nf_arena *arena, co
   return ok;
 }
 
-
 void nf_move_shocks(const nf_what_if *w, const double *slopes, const double *theta, size_t first,
                     size_t end, double *shocks) {
   size_t last = w->base.game.theta_size - 1;
   memcpy(shocks + first, slopes + last * cells_of(w) + first, (end - first) * sizeof(double));
   for (size_t k = 0; k < last; k++)
-    nf_quick_add(shocks + first, theta[k] - w->thetas[k], slopes + k * cells_of(w) + first, end - first);
+    nf_quick_add(shocks + first, theta[k] - w->thetas[k], slopes + k * cells_of(w) + first,
+                 end - first);
 }
