@@ -156,9 +156,9 @@ static void find_edges(const sweep *s) {
     for (scan *own = s->scans + s->first; own < s->scans + s->end; own++) {
       double jump = own->high_worth - own->low_worth;
       double top = fmax(own->low_worth, own->high_worth);
-      if (!(fabs(jump) > LEAST_JUMP * (fabs(top) + fabs(top - own->worth[RUNGS])) &&
-            top > own->edge_worth))
-        continue;
+      bool jumps = fabs(jump) > LEAST_JUMP * (fabs(top) + fabs(top - own->worth[RUNGS]));
+      s->solver->met_jump |= jumps && isfinite(jump);
+      if (!(jumps && top > own->edge_worth)) continue;
       own->edge_is_lower = jump > 0;
       own->edge = jump > 0 ? own->high : own->low;
       own->edge_worth = top;

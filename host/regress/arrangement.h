@@ -8,7 +8,7 @@
 #include "regress/columns.h"
 #include "regress/terms.h"
 
-typedef struct {
+typedef struct nf_arrangement {
   size_t count, effect_count;
   nf_columns *blocks;
   uint32_t *block_of;   /* [rows] */

@@ -4,6 +4,7 @@
 
 #include "equilibrium/response.h"
 #include "kernels/common/small.h"
+#include "regress/arrangement.h"
 
 typedef struct {
   nf_round_batch batch;

@@ -114,7 +114,7 @@ bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, con
   double *theta = theta_at(game, arrangement, beta, effects, arena);
   bool searches = game->decision_errors && arrangement->effect_count > 0 && !effects;
   return nf_arena_ok(arena, error) &&
-         (!searches || fit_effects(game, arrangement, theta, arena, error)) &&
+         (!searches || !theta || fit_effects(game, arrangement, theta, arena, error)) &&
          nf_regressions_build(game, arrangement, theta, arena, regressions, error);
 }
 

@@ -4,7 +4,6 @@
 #define NF_REGRESS_RESIDUAL_H
 
 #include "equilibrium/recovery.h"
-#include "regress/arrangement.h"
 
 typedef struct nf_reader nf_reader;
 
@@ -29,7 +28,7 @@ typedef struct {
 
 struct nf_reader {
   const nf_game *game;
-  const nf_arrangement *arrangement; /* needed for errors in the decisions */
+  const struct nf_arrangement *arrangement; /* needed for errors in the decisions */
   const nf_residual_kind *kind;
   nf_recovery recovery; /* without a shock of the model's own, only its frame */
   /* With one, by the model's parameters: x, [rows][decisions]; and how that much less of the shocks

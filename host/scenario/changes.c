@@ -51,7 +51,7 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
     const nf_pair *pair = is_baseline ? &question->baseline.items[i]
                                       : &question->changes.items[i - question->baseline.count];
     nf_change change = w->changes[i] = read_change(pair, arena);
-    if (!change.name) break;
+    if (!change.name || !pair->text) break;
     if (nf_is_replacement(w, change.name)) {
       replacements[purpose->replacement_count++] = (nf_replacement){
           change.name, pair->text, change.operation, is_baseline ? BASELINE : CHANGES};
@@ -115,8 +115,8 @@ static void warn_of_new_group(nf_what_if *w, int column) {
   nf_levels levels;
   double *joined = NF_MATRIX(&scratch, 2, rows);
   bool *known = NF_NEW(&scratch, bool, 2 * rows);
-  for (size_t row = 0; joined && row < 2 * rows; row++)
-    joined[row] = (row < rows ? &w->base : &w->changed)->game.columns[column][row % rows];
+  for (size_t i = 0; joined && i < 2; i++)
+    memcpy(joined + i * rows, (i ? &w->changed : &w->base)->game.columns[column], rows * sizeof(double));
   bool ok = !scratch.failed && nf_levels_of(joined, 2 * rows, &w->panel.texts, &scratch, &levels);
   size_t row = 0;
   while (ok && row < 2 * rows && (row < rows || known[levels.of[row]]))

@@ -15,6 +15,4 @@ bool nf_make_changes(nf_what_if *what_if, nf_error *error);
 bool nf_change_further(const nf_what_if *what_if, const nf_change *more, size_t count,
                        nf_scenario *scenario, nf_error *error);
 
-#define NF_STORED_MODEL ((nf_source){"the stored model", NULL})
-
 #endif

@@ -6,7 +6,6 @@
 #include "base/number.h"
 #include "game/bind.h"
 #include "message/message.h"
-#include "scenario/changes.h"
 
 static bool lists(pb_variable *const *variables, size_t count, const char *name) {
   bool found = false;
@@ -156,7 +155,7 @@ static bool change_whole(const nf_what_if *w, const nf_scenario *from, nf_step s
     return false;
   panel->lag_count = game.lags ? (size_t)scenario->compiled.lag_count : 0;
   panel->lags = NF_NEW(arena, double *, panel->lag_count);
-  for (size_t l = 0; l < panel->lag_count && !arena->failed; l++) {
+  for (size_t l = 0; game.lags && l < panel->lag_count && !arena->failed; l++) {
     panel->lags[l] = NF_NEW(arena, double, panel->rows);
     for (size_t row = 0; panel->lags[l] && row < panel->rows; row++)
       panel->lags[l][row] = game.lags[l][panel->origin[row]];

@@ -78,4 +78,6 @@ static inline bool nf_changes_anything(const nf_question *question) {
          question->after;
 }
 
+#define NF_STORED_MODEL ((nf_source){"the stored model", NULL})
+
 #endif

@@ -23,6 +23,7 @@ typedef struct {
 typedef struct {
   nf_outcome outcome;
   double *equilibria, *multipliers;
+  bool jumps; /* some utility of the page does */
 } sample;
 
 struct nf_replicate_runner {
@@ -77,13 +78,10 @@ nf_replicate_runner *nf_replicate_runner_create(const nf_what_if *w, const nf_sc
   if (!nf_arena_ok(arena, error) || !nf_find_shock_slopes(w, draws, arena, &r->slopes, error))
     return NULL;
   r->keeps_sets = w->mode == NF_KEPT_SHOCKS && (w->shocks.samples > 1 || w->law.of_decisions);
-  /* A mean over shocks is smooth in the parameters, and only at a notch do jumps add to its slope.
-   */
-  bool first_order = w->shocks.samples > 1 && !scenario->compiled.notched;
   size_t constraints = (size_t)scenario->compiled.constraint_count;
   for (size_t s = 0; s < w->shocks.samples; s++)
-    r->samples[s] = (sample){new_outcome(r, arena), NF_MATRIX(arena, r->rows, r->d),
-                             first_order ? NF_NEW(arena, double, r->rows *constraints + 1) : NULL};
+    r->samples[s] = (sample){.outcome = new_outcome(r, arena), NF_MATRIX(arena, r->rows, r->d),
+                             w->shocks.samples > 1 ? NF_NEW(arena, double, r->rows *constraints + 1) : NULL};
   r->estimate = w->shocks.samples > 1 ? new_outcome(r, arena) : r->samples->outcome;
   bool ok = true;
   for (size_t t = 0; ok && t < threads; t++)
@@ -154,6 +152,7 @@ static bool play(const nf_replicate_runner *r, worker *own, size_t draw, size_t 
                  nf_error *error) {
   const nf_what_if *w = r->w;
   bool noisy = w->law.of_decisions && !w->persistence;
+  /* A mean over shocks is smooth in the parameters, and only jumps add to its first order. */
   nf_play game = {r->first,
                   r->end,
                   w->thetas + draw * w->base.game.theta_size,
@@ -162,7 +161,7 @@ static bool play(const nf_replicate_runner *r, worker *own, size_t draw, size_t 
                   noisy ? own->shocks : NULL,
                   draw ? NULL : r->samples[s].equilibria,
                   draw == 0 && s == 0,
-                  r->samples[s].multipliers};
+                  draw && r->samples[s].jumps ? NULL : r->samples[s].multipliers};
   if (!place_shocks(r, own, draw, s, game.theta, error)) return false;
   nf_simulation_run(&own->simulation, &game);
   measure(r, own, &game, draw == 0 && r->thorough);
@@ -198,7 +197,10 @@ static void copy(const nf_replicate_runner *r, const nf_outcome *from, const nf_
 
 static bool play_sample(void *context, size_t s, int index, nf_error *error) {
   const nf_replicate_runner *r = context;
+  nf_solver *solver = &r->workers[index].simulation.batch.solver;
+  solver->met_jump = false;
   if (!play(r, &r->workers[index], 0, s, error)) return false;
+  r->samples[s].jumps = solver->met_jump;
   copy(r, &r->workers[index].played, &r->samples[s].outcome, 2 + r->measures);
   return true;
 }

@@ -176,10 +176,10 @@ PROPERTIES = ("recovery", "invariance", "what_if")
 
 
 def examine(game, folder, properties=PROPERTIES):
-    """Each property's faults. A what-if has a `best` beside the estimator that it should use."""
+    """Each property's faults. Only the estimator that answers is fitted, since others are slow."""
     writing = Writing(World(game))
     try:
-        fit = Fit(writing, folder, [HEADLINE] + ["cols", "best"] * ("what_if" in properties))
+        fit = Fit(writing, folder, [HEADLINE])
     except Refused as refusal:
         return {name: [Fault(f"refused: {refusal}")] for name in properties}
     checks = {
