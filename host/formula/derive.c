@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "formula/aggregate.h"
+#include "formula/nesting.h"
 
 static int derive(nf_graph *graph, int id, int by);
 
@@ -30,38 +31,46 @@ static int *crossings_in(nf_graph *graph, int operand) {
   return found;
 }
 
-/* Whether every row that `kernel` reaches has the same sum over `wider` as the row itself. */
-static bool covers(int wider, int kernel) {
-  return !nf_has_links(wider) && (wider & ~kernel) == 0;
-}
-
 static int direct(nf_graph *graph, int operand, int by) {
   return nf_partial(graph, operand, nf_leaf(graph, NF_DECISION, NF_FIRST_OWN - by));
 }
 
 static int through(nf_graph *graph, int kernel, int weight, int operand, int by);
 
-/* Σ_j K_ij b_j ∂S_j/∂x_i, for the sum S = Σ_k V_jk u_k. */
-static int through_inner(nf_graph *graph, int kernel, int b, int sum, int by) {
-  nf_node inner = graph->nodes[sum];
-  int back = nf_reversed(inner.index);
-  if (covers(inner.index, kernel))
-    return times(graph, nf_sum(graph, kernel, b), derive(graph, sum, by));
-  if (covers(kernel, inner.index))
-    return through(graph, kernel, nf_sum(graph, back, b), inner.left, by);
-  int both =
-      ((kernel | back) & NF_GROUP_BITS) + (kernel & ~NF_GROUP_BITS) + (back & ~NF_GROUP_BITS);
-  int total = times(graph, nf_sum(graph, both, b), direct(graph, inner.left, by));
-  int *deeper = crossings_in(graph, inner.left);
-  for (const int *next = deeper; next && *next != NF_NO_NODE; next++) {
-    graph->too_nested |= graph->nodes[*next].index != 0;
-    int effect = nf_sum(graph, inner.index, nf_partial(graph, inner.left, *next));
-    total = plus(
-        graph, total,
-        times(graph, nf_sum(graph, kernel, times(graph, b, effect)), derive(graph, *next, by)));
+static int through_inner(nf_graph *graph, int kernel, int b, int sum, int by);
+
+/* Σ_j K_ij b_j Σ_k V_jk c_k ∂operand_k/∂x_i, where the kernels K and V cross. A third sum costs no
+ * more only if it merges with V, so where neither is known to cover the other, V is taken to. */
+static int through_two(nf_graph *graph, int kernel, int b, int inner, int c, int operand, int by) {
+  int back = nf_reversed(inner);
+  int both = ((kernel | back) & NF_GROUP_BITS) + (kernel & ~NF_GROUP_BITS) + (back & ~NF_GROUP_BITS);
+  int total = times(graph, nf_sum(graph, both, b), times(graph, c, direct(graph, operand, by)));
+  int *deeper = crossings_in(graph, operand);
+  for (const int *next = deeper; next && *next != NF_NO_NODE && nf_graph_ok(graph); next++) {
+    nf_node third = graph->nodes[*next];
+    int weight = times(graph, c, nf_partial(graph, operand, *next));
+    int part = NF_ZERO;
+    if (nf_covers(graph, third.index, inner)) {
+      part = through_inner(graph, kernel, times(graph, b, nf_sum(graph, inner, weight)), *next, by);
+    } else if (nf_covers(graph, inner, third.index) || nf_assume_nested(graph, inner, third.index)) {
+      part = through_two(graph, kernel, b, inner, nf_sum(graph, nf_reversed(third.index), weight), third.left, by);
+    } else {
+      graph->too_nested = true;
+    }
+    total = plus(graph, total, part);
   }
   free(deeper);
   return total;
+}
+
+/* Σ_j K_ij b_j ∂S_j/∂x_i, for the sum S = Σ_k V_jk u_k. */
+static int through_inner(nf_graph *graph, int kernel, int b, int sum, int by) {
+  nf_node inner = graph->nodes[sum];
+  if (nf_covers(graph, inner.index, kernel))
+    return times(graph, nf_sum(graph, kernel, b), derive(graph, sum, by));
+  if (nf_covers(graph, kernel, inner.index))
+    return through(graph, kernel, nf_sum(graph, nf_reversed(inner.index), b), inner.left, by);
+  return through_two(graph, kernel, b, inner.index, NF_ONE, inner.left, by);
 }
 
 /* Σ_j K_ij weight_j ∂operand_j/∂x_i */
@@ -82,7 +91,7 @@ static int through_pairs(nf_graph *graph, nf_node pairs, int by) {
   int *found = crossings_in(graph, pairs.left);
   for (const int *next = found; next && *next != NF_NO_NODE; next++) {
     nf_node inner = graph->nodes[*next];
-    graph->too_nested |= inner.operation != NF_OWN && !covers(inner.index, pairs.index);
+    graph->too_nested |= inner.operation != NF_OWN && !nf_covers(graph, inner.index, pairs.index);
     int effect = nf_aggregate(graph, pairs.index, nf_partial(graph, pairs.left, *next), true);
     total = plus(
         graph, total,

@@ -13,6 +13,19 @@ typedef struct {
   double absolute, relative, most;
 } nf_rounding;
 
+/* The groups of a kernel that has several groupings. */
+typedef struct nf_intersection {
+  int kernel;
+  const uint32_t *leaders;
+  const struct nf_intersection *next;
+} nf_intersection;
+
+/* `kernel` has groupings and no links, and is among the list's if it has several. */
+static inline const uint32_t *nf_leaders_of(const uint32_t *const *leaders, const nf_intersection *list, int kernel) {
+  while (list && list->kernel != kernel) list = list->next;
+  return list ? list->leaders : leaders[__builtin_ctz((unsigned)kernel)];
+}
+
 typedef struct {
   const nf_graph *graph;
   size_t capacity, rows;
@@ -25,6 +38,7 @@ typedef struct {
   /* These go by all rows. */
   const double *const *columns, *const *lags;
   const uint32_t *const *leaders; /* [groupings]: the round's first row with the same value */
+  const nf_intersection *intersections;
   const nf_levels *levels;        /* [parameters] */
 
   const nf_rounding *rounding; /* [columns] */

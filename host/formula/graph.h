@@ -87,6 +87,11 @@ typedef struct {
   size_t count, slots;
 } nf_memo;
 
+/* Each group of the kernel lies within one group of the grouping. The data must bear this out. */
+typedef struct {
+  int kernel, grouping;
+} nf_nesting;
+
 /* Once `overflowed` is set or the arena fails, constructors return NF_ZERO; nf_graph_ok tells. */
 typedef struct {
   nf_arena *arena;
@@ -97,6 +102,8 @@ typedef struct {
   nf_memo derived;
   bool overflowed;
   bool too_nested;    /* a derivative would need a sum over triples of players */
+  nf_nesting *nestings; /* that the derivatives rest on */
+  int nesting_count;
   const bool *shared; /* [parameters]: one value for all rows */
 } nf_graph;
 

@@ -68,13 +68,7 @@ static void sum_links(const nf_frame *frame, int kernel, size_t begin, size_t en
 static void sum_groups(const nf_frame *frame, int kernel, size_t begin, size_t end,
                        const double *in, double *out) {
   for (size_t i = begin; i < end; i++) out[i] = 0;
-  if (kernel & (kernel - 1)) {
-    for (size_t i = begin; i < end; i++) {
-      for (size_t j = begin; j < end; j++) out[i] += nf_same_group(frame, kernel, i, j) ? in[j] : 0;
-    }
-    return;
-  }
-  const uint32_t *leader = frame->leaders[__builtin_ctz((unsigned)kernel)] + frame->first_row;
+  const uint32_t *leader = nf_leaders_of(frame->leaders, frame->intersections, kernel) + frame->first_row;
   for (size_t i = begin; i < end; i++) out[leader[i] - frame->first_row] += in[i];
   for (size_t i = begin; i < end; i++) out[i] = out[leader[i] - frame->first_row];
 }

@@ -4,6 +4,7 @@
 
 #include "base/numbering.h"
 #include "game/binding.h"
+#include "game/groups.h"
 
 static bool refuse_name(const nf_game *game, nf_place place, const char *name, nf_error *error) {
   const nf_panel *panel = game->panel;
@@ -91,27 +92,11 @@ static bool bind_lag(nf_game *game, size_t slot, nf_arena *arena) {
   return true;
 }
 
-static bool find_leaders(nf_game *game, int slot, nf_arena *arena) {
-  const nf_panel *panel = game->panel;
-  nf_numbering groups;
-  if (!nf_number_values(game->columns[game->compiled->groupings[slot]], panel->rows, arena,
-                        &groups))
-    return false;
-  for (size_t round = 0; round < panel->rounds; round++) {
-    for (size_t row = panel->round_start[round + 1]; row-- > panel->round_start[round];)
-      groups.first[groups.of[row]] = (uint32_t)row;
-    for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++)
-      groups.of[row] = groups.first[groups.of[row]];
-  }
-  game->leaders[slot] = groups.of;
-  return true;
-}
-
 /* In the order in which they were read, which has each after those that it needs. */
 static bool bind_derived(nf_game *game, bool cook, nf_arena *arena) {
   const nf_compiled_model *compiled = game->compiled;
   bool ok = true;
-  for (int g = 0; ok && g < compiled->grouping_count; g++) ok = find_leaders(game, g, arena);
+  for (int g = 0; ok && g < compiled->grouping_count; g++) ok = nf_find_leaders(game, g, arena);
   size_t slot = 0;
   for (const nf_recipe *recipe = compiled->recipes;
        cook && recipe && recipe < compiled->recipes + compiled->recipe_count; recipe++) {
@@ -120,10 +105,10 @@ static bool bind_derived(nf_game *game, bool cook, nf_arena *arena) {
     ok = ok && nf_game_compute(game, &recipe->plan, recipe->node,
                                game->panel->columns[recipe->column].values);
     for (int g = 0; ok && g < compiled->grouping_count; g++)
-      ok = compiled->groupings[g] != recipe->column || find_leaders(game, g, arena);
+      ok = compiled->groupings[g] != recipe->column || nf_find_leaders(game, g, arena);
   }
   while (ok && slot < compiled->lag_count) ok = bind_lag(game, slot++, arena);
-  return ok;
+  return ok && nf_intersect_groups(game, arena);
 }
 
 bool nf_game_bind_data(const nf_compiled_model *compiled, const nf_panel *panel, bool cook,
@@ -185,7 +170,7 @@ static bool find_levels(nf_game *game, nf_arena *arena) {
 
 bool nf_game_bind(const nf_compiled_model *compiled, const nf_panel *panel, const nf_game *like,
                   nf_arena *arena, nf_game *game, nf_error *error) {
-  if (!nf_game_bind_data(compiled, panel, false, arena, game, error)) return false;
+  if (!nf_game_bind_data(compiled, panel, false, arena, game, error) || !nf_check_nesting(game, error)) return false;
   game->role = NF_NEW(arena, uint32_t, panel->pools);
   game->chooses = NF_NEW(arena, bool, panel->rows);
   nf_rounding *rounding = NF_NEW(arena, nf_rounding, panel->column_count);

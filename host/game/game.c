@@ -34,7 +34,7 @@ bool nf_frame_create(const nf_game *game, bool wide, nf_arena *arena, nf_frame *
                       .at = NF_NEW(arena, const double *, nodes),
                       .columns = game->columns,
                       .lags = game->lags,
-                      .leaders = game->leaders,
+                      .leaders = game->leaders, .intersections = game->intersections,
                       .levels = game->levels,
                       .rounding = game->rounding,
                       .decisions = NF_MATRIX(arena, d, capacity),

@@ -200,11 +200,14 @@ static bool adopt(const nf_what_if *w, const nf_panel *columns, const nf_panel *
   size_t d = (size_t)scenario->compiled.decision_count;
   if (!nf_scenario_adopt(scenario, &w->panel, error)) return false;
   for (size_t c = 0; c < panel->column_count; c++) {
+    panel->columns[c].position = columns->columns[c].position;
     for (size_t row = 0; row < panel->rows; row++) {
       if (c >= d || panel->fixed[row])
         panel->columns[c].values[row] = columns->columns[c].values[row];
     }
   }
+  panel->name = columns->name;
+  panel->line = columns->line;
   panel->lags = columns->lags;
   panel->lag_count = columns->lag_count;
   panel->whole = columns->whole;

@@ -135,6 +135,9 @@ def test_a_changed_table_is_a_change(linear):
     assert_allclose(result.what_if(after, before=data).changes[columns], expected)
     assert "before=original" in repr(result.what_if(after))
     assert list(result.quantities.quantity) == ["total", "odds"]
+    after.assign(z=after.z.mask(after.index == 5)).to_csv(fit.folder / "after.csv", index=False)
+    fit.forecast(data, "--after", fit.folder / "after.csv", status=2)
+    assert "after.csv, line 7" in fit.notes
     after.iloc[4:].to_csv(fit.folder / "after.csv", index=False)
     fit.forecast(data, "--after", fit.folder / "after.csv", status=2)
     assert "line 2: the other table has no such row" in fit.notes
