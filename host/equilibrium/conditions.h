@@ -28,7 +28,7 @@ typedef struct {
   double *earlier, *weights, *responses;
   bool *clamped;
   bool trusting;  /* a local maximum is taken for the best response */
-  bool met_jump; /* set when a search finds that a comparison makes the utility jump */
+  bool met_jump;  /* set when a search finds that a comparison makes the utility jump */
   double *frozen; /* room for a copy of the frame's values */
   double *scan;   /* for the search of deviation.h */
   bool convex;    /* some player's utility is so at the point, and its step is turned uphill */

@@ -141,7 +141,8 @@ static void record_row(const nf_draft *draft, const job *j, size_t m, size_t lev
 
 static bool make_room(job *j, size_t threads, nf_arena *scratch, nf_error *error) {
   const nf_game *game = j->game;
-  size_t most = nf_smaller(ROW_REPLICATES / nf_training_rows(game), MOST_MEANS / nf_larger(j->width, 1));
+  size_t most =
+      nf_smaller(ROW_REPLICATES / nf_training_rows(game), MOST_MEANS / nf_larger(j->width, 1));
   j->draws =
       REPLICATES + (j->kept ? nf_smaller(j->kept->count, nf_larger(most, FEWEST_REPLICATES)) : 0);
   j->means = NF_MATRIX(scratch, j->draws, j->width);

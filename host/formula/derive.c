@@ -43,7 +43,8 @@ static int through_inner(nf_graph *graph, int kernel, int b, int sum, int by);
  * more only if it merges with V, so where neither is known to cover the other, V is taken to. */
 static int through_two(nf_graph *graph, int kernel, int b, int inner, int c, int operand, int by) {
   int back = nf_reversed(inner);
-  int both = ((kernel | back) & NF_GROUP_BITS) + (kernel & ~NF_GROUP_BITS) + (back & ~NF_GROUP_BITS);
+  int both =
+      ((kernel | back) & NF_GROUP_BITS) + (kernel & ~NF_GROUP_BITS) + (back & ~NF_GROUP_BITS);
   int total = times(graph, nf_sum(graph, both, b), times(graph, c, direct(graph, operand, by)));
   int *deeper = crossings_in(graph, operand);
   for (const int *next = deeper; next && *next != NF_NO_NODE && nf_graph_ok(graph); next++) {
@@ -52,8 +53,10 @@ static int through_two(nf_graph *graph, int kernel, int b, int inner, int c, int
     int part = NF_ZERO;
     if (nf_covers(graph, third.index, inner)) {
       part = through_inner(graph, kernel, times(graph, b, nf_sum(graph, inner, weight)), *next, by);
-    } else if (nf_covers(graph, inner, third.index) || nf_assume_nested(graph, inner, third.index)) {
-      part = through_two(graph, kernel, b, inner, nf_sum(graph, nf_reversed(third.index), weight), third.left, by);
+    } else if (nf_covers(graph, inner, third.index) ||
+               nf_assume_nested(graph, inner, third.index)) {
+      part = through_two(graph, kernel, b, inner, nf_sum(graph, nf_reversed(third.index), weight),
+                         third.left, by);
     } else {
       graph->too_nested = true;
     }

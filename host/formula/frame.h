@@ -21,7 +21,8 @@ typedef struct nf_intersection {
 } nf_intersection;
 
 /* `kernel` has groupings and no links, and is among the list's if it has several. */
-static inline const uint32_t *nf_leaders_of(const uint32_t *const *leaders, const nf_intersection *list, int kernel) {
+static inline const uint32_t *nf_leaders_of(const uint32_t *const *leaders,
+                                            const nf_intersection *list, int kernel) {
   while (list && list->kernel != kernel) list = list->next;
   return list ? list->leaders : leaders[__builtin_ctz((unsigned)kernel)];
 }
@@ -39,7 +40,7 @@ typedef struct {
   const double *const *columns, *const *lags;
   const uint32_t *const *leaders; /* [groupings]: the round's first row with the same value */
   const nf_intersection *intersections;
-  const nf_levels *levels;        /* [parameters] */
+  const nf_levels *levels; /* [parameters] */
 
   const nf_rounding *rounding; /* [columns] */
   const double *theta;

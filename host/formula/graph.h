@@ -101,7 +101,7 @@ typedef struct {
   size_t slot_count;
   nf_memo derived;
   bool overflowed;
-  bool too_nested;    /* a derivative would need a sum over triples of players */
+  bool too_nested;      /* a derivative would need a sum over triples of players */
   nf_nesting *nestings; /* that the derivatives rest on */
   int nesting_count;
   const bool *shared; /* [parameters]: one value for all rows */

@@ -68,7 +68,8 @@ static void sum_links(const nf_frame *frame, int kernel, size_t begin, size_t en
 static void sum_groups(const nf_frame *frame, int kernel, size_t begin, size_t end,
                        const double *in, double *out) {
   for (size_t i = begin; i < end; i++) out[i] = 0;
-  const uint32_t *leader = nf_leaders_of(frame->leaders, frame->intersections, kernel) + frame->first_row;
+  const uint32_t *leader =
+      nf_leaders_of(frame->leaders, frame->intersections, kernel) + frame->first_row;
   for (size_t i = begin; i < end; i++) out[leader[i] - frame->first_row] += in[i];
   for (size_t i = begin; i < end; i++) out[i] = out[leader[i] - frame->first_row];
 }

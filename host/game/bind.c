@@ -170,7 +170,9 @@ static bool find_levels(nf_game *game, nf_arena *arena) {
 
 bool nf_game_bind(const nf_compiled_model *compiled, const nf_panel *panel, const nf_game *like,
                   nf_arena *arena, nf_game *game, nf_error *error) {
-  if (!nf_game_bind_data(compiled, panel, false, arena, game, error) || !nf_check_nesting(game, error)) return false;
+  if (!nf_game_bind_data(compiled, panel, false, arena, game, error) ||
+      !nf_check_nesting(game, error))
+    return false;
   game->role = NF_NEW(arena, uint32_t, panel->pools);
   game->chooses = NF_NEW(arena, bool, panel->rows);
   nf_rounding *rounding = NF_NEW(arena, nf_rounding, panel->column_count);

@@ -22,7 +22,7 @@ typedef struct {
   uint32_t *named; /* the player behind each of the compiled model' named players */
   const double **columns;
   const uint32_t *leaders[NF_GROUPINGS]; /* [rows] each: the round's first row in the same group */
-  const nf_intersection *intersections; /* all that the formulas use */
+  const nf_intersection *intersections;  /* all that the formulas use */
   const double **lags;                   /* [the compiled model' lags][rows] */
   const uint32_t **lag_from;             /* the same: the row that each reads + 1, or 0 */
 

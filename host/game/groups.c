@@ -16,7 +16,8 @@ static const uint32_t *leaders_by(const nf_panel *panel, const double *values, n
 }
 
 bool nf_find_leaders(nf_game *game, int grouping, nf_arena *arena) {
-  game->leaders[grouping] = leaders_by(game->panel, game->columns[game->compiled->groupings[grouping]], arena);
+  game->leaders[grouping] =
+      leaders_by(game->panel, game->columns[game->compiled->groupings[grouping]], arena);
   return game->leaders[grouping] != NULL;
 }
 
@@ -31,7 +32,8 @@ static bool intersect(nf_game *game, int kernel, nf_arena *arena) {
   size_t rows = game->panel->rows;
   nf_arena scratch = {0};
   double *pairs = NF_NEW(&scratch, double, rows);
-  for (size_t row = 0; pairs && row < rows; row++) pairs[row] = (double)one[row] * (double)rows + other[row];
+  for (size_t row = 0; pairs && row < rows; row++)
+    pairs[row] = (double)one[row] * (double)rows + other[row];
   nf_intersection made = {kernel, leaders_by(game->panel, pairs, arena), game->intersections};
   nf_arena_free(&scratch);
   game->intersections = NF_CLONE(arena, nf_intersection, &made, 1);
@@ -53,13 +55,15 @@ bool nf_check_nesting(const nf_game *game, nf_error *error) {
     const uint32_t *inner = nf_leaders_of(game->leaders, game->intersections, nesting.kernel);
     const uint32_t *outer = game->leaders[nesting.grouping];
     int column = compiled->groupings[nesting.grouping];
-    const char *finer = compiled->columns.items[compiled->groupings[__builtin_ctz((unsigned)nesting.kernel)]];
+    const char *finer =
+        compiled->columns.items[compiled->groupings[__builtin_ctz((unsigned)nesting.kernel)]];
     for (size_t row = 0; row < game->panel->rows; row++) {
       if (outer[row] != outer[inner[row]])
-        return nf_panel_reject(game->panel, row, column, error,
-                               "line %u has the same %.60s in this round, but another %.60s. Where a decision stands "
-                               "under three sums by group, the innermost groups must lie within the next",
-                               game->panel->line[inner[row]], finer, compiled->columns.items[column]);
+        return nf_panel_reject(
+            game->panel, row, column, error,
+            "line %u has the same %.60s in this round, but another %.60s. Where a decision stands "
+            "under three sums by group, the innermost groups must lie within the next",
+            game->panel->line[inner[row]], finer, compiled->columns.items[column]);
     }
   }
   return true;

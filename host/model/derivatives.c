@@ -246,6 +246,7 @@ bool nf_model_differentiate(nf_compiled_model *compiled, nf_error *error) {
   if (ok && !compiled->graph.too_nested) return true;
   return nf_arena_ok(compiled->arena, error) &&
          nf_source_reject(&compiled->source, nf_place_at("utility"), error,
-                          ok ? "a decision stands in aggregates that are nested too deeply: three that include links, or two different ones with own()"
+                          ok ? "a decision stands in aggregates that are nested too deeply: three "
+                               "that include links, or two different ones with own()"
                              : "the formulas and their derivatives are too large");
 }

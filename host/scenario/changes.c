@@ -116,7 +116,8 @@ static void warn_of_new_group(nf_what_if *w, int column) {
   double *joined = NF_MATRIX(&scratch, 2, rows);
   bool *known = NF_NEW(&scratch, bool, 2 * rows);
   for (size_t i = 0; joined && i < 2; i++)
-    memcpy(joined + i * rows, (i ? &w->changed : &w->base)->game.columns[column], rows * sizeof(double));
+    memcpy(joined + i * rows, (i ? &w->changed : &w->base)->game.columns[column],
+           rows * sizeof(double));
   bool ok = !scratch.failed && nf_levels_of(joined, 2 * rows, &w->panel.texts, &scratch, &levels);
   size_t row = 0;
   while (ok && row < 2 * rows && (row < rows || known[levels.of[row]]))

@@ -116,7 +116,9 @@ bool nf_compare(const nf_what_if *w, const nf_outcomes *before, const nf_outcome
           g ? nf_alias_of(w->aliases, w->base.compiled.summary_column, groups->names[g - 1])
             : "(all)",
           name_of(w, i),
-          is_free ? NF_UNIDENTIFIED : sum->status,
+          is_free                           ? NF_UNIDENTIFIED
+          : sum->status == NF_OK && w->weak ? NF_WEAK
+                                            : sum->status,
           i == 0,
           (size_t)after->counts[i * (1 + groups->count) + g],
           nf_mean_of(before, 0, i, g),
@@ -157,7 +159,7 @@ void nf_comparison_text(const nf_comparison *c, nf_text *out) {
   for (const nf_mean_change *own = c->items; own < c->items + c->count; own++) {
     if (count++ > MOST_SHOWN) continue;
     double change = tidy(own->after - own->before, own->before);
-    stretched |= own->stretched;
+    stretched |= own->stretched && own->status == NF_OK;
     char share[40] = "";
     char interval[2 * sizeof(nf_digits) + 8] = "";
     if (own->before > 0 && own->after >= 0)

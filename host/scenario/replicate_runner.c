@@ -80,8 +80,10 @@ nf_replicate_runner *nf_replicate_runner_create(const nf_what_if *w, const nf_sc
   r->keeps_sets = w->mode == NF_KEPT_SHOCKS && (w->shocks.samples > 1 || w->law.of_decisions);
   size_t constraints = (size_t)scenario->compiled.constraint_count;
   for (size_t s = 0; s < w->shocks.samples; s++)
-    r->samples[s] = (sample){.outcome = new_outcome(r, arena), NF_MATRIX(arena, r->rows, r->d),
-                             w->shocks.samples > 1 ? NF_NEW(arena, double, r->rows *constraints + 1) : NULL};
+    r->samples[s] =
+        (sample){.outcome = new_outcome(r, arena),
+                 NF_MATRIX(arena, r->rows, r->d),
+                 w->shocks.samples > 1 ? NF_NEW(arena, double, r->rows *constraints + 1) : NULL};
   r->estimate = w->shocks.samples > 1 ? new_outcome(r, arena) : r->samples->outcome;
   bool ok = true;
   for (size_t t = 0; ok && t < threads; t++)

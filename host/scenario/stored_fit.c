@@ -129,6 +129,17 @@ static void read_estimate(reader *r, const pb_estimate *row, size_t column) {
   place(w, slot, usable ? r->column : NULL);
 }
 
+/* Whether a row has each of the parameter's levels, before or after. NULL if memory ran out. */
+static const bool *levels_in_use(nf_what_if *w, size_t id) {
+  const nf_scenario *all[] = {&w->base, w->before, &w->changed};
+  bool *used = NF_NEW(&w->base.arena, bool, w->base.game.levels[id].count);
+  for (size_t s = 0; used && s < 3; s++) {
+    const uint32_t *of = all[s]->game.levels[id].of;
+    for (size_t row = 0; row < w->panel.rows; row++) used[of ? of[row] : 0] = true;
+  }
+  return used;
+}
+
 /* Where parameters are shared, a new level is taken to be a typical one. */
 static void fill_new_levels(const reader *r) {
   nf_what_if *w = r->w;
@@ -137,11 +148,12 @@ static void fill_new_levels(const reader *r) {
     const char *name = w->base.compiled.parameters.items[id];
     size_t count = 0;
     size_t example = 0;
-    for (size_t level = levels->count; level-- > 0;) {
+    const bool *used = levels_in_use(w, id);
+    for (size_t level = levels->count; used && level-- > 0;) {
       if (r->known[levels->first + level]) continue;
       place(w, levels->first + level, r->counts[id] ? r->means + id * thetas_of(w) : NULL);
-      count++;
-      example = level;
+      count += used[level];
+      example = used[level] ? level : example;
     }
     if (count > 0 && r->counts[id] > 0)
       nf_text_printf(&w->notes,
@@ -200,6 +212,7 @@ static void take_notes(nf_what_if *w, const nf_view *view, size_t index) {
                 "Some parameters are unidentified. Rounds like the fitted ones are still forecast "
                 "well, but the answer to a pin or a change may be arbitrary, and the intervals do "
                 "not show that.\n");
+  w->weak = weak;
   if (weak)
     nf_text_add(&w->notes,
                 "The instruments are weak, so the intervals are widened toward the "

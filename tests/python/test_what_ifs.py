@@ -250,3 +250,20 @@ def test_a_forecast_that_the_fit_left_free_is_unidentified():
     rows = Fit(model, data[seen], "--estimators=structural").forecast(data)
     assert list(rows.status) == list(np.where(seen, "ok", "unidentified"))
     assert_allclose(rows.forecast[seen], (product + 2 * store)[seen], atol=0.15)
+
+
+def test_a_change_under_weak_instruments_is_marked():
+    data = peers(200, slope=0.01)
+    assert overall(Fit(PEERS, data, "--estimators=structural"), data, "--set=x+=1").status == "weak"
+
+
+def test_rows_that_the_fit_dropped_are_dropped_again():
+    data = laboratory(lambda z, random: z + random.normal(size=z.shape))
+    data = pd.concat([data, data.head(1).assign(i=999, z=np.nan)])
+    effects = {
+        "parameters": [{"name": "a", "by": "i"}, "b", "peer"],
+        "format": {"missing": "drop_rows"},
+    }
+    fit = Fit(LABORATORY | effects, data, "--replicates=0")
+    assert overall(fit, data, "--set=z+=1").rows == len(data) - 1
+    assert "1 row left out" in fit.notes and "stands in" not in fit.notes
