@@ -85,6 +85,8 @@ TEST(a_comparison_pairs_the_replicates) {
   nf_what_if w = {.model = (pb_model *)game->compiled->model,
                   .base = {.compiled = *game->compiled, .game = *game},
                   .panel = *game->panel};
+  w.before = &w.base;
+  w.changed = w.base;
   nf_levels players;
   nf_error error;
   ck_assert(nf_find_groups(&w, test_arena(), &players, &error));
@@ -93,9 +95,9 @@ TEST(a_comparison_pairs_the_replicates) {
   for (int i = 0; i < 3 * DRAWS; i++) {
     int draw = i / 3;
     int group = i % 3;
-    means[0][draw][group] = 100 * normal();
-    means[1][draw][group] =
-        means[0][draw][group] + (group ? values[1][group - 1] : 2) + (draw - 20) / 19.0;
+    means[0][draw][group] = draw ? 100 * normal() : 0;
+    means[1][draw][group] = means[0][draw][group] + (group ? values[1][group - 1] : 2) +
+                            (draw ? (draw - 20) / 19.0 : 0);
   }
   uint8_t status[10] = {0};
   double counts[] = {10, 5, 5};

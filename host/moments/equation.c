@@ -79,6 +79,38 @@ int nf_noise_set_of(const nf_equation *e, size_t k, nf_noise_set *set, double *w
   return kinks;
 }
 
+void nf_equation_condition_scale(nf_equation *e) {
+  int d = e->r->decisions;
+  bool held[NF_MAX_DECISIONS] = {0};
+  double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
+  for (size_t k = 0; d > 1 && k < e->r->observations; k++) {
+    nf_noise_set set;
+    (void)nf_noise_set_of(e, k, &set, widths);
+    for (int i = 0; i < set.count * d; i++) held[i % d] |= set.normals[i / d][i % d] != 0;
+  }
+  double block[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  int count = 0;
+  for (int a = 0; a < d; a++) {
+    count += !held[a];
+    for (int b = 0; b < d; b++)
+      block[a * d + b] = held[a] || held[b] ? a == b : e->covariance[a * d + b];
+  }
+  e->free_decisions = count < d && nf_invert_definite(block, d, e->free_precision) ? count : 0;
+  for (int a = 0; a < d; a++) e->free_precision[a * d + a] *= !held[a];
+}
+
+static void subtract_free_score(const nf_equation *e, const double *residual,
+                                nf_generalised_residual *u) {
+  int d = e->r->decisions;
+  u->value[d] += e->free_decisions;
+  for (int a = 0; a < d; a++) {
+    double weighted = nf_dot(e->free_precision + a * d, residual, d);
+    u->value[d] -= weighted * residual[a];
+    u->by_residual[d * d + a] -= 2 * weighted;
+    u->by_scale[d] += 2 * weighted * residual[a];
+  }
+}
+
 static void evaluate_row(nf_equation *e, size_t k, double shift) {
   size_t n = e->r->observations;
   size_t d = (size_t)e->r->decisions;
@@ -89,6 +121,7 @@ static void evaluate_row(nf_equation *e, size_t k, double shift) {
   nf_generalised_residual u;
   int kinks = nf_noise_set_of(e, k, &set, widths);
   nf_generalise(&set, e->precision, &u);
+  if (e->free_decisions) subtract_free_score(e, set.residual, &u);
   for (size_t c = 0; c <= d; c++) {
     double *row = e->system + (c * n + k) * (p + 2);
     double *slopes = e->slopes + (k * (d + 1) + c) * d;

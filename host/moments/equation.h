@@ -19,6 +19,9 @@ typedef struct {
   double *unknowns;       /* γ; its last entry is not used, since Σ carries s */
   double *fitted_effects; /* [rows]: Dα, beyond least squares' */
   double covariance[NF_MAX_DECISIONS * NF_MAX_DECISIONS]; /* Σ */
+  /* Σ⁻¹ among the decisions that the score of s leaves out, and 0 for the others. */
+  double free_precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  int free_decisions;
   /* From the last evaluation. */
   double *system; /* [rows + observations][width + 1]: −∂u/∂γ, and then u */
   double *slopes; /* [observations][d + 1][d]: ∂u/∂r */
@@ -39,6 +42,11 @@ bool nf_equation_evaluate(nf_equation *equation, double shift);
 /* What observation k's condition says of its noise. `widths`, [directions][parameters], gets the
  * slopes of the half-widths in θ, for as many directions as are returned. */
 int nf_noise_set_of(const nf_equation *equation, size_t k, nf_noise_set *set, double *widths);
+
+/* At the solution, for its variance: takes the score of s given the noise of the decisions that
+ * nothing holds. Theirs would make s look well known, yet it says nothing of the scale that u
+ * depends on. */
+void nf_equation_condition_scale(nf_equation *equation);
 
 /* Multiplies s by a factor, and takes Σ's shape from the last evaluation. */
 void nf_equation_rescale(nf_equation *equation, double factor);

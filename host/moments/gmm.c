@@ -200,9 +200,11 @@ static bool iterate(iteration *it, bool *converged) {
   it->shift = it->steps ? 0 : 1 / SHIFT_DECAY;
   it->steps = 0;
   it->length = 1;
+  g->equation.free_decisions = 0;
   if (!nf_arena_ok(&g->arena, it->error)) return false;
   double change =
       nf_newton(&problem, it, (nf_newton_options){.steps = MOST_STEPS, .tolerance = CONVERGED});
+  if (change <= NEARLY_CONVERGED) nf_equation_condition_scale(&g->equation);
   *converged = !it->failed && !isnan(change) && linearise(it, LEAST_SHIFT) && direction(it, 0, 0) &&
                change <= NEARLY_CONVERGED;
   return !it->failed;

@@ -109,7 +109,11 @@ def models():
             unseen -= set(game.items())
             found.append(Writing(World(game)).model)
     assert not unseen
-    extra = ["shape=groups lag=own formula=define", "effects=region kink=if"]
+    extra = [
+        "shape=groups lag=own formula=define",
+        "effects=region kink=if",
+        "nonlinear=exp seed=1",
+    ]
     return found + [Writing(World(features.parse(text))).model for text in extra]
 
 

@@ -49,7 +49,7 @@ def test_a_merger_among_changing_products():
     merged = fit.forecast(data, "--keep-residuals", MERGE, "--by=firm", "--summary", summary)
     assert_allclose(merged.forecast, data.merged, rtol=1e-8)
     assert set(merged.status) == set(kept.status) == {"ok"}
-    rows = pd.read_csv(summary, index_col="group")
+    rows = pd.read_csv(summary, index_col="group").query("decision == 'price'")
     rise = data.merged - data.price
     assert_allclose(rows.change, [rise.mean(), *rise.groupby(data.firm).mean()], rtol=1e-6)
     # A logit firm's profit is its markup less a constant.

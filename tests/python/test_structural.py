@@ -209,3 +209,21 @@ def test_known_values(name, parameter, right, within, words):
 def test_regret_is_that_of_the_unshrunk_values():
     regret = fault("regret-from-shrunk").table("regret").set_index("estimator")
     assert regret.mean_distance["structural"] == pytest.approx(0.17, abs=0.015)
+
+
+def test_a_free_decision_does_not_hide_the_doubt_about_a_held_ones_noise():
+    """An independent second decision tells nothing of the first, so it leaves its errors alone."""
+    z, noise, y = np.random.default_rng(0).normal(size=(3, 2000))
+    data = pd.DataFrame({"z": z, "x": np.clip(z + noise, 0, 1), "y": y})
+    held, utility = {"name": "x", "min": 0, "max": 1}, "x * (a + b * z) - x^2 / 2"
+    one = {"decisions": held, "parameters": ["a", "b"], "utility": utility}
+    two = {
+        "decisions": [held, "y"],
+        "parameters": ["a", "b", "c"],
+        "utility": f"{utility} + c * y - y^2 / 2",
+    }
+    errors = [
+        Fit(model, data, "--estimators=structural").of("structural").std_error.b
+        for model in (one, two)
+    ]
+    assert_allclose(*errors, rtol=0.02)
