@@ -137,7 +137,10 @@ def package() -> Any:
     """The checkout's Python package, on the library that was just built."""
     folder = BUILD / "bench-site" / "nashfit"
     shutil.copytree(ROOT / "python/nashfit", folder, dirs_exist_ok=True)
-    shutil.copy(BUILD / "libnashfit.so", folder)
+    # Writing into the old file would crash any other benchmark that has it loaded.
+    fresh = folder / f"libnashfit.so.{os.getpid()}"
+    shutil.copy(BUILD / "libnashfit.so", fresh)
+    fresh.replace(folder / "libnashfit.so")
     sys.path.insert(0, str(folder.parent))
     warnings.simplefilter("ignore")
     return importlib.import_module("nashfit")

@@ -14,6 +14,7 @@ MERGE = "--set=firm=if(firm = 2, 1, firm)"
 def model(depth):
     """Nested logit. Each step turns a product's part of one nest's value into that of the next."""
     define = {"u0": f"exp((quality + {ALPHA} * price) / {1 - SIGMAS[0]})"}
+    define["margin"] = "price - base - slope * size - omega"
     rests = [1 - sigma for sigma in [*SIGMAS[:depth], 0]]
     for n, nest in enumerate(NESTS[:depth]):
         define[f"u{n + 1}"] = f"u{n} * sum_by(u{n}, {nest})^({rests[n] / rests[n + 1] - 1!r})"
@@ -24,7 +25,7 @@ def model(depth):
         "shock": "omega",
         "parameters": ["base", "slope"],
         "define": define | {"sold": f"u{depth} / (1 + sum(u{depth}))"},
-        "utility": f"sum_by((price - base - slope * size - omega) * u{depth}, firm) / (1 + sum(u{depth}))",
+        "utility": f"sum_by(margin * u{depth}, firm) / (1 + sum(u{depth}))",
         "quantities": {"response": "deriv(sold, price)"},
         "estimators": "structural",
     }
