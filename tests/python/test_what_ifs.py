@@ -9,7 +9,6 @@ from test_shocks import MERGE, MERGER, logit_prices, markets
 
 from bench import what_ifs
 from bench.studies import in_groups, play
-from tests.games.doors import package
 
 LABORATORY = {
     "columns": {"round": ["t", "g"], "time": "t", "player": "i"},
@@ -131,10 +130,6 @@ def test_a_changed_table_is_a_change(linear):
     columns = ["before", "after", "lower", "upper"]
     expected = changes(fit, data, "--set=z+=1")[columns]
     assert_allclose(changes(fit, data, "--after", fit.folder / "after.csv")[columns], expected)
-    result = package().load(fit.out)
-    assert_allclose(result.what_if(after, before=data).changes[columns], expected)
-    assert "before=original" in repr(result.what_if(after))
-    assert list(result.quantities.quantity) == ["total", "odds"]
     after.assign(z=after.z.mask(after.index == 5)).to_csv(fit.folder / "after.csv", index=False)
     fit.forecast(data, "--after", fit.folder / "after.csv", status=2)
     assert "after.csv, line 7" in fit.notes
@@ -143,14 +138,22 @@ def test_a_changed_table_is_a_change(linear):
     assert "line 2: the other table has no such row" in fit.notes
 
 
-def test_a_design_takes_a_quantity(linear):
+def test_a_changed_frame_is_a_change(linear, package):
+    fit, data = linear
+    after = data.assign(z=data.z + 1)
+    columns = ["before", "after", "lower", "upper"]
+    result = package.load(fit.out)
+    expected = changes(fit, data, "--set=z+=1")[columns]
+    assert_allclose(result.what_if(after, before=data).changes[columns], expected)
+    assert "before=original" in repr(result.what_if(after))
+    assert list(result.quantities.quantity) == ["total", "odds"]
+
+
+def test_a_design_takes_a_quantity(linear, package):
     fit, data = linear
     found = fit.of("structural").value
-    design = (
-        package()
-        .load(fit.out)
-        .design(data, {"z": (-3, 3)}, minimize="(total - 10)^2", shocks="zero")
-    )
+    result = package.load(fit.out)
+    design = result.design(data, {"z": (-3, 3)}, minimize="(total - 10)^2", shocks="zero")
     assert_allclose(
         design.setting.iloc[0, 1], (2.5 * (1 - found.peer) - found.a) / found.b, atol=0.02
     )
