@@ -18,6 +18,7 @@ static bool is_of_rounds(const nf_game *game, const nf_node *node) {
     case NF_COLUMN: return is_alike_within_rounds(game, game->columns[node->index], NULL);
     case NF_LAG: return is_alike_within_rounds(game, game->lags[node->index], NULL);
     case NF_PARAMETER: return is_alike_within_rounds(game, NULL, game->levels[node->index].of);
+    case NF_SHIFT:
     case NF_SUM: return node->index == 0;
     case NF_DECISION:
     case NF_OBSERVED:

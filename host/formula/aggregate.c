@@ -110,6 +110,7 @@ int nf_nested_aggregate(nf_graph *graph, int kernel, int operand, bool others) {
 int nf_rebuild(nf_graph *graph, nf_node node, int left, int right) {
   switch (node.operation) {
     case NF_SUM: return nf_sum(graph, node.index, left);
+    case NF_SHIFT: return nf_shift(graph, node.index, left, right);
     case NF_PAIRS: return nf_aggregate(graph, node.index, left, true);
     case NF_PICK: return nf_pick(graph, left, node.index);
     default:

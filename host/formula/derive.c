@@ -22,7 +22,7 @@ static int *crossings_in(nf_graph *graph, int operand) {
   int count = 0;
   if (found) nf_graph_mark(graph, operand, false, within);
   for (int n = 0; found && n <= operand; n++) {
-    if (within[n] && graph->nodes[n].moving && nf_crosses_rows(graph->nodes[n].operation))
+    if (within[n] && graph->nodes[n].moving && nf_crosses_rows(graph->nodes[n].operation) && graph->nodes[n].operation != NF_SHIFT)
       found[count++] = n;
   }
   if (found) found[count] = NF_NO_NODE;
@@ -159,6 +159,7 @@ static int differentiate(nf_graph *graph, int id, int by, bool everywhere) {
     if (by == NF_TANGENT || by == NF_SHOCK_TANGENT) return nf_leaf(graph, NF_DIRECTION, node.index);
     return node.operation == NF_DECISION && by == NF_FIRST_OWN - node.index ? NF_ONE : NF_ZERO;
   }
+  if (node.operation == NF_SHIFT) return NF_ZERO;
   if (nf_crosses_rows(node.operation) && !everywhere) {
     if (by > NF_FIRST_OWN) return NF_ZERO;
     return node.operation == NF_SUM ? through(graph, node.index, NF_ONE, node.left, by)

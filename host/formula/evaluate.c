@@ -10,6 +10,8 @@
 /* A difference this small beside its operands is rounding. Left in, it would pass for a regressor:
  * x − others_mean(x) where all rows share x. */
 #define CANCELLATION 0x1p-50
+/* exp() of this can still be raised to the powers that third derivatives have. */
+#define SAFE_EXPONENT 100.0
 
 static nf_input_change change_for(const nf_node *node) {
   return node->directed                      ? NF_NEW_DIRECTION
@@ -204,6 +206,19 @@ static void run_sum(int id, const nf_frame *frame, double *restrict out) {
   for (size_t i = 0; i < frame->rows; i++) out[i] = sums[i] + (terms[i] - before[i]);
 }
 
+/* It belongs to the sums that it is part of, so it stands still while they do. */
+static void run_shift(int id, const nf_frame *frame, double *restrict out) {
+  const nf_node *node = &frame->graph->nodes[id];
+  if (frame->frozen && node->moving) {
+    memcpy(out, as_others_stand(frame, id), frame->rows * sizeof *out);
+    return;
+  }
+  double least = node->right == NF_NO_NODE ? -INFINITY : frame->graph->nodes[node->right].value;
+  nf_largest_of_rows(frame, node->index, frame->at[node->left], least, out);
+  for (size_t i = 0; i < frame->rows; i++)
+    out[i] = fabs(out[i]) > SAFE_EXPONENT && fabs(out[i]) < INFINITY ? out[i] : 0;
+}
+
 NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, size_t begin,
                               size_t end) {
   for (const int *id = ids; id < ids + count; id++) {
@@ -212,6 +227,8 @@ NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, 
     frame->at[*id] = node->left == NF_NO_NODE ? run_leaf(node, frame, begin, end, out) : out;
     if (node->operation == NF_SUM) {
       run_sum(*id, frame, out);
+    } else if (node->operation == NF_SHIFT) {
+      run_shift(*id, frame, out);
     } else if (node->operation == NF_PAIRS) {
       run_pairs(node, frame, out);
     } else if (frame->quick && (node->operation == NF_EXP || node->operation == NF_LOG ||
@@ -229,7 +246,8 @@ NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, 
 void nf_tape_run(const nf_tape *tape, const nf_frame *frame, size_t begin, size_t end,
                  nf_input_change change) {
   int last = tape->first[change == NF_NEW_DIRECTION ? NF_CHANGES : NF_NEW_DIRECTION];
-  run_nodes(tape->nodes + tape->first[change], last - tape->first[change], frame, begin, end);
+  if (last > tape->first[change])
+    run_nodes(tape->nodes + tape->first[change], last - tape->first[change], frame, begin, end);
 }
 
 void nf_tape_keep(const nf_tape *tape, const nf_frame *frame, double *frozen) {

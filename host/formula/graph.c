@@ -136,6 +136,10 @@ int nf_sum(nf_graph *graph, int kernel, int operand) {
   return plain_node(graph, NF_SUM, operand, NF_NO_NODE, kernel);
 }
 
+int nf_shift(nf_graph *graph, int kernel, int operand, int least) {
+  return plain_node(graph, NF_SHIFT, operand, least, kernel);
+}
+
 int nf_raw_pairs(nf_graph *graph, int kernel, int operand) {
   return plain_node(graph, NF_PAIRS, operand, NF_NO_NODE, kernel);
 }

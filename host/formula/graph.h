@@ -25,6 +25,9 @@ typedef enum {
   NF_PER_OTHER, /* 1/(count − 1), or 0 for a player alone */
   NF_SUM,       /* `index` is the kernel */
   NF_PAIRS,     /* the same, without the row itself, over an operand that holds OWN */
+  /* The operand's largest value over the kernel, and the right operand if there is one; but 0 where
+   * exp() of that is far from overflow. It must cancel from the formula, and so has no slope. */
+  NF_SHIFT,
   NF_OWN,       /* within PAIRS: the operand in the row that the sum is for */
   NF_PICK,      /* the operand in the row of named player `index`, and 0 in the others */
   NF_NEGATE,
@@ -120,6 +123,7 @@ int nf_pick(nf_graph *graph, int operand, int named_player);
 int nf_binary(nf_graph *graph, nf_operation operation, int left, int right);
 
 int nf_sum(nf_graph *graph, int kernel, int operand);
+int nf_shift(nf_graph *graph, int kernel, int operand, int least);
 /* As it is; aggregate.h parts it where it can. */
 int nf_raw_pairs(nf_graph *graph, int kernel, int operand);
 int nf_others_mean(nf_graph *graph, int operand);
@@ -145,7 +149,7 @@ int nf_remember(nf_graph *graph, int node, int rewrite, int answer);
 
 /* Operations whose operand is taken in other rows. */
 static inline bool nf_crosses_rows(nf_operation operation) {
-  return operation == NF_SUM || operation == NF_PAIRS || operation == NF_OWN;
+  return operation == NF_SUM || operation == NF_PAIRS || operation == NF_SHIFT || operation == NF_OWN;
 }
 
 static inline bool nf_reads_other_rows(nf_operation operation) {

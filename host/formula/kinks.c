@@ -42,6 +42,7 @@ static int propagate(nf_graph *graph, int id) {
       left = node.operation == NF_POWER ? scaled(graph, left, node.right) : left;
       right = NF_ZERO;
       break;
+    case NF_SHIFT:
     case NF_FLOOR:
     case NF_ABOVE:
     case NF_EQUAL:

@@ -87,6 +87,7 @@ static void spell(const speller *s, int id, int outer) {
     case NF_PAIRS:
       spell_call(s, node->operation == NF_SUM ? "sum" : "others_sum", node->left, node->index);
       break;
+    case NF_SHIFT: nf_text_char(s->out, '0'); break; /* it cancels */
     case NF_OWN: spell_call(s, "own", node->left, 0); break;
     case NF_NEGATE: spell_call(s, "-", node->left, 0); break;
     case NF_LOG: spell_call(s, "log", node->left, 0); break;

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fitting import Fit, fault, laboratory, refusal
+from fitting import PEERS, peers, Fit, fault, laboratory, refusal
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -22,6 +22,41 @@ def test_a_finite_limit_is_taken(name, right):
     found = fault(name).of("cols")
     assert_allclose(found.value, right, rtol=2e-5)
     assert (found.status == "ok").all()
+
+
+@pytest.mark.parametrize("level", [-900, 900])
+@pytest.mark.parametrize(
+    "share",
+    [
+        "exp(v) / sum(exp(v))",
+        "exp(v - log(sum(exp(v))))",
+        "exp(v) / mean(exp(v)) / 3",
+        "exp(v) / (exp(level + x) + sum_by(exp(v), all))",
+    ],
+)
+def test_a_logit_share_does_not_see_the_level_of_its_utilities(share, level):
+    data = peers(60, 3).assign(y=lambda rows: 1 + rows.y / 10)
+    model = PEERS | {
+        "by": "all",
+        "parameters": ["b0", "b1"],
+        "define": {"v": "level + x + y"},
+        "utility": f"{share} + y * (b0 + b1 * x) - y^2 / 2",
+        "estimators": ["structural"],
+        "errors": "condition",
+    }
+    plain, far = (Fit(model, data, constants={"level": value}) for value in (0, level))
+    assert_allclose(far.of("structural").value, plain.of("structural").value, rtol=1e-9)
+    assert_allclose(far.forecast(data).forecast, plain.forecast(data).forecast, rtol=1e-8)
+
+
+def test_an_outside_good_vanishes_beside_utilities_that_overflow():
+    data = peers(60, 3)
+    model = PEERS | {"define": {"v": "900 + x + y / 4"}, "errors": "condition"}
+    fits = [
+        Fit(model, data, "--estimators=cols", utility=f"{PEERS['utility']} + {share}").of("cols")
+        for share in ("exp(v) / (1 + sum(exp(v)))", "exp(v - 900) / sum(exp(v - 900))")
+    ]
+    assert_allclose(fits[0].value, fits[1].value, rtol=1e-9)
 
 
 @pytest.mark.parametrize(
