@@ -26,6 +26,7 @@ typedef struct {
   nf_noise_law law;
   double *free_direction;
   nf_arena *law_arenas; /* [blocks] */
+  const double *tangent_at; /* [columns]: see nf_gmm */
 } job;
 
 static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
@@ -38,7 +39,8 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
               &j->fit,
               b,
               j->options.fixed_weights,
-              .tests_spare = j->sample->game.compiled->shock_bends};
+              .tests_spare = j->sample->game.compiled->shock_bends,
+ .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL};
   bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) &&
             nf_gmm_solve(&g, &j->arenas[b], error);
   const nf_effects *effects = g.profile.effects ? g.profile.effects : r->effects;
@@ -127,8 +129,12 @@ static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
   const nf_sample *sample = j->sample;
   size_t blocks = sample->system.count;
   size_t censored = 0;
-  if (!search(j, request, arena, searched, moved, error) || !fit_blocks(j, request, arena, error))
-    return false;
+  bool of_conditions = !sample->game.decision_errors;
+  if (!search(j, request, arena, searched, moved, error)) return false;
+  j->tangent_at = of_conditions ? searched->beta : NULL;
+  /* X says too little of a censored curve's slopes to weigh the moments by. */
+  j->options.fixed_weights &= !(of_conditions && sample->game.compiled->curved);
+  if (!fit_blocks(j, request, arena, error)) return false;
   for (size_t b = 0; b < blocks; b++) censored += j->censored[b];
   if (censored == 0) return true;
   nf_scoring scoring;
@@ -140,9 +146,10 @@ static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
     const double *fitted =
         at ? nf_theta_of(&at->game, &at->system, j->fit.beta, j->effect_offset, arena) : NULL;
     if (!nf_arena_ok(arena, error)) return false;
-    if (!nf_scoring_step(&scoring, at, fitted)) break;
+    if (!nf_scoring_step(&scoring, at, j->fit.small, fitted)) break;
     nf_sample_free(moved);
     searched->beta = nf_coefficients_of(sample->arrangement, scoring.theta, arena);
+    j->tangent_at = of_conditions ? searched->beta : NULL;
     ok = nf_arena_ok(arena, error) && nf_sample_move(sample, searched->beta, scoring.theta,
                                                      &request->procedure->parallel, moved, error);
     at = moved->system.blocks ? moved : NULL;

@@ -27,15 +27,17 @@ bool nf_scoring_start(const nf_sample *sample, const nf_nonlinear_fit *searched,
                             nf_find_linear_parameters(game->compiled, s->factors));
 }
 
-static double distance_of(const nf_block_fit *fit, const double *from, const double *to) {
+/* In the standard errors of `moments`, which weak instruments make larger than least squares'. */
+static double distance_of(const nf_block_fit *fit, const nf_regression *moments, const double *from,
+                          const double *to) {
   const nf_regression *r = fit->regression;
   size_t rows = r->observations * (size_t)r->decisions;
   double step[NF_MAX_PARAMETERS];
   double squares = 0;
   for (int k = 0; k < r->parameters; k++)
     step[k] = to[r->about->labels[k].slot] - from[r->about->labels[k].slot];
-  for (size_t i = 0; i < rows; i++)
-    squares += pow(nf_dot(r->x + i * (size_t)r->columns, step, r->parameters), 2);
+  for (size_t i = 0; i < moments->observations; i++)
+    squares += pow(nf_dot(moments->x + i * (size_t)r->parameters, step, r->parameters), 2);
   return squares == 0
              ? 0
              : sqrt(squares * (double)rows / nf_dot(fit->residual, fit->residual, (int)rows));
@@ -47,10 +49,10 @@ static const nf_label *label_of(const nf_columns *about, size_t i) {
 }
 
 /* Says whether the block's point has changed. */
-static bool step_block(nf_scoring *s, size_t b, const nf_sample *at, const double *fitted) {
+static bool step_block(nf_scoring *s, size_t b, const nf_sample *at, const nf_regression *moments, const double *fitted) {
   struct nf_scored_block *own = &s->blocks[b];
   const nf_columns *about = &s->arrangement->blocks[b];
-  double distance = at ? distance_of(&at->system.blocks[b], s->theta, fitted) : NAN;
+  double distance = at ? distance_of(&at->system.blocks[b], moments, s->theta, fitted) : NAN;
   bool early = about->effect_count > 0 && s->turn < FEWEST_TURNS;
   bool gained = distance < own->distance || (early && !isnan(distance));
   if (gained) own->distance = distance;
@@ -71,10 +73,10 @@ static bool step_block(nf_scoring *s, size_t b, const nf_sample *at, const doubl
   return !(own->done && gained);
 }
 
-bool nf_scoring_step(nf_scoring *s, const nf_sample *at, const double *fitted) {
+bool nf_scoring_step(nf_scoring *s, const nf_sample *at, const nf_regression *moments, const double *fitted) {
   bool moved = false;
   for (size_t b = 0; b < s->arrangement->count; b++)
-    moved |= !s->blocks[b].done && step_block(s, b, at, fitted);
+    moved |= !s->blocks[b].done && step_block(s, b, at, &moments[b], fitted);
   s->turn++;
   return moved;
 }

@@ -230,6 +230,17 @@ static bool reweigh(iteration *it, double *weights, bool *converged) {
   return iterate(it, converged);
 }
 
+/* A tangent's 2SLS can lie far from its point, so the iteration starts there, with the noise's own
+ * unknowns already settled. */
+static bool start_iteration(iteration *it, double *left) {
+  nf_gmm *g = it->g;
+  iteration held = {g, .error = it->error};
+  bool ok = start_equation(g, left, g->tangent_at ? g->tangent_at : local_fit(g)->beta, it->error) &&
+            (!g->tangent_at || iterate(&held, &(bool){false}));
+  it->steps = held.steps;
+  return ok;
+}
+
 static void measure_errors(const nf_block_fit *fit, double *sizes) {
   size_t q = (size_t)fit->block.columns;
   for (size_t k = 0; k < q; k++)
@@ -284,7 +295,7 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
       it.weights = NF_CLONE(&g->arena, double, fit->block.basis, count *it.width);
     double *weights = NF_CLONE(&g->arena, double, rows, count *q);
     measure_errors(fit, errors[0]);
-    if (!start_equation(g, left, fit->beta, error) || !iterate(&it, &converged) ||
+    if (!start_iteration(&it, left) || !iterate(&it, &converged) ||
         !reweigh(&it, weights, &converged))
       return false;
     measure_errors(fit, errors[1]);

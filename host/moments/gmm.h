@@ -10,7 +10,7 @@
 #include "moments/profile.h"
 #include "regress/linearised.h"
 
-/* Set the first six members, zero the rest, and free it even after a failure. */
+/* Set the first seven members, zero the rest, and free it even after a failure. */
 typedef struct {
   const nf_regression *r;
   const nf_instruments *instruments;
@@ -21,6 +21,7 @@ typedef struct {
    * moments' own Jacobian. */
   bool fixed_weights;
   bool tests_spare; /* Hansen's J is wanted even where no column is endogenous */
+  const double *tangent_at; /* [parameters]: where nonlinear conditions were linearised; or NULL */
 
   nf_arena arena;
   double *x;             /* [rows][parameters] */

@@ -105,6 +105,16 @@ static double worst_miss(const nf_constraints *limits, const double *beta) {
   return worst;
 }
 
+/* From the mean absolute residual, so that a point where a few rows have run off does not make its
+ * moments look small. */
+static double typical_variance(const nf_regression *r, const double *beta) {
+  size_t rows = r->observations * (size_t)r->decisions;
+  double sum = 0;
+  for (size_t i = 0; i < rows; i++)
+    sum += fabs(r->y[i] - nf_dot(r->x + i * (size_t)r->columns, beta, r->columns));
+  return M_PI / 2 * pow(sum / (double)(1 + rows), 2);
+}
+
 static bool evaluate(const search *s, point *p, nf_error *error) {
   const nf_nonlinear_problem *problem = s->problem;
   nf_regression *all = NULL;
@@ -127,10 +137,7 @@ static bool evaluate(const search *s, point *p, nf_error *error) {
     p->loss[b] =
         of_decisions ? own.loss : nf_regression_loss(&p->rows[b], beta, 0, p->rows[b].observations);
     p->rough[b] = of_decisions || (problem->condense && nf_count_censored(&all[b]) > 0);
-    p->variance[b] = problem->condense
-                         ? nf_regression_loss(&all[b], beta, 0, all[b].observations) /
-                               (double)(1 + all[b].observations * (size_t)all[b].decisions)
-                         : own.variance;
+    p->variance[b] = problem->condense ? typical_variance(&all[b], beta) : own.variance;
     p->miss[b] = worst_miss(&p->rows[b].feasible.constraints, beta);
     if (isinf(p->loss[b])) p->loss[b] = NAN;
   }

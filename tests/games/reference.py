@@ -7,6 +7,7 @@ import copy
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from .world import KINK, TRUTH, Term
 
@@ -30,6 +31,26 @@ def regressors(world):
     if game.decisions == 2:
         terms += [Term("cross", "", y), Term("cross", "", x, "y")]
     return terms
+
+
+def has_hidden_curve(game):
+    """Bounds hide the part of a curved cost that tells most of it, which plain columns miss."""
+    return game.nonlinear == "cost" and game.censored and not game.has("errors")
+
+
+def tobit_slopes(world, columns):
+    """The slopes of the generalised residual, with the noise's scale following the parameters."""
+    problem, x = world.problem, world.equilibrium[0]
+    marginal = problem.index + problem.interaction @ x - x - np.expm1(problem.bend * x)
+    marginal += problem.history(x) if problem.history else 0
+    side = np.where(world.chooses & (abs(marginal) > 1e-6), -np.sign(marginal), 0)
+    edge = (world.noise[0] - marginal) / (0.8 * world.scale)
+    mills = side * np.exp(stats.norm.logpdf(edge) - stats.norm.logcdf(side * edge))
+    slope = np.where(side, mills * (mills + edge), 1)
+    by_scale = np.where(side, -mills - slope * edge, 0)
+    score = np.where(side, edge * slope - mills, 2 * edge) * world.chooses
+    moved = score @ np.nan_to_num(columns / world.scale[:, None]) / (score @ edge)
+    return slope[:, None] * columns + np.outer(by_scale * world.scale, moved)
 
 
 def within(matrix, factors):
@@ -60,6 +81,7 @@ def stages(world, used):
             first = labels.index((term.parameter, 0))
             columns = by_level(term.values, world.levels[term.parameter])
             x[:, first : first + columns.shape[1]] = columns
+        x = tobit_slopes(world, x) if has_hidden_curve(game) else x
         scale = world.scale[used, None] if decision == "x" else 1
         factors = [rows[by].to_numpy()[used] for by in world.factors if decision == "x"]
         own_x, own_z = within(x[used], factors) / scale, within(z, factors)
@@ -97,8 +119,9 @@ def standard_errors(world):
 
 
 def least_first_stage_f(world):
-    """Sanderson and Windmeijer's, in the rows that no bound or kink holds."""
-    _, whole, fitted, count = stages(world, free_rows(world))
+    """Sanderson and Windmeijer's, in the rows that no bound or kink holds, or on Tobit's slopes."""
+    used = world.chooses if has_hidden_curve(world.game) else free_rows(world)
+    _, whole, fitted, count = stages(world, used)
     noise = (whole - fitted).var(axis=0)
     spare = max(count - whole.shape[1] + 1, 1)
     return (1 / (unit_errors(fitted) ** 2 * np.maximum(noise, 1e-30) * spare)).min()

@@ -217,6 +217,7 @@ class World:
         x, y = solver.equilibrium(problem, self.x, self.y, free)
         if rows is self.rows:
             self.equilibrium, self.least, self.most = (x, y), problem.lower, problem.upper
+            self.problem = problem
         if game.errors == "condition":
             return x, y
         if (

@@ -111,6 +111,7 @@ typedef struct {
   double widening, widened[NF_MAX_PARAMETERS]; /* the contrast whose set reaches furthest */
   double reach[2];                             /* and that set, about the estimate */
   bool all_weak;                               /* once any is */
+  bool linearised; /* the sets are those of a nonlinear model's tangent */
   bool spreads; /* a column is weak, so the bias of the others is not well known either */
 } weak_test;
 
@@ -143,8 +144,10 @@ static void report_set(weak_test *j, const nf_contrast_moments *profile, const d
   double origin = -distance_to(j->u, weights, contrast, 0);
   double set[2] = {INFINITY, -INFINITY};
   j->status[k] = NF_WEAK;
-  (void)nf_anderson_rubin_set(profile, j->std_error[k],
-                              (double[]){bounds[0] - origin, bounds[1] - origin}, set);
+  const double range[2] = {bounds[0] - origin, bounds[1] - origin};
+  /* A tangent says little far from its point, and least where a bound has stopped the search. */
+  bool found = nf_anderson_rubin_set(profile, j->std_error[k], range, set);
+  if (j->linearised && (!found || j->u->local_fit->active.count > 0)) nf_copy(set, range, 2);
   if (j->spreads && j->widening > 1 && profile->size > 1) project_weakest(j, contrast, set);
   double widening = fmin(fmax(-set[0], set[1]) / (2 * j->std_error[k]), MOST_WIDENING);
   if (widening > j->widening) {
@@ -277,7 +280,8 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
                    dispersion->upper + offset,
                    &intervals->blocks[g->block],
                    .widening = 1,
-                   .all_weak = g->no_maximum};
+                   .all_weak = g->no_maximum || g->tangent_at,
+ .linearised = g->tangent_at};
     ok = stage->endogenous == 0 || test_strength(&j, stage);
     if (ok && m.count > m.free && (stage->endogenous > 0 || g->tests_spare)) {
       nf_test *test = &j.found->tests[j.found->test_count++];
