@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "game/binding.h"
-#include "moments/equation.h"
+#include "moments/censored.h"
 #include "regress/build.h"
 #include "tests/support/support.h"
 
@@ -94,19 +94,19 @@ static const char *const utilities[] = {
     "shock: e\nutility: x * (a + b * w + e * w) - c * abs(x - 1) - x^2 / 2",
     "shock: e\nutility: x * (a + w * b) * exp(e) - c * x * mean(x) - x^2 / 2 - x"};
 
-static nf_equation equation_at(const nf_inputs *in, const double *at, const double *control) {
+static nf_censored system_at(const nf_inputs *in, const double *at, const double *control) {
   nf_regression *rows = NULL;
   nf_error error;
-  nf_equation e;
+  nf_censored e;
   ck_assert(nf_regressions_build(&in->game, &in->arrangement, at, test_arena(), &rows, &error));
-  ck_assert(nf_equation_create(rows, at, control, 1, test_arena(), &e));
+  ck_assert(nf_censored_create(rows, at, control, 1, test_arena(), &e));
   e.unknowns[3] = at[3];
   e.covariance[0] = exp(2 * at[4]);
-  ck_assert(nf_equation_evaluate(&e, 0));
+  ck_assert(nf_censored_evaluate(&e, 0));
   return e;
 }
 
-LOOP_TEST(an_equations_jacobian_is_its_difference, COUNT(utilities)) {
+LOOP_TEST(a_censored_jacobian_is_its_difference, COUNT(utilities)) {
   const nf_inputs *in =
       inputs_of(FORMAT("columns: {round: r, player: p}\ndecisions: {name: x, min: 0}\nby: all\n"
                        "concave: false\nparameters: [a, b, c]\n%s",
@@ -115,12 +115,12 @@ LOOP_TEST(an_equations_jacobian_is_its_difference, COUNT(utilities)) {
   double control[30];
   for (size_t i = 0; i < 30; i++) control[i] = normal();
   const double at[] = {0.4, 0.7, 0.3, 0.2, -0.1};
-  nf_equation e = equation_at(in, at, control);
+  nf_censored e = system_at(in, at, control);
   for (size_t j = 0; j < 5; j++) {
     double moved[5];
     memcpy(moved, at, sizeof at);
     moved[j] += 1e-6;
-    nf_equation other = equation_at(in, moved, control);
+    nf_censored other = system_at(in, moved, control);
     for (size_t i = 0; i < 2 * e.rows; i++)
       ASSERT_NEAR((e.system[i * 6 + 5] - other.system[i * 6 + 5]) / 1e-6, e.system[i * 6 + j],
                   1e-4);

@@ -130,6 +130,14 @@ static void describe_roles(const nf_compiled_model *compiled, nf_text *out) {
     for (size_t i = 0; i < model->n_restrictions; i++)
       nf_text_printf(out, "  restriction  %s\n", model->restrictions[i]);
   }
+  for (size_t e = 0; e < compiled->equation_count; e++) {
+    const nf_compiled_model *own = &compiled->equations[e];
+    nf_text_printf(out, "\nEquation: %s\n  residual     %s\n", own->equation->name, own->equation->residual);
+    describe_variables("parameters", own->roles->parameters, own->roles->parameter_count, out);
+    for (size_t i = 0; i < own->equation->n_instruments; i++)
+      nf_text_printf(out, "%s%s", i ? ", " : "  instruments  ", own->equation->instruments[i]);
+    nf_text_add(out, e + 1 < compiled->equation_count ? "\n" : "\n\nThe game\n");
+  }
 }
 
 static void describe_sharing(const nf_inputs *inputs, nf_text *out) {

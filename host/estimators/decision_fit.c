@@ -11,9 +11,7 @@ bool nf_fit_decisions(const nf_request *request, size_t rounds, const double *fi
   if (!nf_sample_of_decisions(request->sample, rounds, first, quickly,
                               &request->procedure->parallel, sample, error))
     return false;
-  estimate->beta = NF_NEW(arena, double, sample->system.columns);
-  estimate->status = NF_NEW(arena, uint8_t, sample->system.columns);
-  return nf_arena_ok(arena, error) &&
+  return (nf_estimate_start(sample, arena, estimate) || nf_out_of_memory(error)) &&
          nf_fit_moments(request, sample,
                         (nf_moment_options){.fixed_weights = true, .tests_noise = true}, arena,
                         estimate, found, error);

@@ -6,6 +6,17 @@
 #include <stdlib.h>
 #include <string.h>
 
+bool nf_estimate_start(const nf_sample *sample, nf_arena *arena, nf_estimate *estimate) {
+  estimate->sample = sample;
+  estimate->beta = NF_NEW(arena, double, sample->system.columns);
+  estimate->status = NF_NEW(arena, uint8_t, sample->system.columns);
+  return !arena->failed;
+}
+
+double *nf_estimate_theta(const nf_estimate *estimate, nf_arena *arena) {
+  return nf_theta_of(&estimate->sample->game, &estimate->sample->system, estimate->beta, estimate->effect_offset, arena);
+}
+
 bool nf_estimate_resample(const nf_request *request, const nf_intervals *intervals,
                           const nf_uncertainty *uncertainties, nf_arena *arena,
                           nf_estimate *estimate, nf_error *error) {
@@ -15,9 +26,12 @@ bool nf_estimate_resample(const nf_request *request, const nf_intervals *interva
       nf_intervals_holding(intervals, estimate->beta, system->columns, arena);
   if (!estimate->inference.intervals) return nf_out_of_memory(error);
   estimate->inference.dispersion = &estimate->inference.intervals->dispersion;
+  const nf_shared_draws *earlier = request->sample->equations ? request->sample->equations->draws : NULL;
+  if (earlier && !(estimate->inference.draws = nf_share_draws(system, uncertainties, earlier, arena)))
+    return nf_out_of_memory(error);
   if (!request->resample || nf_stored_count(system, procedure->resampling) == 0) return true;
   estimate->inference.resampled =
-      nf_draw_replicates(system, uncertainties, procedure->resampling, &procedure->engine,
+      nf_draw_replicates(system, uncertainties, earlier, procedure->resampling, &procedure->engine,
                          &procedure->parallel, arena, error);
   return estimate->inference.resampled &&
          (nf_scatter_effects(system, estimate->effect_offset, intervals->effect_noise,
@@ -61,6 +75,11 @@ void nf_estimate_free(nf_estimate *estimate) {
   if (estimate->own_sample) nf_sample_free(estimate->own_sample);
   free(estimate->own_sample);
   estimate->own_sample = NULL;
+  if (estimate->own_equations) nf_equation_fits_free(estimate->own_equations);
+}
+
+void nf_equation_fits_free(nf_equation_fits *fits) {
+  for (size_t e = 0; fits->estimates && e <= fits->count; e++) nf_estimate_free(&fits->estimates[e]);
 }
 
 void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised) {

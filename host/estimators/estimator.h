@@ -36,6 +36,7 @@ typedef struct {
   const char *source, *reason;   /* the estimator whose intervals and replicates it has, and why */
   const nf_resampled *resampled; /* its own replicates */
   const nf_correlations *correlations; /* of the players over those */
+  nf_shared_draws *draws; /* where the model has equations */
   const double *reference;             /* [columns]: its bias against these is reported */
 } nf_inference;
 
@@ -49,7 +50,7 @@ typedef struct {
 
 /* θ, and what is known of it. All but `beta` may stay zero. Vectors are laid out as its sample's
  * system. */
-typedef struct {
+typedef struct nf_estimate {
   const nf_sample *sample;      /* that it was fitted on */
   double *beta;                 /* [columns]; NaN for a multiplier that it does not estimate */
   const double *effect_offset;  /* see regress/layout.h */
@@ -66,6 +67,7 @@ typedef struct {
   const double *free_direction;      /* [θ], with `noise`; the others have their sample's */
   const void *details;               /* for its own `record` */
   nf_workings workings;
+  nf_equation_fits *own_equations; /* where its sample's are not the request's; or NULL */
   nf_sample *own_sample; /* from malloc, where `sample` is not the request's */
 } nf_estimate;
 
@@ -90,13 +92,16 @@ typedef struct {
   bool resample;    /* its replicates are wanted */
   size_t variant;   /* the one that validation chose, or 0 */
   bool values_only; /* in a fold of validation: no intervals or tests are wanted */
+  const nf_estimate *like; /* an estimate that this one repeats, with other values held; or NULL */
 } nf_request;
+
+/* `estimate` comes with a zeroed `beta` and `status`. What it points to goes in the arena. */
+typedef bool (*nf_fit_function)(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error);
 
 typedef enum { NF_IGNORES_REPLICATES, NF_USES_REPLICATES, NF_NEEDS_REPLICATES } nf_replicate_use;
 
 typedef struct {
-  /* `estimate` comes with a zeroed `beta` and `status`. What it points to goes in the arena. */
-  bool (*fit)(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error);
+  nf_fit_function fit;
   /* Optional: writes what else it found, and its warnings. */
   void (*record)(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft);
   /* Optional: false if the sample shows that it would only repeat its base, so that validation can
@@ -117,6 +122,9 @@ typedef struct {
   bool robust;       /* it fills in `intervals` */
 } nf_method;
 
+/* A zeroed estimate of that sample. False if memory ran out. */
+bool nf_estimate_start(const nf_sample *sample, nf_arena *arena, nf_estimate *estimate);
+
 /* Gives an estimate its intervals, and its replicates if the request wants them. */
 bool nf_estimate_resample(const nf_request *request, const nf_intervals *intervals,
                           const nf_uncertainty *uncertainties, nf_arena *arena,
@@ -133,8 +141,12 @@ bool nf_estimate_take_intervals(const nf_sample *sample, const nf_estimate *from
 bool nf_estimate_carry_effects(const nf_sample *sample, const nf_system *own, nf_arena *arena,
                                nf_estimate *estimate, nf_error *error);
 
-/* Frees its own sample, if it has one. */
+/* Its θ, in the arena; NULL if memory ran out. */
+double *nf_estimate_theta(const nf_estimate *estimate, nf_arena *arena);
+
+/* Frees its own sample and equations, if it has them. */
 void nf_estimate_free(nf_estimate *estimate);
+void nf_equation_fits_free(nf_equation_fits *fits);
 
 /* Copies the linearised fit's coefficients and statuses. */
 void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised);

@@ -43,6 +43,7 @@ static bool has_status(const nf_system *system, const nf_estimate *estimate, nf_
 /* Why match's own intervals would not hold the truth where iv's do, or NULL. */
 static const char *doubt(const nf_sample *sample, const nf_estimate *iv) {
   if (has_status(&sample->system, iv, NF_WEAK)) return "the instruments are weak";
+  if (sample->equations) return "match takes the equations' estimates as known";
   if (nf_effect_total(&sample->system) > 0) return "match takes its effects from iv";
   if (has_status(&sample->system, iv, NF_UNIDENTIFIED)) return NULL;
   if (sample->game.compiled->given_instruments) return "match does not use the model's instruments";

@@ -1,4 +1,5 @@
 #include "estimators/plan.h"
+#include "estimators/equations/propagation.h"
 
 static const nf_estimator *base_of(const nf_estimator *estimator, size_t b) {
   return nf_estimator_find(estimator->builds_on[b]);
@@ -55,15 +56,13 @@ static bool fit_one(const nf_estimator *estimator, nf_request request, const nf_
   for (size_t b = 0; b < NF_MAX_BASES && base_of(estimator, b); b++)
     request.bases[b] = nf_estimate_of(estimates, base_of(estimator, b));
   estimate->shrinkage.variant = request.variant;
-  estimate->beta = NF_NEW(arena, double, request.sample->system.columns);
-  estimate->status = NF_NEW(arena, uint8_t, request.sample->system.columns);
-  estimate->sample = request.sample;
   const nf_method *method = estimator->method;
-  if (!nf_arena_ok(arena, error)) return false;
+  if (!nf_estimate_start(request.sample, arena, estimate)) return nf_out_of_memory(error);
   if (scorer && method->score_variants)
     return method->score_variants(&request, scorer, arena, estimate, error) &&
            nf_arena_ok(arena, error);
   return method->fit(&request, arena, estimate, error) && nf_arena_ok(arena, error) &&
+         (!method->resamples || method->whole_sample || nf_propagate_doubt(&request, method->fit, arena, estimate, error)) &&
          (!scorer || !scorer->errors || scorer->score(scorer, 0, estimate, error));
 }
 

@@ -56,10 +56,11 @@ static bool start_nonlinear(nf_sample *sample, const double *first, bool quickly
   return true;
 }
 
-bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
+bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations, const nf_arrangement *arrangement,
                     const nf_regression *regressions, nf_noise_model noise,
                     const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
-  *sample = (nf_sample){.game = *game, .arrangement = arrangement, .regressions = regressions};
+  *sample = (nf_sample){.game = *game, .arrangement = arrangement, .regressions = regressions, .equations = equations};
+  if (equations) sample->game.held = equations->theta;
   return game->compiled->nonlinear ? start_nonlinear(sample, NULL, false, noise, parallel, error)
                                    : start_system(sample, noise, parallel, error);
 }
@@ -67,14 +68,14 @@ bool nf_sample_take(const nf_game *game, const nf_arrangement *arrangement,
 bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
                       const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
   const nf_compiled_model *compiled = whole->game.compiled;
-  *sample = (nf_sample){.game = whole->game, .arrangement = whole->arrangement};
+  *sample = (nf_sample){.game = whole->game, .arrangement = whole->arrangement, .equations = whole->equations};
   sample->game.training_rounds = rounds;
   sample->game.fitted = fitted;
   if (compiled->nonlinear)
     return start_nonlinear(sample, whole->nonlinear.beta, true, whole->system.noise, parallel,
                            error);
   nf_regression *regressions = NULL;
-  bool cut = whole->arrangement->by_pool && !compiled->kinked &&
+  bool cut = whole->arrangement->by_pool && !compiled->kinked && !whole->game.held &&
              rounds <= whole->game.training_rounds && fitted == whole->game.fitted;
   if (!cut && !nf_regressions_build(&sample->game, whole->arrangement, NULL, &sample->arena,
                                     &regressions, error))
@@ -127,7 +128,7 @@ static const nf_usual_decisions *usual_decisions(nf_sample *sample) {
 bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *first, bool quickly,
                             const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
   nf_arena *arena = &sample->arena;
-  *sample = (nf_sample){.game = from->game};
+  *sample = (nf_sample){.game = from->game, .equations = from->equations};
   sample->game.training_rounds = rounds;
   sample->game.fitted = NULL;
   const bool *zeros = find_references(from, sample);
@@ -149,7 +150,7 @@ bool nf_sample_move(const nf_sample *from, const double *beta, const double *eff
   nf_regression *regressions = NULL;
   *sample = (nf_sample){.game = from->game,
                         .arrangement = from->arrangement,
-                        .history = from->history,
+                        .equations = from->equations, .history = from->history,
                         .structure = from->structure};
   if (!nf_linearise_at(&sample->game, sample->arrangement, beta, effects, &sample->arena,
                        &regressions, error))

@@ -8,17 +8,28 @@
 #include "estimators/moment_record.h"
 #include "model/errors.h"
 #include "regress/layout.h"
+#include "estimators/efficient/adopt.h"
+#include "estimators/equations/with_game.h"
 
 /* Beyond this many values that move each other, or players in a network, the other kind of error is
  * not tried unasked. */
 enum { MOST_COMPARED = 100, LARGEST_COMPARED_ROUND = 1000 };
+
+static nf_moment_findings *findings_of(const nf_estimate *estimate) {
+  return (nf_moment_findings *)estimate->details;
+}
+
+/* All of them; but where it holds the equations' values, those that gave them. */
+static size_t rounds_of(const nf_game *game) {
+  return game->held ? game->training_rounds : game->panel->rounds;
+}
 
 /* All rounds, less the rows that lack an instrument. Where only the held-out ones admit no fit, the
  * request's own rounds stand in. */
 static bool take_sample(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                         nf_moment_findings *found, nf_error *error) {
   const nf_game *game = &request->sample->game;
-  for (size_t rounds = game->panel->rounds;; rounds = game->training_rounds) {
+  for (size_t rounds = rounds_of(game);; rounds = game->training_rounds) {
     const bool *fitted = nf_rows_with_instruments(game, rounds, arena, &found->lacking);
     if (fitted && found->lacking == 0 && rounds == game->training_rounds) return true;
     if (!estimate->own_sample) estimate->own_sample = calloc(1, sizeof(nf_sample));
@@ -61,16 +72,13 @@ static bool fit_conditions(const nf_request *request, nf_arena *arena, nf_estima
                                .tests_noise = true};
   estimate->details = found;
   if (!found) return nf_out_of_memory(error);
+  if (request->like) options.set = findings_of(request->like)->set;
   if (!take_sample(request, arena, estimate, found, error) ||
       !nf_fit_moments(request, estimate->sample, options, arena, estimate, found, error))
     return false;
   options.set = NF_OWN_LAG_INSTRUMENTS;
-  return !lacks_exogenous_lags(estimate, found) ||
+  return request->like || !lacks_exogenous_lags(estimate, found) ||
          nf_fit_moments(request, estimate->sample, options, arena, estimate, found, error);
-}
-
-static nf_moment_findings *findings_of(const nf_estimate *estimate) {
-  return (nf_moment_findings *)estimate->details;
 }
 
 /* Starts from the conditions' fit, unless they have no anchor. */
@@ -90,7 +98,7 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
     first = nf_theta_of(&sample->game, &sample->system, estimate->beta,
                         failed ? NULL : estimate->effect_offset, arena);
   }
-  return nf_fit_decisions(request, sample->game.panel->rounds, first, false, arena, estimate,
+  return nf_fit_decisions(request, rounds_of(&sample->game), first, false, arena, estimate,
                           error);
 }
 
@@ -116,10 +124,9 @@ static bool weigh_decisions(const nf_request *request, nf_arena *arena, nf_estim
       sample->game.compiled->anchor == NF_DATA_ANCHOR ? nf_count_failures(estimate) : 0;
   nf_request second = *request;
   second.resample &= failures > 0;
-  const double *first =
-      nf_theta_of(&sample->game, &sample->system, estimate->beta, estimate->effect_offset, arena);
+  const double *first = nf_estimate_theta(estimate, arena);
   nf_estimate other = {0};
-  bool fitted = nf_fit_decisions(&second, sample->game.panel->rounds, first, failures == 0, arena,
+  bool fitted = nf_fit_decisions(&second, rounds_of(&sample->game), first, failures == 0, arena,
                                  &other, error);
   if (fitted && nf_count_failures(&other) < failures) {
     nf_estimate_free(estimate);
@@ -142,9 +149,13 @@ static bool may_differ(const nf_sample *sample) {
          (!compiled->coupled || sample->game.panel->largest_round <= LARGEST_COMPARED_ROUND);
 }
 
-static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
   const nf_compiled_model *compiled = request->sample->game.compiled;
+  if (request->like)
+    return request->like->sample->game.decision_errors
+               ? nf_fit_decisions(request, request->like->sample->game.training_rounds, nf_estimate_theta(request->like, arena), true, arena, estimate, error)
+               : fit_conditions(request, arena, estimate, error);
   if (nf_asks_for_errors(compiled, NF_DECISION_ERRORS))
     return fit_decisions(request, arena, estimate, error);
   const char *obstacle = nf_decision_errors_obstacle(compiled);
@@ -168,6 +179,20 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   *estimate = blank;
   if (!fit_conditions(request, arena, estimate, error)) return false;
   findings_of(estimate)->doubt = doubt;
+  return true;
+}
+
+static bool fit_game(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+  const pb_model *model = request->sample->game.compiled->model;
+  return fit_in_one_step(request, arena, estimate, error) &&
+         (model->gmm->steps == 1 || (model->gmm->joint && model->n_equations > 0) || nf_take_second_step(request, arena, estimate, error));
+}
+
+static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+  if (!request->sample->equations) return fit_game(request, arena, estimate, error);
+  const char *refusal = NULL;
+  if (!nf_fit_with_equations(request, fit_game, arena, estimate, &refusal, error)) return false;
+  findings_of(estimate)->refusal = refusal;
   return true;
 }
 

@@ -34,8 +34,7 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
     if (!answer->estimate) return false;
     const nf_sample *own = answer->estimate->sample;
     bool whole = answer->used->method->whole_sample;
-    answer->theta = nf_theta_of(game, &own->system, answer->estimate->beta,
-                                answer->estimate->effect_offset, arena);
+    answer->theta = nf_estimate_theta(answer->estimate, arena);
     if (answer->asked == settings->lead) answers->lead = answer;
     if (whole || (answer->asked == settings->lead && !answers->headline))
       answers->headline = answer;

@@ -3,8 +3,8 @@
 #include "game/bind.h"
 #include "game/validate.h"
 #include "model/compile.h"
-#include "regress/build.h"
 #include "regress/linearise.h"
+#include "estimators/equations/fit.h"
 
 static bool check_size(const nf_inputs *inputs, nf_error *error) {
   size_t columns = 0;
@@ -52,11 +52,9 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
          nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, &inputs->game, error) &&
          nf_game_validate(&inputs->game, error) && hold_out(inputs) &&
          nf_game_weigh(&inputs->game, arena, error) &&
+         nf_find_held_values(&inputs->game, inputs->game.training_rounds,
+                             &(nf_procedure){inputs->settings.noise, .parallel = {.threads = 1}}, arena, &inputs->game.held, error) &&
          nf_arrange(&inputs->game, NULL, arena, &inputs->arrangement, error) &&
-         (inputs->compiled.nonlinear
-              ? nf_linearise_at_start(&inputs->game, &inputs->arrangement, arena,
-                                      &inputs->regressions, error)
-              : nf_regressions_build(&inputs->game, &inputs->arrangement, NULL, arena,
-                                     &inputs->regressions, error)) &&
+         nf_linearise_at_start(&inputs->game, &inputs->arrangement, arena, &inputs->regressions, error) &&
          check_size(inputs, error);
 }

@@ -10,6 +10,9 @@
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
 #include "regress/iterations.h"
+#include "estimators/equations/fit.h"
+#include "fit/pricing_checks.h"
+#include "fit/record_equations.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
 static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_error *error) {
@@ -56,7 +59,9 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   nf_record_inference(draft, sample, estimates, answers);
   nf_record_regrets(draft, sample, answers);
   nf_record_surfaces(draft, sample, answers->headline);
+  nf_record_equations(draft, answers->headline);
   if (!draft->arena->failed) nf_warn_of_fit(draft, sample, answers);
+  nf_warn_of_pricing(draft, answers->headline);
 }
 
 pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_parallel parallel,
@@ -66,6 +71,7 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
   nf_draft draft = {0};
   nf_procedure procedure;
   nf_sample sample = {0};
+  nf_equation_fits equations = {0};
   nf_validation validation = {0};
   nf_estimates estimates = {0};
   nf_answers answers;
@@ -79,12 +85,19 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
             nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
 
   ok = ok &&
-       nf_sample_take(&inputs.game, &inputs.arrangement, inputs.regressions, settings->noise,
+       nf_sample_take(&inputs.game, NULL, &inputs.arrangement, inputs.regressions, settings->noise,
                       &parallel, &sample, error) &&
        lap(&draft, "point estimates", &clock, error) &&
        settle_procedure(settings, &sample, engine, parallel, &draft, &procedure, &clock, error);
 
   if (ok) nf_warm_up_start(&warm_up, &engine, bootstrap_work(&sample, &procedure));
+
+  if (ok && inputs.compiled.equation_count > 0) {
+    nf_request request = {.procedure = &procedure, .resample = nf_plan_resamples(&settings->plan) && procedure.resampling.replicates > 0};
+    sample.equations = &equations;
+    ok = nf_fit_equations(&sample.game, sample.game.training_rounds, request, false, arena, &equations, error) &&
+         lap(&draft, "equations", &clock, error);
+  }
 
   /* → estimates → intervals. Each estimator's time is recorded with it. */
   ok = ok && nf_validate(&sample, settings, &procedure, arena, &validation, error) &&
@@ -105,6 +118,7 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
 
   nf_estimates_free(&estimates);
   nf_sample_free(&sample);
+  nf_equation_fits_free(&equations);
   nf_arena_free(&inputs.arena);
   return ok ? draft.result : NULL;
 }

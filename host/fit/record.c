@@ -41,7 +41,8 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
   const nf_names *parameters = &sample->game.compiled->parameters;
   facts->effects = NF_NEW(draft->arena, char *, parameters->count);
   for (size_t id = 0; facts->effects && id < parameters->count; id++) {
-    if (sample->arrangement->is_effect[id])
+    int equation = sample->game.compiled->estimated_by[id];
+    if ((equation ? sample->equations->estimates[equation - 1].sample : sample)->arrangement->is_effect[id])
       facts->effects[facts->n_effects++] = nf_arena_string(draft->arena, parameters->items[id]);
   }
   facts->has_fixed_rows = true;

@@ -5,6 +5,7 @@
 #include "estimators/status.h"
 #include "message/message.h"
 #include "regress/layout.h"
+#include "fit/parameter_list.h"
 
 /* The labels of every estimator's rows, in the Result's own arena. */
 typedef struct {
@@ -12,7 +13,7 @@ typedef struct {
   const nf_sample *sample;
   size_t count;
   char **owners, **names;
-  const nf_label **labels;
+  nf_parameter_list list;
 } sheet;
 
 static void add_label(sheet *s, const nf_label *label, char *const *names) {
@@ -25,41 +26,59 @@ static void add_label(sheet *s, const nf_label *label, char *const *names) {
 }
 
 static bool list_labels(sheet *s) {
-  const nf_system *system = &s->sample->system;
   const nf_names *parameters = &s->sample->game.compiled->parameters;
   nf_arena *arena = s->draft->arena;
   char *names[NF_MAX_PARAMETERS];
-  s->owners = NF_NEW(arena, char *, nf_parameter_total(system));
-  s->names = NF_NEW(arena, char *, nf_parameter_total(system));
-  s->labels = nf_list_labels(system, arena);
+  s->list = nf_list_all_parameters(s->sample, arena);
+  s->owners = NF_NEW(arena, char *, s->list.count);
+  s->names = NF_NEW(arena, char *, s->list.count);
   for (size_t id = 0; id < parameters->count; id++)
     names[id] = nf_arena_string(arena, parameters->items[id]);
-  for (size_t i = 0, total = nf_parameter_total(system); i < total && !arena->failed; i++)
-    add_label(s, s->labels[i], names);
+  for (size_t i = 0; i < s->list.count && !arena->failed; i++) add_label(s, s->list.items[i].label, names);
   return !arena->failed;
 }
 
-/* Puts the replicates of an estimate with a layout of its own in the sheet's order. */
+/* Puts the replicates of an estimate with a layout of its own in the sample's order. */
 static void reorder(const sheet *s, const nf_sample *own, const nf_resampled *resampled) {
   nf_arena scratch = {0};
+  size_t total = nf_parameter_total(&s->sample->system);
+  const nf_label **labels = nf_list_labels(&s->sample->system, &scratch);
   size_t *first = NF_NEW(&scratch, size_t, own->system.count + 1);
-  size_t *from = NF_NEW(&scratch, size_t, s->count);
-  double *copy = NF_NEW(&scratch, double, s->count);
+  size_t *from = NF_NEW(&scratch, size_t, total);
+  double *copy = NF_NEW(&scratch, double, total);
   for (size_t b = 0; !scratch.failed && b < own->system.count; b++)
     first[b + 1] = first[b] + (size_t)nf_parameters_of(&own->system, b);
-  for (size_t i = 0; !scratch.failed && i < s->count; i++) {
-    nf_position at = nf_position_of(own->arrangement, s->labels[i]);
+  for (size_t i = 0; !scratch.failed && i < total; i++) {
+    nf_position at = nf_position_of(own->arrangement, labels[i]);
     from[i] = at.place + (at.is_effect ? first[own->system.count] +
                                              nf_about(&own->system, at.block)->first_effect
                                        : first[at.block]);
   }
   for (size_t j = 0; !scratch.failed && j < resampled->stored_count; j++) {
-    double *values = resampled->stored + j * s->count;
-    nf_copy(copy, values, (int)s->count);
-    for (size_t i = 0; i < s->count; i++) values[i] = copy[from[i]];
+    double *values = resampled->stored + j * total;
+    nf_copy(copy, values, (int)total);
+    for (size_t i = 0; i < total; i++) values[i] = copy[from[i]];
   }
   s->draft->arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
+}
+
+/* Its own replicates beside its equations', as many as all have. */
+static double *join_replicates(const sheet *s, const nf_estimate *estimate, size_t *count) {
+  size_t equations = nf_count_equations(estimate->sample);
+  size_t widths[NF_MAX_EQUATIONS + 1];
+  for (size_t fit = 0; fit <= equations; fit++) {
+    const nf_estimate *own = nf_estimate_for(estimate, fit);
+    widths[fit] = nf_parameter_total(&own->sample->system);
+    *count = own->inference.resampled ? nf_smaller(*count, own->inference.resampled->stored_count) : 0;
+  }
+  if (equations == 0) return estimate->inference.resampled->stored;
+  double *joined = NF_MATRIX(s->draft->arena, *count, s->count);
+  for (size_t i = 0; joined && i < *count * s->count; i++) {
+    const nf_listed_parameter *item = &s->list.items[i % s->count];
+    joined[i] = nf_estimate_for(estimate, item->fit)->inference.resampled->stored[i / s->count * widths[item->fit] + item->place];
+  }
+  return joined;
 }
 
 static void record_replicates(const sheet *s, const char *name, const nf_estimate *estimate) {
@@ -74,10 +93,10 @@ static void record_replicates(const sheet *s, const char *name, const nf_estimat
   kept->player = s->owners;
   kept->parameter = s->names;
   kept->n_player = kept->n_parameter = s->count;
-  NF_SET(kept, count, (uint32_t)resampled->stored_count);
-  NF_SET(kept, values,
-         ((ProtobufCBinaryData){kept->count * s->count * sizeof(double),
-                                (uint8_t *)resampled->stored}));
+  size_t count = resampled->stored_count;
+  double *values = join_replicates(s, estimate, &count);
+  NF_SET(kept, count, (uint32_t)count);
+  NF_SET(kept, values, ((ProtobufCBinaryData){count * s->count * sizeof(double), (uint8_t *)values}));
 }
 
 /* `at` is its place in the estimate's spread, if that has one. */
@@ -166,21 +185,37 @@ static void record_effect(const sheet *s, const nf_answer *answer, nf_position a
   row->upper = fmax(row->upper, value);
 }
 
-static void record_answer(const sheet *s, const nf_answer *answer) {
-  const nf_sample *own = answer->estimate->sample;
+/* The answer as one of its fits sees it. One without intervals shows none of its equations'. */
+static nf_answer answer_of(const nf_answer *answer, size_t fit, nf_estimate *room) {
+  nf_answer own = *answer;
+  *room = *nf_estimate_for(answer->estimate, fit);
+  if (!answer->estimate->inference.dispersion) room->inference.dispersion = NULL;
+  own.estimate = room;
+  return own;
+}
+
+static void record_answer(const sheet *s, const nf_answer *whole) {
   uint8_t statuses[NF_MAX_PARAMETERS] = {0};
+  nf_estimate estimate = *whole->estimate;
+  nf_answer answer = *whole;
   for (size_t i = 0, judged = SIZE_MAX; i < s->count; i++) {
-    nf_position at = nf_position_of(own->arrangement, s->labels[i]);
+    const nf_listed_parameter *item = &s->list.items[i];
+    if (i == 0 || item->fit != item[-1].fit) {
+      answer = answer_of(whole, item->fit, &estimate);
+      judged = SIZE_MAX;
+    }
+    const nf_sample *own = estimate.sample;
+    nf_position at = nf_position_of(own->arrangement, item->label);
     if (!at.is_effect) {
-      record_column(s, answer, s->labels[i], at);
+      record_column(s, &answer, item->label, at);
       continue;
     }
     for (int k = 0; judged != at.block && k < nf_parameters_of(&own->system, at.block); k++)
-      statuses[k] = (uint8_t)nf_estimate_status(own, answer->estimate, at.block, k);
+      statuses[k] = (uint8_t)nf_estimate_status(own, &estimate, at.block, k);
     judged = at.block;
-    record_effect(s, answer, at, statuses);
+    record_effect(s, &answer, at, statuses);
   }
-  for (size_t b = 0; b < own->system.count; b++) record_multipliers(s, answer, b);
+  for (size_t b = 0; b < whole->estimate->sample->system.count; b++) record_multipliers(s, whole, b);
 }
 
 void nf_record_estimates(const nf_draft *draft, const nf_sample *sample,

@@ -7,31 +7,30 @@
 #include "inference/robust/comparison.h"
 #include "message/message.h"
 #include "result/view.h"
+#include "fit/parameter_list.h"
 
-static void record_test(const nf_draft *draft, const nf_answer *answer, const nf_test *test) {
+static void record_test(const nf_draft *draft, const nf_answer *answer, const nf_test *test, const pb_equation *equation) {
   pb_test *row = NF_APPEND(draft->arena, draft->result, tests, test);
   if (!row) return;
   row->player = nf_arena_string(draft->arena, test->owner);
   row->estimator = (char *)answer->asked->name;
   row->test = test->subject ? nf_arena_printf(draft->arena, "%s (%s)", test->name, test->subject)
                             : nf_arena_string(draft->arena, test->name);
+  if (equation && row->test) row->test = nf_arena_printf(draft->arena, "%s of %s", row->test, equation->name);
   NF_SET_FINITE(row, statistic, test->statistic);
   NF_SET_FINITE(row, df, test->degrees);
   NF_SET_FINITE(row, p_value, test->p_value);
 }
 
 /* A borrower has its lender's tests of the hypotheses, and none of the others. */
-static void record_tests(const nf_draft *draft, const nf_answer *answer) {
-  const nf_estimate *estimate = answer->estimate;
+static void record_tests(const nf_draft *draft, const nf_answer *answer, const nf_estimate *estimate) {
   const nf_sample *sample = estimate->sample;
-  for (size_t b = 0; estimate->inference.intervals && b < sample->system.count; b++) {
+  bool borrows = answer->estimate->inference.source || answer->asked != answer->used;
+  for (size_t b = 0; answer->estimate->inference.intervals && b < sample->system.count; b++) {
     const nf_block_findings *found = &estimate->inference.intervals->blocks[b];
-    size_t count = estimate->inference.source || answer->asked != answer->used
-                       ? sample->regressions[b].about->hypothesis_count
-                       : found->test_count;
-    for (const nf_test *test = found->tests; test && test < found->tests + count; test++) {
-      record_test(draft, answer, test);
-    }
+    size_t hypotheses = sample->regressions[b].about->hypothesis_count;
+    for (size_t i = 0; i < (borrows ? hypotheses : found->test_count); i++)
+      record_test(draft, answer, &found->tests[i], i < hypotheses ? NULL : sample->game.compiled->equation);
   }
 }
 
@@ -44,7 +43,7 @@ static void record_comparison(const nf_draft *draft, const nf_sample *sample,
   if (rival < 0) return;
   draft->arena->failed |= !nf_compare_forecasts(&sample->game, &answers->lead->forecast,
                                                 &answers->baselines[rival], &test);
-  record_test(draft, answers->lead, &test);
+  record_test(draft, answers->lead, &test, NULL);
 }
 
 static void record_interval_source(const nf_draft *draft, const char *borrower, const char *lender,
@@ -99,12 +98,15 @@ void nf_record_inference(const nf_draft *draft, const nf_sample *sample,
   for (const nf_answer *answer = answers->items; answer < answers->items + answers->count;
        answer++) {
     const nf_estimate *estimate = answer->estimate;
-    record_tests(draft, answer);
+    for (size_t fit = 0; fit <= nf_count_equations(estimate->sample); fit++)
+      record_tests(draft, answer, nf_estimate_for(estimate, fit));
     for (size_t i = 0; answer->used->method->whole_sample && i < NF_NOISE_TESTS; i++) {
       nf_test test = ((const nf_moment_findings *)estimate->details)->noise_tests[i];
       test.owner = "(all)";
-      if (!isnan(test.p_value)) record_test(draft, answer, &test);
+      if (!isnan(test.p_value)) record_test(draft, answer, &test, NULL);
     }
+    const nf_moment_findings *found = answer->used->method->whole_sample ? estimate->details : NULL;
+    if (found && found->joint_test.name) record_test(draft, answer, &found->joint_test, NULL);
     if (answer->asked != answer->used)
       record_interval_source(
           draft, answer->asked->name,

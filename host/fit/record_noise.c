@@ -5,6 +5,7 @@
 #include "kernels/common/philox.h"
 #include "model/instruments.h"
 #include "regress/free_direction.h"
+#include "fit/parameter_list.h"
 
 /* Below this share of censored rows, the residuals themselves show the law. */
 #define FEW_CENSORED 0.01
@@ -175,25 +176,28 @@ static void record_law(const nf_draft *draft, const char *name, const nf_estimat
 }
 
 const double *nf_free_direction_of(const nf_estimate *estimate, nf_arena *arena) {
-  if (estimate->free_direction) return estimate->free_direction;
-  const nf_system *system = &estimate->sample->system;
-  double *step = NF_NEW(arena, double, estimate->sample->game.theta_size);
-  for (size_t b = 0; b < system->count && !arena->failed; b++)
-    arena->failed |= !nf_add_free_direction(&system->blocks[b], &system->blocks[b], NULL, step);
+  const nf_sample *sample = estimate->sample;
+  double *step = NF_NEW(arena, double, sample->game.theta_size);
+  for (size_t b = 0; !estimate->free_direction && b < sample->system.count && !arena->failed; b++)
+    arena->failed |= !nf_add_free_direction(&sample->system.blocks[b], &sample->system.blocks[b], NULL, step);
+  for (size_t fit = 0; fit <= nf_count_equations(sample) && !arena->failed; fit++) {
+    const double *own = nf_estimate_for(estimate, fit)->free_direction;
+    if (own) nf_add_scaled(step, 1, own, (int)sample->game.theta_size);
+  }
   return arena->failed ? NULL : step;
 }
 
 static void record_direction(const nf_draft *draft, const char *name, const nf_estimate *estimate,
-                             const nf_label **labels, size_t total, nf_arena *scratch) {
+                             nf_parameter_list list, nf_arena *scratch) {
   const double *step = nf_free_direction_of(estimate, scratch);
   if (!step || !(nf_max_abs(step, estimate->sample->game.theta_size) > 0)) return;
   pb_free_direction *kept = NF_APPEND(draft->arena, draft->result, free_directions, free_direction);
-  double *values = NF_NEW(draft->arena, double, total);
+  double *values = NF_NEW(draft->arena, double, list.count);
   if (!kept || !values) return;
-  for (size_t i = 0; i < total; i++) values[i] = step[labels[i]->slot];
+  for (size_t i = 0; i < list.count; i++) values[i] = step[list.items[i].label->slot];
   kept->estimator = (char *)name;
   kept->step = values;
-  kept->n_step = total;
+  kept->n_step = list.count;
 }
 
 void nf_record_noise(const nf_draft *draft, const nf_sample *sample,
@@ -201,14 +205,13 @@ void nf_record_noise(const nf_draft *draft, const nf_sample *sample,
   nf_arena scratch = {0};
   const nf_label **labels = nf_list_labels(&sample->system, &scratch);
   size_t total = nf_parameter_total(&sample->system);
-  if (labels)
-    record_direction(draft, NF_LEAST_SQUARES, &(nf_estimate){.sample = sample}, labels, total,
-                     &scratch);
+  nf_parameter_list list = nf_list_all_parameters(sample, &scratch);
+  record_direction(draft, NF_LEAST_SQUARES, &(nf_estimate){.sample = sample}, list, &scratch);
   for (size_t e = 0; labels && e < nf_estimator_count(); e++) {
     const nf_estimate *estimate = &estimates->of[e];
     if (!estimate->noise) continue;
     record_law(draft, nf_estimator_at(e)->name, estimate, labels, total, &scratch);
-    record_direction(draft, nf_estimator_at(e)->name, estimate, labels, total, &scratch);
+    record_direction(draft, nf_estimator_at(e)->name, estimate, list, &scratch);
   }
   draft->arena->failed |= scratch.failed;
   nf_arena_free(&scratch);

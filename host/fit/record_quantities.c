@@ -8,6 +8,7 @@
 #include "numerics/quantile.h"
 #include "regress/free_direction.h"
 #include "result/view.h"
+#include "fit/parameter_list.h"
 
 #define ROUNDING 1e-13
 enum { FEWEST_REPLICATES = 200, ROW_REPLICATES = 20000000, MOST_MEANS = 1 << 24 };
@@ -30,10 +31,10 @@ typedef struct {
 typedef struct {
   const nf_game *game;
   const nf_answer *answer;
-  const nf_label **labels;
+  nf_parameter_list list;
   const pb_replicates *kept;
   const double *step;
-  size_t total, width, draws;
+  size_t width, draws;
   bool recovers;
   quantity *quantities;
   worker *workers;
@@ -42,8 +43,8 @@ typedef struct {
 
 static void place_theta(const job *j, size_t draw, double *theta) {
   memcpy(theta, j->answer->theta, j->game->theta_size * sizeof(double));
-  for (size_t i = 0; draw != ESTIMATE && i < j->total; i++) {
-    size_t slot = j->labels[i]->slot;
+  for (size_t i = 0; draw != ESTIMATE && i < j->list.count; i++) {
+    size_t slot = j->list.items[i].label->slot;
     double value =
         draw >= REPLICATES
             ? nf_replicate(j->kept, draw - REPLICATES, i)
@@ -98,9 +99,9 @@ static void describe(job *j, const nf_view *view, size_t m, nf_arena *scratch) {
     if (own->extent == NF_OF_PARAMETERS && levels->count > (own->groups ? own->groups->count : 1))
       own->groups = levels;
   }
-  for (size_t i = j->total; i-- > 0;) {
+  for (size_t i = j->list.count; i-- > 0;) {
     const char *status = nf_view_estimate(view, estimator, i)->status;
-    if ((held[j->labels[i]->id] || graph->nodes[node].shocked) &&
+    if ((held[j->list.items[i].label->id] || graph->nodes[node].shocked) &&
         (strcmp(status, "weak") == 0 || strcmp(status, "not_converged") == 0))
       own->status = status;
   }
@@ -165,14 +166,15 @@ bool nf_record_quantities(const nf_draft *draft, const nf_sample *sample, const 
   if (count == 0 || !nf_arena_ok(draft->arena, error)) return !draft->arena->failed;
   nf_arena scratch = {0};
   nf_view view = nf_view_of(draft->result);
-  job j = {&answer->estimate->sample->game,
+  nf_game game = answer->estimate->sample->game;
+  game.held = NULL; /* each draw has its own */
+  job j = {&game,
            answer,
-           nf_list_labels(&sample->system, &scratch),
+           nf_list_all_parameters(sample, &scratch),
            answer->estimate->inference.resampled
                ? nf_replicates_of(draft->result, answer->used->name)
                : NULL,
            nf_free_direction_of(answer->estimate, &scratch),
-           nf_parameter_total(&sample->system),
            .quantities = NF_NEW(&scratch, quantity, count)};
   for (size_t m = 0; m < count && !scratch.failed; m++) describe(&j, &view, m, &scratch);
   bool ok = nf_arena_ok(&scratch, error) &&

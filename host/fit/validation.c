@@ -1,4 +1,5 @@
 #include "fit/validation.h"
+#include "estimators/equations/fit.h"
 
 /* The folds are the last three fifths. Bagging needs few replicates to rank it. */
 enum { SLICES = 5, FOLDS = 3, FOLD_REPLICATES = 96 };
@@ -26,8 +27,7 @@ static bool score(const nf_fold_scorer *scorer, size_t variant, const nf_estimat
                   nf_error *error) {
   fold *f = scorer->context;
   nf_sample *sample = &f->sample;
-  const double *theta = nf_theta_of(&sample->game, &estimate->sample->system, estimate->beta,
-                                    estimate->effect_offset, &sample->arena);
+  const double *theta = nf_estimate_theta(estimate, &sample->arena);
   if (!nf_arena_ok(&sample->arena, error) ||
       !nf_forecast_equilibria(&sample->game, &sample->history,
                               (nf_belief){theta, estimate->persistence, NULL},
@@ -52,8 +52,13 @@ static bool score_fold(const nf_sample *whole, size_t first, size_t end,
   nf_arena *arena = &f.sample.arena;
   const nf_game *game = &f.sample.game;
   nf_estimates estimates = {0};
-  if (!nf_sample_select(whole, first, NULL, f.parallel, &f.sample, error)) {
+  nf_arena held = {0};
+  const double *theta = NULL;
+  bool fitted = nf_find_held_values(&whole->game, first, procedure, &held, &theta, error);
+  nf_sample holding = nf_sample_holding(whole, NULL, theta);
+  if (!fitted || !nf_sample_select(&holding, first, NULL, f.parallel, &f.sample, error)) {
     nf_sample_free(&f.sample);
+    nf_arena_free(&held);
     return error->code == NASHFIT_BAD_INPUT; /* the early rounds alone admit no fit */
   }
   bool ok = nf_forecast_baselines(game, &f.sample.history, first, end, arena, f.baselines, error) &&
@@ -64,6 +69,7 @@ static bool score_fold(const nf_sample *whole, size_t first, size_t end,
          nf_out_of_memory(error);
   nf_estimates_free(&estimates);
   nf_sample_free(&f.sample);
+  nf_arena_free(&held);
   return ok;
 }
 

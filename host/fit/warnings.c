@@ -84,13 +84,11 @@ static nf_name_list list_status(const nf_estimate *estimate, nf_status status, b
   return list;
 }
 
-/* Of the headline, and of the lead where it has more to say. */
-static void warn_of_estimates(const nf_draft *draft, const nf_answers *answers) {
   static const struct {
     nf_status status;
     bool by_parameter;
     const char *before, *after;
-  } kinds[] = {
+  } doubts[] = {
       {NF_TOO_FEW_ROWS, false, "fewer training rows than parameters for ",
        ". Their values mean little, and forecasts hold these players at their previous decisions."},
       {NF_UNIDENTIFIED, true, "the data cannot determine ",
@@ -101,13 +99,16 @@ static void warn_of_estimates(const nf_draft *draft, const nf_answers *answers) 
       {NF_EXACT_FIT, false, "the Nash conditions hold exactly for ",
        ", so the bootstrap has no noise to work with."},
   };
+
+/* Of the headline, and of the lead where it has more to say. */
+static void warn_of_estimates(const nf_draft *draft, const nf_answers *answers) {
   const nf_answer *both[] = {answers->headline, answers->lead};
-  for (size_t i = 0, said = 0; i < 2 * (sizeof kinds / sizeof *kinds); i++) {
+  for (size_t i = 0, said = 0; i < 2 * (sizeof doubts / sizeof *doubts); i++) {
     nf_name_list list =
-        list_status(both[i % 2]->estimate, kinds[i / 2].status, kinds[i / 2].by_parameter);
+        list_status(both[i % 2]->estimate, doubts[i / 2].status, doubts[i / 2].by_parameter);
     if (list.count > (i % 2 ? said : 0))
-      nf_draft_warn(draft, "%s: %s%s%s", both[i % 2]->used->name, kinds[i / 2].before,
-                    nf_name_list_text(&list), kinds[i / 2].after);
+      nf_draft_warn(draft, "%s: %s%s%s", both[i % 2]->used->name, doubts[i / 2].before,
+                    nf_name_list_text(&list), doubts[i / 2].after);
     said = list.count;
   }
 }
@@ -306,6 +307,16 @@ static void warn_of_coalitions(const nf_draft *draft) {
                 "The base utility was kept (base_kept) for %s: the correlated one had no positive "
                 "scale, or broke the parameters' limits.",
                 nf_name_list_text(&list));
+}
+
+void nf_warn_of_equation(const nf_draft *draft, const nf_estimate *estimate, const char *name) {
+  for (size_t i = 0; i < sizeof doubts / sizeof *doubts; i++) {
+    nf_name_list list = list_status(estimate, doubts[i].status, doubts[i].by_parameter);
+    if (list.count > 0 && doubts[i].status != NF_EXACT_FIT)
+      nf_draft_warn(draft, "%s: %s%s%s", name, doubts[i].before, nf_name_list_text(&list), doubts[i].after);
+  }
+  warn_of_absorbed(draft, estimate->sample);
+  warn_of_minima(draft, estimate->sample, estimate->search.apart, name);
 }
 
 void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {

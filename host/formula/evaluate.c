@@ -16,7 +16,7 @@
 static nf_input_change change_for(const nf_node *node) {
   return node->directed                      ? NF_NEW_DIRECTION
          : node->moving                      ? NF_NEW_DECISIONS
-         : node->parametric || node->shocked ? NF_NEW_PARAMETERS
+         : !nf_is_data(node) ? NF_NEW_PARAMETERS
                                              : NF_NEW_ROWS;
 }
 
@@ -61,8 +61,9 @@ static const double *run_leaf(const nf_node *node, const nf_frame *frame, size_t
       for (size_t i = begin; i < end; i++)
         out[i] = frame->shocks ? frame->shocks[i * frame->decision_count + index] : 0;
       break;
+    case NF_HELD:
     case NF_PARAMETER: {
-      const double *values = frame->theta + frame->levels[index].first;
+      const double *values = (node->holds && frame->held ? frame->held : frame->theta) + frame->levels[index].first;
       const uint32_t *level = frame->levels[index].of;
       if (!level) fill(out, begin, end, values[0]);
       for (size_t i = begin; level && i < end; i++) out[i] = values[level[frame->first_row + i]];

@@ -39,6 +39,7 @@ static int intern(nf_graph *graph, nf_node node) {
   if (graph->slots[slot]) return graph->slots[slot] - 1;
   node.moving = node.operation == NF_DECISION;
   node.parametric = node.operation == NF_PARAMETER;
+  node.holds = node.operation == NF_HELD;
   node.shocked = node.operation == NF_SHOCK;
   node.observes = node.operation == NF_OBSERVED;
   node.directed = node.operation == NF_DIRECTION;
@@ -48,6 +49,7 @@ static int intern(nf_graph *graph, nf_node node) {
     const nf_node *operand = &graph->nodes[operands[i]];
     node.moving |= operand->moving;
     node.parametric |= operand->parametric;
+    node.holds |= operand->holds;
     node.shocked |= operand->shocked;
     node.observes |= operand->observes;
     node.directed |= operand->directed;

@@ -21,6 +21,7 @@ typedef enum {
   NF_TYPICAL_SIZE, /* its typical size */
   NF_ROUNDING,     /* `index` is a column: how far rounding may have moved its value */
   NF_PARAMETER,    /* `index` is the parameter */
+  NF_HELD,         /* the same, where an equation has estimated it and this fit takes it as data */
   NF_COUNT,
   NF_PER_OTHER, /* 1/(count − 1), or 0 for a player alone */
   NF_SUM,       /* `index` is the kernel */
@@ -81,6 +82,7 @@ typedef struct {
   int height;
   /* Whether it depends on a decision, a parameter, a shock, an observed decision or a direction. */
   bool moving, parametric, shocked, observes, directed;
+  bool holds;    /* it depends on a held parameter */
   bool may_jump; /* a comparison that the user wrote, and not one within max, min or abs */
   bool paired;   /* it holds OWN, and so has a value for each pair of rows */
 } nf_node;
@@ -146,6 +148,11 @@ enum {
 /* NF_NO_NODE if it is not known yet. The second returns the answer. */
 int nf_recall(const nf_graph *graph, int node, int rewrite);
 int nf_remember(nf_graph *graph, int node, int rewrite, int answer);
+
+/* Whether the data alone, with the decisions, gives its value. */
+static inline bool nf_is_data(const nf_node *node) {
+  return !node->parametric && !node->holds && !node->shocked;
+}
 
 /* Operations whose operand is taken in other rows. */
 static inline bool nf_crosses_rows(nf_operation operation) {

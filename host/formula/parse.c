@@ -132,7 +132,7 @@ static int parse_lag(parser *p) {
   if (!named) p->at = where;
   int operand = named ? resolve(p, name, *where == '`' ? NF_QUOTED_NAME : NF_LAGGED_NAME, where)
                       : parse_within(p, false);
-  if (p->graph->nodes[operand].parametric || p->graph->nodes[operand].shocked)
+  if (!nf_is_data(&p->graph->nodes[operand]))
     return refuse(p, where, "lag() takes a formula of the data, with no parameter or shock");
   int steps = *here(p) == ',' ? parse_next(p) : NF_ONE;
   double count = p->graph->nodes[steps].value;
@@ -208,7 +208,7 @@ static int parse_aggregate(parser *p, function called, const char *where) {
 static int to_integer(parser *p, function called, int operand, const char *where) {
   nf_graph *graph = p->graph;
   const nf_node *node = &graph->nodes[operand];
-  if (node->moving || node->parametric || node->shocked)
+  if (node->moving || !nf_is_data(node))
     return refuse(p, where,
                   "this function has no slope, so it cannot hold a parameter, a shock or a "
                   "decision; observed(x) is a decision as data");

@@ -177,6 +177,10 @@ bool nf_game_bind(const nf_compiled_model *compiled, const nf_panel *panel, cons
   game->chooses = NF_NEW(arena, bool, panel->rows);
   nf_rounding *rounding = NF_NEW(arena, nf_rounding, panel->column_count);
   game->rounding = rounding;
+  game->first_role = NF_NEW(arena, uint32_t, compiled->equation_count ? panel->pools : 0);
+  game->equation_rows = NF_NEW(arena, bool *, compiled->equation_count);
+  for (size_t e = 0; game->equation_rows && e < compiled->equation_count; e++)
+    game->equation_rows[e] = NF_NEW(arena, bool, panel->rows);
   if (!nf_arena_ok(arena, error)) return false;
   for (const nf_node *node = compiled->graph.nodes;
        node < compiled->graph.nodes + compiled->graph.count; node++) {

@@ -21,6 +21,16 @@ bool nf_has_estimate(const nf_game *game, const double *theta, size_t row) {
   return true;
 }
 
+nf_game nf_equation_game(const nf_game *game, size_t index) {
+  nf_game own = *game;
+  own.compiled = &game->compiled->equations[index];
+  own.role = game->first_role;
+  own.chooses = game->equation_rows[index];
+  own.fitted = NULL;
+  own.decision_errors = NULL;
+  return own;
+}
+
 bool nf_frame_create(const nf_game *game, bool wide, nf_arena *arena, nf_frame *frame) {
   const nf_compiled_model *compiled = game->compiled;
   const nf_panel *panel = game->panel;
@@ -38,6 +48,7 @@ bool nf_frame_create(const nf_game *game, bool wide, nf_arena *arena, nf_frame *
                       .intersections = game->intersections,
                       .levels = game->levels,
                       .rounding = game->rounding,
+ .held = game->held,
                       .decisions = NF_MATRIX(arena, d, capacity),
                       .direction = NF_MATRIX(arena, d, capacity),
                       .decision_count = d,

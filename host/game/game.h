@@ -37,6 +37,9 @@ typedef struct {
   double *root_weights;   /* [rows]: √w, for weights with a mean of 1; or NULL */
   /* If set, a fit reads the decisions less their equilibrium, and not the conditions. */
   const nf_usual_decisions *decision_errors;
+  const double *held;   /* a θ with the equations' estimates, or NULL */
+  bool **equation_rows; /* [equations][rows]: those that choose, and have its lags */
+  uint32_t *first_role; /* [pools]: zeros, for the equations' games */
   bool hypothetical; /* its decisions need not meet the constraints, nor all players be there */
   bool *incomplete;  /* [rows]; if set, validation marks a missing value here and goes on */
 } nf_game;
@@ -87,6 +90,9 @@ static inline bool nf_theta_is_whole(const nf_game *game, const double *theta) {
 void nf_theta_seal(const nf_game *game, double *theta);
 /* Whether θ has all of the row's parameters. */
 bool nf_has_estimate(const nf_game *game, const double *theta, size_t row);
+
+/* The game that stands for one of its equations. */
+nf_game nf_equation_game(const nf_game *game, size_t index);
 
 /* With room for one round, or for several if `wide`. False if memory ran out. */
 bool nf_frame_create(const nf_game *game, bool wide, nf_arena *arena, nf_frame *frame);

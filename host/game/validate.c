@@ -7,6 +7,7 @@
 #include "kernels/common/small.h"
 #include "model/spelling.h"
 #include "numerics/dense.h"
+#include <string.h>
 
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */
 #define ROUNDED_DATA_TOLERANCE 1e-3
@@ -66,8 +67,7 @@ static bool refuse_division(const nf_game *game, const nf_node *division, size_t
                            game->compiled->named_players.items[graph->nodes[divisor->left].index]);
   }
   nf_text sum = {0};
-  if (divisor->operation == NF_SUM && divisor->index == 0 && !divisor->parametric &&
-      !divisor->shocked)
+  if (divisor->operation == NF_SUM && divisor->index == 0 && nf_is_data(divisor))
     nf_spell_formula(game->compiled, division->right, &sum);
   (void)nf_panel_reject(game->panel, row, column_under(graph, division->right), error,
                         "a formula or its derivative divides by zero in this row");
@@ -304,5 +304,10 @@ bool nf_game_validate(nf_game *game, nf_error *error) {
     }
   }
   nf_arena_free(&scratch);
+  for (size_t e = 0; ok && e < game->compiled->equation_count; e++) {
+    nf_game own = nf_equation_game(game, e);
+    memcpy(own.chooses, game->chooses, game->panel->rows);
+    ok = nf_game_validate(&own, error);
+  }
   return ok && check_weights(game, error);
 }

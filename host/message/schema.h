@@ -13,6 +13,8 @@ typedef Nashfit__V1__Columns pb_columns;
 typedef Nashfit__V1__Format pb_format;
 typedef Nashfit__V1__Variable pb_variable;
 typedef Nashfit__V1__Player pb_player;
+typedef Nashfit__V1__Equation pb_equation;
+typedef Nashfit__V1__FittedEquation pb_fitted_equation;
 typedef Nashfit__V1__Job pb_job;
 typedef Nashfit__V1__Result pb_result;
 typedef Nashfit__V1__Run pb_run;

@@ -13,6 +13,7 @@
 #include "model/scope.h"
 #include "model/sharing.h"
 #include "numerics/dense.h"
+#include "model/equations.h"
 
 #define refuse(compiled, place, ...) \
   nf_source_reject(&(compiled)->source, place, error, __VA_ARGS__)
@@ -46,6 +47,7 @@ static bool check_required(const nf_compiled_model *compiled, nf_error *error) {
                {"tests", model->n_tests, NF_MAX_RESTRICTIONS},
                {"columns.cluster", 1 + model->columns->n_cluster_also, 2},
                {"quantities", model->n_quantities, NF_MAX_QUANTITIES},
+               {"equations", model->n_equations, NF_MAX_EQUATIONS},
                {"define", model->n_define, NF_MAX_DEFINITIONS},
                {"columns.round", model->columns->n_round, NF_MAX_ROUND_COLUMNS},
                {"columns.player", 1 + model->columns->n_player_also, NF_MAX_ROUND_COLUMNS},
@@ -179,27 +181,14 @@ static bool read_utility(nf_compiled_model *compiled, nf_role *role, nf_error *e
   return true;
 }
 
-static bool is_linear(nf_compiled_model *compiled, const nf_role *role) {
-  bool linear = true;
-  for (int k = 0; k < role->parameter_count; k++) {
-    int term = nf_partial(&compiled->graph, role->utility,
-                          nf_leaf(&compiled->graph, NF_PARAMETER, role->parameter_ids[k]));
-    linear &= !compiled->graph.nodes[term].parametric;
-  }
-  for (const nf_node *node = compiled->graph.nodes;
-       node < compiled->graph.nodes + compiled->graph.count; node++)
-    linear &= !node->parametric || (node->operation != NF_ABOVE && node->operation != NF_EQUAL);
-  return linear;
-}
-
 /* A linear utility's parameters come out of its sums as factors. Any other is read again, with each
  * parameter in a sum marked as the owner's. */
 static bool read_utilities(nf_compiled_model *compiled, nf_error *error) {
-  bool general = nf_has_shock(compiled);
+  bool general = nf_has_shock(compiled) || nf_reads_rows_own_values(compiled);
   for (nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count && !general;
        role++) {
     if (!read_utility(compiled, role, error)) return false;
-    general = !is_linear(compiled, role);
+    general = !nf_is_linear(compiled, role);
   }
   compiled->general = general;
   for (size_t r = 0; general && r < compiled->role_count; r++) {
@@ -273,12 +262,13 @@ static bool read_roles(nf_compiled_model *compiled, nf_error *error) {
   }
   if (!check_names(compiled, error) || !nf_model_read_replacements(compiled, error) ||
       !read_recipes(compiled, error) || !nf_read_sharing(compiled, error) ||
+      !nf_read_equations(compiled, error) ||
       !read_utilities(compiled, error))
     return false;
   for (size_t i = 0; i < compiled->role_count; i++)
     drop_unused_parameters(compiled, &compiled->roles[i], used);
   for (size_t id = 0; id < compiled->parameters.count && nf_graph_ok(&compiled->graph); id++) {
-    if (used[id] || compiled->purpose.hypothetical) continue;
+    if (used[id] || compiled->estimated_by[id] || compiled->purpose.hypothetical) continue;
     nf_place place =
         id < model->n_parameters ? nf_place_at("parameters[%zu]", id) : nf_place_at("players");
     /* A misspelling in the utility is the likeliest cause, and was taken for a column. */
@@ -287,7 +277,7 @@ static bool read_roles(nf_compiled_model *compiled, nf_error *error) {
     for (size_t c = (size_t)compiled->decision_count; c < compiled->columns.count; c++) {
       nf_nearest_offer(&nearest, compiled->columns.items[c]);
     }
-    (void)refuse(compiled, place, "the parameter '%.60s' is in no utility", name);
+    (void)refuse(compiled, place, "the parameter '%.60s' is in no utility%s", name, model->n_equations ? " or equation" : "");
     if (nearest.best && nearest.distance <= 2) {
       nf_error_append(error, "; is the unknown name '%.60s' there a misspelling of it?",
                       nearest.best);
@@ -349,6 +339,7 @@ static bool read_restriction(nf_compiled_model *compiled, const char *text, nf_p
       trivial &= node == NF_ZERO;
     }
   }
+  if (!nf_check_one_fit(compiled, restriction, error)) return false;
   if (trivial && (parsed.equality ? restriction->limit != 0 : restriction->limit > 0)) {
     return refuse(compiled, restriction->place, "'%.200s' can never hold", restriction->text);
   }
@@ -368,21 +359,8 @@ static bool read_test(nf_compiled_model *compiled, size_t index, nf_error *error
 /* Only a fit needs the instruments, and so their columns. */
 static bool read_other_formulas(nf_compiled_model *compiled, nf_error *error) {
   size_t count = compiled->purpose.hypothetical ? 0 : compiled->model->n_instruments;
-  nf_parsed parsed = {0};
-  compiled->given_instruments = count ? NF_NEW(compiled->arena, int, count) : NULL;
-  for (size_t i = 0; i < count; i++) {
-    if (!nf_arena_ok(compiled->arena, error) ||
-        !nf_model_parse(compiled, compiled->model->instruments[i],
-                        nf_place_at("instruments[%zu]", i), NF_IN_INSTRUMENT, NULL, &parsed, error))
-      return false;
-    if (compiled->graph.nodes[parsed.node].moving || compiled->graph.nodes[parsed.node].observes) {
-      return refuse(compiled, nf_place_at("instruments[%zu]", i),
-                    "'%.200s' holds a decision of the current round, which the noise moves, so it "
-                    "cannot be an instrument; its lag() can",
-                    compiled->model->instruments[i]);
-    }
-    compiled->given_instruments[i] = parsed.node;
-  }
+  if (count > 0 && !(compiled->given_instruments = nf_model_parse_instruments(compiled, compiled->model->instruments, count, "", error)))
+    return false;
   if (compiled->model->where &&
       !nf_model_add_recipe(compiled, "where", NF_FOR_FILTER, compiled->model->where, error))
     return false;
@@ -412,6 +390,8 @@ bool nf_model_compile(const pb_model *model, nf_source source, nf_purpose purpos
     ok = read_restriction(compiled, model->restrictions[i], nf_place_at("restrictions[%zu]", i),
                           &compiled->restrictions[i], error);
   for (size_t i = 0; ok && i < model->n_tests; i++) ok = read_test(compiled, i, error);
-  return ok && read_other_formulas(compiled, error) && nf_model_differentiate(compiled, error) &&
-         nf_classify_conditions(compiled, error);
+  if (!ok || !read_other_formulas(compiled, error)) return false;
+  const nf_compiled_model *parsed = compiled->equation_count ? NF_CLONE(arena, nf_compiled_model, compiled, 1) : NULL;
+  return nf_arena_ok(arena, error) && nf_model_differentiate(compiled, error) &&
+         nf_classify_conditions(compiled, error) && nf_compile_equations(compiled, parsed, error);
 }

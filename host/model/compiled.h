@@ -74,6 +74,8 @@ typedef struct {
   int shock_tangents[NF_MAX_DECISIONS]; /* the same along the shocks */
   int *hessian_tangents;                /* [decisions][decisions]: of term 0's, along the shocks */
 
+  int markup; /* a price less its cost, where that holds the shock; or NF_ZERO */
+
   int checked_count;
   int *checked; /* what the data alone decides, and must be finite */
   int jump_count;
@@ -151,7 +153,7 @@ typedef struct {
   nf_pairs numbered; /* the columns that a change gives numbers to */
 } nf_purpose;
 
-typedef struct {
+typedef struct nf_compiled_model {
   const pb_model *model;
   nf_source source;
   nf_purpose purpose;
@@ -182,6 +184,15 @@ typedef struct {
   nf_slack *constraints;
   size_t role_count;
   nf_role *roles; /* the model's own, then one for each entry of `players` */
+
+  /* In a fit, each of the model's equations is compiled as a game of its own, on the same graph and
+   * θ: one player, whose marginal utility is minus the residual. The first equation that has a
+   * parameter estimates it, and later ones and the utility hold it. */
+  struct nf_compiled_model *equations;
+  size_t equation_count;
+  const pb_equation *equation;         /* that this one stands for; NULL for the game */
+  int estimated_by[NF_MAX_PARAMETERS]; /* that equation + 1, or 0 for the game */
+  bool is_held[NF_MAX_PARAMETERS];     /* by a later equation or the utility */
 
   int sum_count;          /* the sums through which rivals' decisions reach a marginal utility */
   int *sum_gradients;     /* [sums][decisions]: how a row's decision moves each */

@@ -8,6 +8,7 @@
 #include "formula/rewrite.h"
 #include "model/instruments.h"
 #include "model/plans.h"
+#include "model/pricing.h"
 
 static int *new_nodes(const nf_compiled_model *compiled, int rows, int columns) {
   return nf_arena_array(compiled->arena, (size_t)rows, (size_t)columns, sizeof(int));
@@ -147,6 +148,7 @@ static bool differentiate_role(nf_compiled_model *compiled, nf_role *role) {
   }
   for (int j = 0; j < compiled->constraint_count; j++)
     role->slacks[role->slack_count++] = compiled->constraints[j];
+  role->markup = nf_find_markup(compiled, role);
   return classify(compiled, role);
 }
 
@@ -245,8 +247,21 @@ bool nf_model_differentiate(nf_compiled_model *compiled, nf_error *error) {
   ok = ok && differentiate_game(compiled) && nf_make_plans(compiled);
   if (ok && !compiled->graph.too_nested) return true;
   return nf_arena_ok(compiled->arena, error) &&
-         nf_source_reject(&compiled->source, nf_place_at("utility"), error,
+         nf_source_reject(&compiled->source, compiled->roles->place, error,
                           ok ? "a decision stands in aggregates that are nested too deeply: three "
                                "that include links, or two different ones with own()"
                              : "the formulas and their derivatives are too large");
+}
+
+bool nf_is_linear(nf_compiled_model *compiled, const nf_role *role) {
+  bool linear = true;
+  for (int k = 0; k < role->parameter_count; k++) {
+    int term = nf_partial(&compiled->graph, role->utility,
+                          nf_leaf(&compiled->graph, NF_PARAMETER, role->parameter_ids[k]));
+    linear &= !compiled->graph.nodes[term].parametric;
+  }
+  for (const nf_node *node = compiled->graph.nodes;
+       node < compiled->graph.nodes + compiled->graph.count; node++)
+    linear &= !node->parametric || (node->operation != NF_ABOVE && node->operation != NF_EQUAL);
+  return linear;
 }

@@ -7,4 +7,7 @@
 /* Fills in the nodes and plans, once each role has its parsed `utility`. */
 bool nf_model_differentiate(nf_compiled_model *compiled, nf_error *error);
 
+/* Whether the role's utility is linear in its parameters. */
+bool nf_is_linear(nf_compiled_model *compiled, const nf_role *role);
+
 #endif

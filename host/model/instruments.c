@@ -64,6 +64,19 @@ bool nf_is_instrumented(const nf_compiled_model *compiled, int root) {
   return unlisted && excluded;
 }
 
+/* Whether an equation explains the column: its residual has it, and its instruments do not. */
+static bool is_explained(const nf_compiled_model *compiled, int node) {
+  bool explained = false;
+  for (const nf_compiled_model *own = compiled->equations; own && own < compiled->equations + compiled->equation_count; own++) {
+    bool *marks[] = {nodes_under(compiled, own->roles->utility), nodes_under(compiled, NF_ZERO)};
+    for (size_t i = 0; marks[1] && i < compiled->model->equations[own - compiled->equations]->n_instruments; i++)
+      nf_graph_mark(&compiled->graph, own->given_instruments[i], true, marks[1]);
+    explained |= marks[0] && marks[1] && marks[0][node] && !marks[1][node];
+    for (size_t i = 0; i < 2; i++) free(marks[i]);
+  }
+  return explained;
+}
+
 static int mean_of_others(nf_graph *graph, int kernel, int node) {
   if (kernel == 0) return nf_others_mean(graph, node);
   int sum = nf_sum(graph, kernel, node);
@@ -134,7 +147,8 @@ bool nf_choose_instruments(nf_compiled_model *compiled, nf_role *role) {
         node->operation == NF_LAG ? &graph->nodes[compiled->lags[node->index].node] : node;
     bool is_label =
         source->operation == NF_COLUMN && compiled->column_kinds[source->index] != NF_NUMBERS;
-    if (reached[n] && (node->operation == NF_COLUMN || node->operation == NF_LAG) && !is_label)
+    if (reached[n] && (node->operation == NF_COLUMN || node->operation == NF_LAG) && !is_label &&
+ !(node->operation == NF_COLUMN && is_explained(compiled, n)))
       add_own(compiled, role, n);
   }
   for (int i = 0; i < role->parameter_count * compiled->decision_count; i++) {

@@ -44,6 +44,7 @@ static void mark_effects(const marker *m) {
 
 static void mark_residuals(const marker *m) {
   mark(m, m->role->marginals, m->compiled->decision_count);
+  mark(m, &m->role->markup, 1);
   mark(m, m->role->shock_tangents, m->compiled->decision_count);
   mark_bindings(m);
 }
@@ -138,7 +139,7 @@ static void list_data_parts(const nf_graph *graph, int id, bool *seen, nf_role *
   if (id == NF_NO_NODE || seen[id]) return;
   const nf_node *node = &graph->nodes[id];
   seen[id] = true;
-  if (!node->parametric && !node->shocked && !node->paired) {
+  if (nf_is_data(node) && !node->paired) {
     role->checked[role->checked_count++] = id;
     return;
   }

@@ -123,6 +123,14 @@ static int resolve_data(context *c, const char *name, nf_name_use use, nf_place 
   return nf_leaf(&compiled->graph, is_decision ? NF_DECISION : NF_COLUMN, column);
 }
 
+static int resolve_parameter(const context *c, int id) {
+  nf_compiled_model *compiled = c->compiled;
+  bool held = compiled->estimated_by[id] && !compiled->purpose.hypothetical &&
+              (c->kind == NF_IN_UTILITY || c->kind == NF_IN_EQUATION);
+  compiled->is_held[id] |= held;
+  return nf_leaf(&compiled->graph, held ? NF_HELD : NF_PARAMETER, id);
+}
+
 static int resolve_plainly(context *c, const char *name, nf_name_use use, int offset,
                            nf_error *error) {
   nf_compiled_model *compiled = c->compiled;
@@ -142,12 +150,12 @@ static int resolve_plainly(context *c, const char *name, nf_name_use use, int of
   int shock = use != NF_QUOTED_NAME ? find_shock(compiled->model, name) : -1;
   const double *constant = may_be_declared ? nf_model_constant(compiled->model, name) : NULL;
   bool of_utility = c->kind == NF_IN_UTILITY || c->kind == NF_IN_OBJECTIVE;
-  if ((parameter >= 0 && !of_utility && c->kind != NF_IN_RESTRICTION) ||
+  if ((parameter >= 0 && !of_utility && c->kind != NF_IN_RESTRICTION && c->kind != NF_IN_EQUATION) ||
       (shock >= 0 && !of_utility)) {
     return refuse_name(error, "the %s '%.60s' cannot stand here",
                        shock >= 0 ? "shock" : "parameter", name);
   }
-  if (parameter >= 0) return nf_leaf(&compiled->graph, NF_PARAMETER, parameter);
+  if (parameter >= 0) return resolve_parameter(c, parameter);
   if (shock >= 0) return nf_leaf(&compiled->graph, NF_SHOCK, shock);
   return constant ? nf_constant(&compiled->graph, *constant)
                   : resolve_data(c, name, use, place, error);
@@ -285,6 +293,25 @@ bool nf_model_parse(nf_compiled_model *compiled, const char *text, nf_place plac
                     nf_formula_kind kind, const nf_role *role, nf_parsed *parsed, nf_error *error) {
   return parse_whole(&(context){.compiled = compiled, .kind = kind, .role = role}, text, place,
                      false, parsed, error);
+}
+
+int *nf_model_parse_instruments(nf_compiled_model *compiled, char *const *texts, size_t count,
+                                const char *prefix, nf_error *error) {
+  int *nodes = NF_NEW(compiled->arena, int, count);
+  if (!nf_arena_ok(compiled->arena, error)) return NULL;
+  for (size_t i = 0; i < count; i++) {
+    nf_place place = nf_place_at("%sinstruments[%zu]", prefix, i);
+    nf_parsed parsed = {0};
+    if (!nf_model_parse(compiled, texts[i], place, NF_IN_INSTRUMENT, NULL, &parsed, error)) return NULL;
+    if (compiled->graph.nodes[parsed.node].moving || compiled->graph.nodes[parsed.node].observes) {
+      nf_source_error(&compiled->source, place, error,
+                      "'%.200s' holds a decision of the current round, which the noise moves, so it "
+                      "cannot be an instrument; its lag() can", texts[i]);
+      return NULL;
+    }
+    nodes[i] = parsed.node;
+  }
+  return nodes;
 }
 
 bool nf_model_parse_quantity(nf_compiled_model *compiled, size_t index, int *node,

@@ -7,6 +7,7 @@
 
 typedef enum {
   NF_IN_UTILITY,
+  NF_IN_EQUATION,
   NF_IN_OBJECTIVE,
   NF_IN_CONSTRAINT,
   NF_IN_RESTRICTION,
@@ -19,6 +20,10 @@ typedef enum {
  * a definition, or else a column, which is added to the compiled model' columns. */
 bool nf_model_parse(nf_compiled_model *compiled, const char *text, nf_place place,
                     nf_formula_kind kind, const nf_role *role, nf_parsed *parsed, nf_error *error);
+
+/* The nodes of a list of instruments, whose key starts with `prefix`. NULL on failure. */
+int *nf_model_parse_instruments(nf_compiled_model *compiled, char *const *texts, size_t count,
+                                const char *prefix, nf_error *error);
 
 /* The formula of the model's quantity with that index. */
 bool nf_model_parse_quantity(nf_compiled_model *compiled, size_t index, int *node, nf_error *error);

@@ -81,6 +81,7 @@ static void spell(const speller *s, int id, int outer) {
       nf_text_printf(s->out, lag->steps > 1 ? ", %d)" : ")", lag->steps);
       break;
     }
+    case NF_HELD: nf_text_add(s->out, s->compiled->parameters.items[node->index]); break;
     case NF_COUNT: nf_text_add(s->out, "count()"); break;
     case NF_PER_OTHER: nf_text_add(s->out, "(1 / (count() - 1))"); break;
     case NF_SUM:

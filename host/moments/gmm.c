@@ -60,7 +60,7 @@ static double *first_stage_residuals(nf_gmm *g) {
   return left;
 }
 
-static bool start_equation(nf_gmm *g, double *left, const double *theta, nf_error *error) {
+static bool start_system(nf_gmm *g, double *left, const double *theta, nf_error *error) {
   const nf_regression *r = g->r;
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
@@ -77,7 +77,7 @@ static bool start_equation(nf_gmm *g, double *left, const double *theta, nf_erro
     return false;
   nf_transpose(basis, n, count, left, n);
   g->levels = NF_NEW(&g->arena, double, r->about->effect_count);
-  return nf_equation_create(r, theta, left, count, &g->arena, &g->equation) ||
+  return nf_censored_create(r, theta, left, count, &g->arena, &g->system) ||
          nf_out_of_memory(error);
 }
 
@@ -94,8 +94,8 @@ typedef struct {
 } iteration;
 
 static bool linearise(iteration *it, double shift) {
-  nf_equation *e = &it->g->equation;
-  if (!nf_equation_evaluate(e, shift)) return false;
+  nf_censored *e = &it->g->system;
+  if (!nf_censored_evaluate(e, shift)) return false;
   double last = it->change;
   it->change = 0;
   for (size_t i = 0; i < e->rows; i++) {
@@ -124,7 +124,7 @@ static bool fit_locally(const iteration *it) {
   double *y = it->rows + (p->count + q) * q;
   double limited[NF_MAX_PARAMETERS];
   for (size_t i = 0; i < p->count; i++)
-    y[i] = p->moments[i * (q + 1) + q] + nf_dot(p->direct + i * q, g->equation.unknowns, (int)q);
+    y[i] = p->moments[i * (q + 1) + q] + nf_dot(p->direct + i * q, g->system.unknowns, (int)q);
   if (!it->weights && !nf_linearised_fit(g->fit, g->block, p->count, p->direct, y, it->error))
     return false;
   /* Where a limit or the least norm settles θ, only A as the Jacobian meets its optimality
@@ -140,7 +140,7 @@ static bool fit_locally(const iteration *it) {
   nf_multiply(p->count, q, width, nf_as_is(basis, width), nf_as_is(along, q + 1), 0, it->rows);
   nf_multiply(p->count, 1, width, nf_as_is(basis, width), nf_as_is(along + q, q + 1), 0, y);
   for (size_t i = 0; i < p->count; i++)
-    y[i] += nf_dot(it->rows + i * q, g->equation.unknowns, (int)q);
+    y[i] += nf_dot(it->rows + i * q, g->system.unknowns, (int)q);
   if (!nf_linearised_fit(g->fit, g->block, p->count, it->rows, y, it->error)) return false;
   if (held) nf_block_fit_move(&g->fit->system.blocks[g->block], limited);
   return true;
@@ -150,7 +150,7 @@ static nf_direction direction(void *context, double shift, double norm) {
   (void)shift, (void)norm;
   iteration *it = context;
   nf_gmm *g = it->g;
-  nf_equation *e = &g->equation;
+  nf_censored *e = &g->system;
   int d = g->r->decisions;
   int q = g->r->parameters;
   bool coupled = fabs(nf_dot(e->precision, e->second_moment, d * d) / d - 1) <
@@ -174,10 +174,10 @@ static nf_direction direction(void *context, double shift, double norm) {
 static bool take_step(void *context, double length) {
   const iteration *it = context;
   nf_gmm *g = it->g;
-  nf_equation *e = &g->equation;
+  nf_censored *e = &g->system;
   length *= it->length;
   nf_add_scaled(e->unknowns, length, it->step, (int)e->width - 1);
-  nf_equation_rescale(
+  nf_censored_rescale(
       e, exp(fmin(fmax(length * it->step[e->width - 1], -LONGEST_RESCALING), LONGEST_RESCALING)));
   if (!g->r->effects) return true;
   size_t size = g->r->effects->size;
@@ -193,18 +193,18 @@ static bool take_step(void *context, double length) {
 static bool iterate(iteration *it, bool *converged) {
   static const nf_newton_problem problem = {residual, direction, take_step, NULL, NULL};
   nf_gmm *g = it->g;
-  it->step = NF_NEW(&g->arena, double, g->equation.width);
-  it->before = NF_NEW(&g->arena, double, g->equation.rows);
-  it->size = fmax(nf_norm(g->r->y, g->equation.rows, 1),
-                  sqrt(g->equation.covariance[0] * (double)g->r->observations));
+  it->step = NF_NEW(&g->arena, double, g->system.width);
+  it->before = NF_NEW(&g->arena, double, g->system.rows);
+  it->size = fmax(nf_norm(g->r->y, g->system.rows, 1),
+                  sqrt(g->system.covariance[0] * (double)g->r->observations));
   it->shift = it->steps ? 0 : 1 / SHIFT_DECAY;
   it->steps = 0;
   it->length = 1;
-  g->equation.free_decisions = 0;
+  g->system.free_decisions = 0;
   if (!nf_arena_ok(&g->arena, it->error)) return false;
   double change =
       nf_newton(&problem, it, (nf_newton_options){.steps = MOST_STEPS, .tolerance = CONVERGED});
-  if (change <= NEARLY_CONVERGED) nf_equation_condition_scale(&g->equation);
+  if (change <= NEARLY_CONVERGED) nf_censored_condition_scale(&g->system);
   *converged = !it->failed && !isnan(change) && linearise(it, LEAST_SHIFT) && direction(it, 0, 0) &&
                change <= NEARLY_CONVERGED;
   return !it->failed;
@@ -219,7 +219,7 @@ static bool reweigh(iteration *it, double *weights, bool *converged) {
   if (!any || !*converged || !g->fixed_weights || g->profile.count == it->width ||
       it->width < (size_t)g->r->parameters)
     return true;
-  if (!nf_profile_weights(&g->equation, g->instruments, &g->profile, weights))
+  if (!nf_profile_weights(&g->system, g->instruments, &g->profile, weights))
     return nf_out_of_memory(it->error);
   if (!nf_linearised_fit(g->fit, g->block, g->profile.count, weights, g->profile.moments,
                          it->error))
@@ -235,7 +235,7 @@ static bool reweigh(iteration *it, double *weights, bool *converged) {
 static bool start_iteration(iteration *it, double *left) {
   nf_gmm *g = it->g;
   iteration held = {g, .error = it->error};
-  bool ok = start_equation(g, left, g->tangent_at ? g->tangent_at : local_fit(g)->beta, it->error) &&
+  bool ok = start_system(g, left, g->tangent_at ? g->tangent_at : local_fit(g)->beta, it->error) &&
             (!g->tangent_at || iterate(&held, &(bool){false}));
   it->steps = held.steps;
   return ok;
@@ -260,7 +260,7 @@ static bool is_informative(const nf_regression *r) {
   return false;
 }
 
-static bool bends_the_wrong_way(const nf_equation *e) {
+static bool bends_the_wrong_way(const nf_censored *e) {
   const nf_regression *r = e->r;
   double balance = 0;
   for (size_t i = 0; r->kinks && i < e->rows; i++) {
@@ -299,10 +299,10 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
         !reweigh(&it, weights, &converged))
       return false;
     measure_errors(fit, errors[1]);
-    g->no_maximum = bends_the_wrong_way(&g->equation);
+    g->no_maximum = bends_the_wrong_way(&g->system);
   }
   nf_copy(g->fit->beta + fit->block.offset,
-          converged || !g->equation.r ? fit->beta : g->equation.unknowns, (int)q);
+          converged || !g->system.r ? fit->beta : g->system.unknowns, (int)q);
   for (size_t k = 0; k < q; k++)
     g->fit->status[fit->block.offset + k] =
         fit->basis.unidentified[k] || errors[1][k] > LOST * errors[0][k] ? NF_UNIDENTIFIED
@@ -314,7 +314,7 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
 bool nf_gmm_influence(nf_gmm *g, nf_influence *influence) {
   const nf_regression *r = g->r;
   if (g->profile.moments)
-    return nf_profile_influence(&g->equation, g->instruments, &g->profile, &g->arena, influence);
+    return nf_profile_influence(&g->system, g->instruments, &g->profile, &g->arena, influence);
   double *noise = NF_NEW(&g->arena, double, rows_of(r));
   for (size_t i = 0; noise && i < rows_of(r); i++)
     noise[i] =
@@ -341,7 +341,7 @@ bool nf_gmm_first_stage_errors(const nf_gmm *g, double *errors) {
   double *left = nf_gmm_fitted(g, &scratch);
   for (size_t i = 0; left && i < d * n * q; i++) left[i] = g->x[i] - left[i];
   for (size_t i = 0; left && i < (d + 1) * n; i++) {
-    const double *slopes = g->equation.slopes + (i % n * (d + 1) + i / n) * d;
+    const double *slopes = g->system.slopes + (i % n * (d + 1) + i / n) * d;
     for (size_t a = 0; a < d; a++)
       nf_add_scaled(errors + i * q, slopes[a], left + (a * n + i % n) * q, (int)q);
   }
@@ -365,7 +365,7 @@ bool nf_gmm_rows(const void *instruments, size_t block, const nf_regression *r, 
   rows->y = ok ? rows->x + (rows->observations + q) * q : NULL;
   if (ok && g.censored && is_informative(r)) {
     double *left = first_stage_residuals(&g);
-    ok = left && start_equation(&g, left, beta, &ignored) &&
+    ok = left && start_system(&g, left, beta, &ignored) &&
          iterate(&(iteration){&g, .error = &ignored}, &(bool){false});
   }
   for (size_t i = 0; ok && g.profile.moments && i < rows->observations; i++) {

@@ -30,7 +30,7 @@ typedef struct {
   size_t censored;       /* observations */
   bool no_maximum;       /* the answer makes a kink convex, where decisions gather on it */
   double *levels;        /* [effects]: α, beyond least squares' */
-  nf_equation equation;  /* where some are censored, as is the next */
+  nf_censored system;  /* where some are censored, as is the next */
   nf_profile profile;
 } nf_gmm;
 

@@ -305,6 +305,7 @@ bool nf_name_instruments(const nf_game *game, const nf_arrangement *arrangement,
     }
   }
   for (int id = 0; id < (int)compiled->parameters.count; id++) {
+    if (compiled->estimated_by[id]) continue;
     bool has_levels = !arrangement->by_pool && game->levels[id].count > 1;
     bool is_constant = compiled->given_instruments && nf_term_is_constant(compiled, id) &&
                        !arrangement->is_effect[id];

@@ -9,7 +9,7 @@ bool nf_noise_law_create(const nf_game *game, size_t blocks, nf_arena *arena, nf
 }
 
 static void add_censored(const nf_gmm *g, const nf_noise_law *law, nf_block_noise *own) {
-  const nf_equation *e = &g->equation;
+  const nf_censored *e = &g->system;
   const nf_regression *r = g->r;
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;

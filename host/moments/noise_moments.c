@@ -31,7 +31,7 @@ static double chance_below(const nf_noise_set *set, const nf_generalised_residua
 /* Also the scores of the estimate, [width][observations], whose first columns hold ZZᵀX. */
 static void read_row(const nf_gmm *g, size_t k, const double *fitted, double *scores,
                      const nf_noise_moments *out) {
-  const nf_equation *e = &g->equation;
+  const nf_censored *e = &g->system;
   size_t n = g->r->observations;
   size_t d = (size_t)g->r->decisions;
   size_t q = (size_t)g->r->parameters;
@@ -60,7 +60,7 @@ bool nf_noise_moments_add(const nf_gmm *g, const nf_noise_moments *out) {
   const nf_regression *r = g->r;
   if (!g->profile.moments) return true;
   size_t n = r->observations;
-  size_t width = g->equation.width + (size_t)r->decisions;
+  size_t width = g->system.width + (size_t)r->decisions;
   nf_arena scratch = {0};
   const double *fitted = nf_gmm_fitted(g, &scratch);
   double *scores = NF_MATRIX(&scratch, width, n);

@@ -8,13 +8,13 @@
 /* An instrument that lives only in such rows keeps its plain first stage. */
 #define RIDGE 1e-4
 
-static const double *slopes_of(const nf_equation *e, size_t k, size_t component) {
+static const double *slopes_of(const nf_censored *e, size_t k, size_t component) {
   size_t d = (size_t)e->r->decisions;
   return e->slopes + (k * (d + 1) + component) * d;
 }
 
 /* values = (DᵀWD)⁻¹ Dᵀ·column, and column = D·values. */
-static bool fit_effects(const nf_equation *e, const nf_profile *p, double *column, double *values) {
+static bool fit_effects(const nf_censored *e, const nf_profile *p, double *column, double *values) {
   for (size_t i = 0; i < e->rows; i++) column[i] /= p->roots[i];
   memset(values, 0, p->effects->size * sizeof *values);
   if (!nf_effects_absorb(p->effects, column, false, values)) return false;
@@ -23,7 +23,7 @@ static bool fit_effects(const nf_equation *e, const nf_profile *p, double *colum
 }
 
 /* out −= (∂u/∂r)·column, in its first `components`, for entries `stride` apart. */
-static void subtract_response(const nf_equation *e, const double *column, size_t components,
+static void subtract_response(const nf_censored *e, const double *column, size_t components,
                               double *out, size_t stride) {
   size_t n = e->r->observations;
   for (size_t c = 0; c < components; c++) {
@@ -34,7 +34,7 @@ static void subtract_response(const nf_equation *e, const double *column, size_t
   }
 }
 
-static bool eliminate_effects(nf_equation *e, nf_profile *p) {
+static bool eliminate_effects(nf_censored *e, nf_profile *p) {
   size_t n = e->r->observations;
   size_t stride = e->width + 1;
   double *column = NF_NEW(&p->arena, double, e->rows);
@@ -53,7 +53,7 @@ static bool eliminate_effects(nf_equation *e, nf_profile *p) {
 }
 
 /* The equations of ρ and s, [controls + 1][width + 1]. */
-static void sum_nuisance(const nf_equation *e, bool coupled, double *sums) {
+static void sum_nuisance(const nf_censored *e, bool coupled, double *sums) {
   size_t stride = e->width + 1;
   size_t q = (size_t)e->r->parameters;
   double *last = sums + e->controls * stride;
@@ -66,7 +66,7 @@ static void sum_nuisance(const nf_equation *e, bool coupled, double *sums) {
   last[e->width - 1] = fmax(last[e->width - 1], 1e-3 * (double)e->r->observations);
 }
 
-bool nf_profile_moments(nf_equation *e, const nf_instruments *z, bool coupled, nf_profile *p) {
+bool nf_profile_moments(nf_censored *e, const nf_instruments *z, bool coupled, nf_profile *p) {
   size_t q = (size_t)e->r->parameters;
   size_t m = e->controls + 1;
   size_t stride = e->width + 1;
@@ -105,7 +105,7 @@ bool nf_profile_moments(nf_equation *e, const nf_instruments *z, bool coupled, n
   return true;
 }
 
-bool nf_profile_weights(const nf_equation *e, const nf_instruments *z, const nf_profile *p,
+bool nf_profile_weights(const nf_censored *e, const nf_instruments *z, const nf_profile *p,
                         double *weights) {
   size_t d = (size_t)e->r->decisions;
   size_t q = (size_t)e->r->parameters;
@@ -140,7 +140,7 @@ bool nf_profile_weights(const nf_equation *e, const nf_instruments *z, const nf_
 }
 
 /* out = (∂u/∂r)ᵀ × moment j's instruments, [rows]. */
-static void pull_back(const nf_equation *e, const double *instruments, size_t count, size_t j,
+static void pull_back(const nf_censored *e, const double *instruments, size_t count, size_t j,
                       double *out) {
   size_t n = e->r->observations;
   size_t d = (size_t)e->r->decisions;
@@ -155,7 +155,7 @@ static void pull_back(const nf_equation *e, const double *instruments, size_t co
 
 /* Z less what the equations of η take from its moments. With controls, the first stage's error
  * Z(Π̂ − Π) moves r too, which makes d more components (Murphy and Topel). */
-static bool correct_instruments(const nf_equation *e, const nf_instruments *z, const nf_profile *p,
+static bool correct_instruments(const nf_censored *e, const nf_instruments *z, const nf_profile *p,
                                 nf_arena *arena, double *out) {
   size_t n = e->r->observations;
   size_t count = p->count;
@@ -185,7 +185,7 @@ static bool correct_instruments(const nf_equation *e, const nf_instruments *z, c
   return true;
 }
 
-bool nf_profile_influence(const nf_equation *e, const nf_instruments *z, const nf_profile *p,
+bool nf_profile_influence(const nf_censored *e, const nf_instruments *z, const nf_profile *p,
                           nf_arena *arena, nf_influence *influence) {
   size_t n = e->r->observations;
   size_t q = (size_t)e->r->parameters;

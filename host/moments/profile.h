@@ -7,7 +7,7 @@
 #ifndef NF_MOMENTS_PROFILE_H
 #define NF_MOMENTS_PROFILE_H
 
-#include "moments/equation.h"
+#include "moments/censored.h"
 #include "moments/instruments.h"
 
 typedef struct {
@@ -25,14 +25,14 @@ typedef struct {
   double *levels;      /* [width + 1][effects]: α moves by the last less the others × δγ */
 } nf_profile;
 
-/* Of the equation's last evaluation, whose `system` loses what the effects take up. Unless
+/* Of the last evaluation, whose rows lose what the effects take up. Unless
  * `coupled`, θ and s are taken not to affect each other. False if memory ran out. */
-bool nf_profile_moments(nf_equation *equation, const nf_instruments *instruments, bool coupled,
+bool nf_profile_moments(nf_censored *system, const nf_instruments *instruments, bool coupled,
                         nf_profile *profile);
 
 /* Turns ZᵀX, [count][parameters], into efficient weights (ZᵀSZ)⁻¹ ZᵀSX with S = ∂u/∂r, in the
  * columns that hold decisions. False if memory ran out. */
-bool nf_profile_weights(const nf_equation *equation, const nf_instruments *instruments,
+bool nf_profile_weights(const nf_censored *system, const nf_instruments *instruments,
                         const nf_profile *profile, double *weights);
 
 /* Each observation's part in the moments is Σ_c instruments[c][k] × noise[c][k], with all that it
@@ -49,7 +49,7 @@ typedef struct {
 } nf_influence;
 
 /* False if memory ran out. */
-bool nf_profile_influence(const nf_equation *equation, const nf_instruments *instruments,
+bool nf_profile_influence(const nf_censored *system, const nf_instruments *instruments,
                           const nf_profile *profile, nf_arena *arena, nf_influence *influence);
 
 #endif

@@ -105,7 +105,7 @@ static const uint32_t *blocks_of(const arranger *a, size_t id) {
 
 static bool is_unlimited(const arranger *a, size_t id) {
   const nf_compiled_model *compiled = a->game->compiled;
-  bool unlimited = a->out->kinds[id] == NF_PLAIN_TERM;
+  bool unlimited = a->out->kinds[id] == NF_PLAIN_TERM && !compiled->is_held[id];
   for (size_t i = 0; i < compiled->model->n_restrictions; i++)
     unlimited &= compiled->restrictions[i].weights[id] == 0;
   for (size_t i = 0; i < compiled->model->n_tests; i++)
@@ -197,7 +197,7 @@ static bool refuse_width(const arranger *a, const nf_columns *block, nf_error *e
       &a->game->compiled->source, nf_place_at("parameters"), error,
       "'%.60s' has a value for each of too many levels, which shared parameters tie together: %d "
       "in all, for a limit of %d. Only a parameter that has no bound, restriction or test, "
-      "and whose term holds no decision, may have more",
+      "whose term holds no decision, and that no equation passes on, may have more",
       last->name, block->parameters, NF_MAX_PARAMETERS);
 }
 

@@ -4,6 +4,8 @@
 
 #include "base/number.h"
 #include "result/listing.h"
+#include "base/name_list.h"
+#include "inference/robust/first_stage.h"
 
 enum { MOST_COALITIONS = 8 };
 
@@ -118,7 +120,7 @@ static void explain_instruments(const nf_view *view, const char *name, nf_text *
                        ? help
                        : "Their terms are collinear or never vary; drop or pin one");
   }
-  if (weak > 0 && weakest) {
+  if (weak > 0 && weakest && (result->n_equations == 0 || weakest->strength < NF_WEAK_INSTRUMENTS)) {
     nf_text_printf(out,
                    "The instruments are weak (F as low as %s), so read the intervals and not the "
                    "values of the %zu marked weak. %s, or more rounds.\n",
@@ -144,10 +146,11 @@ static void explain_overidentification(const pb_result *result, const char *name
     if (!worst || test->p_value < worst->p_value) worst = test;
   }
   if (worst && worst->p_value * count < 0.05) {
+    const char *equation = strstr(worst->test, ") of ");
     nf_text_printf(out,
-                   "The instruments disagree for %s (Hansen's J, p = %s): the utility may lack a "
+                   "The instruments disagree for %s (Hansen's J, p = %s): the %s may lack a "
                    "term, or an instrument be invalid.\n",
-                   worst->player, nf_format_rounded(worst->p_value, 2).text);
+                   equation ? equation + strlen(") of ") : worst->player, nf_format_rounded(worst->p_value, 2).text, equation ? "model" : "utility");
   }
 }
 
@@ -163,6 +166,26 @@ static void explain_errors(const pb_result *result, nf_text *out) {
   }
 }
 
+static void explain_equations(const pb_result *result, nf_text *out) {
+  for (size_t e = 0; e < result->n_equations; e++) {
+    const pb_fitted_equation *own = result->equations[e];
+    nf_name_list names = {0};
+    for (size_t k = 0; k < own->n_parameters; k++) nf_name_list_add(&names, own->parameters[k], NULL);
+    nf_text_printf(out, "The %.60s equation gives %s", own->name, names.count ? nf_name_list_text(&names) : "no parameter of its own");
+    if (own->has_strength) nf_text_printf(out, " (first-stage F %s; below 10 is weak)", nf_format_rounded(own->strength, 3).text);
+    nf_text_add(out, ". ");
+  }
+  bool joint = result->structural && result->model->gmm->joint && result->n_equations > 0;
+  bool two_steps = result->structural && result->model->gmm->steps > 1;
+  if (joint) {
+    nf_text_printf(out, "All is fitted together, by %s-step GMM.\n", two_steps ? "two" : "one");
+  } else if (result->n_equations > 0) {
+    nf_text_printf(out, "The game is fitted next, %sand its intervals carry that doubt.\n", two_steps ? "each by two-step GMM, " : "");
+  } else if (two_steps) {
+    nf_text_add(out, "It is fitted by two-step GMM.\n");
+  }
+}
+
 void nf_explain_parameters(const nf_view *view, nf_text *out) {
   if (view->parameters == 0) return;
   const pb_result *result = view->result;
@@ -171,6 +194,7 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
   const pb_loan *loan = nf_interval_source_of(result, name);
   bool robust = estimator && estimator->method->robust;
   if (result->structural) explain_errors(result, out);
+  explain_equations(result, out);
   explain_instruments(view, name, out);
   nf_view_tell_shrinkage(view, view->interval, out);
   const pb_structural *whole = result->structural;

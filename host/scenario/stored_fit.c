@@ -140,6 +140,13 @@ static const bool *levels_in_use(nf_what_if *w, size_t id) {
   return used;
 }
 
+/* An equation's parameter may be in no utility. */
+static bool is_read(const nf_compiled_model *compiled, int id) {
+  bool read = !compiled->estimated_by[id];
+  for (size_t r = 0; r < compiled->role_count; r++) read |= nf_role_parameter(&compiled->roles[r], id) >= 0;
+  return read;
+}
+
 /* Where parameters are shared, a new level is taken to be a typical one. */
 static void fill_new_levels(const reader *r) {
   nf_what_if *w = r->w;
@@ -155,7 +162,7 @@ static void fill_new_levels(const reader *r) {
       count += used[level];
       example = used[level] ? level : example;
     }
-    if (count > 0 && r->counts[id] > 0)
+    if (count > 0 && r->counts[id] > 0 && is_read(&w->base.compiled, (int)id))
       nf_text_printf(&w->notes,
                      "warning: the fit has no %s for %zu level%s, such as '%.60s'. The mean of the "
                      "others stands in, and the intervals leave out that doubt.\n",

@@ -7,6 +7,7 @@
 #include "regress/system.h"
 
 #define NF_TEST_LEVEL 0.05
+#define NF_HANSEN_J "overidentification (Hansen's J)"
 
 /* How an estimate may move: along `size` free coordinates of a block's local fit. */
 typedef struct {

@@ -163,7 +163,7 @@ bool nf_hansen_j(const nf_moments *m, nf_arena *arena, nf_test *test) {
   nf_scores scores = {
       m->observations, m->components, size, nf_as_is(m->scores + m->free, m->count), {0}, m->noise};
   double *moments = NF_NEW(arena, double, size);
-  *test = (nf_test){.name = "overidentification (Hansen's J)",
+  *test = (nf_test){.name = NF_HANSEN_J,
                     .statistic = NAN,
                     .degrees = (double)size,
                     .p_value = NAN};

@@ -7,9 +7,29 @@
 #include "inference/resample.h"
 #include "inference/robust/intervals.h"
 
-/* `uncertainties` is [blocks]. Only as many are drawn as will be stored. NULL on failure. */
+/* One estimate as a sum of terms, each of which a numbered draw multiplies. */
+typedef struct {
+  size_t count;
+  const uint32_t *draws;
+  const double *psi;
+} nf_terms;
+
+/* The draws of fits that follow each other on the same data. A part of the data has one draw in all
+ * of them, which gives their estimates' covariance, and their replicates too. */
+typedef struct {
+  size_t count, blocks; /* of all those fits */
+  const uint64_t *keys; /* [count] */
+  nf_terms *terms;      /* [the last fit's columns] */
+} nf_shared_draws;
+
+/* `uncertainties` is [blocks], as for the next. NULL if memory ran out. */
+nf_shared_draws *nf_share_draws(const nf_system *system, const nf_uncertainty *uncertainties,
+                                const nf_shared_draws *earlier, nf_arena *arena);
+
+/* Only as many are drawn as will be stored. `earlier` is NULL for a fit that shares its draws with
+ * no other. NULL on failure. */
 nf_resampled *nf_draw_replicates(const nf_system *system, const nf_uncertainty *uncertainties,
-                                 nf_resampling resampling, const nf_engine *engine,
+                                 const nf_shared_draws *earlier, nf_resampling resampling, const nf_engine *engine,
                                  const nf_parallel *parallel, nf_arena *arena, nf_error *error);
 
 #endif

@@ -5,8 +5,8 @@
  * with D the effects' design. V are Smith and Blundell's controls, the first-stage residuals of
  * endogenous columns. Each observation has d components of u, and then the score of the noise's
  * scale s. The unknowns γ = (θ, ρ, log s) have columns in the Jacobian, and α does not. */
-#ifndef NF_MOMENTS_EQUATION_H
-#define NF_MOMENTS_EQUATION_H
+#ifndef NF_MOMENTS_CENSORED_H
+#define NF_MOMENTS_CENSORED_H
 
 #include "moments/generalised_residual.h"
 #include "regress/regression.h"
@@ -27,28 +27,28 @@ typedef struct {
   double *slopes; /* [observations][d + 1][d]: ∂u/∂r */
   double precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
   double second_moment[NF_MAX_DECISIONS * NF_MAX_DECISIONS]; /* the mean of E[εεᵀ] */
-} nf_equation;
+} nf_censored;
 
 /* At θ and ρ = 0, with Σ from the plain residuals. `controls` is [count][observations], and each
  * enters every decision's residual. False if memory ran out. */
-bool nf_equation_create(const nf_regression *regression, const double *theta,
+bool nf_censored_create(const nf_regression *regression, const double *theta,
                         const double *controls, size_t count, nf_arena *arena,
-                        nf_equation *equation);
+                        nf_censored *system);
 
 /* With `shift` from 0 to 1, the Jacobian moves toward the EM algorithm's, which has ∂u/∂r = I.
  * False where it is undefined. */
-bool nf_equation_evaluate(nf_equation *equation, double shift);
+bool nf_censored_evaluate(nf_censored *system, double shift);
 
 /* What observation k's condition says of its noise. `widths`, [directions][parameters], gets the
  * slopes of the half-widths in θ, for as many directions as are returned. */
-int nf_noise_set_of(const nf_equation *equation, size_t k, nf_noise_set *set, double *widths);
+int nf_noise_set_of(const nf_censored *system, size_t k, nf_noise_set *set, double *widths);
 
 /* At the solution, for its variance: takes the score of s given the noise of the decisions that
  * nothing holds. Theirs would make s look well known, yet it says nothing of the scale that u
  * depends on. */
-void nf_equation_condition_scale(nf_equation *equation);
+void nf_censored_condition_scale(nf_censored *system);
 
 /* Multiplies s by a factor, and takes Σ's shape from the last evaluation. */
-void nf_equation_rescale(nf_equation *equation, double factor);
+void nf_censored_rescale(nf_censored *system, double factor);
 
 #endif

@@ -1,4 +1,4 @@
-#include "moments/equation.h"
+#include "moments/censored.h"
 
 #include <string.h>
 
@@ -10,18 +10,18 @@
 #define LEAST_NOISE 1e-13
 #define RIDGE 1e-10
 
-static double plain_residual(const nf_equation *e, size_t i) {
+static double plain_residual(const nf_censored *e, size_t i) {
   return e->r->y[i] - e->fitted_effects[i] -
          nf_dot(e->regressors + i * (e->width - 1), e->unknowns, (int)e->width - 1);
 }
 
-bool nf_equation_create(const nf_regression *r, const double *theta, const double *controls,
-                        size_t count, nf_arena *arena, nf_equation *e) {
+bool nf_censored_create(const nf_regression *r, const double *theta, const double *controls,
+                        size_t count, nf_arena *arena, nf_censored *e) {
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
   size_t q = (size_t)r->parameters;
   size_t p = q + d * count;
-  *e = (nf_equation){r,
+  *e = (nf_censored){r,
                      d * n,
                      d * count,
                      p + 1,
@@ -38,12 +38,12 @@ bool nf_equation_create(const nf_regression *r, const double *theta, const doubl
       e->regressors[i * p + q + i / n * count + c] = controls[c * n + i % n];
     e->second_moment[i / n * (d + 1)] += pow(plain_residual(e, i), 2) / (double)n;
   }
-  nf_equation_rescale(e, NAN);
+  nf_censored_rescale(e, NAN);
   return true;
 }
 
 /* A NaN factor takes the scale from that evaluation too. */
-void nf_equation_rescale(nf_equation *e, double factor) {
+void nf_censored_rescale(nf_censored *e, double factor) {
   int d = e->r->decisions;
   double least = pow(LEAST_NOISE * nf_norm(e->r->y, e->rows, 1), 2) / (double)e->rows + 1e-200;
   double scale =
@@ -55,7 +55,7 @@ void nf_equation_rescale(nf_equation *e, double factor) {
   }
 }
 
-int nf_noise_set_of(const nf_equation *e, size_t k, nf_noise_set *set, double *widths) {
+int nf_noise_set_of(const nf_censored *e, size_t k, nf_noise_set *set, double *widths) {
   const nf_regression *r = e->r;
   int q = r->parameters;
   set->decisions = r->decisions;
@@ -79,7 +79,7 @@ int nf_noise_set_of(const nf_equation *e, size_t k, nf_noise_set *set, double *w
   return kinks;
 }
 
-void nf_equation_condition_scale(nf_equation *e) {
+void nf_censored_condition_scale(nf_censored *e) {
   int d = e->r->decisions;
   bool held[NF_MAX_DECISIONS] = {0};
   double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
@@ -99,7 +99,7 @@ void nf_equation_condition_scale(nf_equation *e) {
   for (int a = 0; a < d; a++) e->free_precision[a * d + a] *= !held[a];
 }
 
-static void subtract_free_score(const nf_equation *e, const double *residual,
+static void subtract_free_score(const nf_censored *e, const double *residual,
                                 nf_generalised_residual *u) {
   int d = e->r->decisions;
   u->value[d] += e->free_decisions;
@@ -111,7 +111,7 @@ static void subtract_free_score(const nf_equation *e, const double *residual,
   }
 }
 
-static void evaluate_row(nf_equation *e, size_t k, double shift) {
+static void evaluate_row(nf_censored *e, size_t k, double shift) {
   size_t n = e->r->observations;
   size_t d = (size_t)e->r->decisions;
   size_t p = e->width - 1;
@@ -141,7 +141,7 @@ static void evaluate_row(nf_equation *e, size_t k, double shift) {
   }
 }
 
-bool nf_equation_evaluate(nf_equation *e, double shift) {
+bool nf_censored_evaluate(nf_censored *e, double shift) {
   int d = e->r->decisions;
   double factor[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
   double weight = 0;

@@ -1,0 +1,94 @@
+#include "estimators/equations/fit.h"
+
+#include <stdlib.h>
+
+#include "estimators/equations/propagation.h"
+#include "estimators/efficient/adopt.h"
+#include "estimators/moment_fit.h"
+#include "estimators/status.h"
+#include "regress/linearise.h"
+
+static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+  nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
+  estimate->details = found;
+  return nf_arena_ok(arena, error) &&
+         nf_fit_moments(request, request->sample, (nf_moment_options){.set = NF_PLAIN_INSTRUMENTS}, arena, estimate, found, error);
+}
+
+static bool fit_in_two_steps(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+  return fit_in_one_step(request, arena, estimate, error) && nf_take_second_step(request, arena, estimate, error);
+}
+
+static bool take_sample(nf_game *game, const nf_equation_fits *fits, const nf_procedure *procedure,
+                        nf_arena *arena, nf_sample *sample, size_t *lacking, nf_error *error) {
+  nf_arrangement *arrangement = NF_NEW(arena, nf_arrangement, 1);
+  nf_regression *regressions = NULL;
+  game->held = fits->theta;
+  game->fitted = nf_rows_with_instruments(game, game->training_rounds, arena, lacking);
+  return ((arrangement && game->fitted) || nf_out_of_memory(error)) &&
+         nf_arrange(game, NULL, arena, arrangement, error) &&
+         nf_linearise_at_start(game, arrangement, arena, &regressions, error) &&
+         nf_sample_take(game, fits, arrangement, regressions, procedure->noise, &procedure->parallel, sample, error);
+}
+
+static bool check_determined(const nf_estimate *estimate, nf_error *error) {
+  const nf_sample *sample = estimate->sample;
+  const nf_compiled_model *compiled = sample->game.compiled;
+  for (size_t b = 0; b < sample->system.count; b++) {
+    const nf_regression *r = &sample->regressions[b];
+    for (int k = 0; k < r->parameters; k++) {
+      const nf_label *label = &r->about->labels[k];
+      nf_status status = nf_estimate_status(sample, estimate, b, k);
+      if (!compiled->is_held[label->id] || (status != NF_UNIDENTIFIED && !nf_has_too_few_rows(r))) continue;
+      return nf_source_reject(
+          &compiled->source, compiled->roles->place, error,
+          "the equation '%.60s' cannot determine %.60s%s%.60s, which the rest of the model needs: %s",
+          compiled->equation->name, label->name, compiled->by[label->id] == NF_BY_ALL ? "" : " of ",
+          compiled->by[label->id] == NF_BY_ALL ? "" : label->owner,
+          status == NF_TOO_FEW_ROWS ? "it has too few rows"
+          : nf_conditions_mean_nothing(&sample->game) ? "every term of its residual has a parameter"
+          : sample->system.blocks[b].basis.unidentified[k] ? "its term is collinear with the others or the effects"
+              : "it has too few instruments. List its exogenous columns, and for each other term a column that moves it and that the effects do not absorb");
+    }
+  }
+  return true;
+}
+
+bool nf_fit_equations(const nf_game *game, size_t rounds, nf_request request, bool in_two_steps,
+                      nf_arena *arena, nf_equation_fits *fits, nf_error *error) {
+  static const nf_shared_draws none = {0};
+  nf_fit_function fit = in_two_steps ? fit_in_two_steps : fit_in_one_step;
+  *fits = (nf_equation_fits){0, NF_NEW(arena, nf_estimate, game->compiled->equation_count + 1),
+                             NF_NEW(arena, double, game->theta_size), request.values_only ? NULL : &none};
+  if (!nf_arena_ok(arena, error)) return false;
+  for (; fits->count < game->compiled->equation_count; fits->count++) {
+    nf_estimate *estimate = &fits->estimates[fits->count];
+    nf_game own = nf_equation_game(game, fits->count);
+    size_t lacking = 0;
+    own.training_rounds = rounds;
+    request.name = nf_arena_printf(arena, "The %.60s equation", own.compiled->equation->name);
+    request.sample = estimate->own_sample = calloc(1, sizeof(nf_sample));
+    if (!request.sample) return nf_out_of_memory(error);
+    if (!take_sample(&own, fits, request.procedure, arena, estimate->own_sample, &lacking, error) ||
+        !(nf_estimate_start(request.sample, arena, estimate) || nf_out_of_memory(error)) ||
+        !fit(&request, arena, estimate, error) || !check_determined(estimate, error) ||
+        !nf_propagate_doubt(&request, fit, arena, estimate, error))
+      return false;
+    ((nf_moment_findings *)estimate->details)->lacking = lacking;
+    nf_fill_theta(&request.sample->game, &request.sample->system, estimate->beta, estimate->effect_offset, fits->theta);
+    fits->draws = estimate->inference.draws;
+  }
+  return true;
+}
+
+bool nf_find_held_values(const nf_game *game, size_t rounds, const nf_procedure *procedure,
+                         nf_arena *arena, const double **theta, nf_error *error) {
+  if (game->compiled->equation_count == 0) return true;
+  nf_arena scratch = {0};
+  nf_equation_fits fits = {0};
+  bool ok = nf_fit_equations(game, rounds, (nf_request){.procedure = procedure, .values_only = true}, false, &scratch, &fits, error);
+  if (ok) *theta = NF_CLONE(arena, double, fits.theta, game->theta_size);
+  nf_equation_fits_free(&fits);
+  nf_arena_free(&scratch);
+  return ok && nf_arena_ok(arena, error);
+}

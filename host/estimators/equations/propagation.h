@@ -1,0 +1,17 @@
+/* The variance of an estimate that holds other estimates α (Murphy and Topel's correction):
+ *
+ *     ψ = ψ_own + K ψ_α,    K = dθ/dα.
+ *
+ * K comes from repeating the fit with each α moved both ways, so it holds for any estimator, with
+ * bounds, effects and nonlinear parameters. */
+#ifndef NF_ESTIMATORS_EQUATIONS_PROPAGATION_H
+#define NF_ESTIMATORS_EQUATIONS_PROPAGATION_H
+
+#include "estimators/estimator.h"
+
+/* Widens the intervals, tests and replicates that `fit` made for the request. It does nothing for an
+ * estimate without intervals of its own. */
+bool nf_propagate_doubt(const nf_request *request, nf_fit_function fit, nf_arena *arena,
+                        nf_estimate *estimate, nf_error *error);
+
+#endif
