@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from bench import markets
 from bench.program import EXAMPLES, in_processes, nashfit, package, print_table
 
 
@@ -64,8 +65,8 @@ def panel(random: Generator, towns: int = 30, stores: int = 4, years: int = 8) -
     return Sample(data, {"pass_on": 0.6, "rivals": 0.3})
 
 
-def merger(random: Generator, markets: int = 40, products: int = 12) -> Sample:
-    shape = (markets, products)
+def merger(random: Generator, count: int = 40, products: int = 12) -> Sample:
+    shape = (count, products)
     firm = np.arange(products) % 4 + 1
     size = random.uniform(0, 2, shape).round(2)
     cost = 1 + 0.5 * size + 0.1 * random.normal(size=shape)
@@ -81,6 +82,14 @@ def merger(random: Generator, markets: int = 40, products: int = 12) -> Sample:
     return Sample(pd.DataFrame(labels | columns), {"base": 1, "c_size": 0.5})
 
 
+def logit(random: Generator) -> Sample:
+    return Sample(markets.draw(random).table(), markets.TRUTH)
+
+
+def nested_logit(random: Generator) -> Sample:
+    return Sample(markets.draw(random, 0.5).table(), markets.TRUTH | {"rho": 0.5})
+
+
 def contest(random: Generator, contests: int = 300, bidders: int = 3) -> Sample:
     cost = random.uniform(0.7, 2, (contests, bidders)).round(3)
     felt = cost - 0.1 * random.normal(size=cost.shape)
@@ -94,7 +103,8 @@ def contest(random: Generator, contests: int = 300, bidders: int = 3) -> Sample:
 
 
 GENERATORS: dict[str, Callable[[Generator], Sample]] = {
-    make.__name__: make for make in (peers, inequity, panel, merger, contest)
+    make.__name__.replace("_", "-"): make
+    for make in (peers, inequity, panel, merger, logit, nested_logit, contest)
 }
 
 

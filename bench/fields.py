@@ -6,6 +6,7 @@ The peers' imports and first calls, which compile, are not timed. Starting our p
 import argparse
 import contextlib
 import io
+import json
 import os
 import tempfile
 import warnings
@@ -18,7 +19,7 @@ import numpy as np
 import pandas as pd
 import threadpoolctl
 
-from bench import examples
+from bench import examples, markets
 from bench.program import (
     EXAMPLES,
     ROOT,
@@ -34,6 +35,7 @@ from bench.program import (
 )
 
 TURNS = 5
+DRAWS = 200
 CEREAL = Path(os.environ.get("NASHFIT_REAL_DATA", ROOT / "../shared/data")) / "cereal"
 Row = list[object]
 
@@ -156,8 +158,61 @@ def merger(folder: Path) -> list[Row]:
     return [race("the cereal merger: PyBLP's compute_costs and compute_prices", ours, peer, "")]
 
 
+def demand_and_merger(folder: Path) -> list[Row]:
+    """PyBLP's 200 draws take minutes, so they are timed once."""
+    import pyblp
+
+    source = CEREAL.with_name("cereal-demand")
+    if not source.is_dir():
+        return [["the cereal-demand data is absent", "", "", "", ""]]
+    pyblp.options.verbose = False
+    files = [source / "model.yaml", source / "data.csv"]
+    merge = ["--shocks=keep", "--set=firm_ids=if(firm_ids = 2, 1, firm_ids)"]
+    outputs = ["--summary", folder / "summary.csv", "--out", folder / "prices.csv"]
+    both = [f"--replicates={DRAWS}", "--threads=1"]
+    rises = []
+
+    def ours() -> None:
+        nashfit("fit", *files, *both, "--out", folder / "out")
+        nashfit("forecast", folder / "out", files[1], *merge, *both, *outputs)
+
+    def peer() -> None:
+        data = pd.read_csv(files[1])
+        data = data.rename(columns={f"z{i}": f"demand_instruments{i}" for i in range(20)})
+        demand = pyblp.Formulation("0 + prices", absorb="C(product_ids)")
+        problem = pyblp.Problem(demand, data.assign(clustering_ids=data.market_ids))
+        draws = problem.solve(method="1s", se_type="clustered").bootstrap(DRAWS, seed=1)
+        owners = np.tile(data.firm_ids.replace(2, 1).to_numpy()[:, None], (DRAWS, 1, 1))
+        prices = draws.compute_prices(owners, costs=draws.compute_costs())
+        rises.extend((prices - draws.bootstrapped_prices).mean(axis=(1, 2)))
+
+    seconds = float(np.median([timed(ours) for _ in range(TURNS)])), timed(peer)
+    found = pd.read_csv(folder / "summary.csv").iloc[0]
+    expected = np.quantile(rises, [0.025, 0.975])
+    require(np.allclose([found.lower, found.upper], expected, rtol=0.04), "PyBLP's bootstrap")
+    name = f"the cereal fit and merger with {DRAWS} replicates: PyBLP and its bootstrap"
+    return [[name, *seconds, seconds[1] / seconds[0], ""]]
+
+
+def joint_gmm(folder: Path) -> list[Row]:
+    markets.draw(np.random.default_rng(1), markets=200).table().to_csv(folder / "data.csv")
+    keys = {"gmm": {"joint": True, "steps": 2}, "instruments": markets.SUPPLY, "quantities": None}
+    changes = [f"--with={key}={json.dumps(value)}" for key, value in keys.items()]
+    files = [EXAMPLES / "logit/model.yaml", folder / "data.csv"]
+    ours = partial(nashfit, "fit", *files, *changes, "--threads=1", "--out", folder / "out")
+
+    def peer() -> Any:
+        return markets.by_pyblp(pd.read_csv(folder / "data.csv"), 2, gtol=1e-7)
+
+    ours()
+    found = shared_rows(folder).set_index("parameter").value
+    expected = peer()
+    require(np.allclose(found[list(expected)], list(expected.values()), rtol=1e-5), "PyBLP")
+    return [race("joint two-step GMM on 2,400 rows: PyBLP", ours, peer, "")]
+
+
 def main() -> None:
-    races = {one.__name__: one for one in (network, effects, merger)}
+    races = {one.__name__: one for one in (network, effects, merger, demand_and_merger, joint_gmm)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(races))
     names = parser.parse_args().names

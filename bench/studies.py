@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ Array = NDArray[np.float64]
 class Study:
     """One simulated data set, with a what-if whose answer is known for the last row of `rounds`."""
 
-    model: dict[str, Any]
+    model: dict[str, Any] | Path
     data: pd.DataFrame
     truth: dict[tuple[str, str], float]
     rounds: pd.DataFrame | None = None

@@ -1,18 +1,18 @@
 """How often the interval of a default what-if holds the mean change in the true game."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import numpy as np
 from numpy.random import Generator
 
-from bench import choices
-from bench.program import in_processes, package, print_table
+from bench import choices, markets
+from bench.program import EXAMPLES, in_processes, package, print_table
 from bench.studies import PEERS, Study, in_groups, play, shared_study
 
 SHAPE = (15, 30, 4)  # periods, groups, seats
-Question = tuple[Study, dict[str, float], float]  # with the change and its true mean effect
+Question = tuple[Study, Mapping[str, float | str], float]  # with the change and its true mean effect
 
 
 def endogenous(random: Generator) -> Question:
@@ -53,6 +53,16 @@ def contest(random: Generator) -> Question:
     return study, {"prize*": 1.5}, float((after - before).mean())
 
 
+def merger(rho: float, random: Generator) -> Question:
+    """Demand is estimated in the same model. Costs stay as they were."""
+    world = markets.draw(random, rho)
+    data = world.table()
+    model = EXAMPLES / ("nested-logit" if rho else "logit") / "model.yaml"
+    change = {"firm": "if(firm = 2, 1, firm)"}
+    return Study(model, data, {}), change, float(world.merged().mean() - data.price.mean())
+
+
+MERGERS = {"A merger, logit": partial(merger, 0), "A merger, nested logit": partial(merger, 0.5)}
 DESIGNS = {
     "An endogenous price": endogenous,
     "Two thirds of the decisions on a bound": on_a_bound,
@@ -64,7 +74,8 @@ DESIGNS = {
 def trial(design: Callable[[Generator], Question], seed: int) -> tuple[float, ...]:
     study, change, truth = design(np.random.default_rng(seed))
     result = package().fit(study.model, study.data, seed=seed, threads=1, estimators=["structural"])
-    answer = result.what_if(study.data, set=change, threads=1)
+    shocks = "keep" if "firm" in change else None
+    answer = result.what_if(study.data, set=change, shocks=shocks, threads=1)
     row = answer.changes.iloc[0]
     held = row.lower <= truth <= row.upper
     return truth, row.change - truth, row.upper - row.lower, held, "stretched" in answer.summary
@@ -81,7 +92,7 @@ def report(seeds: range, only: str = "") -> None:
     print_table(
         f"Default what-ifs in {len(seeds):,} simulations",
         ["design", "true change", "bias", "coverage", "width", "stretched"],
-        ([name, *summarise(design, seeds)] for name, design in DESIGNS.items() if only in name),
+        ([name, *summarise(design, seeds)] for name, design in (DESIGNS | MERGERS).items() if only in name),
     )
 
 

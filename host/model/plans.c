@@ -152,12 +152,12 @@ static bool list_checked(nf_compiled_model *compiled, nf_role *role) {
   int terms = compiled->general ? 1 : 1 + role->parameter_count;
   nf_arena scratch = {0};
   bool *seen = NF_NEW(&scratch, bool, (size_t)compiled->graph.count);
-  role->checked = NF_NEW(compiled->arena, int,
-                         (size_t)(compiled->general ? compiled->graph.count : terms * (1 + d)));
+  role->checked = NF_NEW(&scratch, int, (size_t)compiled->graph.count);
   compiled->arena->failed |= scratch.failed;
   for (int i = 0; i < terms * (1 + d) && !compiled->arena->failed; i++)
     list_data_parts(&compiled->graph, i < terms ? role->terms[i] : role->gradients[i - terms], seen,
                     role);
+  if (role->checked) role->checked = NF_CLONE(compiled->arena, int, role->checked, (size_t)role->checked_count);
   nf_arena_free(&scratch);
   return !compiled->arena->failed;
 }

@@ -8,8 +8,7 @@ static bool is_markup(nf_graph *graph, int factor, int other) {
   const nf_node *sales = &graph->nodes[other];
   if (!graph->nodes[factor].shocked || graph->nodes[factor].paired || !sales->moving || sales->shocked || sales->operation == NF_DECISION)
     return false;
-  int by_shock = nf_partial(graph, factor, nf_leaf(graph, NF_SHOCK, 0));
-  return !(graph->nodes[by_shock].operation == NF_CONSTANT && graph->nodes[by_shock].value >= 0) &&
+  return nf_tangent(graph, factor, true) != nf_leaf(graph, NF_DIRECTION, 0) &&
          nf_partial(graph, factor, nf_leaf(graph, NF_DECISION, 0)) == NF_ONE;
 }
 

@@ -34,6 +34,7 @@ WORLD = {
     "override": ["none"] * 3 + ["bound", "utility"],
     "fixed": ["none"] * 5 + ["some"],
     "noise": ["independent"] * 5 + ["lasting", "period", "neighbourly"],
+    "equation": ["none"] * 8 + ["linear", "curved"],  # a further one, which gives the game's bz
     "rounding": ["none", "none", "four_decimals"],
 }
 
@@ -41,6 +42,7 @@ WORLD = {
 MODEL = {
     "instruments": ["default", "default", "given"],
     "limits": ["none"] * 3 + ["bounds", "inequality", "equality", "test", "not_concave"],
+    "gmm": ["none", "none", "joint", "two_steps", "joint_two_steps"],
     "weight": ["none"] * 4 + ["column"],
     "cluster": ["none"] * 4 + ["one_way", "two_way"],
     "options": ["none"] * 6 + ["hc4", "gaussian", "whole_sample", "unshrunk", "zero_target"],
@@ -144,6 +146,11 @@ def consistent(choices):
     # In a game, errors in the decisions give each effect a column.
     few_effects = game.effects in ("none", "region") or game.shape == "series"
     drop("errors", few_effects or not game.has("interaction"))
+    # Knowing bz would identify what the reference takes to be unidentified.
+    drop("equation", not game.has_any("normalised", "variation", "kink"))
+    drop("equation", game.limits != "inequality")
+    drop("gmm", not game.censored and not game.has_any("errors", "cluster", "variation"))
+    drop("gmm", game.has("equation") or game.gmm == "two_steps")
     if game.has("errors"):
         game["instruments"] = "default"
     elif game.has_any("kink", "endogenous") or game.nonlinear == "cost":

@@ -259,8 +259,14 @@ class World:
             listed |= {f"(Z > {cut})": own["z"] > cut for cut in (-1, -0.3, 0.3, 1)}
         return listed
 
+    def outcome(self):
+        """Of the further equation. Its noise follows the game's, so x is endogenous in it."""
+        own = np.random.default_rng(self.game.seed + 2).normal(size=len(self.x))
+        curve = np.exp(0.5 * self.rows.v) if self.game.equation == "curved" else 0
+        return self.rows.region + TRUTH["bz"] * self.x + curve + 0.2 * (self.noise[0] + own)
+
     def table(self):
-        table = self.rows.assign(x=self.x, y=self.y)
+        table = self.rows.assign(x=self.x, y=self.y, out=self.outcome())
         measured = ["x", "y", "z", "v", "q", "p", "s", "room", "cost", "budget"]
         return table.round(dict.fromkeys(measured, 4)) if self.game.has("rounding") else table
 

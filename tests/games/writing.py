@@ -156,6 +156,14 @@ class Writing:
             "not_concave": {"concave": False},
         }.get(self.game.limits, {})
 
+    def equation(self):
+        """The entry of `equations`, and the parameters that only it has."""
+        curved = self.game.equation == "curved"
+        residual = f"out - level - bz * {self.z_unit!r} * x / S" + " - exp(rate * v)" * curved
+        entry = {"name": "outcome", "residual": self.spelled(residual)}
+        entry["instruments"] = [self.spelled(text) for text in ["z", "w", *["v"] * curved]]
+        return entry, [{"name": "level", "by": "region"}, *[{"name": "rate", "by": "all"}] * curved]
+
     def instruments(self):
         dummies = [f"(region = {level})" for level in range(3) if self.game.has("dummies")]
         return [self.spelled(formula) for formula in [*self.world.instruments(), *dummies]]
@@ -170,6 +178,11 @@ class Writing:
             **self.limits(),
             **OPTIONS[game.options],
         }
+        if game.has("equation"):
+            entry, parameters = self.equation()
+            model |= {"equations": [entry], "parameters": model["parameters"] + parameters}
+        if game.has("gmm"):
+            model["gmm"] = {"joint": "joint" in game.gmm, "steps": 1 + ("two" in game.gmm)}
         constraints = {
             "floor": "x >= floor * S",
             "curved": "room - (x / S)^2 >= 0",
