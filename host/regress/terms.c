@@ -49,6 +49,7 @@ typedef struct {
   double *thetas[2];
   double *slopes, *shocks; /* before any nudge */
   nf_term_kind *kinds;
+  const double **nudged; /* the columns, with the decisions moved for observed() too */
 } probe;
 
 static void note_changes(const probe *p, nf_term_kind kind) {
@@ -91,8 +92,9 @@ static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
   size_t size = frame->capacity * frame->decision_count;
   for (int turn = 0; turn < 3; turn++) {
     nf_frame_open(p->game, round, p->thetas[turn == 1], frame);
-    for (size_t i = 0; turn == 2 && i < size; i++)
-      frame->decisions[i] *= 1 + 100 * NUDGE * sin((double)i + 1);
+    frame->columns = turn == 2 ? p->nudged : p->game->columns;
+    for (size_t a = 0; turn == 2 && a < frame->decision_count; a++)
+      memcpy(nf_frame_decision(frame, (int)a, 0), p->nudged[a] + frame->first_row, frame->rows * sizeof(double));
     if (p->reader.kind->evaluate(&p->reader) != NF_RECOVERED) return true;
     if (turn == 0) {
       memcpy(p->slopes, p->reader.slopes,
@@ -140,7 +142,13 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
              .slopes = NF_MATRIX(&scratch, compiled->parameters.count, size),
              .shocks = NF_NEW(&scratch, double, size),
              .kinds = kinds};
-  bool ok = nf_reader_create(&scratch, &p.reader, error);
+  p.nudged = NF_CLONE(&scratch, const double *, game->columns, game->panel->column_count);
+  for (size_t a = 0, rows = nf_training_rows(game); p.nudged && a < (size_t)compiled->decision_count; a++) {
+    double *values = NF_CLONE(&scratch, double, game->columns[a], rows);
+    for (size_t i = 0; values && i < rows; i++) values[i] *= 1 + 100 * NUDGE * sin((double)(a * rows + i) + 1);
+    p.nudged[a] = values;
+  }
+  bool ok = nf_arena_ok(&scratch, error) && nf_reader_create(&scratch, &p.reader, error);
   bool probed = false;
   for (int attempt = 0; ok && !probed && attempt < NF_MOST_STARTS; attempt++) {
     place_probes(&p, attempt);

@@ -161,7 +161,7 @@ class Writing:
         curved = self.game.equation == "curved"
         residual = f"out - level - bz * {self.z_unit!r} * x / S" + " - exp(rate * v)" * curved
         entry = {"name": "outcome", "residual": self.spelled(residual)}
-        entry["instruments"] = [self.spelled(text) for text in ["z", "w", *["v"] * curved]]
+        entry["instruments"] = [self.spelled(text) for text in ["Z", "w", *["v"] * curved]]
         return entry, [{"name": "level", "by": "region"}, *[{"name": "rate", "by": "all"}] * curved]
 
     def instruments(self):

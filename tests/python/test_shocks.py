@@ -163,3 +163,11 @@ def test_nists_certified_values(far):
         keys = {"parameters": starts} if far else {}
         found = Fit(folder / "model.yaml", folder / "data.csv", **keys).of("cols")
         assert_allclose(found.value, expected.value, rtol=1e-6, err_msg=folder.name)
+
+
+def test_an_observed_decision_is_endogenous_beside_a_shock():
+    data = peers(300, 3)
+    model = PEERS | {"by": "all", "estimators": ["structural"]}
+    utility = "y * (b0 + b1 * observed(others_mean(y)) + b2 * x + omega) - y^2 / 2"
+    found = Fit(model, data, shock="omega", utility=utility).of("structural")
+    assert_allclose(found.value, Fit(model, data).of("structural").value, rtol=1e-8)
