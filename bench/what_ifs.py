@@ -73,7 +73,8 @@ DESIGNS = {
 
 def trial(design: Callable[[Generator], Question], seed: int) -> tuple[float, ...]:
     study, change, truth = design(np.random.default_rng(seed))
-    result = package().fit(study.model, study.data, seed=seed, threads=1, estimators=["structural"])
+    options = {"seed": seed, "threads": 1, "estimators": ["structural"], "quantities": {}}
+    result = package().fit(study.model, study.data, **options)
     shocks = "keep" if "firm" in change else None
     answer = result.what_if(study.data, set=change, shocks=shocks, threads=1)
     row = answer.changes.iloc[0]

@@ -81,25 +81,29 @@ static bool fit_conditions(const nf_request *request, nf_arena *arena, nf_estima
          nf_fit_moments(request, estimate->sample, options, arena, estimate, found, error);
 }
 
-/* Starts from the conditions' fit, unless they have no anchor. */
+/* Starts from the conditions' fit, unless they have no anchor. Weak instruments can put that where
+ * every equilibrium is on a bound, so least squares on the conditions is the next start. */
 static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                           nf_error *error) {
   const nf_sample *sample = request->sample;
-  const double *first = NULL;
-  if (sample->game.compiled->anchor != NF_NO_ANCHOR) {
-    nf_request brief = *request;
-    brief.values_only = true;
-    if (!nf_fit_moments(&brief, sample,
-                        (nf_moment_options){NF_OWN_LAG_INSTRUMENTS, .fixed_weights = true}, arena,
-                        estimate, &(nf_moment_findings){0}, error))
-      return false;
-    bool failed = nf_count_failures(estimate) > 0;
-    if (failed) nf_system_coefficients(&sample->system, estimate->beta);
-    first = nf_theta_of(&sample->game, &sample->system, estimate->beta,
-                        failed ? NULL : estimate->effect_offset, arena);
-  }
-  return nf_fit_decisions(request, rounds_of(&sample->game), first, false, arena, estimate,
-                          error);
+  size_t rounds = rounds_of(&sample->game);
+  if (sample->game.compiled->anchor == NF_NO_ANCHOR) return nf_fit_decisions(request, rounds, NULL, false, arena, estimate, error);
+  nf_request brief = *request;
+  brief.values_only = true;
+  if (!nf_fit_moments(&brief, sample, (nf_moment_options){NF_OWN_LAG_INSTRUMENTS, .fixed_weights = true}, arena,
+                      estimate, &(nf_moment_findings){0}, error))
+    return false;
+  const double *instrumented = nf_count_failures(estimate) > 0 ? NULL : nf_estimate_theta(estimate, arena);
+  nf_system_coefficients(&sample->system, estimate->beta);
+  const double *plain = nf_theta_of(&sample->game, &sample->system, estimate->beta, NULL, arena);
+  if (!nf_fit_decisions(request, rounds, instrumented ? instrumented : plain, false, arena, estimate, error)) return false;
+  if (!instrumented || nf_count_failures(estimate) == 0) return true;
+  nf_estimate other = {0};
+  bool fitted = nf_fit_decisions(request, rounds, plain, true, arena, &other, error);
+  bool better = fitted && nf_count_failures(&other) < nf_count_failures(estimate);
+  nf_estimate_free(better ? estimate : &other);
+  if (better) *estimate = other;
+  return fitted || error->code == NASHFIT_BAD_INPUT;
 }
 
 static const char *describe(nf_disagreement found, nf_arena *arena) {

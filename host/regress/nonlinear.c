@@ -67,6 +67,7 @@ typedef struct {
   double *loss, *miss; /* [blocks]: NaN where it is undefined; and its worst limit's */
   double *variance;    /* [blocks]: of one row's residual, for moments and for decisions */
   bool *rough;         /* [blocks]: the loss has corners, or its slope is only approximate */
+  bool *scored;        /* [blocks]: censoring leaves the last steps, and their judging, to scoring */
 } point;
 
 typedef struct {
@@ -136,7 +137,8 @@ static bool evaluate(const search *s, point *p, nf_error *error) {
       return nf_out_of_memory(error);
     p->loss[b] =
         of_decisions ? own.loss : nf_regression_loss(&p->rows[b], beta, 0, p->rows[b].observations);
-    p->rough[b] = of_decisions || (problem->condense && nf_count_censored(&all[b]) > 0);
+    p->scored[b] = (of_decisions ? all[b].effects != NULL : problem->condense != NULL) && nf_count_censored(&all[b]) > 0;
+    p->rough[b] = of_decisions || p->scored[b];
     p->variance[b] = problem->condense ? typical_variance(&all[b], beta) : own.variance;
     p->miss[b] = worst_miss(&p->rows[b].feasible.constraints, beta);
     if (isinf(p->loss[b])) p->loss[b] = NAN;
@@ -188,8 +190,7 @@ static bool finish(const search *s, size_t b, bool stalled) {
                       (stalled && s->here.rough[b] ? WITHIN_NOISE * s->here.variance[b] : 0) +
                       rounding * (rounding + sqrt(s->here.loss[b])) &&
       s->here.miss[b] <= 1e3 * MET;
-  /* Censored moments are finished, and judged, by scoring. */
-  s->converged[b] |= stalled && s->problem->condense && s->here.rough[b] && !isnan(promised);
+  s->converged[b] |= stalled && s->here.scored[b] && !isnan(promised);
   for (size_t j = 0; s->converged[b] && j < (size_t)rows->columns; j++)
     s->converged[b] = nf_norm(rows->x + j, rows->observations, (size_t)rows->columns) > 0 ||
                       s->scales[s->offsets[b] + j] == 0;
@@ -405,6 +406,15 @@ static bool search_other_scales(search *s, double *least, const nf_nonlinear_fit
   return ok;
 }
 
+static point new_point(const search *s, nf_arena *arena) {
+  return (point){.beta = NF_NEW(arena, double, s->columns),
+                 .loss = NF_NEW(arena, double, s->blocks),
+                 .miss = NF_NEW(arena, double, s->blocks),
+                 .variance = NF_NEW(arena, double, s->blocks),
+                 .rough = NF_NEW(arena, bool, s->blocks),
+                 .scored = NF_NEW(arena, bool, s->blocks)};
+}
+
 bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, bool quickly,
                       nf_arena *arena, nf_nonlinear_fit *fit, nf_error *error) {
   const nf_arrangement *arrangement = problem->arrangement;
@@ -425,16 +435,8 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   *fit = (nf_nonlinear_fit){NF_NEW(arena, double, s.columns), NF_NEW(arena, bool, s.blocks),
                             NF_NEW(arena, bool, s.blocks)};
   s.scales = NF_NEW(&scratch, double, s.columns);
-  s.here = (point){.beta = NF_NEW(&scratch, double, s.columns),
-                   .loss = NF_NEW(&scratch, double, s.blocks),
-                   .miss = NF_NEW(&scratch, double, s.blocks),
-                   .variance = NF_NEW(&scratch, double, s.blocks),
-                   .rough = NF_NEW(&scratch, bool, s.blocks)};
-  s.trial = (point){.beta = NF_NEW(&scratch, double, s.columns),
-                    .loss = NF_NEW(&scratch, double, s.blocks),
-                    .miss = NF_NEW(&scratch, double, s.blocks),
-                    .variance = NF_NEW(&scratch, double, s.blocks),
-                    .rough = NF_NEW(&scratch, bool, s.blocks)};
+  s.here = new_point(&s, &scratch);
+  s.trial = new_point(&s, &scratch);
   double *least = NF_NEW(&scratch, double, s.blocks);
   for (int id = 0; nf_solves_for_residual(problem->game) && id < (int)compiled->parameters.count;
        id++)

@@ -1,0 +1,1 @@
+"""Makes this folder the package `tests`, before one of that name which PyBLP installs."""
