@@ -4,27 +4,34 @@
 
 #include "numerics/dense.h"
 #include "numerics/newton.h"
+#include "kernels/common/small.h"
+#include "numerics/krylov.h"
 
 #define SINGULAR_PIVOT 1e-11
-enum { MOST_STEPS = 60 };
+#define KRYLOV_TOLERANCE 1e-13
+enum { MOST_STEPS = 60, LARGEST_DENSE = 100 };
 
 bool nf_recovery_create(const nf_game *game, nf_arena *arena, nf_recovery *r, nf_error *error) {
   size_t d = (size_t)game->compiled->decision_count;
   size_t size = game->panel->largest_round * d;
   bool couple = game->compiled->shocks_couple;
-  if (couple && size > NF_MAX_COUPLED_SHOCKS) {
+  /* A kink or a constraint needs each row's own slope. */
+  bool iterates = couple && d == 1 && !game->compiled->kinked && game->compiled->constraint_count == 0;
+  if (couple && !iterates && size > NF_MAX_COUPLED_SHOCKS) {
     return nf_source_reject(
         &game->compiled->source, nf_place_at("shock"), error,
-        "where a shock stands in an aggregate, a round may have at most %d decisions",
+        "where a shock stands in an aggregate beside kinks, constraints or several decisions, a round may have at most %d decisions",
         NF_MAX_COUPLED_SHOCKS);
   }
+  size_t dense = nf_smaller(size, NF_MAX_COUPLED_SHOCKS);
   *r = (nf_recovery){game,
                      .shocks = NF_NEW(arena, double, size),
                      .step = NF_MATRIX(arena, 3, size),
-                     .factors = NF_MATRIX(arena, size, couple ? size : d),
+                     .factors = NF_MATRIX(arena, couple ? dense : size, couple ? dense : d),
                      .scales = NF_NEW(arena, double, size),
                      .own = NF_MATRIX(arena, size, d),
-                     .pivots = NF_NEW(arena, size_t, size)};
+                     .pivots = NF_NEW(arena, size_t, size),
+.krylov = iterates && size > LARGEST_DENSE ? NF_MATRIX(arena, NF_KRYLOV_VECTORS, size) : NULL};
   (void)nf_frame_create(game, false, arena, &r->frame);
   r->frame.shocks = r->shocks;
   return nf_arena_ok(arena, error);
@@ -72,7 +79,27 @@ static void read_column(nf_recovery *r, size_t j) {
   }
 }
 
+/* B·x, with its rows scaled. */
+static void multiply(void *context, const double *x, double *product) {
+  const nf_recovery *r = context;
+  const nf_frame *frame = &r->frame;
+  const bool *chooses = r->game->chooses + frame->first_row;
+  for (size_t row = 0; row < frame->rows; row++) frame->direction[row] = chooses[row] ? x[row] : 0;
+  nf_frame_run(r->game, &r->game->compiled->residuals, frame, NF_NEW_DIRECTION);
+  for (size_t row = 0; row < frame->rows; row++)
+    product[row] = !chooses[row] ? x[row] : r->scales[row] * nf_frame_value(frame, nf_role_of(r->game, frame->first_row + row)->shock_tangents[0], row);
+}
+
+/* False where a row's sum cannot stand for its size. */
+static bool scale_by_sums(const nf_recovery *r) {
+  nf_fill(r->scales, 1, (int)size_of(r));
+  multiply((void *)r, r->scales, r->own);
+  for (size_t k = 0; k < size_of(r); k++) r->scales[k] = 1 / r->own[k];
+  return isfinite(nf_max_abs(r->scales, size_of(r)) + nf_max_abs(r->own, size_of(r)));
+}
+
 static nf_recovery_status factor(nf_recovery *r) {
+  if (r->iterative) return scale_by_sums(r) ? NF_RECOVERED : NF_UNDEFINED;
   for (size_t j = 0; j < r->width; j++) read_column(r, j);
   for (size_t k = 0; k < size_of(r); k++) {
     double largest = nf_max_abs(r->factors + k * r->width, r->width);
@@ -92,7 +119,9 @@ static nf_recovery_status factor(nf_recovery *r) {
 
 void nf_recovery_divide(const nf_recovery *r, double *b) {
   for (size_t k = 0; k < size_of(r); k++) b[k] *= r->scales[k];
-  for (size_t k = 0; k < size_of(r); k += r->width)
+  if (r->iterative && !nf_gmres(&(nf_operator){multiply, (void *)r, size_of(r), r->krylov}, KRYLOV_TOLERANCE, b))
+    nf_fill(b, NAN, (int)size_of(r));
+  for (size_t k = 0; !r->iterative && k < size_of(r); k += r->width)
     nf_lu_solve(r->factors + k * r->width, r->width, r->pivots + k, b + k);
 }
 
@@ -126,7 +155,7 @@ static double trial_residual(void *context) {
   return read_conditions(r) / r->unit;
 }
 
-nf_recovery_status nf_recover(nf_recovery *r) {
+static nf_recovery_status solve(nf_recovery *r) {
   static const nf_newton_problem problem = {residual, direction, try_step, trial_residual, NULL};
   const nf_compiled_model *compiled = r->game->compiled;
   r->width = compiled->shocks_couple ? size_of(r) : r->frame.decision_count;
@@ -137,6 +166,14 @@ nf_recovery_status nf_recover(nf_recovery *r) {
   bool solved = !compiled->shock_bends ? !isnan(residual(r)) && direction(r, 0, 0) && try_step(r, 1)
                                        : nf_newton(&problem, r, options) < NF_ROUNDING_FLOOR;
   return solved || r->status != NF_RECOVERED ? r->status : NF_UNDEFINED;
+}
+
+nf_recovery_status nf_recover(nf_recovery *r) {
+  r->iterative = r->krylov && size_of(r) > LARGEST_DENSE;
+  nf_recovery_status status = solve(r);
+  if (status == NF_RECOVERED || !r->iterative || size_of(r) > NF_MAX_COUPLED_SHOCKS) return status;
+  r->iterative = false;
+  return solve(r);
 }
 
 bool nf_recovery_refuse(const nf_recovery *r, size_t round, nf_recovery_status status,

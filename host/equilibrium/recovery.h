@@ -17,6 +17,10 @@ typedef struct {
   double *scales,
       *own; /* each row's scale; and each player's own block, [rows][decisions][decisions] */
   size_t *pivots;
+  /* A large round's coupled shocks are found from products with B. Its scales and own blocks are
+   * then from the rows' sums. */
+  bool iterative;
+  double *krylov; /* or NULL where that cannot be */
   nf_recovery_status status; /* of the factors */
   size_t faulty_row;         /* of the frame, where that is known; else 0 */
   double unit;               /* that F is measured in */
@@ -29,7 +33,7 @@ bool nf_recovery_create(const nf_game *game, nf_arena *arena, nf_recovery *recov
  * shocks. */
 nf_recovery_status nf_recover(nf_recovery *recovery);
 
-/* b = B⁻¹b */
+/* b = B⁻¹b, or NaN. It may use the frame's direction. */
 void nf_recovery_divide(const nf_recovery *recovery, double *b);
 
 /* Says that no shock can be found for that round. Returns false. */

@@ -60,7 +60,7 @@ def prices(market, firm, depth):
 
 def markets(depth):
     random, parts = np.random.default_rng(depth), []
-    for number, count in enumerate([40, 9, 25, 14, 3]):
+    for number, count in enumerate([120, 9, 25, 14, 3]):
         kind = random.integers(8, size=count)
         part = pd.DataFrame({"market": number, "product": range(count), "kind": kind})
         part = part.assign(family=kind // 2, segment=kind // 4, firm=random.integers(4, size=count))
@@ -92,3 +92,16 @@ def test_nests_that_cross_are_refused_in_the_data_and_after_a_change():
     fit = Fit(model(2), data, "--replicates=0")
     fit.forecast(data, "--set=family=firm", status=2)
     assert "must lie within the next" in fit.notes
+
+
+def test_costs_are_recovered_in_a_market_beyond_the_size_of_a_dense_solve():
+    """Under logit, a firm's products have the one markup 1 / (|alpha| (1 - its share))."""
+    random, count = np.random.default_rng(0), 3500
+    data = pd.DataFrame({"market": 1, "product": range(count), "size": random.random(count)})
+    data["firm"], data["quality"] = random.integers(7, size=count), random.normal(0, 1, count)
+    data["price"] = 2 + data["size"] + 0.1 * random.normal(size=count)
+    slope = ALPHA / (1 - SIGMAS[0])
+    pull = np.exp(data.quality / (1 - SIGMAS[0]) + slope * data.price)
+    cost = data.price + 1 / slope / (1 - pull.groupby(data.firm).transform("sum") / (1 + pull.sum()))
+    found = Fit(model(0), data, "--replicates=0").of("structural").value
+    assert_allclose(found, np.polyfit(data["size"], cost, 1)[::-1], rtol=1e-9)
