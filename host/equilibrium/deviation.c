@@ -9,8 +9,9 @@
 
 /* Each decision is scanned on a ladder to either side, and the highest other peak is refined. */
 enum { RUNGS = 10, POINTS = 2 * RUNGS + 1, REFINEMENTS = 14, BISECTIONS = 70 };
-/* Where sums are nested, each player's search costs the whole round. */
-enum { MOST_SEARCHED_ALONE = 500 };
+/* Where sums are nested, each player's search costs the whole round. So many players are searched
+ * as make this many rows, but no fewer than the second. */
+enum { ROWS_SEARCHED = 20000, FEWEST_SEARCHED = 20 };
 /* A gain below this share of the utility's size is rounding. */
 #define LEAST_GAIN 1e-9
 /* So is a jump below this one. */
@@ -224,6 +225,11 @@ static bool is_concave_throughout(const nf_solver *solver, size_t i) {
   return d == 1 ? hessian[0] >= 0 : nf_cholesky(hessian, d);
 }
 
+size_t nf_search_stride(size_t players) {
+  size_t searched = nf_larger(ROWS_SEARCHED / nf_larger(players, 1), FEWEST_SEARCHED);
+  return nf_larger((players + searched - 1) / searched, 1);
+}
+
 static bool search_all(nf_solver *solver) {
   const nf_compiled_model *compiled = solver->game->compiled;
   nf_frame *frame = &solver->frame;
@@ -237,7 +243,8 @@ static bool search_all(nf_solver *solver) {
   sweep s = {solver, (scan *)solver->scan, 0, 0, 0};
   for (size_t i = 0; i < solver->count; i++) s.scans[i].gain = 0;
   bool found = false;
-  for (; s.first < nf_smaller(solver->count, MOST_SEARCHED_ALONE); s.first = s.end) {
+  size_t stride = frame->frozen ? solver->count : nf_search_stride(solver->count);
+  for (; s.first < solver->count; s.first += stride) {
     s.end = frame->frozen ? solver->count : s.first + 1;
     for (s.a = 0; s.a < compiled->decision_count; s.a++) found |= search(&s);
   }

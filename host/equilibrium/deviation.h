@@ -12,4 +12,8 @@ enum { NF_SCAN_DOUBLES = 64 };
  * the edge of a jump in its utility gets that edge as a bound. */
 bool nf_find_deviations(nf_solver *solver);
 
+/* Where each player must be searched alone, only one in this many is, so that the cost stays in
+ * proportion to the players. */
+size_t nf_search_stride(size_t players);
+
 #endif

@@ -4,9 +4,7 @@
 
 #include <math.h>
 #include <stdlib.h>
-
-/* A larger round whose players must deviate one at a time is passed over. */
-enum { MOST_ALONE = 2000 };
+#include "equilibrium/deviation.h"
 
 typedef struct {
   const double *theta;
@@ -67,11 +65,9 @@ static void search_round(const work *w, size_t round, int worker) {
     w->earned[frame->first_row + row] =
         nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
   }
-  if ((!is_nested(game->compiled) &&
-       deviate(w, solver, round, w->frozen[worker], 0, frame->rows)) ||
-      frame->rows > MOST_ALONE)
-    return;
-  for (size_t row = 0; row < frame->rows; row++)
+  if (!is_nested(game->compiled) && deviate(w, solver, round, w->frozen[worker], 0, frame->rows)) return;
+  size_t stride = nf_search_stride(frame->rows);
+  for (size_t row = round % stride; row < frame->rows; row += stride)
     (void)deviate(w, solver, round, w->frozen[worker], row, row + 1);
 }
 
