@@ -41,7 +41,7 @@ static void describe_data(const nf_inputs *inputs, nf_text *out) {
   for (size_t row = 0; row < panel->rows; row++) fixed += panel->fixed[row];
   nf_text_printf(out, "Data: %s\n  read as      ", panel->name);
   if (reading->format)
-    nf_text_printf(out, "%s%s", reading->format, delimiter ? ", " : "'s own file\n");
+    nf_text_printf(out, "%s%s", reading->format, delimiter ? ", " : "\n");
   if (delimiter)
     nf_text_printf(out, "%s, %s between cells, decimal %s, header on line %zu\n", reading->encoding,
                    delimiter == ','   ? "commas"

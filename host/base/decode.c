@@ -7,6 +7,9 @@
 #include <uninorm.h>
 
 #include "base/unicode.h"
+#include <errno.h>
+#include <strings.h>
+#include <unistr.h>
 
 enum { SAMPLED_BYTES = 1 << 14 };
 
@@ -55,9 +58,74 @@ static bool keep_text(nf_arena *arena, const void *bytes, size_t size, nf_decode
   return out->text;
 }
 
+static iconv_t open_converter(const char *encoding) {
+  iconv_t converter = strchr(encoding, '/') ? NULL : iconv_open("UTF-8", encoding);
+  return (intptr_t)converter == -1 ? NULL : converter;
+}
+
+/* Keeps what is UTF-8 if `mixed`, and reads every other byte as Windows-1252. The five that this
+ * leaves undefined become Latin-1's, so that no two texts become one. */
+static void add_leniently(const char *bytes, size_t size, bool mixed, nf_text *out) {
+  static const uint16_t from_0x80[] = {0x20AC, 0x81, 0x201A, 0x192, 0x201E, 0x2026, 0x2020, 0x2021, 0x2C6, 0x2030, 0x160, 0x2039, 0x152, 0x8D, 0x17D, 0x8F,
+      0x90, 0x2018, 0x2019, 0x201C, 0x201D, 0x2022, 0x2013, 0x2014, 0x2DC, 0x2122, 0x161, 0x203A, 0x153, 0x9D, 0x17E, 0x178};
+  for (const char *end = bytes + size; bytes < end; bytes++) {
+    const char *fault = mixed ? (const char *)u8_check((const uint8_t *)bytes, (size_t)(end - bytes)) : bytes + nf_ascii_prefix(bytes, (size_t)(end - bytes));
+    nf_text_bytes(out, bytes, (size_t)((fault ? fault : end) - bytes));
+    if (!fault || fault == end) break;
+    unsigned char byte = (unsigned char)*(bytes = fault);
+    uint8_t character[4];
+    int length = u8_uctomb(character, byte >= 0x80 && byte < 0xA0 ? from_0x80[byte - 0x80] : byte, sizeof character);
+    nf_text_bytes(out, character, (size_t)length);
+  }
+}
+
+static bool add_converted(void **converter, const char *encoding, const char *bytes, size_t size, nf_text *out) {
+  if (encoding && !*converter) *converter = open_converter(encoding);
+  if (!encoding || !*converter) return false;
+  char *from = (char *)bytes;
+  char piece[1024];
+  (void)iconv(*converter, NULL, NULL, NULL, NULL);
+  for (bool flushed = false; !flushed;) {
+    char *to = piece;
+    size_t room = sizeof piece;
+    flushed = size == 0;
+    if (iconv(*converter, flushed ? NULL : &from, &size, &to, &room) == (size_t)-1 && errno != E2BIG) {
+      out->size = 0;
+      return false;
+    }
+    nf_text_bytes(out, piece, sizeof piece - room);
+  }
+  return true;
+}
+
+bool nf_decode_string(nf_string_decoder *d, const char *bytes) {
+  size_t size = strlen(bytes);
+  bool unicode = d->declared && strcmp(d->declared, "UTF-8") == 0;
+  bool valid = nf_utf8_prefix(bytes, size) == size;
+  d->text.size = 0;
+  nf_text_add(&d->text, "");
+  if (nf_ascii_prefix(bytes, size) < size && !(unicode && valid)) {
+    if (add_converted(&d->converters[0], d->given, bytes, size, &d->text)) return true;
+    if (d->given && strcasecmp(d->given, "UTF-8") != 0) return false;
+    if ((!unicode && add_converted(&d->converters[1], d->declared, bytes, size, &d->text)) ||
+        (!valid && add_converted(&d->converters[2], d->likely, bytes, size, &d->text)))
+      return true;
+  }
+  d->assumed |= !valid;
+  add_leniently(bytes, size, valid || unicode || d->given, &d->text);
+  return true;
+}
+
+void nf_string_decoder_free(nf_string_decoder *d) {
+  for (size_t i = 0; i < sizeof d->converters / sizeof *d->converters; i++) {
+    if (d->converters[i]) (void)iconv_close(d->converters[i]);
+  }
+  nf_text_free(&d->text);
+}
+
 static bool convert(const nashfit_file *file, nf_arena *arena, nf_decoded *out, nf_error *error) {
-  iconv_t converter = strchr(out->encoding, '/') ? NULL : iconv_open("UTF-8", out->encoding);
-  if (!converter || (intptr_t)converter == -1) {
+  iconv_t converter = open_converter(out->encoding);
+  if (!converter) {
     return nf_reject(error, "%s: format.encoding '%.40s' is not a known encoding", file->name,
                      out->encoding);
   }
@@ -119,7 +187,19 @@ static bool compose(nf_arena *arena, nf_decoded *out) {
   return ok;
 }
 
-bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out,
+static bool mend_stray_bytes(nf_arena *arena, nf_decoded *out) {
+  size_t valid = nf_utf8_prefix(out->text, out->size);
+  if (valid == out->size || !out->text[valid]) return true;
+  nf_text mended = {0};
+  out->stray_line = line_at(out->text, valid);
+  add_leniently(out->text, out->size, true, &mended);
+  nf_arena_release(arena, out->text - NF_DECODED_MARGIN);
+  bool ok = !mended.failure && keep_text(arena, mended.bytes, mended.size, out);
+  nf_text_free(&mended);
+  return ok;
+}
+
+static bool decode(const nashfit_file *file, const char *encoding, bool lenient, nf_arena *arena, nf_decoded *out,
                nf_error *error) {
   if (starts_with(file, "PK\3\4", 4) || starts_with(file, "\xD0\xCF\x11\xE0", 4) ||
       starts_with(file, "\x1F\x8B", 2)) {
@@ -138,6 +218,10 @@ bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, 
     return false;
   }
   size_t valid = nf_utf8_prefix(out->text, out->size);
+  if (lenient && valid < out->size) {
+    if (!mend_stray_bytes(arena, out)) return nf_out_of_memory(error);
+    valid = nf_utf8_prefix(out->text, out->size);
+  }
   if (valid < out->size) {
     return nf_reject(error, "%s, line %zu: %s", file->name, line_at(out->text, valid),
                      out->text[valid] ? "this is not UTF-8 text, though most of the file is; "
@@ -146,4 +230,12 @@ bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, 
   }
   tidy(out);
   return compose(arena, out) || nf_out_of_memory(error);
+}
+
+bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out, nf_error *error) {
+  return decode(file, encoding, false, arena, out, error);
+}
+
+bool nf_decode_data(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out, nf_error *error) {
+  return decode(file, encoding, true, arena, out, error);
 }

@@ -64,8 +64,9 @@ static bool run_init(const nf_arguments *arguments, nf_error *error) {
   nf_arena arena = {0};
   nashfit_file data;
   char *model = NULL;
+  nashfit_hints hints = {sizeof hints, nf_option_value(arguments, "decision"), nf_option_value(arguments, "player"), nf_option_value(arguments, "round"), nf_option_value(arguments, "sheet")};
   bool ok = nf_file_read(arguments->operands[0], NF_MAX_DATA_BYTES, &arena, &data, error) &&
-            nashfit_starting_model(&data, &model, error) == NASHFIT_OK;
+            nashfit_starting_model_with(&data, &hints, &model, error) == NASHFIT_OK;
   if (ok) (void)fputs(model, stdout);
   nashfit_free(model);
   nf_arena_free(&arena);
@@ -123,12 +124,19 @@ const nf_command nf_pack_command = {
     {pack_options, nf_model_options},
     run_pack};
 
+static const nf_option init_options[] = {
+    {"decision", "COLUMN", "what is decided"},
+    {"player", "COLUMNS", "who decides; several go between commas"},
+    {"round", "COLUMNS", "what those who play each other share"},
+    {"sheet", "NAME", "a workbook's sheet, by its name or its number"},
+    {NULL, NULL, NULL}};
+
 const nf_command nf_init_command = {
     "init",
-    "DATA",
+    "DATA [options]",
     "Print a model to start from, with guesses at the table's round, player and decision.",
     "nashfit init examples/duopoly/data.csv",
     1,
     1,
-    {NULL},
+    {init_options},
     run_init};

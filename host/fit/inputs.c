@@ -5,6 +5,7 @@
 #include "model/compile.h"
 #include "regress/linearise.h"
 #include "estimators/equations/fit.h"
+#include "message/yaml.h"
 
 static bool check_size(const nf_inputs *inputs, nf_error *error) {
   size_t columns = 0;
@@ -45,7 +46,11 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
       (nashfit_file){job->network_name, job->network.data ? (const void *)job->network.data : "",
                      job->network.len};
   inputs->reading.network = job->has_network ? &inputs->network : NULL;
-  return nf_settings_read(model, &source, kept, &inputs->settings, error) &&
+  nf_notes *notes = &inputs->reading.notes;
+  notes->arena = arena;
+  nf_yaml_note_blanks(&source, notes);
+  size_t blanks = notes->lines.count;
+  bool ok = nf_settings_read(model, &source, kept, &inputs->settings, error) &&
          nf_model_compile(model, source, (nf_purpose){0}, arena, &inputs->compiled, error) &&
          nf_load_panel(&inputs->compiled, &data, arena, &inputs->panel, &inputs->reading, error) &&
          nf_drop_incomplete(&inputs->compiled, &inputs->panel, &inputs->reading, arena, error) &&
@@ -57,4 +62,6 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
          nf_arrange(&inputs->game, NULL, arena, &inputs->arrangement, error) &&
          nf_linearise_at_start(&inputs->game, &inputs->arrangement, arena, &inputs->regressions, error) &&
          check_size(inputs, error);
+  if (!ok && blanks > 0 && error->code == NASHFIT_BAD_INPUT) nf_error_append(error, "\n%s", notes->lines.items[0]);
+  return ok;
 }

@@ -38,6 +38,10 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
   if (sample->game.compiled->model->where)
     NF_SET(facts, excluded_rows, (uint32_t)reading->excluded_rows);
   if (panel->network) draft->result->links = nf_network_store(panel->network, draft->arena);
+  pb_result *result = draft->result;
+  result->value_labels = NF_NEW(draft->arena, pb_value_labels *, reading->value_labels.count);
+  for (size_t i = 0; i < reading->value_labels.count && !draft->arena->failed; i++)
+    result->value_labels[result->n_value_labels++] = nf_message_copy(draft->arena, reading->value_labels.items[i]);
   const nf_names *parameters = &sample->game.compiled->parameters;
   facts->effects = NF_NEW(draft->arena, char *, parameters->count);
   for (size_t id = 0; facts->effects && id < parameters->count; id++) {

@@ -26,6 +26,7 @@ typedef struct {
   bool owns_parameters; /* within one, a parameter becomes the owner's, unless the shock is there
                            too */
   bool differentiates;  /* deriv() may stand here */
+  int (*equal)(void *context, int left, int right); /* makes that comparison's node; may be NULL */
 } nf_scope;
 
 typedef struct {

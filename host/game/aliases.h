@@ -15,8 +15,11 @@ typedef struct {
   size_t count;
 } nf_aliases;
 
+/* Whether formulas treat the column as a number, or compare it with one that they treat so. */
+bool nf_wants_codes(const nf_compiled_model *compiled, int column);
+
 /* Adds those of the columns that parameters or the summary go by. False if memory ran out. */
-bool nf_list_aliases(const nf_compiled_model *compiled, const nf_table *table, nf_arena *arena,
+bool nf_list_aliases(const nf_compiled_model *compiled, const nf_table *table, nf_label_sets sets, nf_arena *arena,
                      nf_aliases *aliases);
 
 /* The level of that column which has the name, or such another; or -1. */

@@ -13,6 +13,7 @@
 #include "sheet/wide.h"
 #include "table/build.h"
 #include "table/clock.h"
+#include "game/naming.h"
 
 typedef struct {
   const nf_compiled_model *compiled;
@@ -121,7 +122,7 @@ bool nf_drop_incomplete(const nf_compiled_model *compiled, nf_panel *panel, nf_r
   return ok;
 }
 
-bool nf_link_players(const nf_compiled_model *compiled, const nf_reading *reading, nf_panel *panel,
+bool nf_link_players(const nf_compiled_model *compiled, nf_reading *reading, nf_panel *panel,
                      nf_arena *arena, nf_error *error) {
   const pb_result *stored = reading->stored;
   nf_arena scratch = {0};
@@ -130,7 +131,10 @@ bool nf_link_players(const nf_compiled_model *compiled, const nf_reading *readin
     (void)nf_names_add(&known, &scratch, stored->sample->players[i]->name);
   for (size_t i = 0; reading->known && i < reading->known->count; i++)
     (void)nf_names_add(&known, &scratch, reading->known->items[i]);
-  nf_linkable players = {panel->player_names, panel->players, &known, panel->name};
+  nf_label_sets sets = stored && reading->value_labels.count == 0 ? (nf_label_sets){stored->value_labels, stored->n_value_labels} : reading->value_labels;
+  const pb_columns *columns = compiled->model->columns;
+  nf_linkable players = {panel->player_names, panel->players, &known, panel->name,
+                         columns->n_player_also ? NULL : nf_labels_of_column(sets, columns->player), &reading->notes};
   panel->network = NULL;
   if (reading->network) {
     panel->network = nf_network_read(reading->network, compiled->model, players, arena, error);
@@ -411,27 +415,43 @@ static bool load_filtered(loader *l, nf_arena *home, nf_arena *arena, nf_panel *
   return ok;
 }
 
-bool nf_load_panel(const nf_compiled_model *compiled, const nashfit_file *data, nf_arena *arena,
+/* NULL where the table's own header decides what is read, or all of it is kept. */
+static const nf_names *list_read_columns(const loader *l, nf_arena *arena, nf_names *names) {
+  const char *roles[NF_MOST_ROLE_COLUMNS];
+  for (size_t i = 0, count = nf_role_columns(l->compiled->model->columns, roles); i < count; i++)
+    (void)nf_names_add(names, arena, roles[i]);
+  for (size_t i = 0; i < l->compiled->columns.count; i++)
+    (void)nf_names_add(names, arena, l->compiled->columns.items[i]);
+  return nf_is_wide(l->compiled->model) || l->reading->table ? NULL : names;
+}
+
+bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_arena *arena,
                    nf_panel *panel, nf_reading *reading, nf_error *error) {
   const char *keys[3];
+  nf_names read = {0};
   loader l = {.compiled = compiled, .reading = reading};
   nf_arena *home = reading->table ? arena : &l.scratch;
   reading->notes.arena = arena;
-  nf_table_wish wish = {compiled->model->format->encoding,
-                        reading->stored ? reading->stored->model->format->encoding : NULL,
-                        keys,
-                        list_keys(compiled, keys),
-                        first_read_column(compiled),
-                        &reading->notes};
+  const pb_format *earlier = reading->stored ? reading->stored->model->format : NULL;
+  nf_table_wish wish = {.encoding = compiled->model->format->encoding,
+                        .likely_encoding = earlier ? earlier->encoding : NULL,
+                        .keys = keys,
+                        .key_count = list_keys(compiled, keys),
+                        .decision = first_read_column(compiled),
+                        .notes = &reading->notes,
+                        .columns = list_read_columns(&l, &l.scratch, &read),
+                        .sheet = compiled->model->format->sheet,
+                        .likely_sheet = earlier ? earlier->sheet : NULL,
+                        .sheet_option = "format.sheet"};
+  nf_naming naming = {reading->stored, home, arena, .aliases = &reading->aliases};
   l.values = NF_NEW(&l.scratch, int, compiled->columns.count);
   bool ok = nf_arena_ok(&l.scratch, error) && nf_table_read(data, wish, home, &l.table, error);
   if (ok && reading->spent) nf_arena_release(reading->spent, data->bytes);
-  ok = ok && (!reading->stored || nf_list_aliases(compiled, &l.table, arena, &reading->aliases) ||
-              nf_out_of_memory(error));
-  if (ok) nf_prepare_names(compiled, &l.table, true);
+  ok = ok && nf_name_values(compiled, &l.table, &naming, error);
+  reading->value_labels = naming.sets;
   if (ok) nf_note_hidden_columns(compiled, &l.table);
   ok = ok && lengthen(compiled, reading->stored, &l.scratch, &l.table, error);
-  if (ok) nf_prepare_names(compiled, &l.table, false);
+  if (ok) nf_settle_spellings(compiled, &l.table);
   ok = ok && load_filtered(&l, home, arena, panel, error);
   if (ok) {
     reading->encoding = l.table.encoding;

@@ -20,17 +20,19 @@ typedef struct {
 
   /* How the file was read, for `nashfit check` and the warnings. */
   nf_aliases aliases; /* with `stored` */
+  nf_label_sets value_labels;
   nf_notes notes;     /* in the panel's arena */
   const char *encoding, *format;
   char delimiter;
   size_t header_line, events, dropped_rows, excluded_rows;
 } nf_reading;
 
-bool nf_load_panel(const nf_compiled_model *compiled, const nashfit_file *data, nf_arena *arena,
+/* The model learns the file's value labels. */
+bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_arena *arena,
                    nf_panel *panel, nf_reading *reading, nf_error *error);
 
 /* Gives the panel the reading's links. nf_load_panel does so where the formulas ask for them. */
-bool nf_link_players(const nf_compiled_model *compiled, const nf_reading *reading, nf_panel *panel,
+bool nf_link_players(const nf_compiled_model *compiled, nf_reading *reading, nf_panel *panel,
                      nf_arena *arena, nf_error *error);
 
 nf_drop_rule nf_drop_rule_of(const pb_model *model);

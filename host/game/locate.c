@@ -1,7 +1,10 @@
 #include "game/locate.h"
+
 #include <string.h>
+
 #include "sheet/otree.h"
-#include "sheet/spelling.h"
+#include "game/naming.h"
+#include "sheet/cells.h"
 
 typedef struct {
   const nf_compiled_model *compiled;
@@ -13,8 +16,8 @@ typedef struct {
 static void suggest(const finder *f, const char *name, bool in_formula) {
   nf_nearest nearest = {.wanted = name};
   const pb_model *model = f->compiled->model;
-  for (size_t c = 0; c < f->table->columns; c++)
-    nf_nearest_offer(&nearest, nf_table_header(f->table, c));
+  for (size_t c = 0; nf_table_any_header(f->table, c); c++)
+    nf_nearest_offer(&nearest, nf_table_any_header(f->table, c));
   for (size_t i = 0; in_formula && i < f->compiled->parameters.count; i++) {
     nf_nearest_offer(&nearest, f->compiled->parameters.items[i]);
   }
@@ -25,9 +28,9 @@ static void suggest(const finder *f, const char *name, bool in_formula) {
     if (model->define[i]->key) nf_nearest_offer(&nearest, model->define[i]->key);
   }
   if (nf_nearest_suggest(&nearest, f->error)) return;
-  for (size_t c = 0; c < f->table->columns && c < 20; c++) {
+  for (size_t c = 0; nf_table_any_header(f->table, c) && c < 20; c++) {
     nf_error_append(f->error, "%s %.30s", c ? "," : "; its columns are",
-                    nf_table_header(f->table, c));
+                    nf_table_any_header(f->table, c));
   }
 }
 
@@ -39,6 +42,8 @@ static bool find(const finder *f, const char *name, nf_place place, int *column)
     return nf_reject(f->error, "%s, line %zu: more than one column is named '%.60s'",
                      f->table->name, f->table->header_line, name);
   }
+  if (nf_lacks_header(f->table))
+    return nf_reject(f->error, "%s has no header: line %zu holds values, as the lines below it do. Put a line above it that names the columns, such as '%.60s'", f->table->name, f->table->header_line, name);
   bool in_formula = place.offset >= 0;
   nf_source_error(&f->compiled->source, place, f->error,
                   in_formula ? "unknown name '%.60s': not a parameter, a constant or a column of %s"
@@ -72,13 +77,46 @@ static bool find_list(const finder *f, const char *const *names, size_t *count, 
   return true;
 }
 
-/* Its rounds are always told apart by their number. */
-static void complete_otree(const nf_table *table, nf_layout *layout) {
-  int number = nf_table_find(table, NF_OTREE_ROUND);
-  for (size_t i = 0; i < layout->round_count; i++) {
-    if (layout->round[i] == number) return;
+static bool is_round_key(const nf_layout *layout, int column) {
+  bool found = false;
+  for (size_t i = 0; i < layout->round_count; i++) found |= layout->round[i] == column;
+  return found;
+}
+
+/* Whether some round, by the keys so far, has two values in the column. */
+static bool splits_rounds(const finder *f, const nf_layout *layout, int column) {
+  nf_arena scratch = {0};
+  nf_numbering coarse = {0};
+  nf_numbering fine = {0};
+  uint64_t *keys = NF_NEW(&scratch, uint64_t, f->table->rows);
+  for (size_t i = 0; keys && i <= layout->round_count; i++) {
+    if (i == layout->round_count) (void)nf_number_keys(keys, f->table->rows, &scratch, &coarse);
+    for (size_t row = 0; row < f->table->rows; row++) {
+      const char *cell = nf_table_cell(f->table, row, (size_t)(i < layout->round_count ? layout->round[i] : column));
+      keys[row] = nf_hash(keys[row] ^ NF_HASH_START, cell, strlen(cell) + 1);
+    }
   }
-  if (layout->round_count < NF_MAX_ROUND_COLUMNS) layout->round[layout->round_count++] = number;
+  if (keys) (void)nf_number_keys(keys, f->table->rows, &scratch, &fine);
+  f->compiled->arena->failed |= scratch.failed;
+  nf_arena_free(&scratch);
+  return fine.count > coarse.count;
+}
+
+/* Its rounds are always told apart by their number, and by default each group plays its own game. */
+static void complete_otree(const finder *f, nf_layout *layout) {
+  static const char *const keys[] = {NF_OTREE_SESSION, "app", NF_OTREE_GROUP};
+  const pb_columns *given = f->compiled->model->columns;
+  int number = nf_table_find(f->table, NF_OTREE_ROUND);
+  if (layout->round_count < given->n_round) return; /* some key is still to be computed */
+  if (!is_round_key(layout, number) && layout->round_count < NF_MAX_ROUND_COLUMNS) layout->round[layout->round_count++] = number;
+  for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) {
+    int column = nf_table_find(f->table, keys[i]);
+    if (column < 0 || !splits_rounds(f, layout, column)) continue;
+    if (given->n_round == 0) layout->round[layout->round_count++] = column;
+    if (given->n_round > 0)
+      nf_note(f->table->notes, "%s: those with different values of %s play each other in one round. If they do not, add it to columns.round.", f->table->name, keys[i]);
+  }
+  if (given->n_round == 0 && layout->round_count > 1 && !given->time) layout->time = number;
 }
 
 static bool find_roles(const finder *f, nf_layout *layout) {
@@ -99,7 +137,7 @@ static bool find_roles(const finder *f, nf_layout *layout) {
             find_role(f, columns->fixed, "fixed", &layout->fixed) &&
             find_role(f, clusters[0], "cluster", &layout->cluster[0]) &&
             find_role(f, clusters[1], "cluster[1]", &layout->cluster[1]);
-  if (ok && f->table->of_otree) complete_otree(f->table, layout);
+  if (ok && f->table->of_otree) complete_otree(f, layout);
   if (rounds == 0 && layout->time >= 0 && layout->round_count == 0)
     layout->round[layout->round_count++] = layout->time;
   if (f->leniency.before_recipes) layout->cluster[0] = layout->cluster[1] = NF_NO_COLUMN;
@@ -126,10 +164,9 @@ static nf_date_order order_of(const pb_format *format) {
 
 static void note_if_hidden(const nf_compiled_model *compiled, const nf_table *table,
                            const char *kind, const char *name) {
-  for (size_t c = 0;
-       name && nf_names_find(&compiled->columns, name) < 0 && c + table->computed < table->columns;
-       c++) {
-    if (strcmp(nf_table_header(table, c), name) == 0)
+  for (size_t c = 0; name && nf_names_find(&compiled->columns, name) < 0 && nf_table_any_header(table, c); c++) {
+    bool computed = c < table->columns && c + table->computed >= table->columns;
+    if (!computed && strcmp(nf_table_any_header(table, c), name) == 0)
       nf_note(table->notes,
               "The %s '%.60s' hides the column of that name in %s. In a formula, `%.60s` in "
               "backticks is the column.",
@@ -145,23 +182,6 @@ void nf_note_hidden_columns(const nf_compiled_model *compiled, const nf_table *t
     note_if_hidden(compiled, table, "parameter", compiled->parameters.items[i]);
   for (size_t i = 0; i < model->n_define; i++)
     note_if_hidden(compiled, table, "definition", model->define[i]->key);
-}
-
-void nf_prepare_names(const nf_compiled_model *compiled, nf_table *table, bool with_labels) {
-  const char *roles[NF_MOST_ROLE_COLUMNS];
-  size_t count = nf_role_columns(compiled->model->columns, roles);
-  for (size_t i = 0; i < count + compiled->columns.count; i++) {
-    const char *name = i < count ? roles[i] : compiled->columns.items[i - count];
-    int known = nf_names_find(&compiled->columns, name);
-    bool coded = known >= 0 &&
-                 (compiled->column_coded[known] || compiled->column_kinds[known] == NF_NUMBERS);
-    bool counted =
-        (compiled->model->columns->time && strcmp(name, compiled->model->columns->time) == 0) ||
-        name == compiled->model->columns->fixed;
-    if (counted || (i >= count && compiled->column_kinds[known] != NF_LABELS)) continue;
-    if (with_labels && !coded) nf_use_labels(table, nf_table_find(table, name));
-    if (!with_labels) nf_settle_names(table, nf_table_find(table, name));
-  }
 }
 
 bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table,
@@ -185,6 +205,10 @@ bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table,
         leniency.decisions_optional && (i < layout->decision_count || !compiled->column_needed[i]);
     if (!computed && !(optional && values[i] == NF_NO_COLUMN))
       ok = find(&f, name, compiled->column_places[i], &values[i]);
+    for (size_t c = table->columns - table->computed; !computed && c < table->columns; c++) {
+      const char *header = nf_table_header(table, c);
+      if (strncmp(header, name, strlen(name)) == 0 && strcmp(header + strlen(name), NF_CODES_SUFFIX) == 0) values[i] = (int)c;
+    }
   }
   return ok;
 }

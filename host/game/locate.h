@@ -23,7 +23,4 @@ bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table,
 /* Notes each constant, parameter or definition that has a column's name. */
 void nf_note_hidden_columns(const nf_compiled_model *compiled, const nf_table *table);
 
-/* Gives the columns of names their value labels, or else one spelling for each name. */
-void nf_prepare_names(const nf_compiled_model *compiled, nf_table *table, bool with_labels);
-
 #endif

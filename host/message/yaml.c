@@ -13,7 +13,8 @@ typedef struct {
   json_t *anchors; /* name → [value, how many values it holds] */
   size_t values;
   const nf_place *wanted; /* NULL unless locating */
-  nf_position found;
+  nf_text_position found;
+  nf_notes *blanks; /* NULL unless they are sought */
 } reader;
 
 static void *refuse(reader *r, yaml_mark_t mark, const char *cause, const char *detail) {
@@ -52,9 +53,9 @@ static const char *remainder_of(const char *wanted, const char *path) {
   return path == start || !*wanted || *wanted == '.' || *wanted == '[' ? wanted : NULL;
 }
 
-static void advance(const char **text, nf_position *at) {
+static void advance(const char **text, nf_text_position *at) {
   if (**text == '\n') {
-    *at = (nf_position){at->line + 1, 0};
+    *at = (nf_text_position){at->line + 1, 0};
   }
   do ++*text;
   while ((**text & 0xC0) == 0x80);
@@ -62,8 +63,8 @@ static void advance(const char **text, nf_position *at) {
 }
 
 /* Follows a scalar's visible characters through its quotes, folds and indents. */
-static nf_position position_within(const char *text, const yaml_event_t *scalar, size_t offset) {
-  nf_position at = {1, 1};
+static nf_text_position position_within(const char *text, const yaml_event_t *scalar, size_t offset) {
+  nf_text_position at = {1, 1};
   yaml_mark_t start = scalar->start_mark;
   bool after_header = scalar->data.scalar.style >= YAML_LITERAL_SCALAR_STYLE;
   while (*text &&
@@ -82,7 +83,7 @@ static nf_position position_within(const char *text, const yaml_event_t *scalar,
 static void note_position(reader *r, const yaml_event_t *event, const char *path, bool is_key) {
   const char *rest = r->wanted ? remainder_of(r->wanted->path, path) : NULL;
   if (!rest || (!*rest && !is_key && r->wanted->offset == NF_AT_KEY)) return;
-  r->found = (nf_position){event->start_mark.line + 1, event->start_mark.column + 1};
+  r->found = (nf_text_position){event->start_mark.line + 1, event->start_mark.column + 1};
   if (!*rest && !is_key && r->wanted->offset >= 0 && event->type == YAML_SCALAR_EVENT) {
     r->found = position_within(r->source->text, event, (size_t)r->wanted->offset);
   }
@@ -99,6 +100,8 @@ static bool read_entry(reader *r, json_t *object, const yaml_event_t *key, const
   note_position(r, key, inner.path, true);
   yaml_event_t event;
   if (!next_event(r, &event)) return false;
+  if (event.type == YAML_SCALAR_EVENT && event.data.scalar.length == 0 && event.data.scalar.style == YAML_PLAIN_SCALAR_STYLE)
+    nf_note(r->blanks, "%s, line %zu: `%.60s:` is left blank, so it counts as not given.", r->source->name, key->start_mark.line + 1, name);
   json_t *value = read_value(r, &event, inner.path, depth + 1);
   yaml_event_delete(&event);
   return value && (json_object_set_new(object, name, value) == 0 || exhausted(r));
@@ -204,10 +207,16 @@ json_t *nf_yaml_parse(const nf_source *source, nf_error *error) {
   return root ? root : read_stream(&r);
 }
 
-nf_position nf_yaml_locate(const char *text, const nf_place *place) {
+nf_text_position nf_yaml_locate(const char *text, const nf_place *place) {
   nf_error ignored;
   nf_source source = {"", text};
   reader r = {.source = &source, .error = &ignored, .wanted = place};
   json_decref(read_stream(&r));
   return r.found;
+}
+
+void nf_yaml_note_blanks(const nf_source *source, nf_notes *notes) {
+  nf_error ignored;
+  reader r = {.source = source, .error = &ignored, .blanks = notes};
+  if (source->text) json_decref(read_stream(&r));
 }

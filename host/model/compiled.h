@@ -9,6 +9,7 @@
 #include "message/schema.h"
 #include "message/source.h"
 #include "table/panel.h"
+#include "sheet/value_labels.h"
 
 /* An absent bound is infinite. */
 typedef struct {
@@ -151,6 +152,8 @@ typedef struct {
   size_t replacement_count;
   int stage;
   nf_pairs numbered; /* the columns that a change gives numbers to */
+  nf_label_sets fit_labels;   /* a change to such a column may give a label */
+  nf_label_sets value_labels; /* each `by_code` where the panel holds the column's codes */
 } nf_purpose;
 
 typedef struct nf_compiled_model {
@@ -165,6 +168,7 @@ typedef struct nf_compiled_model {
   nf_place *column_places;
   nf_column_kind *column_kinds;
   bool *column_coded;  /* compared with a number, so that a file's value labels cannot stand in */
+  int *column_partner; /* a column that it is compared with, or -1 */
   bool *column_needed; /* by more than a decision's recipe */
   nf_names texts;      /* the labels that formulas quote */
   int groupings[NF_GROUPINGS], grouping_count; /* the columns of sum_by() */

@@ -250,6 +250,10 @@ static int lag(void *opaque, int node, int steps, nf_error *error) {
              : refuse_name(error, "there may be at most %d different lags", NF_MAX_LAGS);
 }
 
+static int equal(void *opaque, int left, int right) {
+  return nf_model_equal(((context *)opaque)->compiled, left, right);
+}
+
 static bool parse_text(context *c, const char *text, nf_place place, bool comparison, bool nested,
                        nf_parsed *parsed, nf_error *error) {
   nf_compiled_model *compiled = c->compiled;
@@ -259,7 +263,7 @@ static bool parse_text(context *c, const char *text, nf_place place, bool compar
                     c,
                     nested,
                     c->kind == NF_IN_UTILITY && compiled->general,
-                    c->kind == NF_IN_OBJECTIVE};
+                    c->kind == NF_IN_OBJECTIVE, equal};
   nf_place outer = c->place;
   nf_error cause;
   c->place = place;
@@ -344,7 +348,8 @@ bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recip
                        : nf_place_at(use == NF_FOR_FILTER ? "%s" : "define.%s", name);
   context c = {compiled, use == NF_FOR_CHANGE ? NF_IN_CHANGE : NF_IN_RECIPE,
                .gives_label = use == NF_FOR_TABLE ||
-                              (column >= 0 && compiled->column_kinds[column] == NF_LABELS),
+                              (column >= 0 && (compiled->column_kinds[column] == NF_LABELS ||
+ nf_labels_of_column(compiled->purpose.fit_labels, name))),
                .for_decision = use == NF_FOR_FILTER ||
                                (use == NF_FOR_COLUMN && column < compiled->decision_count)};
   nf_parsed parsed;

@@ -39,7 +39,7 @@ static bool read_keys(nf_what_if *w, nf_error *error) {
   w->model = nf_message_copy(arena, w->question.result->model);
   if (!w->model || !nf_message_fill_defaults(arena, w->model)) return nf_out_of_memory(error);
   w->model->format->has_decimal = w->model->format->has_dates = false;
-  w->model->format->encoding = NULL;
+  w->model->format->encoding = w->model->format->sheet = NULL;
   for (const nf_pair *key = w->question.keys.items;
        key < w->question.keys.items + w->question.keys.count; key++) {
     if (strcmp(key->name, "where") != 0 && strcmp(key->name, "format") != 0 &&
@@ -53,21 +53,27 @@ static bool read_keys(nf_what_if *w, nf_error *error) {
   return nf_message_fill_defaults(arena, w->model) || nf_out_of_memory(error);
 }
 
+static void pass_on_notes(nf_what_if *w, const nf_reading *reading) {
+  for (size_t i = 0; i < reading->notes.lines.count; i++)
+    nf_text_printf(&w->notes, "warning: %s\n", reading->notes.lines.items[i]);
+}
+
 static bool read_network(nf_what_if *w, nf_error *error) {
   nf_panel other = w->panel;
-  nf_reading reading = {.network = w->question.network, .stored = w->question.result};
+  nf_reading reading = {.network = w->question.network, .stored = w->question.result, .notes = {&w->base.arena}};
   if (reading.network && !w->base.compiled.linked)
     return nf_reject(error, "--network: no formula of the stored model asks for neighbours");
   bool ok = !reading.network ||
             nf_link_players(&w->base.compiled, &reading, &other, &w->base.arena, error);
   w->network = other.network;
+  pass_on_notes(w, &reading);
   return ok;
 }
 
 /* With `format.missing`, the rows that the fit would have dropped go. */
 static bool load(nf_what_if *w, const nashfit_file *file, nf_panel *panel, nf_error *error) {
   nf_arena *arena = &w->base.arena;
-  const nf_compiled_model *compiled = &w->base.compiled;
+  nf_compiled_model *compiled = &w->base.compiled;
   nf_reading reading = {.decisions_optional = true,
                         .stored = w->question.result,
                         .threads = w->question.parallel.threads,
@@ -77,9 +83,9 @@ static bool load(nf_what_if *w, const nashfit_file *file, nf_panel *panel, nf_er
   reading.decisions_optional = !has_decisions || (w->mode != NF_KEPT_SHOCKS && !compiled->observes);
   if (!nf_drop_incomplete(compiled, panel, &reading, arena, error)) return false;
   w->aliases = reading.aliases;
+  w->purpose.value_labels = compiled->purpose.value_labels;
   if (panel == &w->other) return true;
-  for (size_t i = 0; i < reading.notes.lines.count; i++)
-    nf_text_printf(&w->notes, "warning: %s\n", reading.notes.lines.items[i]);
+  pass_on_notes(w, &reading);
   if (reading.excluded_rows)
     nf_text_printf(&w->notes, "%zu row%s left out by where.\n", reading.excluded_rows,
                    nf_plural(reading.excluded_rows));

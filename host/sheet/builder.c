@@ -3,6 +3,11 @@
 #include <string.h>
 
 #include "base/limits.h"
+#include <errno.h>
+#include <stdlib.h>
+#include <uninorm.h>
+#include "base/unicode.h"
+#include "sheet/scanner.h"
 
 static bool is_too_large(const nf_table_builder *b) {
   return b->pool.size > NF_MAX_DATA_BYTES || b->cells.size / sizeof(uint32_t) > NF_MAX_CELLS ||
@@ -19,6 +24,25 @@ uint32_t nf_builder_keep(nf_table_builder *b, const char *text, bool named) {
   if (named && strcmp(text, "NA") == 0) return NF_NAMED_NA;
   uint32_t offset = (uint32_t)b->pool.size;
   nf_text_bytes(&b->pool, text, strlen(text) + 1);
+  return offset;
+}
+
+uint32_t nf_builder_keep_text(nf_table_builder *b, const char *text, size_t size, bool label) {
+  (void)nf_builder_keep(b, "", false);
+  size = nf_trim_cell(&text, size);
+  if (size == 0 || !nf_builder_ok(b)) return 0;
+  if (!label && size == 2 && memcmp(text, "NA", 2) == 0) return NF_NAMED_NA;
+  uint8_t *composed = NULL;
+  if (nf_ascii_prefix(text, size) < size) {
+    composed = u8_normalize(UNINORM_NFC, (const uint8_t *)text, size, NULL, &size);
+    if (!composed) b->pool.failure = ENOMEM;
+    if (!composed) return 0;
+  }
+  if (label) nf_text_char(&b->pool, NF_NAME_MARK);
+  uint32_t offset = (uint32_t)b->pool.size;
+  nf_text_bytes(&b->pool, composed ? (const char *)composed : text, size);
+  nf_text_char(&b->pool, '\0');
+  free(composed);
   return offset;
 }
 

@@ -14,6 +14,10 @@ typedef struct {
  * missing. */
 uint32_t nf_builder_keep(nf_table_builder *builder, const char *text, bool named);
 
+/* The same for `size` bytes of UTF-8, trimmed and composed as a text file's cells are. A `label` is
+ * never missing. */
+uint32_t nf_builder_keep_text(nf_table_builder *builder, const char *text, size_t size, bool label);
+
 void nf_builder_cell(nf_table_builder *builder, uint32_t offset);
 
 /* Ends a row under the header. */

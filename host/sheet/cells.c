@@ -24,6 +24,7 @@ bool nf_cell_is_missing(const char *cell) {
 
 bool nf_name_is_missing(const char *cell) {
   if (*cell && *cell != '.' && *cell != 'N' && *cell != '#') return false;
+  if (*cell && cell[-1] == NF_NAME_MARK) return false;
   return !*cell || strcmp(cell, ".") == 0 || strcmp(cell, "NaN") == 0 ||
          strcmp(cell, "#N/A") == 0 || (strcmp(cell, "NA") == 0 && cell[-1] != '"');
 }
@@ -120,4 +121,26 @@ bool nf_cell_number(const char *cell, char mark, double *value) {
   }
   *value = written.value;
   return true;
+}
+
+static bool is_numeric(const char *cell, double *value) {
+  return nf_is_digit(cell[*cell == '-' || *cell == '.']) && (nf_cell_number(cell, '.', value) || nf_cell_number(cell, ',', value));
+}
+
+bool nf_lacks_header(const nf_table *table) {
+  size_t numbers = 0;
+  bool is_run = true;
+  double last = -INFINITY;
+  for (size_t c = 0; table->rows > 0 && !table->reshaped && c + table->computed < table->columns; c++) {
+    double value = 0;
+    const char *header = nf_table_header(table, c);
+    if (!is_numeric(header, &value)) {
+      if (!nf_cell_is_missing(header) && is_numeric(nf_table_cell(table, 0, c), &value)) return false;
+      continue;
+    }
+    numbers++;
+    is_run &= value == floor(value) && (isinf(last) || value == last + 1);
+    last = value;
+  }
+  return numbers > 0 && !(is_run && numbers > 2);
 }

@@ -22,4 +22,8 @@ bool nf_cell_written(const char *cell, char mark, nf_written *written);
 /* The same, where truth words are 1 and 0. */
 bool nf_cell_number(const char *cell, char mark, double *value);
 
+/* Whether the header is like the row below it: with a number wherever that has one, and not
+ * a run of years or the like, as a wide table has. */
+bool nf_lacks_header(const nf_table *table);
+
 #endif

@@ -8,8 +8,6 @@
 #include "sheet/footer.h"
 #include "sheet/scanner.h"
 
-enum { HEADER_SEARCH_LINES = 200 };
-
 typedef struct {
   size_t matches, cells;
   nf_scanner start;
@@ -18,7 +16,7 @@ typedef struct {
 static header_guess find_header(char *text, const nf_table_wish *wish) {
   header_guess best = {0};
   for (const char *delimiter = ",;\t| "; *delimiter; delimiter++) {
-    for (nf_scanner s = {text, *delimiter, 1}; *s.at && s.line < HEADER_SEARCH_LINES;) {
+    for (nf_scanner s = {text, *delimiter, 1}; *s.at && s.line < NF_HEADER_SEARCH_LINES;) {
       header_guess row = {.start = s};
       uint64_t found = 0;
       for (nf_scanned cell = {0}; !cell.last;) {
@@ -50,6 +48,7 @@ typedef struct {
   bool row_names;
   nf_error ragged; /* for the first row of another length, which may yet prove a footnote */
   size_t ragged_line;
+  bool standard; /* the file is valid under RFC 4180, so that no quote is a stray one */
 } collector;
 
 static size_t count_in_line(const char *at, char delimiter) {
@@ -101,7 +100,11 @@ static void read_row(collector *c) {
   for (nf_scanned cell = {0}; !cell.last && !read_plain_cells(c);) {
     nf_scanner before = c->scanner;
     cell = nf_scan_cell(&c->scanner, false);
-    if (cell.breaks > 0 && swallows_rows(c, &cell, before.at)) {
+    bool suspect = cell.breaks > 0 && swallows_rows(c, &cell, before.at);
+    if (suspect && c->standard && (before.at[1] == '\n' || before.at[1] == before.delimiter || cell.breaks > 2))
+      nf_note(c->table->notes, "%s: lines %zu to %zu are one row, since a quote on the first is closed on the last. If those are ditto marks, write each as \"\"\"\".",
+              c->table->name, before.line, before.line + cell.breaks);
+    if (suspect && !c->standard) {
       c->scanner = before;
       cell = nf_scan_cell(&c->scanner, true);
     }
@@ -173,6 +176,27 @@ static bool collect_rows(collector *c, nf_error *error) {
   return true;
 }
 
+/* Whether each quote opens a cell, closes it or is doubled within it, and all rows have one length. */
+static bool follows_standard(const char *at, char delimiter) {
+  size_t width = 0;
+  for (size_t cells = 1; *at; at++, cells++) {
+    const char *start = at;
+    while (*start == '"' && *at == '"') { /* a doubled quote closes the cell and opens it again */
+      at = strchr(at + 1, '"');
+      if (!at) return false;
+      at++;
+    }
+    while (*start != '"' && *at && *at != delimiter && *at != '\n' && *at != '"') at++;
+    if (*at == delimiter) continue;
+    if (*at && *at != '\n') return false;
+    if (width == 0) width = cells;
+    if (cells != width && (cells > 1 || at > start)) return false;
+    if (!*at) break;
+    cells = 0;
+  }
+  return true;
+}
+
 NF_WIDE static size_t count_bytes(const char *text, size_t size, char wanted) {
   size_t count = 0;
   for (size_t first = 0; first < size; first += 192) {
@@ -204,6 +228,7 @@ bool nf_read_delimited(const nf_decoded *file, const nf_table_wish *wish, nf_are
   table->lines = NF_NEW(arena, uint32_t, lines);
   if (!nf_arena_ok(arena, error)) return false;
   collector c = {.table = table, .scanner = header.start, .row = table->cells};
+  c.standard = !strchr(header.start.at, '"') || follows_standard(header.start.at, table->delimiter);
   read_row(&c);
   table->columns = c.filled;
   return collect_rows(&c, error);

@@ -1,4 +1,4 @@
-/* How statistical packages count time. */
+/* How statistical packages and workbooks count time. */
 #ifndef NF_SHEET_EPOCHS_H
 #define NF_SHEET_EPOCHS_H
 
@@ -15,7 +15,9 @@ typedef enum {
   NF_MONTHS_1960,
   NF_QUARTERS_1960,
   NF_HALVES_1960,
-  NF_SECONDS_1582
+  NF_SECONDS_1582,
+  NF_DAYS_1900,
+  NF_DAYS_1904
 } nf_epoch;
 
 /* By a variable's display format, which may be NULL. `program` is Stata, SPSS or SAS. */

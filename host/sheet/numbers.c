@@ -167,7 +167,7 @@ static bool check_beside(const nf_table *table, size_t column, const census *c, 
   bool suspect =
       c->whole.most >= THOUSANDS_BESIDE * doubtful->least && doubtful->most < c->whole.most;
   /* Between commas, 1.234 is what nearly everyone means by it. */
-  *mark = (char)(shown ? shown : table->delimiter == ',' && !comma ? '.' : 0);
+  *mark = (char)(shown ? shown : (table->delimiter == ',' || !table->delimiter) && !comma ? '.' : 0);
   if (c->either[!comma].count > 0 || (suspect && *mark == own)) *mark = 0;
   if (*mark) return true;
   *mark = likely;
@@ -192,16 +192,18 @@ static bool read_carefully(void *context, size_t c, int worker, nf_error *error)
 
 static bool find_marks(const reader *r, nf_number_style style, census *all, nf_error *error) {
   bool shown[2] = {false, false};
-  char given = (char)(r->table->delimiter ? style.mark : '.');
   for (size_t c = 0; c < r->count; c++) {
     nf_number_column *own = &r->columns[c];
     unsigned seen = r->seen[c];
+    /* Numbers that a file stores as such say nothing of the marks in its text. */
+    bool stored = !r->table->delimiter && !(seen & ODD);
+    char given = (char)(stored ? '.' : style.mark);
     own->mark = seen ? '.' : 0;
     bool plain = seen == 0 || (!(seen & ODD) && (given ? given == '.' : seen & POINT));
     if (!plain && !(take_census(r->table, (size_t)own->column, &all[c], error) &&
                     check_alone(r->table, (size_t)own->column, &all[c], given, &own->mark, error)))
       return false;
-    if (own->mark) shown[own->mark == ','] = true;
+    if (own->mark && !stored) shown[own->mark == ','] = true;
   }
   for (size_t c = 0; c < r->count; c++) {
     nf_number_column *own = &r->columns[c];

@@ -6,6 +6,7 @@
 #include "base/limits.h"
 #include "base/number.h"
 #include "sheet/builder.h"
+#include <stdio.h>
 
 /* A wide column, and the long one that it fills. `app` is -1 where it fills it in every round. */
 typedef struct {
@@ -37,6 +38,8 @@ typedef struct {
   source *sources; /* [wide columns] */
   nf_names apps, columns;
   nf_table_builder builder;
+  int decision, group, session; /* among those columns, or -1 */
+  size_t unplayed;              /* rows */
 } reshaping;
 
 static void find_sources(reshaping *r, const char *decision) {
@@ -58,23 +61,63 @@ static void find_sources(reshaping *r, const char *decision) {
   }
 }
 
-/* A participant who did not reach the round has no value of its own there. */
+/* False for a participant who did not reach the round, and so has no value of its own there. */
+static bool fill_row(const reshaping *r, size_t participant, const size_t *chosen, size_t count, uint32_t *row) {
+  bool present = false;
+  memset(row, 0, r->columns.count * sizeof *row);
+  for (const size_t *c = chosen; c < chosen + count; c++) {
+    const source *s = &r->sources[*c];
+    row[s->target] = r->wide->cells[(participant + 1) * r->wide->columns + *c];
+    present |= s->app >= 0 && row[s->target] && *s->field == 'p';
+  }
+  return present;
+}
+
+typedef struct {
+  char text[200];
+} group_key;
+
+static group_key group_of(const reshaping *r, const uint32_t *row) {
+  group_key key;
+  (void)snprintf(key.text, sizeof key.text, "%.90s\t%.90s", r->wide->pool + (r->session < 0 ? 0 : row[r->session]), r->wide->pool + (r->group < 0 ? 0 : row[r->group]));
+  return key;
+}
+
+/* oTree fills in its own fields for every round, so a group has played only where one has decided. */
 static void add_round(reshaping *r, int app, size_t round, const size_t *chosen, size_t count,
                       uint32_t *row) {
   const nf_table *wide = r->wide;
   uint32_t marks[] = {nf_builder_keep(&r->builder, r->apps.items[app], true),
                       nf_builder_keep(&r->builder, nf_format_exact((double)round).text, false)};
+  nf_arena scratch = {0};
+  nf_names played = {0};
+  for (size_t i = 0; r->decision >= 0 && i < wide->rows; i++) {
+    if (fill_row(r, i, chosen, count, row) && row[r->decision]) (void)nf_names_add(&played, &scratch, group_of(r, row).text);
+  }
   for (size_t i = 0; i < wide->rows && nf_builder_ok(&r->builder); i++) {
-    bool played = false;
-    memset(row, 0, r->columns.count * sizeof *row);
-    for (const size_t *c = chosen; c < chosen + count; c++) {
-      const source *s = &r->sources[*c];
-      row[s->target] = wide->cells[(i + 1) * wide->columns + *c];
-      played |= s->app >= 0 && row[s->target] && *s->field == 'p';
+    if (!fill_row(r, i, chosen, count, row)) continue;
+    if (r->decision >= 0 && nf_names_find(&played, group_of(r, row).text) < 0) {
+      r->unplayed++;
+      continue;
     }
     memcpy(row, marks, sizeof marks);
-    for (size_t c = 0; played && c < r->columns.count; c++) nf_builder_cell(&r->builder, row[c]);
-    if (played) nf_builder_row(&r->builder, wide->lines[i]);
+    for (size_t c = 0; c < r->columns.count; c++) nf_builder_cell(&r->builder, row[c]);
+    nf_builder_row(&r->builder, wide->lines[i]);
+  }
+  r->scratch.failed |= scratch.failed;
+  nf_arena_free(&scratch);
+}
+
+static void find_keys(reshaping *r, const char *decision) {
+  const nf_table *wide = r->wide;
+  r->decision = -1;
+  r->group = nf_names_find(&r->columns, NF_OTREE_GROUP);
+  r->session = nf_names_find(&r->columns, NF_OTREE_SESSION);
+  for (size_t c = 0; decision && c < wide->columns; c++) {
+    const source *s = &r->sources[c];
+    if (s->app < 0 || !names_field(s->field, decision)) continue;
+    /* A table with no decision at all is one to forecast. */
+    for (size_t i = 0; i < wide->rows; i++) r->decision = *nf_table_cell(wide, i, c) ? s->target : r->decision;
   }
 }
 
@@ -102,7 +145,9 @@ static bool reshape(reshaping *r, nf_arena *arena, nf_table *table, nf_error *er
   table->reshaped = table->of_otree = true;
   table->format = "oTree's wide export";
   table->labels = NULL;
-  return nf_builder_finish(&r->builder, r->columns.count, arena, table, error);
+  if (r->unplayed)
+    nf_note(table->notes, "%s: %zu row%s left out, of rounds that nobody in the group played.", table->name, r->unplayed, r->unplayed == 1 ? " is" : "s are");
+  return nf_arena_ok(&r->scratch, error) && nf_builder_finish(&r->builder, r->columns.count, arena, table, error);
 }
 
 bool nf_lengthen_otree(const char *decision, nf_arena *arena, nf_table *table, nf_error *error) {
@@ -116,6 +161,7 @@ bool nf_lengthen_otree(const char *decision, nf_arena *arena, nf_table *table, n
   (void)nf_names_add(&r.columns, &r.scratch, NF_OTREE_ROUND);
   find_sources(&r, decision);
   if (r.apps.count == 0) find_sources(&r, NULL); /* so that a message can list the fields */
+  if (!r.scratch.failed && r.apps.count > 0) find_keys(&r, decision);
   bool ok =
       nf_arena_ok(&r.scratch, error) && (r.apps.count == 0 || reshape(&r, arena, table, error));
   nf_builder_free(&r.builder);

@@ -6,6 +6,8 @@
 #include "sheet/table.h"
 
 #define NF_OTREE_PLAYER "participant.code"
+#define NF_OTREE_SESSION "session.code"
+#define NF_OTREE_GROUP "group.id_in_subsession"
 #define NF_OTREE_ROUND "subsession.round_number"
 
 /* If it is one, and no column is the decision's as it stands, makes it long: a row for each

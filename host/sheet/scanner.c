@@ -17,7 +17,7 @@ static size_t blank_size(const char *text, size_t size, bool at_end) {
   return 0;
 }
 
-static size_t trim(char **text, size_t size) {
+size_t nf_trim_cell(const char **text, size_t size) {
   for (size_t blank = 1; blank > 0; size -= blank) *text += blank = blank_size(*text, size, false);
   for (size_t blank = 1; blank > 0; size -= blank) blank = blank_size(*text, size, true);
   return size;
@@ -58,8 +58,11 @@ nf_scanned nf_scan_cell(nf_scanner *s, bool literal) {
     cell = (nf_scanned){.text = start, .size = (size_t)(end - start), .stray = *start == '"'};
   }
   if (cell.size > 0 &&
-      ((signed char)cell.text[0] <= ' ' || (signed char)cell.text[cell.size - 1] <= ' '))
-    cell.size = trim(&cell.text, cell.size);
+      ((signed char)cell.text[0] <= ' ' || (signed char)cell.text[cell.size - 1] <= ' ')) {
+    const char *first = cell.text;
+    cell.size = nf_trim_cell(&first, cell.size);
+    cell.text += first - cell.text;
+  }
   while (s->delimiter == ' ' && *end == ' ' && (end[1] == ' ' || end[1] == '\n' || !end[1])) end++;
   cell.last = *end != s->delimiter;
   s->line += cell.breaks + cell.last;

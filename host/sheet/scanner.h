@@ -29,6 +29,9 @@ typedef struct {
 /* Moves past the cell. With `literal`, a quote is a character like any other. */
 nf_scanned nf_scan_cell(nf_scanner *scanner, bool literal);
 
+/* Moves past the blanks at its start, and returns its size without those at either end. */
+size_t nf_trim_cell(const char **text, size_t size);
+
 /* Ends the cell with a NUL where it stands, without its escapes. */
 void nf_finish_cell(nf_scanned *cell);
 

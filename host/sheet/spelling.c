@@ -10,12 +10,6 @@ static uint32_t *offset_of(const nf_table *table, size_t row, int column) {
   return table->cells + (row + 1) * table->columns + (size_t)column;
 }
 
-void nf_use_labels(nf_table *table, int column) {
-  for (size_t row = 0; column >= 0 && table->labels && table->labels[column] && row < table->rows;
-       row++)
-    *offset_of(table, row, column) = table->labels[column][row];
-}
-
 /* Past a whole number's digits, or NULL. */
 static char *past_whole(char *cell) {
   cell += *cell == '-';

@@ -4,10 +4,6 @@
 
 #include "sheet/table.h"
 
-/* Puts a statistical file's value labels in place of the column's codes. Only before any row is
- * dropped. */
-void nf_use_labels(nf_table *table, int column);
-
 /* Makes 1.0 into 1 where the column has whole numbers of both kinds, and NA into a name among codes
  * in capitals. A negative column is passed over. */
 void nf_settle_names(nf_table *table, int column);

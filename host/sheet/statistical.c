@@ -5,8 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <uninorm.h>
 
+#include "base/decode.h"
 #include "base/limits.h"
 #include "base/unicode.h"
 #include "sheet/builder.h"
@@ -57,12 +57,18 @@ typedef struct {
   size_t columns, cells;
   long rows;        /* as the file says, or -1 */
   nf_names codes;   /* each label set's name, a tab and a code */
-  uint32_t *labels; /* [codes]: offsets */
-} import;
+  const char **labels; /* [codes], as the file has them */
+  const nf_table_wish *wish;
+  bool *wanted; /* [columns], from the first value on */
+  nf_string_decoder decoder;
+  size_t column, row;   /* of the string at hand; row 0 is the header and the labels */
+  size_t assumed_column; /* the first with a string read as Windows-1252, + 1 */
+  bool misdecoded;
+} importer;
 
 static int open_memory(const char *path, void *context) {
   (void)path;
-  ((import *)context)->at = 0;
+  ((importer *)context)->at = 0;
   return 0;
 }
 
@@ -72,7 +78,7 @@ static int close_memory(void *context) {
 
 static readstat_off_t seek_memory(readstat_off_t offset, readstat_io_flags_t whence,
                                   void *context) {
-  import *in = context;
+  importer *in = context;
   size_t to = (size_t)offset + (whence == READSTAT_SEEK_CUR   ? in->at
                                 : whence == READSTAT_SEEK_END ? in->file->size
                                                               : 0);
@@ -80,7 +86,7 @@ static readstat_off_t seek_memory(readstat_off_t offset, readstat_io_flags_t whe
 }
 
 static ssize_t read_memory(void *to, size_t size, void *context) {
-  import *in = context;
+  importer *in = context;
   if (size > in->file->size - in->at) size = in->file->size - in->at;
   if (size > 0) memcpy(to, (const char *)in->file->bytes + in->at, size);
   in->at += size;
@@ -93,26 +99,30 @@ static readstat_error_t ignore_progress(long size, readstat_progress_handler han
   return READSTAT_OK;
 }
 
-static int verdict(const import *in) {
-  return nf_builder_ok(&in->builder) && !in->scratch.failed ? READSTAT_HANDLER_OK
+static int verdict(const importer *in) {
+  return nf_builder_ok(&in->builder) && !in->scratch.failed && !in->misdecoded ? READSTAT_HANDLER_OK
                                                             : READSTAT_HANDLER_ABORT;
 }
 
-/* Trimmed and composed, as a text file's cells are. */
-static uint32_t keep_text(import *in, const char *text) {
-  text = text ? text + strspn(text, " ") : "";
-  size_t size = strlen(text);
-  while (size > 0 && text[size - 1] == ' ') size--;
-  if (!text[size] && nf_ascii_prefix(text, size) == size)
-    return nf_builder_keep(&in->builder, text, true);
-  char *copy = strndup(text, size);
-  char *composed =
-      copy ? (char *)u8_normalize(UNINORM_NFC, (uint8_t *)copy, size + 1, NULL, &size) : NULL;
-  in->scratch.failed |= !composed;
-  uint32_t offset = composed ? nf_builder_keep(&in->builder, composed, true) : 0;
-  free(copy);
-  free(composed);
-  return offset;
+static uint32_t keep_text(importer *in, const char *text, bool label) {
+  if (in->misdecoded) return 0;
+  in->misdecoded = !nf_decode_string(&in->decoder, text ? text : "");
+  in->scratch.failed |= in->decoder.text.failure != 0;
+  if (in->decoder.assumed && !in->assumed_column) in->assumed_column = in->column + 1;
+  return in->scratch.failed ? 0 : nf_builder_keep_text(&in->builder, in->decoder.text.bytes, in->decoder.text.size, label);
+}
+
+static const char *name_of(const importer *in, size_t column) {
+  return in->builder.pool.bytes + ((const uint32_t *)in->builder.cells.bytes)[column];
+}
+
+static bool choose_columns(importer *in) {
+  const char **header = NF_NEW(&in->scratch, const char *, in->columns);
+  in->wanted = NF_NEW(&in->scratch, bool, in->columns);
+  if (verdict(in) != READSTAT_HANDLER_OK) return false;
+  for (size_t c = 0; c < in->columns; c++) header[c] = name_of(in, c);
+  nf_mark_wanted(in->wish, header, in->columns, in->wanted);
+  return true;
 }
 
 /* A single-precision value gets the fewest digits that tell it apart, as Stata shows it. */
@@ -129,35 +139,45 @@ static nf_digits digits_of(readstat_value_t value) {
 }
 
 static int take_metadata(readstat_metadata_t *metadata, void *context) {
-  ((import *)context)->rows = readstat_get_row_count(metadata);
+  importer *in = context;
+  const char *declared = readstat_get_file_encoding(metadata);
+  parse_function format = dialect_of(in->file).parse;
+  in->rows = readstat_get_row_count(metadata);
+  if (format == readstat_parse_dta) declared = readstat_get_file_format_version(metadata) >= 118 ? "UTF-8" : NULL;
+  if (format == readstat_parse_por) declared = "UTF-8"; /* by the file's own table */
+  in->decoder.declared = declared ? nf_arena_string(&in->scratch, declared) : NULL;
   return READSTAT_HANDLER_OK;
 }
 
 static int take_variable(int index, readstat_variable_t *variable, const char *label_set,
                          void *context) {
-  import *in = context;
+  importer *in = context;
   if ((size_t)index != in->columns || in->cells > 0) return READSTAT_HANDLER_ABORT;
   in->variables = nf_arena_grow(&in->scratch, in->variables, in->columns, sizeof *in->variables);
   if (!in->variables) return READSTAT_HANDLER_ABORT;
   bool labelled = label_set && *label_set &&
                   readstat_variable_get_type_class(variable) == READSTAT_TYPE_CLASS_NUMERIC;
+  in->column = in->columns;
   in->variables[in->columns++] =
       (variable_facts){nf_epoch_of(in->program, readstat_variable_get_format(variable)),
                        labelled ? nf_arena_string(&in->scratch, label_set) : NULL};
-  nf_builder_cell(&in->builder, keep_text(in, readstat_variable_get_name(variable)));
+  nf_builder_cell(&in->builder, keep_text(in, readstat_variable_get_name(variable), false));
   return verdict(in);
 }
 
 static int take_value(int row, readstat_variable_t *variable, readstat_value_t value,
                       void *context) {
-  import *in = context;
+  importer *in = context;
   size_t column = (size_t)readstat_variable_get_index(variable);
   if (in->columns == 0 || column != in->cells++ % in->columns) return READSTAT_HANDLER_ABORT;
   nf_epoch epoch = in->variables[column].epoch;
   uint32_t offset = 0;
-  bool present = !readstat_value_is_missing(value, variable);
+  if (!in->wanted && !choose_columns(in)) return READSTAT_HANDLER_ABORT;
+  in->column = column;
+  in->row = (size_t)row + 1;
+  bool present = in->wanted[column] && !readstat_value_is_missing(value, variable);
   if (present && readstat_value_type_class(value) == READSTAT_TYPE_CLASS_STRING) {
-    offset = keep_text(in, readstat_string_value(value));
+    offset = keep_text(in, readstat_string_value(value), false);
   } else if (present && isfinite(readstat_double_value(value))) {
     offset = nf_builder_keep(
         &in->builder,
@@ -182,7 +202,7 @@ static code_key key_of(const char *label_set, const char *code) {
 
 static int take_label(const char *label_set, readstat_value_t value, const char *label,
                       void *context) {
-  import *in = context;
+  importer *in = context;
   if (readstat_value_type_class(value) != READSTAT_TYPE_CLASS_NUMERIC ||
       !isfinite(readstat_double_value(value)))
     return READSTAT_HANDLER_OK;
@@ -191,31 +211,32 @@ static int take_label(const char *label_set, readstat_value_t value, const char 
       (int)known)
     return verdict(in);
   in->labels = nf_arena_grow(&in->scratch, in->labels, known, sizeof *in->labels);
-  if (in->labels) in->labels[known] = keep_text(in, label);
+  if (in->labels) in->labels[known] = nf_arena_string(&in->scratch, label ? label : "");
   return verdict(in);
 }
 
-/* A column keeps only its codes if two of them have one label. */
-static void attach_labels(import *in, nf_arena *arena, nf_table *table) {
-  table->labels = NF_NEW(arena, uint32_t *, table->columns);
-  for (size_t c = 0; c < table->columns && !arena->failed; c++) {
-    if (!in->variables[c].label_set) continue;
-    nf_names codes = {0};
-    nf_names labels = {0};
-    uint32_t *offsets = NF_NEW(arena, uint32_t, table->rows);
-    for (size_t row = 0; offsets && row < table->rows; row++) {
-      int found = nf_names_find(
-          &in->codes, key_of(in->variables[c].label_set, nf_table_cell(table, row, c)).text);
-      offsets[row] = found >= 0 && in->labels[found] ? in->labels[found]
-                                                     : table->cells[(row + 1) * table->columns + c];
-      (void)nf_names_add(&codes, &in->scratch, nf_table_cell(table, row, c));
-      (void)nf_names_add(&labels, &in->scratch, table->pool + offsets[row]);
+/* [columns]: NULL, or each row's label, or its code where it has none. Only those in use are decoded. */
+static uint32_t **find_labels(importer *in, nf_arena *arena) {
+  size_t rows = in->cells / in->columns;
+  uint32_t **labels = NF_NEW(arena, uint32_t *, in->columns);
+  uint32_t *kept = NF_NEW(&in->scratch, uint32_t, in->codes.count);
+  in->row = 0;
+  for (size_t c = 0; c < in->columns && rows > 0 && !arena->failed && verdict(in) == READSTAT_HANDLER_OK; c++) {
+    if (!in->variables[c].label_set || !in->wanted[c]) continue;
+    uint32_t *offsets = NF_NEW(arena, uint32_t, rows);
+    in->column = c;
+    for (size_t row = 0; offsets && row < rows && verdict(in) == READSTAT_HANDLER_OK; row++) {
+      uint32_t cell = ((const uint32_t *)in->builder.cells.bytes)[(row + 1) * in->columns + c];
+      int found = nf_names_find(&in->codes, key_of(in->variables[c].label_set, in->builder.pool.bytes + cell).text);
+      if (found >= 0 && !kept[found]) kept[found] = keep_text(in, in->labels[found], true);
+      offsets[row] = found >= 0 && kept[found] ? kept[found] : cell;
+      if (offsets[row] != cell) labels[c] = offsets;
     }
-    if (codes.count == labels.count) table->labels[c] = offsets;
   }
+  return labels;
 }
 
-static readstat_error_t parse(import *in, const char *encoding) {
+static readstat_error_t parse(importer *in) {
   readstat_parser_t *parser = readstat_parser_init();
   if (!parser) return READSTAT_ERROR_MALLOC;
   (void)readstat_set_io_ctx(parser, in);
@@ -228,8 +249,7 @@ static readstat_error_t parse(import *in, const char *encoding) {
   (void)readstat_set_variable_handler(parser, take_variable);
   (void)readstat_set_value_handler(parser, take_value);
   (void)readstat_set_value_label_handler(parser, take_label);
-  if (encoding && !strchr(encoding, '/'))
-    (void)readstat_set_file_character_encoding(parser, encoding);
+  (void)readstat_set_handler_character_encoding(parser, NULL); /* strings come as they are */
   readstat_error_t (*read_all)(readstat_parser_t *, const char *, void *) =
       dialect_of(in->file).parse;
   readstat_error_t status = read_all ? read_all(parser, "", in) : READSTAT_ERROR_PARSE;
@@ -238,7 +258,7 @@ static readstat_error_t parse(import *in, const char *encoding) {
 }
 
 /* Before version 117, tables of value labels follow the rows to the end, each after its length. */
-static bool labels_are_whole(const import *in) {
+static bool labels_are_whole(const importer *in) {
   enum { NAMED_HEAD = 40 };
   const unsigned char *bytes = in->file->bytes;
   size_t at = in->rows_end;
@@ -251,7 +271,7 @@ static bool labels_are_whole(const import *in) {
 }
 
 /* ReadStat passes over some ends that are cut off. */
-static bool is_whole(const import *in) {
+static bool is_whole(const importer *in) {
   const nashfit_file *file = in->file;
   if (in->columns == 0 || in->cells % in->columns != 0 ||
       (in->rows > 0 && in->cells / in->columns != (size_t)in->rows))
@@ -266,25 +286,32 @@ static bool is_whole(const import *in) {
   return dialect_of(file).parse != readstat_parse_xport || padded;
 }
 
+static bool refuse_encoding(const importer *in, nf_error *error) {
+  nf_error_set(error, NASHFIT_BAD_INPUT, "%s", in->file->name);
+  if (in->row) nf_error_append(error, ", line %zu", in->row);
+  nf_error_append(error, ", column %zu: this cannot be read as '%.40s', which format.encoding names", in->column + 1, in->wish->encoding);
+  return false;
+}
+
 bool nf_read_statistical(const nashfit_file *file, const nf_table_wish *wish, nf_arena *arena,
                          nf_table *table, nf_error *error) {
-import in = {.file = file, .program = nf_statistical_format(file), .rows = - 1 };
-  /* Only Stata's older files leave their encoding unsaid. */
-  readstat_error_t status =
-      parse(&in, dialect_of(file).parse == readstat_parse_dta &&
-                         !has_at(file, 0, "<stata_dta><header><release>118", 31)
-                     ? wish->encoding
-                     : NULL);
+  importer in = {.file = file, .program = nf_statistical_format(file), .rows = -1, .wish = wish,
+               .decoder = {.given = wish->encoding, .likely = wish->likely_encoding}};
+  readstat_error_t status = parse(&in);
   bool ok = nf_arena_ok(&in.scratch, error);
-  if (ok && nf_builder_ok(&in.builder) && (status != READSTAT_OK || !is_whole(&in)))
-    ok =
-        nf_reject(error, "%s is a %s file that is cut short or damaged (%s); save or copy it again",
+  if (ok && verdict(&in) == READSTAT_HANDLER_OK && (status != READSTAT_OK || !is_whole(&in)))
+    ok = nf_reject(error, "%s is a %s file that is cut short or damaged (%s); save or copy it again",
                   file->name, in.program,
                   status == READSTAT_OK ? "it ends too soon" : readstat_error_message(status));
-  table->format = in.program;
-  ok = ok && nf_builder_finish(&in.builder, in.columns, arena, table, error);
-  if (ok) attach_labels(&in, arena, table);
-  ok = ok && nf_arena_ok(arena, error) && nf_arena_ok(&in.scratch, error);
+  if (ok && verdict(&in) == READSTAT_HANDLER_OK) table->labels = find_labels(&in, arena);
+  table->format = nf_arena_printf(arena, "%s's own file", in.program);
+  ok = ok && (!in.misdecoded || refuse_encoding(&in, error)) && nf_arena_ok(&in.scratch, error) &&
+       nf_builder_finish(&in.builder, in.columns, arena, table, error);
+  table->encoding_assumed = in.decoder.assumed;
+  if (ok && in.assumed_column)
+    nf_note(wish->notes, "%s: some text of '%.60s' is not UTF-8 and was read as Windows-1252. If names look wrong, set format.encoding.",
+            file->name, nf_table_header(table, in.assumed_column - 1));
+  nf_string_decoder_free(&in.decoder);
   nf_builder_free(&in.builder);
   nf_arena_free(&in.scratch);
   return ok;

@@ -12,7 +12,7 @@
 
 enum { MOST_SURVEYED = 400, CANDIDATES = 5 };
 
-typedef enum { ROUND, PLAYER, SESSION, GROUP, DECISION, ROLES } role;
+typedef enum { ROUND, PLAYER, SESSION, GROUP, DECISION, IDENTIFIER, PAST, OUTCOME, ROLES } role;
 
 /* The earlier a word stands, the likelier its role. */
 static const char *const words[ROLES] = {
@@ -20,12 +20,16 @@ static const char *const words[ROLES] = {
     "player subject participant firm occupant bidder brand product store state country pupil seat "
     "household station id name p i",
     "session run treatment", "group team market town city region",
-    "decision choice contribution price prices bid vote effort quantity gift hours offer "
-    "investment output tax y"};
+    "decision choice contribution contrib contribute price prices bid vote effort quantity gift hours offer "
+    "investment invest output tax transfer sent send donation allocation extraction demand share consumption amount y",
+    "id ids code no nr num index idx key row rownames unnamed obs zip fips serial uid label n",
+    "last lag lagged prev previous past next lead l1 l2 change diff",
+    "profit totalprofit payoff earnings total mean avg average sum others other participate"};
 
 typedef struct {
   nf_numbering values;
   bool numeric, whole, gappy, timed;
+  bool counts; /* it mostly goes up by one from row to row */
   double score[ROLES];
 } column;
 
@@ -41,6 +45,11 @@ static bool is_letter(char character) {
   return nf_lower(character) >= 'a' && nf_lower(character) <= 'z';
 }
 
+/* A capital after a small letter starts a word, as in SubjectID. */
+static bool is_within_word(const char *at) {
+  return is_letter(*at) && is_letter(at[-1]) && !(nf_lower(*at) != *at && nf_lower(at[-1]) == at[-1]);
+}
+
 /* Above 2 for the word itself, and above 1 for a name that has it as a part. */
 static double likeness(const char *name, const char *list) {
   double best = 0;
@@ -49,8 +58,7 @@ static double likeness(const char *name, const char *list) {
     if (size > 0) rank *= 0.95;
     size = strcspn(list, " ");
     for (const char *at = name; *at; at++) {
-      if (strncasecmp(at, list, size) != 0 || (at > name && is_letter(at[-1])) ||
-          is_letter(at[size]))
+      if (strncasecmp(at, list, size) != 0 || (at > name && is_within_word(at)) || is_within_word(at + size))
         continue;
       best = fmax(best, at == name && !at[size] ? 2 + rank : size > 1 || !at[size] ? 1 + rank : 0);
     }
@@ -69,6 +77,7 @@ static bool look_at(surveyor *s, int c) {
   own->timed =
       times && nf_read_times(table, c, (nf_time_style){0}, times, &(bool){false}, &ignored);
   own->whole = true;
+  size_t steps = 0;
   if (!numbers) nf_settle_names(table, c);
   for (size_t row = 0; row < table->rows; row++) {
     const char *cell = nf_table_cell(table, row, (size_t)c);
@@ -76,19 +85,21 @@ static bool look_at(surveyor *s, int c) {
     own->gappy |= missing;
     own->numeric |= numbers && !missing;
     own->whole &= !numbers || missing || numbers[row] == floor(numbers[row]);
+    steps += numbers && row > 0 && numbers[row] == numbers[row - 1] + 1;
     s->keys[row] = nf_hash(NF_HASH_START, cell, strlen(cell));
   }
   bool ok = !scratch.failed && nf_number_keys(s->keys, table->rows, &s->scratch, &own->values);
   nf_arena_free(&scratch);
+  /* A count may start anew, as a seat's number does in each group. */
+  own->counts = ok && own->whole && own->values.count > 2 && table->rows >= 8 &&
+                (double)steps >= 0.95 * (double)(table->rows - 1) * (1 - 1 / (double)own->values.count);
+  /* oTree puts player. before each of a player's fields. */
+  const char *stem = strncmp(name, "player.", 7) == 0 ? name + 7 : name;
   for (role r = 0; ok && r < ROLES && *name && nf_table_find(table, name) == c; r++) {
-    double like =
-        likeness(name, words[r]) * (r == PLAYER && strncmp(name, "player.", 7) == 0 ? 0 : 1);
+    double like = likeness(stem, words[r]) * (r == PLAYER && stem != name ? 0 : 1);
     bool repeats = own->values.count < table->rows;
-    if (r == DECISION)
-      own->score[r] = own->numeric && own->values.count > 1
-                          ? like + (own->whole ? 0.1 : 0.2) + 1e-4 * c - 0.09 * own->gappy
-                          : 0;
-    if (r == DECISION || own->gappy || !(own->whole || (like > 0 && own->timed))) continue;
+    if (r >= DECISION) own->score[r] = like;
+    if (r >= DECISION || own->gappy || !(own->whole || (like > 0 && own->timed))) continue;
     bool plausible =
         r == ROUND ? own->timed && !own->numeric : r == PLAYER && !own->numeric && !own->timed;
     own->score[r] = like + 0.9 * plausible + (r <= PLAYER && repeats && c < 3 ? 0.1 / (1 + c) : 0);
@@ -152,6 +163,36 @@ static bool try_keys(surveyor *s, int round, int player, nf_survey *out) {
   return true;
 }
 
+/* The user has named the round or the player: the other is what tells the rows apart. */
+static void guess_other_key(surveyor *s, nf_survey *out) {
+  bool has_round = out->round_count > 0;
+  int keys[NF_GUESSED_KEYS + 1];
+  int ranked[CANDIDATES];
+  size_t given = has_round ? out->round_count : out->player_count;
+  memcpy(keys, has_round ? out->round : out->player, given * sizeof *keys);
+  if (count_distinct(s, keys, given) == s->table->rows) return;
+  size_t count = rank_columns(s, has_round ? PLAYER : ROUND, keys, given, ranked, CANDIDATES);
+  for (size_t i = 0; i < count && (out->round_count == 0 || out->player_count == 0); i++) {
+    nf_survey both = {0};
+    keys[given] = ranked[i];
+    if (given == 1 && try_keys(s, keys[!has_round], keys[has_round], &both) && (has_round || both.player_count == 1)) {
+      memcpy(has_round ? out->player : out->round, has_round ? both.player : both.round, sizeof out->round);
+      *(has_round ? &out->player_count : &out->round_count) = has_round ? both.player_count : both.round_count;
+    } else if (count_distinct(s, keys, given + 1) == s->table->rows) {
+      (has_round ? out->player : out->round)[0] = ranked[i];
+      *(has_round ? &out->player_count : &out->round_count) = 1;
+    }
+  }
+}
+
+static void complete_keys(surveyor *s, nf_survey *out) {
+  if (out->round_count == 0 || out->player_count == 0) guess_other_key(s, out);
+  for (size_t i = 0; i < out->round_count && out->time < 0; i++) {
+    const column *own = &s->columns[out->round[i]];
+    if (own->timed && own->score[ROUND] > 0.5) out->time = out->round[i];
+  }
+}
+
 static void guess_keys(surveyor *s, nf_survey *out) {
   int rounds[CANDIDATES];
   int players[CANDIDATES];
@@ -178,40 +219,86 @@ static void guess_keys(surveyor *s, nf_survey *out) {
   }
 }
 
-static void guess_values(const surveyor *s, nf_survey *out) {
-  int taken[2 * NF_GUESSED_KEYS];
-  int ranked[MOST_SURVEYED];
-  memcpy(mempcpy(taken, out->round, out->round_count * sizeof(int)), out->player,
-         out->player_count * sizeof(int));
-  size_t count =
-      rank_columns(s, DECISION, taken, out->round_count + out->player_count, ranked, MOST_SURVEYED);
-  if (count == 0) return;
-  out->decision = ranked[0];
-  out->incomplete = s->columns[ranked[0]].gappy;
-  for (int c = 0; c < (int)s->count && out->driver_count < NF_GUESSED_DRIVERS; c++) {
-    const column *own = &s->columns[c];
-    bool labels = fmax(fmax(own->score[ROUND], own->score[PLAYER]),
-                       fmax(own->score[SESSION], own->score[GROUP])) > 1;
-    if (holds(ranked + 1, count - 1, c) && !own->gappy && !labels)
+static bool ends_in_id(const char *name) {
+  size_t size = strlen(name);
+  return size >= 2 && nf_same_ignoring_case(name + size - 2, "id");
+}
+
+/* An id, a counter, or the number of a round or a group. */
+static bool is_label(const surveyor *s, int c) {
+  const column *own = &s->columns[c];
+  const char *name = nf_table_header(s->table, (size_t)c);
+  double named = own->score[IDENTIFIER] + ends_in_id(name) * 1.1 * (own->score[DECISION] == 0);
+  for (role r = 0; r < DECISION; r++) named = fmax(named, own->score[r]);
+  return !*name || nf_table_find(s->table, name) != c || (own->score[DECISION] < 2 && (own->counts || (own->whole && (own->score[IDENTIFIER] > 1 || named > fmax(1, own->score[DECISION] + 0.9)))));
+}
+
+static bool varies_within(surveyor *s, const int *keys, size_t count, size_t distinct, int c) {
+  int all[NF_GUESSED_KEYS + 1];
+  *(int *)mempcpy(all, keys, count * sizeof *keys) = c;
+  return count == 0 || distinct == s->table->rows || count_distinct(s, all, count + 1) > distinct;
+}
+
+/* Whether another column holds its past values, as last_price does. */
+static bool has_past(const surveyor *s, int c) {
+  const char *name = nf_table_header(s->table, (size_t)c);
+  bool found = false;
+  for (size_t other = 0; other < s->count && !strchr(name, ' '); other++)
+    found |= (int)other != c && s->columns[other].score[PAST] > 0 && likeness(nf_table_header(s->table, other), name) > 0;
+  return found;
+}
+
+/* A decision differs between players and between rounds. With nothing else to go by, it is the first
+ * such column, as in most published data. */
+static double decision_score(surveyor *s, const nf_survey *keys, int c) {
+  const column *own = &s->columns[c];
+  if (!own->numeric || own->values.count < 2 || is_label(s, c)) return 0;
+  bool varies = varies_within(s, keys->round, keys->round_count, keys->rounds, c) &&
+                varies_within(s, keys->player, keys->player_count, keys->players, c);
+  bool derived = own->score[PAST] > 0 || own->score[OUTCOME] > 0;
+  return 1 + 4 * varies + 3 * !derived + own->score[DECISION] + 0.5 * has_past(s, c) + 0.2 * (own->values.count > 2) + 0.1 * !own->whole - 0.09 * own->gappy - 1e-4 * c;
+}
+
+static void guess_values(surveyor *s, nf_survey *out) {
+  int taken[2 * NF_GUESSED_KEYS + 1];
+  double scores[MOST_SURVEYED];
+  size_t count = out->round_count + out->player_count;
+  memcpy(mempcpy(taken, out->round, out->round_count * sizeof(int)), out->player, out->player_count * sizeof(int));
+  for (int c = 0; c < (int)s->count; c++) scores[c] = decision_score(s, out, c);
+  for (size_t c = 0; c < s->count; c++) s->columns[c].score[DECISION] = scores[c];
+  if (out->decision < 0 && !rank_columns(s, DECISION, taken, count, &out->decision, 1)) return;
+  taken[count++] = out->decision;
+  out->incomplete = s->columns[out->decision].gappy;
+  out->other_decisions.count = rank_columns(s, DECISION, taken, count, out->other_decisions.columns, NF_OTHER_GUESSES);
+  for (int c = 0; c < (int)s->count; c++) {
+    column *own = &s->columns[c];
+    if (out->driver_count < NF_GUESSED_DRIVERS && scores[c] > 0 && !own->gappy && own->score[OUTCOME] == 0 && !holds(taken, count, c))
       out->drivers[out->driver_count++] = c;
+    for (role r = ROUND; r <= PLAYER; r++) own->score[r] *= own->score[r] > 0.5; /* by more than its place */
   }
+  out->other_rounds.count = rank_columns(s, ROUND, taken, count, out->other_rounds.columns, NF_OTHER_GUESSES);
+  out->other_players.count = rank_columns(s, PLAYER, taken, count, out->other_players.columns, NF_OTHER_GUESSES);
 }
 
 bool nf_survey_table(nf_table *table, nf_survey *survey) {
   surveyor s = {.table = table,
                 .count = table->columns < MOST_SURVEYED ? table->columns : MOST_SURVEYED};
-  s.columns = NF_NEW(&s.scratch, column, s.count);
+  s.columns = NF_NEW(&s.scratch, column, table->columns);
   s.keys = NF_NEW(&s.scratch, uint64_t, table->rows);
-  *survey = (nf_survey){.time = NF_NO_COLUMN, .decision = NF_NO_COLUMN};
+  survey->time = NF_NO_COLUMN;
   bool ok = !s.scratch.failed;
-  for (int c = 0; ok && c < (int)s.count; c++) ok = look_at(&s, c);
+  for (int c = 0; ok && c < (int)table->columns; c++) {
+    bool given = c == survey->decision || holds(survey->round, survey->round_count, c) || holds(survey->player, survey->player_count, c);
+    ok = (c >= (int)s.count && !given) || look_at(&s, c);
+    for (role r = 0; c == survey->decision && r < DECISION; r++) s.columns[c].score[r] = 0;
+  }
   if (ok) {
-    guess_keys(&s, survey);
-    guess_values(&s, survey);
+    (survey->round_count + survey->player_count ? complete_keys : guess_keys)(&s, survey);
     survey->players = count_distinct(&s, survey->player, survey->player_count);
     survey->rounds = survey->round_count + survey->player_count
                          ? count_distinct(&s, survey->round, survey->round_count)
                          : table->rows;
+    guess_values(&s, survey);
   }
   ok = ok && !s.scratch.failed;
   nf_arena_free(&s.scratch);

@@ -4,6 +4,7 @@
 
 #include "base/ascii.h"
 #include "base/names.h"
+#include "sheet/otree.h"
 
 static char folded(char character) {
   return (char)(character == ' ' || character == '\n' ? '_' : nf_lower(character));
@@ -18,6 +19,17 @@ bool nf_loosely_equal(const char *cell, size_t size, const char *name) {
     i += no_break;
   }
   return i == size && !*name;
+}
+
+void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count, bool *wanted) {
+  bool all = !wish->columns;
+  for (size_t c = 0; c < count; c++) all |= strcmp(header[c], NF_OTREE_PLAYER) == 0;
+  for (size_t c = 0; c < count; c++) {
+    size_t size = strlen(header[c]);
+    wanted[c] = all;
+    for (size_t i = 0; !wanted[c] && i < wish->columns->count; i++)
+      wanted[c] = nf_loosely_equal(header[c], size, wish->columns->items[i]);
+  }
 }
 
 int nf_table_find(const nf_table *table, const char *name) {
@@ -36,8 +48,8 @@ int nf_table_find(const nf_table *table, const char *name) {
 void nf_table_error(const nf_table *table, size_t row, size_t column, nf_error *error,
                     const char *format, ...) {
   nf_error_set(error, NASHFIT_BAD_INPUT, "%s, line %u", table->name, table->lines[row]);
-  if (!table->reshaped && column + table->computed < table->columns)
-    nf_error_append(error, ", column %zu", column + 1);
+  if (nf_table_position(table, column))
+    nf_error_append(error, ", column %zu", nf_table_position(table, column));
   nf_error_append(error, " (%.60s): ", nf_table_header(table, column));
   va_list arguments;
   va_start(arguments, format);

@@ -24,6 +24,8 @@ typedef struct {
   size_t count;
   const nf_names *known; /* may be NULL */
   const char *data_name;
+  const pb_value_labels *labels; /* of the players' column, or NULL */
+  nf_notes *notes;
 } nf_linkable;
 
 /* Both are NULL on failure. */

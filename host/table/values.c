@@ -12,7 +12,7 @@ static bool read_labels(const nf_table *table, const nf_layout *layout, size_t c
         layout->values[c] < 0 ? "" : nf_table_cell(table, order[i], (size_t)layout->values[c]);
     if (layout->kinds[c] == NF_COMPARED && nf_cell_number(cell, panel->decimal_mark, &values[i]))
       continue;
-    values[i] = nf_name_is_missing(cell) || (layout->kinds[c] == NF_COMPARED && *cell != 'N' &&
+    values[i] = nf_name_is_missing(cell) || (layout->kinds[c] == NF_COMPARED && *cell != 'N' && cell[-1] != NF_NAME_MARK &&
                                              nf_cell_is_missing(cell))
                     ? NAN
                     : nf_label_code(cell);
@@ -35,7 +35,7 @@ static bool read_numbers(const nf_table *table, const nf_layout *layout, const u
   if (!nf_read_numbers(table, layout->style.numbers, order, numbers, count, error)) return false;
   panel->decimal_mark =
       (char)(layout->style.numbers.mark && table->delimiter ? layout->style.numbers.mark : '.');
-  while (count-- > 0)
+  while (table->delimiter && count-- > 0)
     panel->decimal_mark = (char)(numbers[count].mark ? numbers[count].mark : panel->decimal_mark);
   for (size_t i = 0; layout->fixed >= 0 && i < panel->rows; i++) {
     panel->fixed[i] = flags[i] != 0 && !isnan(flags[i]);
@@ -60,10 +60,7 @@ bool nf_fill_values(const nf_table *table, const nf_layout *layout, const uint32
   nf_arena_free(&scratch);
   for (size_t c = 0; ok && c < panel->column_count; c++) {
     int column = layout->values[c];
-    panel->columns[c].position =
-        column < 0 || table->reshaped || (size_t)column + table->computed >= table->columns
-            ? 0
-            : (size_t)column + 1;
+    panel->columns[c].position = column < 0 ? 0 : nf_table_position(table, (size_t)column);
     if (column >= 0)
       panel->columns[c].name = nf_arena_string(arena, nf_table_header(table, (size_t)column));
     if (column < 0 || layout->kinds[c] != NF_NUMBERS)

@@ -13,6 +13,7 @@ from nashfit._frames import users_frame
 from nashfit._inputs import Data, Model, PathLike, Values, assignments, data_file, open_job
 from nashfit._library import (
     FitWarning,
+    Hints,
     InputError,
     Options,
     Simulation,
@@ -72,9 +73,23 @@ def check(model: Model, data: Data, **keys: Any) -> str:
         return text_from("job_check", job)
 
 
-def init(data: Data) -> str:
-    """A commented model to start from, as YAML, with guesses at the table's columns."""
-    return text_from("starting_model", byref(data_file(data)))
+def init(
+    data: Data,
+    *,
+    decision: str | None = None,
+    player: str | Sequence[str] | None = None,
+    round: str | Sequence[str] | None = None,
+    sheet: str | int | None = None,
+) -> str:
+    """A commented model to start from, as YAML, with guesses at the columns that are not named."""
+
+    def spelled(value: str | int | Sequence[str] | None) -> bytes | None:
+        if value is None:
+            return None
+        return (str(value) if isinstance(value, str | int) else ",".join(value)).encode()
+
+    hints = Hints(ctypes.sizeof(Hints), *map(spelled, (decision, player, round, sheet)))
+    return text_from("starting_model_with", byref(data_file(data)), byref(hints))
 
 
 def simulate(

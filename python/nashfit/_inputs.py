@@ -1,6 +1,7 @@
 """Models, tables and options as the bytes that the library reads."""
 
 import contextlib
+import importlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -11,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from nashfit._frames import as_csv
-from nashfit._library import File, call, library
+from nashfit._library import File, InputError, call, library
 
 PathLike = str | os.PathLike[str]
 Model = PathLike | Mapping[str, Any]
 Data = Any  # a path, or a table from pandas, polars or Arrow
 Values = Mapping[str, str | float | Sequence[float]]
+SNIFFED = 1024  # bytes that tell a file's format
 
 
 def _plain(value: Any) -> Any:
@@ -45,17 +47,48 @@ def is_path(data: Data) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
+def _columnar_reader(start: bytes) -> str | None:
+    """pyarrow's module for a file that starts so, if it is Parquet or Feather."""
+    if b"\0" not in start:
+        return None
+    if start.startswith(b"PAR1"):
+        return "pyarrow.parquet"
+    return "pyarrow.feather" if start.startswith((b"ARROW1", b"FEA1")) else None
+
+
+def _columnar_as_csv(path: PathLike, content: bytes, reader: str) -> bytes:
+    try:
+        arrow, module = importlib.import_module("pyarrow"), importlib.import_module(reader)
+    except ImportError as error:
+        raise ImportError(f"{path} is a Parquet or Feather file: pip install pyarrow") from error
+    try:
+        table = module.read_table(arrow.BufferReader(content))
+    except (arrow.ArrowException, OSError) as error:
+        raise InputError(f"{path} is cut short or damaged: {error}") from error
+    return as_csv(table.to_pandas(integer_object_nulls=True))
+
+
 def data_file(data: Data) -> File:
     if data is None:
         return named_bytes("no data", b"")
-    if is_path(data):
-        return named_bytes(data, Path(data).read_bytes())
-    return named_bytes("the DataFrame", as_csv(data))
+    if not is_path(data):
+        return named_bytes("the DataFrame", as_csv(data))
+    content = Path(data).read_bytes()
+    reader = _columnar_reader(content[:SNIFFED])
+    return named_bytes(data, _columnar_as_csv(data, content, reader) if reader else content)
+
+
+def _is_columnar(path: PathLike) -> bool:
+    if not os.path.isfile(path):  # a pipe can be read only once
+        return False
+    with open(path, "rb") as file:
+        return _columnar_reader(file.read(SNIFFED)) is not None
 
 
 def format_keys(data: Data) -> dict[str, str]:
     """How a table in memory was written out, whatever the model says of its own file."""
-    return {} if data is None or is_path(data) else {"format.decimal": "point"}
+    written = data is not None and (not is_path(data) or _is_columnar(data))
+    return {"format.decimal": "point"} if written else {}
 
 
 def texts(items: Iterable[str]) -> "Array[c_char_p]":

@@ -92,6 +92,16 @@ class Simulation(ctypes.Structure):
     )
 
 
+class Hints(ctypes.Structure):
+    _fields_ = (
+        ("size", c_size_t),
+        ("decision", c_char_p),
+        ("player", c_char_p),
+        ("round", c_char_p),
+        ("sheet", c_char_p),
+    )
+
+
 FourTexts = c_void_p * 4  # a nashfit_answer or a nashfit_plan
 
 

@@ -10,9 +10,11 @@ import sys
 import tempfile
 import warnings
 from functools import cache
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
+import pyreadstat
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("NASHFIT_BUILD", ROOT / "build"))
@@ -57,6 +59,22 @@ def server(store):
             process.kill()
 
 
+def write_workbook(engine, data, path):
+    """Below empty rows, and beside a copy that only `format.sheet` tells from it."""
+    with pd.ExcelWriter(path, engine=engine) as book:
+        data.head(9).to_excel(book, sheet_name="pilot", index=False)
+        data.to_excel(book, sheet_name="study", index=False, startrow=2)
+
+
+WRITERS = {
+    "stata": ("dta", partial(pd.DataFrame.to_stata, write_index=False, version=118)),
+    "openpyxl": ("xlsx", partial(write_workbook, "openpyxl")),
+    "xlsxwriter": ("xlsx", partial(write_workbook, "xlsxwriter")),
+    "spss": ("sav", pyreadstat.write_sav),
+    "sas": ("xpt", pyreadstat.write_xport),
+}
+
+
 class Fit:
     """Leaves its files in the folder. `estimators` replaces the default ones."""
 
@@ -80,11 +98,12 @@ class Fit:
         self.warnings = json.loads((self.out / "result.json").read_text()).get("warnings", [])
 
     def write_data(self, writing):
-        if writing.game.door == "stata":
-            path = self.folder / "data.dta"
-            writing.data.rename(columns={"unit cost": "unit_cost"}).to_stata(
-                path, write_index=False, version=118
-            )
+        door = writing.game.door
+        if door in WRITERS:
+            suffix, write = WRITERS[door]
+            path = self.folder / f"data.{suffix}"
+            spaced = {} if suffix == "xlsx" else {"unit cost": "unit_cost"}
+            write(writing.data.rename(columns=spaced), path)
             return path
         comma = {"sep": ";", "decimal": ","} if writing.game.door == "decimal_comma" else {}
         writing.data.to_csv(self.folder / "data.csv", index=False, float_format="%.15g", **comma)

@@ -49,6 +49,7 @@ MODEL = {
 }
 
 # How the same game is written down. No answer may depend on these.
+FORMATS = ["openpyxl", "xlsxwriter", "spss", "sas"]
 PRESENTATION = {
     "units": ["natural", "natural", "large", "small"],
     "origin": ["zero", "zero", "calendar"],
@@ -59,7 +60,7 @@ PRESENTATION = {
     "dummies": ["absorbed", "absorbed", "written"],
     "network": ["implied", "implied", "implied", "complete"],
     "idle_bound": ["none", "none", "far"],
-    "door": ["csv"] * 4 + ["decimal_comma", "stata", "frame", "service"],
+    "door": ["csv"] * 4 + ["decimal_comma", "stata", "frame", "service", *FORMATS],
 }
 
 FEATURES = WORLD | MODEL | PRESENTATION

@@ -32,6 +32,8 @@ class Writing:
         self.unit, self.z_unit = UNITS[self.game.units]
         self.z_origin = 2000 * self.z_unit * self.game.has("origin")
         self.names = ODD_NAMES if self.game.has("names") else {}
+        if self.game.door == "sas" and self.names:  # its columns have ASCII names
+            self.names = self.names | {"w": "groesse"}
         self.model = self.write_model()
         self.data = self.write_data()
         self.links = self.write_links()
@@ -209,6 +211,8 @@ class Writing:
         }
         if game.door == "decimal_comma":
             optional["format"] |= {"decimal": "comma", "encoding": "utf-8"}
+        if game.door in ("openpyxl", "xlsxwriter"):
+            optional["format"]["sheet"] = "study"
         if game.has("lag") and game.has("formula"):
             optional["format"]["gaps"] = "jump"
         return model | {key: value for key, value in optional.items() if value}

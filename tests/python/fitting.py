@@ -76,7 +76,10 @@ def refusal(model, data, *flags, **keys):
 
 def fault(name, *flags, **keys):
     folder = ROOT / "tests/faults" / name
-    return Fit(folder / "model.yaml", folder / "data.csv", *flags, **keys)
+    (data,) = [*folder.glob("data.*"), *folder.glob("*.xls")]
+    if (folder / "network.csv").exists():
+        flags = (*flags, "--network", folder / "network.csv")
+    return Fit(folder / "model.yaml", data, *flags, **keys)
 
 
 def example(name, *flags, **keys):

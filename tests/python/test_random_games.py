@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from pathlib import Path
 
 import pytest
 from helpers import ROOT
@@ -10,6 +11,7 @@ from hypothesis import seed as seeded
 from hypothesis import strategies as st
 
 from tests.games import causes, features, properties
+from tests.games.doors import HEADLINE, Fit
 from tests.games.world import World
 from tests.games.writing import Writing
 
@@ -62,6 +64,22 @@ def test_games_without_a_known_fault_are_right(name, held, examples):
         assert_right(game, name)
 
     search(choices(held), check, examples)
+
+
+@pytest.mark.parametrize("door", ["stata", *features.FORMATS])
+def test_every_format_gives_the_estimates_of_csv(door):
+    def check(game):
+        world = World(game)
+        with tempfile.TemporaryDirectory() as folder:
+            one, two = (
+                Fit(Writing(world, game.but(door=way)), Path(folder) / way, [HEADLINE]).headline
+                for way in ("csv", door)
+            )
+        assert list(one.player) == list(two.player) and list(one.status) == list(two.status)
+        gaps = (one.value - two.value).abs() - properties.ROUNDING * one.std_error.fillna(0)
+        assert (gaps <= 1e-9 * one.value.abs())[one.status == "ok"].all(), properties.command(game)
+
+    search(choices("rows=1200 door=csv"), check, 4, [Phase.generate])
 
 
 @pytest.mark.xfail(strict=True, raises=AssertionError)

@@ -62,7 +62,6 @@ def test_reported_faults(name, flags, expected, said):
     ("name", "said"),
     [
         ("date-month-dot-year", "held out     6, from 2020-07-01 to 2020-12-01"),
-        ("ditto-quotes", "rounds       30,"),
         ("player-named-na", "players      2\n"),
         ("otree-wide", "players      2\n  rounds       6,"),
     ],

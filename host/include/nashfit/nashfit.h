@@ -136,6 +136,18 @@ NASHFIT_API void nashfit_result_free(nashfit_result *result);
 NASHFIT_API nashfit_code nashfit_starting_model(const nashfit_file *data, char **model,
                                                 nashfit_error *error);
 
+/* What need not be guessed. Start from NASHFIT_HINTS_INIT; each member may be NULL. */
+typedef struct {
+  size_t size;
+  const char *decision;
+  const char *player, *round; /* a column, or several between commas */
+  const char *sheet;          /* of a workbook: its name, or its number from 1 */
+} nashfit_hints;
+
+#define NASHFIT_HINTS_INIT {sizeof(nashfit_hints), NULL, NULL, NULL, NULL}
+
+NASHFIT_API nashfit_code nashfit_starting_model_with(const nashfit_file *data, const nashfit_hints *hints, char **model, nashfit_error *error);
+
 /* What-if forecasts */
 
 /* Start from NASHFIT_SCENARIO_INIT. The lists end in NULL, and may be NULL. */
