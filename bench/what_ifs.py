@@ -12,7 +12,9 @@ from bench.program import EXAMPLES, in_processes, package, print_table
 from bench.studies import PEERS, Study, in_groups, play, shared_study
 
 SHAPE = (15, 30, 4)  # periods, groups, seats
-Question = tuple[Study, Mapping[str, float | str], float]  # with the change and its true mean effect
+Question = tuple[
+    Study, Mapping[str, float | str], float
+]  # with the change and its true mean effect
 
 
 def endogenous(random: Generator) -> Question:
@@ -93,7 +95,11 @@ def report(seeds: range, only: str = "") -> None:
     print_table(
         f"Default what-ifs in {len(seeds):,} simulations",
         ["design", "true change", "bias", "coverage", "width", "stretched"],
-        ([name, *summarise(design, seeds)] for name, design in (DESIGNS | MERGERS).items() if only in name),
+        (
+            [name, *summarise(design, seeds)]
+            for name, design in (DESIGNS | MERGERS).items()
+            if only in name
+        ),
     )
 
 

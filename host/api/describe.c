@@ -40,8 +40,7 @@ static void describe_data(const nf_inputs *inputs, nf_text *out) {
   size_t fixed = 0;
   for (size_t row = 0; row < panel->rows; row++) fixed += panel->fixed[row];
   nf_text_printf(out, "Data: %s\n  read as      ", panel->name);
-  if (reading->format)
-    nf_text_printf(out, "%s%s", reading->format, delimiter ? ", " : "\n");
+  if (reading->format) nf_text_printf(out, "%s%s", reading->format, delimiter ? ", " : "\n");
   if (delimiter)
     nf_text_printf(out, "%s, %s between cells, decimal %s, header on line %zu\n", reading->encoding,
                    delimiter == ','   ? "commas"
@@ -132,7 +131,8 @@ static void describe_roles(const nf_compiled_model *compiled, nf_text *out) {
   }
   for (size_t e = 0; e < compiled->equation_count; e++) {
     const nf_compiled_model *own = &compiled->equations[e];
-    nf_text_printf(out, "\nEquation: %s\n  residual     %s\n", own->equation->name, own->equation->residual);
+    nf_text_printf(out, "\nEquation: %s\n  residual     %s\n", own->equation->name,
+                   own->equation->residual);
     describe_variables("parameters", own->roles->parameters, own->roles->parameter_count, out);
     for (size_t i = 0; i < own->equation->n_instruments; i++)
       nf_text_printf(out, "%s%s", i ? ", " : "  instruments  ", own->equation->instruments[i]);

@@ -87,7 +87,8 @@ static bool is_whole(const pb_result *result) {
     whole &=
         result->bands[i]->n_reach == (result->sample->n_players + 1) * result->model->n_decisions;
   for (size_t i = 0; i < result->n_value_labels; i++)
-    whole &= result->value_labels[i]->column && result->value_labels[i]->n_codes == result->value_labels[i]->n_labels;
+    whole &= result->value_labels[i]->column &&
+             result->value_labels[i]->n_codes == result->value_labels[i]->n_labels;
   for (size_t i = 0; i < result->n_noise_laws; i++)
     whole &= is_whole_law(result, result->noise_laws[i]);
   return whole && LABELLED(result, noise_laws) && LABELLED(result, free_directions) &&

@@ -8,9 +8,9 @@
 #include "base/number.h"
 #include "base/unicode.h"
 #include "message/json_write.h"
+#include "sheet/cells.h"
 #include "sheet/read.h"
 #include "sheet/survey.h"
-#include "sheet/cells.h"
 
 enum { MOST_LISTED = 60, LINE_WIDTH = 96 };
 
@@ -75,7 +75,8 @@ static void write_heading(writer *w) {
     if (c + 1 < w->table->columns) nf_text_add(&w->out, c + 1 < MOST_LISTED ? "," : " and more");
   }
   nf_text_add(&w->out,
-              "\n# Mend the guesses, or give init --decision, --player and --round. Then write your own utility,\n# and run `nashfit check` on this file and the data.\n");
+              "\n# Mend the guesses, or give init --decision, --player and --round. Then write "
+              "your own utility,\n# and run `nashfit check` on this file and the data.\n");
 }
 
 static void write_term(writer *w, const char *before, int column, const char *after) {
@@ -105,11 +106,15 @@ static void write_model(writer *w) {
               g->round_count + g->player_count
                   ? "columns:\n"
                   : "# No round or player was found, so each row is a round of one player.\n");
-  write_key(w, "  round", g->round, g->round_count, "those who play each other share it", w->given.round_count ? NULL : &g->other_rounds);
+  write_key(w, "  round", g->round, g->round_count, "those who play each other share it",
+            w->given.round_count ? NULL : &g->other_rounds);
   write_key(w, "  player", g->player, g->player_count,
-            g->round_count ? "who decides" : "who decides, in the table's one round", w->given.player_count ? NULL : &g->other_players);
-  write_key(w, "  time", &g->time, g->time >= 0, "it puts the rounds in order", &(nf_other_guesses){0});
-  write_key(w, "decisions", &g->decision, 1, "what is decided. Bounds go as [{name: ..., min: 0}]", w->given.decision >= 0 ? NULL : &g->other_decisions);
+            g->round_count ? "who decides" : "who decides, in the table's one round",
+            w->given.player_count ? NULL : &g->other_players);
+  write_key(w, "  time", &g->time, g->time >= 0, "it puts the rounds in order",
+            &(nf_other_guesses){0});
+  write_key(w, "decisions", &g->decision, 1, "what is decided. Bounds go as [{name: ..., min: 0}]",
+            w->given.decision >= 0 ? NULL : &g->other_decisions);
   nf_text_add(&w->out,
               "by: all  # one value of each parameter for everyone; `player` gives each their "
               "own\nparameters: ");
@@ -150,7 +155,8 @@ static bool passes_check(const writer *w, const nashfit_file *data, nf_error *er
 
 /* Gives up the drivers, the time and then the keys that were guessed, until the model passes. */
 static bool write_sound_model(writer *w, const nashfit_file *data, nf_error *error) {
-  for (int attempt = 0; attempt < (w->given.round_count + w->given.player_count ? 3 : 4); attempt++) {
+  for (int attempt = 0; attempt < (w->given.round_count + w->given.player_count ? 3 : 4);
+       attempt++) {
     if (attempt == 1) w->guess.driver_count = 0;
     if (attempt == 2) w->guess.time = NF_NO_COLUMN;
     if (attempt == 3) w->guess.round_count = w->guess.player_count = w->guess.players = 0;
@@ -163,43 +169,62 @@ static bool write_sound_model(writer *w, const nashfit_file *data, nf_error *err
 }
 
 /* A column's name, or failing that several between commas. */
-static bool find_columns(const nf_table *table, const char *role, const char *names, nf_arena *arena, int *columns, size_t most, size_t *count, nf_error *error) {
+static bool find_columns(const nf_table *table, const char *role, const char *names,
+                         nf_arena *arena, int *columns, size_t most, size_t *count,
+                         nf_error *error) {
   for (const char *at = names; at && *at; at += strspn(at, ", ")) {
     size_t size = nf_table_find(table, at) >= 0 ? strlen(at) : strcspn(at, ",");
     nf_nearest nearest = {.wanted = nf_arena_copy(arena, at, size)};
     at += size;
     if (!nearest.wanted) return nf_out_of_memory(error);
-    if (*count == most) return nf_reject(error, "the %s may be at most %zu column%s", role, most, nf_plural(most));
+    if (*count == most)
+      return nf_reject(error, "the %s may be at most %zu column%s", role, most, nf_plural(most));
     columns[*count] = nf_table_find(table, nearest.wanted);
     if (columns[(*count)++] >= 0) continue;
-    nf_error_set(error, NASHFIT_BAD_INPUT, "%s has %s column '%.60s' for the %s", table->name, columns[*count - 1] == NF_NO_COLUMN ? "no" : "more than one", nearest.wanted, role);
-    for (size_t c = 0; c < table->columns; c++) nf_nearest_offer(&nearest, nf_table_header(table, c));
+    nf_error_set(error, NASHFIT_BAD_INPUT, "%s has %s column '%.60s' for the %s", table->name,
+                 columns[*count - 1] == NF_NO_COLUMN ? "no" : "more than one", nearest.wanted,
+                 role);
+    for (size_t c = 0; c < table->columns; c++)
+      nf_nearest_offer(&nearest, nf_table_header(table, c));
     if (columns[*count - 1] == NF_NO_COLUMN) (void)nf_nearest_suggest(&nearest, error);
     return false;
   }
   return true;
 }
 
-static bool survey(const nashfit_file *data, const nashfit_hints *hints, nf_arena *arena, nf_table *table, writer *w, nf_error *error) {
+static bool survey(const nashfit_file *data, const nashfit_hints *hints, nf_arena *arena,
+                   nf_table *table, writer *w, nf_error *error) {
   const char *keys[] = {hints->decision, hints->player, hints->round};
-  nf_table_wish wish = {.keys = keys, .decision = hints->decision, .sheet = hints->sheet, .sheet_option = "--sheet"};
+  nf_table_wish wish = {
+      .keys = keys, .decision = hints->decision, .sheet = hints->sheet, .sheet_option = "--sheet"};
   for (size_t i = 0; i < 3; i++) {
     if (keys[i]) keys[wish.key_count++] = keys[i];
   }
   nf_survey *given = &w->given;
   if (!nf_table_read(data, wish, arena, table, error)) return false;
   if (nf_lacks_header(table))
-    return nf_reject(error, "%s has no header: line %zu holds values, as the lines below it do. Put a line above it that names the columns", data->name, table->header_line);
-  if (!find_columns(table, "decision", hints->decision, arena, &given->decision, 1, &(size_t){0}, error) ||
-      !find_columns(table, "player", hints->player, arena, given->player, NF_GUESSED_KEYS, &given->player_count, error) ||
-      !find_columns(table, "round", hints->round, arena, given->round, NF_GUESSED_KEYS, &given->round_count, error))
+    return nf_reject(error,
+                     "%s has no header: line %zu holds values, as the lines below it do. Put a "
+                     "line above it that names the columns",
+                     data->name, table->header_line);
+  if (!find_columns(table, "decision", hints->decision, arena, &given->decision, 1, &(size_t){0},
+                    error) ||
+      !find_columns(table, "player", hints->player, arena, given->player, NF_GUESSED_KEYS,
+                    &given->player_count, error) ||
+      !find_columns(table, "round", hints->round, arena, given->round, NF_GUESSED_KEYS,
+                    &given->round_count, error))
     return false;
   w->guess = *given;
   return (nf_survey_table(table, &w->guess) || nf_out_of_memory(error)) &&
-         (w->guess.decision >= 0 || nf_reject(error, "%s has no column of numbers that could be a decision, ids and counters apart; name it with --decision", data->name));
+         (w->guess.decision >= 0 ||
+          nf_reject(error,
+                    "%s has no column of numbers that could be a decision, ids and counters apart; "
+                    "name it with --decision",
+                    data->name));
 }
 
-nashfit_code nashfit_starting_model_with(const nashfit_file *data, const nashfit_hints *hints, char **model, nashfit_error *error) {
+nashfit_code nashfit_starting_model_with(const nashfit_file *data, const nashfit_hints *hints,
+                                         char **model, nashfit_error *error) {
   nf_error failure;
   nf_arena arena = {0};
   nf_table table;
@@ -208,9 +233,13 @@ nashfit_code nashfit_starting_model_with(const nashfit_file *data, const nashfit
   nashfit_file named = {data->name ? data->name : "data", data->bytes, data->size};
   writer w = {.table = &table, .given = {.decision = NF_NO_COLUMN}, .sheet = own.sheet};
   *model = NULL;
-  bool ok = (!hints || hints->size == sizeof own || nf_reject(&failure, "the hints must start from NASHFIT_HINTS_INIT")) && (named.size <= NF_MAX_DATA_BYTES || nf_reject(&failure, "the data may have %d MiB", NF_MAX_DATA_BYTES >> 20)) &&
-      survey(&named, &own, &arena, &table, &w, &failure) &&
-      write_sound_model(&w, &named, &failure) && nf_text_release(&w.out, model, NULL, &failure);
+  bool ok = (!hints || hints->size == sizeof own ||
+             nf_reject(&failure, "the hints must start from NASHFIT_HINTS_INIT")) &&
+            (named.size <= NF_MAX_DATA_BYTES ||
+             nf_reject(&failure, "the data may have %d MiB", NF_MAX_DATA_BYTES >> 20)) &&
+            survey(&named, &own, &arena, &table, &w, &failure) &&
+            write_sound_model(&w, &named, &failure) &&
+            nf_text_release(&w.out, model, NULL, &failure);
   nf_text_free(&w.out);
   nf_arena_free(&arena);
   return nf_finish(ok, &failure, error);

@@ -6,10 +6,10 @@
 #include <string.h>
 #include <uninorm.h>
 
-#include "base/unicode.h"
 #include <errno.h>
 #include <strings.h>
 #include <unistr.h>
+#include "base/unicode.h"
 
 enum { SAMPLED_BYTES = 1 << 14 };
 
@@ -66,20 +66,26 @@ static iconv_t open_converter(const char *encoding) {
 /* Keeps what is UTF-8 if `mixed`, and reads every other byte as Windows-1252. The five that this
  * leaves undefined become Latin-1's, so that no two texts become one. */
 static void add_leniently(const char *bytes, size_t size, bool mixed, nf_text *out) {
-  static const uint16_t from_0x80[] = {0x20AC, 0x81, 0x201A, 0x192, 0x201E, 0x2026, 0x2020, 0x2021, 0x2C6, 0x2030, 0x160, 0x2039, 0x152, 0x8D, 0x17D, 0x8F,
-      0x90, 0x2018, 0x2019, 0x201C, 0x201D, 0x2022, 0x2013, 0x2014, 0x2DC, 0x2122, 0x161, 0x203A, 0x153, 0x9D, 0x17E, 0x178};
+  static const uint16_t from_0x80[] = {
+      0x20AC, 0x81,   0x201A, 0x192,  0x201E, 0x2026, 0x2020, 0x2021, 0x2C6,  0x2030, 0x160,
+      0x2039, 0x152,  0x8D,   0x17D,  0x8F,   0x90,   0x2018, 0x2019, 0x201C, 0x201D, 0x2022,
+      0x2013, 0x2014, 0x2DC,  0x2122, 0x161,  0x203A, 0x153,  0x9D,   0x17E,  0x178};
   for (const char *end = bytes + size; bytes < end; bytes++) {
-    const char *fault = mixed ? (const char *)u8_check((const uint8_t *)bytes, (size_t)(end - bytes)) : bytes + nf_ascii_prefix(bytes, (size_t)(end - bytes));
+    const char *fault = mixed
+                            ? (const char *)u8_check((const uint8_t *)bytes, (size_t)(end - bytes))
+                            : bytes + nf_ascii_prefix(bytes, (size_t)(end - bytes));
     nf_text_bytes(out, bytes, (size_t)((fault ? fault : end) - bytes));
     if (!fault || fault == end) break;
     unsigned char byte = (unsigned char)*(bytes = fault);
     uint8_t character[4];
-    int length = u8_uctomb(character, byte >= 0x80 && byte < 0xA0 ? from_0x80[byte - 0x80] : byte, sizeof character);
+    int length = u8_uctomb(character, byte >= 0x80 && byte < 0xA0 ? from_0x80[byte - 0x80] : byte,
+                           sizeof character);
     nf_text_bytes(out, character, (size_t)length);
   }
 }
 
-static bool add_converted(void **converter, const char *encoding, const char *bytes, size_t size, nf_text *out) {
+static bool add_converted(void **converter, const char *encoding, const char *bytes, size_t size,
+                          nf_text *out) {
   if (encoding && !*converter) *converter = open_converter(encoding);
   if (!encoding || !*converter) return false;
   char *from = (char *)bytes;
@@ -89,7 +95,8 @@ static bool add_converted(void **converter, const char *encoding, const char *by
     char *to = piece;
     size_t room = sizeof piece;
     flushed = size == 0;
-    if (iconv(*converter, flushed ? NULL : &from, &size, &to, &room) == (size_t)-1 && errno != E2BIG) {
+    if (iconv(*converter, flushed ? NULL : &from, &size, &to, &room) == (size_t)-1 &&
+        errno != E2BIG) {
       out->size = 0;
       return false;
     }
@@ -199,8 +206,8 @@ static bool mend_stray_bytes(nf_arena *arena, nf_decoded *out) {
   return ok;
 }
 
-static bool decode(const nashfit_file *file, const char *encoding, bool lenient, nf_arena *arena, nf_decoded *out,
-               nf_error *error) {
+static bool decode(const nashfit_file *file, const char *encoding, bool lenient, nf_arena *arena,
+                   nf_decoded *out, nf_error *error) {
   if (starts_with(file, "PK\3\4", 4) || starts_with(file, "\xD0\xCF\x11\xE0", 4) ||
       starts_with(file, "\x1F\x8B", 2)) {
     return nf_reject(error, "%s is a workbook or an archive, not text; save or unpack it as CSV",
@@ -232,10 +239,12 @@ static bool decode(const nashfit_file *file, const char *encoding, bool lenient,
   return compose(arena, out) || nf_out_of_memory(error);
 }
 
-bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out, nf_error *error) {
+bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out,
+               nf_error *error) {
   return decode(file, encoding, false, arena, out, error);
 }
 
-bool nf_decode_data(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out, nf_error *error) {
+bool nf_decode_data(const nashfit_file *file, const char *encoding, nf_arena *arena,
+                    nf_decoded *out, nf_error *error) {
   return decode(file, encoding, true, arena, out, error);
 }

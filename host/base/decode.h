@@ -12,7 +12,7 @@ typedef struct {
   char *text; /* UTF-8, with no byte-order mark, and each line ended by a line feed alone */
   size_t size;
   const char *encoding;
-  bool assumed; /* the file was not UTF-8, and nothing said what it was */
+  bool assumed;      /* the file was not UTF-8, and nothing said what it was */
   size_t stray_line; /* of the first byte that was not UTF-8 in a file that otherwise is, or 0 */
 } nf_decoded;
 
@@ -22,7 +22,8 @@ bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, 
                nf_error *error);
 
 /* The same for data, where a stray byte in UTF-8 is read as Windows-1252. */
-bool nf_decode_data(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out, nf_error *error);
+bool nf_decode_data(const nashfit_file *file, const char *encoding, nf_arena *arena,
+                    nf_decoded *out, nf_error *error);
 
 /* Decodes a binary file's strings, each on its own. Start from the first three members. */
 typedef struct {

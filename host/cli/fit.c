@@ -64,7 +64,9 @@ static bool run_init(const nf_arguments *arguments, nf_error *error) {
   nf_arena arena = {0};
   nashfit_file data;
   char *model = NULL;
-  nashfit_hints hints = {sizeof hints, nf_option_value(arguments, "decision"), nf_option_value(arguments, "player"), nf_option_value(arguments, "round"), nf_option_value(arguments, "sheet")};
+  nashfit_hints hints = {sizeof hints, nf_option_value(arguments, "decision"),
+                         nf_option_value(arguments, "player"), nf_option_value(arguments, "round"),
+                         nf_option_value(arguments, "sheet")};
   bool ok = nf_file_read(arguments->operands[0], NF_MAX_DATA_BYTES, &arena, &data, error) &&
             nashfit_starting_model_with(&data, &hints, &model, error) == NASHFIT_OK;
   if (ok) (void)fputs(model, stdout);

@@ -2,10 +2,10 @@
 
 #include <string.h>
 
-#include "numerics/dense.h"
-#include "numerics/newton.h"
 #include "kernels/common/small.h"
+#include "numerics/dense.h"
 #include "numerics/krylov.h"
+#include "numerics/newton.h"
 
 #define SINGULAR_PIVOT 1e-11
 #define KRYLOV_TOLERANCE 1e-13
@@ -16,12 +16,13 @@ bool nf_recovery_create(const nf_game *game, nf_arena *arena, nf_recovery *r, nf
   size_t size = game->panel->largest_round * d;
   bool couple = game->compiled->shocks_couple;
   /* A kink or a constraint needs each row's own slope. */
-  bool iterates = couple && d == 1 && !game->compiled->kinked && game->compiled->constraint_count == 0;
+  bool iterates =
+      couple && d == 1 && !game->compiled->kinked && game->compiled->constraint_count == 0;
   if (couple && !iterates && size > NF_MAX_COUPLED_SHOCKS) {
-    return nf_source_reject(
-        &game->compiled->source, nf_place_at("shock"), error,
-        "where a shock stands in an aggregate beside kinks, constraints or several decisions, a round may have at most %d decisions",
-        NF_MAX_COUPLED_SHOCKS);
+    return nf_source_reject(&game->compiled->source, nf_place_at("shock"), error,
+                            "where a shock stands in an aggregate beside kinks, constraints or "
+                            "several decisions, a round may have at most %d decisions",
+                            NF_MAX_COUPLED_SHOCKS);
   }
   size_t dense = nf_smaller(size, NF_MAX_COUPLED_SHOCKS);
   *r = (nf_recovery){game,
@@ -31,7 +32,9 @@ bool nf_recovery_create(const nf_game *game, nf_arena *arena, nf_recovery *r, nf
                      .scales = NF_NEW(arena, double, size),
                      .own = NF_MATRIX(arena, size, d),
                      .pivots = NF_NEW(arena, size_t, size),
-.krylov = iterates && size > LARGEST_DENSE ? NF_MATRIX(arena, NF_KRYLOV_VECTORS, size) : NULL};
+                     .krylov = iterates && size > LARGEST_DENSE
+                                   ? NF_MATRIX(arena, NF_KRYLOV_VECTORS, size)
+                                   : NULL};
   (void)nf_frame_create(game, false, arena, &r->frame);
   r->frame.shocks = r->shocks;
   return nf_arena_ok(arena, error);
@@ -87,7 +90,12 @@ static void multiply(void *context, const double *x, double *product) {
   for (size_t row = 0; row < frame->rows; row++) frame->direction[row] = chooses[row] ? x[row] : 0;
   nf_frame_run(r->game, &r->game->compiled->residuals, frame, NF_NEW_DIRECTION);
   for (size_t row = 0; row < frame->rows; row++)
-    product[row] = !chooses[row] ? x[row] : r->scales[row] * nf_frame_value(frame, nf_role_of(r->game, frame->first_row + row)->shock_tangents[0], row);
+    product[row] =
+        !chooses[row]
+            ? x[row]
+            : r->scales[row] *
+                  nf_frame_value(
+                      frame, nf_role_of(r->game, frame->first_row + row)->shock_tangents[0], row);
 }
 
 /* False where a row's sum cannot stand for its size. */
@@ -119,7 +127,8 @@ static nf_recovery_status factor(nf_recovery *r) {
 
 void nf_recovery_divide(const nf_recovery *r, double *b) {
   for (size_t k = 0; k < size_of(r); k++) b[k] *= r->scales[k];
-  if (r->iterative && !nf_gmres(&(nf_operator){multiply, (void *)r, size_of(r), r->krylov}, KRYLOV_TOLERANCE, b))
+  if (r->iterative &&
+      !nf_gmres(&(nf_operator){multiply, (void *)r, size_of(r), r->krylov}, KRYLOV_TOLERANCE, b))
     nf_fill(b, NAN, (int)size_of(r));
   for (size_t k = 0; !r->iterative && k < size_of(r); k += r->width)
     nf_lu_solve(r->factors + k * r->width, r->width, r->pivots + k, b + k);

@@ -20,7 +20,7 @@ typedef struct {
   /* A large round's coupled shocks are found from products with B. Its scales and own blocks are
    * then from the rows' sums. */
   bool iterative;
-  double *krylov; /* or NULL where that cannot be */
+  double *krylov;            /* or NULL where that cannot be */
   nf_recovery_status status; /* of the factors */
   size_t faulty_row;         /* of the frame, where that is known; else 0 */
   double unit;               /* that F is measured in */

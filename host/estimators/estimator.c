@@ -14,7 +14,8 @@ bool nf_estimate_start(const nf_sample *sample, nf_arena *arena, nf_estimate *es
 }
 
 double *nf_estimate_theta(const nf_estimate *estimate, nf_arena *arena) {
-  return nf_theta_of(&estimate->sample->game, &estimate->sample->system, estimate->beta, estimate->effect_offset, arena);
+  return nf_theta_of(&estimate->sample->game, &estimate->sample->system, estimate->beta,
+                     estimate->effect_offset, arena);
 }
 
 bool nf_estimate_resample(const nf_request *request, const nf_intervals *intervals,
@@ -26,8 +27,10 @@ bool nf_estimate_resample(const nf_request *request, const nf_intervals *interva
       nf_intervals_holding(intervals, estimate->beta, system->columns, arena);
   if (!estimate->inference.intervals) return nf_out_of_memory(error);
   estimate->inference.dispersion = &estimate->inference.intervals->dispersion;
-  const nf_shared_draws *earlier = request->sample->equations ? request->sample->equations->draws : NULL;
-  if (earlier && !(estimate->inference.draws = nf_share_draws(system, uncertainties, earlier, arena)))
+  const nf_shared_draws *earlier =
+      request->sample->equations ? request->sample->equations->draws : NULL;
+  if (earlier &&
+      !(estimate->inference.draws = nf_share_draws(system, uncertainties, earlier, arena)))
     return nf_out_of_memory(error);
   if (!request->resample || nf_stored_count(system, procedure->resampling) == 0) return true;
   estimate->inference.resampled =
@@ -79,7 +82,8 @@ void nf_estimate_free(nf_estimate *estimate) {
 }
 
 void nf_equation_fits_free(nf_equation_fits *fits) {
-  for (size_t e = 0; fits->estimates && e <= fits->count; e++) nf_estimate_free(&fits->estimates[e]);
+  for (size_t e = 0; fits->estimates && e <= fits->count; e++)
+    nf_estimate_free(&fits->estimates[e]);
 }
 
 void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised) {

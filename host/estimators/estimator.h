@@ -36,7 +36,7 @@ typedef struct {
   const char *source, *reason;   /* the estimator whose intervals and replicates it has, and why */
   const nf_resampled *resampled; /* its own replicates */
   const nf_correlations *correlations; /* of the players over those */
-  nf_shared_draws *draws; /* where the model has equations */
+  nf_shared_draws *draws;              /* where the model has equations */
   const double *reference;             /* [columns]: its bias against these is reported */
 } nf_inference;
 
@@ -68,7 +68,7 @@ typedef struct nf_estimate {
   const void *details;               /* for its own `record` */
   nf_workings workings;
   nf_equation_fits *own_equations; /* where its sample's are not the request's; or NULL */
-  nf_sample *own_sample; /* from malloc, where `sample` is not the request's */
+  nf_sample *own_sample;           /* from malloc, where `sample` is not the request's */
 } nf_estimate;
 
 /* One fold of validation, as an estimator with variants sees it. */
@@ -87,16 +87,17 @@ typedef struct {
   const nf_sample *sample;
   const nf_estimate *bases[NF_MAX_BASES];
   const nf_procedure *procedure;
-  bool shown;       /* the Result will hold it */
-  bool built_on;    /* another estimator will be */
-  bool resample;    /* its replicates are wanted */
-  size_t variant;   /* the one that validation chose, or 0 */
-  bool values_only; /* in a fold of validation: no intervals or tests are wanted */
+  bool shown;              /* the Result will hold it */
+  bool built_on;           /* another estimator will be */
+  bool resample;           /* its replicates are wanted */
+  size_t variant;          /* the one that validation chose, or 0 */
+  bool values_only;        /* in a fold of validation: no intervals or tests are wanted */
   const nf_estimate *like; /* an estimate that this one repeats, with other values held; or NULL */
 } nf_request;
 
 /* `estimate` comes with a zeroed `beta` and `status`. What it points to goes in the arena. */
-typedef bool (*nf_fit_function)(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error);
+typedef bool (*nf_fit_function)(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                                nf_error *error);
 
 typedef enum { NF_IGNORES_REPLICATES, NF_USES_REPLICATES, NF_NEEDS_REPLICATES } nf_replicate_use;
 

@@ -25,7 +25,7 @@ typedef struct {
   nf_noise_moments noise;
   nf_noise_law law;
   double *free_direction;
-  nf_arena *law_arenas; /* [blocks] */
+  nf_arena *law_arenas;     /* [blocks] */
   const double *tangent_at; /* [columns]: see nf_gmm */
 } job;
 
@@ -34,13 +34,14 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
   job *j = context;
   const nf_regression *r = &j->sample->regressions[b];
   nf_instruments own = {0};
-  nf_gmm g = {r,
-              j->instruments ? &j->instruments[b] : &own,
-              &j->fit,
-              b,
-              j->options.fixed_weights,
-              .tests_spare = j->sample->game.compiled->shock_bends,
- .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL};
+  nf_gmm g = {
+      r,
+      j->instruments ? &j->instruments[b] : &own,
+      &j->fit,
+      b,
+      j->options.fixed_weights,
+      .tests_spare = j->sample->game.compiled->shock_bends,
+      .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL};
   bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) &&
             nf_gmm_solve(&g, &j->arenas[b], error);
   const nf_effects *effects = g.profile.effects ? g.profile.effects : r->effects;

@@ -20,7 +20,7 @@ typedef struct {
   size_t rows, censored;  /* that were fitted */
   size_t lacking;         /* rows that were left out, for want of an instrument */
   nf_test noise_tests[NF_NOISE_TESTS];
-  nf_test joint_test; /* of all equations' moments and the game's, if it has a name */
+  nf_test joint_test;        /* of all equations' moments and the game's, if it has a name */
   const char *errors_reason; /* why the noise is where it is, if the model did not say */
   const char *doubt;         /* a warning of that choice, or NULL */
   const char *refusal;       /* why it could not be fitted on the rounds that it wanted, or NULL */

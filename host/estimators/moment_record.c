@@ -55,7 +55,8 @@ void nf_warn_of_instruments(const nf_estimate *estimate, const nf_draft *draft) 
     const nf_first_stage *stage = &found->stages[b];
     const nf_block_findings *own = &estimate->inference.intervals->blocks[b];
     if (nf_has_too_few_rows(r)) continue;
-    if (stage->strength < NF_WEAK_INSTRUMENTS && !(stage->too_few && estimate->sample->game.compiled->equation))
+    if (stage->strength < NF_WEAK_INSTRUMENTS &&
+        !(stage->too_few && estimate->sample->game.compiled->equation))
       nf_name_list_add(&lists[stage->too_few ? FEW : WEAK], r->about->name, NULL);
     if (stage->spanned) nf_name_list_add(&lists[SPANNED], r->about->name, NULL);
     for (int k = 0; k < r->parameters; k++) {

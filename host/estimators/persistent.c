@@ -141,8 +141,7 @@ static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate
   nf_arena scratch = {0};
   double *residuals =
       NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count);
-  nf_belief belief = {nf_estimate_theta(estimate, &scratch),
-                      NULL, residuals};
+  nf_belief belief = {nf_estimate_theta(estimate, &scratch), NULL, residuals};
   nf_persistence *p = NF_NEW(arena, nf_persistence, 1);
   estimate->persistence = p;
   bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&

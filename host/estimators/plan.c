@@ -62,7 +62,8 @@ static bool fit_one(const nf_estimator *estimator, nf_request request, const nf_
     return method->score_variants(&request, scorer, arena, estimate, error) &&
            nf_arena_ok(arena, error);
   return method->fit(&request, arena, estimate, error) && nf_arena_ok(arena, error) &&
-         (!method->resamples || method->whole_sample || nf_propagate_doubt(&request, method->fit, arena, estimate, error)) &&
+         (!method->resamples || method->whole_sample ||
+          nf_propagate_doubt(&request, method->fit, arena, estimate, error)) &&
          (!scorer || !scorer->errors || scorer->score(scorer, 0, estimate, error));
 }
 

@@ -56,10 +56,14 @@ static bool start_nonlinear(nf_sample *sample, const double *first, bool quickly
   return true;
 }
 
-bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations, const nf_arrangement *arrangement,
-                    const nf_regression *regressions, nf_noise_model noise,
-                    const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
-  *sample = (nf_sample){.game = *game, .arrangement = arrangement, .regressions = regressions, .equations = equations};
+bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations,
+                    const nf_arrangement *arrangement, const nf_regression *regressions,
+                    nf_noise_model noise, const nf_parallel *parallel, nf_sample *sample,
+                    nf_error *error) {
+  *sample = (nf_sample){.game = *game,
+                        .arrangement = arrangement,
+                        .regressions = regressions,
+                        .equations = equations};
   if (equations) sample->game.held = equations->theta;
   return game->compiled->nonlinear ? start_nonlinear(sample, NULL, false, noise, parallel, error)
                                    : start_system(sample, noise, parallel, error);
@@ -68,7 +72,8 @@ bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations, cons
 bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
                       const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
   const nf_compiled_model *compiled = whole->game.compiled;
-  *sample = (nf_sample){.game = whole->game, .arrangement = whole->arrangement, .equations = whole->equations};
+  *sample = (nf_sample){
+      .game = whole->game, .arrangement = whole->arrangement, .equations = whole->equations};
   sample->game.training_rounds = rounds;
   sample->game.fitted = fitted;
   if (compiled->nonlinear)
@@ -150,7 +155,8 @@ bool nf_sample_move(const nf_sample *from, const double *beta, const double *eff
   nf_regression *regressions = NULL;
   *sample = (nf_sample){.game = from->game,
                         .arrangement = from->arrangement,
-                        .equations = from->equations, .history = from->history,
+                        .equations = from->equations,
+                        .history = from->history,
                         .structure = from->structure};
   if (!nf_linearise_at(&sample->game, sample->arrangement, beta, effects, &sample->arena,
                        &regressions, error))

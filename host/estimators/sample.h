@@ -4,16 +4,16 @@
 
 #include "forecast/forecast.h"
 #include "inference/robust/dependence.h"
+#include "inference/robust/replicates.h"
 #include "regress/layout.h"
 #include "regress/nonlinear.h"
-#include "inference/robust/replicates.h"
 
 /* The fits of the model's equations on some rounds; see equations/fit.h. */
 typedef struct {
   size_t count;
   struct nf_estimate *estimates; /* [count + 1]: the last is the one under way, or zeroed */
-  double *theta; /* with their values */
-  const nf_shared_draws *draws; /* of all of them; NULL where only values were wanted */
+  double *theta;                 /* with their values */
+  const nf_shared_draws *draws;  /* of all of them; NULL where only values were wanted */
 } nf_equation_fits;
 
 /* Start from a zeroed one, free it even after a failure, and do not move it. */
@@ -31,11 +31,13 @@ typedef struct {
 } nf_sample;
 
 /* The game's training rounds, which made the regressions. */
-bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations, const nf_arrangement *arrangement,
-                    const nf_regression *regressions, nf_noise_model noise,
-                    const nf_parallel *parallel, nf_sample *sample, nf_error *error);
+bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations,
+                    const nf_arrangement *arrangement, const nf_regression *regressions,
+                    nf_noise_model noise, const nf_parallel *parallel, nf_sample *sample,
+                    nf_error *error);
 /* A sample to select from, which differs in what its game holds. It has nothing to be freed. */
-static inline nf_sample nf_sample_holding(const nf_sample *from, const nf_equation_fits *equations, const double *theta) {
+static inline nf_sample nf_sample_holding(const nf_sample *from, const nf_equation_fits *equations,
+                                          const double *theta) {
   nf_sample other = *from;
   other.equations = equations;
   other.game.held = theta;

@@ -49,7 +49,8 @@ static const nf_label *label_of(const nf_columns *about, size_t i) {
 }
 
 /* Says whether the block's point has changed. */
-static bool step_block(nf_scoring *s, size_t b, const nf_sample *at, const nf_regression *moments, const double *fitted) {
+static bool step_block(nf_scoring *s, size_t b, const nf_sample *at, const nf_regression *moments,
+                       const double *fitted) {
   struct nf_scored_block *own = &s->blocks[b];
   const nf_columns *about = &s->arrangement->blocks[b];
   double distance = at ? distance_of(&at->system.blocks[b], moments, s->theta, fitted) : NAN;
@@ -73,7 +74,8 @@ static bool step_block(nf_scoring *s, size_t b, const nf_sample *at, const nf_re
   return !(own->done && gained);
 }
 
-bool nf_scoring_step(nf_scoring *s, const nf_sample *at, const nf_regression *moments, const double *fitted) {
+bool nf_scoring_step(nf_scoring *s, const nf_sample *at, const nf_regression *moments,
+                     const double *fitted) {
   bool moved = false;
   for (size_t b = 0; b < s->arrangement->count; b++)
     moved |= !s->blocks[b].done && step_block(s, b, at, &moments[b], fitted);

@@ -27,7 +27,8 @@ bool nf_scoring_start(const nf_sample *sample, const nf_nonlinear_fit *searched,
 /* Takes the fit that `at`, which is linearised at `theta`, gave as the θ `fitted`, with
  * its blocks' local `moments`; `at` is NULL
  * where that point is undefined. False once `theta` is the answer's point and has been fitted. */
-bool nf_scoring_step(nf_scoring *scoring, const nf_sample *at, const nf_regression *moments, const double *fitted);
+bool nf_scoring_step(nf_scoring *scoring, const nf_sample *at, const nf_regression *moments,
+                     const double *fitted);
 
 bool nf_scoring_converged(const nf_scoring *scoring, size_t block);
 

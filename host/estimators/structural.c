@@ -5,11 +5,11 @@
 #include "estimators/assumptions.h"
 #include "estimators/decision_fit.h"
 #include "estimators/disagreement.h"
+#include "estimators/efficient/adopt.h"
+#include "estimators/equations/with_game.h"
 #include "estimators/moment_record.h"
 #include "model/errors.h"
 #include "regress/layout.h"
-#include "estimators/efficient/adopt.h"
-#include "estimators/equations/with_game.h"
 
 /* Beyond this many values that move each other, or players in a network, the other kind of error is
  * not tried unasked. */
@@ -87,16 +87,21 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
                           nf_error *error) {
   const nf_sample *sample = request->sample;
   size_t rounds = rounds_of(&sample->game);
-  if (sample->game.compiled->anchor == NF_NO_ANCHOR) return nf_fit_decisions(request, rounds, NULL, false, arena, estimate, error);
+  if (sample->game.compiled->anchor == NF_NO_ANCHOR)
+    return nf_fit_decisions(request, rounds, NULL, false, arena, estimate, error);
   nf_request brief = *request;
   brief.values_only = true;
-  if (!nf_fit_moments(&brief, sample, (nf_moment_options){NF_OWN_LAG_INSTRUMENTS, .fixed_weights = true}, arena,
+  if (!nf_fit_moments(&brief, sample,
+                      (nf_moment_options){NF_OWN_LAG_INSTRUMENTS, .fixed_weights = true}, arena,
                       estimate, &(nf_moment_findings){0}, error))
     return false;
-  const double *instrumented = nf_count_failures(estimate) > 0 ? NULL : nf_estimate_theta(estimate, arena);
+  const double *instrumented =
+      nf_count_failures(estimate) > 0 ? NULL : nf_estimate_theta(estimate, arena);
   nf_system_coefficients(&sample->system, estimate->beta);
   const double *plain = nf_theta_of(&sample->game, &sample->system, estimate->beta, NULL, arena);
-  if (!nf_fit_decisions(request, rounds, instrumented ? instrumented : plain, false, arena, estimate, error)) return false;
+  if (!nf_fit_decisions(request, rounds, instrumented ? instrumented : plain, false, arena,
+                        estimate, error))
+    return false;
   if (!instrumented || nf_count_failures(estimate) == 0) return true;
   nf_estimate other = {0};
   bool fitted = nf_fit_decisions(request, rounds, plain, true, arena, &other, error);
@@ -154,11 +159,13 @@ static bool may_differ(const nf_sample *sample) {
 }
 
 static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
-                nf_error *error) {
+                            nf_error *error) {
   const nf_compiled_model *compiled = request->sample->game.compiled;
   if (request->like)
     return request->like->sample->game.decision_errors
-               ? nf_fit_decisions(request, request->like->sample->game.training_rounds, nf_estimate_theta(request->like, arena), true, arena, estimate, error)
+               ? nf_fit_decisions(request, request->like->sample->game.training_rounds,
+                                  nf_estimate_theta(request->like, arena), true, arena, estimate,
+                                  error)
                : fit_conditions(request, arena, estimate, error);
   if (nf_asks_for_errors(compiled, NF_DECISION_ERRORS))
     return fit_decisions(request, arena, estimate, error);
@@ -186,13 +193,16 @@ static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estim
   return true;
 }
 
-static bool fit_game(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+static bool fit_game(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                     nf_error *error) {
   const pb_model *model = request->sample->game.compiled->model;
   return fit_in_one_step(request, arena, estimate, error) &&
-         (model->gmm->steps == 1 || (model->gmm->joint && model->n_equations > 0) || nf_take_second_step(request, arena, estimate, error));
+         (model->gmm->steps == 1 || (model->gmm->joint && model->n_equations > 0) ||
+          nf_take_second_step(request, arena, estimate, error));
 }
 
-static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                nf_error *error) {
   if (!request->sample->equations) return fit_game(request, arena, estimate, error);
   const char *refusal = NULL;
   if (!nf_fit_with_equations(request, fit_game, arena, estimate, &refusal, error)) return false;

@@ -1,11 +1,11 @@
 #include "fit/inputs.h"
 
+#include "estimators/equations/fit.h"
 #include "game/bind.h"
 #include "game/validate.h"
+#include "message/yaml.h"
 #include "model/compile.h"
 #include "regress/linearise.h"
-#include "estimators/equations/fit.h"
-#include "message/yaml.h"
 
 static bool check_size(const nf_inputs *inputs, nf_error *error) {
   size_t columns = 0;
@@ -50,18 +50,22 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
   notes->arena = arena;
   nf_yaml_note_blanks(&source, notes);
   size_t blanks = notes->lines.count;
-  bool ok = nf_settings_read(model, &source, kept, &inputs->settings, error) &&
-         nf_model_compile(model, source, (nf_purpose){0}, arena, &inputs->compiled, error) &&
-         nf_load_panel(&inputs->compiled, &data, arena, &inputs->panel, &inputs->reading, error) &&
-         nf_drop_incomplete(&inputs->compiled, &inputs->panel, &inputs->reading, arena, error) &&
-         nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, &inputs->game, error) &&
-         nf_game_validate(&inputs->game, error) && hold_out(inputs) &&
-         nf_game_weigh(&inputs->game, arena, error) &&
-         nf_find_held_values(&inputs->game, inputs->game.training_rounds,
-                             &(nf_procedure){inputs->settings.noise, .parallel = {.threads = 1}}, arena, &inputs->game.held, error) &&
-         nf_arrange(&inputs->game, NULL, arena, &inputs->arrangement, error) &&
-         nf_linearise_at_start(&inputs->game, &inputs->arrangement, arena, &inputs->regressions, error) &&
-         check_size(inputs, error);
-  if (!ok && blanks > 0 && error->code == NASHFIT_BAD_INPUT) nf_error_append(error, "\n%s", notes->lines.items[0]);
+  bool ok =
+      nf_settings_read(model, &source, kept, &inputs->settings, error) &&
+      nf_model_compile(model, source, (nf_purpose){0}, arena, &inputs->compiled, error) &&
+      nf_load_panel(&inputs->compiled, &data, arena, &inputs->panel, &inputs->reading, error) &&
+      nf_drop_incomplete(&inputs->compiled, &inputs->panel, &inputs->reading, arena, error) &&
+      nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, &inputs->game, error) &&
+      nf_game_validate(&inputs->game, error) && hold_out(inputs) &&
+      nf_game_weigh(&inputs->game, arena, error) &&
+      nf_find_held_values(&inputs->game, inputs->game.training_rounds,
+                          &(nf_procedure){inputs->settings.noise, .parallel = {.threads = 1}},
+                          arena, &inputs->game.held, error) &&
+      nf_arrange(&inputs->game, NULL, arena, &inputs->arrangement, error) &&
+      nf_linearise_at_start(&inputs->game, &inputs->arrangement, arena, &inputs->regressions,
+                            error) &&
+      check_size(inputs, error);
+  if (!ok && blanks > 0 && error->code == NASHFIT_BAD_INPUT)
+    nf_error_append(error, "\n%s", notes->lines.items[0]);
   return ok;
 }

@@ -1,6 +1,5 @@
 #include "fit/parameter_list.h"
 
-
 nf_parameter_list nf_list_all_parameters(const nf_sample *sample, nf_arena *arena) {
   nf_estimate game = {.sample = sample};
   size_t total = 0;
@@ -14,7 +13,8 @@ nf_parameter_list nf_list_all_parameters(const nf_sample *sample, nf_arena *aren
       size_t end = effects ? nf_parameter_total(system) : columns;
       const nf_label **labels = nf_list_labels(system, arena);
       if (arena->failed) return (nf_parameter_list){0};
-      for (size_t i = effects ? columns : 0; i < end; i++) list.items[list.count++] = (nf_listed_parameter){labels[i], fit, i};
+      for (size_t i = effects ? columns : 0; i < end; i++)
+        list.items[list.count++] = (nf_listed_parameter){labels[i], fit, i};
       nf_arena_release(arena, labels);
     }
   }

@@ -1,7 +1,10 @@
 #include "fit/pipeline.h"
 
 #include "engine/warm_up.h"
+#include "estimators/equations/fit.h"
+#include "fit/pricing_checks.h"
 #include "fit/record.h"
+#include "fit/record_equations.h"
 #include "fit/record_estimates.h"
 #include "fit/record_forecasts.h"
 #include "fit/record_inference.h"
@@ -10,9 +13,6 @@
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
 #include "regress/iterations.h"
-#include "estimators/equations/fit.h"
-#include "fit/pricing_checks.h"
-#include "fit/record_equations.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
 static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_error *error) {
@@ -93,9 +93,12 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
   if (ok) nf_warm_up_start(&warm_up, &engine, bootstrap_work(&sample, &procedure));
 
   if (ok && inputs.compiled.equation_count > 0) {
-    nf_request request = {.procedure = &procedure, .resample = nf_plan_resamples(&settings->plan) && procedure.resampling.replicates > 0};
+    nf_request request = {
+        .procedure = &procedure,
+        .resample = nf_plan_resamples(&settings->plan) && procedure.resampling.replicates > 0};
     sample.equations = &equations;
-    ok = nf_fit_equations(&sample.game, sample.game.training_rounds, request, false, arena, &equations, error) &&
+    ok = nf_fit_equations(&sample.game, sample.game.training_rounds, request, false, arena,
+                          &equations, error) &&
          lap(&draft, "equations", &clock, error);
   }
 

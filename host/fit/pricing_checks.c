@@ -6,7 +6,8 @@
 
 static void warn_of_costs(const nf_draft *draft, const nf_game *game, const double *theta) {
   bool any = false;
-  for (size_t r = 0; r < game->compiled->role_count; r++) any |= game->compiled->roles[r].markup != NF_ZERO;
+  for (size_t r = 0; r < game->compiled->role_count; r++)
+    any |= game->compiled->roles[r].markup != NF_ZERO;
   nf_arena scratch = {0};
   nf_recovery recovery = {0};
   const nf_frame *frame = &recovery.frame;
@@ -33,9 +34,12 @@ static void warn_of_costs(const nf_draft *draft, const nf_game *game, const doub
   nf_arena_free(&scratch);
   if (count > 0)
     nf_draft_warn(draft,
-                  "The implied marginal cost is below zero in %zu of the %zu rows, down to %s on line %u of %s. Their markups "
-                  "exceed their prices: demand may be too inelastic, or the firms may not compete as the utility says.",
-                  count, rows, nf_format_rounded(least, 3).text, game->panel->line[worst], game->panel->name);
+                  "The implied marginal cost is below zero in %zu of the %zu rows, down to %s on "
+                  "line %u of %s. Their markups "
+                  "exceed their prices: demand may be too inelastic, or the firms may not compete "
+                  "as the utility says.",
+                  count, rows, nf_format_rounded(least, 3).text, game->panel->line[worst],
+                  game->panel->name);
 }
 
 static void warn_of_nests(const nf_draft *draft, const nf_game *game, const double *theta) {
@@ -43,7 +47,8 @@ static void warn_of_nests(const nf_draft *draft, const nf_game *game, const doub
   nf_nest_level levels[NF_MAX_PARAMETERS] = {0};
   draft->arena->failed |= !nf_find_nesting_parameters(game->compiled, levels);
   int inner = -1;
-  for (int id = 0; id < (int)names->count; id++) inner = levels[id] == NF_INNER_NEST && game->levels[id].count == 1 ? id : inner;
+  for (int id = 0; id < (int)names->count; id++)
+    inner = levels[id] == NF_INNER_NEST && game->levels[id].count == 1 ? id : inner;
   for (size_t id = 0; id < names->count; id++) {
     double most = levels[id] == NF_OUTER_NEST && inner >= 0 ? theta[game->levels[inner].first] : 1;
     for (size_t level = 0; levels[id] && level < game->levels[id].count; level++) {
@@ -51,9 +56,11 @@ static void warn_of_nests(const nf_draft *draft, const nf_game *game, const doub
       bool outside = value < 0 || value >= 1;
       if (!outside && !(value > most)) continue;
       nf_draft_warn(draft,
-                    "The nesting parameter %s is %s, %s%s. No consumers who maximise utility have such a demand; try other nests or instruments.",
+                    "The nesting parameter %s is %s, %s%s. No consumers who maximise utility have "
+                    "such a demand; try other nests or instruments.",
                     names->items[id], nf_format_rounded(value, 3).text,
-                    outside ? "outside its range from 0 to 1" : "above that of the nests within, ", outside ? "" : names->items[inner]);
+                    outside ? "outside its range from 0 to 1" : "above that of the nests within, ",
+                    outside ? "" : names->items[inner]);
       break;
     }
   }

@@ -41,12 +41,14 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
   pb_result *result = draft->result;
   result->value_labels = NF_NEW(draft->arena, pb_value_labels *, reading->value_labels.count);
   for (size_t i = 0; i < reading->value_labels.count && !draft->arena->failed; i++)
-    result->value_labels[result->n_value_labels++] = nf_message_copy(draft->arena, reading->value_labels.items[i]);
+    result->value_labels[result->n_value_labels++] =
+        nf_message_copy(draft->arena, reading->value_labels.items[i]);
   const nf_names *parameters = &sample->game.compiled->parameters;
   facts->effects = NF_NEW(draft->arena, char *, parameters->count);
   for (size_t id = 0; facts->effects && id < parameters->count; id++) {
     int equation = sample->game.compiled->estimated_by[id];
-    if ((equation ? sample->equations->estimates[equation - 1].sample : sample)->arrangement->is_effect[id])
+    if ((equation ? sample->equations->estimates[equation - 1].sample : sample)
+            ->arrangement->is_effect[id])
       facts->effects[facts->n_effects++] = nf_arena_string(draft->arena, parameters->items[id]);
   }
   facts->has_fixed_rows = true;

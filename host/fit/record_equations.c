@@ -19,7 +19,8 @@ static void record_equation(const nf_draft *draft, const nf_estimate *estimate, 
     names[row->n_parameters++] = nf_arena_string(draft->arena, compiled->roles->parameters[k].name);
   NF_SET(row, rows, (uint32_t)found->rows);
   double strength = NAN;
-  for (size_t b = 0; b < estimate->sample->system.count; b++) strength = fmin(strength, found->stages[b].strength);
+  for (size_t b = 0; b < estimate->sample->system.count; b++)
+    strength = fmin(strength, found->stages[b].strength);
   NF_SET_FINITE(row, strength, strength);
   nf_warn_of_instruments(estimate, draft);
   nf_warn_of_equation(draft, estimate, found->name);

@@ -3,9 +3,9 @@
 #include <math.h>
 
 #include "estimators/status.h"
+#include "fit/parameter_list.h"
 #include "message/message.h"
 #include "regress/layout.h"
-#include "fit/parameter_list.h"
 
 /* The labels of every estimator's rows, in the Result's own arena. */
 typedef struct {
@@ -34,7 +34,8 @@ static bool list_labels(sheet *s) {
   s->names = NF_NEW(arena, char *, s->list.count);
   for (size_t id = 0; id < parameters->count; id++)
     names[id] = nf_arena_string(arena, parameters->items[id]);
-  for (size_t i = 0; i < s->list.count && !arena->failed; i++) add_label(s, s->list.items[i].label, names);
+  for (size_t i = 0; i < s->list.count && !arena->failed; i++)
+    add_label(s, s->list.items[i].label, names);
   return !arena->failed;
 }
 
@@ -70,13 +71,15 @@ static double *join_replicates(const sheet *s, const nf_estimate *estimate, size
   for (size_t fit = 0; fit <= equations; fit++) {
     const nf_estimate *own = nf_estimate_for(estimate, fit);
     widths[fit] = nf_parameter_total(&own->sample->system);
-    *count = own->inference.resampled ? nf_smaller(*count, own->inference.resampled->stored_count) : 0;
+    *count =
+        own->inference.resampled ? nf_smaller(*count, own->inference.resampled->stored_count) : 0;
   }
   if (equations == 0) return estimate->inference.resampled->stored;
   double *joined = NF_MATRIX(s->draft->arena, *count, s->count);
   for (size_t i = 0; joined && i < *count * s->count; i++) {
     const nf_listed_parameter *item = &s->list.items[i % s->count];
-    joined[i] = nf_estimate_for(estimate, item->fit)->inference.resampled->stored[i / s->count * widths[item->fit] + item->place];
+    joined[i] = nf_estimate_for(estimate, item->fit)
+                    ->inference.resampled->stored[i / s->count * widths[item->fit] + item->place];
   }
   return joined;
 }
@@ -96,7 +99,8 @@ static void record_replicates(const sheet *s, const char *name, const nf_estimat
   size_t count = resampled->stored_count;
   double *values = join_replicates(s, estimate, &count);
   NF_SET(kept, count, (uint32_t)count);
-  NF_SET(kept, values, ((ProtobufCBinaryData){count * s->count * sizeof(double), (uint8_t *)values}));
+  NF_SET(kept, values,
+         ((ProtobufCBinaryData){count * s->count * sizeof(double), (uint8_t *)values}));
 }
 
 /* `at` is its place in the estimate's spread, if that has one. */
@@ -215,7 +219,8 @@ static void record_answer(const sheet *s, const nf_answer *whole) {
     judged = at.block;
     record_effect(s, &answer, at, statuses);
   }
-  for (size_t b = 0; b < whole->estimate->sample->system.count; b++) record_multipliers(s, whole, b);
+  for (size_t b = 0; b < whole->estimate->sample->system.count; b++)
+    record_multipliers(s, whole, b);
 }
 
 void nf_record_estimates(const nf_draft *draft, const nf_sample *sample,

@@ -4,33 +4,37 @@
 #include <stdlib.h>
 
 #include "estimators/moment_fit.h"
+#include "fit/parameter_list.h"
 #include "inference/robust/comparison.h"
 #include "message/message.h"
 #include "result/view.h"
-#include "fit/parameter_list.h"
 
-static void record_test(const nf_draft *draft, const nf_answer *answer, const nf_test *test, const pb_equation *equation) {
+static void record_test(const nf_draft *draft, const nf_answer *answer, const nf_test *test,
+                        const pb_equation *equation) {
   pb_test *row = NF_APPEND(draft->arena, draft->result, tests, test);
   if (!row) return;
   row->player = nf_arena_string(draft->arena, test->owner);
   row->estimator = (char *)answer->asked->name;
   row->test = test->subject ? nf_arena_printf(draft->arena, "%s (%s)", test->name, test->subject)
                             : nf_arena_string(draft->arena, test->name);
-  if (equation && row->test) row->test = nf_arena_printf(draft->arena, "%s of %s", row->test, equation->name);
+  if (equation && row->test)
+    row->test = nf_arena_printf(draft->arena, "%s of %s", row->test, equation->name);
   NF_SET_FINITE(row, statistic, test->statistic);
   NF_SET_FINITE(row, df, test->degrees);
   NF_SET_FINITE(row, p_value, test->p_value);
 }
 
 /* A borrower has its lender's tests of the hypotheses, and none of the others. */
-static void record_tests(const nf_draft *draft, const nf_answer *answer, const nf_estimate *estimate) {
+static void record_tests(const nf_draft *draft, const nf_answer *answer,
+                         const nf_estimate *estimate) {
   const nf_sample *sample = estimate->sample;
   bool borrows = answer->estimate->inference.source || answer->asked != answer->used;
   for (size_t b = 0; answer->estimate->inference.intervals && b < sample->system.count; b++) {
     const nf_block_findings *found = &estimate->inference.intervals->blocks[b];
     size_t hypotheses = sample->regressions[b].about->hypothesis_count;
     for (size_t i = 0; i < (borrows ? hypotheses : found->test_count); i++)
-      record_test(draft, answer, &found->tests[i], i < hypotheses ? NULL : sample->game.compiled->equation);
+      record_test(draft, answer, &found->tests[i],
+                  i < hypotheses ? NULL : sample->game.compiled->equation);
   }
 }
 

@@ -2,10 +2,10 @@
 
 #include <string.h>
 
+#include "fit/parameter_list.h"
 #include "kernels/common/philox.h"
 #include "model/instruments.h"
 #include "regress/free_direction.h"
-#include "fit/parameter_list.h"
 
 /* Below this share of censored rows, the residuals themselves show the law. */
 #define FEW_CENSORED 0.01
@@ -179,7 +179,8 @@ const double *nf_free_direction_of(const nf_estimate *estimate, nf_arena *arena)
   const nf_sample *sample = estimate->sample;
   double *step = NF_NEW(arena, double, sample->game.theta_size);
   for (size_t b = 0; !estimate->free_direction && b < sample->system.count && !arena->failed; b++)
-    arena->failed |= !nf_add_free_direction(&sample->system.blocks[b], &sample->system.blocks[b], NULL, step);
+    arena->failed |=
+        !nf_add_free_direction(&sample->system.blocks[b], &sample->system.blocks[b], NULL, step);
   for (size_t fit = 0; fit <= nf_count_equations(sample) && !arena->failed; fit++) {
     const double *own = nf_estimate_for(estimate, fit)->free_direction;
     if (own) nf_add_scaled(step, 1, own, (int)sample->game.theta_size);

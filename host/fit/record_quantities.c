@@ -3,12 +3,12 @@
 #include <string.h>
 
 #include "equilibrium/recovery.h"
+#include "fit/parameter_list.h"
 #include "fit/record_noise.h"
 #include "forecast/averages.h"
 #include "numerics/quantile.h"
 #include "regress/free_direction.h"
 #include "result/view.h"
-#include "fit/parameter_list.h"
 
 #define ROUNDING 1e-13
 enum { FEWEST_REPLICATES = 200, ROW_REPLICATES = 20000000, MOST_MEANS = 1 << 24 };

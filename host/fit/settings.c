@@ -100,7 +100,8 @@ bool nf_settings_read(pb_model *model, const nf_source *source, nf_arena *arena,
   if (model->boosting->max_steps < 2 || model->boosting->max_steps > NF_MAX_BOOSTING_STEPS) {
     return refuse("boosting.max_steps", "it must be from 2 to %d", NF_MAX_BOOSTING_STEPS);
   }
-  if (model->gmm->steps < 1 || model->gmm->steps > 2) return refuse("gmm.steps", "it must be 1 or 2");
+  if (model->gmm->steps < 1 || model->gmm->steps > 2)
+    return refuse("gmm.steps", "it must be 1 or 2");
   if (!nf_read_shrinkage(model, &(double){0}))
     return refuse("match.shrinkage", "'%.40s' is not cv, none or a weight of at least 0",
                   model->match->shrinkage);

@@ -84,21 +84,21 @@ static nf_name_list list_status(const nf_estimate *estimate, nf_status status, b
   return list;
 }
 
-  static const struct {
-    nf_status status;
-    bool by_parameter;
-    const char *before, *after;
-  } doubts[] = {
-      {NF_TOO_FEW_ROWS, false, "fewer training rows than parameters for ",
-       ". Their values mean little, and forecasts hold these players at their previous decisions."},
-      {NF_UNIDENTIFIED, true, "the data cannot determine ",
-       ". Other values would fit as well, so these get no standard error."},
-      {NF_NOT_CONVERGED, false, "the fit did not converge for ",
-       ". Its last values are shown. A `start` near the answer, or a `min` and `max`, tells the "
-       "search where to look."},
-      {NF_EXACT_FIT, false, "the Nash conditions hold exactly for ",
-       ", so the bootstrap has no noise to work with."},
-  };
+static const struct {
+  nf_status status;
+  bool by_parameter;
+  const char *before, *after;
+} doubts[] = {
+    {NF_TOO_FEW_ROWS, false, "fewer training rows than parameters for ",
+     ". Their values mean little, and forecasts hold these players at their previous decisions."},
+    {NF_UNIDENTIFIED, true, "the data cannot determine ",
+     ". Other values would fit as well, so these get no standard error."},
+    {NF_NOT_CONVERGED, false, "the fit did not converge for ",
+     ". Its last values are shown. A `start` near the answer, or a `min` and `max`, tells the "
+     "search where to look."},
+    {NF_EXACT_FIT, false, "the Nash conditions hold exactly for ",
+     ", so the bootstrap has no noise to work with."},
+};
 
 /* Of the headline, and of the lead where it has more to say. */
 static void warn_of_estimates(const nf_draft *draft, const nf_answers *answers) {
@@ -313,7 +313,8 @@ void nf_warn_of_equation(const nf_draft *draft, const nf_estimate *estimate, con
   for (size_t i = 0; i < sizeof doubts / sizeof *doubts; i++) {
     nf_name_list list = list_status(estimate, doubts[i].status, doubts[i].by_parameter);
     if (list.count > 0 && doubts[i].status != NF_EXACT_FIT)
-      nf_draft_warn(draft, "%s: %s%s%s", name, doubts[i].before, nf_name_list_text(&list), doubts[i].after);
+      nf_draft_warn(draft, "%s: %s%s%s", name, doubts[i].before, nf_name_list_text(&list),
+                    doubts[i].after);
   }
   warn_of_absorbed(draft, estimate->sample);
   warn_of_minima(draft, estimate->sample, estimate->search.apart, name);

@@ -65,7 +65,8 @@ static void search_round(const work *w, size_t round, int worker) {
     w->earned[frame->first_row + row] =
         nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
   }
-  if (!is_nested(game->compiled) && deviate(w, solver, round, w->frozen[worker], 0, frame->rows)) return;
+  if (!is_nested(game->compiled) && deviate(w, solver, round, w->frozen[worker], 0, frame->rows))
+    return;
   size_t stride = nf_search_stride(frame->rows);
   for (size_t row = round % stride; row < frame->rows; row += stride)
     (void)deviate(w, solver, round, w->frozen[worker], row, row + 1);

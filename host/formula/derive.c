@@ -22,7 +22,8 @@ static int *crossings_in(nf_graph *graph, int operand) {
   int count = 0;
   if (found) nf_graph_mark(graph, operand, false, within);
   for (int n = 0; found && n <= operand; n++) {
-    if (within[n] && graph->nodes[n].moving && nf_crosses_rows(graph->nodes[n].operation) && graph->nodes[n].operation != NF_SHIFT)
+    if (within[n] && graph->nodes[n].moving && nf_crosses_rows(graph->nodes[n].operation) &&
+        graph->nodes[n].operation != NF_SHIFT)
       found[count++] = n;
   }
   if (found) found[count] = NF_NO_NODE;

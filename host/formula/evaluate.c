@@ -14,10 +14,10 @@
 #define SAFE_EXPONENT 100.0
 
 static nf_input_change change_for(const nf_node *node) {
-  return node->directed                      ? NF_NEW_DIRECTION
-         : node->moving                      ? NF_NEW_DECISIONS
+  return node->directed      ? NF_NEW_DIRECTION
+         : node->moving      ? NF_NEW_DECISIONS
          : !nf_is_data(node) ? NF_NEW_PARAMETERS
-                                             : NF_NEW_ROWS;
+                             : NF_NEW_ROWS;
 }
 
 bool nf_tape_collect(const nf_graph *graph, const bool *wanted, nf_arena *arena, nf_tape *tape) {
@@ -63,7 +63,8 @@ static const double *run_leaf(const nf_node *node, const nf_frame *frame, size_t
       break;
     case NF_HELD:
     case NF_PARAMETER: {
-      const double *values = (node->holds && frame->held ? frame->held : frame->theta) + frame->levels[index].first;
+      const double *values =
+          (node->holds && frame->held ? frame->held : frame->theta) + frame->levels[index].first;
       const uint32_t *level = frame->levels[index].of;
       if (!level) fill(out, begin, end, values[0]);
       for (size_t i = begin; level && i < end; i++) out[i] = values[level[frame->first_row + i]];

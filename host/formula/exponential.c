@@ -87,7 +87,8 @@ static int shift_for(nf_graph *graph, int id, int least, int depth) {
 }
 
 int nf_ratio(nf_graph *graph, int numerator, int denominator) {
-  if (may_overflow(graph, denominator)) return shifted(graph, numerator, log_of(graph, denominator), 0);
+  if (may_overflow(graph, denominator))
+    return shifted(graph, numerator, log_of(graph, denominator), 0);
   int shift = shift_for(graph, denominator, NF_NO_NODE, 0);
   if (shift != NF_NO_NODE) {
     numerator = shifted(graph, numerator, shift, 0);
@@ -101,12 +102,15 @@ int nf_logarithm(nf_graph *graph, int operand) {
   int shift = shift_for(graph, operand, NF_NO_NODE, 0);
   return shift == NF_NO_NODE
              ? nf_unary(graph, NF_LOG, operand)
-             : nf_binary(graph, NF_ADD, shift, nf_unary(graph, NF_LOG, shifted(graph, operand, shift, 0)));
+             : nf_binary(graph, NF_ADD, shift,
+                         nf_unary(graph, NF_LOG, shifted(graph, operand, shift, 0)));
 }
 
 int nf_power(nf_graph *graph, int base, int exponent) {
-  bool is_positive_sum = graph->nodes[base].operation == NF_SUM && shift_for(graph, base, NF_NO_NODE, 0) != NF_NO_NODE;
+  bool is_positive_sum =
+      graph->nodes[base].operation == NF_SUM && shift_for(graph, base, NF_NO_NODE, 0) != NF_NO_NODE;
   return is_positive_sum || may_overflow(graph, base)
-             ? nf_unary(graph, NF_EXP, nf_binary(graph, NF_MULTIPLY, exponent, nf_logarithm(graph, base)))
+             ? nf_unary(graph, NF_EXP,
+                        nf_binary(graph, NF_MULTIPLY, exponent, nf_logarithm(graph, base)))
              : nf_binary(graph, NF_POWER, base, exponent);
 }

@@ -29,8 +29,8 @@ typedef enum {
   /* The operand's largest value over the kernel, and the right operand if there is one; but 0 where
    * exp() of that is far from overflow. It must cancel from the formula, and so has no slope. */
   NF_SHIFT,
-  NF_OWN,       /* within PAIRS: the operand in the row that the sum is for */
-  NF_PICK,      /* the operand in the row of named player `index`, and 0 in the others */
+  NF_OWN,  /* within PAIRS: the operand in the row that the sum is for */
+  NF_PICK, /* the operand in the row of named player `index`, and 0 in the others */
   NF_NEGATE,
   NF_LOG,
   NF_EXP,
@@ -156,7 +156,8 @@ static inline bool nf_is_data(const nf_node *node) {
 
 /* Operations whose operand is taken in other rows. */
 static inline bool nf_crosses_rows(nf_operation operation) {
-  return operation == NF_SUM || operation == NF_PAIRS || operation == NF_SHIFT || operation == NF_OWN;
+  return operation == NF_SUM || operation == NF_PAIRS || operation == NF_SHIFT ||
+         operation == NF_OWN;
 }
 
 static inline bool nf_reads_other_rows(nf_operation operation) {

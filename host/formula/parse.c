@@ -378,8 +378,8 @@ static int parse_relation(parser *p) {
   if (take_relation(p) != NO_RELATION)
     return refuse(p, where, "comparisons do not chain; join them with `and`");
   bool equates = found == EQUAL || found == UNEQUAL;
-  int node = equates && p->scope->equal ? p->scope->equal(p->scope->context, left, right)
-             : equates ? nf_binary(graph, NF_EQUAL, left, right)
+  int node = equates && p->scope->equal           ? p->scope->equal(p->scope->context, left, right)
+             : equates                            ? nf_binary(graph, NF_EQUAL, left, right)
              : found == LESS || found == AT_LEAST ? nf_greater(graph, right, left)
                                                   : nf_greater(graph, left, right);
   graph->nodes[node].may_jump |= graph->nodes[node].operation == NF_ABOVE;

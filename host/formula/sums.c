@@ -92,8 +92,11 @@ void nf_sum_rows(const nf_frame *frame, int kernel, const double *in, double *ou
                                                     nf_frame_start(frame, r + 1), in, out);
 }
 
-void nf_largest_of_rows(const nf_frame *frame, int kernel, const double *in, double least, double *out) {
-  const uint32_t *leader = kernel ? nf_leaders_of(frame->leaders, frame->intersections, kernel) + frame->first_row : NULL;
+void nf_largest_of_rows(const nf_frame *frame, int kernel, const double *in, double least,
+                        double *out) {
+  const uint32_t *leader =
+      kernel ? nf_leaders_of(frame->leaders, frame->intersections, kernel) + frame->first_row
+             : NULL;
   for (size_t i = 0; i < frame->rows; i++) out[i] = least;
   for (size_t r = 0; r < frame->rounds; r++) {
     size_t begin = nf_frame_start(frame, r);
@@ -102,6 +105,7 @@ void nf_largest_of_rows(const nf_frame *frame, int kernel, const double *in, dou
       double *largest = &out[leader ? leader[i] - frame->first_row : begin];
       if (in[i] > *largest) *largest = in[i];
     }
-    for (size_t i = begin; i < end; i++) out[i] = out[leader ? leader[i] - frame->first_row : begin];
+    for (size_t i = begin; i < end; i++)
+      out[i] = out[leader ? leader[i] - frame->first_row : begin];
   }
 }

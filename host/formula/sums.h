@@ -8,7 +8,8 @@
 void nf_sum_rows(const nf_frame *frame, int kernel, const double *in, double *out);
 
 /* The largest of `least` and of `in` over each row's group. The kernel has no links. */
-void nf_largest_of_rows(const nf_frame *frame, int kernel, const double *in, double least, double *out);
+void nf_largest_of_rows(const nf_frame *frame, int kernel, const double *in, double least,
+                        double *out);
 
 /* For one round at a time: prepares nf_link_row. */
 void nf_index_round(const nf_frame *frame, size_t begin, size_t end);

@@ -7,11 +7,13 @@
 enum { MOST_ALIASES = 10000 };
 
 static bool is_numeric(const nf_compiled_model *compiled, int column) {
-  return column >= 0 && (compiled->column_coded[column] || compiled->column_kinds[column] == NF_NUMBERS);
+  return column >= 0 &&
+         (compiled->column_coded[column] || compiled->column_kinds[column] == NF_NUMBERS);
 }
 
 bool nf_wants_codes(const nf_compiled_model *compiled, int column) {
-  return column >= 0 && (is_numeric(compiled, column) || is_numeric(compiled, compiled->column_partner[column]));
+  return column >= 0 &&
+         (is_numeric(compiled, column) || is_numeric(compiled, compiled->column_partner[column]));
 }
 
 static bool names_levels(const nf_compiled_model *compiled, int column) {
@@ -20,16 +22,18 @@ static bool names_levels(const nf_compiled_model *compiled, int column) {
   return names && nf_wants_codes(compiled, column);
 }
 
-static void add_alias(nf_aliases *aliases, int column, const char *code, const char *text, nf_arena *arena) {
+static void add_alias(nf_aliases *aliases, int column, const char *code, const char *text,
+                      nf_arena *arena) {
   double value = 0;
   if (!nf_parse_number(code, &value) || strcmp(nf_format_exact(value).text, text) == 0) return;
   aliases->items = nf_arena_grow(arena, aliases->items, aliases->count, sizeof(nf_alias));
   if (aliases->items)
-    aliases->items[aliases->count++] = (nf_alias){column, nf_arena_string(arena, nf_format_exact(value).text), nf_arena_string(arena, text)};
+    aliases->items[aliases->count++] = (nf_alias){
+        column, nf_arena_string(arena, nf_format_exact(value).text), nf_arena_string(arena, text)};
 }
 
-bool nf_list_aliases(const nf_compiled_model *compiled, const nf_table *table, nf_label_sets sets, nf_arena *arena,
-                     nf_aliases *aliases) {
+bool nf_list_aliases(const nf_compiled_model *compiled, const nf_table *table, nf_label_sets sets,
+                     nf_arena *arena, nf_aliases *aliases) {
   for (int column = 0; column < (int)compiled->columns.count; column++) {
     const char *name = compiled->columns.items[column];
     int at = names_levels(compiled, column) ? nf_table_find(table, name) : -1;
@@ -37,10 +41,13 @@ bool nf_list_aliases(const nf_compiled_model *compiled, const nf_table *table, n
     for (size_t i = 0; set && !set->by_code && i < set->n_codes && !arena->failed; i++)
       add_alias(aliases, column, set->codes[i], set->labels[i], arena);
     nf_names seen = {0};
-    for (size_t row = 0; at >= 0 && !set && row < table->rows && aliases->count < MOST_ALIASES && !arena->failed; row++) {
+    for (size_t row = 0;
+         at >= 0 && !set && row < table->rows && aliases->count < MOST_ALIASES && !arena->failed;
+         row++) {
       const char *cell = nf_table_cell(table, row, (size_t)at);
       size_t known = seen.count;
-      if (nf_names_add(&seen, arena, cell) == (int)known) add_alias(aliases, column, cell, cell, arena);
+      if (nf_names_add(&seen, arena, cell) == (int)known)
+        add_alias(aliases, column, cell, cell, arena);
     }
   }
   return !arena->failed;

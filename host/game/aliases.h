@@ -19,8 +19,8 @@ typedef struct {
 bool nf_wants_codes(const nf_compiled_model *compiled, int column);
 
 /* Adds those of the columns that parameters or the summary go by. False if memory ran out. */
-bool nf_list_aliases(const nf_compiled_model *compiled, const nf_table *table, nf_label_sets sets, nf_arena *arena,
-                     nf_aliases *aliases);
+bool nf_list_aliases(const nf_compiled_model *compiled, const nf_table *table, nf_label_sets sets,
+                     nf_arena *arena, nf_aliases *aliases);
 
 /* The level of that column which has the name, or such another; or -1. */
 int nf_find_level(nf_aliases aliases, int column, const nf_levels *levels, const char *name);

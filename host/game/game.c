@@ -48,7 +48,7 @@ bool nf_frame_create(const nf_game *game, bool wide, nf_arena *arena, nf_frame *
                       .intersections = game->intersections,
                       .levels = game->levels,
                       .rounding = game->rounding,
- .held = game->held,
+                      .held = game->held,
                       .decisions = NF_MATRIX(arena, d, capacity),
                       .direction = NF_MATRIX(arena, d, capacity),
                       .decision_count = d,

@@ -40,8 +40,8 @@ typedef struct {
   const double *held;   /* a θ with the equations' estimates, or NULL */
   bool **equation_rows; /* [equations][rows]: those that choose, and have its lags */
   uint32_t *first_role; /* [pools]: zeros, for the equations' games */
-  bool hypothetical; /* its decisions need not meet the constraints, nor all players be there */
-  bool *incomplete;  /* [rows]; if set, validation marks a missing value here and goes on */
+  bool hypothetical;    /* its decisions need not meet the constraints, nor all players be there */
+  bool *incomplete;     /* [rows]; if set, validation marks a missing value here and goes on */
 } nf_game;
 
 static inline uint32_t nf_pool_of(const nf_game *game, size_t row) {

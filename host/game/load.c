@@ -7,13 +7,13 @@
 #include "game/event_plan.h"
 #include "game/filter.h"
 #include "game/locate.h"
+#include "game/naming.h"
 #include "game/validate.h"
 #include "sheet/extend.h"
 #include "sheet/read.h"
 #include "sheet/wide.h"
 #include "table/build.h"
 #include "table/clock.h"
-#include "game/naming.h"
 
 typedef struct {
   const nf_compiled_model *compiled;
@@ -131,10 +131,16 @@ bool nf_link_players(const nf_compiled_model *compiled, nf_reading *reading, nf_
     (void)nf_names_add(&known, &scratch, stored->sample->players[i]->name);
   for (size_t i = 0; reading->known && i < reading->known->count; i++)
     (void)nf_names_add(&known, &scratch, reading->known->items[i]);
-  nf_label_sets sets = stored && reading->value_labels.count == 0 ? (nf_label_sets){stored->value_labels, stored->n_value_labels} : reading->value_labels;
+  nf_label_sets sets = stored && reading->value_labels.count == 0
+                           ? (nf_label_sets){stored->value_labels, stored->n_value_labels}
+                           : reading->value_labels;
   const pb_columns *columns = compiled->model->columns;
-  nf_linkable players = {panel->player_names, panel->players, &known, panel->name,
-                         columns->n_player_also ? NULL : nf_labels_of_column(sets, columns->player), &reading->notes};
+  nf_linkable players = {panel->player_names,
+                         panel->players,
+                         &known,
+                         panel->name,
+                         columns->n_player_also ? NULL : nf_labels_of_column(sets, columns->player),
+                         &reading->notes};
   panel->network = NULL;
   if (reading->network) {
     panel->network = nf_network_read(reading->network, compiled->model, players, arena, error);

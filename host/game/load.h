@@ -21,7 +21,7 @@ typedef struct {
   /* How the file was read, for `nashfit check` and the warnings. */
   nf_aliases aliases; /* with `stored` */
   nf_label_sets value_labels;
-  nf_notes notes;     /* in the panel's arena */
+  nf_notes notes; /* in the panel's arena */
   const char *encoding, *format;
   char delimiter;
   size_t header_line, events, dropped_rows, excluded_rows;

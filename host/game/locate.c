@@ -2,9 +2,9 @@
 
 #include <string.h>
 
-#include "sheet/otree.h"
 #include "game/naming.h"
 #include "sheet/cells.h"
+#include "sheet/otree.h"
 
 typedef struct {
   const nf_compiled_model *compiled;
@@ -43,7 +43,10 @@ static bool find(const finder *f, const char *name, nf_place place, int *column)
                      f->table->name, f->table->header_line, name);
   }
   if (nf_lacks_header(f->table))
-    return nf_reject(f->error, "%s has no header: line %zu holds values, as the lines below it do. Put a line above it that names the columns, such as '%.60s'", f->table->name, f->table->header_line, name);
+    return nf_reject(f->error,
+                     "%s has no header: line %zu holds values, as the lines below it do. Put a "
+                     "line above it that names the columns, such as '%.60s'",
+                     f->table->name, f->table->header_line, name);
   bool in_formula = place.offset >= 0;
   nf_source_error(&f->compiled->source, place, f->error,
                   in_formula ? "unknown name '%.60s': not a parameter, a constant or a column of %s"
@@ -92,7 +95,8 @@ static bool splits_rounds(const finder *f, const nf_layout *layout, int column) 
   for (size_t i = 0; keys && i <= layout->round_count; i++) {
     if (i == layout->round_count) (void)nf_number_keys(keys, f->table->rows, &scratch, &coarse);
     for (size_t row = 0; row < f->table->rows; row++) {
-      const char *cell = nf_table_cell(f->table, row, (size_t)(i < layout->round_count ? layout->round[i] : column));
+      const char *cell = nf_table_cell(
+          f->table, row, (size_t)(i < layout->round_count ? layout->round[i] : column));
       keys[row] = nf_hash(keys[row] ^ NF_HASH_START, cell, strlen(cell) + 1);
     }
   }
@@ -102,19 +106,24 @@ static bool splits_rounds(const finder *f, const nf_layout *layout, int column) 
   return fine.count > coarse.count;
 }
 
-/* Its rounds are always told apart by their number, and by default each group plays its own game. */
+/* Its rounds are always told apart by their number, and by default each group plays its own game.
+ */
 static void complete_otree(const finder *f, nf_layout *layout) {
   static const char *const keys[] = {NF_OTREE_SESSION, "app", NF_OTREE_GROUP};
   const pb_columns *given = f->compiled->model->columns;
   int number = nf_table_find(f->table, NF_OTREE_ROUND);
   if (layout->round_count < given->n_round) return; /* some key is still to be computed */
-  if (!is_round_key(layout, number) && layout->round_count < NF_MAX_ROUND_COLUMNS) layout->round[layout->round_count++] = number;
+  if (!is_round_key(layout, number) && layout->round_count < NF_MAX_ROUND_COLUMNS)
+    layout->round[layout->round_count++] = number;
   for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) {
     int column = nf_table_find(f->table, keys[i]);
     if (column < 0 || !splits_rounds(f, layout, column)) continue;
     if (given->n_round == 0) layout->round[layout->round_count++] = column;
     if (given->n_round > 0)
-      nf_note(f->table->notes, "%s: those with different values of %s play each other in one round. If they do not, add it to columns.round.", f->table->name, keys[i]);
+      nf_note(f->table->notes,
+              "%s: those with different values of %s play each other in one round. If they do not, "
+              "add it to columns.round.",
+              f->table->name, keys[i]);
   }
   if (given->n_round == 0 && layout->round_count > 1 && !given->time) layout->time = number;
 }
@@ -164,7 +173,8 @@ static nf_date_order order_of(const pb_format *format) {
 
 static void note_if_hidden(const nf_compiled_model *compiled, const nf_table *table,
                            const char *kind, const char *name) {
-  for (size_t c = 0; name && nf_names_find(&compiled->columns, name) < 0 && nf_table_any_header(table, c); c++) {
+  for (size_t c = 0;
+       name && nf_names_find(&compiled->columns, name) < 0 && nf_table_any_header(table, c); c++) {
     bool computed = c < table->columns && c + table->computed >= table->columns;
     if (!computed && strcmp(nf_table_any_header(table, c), name) == 0)
       nf_note(table->notes,
@@ -207,7 +217,9 @@ bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table,
       ok = find(&f, name, compiled->column_places[i], &values[i]);
     for (size_t c = table->columns - table->computed; !computed && c < table->columns; c++) {
       const char *header = nf_table_header(table, c);
-      if (strncmp(header, name, strlen(name)) == 0 && strcmp(header + strlen(name), NF_CODES_SUFFIX) == 0) values[i] = (int)c;
+      if (strncmp(header, name, strlen(name)) == 0 &&
+          strcmp(header + strlen(name), NF_CODES_SUFFIX) == 0)
+        values[i] = (int)c;
     }
   }
   return ok;

@@ -2,12 +2,12 @@
 
 #include <math.h>
 
+#include <string.h>
 #include "base/number.h"
 #include "base/wide.h"
 #include "kernels/common/small.h"
 #include "model/spelling.h"
 #include "numerics/dense.h"
-#include <string.h>
 
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */
 #define ROUNDED_DATA_TOLERANCE 1e-3

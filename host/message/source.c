@@ -5,7 +5,8 @@
 void nf_source_error(const nf_source *source, nf_place place, nf_error *error, const char *format,
                      ...) {
   nf_error_set(error, NASHFIT_BAD_INPUT, "%s", source->name);
-  nf_text_position position = source->text ? nf_yaml_locate(source->text, &place) : (nf_text_position){0};
+  nf_text_position position =
+      source->text ? nf_yaml_locate(source->text, &place) : (nf_text_position){0};
   if (position.line > 0) {
     nf_error_append(error, ", line %zu, column %zu", position.line, position.column);
   } else if (place.offset >= 0) {

@@ -63,7 +63,8 @@ static void advance(const char **text, nf_text_position *at) {
 }
 
 /* Follows a scalar's visible characters through its quotes, folds and indents. */
-static nf_text_position position_within(const char *text, const yaml_event_t *scalar, size_t offset) {
+static nf_text_position position_within(const char *text, const yaml_event_t *scalar,
+                                        size_t offset) {
   nf_text_position at = {1, 1};
   yaml_mark_t start = scalar->start_mark;
   bool after_header = scalar->data.scalar.style >= YAML_LITERAL_SCALAR_STYLE;
@@ -100,8 +101,10 @@ static bool read_entry(reader *r, json_t *object, const yaml_event_t *key, const
   note_position(r, key, inner.path, true);
   yaml_event_t event;
   if (!next_event(r, &event)) return false;
-  if (event.type == YAML_SCALAR_EVENT && event.data.scalar.length == 0 && event.data.scalar.style == YAML_PLAIN_SCALAR_STYLE)
-    nf_note(r->blanks, "%s, line %zu: `%.60s:` is left blank, so it counts as not given.", r->source->name, key->start_mark.line + 1, name);
+  if (event.type == YAML_SCALAR_EVENT && event.data.scalar.length == 0 &&
+      event.data.scalar.style == YAML_PLAIN_SCALAR_STYLE)
+    nf_note(r->blanks, "%s, line %zu: `%.60s:` is left blank, so it counts as not given.",
+            r->source->name, key->start_mark.line + 1, name);
   json_t *value = read_value(r, &event, inner.path, depth + 1);
   yaml_event_delete(&event);
   return value && (json_object_set_new(object, name, value) == 0 || exhausted(r));

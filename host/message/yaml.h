@@ -4,8 +4,8 @@
 
 #include <jansson.h>
 
-#include "message/place.h"
 #include "base/notes.h"
+#include "message/place.h"
 
 /* Every scalar but null becomes a string: the field it goes into decides what it means. Returns a
  * new reference, or NULL. */

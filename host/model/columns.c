@@ -25,7 +25,8 @@ int nf_model_want_column(nf_compiled_model *compiled, const char *name, nf_place
                                           sizeof *compiled->column_needed);
   compiled->column_coded =
       nf_arena_grow(compiled->arena, compiled->column_coded, known, sizeof *compiled->column_coded);
-  compiled->column_partner = nf_arena_grow(compiled->arena, compiled->column_partner, known, sizeof *compiled->column_partner);
+  compiled->column_partner = nf_arena_grow(compiled->arena, compiled->column_partner, known,
+                                           sizeof *compiled->column_partner);
   if (compiled->arena->failed) return -1;
   compiled->column_partner[index] = -1;
   compiled->column_kinds[index] = index < compiled->decision_count ? NF_NUMBERS : NF_COMPARED;
@@ -55,7 +56,9 @@ int nf_model_equal(nf_compiled_model *compiled, int left, int right) {
   int text = is_text(compiled, left) ? left : right;
   int other = text == left ? right : left;
   int column = is_text(compiled, text) ? column_behind(compiled, other) : -1;
-  const pb_value_labels *set = column < 0 ? NULL : nf_labels_of_column(compiled->purpose.value_labels, compiled->columns.items[column]);
+  const pb_value_labels *set = column < 0 ? NULL
+                                          : nf_labels_of_column(compiled->purpose.value_labels,
+                                                                compiled->columns.items[column]);
   int any = NF_NO_NODE;
   for (size_t i = 0; set && set->by_code && i < set->n_codes; i++) {
     if (nf_label_code(set->labels[i]) != graph->nodes[text].value) continue;
@@ -95,7 +98,8 @@ bool nf_model_note_uses(nf_compiled_model *compiled, int root, bool gives_label)
       if (equal && column >= 0 && compiled->graph.nodes[other].operation == NF_CONSTANT &&
           !is_text(compiled, other))
         compiled->column_coded[column] = true;
-      if (equal && column >= 0 && column_behind(compiled, other) >= 0 && column_behind(compiled, other) != column)
+      if (equal && column >= 0 && column_behind(compiled, other) >= 0 &&
+          column_behind(compiled, other) != column)
         compiled->column_partner[column] = column_behind(compiled, other);
       sound &= equal || gives_label || !is_text(compiled, operands[i]);
     }

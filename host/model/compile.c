@@ -8,12 +8,12 @@
 #include "formula/rewrite.h"
 #include "model/columns.h"
 #include "model/derivatives.h"
+#include "model/equations.h"
 #include "model/errors.h"
 #include "model/purpose.h"
 #include "model/scope.h"
 #include "model/sharing.h"
 #include "numerics/dense.h"
-#include "model/equations.h"
 
 #define refuse(compiled, place, ...) \
   nf_source_reject(&(compiled)->source, place, error, __VA_ARGS__)
@@ -262,8 +262,7 @@ static bool read_roles(nf_compiled_model *compiled, nf_error *error) {
   }
   if (!check_names(compiled, error) || !nf_model_read_replacements(compiled, error) ||
       !read_recipes(compiled, error) || !nf_read_sharing(compiled, error) ||
-      !nf_read_equations(compiled, error) ||
-      !read_utilities(compiled, error))
+      !nf_read_equations(compiled, error) || !read_utilities(compiled, error))
     return false;
   for (size_t i = 0; i < compiled->role_count; i++)
     drop_unused_parameters(compiled, &compiled->roles[i], used);
@@ -277,7 +276,8 @@ static bool read_roles(nf_compiled_model *compiled, nf_error *error) {
     for (size_t c = (size_t)compiled->decision_count; c < compiled->columns.count; c++) {
       nf_nearest_offer(&nearest, compiled->columns.items[c]);
     }
-    (void)refuse(compiled, place, "the parameter '%.60s' is in no utility%s", name, model->n_equations ? " or equation" : "");
+    (void)refuse(compiled, place, "the parameter '%.60s' is in no utility%s", name,
+                 model->n_equations ? " or equation" : "");
     if (nearest.best && nearest.distance <= 2) {
       nf_error_append(error, "; is the unknown name '%.60s' there a misspelling of it?",
                       nearest.best);
@@ -359,7 +359,8 @@ static bool read_test(nf_compiled_model *compiled, size_t index, nf_error *error
 /* Only a fit needs the instruments, and so their columns. */
 static bool read_other_formulas(nf_compiled_model *compiled, nf_error *error) {
   size_t count = compiled->purpose.hypothetical ? 0 : compiled->model->n_instruments;
-  if (count > 0 && !(compiled->given_instruments = nf_model_parse_instruments(compiled, compiled->model->instruments, count, "", error)))
+  if (count > 0 && !(compiled->given_instruments = nf_model_parse_instruments(
+                         compiled, compiled->model->instruments, count, "", error)))
     return false;
   if (compiled->model->where &&
       !nf_model_add_recipe(compiled, "where", NF_FOR_FILTER, compiled->model->where, error))
@@ -391,7 +392,8 @@ bool nf_model_compile(const pb_model *model, nf_source source, nf_purpose purpos
                           &compiled->restrictions[i], error);
   for (size_t i = 0; ok && i < model->n_tests; i++) ok = read_test(compiled, i, error);
   if (!ok || !read_other_formulas(compiled, error)) return false;
-  const nf_compiled_model *parsed = compiled->equation_count ? NF_CLONE(arena, nf_compiled_model, compiled, 1) : NULL;
+  const nf_compiled_model *parsed =
+      compiled->equation_count ? NF_CLONE(arena, nf_compiled_model, compiled, 1) : NULL;
   return nf_arena_ok(arena, error) && nf_model_differentiate(compiled, error) &&
          nf_classify_conditions(compiled, error) && nf_compile_equations(compiled, parsed, error);
 }

@@ -8,8 +8,8 @@
 #include "formula/evaluate.h"
 #include "message/schema.h"
 #include "message/source.h"
-#include "table/panel.h"
 #include "sheet/value_labels.h"
+#include "table/panel.h"
 
 /* An absent bound is infinite. */
 typedef struct {
@@ -151,7 +151,7 @@ typedef struct {
   const nf_replacement *replacements;
   size_t replacement_count;
   int stage;
-  nf_pairs numbered; /* the columns that a change gives numbers to */
+  nf_pairs numbered;          /* the columns that a change gives numbers to */
   nf_label_sets fit_labels;   /* a change to such a column may give a label */
   nf_label_sets value_labels; /* each `by_code` where the panel holds the column's codes */
 } nf_purpose;

@@ -8,7 +8,8 @@
 #include "model/errors.h"
 #include "model/scope.h"
 
-#define refuse(compiled, place, ...) nf_source_reject(&(compiled)->source, place, error, __VA_ARGS__)
+#define refuse(compiled, place, ...) \
+  nf_source_reject(&(compiled)->source, place, error, __VA_ARGS__)
 
 static bool check_keys(const nf_compiled_model *compiled, size_t index, nf_error *error) {
   pb_equation *const *all = compiled->model->equations;
@@ -16,17 +17,23 @@ static bool check_keys(const nf_compiled_model *compiled, size_t index, nf_error
   nf_place place = nf_place_at("equations[%zu]", index);
   if (!own->name || !*own->name) return refuse(compiled, place, "this entry needs a name");
   for (size_t i = 0; i < index; i++) {
-    if (strcmp(all[i]->name, own->name) == 0) return refuse(compiled, place, "'%.60s' is declared twice", own->name);
+    if (strcmp(all[i]->name, own->name) == 0)
+      return refuse(compiled, place, "'%.60s' is declared twice", own->name);
   }
-  if (!own->residual) return refuse(compiled, place, "the equation '%.60s' needs a residual", own->name);
+  if (!own->residual)
+    return refuse(compiled, place, "the equation '%.60s' needs a residual", own->name);
   if (own->n_instruments == 0)
-    return refuse(compiled, place, "the equation '%.60s' needs instruments: its exogenous columns, and one or more for each term that holds a decision", own->name);
+    return refuse(compiled, place,
+                  "the equation '%.60s' needs instruments: its exogenous columns, and one or more "
+                  "for each term that holds a decision",
+                  own->name);
   return own->n_instruments <= NF_MAX_INSTRUMENTS ||
          refuse(compiled, place, "more than the limit of %d instruments", NF_MAX_INSTRUMENTS);
 }
 
 /* A row's residual may have slopes only in its own levels. */
-static bool check_aggregates(const nf_compiled_model *compiled, const nf_role *role, const bool *reached, int root, nf_error *error) {
+static bool check_aggregates(const nf_compiled_model *compiled, const nf_role *role,
+                             const bool *reached, int root, nf_error *error) {
   const nf_graph *graph = &compiled->graph;
   bool *within = NF_NEW(compiled->arena, bool, (size_t)root + 1);
   if (!within) return nf_out_of_memory(error);
@@ -35,29 +42,36 @@ static bool check_aggregates(const nf_compiled_model *compiled, const nf_role *r
     if (reached[n] && nf_crosses_rows(node->operation) && node->operation != NF_OWN)
       nf_graph_mark(graph, node->left, false, within);
     if (within[n] && node->operation == NF_PARAMETER && compiled->by[node->index] != NF_BY_ALL)
-      return refuse(compiled, role->place, "within an aggregate, an equation can estimate only a parameter that all share; give '%.60s' `by: all`, or take it out of the aggregate",
+      return refuse(compiled, role->place,
+                    "within an aggregate, an equation can estimate only a parameter that all "
+                    "share; give '%.60s' `by: all`, or take it out of the aggregate",
                     compiled->parameters.items[node->index]);
   }
   return true;
 }
 
 /* Into a role with the parameters that no earlier equation has. */
-static bool read_residual(nf_compiled_model *compiled, size_t index, nf_role *role, nf_error *error) {
+static bool read_residual(nf_compiled_model *compiled, size_t index, nf_role *role,
+                          nf_error *error) {
   const nf_role *all = compiled->roles;
   nf_graph *graph = &compiled->graph;
   nf_parsed parsed = {0};
-  *role = (nf_role){.place = nf_place_at("equations[%zu].residual", index),
-                    .decisions = {{all->decisions->name, -INFINITY, INFINITY}},
-                    .parameters = NF_NEW(compiled->arena, nf_variable, (size_t)all->parameter_count),
-                    .parameter_ids = NF_NEW(compiled->arena, int, (size_t)all->parameter_count)};
+  *role =
+      (nf_role){.place = nf_place_at("equations[%zu].residual", index),
+                .decisions = {{all->decisions->name, -INFINITY, INFINITY}},
+                .parameters = NF_NEW(compiled->arena, nf_variable, (size_t)all->parameter_count),
+                .parameter_ids = NF_NEW(compiled->arena, int, (size_t)all->parameter_count)};
   if (!nf_arena_ok(compiled->arena, error) ||
-      !nf_model_parse(compiled, compiled->model->equations[index]->residual, role->place, NF_IN_EQUATION, all, &parsed, error))
+      !nf_model_parse(compiled, compiled->model->equations[index]->residual, role->place,
+                      NF_IN_EQUATION, all, &parsed, error))
     return false;
   int residual = nf_observed(graph, parsed.node);
   if (nf_is_data(&graph->nodes[residual]) && !compiled->purpose.hypothetical)
     return refuse(compiled, role->place, "this has no parameter in it");
-  role->utility = nf_binary(graph, NF_MULTIPLY, nf_leaf(graph, NF_DECISION, 0), nf_unary(graph, NF_NEGATE, residual));
-  bool *reached = NF_NEW(compiled->arena, bool, (size_t)graph->count + (size_t)all->parameter_count);
+  role->utility = nf_binary(graph, NF_MULTIPLY, nf_leaf(graph, NF_DECISION, 0),
+                            nf_unary(graph, NF_NEGATE, residual));
+  bool *reached =
+      NF_NEW(compiled->arena, bool, (size_t)graph->count + (size_t)all->parameter_count);
   if (!reached) return nf_out_of_memory(error);
   nf_graph_mark(graph, residual, true, reached);
   for (int k = 0; k < all->parameter_count; k++) {
@@ -68,14 +82,19 @@ static bool read_residual(nf_compiled_model *compiled, size_t index, nf_role *ro
     role->parameters[role->parameter_count] = all->parameters[k];
     role->parameter_ids[role->parameter_count++] = id;
   }
-  return compiled->purpose.hypothetical || check_aggregates(compiled, role, reached, residual, error);
+  return compiled->purpose.hypothetical ||
+         check_aggregates(compiled, role, reached, residual, error);
 }
 
 /* On a graph of its own, so that a what-if's table need not have the equations' columns. */
 static bool find_parameters(nf_compiled_model *compiled, nf_error *error) {
   nf_arena scratch = {0};
-  nf_compiled_model trial = {compiled->model, compiled->source, {.hypothetical = true}, &scratch,
-                             .parameters = compiled->parameters, .roles = compiled->roles};
+  nf_compiled_model trial = {compiled->model,
+                             compiled->source,
+                             {.hypothetical = true},
+                             &scratch,
+                             .parameters = compiled->parameters,
+                             .roles = compiled->roles};
   bool ok = nf_graph_start(&trial.graph, &scratch) || nf_out_of_memory(error);
   for (size_t e = 0; ok && e < compiled->model->n_equations; e++)
     ok = check_keys(&trial, e, error) && read_residual(&trial, e, &(nf_role){0}, error);
@@ -105,7 +124,8 @@ bool nf_read_equations(nf_compiled_model *compiled, nf_error *error) {
   return ok;
 }
 
-static bool compile_equation(nf_compiled_model *compiled, const nf_compiled_model *parsed, size_t index, nf_error *error) {
+static bool compile_equation(nf_compiled_model *compiled, const nf_compiled_model *parsed,
+                             size_t index, nf_error *error) {
   nf_compiled_model *own = &compiled->equations[index];
   nf_role *role = own->roles;
   int *instruments = own->given_instruments;
@@ -134,10 +154,13 @@ static bool compile_equation(nf_compiled_model *compiled, const nf_compiled_mode
   return ok;
 }
 
-bool nf_compile_equations(nf_compiled_model *compiled, const nf_compiled_model *parsed, nf_error *error) {
+bool nf_compile_equations(nf_compiled_model *compiled, const nf_compiled_model *parsed,
+                          nf_error *error) {
   bool ok = true;
-  for (size_t e = 0; ok && e < compiled->equation_count; e++) ok = compile_equation(compiled, parsed, e, error);
-  for (size_t e = 0; e < compiled->equation_count; e++) compiled->equations[e].graph = compiled->graph;
+  for (size_t e = 0; ok && e < compiled->equation_count; e++)
+    ok = compile_equation(compiled, parsed, e, error);
+  for (size_t e = 0; e < compiled->equation_count; e++)
+    compiled->equations[e].graph = compiled->graph;
   return ok;
 }
 
@@ -148,14 +171,17 @@ bool nf_reads_rows_own_values(const nf_compiled_model *compiled) {
   return any;
 }
 
-bool nf_check_one_fit(const nf_compiled_model *compiled, const nf_restriction *rule, nf_error *error) {
+bool nf_check_one_fit(const nf_compiled_model *compiled, const nf_restriction *rule,
+                      nf_error *error) {
   for (size_t id = 0, first = SIZE_MAX; id < compiled->parameters.count; id++) {
     if (rule->weights[id] == 0) continue;
     if (first == SIZE_MAX) first = id;
     if (compiled->estimated_by[id] != compiled->estimated_by[first])
-      return refuse(compiled, rule->place,
-                    "'%.60s' and '%.60s' are estimated apart, by different equations or by one and the game. Write one in terms of the other, or put their difference in `quantities`",
-                    compiled->parameters.items[first], compiled->parameters.items[id]);
+      return refuse(
+          compiled, rule->place,
+          "'%.60s' and '%.60s' are estimated apart, by different equations or by one and the game. "
+          "Write one in terms of the other, or put their difference in `quantities`",
+          compiled->parameters.items[first], compiled->parameters.items[id]);
   }
   return true;
 }

@@ -67,9 +67,11 @@ bool nf_is_instrumented(const nf_compiled_model *compiled, int root) {
 /* Whether an equation explains the column: its residual has it, and its instruments do not. */
 static bool is_explained(const nf_compiled_model *compiled, int node) {
   bool explained = false;
-  for (const nf_compiled_model *own = compiled->equations; own && own < compiled->equations + compiled->equation_count; own++) {
+  for (const nf_compiled_model *own = compiled->equations;
+       own && own < compiled->equations + compiled->equation_count; own++) {
     bool *marks[] = {nodes_under(compiled, own->roles->utility), nodes_under(compiled, NF_ZERO)};
-    for (size_t i = 0; marks[1] && i < compiled->model->equations[own - compiled->equations]->n_instruments; i++)
+    for (size_t i = 0;
+         marks[1] && i < compiled->model->equations[own - compiled->equations]->n_instruments; i++)
       nf_graph_mark(&compiled->graph, own->given_instruments[i], true, marks[1]);
     explained |= marks[0] && marks[1] && marks[0][node] && !marks[1][node];
     for (size_t i = 0; i < 2; i++) free(marks[i]);
@@ -148,7 +150,7 @@ bool nf_choose_instruments(nf_compiled_model *compiled, nf_role *role) {
     bool is_label =
         source->operation == NF_COLUMN && compiled->column_kinds[source->index] != NF_NUMBERS;
     if (reached[n] && (node->operation == NF_COLUMN || node->operation == NF_LAG) && !is_label &&
- !(node->operation == NF_COLUMN && is_explained(compiled, n)))
+        !(node->operation == NF_COLUMN && is_explained(compiled, n)))
       add_own(compiled, role, n);
   }
   for (int i = 0; i < role->parameter_count * compiled->decision_count; i++) {

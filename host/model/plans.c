@@ -157,7 +157,8 @@ static bool list_checked(nf_compiled_model *compiled, nf_role *role) {
   for (int i = 0; i < terms * (1 + d) && !compiled->arena->failed; i++)
     list_data_parts(&compiled->graph, i < terms ? role->terms[i] : role->gradients[i - terms], seen,
                     role);
-  if (role->checked) role->checked = NF_CLONE(compiled->arena, int, role->checked, (size_t)role->checked_count);
+  if (role->checked)
+    role->checked = NF_CLONE(compiled->arena, int, role->checked, (size_t)role->checked_count);
   nf_arena_free(&scratch);
   return !compiled->arena->failed;
 }

@@ -6,7 +6,8 @@
 
 static bool is_markup(nf_graph *graph, int factor, int other) {
   const nf_node *sales = &graph->nodes[other];
-  if (!graph->nodes[factor].shocked || graph->nodes[factor].paired || !sales->moving || sales->shocked || sales->operation == NF_DECISION)
+  if (!graph->nodes[factor].shocked || graph->nodes[factor].paired || !sales->moving ||
+      sales->shocked || sales->operation == NF_DECISION)
     return false;
   return nf_tangent(graph, factor, true) != nf_leaf(graph, NF_DIRECTION, 0) &&
          nf_partial(graph, factor, nf_leaf(graph, NF_DECISION, 0)) == NF_ONE;
@@ -40,18 +41,22 @@ bool nf_find_nesting_parameters(const nf_compiled_model *compiled, nf_nest_level
   if (!reached) return false;
   bool *in_exponent = reached + graph->count;
   bool grouped = false;
-  for (size_t r = 0; r < compiled->role_count; r++) nf_graph_mark(graph, compiled->roles[r].utility, true, reached);
+  for (size_t r = 0; r < compiled->role_count; r++)
+    nf_graph_mark(graph, compiled->roles[r].utility, true, reached);
   for (int n = 0; n < graph->count; n++) {
     const nf_node *node = &graph->nodes[n];
     if (!reached[n] || !node->moving) continue;
     grouped |= node->operation == NF_SUM && (node->index & NF_GROUP_BITS);
     if (node->operation == NF_EXP || node->operation == NF_POWER)
-      nf_graph_mark(graph, node->operation == NF_EXP ? node->left : node->right, false, in_exponent);
+      nf_graph_mark(graph, node->operation == NF_EXP ? node->left : node->right, false,
+                    in_exponent);
   }
   for (int n = 0; grouped && n < graph->count; n++) {
     const nf_node *node = &graph->nodes[n];
-    int id = in_exponent[n] && node->operation == NF_DIVIDE ? complement_of(graph, node->right) : -1;
-    if (id >= 0 && levels[id] != NF_INNER_NEST) levels[id] = node->moving ? NF_INNER_NEST : NF_OUTER_NEST;
+    int id =
+        in_exponent[n] && node->operation == NF_DIVIDE ? complement_of(graph, node->right) : -1;
+    if (id >= 0 && levels[id] != NF_INNER_NEST)
+      levels[id] = node->moving ? NF_INNER_NEST : NF_OUTER_NEST;
   }
   free(reached);
   return true;

@@ -150,7 +150,8 @@ static int resolve_plainly(context *c, const char *name, nf_name_use use, int of
   int shock = use != NF_QUOTED_NAME ? find_shock(compiled->model, name) : -1;
   const double *constant = may_be_declared ? nf_model_constant(compiled->model, name) : NULL;
   bool of_utility = c->kind == NF_IN_UTILITY || c->kind == NF_IN_OBJECTIVE;
-  if ((parameter >= 0 && !of_utility && c->kind != NF_IN_RESTRICTION && c->kind != NF_IN_EQUATION) ||
+  if ((parameter >= 0 && !of_utility && c->kind != NF_IN_RESTRICTION &&
+       c->kind != NF_IN_EQUATION) ||
       (shock >= 0 && !of_utility)) {
     return refuse_name(error, "the %s '%.60s' cannot stand here",
                        shock >= 0 ? "shock" : "parameter", name);
@@ -263,7 +264,8 @@ static bool parse_text(context *c, const char *text, nf_place place, bool compar
                     c,
                     nested,
                     c->kind == NF_IN_UTILITY && compiled->general,
-                    c->kind == NF_IN_OBJECTIVE, equal};
+                    c->kind == NF_IN_OBJECTIVE,
+                    equal};
   nf_place outer = c->place;
   nf_error cause;
   c->place = place;
@@ -306,11 +308,14 @@ int *nf_model_parse_instruments(nf_compiled_model *compiled, char *const *texts,
   for (size_t i = 0; i < count; i++) {
     nf_place place = nf_place_at("%sinstruments[%zu]", prefix, i);
     nf_parsed parsed = {0};
-    if (!nf_model_parse(compiled, texts[i], place, NF_IN_INSTRUMENT, NULL, &parsed, error)) return NULL;
+    if (!nf_model_parse(compiled, texts[i], place, NF_IN_INSTRUMENT, NULL, &parsed, error))
+      return NULL;
     if (compiled->graph.nodes[parsed.node].moving || compiled->graph.nodes[parsed.node].observes) {
-      nf_source_error(&compiled->source, place, error,
-                      "'%.200s' holds a decision of the current round, which the noise moves, so it "
-                      "cannot be an instrument; its lag() can", texts[i]);
+      nf_source_error(
+          &compiled->source, place, error,
+          "'%.200s' holds a decision of the current round, which the noise moves, so it "
+          "cannot be an instrument; its lag() can",
+          texts[i]);
       return NULL;
     }
     nodes[i] = parsed.node;
@@ -346,12 +351,13 @@ bool nf_model_add_recipe(nf_compiled_model *compiled, const char *name, nf_recip
   nf_place place = use == NF_FOR_CHANGE
                        ? nf_place_at("--set %s", name)
                        : nf_place_at(use == NF_FOR_FILTER ? "%s" : "define.%s", name);
-  context c = {compiled, use == NF_FOR_CHANGE ? NF_IN_CHANGE : NF_IN_RECIPE,
-               .gives_label = use == NF_FOR_TABLE ||
-                              (column >= 0 && (compiled->column_kinds[column] == NF_LABELS ||
- nf_labels_of_column(compiled->purpose.fit_labels, name))),
-               .for_decision = use == NF_FOR_FILTER ||
-                               (use == NF_FOR_COLUMN && column < compiled->decision_count)};
+  context c = {
+      compiled, use == NF_FOR_CHANGE ? NF_IN_CHANGE : NF_IN_RECIPE,
+      .gives_label = use == NF_FOR_TABLE ||
+                     (column >= 0 && (compiled->column_kinds[column] == NF_LABELS ||
+                                      nf_labels_of_column(compiled->purpose.fit_labels, name))),
+      .for_decision =
+          use == NF_FOR_FILTER || (use == NF_FOR_COLUMN && column < compiled->decision_count)};
   nf_parsed parsed;
   if (++compiled->open_recipes > NF_GROUPINGS)
     return nf_source_reject(&compiled->source, place, error,

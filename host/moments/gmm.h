@@ -20,7 +20,7 @@ typedef struct {
    * the spare instruments; a second step weighs the columns that hold decisions. Otherwise A is the
    * moments' own Jacobian. */
   bool fixed_weights;
-  bool tests_spare; /* Hansen's J is wanted even where no column is endogenous */
+  bool tests_spare;         /* Hansen's J is wanted even where no column is endogenous */
   const double *tangent_at; /* [parameters]: where nonlinear conditions were linearised; or NULL */
 
   nf_arena arena;
@@ -30,7 +30,7 @@ typedef struct {
   size_t censored;       /* observations */
   bool no_maximum;       /* the answer makes a kink convex, where decisions gather on it */
   double *levels;        /* [effects]: α, beyond least squares' */
-  nf_censored system;  /* where some are censored, as is the next */
+  nf_censored system;    /* where some are censored, as is the next */
   nf_profile profile;
 } nf_gmm;
 

@@ -2,8 +2,8 @@
 
 #include <math.h>
 
-#include "game/status.h"
 #include <string.h>
+#include "game/status.h"
 
 double nf_effect_value(const nf_regression *r, const double *beta, const double *effect_offset,
                        size_t e) {
@@ -33,7 +33,8 @@ static void fill_unseen(const nf_regression *r, double *theta) {
 
 void nf_fill_theta(const nf_game *game, const nf_system *system, const double *beta,
                    const double *effect_offset, double *theta) {
-  if (game->held && game->held != theta) memcpy(theta, game->held, game->theta_size * sizeof *theta);
+  if (game->held && game->held != theta)
+    memcpy(theta, game->held, game->theta_size * sizeof *theta);
   for (size_t b = 0; b < system->count; b++) {
     const nf_regression *r = system->blocks[b].regression;
     const double *own = beta + nf_offset_of(system, b);

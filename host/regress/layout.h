@@ -34,8 +34,8 @@ static inline const double *nf_effect_slopes(const nf_regression *r, size_t e) {
 double nf_effect_value(const nf_regression *regression, const double *beta,
                        const double *effect_offset, size_t e);
 
-/* θ, which must start as zeros, with what the game holds. It is NaN in a block with too few rows to forecast from. A level
- * without rows has the mean of its block's others. */
+/* θ, which must start as zeros, with what the game holds. It is NaN in a block with too few rows to
+ * forecast from. A level without rows has the mean of its block's others. */
 void nf_fill_theta(const nf_game *game, const nf_system *system, const double *beta,
                    const double *effect_offset, double *theta);
 /* The same in the arena; NULL if memory ran out. */

@@ -142,7 +142,8 @@ static bool refuse_undefined(const nf_game *game, const nf_arrangement *arrangem
 
 bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
                            nf_regression **regressions, nf_error *error) {
-  if (!game->compiled->nonlinear) return nf_regressions_build(game, arrangement, NULL, arena, regressions, error);
+  if (!game->compiled->nonlinear)
+    return nf_regressions_build(game, arrangement, NULL, arena, regressions, error);
   if (!nf_check_slopes(game->compiled, arena, error)) return false;
   double *beta = NF_NEW(arena, double, nf_count_columns(arrangement));
   const nf_regression *last = NULL;

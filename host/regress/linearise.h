@@ -22,7 +22,8 @@ bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, con
                      const double *effects, nf_arena *arena, nf_regression **regressions,
                      nf_error *error);
 
-/* A linear model's own, or those at the first start where the formulas are defined. Refuses a model that has none. */
+/* A linear model's own, or those at the first start where the formulas are defined. Refuses a model
+ * that has none. */
 bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
                            nf_regression **regressions, nf_error *error);
 

@@ -67,7 +67,7 @@ typedef struct {
   double *loss, *miss; /* [blocks]: NaN where it is undefined; and its worst limit's */
   double *variance;    /* [blocks]: of one row's residual, for moments and for decisions */
   bool *rough;         /* [blocks]: the loss has corners, or its slope is only approximate */
-  bool *scored;        /* [blocks]: censoring leaves the last steps, and their judging, to scoring */
+  bool *scored; /* [blocks]: censoring leaves the last steps, and their judging, to scoring */
 } point;
 
 typedef struct {
@@ -137,7 +137,8 @@ static bool evaluate(const search *s, point *p, nf_error *error) {
       return nf_out_of_memory(error);
     p->loss[b] =
         of_decisions ? own.loss : nf_regression_loss(&p->rows[b], beta, 0, p->rows[b].observations);
-    p->scored[b] = (of_decisions ? all[b].effects != NULL : problem->condense != NULL) && nf_count_censored(&all[b]) > 0;
+    p->scored[b] = (of_decisions ? all[b].effects != NULL : problem->condense != NULL) &&
+                   nf_count_censored(&all[b]) > 0;
     p->rough[b] = of_decisions || p->scored[b];
     p->variance[b] = problem->condense ? typical_variance(&all[b], beta) : own.variance;
     p->miss[b] = worst_miss(&p->rows[b].feasible.constraints, beta);

@@ -94,7 +94,8 @@ static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
     nf_frame_open(p->game, round, p->thetas[turn == 1], frame);
     frame->columns = turn == 2 ? p->nudged : p->game->columns;
     for (size_t a = 0; turn == 2 && a < frame->decision_count; a++)
-      memcpy(nf_frame_decision(frame, (int)a, 0), p->nudged[a] + frame->first_row, frame->rows * sizeof(double));
+      memcpy(nf_frame_decision(frame, (int)a, 0), p->nudged[a] + frame->first_row,
+             frame->rows * sizeof(double));
     if (p->reader.kind->evaluate(&p->reader) != NF_RECOVERED) return true;
     if (turn == 0) {
       memcpy(p->slopes, p->reader.slopes,
@@ -143,9 +144,11 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
              .shocks = NF_NEW(&scratch, double, size),
              .kinds = kinds};
   p.nudged = NF_CLONE(&scratch, const double *, game->columns, game->panel->column_count);
-  for (size_t a = 0, rows = nf_training_rows(game); p.nudged && a < (size_t)compiled->decision_count; a++) {
+  for (size_t a = 0, rows = nf_training_rows(game);
+       p.nudged && a < (size_t)compiled->decision_count; a++) {
     double *values = NF_CLONE(&scratch, double, game->columns[a], rows);
-    for (size_t i = 0; values && i < rows; i++) values[i] *= 1 + 100 * NUDGE * sin((double)(a * rows + i) + 1);
+    for (size_t i = 0; values && i < rows; i++)
+      values[i] *= 1 + 100 * NUDGE * sin((double)(a * rows + i) + 1);
     p.nudged[a] = values;
   }
   bool ok = nf_arena_ok(&scratch, error) && nf_reader_create(&scratch, &p.reader, error);

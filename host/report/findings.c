@@ -2,10 +2,10 @@
 
 #include <string.h>
 
-#include "base/number.h"
-#include "result/listing.h"
 #include "base/name_list.h"
+#include "base/number.h"
 #include "inference/robust/first_stage.h"
+#include "result/listing.h"
 
 enum { MOST_COALITIONS = 8 };
 
@@ -120,7 +120,8 @@ static void explain_instruments(const nf_view *view, const char *name, nf_text *
                        ? help
                        : "Their terms are collinear or never vary; drop or pin one");
   }
-  if (weak > 0 && weakest && (result->n_equations == 0 || weakest->strength < NF_WEAK_INSTRUMENTS)) {
+  if (weak > 0 && weakest &&
+      (result->n_equations == 0 || weakest->strength < NF_WEAK_INSTRUMENTS)) {
     nf_text_printf(out,
                    "The instruments are weak (F as low as %s), so read the intervals and not the "
                    "values of the %zu marked weak. %s, or more rounds.\n",
@@ -150,7 +151,8 @@ static void explain_overidentification(const pb_result *result, const char *name
     nf_text_printf(out,
                    "The instruments disagree for %s (Hansen's J, p = %s): the %s may lack a "
                    "term, or an instrument be invalid.\n",
-                   equation ? equation + strlen(") of ") : worst->player, nf_format_rounded(worst->p_value, 2).text, equation ? "model" : "utility");
+                   equation ? equation + strlen(") of ") : worst->player,
+                   nf_format_rounded(worst->p_value, 2).text, equation ? "model" : "utility");
   }
 }
 
@@ -170,9 +172,13 @@ static void explain_equations(const pb_result *result, nf_text *out) {
   for (size_t e = 0; e < result->n_equations; e++) {
     const pb_fitted_equation *own = result->equations[e];
     nf_name_list names = {0};
-    for (size_t k = 0; k < own->n_parameters; k++) nf_name_list_add(&names, own->parameters[k], NULL);
-    nf_text_printf(out, "The %.60s equation gives %s", own->name, names.count ? nf_name_list_text(&names) : "no parameter of its own");
-    if (own->has_strength) nf_text_printf(out, " (first-stage F %s; below 10 is weak)", nf_format_rounded(own->strength, 3).text);
+    for (size_t k = 0; k < own->n_parameters; k++)
+      nf_name_list_add(&names, own->parameters[k], NULL);
+    nf_text_printf(out, "The %.60s equation gives %s", own->name,
+                   names.count ? nf_name_list_text(&names) : "no parameter of its own");
+    if (own->has_strength)
+      nf_text_printf(out, " (first-stage F %s; below 10 is weak)",
+                     nf_format_rounded(own->strength, 3).text);
     nf_text_add(out, ". ");
   }
   bool joint = result->structural && result->model->gmm->joint && result->n_equations > 0;
@@ -180,7 +186,8 @@ static void explain_equations(const pb_result *result, nf_text *out) {
   if (joint) {
     nf_text_printf(out, "All is fitted together, by %s-step GMM.\n", two_steps ? "two" : "one");
   } else if (result->n_equations > 0) {
-    nf_text_printf(out, "The game is fitted next, %sand its intervals carry that doubt.\n", two_steps ? "each by two-step GMM, " : "");
+    nf_text_printf(out, "The game is fitted next, %sand its intervals carry that doubt.\n",
+                   two_steps ? "each by two-step GMM, " : "");
   } else if (two_steps) {
     nf_text_add(out, "It is fitted by two-step GMM.\n");
   }

@@ -38,14 +38,15 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
   nf_replacement *replacements = NF_NEW(arena, nf_replacement, count);
   nf_purpose *purpose = &w->purpose;
   w->changes = NF_NEW(arena, nf_change, count);
-  *purpose = (nf_purpose){true,
-                          question->objective,
-                          {formulas, 0},
-                          question->grouping,
-                          question->summarises,
-                          replacements,
-                          .numbered = {numbered, 0},
- .fit_labels = {question->result->value_labels, question->result->n_value_labels}};
+  *purpose = (nf_purpose){
+      true,
+      question->objective,
+      {formulas, 0},
+      question->grouping,
+      question->summarises,
+      replacements,
+      .numbered = {numbered, 0},
+      .fit_labels = {question->result->value_labels, question->result->n_value_labels}};
   if (!list_columns(w, error)) return false;
   for (size_t i = 0; i < count && !arena->failed; i++) {
     bool is_baseline = i < question->baseline.count;
@@ -136,7 +137,10 @@ static void warn_of_changes(nf_what_if *w, const bool *moved) {
   for (size_t i = 0; i < question->baseline.count + question->changes.count; i++) {
     const char *player = w->model->columns->player;
     if (player && strcmp(player, w->changes[i].name) == 0)
-      nf_text_printf(&w->notes, "warning: %.60s names the players, who keep their names and their own parameters.\n", player);
+      nf_text_printf(
+          &w->notes,
+          "warning: %.60s names the players, who keep their names and their own parameters.\n",
+          player);
     if (moved[i]) continue;
     nf_text_printf(&w->notes, "warning: the change to %.60s alters no row.\n", w->changes[i].name);
     w->idle = true;

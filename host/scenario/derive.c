@@ -5,8 +5,8 @@
 
 #include "base/number.h"
 #include "game/bind.h"
-#include "message/message.h"
 #include "game/naming.h"
+#include "message/message.h"
 
 static bool lists(pb_variable *const *variables, size_t count, const char *name) {
   bool found = false;
@@ -73,7 +73,8 @@ static bool change_column(const nf_game *game, const nf_change *change, const nf
   bool ok =
       (operands && (!recipe || nf_game_compute(game, &recipe->plan, recipe->node, operands))) ||
       nf_out_of_memory(error);
-  ok = ok && (!recipe || change->operation != '=' || nf_rename_values(game->compiled, column, operands, panel->rows, error));
+  ok = ok && (!recipe || change->operation != '=' ||
+              nf_rename_values(game->compiled, column, operands, panel->rows, error));
   double *values = panel->columns[column].values;
   for (size_t row = 0; ok && row < panel->rows; row++) {
     if (recipe && !isfinite(operands[row]) && game->chooses && game->chooses[row])

@@ -143,7 +143,8 @@ static const bool *levels_in_use(nf_what_if *w, size_t id) {
 /* An equation's parameter may be in no utility. */
 static bool is_read(const nf_compiled_model *compiled, int id) {
   bool read = !compiled->estimated_by[id];
-  for (size_t r = 0; r < compiled->role_count; r++) read |= nf_role_parameter(&compiled->roles[r], id) >= 0;
+  for (size_t r = 0; r < compiled->role_count; r++)
+    read |= nf_role_parameter(&compiled->roles[r], id) >= 0;
   return read;
 }
 

@@ -2,10 +2,10 @@
 
 #include <string.h>
 
-#include "base/limits.h"
 #include <errno.h>
 #include <stdlib.h>
 #include <uninorm.h>
+#include "base/limits.h"
 #include "base/unicode.h"
 #include "sheet/scanner.h"
 

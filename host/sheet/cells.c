@@ -124,18 +124,21 @@ bool nf_cell_number(const char *cell, char mark, double *value) {
 }
 
 static bool is_numeric(const char *cell, double *value) {
-  return nf_is_digit(cell[*cell == '-' || *cell == '.']) && (nf_cell_number(cell, '.', value) || nf_cell_number(cell, ',', value));
+  return nf_is_digit(cell[*cell == '-' || *cell == '.']) &&
+         (nf_cell_number(cell, '.', value) || nf_cell_number(cell, ',', value));
 }
 
 bool nf_lacks_header(const nf_table *table) {
   size_t numbers = 0;
   bool is_run = true;
   double last = -INFINITY;
-  for (size_t c = 0; table->rows > 0 && !table->reshaped && c + table->computed < table->columns; c++) {
+  for (size_t c = 0; table->rows > 0 && !table->reshaped && c + table->computed < table->columns;
+       c++) {
     double value = 0;
     const char *header = nf_table_header(table, c);
     if (!is_numeric(header, &value)) {
-      if (!nf_cell_is_missing(header) && is_numeric(nf_table_cell(table, 0, c), &value)) return false;
+      if (!nf_cell_is_missing(header) && is_numeric(nf_table_cell(table, 0, c), &value))
+        return false;
       continue;
     }
     numbers++;

@@ -101,8 +101,11 @@ static void read_row(collector *c) {
     nf_scanner before = c->scanner;
     cell = nf_scan_cell(&c->scanner, false);
     bool suspect = cell.breaks > 0 && swallows_rows(c, &cell, before.at);
-    if (suspect && c->standard && (before.at[1] == '\n' || before.at[1] == before.delimiter || cell.breaks > 2))
-      nf_note(c->table->notes, "%s: lines %zu to %zu are one row, since a quote on the first is closed on the last. If those are ditto marks, write each as \"\"\"\".",
+    if (suspect && c->standard &&
+        (before.at[1] == '\n' || before.at[1] == before.delimiter || cell.breaks > 2))
+      nf_note(c->table->notes,
+              "%s: lines %zu to %zu are one row, since a quote on the first is closed on the last. "
+              "If those are ditto marks, write each as \"\"\"\".",
               c->table->name, before.line, before.line + cell.breaks);
     if (suspect && !c->standard) {
       c->scanner = before;
@@ -176,7 +179,8 @@ static bool collect_rows(collector *c, nf_error *error) {
   return true;
 }
 
-/* Whether each quote opens a cell, closes it or is doubled within it, and all rows have one length. */
+/* Whether each quote opens a cell, closes it or is doubled within it, and all rows have one length.
+ */
 static bool follows_standard(const char *at, char delimiter) {
   size_t width = 0;
   for (size_t cells = 1; *at; at++, cells++) {

@@ -4,9 +4,9 @@
 #include <string.h>
 #include <time.h>
 
+#include <strings.h>
 #include "base/ascii.h"
 #include "sheet/dates.h"
-#include <strings.h>
 
 #define DAYS_1960_TO_1970 3653.0
 #define DAYS_1900_TO_1970 25569.0
@@ -29,7 +29,8 @@ static bool starts_with(const char *format, const char *stem) {
 
 /* SAS ends these with a letter for the separator, or with the parts to show. */
 static bool is_of_date_family(const char *format) {
-  static const char *const stems[] = {"DDMMYY", "MMDDYY", "YYMM", "MMYY", "YYQ", "YYWEEK", "NLDATE", "EURDF", NULL};
+  static const char *const stems[] = {"DDMMYY", "MMDDYY", "YYMM",  "MMYY", "YYQ",
+                                      "YYWEEK", "NLDATE", "EURDF", NULL};
   const char *const *stem = stems;
   while (*stem && !starts_with(format, *stem)) stem++;
   return *stem;
@@ -48,14 +49,21 @@ static nf_epoch stata_epoch(const char *format) {
 nf_epoch nf_epoch_of(const char *program, const char *format) {
   static const char *const spss[] = {"DATE",   "ADATE", "EDATE", "SDATE", "JDATE", "DATETIME",
                                      "YMDHMS", "QYR",   "MOYR",  "WKYR",  NULL};
-  static const char *const sas_days[] = {"DATE", "E8601DA", "B8601DA", "IS8601DA", "MONYY", "YYMON", "WEEKDATE", "WEEKDATX", "WORDDATE", "WORDDATX",
-      "JULIAN", "JULDAY", "PDJULG", "PDJULI", "DAY", "DOWNAME", "WEEKDAY", "MONTH", "MONNAME", "QTR", "QTRR", "YEAR", "WEEKU", "WEEKV", "WEEKW", "MINGUO", "NENGO", "HDATE", "HEBDATE", NULL};
-  static const char *const sas_seconds[] = {"DATETIME", "DATEAMPM", "MDYAMPM", "E8601DT", "B8601DT", "IS8601DT", "E8601DN", "B8601DN", "IS8601DN",
-      "E8601DX", "B8601DX", "E8601DZ", "B8601DZ", "IS8601DZ", "E8601LX", "B8601LX", "DTDATE", "DTMONYY", "DTWKDATX", "DTYEAR", "DTYYQC", "DTWEEKV", NULL};
+  static const char *const sas_days[] = {
+      "DATE",     "E8601DA",  "B8601DA", "IS8601DA", "MONYY",   "YYMON",  "WEEKDATE", "WEEKDATX",
+      "WORDDATE", "WORDDATX", "JULIAN",  "JULDAY",   "PDJULG",  "PDJULI", "DAY",      "DOWNAME",
+      "WEEKDAY",  "MONTH",    "MONNAME", "QTR",      "QTRR",    "YEAR",   "WEEKU",    "WEEKV",
+      "WEEKW",    "MINGUO",   "NENGO",   "HDATE",    "HEBDATE", NULL};
+  static const char *const sas_seconds[] = {
+      "DATETIME", "DATEAMPM", "MDYAMPM",  "E8601DT", "B8601DT", "IS8601DT", "E8601DN", "B8601DN",
+      "IS8601DN", "E8601DX",  "B8601DX",  "E8601DZ", "B8601DZ", "IS8601DZ", "E8601LX", "B8601LX",
+      "DTDATE",   "DTMONYY",  "DTWKDATX", "DTYEAR",  "DTYYQC",  "DTWEEKV",  NULL};
   if (!format) return NF_NO_DATE;
   if (strcmp(program, "Stata") == 0) return stata_epoch(format);
   if (strcmp(program, "SPSS") == 0) return is_among(format, spss) ? NF_SECONDS_1582 : NF_NO_DATE;
-  if (is_among(format, sas_seconds) || starts_with(format, "NLDATM") || starts_with(format, "EURDFDT")) return NF_SECONDS_1960;
+  if (is_among(format, sas_seconds) || starts_with(format, "NLDATM") ||
+      starts_with(format, "EURDFDT"))
+    return NF_SECONDS_1960;
   return is_among(format, sas_days) || is_of_date_family(format) ? NF_DAYS_1960 : NF_NO_DATE;
 }
 

@@ -2,9 +2,11 @@
 
 #include <string.h>
 
-bool nf_table_add_texts(nf_table *table, const nf_text *texts, nf_arena *arena, uint32_t *first, nf_error *error) {
+bool nf_table_add_texts(nf_table *table, const nf_text *texts, nf_arena *arena, uint32_t *first,
+                        nf_error *error) {
   size_t size = table->pool_size + texts->size;
-  if (size > UINT32_MAX) return nf_reject(error, "%s is too large to take a further column", table->name);
+  if (size > UINT32_MAX)
+    return nf_reject(error, "%s is too large to take a further column", table->name);
   char *pool = NF_NEW(arena, char, size);
   if (!pool || texts->failure) return nf_out_of_memory(error);
   memcpy(pool, table->pool, table->pool_size);

@@ -167,7 +167,9 @@ static bool check_beside(const nf_table *table, size_t column, const census *c, 
   bool suspect =
       c->whole.most >= THOUSANDS_BESIDE * doubtful->least && doubtful->most < c->whole.most;
   /* Between commas, 1.234 is what nearly everyone means by it. */
-  *mark = (char)(shown ? shown : (table->delimiter == ',' || !table->delimiter) && !comma ? '.' : 0);
+  *mark = (char)(shown                                                      ? shown
+                 : (table->delimiter == ',' || !table->delimiter) && !comma ? '.'
+                                                                            : 0);
   if (c->either[!comma].count > 0 || (suspect && *mark == own)) *mark = 0;
   if (*mark) return true;
   *mark = likely;

@@ -3,10 +3,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include <stdio.h>
 #include "base/limits.h"
 #include "base/number.h"
 #include "sheet/builder.h"
-#include <stdio.h>
 
 /* A wide column, and the long one that it fills. `app` is -1 where it fills it in every round. */
 typedef struct {
@@ -62,7 +62,8 @@ static void find_sources(reshaping *r, const char *decision) {
 }
 
 /* False for a participant who did not reach the round, and so has no value of its own there. */
-static bool fill_row(const reshaping *r, size_t participant, const size_t *chosen, size_t count, uint32_t *row) {
+static bool fill_row(const reshaping *r, size_t participant, const size_t *chosen, size_t count,
+                     uint32_t *row) {
   bool present = false;
   memset(row, 0, r->columns.count * sizeof *row);
   for (const size_t *c = chosen; c < chosen + count; c++) {
@@ -79,11 +80,14 @@ typedef struct {
 
 static group_key group_of(const reshaping *r, const uint32_t *row) {
   group_key key;
-  (void)snprintf(key.text, sizeof key.text, "%.90s\t%.90s", r->wide->pool + (r->session < 0 ? 0 : row[r->session]), r->wide->pool + (r->group < 0 ? 0 : row[r->group]));
+  (void)snprintf(key.text, sizeof key.text, "%.90s\t%.90s",
+                 r->wide->pool + (r->session < 0 ? 0 : row[r->session]),
+                 r->wide->pool + (r->group < 0 ? 0 : row[r->group]));
   return key;
 }
 
-/* oTree fills in its own fields for every round, so a group has played only where one has decided. */
+/* oTree fills in its own fields for every round, so a group has played only where one has decided.
+ */
 static void add_round(reshaping *r, int app, size_t round, const size_t *chosen, size_t count,
                       uint32_t *row) {
   const nf_table *wide = r->wide;
@@ -92,7 +96,8 @@ static void add_round(reshaping *r, int app, size_t round, const size_t *chosen,
   nf_arena scratch = {0};
   nf_names played = {0};
   for (size_t i = 0; r->decision >= 0 && i < wide->rows; i++) {
-    if (fill_row(r, i, chosen, count, row) && row[r->decision]) (void)nf_names_add(&played, &scratch, group_of(r, row).text);
+    if (fill_row(r, i, chosen, count, row) && row[r->decision])
+      (void)nf_names_add(&played, &scratch, group_of(r, row).text);
   }
   for (size_t i = 0; i < wide->rows && nf_builder_ok(&r->builder); i++) {
     if (!fill_row(r, i, chosen, count, row)) continue;
@@ -117,7 +122,8 @@ static void find_keys(reshaping *r, const char *decision) {
     const source *s = &r->sources[c];
     if (s->app < 0 || !names_field(s->field, decision)) continue;
     /* A table with no decision at all is one to forecast. */
-    for (size_t i = 0; i < wide->rows; i++) r->decision = *nf_table_cell(wide, i, c) ? s->target : r->decision;
+    for (size_t i = 0; i < wide->rows; i++)
+      r->decision = *nf_table_cell(wide, i, c) ? s->target : r->decision;
   }
 }
 
@@ -146,8 +152,10 @@ static bool reshape(reshaping *r, nf_arena *arena, nf_table *table, nf_error *er
   table->format = "oTree's wide export";
   table->labels = NULL;
   if (r->unplayed)
-    nf_note(table->notes, "%s: %zu row%s left out, of rounds that nobody in the group played.", table->name, r->unplayed, r->unplayed == 1 ? " is" : "s are");
-  return nf_arena_ok(&r->scratch, error) && nf_builder_finish(&r->builder, r->columns.count, arena, table, error);
+    nf_note(table->notes, "%s: %zu row%s left out, of rounds that nobody in the group played.",
+            table->name, r->unplayed, r->unplayed == 1 ? " is" : "s are");
+  return nf_arena_ok(&r->scratch, error) &&
+         nf_builder_finish(&r->builder, r->columns.count, arena, table, error);
 }
 
 bool nf_lengthen_otree(const char *decision, nf_arena *arena, nf_table *table, nf_error *error) {

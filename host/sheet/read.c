@@ -9,8 +9,8 @@
 #include "sheet/delimited.h"
 #include "sheet/otree.h"
 #include "sheet/statistical.h"
-#include "sheet/ztree.h"
 #include "sheet/workbook/read.h"
+#include "sheet/ztree.h"
 
 #define STARTS_WITH(file, magic) starts_with(file, magic, sizeof(magic) - 1)
 
@@ -46,13 +46,15 @@ static bool gunzip(nashfit_file *file, nf_arena *arena, nf_error *error) {
 /* What a file that we do not read is, and how to export it; or NULL. */
 static const char *foreign_kind(const nashfit_file *file) {
   if (STARTS_WITH(file, "\xD0\xCF\x11\xE0"))
-    return "an old Excel workbook (.xls), or one with a password; save it as a plain .xlsx or as CSV";
+    return "an old Excel workbook (.xls), or one with a password; save it as a plain .xlsx or as "
+           "CSV";
   if (STARTS_WITH(file, "PAR1") && memchr(file->bytes, 0, file->size))
     return "a Parquet file; export it with pandas.read_parquet(FILE).to_csv(\"data.csv\"), or give "
            "its path to nashfit's Python package";
   if (STARTS_WITH(file, "ARROW1\0") || STARTS_WITH(file, "FEA1\0"))
     return "an Arrow (Feather) file; export it with "
-           "pandas.read_feather(FILE).to_csv(\"data.csv\"), or give its path to nashfit's Python package";
+           "pandas.read_feather(FILE).to_csv(\"data.csv\"), or give its path to nashfit's Python "
+           "package";
   if (STARTS_WITH(file, "X\n\0\0") || STARTS_WITH(file, "A\n2\n") || STARTS_WITH(file, "A\n3\n"))
     return "an R data file (RDS); export it in R with write.csv(readRDS(FILE), \"data.csv\", "
            "row.names = FALSE)";
@@ -91,7 +93,10 @@ static bool read_text(const nashfit_file *file, const nf_table_wish *wish, nf_ar
         "%s is not UTF-8 and was read as Windows-1252. If names look wrong, set format.encoding.",
         file->name);
   if (decoded.stray_line)
-    nf_note(wish->notes, "%s, line %zu: this is not UTF-8, though most of the file is. Such bytes were read as Windows-1252.", file->name, decoded.stray_line);
+    nf_note(wish->notes,
+            "%s, line %zu: this is not UTF-8, though most of the file is. Such bytes were read as "
+            "Windows-1252.",
+            file->name, decoded.stray_line);
   return nf_is_ztree(decoded.text) ? nf_read_ztree(decoded.text, wish, arena, table, error)
                                    : nf_read_delimited(&decoded, wish, arena, table, error);
 }
@@ -104,8 +109,9 @@ bool nf_table_read(const nashfit_file *file, nf_table_wish wish, nf_arena *arena
   bool ok = !STARTS_WITH(file, "\x1F\x8B") || gunzip(&plain, &scratch, error);
   const char *foreign = ok ? foreign_kind(&plain) : NULL;
   if (foreign) ok = nf_reject(error, "%s is %s", file->name, foreign);
-  ok = ok && (STARTS_WITH(&plain, "PK\3\4") ? nf_read_workbook : nf_statistical_format(&plain) ? nf_read_statistical : read_text)(&plain, &wish, arena,
-                                                                               table, error);
+  ok = ok && (STARTS_WITH(&plain, "PK\3\4")   ? nf_read_workbook
+              : nf_statistical_format(&plain) ? nf_read_statistical
+                                              : read_text)(&plain, &wish, arena, table, error);
   nf_arena_free(&scratch);
   return ok && nf_lengthen_otree(wish.decision, arena, table, error) &&
          (table->rows > 0 || nf_reject(error, "%s has a header but no rows", file->name));

@@ -55,13 +55,13 @@ typedef struct {
   nf_table_builder builder;
   variable_facts *variables;
   size_t columns, cells;
-  long rows;        /* as the file says, or -1 */
-  nf_names codes;   /* each label set's name, a tab and a code */
+  long rows;           /* as the file says, or -1 */
+  nf_names codes;      /* each label set's name, a tab and a code */
   const char **labels; /* [codes], as the file has them */
   const nf_table_wish *wish;
   bool *wanted; /* [columns], from the first value on */
   nf_string_decoder decoder;
-  size_t column, row;   /* of the string at hand; row 0 is the header and the labels */
+  size_t column, row;    /* of the string at hand; row 0 is the header and the labels */
   size_t assumed_column; /* the first with a string read as Windows-1252, + 1 */
   bool misdecoded;
 } importer;
@@ -100,8 +100,9 @@ static readstat_error_t ignore_progress(long size, readstat_progress_handler han
 }
 
 static int verdict(const importer *in) {
-  return nf_builder_ok(&in->builder) && !in->scratch.failed && !in->misdecoded ? READSTAT_HANDLER_OK
-                                                            : READSTAT_HANDLER_ABORT;
+  return nf_builder_ok(&in->builder) && !in->scratch.failed && !in->misdecoded
+             ? READSTAT_HANDLER_OK
+             : READSTAT_HANDLER_ABORT;
 }
 
 static uint32_t keep_text(importer *in, const char *text, bool label) {
@@ -109,7 +110,9 @@ static uint32_t keep_text(importer *in, const char *text, bool label) {
   in->misdecoded = !nf_decode_string(&in->decoder, text ? text : "");
   in->scratch.failed |= in->decoder.text.failure != 0;
   if (in->decoder.assumed && !in->assumed_column) in->assumed_column = in->column + 1;
-  return in->scratch.failed ? 0 : nf_builder_keep_text(&in->builder, in->decoder.text.bytes, in->decoder.text.size, label);
+  return in->scratch.failed ? 0
+                            : nf_builder_keep_text(&in->builder, in->decoder.text.bytes,
+                                                   in->decoder.text.size, label);
 }
 
 static const char *name_of(const importer *in, size_t column) {
@@ -143,7 +146,8 @@ static int take_metadata(readstat_metadata_t *metadata, void *context) {
   const char *declared = readstat_get_file_encoding(metadata);
   parse_function format = dialect_of(in->file).parse;
   in->rows = readstat_get_row_count(metadata);
-  if (format == readstat_parse_dta) declared = readstat_get_file_format_version(metadata) >= 118 ? "UTF-8" : NULL;
+  if (format == readstat_parse_dta)
+    declared = readstat_get_file_format_version(metadata) >= 118 ? "UTF-8" : NULL;
   if (format == readstat_parse_por) declared = "UTF-8"; /* by the file's own table */
   in->decoder.declared = declared ? nf_arena_string(&in->scratch, declared) : NULL;
   return READSTAT_HANDLER_OK;
@@ -215,19 +219,22 @@ static int take_label(const char *label_set, readstat_value_t value, const char 
   return verdict(in);
 }
 
-/* [columns]: NULL, or each row's label, or its code where it has none. Only those in use are decoded. */
+/* [columns]: NULL, or each row's label, or its code where it has none. Only those in use are
+ * decoded. */
 static uint32_t **find_labels(importer *in, nf_arena *arena) {
   size_t rows = in->cells / in->columns;
   uint32_t **labels = NF_NEW(arena, uint32_t *, in->columns);
   uint32_t *kept = NF_NEW(&in->scratch, uint32_t, in->codes.count);
   in->row = 0;
-  for (size_t c = 0; c < in->columns && rows > 0 && !arena->failed && verdict(in) == READSTAT_HANDLER_OK; c++) {
+  for (size_t c = 0;
+       c < in->columns && rows > 0 && !arena->failed && verdict(in) == READSTAT_HANDLER_OK; c++) {
     if (!in->variables[c].label_set || !in->wanted[c]) continue;
     uint32_t *offsets = NF_NEW(arena, uint32_t, rows);
     in->column = c;
     for (size_t row = 0; offsets && row < rows && verdict(in) == READSTAT_HANDLER_OK; row++) {
       uint32_t cell = ((const uint32_t *)in->builder.cells.bytes)[(row + 1) * in->columns + c];
-      int found = nf_names_find(&in->codes, key_of(in->variables[c].label_set, in->builder.pool.bytes + cell).text);
+      int found = nf_names_find(
+          &in->codes, key_of(in->variables[c].label_set, in->builder.pool.bytes + cell).text);
       if (found >= 0 && !kept[found]) kept[found] = keep_text(in, in->labels[found], true);
       offsets[row] = found >= 0 && kept[found] ? kept[found] : cell;
       if (offsets[row] != cell) labels[c] = offsets;
@@ -289,18 +296,24 @@ static bool is_whole(const importer *in) {
 static bool refuse_encoding(const importer *in, nf_error *error) {
   nf_error_set(error, NASHFIT_BAD_INPUT, "%s", in->file->name);
   if (in->row) nf_error_append(error, ", line %zu", in->row);
-  nf_error_append(error, ", column %zu: this cannot be read as '%.40s', which format.encoding names", in->column + 1, in->wish->encoding);
+  nf_error_append(error,
+                  ", column %zu: this cannot be read as '%.40s', which format.encoding names",
+                  in->column + 1, in->wish->encoding);
   return false;
 }
 
 bool nf_read_statistical(const nashfit_file *file, const nf_table_wish *wish, nf_arena *arena,
                          nf_table *table, nf_error *error) {
-  importer in = {.file = file, .program = nf_statistical_format(file), .rows = -1, .wish = wish,
-               .decoder = {.given = wish->encoding, .likely = wish->likely_encoding}};
+  importer in = {.file = file,
+                 .program = nf_statistical_format(file),
+                 .rows = -1,
+                 .wish = wish,
+                 .decoder = {.given = wish->encoding, .likely = wish->likely_encoding}};
   readstat_error_t status = parse(&in);
   bool ok = nf_arena_ok(&in.scratch, error);
   if (ok && verdict(&in) == READSTAT_HANDLER_OK && (status != READSTAT_OK || !is_whole(&in)))
-    ok = nf_reject(error, "%s is a %s file that is cut short or damaged (%s); save or copy it again",
+    ok =
+        nf_reject(error, "%s is a %s file that is cut short or damaged (%s); save or copy it again",
                   file->name, in.program,
                   status == READSTAT_OK ? "it ends too soon" : readstat_error_message(status));
   if (ok && verdict(&in) == READSTAT_HANDLER_OK) table->labels = find_labels(&in, arena);
@@ -309,7 +322,9 @@ bool nf_read_statistical(const nashfit_file *file, const nf_table_wish *wish, nf
        nf_builder_finish(&in.builder, in.columns, arena, table, error);
   table->encoding_assumed = in.decoder.assumed;
   if (ok && in.assumed_column)
-    nf_note(wish->notes, "%s: some text of '%.60s' is not UTF-8 and was read as Windows-1252. If names look wrong, set format.encoding.",
+    nf_note(wish->notes,
+            "%s: some text of '%.60s' is not UTF-8 and was read as Windows-1252. If names look "
+            "wrong, set format.encoding.",
             file->name, nf_table_header(table, in.assumed_column - 1));
   nf_string_decoder_free(&in.decoder);
   nf_builder_free(&in.builder);

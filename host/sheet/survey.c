@@ -19,9 +19,12 @@ static const char *const words[ROLES] = {
     "round period week date month quarter year day time t wave market contest auction game",
     "player subject participant firm occupant bidder brand product store state country pupil seat "
     "household station id name p i",
-    "session run treatment", "group team market town city region",
-    "decision choice contribution contrib contribute price prices bid vote effort quantity gift hours offer "
-    "investment invest output tax transfer sent send donation allocation extraction demand share consumption amount y",
+    "session run treatment",
+    "group team market town city region",
+    "decision choice contribution contrib contribute price prices bid vote effort quantity gift "
+    "hours offer "
+    "investment invest output tax transfer sent send donation allocation extraction demand share "
+    "consumption amount y",
     "id ids code no nr num index idx key row rownames unnamed obs zip fips serial uid label n",
     "last lag lagged prev previous past next lead l1 l2 change diff",
     "profit totalprofit payoff earnings total mean avg average sum others other participate"};
@@ -47,7 +50,8 @@ static bool is_letter(char character) {
 
 /* A capital after a small letter starts a word, as in SubjectID. */
 static bool is_within_word(const char *at) {
-  return is_letter(*at) && is_letter(at[-1]) && !(nf_lower(*at) != *at && nf_lower(at[-1]) == at[-1]);
+  return is_letter(*at) && is_letter(at[-1]) &&
+         !(nf_lower(*at) != *at && nf_lower(at[-1]) == at[-1]);
 }
 
 /* Above 2 for the word itself, and above 1 for a name that has it as a part. */
@@ -58,7 +62,8 @@ static double likeness(const char *name, const char *list) {
     if (size > 0) rank *= 0.95;
     size = strcspn(list, " ");
     for (const char *at = name; *at; at++) {
-      if (strncasecmp(at, list, size) != 0 || (at > name && is_within_word(at)) || is_within_word(at + size))
+      if (strncasecmp(at, list, size) != 0 || (at > name && is_within_word(at)) ||
+          is_within_word(at + size))
         continue;
       best = fmax(best, at == name && !at[size] ? 2 + rank : size > 1 || !at[size] ? 1 + rank : 0);
     }
@@ -91,8 +96,9 @@ static bool look_at(surveyor *s, int c) {
   bool ok = !scratch.failed && nf_number_keys(s->keys, table->rows, &s->scratch, &own->values);
   nf_arena_free(&scratch);
   /* A count may start anew, as a seat's number does in each group. */
-  own->counts = ok && own->whole && own->values.count > 2 && table->rows >= 8 &&
-                (double)steps >= 0.95 * (double)(table->rows - 1) * (1 - 1 / (double)own->values.count);
+  own->counts =
+      ok && own->whole && own->values.count > 2 && table->rows >= 8 &&
+      (double)steps >= 0.95 * (double)(table->rows - 1) * (1 - 1 / (double)own->values.count);
   /* oTree puts player. before each of a player's fields. */
   const char *stem = strncmp(name, "player.", 7) == 0 ? name + 7 : name;
   for (role r = 0; ok && r < ROLES && *name && nf_table_find(table, name) == c; r++) {
@@ -175,9 +181,12 @@ static void guess_other_key(surveyor *s, nf_survey *out) {
   for (size_t i = 0; i < count && (out->round_count == 0 || out->player_count == 0); i++) {
     nf_survey both = {0};
     keys[given] = ranked[i];
-    if (given == 1 && try_keys(s, keys[!has_round], keys[has_round], &both) && (has_round || both.player_count == 1)) {
-      memcpy(has_round ? out->player : out->round, has_round ? both.player : both.round, sizeof out->round);
-      *(has_round ? &out->player_count : &out->round_count) = has_round ? both.player_count : both.round_count;
+    if (given == 1 && try_keys(s, keys[!has_round], keys[has_round], &both) &&
+        (has_round || both.player_count == 1)) {
+      memcpy(has_round ? out->player : out->round, has_round ? both.player : both.round,
+             sizeof out->round);
+      *(has_round ? &out->player_count : &out->round_count) =
+          has_round ? both.player_count : both.round_count;
     } else if (count_distinct(s, keys, given + 1) == s->table->rows) {
       (has_round ? out->player : out->round)[0] = ranked[i];
       *(has_round ? &out->player_count : &out->round_count) = 1;
@@ -230,7 +239,10 @@ static bool is_label(const surveyor *s, int c) {
   const char *name = nf_table_header(s->table, (size_t)c);
   double named = own->score[IDENTIFIER] + ends_in_id(name) * 1.1 * (own->score[DECISION] == 0);
   for (role r = 0; r < DECISION; r++) named = fmax(named, own->score[r]);
-  return !*name || nf_table_find(s->table, name) != c || (own->score[DECISION] < 2 && (own->counts || (own->whole && (own->score[IDENTIFIER] > 1 || named > fmax(1, own->score[DECISION] + 0.9)))));
+  return !*name || nf_table_find(s->table, name) != c ||
+         (own->score[DECISION] < 2 &&
+          (own->counts || (own->whole && (own->score[IDENTIFIER] > 1 ||
+                                          named > fmax(1, own->score[DECISION] + 0.9)))));
 }
 
 static bool varies_within(surveyor *s, const int *keys, size_t count, size_t distinct, int c) {
@@ -244,40 +256,48 @@ static bool has_past(const surveyor *s, int c) {
   const char *name = nf_table_header(s->table, (size_t)c);
   bool found = false;
   for (size_t other = 0; other < s->count && !strchr(name, ' '); other++)
-    found |= (int)other != c && s->columns[other].score[PAST] > 0 && likeness(nf_table_header(s->table, other), name) > 0;
+    found |= (int)other != c && s->columns[other].score[PAST] > 0 &&
+             likeness(nf_table_header(s->table, other), name) > 0;
   return found;
 }
 
-/* A decision differs between players and between rounds. With nothing else to go by, it is the first
- * such column, as in most published data. */
+/* A decision differs between players and between rounds. With nothing else to go by, it is the
+ * first such column, as in most published data. */
 static double decision_score(surveyor *s, const nf_survey *keys, int c) {
   const column *own = &s->columns[c];
   if (!own->numeric || own->values.count < 2 || is_label(s, c)) return 0;
   bool varies = varies_within(s, keys->round, keys->round_count, keys->rounds, c) &&
                 varies_within(s, keys->player, keys->player_count, keys->players, c);
   bool derived = own->score[PAST] > 0 || own->score[OUTCOME] > 0;
-  return 1 + 4 * varies + 3 * !derived + own->score[DECISION] + 0.5 * has_past(s, c) + 0.2 * (own->values.count > 2) + 0.1 * !own->whole - 0.09 * own->gappy - 1e-4 * c;
+  return 1 + 4 * varies + 3 * !derived + own->score[DECISION] + 0.5 * has_past(s, c) +
+         0.2 * (own->values.count > 2) + 0.1 * !own->whole - 0.09 * own->gappy - 1e-4 * c;
 }
 
 static void guess_values(surveyor *s, nf_survey *out) {
   int taken[2 * NF_GUESSED_KEYS + 1];
   double scores[MOST_SURVEYED];
   size_t count = out->round_count + out->player_count;
-  memcpy(mempcpy(taken, out->round, out->round_count * sizeof(int)), out->player, out->player_count * sizeof(int));
+  memcpy(mempcpy(taken, out->round, out->round_count * sizeof(int)), out->player,
+         out->player_count * sizeof(int));
   for (int c = 0; c < (int)s->count; c++) scores[c] = decision_score(s, out, c);
   for (size_t c = 0; c < s->count; c++) s->columns[c].score[DECISION] = scores[c];
   if (out->decision < 0 && !rank_columns(s, DECISION, taken, count, &out->decision, 1)) return;
   taken[count++] = out->decision;
   out->incomplete = s->columns[out->decision].gappy;
-  out->other_decisions.count = rank_columns(s, DECISION, taken, count, out->other_decisions.columns, NF_OTHER_GUESSES);
+  out->other_decisions.count =
+      rank_columns(s, DECISION, taken, count, out->other_decisions.columns, NF_OTHER_GUESSES);
   for (int c = 0; c < (int)s->count; c++) {
     column *own = &s->columns[c];
-    if (out->driver_count < NF_GUESSED_DRIVERS && scores[c] > 0 && !own->gappy && own->score[OUTCOME] == 0 && !holds(taken, count, c))
+    if (out->driver_count < NF_GUESSED_DRIVERS && scores[c] > 0 && !own->gappy &&
+        own->score[OUTCOME] == 0 && !holds(taken, count, c))
       out->drivers[out->driver_count++] = c;
-    for (role r = ROUND; r <= PLAYER; r++) own->score[r] *= own->score[r] > 0.5; /* by more than its place */
+    for (role r = ROUND; r <= PLAYER; r++)
+      own->score[r] *= own->score[r] > 0.5; /* by more than its place */
   }
-  out->other_rounds.count = rank_columns(s, ROUND, taken, count, out->other_rounds.columns, NF_OTHER_GUESSES);
-  out->other_players.count = rank_columns(s, PLAYER, taken, count, out->other_players.columns, NF_OTHER_GUESSES);
+  out->other_rounds.count =
+      rank_columns(s, ROUND, taken, count, out->other_rounds.columns, NF_OTHER_GUESSES);
+  out->other_players.count =
+      rank_columns(s, PLAYER, taken, count, out->other_players.columns, NF_OTHER_GUESSES);
 }
 
 bool nf_survey_table(nf_table *table, nf_survey *survey) {
@@ -288,7 +308,8 @@ bool nf_survey_table(nf_table *table, nf_survey *survey) {
   survey->time = NF_NO_COLUMN;
   bool ok = !s.scratch.failed;
   for (int c = 0; ok && c < (int)table->columns; c++) {
-    bool given = c == survey->decision || holds(survey->round, survey->round_count, c) || holds(survey->player, survey->player_count, c);
+    bool given = c == survey->decision || holds(survey->round, survey->round_count, c) ||
+                 holds(survey->player, survey->player_count, c);
     ok = (c >= (int)s.count && !given) || look_at(&s, c);
     for (role r = 0; c == survey->decision && r < DECISION; r++) s.columns[c].score[r] = 0;
   }

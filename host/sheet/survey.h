@@ -22,8 +22,8 @@ typedef struct {
   bool incomplete; /* some of those columns lack a value */
 } nf_survey;
 
-/* Guesses the round, the player and the decision where the survey comes without them. By its guesses
- * no player is in a round twice. False if memory ran out. */
+/* Guesses the round, the player and the decision where the survey comes without them. By its
+ * guesses no player is in a round twice. False if memory ran out. */
 bool nf_survey_table(nf_table *table, nf_survey *survey);
 
 #endif

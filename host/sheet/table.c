@@ -21,7 +21,8 @@ bool nf_loosely_equal(const char *cell, size_t size, const char *name) {
   return i == size && !*name;
 }
 
-void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count, bool *wanted) {
+void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count,
+                    bool *wanted) {
   bool all = !wish->columns;
   for (size_t c = 0; c < count; c++) all |= strcmp(header[c], NF_OTREE_PLAYER) == 0;
   for (size_t c = 0; c < count; c++) {

@@ -17,7 +17,7 @@ enum { NF_NAMED_NA = 2, NF_HEADER_SEARCH_LINES = 200 };
 typedef struct {
   const char *name, *encoding;
   bool encoding_assumed;
-  char delimiter; /* 0 in a workbook or a statistical package's file, whose numbers are plain */
+  char delimiter;     /* 0 in a workbook or a statistical package's file, whose numbers are plain */
   const char *format; /* the program that wrote it, or NULL */
   bool of_otree;
   nf_notes *notes;   /* may be NULL */
@@ -25,8 +25,8 @@ typedef struct {
                         codes; or NULL */
   size_t rows, columns; /* without the header and the empty rows */
   size_t header_line;
-  size_t computed; /* its last columns, which are not the file's */
-  bool reshaped;   /* its columns are not the file's */
+  size_t computed;           /* its last columns, which are not the file's */
+  bool reshaped;             /* its columns are not the file's */
   const uint32_t *positions; /* [columns]: in the file, from 0; NULL where all were read */
   const char **unread;       /* the names of those that were not */
   size_t unread_count;
@@ -44,14 +44,15 @@ typedef struct {
   size_t key_count;
   const char *decision; /* its column chooses among a file's tables; or NULL */
   nf_notes *notes;
-  const nf_names *columns; /* all that will be read, so that others may be skipped; or NULL */
-  const char *sheet;       /* of a workbook, or NULL */
+  const nf_names *columns;  /* all that will be read, so that others may be skipped; or NULL */
+  const char *sheet;        /* of a workbook, or NULL */
   const char *likely_sheet; /* among several that would do; or NULL */
   const char *sheet_option; /* by which the user can name one, or NULL */
 } nf_table_wish;
 
 /* Marks the columns of a header that must be read. */
-void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count, bool *wanted);
+void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count,
+                    bool *wanted);
 
 static inline const char *nf_table_header(const nf_table *table, size_t column) {
   return table->pool + table->cells[column];
@@ -70,7 +71,8 @@ static inline size_t nf_table_position(const nf_table *table, size_t column) {
 /* Of every column, read or not; NULL past the last. */
 static inline const char *nf_table_any_header(const nf_table *table, size_t index) {
   if (index < table->columns) return nf_table_header(table, index);
-  return index - table->columns < table->unread_count ? table->unread[index - table->columns] : NULL;
+  return index - table->columns < table->unread_count ? table->unread[index - table->columns]
+                                                      : NULL;
 }
 
 /* Apart from letter case, and spaces for underscores. */

@@ -131,31 +131,41 @@ static void name_new_value(matcher *m, size_t value, nf_arena *kept, const char 
   if (holder >= 0 && m->renumbered) {
     code = nf_arena_string(kept, nf_format_exact(++m->greatest).text);
     if (m->known->by_code && code && label)
-      nf_note(m->table->notes, "%s: '%.40s' is new in '%.60s', and its code is that of '%.40s' in the fit's data. It is given the code %s.",
-              m->table->name, label, nf_table_header(m->table, (size_t)m->column), m->known->labels[holder], code);
+      nf_note(m->table->notes,
+              "%s: '%.40s' is new in '%.60s', and its code is that of '%.40s' in the fit's data. "
+              "It is given the code %s.",
+              m->table->name, label, nf_table_header(m->table, (size_t)m->column),
+              m->known->labels[holder], code);
   }
   names[0] = code;
   names[1] = label;
   if (code && label && (holder < 0 || m->renumbered)) append(m->known, code, label, kept);
   if (label && holder >= 0 && !m->renumbered && m->known->by_code)
-    nf_note(m->table->notes, "%s: the code %s of '%.60s' is labelled '%.40s' here, and '%.40s' in the fit's data. It is taken as the same value.",
-            m->table->name, code, nf_table_header(m->table, (size_t)m->column), label, m->known->labels[holder]);
+    nf_note(m->table->notes,
+            "%s: the code %s of '%.60s' is labelled '%.40s' here, and '%.40s' in the fit's data. "
+            "It is taken as the same value.",
+            m->table->name, code, nf_table_header(m->table, (size_t)m->column), label,
+            m->known->labels[holder]);
 }
 
 /* The code and the label of each value, with their offsets in `texts`; 0 for one that stays. */
 static void write_names(matcher *m, nf_arena *kept, nf_text *texts, uint32_t *offsets) {
   for (size_t i = 0; i < m->known->n_codes + m->own.codes.count; i++) {
     double code = 0;
-    if (nf_parse_number(i < m->known->n_codes ? m->known->codes[i] : m->own.codes.items[i - m->known->n_codes], &code))
+    if (nf_parse_number(
+            i < m->known->n_codes ? m->known->codes[i] : m->own.codes.items[i - m->known->n_codes],
+            &code))
       m->greatest = fmax(m->greatest, ceil(code));
   }
   for (size_t value = 0; value < m->own.codes.count; value++) {
     int entry = entry_of(m, value);
-    m->renumbered |= entry >= 0 && m->own.labels[value] && entry != entry_with_code(m, m->own.codes.items[value]);
+    m->renumbered |= entry >= 0 && m->own.labels[value] &&
+                     entry != entry_with_code(m, m->own.codes.items[value]);
   }
   for (size_t value = 0; value < m->own.codes.count && !kept->failed; value++) {
     int entry = entry_of(m, value);
-    const char *names[] = {entry < 0 ? NULL : m->known->codes[entry], entry < 0 ? NULL : m->known->labels[entry]};
+    const char *names[] = {entry < 0 ? NULL : m->known->codes[entry],
+                           entry < 0 ? NULL : m->known->labels[entry]};
     if (entry < 0 && m->own.labels[value]) name_new_value(m, value, kept, names);
     for (size_t i = 0; i < 2 && names[i]; i++) {
       nf_text_char(texts, NF_NAME_MARK);

@@ -11,7 +11,10 @@ enum { SESSION, TREATMENT, TABLE, FIRST_VALUE };
 bool nf_is_ztree(const char *text) {
   static const char digits[] = "0123456789";
   /* The session is named by its date and its time, as 150613_1042, or in older files 050613JN. */
-  size_t size = strspn(text, digits) < 6 ? 0 : 6 + strspn(text + 6, "0123456789_ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz");
+  size_t size =
+      strspn(text, digits) < 6
+          ? 0
+          : 6 + strspn(text + 6, "0123456789_ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz");
   bool timed = size == 11 && text[6] == '_' && strspn(text + 7, digits) == 4;
   if ((!timed && size != 8) || text[size] != '\t') return false;
   size_t number = strspn(text + size + 1, digits);

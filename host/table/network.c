@@ -7,11 +7,11 @@
 #include "base/number.h"
 #include "base/numbering.h"
 #include "message/message.h"
+#include "sheet/cells.h"
 #include "sheet/numbers.h"
 #include "sheet/read.h"
 #include "sheet/value_labels.h"
 #include "table/labels.h"
-#include "sheet/cells.h"
 
 /* Links as they were listed. */
 typedef struct {
@@ -147,7 +147,10 @@ static bool list_links(const nf_table *table, const int columns[3], nf_number_st
     if (ends[0] == ends[1] && weights && weights[row] == 0) continue; /* libpysal's island */
     if (ends[0] == ends[1])
       return nf_table_reject(table, row, (size_t)columns[1], error, "'%.60s' is linked to itself%s",
-                             players.names[ends[0]], weights || table->columns < 3 ? "" : ". If its weight is 0, name that column in network.weight");
+                             players.names[ends[0]],
+                             weights || table->columns < 3
+                                 ? ""
+                                 : ". If its weight is 0, name that column in network.weight");
     if (weights) list->weight[list->count] = weights[row];
     if (list->weight && isnan(list->weight[list->count]))
       return nf_table_reject(table, row, (size_t)columns[2], error, "the weight is missing");
@@ -159,12 +162,17 @@ static bool list_links(const nf_table *table, const int columns[3], nf_number_st
 }
 
 /* Gives the ends of the links the names that the data gives its players. */
-static bool name_ends(nf_table *table, int column, nf_linkable players, nf_arena *scratch, nf_error *error) {
+static bool name_ends(nf_table *table, int column, nf_linkable players, nf_arena *scratch,
+                      nf_error *error) {
   if (!players.labels && !nf_has_labels(table, column)) return true;
-  pb_value_labels *set = players.labels ? NF_CLONE(scratch, pb_value_labels, players.labels, 1) : nf_list_value_labels(table, column, scratch);
+  pb_value_labels *set = players.labels ? NF_CLONE(scratch, pb_value_labels, players.labels, 1)
+                                        : nf_list_value_labels(table, column, scratch);
   nf_names names = {0};
-  for (size_t i = 0; !players.labels && i < players.count; i++) (void)nf_names_add(&names, scratch, players.names[i]);
-  if (!nf_arena_ok(scratch, error) || (players.labels && !nf_match_value_labels(table, column, set, scratch, scratch, error))) return false;
+  for (size_t i = 0; !players.labels && i < players.count; i++)
+    (void)nf_names_add(&names, scratch, players.names[i]);
+  if (!nf_arena_ok(scratch, error) ||
+      (players.labels && !nf_match_value_labels(table, column, set, scratch, scratch, error)))
+    return false;
   if (!set->by_code && !nf_is_known_by_code(set, &names)) nf_use_labels(table, column);
   return true;
 }
@@ -178,7 +186,8 @@ static void note_unused_weights(const nf_table *table, const int columns[2], nf_
     const char *name = nf_table_header(table, (size_t)c);
     bool named = strcasestr(name, "weight");
     if (c == columns[0] || c == columns[1] || !*name || (found >= 0 && !named)) continue;
-    const double *values = nf_read_column(&quiet, c, (nf_number_style){.likely = '.'}, scratch, &(nf_error){0});
+    const double *values =
+        nf_read_column(&quiet, c, (nf_number_style){.likely = '.'}, scratch, &(nf_error){0});
     bool all_one = true;
     bool counts = !named;
     for (size_t row = 0; values && row < table->rows; row++) {
@@ -188,7 +197,9 @@ static void note_unused_weights(const nf_table *table, const int columns[2], nf_
     if (values && !all_one && !counts) found = c;
   }
   if (found >= 0)
-    nf_note(table->notes, "%s: the column '%.60s' is not used, so every link weighs 1. If it holds the weights, name it in network.weight.",
+    nf_note(table->notes,
+            "%s: the column '%.60s' is not used, so every link weighs 1. If it holds the weights, "
+            "name it in network.weight.",
             table->name, nf_table_header(table, (size_t)found));
 }
 
@@ -206,14 +217,19 @@ const nf_network *nf_network_read(const nashfit_file *file, const pb_model *mode
       .likely = (char)(!model->format->has_decimal                                     ? 0
                        : model->format->decimal == NASHFIT__V1__FORMAT__DECIMAL__comma ? ','
                                                                                        : '.')};
-  bool ok = nf_table_read(
-      file,
-      (nf_table_wish){.likely_encoding = model->format->encoding, .keys = keys, .key_count = 2, .notes = players.notes},
-      &scratch, &table, error);
+  bool ok = nf_table_read(file,
+                          (nf_table_wish){.likely_encoding = model->format->encoding,
+                                          .keys = keys,
+                                          .key_count = 2,
+                                          .notes = players.notes},
+                          &scratch, &table, error);
   for (size_t i = 0; ok && i < 3; i++) {
     columns[i] = keys[i] ? nf_table_find(&table, keys[i]) : NF_NO_COLUMN;
     if (keys[i] && columns[i] < 0 && nf_lacks_header(&table))
-      ok = nf_reject(error, "%s has no header; put a line above its links that names the columns '%.60s' and '%.60s'", file->name, keys[0], keys[1]);
+      ok = nf_reject(
+          error,
+          "%s has no header; put a line above its links that names the columns '%.60s' and '%.60s'",
+          file->name, keys[0], keys[1]);
     if (!ok) break;
     ok = !keys[i] || columns[i] >= 0 ||
          nf_reject(

@@ -28,7 +28,12 @@ static const char *const models[] = {
 
 /* A mutated zip file fails its checksum, so the XML is packed here: parts between NUL bytes. */
 static void fuzz_workbook(const uint8_t *bytes, size_t size) {
-  static const char *const parts[] = {"xl/s.xml", "xl/strings.xml", "xl/styles.xml", "xl/workbook.xml", "xl/_rels/workbook.xml.rels", "_rels/.rels"};
+  static const char *const parts[] = {"xl/s.xml",
+                                      "xl/strings.xml",
+                                      "xl/styles.xml",
+                                      "xl/workbook.xml",
+                                      "xl/_rels/workbook.xml.rels",
+                                      "_rels/.rels"};
   zip_source_t *packed = zip_source_buffer_create(NULL, 0, 0, NULL);
   zip_t *zip = zip_open_from_source(packed, ZIP_TRUNCATE, NULL);
   if (!zip) abort();

@@ -114,7 +114,9 @@ def test_the_games_errors_are_those_of_a_jackknife_that_repeats_both_fits():
 def test_each_estimator_takes_the_equation_from_its_own_rounds():
     data = linked(100)
     model = LINKED | {"forecast": {"test_fraction": 0.3}}
-    fit, spoilt = (Fit(model, rows, ALL) for rows in (data, data.assign(out=data.out * (data.t < 70))))
+    fit, spoilt = (
+        Fit(model, rows, ALL) for rows in (data, data.assign(out=data.out * (data.t < 70)))
+    )
     for name in ALL.split("=")[1].split(","):
         rows = data if name == "structural" else data[data.t < 70]
         assert_allclose(fit.of(name).value.b2, in_turn(rows.assign(mass=1))[2], rtol=1e-9)
@@ -150,7 +152,11 @@ def test_a_nonlinear_equation_with_effects_and_a_later_one():
         "utility": "y * (b0 + b1 * others_mean(y) + (k + m) / 2.3 * x) - y^2 / 2",
         "equations": [
             {"name": "a", "residual": "out - exp(k * x) - level", "instruments": "x"},
-            {"name": "b", "residual": "more - k * x - m * others_mean(x)", "instruments": "x + their_x"},
+            {
+                "name": "b",
+                "residual": "more - k * x - m * others_mean(x)",
+                "instruments": "x + their_x",
+            },
         ],
     }
     fit = Fit(model, data)
@@ -158,7 +164,11 @@ def test_a_nonlinear_equation_with_effects_and_a_later_one():
     k = optimize.brentq(lambda k: centred @ (data.out - np.exp(k * data.x)), 0, 1, xtol=1e-14)
     mixed = data.x + data.their_x
     found = fit.of("structural")
-    assert_allclose(found.value[["k", "m"]], [k, mixed @ (data.more - k * data.x) / (mixed @ data.their_x)], rtol=1e-7)
+    assert_allclose(
+        found.value[["k", "m"]],
+        [k, mixed @ (data.more - k * data.x) / (mixed @ data.their_x)],
+        rtol=1e-7,
+    )
     assert_allclose(replicates(fit, "structural")[found.index].std(), found.std_error, rtol=0.25)
 
 
@@ -184,7 +194,9 @@ def test_effects_follow_a_joint_fit_as_their_dummies_do():
         parameters = ["alpha", "b_size", "c_size", "c_wage", *effects]
         one_step = gmm | {"gmm": {"joint": True}}
         fits.append(Fit(LOGIT, data, parameters=parameters, **one_step))
-    absorbed, written = (fit.table("estimates").set_index(["parameter", "player"]).sort_index() for fit in fits)
+    absorbed, written = (
+        fit.table("estimates").set_index(["parameter", "player"]).sort_index() for fit in fits
+    )
     assert_allclose(absorbed.value, written.value, rtol=1e-6)
     assert_allclose(absorbed.std_error, written.std_error, rtol=0.3)
     spreads = [replicates(fit, "structural").base.std() for fit in fits]
@@ -206,7 +218,9 @@ def test_a_parameter_of_an_equation_is_each_rows_own_within_an_aggregate():
     data["given"] = data.out.groupby(data.t).transform("sum")
     equation = {"name": "a", "residual": "out - own * x", "instruments": "x"}
     utility = "y * (b0 + b1 * {}) - y^2 / 2"
-    plain = Fit(PEERS | {"by": "all", "parameters": ["b0", "b1"]}, data, utility=utility.format("given"))
+    plain = Fit(
+        PEERS | {"by": "all", "parameters": ["b0", "b1"]}, data, utility=utility.format("given")
+    )
     fit = Fit(
         LINKED,
         data,
@@ -215,7 +229,9 @@ def test_a_parameter_of_an_equation_is_each_rows_own_within_an_aggregate():
         utility=utility.format("sum(own * x)"),
     )
     assert_allclose(fit.of("structural", "(all)").value, plain.of("structural").value)
-    assert_allclose(*(own.forecast(data, "--estimator=structural").forecast for own in (fit, plain)))
+    assert_allclose(
+        *(own.forecast(data, "--estimator=structural").forecast for own in (fit, plain))
+    )
 
 
 def test_a_forecast_needs_none_of_the_equations_columns():

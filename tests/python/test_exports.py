@@ -15,7 +15,9 @@ MEAN = {
     "utility": "a * y - y^2 / 2",
     "estimators": "cols",
 }
-TABLE = pd.DataFrame({"t": np.arange(20) // 2, "p": ["M@ller", "M#ller"] * 10, "y": np.arange(20.0)})
+TABLE = pd.DataFrame(
+    {"t": np.arange(20) // 2, "p": ["M@ller", "M#ller"] * 10, "y": np.arange(20.0)}
+)
 
 
 def players(fit):
@@ -102,7 +104,9 @@ def test_no_header_and_blank_keys_are_named(tmp_path):
     assert "has no header" in nashfit("init", written(tmp_path, "bare", bare), status=2).stderr
     model = "columns: {round: t, player: p}\ndecisions: y\nparameters: a\nby:\nutility: a*y-y^2/2\n"
     assert "line 4: `by:` is left blank" in Fit(model, TABLE).said
-    assert "`decisions:` is left blank" in refusal(model.replace(": y\n", ":\n").replace("by:\n", ""), TABLE)
+    assert "`decisions:` is left blank" in refusal(
+        model.replace(": y\n", ":\n").replace("by:\n", ""), TABLE
+    )
 
 
 @pytest.mark.parametrize("kind", ["parquet", "feather"])
@@ -117,7 +121,9 @@ def test_columnar_files(package, tmp_path, kind):
 
 
 def guesses(*arguments):
-    lines = [line.split("#")[0].split(":") for line in nashfit("init", *arguments).stdout.split("\n")]
+    lines = [
+        line.split("#")[0].split(":") for line in nashfit("init", *arguments).stdout.split("\n")
+    ]
     return {line[0].strip(): line[1].strip() for line in lines if len(line) == 2}
 
 
@@ -138,11 +144,17 @@ def test_init_on_real_files(folder, name, decision):
 
 def test_init_takes_no_id_and_lists_the_rest(tmp_path):
     random = np.random.default_rng(1)
-    ids = {"SubjectID": random.integers(99, size=20), "k": range(20), "hhid": random.integers(9, size=20)}
+    ids = {
+        "SubjectID": random.integers(99, size=20),
+        "k": range(20),
+        "hhid": random.integers(9, size=20),
+    }
     data = pd.concat([pd.DataFrame(ids), TABLE[["t", "p"]]], axis=1)
     assert "--decision" in nashfit("init", written(tmp_path, "d", data), status=2).stderr
     path = written(tmp_path, "d", data.assign(u=random.normal(size=20), v=random.normal(size=20)))
-    assert guesses(path)["decisions"] == "u" and "could also be v.\n" in nashfit("init", path).stdout
+    assert (
+        guesses(path)["decisions"] == "u" and "could also be v.\n" in nashfit("init", path).stdout
+    )
     found = guesses(path, "--decision=v", "--player=p")
     assert (found["decisions"], found["player"], found["round"]) == ("v", "p", "t")
     assert guesses(path, "--round=t, p")["round"] == "[t, p]"

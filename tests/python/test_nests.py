@@ -102,6 +102,8 @@ def test_costs_are_recovered_in_a_market_beyond_the_size_of_a_dense_solve():
     data["price"] = 2 + data["size"] + 0.1 * random.normal(size=count)
     slope = ALPHA / (1 - SIGMAS[0])
     pull = np.exp(data.quality / (1 - SIGMAS[0]) + slope * data.price)
-    cost = data.price + 1 / slope / (1 - pull.groupby(data.firm).transform("sum") / (1 + pull.sum()))
+    cost = data.price + 1 / slope / (
+        1 - pull.groupby(data.firm).transform("sum") / (1 + pull.sum())
+    )
     found = Fit(model(0), data, "--replicates=0").of("structural").value
     assert_allclose(found, np.polyfit(data["size"], cost, 1)[::-1], rtol=1e-9)

@@ -92,7 +92,9 @@ def test_dates_in_both_epochs(date_1904):
     assert list(pd.to_datetime(Fit(MODEL, data).forecast(data)["round"])) == days
 
 
-@pytest.mark.parametrize("shown", ['0.0" days"', "[Red]0.00", "#,##0.0 [$DM]", "0.00E+00", "[h]:mm"])
+@pytest.mark.parametrize(
+    "shown", ['0.0" days"', "[Red]0.00", "#,##0.0 [$DM]", "0.00E+00", "[h]:mm"]
+)
 def test_number_formats_that_are_no_dates(shown):
     made, file = openpyxl.load_workbook(io.BytesIO(sheets(data=[HEADER, *ROWS]))), io.BytesIO()
     for cell in made.active["C"]:
@@ -108,7 +110,9 @@ def test_formulas_give_their_stored_values():
 
 @pytest.mark.parametrize("write", [lambda rows: book(*rows), lambda rows: sheets(data=rows)])
 def test_formulas_that_were_never_calculated(write):
-    said = refusal(MODEL, write([["id", "idle", *HEADER], *([0, 0, t, p, "=1+1", y] for t, p, _, y in ROWS)]))
+    said = refusal(
+        MODEL, write([["id", "idle", *HEADER], *([0, 0, t, p, "=1+1", y] for t, p, _, y in ROWS)])
+    )
     assert "line 2, column 5 (x): the formula has no stored value" in said
 
 

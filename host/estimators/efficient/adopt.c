@@ -35,13 +35,17 @@ static bool inflate(job *j, double *noise) {
   const nf_stack *s = &j->fit->stack;
   for (size_t p = 0; p < s->count; p++) {
     const nf_sample *sample = j->estimates[p]->sample;
-    for (const nf_regression *r = sample->regressions; r < sample->regressions + sample->system.count; r++) {
+    for (const nf_regression *r = sample->regressions;
+         r < sample->regressions + sample->system.count; r++) {
       nf_dependence own;
       if (!r->effects) continue;
-      if (!nf_dependence_of(&sample->structure, r->rows, r->rounds, r->observations, &j->scratch, &own)) return false;
+      if (!nf_dependence_of(&sample->structure, r->rows, r->rounds, r->observations, &j->scratch,
+                            &own))
+        return false;
       double inflation = nf_effect_inflation(r->effects, &own, &j->scratch);
       for (size_t i = 0; i < r->observations * (size_t)r->decisions; i++)
-        noise[nf_stack_row(s, &s->parts[p], i / r->observations, r->rows[i % r->observations])] *= inflation;
+        noise[nf_stack_row(s, &s->parts[p], i / r->observations, r->rows[i % r->observations])] *=
+            inflation;
     }
   }
   return true;
@@ -59,14 +63,18 @@ static bool find_variance(job *j, nf_uncertainty *u) {
   double *x = NF_MATRIX(&j->scratch, rows, u->size);
   double *noise = NF_CLONE(&j->scratch, double, s->values, rows);
   if (j->scratch.failed) return false;
-  nf_multiply(u->size, s->moments, (size_t)local->width, nf_as_is(u->steps, q), nf_transposed(local->basis, (size_t)local->width), 0, turn);
-  nf_multiply(rows, u->size, s->moments, nf_as_is(s->z, s->moments), nf_transposed(turn, s->moments), 0, z);
+  nf_multiply(u->size, s->moments, (size_t)local->width, nf_as_is(u->steps, q),
+              nf_transposed(local->basis, (size_t)local->width), 0, turn);
+  nf_multiply(rows, u->size, s->moments, nf_as_is(s->z, s->moments),
+              nf_transposed(turn, s->moments), 0, z);
   nf_multiply(rows, u->size, q, nf_as_is(s->x, q), nf_transposed(u->effects, q), 0, x);
   nf_multiply(u->size, 1, rows, nf_transposed(z, u->size), nf_as_is(noise, 1), 0, u->centre);
   for (size_t i = 0; i < rows; i++) noise[i] -= nf_dot(x + i * u->size, u->centre, (int)u->size);
   return inflate(j, noise) &&
-         nf_dependence_of(&j->estimates[s->count - 1]->sample->structure, s->rows, s->rounds, s->observations, &j->scratch, &dependence) &&
-         nf_variance_find(&(nf_scores){s->observations, s->components, u->size, nf_as_is(z, u->size), nf_as_is(x, u->size), noise},
+         nf_dependence_of(&j->estimates[s->count - 1]->sample->structure, s->rows, s->rounds,
+                          s->observations, &j->scratch, &dependence) &&
+         nf_variance_find(&(nf_scores){s->observations, s->components, u->size,
+                                       nf_as_is(z, u->size), nf_as_is(x, u->size), noise},
                           &dependence, &j->scratch, &u->variance);
 }
 
@@ -80,13 +88,15 @@ static bool infer(job *j, nf_arena *arena, nf_error *error) {
   return nf_estimate_resample(&request, intervals, &u, arena, &j->whole, error);
 }
 
-/* Where the first step is weak or has no variance, its interval stands, stretched to the new value. */
+/* Where the first step is weak or has no variance, its interval stands, stretched to the new value.
+ */
 static void adopt_interval(const job *j, size_t at) {
   const nf_estimate *own = j->estimates[j->part_of[at]];
   const nf_dispersion *from = j->whole.inference.dispersion;
   const nf_dispersion *to = own->inference.dispersion;
   size_t column = j->columns[at];
-  if (own->inference.draws && j->whole.inference.draws) own->inference.draws->terms[column] = j->whole.inference.draws->terms[at];
+  if (own->inference.draws && j->whole.inference.draws)
+    own->inference.draws->terms[column] = j->whole.inference.draws->terms[at];
   if (isnan(to->std_error[column]) || isnan(to->lower[column])) return;
   bool weak = own->status[column] == NF_WEAK;
   to->std_error[column] = j->fit->converged ? from->std_error[at] : NAN;
@@ -101,7 +111,9 @@ static void adopt_replicates(const job *j) {
   size_t q = (size_t)s->about.parameters;
   size_t count = fresh ? fresh->stored_count : 0;
   for (size_t p = 0; p < s->count; p++)
-    count = j->estimates[p]->inference.resampled ? nf_smaller(count, j->estimates[p]->inference.resampled->stored_count) : 0;
+    count = j->estimates[p]->inference.resampled
+                ? nf_smaller(count, j->estimates[p]->inference.resampled->stored_count)
+                : 0;
   for (size_t r = 0; r < count; r++) {
     double gaps[NF_MAX_PARAMETERS];
     for (size_t p = 0, at = 0; p < s->count; p++) {
@@ -110,11 +122,13 @@ static void adopt_replicates(const job *j) {
       size_t effects = nf_effect_total(&own->sample->system);
       double *values = own->inference.resampled->stored + r * total;
       for (; at < q && j->part_of[at] == p; at++, values++) {
-        gaps[at] = fresh->stored[r * q + at] - j->whole.beta[at] - (*values - own->beta[j->columns[at]]);
+        gaps[at] =
+            fresh->stored[r * q + at] - j->whole.beta[at] - (*values - own->beta[j->columns[at]]);
         *values = fresh->stored[r * q + at];
       }
       for (size_t e = 0; e < effects; e++)
-        values[e] -= nf_dot(s->x + (nf_stack_rows(s) + s->parts[p].first_effect + e) * q, gaps, (int)at);
+        values[e] -=
+            nf_dot(s->x + (nf_stack_rows(s) + s->parts[p].first_effect + e) * q, gaps, (int)at);
     }
   }
   for (size_t p = 0; p < s->count; p++) {
@@ -134,10 +148,13 @@ static void adopt_tests(const job *j) {
         tests[h] = tests[h].subject ? tests[h] : *next;
     }
   }
-  double spare = (double)s->moments - j->fit->local.block.rank + j->fit->local.block.constraints.equalities;
+  double spare =
+      (double)s->moments - j->fit->local.block.rank + j->fit->local.block.constraints.equalities;
   if (s->count > 1 && s->parts->game.compiled->model->gmm->steps > 1 && spare > 0)
-    ((nf_moment_findings *)j->estimates[s->count - 1]->details)->joint_test = (nf_test){
-        "(all)", NF_HANSEN_J " of all moments", NULL, j->fit->criterion, spare, nf_f_tail(j->fit->criterion / spare, spare, INFINITY)};
+    ((nf_moment_findings *)j->estimates[s->count - 1]->details)->joint_test =
+        (nf_test){"(all)", NF_HANSEN_J " of all moments",
+                  NULL,    j->fit->criterion,
+                  spare,   nf_f_tail(j->fit->criterion / spare, spare, INFINITY)};
 }
 
 /* After its columns. `before` is its θ from before those. */
@@ -152,7 +169,8 @@ static void adopt_effects(const job *j, size_t p, const double *before, nf_arena
     const nf_regression *r = system->blocks[b].regression;
     for (size_t e = 0, at = r->about->first_effect; e < r->about->effect_count; e++, at++) {
       double value = s->values[nf_stack_rows(s) + s->parts[p].first_effect + at];
-      double change = r->effects->status[e] == NF_TOO_FEW_ROWS ? 0 : value - before[r->about->effects[e].slot];
+      double change =
+          r->effects->status[e] == NF_TOO_FEW_ROWS ? 0 : value - before[r->about->effects[e].slot];
       offset[at] = value - nf_effect_value(r, own->beta + nf_offset_of(system, b), NULL, e);
       if (!own->inference.dispersion) continue;
       own->inference.dispersion->lower[system->columns + at] += change;
@@ -164,8 +182,8 @@ static void adopt_effects(const job *j, size_t p, const double *before, nf_arena
   own->effect_offset = offset;
 }
 
-bool nf_adopt_weighed_fit(const nf_request *request, const nf_weighed_fit *fit, nf_estimate *const *estimates,
-                          nf_arena *arena, nf_error *error) {
+bool nf_adopt_weighed_fit(const nf_request *request, const nf_weighed_fit *fit,
+                          nf_estimate *const *estimates, nf_arena *arena, nf_error *error) {
   const nf_stack *s = &fit->stack;
   size_t q = (size_t)s->about.parameters;
   job j = {request, fit, estimates,
@@ -179,7 +197,9 @@ bool nf_adopt_weighed_fit(const nf_request *request, const nf_weighed_fit *fit, 
   bool ok = nf_arena_ok(&j.scratch, error);
   if (ok) locate_columns(&j);
   for (size_t at = 0; ok && at < q; at++)
-    j.whole.status[at] = fit->local.basis.unidentified[at] ? NF_UNIDENTIFIED : fit->converged ? NF_OK : NF_NOT_CONVERGED;
+    j.whole.status[at] = fit->local.basis.unidentified[at] ? NF_UNIDENTIFIED
+                         : fit->converged                  ? NF_OK
+                                                           : NF_NOT_CONVERGED;
   ok = ok && (request->values_only || infer(&j, arena, error));
   if (ok && !request->values_only) {
     for (size_t at = 0; at < q; at++) adopt_interval(&j, at);
@@ -200,7 +220,8 @@ bool nf_adopt_weighed_fit(const nf_request *request, const nf_weighed_fit *fit, 
   return ok && nf_arena_ok(arena, error);
 }
 
-bool nf_take_second_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+bool nf_take_second_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                         nf_error *error) {
   nf_weighed_fit fit = {0};
   bool ok = nf_minimise_moments(&estimate, 1, 2, &request->procedure->parallel, &fit, error) &&
             nf_adopt_weighed_fit(request, &fit, &estimate, arena, error);

@@ -2,7 +2,8 @@
 
 #include <math.h>
 
-/* Shares of the moments' size: a step that ends the search, and one that still counts as converged. */
+/* Shares of the moments' size: a step that ends the search, and one that still counts as converged.
+ */
 #define SETTLED 1e-10
 #define NEARLY_SETTLED 1e-6
 /* A rise of this share in the criterion is rounding. */
@@ -11,7 +12,8 @@ enum { MOST_STEPS = 200, MOST_HALVINGS = 30 };
 
 /* Into the local fit's y. */
 static double criterion_of(const nf_stack *s) {
-  nf_multiply(s->moments, 1, nf_stack_rows(s), nf_transposed(s->z, s->moments), nf_as_is(s->values, 1), 0, s->limits.y);
+  nf_multiply(s->moments, 1, nf_stack_rows(s), nf_transposed(s->z, s->moments),
+              nf_as_is(s->values, 1), 0, s->limits.y);
   return nf_dot(s->limits.y, s->limits.y, (int)s->moments);
 }
 
@@ -21,11 +23,14 @@ static bool linearise(nf_weighed_fit *fit, const double *beta, double *distance,
   int q = s->about.parameters;
   if (!nf_stack_evaluate(s, true, error)) return false;
   fit->criterion = criterion_of(s);
-  nf_multiply(s->moments, (size_t)q, nf_stack_rows(s), nf_transposed(s->z, s->moments), nf_as_is(s->x, (size_t)q), 0, s->limits.x);
+  nf_multiply(s->moments, (size_t)q, nf_stack_rows(s), nf_transposed(s->z, s->moments),
+              nf_as_is(s->x, (size_t)q), 0, s->limits.x);
   if (!isfinite(fit->criterion + nf_max_abs(s->limits.x, s->moments * (size_t)q)))
     return nf_source_reject(&s->parts->game.compiled->source, nf_place_at("gmm"), error,
-                            "the moments have no slope at the values that were reached; bound the parameters, or leave `gmm` out");
-  for (size_t i = 0; i < s->moments; i++) s->limits.y[i] += nf_dot(s->limits.x + i * (size_t)q, beta, q);
+                            "the moments have no slope at the values that were reached; bound the "
+                            "parameters, or leave `gmm` out");
+  for (size_t i = 0; i < s->moments; i++)
+    s->limits.y[i] += nf_dot(s->limits.x + i * (size_t)q, beta, q);
   nf_block_fit_free(&fit->local);
   fit->local = (nf_block_fit){0};
   if (!nf_block_fit_start(&s->limits, &fit->local, error)) return false;
@@ -34,7 +39,8 @@ static bool linearise(nf_weighed_fit *fit, const double *beta, double *distance,
     const double *row = s->limits.x + i * (size_t)q;
     moved = hypot(moved, nf_dot(row, fit->local.beta, q) - nf_dot(row, beta, q));
   }
-  *distance = moved == 0 ? 0 : moved / (sqrt(fit->criterion) + 1e-3 * nf_norm(s->limits.y, s->moments, 1));
+  *distance =
+      moved == 0 ? 0 : moved / (sqrt(fit->criterion) + 1e-3 * nf_norm(s->limits.y, s->moments, 1));
   return true;
 }
 
@@ -64,8 +70,8 @@ static bool descend(nf_weighed_fit *fit, nf_error *error) {
   }
 }
 
-bool nf_minimise_moments(nf_estimate *const *estimates, size_t count, int steps, const nf_parallel *parallel,
-                         nf_weighed_fit *fit, nf_error *error) {
+bool nf_minimise_moments(nf_estimate *const *estimates, size_t count, int steps,
+                         const nf_parallel *parallel, nf_weighed_fit *fit, nf_error *error) {
   nf_stack *s = &fit->stack;
   if (!nf_stack_create(estimates, count, parallel, s, error)) return false;
   s->limits.observations = s->moments;

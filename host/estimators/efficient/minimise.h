@@ -13,8 +13,8 @@ typedef struct {
 } nf_weighed_fit;
 
 /* From one-step fits. The first step weighs by (ZᵀZ)⁻¹, and a second by the moments' covariance. */
-bool nf_minimise_moments(nf_estimate *const *estimates, size_t count, int steps, const nf_parallel *parallel,
-                         nf_weighed_fit *fit, nf_error *error);
+bool nf_minimise_moments(nf_estimate *const *estimates, size_t count, int steps,
+                         const nf_parallel *parallel, nf_weighed_fit *fit, nf_error *error);
 void nf_weighed_fit_free(nf_weighed_fit *fit);
 
 #endif

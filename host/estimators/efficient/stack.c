@@ -8,19 +8,25 @@
 /* Of a parameter's size: the step of a central difference. */
 #define DIFFERENCE 1e-5
 
-#define refuse(compiled, ...) nf_source_reject(&(compiled)->source, nf_place_at("gmm"), error, __VA_ARGS__)
+#define refuse(compiled, ...) \
+  nf_source_reject(&(compiled)->source, nf_place_at("gmm"), error, __VA_ARGS__)
 
 static bool check_part(const nf_estimate *estimate, nf_error *error) {
   const nf_game *game = &estimate->sample->game;
   if (game->decision_errors)
-    return refuse(game->compiled, "errors in the decisions are fitted by least squares, which has no moments to weigh");
+    return refuse(
+        game->compiled,
+        "errors in the decisions are fitted by least squares, which has no moments to weigh");
   return ((const nf_moment_findings *)estimate->details)->censored == 0 ||
-         refuse(game->compiled, "joint and two-step GMM need decisions that no bound, constraint or kink holds; leave `gmm` out");
+         refuse(game->compiled,
+                "joint and two-step GMM need decisions that no bound, constraint or kink holds; "
+                "leave `gmm` out");
 }
 
 static void number_observations(nf_stack *s, const nf_game *game) {
   for (uint32_t round = 0; round < game->training_rounds; round++) {
-    for (size_t row = game->panel->round_start[round]; row < game->panel->round_start[round + 1]; row++) {
+    for (size_t row = game->panel->round_start[round]; row < game->panel->round_start[round + 1];
+         row++) {
       bool fitted = false;
       for (size_t p = 0; p < s->count; p++) fitted |= nf_is_fitted(&s->parts[p].game, row);
       if (!fitted) continue;
@@ -30,10 +36,11 @@ static void number_observations(nf_stack *s, const nf_game *game) {
   }
 }
 
-static void add_relations(nf_stack *s, const nf_relation *from, size_t count, const nf_columns *block, size_t first,
-                          nf_relation **list, size_t *size) {
+static void add_relations(nf_stack *s, const nf_relation *from, size_t count,
+                          const nf_columns *block, size_t first, nf_relation **list, size_t *size) {
   for (size_t i = 0; i < count && !s->arena.failed; i++) {
-    nf_relation relation = {from[i].owner, from[i].rule, NF_NEW(&s->arena, double, (size_t)s->about.parameters)};
+    nf_relation relation = {from[i].owner, from[i].rule,
+                            NF_NEW(&s->arena, double, (size_t)s->about.parameters)};
     *list = nf_arena_grow(&s->arena, *list, *size, sizeof relation);
     if (s->arena.failed) return;
     nf_copy(relation.weights + first, from[i].weights, block->parameters);
@@ -47,50 +54,63 @@ static bool join_columns(nf_stack *s, nf_error *error) {
   all->endogenous = NF_NEW(&s->arena, bool, (size_t)all->parameters);
   for (size_t p = 0, first = 0; p < s->count && !s->arena.failed; p++) {
     const nf_arrangement *arrangement = s->parts[p].arrangement;
-    for (const nf_columns *own = arrangement->blocks; own < arrangement->blocks + arrangement->count; first += (size_t)own++->parameters) {
+    for (const nf_columns *own = arrangement->blocks;
+         own < arrangement->blocks + arrangement->count; first += (size_t)own++->parameters) {
       for (size_t k = 0; k < (size_t)own->parameters; k++) {
         all->labels[first + k] = own->labels[k];
         all->endogenous[first + k] = own->endogenous[k];
       }
-      add_relations(s, own->restrictions, own->restriction_count, own, first, &all->restrictions, &all->restriction_count);
-      add_relations(s, own->hypotheses, own->hypothesis_count, own, first, &all->hypotheses, &all->hypothesis_count);
+      add_relations(s, own->restrictions, own->restriction_count, own, first, &all->restrictions,
+                    &all->restriction_count);
+      add_relations(s, own->hypotheses, own->hypothesis_count, own, first, &all->hypotheses,
+                    &all->hypothesis_count);
     }
   }
-  s->limits = (nf_regression){all, .decisions = 1, .parameters = all->parameters, .columns = all->parameters};
+  s->limits = (nf_regression){all, .decisions = 1, .parameters = all->parameters,
+                              .columns = all->parameters};
   return nf_arena_ok(&s->arena, error) &&
-         nf_feasible_set_build(s->parts[s->count - 1].game.compiled, all, (nf_hessians){0}, &s->arena, &s->limits.feasible, error);
+         nf_feasible_set_build(s->parts[s->count - 1].game.compiled, all, (nf_hessians){0},
+                               &s->arena, &s->limits.feasible, error);
 }
 
 /* Spare default instruments change nothing in 2SLS of exogenous columns, and must not here. */
 static bool is_exogenous(const nf_sample *sample, const nf_columns *about) {
   bool exogenous = !sample->game.compiled->given_instruments;
   for (int k = 0; k < about->parameters; k++)
-    exogenous &= !about->endogenous[k] && !sample->arrangement->lags_a_decision[about->labels[k].id];
+    exogenous &=
+        !about->endogenous[k] && !sample->arrangement->lags_a_decision[about->labels[k].id];
   return exogenous;
 }
 
 /* [blocks], or NULL on failure. */
-static const nf_instruments *instruments_of(const nf_estimate *estimate, const nf_parallel *parallel, nf_arena *arena, nf_error *error) {
+static const nf_instruments *instruments_of(const nf_estimate *estimate,
+                                            const nf_parallel *parallel, nf_arena *arena,
+                                            nf_error *error) {
   const nf_sample *sample = estimate->sample;
-  nf_instruments *all = (nf_instruments *)nf_instruments_build(&sample->game, sample->arrangement, sample->regressions,
+  nf_instruments *all = (nf_instruments *)nf_instruments_build(
+      &sample->game, sample->arrangement, sample->regressions,
       ((const nf_moment_findings *)estimate->details)->set, parallel, arena, error);
   for (size_t b = 0; all && b < sample->system.count; b++) {
     const nf_regression *r = &sample->regressions[b];
-    if (is_exogenous(sample, r->about) && !nf_own_instruments(r, arena, &all[b], error)) return NULL;
+    if (is_exogenous(sample, r->about) && !nf_own_instruments(r, arena, &all[b], error))
+      return NULL;
   }
   return all;
 }
 
-static void place_instruments(const nf_stack *s, const nf_stack_part *part, const nf_regression *r, const nf_instruments *z, size_t first) {
+static void place_instruments(const nf_stack *s, const nf_stack_part *part, const nf_regression *r,
+                              const nf_instruments *z, size_t first) {
   for (size_t i = 0; i < r->observations * (size_t)r->decisions; i++) {
     size_t a = i / r->observations;
     size_t k = i % r->observations;
-    nf_copy(s->z + nf_stack_row(s, part, a, r->rows[k]) * s->moments + first + (z->stacked ? 0 : a * z->width),
+    nf_copy(s->z + nf_stack_row(s, part, a, r->rows[k]) * s->moments + first +
+                (z->stacked ? 0 : a * z->width),
             z->basis + (z->stacked ? i : k) * z->width, (int)z->width);
   }
 }
 
-static bool join_instruments(nf_stack *s, nf_estimate *const *estimates, const nf_parallel *parallel, nf_error *error) {
+static bool join_instruments(nf_stack *s, nf_estimate *const *estimates,
+                             const nf_parallel *parallel, nf_error *error) {
   nf_arena scratch = {0};
   const nf_instruments *all[NF_MAX_EQUATIONS + 1];
   bool ok = true;
@@ -100,8 +120,10 @@ static bool join_instruments(nf_stack *s, nf_estimate *const *estimates, const n
     for (size_t b = 0; ok && b < sample->system.count; b++)
       s->moments += nf_moment_count(&all[p][b], (size_t)sample->regressions[b].decisions);
   }
-  ok = ok && ((s->moments <= NF_MAX_INSTRUMENTS && nf_stack_rows(s) * s->moments <= NF_MAX_CELLS) ||
-              refuse(s->parts->game.compiled, "%zu moments on %zu rows are too many to weigh together", s->moments, s->observations));
+  ok = ok &&
+       ((s->moments <= NF_MAX_INSTRUMENTS && nf_stack_rows(s) * s->moments <= NF_MAX_CELLS) ||
+        refuse(s->parts->game.compiled, "%zu moments on %zu rows are too many to weigh together",
+               s->moments, s->observations));
   if (ok) s->z = NF_MATRIX(&s->arena, nf_stack_rows(s), s->moments);
   for (size_t p = 0, first = 0; ok && s->z && p < s->count; p++) {
     for (size_t b = 0; b < estimates[p]->sample->system.count; b++) {
@@ -114,7 +136,8 @@ static bool join_instruments(nf_stack *s, nf_estimate *const *estimates, const n
   return ok && nf_arena_ok(&s->arena, error);
 }
 
-bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_parallel *parallel, nf_stack *s, nf_error *error) {
+bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_parallel *parallel,
+                     nf_stack *s, nf_error *error) {
   const nf_game *game = &estimates[count - 1]->sample->game;
   *s = (nf_stack){.count = count, .about = {"(all)", game->compiled->roles}};
   s->parts = NF_NEW(&s->arena, nf_stack_part, count);
@@ -128,14 +151,18 @@ bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_paral
   for (size_t p = 0; p < count; p++) {
     const nf_sample *sample = estimates[p]->sample;
     if (!check_part(estimates[p], error)) return false;
-    s->parts[p] = (nf_stack_part){sample->game, sample->arrangement, s->components, columns, s->effects};
+    s->parts[p] =
+        (nf_stack_part){sample->game, sample->arrangement, s->components, columns, s->effects};
     s->parts[p].game.held = s->theta;
     s->components += (size_t)sample->game.compiled->decision_count;
     s->effects += nf_effect_total(&sample->system);
     columns += nf_parameter_total(&sample->system) - nf_effect_total(&sample->system);
   }
   if (columns > NF_MAX_PARAMETERS)
-    return refuse(game->compiled, "%zu values are more than the %d that can be fitted together; share more of them, with `by`", columns, NF_MAX_PARAMETERS);
+    return refuse(game->compiled,
+                  "%zu values are more than the %d that can be fitted together; share more of "
+                  "them, with `by`",
+                  columns, NF_MAX_PARAMETERS);
   s->about.parameters = (int)columns;
   number_observations(s, game);
   if (!join_columns(s, error) || !join_instruments(s, estimates, parallel, error)) return false;
@@ -144,7 +171,8 @@ bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_paral
   return nf_arena_ok(&s->arena, error);
 }
 
-static void read_block(const nf_stack *s, const nf_stack_part *part, const nf_regression *r, size_t first, double *values, double *x) {
+static void read_block(const nf_stack *s, const nf_stack_part *part, const nf_regression *r,
+                       size_t first, double *values, double *x) {
   size_t width = (size_t)s->about.parameters;
   double beta[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS] = {0};
   for (int k = 0; k < r->parameters; k++) beta[k] = s->theta[r->about->labels[k].slot];
@@ -168,7 +196,8 @@ static bool read_parts(const nf_stack *s, size_t from, double *values, double *x
     nf_regression *all = NULL;
     defined = nf_regressions_build(&part->game, part->arrangement, s->theta, &scratch, &all, error);
     bool failed = !defined && error->code != NASHFIT_BAD_INPUT;
-    for (size_t b = 0, first = part->first_column; defined && b < part->arrangement->count; first += (size_t)all[b++].parameters) {
+    for (size_t b = 0, first = part->first_column; defined && b < part->arrangement->count;
+         first += (size_t)all[b++].parameters) {
       defined = !all[b].undefined;
       if (defined) read_block(s, part, &all[b], first, values, x);
     }
@@ -180,7 +209,8 @@ static bool read_parts(const nf_stack *s, size_t from, double *values, double *x
 }
 
 /* The later parts' slopes in a value that they hold, by central differences. */
-static bool find_cross_slopes(const nf_stack *s, size_t part, size_t column, double *ends, nf_error *error) {
+static bool find_cross_slopes(const nf_stack *s, size_t part, size_t column, double *ends,
+                              nf_error *error) {
   size_t size = nf_stack_rows(s) + s->effects;
   size_t width = (size_t)s->about.parameters;
   size_t first = s->parts[part].first_component * s->observations;
@@ -188,7 +218,10 @@ static bool find_cross_slopes(const nf_stack *s, size_t part, size_t column, dou
   double *value = &s->theta[s->about.labels[column].slot];
   double centre = *value;
   double length = nf_norm(s->x + first * width + column, own, width);
-  double step = DIFFERENCE * (fabs(centre) + (length > 0 ? nf_norm(s->values + first, own, 1) / length / sqrt((double)own) : 1));
+  double step =
+      DIFFERENCE *
+      (fabs(centre) +
+       (length > 0 ? nf_norm(s->values + first, own, 1) / length / sqrt((double)own) : 1));
   memset(ends, 0, 2 * size * sizeof *ends);
   bool ok = true;
   for (size_t side = 0; ok && side < 2; side++) {
@@ -197,7 +230,8 @@ static bool find_cross_slopes(const nf_stack *s, size_t part, size_t column, dou
   }
   *value = centre;
   for (size_t i = 0; ok && i < size; i++) {
-    bool later = i < nf_stack_rows(s) ? i >= first + own : i >= nf_stack_rows(s) + s->parts[part + 1].first_effect;
+    bool later = i < nf_stack_rows(s) ? i >= first + own
+                                      : i >= nf_stack_rows(s) + s->parts[part + 1].first_effect;
     if (later) s->x[i * width + column] = (ends[i] - ends[size + i]) / (2 * step);
   }
   return ok;
@@ -207,10 +241,12 @@ bool nf_stack_evaluate(nf_stack *s, bool with_slopes, nf_error *error) {
   nf_arena scratch = {0};
   double *ends = NF_MATRIX(&scratch, 2, nf_stack_rows(s) + s->effects);
   memset(s->values, 0, nf_stack_rows(s) * sizeof *s->values);
-  bool ok = nf_arena_ok(&scratch, error) && read_parts(s, 0, s->values, with_slopes ? s->x : NULL, error);
+  bool ok =
+      nf_arena_ok(&scratch, error) && read_parts(s, 0, s->values, with_slopes ? s->x : NULL, error);
   for (size_t p = 0; with_slopes && p + 1 < s->count; p++) {
     for (size_t k = s->parts[p].first_column; ok && k < s->parts[p + 1].first_column; k++)
-      ok = !s->parts[p].game.compiled->is_held[s->about.labels[k].id] || find_cross_slopes(s, p, k, ends, error);
+      ok = !s->parts[p].game.compiled->is_held[s->about.labels[k].id] ||
+           find_cross_slopes(s, p, k, ends, error);
   }
   nf_arena_free(&scratch);
   return ok;
@@ -226,7 +262,8 @@ bool nf_stack_reweigh(nf_stack *s, nf_error *error) {
   double *mean = NF_NEW(&scratch, double, m);
   double *covariance = NF_MATRIX(&scratch, m, m);
   bool ok = nf_arena_ok(&scratch, error);
-  if (ok) nf_multiply(m, 1, nf_stack_rows(s), nf_transposed(s->z, m), nf_as_is(s->values, 1), 0, mean);
+  if (ok)
+    nf_multiply(m, 1, nf_stack_rows(s), nf_transposed(s->z, m), nf_as_is(s->values, 1), 0, mean);
   for (size_t i = 0; ok && i < nf_stack_rows(s); i++) {
     double *sum = sums + (panel->cluster_ways ? panel->cluster[0][s->rows[i % n]] : i % n) * m;
     nf_add_scaled(sum, s->values[i], s->z + i * m, (int)m);
@@ -234,9 +271,12 @@ bool nf_stack_reweigh(nf_stack *s, nf_error *error) {
   }
   if (ok) nf_multiply(m, m, parts, nf_transposed(sums, m), nf_as_is(sums, m), 0, covariance);
   ok = ok && ((parts > m && nf_cholesky(covariance, (int)m)) ||
-              refuse(s->parts->game.compiled, "the covariance of the %zu moments cannot be inverted, with %zu %s; give fewer instruments, or `steps: 1`",
+              refuse(s->parts->game.compiled,
+                     "the covariance of the %zu moments cannot be inverted, with %zu %s; give "
+                     "fewer instruments, or `steps: 1`",
                      m, parts, panel->cluster_ways ? "clusters" : "rows"));
-  for (size_t i = 0; ok && i < nf_stack_rows(s); i++) nf_solve_lower(covariance, (int)m, (int)m, s->z + i * m);
+  for (size_t i = 0; ok && i < nf_stack_rows(s); i++)
+    nf_solve_lower(covariance, (int)m, (int)m, s->z + i * m);
   nf_arena_free(&scratch);
   return ok;
 }

@@ -30,12 +30,14 @@ typedef struct {
 static inline size_t nf_stack_rows(const nf_stack *stack) {
   return stack->components * stack->observations;
 }
-static inline size_t nf_stack_row(const nf_stack *stack, const nf_stack_part *part, size_t component, size_t row) {
+static inline size_t nf_stack_row(const nf_stack *stack, const nf_stack_part *part,
+                                  size_t component, size_t row) {
   return (part->first_component + component) * stack->observations + stack->observation[row];
 }
 
 /* At the estimates, of which each may hold the earlier ones' values. Z is orthonormal. */
-bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_parallel *parallel, nf_stack *stack, nf_error *error);
+bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_parallel *parallel,
+                     nf_stack *stack, nf_error *error);
 
 /* At `theta`: the values, which are NaN where they are undefined, and x if it is wanted. */
 bool nf_stack_evaluate(nf_stack *stack, bool with_slopes, nf_error *error);

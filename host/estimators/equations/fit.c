@@ -2,21 +2,25 @@
 
 #include <stdlib.h>
 
-#include "estimators/equations/propagation.h"
 #include "estimators/efficient/adopt.h"
+#include "estimators/equations/propagation.h"
 #include "estimators/moment_fit.h"
 #include "estimators/status.h"
 #include "regress/linearise.h"
 
-static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                            nf_error *error) {
   nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
   estimate->details = found;
   return nf_arena_ok(arena, error) &&
-         nf_fit_moments(request, request->sample, (nf_moment_options){.set = NF_PLAIN_INSTRUMENTS}, arena, estimate, found, error);
+         nf_fit_moments(request, request->sample, (nf_moment_options){.set = NF_PLAIN_INSTRUMENTS},
+                        arena, estimate, found, error);
 }
 
-static bool fit_in_two_steps(const nf_request *request, nf_arena *arena, nf_estimate *estimate, nf_error *error) {
-  return fit_in_one_step(request, arena, estimate, error) && nf_take_second_step(request, arena, estimate, error);
+static bool fit_in_two_steps(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
+                             nf_error *error) {
+  return fit_in_one_step(request, arena, estimate, error) &&
+         nf_take_second_step(request, arena, estimate, error);
 }
 
 static bool take_sample(nf_game *game, const nf_equation_fits *fits, const nf_procedure *procedure,
@@ -28,7 +32,8 @@ static bool take_sample(nf_game *game, const nf_equation_fits *fits, const nf_pr
   return ((arrangement && game->fitted) || nf_out_of_memory(error)) &&
          nf_arrange(game, NULL, arena, arrangement, error) &&
          nf_linearise_at_start(game, arrangement, arena, &regressions, error) &&
-         nf_sample_take(game, fits, arrangement, regressions, procedure->noise, &procedure->parallel, sample, error);
+         nf_sample_take(game, fits, arrangement, regressions, procedure->noise,
+                        &procedure->parallel, sample, error);
 }
 
 static bool check_determined(const nf_estimate *estimate, nf_error *error) {
@@ -39,16 +44,20 @@ static bool check_determined(const nf_estimate *estimate, nf_error *error) {
     for (int k = 0; k < r->parameters; k++) {
       const nf_label *label = &r->about->labels[k];
       nf_status status = nf_estimate_status(sample, estimate, b, k);
-      if (!compiled->is_held[label->id] || (status != NF_UNIDENTIFIED && !nf_has_too_few_rows(r))) continue;
+      if (!compiled->is_held[label->id] || (status != NF_UNIDENTIFIED && !nf_has_too_few_rows(r)))
+        continue;
       return nf_source_reject(
           &compiled->source, compiled->roles->place, error,
-          "the equation '%.60s' cannot determine %.60s%s%.60s, which the rest of the model needs: %s",
+          "the equation '%.60s' cannot determine %.60s%s%.60s, which the rest of the model needs: "
+          "%s",
           compiled->equation->name, label->name, compiled->by[label->id] == NF_BY_ALL ? "" : " of ",
           compiled->by[label->id] == NF_BY_ALL ? "" : label->owner,
-          status == NF_TOO_FEW_ROWS ? "it has too few rows"
+          status == NF_TOO_FEW_ROWS                   ? "it has too few rows"
           : nf_conditions_mean_nothing(&sample->game) ? "every term of its residual has a parameter"
-          : sample->system.blocks[b].basis.unidentified[k] ? "its term is collinear with the others or the effects"
-              : "it has too few instruments. List its exogenous columns, and for each other term a column that moves it and that the effects do not absorb");
+          : sample->system.blocks[b].basis.unidentified[k]
+              ? "its term is collinear with the others or the effects"
+              : "it has too few instruments. List its exogenous columns, and for each other term a "
+                "column that moves it and that the effects do not absorb");
     }
   }
   return true;
@@ -59,7 +68,8 @@ bool nf_fit_equations(const nf_game *game, size_t rounds, nf_request request, bo
   static const nf_shared_draws none = {0};
   nf_fit_function fit = in_two_steps ? fit_in_two_steps : fit_in_one_step;
   *fits = (nf_equation_fits){0, NF_NEW(arena, nf_estimate, game->compiled->equation_count + 1),
-                             NF_NEW(arena, double, game->theta_size), request.values_only ? NULL : &none};
+                             NF_NEW(arena, double, game->theta_size),
+                             request.values_only ? NULL : &none};
   if (!nf_arena_ok(arena, error)) return false;
   for (; fits->count < game->compiled->equation_count; fits->count++) {
     nf_estimate *estimate = &fits->estimates[fits->count];
@@ -75,7 +85,8 @@ bool nf_fit_equations(const nf_game *game, size_t rounds, nf_request request, bo
         !nf_propagate_doubt(&request, fit, arena, estimate, error))
       return false;
     ((nf_moment_findings *)estimate->details)->lacking = lacking;
-    nf_fill_theta(&request.sample->game, &request.sample->system, estimate->beta, estimate->effect_offset, fits->theta);
+    nf_fill_theta(&request.sample->game, &request.sample->system, estimate->beta,
+                  estimate->effect_offset, fits->theta);
     fits->draws = estimate->inference.draws;
   }
   return true;
@@ -86,7 +97,9 @@ bool nf_find_held_values(const nf_game *game, size_t rounds, const nf_procedure 
   if (game->compiled->equation_count == 0) return true;
   nf_arena scratch = {0};
   nf_equation_fits fits = {0};
-  bool ok = nf_fit_equations(game, rounds, (nf_request){.procedure = procedure, .values_only = true}, false, &scratch, &fits, error);
+  bool ok =
+      nf_fit_equations(game, rounds, (nf_request){.procedure = procedure, .values_only = true},
+                       false, &scratch, &fits, error);
   if (ok) *theta = NF_CLONE(arena, double, fits.theta, game->theta_size);
   nf_equation_fits_free(&fits);
   nf_arena_free(&scratch);

@@ -48,8 +48,14 @@ static void list_held(job *j, const nf_estimate *estimate) {
       nf_status status = nf_estimate_status(sample, estimate, b, k);
       j->held = nf_arena_grow(&j->scratch, j->held, j->count, sizeof *j->held);
       if (!j->held) return;
-      j->held[j->count++] = (held_value){&about->labels[k], estimate, column, place, status,
-          !isnan(estimate->inference.dispersion->std_error[column]) || !(found->lacking || found->dominated[k] || status == NF_NOT_CONVERGED)};
+      j->held[j->count++] =
+          (held_value){&about->labels[k],
+                       estimate,
+                       column,
+                       place,
+                       status,
+                       !isnan(estimate->inference.dispersion->std_error[column]) ||
+                           !(found->lacking || found->dominated[k] || status == NF_NOT_CONVERGED)};
     }
   }
 }
@@ -69,7 +75,8 @@ static bool refit(job *j, size_t slot, double value, const double **theta, nf_er
   request.like = j->estimate;
   request.values_only = true;
   request.resample = false;
-  bool ok = nf_sample_select(&holding, sample->game.training_rounds, sample->game.fitted, &request.procedure->parallel, &moved, error) &&
+  bool ok = nf_sample_select(&holding, sample->game.training_rounds, sample->game.fitted,
+                             &request.procedure->parallel, &moved, error) &&
             (nf_estimate_start(&moved, &scratch, &other) || nf_out_of_memory(error)) &&
             j->fit(&request, &scratch, &other, error);
   if (ok) *theta = nf_estimate_theta(&other, &j->scratch);
@@ -86,7 +93,9 @@ static bool find_slopes(job *j, size_t h, nf_error *error) {
   size_t slot = held->label->slot;
   double value = j->theta[slot];
   double std_error = held->estimate->inference.dispersion->std_error[held->column];
-  double move = std_error > 0 ? fmax(fmin(std_error, LONGEST_MOVE * fabs(value)), SHORTEST_MOVE * std_error) : SHORTEST_MOVE * fabs(value);
+  double move = std_error > 0
+                    ? fmax(fmin(std_error, LONGEST_MOVE * fabs(value)), SHORTEST_MOVE * std_error)
+                    : SHORTEST_MOVE * fabs(value);
   double ends[2] = {fmax(value - move, held->label->min), fmin(value + move, held->label->max)};
   const double *thetas[2] = {NULL, NULL};
   if (ends[0] == ends[1]) return true;
@@ -115,19 +124,23 @@ static void find_covariances(const job *j) {
     add_terms(j->held[h].estimate->inference.draws->terms[j->held[h].column], 1, influence);
     for (size_t column = 0; own && column < j->system->columns; column++) {
       nf_terms terms = own->terms[column];
-      for (size_t t = 0; t < terms.count; t++) j->crossed[column * j->count + h] += terms.psi[t] * influence[terms.draws[t]];
+      for (size_t t = 0; t < terms.count; t++)
+        j->crossed[column * j->count + h] += terms.psi[t] * influence[terms.draws[t]];
     }
   }
-  nf_multiply(j->count, j->count, j->draws, nf_as_is(j->influences, j->draws), nf_transposed(j->influences, j->draws), 0, j->covariance);
+  nf_multiply(j->count, j->count, j->draws, nf_as_is(j->influences, j->draws),
+              nf_transposed(j->influences, j->draws), 0, j->covariance);
 }
 
 /* What α adds to the variance of a value that has these slopes in it, and whose own error is
  * `sign` × weights·(the block's parameters). */
-static double added_variance(const job *j, const double *slopes, size_t block, const double *weights, double sign) {
+static double added_variance(const job *j, const double *slopes, size_t block,
+                             const double *weights, double sign) {
   int count = (int)j->count;
   double added = nf_quadratic_form(j->covariance, slopes, count);
   for (int k = 0; k < nf_parameters_of(j->system, block); k++)
-    added += 2 * sign * weights[k] * nf_dot(j->crossed + nf_column_of(j->system, block, k) * j->count, slopes, count);
+    added += 2 * sign * weights[k] *
+             nf_dot(j->crossed + nf_column_of(j->system, block, k) * j->count, slopes, count);
   for (int h = 0; h < count; h++) added = j->held[h].measured || slopes[h] == 0 ? added : NAN;
   return added;
 }
@@ -140,7 +153,8 @@ static void widen(const job *j, size_t at, const nf_label *label, double added) 
   if (added == 0 || isnan(own)) return;
   double total = d->std_error[at] = isnan(added) ? NAN : sqrt(fmax(own * own + added, 0));
   double reach = fmax(value - d->lower[at], d->upper[at] - value);
-  double further = own > 0 ? reach * (total / own - 1) : total * nf_normal_critical(NF_TEST_LEVEL / 2);
+  double further =
+      own > 0 ? reach * (total / own - 1) : total * nf_normal_critical(NF_TEST_LEVEL / 2);
   if (isinf(reach) && !isnan(total)) return;
   d->lower[at] = isnan(further) ? NAN : fmin(fmax(d->lower[at] - further, label->min), value);
   d->upper[at] = isnan(further) ? NAN : fmax(fmin(d->upper[at] + further, label->max), value);
@@ -150,7 +164,9 @@ static void widen(const job *j, size_t at, const nf_label *label, double added) 
 static uint8_t inherit(const job *j, const nf_label *label, uint8_t status) {
   for (size_t h = 0; status == NF_OK && h < j->count; h++) {
     nf_status doubt = j->held[h].status;
-    if (j->slopes[label->slot * j->count + h] != 0 && (doubt == NF_WEAK || doubt == NF_NOT_CONVERGED)) status = doubt;
+    if (j->slopes[label->slot * j->count + h] != 0 &&
+        (doubt == NF_WEAK || doubt == NF_NOT_CONVERGED))
+      status = doubt;
   }
   return status;
 }
@@ -162,13 +178,18 @@ static void correct_hypothesis(job *j, size_t block, const nf_relation *hypothes
   if (j->scratch.failed) return;
   for (int k = 0; k < about->parameters; k++) {
     if (hypothesis->weights[k] == 0) continue;
-    nf_add_scaled(slopes, hypothesis->weights[k], j->slopes + about->labels[k].slot * j->count, (int)j->count);
-    add_terms(j->estimate->inference.draws->terms[nf_column_of(j->system, block, k)], hypothesis->weights[k], own);
+    nf_add_scaled(slopes, hypothesis->weights[k], j->slopes + about->labels[k].slot * j->count,
+                  (int)j->count);
+    add_terms(j->estimate->inference.draws->terms[nf_column_of(j->system, block, k)],
+              hypothesis->weights[k], own);
   }
-  double ratio = 1 + added_variance(j, slopes, block, hypothesis->weights, 1) / nf_dot(own, own, (int)j->draws);
+  double ratio = 1 + added_variance(j, slopes, block, hypothesis->weights, 1) /
+                         nf_dot(own, own, (int)j->draws);
   nf_arena_release(&j->scratch, own);
   if (ratio == 1) return;
-  test->statistic = test->subject ? NAN : test->statistic / sqrt(ratio); /* Anderson and Rubin's has no such form */
+  test->statistic = test->subject
+                        ? NAN
+                        : test->statistic / sqrt(ratio); /* Anderson and Rubin's has no such form */
   test->p_value = nf_f_tail(test->statistic * test->statistic, 1, test->degrees);
 }
 
@@ -197,7 +218,8 @@ static void correct_block(job *j, size_t b, uint8_t *effect_status) {
   for (size_t e = 0; e < r->about->effect_count; e++) {
     const nf_label *label = &r->about->effects[e];
     size_t at = r->about->first_effect + e;
-    widen(j, j->system->columns + at, label, added_variance(j, j->slopes + label->slot * j->count, b, nf_effect_slopes(r, e), -1));
+    widen(j, j->system->columns + at, label,
+          added_variance(j, j->slopes + label->slot * j->count, b, nf_effect_slopes(r, e), -1));
     if (effect_status) effect_status[at] = inherit(j, label, effect_status[at]);
   }
   correct_tests(j, b);
@@ -217,7 +239,8 @@ static void move_replicates(job *j) {
         double slope = j->slopes[labels[i]->slot * j->count + h];
         double *value = &own->stored[r * total + i];
         *value += slope == 0 ? 0 : slope * gap;
-        if (h + 1 == j->count && !isnan(*value)) *value = fmin(fmax(*value, labels[i]->min), labels[i]->max);
+        if (h + 1 == j->count && !isnan(*value))
+          *value = fmin(fmax(*value, labels[i]->min), labels[i]->max);
       }
     }
   }
@@ -235,7 +258,8 @@ static void pass_on(const job *j, nf_arena *arena) {
       if (!whole) continue;
       add_terms(*terms, 1, whole);
       for (size_t h = 0; h < j->count; h++)
-        nf_add_scaled(whole, j->slopes[label->slot * j->count + h], j->influences + h * j->draws, (int)j->draws);
+        nf_add_scaled(whole, j->slopes[label->slot * j->count + h], j->influences + h * j->draws,
+                      (int)j->draws);
       *terms = (nf_terms){j->draws, all, whole};
     }
   }
@@ -244,7 +268,8 @@ static void pass_on(const job *j, nf_arena *arena) {
 bool nf_propagate_doubt(const nf_request *request, nf_fit_function fit, nf_arena *arena,
                         nf_estimate *estimate, nf_error *error) {
   const nf_equation_fits *fits = request->sample->equations;
-  if (!fits || !fits->draws || !estimate->inference.dispersion || estimate->inference.source) return true;
+  if (!fits || !fits->draws || !estimate->inference.dispersion || estimate->inference.source)
+    return true;
   job j = {request, fit, estimate, &estimate->sample->system,
            .draws = (estimate->inference.draws ? estimate->inference.draws : fits->draws)->count};
   for (size_t e = 0; e < fits->count && !j.scratch.failed; e++) list_held(&j, &fits->estimates[e]);
@@ -256,7 +281,9 @@ bool nf_propagate_doubt(const nf_request *request, nf_fit_function fit, nf_arena
   bool ok = nf_arena_ok(&j.scratch, error);
   for (size_t h = 0; ok && h < j.count; h++) ok = find_slopes(&j, h, error);
   if (ok && j.count > 0) {
-    uint8_t *statuses = estimate->effect_status ? NF_CLONE(arena, uint8_t, estimate->effect_status, nf_effect_total(j.system)) : NULL;
+    uint8_t *statuses = estimate->effect_status ? NF_CLONE(arena, uint8_t, estimate->effect_status,
+                                                           nf_effect_total(j.system))
+                                                : NULL;
     estimate->effect_status = statuses;
     find_covariances(&j);
     for (size_t b = 0; b < j.system->count; b++) correct_block(&j, b, statuses);

@@ -25,10 +25,11 @@ static bool fit_holding(const job *j, nf_error *error) {
   nf_sample *sample = calloc(1, sizeof *sample);
   if (!sample) return nf_out_of_memory(error);
   request.sample = sample;
-  bool ok = nf_sample_select(&holding, j->rounds, NULL, &request.procedure->parallel, sample, error) &&
-            (nf_estimate_start(sample, j->arena, estimate) || nf_out_of_memory(error)) &&
-            j->fit_game(&request, j->arena, estimate, error) &&
-            nf_propagate_doubt(&request, j->fit_game, j->arena, estimate, error);
+  bool ok =
+      nf_sample_select(&holding, j->rounds, NULL, &request.procedure->parallel, sample, error) &&
+      (nf_estimate_start(sample, j->arena, estimate) || nf_out_of_memory(error)) &&
+      j->fit_game(&request, j->arena, estimate, error) &&
+      nf_propagate_doubt(&request, j->fit_game, j->arena, estimate, error);
   if (estimate->own_sample) nf_estimate_free(&(nf_estimate){.own_sample = sample});
   if (!estimate->own_sample) estimate->own_sample = sample;
   return ok;
@@ -41,11 +42,15 @@ static bool fit_jointly(const job *j, int steps, nf_error *error) {
   for (size_t e = 0; e < fits->count; e++) parts[e] = &fits->estimates[e];
   parts[fits->count] = j->estimate;
   nf_weighed_fit fit = {0};
-  bool ok = nf_minimise_moments(parts, fits->count + 1, steps, &j->request.procedure->parallel, &fit, error);
-  for (int k = 0; ok && k < fit.stack.about.parameters; k++) fits->theta[fit.stack.about.labels[k].slot] = fit.local.beta[k];
-  ok = ok && fit_holding(j, error) && nf_adopt_weighed_fit(&j->request, &fit, parts, j->arena, error);
+  bool ok = nf_minimise_moments(parts, fits->count + 1, steps, &j->request.procedure->parallel,
+                                &fit, error);
+  for (int k = 0; ok && k < fit.stack.about.parameters; k++)
+    fits->theta[fit.stack.about.labels[k].slot] = fit.local.beta[k];
+  ok = ok && fit_holding(j, error) &&
+       nf_adopt_weighed_fit(&j->request, &fit, parts, j->arena, error);
   for (size_t e = 0; ok && e < fits->count; e++)
-    nf_fill_theta(&parts[e]->sample->game, &parts[e]->sample->system, parts[e]->beta, parts[e]->effect_offset, fits->theta);
+    nf_fill_theta(&parts[e]->sample->game, &parts[e]->sample->system, parts[e]->beta,
+                  parts[e]->effect_offset, fits->theta);
   nf_weighed_fit_free(&fit);
   return ok;
 }
@@ -54,14 +59,16 @@ static bool fit_rounds(const job *j, nf_error *error) {
   const nf_game *game = &j->request.sample->game;
   const Nashfit__V1__Gmm *gmm = game->compiled->model->gmm;
   nf_equation_fits_free(j->fits);
-  return nf_fit_equations(game, j->rounds, j->request, !gmm->joint && gmm->steps > 1, j->arena, j->fits, error) &&
+  return nf_fit_equations(game, j->rounds, j->request, !gmm->joint && gmm->steps > 1, j->arena,
+                          j->fits, error) &&
          fit_holding(j, error) && (!gmm->joint || fit_jointly(j, (int)gmm->steps, error));
 }
 
 bool nf_fit_with_equations(const nf_request *request, nf_fit_function fit_game, nf_arena *arena,
                            nf_estimate *estimate, const char **refusal, nf_error *error) {
   const nf_game *game = &request->sample->game;
-  job j = {*request, fit_game, game->panel->rounds, NF_NEW(arena, nf_equation_fits, 1), arena, estimate};
+  job j = {*request, fit_game, game->panel->rounds, NF_NEW(arena, nf_equation_fits, 1),
+           arena,    estimate};
   if (!j.fits) return nf_out_of_memory(error);
   bool ok = fit_rounds(&j, error);
   if (!ok && error->code == NASHFIT_BAD_INPUT && j.rounds > game->training_rounds) {

@@ -144,9 +144,12 @@ typedef struct {
   const char *sheet;          /* of a workbook: its name, or its number from 1 */
 } nashfit_hints;
 
-#define NASHFIT_HINTS_INIT {sizeof(nashfit_hints), NULL, NULL, NULL, NULL}
+#define NASHFIT_HINTS_INIT \
+  { sizeof(nashfit_hints), NULL, NULL, NULL, NULL }
 
-NASHFIT_API nashfit_code nashfit_starting_model_with(const nashfit_file *data, const nashfit_hints *hints, char **model, nashfit_error *error);
+NASHFIT_API nashfit_code nashfit_starting_model_with(const nashfit_file *data,
+                                                     const nashfit_hints *hints, char **model,
+                                                     nashfit_error *error);
 
 /* What-if forecasts */
 

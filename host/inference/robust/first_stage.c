@@ -112,7 +112,7 @@ typedef struct {
   double reach[2];                             /* and that set, about the estimate */
   bool all_weak;                               /* once any is */
   bool linearised; /* the sets are those of a nonlinear model's tangent */
-  bool spreads; /* a column is weak, so the bias of the others is not well known either */
+  bool spreads;    /* a column is weak, so the bias of the others is not well known either */
 } weak_test;
 
 static double distance_to(const nf_uncertainty *u, const double *weights, const double *contrast,
@@ -281,7 +281,7 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
                    &intervals->blocks[g->block],
                    .widening = 1,
                    .all_weak = g->no_maximum || g->tangent_at,
- .linearised = g->tangent_at};
+                   .linearised = g->tangent_at};
     ok = stage->endogenous == 0 || test_strength(&j, stage);
     if (ok && m.count > m.free && (stage->endogenous > 0 || g->tests_spare)) {
       nf_test *test = &j.found->tests[j.found->test_count++];

@@ -163,10 +163,7 @@ bool nf_hansen_j(const nf_moments *m, nf_arena *arena, nf_test *test) {
   nf_scores scores = {
       m->observations, m->components, size, nf_as_is(m->scores + m->free, m->count), {0}, m->noise};
   double *moments = NF_NEW(arena, double, size);
-  *test = (nf_test){.name = NF_HANSEN_J,
-                    .statistic = NAN,
-                    .degrees = (double)size,
-                    .p_value = NAN};
+  *test = (nf_test){.name = NF_HANSEN_J, .statistic = NAN, .degrees = (double)size, .p_value = NAN};
   for (int w = 0; w < m->dependence->ways; w++) {
     const nf_split *way = &m->dependence->way[w];
     nf_variance variance;

@@ -58,8 +58,9 @@ static void list_terms(const nf_uncertainty *u, size_t index, bool alone, nf_are
   block->amplitude = amplitude;
 }
 
-static bool build_problem(const nf_system *system, const nf_uncertainty *all, const nf_shared_draws *earlier, uint64_t seed,
-                          nf_arena *arena, nf_problem *problem, const uint64_t **distinct) {
+static bool build_problem(const nf_system *system, const nf_uncertainty *all,
+                          const nf_shared_draws *earlier, uint64_t seed, nf_arena *arena,
+                          nf_problem *problem, const uint64_t **distinct) {
   nf_block *blocks = NF_NEW(arena, nf_block, system->count);
   uint64_t **keys = NF_NEW(arena, uint64_t *, system->count);
   const double *zeros = NF_NEW(arena, double, NF_MAX_PARAMETERS);
@@ -67,12 +68,14 @@ static bool build_problem(const nf_system *system, const nf_uncertainty *all, co
   size_t total = known;
   for (size_t b = 0; b < system->count && !arena->failed; b++) {
     blocks[b] = (nf_block){.decisions = 1, .anchor = zeros, .offset = nf_offset_of(system, b)};
-    list_terms(&all[b], b + (earlier ? earlier->blocks : 0), system->count == 1 && !earlier, arena, &blocks[b], &keys[b]);
+    list_terms(&all[b], b + (earlier ? earlier->blocks : 0), system->count == 1 && !earlier, arena,
+               &blocks[b], &keys[b]);
     total += blocks[b].observations;
   }
   uint64_t *joined = NF_NEW(arena, uint64_t, total);
   if (joined && known > 0) memcpy(joined, earlier->keys, known * sizeof *joined);
-  for (size_t b = 0, at = known; b < system->count && !arena->failed; at += blocks[b++].observations)
+  for (size_t b = 0, at = known; b < system->count && !arena->failed;
+       at += blocks[b++].observations)
     memcpy(joined + at, keys[b], blocks[b].observations * sizeof *joined);
   nf_numbering draws;
   if (arena->failed || !nf_number_keys(joined, total, arena, &draws)) return false;
@@ -93,7 +96,8 @@ static bool build_problem(const nf_system *system, const nf_uncertainty *all, co
 nf_shared_draws *nf_share_draws(const nf_system *system, const nf_uncertainty *uncertainties,
                                 const nf_shared_draws *earlier, nf_arena *arena) {
   nf_problem problem;
-  nf_shared_draws shared = {.blocks = earlier->blocks + system->count, .terms = NF_NEW(arena, nf_terms, system->columns)};
+  nf_shared_draws shared = {.blocks = earlier->blocks + system->count,
+                            .terms = NF_NEW(arena, nf_terms, system->columns)};
   if (!build_problem(system, uncertainties, earlier, 0, arena, &problem, &shared.keys)) return NULL;
   shared.count = problem.groups;
   for (size_t b = 0; b < system->count; b++) {
@@ -104,9 +108,11 @@ nf_shared_draws *nf_share_draws(const nf_system *system, const nf_uncertainty *u
     double *psi = NF_MATRIX(arena, q, count);
     if (!psi) return NULL;
     if (count == 0) continue;
-    nf_multiply(q, count, u->size, nf_transposed(u->effects, q), nf_transposed(block->basis, u->size), 0, psi);
+    nf_multiply(q, count, u->size, nf_transposed(u->effects, q),
+                nf_transposed(block->basis, u->size), 0, psi);
     for (size_t i = 0; i < q * count; i++) psi[i] *= block->amplitude[i % count];
-    for (size_t k = 0; k < q; k++) shared.terms[block->offset + k] = (nf_terms){count, block->group, psi + k * count};
+    for (size_t k = 0; k < q; k++)
+      shared.terms[block->offset + k] = (nf_terms){count, block->group, psi + k * count};
   }
   return NF_CLONE(arena, nf_shared_draws, &shared, 1);
 }
@@ -170,8 +176,9 @@ static void convert(const void *context, size_t begin, size_t end, int worker,
 }
 
 nf_resampled *nf_draw_replicates(const nf_system *system, const nf_uncertainty *uncertainties,
-const nf_shared_draws *earlier, nf_resampling resampling, const nf_engine *engine,
-                                 const nf_parallel *parallel, nf_arena *arena, nf_error *error) {
+                                 const nf_shared_draws *earlier, nf_resampling resampling,
+                                 const nf_engine *engine, const nf_parallel *parallel,
+                                 nf_arena *arena, nf_error *error) {
   landing l = {system, uncertainties, resampling.seed, 0, 0, NULL, NULL};
   size_t work_size = 0;
   for (size_t b = 0; b < system->count; b++) {
@@ -188,7 +195,8 @@ const nf_shared_draws *earlier, nf_resampling resampling, const nf_engine *engin
   l.projectors = NF_NEW(&scratch, void *, (size_t)parallel->threads);
   for (int t = 0; t < parallel->threads && !scratch.failed; t++)
     l.projectors[t] = nf_arena_adopt(&scratch, nf_projector_create(l.width, work_size));
-  if ((build_problem(system, uncertainties, earlier, resampling.seed, &scratch, &problem, &(const uint64_t *){NULL}) ||
+  if ((build_problem(system, uncertainties, earlier, resampling.seed, &scratch, &problem,
+                     &(const uint64_t *){NULL}) ||
        nf_out_of_memory(error)) &&
       nf_replicates_create(nf_stored_count(system, resampling), system->columns, &scratch, &all,
                            error)) {

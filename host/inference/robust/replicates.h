@@ -29,7 +29,8 @@ nf_shared_draws *nf_share_draws(const nf_system *system, const nf_uncertainty *u
 /* Only as many are drawn as will be stored. `earlier` is NULL for a fit that shares its draws with
  * no other. NULL on failure. */
 nf_resampled *nf_draw_replicates(const nf_system *system, const nf_uncertainty *uncertainties,
-                                 const nf_shared_draws *earlier, nf_resampling resampling, const nf_engine *engine,
-                                 const nf_parallel *parallel, nf_arena *arena, nf_error *error);
+                                 const nf_shared_draws *earlier, nf_resampling resampling,
+                                 const nf_engine *engine, const nf_parallel *parallel,
+                                 nf_arena *arena, nf_error *error);
 
 #endif

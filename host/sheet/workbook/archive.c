@@ -11,7 +11,10 @@
 enum { PIECE = 1 << 16, LONGEST_TAG = 1 << 22, DEEPEST = 100, MOST_PASSES = 3 };
 
 nf_xml_verdict nf_archive_damaged(const nf_archive *archive, const char *cause) {
-  nf_error_set(archive->error, NASHFIT_BAD_INPUT, "%s is an Excel workbook or a zip archive that is cut short or damaged (%s); save or copy it again", archive->name, cause);
+  nf_error_set(archive->error, NASHFIT_BAD_INPUT,
+               "%s is an Excel workbook or a zip archive that is cut short or damaged (%s); save "
+               "or copy it again",
+               archive->name, cause);
   return NF_XML_FAILED;
 }
 
@@ -20,7 +23,8 @@ static bool damaged(const nf_archive *archive, const char *cause) {
 }
 
 static bool refuse_size(const nf_archive *archive) {
-  return nf_reject(archive->error, "%s is larger than the limit of %d MiB once it is unpacked", archive->name, NF_MAX_DATA_BYTES >> 20);
+  return nf_reject(archive->error, "%s is larger than the limit of %d MiB once it is unpacked",
+                   archive->name, NF_MAX_DATA_BYTES >> 20);
 }
 
 bool nf_archive_open(const nashfit_file *file, nf_archive *archive, nf_error *error) {
@@ -30,12 +34,16 @@ bool nf_archive_open(const nashfit_file *file, nf_archive *archive, nf_error *er
   zip_source_t *source = zip_source_buffer_create(file->bytes, file->size, 0, &fault);
   archive->zip = source ? zip_open_from_source(source, ZIP_RDONLY, &fault) : NULL;
   if (!archive->zip) zip_source_free(source);
-  bool ok = archive->zip || (zip_error_code_zip(&fault) == ZIP_ER_MEMORY ? nf_out_of_memory(error) : damaged(archive, "its list of parts cannot be read"));
+  bool ok = archive->zip || (zip_error_code_zip(&fault) == ZIP_ER_MEMORY
+                                 ? nf_out_of_memory(error)
+                                 : damaged(archive, "its list of parts cannot be read"));
   zip_error_fini(&fault);
   zip_uint64_t total = 0;
-  for (zip_int64_t i = 0, count = ok ? zip_get_num_entries(archive->zip, 0) : 0; ok && i < count; i++) {
+  for (zip_int64_t i = 0, count = ok ? zip_get_num_entries(archive->zip, 0) : 0; ok && i < count;
+       i++) {
     zip_stat_t part;
-    ok = zip_stat_index(archive->zip, (zip_uint64_t)i, 0, &part) == 0 || damaged(archive, "a part has no size");
+    ok = zip_stat_index(archive->zip, (zip_uint64_t)i, 0, &part) == 0 ||
+         damaged(archive, "a part has no size");
     ok = ok && (part.size <= NF_MAX_DATA_BYTES - total || refuse_size(archive));
     total += ok ? part.size : 0;
   }
@@ -89,21 +97,25 @@ static void settle(stream *s, nf_xml_verdict verdict) {
 static void start_element(void *opaque, const char *name, const char **attributes) {
   stream *s = opaque;
   if (s->verdict != NF_XML_GO_ON) return;
-  settle(s, ++s->depth > DEEPEST ? nf_archive_damaged(s->archive, "its XML is nested too deeply") : s->handlers.start(s->context, local_name(name), attributes));
+  settle(s, ++s->depth > DEEPEST ? nf_archive_damaged(s->archive, "its XML is nested too deeply")
+                                 : s->handlers.start(s->context, local_name(name), attributes));
 }
 
 static void end_element(void *opaque, const char *name) {
   stream *s = opaque;
   s->depth--;
-  if (s->verdict == NF_XML_GO_ON) settle(s, s->handlers.end ? s->handlers.end(s->context, local_name(name)) : NF_XML_GO_ON);
+  if (s->verdict == NF_XML_GO_ON)
+    settle(s, s->handlers.end ? s->handlers.end(s->context, local_name(name)) : NF_XML_GO_ON);
 }
 
 static void take_text(void *opaque, const char *text, int size) {
   stream *s = opaque;
-  if (s->verdict == NF_XML_GO_ON && s->handlers.text) s->handlers.text(s->context, text, (size_t)size);
+  if (s->verdict == NF_XML_GO_ON && s->handlers.text)
+    s->handlers.text(s->context, text, (size_t)size);
 }
 
-static void refuse_document_type(void *opaque, const char *name, const char *system, const char *public, int has_subset) {
+static void refuse_document_type(void *opaque, const char *name, const char *system,
+                                 const char *public, int has_subset) {
   (void)name, (void)system, (void)public, (void)has_subset;
   stream *s = opaque;
   settle(s, nf_archive_damaged(s->archive, "it declares a document type, which no workbook does"));
@@ -128,9 +140,11 @@ static bool feed(nf_archive *archive, zip_file_t *part, zip_uint64_t left, strea
   return true;
 }
 
-bool nf_archive_parse(nf_archive *archive, const char *part, nf_xml_handlers handlers, void *context) {
+bool nf_archive_parse(nf_archive *archive, const char *part, nf_xml_handlers handlers,
+                      void *context) {
   zip_stat_t facts;
-  if (zip_stat(archive->zip, part, ZIP_FL_NOCASE, &facts) != 0) return damaged(archive, "a part is missing");
+  if (zip_stat(archive->zip, part, ZIP_FL_NOCASE, &facts) != 0)
+    return damaged(archive, "a part is missing");
   zip_file_t *file = zip_fopen_index(archive->zip, facts.index, 0);
   if (!file) return damaged(archive, "a part cannot be unpacked");
   stream s = {archive, XML_ParserCreate(NULL), handlers, context, NF_XML_GO_ON, 0, 0};

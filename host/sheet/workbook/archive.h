@@ -18,7 +18,11 @@ bool nf_archive_open(const nashfit_file *file, nf_archive *archive, nf_error *er
 void nf_archive_close(nf_archive *archive);
 bool nf_archive_has(const nf_archive *archive, const char *part);
 
-typedef enum { NF_XML_GO_ON, NF_XML_DONE, NF_XML_FAILED /* with the archive's error set */ } nf_xml_verdict;
+typedef enum {
+  NF_XML_GO_ON,
+  NF_XML_DONE,
+  NF_XML_FAILED /* with the archive's error set */
+} nf_xml_verdict;
 
 /* Names come without their prefixes. Any handler but the first may be NULL. */
 typedef struct {
@@ -28,7 +32,8 @@ typedef struct {
 } nf_xml_handlers;
 
 /* A part with a document type is refused, so no entity is ever declared or loaded. */
-bool nf_archive_parse(nf_archive *archive, const char *part, nf_xml_handlers handlers, void *context);
+bool nf_archive_parse(nf_archive *archive, const char *part, nf_xml_handlers handlers,
+                      void *context);
 
 /* Its value, or NULL. */
 const char *nf_xml_attribute(const char **attributes, const char *name);

@@ -30,14 +30,16 @@ static void gather(gatherer *g, const char *text, size_t size) {
 static uint32_t keep_string(nf_text *text, nf_table_builder *builder) {
   char *to = text->bytes;
   for (const char *at = text->bytes; text->size && at < text->bytes + text->size; at++) {
-    bool escaped = at[0] == '_' && at[1] == 'x' && strspn(at + 2, "0123456789ABCDEFabcdef") == 4 && at[6] == '_';
+    bool escaped = at[0] == '_' && at[1] == 'x' && strspn(at + 2, "0123456789ABCDEFabcdef") == 4 &&
+                   at[6] == '_';
     ucs4_t character = escaped ? (ucs4_t)strtoul(at + 2, NULL, 16) : (unsigned char)*at;
     int length = escaped && character ? u8_uctomb((uint8_t *)to, character, 3) : 0;
     if (length <= 0) *to = *at;
     at += length > 0 ? 6 : 0;
     if (character != '\r') to += length > 0 ? length : 1;
   }
-  return text->size ? nf_builder_keep_text(builder, text->bytes, (size_t)(to - text->bytes), false) : 0;
+  return text->size ? nf_builder_keep_text(builder, text->bytes, (size_t)(to - text->bytes), false)
+                    : 0;
 }
 
 typedef struct {
@@ -52,7 +54,8 @@ typedef struct {
 
 static size_t column_of(const char *reference) {
   size_t column = 0;
-  for (; nf_lower(*reference) >= 'a' && nf_lower(*reference) <= 'z' && column <= NF_SHEET_COLUMNS; reference++)
+  for (; nf_lower(*reference) >= 'a' && nf_lower(*reference) <= 'z' && column <= NF_SHEET_COLUMNS;
+       reference++)
     column = 26 * column + (size_t)(nf_lower(*reference) - 'a' + 1);
   return column - 1;
 }
@@ -60,7 +63,8 @@ static size_t column_of(const char *reference) {
 static nf_xml_verdict start_cell(sheet_reader *r, const char **attributes) {
   const char *reference = nf_xml_attribute(attributes, "r");
   size_t column = reference ? column_of(reference) : r->next_column;
-  if (column >= NF_SHEET_COLUMNS) return nf_archive_damaged(&r->book->archive, "a cell lies outside its sheet");
+  if (column >= NF_SHEET_COLUMNS)
+    return nf_archive_damaged(&r->book->archive, "a cell lies outside its sheet");
   r->next_column = column + 1;
   r->wanted = r->cell.row >= r->sink.first_row && (!r->sink.wanted || r->sink.wanted[column]);
   if (!r->wanted) return NF_XML_GO_ON;
@@ -68,7 +72,9 @@ static nf_xml_verdict start_cell(sheet_reader *r, const char **attributes) {
   size_t style = nf_xml_count(attributes, "s", 0);
   r->type = (char)(!type ? 'n' : strcmp(type, "str") == 0 ? 'S' : *type);
   r->dated = style < r->book->style_count && r->book->is_date[style];
-  r->cell = (nf_sheet_cell){r->cell.row, column, .is_text = r->type == 's' || r->type == 'S' || r->type == 'i', .is_error = r->type == 'e'};
+  r->cell = (nf_sheet_cell){r->cell.row, column,
+                            .is_text = r->type == 's' || r->type == 'S' || r->type == 'i',
+                            .is_error = r->type == 'e'};
   r->value.text.size = 0;
   return NF_XML_GO_ON;
 }
@@ -81,20 +87,24 @@ static nf_xml_verdict start_in_sheet(void *context, const char *name, const char
     r->cell.is_formula |= is(name, 'f');
   } else if (*name == 'r' && strcmp(name, "row") == 0) {
     size_t row = nf_xml_count(attributes, "r", r->cell.row + 1);
-    if (row <= r->cell.row || row > UINT32_MAX) return nf_archive_damaged(&r->book->archive, "its rows are out of order");
+    if (row <= r->cell.row || row > UINT32_MAX)
+      return nf_archive_damaged(&r->book->archive, "its rows are out of order");
     r->cell.row = row;
     r->next_column = 0;
   }
   return NF_XML_GO_ON;
 }
 
-/* Some programs write 0.1 with 17 digits, or 100000 as 1E5; as a name it must be spelled one way. */
+/* Some programs write 0.1 with 17 digits, or 100000 as 1E5; as a name it must be spelled one way.
+ */
 static uint32_t keep_number(const sheet_reader *r) {
   const nf_text *text = &r->value.text;
   double number = 0;
   bool plain = !r->dated && text->size <= 15 && !strpbrk(text->bytes, "eE");
-  if (plain || !nf_parse_number(text->bytes, &number)) return nf_builder_keep_text(r->sink.builder, text->bytes, text->size, false);
-  return nf_builder_keep(r->sink.builder, nf_format_epoch(r->dated ? r->book->epoch : NF_NO_DATE, number).text, false);
+  if (plain || !nf_parse_number(text->bytes, &number))
+    return nf_builder_keep_text(r->sink.builder, text->bytes, text->size, false);
+  return nf_builder_keep(
+      r->sink.builder, nf_format_epoch(r->dated ? r->book->epoch : NF_NO_DATE, number).text, false);
 }
 
 static uint32_t keep_value(sheet_reader *r) {
@@ -102,11 +112,14 @@ static uint32_t keep_value(sheet_reader *r) {
   if (r->value.text.size == 0) return 0;
   switch (r->type) {
     case 'n': return keep_number(r);
-    case 'b': return nf_builder_keep(r->sink.builder, *text == '0' || *text == 'f' ? "FALSE" : "TRUE", false);
+    case 'b':
+      return nf_builder_keep(r->sink.builder, *text == '0' || *text == 'f' ? "FALSE" : "TRUE",
+                             false);
     case 'e': return nf_builder_keep(r->sink.builder, "#N/A", false);
     case 's': {
       unsigned long number = strtoul(text, NULL, 10);
-      return NF_SHARED_STRING | (number < NF_SHARED_STRING && nf_is_digit(*text) ? (uint32_t)number : UINT32_MAX);
+      return NF_SHARED_STRING |
+             (number < NF_SHARED_STRING && nf_is_digit(*text) ? (uint32_t)number : UINT32_MAX);
     }
     default: return keep_string(&r->value.text, r->sink.builder);
   }
@@ -118,10 +131,13 @@ static nf_xml_verdict end_in_sheet(void *context, const char *name) {
   mark_element(&r->value, name, false);
   if (!is(name, 'c')) return NF_XML_GO_ON;
   r->wanted = false;
-  if (r->value.text.failure) return nf_out_of_memory(r->book->archive.error) ? NF_XML_DONE : NF_XML_FAILED;
+  if (r->value.text.failure)
+    return nf_out_of_memory(r->book->archive.error) ? NF_XML_DONE : NF_XML_FAILED;
   r->cell.offset = keep_value(r);
   if (!nf_builder_ok(r->sink.builder)) return NF_XML_DONE; /* it says why when it is finished */
-  return r->cell.offset || (r->cell.is_formula && !r->cell.is_text) ? r->sink.take(r->sink.context, &r->cell) : NF_XML_GO_ON;
+  return r->cell.offset || (r->cell.is_formula && !r->cell.is_text)
+             ? r->sink.take(r->sink.context, &r->cell)
+             : NF_XML_GO_ON;
 }
 
 /* Both readers begin with their gatherer. */
@@ -131,7 +147,8 @@ static void take_text(void *context, const char *text, size_t size) {
 
 bool nf_read_cells(nf_workbook *book, const nf_worksheet *sheet, nf_cell_sink sink) {
   sheet_reader r = {.book = book, .sink = sink};
-  bool ok = nf_archive_parse(&book->archive, sheet->part, (nf_xml_handlers){start_in_sheet, end_in_sheet, take_text}, &r);
+  bool ok = nf_archive_parse(&book->archive, sheet->part,
+                             (nf_xml_handlers){start_in_sheet, end_in_sheet, take_text}, &r);
   nf_text_free(&r.value.text);
   return ok;
 }
@@ -189,12 +206,18 @@ bool nf_read_shared_strings(nf_workbook *book, nf_table_builder *builder) {
     if (i == 0 || numbers[i] != numbers[r.count - 1]) numbers[r.count++] = numbers[i];
   }
   r.offsets = NF_NEW(&scratch, uint32_t, r.count);
-  bool ok = nf_arena_ok(&scratch, book->archive.error) &&
-            (!book->strings || nf_archive_parse(&book->archive, book->strings, (nf_xml_handlers){start_in_strings, end_in_strings, take_text}, &r)) &&
-            (!r.value.text.failure || nf_out_of_memory(book->archive.error)) &&
-            (r.kept == r.count || nf_archive_damaged(&book->archive, "a cell's string is missing") != NF_XML_FAILED);
+  bool ok =
+      nf_arena_ok(&scratch, book->archive.error) &&
+      (!book->strings ||
+       nf_archive_parse(&book->archive, book->strings,
+                        (nf_xml_handlers){start_in_strings, end_in_strings, take_text}, &r)) &&
+      (!r.value.text.failure || nf_out_of_memory(book->archive.error)) &&
+      (r.kept == r.count ||
+       nf_archive_damaged(&book->archive, "a cell's string is missing") != NF_XML_FAILED);
   for (size_t i = 0; ok && i < size; i++) {
-    const uint32_t *found = cells[i] >= NF_SHARED_STRING ? bsearch(&cells[i], numbers, r.count, sizeof *numbers, compare_numbers) : NULL;
+    const uint32_t *found = cells[i] >= NF_SHARED_STRING ? bsearch(&cells[i], numbers, r.count,
+                                                                   sizeof *numbers, compare_numbers)
+                                                         : NULL;
     if (found) cells[i] = r.offsets[found - numbers];
   }
   nf_text_free(&r.value.text);

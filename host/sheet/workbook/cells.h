@@ -27,7 +27,8 @@ typedef struct {
 /* Hands over each wanted cell that is not empty. Dates become ISO 8601. */
 bool nf_read_cells(nf_workbook *book, const nf_worksheet *sheet, nf_cell_sink sink);
 
-/* Keeps the shared strings that the builder's cells name, and no others, and points the cells at them. */
+/* Keeps the shared strings that the builder's cells name, and no others, and points the cells at
+ * them. */
 bool nf_read_shared_strings(nf_workbook *book, nf_table_builder *builder);
 
 #endif

@@ -28,7 +28,8 @@ static nf_xml_verdict take_relation(void *context, const char *name, const char 
   const char *id = nf_xml_attribute(attributes, "Id");
   const char *kind = type ? strrchr(type, '/') : NULL;
   if (strcmp(name, "Relationship") != 0 || !kind || !target || !id) return NF_XML_GO_ON;
-  const char *part = nf_arena_printf(arena, "%s%s", *target == '/' ? "" : r->folder, target + (*target == '/'));
+  const char *part =
+      nf_arena_printf(arena, "%s%s", *target == '/' ? "" : r->folder, target + (*target == '/'));
   if (strcmp(kind, "/officeDocument") == 0) r->document = part;
   if (strcmp(kind, "/styles") == 0) r->styles = part;
   if (strcmp(kind, "/sharedStrings") == 0) r->book->strings = part;
@@ -43,21 +44,26 @@ static nf_xml_verdict take_relation(void *context, const char *name, const char 
 static nf_xml_verdict take_sheet(void *context, const char *name, const char **attributes) {
   relations *r = context;
   nf_workbook *book = r->book;
-  if (strcmp(name, "workbookPr") == 0 && nf_xml_flag(attributes, "date1904")) book->epoch = NF_DAYS_1904;
+  if (strcmp(name, "workbookPr") == 0 && nf_xml_flag(attributes, "date1904"))
+    book->epoch = NF_DAYS_1904;
   if (strcmp(name, "calcPr") == 0) book->uncalculated = nf_xml_flag(attributes, "fullCalcOnLoad");
   const char *title = nf_xml_attribute(attributes, "name");
   const char *id = nf_xml_attribute(attributes, "id");
   const char *state = nf_xml_attribute(attributes, "state");
   if (strcmp(name, "sheet") != 0 || !title || !id) return NF_XML_GO_ON;
-  if (book->sheet_count == MOST_SHEETS) return nf_archive_damaged(&book->archive, "it has too many sheets");
+  if (book->sheet_count == MOST_SHEETS)
+    return nf_archive_damaged(&book->archive, "it has too many sheets");
   int at = nf_names_find(&r->ids, id);
   book->sheets = nf_arena_grow(&book->arena, book->sheets, book->sheet_count, sizeof *book->sheets);
   if (book->sheets)
-    book->sheets[book->sheet_count++] = (nf_worksheet){nf_arena_string(&book->arena, title), at < 0 ? NULL : r->worksheets[at], state && strcmp(state, "visible") != 0};
+    book->sheets[book->sheet_count++] =
+        (nf_worksheet){nf_arena_string(&book->arena, title), at < 0 ? NULL : r->worksheets[at],
+                       state && strcmp(state, "visible") != 0};
   return go_on(book);
 }
 
-/* It shows a day or a year, or a month that is not a minute. A time alone stays a number of days. */
+/* It shows a day or a year, or a month that is not a minute. A time alone stays a number of days.
+ */
 static bool shows_date(const char *format) {
   bool month = false;
   bool clock = false;
@@ -65,9 +71,13 @@ static bool shows_date(const char *format) {
     char letter = nf_lower(*at);
     if (letter == 'd' || letter == 'y') return true;
     month |= letter == 'm';
-    clock |= letter == 'h' || letter == 's' || (letter == '[' && at[1] && strchr("hms", nf_lower(at[1])) && (at[2] == ']' || at[2] == at[1]));
-    if (letter == '"' || letter == '[') at = strchr(at + 1, letter == '"' ? '"' : ']');
-    else if (strchr("\\_*", letter) && at[1]) at++;
+    clock |= letter == 'h' || letter == 's' ||
+             (letter == '[' && at[1] && strchr("hms", nf_lower(at[1])) &&
+              (at[2] == ']' || at[2] == at[1]));
+    if (letter == '"' || letter == '[')
+      at = strchr(at + 1, letter == '"' ? '"' : ']');
+    else if (strchr("\\_*", letter) && at[1])
+      at++;
     if (!at) break;
   }
   return month && !clock;
@@ -80,7 +90,8 @@ typedef struct {
 } styling;
 
 static bool is_built_in_date(size_t id) {
-  return (id >= 14 && id <= 17) || id == 22 || (id >= 27 && id <= 31) || (id >= 34 && id <= 36) || (id >= 50 && id <= 58);
+  return (id >= 14 && id <= 17) || id == 22 || (id >= 27 && id <= 31) || (id >= 34 && id <= 36) ||
+         (id >= 50 && id <= 58);
 }
 
 static nf_xml_verdict take_style(void *context, const char *name, const char **attributes) {
@@ -94,10 +105,14 @@ static nf_xml_verdict take_style(void *context, const char *name, const char **a
     if (shows_date(format)) (void)nf_names_add(&s->dates, &book->arena, id);
   }
   if (!s->in_cell_styles || strcmp(name, "xf") != 0) return go_on(book);
-  if (book->style_count == MOST_STYLES) return nf_archive_damaged(&book->archive, "it has too many styles");
+  if (book->style_count == MOST_STYLES)
+    return nf_archive_damaged(&book->archive, "it has too many styles");
   book->is_date = nf_arena_grow(&book->arena, book->is_date, book->style_count, sizeof(bool));
   if (book->is_date)
-    book->is_date[book->style_count++] = id && nf_names_find(&s->defined, id) >= 0 ? nf_names_find(&s->dates, id) >= 0 : is_built_in_date(nf_xml_count(attributes, "numFmtId", 0));
+    book->is_date[book->style_count++] =
+        id && nf_names_find(&s->defined, id) >= 0
+            ? nf_names_find(&s->dates, id) >= 0
+            : is_built_in_date(nf_xml_count(attributes, "numFmtId", 0));
   return go_on(book);
 }
 
@@ -108,9 +123,11 @@ static nf_xml_verdict end_style(void *context, const char *name) {
 
 static bool refuse_kind(const nf_archive *archive) {
   return nf_reject(archive->error, "%s is %s", archive->name,
-                   nf_archive_has(archive, "xl/workbook.bin") ? "a binary Excel workbook (.xlsb); save it as .xlsx or CSV"
-                   : nf_archive_has(archive, "content.xml") ? "an OpenDocument workbook; save it as .xlsx or CSV"
-                   : "a zip archive, but no Excel workbook; unpack it");
+                   nf_archive_has(archive, "xl/workbook.bin")
+                       ? "a binary Excel workbook (.xlsb); save it as .xlsx or CSV"
+                   : nf_archive_has(archive, "content.xml")
+                       ? "an OpenDocument workbook; save it as .xlsx or CSV"
+                       : "a zip archive, but no Excel workbook; unpack it");
 }
 
 bool nf_workbook_open(const nashfit_file *file, nf_workbook *book, nf_error *error) {
@@ -119,17 +136,21 @@ bool nf_workbook_open(const nashfit_file *file, nf_workbook *book, nf_error *err
   relations r = {book, .folder = ""};
   nf_xml_handlers relating = {.start = take_relation};
   if (!nf_archive_open(file, archive, error) ||
-      (nf_archive_has(archive, "_rels/.rels") && !nf_archive_parse(archive, "_rels/.rels", relating, &r)))
+      (nf_archive_has(archive, "_rels/.rels") &&
+       !nf_archive_parse(archive, "_rels/.rels", relating, &r)))
     return false;
   const char *document = r.document;
   if (!document || nf_archive_has(archive, "xl/workbook.bin")) return refuse_kind(archive);
   const char *name = strrchr(document, '/') ? strrchr(document, '/') + 1 : document;
   r.folder = nf_arena_copy(&book->arena, document, (size_t)(name - document));
-  const char *own = r.folder ? nf_arena_printf(&book->arena, "%s_rels/%s.rels", r.folder, name) : NULL;
+  const char *own =
+      r.folder ? nf_arena_printf(&book->arena, "%s_rels/%s.rels", r.folder, name) : NULL;
   return nf_arena_ok(&book->arena, error) && nf_archive_parse(archive, own, relating, &r) &&
          nf_archive_parse(archive, document, (nf_xml_handlers){.start = take_sheet}, &r) &&
          (book->sheet_count > 0 || refuse_kind(archive)) &&
-         (!r.styles || nf_archive_parse(archive, r.styles, (nf_xml_handlers){take_style, end_style, NULL}, &(styling){.book = book}));
+         (!r.styles ||
+          nf_archive_parse(archive, r.styles, (nf_xml_handlers){take_style, end_style, NULL},
+                           &(styling){.book = book}));
 }
 
 void nf_workbook_close(nf_workbook *book) {

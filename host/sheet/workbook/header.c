@@ -27,9 +27,13 @@ typedef struct {
 
 static nf_xml_verdict take_cell(void *context, const nf_sheet_cell *cell) {
   heads *h = context;
-  if (h->count > h->first && cell->row > h->cells[h->first].row + NF_HEADER_SEARCH_LINES) return NF_XML_DONE;
+  if (h->count > h->first && cell->row > h->cells[h->first].row + NF_HEADER_SEARCH_LINES)
+    return NF_XML_DONE;
   if (h->count == MOST_HEAD_CELLS) {
-    (void)nf_reject(h->book->archive.error, "%s has too many sheets and columns to search for the table; keep only its sheet", h->book->archive.name);
+    (void)nf_reject(
+        h->book->archive.error,
+        "%s has too many sheets and columns to search for the table; keep only its sheet",
+        h->book->archive.name);
     return NF_XML_FAILED;
   }
   h->cells = nf_arena_grow(&h->scratch, h->cells, h->count, sizeof *cell);
@@ -45,7 +49,8 @@ static const char *text_of(const heads *h, size_t cell) {
 
 static bool has_name(const heads *h, const candidate *row, const char *name) {
   bool found = false;
-  for (size_t i = row->first; !found && i < row->end; i++) found = nf_loosely_equal(text_of(h, i), strlen(text_of(h, i)), name);
+  for (size_t i = row->first; !found && i < row->end; i++)
+    found = nf_loosely_equal(text_of(h, i), strlen(text_of(h, i)), name);
   return found;
 }
 
@@ -55,26 +60,35 @@ static candidate best_row(const heads *h, size_t first, size_t end) {
   candidate best = {0};
   for (candidate row = {.end = first}; row.end < end;) {
     row = (candidate){.first = row.end, .end = row.end};
-    while (row.end < end && h->cells[row.end].row == h->cells[row.first].row) row.texts += h->cells[row.end++].is_text;
+    while (row.end < end && h->cells[row.end].row == h->cells[row.first].row)
+      row.texts += h->cells[row.end++].is_text;
     row.has_rows = row.end < end;
     for (size_t i = 0; i < wish->key_count; i++) row.matches += has_name(h, &row, wish->keys[i]);
-    if (best.end == 0 || row.matches > best.matches || (best.matches == 0 && row.texts > best.texts)) best = row;
+    if (best.end == 0 || row.matches > best.matches ||
+        (best.matches == 0 && row.texts > best.texts))
+      best = row;
   }
-  for (size_t i = 0; wish->columns && i < wish->columns->count; i++) best.matches += has_name(h, &best, wish->columns->items[i]);
+  for (size_t i = 0; wish->columns && i < wish->columns->count; i++)
+    best.matches += has_name(h, &best, wish->columns->items[i]);
   return best;
 }
 
 /* A sheet of notes has no such names, or a single column. */
 static size_t score_of(candidate row) {
-  return row.end == 0 ? 0 : 1 + (size_t)(row.end - row.first > 1) + 2 * (size_t)row.has_rows + 4 * row.matches;
+  return row.end == 0
+             ? 0
+             : 1 + (size_t)(row.end - row.first > 1) + 2 * (size_t)row.has_rows + 4 * row.matches;
 }
 
 static const nf_worksheet *sheet_named(const nf_workbook *book, const char *name) {
   for (size_t i = 0; name && i < book->sheet_count; i++) {
-    if (book->sheets[i].part && nf_same_ignoring_case(book->sheets[i].name, name)) return &book->sheets[i];
+    if (book->sheets[i].part && nf_same_ignoring_case(book->sheets[i].name, name))
+      return &book->sheets[i];
   }
   size_t number = name && !name[strspn(name, "0123456789")] ? strtoul(name, NULL, 10) : 0;
-  return number >= 1 && number <= book->sheet_count && book->sheets[number - 1].part ? &book->sheets[number - 1] : NULL;
+  return number >= 1 && number <= book->sheet_count && book->sheets[number - 1].part
+             ? &book->sheets[number - 1]
+             : NULL;
 }
 
 /* With `rows`, only those of that score. */
@@ -92,7 +106,8 @@ static bool read_heads(heads *h, const nf_worksheet *only, candidate *rows) {
     const nf_worksheet *sheet = &book->sheets[i];
     rows[i].first = h->first = h->count;
     if ((only ? sheet == only : sheet->part && !sheet->hidden) &&
-        !nf_read_cells(book, sheet, (nf_cell_sink){.builder = &h->builder, .take = take_cell, .context = h}))
+        !nf_read_cells(book, sheet,
+                       (nf_cell_sink){.builder = &h->builder, .take = take_cell, .context = h}))
       return false;
     rows[i].end = h->count;
   }
@@ -114,16 +129,23 @@ static bool choose_sheet(const heads *h, const candidate *rows, size_t *chosen) 
     if (score > best) *chosen = i;
     if (score > best) best = score;
   }
-  if (best == 0) return nf_reject(book->archive.error, "%s%s is empty", h->wish->sheet ? "that sheet of " : "", book->archive.name);
+  if (best == 0)
+    return nf_reject(book->archive.error, "%s%s is empty", h->wish->sheet ? "that sheet of " : "",
+                     book->archive.name);
   bool is_likely = likely && score_of(rows[likely - book->sheets]) == best;
   if (is_likely) *chosen = (size_t)(likely - book->sheets);
   if (is_likely && ties > 1)
-    nf_note(h->wish->notes, "%s: the sheet '%.40s' is read, as for the fit. format.sheet names another.", book->archive.name, likely->name);
+    nf_note(h->wish->notes,
+            "%s: the sheet '%.40s' is read, as for the fit. format.sheet names another.",
+            book->archive.name, likely->name);
   if (ties == 1 || is_likely) return true;
-  nf_error_set(book->archive.error, NASHFIT_BAD_INPUT, "%s has several sheets that could be the table:", book->archive.name);
+  nf_error_set(book->archive.error, NASHFIT_BAD_INPUT,
+               "%s has several sheets that could be the table:", book->archive.name);
   (void)list_sheets(book, rows, best);
-  if (h->wish->sheet_option) nf_error_append(book->archive.error, "; name one with %s", h->wish->sheet_option);
-  if (!h->wish->sheet_option) nf_error_append(book->archive.error, "; hide the others, or save it on its own");
+  if (h->wish->sheet_option)
+    nf_error_append(book->archive.error, "; name one with %s", h->wish->sheet_option);
+  if (!h->wish->sheet_option)
+    nf_error_append(book->archive.error, "; hide the others, or save it on its own");
   return false;
 }
 
@@ -131,15 +153,20 @@ bool nf_find_sheet_header(nf_workbook *book, const nf_table_wish *wish, nf_sheet
   nf_error *error = book->archive.error;
   const nf_worksheet *only = sheet_named(book, wish->sheet);
   if (wish->sheet && !only)
-    return nf_reject(error, "%s has no sheet '%.40s' (%s); its sheets are", book->archive.name, wish->sheet, wish->sheet_option) || list_sheets(book, NULL, 0);
+    return nf_reject(error, "%s has no sheet '%.40s' (%s); its sheets are", book->archive.name,
+                     wish->sheet, wish->sheet_option) ||
+           list_sheets(book, NULL, 0);
   heads h = {.book = book, .wish = wish};
   size_t chosen = 0;
   candidate *rows = NF_NEW(&h.scratch, candidate, book->sheet_count);
-  bool ok = nf_arena_ok(&h.scratch, error) && read_heads(&h, only, rows) && choose_sheet(&h, rows, &chosen);
+  bool ok = nf_arena_ok(&h.scratch, error) && read_heads(&h, only, rows) &&
+            choose_sheet(&h, rows, &chosen);
   if (ok) {
     candidate row = rows[chosen];
     size_t count = row.end - row.first;
-    *header = (nf_sheet_header){&book->sheets[chosen], h.cells[row.first].row, count, NF_NEW(&book->arena, const char *, count), NF_NEW(&book->arena, uint32_t, count)};
+    *header = (nf_sheet_header){&book->sheets[chosen], h.cells[row.first].row, count,
+                                NF_NEW(&book->arena, const char *, count),
+                                NF_NEW(&book->arena, uint32_t, count)};
     for (size_t i = 0; i < count && !book->arena.failed; i++) {
       header->names[i] = nf_arena_string(&book->arena, text_of(&h, row.first + i));
       header->positions[i] = (uint32_t)h.cells[row.first + i].column;

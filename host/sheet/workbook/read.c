@@ -38,12 +38,14 @@ static nf_xml_verdict take_cell(void *context, const nf_sheet_cell *cell) {
   if (!cell->is_formula) return NF_XML_GO_ON;
   if (!facts->formula) facts->formula = cell->row;
   if (!cell->offset && !facts->uncalculated) facts->uncalculated = cell->row;
-  facts->calculated |= cell->offset >= NF_SHARED_STRING || (cell->offset && strcmp(c->builder.pool.bytes + cell->offset, "0") != 0);
+  facts->calculated |= cell->offset >= NF_SHARED_STRING ||
+                       (cell->offset && strcmp(c->builder.pool.bytes + cell->offset, "0") != 0);
   return NF_XML_GO_ON;
 }
 
 /* The first column stays, since it tells a total or a footnote from a row. */
-static bool choose_columns(const nf_sheet_header *header, const nf_table_wish *wish, collector *c, nf_arena *scratch, nf_arena *arena, nf_table *table) {
+static bool choose_columns(const nf_sheet_header *header, const nf_table_wish *wish, collector *c,
+                           nf_arena *scratch, nf_arena *arena, nf_table *table) {
   bool *wanted = NF_NEW(scratch, bool, header->count);
   uint32_t *positions = NF_NEW(arena, uint32_t, header->count);
   c->facts = NF_NEW(scratch, column_facts, header->count);
@@ -69,15 +71,21 @@ static bool choose_columns(const nf_sheet_header *header, const nf_table_wish *w
 
 /* A program that cannot calculate stores no value for a formula, or 0. Where it is not known which
  * columns will be read, such a one is left empty. */
-static bool check_values(const nf_workbook *book, const nf_table_wish *wish, const collector *c, nf_table *table, nf_error *error) {
+static bool check_values(const nf_workbook *book, const nf_table_wish *wish, const collector *c,
+                         nf_table *table, nf_error *error) {
   size_t last = table->rows ? table->lines[table->rows - 1] : 0;
   for (size_t i = 0; i < c->columns; i++) {
     const column_facts *facts = &c->facts[i];
-    size_t line = book->uncalculated && facts->formula && !facts->calculated ? facts->formula : facts->uncalculated;
+    size_t line = book->uncalculated && facts->formula && !facts->calculated ? facts->formula
+                                                                             : facts->uncalculated;
     if (facts->wanted && facts->error && facts->error <= last)
-      nf_note(table->notes, "%s: the error cells of '%.60s', from line %zu on, are read as missing values.", table->name, nf_table_header(table, i), facts->error);
+      nf_note(table->notes,
+              "%s: the error cells of '%.60s', from line %zu on, are read as missing values.",
+              table->name, nf_table_header(table, i), facts->error);
     if (!facts->wanted || line == 0 || line > last) continue;
-    nf_error_set(error, NASHFIT_BAD_INPUT, "%s, line %zu, column %zu (%.60s): the formula has no stored value; open the workbook in Excel or LibreOffice, recalculate it and save it",
+    nf_error_set(error, NASHFIT_BAD_INPUT,
+                 "%s, line %zu, column %zu (%.60s): the formula has no stored value; open the "
+                 "workbook in Excel or LibreOffice, recalculate it and save it",
                  table->name, line, nf_table_position(table, i), nf_table_header(table, i));
     if (wish->columns) return false;
     nf_note(table->notes, "%s. The column is read as empty.", error->message);
@@ -93,20 +101,26 @@ static void drop_empty_rows(nf_table *table, bool *kept) {
   nf_table_keep(table, kept);
 }
 
-bool nf_read_workbook(const nashfit_file *file, const nf_table_wish *wish, nf_arena *arena, nf_table *table, nf_error *error) {
+bool nf_read_workbook(const nashfit_file *file, const nf_table_wish *wish, nf_arena *arena,
+                      nf_table *table, nf_error *error) {
   nf_workbook book;
   nf_sheet_header header;
   bool ok = nf_workbook_open(file, &book, error) && nf_find_sheet_header(&book, wish, &header);
   collector *c = ok ? NF_NEW(&book.arena, collector, 1) : NULL;
-  ok = ok && ((c && choose_columns(&header, wish, c, &book.arena, arena, table)) || nf_out_of_memory(error)) &&
-       nf_read_cells(&book, header.sheet, (nf_cell_sink){&c->builder, c->wanted, header.row + 1, take_cell, c});
+  ok = ok &&
+       ((c && choose_columns(&header, wish, c, &book.arena, arena, table)) ||
+        nf_out_of_memory(error)) &&
+       nf_read_cells(&book, header.sheet,
+                     (nf_cell_sink){&c->builder, c->wanted, header.row + 1, take_cell, c});
   if (ok) end_row(c);
-  ok = ok && nf_read_shared_strings(&book, &c->builder) && nf_builder_finish(&c->builder, c->columns, arena, table, error);
+  ok = ok && nf_read_shared_strings(&book, &c->builder) &&
+       nf_builder_finish(&c->builder, c->columns, arena, table, error);
   bool *kept = ok ? NF_NEW(&book.arena, bool, table->rows) : NULL;
   ok = ok && nf_arena_ok(&book.arena, error);
   if (ok) {
     table->header_line = header.row;
-    table->format = nf_arena_printf(arena, "the Excel sheet '%.40s', header on line %zu", header.sheet->name, header.row);
+    table->format = nf_arena_printf(arena, "the Excel sheet '%.40s', header on line %zu",
+                                    header.sheet->name, header.row);
     nf_drop_footer(table);
     ok = check_values(&book, wish, c, table, error) && nf_arena_ok(arena, error);
     drop_empty_rows(table, kept);
