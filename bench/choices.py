@@ -131,6 +131,7 @@ def shock_in_cost(random: Generator) -> Study:
     """The exponential cost again, with the noise as the model's own shock."""
     study = CHOICES["An exponential cost"].study(random)
     utility = "(s + pay) * x - k * exp(gamma * (x - e)) / gamma"
+    assert isinstance(study.model, dict)
     study.model |= {"errors": "condition", "shock": "e", "utility": utility}
     return study
 

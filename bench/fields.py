@@ -218,7 +218,7 @@ def workbook(folder: Path) -> list[Row]:
     row = np.arange(200_000)
     used = {"t": row // 4, "p": [f"firm {i % 4}" for i in row], "x": random.normal(size=len(row))}
     used["y"] = random.normal(size=len(row))
-    unused = {f"u{i}": random.normal(size=len(row)).round(3) for i in range(14)}
+    unused: dict[str, Any] = {f"u{i}": random.normal(size=len(row)).round(3) for i in range(14)}
     unused |= {name: [f"{name} {i}" for i in row] for name in ("note", "address")}
     model = {"columns": {"round": "t", "player": "p"}, "decisions": "y", "parameters": "b"}
     (folder / "model.json").write_text(json.dumps(model | {"utility": "y * b * x - y^2 / 2"}))

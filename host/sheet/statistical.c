@@ -11,6 +11,7 @@
 #include "base/unicode.h"
 #include "sheet/builder.h"
 #include "sheet/epochs.h"
+#include "sheet/wanted.h"
 
 typedef readstat_error_t (*parse_function)(readstat_parser_t *, const char *, void *);
 

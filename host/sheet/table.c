@@ -4,7 +4,6 @@
 
 #include "base/ascii.h"
 #include "base/names.h"
-#include "sheet/otree.h"
 
 static char folded(char character) {
   return (char)(character == ' ' || character == '\n' ? '_' : nf_lower(character));
@@ -19,18 +18,6 @@ bool nf_loosely_equal(const char *cell, size_t size, const char *name) {
     i += no_break;
   }
   return i == size && !*name;
-}
-
-void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count,
-                    bool *wanted) {
-  bool all = !wish->columns;
-  for (size_t c = 0; c < count; c++) all |= strcmp(header[c], NF_OTREE_PLAYER) == 0;
-  for (size_t c = 0; c < count; c++) {
-    size_t size = strlen(header[c]);
-    wanted[c] = all;
-    for (size_t i = 0; !wanted[c] && i < wish->columns->count; i++)
-      wanted[c] = nf_loosely_equal(header[c], size, wish->columns->items[i]);
-  }
 }
 
 int nf_table_find(const nf_table *table, const char *name) {

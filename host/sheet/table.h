@@ -50,10 +50,6 @@ typedef struct {
   const char *sheet_option; /* by which the user can name one, or NULL */
 } nf_table_wish;
 
-/* Marks the columns of a header that must be read. */
-void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count,
-                    bool *wanted);
-
 static inline const char *nf_table_header(const nf_table *table, size_t column) {
   return table->pool + table->cells[column];
 }

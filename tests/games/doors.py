@@ -9,8 +9,7 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from functools import cache
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd

@@ -21,7 +21,7 @@ LINKED = PEERS | {"by": "all", "parameters": ["b0", "b1", "b2", "level"], "equat
 
 
 def linked(rounds=300, seed=0):
-    """PEERS, with an outcome of each decision that has the game's own slope and much of its noise."""
+    """PEERS, with an outcome of each decision that shares the game's slope and its noise."""
     data = peers(rounds, 3, seed)
     noise = data.y - 1 - 0.5 * data.their_y - data.x
     other = np.random.default_rng(seed + 1).normal(size=len(data))

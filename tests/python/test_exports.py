@@ -99,7 +99,7 @@ def test_sas_dates(tmp_path, shown):
 
 
 def test_no_header_and_blank_keys_are_named(tmp_path):
-    bare = (TABLE + [0, "", 0.5]).to_csv(index=False, header=False)
+    bare = TABLE.assign(y=TABLE.y + 0.5).to_csv(index=False, header=False)
     assert "has no header: line 1 holds values" in refusal(MEAN, bare)
     assert "has no header" in nashfit("init", written(tmp_path, "bare", bare), status=2).stderr
     model = "columns: {round: t, player: p}\ndecisions: y\nparameters: a\nby:\nutility: a*y-y^2/2\n"

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fitting import PEERS, peers, Fit, fault, laboratory, refusal
+from fitting import PEERS, Fit, fault, laboratory, peers, refusal
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 

@@ -5,6 +5,7 @@
 #include "sheet/footer.h"
 #include "sheet/workbook/cells.h"
 #include "sheet/workbook/header.h"
+#include "sheet/wanted.h"
 
 /* Rows of the sheet, or 0. */
 typedef struct {
