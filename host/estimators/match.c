@@ -82,7 +82,7 @@ static bool finish(const nf_request *request, nf_search *match, nf_arena *arena,
   nf_intervals *intervals = nf_intervals_create(system, arena);
   bool own = false;
   if (!nf_arena_ok(arena, error) || !nf_arena_ok(&match->fit.arena, error) ||
-      (match->normal.joint &&
+      (match->normal.joint && match->normal.size <= NF_MOST_JOINT_COLUMNS &&
        !nf_match_influence(match, reason ? NULL : uncertainties, intervals, &own, error)))
     return false;
   nf_estimate_adopt(estimate, &match->fit);

@@ -103,9 +103,16 @@ static const uint32_t *blocks_of(const arranger *a, size_t id) {
   return a->block + a->game->panel->pools + a->game->levels[id].first;
 }
 
-static bool is_unlimited(const arranger *a, size_t id) {
+/* As in skill × wage^gamma. A few such levels are cheaper as columns, and can be shrunk there. */
+static bool is_curved_effect(arranger *a, size_t id) {
+  enum { MOST_CURVED_COLUMNS = 50 };
+  return a->out->kinds[id] == NF_CURVED_TERM && a->game->levels[id].count > MOST_CURVED_COLUMNS &&
+         !nf_has_shock(a->game->compiled) && nf_term_holds_only_shared(a->game, (int)id, &a->scratch);
+}
+
+static bool is_unlimited(arranger *a, size_t id) {
   const nf_compiled_model *compiled = a->game->compiled;
-  bool unlimited = a->out->kinds[id] == NF_PLAIN_TERM && !compiled->is_held[id];
+  bool unlimited = (a->out->kinds[id] == NF_PLAIN_TERM || is_curved_effect(a, id)) && !compiled->is_held[id];
   for (size_t i = 0; i < compiled->model->n_restrictions; i++)
     unlimited &= compiled->restrictions[i].weights[id] == 0;
   for (size_t i = 0; i < compiled->model->n_tests; i++)
@@ -132,6 +139,7 @@ static void find_effects(arranger *a) {
       last[*block] = (uint32_t)id + 1;
     }
     a->out->is_effect[id] = several && is_unlimited(a, id);
+    a->out->has_curved_effects |= a->out->is_effect[id] && a->out->kinds[id] == NF_CURVED_TERM;
   }
   for (size_t id = 0; id < count; id++) {
     for (size_t other = 0; other < count && !a->out->is_effect[id]; other++) {

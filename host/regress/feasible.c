@@ -87,6 +87,25 @@ static double margin(const builder *b, nf_hessians hessians, const double *terms
   return CONCAVITY_MARGIN * size;
 }
 
+static bool are_parallel(const double *one, const double *other, size_t q) {
+  bool parallel = true;
+  for (size_t i = 1; parallel && i <= q; i++) parallel = fabs(one[i] - other[i]) <= SAME_DIRECTION * fabs(one[i]);
+  return parallel;
+}
+
+/* Sorting pays only where rows repeat, which shows among a few of them. */
+static bool may_repeat(nf_hessians hessians, size_t q) {
+  enum { SAMPLED = 64, ALWAYS_SORTED = 1000 };
+  size_t size = 2 + q;
+  bool found = hessians.count <= ALWAYS_SORTED;
+  const double *rows[SAMPLED];
+  for (size_t i = 0; !found && i < SAMPLED; i++) {
+    rows[i] = hessians.values + 1 + size * (size_t)(fmod((double)i * 0.6180339887, 1) * (double)hessians.count);
+    for (size_t j = 0; j < i; j++) found |= are_parallel(rows[i], rows[j], q);
+  }
+  return found;
+}
+
 /* With one decision, −D²f − margin ≥ 0 is linear. Of parallel rows only the tightest is kept. */
 static void add_concavity_rows(builder *b, nf_hessians hessians) {
   size_t q = (size_t)b->about->parameters;
@@ -97,12 +116,10 @@ static void add_concavity_rows(builder *b, nf_hessians hessians) {
     row[0] += margin(b, hessians, row, 1);
     for (size_t i = 0; i <= q; i++) row[i] /= length;
   }
-  qsort_r(hessians.values, hessians.count, size * sizeof(double), compare_hessians, &size);
+  if (may_repeat(hessians, q)) qsort_r(hessians.values, hessians.count, size * sizeof(double), compare_hessians, &size);
   const double *kept = NULL;
   for (const double *row = hessians.values + 1; row < end; row += size) {
-    bool parallel = kept;
-    for (size_t i = 1; parallel && i <= q; i++)
-      parallel = fabs(row[i] - kept[i]) <= SAME_DIRECTION * fabs(row[i]);
+    bool parallel = kept && are_parallel(row, kept, q);
     int at = b->set->constraints.count - parallel;
     if (parallel && row[0] <= b->limits[at]) continue;
     b->set->concavity_rows[at - b->set->first_concavity] = (uint32_t)row[-1];

@@ -83,7 +83,7 @@ static bool step_effects(const effect_search *s, size_t b, const nf_regression *
 }
 
 /* The first step is taken on the conditions, which are linear in the effects and need no
- * equilibrium. */
+ * equilibrium. With errors in the conditions it is the last. */
 static bool fit_effects(const nf_game *game, const nf_arrangement *arrangement, double *theta,
                         nf_arena *arena, nf_error *error) {
   nf_game conditions = *game;
@@ -93,7 +93,8 @@ static bool fit_effects(const nf_game *game, const nf_arrangement *arrangement, 
                      NF_NEW(arena, int, arrangement->count)};
   bool ok = nf_arena_ok(arena, error);
   bool moving = true;
-  for (int turn = 0; ok && (moving || turn < 2) && turn < MOST_EFFECT_STEPS; turn++) {
+  int most = game->decision_errors ? MOST_EFFECT_STEPS : 1;
+  for (int turn = 0; ok && (moving || turn < 2) && turn < most; turn++) {
     nf_arena scratch = {0};
     nf_regression *all = NULL;
     bool built =
@@ -112,7 +113,7 @@ bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, con
                      const double *effects, nf_arena *arena, nf_regression **regressions,
                      nf_error *error) {
   double *theta = theta_at(game, arrangement, beta, effects, arena);
-  bool searches = game->decision_errors && arrangement->effect_count > 0 && !effects;
+  bool searches = (game->decision_errors || arrangement->has_curved_effects) && arrangement->effect_count > 0 && !effects;
   return nf_arena_ok(arena, error) &&
          (!searches || !theta || fit_effects(game, arrangement, theta, arena, error)) &&
          nf_regressions_build(game, arrangement, theta, arena, regressions, error);

@@ -14,6 +14,8 @@ typedef enum {
 /* `kinds` is [parameters]. Refuses a shock through which a row's residual holds other levels. */
 bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error);
 
+/* Whether every parameter in its term has one value for all. */
+bool nf_term_holds_only_shared(const nf_game *game, int id, nf_arena *scratch);
 bool nf_term_is_constant(const nf_compiled_model *compiled, int id);
 bool nf_term_lags_a_decision(const nf_compiled_model *compiled, int id);
 

@@ -45,8 +45,9 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
       question->grouping,
       question->summarises,
       replacements,
-      .numbered = {numbered, 0},
-      .fit_labels = {question->result->value_labels, question->result->n_value_labels}};
+      .numbered = {numbered, 0}};
+  const pb_result *fit = question->result;
+  if (fit) purpose->fit_labels = (nf_label_sets){fit->value_labels, fit->n_value_labels};
   if (!list_columns(w, error)) return false;
   for (size_t i = 0; i < count && !arena->failed; i++) {
     bool is_baseline = i < question->baseline.count;

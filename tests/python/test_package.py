@@ -22,7 +22,7 @@ OPTIONS = {"replicates": 40, "backend": "reference"}
 
 # What a manylinux system may be counted on to have, and what Python itself needs.
 SYSTEM = re.compile(
-    r"(ld-linux.*|linux-vdso|lib(c|m|dl|pthread|rt|resolv|gcc_s|stdc\+\+|z|ffi))\.so"
+    r"(ld-linux.*|linux-vdso|lib(c|m|dl|pthread|rt|resolv|gcc_s|stdc\+\+|z|expat|ffi|crypto))\.so"
 )
 
 
@@ -79,7 +79,7 @@ def test_the_wheel_stands_alone(bare, serve):
 def test_the_wheel_has_a_notice_for_all_that_it_holds(venv):
     notices = (site(venv) / "nashfit/NOTICES.txt").read_text()
     held = [re.match(r"lib[a-zA-Z]+", path.name)[0] for path in site(venv).glob("nashfit.libs/*")]
-    assert len(held) > 10 and "MISSING" not in notices
+    assert {"libzip", "libcrypto"} < set(held) and len(held) > 10 and "MISSING" not in notices
     for name in [*held, "liblapack", "libblis", "beta.hpp"]:
         assert f"======== {name}" in notices
     assert (site(venv) / "nashfit/py.typed").exists()

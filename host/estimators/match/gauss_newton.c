@@ -21,7 +21,8 @@ bool nf_gauss_newton_create(const nf_normal *normal, nf_arena *arena, nf_gauss_n
   int *members = NF_NEW(arena, int, normal->size + local_fits->count);
   for (size_t b = 0; b < local_fits->count && !arena->failed; b++) {
     work = nf_larger(work, nf_active_set_doubles(&local_fits->blocks[b].block.constraints));
-    n->active[b].members = members + normal->first[b] + b;
+    n->active[b].members = members;
+    members += nf_parameters_of(local_fits, b) + 1;
   }
   n->work_size = work;
   n->work = NF_MATRIX(arena, 2, work);
@@ -34,29 +35,31 @@ bool nf_gauss_newton_create(const nf_normal *normal, nf_arena *arena, nf_gauss_n
 }
 
 typedef struct {
+  size_t block;
   int count;
   size_t first;
   double *weight, *factor, *face;
 } block_view;
 
-static block_view view_of(const nf_gauss_newton *n, size_t b) {
+static inline block_view view_of(const nf_gauss_newton *n, size_t member) {
+  size_t b = n->at->blocks[member];
   size_t at = n->normal->cell[b];
-  return (block_view){nf_parameters_of(n->normal->local_fits, b), n->normal->first[b],
+  return (block_view){b, (int)n->normal->sensitivity->spans[b].count, n->normal->first[b] - n->at->first,
                       n->weights + at, n->factors + at, n->faces + at};
 }
 
 static size_t blocks_of(const nf_gauss_newton *n) {
-  return n->normal->local_fits->count;
+  return n->at->count;
 }
 static int columns_of(const nf_gauss_newton *n) {
-  return (int)n->normal->size;
+  return (int)n->at->size;
 }
 
 static bool factor_preconditioner(nf_gauss_newton *n) {
   bool ok = true;
   for (size_t b = 0; b < blocks_of(n); b++) {
     block_view p = view_of(n, b);
-    nf_copy(p.factor, n->normal->grams + n->normal->cell[b], p.count * p.count);
+    nf_copy(p.factor, n->normal->grams + n->normal->cell[p.block], p.count * p.count);
     nf_add_scaled(p.factor, 1, p.weight, p.count * p.count);
     for (int i = 0; i < p.count; i++) p.factor[i * p.count + i] *= 1 + 1e-12;
     ok &= nf_cholesky(p.factor, p.count);
@@ -72,7 +75,7 @@ static void divide(const nf_gauss_newton *n, const double *slope, double sign, b
     double *own = out + p.first;
     for (int i = 0; i < p.count; i++) own[i] = sign * slope[p.first + (size_t)i];
     nf_solve_lower(p.factor, p.count, p.count, own);
-    for (int f = 0; !freely && f < n->active[b].count; f++)
+    for (int f = 0; !freely && f < n->active[p.block].count; f++)
       nf_add_scaled(own, -nf_dot(p.face + f * p.count, own, p.count), p.face + f * p.count,
                     p.count);
     nf_solve_upper(p.factor, p.count, p.count, own);
@@ -82,7 +85,7 @@ static void divide(const nf_gauss_newton *n, const double *slope, double sign, b
 /* image = (JᵀJ + weights)·v */
 static void multiply(void *context, const double *v, double *image) {
   const nf_gauss_newton *n = context;
-  nf_normal_multiply(n->normal, v, image);
+  nf_normal_multiply(n->normal, n->at, v, image);
   for (size_t b = 0; b < blocks_of(n); b++) {
     block_view p = view_of(n, b);
     for (int i = 0; i < p.count; i++)
@@ -96,19 +99,19 @@ static bool project_half(void *context, size_t half, int worker, nf_error *error
   double *work = n->work + half * n->work_size;
   for (size_t b = half * blocks_of(n) / 2; b < (half + 1) * blocks_of(n) / 2; b++) {
     block_view p = view_of(n, b);
-    const nf_constraints *limits = &n->normal->local_fits->blocks[b].block.constraints;
-    if (nf_project(limits, p.factor, &n->active[b], work, n->trial + p.first) != NF_SOLVED) {
-      n->active[b].count = 0;
+    const nf_constraints *limits = &n->normal->local_fits->blocks[p.block].block.constraints;
+    if (nf_project(limits, p.factor, &n->active[p.block], work, n->trial + p.first) != NF_SOLVED) {
+      n->active[p.block].count = 0;
       nf_copy(n->trial + p.first, n->step + p.first, p.count);
     }
-    nf_copy(p.face, nf_active_basis(limits, work), n->active[b].count * p.count);
+    nf_copy(p.face, nf_active_basis(limits, work), n->active[p.block].count * p.count);
   }
   return true;
 }
 
 /* trial = step + length × direction, projected onto B. Records the faces that it lands on. */
 static void project_trial(nf_gauss_newton *n, double length) {
-  nf_parallel parallel = nf_normal_parallel(n->normal);
+  nf_parallel parallel = nf_normal_parallel(n->normal, n->at);
   for (int i = 0; i < columns_of(n); i++) n->trial[i] = n->step[i] + length * n->direction[i];
   (void)nf_parallel_for(&parallel, NULL, 2, project_half, n, &(nf_error){0});
 }
@@ -139,11 +142,11 @@ static void search_faces(nf_gauss_newton *n) {
   for (int j = 0; j < columns; j++) n->residual[j] = -n->slope[j];
   nf_cg_options options = {precondition, CG_REDUCTION, 0,
                            2 * columns < CG_STEPS ? 2 * columns : CG_STEPS};
-  (void)nf_conjugate_gradient(&(nf_operator){multiply, n, n->normal->size, n->image}, options,
+  (void)nf_conjugate_gradient(&(nf_operator){multiply, n, n->at->size, n->image}, options,
                               n->residual, n->direction);
 }
 
-double nf_gauss_newton_step(nf_gauss_newton *n) {
+static double step_component(nf_gauss_newton *n) {
   int columns = columns_of(n);
   double value = 0;
   nf_fill(n->step, 0, columns);
@@ -162,4 +165,17 @@ double nf_gauss_newton_step(nf_gauss_newton *n) {
     if (before - value <= -SMALL_GAIN * value) break;
   }
   return -value;
+}
+
+double nf_gauss_newton_step(nf_gauss_newton *n) {
+  const nf_normal *normal = n->normal;
+  double fall = 0;
+  for (size_t c = 0; c < (normal->joint ? normal->component_count : 1); c++) {
+    nf_gauss_newton own = *n;
+    own.at = normal->joint ? &normal->components[c] : &normal->whole;
+    own.gradient += own.at->first;
+    own.step += own.at->first;
+    fall += step_component(&own);
+  }
+  return fall;
 }

@@ -4,7 +4,8 @@
  *
  * Projected gradient steps find the constraints that hold, and conjugate gradients search their
  * face (Moré and Toraldo). Both are preconditioned by each pool's own direct effects, and need only
- * products with J, so the cost grows with the players and not with their square. */
+ * products with J, so the cost grows with the players and not with their square. Each
+ * component is a problem of its own. */
 #ifndef NF_ESTIMATORS_MATCH_GAUSS_NEWTON_H
 #define NF_ESTIMATORS_MATCH_GAUSS_NEWTON_H
 
@@ -21,6 +22,7 @@ typedef struct {
   nf_active_set *active;   /* [blocks] */
   double *work, *slope, *trial, *trial_slope, *direction, *residual, *image;
   size_t work_size; /* `work` holds two */
+  const nf_component *at; /* whose step is sought; the vectors then start at its first entry */
 } nf_gauss_newton;
 
 bool nf_gauss_newton_create(const nf_normal *normal, nf_arena *arena, nf_gauss_newton *newton);

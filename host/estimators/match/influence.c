@@ -32,9 +32,10 @@ typedef struct {
 /* out = the taken rounds' JᵀJ */
 static bool curvature(const context *c, double *out, nf_error *error) {
   if (!nf_normal_form(&c->match->normal, c->taken, error)) return false;
+  nf_normal_unfold(&c->match->normal, out);
   for (size_t i = 0; i < c->size; i++) {
     for (size_t j = 0; j < c->size; j++)
-      out[i * c->size + j] = c->match->normal.joint[i * c->size + j] * c->unit[i] * c->unit[j];
+      out[i * c->size + j] = out[i * c->size + j] * c->unit[i] * c->unit[j];
   }
   return true;
 }
@@ -302,7 +303,7 @@ static bool finish_jackknives(context *c, nf_split_kind kind, nf_uncertainty *al
 static bool find(context *c, nf_uncertainty *all, bool *found, nf_error *error) {
   const nf_normal *n = &c->match->normal;
   for (size_t b = 0; b < n->local_fits->count; b++) {
-    size_t q = n->first[b + 1] - n->first[b];
+    size_t q = n->sensitivity->spans[b].count;
     for (size_t k = 0; k < q; k++)
       c->unit[n->first[b] + k] = 1 / sqrt(c->match->held[n->cell[b] + k * q + k]);
   }

@@ -8,28 +8,77 @@
 #include "base/wide.h"
 #include "numerics/dense.h"
 #include "regress/layout.h"
+#include "base/numbering.h"
 
 /* The most columns and multiply-adds for which JᵀJ is formed. */
-enum { MOST_JOINT_COLUMNS = 1000, MOST_PROBED_COLUMNS = 40 };
+enum { MOST_PROBED_COLUMNS = 40, MOST_JOINT_CELLS = 20000000 };
 #define MOST_JOINT_WORK 3e10
 /* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
-enum { PARTS = 2, ROWS_TOGETHER = 256, WORTH_RATIOS = 48 };
+enum { PARTS = 2, ROWS_TOGETHER = 256, WORTH_RATIOS = 48, SMALL_COMPONENT = 16 };
+
+static uint32_t component_of_round(const nf_normal *n, size_t round) {
+  const nf_sensitivity *s = n->sensitivity;
+  return n->component_of[s->sample->arrangement->block_of[s->game->panel->round_start[round]]];
+}
+
+/* Where JᵀJ is found by products, all blocks are taken as one component. */
+static void number_components(nf_normal *n, uint32_t *parent) {
+  const nf_sensitivity *s = n->sensitivity;
+  const uint32_t *block_of = s->sample->arrangement->block_of;
+  const size_t *start = s->game->panel->round_start;
+  for (size_t round = 0; round < s->game->training_rounds; round++) {
+    for (size_t row = start[round] + 1; row < start[round + 1]; row++) nf_unite(parent, block_of[row - 1], block_of[row]);
+  }
+  for (uint32_t b = 0; b < n->local_fits->count; b++) {
+    uint32_t root = s->iterative ? 0 : nf_root(parent, b);
+    n->component_of[b] = root == b ? (uint32_t)n->component_count++ : n->component_of[root];
+  }
+}
+
+static bool find_components(nf_normal *n, nf_arena *arena) {
+  size_t blocks = n->local_fits->count;
+  size_t rounds = n->sensitivity->game->training_rounds;
+  uint32_t *parent = nf_singletons(blocks, arena);
+  uint32_t *of_round = NF_NEW(arena, uint32_t, rounds);
+  n->component_of = NF_NEW(arena, uint32_t, blocks);
+  if (arena->failed) return false;
+  number_components(n, parent);
+  for (size_t round = 0; round < rounds; round++) of_round[round] = component_of_round(n, round);
+  nf_members members;
+  nf_members its_rounds;
+  n->components = NF_NEW(arena, nf_component, n->component_count);
+  if (!nf_list_members(n->component_of, blocks, n->component_count, arena, &members) ||
+      !nf_list_members(of_round, rounds, n->component_count, arena, &its_rounds))
+    return false;
+  n->rounds = its_rounds.members;
+  n->whole = (nf_component){.blocks = members.members, .count = blocks};
+  for (size_t c = 0; c < n->component_count; c++) {
+    size_t first = n->size;
+    for (uint32_t i = members.start[c]; i < members.start[c + 1]; i++) {
+      n->first[members.members[i]] = n->size;
+      n->size += n->sensitivity->spans[members.members[i]].count;
+    }
+    n->components[c] = (nf_component){first, n->size - first, n->joint_size, members.members + members.start[c], members.start[c + 1] - members.start[c]};
+    n->joint_size += (n->size - first) * (n->size - first);
+    n->largest = nf_larger(n->largest, n->size - first);
+  }
+  n->whole.size = n->size;
+  return true;
+}
 
 bool nf_normal_create(const nf_sensitivity *s, const nf_system *local_fits, nf_arena *arena,
                       nf_normal *n) {
   *n = (nf_normal){s,
                    local_fits,
-                   .first = NF_NEW(arena, size_t, local_fits->count + 1),
+                   .first = NF_NEW(arena, size_t, local_fits->count),
                    .cell = NF_NEW(arena, size_t, local_fits->count + 1),
                    .in = NF_NEW(arena, double, local_fits->columns),
                    .out = NF_NEW(arena, double, local_fits->columns)};
-  if (arena->failed) return false;
+  if (arena->failed || !find_components(n, arena)) return false;
   for (size_t b = 0; b < local_fits->count; b++) {
     size_t q = (size_t)nf_parameters_of(local_fits, b);
-    n->first[b + 1] = n->first[b] + q;
     n->cell[b + 1] = n->cell[b] + q * q;
   }
-  n->size = n->first[local_fits->count];
   n->grams = NF_NEW(arena, double, n->cell[local_fits->count]);
   n->transforms = NF_NEW(arena, double, n->cell[local_fits->count]);
   for (size_t b = 0; n->transforms && b < local_fits->count; b++)
@@ -39,10 +88,9 @@ bool nf_normal_create(const nf_sensitivity *s, const nf_system *local_fits, nf_a
   double work = (s->game->compiled->coupled
                      ? (double)nf_training_rows(s->game)
                      : (double)s->game->training_rounds * s->game->compiled->sum_count) *
-                (double)n->size * (double)n->size;
-  if (n->size <= (s->iterative ? MOST_PROBED_COLUMNS : MOST_JOINT_COLUMNS) &&
-      work <= MOST_JOINT_WORK)
-    n->joint = NF_MATRIX(arena, n->size, n->size);
+                (double)n->largest * (double)n->largest;
+  if (n->largest <= (s->iterative ? MOST_PROBED_COLUMNS : NF_MOST_JOINT_COLUMNS) && work <= MOST_JOINT_WORK && n->joint_size <= MOST_JOINT_CELLS)
+    n->joint = NF_NEW(arena, double, n->joint_size);
   return !arena->failed;
 }
 
@@ -53,6 +101,7 @@ typedef struct {
   double *u, *w; /* [waiting][size] */
   double *inner; /* [rank][rank]: LᵀS²L */
   size_t waiting;
+  nf_component at; /* whose rounds are being added */
 } part;
 
 typedef struct {
@@ -80,26 +129,42 @@ NF_WIDE static bool find_ratios(size_t size, const part *p, double *ratios) {
 }
 
 /* Then UᵀW + WᵀU is UᵀU times r_i + r_j, at half the work. It is formed in the unused triangle. */
-static void flush_steady(size_t size, const part *p, const double *ratios) {
-  double diagonal[MOST_JOINT_COLUMNS];
-  for (size_t i = 0; i < size; i++) diagonal[i] = p->joint[i * size + i];
+static void flush_steady(size_t size, const part *p, const double *ratios, double *joint) {
+  double diagonal[NF_MOST_JOINT_COLUMNS];
+  for (size_t i = 0; i < size; i++) diagonal[i] = joint[i * size + i];
   cblas_dsyrk(CblasRowMajor, CblasUpper, CblasTrans, (int)size, (int)p->waiting, 1, p->u, (int)size,
-              0, p->joint, (int)size);
+              0, joint, (int)size);
   for (size_t i = 0; i < size; i++) {
-    double *row = p->joint + i * size;
-    for (size_t j = 0; j < i; j++) row[j] -= p->joint[j * size + i] * (ratios[i] + ratios[j]);
+    double *row = joint + i * size;
+    for (size_t j = 0; j < i; j++) row[j] -= joint[j * size + i] * (ratios[i] + ratios[j]);
     row[i] = diagonal[i] - 2 * ratios[i] * row[i];
   }
 }
 
-static void flush(size_t size, part *p) {
-  double ratios[MOST_JOINT_COLUMNS];
-  if (!p->joint || p->waiting * size == 0) return;
+/* Here a call to BLAS would cost more than its work. */
+NF_WIDE static void flush_small(size_t size, const part *p, double *joint) {
+  for (size_t t = 0; t < p->waiting; t++) {
+    const double *u = p->u + t * size;
+    const double *w = p->w + t * size;
+    for (size_t i = 0; i < size; i++) {
+      for (size_t j = 0; j <= i; j++) joint[i * size + j] -= u[i] * w[j] + w[i] * u[j];
+    }
+  }
+}
+
+static void flush(part *p) {
+  double ratios[NF_MOST_JOINT_COLUMNS];
+  size_t size = p->at.size;
+  if (size == 0) p->waiting = 0;
+  if (!p->joint || p->waiting == 0) return;
+  double *joint = p->joint + p->at.cell;
   if (size >= WORTH_RATIOS && find_ratios(size, p, ratios)) {
-    flush_steady(size, p, ratios);
+    flush_steady(size, p, ratios, joint);
+  } else if (size <= SMALL_COMPONENT) {
+    flush_small(size, p, joint);
   } else {
     cblas_dsyr2k(CblasRowMajor, CblasLower, CblasTrans, (int)size, (int)p->waiting, -1, p->u,
-                 (int)size, p->w, (int)size, 1, p->joint, (int)size);
+                 (int)size, p->w, (int)size, 1, joint, (int)size);
   }
   memset(p->u, 0, p->waiting * size * sizeof(double));
   memset(p->w, 0, p->waiting * size * sizeof(double));
@@ -133,7 +198,7 @@ NF_SPECIALISED void add_rows(const nf_normal *n, const nf_round_slope *slope, si
       nf_quick_add(p->grams + n->cell[b] + i * q, weight * row[i], row, q);
     const double *right = slope->right + k * rank;
     for (size_t t = 0; t < rank; t++) {
-      size_t at = (p->waiting + t) * n->size + own;
+      size_t at = (p->waiting + t) * p->at.size + own - p->at.first;
       nf_quick_add(p->u + at, right[t], row, q);
       nf_quick_add(
           p->w + at,
@@ -154,7 +219,7 @@ NF_WIDE static void add_round(const nf_normal *n, size_t round, part *p) {
     add_rows(n, slope, first, 0, rank, p);
   }
   p->waiting += rank;
-  if (p->waiting >= ROWS_TOGETHER) flush(n->size, p);
+  if (p->waiting >= ROWS_TOGETHER) flush(p);
 }
 
 static bool form_part(void *context, size_t item, int worker, nf_error *error) {
@@ -163,28 +228,44 @@ static bool form_part(void *context, size_t item, int worker, nf_error *error) {
   forming *f = context;
   size_t rounds = f->normal->sensitivity->game->training_rounds;
   part own = f->parts[item];
-  for (size_t round = item * rounds / PARTS; round < (item + 1) * rounds / PARTS; round++) {
-    if (!f->taken || f->taken[round]) add_round(f->normal, round, &own);
+  for (size_t i = item * rounds / PARTS; i < (item + 1) * rounds / PARTS; i++) {
+    size_t round = f->normal->rounds[i];
+    if (f->taken && !f->taken[round]) continue;
+    nf_component its = f->normal->components[component_of_round(f->normal, round)];
+    if (its.first != own.at.first || its.size != own.at.size) flush(&own);
+    own.at = its;
+    add_round(f->normal, round, &own);
   }
-  flush(f->normal->size, &own);
+  flush(&own);
   return true;
 }
 
 static void add_up(const nf_normal *n, const part *parts) {
-  size_t size = n->size;
   for (const part *p = parts + 1; p < parts + PARTS; p++) {
     for (size_t i = 0; i < n->cell[n->local_fits->count]; i++) n->grams[i] += p->grams[i];
-    for (size_t i = 0; i < size; i++) n->squares[i] += p->squares[i];
-    for (size_t i = 0; n->joint && i < size * size; i++) n->joint[i] += p->joint[i];
+    for (size_t i = 0; i < n->size; i++) n->squares[i] += p->squares[i];
+    for (size_t i = 0; n->joint && i < n->joint_size; i++) n->joint[i] += p->joint[i];
   }
   for (size_t b = 0; n->joint && b < n->local_fits->count; b++) {
-    size_t q = n->first[b + 1] - n->first[b];
+    nf_component its = n->components[n->component_of[b]];
+    size_t q = n->sensitivity->spans[b].count;
+    size_t own = n->first[b] - its.first;
     for (size_t i = 0; i < q; i++)
-      nf_add_scaled(n->joint + (n->first[b] + i) * size + n->first[b], 1,
-                    n->grams + n->cell[b] + i * q, (int)q);
+      nf_add_scaled(n->joint + its.cell + (own + i) * its.size + own, 1, n->grams + n->cell[b] + i * q, (int)q);
   }
-  for (size_t i = 0; n->joint && i < size; i++) {
-    for (size_t j = 0; j < i; j++) n->joint[j * size + i] = n->joint[i * size + j];
+  for (const nf_component *c = n->components; n->joint && c < n->components + n->component_count; c++) {
+    double *joint = n->joint + c->cell;
+    for (size_t i = 0; i < c->size; i++) {
+      for (size_t j = 0; j < i; j++) joint[j * c->size + i] = joint[i * c->size + j];
+    }
+  }
+}
+
+void nf_normal_unfold(const nf_normal *n, double *out) {
+  memset(out, 0, n->size * n->size * sizeof *out);
+  for (const nf_component *c = n->components; c < n->components + n->component_count; c++) {
+    for (size_t i = 0; i < c->size; i++)
+      nf_copy(out + (c->first + i) * n->size + c->first, n->joint + c->cell + i * c->size, (int)c->size);
   }
 }
 
@@ -198,18 +279,18 @@ static void multiply_by_rounds(const nf_normal *n, const bool *taken, const doub
 bool nf_normal_form(const nf_normal *n, const bool *taken, nf_error *error) {
   size_t cells = n->cell[n->local_fits->count];
   size_t rank = n->sensitivity->most_rank;
-  size_t joint = n->joint ? n->size : 0;
+  size_t joint = n->joint ? n->largest : 0;
   nf_arena scratch = {0};
   forming f = {n,
                taken,
                {{memset(n->grams, 0, cells * sizeof(double)),
-                 memset(n->squares, 0, n->size * sizeof(double)), n->joint, NULL, NULL, NULL, 0}}};
-  if (n->joint) memset(n->joint, 0, joint * joint * sizeof(double));
+                 memset(n->squares, 0, n->size * sizeof(double)), n->joint, NULL, NULL, NULL, 0, {0}}}};
+  if (n->joint) memset(n->joint, 0, n->joint_size * sizeof(double));
   for (part *p = f.parts; p < f.parts + PARTS; p++) {
     if (p > f.parts)
       *p = (part){.grams = NF_NEW(&scratch, double, cells),
                   .squares = NF_NEW(&scratch, double, n->size),
-                  .joint = n->joint ? NF_MATRIX(&scratch, joint, joint) : NULL};
+                  .joint = n->joint ? NF_NEW(&scratch, double, n->joint_size) : NULL};
     p->u = NF_MATRIX(&scratch, ROWS_TOGETHER + rank, joint);
     p->w = NF_MATRIX(&scratch, ROWS_TOGETHER + rank, joint);
     p->inner = NF_MATRIX(&scratch, rank, rank);
@@ -249,7 +330,8 @@ NF_WIDE void nf_normal_gather(const nf_normal *n, const double *theta, double *z
 }
 
 typedef struct {
-  const nf_normal *normal;
+  const double *joint;
+  size_t size;
   const double *z;
   double *halves[2];
 } product;
@@ -279,15 +361,15 @@ NF_SPECIALISED void multiply_four(const double *rows, size_t size, size_t first,
 NF_WIDE static bool multiply_half(void *context, size_t half, int worker, nf_error *error) {
   (void)worker, (void)error;
   const product *p = context;
-  size_t size = p->normal->size;
+  size_t size = p->size;
   size_t middle = size * 707 / 4000 * 4;
   size_t end = half ? size : middle;
   double *out = memset(p->halves[half], 0, size * sizeof(double));
   for (size_t i = half ? middle : 0; i < end; i += 4) {
     size_t shared = i + 4 <= end ? i : 0;
-    if (shared) multiply_four(p->normal->joint + i * size, size, i, p->z, out);
+    if (shared) multiply_four(p->joint + i * size, size, i, p->z, out);
     for (size_t k = i; k < i + 4 && k < end; k++) {
-      const double *rest = p->normal->joint + k * size + shared;
+      const double *rest = p->joint + k * size + shared;
       out[k] += nf_quick_dot(rest, p->z + shared, k + 1 - shared);
       nf_quick_add(out + shared, p->z[k], rest, k - shared);
     }
@@ -295,13 +377,18 @@ NF_WIDE static bool multiply_half(void *context, size_t half, int worker, nf_err
   return true;
 }
 
-void nf_normal_multiply(const nf_normal *n, const double *z, double *out) {
+NF_WIDE static void multiply_small(const double *joint, size_t size, const double *z, double *out) {
+  for (size_t i = 0; i < size; i++) out[i] = nf_quick_dot(joint + i * size, z, size);
+}
+
+void nf_normal_multiply(const nf_normal *n, const nf_component *c, const double *z, double *out) {
   if (!n->joint || n->size == 0) {
     multiply_by_rounds(n, NULL, z, out);
-    return;
+  } else if (c->size <= SMALL_COMPONENT && n->component_count > 1) {
+    multiply_small(n->joint + c->cell, c->size, z, out);
+  } else {
+    nf_parallel parallel = nf_normal_parallel(n, c);
+    (void)nf_parallel_for(&parallel, NULL, 2, multiply_half, &(product){n->joint + c->cell, c->size, z, {out, n->out}}, &(nf_error){0});
+    nf_quick_add(out, 1, n->out, c->size);
   }
-  nf_parallel parallel = nf_normal_parallel(n);
-  (void)nf_parallel_for(&parallel, NULL, 2, multiply_half, &(product){n, z, {out, n->out}},
-                        &(nf_error){0});
-  nf_quick_add(out, 1, n->out, n->size);
 }
