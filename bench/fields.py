@@ -8,6 +8,7 @@ import contextlib
 import io
 import json
 import os
+import re
 import tempfile
 import warnings
 from collections.abc import Callable
@@ -196,10 +197,12 @@ def demand_and_merger(folder: Path) -> list[Row]:
 
 def joint_gmm(folder: Path) -> list[Row]:
     markets.draw(np.random.default_rng(1), markets=200).table().to_csv(folder / "data.csv")
-    keys = {"gmm": {"joint": True, "steps": 2}, "instruments": markets.SUPPLY, "quantities": {}}
+    keys = {"gmm": {"joint": True, "steps": 2}, "instruments": markets.SUPPLY}
     changes = [f"--with={key}={json.dumps(value)}" for key, value in keys.items()]
-    files = [EXAMPLES / "logit/model.yaml", folder / "data.csv"]
-    changes.append("--estimators=structural")
+    # The peer reports no quantities.
+    model = re.sub(r"quantities:\n(  .*\n)+", "", (EXAMPLES / "logit/model.yaml").read_text())
+    (folder / "model.yaml").write_text(model)
+    files = [folder / "model.yaml", folder / "data.csv"]
     ours = partial(nashfit, "fit", *files, *changes, "--threads=1", "--out", folder / "out")
 
     def peer() -> Any:

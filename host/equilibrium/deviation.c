@@ -8,7 +8,7 @@
 #include "kernels/common/small.h"
 
 /* Each decision is scanned on a ladder to either side, and the highest other peak is refined. */
-enum { RUNGS = 10, POINTS = 2 * RUNGS + 1, REFINEMENTS = 14, BISECTIONS = 70 };
+enum { RUNGS = NF_RUNGS, POINTS = 2 * RUNGS + 1, REFINEMENTS = 14, BISECTIONS = 70 };
 /* Where sums are nested, each player's search costs the whole round. So many players are searched
  * as make this many rows, but no fewer than the second. */
 enum { ROWS_SEARCHED = 20000, FEWEST_SEARCHED = 20 };
@@ -44,20 +44,9 @@ static const nf_role *role_of(const sweep *s, size_t i) {
   return nf_role_of(s->solver->game, s->solver->frame.first_row + s->solver->rows[i]);
 }
 
-/* Even steps to a near bound. Toward a far one, or none, they grow from a fraction of the scale. */
 static double rung(const sweep *s, size_t i, int point) {
-  static const double extent[RUNGS + 1] = {0, 0.2, 0.45, 0.75, 1.1, 1.6, 2.2, 3.2, 5, 10, 40};
-  const nf_solver *solver = s->solver;
-  size_t k = unknown(s, i);
-  int step = abs(point - RUNGS);
-  double bound =
-      point < RUNGS ? role_of(s, i)->decisions[s->a].min : role_of(s, i)->decisions[s->a].max;
-  double room = fabs(bound - solver->point[k]);
-  if (step == RUNGS && isfinite(bound)) return bound;
-  double scale = fmax(fabs(solver->point[k]), solver->typical_size[s->a]);
-  double even = room * step / RUNGS;
-  double far = extent[step] * scale;
-  return solver->point[k] + (point < RUNGS ? -1 : 1) * (even < far ? even : far);
+  const nf_variable *limits = &role_of(s, i)->decisions[s->a];
+  return nf_rung(s->solver->point[unknown(s, i)], point < RUNGS ? limits->min : limits->max, abs(point - RUNGS), point < RUNGS ? -1 : 1, s->solver->typical_size[s->a]);
 }
 
 /* Sets each `trial_worth`: −∞ where a constraint is broken or a formula undefined. */

@@ -26,7 +26,7 @@ bool nf_lanes_suit(const nf_compiled_model *compiled, bool nearby) {
   return compiled->decision_count == 1 && compiled->constraint_count == 0 && !compiled->kinked &&
          !compiled->notched &&
          (nearby ||
-          (compiled->affine && !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS));
+          (compiled->affine && nf_lanes_use_newton(compiled)));
 }
 
 bool nf_lanes_create(nf_arena *arena, nf_lanes *l) {
@@ -283,7 +283,7 @@ NF_SPECIALISED bool take_step(const nf_lanes *l, int sums, bool newton, int turn
 NF_WIDE void nf_lanes_solve(const nf_lanes *given, nf_input_change change) {
   const nf_lanes l = *given; /* a copy, whose pointers no store can change */
   const nf_compiled_model *compiled = l.game->compiled;
-  bool newton = !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS;
+  bool newton = nf_lanes_use_newton(compiled);
   int sums = newton ? compiled->sum_count : 0;
   bool moving = true;
   find_bounds(&l);

@@ -36,6 +36,11 @@ typedef struct {
  */
 bool nf_lanes_suit(const nf_compiled_model *compiled, bool nearby);
 
+/* Otherwise they iterate best responses, and give no derivative. */
+static inline bool nf_lanes_use_newton(const nf_compiled_model *compiled) {
+  return !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS;
+}
+
 /* The first five members must be set. */
 bool nf_lanes_create(nf_arena *arena, nf_lanes *lanes);
 

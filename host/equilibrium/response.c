@@ -10,7 +10,7 @@
 #define SHIFT 1e-6
 
 bool nf_lanes_respond(const nf_compiled_model *compiled) {
-  return nf_lanes_suit(compiled, true) && !compiled->coupled && compiled->sum_count <= NF_LANE_SUMS;
+  return nf_lanes_suit(compiled, true) && nf_lanes_use_newton(compiled);
 }
 
 static void respond_in_lanes(const nf_round_batch *batch, size_t r, double *change) {

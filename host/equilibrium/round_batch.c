@@ -4,6 +4,8 @@
 
 #include "equilibrium/jacobian.h"
 #include "kernels/common/shared.h"
+#include <stdlib.h>
+#include "equilibrium/peaks.h"
 
 enum { ROWS_IN_LANES = 2000, ROUNDS_ALONE = 8 };
 
@@ -20,6 +22,8 @@ bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *
   batch->frame.shocks = batch->shocks = NF_MATRIX(arena, capacity, batch->frame.decision_count);
   batch->frame.typical_size = typical_size;
   batch->frame.quick = true;
+  if (!game->compiled->affine)
+    batch->frozen = nf_arena_adopt(arena, calloc((size_t)game->compiled->graph.count, capacity * sizeof(double)));
   batch->lanes = (nf_lanes){.game = game,
                             .frame = &batch->frame,
                             .is_free = batch->is_free,
@@ -29,10 +33,15 @@ bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *
          (!nf_lanes_suit(game->compiled, true) || nf_lanes_create(arena, &batch->lanes));
 }
 
+/* Best responses, by which the lanes solve other games, end short of the last digits. */
+static bool seeks_peaks_in_lanes(const nf_compiled_model *compiled) {
+  return !compiled->affine && nf_lanes_suit(compiled, true) && nf_lanes_use_newton(compiled);
+}
+
 size_t nf_rounds_together(const nf_game *game) {
   size_t rounds = ROWS_IN_LANES * game->panel->rounds / game->panel->rows;
   return nf_larger(
-      1, nf_lanes_suit(game->compiled, false) ? rounds : nf_smaller(rounds, ROUNDS_ALONE));
+      1, nf_lanes_suit(game->compiled, false) ? rounds : seeks_peaks_in_lanes(game->compiled) ? rounds / 4 : nf_smaller(rounds, ROUNDS_ALONE));
 }
 
 size_t nf_batch_open(nf_round_batch *batch, size_t round, size_t end, const double *theta,
@@ -62,10 +71,12 @@ const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *batch, nf_approach 
     memcpy(batch->start + a * frame->capacity, nf_frame_decision(frame, (int)a, 0),
            frame->rows * sizeof(double));
   memset(batch->status, NF_OK, frame->rows);
-  if (batch->scalar || !nf_lanes_suit(batch->solver.game->compiled, approach >= NF_FROM_NEARBY))
-    return NULL;
+  const nf_compiled_model *compiled = batch->solver.game->compiled;
+  bool seeks = approach == NF_FROM_AFAR && seeks_peaks_in_lanes(compiled);
+  if (batch->scalar || !nf_lanes_suit(compiled, seeks || approach >= NF_FROM_NEARBY)) return NULL;
   nf_lanes_solve(&batch->lanes, batch->hoisted ? NF_NEW_PARAMETERS : NF_NEW_ROWS);
-  if (batch->polished) nf_lanes_solve(&batch->lanes, NF_NEW_DECISIONS);
+  if (batch->polished || seeks) nf_lanes_solve(&batch->lanes, NF_NEW_DECISIONS);
+  if (seeks) nf_lanes_seek_peaks(&batch->lanes, &batch->frame, batch->frozen);
   batch->hoisted = batch->first_round + frame->rounds;
   return batch->lanes.rounds;
 }

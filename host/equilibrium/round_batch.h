@@ -29,6 +29,7 @@ typedef struct {
   bool scalar;           /* for tests: never use the lanes */
   bool judges_stability; /* the lanes solve only rounds that are stable */
   bool polished; /* solve again from the answer, which takes the rounding out of round numbers */
+  double *frozen; /* for nf_lanes_seek_peaks */
   nf_lanes lanes;
   nf_solver solver;
 } nf_round_batch;

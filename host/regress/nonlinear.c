@@ -416,7 +416,8 @@ static point new_point(const search *s, nf_arena *arena) {
                  .scored = NF_NEW(arena, bool, s->blocks)};
 }
 
-bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, bool quickly,
+/* With `agreed`, `first` is known to lie in the only basin that the starts find. */
+static bool fit_from(const nf_nonlinear_problem *problem, const double *first, bool quickly, bool agreed,
                       nf_arena *arena, nf_nonlinear_fit *fit, nf_error *error) {
   const nf_arrangement *arrangement = problem->arrangement;
   const nf_compiled_model *compiled = problem->game->compiled;
@@ -434,7 +435,7 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
               .by_ratios = NF_NEW(&scratch, bool, arrangement->count),
               .error = error};
   *fit = (nf_nonlinear_fit){NF_NEW(arena, double, s.columns), NF_NEW(arena, bool, s.blocks),
-                            NF_NEW(arena, bool, s.blocks)};
+                            NF_NEW(arena, bool, s.blocks), false};
   s.scales = NF_NEW(&scratch, double, s.columns);
   s.here = new_point(&s, &scratch);
   s.trial = new_point(&s, &scratch);
@@ -456,6 +457,7 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   if (futile) wanted = 0;
   if (wanted < 0 && first) wanted = 1; /* the model's own start too */
   if (in_heats && first && wanted > 1 && compiled->anchor == NF_DECISION_ANCHOR) wanted = 1;
+  if (agreed) wanted = 0;
   for (int attempt = first ? -1 : 0; ok &&
                                      attempt < (quickly               ? 1
                                                 : compiled->nonlinear ? NF_MOST_STARTS
@@ -469,8 +471,30 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
   ok = ok && (!in_heats || go_on(&s, least, fit)) &&
        (quickly || !compiled->nonlinear || (futile && settled) ||
         search_other_scales(&s, least, fit));
+  fit->doubted = ok && memchr(s.flat, true, s.blocks);
   nf_arena_free(&s.here.arena);
   nf_arena_free(&s.trial.arena);
   nf_arena_free(&scratch);
   return ok;
+}
+
+size_t nf_pilot_rounds(const nf_game *game, const nf_arrangement *arrangement) {
+  enum { FEWEST_ROWS = 600, ROWS_FOR_A_COLUMN = 100, FEWEST_ROUNDS = 5, WORTH_IT = 3 };
+  size_t rows = nf_larger(FEWEST_ROWS, ROWS_FOR_A_COLUMN * nf_count_columns(arrangement));
+  size_t rounds = FEWEST_ROUNDS;
+  while (WORTH_IT * rounds <= game->training_rounds && game->panel->round_start[rounds] < rows) rounds++;
+  bool suits = game->compiled->nonlinear && arrangement->effect_count == 0 && !nf_conditions_mean_nothing(game);
+  return suits && WORTH_IT * rounds <= game->training_rounds ? rounds : 0;
+}
+
+bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, bool quickly,
+                      nf_arena *arena, nf_nonlinear_fit *fit, nf_error *error) {
+  size_t blocks = problem->arrangement->count;
+  nf_game game = *problem->game;
+  nf_nonlinear_problem pilot = {&game, problem->arrangement, problem->parallel, problem->condense, problem->pilot_context, NULL};
+  nf_nonlinear_fit ends = {0};
+  game.training_rounds = quickly || (pilot.condense && !pilot.context) ? 0 : nf_pilot_rounds(&game, pilot.arrangement);
+  if (game.training_rounds && !fit_from(&pilot, first, false, false, arena, &ends, error)) return false;
+  bool agreed = ends.beta && !memchr(ends.unsettled, true, blocks) && !memchr(ends.apart, true, blocks) && !ends.doubted;
+  return fit_from(problem, agreed ? ends.beta : first, quickly, agreed, arena, fit, error);
 }

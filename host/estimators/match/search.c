@@ -230,8 +230,7 @@ static void average_by_name(const nf_search *m, const double *from, const double
 }
 
 /* iv, cOLS, the players' mean cOLS, and cOLS halved, which weakens the players' ties. */
-static bool go_to_start(nf_search *m, int which, const double *cols, const double *iv,
-                        nf_error *error) {
+static void place_start(nf_search *m, int which, const double *cols, const double *iv) {
   const nf_system *system = system_of(m);
   double *beta = m->fit.beta;
   int members[NF_MAX_PARAMETERS + 1];
@@ -248,11 +247,48 @@ static bool go_to_start(nf_search *m, int which, const double *cols, const doubl
       nf_copy(beta + offset, cols + offset, q);
     nf_meet_bounds(set, NULL, beta + offset);
   }
+}
+
+static bool go_to_start(nf_search *m, int which, const double *cols, const double *iv, nf_error *error) {
+  place_start(m, which, cols, iv);
   return evaluate(m, error);
 }
 
+static bool stands_at(const nf_search *m, const double *beta) {
+  bool same = true;
+  for (size_t b = 0; b < system_of(m)->count; b++) {
+    size_t first = nf_offset_of(system_of(m), b);
+    for (size_t i = first; i < first + (size_t)nf_parameters_of(system_of(m), b); i++)
+      same &= fabs(m->fit.beta[i] - beta[i]) <= 1e-9 * fabs(beta[i]);
+  }
+  return same;
+}
+
+static bool some_round_failed(const nf_search *m) {
+  bool failed = false;
+  for (size_t round = 0; round < m->sample->game.training_rounds; round++) failed |= m->sensitivity.rounds[round].failed;
+  return failed;
+}
+
+/* Each start's loss, or NaN for one that is not tried. Ends at the first start, with its derivative.
+ * A nonlinear game may have no equilibrium at the last, which is slow to find out, so it tries that
+ * only if it must. */
+static bool rank_starts(nf_search *m, const double *cols, const double *iv, double losses[STARTS], nf_error *error) {
+  for (int count = STARTS - !m->sample->game.compiled->affine;; count = STARTS) {
+    nf_fill(losses, NAN, STARTS);
+    for (int which = count; which-- > 0;) {
+      m->sensitivity.loss_only = which > 0;
+      place_start(m, which, cols, iv);
+      if ((which > 0 && stands_at(m, iv)) || (which > 1 && stands_at(m, cols))) continue;
+      if (!evaluate(m, error)) return false;
+      losses[which] = m->loss;
+    }
+    if (count == STARTS || !some_round_failed(m)) return true;
+  }
+}
+
 /* The start with the least loss of those not yet tried, which it then is. A later one must gain
- * clearly, since iv's is the one that says most about θ. */
+ * clearly, since iv's is the one that says most about θ. −1 if none is left. */
 static int next_start(double losses[STARTS], double clear) {
   int best = 0;
   for (int which = 1; which < STARTS; which++) {
@@ -260,6 +296,7 @@ static int next_start(double losses[STARTS], double clear) {
         (isnan(losses[best]) && !isnan(losses[which])))
       best = which;
   }
+  if (isnan(losses[best])) return -1;
   losses[best] = NAN;
   return best;
 }
@@ -272,26 +309,40 @@ static bool descend_from(nf_search *m, int which, const double *cols, const doub
 static bool search(nf_search *m, const double *cols, const double *iv, bool thorough,
                    nf_error *error) {
   double losses[STARTS];
-  for (int which = STARTS; which-- > 0;) {
-    m->sensitivity.loss_only = which > 0;
-    if (!go_to_start(m, which, cols, iv, error)) return false;
-    losses[which] = m->loss;
-  }
+  if (!rank_starts(m, cols, iv, losses, error)) return false;
   double clear = 1 / (double)nf_training_rows(&m->sample->game);
   int chosen = next_start(losses, clear);
+  if (chosen < 0) chosen = 0;
   if (chosen > 0 && !go_to_start(m, chosen, cols, iv, error)) return false;
   double started = m->loss;
   if (!anchor(m, error) || !minimise(m, MOST_STEPS, error)) return false;
   if (!thorough || (chosen == 0 && m->converged && started <= FAR_START * m->loss)) return true;
   double least = m->loss;
+  bool moved = false;
   for (int tried = 1; tried < THOROUGH_STARTS; tried++) {
     int which = next_start(losses, clear);
+    if (which < 0) break;
+    moved = true;
     if (!descend_from(m, which, cols, iv, PROBE_STEPS, error)) return false;
     if (!(m->loss < least * (1 + (which == 0 ? clear : -clear)))) continue;
     least = m->loss;
     chosen = which;
   }
-  return descend_from(m, chosen, cols, iv, MOST_STEPS, error);
+  return !moved || descend_from(m, chosen, cols, iv, MOST_STEPS, error);
+}
+
+/* The search takes each local maximum for a best response. Where that proves wrong at its end, it is
+ * made again with every equilibrium verified. */
+static bool confirm(nf_search *m, const double *cols, const double *iv, nf_error *error) {
+  nf_sensitivity *s = &m->sensitivity;
+  double verified = 0;
+  if (!s->trusting) return true;
+  s->trusting = false;
+  s->loss_only = true;
+  if (!nf_sensitivity_evaluate(s, m->fit.beta, &verified, error)) return false;
+  s->loss_only = false;
+  s->trusting = fabs(verified - m->loss) <= FINE_TOLERANCE * row_variance(m);
+  return s->trusting || search(m, cols, iv, true, error);
 }
 
 /* A block's local fit is that of X's θ columns, condensed to the rows QᵀX. */
@@ -334,7 +385,7 @@ bool nf_match_start(const nf_sample *sample, const double *cols, const double *i
   if (!nf_gauss_newton_create(&m->normal, arena, &m->newton)) return nf_out_of_memory(error);
   m->tolerance =
       (thorough ? FINE_TOLERANCE : COARSE_TOLERANCE) * fmax(1, (double)m->normal.size / 100);
-  if (!search(m, cols, iv, thorough, error)) return false;
+  if (!search(m, cols, iv, thorough, error) || (thorough && !confirm(m, cols, iv, error))) return false;
   average_by_name(m, m->fit.beta, m->metric, m->common);
   memcpy(m->unshrunk, m->fit.beta, usual->columns * sizeof(double));
   memcpy(m->unshrunk_moved, m->moved, m->normal.size * sizeof(double));

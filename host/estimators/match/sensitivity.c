@@ -43,6 +43,7 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
                         .spare_size = largest + dense + sums};
   for (size_t pool = 0; pool < system->count; pool++)
     s->width = nf_larger(s->width, (size_t)nf_parameters_of(system, pool));
+  s->trusting = !compiled->affine;
   s->together = nf_rounds_together(game);
   s->batches = NF_NEW(arena, nf_round_batch, (size_t)parallel->threads);
   s->spans = NF_NEW(arena, struct nf_span, system->count);
@@ -217,18 +218,25 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
   const nf_sensitivity *s = context;
   nf_round_batch *batch = &s->batches[worker];
   nf_solver *solver = &batch->solver;
+  nf_approach approach = s->trusting ? NF_FROM_NEARBY : NF_FROM_AFAR;
+  bool lanes_suffice = s->loss_only || (nf_lanes_use_newton(s->game->compiled) && (s->trusting || s->game->compiled->affine));
   for (size_t round = item * s->together,
               end = nf_smaller(round + s->together, s->game->training_rounds);
        round < end;) {
     (void)nf_batch_open(batch, round, end, s->theta, s->sample->history.mean);
     hold_unknown(s, &batch->frame, batch->is_free);
-    const nf_lane_round *lanes = nf_batch_solve_in_lanes(batch, NF_FROM_AFAR);
-    if (lanes && !s->loss_only)
+    const nf_lane_round *lanes = nf_batch_solve_in_lanes(batch, approach);
+    if (lanes && !s->loss_only && lanes_suffice)
       nf_frame_run(s->game, &s->game->compiled->effects, &batch->frame, NF_NEW_ROWS);
     for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
       nf_round_slope *slope = &s->rounds[round];
       bool solved = lanes && lanes[r].solved;
-      if (!solved) nf_batch_solve_round(batch, r, NF_FROM_AFAR);
+      size_t first = nf_frame_start(&batch->frame, r);
+      if (solved && !lanes_suffice) /* so the scalar solver starts at their answer */
+        nf_copy(batch->start + first, nf_frame_decision(&batch->frame, 0, first), (int)(nf_frame_start(&batch->frame, r + 1) - first));
+      solved &= lanes_suffice;
+      if (!solved) nf_batch_solve_round(batch, r, approach);
+      slope->failed = batch->status[first] != NF_OK;
       slope->loss = squared_misses(s, batch, r);
       if (s->loss_only) continue;
       slope->unknowns = 0;

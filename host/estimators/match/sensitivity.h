@@ -17,7 +17,7 @@
 typedef struct {
   size_t unknowns, rank; /* 0 unknowns where the equilibrium has no derivative */
   double loss;
-  bool iterative;
+  bool iterative, failed;
   bool has_bound;       /* a bound holds some forecast */
   double *left, *right; /* [unknowns][rank] */
 } nf_round_slope;
@@ -29,6 +29,7 @@ typedef struct {
   const double *effect_offset; /* of the effects */
   bool iterative;              /* some round may be */
   bool loss_only;              /* while set, an evaluation leaves the derivative as it was */
+  bool trusting; /* while set, a local maximum is taken for the best response */
   nf_parallel parallel;
   size_t order, width;     /* unknowns for each player; the most parameters of any */
   nf_round_batch *batches; /* [threads] */
