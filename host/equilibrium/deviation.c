@@ -46,7 +46,8 @@ static const nf_role *role_of(const sweep *s, size_t i) {
 
 static double rung(const sweep *s, size_t i, int point) {
   const nf_variable *limits = &role_of(s, i)->decisions[s->a];
-  return nf_rung(s->solver->point[unknown(s, i)], point < RUNGS ? limits->min : limits->max, abs(point - RUNGS), point < RUNGS ? -1 : 1, s->solver->typical_size[s->a]);
+  return nf_rung(s->solver->point[unknown(s, i)], point < RUNGS ? limits->min : limits->max,
+                 abs(point - RUNGS), point < RUNGS ? -1 : 1, s->solver->typical_size[s->a]);
 }
 
 /* Sets each `trial_worth`: −∞ where a constraint is broken or a formula undefined. */

@@ -2,8 +2,8 @@
 #ifndef NF_EQUILIBRIUM_DEVIATION_H
 #define NF_EQUILIBRIUM_DEVIATION_H
 
-#include "equilibrium/conditions.h"
 #include <math.h>
+#include "equilibrium/conditions.h"
 
 /* How many doubles `scan` needs for each row. */
 enum { NF_SCAN_DOUBLES = 64, NF_RUNGS = 10 };

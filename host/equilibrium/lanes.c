@@ -14,19 +14,22 @@
 #define ANDERSON_ARRIVED 1e-9
 /* Of a step that ends where the utility is undefined or convex: the share that is kept. */
 #define SHORTER 0.7
+/* As shares of a decision's size: a climb's first trust radius, and the step at which it is near.
+ */
+#define FIRST_RADIUS 0.2
+#define NEAR 0.01
 enum {
   FACES = 12,
   MOST_RETREATS = 12,
   NEWTON_STEPS = 30,
   ANDERSON_STEPS = 80,
+  CLIMBING_STEPS = 40,
   GATHERED = 3 + NF_LANE_SUMS
 };
 
 bool nf_lanes_suit(const nf_compiled_model *compiled, bool nearby) {
   return compiled->decision_count == 1 && compiled->constraint_count == 0 && !compiled->kinked &&
-         !compiled->notched &&
-         (nearby ||
-          (compiled->affine && nf_lanes_use_newton(compiled)));
+         !compiled->notched && (nearby || (compiled->affine && nf_lanes_use_newton(compiled)));
 }
 
 bool nf_lanes_create(nf_arena *arena, nf_lanes *l) {
@@ -293,4 +296,56 @@ NF_WIDE void nf_lanes_solve(const nf_lanes *given, nf_input_change change) {
              : sums == 1 ? take_step(&l, 1, true, turn)
                          : take_step(&l, 0, newton, turn);
   }
+}
+
+/* Newton's step within a trust radius, or the whole radius uphill where the utility is convex, as
+ * logit profit is at a high price. `last_step` keeps the radius, with the sign of the last step.
+ * Returns whether the row is near a peak. */
+static bool climb_row(const nf_lanes *l, size_t i, double marginal, bool first) {
+  double *x = l->frame->decisions + i;
+  double size = fabs(*x) + 0.01 * l->typical_size;
+  double radius = first ? FIRST_RADIUS * fmax(size, l->typical_size)
+                        : fabs(l->last_step[i]) * (marginal * l->last_step[i] < 0 ? 0.5 : 1.2);
+  double step = l->aim[i];
+  bool trusted = fabs(step) <= radius;
+  if (!trusted) step = copysign(radius, marginal);
+  if (isnan(marginal)) step = 0;
+  l->last_step[i] = copysign(radius, step);
+  double to = clamp(l, i, *x + step);
+  bool near = to == *x || (trusted && fabs(step) <= NEAR * size);
+  *x = to;
+  return near;
+}
+
+NF_WIDE bool nf_lanes_climb(const nf_lanes *l, const double *start) {
+  const nf_frame *frame = l->frame;
+  const nf_compiled_model *compiled = l->game->compiled;
+  bool any = false;
+  for (size_t r = 0; r < frame->rounds; r++) {
+    size_t begin = nf_frame_start(frame, r);
+    l->rounds[r].failed = !l->rounds[r].solved;
+    any |= l->rounds[r].failed;
+    if (l->rounds[r].failed)
+      memcpy(frame->decisions + begin, start + begin,
+             (nf_frame_start(frame, r + 1) - begin) * sizeof(double));
+  }
+  for (int turn = 0, far = any; far && turn < CLIMBING_STEPS; turn++) {
+    nf_frame_run(l->game, &compiled->equilibrium, frame, NF_NEW_DECISIONS);
+    linearise(l, 0, compiled->sum_count);
+    /* The marginals may be the decisions' own array. */
+    const double *marginal =
+        memcpy(l->last_next, gather(l, MARGINAL), frame->rows * sizeof(double));
+    far = false;
+    for (size_t r = 0; r < frame->rounds; r++) {
+      bool near = true;
+      for (size_t i = nf_frame_start(frame, r);
+           l->rounds[r].failed && i < nf_frame_start(frame, r + 1); i++)
+        near &=
+            !l->is_free[i] ||
+            climb_row(l, i, marginal[i] + (nf_has_shock(compiled) ? 0 : l->shocks[i]), turn == 0);
+      l->rounds[r].failed = !near;
+      far |= !near;
+    }
+  }
+  return any;
 }

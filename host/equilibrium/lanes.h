@@ -44,6 +44,10 @@ static inline bool nf_lanes_use_newton(const nf_compiled_model *compiled) {
 /* The first five members must be set. */
 bool nf_lanes_create(nf_arena *arena, nf_lanes *lanes);
 
+/* For rounds that failed: moves them from `start` to where the utilities are concave, so that they
+ * can be solved again. False if there are none. */
+bool nf_lanes_climb(const nf_lanes *lanes, const double *start);
+
 /* From the frame's decisions, which end arbitrary in a round that is not solved. */
 void nf_lanes_solve(const nf_lanes *given, nf_input_change change);
 

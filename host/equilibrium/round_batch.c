@@ -2,10 +2,10 @@
 
 #include <string.h>
 
-#include "equilibrium/jacobian.h"
-#include "kernels/common/shared.h"
 #include <stdlib.h>
+#include "equilibrium/jacobian.h"
 #include "equilibrium/peaks.h"
+#include "kernels/common/shared.h"
 
 enum { ROWS_IN_LANES = 2000, ROUNDS_ALONE = 8 };
 
@@ -23,7 +23,8 @@ bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *
   batch->frame.typical_size = typical_size;
   batch->frame.quick = true;
   if (!game->compiled->affine)
-    batch->frozen = nf_arena_adopt(arena, calloc((size_t)game->compiled->graph.count, capacity * sizeof(double)));
+    batch->frozen = nf_arena_adopt(
+        arena, calloc((size_t)game->compiled->graph.count, capacity * sizeof(double)));
   batch->lanes = (nf_lanes){.game = game,
                             .frame = &batch->frame,
                             .is_free = batch->is_free,
@@ -33,15 +34,12 @@ bool nf_batch_create(const nf_game *game, const double *typical_size, nf_arena *
          (!nf_lanes_suit(game->compiled, true) || nf_lanes_create(arena, &batch->lanes));
 }
 
-/* Best responses, by which the lanes solve other games, end short of the last digits. */
-static bool seeks_peaks_in_lanes(const nf_compiled_model *compiled) {
-  return !compiled->affine && nf_lanes_suit(compiled, true) && nf_lanes_use_newton(compiled);
-}
-
 size_t nf_rounds_together(const nf_game *game) {
   size_t rounds = ROWS_IN_LANES * game->panel->rounds / game->panel->rows;
-  return nf_larger(
-      1, nf_lanes_suit(game->compiled, false) ? rounds : seeks_peaks_in_lanes(game->compiled) ? rounds / 4 : nf_smaller(rounds, ROUNDS_ALONE));
+  return nf_larger(1, nf_lanes_suit(game->compiled, false) ? rounds
+                      : nf_lanes_suit(game->compiled, true) && !game->compiled->affine
+                          ? rounds / 4
+                          : nf_smaller(rounds, ROUNDS_ALONE));
 }
 
 size_t nf_batch_open(nf_round_batch *batch, size_t round, size_t end, const double *theta,
@@ -65,6 +63,12 @@ size_t nf_batch_open(nf_round_batch *batch, size_t round, size_t end, const doub
   return next;
 }
 
+void nf_batch_start_at_answer(nf_round_batch *batch, size_t r) {
+  size_t first = nf_frame_start(&batch->frame, r);
+  memcpy(batch->start + first, batch->frame.decisions + first,
+         (nf_frame_start(&batch->frame, r + 1) - first) * sizeof(double));
+}
+
 const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *batch, nf_approach approach) {
   const nf_frame *frame = &batch->frame;
   for (size_t a = 0; a < frame->decision_count; a++)
@@ -72,13 +76,23 @@ const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *batch, nf_approach 
            frame->rows * sizeof(double));
   memset(batch->status, NF_OK, frame->rows);
   const nf_compiled_model *compiled = batch->solver.game->compiled;
-  bool seeks = approach == NF_FROM_AFAR && seeks_peaks_in_lanes(compiled);
-  if (batch->scalar || !nf_lanes_suit(compiled, seeks || approach >= NF_FROM_NEARBY)) return NULL;
-  nf_lanes_solve(&batch->lanes, batch->hoisted ? NF_NEW_PARAMETERS : NF_NEW_ROWS);
-  if (batch->polished || seeks) nf_lanes_solve(&batch->lanes, NF_NEW_DECISIONS);
-  if (seeks) nf_lanes_seek_peaks(&batch->lanes, &batch->frame, batch->frozen);
+  bool from_afar = approach == NF_FROM_AFAR && !compiled->affine;
+  if (batch->scalar || !nf_lanes_suit(compiled, from_afar || approach >= NF_FROM_NEARBY))
+    return NULL;
+  const nf_lanes *lanes = &batch->lanes;
+  nf_lanes_solve(lanes, batch->hoisted ? NF_NEW_PARAMETERS : NF_NEW_ROWS);
   batch->hoisted = batch->first_round + frame->rounds;
-  return batch->lanes.rounds;
+  if ((from_afar || (batch->rough && !compiled->affine)) && nf_lanes_climb(lanes, batch->start))
+    nf_lanes_solve(lanes, NF_NEW_DECISIONS);
+  if (from_afar && !batch->rough && !nf_lanes_use_newton(compiled)) {
+    for (size_t r = 0; r < frame->rounds; r++) {
+      if (lanes->rounds[r].solved) nf_batch_start_at_answer(batch, r);
+    }
+    return NULL;
+  }
+  if (batch->polished || (from_afar && !batch->rough)) nf_lanes_solve(lanes, NF_NEW_DECISIONS);
+  if (from_afar) nf_lanes_seek_peaks(lanes, &batch->frame, batch->frozen);
+  return lanes->rounds;
 }
 
 void nf_batch_solve_round(nf_round_batch *batch, size_t r, nf_approach approach) {

@@ -27,8 +27,9 @@ typedef struct {
    */
   double *multipliers;
   bool scalar;           /* for tests: never use the lanes */
+  bool rough;            /* the start may be far off, and nine digits are enough */
   bool judges_stability; /* the lanes solve only rounds that are stable */
-  bool polished; /* solve again from the answer, which takes the rounding out of round numbers */
+  bool polished;  /* solve again from the answer, which takes the rounding out of round numbers */
   double *frozen; /* for nf_lanes_seek_peaks */
   nf_lanes lanes;
   nf_solver solver;
@@ -49,5 +50,7 @@ void nf_batch_solve(nf_round_batch *batch, nf_approach approach);
 /* Its two halves. The first says which of the frame's rounds it solved, or is NULL for none. */
 const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *batch, nf_approach approach);
 void nf_batch_solve_round(nf_round_batch *batch, size_t r, nf_approach approach);
+/* Between them: the second starts where the lanes have solved the round. */
+void nf_batch_start_at_answer(nf_round_batch *batch, size_t r);
 
 #endif

@@ -26,6 +26,7 @@ static bool score_path(const nf_request *request, const nf_fold_scorer *scorer, 
           NF_CLONE(arena, double, estimate->beta, request->sample->system.columns);
     if (!isnan(scorer->errors[s]) && !scorer->score(scorer, s, estimate, error)) return false;
   }
+  nf_drop_lost_path(scorer->errors);
   return true;
 }
 

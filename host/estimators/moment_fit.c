@@ -109,23 +109,29 @@ static void keep_searched(const nf_nonlinear_fit *searched, const nf_system *sys
 }
 
 /* NULL if there is no pilot, or its rounds admit no fit. */
-static const nf_instruments *pilot_instruments(const job *j, const nf_parallel *parallel, nf_arena *arena) {
+static const nf_instruments *pilot_instruments(const job *j, const nf_parallel *parallel,
+                                               nf_arena *arena) {
   const nf_sample *sample = j->sample;
   nf_game game = sample->game;
   nf_regression *regressions = NULL;
   nf_error ignored;
   game.training_rounds = nf_pilot_rounds(&game, sample->arrangement);
-  bool ok = game.training_rounds && nf_linearise_at(&game, sample->arrangement, sample->nonlinear.beta, NULL, arena, &regressions, &ignored);
-  for (size_t b = 0; ok && b < sample->arrangement->count; b++) ok = !regressions[b].undefined && !nf_has_too_few_rows(&regressions[b]);
-  return ok ? nf_instruments_build(&game, sample->arrangement, regressions, j->options.set, parallel, arena, &ignored) : NULL;
+  bool ok =
+      game.training_rounds && nf_linearise_at(&game, sample->arrangement, sample->nonlinear.beta,
+                                              NULL, arena, &regressions, &ignored);
+  for (size_t b = 0; ok && b < sample->arrangement->count; b++)
+    ok = !regressions[b].undefined && !nf_has_too_few_rows(&regressions[b]);
+  return ok ? nf_instruments_build(&game, sample->arrangement, regressions, j->options.set,
+                                   parallel, arena, &ignored)
+            : NULL;
 }
 
 static bool search(job *j, const nf_request *request, nf_arena *arena, nf_nonlinear_fit *searched,
                    nf_sample *moved, nf_error *error) {
   const nf_sample *sample = j->sample;
   const nf_parallel *parallel = &request->procedure->parallel;
-  nf_nonlinear_problem problem = {&sample->game, sample->arrangement, parallel, nf_gmm_rows,
-                                  j->instruments, NULL};
+  nf_nonlinear_problem problem = {&sample->game, sample->arrangement, parallel,
+                                  nf_gmm_rows,   j->instruments,      NULL};
   *searched = sample->nonlinear;
   if (sample->game.decision_errors) return true; /* the sample's own search was this one */
   nf_arena scratch = {0};

@@ -112,9 +112,10 @@ static bool fit_to_decisions(const nf_request *request, nf_belief belief, nf_per
     nf_persistence probe = {p->last - (i == 1 ? PROBE : 0), p->level - (i == 2 ? PROBE : 0),
                             p->smoothing, p->step};
     belief.persistence = &probe;
-    if (!nf_forecast_create(game, "probe", 0, game->training_rounds, scratch, &forecasts[i],
-                            error) ||
-        !nf_forecast_equilibria(game, &sample->history, belief, NULL, &request->procedure->parallel,
+    if (!nf_forecast_create(game, "probe", 0, game->training_rounds, scratch, &forecasts[i], error))
+      return false;
+    forecasts[i].is_probe = true;
+    if (!nf_forecast_equilibria(game, &sample->history, belief, NULL, &request->procedure->parallel,
                                 &forecasts[i], error))
       return false;
   }

@@ -36,8 +36,9 @@ static bool start_nonlinear(nf_sample *sample, const double *first, bool quickly
                             nf_noise_model noise, const nf_parallel *parallel, nf_error *error) {
   const nf_arrangement *arrangement = sample->arrangement;
   nf_regression *regressions = NULL;
-  if (!nf_fit_nonlinear(&(nf_nonlinear_problem){&sample->game, arrangement, parallel, NULL, NULL, NULL},
-                        first, quickly, &sample->arena, &sample->nonlinear, error) ||
+  if (!nf_fit_nonlinear(
+          &(nf_nonlinear_problem){&sample->game, arrangement, parallel, NULL, NULL, NULL}, first,
+          quickly, &sample->arena, &sample->nonlinear, error) ||
       !nf_linearise_at(&sample->game, arrangement, sample->nonlinear.beta, NULL, &sample->arena,
                        &regressions, error))
     return false;

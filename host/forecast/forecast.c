@@ -90,7 +90,9 @@ static size_t forecast_batch(const work *w, nf_round_batch *batch, size_t round,
     for (size_t a = 0; a < d; a++) *nf_frame_decision(frame, (int)a, row) = last[a];
   }
   batch->judges_stability = w->forecast->is_shown;
-  nf_batch_solve(batch, NF_FROM_AFAR);
+  batch->rough = !w->forecast->is_shown;
+  nf_batch_solve(batch,
+                 w->forecast->is_probe && !game->compiled->affine ? NF_FROM_NEARBY : NF_FROM_AFAR);
   size_t at = frame->first_row - w->forecast->first_row;
   nf_frame_copy_decisions(frame, w->forecast->values + at * d);
   uint8_t *status = w->forecast->status + at;

@@ -24,6 +24,7 @@ typedef struct {
   double *values;           /* [rows from first_row][decisions] */
   uint8_t *status;          /* [rows from first_row]: an nf_status */
   bool is_shown;            /* so its stability is judged too */
+  bool is_probe;            /* it only measures a slope, so no other peak is searched for */
   const double *half_width; /* [players][decisions]: of its prediction intervals, or NULL */
 } nf_forecast;
 

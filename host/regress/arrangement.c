@@ -107,12 +107,14 @@ static const uint32_t *blocks_of(const arranger *a, size_t id) {
 static bool is_curved_effect(arranger *a, size_t id) {
   enum { MOST_CURVED_COLUMNS = 50 };
   return a->out->kinds[id] == NF_CURVED_TERM && a->game->levels[id].count > MOST_CURVED_COLUMNS &&
-         !nf_has_shock(a->game->compiled) && nf_term_holds_only_shared(a->game, (int)id, &a->scratch);
+         !nf_has_shock(a->game->compiled) &&
+         nf_term_holds_only_shared(a->game, (int)id, &a->scratch);
 }
 
 static bool is_unlimited(arranger *a, size_t id) {
   const nf_compiled_model *compiled = a->game->compiled;
-  bool unlimited = (a->out->kinds[id] == NF_PLAIN_TERM || is_curved_effect(a, id)) && !compiled->is_held[id];
+  bool unlimited =
+      (a->out->kinds[id] == NF_PLAIN_TERM || is_curved_effect(a, id)) && !compiled->is_held[id];
   for (size_t i = 0; i < compiled->model->n_restrictions; i++)
     unlimited &= compiled->restrictions[i].weights[id] == 0;
   for (size_t i = 0; i < compiled->model->n_tests; i++)

@@ -17,7 +17,7 @@ typedef struct nf_arrangement {
   bool is_effect[NF_MAX_PARAMETERS], lags_a_decision[NF_MAX_PARAMETERS];
   nf_term_kind kinds[NF_MAX_PARAMETERS];
   bool has_curved_effects; /* other parameters' columns depend on their values */
-  bool by_pool; /* each pool has its own parameters, and is the block with its number */
+  bool by_pool;            /* each pool has its own parameters, and is the block with its number */
 } nf_arrangement;
 
 /* Where it has a value, which may be labelled by another arrangement of the same game. */

@@ -89,7 +89,8 @@ static double margin(const builder *b, nf_hessians hessians, const double *terms
 
 static bool are_parallel(const double *one, const double *other, size_t q) {
   bool parallel = true;
-  for (size_t i = 1; parallel && i <= q; i++) parallel = fabs(one[i] - other[i]) <= SAME_DIRECTION * fabs(one[i]);
+  for (size_t i = 1; parallel && i <= q; i++)
+    parallel = fabs(one[i] - other[i]) <= SAME_DIRECTION * fabs(one[i]);
   return parallel;
 }
 
@@ -100,7 +101,8 @@ static bool may_repeat(nf_hessians hessians, size_t q) {
   bool found = hessians.count <= ALWAYS_SORTED;
   const double *rows[SAMPLED];
   for (size_t i = 0; !found && i < SAMPLED; i++) {
-    rows[i] = hessians.values + 1 + size * (size_t)(fmod((double)i * 0.6180339887, 1) * (double)hessians.count);
+    rows[i] = hessians.values + 1 +
+              size * (size_t)(fmod((double)i * 0.6180339887, 1) * (double)hessians.count);
     for (size_t j = 0; j < i; j++) found |= are_parallel(rows[i], rows[j], q);
   }
   return found;
@@ -116,7 +118,8 @@ static void add_concavity_rows(builder *b, nf_hessians hessians) {
     row[0] += margin(b, hessians, row, 1);
     for (size_t i = 0; i <= q; i++) row[i] /= length;
   }
-  if (may_repeat(hessians, q)) qsort_r(hessians.values, hessians.count, size * sizeof(double), compare_hessians, &size);
+  if (may_repeat(hessians, q))
+    qsort_r(hessians.values, hessians.count, size * sizeof(double), compare_hessians, &size);
   const double *kept = NULL;
   for (const double *row = hessians.values + 1; row < end; row += size) {
     bool parallel = kept && are_parallel(row, kept, q);

@@ -113,7 +113,8 @@ bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, con
                      const double *effects, nf_arena *arena, nf_regression **regressions,
                      nf_error *error) {
   double *theta = theta_at(game, arrangement, beta, effects, arena);
-  bool searches = (game->decision_errors || arrangement->has_curved_effects) && arrangement->effect_count > 0 && !effects;
+  bool searches = (game->decision_errors || arrangement->has_curved_effects) &&
+                  arrangement->effect_count > 0 && !effects;
   return nf_arena_ok(arena, error) &&
          (!searches || !theta || fit_effects(game, arrangement, theta, arena, error)) &&
          nf_regressions_build(game, arrangement, theta, arena, regressions, error);

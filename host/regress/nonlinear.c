@@ -417,8 +417,8 @@ static point new_point(const search *s, nf_arena *arena) {
 }
 
 /* With `agreed`, `first` is known to lie in the only basin that the starts find. */
-static bool fit_from(const nf_nonlinear_problem *problem, const double *first, bool quickly, bool agreed,
-                      nf_arena *arena, nf_nonlinear_fit *fit, nf_error *error) {
+static bool fit_from(const nf_nonlinear_problem *problem, const double *first, bool quickly,
+                     bool agreed, nf_arena *arena, nf_nonlinear_fit *fit, nf_error *error) {
   const nf_arrangement *arrangement = problem->arrangement;
   const nf_compiled_model *compiled = problem->game->compiled;
   nf_arena scratch = {0};
@@ -482,8 +482,10 @@ size_t nf_pilot_rounds(const nf_game *game, const nf_arrangement *arrangement) {
   enum { FEWEST_ROWS = 600, ROWS_FOR_A_COLUMN = 100, FEWEST_ROUNDS = 5, WORTH_IT = 3 };
   size_t rows = nf_larger(FEWEST_ROWS, ROWS_FOR_A_COLUMN * nf_count_columns(arrangement));
   size_t rounds = FEWEST_ROUNDS;
-  while (WORTH_IT * rounds <= game->training_rounds && game->panel->round_start[rounds] < rows) rounds++;
-  bool suits = game->compiled->nonlinear && arrangement->effect_count == 0 && !nf_conditions_mean_nothing(game);
+  while (WORTH_IT * rounds <= game->training_rounds && game->panel->round_start[rounds] < rows)
+    rounds++;
+  bool suits = game->compiled->nonlinear && arrangement->effect_count == 0 &&
+               !nf_conditions_mean_nothing(game);
   return suits && WORTH_IT * rounds <= game->training_rounds ? rounds : 0;
 }
 
@@ -491,10 +493,15 @@ bool nf_fit_nonlinear(const nf_nonlinear_problem *problem, const double *first, 
                       nf_arena *arena, nf_nonlinear_fit *fit, nf_error *error) {
   size_t blocks = problem->arrangement->count;
   nf_game game = *problem->game;
-  nf_nonlinear_problem pilot = {&game, problem->arrangement, problem->parallel, problem->condense, problem->pilot_context, NULL};
+  nf_nonlinear_problem pilot = {
+      &game, problem->arrangement, problem->parallel, problem->condense, problem->pilot_context,
+      NULL};
   nf_nonlinear_fit ends = {0};
-  game.training_rounds = quickly || (pilot.condense && !pilot.context) ? 0 : nf_pilot_rounds(&game, pilot.arrangement);
-  if (game.training_rounds && !fit_from(&pilot, first, false, false, arena, &ends, error)) return false;
-  bool agreed = ends.beta && !memchr(ends.unsettled, true, blocks) && !memchr(ends.apart, true, blocks) && !ends.doubted;
+  game.training_rounds =
+      quickly || (pilot.condense && !pilot.context) ? 0 : nf_pilot_rounds(&game, pilot.arrangement);
+  if (game.training_rounds && !fit_from(&pilot, first, false, false, arena, &ends, error))
+    return false;
+  bool agreed = ends.beta && !memchr(ends.unsettled, true, blocks) &&
+                !memchr(ends.apart, true, blocks) && !ends.doubted;
   return fit_from(problem, agreed ? ends.beta : first, quickly, agreed, arena, fit, error);
 }

@@ -15,7 +15,8 @@ typedef struct {
   bool (*condense)(const void *context, size_t block, const nf_regression *regression,
                    const double *beta, nf_arena *arena, nf_regression *rows);
   const void *context;
-  const void *pilot_context; /* the same for the pilot's rounds; without it `condense` has no pilot */
+  const void
+      *pilot_context; /* the same for the pilot's rounds; without it `condense` has no pilot */
 } nf_nonlinear_problem;
 
 typedef struct {

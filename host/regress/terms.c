@@ -254,14 +254,16 @@ bool nf_term_holds_only_shared(const nf_game *game, int id, nf_arena *scratch) {
   const nf_compiled_model *compiled = game->compiled;
   const nf_graph *graph = &compiled->graph;
   bool *reached = NF_NEW(scratch, bool, (size_t)graph->count);
-  for (const nf_role *role = compiled->roles; reached && role < compiled->roles + compiled->role_count; role++) {
+  for (const nf_role *role = compiled->roles;
+       reached && role < compiled->roles + compiled->role_count; role++) {
     int k = nf_role_parameter(role, id);
     for (int a = 0; k >= 0 && a < compiled->decision_count; a++)
       nf_graph_mark(graph, role->gradients[(1 + k) * compiled->decision_count + a], true, reached);
   }
   bool shared = reached;
   for (int n = 0; shared && n < graph->count; n++)
-    shared = !reached[n] || graph->nodes[n].operation != NF_PARAMETER || game->levels[graph->nodes[n].index].count == 1;
+    shared = !reached[n] || graph->nodes[n].operation != NF_PARAMETER ||
+             game->levels[graph->nodes[n].index].count == 1;
   return shared;
 }
 

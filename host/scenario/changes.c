@@ -38,14 +38,13 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
   nf_replacement *replacements = NF_NEW(arena, nf_replacement, count);
   nf_purpose *purpose = &w->purpose;
   w->changes = NF_NEW(arena, nf_change, count);
-  *purpose = (nf_purpose){
-      true,
-      question->objective,
-      {formulas, 0},
-      question->grouping,
-      question->summarises,
-      replacements,
-      .numbered = {numbered, 0}};
+  *purpose = (nf_purpose){true,
+                          question->objective,
+                          {formulas, 0},
+                          question->grouping,
+                          question->summarises,
+                          replacements,
+                          .numbered = {numbered, 0}};
   const pb_result *fit = question->result;
   if (fit) purpose->fit_labels = (nf_label_sets){fit->value_labels, fit->n_value_labels};
   if (!list_columns(w, error)) return false;

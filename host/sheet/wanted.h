@@ -5,6 +5,7 @@
 #include "sheet/table.h"
 
 /* oTree's are all read, since a model does not call them by the file's names. */
-void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count, bool *wanted);
+void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count,
+                    bool *wanted);
 
 #endif

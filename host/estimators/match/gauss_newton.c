@@ -44,8 +44,12 @@ typedef struct {
 static inline block_view view_of(const nf_gauss_newton *n, size_t member) {
   size_t b = n->at->blocks[member];
   size_t at = n->normal->cell[b];
-  return (block_view){b, (int)n->normal->sensitivity->spans[b].count, n->normal->first[b] - n->at->first,
-                      n->weights + at, n->factors + at, n->faces + at};
+  return (block_view){b,
+                      (int)n->normal->sensitivity->spans[b].count,
+                      n->normal->first[b] - n->at->first,
+                      n->weights + at,
+                      n->factors + at,
+                      n->faces + at};
 }
 
 static size_t blocks_of(const nf_gauss_newton *n) {

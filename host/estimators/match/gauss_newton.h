@@ -21,7 +21,7 @@ typedef struct {
   double *factors, *faces; /* laid out as the Gram matrices */
   nf_active_set *active;   /* [blocks] */
   double *work, *slope, *trial, *trial_slope, *direction, *residual, *image;
-  size_t work_size; /* `work` holds two */
+  size_t work_size;       /* `work` holds two */
   const nf_component *at; /* whose step is sought; the vectors then start at its first entry */
 } nf_gauss_newton;
 

@@ -5,10 +5,10 @@
 #include <string.h>
 
 #include "base/limits.h"
+#include "base/numbering.h"
 #include "base/wide.h"
 #include "numerics/dense.h"
 #include "regress/layout.h"
-#include "base/numbering.h"
 
 /* The most columns and multiply-adds for which JᵀJ is formed. */
 enum { MOST_PROBED_COLUMNS = 40, MOST_JOINT_CELLS = 20000000 };
@@ -27,7 +27,8 @@ static void number_components(nf_normal *n, uint32_t *parent) {
   const uint32_t *block_of = s->sample->arrangement->block_of;
   const size_t *start = s->game->panel->round_start;
   for (size_t round = 0; round < s->game->training_rounds; round++) {
-    for (size_t row = start[round] + 1; row < start[round + 1]; row++) nf_unite(parent, block_of[row - 1], block_of[row]);
+    for (size_t row = start[round] + 1; row < start[round + 1]; row++)
+      nf_unite(parent, block_of[row - 1], block_of[row]);
   }
   for (uint32_t b = 0; b < n->local_fits->count; b++) {
     uint32_t root = s->iterative ? 0 : nf_root(parent, b);
@@ -58,7 +59,9 @@ static bool find_components(nf_normal *n, nf_arena *arena) {
       n->first[members.members[i]] = n->size;
       n->size += n->sensitivity->spans[members.members[i]].count;
     }
-    n->components[c] = (nf_component){first, n->size - first, n->joint_size, members.members + members.start[c], members.start[c + 1] - members.start[c]};
+    n->components[c] =
+        (nf_component){first, n->size - first, n->joint_size, members.members + members.start[c],
+                       members.start[c + 1] - members.start[c]};
     n->joint_size += (n->size - first) * (n->size - first);
     n->largest = nf_larger(n->largest, n->size - first);
   }
@@ -89,7 +92,8 @@ bool nf_normal_create(const nf_sensitivity *s, const nf_system *local_fits, nf_a
                      ? (double)nf_training_rows(s->game)
                      : (double)s->game->training_rounds * s->game->compiled->sum_count) *
                 (double)n->largest * (double)n->largest;
-  if (n->largest <= (s->iterative ? MOST_PROBED_COLUMNS : NF_MOST_JOINT_COLUMNS) && work <= MOST_JOINT_WORK && n->joint_size <= MOST_JOINT_CELLS)
+  if (n->largest <= (s->iterative ? MOST_PROBED_COLUMNS : NF_MOST_JOINT_COLUMNS) &&
+      work <= MOST_JOINT_WORK && n->joint_size <= MOST_JOINT_CELLS)
     n->joint = NF_NEW(arena, double, n->joint_size);
   return !arena->failed;
 }
@@ -251,9 +255,11 @@ static void add_up(const nf_normal *n, const part *parts) {
     size_t q = n->sensitivity->spans[b].count;
     size_t own = n->first[b] - its.first;
     for (size_t i = 0; i < q; i++)
-      nf_add_scaled(n->joint + its.cell + (own + i) * its.size + own, 1, n->grams + n->cell[b] + i * q, (int)q);
+      nf_add_scaled(n->joint + its.cell + (own + i) * its.size + own, 1,
+                    n->grams + n->cell[b] + i * q, (int)q);
   }
-  for (const nf_component *c = n->components; n->joint && c < n->components + n->component_count; c++) {
+  for (const nf_component *c = n->components; n->joint && c < n->components + n->component_count;
+       c++) {
     double *joint = n->joint + c->cell;
     for (size_t i = 0; i < c->size; i++) {
       for (size_t j = 0; j < i; j++) joint[j * c->size + i] = joint[i * c->size + j];
@@ -265,7 +271,8 @@ void nf_normal_unfold(const nf_normal *n, double *out) {
   memset(out, 0, n->size * n->size * sizeof *out);
   for (const nf_component *c = n->components; c < n->components + n->component_count; c++) {
     for (size_t i = 0; i < c->size; i++)
-      nf_copy(out + (c->first + i) * n->size + c->first, n->joint + c->cell + i * c->size, (int)c->size);
+      nf_copy(out + (c->first + i) * n->size + c->first, n->joint + c->cell + i * c->size,
+              (int)c->size);
   }
 }
 
@@ -284,7 +291,13 @@ bool nf_normal_form(const nf_normal *n, const bool *taken, nf_error *error) {
   forming f = {n,
                taken,
                {{memset(n->grams, 0, cells * sizeof(double)),
-                 memset(n->squares, 0, n->size * sizeof(double)), n->joint, NULL, NULL, NULL, 0, {0}}}};
+                 memset(n->squares, 0, n->size * sizeof(double)),
+                 n->joint,
+                 NULL,
+                 NULL,
+                 NULL,
+                 0,
+                 {0}}}};
   if (n->joint) memset(n->joint, 0, n->joint_size * sizeof(double));
   for (part *p = f.parts; p < f.parts + PARTS; p++) {
     if (p > f.parts)
@@ -388,7 +401,9 @@ void nf_normal_multiply(const nf_normal *n, const nf_component *c, const double 
     multiply_small(n->joint + c->cell, c->size, z, out);
   } else {
     nf_parallel parallel = nf_normal_parallel(n, c);
-    (void)nf_parallel_for(&parallel, NULL, 2, multiply_half, &(product){n->joint + c->cell, c->size, z, {out, n->out}}, &(nf_error){0});
+    (void)nf_parallel_for(&parallel, NULL, 2, multiply_half,
+                          &(product){n->joint + c->cell, c->size, z, {out, n->out}},
+                          &(nf_error){0});
     nf_quick_add(out, 1, n->out, c->size);
   }
 }

@@ -1,6 +1,7 @@
 /* JᵀJ and Jᵀe in the blocks' local fits, θ = Tz. There X is orthonormal, so neither the units nor
  * the origins of its columns cost digits. A vector z holds block after block, without multipliers.
- * Blocks that rounds connect form a component, and lie together in z. JᵀJ is zero between components.
+ * Blocks that rounds connect form a component, and lie together in z. JᵀJ is zero between
+ * components.
  */
 #ifndef NF_ESTIMATORS_MATCH_NORMAL_H
 #define NF_ESTIMATORS_MATCH_NORMAL_H
@@ -26,11 +27,11 @@ typedef struct {
   size_t component_count, largest, joint_size;
   uint32_t *component_of; /* [blocks] */
   uint32_t *rounds;       /* the training rounds, component after component */
-  double *transforms;   /* each block's Tᵀ, laid out as the next */
-  double *grams;        /* each block's Gram matrix of its direct effects */
-  double *squares;      /* [size]: the same matrices' diagonals, but in θ */
-  double *joint;        /* [joint_size]: JᵀJ by component, or NULL where one would be too large */
-  double *in, *out;     /* [columns] */
+  double *transforms;     /* each block's Tᵀ, laid out as the next */
+  double *grams;          /* each block's Gram matrix of its direct effects */
+  double *squares;        /* [size]: the same matrices' diagonals, but in θ */
+  double *joint;    /* [joint_size]: JᵀJ by component, or NULL where one would be too large */
+  double *in, *out; /* [columns] */
 } nf_normal;
 
 bool nf_normal_create(const nf_sensitivity *sensitivity, const nf_system *local_fits,
@@ -42,8 +43,10 @@ bool nf_normal_form(const nf_normal *normal, const bool *taken, nf_error *error)
 /* The whole of `joint`, [size][size]. */
 void nf_normal_unfold(const nf_normal *normal, double *out);
 
-/* out = JᵀJ·z: for one component by `joint`, or without that for the whole, at the last evaluation. */
-void nf_normal_multiply(const nf_normal *normal, const nf_component *component, const double *z, double *out);
+/* out = JᵀJ·z: for one component by `joint`, or without that for the whole, at the last evaluation.
+ */
+void nf_normal_multiply(const nf_normal *normal, const nf_component *component, const double *z,
+                        double *out);
 
 /* theta = Tz and z = Tᵀ·theta, where `theta` is laid out as the usual coefficients. */
 void nf_normal_expand(const nf_normal *normal, const double *z, double *theta);
@@ -51,7 +54,8 @@ void nf_normal_gather(const nf_normal *normal, const double *theta, double *z);
 
 /* For one product or projection, which is worth a second thread only where there are many columns.
  */
-static inline nf_parallel nf_normal_parallel(const nf_normal *normal, const nf_component *component) {
+static inline nf_parallel nf_normal_parallel(const nf_normal *normal,
+                                             const nf_component *component) {
   return (nf_parallel){
       .threads = component->size >= 300 && normal->sensitivity->parallel.threads > 1 ? 2 : 1};
 }

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/limits.h"
+#include "estimators/match/centre.h"
 #include "numerics/dense.h"
 #include "numerics/levenberg_marquardt.h"
 #include "regress/layout.h"
@@ -207,34 +208,13 @@ static bool minimise(nf_search *m, int most_steps, nf_error *error) {
   return ok;
 }
 
-/* to = the mean of `from` over the columns of each parameter. NULL weights go by rows. */
-static void average_by_name(const nf_search *m, const double *from, const double *weights,
-                            double *to) {
-  const nf_system *system = system_of(m);
-  double sums[NF_MAX_PARAMETERS] = {0};
-  double totals[NF_MAX_PARAMETERS] = {0};
-  for (int pass = 0; pass < 2; pass++) {
-    for (size_t b = 0; b < system->count; b++) {
-      const nf_regression *rows = system->blocks[b].regression;
-      for (size_t k = 0, i = nf_offset_of(system, b); k < (size_t)rows->parameters; k++, i++) {
-        int id = rows->about->labels[k].id;
-        double weight = nf_has_too_few_rows(rows) ? 0
-                        : weights                 ? weights[i]
-                                                  : (double)rows->observations;
-        if (pass == 1) to[i] = totals[id] > 0 ? sums[id] / totals[id] : from[i];
-        sums[id] += pass == 0 ? weight * from[i] : 0;
-        totals[id] += pass == 0 ? weight : 0;
-      }
-    }
-  }
-}
-
 /* iv, cOLS, the players' mean cOLS, and cOLS halved, which weakens the players' ties. */
 static void place_start(nf_search *m, int which, const double *cols, const double *iv) {
   const nf_system *system = system_of(m);
   double *beta = m->fit.beta;
   int members[NF_MAX_PARAMETERS + 1];
-  if (which == 2) average_by_name(m, cols, NULL, beta);
+  nf_sensitivity_forget(&m->sensitivity);
+  if (which == 2) nf_mean_by_parameter(system, cols, NULL, beta);
   for (size_t b = 0; b < system->count; b++) {
     const nf_feasible_set *set = &m->fit.small[b].feasible;
     size_t offset = nf_offset_of(system, b);
@@ -249,7 +229,8 @@ static void place_start(nf_search *m, int which, const double *cols, const doubl
   }
 }
 
-static bool go_to_start(nf_search *m, int which, const double *cols, const double *iv, nf_error *error) {
+static bool go_to_start(nf_search *m, int which, const double *cols, const double *iv,
+                        nf_error *error) {
   place_start(m, which, cols, iv);
   return evaluate(m, error);
 }
@@ -266,14 +247,16 @@ static bool stands_at(const nf_search *m, const double *beta) {
 
 static bool some_round_failed(const nf_search *m) {
   bool failed = false;
-  for (size_t round = 0; round < m->sample->game.training_rounds; round++) failed |= m->sensitivity.rounds[round].failed;
+  for (size_t round = 0; round < m->sample->game.training_rounds; round++)
+    failed |= m->sensitivity.rounds[round].failed;
   return failed;
 }
 
-/* Each start's loss, or NaN for one that is not tried. Ends at the first start, with its derivative.
- * A nonlinear game may have no equilibrium at the last, which is slow to find out, so it tries that
- * only if it must. */
-static bool rank_starts(nf_search *m, const double *cols, const double *iv, double losses[STARTS], nf_error *error) {
+/* Each start's loss, or NaN for one that is not tried. Ends at the first start, with its
+ * derivative. A nonlinear game may have no equilibrium at the last, which is slow to find out, so
+ * it tries that only if it must. */
+static bool rank_starts(nf_search *m, const double *cols, const double *iv, double losses[STARTS],
+                        nf_error *error) {
   for (int count = STARTS - !m->sample->game.compiled->affine;; count = STARTS) {
     nf_fill(losses, NAN, STARTS);
     for (int which = count; which-- > 0;) {
@@ -331,8 +314,8 @@ static bool search(nf_search *m, const double *cols, const double *iv, bool thor
   return !moved || descend_from(m, chosen, cols, iv, MOST_STEPS, error);
 }
 
-/* The search takes each local maximum for a best response. Where that proves wrong at its end, it is
- * made again with every equilibrium verified. */
+/* The search takes each local maximum for a best response. Where that proves wrong at its end, it
+ * is made again with every equilibrium verified. */
 static bool confirm(nf_search *m, const double *cols, const double *iv, nf_error *error) {
   nf_sensitivity *s = &m->sensitivity;
   double verified = 0;
@@ -385,8 +368,10 @@ bool nf_match_start(const nf_sample *sample, const double *cols, const double *i
   if (!nf_gauss_newton_create(&m->normal, arena, &m->newton)) return nf_out_of_memory(error);
   m->tolerance =
       (thorough ? FINE_TOLERANCE : COARSE_TOLERANCE) * fmax(1, (double)m->normal.size / 100);
-  if (!search(m, cols, iv, thorough, error) || (thorough && !confirm(m, cols, iv, error))) return false;
-  average_by_name(m, m->fit.beta, m->metric, m->common);
+  if (!search(m, cols, iv, thorough, error) || (thorough && !confirm(m, cols, iv, error)))
+    return false;
+  if (!nf_trimmed_mean_by_parameter(usual, m->fit.beta, m->metric, m->common))
+    return nf_out_of_memory(error);
   memcpy(m->unshrunk, m->fit.beta, usual->columns * sizeof(double));
   memcpy(m->unshrunk_moved, m->moved, m->normal.size * sizeof(double));
   return true;

@@ -17,6 +17,12 @@ enum {
 
 #define PRODUCT_TOLERANCE 1e-9
 
+void nf_sensitivity_forget(const nf_sensitivity *s) {
+  for (size_t i = 0;
+       s->last && i < nf_training_rows(s->game) * (size_t)s->game->compiled->decision_count; i++)
+    s->last[i] = NAN;
+}
+
 bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
                            const nf_parallel *parallel, nf_arena *arena, nf_sensitivity *s,
                            nf_error *error) {
@@ -44,6 +50,9 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
   for (size_t pool = 0; pool < system->count; pool++)
     s->width = nf_larger(s->width, (size_t)nf_parameters_of(system, pool));
   s->trusting = !compiled->affine;
+  s->last = s->trusting ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count)
+                        : NULL;
+  nf_sensitivity_forget(s);
   s->together = nf_rounds_together(game);
   s->batches = NF_NEW(arena, nf_round_batch, (size_t)parallel->threads);
   s->spans = NF_NEW(arena, struct nf_span, system->count);
@@ -213,18 +222,33 @@ static double squared_misses(const nf_sensitivity *s, const nf_round_batch *batc
   return loss;
 }
 
+/* A trusting search starts each round where it last ended, and `keep` notes that. */
+static void share_last(const nf_sensitivity *s, const nf_round_batch *batch, bool keep) {
+  const nf_frame *frame = &batch->frame;
+  for (size_t i = 0; s->trusting && i < frame->rows * frame->decision_count; i++) {
+    size_t row = i / frame->decision_count;
+    double *last = s->last + frame->first_row * frame->decision_count + i;
+    double *x = nf_frame_decision(frame, (int)(i % frame->decision_count), row);
+    if (keep) *last = batch->status[row] == NF_OK ? *x : NAN;
+    if (!keep && batch->is_free[row] && !isnan(*last)) *x = *last;
+  }
+}
+
 static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const nf_sensitivity *s = context;
   nf_round_batch *batch = &s->batches[worker];
   nf_solver *solver = &batch->solver;
   nf_approach approach = s->trusting ? NF_FROM_NEARBY : NF_FROM_AFAR;
-  bool lanes_suffice = s->loss_only || (nf_lanes_use_newton(s->game->compiled) && (s->trusting || s->game->compiled->affine));
+  batch->rough = true;
+  bool lanes_suffice = s->loss_only || (nf_lanes_use_newton(s->game->compiled) &&
+                                        (s->trusting || s->game->compiled->affine));
   for (size_t round = item * s->together,
               end = nf_smaller(round + s->together, s->game->training_rounds);
        round < end;) {
     (void)nf_batch_open(batch, round, end, s->theta, s->sample->history.mean);
     hold_unknown(s, &batch->frame, batch->is_free);
+    share_last(s, batch, false);
     const nf_lane_round *lanes = nf_batch_solve_in_lanes(batch, approach);
     if (lanes && !s->loss_only && lanes_suffice)
       nf_frame_run(s->game, &s->game->compiled->effects, &batch->frame, NF_NEW_ROWS);
@@ -232,8 +256,7 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
       nf_round_slope *slope = &s->rounds[round];
       bool solved = lanes && lanes[r].solved;
       size_t first = nf_frame_start(&batch->frame, r);
-      if (solved && !lanes_suffice) /* so the scalar solver starts at their answer */
-        nf_copy(batch->start + first, nf_frame_decision(&batch->frame, 0, first), (int)(nf_frame_start(&batch->frame, r + 1) - first));
+      if (solved && !lanes_suffice) nf_batch_start_at_answer(batch, r);
       solved &= lanes_suffice;
       if (!solved) nf_batch_solve_round(batch, r, approach);
       slope->failed = batch->status[first] != NF_OK;
@@ -244,6 +267,7 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
       if (!solved && solver->factored && !(solver->iterative && s->game->compiled->paired))
         record_slope(s, solver, slope);
     }
+    share_last(s, batch, true);
   }
   return true;
 }

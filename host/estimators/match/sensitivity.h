@@ -29,12 +29,14 @@ typedef struct {
   const double *effect_offset; /* of the effects */
   bool iterative;              /* some round may be */
   bool loss_only;              /* while set, an evaluation leaves the derivative as it was */
-  bool trusting; /* while set, a local maximum is taken for the best response */
+  bool trusting;               /* while set, a local maximum is taken for the best response */
   nf_parallel parallel;
   size_t order, width;     /* unknowns for each player; the most parameters of any */
   nf_round_batch *batches; /* [threads] */
   size_t together;         /* rounds in a unit of work */
   double *theta;
+  double
+      *last; /* [training rows][decisions]: where a trusting search last ended, or NaN; or NULL */
   struct nf_span {
     size_t offset, count;
   } * spans; /* [blocks]: where their parameters stand */
@@ -52,6 +54,9 @@ typedef struct {
 bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
                            const nf_parallel *parallel, nf_arena *arena,
                            nf_sensitivity *sensitivity, nf_error *error);
+
+/* The next evaluation starts from the players' means. */
+void nf_sensitivity_forget(const nf_sensitivity *sensitivity);
 
 /* Solves every training round at `beta`, and gives the sum of squared errors. */
 bool nf_sensitivity_evaluate(nf_sensitivity *sensitivity, const double *beta, double *loss,

@@ -5,7 +5,10 @@
 #include "base/ascii.h"
 #include "base/number.h"
 
-#define HOPELESS 1.1
+/* Of squared errors: a path has turned up, and has lost to the other. Later folds have more rows,
+ * and want less shrinkage. */
+#define RISEN 1.02
+#define LOST 1.2
 
 static const nf_shrinkage path[NF_SHRINKAGES] = {
     {0, false},  {0.01, false}, {0.1, false}, {1, false}, {10, false}, {0.01, true},
@@ -35,6 +38,22 @@ nf_shrinkage nf_shrinkage_of(const nf_sample *sample, size_t variant) {
   return isnan(weight) ? path[variant] : (nf_shrinkage){weight, to_zero};
 }
 
+/* Over the variants before `end` that have no shrinkage, or that target. */
+static double least_on_path(const double *errors, bool to_zero, size_t end) {
+  double least = errors[0];
+  for (size_t s = 1; s < end; s++)
+    least = path[s].to_zero == to_zero ? fmin(least, errors[s]) : least;
+  return least;
+}
+
+void nf_drop_lost_path(double *errors) {
+  double least[] = {least_on_path(errors, false, NF_SHRINKAGES),
+                    least_on_path(errors, true, NF_SHRINKAGES)};
+  for (size_t s = 1; s < NF_SHRINKAGES; s++) {
+    if (least[path[s].to_zero] > LOST * least[!path[s].to_zero]) errors[s] = NAN;
+  }
+}
+
 bool nf_shrinkage_is_open(const nf_sample *sample, size_t variant, const double *errors) {
   const pb_model *model = sample->game.compiled->model;
   double weight = NAN;
@@ -47,5 +66,6 @@ bool nf_shrinkage_is_open(const nf_sample *sample, size_t variant, const double 
   bool follows = variant > 1 && to_zero == path[variant - 1].to_zero;
   return !unwanted && (to_zero || has_levels(sample)) &&
          (!errors ||
-          (!isnan(errors[variant]) && (!follows || errors[variant - 1] <= HOPELESS * errors[0])));
+          (!isnan(errors[variant]) &&
+           (!follows || errors[variant - 1] <= RISEN * least_on_path(errors, to_zero, variant))));
 }

@@ -3,9 +3,9 @@
 #include <string.h>
 
 #include "sheet/footer.h"
+#include "sheet/wanted.h"
 #include "sheet/workbook/cells.h"
 #include "sheet/workbook/header.h"
-#include "sheet/wanted.h"
 
 /* Rows of the sheet, or 0. */
 typedef struct {
