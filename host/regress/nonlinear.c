@@ -6,6 +6,7 @@
 #include "numerics/dense.h"
 #include "numerics/levenberg_marquardt.h"
 #include "regress/block_fit.h"
+#include "regress/damping.h"
 #include "regress/decision_loss.h"
 #include "regress/linearise.h"
 #include "regress/scan.h"
@@ -83,6 +84,8 @@ typedef struct {
   bool *flat;           /* [blocks]: at its best end so far */
   const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
   bool factors[NF_MAX_PARAMETERS]; /* the model's parameters that may move by ratios */
+  bool linear[NF_MAX_PARAMETERS];  /* those in which the conditions are linear */
+  bool jointly;                    /* they are damped together */
   double mild[NF_MAX_PARAMETERS];  /* see nf_mild_start */
   bool *by_ratios;                 /* [blocks]: they do in the next step */
   double *scales;                  /* [columns]: the longest that each column has been */
@@ -161,6 +164,7 @@ static bool step(const search *s, size_t b, double damping, double *promised, nf
   for (size_t j = 0; j < p; j++) {
     double length = nf_norm(rows.x + j, n, p);
     scales[j] = fmax(scales[j], length);
+    nf_fill(rows.x + (n + j) * p, 0, (int)p);
     rows.x[(n + j) * p + j] =
         sqrt(fmax(damping, LEAST_DAMPING)) *
         (damping > 0 || length == 0 ? (scales[j] > 0 ? scales[j] : 1) : length);
@@ -168,6 +172,8 @@ static bool step(const search *s, size_t b, double damping, double *promised, nf
       rows.x[(n + j) * p + j] = length > 0 ? sqrt(MOST_DAMPING) * length : 1;
     rows.y[n + j] = rows.x[(n + j) * p + j] * beta[j];
   }
+  if (s->jointly && damping > 0 && !nf_damp_jointly(s->linear, &rows, beta, damping))
+    return nf_out_of_memory(error);
   rows.observations += p;
   nf_block_fit fit = {0};
   bool ok = nf_block_fit_start(&rows, &fit, error);
@@ -389,6 +395,22 @@ static bool go_on(search *s, double *least, const nf_nonlinear_fit *fit) {
   return true;
 }
 
+/* The start that has failed, once more: with the linear parameters first solved for where that is
+ * exact, and then damped together. */
+static bool try_again(search *s, const double *first, int attempt, bool briefly) {
+  bool held[NF_MAX_PARAMETERS];
+  for (size_t id = 0; id < NF_MAX_PARAMETERS; id++) held[id] = !s->linear[id];
+  begin(s, first, attempt);
+  if (!nf_solves_for_residual(s->problem->game)) {
+    if (!project(s, held, s->trial.loss, s->trial.beta)) return false;
+    memcpy(s->here.beta, s->trial.beta, s->columns * sizeof(double));
+  }
+  s->jointly = true;
+  bool ok = descend(s, briefly);
+  s->jointly = false;
+  return ok;
+}
+
 /* The usual starts are near 1, which may be far from a parameter's scale. */
 static bool search_other_scales(search *s, double *least, const nf_nonlinear_fit *fit) {
   bool of_decisions = s->problem->game->decision_errors;
@@ -445,6 +467,7 @@ static bool fit_from(const nf_nonlinear_problem *problem, const double *first, b
     s.mild[id] = nf_mild_start(problem->game, id, &scratch);
   scratch.failed |=
       nf_solves_for_residual(problem->game) && !nf_find_linear_parameters(compiled, s.factors);
+  scratch.failed |= !nf_find_linear_parameters(compiled, s.linear);
   bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error);
   for (size_t b = 0; ok && b < s.blocks; b++) fit->unsettled[b] = isnan(least[b] = NAN);
   int wanted = 0;
@@ -466,6 +489,10 @@ static bool fit_from(const nf_nonlinear_problem *problem, const double *first, b
        attempt++) {
     begin(&s, first, attempt);
     ok = descend(&s, settled || in_heats || futile);
+    settled = ok && keep_best(&s, least, fit);
+    if (!ok || settled || attempt > (first ? -1 : 0) || compiled->anchor != NF_DECISION_ANCHOR)
+      continue;
+    ok = try_again(&s, first, attempt, in_heats);
     settled = ok && keep_best(&s, least, fit);
   }
   ok = ok && (!in_heats || go_on(&s, least, fit)) &&

@@ -66,6 +66,18 @@ def test_games_without_a_known_fault_are_right(name, held, examples):
     search(choices(held), check, examples)
 
 
+@pytest.mark.parametrize(
+    "game",
+    [
+        "shape=markets bound=max nonlinear=exp units=large origin=calendar seed=30879",
+        "shape=individuals covariate=power bound=min kink=if errors=decision units=large "
+        "origin=calendar seed=30171",
+    ],
+)
+def test_a_calendar_year_does_not_stall_a_search(game):
+    assert_right(features.parse(game), "recovery", silently=False)
+
+
 @pytest.mark.parametrize("door", ["stata", *features.FORMATS])
 def test_every_format_gives_the_estimates_of_csv(door):
     def check(game):
