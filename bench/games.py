@@ -6,6 +6,7 @@ import itertools
 import math
 import os
 import tempfile
+import time
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -20,6 +21,18 @@ Findings = dict[str, list[Any]]
 def examine(chosen: Sequence[str], text: str) -> Findings:
     with tempfile.TemporaryDirectory() as folder:
         return dict(properties.examine(features.parse(text), folder, chosen))
+
+
+def timed(chosen: Sequence[str], text: str) -> tuple[Findings, float]:
+    started = time.perf_counter()
+    return examine(chosen, text), time.perf_counter() - started
+
+
+def report_slowest(games: Sequence[Any], seconds: Sequence[float], listed: int) -> None:
+    print("\nThe slowest for their size, with all the fits and what-ifs of their properties:")
+    ranked = sorted(zip(seconds, games, strict=True), key=lambda pair: -pair[0] / pair[1].rows)
+    for spent, game in ranked[:listed]:
+        print(f"  {spent:.1f} s for {game.rows} rows\n    {properties.command(game)}")
 
 
 def suspects(games: Sequence[Any], failed: Sequence[bool]) -> list[str]:
@@ -85,9 +98,12 @@ def main() -> None:
     numbers = range(options.first, options.first + options.games)
     games = [features.parse(f"{features.numbered(number)} {options.held}") for number in numbers]
     with ProcessPoolExecutor(os.cpu_count()) as pool:
-        found = list(pool.map(partial(examine, options.properties), map(str, games)))
+        found, seconds = zip(
+            *pool.map(partial(timed, options.properties), map(str, games)), strict=True
+        )
     for name in options.properties:
         report(name, games, found, options.list)
+    report_slowest(games, seconds, options.list)
 
 
 if __name__ == "__main__":
