@@ -32,22 +32,22 @@ typedef struct {
 /* At θ and ρ = 0, with Σ from the plain residuals. `controls` is [count][observations], and each
  * enters every decision's residual. False if memory ran out. */
 bool nf_censored_create(const nf_regression *regression, const double *theta,
-                        const double *controls, size_t count, nf_arena *arena, nf_censored *system);
+                        const double *controls, size_t count, nf_arena *arena, nf_censored *e);
 
 /* With `shift` from 0 to 1, the Jacobian moves toward the EM algorithm's, which has ∂u/∂r = I.
  * False where it is undefined. */
-bool nf_censored_evaluate(nf_censored *system, double shift);
+bool nf_censored_evaluate(nf_censored *e, double shift);
 
 /* What observation k's condition says of its noise. `widths`, [directions][parameters], gets the
  * slopes of the half-widths in θ, for as many directions as are returned. */
-int nf_noise_set_of(const nf_censored *system, size_t k, nf_noise_set *set, double *widths);
+int nf_noise_set_of(const nf_censored *e, size_t k, nf_noise_set *set, double *widths);
 
 /* At the solution, for its variance: takes the score of s given the noise of the decisions that
  * nothing holds. Theirs would make s look well known, yet it says nothing of the scale that u
  * depends on. */
-void nf_censored_condition_scale(nf_censored *system);
+void nf_censored_condition_scale(nf_censored *e);
 
 /* Multiplies s by a factor, and takes Σ's shape from the last evaluation. */
-void nf_censored_rescale(nf_censored *system, double factor);
+void nf_censored_rescale(nf_censored *e, double factor);
 
 #endif

@@ -60,8 +60,9 @@ static void pass_on_notes(nf_what_if *w, const nf_reading *reading) {
 
 static bool read_network(nf_what_if *w, nf_error *error) {
   nf_panel other = w->panel;
-  nf_reading reading = {
-      .network = w->question.network, .stored = w->question.result, .notes = {&w->base.arena}};
+  nf_reading reading = {.network = w->question.network,
+                        .stored = w->question.result,
+                        .notes = {.arena = &w->base.arena}};
   if (reading.network && !w->base.compiled.linked)
     return nf_reject(error, "--network: no formula of the stored model asks for neighbours");
   bool ok = !reading.network ||

@@ -223,7 +223,7 @@ static int take_label(const char *label_set, readstat_value_t value, const char 
 /* [columns]: NULL, or each row's label, or its code where it has none. Only those in use are
  * decoded. */
 static uint32_t **find_labels(importer *in, nf_arena *arena) {
-  size_t rows = in->cells / in->columns;
+  size_t rows = in->columns ? in->cells / in->columns : 0;
   uint32_t **labels = NF_NEW(arena, uint32_t *, in->columns);
   uint32_t *kept = NF_NEW(&in->scratch, uint32_t, in->codes.count);
   in->row = 0;

@@ -12,10 +12,11 @@ static bool read_labels(const nf_table *table, const nf_layout *layout, size_t c
         layout->values[c] < 0 ? "" : nf_table_cell(table, order[i], (size_t)layout->values[c]);
     if (layout->kinds[c] == NF_COMPARED && nf_cell_number(cell, panel->decimal_mark, &values[i]))
       continue;
-    values[i] = nf_name_is_missing(cell) || (layout->kinds[c] == NF_COMPARED && *cell != 'N' &&
-                                             cell[-1] != NF_NAME_MARK && nf_cell_is_missing(cell))
-                    ? NAN
-                    : nf_label_code(cell);
+    values[i] =
+        nf_name_is_missing(cell) || (layout->kinds[c] == NF_COMPARED && *cell && *cell != 'N' &&
+                                     cell[-1] != NF_NAME_MARK && nf_cell_is_missing(cell))
+            ? NAN
+            : nf_label_code(cell);
     if (nf_is_text_code(values[i]) && nf_names_add(&panel->texts, arena, cell) < 0) return false;
   }
   return true;

@@ -188,7 +188,7 @@ bool nf_adopt_weighed_fit(const nf_request *request, const nf_weighed_fit *fit,
   size_t q = (size_t)s->about.parameters;
   job j = {request, fit, estimates,
            .sample = {.equations = s->count == 1 ? request->sample->equations : NULL,
-                      .system = {(nf_block_fit *)&fit->local, 1, q}}};
+                      .system = {.blocks = (nf_block_fit *)&fit->local, .count = 1, .columns = q}}};
   j.whole = (nf_estimate){&j.sample, fit->local.beta, .status = NF_NEW(&j.scratch, uint8_t, q)};
   j.columns = NF_NEW(&j.scratch, size_t, q);
   j.part_of = NF_NEW(&j.scratch, size_t, q);

@@ -51,7 +51,7 @@ static void place(const nf_stack *s, const double *from, const double *to, doubl
 
 static bool descend(nf_weighed_fit *fit, nf_error *error) {
   nf_stack *s = &fit->stack;
-  double beta[NF_MAX_PARAMETERS];
+  double beta[NF_MAX_PARAMETERS] = {0};
   bool gained = true;
   for (int step = 0;; step++) {
     double distance = NAN;
@@ -61,7 +61,7 @@ static bool descend(nf_weighed_fit *fit, nf_error *error) {
     if (!fit->converged && (!gained || step == MOST_STEPS)) nf_block_fit_move(&fit->local, beta);
     if (distance <= SETTLED || !gained || step == MOST_STEPS) return true;
     gained = false;
-    for (int halvings = 0; !gained && halvings < MOST_HALVINGS; halvings++) {
+    for (int halvings = 0; !gained && fit->local.beta && halvings < MOST_HALVINGS; halvings++) {
       place(s, beta, fit->local.beta, ldexp(1, -halvings));
       if (!nf_stack_evaluate(s, false, error)) return false;
       gained = criterion_of(s) <= (1 + NO_WORSE) * fit->criterion;

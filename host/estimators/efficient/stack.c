@@ -112,7 +112,7 @@ static void place_instruments(const nf_stack *s, const nf_stack_part *part, cons
 static bool join_instruments(nf_stack *s, nf_estimate *const *estimates,
                              const nf_parallel *parallel, nf_error *error) {
   nf_arena scratch = {0};
-  const nf_instruments *all[NF_MAX_EQUATIONS + 1];
+  const nf_instruments *all[NF_MAX_EQUATIONS + 1] = {0};
   bool ok = true;
   for (size_t p = 0; ok && p < s->count; p++) {
     const nf_sample *sample = estimates[p]->sample;
@@ -125,7 +125,7 @@ static bool join_instruments(nf_stack *s, nf_estimate *const *estimates,
         refuse(s->parts->game.compiled, "%zu moments on %zu rows are too many to weigh together",
                s->moments, s->observations));
   if (ok) s->z = NF_MATRIX(&s->arena, nf_stack_rows(s), s->moments);
-  for (size_t p = 0, first = 0; ok && s->z && p < s->count; p++) {
+  for (size_t p = 0, first = 0; ok && s->z && p < s->count && all[p]; p++) {
     for (size_t b = 0; b < estimates[p]->sample->system.count; b++) {
       const nf_regression *r = &estimates[p]->sample->regressions[b];
       place_instruments(s, &s->parts[p], r, &all[p][b], first);
@@ -139,7 +139,7 @@ static bool join_instruments(nf_stack *s, nf_estimate *const *estimates,
 bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_parallel *parallel,
                      nf_stack *s, nf_error *error) {
   const nf_game *game = &estimates[count - 1]->sample->game;
-  *s = (nf_stack){.count = count, .about = {"(all)", game->compiled->roles}};
+  *s = (nf_stack){.count = count, .about = {.name = "(all)", .role = game->compiled->roles}};
   s->parts = NF_NEW(&s->arena, nf_stack_part, count);
   s->observation = NF_NEW(&s->arena, uint32_t, game->panel->rows);
   s->rows = NF_NEW(&s->arena, uint32_t, game->panel->rows);

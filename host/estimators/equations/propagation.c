@@ -166,7 +166,7 @@ static uint8_t inherit(const job *j, const nf_label *label, uint8_t status) {
     nf_status doubt = j->held[h].status;
     if (j->slopes[label->slot * j->count + h] != 0 &&
         (doubt == NF_WEAK || doubt == NF_NOT_CONVERGED))
-      status = doubt;
+      status = (uint8_t)doubt;
   }
   return status;
 }
