@@ -102,10 +102,12 @@ static void write_model(writer *w) {
   const nf_survey *g = &w->guess;
   bool rivals = g->players > 1 && w->table->rows > g->rounds && g->rounds > 1;
   write_heading(w);
-  nf_text_add(&w->out,
-              g->round_count + g->player_count
-                  ? "columns:\n"
-                  : "# No round or player was found, so each row is a round of one player.\n");
+  nf_text_add(
+      &w->out,
+      g->round_count + g->player_count ? "columns:\n"
+      : w->table->of_otree
+          ? "# In oTree's export each participant is a player, and each group's round a game.\n"
+          : "# No round or player was found, so each row is a round of one player.\n");
   write_key(w, "  round", g->round, g->round_count, "those who play each other share it",
             w->given.round_count ? NULL : &g->other_rounds);
   write_key(w, "  player", g->player, g->player_count,

@@ -16,7 +16,8 @@ typedef enum { ROUND, PLAYER, SESSION, GROUP, DECISION, IDENTIFIER, PAST, OUTCOM
 
 /* The earlier a word stands, the likelier its role. */
 static const char *const words[ROLES] = {
-    "round period week date month quarter year day time t wave market contest auction game",
+    "round period week date month quarter year day time t wave market contest auction game task "
+    "trial",
     "player subject participant firm occupant bidder brand product store state country pupil seat "
     "household station id name p i",
     "session run treatment",
@@ -71,6 +72,11 @@ static double likeness(const char *name, const char *list) {
   return best;
 }
 
+static bool ends_in_id(const char *name) {
+  size_t size = strlen(name);
+  return size >= 2 && nf_same_ignoring_case(name + size - 2, "id");
+}
+
 static bool look_at(surveyor *s, int c) {
   nf_table *table = s->table;
   column *own = &s->columns[c];
@@ -103,6 +109,7 @@ static bool look_at(surveyor *s, int c) {
   const char *stem = strncmp(name, "player.", 7) == 0 ? name + 7 : name;
   for (role r = 0; ok && r < ROLES && *name && nf_table_find(table, name) == c; r++) {
     double like = likeness(stem, words[r]) * (r == PLAYER && stem != name ? 0 : 1);
+    if (r == PLAYER && like == 0 && stem == name && ends_in_id(name)) like = 1;
     bool repeats = own->values.count < table->rows;
     if (r >= DECISION) own->score[r] = like;
     if (r >= DECISION || own->gappy || !(own->whole || (like > 0 && own->timed))) continue;
@@ -111,6 +118,7 @@ static bool look_at(surveyor *s, int c) {
     own->score[r] = like + 0.9 * plausible + (r <= PLAYER && repeats && c < 3 ? 0.1 / (1 + c) : 0);
     if (r == PLAYER && own->values.count == 1 && like == 0) own->score[r] = 0;
   }
+  if (own->score[PLAYER] > 2 && own->score[ROUND] < 1) own->score[ROUND] = 0;
   return ok;
 }
 
@@ -226,11 +234,6 @@ static void guess_keys(surveyor *s, nf_survey *out) {
   } else if (player_count > 0 && s->columns[*players].values.count == rows) {
     out->player[out->player_count++] = *players;
   }
-}
-
-static bool ends_in_id(const char *name) {
-  size_t size = strlen(name);
-  return size >= 2 && nf_same_ignoring_case(name + size - 2, "id");
 }
 
 /* An id, a counter, or the number of a round or a group. */

@@ -142,6 +142,13 @@ def test_init_on_real_files(folder, name, decision):
     assert guesses(real(folder) / name)["decisions"] == decision
 
 
+def test_init_tells_the_player_from_the_round(tmp_path):
+    path = written(tmp_path, "d", TABLE[["p", "t", "y"]].set_axis(["subject", "k", "y"], axis=1))
+    assert (guesses(path)["player"], guesses(path)["round"]) == ("subject", "k")
+    path = written(tmp_path, "d", pd.DataFrame({"POLYID": range(20), "y": TABLE.y**2}))
+    assert guesses(path)["player"] == "POLYID"
+
+
 def test_init_takes_no_id_and_lists_the_rest(tmp_path):
     random = np.random.default_rng(1)
     ids = {

@@ -34,6 +34,7 @@ static bool linearise(nf_weighed_fit *fit, const double *beta, double *distance,
   nf_block_fit_free(&fit->local);
   fit->local = (nf_block_fit){0};
   if (!nf_block_fit_start(&s->limits, &fit->local, error)) return false;
+  if (!fit->local.beta) return nf_out_of_memory(error);
   double moved = 0;
   for (size_t i = 0; i < s->moments; i++) {
     const double *row = s->limits.x + i * (size_t)q;
@@ -61,7 +62,7 @@ static bool descend(nf_weighed_fit *fit, nf_error *error) {
     if (!fit->converged && (!gained || step == MOST_STEPS)) nf_block_fit_move(&fit->local, beta);
     if (distance <= SETTLED || !gained || step == MOST_STEPS) return true;
     gained = false;
-    for (int halvings = 0; !gained && fit->local.beta && halvings < MOST_HALVINGS; halvings++) {
+    for (int halvings = 0; !gained && halvings < MOST_HALVINGS; halvings++) {
       place(s, beta, fit->local.beta, ldexp(1, -halvings));
       if (!nf_stack_evaluate(s, false, error)) return false;
       gained = criterion_of(s) <= (1 + NO_WORSE) * fit->criterion;
