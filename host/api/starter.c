@@ -203,12 +203,8 @@ static bool survey(const nashfit_file *data, const nashfit_hints *hints, nf_aren
     if (keys[i]) keys[wish.key_count++] = keys[i];
   }
   nf_survey *given = &w->given;
-  if (!nf_table_read(data, wish, arena, table, error)) return false;
-  if (nf_lacks_header(table))
-    return nf_reject(error,
-                     "%s has no header: line %zu holds values, as the lines below it do. Put a "
-                     "line above it that names the columns",
-                     data->name, table->header_line);
+  if (!nf_table_read(data, wish, arena, table, error) || !nf_check_header(table, error))
+    return false;
   if (!find_columns(table, "decision", hints->decision, arena, &given->decision, 1, &(size_t){0},
                     error) ||
       !find_columns(table, "player", hints->player, arena, given->player, NF_GUESSED_KEYS,

@@ -32,8 +32,7 @@ typedef struct {
   nf_lane_round *rounds;
 } nf_lanes;
 
-/* Unless the start is `nearby` an equilibrium, the game must also be affine with at most two sums.
- */
+/* Without `nearby`, whether one step solves it: it is also affine, with at most two sums. */
 bool nf_lanes_suit(const nf_compiled_model *compiled, bool nearby);
 
 /* Otherwise they iterate best responses, and give no derivative. */

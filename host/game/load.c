@@ -423,12 +423,13 @@ static bool load_filtered(loader *l, nf_arena *home, nf_arena *arena, nf_panel *
 
 /* NULL where the table's own header decides what is read, or all of it is kept. */
 static const nf_names *list_read_columns(const loader *l, nf_arena *arena, nf_names *names) {
+  if (nf_is_wide(l->compiled->model) || l->reading->table) return NULL;
   const char *roles[NF_MOST_ROLE_COLUMNS];
   for (size_t i = 0, count = nf_role_columns(l->compiled->model->columns, roles); i < count; i++)
     (void)nf_names_add(names, arena, roles[i]);
   for (size_t i = 0; i < l->compiled->columns.count; i++)
     (void)nf_names_add(names, arena, l->compiled->columns.items[i]);
-  return nf_is_wide(l->compiled->model) || l->reading->table ? NULL : names;
+  return names;
 }
 
 bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_arena *arena,

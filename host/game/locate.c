@@ -42,11 +42,10 @@ static bool find(const finder *f, const char *name, nf_place place, int *column)
     return nf_reject(f->error, "%s, line %zu: more than one column is named '%.60s'",
                      f->table->name, f->table->header_line, name);
   }
-  if (nf_lacks_header(f->table))
-    return nf_reject(f->error,
-                     "%s has no header: line %zu holds values, as the lines below it do. Put a "
-                     "line above it that names the columns, such as '%.60s'",
-                     f->table->name, f->table->header_line, name);
+  if (!nf_check_header(f->table, f->error)) {
+    nf_error_append(f->error, ", such as '%.60s'", name);
+    return false;
+  }
   bool in_formula = place.offset >= 0;
   nf_source_error(&f->compiled->source, place, f->error,
                   in_formula ? "unknown name '%.60s': not a parameter, a constant or a column of %s"

@@ -83,12 +83,11 @@ typedef struct {
   int *ranks;           /* [blocks]: the most at any start */
   bool *flat;           /* [blocks]: at its best end so far */
   const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
-  bool factors[NF_MAX_PARAMETERS]; /* the model's parameters that may move by ratios */
-  bool linear[NF_MAX_PARAMETERS];  /* those in which the conditions are linear */
-  bool jointly;                    /* they are damped together */
-  double mild[NF_MAX_PARAMETERS];  /* see nf_mild_start */
-  bool *by_ratios;                 /* [blocks]: they do in the next step */
-  double *scales;                  /* [columns]: the longest that each column has been */
+  bool linear[NF_MAX_PARAMETERS]; /* those in which the conditions are linear */
+  bool jointly;                   /* they are damped together */
+  double mild[NF_MAX_PARAMETERS]; /* see nf_mild_start */
+  bool *by_ratios;                /* [blocks]: they move by ratios in the next step */
+  double *scales;                 /* [columns]: the longest that each column has been */
   int steps;
   nf_error *error;
 } search;
@@ -212,7 +211,7 @@ static void move_by_ratios(const search *s, size_t b) {
   const double *from = s->here.beta + s->offsets[b];
   double *to = s->trial.beta + s->offsets[b];
   for (int k = 0; k < about->parameters && about->restriction_count == 0; k++) {
-    if (!s->factors[about->labels[k].id] || from[k] == 0) continue;
+    if (!s->linear[about->labels[k].id] || from[k] == 0) continue;
     double most = LONGEST_RATIO * fabs(from[k]);
     to[k] = nf_step_by_ratio(&about->labels[k], from[k], fmin(fmax(to[k] - from[k], -most), most));
   }
@@ -231,7 +230,7 @@ static bool propose(void *context, size_t b, int turn, nf_descent *descent) {
     return false;
   if (promised <= NO_GAIN * s->here.loss[b] && s->here.miss[b] <= MET) return finish(s, b, true);
   s->by_ratios[b] ^= descent->rejections > 0;
-  if (s->by_ratios[b]) move_by_ratios(s, b);
+  if (s->by_ratios[b] && nf_solves_for_residual(s->problem->game)) move_by_ratios(s, b);
   return true;
 }
 
@@ -465,8 +464,6 @@ static bool fit_from(const nf_nonlinear_problem *problem, const double *first, b
   for (int id = 0; nf_solves_for_residual(problem->game) && id < (int)compiled->parameters.count;
        id++)
     s.mild[id] = nf_mild_start(problem->game, id, &scratch);
-  scratch.failed |=
-      nf_solves_for_residual(problem->game) && !nf_find_linear_parameters(compiled, s.factors);
   scratch.failed |= !nf_find_linear_parameters(compiled, s.linear);
   bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error);
   for (size_t b = 0; ok && b < s.blocks; b++) fit->unsettled[b] = isnan(least[b] = NAN);

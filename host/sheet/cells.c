@@ -147,3 +147,11 @@ bool nf_lacks_header(const nf_table *table) {
   }
   return numbers > 0 && !(is_run && numbers > 2);
 }
+
+bool nf_check_header(const nf_table *table, nf_error *error) {
+  return !nf_lacks_header(table) ||
+         nf_reject(error,
+                   "%s has no header: line %zu holds values, as the lines below it do. Put a line "
+                   "above it that names the columns",
+                   table->name, table->header_line);
+}

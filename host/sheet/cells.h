@@ -25,5 +25,7 @@ bool nf_cell_number(const char *cell, char mark, double *value);
 /* Whether the header is like the row below it: with a number wherever that has one, and not
  * a run of years or the like, as a wide table has. */
 bool nf_lacks_header(const nf_table *table);
+/* False, with a message, if it does. */
+bool nf_check_header(const nf_table *table, nf_error *error);
 
 #endif

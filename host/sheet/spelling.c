@@ -6,10 +6,6 @@
 
 enum { MOST_COMPARED = 20000 };
 
-static uint32_t *offset_of(const nf_table *table, size_t row, int column) {
-  return table->cells + (row + 1) * table->columns + (size_t)column;
-}
-
 /* Past a whole number's digits, or NULL. */
 static char *past_whole(char *cell) {
   cell += *cell == '-';
@@ -31,7 +27,7 @@ void nf_settle_names(nf_table *table, int column) {
   bool codes = false;
   bool others = false;
   for (size_t row = 0; column >= 0 && row < table->rows; row++) {
-    char *cell = table->pool + *offset_of(table, row, column);
+    char *cell = table->pool + *nf_table_offset(table, row, column);
     const char *rest = past_whole(cell);
     bare |= rest && !*rest;
     idle |= rest && *rest && is_idle_fraction(rest);
@@ -43,10 +39,10 @@ void nf_settle_names(nf_table *table, int column) {
     others = !codes;
   }
   for (size_t row = 0; ((bare && idle) || (has_na && codes)) && row < table->rows; row++) {
-    char *cell = table->pool + *offset_of(table, row, column);
+    char *cell = table->pool + *nf_table_offset(table, row, column);
     char *rest = past_whole(cell);
     if (rest && is_idle_fraction(rest)) *rest = '\0';
-    if (codes && strcmp(cell, "NA") == 0) *offset_of(table, row, column) = NF_NAMED_NA;
+    if (codes && strcmp(cell, "NA") == 0) *nf_table_offset(table, row, column) = NF_NAMED_NA;
   }
 }
 

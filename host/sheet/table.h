@@ -54,6 +54,11 @@ static inline const char *nf_table_header(const nf_table *table, size_t column) 
   return table->pool + table->cells[column];
 }
 
+/* Of a cell, in the pool. */
+static inline uint32_t *nf_table_offset(const nf_table *table, size_t row, int column) {
+  return table->cells + (row + 1) * table->columns + (size_t)column;
+}
+
 static inline const char *nf_table_cell(const nf_table *table, size_t row, size_t column) {
   return table->pool + table->cells[(row + 1) * table->columns + column];
 }

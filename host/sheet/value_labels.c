@@ -13,13 +13,9 @@ pb_value_labels *nf_labels_of_column(nf_label_sets sets, const char *name) {
   return NULL;
 }
 
-static uint32_t *offset_of(const nf_table *table, size_t row, int column) {
-  return table->cells + (row + 1) * table->columns + (size_t)column;
-}
-
 void nf_use_labels(nf_table *table, int column) {
   for (size_t row = 0; nf_has_labels(table, column) && row < table->rows; row++)
-    *offset_of(table, row, column) = table->labels[column][row];
+    *nf_table_offset(table, row, column) = table->labels[column][row];
 }
 
 /* Names, each with the one entry that has it. */
@@ -54,7 +50,7 @@ static bool find_distinct(const nf_table *table, int column, nf_arena *arena, di
   *d = (distinct){.of = NF_NEW(arena, uint32_t, table->rows)};
   for (size_t row = 0; row < table->rows && !arena->failed; row++) {
     size_t known = d->codes.count;
-    uint32_t cell = *offset_of(table, row, column);
+    uint32_t cell = *nf_table_offset(table, row, column);
     d->of[row] = (uint32_t)nf_names_add(&d->codes, arena, table->pool + cell);
     if (d->codes.count == known) continue;
     uint32_t name = nf_has_labels(table, column) ? table->labels[column][row] : cell;
@@ -198,7 +194,7 @@ bool nf_match_value_labels(nf_table *table, int column, pb_value_labels *known, 
   ok = ok && nf_arena_ok(kept, error) && nf_table_add_texts(table, &texts, arena, &first, error);
   for (size_t row = 0; ok && row < table->rows; row++) {
     const uint32_t *own = offsets + 2 * (size_t)m.own.of[row];
-    uint32_t *cell = offset_of(table, row, column);
+    uint32_t *cell = nf_table_offset(table, row, column);
     labels[row] = own[1] ? first + own[1] : *cell;
     if (own[0]) *cell = first + own[0];
   }
