@@ -18,7 +18,7 @@ from pathlib import Path
 import numpy as np
 import threadpoolctl
 
-from bench import command, peers
+from bench import command, compiled_peer, peers
 from bench.program import (
     BUILD,
     Fit,
@@ -32,7 +32,7 @@ from bench.workloads import Array, Workload, generate
 
 OURS = ["reference", "cpu-portable", "cpu-avx2", "cpu-avx512", "cuda"]
 LOOPS = {"SciPy bvls": peers.bvls, "DAQP": peers.with_daqp, "CVXPY": peers.with_cvxpy}
-NUMPY = "batched NumPy"
+NUMPY, NUMBA = "batched NumPy", "Numba"
 TURNS = 7
 # Observations × replicates in one timing, which then lasts a few tenths of a second.
 WORK = {
@@ -43,6 +43,7 @@ WORK = {
     "SciPy bvls": 1e5,
     "DAQP": 5e5,
     NUMPY: 5e6,
+    NUMBA: 1e7,
 }
 USUAL_WORK = 5e7
 
@@ -119,6 +120,22 @@ def check_spread(answers: Array, std_errors: Array, name: str) -> None:
     require(abs(ratio - 1) < 0.1, f"{name}'s spread, {ratio:.2f} of ours,")
 
 
+def numba_timer(workload: Workload, fits: list[peers.Fitted], std_errors: Array) -> Timer:
+    """With the batch size that suits it. On the same noise it must give SciPy's answer."""
+    prepared = [compiled_peer.prepare(one) for one in fits]
+    one, signs = fits[0], peers.draw_signs(workload, 1, np.random.default_rng(2))
+    u, step = peers.noise(workload, one, signs, np.random.default_rng(2)), np.zeros((1, len(one.beta)))
+    compiled_peer.refit(u.reshape(3, 1, -1), workload.structure == "hc4", *prepared[0], step)
+    y, solve = one.x @ one.beta + u[0], peers.bvls(one.block)
+    expected = peers.cfgls(workload.structure, one.x, y, one.inflation, solve)
+    require(np.allclose(one.beta + step[0], expected, rtol=0, atol=1e-6), NUMBA)
+    work = partial(compiled_peer.replicates, workload, fits, prepared)
+    count = 64 * math.ceil(replicates_for(workload, NUMBA) / 64)
+    check_spread(work(count, 32), std_errors, NUMBA)
+    sizes = [partial(time_peer, partial(work, count, batch)) for batch in (8, 32, 64)]
+    return min(sizes, key=lambda timer: min(timer(), timer()))
+
+
 def peer_timers(workload: Workload, folder: Path) -> dict[str, Timer]:
     fits = peers.point_estimates(workload)
     shape = (len(fits), -1)
@@ -156,7 +173,7 @@ def peer_timers(workload: Workload, folder: Path) -> dict[str, Timer]:
     )
     answers = peers.batched(workload, fits, count, 64)[:, :, : values.shape[1]]
     check_spread(answers[:, free][:, :, None], std_errors[free][:, None], NUMPY)
-    return timers
+    return timers | {NUMBA: numba_timer(workload, fits, std_errors)}
 
 
 def needs(workload: Workload) -> tuple[float, float]:
@@ -258,7 +275,7 @@ def main() -> None:
         )
         ratios = [
             [f"{ours} over {peer}", *(np.median(t[peer] / t[ours]) for t in times)]
-            for peer in ("SciPy bvls", NUMPY)
+            for peer in ("SciPy bvls", NUMPY, NUMBA)
             for ours in ("cuda", "cpu-avx512", "cpu-avx2")
             if peer in times[0] and ours in times[0]
         ]

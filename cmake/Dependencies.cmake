@@ -10,6 +10,8 @@ find_package(ZLIB REQUIRED)
 find_library(UNISTRING_LIBRARY unistring REQUIRED)
 find_path(BOOST_MATH_FOLDER boost/math/special_functions/beta.hpp REQUIRED)
 find_path(FAST_FLOAT_FOLDER fast_float/fast_float.h REQUIRED)
+find_package(dragonbox REQUIRED)
+get_target_property(DRAGONBOX_FOLDER dragonbox::dragonbox INTERFACE_INCLUDE_DIRECTORIES)
 find_program(PROTOC_C protoc-c REQUIRED)
 
 # Our threads call BLAS at the same time, so it must be thread-safe and start none of its own.

@@ -1,7 +1,8 @@
 # What is compiled into our binaries brings its notices with it.
 set(built_in ${LAPACKE_LIBRARY} ${LAPACK_LIBRARY} ${BLIS_LIBRARY}
              ${BOOST_MATH_FOLDER}/boost/math/special_functions/beta.hpp
-             ${FAST_FLOAT_FOLDER}/fast_float/fast_float.h)
+             ${FAST_FLOAT_FOLDER}/fast_float/fast_float.h
+             ${DRAGONBOX_FOLDER}/dragonbox/dragonbox.h)
 execute_process(COMMAND ${CMAKE_CXX_COMPILER} -print-file-name=libstdc++.a
                 OUTPUT_VARIABLE standard_library OUTPUT_STRIP_TRAILING_WHITESPACE)
 list(APPEND built_in ${standard_library})

@@ -7,7 +7,7 @@ target_link_libraries(nashfit_core PUBLIC
   nashfit_flags nashfit_kernels nashfit_proto PkgConfig::YAML PkgConfig::JANSSON ${READSTAT_LIBRARY}
   PkgConfig::LIBZIP PkgConfig::EXPAT ZLIB::ZLIB
   ${ALGEBRA_LIBRARIES} ${UNISTRING_LIBRARY} ${CMAKE_DL_LIBS})
-target_include_directories(nashfit_core SYSTEM PRIVATE ${BOOST_MATH_FOLDER} ${FAST_FLOAT_FOLDER})
+target_include_directories(nashfit_core SYSTEM PRIVATE ${BOOST_MATH_FOLDER} ${FAST_FLOAT_FOLDER} ${DRAGONBOX_FOLDER})
 if(NOT NASHFIT_SANITIZE) # Boost.Math needs little of it, and loading it all takes time and memory
   target_link_options(nashfit_core INTERFACE -static-libstdc++)
 endif()

@@ -17,6 +17,8 @@ TEST(numbers_read_back_exactly) {
     ASSERT_NEAR(back, value, 0);
     ASSERT_NEAR(strtod(digits.text, NULL), value, 0);
   }
+  ck_assert_str_eq(nf_format_exact(-0.00012345678901234567).text, "-0.00012345678901234567");
+  ck_assert_str_eq(nf_format_exact(999999999999999.9).text, "999999999999999.9");
   ck_assert_str_eq(nf_format_exact(0.1).text, "0.1");
   ck_assert_str_eq(nf_format_exact(-1200).text, "-1200");
   ck_assert_str_eq(nf_format_exact(-0.0).text, "0");

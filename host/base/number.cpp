@@ -1,10 +1,13 @@
-/* A C face on fast_float and std::to_chars. */
+/* A C face on fast_float, Dragonbox and std::to_chars. */
 #include "base/number.h"
 
+#include <dragonbox/dragonbox.h>
+#include <endian.h>
 #include <fast_float/fast_float.h>
 
 #include <charconv>
 #include <cmath>
+#include <cstdint>
 #include <cstring>
 
 extern "C" {
@@ -22,14 +25,48 @@ nf_digits nf_format_rounded(double value, int significant) {
   return digits;
 }
 
+/* Eight digits as text, the first in the lowest byte: each step halves every field at once. */
+static uint64_t eight_digits(uint64_t number) {
+  uint64_t fours = number / 10000 | (number % 10000) << 32;
+  uint64_t hundreds = (fours * 10486 >> 20) & 0x0000007f0000007f;
+  uint64_t twos = hundreds | (fours - 100 * hundreds) << 16;
+  uint64_t tens = (twos * 103 >> 10) & 0x000f000f000f000f;
+  return htole64((tens | (twos - 10 * tens) << 8) + 0x3030303030303030);
+}
+
+/* For a size from 1e-4 to 1e15 that is no whole number, and so has 1 to 20 decimals. */
+static char *write_fraction(double value, char *text) {
+  enum { DIGITS = 24 };
+  const uint64_t eight = 100000000;
+  auto decimal = jkj::dragonbox::to_decimal(value);
+  uint64_t words[] = {eight_digits(decimal.significand / eight / eight),
+                      eight_digits(decimal.significand / eight % eight),
+                      eight_digits(decimal.significand % eight), 0, 0, 0};
+  const char *digits = reinterpret_cast<const char *>(words);
+  int point = DIGITS + decimal.exponent;
+  int first = point < 8 ? point - 1 : 7;
+  while (first < point - 1 && digits[first] == '0') first++;
+  char whole[2 * DIGITS];
+  whole[0] = '-';
+  char *end = whole + (value < 0 ? 1 : 0);
+  std::memcpy(end, digits + first, 16);
+  end += point - first;
+  *end++ = '.';
+  std::memcpy(end, digits + point, DIGITS);
+  std::memcpy(text, whole, DIGITS);
+  return text + (end - whole) - decimal.exponent;
+}
+
 size_t nf_write_exact(double value, char text[NF_EXACT_ROOM]) {
   char *last = text + NF_EXACT_ROOM - 1;
   double size = std::fabs(value);
-  auto format =
-      size >= 1e-4 && size < 1e15 ? std::chars_format::fixed : std::chars_format::scientific;
-  char *end = size < 1e15 && value == static_cast<double>(static_cast<long>(value))
-                  ? std::to_chars(text, last, static_cast<long>(value)).ptr
-                  : std::to_chars(text, last, value, format).ptr;
+  char *end = nullptr;
+  if (size < 1e15 && value == static_cast<double>(static_cast<long>(value)))
+    end = std::to_chars(text, last, static_cast<long>(value)).ptr;
+  else if (size >= 1e-4 && size < 1e15)
+    end = write_fraction(value, text);
+  else
+    end = std::to_chars(text, last, value, std::chars_format::scientific).ptr;
   *end = '\0';
   return static_cast<size_t>(end - text);
 }

@@ -49,6 +49,7 @@ static int start_stream(int file, nf_writer write, const void *subject, FILE **s
     if (file >= 0) (void)close(file);
     return cause;
   }
+  (void)setvbuf(out.sink, NULL, _IONBF, 0); /* the text has its own buffer */
   write(subject, &out);
   nf_text_flush(&out);
   cause = out.failure;

@@ -34,15 +34,29 @@ bool nf_report_progress(const nf_parallel *parallel, const char *stage, size_t d
   return false;
 }
 
+/* Without a team, which costs a system call even for one thread. */
+static bool run_alone(const nf_parallel *parallel, const char *stage, size_t items, nf_task task,
+                      void *context, nf_error *error) {
+  for (size_t item = 0, reported = 0; item < items; item++) {
+    if (!task(context, item, 0, error)) return false;
+    if (item <= reported + items / REPORTS_PER_STAGE) continue;
+    reported = item;
+    if (!nf_report_progress(parallel, stage, item, items, error)) return false;
+  }
+  return true;
+}
+
 bool nf_parallel_for(const nf_parallel *parallel, const char *stage, size_t items, nf_task task,
                      void *context, nf_error *error) {
   if (!nf_report_progress(parallel, stage, 0, items, error)) return false;
+  if (parallel->threads == 1 || items == 1)
+    return run_alone(parallel, stage, items, task, context, error);
   atomic_size_t next = 0;
   atomic_bool stop = false;
   size_t first_failure = items;
   omp_lock_t failing; /* a critical section's lock would be shared by every fit in the process */
   omp_init_lock(&failing);
-#pragma omp parallel num_threads(parallel->threads) if (items > 1)
+#pragma omp parallel num_threads(parallel->threads)
   {
     int worker = omp_get_thread_num();
     size_t reported = 0;

@@ -8,7 +8,7 @@
 
 #include "base/number.h"
 
-enum { FLUSH_SIZE = 1 << 16, WRITE_BACK_SIZE = 2 << 20 };
+enum { FLUSH_SIZE = 1 << 18, WRITE_BACK_SIZE = 2 << 20 };
 
 static void write_out(nf_text *text, const void *bytes, size_t size) {
   if (!text->failure && size && fwrite(bytes, 1, size, text->sink) != size) {
@@ -43,8 +43,10 @@ static bool reserve(nf_text *text, size_t extra) {
 void nf_text_bytes(nf_text *text, const void *bytes, size_t size) {
   if (text->sink && text->size + size > FLUSH_SIZE) {
     nf_text_flush(text);
-    write_out(text, bytes, size);
-    return;
+    if (size > FLUSH_SIZE) {
+      write_out(text, bytes, size);
+      return;
+    }
   }
   if (!reserve(text, size)) return;
   if (size) memcpy(text->bytes + text->size, bytes, size);

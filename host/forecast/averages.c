@@ -47,13 +47,39 @@ nf_extent nf_extent_of(const nf_game *game, int node, nf_arena *scratch) {
   return of_parameters ? NF_OF_PARAMETERS : of_rounds ? NF_OF_ROUNDS : NF_OF_ROWS;
 }
 
+/* The usual case: every choosing row counts. Nothing branches on which rows those are. */
+static void add_rows(const nf_averaging *a, size_t first, size_t end, const double *values,
+                     const double *fallback, size_t stride, double *sums, double *counts) {
+  const uint32_t *group = a->groups ? a->groups->of : NULL;
+  double sum = 0;
+  size_t count = 0;
+  for (size_t row = first; row < end; row++) {
+    double value = values[row * stride];
+    if (isnan(value) && fallback) value = fallback[row * stride];
+    if (isnan(value)) continue;
+    size_t counted = a->game->chooses[row];
+    const double terms[] = {0, value};
+    sum += terms[counted];
+    count += counted;
+    if (!group) continue;
+    size_t place = 1 + counted * group[row];
+    sums[place] += terms[counted];
+    counts[place] += (double)counted;
+  }
+  sums[0] += sum;
+  counts[0] += (double)count;
+}
+
 void nf_add_to_means(const nf_averaging *a, nf_extent extent, size_t first, size_t end,
                      const double *values, const double *fallback, size_t stride, double *sums,
                      double *counts) {
   const size_t *start = a->game->panel->round_start;
   const uint32_t *group = a->groups ? a->groups->of : NULL;
-  bool once = extent == NF_OF_ROUNDS;
-  if (once) memset(a->last_round, 0xFF, (1 + (a->groups ? a->groups->count : 0)) * sizeof(size_t));
+  if (extent != NF_OF_ROUNDS) {
+    add_rows(a, start[first], start[end], values, fallback, stride, sums, counts);
+    return;
+  }
+  memset(a->last_round, 0xFF, (1 + (a->groups ? a->groups->count : 0)) * sizeof(size_t));
   for (size_t round = first; round < end; round++) {
     for (size_t row = start[round]; row < start[round + 1]; row++) {
       double value = values[row * stride];
@@ -61,8 +87,8 @@ void nf_add_to_means(const nf_averaging *a, nf_extent extent, size_t first, size
       if (!a->game->chooses[row] || isnan(value)) continue;
       const size_t places[] = {0, 1 + (group ? group[row] : 0)};
       for (size_t i = 0; i < 1 + (size_t)(a->groups != NULL); i++) {
-        if (once && a->last_round[places[i]] == round) continue;
-        if (once) a->last_round[places[i]] = round;
+        if (a->last_round[places[i]] == round) continue;
+        a->last_round[places[i]] = round;
         sums[places[i]] += value;
         counts[places[i]]++;
       }

@@ -1,21 +1,36 @@
 #include "message/base64.h"
 
+#include <endian.h>
 #include <string.h>
 
 static const char alphabet[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
 
+/* Whole lines, two letters at a time. Returns how many bytes those hold. */
+static size_t encode_lines(const ProtobufCBinaryData *bytes, nf_text *out) {
+  enum { LINE = 1 << 14, PAIRS = 64 * 64 };
+  char line[LINE];
+  char pairs[PAIRS][2];
+  size_t at = 0;
+  for (size_t i = 0; i < PAIRS && bytes->len > LINE; i++) {
+    pairs[i][0] = alphabet[i / 64];
+    pairs[i][1] = alphabet[i % 64];
+  }
+  for (const uint8_t *data = bytes->data; at + LINE < bytes->len; nf_text_bytes(out, line, LINE)) {
+    for (char *to = line; to < line + LINE; to += 8, at += 6) {
+      uint64_t group = 0;
+      memcpy(&group, data + at, sizeof group);
+      group = be64toh(group);
+#pragma GCC unroll 4
+      for (size_t i = 0; i < 4; i++) memcpy(to + 2 * i, pairs[(group >> (52 - 12 * i)) % PAIRS], 2);
+    }
+  }
+  return at;
+}
+
 void nf_base64_encode(const ProtobufCBinaryData *bytes, nf_text *out) {
   char line[4096];
   size_t used = 0;
-  size_t at = 0;
-  for (; at + sizeof line / 4 * 3 < bytes->len; nf_text_bytes(out, line, sizeof line)) {
-    for (char *to = line; to < line + sizeof line; to += 4, at += 3) {
-      uint32_t group = (uint32_t)bytes->data[at] << 16 | (uint32_t)bytes->data[at + 1] << 8 |
-                       bytes->data[at + 2];
-      for (size_t i = 0; i < 4; i++) to[i] = alphabet[group >> (18 - 6 * i) & 63];
-    }
-  }
-  for (; at < bytes->len; at += 3) {
+  for (size_t at = encode_lines(bytes, out); at < bytes->len; at += 3) {
     size_t left = bytes->len - at;
     uint32_t group = (uint32_t)bytes->data[at] << 16;
     if (left > 1) group |= (uint32_t)bytes->data[at + 1] << 8;

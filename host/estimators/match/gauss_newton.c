@@ -7,7 +7,7 @@
 /* Of the preconditioned residual's square. */
 #define CG_REDUCTION 1e-6
 #define ROUNDING 1e-9
-enum { SWEEPS = 12, CG_STEPS = 200, HALVINGS = 20 };
+enum { SWEEPS = 12, CG_STEPS = 200, HALVINGS = 20, MOST_DIRECT = 40 };
 
 bool nf_gauss_newton_create(const nf_normal *normal, nf_arena *arena, nf_gauss_newton *n) {
   const nf_system *local_fits = normal->local_fits;
@@ -150,9 +150,36 @@ static void search_faces(nf_gauss_newton *n) {
                               n->residual, n->direction);
 }
 
+/* A small component's minimum without constraints, by Cholesky. False unless it obeys them. */
+static bool step_directly(nf_gauss_newton *n) {
+  int size = columns_of(n);
+  double factor[MOST_DIRECT * MOST_DIRECT];
+  if (!n->normal->joint || size > MOST_DIRECT) return false;
+  nf_copy(factor, n->normal->joint + n->at->cell, size * size);
+  for (size_t b = 0; b < blocks_of(n); b++) {
+    block_view p = view_of(n, b);
+    for (int i = 0; i < p.count; i++)
+      nf_add_scaled(factor + ((int)p.first + i) * size + p.first, 1, p.weight + i * p.count, p.count);
+  }
+  if (!nf_cholesky(factor, size)) return false;
+  for (int i = 0; i < size; i++) n->step[i] = -n->gradient[i];
+  nf_solve_lower(factor, size, size, n->step);
+  nf_solve_upper(factor, size, size, n->step);
+  bool obeys = true;
+  for (size_t b = 0; b < blocks_of(n) && obeys; b++) {
+    block_view p = view_of(n, b);
+    const nf_constraints *limits = &n->normal->local_fits->blocks[p.block].block.constraints;
+    obeys = limits->equalities == 0 && limits->curvatures == 0;
+    for (int i = 0; i < limits->count && obeys; i++)
+      obeys = nf_dot(limits->normals + i * p.count, n->step + p.first, p.count) >= limits->limits[i];
+  }
+  return obeys;
+}
+
 static double step_component(nf_gauss_newton *n) {
   int columns = columns_of(n);
   double value = 0;
+  if (step_directly(n)) return -nf_dot(n->gradient, n->step, columns) / 2;
   nf_fill(n->step, 0, columns);
   nf_copy(n->slope, n->gradient, columns);
   if (!factor_preconditioner(n)) return 0;

@@ -5,7 +5,7 @@
  * Projected gradient steps find the constraints that hold, and conjugate gradients search their
  * face (Moré and Toraldo). Both are preconditioned by each pool's own direct effects, and need only
  * products with J, so the cost grows with the players and not with their square. Each
- * component is a problem of its own. */
+ * component is a problem of its own, and a small one is first solved directly. */
 #ifndef NF_ESTIMATORS_MATCH_GAUSS_NEWTON_H
 #define NF_ESTIMATORS_MATCH_GAUSS_NEWTON_H
 

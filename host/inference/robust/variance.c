@@ -10,7 +10,7 @@
 
 /* A part settles a direction alone when the others hold less than this share of the information. */
 #define ALONE 1e-8
-#define RIDGE 1e-11
+#define RIDGE 1e-8
 enum { LEAP = 16, PERIODS_TOGETHER = 256 };
 
 static const double *row_of(nf_operand matrix, size_t row) {
@@ -66,6 +66,32 @@ static bool leave_rows_out(const nf_scores *s, const uint32_t *members, size_t c
   return true;
 }
 
+/* v = P v, where P = RIDGE·(slope + RIDGE·I)⁻¹ all but projects onto the slope's null space. */
+static void project_on_null_space(size_t p, const leave_out *w, double *v) {
+  nf_lu_solve(w->factors, p, w->pivots, v);
+  for (size_t i = 0; i < p; i++) v[i] *= RIDGE;
+}
+
+/* Notes every direction that the part settles alone, and solves for ψ in the others. */
+static void solve_singular(size_t p, const leave_out *w, nf_arena *arena, double **unit_leverage,
+                           double *psi) {
+  for (size_t i = 0; i < p * p; i++) w->factors[i] = w->slope[i] + (i % (p + 1) == 0 ? RIDGE : 0);
+  bool solvable = nf_lu_factor(w->factors, p, 0, w->pivots);
+  for (size_t k = 0; k < p; k++) {
+    for (size_t i = 0; i < p; i++) w->probe[i] = i == k;
+    for (int pass = 0; solvable && pass < 2; pass++) project_on_null_space(p, w, w->probe);
+    if (nf_dot(w->probe, w->probe, (int)p) > ALONE)
+      note_unit_leverage(p, w->probe, arena, unit_leverage);
+  }
+  if (!solvable) return;
+  for (int pass = 0; pass < 2; pass++) {
+    nf_copy(w->probe, psi, (int)p);
+    project_on_null_space(p, w, w->probe);
+    nf_add_scaled(psi, -1, w->probe, (int)p);
+  }
+  nf_lu_solve(w->factors, p, w->pivots, psi);
+}
+
 /* ψ = (I − Σ instruments·pullᵀ)⁻¹ ψ, over the part's members. */
 static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t count,
                            const leave_out *w, nf_arena *arena, double **unit_leverage,
@@ -88,15 +114,10 @@ static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t c
     }
   }
   memcpy(w->factors, w->slope, p * p * sizeof(double));
-  if (!nf_lu_factor(w->factors, p, ALONE, w->pivots)) {
-    for (size_t i = 0; i < p * p; i++) w->factors[i] = w->slope[i] + (i % (p + 1) == 0 ? RIDGE : 0);
-    for (size_t i = 0; i < p; i++) w->probe[i] = sin((double)(i + 1));
-    bool solvable = nf_lu_factor(w->factors, p, 0, w->pivots);
-    if (solvable) nf_lu_solve(w->factors, p, w->pivots, w->probe);
-    note_unit_leverage(p, w->probe, arena, unit_leverage);
-    if (!solvable) return;
-  }
-  nf_lu_solve(w->factors, p, w->pivots, psi);
+  if (nf_lu_factor(w->factors, p, ALONE, w->pivots))
+    nf_lu_solve(w->factors, p, w->pivots, psi);
+  else
+    solve_singular(p, w, arena, unit_leverage, psi);
 }
 
 /* [parts][size] */
