@@ -17,8 +17,8 @@
  * threads wait for each other to get them. */
 static void keep_memory_tight(const pb_job *job) {
   if (job->data.len > 32 << 20 || job->network.len > 1 << 20) return;
-  (void)mallopt(M_MMAP_THRESHOLD, 2 << 20);
-  (void)mallopt(M_TRIM_THRESHOLD, 16 << 20);
+  (void)mallopt(M_MMAP_THRESHOLD, 1 << 20);
+  (void)mallopt(M_TRIM_THRESHOLD, 8 << 20);
 }
 
 bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,

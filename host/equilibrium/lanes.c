@@ -349,3 +349,27 @@ NF_WIDE bool nf_lanes_climb(const nf_lanes *l, const double *start) {
   }
   return any;
 }
+
+NF_WIDE void nf_lanes_deviate(const nf_lanes *l) {
+  const nf_frame *frame = l->frame;
+  const nf_compiled_model *compiled = l->game->compiled;
+  find_bounds(l);
+  for (int turn = 0, far = 1; far && turn < CLIMBING_STEPS; turn++) {
+    nf_frame_run(l->game, &compiled->equilibrium, frame, NF_NEW_DECISIONS);
+    linearise(l, 0, compiled->sum_count);
+    const double *marginal =
+        memcpy(l->last_next, gather(l, MARGINAL), frame->rows * sizeof(double));
+    far = false;
+    for (size_t r = 0; r < frame->rounds; r++) {
+      size_t begin = nf_frame_start(frame, r);
+      size_t end = nf_frame_start(frame, r + 1);
+      if (turn > 0 && l->rounds[r].solved) continue;
+      for (size_t i = begin; i < end; i++) l->next[i] = clamp(l, i, frame->decisions[i] + l->aim[i]);
+      l->rounds[r].solved = has_arrived(l, begin, end, ANDERSON_ARRIVED);
+      far |= !l->rounds[r].solved;
+      for (size_t i = begin; i < end; i++) {
+        if (l->is_free[i]) (void)climb_row(l, i, marginal[i], turn == 0);
+      }
+    }
+  }
+}

@@ -47,6 +47,9 @@ bool nf_lanes_create(nf_arena *arena, nf_lanes *lanes);
  * can be solved again. False if there are none. */
 bool nf_lanes_climb(const nf_lanes *lanes, const double *start);
 
+/* Each free row's local best response without shocks, in a frame whose other rows are frozen. */
+void nf_lanes_deviate(const nf_lanes *lanes);
+
 /* From the frame's decisions, which end arbitrary in a round that is not solved. */
 void nf_lanes_solve(const nf_lanes *given, nf_input_change change);
 

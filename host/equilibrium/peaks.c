@@ -42,7 +42,7 @@ void nf_lanes_seek_peaks(const nf_lanes *l, nf_frame *frame, double *frozen) {
   nf_frame_run(l->game, payoff, frame, NF_NEW_ROWS);
   for (size_t i = 0; i < frame->rows; i++)
     l->last_next[i] = nf_frame_value(frame, nf_role_of(l->game, frame->first_row + i)->utility, i);
-  if (!payoff->nested) {
+  if (!payoff->nested && !frame->frozen) {
     nf_tape_keep(&payoff->shared, frame, frozen);
     frame->frozen = frozen;
   }

@@ -5,6 +5,7 @@
 #include <math.h>
 #include <stdlib.h>
 #include "equilibrium/deviation.h"
+#include "equilibrium/peaks.h"
 
 typedef struct {
   const double *theta;
@@ -97,19 +98,46 @@ static bool climb_parabolas(const work *w, const nf_game *game, const nf_frame *
   return true;
 }
 
+/* Smooth utilities' best responses, for all the frame's rounds at once. The lanes then say which
+ * rounds those are the only peaks of. */
+static void respond_in_lanes(const work *w, nf_round_batch *batch) {
+  const nf_game *game = batch->solver.game;
+  const nf_plan *payoff = &game->compiled->payoff;
+  nf_frame *frame = &batch->frame;
+  nf_tape_keep(&game->compiled->equilibrium.shared, frame, batch->frozen);
+  nf_frame_run(game, payoff, frame, NF_NEW_ROWS);
+  nf_tape_keep(&payoff->shared, frame, batch->frozen);
+  for (size_t row = 0, at = frame->first_row; row < frame->rows; row++, at++) {
+    batch->is_free[row] &= nf_has_estimate(game, w->theta, at);
+    w->earned[at] = nf_frame_value(frame, nf_role_of(game, at)->utility, row);
+  }
+  frame->frozen = batch->frozen;
+  nf_lanes_deviate(&batch->lanes);
+  nf_frame_run(game, payoff, frame, NF_NEW_DECISIONS);
+  for (size_t row = 0, at = frame->first_row; row < frame->rows; row++, at++) {
+    double gain = nf_frame_value(frame, nf_role_of(game, at)->utility, row) - w->earned[at];
+    w->forgone[at] = batch->is_free[row] ? fmax(gain, 0) : NAN;
+    w->distance[at] = fabs(frame->decisions[row] - game->columns[0][at]);
+  }
+  nf_lanes_seek_peaks(&batch->lanes, frame, batch->frozen);
+}
+
 static bool measure_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const work *w = context;
   nf_round_batch *batch = &w->batches[worker];
   const nf_game *game = batch->solver.game;
   bool plain = nf_lanes_suit(game->compiled, true);
+  bool curved = plain && batch->frozen && !is_nested(game->compiled) && !game->compiled->roles->quadratic;
   for (size_t round = item * w->together,
               end = nf_smaller(round + w->together, game->training_rounds);
        round < end;) {
     (void)nf_batch_open(batch, round, end, w->theta, NULL);
     if (plain) nf_frame_run(game, &game->compiled->equilibrium, &batch->frame, NF_NEW_ROWS);
+    if (curved) respond_in_lanes(w, batch);
     for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
-      if (!plain || !climb_parabolas(w, game, &batch->frame, r)) search_round(w, round, worker);
+      if (!(curved ? batch->lanes.rounds[r].solved : plain && climb_parabolas(w, game, &batch->frame, r)))
+        search_round(w, round, worker);
     }
   }
   return true;

@@ -10,4 +10,10 @@
 void nf_apply_in_lanes(nf_operation operation, const double *left, const double *right,
                        size_t count, double *out);
 
+/* base^exponent from `known` = base^known_exponent, where the exponents are 1 or 2 apart, as those
+ * of a power's derivatives are. False if they are not, or if that is not safe. */
+bool nf_power_from_neighbour(const double *base, const double *exponent,
+                             const double *known_exponent, const double *known, size_t count,
+                             double *out);
+
 #endif

@@ -221,6 +221,23 @@ static void run_shift(int id, const nf_frame *frame, double *restrict out) {
     out[i] = fabs(out[i]) > SAFE_EXPONENT && fabs(out[i]) < INFINITY ? out[i] : 0;
 }
 
+/* From a power of the same base among the nodes that have just run, if there is one. */
+static bool reuse_power(const int *ids, const int *id, const nf_frame *frame, size_t begin,
+                        size_t end) {
+  enum { LOOKED_AT = 40 };
+  const nf_node *node = &frame->graph->nodes[*id];
+  for (const int *other = id - ids > LOOKED_AT ? id - LOOKED_AT : ids;
+       node->operation == NF_POWER && other < id; other++) {
+    const nf_node *known = &frame->graph->nodes[*other];
+    if (known->operation == NF_POWER && known->left == node->left &&
+        nf_power_from_neighbour(frame->at[node->left] + begin, frame->at[node->right] + begin,
+                                frame->at[known->right] + begin, frame->at[*other] + begin,
+                                end - begin, nf_frame_room(frame, *id) + begin))
+      return true;
+  }
+  return false;
+}
+
 NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, size_t begin,
                               size_t end) {
   for (const int *id = ids; id < ids + count; id++) {
@@ -235,6 +252,7 @@ NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, 
       run_pairs(node, frame, out);
     } else if (frame->quick && (node->operation == NF_EXP || node->operation == NF_LOG ||
                                 node->operation == NF_POWER)) {
+      if (reuse_power(ids, id, frame, begin, end)) continue;
       nf_apply_in_lanes(node->operation, frame->at[node->left] + begin,
                         frame->at[node->right == NF_NO_NODE ? node->left : node->right] + begin,
                         end - begin, out + begin);

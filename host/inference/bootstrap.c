@@ -109,16 +109,23 @@ static void convert_refits(const void *context, size_t begin, size_t end, int wo
                            nf_replicates *replicates) {
   (void)worker;
   const refit *c = context;
-  double step[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS] = {0};
+  enum { TOGETHER = 8, WIDEST = NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS };
+  double steps[TOGETHER * WIDEST];
+  size_t stride = c->system->columns;
   nf_fill(replicates->excess + begin, 0, (int)(end - begin));
-  for (const nf_block_fit *fit = c->system->blocks; fit < c->system->blocks + c->system->count;
-       fit++) {
-    for (size_t j = begin; j < end && fit->block.columns > 0; j++) {
-      double *values = replicates->values + j * c->system->columns + fit->block.offset;
-      nf_copy(step, values, fit->block.columns);
-      replicates->excess[j] +=
-          0 * values[0] + excess_of(&fit->block, step, c->least_squares + fit->block.offset);
-      nf_block_fit_coefficients(fit, step, NULL, values);
+  for (size_t first = begin; first < end; first += TOGETHER) {
+    size_t count = nf_smaller(TOGETHER, end - first);
+    for (const nf_block_fit *fit = c->system->blocks; fit < c->system->blocks + c->system->count;
+         fit++) {
+      size_t p = (size_t)fit->block.columns;
+      double *values = replicates->values + first * stride + fit->block.offset;
+      for (size_t j = 0; j < count && p > 0; j++) {
+        const double *step = values + j * stride;
+        nf_copy(steps + j * p, step, (int)p);
+        replicates->excess[first + j] +=
+            0 * step[0] + excess_of(&fit->block, step, c->least_squares + fit->block.offset);
+      }
+      nf_block_fit_place(fit, steps, count, values, stride);
     }
   }
 }
@@ -156,6 +163,7 @@ bool nf_replicates_create(size_t count, size_t columns, nf_arena *arena, nf_repl
                           nf_error *error) {
   /* calloc leaves the pages untouched, so that the threads that fill them also fault them in. */
   double *values = nf_arena_adopt(arena, calloc(count + 1, (columns + 1) * sizeof(double)));
+  if (values) nf_expect_use(values, count * columns * sizeof(double));
   *replicates = (nf_replicates){
       .count = count, .columns = columns, .values = values, .excess = NF_NEW(arena, double, count)};
   return nf_arena_ok(arena, error);

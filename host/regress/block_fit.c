@@ -88,9 +88,8 @@ static bool lay_out(nf_block_fit *fit) {
   return true;
 }
 
-static void centre_constraints(nf_block_fit *fit) {
+NF_SPECIALISED void centre_constraints(nf_block_fit *fit, int p) {
   const nf_constraints *raw = &fit->regression->feasible.constraints;
-  int p = raw->columns;
   double rounding = 0;
   for (size_t i = 0; i < (size_t)raw->count; i++) {
     const double *normal = raw->normals + i * (size_t)p;
@@ -114,9 +113,8 @@ static void centre_constraints(nf_block_fit *fit) {
 }
 
 /* Brings everything that depends on `beta` up to date, from X itself. */
-NF_WIDE static void centre(nf_block_fit *fit) {
+NF_SPECIALISED void centre_columns(nf_block_fit *fit, int p) {
   const nf_regression *r = fit->regression;
-  int p = r->columns;
   size_t n = r->observations;
   size_t stationary = n * (size_t)r->decisions;
   for (size_t i = 0; i < stationary; i++)
@@ -137,20 +135,51 @@ NF_WIDE static void centre(nf_block_fit *fit) {
     for (int i = 0; i < p; i++) along += fit->basis.transform[i * p + j] * fit->beta[i];
     fit->anchor[j] = -along / fit->basis.null_length / fit->basis.null_length;
   }
-  centre_constraints(fit);
+  centre_constraints(fit, p);
 }
 
-NF_WIDE void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
-                                       const nf_active_set *active, double *beta) {
-  const nf_feasible_set *feasible = &fit->regression->feasible;
-  int p = fit->block.columns;
-  for (int j = 0; j < p; j++) {
-    double value = fit->beta[j] + nf_quick_dot(fit->basis.transform + j * p, step, (size_t)p);
-    beta[j] = value <= feasible->lower[j] + fit->snap[j]   ? feasible->lower[j]
-              : value >= feasible->upper[j] - fit->snap[j] ? feasible->upper[j]
-                                                           : value;
+NF_WIDE static void centre(nf_block_fit *fit) {
+  switch (fit->regression->columns) {
+    case 2: centre_columns(fit, 2); break;
+    case 3: centre_columns(fit, 3); break;
+    case 4: centre_columns(fit, 4); break;
+    default: centre_columns(fit, fit->regression->columns); break;
   }
-  if (active) nf_meet_bounds(feasible, active, beta);
+}
+
+NF_SPECIALISED void place_steps(const nf_block_fit *fit, size_t p, const double *steps,
+                                size_t count, double *betas, size_t stride) {
+  const nf_feasible_set *feasible = &fit->regression->feasible;
+  for (size_t j = 0; j < p; j++) {
+    const double *row = fit->basis.transform + j * p;
+    double centre = fit->beta[j];
+    double lower = feasible->lower[j];
+    double upper = feasible->upper[j];
+    double snap = fit->snap[j];
+    for (size_t i = 0; i < count; i++) {
+      double value = centre + nf_quick_dot(row, steps + i * p, p);
+      const double choices[] = {value, upper, lower, lower}; /* bounds bind at random */
+      betas[i * stride + j] = choices[2 * (value <= lower + snap) + (value >= upper - snap)];
+    }
+  }
+}
+
+NF_WIDE void nf_block_fit_place(const nf_block_fit *fit, const double *steps, size_t count,
+                                double *betas, size_t stride) {
+  size_t p = (size_t)fit->block.columns;
+  switch (p) {
+    case 2: place_steps(fit, 2, steps, count, betas, stride); break;
+    case 3: place_steps(fit, 3, steps, count, betas, stride); break;
+    case 4: place_steps(fit, 4, steps, count, betas, stride); break;
+    case 5: place_steps(fit, 5, steps, count, betas, stride); break;
+    default: place_steps(fit, p, steps, count, betas, stride); break;
+  }
+}
+
+void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
+                               const nf_active_set *active, double *beta) {
+  nf_block_fit_place(fit, step, 1, beta, 0);
+  if (active) nf_meet_bounds(&fit->regression->feasible, active, beta);
 }
 
 void nf_block_fit_move(nf_block_fit *fit, const double *beta) {

@@ -45,6 +45,10 @@ void nf_block_fit_move(nf_block_fit *fit, const double *beta);
 void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
                                const nf_active_set *active, double *beta);
 
+/* The same for `steps`, [count][columns], into `betas` that are `stride` apart. */
+void nf_block_fit_place(const nf_block_fit *fit, const double *steps, size_t count, double *betas,
+                        size_t stride);
+
 /* step = Qᵀe, which leads to the unconstrained least-squares fit. */
 void nf_block_fit_least_squares_step(const nf_block_fit *fit, double *step);
 

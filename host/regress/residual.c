@@ -10,7 +10,9 @@
 /* Noise that is added to the marginal utility F: e = −F. */
 
 static bool create_marginal(nf_reader *r, nf_arena *arena, nf_error *error) {
-  return nf_frame_create(r->game, !r->game->compiled->sides.nested, arena, &r->recovery.frame) ||
+  bool made = nf_frame_create(r->game, !r->game->compiled->sides.nested, arena, &r->recovery.frame);
+  r->recovery.frame.quick = true;
+  return made ||
          nf_out_of_memory(error);
 }
 

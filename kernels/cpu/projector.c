@@ -14,6 +14,7 @@ void nf_projector_run(void *projector, const nf_constraints *constraints, size_t
                       double *points) {
   nf_tile *tile = projector;
   size_t p = (size_t)constraints->columns;
+  if (constraints->count + constraints->curvatures == 0) return;
   nf_block block = {.constraints = *constraints};
   nf_block_plan plan = {.block = &block};
   tile->plan = &plan;

@@ -140,19 +140,20 @@ _Static_assert((int)NF_CONVERTED_TOGETHER <= (int)NF_PROJECTED_TOGETHER,
 NF_WIDE static void land(const landing *l, const nf_uncertainty *u, const double *scales,
                          size_t count, int worker, double *values, size_t stride) {
   size_t q = (size_t)u->local_fit->block.columns;
-  double *steps = memset(l->steps + (size_t)worker * NF_CONVERTED_TOGETHER * l->width, 0,
-                         count * q * sizeof(double));
+  double *steps = l->steps + (size_t)worker * NF_CONVERTED_TOGETHER * l->width;
+  double moves[NF_MAX_PARAMETERS];
   for (size_t j = 0; j < count; j++) {
-    for (size_t i = 0; i < u->size; i++)
-      nf_quick_add(steps + j * q, u->centre[i] + scales[j] * values[j * stride + i],
-                   u->steps + i * q, q);
+    for (size_t i = 0; i < u->size; i++) moves[i] = u->centre[i] + scales[j] * values[j * stride + i];
+    if (u->size == q) nf_copy(steps + j * q, moves, (int)q); /* then they are the coordinates */
+    if (u->size == q) continue;
+    nf_fill(steps + j * q, 0, (int)q);
+    for (size_t i = 0; i < u->size; i++) nf_quick_add(steps + j * q, moves[i], u->steps + i * q, q);
   }
   if (u->variance.shape.ways > 0)
     nf_projector_run(l->projectors[worker], &u->local_fit->block.constraints, count, steps);
-  for (size_t j = 0; j < count; j++) {
-    nf_block_fit_coefficients(u->local_fit, steps + j * q, NULL, values + j * stride);
-    if (u->variance.shape.ways == 0) nf_fill(values + j * stride, NAN, (int)q);
-  }
+  nf_block_fit_place(u->local_fit, steps, count, values, stride);
+  for (size_t j = 0; j < count && u->variance.shape.ways == 0; j++)
+    nf_fill(values + j * stride, NAN, (int)q);
 }
 
 static void convert(const void *context, size_t begin, size_t end, int worker,
@@ -164,10 +165,10 @@ static void convert(const void *context, size_t begin, size_t end, int worker,
     nf_draw_run(l->seed, CHI_STREAM + j, NF_NORMAL, 0, l->degrees, sums);
     for (size_t i = 0; i < l->degrees; i++) sums[i] = sums[i] * sums[i] + (i ? sums[i - 1] : 0);
   }
+  double scales[NF_CONVERTED_TOGETHER];
   for (size_t b = 0; b < l->system->count; b++) {
     size_t degrees = degrees_of(&l->all[b]);
-    double scales[NF_CONVERTED_TOGETHER];
-    for (size_t j = 0; j < end - begin; j++)
+    for (size_t j = 0; j < end - begin && (b == 0 || degrees != degrees_of(&l->all[b - 1])); j++)
       scales[j] = degrees ? sqrt((double)degrees / squares[j][degrees - 1]) : 1;
     land(l, &l->all[b], scales, end - begin, worker,
          replicates->values + begin * replicates->columns + nf_offset_of(l->system, b),

@@ -26,7 +26,13 @@ static bool screen(const nf_constraints *constraints, const nf_tiled *x, nf_face
   int known = face->count;
   for (int j = 0; j < constraints->columns; j++) NF_EACH_LANE(l) size.lane[l] += fabs(x[j].lane[l]);
   NF_EACH_LANE(l) excess->lane[l] = size.lane[l] * 0;
+  double reach = 0; /* normals have length 1, so no lane breaks a constraint that is farther off */
+  nf_tiled squares = {{0}};
+  nf_tiled_add_inner_product(&squares, x, x, constraints->columns);
+  for (int l = 0; l < NF_TILE; l++) reach = squares.lane[l] > reach ? squares.lane[l] : reach;
+  reach = sqrt(reach);
   for (int i = 0; i < constraints->count; i++) {
+    if (constraints->limits[i] < -reach) continue;
     bool listed = false;
     for (int k = 0; k < known; k++) listed |= face->members[k] == i;
     if (listed) continue;

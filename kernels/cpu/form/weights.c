@@ -7,78 +7,43 @@ typedef struct {
   nf_tiled *gram, *moment;
 } weighing;
 
-/* Two reciprocals for the price of one division. */
-NF_INLINE void invert_pair(nf_vector pair[2]) {
-  nf_vector both = 1.0 / (pair[0] * pair[1]);
-  nf_vector first = both * pair[1];
-  pair[1] = both * pair[0];
-  pair[0] = first;
-}
-
-/* For rows so narrow that their sums stay in registers. */
-NF_INLINE void weigh_narrow(const nf_chunk *part, int width, const weighing *to) {
-  for (int pair = 0; pair < NF_VECTORS; pair += 2) {
-    nf_vector gram[NF_WIDEST_IN_REGISTERS * (NF_WIDEST_IN_REGISTERS + 1) / 2][2] = {{{0}}};
-    nf_vector moment[NF_WIDEST_IN_REGISTERS][2] = {{{0}}};
-    for (int k = 0; k < part->count; k++) {
-      const double *row = part->rows + k * width;
-      nf_vector noise[2];
-      nf_vector weight[2];
-      NF_UNROLL for (int v = 0; v < 2; v++) {
-        nf_vector e = noise[v] = part->amplitude[k] * nf_widen(part->draw[k], pair + v);
-        NF_UNROLL for (int i = 0; i < width; i++) {
-          e -= row[i] * nf_vector_at(to->coordinates + i, pair + v);
-        }
-        weight[v] = part->inflation[k] * e * e + nf_vector_at(to->ridge, pair + v);
+/* The variances 1/W and the noise u, [strips][NF_LONG_CHUNK][NF_STRIP], from the `columns`. A
+ * `width` that is a small constant keeps the coordinates in registers. */
+NF_INLINE void find_variances(const nf_chunk *part, int width, int rows, const weighing *to,
+                              const double *columns, nf_vector *restrict variances,
+                              nf_vector *restrict noise) {
+  enum { MOST_ROWS = 4 };
+  for (int strip = 0; strip < NF_VECTORS; strip += NF_STRIP) {
+    for (int k = 0; k < part->count; k += rows) {
+      nf_vector e[MOST_ROWS][NF_STRIP];
+      int at = strip * NF_LONG_CHUNK + k * NF_STRIP;
+      NF_UNROLL for (int r = 0; r < rows; r++) {
+        int own = k + r < part->count ? k + r : k;
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) e[r][v] = noise[at + r * NF_STRIP + v] =
+            part->amplitude[own] * nf_widen(part->draw[own], strip + v);
       }
-      invert_pair(weight);
-      NF_UNROLL for (int i = 0; i < width; i++) {
-        NF_UNROLL for (int v = 0; v < 2; v++) {
-          nf_vector weighted = row[i] * weight[v];
-          moment[i][v] += weighted * noise[v];
-          NF_UNROLL for (int j = 0; j <= i; j++) gram[nf_packed(i, j)][v] += weighted * row[j];
+      for (int i = 0; i < width; i++) {
+        NF_UNROLL for (int r = 0; r < rows; r++) {
+          NF_UNROLL for (int v = 0; v < NF_STRIP; v++) e[r][v] -=
+              columns[i * NF_LONG_CHUNK + k + r] * nf_vector_at(to->coordinates + i, strip + v);
         }
       }
-    }
-    NF_UNROLL for (int v = 0; v < 2; v++) {
-      NF_UNROLL for (int i = 0; i < width; i++) nf_vectors(to->moment + i)[pair + v] +=
-          moment[i][v];
-      NF_UNROLL for (int i = 0; i < nf_packed(width, 0); i++) {
-        nf_vectors(to->gram + i)[pair + v] += gram[i][v];
+      NF_UNROLL for (int r = 0; r < rows; r++) {
+        double inflation = part->inflation[k + r < part->count ? k + r : k];
+        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) variances[at + r * NF_STRIP + v] =
+            inflation * e[r][v] * e[r][v] + nf_vector_at(to->ridge, strip + v);
       }
     }
   }
 }
 
-/* W and Wu, [strips][NF_LONG_CHUNK][NF_STRIP], for several rows at a time to hide the latency. */
-static void weights_of_wide(const nf_chunk *part, int width, const weighing *to,
-                            const double *columns, nf_vector *weights, nf_vector *weighted_noise) {
-  enum { ROWS = 4 };
+/* Turns those into W and Wu. A loop of its own, so that the divisions overlap. */
+static void invert_variances(int count, nf_vector *restrict weights, nf_vector *restrict noise) {
   for (int strip = 0; strip < NF_VECTORS; strip += NF_STRIP) {
-    for (int k = 0; k < part->count; k += ROWS) {
-      nf_vector fitted[ROWS][NF_STRIP] = {{{0}}};
-      for (int i = 0; i < width; i++) {
-        NF_UNROLL for (int r = 0; r < ROWS; r++) {
-          NF_UNROLL for (int v = 0; v < NF_STRIP; v++) fitted[r][v] +=
-              columns[i * NF_LONG_CHUNK + k + r] * nf_vector_at(to->coordinates + i, strip + v);
-        }
-      }
-      NF_UNROLL for (int r = 0; r < ROWS; r++) {
-        if (k + r >= part->count) break;
-        nf_vector noise[NF_STRIP];
-        nf_vector weight[NF_STRIP];
-        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
-          noise[v] = part->amplitude[k + r] * nf_widen(part->draw[k + r], strip + v);
-          nf_vector e = noise[v] - fitted[r][v];
-          weight[v] = part->inflation[k + r] * e * e + nf_vector_at(to->ridge, strip + v);
-        }
-        NF_UNROLL for (int v = 0; v < NF_STRIP; v += 2) invert_pair(&weight[v]);
-        NF_UNROLL for (int v = 0; v < NF_STRIP; v++) {
-          int at = strip * NF_LONG_CHUNK + (k + r) * NF_STRIP + v;
-          weights[at] = weight[v];
-          weighted_noise[at] = weight[v] * noise[v];
-        }
-      }
+    for (int at = strip * NF_LONG_CHUNK; at < strip * NF_LONG_CHUNK + count * NF_STRIP; at += 2) {
+      nf_vector both = 1.0 / (weights[at] * weights[at + 1]); /* two for one division */
+      nf_vector pair[] = {both * weights[at + 1], both * weights[at]};
+      NF_UNROLL for (int v = 0; v < 2; v++) noise[at + v] *= weights[at + v] = pair[v];
     }
   }
 }
@@ -118,7 +83,7 @@ static void add_panels(nf_tiled *sums, int columns, const double *table, const n
 
 /* The rows' outer products are made a panel at a time, so that only the weights fill the L1 cache.
  */
-static void weigh_wide(nf_tile *tile, const nf_chunk *part, int width, const weighing *to) {
+NF_INLINE void weigh_chunk(nf_tile *tile, const nf_chunk *part, int width, int rows, const weighing *to) {
   double *products = tile->table;
   double *columns = products + NF_PANEL * NF_LONG_CHUNK;
   nf_vector *weights = nf_vectors(tile->chunk);
@@ -126,7 +91,8 @@ static void weigh_wide(nf_tile *tile, const nf_chunk *part, int width, const wei
   for (int k = 0; k < part->count; k++) {
     for (int i = 0; i < width; i++) columns[i * NF_LONG_CHUNK + k] = part->rows[k * width + i];
   }
-  weights_of_wide(part, width, to, columns, weights, weighted_noise);
+  find_variances(part, width, rows, to, columns, weights, weighted_noise);
+  invert_variances(part->count, weights, weighted_noise);
   for (int j = 0; j < width; j += nf_panel_of(width - j))
     add_panels(to->moment + j, nf_panel_of(width - j), columns + j * NF_LONG_CHUNK, weighted_noise,
                part->count);
@@ -149,11 +115,11 @@ static void weigh_component(nf_tile *tile, int component, int width, const weigh
     nf_chunk part;
     nf_open_chunk(tile, component, start, false, &part);
     switch (width) {
-      case 1: weigh_narrow(&part, 1, to); break;
-      case 2: weigh_narrow(&part, 2, to); break;
-      case 3: weigh_narrow(&part, 3, to); break;
-      case 4: weigh_narrow(&part, 4, to); break;
-      default: weigh_wide(tile, &part, width, to); break;
+      case 1: weigh_chunk(tile, &part, 1, 1, to); break;
+      case 2: weigh_chunk(tile, &part, 2, 1, to); break;
+      case 3: weigh_chunk(tile, &part, 3, 1, to); break;
+      case 4: weigh_chunk(tile, &part, 4, 1, to); break;
+      default: weigh_chunk(tile, &part, width, 4, to); break;
     }
   }
 }
