@@ -2,18 +2,19 @@
 
 import argparse
 import collections
+import contextlib
 import itertools
 import math
 import os
+import statistics
 import tempfile
-import time
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tests.games import causes, features, properties
+from tests.games import causes, doors, features, properties, world, writing
 
 Findings = dict[str, list[Any]]
 
@@ -23,13 +24,20 @@ def examine(chosen: Sequence[str], text: str) -> Findings:
         return dict(properties.examine(features.parse(text), folder, chosen))
 
 
-def timed(chosen: Sequence[str], text: str) -> tuple[Findings, float]:
-    started = time.perf_counter()
-    return examine(chosen, text), time.perf_counter() - started
+def timed(text: str) -> float:
+    """The default command, which fits more estimators than the properties need."""
+    game = features.parse(text).but(door="csv")
+    written = writing.Writing(world.World(game))
+    with tempfile.TemporaryDirectory() as folder, contextlib.suppress(doors.Refused):
+        return float(doors.Fit(written, folder).seconds)
+    return math.inf
 
 
 def report_slowest(games: Sequence[Any], seconds: Sequence[float], listed: int) -> None:
-    print("\nThe slowest for their size, with all the fits and what-ifs of their properties:")
+    print(
+        f"\nThe default command on one core: {statistics.median(seconds):.2f} s at the median, "
+        f"and {max(seconds):.1f} s at most. The slowest for their size:"
+    )
     ranked = sorted(zip(seconds, games, strict=True), key=lambda pair: -pair[0] / pair[1].rows)
     for spent, game in ranked[:listed]:
         print(f"  {spent:.1f} s for {game.rows} rows\n    {properties.command(game)}")
@@ -82,7 +90,7 @@ def main() -> None:
     parser.add_argument("--games", type=int, default=500)
     parser.add_argument("--first", type=int, default=10_000, help="the first game's number")
     parser.add_argument("--with", dest="held", default="", help="such as 'bound=min lag=own'")
-    parser.add_argument("--properties", nargs="+", default=properties.PROPERTIES)
+    parser.add_argument("--properties", nargs="*", default=properties.PROPERTIES)
     parser.add_argument("--list", type=int, default=10, help="failures to print")
     parser.add_argument("--repeat", metavar="GAME", help="examine this one game")
     parser.add_argument("--keep", type=Path, help="a folder for that game's files")
@@ -98,9 +106,9 @@ def main() -> None:
     numbers = range(options.first, options.first + options.games)
     games = [features.parse(f"{features.numbered(number)} {options.held}") for number in numbers]
     with ProcessPoolExecutor(os.cpu_count()) as pool:
-        found, seconds = zip(
-            *pool.map(partial(timed, options.properties), map(str, games)), strict=True
-        )
+        chosen = map(str, games if options.properties else [])
+        found = list(pool.map(partial(examine, options.properties), chosen))
+        seconds = list(pool.map(timed, map(str, games)))
     for name in options.properties:
         report(name, games, found, options.list)
     report_slowest(games, seconds, options.list)

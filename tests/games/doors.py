@@ -8,6 +8,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from functools import cache, partial
 from pathlib import Path
@@ -89,7 +90,9 @@ class Fit:
         if self.links:
             comma = {"sep": ";", "decimal": ","} if writing.game.door == "decimal_comma" else {}
             writing.links.to_csv(self.links, index=False, **comma)
+        started = time.perf_counter()
         self.run(writing, model)
+        self.seconds = time.perf_counter() - started
         self.estimates, self.tests = (
             pd.read_csv(self.out / name, dtype={"player": str})
             for name in ("estimates.csv", "tests.csv")

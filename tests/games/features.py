@@ -35,6 +35,7 @@ WORLD = {
     "fixed": ["none"] * 5 + ["some"],
     "noise": ["independent"] * 5 + ["lasting", "period", "neighbourly"],
     "equation": ["none"] * 8 + ["linear", "curved"],  # a further one, which gives the game's bz
+    "loading": ["none", "player"],  # each player has a factor of its own before exp(-k * w)
     "rounding": ["none", "none", "four_decimals"],
 }
 
@@ -138,6 +139,8 @@ def consistent(choices):
     drop("cluster", game.noise != "period" or game.cluster == "two_way")
     drop("normalised", not game.has_any("shock", "variation") and game.decisions == 1)
     drop("nonlinear", game.covariate == "plain" or game.nonlinear == "cost")
+    drop("loading", game.nonlinear == "exp" and game.shape == "groups" and game.sharing == "all")
+    drop("loading", not game.has_any("effects", "errors", "limits", "gmm", "equation"))
     # The reference solver takes a curved cost for one decision, on a fixed slope.
     simple = game.decisions == 1 and not game.has_any("kink", "normalised")
     drop("nonlinear", game.nonlinear != "cost" or simple)

@@ -56,9 +56,8 @@ def compared(world, *writings):
     extra = {
         (p, k) for p, k in errors if p == "extra" and not world.overridden[world.pool == k].any()
     }
-    return {
-        key: e for key, e in errors.items() if key not in extra and not (moved and key[0] == "a")
-    }
+    skipped = ["a"] * bool(moved) + ["bw"] * world.game.has("loading")
+    return {key: e for key, e in errors.items() if key not in extra and key[0] not in skipped}
 
 
 def judge(row, truth, size, plain, pinned, strength):

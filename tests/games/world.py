@@ -149,6 +149,8 @@ class World:
             self.levels["bw"] = rows.kind.to_numpy()
         for name in ["bw"] + ["a"] * (not game.has("effects")):
             self.theta[name] += 0.3 * self.levels[name]
+        if game.has("loading"):
+            self.theta["bw"] += random.uniform(-0.2, 0.6, rows.i.max() + 1)[rows.i]
         self.factors = {
             **{"none": [], "region": ["region"], "player": ["i"]},
             **{"period": ["t"], "two_way": ["i", "t"]},

@@ -140,6 +140,8 @@ class Writing:
             listed[f"by_{by}"] = {"name": f"by_{by}", "by": self.name(by)}
         if self.game.sharing == "slope":
             listed["bw"]["by"] = "kind"
+        if self.game.has("loading"):
+            listed["bw"]["by"] = self.name("i")
         if self.game.limits == "bounds":
             listed["bw"] |= {"min": -5, "max": 20}
         if self.game.nonlinear == "cost":
