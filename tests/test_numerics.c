@@ -70,10 +70,10 @@ TEST(gmres_solves_across_restarts_and_says_when_it_cannot) {
   const double *x = random_matrix(ORDER, 1);
   double *b = product(nf_as_is(a, ORDER), x, ORDER, 1, ORDER);
   nf_operator op = {multiply, a, ORDER, NF_MATRIX(test_arena(), NF_KRYLOV_VECTORS, ORDER)};
-  ck_assert(nf_gmres(&op, 1e-13, b));
+  ck_assert(nf_gmres(&op, 1e-13, 60, b));
   for (size_t i = 0; i < ORDER; i++) ASSERT_NEAR(b[i], x[i], 1e-10);
   nf_fill(a, 0, ORDER);
-  ck_assert(!nf_gmres(&op, 1e-8, random_matrix(ORDER, 1)));
+  ck_assert(!nf_gmres(&op, 1e-8, 60, random_matrix(ORDER, 1)));
 }
 
 TEST(conjugate_gradients_solve_a_definite_system_within_their_steps) {

@@ -121,7 +121,9 @@ static void bisect(const sweep *s, int p) {
     open = 0;
     for (scan *own = s->scans + s->first; own < s->scans + s->end; own++) {
       own->trial = (own->low + own->high) / 2;
-      open |= own->trial != own->low && own->trial != own->high;
+      double top = fmax(own->low_worth, own->high_worth);
+      bool is_smooth = step > 0 && fabs(own->high_worth - own->low_worth) < LEAST_JUMP * fabs(top);
+      open |= own->trial != own->low && own->trial != own->high && !is_smooth;
     }
     if (open) try_out(s);
     for (scan *own = s->scans + s->first; open && own < s->scans + s->end; own++) {
@@ -246,6 +248,6 @@ static bool search_all(nf_solver *solver) {
 bool nf_find_deviations(nf_solver *solver) {
   size_t concave = 0;
   while (concave < solver->count && is_concave_throughout(solver, concave)) concave++;
-  return concave < solver->count && (!solver->trusting || solver->game->compiled->notched) &&
+  return concave < solver->count && (!solver->trusting || (solver->game->compiled->notched && solver->lasting_softness == 0)) &&
          search_all(solver);
 }

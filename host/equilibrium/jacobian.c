@@ -9,6 +9,8 @@
 #include "numerics/krylov.h"
 #include "numerics/spectrum.h"
 
+enum { FEW_CYCLES = 5 }; /* of GMRES */
+
 static size_t size_of(const nf_solver *solver) {
   return solver->count * solver->order;
 }
@@ -132,7 +134,7 @@ bool nf_jacobian_solve(nf_solver *solver, bool transposed, double tolerance, dou
   if (solver->iterative) {
     product p = {solver, transposed};
     bool solved =
-        nf_gmres(&(nf_operator){multiply_divided, &p, size, solver->krylov}, tolerance, b);
+        nf_gmres(&(nf_operator){multiply_divided, &p, size, solver->krylov}, tolerance, solver->hasty ? FEW_CYCLES : NF_USUAL_CYCLES, b);
     divide_by_blocks(&p, b);
     if (solved || size > solver->jacobian.dense_limit) return solved;
     memcpy(b, solver->krylov + (NF_KRYLOV_VECTORS - 2) * size, size * sizeof(double));

@@ -7,33 +7,48 @@
 #include "numerics/continuation.h"
 
 #define NEARLY_HARD 1e-11
-enum { MOST_STAGES = 80, STAGE_STEPS = 25, STAGE_STALLS = 3 };
+enum { MOST_STAGES = 80, STAGE_STEPS = 25, STAGE_STALLS = 3, LEAP_STEPS = 2, MOST_LEAPING = 16 };
 
 static bool is_solved(nf_solver *solver, nf_newton_options options) {
   return nf_newton_iterate(solver, options) <
          fmax(NF_ROUNDING_FLOOR * solver->frame.softness, 1e-12);
 }
 
-/* t is log(softness / NF_HARDEST). `earlier` holds the point's slope in the softness. */
-static bool sharpen(void *context, double from, double to, bool last_chance) {
-  nf_solver *solver = context;
+static double hardest(const nf_solver *solver) {
+  return fmax(NF_HARDEST, solver->lasting_softness);
+}
+
+/* t is log(softness / the hardest). `earlier` holds the point's slope in the softness. */
+static bool advance(nf_solver *solver, double from, double to, nf_newton_options options,
+                    bool last_chance) {
   size_t size = solver->count * solver->order;
-  double change = (solver->frame.softness = NF_HARDEST * exp(to)) - NF_HARDEST * exp(from);
+  double change = (solver->frame.softness = hardest(solver) * exp(to)) - hardest(solver) * exp(from);
   memcpy(solver->local, solver->point, size * sizeof(double));
   for (size_t k = 0; k < size; k++)
     solver->point[k] = nf_clamp(solver, k, solver->point[k] + change * solver->earlier[k]);
-  bool solved = is_solved(solver, (nf_newton_options){.steps = STAGE_STEPS, STAGE_STALLS}) ||
-                (last_chance && is_solved(solver, (nf_newton_options){1, .steps = 8 * STAGE_STEPS,
-                                                                      8 * STAGE_STEPS}));
+  bool solved = is_solved(solver, options) ||
+                (last_chance && !solver->hasty &&
+                 is_solved(solver, (nf_newton_options){1, .steps = 8 * STAGE_STEPS, 8 * STAGE_STEPS}));
   for (size_t k = 0; solved && k < size; k++)
     solver->earlier[k] = (solver->point[k] - solver->local[k]) / change;
   if (!solved) memcpy(solver->point, solver->local, size * sizeof(double));
   return solved;
 }
 
+/* In a small round the path is soon straight, so a leap to its end is tried after each stage. */
+static bool sharpen(void *context, double from, double to, bool last_chance) {
+  nf_solver *solver = context;
+  if (solver->frame.softness == hardest(solver)) return true;
+  bool solved = advance(solver, from, to, (nf_newton_options){.steps = STAGE_STEPS, STAGE_STALLS}, last_chance);
+  bool leapt = solved && to > 0 && solver->count <= MOST_LEAPING &&
+               advance(solver, to, 0, (nf_newton_options){.steps = LEAP_STEPS, .whole_steps = true}, false);
+  if (!leapt) solver->frame.softness = hardest(solver) * exp(solved ? to : from);
+  return solved;
+}
+
 bool nf_sharpen_kinks(nf_solver *solver) {
   memset(solver->earlier, 0, solver->count * solver->order * sizeof(double));
-  nf_path path = {log(solver->frame.softness / NF_HARDEST), M_LN2, 0.1, M_LN10, M_LN2, MOST_STAGES};
+  nf_path path = {log(solver->frame.softness / hardest(solver)), M_LN2, 0.1, M_LN10, M_LN2, MOST_STAGES};
   bool arrived = nf_continuation(sharpen, solver, path);
   if (!arrived) solver->frame.softness = 0;
   return arrived;
@@ -41,7 +56,7 @@ bool nf_sharpen_kinks(nf_solver *solver) {
 
 bool nf_land_on_kinks(nf_solver *solver) {
   size_t size = solver->count * solver->order;
-  if (solver->frame.softness == 0) return true;
+  if (solver->frame.softness == 0 || solver->lasting_softness > 0) return true;
   memcpy(solver->local, solver->point, size * sizeof(double));
   solver->frame.softness = NF_HARDEST / 2;
   for (size_t k = 0; k < size; k++)

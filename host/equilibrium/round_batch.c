@@ -104,6 +104,7 @@ void nf_batch_solve_round(nf_round_batch *batch, size_t r, nf_approach approach)
   nf_frame_open(solver->game, batch->first_round + r, frame->theta, &solver->frame);
   solver->frame.lags = frame->lags;
   solver->trusting = approach >= NF_FROM_NEARBY;
+  solver->hasty = batch->rough;
   memcpy(solver->is_free, batch->is_free + first, rows);
   memcpy(solver->shock, batch->shocks + first * d, rows * d * sizeof(double));
   for (size_t a = 0; a < d; a++)

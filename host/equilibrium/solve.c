@@ -24,7 +24,7 @@ enum { RESPONSES = 5, RESPONSE_TURNS = 3 };
 enum { NEWTON_STEPS = 60, PLAY_STEPS = 200, ATTEMPTS = 8, DEVIATIONS = 8, LARGEST_DIRECT = 16 };
 static const nf_path homotopy = {1, 1, 2e-4, INFINITY, 0, 200};
 /* Newton steps that fail to descend soon cycle, so the first attempt hands over to play early. */
-enum { FIRST_ATTEMPT_STALLS = 2 };
+enum { FIRST_ATTEMPT_STALLS = 2, NEARBY_STEPS = 15, HASTE = 3 };
 
 bool nf_solver_create(const nf_game *game, const double *typical_size, nf_arena *arena,
                       nf_solver *solver) {
@@ -125,7 +125,7 @@ static bool is_equilibrium(nf_status status) {
 static nf_status converge(nf_solver *solver, nf_newton_options options, double softness,
                           double *norm) {
   bool kinked = solver->game->compiled->kinked;
-  solver->frame.softness = kinked ? softness : 0;
+  solver->frame.softness = kinked ? fmax(softness, solver->lasting_softness) : 0;
   *norm = nf_newton_iterate(solver, options);
   if (kinked && !(*norm < NF_ROUNDING_FLOOR && nf_sharpen_kinks(solver))) {
     *norm = INFINITY;
@@ -189,12 +189,18 @@ static nf_status try_all_starts(nf_solver *solver) {
   memcpy(solver->best, solver->start, bytes);
   nf_status best_status = NF_NOT_CONVERGED;
   double best_norm = INFINITY;
-  for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
+  if (solver->lasting_softness > 0 && solver->game->compiled->kinked) {
+    place_start(solver, 0);
+    nf_newton_options briefly = {.steps = NEARBY_STEPS};
+    if (converge(solver, briefly, 0, &(double){0}) == NF_OK) return NF_OK;
+  }
+  for (int attempt = 0; attempt < (solver->hasty ? 2 : ATTEMPTS); attempt++) {
     place_start(solver, attempt);
     nf_newton_options options =
         attempt % 3 == 1 ? (nf_newton_options){FIRST_PLAY_SHIFT, .steps = PLAY_STEPS, PLAY_STEPS}
                          : (nf_newton_options){.steps = NEWTON_STEPS,
                                                attempt == 0 ? FIRST_ATTEMPT_STALLS : NEWTON_STEPS};
+    if (solver->hasty) options = (nf_newton_options){options.shift, .steps = options.steps / HASTE, FIRST_ATTEMPT_STALLS};
     double norm = 0;
     nf_status status = follow_deviations(
         solver, converge(solver, options, NF_SOFTEST / (attempt < 2 ? 1 : attempt), &norm));
@@ -206,6 +212,7 @@ static nf_status try_all_starts(nf_solver *solver) {
       memcpy(solver->best, solver->point, bytes);
     }
     if ((attempt == 1 || attempt == 3) && solver->game->compiled->curved &&
+ !(solver->hasty && solver->game->compiled->kinked) &&
         is_equilibrium(status = respond_in_turn(solver, attempt)))
       return status;
   }
@@ -280,7 +287,8 @@ bool nf_solver_is_maximum(nf_solver *solver) {
 void nf_solver_resume(nf_solver *solver, const double *point) {
   (void)prepare(solver);
   memcpy(solver->point, point, solver->count * solver->order * sizeof(double));
-  solver->frame.softness = solver->game->compiled->kinked ? NF_HARDEST : 0;
+  solver->frame.softness =
+      solver->game->compiled->kinked ? fmax(NF_HARDEST, solver->lasting_softness) : 0;
   (void)nf_conditions_evaluate(solver, solver->point);
   nf_conditions_rescale(solver);
   (void)nf_conditions_residual(solver, solver->point, NF_KKT_TOLERANCE);

@@ -88,6 +88,7 @@ typedef struct {
   size_t width;
   double *step, *before; /* δγ, and the last u */
   double shift, length, change, size;
+  bool coarse; /* it serves a search that scoring will finish */
   int steps;
   bool failed;
   nf_error *error;
@@ -203,7 +204,7 @@ static bool iterate(iteration *it, bool *converged) {
   g->system.free_decisions = 0;
   if (!nf_arena_ok(&g->arena, it->error)) return false;
   double change =
-      nf_newton(&problem, it, (nf_newton_options){.steps = MOST_STEPS, .tolerance = CONVERGED});
+      nf_newton(&problem, it, (nf_newton_options){.steps = MOST_STEPS, .tolerance = it->coarse ? NEARLY_CONVERGED / 10 : CONVERGED});
   if (change <= NEARLY_CONVERGED) nf_censored_condition_scale(&g->system);
   *converged = !it->failed && !isnan(change) && linearise(it, LEAST_SHIFT) && direction(it, 0, 0) &&
                change <= NEARLY_CONVERGED;
@@ -366,7 +367,7 @@ bool nf_gmm_rows(const void *instruments, size_t block, const nf_regression *r, 
   if (ok && g.censored && is_informative(r)) {
     double *left = first_stage_residuals(&g);
     ok = left && start_system(&g, left, beta, &ignored) &&
-         iterate(&(iteration){&g, .error = &ignored}, &(bool){false});
+         iterate(&(iteration){&g, .coarse = true, .error = &ignored}, &(bool){false});
   }
   for (size_t i = 0; ok && g.profile.moments && i < rows->observations; i++) {
     const double *moment = g.profile.moments + i * (q + 1);

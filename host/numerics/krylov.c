@@ -6,7 +6,7 @@
 #include "base/wide.h"
 #include "kernels/common/small.h"
 
-enum { RESTART = NF_KRYLOV_VECTORS - 3, MOST_CYCLES = 60 };
+enum { RESTART = NF_KRYLOV_VECTORS - 3 };
 /* A cycle must leave less than this share of the residual. */
 #define PROGRESS 0.97
 
@@ -49,14 +49,14 @@ static double cycle(const nf_operator *a, double goal, double *x) {
   return fabs(left[count]);
 }
 
-bool nf_gmres(const nf_operator *a, double tolerance, double *b) {
+bool nf_gmres(const nf_operator *a, double tolerance, int cycles, double *b) {
   size_t n = a->size;
   double *target = memcpy(a->work + (RESTART + 1) * n, b, n * sizeof(double));
   double left = sqrt(nf_quick_dot(b, b, n));
   double goal = tolerance * left;
   memcpy(a->work, b, n * sizeof(double));
   memset(b, 0, n * sizeof(double));
-  for (int turn = 0; turn < MOST_CYCLES; turn++) {
+  for (int turn = 0; turn < cycles; turn++) {
     double before = left;
     left = cycle(a, goal, b);
     if (left <= goal || !(left < PROGRESS * before)) break;

@@ -14,9 +14,11 @@ typedef struct {
   double *work; /* [NF_KRYLOV_VECTORS][size] */
 } nf_operator;
 
-/* Saad and Schultz's GMRES. b = A⁻¹b, to that share of ‖b‖. False if it stalls first; b is then the
+enum { NF_USUAL_CYCLES = 60 };
+
+/* Saad and Schultz's GMRES, restarted for up to `cycles`. b = A⁻¹b, to that share of ‖b‖. False if it stalls first; b is then the
  * best found. */
-bool nf_gmres(const nf_operator *a, double tolerance, double *b);
+bool nf_gmres(const nf_operator *a, double tolerance, int cycles, double *b);
 
 /* Hestenes and Stiefel's conjugate gradients, for a symmetric A ≥ 0 and a preconditioner z = M⁻¹r.
  * x starts at 0, and b becomes the residual r. Stops once rᵀM⁻¹r is at most `share` of its first

@@ -142,12 +142,14 @@ int main(int argc, char **argv) {
     printf("skipped: %s is absent\n", missing);
     return SKIPPED;
   }
-  TCase *all = tcase_create("all");
-  tcase_set_timeout(all, TIMEOUT_SECONDS);
-  tcase_add_checked_fixture(all, NULL, clean_up);
-  for (int i = 0; i < test_count; i++) tcase_add_loop_test(all, tests[i].test, 0, tests[i].count);
   Suite *suite = suite_create(basename(argv[0]));
-  suite_add_tcase(suite, all);
+  for (int i = 0; i < test_count; i++) { /* a case each, so that CK_RUN_CASE can pick one */
+    TCase *own = tcase_create(tests[i].test->name);
+    tcase_set_timeout(own, TIMEOUT_SECONDS);
+    tcase_add_checked_fixture(own, NULL, clean_up);
+    tcase_add_loop_test(own, tests[i].test, 0, tests[i].count);
+    suite_add_tcase(suite, own);
+  }
   SRunner *runner = srunner_create(suite);
   srunner_run_all(runner, CK_ENV);
   bool passed = srunner_ntests_run(runner) > 0 && srunner_ntests_failed(runner) == 0;

@@ -9,6 +9,7 @@
 #include "numerics/levenberg_marquardt.h"
 #include "regress/layout.h"
 #include "regress/project.h"
+#include "equilibrium/kinks.h"
 
 /* Iteration ends when the model promises less than this share of one row's squared error, for
  * each hundred parameters. */
@@ -174,7 +175,11 @@ static bool propose(void *context, size_t problem, int step, nf_descent *state) 
 
 static bool evaluate_trial(void *context) {
   descent *d = context;
-  return nf_sensitivity_evaluate(&d->m->sensitivity, d->m->trial, &d->loss, d->error);
+  nf_search *m = d->m;
+  m->sensitivity.ceiling = m->loss + penalty(m, m->fit.beta, m->moved);
+  bool ok = nf_sensitivity_evaluate(&m->sensitivity, m->trial, &d->loss, d->error);
+  m->sensitivity.ceiling = 0;
+  return ok;
 }
 
 static bool accept(void *context, size_t problem, const nf_descent *state) {
@@ -314,17 +319,25 @@ static bool search(nf_search *m, const double *cols, const double *iv, bool thor
   return !moved || descend_from(m, chosen, cols, iv, MOST_STEPS, error);
 }
 
-/* The search takes each local maximum for a best response. Where that proves wrong at its end, it
- * is made again with every equilibrium verified. */
+/* The search takes each local maximum for a best response, and rounds off the kinks. A few steps on
+ * the kinks themselves end it. Where the maxima then prove wrong, it is made again with every
+ * equilibrium verified. */
 static bool confirm(nf_search *m, const double *cols, const double *iv, nf_error *error) {
   nf_sensitivity *s = &m->sensitivity;
   double verified = 0;
+  double softness = s->softness;
+  bool converged = m->converged;
   if (!s->trusting) return true;
+  s->softness = softness > 0 ? NF_HARDEST : 0;
+  m->stale |= softness > 0;
+  if (softness > 0 && !(evaluate(m, error) && minimise(m, PROBE_STEPS, error))) return false;
+  m->converged = converged;
   s->trusting = false;
   s->loss_only = true;
   if (!nf_sensitivity_evaluate(s, m->fit.beta, &verified, error)) return false;
   s->loss_only = false;
-  s->trusting = fabs(verified - m->loss) <= FINE_TOLERANCE * row_variance(m);
+  s->trusting =
+      fabs(verified - m->loss) <= (softness > 0 ? 1 : FINE_TOLERANCE) * row_variance(m);
   return s->trusting || search(m, cols, iv, true, error);
 }
 

@@ -3,6 +3,7 @@
 #include "equilibrium/jacobian.h"
 
 #include <omp.h>
+#include <stdatomic.h>
 #include <string.h>
 
 /* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
@@ -16,6 +17,8 @@ enum {
 };
 
 #define PRODUCT_TOLERANCE 1e-9
+/* Of a decision's size. Forecasts on a kink are then off by less than that. */
+#define SEARCH_SOFTNESS 0.02
 
 void nf_sensitivity_forget(const nf_sensitivity *s) {
   for (size_t i = 0;
@@ -50,8 +53,10 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
   for (size_t pool = 0; pool < system->count; pool++)
     s->width = nf_larger(s->width, (size_t)nf_parameters_of(system, pool));
   s->trusting = !compiled->affine;
+  s->softness = compiled->kinked ? SEARCH_SOFTNESS : 0;
   s->last = s->trusting ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count)
                         : NULL;
+  s->latest = s->trusting ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count) : NULL;
   nf_sensitivity_forget(s);
   s->together = nf_rounds_together(game);
   s->batches = NF_NEW(arena, nf_round_batch, (size_t)parallel->threads);
@@ -227,7 +232,7 @@ static void share_last(const nf_sensitivity *s, const nf_round_batch *batch, boo
   const nf_frame *frame = &batch->frame;
   for (size_t i = 0; s->trusting && i < frame->rows * frame->decision_count; i++) {
     size_t row = i / frame->decision_count;
-    double *last = s->last + frame->first_row * frame->decision_count + i;
+    double *last = (keep ? s->latest : s->last) + frame->first_row * frame->decision_count + i;
     double *x = nf_frame_decision(frame, (int)(i % frame->decision_count), row);
     if (keep) *last = batch->status[row] == NF_OK ? *x : NAN;
     if (!keep && batch->is_free[row] && !isnan(*last)) *x = *last;
@@ -236,11 +241,14 @@ static void share_last(const nf_sensitivity *s, const nf_round_batch *batch, boo
 
 static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
-  const nf_sensitivity *s = context;
+  nf_sensitivity *s = context;
+  if (s->ceiling > 0 && s->so_far > (1 + 1e-9) * s->ceiling) return true;
+  double loss = 0;
   nf_round_batch *batch = &s->batches[worker];
   nf_solver *solver = &batch->solver;
   nf_approach approach = s->trusting ? NF_FROM_NEARBY : NF_FROM_AFAR;
   batch->rough = true;
+  solver->lasting_softness = s->trusting ? s->softness : 0;
   bool lanes_suffice = s->loss_only || (nf_lanes_use_newton(s->game->compiled) &&
                                         (s->trusting || s->game->compiled->affine));
   for (size_t round = item * s->together,
@@ -260,7 +268,7 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
       solved &= lanes_suffice;
       if (!solved) nf_batch_solve_round(batch, r, approach);
       slope->failed = batch->status[first] != NF_OK;
-      slope->loss = squared_misses(s, batch, r);
+      loss += slope->loss = squared_misses(s, batch, r);
       if (s->loss_only) continue;
       slope->unknowns = 0;
       if (solved) record_lanes(s, batch, r, slope);
@@ -269,17 +277,26 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
     }
     share_last(s, batch, true);
   }
+  for (double seen = s->so_far; !atomic_compare_exchange_weak(&s->so_far, &seen, seen + loss);)
+    continue;
   return true;
 }
 
 bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss, nf_error *error) {
   size_t rounds = s->game->training_rounds;
   nf_fill_theta(s->game, s->system, beta, s->effect_offset, s->theta);
+  s->so_far = 0;
   if (!nf_parallel_for(&s->parallel, NULL, (rounds + s->together - 1) / s->together,
                        evaluate_rounds, s, error))
     return false;
   *loss = 0;
   for (size_t round = 0; round < rounds; round++) *loss += s->rounds[round].loss;
+  /* Which rounds were spared depends on the threads, so nothing of such an evaluation is kept. */
+  if (s->ceiling > 0 && !(*loss <= s->ceiling)) *loss = INFINITY;
+  if (!s->trusting || (s->ceiling > 0 && isinf(*loss))) return true;
+  double *ended = s->latest;
+  s->latest = s->last;
+  s->last = ended;
   return true;
 }
 
@@ -314,6 +331,7 @@ NF_SPECIALISED void apply_round(const nf_sensitivity *s, size_t round, size_t wi
   if (slope->iterative) {
     nf_solver_open(solver, round, s->theta, s->sample->history.mean);
     hold_unknown(s, &solver->frame, solver->is_free);
+    solver->lasting_softness = s->trusting ? s->softness : 0;
     nf_solver_resume(solver, s->point + first);
   }
   if (v) {

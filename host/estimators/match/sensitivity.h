@@ -30,6 +30,7 @@ typedef struct {
   bool iterative;              /* some round may be */
   bool loss_only;              /* while set, an evaluation leaves the derivative as it was */
   bool trusting;               /* while set, a local maximum is taken for the best response */
+  double softness; /* of the kinks, while it is trusting; see nf_solver */
   nf_parallel parallel;
   size_t order, width;     /* unknowns for each player; the most parameters of any */
   nf_round_batch *batches; /* [threads] */
@@ -37,6 +38,9 @@ typedef struct {
   double *theta;
   double
       *last; /* [training rows][decisions]: where a trusting search last ended, or NaN; or NULL */
+  double *latest; /* the same for the evaluation in hand */
+  double ceiling; /* if above 0, an evaluation stops at a loss beyond it, and gives infinity */
+  _Atomic double so_far;
   struct nf_span {
     size_t offset, count;
   } * spans; /* [blocks]: where their parameters stand */
