@@ -15,6 +15,14 @@ add_custom_command(OUTPUT NOTICES.txt DEPENDS packaging/notices
 add_custom_target(notices ALL DEPENDS NOTICES.txt)
 add_dependencies(programs notices)
 
+# For a search path that it must rewrite on installing, CMake makes room with empty entries, which
+# the loader takes for the current directory.
+foreach(target nashfit nashfit_cuda nashfit_program nashfit-mpi)
+  if(TARGET ${target})
+    set_property(TARGET ${target} PROPERTY BUILD_WITH_INSTALL_RPATH ON)
+  endif()
+endforeach()
+
 if(SKBUILD) # the Python wheel holds these, and nothing else of this file
   set_property(TARGET nashfit PROPERTY VERSION)
   set_property(TARGET nashfit PROPERTY SOVERSION)

@@ -77,6 +77,7 @@ typedef struct {
 /* A back end says here what it runs on, or why it failed. */
 typedef struct {
   char text[256];
+  bool busy; /* it failed only because another process holds the device */
 } nf_backend_note;
 
 typedef struct {
@@ -94,6 +95,9 @@ typedef struct {
   /* Optional: does ahead of time what makes the first `open` slow, and describes the device. With a
    * negative device it claims none. */
   bool (*wake)(int device, nf_backend_note *note);
+  /* Optional: gives up a device that admits one process at a time. That ends all of this process's
+   * use of it, so only a program that owns the process may ask. */
+  void (*leave)(int device);
 } nf_backend;
 
 const nf_backend *nf_reference_backend(void);

@@ -77,7 +77,7 @@ static void close_share(void) {
 }
 
 static bool open_share(const order *o, nf_backend_note *note) {
-  *note = (nf_backend_note){"out of memory"};
+  *note = (nf_backend_note){.text = "out of memory"};
   bool ok = nf_share_problem(&self.problem, &self.arena) && settle(open_locally(o, note), note);
   unsigned long long batch = ok ? BATCHES_PER_CALL * self.runner.backend->batch(self.workspace) : 0;
   (void)MPI_Allreduce(MPI_IN_PLACE, &batch, 1, MPI_UNSIGNED_LONG_LONG, MPI_MAX, MPI_COMM_WORLD);
@@ -88,7 +88,7 @@ static bool open_share(const order *o, nf_backend_note *note) {
     self.steps = NF_MATRIX(&self.arena, self.batch, self.problem.columns);
     self.counts = NF_NEW(&self.arena, int, (size_t)nf_rank_count());
     self.offsets = NF_NEW(&self.arena, int, (size_t)nf_rank_count());
-    if (self.arena.failed) *note = (nf_backend_note){"out of memory"};
+    if (self.arena.failed) *note = (nf_backend_note){.text = "out of memory"};
     ok = settle(!self.arena.failed, note);
   }
   if (!ok) close_share();
@@ -129,7 +129,7 @@ static order *announce(order *o) {
 
 int nf_ranks_follow(void) {
   order o;
-  for (nf_backend_note note = {""}; announce(&o)->verb != DISMISS;) {
+  for (nf_backend_note note = {.text = ""}; announce(&o)->verb != DISMISS;) {
     if (o.verb == OPEN) (void)open_share(&o, &note);
     if (o.verb == FIT) (void)fit_share(&o, NULL, &note);
     if (o.verb == CLOSE) close_share();
@@ -183,23 +183,19 @@ static void close_ranks(void *workspace) {
 
 static const nf_backend *find_accelerated(nf_backend_note *note) {
   static const nf_backend backend = {"mpi",     open_accelerated, batch_ranks,
-                                     fit_ranks, close_ranks,      NULL};
+                                     fit_ranks, close_ranks, NULL, NULL};
   (void)note;
   return &backend;
 }
 
 bool nf_ranks_engine(const char *backend, int threads, int device, nf_engine *engine,
                      nf_error *error) {
-  static const nf_backend plain = {"mpi", open_plain, batch_ranks, fit_ranks, close_ranks, NULL};
+  static const nf_backend plain = {"mpi", open_plain, batch_ranks, fit_ranks, close_ranks, NULL, NULL};
   if (!nf_engine_named(backend, engine, error)) return false;
   self.wish = (order){.verb = OPEN, .threads = threads, .device = device};
   (void)snprintf(self.wish.backend, sizeof self.wish.backend, "%s",
                  engine->find_accelerator ? "cpu" : backend);
-  *engine = (nf_engine){&plain,
-                        engine->find_accelerator ? find_accelerated : NULL,
-                        engine->least_work * nf_rank_count(),
-                        NULL,
-                        0,
-                        NULL};
+  *engine = (nf_engine){&plain, engine->find_accelerator ? find_accelerated : NULL,
+                        engine->describe_card, .processor_rate = engine->processor_rate};
   return true;
 }

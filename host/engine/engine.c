@@ -6,33 +6,17 @@
 #include <string.h>
 #include <unistd.h>
 
-#include "kernels/common/shared.h"
 #include "kernels/cuda/plugin.h"
 
-/* A few seconds of a core's time, beside which starting CUDA is small. */
-#define WORTH_A_GPU 4e10
-/* What drawing and weighing a row costs, in multiply-adds. */
-#define ROW_OVERHEAD 12.0
+/* Seconds that a job waits for a card that another program holds: with a CPU to fall back on, and
+ * without. */
+#define BRIEF_PATIENCE 60.0
+#define LONG_PATIENCE 3600.0
 
 const nf_backend *nf_best_cpu_backend(void) {
   nf_cpu_form form = NF_CPU_FORMS - 1;
   while (!nf_cpu_backend(form)) form--;
   return nf_cpu_backend(form);
-}
-
-double nf_block_work(const nf_block *block, nf_noise_structure structure, int iterations) {
-  double rows = (double)block->observations * nf_components(block);
-  double products =
-      (double)block->observations * block->decisions * block->width * (block->width + 5) / 2;
-  return rows * (ROW_OVERHEAD + block->width) +
-         (structure == NF_NOISE_HC4 ? iterations * (products + rows * ROW_OVERHEAD) : 0);
-}
-
-double nf_work(const nf_problem *problem, nf_backend_options options) {
-  double work = 0;
-  for (size_t b = 0; b < problem->block_count; b++)
-    work += nf_block_work(&problem->blocks[b], problem->structure, problem->iterations);
-  return work * (double)options.replicates / options.threads;
 }
 
 /* The plug-in lies beside the library or the program, or where an install puts it. */
@@ -54,22 +38,6 @@ static bool find_plugin(char path[PATH_MAX]) {
   return false;
 }
 
-static void *open_driver(void) {
-  return dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL);
-}
-
-int nf_gpu_count(void) {
-  void *driver = open_driver();
-  void *symbols[] = {driver ? dlsym(driver, "cuInit") : NULL,
-                     driver ? dlsym(driver, "cuDeviceGetCount") : NULL};
-  int (*start)(unsigned) = NULL;
-  int (*count_devices)(int *) = NULL;
-  memcpy(&start, &symbols[0], sizeof start);
-  memcpy(&count_devices, &symbols[1], sizeof count_devices);
-  int count = 0;
-  return start && count_devices && start(0) == 0 && count_devices(&count) == 0 ? count : 0;
-}
-
 static const nf_backend *absent(nf_backend_note *note, const char *cause, const char *detail) {
   (void)snprintf(note->text, sizeof note->text, "%.100s%.150s", cause, detail);
   return NULL;
@@ -79,7 +47,7 @@ static bool can_load(char path[PATH_MAX], nf_backend_note *note) {
   static const char unbuilt[] =
       "no plug-in: " NF_CUDA_PLUGIN " is built only where the CUDA toolkit is installed";
   bool built = find_plugin(path);
-  if (!open_driver())
+  if (!nf_has_driver())
     return absent(note, built ? "no driver: NVIDIA's driver is not installed" : "no driver, and ",
                   built ? "" : unbuilt);
   return built || absent(note, unbuilt, "");
@@ -95,11 +63,6 @@ const nf_backend *nf_load_cuda(nf_backend_note *note) {
   memcpy(&entry, &symbol, sizeof entry);
   const nf_backend *backend = entry(NF_PLUGIN_VERSION);
   return backend ? backend : absent(note, "the plug-in is of another release: ", path);
-}
-
-static const nf_backend *find_card(nf_backend_note *note) {
-  *note = (nf_backend_note){""};
-  return nf_gpu_count() > 0 ? nf_load_cuda(note) : NULL;
 }
 
 /* The plug-in, loaded only once it is used, since that takes a while. */
@@ -126,14 +89,17 @@ bool nf_engine_named(const char *name, nf_engine *engine, nf_error *error) {
     return engine->backend || nf_fail(error, "this processor cannot run %s", name);
   }
   if (!name || strcmp(name, "auto") == 0) {
-    engine->find_accelerator = find_card;
-    engine->least_work = WORTH_A_GPU;
+    engine->find_accelerator = nf_load_cuda;
+    engine->describe_card = nf_describe_card;
+    engine->processor_rate = nf_processor_rate();
+    engine->patience = BRIEF_PATIENCE;
     engine->reference = engine->backend;
   } else if (strcmp(name, "reference") == 0) {
     engine->backend = nf_reference_backend();
   } else if (strcmp(name, "cuda") == 0) {
     nf_backend_note note;
     engine->backend = &lazy_cuda;
+    engine->patience = LONG_PATIENCE;
     return can_load((char[PATH_MAX]){0}, &note) ||
            nf_fail(error, "the cuda back end cannot start: %s", note.text);
   } else if (strcmp(name, "cpu") != 0) {

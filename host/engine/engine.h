@@ -3,16 +3,18 @@
 #define NF_ENGINE_ENGINE_H
 
 #include "base/error.h"
+#include "engine/choice.h"
 #include "engine/gpu_queue.h"
 #include "kernels/backend.h"
 
-/* What runs the replicates. With `find_accelerator`, a job with at least `least_work` tries that
- * first, and falls back on `backend`. */
+/* What runs the replicates. With `find_accelerator`, a job for which nf_engine_choose takes the GPU
+ * tries that first, and falls back on `backend`. */
 typedef struct {
   const nf_backend *backend;
-  const nf_backend *(*find_accelerator)(
-      nf_backend_note *note); /* with an empty note if there is no card */
-  double least_work;
+  const nf_backend *(*find_accelerator)(nf_backend_note *note);
+  bool (*describe_card)(int device, nf_card *card);
+  double processor_rate;
+  double patience; /* seconds to wait for a card that another process holds */
   const nf_backend *reference; /* if set, the accelerator is checked against it */
   int device;
   const nf_gpu_queue *queue; /* if set, it waits for a card of these */
@@ -22,17 +24,15 @@ typedef struct {
  * cpu-portable. */
 bool nf_engine_named(const char *name, nf_engine *engine, nf_error *error);
 
-/* Roughly the multiply-adds that each CPU thread would have to do. */
-double nf_work(const nf_problem *problem, nf_backend_options options);
-
-/* The same for one block in one replicate. */
-double nf_block_work(const nf_block *block, nf_noise_structure structure, int iterations);
+/* For that much nf_work. */
+static inline nf_choice nf_engine_choose(const nf_engine *engine, double work) {
+  return engine->find_accelerator
+             ? nf_choose_device(work, engine->processor_rate, engine->describe_card, engine->device)
+             : (nf_choice){false, ""};
+}
 
 /* The widest form that this processor has. */
 const nf_backend *nf_best_cpu_backend(void);
-
-/* The cards that the driver offers; 0 without one. */
-int nf_gpu_count(void);
 
 /* Loads the plug-in for good, if there is a driver. NULL, with the reason, otherwise. */
 const nf_backend *nf_load_cuda(nf_backend_note *note);

@@ -8,7 +8,12 @@
 #include <time.h>
 #include <unistd.h>
 
-enum { PAUSE_NANOSECONDS = 2000000 };
+#define TURN_PAUSE 0.002
+
+bool nf_pause_for_gpu(const nf_parallel *parallel, double seconds, nf_error *error) {
+  (void)nanosleep(&(struct timespec){.tv_nsec = (long)(1e9 * seconds)}, NULL);
+  return nf_report_progress(parallel, "waiting for a GPU", 0, 1, error);
+}
 
 bool nf_gpu_queue_create(int cards, nf_gpu_queue *queue, nf_error *error) {
   *queue = (nf_gpu_queue){memfd_create("turns", MFD_CLOEXEC), cards};
@@ -29,8 +34,7 @@ bool nf_gpu_queue_wait(const nf_gpu_queue *queue, const nf_parallel *parallel, i
       *device = card;
       return true;
     }
-    (void)nanosleep(&(struct timespec){.tv_nsec = PAUSE_NANOSECONDS}, NULL);
-  } while (nf_report_progress(parallel, "waiting for a GPU", 0, 1, error));
+  } while (nf_pause_for_gpu(parallel, TURN_PAUSE, error));
   (void)close(*turn);
   return false;
 }

@@ -17,4 +17,7 @@ bool nf_gpu_queue_create(int cards, nf_gpu_queue *queue, nf_error *error);
 bool nf_gpu_queue_wait(const nf_gpu_queue *queue, const nf_parallel *parallel, int *device,
                        int *turn, nf_error *error);
 
+/* For less than a second. False if the job is cancelled. */
+bool nf_pause_for_gpu(const nf_parallel *parallel, double seconds, nf_error *error);
+
 #endif

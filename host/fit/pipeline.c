@@ -44,7 +44,7 @@ static double bootstrap_work(const nf_sample *sample, const nf_procedure *proced
   double work = 0;
   for (size_t b = 0; b < sample->system.count; b++)
     work += nf_block_work(&sample->system.blocks[b].block, procedure->noise.structure, iterations);
-  return work * (double)procedure->resampling.replicates / procedure->parallel.threads;
+  return work * (double)procedure->resampling.replicates;
 }
 
 static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_sample *sample,

@@ -176,7 +176,7 @@ bool nf_reference_agrees(const nf_problem *problem, const nf_runner *runner, uin
   for (size_t b = 0; b < problem->block_count; b++) {
     if (problem->blocks[b].constraints.curvatures > 0) tolerance = AGREEMENT_WITH_CUTS;
   }
-  nf_backend_note note = {"out of memory"};
+  nf_backend_note note = {.text = "out of memory"};
   double *expected = calloc(problem->columns + 1, COMPARED * sizeof(double));
   void *workspace = expected ? runner->reference->open(problem, &runner->options, &note) : NULL;
   bool fitted = workspace && runner->reference->fit(workspace, first, count, expected, &note);

@@ -46,6 +46,10 @@ static const struct {
      HEAD ROBUST "by: all\nshock: e\nparameters: [a, b, {name: r, start: 1}]\nutility: x * (a * "
                  "w0^r + b + (1 + w10) * e) - x^2 / 2\n",
      4, 200, 100, 4000},
+    {"structural, and weighted rows",
+     "columns: {round: round, player: player, weight: w10}\ndecisions: {name: x, min: 0}\n"
+     "noise: {structure: hc4, iterations: 1}\nestimators: [cfgls, structural]\n" SMALL,
+     6, 120, 100, 4000},
 };
 
 size_t nf_selftest_job_count(void) {

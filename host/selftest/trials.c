@@ -33,6 +33,9 @@ enum { ROUNDS = 75, PLAYERS = 4, COVARIATES = 6 };
   "constraints: 'x + y^2 <= 99'\n"                              \
   "parameters: [a, b, c]\n"                                     \
   "utility: x * (w0 + 1) - y * (w1 + 1) - a * x^2 - b * y^2 + c * x * y\n"
+#define WEIGHTED \
+  "columns: {round: round, player: player, weight: w5}\ndecisions: {name: x, min: 0}\n" \
+  "parameters: [{name: a, min: 0.55}, b]\nutility: x * (a * w0 + b) - x^2 / 2\n"
 #define HC4 "noise: {structure: hc4, iterations: 2}\n"
 #define BLOCK "noise: {structure: block, iterations: 2}\n"
 
@@ -54,6 +57,8 @@ static const struct {
      WIDE "noise: {iterations: 0}\nbootstrap: {weights: normal}\n", 1e-8},
     {"collinear and exact, hc4", DEGENERATE HC4, 1e-8},
     {"collinear and exact, block", DEGENERATE BLOCK "bootstrap: {scheme: gaussian}\n", 1e-8},
+    {"weighted, hc4, gaussian", WEIGHTED HC4 "bootstrap: {scheme: gaussian}\n", 1e-8},
+    {"weighted, block, round", WEIGHTED BLOCK, 1e-8},
     {"two decisions, hc4, round", TWO_DECISIONS HC4 "concave: false\n", 1e-8},
     {"two decisions, block, gaussian",
      TWO_DECISIONS BLOCK "concave: false\nbootstrap: {scheme: gaussian}\n", 1e-8},
@@ -120,7 +125,7 @@ void nf_trial_free(nf_trial *trial) {
 
 double *nf_trial_steps(nf_trial *trial, const nf_backend *backend, nf_backend_options options,
                        uint64_t first, size_t count, nf_backend_note *note) {
-  *note = (nf_backend_note){"out of memory"};
+  *note = (nf_backend_note){.text = "out of memory"};
   double *steps = NF_MATRIX(&trial->inputs.arena, count, trial->problem.columns);
   void *workspace = steps ? backend->open(&trial->problem, &options, note) : NULL;
   bool ok = workspace && backend->fit(workspace, first, count, steps, note);

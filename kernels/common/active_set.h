@@ -17,20 +17,20 @@ typedef enum { NF_SOLVED, NF_INFEASIBLE, NF_STALLED, NF_NOT_FINITE } nf_solve_st
 /* Members from `constraints.count` up are cuts of curvature (member − count). */
 typedef struct {
   int count;
-  int *members; /* [columns + 1] */
+  nf_index_array members; /* [columns + 1] */
 } nf_active_set;
 
 /* Rows 0..size−1 are active; row `size` holds the constraint that is about to enter. */
 typedef struct {
   const nf_constraints *constraints;
-  const double *factor; /* L, [n][n]; NULL for the identity */
+  nf_const_array factor; /* L, [n][n]; NULL for the identity */
   int n, size;
-  int *members;
-  double *normals;     /* [n + 1][n] */
-  double *orthonormal; /* [n + 1][n]: L⁻¹normals[i] = Σ_j triangle[i][j] orthonormal[j] */
-  double *triangle;    /* [n + 1][n + 1], lower */
-  double *limits, *multipliers, *shift, *move; /* [n + 1] */
-  double *eigen;                               /* [2][order][order] */
+  nf_index_array members;
+  nf_array normals;     /* [n + 1][n] */
+  nf_array orthonormal; /* [n + 1][n]: L⁻¹normals[i] = Σ_j triangle[i][j] orthonormal[j] */
+  nf_array triangle;    /* [n + 1][n + 1], lower */
+  nf_array limits, multipliers, shift, move; /* [n + 1] */
+  nf_array eigen;                               /* [2][order][order] */
 } nf_projection;
 
 NF_SHARED size_t nf_active_set_doubles(const nf_constraints *constraints) {
@@ -40,7 +40,7 @@ NF_SHARED size_t nf_active_set_doubles(const nf_constraints *constraints) {
 }
 
 /* After a solve: orthonormal rows, [active count][columns], that span L⁻¹ × the active normals. */
-NF_SHARED const double *nf_active_basis(const nf_constraints *constraints, const double *work) {
+NF_SHARED nf_const_array nf_active_basis(const nf_constraints *constraints, nf_const_array work) {
   return work + (constraints->columns + 1) * constraints->columns;
 }
 
@@ -51,15 +51,15 @@ NF_SHARED void nf_projection_stage(nf_projection *p, int member, double sign) {
   p->members[p->size] = member;
 }
 
-NF_SHARED double nf_projection_miss(const nf_projection *p, int row, const double *x) {
+NF_SHARED double nf_projection_miss(const nf_projection *p, int row, nf_const_array x) {
   return p->limits[row] - nf_dot(p->normals + row * p->n, x, p->n);
 }
 
 /* Gram-Schmidt on the entering normal, repeated if it cancelled. False if it is dependent. */
 NF_SHARED bool nf_projection_orthogonalise(nf_projection *p) {
   int n = p->n;
-  double *vector = p->orthonormal + p->size * n;
-  double *weights = p->triangle + p->size * (n + 1);
+  nf_array vector = p->orthonormal + p->size * n;
+  nf_array weights = p->triangle + p->size * (n + 1);
   nf_copy(vector, p->normals + p->size * n, n);
   if (p->factor) nf_solve_lower(p->factor, n, n, vector);
   nf_fill(weights, 0, p->size + 1);
@@ -94,7 +94,7 @@ NF_SHARED void nf_projection_drop(nf_projection *p, int row, bool entering) {
   }
   p->size--;
   for (int i = row; i < p->size; i++) {
-    double *next = p->triangle + (i + 1) * (n + 1);
+    nf_array next = p->triangle + (i + 1) * (n + 1);
     double length = sqrt(next[i] * next[i] + next[i + 1] * next[i + 1]);
     double cosine = next[i] / length;
     double sine = next[i + 1] / length;
@@ -105,18 +105,18 @@ NF_SHARED void nf_projection_drop(nf_projection *p, int row, bool entering) {
 }
 
 /* x += L⁻ᵀ move */
-NF_SHARED void nf_projection_apply(nf_projection *p, double *x) {
+NF_SHARED void nf_projection_apply(nf_projection *p, nf_array x) {
   if (p->factor) nf_solve_upper(p->factor, p->n, p->n, p->move);
   nf_add_scaled(x, 1, p->move, p->n);
 }
 
 /* shift = the shortest way from x onto the active constraints, in the orthonormal basis. */
-NF_SHARED void nf_projection_aim(nf_projection *p, const double *x) {
+NF_SHARED void nf_projection_aim(nf_projection *p, nf_const_array x) {
   for (int i = 0; i < p->size; i++) p->shift[i] = nf_projection_miss(p, i, x);
   nf_solve_lower(p->triangle, p->size, p->n + 1, p->shift);
 }
 
-NF_SHARED void nf_projection_land(nf_projection *p, double *x) {
+NF_SHARED void nf_projection_land(nf_projection *p, nf_array x) {
   if (p->size == 0) return;
   nf_fill(p->move, 0, p->n);
   for (int i = 0; i < p->size; i++) {
@@ -126,7 +126,7 @@ NF_SHARED void nf_projection_land(nf_projection *p, double *x) {
 }
 
 /* Activates the equalities and the guesses, then drops guesses until no multiplier is negative. */
-NF_SHARED void nf_projection_start(nf_projection *p, int guesses, double *x) {
+NF_SHARED void nf_projection_start(nf_projection *p, int guesses, nf_array x) {
   int equalities = p->constraints->equalities;
   for (int i = 0; i < guesses; i++) p->move[i] = p->members[i];
   for (int i = 0; i < equalities + guesses; i++) {
@@ -149,14 +149,14 @@ NF_SHARED void nf_projection_start(nf_projection *p, int guesses, double *x) {
   nf_projection_land(p, x);
 }
 
-NF_SHARED double nf_sum_abs(const double *x, int n) {
+NF_SHARED double nf_sum_abs(nf_const_array x, int n) {
   double sum = 0;
   for (int i = 0; i < n; i++) sum += fabs(x[i]);
   return sum;
 }
 
 /* Stages the most broken linear constraint. False if none is broken. */
-NF_SHARED bool nf_projection_find_row(nf_projection *p, const double *x) {
+NF_SHARED bool nf_projection_find_row(nf_projection *p, nf_const_array x) {
   const nf_constraints *constraints = p->constraints;
   double size = nf_sum_abs(x, p->n);
   double worst = 0;
@@ -175,18 +175,18 @@ NF_SHARED bool nf_projection_find_row(nf_projection *p, const double *x) {
   return worst > 0;
 }
 
-NF_SHARED double nf_quadratic_form(const double *matrix, const double *v, int order) {
+NF_SHARED double nf_quadratic_form(nf_const_array matrix, nf_const_array v, int order) {
   double sum = 0;
   for (int i = 0; i < order; i++) sum += v[i] * nf_dot(matrix + i * order, v, order);
   return sum;
 }
 
 /* Stages vᵀC(x)v ≥ 0 for the most negative eigenvalue of any curvature. False if there is none. */
-NF_SHARED bool nf_projection_find_cut(nf_projection *p, const double *x) {
+NF_SHARED bool nf_projection_find_cut(nf_projection *p, nf_const_array x) {
   int order = p->constraints->order;
   int cells = order * order;
-  double *matrix = p->eigen;
-  double *normal = p->normals + p->size * p->n;
+  nf_array matrix = p->eigen;
+  nf_array normal = p->normals + p->size * p->n;
   double worst = 0;
   for (int c = 0; c < p->constraints->curvatures; c++) {
     const double *terms = p->constraints->curvature + (size_t)c * (size_t)((p->n + 1) * cells);
@@ -196,7 +196,7 @@ NF_SHARED bool nf_projection_find_cut(nf_projection *p, const double *x) {
     int least = nf_symmetric_eigen(matrix, order, matrix + cells);
     double miss = -matrix[least * order + least];
     if (miss <= worst || miss <= NF_CURVATURE_TOLERANCE * size) continue;
-    const double *v = matrix + cells + least * order;
+    nf_const_array v = matrix + cells + least * order;
     for (int j = 0; j < p->n; j++)
       p->move[j] = nf_quadratic_form(terms + (j + 1) * cells, v, order);
     double length = sqrt(nf_dot(p->move, p->move, p->n));
@@ -236,13 +236,13 @@ NF_SHARED void nf_projection_keep_conflict(nf_projection *p) {
 typedef enum { NF_ENTERED, NF_REDUNDANT, NF_CONTRADICTS } nf_entry;
 
 /* Moves x until the staged constraint holds, dropping the rows that stand in the way. */
-NF_SHARED nf_entry nf_projection_enter(nf_projection *p, double harmless_miss, double *x) {
+NF_SHARED nf_entry nf_projection_enter(nf_projection *p, double harmless_miss, nf_array x) {
   p->multipliers[p->size] = 0;
   for (;;) { /* each turn but the last drops a row */
     bool independent = nf_projection_orthogonalise(p);
     double miss = nf_projection_miss(p, p->size, x);
     if (!independent && miss <= harmless_miss) return NF_REDUNDANT;
-    const double *weights = p->triangle + p->size * (p->n + 1);
+    nf_const_array weights = p->triangle + p->size * (p->n + 1);
     double length = weights[p->size];
     nf_copy(p->shift, weights, p->size);
     nf_solve_upper(p->triangle, p->size, p->n + 1, p->shift);
@@ -267,8 +267,8 @@ NF_SHARED nf_entry nf_projection_enter(nf_projection *p, double harmless_miss, d
  * NF_INFEASIBLE it holds constraints that contradict each other. Allocates nothing: `work` has
  * nf_active_set_doubles entries. */
 NF_SHARED nf_solve_status nf_active_set_solve(const nf_constraints *constraints,
-                                              const double *factor, nf_active_set *active,
-                                              double *work, double *x /* [columns] */) {
+                                              nf_const_array factor, nf_active_set *active,
+                                              nf_array work, nf_array x /* [columns] */) {
   int n = constraints->columns;
   nf_projection p;
   p.constraints = constraints;

@@ -1,5 +1,10 @@
-file(GLOB sources CONFIGURE_DEPENDS *.c *.cu)
-add_library(nashfit_cuda MODULE ${sources})
+file(GLOB host_code CONFIGURE_DEPENDS *.c)
+file(GLOB device_code CONFIGURE_DEPENDS *.cu)
+add_library(nashfit_cuda_kernels OBJECT ${device_code})
+target_link_libraries(nashfit_cuda_kernels PRIVATE nashfit_flags)
+set_target_properties(nashfit_cuda_kernels PROPERTIES CUDA_STANDARD 17 CUDA_VISIBILITY_PRESET hidden)
+
+add_library(nashfit_cuda MODULE ${host_code} $<TARGET_OBJECTS:nashfit_cuda_kernels>)
 target_link_libraries(nashfit_cuda PRIVATE nashfit_flags CUDA::cudart CUDA::cublas CUDA::cusolver)
 # A RUNPATH serves only the plug-in's own needs, so it also names what NVIDIA's libraries need.
 foreach(name cublasLt cusparse nvJitLink)
@@ -15,14 +20,15 @@ if(SKBUILD)
   list(TRANSFORM folders REPLACE "(.+)" "$ORIGIN/../nvidia/\\1/lib")
   list(PREPEND search_path ${folders})
 endif()
-set_target_properties(nashfit_cuda PROPERTIES
-  BUILD_RPATH "${search_path}" INSTALL_RPATH "${search_path}"
-  CUDA_RUNTIME_LIBRARY Shared CUDA_STANDARD 17 CUDA_VISIBILITY_PRESET hidden)
+set_target_properties(nashfit_cuda PROPERTIES INSTALL_RPATH "${search_path}" LINKER_LANGUAGE CXX)
 
 # Unfused arithmetic keeps the normals bit for bit the CPU's; hot loops call fma() themselves.
 # With NASHFIT_WERROR, a register spill fails the build.
 set(strict -Werror=all-warnings -Xptxas=--warning-as-error -Xcompiler=-Werror)
-target_compile_options(nashfit_cuda PRIVATE
-  "$<$<COMPILE_LANGUAGE:CUDA>:--fmad=false;--threads=0;-Xptxas=--warn-on-spills;-Xcompiler=-Wall>"
-  "$<$<AND:$<COMPILE_LANGUAGE:CUDA>,$<BOOL:${NASHFIT_WERROR}>>:${strict}>")
+target_compile_options(nashfit_cuda_kernels PRIVATE
+  --fmad=false --threads=0 -Xptxas=--warn-on-spills -Xcompiler=-Wall
+  "$<$<BOOL:${NASHFIT_WERROR}>:${strict}>")
+# The tests run the PTX that goes into the plug-in.
+file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/ptx)
+target_compile_options(nashfit_cuda_kernels PRIVATE --keep --keep-dir=${PROJECT_BINARY_DIR}/ptx)
 add_dependencies(programs nashfit_cuda)

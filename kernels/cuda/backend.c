@@ -55,7 +55,10 @@ static bool select_device(nf_cuda *cuda, struct cudaDeviceProp *card) {
                    card->major, card->minor, OLDEST_ARCHITECTURE);
     return nf_cuda_refuse(cuda, "the GPU is too old", cause);
   }
-  return nf_runtime_ok(cuda, cudaSetDevice(cuda->device), "selecting the GPU");
+  cudaError_t status = cudaSetDevice(cuda->device); /* this makes the context */
+  cuda->note->busy = status == cudaErrorDevicesUnavailable;
+  if (cuda->note->busy) (void)cudaGetLastError();
+  return nf_runtime_ok(cuda, status, "selecting the GPU");
 }
 
 static bool start_libraries(nf_cuda *cuda) {
@@ -143,7 +146,7 @@ static bool open_errand(errand *e) {
 static void *open_cuda(const nf_problem *problem, const nf_backend_options *options,
                        nf_backend_note *note) {
   nf_cuda *cuda = calloc(1, sizeof *cuda);
-  (void)snprintf(note->text, sizeof note->text, "out of memory");
+  *note = (nf_backend_note){"out of memory", false};
   if (!cuda) return NULL;
   *cuda = (nf_cuda){.problem = problem, .device = options->device, .note = note};
   if (send_errand((errand){.run = open_errand, .cuda = cuda, .count = options->replicates}))
@@ -157,6 +160,20 @@ static bool wake_cuda(int device, nf_backend_note *note) {
   bool started = cuda || device < 0;
   close_cuda(cuda);
   return started;
+}
+
+/* Elsewhere the context stays, since making one takes a while. */
+static bool leave_errand(errand *e) {
+  int mode = cudaComputeModeDefault;
+  int device = e->cuda->device;
+  return cudaDeviceGetAttribute(&mode, cudaDevAttrComputeMode, device) == cudaSuccess &&
+         mode == cudaComputeModeExclusiveProcess && cudaSetDevice(device) == cudaSuccess &&
+         cudaDeviceReset() == cudaSuccess;
+}
+
+static void leave_cuda(int device) {
+  nf_cuda cuda = {.device = device, .failed = true};
+  (void)send_errand((errand){.run = leave_errand, .cuda = &cuda});
 }
 
 static size_t batch_cuda(const void *opaque) {
@@ -213,6 +230,6 @@ static bool fit_cuda(void *opaque, uint64_t first, size_t count, double *steps,
 
 const nf_backend *nashfit_cuda_backend(const char *version) {
   static const nf_backend backend = {"cuda",   open_cuda,  batch_cuda,
-                                     fit_cuda, close_cuda, wake_cuda};
+                                     fit_cuda, close_cuda, wake_cuda, leave_cuda};
   return strcmp(version, NF_PLUGIN_VERSION) == 0 ? &backend : NULL;
 }

@@ -2,7 +2,7 @@
  *
  * Blocks of one shape and similar length form a family, padded with rows of zeros, so that each
  * launch and library call serves them all. Arrays that end in [tile] have the replicates innermost:
- * threads then read consecutive addresses. */
+ * threads then read consecutive addresses. Interleaved ones do the same within each warp. */
 #ifndef NF_KERNELS_CUDA_DEVICE_H
 #define NF_KERNELS_CUDA_DEVICE_H
 
@@ -11,7 +11,7 @@
 #include "kernels/common/active_set.h"
 #include "kernels/common/features.h"
 
-/* A tile is a whole number of these. */
+/* A warp. A tile is a whole number of these. */
 enum { NF_REPLICATES_PER_GROUP = 32 };
 
 typedef struct {
@@ -58,9 +58,10 @@ typedef struct {
   double *variance;                   /* [blocks][tile] */
   double *reduced_gram;               /* [blocks][triangle over reduced][tile] */
   double *reduced_moment;             /* [blocks][reduced][tile] */
-  double *matrices, *points, *work;   /* [fits] of columns², columns and work_doubles */
+  double *matrices, *points;   /* [fits] of columns² and columns */
+  double *fit_steps, *work; /* columns and work_doubles for each fit, interleaved */
   double **matrix_list, **point_list; /* [fits], for cuSOLVER */
-  int *active;                        /* [fits][columns + 2]: the count, then the members */
+  int *active;                        /* columns + 2, interleaved */
   int *state, *factor_info;           /* [fits] */
   int *solve_info;                    /* one for each cuSOLVER call */
   double *steps;                      /* [tile][all columns] */
@@ -72,6 +73,7 @@ typedef struct {
   nf_family family;
   nf_scratch scratch;
   int solve_calls; /* of cuSOLVER in this iteration; 0 for cOLS */
+  bool is_last; /* of the iterations */
 } nf_launch;
 
 NF_SHARED size_t nf_fits(const nf_launch *launch) {

@@ -9,7 +9,7 @@
 enum { LENGTH_RATIO = 2, SHORT_BLOCK = 64 };
 
 /* Slices give a few long blocks enough threads. Each costs a store and a load of its sums. */
-enum { SHORTEST_SLICE = 256, MOST_SLICES = 256 };
+enum { SHORTEST_SLICE = 256, SLICES_OF_A_FAMILY = 96 };
 
 static int compare_shapes(const nf_block *a, const nf_block *b) {
   if (a->columns != b->columns) return a->columns - b->columns;
@@ -167,7 +167,7 @@ static nf_family gather_family(const nf_block *const *members, size_t available)
         nf_larger(family.work_doubles, nf_active_set_doubles(&members[b]->constraints));
     family.blocks++;
   }
-  family.slice_rows = nf_larger(SHORTEST_SLICE, (family.observations / MOST_SLICES + 4) / 4 * 4);
+  family.slice_rows = nf_larger(SHORTEST_SLICE, ((size_t)family.blocks * family.observations / SLICES_OF_A_FAMILY + 4) / 4 * 4);
   family.slices = (family.observations + family.slice_rows - 1) / family.slice_rows;
   return family;
 }

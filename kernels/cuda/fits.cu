@@ -4,26 +4,21 @@
 /* Few enough that each thread may have all 255 registers. */
 enum { THREADS = 64 };
 
-/* One replicate's entries of an array that ends in [tile]. */
-class strided {
- public:
-  __device__ strided(double *first, size_t stride) : first_(first), stride_(stride) {}
-  __device__ double &operator[](int index) const {
-    return first_[index * stride_];
-  }
-
- private:
-  double *first_;
-  size_t stride_;
-};
-
 struct fit {
   size_t index;
   const nf_device_block *block;
   nf_shape shape;
   int components, reduced, columns;
-  double *step, *point, *work;
+  nf_array step, work;
+  nf_index_array active; /* the count, then the members */
 };
+
+/* The thread's part of an array that is [warps][count][a warp's threads]. */
+template <typename T>
+static __device__ __forceinline__ nf_strided<T> interleaved(T *array, size_t count) {
+  const size_t warp = NF_REPLICATES_PER_GROUP;
+  return {array + nf_thread() / warp * warp * count + nf_thread() % warp, (int)warp};
+}
 
 static __device__ __forceinline__ fit fit_of_thread(const nf_launch &in) {
   const nf_scratch &s = in.scratch;
@@ -36,14 +31,24 @@ static __device__ __forceinline__ fit fit_of_thread(const nf_launch &in) {
           shape.decisions + shape.slacks,
           shape.width + shape.slacks,
           in.family.columns,
-          s.steps + index % s.tile * s.columns + block->offset,
-          s.points + index * in.family.columns,
-          s.work + index * in.family.work_doubles};
+          interleaved(s.fit_steps, in.family.columns),
+          interleaved(s.work, in.family.work_doubles),
+          interleaved(s.active, in.family.columns + 2)};
 }
 
-static __device__ __forceinline__ strided own(const nf_launch &in, double *array, int count) {
+/* cuSOLVER wants each matrix and right side in one piece. */
+static __device__ __forceinline__ double *matrix_of(const nf_launch &in, const fit &f) {
+  return in.scratch.matrices + f.index * f.columns * f.columns;
+}
+
+static __device__ __forceinline__ double *point_of(const nf_launch &in, const fit &f) {
+  return in.scratch.points + f.index * f.columns;
+}
+
+/* One replicate's entries of an array that ends in [tile]. */
+static __device__ __forceinline__ nf_array own(const nf_launch &in, double *array, int count) {
   size_t tile = in.scratch.tile;
-  return {array + nf_thread() / tile * count * tile + nf_thread() % tile, tile};
+  return {array + nf_thread() / tile * count * tile + nf_thread() % tile, in.scratch.tile};
 }
 
 /* Entry i of the vector whose product with a step is reduced coordinate g. */
@@ -51,16 +56,16 @@ static __device__ __forceinline__ double direction(const fit &f, int g, int i) {
   return g < f.shape.width ? g == i : f.block->direction[(g - f.shape.width) * f.columns + i];
 }
 
-static __device__ __forceinline__ void lift_moment(const fit &f, strided moment) {
+static __device__ __forceinline__ void lift_moment(const fit &f, nf_array moment, nf_array point) {
   for (int i = 0; i < f.columns; i++) {
     double sum = i < f.shape.width ? moment[i] : 0;
     for (int g = f.shape.width; g < f.reduced; g++) sum = fma(direction(f, g, i), moment[g], sum);
-    f.point[i] = i < f.block->rank ? sum : f.block->anchor[i];
+    point[i] = i < f.block->rank ? sum : f.block->anchor[i];
   }
 }
 
 /* From the sums of the draws z to those of u = root·z. */
-static __device__ __forceinline__ void apply_root(const fit &f, strided moments, strided squares) {
+static __device__ __forceinline__ void apply_root(const fit &f, nf_array moments, nf_array squares) {
   int m = f.components;
   const double *root = f.block->root;
   for (int i = 0; i < nf_features(f.shape); i++) {
@@ -82,33 +87,32 @@ static __device__ __forceinline__ void give_up(const nf_launch &in, const fit &f
   in.scratch.state[f.index] = NF_FIT_SETTLED;
 }
 
-/* Starts each fit, and leaves its unconstrained least-squares step in `point`. */
+/* Starts each fit, and leaves its unconstrained least-squares step in `step`. */
 static __global__ void __launch_bounds__(THREADS, 1) fit_unweighted(nf_launch in) {
   if (nf_thread() >= nf_fits(&in)) return;
   const nf_scratch &s = in.scratch;
   fit f = fit_of_thread(in);
   s.state[f.index] = NF_FIT_RUNNING;
-  s.matrix_list[f.index] = s.matrices + f.index * f.columns * f.columns;
-  s.point_list[f.index] = f.point;
-  int *stored = s.active + f.index * (f.columns + 2);
-  stored[0] = f.block->active_count;
-  for (int i = 0; i < stored[0]; i++) stored[1 + i] = f.block->active[i];
+  s.matrix_list[f.index] = matrix_of(in, f);
+  s.point_list[f.index] = point_of(in, f);
+  f.active[0] = f.block->active_count;
+  for (int i = 0; i < f.block->active_count; i++) f.active[1 + i] = f.block->active[i];
 
   int features = nf_features(f.shape);
-  strided moments = own(in, s.moments, features * f.components);
-  strided moment = own(in, s.reduced_moment, f.reduced);
+  nf_array moments = own(in, s.moments, features * f.components);
+  nf_array moment = own(in, s.reduced_moment, f.reduced);
   if (f.block->root) apply_root(f, moments, own(in, s.squares, nf_packed(f.components, 0)));
   for (int g = 0; g < f.reduced; g++) moment[g] = 0;
   for (int i = 0; i < features; i++) {
     moment[nf_feature_coordinate(f.shape, i)] +=
         moments[i * f.components + nf_feature_component(f.shape, i)];
   }
-  lift_moment(f, moment);
+  lift_moment(f, moment, f.step);
 }
 
 /* What the iterations need of the rows. */
 struct sums {
-  strided moments, squares, coordinates;
+  nf_array moments, squares, coordinates;
   const double *cross;
 };
 
@@ -139,19 +143,19 @@ static __device__ __forceinline__ bool weigh_moments(const nf_launch &in, const 
                                                      const sums &from, double variance) {
   int m = f.components;
   int features = nf_features(f.shape);
-  double *weight = f.work + m * m;
+  nf_array weight = f.work + m * m;
   double share = 1 / ((double)f.block->observations * variance);
   for (int a = 0; a < m; a++) {
     for (int c = 0; c <= a; c++)
       f.work[a * m + c] = share * residual_product(f, from, a, c) + (a == c ? in.scratch.ridge : 0);
   }
   if (!nf_invert_definite(f.work, m, weight)) return false;
-  strided gram = own(in, in.scratch.reduced_gram, nf_packed(f.reduced, 0));
-  strided moment = own(in, in.scratch.reduced_moment, f.reduced);
+  nf_array gram = own(in, in.scratch.reduced_gram, nf_packed(f.reduced, 0));
+  nf_array moment = own(in, in.scratch.reduced_moment, f.reduced);
   for (int g = 0; g < nf_packed(f.reduced, 0); g++) gram[g] = 0;
   for (int g = 0; g < f.reduced; g++) moment[g] = 0;
   for (int i = 0; i < features; i++) {
-    const double *row = weight + nf_feature_component(f.shape, i) * m;
+    nf_array row = weight + nf_feature_component(f.shape, i) * m;
     int g = nf_feature_coordinate(f.shape, i);
     for (int c = 0; c < m; c++) moment[g] += row[c] * from.moments[i * m + c];
     for (int j = 0; j < features; j++) {
@@ -198,9 +202,9 @@ static __global__ void __launch_bounds__(THREADS, 1) assemble(nf_launch in) {
   if (nf_thread() >= nf_fits(&in)) return;
   const nf_scratch &s = in.scratch;
   fit f = fit_of_thread(in);
-  double *matrix = s.matrix_list[f.index];
+  double *matrix = matrix_of(in, f);
   int rank = s.state[f.index] == NF_FIT_RUNNING ? f.block->rank : 0;
-  strided gram = own(in, s.reduced_gram, nf_packed(f.reduced, 0));
+  nf_array gram = own(in, s.reduced_gram, nf_packed(f.reduced, 0));
   for (int i = 0; i < f.columns; i++) {
     for (int j = 0; j <= i; j++) {
       double sum = i >= rank ? i == j : i < f.shape.width ? gram[nf_packed(i, j)] : 0;
@@ -215,9 +219,9 @@ static __global__ void __launch_bounds__(THREADS, 1) assemble(nf_launch in) {
     }
   }
   if (rank > 0) {
-    lift_moment(f, own(in, s.reduced_moment, f.reduced));
+    lift_moment(f, own(in, s.reduced_moment, f.reduced), point_of(in, f));
   } else {
-    nf_copy(f.point, f.block->anchor, f.columns);
+    nf_copy(point_of(in, f), f.block->anchor, f.columns);
   }
 }
 
@@ -229,28 +233,30 @@ static __device__ __forceinline__ bool was_factored(const nf_launch &in, const f
     *s.fault = 1;
   bool factored = s.factor_info[f.index] == 0;
   for (int i = 0; i < f.columns; i++) {
-    double pivot = s.matrix_list[f.index][i * f.columns + i];
+    double pivot = matrix_of(in, f)[i * f.columns + i];
     factored &= pivot > 0 && pivot < HUGE_VAL;
   }
   return factored;
 }
 
-/* step = the point, projected. A point that breaks no constraint skips the active-set loop. */
+/* step = the unconstrained one, projected. One that breaks no constraint skips the active-set loop.
+ */
 static __global__ void __launch_bounds__(THREADS, 1) project(nf_launch in) {
   if (nf_thread() >= nf_fits(&in)) return;
   const nf_scratch &s = in.scratch;
   fit f = fit_of_thread(in);
   bool weighted = in.solve_calls > 0;
   bool sound = !weighted || was_factored(in, f);
-  if (s.state[f.index] != NF_FIT_RUNNING) return;
-  int *stored = s.active + f.index * (f.columns + 2);
-  nf_active_set active = {stored[0], stored + 1};
-  const double *factor = weighted ? s.matrix_list[f.index] : nullptr;
-  sound = sound &&
-          nf_active_set_solve(&f.block->constraints, factor, &active, f.work, f.point) == NF_SOLVED;
-  stored[0] = active.count;
-  nf_copy(f.step, f.point, f.columns);
-  if (!sound) give_up(in, f);
+  if (s.state[f.index] == NF_FIT_RUNNING) {
+    nf_active_set active = {f.active[0], f.active + 1};
+    const double *factor = weighted ? matrix_of(in, f) : nullptr;
+    if (weighted) nf_copy(f.step, point_of(in, f), f.columns);
+    sound = sound &&
+            nf_active_set_solve(&f.block->constraints, factor, &active, f.work, f.step) == NF_SOLVED;
+    f.active[0] = active.count;
+    if (!sound) give_up(in, f);
+  }
+  if (in.is_last) nf_copy(s.steps + f.index % s.tile * s.columns + f.block->offset, f.step, f.columns);
 }
 
 cudaError_t nf_launch_fits(nf_fit_kernel kernel, const nf_launch *launch, cudaStream_t stream) {

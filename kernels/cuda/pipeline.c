@@ -57,10 +57,12 @@ static bool queue_solves(nf_cuda *cuda, nf_launch *launch) {
 static bool queue_family(nf_cuda *cuda, nf_launch *launch) {
   const nf_scratch *s = &launch->scratch;
   int iterations = cuda->problem->iterations;
+  launch->is_last = iterations == 0;
   bool ok = queue_rows(cuda, NF_SUM_NOISE, launch) &&
             queue_rows(cuda, NF_ADD_NOISE_SLICES, launch) &&
             queue_fits(cuda, NF_FIT_UNWEIGHTED, launch) && queue_fits(cuda, NF_PROJECT, launch);
   for (int i = 0; ok && i < iterations; i++) {
+    launch->is_last = i + 1 == iterations;
     ok = queue_fits(cuda, NF_ESTIMATE_NOISE, launch) &&
          (!s->hc4 || queue_weighted_sums(cuda, launch)) && queue_fits(cuda, NF_ASSEMBLE, launch) &&
          queue_solves(cuda, launch) && queue_fits(cuda, NF_PROJECT, launch);

@@ -7,7 +7,7 @@
 #define NF_CUDA_PLUGIN "libnashfit_cuda.so"
 #define NF_CUDA_ENTRY "nashfit_cuda_backend"
 /* The suffix counts changes to backend.h within a release. */
-#define NF_PLUGIN_VERSION NF_VERSION "-2"
+#define NF_PLUGIN_VERSION NF_VERSION "-3"
 
 /* NULL unless `version` is the plug-in's own, since backend.h may change between releases. */
 __attribute__((visibility("default"))) const nf_backend *nashfit_cuda_backend(const char *version);

@@ -173,7 +173,7 @@ static __host__ __device__ int weighted_panels(nf_shape shape, int products, int
 /* hc4's QᵀWQ and QᵀWu over the stationarity rows, with e = u − Qδ and W = s² / (inflation·e² +
  * ridge·s²). */
 template <int PRODUCTS, int MOMENTS>
-static __global__ void __launch_bounds__(THREADS, 1) weigh_conditions(nf_launch in) {
+static __global__ void __launch_bounds__(THREADS, 4) weigh_conditions(nf_launch in) {
   const nf_family &family = in.family;
   nf_shape shape = family.shape;
   share mine =
@@ -336,7 +336,7 @@ cudaError_t nf_launch_rows(nf_row_kernel kernel, const nf_launch *launch, cudaSt
                                launch, stream);
     case NF_WEIGH_CONDITIONS:
       return shape.width <= NARROW ? launch_conditions<10, NARROW>(launch, stream)
-                                   : launch_conditions<48, 8>(launch, stream);
+                                   : launch_conditions<26, 4>(launch, stream);
     case NF_WEIGH_SLACKS:
       return nf_launch_threads(weigh_slacks, slices * shape.slacks, THREADS, launch, stream);
     default:

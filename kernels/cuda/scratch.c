@@ -46,14 +46,14 @@ static demand measure(const nf_cuda *cuda) {
 typedef struct {
   nf_cuda *cuda;
   size_t tile, bytes_per_replicate;
-} outcomes;
+} allocator;
 
-static void *take(outcomes *from, size_t count, size_t item_size) {
+static void *take(allocator *from, size_t count, size_t item_size) {
   from->bytes_per_replicate += count * item_size;
   return from->tile && count ? nf_cuda_allocate(from->cuda, count, from->tile * item_size) : NULL;
 }
 
-static void lay_out(outcomes *from, demand most) {
+static void lay_out(allocator *from, demand most) {
   nf_scratch *s = &from->cuda->scratch;
   s->partial = take(from, most.partial, sizeof(double));
   s->moments = take(from, most.moments, sizeof(double));
@@ -64,6 +64,7 @@ static void lay_out(outcomes *from, demand most) {
   s->reduced_moment = take(from, most.reduced, sizeof(double));
   s->matrices = take(from, most.matrices, sizeof(double));
   s->points = take(from, most.points, sizeof(double));
+  s->fit_steps = take(from, most.points, sizeof(double));
   s->work = take(from, most.work, sizeof(double));
   s->matrix_list = take(from, most.blocks, sizeof(double *));
   s->point_list = take(from, most.blocks, sizeof(double *));
@@ -93,7 +94,7 @@ bool nf_allocate_scratch(nf_cuda *cuda, size_t replicates, size_t card_bytes) {
                                .hc4 = problem->structure == NF_NOISE_HC4,
                                .ridge = problem->ridge};
   demand most = measure(cuda);
-  outcomes count = {.cuda = cuda};
+  allocator count = {.cuda = cuda};
   lay_out(&count, most);
   size_t busy = BUSY_FITS / nf_larger(most.blocks, 1) + NF_REPLICATES_PER_GROUP;
   size_t pinnable = LARGEST_OUTLET_BYTES / sizeof(double) / (problem->columns + 1);
@@ -103,7 +104,7 @@ bool nf_allocate_scratch(nf_cuda *cuda, size_t replicates, size_t card_bytes) {
                                             card_bytes / CARD_SHARES / count.bytes_per_replicate));
        ; tile = choose_tile(replicates, tile / 2)) {
     cuda->scratch.tile = (int)tile;
-    lay_out(&(outcomes){.cuda = cuda, .tile = tile}, most);
+    lay_out(&(allocator){.cuda = cuda, .tile = tile}, most);
     if (!cuda->failed || !cuda->out_of_memory) return !cuda->failed;
     nf_cuda_release(cuda, kept);
     cuda->failed = cuda->out_of_memory = false;

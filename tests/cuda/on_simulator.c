@@ -1,6 +1,10 @@
 /* Injected faults, and what only a simulator can count. */
 
 #include <pthread.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
 #include "api/fit.h"
 #include "engine/engine.h"
 #include "kernels/agreement.h"
@@ -57,10 +61,16 @@ static const nf_backend *find_simulator(nf_backend_note *note) {
   return nashfit_cuda_backend(NF_PLUGIN_VERSION);
 }
 
-static nf_engine automatic(double least_work) {
+static bool describe_simulator(int device, nf_card *card) {
+  *card = (nf_card){"simulator", 1e12, 2};
+  return device == 0;
+}
+
+/* Beside a slow enough CPU every job is worth a GPU. */
+static nf_engine automatic(double processor_rate) {
   sim_reset();
-  return (nf_engine){
-      nf_best_cpu_backend(), find_simulator, least_work, nf_best_cpu_backend(), 0, NULL};
+  return (nf_engine){nf_best_cpu_backend(), find_simulator, describe_simulator, processor_rate,
+                     .reference = nf_best_cpu_backend()};
 }
 
 /* Fails each allocation, each call, or each kernel in turn. */
@@ -69,7 +79,7 @@ LOOP_TEST(every_fault_is_reported_and_leaks_nothing, 3) {
   int *const faults[] = {&sim.fail_allocation, &sim.fail_call, &sim.fail_execution};
   const nashfit_job *job = small_job(2, 8);
   nf_error error;
-  ck_assert(forced().backend->wake(0, &(nf_backend_note){""}));
+  ck_assert(forced().backend->wake(0, &(nf_backend_note){.text = ""}));
   int harmless = *counters[_i];
   const char *sound = file_of(run(job, forced(), 0, &error), "estimates.csv");
   int count = *counters[_i] - (_i == 1); /* the last call selects the device for closing */
@@ -218,8 +228,72 @@ TEST(eight_jobs_take_turns_on_a_card_with_room_for_one) {
   }
 }
 
-/* The last three, whose blocks the trials lack. */
-LOOP_TEST(test_jobs_agree, 3) {
+/* Exits with 0 if its job ran on the card. It lives on until `release` is closed, as a worker with
+ * more to do would, and tells `done` first. */
+static pid_t start_worker(const nashfit_job *job, nf_engine engine, const int done[2], const int release[2]) {
+  pid_t worker = fork();
+  if (worker != 0) return worker;
+  contender c = {job, engine, NULL};
+  (void)contend(&c);
+  (void)close(release[1]);
+  bool waited = write(done[1], "", 1) == 1 && read(release[0], &(char){0}, 1) == 0;
+  _exit(!(waited && c.result && strcmp(c.result->message->run->backend, "cuda") == 0));
+}
+
+static int count_failed(int workers, const int release[2]) {
+  int failed = 0;
+  ck_assert_int_eq(close(release[1]), 0);
+  for (int status = 0; workers-- > 0; failed += status != 0) ck_assert_int_gt(wait(&status), 0);
+  return failed;
+}
+
+/* Without a queue the first keeps the card, which shows that the mode is in force. */
+LOOP_TEST(workers_take_turns_on_an_exclusive_card, 2) {
+  enum { WORKERS = 4 };
+  nf_gpu_queue queue;
+  int done[2];
+  int release[2];
+  ck_assert(nf_gpu_queue_create(1, &queue, &(nf_error){0}) && pipe(done) == 0 && pipe(release) == 0);
+  nashfit_job *job = small_job(3, 64);
+  set_key(job, "estimators", "[cfgls, structural]");
+  nf_engine engine = forced();
+  engine.queue = _i ? &queue : NULL;
+  sim.exclusive = memfd_create("card", 0);
+  for (int i = 0; i < WORKERS; i++) ck_assert_int_gt(start_worker(job, engine, done, release), 0);
+  for (int i = 0; i < WORKERS; i++) ck_assert_int_eq(read(done[0], &(char){0}, 1), 1);
+  ck_assert_int_eq(count_failed(WORKERS, release), _i ? 0 : WORKERS - 1);
+}
+
+static int release_when_waiting(void *release, const char *stage, size_t done, size_t total) {
+  (void)done, (void)total;
+  if (strcmp(stage, "waiting for a GPU") == 0 && ((int *)release)[1] >= 0) {
+    ck_assert_int_eq(count_failed(1, release), 0);
+    ((int *)release)[1] = -1;
+  }
+  return 0;
+}
+
+TEST(a_job_waits_for_a_card_that_another_program_holds) {
+  int done[2];
+  int release[2];
+  ck_assert(pipe(done) == 0 && pipe(release) == 0);
+  const nashfit_job *job = small_job(2, 8);
+  nf_engine engine = forced();
+  nf_error error;
+  sim.exclusive = memfd_create("card", 0);
+  ck_assert(start_worker(job, engine, done, release) > 0 && read(done[0], &(char){0}, 1) == 1);
+  ck_assert_ptr_null(run(job, engine, 0, &error));
+  ASSERT_CONTAINS(error.message, "busy");
+  engine.patience = 60;
+  nashfit_options options = {sizeof options, NULL, 1, 0, release_when_waiting, release};
+  nashfit_result *result = NULL;
+  ck_assert_msg(nf_job_run(job->message, NULL, &options, &engine, &result, &error), "%s", error.message);
+  ck_assert_str_eq(hold_result(result)->message->run->backend, "cuda");
+  ck_assert_int_eq(sim.resets, 0); /* the host program may be using the card too */
+}
+
+/* The last four, whose blocks the trials lack. */
+LOOP_TEST(test_jobs_agree, 4) {
   nf_selftest_job found;
   nf_error error;
   ck_assert_msg(
@@ -240,18 +314,41 @@ TEST(more_fits_than_one_batched_call_takes_agree) {
 
 TEST(auto_takes_the_gpu_only_for_a_large_job) {
   nf_error error;
-  ck_assert_str_eq(run(small_job(2, 40), automatic(0), 0, &error)->message->run->backend, "cuda");
+  ck_assert_str_eq(run(small_job(2, 40), automatic(1), 0, &error)->message->run->backend, "cuda");
   const nashfit_result *small = run(small_job(2, 40), automatic(1e9), 0, &error);
   ck_assert_str_eq(small->message->run->backend, "cpu");
   ck_assert_str_eq(warnings_of(small), "");
+  ASSERT_CONTAINS(small->message->run->backend_reason, "too small");
   ck_assert_int_eq(sim.calls, 0);
+}
+
+/* Beside ever faster CPUs. */
+TEST(autos_choice_does_not_depend_on_the_threads) {
+  const nashfit_job *job = small_job(2, 40);
+  int changes = 0;
+  const char *before = "cuda";
+  for (int step = 0; step < 8; step++) {
+    const char *chosen[2];
+    for (int i = 0; i < 2; i++) {
+      nashfit_options options = {sizeof options, .threads = i ? 8 : 1};
+      nf_engine engine = automatic(ldexp(1e3, 2 * step));
+      nashfit_result *result = NULL;
+      ck_assert(nf_job_run(job->message, NULL, &options, &engine, &result, &(nf_error){0}));
+      chosen[i] = strcmp(result->message->run->backend, "cuda") == 0 ? "cuda" : "cpu";
+      nashfit_result_free(result);
+    }
+    ck_assert_str_eq(chosen[0], chosen[1]);
+    changes += strcmp(chosen[0], before) != 0;
+    before = chosen[0];
+  }
+  ck_assert_int_eq(changes, 1);
 }
 
 LOOP_TEST(auto_warns_and_finishes_on_the_cpu, 4) {
   static const char *const causes[] = {"disagrees", "illegal memory access", "out of memory",
                                        "refused an argument"};
   const nashfit_job *job = small_job(2, 400);
-  nf_engine engine = automatic(0);
+  nf_engine engine = automatic(1);
   sim.memory = 200 << 10;
   sim.wrong_products = _i == 0;
   sim.fail_execution = _i == 1 ? 60 : 0; /* after the check has passed */

@@ -5,6 +5,7 @@ import http.client
 import json
 import os
 import random
+import re
 import subprocess
 import time
 from pathlib import Path
@@ -142,3 +143,21 @@ class Server:
         self.process.kill()
         self.process.wait()
         self.process.stdout.close()
+
+
+def unsafe_search_paths(folder, pattern="**/*"):
+    """The entries of RPATH and RUNPATH that the loader would resolve in the current directory, in
+    the folder's programs and libraries; of which there must be some."""
+    files = [path for path in folder.glob(pattern) if path.is_file() and is_elf(path)]
+    assert files
+    found = []
+    for path in files:
+        said = subprocess.check_output(["readelf", "-d", path], text=True)
+        for entries in re.findall(r"\((?:RPATH|RUNPATH)\).*\[(.*)\]", said):
+            found += [(path.name, e) for e in entries.split(":") if not re.match(r"/|\$ORIGIN\b", e)]
+    return found
+
+
+def is_elf(path):
+    with path.open("rb") as file:
+        return file.read(4) == b"\x7fELF"

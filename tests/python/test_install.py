@@ -6,7 +6,7 @@ import shutil
 import subprocess
 
 import pytest
-from helpers import BUILD, LIGHTING, ROOT, nashfit, tables
+from helpers import BUILD, LIGHTING, ROOT, nashfit, tables, unsafe_search_paths
 
 
 def shell(command, folder, **environment):
@@ -51,6 +51,14 @@ def expected(tmp_path_factory):
 def test_the_installed_program_fits(prefix, work, expected):
     shell(f"{prefix}/bin/nashfit fit model.yaml data.csv --out out", work)
     assert tables(work / "out") == expected
+
+
+def test_nothing_built_installed_or_packaged_searches_the_current_directory(prefix, tmp_path):
+    shell('cmake --install "$BUILD" --prefix installed', tmp_path, BUILD=BUILD)
+    assert unsafe_search_paths(prefix) + unsafe_search_paths(tmp_path) == []
+    assert unsafe_search_paths(BUILD, "*") + unsafe_search_paths(BUILD / "tests", "*") == []
+    shell("echo 'int main(){}' | cc -x c - -Wl,-rpath,/lib::here -o unsafe", tmp_path)
+    assert unsafe_search_paths(tmp_path, "unsafe") == [("unsafe", ""), ("unsafe", "here")]
 
 
 def test_the_package_holds_every_part_and_names_its_needs(prefix):

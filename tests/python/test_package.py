@@ -69,6 +69,10 @@ def bare(venv, tmp_path_factory):
     return run
 
 
+def test_the_wheel_does_not_search_the_current_directory(venv):
+    assert helpers.unsafe_search_paths(site(venv)) == []
+
+
 def test_the_wheel_stands_alone(bare, serve):
     script = "import nashfit, sys; print(nashfit.fit(*sys.argv[1:], estimators='cols'))"
     assert "cols" in bare("python", "-c", script, *LIGHTING)

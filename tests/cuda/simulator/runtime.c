@@ -1,4 +1,5 @@
 /* Devices, streams and events. */
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -192,16 +193,38 @@ cudaError_t cudaGetDeviceProperties(struct cudaDeviceProp *prop, int device) {
   return cudaSuccess;
 }
 
+/* An exclusive card's context is a lock, which lasts until a reset or the end of the process. */
+static bool hold_context(int device, short how) {
+  struct flock lock = {.l_type = how, .l_start = device, .l_len = 1};
+  return !sim.exclusive || fcntl(sim.exclusive, F_SETLK, &lock) == 0;
+}
+
 cudaError_t cudaSetDevice(int device) {
   if (device < 0 || device >= sim.device_count || sim_call_fails()) return cudaErrorInvalidDevice;
+  if (!hold_context(device, F_WRLCK)) return cudaErrorDevicesUnavailable;
   sim_current_device = sim.last_device = device;
   return cudaSuccess;
+}
+
+cudaError_t cudaDeviceGetAttribute(int *value, enum cudaDeviceAttr attr, int device) {
+  SIM_REQUIRE(attr == cudaDevAttrComputeMode, "only the compute mode is simulated");
+  if (device < 0 || device >= sim.device_count) return cudaErrorInvalidDevice;
+  *value = sim.exclusive ? cudaComputeModeExclusiveProcess : cudaComputeModeDefault;
+  return cudaSuccess;
+}
+
+cudaError_t cudaDeviceReset(void) {
+  SIM_REQUIRE(sim.live_objects == 0, "resetting a device that is in use");
+  sim.resets++;
+  sticky = cudaSuccess;
+  return hold_context(sim_current_device, F_UNLCK) ? cudaSuccess : cudaErrorUnknown;
 }
 
 const char *cudaGetErrorString(cudaError_t error) {
   switch (error) {
     case cudaErrorMemoryAllocation: return "out of memory";
     case cudaErrorNoDevice: return "no CUDA-capable device is detected";
+    case cudaErrorDevicesUnavailable: return "CUDA-capable device(s) is/are busy or unavailable";
     case cudaErrorIllegalAddress: return "an illegal memory access was encountered";
     default: return "simulated failure";
   }

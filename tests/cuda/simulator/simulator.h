@@ -19,12 +19,13 @@ typedef struct {
   int fail_execution;  /* a queued kernel faults, and the error sticks */
   int indefinite_call; /* cusolverDnDpotrfBatched finds `indefinite_matrix` not positive definite */
   int indefinite_matrix;
+  int exclusive; /* a file that processes share, for exclusive-process mode; or 0 */
   bool lenient; /* about host pointers, which a struct's padding may hold by chance */
   bool refuse_solve_argument, wrong_products;
 
   int allocations, calls, executions, factorizations, launches, uploads, downloads,
       overlapped_copies;
-  int live_objects, last_device, device_waits;
+  int live_objects, last_device, device_waits, resets;
   uint64_t bytes_touched; /* see traffic.c */
 } sim_machine;
 
