@@ -89,6 +89,10 @@ static bool is_whole(const pb_result *result) {
   for (size_t i = 0; i < result->n_value_labels; i++)
     whole &= result->value_labels[i]->column &&
              result->value_labels[i]->n_codes == result->value_labels[i]->n_labels;
+  for (size_t i = 0; i < result->n_drifts; i++) {
+    const pb_drift *path = result->drifts[i];
+    whole &= path->n_value > 0 && path->n_round == path->n_value && path->n_lower == path->n_value && path->n_upper == path->n_value;
+  }
   for (size_t i = 0; i < result->n_noise_laws; i++)
     whole &= is_whole_law(result, result->noise_laws[i]);
   return whole && LABELLED(result, noise_laws) && LABELLED(result, free_directions) &&
@@ -96,7 +100,7 @@ static bool is_whole(const pb_result *result) {
          LABELLED(result, validation) && LABELLED(result, first_stages) &&
          LABELLED(result, regrets) && LABELLED(result, instruments) &&
          (!result->structural || LABELLED(result->structural, first_stages)) &&
-         LABELLED(result, tests);
+         LABELLED(result, tests) && LABELLED(result, drifts);
 }
 
 bool nf_result_admit(pb_result *result, const char *name, nf_arena *arena, nf_error *error) {

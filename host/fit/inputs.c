@@ -1,11 +1,14 @@
 #include "fit/inputs.h"
 
+#include <string.h>
+
 #include "estimators/equations/fit.h"
 #include "game/bind.h"
 #include "game/validate.h"
 #include "message/yaml.h"
 #include "model/compile.h"
 #include "regress/linearise.h"
+#include "game/weights.h"
 
 static bool check_size(const nf_inputs *inputs, nf_error *error) {
   size_t columns = 0;
@@ -28,11 +31,45 @@ static bool check_size(const nf_inputs *inputs, nf_error *error) {
                           replicates, columns, NF_MAX_REPLICATE_VALUES);
 }
 
-/* Rounds are held out only for an estimator that forecasts them. */
-static bool hold_out(nf_inputs *inputs) {
-  if (inputs->settings.lead->method->whole_sample)
-    inputs->game.training_rounds = inputs->panel.rounds;
-  return true;
+static bool check_order(const nf_inputs *inputs, nf_error *error) {
+  return inputs->settings.half_life == 0 ||
+         (nf_panel_is_ordered(&inputs->panel) && inputs->panel.rounds > 1) ||
+         nf_source_reject(&inputs->compiled.source, nf_place_at("half_life"), error,
+                          "the rounds have no order in time, and so no age; give columns.time");
+}
+
+static bool forget_old_rounds(nf_inputs *inputs, size_t training, double half_life, nf_error *error) {
+  nf_panel *panel = &inputs->panel;
+  nf_arena scratch = {0};
+  size_t rounds = panel->rounds;
+  const bool *old = nf_mark_old_rows(panel, training, half_life, &scratch);
+  bool ok = old ? !memchr(old, true, panel->rows) ||
+                      nf_drop_marked(&inputs->compiled, old, panel, &inputs->arena, error)
+                : nf_out_of_memory(error);
+  inputs->reading.old_rounds = rounds - panel->rounds;
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+bool nf_inputs_bind(nf_inputs *inputs, double half_life, nf_error *error) {
+  nf_arena *arena = &inputs->arena;
+  nf_game *game = &inputs->game;
+  /* Rounds are held out only for an estimator that forecasts them. */
+  size_t held_out = inputs->settings.lead->method->whole_sample
+                        ? 0
+                        : nf_count_held_out(inputs->model, inputs->panel.rounds);
+  if ((half_life > 0 && !forget_old_rounds(inputs, inputs->panel.rounds - held_out, half_life, error)) ||
+      !nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, game, error))
+    return false;
+  game->training_rounds = inputs->panel.rounds - held_out;
+  game->half_life = half_life;
+  return nf_game_validate(game, error) && nf_game_weigh(game, arena, error) &&
+         nf_find_held_values(game, game->training_rounds,
+                             &(nf_procedure){inputs->settings.noise, .parallel = {.threads = 1}},
+                             arena, &game->held, error) &&
+         nf_arrange(game, NULL, arena, &inputs->arrangement, error) &&
+         nf_linearise_at_start(game, &inputs->arrangement, arena, &inputs->regressions, error) &&
+         check_size(inputs, error);
 }
 
 bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_error *error) {
@@ -55,16 +92,7 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
       nf_model_compile(model, source, (nf_purpose){0}, arena, &inputs->compiled, error) &&
       nf_load_panel(&inputs->compiled, &data, arena, &inputs->panel, &inputs->reading, error) &&
       nf_drop_incomplete(&inputs->compiled, &inputs->panel, &inputs->reading, arena, error) &&
-      nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, &inputs->game, error) &&
-      nf_game_validate(&inputs->game, error) && hold_out(inputs) &&
-      nf_game_weigh(&inputs->game, arena, error) &&
-      nf_find_held_values(&inputs->game, inputs->game.training_rounds,
-                          &(nf_procedure){inputs->settings.noise, .parallel = {.threads = 1}},
-                          arena, &inputs->game.held, error) &&
-      nf_arrange(&inputs->game, NULL, arena, &inputs->arrangement, error) &&
-      nf_linearise_at_start(&inputs->game, &inputs->arrangement, arena, &inputs->regressions,
-                            error) &&
-      check_size(inputs, error);
+      check_order(inputs, error) && nf_inputs_bind(inputs, fmax(inputs->settings.half_life, 0), error);
   if (!ok && blanks > 0 && error->code == NASHFIT_BAD_INPUT)
     nf_error_append(error, "\n%s", notes->lines.items[0]);
   return ok;

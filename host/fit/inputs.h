@@ -24,4 +24,8 @@ typedef struct {
 /* The model goes in `kept`, so that a Result can hold it. */
 bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_error *error);
 
+/* Its last step: from the panel to the game and its rows. It may be taken again, with the half-life
+ * that validation chose. */
+bool nf_inputs_bind(nf_inputs *inputs, double half_life, nf_error *error);
+
 #endif

@@ -13,6 +13,7 @@
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
 #include "regress/iterations.h"
+#include "fit/record_drift.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
 static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_error *error) {
@@ -38,6 +39,22 @@ static bool settle_procedure(const nf_settings *settings, const nf_sample *sampl
          lap(draft, "cross-validation", clock, error);
 }
 
+static bool take_sample(nf_inputs *inputs, const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
+  return nf_sample_take(&inputs->game, NULL, &inputs->arrangement, inputs->regressions,
+                        inputs->settings.noise, parallel, sample, error);
+}
+
+/* Turns `cv` into a half-life, and takes the sample again under that. */
+static bool settle_half_life(nf_inputs *inputs, nf_parallel parallel, nf_sample *sample, nf_error *error) {
+  nf_procedure procedure = {inputs->settings.noise, .parallel = parallel};
+  double half_life = 0;
+  if (!nf_choose_half_life(sample, &procedure, &half_life, error)) return false;
+  if (half_life == 0) return true;
+  nf_sample_free(sample);
+  *sample = (nf_sample){0};
+  return nf_inputs_bind(inputs, half_life, error) && take_sample(inputs, &parallel, sample, error);
+}
+
 static double bootstrap_work(const nf_sample *sample, const nf_procedure *procedure) {
   int iterations =
       procedure->noise.iterations < 0 ? NF_CV_MOST_ITERATIONS : procedure->noise.iterations;
@@ -57,6 +74,7 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   if (!draft->arena->failed) nf_record_noise(draft, sample, estimates);
   nf_record_forecasts(draft, sample, answers);
   nf_record_inference(draft, sample, estimates, answers);
+  nf_record_drift(draft, answers->headline);
   nf_record_regrets(draft, sample, answers);
   nf_record_surfaces(draft, sample, answers->headline);
   nf_record_equations(draft, answers->headline);
@@ -85,9 +103,8 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
             nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
 
   ok = ok &&
-       nf_sample_take(&inputs.game, NULL, &inputs.arrangement, inputs.regressions, settings->noise,
-                      &parallel, &sample, error) &&
-       lap(&draft, "point estimates", &clock, error) &&
+       take_sample(&inputs, &parallel, &sample, error) && lap(&draft, "point estimates", &clock, error) &&
+       (!isnan(settings->half_life) || (settle_half_life(&inputs, parallel, &sample, error) && lap(&draft, "half-life", &clock, error))) &&
        settle_procedure(settings, &sample, engine, parallel, &draft, &procedure, &clock, error);
 
   if (ok) nf_warm_up_start(&warm_up, &engine, bootstrap_work(&sample, &procedure));

@@ -37,6 +37,10 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
   NF_SET(facts, dropped_rows, (uint32_t)reading->dropped_rows);
   if (sample->game.compiled->model->where)
     NF_SET(facts, excluded_rows, (uint32_t)reading->excluded_rows);
+  if (sample->game.half_life > 0) {
+    NF_SET(draft->result->run, half_life, sample->game.half_life);
+    NF_SET(facts, old_rounds, (uint32_t)reading->old_rounds);
+  }
   if (panel->network) draft->result->links = nf_network_store(panel->network, draft->arena);
   pb_result *result = draft->result;
   result->value_labels = NF_NEW(draft->arena, pb_value_labels *, reading->value_labels.count);

@@ -6,6 +6,7 @@
 #include "kernels/common/philox.h"
 #include "model/instruments.h"
 #include "regress/free_direction.h"
+#include "game/weights.h"
 
 /* Below this share of censored rows, the residuals themselves show the law. */
 #define FEW_CENSORED 0.01
@@ -82,12 +83,16 @@ static void take_out_mean(const nf_draft *draft, const nf_game *game, const doub
 static void keep_residuals(const nf_draft *draft, const nf_game *game, const double *residuals,
                            pb_noise_law *law) {
   size_t d = (size_t)game->compiled->decision_count;
-  size_t room = nf_smaller(nf_training_rows(game), MOST_RESIDUALS);
-  size_t stride = (nf_training_rows(game) + room - 1) / room;
+  size_t recent = 0;
+  for (size_t round = 0; round < game->training_rounds; round++)
+    recent += nf_is_recent(game, round) * (game->panel->round_start[round + 1] - game->panel->round_start[round]);
+  size_t room = nf_smaller(nf_larger(recent, 1), MOST_RESIDUALS);
+  size_t stride = nf_larger((recent + room - 1) / room, 1);
   double *kept = NF_MATRIX(draft->arena, room, d);
   law->player = NF_NEW(draft->arena, uint32_t, room);
   law->round_size = NF_NEW(draft->arena, uint32_t, room);
   for (size_t round = 0; round < game->training_rounds && !draft->arena->failed; round += stride) {
+    if (!nf_is_recent(game, round)) continue;
     size_t before = law->n_player;
     for (size_t row = game->panel->round_start[round];
          row < game->panel->round_start[round + 1] && law->n_player < room; row++) {
@@ -115,10 +120,12 @@ static void keep_covariances(const nf_draft *draft, const nf_estimate *estimate,
     const nf_regression *r = &sample->regressions[b];
     double *covariance = law->covariance + b * d * d;
     if (!whole) nf_copy(covariance, estimate->noise->blocks[b].covariance, (int)(d * d));
+    size_t recent = 0;
+    for (size_t k = 0; k < r->observations; k++) recent += nf_is_recent(&sample->game, r->rounds[k]);
     for (size_t i = 0; i < r->observations * d; i++) {
       const double *own = left + r->rows[i / d] * d;
-      if (isfinite(own[i % d]))
-        nf_add_scaled(covariance + i % d * d, own[i % d] / (double)r->observations, own, (int)d);
+      if (isfinite(own[i % d]) && (recent == 0 || nf_is_recent(&sample->game, r->rounds[i / d])))
+        nf_add_scaled(covariance + i % d * d, own[i % d] / (double)(recent ? recent : r->observations), own, (int)d);
     }
     if (r->observations > sample->regressions[largest].observations) largest = b;
   }

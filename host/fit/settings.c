@@ -31,6 +31,15 @@ static bool read_noise(const pb_model *model, const nf_source *source, nf_noise_
   return true;
 }
 
+static bool read_half_life(const pb_model *model, const nf_source *source, double *half_life,
+                           nf_error *error) {
+  const char *text = model->half_life;
+  *half_life = text && nf_same_ignoring_case(text, "cv") ? NAN : 0;
+  if (!text || isnan(*half_life) || nf_same_ignoring_case(text, "none")) return true;
+  return (nf_parse_number(text, half_life) && *half_life > 0) ||
+         refuse("half_life", "'%.40s' is not cv, none or a number of periods above 0", text);
+}
+
 static bool lacks_replicates(const pb_model *model, const nf_estimator *estimator) {
   return estimator->method->base_replicates == NF_NEEDS_REPLICATES &&
          model->bootstrap->replicates == 0;
@@ -108,5 +117,6 @@ bool nf_settings_read(pb_model *model, const nf_source *source, nf_arena *arena,
   if (model->n_estimators == 0 && !write_default_estimators(model, arena))
     return nf_out_of_memory(error);
   return read_noise(model, source, &settings->noise, error) &&
+ read_half_life(model, source, &settings->half_life, error) &&
          read_estimators(model, source, settings, error);
 }

@@ -13,6 +13,7 @@ typedef struct {
   nf_estimator_plan plan;   /* those, and all that they build on */
   bool chooses;             /* one of them stands for the winner of validation */
   bool forms_coalitions;
+  double half_life; /* 0 for none, and NaN for validation to choose */
 } nf_settings;
 
 /* Also writes the default estimators into the model. */

@@ -7,6 +7,10 @@ enum { SLICES = 5, FOLDS = 3, FOLD_REPLICATES = 96 };
 #define CLEAR_GAIN 1e-6
 /* What-ifs rest on the winner's parameters, so a biased one must gain 2% in RMSE. */
 #define BIAS_HANDICAP 1.04
+/* Of the squared error: what a shorter half-life must gain, and where the search ends. */
+#define HALF_LIFE_GAIN 0.01
+#define HALF_LIFE_RISEN 1.02
+enum { SHORTEST_HALF_LIFE = 2 };
 
 typedef struct {
   bool scored[NF_MAX_ESTIMATORS];
@@ -147,6 +151,56 @@ static void enlist(const nf_sample *sample, const nf_settings *settings, bool ha
       validation->chooses || sample->game.training_rounds < sample->game.panel->rounds;
 }
 
+static bool score_folds(const nf_sample *sample, nf_procedure brief, const char *stage, tally *total,
+                        nf_error *error) {
+  size_t rounds = sample->game.training_rounds;
+  brief.parallel.outer_stage = stage;
+  brief.parallel.outer_total = FOLDS;
+  bool ok = true;
+  for (size_t f = 0; ok && f < FOLDS; f++) {
+    size_t first = (SLICES - FOLDS + f) * rounds / SLICES;
+    size_t end = (SLICES - FOLDS + f + 1) * rounds / SLICES;
+    brief.parallel.outer_done = f;
+    ok = first == end || !has_rows_before(sample, first) ||
+         score_fold(sample, first, end, &brief, total, error);
+  }
+  return ok;
+}
+
+/* The folds' mean squared error under the better of two quick estimators; NaN if they have none. */
+static bool score_half_life(const nf_sample *sample, const nf_procedure *procedure, double half_life,
+                            double *score_of, nf_error *error) {
+  size_t quick[] = {nf_estimator_index(nf_estimator_find("cols")), nf_estimator_index(nf_estimator_find("iv"))};
+  tally total = {0};
+  nf_sample discounted = *sample;
+  discounted.game.half_life = half_life;
+  total.scored[quick[0]] = total.scored[quick[1]] = true;
+  bool ok = score_folds(&discounted, *procedure, "half-life", &total, error);
+  *score_of = fmin(total.errors[quick[0]][0], total.errors[quick[1]][0]) / (double)total.baselines[NF_LAST].count;
+  nf_arena_free(&total.arena);
+  return ok;
+}
+
+bool nf_choose_half_life(const nf_sample *sample, const nf_procedure *procedure, double *half_life,
+                         nf_error *error) {
+  const uint32_t *period = sample->structure.period;
+  uint32_t periods = 0;
+  for (size_t round = 0; round < sample->game.training_rounds; round++)
+    periods = period[round] >= periods ? period[round] + 1 : periods;
+  double least = NAN;
+  *half_life = 0;
+  if (!score_half_life(sample, procedure, 0, &least, error)) return false;
+  for (uint32_t tried = periods / 4; tried >= SHORTEST_HALF_LIFE; tried /= 2) {
+    double found = NAN;
+    if (!score_half_life(sample, procedure, tried, &found, error)) return false;
+    if (!(found < HALF_LIFE_RISEN * least)) break;
+    if (!(found < (1 - HALF_LIFE_GAIN) * least)) continue;
+    least = found;
+    *half_life = tried;
+  }
+  return true;
+}
+
 bool nf_validate(const nf_sample *sample, const nf_settings *settings,
                  const nf_procedure *procedure, nf_arena *arena, nf_validation *validation,
                  nf_error *error) {
@@ -160,17 +214,7 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
       (nf_engine){.backend = nf_best_cpu_backend()}; /* the same choice on any back end */
   brief.resampling.replicates = nf_smaller(brief.resampling.replicates, FOLD_REPLICATES);
   brief.resampling.keep = 0;
-  brief.parallel.outer_stage = "validation";
-  brief.parallel.outer_total = FOLDS;
-  bool ok = count_iterations(sample, &brief, error);
-  size_t rounds = sample->game.training_rounds;
-  for (size_t f = 0; ok && f < FOLDS; f++) {
-    size_t first = (SLICES - FOLDS + f) * rounds / SLICES;
-    size_t end = (SLICES - FOLDS + f + 1) * rounds / SLICES;
-    brief.parallel.outer_done = f;
-    ok = first == end || !has_rows_before(sample, first) ||
-         score_fold(sample, first, end, &brief, &total, error);
-  }
+  bool ok = count_iterations(sample, &brief, error) && score_folds(sample, brief, "validation", &total, error);
   validation->count = total.baselines[NF_LAST].count;
   if (ok && validation->count > 0) choose(&sample->game, &total, arena, validation);
   nf_arena_free(&total.arena);

@@ -32,4 +32,9 @@ nf_estimator_plan nf_chosen_plan(const nf_settings *settings, const nf_validatio
 /* The competitor with this rank, from 1; NULL past the last. */
 const nf_estimator *nf_competitor(int rank);
 
+/* By the same folds, among none (0) and a quarter, an eighth and so on of the periods. The sample
+ * must have none. */
+bool nf_choose_half_life(const nf_sample *sample, const nf_procedure *procedure, double *half_life,
+ nf_error *error);
+
 #endif

@@ -111,16 +111,19 @@ static bool bind_derived(nf_game *game, bool cook, nf_arena *arena) {
   return ok && nf_intersect_groups(game, arena);
 }
 
+size_t nf_count_held_out(const pb_model *model, size_t rounds) {
+  /* 0.29 × 100 is 28.999… in binary, and the user meant 29. */
+  double held_out = floor(model->forecast->test_fraction * (double)rounds * (1 + 1e-12));
+  return (size_t)fmin(held_out, (double)rounds - 1);
+}
+
 bool nf_game_bind_data(const nf_compiled_model *compiled, const nf_panel *panel, bool cook,
                        nf_arena *arena, nf_game *game, nf_error *error) {
-  /* 0.29 × 100 is 28.999… in binary, and the user meant 29. */
-  double held_out =
-      floor(compiled->model->forecast->test_fraction * (double)panel->rounds * (1 + 1e-12));
   *game = (nf_game){
       .compiled = compiled,
       .panel = panel,
       .hypothetical = compiled->purpose.hypothetical,
-      .training_rounds = panel->rounds - (size_t)fmin(held_out, (double)panel->rounds - 1),
+      .training_rounds = panel->rounds - nf_count_held_out(compiled->model, panel->rounds),
       .named = NF_NEW(arena, uint32_t, compiled->named_players.count),
       .columns = NF_NEW(arena, const double *, panel->column_count),
       .lags = NF_NEW(arena, const double *, compiled->lag_count),

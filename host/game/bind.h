@@ -16,4 +16,7 @@ bool nf_game_bind(const nf_compiled_model *compiled, const nf_panel *panel, cons
 /* Each row's place in its player's own sequence. NULL if memory ran out. */
 uint32_t *nf_count_positions(const nf_panel *panel, nf_arena *arena);
 
+/* How many of that many rounds the model keeps for forecasts. */
+size_t nf_count_held_out(const pb_model *model, size_t rounds);
+
 #endif

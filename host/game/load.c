@@ -83,6 +83,12 @@ static bool keep_lags(const nf_compiled_model *compiled, nf_panel *panel, nf_are
   return nf_arena_ok(arena, error);
 }
 
+bool nf_drop_marked(const nf_compiled_model *compiled, const bool *marked, nf_panel *panel,
+                    nf_arena *arena, nf_error *error) {
+  return keep_lags(compiled, panel, arena, error) &&
+         nf_panel_drop(panel, marked, NF_DROP_ROWS, &(size_t){0}, error);
+}
+
 /* Where decisions are optional, one that is missing is no reason to drop a row. */
 static bool stand_in(const nf_compiled_model *compiled, const pb_result *stored, nf_arena *scratch,
                      nf_panel *panel) {

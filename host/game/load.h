@@ -24,7 +24,7 @@ typedef struct {
   nf_notes notes; /* in the panel's arena */
   const char *encoding, *format;
   char delimiter;
-  size_t header_line, events, dropped_rows, excluded_rows;
+  size_t header_line, events, dropped_rows, excluded_rows, old_rounds;
 } nf_reading;
 
 /* The model learns the file's value labels. */
@@ -34,6 +34,10 @@ bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_are
 /* Gives the panel the reading's links. nf_load_panel does so where the formulas ask for them. */
 bool nf_link_players(const nf_compiled_model *compiled, nf_reading *reading, nf_panel *panel,
                      nf_arena *arena, nf_error *error);
+
+/* Leaves those rows out, once lag() has read them. */
+bool nf_drop_marked(const nf_compiled_model *compiled, const bool *marked, nf_panel *panel,
+                    nf_arena *arena, nf_error *error);
 
 nf_drop_rule nf_drop_rule_of(const pb_model *model);
 /* By that rule, drops for the missing values that the formulas need. */

@@ -12,8 +12,6 @@
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */
 #define ROUNDED_DATA_TOLERANCE 1e-3
 
-/* Stands for a weight of 0, which rows are divided by. */
-#define LEAST_WEIGHT 1e-30
 
 static bool note_missing(const nf_game *game, size_t row, int column, nf_error *error) {
   if (game->incomplete) game->incomplete[row] = true;
@@ -266,25 +264,6 @@ static bool check_weights(const nf_game *game, nf_error *error) {
                              nf_format_exact(weight).text);
   }
   return true;
-}
-
-bool nf_game_weigh(nf_game *game, nf_arena *arena, nf_error *error) {
-  int column = game->compiled->weight_column;
-  if (column < 0) return true;
-  const double *weights = game->columns[column];
-  double mean = 0;
-  double count = 0;
-  for (size_t row = 0; row < nf_training_rows(game); row++) {
-    if (game->chooses[row]) mean += (weights[row] - mean) / ++count;
-  }
-  if (count > 0 && mean == 0)
-    return nf_source_reject(&game->compiled->source, nf_place_at("columns.weight"), error,
-                            "every training row has the weight 0");
-  game->root_weights = NF_NEW(arena, double, game->panel->rows);
-  for (size_t row = 0; game->root_weights && row < game->panel->rows; row++)
-    game->root_weights[row] =
-        game->chooses[row] ? sqrt(fmax(weights[row] / mean, LEAST_WEIGHT)) : 1;
-  return nf_arena_ok(arena, error);
 }
 
 bool nf_game_validate(nf_game *game, nf_error *error) {

@@ -10,7 +10,5 @@ bool nf_game_validate(nf_game *game, nf_error *error);
  * is only a lag() without history. */
 bool nf_game_excuse(const nf_game *game, const nf_frame *frame, int node, size_t row,
                     nf_error *error);
-/* Afterwards: sets `root_weights`, if the model has weights. */
-bool nf_game_weigh(nf_game *game, nf_arena *arena, nf_error *error);
 
 #endif

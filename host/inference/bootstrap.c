@@ -23,12 +23,13 @@ static const double *covariance_root(const nf_block_fit *fit, nf_arena *arena) {
   return root;
 }
 
-static const double *hc4_amplitudes(const nf_block_fit *fit, nf_arena *arena) {
+/* Under block noise too, where the rows have weights: no one covariance then fits them all. */
+static const double *row_amplitudes(const nf_block_fit *fit, nf_arena *arena) {
   size_t rows = nf_block_rows(&fit->block);
   double *amplitude = NF_NEW(arena, double, rows);
   for (size_t r = 0; amplitude && r < rows; r++)
-    amplitude[r] = fabs(fit->residual[r]) * sqrt(fit->inflation[r]) *
-                   nf_root_weight(fit->regression, r % fit->block.observations);
+    amplitude[r] = fabs(fit->residual[r]) * (fit->inflation ? sqrt(fit->inflation[r]) *
+                   nf_root_weight(fit->regression, r % fit->block.observations) : 1);
   return amplitude;
 }
 
@@ -78,8 +79,8 @@ bool nf_problem_build(const nf_game *game, const nf_system *system, nf_resamplin
     address_draws(game, problem, b, fit->regression, arena);
     if (resampling.scheme == NF_SCHEME_ROUND) {
       blocks[b].amplitude = fit->residual;
-    } else if (problem->structure == NF_NOISE_HC4) {
-      blocks[b].amplitude = hc4_amplitudes(fit, arena);
+    } else if (problem->structure == NF_NOISE_HC4 || fit->regression->root_weights) {
+      blocks[b].amplitude = row_amplitudes(fit, arena);
     } else {
       blocks[b].root = covariance_root(fit, arena);
     }

@@ -10,6 +10,7 @@
 #define NF_GREEN "#009E73"
 #define NF_PURPLE "#CC79A7"
 #define NF_SKY "#56B4E9"
+#define NF_PALE_BLUE "#CFE3F0"
 #define NF_INK "#222222"
 #define NF_GREY "#8A8A8A"
 

@@ -10,6 +10,7 @@
 #include "report/histograms.h"
 #include "report/page.h"
 #include "result/listing.h"
+#include "report/drift_figures.h"
 
 #define ROUNDING 1e-12
 enum { MOST_ROWS = 300, DIGITS = 4 };
@@ -255,6 +256,7 @@ void nf_write_report(const void *result, nf_text *out) {
   nf_page_open("Utilities estimated from ", data_name ? data_name : "data", out);
   write_findings(&view, out);
   write_parameters(&view, out);
+  nf_draw_drifts(view.result, out);
   nf_draw_forecasts(&view, out);
   write_errors(&view, out);
   nf_draw_histograms(&view, out);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/number.h"
+#include "base/ascii.h"
 
 int nf_view_find(const nf_view *view, const char *estimator) {
   for (size_t e = 0; e < view->estimators; e++) {
@@ -109,6 +110,10 @@ void nf_view_headline(const nf_view *view, nf_text *out) {
   if (sample->dropped_rows > 0)
     nf_text_printf(out, "%u row%s dropped for missing values\n", sample->dropped_rows,
                    nf_plural(sample->dropped_rows));
+  if (model->half_life && !run->has_half_life && nf_same_ignoring_case(model->half_life, "cv"))
+    nf_text_add(out, "No half-life forecast better, so all rounds weigh alike\n");
+  if (run->has_half_life)
+    nf_text_printf(out, "A round's weight halves every %s periods\n", nf_format_rounded(run->half_life, 4).text);
   nf_text_printf(out, "%s noise, %u cFGLS iteration%s%s",
                  model->noise->structure == NASHFIT__V1__NOISE__STRUCTURE__hc4 ? "hc4" : "block",
                  run->iterations, nf_plural(run->iterations),

@@ -65,3 +65,14 @@ bool nf_panel_copy(const nf_panel *panel, bool rows, nf_arena *arena, nf_panel *
   if (panel->position) copy->position = NF_CLONE(arena, uint32_t, panel->position, panel->rows);
   return !arena->failed;
 }
+
+uint32_t *nf_panel_periods(const nf_panel *panel, size_t rounds, nf_arena *arena) {
+  uint32_t *period = NF_NEW(arena, uint32_t, rounds);
+  for (size_t round = 0; period && round < rounds; round++) {
+    if (panel->order && !panel->times)
+      period[round] = (uint32_t)panel->order[round];
+    else if (round > 0)
+      period[round] = period[round - 1] + (!panel->times || panel->times[round] != panel->times[round - 1]);
+  }
+  return period;
+}

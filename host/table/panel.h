@@ -56,6 +56,14 @@ bool nf_panel_copy(const nf_panel *panel, bool rows, nf_arena *arena, nf_panel *
 /* Gives the panel fresh arrays over rounds and rows, for its counts of them. */
 bool nf_panel_reallocate(nf_panel *panel, nf_arena *arena);
 
+/* Whether the user gave the rounds an order in time. */
+static inline bool nf_panel_is_ordered(const nf_panel *panel) {
+  return panel->times || panel->order;
+}
+/* Of the first `rounds`: those at one time share a period, and it rises with that order. NULL if
+ * memory ran out. */
+uint32_t *nf_panel_periods(const nf_panel *panel, size_t rounds, nf_arena *arena);
+
 /* The pool with this name, or that of the player with it, or -1. */
 int nf_pool_named(const nf_panel *panel, const char *name);
 

@@ -2,6 +2,7 @@
 
 import ctypes
 import itertools
+import json
 import os
 import warnings
 import weakref
@@ -77,6 +78,15 @@ class Result:
     @cached_property
     def regret(self) -> pd.DataFrame:
         return output_frame(self._text("regret.csv"))
+
+    @cached_property
+    def _message(self) -> Any:
+        return json.loads(self._text("result.json"))
+
+    @property
+    def timings(self) -> "pd.Series[float]":
+        """The seconds of each stage."""
+        return pd.Series({one["stage"]: one["seconds"] for one in self._message["run"]["timings"]})
 
     @cached_property
     def replicates(self) -> NDArray[np.float64]:

@@ -46,6 +46,7 @@ MODEL = {
     "gmm": ["none", "none", "joint", "two_steps", "joint_two_steps"],
     "weight": ["none"] * 4 + ["column"],
     "cluster": ["none"] * 4 + ["one_way", "two_way"],
+    "half_life": ["none"] * 6 + ["long", "cv"],
     "options": ["none"] * 6 + ["hc4", "gaussian", "whole_sample", "unshrunk", "zero_target"],
 }
 
@@ -115,6 +116,7 @@ def consistent(choices):
         game["decisions"] = 2
     drop("covariate", game.timed or game.covariate not in ("lag", "lag2"))
     drop("covariate", game.shape == "panel" or game.covariate != "count")
+    drop("half_life", game.timed)
     drop("lag", game.timed and (game.lag == "own" or game.interaction == "others_mean"))
     drop("effects", game.timed or game.effects == "region")
     drop("effects", game.shape != "series" or game.effects in ("region", "player"))

@@ -204,6 +204,7 @@ class Writing:
             "define": game.has("formula") and {"gain": self.spelled(self.index("x", False))},
             "quantities": game.seed % 3 == 0 and {"twice": self.spelled("deriv(x^2, x)")},
             "shock": game.has("shock") and ["omega", "eta"][: game.decisions],
+            "half_life": {"long": self.world.rows.t.max() / 2, "cv": "cv"}.get(game.half_life),
             "errors": game.has("errors") and game.errors,
             "players": override and [{"name": name, **override}],
             "where": game.filter == "where" and "practice = 0",

@@ -7,6 +7,7 @@
 #include "estimators/moment_fit.h"
 #include "estimators/status.h"
 #include "regress/linearise.h"
+#include "game/weights.h"
 
 static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                             nf_error *error) {
@@ -76,6 +77,7 @@ bool nf_fit_equations(const nf_game *game, size_t rounds, nf_request request, bo
     nf_game own = nf_equation_game(game, fits->count);
     size_t lacking = 0;
     own.training_rounds = rounds;
+    if (!nf_game_discount(&own, arena)) return nf_out_of_memory(error);
     request.name = nf_arena_printf(arena, "The %.60s equation", own.compiled->equation->name);
     request.sample = estimate->own_sample = calloc(1, sizeof(nf_sample));
     if (!request.sample) return nf_out_of_memory(error);

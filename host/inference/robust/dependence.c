@@ -52,17 +52,13 @@ static uint32_t *find_components(const nf_game *game, size_t rows, nf_arena *are
 bool nf_panel_structure_find(const nf_game *game, size_t rounds, nf_arena *arena,
                              nf_panel_structure *structure) {
   const nf_panel *panel = game->panel;
-  *structure = (nf_panel_structure){panel, panel->times || panel->order,
-                                    NF_NEW(arena, uint32_t, rounds), nf_singletons(rounds, arena),
-                                    find_components(game, panel->round_start[rounds], arena)};
+  *structure = (nf_panel_structure){panel, nf_panel_is_ordered(panel),
+                                    nf_panel_periods(panel, rounds, arena), nf_singletons(rounds, arena),
+                                    find_components(game, panel->round_start[rounds], arena),
+                                    rounds == game->training_rounds ? game->half_life : 0, game->age};
   uint32_t *seen = NF_NEW(arena, uint32_t, panel->players); /* round + 1 */
   if (arena->failed) return false;
   for (uint32_t round = 0; round < rounds; round++) {
-    structure->period[round] =
-        panel->order && !panel->times ? (uint32_t)panel->order[round]
-        : round == 0                  ? 0
-                                      : structure->period[round - 1] +
-                           (!panel->times || panel->times[round] != panel->times[round - 1]);
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
       if (seen[panel->player[row]]) nf_unite(structure->group, seen[panel->player[row]] - 1, round);
       seen[panel->player[row]] = round + 1;
@@ -95,18 +91,58 @@ typedef struct {
   uint64_t *keys;
 } splitter;
 
+/* Under a half-life, an observation's share of the variance goes with its weight's square. */
+static double squared_weight(const splitter *s, size_t k) {
+  return exp2(-2 * (double)s->structure->age[s->rounds[k]] / s->structure->half_life);
+}
+
+/* Satterthwaite's degrees of freedom, for parts that then weigh unequally. */
+static size_t discounted_degrees(const splitter *s, const nf_numbering *parts) {
+  double *masses = NF_NEW(s->arena, double, parts->count);
+  double sum = 0;
+  double squares = 0;
+  for (size_t k = 0; masses && k < s->count; k++) masses[parts->of[k]] += squared_weight(s, k);
+  for (size_t p = 0; masses && p < parts->count; p++) {
+    sum += masses[p];
+    squares += masses[p] * masses[p];
+  }
+  return squares > 0 ? (size_t)fmax(sum * sum / squares - 0.5, 1) : 1;
+}
+
 static nf_split split_by_keys(const splitter *s, nf_split_kind kind) {
   nf_numbering parts;
   if (!nf_number_keys(s->keys, s->count, s->arena, &parts)) return (nf_split){0};
   for (size_t p = 0; p < parts.count; p++) parts.first[p] = (uint32_t)s->keys[parts.first[p]];
-  return (nf_split){
-      .kind = kind, parts.count, parts.count ? parts.count - 1 : 0, parts.of, parts.first};
+  size_t degrees = parts.count ? parts.count - 1 : 0;
+  if (s->structure->half_life > 0) degrees = nf_smaller(degrees, discounted_degrees(s, &parts));
+  return (nf_split){.kind = kind, parts.count, degrees, parts.of, parts.first};
 }
 
 static nf_split split(const splitter *s, nf_split_kind kind) {
   for (size_t k = 0; k < s->count; k++)
     s->keys[k] = nf_part_label(s->structure, kind, s->rows[k], s->rounds[k]);
   return split_by_keys(s, kind);
+}
+
+/* Under a half-life the cosines run over the share of the variance that has accrued, and not over
+ * time. Returns Kish's effective number of periods. */
+static double change_time(const splitter *s, nf_split *periods) {
+  double sum = 0;
+  double squares = 0;
+  double *weights = NF_NEW(s->arena, double, periods->count);
+  uint32_t *place = NF_NEW(s->arena, uint32_t, periods->count);
+  if (s->arena->failed) return 0;
+  for (size_t k = 0; k < s->count; k++) weights[periods->part[k]] = squared_weight(s, k);
+  for (size_t p = 0; p < periods->count; p++) {
+    sum += sqrt(weights[p]);
+    squares += weights[p];
+  }
+  double accrued = 0;
+  for (size_t p = 0; p < periods->count; accrued += weights[p++])
+    place[p] = (uint32_t)fmin((accrued + weights[p] / 2) / squares * (double)periods->count,
+                              (double)periods->count - 1);
+  for (size_t k = 0; k < s->count; k++) periods->part[k] = place[periods->part[k]];
+  return sum * sum / squares;
 }
 
 /* Lazarus, Lewis, Stock and Watson's ν = ⌊0.4 T^⅔⌋ cosines. */
@@ -117,7 +153,8 @@ static nf_split as_series(const splitter *s, nf_split periods) {
   for (size_t k = 0; ranks && !s->arena->failed && k < s->count; k++)
     periods.part[k] = (uint32_t)ranks[periods.part[k]];
   periods.kind = NF_AS_SERIES;
-  periods.degrees = (size_t)(0.4 * cbrt((double)periods.count * (double)periods.count) + 1e-9);
+  double count = s->structure->half_life > 0 ? change_time(s, &periods) : (double)periods.count;
+  periods.degrees = nf_larger((size_t)(0.4 * cbrt(count * count) + 1e-9), 1);
   if (periods.degrees > MOST_COSINES) periods.degrees = MOST_COSINES;
   return periods;
 }
@@ -207,6 +244,14 @@ bool nf_dependence_of(const nf_panel_structure *structure, const uint32_t *rows,
                       nf_dependence *dependence) {
   splitter s = {structure, rows, rounds, count, arena, NF_NEW(arena, uint64_t, count)};
   if (s.keys) *dependence = choose(&s);
+  return !arena->failed;
+}
+
+bool nf_series_of(const nf_panel_structure *structure, const uint32_t *rows, const uint32_t *rounds,
+                  size_t count, nf_arena *arena, nf_split *series) {
+  splitter s = {structure, rows, rounds, count, arena, NF_NEW(arena, uint64_t, count)};
+  nf_split periods = s.keys ? split(&s, NF_BY_PERIOD) : (nf_split){0};
+  if (!arena->failed) *series = as_series(&s, periods);
   return !arena->failed;
 }
 

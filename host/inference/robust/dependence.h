@@ -47,6 +47,8 @@ typedef struct {
   /* [players]: those who meet in sum_by() or over links, directly or through others, share it; or
    * NULL */
   uint32_t *component;
+  double half_life; /* and the rounds' ages, as in the game */
+  const uint32_t *age;
 } nf_panel_structure;
 
 /* Of the first `rounds`. Both are false if memory ran out. */
@@ -56,6 +58,10 @@ bool nf_panel_structure_find(const nf_game *game, size_t rounds, nf_arena *arena
 bool nf_dependence_of(const nf_panel_structure *structure, const uint32_t *rows,
                       const uint32_t *rounds, size_t count, nf_arena *arena,
                       nf_dependence *dependence);
+
+/* The same observations as one series, whatever else they are. */
+bool nf_series_of(const nf_panel_structure *structure, const uint32_t *rows, const uint32_t *rounds,
+                  size_t count, nf_arena *arena, nf_split *series);
 
 /* The label of a row's part. */
 uint32_t nf_part_label(const nf_panel_structure *structure, nf_split_kind kind, size_t row,

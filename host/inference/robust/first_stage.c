@@ -236,7 +236,7 @@ static bool test_strength(weak_test *j, nf_first_stage *stage) {
 
 bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *structure,
                   const double *effect_offset, nf_arena *arena, nf_uncertainty *u,
-                  nf_first_stage *stage, nf_intervals *intervals) {
+                  nf_first_stage *stage, nf_intervals *intervals, nf_arena *for_drift) {
   const nf_regression *r = g->r;
   const nf_block_fit *fit = &g->fit->system.blocks[g->block];
   size_t offset = nf_offset_of(system, g->block);
@@ -282,7 +282,8 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
                    .widening = 1,
                    .all_weak = g->no_maximum || g->tangent_at,
                    .linearised = g->tangent_at};
-    ok = stage->endogenous == 0 || test_strength(&j, stage);
+    ok = (stage->endogenous == 0 || test_strength(&j, stage)) &&
+ (!for_drift || nf_test_drift(&scores, u->effects, r, structure, for_drift, &j.found->drift));
     if (ok && m.count > m.free && (stage->endogenous > 0 || g->tests_spare)) {
       nf_test *test = &j.found->tests[j.found->test_count++];
       ok = nf_hansen_j(&m, &scratch, test);

@@ -18,9 +18,9 @@ typedef struct {
 } nf_first_stage;
 
 /* Of a block that has been solved. `system` is its rows' least-squares fit, and `effect_offset`
- * that of all blocks. False if memory ran out. */
+ * that of all blocks. It tests for drift if given an arena for that. False if memory ran out. */
 bool nf_gmm_infer(nf_gmm *gmm, const nf_system *system, const nf_panel_structure *structure,
                   const double *effect_offset, nf_arena *arena, nf_uncertainty *uncertainty,
-                  nf_first_stage *stage, nf_intervals *intervals);
+                  nf_first_stage *stage, nf_intervals *intervals, nf_arena *for_drift);
 
 #endif

@@ -5,6 +5,7 @@
 #include "inference/dispersion.h"
 #include "inference/robust/variance.h"
 #include "regress/system.h"
+#include "inference/robust/drift.h"
 
 #define NF_TEST_LEVEL 0.05
 #define NF_HANSEN_J "overidentification (Hansen's J)"
@@ -40,6 +41,7 @@ typedef struct {
                               all its values */
   nf_test *tests;          /* the hypotheses, and then any others, for which there is room */
   size_t test_count;
+  const nf_drift *drift; /* or NULL */
 } nf_block_findings;
 
 typedef struct {
