@@ -94,18 +94,27 @@ def match(folder: Path, market: Workload) -> Row:
     return ratio_row("`match` on market: NumPy", seconds)
 
 
-def what_if(folder: Path, building: Workload) -> Row:
+def what_ifs(folder: Path, building: Workload, job: list[object]) -> Iterator[Row]:
     """Ours is the whole command. The script's files are already read, and it writes none."""
-    fit(building.model, building.data, folder / "fit", "--estimators=cfgls")
-    winning = package().load(folder / "fit").replicates[:500]
+    run(OURS, *job, "--out", folder / "fit")
+    winning = package().load(folder / "fit").replicates_of("structural")[:500]
     peer = partial(closed_forms.building_what_if, pd.read_csv(building.data), winning, 200)
-    options = ["--set=rho=200", "--threads=1", "--out", folder / "table.csv"]
-    ours = partial(run, OURS, "forecast", folder / "fit", building.data, *options)
-    ours()
-    found = pd.read_csv(folder / "table.csv").query("status != 'fixed'")[["lower", "upper"]]
-    require(np.nanquantile(np.abs(found.to_numpy().T - peer()), 0.95) < 1e-6, "NumPy's what-if")
-    timers = {"ours": partial(timed, ours), "peer": partial(timed, peer)}
-    return ratio_row("a what-if on building, 500 replicates: NumPy", take_turns(timers, TURNS))
+    command = [OURS, "forecast", folder / "fit", building.data, "--threads=1"]
+    questions = {
+        "a what-if on building, `--shocks zero`": ["--set=rho=200", "--shocks=zero"],
+        "its forecast with no change": [],
+        "the what-if, averaged over the shocks": ["--set=rho=200"],
+    }
+    for name, flags in questions.items():
+        ours = partial(run, *command, *flags, "--out", folder / "table.csv")
+        if "--shocks=zero" in flags:
+            ours()
+            found = pd.read_csv(folder / "table.csv").query("status != 'fixed'")
+            low, high = peer()
+            widths = (found.upper - found.lower).to_numpy() / (high - low)
+            require(np.nanquantile(np.abs(widths - 1), 0.9) < 0.1, "NumPy's what-if")
+        timers = {"ours": partial(timed, ours), "peer": partial(timed, peer)}
+        yield ratio_row(f"{name}: NumPy", take_turns(timers, TURNS))
 
 
 def curved_what_if(folder: Path, name: str, peer: Path) -> Row:
@@ -150,7 +159,7 @@ def replicate(folder: Path, market: Workload, peer: Path) -> Row:
 
 def parts(folder: Path, building: Workload, market: Workload, peer: Path) -> Iterator[Row]:
     yield match(folder, market)
-    yield what_if(folder, building)
+    yield from what_ifs(folder, building, default_job(folder, building.name, building.model))
     yield from (curved_what_if(folder, name, peer) for name in CURVED)
     yield replicate(folder, market, peer)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from bench.program import BUILD, ROOT, run
 
-RELEASE = "134f2b9"
+RELEASE = "6a86f29"
 
 
 def source(commit: str = RELEASE) -> Path:

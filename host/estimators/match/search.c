@@ -166,9 +166,11 @@ static bool propose(void *context, size_t problem, int step, nf_descent *state) 
     return false;
   d->promised = find_trial(m, state->damping);
   m->stale = false;
-  /* Where a forecast meets its bound, no short step may gain what the model promises. */
+  /* Where a forecast meets its bound or a kink, no short step may gain what the model promises. */
+  bool blocked = state->rejections > 0 && m->sample->game.compiled->kinked;
+  double tolerance = blocked ? fmax(m->tolerance, COARSE_TOLERANCE) : m->tolerance;
   state->done = state->rejections == MOST_REJECTIONS ||
-                d->promised <= m->tolerance * row_variance(m) + d->negligible;
+                d->promised <= tolerance * row_variance(m) + d->negligible;
   if (step == 0 && m->hasty && m->shrinkage.weight > 0) d->negligible += PATH_SHARE * d->promised;
   return true;
 }

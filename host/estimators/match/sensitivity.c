@@ -213,18 +213,23 @@ static void hold_unknown(const nf_sensitivity *s, const nf_frame *frame, bool *i
   }
 }
 
-/* A row that is not free stands at its observed decisions. */
+/* A row that is not free stands at its observed decisions. A round without an equilibrium may have
+ * stayed at its start, which for a player seen once is the answer, so it misses by the usual size. */
 static double squared_misses(const nf_sensitivity *s, const nf_round_batch *batch, size_t r) {
   const nf_frame *frame = &batch->frame;
   double loss = 0;
+  double least = 0;
+  bool lost = batch->status[nf_frame_start(frame, r)] == NF_NOT_CONVERGED;
   for (size_t a = 0; a < frame->decision_count; a++) {
     const double *x = nf_frame_decision(frame, (int)a, 0);
     const double *observed = s->game->columns[a] + frame->first_row;
     for (size_t row = nf_frame_start(frame, r); row < nf_frame_start(frame, r + 1); row++)
       loss +=
           pow(nf_row_root_weight(s->game, frame->first_row + row) * (x[row] - observed[row]), 2);
+    for (size_t row = nf_frame_start(frame, r); lost && row < nf_frame_start(frame, r + 1); row++)
+      least += batch->is_free[row] * pow(nf_row_root_weight(s->game, frame->first_row + row) * s->sample->history.typical_size[a], 2);
   }
-  return loss;
+  return fmax(loss, least);
 }
 
 /* A trusting search starts each round where it last ended, and `keep` notes that. */
