@@ -123,7 +123,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     every = [*STUDIES, *(["nested-logit"] if NESTED_LOGIT.is_dir() else [])]
     parser.add_argument("names", nargs="*", default=every)
-    parser.add_argument("--commit", default="6a86f29", help="the peer")
+    parser.add_argument("--commit", default=release.RELEASE, help="the peer")
     parser.add_argument("--turns", type=int, default=3)
     options = parser.parse_args()
     peer = release.program(options.commit)

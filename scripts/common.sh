@@ -7,7 +7,8 @@ build_packages=(build-essential cmake ninja-build pkg-config protobuf-c-compiler
   libblis-serial-dev libmicrohttpd-dev libcurl4-openssl-dev libsqlite3-dev zlib1g-dev
   libzip-dev libexpat1-dev libboost-math-dev libfast-float-dev libdragonbox-dev libopenmpi-dev
   openmpi-bin file python3-venv)
-test_packages=(check bsdutils chromium curl groff-base locales openssl protobuf-compiler strace)
+test_packages=(check bsdutils chromium chromium-driver curl groff-base locales openssl
+  protobuf-compiler strace)
 lint_packages=(git clang-format clang-tidy libomp-dev)
 
 # Installs those of the named Debian packages that are missing.

@@ -27,7 +27,7 @@ MODEL = {
 
 
 class Building:
-    """The truth: each occupant's wish to win falls to a twentieth over the days."""
+    """The truth: each occupant's wish to win halves every 15 days."""
 
     def __init__(self, seed: int) -> None:
         random = np.random.default_rng(seed)
@@ -35,14 +35,16 @@ class Building:
         self.away = random.random((DAYS, ROUNDS_A_DAY, OCCUPANTS)) < 0.4
         self.shocks = random.normal(0, 10, self.away.shape)
 
-    def votes(self, day: int, rho: float) -> Array:
-        """The day's equilibria, by best responses."""
-        wish, keen = self.first_wish * 0.05 ** (day / DAYS), 1 - 1 / OCCUPANTS
-        votes = np.full(self.away[day].shape, DEFAULT_LIGHT)
+    def votes(self, day: int, rho: float, rounds: int | slice | None = None) -> Array:
+        """Equilibria by best responses: the day's own, or with other days' absences and shocks."""
+        wish, keen = self.first_wish * 0.5 ** (day / 15), 1 - 1 / OCCUPANTS
+        rounds = day if rounds is None else rounds
+        away, shocks = self.away[rounds], self.shocks[rounds]
+        votes = np.full(away.shape, DEFAULT_LIGHT)
         for _ in range(60):
-            others = (votes.sum(axis=1, keepdims=True) - votes) / OCCUPANTS
-            best = (keen * others + self.shocks[day] / 2) / (wish * rho / 100 + keen**2)
-            votes = np.where(self.away[day], DEFAULT_LIGHT, best.clip(0, 100))
+            others = (votes.sum(axis=-1, keepdims=True) - votes) / OCCUPANTS
+            best = (keen * others + shocks / 2) / (wish * rho / 100 + keen**2)
+            votes = np.where(away, DEFAULT_LIGHT, best.clip(0, 100))
         return votes
 
     def play(self, day: int, rho: float) -> pd.DataFrame:
@@ -51,8 +53,10 @@ class Building:
         return pd.DataFrame({"time": day * ROUNDS_A_DAY + slot, "desk": desk, "rho": rho, **seen})
 
     def best_prize(self, day: int) -> float:
+        """By the true parameters, but without knowing the day's absences and shocks."""
         prizes = np.geomspace(*PRIZES, 30)
-        return float(min(prizes, key=lambda rho: self.votes(day, rho).mean() + PRICE * rho))
+        costs = [self.votes(day, rho, slice(10)).mean() + PRICE * rho for rho in prizes]
+        return float(prizes[np.argmin(costs)])
 
 
 def next_prize(history: pd.DataFrame, estimator: str) -> float:

@@ -35,6 +35,7 @@ bool nf_read_question(const nashfit_result *result, const nashfit_file *data,
       .grouping = scenario.by,
       .network = named(scenario.network, "the network", arena),
       .after = named(scenario.after, "the table after", arena),
+      .confidence = scenario.confidence,
       .keep_residuals = scenario.keep_residuals,
       .replicates = scenario.replicates < 0 ? usual_replicates : (size_t)scenario.replicates,
       .parallel = nf_parallel_of(&options)};
@@ -57,18 +58,24 @@ bool nf_hand_over(bool ok, nf_text *const *parts, char **const *texts, size_t co
   return ok;
 }
 
+bool nf_answer_question(const nashfit_result *result, const nashfit_file *data,
+                                    const nashfit_scenario *scenario,
+                                    const nashfit_options *options, bool summarise, nf_arena *arena, nf_prediction *found, nf_error *error) {
+  nf_question question;
+  return nf_read_question(result, data, scenario, options, NF_USUAL_FORECAST_REPLICATES, arena,
+                             &question, error) &&
+            nf_predict(&question, summarise, found, error);
+}
+
 static nashfit_code answer_question(const nashfit_result *result, const nashfit_file *data,
                                     const nashfit_scenario *scenario,
                                     const nashfit_options *options, char **const *texts,
                                     size_t count, nashfit_error *error) {
   nf_error failure;
   nf_arena arena = {0};
-  nf_question question;
   nf_prediction found = {0};
   nf_text *parts[] = {&found.table, &found.summary, &found.summary_csv, &found.notes};
-  bool ok = nf_read_question(result, data, scenario, options, NF_USUAL_FORECAST_REPLICATES, &arena,
-                             &question, &failure) &&
-            nf_predict(&question, count > 1, &found, &failure);
+  bool ok = nf_answer_question(result, data, scenario, options, count > 1, &arena, &found, &failure);
   ok = nf_hand_over(ok, parts, texts, count, &failure);
   nf_prediction_free(&found);
   nf_arena_free(&arena);

@@ -44,6 +44,15 @@ static bool is_whole_law(const pb_result *result, const pb_noise_law *law) {
   return whole && rows == law->n_player;
 }
 
+static bool is_whole_structural(const pb_result *result, const pb_structural *whole) {
+  size_t d = result->model->n_decisions;
+  bool sound = LABELLED(whole, first_stages) && whole->n_samples <= d && whole->lines.len % sizeof(uint32_t) == 0 &&
+               whole->residuals.len == whole->lines.len / sizeof(uint32_t) * d * sizeof(double);
+  for (size_t a = 0; a < whole->n_samples; a++)
+    sound &= whole->samples[a]->n_best_response == whole->samples[a]->n_observed && whole->samples[a]->n_residual == whole->samples[a]->n_observed;
+  return sound;
+}
+
 static bool is_whole(const pb_result *result) {
   const pb_forecasts *table = result->forecasts;
 
@@ -99,7 +108,7 @@ static bool is_whole(const pb_result *result) {
          LABELLED(result, quantities) && LABELLED(result, bands) && LABELLED(result, replicates) &&
          LABELLED(result, validation) && LABELLED(result, first_stages) &&
          LABELLED(result, regrets) && LABELLED(result, instruments) &&
-         (!result->structural || LABELLED(result->structural, first_stages)) &&
+         (!result->structural || is_whole_structural(result, result->structural)) &&
          LABELLED(result, tests) && LABELLED(result, drifts);
 }
 

@@ -38,7 +38,7 @@ bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
   ok = ok && nf_job_run(job->message, &job->arena, &options, engine, &result, error);
   nashfit_job_free(job);
   nf_progress_clear(&bar);
-  ok = ok && nf_deliver(result, folder, error);
+  ok = ok && nf_deliver(result, folder, nf_option_value(arguments, "verbose"), error);
   nashfit_result_free(result);
   return ok;
 }
@@ -91,7 +91,7 @@ static bool run_pack(const nf_arguments *arguments, nf_error *error) {
 }
 
 static const nf_option fit_options[] = {
-    {"out", "DIR", "the output folder; an earlier result there is replaced"}, {0}};
+    {"out", "DIR", "the output folder; an earlier result there is replaced"}, NF_VERBOSE_OPTION, {0}};
 static const nf_option pack_options[] = {{"out", "FILE", "where to write the job"}, {0}};
 
 const nf_command nf_fit_command = {

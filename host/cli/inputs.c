@@ -6,11 +6,13 @@
 #include "base/file.h"
 #include "base/limits.h"
 #include "estimators/table.h"
+#include "base/confidence.h"
 
 const nf_option nf_model_options[] = {
     {"estimators", "A,B", "the estimators to report, such as cols,bagging"},
     {"replicates", "N", "bootstrap replicates (default: the model's, or 2000)"},
     {"seed", "S", "the bootstrap's seed (default: the model's, or 1)"},
+    {"confidence", "SHARE", "of the intervals (default: the model's, or 0.95)"},
     {"network", "FILE", "the table of links, for neighbours_sum and neighbours_mean"},
     {"with", "KEY=VALUE", "replace a key of the model, such as noise.structure=hc4"},
     {0}};
@@ -51,6 +53,11 @@ static bool set_estimators(nashfit_job *job, const char *list, nf_error *error) 
   return nashfit_job_set(job, "estimators", yaml, error) == NASHFIT_OK;
 }
 
+bool nf_read_confidence(const nf_arguments *arguments, double *confidence, nf_error *error) {
+  const char *text = nf_option_value(arguments, "confidence");
+  return !text || (nf_parse_number(text, confidence) && nf_is_confidence(*confidence)) || nf_reject(error, "--confidence " NF_CONFIDENCE_RANGE);
+}
+
 bool nf_apply_network(const nf_arguments *arguments, nashfit_job *job, nf_error *error) {
   const char *path = nf_option_value(arguments, "network");
   nf_arena scratch = {0};
@@ -71,7 +78,9 @@ bool nf_apply_model_options(const nf_arguments *arguments, nashfit_job *job, nf_
   const char *estimators = nf_option_value(arguments, "estimators");
   const char *replicates = nf_option_value(arguments, "replicates");
   const char *seed = nf_option_value(arguments, "seed");
+  const char *confidence = nf_option_value(arguments, "confidence");
   return nf_apply_network(arguments, job, error) &&
+ nf_read_confidence(arguments, &(double){0}, error) && (!confidence || nashfit_job_set(job, "confidence", confidence, error) == NASHFIT_OK) &&
          (!estimators || set_estimators(job, estimators, error)) &&
          (!replicates ||
           nashfit_job_set(job, "bootstrap.replicates", replicates, error) == NASHFIT_OK) &&

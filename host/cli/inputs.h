@@ -23,5 +23,7 @@ bool nf_apply_network(const nf_arguments *arguments, nashfit_job *job, nf_error 
 
 /* The option's values, ended by NULL; or NULL if memory ran out. */
 const char *const *nf_option_list(const nf_arguments *arguments, const char *name, nf_arena *arena);
+/* Leaves `confidence` alone if the option is absent. */
+bool nf_read_confidence(const nf_arguments *arguments, double *confidence, nf_error *error);
 
 #endif

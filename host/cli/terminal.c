@@ -9,6 +9,8 @@
 #include "base/output.h"
 #include "base/parallel.h"
 #include "base/unicode.h"
+#include "api/result.h"
+#include "report/summary.h"
 
 #define QUIET_SECONDS 0.5
 #define REDRAW_SECONDS 0.1
@@ -76,21 +78,22 @@ void nf_hold_interrupts(bool hold) {
   for (;;) (void)pause();
 }
 
-bool nf_deliver(const nashfit_result *result, const char *folder, nf_error *error) {
+bool nf_deliver(const nashfit_result *result, const char *folder, bool verbose, nf_error *error) {
   nf_hold_interrupts(true);
   bool saved = !folder || nashfit_result_save(result, folder, error) == NASHFIT_OK;
   nf_hold_interrupts(false);
   char *summary = NULL;
-  if (!saved || nashfit_result_summary(result, &summary, error) != NASHFIT_OK) return false;
+  if (!saved || (verbose ? nashfit_result_details : nashfit_result_summary)(result, &summary, error) != NASHFIT_OK) return false;
+  nf_text warnings = {0};
+  size_t passed = nf_list_warnings(result->message, verbose, &warnings);
   (void)fputs(summary, stdout);
+  if (!verbose) (void)printf("%s more%s.\n", folder ? "report.html and --verbose have" : "--verbose has", passed ? ", and warnings on other estimators" : "");
   (void)fflush(stdout);
   nashfit_free(summary);
-  for (size_t i = 0; nashfit_result_warning(result, i); i++) {
-    nf_error line;
-    nf_error_set(&line, NASHFIT_OK, "%s", nashfit_result_warning(result, i));
-    (void)fprintf(stderr, "%swarning: %s\n", i ? "" : "\n", line.message);
-  }
-  return true;
+  bool ok = !warnings.failure || nf_out_of_memory(error);
+  if (ok && warnings.size > 0) (void)fprintf(stderr, "\n%s", warnings.bytes);
+  nf_text_free(&warnings);
+  return ok;
 }
 
 bool nf_can_deliver_text(const char *path, nf_error *error) {

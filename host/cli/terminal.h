@@ -22,12 +22,13 @@ void nf_exit_on_interrupt(void);
 void nf_hold_interrupts(bool hold);
 
 /* Saves the folder, if one is given, and prints the summary and the warnings. */
-bool nf_deliver(const nashfit_result *result, const char *folder, nf_error *error);
+bool nf_deliver(const nashfit_result *result, const char *folder, bool verbose, nf_error *error);
 
 /* To a file, or to standard output if `path` is NULL or "-". */
 bool nf_deliver_text(const nf_text *text, const char *path, nf_error *error);
 
 /* Whether nf_deliver_text could, asked before the work. */
 bool nf_can_deliver_text(const char *path, nf_error *error);
+#define NF_VERBOSE_OPTION {"verbose", NULL, "also print the method, the other estimators and every warning"}
 
 #endif

@@ -4,6 +4,7 @@
 #include "estimators/estimator.h"
 #include "inference/effect_errors.h"
 #include "regress/layout.h"
+#include "base/confidence.h"
 
 /* The table of correlations grows with the square of the players. */
 enum { MOST_TABULATED_POOLS = 1000, MOST_LINEARISATIONS = 40 };
@@ -60,7 +61,7 @@ static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *es
   }
   nf_arena_free(&scratch);
   if (!estimate->inference.resampled ||
-      !nf_dispersion_measure(all->values, all->count, all->columns, &procedure->parallel, arena,
+      !nf_dispersion_measure(all->values, all->count, all->columns, nf_alpha(game->compiled->model->confidence), &procedure->parallel, arena,
                              &own->scatter, error))
     return false;
   estimate->inference.dispersion = show_scatter(request, own, estimate->inference.resampled, arena);

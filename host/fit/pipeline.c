@@ -14,6 +14,7 @@
 #include "fit/warnings.h"
 #include "regress/iterations.h"
 #include "fit/record_drift.h"
+#include "fit/record_residuals.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
 static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_error *error) {
@@ -75,6 +76,7 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   nf_record_forecasts(draft, sample, answers);
   nf_record_inference(draft, sample, estimates, answers);
   nf_record_drift(draft, answers->headline);
+  nf_record_residuals(draft, answers->headline);
   nf_record_regrets(draft, sample, answers);
   nf_record_surfaces(draft, sample, answers->headline);
   nf_record_equations(draft, answers->headline);

@@ -69,7 +69,7 @@ static void record_paths(const nf_draft *draft, const nf_estimate *estimate,
     for (size_t b = 0; b < system->count; b++) {
       for (int k = 0; drifts[b] && drifts[b]->shift && k < nf_parameters_of(system, b); k++) {
         if (nf_estimate_status(estimate->sample, estimate, b, k) == NF_UNIDENTIFIED ||
-            !(drifts[b]->own_p[k] < (least ? *least : taken ? NF_TEST_LEVEL : INFINITY)))
+            !(drifts[b]->own_p[k] < (least ? *least : taken ? NF_DRIFT_LEVEL : INFINITY)))
           continue;
         least = &drifts[b]->own_p[k];
         block = b;
@@ -101,7 +101,7 @@ void nf_record_drift(const nf_draft *draft, const nf_answer *headline) {
   overall.p_value = count > 0 ? -expm1(count * log1p(-overall.p_value)) : NAN; /* Šidák's rule */
   if (count > 1 || (count == 1 && sample->system.count > 1)) record_test(draft, headline, "(all)", "drift", &overall);
   nf_name_list names = {0};
-  if (overall.p_value < NF_TEST_LEVEL) record_paths(draft, estimate, drifts, &names);
+  if (overall.p_value < NF_DRIFT_LEVEL) record_paths(draft, estimate, drifts, &names);
   if (names.count > 0)
     nf_draft_warn(draft, "Parameters drift over time (p = %s): %s. The estimates average over it; "
                   "`half_life: cv` weighs recent rounds more.",

@@ -14,6 +14,7 @@ typedef struct {
   size_t count;
   char **owners, **names;
   nf_parameter_list list;
+  nf_student *student; /* [count]: structural's */
 } sheet;
 
 static void add_label(sheet *s, const nf_label *label, char *const *names) {
@@ -32,6 +33,8 @@ static bool list_labels(sheet *s) {
   s->list = nf_list_all_parameters(s->sample, arena);
   s->owners = NF_NEW(arena, char *, s->list.count);
   s->names = NF_NEW(arena, char *, s->list.count);
+  s->student = NF_NEW(arena, nf_student, s->list.count);
+  if (s->draft->result->structural) NF_SET(s->draft->result->structural, student, ((ProtobufCBinaryData){s->list.count * sizeof *s->student, (uint8_t *)s->student}));
   for (size_t id = 0; id < parameters->count; id++)
     names[id] = nf_arena_string(arena, parameters->items[id]);
   for (size_t i = 0; i < s->list.count && !arena->failed; i++)
@@ -120,6 +123,7 @@ static pb_estimate *record_row(const sheet *s, const nf_answer *answer, nf_statu
       !isfinite(dispersion->std_error[at]))
     return row;
   NF_SET(row, std_error, dispersion->std_error[at]);
+  if (answer->used->method->whole_sample && answer->estimate->inference.intervals) s->student[index] = answer->estimate->inference.intervals->student[at];
   if (isnan(dispersion->lower[at])) return row;
   NF_SET(row, lower, dispersion->lower[at]);
   NF_SET(row, upper, dispersion->upper[at]);

@@ -9,6 +9,7 @@
 #include "numerics/quantile.h"
 #include "regress/free_direction.h"
 #include "result/view.h"
+#include "base/confidence.h"
 
 #define ROUNDING 1e-13
 enum { FEWEST_REPLICATES = 200, ROW_REPLICATES = 20000000, MOST_MEANS = 1 << 24 };
@@ -134,10 +135,11 @@ static void record_row(const nf_draft *draft, const job *j, size_t m, size_t lev
     squares += gap * (value - mean);
   }
   if (count < 2) return;
+  double tail = nf_alpha(draft->result->model->confidence) / 2;
   double spread = sqrt(squares / (double)(count - 1));
   NF_SET(row, std_error, spread > ROUNDING * fabs(mean) ? spread : 0);
-  NF_SET(row, lower, fmin(nf_quantile(column, count, NF_TEST_LEVEL / 2), *means));
-  NF_SET(row, upper, fmax(nf_quantile(column, count, 1 - NF_TEST_LEVEL / 2), *means));
+  NF_SET(row, lower, fmin(nf_quantile(column, count, tail), *means));
+  NF_SET(row, upper, fmax(nf_quantile(column, count, 1 - tail), *means));
 }
 
 static bool make_room(job *j, size_t threads, nf_arena *scratch, nf_error *error) {

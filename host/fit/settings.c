@@ -3,6 +3,7 @@
 #include "base/ascii.h"
 #include "base/number.h"
 #include "estimators/match/shrinkage.h"
+#include "base/confidence.h"
 
 #define refuse(path, ...) nf_source_reject(source, nf_place_at("%s", path), error, __VA_ARGS__)
 
@@ -109,6 +110,7 @@ bool nf_settings_read(pb_model *model, const nf_source *source, nf_arena *arena,
   if (model->boosting->max_steps < 2 || model->boosting->max_steps > NF_MAX_BOOSTING_STEPS) {
     return refuse("boosting.max_steps", "it must be from 2 to %d", NF_MAX_BOOSTING_STEPS);
   }
+  if (!nf_is_confidence(model->confidence)) return refuse("confidence", "it " NF_CONFIDENCE_RANGE);
   if (model->gmm->steps < 1 || model->gmm->steps > 2)
     return refuse("gmm.steps", "it must be 1 or 2");
   if (!nf_read_shrinkage(model, &(double){0}))

@@ -58,6 +58,7 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
                                                      : "row",
                   nf_plural(clusters),
                   resampling.weights == NF_RADEMACHER ? " Webb weights help a little." : "");
+    if (nf_is_choice(inputs->settings.lead) || inputs->settings.lead->method->robust) nf_draft_mark_minor(draft);
   }
 }
 
@@ -237,6 +238,7 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
                   nf_name_list_text(&owners), nf_name_list_text(&estimators),
                   nf_plural(lines.count), nf_name_list_text(&lines), sample->game.panel->name,
                   lines.count == 1 ? "it" : "them");
+    if (!held[answers->headline - answers->items] && !held[answers->lead - answers->items]) nf_draft_mark_minor(draft);
   }
   draft->arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
@@ -263,16 +265,17 @@ static void warn_of_levels(const nf_draft *draft, const nf_sample *sample) {
 }
 
 static void warn_of_minima(const nf_draft *draft, const nf_sample *sample, const bool *apart,
-                           const char *estimator) {
+                           const char *estimator, bool is_shown) {
   nf_name_list list = {0};
   for (size_t b = 0; apart && b < sample->system.count; b++) {
     if (apart[b]) nf_name_list_add(&list, nf_about(&sample->system, b)->name, NULL);
   }
-  if (list.count > 0 && !nf_conditions_mean_nothing(&sample->game))
+  if (list.count == 0 || nf_conditions_mean_nothing(&sample->game)) return;
     nf_draft_warn(draft,
                   "%s: searches from several starts ended apart for %s. The best end is shown, but "
                   "a better one may exist; a `start` for each parameter chooses where to look.",
                   estimator, nf_name_list_text(&list));
+  if (!is_shown) nf_draft_mark_minor(draft);
 }
 
 static void warn_of_forecasts(const nf_draft *draft, nf_status status, const char *meaning) {
@@ -280,6 +283,7 @@ static void warn_of_forecasts(const nf_draft *draft, nf_status status, const cha
   nf_name_list list = {0};
   const char *name = nf_status_name(status);
   size_t most = 0;
+  bool of_lead = false;
   for (size_t s = 0; s < table->n_series; s++) {
     char *const *marks = table->series[s]->status;
     size_t count = 0;
@@ -287,10 +291,12 @@ static void warn_of_forecasts(const nf_draft *draft, nf_status status, const cha
       count += marks[i][0] == name[0] && strcmp(marks[i], name) == 0;
     if (count > 0) nf_name_list_add(&list, table->series[s]->estimator, NULL);
     most = nf_larger(most, count);
+    of_lead |= count > 0 && strcmp(table->series[s]->estimator, draft->result->run->lead) == 0;
   }
   if (list.count == 0) return;
   nf_draft_warn(draft, "Up to %zu of the %zu forecasts by %s are marked %s: %s.", most,
                 table->n_observed, nf_name_list_text(&list), name, meaning);
+  if (!of_lead) nf_draft_mark_minor(draft);
 }
 
 static void warn_of_coalitions(const nf_draft *draft) {
@@ -317,7 +323,7 @@ void nf_warn_of_equation(const nf_draft *draft, const nf_estimate *estimate, con
                     doubts[i].after);
   }
   warn_of_absorbed(draft, estimate->sample);
-  warn_of_minima(draft, estimate->sample, estimate->search.apart, name);
+  warn_of_minima(draft, estimate->sample, estimate->search.apart, name, true);
 }
 
 void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {
@@ -326,12 +332,12 @@ void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_ans
   warn_of_absorbed(draft, answers->headline->estimate->sample);
   warn_of_sorting(draft, sample);
   warn_of_levels(draft, sample);
-  warn_of_minima(draft, sample, sample->nonlinear.apart, "Least squares");
+  warn_of_minima(draft, sample, sample->nonlinear.apart, "Least squares", !answers->headline->used->method->robust);
   for (size_t i = 0; i < answers->count; i++) {
     const nf_answer *answer = &answers->items[i];
     if (answer->asked == answer->used)
       warn_of_minima(draft, answer->estimate->sample, answer->estimate->search.apart,
-                     answer->asked->name);
+answer->asked->name, answer == answers->headline || answer == answers->lead);
   }
   warn_of_variances(draft, sample, answers);
   warn_of_concavity(draft, sample, answers);

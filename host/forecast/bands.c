@@ -6,7 +6,6 @@
 #include "kernels/common/small.h"
 #include "numerics/quantile.h"
 
-#define LEVEL 0.95
 /* Everyone's scale counts as this many of a player's own errors. */
 #define SHARED_ERRORS 20.0
 enum { MOST_KEPT = 20000, FEWEST_ERRORS = 19 };
@@ -68,7 +67,7 @@ bool nf_band_find(const nf_game *game, const nf_misses *m, nf_arena *arena, nf_b
         sizes[count++] = variance > 0 ? fabsf(miss->error) / sqrt(variance) : 0;
     }
     double factor =
-        nf_quantile(sizes, count, fmin((LEVEL * (double)(count + 1) - 1) / (double)(count - 1), 1));
+        nf_quantile(sizes, count, fmin((game->compiled->model->confidence * (double)(count + 1) - 1) / (double)(count - 1), 1));
     for (size_t cell = a; cell < cells; cell += d)
       band->half_width[cell] = factor * sqrt((m->by_player[cell].squares + SHARED_ERRORS * usual) /
                                              (m->by_player[cell].count + SHARED_ERRORS));

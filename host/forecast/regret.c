@@ -16,7 +16,12 @@ typedef struct {
   double **frozen;            /* [threads]: the frame's values at the observed decisions */
   double *earned;             /* [training rows]: the utility of the observed decisions */
   double *forgone, *distance; /* [training rows]; NaN where there is no best response */
+  double *responses; /* [training rows][decisions], or NULL */
 } work;
+
+static void note_response(const work *w, const nf_game *game, size_t at, int a, double response) {
+  if (w->responses) w->responses[at * (size_t)game->compiled->decision_count + (size_t)a] = response;
+}
 
 static bool is_nested(const nf_compiled_model *compiled) {
   return compiled->equilibrium.nested || compiled->payoff.nested;
@@ -41,8 +46,10 @@ static bool deviate(const work *w, nf_solver *solver, size_t round, const double
     size_t at = frame->first_row + row;
 
     double squares = 0;
-    for (int a = 0; a < game->compiled->decision_count; a++)
+    for (int a = 0; a < game->compiled->decision_count; a++) {
       squares += pow(*nf_frame_decision(frame, a, row) - game->columns[a][at], 2);
+      note_response(w, game, at, a, *nf_frame_decision(frame, a, row));
+    }
     w->forgone[at] =
         fmax(nf_frame_value(frame, nf_role_of(game, at)->utility, row) - w->earned[at], 0);
     w->distance[at] = sqrt(squares);
@@ -94,6 +101,7 @@ static bool climb_parabolas(const work *w, const nf_game *game, const nf_frame *
                                              : move;
     w->forgone[at] = fabs(move * (slope + bend * move / 2));
     w->distance[at] = fabs(move);
+    note_response(w, game, at, 0, x + move);
   }
   return true;
 }
@@ -118,6 +126,7 @@ static void respond_in_lanes(const work *w, nf_round_batch *batch) {
     double gain = nf_frame_value(frame, nf_role_of(game, at)->utility, row) - w->earned[at];
     w->forgone[at] = batch->is_free[row] ? fmax(gain, 0) : NAN;
     w->distance[at] = fabs(frame->decisions[row] - game->columns[0][at]);
+    note_response(w, game, at, 0, frame->decisions[row]);
   }
   nf_lanes_seek_peaks(&batch->lanes, frame, batch->frozen);
 }
@@ -144,7 +153,7 @@ static bool measure_rounds(void *context, size_t item, int worker, nf_error *err
 }
 
 bool nf_measure_regret(const nf_game *game, const nf_history *history, const double *theta,
-                       const nf_parallel *parallel, nf_regret *regrets, nf_error *error) {
+                       const nf_parallel *parallel, nf_regret *regrets, double *responses, nf_error *error) {
   size_t rows = nf_training_rows(game);
   size_t nodes = (size_t)game->compiled->graph.count;
   nf_arena scratch = {0};
@@ -157,7 +166,7 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
             NF_NEW(&scratch, double *, (size_t)parallel->threads),
             NF_NEW(&scratch, double, rows),
             NF_NEW(&scratch, double, rows),
-            NF_NEW(&scratch, double, rows)};
+            NF_NEW(&scratch, double, rows), responses};
   for (int t = 0; t < parallel->threads && !scratch.failed; t++) {
     w.frozen[t] =
         nf_arena_adopt(&scratch, calloc(nodes, game->panel->largest_round * sizeof(double)));
@@ -169,6 +178,7 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
                             &w, error);
   for (size_t row = 0; ok && row < rows; row++) {
     nf_regret *own = &regrets[game->panel->player[row]];
+    for (int a = 0; isnan(w.forgone[row]) && a < game->compiled->decision_count; a++) note_response(&w, game, row, a, NAN);
     if (isnan(w.forgone[row])) continue;
     *own = (nf_regret){own->rows + 1, own->forgone + w.forgone[row],
                        fmax(own->most_forgone, w.forgone[row]), own->distance + w.distance[row]};

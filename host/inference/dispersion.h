@@ -10,9 +10,9 @@ typedef struct {
   double *mean, *std_error, *lower, *upper;
 } nf_dispersion;
 
-/* The interval is the central 95%. */
+/* The interval leaves out the share alpha. */
 bool nf_dispersion_measure(const double *values /* [count][columns] */, size_t count,
-                           size_t columns, const nf_parallel *parallel, nf_arena *arena,
+                           size_t columns, double alpha, const nf_parallel *parallel, nf_arena *arena,
                            nf_dispersion *dispersion, nf_error *error);
 
 #endif

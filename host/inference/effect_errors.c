@@ -145,7 +145,8 @@ bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_s
     if (nf_contrast(u, nf_effect_slopes(r, i), contrast))
       total[i] = joined(total[i], nf_precision_of(&u->variance, contrast));
     double value = nf_effect_value(r, beta, effect_offset, i);
-    double half_width = nf_t_critical(NF_TEST_LEVEL, total[i].degrees) *
+    intervals->student[at] = (nf_student){total[i].degrees, 0, -INFINITY, INFINITY};
+    double half_width = nf_t_critical(r->about->alpha, total[i].degrees) *
                         (intervals->dispersion.std_error[at] = sqrt(total[i].variance));
     intervals->dispersion.lower[at] = value - half_width;
     intervals->dispersion.upper[at] = value + half_width;

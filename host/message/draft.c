@@ -16,6 +16,14 @@ void nf_draft_warn(const nf_draft *draft, const char *format, ...) {
   list[result->n_warnings++] = text;
 }
 
+void nf_draft_mark_minor(const nf_draft *draft) {
+  pb_result *result = draft->result;
+  uint32_t *list = nf_arena_grow(draft->arena, result->minor_warnings, result->n_minor_warnings, sizeof *list);
+  if (!list || draft->arena->failed) return;
+  result->minor_warnings = list;
+  list[result->n_minor_warnings++] = (uint32_t)result->n_warnings - 1;
+}
+
 void nf_draft_time(const nf_draft *draft, const char *stage, double seconds) {
   pb_run *run = draft->result->run;
   size_t i = 0;

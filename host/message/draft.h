@@ -11,6 +11,8 @@ typedef struct {
 } nf_draft;
 
 void nf_draft_warn(const nf_draft *draft, const char *format, ...) NF_PRINTF(2, 3);
+/* Marks the last warning as one that concerns only estimators which the summary leaves out. */
+void nf_draft_mark_minor(const nf_draft *draft);
 /* Adds to the stage's time. */
 void nf_draft_time(const nf_draft *draft, const char *stage, double seconds);
 

@@ -42,6 +42,7 @@ typedef Nashfit__V1__NoiseLaw pb_noise_law;
 typedef Nashfit__V1__FreeDirection pb_free_direction;
 typedef Nashfit__V1__Band pb_band;
 typedef Nashfit__V1__Drift pb_drift;
+typedef Nashfit__V1__FitSample pb_fit_sample;
 typedef Nashfit__V1__Links pb_links;
 typedef Nashfit__V1__ValueLabels pb_value_labels;
 typedef Nashfit__V1__Persistence pb_persistence;

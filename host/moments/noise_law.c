@@ -40,7 +40,7 @@ bool nf_noise_law_add(const nf_gmm *g, nf_arena *arena, const nf_noise_law *law)
   size_t d = (size_t)r->decisions;
   bool censored = g->profile.moments;
   *own = (nf_block_noise){NF_MATRIX(arena, d, d),
-                          censored ? NF_NEW(arena, double, (size_t)r->parameters) : NULL, 0};
+                          censored ? NF_NEW(arena, double, (size_t)r->parameters) : NULL, 0, 0};
   if (arena->failed) return false;
   if (censored) {
     add_censored(g, law, own);
@@ -48,7 +48,7 @@ bool nf_noise_law_add(const nf_gmm *g, nf_arena *arena, const nf_noise_law *law)
   }
   /* What was fitted away comes back. */
   double fitted = (double)r->parameters + (double)r->about->effect_count;
-  double inflation = 1 / sqrt(fmax(1 - fitted / (double)(n * d), 0.25));
+  double inflation = own->inflation = 1 / sqrt(fmax(1 - fitted / (double)(n * d), 0.25));
   const double *beta = g->fit->beta + g->fit->system.blocks[g->block].block.offset;
   for (size_t k = 0; k < n; k++) {
     double *residual = law->residuals + r->rows[k] * d;

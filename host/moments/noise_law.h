@@ -9,6 +9,7 @@ typedef struct {
   /* Where rows are censored, log s moves with θ by `slopes`, [parameters], and by itself with the
    * standard error `spread`. Otherwise NULL. */
   double *slopes, spread;
+  double inflation; /* of its residuals, for what was fitted away; 0 for none */
 } nf_block_noise;
 
 typedef struct {

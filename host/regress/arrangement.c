@@ -5,6 +5,7 @@
 
 #include "base/numbering.h"
 #include "regress/terms.h"
+#include "base/confidence.h"
 
 #define NONE UINT32_MAX
 
@@ -216,6 +217,7 @@ static bool label_columns(arranger *a, nf_error *error) {
   list_labels(a, false);
   for (nf_columns *block = out->blocks; block < out->blocks + out->count; block++) {
     *block = (nf_columns){
+        .alpha = nf_alpha(a->game->compiled->model->confidence),
         .labels = NF_NEW(a->arena, nf_label, (size_t)block->parameters),
         .endogenous = NF_NEW(a->arena, bool, (size_t)block->parameters),
         .controlled = NF_NEW(a->arena, bool, (size_t)block->parameters),

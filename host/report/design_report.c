@@ -9,6 +9,7 @@ enum { DIGITS = 5 };
 static const nf_stroke expected_stroke = {NF_BLUE, NULL, 2.2};
 static const nf_stroke decile_stroke = {NF_SKY, "50 30", 1.6};
 static const nf_stroke chosen_stroke = {NF_VERMILION, "20 30", 2};
+static const nf_stroke current_stroke = {NF_INK, "60 40", 1.5};
 
 static void describe_prospect(const char *label, nf_prospect prospect, nf_text *out) {
   if (isnan(prospect.expected)) return;
@@ -26,9 +27,11 @@ void nf_design_summary(const nf_design *design, nf_text *out) {
   for (size_t i = 0; i < design->lever_count; i++) {
     nf_lever lever = design->levers[i];
     bool at_end = design->setting[i] == lever.low || design->setting[i] == lever.high;
-    nf_text_printf(out, "  set %s = %s%s\n", lever.name,
+    nf_text_printf(out, "  set %s = %s%s", lever.name,
                    nf_format_rounded(design->setting[i], 4).text,
                    at_end ? ", the end of its range" : "");
+    if (!isnan(design->current[i])) nf_text_printf(out, " (now %s)", nf_format_rounded(design->current[i], 4).text);
+    nf_text_char(out, '\n');
   }
   describe_prospect("There", design->chosen, out);
   describe_prospect("With nothing changed", design->unchanged, out);
@@ -80,14 +83,15 @@ static void draw_response(const nf_design *design, size_t index, nf_text *out) {
     nf_range_include(&range, curve_value(design->response[index][i / 3], i % 3));
   nf_range_include(&range, design->chosen.expected);
   range = nf_range_padded(range);
+  nf_range across = {lever.low, lever.high};
+  nf_range_include(&across, design->current[index]);
   nf_chart chart = {
       out,
       lever.name,
       NULL,
-      {.label = lever.name, .range = nf_range_padded((nf_range){lever.low, lever.high})},
+      {.label = lever.name, .range = nf_range_padded(across)},
       {.label = "objective", .range = range},
-      480,
-      340};
+      .width = NF_WIDE_CHART, .height = 340};
   nf_chart_open(&chart);
   for (int curve = 0; curve < 3; curve++) {
     nf_path_open(&chart, curve < 2 ? decile_stroke : expected_stroke, 1);
@@ -101,6 +105,7 @@ static void draw_response(const nf_design *design, size_t index, nf_text *out) {
   }
   nf_chart_line(&chart, chosen_stroke, design->setting[index], range.low, design->setting[index],
                 range.high);
+  if (!isnan(design->current[index])) nf_chart_line(&chart, current_stroke, design->current[index], range.low, design->current[index], range.high);
   nf_chart_close(&chart);
 }
 
@@ -120,6 +125,7 @@ static void write_page(const void *subject, nf_text *out) {
   nf_legend_entry(expected_stroke, "expected", out);
   nf_legend_entry(decile_stroke, "lowest and highest decile of the replicates", out);
   nf_legend_entry(chosen_stroke, "chosen", out);
+  nf_legend_entry(current_stroke, "current", out);
   nf_text_add(out, "</p>\n");
   for (size_t i = 0; i < design->lever_count; i++) draw_response(design, i, out);
   nf_section_close(out);

@@ -6,6 +6,7 @@
 #include "base/number.h"
 #include "inference/robust/first_stage.h"
 #include "result/listing.h"
+#include "result/naming.h"
 
 enum { MOST_COALITIONS = 8 };
 
@@ -97,14 +98,9 @@ static size_t count_status(const nf_view *view, const char *status, bool with_ef
 
 static void explain_instruments(const nf_view *view, const char *name, nf_text *out) {
   const pb_result *result = view->result;
-  const pb_first_stage *weakest = NULL;
-  pb_first_stage *const *stages =
-      result->structural ? result->structural->first_stages : result->first_stages;
-  size_t count = result->structural ? result->structural->n_first_stages : result->n_first_stages;
-  for (size_t i = 0; i < count; i++) {
-    if (stages[i]->has_strength && (!weakest || stages[i]->strength < weakest->strength))
-      weakest = stages[i];
-  }
+  size_t count = 0;
+  (void)nf_first_stages(result, &count);
+  const pb_first_stage *weakest = nf_weakest_first_stage(result);
   size_t unidentified = count_status(view, "unidentified", true);
   size_t weak = count_status(view, "weak", false);
   const char *help =
@@ -129,13 +125,13 @@ static void explain_instruments(const nf_view *view, const char *name, nf_text *
   } else if (weakest && weakest->strength > 0) {
     nf_text_printf(out, "The weakest first stage has an F of %s",
                    nf_format_rounded(weakest->strength, 3).text);
-    if (count > 1) nf_text_printf(out, " (%s)", weakest->player);
+    if (count > 1) nf_text_printf(out, " (%s)", nf_name_in(nf_sharing_column(result->model, NULL), weakest->player).text);
     nf_text_add(out, "; below 10 is weak.\n");
   }
 }
 
 /* Of many tests some reject by chance, so the least p is judged by Bonferroni's rule. */
-static void explain_overidentification(const pb_result *result, const char *name, nf_text *out) {
+void nf_explain_overidentification(const pb_result *result, const char *name, nf_text *out) {
   const pb_test *worst = NULL;
   double count = 0;
   for (size_t i = 0; i < result->n_tests; i++) {
@@ -151,7 +147,7 @@ static void explain_overidentification(const pb_result *result, const char *name
     nf_text_printf(out,
                    "The instruments disagree for %s (Hansen's J, p = %s): the %s may lack a "
                    "term, or an instrument be invalid.\n",
-                   equation ? equation + strlen(") of ") : worst->player,
+                   equation ? equation + strlen(") of ") : nf_name_in(nf_sharing_column(result->model, NULL), worst->player).text,
                    nf_format_rounded(worst->p_value, 2).text, equation ? "model" : "utility");
   }
 }
@@ -216,7 +212,7 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
   if (loan && loan->reason)
     nf_text_printf(out, "They are %s's, widened to hold %s's values, since %s.\n", loan->lender,
                    name, loan->reason);
-  explain_overidentification(result, name, out);
+  nf_explain_overidentification(result, name, out);
   nf_sum_up_effects(view, view->interval, out);
   if (nf_has_decision_errors(result) && view->estimators > 1) {
     nf_text_add(out,
@@ -249,7 +245,7 @@ static void describe_regret(const pb_result *result, nf_text *out) {
       "By %s, a decision lies on average %s from its best response, and forgoes %s of utility; "
       "%s forgoes most, %s.\n",
       worst->estimator, nf_format_rounded(distance / rows, 3).text,
-      nf_format_rounded(forgone / rows, 3).text, worst->player,
+      nf_format_rounded(forgone / rows, 3).text, nf_name_in(nf_player_column(result->model), worst->player).text,
       nf_format_rounded(worst->mean_forgone, 3).text);
 }
 

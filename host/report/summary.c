@@ -1,177 +1,127 @@
-/* A Result for a terminal. */
-#include <stdio.h>
+#include "report/summary.h"
+
 #include <string.h>
 
 #include "api/result.h"
-#include "base/grid.h"
 #include "base/number.h"
 #include "base/unicode.h"
+#include "base/wrap.h"
+#include "report/estimate_table.h"
 #include "report/findings.h"
-#include "result/listing.h"
+#include "result/naming.h"
+#include "inference/robust/noise_tests.h"
 
-enum { MOST_PARAMETERS = 40, MOST_SHOWN = 4, DIGITS = 4, LINE_WIDTH = 96 };
+/* Below this p, the noise that censored rows were fitted under is in doubt. */
+#define NOISE_TEST_LEVEL 0.01
+enum { MOST_HYPOTHESES = 4, DIGITS = 4 };
 
-static void add_interval(nf_grid *grid, double lower, double upper) {
-  char text[2 * sizeof(nf_digits) + 8] = "";
-  if (!isnan(lower) && !isnan(upper)) {
-    (void)snprintf(text, sizeof text, "%s to %s",
-                   isinf(lower) ? "-inf" : nf_format_rounded(lower, DIGITS).text,
-                   isinf(upper) ? "inf" : nf_format_rounded(upper, DIGITS).text);
-  }
-  nf_grid_text(grid, text);
+static const char *estimator_of(const nf_view *view, size_t index) {
+  return nf_view_estimate(view, index, 0)->estimator;
 }
 
-static void write_parameters(const nf_view *view, nf_text *out) {
-  /* The one with the intervals, then the lead, then the paper's. */
-  size_t shown[MOST_SHOWN] = {view->interval, view->lead};
-  size_t count = view->lead == view->interval ? 1 : 2;
-  bool comparable = !nf_has_decision_errors(view->result);
-  for (size_t e = 0; comparable && e < view->estimators && count < MOST_SHOWN; e++) {
-    if (e != view->lead && e != view->interval) shown[count++] = e;
-  }
-  char alignment[16];
-  (void)snprintf(alignment, sizeof alignment, "llrrrl%.*s", (int)count - 1, "rrrrr");
-  nf_grid grid = {.alignment = alignment};
-  nf_grid_row(&grid, "player\tparameter");
-  for (size_t i = 0; i < count; i++) {
-    char name[80];
-    (void)snprintf(name, sizeof name, "%.40s%s", nf_view_estimate(view, shown[i], 0)->estimator,
-                   nf_view_shrinkage(view, shown[i]) > 0 ? " (shrunk)" : "");
-    nf_grid_text(&grid, name);
-    if (i == 0) nf_grid_row(&grid, "std error\t95% interval\t");
-  }
-  size_t listed[MOST_PARAMETERS];
-  size_t total = nf_list_parameters(view, MOST_PARAMETERS, listed);
-  for (size_t n = 0; n < total && n < MOST_PARAMETERS; n++) {
-    size_t k = listed[n];
-    const pb_estimate *first = nf_view_estimate(view, shown[0], k);
-    bool same_player =
-        n > 0 &&
-        strcmp(first->player, nf_view_estimate(view, shown[0], listed[n - 1])->player) == 0;
-    nf_grid_text(&grid, same_player ? "" : first->player);
-    nf_grid_text(&grid, first->parameter);
-    for (size_t i = 0; i < count; i++) {
-      nf_grid_number(&grid, NF_OR_NAN(nf_view_estimate(view, shown[i], k), value), DIGITS);
-      if (i > 0) continue;
-      nf_grid_number(&grid, NF_OR_NAN(first, std_error), 2);
-      add_interval(&grid, NF_OR_NAN(first, lower), NF_OR_NAN(first, upper));
-      nf_grid_text(&grid, strcmp(first->status, "ok") == 0 ? "" : first->status);
-    }
-  }
-  nf_text_char(out, '\n');
-  nf_grid_write(&grid, out);
-  if (view->parameters > total || total > MOST_PARAMETERS)
-    nf_text_printf(out, "and %zu more in estimates.csv\n",
-                   view->parameters - (total < MOST_PARAMETERS ? total : MOST_PARAMETERS));
+static void write_heading(const nf_view *view, nf_text *out) {
+  const pb_sample *sample = view->result->sample;
+  const pb_structural *whole = view->result->structural;
+  size_t rounds = whole ? whole->rounds : sample->training_rounds;
+  if (view->parameters > 0) nf_text_printf(out, "Estimates by %s: ", estimator_of(view, view->interval));
+  nf_text_printf(out, "%zu player%s, %zu round%s", sample->n_players, nf_plural(sample->n_players), rounds, nf_plural(rounds));
+  if (whole) nf_text_printf(out, ", %u row%s", whole->rows, nf_plural(whole->rows));
+  nf_text_add(out, "\n\n");
 }
 
-static void write_quantities(const pb_result *result, nf_text *out) {
-  if (result->n_quantities == 0) return;
-  nf_grid grid = {.alignment = "llrrrl"};
-  nf_grid_row(&grid, "player\tquantity\tvalue\tstd error\t95% interval\t");
-  for (size_t i = 0; i < result->n_quantities && i < MOST_PARAMETERS; i++) {
-    const pb_quantity *row = result->quantities[i];
-    nf_grid_text(&grid, row->player);
-    nf_grid_text(&grid, row->quantity);
-    nf_grid_number(&grid, NF_OR_NAN(row, value), DIGITS);
-    nf_grid_number(&grid, NF_OR_NAN(row, std_error), 2);
-    add_interval(&grid, NF_OR_NAN(row, lower), NF_OR_NAN(row, upper));
-    nf_grid_text(&grid, strcmp(row->status, "ok") == 0 ? "" : row->status);
-  }
-  nf_text_char(out, '\n');
-  nf_grid_write(&grid, out);
-  if (result->n_quantities > MOST_PARAMETERS)
-    nf_text_printf(out, "and %zu more in quantities.csv\n", result->n_quantities - MOST_PARAMETERS);
-}
-
-static void write_hypotheses(const nf_view *view, nf_text *out) {
+static void tell_precision(const nf_view *view, nf_text *out) {
   const pb_result *result = view->result;
-  nf_grid grid = {.alignment = "llrr"};
-  size_t count = 0;
-  for (size_t i = 0; i < result->n_tests && count < MOST_PARAMETERS; i++) {
-    const pb_test *test = result->tests[i];
-    bool asked = false;
-    for (size_t h = 0; h < result->model->n_tests; h++)
-      asked |= strncmp(test->test, result->model->tests[h], strlen(result->model->tests[h])) == 0;
-    if (!asked ||
-        strcmp(test->estimator, nf_view_estimate(view, view->interval, 0)->estimator) != 0)
-      continue;
-    if (count++ == 0) nf_grid_row(&grid, "player\thypothesis\tstatistic\tp");
-    nf_grid_text(&grid, test->player);
-    nf_grid_text(&grid, test->test);
-    nf_grid_number(&grid, NF_OR_NAN(test, statistic), 3);
-    nf_grid_number(&grid, NF_OR_NAN(test, p_value), 2);
-  }
-  if (count == 0) return;
-  nf_text_char(out, '\n');
-  nf_grid_write(&grid, out);
-}
-
-static void write_errors(const nf_view *view, nf_text *out) {
-  const pb_forecasts *table = view->result->forecasts;
-  if (table->n_observed == 0) {
-    nf_text_add(out, "\nNo decisions were held out, so there are no forecast errors.\n");
+  const nf_estimator *estimator = nf_estimator_find(nf_stands_for(result, estimator_of(view, view->interval)));
+  const char *variance = result->structural ? result->structural->variance : result->run->variance;
+  if (!estimator || !estimator->method->robust) {
+    nf_text_add(out, "Noisy decisions bias this estimator, and its intervals do not cover the bias. structural is consistent.\n");
     return;
   }
-  nf_text_printf(out, "\nForecast errors on %zu held-out decision%s\n", table->n_observed,
-                 nf_plural(table->n_observed));
-  nf_grid grid = {.alignment = "lrrrrl"};
-  nf_grid_row(&grid, "estimator\tRMSE\tMAE\tMASE\tin 95% band\t");
-  for (size_t s = 0; s < table->n_series; s++) {
-    const char *name = table->series[s]->estimator;
-    const pb_metric *row = nf_view_overall(view, name);
-    if (!row) continue;
-    nf_grid_text(&grid, name);
-    nf_grid_number(&grid, NF_OR_NAN(row, rmse), DIGITS);
-    nf_grid_number(&grid, NF_OR_NAN(row, mae), DIGITS);
-    nf_grid_number(&grid, NF_OR_NAN(row, mase), 3);
-    char note[80] = "";
-    if (row->has_coverage) (void)snprintf(note, sizeof note, "%.0f%%", 100 * row->coverage);
-    nf_grid_text(&grid, note);
-    note[0] = '\0';
-    if (nf_is_baseline(name))
-      (void)snprintf(note, sizeof note, "baseline: the player's %s", nf_baseline_meaning(name));
-    nf_grid_text(&grid, note);
-  }
-  nf_grid_write(&grid, out);
+  const pb_first_stage *weakest = nf_weakest_first_stage(result);
+  double strength = weakest && weakest->strength > 0 ? weakest->strength : NAN;
+  for (size_t e = 0; e < result->n_equations; e++) strength = fmin(strength, NF_OR_NAN(result->equations[e], strength));
+  size_t before = out->size;
+  if (variance) nf_text_printf(out, "Standard errors from %.*s. ", (int)strcspn(variance, ",;"), variance);
+  if (!isnan(strength)) nf_text_printf(out, "Least first-stage F: %s. ", nf_format_rounded(strength, 3).text);
+  if (nf_has_decision_errors(result)) nf_text_add(out, "The noise is in the decisions. ");
+  if (out->size > before && !out->failure) out->bytes[out->size - 1] = '\n';
 }
 
-/* Each line of the findings as a bullet, wrapped at spaces. */
-static void write_findings(const nf_view *view, const char *question, size_t estimator,
-                           void (*explain)(const nf_view *, nf_text *), nf_text *out) {
-  nf_text lines = {0};
-  explain(view, &lines);
-  nf_text_printf(out, "\n%s (%s)\n", question, nf_view_estimate(view, estimator, 0)->estimator);
-  size_t column = 0;
-  for (size_t at = 0; at < lines.size && !lines.failure;) {
-    size_t word = strcspn(lines.bytes + at, " \n");
-    bool wraps = column > 0 && column + word >= LINE_WIDTH;
-    nf_text_add(out, column == 0 ? "- " : wraps ? "\n  " : " ");
-    nf_text_bytes(out, lines.bytes + at, word);
-    column = word + (column == 0 || wraps ? 2 : column + 1);
-    at += word + 1;
-    if (lines.bytes[at - 1] != '\n') continue;
-    nf_text_char(out, '\n');
-    column = 0;
-  }
-  if (lines.failure) out->failure = lines.failure;
-  nf_text_free(&lines);
+static bool is_asked(const pb_model *model, const pb_test *test) {
+  bool asked = false;
+  for (size_t h = 0; h < model->n_tests; h++) asked |= strncmp(test->test, model->tests[h], strlen(model->tests[h])) == 0;
+  return asked;
 }
 
-nashfit_code nashfit_result_summary(const nashfit_result *result, char **summary,
-                                    nashfit_error *error) {
+static bool tests_noise(const pb_test *test) {
+  return strcmp(test->test, NF_NORMAL_NOISE) == 0 || strcmp(test->test, NF_INDEPENDENT_NOISE) == 0;
+}
+
+static void tell_tests(const nf_view *view, nf_text *out) {
+  const pb_result *result = view->result;
+  size_t count = 0;
+  const pb_test *noise = NULL;
+  for (size_t i = 0; i < result->n_tests; i++) {
+    const pb_test *test = result->tests[i];
+    if (strcmp(test->estimator, estimator_of(view, view->interval)) != 0) continue;
+    if (tests_noise(test) && NF_OR_NAN(test, p_value) < (noise ? noise->p_value : NOISE_TEST_LEVEL)) noise = test;
+    if (!is_asked(result->model, test) || count++ >= MOST_HYPOTHESES) continue;
+    nf_text_printf(out, "Test of %s", test->test);
+    if (strcmp(test->player, "(all)") != 0) nf_text_printf(out, " for %s", nf_name_in(nf_sharing_column(result->model, NULL), test->player).text);
+    nf_text_printf(out, ": %s%s.\n", test->has_p_value ? "p = " : "the data cannot tell", test->has_p_value ? nf_format_rounded(test->p_value, 2).text : "");
+  }
+  if (count > MOST_HYPOTHESES) nf_text_printf(out, "tests.csv has %zu more.\n", count - MOST_HYPOTHESES);
+  nf_explain_overidentification(result, estimator_of(view, view->interval), out);
+  if (noise && result->structural && result->structural->censored_rows > 0)
+    nf_text_printf(out, "The %u censored rows are fitted as in Tobit, but a test rejects \"%s\" (p = %s).\n", result->structural->censored_rows, noise->test, nf_format_rounded(noise->p_value, 2).text);
+}
+
+static void tell_forecasts(const nf_view *view, nf_text *out) {
+  const char *lead = estimator_of(view, view->lead);
+  const pb_metric *own = nf_view_overall(view, lead);
+  int strongest = nf_view_strongest_baseline(view);
+  const pb_metric *rival = strongest < 0 ? NULL : nf_view_overall(view, nf_baseline_name((size_t)strongest));
+  if (!own || !rival || !own->has_rmse) return;
+  nf_text_printf(out, "Held-out forecasts by %s: RMSE %s, %s %s for each player's %s.\n", nf_stands_for(view->result, lead),
+                 nf_format_rounded(own->rmse, DIGITS).text, own->rmse < rival->rmse ? "against" : "which does not beat",
+                 nf_format_rounded(rival->rmse, DIGITS).text, nf_baseline_meaning(rival->estimator));
+}
+
+void nf_write_verdicts(const nf_view *view, nf_text *out) {
+  if (view->parameters == 0) return;
+  tell_precision(view, out);
+  nf_view_tell_shrinkage(view, view->interval, out);
+  tell_tests(view, out);
+  tell_forecasts(view, out);
+}
+
+size_t nf_list_warnings(const pb_result *result, bool verbose, nf_text *out) {
+  size_t passed = 0;
+  for (size_t i = 0; i < result->n_warnings; i++) {
+    nf_error line;
+    nf_error_set(&line, NASHFIT_OK, "%s", result->warnings[i]);
+    bool shown = verbose || !nf_is_minor_warning(result, i);
+    if (shown) nf_wrap("warning: ", line.message, out);
+    passed += !shown;
+  }
+  return passed;
+}
+
+nashfit_code nashfit_result_summary(const nashfit_result *result, char **summary, nashfit_error *error) {
   nf_error failure;
   nf_text out = {0};
+  nf_text lines = {0};
   nf_view view = nf_view_of(result->message);
-  nf_view_headline(&view, &out);
-  if (view.parameters > 0) {
-    write_findings(&view, "What are the parameters?", view.interval, nf_explain_parameters, &out);
-    write_parameters(&view, &out);
-    write_quantities(view.result, &out);
-    write_hypotheses(&view, &out);
-    write_findings(&view, "What will they do?", view.lead, nf_explain_forecasts, &out);
+  write_heading(&view, &out);
+  nf_write_estimate_table(&view, &out);
+  nf_view_tell_weights(&view, &lines);
+  nf_write_verdicts(&view, &lines);
+  if (lines.size > 0 && !lines.failure) {
+    nf_text_char(&out, '\n');
+    nf_wrap("", lines.bytes, &out);
   }
-  write_errors(&view, &out);
+  if (lines.failure) out.failure = lines.failure;
+  nf_text_free(&lines);
   *summary = NULL;
   bool ok = nf_text_release(&out, summary, NULL, &failure);
   if (ok) nf_make_printable(*summary);

@@ -1,6 +1,7 @@
 #include "result/listing.h"
 
 #include "base/number.h"
+#include "result/naming.h"
 
 enum { MOST_LEVELS_LISTED = 10, DIGITS = 4 };
 
@@ -62,6 +63,7 @@ static void take(digest *d, const pb_estimate *row) {
 void nf_sum_up_effects(const nf_view *view, size_t estimator, nf_text *out) {
   const pb_sample *sample = view->result->sample;
   for (size_t e = 0; e < sample->n_effects; e++) {
+    const char *column = nf_sharing_column(view->result->model, sample->effects[e]);
     digest d = {0};
     for (size_t k = 0; k < view->parameters; k++) {
       if (is_named(view, k, sample->effects[e])) take(&d, nf_view_estimate(view, estimator, k));
@@ -69,13 +71,13 @@ void nf_sum_up_effects(const nf_view *view, size_t estimator, nf_text *out) {
     if (!d.least || !d.most || (d.levels <= MOST_LEVELS_LISTED && !d.reference)) continue;
     nf_text_printf(out,
                    "%s has %zu levels, with a mean of %s and a standard deviation of %s, from %s "
-                   "(%.40s) to %s (%.40s).",
+                   "(%s) to %s (%s).",
                    sample->effects[e], d.levels, nf_format_rounded(d.mean, DIGITS).text,
                    nf_format_rounded(sqrt(d.squares / (double)d.valued), 3).text,
-                   nf_format_rounded(d.least->value, DIGITS).text, d.least->player,
-                   nf_format_rounded(d.most->value, DIGITS).text, d.most->player);
+                   nf_format_rounded(d.least->value, DIGITS).text, nf_name_in(column, d.least->player).text,
+                   nf_format_rounded(d.most->value, DIGITS).text, nf_name_in(column, d.most->player).text);
     if (d.reference)
-      nf_text_printf(out, " Effects overlap, so it is fixed at 0 for %.40s", d.reference->player);
+      nf_text_printf(out, " Effects overlap, so it is fixed at 0 for %s", nf_name_in(column, d.reference->player).text);
     if (d.references > 1)
       nf_text_printf(out, " and %zu more with the status reference", d.references - 1);
     if (d.reference) nf_text_char(out, '.');

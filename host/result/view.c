@@ -93,6 +93,22 @@ const pb_metric *nf_view_overall(const nf_view *view, const char *estimator) {
   return NULL;
 }
 
+void nf_view_tell_weights(const nf_view *view, nf_text *out) {
+  const pb_sample *sample = view->result->sample;
+  const pb_model *model = view->result->model;
+  const pb_run *run = view->result->run;
+  if (sample->has_excluded_rows)
+    nf_text_printf(out, "%u row%s left out by where\n", sample->excluded_rows,
+                   nf_plural(sample->excluded_rows));
+  if (sample->dropped_rows > 0)
+    nf_text_printf(out, "%u row%s dropped for missing values\n", sample->dropped_rows,
+                   nf_plural(sample->dropped_rows));
+  if (model->half_life && !run->has_half_life && nf_same_ignoring_case(model->half_life, "cv"))
+    nf_text_add(out, "No half-life forecast better, so all rounds weigh alike\n");
+  if (run->has_half_life)
+    nf_text_printf(out, "A round's weight halves every %s periods\n", nf_format_rounded(run->half_life, 4).text);
+}
+
 void nf_view_headline(const nf_view *view, nf_text *out) {
   const pb_sample *sample = view->result->sample;
   const pb_model *model = view->result->model;
@@ -104,16 +120,7 @@ void nf_view_headline(const nf_view *view, nf_text *out) {
       view->result->structural && view->result->structural->rounds > sample->training_rounds
           ? "; structural fits them all"
           : "");
-  if (sample->has_excluded_rows)
-    nf_text_printf(out, "%u row%s left out by where\n", sample->excluded_rows,
-                   nf_plural(sample->excluded_rows));
-  if (sample->dropped_rows > 0)
-    nf_text_printf(out, "%u row%s dropped for missing values\n", sample->dropped_rows,
-                   nf_plural(sample->dropped_rows));
-  if (model->half_life && !run->has_half_life && nf_same_ignoring_case(model->half_life, "cv"))
-    nf_text_add(out, "No half-life forecast better, so all rounds weigh alike\n");
-  if (run->has_half_life)
-    nf_text_printf(out, "A round's weight halves every %s periods\n", nf_format_rounded(run->half_life, 4).text);
+  nf_view_tell_weights(view, out);
   nf_text_printf(out, "%s noise, %u cFGLS iteration%s%s",
                  model->noise->structure == NASHFIT__V1__NOISE__STRUCTURE__hc4 ? "hc4" : "block",
                  run->iterations, nf_plural(run->iterations),
@@ -121,6 +128,7 @@ void nf_view_headline(const nf_view *view, nf_text *out) {
   if (run->backend && run->device) {
     nf_text_printf(out, ", %u replicate%s on %s (%s)", model->bootstrap->replicates,
                    nf_plural(model->bootstrap->replicates), run->backend, run->device);
+    if (run->backend_reason && *run->backend_reason) nf_text_printf(out, "\nauto chose that back end: %s", run->backend_reason);
   }
   nf_text_char(out, '\n');
 }
@@ -145,4 +153,14 @@ const char *nf_stands_for(const pb_result *result, const char *estimator) {
 const pb_persistence *nf_persistence_of(const pb_result *result, const char *estimator) {
   const nf_estimator *used = nf_estimator_find(nf_stands_for(result, estimator));
   return used && used->method->remembers ? result->run->persistence : NULL;
+}
+
+const pb_first_stage *nf_weakest_first_stage(const pb_result *result) {
+  size_t count = 0;
+  pb_first_stage *const *stages = nf_first_stages(result, &count);
+  const pb_first_stage *weakest = NULL;
+  for (size_t i = 0; i < count; i++) {
+    if (stages[i]->has_strength && (!weakest || stages[i]->strength < weakest->strength)) weakest = stages[i];
+  }
+  return weakest;
 }

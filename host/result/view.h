@@ -50,6 +50,9 @@ static inline double nf_replicate(const pb_replicates *kept, size_t index, size_
 /* The errors over all players and decisions, or NULL if nothing was held out. */
 const pb_metric *nf_view_overall(const nf_view *view, const char *estimator);
 
+/* A line for each way in which rows were left out or discounted. */
+void nf_view_tell_weights(const nf_view *view, nf_text *out);
+
 /* "2 players, 600 rounds (480 fitted, 120 held out)" and how the fit was run, on a few lines. */
 void nf_view_headline(const nf_view *view, nf_text *out);
 
@@ -62,8 +65,27 @@ int nf_view_strongest_baseline(const nf_view *view);
 
 /* The estimator that the named one stands for: itself, unless it is a choice. */
 const char *nf_stands_for(const pb_result *result, const char *estimator);
-/* Whether that one expects shocks to last, and how; or NULL. */
+/* Whether the lead is a choice that stands for it, so that both have the same figures. */
+static inline bool nf_view_repeats_lead(const nf_view *view, const char *estimator) {
+  const char *lead = view->result->run->lead;
+  return lead && strcmp(lead, estimator) != 0 && strcmp(nf_stands_for(view->result, lead), estimator) == 0;
+}
+/* Whether the estimator, or the one that it stands for, expects shocks to last, and how; or NULL. */
 const pb_persistence *nf_persistence_of(const pb_result *result, const char *estimator);
+
+/* Of structural, or else of iv. */
+static inline pb_first_stage *const *nf_first_stages(const pb_result *result, size_t *count) {
+  *count = result->structural ? result->structural->n_first_stages : result->n_first_stages;
+  return result->structural ? result->structural->first_stages : result->first_stages;
+}
+/* NULL if no regressor needs an instrument. */
+const pb_first_stage *nf_weakest_first_stage(const pb_result *result);
+
+static inline bool nf_is_minor_warning(const pb_result *result, size_t index) {
+  bool minor = false;
+  for (size_t i = 0; i < result->n_minor_warnings; i++) minor |= result->minor_warnings[i] == index;
+  return minor;
+}
 
 /* Whether `structural` took the noise to be in the decisions. */
 static inline bool nf_has_decision_errors(const pb_result *result) {

@@ -11,12 +11,15 @@ typedef struct {
   bool leads; /* it is the first of its group */
   size_t rows;
   double before, after, lower, upper;  /* the interval is the change's */
+  double levels[2][2];                 /* the intervals of those two */
   double utility_change, utility_size; /* means; the second of |utility| before */
   bool stretched;                      /* the interval, to hold the change */
 } nf_mean_change;
 
 typedef struct {
-  const char *grouping;
+  const char *grouping; /* the column that names the groups */
+  bool by_player;
+  double confidence;
   const char *owner; /* the column by which utility is totalled, or NULL */
   size_t count;
   nf_mean_change *items; /* of all rows, and then of each group */
@@ -31,5 +34,12 @@ bool nf_compare(const nf_what_if *what_if, const nf_outcomes *before, const nf_o
 
 void nf_comparison_csv(const nf_comparison *comparison, nf_text *out);
 void nf_comparison_text(const nf_comparison *comparison, nf_text *out);
+/* What a reader of its figures must know, a line for each. */
+void nf_comparison_caveats(const nf_comparison *comparison, nf_text *out);
+
+/* The solver's rounding is not shown as a change. */
+static inline double nf_tidy_change(double change, double level) {
+  return fabs(change) < 1e-11 * fabs(level) ? 0 : change;
+}
 
 #endif

@@ -25,6 +25,7 @@ typedef struct {
 
   /* Found. */
   double setting[NF_MAX_LEVERS];
+  double current[NF_MAX_LEVERS]; /* a constant, or a mean over rows; NaN for other levers */
   nf_prospect chosen, unchanged;
   nf_prospect response[NF_MAX_LEVERS]
                       [NF_RESPONSE_POINTS]; /* along each lever, with the others as chosen */

@@ -7,10 +7,15 @@
 #include "kernels/common/philox.h"
 #include "result/view.h"
 #include "scenario/what_if.h"
+#include "base/confidence.h"
+#include "numerics/distributions.h"
 
 enum { PATHS = 200 };
 #define PATH_STREAM (1ULL << 60)
-#define SIGMAS 1.96
+
+static double sigmas(double confidence) {
+  return nf_normal_critical(nf_alpha(confidence) / 2);
+}
 
 static const pb_band *band_of(const pb_result *result, const char *estimator) {
   for (size_t i = 0; i < result->n_bands; i++) {
@@ -27,6 +32,7 @@ typedef struct {
   size_t *stored;    /* [players]: its place in a band */
   double *residuals, *half_width, *fresh, *nudges; /* [rows][decisions] */
   bool *warm;                                      /* the same */
+  double sigmas, rescale; /* the normal's critical value; and that over the one of the stored bands */
 } horizon;
 
 static double read_half_width(void *context, size_t cell, bool known, double last, double level) {
@@ -36,7 +42,7 @@ static double read_half_width(void *context, size_t cell, bool known, double las
   size_t player = h->what_if->panel.player[cell / h->decisions];
   h->warm[cell] = known;
   h->half_width[cell] =
-      (known ? h->band : h->cold)->reach[h->stored[player] * h->decisions + cell % h->decisions];
+      h->rescale * (known ? h->band : h->cold)->reach[h->stored[player] * h->decisions + cell % h->decisions];
   return h->residuals[cell];
 }
 
@@ -61,7 +67,7 @@ static void draw_errors(const horizon *h, uint64_t path) {
       size_t row = cell / d;
       bool unknown = h->feeds[row] && isnan(h->what_if->pinned[panel->player[row] * d]);
       h->fresh[cell] =
-          unknown * h->half_width[cell] / SIGMAS *
+          unknown * h->half_width[cell] / h->sigmas *
           (sqrt(1 - shared) * h->fresh[cell] + sqrt(shared) * h->nudges[round * d + cell % d]);
     }
   }
@@ -105,7 +111,7 @@ static bool widen(horizon *h, const nf_scenario *scenario, const nf_persistence 
       squares[cell] += pow(simulation.values[cell] - h->fresh[cell] - forecast[cell], 2) / PATHS;
   }
   for (size_t cell = 0; cell < cells; cell++)
-    h->half_width[cell] = hypot(h->half_width[cell], SIGMAS * sqrt(squares[cell]));
+    h->half_width[cell] = hypot(h->half_width[cell], h->sigmas * sqrt(squares[cell]));
   return true;
 }
 
@@ -115,6 +121,8 @@ bool nf_prediction_half_width(const nf_what_if *w, nf_scenario *scenario, const 
   const char *name = nf_stands_for(result, w->estimator);
   horizon h = {w, band_of(result, name), .decisions = (size_t)w->base.compiled.decision_count,
                nf_what_if_setting(w, scenario).feeds};
+  h.sigmas = sigmas(w->question.confidence);
+  h.rescale = h.sigmas / sigmas(result->model->confidence);
   const nf_estimator *own = nf_estimator_find(name);
   if (own && own->method->whole_sample) /* it has no held-out errors of its own */
     h.band = band_of(result, w->law.of_decisions ? "match" : "iv");

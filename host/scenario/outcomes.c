@@ -9,9 +9,9 @@
 #include "kernels/common/shared.h"
 #include "numerics/quantile.h"
 #include "scenario/replicate_runner.h"
+#include "base/confidence.h"
+#include "numerics/distributions.h"
 
-#define TAIL 0.025
-#define ONE_SIDED (1.645 / 1.96)
 enum { CELLS_TOGETHER = 8 };
 
 typedef struct {
@@ -76,9 +76,9 @@ static void keep(void *context, size_t draw, const nf_outcome *outcome, int work
 
 /* Replicates that a parameter's limit holds back leave their interval short on that side. It gets
  * the one-sided width that the other side implies. */
-static inline void balance(double *values, size_t count, const nf_variable *decision, double *lower,
+static inline void balance(double *values, size_t count, double one_sided, const nf_variable *decision, double *lower,
                            double *upper) {
-  double low_enough = (*lower + ONE_SIDED * *upper) / (1 + ONE_SIDED);
+  double low_enough = (*lower + one_sided * *upper) / (1 + one_sided);
   double high_enough = *lower + *upper - low_enough;
   size_t below = 0;
   size_t above = 0;
@@ -88,8 +88,8 @@ static inline void balance(double *values, size_t count, const nf_variable *deci
   }
   if (2 * below < count && 2 * above < count) return; /* the median lies between them */
   double middle = nf_quantile(values, count, 0.5);
-  double low = fmax(middle - ONE_SIDED * (*upper - middle), decision->min);
-  double high = fmin(middle + ONE_SIDED * (middle - *lower), decision->max);
+  double low = fmax(middle - one_sided * (*upper - middle), decision->min);
+  double high = fmin(middle + one_sided * (middle - *lower), decision->max);
   if (low < *lower) *lower = low;
   if (high > *upper) *upper = high;
 }
@@ -99,6 +99,8 @@ NF_WIDE static bool find_intervals(void *context, size_t item, int worker, nf_er
   const accumulator *c = context;
   const nf_outcomes *l = c->outcomes;
   size_t replicates = l->draws - 1;
+  double alpha = nf_alpha(c->w->question.confidence);
+  double one_sided = nf_normal_critical(alpha) / nf_normal_critical(alpha / 2);
   const double *block = c->page + item * CELLS_TOGETHER * replicates;
   double *column = c->columns + (size_t)worker * 2 * l->draws;
   for (size_t i = 0; i < CELLS_TOGETHER && item * CELLS_TOGETHER + i < c->cells; i++) {
@@ -112,9 +114,9 @@ NF_WIDE static bool find_intervals(void *context, size_t item, int worker, nf_er
         if (!isnan(column[j])) column[count++] = column[j];
       }
     }
-    nf_tail_quantiles(column, count, TAIL, column + l->draws, &l->lower[cell], &l->upper[cell]);
+    nf_tail_quantiles(column, count, alpha / 2, column + l->draws, &l->lower[cell], &l->upper[cell]);
     const nf_variable *limits = &nf_role_of(&c->w->base.game, cell / c->d)->decisions[cell % c->d];
-    if (c->w->robust) balance(column, count, limits, &l->lower[cell], &l->upper[cell]);
+    if (c->w->robust) balance(column, count, one_sided, limits, &l->lower[cell], &l->upper[cell]);
     if (l->lower[cell] < limits->min) l->lower[cell] = limits->min;
     if (l->upper[cell] > limits->max) l->upper[cell] = limits->max;
     /* Replicates are never shrunk, so the interval is widened to hold a forecast that is. */

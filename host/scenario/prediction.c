@@ -12,6 +12,7 @@
 #include "scenario/comparison.h"
 #include "scenario/horizon.h"
 #include "scenario/what_if.h"
+#include "base/confidence.h"
 
 /* The data comes back within this share of a decision's size, or it was no equilibrium. */
 #define RETURN_TOLERANCE 1e-6
@@ -147,8 +148,8 @@ static void write_table(const sheet *s, nf_prediction *out) {
 }
 
 static bool write_summary(const sheet *s, nf_arena *arena, nf_prediction *out, nf_error *error) {
-  nf_comparison comparison;
-  if (!nf_compare(s->w, &s->before, &s->after, arena, &comparison, error)) return false;
+  if (!nf_compare(s->w, &s->before, &s->after, arena, &out->comparison, error)) return false;
+  const nf_comparison comparison = out->comparison;
   const nf_what_if *w = s->w;
   nf_text_printf(&out->summary, "What changes? (%s; before is %s)\n", w->estimator,
                  w->before != &w->base       ? "the forecast at the baseline"
@@ -206,6 +207,9 @@ static bool predict(nf_what_if *w, nf_prediction *out, nf_error *error) {
                    "since a player would do better elsewhere. The status there is not_maximum.\n",
                    false_starts, nf_plural(false_starts));
 
+  size_t behind = nf_smaller(w->draws, summarise ? NF_PAIRED_DRAWS : w->draws);
+  if (w->draws > 1 && w->question.confidence > 0.95 && nf_alpha(w->question.confidence) * (double)behind < 2)
+    nf_text_printf(&out->notes, "warning: %zu replicates are too few for %s%% intervals, so those span them all, and cover less.\n", behind - 1, nf_percent(w->question.confidence).text);
   drop_unmeasured(&s);
   if (!nf_prediction_half_width(w, &w->changed, s.after.values, &s.half_width, error)) return false;
   write_table(&s, out);
@@ -213,13 +217,12 @@ static bool predict(nf_what_if *w, nf_prediction *out, nf_error *error) {
 }
 
 bool nf_predict(const nf_question *question, bool summarise, nf_prediction *out, nf_error *error) {
-  nf_what_if what_if = {0};
+  nf_what_if *what_if = &out->what_if;
   nf_question asked = *question;
   asked.summarises = summarise && (nf_changes_anything(question) || question->grouping);
-  bool ok = nf_what_if_open(&asked, &what_if, error);
-  nf_text_bytes(&out->notes, what_if.notes.bytes, what_if.notes.size);
-  ok = ok && predict(&what_if, out, error);
-  nf_what_if_free(&what_if);
+  bool ok = nf_what_if_open(&asked, what_if, error);
+  nf_text_bytes(&out->notes, what_if->notes.bytes, what_if->notes.size);
+  ok = ok && predict(what_if, out, error);
   return ok && (!(out->table.failure || out->summary.failure || out->summary_csv.failure ||
                   out->notes.failure) ||
                 nf_out_of_memory(error));
@@ -230,4 +233,5 @@ void nf_prediction_free(nf_prediction *prediction) {
   nf_text_free(&prediction->summary);
   nf_text_free(&prediction->summary_csv);
   nf_text_free(&prediction->notes);
+  nf_what_if_free(&prediction->what_if);
 }

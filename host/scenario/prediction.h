@@ -2,7 +2,7 @@
 #ifndef NF_SCENARIO_PREDICTION_H
 #define NF_SCENARIO_PREDICTION_H
 
-#include "scenario/question.h"
+#include "scenario/comparison.h"
 
 enum { NF_USUAL_FORECAST_REPLICATES = 500 };
 
@@ -11,6 +11,8 @@ typedef struct {
   nf_text table;
   nf_text summary, summary_csv; /* before and after; empty where nothing changes */
   nf_text notes;                /* what its reader must know */
+  nf_what_if what_if;
+  nf_comparison comparison; /* behind the summary */
 } nf_prediction;
 
 /* Without `summarise`, the unchanged game is solved only where the status needs it. */

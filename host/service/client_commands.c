@@ -12,6 +12,8 @@
 #include "service/client.h"
 #include "service/commands.h"
 #include "service/serve_command.h"
+#include "base/unicode.h"
+#include "cli/question.h"
 
 #define SERVER_VARIABLE "NASHFIT_SERVER"
 enum {
@@ -54,24 +56,36 @@ static bool print_line(const char *text) {
   return puts(line.message) >= 0;
 }
 
+static bool send_job(session *s, pb_submission request, const char *usual_name, nf_error *error) {
+  char request_id[NF_JOB_ID_SIZE];
+  if (!nf_random_token(request_id, sizeof request_id))
+    return nf_fail(error, "no random numbers for a request id");
+  const char *given_id = nf_option_value(s->arguments, "request-id");
+  const char *name = nf_option_value(s->arguments, "name");
+  request.request_id = given_id ? (char *)given_id : request_id;
+  request.name = (char *)(name ? name : usual_name);
+  const pb_job_info *info =
+      info_in(nf_client_call(&s->client, "SubmitJob", &request, &s->arena, error), error);
+  return info && print_line(info->id);
+}
+
 static bool submit(session *s, nf_error *error) {
   char *description = NULL;
   if (!nf_read_job(s->arguments, &s->job, error) ||
       nashfit_job_check(s->job, &description, error) != NASHFIT_OK)
     return false;
   nashfit_free(description);
-  char request_id[NF_JOB_ID_SIZE];
-  if (!nf_random_token(request_id, sizeof request_id))
-    return nf_fail(error, "no random numbers for a request id");
-  const char *given_id = nf_option_value(s->arguments, "request-id");
-  const char *name = nf_option_value(s->arguments, "name");
   pb_submission request = NASHFIT__V1__SUBMIT_JOB_REQUEST__INIT;
   request.job = s->job->message;
-  request.request_id = given_id ? (char *)given_id : request_id;
-  request.name = name ? (char *)name : basename(request.job->data_name);
-  const pb_job_info *info =
-      info_in(nf_client_call(&s->client, "SubmitJob", &request, &s->arena, error), error);
-  return info && print_line(info->id);
+  return send_job(s, request, basename(request.job->data_name), error);
+}
+
+static bool submit_question(session *s, nf_error *error) {
+  pb_submission request = NASHFIT__V1__SUBMIT_JOB_REQUEST__INIT;
+  pb_question *asked = request.question = nf_question_from_options(s->arguments, s->arguments->command == &nf_submit_design_command, &s->arena, error);
+  if (!asked) return false;
+  asked->fit = s->arguments->operands[0];
+  return send_job(s, request, asked->goal ? "design" : "what-if", error);
 }
 
 static void add_job(const pb_job_info *info, nf_arena *arena, nf_grid *grid) {
@@ -134,16 +148,46 @@ static bool await_success(session *s, const char *id, bool patient, nf_error *er
   return ok;
 }
 
+static bool print_file(const pb_file_list *list, const char *name, FILE *stream, nf_arena *arena) {
+  const pb_file *file = nf_find_file(list->files, list->n_files, name);
+  char *text = file && file->content.len ? nf_arena_copy(arena, file->content.data, file->content.len) : NULL;
+  if (!text) return false;
+  nf_make_printable(text);
+  return fputs(text, stream) >= 0 && fflush(stream) == 0;
+}
+
+/* A forecast that compares nothing and has no folder is printed as its table. */
+static bool fetch_answer(session *s, bool is_design, const char *folder, nf_error *error) {
+  pb_files_request request = NASHFIT__V1__GET_FILES_REQUEST__INIT;
+  request.id = s->arguments->operands[0];
+  const pb_file_list *list = nf_client_call(&s->client, "GetFiles", &request, &s->arena, error);
+  if (!list) return false;
+  pb_answer answer = NASHFIT__V1__ANSWER__INIT;
+  answer.files = list->files;
+  answer.n_files = list->n_files;
+  nf_hold_interrupts(true);
+  bool saved = !folder || nf_answer_save(&answer, is_design, folder, error);
+  nf_hold_interrupts(false);
+  if (saved && !print_file(list, "summary.txt", stdout, &s->arena) && !folder) (void)print_file(list, "forecast.csv", stdout, &s->arena);
+  if (saved) (void)print_file(list, "notes.txt", stderr, &s->arena);
+  return saved && nf_arena_ok(&s->arena, error);
+}
+
 static bool fetch_result(session *s, nf_error *error) {
   const char *id = s->arguments->operands[0];
   const char *folder = nf_option_value(s->arguments, "out");
-  if ((folder && !nf_output_folder_usable(folder, error)) ||
+  const pb_job_info *info = info_in(nf_client_call_on(&s->client, "GetJob", id, &s->arena, error), error);
+  if (!info) return false;
+  bool is_design = info->kind == NF_KIND(design);
+  bool is_question = is_design || info->kind == NF_KIND(what_if);
+  if ((folder && !(is_question ? nf_answer_folder_usable(folder, is_design, error) : nf_output_folder_usable(folder, error))) ||
       !await_success(s, id, nf_option_value(s->arguments, "wait"), error))
     return false;
+  if (is_question) return fetch_answer(s, is_design, folder, error);
   void *response = nf_client_call_on(&s->client, "GetResult", id, &s->arena, error);
   nashfit_result result = {.message = response ? *(pb_result **)nf_sole_field(response) : NULL};
   return response && nf_result_admit(result.message, "the server's answer", &s->arena, error) &&
-         nf_deliver(&result, folder, error);
+         nf_deliver(&result, folder, nf_option_value(s->arguments, "verbose"), error);
 }
 
 static bool cancel(session *s, nf_error *error) {
@@ -161,7 +205,8 @@ static bool run(const nf_arguments *arguments, nf_error *error) {
   const nf_command *command = arguments->command;
   return with_session(arguments,
                       command == &nf_submit_command   ? submit
-                      : command == &nf_jobs_command   ? list
+: command == &nf_submit_forecast_command || command == &nf_submit_design_command ? submit_question
+ : command == &nf_jobs_command   ? list
                       : command == &nf_result_command ? fetch_result
                       : command == &nf_cancel_command ? cancel
                                                       : delete_job,
@@ -174,13 +219,13 @@ static const nf_option server_options[] = {
     {"ca-file", "FILE", "trust this PEM certificate for HTTPS"},
     {0}};
 static const nf_option submit_options[] = {
-    {"name", "TEXT", "a label (default: the data's file name)"},
+    {"name", "TEXT", "a label (default: the data's file name, or the kind of question)"},
     {"request-id", "TEXT", "submitting again with the same one returns the same job"},
     {0}};
 static const nf_option jobs_options[] = {
     {"state", "STATE", "queued, running, succeeded, failed or cancelled"}, {0}};
 static const nf_option result_options[] = {
-    {"out", "DIR", "the output folder"}, {"wait", NULL, "wait for the job to end"}, {0}};
+    {"out", "DIR", "the output folder"}, {"wait", NULL, "wait for the job to end"}, NF_VERBOSE_OPTION, {0}};
 
 const nf_command nf_submit_command = {
     "submit",
@@ -191,6 +236,16 @@ const nf_command nf_submit_command = {
     2,
     {server_options, submit_options, nf_model_options},
     run};
+const nf_command nf_submit_forecast_command = {
+    "submit-forecast", "ID [DATA] [options]",
+    "Ask a server for a forecast or a what-if, and print its id.\nID is a finished fit. Without DATA, the fit's own rounds are solved.",
+    "nashfit submit-forecast \"$id\" --set rho=200", 1, 2,
+    {nf_question_options, nf_what_if_options, server_options, submit_options}, run};
+const nf_command nf_submit_design_command = {
+    "submit-design", "ID [DATA] --lever NAME=LOW:HIGH (--maximize | --minimize) FORMULA",
+    "Ask a server for a design, and print its id.",
+    "nashfit submit-design \"$id\" --lever rho=20:400 --minimize 'mean(vote) + 0.03 * rho'", 1, 2,
+    {nf_goal_options, nf_question_options, server_options, submit_options}, run};
 const nf_command nf_jobs_command = {
     "jobs", "[options]", "List a server's jobs.",        "nashfit jobs --state queued",
     0,      0,           {server_options, jobs_options}, run};

@@ -9,7 +9,7 @@
 
 #include "base/output.h"
 
-enum { STORE_FORMAT = 1, APPLICATION_ID = 0x4E617368 /* "Nash" */ };
+enum { STORE_FORMAT = 2, APPLICATION_ID = 0x4E617368 /* "Nash" */ };
 
 /* Entry n takes a store from format n to n + 1. Blobs stand apart so that a change of state does
  * not rewrite them. */
@@ -23,7 +23,10 @@ static const char *const migrations[STORE_FORMAT] = {
     "CREATE TABLE payloads (sequence INTEGER PRIMARY KEY REFERENCES jobs ON DELETE CASCADE, job "
     "BLOB NOT NULL);"
     "CREATE TABLE results (sequence INTEGER PRIMARY KEY REFERENCES jobs ON DELETE CASCADE, result "
-    "BLOB NOT NULL);"};
+    "BLOB NOT NULL);",
+    /* A question's payload is a Question, and its result an Answer. */
+    "ALTER TABLE jobs ADD COLUMN kind INTEGER NOT NULL DEFAULT 1;"
+    "ALTER TABLE jobs ADD COLUMN fit_id TEXT;"};
 
 static bool succeeded(nf_transaction *t, int status) {
   if (status == SQLITE_OK || status == SQLITE_ROW || status == SQLITE_DONE) return true;

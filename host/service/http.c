@@ -12,8 +12,12 @@
 #include "service/access.h"
 #include "service/body.h"
 #include "service/methods.h"
+#include "service/assets.h"
+#include "service/metrics.h"
 
 #define LINGER_SECONDS 5.0
+/* A report in the page's frame inherits this too. */
+#define POLICY "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 /* Past the limit this many more connections are told why; any further ones are closed at once. */
 enum {
   REFUSED_POLITELY = 32,
@@ -47,6 +51,9 @@ static enum MHD_Result respond(struct MHD_Connection *connection, unsigned statu
   }
   (void)MHD_add_response_header(response, "Content-Type", type);
   (void)MHD_add_response_header(response, "X-Content-Type-Options", "nosniff");
+  (void)MHD_add_response_header(response, "Content-Security-Policy", POLICY);
+  (void)MHD_add_response_header(response, "Referrer-Policy", "same-origin");
+  (void)MHD_add_response_header(response, "Cache-Control", "no-store");
   if (status == MHD_HTTP_UNAUTHORIZED)
     (void)MHD_add_response_header(response, "WWW-Authenticate", "Bearer");
   if (status == MHD_HTTP_METHOD_NOT_ALLOWED)
@@ -115,7 +122,7 @@ static bool admit(struct MHD_Connection *connection, const char *path, const cha
                        &r->fault))
     return false;
   bool reads = strcmp(verb, "GET") == 0 || strcmp(verb, "HEAD") == 0;
-  return (reads && (strcmp(path, "/healthz") == 0 || strcmp(path, "/metrics") == 0)) ||
+  return (reads && (strcmp(path, "/healthz") == 0 || strcmp(path, "/metrics") == 0 || nf_asset_type(path))) ||
          admit_call(connection, path, verb, r);
 }
 
@@ -129,6 +136,9 @@ static enum MHD_Result answer(struct MHD_Connection *connection, const char *pat
     ok = nf_call(service, r->method, r->json, &r->body.text, &reply, &r->fault);
   } else if (ok && strcmp(path, "/metrics") == 0) {
     ok = nf_write_metrics(service, &reply, &r->fault);
+  } else if (ok && nf_asset_type(path)) {
+    type = nf_asset_type(path);
+    nf_asset_write(path, service->settings.token, &reply);
   } else if (ok) {
     nf_text_add(&reply, "ok\n");
     ok = !service->draining || nf_refuse(&r->fault, NF_UNAVAILABLE, "the server is shutting down");

@@ -8,6 +8,9 @@
 #include "message/json_read.h"
 #include "message/json_write.h"
 #include "service/slots.h"
+#include "engine/engine.h"
+#include "service/files.h"
+#include "service/quick.h"
 
 enum {
   USUAL_PAGE = 100,
@@ -22,7 +25,13 @@ typedef struct {
   nf_arena arena;
   void *request, *response;
   nf_fault *fault;
+  bool is_decoding; /* it holds the service's mutex of that name */
 } call;
+
+static void stop_decoding(call *c) {
+  if (c->is_decoding) (void)pthread_mutex_unlock(&c->service->decoding);
+  c->is_decoding = false;
+}
 
 /* For the library's errors, which are already in the fault. */
 static bool classify(const call *c) {
@@ -36,16 +45,18 @@ static bool submit_job(call *c) {
   const char *request_id = request->request_id && *request->request_id ? request->request_id : NULL;
   if (c->service->draining)
     return nf_refuse(c->fault, NF_UNAVAILABLE, "the server is shutting down");
-  if (!request->job) return nf_refuse(c->fault, NF_INVALID_ARGUMENT, "the request has no job");
+  if (!request->job == !request->question)
+    return nf_refuse(c->fault, NF_INVALID_ARGUMENT, "the request has %s", request->job ? "both a job and a question" : "no job");
+  if (request->question && !request->question->fit) return nf_refuse(c->fault, NF_INVALID_ARGUMENT, "the question names no fit");
   if ((request_id && strlen(request_id) > LONGEST_LABEL) ||
       (request->name && strlen(request->name) > LONGEST_LABEL)) {
     return nf_refuse(c->fault, NF_INVALID_ARGUMENT,
                      "a request id or name may have at most %d bytes", LONGEST_LABEL);
   }
-  if (!nf_job_admit(request->job, "the job", &c->arena, &c->fault->error)) return classify(c);
+  if (!(request->job ? nf_job_admit(request->job, "the job", &c->arena, &c->fault->error) : nf_question_admit(request->question, &c->arena, &c->fault->error))) return classify(c);
   nf_text packed = {0};
-  nf_message_pack(request->job, &packed);
-  nf_new_job job = {request_id, request->name, &packed, request->job,
+  nf_message_pack(request->job ? (void *)request->job : request->question, &packed);
+  nf_new_job job = {request_id, request->name, &packed, request->job, request->question,
                     (size_t)c->service->settings.queue};
   bool ok = packed.failure ? nf_refuse(c->fault, NF_RESOURCE_EXHAUSTED, "out of memory")
                            : nf_store_submit(c->service->store, job, &c->arena,
@@ -79,7 +90,7 @@ static bool list_jobs(call *c) {
   size_t count = request->page_size == 0             ? USUAL_PAGE
                  : request->page_size < LARGEST_PAGE ? request->page_size
                                                      : LARGEST_PAGE;
-  if (!nf_store_list(c->service->store, request->has_state ? request->state : 0, count, &after,
+  if (!nf_store_list(c->service->store, request->has_state ? request->state : 0, request->newest_first, count, &after,
                      &c->arena, list, c->fault))
     return false;
   for (size_t i = 0; i < list->n_jobs; i++)
@@ -100,8 +111,10 @@ static bool cancel_job(call *c) {
 static bool get_result(call *c) {
   const char *id = NULL;
   nashfit_file packed = {.name = "the stored result"};
-  if (!read_id(c, &id) || !nf_store_result(c->service->store, id, &c->arena, &packed, c->fault))
+  nf_job_kind kind = NF_KIND(fit);
+  if (!read_id(c, &id) || !nf_store_result(c->service->store, id, &c->arena, &packed, &kind, c->fault))
     return false;
+  if (kind != NF_KIND(fit)) return nf_refuse(c->fault, NF_FAILED_PRECONDITION, "job %s is not a fit; GetFiles gives its answer", id);
   pb_result **result = nf_sole_field(c->response);
   *result = nf_message_unpack(&packed, NF_TYPE(result), &c->arena, &c->fault->error);
   c->fault->code = *result ? NF_RPC_OK : NF_INTERNAL;
@@ -113,9 +126,49 @@ static bool delete_job(call *c) {
   return read_id(c, &id) && nf_store_delete(c->service->store, id, c->fault);
 }
 
+static bool get_files(call *c) {
+  const char *id = NULL;
+  return read_id(c, &id) && nf_get_files(c->service->store, c->request, &c->arena, c->response, c->fault);
+}
+
+/* Other large requests need not wait for the worker. */
+static bool run_quickly(call *c, nf_task_kind kind, char **text, char **mistake) {
+  const void *input = *(void **)nf_sole_field(c->request);
+  if (!input) return nf_refuse(c->fault, NF_INVALID_ARGUMENT, "the request is empty");
+  nf_text packed = {0};
+  nf_message_pack(input, &packed);
+  stop_decoding(c);
+  nf_worker_task task = {kind, {{.bytes = packed.bytes, .size = packed.size}}};
+  bool ok = packed.failure ? nf_refuse(c->fault, NF_RESOURCE_EXHAUSTED, "out of memory") : nf_quick_run(c->service, &task, &c->arena, text, mistake, c->fault);
+  nf_text_free(&packed);
+  return ok;
+}
+
+static bool check_job(call *c) {
+  Nashfit__V1__CheckJobResponse *response = c->response;
+  return run_quickly(c, NF_CHECK_TASK, &response->description, &response->mistake);
+}
+
+static bool draft_model(call *c) {
+  Nashfit__V1__DraftModelResponse *response = c->response;
+  return run_quickly(c, NF_DRAFT_TASK, &response->model, &response->mistake);
+}
+
+static bool get_server(call *c) {
+  const nf_service_settings *settings = &c->service->settings;
+  Nashfit__V1__GetServerResponse *response = c->response;
+  response->version = (char *)nashfit_version();
+  response->backend = (char *)settings->backend;
+  response->cpu = (char *)nf_best_cpu_backend()->name;
+  NF_SET(response, gpus, (uint32_t)settings->gpus);
+  NF_SET(response, workers, (uint32_t)settings->workers);
+  NF_SET(response, max_body_mib, (uint32_t)settings->body_mib);
+  return true;
+}
+
 /* In the order of service.proto. */
 static bool (*const handlers[])(call *) = {submit_job, get_job,    list_jobs,
-                                           cancel_job, get_result, delete_job};
+                                           cancel_job, get_result, delete_job, get_files, check_job, draft_model, get_server};
 
 const ProtobufCMethodDescriptor *nf_method_at(const char *path) {
   if (strncmp(path, NF_SERVICE_PATH, strlen(NF_SERVICE_PATH)) != 0) return NULL;
@@ -165,8 +218,10 @@ bool nf_call(nf_service *service, const ProtobufCMethodDescriptor *method, bool 
              const nf_text *body, nf_text *reply, nf_fault *fault) {
   call c = {.service = service, .fault = fault};
   bool (*handler)(call *) = handlers[method - NF_TYPE(job_service)->methods];
-  bool large = body->size > SMALL_BODY || handler == get_result;
-  if (large) (void)pthread_mutex_lock(&service->decoding);
+  bool quick = handler == check_job || handler == draft_model;
+  if (quick && !nf_quick_enter(service, fault)) return false;
+  c.is_decoding = body->size > SMALL_BODY || handler == get_result || handler == get_files;
+  if (c.is_decoding) (void)pthread_mutex_lock(&service->decoding);
   c.response = nf_message_new(&c.arena, method->output);
   bool ok = (nf_arena_ok(&c.arena, &fault->error) || classify(&c)) &&
             decode(&c, method->input, json, body) && handler(&c);
@@ -174,36 +229,7 @@ bool nf_call(nf_service *service, const ProtobufCMethodDescriptor *method, bool 
   if (ok && (reply->failure || c.arena.failed))
     ok = nf_refuse(fault, NF_RESOURCE_EXHAUSTED, "out of memory");
   nf_arena_free(&c.arena);
-  if (large) (void)pthread_mutex_unlock(&service->decoding);
+  stop_decoding(&c);
+  if (quick) nf_quick_leave(service);
   return ok;
-}
-
-static void describe(const char *name, const char *type, const char *help, nf_text *out) {
-  nf_text_printf(out, "# HELP nashfit_%s %s\n# TYPE nashfit_%s %s\n", name, help, name, type);
-}
-
-bool nf_write_metrics(nf_service *service, nf_text *out, nf_fault *fault) {
-  size_t counts[NF_JOB_STATES];
-  if (!nf_store_count(service->store, counts, fault)) return false;
-  describe("jobs", "gauge", "Jobs in the store.", out);
-  for (nf_job_state s = NF_STATE(queued); s <= NF_STATE(cancelled); s++)
-    nf_text_printf(out, "nashfit_jobs{state=\"%s\"} %zu\n", nf_state_name(s), counts[s]);
-  describe("runs_total", "counter", "Workers that have ended, by outcome.", out);
-  for (nf_job_state s = NF_STATE(succeeded); s <= NF_STATE(cancelled); s++) {
-    nf_text_printf(out, "nashfit_runs_total{state=\"%s\"} %llu\n", nf_state_name(s),
-                   (unsigned long long)service->finished[s]);
-  }
-  describe("run_seconds_total", "counter", "Time that those workers ran.", out);
-  nf_text_printf(out, "nashfit_run_seconds_total %.6f\n",
-                 1e-6 * (double)service->worker_microseconds);
-  describe("responses_total", "counter", "Responses, by Connect code.", out);
-  for (nf_rpc_code code = 0; code < NF_RPC_CODES; code++) {
-    nf_text_printf(out, "nashfit_responses_total{code=\"%s\"} %llu\n", nf_rpc_meaning_of(code).name,
-                   (unsigned long long)service->responses[code]);
-  }
-  describe("workers", "gauge", "Jobs that can run at once.", out);
-  nf_text_printf(out, "nashfit_workers %d\n", service->settings.workers);
-  describe("connections", "gauge", "Open connections.", out);
-  nf_text_printf(out, "nashfit_connections %d\n", (int)service->connections);
-  return true;
 }

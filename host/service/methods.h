@@ -8,6 +8,5 @@ const ProtobufCMethodDescriptor *nf_method_at(const char *path);
 /* Decodes the request, acts on it, and encodes the response. */
 bool nf_call(nf_service *service, const ProtobufCMethodDescriptor *method, bool json,
              const nf_text *body, nf_text *reply, nf_fault *fault);
-bool nf_write_metrics(nf_service *service, nf_text *out, nf_fault *fault);
 
 #endif

@@ -4,6 +4,7 @@
 
 #include "message/message.h"
 #include "nashfit/v1/service.pb-c.h"
+#include "report/answer.h"
 
 #define NF_SERVICE_PATH "/nashfit.v1.JobService/"
 #define NF_TOKEN_VARIABLE "NASHFIT_TOKEN"
@@ -11,11 +12,15 @@
 
 typedef Nashfit__V1__JobInfo pb_job_info;
 typedef Nashfit__V1__JobInfo__State nf_job_state;
+typedef Nashfit__V1__JobInfo__Kind nf_job_kind;
+typedef Nashfit__V1__GetFilesRequest pb_files_request;
+typedef Nashfit__V1__GetFilesResponse pb_file_list;
 typedef Nashfit__V1__SubmitJobRequest pb_submission;
 typedef Nashfit__V1__ListJobsRequest pb_list_request;
 typedef Nashfit__V1__ListJobsResponse pb_job_list;
 
 #define NF_STATE(name) NASHFIT__V1__JOB_INFO__STATE__##name
+#define NF_KIND(name) NASHFIT__V1__JOB_INFO__KIND__##name
 enum { NF_JOB_STATES = NF_STATE(cancelled) + 1, NF_JOB_ID_SIZE = 33 };
 
 static inline const char *nf_state_name(nf_job_state state) {

@@ -9,6 +9,7 @@
 #include "service/http.h"
 #include "service/log.h"
 #include "service/slots.h"
+#include "service/quick.h"
 
 /* A second signal kills the workers; their jobs run again after a restart. */
 static void drain(nf_service *service, const sigset_t *signals) {
@@ -37,6 +38,7 @@ bool nf_serve(nf_service_settings settings, nf_error *error) {
                         .mutex = PTHREAD_MUTEX_INITIALIZER,
                         .work_arrived = PTHREAD_COND_INITIALIZER,
                         .decoding = PTHREAD_MUTEX_INITIALIZER};
+  if (sem_init(&service.quick_places, 0, NF_QUICK_PLACES) != 0) return nf_fail(error, "cannot make a semaphore");
   nf_text url = {0};
   int socket_file = -1;
   bool ready = nf_listen(&settings, &socket_file, &url, error) &&
@@ -56,6 +58,7 @@ bool nf_serve(nf_service_settings settings, nf_error *error) {
   nf_http_stop(daemon);
   nf_slots_join(&service);
   nf_store_close(service.store);
+  (void)sem_destroy(&service.quick_places);
   nf_text_free(&url);
   return daemon;
 }

@@ -68,7 +68,7 @@ static void run_job(nf_slot *slot, const nf_claim *claim, nf_arena *arena) {
   double started = nf_now();
   nashfit_file result;
   nf_error failure = {NASHFIT_FAILED, "the server stopped"};
-  bool ok = nf_worker_run(&slot->desk, &claim->job, settings->limits, &slot->stop, arena, &result,
+  bool ok = nf_worker_run(&slot->desk, &claim->task, settings->limits, &slot->stop, arena, &result,
                           &failure);
   double seconds = nf_now() - started;
   nf_job_state state = slot->stop ? NF_STATE(cancelled)

@@ -4,11 +4,13 @@
 #define NF_SERVICE_STORE_H
 
 #include "service/database.h"
+#include "service/task.h"
 
 typedef struct {
   const char *request_id, *name; /* either may be NULL */
   const nf_text *job;            /* packed */
-  const pb_job *message;
+  const pb_job *message;         /* or else */
+  const pb_question *question;
   size_t longest_queue;
 } nf_new_job;
 
@@ -18,17 +20,18 @@ bool nf_store_submit(nf_store *store, nf_new_job job, nf_arena *arena, pb_job_in
 bool nf_store_get(nf_store *store, const char *id, nf_arena *arena, pb_job_info **info,
                   nf_fault *fault);
 /* `state` is 0 for any. `*after` is 0 for the first page, and comes back as 0 after the last. */
-bool nf_store_list(nf_store *store, nf_job_state state, size_t count, long long *after,
+bool nf_store_list(nf_store *store, nf_job_state state, bool newest_first, size_t count, long long *after,
                    nf_arena *arena, pb_job_list *list, nf_fault *fault);
 bool nf_store_cancel(nf_store *store, const char *id, nf_fault *fault);
 bool nf_store_delete(nf_store *store, const char *id, nf_fault *fault);
-bool nf_store_result(nf_store *store, const char *id, nf_arena *arena, nashfit_file *result,
+/* A fit's packed Result, or a question's packed Answer. */
+bool nf_store_result(nf_store *store, const char *id, nf_arena *arena, nashfit_file *result, nf_job_kind *kind,
                      nf_fault *fault);
 bool nf_store_count(nf_store *store, size_t counts[NF_JOB_STATES], nf_fault *fault);
 
 typedef struct {
   char id[NF_JOB_ID_SIZE]; /* empty if the queue is */
-  nashfit_file job;
+  nf_worker_task task;
   size_t unfinished; /* queued or running, this one included */
 } nf_claim;
 

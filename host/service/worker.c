@@ -13,9 +13,6 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "api/fit.h"
-#include "api/job.h"
-#include "api/result.h"
 #include "base/parallel.h"
 
 /* The worker's descriptors. The lifeline is a pipe that closes when the worker ends. */
@@ -136,7 +133,7 @@ static bool await(pid_t worker, int lifeline, const nf_board *board, nf_worker_l
   return false;
 }
 
-bool nf_worker_run(const nf_desk *desk, const nashfit_file *job, nf_worker_limits limits,
+bool nf_worker_run(const nf_desk *desk, const nf_worker_task *task, nf_worker_limits limits,
                    const atomic_bool *stop, nf_arena *arena, nashfit_file *result,
                    nf_error *error) {
   int ends[2] = {-1, -1};
@@ -149,8 +146,12 @@ bool nf_worker_run(const nf_desk *desk, const nashfit_file *job, nf_worker_limit
   desk->board->server = getpid();
   desk->board->error.code = NASHFIT_OK;
   pid_t worker = 0;
-  if (!cause)
-    cause = write_all(files[JOB_FILE], job->bytes, job->size) ? spawn(files, &worker) : errno;
+  desk->board->kind = task->kind;
+  for (size_t i = 0; i < NF_TASK_PARTS && !cause; i++) {
+    desk->board->sizes[i] = task->parts[i].size;
+    if (!write_all(files[JOB_FILE], task->parts[i].bytes, task->parts[i].size)) cause = errno;
+  }
+  if (!cause) cause = spawn(files, &worker);
   if (files[LIFELINE] >= 0) (void)close(files[LIFELINE]);
   bool ok = cause || worker <= 0 ? nf_fail(error, "cannot start a worker: %s", strerror(cause))
                                  : await(worker, ends[0], desk->board, limits, stop, error);
@@ -170,16 +171,6 @@ static int post_progress(void *context, const char *stage, size_t done, size_t t
   return 0;
 }
 
-static bool send_result(const nashfit_result *result, nf_error *error) {
-  nf_text packed = {0};
-  nf_message_pack(result->message, &packed);
-  bool ok = packed.failure ? nf_out_of_memory(error)
-                           : write_all(RESULT_FILE, packed.bytes, packed.size) ||
-                                 nf_fail(error, "cannot hand over the result: %s", strerror(errno));
-  nf_text_free(&packed);
-  return ok;
-}
-
 /* It inherits the server's blocked signals, and dies with the server. */
 int nf_worker_main(void) {
   nf_board *board = map_board(BOARD_FILE);
@@ -189,17 +180,14 @@ int nf_worker_main(void) {
                              post_progress,  board};
   nf_arena arena = {0};
   nashfit_file packed;
-  nashfit_job *job = NULL;
-  nashfit_result *result = NULL;
-  bool ok = (read_all(JOB_FILE, &arena, &packed) || nf_out_of_memory(&board->error)) &&
-            nf_job_unpack(&packed, &job, &board->error);
+  nf_text out = {0};
+  nf_worker_task task = {.kind = board->kind};
+  bool ok = read_all(JOB_FILE, &arena, &packed) || nf_out_of_memory(&board->error);
+  for (size_t i = 0, at = 0; ok && i < NF_TASK_PARTS; at += board->sizes[i++])
+    task.parts[i] = (nashfit_file){packed.name, (const char *)packed.bytes + at, board->sizes[i]};
+  ok = ok && nf_task_run(&task, &arena, &options, &(nf_gpu_queue){QUEUE_FILE, board->cards}, &out, &board->error) &&
+       (write_all(RESULT_FILE, out.bytes, out.size) || nf_fail(&board->error, "cannot hand over the result: %s", strerror(errno)));
+  nf_text_free(&out);
   nf_arena_free(&arena);
-  nf_engine engine;
-  ok = ok && nf_engine_named(board->backend, &engine, &board->error);
-  engine.queue = &(nf_gpu_queue){QUEUE_FILE, board->cards};
-  ok = ok && nf_job_run(job->message, &job->arena, &options, &engine, &result, &board->error) &&
-       send_result(result, &board->error);
-  nashfit_job_free(job);
-  nashfit_result_free(result);
   return ok ? 0 : NASHFIT_FAILED;
 }

@@ -6,6 +6,7 @@
 
 #include "base/arena.h"
 #include "engine/gpu_queue.h"
+#include "service/task.h"
 
 #define NF_WORKER_ARGUMENT "--as-worker"
 
@@ -13,6 +14,8 @@
 typedef struct {
   char backend[24];
   int threads, cards, server;
+  nf_task_kind kind;
+  size_t sizes[NF_TASK_PARTS];
   char stage[32];
   _Atomic double progress;
   nf_error error;
@@ -32,9 +35,9 @@ typedef struct {
 bool nf_desk_open(nf_desk *desk, const nf_gpu_queue *queue, nf_error *error);
 void nf_desk_close(nf_desk *desk);
 
-/* Runs the packed job, and puts the packed result in the arena. Kills the worker once `stop` is
+/* Runs the task, and puts what it wrote in the arena. Kills the worker once `stop` is
  * set, which is NASHFIT_CANCELLED. */
-bool nf_worker_run(const nf_desk *desk, const nashfit_file *job, nf_worker_limits limits,
+bool nf_worker_run(const nf_desk *desk, const nf_worker_task *task, nf_worker_limits limits,
                    const atomic_bool *stop, nf_arena *arena, nashfit_file *result, nf_error *error);
 
 /* The other side: the program, started with NF_WORKER_ARGUMENT. */

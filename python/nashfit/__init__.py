@@ -4,14 +4,17 @@ import pkgutil
 from collections.abc import Iterator
 
 from nashfit._client import Client, ServiceError
-from nashfit._commands import check, fit, init, load, simulate
+from nashfit._commands import check, estimate, fit, init, load, simulate
+from nashfit._estimate import Comparison, Estimate, compare
 from nashfit._library import FitWarning, InputError, NashfitError, library
 from nashfit._result import Result
 from nashfit._scenario import Design, WhatIf
 
 __all__ = [
     "Client",
+    "Comparison",
     "Design",
+    "Estimate",
     "FitWarning",
     "InputError",
     "NashfitError",
@@ -19,6 +22,8 @@ __all__ = [
     "ServiceError",
     "WhatIf",
     "check",
+    "compare",
+    "estimate",
     "fit",
     "init",
     "load",

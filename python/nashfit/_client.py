@@ -1,5 +1,6 @@
 """The job service, over Connect's unary calls."""
 
+import base64
 import contextlib
 import http.client
 import ipaddress
@@ -13,14 +14,20 @@ import urllib.error
 import urllib.parse
 import urllib.request
 import uuid
-from typing import Any
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any, cast
 
 import pandas as pd
 
-from nashfit._inputs import Data, Model, PathLike, open_job
+from nashfit._frames import output_frame
+from nashfit._inputs import Data, Model, PathLike, content_of, open_job, spelled_out
 from nashfit._library import InputError, NashfitError, bytes_from
+from nashfit._origin import Origin
 from nashfit._progress import Bar
 from nashfit._result import Result, unpack
+from nashfit._scenario import Design, Question, WhatIf, lever_ranges, what_if_from
+from nashfit._wording import in_python_terms
 
 TRIES = 5
 
@@ -149,8 +156,8 @@ class Client:
         rows = [info for page in pages for info in page.get("jobs", [])]
         return pd.DataFrame(rows) if rows else pd.DataFrame(columns=["id", "state"])
 
-    def result(self, job: str, *, wait: bool = True, progress: bool | None = None) -> Result:
-        """A job that failed raises what a local fit would."""
+    def _await(self, job: str, wait: bool, progress: bool | None) -> dict[str, Any]:
+        """A job that failed raises what a local one would."""
         bar = Bar(progress)
         try:
             for turn in itertools.count(1):
@@ -164,11 +171,81 @@ class Client:
             bar.clear()
         if info["state"] == "failed":
             raise (InputError if info.get("bad_input") else NashfitError)(info["error"])
-        return unpack(_first_field(self._send("GetResult", _field(1, job.encode()))))
+        return info
+
+    def _fetch(self, job: str, data: Data, wait: bool = True, progress: bool | None = None) -> Result:
+        with in_python_terms(data=data):
+            self._await(job, wait, progress)
+        return unpack(_first_field(self._send("GetResult", _field(1, job.encode()))), data)
+
+    def result(self, job: str, *, wait: bool = True, progress: bool | None = None) -> Result:
+        """Of a fit."""
+        return self._fetch(job, None, wait, progress)
 
     def fit(self, model: Model, data: Data, **keys: Any) -> Result:
         """Submit a job and wait for it."""
-        return self.result(self.submit(model, data, **keys))
+        return self._fetch(self.submit(model, data, **keys), data)
+
+    def _ask(self, fit: str, data: Data, goal: dict[str, Any] | None, *, name: str = "", request_id: str | None = None, **keywords: Any) -> str:
+        asked = Question(data, **keywords)
+        settings = ("estimator", "shocks", "lags", "by", "keep_residuals", "replicates", "confidence")
+        question = {
+            "fit": fit,
+            "changes": spelled_out(asked.set),
+            "baseline": spelled_out(asked.baseline),
+            "pins": spelled_out(asked.pin),
+            "keys": asked.keys(),
+            "goal": goal,
+            **{key: getattr(asked, key) for key in settings},
+        }
+        for role, file in asked.files().items():
+            content = base64.b64encode(content_of(file)).decode()
+            question[role] = {"name": file.name.decode(errors="replace"), "content": content}
+        request_id = request_id or uuid.uuid4().hex
+        return str(self._call("SubmitJob", question=question, request_id=request_id, name=name or None)["job"]["id"])
+
+    def submit_what_if(self, fit: str, data: Data = None, **keywords: Any) -> str:
+        """Queue a what-if on a finished fit, and return its id.
+
+        Without `data`, the fit's own rounds are solved. The keywords are those of `Result.what_if`,
+        and `name` and `request_id`.
+        """
+        return self._ask(fit, data, None, **keywords)
+
+    def submit_design(self, fit: str, data: Data, levers: Mapping[str, tuple[float, float]], *, maximize: str | None = None, minimize: str | None = None, worst_decile: bool = False, **keywords: Any) -> str:
+        """The same for `Result.design`. `data` may be None."""
+        if (maximize is None) == (minimize is None):
+            raise InputError("a design needs one of maximize and minimize")
+        goal = {"levers": lever_ranges(levers), "maximize": maximize, "minimize": minimize}
+        return self._ask(fit, data, {**goal, "worst_decile": worst_decile}, **keywords)
+
+    def _answer(self, job: str, wait: bool = True, progress: bool | None = None, data: Data = None, by: str | None = None) -> Any:
+        with in_python_terms(data=data):
+            info = self._await(job, wait, progress)
+        if info["kind"] == "fit":
+            raise InputError(f"job {job} is a fit, which `result` fetches")
+        sent = self._call("GetFiles", id=job)["files"]
+        files = defaultdict(str, {one["name"]: base64.b64decode(one["content"]).decode() for one in sent})
+        if info["kind"] == "design":
+            tables = (output_frame(files[name]) for name in ("design.csv", "response.csv"))
+            return Design(next(tables), next(tables), files["summary.txt"], files["design.html"])
+        origin = Origin({"columns": json.loads(files["columns.json"])}, data, by)
+        names = ("forecast.csv", "summary.csv", "summary.txt", "notes.txt", "report.html")
+        table, changes, summary, notes, page = (files[name] for name in names)
+        return what_if_from(table, changes, summary, notes, page, origin, data)
+
+    def answer(self, job: str, *, wait: bool = True, progress: bool | None = None) -> WhatIf | Design:
+        """Of a what-if or a design."""
+        return cast("WhatIf | Design", self._answer(job, wait, progress))
+
+    def what_if(self, fit: str, data: Data = None, **keywords: Any) -> WhatIf:
+        """Submit a what-if and wait for it."""
+        job = self.submit_what_if(fit, data, **keywords)
+        return cast("WhatIf", self._answer(job, data=data, by=keywords.get("by")))
+
+    def design(self, fit: str, data: Data, levers: Mapping[str, tuple[float, float]], **keywords: Any) -> Design:
+        """Submit a design and wait for it."""
+        return cast("Design", self._answer(self.submit_design(fit, data, levers, **keywords), data=data))
 
     def cancel(self, job: str) -> None:
         self._call("CancelJob", id=job)

@@ -5,10 +5,12 @@ import os
 import warnings
 from collections.abc import Mapping, Sequence
 from ctypes import byref, c_size_t, c_void_p, pointer
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from nashfit._estimate import Estimate
 from nashfit._frames import users_frame
 from nashfit._inputs import Data, Model, PathLike, Values, assignments, data_file, open_job
 from nashfit._library import (
@@ -23,6 +25,7 @@ from nashfit._library import (
     text_from,
 )
 from nashfit._result import Result
+from nashfit._wording import in_python_terms
 
 
 def fit(
@@ -46,18 +49,34 @@ def fit(
     `noise={"structure": "hc4"}`.
     """
     keys.update(network=network, estimators=estimators, replicates=replicates, seed=seed)
+    return _warn(_fit(model, data, backend, threads, device, progress, **keys))
 
+
+def _fit(model: Model, data: Data, /, backend: str = "auto", threads: int = 0, device: int = 0, progress: bool | None = None, **keys: Any) -> Result:
     def work(options: Options) -> Result:
         # The job lives and dies on this thread, so a second Ctrl-C cannot free it under the fit.
         handle = c_void_p()
         with open_job(model, data, **keys) as job:
             call("fit", job, byref(options), byref(handle))
-        return Result(handle)
+        return Result(handle, data, keys.get("network"))
 
     fitted = interruptibly(work, backend, threads, device, progress)
-    for message in fitted.warnings:
-        warnings.warn(message, FitWarning, stacklevel=2)
+    again = keys | {"estimators": "structural", "backend": backend, "threads": threads}
+    fitted._refit = partial(_fit, model, data, **again)
     return fitted
+
+
+def _warn(fitted: Result) -> Result:
+    for message in fitted.warnings:
+        warnings.warn(message, FitWarning, stacklevel=3)
+    return fitted
+
+
+def estimate(model: Model, data: Data, **keys: Any) -> Estimate:
+    """The parameters alone, by `structural`. The arguments are those of `fit`."""
+    if keys.pop("estimators", None) is not None:
+        raise InputError("estimate fits structural alone; `estimators` is for fit")
+    return _warn(_fit(model, data, estimators="structural", **keys)).structural
 
 
 def load(folder: PathLike) -> Result:
@@ -89,7 +108,8 @@ def init(
         return (str(value) if isinstance(value, str | int) else ",".join(value)).encode()
 
     hints = Hints(ctypes.sizeof(Hints), *map(spelled, (decision, player, round, sheet)))
-    return text_from("starting_model_with", byref(data_file(data)), byref(hints))
+    with in_python_terms(data=data):
+        return text_from("starting_model_with", byref(data_file(data)), byref(hints))
 
 
 def simulate(
@@ -118,7 +138,7 @@ def simulate(
     named = ",".join(players) if isinstance(players, list | tuple) else str(players)
     plan = Simulation(
         ctypes.sizeof(Simulation),
-        None if parameters is None else pointer(data_file(parameters)),
+        None if parameters is None else pointer(data_file(parameters, "parameters")),
         assignments(set),
         assignments(shock),
         noise,
@@ -130,7 +150,7 @@ def simulate(
         assignments(shared),
     )
     table, doubtful = c_void_p(), c_size_t()
-    with open_job(model, data, **keys) as job:
+    with open_job(model, data, others={"parameters": parameters}, **keys) as job:
         call("simulate", job, byref(plan), byref(table), byref(doubtful))
     frame = users_frame(take_bytes(table).decode())
     if doubtful:

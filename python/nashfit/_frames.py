@@ -32,16 +32,20 @@ def output_frame(text: str) -> pd.DataFrame:
     return table
 
 
+def users_column(column: Any) -> Any:
+    """Numbers where all its cells are, and else text."""
+    cells = column.dropna().astype(str)
+    if not cells.str.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?").all():
+        return column
+    whole = len(cells) == len(column) and cells.str.fullmatch(r"-?\d{1,18}").all()
+    return column.astype(int if whole else float)
+
+
 def users_frame(text: str) -> pd.DataFrame:
-    """A table with the user's columns: numbers where all cells are, and else text."""
+    """A table with the user's columns."""
     table = pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False, na_values=[""])
     for name in table.columns:
-        cells = table[name].dropna()
-        if cells.str.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?").all():
-            whole = len(cells) == len(table) and cells.str.fullmatch(r"-?\d{1,18}").all()
-            table[name] = table[name].astype(int if whole else float)
-        else:
-            table[name] = _unguarded(table[name])
+        table[name] = users_column(_unguarded(table[name]))
     return table.set_axis(_unguarded(table.columns), axis="columns")
 
 
@@ -84,7 +88,7 @@ def _flat_names(columns: pd.MultiIndex) -> list[Hashable]:
     return names
 
 
-def _plain(column: Any) -> Any:
+def plain(column: Any) -> Any:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype(object).infer_objects()
     if isinstance(column.dtype, pd.PeriodDtype):
@@ -94,15 +98,20 @@ def _plain(column: Any) -> Any:
     return column
 
 
-def as_csv(data: Any) -> bytes:
-    """Named index levels count as columns. Floats are written exactly, and text is quoted."""
+def as_frame(data: Any) -> pd.DataFrame:
+    """Named index levels count as columns."""
     table = _as_pandas(data)
     if isinstance(table.columns, pd.MultiIndex):
         table = table.set_axis(_flat_names(table.columns), axis="columns")
     levels = [name for name in table.index.names if name is not None and name not in table.columns]
-    table = table.reset_index(levels) if levels else table.copy(deep=False)
+    return table.reset_index(levels) if levels else table.copy(deep=False)
+
+
+def as_csv(data: Any) -> bytes:
+    """Floats are written exactly, and text is quoted."""
+    table = as_frame(data)
     for place in range(table.shape[1]):
-        table.isetitem(place, _plain(table.iloc[:, place]).array)
+        table.isetitem(place, plain(table.iloc[:, place]).array)
     quoting: Any = csv.QUOTE_NONNUMERIC if table.isin(["NA"]).any(axis=None) else csv.QUOTE_MINIMAL
     # The byte-order mark gives the encoding, whatever the model says of its own file.
     return table.to_csv(index=False, quoting=quoting).encode("utf-8-sig")

@@ -5,7 +5,7 @@ import importlib
 import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from ctypes import Array, byref, c_char_p, c_void_p
+from ctypes import Array, byref, c_char_p, c_void_p, string_at
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from nashfit._frames import as_csv
 from nashfit._library import File, InputError, call, library
+from nashfit._wording import frame_name, in_python_terms
 
 PathLike = str | os.PathLike[str]
 Model = PathLike | Mapping[str, Any]
@@ -35,6 +36,11 @@ def as_json(value: Any) -> bytes:
 
 def named_bytes(name: PathLike, content: bytes) -> File:
     return File(os.fsencode(name), content, len(content))
+
+
+def content_of(file: File) -> bytes:
+    """Its own field would end at the first NUL."""
+    return string_at(c_void_p.from_buffer(file, File.bytes.offset), file.size)
 
 
 def model_file(model: Model) -> File:
@@ -68,11 +74,11 @@ def _columnar_as_csv(path: PathLike, content: bytes, reader: str) -> bytes:
     return as_csv(table.to_pandas(integer_object_nulls=True))
 
 
-def data_file(data: Data) -> File:
+def data_file(data: Data, argument: str = "data") -> File:
     if data is None:
         return named_bytes("no data", b"")
     if not is_path(data):
-        return named_bytes("the DataFrame", as_csv(data))
+        return named_bytes(frame_name(argument), as_csv(data))
     content = Path(data).read_bytes()
     reader = _columnar_reader(content[:SNIFFED])
     return named_bytes(data, _columnar_as_csv(data, content, reader) if reader else content)
@@ -97,12 +103,16 @@ def texts(items: Iterable[str]) -> "Array[c_char_p]":
 
 
 def assignments(values: Values | None) -> "Array[c_char_p]":
+    return texts(spelled_out(values))
+
+
+def spelled_out(values: Values | None) -> list[str]:
     def spelled(value: str | float | Sequence[float]) -> str:
         return (
             value if isinstance(value, str) else ",".join(repr(float(x)) for x in np.ravel(value))
         )
 
-    return texts(f"{name}={spelled(value)}" for name, value in (values or {}).items())
+    return [f"{name}={spelled(value)}" for name, value in (values or {}).items()]
 
 
 @contextlib.contextmanager
@@ -114,9 +124,11 @@ def open_job(
     estimators: str | Sequence[str] | None = None,
     replicates: int | None = None,
     seed: int | None = None,
+    others: Mapping[str, Data] | None = None,
     **keys: Any,
 ) -> Iterator[c_void_p]:
-    """`network` is the table of links, or the model's key of that name."""
+    """`network` is the table of links, or the model's key of that name. `others` are further
+    tables that an error may name."""
     names = estimators.replace(",", " ").split() if isinstance(estimators, str) else estimators
     changes = {
         **keys,
@@ -126,14 +138,15 @@ def open_job(
         "bootstrap.seed": seed,
         **format_keys(data),
     }
-    job = c_void_p()
-    call("job_create", byref(model_file(model)), byref(data_file(data)), byref(job))
-    try:
-        for key, value in changes.items():
-            if value is not None:
-                call("job_set", job, key.encode(), as_json(value))
-        if network is not None and not isinstance(network, Mapping):
-            call("job_set_network", job, byref(data_file(network)))
-        yield job
-    finally:
-        library.nashfit_job_free(job)
+    with in_python_terms(data=data, network=network, **(others or {})):
+        job = c_void_p()
+        call("job_create", byref(model_file(model)), byref(data_file(data)), byref(job))
+        try:
+            for key, value in changes.items():
+                if value is not None:
+                    call("job_set", job, key.encode(), as_json(value))
+            if network is not None and not isinstance(network, Mapping):
+                call("job_set_network", job, byref(data_file(network, "network")))
+            yield job
+        finally:
+            library.nashfit_job_free(job)

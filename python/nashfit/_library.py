@@ -62,6 +62,7 @@ class Scenario(ctypes.Structure):
         ("lags", c_char_p),
         ("baseline", POINTER(c_char_p)),
         ("after", POINTER(File)),
+        ("confidence", c_double),
     )
 
 
@@ -107,6 +108,19 @@ FourTexts = c_void_p * 4  # a nashfit_answer or a nashfit_plan
 
 class Replicates(ctypes.Structure):
     _fields_ = (("values", POINTER(c_double)), ("count", c_size_t), ("columns", c_size_t))
+
+
+class Inference(ctypes.Structure):
+    _fields_ = (("df", c_double), ("p_value", c_double), ("lower", c_double), ("upper", c_double))
+
+
+class Residuals(ctypes.Structure):
+    _fields_ = (
+        ("lines", POINTER(ctypes.c_uint)),
+        ("values", POINTER(c_double)),
+        ("rows", c_size_t),
+        ("decisions", c_size_t),
+    )
 
 
 library = ctypes.CDLL(str(Path(__file__).with_name("libnashfit.so")))

@@ -16,6 +16,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from nashfit import _publish
+from nashfit._estimate import Estimate
 from nashfit._frames import output_frame
 from nashfit._inputs import Data, PathLike, Values, named_bytes, texts
 from nashfit._library import (
@@ -28,22 +29,28 @@ from nashfit._library import (
     library,
     text_from,
 )
-from nashfit._scenario import Design, WhatIf, ask, framed
+from nashfit._origin import Origin
+from nashfit._scenario import Design, WhatIf, ask, framed, lever_ranges, what_if_from
+from nashfit._wording import reworded
 
 
-def unpack(packed: bytes) -> "Result":
+def unpack(packed: bytes, data: Data = None) -> "Result":
     """From the bytes of result.pb, which is also what a pickle holds."""
     handle = c_void_p()
     call("result_unpack", byref(named_bytes("the result", packed)), byref(handle))
-    return Result(handle)
+    return Result(handle, data)
 
 
 class Result:
     """Made by `fit` or `load`. Its tables are the CSV files of the output folder."""
 
-    def __init__(self, handle: c_void_p) -> None:
+    def __init__(self, handle: c_void_p, data: Data = None, network: Data = None) -> None:
         self._handle = handle
         weakref.finalize(self, library.nashfit_result_free, handle)
+        self._outline = json.loads(text_from("result_outline", handle))
+        self._data, self._network = data, network
+        self._origin = Origin(self._outline["model"], data)
+        self._refit: Callable[..., Result] | None = None
 
     def __reduce__(self) -> tuple[Callable[[bytes], "Result"], tuple[bytes]]:
         return unpack, (bytes_from("result_file", self._handle, b"result.pb"),)
@@ -53,15 +60,15 @@ class Result:
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        return output_frame(self._text("estimates.csv"))
+        return self._origin.label_parameters(output_frame(self._text("estimates.csv")))
 
     @cached_property
     def forecasts(self) -> pd.DataFrame:
-        return output_frame(self._text("forecasts.csv"))
+        return self._origin.label_rows(output_frame(self._text("forecasts.csv")))
 
     @cached_property
     def metrics(self) -> pd.DataFrame:
-        return output_frame(self._text("metrics.csv"))
+        return self._origin.label_rows(output_frame(self._text("metrics.csv")))
 
     @cached_property
     def correlations(self) -> pd.DataFrame:
@@ -77,16 +84,12 @@ class Result:
 
     @cached_property
     def regret(self) -> pd.DataFrame:
-        return output_frame(self._text("regret.csv"))
-
-    @cached_property
-    def _message(self) -> Any:
-        return json.loads(self._text("result.json"))
+        return self._origin.label_rows(output_frame(self._text("regret.csv")))
 
     @property
     def timings(self) -> "pd.Series[float]":
         """The seconds of each stage."""
-        return pd.Series({one["stage"]: one["seconds"] for one in self._message["run"]["timings"]})
+        return pd.Series({one["stage"]: one["seconds"] for one in self._outline["run"]["timings"]})
 
     @cached_property
     def replicates(self) -> NDArray[np.float64]:
@@ -104,10 +107,17 @@ class Result:
         texts = (
             library.nashfit_result_warning(self._handle, c_size_t(i)) for i in itertools.count()
         )
-        return [text.decode() for text in itertools.takewhile(bool, texts)]
+        tables = {"data": self._data, "network": self._network}
+        return [reworded(text.decode(), **tables) for text in itertools.takewhile(bool, texts)]
 
-    def summary(self) -> str:
-        return text_from("result_summary", self._handle)
+    @property
+    def structural(self) -> Estimate:
+        """The parameters, with the names that statsmodels uses."""
+        return Estimate(self)
+
+    def summary(self, verbose: bool = False) -> str:
+        """With `verbose`, also the method, the other estimators and the forecast errors."""
+        return text_from("result_details" if verbose else "result_summary", self._handle)
 
     def parameters(self, estimator: str | None = None) -> pd.DataFrame:
         """One estimator's rows of `estimates`, by player and parameter.
@@ -123,7 +133,7 @@ class Result:
         return table[table.estimator == name].set_index(["player", "parameter"])
 
     def conf_int(self, estimator: str | None = None) -> pd.DataFrame:
-        """The 95% intervals."""
+        """The intervals at the model's `confidence`."""
         return self.parameters(estimator)[["lower", "upper"]]
 
     def cov(self, estimator: str | None = None) -> pd.DataFrame:
@@ -139,32 +149,47 @@ class Result:
         np.fill_diagonal(matrix, errors**2)
         return pd.DataFrame(matrix, index=rows.index, columns=rows.index)
 
+    def _published(self, estimator: str | None, digits: int) -> _publish.Table:
+        confidence = self._outline["model"]["confidence"]
+        return _publish.one_fit(self.parameters(estimator).reset_index(), confidence, digits)
+
     def to_markdown(self, estimator: str | None = None, digits: int = 4) -> str:
-        return _publish.markdown(self.parameters(estimator).reset_index(), digits)
+        return _publish.markdown(self._published(estimator, digits))
 
     def to_latex(self, estimator: str | None = None, digits: int = 4) -> str:
         """A `tabular` that needs no package."""
-        return _publish.latex(self.parameters(estimator).reset_index(), digits)
+        return _publish.latex(self._published(estimator, digits))
 
     def what_if(
-        self, data: Data, *, set: Values | None = None, pin: Values | None = None, **more: Any
+        self, data: Data = None, *, set: Values | None = None, pin: Values | None = None, **more: Any
     ) -> WhatIf:
         """Solve the fitted game for the rounds in `data`, as `nashfit forecast` does.
+
+        Without `data`, they are the rounds that were fitted.
 
         `set` changes constants, columns, parameters, definitions or the shock, to a number or a
         formula; a name that ends in + or * adds or multiplies. `baseline` does so both before and
         after. `pin` holds players at decisions. `before` or `after` is a second table, to compare
         `data` with. The other keywords are `shocks`, `lags`, `network`, `by`, `estimator`,
-        `keep_residuals`, `replicates`, `threads` and `progress`, and `where` and `format` for how
-        to read `data`.
+        `keep_residuals`, `replicates`, `confidence`, `threads` and `progress`, and `where` and
+        `format` for how to read `data`.
         """
-        table, summary, changes, notes = ask(
-            "what_if", self._handle, data, set=set, pin=pin, **more
+        data, more = self._rounds(data, more)
+        table, summary, changes, notes, page = ask(
+            "what_if_report", self._handle, data, set=set, pin=pin, **more
         )
-        means = output_frame(changes) if changes else pd.DataFrame()
-        return WhatIf(output_frame(table), means, summary, notes.splitlines())
+        origin = Origin(self._outline["model"], data, more.get("by"))
+        return what_if_from(table, changes, summary, notes, page, origin, data)
 
-    def forecast(self, data: Data, **keywords: Any) -> pd.DataFrame:
+    def _rounds(self, data: Data, keywords: dict[str, Any]) -> tuple[Data, dict[str, Any]]:
+        """The fitted file is read as it was then."""
+        if data is not None:
+            return data, keywords
+        if self._data is None:
+            raise InputError("a stored result holds no table, so give `data`")
+        return self._data, {"format": self._outline["model"]["format"], **keywords}
+
+    def forecast(self, data: Data = None, **keywords: Any) -> pd.DataFrame:
         """The table of `what_if`, whose notes come as warnings."""
         answer = self.what_if(data, **keywords)
         for note in answer.notes:
@@ -190,13 +215,14 @@ class Result:
             raise InputError("a design needs one of maximize and minimize")
         goal = Goal(
             ctypes.sizeof(Goal),
-            texts(f"{name}={float(low)!r}:{float(high)!r}" for name, (low, high) in levers.items()),
+            texts(lever_ranges(levers)),
             (maximize or minimize or "").encode(),
             maximize is not None,
             worst_decile,
             None if out is None else os.fsencode(out),
         )
-        summary, setting, response, page = ask("design", self._handle, data, byref(goal), **more)
+        data, more = self._rounds(data, more)
+        summary, setting, response, page, _ = ask("design", self._handle, data, byref(goal), **more)
         return Design(output_frame(setting), output_frame(response), summary, page)
 
     def save(self, folder: PathLike) -> None:

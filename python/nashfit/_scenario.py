@@ -4,13 +4,15 @@ import ctypes
 import html
 from collections.abc import Mapping
 from ctypes import byref, c_void_p, pointer
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import pandas as pd
 
+from nashfit._frames import output_frame
 from nashfit._inputs import Data, Values, as_json, assignments, data_file, format_keys, texts
 from nashfit._library import (
+    File,
     FourTexts,
     InputError,
     Options,
@@ -19,6 +21,8 @@ from nashfit._library import (
     interruptibly,
     take_bytes,
 )
+from nashfit._origin import Origin
+from nashfit._wording import in_python_terms, reworded
 
 
 def framed(page: str) -> str:
@@ -34,11 +38,25 @@ class WhatIf:
     changes: pd.DataFrame  # the means before and after, and the change with its interval
     summary: str
     notes: list[str]
+    page: str = ""  # its report, as HTML
 
     def __repr__(self) -> str:
         hint = "Nothing is compared. To compare two tables: what_if(changed, before=original)."
         shown = [self.summary] if self.summary else [repr(self.table), hint]
         return "\n".join([*shown, *self.notes])
+
+    def _repr_html_(self) -> str | None:
+        return framed(self.page) if self.page else None
+
+
+def what_if_from(table: str, changes: str, summary: str, notes: str, page: str, origin: Origin, data: Data) -> WhatIf:
+    means = origin.label_groups(output_frame(changes)) if changes else pd.DataFrame()
+    lines = [reworded(note, data=data) for note in notes.splitlines()]
+    return WhatIf(origin.label_rows(output_frame(table)), means, reworded(summary), lines, page)
+
+
+def lever_ranges(levers: Mapping[str, tuple[float, float]]) -> list[str]:
+    return [f"{name}={float(low)!r}:{float(high)!r}" for name, (low, high) in levers.items()]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -57,53 +75,82 @@ class Design:
         return framed(self.page)
 
 
+@dataclass
+class Question:
+    """The keywords of a what-if."""
+
+    data: Data
+    _: KW_ONLY
+    set: Values | None = None
+    pin: Values | None = None
+    baseline: Values | None = None
+    before: Data | None = None
+    after: Data | None = None
+    shocks: str | None = None
+    lags: str | None = None
+    network: Data | None = None
+    by: str | None = None
+    estimator: str | None = None
+    keep_residuals: bool = False
+    replicates: int | None = None
+    confidence: float | None = None
+    where: str | None = None
+    format: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        if self.before is not None and self.after is not None:
+            raise InputError("the data is one of the two tables, so give only one of before and after")
+        self.tables = {"data": self.data, "before": self.before, "after": self.after, "network": self.network}
+
+    def files(self) -> dict[str, File]:
+        """The library's data, after and network, where they are given."""
+        first, second = ("data", "after") if self.before is None else ("before", "data")
+        arguments = {"data": first, "after": second, "network": "network"}
+        return {
+            role: data_file(self.tables[name], name)
+            for role, name in arguments.items()
+            if self.tables[name] is not None
+        }
+
+    def keys(self) -> list[str]:
+        read = self.data if self.before is None else self.before
+        keys = {"where": self.where, "format": self.format, **format_keys(read)}
+        return [f"{key}={as_json(value).decode()}" for key, value in keys.items() if value]
+
+
 def ask(
     function: str,
     result: c_void_p,
     data: Data,
     *goal: Any,
-    set: Values | None = None,
-    pin: Values | None = None,
-    baseline: Values | None = None,
-    before: Data | None = None,
-    after: Data | None = None,
-    shocks: str | None = None,
-    lags: str | None = None,
-    network: Data | None = None,
-    by: str | None = None,
-    estimator: str | None = None,
-    keep_residuals: bool = False,
-    replicates: int | None = None,
-    where: str | None = None,
-    format: Mapping[str, Any] | None = None,
     threads: int = 0,
     progress: bool | None = None,
+    **keywords: Any,
 ) -> list[str]:
-    """The texts that nashfit_what_if or nashfit_design returns."""
-    if before is not None and after is not None:
-        raise InputError("the data is one of the two tables, so give only one of before and after")
-    if before is not None:
-        data, after = before, data
-    keys = {"where": where, "format": format, **format_keys(data)}
-    rounds, found = data_file(data), FourTexts()
+    """The texts that nashfit_design or nashfit_what_if_report returns, and the second's page."""
+    asked = Question(data, **keywords)
+    files, found, page = asked.files(), FourTexts(), c_void_p()
     scenario = Scenario(
         ctypes.sizeof(Scenario),
-        estimator.encode() if estimator else None,
-        assignments(set),
-        assignments(pin),
-        keep_residuals,
-        -1 if replicates is None else replicates,
-        None if network is None else pointer(data_file(network)),
-        by.encode() if by else None,
-        texts(f"{key}={as_json(value).decode()}" for key, value in keys.items() if value),
-        shocks.encode() if shocks else None,
-        lags.encode() if lags else None,
-        assignments(baseline),
-        None if after is None else pointer(data_file(after)),
+        asked.estimator.encode() if asked.estimator else None,
+        assignments(asked.set),
+        assignments(asked.pin),
+        asked.keep_residuals,
+        -1 if asked.replicates is None else asked.replicates,
+        pointer(files["network"]) if "network" in files else None,
+        asked.by.encode() if asked.by else None,
+        texts(asked.keys()),
+        asked.shocks.encode() if asked.shocks else None,
+        asked.lags.encode() if asked.lags else None,
+        assignments(asked.baseline),
+        pointer(files["after"]) if "after" in files else None,
+        0 if asked.confidence is None else asked.confidence or -1,
     )
 
     def work(options: Options) -> list[str]:
-        call(function, result, byref(rounds), *goal, byref(scenario), byref(options), byref(found))
-        return [take_bytes(c_void_p(text)).decode() for text in found]
+        outputs = [byref(found)] if goal else [byref(found), byref(page)]
+        with in_python_terms(**asked.tables):
+            call(function, result, byref(files["data"]), *goal, byref(scenario), byref(options), *outputs)
+        return [take_bytes(c_void_p(text)).decode() if text else "" for text in (*found, page.value)]
 
     return interruptibly(work, threads=threads, progress=progress)

@@ -145,7 +145,7 @@ def test_two_ways_add_what_they_do_not_share():
         (1, 60, 1, "jackknife over 60 rows"),
         (60, 4, 6, "jackknife over 6 groups"),
         (3, 20, 1, "jackknife over 20 players"),
-        (60, 10, 1, "jackknife over 10 players and a cosine variance over 60 periods"),
+        (60, 10, 1, "jackknife over 10 players and a HAC variance (cosines) over 60 periods"),
     ],
 )
 def test_the_shape_of_the_data_chooses_the_variance(rounds, players, groups, words):

@@ -100,6 +100,7 @@ static void adopt_interval(const job *j, size_t at) {
   if (isnan(to->std_error[column]) || isnan(to->lower[column])) return;
   bool weak = own->status[column] == NF_WEAK;
   to->std_error[column] = j->fit->converged ? from->std_error[at] : NAN;
+  own->inference.intervals->student[column] = j->whole.inference.intervals->student[at];
   to->lower[column] = weak ? fmin(to->lower[column], from->lower[at]) : from->lower[at];
   to->upper[column] = weak ? fmax(to->upper[column], from->upper[at]) : from->upper[at];
 }

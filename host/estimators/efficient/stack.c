@@ -50,6 +50,7 @@ static void add_relations(nf_stack *s, const nf_relation *from, size_t count,
 
 static bool join_columns(nf_stack *s, nf_error *error) {
   nf_columns *all = &s->about;
+  all->alpha = s->parts->arrangement->blocks->alpha;
   all->labels = NF_NEW(&s->arena, nf_label, (size_t)all->parameters);
   all->endogenous = NF_NEW(&s->arena, bool, (size_t)all->parameters);
   for (size_t p = 0, first = 0; p < s->count && !s->arena.failed; p++) {

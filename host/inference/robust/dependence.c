@@ -275,7 +275,7 @@ void nf_dependence_describe(const nf_dependence *dependence, nf_text *out) {
                      nf_plural(way->radius));
     } else {
       nf_text_printf(out, "%sa %s over %zu %s", w ? " and " : "",
-                     way->kind == NF_AS_SERIES ? "cosine variance" : "jackknife", way->count,
+                     way->kind == NF_AS_SERIES ? "HAC variance (cosines)" : "jackknife", way->count,
                      words[way->kind].parts);
     }
   }

@@ -8,7 +8,6 @@
 
 /* Of the test's level: the part that goes to trends. */
 #define TREND_SHARE 0.75
-#define LEVEL 0.05
 /* A stretch with less of the information on some direction has no estimate. */
 #define LEAST_INFORMATION 1e-6
 enum { TESTED = 2, FEWEST_COSINES = 12 };
@@ -94,7 +93,7 @@ static void trace(const series_moments *m, const nf_regression *r, nf_arena *scr
     for (size_t i = 0; i < p; i++)
       nf_quick_add(slopes + (half / 2 * p + i) * p, z[i], s->regressors.values + at * s->regressors.stride, p);
   }
-  double critical = nf_t_critical(LEVEL, m->degrees);
+  double critical = nf_t_critical(r->about->alpha, m->degrees);
   for (size_t g = 0; g < NF_STRETCHES; g++) {
     bool regular = nf_lu_factor(slopes + g * p * p, p, LEAST_INFORMATION, pivots);
     for (size_t k = 0, at = g; k < m->q; k++, at += NF_STRETCHES) {
@@ -125,7 +124,7 @@ static const nf_drift *test_series(series_moments *m, const nf_regression *r, bo
   for (size_t i = 0; i < TESTED * p; i++) m->psi[i] *= sqrt((double)m->series.degrees);
   test_each(m, work, &drift);
   test_jointly(m, work + p, work, &drift);
-  if (traced && drift.p_value < LEVEL) {
+  if (traced && drift.p_value < NF_DRIFT_LEVEL) {
     drift.shift = NF_MATRIX(arena, m->q, NF_STRETCHES);
     drift.half_width = NF_MATRIX(arena, m->q, NF_STRETCHES);
     if (!arena->failed) trace(m, r, scratch, &drift);

@@ -9,6 +9,7 @@
 #include "inference/robust/variance.h"
 #include "regress/regression.h"
 
+#define NF_DRIFT_LEVEL 0.05
 enum { NF_SHORTEST_DRIFT_SERIES = 40, NF_STRETCHES = 10 };
 
 typedef struct {

@@ -146,7 +146,7 @@ static void report_set(weak_test *j, const nf_contrast_moments *profile, const d
   j->status[k] = NF_WEAK;
   const double range[2] = {bounds[0] - origin, bounds[1] - origin};
   /* A tangent says little far from its point, and least where a bound has stopped the search. */
-  bool found = nf_anderson_rubin_set(profile, j->std_error[k], range, set);
+  bool found = nf_anderson_rubin_set(profile, j->r->about->alpha, j->std_error[k], range, set);
   if (j->linearised && (!found || j->u->local_fit->active.count > 0)) nf_copy(set, range, 2);
   if (j->spreads && j->widening > 1 && profile->size > 1) project_weakest(j, contrast, set);
   double widening = fmin(fmax(-set[0], set[1]) / (2 * j->std_error[k]), MOST_WIDENING);

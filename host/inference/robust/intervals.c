@@ -57,6 +57,7 @@ nf_intervals *nf_intervals_create(const nf_system *system, nf_arena *arena) {
   nf_intervals made = {
       {NULL, not_numbers(size, arena), not_numbers(size, arena), not_numbers(size, arena)},
       size,
+      NF_NEW(arena, nf_student, size),
       not_numbers(nf_effect_total(system), arena),
       NF_NEW(arena, nf_block_findings, system->count)};
   for (size_t b = 0; made.blocks && b < system->count; b++) {
@@ -73,21 +74,6 @@ nf_intervals *nf_intervals_create(const nf_system *system, nf_arena *arena) {
 static double bias_of(const nf_uncertainty *u, const double *contrast, double variance) {
   double size = u->bias ? fabs(nf_dot(contrast, u->bias, (int)u->size)) / sqrt(variance) : 0;
   return size > NEGLIGIBLE_BIAS ? size : 0;
-}
-
-/* P(|T + bias| > t) */
-static double tails(double t, double bias, double degrees) {
-  double nearer = nf_f_tail(pow(t - bias, 2), 1, degrees) / 2;
-  return (t > bias ? nearer : 1 - nearer) + nf_f_tail(pow(t + bias, 2), 1, degrees) / 2;
-}
-
-/* Armstrong and Kolesár's critical value, by bisection. */
-static double allow_for(double bias, double critical, double degrees) {
-  for (int i = 1; bias > 0 && i <= 30; i++) {
-    if (tails(critical + ldexp(bias, -i), bias, degrees) > NF_TEST_LEVEL)
-      critical += ldexp(bias, -i);
-  }
-  return critical;
 }
 
 static bool is_dominated(const nf_uncertainty *u, const double *contrast) {
@@ -123,7 +109,7 @@ static nf_test test(const nf_uncertainty *u, const nf_relation *hypothesis, cons
   found.statistic = gap / sqrt(precision.variance);
   found.degrees = precision.degrees;
   found.p_value =
-      tails(fabs(found.statistic), bias_of(u, contrast, precision.variance), precision.degrees);
+      nf_student_tails((nf_student){precision.degrees, .bias = bias_of(u, contrast, precision.variance)}, fabs(found.statistic));
   return found;
 }
 
@@ -147,10 +133,10 @@ void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertain
         !isnan(precision.variance) && is_dominated(u, contrast) && has_one_value(r->about, (int)k);
     if (isnan(precision.variance) || found->dominated[k]) continue;
     if (precision.degrees != degrees)
-      critical = nf_t_critical(NF_TEST_LEVEL, degrees = precision.degrees);
+      critical = nf_t_critical(r->about->alpha, degrees = precision.degrees);
     double std_error = intervals->dispersion.std_error[offset + k] = sqrt(precision.variance);
-    double half_width =
-        std_error * allow_for(bias_of(u, contrast, precision.variance), critical, degrees);
+    nf_student law = intervals->student[offset + k] = (nf_student){degrees, bias_of(u, contrast, precision.variance), r->feasible.lower[k], r->feasible.upper[k]};
+    double half_width = std_error * nf_student_critical(law, r->about->alpha, critical);
     intervals->dispersion.lower[offset + k] =
         fmax(u->local_fit->beta[k] - half_width, r->feasible.lower[k]);
     intervals->dispersion.upper[offset + k] =

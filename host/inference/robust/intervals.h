@@ -6,8 +6,8 @@
 #include "inference/robust/variance.h"
 #include "regress/system.h"
 #include "inference/robust/drift.h"
+#include "inference/robust/student.h"
 
-#define NF_TEST_LEVEL 0.05
 #define NF_HANSEN_J "overidentification (Hansen's J)"
 
 /* How an estimate may move: along `size` free coordinates of a block's local fit. */
@@ -47,6 +47,7 @@ typedef struct {
 typedef struct {
   nf_dispersion dispersion; /* without the mean; of the columns, and then of the effects */
   size_t size;
+  nf_student *student; /* [size] */
   double *effect_noise; /* each effect's standard error from its own rows alone, or NaN */
   nf_block_findings *blocks;
 } nf_intervals;

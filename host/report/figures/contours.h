@@ -1,6 +1,6 @@
 /* A few players' utilities as contours. */
-#ifndef NF_REPORT_CONTOURS_H
-#define NF_REPORT_CONTOURS_H
+#ifndef NF_REPORT_FIGURES_CONTOURS_H
+#define NF_REPORT_FIGURES_CONTOURS_H
 
 #include "result/view.h"
 

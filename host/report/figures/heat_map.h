@@ -1,6 +1,6 @@
 /* The players' correlations as a heat map. */
-#ifndef NF_REPORT_HEAT_MAP_H
-#define NF_REPORT_HEAT_MAP_H
+#ifndef NF_REPORT_FIGURES_HEAT_MAP_H
+#define NF_REPORT_FIGURES_HEAT_MAP_H
 
 #include "result/view.h"
 

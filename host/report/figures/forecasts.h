@@ -1,6 +1,6 @@
 /* The held-out forecasts against what was observed. */
-#ifndef NF_REPORT_FORECAST_FIGURES_H
-#define NF_REPORT_FORECAST_FIGURES_H
+#ifndef NF_REPORT_FIGURES_FORECASTS_H
+#define NF_REPORT_FIGURES_FORECASTS_H
 
 #include "result/view.h"
 

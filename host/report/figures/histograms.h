@@ -1,6 +1,6 @@
 /* The distributions of the replicates. */
-#ifndef NF_REPORT_HISTOGRAMS_H
-#define NF_REPORT_HISTOGRAMS_H
+#ifndef NF_REPORT_FIGURES_HISTOGRAMS_H
+#define NF_REPORT_FIGURES_HISTOGRAMS_H
 
 #include "result/view.h"
 

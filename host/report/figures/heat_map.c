@@ -1,4 +1,4 @@
-#include "report/heat_map.h"
+#include "report/figures/heat_map.h"
 
 #include <errno.h>
 #include <stdlib.h>
@@ -113,7 +113,7 @@ void nf_draw_correlations(const nf_view *view, nf_text *out) {
   size_t chosen[MOST_PLAYERS];
   size_t count = choose_players(table, strength, chosen);
   free(strength);
-  nf_section_open(
+  nf_subsection_open(
       "correlations", "Correlations between players",
       "How two players' estimates move together over the replicates. Grey cells have no value.",
       out);

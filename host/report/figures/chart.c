@@ -1,4 +1,4 @@
-#include "report/chart.h"
+#include "report/figures/chart.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -14,6 +14,7 @@ enum {
   TOP = 42,
   BOTTOM = 42,
   TICKS = 5,
+  LETTER_WIDTH = 8,
   LONGEST_LABEL = 40
 };
 
@@ -60,7 +61,7 @@ static long tenths(double share, int from, int to) {
 }
 
 static long across(const nf_chart *chart, double x) {
-  return tenths((x - chart->x.range.low) / (chart->x.range.high - chart->x.range.low), LEFT,
+  return tenths((x - chart->x.range.low) / (chart->x.range.high - chart->x.range.low), chart->left,
                 chart->width - RIGHT);
 }
 
@@ -79,7 +80,7 @@ static void draw_ticks(const nf_chart *chart, bool vertical) {
   const nf_axis *axis = vertical ? &chart->y : &chart->x;
   long floor_y = 10L * (chart->height - BOTTOM);
   if (axis->first) {
-    label(chart, 10L * LEFT, floor_y + 150, "class='tick'", axis->first);
+    label(chart, 10L * chart->left, floor_y + 150, "class='tick'", axis->first);
     label(chart, 10L * (chart->width - RIGHT), floor_y + 150, "class='tick end'", axis->last);
   }
   double rough = (axis->range.high - axis->range.low) / TICKS;
@@ -91,9 +92,9 @@ static void draw_ticks(const nf_chart *chart, bool vertical) {
     if (value > axis->range.high) break;
     nf_digits digits = nf_format_rounded(value, 6);
     if (vertical) {
-      nf_text_printf(chart->out, "<path class='rule' d='M%d %ldH%d'/>", 10 * LEFT,
+      nf_text_printf(chart->out, "<path class='rule' d='M%d %ldH%d'/>", 10 * chart->left,
                      down(chart, value), 10 * (chart->width - RIGHT));
-      label(chart, 10L * LEFT - 50, down(chart, value) + 35, "class='tick end'", digits.text);
+      label(chart, 10L * chart->left - 50, down(chart, value) + 35, "class='tick end'", digits.text);
     } else {
       nf_text_printf(chart->out, "<path class='rule' d='M%ld %dV%ld'/>", across(chart, value),
                      10 * TOP, floor_y);
@@ -105,6 +106,7 @@ static void draw_ticks(const nf_chart *chart, bool vertical) {
 void nf_chart_open(nf_chart *chart) {
   if (chart->width == 0) chart->width = WIDTH;
   if (chart->height == 0) chart->height = HEIGHT;
+  if (chart->left == 0) chart->left = LEFT;
   nf_text *out = chart->out;
   nf_text_printf(out, "<svg role='img' width='%d' viewBox='0 0 %d %d'><title>", chart->width,
                  10 * chart->width, 10 * chart->height);
@@ -112,7 +114,7 @@ void nf_chart_open(nf_chart *chart) {
   nf_text_add(out, "</title>");
   label(chart, 10L * LEFT, 170, "class='heading'", chart->title);
   if (chart->subtitle) label(chart, 10L * LEFT, 330, "class='tick'", chart->subtitle);
-  label(chart, 5L * (LEFT + chart->width - RIGHT), 10L * chart->height - 90, "class='middle'",
+  label(chart, 5L * (chart->left + chart->width - RIGHT), 10L * chart->height - 90, "class='middle'",
         chart->x.label);
   label(chart, -5L * (TOP + chart->height - BOTTOM), 130, "class='middle' transform='rotate(-90)'",
         chart->y.label);
@@ -121,7 +123,7 @@ void nf_chart_open(nf_chart *chart) {
 }
 
 void nf_chart_close(const nf_chart *chart) {
-  nf_text_printf(chart->out, "<path class='frame' d='M%d %dV%dH%d'/></svg>\n", 10 * LEFT, 10 * TOP,
+  nf_text_printf(chart->out, "<path class='frame' d='M%d %dV%dH%d'/></svg>\n", 10 * chart->left, 10 * TOP,
                  10 * (chart->height - BOTTOM), 10 * (chart->width - RIGHT));
 }
 
@@ -187,6 +189,12 @@ void nf_chart_box(const nf_chart *chart, const char *fill, double x0, double y0,
   add_step(chart, 'V', down(chart, y1));
   add_step(chart, 'H', across(chart, x0));
   nf_text_add(chart->out, "z'/>");
+}
+
+void nf_chart_name_row(const nf_chart *chart, double y, const char *name) {
+  nf_text_printf(chart->out, "<text x='%ld' y='%ld' class='end'>", 10L * chart->left - 60, down(chart, y) + 40);
+  nf_html_short(name, (size_t)chart->left / LETTER_WIDTH, chart->out);
+  nf_text_add(chart->out, "</text>");
 }
 
 void nf_legend_entry(nf_stroke stroke, const char *label_text, nf_text *out) {

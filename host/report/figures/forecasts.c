@@ -1,10 +1,11 @@
-#include "report/forecast_figures.h"
+#include "report/figures/forecasts.h"
 
 #include <stdio.h>
 #include <string.h>
 
 #include "base/number.h"
 #include "report/page.h"
+#include "result/naming.h"
 
 enum { MOST_DOTS = 1200, MOST_STEPS = 240, MOST_DECISIONS = 4, LABEL = 160 };
 
@@ -24,16 +25,12 @@ static void draw_scatter(entries e, const pb_forecast_series *series, nf_range r
     squares += pow(series->forecast[i] - e.table->observed[i], 2);
   (void)snprintf(observed, LABEL, "observed %s", e.table->decision[e.first]);
   (void)snprintf(forecast, LABEL, "forecast %s", e.table->decision[e.first]);
-  (void)snprintf(subtitle, LABEL, "RMSE %s%s",
-                 nf_format_rounded(sqrt(squares / (double)e.count), 4).text,
-                 nf_is_baseline(series->estimator) ? ", a baseline" : "");
-  nf_chart chart = {out,
-                    series->estimator,
-                    subtitle,
+  char title[LABEL];
+  (void)snprintf(title, LABEL, nf_is_baseline(series->estimator) ? "The baseline %s" : "Forecasts by %s", series->estimator);
+  (void)snprintf(subtitle, LABEL, "RMSE %s", nf_format_rounded(sqrt(squares / (double)e.count), 4).text);
+  nf_chart chart = {out, title, subtitle,
                     {.label = observed, .range = range},
-                    {.label = forecast, .range = range},
-                    0,
-                    0};
+                    {.label = forecast, .range = range}, .width = 0};
   nf_range *vertical = &chart.y.range; /* a baseline that is far off gets the room to show it */
   for (size_t i = e.first; nf_is_baseline(series->estimator) && i < e.table->n_observed;
        i += e.stride)
@@ -96,9 +93,7 @@ static void draw_timeline(entries e, const pb_forecast_series *series, nf_text *
                      e.table->round[0],
                      e.table->round[e.table->n_observed - 1],
                      false},
-                    {.label = e.table->decision[e.first], .range = nf_range_padded(range)},
-                    960,
-                    260};
+                    {.label = e.table->decision[e.first], .range = nf_range_padded(range)}, .width = NF_WIDE_CHART, .height = 260};
   nf_chart_open(&chart);
   for (int line = 0; line < 2; line++) {
     nf_path_open(&chart, strokes[line], 1);
@@ -114,7 +109,7 @@ static void draw_timeline(entries e, const pb_forecast_series *series, nf_text *
 }
 
 /* The first held-out rounds of the first player, within their prediction intervals. */
-static void draw_band(entries e, const pb_forecast_series *series, nf_text *out) {
+static void draw_band(entries e, const pb_model *model, const pb_forecast_series *series, nf_text *out) {
   size_t shown[MOST_STEPS];
   size_t count = 0;
   nf_range range = NF_EMPTY_RANGE;
@@ -125,18 +120,17 @@ static void draw_band(entries e, const pb_forecast_series *series, nf_text *out)
     nf_range_include(&range, series->prediction_upper[i]);
     nf_range_include(&range, e.table->observed[i]);
   }
-  if (count == 0) return;
-  nf_chart chart = {out,
-                    e.table->player[0],
-                    "dots are observed; the band is the 95% prediction interval",
+  if (count < 2) return;
+  char title[2 * LABEL];
+  (void)snprintf(title, sizeof title, "Forecasts for %s", nf_name_in(nf_player_column(model), e.table->player[0]).text);
+  nf_chart chart = {out, title,
+                    "dots are observed; the band is the prediction interval",
                     {"held-out round",
                      {-0.5, (double)count - 0.5},
                      e.table->round[shown[0]],
                      e.table->round[shown[count - 1]],
                      false},
-                    {.label = e.table->decision[e.first], .range = nf_range_padded(range)},
-                    960,
-                    260};
+                    {.label = e.table->decision[e.first], .range = nf_range_padded(range)}, .width = NF_WIDE_CHART, .height = 260};
   nf_chart_open(&chart);
   for (size_t k = 0; k < count; k++) {
     double lower = series->prediction_lower[shown[k]];
@@ -167,12 +161,22 @@ static nf_range common_range(entries e) {
   return nf_range_padded(observed);
 }
 
+static const pb_forecast_series *series_of(const pb_forecasts *table, const char *estimator) {
+  for (size_t s = 0; estimator && s < table->n_series; s++) {
+    if (strcmp(table->series[s]->estimator, estimator) == 0) return table->series[s];
+  }
+  return NULL;
+}
+
 void nf_draw_forecasts(const nf_view *view, nf_text *out) {
   const pb_forecasts *table = view->result->forecasts;
   size_t d = view->result->model->n_decisions;
-  if (table->n_observed < d || d == 0 || view->lead >= table->n_series) return;
+  int strongest = nf_view_strongest_baseline(view);
+  const pb_forecast_series *lead = series_of(table, view->result->run->lead);
+  const pb_forecast_series *rival = strongest < 0 ? NULL : series_of(table, nf_baseline_name((size_t)strongest));
+  if (table->n_observed < d || d == 0 || !lead) return;
   nf_section_open(
-      "forecasts", "Forecasts against observed decisions",
+      "forecasts", "Held-out forecasts",
       "These rounds were held out of the fit. A perfect forecast would put every dot on the dashed "
       "line. "
       "Orange dots failed a check of the equilibrium, and dots beyond the scale lie on its edge.",
@@ -180,9 +184,10 @@ void nf_draw_forecasts(const nf_view *view, nf_text *out) {
   for (size_t a = 0; a < d && a < MOST_DECISIONS; a++) {
     entries e = {table, a, d, table->n_observed / d};
     nf_range range = common_range(e);
-    draw_timeline(e, table->series[view->lead], out);
-    draw_band(e, table->series[view->lead], out);
-    for (size_t s = 0; s < table->n_series; s++) draw_scatter(e, table->series[s], range, out);
+    draw_timeline(e, lead, out);
+    draw_band(e, view->result->model, lead, out);
+    draw_scatter(e, lead, range, out);
+    if (rival) draw_scatter(e, rival, range, out);
   }
   if (table->n_observed / d > MOST_DOTS)
     nf_text_printf(out, "<p class='note'>Each panel shows %d evenly spaced decisions.</p>",

@@ -1,6 +1,6 @@
 /* Small SVG charts with labelled axes, and the HTML escaping that they share with the page. */
-#ifndef NF_REPORT_CHART_H
-#define NF_REPORT_CHART_H
+#ifndef NF_REPORT_FIGURES_CHART_H
+#define NF_REPORT_FIGURES_CHART_H
 
 #include "base/text.h"
 
@@ -17,6 +17,8 @@
 void nf_html_text(const char *text, nf_text *out);
 /* Ends in … past `most` characters. */
 void nf_html_short(const char *text, size_t most, nf_text *out);
+
+enum { NF_WIDE_CHART = 480 }; /* any wider, and its text is too small on a phone */
 
 typedef struct {
   double low, high;
@@ -40,6 +42,7 @@ typedef struct {
   const char *title, *subtitle; /* the subtitle may be NULL */
   nf_axis x, y;
   int width, height; /* 0 for the usual size */
+  int left;          /* the margin for the vertical axis; 0 for the usual one */
 } nf_chart;
 
 typedef struct {
@@ -59,6 +62,9 @@ void nf_chart_line(const nf_chart *chart, nf_stroke stroke, double x0, double y0
                    double y1);
 void nf_chart_box(const nf_chart *chart, const char *fill, double x0, double y0, double x1,
                   double y1);
+
+/* In the left margin. */
+void nf_chart_name_row(const nf_chart *chart, double y, const char *name);
 
 /* One entry of a legend, as HTML. */
 void nf_legend_entry(nf_stroke stroke, const char *label, nf_text *out);

@@ -1,15 +1,16 @@
-#include "report/histograms.h"
+#include "report/figures/histograms.h"
 
 #include <string.h>
 
 #include "report/page.h"
+#include "result/naming.h"
 
-enum { MOST_PANELS = 18, BINS = 30 };
+enum { MOST_PANELS = 9, BINS = 30 };
 
 static const nf_stroke strokes[] = {{NF_INK, NULL, 1.5},
                                     {NF_BLUE, "80 40", 2.2},
                                     {NF_VERMILION, "20 30", 2.2},
-                                    {NF_GREEN, "110 30 20 30", 2.2}};
+                                    {NF_GREEN, "110 30 20 30", 2.2}, {NF_PURPLE, NULL, 3}};
 
 enum { MARKS = sizeof strokes / sizeof *strokes };
 
@@ -34,13 +35,9 @@ static void draw_histogram(const nf_view *view, const pb_replicates *kept, const
     double place = (nf_replicate(kept, j, column) - drawn.low) / width;
     if (place >= 0) tallest = fmax(tallest, ++counts[place < BINS ? (int)place : BINS - 1]);
   }
-  nf_chart chart = {out,
-                    kept->player[column],
-                    NULL,
-                    {.label = kept->parameter[column], .range = range},
-                    {.label = "replicates", .range = {0, 1.05 * tallest}},
-                    0,
-                    210};
+  nf_name owner = nf_name_in(nf_sharing_column(view->result->model, kept->parameter[column]), kept->player[column]);
+  nf_chart chart = {out, kept->parameter[column], strcmp(kept->player[column], "(all)") == 0 ? NULL : owner.text, {.label = "value", .range = range},
+                    {.label = "replicates", .range = {0, 1.05 * tallest}}, .width = 0, .height = 210};
   nf_chart_open(&chart);
   for (int bin = 0; bin < BINS; bin++) {
     if (counts[bin] > 0)
@@ -58,9 +55,8 @@ static void draw_histogram(const nf_view *view, const pb_replicates *kept, const
 void nf_draw_histograms(const nf_view *view, nf_text *out) {
   const pb_replicates *kept = nf_replicates_of(view->result, nf_replicate_source()->name);
   if (!kept || kept->n_player != view->parameters) return;
-  nf_section_open("bootstrap", "Bootstrap distributions",
-                  "Each parameter's cFGLS estimate over the replicates. A tall bar at one end is a "
-                  "bound that holds.",
+  nf_subsection_open("bootstrap", "Bootstrap distributions of cFGLS",
+                  "Each parameter's cFGLS estimate over the replicates. The gap to <i>structural</i> shows its bias. A tall bar at one end is a bound that holds.",
                   out);
   nf_text_add(out, "<p>");
   size_t ensembles[NF_MAX_ESTIMATORS];
@@ -68,6 +64,7 @@ void nf_draw_histograms(const nf_view *view, nf_text *out) {
   int marks[MARKS];
   for (size_t m = 0; m < MARKS; m++) {
     marks[m] = m == 0 ? view->replicate_source : m <= count ? (int)ensembles[m - 1] : -1;
+    if (m == MARKS - 1) marks[m] = view->result->structural ? (int)view->interval : -1;
     if (marks[m] >= 0)
       nf_legend_entry(strokes[m], nf_view_estimate(view, (size_t)marks[m], 0)->estimator, out);
   }

@@ -1,6 +1,6 @@
 /* The paths of parameters that drift. */
-#ifndef NF_REPORT_DRIFT_FIGURES_H
-#define NF_REPORT_DRIFT_FIGURES_H
+#ifndef NF_REPORT_FIGURES_DRIFT_H
+#define NF_REPORT_FIGURES_DRIFT_H
 
 #include "base/text.h"
 #include "message/schema.h"

@@ -1,0 +1,98 @@
+#include "report/tables.h"
+
+#include "base/confidence.h"
+#include "report/page.h"
+#include "result/listing.h"
+#include "result/naming.h"
+
+#define ROUNDING 1e-12
+enum { DIGITS = 4 };
+
+static void open_row(const nf_view *view, const pb_estimate *row, nf_text *out) {
+  nf_text_add(out, "<tr>");
+  nf_html_cell(row->parameter, out);
+  nf_html_cell(nf_name_in(nf_sharing_column(view->result->model, row->parameter), row->player).text, out);
+}
+
+static void name_column(const nf_view *view, size_t estimator, nf_text *out) {
+  nf_text_add(out, "<th class='n'>");
+  nf_html_text(nf_view_estimate(view, estimator, 0)->estimator, out);
+  if (nf_view_shrinkage(view, estimator) > 0) nf_text_add(out, " (shrunk)");
+}
+
+void nf_tabulate_parameters(const nf_view *view, nf_text *out) {
+  nf_table_open("<th>parameter<th>of", out);
+  name_column(view, view->interval, out);
+  nf_text_printf(out, "<th class='n'>std error<th class='n'>%s%% interval<th>status</tr>\n", nf_percent(view->result->model->confidence).text);
+  size_t listed[NF_MOST_ROWS];
+  size_t total = nf_list_parameters(view, NF_MOST_ROWS, listed);
+  for (size_t n = 0; n < total && n < NF_MOST_ROWS; n++) {
+    const pb_estimate *row = nf_view_estimate(view, view->interval, listed[n]);
+    open_row(view, row, out);
+    nf_html_number_cell(NF_OR_NAN(row, value), DIGITS, out);
+    nf_html_number_cell(NF_OR_NAN(row, std_error), 2, out);
+    nf_html_interval_cell(NF_OR_NAN(row, lower), NF_OR_NAN(row, upper), DIGITS, out);
+    nf_html_cell(row->status, out);
+    nf_text_add(out, "</tr>\n");
+  }
+  nf_table_close(total, out);
+}
+
+void nf_tabulate_estimators(const nf_view *view, const size_t *estimators, size_t count, bool as_bias, nf_text *out) {
+  nf_table_open("<th>parameter<th>of", out);
+  for (size_t e = 0; e < count; e++) name_column(view, estimators[e], out);
+  nf_text_add(out, "</tr>\n");
+  size_t listed[NF_MOST_ROWS];
+  size_t total = nf_list_parameters(view, NF_MOST_ROWS, listed);
+  for (size_t n = 0; n < total && n < NF_MOST_ROWS; n++) {
+    open_row(view, nf_view_estimate(view, 0, listed[n]), out);
+    for (size_t e = 0; e < count; e++) {
+      const pb_estimate *row = nf_view_estimate(view, estimators[e], listed[n]);
+      double bias = row->has_bias && fabs(row->bias) < ROUNDING * fabs(row->value) ? 0 : NF_OR_NAN(row, bias);
+      nf_html_number_cell(as_bias ? bias : NF_OR_NAN(row, value), as_bias ? 2 : DIGITS, out);
+    }
+    nf_text_add(out, "</tr>\n");
+  }
+  nf_table_close(total, out);
+}
+
+void nf_tabulate_errors(const nf_view *view, nf_text *out) {
+  const pb_forecasts *table = view->result->forecasts;
+  nf_table_open("<th>estimator<th class='n'>RMSE<th class='n'>MAE<th class='n'>MASE<th class='n'>RMSE over last's<th class='n'>coverage</tr>\n", out);
+  const pb_metric *last = nf_view_overall(view, "last");
+  for (size_t s = 0; s < table->n_series; s++) {
+    const pb_metric *row = nf_view_overall(view, table->series[s]->estimator);
+    if (!row || nf_view_repeats_lead(view, row->estimator)) continue;
+    nf_text_printf(out, "<tr class='%s'>",
+                   nf_is_baseline(row->estimator) ? "baseline"
+                   : strcmp(row->estimator, view->result->run->lead ? view->result->run->lead : "") == 0              ? "lead"
+                                                  : "");
+    nf_html_cell(row->estimator, out);
+    nf_html_number_cell(NF_OR_NAN(row, rmse), DIGITS, out);
+    nf_html_number_cell(NF_OR_NAN(row, mae), DIGITS, out);
+    nf_html_number_cell(NF_OR_NAN(row, mase), 3, out);
+    nf_html_number_cell(last && last->rmse > 0 ? NF_OR_NAN(row, rmse) / last->rmse : NAN, 3, out);
+    nf_html_number_cell(NF_OR_NAN(row, coverage), 3, out);
+    nf_text_add(out, "</tr>\n");
+  }
+  nf_table_close(0, out);
+}
+
+void nf_tabulate_messages(const char *header, void *const *rows, size_t count, nf_text *out) {
+  nf_table_open(header, out);
+  for (size_t i = 0; i < count && i < NF_MOST_ROWS; i++) {
+    const nf_message_type *type = ((const ProtobufCMessage *)rows[i])->descriptor;
+    nf_text_add(out, "<tr>");
+    for (const nf_field *field = type->fields; field < type->fields + type->n_fields; field++) {
+      const char *value = NULL;
+      bool present = nf_field_values(rows[i], field, &value) > 0;
+      if (field->type == PROTOBUF_C_TYPE_STRING) {
+        nf_html_cell(*(const char *const *)value, out);
+      } else {
+        nf_html_number_cell(present ? nf_field_number(field, value) : NAN, DIGITS, out);
+      }
+    }
+    nf_text_add(out, "</tr>\n");
+  }
+  nf_table_close(count, out);
+}
