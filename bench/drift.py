@@ -95,7 +95,9 @@ def report_buildings(count: int) -> None:
         found = np.array(in_processes(partial(costs, estimator), range(100, 100 + count)))
         shares = (found[:, 0] - found[:, 1]) / (found[:, 0] - found[:, 2])
         fixed, adaptive, true = found.mean(axis=0)
-        share = f"{(fixed - adaptive) / (fixed - true):.0%} ({shares.min():.0%} to {shares.max():.0%})"
+        share = (
+            f"{(fixed - adaptive) / (fixed - true):.0%} ({shares.min():.0%} to {shares.max():.0%})"
+        )
         return [estimator, fixed, adaptive, true, share]
 
     print_table(

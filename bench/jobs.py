@@ -1,5 +1,6 @@
-"""Jobs a second through `batch` and the service, and two MPI ranks against one."""
+"""Jobs a second through `batch` and the service, the web page under load, and two MPI ranks."""
 
+import argparse
 import ctypes
 import http.client
 import json
@@ -23,12 +24,19 @@ from bench.program import (
     print_table,
     run,
     take_turns,
+    timed,
     with_range,
 )
+from tests.python import browser, helpers
 
 JOBS = 300
 CLIENTS = 32
 TURNS = 5
+STORED_JOBS = 1000
+UNTIL_LISTED = """
+const look = () => document.querySelector("#list li") ? arguments[0](performance.now()) : setTimeout(look, 5);
+look();
+"""
 ALONE = "the fits alone, in memory"
 
 
@@ -145,7 +153,7 @@ def compare_ranks(folder: Path) -> None:
     )
 
 
-def main() -> None:
+def compare_doors() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         nashfit("pack", *DUOPOLY, f"--estimators={','.join(PAPER)}", "--out", folder / "job.pb")
@@ -168,6 +176,40 @@ def main() -> None:
         )
         if (BUILD / "nashfit-mpi").exists():
             compare_ranks(folder)
+
+
+def time_page(folder: Path) -> None:
+    """From the request for the page until its list shows, in a browser that has not seen it."""
+    server = helpers.Server(folder / "store")
+    try:
+        for job in [server.submit(helpers.small_job()) for _ in range(STORED_JOBS)]:
+            server.ended(job)
+        workers = server.call("GetServer")["workers"]
+        for _ in range(workers):
+            server.submit(helpers.endless_job())
+        helpers.wait_for(lambda: len(server.workers()) == workers)
+        with browser.start(folder) as page:
+            seconds = []
+            for _ in range(TURNS):
+                page.get("about:blank")
+                page.get(server.url)
+                seconds.append(page.execute_async_script(UNTIL_LISTED) / 1000)
+        whole = timed(lambda: server.call("ListJobs", page_size=STORED_JOBS))
+    finally:
+        server.kill()
+    rows = [["The page and its list", with_range(np.array(seconds))], ["ListJobs, for all", whole]]
+    print_table(f"{STORED_JOBS} stored jobs, and every worker busy", ["", "seconds"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["doors", "page"])
+    parts = parser.parse_args().parts
+    if "doors" in parts:
+        compare_doors()
+    if "page" in parts:
+        with tempfile.TemporaryDirectory() as name:
+            time_page(Path(name))
 
 
 if __name__ == "__main__":

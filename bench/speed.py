@@ -124,7 +124,10 @@ def numba_timer(workload: Workload, fits: list[peers.Fitted], std_errors: Array)
     """With the batch size that suits it. On the same noise it must give SciPy's answer."""
     prepared = [compiled_peer.prepare(one) for one in fits]
     one, signs = fits[0], peers.draw_signs(workload, 1, np.random.default_rng(2))
-    u, step = peers.noise(workload, one, signs, np.random.default_rng(2)), np.zeros((1, len(one.beta)))
+    u, step = (
+        peers.noise(workload, one, signs, np.random.default_rng(2)),
+        np.zeros((1, len(one.beta))),
+    )
     compiled_peer.refit(u.reshape(3, 1, -1), workload.structure == "hc4", *prepared[0], step)
     y, solve = one.x @ one.beta + u[0], peers.bvls(one.block)
     expected = peers.cfgls(workload.structure, one.x, y, one.inflation, solve)

@@ -44,7 +44,7 @@ foreach(script ${scripts})
 endforeach()
 
 # These build and install the release, which the sanitizers have no part in.
-set_tests_properties(test_install test_package PROPERTIES LABELS slow)
+set_tests_properties(test_docs test_install test_package PROPERTIES LABELS slow)
 # It loads the library into Python, which cannot take a sanitized one.
 set_tests_properties(test_random_games PROPERTIES LABELS slow)
 

@@ -78,7 +78,9 @@ def adapt(building: Building, estimator: str = "structural") -> list[float]:
 
 def outcomes(building: Building, prizes: list[float]) -> pd.DataFrame:
     light = np.array([building.votes(day, rho).mean() for day, rho in enumerate(prizes)])
-    return pd.DataFrame({"prize": prizes, "energy": light, "cost": light + PRICE * np.array(prizes)})
+    return pd.DataFrame(
+        {"prize": prizes, "energy": light, "cost": light + PRICE * np.array(prizes)}
+    )
 
 
 def policies(building: Building, estimator: str = "structural") -> dict[str, pd.DataFrame]:

@@ -59,12 +59,12 @@ bool nf_hand_over(bool ok, nf_text *const *parts, char **const *texts, size_t co
 }
 
 bool nf_answer_question(const nashfit_result *result, const nashfit_file *data,
-                                    const nashfit_scenario *scenario,
-                                    const nashfit_options *options, bool summarise, nf_arena *arena, nf_prediction *found, nf_error *error) {
+                        const nashfit_scenario *scenario, const nashfit_options *options,
+                        bool summarise, nf_arena *arena, nf_prediction *found, nf_error *error) {
   nf_question question;
   return nf_read_question(result, data, scenario, options, NF_USUAL_FORECAST_REPLICATES, arena,
-                             &question, error) &&
-            nf_predict(&question, summarise, found, error);
+                          &question, error) &&
+         nf_predict(&question, summarise, found, error);
 }
 
 static nashfit_code answer_question(const nashfit_result *result, const nashfit_file *data,
@@ -75,7 +75,8 @@ static nashfit_code answer_question(const nashfit_result *result, const nashfit_
   nf_arena arena = {0};
   nf_prediction found = {0};
   nf_text *parts[] = {&found.table, &found.summary, &found.summary_csv, &found.notes};
-  bool ok = nf_answer_question(result, data, scenario, options, count > 1, &arena, &found, &failure);
+  bool ok =
+      nf_answer_question(result, data, scenario, options, count > 1, &arena, &found, &failure);
   ok = nf_hand_over(ok, parts, texts, count, &failure);
   nf_prediction_free(&found);
   nf_arena_free(&arena);

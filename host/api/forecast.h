@@ -12,8 +12,8 @@ bool nf_read_question(const nashfit_result *result, const nashfit_file *data,
 
 /* `found` refers to the arena. */
 bool nf_answer_question(const nashfit_result *result, const nashfit_file *data,
-                                    const nashfit_scenario *scenario,
-                                    const nashfit_options *options, bool summarise, nf_arena *arena, nf_prediction *found, nf_error *error);
+                        const nashfit_scenario *scenario, const nashfit_options *options,
+                        bool summarise, nf_arena *arena, nf_prediction *found, nf_error *error);
 
 /* Gives the caller every text, or none. */
 bool nf_hand_over(bool ok, nf_text *const *parts, char **const *texts, size_t count,

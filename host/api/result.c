@@ -46,10 +46,12 @@ static bool is_whole_law(const pb_result *result, const pb_noise_law *law) {
 
 static bool is_whole_structural(const pb_result *result, const pb_structural *whole) {
   size_t d = result->model->n_decisions;
-  bool sound = LABELLED(whole, first_stages) && whole->n_samples <= d && whole->lines.len % sizeof(uint32_t) == 0 &&
+  bool sound = LABELLED(whole, first_stages) && whole->n_samples <= d &&
+               whole->lines.len % sizeof(uint32_t) == 0 &&
                whole->residuals.len == whole->lines.len / sizeof(uint32_t) * d * sizeof(double);
   for (size_t a = 0; a < whole->n_samples; a++)
-    sound &= whole->samples[a]->n_best_response == whole->samples[a]->n_observed && whole->samples[a]->n_residual == whole->samples[a]->n_observed;
+    sound &= whole->samples[a]->n_best_response == whole->samples[a]->n_observed &&
+             whole->samples[a]->n_residual == whole->samples[a]->n_observed;
   return sound;
 }
 
@@ -100,7 +102,8 @@ static bool is_whole(const pb_result *result) {
              result->value_labels[i]->n_codes == result->value_labels[i]->n_labels;
   for (size_t i = 0; i < result->n_drifts; i++) {
     const pb_drift *path = result->drifts[i];
-    whole &= path->n_value > 0 && path->n_round == path->n_value && path->n_lower == path->n_value && path->n_upper == path->n_value;
+    whole &= path->n_value > 0 && path->n_round == path->n_value &&
+             path->n_lower == path->n_value && path->n_upper == path->n_value;
   }
   for (size_t i = 0; i < result->n_noise_laws; i++)
     whole &= is_whole_law(result, result->noise_laws[i]);

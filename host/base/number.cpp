@@ -41,7 +41,10 @@ static char *write_fraction(double value, char *text) {
   auto decimal = jkj::dragonbox::to_decimal(value);
   uint64_t words[] = {eight_digits(decimal.significand / eight / eight),
                       eight_digits(decimal.significand / eight % eight),
-                      eight_digits(decimal.significand % eight), 0, 0, 0};
+                      eight_digits(decimal.significand % eight),
+                      0,
+                      0,
+                      0};
   const char *digits = reinterpret_cast<const char *>(words);
   int point = DIGITS + decimal.exponent;
   int first = point < 8 ? point - 1 : 7;

@@ -91,7 +91,9 @@ static bool run_pack(const nf_arguments *arguments, nf_error *error) {
 }
 
 static const nf_option fit_options[] = {
-    {"out", "DIR", "the output folder; an earlier result there is replaced"}, NF_VERBOSE_OPTION, {0}};
+    {"out", "DIR", "the output folder; an earlier result there is replaced"},
+    NF_VERBOSE_OPTION,
+    {0}};
 static const nf_option pack_options[] = {{"out", "FILE", "where to write the job"}, {0}};
 
 const nf_command nf_fit_command = {

@@ -3,10 +3,10 @@
 #include <stdio.h>
 #include <string.h>
 
+#include "base/confidence.h"
 #include "base/file.h"
 #include "base/limits.h"
 #include "estimators/table.h"
-#include "base/confidence.h"
 
 const nf_option nf_model_options[] = {
     {"estimators", "A,B", "the estimators to report, such as cols,bagging"},
@@ -55,7 +55,8 @@ static bool set_estimators(nashfit_job *job, const char *list, nf_error *error) 
 
 bool nf_read_confidence(const nf_arguments *arguments, double *confidence, nf_error *error) {
   const char *text = nf_option_value(arguments, "confidence");
-  return !text || (nf_parse_number(text, confidence) && nf_is_confidence(*confidence)) || nf_reject(error, "--confidence " NF_CONFIDENCE_RANGE);
+  return !text || (nf_parse_number(text, confidence) && nf_is_confidence(*confidence)) ||
+         nf_reject(error, "--confidence " NF_CONFIDENCE_RANGE);
 }
 
 bool nf_apply_network(const nf_arguments *arguments, nashfit_job *job, nf_error *error) {
@@ -80,7 +81,8 @@ bool nf_apply_model_options(const nf_arguments *arguments, nashfit_job *job, nf_
   const char *seed = nf_option_value(arguments, "seed");
   const char *confidence = nf_option_value(arguments, "confidence");
   return nf_apply_network(arguments, job, error) &&
- nf_read_confidence(arguments, &(double){0}, error) && (!confidence || nashfit_job_set(job, "confidence", confidence, error) == NASHFIT_OK) &&
+         nf_read_confidence(arguments, &(double){0}, error) &&
+         (!confidence || nashfit_job_set(job, "confidence", confidence, error) == NASHFIT_OK) &&
          (!estimators || set_estimators(job, estimators, error)) &&
          (!replicates ||
           nashfit_job_set(job, "bootstrap.replicates", replicates, error) == NASHFIT_OK) &&

@@ -4,8 +4,8 @@
 
 #include "base/file.h"
 #include "base/limits.h"
-#include "cli/inputs.h"
 #include "base/unicode.h"
+#include "cli/inputs.h"
 
 const nf_option nf_question_options[] = {
     {"set", "NAME=FORMULA",
@@ -36,7 +36,8 @@ const nf_option nf_goal_options[] = {
     {"replicates", "N", "stored replicates to judge by (default: 100)"},
     {0}};
 
-static char **list_of(const nf_arguments *arguments, const char *name, nf_arena *arena, size_t *count) {
+static char **list_of(const nf_arguments *arguments, const char *name, nf_arena *arena,
+                      size_t *count) {
   const char *const *items = nf_option_list(arguments, name, arena);
   while (items && items[*count]) ++*count;
   return (char **)items;
@@ -46,19 +47,23 @@ static bool read_file(const char *path, nf_arena *arena, pb_file **file, nf_erro
   nashfit_file content;
   if (!path) return true;
   *file = nf_message_new(arena, NF_TYPE(file));
-  if (!nf_arena_ok(arena, error) || !nf_file_read(path, NF_MAX_DATA_BYTES, arena, &content, error)) return false;
+  if (!nf_arena_ok(arena, error) || !nf_file_read(path, NF_MAX_DATA_BYTES, arena, &content, error))
+    return false;
   (*file)->name = nf_arena_string(arena, content.name);
   NF_SET(*file, content, ((ProtobufCBinaryData){content.size, (uint8_t *)content.bytes}));
   if ((*file)->name) nf_make_printable((*file)->name);
   return nf_arena_ok(arena, error);
 }
 
-pb_question *nf_question_from_options(const nf_arguments *arguments, bool is_design, nf_arena *arena, nf_error *error) {
+pb_question *nf_question_from_options(const nf_arguments *arguments, bool is_design,
+                                      nf_arena *arena, nf_error *error) {
   pb_question *asked = nf_message_new(arena, NF_TYPE(question));
   pb_goal *goal = is_design ? nf_message_new(arena, NF_TYPE(goal)) : NULL;
   int replicates = -1;
-  if (!nf_arena_ok(arena, error) || !nf_option_integer(arguments, "replicates", 0, INT_MAX, &replicates, error) ||
-      !nf_read_confidence(arguments, &asked->confidence, error)) return NULL;
+  if (!nf_arena_ok(arena, error) ||
+      !nf_option_integer(arguments, "replicates", 0, INT_MAX, &replicates, error) ||
+      !nf_read_confidence(arguments, &asked->confidence, error))
+    return NULL;
   asked->has_confidence = asked->confidence > 0;
   if (replicates >= 0) NF_SET(asked, replicates, (uint32_t)replicates);
   if (nf_option_value(arguments, "keep-residuals")) NF_SET(asked, keep_residuals, true);
@@ -78,7 +83,8 @@ pb_question *nf_question_from_options(const nf_arguments *arguments, bool is_des
     if (nf_option_value(arguments, "worst-decile")) NF_SET(goal, worst_decile, true);
   }
   bool ok = nf_question_admit(asked, arena, error) &&
-            read_file(arguments->operand_count > 1 ? arguments->operands[1] : NULL, arena, &asked->data, error) &&
+            read_file(arguments->operand_count > 1 ? arguments->operands[1] : NULL, arena,
+                      &asked->data, error) &&
             read_file(nf_option_value(arguments, "network"), arena, &asked->network, error) &&
             read_file(nf_option_value(arguments, "after"), arena, &asked->after, error);
   return ok ? asked : NULL;

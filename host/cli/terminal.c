@@ -6,10 +6,10 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "api/result.h"
 #include "base/output.h"
 #include "base/parallel.h"
 #include "base/unicode.h"
-#include "api/result.h"
 #include "report/summary.h"
 
 #define QUIET_SECONDS 0.5
@@ -83,11 +83,15 @@ bool nf_deliver(const nashfit_result *result, const char *folder, bool verbose, 
   bool saved = !folder || nashfit_result_save(result, folder, error) == NASHFIT_OK;
   nf_hold_interrupts(false);
   char *summary = NULL;
-  if (!saved || (verbose ? nashfit_result_details : nashfit_result_summary)(result, &summary, error) != NASHFIT_OK) return false;
+  if (!saved || (verbose ? nashfit_result_details : nashfit_result_summary)(result, &summary,
+                                                                            error) != NASHFIT_OK)
+    return false;
   nf_text warnings = {0};
   size_t passed = nf_list_warnings(result->message, verbose, &warnings);
   (void)fputs(summary, stdout);
-  if (!verbose) (void)printf("%s more%s.\n", folder ? "report.html and --verbose have" : "--verbose has", passed ? ", and warnings on other estimators" : "");
+  if (!verbose)
+    (void)printf("%s more%s.\n", folder ? "report.html and --verbose have" : "--verbose has",
+                 passed ? ", and warnings on other estimators" : "");
   (void)fflush(stdout);
   nashfit_free(summary);
   bool ok = !warnings.failure || nf_out_of_memory(error);

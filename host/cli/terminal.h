@@ -29,6 +29,7 @@ bool nf_deliver_text(const nf_text *text, const char *path, nf_error *error);
 
 /* Whether nf_deliver_text could, asked before the work. */
 bool nf_can_deliver_text(const char *path, nf_error *error);
-#define NF_VERBOSE_OPTION {"verbose", NULL, "also print the method, the other estimators and every warning"}
+#define NF_VERBOSE_OPTION \
+  { "verbose", NULL, "also print the method, the other estimators and every warning" }
 
 #endif

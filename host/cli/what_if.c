@@ -6,12 +6,12 @@
 #include "base/unicode.h"
 #include "cli/commands.h"
 #include "cli/inputs.h"
+#include "cli/question.h"
 #include "cli/terminal.h"
 #include "report/design_report.h"
+#include "report/what_if_report.h"
 #include "scenario/changes.h"
 #include "scenario/prediction.h"
-#include "cli/question.h"
-#include "report/what_if_report.h"
 
 typedef struct {
   nf_arena arena;
@@ -23,7 +23,8 @@ typedef struct {
   nf_text out;
 } sitting;
 
-static bool read_question(const nf_arguments *arguments, bool is_design, sitting *s, nf_error *error) {
+static bool read_question(const nf_arguments *arguments, bool is_design, sitting *s,
+                          nf_error *error) {
   nashfit_options given;
   nashfit_options options;
   if (!nf_read_run_options(arguments, &given, error) || !nf_read_options(&given, &options, error) ||
@@ -31,7 +32,8 @@ static bool read_question(const nf_arguments *arguments, bool is_design, sitting
       nashfit_result_load(arguments->operands[0], &s->result, error) != NASHFIT_OK ||
       !nf_question_unfold(s->asked, s->result->message, &s->arena, &s->question, error))
     return false;
-  s->question.parallel = (nf_parallel){.threads = options.threads, .progress = nf_progress_draw, .context = &s->bar};
+  s->question.parallel =
+      (nf_parallel){.threads = options.threads, .progress = nf_progress_draw, .context = &s->bar};
   return true;
 }
 
@@ -44,11 +46,13 @@ static bool forecast(const nf_arguments *arguments, sitting *s, nf_error *error)
       !nf_can_deliver_text(report_path, error) || !read_question(arguments, false, s, error))
     return false;
   if ((summary_path || report_path) && !nf_changes_anything(&s->question) && !s->question.grouping)
-    return nf_reject(error, "--%s needs a change: --set, --pin, --network or --after", summary_path ? "summary" : "report");
+    return nf_reject(error, "--%s needs a change: --set, --pin, --network or --after",
+                     summary_path ? "summary" : "report");
   if (!nf_predict(&s->question, true, found, error)) return false;
   nf_progress_clear(&s->bar);
   if (report_path) nf_write_what_if_report(found, &s->out);
-  if (!nf_deliver_text(&found->table, path, error) || (report_path && !nf_deliver_text(&s->out, report_path, error)) ||
+  if (!nf_deliver_text(&found->table, path, error) ||
+      (report_path && !nf_deliver_text(&s->out, report_path, error)) ||
       (summary_path && !nf_deliver_text(&found->summary_csv, summary_path, error)))
     return false;
   /* Standard output holds nothing but the table, wherever that goes there. */
@@ -66,8 +70,10 @@ static bool forecast(const nf_arguments *arguments, sitting *s, nf_error *error)
 static bool design(const nf_arguments *arguments, sitting *s, nf_error *error) {
   const char *folder = nf_option_value(arguments, "out");
   nf_design plan;
-  if ((folder && !nf_design_folder_usable(folder, error)) || !read_question(arguments, true, s, error) ||
-      !nf_goal_unfold(s->asked->goal, &s->arena, &plan, error) || !nf_design_find(s->question, &plan, error))
+  if ((folder && !nf_design_folder_usable(folder, error)) ||
+      !read_question(arguments, true, s, error) ||
+      !nf_goal_unfold(s->asked->goal, &s->arena, &plan, error) ||
+      !nf_design_find(s->question, &plan, error))
     return false;
   nf_progress_clear(&s->bar);
   nf_hold_interrupts(true);

@@ -182,15 +182,16 @@ static void close_ranks(void *workspace) {
 }
 
 static const nf_backend *find_accelerated(nf_backend_note *note) {
-  static const nf_backend backend = {"mpi",     open_accelerated, batch_ranks,
-                                     fit_ranks, close_ranks, NULL, NULL};
+  static const nf_backend backend = {
+      "mpi", open_accelerated, batch_ranks, fit_ranks, close_ranks, NULL, NULL};
   (void)note;
   return &backend;
 }
 
 bool nf_ranks_engine(const char *backend, int threads, int device, nf_engine *engine,
                      nf_error *error) {
-  static const nf_backend plain = {"mpi", open_plain, batch_ranks, fit_ranks, close_ranks, NULL, NULL};
+  static const nf_backend plain = {"mpi",       open_plain, batch_ranks, fit_ranks,
+                                   close_ranks, NULL,       NULL};
   if (!nf_engine_named(backend, engine, error)) return false;
   self.wish = (order){.verb = OPEN, .threads = threads, .device = device};
   (void)snprintf(self.wish.backend, sizeof self.wish.backend, "%s",

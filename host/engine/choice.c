@@ -34,7 +34,6 @@ double nf_work(const nf_problem *problem, size_t replicates) {
   return work * (double)replicates;
 }
 
-
 static void *open_driver(void) {
   return dlopen("libcuda.so.1", RTLD_LAZY | RTLD_LOCAL);
 }
@@ -77,14 +76,16 @@ bool nf_describe_card(int device, nf_card *card) {
   if (!ok || found[SINGLE_TO_DOUBLE] <= 0) return false;
   double single_lanes = 10 * found[MAJOR] + found[MINOR] <= 80 ? 64 : 128;
   card->single_to_double = found[SINGLE_TO_DOUBLE];
-  card->rate = 1e3 * found[KILOHERTZ] * found[MULTIPROCESSORS] * single_lanes / found[SINGLE_TO_DOUBLE];
+  card->rate =
+      1e3 * found[KILOHERTZ] * found[MULTIPROCESSORS] * single_lanes / found[SINGLE_TO_DOUBLE];
   return true;
 }
 
 double nf_processor_rate(void) {
   long cores = sysconf(_SC_NPROCESSORS_CONF);
   double lanes = nf_cpu_backend(NF_CPU_AVX512) ? 8 : nf_cpu_backend(NF_CPU_AVX2) ? 4 : 1;
-  return VECTOR_RATE * lanes * (double)nf_smaller(cores > 0 ? (size_t)cores : 1, MOST_CORES_COUNTED);
+  return VECTOR_RATE * lanes *
+         (double)nf_smaller(cores > 0 ? (size_t)cores : 1, MOST_CORES_COUNTED);
 }
 
 nf_choice nf_choose_device(double work, double processor_rate,

@@ -33,6 +33,7 @@ typedef struct {
 } nf_choice;
 
 /* `describe` is called only if some card could save time. */
-nf_choice nf_choose_device(double work, double processor_rate, bool (*describe)(int device, nf_card *card), int device);
+nf_choice nf_choose_device(double work, double processor_rate,
+                           bool (*describe)(int device, nf_card *card), int device);
 
 #endif

@@ -14,7 +14,7 @@ typedef struct {
   const nf_backend *(*find_accelerator)(nf_backend_note *note);
   bool (*describe_card)(int device, nf_card *card);
   double processor_rate;
-  double patience; /* seconds to wait for a card that another process holds */
+  double patience;             /* seconds to wait for a card that another process holds */
   const nf_backend *reference; /* if set, the accelerator is checked against it */
   int device;
   const nf_gpu_queue *queue; /* if set, it waits for a card of these */

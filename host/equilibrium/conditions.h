@@ -27,10 +27,10 @@ typedef struct {
   double *homotopy_offset; /* added to the force, while an equilibrium is followed */
   double *earlier, *weights, *responses;
   bool *clamped;
-  bool trusting;  /* a local maximum is taken for the best response */
+  bool trusting; /* a local maximum is taken for the best response */
   /* If above 0, kinks stay this soft and no jump is sought: quick, and smooth in the parameters. */
   double lasting_softness;
-  bool hasty; /* it soon gives up, since the parameters are only being tried */
+  bool hasty;     /* it soon gives up, since the parameters are only being tried */
   bool met_jump;  /* set when a search finds that a comparison makes the utility jump */
   double *frozen; /* room for a copy of the frame's values */
   double *scan;   /* for the search of deviation.h */

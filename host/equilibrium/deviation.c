@@ -248,6 +248,8 @@ static bool search_all(nf_solver *solver) {
 bool nf_find_deviations(nf_solver *solver) {
   size_t concave = 0;
   while (concave < solver->count && is_concave_throughout(solver, concave)) concave++;
-  return concave < solver->count && (!solver->trusting || (solver->game->compiled->notched && solver->lasting_softness == 0)) &&
+  return concave < solver->count &&
+         (!solver->trusting ||
+          (solver->game->compiled->notched && solver->lasting_softness == 0)) &&
          search_all(solver);
 }

@@ -133,8 +133,8 @@ bool nf_jacobian_solve(nf_solver *solver, bool transposed, double tolerance, dou
   size_t size = size_of(solver);
   if (solver->iterative) {
     product p = {solver, transposed};
-    bool solved =
-        nf_gmres(&(nf_operator){multiply_divided, &p, size, solver->krylov}, tolerance, solver->hasty ? FEW_CYCLES : NF_USUAL_CYCLES, b);
+    bool solved = nf_gmres(&(nf_operator){multiply_divided, &p, size, solver->krylov}, tolerance,
+                           solver->hasty ? FEW_CYCLES : NF_USUAL_CYCLES, b);
     divide_by_blocks(&p, b);
     if (solved || size > solver->jacobian.dense_limit) return solved;
     memcpy(b, solver->krylov + (NF_KRYLOV_VECTORS - 2) * size, size * sizeof(double));

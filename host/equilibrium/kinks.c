@@ -22,13 +22,15 @@ static double hardest(const nf_solver *solver) {
 static bool advance(nf_solver *solver, double from, double to, nf_newton_options options,
                     bool last_chance) {
   size_t size = solver->count * solver->order;
-  double change = (solver->frame.softness = hardest(solver) * exp(to)) - hardest(solver) * exp(from);
+  double change =
+      (solver->frame.softness = hardest(solver) * exp(to)) - hardest(solver) * exp(from);
   memcpy(solver->local, solver->point, size * sizeof(double));
   for (size_t k = 0; k < size; k++)
     solver->point[k] = nf_clamp(solver, k, solver->point[k] + change * solver->earlier[k]);
-  bool solved = is_solved(solver, options) ||
-                (last_chance && !solver->hasty &&
-                 is_solved(solver, (nf_newton_options){1, .steps = 8 * STAGE_STEPS, 8 * STAGE_STEPS}));
+  bool solved =
+      is_solved(solver, options) ||
+      (last_chance && !solver->hasty &&
+       is_solved(solver, (nf_newton_options){1, .steps = 8 * STAGE_STEPS, 8 * STAGE_STEPS}));
   for (size_t k = 0; solved && k < size; k++)
     solver->earlier[k] = (solver->point[k] - solver->local[k]) / change;
   if (!solved) memcpy(solver->point, solver->local, size * sizeof(double));
@@ -39,16 +41,19 @@ static bool advance(nf_solver *solver, double from, double to, nf_newton_options
 static bool sharpen(void *context, double from, double to, bool last_chance) {
   nf_solver *solver = context;
   if (solver->frame.softness == hardest(solver)) return true;
-  bool solved = advance(solver, from, to, (nf_newton_options){.steps = STAGE_STEPS, STAGE_STALLS}, last_chance);
-  bool leapt = solved && to > 0 && solver->count <= MOST_LEAPING &&
-               advance(solver, to, 0, (nf_newton_options){.steps = LEAP_STEPS, .whole_steps = true}, false);
+  bool solved = advance(solver, from, to, (nf_newton_options){.steps = STAGE_STEPS, STAGE_STALLS},
+                        last_chance);
+  bool leapt =
+      solved && to > 0 && solver->count <= MOST_LEAPING &&
+      advance(solver, to, 0, (nf_newton_options){.steps = LEAP_STEPS, .whole_steps = true}, false);
   if (!leapt) solver->frame.softness = hardest(solver) * exp(solved ? to : from);
   return solved;
 }
 
 bool nf_sharpen_kinks(nf_solver *solver) {
   memset(solver->earlier, 0, solver->count * solver->order * sizeof(double));
-  nf_path path = {log(solver->frame.softness / hardest(solver)), M_LN2, 0.1, M_LN10, M_LN2, MOST_STAGES};
+  nf_path path = {
+      log(solver->frame.softness / hardest(solver)), M_LN2, 0.1, M_LN10, M_LN2, MOST_STAGES};
   bool arrived = nf_continuation(sharpen, solver, path);
   if (!arrived) solver->frame.softness = 0;
   return arrived;

@@ -364,7 +364,8 @@ NF_WIDE void nf_lanes_deviate(const nf_lanes *l) {
       size_t begin = nf_frame_start(frame, r);
       size_t end = nf_frame_start(frame, r + 1);
       if (turn > 0 && l->rounds[r].solved) continue;
-      for (size_t i = begin; i < end; i++) l->next[i] = clamp(l, i, frame->decisions[i] + l->aim[i]);
+      for (size_t i = begin; i < end; i++)
+        l->next[i] = clamp(l, i, frame->decisions[i] + l->aim[i]);
       l->rounds[r].solved = has_arrived(l, begin, end, ANDERSON_ARRIVED);
       far |= !l->rounds[r].solved;
       for (size_t i = begin; i < end; i++) {

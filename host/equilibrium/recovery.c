@@ -127,8 +127,8 @@ static nf_recovery_status factor(nf_recovery *r) {
 
 void nf_recovery_divide(const nf_recovery *r, double *b) {
   for (size_t k = 0; k < size_of(r); k++) b[k] *= r->scales[k];
-  if (r->iterative &&
-      !nf_gmres(&(nf_operator){multiply, (void *)r, size_of(r), r->krylov}, KRYLOV_TOLERANCE, NF_USUAL_CYCLES, b))
+  if (r->iterative && !nf_gmres(&(nf_operator){multiply, (void *)r, size_of(r), r->krylov},
+                                KRYLOV_TOLERANCE, NF_USUAL_CYCLES, b))
     nf_fill(b, NAN, (int)size_of(r));
   for (size_t k = 0; !r->iterative && k < size_of(r); k += r->width)
     nf_lu_solve(r->factors + k * r->width, r->width, r->pivots + k, b + k);

@@ -200,7 +200,9 @@ static nf_status try_all_starts(nf_solver *solver) {
         attempt % 3 == 1 ? (nf_newton_options){FIRST_PLAY_SHIFT, .steps = PLAY_STEPS, PLAY_STEPS}
                          : (nf_newton_options){.steps = NEWTON_STEPS,
                                                attempt == 0 ? FIRST_ATTEMPT_STALLS : NEWTON_STEPS};
-    if (solver->hasty) options = (nf_newton_options){options.shift, .steps = options.steps / HASTE, FIRST_ATTEMPT_STALLS};
+    if (solver->hasty)
+      options =
+          (nf_newton_options){options.shift, .steps = options.steps / HASTE, FIRST_ATTEMPT_STALLS};
     double norm = 0;
     nf_status status = follow_deviations(
         solver, converge(solver, options, NF_SOFTEST / (attempt < 2 ? 1 : attempt), &norm));
@@ -212,7 +214,7 @@ static nf_status try_all_starts(nf_solver *solver) {
       memcpy(solver->best, solver->point, bytes);
     }
     if ((attempt == 1 || attempt == 3) && solver->game->compiled->curved &&
- !(solver->hasty && solver->game->compiled->kinked) &&
+        !(solver->hasty && solver->game->compiled->kinked) &&
         is_equilibrium(status = respond_in_turn(solver, attempt)))
       return status;
   }

@@ -1,10 +1,10 @@
 /* Constrained feasible GLS, and its wild bootstrap. */
 #include <math.h>
 #include <string.h>
+#include "base/confidence.h"
 #include "estimators/estimator.h"
 #include "inference/effect_errors.h"
 #include "regress/layout.h"
-#include "base/confidence.h"
 
 /* The table of correlations grows with the square of the players. */
 enum { MOST_TABULATED_POOLS = 1000, MOST_LINEARISATIONS = 40 };
@@ -61,8 +61,9 @@ static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *es
   }
   nf_arena_free(&scratch);
   if (!estimate->inference.resampled ||
-      !nf_dispersion_measure(all->values, all->count, all->columns, nf_alpha(game->compiled->model->confidence), &procedure->parallel, arena,
-                             &own->scatter, error))
+      !nf_dispersion_measure(all->values, all->count, all->columns,
+                             nf_alpha(game->compiled->model->confidence), &procedure->parallel,
+                             arena, &own->scatter, error))
     return false;
   estimate->inference.dispersion = show_scatter(request, own, estimate->inference.resampled, arena);
   if (!estimate->inference.dispersion) return nf_out_of_memory(error);

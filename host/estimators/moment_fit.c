@@ -59,7 +59,8 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
               nf_out_of_memory(error));
   ok = ok && (!j->intervals ||
               nf_gmm_infer(&g, &j->sample->system, &j->sample->structure, j->effect_offset,
-                           &j->arenas[b], &j->uncertainties[b], &j->stages[b], j->intervals, j->options.tests_noise ? &j->law_arenas[b] : NULL) ||
+                           &j->arenas[b], &j->uncertainties[b], &j->stages[b], j->intervals,
+                           j->options.tests_noise ? &j->law_arenas[b] : NULL) ||
               nf_out_of_memory(error));
   nf_gmm_free(&g);
   return ok;

@@ -1,8 +1,8 @@
 #include "estimators/sample.h"
 
+#include "game/weights.h"
 #include "regress/build.h"
 #include "regress/linearise.h"
-#include "game/weights.h"
 
 enum { FEWEST_FOR_OWN_START = 8 };
 
@@ -83,8 +83,9 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
     return start_nonlinear(sample, whole->nonlinear.beta, true, whole->system.noise, parallel,
                            error);
   nf_regression *regressions = NULL;
-  bool cut = whole->arrangement->by_pool && !compiled->kinked && !whole->game.held && sample->game.half_life == 0 &&
-             rounds <= whole->game.training_rounds && fitted == whole->game.fitted;
+  bool cut = whole->arrangement->by_pool && !compiled->kinked && !whole->game.held &&
+             sample->game.half_life == 0 && rounds <= whole->game.training_rounds &&
+             fitted == whole->game.fitted;
   if (!cut && !nf_regressions_build(&sample->game, whole->arrangement, NULL, &sample->arena,
                                     &regressions, error))
     return false;
@@ -140,7 +141,8 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *
   sample->game.training_rounds = rounds;
   sample->game.fitted = NULL;
   if (!nf_game_discount(&sample->game, arena)) return nf_out_of_memory(error);
-  sample->game.fitted = NULL; /* an equilibrium has all its players, and the old rows weigh nothing */
+  sample->game.fitted =
+      NULL; /* an equilibrium has all its players, and the old rows weigh nothing */
   const bool *zeros = find_references(from, sample);
   nf_arrangement *arrangement = NF_NEW(arena, nf_arrangement, 1);
   if (!nf_arena_ok(arena, error) ||

@@ -40,7 +40,9 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
       answers->headline = answer;
     if (whole || answer->asked == settings->lead)
       answer->regrets = NF_NEW(arena, nf_regret, game->panel->players);
-    if (whole) answer->responses = NF_MATRIX(arena, nf_training_rows(&own->game), (size_t)game->compiled->decision_count);
+    if (whole)
+      answer->responses =
+          NF_MATRIX(arena, nf_training_rows(&own->game), (size_t)game->compiled->decision_count);
     if (!nf_arena_ok(arena, error) ||
         (answer->regrets && !nf_measure_regret(&own->game, &own->history, answer->theta, parallel,
                                                answer->regrets, answer->responses, error)))

@@ -10,7 +10,7 @@ typedef struct {
   const nf_estimate *estimate;
   const double *theta;
   nf_forecast forecast; /* without values, for an estimator on the whole sample */
-  double *responses; /* the best ones, for the one that fits all rounds; or NULL */
+  double *responses;    /* the best ones, for the one that fits all rounds; or NULL */
   nf_regret *regrets;   /* [players], for the lead and that one; or NULL */
 } nf_answer;
 

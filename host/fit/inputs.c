@@ -5,10 +5,10 @@
 #include "estimators/equations/fit.h"
 #include "game/bind.h"
 #include "game/validate.h"
+#include "game/weights.h"
 #include "message/yaml.h"
 #include "model/compile.h"
 #include "regress/linearise.h"
-#include "game/weights.h"
 
 static bool check_size(const nf_inputs *inputs, nf_error *error) {
   size_t columns = 0;
@@ -38,7 +38,8 @@ static bool check_order(const nf_inputs *inputs, nf_error *error) {
                           "the rounds have no order in time, and so no age; give columns.time");
 }
 
-static bool forget_old_rounds(nf_inputs *inputs, size_t training, double half_life, nf_error *error) {
+static bool forget_old_rounds(nf_inputs *inputs, size_t training, double half_life,
+                              nf_error *error) {
   nf_panel *panel = &inputs->panel;
   nf_arena scratch = {0};
   size_t rounds = panel->rounds;
@@ -58,7 +59,8 @@ bool nf_inputs_bind(nf_inputs *inputs, double half_life, nf_error *error) {
   size_t held_out = inputs->settings.lead->method->whole_sample
                         ? 0
                         : nf_count_held_out(inputs->model, inputs->panel.rounds);
-  if ((half_life > 0 && !forget_old_rounds(inputs, inputs->panel.rounds - held_out, half_life, error)) ||
+  if ((half_life > 0 &&
+       !forget_old_rounds(inputs, inputs->panel.rounds - held_out, half_life, error)) ||
       !nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, game, error))
     return false;
   game->training_rounds = inputs->panel.rounds - held_out;
@@ -92,7 +94,8 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
       nf_model_compile(model, source, (nf_purpose){0}, arena, &inputs->compiled, error) &&
       nf_load_panel(&inputs->compiled, &data, arena, &inputs->panel, &inputs->reading, error) &&
       nf_drop_incomplete(&inputs->compiled, &inputs->panel, &inputs->reading, arena, error) &&
-      check_order(inputs, error) && nf_inputs_bind(inputs, fmax(inputs->settings.half_life, 0), error);
+      check_order(inputs, error) &&
+      nf_inputs_bind(inputs, fmax(inputs->settings.half_life, 0), error);
   if (!ok && blanks > 0 && error->code == NASHFIT_BAD_INPUT)
     nf_error_append(error, "\n%s", notes->lines.items[0]);
   return ok;

@@ -4,17 +4,17 @@
 #include "estimators/equations/fit.h"
 #include "fit/pricing_checks.h"
 #include "fit/record.h"
+#include "fit/record_drift.h"
 #include "fit/record_equations.h"
 #include "fit/record_estimates.h"
 #include "fit/record_forecasts.h"
 #include "fit/record_inference.h"
 #include "fit/record_noise.h"
 #include "fit/record_quantities.h"
+#include "fit/record_residuals.h"
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
 #include "regress/iterations.h"
-#include "fit/record_drift.h"
-#include "fit/record_residuals.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
 static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_error *error) {
@@ -40,13 +40,15 @@ static bool settle_procedure(const nf_settings *settings, const nf_sample *sampl
          lap(draft, "cross-validation", clock, error);
 }
 
-static bool take_sample(nf_inputs *inputs, const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
+static bool take_sample(nf_inputs *inputs, const nf_parallel *parallel, nf_sample *sample,
+                        nf_error *error) {
   return nf_sample_take(&inputs->game, NULL, &inputs->arrangement, inputs->regressions,
                         inputs->settings.noise, parallel, sample, error);
 }
 
 /* Turns `cv` into a half-life, and takes the sample again under that. */
-static bool settle_half_life(nf_inputs *inputs, nf_parallel parallel, nf_sample *sample, nf_error *error) {
+static bool settle_half_life(nf_inputs *inputs, nf_parallel parallel, nf_sample *sample,
+                             nf_error *error) {
   nf_procedure procedure = {inputs->settings.noise, .parallel = parallel};
   double half_life = 0;
   if (!nf_choose_half_life(sample, &procedure, &half_life, error)) return false;
@@ -104,9 +106,10 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
             nf_inputs_read(job, arena, &inputs, error) &&
             nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
 
-  ok = ok &&
-       take_sample(&inputs, &parallel, &sample, error) && lap(&draft, "point estimates", &clock, error) &&
-       (!isnan(settings->half_life) || (settle_half_life(&inputs, parallel, &sample, error) && lap(&draft, "half-life", &clock, error))) &&
+  ok = ok && take_sample(&inputs, &parallel, &sample, error) &&
+       lap(&draft, "point estimates", &clock, error) &&
+       (!isnan(settings->half_life) || (settle_half_life(&inputs, parallel, &sample, error) &&
+                                        lap(&draft, "half-life", &clock, error))) &&
        settle_procedure(settings, &sample, engine, parallel, &draft, &procedure, &clock, error);
 
   if (ok) nf_warm_up_start(&warm_up, &engine, bootstrap_work(&sample, &procedure));

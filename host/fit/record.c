@@ -110,7 +110,9 @@ static void record_bootstrap(const nf_draft *draft, const nf_resampled *resample
   nf_draft_time(draft, "bootstrap", resampled->seconds);
   NF_SET(run, failed_replicates, (uint32_t)nf_larger(resampled->failed, run->failed_replicates));
   if (resampled->fallback_reason && !run->backend)
-    nf_draft_warn(draft, "The GPU was set aside, and the CPU fitted every replicate, so the last digits may differ from a GPU's: %s.",
+    nf_draft_warn(draft,
+                  "The GPU was set aside, and the CPU fitted every replicate, so the last digits "
+                  "may differ from a GPU's: %s.",
                   resampled->fallback_reason);
   if (run->backend) return; /* the first bootstrap is the large one */
   run->backend = (char *)resampled->backend;

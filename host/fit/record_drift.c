@@ -52,7 +52,8 @@ static void record_path(const nf_draft *draft, const nf_estimate *estimate, size
   if (draft->arena->failed) return;
   path->n_round = path->n_value = path->n_lower = path->n_upper = NF_STRETCHES;
   for (size_t g = 0, at = (size_t)k * NF_STRETCHES; g < NF_STRETCHES; g++, at++) {
-    path->round[g] = nf_arena_string(draft->arena, sample->game.panel->round_names[drift->middle_round[g]]);
+    path->round[g] =
+        nf_arena_string(draft->arena, sample->game.panel->round_names[drift->middle_round[g]]);
     path->value[g] = path->overall + drift->shift[at];
     path->lower[g] = path->value[g] - drift->half_width[at];
     path->upper[g] = path->value[g] + drift->half_width[at];
@@ -69,7 +70,9 @@ static void record_paths(const nf_draft *draft, const nf_estimate *estimate,
     for (size_t b = 0; b < system->count; b++) {
       for (int k = 0; drifts[b] && drifts[b]->shift && k < nf_parameters_of(system, b); k++) {
         if (nf_estimate_status(estimate->sample, estimate, b, k) == NF_UNIDENTIFIED ||
-            !(drifts[b]->own_p[k] < (least ? *least : taken ? NF_DRIFT_LEVEL : INFINITY)))
+            !(drifts[b]->own_p[k] < (least   ? *least
+                                     : taken ? NF_DRIFT_LEVEL
+                                             : INFINITY)))
           continue;
         least = &drifts[b]->own_p[k];
         block = b;
@@ -79,7 +82,8 @@ static void record_paths(const nf_draft *draft, const nf_estimate *estimate,
     int k = (int)(least - drifts[block]->own_p);
     *least = NAN;
     record_path(draft, estimate, block, k, drifts[block]);
-    nf_name_list_add(names, nf_about(system, block)->labels[k].name, nf_about(system, block)->labels[k].owner);
+    nf_name_list_add(names, nf_about(system, block)->labels[k].name,
+                     nf_about(system, block)->labels[k].owner);
   }
 }
 
@@ -90,20 +94,24 @@ void nf_record_drift(const nf_draft *draft, const nf_answer *headline) {
   const nf_drift **drifts = NF_NEW(&scratch, const nf_drift *, sample->system.count);
   nf_drift overall = {NAN, NAN, .p_value = 1};
   double count = 0;
-  for (size_t b = 0; drifts && b < sample->system.count && !nf_conditions_mean_nothing(&sample->game); b++) {
+  for (size_t b = 0;
+       drifts && b < sample->system.count && !nf_conditions_mean_nothing(&sample->game); b++) {
     const nf_intervals *intervals = estimate->inference.intervals;
-    drifts[b] = intervals && intervals->blocks[b].drift ? intervals->blocks[b].drift : test_least_squares(sample, b, &scratch);
+    drifts[b] = intervals && intervals->blocks[b].drift ? intervals->blocks[b].drift
+                                                        : test_least_squares(sample, b, &scratch);
     if (!drifts[b]) continue;
     record_test(draft, headline, nf_about(&sample->system, b)->name, "drift", drifts[b]);
     overall.p_value = fmin(overall.p_value, drifts[b]->p_value);
     count++;
   }
   overall.p_value = count > 0 ? -expm1(count * log1p(-overall.p_value)) : NAN; /* Šidák's rule */
-  if (count > 1 || (count == 1 && sample->system.count > 1)) record_test(draft, headline, "(all)", "drift", &overall);
+  if (count > 1 || (count == 1 && sample->system.count > 1))
+    record_test(draft, headline, "(all)", "drift", &overall);
   nf_name_list names = {0};
   if (overall.p_value < NF_DRIFT_LEVEL) record_paths(draft, estimate, drifts, &names);
   if (names.count > 0)
-    nf_draft_warn(draft, "Parameters drift over time (p = %s): %s. The estimates average over it; "
+    nf_draft_warn(draft,
+                  "Parameters drift over time (p = %s): %s. The estimates average over it; "
                   "`half_life: cv` weighs recent rounds more.",
                   nf_format_rounded(overall.p_value, 2).text, nf_name_list_text(&names));
   draft->arena->failed |= scratch.failed;

@@ -1,4 +1,5 @@
-/* The test for drift over all blocks: its rows of tests.csv, its warning, and the parameters' paths. */
+/* The test for drift over all blocks: its rows of tests.csv, its warning, and the parameters'
+ * paths. */
 #ifndef NF_FIT_RECORD_DRIFT_H
 #define NF_FIT_RECORD_DRIFT_H
 

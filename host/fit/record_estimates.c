@@ -34,7 +34,9 @@ static bool list_labels(sheet *s) {
   s->owners = NF_NEW(arena, char *, s->list.count);
   s->names = NF_NEW(arena, char *, s->list.count);
   s->student = NF_NEW(arena, nf_student, s->list.count);
-  if (s->draft->result->structural) NF_SET(s->draft->result->structural, student, ((ProtobufCBinaryData){s->list.count * sizeof *s->student, (uint8_t *)s->student}));
+  if (s->draft->result->structural)
+    NF_SET(s->draft->result->structural, student,
+           ((ProtobufCBinaryData){s->list.count * sizeof *s->student, (uint8_t *)s->student}));
   for (size_t id = 0; id < parameters->count; id++)
     names[id] = nf_arena_string(arena, parameters->items[id]);
   for (size_t i = 0; i < s->list.count && !arena->failed; i++)
@@ -123,7 +125,8 @@ static pb_estimate *record_row(const sheet *s, const nf_answer *answer, nf_statu
       !isfinite(dispersion->std_error[at]))
     return row;
   NF_SET(row, std_error, dispersion->std_error[at]);
-  if (answer->used->method->whole_sample && answer->estimate->inference.intervals) s->student[index] = answer->estimate->inference.intervals->student[at];
+  if (answer->used->method->whole_sample && answer->estimate->inference.intervals)
+    s->student[index] = answer->estimate->inference.intervals->student[at];
   if (isnan(dispersion->lower[at])) return row;
   NF_SET(row, lower, dispersion->lower[at]);
   NF_SET(row, upper, dispersion->upper[at]);

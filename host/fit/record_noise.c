@@ -3,10 +3,10 @@
 #include <string.h>
 
 #include "fit/parameter_list.h"
+#include "game/weights.h"
 #include "kernels/common/philox.h"
 #include "model/instruments.h"
 #include "regress/free_direction.h"
-#include "game/weights.h"
 
 /* Below this share of censored rows, the residuals themselves show the law. */
 #define FEW_CENSORED 0.01
@@ -85,7 +85,8 @@ static void keep_residuals(const nf_draft *draft, const nf_game *game, const dou
   size_t d = (size_t)game->compiled->decision_count;
   size_t recent = 0;
   for (size_t round = 0; round < game->training_rounds; round++)
-    recent += nf_is_recent(game, round) * (game->panel->round_start[round + 1] - game->panel->round_start[round]);
+    recent += nf_is_recent(game, round) *
+              (game->panel->round_start[round + 1] - game->panel->round_start[round]);
   size_t room = nf_smaller(nf_larger(recent, 1), MOST_RESIDUALS);
   size_t stride = nf_larger((recent + room - 1) / room, 1);
   double *kept = NF_MATRIX(draft->arena, room, d);
@@ -121,11 +122,13 @@ static void keep_covariances(const nf_draft *draft, const nf_estimate *estimate,
     double *covariance = law->covariance + b * d * d;
     if (!whole) nf_copy(covariance, estimate->noise->blocks[b].covariance, (int)(d * d));
     size_t recent = 0;
-    for (size_t k = 0; k < r->observations; k++) recent += nf_is_recent(&sample->game, r->rounds[k]);
+    for (size_t k = 0; k < r->observations; k++)
+      recent += nf_is_recent(&sample->game, r->rounds[k]);
     for (size_t i = 0; i < r->observations * d; i++) {
       const double *own = left + r->rows[i / d] * d;
       if (isfinite(own[i % d]) && (recent == 0 || nf_is_recent(&sample->game, r->rounds[i / d])))
-        nf_add_scaled(covariance + i % d * d, own[i % d] / (double)(recent ? recent : r->observations), own, (int)d);
+        nf_add_scaled(covariance + i % d * d,
+                      own[i % d] / (double)(recent ? recent : r->observations), own, (int)d);
     }
     if (r->observations > sample->regressions[largest].observations) largest = b;
   }

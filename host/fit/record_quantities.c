@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/confidence.h"
 #include "equilibrium/recovery.h"
 #include "fit/parameter_list.h"
 #include "fit/record_noise.h"
@@ -9,7 +10,6 @@
 #include "numerics/quantile.h"
 #include "regress/free_direction.h"
 #include "result/view.h"
-#include "base/confidence.h"
 
 #define ROUNDING 1e-13
 enum { FEWEST_REPLICATES = 200, ROW_REPLICATES = 20000000, MOST_MEANS = 1 << 24 };

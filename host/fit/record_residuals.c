@@ -6,7 +6,8 @@
 
 enum { MOST_SAMPLED = 1200 };
 
-static void record_sample(const nf_draft *draft, const nf_answer *answer, const size_t *rows, size_t count, const double *residuals, size_t a) {
+static void record_sample(const nf_draft *draft, const nf_answer *answer, const size_t *rows,
+                          size_t count, const double *residuals, size_t a) {
   const nf_game *game = &answer->estimate->sample->game;
   size_t d = (size_t)game->compiled->decision_count;
   size_t size = nf_smaller(count, MOST_SAMPLED);
@@ -20,7 +21,8 @@ static void record_sample(const nf_draft *draft, const nf_answer *answer, const 
   for (size_t i = 0; i < size; i++) {
     /* Somewhere in its own stretch, since a fixed stride could meet one player alone. */
     size_t first = i * count / size;
-    size_t k = first + (size_t)(fmod(0.6180339887 * (double)i, 1) * (double)((i + 1) * count / size - first));
+    size_t k = first + (size_t)(fmod(0.6180339887 * (double)i, 1) *
+                                (double)((i + 1) * count / size - first));
     kept->observed[i] = game->columns[a][rows[k]];
     kept->best_response[i] = answer->responses[rows[k] * d + a];
     kept->residual[i] = residuals[k * d + a];
@@ -43,12 +45,15 @@ void nf_record_residuals(const nf_draft *draft, const nf_answer *headline) {
   for (size_t row = 0; row < total && !draft->arena->failed; row++) {
     if (isnan(noise->residuals[row * d])) continue;
     double inflation = fmax(noise->blocks[sample->arrangement->block_of[row]].inflation, 1);
-    for (size_t a = 0; a < d; a++) residuals[count * d + a] = noise->residuals[row * d + a] / inflation;
+    for (size_t a = 0; a < d; a++)
+      residuals[count * d + a] = noise->residuals[row * d + a] / inflation;
     lines[count] = sample->game.panel->line[row];
     rows[count++] = row;
   }
   NF_SET(whole, lines, ((ProtobufCBinaryData){count * sizeof *lines, (uint8_t *)lines}));
-  NF_SET(whole, residuals, ((ProtobufCBinaryData){count * d * sizeof *residuals, (uint8_t *)residuals}));
-  for (size_t a = 0; a < d && count > 0; a++) record_sample(draft, headline, rows, count, residuals, a);
+  NF_SET(whole, residuals,
+         ((ProtobufCBinaryData){count * d * sizeof *residuals, (uint8_t *)residuals}));
+  for (size_t a = 0; a < d && count > 0; a++)
+    record_sample(draft, headline, rows, count, residuals, a);
   nf_arena_free(&scratch);
 }

@@ -1,9 +1,9 @@
 #include "fit/settings.h"
 
 #include "base/ascii.h"
+#include "base/confidence.h"
 #include "base/number.h"
 #include "estimators/match/shrinkage.h"
-#include "base/confidence.h"
 
 #define refuse(path, ...) nf_source_reject(source, nf_place_at("%s", path), error, __VA_ARGS__)
 
@@ -119,6 +119,6 @@ bool nf_settings_read(pb_model *model, const nf_source *source, nf_arena *arena,
   if (model->n_estimators == 0 && !write_default_estimators(model, arena))
     return nf_out_of_memory(error);
   return read_noise(model, source, &settings->noise, error) &&
- read_half_life(model, source, &settings->half_life, error) &&
+         read_half_life(model, source, &settings->half_life, error) &&
          read_estimators(model, source, settings, error);
 }

@@ -151,8 +151,8 @@ static void enlist(const nf_sample *sample, const nf_settings *settings, bool ha
       validation->chooses || sample->game.training_rounds < sample->game.panel->rounds;
 }
 
-static bool score_folds(const nf_sample *sample, nf_procedure brief, const char *stage, tally *total,
-                        nf_error *error) {
+static bool score_folds(const nf_sample *sample, nf_procedure brief, const char *stage,
+                        tally *total, nf_error *error) {
   size_t rounds = sample->game.training_rounds;
   brief.parallel.outer_stage = stage;
   brief.parallel.outer_total = FOLDS;
@@ -168,15 +168,17 @@ static bool score_folds(const nf_sample *sample, nf_procedure brief, const char 
 }
 
 /* The folds' mean squared error under the better of two quick estimators; NaN if they have none. */
-static bool score_half_life(const nf_sample *sample, const nf_procedure *procedure, double half_life,
-                            double *score_of, nf_error *error) {
-  size_t quick[] = {nf_estimator_index(nf_estimator_find("cols")), nf_estimator_index(nf_estimator_find("iv"))};
+static bool score_half_life(const nf_sample *sample, const nf_procedure *procedure,
+                            double half_life, double *score_of, nf_error *error) {
+  size_t quick[] = {nf_estimator_index(nf_estimator_find("cols")),
+                    nf_estimator_index(nf_estimator_find("iv"))};
   tally total = {0};
   nf_sample discounted = *sample;
   discounted.game.half_life = half_life;
   total.scored[quick[0]] = total.scored[quick[1]] = true;
   bool ok = score_folds(&discounted, *procedure, "half-life", &total, error);
-  *score_of = fmin(total.errors[quick[0]][0], total.errors[quick[1]][0]) / (double)total.baselines[NF_LAST].count;
+  *score_of = fmin(total.errors[quick[0]][0], total.errors[quick[1]][0]) /
+              (double)total.baselines[NF_LAST].count;
   nf_arena_free(&total.arena);
   return ok;
 }
@@ -214,7 +216,8 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
       (nf_engine){.backend = nf_best_cpu_backend()}; /* the same choice on any back end */
   brief.resampling.replicates = nf_smaller(brief.resampling.replicates, FOLD_REPLICATES);
   brief.resampling.keep = 0;
-  bool ok = count_iterations(sample, &brief, error) && score_folds(sample, brief, "validation", &total, error);
+  bool ok = count_iterations(sample, &brief, error) &&
+            score_folds(sample, brief, "validation", &total, error);
   validation->count = total.baselines[NF_LAST].count;
   if (ok && validation->count > 0) choose(&sample->game, &total, arena, validation);
   nf_arena_free(&total.arena);

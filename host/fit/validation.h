@@ -35,6 +35,6 @@ const nf_estimator *nf_competitor(int rank);
 /* By the same folds, among none (0) and a quarter, an eighth and so on of the periods. The sample
  * must have none. */
 bool nf_choose_half_life(const nf_sample *sample, const nf_procedure *procedure, double *half_life,
- nf_error *error);
+                         nf_error *error);
 
 #endif

@@ -58,7 +58,8 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
                                                      : "row",
                   nf_plural(clusters),
                   resampling.weights == NF_RADEMACHER ? " Webb weights help a little." : "");
-    if (nf_is_choice(inputs->settings.lead) || inputs->settings.lead->method->robust) nf_draft_mark_minor(draft);
+    if (nf_is_choice(inputs->settings.lead) || inputs->settings.lead->method->robust)
+      nf_draft_mark_minor(draft);
   }
 }
 
@@ -238,7 +239,8 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
                   nf_name_list_text(&owners), nf_name_list_text(&estimators),
                   nf_plural(lines.count), nf_name_list_text(&lines), sample->game.panel->name,
                   lines.count == 1 ? "it" : "them");
-    if (!held[answers->headline - answers->items] && !held[answers->lead - answers->items]) nf_draft_mark_minor(draft);
+    if (!held[answers->headline - answers->items] && !held[answers->lead - answers->items])
+      nf_draft_mark_minor(draft);
   }
   draft->arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
@@ -271,10 +273,10 @@ static void warn_of_minima(const nf_draft *draft, const nf_sample *sample, const
     if (apart[b]) nf_name_list_add(&list, nf_about(&sample->system, b)->name, NULL);
   }
   if (list.count == 0 || nf_conditions_mean_nothing(&sample->game)) return;
-    nf_draft_warn(draft,
-                  "%s: searches from several starts ended apart for %s. The best end is shown, but "
-                  "a better one may exist; a `start` for each parameter chooses where to look.",
-                  estimator, nf_name_list_text(&list));
+  nf_draft_warn(draft,
+                "%s: searches from several starts ended apart for %s. The best end is shown, but "
+                "a better one may exist; a `start` for each parameter chooses where to look.",
+                estimator, nf_name_list_text(&list));
   if (!is_shown) nf_draft_mark_minor(draft);
 }
 
@@ -332,12 +334,13 @@ void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_ans
   warn_of_absorbed(draft, answers->headline->estimate->sample);
   warn_of_sorting(draft, sample);
   warn_of_levels(draft, sample);
-  warn_of_minima(draft, sample, sample->nonlinear.apart, "Least squares", !answers->headline->used->method->robust);
+  warn_of_minima(draft, sample, sample->nonlinear.apart, "Least squares",
+                 !answers->headline->used->method->robust);
   for (size_t i = 0; i < answers->count; i++) {
     const nf_answer *answer = &answers->items[i];
     if (answer->asked == answer->used)
       warn_of_minima(draft, answer->estimate->sample, answer->estimate->search.apart,
-answer->asked->name, answer == answers->headline || answer == answers->lead);
+                     answer->asked->name, answer == answers->headline || answer == answers->lead);
   }
   warn_of_variances(draft, sample, answers);
   warn_of_concavity(draft, sample, answers);

@@ -66,8 +66,10 @@ bool nf_band_find(const nf_game *game, const nf_misses *m, nf_arena *arena, nf_b
       if (miss->cell % d == a)
         sizes[count++] = variance > 0 ? fabsf(miss->error) / sqrt(variance) : 0;
     }
-    double factor =
-        nf_quantile(sizes, count, fmin((game->compiled->model->confidence * (double)(count + 1) - 1) / (double)(count - 1), 1));
+    double factor = nf_quantile(
+        sizes, count,
+        fmin((game->compiled->model->confidence * (double)(count + 1) - 1) / (double)(count - 1),
+             1));
     for (size_t cell = a; cell < cells; cell += d)
       band->half_width[cell] = factor * sqrt((m->by_player[cell].squares + SHARED_ERRORS * usual) /
                                              (m->by_player[cell].count + SHARED_ERRORS));

@@ -29,8 +29,8 @@ typedef struct {
   double correlation;
 } nf_band;
 
-/* Each player's own scale, drawn toward everyone's, times the confidence's quantile of the scaled errors.
- * There are no half-widths with too few errors for that point. False if memory ran out. */
+/* Each player's own scale, drawn toward everyone's, times the confidence's quantile of the scaled
+ * errors. There are no half-widths with too few errors for that point. False if memory ran out. */
 bool nf_band_find(const nf_game *game, const nf_misses *misses, nf_arena *arena, nf_band *band);
 
 /* The interval around a forecast, within the decision's bounds. */

@@ -16,11 +16,12 @@ typedef struct {
   double **frozen;            /* [threads]: the frame's values at the observed decisions */
   double *earned;             /* [training rows]: the utility of the observed decisions */
   double *forgone, *distance; /* [training rows]; NaN where there is no best response */
-  double *responses; /* [training rows][decisions], or NULL */
+  double *responses;          /* [training rows][decisions], or NULL */
 } work;
 
 static void note_response(const work *w, const nf_game *game, size_t at, int a, double response) {
-  if (w->responses) w->responses[at * (size_t)game->compiled->decision_count + (size_t)a] = response;
+  if (w->responses)
+    w->responses[at * (size_t)game->compiled->decision_count + (size_t)a] = response;
 }
 
 static bool is_nested(const nf_compiled_model *compiled) {
@@ -137,7 +138,8 @@ static bool measure_rounds(void *context, size_t item, int worker, nf_error *err
   nf_round_batch *batch = &w->batches[worker];
   const nf_game *game = batch->solver.game;
   bool plain = nf_lanes_suit(game->compiled, true);
-  bool curved = plain && batch->frozen && !is_nested(game->compiled) && !game->compiled->roles->quadratic;
+  bool curved =
+      plain && batch->frozen && !is_nested(game->compiled) && !game->compiled->roles->quadratic;
   for (size_t round = item * w->together,
               end = nf_smaller(round + w->together, game->training_rounds);
        round < end;) {
@@ -145,7 +147,8 @@ static bool measure_rounds(void *context, size_t item, int worker, nf_error *err
     if (plain) nf_frame_run(game, &game->compiled->equilibrium, &batch->frame, NF_NEW_ROWS);
     if (curved) respond_in_lanes(w, batch);
     for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
-      if (!(curved ? batch->lanes.rounds[r].solved : plain && climb_parabolas(w, game, &batch->frame, r)))
+      if (!(curved ? batch->lanes.rounds[r].solved
+                   : plain && climb_parabolas(w, game, &batch->frame, r)))
         search_round(w, round, worker);
     }
   }
@@ -153,7 +156,8 @@ static bool measure_rounds(void *context, size_t item, int worker, nf_error *err
 }
 
 bool nf_measure_regret(const nf_game *game, const nf_history *history, const double *theta,
-                       const nf_parallel *parallel, nf_regret *regrets, double *responses, nf_error *error) {
+                       const nf_parallel *parallel, nf_regret *regrets, double *responses,
+                       nf_error *error) {
   size_t rows = nf_training_rows(game);
   size_t nodes = (size_t)game->compiled->graph.count;
   nf_arena scratch = {0};
@@ -166,7 +170,8 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
             NF_NEW(&scratch, double *, (size_t)parallel->threads),
             NF_NEW(&scratch, double, rows),
             NF_NEW(&scratch, double, rows),
-            NF_NEW(&scratch, double, rows), responses};
+            NF_NEW(&scratch, double, rows),
+            responses};
   for (int t = 0; t < parallel->threads && !scratch.failed; t++) {
     w.frozen[t] =
         nf_arena_adopt(&scratch, calloc(nodes, game->panel->largest_round * sizeof(double)));
@@ -178,7 +183,8 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
                             &w, error);
   for (size_t row = 0; ok && row < rows; row++) {
     nf_regret *own = &regrets[game->panel->player[row]];
-    for (int a = 0; isnan(w.forgone[row]) && a < game->compiled->decision_count; a++) note_response(&w, game, row, a, NAN);
+    for (int a = 0; isnan(w.forgone[row]) && a < game->compiled->decision_count; a++)
+      note_response(&w, game, row, a, NAN);
     if (isnan(w.forgone[row])) continue;
     *own = (nf_regret){own->rows + 1, own->forgone + w.forgone[row],
                        fmax(own->most_forgone, w.forgone[row]), own->distance + w.distance[row]};

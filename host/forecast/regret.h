@@ -12,8 +12,10 @@ typedef struct {
   double distance;              /* the sum of distances from the best response */
 } nf_regret;
 
-/* `regrets` is a zeroed [players]. `responses`, unless NULL, gets the best responses, [training rows][decisions]. */
+/* `regrets` is a zeroed [players]. `responses`, unless NULL, gets the best responses, [training
+ * rows][decisions]. */
 bool nf_measure_regret(const nf_game *game, const nf_history *history, const double *theta,
-                       const nf_parallel *parallel, nf_regret *regrets, double *responses, nf_error *error);
+                       const nf_parallel *parallel, nf_regret *regrets, double *responses,
+                       nf_error *error);
 
 #endif

@@ -27,8 +27,8 @@ NF_WIDE void nf_apply_in_lanes(nf_operation operation, const double *left, const
 }
 
 NF_WIDE bool nf_power_from_neighbour(const double *base, const double *exponent,
-                                     const double *known_exponent, const double *known, size_t count,
-                                     double *restrict out) {
+                                     const double *known_exponent, const double *known,
+                                     size_t count, double *restrict out) {
   double gap = count ? rint(exponent[0] - known_exponent[0]) : 0;
   if (!(fabs(gap) == 1 || fabs(gap) == 2)) return false;
   size_t unfit = 0;

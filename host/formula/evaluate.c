@@ -264,23 +264,28 @@ NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, 
 }
 
 /* A small round's arithmetic, without the set-up that a vector loop costs for each node. */
-NF_SPECIALISED void run_few_rows(const int *ids, int count, const nf_frame *frame, size_t begin, size_t rows) {
+NF_SPECIALISED void run_few_rows(const int *ids, int count, const nf_frame *frame, size_t begin,
+                                 size_t rows) {
   for (const int *id = ids; id < ids + count; id++) {
     const nf_node *node = &frame->graph->nodes[*id];
     nf_operation operation = node->operation;
     if (node->left == NF_NO_NODE || operation == NF_SUM || operation == NF_SHIFT ||
-        operation == NF_PAIRS || operation == NF_EXP || operation == NF_LOG || operation == NF_POWER) {
+        operation == NF_PAIRS || operation == NF_EXP || operation == NF_LOG ||
+        operation == NF_POWER) {
       run_nodes(id, 1, frame, begin, begin + rows);
       continue;
     }
     double *out = nf_frame_room(frame, *id);
     frame->at[*id] = out;
     run_rows(node, frame, frame->at[node->left],
-             frame->at[node->right == NF_NO_NODE ? node->left : node->right], begin, begin + rows, out);
+             frame->at[node->right == NF_NO_NODE ? node->left : node->right], begin, begin + rows,
+             out);
   }
 }
 
-__attribute__((flatten)) static bool run_small_round(const int *ids, int count, const nf_frame *frame, size_t begin, size_t end) {
+__attribute__((flatten)) static bool run_small_round(const int *ids, int count,
+                                                     const nf_frame *frame, size_t begin,
+                                                     size_t end) {
   switch (end - begin) {
     case 1: run_few_rows(ids, count, frame, begin, 1); return true;
     case 2: run_few_rows(ids, count, frame, begin, 2); return true;

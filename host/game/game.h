@@ -35,9 +35,9 @@ typedef struct {
   size_t without_history; /* rows that lack a lag() which their utility needs */
   const bool *fitted;     /* [rows]: those of them that a fit reads; NULL for all */
   double *root_weights;   /* [rows]: √w, for weights with a mean of 1; or NULL */
-  double *given_weights; /* the same before the half-life discounts them */
-  double half_life;      /* in periods; 0 for none */
-  const uint32_t *age;   /* [training rounds], with it: the periods before the last of them */
+  double *given_weights;  /* the same before the half-life discounts them */
+  double half_life;       /* in periods; 0 for none */
+  const uint32_t *age;    /* [training rounds], with it: the periods before the last of them */
   /* If set, a fit reads the decisions less their equilibrium, and not the conditions. */
   const nf_usual_decisions *decision_errors;
   const double *held;   /* a θ with the equations' estimates, or NULL */

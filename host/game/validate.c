@@ -12,7 +12,6 @@
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */
 #define ROUNDED_DATA_TOLERANCE 1e-3
 
-
 static bool note_missing(const nf_game *game, size_t row, int column, nf_error *error) {
   if (game->incomplete) game->incomplete[row] = true;
   return game->incomplete ||

@@ -8,7 +8,8 @@
 static const uint32_t *ages_of(const nf_panel *panel, size_t rounds, nf_arena *arena) {
   uint32_t *age = nf_panel_periods(panel, rounds, arena);
   uint32_t last = 0;
-  for (size_t round = 0; age && round < rounds; round++) last = age[round] > last ? age[round] : last;
+  for (size_t round = 0; age && round < rounds; round++)
+    last = age[round] > last ? age[round] : last;
   for (size_t round = 0; age && round < rounds; round++) age[round] = last - age[round];
   return age;
 }
@@ -25,7 +26,8 @@ bool *nf_mark_old_rows(const nf_panel *panel, size_t rounds, double half_life, n
 static void leave_out_old(nf_game *game, nf_arena *arena) {
   bool *old = nf_mark_old_rows(game->panel, game->training_rounds, game->half_life, arena);
   if (!old || !memchr(old, true, game->panel->rows)) return;
-  for (size_t row = 0; row < game->panel->rows; row++) old[row] = !old[row] && nf_is_fitted(game, row);
+  for (size_t row = 0; row < game->panel->rows; row++)
+    old[row] = !old[row] && nf_is_fitted(game, row);
   game->fitted = old;
 }
 
@@ -49,7 +51,8 @@ bool nf_game_discount(nf_game *game, nf_arena *arena) {
     }
   }
   double scale = sum > 0 ? sqrt(count / sum) : 1;
-  for (size_t row = 0; row < panel->rows; row++) roots[row] = game->chooses[row] ? scale * roots[row] : 1;
+  for (size_t row = 0; row < panel->rows; row++)
+    roots[row] = game->chooses[row] ? scale * roots[row] : 1;
   return true;
 }
 
@@ -73,5 +76,6 @@ static bool read_weights(nf_game *game, nf_arena *arena, nf_error *error) {
 }
 
 bool nf_game_weigh(nf_game *game, nf_arena *arena, nf_error *error) {
-  return read_weights(game, arena, error) && (nf_game_discount(game, arena) || nf_out_of_memory(error));
+  return read_weights(game, arena, error) &&
+         (nf_game_discount(game, arena) || nf_out_of_memory(error));
 }

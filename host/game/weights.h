@@ -10,8 +10,8 @@ enum { NF_OLDEST_FITTED = 20, NF_RECENT = 3 };
 /* After validation: sets the weights that the model has. */
 bool nf_game_weigh(nf_game *game, nf_arena *arena, nf_error *error);
 
-/* With a half-life, weighs the rows anew for the game's training rounds, and takes those that are too
- * old from `fitted`. False if memory ran out. */
+/* With a half-life, weighs the rows anew for the game's training rounds, and takes those that are
+ * too old from `fitted`. False if memory ran out. */
 bool nf_game_discount(nf_game *game, nf_arena *arena);
 
 /* Whether a training round shows the noise as it is now. */

@@ -28,8 +28,11 @@ static const double *row_amplitudes(const nf_block_fit *fit, nf_arena *arena) {
   size_t rows = nf_block_rows(&fit->block);
   double *amplitude = NF_NEW(arena, double, rows);
   for (size_t r = 0; amplitude && r < rows; r++)
-    amplitude[r] = fabs(fit->residual[r]) * (fit->inflation ? sqrt(fit->inflation[r]) *
-                   nf_root_weight(fit->regression, r % fit->block.observations) : 1);
+    amplitude[r] =
+        fabs(fit->residual[r]) *
+        (fit->inflation ? sqrt(fit->inflation[r]) *
+                              nf_root_weight(fit->regression, r % fit->block.observations)
+                        : 1);
   return amplitude;
 }
 

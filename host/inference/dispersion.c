@@ -42,8 +42,9 @@ bool nf_dispersion_measure(const double *values, size_t count, size_t columns, d
   few.threads = (int)nf_smaller((size_t)parallel->threads,
                                 columns / 4 + 1); /* keeps the copies a minor cost */
   nf_arena scratch = {0};
-  bag b = {values, count, columns, alpha / 2, NF_MATRIX(&scratch, (size_t)few.threads, 2 * count + 1),
-           dispersion};
+  bag b = {
+      values,    count, columns, alpha / 2, NF_MATRIX(&scratch, (size_t)few.threads, 2 * count + 1),
+      dispersion};
   bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error) &&
             nf_parallel_for(&few, NULL, columns, summarise_column, &b, error);
   nf_arena_free(&scratch);

@@ -12,7 +12,7 @@ typedef struct {
 
 /* The interval leaves out the share alpha. */
 bool nf_dispersion_measure(const double *values /* [count][columns] */, size_t count,
-                           size_t columns, double alpha, const nf_parallel *parallel, nf_arena *arena,
-                           nf_dispersion *dispersion, nf_error *error);
+                           size_t columns, double alpha, const nf_parallel *parallel,
+                           nf_arena *arena, nf_dispersion *dispersion, nf_error *error);
 
 #endif

@@ -18,7 +18,8 @@ static bool run_patiently(const nf_problem *problem, const nf_runner *runner, do
   for (;;) {
     all->device.busy = false;
     if (nf_bootstrap(problem, runner, converter, all, error)) return true;
-    if (!all->device.busy || !(nf_now() < deadline) || !nf_pause_for_gpu(runner->parallel, BUSY_PAUSE, error))
+    if (!all->device.busy || !(nf_now() < deadline) ||
+        !nf_pause_for_gpu(runner->parallel, BUSY_PAUSE, error))
       return false;
   }
 }
@@ -27,7 +28,8 @@ static bool run_queued(const nf_problem *problem, nf_runner runner, const nf_eng
                        nf_converter converter, nf_replicates *all, nf_error *error) {
   int turn = -1;
   bool queued = engine->queue && runner.backend->leave;
-  if (queued && !nf_gpu_queue_wait(engine->queue, runner.parallel, &runner.options.device, &turn, error))
+  if (queued &&
+      !nf_gpu_queue_wait(engine->queue, runner.parallel, &runner.options.device, &turn, error))
     return false;
   bool ok = run_patiently(problem, &runner, engine->patience, converter, all, error);
   if (turn < 0) return ok;

@@ -10,7 +10,7 @@ typedef struct {
   double *stored; /* [stored_count][parameters]: the first replicates, for the Result */
   size_t failed;
   const char *backend, *device;
-  const char *reason; /* why `auto` chose that back end, or NULL */
+  const char *reason;          /* why `auto` chose that back end, or NULL */
   const char *fallback_reason; /* why an accelerator was set aside, or NULL */
   double seconds;
 } nf_resampled;

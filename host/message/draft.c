@@ -18,7 +18,8 @@ void nf_draft_warn(const nf_draft *draft, const char *format, ...) {
 
 void nf_draft_mark_minor(const nf_draft *draft) {
   pb_result *result = draft->result;
-  uint32_t *list = nf_arena_grow(draft->arena, result->minor_warnings, result->n_minor_warnings, sizeof *list);
+  uint32_t *list =
+      nf_arena_grow(draft->arena, result->minor_warnings, result->n_minor_warnings, sizeof *list);
   if (!list || draft->arena->failed) return;
   result->minor_warnings = list;
   list[result->n_minor_warnings++] = (uint32_t)result->n_warnings - 1;

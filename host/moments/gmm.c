@@ -204,7 +204,9 @@ static bool iterate(iteration *it, bool *converged) {
   g->system.free_decisions = 0;
   if (!nf_arena_ok(&g->arena, it->error)) return false;
   double change =
-      nf_newton(&problem, it, (nf_newton_options){.steps = MOST_STEPS, .tolerance = it->coarse ? NEARLY_CONVERGED / 10 : CONVERGED});
+      nf_newton(&problem, it,
+                (nf_newton_options){.steps = MOST_STEPS,
+                                    .tolerance = it->coarse ? NEARLY_CONVERGED / 10 : CONVERGED});
   if (change <= NEARLY_CONVERGED) nf_censored_condition_scale(&g->system);
   *converged = !it->failed && !isnan(change) && linearise(it, LEAST_SHIFT) && direction(it, 0, 0) &&
                change <= NEARLY_CONVERGED;

@@ -16,8 +16,8 @@ typedef struct {
 
 enum { NF_USUAL_CYCLES = 60 };
 
-/* Saad and Schultz's GMRES, restarted for up to `cycles`. b = A⁻¹b, to that share of ‖b‖. False if it stalls first; b is then the
- * best found. */
+/* Saad and Schultz's GMRES, restarted for up to `cycles`. b = A⁻¹b, to that share of ‖b‖. False if
+ * it stalls first; b is then the best found. */
 bool nf_gmres(const nf_operator *a, double tolerance, int cycles, double *b);
 
 /* Hestenes and Stiefel's conjugate gradients, for a symmetric A ≥ 0 and a preconditioner z = M⁻¹r.

@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/confidence.h"
 #include "base/numbering.h"
 #include "regress/terms.h"
-#include "base/confidence.h"
 
 #define NONE UINT32_MAX
 

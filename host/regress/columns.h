@@ -38,7 +38,7 @@ typedef struct {
   /* Values that are partialled out, in the order of their parameters. */
   nf_label *effects;
   size_t effect_count, first_effect; /* the second among all blocks' */
-  double alpha; /* 1 − the confidence of its intervals */
+  double alpha;                      /* 1 − the confidence of its intervals */
 } nf_columns;
 
 static inline int nf_slack_column(const nf_columns *columns, int place) {

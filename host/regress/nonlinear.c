@@ -508,8 +508,8 @@ size_t nf_pilot_rounds(const nf_game *game, const nf_arrangement *arrangement) {
   size_t rounds = FEWEST_ROUNDS;
   while (WORTH_IT * rounds <= game->training_rounds && game->panel->round_start[rounds] < rows)
     rounds++;
-  bool suits = game->compiled->nonlinear && arrangement->effect_count == 0 && game->half_life == 0 &&
-               !nf_conditions_mean_nothing(game);
+  bool suits = game->compiled->nonlinear && arrangement->effect_count == 0 &&
+               game->half_life == 0 && !nf_conditions_mean_nothing(game);
   return suits && WORTH_IT * rounds <= game->training_rounds ? rounds : 0;
 }
 

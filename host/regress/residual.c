@@ -12,8 +12,7 @@
 static bool create_marginal(nf_reader *r, nf_arena *arena, nf_error *error) {
   bool made = nf_frame_create(r->game, !r->game->compiled->sides.nested, arena, &r->recovery.frame);
   r->recovery.frame.quick = true;
-  return made ||
-         nf_out_of_memory(error);
+  return made || nf_out_of_memory(error);
 }
 
 static nf_recovery_status evaluate_marginal(nf_reader *r) {

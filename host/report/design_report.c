@@ -30,7 +30,8 @@ void nf_design_summary(const nf_design *design, nf_text *out) {
     nf_text_printf(out, "  set %s = %s%s", lever.name,
                    nf_format_rounded(design->setting[i], 4).text,
                    at_end ? ", the end of its range" : "");
-    if (!isnan(design->current[i])) nf_text_printf(out, " (now %s)", nf_format_rounded(design->current[i], 4).text);
+    if (!isnan(design->current[i]))
+      nf_text_printf(out, " (now %s)", nf_format_rounded(design->current[i], 4).text);
     nf_text_char(out, '\n');
   }
   describe_prospect("There", design->chosen, out);
@@ -85,13 +86,13 @@ static void draw_response(const nf_design *design, size_t index, nf_text *out) {
   range = nf_range_padded(range);
   nf_range across = {lever.low, lever.high};
   nf_range_include(&across, design->current[index]);
-  nf_chart chart = {
-      out,
-      lever.name,
-      NULL,
-      {.label = lever.name, .range = nf_range_padded(across)},
-      {.label = "objective", .range = range},
-      .width = NF_WIDE_CHART, .height = 340};
+  nf_chart chart = {out,
+                    lever.name,
+                    NULL,
+                    {.label = lever.name, .range = nf_range_padded(across)},
+                    {.label = "objective", .range = range},
+                    .width = NF_WIDE_CHART,
+                    .height = 340};
   nf_chart_open(&chart);
   for (int curve = 0; curve < 3; curve++) {
     nf_path_open(&chart, curve < 2 ? decile_stroke : expected_stroke, 1);
@@ -105,7 +106,9 @@ static void draw_response(const nf_design *design, size_t index, nf_text *out) {
   }
   nf_chart_line(&chart, chosen_stroke, design->setting[index], range.low, design->setting[index],
                 range.high);
-  if (!isnan(design->current[index])) nf_chart_line(&chart, current_stroke, design->current[index], range.low, design->current[index], range.high);
+  if (!isnan(design->current[index]))
+    nf_chart_line(&chart, current_stroke, design->current[index], range.low, design->current[index],
+                  range.high);
   nf_chart_close(&chart);
 }
 

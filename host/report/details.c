@@ -6,10 +6,10 @@
 #include "base/grid.h"
 #include "base/number.h"
 #include "base/unicode.h"
-#include "report/findings.h"
-#include "result/listing.h"
 #include "base/wrap.h"
 #include "report/cells.h"
+#include "report/findings.h"
+#include "result/listing.h"
 
 enum { MOST_PARAMETERS = 40, MOST_SHOWN = 4, DIGITS = 4 };
 
@@ -19,7 +19,9 @@ static void write_parameters(const nf_view *view, nf_text *out) {
   size_t count = view->lead == view->interval ? 1 : 2;
   bool comparable = !nf_has_decision_errors(view->result);
   for (size_t e = 0; comparable && e < view->estimators && count < MOST_SHOWN; e++) {
-    if (e != view->lead && e != view->interval && !nf_view_repeats_lead(view, nf_view_estimate(view, e, 0)->estimator)) shown[count++] = e;
+    if (e != view->lead && e != view->interval &&
+        !nf_view_repeats_lead(view, nf_view_estimate(view, e, 0)->estimator))
+      shown[count++] = e;
   }
   char alignment[16];
   (void)snprintf(alignment, sizeof alignment, "llrrrl%.*s", (int)count - 1, "rrrrr");
@@ -124,7 +126,8 @@ static void write_errors(const nf_view *view, nf_text *out) {
     note[0] = '\0';
     if (nf_is_baseline(name))
       (void)snprintf(note, sizeof note, "baseline: the player's %s", nf_baseline_meaning(name));
-    if (nf_stands_for(view->result, name) != name) (void)snprintf(note, sizeof note, "which is %.40s", nf_stands_for(view->result, name));
+    if (nf_stands_for(view->result, name) != name)
+      (void)snprintf(note, sizeof note, "which is %.40s", nf_stands_for(view->result, name));
     nf_grid_text(&grid, note);
   }
   nf_grid_write(&grid, out);
@@ -147,6 +150,7 @@ nashfit_code nashfit_result_details(const nashfit_result *result, char **details
   nf_text out = {0};
   nf_view view = nf_view_of(result->message);
   nf_view_headline(&view, &out);
+  nf_view_tell_run(&view, &out);
   if (view.parameters > 0) {
     write_findings(&view, "What are the parameters?", view.interval, nf_explain_parameters, &out);
     write_parameters(&view, &out);

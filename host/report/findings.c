@@ -125,7 +125,9 @@ static void explain_instruments(const nf_view *view, const char *name, nf_text *
   } else if (weakest && weakest->strength > 0) {
     nf_text_printf(out, "The weakest first stage has an F of %s",
                    nf_format_rounded(weakest->strength, 3).text);
-    if (count > 1) nf_text_printf(out, " (%s)", nf_name_in(nf_sharing_column(result->model, NULL), weakest->player).text);
+    if (count > 1)
+      nf_text_printf(out, " (%s)",
+                     nf_name_in(nf_sharing_column(result->model, NULL), weakest->player).text);
     nf_text_add(out, "; below 10 is weak.\n");
   }
 }
@@ -147,7 +149,9 @@ void nf_explain_overidentification(const pb_result *result, const char *name, nf
     nf_text_printf(out,
                    "The instruments disagree for %s (Hansen's J, p = %s): the %s may lack a "
                    "term, or an instrument be invalid.\n",
-                   equation ? equation + strlen(") of ") : nf_name_in(nf_sharing_column(result->model, NULL), worst->player).text,
+                   equation
+                       ? equation + strlen(") of ")
+                       : nf_name_in(nf_sharing_column(result->model, NULL), worst->player).text,
                    nf_format_rounded(worst->p_value, 2).text, equation ? "model" : "utility");
   }
 }
@@ -245,7 +249,8 @@ static void describe_regret(const pb_result *result, nf_text *out) {
       "By %s, a decision lies on average %s from its best response, and forgoes %s of utility; "
       "%s forgoes most, %s.\n",
       worst->estimator, nf_format_rounded(distance / rows, 3).text,
-      nf_format_rounded(forgone / rows, 3).text, nf_name_in(nf_player_column(result->model), worst->player).text,
+      nf_format_rounded(forgone / rows, 3).text,
+      nf_name_in(nf_player_column(result->model), worst->player).text,
       nf_format_rounded(worst->mean_forgone, 3).text);
 }
 

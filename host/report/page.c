@@ -7,26 +7,32 @@
 
 /* SVG lengths are in tenths of a pixel. */
 const char nf_report_style[] =
-    "body{font:15px/1.5 "
-    "system-ui,sans-serif;color:#222;background:#fff;max-width:1000px;margin:2em auto;padding:0 "
-    "1em}"
-    "h1{font-size:1.6em;margin:0;overflow-wrap:anywhere}h2{font-size:1.2em;margin:1.8em 0 "
-    ".2em;border-top:1px solid #ddd;padding-top:.8em}"
-    "h3{font-size:1.05em;margin:1.4em 0 .2em}p,li,pre{overflow-wrap:anywhere}p,li{max-width:50em}.note{color:#555;margin:.2em 0 .8em}.lines{white-space:pre-line}.plain{list-style:none;padding:0}"
+    "body{font:15px/1.5 system-ui,sans-serif;color:#222;background:#fff}"
+    "body{max-width:1000px;margin:2em auto;padding:0 1em}"
+    "h1{font-size:1.6em;margin:0}h3{font-size:1.05em;margin:1.4em 0 .2em}"
+    "h2{font-size:1.2em;margin:1.8em 0 .2em;border-top:1px solid #ddd;padding-top:.8em}"
+    "h1,p,li,pre{overflow-wrap:anywhere}p,li{max-width:50em}"
+    ".note{color:#555;margin:.2em 0 .8em}.lines{white-space:pre-line}"
+    ".plain{list-style:none;padding:0}"
     "ul.warnings{background:#fff6e5;border-left:4px solid #E69F00;padding:.6em 1em .6em 2em}"
-    ".scroll{overflow:auto;max-height:46em}th{position:sticky;top:0;background:#fff}table{border-"
-    "collapse:collapse;font-variant-numeric:tabular-nums;font-size:14px}"
-    "th,td{padding:.15em .7em;text-align:left;border-bottom:1px solid #e8e8e8}th{border-color:#888}"
-    ".n{text-align:right;white-space:nowrap}tr.lead{font-weight:600}tr.baseline{color:#555;font-"
-    "style:italic}"
-    "pre{background:#f5f5f5;padding:.8em;white-space:pre-wrap}svg{max-width:100%;vertical-align:"
-    "middle}"
-    ".key{margin-right:1.2em;display:inline-block}.key svg{margin-right:.3em}"
-    "text{font-size:120px;fill:#222}.tick{font-size:110px;fill:#555}.heading{font-size:135px;font-"
-    "weight:600}"
-    ".middle{text-anchor:middle}.end{text-anchor:end}.rule{stroke:#ececec;stroke-width:10}"
-    ".frame{fill:none;stroke:#777;stroke-width:10}@media(max-width:480px){body{margin:1em auto;padding:0 .6em}table{font-size:12px}th,td{padding:.15em .35em}}@media "
-    "print{.scroll{max-height:none}svg,tr{break-inside:avoid}}";
+    ".scroll{display:inline-block;vertical-align:top;max-width:100%;max-height:40em}"
+    ".scroll{overflow:auto;margin:.5em 0}"
+    "table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:14px}"
+    "th,td{padding:.15em .5em;text-align:left;border-bottom:1px solid #e8e8e8}"
+    "th{position:sticky;top:0;background:#fff;border-color:#888}"
+    ".n{text-align:right;white-space:nowrap}"
+    "tr.lead{font-weight:600}tr.baseline{color:#555;font-style:italic}"
+    "pre{background:#f5f5f5;padding:.8em;white-space:pre-wrap}"
+    "svg{max-width:100%;vertical-align:top}"
+    ".key{margin-right:1.2em;display:inline-block}"
+    ".key svg{margin-right:.3em;vertical-align:middle}"
+    "text{font-size:120px;fill:#222}.tick{font-size:110px;fill:#555}"
+    ".heading{font-size:135px;font-weight:600}.middle{text-anchor:middle}.end{text-anchor:end}"
+    ".rule{stroke:#ececec;stroke-width:10}.frame{fill:none;stroke:#777;stroke-width:10}"
+    "@media(max-width:480px){body{margin:1em auto;padding:0 .5em}table{font-size:11px}"
+    "th,td{padding:.15em .25em}th{font-weight:400;color:#555}"
+    "th.n{white-space:normal}th,td:not(.n){overflow-wrap:anywhere;min-width:3.2em}}"
+    "@media print{.scroll{max-height:none}svg,tr{break-inside:avoid}}";
 
 void nf_page_open(const char *title, const char *subject, nf_text *out) {
   const char *slash = strrchr(subject, '/');
@@ -53,8 +59,10 @@ void nf_section_open(const char *id, const char *heading, const char *explanatio
   if (explanation) nf_text_printf(out, "<p class='note'>%s</p>\n", explanation);
 }
 
-void nf_subsection_open(const char *id, const char *heading, const char *explanation, nf_text *out) {
-  nf_text_printf(out, "<section id='%s'><h3>%s</h3>\n<p class='note'>%s</p>\n", id, heading, explanation);
+void nf_subsection_open(const char *id, const char *heading, const char *explanation,
+                        nf_text *out) {
+  nf_text_printf(out, "<section id='%s'><h3>%s</h3>\n<p class='note'>%s</p>\n", id, heading,
+                 explanation);
 }
 
 void nf_section_close(nf_text *out) {
@@ -87,13 +95,17 @@ void nf_table_open(const char *header, nf_text *out) {
 void nf_table_close(size_t rows, nf_text *out) {
   nf_text_add(out, "</table></div>\n");
   if (rows > NF_MOST_ROWS)
-    nf_text_printf(out, "<p class='note'>The first %d of %zu rows; the CSV files have them all.</p>", NF_MOST_ROWS, rows);
+    nf_text_printf(out,
+                   "<p class='note'>The first %d of %zu rows; the CSV files have them all.</p>",
+                   NF_MOST_ROWS, rows);
 }
 
 void nf_html_interval_cell(double lower, double upper, int significant, nf_text *out) {
   nf_text_add(out, "<td class='n'>");
   if (lower <= upper)
-    nf_text_printf(out, "%s to <wbr>%s", isinf(lower) ? "−∞" : nf_format_rounded(lower, significant).text, isinf(upper) ? "∞" : nf_format_rounded(upper, significant).text);
+    nf_text_printf(out, "%s to <wbr>%s",
+                   isinf(lower) ? "−∞" : nf_format_rounded(lower, significant).text,
+                   isinf(upper) ? "∞" : nf_format_rounded(upper, significant).text);
   nf_text_add(out, "</td>");
 }
 

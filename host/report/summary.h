@@ -2,8 +2,8 @@
 #ifndef NF_REPORT_SUMMARY_H
 #define NF_REPORT_SUMMARY_H
 
-#include "result/view.h"
 #include "base/text.h"
+#include "result/view.h"
 
 /* The lines below its table. */
 void nf_write_verdicts(const nf_view *view, nf_text *out);

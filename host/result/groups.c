@@ -4,8 +4,6 @@
 
 #include "base/names.h"
 
-#define ENTRY_OF(row) ((nf_estimated){(row)->player, (row)->status, NF_OR_NAN(row, value), NF_OR_NAN(row, std_error), NF_OR_NAN(row, lower), NF_OR_NAN(row, upper)})
-
 static int compare_entries(const void *left, const void *right) {
   const nf_estimated *a = left;
   const nf_estimated *b = right;
@@ -27,7 +25,8 @@ static void gather(const nf_view *view, nf_names names[2], nf_arena *arena, nf_v
     nf_value_list *group = &groups[(size_t)place + (is_quantity ? names[0].count : 0)];
     group->name = name;
     group->is_quantity = is_quantity;
-    if (group->entries) group->entries[group->count] = is_quantity ? ENTRY_OF(quantity) : ENTRY_OF(estimate);
+    if (group->entries)
+      group->entries[group->count] = is_quantity ? NF_ESTIMATED(quantity) : NF_ESTIMATED(estimate);
     group->count++;
   }
 }

@@ -9,12 +9,17 @@ typedef struct {
   double value, std_error, lower, upper; /* NaN where there is none */
 } nf_estimated;
 
+/* Of an Estimate or a Quantity. */
+#define NF_ESTIMATED(row)                                                                         \
+  ((nf_estimated){(row)->player, (row)->status, NF_OR_NAN(row, value), NF_OR_NAN(row, std_error), \
+                  NF_OR_NAN(row, lower), NF_OR_NAN(row, upper)})
+
 typedef struct {
   const char *name;
   bool is_quantity;
-  size_t count, valued; /* the second have a value */
-  nf_estimated *entries;    /* in the Result's order */
-  nf_estimated *ranked;     /* by value; those without come last */
+  size_t count, valued;  /* the second have a value */
+  nf_estimated *entries; /* in the Result's order */
+  nf_estimated *ranked;  /* by value; those without come last */
 } nf_value_list;
 
 typedef struct {

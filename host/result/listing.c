@@ -69,15 +69,17 @@ void nf_sum_up_effects(const nf_view *view, size_t estimator, nf_text *out) {
       if (is_named(view, k, sample->effects[e])) take(&d, nf_view_estimate(view, estimator, k));
     }
     if (!d.least || !d.most || (d.levels <= MOST_LEVELS_LISTED && !d.reference)) continue;
-    nf_text_printf(out,
-                   "%s has %zu levels, with a mean of %s and a standard deviation of %s, from %s "
-                   "(%s) to %s (%s).",
-                   sample->effects[e], d.levels, nf_format_rounded(d.mean, DIGITS).text,
-                   nf_format_rounded(sqrt(d.squares / (double)d.valued), 3).text,
-                   nf_format_rounded(d.least->value, DIGITS).text, nf_name_in(column, d.least->player).text,
-                   nf_format_rounded(d.most->value, DIGITS).text, nf_name_in(column, d.most->player).text);
+    nf_text_printf(
+        out,
+        "%s has %zu levels, with a mean of %s and a standard deviation of %s, from %s "
+        "(%s) to %s (%s).",
+        sample->effects[e], d.levels, nf_format_rounded(d.mean, DIGITS).text,
+        nf_format_rounded(sqrt(d.squares / (double)d.valued), 3).text,
+        nf_format_rounded(d.least->value, DIGITS).text, nf_name_in(column, d.least->player).text,
+        nf_format_rounded(d.most->value, DIGITS).text, nf_name_in(column, d.most->player).text);
     if (d.reference)
-      nf_text_printf(out, " Effects overlap, so it is fixed at 0 for %s", nf_name_in(column, d.reference->player).text);
+      nf_text_printf(out, " Effects overlap, so it is fixed at 0 for %s",
+                     nf_name_in(column, d.reference->player).text);
     if (d.references > 1)
       nf_text_printf(out, " and %zu more with the status reference", d.references - 1);
     if (d.reference) nf_text_char(out, '.');

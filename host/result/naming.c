@@ -1,8 +1,8 @@
 #include "result/naming.h"
 
+#include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
-#include <stdbool.h>
 
 /* The most bytes, up to `most`, that end between characters. */
 static int whole_characters(const char *text, size_t most) {
@@ -12,7 +12,8 @@ static int whole_characters(const char *text, size_t most) {
 }
 
 const char *nf_player_column(const pb_model *model) {
-  return model->columns->player && model->columns->n_player_also == 0 ? model->columns->player : "player";
+  return model->columns->player && model->columns->n_player_also == 0 ? model->columns->player
+                                                                      : "player";
 }
 
 const char *nf_sharing_column(const pb_model *model, const char *parameter) {
@@ -28,6 +29,7 @@ const char *nf_sharing_column(const pb_model *model, const char *parameter) {
 nf_name nf_name_in(const char *column, const char *label) {
   nf_name name;
   bool bare = *column && label[strspn(label, "0123456789.-/")] == '\0';
-  (void)snprintf(name.text, sizeof name.text, "%.*s%s%.*s", bare ? whole_characters(column, 40) : 0, column, bare ? " " : "", whole_characters(label, 100), label);
+  (void)snprintf(name.text, sizeof name.text, "%.*s%s%.*s", bare ? whole_characters(column, 40) : 0,
+                 column, bare ? " " : "", whole_characters(label, 100), label);
   return name;
 }

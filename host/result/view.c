@@ -2,8 +2,8 @@
 
 #include <string.h>
 
-#include "base/number.h"
 #include "base/ascii.h"
+#include "base/number.h"
 
 int nf_view_find(const nf_view *view, const char *estimator) {
   for (size_t e = 0; e < view->estimators; e++) {
@@ -106,13 +106,12 @@ void nf_view_tell_weights(const nf_view *view, nf_text *out) {
   if (model->half_life && !run->has_half_life && nf_same_ignoring_case(model->half_life, "cv"))
     nf_text_add(out, "No half-life forecast better, so all rounds weigh alike\n");
   if (run->has_half_life)
-    nf_text_printf(out, "A round's weight halves every %s periods\n", nf_format_rounded(run->half_life, 4).text);
+    nf_text_printf(out, "A round's weight halves every %s periods\n",
+                   nf_format_rounded(run->half_life, 4).text);
 }
 
 void nf_view_headline(const nf_view *view, nf_text *out) {
   const pb_sample *sample = view->result->sample;
-  const pb_model *model = view->result->model;
-  const pb_run *run = view->result->run;
   nf_text_printf(
       out, "%zu player%s, %u round%s (%u fitted, %u held out)%s\n", sample->n_players,
       nf_plural(sample->n_players), sample->rounds, nf_plural(sample->rounds),
@@ -121,6 +120,11 @@ void nf_view_headline(const nf_view *view, nf_text *out) {
           ? "; structural fits them all"
           : "");
   nf_view_tell_weights(view, out);
+}
+
+void nf_view_tell_run(const nf_view *view, nf_text *out) {
+  const pb_model *model = view->result->model;
+  const pb_run *run = view->result->run;
   nf_text_printf(out, "%s noise, %u cFGLS iteration%s%s",
                  model->noise->structure == NASHFIT__V1__NOISE__STRUCTURE__hc4 ? "hc4" : "block",
                  run->iterations, nf_plural(run->iterations),
@@ -128,7 +132,8 @@ void nf_view_headline(const nf_view *view, nf_text *out) {
   if (run->backend && run->device) {
     nf_text_printf(out, ", %u replicate%s on %s (%s)", model->bootstrap->replicates,
                    nf_plural(model->bootstrap->replicates), run->backend, run->device);
-    if (run->backend_reason && *run->backend_reason) nf_text_printf(out, "\nauto chose that back end: %s", run->backend_reason);
+    if (run->backend_reason && *run->backend_reason)
+      nf_text_printf(out, "\nauto chose that back end: %s", run->backend_reason);
   }
   nf_text_char(out, '\n');
 }
@@ -160,7 +165,8 @@ const pb_first_stage *nf_weakest_first_stage(const pb_result *result) {
   pb_first_stage *const *stages = nf_first_stages(result, &count);
   const pb_first_stage *weakest = NULL;
   for (size_t i = 0; i < count; i++) {
-    if (stages[i]->has_strength && (!weakest || stages[i]->strength < weakest->strength)) weakest = stages[i];
+    if (stages[i]->has_strength && (!weakest || stages[i]->strength < weakest->strength))
+      weakest = stages[i];
   }
   return weakest;
 }

@@ -53,8 +53,10 @@ const pb_metric *nf_view_overall(const nf_view *view, const char *estimator);
 /* A line for each way in which rows were left out or discounted. */
 void nf_view_tell_weights(const nf_view *view, nf_text *out);
 
-/* "2 players, 600 rounds (480 fitted, 120 held out)" and how the fit was run, on a few lines. */
+/* "2 players, 600 rounds (480 fitted, 120 held out)", and those lines. */
 void nf_view_headline(const nf_view *view, nf_text *out);
+/* Its noise model, replicates and back end. */
+void nf_view_tell_run(const nf_view *view, nf_text *out);
 
 static inline bool nf_is_baseline(const char *estimator) {
   return nf_baseline_meaning(estimator);
@@ -68,9 +70,11 @@ const char *nf_stands_for(const pb_result *result, const char *estimator);
 /* Whether the lead is a choice that stands for it, so that both have the same figures. */
 static inline bool nf_view_repeats_lead(const nf_view *view, const char *estimator) {
   const char *lead = view->result->run->lead;
-  return lead && strcmp(lead, estimator) != 0 && strcmp(nf_stands_for(view->result, lead), estimator) == 0;
+  return lead && strcmp(lead, estimator) != 0 &&
+         strcmp(nf_stands_for(view->result, lead), estimator) == 0;
 }
-/* Whether the estimator, or the one that it stands for, expects shocks to last, and how; or NULL. */
+/* Whether the estimator, or the one that it stands for, expects shocks to last, and how; or NULL.
+ */
 const pb_persistence *nf_persistence_of(const pb_result *result, const char *estimator);
 
 /* Of structural, or else of iv. */

@@ -3,15 +3,15 @@
 #include <math.h>
 #include <stdio.h>
 
+#include "base/confidence.h"
 #include "base/grid.h"
 #include "base/number.h"
+#include "base/wrap.h"
 #include "kernels/common/shared.h"
 #include "message/csv.h"
 #include "numerics/quantile.h"
-#include "scenario/owners.h"
-#include "base/confidence.h"
 #include "result/naming.h"
-#include "base/wrap.h"
+#include "scenario/owners.h"
 
 #define NO_WIDTH 1e-7 /* as a share of the mean decision */
 enum { MOST_SHOWN = 40, MOST_PLAYERS_SHOWN = 16, DIGITS = 4 };
@@ -63,7 +63,7 @@ static void central_range(double *values, size_t count, double alpha, double ran
 
 /* Without replicates, the state before is the data. */
 static void find_intervals(const nf_outcomes *before, const nf_outcomes *after, size_t figure,
-                          size_t group, size_t draws, double alpha, nf_mean_change *own) {
+                           size_t group, size_t draws, double alpha, nf_mean_change *own) {
   double values[3][NF_PAIRED_DRAWS];
   size_t count = 0;
   for (size_t draw = 1; draw < draws; draw++, count++) {
@@ -107,8 +107,11 @@ bool nf_compare(const nf_what_if *w, const nf_outcomes *before, const nf_outcome
   size_t d = (size_t)w->base.compiled.decision_count;
   int owner = nf_total_by_owner(w, arena, before->utility, after->utility);
   tally *tallies = NF_NEW(arena, tally, 1 + groups->count);
-  *c = (nf_comparison){w->question.grouping ? w->question.grouping : nf_player_column(w->model), !w->question.grouping, w->question.confidence,
-                       owner < 0 ? NULL : w->base.compiled.columns.items[owner], 0,
+  *c = (nf_comparison){w->question.grouping ? w->question.grouping : nf_player_column(w->model),
+                       !w->question.grouping,
+                       w->question.confidence,
+                       owner < 0 ? NULL : w->base.compiled.columns.items[owner],
+                       0,
                        NF_NEW(arena, nf_mean_change, (1 + groups->count) * after->figures)};
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t row = 0; row < w->panel.rows; row++) {
@@ -135,7 +138,8 @@ bool nf_compare(const nf_what_if *w, const nf_outcomes *before, const nf_outcome
           nf_mean_of(after, 0, i, g),
           .utility_change = i < d ? sum->utility_change : NAN,
           sum->utility_size};
-      find_intervals(before, after, i, g, is_free || sum->unmeasured ? 0 : after->paired, nf_alpha(c->confidence), own);
+      find_intervals(before, after, i, g, is_free || sum->unmeasured ? 0 : after->paired,
+                     nf_alpha(c->confidence), own);
     }
   }
   return true;
@@ -172,14 +176,18 @@ void nf_comparison_text(const nf_comparison *c, nf_text *out) {
   nf_grid grid = {.alignment = "llrrrrrrl"};
   nf_grid_text(&grid, c->grouping);
   char header[96];
-  (void)snprintf(header, sizeof header, "mean of\tbefore\tafter\tchange\t\t%.8s%% interval\tchange in utility\t", nf_percent(c->confidence).text);
+  (void)snprintf(header, sizeof header,
+                 "mean of\tbefore\tafter\tchange\t\t%.8s%% interval\tchange in utility\t",
+                 nf_percent(c->confidence).text);
   nf_grid_row(&grid, header);
   const char *ends[2] = {NULL, NULL};
   bool digests = c->by_player && c->count > MOST_PLAYERS_SHOWN;
   if (digests) find_ends(c, ends);
   size_t count = 0;
   for (const nf_mean_change *own = c->items; own < c->items + c->count; own++) {
-    if (count > MOST_SHOWN || (digests && own->group != c->items->group && own->group != ends[0] && own->group != ends[1])) continue;
+    if (count > MOST_SHOWN || (digests && own->group != c->items->group && own->group != ends[0] &&
+                               own->group != ends[1]))
+      continue;
     count++;
     double change = nf_tidy_change(own->after - own->before, own->before);
     char share[40] = "";
@@ -197,7 +205,8 @@ void nf_comparison_text(const nf_comparison *c, nf_text *out) {
     nf_grid_number(&grid, change, DIGITS);
     nf_grid_text(&grid, share);
     nf_grid_text(&grid, interval);
-    nf_grid_number(&grid, own->leads ? nf_tidy_change(own->utility_change, own->utility_size) : NAN, DIGITS);
+    nf_grid_number(&grid, own->leads ? nf_tidy_change(own->utility_change, own->utility_size) : NAN,
+                   DIGITS);
     nf_grid_text(&grid, own->status == NF_OK ? "" : nf_status_name(own->status));
   }
   nf_grid_write(&grid, out);
@@ -214,7 +223,8 @@ void nf_comparison_text(const nf_comparison *c, nf_text *out) {
 void nf_comparison_caveats(const nf_comparison *c, nf_text *out) {
   if (c->count == 0) return;
   bool stretched = false;
-  for (size_t i = 0; i < c->count; i++) stretched |= c->items[i].stretched && c->items[i].status == NF_OK;
+  for (size_t i = 0; i < c->count; i++)
+    stretched |= c->items[i].stretched && c->items[i].status == NF_OK;
   if (c->owner)
     nf_text_printf(out,
                    "Utility is the total of each %s and of those that the change joins to it, "

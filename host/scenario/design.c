@@ -219,8 +219,10 @@ static double current_setting(const nf_what_if *w, const char *name) {
   double mean = 0;
   double count = 0;
   for (size_t row = 0; (column >= 0 || id >= 0) && row < now->panel.rows; row++) {
-    double value = column >= 0 ? now->game.columns[column][row] : w->thetas[nf_slot_of(&now->game, id, row)];
-    if (isfinite(value) && (column < 0 || column >= now->compiled.decision_count || now->panel.fixed[row]))
+    double value =
+        column >= 0 ? now->game.columns[column][row] : w->thetas[nf_slot_of(&now->game, id, row)];
+    if (isfinite(value) &&
+        (column < 0 || column >= now->compiled.decision_count || now->panel.fixed[row]))
       mean += (value - mean) / ++count;
   }
   return count > 0 ? mean : NAN;
@@ -231,7 +233,8 @@ static bool find(search *s, nf_error *error) {
   s->values = NF_NEW(&s->what_if.base.arena, double, s->what_if.draws + s->what_if.probes);
   design->replicates = s->what_if.draws - 1;
   design->estimator = s->what_if.estimator;
-  for (size_t i = 0; i < design->lever_count; i++) design->current[i] = current_setting(&s->what_if, design->levers[i].name);
+  for (size_t i = 0; i < design->lever_count; i++)
+    design->current[i] = current_setting(&s->what_if, design->levers[i].name);
   design->chosen = (nf_prospect){NAN, NAN, NAN};
   if (design->cautious && design->replicates == 0)
     return nf_reject(error, "the worst decile needs bootstrap replicates, and there are none");

@@ -3,12 +3,12 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/confidence.h"
 #include "equilibrium/residuals.h"
 #include "kernels/common/philox.h"
+#include "numerics/distributions.h"
 #include "result/view.h"
 #include "scenario/what_if.h"
-#include "base/confidence.h"
-#include "numerics/distributions.h"
 
 enum { PATHS = 200 };
 #define PATH_STREAM (1ULL << 60)
@@ -32,7 +32,8 @@ typedef struct {
   size_t *stored;    /* [players]: its place in a band */
   double *residuals, *half_width, *fresh, *nudges; /* [rows][decisions] */
   bool *warm;                                      /* the same */
-  double sigmas, rescale; /* the normal's critical value; and that over the one of the stored bands */
+  double sigmas,
+      rescale; /* the normal's critical value; and that over the one of the stored bands */
 } horizon;
 
 static double read_half_width(void *context, size_t cell, bool known, double last, double level) {
@@ -42,7 +43,8 @@ static double read_half_width(void *context, size_t cell, bool known, double las
   size_t player = h->what_if->panel.player[cell / h->decisions];
   h->warm[cell] = known;
   h->half_width[cell] =
-      h->rescale * (known ? h->band : h->cold)->reach[h->stored[player] * h->decisions + cell % h->decisions];
+      h->rescale *
+      (known ? h->band : h->cold)->reach[h->stored[player] * h->decisions + cell % h->decisions];
   return h->residuals[cell];
 }
 

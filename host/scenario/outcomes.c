@@ -4,13 +4,13 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/confidence.h"
 #include "base/limits.h"
 #include "base/wide.h"
 #include "kernels/common/shared.h"
+#include "numerics/distributions.h"
 #include "numerics/quantile.h"
 #include "scenario/replicate_runner.h"
-#include "base/confidence.h"
-#include "numerics/distributions.h"
 
 enum { CELLS_TOGETHER = 8 };
 
@@ -76,8 +76,8 @@ static void keep(void *context, size_t draw, const nf_outcome *outcome, int work
 
 /* Replicates that a parameter's limit holds back leave their interval short on that side. It gets
  * the one-sided width that the other side implies. */
-static inline void balance(double *values, size_t count, double one_sided, const nf_variable *decision, double *lower,
-                           double *upper) {
+static inline void balance(double *values, size_t count, double one_sided,
+                           const nf_variable *decision, double *lower, double *upper) {
   double low_enough = (*lower + one_sided * *upper) / (1 + one_sided);
   double high_enough = *lower + *upper - low_enough;
   size_t below = 0;
@@ -114,7 +114,8 @@ NF_WIDE static bool find_intervals(void *context, size_t item, int worker, nf_er
         if (!isnan(column[j])) column[count++] = column[j];
       }
     }
-    nf_tail_quantiles(column, count, alpha / 2, column + l->draws, &l->lower[cell], &l->upper[cell]);
+    nf_tail_quantiles(column, count, alpha / 2, column + l->draws, &l->lower[cell],
+                      &l->upper[cell]);
     const nf_variable *limits = &nf_role_of(&c->w->base.game, cell / c->d)->decisions[cell % c->d];
     if (c->w->robust) balance(column, count, one_sided, limits, &l->lower[cell], &l->upper[cell]);
     if (l->lower[cell] < limits->min) l->lower[cell] = limits->min;

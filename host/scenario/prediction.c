@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/confidence.h"
 #include "forecast/bands.h"
 #include "game/binding.h"
 #include "kernels/common/shared.h"
@@ -12,7 +13,6 @@
 #include "scenario/comparison.h"
 #include "scenario/horizon.h"
 #include "scenario/what_if.h"
-#include "base/confidence.h"
 
 /* The data comes back within this share of a decision's size, or it was no equilibrium. */
 #define RETURN_TOLERANCE 1e-6
@@ -208,8 +208,12 @@ static bool predict(nf_what_if *w, nf_prediction *out, nf_error *error) {
                    false_starts, nf_plural(false_starts));
 
   size_t behind = nf_smaller(w->draws, summarise ? NF_PAIRED_DRAWS : w->draws);
-  if (w->draws > 1 && w->question.confidence > 0.95 && nf_alpha(w->question.confidence) * (double)behind < 2)
-    nf_text_printf(&out->notes, "warning: %zu replicates are too few for %s%% intervals, so those span them all, and cover less.\n", behind - 1, nf_percent(w->question.confidence).text);
+  if (w->draws > 1 && w->question.confidence > 0.95 &&
+      nf_alpha(w->question.confidence) * (double)behind < 2)
+    nf_text_printf(&out->notes,
+                   "warning: %zu replicates are too few for %s%% intervals, so those span them "
+                   "all, and cover less.\n",
+                   behind - 1, nf_percent(w->question.confidence).text);
   drop_unmeasured(&s);
   if (!nf_prediction_half_width(w, &w->changed, s.after.values, &s.half_width, error)) return false;
   write_table(&s, out);

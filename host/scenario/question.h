@@ -33,7 +33,7 @@ typedef struct {
   nf_pairs pins;               /* PLAYER=V, with a value for each decision */
   nf_pairs keys;               /* KEY=VALUE for `where` and under `format`: how to read the data */
   bool keep_residuals;         /* the same as the shocks "keep" */
-  bool has_fitted_data; /* the data is the fit's own file, and is read as it was then */
+  bool has_fitted_data;        /* the data is the fit's own file, and is read as it was then */
   bool summarises;
   double confidence; /* 0 for the fit's, until the what-if is open */
   size_t replicates; /* at most this many */

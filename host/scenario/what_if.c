@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/confidence.h"
 #include "equilibrium/residuals.h"
 #include "game/load.h"
 #include "kernels/common/shared.h"
@@ -11,7 +12,6 @@
 #include "scenario/assumptions.h"
 #include "scenario/changes.h"
 #include "scenario/stored_fit.h"
-#include "base/confidence.h"
 
 static bool read_pin(const nf_what_if *w, nf_pair pair, nf_error *error) {
   size_t d = (size_t)w->base.compiled.decision_count;
@@ -40,8 +40,8 @@ static bool read_keys(nf_what_if *w, nf_error *error) {
   w->model = nf_message_copy(arena, w->question.result->model);
   if (!w->model || !nf_message_fill_defaults(arena, w->model)) return nf_out_of_memory(error);
   if (!w->question.has_fitted_data) {
-  w->model->format->has_decimal = w->model->format->has_dates = false;
-  w->model->format->encoding = w->model->format->sheet = NULL;
+    w->model->format->has_decimal = w->model->format->has_dates = false;
+    w->model->format->encoding = w->model->format->sheet = NULL;
   }
   for (const nf_pair *key = w->question.keys.items;
        key < w->question.keys.items + w->question.keys.count; key++) {
@@ -127,7 +127,8 @@ bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error
   nf_arena *arena = &w->base.arena;
   w->question = *question;
   if (question->confidence == 0) w->question.confidence = question->result->model->confidence;
-  if (!nf_is_confidence(w->question.confidence)) return nf_reject(error, "--confidence " NF_CONFIDENCE_RANGE);
+  if (!nf_is_confidence(w->question.confidence))
+    return nf_reject(error, "--confidence " NF_CONFIDENCE_RANGE);
   if (!nf_choose_estimator(w, error) || !nf_choose_assumptions(w, error) || !read_keys(w, error) ||
       !nf_read_changes(w, error) ||
       !nf_scenario_compile(w->model, NF_STORED_MODEL, w->purpose, &w->base, error) ||

@@ -33,7 +33,7 @@ enum { ROUNDS = 75, PLAYERS = 4, COVARIATES = 6 };
   "constraints: 'x + y^2 <= 99'\n"                              \
   "parameters: [a, b, c]\n"                                     \
   "utility: x * (w0 + 1) - y * (w1 + 1) - a * x^2 - b * y^2 + c * x * y\n"
-#define WEIGHTED \
+#define WEIGHTED                                                                        \
   "columns: {round: round, player: player, weight: w5}\ndecisions: {name: x, min: 0}\n" \
   "parameters: [{name: a, min: 0.55}, b]\nutility: x * (a * w0 + b) - x^2 / 2\n"
 #define HC4 "noise: {structure: hc4, iterations: 2}\n"

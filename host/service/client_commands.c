@@ -6,14 +6,14 @@
 #include "api/result.h"
 #include "base/grid.h"
 #include "base/token.h"
+#include "base/unicode.h"
 #include "cli/inputs.h"
+#include "cli/question.h"
 #include "cli/terminal.h"
 #include "report/folder.h"
 #include "service/client.h"
 #include "service/commands.h"
 #include "service/serve_command.h"
-#include "base/unicode.h"
-#include "cli/question.h"
 
 #define SERVER_VARIABLE "NASHFIT_SERVER"
 enum {
@@ -82,7 +82,8 @@ static bool submit(session *s, nf_error *error) {
 
 static bool submit_question(session *s, nf_error *error) {
   pb_submission request = NASHFIT__V1__SUBMIT_JOB_REQUEST__INIT;
-  pb_question *asked = request.question = nf_question_from_options(s->arguments, s->arguments->command == &nf_submit_design_command, &s->arena, error);
+  pb_question *asked = request.question = nf_question_from_options(
+      s->arguments, s->arguments->command == &nf_submit_design_command, &s->arena, error);
   if (!asked) return false;
   asked->fit = s->arguments->operands[0];
   return send_job(s, request, asked->goal ? "design" : "what-if", error);
@@ -150,7 +151,9 @@ static bool await_success(session *s, const char *id, bool patient, nf_error *er
 
 static bool print_file(const pb_file_list *list, const char *name, FILE *stream, nf_arena *arena) {
   const pb_file *file = nf_find_file(list->files, list->n_files, name);
-  char *text = file && file->content.len ? nf_arena_copy(arena, file->content.data, file->content.len) : NULL;
+  char *text = file && file->content.len
+                   ? nf_arena_copy(arena, file->content.data, file->content.len)
+                   : NULL;
   if (!text) return false;
   nf_make_printable(text);
   return fputs(text, stream) >= 0 && fflush(stream) == 0;
@@ -168,7 +171,8 @@ static bool fetch_answer(session *s, bool is_design, const char *folder, nf_erro
   nf_hold_interrupts(true);
   bool saved = !folder || nf_answer_save(&answer, is_design, folder, error);
   nf_hold_interrupts(false);
-  if (saved && !print_file(list, "summary.txt", stdout, &s->arena) && !folder) (void)print_file(list, "forecast.csv", stdout, &s->arena);
+  if (saved && !print_file(list, "summary.txt", stdout, &s->arena) && !folder)
+    (void)print_file(list, "forecast.csv", stdout, &s->arena);
   if (saved) (void)print_file(list, "notes.txt", stderr, &s->arena);
   return saved && nf_arena_ok(&s->arena, error);
 }
@@ -176,11 +180,13 @@ static bool fetch_answer(session *s, bool is_design, const char *folder, nf_erro
 static bool fetch_result(session *s, nf_error *error) {
   const char *id = s->arguments->operands[0];
   const char *folder = nf_option_value(s->arguments, "out");
-  const pb_job_info *info = info_in(nf_client_call_on(&s->client, "GetJob", id, &s->arena, error), error);
+  const pb_job_info *info =
+      info_in(nf_client_call_on(&s->client, "GetJob", id, &s->arena, error), error);
   if (!info) return false;
   bool is_design = info->kind == NF_KIND(design);
   bool is_question = is_design || info->kind == NF_KIND(what_if);
-  if ((folder && !(is_question ? nf_answer_folder_usable(folder, is_design, error) : nf_output_folder_usable(folder, error))) ||
+  if ((folder && !(is_question ? nf_answer_folder_usable(folder, is_design, error)
+                               : nf_output_folder_usable(folder, error))) ||
       !await_success(s, id, nf_option_value(s->arguments, "wait"), error))
     return false;
   if (is_question) return fetch_answer(s, is_design, folder, error);
@@ -203,14 +209,16 @@ static bool delete_job(session *s, nf_error *error) {
 
 static bool run(const nf_arguments *arguments, nf_error *error) {
   const nf_command *command = arguments->command;
-  return with_session(arguments,
-                      command == &nf_submit_command   ? submit
-: command == &nf_submit_forecast_command || command == &nf_submit_design_command ? submit_question
- : command == &nf_jobs_command   ? list
-                      : command == &nf_result_command ? fetch_result
-                      : command == &nf_cancel_command ? cancel
-                                                      : delete_job,
-                      error);
+  return with_session(
+      arguments,
+      command == &nf_submit_command ? submit
+      : command == &nf_submit_forecast_command || command == &nf_submit_design_command
+          ? submit_question
+      : command == &nf_jobs_command   ? list
+      : command == &nf_result_command ? fetch_result
+      : command == &nf_cancel_command ? cancel
+                                      : delete_job,
+      error);
 }
 
 static const nf_option server_options[] = {
@@ -224,8 +232,10 @@ static const nf_option submit_options[] = {
     {0}};
 static const nf_option jobs_options[] = {
     {"state", "STATE", "queued, running, succeeded, failed or cancelled"}, {0}};
-static const nf_option result_options[] = {
-    {"out", "DIR", "the output folder"}, {"wait", NULL, "wait for the job to end"}, NF_VERBOSE_OPTION, {0}};
+static const nf_option result_options[] = {{"out", "DIR", "the output folder"},
+                                           {"wait", NULL, "wait for the job to end"},
+                                           NF_VERBOSE_OPTION,
+                                           {0}};
 
 const nf_command nf_submit_command = {
     "submit",
@@ -237,15 +247,24 @@ const nf_command nf_submit_command = {
     {server_options, submit_options, nf_model_options},
     run};
 const nf_command nf_submit_forecast_command = {
-    "submit-forecast", "ID [DATA] [options]",
-    "Ask a server for a forecast or a what-if, and print its id.\nID is a finished fit. Without DATA, the fit's own rounds are solved.",
-    "nashfit submit-forecast \"$id\" --set rho=200", 1, 2,
-    {nf_question_options, nf_what_if_options, server_options, submit_options}, run};
+    "submit-forecast",
+    "ID [DATA] [options]",
+    "Ask a server for a forecast or a what-if, and print its id.\nID is a finished fit. Without "
+    "DATA, the fit's own rounds are solved.",
+    "nashfit submit-forecast \"$id\" --set rho=200",
+    1,
+    2,
+    {nf_question_options, nf_what_if_options, server_options, submit_options},
+    run};
 const nf_command nf_submit_design_command = {
-    "submit-design", "ID [DATA] --lever NAME=LOW:HIGH (--maximize | --minimize) FORMULA",
+    "submit-design",
+    "ID [DATA] --lever NAME=LOW:HIGH (--maximize | --minimize) FORMULA",
     "Ask a server for a design, and print its id.",
-    "nashfit submit-design \"$id\" --lever rho=20:400 --minimize 'mean(vote) + 0.03 * rho'", 1, 2,
-    {nf_goal_options, nf_question_options, server_options, submit_options}, run};
+    "nashfit submit-design \"$id\" --lever rho=20:400 --minimize 'mean(vote) + 0.03 * rho'",
+    1,
+    2,
+    {nf_goal_options, nf_question_options, server_options, submit_options},
+    run};
 const nf_command nf_jobs_command = {
     "jobs", "[options]", "List a server's jobs.",        "nashfit jobs --state queued",
     0,      0,           {server_options, jobs_options}, run};

@@ -4,7 +4,8 @@
 
 #include "cli/command.h"
 
-extern const nf_command nf_serve_command, nf_submit_command, nf_submit_forecast_command, nf_submit_design_command, nf_jobs_command, nf_result_command,
-    nf_cancel_command, nf_delete_command;
+extern const nf_command nf_serve_command, nf_submit_command, nf_submit_forecast_command,
+    nf_submit_design_command, nf_jobs_command, nf_result_command, nf_cancel_command,
+    nf_delete_command;
 
 #endif

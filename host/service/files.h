@@ -4,6 +4,7 @@
 
 #include "service/store.h"
 
-bool nf_get_files(nf_store *store, const pb_files_request *request, nf_arena *arena, pb_file_list *list, nf_fault *fault);
+bool nf_get_files(nf_store *store, const pb_files_request *request, nf_arena *arena,
+                  pb_file_list *list, nf_fault *fault);
 
 #endif

@@ -10,14 +10,16 @@
 #include "base/parallel.h"
 #include "message/json_write.h"
 #include "service/access.h"
+#include "service/assets.h"
 #include "service/body.h"
 #include "service/methods.h"
-#include "service/assets.h"
 #include "service/metrics.h"
 
 #define LINGER_SECONDS 5.0
 /* A report in the page's frame inherits this too. */
-#define POLICY "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+#define POLICY                                                                                   \
+  "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; " \
+  "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 /* Past the limit this many more connections are told why; any further ones are closed at once. */
 enum {
   REFUSED_POLITELY = 32,
@@ -122,7 +124,8 @@ static bool admit(struct MHD_Connection *connection, const char *path, const cha
                        &r->fault))
     return false;
   bool reads = strcmp(verb, "GET") == 0 || strcmp(verb, "HEAD") == 0;
-  return (reads && (strcmp(path, "/healthz") == 0 || strcmp(path, "/metrics") == 0 || nf_asset_type(path))) ||
+  return (reads && (strcmp(path, "/healthz") == 0 || strcmp(path, "/metrics") == 0 ||
+                    nf_asset_type(path))) ||
          admit_call(connection, path, verb, r);
 }
 

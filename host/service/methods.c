@@ -5,12 +5,12 @@
 
 #include "api/job.h"
 #include "api/result.h"
+#include "engine/engine.h"
 #include "message/json_read.h"
 #include "message/json_write.h"
-#include "service/slots.h"
-#include "engine/engine.h"
 #include "service/files.h"
 #include "service/quick.h"
+#include "service/slots.h"
 
 enum {
   USUAL_PAGE = 100,
@@ -46,18 +46,22 @@ static bool submit_job(call *c) {
   if (c->service->draining)
     return nf_refuse(c->fault, NF_UNAVAILABLE, "the server is shutting down");
   if (!request->job == !request->question)
-    return nf_refuse(c->fault, NF_INVALID_ARGUMENT, "the request has %s", request->job ? "both a job and a question" : "no job");
-  if (request->question && !request->question->fit) return nf_refuse(c->fault, NF_INVALID_ARGUMENT, "the question names no fit");
+    return nf_refuse(c->fault, NF_INVALID_ARGUMENT, "the request has %s",
+                     request->job ? "both a job and a question" : "no job");
+  if (request->question && !request->question->fit)
+    return nf_refuse(c->fault, NF_INVALID_ARGUMENT, "the question names no fit");
   if ((request_id && strlen(request_id) > LONGEST_LABEL) ||
       (request->name && strlen(request->name) > LONGEST_LABEL)) {
     return nf_refuse(c->fault, NF_INVALID_ARGUMENT,
                      "a request id or name may have at most %d bytes", LONGEST_LABEL);
   }
-  if (!(request->job ? nf_job_admit(request->job, "the job", &c->arena, &c->fault->error) : nf_question_admit(request->question, &c->arena, &c->fault->error))) return classify(c);
+  if (!(request->job ? nf_job_admit(request->job, "the job", &c->arena, &c->fault->error)
+                     : nf_question_admit(request->question, &c->arena, &c->fault->error)))
+    return classify(c);
   nf_text packed = {0};
   nf_message_pack(request->job ? (void *)request->job : request->question, &packed);
-  nf_new_job job = {request_id, request->name, &packed, request->job, request->question,
-                    (size_t)c->service->settings.queue};
+  nf_new_job job = {request_id,   request->name,     &packed,
+                    request->job, request->question, (size_t)c->service->settings.queue};
   bool ok = packed.failure ? nf_refuse(c->fault, NF_RESOURCE_EXHAUSTED, "out of memory")
                            : nf_store_submit(c->service->store, job, &c->arena,
                                              nf_sole_field(c->response), c->fault);
@@ -90,8 +94,8 @@ static bool list_jobs(call *c) {
   size_t count = request->page_size == 0             ? USUAL_PAGE
                  : request->page_size < LARGEST_PAGE ? request->page_size
                                                      : LARGEST_PAGE;
-  if (!nf_store_list(c->service->store, request->has_state ? request->state : 0, request->newest_first, count, &after,
-                     &c->arena, list, c->fault))
+  if (!nf_store_list(c->service->store, request->has_state ? request->state : 0,
+                     request->newest_first, count, &after, &c->arena, list, c->fault))
     return false;
   for (size_t i = 0; i < list->n_jobs; i++)
     nf_slots_add_progress(c->service, &c->arena, list->jobs[i]);
@@ -112,9 +116,12 @@ static bool get_result(call *c) {
   const char *id = NULL;
   nashfit_file packed = {.name = "the stored result"};
   nf_job_kind kind = NF_KIND(fit);
-  if (!read_id(c, &id) || !nf_store_result(c->service->store, id, &c->arena, &packed, &kind, c->fault))
+  if (!read_id(c, &id) ||
+      !nf_store_result(c->service->store, id, &c->arena, &packed, &kind, c->fault))
     return false;
-  if (kind != NF_KIND(fit)) return nf_refuse(c->fault, NF_FAILED_PRECONDITION, "job %s is not a fit; GetFiles gives its answer", id);
+  if (kind != NF_KIND(fit))
+    return nf_refuse(c->fault, NF_FAILED_PRECONDITION,
+                     "job %s is not a fit; GetFiles gives its answer", id);
   pb_result **result = nf_sole_field(c->response);
   *result = nf_message_unpack(&packed, NF_TYPE(result), &c->arena, &c->fault->error);
   c->fault->code = *result ? NF_RPC_OK : NF_INTERNAL;
@@ -128,7 +135,8 @@ static bool delete_job(call *c) {
 
 static bool get_files(call *c) {
   const char *id = NULL;
-  return read_id(c, &id) && nf_get_files(c->service->store, c->request, &c->arena, c->response, c->fault);
+  return read_id(c, &id) &&
+         nf_get_files(c->service->store, c->request, &c->arena, c->response, c->fault);
 }
 
 /* Other large requests need not wait for the worker. */
@@ -139,7 +147,8 @@ static bool run_quickly(call *c, nf_task_kind kind, char **text, char **mistake)
   nf_message_pack(input, &packed);
   stop_decoding(c);
   nf_worker_task task = {kind, {{.bytes = packed.bytes, .size = packed.size}}};
-  bool ok = packed.failure ? nf_refuse(c->fault, NF_RESOURCE_EXHAUSTED, "out of memory") : nf_quick_run(c->service, &task, &c->arena, text, mistake, c->fault);
+  bool ok = packed.failure ? nf_refuse(c->fault, NF_RESOURCE_EXHAUSTED, "out of memory")
+                           : nf_quick_run(c->service, &task, &c->arena, text, mistake, c->fault);
   nf_text_free(&packed);
   return ok;
 }
@@ -159,7 +168,9 @@ static bool get_server(call *c) {
   Nashfit__V1__GetServerResponse *response = c->response;
   response->version = (char *)nashfit_version();
   response->backend = (char *)settings->backend;
-  response->cpu = (char *)nf_best_cpu_backend()->name;
+  response->cpu = nf_cpu_backend(NF_CPU_AVX512) ? "avx512"
+                  : nf_cpu_backend(NF_CPU_AVX2) ? "avx2"
+                                                : "portable";
   NF_SET(response, gpus, (uint32_t)settings->gpus);
   NF_SET(response, workers, (uint32_t)settings->workers);
   NF_SET(response, max_body_mib, (uint32_t)settings->body_mib);
@@ -167,8 +178,9 @@ static bool get_server(call *c) {
 }
 
 /* In the order of service.proto. */
-static bool (*const handlers[])(call *) = {submit_job, get_job,    list_jobs,
-                                           cancel_job, get_result, delete_job, get_files, check_job, draft_model, get_server};
+static bool (*const handlers[])(call *) = {submit_job,  get_job,    list_jobs, cancel_job,
+                                           get_result,  delete_job, get_files, check_job,
+                                           draft_model, get_server};
 
 const ProtobufCMethodDescriptor *nf_method_at(const char *path) {
   if (strncmp(path, NF_SERVICE_PATH, strlen(NF_SERVICE_PATH)) != 0) return NULL;

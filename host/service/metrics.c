@@ -1,6 +1,5 @@
 #include "service/metrics.h"
 
-
 static void describe(const char *name, const char *type, const char *help, nf_text *out) {
   nf_text_printf(out, "# HELP nashfit_%s %s\n# TYPE nashfit_%s %s\n", name, help, name, type);
 }

@@ -12,6 +12,7 @@ bool nf_quick_enter(nf_service *service, nf_fault *fault);
 void nf_quick_leave(nf_service *service);
 
 /* Gives the task's text, or else the mistake in its input. Both are in the arena. */
-bool nf_quick_run(nf_service *service, const nf_worker_task *task, nf_arena *arena, char **text, char **mistake, nf_fault *fault);
+bool nf_quick_run(nf_service *service, const nf_worker_task *task, nf_arena *arena, char **text,
+                  char **mistake, nf_fault *fault);
 
 #endif

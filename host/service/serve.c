@@ -8,8 +8,8 @@
 #include "service/access.h"
 #include "service/http.h"
 #include "service/log.h"
-#include "service/slots.h"
 #include "service/quick.h"
+#include "service/slots.h"
 
 /* A second signal kills the workers; their jobs run again after a restart. */
 static void drain(nf_service *service, const sigset_t *signals) {
@@ -38,7 +38,8 @@ bool nf_serve(nf_service_settings settings, nf_error *error) {
                         .mutex = PTHREAD_MUTEX_INITIALIZER,
                         .work_arrived = PTHREAD_COND_INITIALIZER,
                         .decoding = PTHREAD_MUTEX_INITIALIZER};
-  if (sem_init(&service.quick_places, 0, NF_QUICK_PLACES) != 0) return nf_fail(error, "cannot make a semaphore");
+  if (sem_init(&service.quick_places, 0, NF_QUICK_PLACES) != 0)
+    return nf_fail(error, "cannot make a semaphore");
   nf_text url = {0};
   int socket_file = -1;
   bool ready = nf_listen(&settings, &socket_file, &url, error) &&

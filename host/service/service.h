@@ -36,7 +36,7 @@ struct nf_service {
   pthread_mutex_t mutex;
   pthread_cond_t work_arrived;
   pthread_mutex_t decoding; /* held while a large request is in memory in its unpacked form */
-  sem_t quick_places; /* for checks and drafts */
+  sem_t quick_places;       /* for checks and drafts */
   atomic_bool draining, abandoning;
   atomic_int live_slots, connections;
   atomic_size_t buffered_bytes;

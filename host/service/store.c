@@ -1,9 +1,9 @@
 #include "service/store.h"
+#include <limits.h>
+#include <string.h>
 #include "api/job.h"
 #include "base/limits.h"
 #include "base/token.h"
-#include <limits.h>
-#include <string.h>
 
 #define INFO                                                                                    \
   "SELECT id, name, state, error, bad_input, attempts, submitted_at, started_at, finished_at, " \
@@ -89,15 +89,18 @@ static void pack_unnamed(const pb_question *question, nf_text *packed) {
   nf_message_pack(&bare, packed);
 }
 
-static bool is_same_question(nf_transaction *t, const nashfit_file *stored, const pb_question *question) {
+static bool is_same_question(nf_transaction *t, const nashfit_file *stored,
+                             const pb_question *question) {
   nf_arena scratch = {0};
   nf_text both[2] = {{0}};
-  const pb_question *earlier = nf_message_unpack(stored, NF_TYPE(question), &scratch, &t->fault->error);
+  const pb_question *earlier =
+      nf_message_unpack(stored, NF_TYPE(question), &scratch, &t->fault->error);
   if (earlier) pack_unnamed(earlier, &both[0]);
   if (!earlier) t->fault->code = NF_INTERNAL;
   pack_unnamed(question, &both[1]);
   scratch.failed |= both[0].failure || both[1].failure;
-  bool same = have_memory(t, &scratch) && both[0].size == both[1].size && memcmp(both[0].bytes, both[1].bytes, both[1].size) == 0;
+  bool same = have_memory(t, &scratch) && both[0].size == both[1].size &&
+              memcmp(both[0].bytes, both[1].bytes, both[1].size) == 0;
   nf_text_free(&both[0]);
   nf_text_free(&both[1]);
   nf_arena_free(&scratch);
@@ -106,10 +109,15 @@ static bool is_same_question(nf_transaction *t, const nashfit_file *stored, cons
 
 /* With the statement on an earlier job's id, bytes and kind. */
 static bool repeats(nf_transaction *t, nf_new_job job) {
-  nashfit_file stored = {"the stored job", sqlite3_column_blob(t->statement, 1), (size_t)sqlite3_column_bytes(t->statement, 1)};
+  nashfit_file stored = {"the stored job", sqlite3_column_blob(t->statement, 1),
+                         (size_t)sqlite3_column_bytes(t->statement, 1)};
   bool same = sqlite3_column_int(t->statement, 2) == (int)kind_of(job) &&
-              (job.question ? is_same_question(t, &stored, job.question) : is_same_fit(t, &stored, job.message));
-  return same || (t->fault->code == NF_RPC_OK && nf_refuse(t->fault, NF_ALREADY_EXISTS, "this request id was used for a different job, %s", (const char *)sqlite3_column_text(t->statement, 0)));
+              (job.question ? is_same_question(t, &stored, job.question)
+                            : is_same_fit(t, &stored, job.message));
+  return same ||
+         (t->fault->code == NF_RPC_OK &&
+          nf_refuse(t->fault, NF_ALREADY_EXISTS, "this request id was used for a different job, %s",
+                    (const char *)sqlite3_column_text(t->statement, 0)));
 }
 
 static bool can_be_asked(nf_transaction *t, const char *id) {
@@ -117,11 +125,14 @@ static bool can_be_asked(nf_transaction *t, const char *id) {
   nf_job_state state = (nf_job_state)sqlite3_column_int(t->statement, 2);
   if (sqlite3_column_int(t->statement, KIND_COLUMN) != NF_KIND(fit))
     return nf_refuse(t->fault, NF_FAILED_PRECONDITION, "job %s is not a fit", id);
-  return state == NF_STATE(succeeded) || nf_refuse(t->fault, NF_FAILED_PRECONDITION, "the fit %s has no result: its state is %s", id, nf_state_name(state));
+  return state == NF_STATE(succeeded) ||
+         nf_refuse(t->fault, NF_FAILED_PRECONDITION, "the fit %s has no result: its state is %s",
+                   id, nf_state_name(state));
 }
 
 static bool insert(nf_transaction *t, nf_new_job job, char id[NF_JOB_ID_SIZE]) {
-  if (nf_query(t, "SELECT id, job, kind FROM jobs JOIN payloads USING (sequence) WHERE request_id = ?",
+  if (nf_query(t,
+               "SELECT id, job, kind FROM jobs JOIN payloads USING (sequence) WHERE request_id = ?",
                "s", job.request_id)) {
     (void)snprintf(id, NF_JOB_ID_SIZE, "%s", (const char *)sqlite3_column_text(t->statement, 0));
     return repeats(t, job);
@@ -133,11 +144,11 @@ static bool insert(nf_transaction *t, nf_new_job job, char id[NF_JOB_ID_SIZE]) {
   }
   if (!nf_random_token(id, NF_JOB_ID_SIZE))
     return nf_refuse(t->fault, NF_INTERNAL, "no random numbers for an id");
-  (void)nf_query(
-      t,
-      "INSERT INTO jobs (id, request_id, name, state, kind, fit_id, submitted_at) VALUES (?, ?, ?, ?, ?, ?, " NF_NOW
-      ")",
-      "sssiis", id, job.request_id, job.name, STATE(queued), (long long)kind_of(job), job.question ? job.question->fit : NULL);
+  (void)nf_query(t,
+                 "INSERT INTO jobs (id, request_id, name, state, kind, fit_id, submitted_at) "
+                 "VALUES (?, ?, ?, ?, ?, ?, " NF_NOW ")",
+                 "sssiis", id, job.request_id, job.name, STATE(queued), (long long)kind_of(job),
+                 job.question ? job.question->fit : NULL);
   (void)nf_query(t, "INSERT INTO payloads VALUES (last_insert_rowid(), ?)", "b", job.job->bytes,
                  job.job->size);
   return true;
@@ -159,11 +170,14 @@ bool nf_store_get(nf_store *store, const char *id, nf_arena *arena, pb_job_info 
   return nf_end(&t);
 }
 
-bool nf_store_list(nf_store *store, nf_job_state state, bool newest_first, size_t count, long long *after,
-                   nf_arena *arena, pb_job_list *list, nf_fault *fault) {
+bool nf_store_list(nf_store *store, nf_job_state state, bool newest_first, size_t count,
+                   long long *after, nf_arena *arena, pb_job_list *list, nf_fault *fault) {
   nf_transaction t = nf_begin_reading(store, fault);
-  bool more = nf_query(&t, newest_first ? INFO "WHERE sequence < ?1 AND ?2 IN (0, state) ORDER BY sequence DESC" : INFO "WHERE sequence > ?1 AND ?2 IN (0, state) ORDER BY sequence", "ii",
-                       newest_first && *after == 0 ? LLONG_MAX : *after, (long long)state);
+  bool more =
+      nf_query(&t,
+               newest_first ? INFO "WHERE sequence < ?1 AND ?2 IN (0, state) ORDER BY sequence DESC"
+                            : INFO "WHERE sequence > ?1 AND ?2 IN (0, state) ORDER BY sequence",
+               "ii", newest_first && *after == 0 ? LLONG_MAX : *after, (long long)state);
   for (; more && list->n_jobs < count; more = nf_next_row(&t)) {
     *after = sqlite3_column_int64(t.statement, SEQUENCE_COLUMN);
     read_info(&t, arena, NF_APPEND(arena, list, jobs, job_info));
@@ -186,15 +200,18 @@ bool nf_store_delete(nf_store *store, const char *id, nf_fault *fault) {
     (void)nf_refuse(fault, NF_FAILED_PRECONDITION, "job %s has not ended; cancel it first", id);
   }
   if (nf_query(&t, "SELECT id FROM jobs WHERE state <= ? AND fit_id = ?", "is", STATE(running), id))
-    (void)nf_refuse(fault, NF_FAILED_PRECONDITION, "job %s still needs this fit; wait for it, or cancel it", (const char *)sqlite3_column_text(t.statement, 0));
+    (void)nf_refuse(fault, NF_FAILED_PRECONDITION,
+                    "job %s still needs this fit; wait for it, or cancel it",
+                    (const char *)sqlite3_column_text(t.statement, 0));
   (void)nf_query(&t, "DELETE FROM jobs WHERE id = ?", "s", id);
   return nf_end(&t);
 }
 
-bool nf_store_result(nf_store *store, const char *id, nf_arena *arena, nashfit_file *result, nf_job_kind *kind,
- nf_fault *fault) {
+bool nf_store_result(nf_store *store, const char *id, nf_arena *arena, nashfit_file *result,
+                     nf_job_kind *kind, nf_fault *fault) {
   nf_transaction t = nf_begin_reading(store, fault);
-  if (nf_query(&t, "SELECT result, kind FROM results JOIN jobs USING (sequence) WHERE id = ?", "s", id)) {
+  if (nf_query(&t, "SELECT result, kind FROM results JOIN jobs USING (sequence) WHERE id = ?", "s",
+               id)) {
     *kind = (nf_job_kind)sqlite3_column_int(t.statement, 1);
     read_blob(&t, 0, arena, result);
   } else if (find(&t, id)) {
@@ -216,7 +233,8 @@ bool nf_store_claim(nf_store *store, nf_arena *arena, nf_claim *claim, nf_fault 
   nf_transaction t = nf_begin(store, fault);
   *claim = (nf_claim){.task.kind = NF_FIT_TASK};
   if (nf_query(&t,
-               "SELECT id, job, fit_id FROM jobs JOIN payloads USING (sequence) WHERE state = ? ORDER BY "
+               "SELECT id, job, fit_id FROM jobs JOIN payloads USING (sequence) WHERE state = ? "
+               "ORDER BY "
                "sequence LIMIT 1",
                "i", STATE(queued))) {
     (void)snprintf(claim->id, sizeof claim->id, "%s",
@@ -224,7 +242,11 @@ bool nf_store_claim(nf_store *store, nf_arena *arena, nf_claim *claim, nf_fault 
     read_blob(&t, 1, arena, claim->task.parts);
     const char *fit = text_column(&t, 2, arena);
     if (fit) claim->task.kind = NF_QUESTION_TASK;
-    if (have_memory(&t, arena) && fit && nf_query(&t, "SELECT result, job FROM jobs JOIN results USING (sequence) JOIN payloads USING (sequence) WHERE id = ?", "s", fit)) {
+    if (have_memory(&t, arena) && fit &&
+        nf_query(&t,
+                 "SELECT result, job FROM jobs JOIN results USING (sequence) JOIN payloads USING "
+                 "(sequence) WHERE id = ?",
+                 "s", fit)) {
       read_blob(&t, 0, arena, &claim->task.parts[1]);
       read_blob(&t, 1, arena, &claim->task.parts[2]);
     }

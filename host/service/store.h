@@ -20,13 +20,13 @@ bool nf_store_submit(nf_store *store, nf_new_job job, nf_arena *arena, pb_job_in
 bool nf_store_get(nf_store *store, const char *id, nf_arena *arena, pb_job_info **info,
                   nf_fault *fault);
 /* `state` is 0 for any. `*after` is 0 for the first page, and comes back as 0 after the last. */
-bool nf_store_list(nf_store *store, nf_job_state state, bool newest_first, size_t count, long long *after,
-                   nf_arena *arena, pb_job_list *list, nf_fault *fault);
+bool nf_store_list(nf_store *store, nf_job_state state, bool newest_first, size_t count,
+                   long long *after, nf_arena *arena, pb_job_list *list, nf_fault *fault);
 bool nf_store_cancel(nf_store *store, const char *id, nf_fault *fault);
 bool nf_store_delete(nf_store *store, const char *id, nf_fault *fault);
 /* A fit's packed Result, or a question's packed Answer. */
-bool nf_store_result(nf_store *store, const char *id, nf_arena *arena, nashfit_file *result, nf_job_kind *kind,
-                     nf_fault *fault);
+bool nf_store_result(nf_store *store, const char *id, nf_arena *arena, nashfit_file *result,
+                     nf_job_kind *kind, nf_fault *fault);
 bool nf_store_count(nf_store *store, size_t counts[NF_JOB_STATES], nf_fault *fault);
 
 typedef struct {

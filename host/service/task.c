@@ -7,7 +7,8 @@
 #include "base/unicode.h"
 #include "report/answer.h"
 
-static bool fit(nashfit_job *job, const nashfit_options *options, const nf_gpu_queue *queue, nf_text *out, nf_error *error) {
+static bool fit(nashfit_job *job, const nashfit_options *options, const nf_gpu_queue *queue,
+                nf_text *out, nf_error *error) {
   nf_engine engine;
   nashfit_result *result = NULL;
   bool ok = nf_engine_named(options->backend, &engine, error);
@@ -18,17 +19,21 @@ static bool fit(nashfit_job *job, const nashfit_options *options, const nf_gpu_q
   return ok;
 }
 
-static bool ask(const nf_worker_task *task, nf_arena *spent, const nashfit_options *options, nf_text *out, nf_error *error) {
+static bool ask(const nf_worker_task *task, nf_arena *spent, const nashfit_options *options,
+                nf_text *out, nf_error *error) {
   nf_arena arena = {0};
   nashfit_result *result = NULL;
   nashfit_job *job = NULL;
   nf_question question;
   pb_question *asked = nf_message_unpack(&task->parts[0], NF_TYPE(question), &arena, error);
-  bool ok = asked && nf_question_admit(asked, &arena, error) && nf_result_unpack(&task->parts[1], &result, error) &&
+  bool ok = asked && nf_question_admit(asked, &arena, error) &&
+            nf_result_unpack(&task->parts[1], &result, error) &&
             (asked->data || nf_job_unpack(&task->parts[2], &job, error)) &&
             nf_question_unfold(asked, result->message, &arena, &question, error);
   nf_arena_free(spent);
-  if (ok && job) question.data = (nashfit_file){job->message->data_name, job->message->data.data, job->message->data.len};
+  if (ok && job)
+    question.data =
+        (nashfit_file){job->message->data_name, job->message->data.data, job->message->data.len};
   question.has_fitted_data = job;
   question.parallel = nf_parallel_of(options);
   ok = ok && nf_answer_pack(&question, asked->goal, out, error);
@@ -41,10 +46,15 @@ static bool ask(const nf_worker_task *task, nf_arena *spent, const nashfit_optio
 static bool draft(const nf_worker_task *task, nf_arena *arena, char **model, nf_error *error) {
   pb_file *file = nf_message_unpack(task->parts, NF_TYPE(file), arena, error);
   if (file && file->name) nf_make_printable(file->name);
-  return file && nashfit_starting_model(&(nashfit_file){file->name ? file->name : "data", file->content.len ? (void *)file->content.data : "", file->content.len}, model, error) == NASHFIT_OK;
+  return file &&
+         nashfit_starting_model(&(nashfit_file){file->name ? file->name : "data",
+                                                file->content.len ? (void *)file->content.data : "",
+                                                file->content.len},
+                                model, error) == NASHFIT_OK;
 }
 
-bool nf_task_run(const nf_worker_task *task, nf_arena *spent, const nashfit_options *options, const nf_gpu_queue *queue, nf_text *out, nf_error *error) {
+bool nf_task_run(const nf_worker_task *task, nf_arena *spent, const nashfit_options *options,
+                 const nf_gpu_queue *queue, nf_text *out, nf_error *error) {
   nashfit_job *job = NULL;
   char *text = NULL;
   bool ok = false;
@@ -54,7 +64,8 @@ bool nf_task_run(const nf_worker_task *task, nf_arena *spent, const nashfit_opti
     ok = draft(task, spent, &text, error);
   } else if (nf_job_unpack(task->parts, &job, error)) {
     nf_arena_free(spent);
-    ok = task->kind == NF_FIT_TASK ? fit(job, options, queue, out, error) : nashfit_job_check(job, &text, error) == NASHFIT_OK;
+    ok = task->kind == NF_FIT_TASK ? fit(job, options, queue, out, error)
+                                   : nashfit_job_check(job, &text, error) == NASHFIT_OK;
   }
   if (text) nf_text_add(out, text);
   nashfit_free(text);

@@ -18,6 +18,7 @@ typedef struct {
 
 /* Writes a packed Result or Answer, or a text. It frees `spent`, which holds the parts, as soon as
  * it can. */
-bool nf_task_run(const nf_worker_task *task, nf_arena *spent, const nashfit_options *options, const nf_gpu_queue *queue, nf_text *out, nf_error *error);
+bool nf_task_run(const nf_worker_task *task, nf_arena *spent, const nashfit_options *options,
+                 const nf_gpu_queue *queue, nf_text *out, nf_error *error);
 
 #endif

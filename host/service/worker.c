@@ -185,8 +185,11 @@ int nf_worker_main(void) {
   bool ok = read_all(JOB_FILE, &arena, &packed) || nf_out_of_memory(&board->error);
   for (size_t i = 0, at = 0; ok && i < NF_TASK_PARTS; at += board->sizes[i++])
     task.parts[i] = (nashfit_file){packed.name, (const char *)packed.bytes + at, board->sizes[i]};
-  ok = ok && nf_task_run(&task, &arena, &options, &(nf_gpu_queue){QUEUE_FILE, board->cards}, &out, &board->error) &&
-       (write_all(RESULT_FILE, out.bytes, out.size) || nf_fail(&board->error, "cannot hand over the result: %s", strerror(errno)));
+  ok = ok &&
+       nf_task_run(&task, &arena, &options, &(nf_gpu_queue){QUEUE_FILE, board->cards}, &out,
+                   &board->error) &&
+       (write_all(RESULT_FILE, out.bytes, out.size) ||
+        nf_fail(&board->error, "cannot hand over the result: %s", strerror(errno)));
   nf_text_free(&out);
   nf_arena_free(&arena);
   return ok ? 0 : NASHFIT_FAILED;

@@ -72,7 +72,8 @@ uint32_t *nf_panel_periods(const nf_panel *panel, size_t rounds, nf_arena *arena
     if (panel->order && !panel->times)
       period[round] = (uint32_t)panel->order[round];
     else if (round > 0)
-      period[round] = period[round - 1] + (!panel->times || panel->times[round] != panel->times[round - 1]);
+      period[round] =
+          period[round - 1] + (!panel->times || panel->times[round] != panel->times[round - 1]);
   }
   return period;
 }

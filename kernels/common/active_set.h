@@ -30,7 +30,7 @@ typedef struct {
   nf_array orthonormal; /* [n + 1][n]: L⁻¹normals[i] = Σ_j triangle[i][j] orthonormal[j] */
   nf_array triangle;    /* [n + 1][n + 1], lower */
   nf_array limits, multipliers, shift, move; /* [n + 1] */
-  nf_array eigen;                               /* [2][order][order] */
+  nf_array eigen;                            /* [2][order][order] */
 } nf_projection;
 
 NF_SHARED size_t nf_active_set_doubles(const nf_constraints *constraints) {

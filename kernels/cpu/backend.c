@@ -189,7 +189,8 @@ static void *open_avx512(const nf_problem *problem, const nf_backend_options *op
 #endif
 
 const nf_backend *nf_cpu_backend(nf_cpu_form form) {
-  static const nf_backend portable = {"cpu", open_portable, batch_cpu, fit_cpu, close_cpu, NULL, NULL};
+  static const nf_backend portable = {"cpu",     open_portable, batch_cpu, fit_cpu,
+                                      close_cpu, NULL,          NULL};
 #ifdef NF_WIDE_FORMS
   static const nf_backend avx2 = {"cpu", open_avx2, batch_cpu, fit_cpu, close_cpu, NULL, NULL};
   static const nf_backend avx512 = {"cpu", open_avx512, batch_cpu, fit_cpu, close_cpu, NULL, NULL};

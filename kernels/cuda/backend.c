@@ -229,7 +229,7 @@ static bool fit_cuda(void *opaque, uint64_t first, size_t count, double *steps,
 }
 
 const nf_backend *nashfit_cuda_backend(const char *version) {
-  static const nf_backend backend = {"cuda",   open_cuda,  batch_cuda,
-                                     fit_cuda, close_cuda, wake_cuda, leave_cuda};
+  static const nf_backend backend = {"cuda",     open_cuda, batch_cuda, fit_cuda,
+                                     close_cuda, wake_cuda, leave_cuda};
   return strcmp(version, NF_PLUGIN_VERSION) == 0 ? &backend : NULL;
 }

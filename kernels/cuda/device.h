@@ -58,8 +58,8 @@ typedef struct {
   double *variance;                   /* [blocks][tile] */
   double *reduced_gram;               /* [blocks][triangle over reduced][tile] */
   double *reduced_moment;             /* [blocks][reduced][tile] */
-  double *matrices, *points;   /* [fits] of columns² and columns */
-  double *fit_steps, *work; /* columns and work_doubles for each fit, interleaved */
+  double *matrices, *points;          /* [fits] of columns² and columns */
+  double *fit_steps, *work;           /* columns and work_doubles for each fit, interleaved */
   double **matrix_list, **point_list; /* [fits], for cuSOLVER */
   int *active;                        /* columns + 2, interleaved */
   int *state, *factor_info;           /* [fits] */
@@ -73,7 +73,7 @@ typedef struct {
   nf_family family;
   nf_scratch scratch;
   int solve_calls; /* of cuSOLVER in this iteration; 0 for cOLS */
-  bool is_last; /* of the iterations */
+  bool is_last;    /* of the iterations */
 } nf_launch;
 
 NF_SHARED size_t nf_fits(const nf_launch *launch) {

@@ -167,7 +167,9 @@ static nf_family gather_family(const nf_block *const *members, size_t available)
         nf_larger(family.work_doubles, nf_active_set_doubles(&members[b]->constraints));
     family.blocks++;
   }
-  family.slice_rows = nf_larger(SHORTEST_SLICE, ((size_t)family.blocks * family.observations / SLICES_OF_A_FAMILY + 4) / 4 * 4);
+  family.slice_rows =
+      nf_larger(SHORTEST_SLICE,
+                ((size_t)family.blocks * family.observations / SLICES_OF_A_FAMILY + 4) / 4 * 4);
   family.slices = (family.observations + family.slice_rows - 1) / family.slice_rows;
   return family;
 }

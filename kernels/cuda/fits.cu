@@ -65,7 +65,8 @@ static __device__ __forceinline__ void lift_moment(const fit &f, nf_array moment
 }
 
 /* From the sums of the draws z to those of u = root·z. */
-static __device__ __forceinline__ void apply_root(const fit &f, nf_array moments, nf_array squares) {
+static __device__ __forceinline__ void apply_root(const fit &f, nf_array moments,
+                                                  nf_array squares) {
   int m = f.components;
   const double *root = f.block->root;
   for (int i = 0; i < nf_features(f.shape); i++) {
@@ -251,12 +252,13 @@ static __global__ void __launch_bounds__(THREADS, 1) project(nf_launch in) {
     nf_active_set active = {f.active[0], f.active + 1};
     const double *factor = weighted ? matrix_of(in, f) : nullptr;
     if (weighted) nf_copy(f.step, point_of(in, f), f.columns);
-    sound = sound &&
-            nf_active_set_solve(&f.block->constraints, factor, &active, f.work, f.step) == NF_SOLVED;
+    sound = sound && nf_active_set_solve(&f.block->constraints, factor, &active, f.work, f.step) ==
+                         NF_SOLVED;
     f.active[0] = active.count;
     if (!sound) give_up(in, f);
   }
-  if (in.is_last) nf_copy(s.steps + f.index % s.tile * s.columns + f.block->offset, f.step, f.columns);
+  if (in.is_last)
+    nf_copy(s.steps + f.index % s.tile * s.columns + f.block->offset, f.step, f.columns);
 }
 
 cudaError_t nf_launch_fits(nf_fit_kernel kernel, const nf_launch *launch, cudaStream_t stream) {

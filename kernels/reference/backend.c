@@ -113,7 +113,7 @@ static size_t batch_reference(const void *opaque) {
 }
 
 const nf_backend *nf_reference_backend(void) {
-  static const nf_backend backend = {"reference",   open_reference,  batch_reference,
-                                     fit_reference, close_reference, NULL, NULL};
+  static const nf_backend backend = {
+      "reference", open_reference, batch_reference, fit_reference, close_reference, NULL, NULL};
   return &backend;
 }

@@ -173,7 +173,9 @@ class Client:
             raise (InputError if info.get("bad_input") else NashfitError)(info["error"])
         return info
 
-    def _fetch(self, job: str, data: Data, wait: bool = True, progress: bool | None = None) -> Result:
+    def _fetch(
+        self, job: str, data: Data, wait: bool = True, progress: bool | None = None
+    ) -> Result:
         with in_python_terms(data=data):
             self._await(job, wait, progress)
         return unpack(_first_field(self._send("GetResult", _field(1, job.encode()))), data)
@@ -186,9 +188,26 @@ class Client:
         """Submit a job and wait for it."""
         return self._fetch(self.submit(model, data, **keys), data)
 
-    def _ask(self, fit: str, data: Data, goal: dict[str, Any] | None, *, name: str = "", request_id: str | None = None, **keywords: Any) -> str:
+    def _ask(
+        self,
+        fit: str,
+        data: Data,
+        goal: dict[str, Any] | None,
+        *,
+        name: str = "",
+        request_id: str | None = None,
+        **keywords: Any,
+    ) -> str:
         asked = Question(data, **keywords)
-        settings = ("estimator", "shocks", "lags", "by", "keep_residuals", "replicates", "confidence")
+        settings = (
+            "estimator",
+            "shocks",
+            "lags",
+            "by",
+            "keep_residuals",
+            "replicates",
+            "confidence",
+        )
         question = {
             "fit": fit,
             "changes": spelled_out(asked.set),
@@ -202,7 +221,11 @@ class Client:
             content = base64.b64encode(content_of(file)).decode()
             question[role] = {"name": file.name.decode(errors="replace"), "content": content}
         request_id = request_id or uuid.uuid4().hex
-        return str(self._call("SubmitJob", question=question, request_id=request_id, name=name or None)["job"]["id"])
+        return str(
+            self._call("SubmitJob", question=question, request_id=request_id, name=name or None)[
+                "job"
+            ]["id"]
+        )
 
     def submit_what_if(self, fit: str, data: Data = None, **keywords: Any) -> str:
         """Queue a what-if on a finished fit, and return its id.
@@ -212,20 +235,39 @@ class Client:
         """
         return self._ask(fit, data, None, **keywords)
 
-    def submit_design(self, fit: str, data: Data, levers: Mapping[str, tuple[float, float]], *, maximize: str | None = None, minimize: str | None = None, worst_decile: bool = False, **keywords: Any) -> str:
+    def submit_design(
+        self,
+        fit: str,
+        data: Data,
+        levers: Mapping[str, tuple[float, float]],
+        *,
+        maximize: str | None = None,
+        minimize: str | None = None,
+        worst_decile: bool = False,
+        **keywords: Any,
+    ) -> str:
         """The same for `Result.design`. `data` may be None."""
         if (maximize is None) == (minimize is None):
             raise InputError("a design needs one of maximize and minimize")
         goal = {"levers": lever_ranges(levers), "maximize": maximize, "minimize": minimize}
         return self._ask(fit, data, {**goal, "worst_decile": worst_decile}, **keywords)
 
-    def _answer(self, job: str, wait: bool = True, progress: bool | None = None, data: Data = None, by: str | None = None) -> Any:
+    def _answer(
+        self,
+        job: str,
+        wait: bool = True,
+        progress: bool | None = None,
+        data: Data = None,
+        by: str | None = None,
+    ) -> Any:
         with in_python_terms(data=data):
             info = self._await(job, wait, progress)
         if info["kind"] == "fit":
             raise InputError(f"job {job} is a fit, which `result` fetches")
         sent = self._call("GetFiles", id=job)["files"]
-        files = defaultdict(str, {one["name"]: base64.b64decode(one["content"]).decode() for one in sent})
+        files = defaultdict(
+            str, {one["name"]: base64.b64decode(one["content"]).decode() for one in sent}
+        )
         if info["kind"] == "design":
             tables = (output_frame(files[name]) for name in ("design.csv", "response.csv"))
             return Design(next(tables), next(tables), files["summary.txt"], files["design.html"])
@@ -234,7 +276,9 @@ class Client:
         table, changes, summary, notes, page = (files[name] for name in names)
         return what_if_from(table, changes, summary, notes, page, origin, data)
 
-    def answer(self, job: str, *, wait: bool = True, progress: bool | None = None) -> WhatIf | Design:
+    def answer(
+        self, job: str, *, wait: bool = True, progress: bool | None = None
+    ) -> WhatIf | Design:
         """Of a what-if or a design."""
         return cast("WhatIf | Design", self._answer(job, wait, progress))
 
@@ -243,9 +287,13 @@ class Client:
         job = self.submit_what_if(fit, data, **keywords)
         return cast("WhatIf", self._answer(job, data=data, by=keywords.get("by")))
 
-    def design(self, fit: str, data: Data, levers: Mapping[str, tuple[float, float]], **keywords: Any) -> Design:
+    def design(
+        self, fit: str, data: Data, levers: Mapping[str, tuple[float, float]], **keywords: Any
+    ) -> Design:
         """Submit a design and wait for it."""
-        return cast("Design", self._answer(self.submit_design(fit, data, levers, **keywords), data=data))
+        return cast(
+            "Design", self._answer(self.submit_design(fit, data, levers, **keywords), data=data)
+        )
 
     def cancel(self, job: str) -> None:
         self._call("CancelJob", id=job)

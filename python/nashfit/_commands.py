@@ -52,7 +52,16 @@ def fit(
     return _warn(_fit(model, data, backend, threads, device, progress, **keys))
 
 
-def _fit(model: Model, data: Data, /, backend: str = "auto", threads: int = 0, device: int = 0, progress: bool | None = None, **keys: Any) -> Result:
+def _fit(
+    model: Model,
+    data: Data,
+    /,
+    backend: str = "auto",
+    threads: int = 0,
+    device: int = 0,
+    progress: bool | None = None,
+    **keys: Any,
+) -> Result:
     def work(options: Options) -> Result:
         # The job lives and dies on this thread, so a second Ctrl-C cannot free it under the fit.
         handle = c_void_p()

@@ -106,7 +106,14 @@ class Estimate:
 
     def tidy(self, alpha: float | None = None) -> pd.DataFrame:
         """A row for each value, with the user's own columns for whose it is."""
-        columns = [self.params, self.bse, self.tvalues, self.pvalues, self.conf_int(alpha), self.status]
+        columns = [
+            self.params,
+            self.bse,
+            self.tvalues,
+            self.pvalues,
+            self.conf_int(alpha),
+            self.status,
+        ]
         table = pd.concat([part.reset_index(drop=True) for part in columns], axis="columns")
         rows = self._rows.reset_index(drop=True)
         own = rows.iloc[:, list(rows.columns).index("shrinkage") + 1 :]
@@ -120,7 +127,12 @@ class Estimate:
         """A counterfactual, as `Result.what_if` has it."""
         return self.result.what_if(data, **{"estimator": NAME, **keywords})
 
-    def plot(self, parameters: str | Sequence[str] | None = None, alpha: float | None = None, ax: Any = None) -> Any:
+    def plot(
+        self,
+        parameters: str | Sequence[str] | None = None,
+        alpha: float | None = None,
+        ax: Any = None,
+    ) -> Any:
         """The values with their intervals, on matplotlib's axes, which it returns."""
         confidence = self.confidence if alpha is None else 1 - alpha
         return _plot.coefficients(_chosen(self.tidy(alpha), parameters), confidence, ax)
@@ -175,15 +187,22 @@ def compare(
     named = fits if isinstance(fits, Mapping) else {f"({i + 1})": fit for i, fit in enumerate(fits)}
     if not named:
         raise InputError("`fits` is empty")
-    estimates = {str(name): fit if isinstance(fit, Estimate) else fit.structural for name, fit in named.items()}
-    rows = pd.concat(one._rows[["player", "parameter", "value", "std_error", "status"]].assign(fit=name) for name, one in estimates.items())
-    effects = {name: one.result._outline["sample"].get("effects", []) for name, one in estimates.items()}
-    absorbed = dict.fromkeys(effect for own in effects.values() for effect in own)
-    rows = rows[~rows.parameter.isin(list(absorbed))] if parameters is None else _chosen(rows, parameters)
-    footer = {
-        effect: ["yes" if effect in set(one._rows.parameter) else "no" for one in estimates.values()]
-        for effect in absorbed
-        if effect not in set(rows.parameter)
+    estimates = {
+        str(name): fit if isinstance(fit, Estimate) else fit.structural
+        for name, fit in named.items()
     }
-    footer["Observations"] = [str(one.nobs) for one in estimates.values()]
+    parts = []
+    for name, one in estimates.items():
+        rows = one._rows[["player", "parameter", "value", "std_error", "status"]].assign(fit=name)
+        absorbed = rows.parameter.isin(
+            one.result._outline["sample"].get("effects", []) if parameters is None else []
+        )
+        parts += [
+            rows[~absorbed],
+            rows[absorbed]
+            .drop_duplicates("parameter")
+            .assign(player="(all)", status=_publish.ABSORBED),
+        ]
+    rows = _chosen(pd.concat(parts), parameters)
+    footer = {"Observations": [str(one.nobs) for one in estimates.values()]}
     return Comparison(_publish.side_by_side(rows, list(estimates), footer, digits))

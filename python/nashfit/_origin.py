@@ -59,8 +59,14 @@ class Origin:
     def _values(self, labels: "pd.Series[Any]", names: list[str]) -> pd.DataFrame:
         """A row for each of these different labels."""
         if not set(names) <= set(self._columns.columns):
-            parts = labels.str.split(SEPARATOR, n=len(names) - 1, expand=True) if names[1:] else labels.to_frame()
-            parts = parts.set_axis(range(parts.shape[1]), axis="columns").reindex(columns=range(len(names)))
+            parts = (
+                labels.str.split(SEPARATOR, n=len(names) - 1, expand=True)
+                if names[1:]
+                else labels.to_frame()
+            )
+            parts = parts.set_axis(range(parts.shape[1]), axis="columns").reindex(
+                columns=range(len(names))
+            )
             return pd.DataFrame({name: users_column(parts[i]) for i, name in enumerate(names)})
         own = self._columns[names].drop_duplicates().reset_index(drop=True)
         cells = list(zip(*(plain(own[name]).tolist() for name in names), strict=True))
@@ -82,8 +88,10 @@ class Origin:
             return
         values = self._values(pd.Series(different, dtype=object), names)
         for name, column in values.items():
-            if (codes < 0).any():  # so that integers stay integers beside an empty cell
-                column = column.convert_dtypes(convert_string=False, convert_floating=column.dtype.kind != "f")
+            if (
+                (codes < 0).any() and column.dtype.kind in "iu"
+            ):  # so that integers stay integers beside an empty cell
+                column = column.convert_dtypes()
             table[f"{name}_value" if name in table else name] = column.reindex(codes).array
 
     def label_rows(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -96,7 +104,11 @@ class Origin:
     def label_groups(self, table: pd.DataFrame) -> pd.DataFrame:
         """For a what-if's changes."""
         if "group" in table:
-            self._add(table, table["group"], [self._by] if self._by else key_columns(self._model)["player"])
+            self._add(
+                table,
+                table["group"],
+                [self._by] if self._by else key_columns(self._model)["player"],
+            )
         return table
 
     def label_parameters(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -105,7 +117,9 @@ class Origin:
         players = (pool,) if pool else tuple(key_columns(self._model)["player"])
         given = {one["name"]: one.get("by", usual) for one in self._model.get("parameters", [])}
         sharing = table["parameter"].map(lambda name: given.get(name, usual))
-        owners = {by: players if by == "player" else (by,) for by in sharing.unique() if by != "all"}
+        owners = {
+            by: players if by == "player" else (by,) for by in sharing.unique() if by != "all"
+        }
         for names in dict.fromkeys(owners.values()):
             own = sharing.isin([by for by in owners if owners[by] == names])
             self._add(table, table["player"].where(own), list(names))

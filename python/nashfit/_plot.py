@@ -35,5 +35,7 @@ def coefficients(rows: pd.DataFrame, confidence: float, axes: Any) -> Any:
     named = len(rows) <= MOST_NAMED
     labels = list(map(_label, rows.player, rows.parameter, rows.status))
     axes.set_yticks(places if named else [], labels if named else [])
-    axes.set(xlim=limits, ylim=(0.4 - len(rows), 0.6), xlabel=f"value and {100 * confidence:g}% interval")
+    axes.set(
+        xlim=limits, ylim=(0.4 - len(rows), 0.6), xlabel=f"value and {100 * confidence:g}% interval"
+    )
     return axes

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+ABSORBED = "absorbed"  # in place of a status: fixed effects, which are only marked
 _LATEX = {
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
     **{mark: f"{{{mark}}}" for mark in "[]*"},
@@ -36,27 +37,45 @@ def _one_line(text: str) -> str:
 
 def one_fit(estimates: pd.DataFrame, confidence: float, digits: int) -> Table:
     level = f"{100 * confidence:g}%"
-    header = ["Player", "Parameter", "Estimate", "Std. error", f"Lower {level}", f"Upper {level}", "Note"]
+    header = [
+        "Player",
+        "Parameter",
+        "Estimate",
+        "Std. error",
+        f"Lower {level}",
+        f"Upper {level}",
+        "Note",
+    ]
     table = Table(header, "llrrrrl", [])
     for row in estimates.to_dict("records"):
         numbers = [_number(row[name], digits) for name in ("value", "std_error", "lower", "upper")]
         notes = [row["status"].replace("_", " ")] * (row["status"] != "ok")
         notes += ["shrunk"] * (row["shrinkage"] > 0)
-        table.body.append([_one_line(row["player"]), _one_line(row["parameter"]), *numbers, ", ".join(notes)])
+        table.body.append(
+            [_one_line(row["player"]), _one_line(row["parameter"]), *numbers, ", ".join(notes)]
+        )
     return table
 
 
-def side_by_side(rows: pd.DataFrame, fits: list[str], footer: dict[str, list[str]], digits: int) -> Table:
+def side_by_side(
+    rows: pd.DataFrame, fits: list[str], footer: dict[str, list[str]], digits: int
+) -> Table:
     """A status other than ok stands in the standard error's place."""
     cells: dict[str, dict[str, tuple[str, str]]] = {}
     for row in rows.to_dict("records"):
         name = row["parameter"] + ("" if row["player"] == "(all)" else f" [{row['player']}]")
-        below = _number(row["std_error"], digits) if row["status"] == "ok" else row["status"].replace("_", " ")
-        cells.setdefault(name, {})[row["fit"]] = _number(row["value"], digits), below and f"({below})"
+        below = (
+            _number(row["std_error"], digits)
+            if row["status"] == "ok"
+            else row["status"].replace("_", " ")
+        )
+        pair = _number(row["value"], digits), below and f"({below})"
+        cells.setdefault(name, {})[row["fit"]] = ("yes", "") if row["status"] == ABSORBED else pair
     body = [
         ["" if line else _one_line(name), *(own.get(fit, ("", ""))[line] for fit in fits)]
         for name, own in cells.items()
         for line in (0, 1)
+        if any(pair[line] for pair in own.values()) or line == 0
     ]
     last = [[name, *values] for name, values in footer.items()]
     return Table(["", *map(_one_line, fits)], "l" + "r" * len(fits), body, last)
@@ -65,7 +84,10 @@ def side_by_side(rows: pd.DataFrame, fits: list[str], footer: dict[str, list[str
 def aligned(table: Table) -> str:
     lines = [table.header, *table.body, *table.footer]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    forms = [f"{'<' if side == 'l' else '>'}{width}" for side, width in zip(table.alignment, widths, strict=True)]
+    forms = [
+        f"{'<' if side == 'l' else '>'}{width}"
+        for side, width in zip(table.alignment, widths, strict=True)
+    ]
     return "\n".join("  ".join(map(format, line, forms)).rstrip() for line in lines)
 
 

@@ -161,7 +161,12 @@ class Result:
         return _publish.latex(self._published(estimator, digits))
 
     def what_if(
-        self, data: Data = None, *, set: Values | None = None, pin: Values | None = None, **more: Any
+        self,
+        data: Data = None,
+        *,
+        set: Values | None = None,
+        pin: Values | None = None,
+        **more: Any,
     ) -> WhatIf:
         """Solve the fitted game for the rounds in `data`, as `nashfit forecast` does.
 

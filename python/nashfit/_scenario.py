@@ -49,7 +49,9 @@ class WhatIf:
         return framed(self.page) if self.page else None
 
 
-def what_if_from(table: str, changes: str, summary: str, notes: str, page: str, origin: Origin, data: Data) -> WhatIf:
+def what_if_from(
+    table: str, changes: str, summary: str, notes: str, page: str, origin: Origin, data: Data
+) -> WhatIf:
     means = origin.label_groups(output_frame(changes)) if changes else pd.DataFrame()
     lines = [reworded(note, data=data) for note in notes.splitlines()]
     return WhatIf(origin.label_rows(output_frame(table)), means, reworded(summary), lines, page)
@@ -99,8 +101,15 @@ class Question:
 
     def __post_init__(self) -> None:
         if self.before is not None and self.after is not None:
-            raise InputError("the data is one of the two tables, so give only one of before and after")
-        self.tables = {"data": self.data, "before": self.before, "after": self.after, "network": self.network}
+            raise InputError(
+                "the data is one of the two tables, so give only one of before and after"
+            )
+        self.tables = {
+            "data": self.data,
+            "before": self.before,
+            "after": self.after,
+            "network": self.network,
+        }
 
     def files(self) -> dict[str, File]:
         """The library's data, after and network, where they are given."""
@@ -150,7 +159,17 @@ def ask(
     def work(options: Options) -> list[str]:
         outputs = [byref(found)] if goal else [byref(found), byref(page)]
         with in_python_terms(**asked.tables):
-            call(function, result, byref(files["data"]), *goal, byref(scenario), byref(options), *outputs)
-        return [take_bytes(c_void_p(text)).decode() if text else "" for text in (*found, page.value)]
+            call(
+                function,
+                result,
+                byref(files["data"]),
+                *goal,
+                byref(scenario),
+                byref(options),
+                *outputs,
+            )
+        return [
+            take_bytes(c_void_p(text)).decode() if text else "" for text in (*found, page.value)
+        ]
 
     return interruptibly(work, threads=threads, progress=progress)

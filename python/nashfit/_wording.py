@@ -60,7 +60,9 @@ def reworded(message: str, **tables: Any) -> str:
     """`tables` are the arguments that may be tables in memory, by their keywords."""
     for phrase, ours in _PHRASES.items():
         message = message.replace(phrase, ours)
-    message = _outside_quotes(rf"--({_KEYWORDS})\b", lambda m: f"`{m[1].replace('-', '_')}`", message)
+    message = _outside_quotes(
+        rf"--({_KEYWORDS})\b", lambda m: f"`{m[1].replace('-', '_')}`", message
+    )
     message = re.sub(r"^the model, line \d+, column \d+", "the model", message)
     named = [name for name in tables if name != "data" and frame_name(name) in message]
     if not named and FRAME not in message:

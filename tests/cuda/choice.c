@@ -11,7 +11,7 @@ static nf_choice choose(const char *card, double work) {
 }
 
 TEST(a_card_is_judged_by_its_rate_in_double_precision) {
-  const char *large = "1410000 108 80 2"; /* as an A100 */
+  const char *large = "1410000 108 80 2";   /* as an A100 */
   const char *desktop = "1777000 28 86 64"; /* as an RTX 3060 */
   nf_choice choice = choose(large, 1e12);
   ck_assert(choice.takes_gpu);

@@ -230,7 +230,8 @@ TEST(eight_jobs_take_turns_on_a_card_with_room_for_one) {
 
 /* Exits with 0 if its job ran on the card. It lives on until `release` is closed, as a worker with
  * more to do would, and tells `done` first. */
-static pid_t start_worker(const nashfit_job *job, nf_engine engine, const int done[2], const int release[2]) {
+static pid_t start_worker(const nashfit_job *job, nf_engine engine, const int done[2],
+                          const int release[2]) {
   pid_t worker = fork();
   if (worker != 0) return worker;
   contender c = {job, engine, NULL};
@@ -253,7 +254,8 @@ LOOP_TEST(workers_take_turns_on_an_exclusive_card, 2) {
   nf_gpu_queue queue;
   int done[2];
   int release[2];
-  ck_assert(nf_gpu_queue_create(1, &queue, &(nf_error){0}) && pipe(done) == 0 && pipe(release) == 0);
+  ck_assert(nf_gpu_queue_create(1, &queue, &(nf_error){0}) && pipe(done) == 0 &&
+            pipe(release) == 0);
   nashfit_job *job = small_job(3, 64);
   set_key(job, "estimators", "[cfgls, structural]");
   nf_engine engine = forced();
@@ -287,7 +289,8 @@ TEST(a_job_waits_for_a_card_that_another_program_holds) {
   engine.patience = 60;
   nashfit_options options = {sizeof options, NULL, 1, 0, release_when_waiting, release};
   nashfit_result *result = NULL;
-  ck_assert_msg(nf_job_run(job->message, NULL, &options, &engine, &result, &error), "%s", error.message);
+  ck_assert_msg(nf_job_run(job->message, NULL, &options, &engine, &result, &error), "%s",
+                error.message);
   ck_assert_str_eq(hold_result(result)->message->run->backend, "cuda");
   ck_assert_int_eq(sim.resets, 0); /* the host program may be using the card too */
 }

@@ -18,7 +18,7 @@ OPTIONS = {
         "boosting": {"shrinkage": 0.2, "max_steps": 100},
         "bootstrap": {"weights": "webb", "replicates": 400, "keep": 300, "seed": 5},
     },
-    "gaussian": {"bootstrap": {"scheme": "gaussian", "replicates": 300}},
+    "gaussian": {"bootstrap": {"scheme": "gaussian", "replicates": 300}, "confidence": 0.97},
     "whole_sample": {"forecast": {"test_fraction": 0}},
     "unshrunk": {"match": {"shrinkage": "none"}},
     "zero_target": {"match": {"shrinkage": 0.01, "target": "zero"}},

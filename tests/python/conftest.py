@@ -39,3 +39,16 @@ def package(tmp_path_factory):
     (folder / "libnashfit.so").symlink_to(BUILD / "libnashfit.so")
     sys.path.insert(0, str(folder.parent))
     return importlib.import_module("nashfit")
+
+
+@pytest.fixture(scope="session")
+def downloads(tmp_path_factory):
+    return tmp_path_factory.mktemp("downloads")
+
+
+@pytest.fixture(scope="session")
+def browser(downloads):
+    if not shutil.which("chromedriver"):
+        pytest.skip("chromedriver is absent")
+    with importlib.import_module("browser").start(downloads) as driver:
+        yield driver

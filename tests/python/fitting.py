@@ -45,7 +45,9 @@ class Fit:
         changes = [f"--with={key}={json.dumps(value)}" for key, value in keys.items()]
         if network is not None:
             changes += ["--network", written(self.folder, "links.csv", network)]
-        run = nashfit("fit", *self.files, "--out", self.out, *changes, *flags, status=status)
+        run = nashfit(
+            "fit", *self.files, "--out", self.out, "--verbose", *changes, *flags, status=status
+        )
         self.summary, self.said = (" ".join(text.split()) for text in (run.stdout, run.stderr))
 
     def table(self, name):

@@ -154,7 +154,9 @@ def unsafe_search_paths(folder, pattern="**/*"):
     for path in files:
         said = subprocess.check_output(["readelf", "-d", path], text=True)
         for entries in re.findall(r"\((?:RPATH|RUNPATH)\).*\[(.*)\]", said):
-            found += [(path.name, e) for e in entries.split(":") if not re.match(r"/|\$ORIGIN\b", e)]
+            found += [
+                (path.name, e) for e in entries.split(":") if not re.match(r"/|\$ORIGIN\b", e)
+            ]
     return found
 
 

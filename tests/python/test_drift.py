@@ -35,7 +35,9 @@ def test_it_is_weighted_least_squares_from_the_last_fitted_round(half_life, weig
     fit = Fit(model, data, half_life=half_life, estimators=names, **keys)
     own = data[data.p == "p0"]
     for name in names:
-        expected = weighted_least_squares(own if name == "structural" else own[own.t < 240], half_life)
+        expected = weighted_least_squares(
+            own if name == "structural" else own[own.t < 240], half_life
+        )
         np.testing.assert_allclose(fit.of(name).value, expected, rtol=1e-8)
     assert fit.table("forecasts")["round"].nunique() == 60
     assert fit.result()["sample"]["old_rounds"] == max(239 - 20 * half_life, 0)
@@ -65,7 +67,16 @@ def test_errors_are_those_of_the_effective_sample(noise, scheme):
 
 
 def test_every_back_end_and_estimator_follows_the_drift():
-    names = ["cols", "cfgls", "bagging", "bumping", "boosting", "correlated_cols", "persistent", "best"]
+    names = [
+        "cols",
+        "cfgls",
+        "bagging",
+        "bumping",
+        "boosting",
+        "correlated_cols",
+        "persistent",
+        "best",
+    ]
     fits = [
         Fit(ALONE, drifting(600, 6), f"--backend={backend}", half_life=30, estimators=names)
         for backend in ("reference", "cpu")
@@ -111,7 +122,9 @@ def test_a_what_if_draws_the_recent_noise():
 
 def test_bad_half_lives_are_refused():
     assert "(half_life): '-3' is not cv" in refusal(ALONE, peers(50), half_life=-3)
-    named = peers(50).assign(t=lambda rows: [f"{chr(97 + t % 26)}{chr(97 + t // 26)}" for t in rows.t])
+    named = peers(50).assign(
+        t=lambda rows: [f"{chr(97 + t % 26)}{chr(97 + t // 26)}" for t in rows.t]
+    )
     assert "give columns.time" in refusal(ALONE, named, half_life=5)
 
 

@@ -199,3 +199,27 @@ def test_decisions_on_a_notch_are_warned_of():
     utility = "(a + b * w) * x - x^2 / 2 + "
     assert "on a jump" in Fit(model, data, utility=utility + "0.5 * (x >= 3)").said
     assert "on a jump" not in Fit(model, data, utility=utility + "if(x >= 3, 3 - x, 0)").said
+
+
+def test_an_idle_bound_on_each_players_level_changes_no_standard_error_by_much():
+    """The bound keeps the levels as columns, of which one group alone settles each."""
+    random = np.random.default_rng(3)
+    w, skill = random.uniform(0.5, 4, (30, 15, 4)), random.uniform(1, 3, (15, 4))
+    alone = skill * w**0.6 + random.normal(0, 0.5, w.shape)
+    x = alone @ np.linalg.inv(np.eye(4) - 0.1 * (1 - np.eye(4)))
+    t, g, seat = np.indices(w.shape).reshape(3, -1)
+    data = pd.DataFrame({"t": t, "g": g, "i": 4 * g + seat, "w": w.ravel(), "x": x.ravel()})
+    model = {
+        "columns": {"round": ["t", "g"], "player": "i", "time": "t"},
+        "by": "all",
+        "decisions": "x",
+        "estimators": "structural",
+    }
+    model["utility"] = "x * (skill * w^gamma + peer * others_mean(x)) - x^2 / 2"
+    absorbed, bounded = (
+        Fit(model, data, parameters=["gamma", "peer", {"name": "skill", "by": "i", **bound}])
+        .table("estimates")
+        .set_index(["player", "parameter"])
+        for bound in ({}, {"min": -99})
+    )
+    assert (bounded.std_error / absorbed.std_error).between(0.4, 2.5).all()

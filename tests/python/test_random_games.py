@@ -156,7 +156,7 @@ def test_every_key_of_the_schema_is_drawn_or_excused(models):
 
 
 def test_every_function_of_the_manual_is_drawn(models):
-    table = (ROOT / "docs/model.md").read_text().split("| Function |")[1].split("\n\n")[0]
+    table = (ROOT / "docs/reference.md").read_text().split("| Function |")[1].split("\n\n")[0]
     functions = set(re.findall(r"`(\w+)\(", table))
     assert len(functions) > 15
     assert not functions - set(re.findall(r"(\w+)\(", str(models)))

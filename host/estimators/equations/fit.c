@@ -6,8 +6,8 @@
 #include "estimators/equations/propagation.h"
 #include "estimators/moment_fit.h"
 #include "estimators/status.h"
-#include "regress/linearise.h"
 #include "game/weights.h"
+#include "regress/linearise.h"
 
 static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                             nf_error *error) {

@@ -153,8 +153,8 @@ static void widen(const job *j, size_t at, const nf_label *label, double added) 
   if (added == 0 || isnan(own)) return;
   double total = d->std_error[at] = isnan(added) ? NAN : sqrt(fmax(own * own + added, 0));
   double reach = fmax(value - d->lower[at], d->upper[at] - value);
-  double further =
-      own > 0 ? reach * (total / own - 1) : total * nf_normal_critical(nf_about(j->system, 0)->alpha / 2);
+  double further = own > 0 ? reach * (total / own - 1)
+                           : total * nf_normal_critical(nf_about(j->system, 0)->alpha / 2);
   if (isinf(reach) && !isnan(total)) return;
   d->lower[at] = isnan(further) ? NAN : fmin(fmax(d->lower[at] - further, label->min), value);
   d->upper[at] = isnan(further) ? NAN : fmax(fmin(d->upper[at] + further, label->max), value);

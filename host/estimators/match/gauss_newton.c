@@ -159,7 +159,8 @@ static bool step_directly(nf_gauss_newton *n) {
   for (size_t b = 0; b < blocks_of(n); b++) {
     block_view p = view_of(n, b);
     for (int i = 0; i < p.count; i++)
-      nf_add_scaled(factor + ((int)p.first + i) * size + p.first, 1, p.weight + i * p.count, p.count);
+      nf_add_scaled(factor + ((int)p.first + i) * size + p.first, 1, p.weight + i * p.count,
+                    p.count);
   }
   if (!nf_cholesky(factor, size)) return false;
   for (int i = 0; i < size; i++) n->step[i] = -n->gradient[i];
@@ -171,7 +172,8 @@ static bool step_directly(nf_gauss_newton *n) {
     const nf_constraints *limits = &n->normal->local_fits->blocks[p.block].block.constraints;
     obeys = limits->equalities == 0 && limits->curvatures == 0;
     for (int i = 0; i < limits->count && obeys; i++)
-      obeys = nf_dot(limits->normals + i * p.count, n->step + p.first, p.count) >= limits->limits[i];
+      obeys =
+          nf_dot(limits->normals + i * p.count, n->step + p.first, p.count) >= limits->limits[i];
   }
   return obeys;
 }

@@ -4,12 +4,12 @@
 #include <string.h>
 
 #include "base/limits.h"
+#include "equilibrium/kinks.h"
 #include "estimators/match/centre.h"
 #include "numerics/dense.h"
 #include "numerics/levenberg_marquardt.h"
 #include "regress/layout.h"
 #include "regress/project.h"
-#include "equilibrium/kinks.h"
 
 /* Iteration ends when the model promises less than this share of one row's squared error, for
  * each hundred parameters. */
@@ -338,8 +338,7 @@ static bool confirm(nf_search *m, const double *cols, const double *iv, nf_error
   s->loss_only = true;
   if (!nf_sensitivity_evaluate(s, m->fit.beta, &verified, error)) return false;
   s->loss_only = false;
-  s->trusting =
-      fabs(verified - m->loss) <= (softness > 0 ? 1 : FINE_TOLERANCE) * row_variance(m);
+  s->trusting = fabs(verified - m->loss) <= (softness > 0 ? 1 : FINE_TOLERANCE) * row_variance(m);
   return s->trusting || search(m, cols, iv, true, error);
 }
 

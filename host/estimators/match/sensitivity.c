@@ -56,7 +56,9 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
   s->softness = compiled->kinked ? SEARCH_SOFTNESS : 0;
   s->last = s->trusting ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count)
                         : NULL;
-  s->latest = s->trusting ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count) : NULL;
+  s->latest = s->trusting
+                  ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count)
+                  : NULL;
   nf_sensitivity_forget(s);
   s->together = nf_rounds_together(game);
   s->batches = NF_NEW(arena, nf_round_batch, (size_t)parallel->threads);
@@ -214,7 +216,8 @@ static void hold_unknown(const nf_sensitivity *s, const nf_frame *frame, bool *i
 }
 
 /* A row that is not free stands at its observed decisions. A round without an equilibrium may have
- * stayed at its start, which for a player seen once is the answer, so it misses by the usual size. */
+ * stayed at its start, which for a player seen once is the answer, so it misses by the usual size.
+ */
 static double squared_misses(const nf_sensitivity *s, const nf_round_batch *batch, size_t r) {
   const nf_frame *frame = &batch->frame;
   double loss = 0;
@@ -227,7 +230,9 @@ static double squared_misses(const nf_sensitivity *s, const nf_round_batch *batc
       loss +=
           pow(nf_row_root_weight(s->game, frame->first_row + row) * (x[row] - observed[row]), 2);
     for (size_t row = nf_frame_start(frame, r); lost && row < nf_frame_start(frame, r + 1); row++)
-      least += batch->is_free[row] * pow(nf_row_root_weight(s->game, frame->first_row + row) * s->sample->history.typical_size[a], 2);
+      least += batch->is_free[row] * pow(nf_row_root_weight(s->game, frame->first_row + row) *
+                                             s->sample->history.typical_size[a],
+                                         2);
   }
   return fmax(loss, least);
 }

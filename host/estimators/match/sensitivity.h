@@ -30,7 +30,7 @@ typedef struct {
   bool iterative;              /* some round may be */
   bool loss_only;              /* while set, an evaluation leaves the derivative as it was */
   bool trusting;               /* while set, a local maximum is taken for the best response */
-  double softness; /* of the kinks, while it is trusting; see nf_solver */
+  double softness;             /* of the kinks, while it is trusting; see nf_solver */
   nf_parallel parallel;
   size_t order, width;     /* unknowns for each player; the most parameters of any */
   nf_round_batch *batches; /* [threads] */

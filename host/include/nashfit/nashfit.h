@@ -118,8 +118,9 @@ typedef struct {
   double df, p_value, lower, upper;
 } nashfit_inference;
 
-NASHFIT_API nashfit_code nashfit_result_inference(const nashfit_result *result, size_t index, double confidence,
-                                                  nashfit_inference *inference, nashfit_error *error);
+NASHFIT_API nashfit_code nashfit_result_inference(const nashfit_result *result, size_t index,
+                                                  double confidence, nashfit_inference *inference,
+                                                  nashfit_error *error);
 /* The rows that `structural` fitted. The result owns both lists. */
 typedef struct {
   const unsigned *lines; /* [rows]: in the data's file */
@@ -127,16 +128,20 @@ typedef struct {
   size_t rows, decisions;
 } nashfit_residuals;
 
-NASHFIT_API nashfit_code nashfit_result_residuals(const nashfit_result *result, nashfit_residuals *residuals, nashfit_error *error);
+NASHFIT_API nashfit_code nashfit_result_residuals(const nashfit_result *result,
+                                                  nashfit_residuals *residuals,
+                                                  nashfit_error *error);
 /* The model, the run and the sample's counts, as result.json has them. */
-NASHFIT_API nashfit_code nashfit_result_outline(const nashfit_result *result, char **json, nashfit_error *error);
+NASHFIT_API nashfit_code nashfit_result_outline(const nashfit_result *result, char **json,
+                                                nashfit_error *error);
 /* Warnings in plain words; NULL past the last. */
 NASHFIT_API const char *nashfit_result_warning(const nashfit_result *result, size_t index);
 /* The parameters and a line on forecasts, laid out for a terminal. */
 NASHFIT_API nashfit_code nashfit_result_summary(const nashfit_result *result, char **summary,
                                                 nashfit_error *error);
 /* What --verbose prints: the method, the other estimators and the forecast errors too. */
-NASHFIT_API nashfit_code nashfit_result_details(const nashfit_result *result, char **details, nashfit_error *error);
+NASHFIT_API nashfit_code nashfit_result_details(const nashfit_result *result, char **details,
+                                                nashfit_error *error);
 /* The content of one file of the output folder, such as "metrics.csv" or "result.pb". A NUL
  * follows its `size` bytes. */
 NASHFIT_API nashfit_code nashfit_result_file(const nashfit_result *result, const char *name,
@@ -188,7 +193,7 @@ typedef struct {
   const char *lags;        /* "simulated" or "observed"; the same */
   const char *const *baseline; /* changes that are made both before and after */
   const nashfit_file *after;   /* the same rows as they are after a change, or NULL */
-  double confidence; /* of the intervals; 0 for the fit's */
+  double confidence;           /* of the intervals; 0 for the fit's */
 } nashfit_scenario;
 
 #define NASHFIT_SCENARIO_INIT \
@@ -216,10 +221,9 @@ NASHFIT_API nashfit_code nashfit_what_if(const nashfit_result *result, const nas
                                          nashfit_error *error);
 
 /* The same with its report, an HTML page for nashfit_free. That is empty where nothing changes. */
-NASHFIT_API nashfit_code nashfit_what_if_report(const nashfit_result *result, const nashfit_file *data,
-                                         const nashfit_scenario *scenario,
-                                         const nashfit_options *options, nashfit_answer *answer, char **page,
-                                         nashfit_error *error);
+NASHFIT_API nashfit_code nashfit_what_if_report(
+    const nashfit_result *result, const nashfit_file *data, const nashfit_scenario *scenario,
+    const nashfit_options *options, nashfit_answer *answer, char **page, nashfit_error *error);
 
 /* Designing incentives */
 

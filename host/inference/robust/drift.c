@@ -74,7 +74,8 @@ static void test_jointly(const series_moments *m, double *factor, double *work, 
 
 /* A stretch's slope A, score g and share s of the information give the step A⁻¹g, whose variance is
  * s·A⁻¹VA⁻ᵀ. */
-static void trace(const series_moments *m, const nf_regression *r, nf_arena *scratch, nf_drift *drift) {
+static void trace(const series_moments *m, const nf_regression *r, nf_arena *scratch,
+                  nf_drift *drift) {
   const nf_scores *s = m->scores;
   size_t p = m->p;
   double *slopes = NF_MATRIX(scratch, NF_STRETCHES, p * p);
@@ -91,7 +92,8 @@ static void trace(const series_moments *m, const nf_regression *r, nf_arena *scr
     shares[half / 2] += nf_quick_dot(z, z, p);
     nf_quick_add(steps + half / 2 * p, s->noise[at], z, p);
     for (size_t i = 0; i < p; i++)
-      nf_quick_add(slopes + (half / 2 * p + i) * p, z[i], s->regressors.values + at * s->regressors.stride, p);
+      nf_quick_add(slopes + (half / 2 * p + i) * p, z[i],
+                   s->regressors.values + at * s->regressors.stride, p);
   }
   double critical = nf_t_critical(r->about->alpha, m->degrees);
   for (size_t g = 0; g < NF_STRETCHES; g++) {
@@ -108,8 +110,8 @@ static void trace(const series_moments *m, const nf_regression *r, nf_arena *scr
   }
 }
 
-static const nf_drift *test_series(series_moments *m, const nf_regression *r, bool traced, nf_arena *scratch,
-                                   nf_arena *arena) {
+static const nf_drift *test_series(series_moments *m, const nf_regression *r, bool traced,
+                                   nf_arena *scratch, nf_arena *arena) {
   size_t p = m->p;
   m->series.degrees = nf_larger(m->series.degrees, FEWEST_COSINES);
   m->degrees = (double)(m->series.degrees - TESTED);

@@ -1,8 +1,8 @@
 /* Whether a block's parameters are the same throughout a series.
  *
- * Without drift, the projections ψ_j of its scores on the cosines cos(π j t / T) are independent and
- * alike (Müller and Watson). A trend or a break shows in ψ_1, and a hump in ψ_2, so each is judged
- * against those from ψ_3 on by Hotelling's T². */
+ * Without drift, the projections ψ_j of its scores on the cosines cos(π j t / T) are independent
+ * and alike (Müller and Watson). A trend or a break shows in ψ_1, and a hump in ψ_2, so each is
+ * judged against those from ψ_3 on by Hotelling's T². */
 #ifndef NF_INFERENCE_ROBUST_DRIFT_H
 #define NF_INFERENCE_ROBUST_DRIFT_H
 
@@ -14,10 +14,11 @@ enum { NF_SHORTEST_DRIFT_SERIES = 40, NF_STRETCHES = 10 };
 
 typedef struct {
   double statistic, degrees, p_value; /* the first two are of the projection that says most */
-  double *own_p;                      /* [parameters]: of each alone; NaN for one that is not tested */
+  double *own_p; /* [parameters]: of each alone; NaN for one that is not tested */
   /* Where `p_value` is small: one Newton step from the estimate on each stretch of the series. */
   uint32_t middle_round[NF_STRETCHES];
-  double *shift, *half_width; /* [parameters][NF_STRETCHES], NaN where a stretch has none; or NULL */
+  double *shift,
+      *half_width; /* [parameters][NF_STRETCHES], NaN where a stretch has none; or NULL */
 } nf_drift;
 
 /* `effects`, [scores' size][parameters], leads from the scores' coordinates to θ. `*drift` is NULL

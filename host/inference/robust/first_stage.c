@@ -283,7 +283,8 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
                    .all_weak = g->no_maximum || g->tangent_at,
                    .linearised = g->tangent_at};
     ok = (stage->endogenous == 0 || test_strength(&j, stage)) &&
- (!for_drift || nf_test_drift(&scores, u->effects, r, structure, for_drift, &j.found->drift));
+         (!for_drift ||
+          nf_test_drift(&scores, u->effects, r, structure, for_drift, &j.found->drift));
     if (ok && m.count > m.free && (stage->endogenous > 0 || g->tests_spare)) {
       nf_test *test = &j.found->tests[j.found->test_count++];
       ok = nf_hansen_j(&m, &scratch, test);

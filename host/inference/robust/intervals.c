@@ -108,8 +108,9 @@ static nf_test test(const nf_uncertainty *u, const nf_relation *hypothesis, cons
                nf_dot(contrast, u->centre, (int)u->size) - hypothesis->rule->limit;
   found.statistic = gap / sqrt(precision.variance);
   found.degrees = precision.degrees;
-  found.p_value =
-      nf_student_tails((nf_student){precision.degrees, .bias = bias_of(u, contrast, precision.variance)}, fabs(found.statistic));
+  found.p_value = nf_student_tails(
+      (nf_student){precision.degrees, .bias = bias_of(u, contrast, precision.variance)},
+      fabs(found.statistic));
   return found;
 }
 
@@ -135,7 +136,9 @@ void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertain
     if (precision.degrees != degrees)
       critical = nf_t_critical(r->about->alpha, degrees = precision.degrees);
     double std_error = intervals->dispersion.std_error[offset + k] = sqrt(precision.variance);
-    nf_student law = intervals->student[offset + k] = (nf_student){degrees, bias_of(u, contrast, precision.variance), r->feasible.lower[k], r->feasible.upper[k]};
+    nf_student law = intervals->student[offset + k] =
+        (nf_student){degrees, bias_of(u, contrast, precision.variance), r->feasible.lower[k],
+                     r->feasible.upper[k]};
     double half_width = std_error * nf_student_critical(law, r->about->alpha, critical);
     intervals->dispersion.lower[offset + k] =
         fmax(u->local_fit->beta[k] - half_width, r->feasible.lower[k]);

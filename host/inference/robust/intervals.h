@@ -3,10 +3,10 @@
 #define NF_INFERENCE_ROBUST_INTERVALS_H
 
 #include "inference/dispersion.h"
-#include "inference/robust/variance.h"
-#include "regress/system.h"
 #include "inference/robust/drift.h"
 #include "inference/robust/student.h"
+#include "inference/robust/variance.h"
+#include "regress/system.h"
 
 #define NF_HANSEN_J "overidentification (Hansen's J)"
 
@@ -47,7 +47,7 @@ typedef struct {
 typedef struct {
   nf_dispersion dispersion; /* without the mean; of the columns, and then of the effects */
   size_t size;
-  nf_student *student; /* [size] */
+  nf_student *student;  /* [size] */
   double *effect_noise; /* each effect's standard error from its own rows alone, or NaN */
   nf_block_findings *blocks;
 } nf_intervals;

@@ -136,8 +136,8 @@ static bool accepts(const nf_contrast_moments *p, double unit, double angle, dou
 }
 
 /* The shift is unit × tan(angle), so that a finite scan reaches both infinities. */
-bool nf_anderson_rubin_set(const nf_contrast_moments *p, double alpha, double unit, const double range[2],
-                           double set[2]) {
+bool nf_anderson_rubin_set(const nf_contrast_moments *p, double alpha, double unit,
+                           const double range[2], double set[2]) {
   double degrees[2];
   (void)statistic(p, 0, 1, degrees);
   double critical = nf_f_critical(alpha, degrees[0], degrees[1]);

@@ -40,8 +40,8 @@ nf_test nf_effective_f(const nf_contrast_moments *profile);
 nf_test nf_anderson_rubin(const nf_contrast_moments *profile, double distance);
 /* The least and the greatest shift within `range` that the test accepts. `unit` is a shift of
  * ordinary size. False if it accepts none. */
-bool nf_anderson_rubin_set(const nf_contrast_moments *profile, double alpha, double unit, const double range[2],
-                           double set[2]);
+bool nf_anderson_rubin_set(const nf_contrast_moments *profile, double alpha, double unit,
+                           const double range[2], double set[2]);
 
 /* Nagar's bias of 2SLS, into a zeroed `bias`, [free]: the covariance, over the first way's parts,
  * of the spare instruments' moments with their first-stage errors. False if memory ran out. */

@@ -101,8 +101,8 @@ bool nf_test_noise(const nf_game *game, const nf_panel_structure *structure,
   nf_arena scratch = {0};
   tests[NF_NORMALITY] = tests[NF_INDEPENDENCE] = (nf_test){.p_value = NAN};
   bool ok = test_rows(game, structure, moments, &scratch, tests);
-  tests[NF_NORMALITY].name = NF_NORMAL_NOISE;
-  tests[NF_INDEPENDENCE].name = NF_INDEPENDENT_NOISE;
+  tests[NF_NORMALITY].name = "normal noise";
+  tests[NF_INDEPENDENCE].name = "noise independent within rounds";
   nf_arena_free(&scratch);
   return ok;
 }

@@ -5,8 +5,6 @@
 #include "inference/robust/intervals.h"
 #include "moments/noise_moments.h"
 
-#define NF_NORMAL_NOISE "normal noise"
-#define NF_INDEPENDENT_NOISE "noise independent within rounds"
 enum { NF_NORMALITY, NF_INDEPENDENCE, NF_NOISE_TESTS };
 
 /* Over the game's training rows. A test that does not apply has a NaN p-value. The second is

@@ -143,7 +143,8 @@ NF_WIDE static void land(const landing *l, const nf_uncertainty *u, const double
   double *steps = l->steps + (size_t)worker * NF_CONVERTED_TOGETHER * l->width;
   double moves[NF_MAX_PARAMETERS];
   for (size_t j = 0; j < count; j++) {
-    for (size_t i = 0; i < u->size; i++) moves[i] = u->centre[i] + scales[j] * values[j * stride + i];
+    for (size_t i = 0; i < u->size; i++)
+      moves[i] = u->centre[i] + scales[j] * values[j * stride + i];
     if (u->size == q) nf_copy(steps + j * q, moves, (int)q); /* then they are the coordinates */
     if (u->size == q) continue;
     nf_fill(steps + j * q, 0, (int)q);

@@ -12,7 +12,8 @@ double nf_student_tails(nf_student law, double t) {
 double nf_student_critical(nf_student law, double alpha, double unbiased) {
   double critical = unbiased;
   for (int i = 1; law.bias > 0 && i <= 30; i++) {
-    if (nf_student_tails(law, critical + ldexp(law.bias, -i)) > alpha) critical += ldexp(law.bias, -i);
+    if (nf_student_tails(law, critical + ldexp(law.bias, -i)) > alpha)
+      critical += ldexp(law.bias, -i);
   }
   return critical;
 }

@@ -2,7 +2,6 @@
 #ifndef NF_INFERENCE_ROBUST_STUDENT_H
 #define NF_INFERENCE_ROBUST_STUDENT_H
 
-
 typedef struct {
   double degrees;
   double bias;            /* in standard errors */

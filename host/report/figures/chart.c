@@ -15,7 +15,7 @@ enum {
   BOTTOM = 42,
   TICKS = 5,
   LETTER_WIDTH = 8,
-  LONGEST_LABEL = 40
+  LONGEST_LABEL = 44
 };
 
 static void escape(const char *text, size_t size, nf_text *out) {
@@ -94,7 +94,8 @@ static void draw_ticks(const nf_chart *chart, bool vertical) {
     if (vertical) {
       nf_text_printf(chart->out, "<path class='rule' d='M%d %ldH%d'/>", 10 * chart->left,
                      down(chart, value), 10 * (chart->width - RIGHT));
-      label(chart, 10L * chart->left - 50, down(chart, value) + 35, "class='tick end'", digits.text);
+      label(chart, 10L * chart->left - 50, down(chart, value) + 35, "class='tick end'",
+            digits.text);
     } else {
       nf_text_printf(chart->out, "<path class='rule' d='M%ld %dV%ld'/>", across(chart, value),
                      10 * TOP, floor_y);
@@ -114,8 +115,8 @@ void nf_chart_open(nf_chart *chart) {
   nf_text_add(out, "</title>");
   label(chart, 10L * LEFT, 170, "class='heading'", chart->title);
   if (chart->subtitle) label(chart, 10L * LEFT, 330, "class='tick'", chart->subtitle);
-  label(chart, 5L * (chart->left + chart->width - RIGHT), 10L * chart->height - 90, "class='middle'",
-        chart->x.label);
+  label(chart, 5L * (chart->left + chart->width - RIGHT), 10L * chart->height - 90,
+        "class='middle'", chart->x.label);
   label(chart, -5L * (TOP + chart->height - BOTTOM), 130, "class='middle' transform='rotate(-90)'",
         chart->y.label);
   draw_ticks(chart, false);
@@ -123,8 +124,8 @@ void nf_chart_open(nf_chart *chart) {
 }
 
 void nf_chart_close(const nf_chart *chart) {
-  nf_text_printf(chart->out, "<path class='frame' d='M%d %dV%dH%d'/></svg>\n", 10 * chart->left, 10 * TOP,
-                 10 * (chart->height - BOTTOM), 10 * (chart->width - RIGHT));
+  nf_text_printf(chart->out, "<path class='frame' d='M%d %dV%dH%d'/></svg>\n", 10 * chart->left,
+                 10 * TOP, 10 * (chart->height - BOTTOM), 10 * (chart->width - RIGHT));
 }
 
 static void open_stroke(nf_stroke stroke, double opacity, nf_text *out) {
@@ -192,7 +193,8 @@ void nf_chart_box(const nf_chart *chart, const char *fill, double x0, double y0,
 }
 
 void nf_chart_name_row(const nf_chart *chart, double y, const char *name) {
-  nf_text_printf(chart->out, "<text x='%ld' y='%ld' class='end'>", 10L * chart->left - 60, down(chart, y) + 40);
+  nf_text_printf(chart->out, "<text x='%ld' y='%ld' class='end'>", 10L * chart->left - 60,
+                 down(chart, y) + 40);
   nf_html_short(name, (size_t)chart->left / LETTER_WIDTH, chart->out);
   nf_text_add(chart->out, "</text>");
 }

@@ -89,7 +89,9 @@ static void draw_surface(const pb_surface *surface, const char *decision, nf_tex
                     surface->player,
                     subtitle,
                     {.label = own, .range = range},
-                    {.label = others, .range = range}, .width = NF_WIDE_CHART, .height = 380};
+                    {.label = others, .range = range},
+                    .width = NF_WIDE_CHART,
+                    .height = 380};
   nf_chart_open(&chart);
   for (int l = 0; l < LEVELS; l++) {
     nf_path_open(&chart, (nf_stroke){shades[l], NULL, 1.8}, 1);

@@ -33,10 +33,17 @@ static void draw_distribution(const double *values, size_t count, nf_range range
     double place = (values[i] - range.low) / width;
     if (place >= 0 && place < BINS) tallest = fmax(tallest, ++counts[(int)place]);
   }
-  nf_chart chart = {out, "Distribution of the residuals", NULL, {.label = "residual", .range = range}, {.label = "rows", .range = {0, 1.05 * tallest}}, .width = 0};
+  nf_chart chart = {out,
+                    "Distribution of the residuals",
+                    NULL,
+                    {.label = "residual", .range = range},
+                    {.label = "rows", .range = {0, 1.05 * tallest}},
+                    .width = 0};
   nf_chart_open(&chart);
   for (int bin = 0; bin < BINS; bin++) {
-    if (counts[bin] > 0) nf_chart_box(&chart, NF_SKY, range.low + bin * width, 0, range.low + (bin + 0.92) * width, counts[bin]);
+    if (counts[bin] > 0)
+      nf_chart_box(&chart, NF_SKY, range.low + bin * width, 0, range.low + (bin + 0.92) * width,
+                   counts[bin]);
   }
   nf_chart_close(&chart);
 }
@@ -50,12 +57,22 @@ static void draw_decision(const pb_fit_sample *rows, const char *decision, nf_te
   nf_range fitted = range_of(rows->best_response, count, NF_EMPTY_RANGE);
   nf_range both = nf_range_padded(range_of(rows->observed, count, fitted));
   nf_range residual = nf_range_padded(range_of(rows->residual, count, (nf_range){0, 0}));
-  nf_chart fit = {out, title, NULL, {.label = "best response", .range = both}, {.label = observed, .range = both}, .width = 0};
+  nf_chart fit = {out,
+                  title,
+                  NULL,
+                  {.label = "best response", .range = both},
+                  {.label = observed, .range = both},
+                  .width = 0};
   nf_chart_open(&fit);
   nf_chart_line(&fit, guide, both.low, both.low, both.high, both.high);
   draw_dots(&fit, rows->best_response, rows->observed, count);
   fitted = nf_range_padded(fitted);
-  nf_chart left = {out, "Residuals against the fit", NULL, {.label = "best response", .range = fitted}, {.label = "residual", .range = residual}, .width = 0};
+  nf_chart left = {out,
+                   "Residuals against the fit",
+                   NULL,
+                   {.label = "best response", .range = fitted},
+                   {.label = "residual", .range = residual},
+                   .width = 0};
   nf_chart_open(&left);
   nf_chart_line(&left, guide, fitted.low, 0, fitted.high, 0);
   draw_dots(&left, rows->best_response, rows->residual, count);
@@ -65,11 +82,21 @@ static void draw_decision(const pb_fit_sample *rows, const char *decision, nf_te
 void nf_draw_fit(const pb_result *result, nf_text *out) {
   const pb_structural *whole = result->structural;
   if (!whole || whole->n_samples == 0) return;
-  nf_section_open("fit", "Fit and residuals", "Each decision against the best response to what the others did, without a shock. A curve or a fan in the residuals suggests a missing term.", out);
-  for (size_t a = 0; a < whole->n_samples && a < MOST_DECISIONS; a++) draw_decision(whole->samples[a], result->model->decisions[a]->name, out);
-  nf_text_printf(out, "<p class='note'>A residual is %s.", nf_has_decision_errors(result) ? "the decision minus the equilibrium" : "the shock that makes the decision a best response");
-  if (whole->censored_rows > 0) nf_text_add(out, " For a censored row it is that shock's expected value.");
-  if (whole->samples[0]->n_observed < whole->rows) nf_text_printf(out, " %zu of the %u rows are shown.", whole->samples[0]->n_observed, whole->rows);
+  nf_section_open("fit", "Fit and residuals",
+                  "Each decision against the best response to what the others did, without a "
+                  "shock. A curve or a fan in the residuals suggests a missing term.",
+                  out);
+  for (size_t a = 0; a < whole->n_samples && a < MOST_DECISIONS; a++)
+    draw_decision(whole->samples[a], result->model->decisions[a]->name, out);
+  nf_text_printf(out, "<p class='note'>A residual is %s.",
+                 nf_has_decision_errors(result)
+                     ? "the decision minus the equilibrium"
+                     : "the shock that makes the decision a best response");
+  if (whole->censored_rows > 0)
+    nf_text_add(out, " For a censored row it is that shock's expected value.");
+  if (whole->samples[0]->n_observed < whole->rows)
+    nf_text_printf(out, " %zu of the %u rows are shown.", whole->samples[0]->n_observed,
+                   whole->rows);
   nf_text_add(out, "</p>\n");
   nf_section_close(out);
 }

@@ -26,11 +26,17 @@ static void draw_scatter(entries e, const pb_forecast_series *series, nf_range r
   (void)snprintf(observed, LABEL, "observed %s", e.table->decision[e.first]);
   (void)snprintf(forecast, LABEL, "forecast %s", e.table->decision[e.first]);
   char title[LABEL];
-  (void)snprintf(title, LABEL, nf_is_baseline(series->estimator) ? "The baseline %s" : "Forecasts by %s", series->estimator);
-  (void)snprintf(subtitle, LABEL, "RMSE %s", nf_format_rounded(sqrt(squares / (double)e.count), 4).text);
-  nf_chart chart = {out, title, subtitle,
+  (void)snprintf(title, LABEL,
+                 nf_is_baseline(series->estimator) ? "The baseline %s" : "Forecasts by %s",
+                 series->estimator);
+  (void)snprintf(subtitle, LABEL, "RMSE %s",
+                 nf_format_rounded(sqrt(squares / (double)e.count), 4).text);
+  nf_chart chart = {out,
+                    title,
+                    subtitle,
                     {.label = observed, .range = range},
-                    {.label = forecast, .range = range}, .width = 0};
+                    {.label = forecast, .range = range},
+                    .width = 0};
   nf_range *vertical = &chart.y.range; /* a baseline that is far off gets the room to show it */
   for (size_t i = e.first; nf_is_baseline(series->estimator) && i < e.table->n_observed;
        i += e.stride)
@@ -87,13 +93,17 @@ static void draw_timeline(entries e, const pb_forecast_series *series, nf_text *
   for (size_t i = 0; i < 2 * steps; i++) nf_range_include(&range, means[i / steps][i % steps]);
   nf_chart chart = {out,
                     "The mean decision, round by round",
-                    steps < rounds ? "neighbouring rounds are averaged" : NULL,
+                    steps < rounds
+                        ? "observed and forecast (dashed), with neighbouring rounds averaged"
+                        : "observed, and forecast (dashed)",
                     {"held-out round",
                      {0, (double)steps - 1},
                      e.table->round[0],
                      e.table->round[e.table->n_observed - 1],
                      false},
-                    {.label = e.table->decision[e.first], .range = nf_range_padded(range)}, .width = NF_WIDE_CHART, .height = 260};
+                    {.label = e.table->decision[e.first], .range = nf_range_padded(range)},
+                    .width = NF_WIDE_CHART,
+                    .height = 260};
   nf_chart_open(&chart);
   for (int line = 0; line < 2; line++) {
     nf_path_open(&chart, strokes[line], 1);
@@ -102,14 +112,11 @@ static void draw_timeline(entries e, const pb_forecast_series *series, nf_text *
     nf_path_close(&chart);
   }
   nf_chart_close(&chart);
-  nf_text_add(out, "<p>");
-  nf_legend_entry(strokes[0], "observed", out);
-  nf_legend_entry(strokes[1], series->estimator, out);
-  nf_text_add(out, "</p>\n");
 }
 
 /* The first held-out rounds of the first player, within their prediction intervals. */
-static void draw_band(entries e, const pb_model *model, const pb_forecast_series *series, nf_text *out) {
+static void draw_band(entries e, const pb_model *model, const pb_forecast_series *series,
+                      nf_text *out) {
   size_t shown[MOST_STEPS];
   size_t count = 0;
   nf_range range = NF_EMPTY_RANGE;
@@ -122,15 +129,19 @@ static void draw_band(entries e, const pb_model *model, const pb_forecast_series
   }
   if (count < 2) return;
   char title[2 * LABEL];
-  (void)snprintf(title, sizeof title, "Forecasts for %s", nf_name_in(nf_player_column(model), e.table->player[0]).text);
-  nf_chart chart = {out, title,
+  (void)snprintf(title, sizeof title, "Forecasts for %s",
+                 nf_name_in(nf_player_column(model), e.table->player[0]).text);
+  nf_chart chart = {out,
+                    title,
                     "dots are observed; the band is the prediction interval",
                     {"held-out round",
                      {-0.5, (double)count - 0.5},
                      e.table->round[shown[0]],
                      e.table->round[shown[count - 1]],
                      false},
-                    {.label = e.table->decision[e.first], .range = nf_range_padded(range)}, .width = NF_WIDE_CHART, .height = 260};
+                    {.label = e.table->decision[e.first], .range = nf_range_padded(range)},
+                    .width = NF_WIDE_CHART,
+                    .height = 260};
   nf_chart_open(&chart);
   for (size_t k = 0; k < count; k++) {
     double lower = series->prediction_lower[shown[k]];
@@ -173,7 +184,8 @@ void nf_draw_forecasts(const nf_view *view, nf_text *out) {
   size_t d = view->result->model->n_decisions;
   int strongest = nf_view_strongest_baseline(view);
   const pb_forecast_series *lead = series_of(table, view->result->run->lead);
-  const pb_forecast_series *rival = strongest < 0 ? NULL : series_of(table, nf_baseline_name((size_t)strongest));
+  const pb_forecast_series *rival =
+      strongest < 0 ? NULL : series_of(table, nf_baseline_name((size_t)strongest));
   if (table->n_observed < d || d == 0 || !lead) return;
   nf_section_open(
       "forecasts", "Held-out forecasts",

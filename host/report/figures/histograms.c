@@ -10,7 +10,8 @@ enum { MOST_PANELS = 9, BINS = 30 };
 static const nf_stroke strokes[] = {{NF_INK, NULL, 1.5},
                                     {NF_BLUE, "80 40", 2.2},
                                     {NF_VERMILION, "20 30", 2.2},
-                                    {NF_GREEN, "110 30 20 30", 2.2}, {NF_PURPLE, NULL, 3}};
+                                    {NF_GREEN, "110 30 20 30", 2.2},
+                                    {NF_PURPLE, NULL, 3}};
 
 enum { MARKS = sizeof strokes / sizeof *strokes };
 
@@ -35,9 +36,15 @@ static void draw_histogram(const nf_view *view, const pb_replicates *kept, const
     double place = (nf_replicate(kept, j, column) - drawn.low) / width;
     if (place >= 0) tallest = fmax(tallest, ++counts[place < BINS ? (int)place : BINS - 1]);
   }
-  nf_name owner = nf_name_in(nf_sharing_column(view->result->model, kept->parameter[column]), kept->player[column]);
-  nf_chart chart = {out, kept->parameter[column], strcmp(kept->player[column], "(all)") == 0 ? NULL : owner.text, {.label = "value", .range = range},
-                    {.label = "replicates", .range = {0, 1.05 * tallest}}, .width = 0, .height = 210};
+  nf_name owner = nf_name_in(nf_sharing_column(view->result->model, kept->parameter[column]),
+                             kept->player[column]);
+  nf_chart chart = {out,
+                    kept->parameter[column],
+                    strcmp(kept->player[column], "(all)") == 0 ? NULL : owner.text,
+                    {.label = "value", .range = range},
+                    {.label = "replicates", .range = {0, 1.05 * tallest}},
+                    .width = 0,
+                    .height = 210};
   nf_chart_open(&chart);
   for (int bin = 0; bin < BINS; bin++) {
     if (counts[bin] > 0)
@@ -55,9 +62,11 @@ static void draw_histogram(const nf_view *view, const pb_replicates *kept, const
 void nf_draw_histograms(const nf_view *view, nf_text *out) {
   const pb_replicates *kept = nf_replicates_of(view->result, nf_replicate_source()->name);
   if (!kept || kept->n_player != view->parameters) return;
-  nf_subsection_open("bootstrap", "Bootstrap distributions of cFGLS",
-                  "Each parameter's cFGLS estimate over the replicates. The gap to <i>structural</i> shows its bias. A tall bar at one end is a bound that holds.",
-                  out);
+  nf_subsection_open(
+      "bootstrap", "Bootstrap distributions of cFGLS",
+      "Each parameter's cFGLS estimate over the replicates. The gap to <i>structural</i> shows its "
+      "bias. A tall bar at one end is a bound that holds.",
+      out);
   nf_text_add(out, "<p>");
   size_t ensembles[NF_MAX_ESTIMATORS];
   size_t count = nf_view_ensembles(view, ensembles);

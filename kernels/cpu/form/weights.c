@@ -83,7 +83,8 @@ static void add_panels(nf_tiled *sums, int columns, const double *table, const n
 
 /* The rows' outer products are made a panel at a time, so that only the weights fill the L1 cache.
  */
-NF_INLINE void weigh_chunk(nf_tile *tile, const nf_chunk *part, int width, int rows, const weighing *to) {
+NF_INLINE void weigh_chunk(nf_tile *tile, const nf_chunk *part, int width, int rows,
+                           const weighing *to) {
   double *products = tile->table;
   double *columns = products + NF_PANEL * NF_LONG_CHUNK;
   nf_vector *weights = nf_vectors(tile->chunk);

@@ -22,29 +22,29 @@ void ptx_count(uint64_t address, unsigned bytes, bool stores, unsigned site);
 #define PTX_INLINE static inline __attribute__((always_inline, unused))
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): the arguments are types */
-#define PTX_INTEGER(name, type)               \
-  typedef type name __attribute__((may_alias)); \
-  PTX_INLINE type as_##name(uint64_t bits) {  \
-    return (type)bits;                        \
-  }                                           \
+#define PTX_INTEGER(name, type)                   \
+  typedef type name __attribute__((may_alias));   \
+  PTX_INLINE type as_##name(uint64_t bits) {      \
+    return (type)bits;                            \
+  }                                               \
   PTX_INLINE uint64_t of_##name(uint64_t value) { \
-    return (uint64_t)(type)value;             \
+    return (uint64_t)(type)value;                 \
   }
-#define PTX_INTEGERS(bits)           \
+#define PTX_INTEGERS(bits)             \
   PTX_INTEGER(s##bits, int##bits##_t)  \
   PTX_INTEGER(u##bits, uint##bits##_t) \
   PTX_INTEGER(b##bits, uint##bits##_t)
-#define PTX_REAL(name, type, word)              \
-  typedef type name __attribute__((may_alias)); \
-  typedef union {                               \
-    word bits;                                  \
-    type value;                                 \
-  } both_##name;                                \
-  PTX_INLINE type as_##name(uint64_t bits) {    \
+#define PTX_REAL(name, type, word)                  \
+  typedef type name __attribute__((may_alias));     \
+  typedef union {                                   \
+    word bits;                                      \
+    type value;                                     \
+  } both_##name;                                    \
+  PTX_INLINE type as_##name(uint64_t bits) {        \
     return (both_##name){.bits = (word)bits}.value; \
-  }                                             \
-  PTX_INLINE uint64_t of_##name(type value) {   \
-    return (both_##name){.value = value}.bits;  \
+  }                                                 \
+  PTX_INLINE uint64_t of_##name(type value) {       \
+    return (both_##name){.value = value}.bits;      \
   }
 /* NOLINTEND(bugprone-macro-parentheses) */
 

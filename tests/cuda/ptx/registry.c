@@ -30,8 +30,8 @@ void __cudaRegisterFatBinaryEnd(void) {}
 void __cudaUnregisterFatBinary(void) {}
 void __cudaRegisterVar(void) {}
 
-#define NEVER_CALLED(name)                                  \
-  void name(void) {                                         \
+#define NEVER_CALLED(name)                               \
+  void name(void) {                                      \
     sim_violation("only cudaLaunchKernel is simulated"); \
   }
 NEVER_CALLED(__cudaInitModule)

@@ -20,7 +20,7 @@ typedef struct {
   int indefinite_call; /* cusolverDnDpotrfBatched finds `indefinite_matrix` not positive definite */
   int indefinite_matrix;
   int exclusive; /* a file that processes share, for exclusive-process mode; or 0 */
-  bool lenient; /* about host pointers, which a struct's padding may hold by chance */
+  bool lenient;  /* about host pointers, which a struct's padding may hold by chance */
   bool refuse_solve_argument, wrong_products;
 
   int allocations, calls, executions, factorizations, launches, uploads, downloads,
