@@ -211,7 +211,7 @@ def replicates(
         residual = np.where(abs(fit.residual) < 1e-12, 0, fit.residual)
         sizes = residual if by_round else abs(residual) * np.sqrt(fit.inflation)
         mixes = not hc4 and not by_round
-        scale = np.where(abs(fit.root) < 1e-9, 0, fit.root) if mixes else sizes.reshape(3, -1)
+        scale: Any = np.where(abs(fit.root) < 1e-9, 0, fit.root) if mixes else sizes.reshape(3, -1)
         u = np.zeros((3, batch, len(fit.block.rounds)))
         for first in range(0, count, batch):
             fill_noise(u, scale, signs[first : first + batch], fit.block.rounds, mixes, random)

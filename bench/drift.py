@@ -38,8 +38,8 @@ def series(name: str, seed: int, change: float = 0) -> pd.DataFrame:
     for _ in range(40):
         y = alone + 0.4 * (y.sum(axis=1, keepdims=True) - y) / (players - 1)
         y = y.clip(0) if "decisions" in keys else y
-    t, p = np.indices(y.shape).reshape(2, -1)
-    return pd.DataFrame({"t": t, "p": p, "x": x.ravel(), "y": y.ravel()})
+    period, p = np.indices(y.shape).reshape(2, -1)
+    return pd.DataFrame({"t": period, "p": p, "x": x.ravel(), "y": y.ravel()})
 
 
 def fit(name: str, data: pd.DataFrame, **keys: Any) -> Any:

@@ -34,7 +34,8 @@ CLIENTS = 32
 TURNS = 5
 STORED_JOBS = 1000
 UNTIL_LISTED = """
-const look = () => document.querySelector("#list li") ? arguments[0](performance.now()) : setTimeout(look, 5);
+const look = () =>
+  document.querySelector("#list li") ? arguments[0](performance.now()) : setTimeout(look, 5);
 look();
 """
 ALONE = "the fits alone, in memory"
@@ -197,7 +198,10 @@ def time_page(folder: Path) -> None:
         whole = timed(lambda: server.call("ListJobs", page_size=STORED_JOBS))
     finally:
         server.kill()
-    rows = [["The page and its list", with_range(np.array(seconds))], ["ListJobs, for all", whole]]
+    rows: list[list[object]] = [
+        ["The page and its list", with_range(np.array(seconds))],
+        ["ListJobs, for all", whole],
+    ]
     print_table(f"{STORED_JOBS} stored jobs, and every worker busy", ["", "seconds"], rows)
 
 

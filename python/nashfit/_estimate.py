@@ -39,7 +39,7 @@ class Estimate:
         for index, own in zip(self._rows.index, found, strict=True):
             handle = self.result._handle
             call("result_inference", handle, c_size_t(index), c_double(confidence), byref(own))
-        values = np.frombuffer(found).reshape(-1, 4).copy()
+        values = np.frombuffer(bytes(found)).reshape(-1, 4).copy()
         return pd.DataFrame(values, self._index, ["df", "p_value", "lower", "upper"])
 
     @property
@@ -70,7 +70,7 @@ class Estimate:
 
     @property
     def resid(self) -> Any:
-        """Each fitted row's shock, under the data's index. Several decisions give a DataFrame."""
+        """Each fitted row's shock, by the data's index. Several decisions give a DataFrame."""
         found = Residuals()
         call("result_residuals", self.result._handle, byref(found))
         names = [decision["name"] for decision in self.result._outline["model"]["decisions"]]
@@ -83,7 +83,7 @@ class Estimate:
         return table if names[1:] else table[names[0]]
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:
-        """The intervals that miss with the chance `alpha`: by default, 1 less the model's `confidence`."""
+        """Intervals that miss with the chance `alpha`; by default, at the model's `confidence`."""
         if alpha is not None and not 1e-4 <= alpha <= 0.5:
             raise InputError("`alpha` must be from 0.0001 to 0.5, such as 0.1 for 90%")
         confidence = self.confidence if alpha is None else round(1 - alpha, 12)
@@ -96,7 +96,7 @@ class Estimate:
         again = refit(confidence=confidence, replicates=0).structural if refit else None
         if again and np.allclose(again.params, self.params, rtol=1e-6, atol=0, equal_nan=True):
             return again.conf_int()
-        message = f"weak estimates have an interval at this level only from a fit with confidence={confidence}"
+        message = f"weak estimates need a new fit for this interval, with confidence={confidence}"
         warnings.warn(message, FitWarning, stacklevel=2)
         return found
 
@@ -106,7 +106,7 @@ class Estimate:
 
     def tidy(self, alpha: float | None = None) -> pd.DataFrame:
         """A row for each value, with the user's own columns for whose it is."""
-        columns = [
+        columns: list[Any] = [
             self.params,
             self.bse,
             self.tvalues,
@@ -114,7 +114,9 @@ class Estimate:
             self.conf_int(alpha),
             self.status,
         ]
-        table = pd.concat([part.reset_index(drop=True) for part in columns], axis="columns")
+        table: pd.DataFrame = pd.concat(
+            [part.reset_index(drop=True) for part in columns], axis="columns"
+        )
         rows = self._rows.reset_index(drop=True)
         own = rows.iloc[:, list(rows.columns).index("shrinkage") + 1 :]
         own = own.rename(columns=lambda name: f"{name}_value" if name in table else name)

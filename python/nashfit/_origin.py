@@ -36,7 +36,7 @@ def key_columns(model: Mapping[str, Any]) -> dict[str, list[str]]:
 
 
 class Origin:
-    """Keeps a table's index and its columns of rounds and players, as they were when it was read."""
+    """Keeps a table's index and its columns of rounds and players, as they were when read."""
 
     def __init__(self, model: Mapping[str, Any], data: Data = None, by: str | None = None) -> None:
         self._model, self._by = model, by
@@ -44,7 +44,9 @@ class Origin:
         self._table = None
         if data is not None and not is_path(data):
             table = as_frame(data)
-            wanted = {name for names in key_columns(model).values() for name in names}
+            wanted: set[str | None] = {
+                name for names in key_columns(model).values() for name in names
+            }
             wanted |= {model["columns"].get("pool"), model.get("by"), by}
             wanted |= {parameter.get("by") for parameter in model.get("parameters", [])}
             self._columns = table.loc[:, [str(name) in wanted for name in table.columns]].copy()
@@ -54,7 +56,10 @@ class Origin:
     def rows(self, lines: NDArray[np.int64]) -> "pd.Index[Any]":
         """The DataFrame's labels, or else the rows' places, from 0."""
         places = row_positions(self._table, lines)
-        return pd.Index(places) if self._table is None else self._table.index[places]
+        labels: pd.Index[Any] = (
+            pd.Index(places) if self._table is None else self._table.index[places]
+        )
+        return labels
 
     def _values(self, labels: "pd.Series[Any]", names: list[str]) -> pd.DataFrame:
         """A row for each of these different labels."""

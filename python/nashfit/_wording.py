@@ -15,7 +15,7 @@ _KEYWORDS = (
     "maximize|minimize|rounds|players|presence|draw|shared|shock|parameters|decision|player|round|sheet"
 )
 _PHRASES = {
-    "; --by groups them, and --summary writes them all": "; by= groups them, and .changes has them all",
+    "--summary writes them all": "`changes` has them all",
     "`--estimator structural`": 'estimator="structural"',
     "--keep-residuals is --shocks keep": 'keep_residuals=True is shocks="keep"',
     "--lever": "lever",

@@ -11,7 +11,8 @@ const page = document.documentElement;
 const scrolls = (e) => e && (getComputedStyle(e).overflowX === "auto" || scrolls(e.parentElement));
 const wide = [...document.body.querySelectorAll("*")].filter(
   (e) => e.getBoundingClientRect().right > page.clientWidth + 1 && !scrolls(e.parentElement));
-return page.scrollWidth > page.clientWidth ? ["the page"] : wide.map((e) => e.outerHTML.slice(0, 80));
+if (page.scrollWidth > page.clientWidth) return ["the page"];
+return wide.map((e) => e.outerHTML.slice(0, 80));
 """
 
 

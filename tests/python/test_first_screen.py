@@ -41,7 +41,8 @@ def test_each_example_fits_a_screen_and_a_phone(name, browser, tmp_path):
     assert_readable(browser, tmp_path / "out/report.html")
     resize(browser, 390)
     assert not browser.execute_script(
-        "return [...document.querySelectorAll('.scroll')].filter(e => e.scrollWidth > e.clientWidth).map(e => e.parentElement.id)"
+        "return [...document.querySelectorAll('.scroll')]"
+        ".filter(e => e.scrollWidth > e.clientWidth).map(e => e.parentElement.id)"
     )
     sections = browser.execute_script(
         "return [...document.querySelectorAll('section:has(svg)')].map(e => e.id)"

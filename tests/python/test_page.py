@@ -36,7 +36,8 @@ class Page:
         return self.browser.find_element("css selector", selector)
 
     def await_text(self, selector, text):
-        script = "return [...document.querySelectorAll(arguments[0])].map(e => e.matches('textarea') ? e.value : e.innerText).join()"
+        script = "return [...document.querySelectorAll(arguments[0])]"
+        script += ".map(e => e.matches('textarea') ? e.value : e.innerText).join()"
         wait_for(lambda: text in self.browser.execute_script(script, selector), 60)
 
     def press(self, *keys):

@@ -160,3 +160,14 @@ def test_every_function_of_the_manual_is_drawn(models):
     functions = set(re.findall(r"`(\w+)\(", table))
     assert len(functions) > 15
     assert not functions - set(re.findall(r"(\w+)\(", str(models)))
+
+
+def test_match_is_not_drawn_to_parameters_without_an_equilibrium(tmp_path):
+    """A solver that fails stays at its start, which in a cross-section is the data."""
+    game = features.parse(
+        "rows=2400 shape=cross_section interaction=neighbours_mean bound=min effects=region "
+        "endogenous=price fixed=some instruments=given weight=column units=large names=odd "
+        "order=shuffled formula=define dummies=written seed=10396"
+    )
+    rows = Fit(Writing(World(game)), tmp_path, ["match"]).estimates.set_index("parameter")
+    assert 0.2 < rows.value["peer"] < 0.4

@@ -118,7 +118,8 @@ def move(name, operands, site):
         f"{cell}[{i}] = {read(own, form[5])};" if stores else write(own, form[5], f"{cell}[{i}]")
         for i, own in enumerate(registers)
     ]
-    return f"{{ void *at = {f'place({address})' if form[2] == '.param' else checked}; {' '.join(moves)} }}"
+    at = f"place({address})" if form[2] == ".param" else checked
+    return f"{{ void *at = {at}; {' '.join(moves)} }}"
 
 
 def statement(line, site):
