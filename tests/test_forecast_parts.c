@@ -115,6 +115,7 @@ TEST(a_comparison_pairs_the_replicates) {
                             .figures = 1,
                             .paired = DRAWS};
   nf_comparison c;
+  w.question.confidence = 0.95;
   ck_assert(nf_compare(&w, &both[0], &both[1], test_arena(), &c, &error));
   ASSERT_NEAR(c.items[0].after, 2, 1e-14);
   ASSERT_NEAR(c.items[0].lower, 1, 1e-12);

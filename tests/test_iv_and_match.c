@@ -147,14 +147,14 @@ LOOP_TEST(regret_is_against_the_others_observed_decisions, 2) {
 
 TEST(the_summary_leads_with_best_and_says_why) {
   const char *summary = output_of("nashfit fit " DUOPOLY "model.yaml " DUOPOLY
-                                  "data.csv --out o --replicates 100 | tr -s '\\n ' ' '");
+                                  "data.csv --out o --replicates 100 --verbose | tr -s '\\n ' ' '");
   ASSERT_CONTAINS(summary, "What will they do? (best) - best is ");
   ASSERT_CONTAINS(summary, ", which forecast best in cross-validation");
   ASSERT_CONTAINS(summary, "do not cover the bias");
   const char *walk = output_of(
       "(echo r,p,x; seq 60 | sed 's/.*/&,a,&/') > d.csv; echo '{columns: {round: r, player: p}, "
       "decisions: x, "
-      "parameters: t, utility: t * x - x^2}' > m.yaml; nashfit fit m.yaml d.csv --out o | tr -s "
+      "parameters: t, utility: t * x - x^2}' > m.yaml; nashfit fit m.yaml d.csv --out o --verbose | tr -s "
       "'\\n ' ' '");
   ASSERT_CONTAINS(walk, "It does not beat the baseline ar1");
 }

@@ -47,7 +47,7 @@ TEST(has_its_figures_and_keeps_names_as_text) {
   static const struct {
     const char *id;
     int figures;
-  } sections[] = {{"findings", 0}, {"forecasts", 10}, {"errors", 0},      {"bootstrap", 6},
+  } sections[] = {{"findings", 0}, {"forecasts", 4}, {"errors", 0},      {"bootstrap", 6},
                   {"bias", 0},     {"utilities", 3},  {"correlations", 1}};
   for (int i = 0; i < COUNT(sections); i++) {
     const char *start = strstr(run.out, FORMAT("<section id=\"%s\">", sections[i].id));

@@ -67,13 +67,15 @@ bool nf_describe_card(int device, nf_card *card) {
   int (*name)(char *, int, int) = NULL;
   int (*attribute)(int *, int, int) = NULL;
   int handle = 0;
-  bool ok = device < nf_gpu_count() && find_in_driver("cuDeviceGet", &get) &&
+  *card = (nf_card){0};
+  if (device >= nf_gpu_count()) return false;
+  bool ok = find_in_driver("cuDeviceGet", &get) &&
             find_in_driver("cuDeviceGetName", &name) &&
             find_in_driver("cuDeviceGetAttribute", &attribute) && get(&handle, device) == 0 &&
             name(card->name, sizeof card->name, handle) == 0;
   for (size_t i = 0; ok && i < sizeof asked / sizeof *asked; i++)
     ok = attribute(&found[asked[i]], asked[i], handle) == 0;
-  if (!ok || found[SINGLE_TO_DOUBLE] <= 0) return false;
+  if (!ok || found[SINGLE_TO_DOUBLE] <= 0) return true;
   double single_lanes = 10 * found[MAJOR] + found[MINOR] <= 80 ? 64 : 128;
   card->single_to_double = found[SINGLE_TO_DOUBLE];
   card->rate =
@@ -95,6 +97,7 @@ nf_choice nf_choose_device(double work, double processor_rate,
   double on_cpu = work / (EFFICIENCY * processor_rate);
   if (on_cpu <= SECONDS_TO_START) return choice;
   if (!describe(device, &card)) return (nf_choice){false, "there is no GPU"};
+  if (card.rate == 0) return (nf_choice){true, "the job is large, and the card's speed is unknown"};
   double on_gpu = SECONDS_TO_START + work / (EFFICIENCY * card.rate);
   choice.takes_gpu = on_gpu < on_cpu;
   (void)snprintf(choice.reason, sizeof choice.reason,

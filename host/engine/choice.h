@@ -7,7 +7,7 @@
 
 typedef struct {
   char name[64];
-  double rate; /* its peak, in multiply-adds of doubles a second */
+  double rate; /* its peak, in multiply-adds of doubles a second; 0 if the driver does not say */
   int single_to_double;
 } nf_card;
 

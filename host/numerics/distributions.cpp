@@ -40,3 +40,7 @@ double nf_normal_critical(double tail) try {
 } catch (...) {
   return NAN;
 }
+
+double nf_tabled_critical(double tail) {
+  return std::round(1000 * nf_normal_critical(tail)) / 1000;
+}

@@ -15,6 +15,8 @@ double nf_t_critical(double tails, double degrees);
 
 /* The z that a standard normal exceeds with that chance. */
 double nf_normal_critical(double tail);
+/* The same to three decimals, as tables have it: 1.96. */
+double nf_tabled_critical(double tail);
 
 #ifdef __cplusplus
 }

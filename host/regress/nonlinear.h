@@ -1,23 +1,9 @@
-/* Parameters that enter nonlinearly: Levenberg and Marquardt's method over B, on the regressions
- * linearised anew at each point. Coefficients are laid out as a system's. */
+/* Parameters that enter nonlinearly: the best end of descents from several starts. Coefficients are
+ * laid out as a system's. */
 #ifndef NF_REGRESS_NONLINEAR_H
 #define NF_REGRESS_NONLINEAR_H
 
-#include "base/parallel.h"
-#include "regress/regression.h"
-
-typedef struct {
-  const nf_game *game;
-  const nf_arrangement *arrangement;
-  const nf_parallel *parallel;
-  /* The rows whose squared residuals at the block's `beta` are its loss, with one decision and no
-   * slacks, and room for as many more as they have columns. NULL: the regression's own. */
-  bool (*condense)(const void *context, size_t block, const nf_regression *regression,
-                   const double *beta, nf_arena *arena, nf_regression *rows);
-  const void *context;
-  const void
-      *pilot_context; /* the same for the pilot's rounds; without it `condense` has no pilot */
-} nf_nonlinear_problem;
+#include "regress/descent.h"
 
 typedef struct {
   double *beta;    /* [columns] */

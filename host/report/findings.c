@@ -33,7 +33,7 @@ static void compare_with_baselines(const nf_view *view, const char *lead, nf_tex
   nf_text_char(out, '\n');
 }
 
-static void name_coalitions(const pb_result *result, nf_text *out) {
+void nf_name_coalitions(const pb_result *result, nf_text *out) {
   bool asked = false;
   for (size_t i = 0; i < result->model->n_estimators; i++) {
     const nf_estimator *estimator = nf_estimator_find(result->model->estimators[i]);
@@ -227,7 +227,7 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
                 "Noisy decisions bias the paper's estimators (cols, cfgls and their ensembles), "
                 "and their intervals do not cover the bias.\n");
   }
-  name_coalitions(result, out);
+  nf_name_coalitions(result, out);
 }
 
 static void describe_regret(const pb_result *result, nf_text *out) {

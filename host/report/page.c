@@ -16,7 +16,7 @@ const char nf_report_style[] =
     ".plain{list-style:none;padding:0}"
     "ul.warnings{background:#fff6e5;border-left:4px solid #E69F00;padding:.6em 1em .6em 2em}"
     ".scroll{display:inline-block;vertical-align:top;max-width:100%;max-height:40em}"
-    ".scroll{overflow:auto;margin:.5em 0}"
+    ".scroll{overflow:auto;margin:.5em 0}@media(min-width:481px){.scroll{margin-right:1em}}"
     "table{border-collapse:collapse;font-variant-numeric:tabular-nums;font-size:14px}"
     "th,td{padding:.15em .5em;text-align:left;border-bottom:1px solid #e8e8e8}"
     "th{position:sticky;top:0;background:#fff;border-color:#888}"

@@ -34,6 +34,8 @@ static void write_heading(const nf_view *view, nf_text *out) {
   nf_text_printf(out, "%zu player%s, %zu round%s", sample->n_players, nf_plural(sample->n_players),
                  rounds, nf_plural(rounds));
   if (whole) nf_text_printf(out, ", %u row%s", whole->rows, nf_plural(whole->rows));
+  const pb_run *run = view->result->run;
+  if (run->backend && run->device) nf_text_printf(out, "; replicates on %s (%s)", run->backend, run->device);
   nf_text_add(out, "\n\n");
 }
 
@@ -93,7 +95,7 @@ static void tell_forecasts(const nf_view *view, nf_text *out) {
   const pb_metric *rival =
       strongest < 0 ? NULL : nf_view_overall(view, nf_baseline_name((size_t)strongest));
   if (!own || !rival || !own->has_rmse) return;
-  nf_text_printf(out, "Held-out RMSE of %s: %s, %s %s for each player's %s.\n",
+  nf_text_printf(out, "Held-out RMSE of %s: %s, %s %s for the baseline (%s).\n",
                  nf_stands_for(view->result, lead), nf_format_rounded(own->rmse, DIGITS).text,
                  own->rmse < rival->rmse ? "against" : "no better than",
                  nf_format_rounded(rival->rmse, DIGITS).text,
@@ -105,6 +107,7 @@ void nf_write_verdicts(const nf_view *view, nf_text *out) {
   tell_precision(view, out);
   nf_view_tell_shrinkage(view, view->interval, out);
   tell_tests(view, out);
+  nf_name_coalitions(view->result, out);
   tell_forecasts(view, out);
 }
 

@@ -7,7 +7,7 @@
 #include "result/naming.h"
 
 #define ROUNDING 1e-12
-enum { DIGITS = 4 };
+enum { DIGITS = 4, COLUMNS_ON_A_PHONE = 3 };
 
 static bool has_owners(const nf_view *view, const size_t *listed, size_t total) {
   bool any = false;
@@ -72,7 +72,7 @@ void nf_tabulate_quantities(const pb_result *result, nf_text *out) {
   nf_table_close(result->n_quantities, out);
 }
 
-void nf_tabulate_estimators(const nf_view *view, const size_t *estimators, size_t count,
+static void tabulate_some(const nf_view *view, const size_t *estimators, size_t count,
                             bool as_bias, nf_text *out) {
   size_t listed[NF_MOST_ROWS];
   size_t total = nf_list_parameters(view, NF_MOST_ROWS, listed);
@@ -92,6 +92,11 @@ void nf_tabulate_estimators(const nf_view *view, const size_t *estimators, size_
     nf_text_add(out, "</tr>\n");
   }
   nf_table_close(total, out);
+}
+
+void nf_tabulate_estimators(const nf_view *view, const size_t *estimators, size_t count, bool as_bias, nf_text *out) {
+  for (size_t first = 0; first < count; first += COLUMNS_ON_A_PHONE)
+    tabulate_some(view, estimators + first, nf_smaller(count - first, COLUMNS_ON_A_PHONE), as_bias, out);
 }
 
 void nf_tabulate_errors(const nf_view *view, nf_text *out) {

@@ -14,7 +14,7 @@ enum { PATHS = 200 };
 #define PATH_STREAM (1ULL << 60)
 
 static double sigmas(double confidence) {
-  return nf_normal_critical(nf_alpha(confidence) / 2);
+  return nf_tabled_critical(nf_alpha(confidence) / 2);
 }
 
 static const pb_band *band_of(const pb_result *result, const char *estimator) {

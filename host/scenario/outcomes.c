@@ -100,7 +100,7 @@ NF_WIDE static bool find_intervals(void *context, size_t item, int worker, nf_er
   const nf_outcomes *l = c->outcomes;
   size_t replicates = l->draws - 1;
   double alpha = nf_alpha(c->w->question.confidence);
-  double one_sided = nf_normal_critical(alpha) / nf_normal_critical(alpha / 2);
+  double one_sided = nf_tabled_critical(alpha) / nf_tabled_critical(alpha / 2);
   const double *block = c->page + item * CELLS_TOGETHER * replicates;
   double *column = c->columns + (size_t)worker * 2 * l->draws;
   for (size_t i = 0; i < CELLS_TOGETHER && item * CELLS_TOGETHER + i < c->cells; i++) {

@@ -177,9 +177,11 @@ def consistent(choices):
 
 def draw(choose, seed):
     """`choose` picks one of a list."""
-    return consistent(
-        {name: choose(options) for name, options in FEATURES.items()} | {"seed": seed}
-    )
+    choices = {name: choose(options) for name, options in FEATURES.items()} | {"seed": seed}
+    if choices["loading"] == "player" and choices["nonlinear"] == "exp":  # too rare by chance
+        apart = ("covariate", "effects", "errors", "limits", "gmm", "equation")
+        choices |= {name: PLAIN[name] for name in apart} | {"shape": "groups", "sharing": "all"}
+    return consistent(choices)
 
 
 def numbered(number):

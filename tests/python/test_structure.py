@@ -88,7 +88,7 @@ def test_two_sets_of_effects_equal_their_dummies():
         found = rows[rows.estimator == estimator].value
         assert_allclose(found, two_stage(x, instruments, data.price), atol=1e-7)
     assert "store_effect has 120 levels" in fit.summary
-    assert "fixed at 0 for 2001" in fit.summary
+    assert "fixed at 0 for year 2001" in fit.summary
     assert fit.summary.count("store_effect") == 1
     later = fit.forecast(data.query("year == 2008").assign(year=2009, price=None))
     assert later.forecast.notna().all()
