@@ -154,7 +154,8 @@ TEST(the_summary_leads_with_best_and_says_why) {
   const char *walk = output_of(
       "(echo r,p,x; seq 60 | sed 's/.*/&,a,&/') > d.csv; echo '{columns: {round: r, player: p}, "
       "decisions: x, "
-      "parameters: t, utility: t * x - x^2}' > m.yaml; nashfit fit m.yaml d.csv --out o --verbose | tr -s "
+      "parameters: t, utility: t * x - x^2}' > m.yaml; nashfit fit m.yaml d.csv --out o --verbose "
+      "| tr -s "
       "'\\n ' ' '");
   ASSERT_CONTAINS(walk, "It does not beat the baseline ar1");
 }

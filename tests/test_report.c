@@ -48,7 +48,7 @@ TEST(has_its_figures_and_keeps_names_as_text) {
     const char *id;
     int figures;
   } sections[] = {{"findings", 0}, {"forecasts", 4}, {"errors", 0},      {"bootstrap", 6},
-                  {"bias", 0},     {"utilities", 3},  {"correlations", 1}};
+                  {"bias", 0},     {"utilities", 3}, {"correlations", 1}};
   for (int i = 0; i < COUNT(sections); i++) {
     const char *start = strstr(run.out, FORMAT("<section id=\"%s\">", sections[i].id));
     if (!start) ck_abort_msg("no section %s", sections[i].id);

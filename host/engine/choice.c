@@ -69,8 +69,7 @@ bool nf_describe_card(int device, nf_card *card) {
   int handle = 0;
   *card = (nf_card){0};
   if (device >= nf_gpu_count()) return false;
-  bool ok = find_in_driver("cuDeviceGet", &get) &&
-            find_in_driver("cuDeviceGetName", &name) &&
+  bool ok = find_in_driver("cuDeviceGet", &get) && find_in_driver("cuDeviceGetName", &name) &&
             find_in_driver("cuDeviceGetAttribute", &attribute) && get(&handle, device) == 0 &&
             name(card->name, sizeof card->name, handle) == 0;
   for (size_t i = 0; ok && i < sizeof asked / sizeof *asked; i++)

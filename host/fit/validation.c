@@ -151,8 +151,17 @@ static void enlist(const nf_sample *sample, const nf_settings *settings, bool ha
       validation->chooses || sample->game.training_rounds < sample->game.panel->rounds;
 }
 
+/* The first round of that time. */
+static size_t start_of_period(const nf_panel *panel, size_t round) {
+  while (panel->times && round > 0 && round < panel->rounds &&
+         panel->times[round - 1] == panel->times[round])
+    round--;
+  return round;
+}
+
+/* With `whole_periods`, the order of rounds that tie cannot matter. */
 static bool score_folds(const nf_sample *sample, nf_procedure brief, const char *stage,
-                        tally *total, nf_error *error) {
+                        bool whole_periods, tally *total, nf_error *error) {
   size_t rounds = sample->game.training_rounds;
   brief.parallel.outer_stage = stage;
   brief.parallel.outer_total = FOLDS;
@@ -160,6 +169,10 @@ static bool score_folds(const nf_sample *sample, nf_procedure brief, const char 
   for (size_t f = 0; ok && f < FOLDS; f++) {
     size_t first = (SLICES - FOLDS + f) * rounds / SLICES;
     size_t end = (SLICES - FOLDS + f + 1) * rounds / SLICES;
+    if (whole_periods) {
+      first = start_of_period(sample->game.panel, first);
+      end = start_of_period(sample->game.panel, end);
+    }
     brief.parallel.outer_done = f;
     ok = first == end || !has_rows_before(sample, first) ||
          score_fold(sample, first, end, &brief, total, error);
@@ -176,7 +189,7 @@ static bool score_half_life(const nf_sample *sample, const nf_procedure *procedu
   nf_sample discounted = *sample;
   discounted.game.half_life = half_life;
   total.scored[quick[0]] = total.scored[quick[1]] = true;
-  bool ok = score_folds(&discounted, *procedure, "half-life", &total, error);
+  bool ok = score_folds(&discounted, *procedure, "half-life", true, &total, error);
   *score_of = fmin(total.errors[quick[0]][0], total.errors[quick[1]][0]) /
               (double)total.baselines[NF_LAST].count;
   nf_arena_free(&total.arena);
@@ -217,7 +230,7 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
   brief.resampling.replicates = nf_smaller(brief.resampling.replicates, FOLD_REPLICATES);
   brief.resampling.keep = 0;
   bool ok = count_iterations(sample, &brief, error) &&
-            score_folds(sample, brief, "validation", &total, error);
+            score_folds(sample, brief, "validation", false, &total, error);
   validation->count = total.baselines[NF_LAST].count;
   if (ok && validation->count > 0) choose(&sample->game, &total, arena, validation);
   nf_arena_free(&total.arena);

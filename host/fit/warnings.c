@@ -356,8 +356,7 @@ void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_ans
       "the estimated game has many equilibria side by side, and the one shown is arbitrary");
   warn_of_forecasts(draft, NF_NOT_MAXIMUM,
                     "the first-order conditions hold, but some player would do better elsewhere");
-  warn_of_forecasts(draft, NF_UNSTABLE,
-                    "best responses lead away from that equilibrium, so it may move the wrong way");
+  warn_of_forecasts(draft, NF_UNSTABLE, NF_UNSTABLE_MEANING);
   warn_of_forecasts(draft, NF_NOT_CONVERGED,
                     "no equilibrium was found, and the nearest point is shown");
 }

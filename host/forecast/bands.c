@@ -2,6 +2,7 @@
 
 #include <math.h>
 
+#include "base/confidence.h"
 #include "base/limits.h"
 #include "kernels/common/small.h"
 #include "numerics/quantile.h"
@@ -48,7 +49,8 @@ bool nf_band_find(const nf_game *game, const nf_misses *m, nf_arena *arena, nf_b
   size_t d = (size_t)game->compiled->decision_count;
   size_t cells = game->panel->players * d;
   *band = (nf_band){0};
-  if (m->kept_count < FEWEST_ERRORS * d || !isfinite(m->squares)) return true;
+  double fewest = fmax(FEWEST_ERRORS, floor(1 / nf_alpha(game->compiled->model->confidence)) - 1);
+  if ((double)m->kept_count < fewest * (double)d || !isfinite(m->squares)) return true;
   nf_arena scratch = {0};
   double *sizes = NF_NEW(&scratch, double, m->kept_count);
   band->half_width = NF_NEW(arena, double, cells + d);

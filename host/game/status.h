@@ -26,5 +26,7 @@ static inline const char *nf_status_name(nf_status status) {
       "unstable"};
   return names[status];
 }
+#define NF_UNSTABLE_MEANING \
+  "best responses lead away from that equilibrium, so it may move the wrong way"
 
 #endif

@@ -30,6 +30,8 @@
 #define NEARLY_MET 1e-2
 enum {
   MOST_IDLE_STEPS = 10,
+  CRAWL_STEPS = 40,
+  FEWEST_ROWS_TO_GIVE_UP = 400,
   FEWEST_STEPS = 200,
   MOST_STEPS = 4000,
   ROW_STEPS = 4000000
@@ -52,7 +54,8 @@ static bool own_rows(const nf_regression *r, nf_arena *arena, nf_regression *row
   return true;
 }
 
-void nf_descent_copy_block(const nf_nonlinear_descent *s, size_t b, const double *from, double *to) {
+void nf_descent_copy_block(const nf_nonlinear_descent *s, size_t b, const double *from,
+                           double *to) {
   nf_copy(to + s->offsets[b], from + s->offsets[b], (int)(s->offsets[b + 1] - s->offsets[b]));
 }
 
@@ -90,6 +93,7 @@ static bool evaluate(const nf_nonlinear_descent *s, nf_linearised_point *p, nf_e
     const double *beta = p->beta + s->offsets[b];
     p->loss[b] = NAN;
     if (!built || all[b].undefined) continue;
+    p->observations[b] = all[b].observations;
     nf_decision_loss own = {0};
     bool of_decisions = problem->game->decision_errors;
     if (!(of_decisions ? nf_decision_rows(&all[b], beta, &p->arena, &p->rows[b], &own)
@@ -114,7 +118,8 @@ static bool is_held(const nf_nonlinear_descent *s, const nf_regression *rows, si
 }
 
 /* Into the trial point. Returns false only on an error; a step that fails promises NaN. */
-static bool step(const nf_nonlinear_descent *s, size_t b, double damping, double *promised, nf_error *error) {
+static bool step(const nf_nonlinear_descent *s, size_t b, double damping, double *promised,
+                 nf_error *error) {
   nf_regression rows = s->here.rows[b];
   size_t n = rows.observations;
   size_t p = (size_t)rows.columns;
@@ -177,13 +182,28 @@ static void move_by_ratios(const nf_nonlinear_descent *s, size_t b) {
   }
 }
 
+/* A valley may lead to infinity, as where a + b·exp(−kw) tends to a line. In a large sample, a
+ * descent is given up once many steps together gain less than the noise. */
+static bool is_crawling(const nf_nonlinear_descent *s, size_t b, int turn) {
+  size_t rows = s->here.observations[b];
+  if (turn % CRAWL_STEPS != 0 || rows < FEWEST_ROWS_TO_GIVE_UP) return false;
+  double variance = s->here.variance[b] > 0 ? s->here.variance[b] : s->here.loss[b] / (double)rows;
+  bool crawling = turn > 0 && s->earlier[b] - s->here.loss[b] < WITHIN_NOISE * variance;
+  s->earlier[b] = s->here.loss[b];
+  return crawling;
+}
+
 static bool propose(void *context, size_t b, int turn, nf_descent *descent) {
-  const nf_nonlinear_descent *s = context;
+  nf_nonlinear_descent *s = context;
   double promised = NAN;
   nf_descent_copy_block(s, b, s->here.beta, s->trial.beta);
   if (turn + 1 == s->steps || isnan(s->here.loss[b]) || descent->damping > MOST_DAMPING ||
       s->idle[b] > MOST_IDLE_STEPS)
     return finish(s, b, turn + 1 < s->steps || s->steps > FEWEST_STEPS);
+  if (is_crawling(s, b, turn)) {
+    s->crawled = true;
+    return finish(s, b, true);
+  }
   if (!nf_report_progress(s->problem->parallel, "nonlinear fit", (size_t)turn, (size_t)s->steps,
                           s->error) ||
       !step(s, b, descent->damping, &promised, s->error))
@@ -288,30 +308,35 @@ bool nf_descent_is_flat(const nf_nonlinear_descent *s, size_t b) {
 
 static nf_linearised_point new_point(const nf_nonlinear_descent *s, nf_arena *arena) {
   return (nf_linearised_point){.beta = NF_NEW(arena, double, s->columns),
-                 .loss = NF_NEW(arena, double, s->blocks),
-                 .miss = NF_NEW(arena, double, s->blocks),
-                 .variance = NF_NEW(arena, double, s->blocks),
-                 .rough = NF_NEW(arena, bool, s->blocks),
-                 .scored = NF_NEW(arena, bool, s->blocks)};
+                               .loss = NF_NEW(arena, double, s->blocks),
+                               .miss = NF_NEW(arena, double, s->blocks),
+                               .observations = NF_NEW(arena, size_t, s->blocks),
+                               .variance = NF_NEW(arena, double, s->blocks),
+                               .rough = NF_NEW(arena, bool, s->blocks),
+                               .scored = NF_NEW(arena, bool, s->blocks)};
 }
 
-
-bool nf_descent_create(const nf_nonlinear_problem *problem, nf_arena *arena, nf_nonlinear_descent *s, nf_error *error) {
+bool nf_descent_create(const nf_nonlinear_problem *problem, nf_arena *arena,
+                       nf_nonlinear_descent *s, nf_error *error) {
   const nf_arrangement *arrangement = problem->arrangement;
   size_t blocks = arrangement->count;
-  *s = (nf_nonlinear_descent){problem, blocks, nf_count_columns(arrangement),
-              .offsets = NF_NEW(arena, size_t, blocks + 1),
-              .descents = NF_NEW(arena, nf_descent, blocks),
-              .converged = NF_NEW(arena, bool, blocks),
-              .idle = NF_NEW(arena, int, blocks),
-              .ranks = NF_NEW(arena, int, blocks),
-              .by_ratios = NF_NEW(arena, bool, blocks),
-              .error = error};
+  *s = (nf_nonlinear_descent){problem,
+                              blocks,
+                              nf_count_columns(arrangement),
+                              .offsets = NF_NEW(arena, size_t, blocks + 1),
+                              .descents = NF_NEW(arena, nf_descent, blocks),
+                              .converged = NF_NEW(arena, bool, blocks),
+                              .idle = NF_NEW(arena, int, blocks),
+                              .earlier = NF_NEW(arena, double, blocks),
+                              .ranks = NF_NEW(arena, int, blocks),
+                              .by_ratios = NF_NEW(arena, bool, blocks),
+                              .error = error};
   s->scales = NF_NEW(arena, double, s->columns);
   s->here = new_point(s, arena);
   s->trial = new_point(s, arena);
   arena->failed |= !nf_find_linear_parameters(problem->game->compiled, s->linear);
-  for (size_t b = 0; b < blocks && !arena->failed; b++) s->offsets[b + 1] = s->offsets[b] + nf_width_of(&arrangement->blocks[b]);
+  for (size_t b = 0; b < blocks && !arena->failed; b++)
+    s->offsets[b + 1] = s->offsets[b] + nf_width_of(&arrangement->blocks[b]);
   return nf_arena_ok(arena, error);
 }
 

@@ -1,4 +1,5 @@
-/* One descent by Levenberg and Marquardt's method over B, on the regressions linearised anew at each point. */
+/* One descent by Levenberg and Marquardt's method over B, on the regressions linearised anew at
+ * each point. */
 #ifndef NF_REGRESS_DESCENT_H
 #define NF_REGRESS_DESCENT_H
 
@@ -23,10 +24,11 @@ typedef struct {
 typedef struct {
   nf_arena arena;
   double *beta;
-  nf_regression *rows; /* [blocks] */
-  double *loss, *miss; /* [blocks]: NaN where it is undefined; and its worst limit's */
-  double *variance;    /* [blocks]: of one row's residual, for moments and for decisions */
-  bool *rough;         /* [blocks]: the loss has corners, or its slope is only approximate */
+  nf_regression *rows;  /* [blocks] */
+  double *loss, *miss;  /* [blocks]: NaN where it is undefined; and its worst limit's */
+  size_t *observations; /* [blocks] */
+  double *variance;     /* [blocks]: of one row's residual, for moments and for decisions */
+  bool *rough;          /* [blocks]: the loss has corners, or its slope is only approximate */
   bool *scored; /* [blocks]: censoring leaves the last steps, and their judging, to scoring */
 } nf_linearised_point;
 
@@ -38,6 +40,8 @@ typedef struct {
   nf_descent *descents; /* [blocks] */
   bool *converged;      /* [blocks] */
   int *idle;            /* [blocks]: such steps in a row */
+  double *earlier;      /* [blocks]: the loss some steps ago */
+  bool crawled;         /* some descent was given up for its slowness */
   int *ranks;           /* [blocks]: the most at any start */
   const bool *held;     /* [the model's parameters]: a step leaves these where they are; or NULL */
   bool linear[NF_MAX_PARAMETERS]; /* those in which the conditions are linear */
@@ -48,12 +52,13 @@ typedef struct {
   nf_error *error;
 } nf_nonlinear_descent;
 
-
 /* Free it even after a failure. False if memory ran out. */
-bool nf_descent_create(const nf_nonlinear_problem *problem, nf_arena *arena, nf_nonlinear_descent *s, nf_error *error);
+bool nf_descent_create(const nf_nonlinear_problem *problem, nf_arena *arena,
+                       nf_nonlinear_descent *s, nf_error *error);
 void nf_descent_free(nf_nonlinear_descent *s);
 
-/* From `here.beta`. One that loses rank on its way has run off to where some parameter does nothing, and has not converged. */
+/* From `here.beta`. One that loses rank on its way has run off to where some parameter does
+ * nothing, and has not converged. */
 bool nf_descend(nf_nonlinear_descent *s, bool briefly);
 /* One undamped step in the parameters that are not held, as nf_scan takes it. */
 bool nf_descent_project(void *context, const bool *held, double *losses, double *solved);

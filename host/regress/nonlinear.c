@@ -14,8 +14,8 @@ enum { STARTS_IF_LINEAR = 3, MILD_STARTS = 3, USUAL_STARTS = 5, MOST_SCANS = 3 }
 /* Each block's best end so far. */
 typedef struct {
   const nf_nonlinear_fit *fit;
-  double *least, *units; /* [blocks]: its loss, and that loss's unit */
-  bool *flat;            /* [blocks] */
+  double *least, *units;          /* [blocks]: its loss, and that loss's unit */
+  bool *flat;                     /* [blocks] */
   double mild[NF_MAX_PARAMETERS]; /* see nf_mild_start */
 } record;
 
@@ -59,7 +59,8 @@ static bool keep_best(const nf_nonlinear_descent *s, const record *best) {
 }
 
 /* From the model's start of that number, or below 0 from `first`. */
-static void begin(const nf_nonlinear_descent *s, const record *best, const double *first, int attempt) {
+static void begin(const nf_nonlinear_descent *s, const record *best, const double *first,
+                  int attempt) {
   const nf_arrangement *arrangement = s->problem->arrangement;
   for (size_t b = 0, offset = 0; b < s->blocks; offset += nf_width_of(&arrangement->blocks[b++])) {
     nf_place_start(s->problem->game->compiled, &arrangement->blocks[b], attempt < 0 ? 0 : attempt,
@@ -88,7 +89,8 @@ static bool go_on(nf_nonlinear_descent *s, const record *best) {
 
 /* The start that has failed, once more: with the linear parameters first solved for where that is
  * exact, and then damped together. */
-static bool try_again(nf_nonlinear_descent *s, const record *best, const double *first, int attempt, bool briefly) {
+static bool try_again(nf_nonlinear_descent *s, const record *best, const double *first, int attempt,
+                      bool briefly) {
   bool held[NF_MAX_PARAMETERS];
   for (size_t id = 0; id < NF_MAX_PARAMETERS; id++) held[id] = !s->linear[id];
   begin(s, best, first, attempt);
@@ -112,8 +114,8 @@ static bool search_other_scales(nf_nonlinear_descent *s, const record *best) {
       break;
     begin(s, best, NULL, 0);
     nf_scan scan = {s->problem->game, s->problem->arrangement, s->here.beta, nf_descent_project, s};
-    ok =
-        nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) && nf_descend(s, of_decisions);
+    ok = nf_scan_for_start(&scan, s->columns, first, &scanned, s->error) &&
+         nf_descend(s, of_decisions);
     if (ok) (void)keep_best(s, best);
     ok = ok && (!of_decisions || go_on(s, best));
   }
@@ -129,7 +131,8 @@ static bool fit_from(const nf_nonlinear_problem *problem, const double *first, b
   bool ok = nf_descent_create(problem, &scratch, &s, error);
   *fit = (nf_nonlinear_fit){NF_NEW(arena, double, s.columns), NF_NEW(arena, bool, s.blocks),
                             NF_NEW(arena, bool, s.blocks), false};
-  record best = {fit, NF_NEW(&scratch, double, s.blocks), NF_NEW(&scratch, double, s.blocks), .flat = NF_NEW(&scratch, bool, s.blocks)};
+  record best = {fit, NF_NEW(&scratch, double, s.blocks), NF_NEW(&scratch, double, s.blocks),
+                 .flat = NF_NEW(&scratch, bool, s.blocks)};
   for (int id = 0; nf_solves_for_residual(problem->game) && id < (int)compiled->parameters.count;
        id++)
     best.mild[id] = nf_mild_start(problem->game, id, &scratch);
@@ -150,10 +153,10 @@ static bool fit_from(const nf_nonlinear_problem *problem, const double *first, b
                                      attempt < (quickly               ? 1
                                                 : compiled->nonlinear ? NF_MOST_STARTS
                                                                       : STARTS_IF_LINEAR) &&
-                                     (!settled || attempt < wanted);
+                                     (!(settled || s.crawled) || attempt < wanted);
        attempt++) {
     begin(&s, &best, first, attempt);
-    ok = nf_descend(&s, settled || in_heats || futile);
+    ok = nf_descend(&s, settled || in_heats || futile || s.crawled);
     settled = ok && keep_best(&s, &best);
     if (!ok || settled || attempt > (first ? -1 : 0) || compiled->anchor != NF_DECISION_ANCHOR)
       continue;
@@ -161,8 +164,7 @@ static bool fit_from(const nf_nonlinear_problem *problem, const double *first, b
     settled = ok && keep_best(&s, &best);
   }
   ok = ok && (!in_heats || go_on(&s, &best)) &&
-       (quickly || !compiled->nonlinear || (futile && settled) ||
-        search_other_scales(&s, &best));
+       (quickly || !compiled->nonlinear || (futile && settled) || search_other_scales(&s, &best));
   fit->doubted = ok && memchr(best.flat, true, s.blocks);
   nf_descent_free(&s);
   nf_arena_free(&scratch);

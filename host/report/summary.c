@@ -35,7 +35,8 @@ static void write_heading(const nf_view *view, nf_text *out) {
                  rounds, nf_plural(rounds));
   if (whole) nf_text_printf(out, ", %u row%s", whole->rows, nf_plural(whole->rows));
   const pb_run *run = view->result->run;
-  if (run->backend && run->device) nf_text_printf(out, "; replicates on %s (%s)", run->backend, run->device);
+  if (run->backend && run->device)
+    nf_text_printf(out, "; replicates on %s (%s)", run->backend, run->device);
   nf_text_add(out, "\n\n");
 }
 

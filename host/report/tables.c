@@ -72,8 +72,8 @@ void nf_tabulate_quantities(const pb_result *result, nf_text *out) {
   nf_table_close(result->n_quantities, out);
 }
 
-static void tabulate_some(const nf_view *view, const size_t *estimators, size_t count,
-                            bool as_bias, nf_text *out) {
+static void tabulate_some(const nf_view *view, const size_t *estimators, size_t count, bool as_bias,
+                          nf_text *out) {
   size_t listed[NF_MOST_ROWS];
   size_t total = nf_list_parameters(view, NF_MOST_ROWS, listed);
   bool owned = has_owners(view, listed, total);
@@ -94,9 +94,11 @@ static void tabulate_some(const nf_view *view, const size_t *estimators, size_t 
   nf_table_close(total, out);
 }
 
-void nf_tabulate_estimators(const nf_view *view, const size_t *estimators, size_t count, bool as_bias, nf_text *out) {
+void nf_tabulate_estimators(const nf_view *view, const size_t *estimators, size_t count,
+                            bool as_bias, nf_text *out) {
   for (size_t first = 0; first < count; first += COLUMNS_ON_A_PHONE)
-    tabulate_some(view, estimators + first, nf_smaller(count - first, COLUMNS_ON_A_PHONE), as_bias, out);
+    tabulate_some(view, estimators + first, nf_smaller(count - first, COLUMNS_ON_A_PHONE), as_bias,
+                  out);
 }
 
 void nf_tabulate_errors(const nf_view *view, nf_text *out) {

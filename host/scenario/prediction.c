@@ -131,12 +131,10 @@ static void write_table(const sheet *s, nf_prediction *out) {
   }
   size_t doubtful = 0;
   for (nf_status status = 0; status < NF_STATUSES; status++) {
-    const char *meaning =
-        status == NF_UNSTABLE
-            ? "best responses lead away from that equilibrium, so it may move the wrong way"
-        : status == NF_UNIDENTIFIED
-            ? "other parameters fit the data as well, and would give another"
-            : NULL;
+    const char *meaning = status == NF_UNSTABLE ? NF_UNSTABLE_MEANING
+                          : status == NF_UNIDENTIFIED
+                              ? "other parameters fit the data as well, and would give another"
+                              : NULL;
     doubtful += !meaning && status != NF_OK && status != NF_PINNED ? counts[status] : 0;
     if (meaning && counts[status])
       nf_text_printf(&out->notes, "warning: %zu forecast%s marked %s: %s.\n", counts[status],

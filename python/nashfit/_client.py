@@ -21,7 +21,7 @@ from typing import Any, cast
 import pandas as pd
 
 from nashfit._frames import output_frame
-from nashfit._inputs import Data, Model, PathLike, content_of, open_job, spelled_out
+from nashfit._inputs import Data, Model, PathLike, content_of, kept, open_job, spelled_out
 from nashfit._library import InputError, NashfitError, bytes_from
 from nashfit._origin import Origin
 from nashfit._progress import Bar
@@ -186,6 +186,7 @@ class Client:
 
     def fit(self, model: Model, data: Data, **keys: Any) -> Result:
         """Submit a job and wait for it."""
+        data = kept(data)
         return self._fetch(self.submit(model, data, **keys), data)
 
     def _ask(

@@ -12,7 +12,7 @@ import pandas as pd
 
 from nashfit._estimate import Estimate
 from nashfit._frames import users_frame
-from nashfit._inputs import Data, Model, PathLike, Values, assignments, data_file, open_job
+from nashfit._inputs import Data, Model, PathLike, Values, assignments, data_file, kept, open_job
 from nashfit._library import (
     FitWarning,
     Hints,
@@ -62,6 +62,8 @@ def _fit(
     progress: bool | None = None,
     **keys: Any,
 ) -> Result:
+    data = kept(data)
+
     def work(options: Options) -> Result:
         # The job lives and dies on this thread, so a second Ctrl-C cannot free it under the fit.
         handle = c_void_p()

@@ -66,6 +66,11 @@ def _as_pandas(table: Any) -> pd.DataFrame:
     return pd.DataFrame({name: pd.array(cells) for name, cells in columns.items()})
 
 
+def snapshot(table: Any) -> pd.DataFrame:
+    """Later changes to the user's table leave it alone. From pandas 3 on, that costs no copy."""
+    return _as_pandas(table).copy(deep=int(pd.__version__.partition(".")[0]) < 3)
+
+
 def _flat_names(columns: pd.MultiIndex) -> list[Hashable]:
     """Levels that are the same throughout say nothing. Of the rest, a column may use one."""
     telling = [[str(part) for part in column if str(part) != ""] for column in columns]

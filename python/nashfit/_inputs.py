@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from nashfit._frames import as_csv
+from nashfit._frames import as_csv, snapshot
 from nashfit._library import File, InputError, call, library
 from nashfit._wording import frame_name, in_python_terms
 
@@ -51,6 +51,11 @@ def model_file(model: Model) -> File:
 
 def is_path(data: Data) -> bool:
     return isinstance(data, str | os.PathLike)
+
+
+def kept(data: Data) -> Data:
+    """A path as it is, and a table as it is now."""
+    return data if data is None or is_path(data) else snapshot(data)
 
 
 def _columnar_reader(start: bytes) -> str | None:

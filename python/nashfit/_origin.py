@@ -29,6 +29,11 @@ def _spelling(value: Any) -> Hashable:
     return {"true": 1.0, "false": 0.0}.get(text.lower(), text)
 
 
+def _bare(name: str) -> str:
+    """A header may differ from the model's name in its case, and have spaces for underscores."""
+    return name.strip().lower().replace(" ", "_")
+
+
 def key_columns(model: Mapping[str, Any]) -> dict[str, list[str]]:
     columns = model["columns"]
     players = [columns["player"], *columns.get("player_also", [])] if "player" in columns else []
@@ -41,6 +46,7 @@ class Origin:
     def __init__(self, model: Mapping[str, Any], data: Data = None, by: str | None = None) -> None:
         self._model, self._by = model, by
         self._columns = pd.DataFrame()
+        self._headers: dict[Hashable, Hashable] = {}  # the table's own spelling of each
         self._table = None
         if data is not None and not is_path(data):
             table = as_frame(data)
@@ -49,9 +55,15 @@ class Origin:
             }
             wanted |= {model["columns"].get("pool"), model.get("by"), by}
             wanted |= {parameter.get("by") for parameter in model.get("parameters", [])}
-            self._columns = table.loc[:, [str(name) in wanted for name in table.columns]].copy()
-            self._columns.columns = self._columns.columns.map(str)
-            self._table = data.copy(deep=False) if isinstance(data, pd.DataFrame) else None
+            headers = {_bare(str(name)): name for name in table.columns}
+            for name in filter(None, wanted):
+                header = name if name in table.columns else headers.get(_bare(name))
+                if header is not None:
+                    self._headers[name] = header
+            self._columns = pd.DataFrame(
+                {name: table[header].array for name, header in self._headers.items()}
+            )
+            self._table = data if isinstance(data, pd.DataFrame) else None
 
     def rows(self, lines: NDArray[np.int64]) -> "pd.Index[Any]":
         """The DataFrame's labels, or else the rows' places, from 0."""
@@ -97,7 +109,8 @@ class Origin:
                 (codes < 0).any() and column.dtype.kind in "iu"
             ):  # so that integers stay integers beside an empty cell
                 column = column.convert_dtypes()
-            table[f"{name}_value" if name in table else name] = column.reindex(codes).array
+            header = self._headers.get(name, name)
+            table[f"{header}_value" if header in table else header] = column.reindex(codes).array
 
     def label_rows(self, table: pd.DataFrame) -> pd.DataFrame:
         """For a table with a round or a player in each row."""

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from nashfit import _publish
 from nashfit._estimate import Estimate
 from nashfit._frames import output_frame
-from nashfit._inputs import Data, PathLike, Values, named_bytes, texts
+from nashfit._inputs import Data, PathLike, Values, kept, named_bytes, texts
 from nashfit._library import (
     FitWarning,
     Goal,
@@ -189,7 +189,7 @@ class Result:
     def _rounds(self, data: Data, keywords: dict[str, Any]) -> tuple[Data, dict[str, Any]]:
         """The fitted file is read as it was then."""
         if data is not None:
-            return data, keywords
+            return kept(data), keywords
         if self._data is None:
             raise InputError("a stored result holds no table, so give `data`")
         return self._data, {"format": self._outline["model"]["format"], **keywords}

@@ -228,7 +228,7 @@ class Writing:
         game, table = self.game, self.world.table().assign(practice=0)
         random = np.random.default_rng(game.seed + 1)
         if game.has("filter"):
-            extra = table.iloc[5::7].assign(practice=1, i=lambda rows: rows.i + 5000)
+            extra = table.iloc[5::7].assign(practice=1, away=0, i=lambda rows: rows.i + 5000)
             extra["x"] = extra.x.to_numpy()[:: -1 if game.filter == "where" else 1]
             extra["z"] = np.nan if game.filter == "missing" else extra.z
             table = pd.concat([table, extra]).sort_values("round", kind="stable")

@@ -237,3 +237,19 @@ def test_fits_stand_side_by_side_and_in_a_plot(package):
     np.testing.assert_allclose(
         [ends[:, 0] for ends in axes.collections[1].get_segments()], plain.conf_int(0.1)
     )
+
+
+def test_a_result_keeps_the_frame_as_it_was_with_its_own_spelling(package):
+    data = peers(40).rename(columns={"t": "T"})
+    fit = package.estimate(PEERS, data)
+    seen = data.y.copy()
+    data.loc[:, "y"] = 0.0
+    table = fit.what_if(set={"x+": 1}).table
+    assert list(table["T"]) == list(data["T"]) and list(table.observed) == list(seen)
+
+
+def test_too_few_errors_for_the_level_give_no_prediction_interval():
+    keys = {"forecast": {"test_fraction": 0.2}, "estimators": "iv"}
+    for confidence, has in ((0.95, True), (0.999, False)):
+        rows = Fit(PEERS, peers(60), confidence=confidence, **keys).table("forecasts")
+        assert rows.prediction_lower.notna().any() == has
