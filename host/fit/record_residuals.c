@@ -21,8 +21,8 @@ static void record_sample(const nf_draft *draft, const nf_answer *answer, const 
   for (size_t i = 0; i < size; i++) {
     /* Somewhere in its own stretch, since a fixed stride could meet one player alone. */
     size_t first = i * count / size;
-    size_t k = first + (size_t)(fmod(0.6180339887 * (double)i, 1) *
-                                (double)((i + 1) * count / size - first));
+    size_t length = (i + 1) * count / size - first;
+    size_t k = first + (size_t)(fmod(0.6180339887 * (double)i, 1) * (double)length);
     kept->observed[i] = game->columns[a][rows[k]];
     kept->best_response[i] = answer->responses[rows[k] * d + a];
     kept->residual[i] = residuals[k * d + a];

@@ -91,6 +91,7 @@ class Reader:
         self.output = said.getvalue()
 
     def text(self, shown):
+        self.output = re.sub(r"on cpu \(\w+\)", "on cpu (avx2)", self.output)
         assert set(shown.splitlines()) <= {
             "",
             *map(str.rstrip, self.output.splitlines()),

@@ -1,4 +1,5 @@
 #include "estimators/match/gauss_newton.h"
+#include <string.h>
 #include "numerics/krylov.h"
 #include "regress/project.h"
 
@@ -155,7 +156,7 @@ static bool step_directly(nf_gauss_newton *n) {
   int size = columns_of(n);
   double factor[MOST_DIRECT * MOST_DIRECT];
   if (!n->normal->joint || size > MOST_DIRECT) return false;
-  nf_copy(factor, n->normal->joint + n->at->cell, size * size);
+  memcpy(factor, n->normal->joint + n->at->cell, (size_t)(size * size) * sizeof *factor);
   for (size_t b = 0; b < blocks_of(n); b++) {
     block_view p = view_of(n, b);
     for (int i = 0; i < p.count; i++)

@@ -134,16 +134,18 @@ static double change_time(const splitter *s, nf_split *periods) {
   double squares = 0;
   double *weights = NF_NEW(s->arena, double, periods->count);
   uint32_t *place = NF_NEW(s->arena, uint32_t, periods->count);
-  if (s->arena->failed) return 0;
+  if (s->arena->failed || !periods->part) return 0;
   for (size_t k = 0; k < s->count; k++) weights[periods->part[k]] = squared_weight(s, k);
   for (size_t p = 0; p < periods->count; p++) {
     sum += sqrt(weights[p]);
     squares += weights[p];
   }
   double accrued = 0;
-  for (size_t p = 0; p < periods->count; accrued += weights[p++])
+  for (size_t p = 0; p < periods->count; p++) {
     place[p] = (uint32_t)fmin((accrued + weights[p] / 2) / squares * (double)periods->count,
                               (double)periods->count - 1);
+    accrued += weights[p];
+  }
   for (size_t k = 0; k < s->count; k++) periods->part[k] = place[periods->part[k]];
   return sum * sum / squares;
 }
@@ -153,7 +155,7 @@ static nf_split as_series(const splitter *s, nf_split periods) {
   double *ranks = s->structure->panel->order ? NF_NEW(s->arena, double, periods.count) : NULL;
   for (size_t p = 0; ranks && p < periods.count; p++) ranks[p] = periods.label[p];
   s->arena->failed |= ranks && !nf_rank_values(ranks, periods.count);
-  for (size_t k = 0; ranks && !s->arena->failed && k < s->count; k++)
+  for (size_t k = 0; ranks && periods.part && !s->arena->failed && k < s->count; k++)
     periods.part[k] = (uint32_t)ranks[periods.part[k]];
   periods.kind = NF_AS_SERIES;
   double count = s->structure->half_life > 0 ? change_time(s, &periods) : (double)periods.count;
