@@ -16,12 +16,12 @@ static bool score_path(const nf_request *request, const nf_fold_scorer *scorer, 
   for (size_t s = 0; s < NF_SHRINKAGES && estimate->shrinkage.path; s++) {
     if (!nf_shrinkage_is_open(request->sample, s, scorer->errors)) scorer->errors[s] = NAN;
     if (isnan(scorer->errors[s]) &&
-        !(request->built_on && nf_shrinkage_is_open(request->sample, s, NULL)))
+        !(request->later_errors && nf_shrinkage_is_open(request->sample, s, request->later_errors)))
       continue;
     nf_shrinkage shrinkage = nf_shrinkage_of(request->sample, s);
     if (shrinkage.weight > 0 && !nf_match_shrink(match, shrinkage, error)) return false;
     nf_estimate_adopt(estimate, &match->fit);
-    if (request->built_on)
+    if (request->later_errors)
       estimate->shrinkage.path[s] =
           NF_CLONE(arena, double, estimate->beta, request->sample->system.columns);
     if (!isnan(scorer->errors[s]) && !scorer->score(scorer, s, estimate, error)) return false;

@@ -31,20 +31,21 @@ bool nf_plan_iterates(const nf_estimator_plan *plan) {
   return any;
 }
 
-static bool is_built_on(const nf_estimator_plan *plan, size_t base, size_t from) {
-  bool any = false;
+/* The first estimator from row `from` on that builds on it, or 0. */
+static size_t builder_on(const nf_estimator_plan *plan, size_t base, size_t from) {
   for (size_t e = from; e < nf_estimator_count(); e++) {
-    for (size_t b = 0; b < NF_MAX_BASES && plan->fitted[e]; b++)
-      any |= base_of(nf_estimator_at(e), b) == nf_estimator_at(base);
+    for (size_t b = 0; b < NF_MAX_BASES && plan->fitted[e]; b++) {
+      if (base_of(nf_estimator_at(e), b) == nf_estimator_at(base)) return e;
+    }
   }
-  return any;
+  return 0;
 }
 
 /* Frees the workings that no estimator from row `next` on reads. */
 static void shed(const nf_estimator_plan *plan, size_t next, nf_estimates *estimates) {
   for (size_t e = 0; e < next; e++) {
     nf_workings *workings = &estimates->of[e].workings;
-    if (!workings->system.blocks || is_built_on(plan, e, next)) continue;
+    if (!workings->system.blocks || builder_on(plan, e, next)) continue;
     nf_system_free(&workings->system);
     nf_arena_free(&workings->arena);
   }
@@ -74,11 +75,12 @@ bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample,
   bool ok = true;
   for (size_t e = 0; ok && e < nf_estimator_count(); e++) {
     if (!plan->fitted[e]) continue;
+    size_t builder = builder_on(plan, e, e + 1);
     nf_request request = {.name = nf_estimator_at(e)->name,
                           .sample = sample,
                           .procedure = procedure,
                           .shown = plan->shown[e],
-                          .built_on = is_built_on(plan, e, e + 1),
+                          .later_errors = scorers && builder ? scorers[builder].errors : NULL,
                           .resample = plan->resampled[e] && procedure->resampling.replicates > 0 &&
                                       !(scorers && nf_estimator_at(e)->method->robust),
                           .variant = plan->variant[e],

@@ -9,6 +9,8 @@
  * and want less shrinkage. */
 #define RISEN 1.02
 #define LOST 1.2
+/* In a large sample a path has turned up sooner: once it loses this many rows' squared error. */
+#define ROWS_RISEN 20.0
 
 static const nf_shrinkage path[NF_SHRINKAGES] = {
     {0, false},  {0.01, false}, {0.1, false}, {1, false}, {10, false}, {0.01, true},
@@ -64,8 +66,9 @@ bool nf_shrinkage_is_open(const nf_sample *sample, size_t variant, const double 
       !isnan(weight) || (model->match->has_target &&
                          to_zero != (model->match->target == NASHFIT__V1__MATCH__TARGET__zero));
   bool follows = variant > 1 && to_zero == path[variant - 1].to_zero;
+  double risen = fmin(RISEN, 1 + ROWS_RISEN / (double)nf_training_rows(&sample->game));
   return !unwanted && (to_zero || has_levels(sample)) &&
          (!errors ||
           (!isnan(errors[variant]) &&
-           (!follows || errors[variant - 1] <= RISEN * least_on_path(errors, to_zero, variant))));
+           (!follows || errors[variant - 1] <= risen * least_on_path(errors, to_zero, variant))));
 }
