@@ -87,11 +87,12 @@ typedef struct {
   const nf_sample *sample;
   const nf_estimate *bases[NF_MAX_BASES];
   const nf_procedure *procedure;
-  bool shown;              /* the Result will hold it */
-  const double *later_errors; /* in a fold: those of an estimator that builds on its variants, so far; or NULL */
-  bool resample;           /* its replicates are wanted */
-  size_t variant;          /* the one that validation chose, or 0 */
-  bool values_only;        /* in a fold of validation: no intervals or tests are wanted */
+  bool shown;                 /* the Result will hold it */
+  const double *later_errors; /* in a fold: those of an estimator that builds on its variants, so
+                                 far; or NULL */
+  bool resample;              /* its replicates are wanted */
+  size_t variant;             /* the one that validation chose, or 0 */
+  bool values_only;           /* in a fold of validation: no intervals or tests are wanted */
   const nf_estimate *like; /* an estimate that this one repeats, with other values held; or NULL */
 } nf_request;
 

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include <errno.h>
+#include <stdlib.h>
 #include "base/ascii.h"
 #include "base/number.h"
 
@@ -62,22 +64,39 @@ void nf_csv_messages(const nf_message_type *type, void *const *rows, size_t coun
   }
 }
 
+/* Each series repeats an entry's labels and its observed value, so those are spelled once. Entry
+ * i's two parts end at ends[2i + 1] and ends[2i + 2]. */
+static void spell_entries(const pb_forecasts *table, size_t *ends, nf_text *text) {
+  for (size_t i = 0; i < table->n_observed; i++) {
+    nf_csv_text(table->round[i], ',', text);
+    nf_csv_text(table->player[i], ',', text);
+    nf_csv_text(table->decision[i], ',', text);
+    ends[2 * i + 1] = text->size;
+    nf_csv_number(table->observed[i], ',', text);
+    ends[2 * i + 2] = text->size;
+  }
+}
+
 void nf_csv_forecasts(const pb_forecasts *table, nf_text *out) {
+  nf_text spelled = {0};
+  size_t *ends = calloc(2 * table->n_observed + 1, sizeof *ends);
+  if (ends) spell_entries(table, ends, &spelled);
+  if (!ends || spelled.failure) out->failure = ENOMEM;
   nf_text_add(out,
               "round,player,decision,estimator,observed,forecast,status,prediction_lower,"
               "prediction_upper\n");
-  for (size_t s = 0; s < table->n_series; s++) {
+  for (size_t s = 0; ends && !out->failure && s < table->n_series; s++) {
     const pb_forecast_series *series = table->series[s];
     for (size_t i = 0; i < table->n_observed; i++) {
-      nf_csv_text(table->round[i], ',', out);
-      nf_csv_text(table->player[i], ',', out);
-      nf_csv_text(table->decision[i], ',', out);
+      nf_text_bytes(out, spelled.bytes + ends[2 * i], ends[2 * i + 1] - ends[2 * i]);
       nf_csv_text(series->estimator, ',', out);
-      nf_csv_number(table->observed[i], ',', out);
+      nf_text_bytes(out, spelled.bytes + ends[2 * i + 1], ends[2 * i + 2] - ends[2 * i + 1]);
       nf_csv_number(series->forecast[i], ',', out);
       nf_csv_text(series->status[i], ',', out);
       nf_csv_number(series->n_prediction_lower ? series->prediction_lower[i] : NAN, ',', out);
       nf_csv_number(series->n_prediction_upper ? series->prediction_upper[i] : NAN, '\n', out);
     }
   }
+  free(ends);
+  nf_text_free(&spelled);
 }

@@ -139,10 +139,24 @@ static void add_direction(const nf_noise_set *set, const double *covariances, in
 
 /* The log-likelihood is homogeneous in (r, w, s), which gives every slope in s by Euler's theorem.
  */
+/* One decision that nothing holds, as in most rows. */
+static void take_as_seen(double residual, double precision, nf_generalised_residual *out) {
+  out->value[0] = residual;
+  out->value[1] = residual * (precision * residual) - 1;
+  out->covariance[0] = out->by_scale[0] = 0;
+  out->by_residual[0] = 1;
+  out->by_residual[1] = 2 * (precision * residual);
+  out->by_scale[1] = -residual * out->by_residual[1];
+}
+
 void nf_generalise(const nf_noise_set *set, const double *precision, nf_generalised_residual *out) {
   int d = set->decisions;
   int m = set->count;
   assert(0 <= m && m <= d && d <= MOST);
+  if (m == 0 && d == 1) {
+    take_as_seen(set->residual[0], precision[0], out);
+    return;
+  }
   double weighted[MOST];     /* Σ⁻¹r */
   double turned[MOST][MOST]; /* Σ⁻¹n_j */
   double gram[MOST * MOST];
