@@ -112,7 +112,7 @@ static void record_bootstrap(const nf_draft *draft, const nf_resampled *resample
   if (resampled->fallback_reason && !run->backend)
     nf_draft_warn(draft,
                   "The GPU was set aside, and the CPU fitted every replicate, so the last digits "
-                  "may differ from a GPU's: %s.",
+                  "may differ from the card's: %s.",
                   resampled->fallback_reason);
   if (run->backend) return; /* the first bootstrap is the large one */
   run->backend = (char *)resampled->backend;
