@@ -298,10 +298,10 @@ __attribute__((flatten)) static bool run_small_round(const int *ids, int count,
 void nf_tape_run(const nf_tape *tape, const nf_frame *frame, size_t begin, size_t end,
                  nf_input_change change) {
   int last = tape->first[change == NF_NEW_DIRECTION ? NF_CHANGES : NF_NEW_DIRECTION];
-  const int *ids = tape->nodes + tape->first[change];
   int count = last - tape->first[change];
-  if (count > 0 && !run_small_round(ids, count, frame, begin, end))
-    run_nodes(ids, count, frame, begin, end);
+  if (count <= 0) return;
+  const int *ids = tape->nodes + tape->first[change];
+  if (!run_small_round(ids, count, frame, begin, end)) run_nodes(ids, count, frame, begin, end);
 }
 
 void nf_tape_keep(const nf_tape *tape, const nf_frame *frame, double *frozen) {
