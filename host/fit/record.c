@@ -34,6 +34,7 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
   NF_SET(facts, rows, (uint32_t)panel->rows);
   NF_SET(facts, rounds, (uint32_t)panel->rounds);
   NF_SET(facts, training_rounds, (uint32_t)sample->game.training_rounds);
+  NF_SET(facts, header_line, (uint32_t)reading->header_line);
   NF_SET(facts, dropped_rows, (uint32_t)reading->dropped_rows);
   if (sample->game.compiled->model->where)
     NF_SET(facts, excluded_rows, (uint32_t)reading->excluded_rows);

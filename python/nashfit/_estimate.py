@@ -79,7 +79,9 @@ class Estimate:
             lines = np.ctypeslib.as_array(found.lines, (found.rows,)).astype(np.int64)
             values = np.ctypeslib.as_array(found.values, (found.rows, found.decisions))
             order = np.argsort(lines, kind="stable")
-            table = pd.DataFrame(values[order], self.result._origin.rows(lines[order]), names)
+            header_line = self.result._outline["sample"].get("header_line", 1)
+            index = self.result._origin.rows(lines[order], header_line)
+            table = pd.DataFrame(values[order], index, names)
         return table if names[1:] else table[names[0]]
 
     def conf_int(self, alpha: float | None = None) -> pd.DataFrame:

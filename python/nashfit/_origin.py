@@ -65,12 +65,11 @@ class Origin:
             )
             self._table = data if isinstance(data, pd.DataFrame) else None
 
-    def rows(self, lines: NDArray[np.int64]) -> "pd.Index[Any]":
-        """The DataFrame's labels, or else the rows' places, from 0."""
-        places = row_positions(self._table, lines)
-        labels: pd.Index[Any] = (
-            pd.Index(places) if self._table is None else self._table.index[places]
-        )
+    def rows(self, lines: NDArray[np.int64], header_line: int) -> "pd.Index[Any]":
+        """The DataFrame's labels, or else the lines below the file's header, from 0."""
+        if self._table is None:
+            return pd.Index(lines - header_line - 1)
+        labels: pd.Index[Any] = self._table.index[row_positions(self._table, lines)]
         return labels
 
     def _values(self, labels: "pd.Series[Any]", names: list[str]) -> pd.DataFrame:
@@ -105,9 +104,8 @@ class Origin:
             return
         values = self._values(pd.Series(different, dtype=object), names)
         for name, column in values.items():
-            if (
-                (codes < 0).any() and column.dtype.kind in "iu"
-            ):  # so that integers stay integers beside an empty cell
+            # Integers stay integers beside an empty cell.
+            if (codes < 0).any() and column.dtype.kind in "iu":
                 column = column.convert_dtypes()
             header = self._headers.get(name, name)
             table[f"{header}_value" if header in table else header] = column.reindex(codes).array

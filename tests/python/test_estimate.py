@@ -253,3 +253,15 @@ def test_too_few_errors_for_the_level_give_no_prediction_interval():
     for confidence, has in ((0.95, True), (0.999, False)):
         rows = Fit(PEERS, peers(60), confidence=confidence, **keys).table("forecasts")
         assert rows.prediction_lower.notna().any() == has
+
+
+@pytest.mark.parametrize("name", ["titled.csv", "data.dta", "titled.xlsx"])
+def test_a_files_residuals_are_indexed_as_pandas_reads_its_rows(package, tmp_path, name):
+    data, path = cross_section().reset_index(drop=True), tmp_path / name
+    if name.endswith("csv"):
+        path.write_text("A survey\n\n" + data.to_csv(index=False))
+    elif name.endswith("dta"):
+        data.to_stata(path, write_index=False)
+    else:
+        data.to_excel(path, startrow=3, index=False)
+    pd.testing.assert_series_equal(*(package.estimate(LINE, one).resid for one in (path, data)))
