@@ -129,9 +129,9 @@ bool nf_compare(const nf_what_if *w, const nf_outcomes *before, const nf_outcome
           g ? nf_alias_of(w->aliases, w->base.compiled.summary_column, groups->names[g - 1])
             : everyone,
           name_of(w, i),
-          is_free                           ? NF_UNIDENTIFIED
-          : sum->status == NF_OK && w->weak ? NF_WEAK
-                                            : sum->status,
+          is_free                ? NF_UNIDENTIFIED
+          : sum->status == NF_OK ? w->doubt
+                                 : sum->status,
           i == 0,
           (size_t)after->counts[i * (1 + groups->count) + g],
           nf_mean_of(before, 0, i, g),

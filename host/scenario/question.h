@@ -63,7 +63,7 @@ typedef struct {
   bool robust;                       /* the replicates are those of structural, iv or match */
   bool *unmeasured; /* [theta_size]: it has no variance, so its rounds get no interval */
   nf_text notes;    /* what a reader of the answer must know, a line for each */
-  bool weak;        /* some estimate is */
+  nf_status doubt;  /* of the estimates: not converged, weak, or ok */
   bool idle;        /* a note says that a change does nothing */
   double *pinned;   /* [players][decisions] */
   nf_shock_mode mode;

@@ -220,7 +220,7 @@ static void take_notes(nf_what_if *w, const nf_view *view, size_t index) {
                 "Some parameters are unidentified. Rounds like the fitted ones are still forecast "
                 "well, but the answer to a pin or a change may be arbitrary, and the intervals do "
                 "not show that.\n");
-  w->weak = weak;
+  w->doubt = unsettled ? NF_NOT_CONVERGED : weak ? NF_WEAK : NF_OK;
   if (weak)
     nf_text_add(&w->notes,
                 "The instruments are weak, so the intervals are widened toward the "

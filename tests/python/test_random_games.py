@@ -171,3 +171,15 @@ def test_match_is_not_drawn_to_parameters_without_an_equilibrium(tmp_path):
     )
     rows = Fit(Writing(World(game)), tmp_path, ["match"]).estimates.set_index("parameter")
     assert 0.2 < rows.value["peer"] < 0.4
+
+
+def test_a_fit_that_did_not_converge_marks_its_what_if(tmp_path):
+    game = features.parse(
+        "rows=2400 shape=individuals bound=min constraint=floor kink=abs shock=scaled "
+        "instruments=given limits=not_concave weight=column units=large filter=missing seed=70224"
+    )
+    writing = Writing(World(game))
+    fit = Fit(writing, tmp_path, [HEADLINE])
+    assert (fit.headline.status == "not_converged").any()
+    means, _ = fit.what_if(writing.change(writing.world.mean_change()[0]))
+    assert means.status[0] == "not_converged"
