@@ -23,3 +23,10 @@ find_library(LAPACK_LIBRARY NAMES liblapack.a lapack REQUIRED HINTS ${debian_lib
 find_library(LAPACKE_LIBRARY NAMES liblapacke.a lapacke REQUIRED)
 find_library(FORTRAN_LIBRARY NAMES libgfortran.so.5 gfortran REQUIRED)
 set(ALGEBRA_LIBRARIES ${LAPACKE_LIBRARY} ${LAPACK_LIBRARY} ${BLIS_LIBRARY} ${FORTRAN_LIBRARY})
+
+# See host/numerics/blas_kernels.c. Only a static BLIS lets the linker step in.
+find_path(BLIS_FOLDER blis.h HINTS /usr/include/${CMAKE_LIBRARY_ARCHITECTURE}/blis-serial
+          PATH_SUFFIXES blis)
+if(BLIS_FOLDER AND BLIS_LIBRARY MATCHES "\\.a$" AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  set(WRAPS_BLIS ON)
+endif()

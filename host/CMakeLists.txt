@@ -8,6 +8,12 @@ target_link_libraries(nashfit_core PUBLIC
   PkgConfig::LIBZIP PkgConfig::EXPAT ZLIB::ZLIB
   ${ALGEBRA_LIBRARIES} ${UNISTRING_LIBRARY} ${CMAKE_DL_LIBS})
 target_include_directories(nashfit_core SYSTEM PRIVATE ${BOOST_MATH_FOLDER} ${FAST_FLOAT_FOLDER} ${DRAGONBOX_FOLDER})
+if(WRAPS_BLIS)
+  set_source_files_properties(numerics/blas_kernels.c PROPERTIES COMPILE_DEFINITIONS NF_WRAPS_BLIS
+                              COMPILE_OPTIONS "-isystem;${BLIS_FOLDER}")
+  target_link_options(nashfit_core INTERFACE
+    LINKER:--wrap=bli_cpuid_query_id,--undefined=__wrap_bli_cpuid_query_id)
+endif()
 if(NOT NASHFIT_SANITIZE) # Boost.Math needs little of it, and loading it all takes time and memory
   target_link_options(nashfit_core INTERFACE -static-libstdc++)
 endif()

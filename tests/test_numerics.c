@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "kernels/common/small.h"
+#include "numerics/blas_kernels.h"
 #include "numerics/continuation.h"
 #include "numerics/dense.h"
 #include "numerics/krylov.h"
@@ -192,4 +193,13 @@ TEST(levenberg_marquardt_descends_two_valleys_in_lockstep) {
   ck_assert(descents[0].done && descents[1].done);
   ASSERT_NEAR(v.x[0][1], 1, 1e-10);
   ASSERT_NEAR(v.x[1][1], 4, 1e-10);
+}
+
+TEST(the_blas_has_vector_kernels_where_the_processor_can_run_them) {
+#ifdef __x86_64__
+  bool can = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#else
+  bool can = false;
+#endif
+  ck_assert(!can || strcmp(nf_blas_kernels(), "generic") != 0);
 }
