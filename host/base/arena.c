@@ -100,6 +100,16 @@ void nf_arena_absorb(nf_arena *arena, nf_arena *from) {
   nf_arena_free(from);
 }
 
+void *nf_arena_disown(nf_arena *arena, const void *block, size_t bytes) {
+  for (size_t i = 0; i < arena->count; i++) {
+    void *own = arena->blocks[i];
+    if (own != block || malloc_usable_size(own) < bytes) continue;
+    arena->blocks[i] = arena->blocks[--arena->count];
+    return own;
+  }
+  return NULL;
+}
+
 void nf_arena_release(nf_arena *arena, const void *block) {
   for (size_t i = 0; i < arena->count; i++) {
     uintptr_t skipped = (uintptr_t)block - (uintptr_t)arena->blocks[i];

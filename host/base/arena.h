@@ -40,6 +40,9 @@ void *nf_arena_grow(nf_arena *arena, void *items, size_t count, size_t item_size
 /* Moves all of `from` into the arena, and leaves it empty. */
 void nf_arena_absorb(nf_arena *arena, nf_arena *from);
 
+/* Hands back a block that was adopted, if it has room for `bytes`; or NULL. */
+void *nf_arena_disown(nf_arena *arena, const void *block, size_t bytes);
+
 /* Frees one large block early. Anything that is not a block of this arena is left alone. */
 void nf_arena_release(nf_arena *arena, const void *block);
 void nf_arena_free(nf_arena *arena);

@@ -58,6 +58,18 @@ static bool keep_text(nf_arena *arena, const void *bytes, size_t size, nf_decode
   return out->text;
 }
 
+/* A copy of a large file would cost more in fresh pages than moving it within its own. */
+static bool take_text(const nashfit_file *file, nf_arena *spent, nf_arena *arena, nf_decoded *out) {
+  char *room =
+      spent ? nf_arena_disown(spent, file->bytes, file->size + 2 * NF_DECODED_MARGIN) : NULL;
+  if (!room) return keep_text(arena, file->bytes, file->size, out);
+  if (!nf_arena_adopt(arena, room)) return false;
+  out->text = memmove(room + NF_DECODED_MARGIN, room, out->size = file->size);
+  memset(room, 0, NF_DECODED_MARGIN);
+  memset(out->text + out->size, 0, NF_DECODED_MARGIN);
+  return true;
+}
+
 static iconv_t open_converter(const char *encoding) {
   iconv_t converter = strchr(encoding, '/') ? NULL : iconv_open("UTF-8", encoding);
   return (intptr_t)converter == -1 ? NULL : converter;
@@ -206,8 +218,8 @@ static bool mend_stray_bytes(nf_arena *arena, nf_decoded *out) {
   return ok;
 }
 
-static bool decode(const nashfit_file *file, const char *encoding, bool lenient, nf_arena *arena,
-                   nf_decoded *out, nf_error *error) {
+static bool decode(const nashfit_file *file, const char *encoding, bool lenient, nf_arena *spent,
+                   nf_arena *arena, nf_decoded *out, nf_error *error) {
   if (starts_with(file, "PK\3\4", 4) || starts_with(file, "\xD0\xCF\x11\xE0", 4) ||
       starts_with(file, "\x1F\x8B", 2)) {
     return nf_reject(error, "%s is a workbook or an archive, not text; save or unpack it as CSV",
@@ -220,7 +232,7 @@ static bool decode(const nashfit_file *file, const char *encoding, bool lenient,
     out->encoding = out->assumed ? "Windows-1252" : "UTF-8";
   }
   if (strcmp(out->encoding, "UTF-8") == 0) {
-    if (!keep_text(arena, file->bytes, file->size, out)) return nf_out_of_memory(error);
+    if (!take_text(file, spent, arena, out)) return nf_out_of_memory(error);
   } else if (!convert(file, arena, out, error)) {
     return false;
   }
@@ -241,10 +253,10 @@ static bool decode(const nashfit_file *file, const char *encoding, bool lenient,
 
 bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out,
                nf_error *error) {
-  return decode(file, encoding, false, arena, out, error);
+  return decode(file, encoding, false, NULL, arena, out, error);
 }
 
-bool nf_decode_data(const nashfit_file *file, const char *encoding, nf_arena *arena,
-                    nf_decoded *out, nf_error *error) {
-  return decode(file, encoding, true, arena, out, error);
+bool nf_decode_data(const nashfit_file *file, const char *encoding, nf_arena *spent,
+                    nf_arena *arena, nf_decoded *out, nf_error *error) {
+  return decode(file, encoding, true, spent, arena, out, error);
 }

@@ -21,9 +21,10 @@ typedef struct {
 bool nf_decode(const nashfit_file *file, const char *encoding, nf_arena *arena, nf_decoded *out,
                nf_error *error);
 
-/* The same for data, where a stray byte in UTF-8 is read as Windows-1252. */
-bool nf_decode_data(const nashfit_file *file, const char *encoding, nf_arena *arena,
-                    nf_decoded *out, nf_error *error);
+/* The same for data, where a stray byte in UTF-8 is read as Windows-1252. If `spent` is set, the
+ * file's bytes may be taken from it and overwritten. */
+bool nf_decode_data(const nashfit_file *file, const char *encoding, nf_arena *spent,
+                    nf_arena *arena, nf_decoded *out, nf_error *error);
 
 /* Decodes a binary file's strings, each on its own. Start from the first three members. */
 typedef struct {

@@ -6,6 +6,8 @@
 
 #include <sys/stat.h>
 
+#include "base/decode.h"
+
 bool nf_file_read(const char *path, size_t limit, nf_arena *arena, nashfit_file *file,
                   nf_error *error) {
   bool piped = strcmp(path, "-") == 0;
@@ -14,8 +16,9 @@ bool nf_file_read(const char *path, size_t limit, nf_arena *arena, nashfit_file 
   struct stat facts = {0};
   bool too_large = fstat(fileno(stream), &facts) == 0 && (size_t)facts.st_size > limit;
   nf_text text = {0};
-  if (!too_large && S_ISREG(facts.st_mode) && (text.bytes = malloc((size_t)facts.st_size + 2))) {
-    text.capacity = (size_t)facts.st_size + 2;
+  size_t room = (size_t)facts.st_size + 2 * NF_DECODED_MARGIN; /* to be decoded in place */
+  if (!too_large && S_ISREG(facts.st_mode) && (text.bytes = malloc(room))) {
+    text.capacity = room;
     nf_expect_use(text.bytes, text.capacity);
     text.size = fread(text.bytes, 1, (size_t)facts.st_size, stream);
   }

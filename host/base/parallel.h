@@ -13,6 +13,8 @@ typedef struct {
   size_t outer_done, outer_total;
 } nf_parallel;
 
+#define NF_ONE_THREAD (&(const nf_parallel){.threads = 1})
+
 /* False, with the error set, if the caller wants to stop. */
 bool nf_report_progress(const nf_parallel *parallel, const char *stage, size_t done, size_t total,
                         nf_error *error);

@@ -1,7 +1,6 @@
 #include "cli/fit.h"
 
 #include <malloc.h>
-#include <omp.h>
 #include <stdio.h>
 
 #include "api/fit.h"
@@ -12,13 +11,11 @@
 #include "cli/terminal.h"
 #include "report/folder.h"
 
-/* Left to itself, malloc keeps what one stage freed in pieces that the next cannot use. With a
- * large table the pieces are large enough, and fresh pages would cost more, as they do where
- * threads wait for each other to get them. */
-static void keep_memory_tight(const pb_job *job) {
-  if (job->data.len > 32 << 20 || job->network.len > 1 << 20) return;
-  (void)mallopt(M_MMAP_THRESHOLD, 1 << 20);
-  (void)mallopt(M_TRIM_THRESHOLD, 8 << 20);
+/* Each stage frees about what the next one needs. Left to itself, malloc would hand that back to
+ * the system, and pay for fresh pages again. */
+static void reuse_freed_memory(void) {
+  (void)mallopt(M_MMAP_THRESHOLD, 32 << 20);
+  (void)mallopt(M_TRIM_THRESHOLD, 128 << 20);
 }
 
 bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
@@ -33,8 +30,7 @@ bool nf_fit_and_deliver(const nf_arguments *arguments, nashfit_options options,
   nashfit_job *job = NULL;
   nashfit_result *result = NULL;
   bool ok = nf_read_job(arguments, &job, error);
-  if (ok && (options.threads ? options.threads : omp_get_max_threads()) == 1)
-    keep_memory_tight(job->message);
+  reuse_freed_memory();
   ok = ok && nf_job_run(job->message, &job->arena, &options, engine, &result, error);
   nashfit_job_free(job);
   nf_progress_clear(&bar);

@@ -45,7 +45,7 @@ bool nf_check_optimality(const nf_game *game, const double *theta, const double 
   bool *on_jump = NF_NEW(&scratch, bool, game->panel->largest_round);
   bool ok = (nf_solver_create(game, typical_size, &scratch, &solver) || nf_out_of_memory(error)) &&
             nf_find_residuals(game, theta, typical_size, game->training_rounds, false,
-                              &(nf_parallel){.threads = 1}, shocks, error);
+                              NF_ONE_THREAD, shocks, error);
   size_t stride = 1 + nf_training_rows(game) / MOST_ROWS;
   for (size_t round = 0; ok && round < game->training_rounds; round += stride) {
     nf_solver_open(&solver, round, theta, NULL);

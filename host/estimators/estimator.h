@@ -108,7 +108,7 @@ typedef struct {
   void (*record)(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft);
   /* Optional: false if the sample shows that it would only repeat its base, so that validation can
    * spare it. */
-  bool (*is_worth_trying)(const nf_sample *sample);
+  bool (*is_worth_trying)(const nf_sample *sample, const nf_parallel *parallel);
   const char *stage;                /* that its time is counted under */
   size_t variants;                  /* for validation to choose among; 0 if it has only one */
   bool resamples;                   /* it has replicates of its own */

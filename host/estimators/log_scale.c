@@ -79,8 +79,8 @@ static bool measure_miss(const chooser *c, const bool *logarithmic, double *miss
     }
     nf_arena scratch = {0};
     nf_regression *there = NULL;
-    bool built = nf_linearise_at(&c->sample->game, c->sample->arrangement, c->point, NULL, &scratch,
-                                 &there, error);
+    bool built = nf_linearise_at(&c->sample->game, c->sample->arrangement, c->point, NULL,
+                                 NF_ONE_THREAD, &scratch, &there, error);
     for (size_t b = 0, at = 0; b < system->count; at += (size_t)system->blocks[b++].block.columns)
       *miss += (built ? block_miss(&c->sample->regressions[b], &there[b], c->beta + at, step + at,
                                    sign, c->point + at)

@@ -119,7 +119,7 @@ static const nf_instruments *pilot_instruments(const job *j, const nf_parallel *
   game.training_rounds = nf_pilot_rounds(&game, sample->arrangement);
   bool ok =
       game.training_rounds && nf_linearise_at(&game, sample->arrangement, sample->nonlinear.beta,
-                                              NULL, arena, &regressions, &ignored);
+                                              NULL, parallel, arena, &regressions, &ignored);
   for (size_t b = 0; ok && b < sample->arrangement->count; b++)
     ok = !regressions[b].undefined && !nf_has_too_few_rows(&regressions[b]);
   return ok ? nf_instruments_build(&game, sample->arrangement, regressions, j->options.set,

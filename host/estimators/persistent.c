@@ -14,6 +14,8 @@
 #define LEAST_SHARE 0.002
 #define CLEAR_F 6.0
 #define PROBE 0.05
+/* The players are summed in two parts whatever the threads, so that rounding is the same. */
+enum { PARTS = 2 };
 
 static const double smoothings[] = {0, 0.03, 0.1, 0.3};
 
@@ -68,16 +70,40 @@ typedef struct {
 
 static double regress(void *context, size_t cell, bool known, double last, double level) {
   regression *r = context;
-  double unit = r->unit[r->decisions > 1 ? cell % r->decisions : 0] *
-                nf_row_root_weight(r->game, cell / r->decisions);
+  double unit = r->decisions > 1 ? r->unit[cell % r->decisions] *
+                                       nf_row_root_weight(r->game, cell / r->decisions)
+                                 : r->unit[0] * nf_row_root_weight(r->game, cell);
   if (known && isfinite(r->shocks[cell]))
     add_moments(&r->sums, unit * last, unit * level, unit * r->shocks[cell]);
   return r->shocks[cell];
 }
 
+typedef struct {
+  const regression *blank;
+  const nf_persistence *trial;
+  moments sums[PARTS];
+} walk;
+
+static bool walk_part(void *context, size_t part, int worker, nf_error *error) {
+  (void)worker;
+  walk *w = context;
+  regression own = *w->blank;
+  size_t players = own.game->panel->players;
+  bool ok = nf_walk_shocks(own.game, w->trial, own.game->training_rounds, part * players / PARTS,
+                           (part + 1) * players / PARTS, regress, &own);
+  w->sums[part] = own.sums;
+  return ok || nf_out_of_memory(error);
+}
+
+static moments sum_of(const moments *a, const moments *b) {
+  return (moments){a->last + b->last,       a->both + b->both,         a->level + b->level,
+                   a->by_last + b->by_last, a->by_level + b->by_level, a->target + b->target,
+                   a->count + b->count};
+}
+
 /* The smoothing and weights that foretell the shocks best. `*share` is how much of them that is. */
-static bool fit_to_shocks(const nf_game *game, const double *shocks, nf_persistence *best,
-                          double *share, double *count) {
+static bool fit_to_shocks(const nf_game *game, const double *shocks, const nf_parallel *parallel,
+                          nf_persistence *best, double *share, double *count) {
   regression r = {
       .game = game, .shocks = shocks, .decisions = (size_t)game->compiled->decision_count};
   for (size_t cell = 0; cell < nf_training_rows(game) * r.decisions; cell++)
@@ -89,12 +115,13 @@ static bool fit_to_shocks(const nf_game *game, const double *shocks, nf_persiste
                           best->step}; /* carries shocks over gaps until there are weights */
   for (size_t s = 0; s < sizeof smoothings / sizeof *smoothings; s++) {
     trial.smoothing = smoothings[s];
-    r.sums = (moments){0};
-    if (isnan(best->step) || !nf_walk_shocks(game, &trial, game->training_rounds, regress, &r))
+    walk w = {&r, .trial = &trial};
+    if (isnan(best->step) || !nf_parallel_for(parallel, NULL, PARTS, walk_part, &w, &(nf_error){0}))
       return false;
+    moments sums = sum_of(&w.sums[0], &w.sums[1]);
     trial.last = trial.level = 0;
-    double explained = 1 - move_weights(&r.sums, &trial) / r.sums.target;
-    *count = r.sums.count;
+    double explained = 1 - move_weights(&sums, &trial) / sums.target;
+    *count = sums.count;
     if (!(explained > *share)) continue;
     *share = explained;
     *best = trial;
@@ -145,17 +172,19 @@ static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate
   nf_belief belief = {nf_estimate_theta(estimate, &scratch), NULL, residuals};
   nf_persistence *p = NF_NEW(arena, nf_persistence, 1);
   estimate->persistence = p;
-  bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&
-            nf_find_residuals(game, belief.theta, request->sample->history.typical_size,
-                              game->training_rounds, false, &request->procedure->parallel,
-                              residuals, error) &&
-            (fit_to_shocks(game, residuals, p, share, &(double){0}) || nf_out_of_memory(error)) &&
-            (*share <= LEAST_SHARE || fit_to_decisions(request, belief, p, &scratch, error));
+  bool ok =
+      nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&
+      nf_find_residuals(game, belief.theta, request->sample->history.typical_size,
+                        game->training_rounds, false, &request->procedure->parallel, residuals,
+                        error) &&
+      (fit_to_shocks(game, residuals, &request->procedure->parallel, p, share, &(double){0}) ||
+       nf_out_of_memory(error)) &&
+      (*share <= LEAST_SHARE || fit_to_decisions(request, belief, p, &scratch, error));
   nf_arena_free(&scratch);
   return ok;
 }
 
-static bool shocks_last(const nf_sample *sample) {
+static bool shocks_last(const nf_sample *sample, const nf_parallel *parallel) {
   const nf_game *game = &sample->game;
   nf_arena scratch = {0};
   double *beta = NF_NEW(&scratch, double, sample->system.columns);
@@ -169,8 +198,8 @@ static bool shocks_last(const nf_sample *sample) {
   double count = INFINITY; /* where memory runs out, the fit will say so */
   if (!scratch.failed &&
       nf_find_residuals(game, theta, sample->history.typical_size, game->training_rounds, false,
-                        &(nf_parallel){.threads = 1}, residuals, &ignored))
-    (void)fit_to_shocks(game, residuals, &p, &share, &count);
+                        parallel, residuals, &ignored))
+    (void)fit_to_shocks(game, residuals, parallel, &p, &share, &count);
   nf_arena_free(&scratch);
   return share > LEAST_SHARE && share * count > CLEAR_F;
 }

@@ -40,8 +40,8 @@ static bool start_nonlinear(nf_sample *sample, const double *first, bool quickly
   if (!nf_fit_nonlinear(
           &(nf_nonlinear_problem){&sample->game, arrangement, parallel, NULL, NULL, NULL}, first,
           quickly, &sample->arena, &sample->nonlinear, error) ||
-      !nf_linearise_at(&sample->game, arrangement, sample->nonlinear.beta, NULL, &sample->arena,
-                       &regressions, error))
+      !nf_linearise_at(&sample->game, arrangement, sample->nonlinear.beta, NULL, parallel,
+                       &sample->arena, &regressions, error))
     return false;
   if (!is_defined(regressions, arrangement->count))
     return nf_reject(error,
@@ -86,8 +86,8 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
   bool cut = whole->arrangement->by_pool && !compiled->kinked && !whole->game.held &&
              sample->game.half_life == 0 && rounds <= whole->game.training_rounds &&
              fitted == whole->game.fitted;
-  if (!cut && !nf_regressions_build(&sample->game, whole->arrangement, NULL, &sample->arena,
-                                    &regressions, error))
+  if (!cut && !nf_regressions_build(&sample->game, whole->arrangement, NULL, parallel,
+                                    &sample->arena, &regressions, error))
     return false;
   sample->regressions =
       cut ? cut_short(whole->regressions, whole->system.count, rounds, &sample->arena)
@@ -98,17 +98,18 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
 
 /* Effects that get columns keep the references that they have where they are absorbed. NULL if
  * there are none to keep. */
-static const bool *find_references(const nf_sample *from, nf_sample *sample) {
+static const bool *find_references(const nf_sample *from, const nf_parallel *parallel,
+                                   nf_sample *sample) {
   const nf_arrangement *usual = from->arrangement;
   if (usual->effect_count == 0 || !nf_is_strategic(sample->game.compiled)) return NULL;
   nf_arena scratch = {0};
   nf_regression *all = NULL;
   nf_error error = {0};
   bool *zeros = NF_NEW(&sample->arena, bool, sample->game.theta_size);
-  bool built = from->nonlinear.beta
-                   ? nf_linearise_at(&sample->game, usual, from->nonlinear.beta, NULL, &scratch,
-                                     &all, &error)
-                   : nf_regressions_build(&sample->game, usual, NULL, &scratch, &all, &error);
+  bool built = from->nonlinear.beta ? nf_linearise_at(&sample->game, usual, from->nonlinear.beta,
+                                                      NULL, parallel, &scratch, &all, &error)
+                                    : nf_regressions_build(&sample->game, usual, NULL, parallel,
+                                                           &scratch, &all, &error);
   sample->arena.failed |= !built && error.code != NASHFIT_BAD_INPUT;
   for (size_t b = 0; zeros && built && b < usual->count; b++) {
     for (size_t e = 0; !all[b].undefined && e < all[b].about->effect_count; e++)
@@ -143,7 +144,7 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *
   if (!nf_game_discount(&sample->game, arena)) return nf_out_of_memory(error);
   sample->game.fitted =
       NULL; /* an equilibrium has all its players, and the old rows weigh nothing */
-  const bool *zeros = find_references(from, sample);
+  const bool *zeros = find_references(from, parallel, sample);
   nf_arrangement *arrangement = NF_NEW(arena, nf_arrangement, 1);
   if (!nf_arena_ok(arena, error) ||
       !nf_history_build(&sample->game, rounds, arena, &sample->history, error))
@@ -165,7 +166,7 @@ bool nf_sample_move(const nf_sample *from, const double *beta, const double *eff
                         .equations = from->equations,
                         .history = from->history,
                         .structure = from->structure};
-  if (!nf_linearise_at(&sample->game, sample->arrangement, beta, effects, &sample->arena,
+  if (!nf_linearise_at(&sample->game, sample->arrangement, beta, effects, parallel, &sample->arena,
                        &regressions, error))
     return error->code == NASHFIT_BAD_INPUT;
   sample->regressions = regressions;

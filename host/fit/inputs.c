@@ -55,6 +55,7 @@ static bool forget_old_rounds(nf_inputs *inputs, size_t training, double half_li
 bool nf_inputs_bind(nf_inputs *inputs, double half_life, nf_error *error) {
   nf_arena *arena = &inputs->arena;
   nf_game *game = &inputs->game;
+  nf_parallel parallel = {.threads = inputs->reading.threads > 1 ? inputs->reading.threads : 1};
   /* Rounds are held out only for an estimator that forecasts them. */
   size_t held_out = inputs->settings.lead->method->whole_sample
                         ? 0
@@ -67,10 +68,11 @@ bool nf_inputs_bind(nf_inputs *inputs, double half_life, nf_error *error) {
   game->half_life = half_life;
   return nf_game_validate(game, error) && nf_game_weigh(game, arena, error) &&
          nf_find_held_values(game, game->training_rounds,
-                             &(nf_procedure){inputs->settings.noise, .parallel = {.threads = 1}},
-                             arena, &game->held, error) &&
+                             &(nf_procedure){inputs->settings.noise, .parallel = parallel}, arena,
+                             &game->held, error) &&
          nf_arrange(game, NULL, arena, &inputs->arrangement, error) &&
-         nf_linearise_at_start(game, &inputs->arrangement, arena, &inputs->regressions, error) &&
+         nf_linearise_at_start(game, &inputs->arrangement, &parallel, arena, &inputs->regressions,
+                               error) &&
          check_size(inputs, error);
 }
 

@@ -135,17 +135,19 @@ static bool count_iterations(const nf_sample *sample, nf_procedure *procedure, n
   return ok;
 }
 
-static void enlist(const nf_sample *sample, const nf_settings *settings, bool has_replicates,
-                   tally *total, nf_validation *validation) {
+static void enlist(const nf_sample *sample, const nf_settings *settings,
+                   const nf_procedure *procedure, tally *total, nf_validation *validation) {
+  bool has_replicates = procedure->resampling.replicates > 0;
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     const nf_method *method = nf_estimator_at(e)->method;
     bool can_run = method->base_replicates != NF_NEEDS_REPLICATES || has_replicates;
     bool in_question = (settings->chooses && nf_estimator_at(e)->competes && can_run) ||
                        (settings->plan.fitted[e] && method->variants > 0);
     validation->chooses |= in_question;
-    total->scored[e] = !method->whole_sample &&
-                       (in_question || (settings->plan.fitted[e] && settings->plan.shown[e])) &&
-                       (!method->is_worth_trying || method->is_worth_trying(sample));
+    total->scored[e] =
+        !method->whole_sample &&
+        (in_question || (settings->plan.fitted[e] && settings->plan.shown[e])) &&
+        (!method->is_worth_trying || method->is_worth_trying(sample, &procedure->parallel));
   }
   validation->wanted =
       validation->chooses || sample->game.training_rounds < sample->game.panel->rounds;
@@ -221,7 +223,7 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
                  nf_error *error) {
   tally total = {0};
   *validation = (nf_validation){0};
-  enlist(sample, settings, procedure->resampling.replicates > 0, &total, validation);
+  enlist(sample, settings, procedure, &total, validation);
   if (!validation->wanted) return true;
 
   nf_procedure brief = *procedure;

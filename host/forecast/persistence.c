@@ -50,17 +50,18 @@ static void miss_a_period(const nf_persistence *p, memory *m) {
   take_in(p, m, p->last * m->last + p->level * m->level);
 }
 
-bool nf_walk_shocks(const nf_game *game, const nf_persistence *p, size_t end_round,
-                    nf_shock_visitor visit, void *context) {
+bool nf_walk_shocks(const nf_game *game, const nf_persistence *p, size_t end_round, size_t first,
+                    size_t end, nf_shock_visitor visit, void *context) {
   const nf_panel *panel = game->panel;
   size_t d = (size_t)game->compiled->decision_count;
-  memory *all = calloc(panel->players, d * sizeof *all);
+  memory *all = calloc(end - first + 1, d * sizeof *all);
   if (!all) return false;
   for (size_t round = 0; round < end_round; round++) {
     double now = time_of(panel, round);
     for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
-      for (size_t a = 0; a < d; a++) {
-        memory *m = &all[panel->player[row] * d + a];
+      size_t own = panel->player[row] - first;
+      for (size_t a = 0; own < end - first && a < d; a++) {
+        memory *m = &all[own * d + a];
         for (int missed = 1;
              m->known && missed < LONGEST_GAP && (missed + 0.5) * p->step < now - m->time; missed++)
           miss_a_period(p, m);
@@ -92,6 +93,6 @@ static double expect(void *context, size_t cell, bool known, double last, double
 
 bool nf_expect_shocks(const nf_game *game, const nf_persistence *persistence, size_t end_round,
                       const double *shocks, double *expected) {
-  return nf_walk_shocks(game, persistence, end_round, expect,
+  return nf_walk_shocks(game, persistence, end_round, 0, game->panel->players, expect,
                         &(expectation){persistence, shocks, expected});
 }

@@ -19,9 +19,10 @@ double nf_usual_step(const nf_panel *panel, size_t rounds);
 typedef double (*nf_shock_visitor)(void *context, size_t cell, bool known, double last,
                                    double level);
 
-/* Walks the cells, [rows][decisions], of rounds 0..end_round−1. False if memory ran out. */
+/* Walks the cells, [rows][decisions], of rounds 0..end_round−1 and of players first..end−1.
+ * False if memory ran out. */
 bool nf_walk_shocks(const nf_game *game, const nf_persistence *persistence, size_t end_round,
-                    nf_shock_visitor visit, void *context);
+                    size_t first, size_t end, nf_shock_visitor visit, void *context);
 
 /* The expected shocks, given the actual ones. The two arrays may be one. */
 bool nf_expect_shocks(const nf_game *game, const nf_persistence *persistence, size_t end_round,

@@ -455,7 +455,8 @@ bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_are
                         .columns = list_read_columns(&l, &l.scratch, &read),
                         .sheet = compiled->model->format->sheet,
                         .likely_sheet = earlier ? earlier->sheet : NULL,
-                        .sheet_option = "format.sheet"};
+                        .sheet_option = "format.sheet",
+                        .spent = reading->spent};
   nf_naming naming = {reading->stored, home, arena, .aliases = &reading->aliases};
   l.values = NF_NEW(&l.scratch, int, compiled->columns.count);
   bool ok = nf_arena_ok(&l.scratch, error) && nf_table_read(data, wish, home, &l.table, error);

@@ -2,7 +2,7 @@
 #include <unistd.h>
 
 /* Stored replicates stop at this many values, to keep a Result well within protobuf's limit. */
-enum { MOST_STORED_VALUES = 1 << 23 };
+enum { MOST_STORED_VALUES = 1 << 23, STORING_PARTS = 4 };
 #define BUSY_PAUSE 0.1 /* seconds */
 
 size_t nf_stored_count(const nf_system *system, nf_resampling resampling) {
@@ -61,6 +61,23 @@ static bool run_backends(const nf_problem *problem, nf_converter converter, cons
   return runner.backend && run_queued(problem, runner, engine, converter, all, error);
 }
 
+typedef struct {
+  const nf_system *system;
+  const nf_replicates *all;
+  const nf_resampled *out;
+  size_t parameters;
+} storing;
+
+static bool store_some(void *context, size_t item, int worker, nf_error *error) {
+  (void)worker, (void)error;
+  const storing *s = context;
+  size_t count = s->out->stored_count;
+  for (size_t j = item * count / STORING_PARTS; j < (item + 1) * count / STORING_PARTS; j++)
+    nf_gather_parameters(s->system, s->all->values + j * s->all->columns, NULL,
+                         s->out->stored + j * s->parameters);
+  return true;
+}
+
 nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem,
                           nf_converter converter, size_t keep, const nf_engine *engine,
                           const nf_parallel *parallel, nf_replicates *all, nf_arena *arena,
@@ -76,8 +93,9 @@ nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem,
   size_t parameters = nf_parameter_total(system);
   out->stored_count = keep;
   out->stored = NF_MATRIX(arena, out->stored_count, parameters);
-  for (size_t j = 0; out->stored && j < out->stored_count; j++)
-    nf_gather_parameters(system, all->values + j * all->columns, NULL,
-                         out->stored + j * parameters);
-  return nf_arena_ok(arena, error) ? out : NULL;
+  return nf_arena_ok(arena, error) &&
+                 nf_parallel_for(parallel, NULL, STORING_PARTS, store_some,
+                                 &(storing){system, all, out, parameters}, error)
+             ? out
+             : NULL;
 }

@@ -141,6 +141,25 @@ static void evaluate_row(nf_censored *e, size_t k, double shift) {
   }
 }
 
+/* The same for one decision that nothing holds, as in most rows: its noise is its residual. */
+static void evaluate_free_row(nf_censored *e, size_t k, double shift) {
+  size_t p = e->width - 1;
+  double root = nf_root_weight(e->r, k);
+  double residual = plain_residual(e, k) / root;
+  double weighted = e->precision[0] * residual;
+  const double *regressors = e->regressors + k * p;
+  double *own = e->system + k * (p + 2);
+  double *score = e->system + (e->r->observations + k) * (p + 2);
+  double slope = e->slopes[2 * k + 1] = (1 - shift) * 2 * weighted;
+  e->slopes[2 * k] = 1;
+  for (size_t j = 0; j < p; j++) score[j] = slope * (own[j] = regressors[j]);
+  own[p] = 0;
+  own[p + 1] = root * residual;
+  score[p] = root * (2 * shift + slope * residual);
+  score[p + 1] = root * (residual * weighted - 1);
+  e->second_moment[0] += root * root * (residual * residual);
+}
+
 bool nf_censored_evaluate(nf_censored *e, double shift) {
   int d = e->r->decisions;
   double factor[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
@@ -149,7 +168,7 @@ bool nf_censored_evaluate(nf_censored *e, double shift) {
   nf_fill(e->second_moment, 0, d * d);
   if (!nf_invert_definite(factor, d, e->precision)) return false;
   for (size_t k = 0; k < e->r->observations; k++) {
-    evaluate_row(e, k, shift);
+    (d == 1 && !nf_is_censored(e->r, k) ? evaluate_free_row : evaluate_row)(e, k, shift);
     weight += nf_root_weight(e->r, k) * nf_root_weight(e->r, k);
   }
   for (int i = 0; i < d * d; i++) e->second_moment[i] /= weight;

@@ -137,8 +137,6 @@ static void add_direction(const nf_noise_set *set, const double *covariances, in
   }
 }
 
-/* The log-likelihood is homogeneous in (r, w, s), which gives every slope in s by Euler's theorem.
- */
 /* One decision that nothing holds, as in most rows. */
 static void take_as_seen(double residual, double precision, nf_generalised_residual *out) {
   out->value[0] = residual;
@@ -149,6 +147,8 @@ static void take_as_seen(double residual, double precision, nf_generalised_resid
   out->by_scale[1] = -residual * out->by_residual[1];
 }
 
+/* The log-likelihood is homogeneous in (r, w, s), which gives every slope in s by Euler's theorem.
+ */
 void nf_generalise(const nf_noise_set *set, const double *precision, nf_generalised_residual *out) {
   int d = set->decisions;
   int m = set->count;

@@ -60,6 +60,27 @@ static bool make_room(const job *j) {
   return ok;
 }
 
+/* A fitted row of the frame, and where its first formula's value goes. */
+typedef struct {
+  size_t row, observations;
+  const formulas *into;
+  double *first, root;
+} destination;
+
+/* Of rows with one role. A formula at a time, since each block and formula is a stream of writes,
+ * and all of them at once would not fit in the cache. */
+static void store_formulas(const job *j, const nf_frame *frame, const nf_role *role,
+                           const destination *rows, const destination *end) {
+  for (size_t i = 0; i < (size_t)role->instrument_count; i++) {
+    int node = role->instruments[i].node;
+    for (const destination *to = rows; role->instruments[i].sets & j->set && to < end; to++) {
+      const formulas *f = to->into;
+      size_t place = i < f->count && f->nodes[i] == node ? i : place_of(f, node);
+      to->first[place * to->observations] = nf_frame_value(frame, node, to->row) * to->root;
+    }
+  }
+}
+
 static bool read_formulas(void *context, size_t part, int worker, nf_error *error) {
   (void)worker;
   const job *j = context;
@@ -69,31 +90,31 @@ static bool read_formulas(void *context, size_t part, int worker, nf_error *erro
   nf_arena scratch = {0};
   nf_frame frame;
   size_t *filled = NF_NEW(&scratch, size_t, j->arrangement->count);
-  bool ok = nf_frame_create(game, true, &scratch, &frame);
-  for (size_t b = 0; ok && b < j->arrangement->count; b++)
+  destination *rows = nf_frame_create(game, true, &scratch, &frame)
+                          ? NF_NEW(&scratch, destination, frame.capacity)
+                          : NULL;
+  for (size_t b = 0; rows && b < j->arrangement->count; b++)
     filled[b] = nf_regression_find(&j->regressions[b], round);
-  while (ok && round < end) {
+  while (rows && round < end) {
     round = nf_frame_open_many(game, round, end, NULL, &frame);
     nf_frame_run(game, &game->compiled->instruments, &frame, NF_NEW_ROWS);
+    destination *next = rows;
     for (size_t row = 0, at = frame.first_row; row < frame.rows; row++, at++) {
-      if (!nf_is_fitted(game, at)) continue;
-      size_t b = j->arrangement->block_of[at];
-      const nf_role *role = nf_role_of(game, at);
-      const formulas *f = &j->read[b];
-      for (size_t i = 0; i < (size_t)role->instrument_count; i++) {
-        if (!(role->instruments[i].sets & j->set)) continue;
-        double value = nf_frame_value(&frame, role->instruments[i].node, row);
-        size_t place = i < f->count && f->nodes[i] == role->instruments[i].node
-                           ? i
-                           : place_of(f, role->instruments[i].node);
-        f->values[place * j->regressions[b].observations + filled[b]] =
-            value * nf_root_weight(&j->regressions[b], filled[b]);
+      if (nf_is_fitted(game, at)) {
+        size_t b = j->arrangement->block_of[at];
+        const nf_regression *r = &j->regressions[b];
+        *next++ = (destination){row, r->observations, &j->read[b], j->read[b].values + filled[b],
+                                nf_root_weight(r, filled[b])};
+        filled[b]++;
       }
-      filled[b]++;
+      if (row + 1 < frame.rows && nf_role_of(game, at + 1) == nf_role_of(game, at)) continue;
+      store_formulas(j, &frame, nf_role_of(game, at), rows, next);
+      next = rows;
     }
   }
+  bool ok = nf_arena_ok(&scratch, error);
   nf_arena_free(&scratch);
-  return ok || nf_out_of_memory(error);
+  return ok;
 }
 
 static bool has_several_levels(const nf_columns *about, int k) {

@@ -9,6 +9,7 @@
 
 /* Only a column of which the effects leave less than this share may be all rounding. */
 #define NEARLY_ABSORBED 1e-3
+enum { ROWS_WORTH_A_THREAD = 1000 };
 
 /* How large each parameter would be if its column alone explained Y. */
 static const double *typical_sizes(const nf_regression *r, nf_arena *arena) {
@@ -116,7 +117,7 @@ static bool absorb_effects(const nf_compiled_model *compiled, nf_regression *r, 
   return ok;
 }
 
-static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
+static bool set_sizes(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
                       nf_regression *all, nf_error *error) {
   size_t total = 0;
   for (size_t row = 0; row < nf_training_rows(game); row++) {
@@ -147,38 +148,67 @@ static bool make_room(const nf_game *game, const nf_arrangement *arrangement, nf
     if (game->compiled->kinked && !game->decision_errors)
       r->kinks = NF_MATRIX(arena, d * r->observations, 1 + (size_t)r->parameters);
     r->root_weights = game->root_weights; /* which gets them room of their own */
-    if (!nf_regression_allocate(r, arena)) return nf_out_of_memory(error);
   }
-  return true;
+  return nf_arena_ok(arena, error);
+}
+
+typedef struct {
+  const nf_game *game;
+  nf_regression *all;
+  nf_hessians *hessians;
+  nf_arena *arenas; /* [threads] */
+} work;
+
+static bool allocate_block(void *context, size_t b, int worker, nf_error *error) {
+  const work *w = context;
+  return nf_regression_allocate(&w->all[b], &w->arenas[worker]) || nf_out_of_memory(error);
+}
+
+static bool limit_block(void *context, size_t b, int worker, nf_error *error) {
+  const work *w = context;
+  const nf_compiled_model *compiled = w->game->compiled;
+  nf_regression *r = &w->all[b];
+  nf_arena *arena = &w->arenas[worker];
+  if (r->undefined)
+    return nf_is_nonlinear(w->game) ||
+           nf_source_reject(&compiled->source, r->about->role->place, error,
+                            "the conditions of '%.60s' are not finite in some row", r->about->name);
+  r->has_constant = has_constant(r);
+  if (r->root_weights) weigh(r);
+  w->hessians[b].sizes = w->hessians[b].count ? typical_sizes(r, arena) : NULL;
+  return nf_arena_ok(arena, error) &&
+         nf_feasible_set_build(compiled, r->about, w->hessians[b], arena, &r->feasible, error);
+}
+
+static bool absorb_block(void *context, size_t b, int worker, nf_error *error) {
+  const work *w = context;
+  return !w->all[b].effects || w->all[b].undefined ||
+         absorb_effects(w->game->compiled, &w->all[b], &w->arenas[worker]) ||
+         nf_out_of_memory(error);
 }
 
 bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement,
-                          const double *theta, nf_arena *arena, nf_regression **regressions,
-                          nf_error *error) {
-  const nf_compiled_model *compiled = game->compiled;
-  nf_regression *all = *regressions = NF_NEW(arena, nf_regression, arrangement->count);
+                          const double *theta, const nf_parallel *parallel, nf_arena *arena,
+                          nf_regression **regressions, nf_error *error) {
+  size_t blocks = arrangement->count;
+  nf_parallel few = {
+      .threads = (int)nf_smaller((size_t)parallel->threads,
+                                 nf_larger(1, nf_training_rows(game) / ROWS_WORTH_A_THREAD))};
+  parallel = &few;
   nf_arena scratch = {0};
-  nf_hessians *hessians = NF_NEW(&scratch, nf_hessians, arrangement->count);
+  work w = {game, *regressions = NF_NEW(arena, nf_regression, blocks),
+            NF_NEW(&scratch, nf_hessians, blocks),
+            NF_NEW(&scratch, nf_arena, (size_t)parallel->threads)};
   if (!theta) theta = NF_NEW(&scratch, double, game->theta_size);
   bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error) &&
-            make_room(game, arrangement, arena, all, error) &&
-            nf_read_rows(game, arrangement, theta, all, hessians, &scratch, error);
-  for (size_t b = 0; ok && b < arrangement->count; b++) {
-    nf_regression *r = &all[b];
-    if (r->undefined && !nf_is_nonlinear(game))
-      ok = nf_source_reject(&compiled->source, r->about->role->place, error,
-                            "the conditions of '%.60s' are not finite in some row", r->about->name);
-    if (r->undefined) continue;
-    r->has_constant = has_constant(r);
-    if (r->root_weights) weigh(r);
-    hessians[b].sizes = hessians[b].count ? typical_sizes(r, &scratch) : NULL;
-    ok = nf_arena_ok(&scratch, error) &&
-         nf_feasible_set_build(compiled, r->about, hessians[b], arena, &r->feasible, error);
-  }
+            set_sizes(game, arrangement, arena, w.all, error) &&
+            nf_parallel_for(parallel, NULL, blocks, allocate_block, &w, error) &&
+            nf_read_rows(game, arrangement, theta, parallel, w.all, w.hessians, &scratch, error) &&
+            nf_parallel_for(parallel, NULL, blocks, limit_block, &w, error) &&
+            (nf_is_nonlinear(game) || check_normalised(game, w.all, blocks, error)) &&
+            (arrangement->effect_count == 0 ||
+             nf_parallel_for(parallel, NULL, blocks, absorb_block, &w, error));
+  for (int t = 0; w.arenas && t < parallel->threads; t++) nf_arena_absorb(arena, &w.arenas[t]);
   nf_arena_free(&scratch);
-  ok = ok && (nf_is_nonlinear(game) || check_normalised(game, all, arrangement->count, error));
-  for (size_t b = 0; ok && b < arrangement->count; b++)
-    ok = !all[b].effects || all[b].undefined || absorb_effects(compiled, &all[b], arena) ||
-         nf_out_of_memory(error);
-  return ok;
+  return ok && nf_arena_ok(arena, error);
 }

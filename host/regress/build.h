@@ -2,12 +2,13 @@
 #ifndef NF_REGRESS_BUILD_H
 #define NF_REGRESS_BUILD_H
 
+#include "base/parallel.h"
 #include "regress/regression.h"
 
 /* One for each block, of the training rounds. A general model's are linearised at `theta`. Fails if
  * the limits contradict each other or leave only the trivial fit. */
 bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement,
-                          const double *theta, nf_arena *arena, nf_regression **regressions,
-                          nf_error *error);
+                          const double *theta, const nf_parallel *parallel, nf_arena *arena,
+                          nf_regression **regressions, nf_error *error);
 
 #endif

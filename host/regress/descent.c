@@ -86,8 +86,8 @@ static bool evaluate(const nf_nonlinear_descent *s, nf_linearised_point *p, nf_e
   nf_regression *all = NULL;
   nf_arena_free(&p->arena);
   p->rows = NF_NEW(&p->arena, nf_regression, s->blocks);
-  bool built =
-      nf_linearise_at(problem->game, problem->arrangement, p->beta, NULL, &p->arena, &all, error);
+  bool built = nf_linearise_at(problem->game, problem->arrangement, p->beta, NULL,
+                               problem->parallel, &p->arena, &all, error);
   if (!built && error->code != NASHFIT_BAD_INPUT) return false;
   for (size_t b = 0; b < s->blocks; b++) {
     const double *beta = p->beta + s->offsets[b];

@@ -108,16 +108,30 @@ static bool may_repeat(nf_hessians hessians, size_t q) {
   return found;
 }
 
+/* Scales each row to length 1, and keeps the tightest of each run of parallel ones. */
+static void normalise_rows(const builder *b, nf_hessians *hessians) {
+  size_t q = (size_t)b->about->parameters;
+  size_t size = 2 + q;
+  const double *end = hessians->values + hessians->count * size;
+  double *last = NULL;
+  hessians->count = 0;
+  for (double *row = hessians->values + 1; row < end; row += size) {
+    double length = nf_norm(row + 1, q, 1);
+    row[0] += margin(b, *hessians, row, 1);
+    for (size_t i = 0; i <= q; i++) row[i] /= length;
+    bool parallel = last && are_parallel(row, last, q);
+    if (parallel && row[0] < last[0]) continue;
+    if (!parallel) last = hessians->values + 1 + hessians->count++ * size;
+    memmove(last - 1, row - 1, size * sizeof(double));
+  }
+}
+
 /* With one decision, −D²f − margin ≥ 0 is linear. Of parallel rows only the tightest is kept. */
 static void add_concavity_rows(builder *b, nf_hessians hessians) {
   size_t q = (size_t)b->about->parameters;
   size_t size = 2 + q;
-  double *end = hessians.values + hessians.count * size;
-  for (double *row = hessians.values + 1; row < end; row += size) {
-    double length = nf_norm(row + 1, q, 1);
-    row[0] += margin(b, hessians, row, 1);
-    for (size_t i = 0; i <= q; i++) row[i] /= length;
-  }
+  normalise_rows(b, &hessians);
+  const double *end = hessians.values + hessians.count * size;
   if (may_repeat(hessians, q))
     qsort_r(hessians.values, hessians.count, size * sizeof(double), compare_hessians, &size);
   const double *kept = NULL;

@@ -85,7 +85,7 @@ static bool step_effects(const effect_search *s, size_t b, const nf_regression *
 /* The first step is taken on the conditions, which are linear in the effects and need no
  * equilibrium. With errors in the conditions it is the last. */
 static bool fit_effects(const nf_game *game, const nf_arrangement *arrangement, double *theta,
-                        nf_arena *arena, nf_error *error) {
+                        const nf_parallel *parallel, nf_arena *arena, nf_error *error) {
   nf_game conditions = *game;
   conditions.decision_errors = NULL;
   effect_search s = {theta, NF_NEW(arena, double, game->theta_size),
@@ -97,8 +97,8 @@ static bool fit_effects(const nf_game *game, const nf_arrangement *arrangement, 
   for (int turn = 0; ok && (moving || turn < 2) && turn < most; turn++) {
     nf_arena scratch = {0};
     nf_regression *all = NULL;
-    bool built =
-        nf_regressions_build(turn ? game : &conditions, arrangement, theta, &scratch, &all, error);
+    bool built = nf_regressions_build(turn ? game : &conditions, arrangement, theta, parallel,
+                                      &scratch, &all, error);
     if (turn < 2) nf_fill(s.least, INFINITY, (int)arrangement->count);
     moving = false;
     for (size_t b = 0; built && b < arrangement->count; b++)
@@ -110,14 +110,14 @@ static bool fit_effects(const nf_game *game, const nf_arrangement *arrangement, 
 }
 
 bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, const double *beta,
-                     const double *effects, nf_arena *arena, nf_regression **regressions,
-                     nf_error *error) {
+                     const double *effects, const nf_parallel *parallel, nf_arena *arena,
+                     nf_regression **regressions, nf_error *error) {
   double *theta = theta_at(game, arrangement, beta, effects, arena);
   bool searches = (game->decision_errors || arrangement->has_curved_effects) &&
                   arrangement->effect_count > 0 && !effects;
   return nf_arena_ok(arena, error) &&
-         (!searches || !theta || fit_effects(game, arrangement, theta, arena, error)) &&
-         nf_regressions_build(game, arrangement, theta, arena, regressions, error);
+         (!searches || !theta || fit_effects(game, arrangement, theta, parallel, arena, error)) &&
+         nf_regressions_build(game, arrangement, theta, parallel, arena, regressions, error);
 }
 
 void nf_place_start(const nf_compiled_model *compiled, const nf_columns *about, int attempt,
@@ -134,18 +134,19 @@ static bool refuse_undefined(const nf_game *game, const nf_arrangement *arrangem
   const double *theta = theta_at(game, arrangement, beta, NULL, arena);
   double *shocks = NF_MATRIX(arena, nf_training_rows(game), (size_t)game->compiled->decision_count);
   return nf_arena_ok(arena, error) &&
-         nf_find_residuals(game, theta, NULL, game->training_rounds, true,
-                           &(nf_parallel){.threads = 1}, shocks, error) &&
+         nf_find_residuals(game, theta, NULL, game->training_rounds, true, NF_ONE_THREAD, shocks,
+                           error) &&
          nf_source_reject(&game->compiled->source, about->role->place, error,
                           "the formula or its derivatives are undefined in some row of '%.60s' at "
                           "every start that was tried; give its parameters a `start`, or bounds",
                           about->name);
 }
 
-bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
+bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement,
+                           const nf_parallel *parallel, nf_arena *arena,
                            nf_regression **regressions, nf_error *error) {
   if (!game->compiled->nonlinear)
-    return nf_regressions_build(game, arrangement, NULL, arena, regressions, error);
+    return nf_regressions_build(game, arrangement, NULL, parallel, arena, regressions, error);
   if (!nf_check_slopes(game->compiled, arena, error)) return false;
   double *beta = NF_NEW(arena, double, nf_count_columns(arrangement));
   const nf_regression *last = NULL;
@@ -162,7 +163,8 @@ bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangemen
       return error->code != NASHFIT_BAD_INPUT &&
              refuse_undefined(game, arrangement, beta, undefined, arena, error);
     error->code = NASHFIT_OK;
-    bool built = nf_linearise_at(game, arrangement, beta, NULL, arena, regressions, error);
+    bool built =
+        nf_linearise_at(game, arrangement, beta, NULL, parallel, arena, regressions, error);
     if (!built && error->code != NASHFIT_BAD_INPUT) return false;
     last = built ? *regressions : NULL;
   }

@@ -2,6 +2,7 @@
 #ifndef NF_REGRESS_LINEARISE_H
 #define NF_REGRESS_LINEARISE_H
 
+#include "base/parallel.h"
 #include "regress/regression.h"
 
 static inline size_t nf_width_of(const nf_columns *about) {
@@ -19,12 +20,13 @@ void nf_place_start(const nf_compiled_model *compiled, const nf_columns *about, 
 /* The regressions at these coefficients. Effects enter an equilibrium nonlinearly, so there they
  * are those of the θ `effects`, or if that is NULL, the ones that fit best. */
 bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, const double *beta,
-                     const double *effects, nf_arena *arena, nf_regression **regressions,
-                     nf_error *error);
+                     const double *effects, const nf_parallel *parallel, nf_arena *arena,
+                     nf_regression **regressions, nf_error *error);
 
 /* A linear model's own, or those at the first start where the formulas are defined. Refuses a model
  * that has none. */
-bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
+bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement,
+                           const nf_parallel *parallel, nf_arena *arena,
                            nf_regression **regressions, nf_error *error);
 
 #endif

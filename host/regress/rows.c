@@ -10,12 +10,15 @@
 /* A decision is moved by this share of its size to tell a kink's sides apart. No value sees it. */
 #define DISPLACEMENT 1e-6
 
+/* Reads one part of the rows. */
 typedef struct {
   const nf_game *game;
   const nf_arrangement *arrangement;
-  nf_regression *regressions;
+  const double *theta;
+  size_t begin, end;          /* it takes the frames that start in these rows */
+  nf_regression *regressions; /* all parts share their rows, but not `counts` and `undefined` */
   nf_hessians *hessians;
-  nf_arena *scratch;
+  nf_arena scratch;
   nf_reader reader;
   uint32_t *filled; /* [blocks] */
   uint32_t *index;  /* [the frame's rows]: each one's observation */
@@ -87,18 +90,36 @@ static void record_row(recorder *c, size_t row, size_t k, nf_regression *r) {
   }
 }
 
+/* The row, and then the Hessian's known part and each parameter's. */
+static size_t entry_size(const nf_regression *r) {
+  return 1 + (size_t)r->decisions * (size_t)r->decisions * (size_t)(1 + r->parameters);
+}
+
+/* Room after the list's last entry, or NULL. */
+static double *next_entry(nf_hessians *list, size_t size, nf_arena *arena) {
+  if (list->count == list->room) {
+    list->values = nf_arena_grow(arena, list->values, list->room, size * sizeof(double));
+    list->room = list->room ? 2 * list->room : 1;
+  }
+  return list->values ? list->values + list->count * size : NULL;
+}
+
+static bool repeats_last(const nf_hessians *list, const double *entry, size_t size) {
+  bool same = list->count > 0;
+  for (size_t i = 1; same && i < size; i++)
+    same = entry[i] == list->values[(list->count - 1) * size + i];
+  return same;
+}
+
 /* Skips a Hessian that no parameter reaches, one that is infinite, and a repeat of the last. */
 static bool record_hessian(recorder *c, size_t row, const nf_regression *r, nf_hessians *list) {
   size_t at = frame_of(c)->first_row + row;
   const nf_role *role = nf_role_of(c->game, at);
   size_t cells = (size_t)r->decisions * (size_t)r->decisions;
-  size_t size = 1 + cells * (size_t)(1 + r->parameters);
-  if (list->count == list->room) {
-    list->values = nf_arena_grow(c->scratch, list->values, list->room, size * sizeof(double));
-    list->room = list->room ? 2 * list->room : 1;
-  }
-  if (!list->values) return false;
-  double *entry = memset(list->values + list->count * size, 0, size * sizeof(double));
+  size_t size = entry_size(r);
+  double *entry = next_entry(list, size, &c->scratch);
+  if (!entry) return false;
+  memset(entry, 0, size * sizeof(double));
   bool finite = true;
   for (size_t cell = 0; cell < cells; cell++) {
     nf_read_hessian(&c->reader, role, row, cell, c->terms);
@@ -106,9 +127,8 @@ static bool record_hessian(recorder *c, size_t row, const nf_regression *r, nf_h
     finite &= scatter(c, role, at, entry + 1 + cells + cell, cells);
   }
   entry[0] = (double)at;
-  bool is_new = list->count == 0;
-  for (size_t i = 1; i < size; i++) is_new = is_new || entry[i] != (entry - size)[i];
-  list->count += finite && is_new && nf_max_abs(entry + 1 + cells, size - 1 - cells) > 0;
+  list->count += finite && !repeats_last(list, entry, size) &&
+                 nf_max_abs(entry + 1 + cells, size - 1 - cells) > 0;
   return true;
 }
 
@@ -237,38 +257,101 @@ static void record_cross_slopes(const recorder *c) {
   }
 }
 
-bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
-                  nf_regression *regressions, nf_hessians *hessians, nf_arena *scratch,
-                  nf_error *error) {
+static bool prepare(recorder *c, nf_error *error) {
+  const nf_game *game = c->game;
   const nf_compiled_model *compiled = game->compiled;
-  recorder c = {game,     arrangement, regressions,
-                hessians, scratch,     .filled = NF_NEW(scratch, uint32_t, arrangement->count)};
-  nf_frame *frame = &c.reader.recovery.frame;
-  c.reader =
-      (nf_reader){game, arrangement, .kind = game->decision_errors ? &nf_decision_residual : NULL};
-  bool kinked = regressions->kinks;
-  if (!nf_reader_create(scratch, &c.reader, error)) return false;
-  c.index = NF_NEW(scratch, uint32_t, frame->capacity);
-  if (kinked) {
-    for (size_t b = 0; b < arrangement->count; b++)
-      c.width = nf_larger(c.width, 1 + (size_t)regressions[b].parameters);
-    c.sides = NF_MATRIX(scratch, frame->capacity * frame->decision_count * SIDES, c.width);
-    c.frozen = nf_arena_adopt(
+  const nf_frame *frame = frame_of(c);
+  nf_arena *scratch = &c->scratch;
+  c->reader = (nf_reader){game, c->arrangement,
+                          .kind = game->decision_errors ? &nf_decision_residual : NULL};
+  if (!nf_reader_create(scratch, &c->reader, error)) return false;
+  c->filled = NF_NEW(scratch, uint32_t, c->arrangement->count);
+  c->index = NF_NEW(scratch, uint32_t, frame->capacity);
+  if (c->regressions->kinks) {
+    for (size_t b = 0; b < c->arrangement->count; b++)
+      c->width = nf_larger(c->width, 1 + (size_t)c->regressions[b].parameters);
+    c->sides = NF_MATRIX(scratch, frame->capacity * frame->decision_count * SIDES, c->width);
+    c->frozen = nf_arena_adopt(
         scratch, calloc((size_t)compiled->graph.count, frame->capacity * sizeof(double)));
     for (int a = 0; a < compiled->decision_count; a++)
-      c.displacement[a] =
+      c->displacement[a] =
           DISPLACEMENT * fmax(nf_max_abs(game->columns[a], nf_training_rows(game)), 1e-100);
   }
-  if (!nf_arena_ok(scratch, error)) return false;
-  for (size_t round = 0, next = 0; round < game->training_rounds; round = next) {
-    next = nf_frame_open_many(
-        game, round, c.reader.kind->by_round ? round + 1 : game->training_rounds, theta, frame);
-    nf_recovery_status status = c.reader.kind->evaluate(&c.reader);
-    if (status != NF_RECOVERED && !compiled->nonlinear)
-      return nf_recovery_refuse(&c.reader.recovery, round, status, error);
-    if (!record_frame(&c, round, status) || scratch->failed) return nf_out_of_memory(error);
-    record_cross_slopes(&c);
-    if (kinked && status == NF_RECOVERED) read_kinks(&c);
+  return nf_arena_ok(scratch, error);
+}
+
+static void skip_frame(const recorder *c) {
+  const nf_frame *frame = frame_of(c);
+  for (size_t at = frame->first_row; at < frame->first_row + frame->rows; at++)
+    c->filled[c->arrangement->block_of[at]] += nf_is_fitted(c->game, at);
+}
+
+/* Every part opens the frames from the first on, so that the threads cannot move their edges. */
+static bool read_part(void *parts, size_t part, int worker, nf_error *error) {
+  (void)worker;
+  recorder *c = (recorder *)parts + part;
+  const nf_game *game = c->game;
+  if (!prepare(c, error)) return false;
+  for (size_t round = 0, next = 0; game->panel->round_start[round] < c->end; round = next) {
+    next = nf_frame_open_many(game, round,
+                              c->reader.kind->by_round ? round + 1 : game->training_rounds,
+                              c->theta, &c->reader.recovery.frame);
+    if (frame_of(c)->first_row < c->begin) {
+      skip_frame(c);
+      continue;
+    }
+    nf_recovery_status status = c->reader.kind->evaluate(&c->reader);
+    if (status != NF_RECOVERED && !game->compiled->nonlinear)
+      return nf_recovery_refuse(&c->reader.recovery, round, status, error);
+    if (!record_frame(c, round, status) || c->scratch.failed) return nf_out_of_memory(error);
+    record_cross_slopes(c);
+    if (c->regressions->kinks && status == NF_RECOVERED) read_kinks(c);
   }
   return true;
+}
+
+/* Gives a later part its own copy of what all parts write. */
+static void separate(recorder *c, nf_arena *scratch) {
+  size_t blocks = c->arrangement->count;
+  c->regressions = NF_CLONE(scratch, nf_regression, c->regressions, blocks);
+  c->hessians = NF_NEW(scratch, nf_hessians, blocks);
+  for (size_t b = 0; !scratch->failed && !c->arrangement->by_pool && b < blocks; b++)
+    c->regressions[b].counts = NF_NEW(scratch, uint32_t, (size_t)c->regressions[b].parameters);
+}
+
+static void merge(const recorder *later, size_t b, nf_regression *r, nf_hessians *list,
+                  nf_arena *scratch) {
+  const nf_hessians *more = &later->hessians[b];
+  size_t size = entry_size(r);
+  r->undefined |= later->regressions[b].undefined;
+  for (int k = 0; r->counts && k < r->parameters; k++)
+    r->counts[k] += later->regressions[b].counts[k];
+  for (size_t h = more->count > 0 && repeats_last(list, more->values, size); h < more->count; h++) {
+    double *entry = next_entry(list, size, scratch);
+    if (!entry) return;
+    memcpy(entry, more->values + h * size, size * sizeof(double));
+    list->count++;
+  }
+}
+
+bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
+                  const nf_parallel *parallel, nf_regression *regressions, nf_hessians *hessians,
+                  nf_arena *scratch, nf_error *error) {
+  size_t rows = nf_training_rows(game);
+  size_t count = nf_smaller((size_t)parallel->threads, game->training_rounds);
+  recorder *parts = NF_NEW(scratch, recorder, count);
+  for (size_t p = 0; parts && p < count; p++) {
+    parts[p] = (recorder){
+        game,        arrangement,         theta, p * rows / count, (p + 1) * rows / count,
+        regressions, .hessians = hessians};
+    if (p > 0) separate(&parts[p], scratch);
+  }
+  bool ok = nf_arena_ok(scratch, error) &&
+            nf_parallel_for(parallel, NULL, count, read_part, parts, error);
+  for (size_t p = 0; parts && p < count; p++) {
+    for (size_t b = 0; ok && p > 0 && b < arrangement->count; b++)
+      merge(&parts[p], b, &regressions[b], &hessians[b], scratch);
+    nf_arena_absorb(scratch, &parts[p].scratch);
+  }
+  return ok && nf_arena_ok(scratch, error);
 }

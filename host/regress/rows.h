@@ -2,11 +2,12 @@
 #ifndef NF_REGRESS_ROWS_H
 #define NF_REGRESS_ROWS_H
 
+#include "base/parallel.h"
 #include "regress/regression.h"
 
 /* The regressions have their room. `hessians` is [blocks], and its lists go in `scratch`. */
 bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
-                  nf_regression *regressions, nf_hessians *hessians, nf_arena *scratch,
-                  nf_error *error);
+                  const nf_parallel *parallel, nf_regression *regressions, nf_hessians *hessians,
+                  nf_arena *scratch, nf_error *error);
 
 #endif

@@ -105,7 +105,8 @@ static bool widen(horizon *h, const nf_scenario *scenario, const nf_persistence 
     if (!nf_report_progress(&w->question.parallel, "prediction intervals", path, PATHS, error))
       return false;
     draw_errors(h, path);
-    if (!nf_walk_shocks(&w->base.game, memory, w->panel.rounds, carry_error, h))
+    if (!nf_walk_shocks(&w->base.game, memory, w->panel.rounds, 0, w->panel.players, carry_error,
+                        h))
       return nf_out_of_memory(error);
     nf_simulation_run(&simulation,
                       &(nf_play){0, w->panel.rounds, w->thetas, shocks, .nearby = forecast});
@@ -150,7 +151,8 @@ bool nf_prediction_half_width(const nf_what_if *w, nf_scenario *scenario, const 
       w->persistence ? w->persistence : &(nf_persistence){.step = INFINITY};
   ok =
       ok && (!w->persistence || nf_what_if_residuals(w, w->thetas, h.residuals, error)) &&
-      (nf_walk_shocks(&w->base.game, memory, w->panel.rounds, read_half_width, &h) ||
+      (nf_walk_shocks(&w->base.game, memory, w->panel.rounds, 0, w->panel.players, read_half_width,
+                      &h) ||
        nf_out_of_memory(error)) &&
       (!errors_carry(&h, scenario, seen) || widen(&h, scenario, memory, forecast, &scratch, error));
   nf_arena_free(&scratch);

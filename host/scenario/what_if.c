@@ -161,8 +161,8 @@ bool nf_what_if_residuals(const nf_what_if *w, const double *theta, double *shoc
   const nf_panel *panel = &w->panel;
   size_t d = (size_t)w->base.compiled.decision_count;
   if (!nf_find_residuals(&w->base.game, theta, w->base.typical_size, panel->rounds,
-                         w->mode == NF_KEPT_SHOCKS && theta == w->thetas,
-                         &(nf_parallel){.threads = 1}, shocks, error))
+                         w->mode == NF_KEPT_SHOCKS && theta == w->thetas, NF_ONE_THREAD, shocks,
+                         error))
     return false;
   for (const size_t *start = panel->round_start; start < panel->round_start + panel->rounds;
        start++) {

@@ -84,7 +84,7 @@ static bool read_text(const nashfit_file *file, const nf_table_wish *wish, nf_ar
   if (!encoding && wish->likely_encoding && !nf_is_mostly_utf8(file->bytes, file->size))
     encoding = wish->likely_encoding;
   nf_decoded decoded;
-  if (!nf_decode_data(file, encoding, arena, &decoded, error)) return false;
+  if (!nf_decode_data(file, encoding, wish->spent, arena, &decoded, error)) return false;
   table->encoding = decoded.encoding;
   table->encoding_assumed = decoded.assumed;
   if (decoded.assumed)

@@ -48,6 +48,7 @@ typedef struct {
   const char *sheet;        /* of a workbook, or NULL */
   const char *likely_sheet; /* among several that would do; or NULL */
   const char *sheet_option; /* by which the user can name one, or NULL */
+  nf_arena *spent;          /* if set, it holds the file's bytes, which the table may take over */
 } nf_table_wish;
 
 static inline const char *nf_table_header(const nf_table *table, size_t column) {

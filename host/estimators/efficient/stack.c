@@ -195,7 +195,8 @@ static bool read_parts(const nf_stack *s, size_t from, double *values, double *x
   for (const nf_stack_part *part = s->parts + from; defined && part < s->parts + s->count; part++) {
     nf_arena scratch = {0};
     nf_regression *all = NULL;
-    defined = nf_regressions_build(&part->game, part->arrangement, s->theta, &scratch, &all, error);
+    defined = nf_regressions_build(&part->game, part->arrangement, s->theta, NF_ONE_THREAD,
+                                   &scratch, &all, error);
     bool failed = !defined && error->code != NASHFIT_BAD_INPUT;
     for (size_t b = 0, first = part->first_column; defined && b < part->arrangement->count;
          first += (size_t)all[b++].parameters) {

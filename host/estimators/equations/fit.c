@@ -32,7 +32,8 @@ static bool take_sample(nf_game *game, const nf_equation_fits *fits, const nf_pr
   game->fitted = nf_rows_with_instruments(game, game->training_rounds, arena, lacking);
   return ((arrangement && game->fitted) || nf_out_of_memory(error)) &&
          nf_arrange(game, NULL, arena, arrangement, error) &&
-         nf_linearise_at_start(game, arrangement, arena, &regressions, error) &&
+         nf_linearise_at_start(game, arrangement, &procedure->parallel, arena, &regressions,
+                               error) &&
          nf_sample_take(game, fits, arrangement, regressions, procedure->noise,
                         &procedure->parallel, sample, error);
 }

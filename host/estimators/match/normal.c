@@ -16,6 +16,16 @@ enum { MOST_PROBED_COLUMNS = 40, MOST_JOINT_CELLS = 20000000 };
 /* The rounds are summed in this many parts whatever the threads, so that rounding is the same. */
 enum { PARTS = 2, ROWS_TOGETHER = 256, WORTH_RATIOS = 48, SMALL_COMPONENT = 16 };
 
+/* With a round's J = S(I − LRᵀ)D, its JᵀJ is DᵀS²D − UᵀW − WᵀU, where U = RᵀD and
+ * W = LᵀS²D − ½(LᵀS²L)U. */
+typedef struct nf_normal_part {
+  double *grams, *squares, *joint;
+  double *u, *w; /* [waiting][size], and zeros after that */
+  double *inner; /* [rank][rank]: LᵀS²L */
+  size_t waiting;
+  nf_component at; /* whose rounds are being added */
+} part;
+
 static uint32_t component_of_round(const nf_normal *n, size_t round) {
   const nf_sensitivity *s = n->sensitivity;
   return n->component_of[s->sample->arrangement->block_of[s->game->panel->round_start[round]]];
@@ -69,6 +79,23 @@ static bool find_components(nf_normal *n, nf_arena *arena) {
   return true;
 }
 
+/* The first part sums into the matrices themselves. */
+static bool create_parts(nf_normal *n, nf_arena *arena) {
+  size_t rank = n->sensitivity->most_rank;
+  size_t joint = n->joint ? n->largest : 0;
+  n->parts = NF_NEW(arena, part, PARTS);
+  for (part *p = n->parts; p && p < n->parts + PARTS; p++) {
+    *p = p == n->parts ? (part){.grams = n->grams, .squares = n->squares, .joint = n->joint}
+                       : (part){.grams = NF_NEW(arena, double, n->cell[n->local_fits->count]),
+                                .squares = NF_NEW(arena, double, n->size),
+                                .joint = n->joint ? NF_NEW(arena, double, n->joint_size) : NULL};
+    p->u = NF_MATRIX(arena, ROWS_TOGETHER + rank, joint);
+    p->w = NF_MATRIX(arena, ROWS_TOGETHER + rank, joint);
+    p->inner = NF_MATRIX(arena, rank, rank);
+  }
+  return !arena->failed;
+}
+
 bool nf_normal_create(const nf_sensitivity *s, const nf_system *local_fits, nf_arena *arena,
                       nf_normal *n) {
   *n = (nf_normal){s,
@@ -95,23 +122,12 @@ bool nf_normal_create(const nf_sensitivity *s, const nf_system *local_fits, nf_a
   if (n->largest <= (s->iterative ? MOST_PROBED_COLUMNS : NF_MOST_JOINT_COLUMNS) &&
       work <= MOST_JOINT_WORK && n->joint_size <= MOST_JOINT_CELLS)
     n->joint = NF_NEW(arena, double, n->joint_size);
-  return !arena->failed;
+  return create_parts(n, arena);
 }
-
-/* With a round's J = S(I − LRᵀ)D, its JᵀJ is DᵀS²D − UᵀW − WᵀU, where U = RᵀD and
- * W = LᵀS²D − ½(LᵀS²L)U. */
-typedef struct {
-  double *grams, *squares, *joint;
-  double *u, *w; /* [waiting][size] */
-  double *inner; /* [rank][rank]: LᵀS²L */
-  size_t waiting;
-  nf_component at; /* whose rounds are being added */
-} part;
 
 typedef struct {
   const nf_normal *normal;
   const bool *taken;
-  part parts[PARTS];
 } forming;
 
 /* Whether each column of W is a multiple of U's, as where all rounds share their Jacobian. */
@@ -229,23 +245,27 @@ NF_WIDE static void add_round(const nf_normal *n, size_t round, part *p) {
 static bool form_part(void *context, size_t item, int worker, nf_error *error) {
   (void)worker;
   (void)error;
-  forming *f = context;
-  size_t rounds = f->normal->sensitivity->game->training_rounds;
-  part own = f->parts[item];
+  const forming *f = context;
+  const nf_normal *n = f->normal;
+  size_t rounds = n->sensitivity->game->training_rounds;
+  part own = n->parts[item];
+  memset(own.grams, 0, n->cell[n->local_fits->count] * sizeof(double));
+  memset(own.squares, 0, n->size * sizeof(double));
+  if (own.joint) memset(own.joint, 0, n->joint_size * sizeof(double));
   for (size_t i = item * rounds / PARTS; i < (item + 1) * rounds / PARTS; i++) {
-    size_t round = f->normal->rounds[i];
+    size_t round = n->rounds[i];
     if (f->taken && !f->taken[round]) continue;
-    nf_component its = f->normal->components[component_of_round(f->normal, round)];
+    nf_component its = n->components[component_of_round(n, round)];
     if (its.first != own.at.first || its.size != own.at.size) flush(&own);
     own.at = its;
-    add_round(f->normal, round, &own);
+    add_round(n, round, &own);
   }
   flush(&own);
   return true;
 }
 
-static void add_up(const nf_normal *n, const part *parts) {
-  for (const part *p = parts + 1; p < parts + PARTS; p++) {
+static void add_up(const nf_normal *n) {
+  for (const part *p = n->parts + 1; p < n->parts + PARTS; p++) {
     for (size_t i = 0; i < n->cell[n->local_fits->count]; i++) n->grams[i] += p->grams[i];
     for (size_t i = 0; i < n->size; i++) n->squares[i] += p->squares[i];
     for (size_t i = 0; n->joint && i < n->joint_size; i++) n->joint[i] += p->joint[i];
@@ -284,41 +304,17 @@ static void multiply_by_rounds(const nf_normal *n, const bool *taken, const doub
 }
 
 bool nf_normal_form(const nf_normal *n, const bool *taken, nf_error *error) {
-  size_t cells = n->cell[n->local_fits->count];
-  size_t rank = n->sensitivity->most_rank;
-  size_t joint = n->joint ? n->largest : 0;
-  nf_arena scratch = {0};
-  forming f = {n,
-               taken,
-               {{memset(n->grams, 0, cells * sizeof(double)),
-                 memset(n->squares, 0, n->size * sizeof(double)),
-                 n->joint,
-                 NULL,
-                 NULL,
-                 NULL,
-                 0,
-                 {0}}}};
-  if (n->joint) memset(n->joint, 0, n->joint_size * sizeof(double));
-  for (part *p = f.parts; p < f.parts + PARTS; p++) {
-    if (p > f.parts)
-      *p = (part){.grams = NF_NEW(&scratch, double, cells),
-                  .squares = NF_NEW(&scratch, double, n->size),
-                  .joint = n->joint ? NF_NEW(&scratch, double, n->joint_size) : NULL};
-    p->u = NF_MATRIX(&scratch, ROWS_TOGETHER + rank, joint);
-    p->w = NF_MATRIX(&scratch, ROWS_TOGETHER + rank, joint);
-    p->inner = NF_MATRIX(&scratch, rank, rank);
-  }
-  bool ok = nf_arena_ok(&scratch, error) &&
-            nf_parallel_for(&n->sensitivity->parallel, NULL, PARTS, form_part, &f, error);
-  if (ok) add_up(n, f.parts);
-  for (size_t i = 0; ok && n->sensitivity->iterative && i < joint;
-       i++) { /* a product for each row */
-    double *row = memset(n->joint + i * joint, 0, joint * sizeof(double));
+  if (!nf_parallel_for(&n->sensitivity->parallel, NULL, PARTS, form_part, &(forming){n, taken},
+                       error))
+    return false;
+  add_up(n);
+  size_t probed = n->joint && n->sensitivity->iterative ? n->largest : 0;
+  for (size_t i = 0; i < probed; i++) { /* a product for each row */
+    double *row = memset(n->joint + i * probed, 0, probed * sizeof(double));
     row[i] = 1;
     multiply_by_rounds(n, taken, row, row);
   }
-  nf_arena_free(&scratch);
-  return ok;
+  return true;
 }
 
 void nf_normal_expand(const nf_normal *n, const double *z, double *theta) {

@@ -32,6 +32,7 @@ typedef struct {
   double *squares;        /* [size]: the same matrices' diagonals, but in θ */
   double *joint;    /* [joint_size]: JᵀJ by component, or NULL where one would be too large */
   double *in, *out; /* [columns] */
+  struct nf_normal_part *parts; /* room for forming the matrices */
 } nf_normal;
 
 bool nf_normal_create(const nf_sensitivity *sensitivity, const nf_system *local_fits,

@@ -213,7 +213,7 @@ static bool find_bias(const nf_moments *m, const double *noise, double *bias) {
 }
 
 /* The bias hides part of itself in the residuals, so it is found again from those without it. */
-bool nf_many_instrument_bias(const nf_moments *m, nf_arena *arena, double *bias) {
+NF_WIDE bool nf_many_instrument_bias(const nf_moments *m, nf_arena *arena, double *bias) {
   double *noise = NF_NEW(arena, double, rows_of(m));
   bool ok = noise;
   for (int pass = 0; ok && pass < BIAS_PASSES; pass++) {

@@ -11,7 +11,7 @@
 /* A part settles a direction alone when the others hold less than this share of the information. */
 #define ALONE 1e-8
 #define RIDGE 1e-8
-enum { LEAP = 16, PERIODS_TOGETHER = 256 };
+enum { LEAP = 8, ANGLES = 64, PERIODS_TOGETHER = 256 };
 
 static const double *row_of(nf_operand matrix, size_t row) {
   return matrix.values + row * matrix.stride;
@@ -19,7 +19,7 @@ static const double *row_of(nf_operand matrix, size_t row) {
 
 static void add_score(const nf_scores *s, size_t k, double weight, double *sum) {
   for (size_t at = k; at < s->components * s->observations; at += s->observations)
-    nf_add_scaled(sum, weight * s->noise[at], row_of(s->instruments, at), (int)s->size);
+    nf_quick_add(sum, weight * s->noise[at], row_of(s->instruments, at), s->size);
 }
 
 static void note_unit_leverage(size_t size, const double *direction, nf_arena *arena,
@@ -32,7 +32,7 @@ static void note_unit_leverage(size_t size, const double *direction, nf_arena *a
 
 static double leverage(const nf_scores *s, size_t at) {
   return s->regressors.values
-             ? nf_dot(row_of(s->instruments, at), row_of(s->regressors, at), (int)s->size)
+             ? nf_quick_dot(row_of(s->instruments, at), row_of(s->regressors, at), s->size)
              : 0;
 }
 
@@ -151,15 +151,22 @@ static cosines cosines_of(const nf_split *series, nf_arena *scratch) {
   size_t turn = 4 * series->count;
   cosines c = {turn, series->degrees, sqrt(2 / (double)series->degrees),
                NF_NEW(scratch, double, turn)};
+  /* cos(a + b), from a few angles a and a few b. */
+  double small[ANGLES][2];
+  double large[2] = {0};
   for (size_t i = 0; c.circle && i <= series->count; i++) {
-    double value = c.scale * cos(2 * M_PI * (double)i / (double)turn);
+    double angle = 2 * M_PI * (double)i / (double)turn;
+    if (i < ANGLES) sincos(angle, &small[i][1], &small[i][0]);
+    if (i % ANGLES == 0) sincos(angle, &large[1], &large[0]);
+    double value = c.scale * (large[0] * small[i % ANGLES][0] - large[1] * small[i % ANGLES][1]);
     c.circle[i] = c.circle[(turn - i) % turn] = value;
     c.circle[turn / 2 - i] = c.circle[turn / 2 + i] = -value;
   }
   return c;
 }
 
-/* The first are looked up, and the rest follow by cos(a + b) = 2 cos a cos b − cos(a − b). */
+/* The first are looked up, and the rest follow by cos(a + b) = 2 cos a cos b − cos(a − b). They
+ * are written four at a time, so `weights` needs room for three more. */
 NF_SPECIALISED void weigh_period(const cosines *c, size_t period, double *weights) {
   for (size_t j = 0, angle = 0; j < nf_smaller(c->degrees, 2 * LEAP); j++) {
     angle += 2 * period + 1;
@@ -167,28 +174,38 @@ NF_SPECIALISED void weigh_period(const cosines *c, size_t period, double *weight
     weights[j] = c->circle[angle];
   }
   double twice = c->degrees > LEAP ? 2 * weights[LEAP - 1] / c->scale : 0;
-  for (size_t j = 2 * LEAP; j < c->degrees; j++)
-    weights[j] = twice * weights[j - LEAP] - weights[j - 2 * LEAP];
+  for (size_t j = 2 * LEAP; j < c->degrees; j += 4)
+    *(nf_four *)(weights + j) =
+        twice * *(const nf_four *)(weights + j - LEAP) - *(const nf_four *)(weights + j - 2 * LEAP);
 }
 
 /* [degrees][size] */
-static double *cosine_hac(const nf_scores *s, const nf_split *series, nf_arena *arena,
-                          nf_arena *scratch, double **unit_leverage) {
+NF_WIDE static double *cosine_hac(const nf_scores *s, const nf_split *series, nf_arena *arena,
+                                  nf_arena *scratch, double **unit_leverage) {
   double *psi = NF_MATRIX(arena, series->degrees, s->size);
   double *sums = NF_MATRIX(scratch, series->count, s->size);
-  double *table = NF_MATRIX(scratch, nf_smaller(series->count, PERIODS_TOGETHER), series->degrees);
+  double *table =
+      NF_NEW(scratch, double, nf_smaller(series->count, PERIODS_TOGETHER) * series->degrees + 3);
+  bool *seen = NF_NEW(scratch, bool, series->count);
   cosines c = cosines_of(series, scratch);
   if (!psi || scratch->failed) return NULL;
-  for (size_t k = 0; k < s->observations; k++) add_score(s, k, 1, sums + series->part[k] * s->size);
+  for (size_t k = 0; k < s->observations; k++) {
+    add_score(s, k, 1, sums + series->part[k] * s->size);
+    seen[series->part[k]] = true;
+  }
   for (size_t at = 0; s->regressors.values && at < s->components * s->observations; at++) {
     if (fabs(1 - leverage(s, at)) <= ALONE)
       note_unit_leverage(s->size, row_of(s->instruments, at), arena, unit_leverage);
   }
-  for (size_t first = 0; first < series->count; first += PERIODS_TOGETHER) {
-    size_t count = nf_smaller(PERIODS_TOGETHER, series->count - first);
-    for (size_t t = 0; t < count; t++) weigh_period(&c, first + t, table + t * c.degrees);
-    nf_multiply(c.degrees, s->size, count, nf_transposed(table, c.degrees),
-                nf_as_is(sums + first * s->size, s->size), 1, psi);
+  for (size_t period = 0; period < series->count;) {
+    size_t count = 0; /* of the periods that have a score, whose sums move to the front */
+    for (; period < series->count && count < PERIODS_TOGETHER; period++) {
+      if (!seen[period]) continue;
+      weigh_period(&c, period, table + count * c.degrees);
+      nf_copy(sums + count++ * s->size, sums + period * s->size, (int)s->size);
+    }
+    nf_multiply(c.degrees, s->size, count, nf_transposed(table, c.degrees), nf_as_is(sums, s->size),
+                1, psi);
   }
   return psi;
 }
@@ -210,7 +227,7 @@ NF_WIDE static void add_own_series(const nf_scores *s, const nf_split *series,
                                    const nf_split *players, nf_arena *scratch, double *matrix) {
   size_t p = s->size;
   cosines c = cosines_of(series, scratch);
-  double *weights = NF_NEW(scratch, double, c.degrees);
+  double *weights = NF_NEW(scratch, double, c.degrees + 3);
   double *psi = NF_MATRIX(scratch, p, c.degrees);
   double *score = NF_NEW(scratch, double, p);
   nf_members own;
