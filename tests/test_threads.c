@@ -64,3 +64,32 @@ TEST(a_child_fits_after_its_parent_did) {
   ck_assert_int_eq(status, 0);
   ck_assert_str_eq(file_of(fit_job(job, "cpu", 2), "estimates.csv"), expected);
 }
+
+/* Each has enough rows for several threads to read them. */
+static const struct {
+  const char *keys, *truth;
+} large[] = {
+    {"parameters: [a, {name: b, by: p}]\nutility: x * (w + b * v + others_mean(x) / 4) - a * w * "
+     "x^2",
+     "b=1"},
+    {"parameters: [a, b]\nutility: x * (w + a * exp(-b * v)) - x^2 / 2", "b=1"},
+    {"parameters: [a, b]\nutility: x * (a * w + v) - x^2 / 2 - b * max(x - 2, 0)", "b=0.5"},
+    {"parameters: [a, b]\nutility: a * w * x^b / sum(x^b) - (1 + v) * x\nerrors: decision",
+     "b=0.7"},
+    {"parameters: [a, b]\nshock: e\nutility: x * (w + b * v) * exp(e) - a * x^2", "b=0.5"}};
+
+LOOP_TEST(threads_do_not_change_a_large_fit, COUNT(large)) {
+  const char *model = FORMAT(
+      "columns: {round: r, player: p}\ndecisions: {name: x, min: 0.001}\nby: all\n"
+      "bootstrap: {replicates: 50}\n%s",
+      large[_i].keys);
+  write_file("m.yaml", model);
+  const nashfit_job *job = make_job(
+      model, output_of(FORMAT("nashfit simulate m.yaml --rounds 900 --players 5 --set a=1 --set %s "
+                              "--draw 'w=uniform(1,2)' --draw 'v=uniform(0,1)' --noise 0.01",
+                              large[_i].truth)));
+  const nashfit_result *one = fit_job(job, "cpu", 1);
+  const nashfit_result *three = fit_job(job, "cpu", 3);
+  ck_assert(strcmp(file_of(one, "estimates.csv"), file_of(three, "estimates.csv")) == 0);
+  ck_assert(strcmp(file_of(one, "forecasts.csv"), file_of(three, "forecasts.csv")) == 0);
+}

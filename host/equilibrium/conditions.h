@@ -36,6 +36,13 @@ typedef struct {
   double *scan;   /* for the search of deviation.h */
   bool convex;    /* some player's utility is so at the point, and its step is turned uphill */
 
+  /* See ramps.h. */
+  int *ramps;
+  size_t ramp_count;
+  double *from_ramps; /* [count][ramps]: each one's argument, or 0 on the ramp */
+  int stops_left;     /* in this run of Newton's method */
+  bool tried;         /* the last evaluation was at the whole step */
+
   /* The Jacobian of the scaled residual. */
   nf_low_rank jacobian;
   double shift;

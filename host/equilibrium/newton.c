@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "equilibrium/jacobian.h"
+#include "equilibrium/ramps.h"
 
 #define CONVERGED 1e-13
 #define ONE_STEP_TOLERANCE 1e-3
@@ -12,6 +13,8 @@
 #define PLAY_SHIFT_DECAY 0.85
 /* In a nonlinear game no step moves a decision by more than this many times its size. */
 #define LONGEST_STEP 2.0
+/* Steps that stop on ramps need not lower the residual, so only this many are taken. */
+enum { MOST_STOPS = 12 };
 
 static double residual(void *context) {
   nf_solver *solver = context;
@@ -21,6 +24,9 @@ static double residual(void *context) {
 
 static bool try_step(void *context, double length) {
   nf_solver *solver = context;
+  bool tried = solver->tried && length == 1;
+  solver->tried = false;
+  if (tried) return true;
   for (size_t k = 0; k < solver->count * solver->order; k++) {
     solver->trial[k] =
         nf_clamp(solver, k, solver->point[k] - length * solver->step[k] * solver->scale[k]);
@@ -74,11 +80,22 @@ static nf_direction plain_direction(void *context, double shift, double norm) {
   return find_step(context, shift, norm) ? NF_DESCENT_DIRECTION : NF_NO_DIRECTION;
 }
 
+static bool stop_on_ramps(nf_solver *solver) {
+  if (solver->ramp_count == 0 || solver->stops_left == 0 || !(solver->frame.softness > 0))
+    return false;
+  nf_ramps_note(solver);
+  if (!try_step(solver, 1)) return false;
+  solver->tried = !nf_ramps_stop(solver);
+  solver->stops_left -= !solver->tried;
+  return !solver->tried;
+}
+
 static nf_direction guarded_direction(void *context, double shift, double norm) {
   nf_solver *solver = context;
   nf_conditions_linearise(solver, true);
   if (!find_step(solver, shift, norm)) return NF_NO_DIRECTION;
   shorten_step(solver);
+  if (stop_on_ramps(solver)) return NF_ANY_DIRECTION;
   return shift < SINGULAR_SHIFT && !solver->convex ? NF_DESCENT_DIRECTION : NF_ANY_DIRECTION;
 }
 
@@ -89,6 +106,7 @@ double nf_newton_iterate(nf_solver *solver, nf_newton_options options) {
   /* In a large round, the rounding of each residual adds up. */
   options.tolerance = CONVERGED * fmax(1, sqrt((double)solver->count / 100));
   options.shift_decay = PLAY_SHIFT_DECAY;
+  solver->stops_left = MOST_STOPS;
   double norm = nf_newton(&problem, solver, options);
   if (norm <= options.tolerance) settle_on_bounds(solver);
   return norm;

@@ -12,6 +12,7 @@
 #include "equilibrium/jacobian.h"
 #include "equilibrium/kinks.h"
 #include "equilibrium/newton.h"
+#include "equilibrium/ramps.h"
 #include "equilibrium/verify.h"
 #include "numerics/continuation.h"
 #include "numerics/krylov.h"
@@ -55,12 +56,11 @@ bool nf_solver_create(const nf_game *game, const double *typical_size, nf_arena 
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_MATRIX(arena, capacity, order);
   bool ok =
-      nf_frame_create(game, false, arena, &solver->frame) &&
+      nf_frame_create(game, false, arena, &solver->frame) && nf_ramps_create(solver, arena) &&
       nf_low_rank_create(capacity, order, (size_t)compiled->sum_count, arena, &solver->jacobian);
-  solver->direct_limit =
-      compiled->paired || compiled->kinked || solver->jacobian.dense_limit < LARGEST_DIRECT
-          ? solver->jacobian.dense_limit
-          : LARGEST_DIRECT;
+  solver->direct_limit = compiled->paired || solver->jacobian.dense_limit < LARGEST_DIRECT
+                             ? solver->jacobian.dense_limit
+                             : LARGEST_DIRECT;
   solver->frame.typical_size = typical_size;
   solver->frame.shocks = solver->shock;
   return ok;

@@ -16,19 +16,20 @@ static bool last_choice(const nf_game *game, size_t player, size_t *round, size_
 
 static void fill_surface(const nf_game *game, const nf_frame *frame, size_t row,
                          pb_surface *surface) {
-  int utility = nf_role_of(game, frame->first_row + row)->utility;
+  const nf_role *role = nf_role_of(game, frame->first_row + row);
+  const nf_plan *plan = &game->compiled->payoff;
   double step = (surface->high - surface->low) / (GRID - 1);
-  nf_frame_run(game, &game->compiled->payoff, frame, NF_NEW_ROWS);
+  nf_frame_run(game, plan, frame, NF_NEW_ROWS);
   for (int others = 0; others < GRID; others++) {
     for (size_t i = 0; i < frame->rows; i++)
       *nf_frame_decision(frame, 0, i) = surface->low + others * step;
     for (int own = 0; own < GRID; own++) {
       *nf_frame_decision(frame, 0, row) = surface->low + own * step;
-      nf_tape_run(&game->compiled->payoff.shared, frame, 0, frame->rows, NF_NEW_DECISIONS);
-      nf_tape_run(
-          &game->compiled->payoff.roles[game->role[nf_pool_of(game, frame->first_row + row)]],
-          frame, row, row + 1, NF_NEW_DECISIONS);
-      surface->utility[others * GRID + own] = nf_frame_value(frame, utility, row);
+      nf_tape_run(&plan->shared, frame, 0, frame->rows, NF_NEW_DECISIONS);
+      if (plan->roles)
+        nf_tape_run(&plan->roles[role - game->compiled->roles], frame, row, row + 1,
+                    NF_NEW_DECISIONS);
+      surface->utility[others * GRID + own] = nf_frame_value(frame, role->utility, row);
     }
   }
 }

@@ -84,7 +84,8 @@ void nf_frame_open(const nf_game *game, size_t round, const double *theta, nf_fr
 void nf_frame_run(const nf_game *game, const nf_plan *plan, const nf_frame *frame,
                   nf_input_change change) {
   nf_tape_run(&plan->shared, frame, 0, frame->rows, change);
-  for (size_t begin = 0, end = 0; begin < frame->rows && change != NF_NEW_DIRECTION; begin = end) {
+  if (change == NF_NEW_DIRECTION || !plan->roles) return;
+  for (size_t begin = 0, end = 0; begin < frame->rows; begin = end) {
     const nf_role *role = nf_role_of(game, frame->first_row + begin);
     end = game->compiled->role_count == 1 ? frame->rows : begin + 1;
     while (end < frame->rows && nf_role_of(game, frame->first_row + end) == role) end++;

@@ -90,8 +90,8 @@ typedef struct {
 /* What to evaluate for a purpose: `shared` in all rows of a round, then each row's own tape. */
 typedef struct {
   nf_tape shared;
-  nf_tape *roles;
-  bool nested; /* one player's deviation changes the others' terms within some sum */
+  nf_tape *roles; /* or NULL where `shared` has all */
+  bool nested;    /* one player's deviation changes the others' terms within some sum */
 } nf_plan;
 
 /* A node's value in the player's own row some steps earlier. */

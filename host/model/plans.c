@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+enum { FEW_ROLES = 4 };
+
 typedef struct {
   nf_compiled_model *compiled;
   const nf_role *role;
@@ -101,7 +103,9 @@ static bool find_nesting(const nf_graph *graph, const bool *shared, bool *within
   return nested;
 }
 
-/* Sums and tangents are evaluated in all rows. The rest of a role's nodes only in its own. */
+/* Sums and tangents are evaluated in all rows. So are all nodes of a few roles, whose rows may
+ * alternate and so make loops too short. Of many roles, each one's rest runs only in its own rows.
+ */
 static bool make_plan(nf_compiled_model *compiled, void (*mark_role)(const marker *), int root,
                       nf_plan *plan) {
   const nf_graph *graph = &compiled->graph;
@@ -109,7 +113,9 @@ static bool make_plan(nf_compiled_model *compiled, void (*mark_role)(const marke
   nf_arena scratch = {0};
   marker m = {compiled, NULL, NF_NEW(&scratch, bool, count), root};
   bool *shared = NF_NEW(&scratch, bool, count);
-  plan->roles = NF_NEW(compiled->arena, nf_tape, compiled->role_count);
+  bool everywhere =
+      mark_role == mark_root || (compiled->role_count > 1 && compiled->role_count <= FEW_ROLES);
+  plan->roles = everywhere ? NULL : NF_NEW(compiled->arena, nf_tape, compiled->role_count);
   compiled->arena->failed |= scratch.failed;
   bool ok = nf_graph_ok(graph);
   for (m.role = compiled->roles; ok && m.role < compiled->roles + compiled->role_count; m.role++)
@@ -117,13 +123,12 @@ static bool make_plan(nf_compiled_model *compiled, void (*mark_role)(const marke
   for (int n = 0; ok && n < graph->count; n++) {
     compiled->linked |=
         m.reached[n] && is_sum(&graph->nodes[n]) && nf_has_links(graph->nodes[n].index);
-    if (m.reached[n] &&
-        (is_sum(&graph->nodes[n]) || graph->nodes[n].directed || mark_role == mark_root))
+    if (m.reached[n] && (is_sum(&graph->nodes[n]) || graph->nodes[n].directed || everywhere))
       nf_graph_mark(graph, n, true, shared);
   }
   ok = ok && nf_tape_collect(graph, shared, compiled->arena, &plan->shared);
   plan->nested = ok && find_nesting(graph, shared, m.reached);
-  for (size_t r = 0; ok && r < compiled->role_count && mark_role != mark_root; r++) {
+  for (size_t r = 0; ok && r < compiled->role_count && !everywhere; r++) {
     memset(m.reached, 0, count);
     m.role = &compiled->roles[r];
     mark_role(&m);

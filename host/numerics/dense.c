@@ -36,9 +36,7 @@ static bool factor_by_lapack(double *matrix, size_t n, double least_pivot, int *
   return ok;
 }
 
-NF_WIDE bool nf_lu_factor(double *matrix, size_t n, double least_pivot, size_t *pivots) {
-  int *rows = n > LARGEST_OWN_LU ? calloc(n, sizeof *rows) : NULL;
-  if (rows) return factor_by_lapack(matrix, n, least_pivot, rows, pivots);
+NF_SPECIALISED bool lu_factor(double *matrix, size_t n, double least_pivot, size_t *pivots) {
   for (size_t k = 0; k < n; k++) {
     size_t best = k;
     for (size_t i = k + 1; i < n; i++) {
@@ -56,7 +54,13 @@ NF_WIDE bool nf_lu_factor(double *matrix, size_t n, double least_pivot, size_t *
   return true;
 }
 
-void nf_lu_solve(const double *factors, size_t n, const size_t *pivots, double *b) {
+NF_WIDE bool nf_lu_factor(double *matrix, size_t n, double least_pivot, size_t *pivots) {
+  int *rows = n > LARGEST_OWN_LU ? calloc(n, sizeof *rows) : NULL;
+  return rows ? factor_by_lapack(matrix, n, least_pivot, rows, pivots)
+              : lu_factor(matrix, n, least_pivot, pivots);
+}
+
+NF_SPECIALISED void lu_solve(const double *factors, size_t n, const size_t *pivots, double *b) {
   for (size_t i = 0; i < n; i++) {
     swap(&b[i], &b[pivots[i]]);
     for (size_t j = 0; j < i; j++) b[i] -= factors[i * n + j] * b[j];
@@ -64,6 +68,45 @@ void nf_lu_solve(const double *factors, size_t n, const size_t *pivots, double *
   for (size_t i = n; i-- > 0;) {
     for (size_t j = i + 1; j < n; j++) b[i] -= factors[i * n + j] * b[j];
     b[i] /= factors[i * n + i];
+  }
+}
+
+void nf_lu_solve(const double *factors, size_t n, const size_t *pivots, double *b) {
+  lu_solve(factors, n, pivots, b);
+}
+
+NF_SPECIALISED bool factor_each(double *matrices, size_t count, size_t n, double least_pivot,
+                                size_t *pivots) {
+  for (size_t i = 0; i < count; i++) {
+    if (!lu_factor(matrices + i * n * n, n, least_pivot, pivots + i * n)) return false;
+  }
+  return true;
+}
+
+bool nf_lu_factor_each(double *matrices, size_t count, size_t n, double least_pivot,
+                       size_t *pivots) {
+  switch (n) {
+    case 1: return factor_each(matrices, count, 1, least_pivot, pivots);
+    case 2: return factor_each(matrices, count, 2, least_pivot, pivots);
+    case 3: return factor_each(matrices, count, 3, least_pivot, pivots);
+    default: return factor_each(matrices, count, n, least_pivot, pivots);
+  }
+}
+
+NF_SPECIALISED void solve_each(const double *factors, size_t count, size_t n, const size_t *pivots,
+                               double *b) {
+  for (size_t i = 0; i < count * n; i += n) lu_solve(factors + i * n, n, pivots + i, b + i);
+}
+
+void nf_lu_solve_each(const double *factors, size_t count, size_t n, const size_t *pivots,
+                      double *b) {
+  switch (n) {
+    case 1:
+      for (size_t i = 0; i < count; i++) b[i] /= factors[i];
+      break;
+    case 2: solve_each(factors, count, 2, pivots, b); break;
+    case 3: solve_each(factors, count, 3, pivots, b); break;
+    default: solve_each(factors, count, n, pivots, b); break;
   }
 }
 

@@ -10,6 +10,11 @@
 bool nf_lu_factor(double *matrix /* [n][n] */, size_t n, double least_pivot, size_t *pivots);
 /* b = A⁻¹b */
 void nf_lu_solve(const double *factors, size_t n, const size_t *pivots, double *b);
+/* The same for `count` small systems that lie end to end. */
+bool nf_lu_factor_each(double *matrices, size_t count, size_t n, double least_pivot,
+                       size_t *pivots);
+void nf_lu_solve_each(const double *factors, size_t count, size_t n, const size_t *pivots,
+                      double *b);
 
 /* ‖x‖, without overflow or underflow. */
 double nf_norm(const double *x, size_t n, size_t stride);

@@ -55,12 +55,10 @@ static bool factor_dense(nf_low_rank *s, double shift) {
 static bool factor_blocks(nf_low_rank *s, double shift, double least_pivot) {
   size_t cells = s->order * s->order;
   memcpy(s->factors, s->blocks, s->count * cells * sizeof(double));
-  for (size_t b = 0; b < s->count; b++) {
-    double *block = s->factors + b * cells;
-    for (size_t i = 0; i < cells; i += s->order + 1) block[i] += shift;
-    if (!nf_lu_factor(block, s->order, least_pivot, s->pivots + b * s->order)) return false;
+  for (size_t b = 0; shift != 0 && b < s->count; b++) {
+    for (size_t i = 0; i < cells; i += s->order + 1) s->factors[b * cells + i] += shift;
   }
-  return true;
+  return nf_lu_factor_each(s->factors, s->count, s->order, least_pivot, s->pivots);
 }
 
 bool nf_low_rank_factor_blocks(nf_low_rank *system, double shift) {
@@ -69,13 +67,7 @@ bool nf_low_rank_factor_blocks(nf_low_rank *system, double shift) {
 }
 
 static void solve_blocks(const nf_low_rank *s, double *b) {
-  for (size_t i = 0; i < s->count * s->order; i += s->order) {
-    if (s->order == 1) {
-      b[i] /= s->factors[i];
-    } else {
-      nf_lu_solve(s->factors + i * s->order, s->order, s->pivots + i, b + i);
-    }
-  }
+  nf_lu_solve_each(s->factors, s->count, s->order, s->pivots, b);
 }
 
 /* core = I + right · blocks⁻¹ · left, with each column of `left` scaled to 1 and its row of

@@ -2,6 +2,7 @@
 
 #include <lapacke.h>
 #include <limits.h>
+#include <string.h>
 
 #include "base/wide.h"
 #include "kernels/common/small.h"
@@ -141,16 +142,19 @@ static matrix shorten(matrix tall, nf_arena *scratch) {
 }
 
 /* A few rows with the same inner products as the scaled X: the stationarity rows' triangle, of
- * `width` rows, above one row for each slack. */
-static bool compress(const nf_regression *r, nf_arena *arena, nf_arena *scratch, nf_basis *basis,
-                     matrix *small) {
+ * `width` rows, above one row for each slack. `by_column` is Xᵀ, or NULL where `r` has X. */
+static bool compress(const nf_regression *r, const double *by_column, nf_arena *arena,
+                     nf_arena *scratch, nf_basis *basis, matrix *small) {
   size_t n = r->observations;
   size_t rows = n * (size_t)r->decisions;
   if (rows > INT_MAX) return false;
   matrix tall = new_matrix(scratch, (int)rows, r->columns);
   double *slack_norms = NF_NEW(scratch, double, (size_t)r->columns);
   if (scratch->failed) return false;
-  nf_transpose(r->x, rows, (size_t)r->columns, tall.values, rows);
+  if (by_column)
+    memcpy(tall.values, by_column, rows * (size_t)r->columns * sizeof(double));
+  else
+    nf_transpose(r->x, rows, (size_t)r->columns, tall.values, rows);
   for (int j = 0; j < r->columns; j++) {
     double *column = at(tall, 0, j);
     if (j >= r->parameters)
@@ -266,10 +270,11 @@ static double null_length(const nf_constraints *constraints, matrix t, int rank,
   return ratio > 0 ? NULL_SCALE * ratio : 1;
 }
 
-static bool build(const nf_regression *r, nf_arena *arena, nf_arena *scratch, nf_basis *basis) {
+static bool build(const nf_regression *r, const double *by_column, nf_arena *arena,
+                  nf_arena *scratch, nf_basis *basis) {
   int p = r->columns;
   matrix small;
-  if (!compress(r, arena, scratch, basis, &small)) return false;
+  if (!compress(r, by_column, arena, scratch, basis, &small)) return false;
   matrix factored = new_matrix(scratch, small.rows, p);
   matrix t = new_matrix(scratch, p, p);
   double *spare = NF_NEW(scratch, double, (size_t)p);
@@ -293,8 +298,8 @@ static bool build(const nf_regression *r, nf_arena *arena, nf_arena *scratch, nf
   return mark_unidentified(&r->feasible.constraints, t, scratch, basis);
 }
 
-bool nf_basis_build(const nf_regression *regression, nf_arena *arena, nf_basis *basis,
-                    nf_error *error) {
+static bool find_basis(const nf_regression *regression, const double *by_column, nf_arena *arena,
+                       nf_basis *basis, nf_error *error) {
   size_t p = (size_t)regression->columns;
   *basis = (nf_basis){.transform = NF_MATRIX(arena, p, p),
                       .column_norms = NF_NEW(arena, double, p),
@@ -303,31 +308,32 @@ bool nf_basis_build(const nf_regression *regression, nf_arena *arena, nf_basis *
   nf_arena scratch = {0};
   bool ok =
       nf_arena_ok(arena, error) &&
-      (build(regression, arena, &scratch, basis) ||
+      (build(regression, by_column, arena, &scratch, basis) ||
        (nf_arena_ok(&scratch, error) && nf_fail(error, "LAPACK could not factor the regressors")));
   nf_arena_free(&scratch);
   return ok && nf_arena_ok(arena, error);
 }
 
+bool nf_basis_build(const nf_regression *regression, nf_arena *arena, nf_basis *basis,
+                    nf_error *error) {
+  return find_basis(regression, NULL, arena, basis, error);
+}
+
 bool nf_orthonormalise(const double *columns, size_t rows, size_t count, nf_arena *arena,
                        double **basis, size_t *width, nf_error *error) {
   nf_arena scratch = {0};
-  nf_regression r = {NULL,
-                     rows,
-                     1,
-                     (int)count,
-                     0,
-                     (int)count,
-                     NF_MATRIX(&scratch, rows, count),
+  nf_regression r = {.observations = rows,
+                     .decisions = 1,
+                     .parameters = (int)count,
+                     .columns = (int)count,
                      .feasible.constraints.columns = (int)count};
   nf_basis found = {0};
-  if (r.x) nf_transpose(columns, count, rows, r.x, count);
-  bool ok = nf_arena_ok(&scratch, error) && nf_basis_build(&r, &scratch, &found, error);
+  bool ok = find_basis(&r, columns, &scratch, &found, error);
   *width = (size_t)found.width;
   *basis = ok ? NF_MATRIX(arena, rows, *width) : NULL;
   if (*basis)
-    nf_multiply(rows, *width, count, nf_as_is(r.x, count), nf_as_is(found.transform, count), 0,
-                *basis);
+    nf_multiply(rows, *width, count, nf_transposed(columns, nf_larger(rows, 1)),
+                nf_as_is(found.transform, count), 0, *basis);
   nf_arena_free(&scratch);
   return ok && nf_arena_ok(arena, error);
 }

@@ -253,21 +253,39 @@ static void add_values(const nf_effects *e, const double *step, double *values) 
   }
 }
 
-/* DᵀD·values = Dᵀ·column, preconditioned by each factor's own fit. */
-typedef struct {
-  const nf_effects *e;
-  double *image; /* [decisions][observations] */
-} normal_equations;
-
-static void multiply(void *context, const double *values, double *sums) {
-  const normal_equations *n = context;
-  add_terms(n->e, true, 1, values,
-            memset(n->image, 0, n->e->decisions * n->e->observations * sizeof(double)));
-  gather(n->e, n->image, sums);
+/* sums = DᵀD·values, in one pass over the observations. `count` may be a constant. */
+NF_SPECIALISED void multiply_terms(const nf_effects *e, size_t count, const double *restrict values,
+                                   double *restrict sums) {
+  const nf_effect_term *terms = e->terms;
+  size_t n = e->observations;
+  for (size_t k = 0; k < n; k++) {
+    double own[NF_MAX_PARAMETERS];
+    for (size_t t = 0; t < count; t++) own[t] = 0;
+    for (size_t i = k; i < e->decisions * n; i += n) {
+      double fitted = 0;
+      for (size_t t = 0; t < count; t++) fitted += terms[t].orthogonal[i] * values[terms[t].at[k]];
+      for (size_t t = 0; t < count; t++) own[t] += terms[t].orthogonal[i] * fitted;
+    }
+    for (size_t t = 0; t < count; t++) sums[terms[t].at[k]] += own[t];
+  }
 }
 
-static void fit_factors(void *context, const double *sums, double *step) {
-  const nf_effects *e = ((const normal_equations *)context)->e;
+/* DᵀD·values = Dᵀ·column is solved with each factor's own fit as the preconditioner. */
+static void multiply(void *effects, const double *values, double *sums) {
+  const nf_effects *e = effects;
+  memset(sums, 0, e->size * sizeof *sums);
+  switch (e->term_count) {
+    case 2: multiply_terms(e, 2, values, sums); break;
+    case 3: multiply_terms(e, 3, values, sums); break;
+    case 4: multiply_terms(e, 4, values, sums); break;
+    case 5: multiply_terms(e, 5, values, sums); break;
+    case 6: multiply_terms(e, 6, values, sums); break;
+    default: multiply_terms(e, e->term_count, values, sums); break;
+  }
+}
+
+static void fit_factors(void *effects, const double *sums, double *step) {
+  const nf_effects *e = effects;
   for (const nf_factor *f = e->factors; f < e->factors + e->factor_count; f++) {
     for (size_t i = 0; i < f->levels * f->width; i++)
       step[f->effects[i]] = f->reciprocals[i] * sums[f->effects[i]];
@@ -277,10 +295,9 @@ static void fit_factors(void *context, const double *sums, double *step) {
 /* Each pass starts from the column's own residual, which recovers the digits that DᵀD costs. */
 bool nf_effects_absorb(nf_effects *e, double *column, bool wipe, double *values) {
   size_t rows = e->decisions * e->observations;
-  double *sums = calloc(4 * e->size + (e->factor_count > 1 ? rows : 1), sizeof *sums);
+  double *sums = calloc(4 * e->size + 1, sizeof *sums);
   if (!sums) return false;
   double *step = sums + e->size;
-  normal_equations n = {e, sums + 4 * e->size};
   double whole = nf_quick_dot(column, column, rows);
   double mean = rows ? nf_quick_sum(column, rows) / (double)rows : 0;
   double centred = 0;
@@ -289,12 +306,12 @@ bool nf_effects_absorb(nf_effects *e, double *column, bool wipe, double *values)
   for (int pass = 0;; pass++) {
     double goal = CONVERGED * left + ROUNDING * whole;
     gather(e, column, sums);
-    fit_factors(&n, sums, step);
+    fit_factors(e, sums, step);
     if (!(nf_quick_dot(sums, step, e->size) > goal)) break;
     e->unsettled |= pass == MOST_PASSES;
     if (pass == MOST_PASSES) break;
     if (e->factor_count > 1)
-      (void)nf_conjugate_gradient(&(nf_operator){multiply, &n, e->size, step + e->size},
+      (void)nf_conjugate_gradient(&(nf_operator){multiply, e, e->size, step + e->size},
                                   (nf_cg_options){fit_factors, 0, goal / 4, MOST_ITERATIONS}, sums,
                                   step);
     add_terms(e, true, -1, step, column);
@@ -335,14 +352,13 @@ bool nf_effects_influence(const nf_effects *e, size_t effect, double *column) {
       sums[f->effects[i / f->width / f->width * f->width + i % f->width]] +=
           f->transforms[i] * step[f->effects[i / f->width]];
   }
-  normal_equations n = {e, column};
-  fit_factors(&n, sums, step);
+  fit_factors((void *)e, sums, step);
   (void)nf_conjugate_gradient(
-      &(nf_operator){multiply, &n, e->size, step + e->size},
+      &(nf_operator){multiply, (void *)e, e->size, step + e->size},
       (nf_cg_options){fit_factors, 0, INFLUENCE_CONVERGED * nf_quick_dot(sums, step, e->size),
                       MOST_ITERATIONS},
       sums, step);
-  multiply(&n, step, sums);
+  add_terms(e, true, 1, step, memset(column, 0, e->decisions * e->observations * sizeof *column));
   free(sums);
   return true;
 }

@@ -29,6 +29,7 @@ typedef struct {
   double *held, *penalty;                /* G and TᵀMT, laid out as the Gram matrices */
   double *hold;                          /* [blocks] */
   double *moved, *unshrunk_moved, *next; /* in z: from the start */
+  double *rejected;                      /* the last step that was, in z */
   nf_shrinkage shrinkage;
   double loss, tolerance;
   bool converged, hasty;

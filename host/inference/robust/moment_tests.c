@@ -15,12 +15,12 @@ static size_t rows_of(const nf_moments *m) {
 }
 
 /* Takes from the column its projection on the instruments, which goes to `along`. */
-static void project_out(const nf_moments *m, double *column, double *along) {
-  int k = (int)m->count;
-  nf_fill(along, 0, k);
+NF_WIDE static void project_out(const nf_moments *m, double *column, double *along) {
+  nf_fill(along, 0, (int)m->count);
   for (size_t i = 0; i < rows_of(m); i++)
-    nf_add_scaled(along, column[i], m->scores + i * m->count, k);
-  for (size_t i = 0; i < rows_of(m); i++) column[i] -= nf_dot(m->z + i * m->count, along, k);
+    nf_quick_add(along, column[i], m->scores + i * m->count, m->count);
+  for (size_t i = 0; i < rows_of(m); i++)
+    column[i] -= nf_quick_dot(m->z + i * m->count, along, m->count);
 }
 
 /* The variance of the moments of `noise` along the rows of `select`, which is [size][count]. */
