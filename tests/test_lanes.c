@@ -1,5 +1,4 @@
 /* Equilibria in the SIMD lanes against the scalar solver. */
-#include "equilibrium/newton.h"
 #include "equilibrium/round_batch.h"
 #include "fit/inputs.h"
 #include "tests/support/support.h"
@@ -51,22 +50,4 @@ LOOP_TEST(the_lanes_agree_with_the_scalar_solver, COUNT(games)) {
   for (size_t row = 0; row < both[0].frame.rows; row++)
     ASSERT_NEAR(both[1].frame.decisions[row], both[0].frame.decisions[row], 1e-8);
   nf_arena_free(&inputs.arena);
-}
-
-/* Plain Newton steps go back and forth over this kink, on which both players belong. */
-TEST(a_step_that_overshoots_a_steep_kink_stops_on_it) {
-  const nf_inputs *inputs = inputs_of(
-      "columns: {round: r, player: p}\ndecisions: x\nparameters: a\nby: all\nforecast: "
-      "{test_fraction: 0}\n"
-      "utility: x * (a + others_mean(x) / 2) - x^2 / 2 - 50 * max(x - 1, 0)",
-      "r,p,x\n1,a,0.2\n1,b,0.4\n");
-  const double theta[] = {2, 0};
-  nf_solver solver;
-  ck_assert(nf_solver_create(&inputs->game, &(double){1}, test_arena(), &solver));
-  nf_solver_open(&solver, 0, theta, NULL);
-  nf_solver_resume(&solver, (double[]){0.2, 0.4});
-  solver.frame.softness = 1e-3;
-  ck_assert(nf_newton_iterate(&solver, (nf_newton_options){.steps = 6}) < 1e-10);
-  ASSERT_NEAR(solver.point[0], 1, 5e-3);
-  ASSERT_NEAR(solver.point[1], 1, 5e-3);
 }

@@ -154,6 +154,10 @@ double nf_conditions_residual(nf_solver *solver, const double *point, double mar
     double move = solver->force[k] / solver->curvature[k];
     double slack = margin * solver->scale[k];
     bool low = point[k] + move < solver->lower[k] - slack;
+    /* A step whose multiplier would be negative ends on the constraint with one of 0. The
+     * constraint must then let go, or every later step would end there too. */
+    if (point[k] == 0 && margin == 0 && k % solver->order >= solver->frame.decision_count)
+      low = move < ROUNDING * solver->scale[k];
     bool high = point[k] + move > solver->upper[k] + slack;
     solver->clamped[k] = low || high;
     double residual = low    ? point[k] - solver->lower[k]

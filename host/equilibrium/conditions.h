@@ -25,7 +25,7 @@ typedef struct {
   double *point, *start, *trial, *best, *local, *previous, *step;
   double *lower, *upper, *base_scale, *scale, *curvature, *force, *residual;
   double *homotopy_offset; /* added to the force, while an equilibrium is followed */
-  double *earlier, *weights, *responses;
+  double *earlier, *weights, *responses, *deviated;
   bool *clamped;
   bool trusting; /* a local maximum is taken for the best response */
   /* If above 0, kinks stay this soft and no jump is sought: quick, and smooth in the parameters. */

@@ -63,13 +63,12 @@ bool nf_land_on_kinks(nf_solver *solver) {
   size_t size = solver->count * solver->order;
   if (solver->frame.softness == 0 || solver->lasting_softness > 0) return true;
   memcpy(solver->local, solver->point, size * sizeof(double));
-  solver->frame.softness = NF_HARDEST / 2;
-  for (size_t k = 0; k < size; k++)
-    solver->point[k] = nf_clamp(solver, k, solver->point[k] - NF_HARDEST / 2 * solver->earlier[k]);
-  bool straight = nf_newton_iterate(solver, (nf_newton_options){.steps = STAGE_STEPS}) < 1e-12;
+  solver->frame.softness = 2 * NF_HARDEST; /* whoever is on a ramp is still on this wider one */
+  bool straight = nf_newton_iterate(solver, (nf_newton_options){.steps = STAGE_STEPS}) <
+                  1e-12 * sqrt((double)solver->count);
   for (size_t k = 0; k < size; k++)
     solver->point[k] =
-        straight ? nf_clamp(solver, k, 2 * solver->point[k] - solver->local[k]) : solver->local[k];
+        straight ? nf_clamp(solver, k, 2 * solver->local[k] - solver->point[k]) : solver->local[k];
   bool isolated = true;
   for (int pass = 0; pass < 2; pass++) { /* the second leaves a Jacobian that match can use */
     solver->frame.softness = pass ? NF_HARDEST : NEARLY_HARD;

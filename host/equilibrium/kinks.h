@@ -1,5 +1,6 @@
-/* Equilibria on kinks. Each kink is rounded off by a ramp, and the equilibrium is followed as the
- * ramps steepen. It moves in a straight line by then, whose end lies on the kinks themselves. */
+/* Equilibria on kinks. Each kink is rounded off by a ramp. Where Newton's method fails on the
+ * steepest ramps, the equilibrium is followed as gentle ones steepen. It moves in a straight line
+ * by then, whose end lies on the kinks themselves. */
 #ifndef NF_EQUILIBRIUM_KINKS_H
 #define NF_EQUILIBRIUM_KINKS_H
 

@@ -21,7 +21,7 @@
 /* A failed attempt that ends this many sizes from the start has run off, however small its
  * residual. */
 #define FAR_OFF 10.0
-enum { RESPONSES = 5, RESPONSE_TURNS = 3 };
+enum { LARGE_ROUND = 100, RESPONSES = 5, RESPONSE_TURNS = 3 };
 enum { NEWTON_STEPS = 60, PLAY_STEPS = 200, ATTEMPTS = 8, DEVIATIONS = 8, LARGEST_DIRECT = 16 };
 static const nf_path homotopy = {1, 1, 2e-4, INFINITY, 0, 200};
 /* Newton steps that fail to descend soon cycle, so the first attempt hands over to play early. */
@@ -48,11 +48,11 @@ bool nf_solver_create(const nf_game *game, const double *typical_size, nf_arena 
       .rows = NF_NEW(arena, size_t, capacity),
       .clamped = nf_arena_array(arena, capacity, order, sizeof(bool))};
   double **vectors[] = {
-      &solver->point,      &solver->start,    &solver->trial,           &solver->best,
-      &solver->local,      &solver->previous, &solver->homotopy_offset, &solver->earlier,
-      &solver->weights,    &solver->step,     &solver->lower,           &solver->upper,
-      &solver->base_scale, &solver->scale,    &solver->curvature,       &solver->force,
-      &solver->residual,   &solver->responses};
+      &solver->point,      &solver->start,     &solver->trial,           &solver->best,
+      &solver->local,      &solver->previous,  &solver->homotopy_offset, &solver->earlier,
+      &solver->weights,    &solver->step,      &solver->lower,           &solver->upper,
+      &solver->base_scale, &solver->scale,     &solver->curvature,       &solver->force,
+      &solver->residual,   &solver->responses, &solver->deviated};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_MATRIX(arena, capacity, order);
   bool ok =
@@ -135,15 +135,24 @@ static nf_status converge(nf_solver *solver, nf_newton_options options, double s
   return is_equilibrium(status) && kinked && !nf_land_on_kinks(solver) ? NF_NOT_ISOLATED : status;
 }
 
-/* Solves again from wherever players would rather be. */
+static nf_status converge_from(nf_solver *solver, const double *start, double softness) {
+  memcpy(solver->point, start, solver->count * solver->order * sizeof(double));
+  return converge(solver, (nf_newton_options){.steps = NEWTON_STEPS, FIRST_ATTEMPT_STALLS},
+                  softness, &(double){0});
+}
+
+/* Solves again from wherever players would rather be. In a large round, one move sets off others
+ * for longer. */
 static nf_status follow_deviations(nf_solver *solver, nf_status status) {
   size_t bytes = solver->count * solver->order * sizeof(double);
+  int turns = solver->count > LARGE_ROUND ? 3 * DEVIATIONS : DEVIATIONS;
   for (int turn = 0; is_equilibrium(status) && nf_find_deviations(solver); turn++) {
-    if (turn == DEVIATIONS) return NF_NOT_MAXIMUM;
+    if (turn == turns) return NF_NOT_MAXIMUM;
     memcpy(solver->previous, solver->point, bytes);
-    memcpy(solver->point, solver->trial, bytes);
-    status = converge(solver, (nf_newton_options){.steps = NEWTON_STEPS, FIRST_ATTEMPT_STALLS},
-                      NF_SOFTEST / 100, &(double){0});
+    memcpy(solver->deviated, solver->trial, bytes);
+    status = converge_from(solver, solver->deviated, NF_HARDEST);
+    if (!is_equilibrium(status) && solver->game->compiled->kinked)
+      status = converge_from(solver, solver->deviated, NF_SOFTEST / 100);
     if (is_equilibrium(status)) continue;
     memcpy(solver->point, solver->previous, bytes);
     return NF_NOT_MAXIMUM;
@@ -189,10 +198,12 @@ static nf_status try_all_starts(nf_solver *solver) {
   memcpy(solver->best, solver->start, bytes);
   nf_status best_status = NF_NOT_CONVERGED;
   double best_norm = INFINITY;
-  if (solver->lasting_softness > 0 && solver->game->compiled->kinked) {
+  /* Most kinks need no rounding off, and a convex one is harder for it. */
+  if (solver->game->compiled->kinked) {
     place_start(solver, 0);
-    nf_newton_options briefly = {.steps = NEARBY_STEPS};
-    if (converge(solver, briefly, 0, &(double){0}) == NF_OK) return NF_OK;
+    nf_newton_options briefly = {.steps = NEARBY_STEPS, FIRST_ATTEMPT_STALLS};
+    if (follow_deviations(solver, converge(solver, briefly, NF_HARDEST, &(double){0})) == NF_OK)
+      return NF_OK;
   }
   for (int attempt = 0; attempt < (solver->hasty ? 2 : ATTEMPTS); attempt++) {
     place_start(solver, attempt);

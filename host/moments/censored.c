@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/wide.h"
 #include "numerics/dense.h"
 
 /* A kink narrower than this share of the noise is a point. */
@@ -111,9 +112,8 @@ static void subtract_free_score(const nf_censored *e, const double *residual,
   }
 }
 
-static void evaluate_row(nf_censored *e, size_t k, double shift) {
+NF_SPECIALISED void evaluate_row(nf_censored *e, size_t d, size_t k, double shift) {
   size_t n = e->r->observations;
-  size_t d = (size_t)e->r->decisions;
   size_t p = e->width - 1;
   double root = nf_root_weight(e->r, k);
   double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
@@ -125,10 +125,10 @@ static void evaluate_row(nf_censored *e, size_t k, double shift) {
   for (size_t c = 0; c <= d; c++) {
     double *row = e->system + (c * n + k) * (p + 2);
     double *slopes = e->slopes + (k * (d + 1) + c) * d;
-    nf_fill(row, 0, (int)p);
     for (size_t a = 0; a < d; a++) {
-      slopes[a] = (1 - shift) * u.by_residual[c * d + a] + (a == c ? shift : 0);
-      nf_add_scaled(row, slopes[a], e->regressors + (a * n + k) * p, (int)p);
+      double slope = slopes[a] = (1 - shift) * u.by_residual[c * d + a] + (a == c ? shift : 0);
+      const double *regressors = e->regressors + (a * n + k) * p;
+      for (size_t j = 0; j < p; j++) row[j] = (a ? row[j] : 0) + slope * regressors[j];
       if (c < d)
         e->second_moment[c * d + a] +=
             root * root * (u.value[c] * u.value[a] + u.covariance[c * d + a]);
@@ -168,7 +168,14 @@ bool nf_censored_evaluate(nf_censored *e, double shift) {
   nf_fill(e->second_moment, 0, d * d);
   if (!nf_invert_definite(factor, d, e->precision)) return false;
   for (size_t k = 0; k < e->r->observations; k++) {
-    (d == 1 && !nf_is_censored(e->r, k) ? evaluate_free_row : evaluate_row)(e, k, shift);
+    if (d == 1 && !nf_is_censored(e->r, k))
+      evaluate_free_row(e, k, shift);
+    else if (d == 1)
+      evaluate_row(e, 1, k, shift);
+    else if (d == 2)
+      evaluate_row(e, 2, k, shift);
+    else
+      evaluate_row(e, (size_t)d, k, shift);
     weight += nf_root_weight(e->r, k) * nf_root_weight(e->r, k);
   }
   for (int i = 0; i < d * d; i++) e->second_moment[i] /= weight;

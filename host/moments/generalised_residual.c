@@ -4,6 +4,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "base/wide.h"
 #include "kernels/common/small.h"
 
 /* Normals this near each other, or the span of others, are not independent. */
@@ -72,8 +73,8 @@ typedef struct {
   nf_truncated_normal cut[MOST];
 } multipliers;
 
-static void match_moments(const nf_noise_set *set, multipliers *l, nf_generalised_residual *out) {
-  int m = set->count;
+NF_SPECIALISED void match_moments(const nf_noise_set *set, int m, multipliers *l,
+                                  nf_generalised_residual *out) {
   double precisions[MOST] = {0};
   double shifts[MOST] = {0};
   for (int sweep = 0; sweep < (m > 1 ? MOST_SWEEPS : 1); sweep++) {
@@ -101,10 +102,8 @@ static void match_moments(const nf_noise_set *set, multipliers *l, nf_generalise
 }
 
 /* The slopes in direction j's half-width w, which moves both of its finite limits outward. */
-static void widen(const nf_noise_set *set, const multipliers *l, int j, const double *weighted,
-                  nf_generalised_residual *out) {
-  int d = set->decisions;
-  int m = set->count;
+NF_SPECIALISED void widen(const nf_noise_set *set, int d, int m, const multipliers *l, int j,
+                          const double *weighted, nf_generalised_residual *out) {
   nf_truncated_normal cut = l->cut[j];
   double *slopes = out->by_width[j];
   double a = (set->lower[j] - out->centre[j]) / out->deviation[j];
@@ -125,10 +124,9 @@ static void widen(const nf_noise_set *set, const multipliers *l, int j, const do
 }
 
 /* What direction i, with its row of λ's covariance, adds to ε's covariance and takes from ∂u/∂r. */
-static void add_direction(const nf_noise_set *set, const double *covariances, int i,
-                          double turned[][MOST], nf_generalised_residual *out) {
-  int d = set->decisions;
-  for (int j = 0; j < set->count; j++) {
+NF_SPECIALISED void add_direction(const nf_noise_set *set, int d, int m, const double *covariances,
+                                  int i, double turned[][MOST], nf_generalised_residual *out) {
+  for (int j = 0; j < m; j++) {
     for (int a = 0; a < d; a++) {
       double share = covariances[j] * set->normals[i][a];
       nf_add_scaled(out->covariance + a * d, share, set->normals[j], d);
@@ -137,26 +135,10 @@ static void add_direction(const nf_noise_set *set, const double *covariances, in
   }
 }
 
-/* One decision that nothing holds, as in most rows. */
-static void take_as_seen(double residual, double precision, nf_generalised_residual *out) {
-  out->value[0] = residual;
-  out->value[1] = residual * (precision * residual) - 1;
-  out->covariance[0] = out->by_scale[0] = 0;
-  out->by_residual[0] = 1;
-  out->by_residual[1] = 2 * (precision * residual);
-  out->by_scale[1] = -residual * out->by_residual[1];
-}
-
 /* The log-likelihood is homogeneous in (r, w, s), which gives every slope in s by Euler's theorem.
- */
-void nf_generalise(const nf_noise_set *set, const double *precision, nf_generalised_residual *out) {
-  int d = set->decisions;
-  int m = set->count;
-  assert(0 <= m && m <= d && d <= MOST);
-  if (m == 0 && d == 1) {
-    take_as_seen(set->residual[0], precision[0], out);
-    return;
-  }
+ * The set's d decisions and m directions may be constants. */
+NF_SPECIALISED void generalise(const nf_noise_set *set, int d, int m, const double *precision,
+                               nf_generalised_residual *out) {
   double weighted[MOST];     /* Σ⁻¹r */
   double turned[MOST][MOST]; /* Σ⁻¹n_j */
   double gram[MOST * MOST];
@@ -170,22 +152,38 @@ void nf_generalise(const nf_noise_set *set, const double *precision, nf_generali
   nf_fill(l.mean, 0, m);
   for (int j = 0; j < m; j++)
     nf_add_scaled(l.mean, -nf_dot(set->normals[j], weighted, d), l.covariance + j * m, m);
-  if (m > 0) match_moments(set, &l, out);
+  if (m > 0) match_moments(set, m, &l, out);
 
   double *u = memcpy(out->value, set->residual, (size_t)d * sizeof(double));
   nf_fill(out->covariance, 0, d * d);
   for (int i = 0; i < d * d; i++) out->by_residual[i] = i % (d + 1) == 0;
   for (int j = 0; j < m; j++) nf_add_scaled(u, out->multiplier[j] = l.mean[j], set->normals[j], d);
-  for (int i = 0; i < m; i++) add_direction(set, l.covariance + i * m, i, turned, out);
+  for (int i = 0; i < m; i++) add_direction(set, d, m, l.covariance + i * m, i, turned, out);
   u[d] = out->by_scale[d] = 0;
   for (int a = 0; a < d; a++) {
     u[d] += u[a] * nf_dot(precision + a * d, u, d) - out->by_residual[a * d + a];
     out->by_scale[a] = u[a] - nf_dot(out->by_residual + a * d, set->residual, d);
   }
-  for (int j = 0; j < m; j++) widen(set, &l, j, weighted, out);
+  for (int j = 0; j < m; j++) widen(set, d, m, &l, j, weighted, out);
   for (int a = 0; a < d; a++) {
     double *slope = out->by_residual + d * d + a;
     *slope = 2 * nf_dot(precision + a * d, u, d) - nf_dot(precision + a * d, out->by_scale, d);
     out->by_scale[d] -= set->residual[a] * *slope;
   }
+}
+
+void nf_generalise(const nf_noise_set *set, const double *precision, nf_generalised_residual *out) {
+  int d = set->decisions;
+  int m = set->count;
+  assert(0 <= m && m <= d && d <= MOST);
+  if (d == 1 && m == 0)
+    generalise(set, 1, 0, precision, out);
+  else if (d == 1)
+    generalise(set, 1, 1, precision, out);
+  else if (d == 2 && m == 0)
+    generalise(set, 2, 0, precision, out);
+  else if (d == 2 && m == 1)
+    generalise(set, 2, 1, precision, out);
+  else
+    generalise(set, d, m, precision, out);
 }

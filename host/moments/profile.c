@@ -26,10 +26,13 @@ static bool fit_effects(const nf_censored *e, const nf_profile *p, double *colum
 static void subtract_response(const nf_censored *e, const double *column, size_t components,
                               double *out, size_t stride) {
   size_t n = e->r->observations;
+  size_t d = (size_t)e->r->decisions;
   for (size_t c = 0; c < components; c++) {
     for (size_t k = 0; k < n; k++) {
-      for (size_t a = 0; a < (size_t)e->r->decisions; a++)
-        out[(c * n + k) * stride] -= slopes_of(e, k, c)[a] * column[a * n + k];
+      double response = 0;
+      for (size_t a = 0; a < d; a++)
+        response += e->slopes[(k * (d + 1) + c) * d + a] * column[a * n + k];
+      out[(c * n + k) * stride] -= response;
     }
   }
 }

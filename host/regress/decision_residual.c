@@ -6,6 +6,8 @@
 #include "kernels/common/small.h"
 #include "regress/arrangement.h"
 
+enum { LARGEST_PATIENT_ROUND = 600 };
+
 typedef struct {
   nf_round_batch batch;
   nf_arena *arena;
@@ -27,6 +29,8 @@ static bool create(nf_reader *r, nf_arena *arena, nf_error *error) {
     return nf_out_of_memory(error);
   s->batch.scalar = !nf_lanes_respond(game->compiled);
   s->batch.polished = !game->compiled->affine;
+  /* Far from the answer, a large round with kinks could take seconds to fail from every start. */
+  s->batch.rough = game->compiled->kinked && game->panel->largest_round > LARGEST_PATIENT_ROUND;
   s->arena = arena;
   s->misses = NF_NEW(arena, double, stride_of(r));
   s->change = NF_NEW(arena, double, stride_of(r));

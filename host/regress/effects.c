@@ -299,9 +299,9 @@ bool nf_effects_absorb(nf_effects *e, double *column, bool wipe, double *values)
   if (!sums) return false;
   double *step = sums + e->size;
   double whole = nf_quick_dot(column, column, rows);
-  double mean = rows ? nf_quick_sum(column, rows) / (double)rows : 0;
+  double mean = wipe && rows ? nf_quick_sum(column, rows) / (double)rows : 0;
   double centred = 0;
-  for (size_t i = 0; i < rows; i++) centred += (column[i] - mean) * (column[i] - mean);
+  for (size_t i = 0; wipe && i < rows; i++) centred += (column[i] - mean) * (column[i] - mean);
   double left = whole;
   for (int pass = 0;; pass++) {
     double goal = CONVERGED * left + ROUNDING * whole;

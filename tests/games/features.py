@@ -150,7 +150,6 @@ def consistent(choices):
     drop("nonlinear", game.nonlinear != "cost" or simple)
     drop("errors", not game.has_any("shock", "endogenous") and game.interaction != "observed")
     drop("errors", game.constraint != "budget" and not game.has("lag"))
-    drop("errors", game.shape != "cross_section" or not game.has("kink"))  # minutes for each
     # In a game, errors in the decisions give each effect a column.
     few_effects = game.effects in ("none", "region") or game.shape == "series"
     drop("errors", few_effects or not game.has("interaction"))
