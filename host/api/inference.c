@@ -64,6 +64,8 @@ nashfit_code nashfit_result_outline(const nashfit_result *result, char **json,
   outline.model = result->message->model;
   outline.run = result->message->run;
   outline.sample = &sample;
+  outline.minor_warnings = result->message->minor_warnings;
+  outline.n_minor_warnings = result->message->n_minor_warnings;
   nf_text out = {0};
   nf_json_write(&outline, &out);
   *json = NULL;

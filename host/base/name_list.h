@@ -9,7 +9,7 @@ typedef struct {
   size_t count;
 } nf_name_list;
 
-/* `owner` may be NULL. */
+/* `owner` may be NULL, and is not named where it is everyone. */
 void nf_name_list_add(nf_name_list *list, const char *name, const char *owner);
 /* Ends the list. */
 const char *nf_name_list_text(nf_name_list *list);

@@ -31,7 +31,7 @@ const char nf_report_style[] =
     ".rule{stroke:#ececec;stroke-width:10}.frame{fill:none;stroke:#777;stroke-width:10}"
     "@media(max-width:480px){body{margin:1em auto;padding:0 .5em}table{font-size:11px}"
     "th,td{padding:.15em .25em}th{font-weight:400;color:#555}"
-    "th.n{white-space:normal}th,td:not(.n){overflow-wrap:anywhere;min-width:3.2em}}"
+    "th.n{white-space:normal}.long{overflow-wrap:anywhere;min-width:5em}}"
     "@media print{.scroll{max-height:none}svg,tr{break-inside:avoid}}";
 
 void nf_page_open(const char *title, const char *subject, nf_text *out) {
@@ -109,8 +109,15 @@ void nf_html_interval_cell(double lower, double upper, int significant, nf_text 
   nf_text_add(out, "</td>");
 }
 
+/* A phone may break a long word anywhere, and keeps the others whole. */
 void nf_html_cell(const char *text, nf_text *out) {
-  nf_text_add(out, "<td>");
+  enum { LONGEST_WHOLE_WORD = 13 };
+  bool is_long = false;
+  for (const char *word = text; *word && !is_long; word += strspn(word, " ")) {
+    is_long = strcspn(word, " ") > LONGEST_WHOLE_WORD;
+    word += strcspn(word, " ");
+  }
+  nf_text_add(out, is_long ? "<td class='long'>" : "<td>");
   nf_html_text(text, out);
   nf_text_add(out, "</td>");
 }

@@ -55,6 +55,8 @@ void nf_tabulate_parameters(const nf_view *view, nf_text *out) {
     close_row(NF_ESTIMATED(row), out);
   }
   nf_table_close(total, out);
+  if (total < view->parameters)
+    nf_text_add(out, "<p class='note'>Effects with many levels are listed in estimates.csv.</p>");
 }
 
 void nf_tabulate_quantities(const pb_result *result, nf_text *out) {

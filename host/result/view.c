@@ -98,16 +98,21 @@ void nf_view_tell_weights(const nf_view *view, nf_text *out) {
   const pb_model *model = view->result->model;
   const pb_run *run = view->result->run;
   if (sample->has_excluded_rows)
-    nf_text_printf(out, "%u row%s left out by where\n", sample->excluded_rows,
+    nf_text_printf(out, "%u row%s left out by where.\n", sample->excluded_rows,
                    nf_plural(sample->excluded_rows));
   if (sample->dropped_rows > 0)
-    nf_text_printf(out, "%u row%s dropped for missing values\n", sample->dropped_rows,
+    nf_text_printf(out, "%u row%s dropped for missing values.\n", sample->dropped_rows,
                    nf_plural(sample->dropped_rows));
-  if (model->half_life && !run->has_half_life && nf_same_ignoring_case(model->half_life, "cv"))
-    nf_text_add(out, "No half-life forecast better, so all rounds weigh alike\n");
+  bool chosen = model->half_life && nf_same_ignoring_case(model->half_life, "cv");
+  if (chosen && !run->has_half_life)
+    nf_text_add(out, "No half-life forecast better, so all rounds weigh alike.\n");
   if (run->has_half_life)
-    nf_text_printf(out, "A round's weight halves every %s periods\n",
-                   nf_format_rounded(run->half_life, 4).text);
+    nf_text_printf(out, "A round's weight halves every %s periods%s.\n",
+                   nf_format_rounded(run->half_life, 4).text,
+                   chosen ? ", as cross-validation chose" : "");
+  if (sample->old_rounds > 0)
+    nf_text_printf(out, "%u round%s left out as too old to count.\n", sample->old_rounds,
+                   nf_plural(sample->old_rounds));
 }
 
 void nf_view_headline(const nf_view *view, nf_text *out) {

@@ -11,7 +11,7 @@ import pandas as pd
 from nashfit import _plot, _publish
 from nashfit._inputs import Data
 from nashfit._library import FitWarning, Inference, InputError, Residuals, call
-from nashfit._scenario import WhatIf
+from nashfit._scenario import Design, WhatIf
 
 if TYPE_CHECKING:
     from nashfit._result import Result
@@ -130,6 +130,12 @@ class Estimate:
     def what_if(self, data: Data = None, **keywords: Any) -> WhatIf:
         """A counterfactual, as `Result.what_if` has it."""
         return self.result.what_if(data, **{"estimator": NAME, **keywords})
+
+    def design(
+        self, data: Data, levers: Mapping[str, tuple[float, float]], **keywords: Any
+    ) -> Design:
+        """The levers' best setting, as `Result.design` has it."""
+        return self.result.design(data, levers, **{"estimator": NAME, **keywords})
 
     def plot(
         self,

@@ -4,6 +4,7 @@ import contextlib
 import importlib
 import json
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from ctypes import Array, byref, c_char_p, c_void_p, string_at
 from pathlib import Path
@@ -120,6 +121,16 @@ def spelled_out(values: Values | None) -> list[str]:
     return [f"{name}={spelled(value)}" for name, value in (values or {}).items()]
 
 
+def _set_key(job: c_void_p, key: str, value: Any) -> None:
+    try:
+        call("job_set", job, key.encode(), as_json(value))
+    except InputError as error:
+        keyword = key.removeprefix("bootstrap.")
+        place = rf"^option(?: \({re.escape(key)}\))?"
+        error.args = (re.sub(place, lambda _: f"`{keyword}`", str(error)),)
+        raise
+
+
 @contextlib.contextmanager
 def open_job(
     model: Model,
@@ -149,7 +160,7 @@ def open_job(
         try:
             for key, value in changes.items():
                 if value is not None:
-                    call("job_set", job, key.encode(), as_json(value))
+                    _set_key(job, key, value)
             if network is not None and not isinstance(network, Mapping):
                 call("job_set_network", job, byref(data_file(network, "network")))
             yield job

@@ -4,6 +4,7 @@ import ctypes
 import itertools
 import json
 import os
+import textwrap
 import warnings
 import weakref
 from collections.abc import Callable, Mapping
@@ -117,7 +118,14 @@ class Result:
 
     def summary(self, verbose: bool = False) -> str:
         """With `verbose`, also the method, the other estimators and the forecast errors."""
-        return text_from("result_details" if verbose else "result_summary", self._handle)
+        text = text_from("result_details" if verbose else "result_summary", self._handle)
+        minor = set() if verbose else set(self._outline.get("minor_warnings", ()))
+        shown = [
+            textwrap.fill(f"warning: {line}", 100, subsequent_indent="  ", break_on_hyphens=False)
+            for index, line in enumerate(self.warnings)
+            if index not in minor
+        ]
+        return "\n".join([text, *shown, ""]) if shown else text
 
     def parameters(self, estimator: str | None = None) -> pd.DataFrame:
         """One estimator's rows of `estimates`, by player and parameter.

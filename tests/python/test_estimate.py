@@ -209,6 +209,8 @@ def test_errors_name_arguments_and_rows(package):
     assert message(package.estimate, LINE | {"utility": "y * ("}, data).startswith(
         "the model (utility): "
     )
+    assert message(package.estimate, LINE, data, replicates=-2).startswith("`replicates`: '-2'")
+    assert message(package.estimate, LINE, data, half_lif=2).startswith("`half_lif`: unknown key")
     fit = package.estimate(LINE, data)
     assert message(fit.what_if, set={"x": 1}, shocks="some").startswith("`shocks`")
     assert "`set` x" in message(fit.what_if, set={"x": "1 +"})
@@ -265,3 +267,18 @@ def test_a_files_residuals_are_indexed_as_pandas_reads_its_rows(package, tmp_pat
     else:
         data.to_excel(path, startrow=3, index=False)
     pd.testing.assert_series_equal(*(package.estimate(LINE, one).resid for one in (path, data)))
+
+
+def test_a_printed_result_shows_the_warnings_that_the_terminal_does(package):
+    folder = ROOT / "examples/duopoly"
+    fit = pickle.loads(pickle.dumps(package.fit(folder / "model.yaml", folder / "data.csv")))
+    assert "warning: structural has too few instruments" in repr(fit.structural)
+    assert "not_isolated" not in fit.summary() and "not_isolated" in fit.summary(verbose=True)
+
+
+def test_an_estimate_designs(package):
+    data = cross_section()
+    fit = package.estimate(LINE, data)
+    plan = fit.design(data, {"x": (0, 10)}, minimize="(mean(y) - 3)^2", shocks="zero")
+    best = (3 - fit.params["const"]) / fit.params["b"]
+    assert plan.setting.setting.iloc[0] == pytest.approx(best, rel=0.1)

@@ -10,6 +10,14 @@ from helpers import LIGHTING, ROOT, nashfit
 
 EXAMPLES = sorted(path.parent.name for path in ROOT.glob("examples/*/data.csv"))
 REAL = {"fuel": "weekly.csv", "public-goods": "control.csv", "taxes": "data.csv"}
+# The cells that hold one ordinary word, and take more than a line for it.
+BROKEN_WORDS = """
+return [...document.querySelectorAll("th, td")].filter((cell) => {
+  const range = document.createRange();
+  range.selectNodeContents(cell);
+  return /^\\w{1,12}$/.test(cell.textContent) && range.getClientRects().length > 1;
+}).map((cell) => cell.textContent);
+"""
 
 
 def screen(*arguments):
@@ -44,6 +52,7 @@ def test_each_example_fits_a_screen_and_a_phone(name, browser, tmp_path):
         "return [...document.querySelectorAll('.scroll')]"
         ".filter(e => e.scrollWidth > e.clientWidth).map(e => e.parentElement.id)"
     )
+    assert not browser.execute_script(BROKEN_WORDS)
     sections = browser.execute_script(
         "return [...document.querySelectorAll('section:has(svg)')].map(e => e.id)"
     )

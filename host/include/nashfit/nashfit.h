@@ -131,7 +131,7 @@ typedef struct {
 NASHFIT_API nashfit_code nashfit_result_residuals(const nashfit_result *result,
                                                   nashfit_residuals *residuals,
                                                   nashfit_error *error);
-/* The model, the run and the sample's counts, as result.json has them. */
+/* The model, the run, the sample's counts and `minor_warnings`, as result.json has them. */
 NASHFIT_API nashfit_code nashfit_result_outline(const nashfit_result *result, char **json,
                                                 nashfit_error *error);
 /* Warnings in plain words; NULL past the last. */
