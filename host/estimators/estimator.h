@@ -94,6 +94,7 @@ typedef struct {
   size_t variant;             /* the one that validation chose, or 0 */
   bool values_only;           /* in a fold of validation: no intervals or tests are wanted */
   const nf_estimate *like; /* an estimate that this one repeats, with other values held; or NULL */
+  const double *start;     /* with `like`: a θ near the answer */
 } nf_request;
 
 /* `estimate` comes with a zeroed `beta` and `status`. What it points to goes in the arena. */

@@ -164,8 +164,7 @@ static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estim
   if (request->like)
     return request->like->sample->game.decision_errors
                ? nf_fit_decisions(request, request->like->sample->game.training_rounds,
-                                  nf_estimate_theta(request->like, arena), true, arena, estimate,
-                                  error)
+                                  request->start, true, arena, estimate, error)
                : fit_conditions(request, arena, estimate, error);
   if (nf_asks_for_errors(compiled, NF_DECISION_ERRORS))
     return fit_decisions(request, arena, estimate, error);

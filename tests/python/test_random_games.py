@@ -183,3 +183,19 @@ def test_a_fit_that_did_not_converge_marks_its_what_if(tmp_path):
     assert (fit.headline.status == "not_converged").any()
     means, _ = fit.what_if(writing.change(writing.world.mean_change()[0]))
     assert means.status[0] == "not_converged"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        # A held slope on a calendar year moves the intercept, where a refit starts.
+        "rows=2400 shape=series interaction=others_mean covariate=min bound=max effects=region "
+        "errors=decision override=utility equation=linear weight=column origin=calendar seed=10094",
+        # The conditions' fit, where the search starts, has the kink bent the wrong way.
+        "shape=cross_section interaction=neighbours_mean covariate=min bound=min kink=max "
+        "errors=decision fixed=some rounding=four_decimals origin=calendar seed=21003",
+    ],
+    ids=["an equation", "a kink on a network"],
+)
+def test_errors_in_the_decisions_are_fitted_from_a_poor_start(text):
+    assert_right(features.parse(text), "recovery", False)

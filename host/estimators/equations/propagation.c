@@ -60,6 +60,25 @@ static void list_held(job *j, const nf_estimate *estimate) {
   }
 }
 
+static const double *least_squares_of(const nf_sample *sample, nf_arena *arena) {
+  double *beta = NF_NEW(arena, double, sample->system.columns);
+  if (beta) nf_system_coefficients(&sample->system, beta);
+  return beta ? nf_theta_of(&sample->game, &sample->system, beta, NULL, arena) : NULL;
+}
+
+/* θ, shifted as least squares on the conditions is. Where a held slope multiplies a calendar year,
+ * the old intercept would start every decision on a bound. */
+static const double *shifted_start(const job *j, const nf_sample *moved, nf_arena *arena) {
+  size_t size = moved->game.theta_size;
+  const double *before = least_squares_of(j->request->sample, arena);
+  const double *after = least_squares_of(moved, arena);
+  double *start = NF_CLONE(arena, double, j->theta, size);
+  for (size_t i = 0; !arena->failed && moved->game.compiled->anchor != NF_NO_ANCHOR && i + 1 < size;
+       i++)
+    start[i] += isfinite(after[i] - before[i]) ? after[i] - before[i] : 0;
+  return arena->failed ? NULL : start;
+}
+
 /* θ with one held value changed. It stays NULL where there is no such fit. */
 static bool refit(job *j, size_t slot, double value, const double **theta, nf_error *error) {
   const nf_sample *sample = j->request->sample;
@@ -77,7 +96,9 @@ static bool refit(job *j, size_t slot, double value, const double **theta, nf_er
   request.resample = false;
   bool ok = nf_sample_select(&holding, sample->game.training_rounds, sample->game.fitted,
                              &request.procedure->parallel, &moved, error) &&
-            (nf_estimate_start(&moved, &scratch, &other) || nf_out_of_memory(error)) &&
+            (((request.start = shifted_start(j, &moved, &scratch)) &&
+              nf_estimate_start(&moved, &scratch, &other)) ||
+             nf_out_of_memory(error)) &&
             j->fit(&request, &scratch, &other, error);
   if (ok) *theta = nf_estimate_theta(&other, &j->scratch);
   nf_system_free(&other.workings.system);

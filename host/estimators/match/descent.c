@@ -16,7 +16,7 @@
 #define SAME_TRIAL 0.2
 /* The normal matrices are kept while a step gains within this share of what they promise. */
 #define FORETOLD 0.25
-enum { MOST_REJECTIONS = 8 };
+enum { MOST_REJECTIONS = 8, MOST_UNSOLVED = 8 };
 
 static double from_target(const nf_search *m, const double *beta, size_t i) {
   return m->shrinkage.to_zero ? beta[i] : beta[i] - m->common[i];
@@ -135,6 +135,8 @@ typedef struct {
   nf_search *m;
   nf_error *error;
   double negligible, promised, loss; /* falls in the loss; and the trial's */
+  bool unsolved;                     /* the last trial's single round has no equilibrium */
+  bool abandoned;
 } descent;
 
 /* Whether the new trial lies so near the one just rejected that it would fare the same. */
@@ -157,6 +159,9 @@ static bool propose(void *context, size_t problem, int step, nf_descent *state) 
   (void)problem;
   descent *d = context;
   nf_search *m = d->m;
+  /* Such trials are the dearest, and a descent would only creep along the edge of them. */
+  state->done = d->abandoned = d->unsolved && m->unsolved_trials >= MOST_UNSOLVED;
+  if (d->abandoned) return true;
   if (!nf_report_progress(&m->sensitivity.parallel, "match", (size_t)step, NF_MATCH_MOST_STEPS,
                           d->error) ||
       (m->stale && !nf_normal_form(&m->normal, NULL, d->error)))
@@ -187,6 +192,8 @@ static bool evaluate_trial(void *context) {
   m->sensitivity.ceiling = m->loss + penalty(m, m->fit.beta, m->moved);
   bool ok = nf_sensitivity_evaluate(&m->sensitivity, m->trial, &d->loss, d->error);
   m->sensitivity.ceiling = 0;
+  d->unsolved = m->sample->game.training_rounds == 1 && m->sensitivity.rounds[0].failed;
+  m->unsolved_trials += d->unsolved;
   return ok;
 }
 
@@ -213,9 +220,10 @@ static bool restore(void *context, size_t accepted, size_t rejected) {
 bool nf_match_minimise(nf_search *m, int most_steps, nf_error *error) {
   static const nf_least_squares problem = {propose, evaluate_trial, accept, restore};
   double size = m->sample->history.typical_size[0];
-  descent d = {m, error, 1e-22 * size * size * (double)nf_training_rows(&m->sample->game), 0, 0};
+  descent d = {m, error, 1e-22 * size * size * (double)nf_training_rows(&m->sample->game),
+               .promised = 0};
   nf_descent state = {0};
   bool ok = nf_levenberg_marquardt(&problem, &d, &state, 1, FIRST_DAMPING, most_steps);
-  m->converged = state.done;
+  m->converged = state.done && !d.abandoned;
   return ok;
 }

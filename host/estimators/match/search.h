@@ -32,6 +32,7 @@ typedef struct {
   double *rejected;                      /* the last step that was, in z */
   nf_shrinkage shrinkage;
   double loss, tolerance;
+  int unsolved_trials;
   bool converged, hasty;
   bool stale; /* the normal matrices no longer foretell the loss */
 } nf_search;
