@@ -35,6 +35,25 @@ void nf_expect_use(void *block, size_t bytes) {
                   MADV_HUGEPAGE);
 }
 
+/* malloc has a quick cache, which calloc and posix_memalign pass by. But calloc does not clear the
+ * system's fresh pages again, and AddressSanitizer needs a block's true ends. */
+static void *allocate(nf_arena *arena, size_t bytes, bool aligned) {
+  if (!aligned) return nf_arena_adopt(arena, calloc(bytes ? bytes : 1, 1));
+#ifdef __SANITIZE_ADDRESS__
+  if (bytes < LARGE_BLOCK) {
+    void *block = NULL;
+    return nf_arena_adopt(
+        arena, posix_memalign(&block, CACHE_LINE, bytes) == 0 ? memset(block, 0, bytes) : NULL);
+  }
+#endif
+  char *whole = nf_arena_adopt(
+      arena, bytes < LARGE_BLOCK ? malloc(bytes + CACHE_LINE) : calloc(bytes + CACHE_LINE, 1));
+  if (!whole) return NULL;
+  char *block = whole + (CACHE_LINE - (uintptr_t)whole % CACHE_LINE) % CACHE_LINE;
+  nf_expect_use(whole, bytes);
+  return bytes < LARGE_BLOCK ? memset(block, 0, bytes) : block;
+}
+
 void *nf_arena_array(nf_arena *arena, size_t rows, size_t columns, size_t item_size) {
   size_t bytes = 0;
   size_t used = 0;
@@ -44,19 +63,10 @@ void *nf_arena_array(nf_arena *arena, size_t rows, size_t columns, size_t item_s
       (arena->budget && used > arena->budget)) {
     return give_up(arena, NULL);
   }
-  void *block = NULL;
-  if (bytes < CACHE_LINE || (rows == 1 && columns == 1 && item_size % CACHE_LINE != 0)) {
-    block = calloc(bytes ? bytes : 1, 1);
-  } else if (bytes >= LARGE_BLOCK) { /* calloc does not clear the system's fresh pages again */
-    char *whole = nf_arena_adopt(arena, calloc(bytes + CACHE_LINE, 1));
-    if (whole) arena->used = used;
-    nf_expect_use(whole, bytes);
-    return whole ? whole + (CACHE_LINE - (uintptr_t)whole % CACHE_LINE) % CACHE_LINE : NULL;
-  } else if (posix_memalign(&block, CACHE_LINE, bytes) == 0) {
-    memset(block, 0, bytes);
-  }
+  bool aligned = bytes >= CACHE_LINE && (rows != 1 || columns != 1 || item_size % CACHE_LINE == 0);
+  void *block = allocate(arena, bytes, aligned);
   if (block) arena->used = used;
-  return nf_arena_adopt(arena, block);
+  return block;
 }
 
 char *nf_arena_copy(nf_arena *arena, const void *bytes, size_t size) {
@@ -113,9 +123,7 @@ void *nf_arena_disown(nf_arena *arena, const void *block, size_t bytes) {
 void nf_arena_release(nf_arena *arena, const void *block) {
   for (size_t i = 0; i < arena->count; i++) {
     uintptr_t skipped = (uintptr_t)block - (uintptr_t)arena->blocks[i];
-    if (skipped >= CACHE_LINE ||
-        (skipped > 0 && malloc_usable_size(arena->blocks[i]) < LARGE_BLOCK))
-      continue;
+    if (skipped >= CACHE_LINE || skipped >= malloc_usable_size(arena->blocks[i])) continue;
     free(arena->blocks[i]);
     arena->blocks[i] = arena->blocks[--arena->count];
     return;

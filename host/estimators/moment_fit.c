@@ -41,6 +41,7 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
       b,
       j->options.fixed_weights,
       .tests_spare = j->sample->game.compiled->shock_bends,
+      .values_only = !j->intervals,
       .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL};
   bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) &&
             nf_gmm_solve(&g, &j->arenas[b], error);

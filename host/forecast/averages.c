@@ -62,7 +62,7 @@ static void add_rows(const nf_averaging *a, size_t first, size_t end, const doub
     sum += terms[counted];
     count += counted;
     if (!group) continue;
-    size_t place = 1 + counted * group[row];
+    size_t place = 1 + (size_t)group[row];
     sums[place] += terms[counted];
     counts[place] += (double)counted;
   }

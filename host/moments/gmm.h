@@ -21,6 +21,7 @@ typedef struct {
    * moments' own Jacobian. */
   bool fixed_weights;
   bool tests_spare;         /* Hansen's J is wanted even where no column is endogenous */
+  bool values_only;         /* no inference will follow */
   const double *tangent_at; /* [parameters]: where nonlinear conditions were linearised; or NULL */
 
   nf_arena arena;

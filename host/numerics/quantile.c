@@ -36,7 +36,7 @@ double nf_quantile(double *values, size_t count, double probability) {
   return count ? at_position(values, count, probability * (double)(count - 1)) : NAN;
 }
 
-#define FAR 1.5 /* standard deviations */
+#define FAR 1.6 /* standard deviations */
 enum { MOST_RANKED = 64 };
 
 /* Ranks a few values by counting, which has no branch to mispredict. Equal ones share the places
@@ -55,18 +55,13 @@ static inline double at_position_of_few(const double *values, size_t count, doub
   return found[0] + (position - (double)rank) * (found[1] - found[0]);
 }
 
-/* The low quantile of sign × values, times the sign. It is likely to lie below `limit`. */
-static inline double tail_of(double *values, size_t count, double tail, double sign, double limit,
-                             double *spare) {
+/* The low quantile of sign × values, times the sign. `far` has the `kept` lowest of those. */
+static inline double tail_of(double *values, size_t count, double tail, double sign, double *far,
+                             size_t kept) {
   double position = tail * (double)(count - 1);
-  size_t kept = 0;
-  for (size_t i = 0; i < count; i++) {
-    spare[kept] = sign * values[i];
-    kept += spare[kept] < limit;
-  }
   if (kept < (size_t)position + 2) return nf_quantile(values, count, sign > 0 ? tail : 1 - tail);
-  return sign * (kept <= MOST_RANKED ? at_position_of_few(spare, kept, position)
-                                     : at_position(spare, kept, position));
+  return sign * (kept <= MOST_RANKED ? at_position_of_few(far, kept, position)
+                                     : at_position(far, kept, position));
 }
 
 /* Only the values far from the mean are ranked, where they are enough. */
@@ -79,6 +74,21 @@ NF_WIDE void nf_tail_quantiles(double *values, size_t count, double tail, double
   *lower = *upper = first;
   if (count == 0 || squares == 0) return;
   double far = FAR * sqrt(fmax(squares - mean * mean, 0));
-  *lower = tail_of(values, count, tail, 1, first + mean - far, spare);
-  *upper = tail_of(values, count, tail, -1, -(first + mean + far), spare);
+  /* One pass takes both tails' values, and they are few enough to part afterwards. */
+  double centre = first + mean;
+  size_t kept = 0;
+  for (size_t i = 0; i < count; i++) {
+    spare[kept] = values[i];
+    kept += fabs(values[i] - centre) > far;
+  }
+  size_t low = 0;
+  for (size_t i = 0; i < kept; i++) {
+    double value = spare[i];
+    spare[i] = spare[low];
+    spare[low] = value;
+    low += value < centre;
+  }
+  for (size_t i = low; i < kept; i++) spare[i] = -spare[i];
+  *lower = tail_of(values, count, tail, 1, spare, low);
+  *upper = tail_of(values, count, tail, -1, spare + low, kept - low);
 }

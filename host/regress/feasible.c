@@ -143,7 +143,7 @@ static void add_concavity_rows(builder *b, nf_hessians hessians) {
     b->limits[at] = row[0];
     if (parallel) continue;
     for (size_t k = 0; k < q; k++) next_normal(b)[k] = -row[1 + k];
-    add_row(b, row[0], -1, NULL);
+    b->set->bounded_column[b->set->constraints.count++] = -1;
     kept = row;
   }
 }

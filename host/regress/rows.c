@@ -127,8 +127,9 @@ static bool record_hessian(recorder *c, size_t row, const nf_regression *r, nf_h
     finite &= scatter(c, role, at, entry + 1 + cells + cell, cells);
   }
   entry[0] = (double)at;
-  list->count += finite && !repeats_last(list, entry, size) &&
-                 nf_max_abs(entry + 1 + cells, size - 1 - cells) > 0;
+  bool reached = false;
+  for (size_t i = 1 + cells; i < size; i++) reached |= entry[i] != 0;
+  list->count += finite && reached && !repeats_last(list, entry, size);
   return true;
 }
 
