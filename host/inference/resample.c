@@ -71,10 +71,10 @@ typedef struct {
 static bool store_some(void *context, size_t item, int worker, nf_error *error) {
   (void)worker, (void)error;
   const storing *s = context;
-  size_t count = s->out->stored_count;
-  for (size_t j = item * count / STORING_PARTS; j < (item + 1) * count / STORING_PARTS; j++)
-    nf_gather_parameters(s->system, s->all->values + j * s->all->columns, NULL,
-                         s->out->stored + j * s->parameters);
+  size_t first = item * s->out->stored_count / STORING_PARTS;
+  size_t end = (item + 1) * s->out->stored_count / STORING_PARTS;
+  nf_gather_parameters(s->system, s->all->values + first * s->all->columns, end - first,
+                       s->out->stored + first * s->parameters);
   return true;
 }
 

@@ -61,17 +61,33 @@ size_t nf_parameter_total(const nf_system *system) {
   return total;
 }
 
-void nf_gather_parameters(const nf_system *system, const double *beta, const double *effect_offset,
+/* A block at a time, since looking one up costs more than copying its few values. */
+static void gather_some(const nf_system *system, const double *betas, size_t count, size_t total,
+                        double *parameters) {
+  for (size_t b = 0; b < system->count; b++) {
+    const double *own = betas + nf_offset_of(system, b);
+    for (int k = 0; k < nf_parameters_of(system, b); k++, parameters++) {
+      for (size_t j = 0; j < count; j++)
+        parameters[j * total] = own[j * system->columns + (size_t)k];
+    }
+  }
+  for (size_t b = 0; b < system->count; b++) {
+    const double *own = betas + nf_offset_of(system, b);
+    for (size_t e = 0; e < nf_about(system, b)->effect_count; e++, parameters++) {
+      for (size_t j = 0; j < count; j++)
+        parameters[j * total] =
+            nf_effect_value(system->blocks[b].regression, own + j * system->columns, NULL, e);
+    }
+  }
+}
+
+void nf_gather_parameters(const nf_system *system, const double *betas, size_t count,
                           double *parameters) {
-  for (size_t b = 0; b < system->count; b++) {
-    nf_copy(parameters, beta + nf_offset_of(system, b), nf_parameters_of(system, b));
-    parameters += nf_parameters_of(system, b);
-  }
-  for (size_t b = 0; b < system->count; b++) {
-    for (size_t e = 0; e < nf_about(system, b)->effect_count; e++)
-      *parameters++ = nf_effect_value(system->blocks[b].regression, beta + nf_offset_of(system, b),
-                                      effect_offset, e);
-  }
+  enum { TOGETHER = 8 };
+  size_t total = nf_parameter_total(system);
+  for (size_t j = 0; j < count; j += TOGETHER)
+    gather_some(system, betas + j * system->columns, nf_smaller(TOGETHER, count - j), total,
+                parameters + j * total);
 }
 
 const nf_label **nf_list_labels(const nf_system *system, nf_arena *arena) {

@@ -46,7 +46,8 @@ double *nf_theta_of(const nf_game *game, const nf_system *system, const double *
 size_t nf_parameter_total(const nf_system *system);
 /* NULL if memory ran out. */
 const nf_label **nf_list_labels(const nf_system *system, nf_arena *arena);
-void nf_gather_parameters(const nf_system *system, const double *beta, const double *effect_offset,
+/* From `count` replicates, [count][columns], to [count][that total]. */
+void nf_gather_parameters(const nf_system *system, const double *betas, size_t count,
                           double *parameters);
 
 #endif
