@@ -85,7 +85,10 @@ def network(folder: Path) -> list[Row]:
         expected = peer()
     found = shared_rows(folder)
     require(np.allclose(found.value, expected.betas.ravel(), rtol=1e-8), "GM_Lag")
-    require(np.allclose(found.std_error, expected.std_err, rtol=0.01), "GM_Lag's standard error")
+    # White's variance takes the pupils as independent, which our default on a network does not.
+    nashfit(*command, "--with=columns.cluster=pupil")
+    errors = shared_rows(folder).std_error
+    require(np.allclose(errors, expected.std_err, rtol=0.01), "GM_Lag's standard error")
     fit = partial(nashfit, *command)
     solve = ["forecast", folder / "out", folder / "data.csv", "--replicates=0", "--threads=1"]
     return [
