@@ -279,9 +279,8 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
   size_t q = (size_t)g->r->parameters;
   size_t count = nf_moment_count(g->instruments, (size_t)g->r->decisions);
   double *rows = project(g, kept);
-  double *left = NULL;
-  if (!rows || ((g->censored || !g->values_only) && !(left = first_stage_residuals(g))))
-    return nf_out_of_memory(error);
+  double *left = rows && !g->values_only ? first_stage_residuals(g) : NULL;
+  if (!rows || (!left && !g->values_only)) return nf_out_of_memory(error);
   if (!nf_linearised_fit(g->fit, g->block, count, rows, rows + (count + q) * q, error))
     return false;
   g->underidentified = NF_CLONE(&g->arena, bool, fit->basis.unidentified, q);
@@ -294,6 +293,8 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
                            rows + (count + q) * q, error))
       return false;
   } else if (g->censored && converged) {
+    if (!left) left = first_stage_residuals(g);
+    if (!left) return nf_out_of_memory(error);
     iteration it = {g, rows, .width = (size_t)fit->block.width, .error = error};
     if (g->fixed_weights)
       it.weights = NF_CLONE(&g->arena, double, fit->block.basis, count *it.width);

@@ -7,16 +7,15 @@
 #include <blis.h>
 
 arch_t nf_blis_own_choice(void) __asm__("__real_bli_cpuid_query_id");
-arch_t nf_blis_choice(void) __asm__("__wrap_bli_cpuid_query_id");
 
-arch_t nf_blis_choice(void) {
+int nf_blis_choice(void) {
   arch_t choice = nf_blis_own_choice();
 #ifdef BLIS_CONFIG_HASWELL
   if (choice == BLIS_ARCH_GENERIC && __builtin_cpu_supports("avx2") &&
       __builtin_cpu_supports("fma"))
     return BLIS_ARCH_HASWELL;
 #endif
-  return choice;
+  return (int)choice;
 }
 
 const char *nf_blas_kernels(void) {

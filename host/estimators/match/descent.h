@@ -1,8 +1,36 @@
-/* One descent of match's loss, by Levenberg and Marquardt's method. */
+/* The state of match's search, and one descent of its loss (see search.h) by Levenberg and
+ * Marquardt's method. */
 #ifndef NF_ESTIMATORS_MATCH_DESCENT_H
 #define NF_ESTIMATORS_MATCH_DESCENT_H
 
-#include "estimators/match/search.h"
+#include "estimators/match/gauss_newton.h"
+#include "estimators/sample.h"
+#include "regress/linearised.h"
+
+/* Toward the players' common mean, or toward zero, which leaves the known part of the utility. */
+typedef struct {
+  double weight;
+  bool to_zero;
+} nf_shrinkage;
+
+/* Start from a zeroed one, do not move it, and free `fit` even after a failure. */
+typedef struct {
+  const nf_sample *sample;
+  nf_linearised fit; /* its `beta` is the answer so far, and its blocks are the local fits */
+  nf_sensitivity sensitivity;
+  nf_normal normal;
+  nf_gauss_newton newton;
+  double *metric, *common, *unshrunk, *trial, *gradient; /* [columns] */
+  double *held, *penalty;                /* G and TᵀMT, laid out as the Gram matrices */
+  double *hold;                          /* [blocks] */
+  double *moved, *unshrunk_moved, *next; /* in z: from the start */
+  double *rejected;                      /* the last step that was, in z */
+  nf_shrinkage shrinkage;
+  double loss, tolerance;
+  int unsolved_trials;
+  bool converged, hasty;
+  bool stale; /* the normal matrices no longer foretell the loss */
+} nf_search;
 
 /* The tolerance of a fold, and of a descent that a kink blocks. */
 #define NF_MATCH_COARSE_TOLERANCE 0.3
@@ -22,5 +50,8 @@ bool nf_match_anchor(nf_search *m, nf_error *error);
 
 /* The last evaluation must be at `beta`, and is so afterwards. */
 bool nf_match_minimise(nf_search *m, int most_steps, nf_error *error);
+
+/* Centres the local fits on the answer so far. */
+void nf_match_centre(nf_search *match);
 
 #endif

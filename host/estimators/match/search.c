@@ -6,7 +6,6 @@
 #include "base/limits.h"
 #include "equilibrium/kinks.h"
 #include "estimators/match/centre.h"
-#include "estimators/match/descent.h"
 #include "numerics/dense.h"
 #include "regress/layout.h"
 #include "regress/project.h"
