@@ -187,11 +187,9 @@ static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate
 static bool shocks_last(const nf_sample *sample, const nf_parallel *parallel) {
   const nf_game *game = &sample->game;
   nf_arena scratch = {0};
-  double *beta = NF_NEW(&scratch, double, sample->system.columns);
   double *residuals =
       NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count);
-  if (beta) nf_system_coefficients(&sample->system, beta);
-  const double *theta = beta ? nf_theta_of(game, &sample->system, beta, NULL, &scratch) : NULL;
+  const double *theta = nf_least_squares_theta(game, &sample->system, &scratch);
   nf_persistence p;
   nf_error ignored;
   double share = 1;

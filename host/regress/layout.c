@@ -55,6 +55,13 @@ double *nf_theta_of(const nf_game *game, const nf_system *system, const double *
   return theta;
 }
 
+double *nf_least_squares_theta(const nf_game *game, const nf_system *system, nf_arena *arena) {
+  double *beta = NF_NEW(arena, double, system->columns);
+  if (!beta) return NULL;
+  nf_system_coefficients(system, beta);
+  return nf_theta_of(game, system, beta, NULL, arena);
+}
+
 size_t nf_parameter_total(const nf_system *system) {
   size_t total = nf_effect_total(system);
   for (size_t b = 0; b < system->count; b++) total += (size_t)nf_parameters_of(system, b);

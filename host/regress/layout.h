@@ -41,6 +41,8 @@ void nf_fill_theta(const nf_game *game, const nf_system *system, const double *b
 /* The same in the arena; NULL if memory ran out. */
 double *nf_theta_of(const nf_game *game, const nf_system *system, const double *beta,
                     const double *effect_offset, nf_arena *arena);
+/* nf_theta_of the system's own least-squares coefficients. */
+double *nf_least_squares_theta(const nf_game *game, const nf_system *system, nf_arena *arena);
 
 /* The parameters and then the effects, in the order of the Result's estimates. */
 size_t nf_parameter_total(const nf_system *system);

@@ -6,6 +6,7 @@
 #include "base/numbering.h"
 #include "estimators/status.h"
 #include "numerics/distributions.h"
+#include "regress/layout.h"
 
 /* A value moves by a standard error, but by no more than this share of itself, and by no less than
  * the next of that error. */
@@ -60,18 +61,13 @@ static void list_held(job *j, const nf_estimate *estimate) {
   }
 }
 
-static const double *least_squares_of(const nf_sample *sample, nf_arena *arena) {
-  double *beta = NF_NEW(arena, double, sample->system.columns);
-  if (beta) nf_system_coefficients(&sample->system, beta);
-  return beta ? nf_theta_of(&sample->game, &sample->system, beta, NULL, arena) : NULL;
-}
-
 /* θ, shifted as least squares on the conditions is. Where a held slope multiplies a calendar year,
  * the old intercept would start every decision on a bound. */
 static const double *shifted_start(const job *j, const nf_sample *moved, nf_arena *arena) {
   size_t size = moved->game.theta_size;
-  const double *before = least_squares_of(j->request->sample, arena);
-  const double *after = least_squares_of(moved, arena);
+  const nf_sample *sample = j->request->sample;
+  const double *before = nf_least_squares_theta(&sample->game, &sample->system, arena);
+  const double *after = nf_least_squares_theta(&moved->game, &moved->system, arena);
   double *start = NF_CLONE(arena, double, j->theta, size);
   for (size_t i = 0; !arena->failed && moved->game.compiled->anchor != NF_NO_ANCHOR && i + 1 < size;
        i++)
