@@ -27,7 +27,7 @@ from bench.program import (
     timed,
     with_range,
 )
-from bench.workloads import Array, Workload, generate
+from bench.workloads import Array, Workload, default_job, generate
 
 OURS = BUILD / "nashfit"
 TURNS = 5
@@ -42,14 +42,6 @@ CURVED = {
 def ratio_row(name: str, seconds: dict[str, Array]) -> Row:
     medians = [float(np.median(seconds[who])) for who in ("ours", "peer")]
     return [name, *medians, with_range(seconds["peer"] / seconds["ours"])]
-
-
-def default_job(folder: Path, name: str, model: Path) -> list[object]:
-    """The model without its `noise` and `bootstrap` keys."""
-    lines = model.read_text().splitlines()
-    kept = [line for line in lines if not line.startswith(("noise:", "bootstrap:", "estimators:"))]
-    (folder / f"{name}.yaml").write_text("\n".join(kept))
-    return ["fit", folder / f"{name}.yaml", folder / f"{name}.csv"]
 
 
 def default_command(folder: Path, name: str, job: list[object], peer: Path, turns: int) -> Row:

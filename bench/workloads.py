@@ -122,3 +122,11 @@ def generate(folder: Path) -> list[Workload]:
         building(folder / "building.csv"),
         price_game("market", simulated.market(50, 2000, 1), folder / "market.csv", "round", 4),
     ]
+
+
+def default_job(folder: Path, name: str, model: Path) -> list[object]:
+    """The model without its `noise` and `bootstrap` keys."""
+    lines = model.read_text().splitlines()
+    kept = [line for line in lines if not line.startswith(("noise:", "bootstrap:", "estimators:"))]
+    (folder / f"{name}.yaml").write_text("\n".join(kept))
+    return ["fit", folder / f"{name}.yaml", folder / f"{name}.csv"]

@@ -73,8 +73,8 @@ static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *es
   if (request->values_only || !request->sample->arrangement->by_pool ||
       own->system.count > MOST_TABULATED_POOLS)
     return true;
-  estimate->inference.correlations =
-      nf_correlations_build(game, &own->system, all, &own->scatter, arena, error);
+  estimate->inference.correlations = nf_correlations_build(game, &own->system, all, &own->scatter,
+                                                           &procedure->parallel, arena, error);
   return estimate->inference.correlations;
 }
 

@@ -21,7 +21,8 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
                     source->inference.correlations
                         ? source->inference.correlations
                         : nf_correlations_build(game, system, &source->workings.replicates,
-                                                &source->workings.scatter, arena, error),
+                                                &source->workings.scatter,
+                                                &request->procedure->parallel, arena, error),
                     NF_NEW(arena, nf_coalition, system->count),
                     NF_NEW(arena, double, system->count)};
   estimate->details = NF_CLONE(arena, findings, &found, 1);

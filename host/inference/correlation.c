@@ -4,37 +4,50 @@
 
 #define LEAST_PARTNER_CORRELATION 0.3
 enum { MOST_CHOSEN_PARTNERS = 3, CHUNK = 256 };
+/* The replicates are summed in parts that do not depend on the threads. */
+enum { MOST_PARTS = 16, SHORTEST_PART = 1000 };
 
 typedef struct {
   const nf_replicates *replicates;
   const nf_dispersion *dispersion;
-  size_t pools;
-  ptrdiff_t *column;  /* [pools]: of the current parameter name, or -1 */
-  double *deviations; /* [CHUNK][pools] */
+  size_t pools, names, parts;
+  ptrdiff_t *columns; /* [names][pools]: of that parameter, or -1 */
+  double *deviations; /* [parts][CHUNK][pools] */
+  double *products;   /* [parts][pools][pools] */
   double *variances;  /* [pools][pools]: pool i's, summed over the names that it shares with j */
   double *shared;     /* [pools][pools]: how many names that is */
 } tally;
 
 /* A failed replicate adds nothing. */
-static void add_name(const tally *t, double *covariance) {
+static bool add_part(void *context, size_t part, int worker, nf_error *error) {
+  (void)worker, (void)error;
+  const tally *t = context;
   const nf_replicates *all = t->replicates;
-  for (size_t first = 0; first < all->count; first += CHUNK) {
-    size_t count = nf_smaller(CHUNK, all->count - first);
-    for (size_t r = 0; r < count; r++) {
-      const double *values = all->values + (first + r) * all->columns;
-      for (size_t i = 0; i < t->pools; i++) {
-        ptrdiff_t column = t->column[i];
-        double deviation = column < 0 ? 0 : values[column] - t->dispersion->mean[column];
-        t->deviations[r * t->pools + i] = isnan(deviation) ? 0 : deviation;
+  size_t n = t->pools;
+  size_t end = (part + 1) * all->count / t->parts;
+  double *deviations = t->deviations + part * CHUNK * n;
+  for (size_t first = part * all->count / t->parts; first < end; first += CHUNK) {
+    size_t count = nf_smaller(CHUNK, end - first);
+    for (const ptrdiff_t *column = t->columns; column < t->columns + t->names * n; column += n) {
+      for (size_t r = 0; r < count; r++) {
+        const double *values = all->values + (first + r) * all->columns;
+        for (size_t i = 0; i < n; i++) {
+          double deviation = column[i] < 0 ? 0 : values[column[i]] - t->dispersion->mean[column[i]];
+          deviations[r * n + i] = isnan(deviation) ? 0 : deviation;
+        }
       }
+      cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, (int)n, (int)count, 1 / (double)all->count,
+                  deviations, (int)n, 1, t->products + part * n * n, (int)n);
     }
-    cblas_dsyrk(CblasRowMajor, CblasLower, CblasTrans, (int)t->pools, (int)count,
-                1 / (double)all->count, t->deviations, (int)t->pools, 1, covariance, (int)t->pools);
   }
+  return true;
+}
+
+static void add_variances(const tally *t, const ptrdiff_t *column) {
   for (size_t i = 0; i < t->pools; i++) {
-    double std_error = t->column[i] < 0 ? 0 : t->dispersion->std_error[t->column[i]];
-    for (size_t j = 0; t->column[i] >= 0 && j < t->pools; j++) {
-      if (t->column[j] < 0) continue;
+    double std_error = column[i] < 0 ? 0 : t->dispersion->std_error[column[i]];
+    for (size_t j = 0; column[i] >= 0 && j < t->pools; j++) {
+      if (column[j] < 0) continue;
       t->variances[i * t->pools + j] += std_error * std_error;
       t->shared[i * t->pools + j]++;
     }
@@ -47,7 +60,8 @@ static void finish(const tally *t, const nf_system *system, nf_correlations *out
     bool exact = nf_block_fit_is_exact(&system->blocks[i]); /* its replicates differ by rounding */
     for (size_t j = 0; j < n; j++) t->variances[i * n + j] *= !exact;
     for (size_t j = 0; j <= i; j++) {
-      double sum = out->covariance[i * n + j];
+      double sum = 0;
+      for (size_t part = 0; part < t->parts; part++) sum += t->products[(part * n + i) * n + j];
       double size = sqrt(t->variances[i * n + j]) * sqrt(t->variances[j * n + i]);
       out->covariance[i * n + j] = out->covariance[j * n + i] =
           t->shared[i * n + j] > 0 ? sum / t->shared[i * n + j] : NAN;
@@ -61,28 +75,36 @@ static void finish(const tally *t, const nf_system *system, nf_correlations *out
 
 const nf_correlations *nf_correlations_build(const nf_game *game, const nf_system *system,
                                              const nf_replicates *replicates,
-                                             const nf_dispersion *dispersion, nf_arena *arena,
+                                             const nf_dispersion *dispersion,
+                                             const nf_parallel *parallel, nf_arena *arena,
                                              nf_error *error) {
   size_t n = system->count;
   nf_correlations *out = NF_NEW(arena, nf_correlations, 1);
   if (out) *out = (nf_correlations){n, NF_MATRIX(arena, n, n), NF_MATRIX(arena, n, n)};
   nf_arena scratch = {0};
+  size_t names = game->compiled->parameters.count;
+  size_t parts = nf_smaller(MOST_PARTS, nf_larger(replicates->count / SHORTEST_PART, 1));
   tally t = {replicates,
              dispersion,
              n,
-             NF_NEW(&scratch, ptrdiff_t, n),
-             NF_MATRIX(&scratch, CHUNK, n),
+             names,
+             parts,
+             NF_NEW(&scratch, ptrdiff_t, names * n),
+             NF_MATRIX(&scratch, parts * CHUNK, n),
+             NF_MATRIX(&scratch, parts * n, n),
              NF_MATRIX(&scratch, n, n),
              NF_MATRIX(&scratch, n, n)};
   bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error);
-  for (int id = 0; ok && id < (int)game->compiled->parameters.count; id++) {
+  for (size_t id = 0; ok && id < names; id++) {
+    ptrdiff_t *column = t.columns + id * n;
     for (size_t pool = 0; pool < n; pool++) {
       const nf_block_fit *fit = &system->blocks[pool];
-      int k = nf_role_parameter(nf_role_of_pool(game, pool), id);
-      t.column[pool] = k >= 0 && nf_is_estimated(fit, k) ? (ptrdiff_t)fit->block.offset + k : -1;
+      int k = nf_role_parameter(nf_role_of_pool(game, pool), (int)id);
+      column[pool] = k >= 0 && nf_is_estimated(fit, k) ? (ptrdiff_t)fit->block.offset + k : -1;
     }
-    add_name(&t, out->covariance);
+    add_variances(&t, column);
   }
+  ok = ok && nf_parallel_for(parallel, NULL, parts, add_part, &t, error);
   if (ok) finish(&t, system, out);
   nf_arena_free(&scratch);
   return ok ? out : NULL;

@@ -14,7 +14,8 @@ typedef struct {
 /* NULL on failure. */
 const nf_correlations *nf_correlations_build(const nf_game *game, const nf_system *system,
                                              const nf_replicates *replicates,
-                                             const nf_dispersion *dispersion, nf_arena *arena,
+                                             const nf_dispersion *dispersion,
+                                             const nf_parallel *parallel, nf_arena *arena,
                                              nf_error *error);
 
 /* K_i: the pool itself, then its partners. */

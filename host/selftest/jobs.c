@@ -28,9 +28,9 @@ static const struct {
   const char *name, *model;
   int players, rounds, replicates, timed_replicates;
 } test_jobs[] = {
-    {"more than 65,535 fits in a tile", HEAD HC4 SMALL, 600, 12, 160, 8000},
-    {"more than 65,535 blocks", HEAD HC4 "parameters: a\nutility: x * a * w0 - x^2 / 2\n", 66000, 3,
-     32, 64},
+    {"many short blocks", HEAD HC4 SMALL, 600, 12, 160, 8000},
+    {"66,000 blocks, in several families",
+     HEAD HC4 "parameters: a\nutility: x * a * w0 - x^2 / 2\n", 66000, 3, 32, 64},
     {"several tiles", HEAD HC4 SMALL "bootstrap: {scheme: gaussian}\n", 2, 30, 40000, 200000},
     {"long and wide, in many slices",
      HEAD HC4 "by: all\nparameters: [{name: a, min: 0.6}, b" NAMES(1) NAMES(2) NAMES(3) NAMES(4)

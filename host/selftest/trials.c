@@ -36,6 +36,15 @@ enum { ROUNDS = 75, PLAYERS = 4, COVARIATES = 6 };
 #define WEIGHTED                                                                        \
   "columns: {round: round, player: player, weight: w5}\ndecisions: {name: x, min: 0}\n" \
   "parameters: [{name: a, min: 0.55}, b]\nutility: x * (a * w0 + b) - x^2 / 2\n"
+#define NAMES(i) \
+  ", c" #i "0, c" #i "1, c" #i "2, c" #i "3, c" #i "4, c" #i "5, d" #i ", e" #i ", f" #i
+#define TERMS(i)                                                                         \
+  " + w" #i "^2 * (c" #i "0 * w0 + c" #i "1 * w1 + c" #i "2 * w2 + c" #i "3 * w3 + c" #i \
+  "4 * w4 + c" #i "5 * w5 + d" #i ") + e" #i " * w" #i " + f" #i " * sqrt(w" #i ")"
+#define WIDEST                                                                                     \
+  COLUMNS "by: all\ndecisions: {name: x, min: 0}\nparameters: [{name: a, min: 0.3}" NAMES(0)       \
+      NAMES(1) NAMES(2) NAMES(3) NAMES(4) NAMES(5) "]\nutility: x * (a" TERMS(0) TERMS(1) TERMS(2) \
+          TERMS(3) TERMS(4) TERMS(5) ") - x^2 / 2\n"
 #define HC4 "noise: {structure: hc4, iterations: 2}\n"
 #define BLOCK "noise: {structure: block, iterations: 2}\n"
 
@@ -59,6 +68,8 @@ static const struct {
     {"collinear and exact, block", DEGENERATE BLOCK "bootstrap: {scheme: gaussian}\n", 1e-8},
     {"weighted, hc4, gaussian", WEIGHTED HC4 "bootstrap: {scheme: gaussian}\n", 1e-8},
     {"weighted, block, round", WEIGHTED BLOCK, 1e-8},
+    {"55 parameters, hc4, round", WIDEST HC4, 1e-8},
+    {"55 parameters, block, gaussian", WIDEST BLOCK "bootstrap: {scheme: gaussian}\n", 1e-8},
     {"two decisions, hc4, round", TWO_DECISIONS HC4 "concave: false\n", 1e-8},
     {"two decisions, block, gaussian",
      TWO_DECISIONS BLOCK "concave: false\nbootstrap: {scheme: gaussian}\n", 1e-8},

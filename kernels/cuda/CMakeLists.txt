@@ -5,9 +5,9 @@ target_link_libraries(nashfit_cuda_kernels PRIVATE nashfit_flags)
 set_target_properties(nashfit_cuda_kernels PROPERTIES CUDA_STANDARD 17 CUDA_VISIBILITY_PRESET hidden)
 
 add_library(nashfit_cuda MODULE ${host_code} $<TARGET_OBJECTS:nashfit_cuda_kernels>)
-target_link_libraries(nashfit_cuda PRIVATE nashfit_flags CUDA::cudart CUDA::cublas CUDA::cusolver)
+target_link_libraries(nashfit_cuda PRIVATE nashfit_flags CUDA::cudart CUDA::cusolver)
 # A RUNPATH serves only the plug-in's own needs, so it also names what NVIDIA's libraries need.
-foreach(name cublasLt cusparse nvJitLink)
+foreach(name cublas cublasLt cusparse nvJitLink)
   find_library(NASHFIT_CUDA_${name} ${name} HINTS ${CUDAToolkit_LIBRARY_DIR} NO_CACHE)
   if(NASHFIT_CUDA_${name})
     target_link_libraries(nashfit_cuda PRIVATE -Wl,--no-as-needed ${NASHFIT_CUDA_${name}})
@@ -30,5 +30,12 @@ target_compile_options(nashfit_cuda_kernels PRIVATE
   "$<$<BOOL:${NASHFIT_WERROR}>:${strict}>")
 # The tests run the PTX that goes into the plug-in.
 file(MAKE_DIRECTORY ${PROJECT_BINARY_DIR}/ptx)
+file(GLOB kept ${PROJECT_BINARY_DIR}/ptx/*.ptx)
+foreach(file ${kept})
+  get_filename_component(name ${file} NAME_WE)
+  if(NOT EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${name}.cu) # its source was renamed
+    file(REMOVE ${file})
+  endif()
+endforeach()
 target_compile_options(nashfit_cuda_kernels PRIVATE --keep --keep-dir=${PROJECT_BINARY_DIR}/ptx)
 add_dependencies(programs nashfit_cuda)

@@ -23,7 +23,6 @@ static void release(nf_cuda *cuda) {
   }
   nf_cuda_release(cuda, 0);
   if (cuda->solver) (void)cusolverDnDestroy(cuda->solver);
-  if (cuda->blas) (void)cublasDestroy(cuda->blas);
   if (cuda->copy) (void)cudaStreamDestroy(cuda->copy);
   if (cuda->compute) (void)cudaStreamDestroy(cuda->compute);
   free(cuda->d_allocations);
@@ -61,15 +60,20 @@ static bool select_device(nf_cuda *cuda, struct cudaDeviceProp *card) {
   return nf_runtime_ok(cuda, status, "selecting the GPU");
 }
 
-static bool start_libraries(nf_cuda *cuda) {
+static bool create_streams(nf_cuda *cuda) {
   return nf_runtime_ok(cuda, cudaStreamCreateWithFlags(&cuda->compute, cudaStreamNonBlocking),
                        "creating a stream") &&
          nf_runtime_ok(cuda, cudaStreamCreateWithFlags(&cuda->copy, cudaStreamNonBlocking),
-                       "creating a stream") &&
-         nf_blas_ok(cuda, cublasCreate(&cuda->blas), "starting cuBLAS") &&
-         nf_blas_ok(cuda, cublasSetStream(cuda->blas, cuda->compute), "starting cuBLAS") &&
-         nf_solver_ok(cuda, cusolverDnCreate(&cuda->solver), "starting cuSOLVER") &&
-         nf_solver_ok(cuda, cusolverDnSetStream(cuda->solver, cuda->compute), "starting cuSOLVER");
+                       "creating a stream");
+}
+
+/* Only for a problem that needs it. */
+static bool start_solver(nf_cuda *cuda) {
+  bool needed = false;
+  for (size_t f = 0; f < cuda->family_count; f++) needed |= !cuda->families[f].own_solver;
+  return !needed || (nf_solver_ok(cuda, cusolverDnCreate(&cuda->solver), "starting cuSOLVER") &&
+                     nf_solver_ok(cuda, cusolverDnSetStream(cuda->solver, cuda->compute),
+                                  "starting cuSOLVER"));
 }
 
 static bool open_outlet(nf_cuda *cuda, nf_outlet *outlet) {
@@ -125,32 +129,35 @@ static void close_cuda(void *opaque) {
 static bool open_errand(errand *e) {
   nf_cuda *cuda = e->cuda;
   struct cudaDeviceProp card = {0};
-  if (!select_device(cuda, &card) || !start_libraries(cuda)) return false;
+  if (!select_device(cuda, &card) || !create_streams(cuda)) return false;
   if (!cuda->problem) {
     int driver = 0;
     (void)cudaDriverGetVersion(&driver);
     (void)snprintf(cuda->note->text, sizeof cuda->note->text,
-                   "%.100s, sm_%d%d, %zu MiB; driver for CUDA %d.%d; built with CUDA %d.%d, cuBLAS "
-                   "%d.%d and cuSOLVER %d.%d",
+                   "%.100s, sm_%d%d, %zu MiB; driver for CUDA %d.%d; built with CUDA %d.%d and "
+                   "cuSOLVER %d.%d",
                    card.name, card.major, card.minor, card.totalGlobalMem >> 20, driver / 1000,
                    driver % 1000 / 10, CUDART_VERSION / 1000, CUDART_VERSION % 1000 / 10,
-                   CUBLAS_VER_MAJOR, CUBLAS_VER_MINOR, CUSOLVER_VER_MAJOR, CUSOLVER_VER_MINOR);
+                   CUSOLVER_VER_MAJOR, CUSOLVER_VER_MINOR);
     return true;
   }
   (void)snprintf(cuda->note->text, sizeof cuda->note->text, "%.200s", card.name);
-  return nf_upload_families(cuda) && nf_allocate_scratch(cuda, e->count, card.totalGlobalMem) &&
-         open_outlet(cuda, &cuda->outlets[0]) && open_outlet(cuda, &cuda->outlets[1]);
+  return nf_upload_families(cuda) && start_solver(cuda) &&
+         nf_allocate_scratch(cuda, card.totalGlobalMem) && open_outlet(cuda, &cuda->outlets[0]) &&
+         open_outlet(cuda, &cuda->outlets[1]);
 }
 
-/* Without a problem it only starts the card and the libraries. */
+/* Without a problem it only starts the card. */
 static void *open_cuda(const nf_problem *problem, const nf_backend_options *options,
                        nf_backend_note *note) {
   nf_cuda *cuda = calloc(1, sizeof *cuda);
   *note = (nf_backend_note){"out of memory", false};
   if (!cuda) return NULL;
-  *cuda = (nf_cuda){.problem = problem, .device = options->device, .note = note};
-  if (send_errand((errand){.run = open_errand, .cuda = cuda, .count = options->replicates}))
-    return cuda;
+  *cuda = (nf_cuda){.problem = problem,
+                    .replicates = options->replicates,
+                    .device = options->device,
+                    .note = note};
+  if (send_errand((errand){.run = open_errand, .cuda = cuda})) return cuda;
   close_cuda(cuda);
   return NULL;
 }
@@ -180,7 +187,10 @@ static size_t batch_cuda(const void *opaque) {
   return TILES_PER_BATCH * (size_t)((const nf_cuda *)opaque)->scratch.tile;
 }
 
-static bool send_tile(nf_cuda *cuda, uint64_t first, const nf_outlet *outlet) {
+static bool send_tile(nf_cuda *cuda, uint64_t first, nf_outlet *outlet) {
+  if (outlet->pending && outlet->first == first) return true;
+  outlet->pending = true;
+  outlet->first = first;
   return nf_queue_tile(cuda, first, outlet->d_steps) &&
          nf_runtime_ok(cuda, cudaEventRecord(outlet->computed, cuda->compute), "ordering a copy") &&
          nf_runtime_ok(cuda, cudaStreamWaitEvent(cuda->copy, outlet->computed, 0),
@@ -194,7 +204,8 @@ static bool send_tile(nf_cuda *cuda, uint64_t first, const nf_outlet *outlet) {
 }
 
 /* A fault in any kernel of the tile surfaces here. */
-static bool receive_tile(nf_cuda *cuda, const nf_outlet *outlet, size_t count, double *steps) {
+static bool receive_tile(nf_cuda *cuda, nf_outlet *outlet, size_t count, double *steps) {
+  outlet->pending = false;
   if (!nf_runtime_ok(cuda, cudaEventSynchronize(outlet->copied), "running the kernels"))
     return false;
   int fault = 0;
@@ -204,21 +215,22 @@ static bool receive_tile(nf_cuda *cuda, const nf_outlet *outlet, size_t count, d
   return true;
 }
 
-/* The last tile is computed whole. An outlet is
- * free again once the host has received it, which is before the tile after next is sent. */
+/* Two tiles are always under way, and the last is computed whole. For a caller that asks in order,
+ * the next call's first two are too, so that the card works while the host uses these steps. */
 static bool fit_errand(errand *e) {
   nf_cuda *cuda = e->cuda;
-  size_t count = e->count;
   size_t tile = (size_t)cuda->scratch.tile;
-  size_t tiles = (count + tile - 1) / tile;
+  bool in_order = e->first == cuda->delivered && e->count % tile == 0;
+  size_t wanted = in_order ? nf_larger(cuda->replicates, e->first + e->count) - e->first : e->count;
   bool ok = !cuda->failed && nf_runtime_ok(cuda, cudaSetDevice(cuda->device), "selecting the GPU");
-  for (size_t t = 0; ok && t <= tiles; t++) {
-    ok = t == tiles || send_tile(cuda, e->first + t * tile, &cuda->outlets[t % 2]);
-    if (!ok || t == 0) continue;
-    size_t done = (t - 1) * tile;
-    ok = receive_tile(cuda, &cuda->outlets[(t - 1) % 2], nf_smaller(tile, count - done),
-                      e->steps + done * cuda->problem->columns);
+  for (size_t done = 0; ok; done += tile, cuda->turn ^= 1) {
+    for (unsigned i = 0; ok && i < 2 && done + i * tile < wanted; i++)
+      ok = send_tile(cuda, e->first + done + i * tile, &cuda->outlets[cuda->turn ^ i]);
+    if (done >= e->count) break;
+    ok = ok && receive_tile(cuda, &cuda->outlets[cuda->turn], nf_smaller(tile, e->count - done),
+                            e->steps + done * cuda->problem->columns);
   }
+  cuda->delivered += e->count;
   return ok;
 }
 

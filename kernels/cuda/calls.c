@@ -14,11 +14,6 @@ bool nf_runtime_ok(nf_cuda *cuda, cudaError_t status, const char *what) {
   return status == cudaSuccess || nf_cuda_refuse(cuda, what, cudaGetErrorString(status));
 }
 
-bool nf_blas_ok(nf_cuda *cuda, cublasStatus_t status, const char *what) {
-  return status == CUBLAS_STATUS_SUCCESS ||
-         nf_cuda_refuse(cuda, what, cublasGetStatusString(status));
-}
-
 bool nf_solver_ok(nf_cuda *cuda, cusolverStatus_t status, const char *what) {
   if (status == CUSOLVER_STATUS_SUCCESS) return true;
   char cause[32];

@@ -12,7 +12,17 @@
 #include "kernels/common/features.h"
 
 /* A warp. A tile is a whole number of these. */
-enum { NF_REPLICATES_PER_GROUP = 32 };
+enum { NF_REPLICATES_PER_GROUP = 32, NF_GROUPS_PER_THREAD_BLOCK = 4 };
+
+/* The rows that a thread takes together. */
+enum { NF_QUAD = 4 };
+
+/* A thread may load this many features past its last, to save branches. It drops their sums. */
+enum { NF_SPARE_FEATURES = 4 };
+
+NF_SHARED size_t nf_quads(size_t observations) {
+  return (observations + NF_QUAD - 1) / NF_QUAD;
+}
 
 typedef struct {
   size_t observations, offset;
@@ -29,15 +39,15 @@ typedef struct {
 typedef struct {
   nf_shape shape;
   int columns, blocks;
-  size_t observations;       /* of the longest block */
-  size_t work_doubles;       /* for each fit */
-  size_t slice_rows, slices; /* a thread sums one slice, whose length is a multiple of 4 */
+  bool own_solver;              /* its normal equations are interleaved, and not for cuSOLVER */
+  unsigned quads;               /* of the longest block's observations */
+  unsigned slice_quads, slices; /* a thread sums one slice */
+  size_t work_doubles;          /* for each fit */
   nf_device_block *block;
-  double *features;              /* [blocks][observations][features] */
-  double *amplitude, *inflation; /* [blocks][observations][components] */
-  uint32_t *group;               /* [blocks][observations] */
-  double *products; /* hc4: [blocks][observations][decisions][triangle], each row's packed q qᵀ */
-  double *cross;    /* [blocks][features][features]: Σ f fᵀ */
+  double *features; /* [blocks][quads][features][NF_QUAD], then NF_SPARE_FEATURES more */
+  double *amplitude, *inflation; /* the same by components; with a root the amplitude is 1 */
+  uint32_t *group;               /* [blocks][quads][NF_QUAD] */
+  double *cross;                 /* [blocks][features][features]: Σ f fᵀ */
 } nf_family;
 
 typedef enum { NF_FIT_RUNNING, NF_FIT_SETTLED } nf_fit_state;
@@ -55,7 +65,7 @@ typedef struct {
   double *moments;                    /* [blocks][features][components][tile]: Σ f u */
   double *squares;                    /* [blocks][triangle over components][tile]: Σ u_a u_c */
   double *coordinates;                /* [blocks][reduced][tile] */
-  double *variance;                   /* [blocks][tile] */
+  double *precision;                  /* [blocks][tile]: 1/s² */
   double *reduced_gram;               /* [blocks][triangle over reduced][tile] */
   double *reduced_moment;             /* [blocks][reduced][tile] */
   double *matrices, *points;          /* [fits] of columns² and columns */
@@ -63,7 +73,7 @@ typedef struct {
   double **matrix_list, **point_list; /* [fits], for cuSOLVER */
   int *active;                        /* columns + 2, interleaved */
   int *state, *factor_info;           /* [fits] */
-  int *solve_info;                    /* one for each cuSOLVER call */
+  int *solve_info;                    /* cuSOLVER's one for all */
   double *steps;                      /* [tile][all columns] */
   int *fault;                         /* set if cuSOLVER refused an argument */
 } nf_scratch;
@@ -72,8 +82,7 @@ typedef struct {
 typedef struct {
   nf_family family;
   nf_scratch scratch;
-  int solve_calls; /* of cuSOLVER in this iteration; 0 for cOLS */
-  bool is_last;    /* of the iterations */
+  bool is_weighted, is_last; /* after cOLS; of the iterations */
 } nf_launch;
 
 NF_SHARED size_t nf_fits(const nf_launch *launch) {
@@ -93,22 +102,21 @@ NF_SHARED int nf_weighted_sums(nf_shape shape) {
 }
 
 typedef enum {
-  NF_TABULATE_PRODUCTS,
-  NF_SUM_NOISE,
-  NF_ADD_NOISE_SLICES,
-  NF_WEIGH_CONDITIONS,
-  NF_WEIGH_SLACKS,
-  NF_ADD_WEIGHTED_SLICES
-} nf_row_kernel;
-
-typedef enum { NF_FIT_UNWEIGHTED, NF_ESTIMATE_NOISE, NF_ASSEMBLE, NF_PROJECT } nf_fit_kernel;
+  NF_FIT_UNWEIGHTED,
+  NF_ESTIMATE_NOISE,
+  NF_ASSEMBLE,
+  NF_SOLVE,
+  NF_PROJECT
+} nf_fit_kernel;
 
 #ifdef __cplusplus
 extern "C" {
 #endif
 
-/* rows.cu and fits.cu */
-cudaError_t nf_launch_rows(nf_row_kernel kernel, const nf_launch *launch, cudaStream_t stream);
+/* noise.cu, weights.cu and fits.cu */
+cudaError_t nf_launch_cross_products(const nf_launch *launch, cudaStream_t stream);
+cudaError_t nf_launch_noise_sums(const nf_launch *launch, cudaStream_t stream);
+cudaError_t nf_launch_weighted_sums(const nf_launch *launch, cudaStream_t stream);
 cudaError_t nf_launch_fits(nf_fit_kernel kernel, const nf_launch *launch, cudaStream_t stream);
 
 #ifdef __cplusplus

@@ -11,6 +11,11 @@ enum { LENGTH_RATIO = 2, SHORT_BLOCK = 64 };
 /* Slices give a few long blocks enough threads. Each costs a store and a load of its sums. */
 enum { SHORTEST_SLICE = 256, SLICES_OF_A_FAMILY = 96 };
 
+/* On Hopper a thread for each matrix beats cuSOLVER at 40 columns, and draws level at 64. */
+enum { WIDEST_OWN_SOLVE = 48 };
+
+enum { LARGEST_FAMILY = NF_MOST_FITS / NF_REPLICATES_PER_GROUP };
+
 static int compare_shapes(const nf_block *a, const nf_block *b) {
   if (a->columns != b->columns) return a->columns - b->columns;
   return a->slacks != b->slacks ? a->slacks - b->slacks : a->decisions - b->decisions;
@@ -38,7 +43,7 @@ static void *host_array(nf_cuda *cuda, size_t count, size_t item_size) {
 
 /* Waits, so that the caller may free `from`. */
 static void send(nf_cuda *cuda, void *d_to, const void *from, size_t bytes) {
-  (void)(!cuda->failed &&
+  (void)(!cuda->failed && bytes > 0 &&
          nf_runtime_ok(cuda,
                        cudaMemcpyAsync(d_to, from, bytes, cudaMemcpyHostToDevice, cuda->compute),
                        "uploading") &&
@@ -111,45 +116,61 @@ static void upload_blocks(nf_cuda *cuda, const nf_block *const *members, nf_fami
   family->block = upload(cuda, blocks, count, sizeof *blocks);
 }
 
-/* From [series][block's observations][width] to entries `first` on of [observations][stride]. */
-static void interleave(double *to, size_t stride, size_t first, size_t spacing, const double *from,
-                       size_t series, size_t observations, size_t width) {
-  for (size_t s = 0; to && from && s < series; s++) {
-    for (size_t k = 0; k < observations; k++) {
-      memcpy(to + k * stride + first + s * spacing, from + (s * observations + k) * width,
-             width * sizeof(double));
-    }
+/* One block's part of an array that is [blocks][quads][count][a quad's rows]. */
+typedef struct {
+  double *first;
+  size_t count;
+} series;
+
+static double *entry(series of, size_t index, size_t k) {
+  return of.first + (k / NF_QUAD * of.count + index) * NF_QUAD + k % NF_QUAD;
+}
+
+/* From [observations][width] to the series from `first` on. */
+static void place(series to, size_t first, const double *from, size_t observations, size_t width) {
+  for (size_t k = 0; k < observations; k++) {
+    for (size_t i = 0; i < width; i++) *entry(to, first + i, k) = *from++;
+  }
+}
+
+static void place_block(const nf_block *block, nf_shape shape, series features, series amplitude,
+                        series inflation) {
+  size_t n = block->observations;
+  size_t d = (size_t)block->decisions;
+  size_t width = (size_t)block->width;
+  for (size_t a = 0; n > 0 && a < amplitude.count; a++) {
+    size_t first = (size_t)nf_first_feature(shape, (int)a);
+    if (a < d && width > 0) place(features, first, block->basis + a * n * width, n, width);
+    if (a >= d) place(features, first, block->slack + (a - d) * n, n, 1);
+    for (size_t k = 0; k < n; k++)
+      *entry(amplitude, a, k) = block->root ? 1 : block->amplitude[a * n + k];
+    if (inflation.count > 0) place(inflation, a, block->inflation + a * n, n, 1);
   }
 }
 
 static void upload_rows(nf_cuda *cuda, const nf_block *const *members, nf_family *family) {
-  size_t d = (size_t)family->shape.decisions;
-  size_t width = (size_t)family->shape.width;
-  size_t m = d + (size_t)family->shape.slacks;
+  size_t blocks = (size_t)family->blocks;
+  size_t m = (size_t)family->shape.decisions + (size_t)family->shape.slacks;
   size_t count = (size_t)nf_features(family->shape);
-  size_t rows = (size_t)family->blocks * family->observations;
-  double *features = host_array(cuda, rows, count * sizeof(double));
-  double *amplitude = host_array(cuda, rows, m * sizeof(double));
-  double *inflation = host_array(cuda, rows, m * sizeof(double));
-  uint32_t *group = host_array(cuda, rows, sizeof *group);
-  for (size_t b = 0; group && b < (size_t)family->blocks; b++) {
+  size_t inflated = cuda->problem->structure == NF_NOISE_HC4 ? m : 0;
+  size_t rows = NF_QUAD * (size_t)family->quads;
+  size_t all_features = blocks * rows * count + (size_t)NF_QUAD * NF_SPARE_FEATURES;
+  double *features = host_array(cuda, all_features, sizeof(double));
+  double *amplitude = host_array(cuda, blocks * rows * m, sizeof(double));
+  double *inflation = host_array(cuda, blocks * rows * inflated, sizeof(double));
+  uint32_t *group = host_array(cuda, blocks * rows, sizeof *group);
+  for (size_t b = 0; group && b < blocks; b++) {
     const nf_block *block = members[b];
-    size_t n = block->observations;
-    size_t row = b * family->observations;
-    interleave(features + row * count, count, 0, width, block->basis, d, n, (size_t)block->width);
-    interleave(features + row * count, count, d * width, 1, block->slack, m - d, n, 1);
-    interleave(amplitude + row * m, m, 0, 1, block->amplitude, m, n, 1);
-    interleave(inflation + row * m, m, 0, 1, block->inflation, m, n, 1);
-    if (block->group) memcpy(group + row, block->group, n * sizeof *group);
+    place_block(block, family->shape, (series){features + b * rows * count, count},
+                (series){amplitude + b * rows * m, m},
+                (series){inflation + b * rows * inflated, inflated});
+    if (block->group) memcpy(group + b * rows, block->group, block->observations * sizeof *group);
   }
-  family->features = upload(cuda, features, rows * count, sizeof(double));
-  family->amplitude = upload(cuda, amplitude, rows * m, sizeof(double));
-  family->inflation = upload(cuda, inflation, rows * m, sizeof(double));
-  family->group = upload(cuda, group, rows, sizeof *group);
-  family->cross = nf_cuda_allocate(cuda, (size_t)family->blocks * count * count, sizeof(double));
-  if (cuda->problem->structure == NF_NOISE_HC4) {
-    family->products = nf_cuda_allocate(cuda, rows * d * width * (width + 1) / 2, sizeof(double));
-  }
+  family->features = upload(cuda, features, all_features, sizeof(double));
+  family->amplitude = upload(cuda, amplitude, blocks * rows * m, sizeof(double));
+  family->inflation = upload(cuda, inflation, blocks * rows * inflated, sizeof(double));
+  family->group = upload(cuda, group, blocks * rows, sizeof *group);
+  family->cross = nf_cuda_allocate(cuda, blocks * count * count, sizeof(double));
 }
 
 /* Takes as many of `members`, longest first, as belong together. */
@@ -158,19 +179,20 @@ static nf_family gather_family(const nf_block *const *members, size_t available)
   size_t m = (size_t)nf_components(longest);
   nf_family family = {.shape = {longest->decisions, longest->slacks, 1},
                       .columns = longest->columns,
-                      .observations = nf_larger(longest->observations, 1),
+                      .own_solver = longest->columns <= WIDEST_OWN_SOLVE,
+                      .quads = (unsigned)nf_quads(nf_larger(longest->observations, 1)),
                       .work_doubles = 2 * m * m};
-  for (size_t b = 0;
-       b < nf_smaller(available, NF_LARGEST_BATCH) && belongs_with(longest, members[b]); b++) {
+  for (size_t b = 0; b < nf_smaller(available, LARGEST_FAMILY) && belongs_with(longest, members[b]);
+       b++) {
     if (members[b]->width > family.shape.width) family.shape.width = members[b]->width;
     family.work_doubles =
         nf_larger(family.work_doubles, nf_active_set_doubles(&members[b]->constraints));
     family.blocks++;
   }
-  family.slice_rows =
-      nf_larger(SHORTEST_SLICE,
-                ((size_t)family.blocks * family.observations / SLICES_OF_A_FAMILY + 4) / 4 * 4);
-  family.slices = (family.observations + family.slice_rows - 1) / family.slice_rows;
+  size_t longest_slice = nf_larger(SHORTEST_SLICE / NF_QUAD,
+                                   (size_t)family.blocks * family.quads / SLICES_OF_A_FAMILY + 1);
+  family.slices = (unsigned)((family.quads + longest_slice - 1) / longest_slice);
+  family.slice_quads = (family.quads + family.slices - 1) / family.slices;
   return family;
 }
 
@@ -180,7 +202,7 @@ bool nf_upload_families(nf_cuda *cuda) {
   cuda->families = host_array(cuda, problem->block_count, sizeof(nf_family));
   size_t count = 0;
   for (size_t b = 0; cuda->families && b < problem->block_count; b++) {
-    if (problem->blocks[b].observations > INT_MAX ||
+    if (problem->blocks[b].observations > INT_MAX - NF_QUAD ||
         nf_components(&problem->blocks[b]) > NF_MAX_COMPONENTS)
       (void)nf_cuda_refuse(cuda, "uploading", "a block is too large");
     if (problem->blocks[b].columns > 0) sorted[count++] = &problem->blocks[b];
@@ -196,6 +218,6 @@ bool nf_upload_families(nf_cuda *cuda) {
   free(sorted);
   bool ok = !cuda->failed;
   for (size_t f = 0; ok && f < cuda->family_count; f++)
-    ok = nf_queue_tables(cuda, &cuda->families[f]);
+    ok = nf_queue_cross_products(cuda, &cuda->families[f]);
   return ok;
 }

@@ -37,12 +37,17 @@ static __device__ __forceinline__ fit fit_of_thread(const nf_launch &in) {
 }
 
 /* cuSOLVER wants each matrix and right side in one piece. */
-static __device__ __forceinline__ double *matrix_of(const nf_launch &in, const fit &f) {
-  return in.scratch.matrices + f.index * f.columns * f.columns;
+static __device__ __forceinline__ nf_array for_solver(const nf_launch &in, double *array,
+                                                      size_t count) {
+  return in.family.own_solver ? interleaved(array, count) : nf_array(array + nf_thread() * count);
 }
 
-static __device__ __forceinline__ double *point_of(const nf_launch &in, const fit &f) {
-  return in.scratch.points + f.index * f.columns;
+static __device__ __forceinline__ nf_array matrix_of(const nf_launch &in, const fit &f) {
+  return for_solver(in, in.scratch.matrices, (size_t)f.columns * f.columns);
+}
+
+static __device__ __forceinline__ nf_array point_of(const nf_launch &in, const fit &f) {
+  return for_solver(in, in.scratch.points, f.columns);
 }
 
 /* One replicate's entries of an array that ends in [tile]. */
@@ -94,8 +99,8 @@ static __global__ void __launch_bounds__(THREADS, 1) fit_unweighted(nf_launch in
   const nf_scratch &s = in.scratch;
   fit f = fit_of_thread(in);
   s.state[f.index] = NF_FIT_RUNNING;
-  s.matrix_list[f.index] = matrix_of(in, f);
-  s.point_list[f.index] = point_of(in, f);
+  s.matrix_list[f.index] = &matrix_of(in, f)[0];
+  s.point_list[f.index] = &point_of(in, f)[0];
   f.active[0] = f.block->active_count;
   for (int i = 0; i < f.block->active_count; i++) f.active[1 + i] = f.block->active[i];
 
@@ -191,19 +196,19 @@ static __global__ void __launch_bounds__(THREADS, 1) estimate_noise(nf_launch in
     variance += residual_product(f, from, a, a) / rows;
     noise_variance += from.squares[nf_packed(a, a)] / rows;
   }
-  s.variance[f.index] = variance;
+  s.precision[f.index] = 1 / variance;
   if (nf_fit_is_exact(f.block->exact_variance, noise_variance, variance))
     s.state[f.index] = NF_FIT_SETTLED;
   if (s.state[f.index] == NF_FIT_RUNNING && !s.hc4 && !weigh_moments(in, f, from, variance))
     give_up(in, f);
 }
 
-/* QᵀWQ and QᵀWu for cuSOLVER, from their reduced forms. A settled fit gets the identity. */
+/* QᵀWQ and QᵀWu, from their reduced forms. A settled fit gets the identity. */
 static __global__ void __launch_bounds__(THREADS, 1) assemble(nf_launch in) {
   if (nf_thread() >= nf_fits(&in)) return;
   const nf_scratch &s = in.scratch;
   fit f = fit_of_thread(in);
-  double *matrix = matrix_of(in, f);
+  nf_array matrix = matrix_of(in, f);
   int rank = s.state[f.index] == NF_FIT_RUNNING ? f.block->rank : 0;
   nf_array gram = own(in, s.reduced_gram, nf_packed(f.reduced, 0));
   for (int i = 0; i < f.columns; i++) {
@@ -226,12 +231,21 @@ static __global__ void __launch_bounds__(THREADS, 1) assemble(nf_launch in) {
   }
 }
 
-/* Whether cuSOLVER factored this fit's matrix. NaN input may leave `info` at zero. */
+/* What cuSOLVER does for wider fits. */
+static __global__ void __launch_bounds__(THREADS, 1) solve(nf_launch in) {
+  if (nf_thread() >= nf_fits(&in)) return;
+  int n = in.family.columns;
+  nf_array matrix = interleaved(in.scratch.matrices, (size_t)n * n);
+  nf_array point = interleaved(in.scratch.points, n);
+  in.scratch.factor_info[nf_thread()] = !nf_cholesky(matrix, n);
+  nf_solve_lower(matrix, n, n, point);
+  nf_solve_upper(matrix, n, n, point);
+}
+
+/* Whether this fit's matrix was factored. NaN input may leave cuSOLVER's `info` at zero. */
 static __device__ __forceinline__ bool was_factored(const nf_launch &in, const fit &f) {
   const nf_scratch &s = in.scratch;
-  if (s.factor_info[f.index] < 0 ||
-      (f.index < (size_t)in.solve_calls && s.solve_info[f.index] != 0))
-    *s.fault = 1;
+  if (s.factor_info[f.index] < 0 || (!in.family.own_solver && *s.solve_info != 0)) *s.fault = 1;
   bool factored = s.factor_info[f.index] == 0;
   for (int i = 0; i < f.columns; i++) {
     double pivot = matrix_of(in, f)[i * f.columns + i];
@@ -246,11 +260,11 @@ static __global__ void __launch_bounds__(THREADS, 1) project(nf_launch in) {
   if (nf_thread() >= nf_fits(&in)) return;
   const nf_scratch &s = in.scratch;
   fit f = fit_of_thread(in);
-  bool weighted = in.solve_calls > 0;
+  bool weighted = in.is_weighted;
   bool sound = !weighted || was_factored(in, f);
   if (s.state[f.index] == NF_FIT_RUNNING) {
     nf_active_set active = {f.active[0], f.active + 1};
-    const double *factor = weighted ? matrix_of(in, f) : nullptr;
+    nf_array factor = weighted ? matrix_of(in, f) : nf_array();
     if (weighted) nf_copy(f.step, point_of(in, f), f.columns);
     sound = sound && nf_active_set_solve(&f.block->constraints, factor, &active, f.work, f.step) ==
                          NF_SOLVED;
@@ -262,6 +276,6 @@ static __global__ void __launch_bounds__(THREADS, 1) project(nf_launch in) {
 }
 
 cudaError_t nf_launch_fits(nf_fit_kernel kernel, const nf_launch *launch, cudaStream_t stream) {
-  void (*const kernels[])(nf_launch) = {fit_unweighted, estimate_noise, assemble, project};
+  void (*const kernels[])(nf_launch) = {fit_unweighted, estimate_noise, assemble, solve, project};
   return nf_launch_threads(kernels[kernel], nf_fits(launch), THREADS, launch, stream);
 }

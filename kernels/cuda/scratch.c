@@ -4,13 +4,7 @@
 
 /* A tile's size follows the problem and the card alone. It has enough fits to fill a large card,
  * within a small share of the card's memory. Two or more tiles let copies overlap compute. */
-enum {
-  BUSY_FITS = 1 << 17,
-  LARGEST_TILE = 16384,
-  SMALLEST_SPLIT = 1024,
-  CARD_SHARES = 16,
-  LARGEST_OUTLET_BYTES = 256 << 20
-};
+enum { SMALLEST_SPLIT = 1024, CARD_SHARES = 16, LARGEST_OUTLET_BYTES = 256 << 20 };
 
 /* Entries for each replicate, in the family that needs most. */
 typedef struct {
@@ -59,7 +53,7 @@ static void lay_out(allocator *from, demand most) {
   s->moments = take(from, most.moments, sizeof(double));
   s->squares = take(from, most.squares, sizeof(double));
   s->coordinates = take(from, most.reduced, sizeof(double));
-  s->variance = take(from, most.blocks, sizeof(double));
+  s->precision = take(from, most.blocks, sizeof(double));
   s->reduced_gram = take(from, most.reduced_gram, sizeof(double));
   s->reduced_moment = take(from, most.reduced, sizeof(double));
   s->matrices = take(from, most.matrices, sizeof(double));
@@ -71,21 +65,23 @@ static void lay_out(allocator *from, demand most) {
   s->active = take(from, most.points + 2 * most.blocks, sizeof(int));
   s->state = take(from, most.blocks, sizeof(int));
   s->factor_info = take(from, most.blocks, sizeof(int));
-  s->solve_info = take(from, 1 + most.blocks / NF_LARGEST_BATCH, sizeof(int));
+  s->solve_info = take(from, 1, sizeof(int));
   for (int i = 0; i < 2; i++)
     from->cuda->outlets[i].d_steps = take(from, s->columns + 1, sizeof(double));
 }
 
-/* Equal tiles, so that the last wastes little. */
+/* Equal tiles, so that the last wastes little, and of whole thread blocks if there is room. */
 static size_t choose_tile(size_t replicates, size_t largest) {
-  size_t most = nf_larger(nf_smaller(largest, LARGEST_TILE) / NF_REPLICATES_PER_GROUP, 1);
-  size_t groups =
-      (nf_larger(replicates, 1) + NF_REPLICATES_PER_GROUP - 1) / NF_REPLICATES_PER_GROUP;
-  size_t tiles = nf_larger((groups + most - 1) / most, replicates >= SMALLEST_SPLIT ? 2 : 1);
-  return (groups + tiles - 1) / tiles * NF_REPLICATES_PER_GROUP;
+  size_t unit = (size_t)NF_GROUPS_PER_THREAD_BLOCK * NF_REPLICATES_PER_GROUP;
+  if (nf_smaller(replicates, largest) < 2 * unit) unit = NF_REPLICATES_PER_GROUP;
+  size_t most = nf_larger(largest / unit, 1);
+  size_t units = (nf_larger(replicates, 1) + unit - 1) / unit;
+  size_t tiles = nf_larger((units + most - 1) / most, replicates >= SMALLEST_SPLIT ? 2 : 1);
+  return (units + tiles - 1) / tiles * unit;
 }
 
-bool nf_allocate_scratch(nf_cuda *cuda, size_t replicates, size_t card_bytes) {
+bool nf_allocate_scratch(nf_cuda *cuda, size_t card_bytes) {
+  size_t replicates = cuda->replicates;
   const nf_problem *problem = cuda->problem;
   cuda->scratch = (nf_scratch){.seed = problem->seed,
                                .columns = problem->columns,
@@ -96,7 +92,7 @@ bool nf_allocate_scratch(nf_cuda *cuda, size_t replicates, size_t card_bytes) {
   demand most = measure(cuda);
   allocator count = {.cuda = cuda};
   lay_out(&count, most);
-  size_t busy = BUSY_FITS / nf_larger(most.blocks, 1) + NF_REPLICATES_PER_GROUP;
+  size_t busy = NF_MOST_FITS / nf_larger(most.blocks, 1);
   size_t pinnable = LARGEST_OUTLET_BYTES / sizeof(double) / (problem->columns + 1);
   size_t kept = cuda->allocation_count;
   for (size_t tile = choose_tile(replicates,

@@ -21,21 +21,37 @@ const nf_backend *backend_under_test(int variant) {
   return nashfit_cuda_backend(NF_PLUGIN_VERSION);
 }
 
-static nashfit_job *small_job(int players, int replicates) {
+/* Enough coefficients for cuSOLVER. */
+enum { WIDE = 50 };
+
+/* Each player has a, b and `more` parameters. */
+static nashfit_job *job_of(int players, int more, int replicates) {
   nf_text *data = new_text();
+  nf_text *names = new_text();
+  nf_text *terms = new_text();
   seed_random(3);
-  nf_text_add(data, "r,p,x,w\n");
-  for (int row = 0; row < 15 * players; row++) {
-    nf_text_printf(data, "%d,p%d,%.4f,%.4f\n", row / players, row % players, uniform(0, 2),
-                   normal());
+  nf_text_add(data, "r,p,x,w");
+  nf_text_add(names, "{name: a, min: 0}, b");
+  nf_text_add(terms, "a * w + b");
+  for (int i = 0; i < more; i++) {
+    nf_text_printf(data, ",w%d", i);
+    nf_text_printf(names, ", c%d", i);
+    nf_text_printf(terms, " + c%d * w%d", i, i);
   }
-  return make_job(FORMAT("columns: {round: r, player: p}\ndecisions: {name: x, min: "
-                         "0}\nparameters: [{name: a, min: 0}, b]\n"
-                         "utility: x * (a * w + b) - x^2\nnoise: {structure: hc4, iterations: "
-                         "1}\nestimators: [cfgls, bagging]\n"
+  for (int row = 0; row < (15 + 2 * more) * players; row++) {
+    nf_text_printf(data, "\n%d,p%d,%.4f", row / players, row % players, uniform(0, 2));
+    for (int i = 0; i <= more; i++) nf_text_printf(data, ",%.4f", normal());
+  }
+  return make_job(FORMAT("columns: {round: r, player: p}\ndecisions: {name: x, min: 0}\n"
+                         "parameters: [%s]\nutility: x * (%s) - x^2\n"
+                         "noise: {structure: hc4, iterations: 1}\nestimators: [cfgls, bagging]\n"
                          "bootstrap: {replicates: %d}",
-                         replicates),
+                         names->bytes, terms->bytes, replicates),
                   data->bytes);
+}
+
+static nashfit_job *small_job(int players, int replicates) {
+  return job_of(players, 0, replicates);
 }
 
 /* NULL if the run failed. Either way nothing may be left on the device. */
@@ -73,11 +89,12 @@ static nf_engine automatic(double processor_rate) {
                      .reference = nf_best_cpu_backend()};
 }
 
-/* Fails each allocation, each call, or each kernel in turn. */
-LOOP_TEST(every_fault_is_reported_and_leaks_nothing, 3) {
+/* Fails each allocation, each call, or each kernel in turn; without cuSOLVER, and with it. */
+LOOP_TEST(every_fault_is_reported_and_leaks_nothing, 6) {
   int *const counters[] = {&sim.allocations, &sim.calls, &sim.executions};
   int *const faults[] = {&sim.fail_allocation, &sim.fail_call, &sim.fail_execution};
-  const nashfit_job *job = small_job(2, 8);
+  const nashfit_job *job = _i < 3 ? small_job(2, 8) : job_of(1, WIDE, 8);
+  _i %= 3;
   nf_error error;
   ck_assert(forced().backend->wake(0, &(nf_backend_note){.text = ""}));
   int harmless = *counters[_i];
@@ -99,7 +116,7 @@ LOOP_TEST(every_fault_is_reported_and_leaks_nothing, 3) {
 }
 
 TEST(an_indefinite_matrix_marks_one_replicate_and_spares_the_mean) {
-  const nashfit_job *job = small_job(2, 20);
+  const nashfit_job *job = job_of(2, WIDE, 20);
   nf_error error;
   const double *sound =
       (const double *)run(job, forced(), 0, &error)->message->replicates[0]->values.data;
@@ -111,8 +128,8 @@ TEST(an_indefinite_matrix_marks_one_replicate_and_spares_the_mean) {
   ASSERT_CONTAINS(warnings_of(result), "1 of the 20 replicates");
   double sums[2] = {0};
   for (int j = 0; j < 20; j++) {
-    sums[0] += j == 7 ? 0 : sound[4 * j + 1];
-    sums[1] += sound[4 * j + 3];
+    sums[0] += j == 7 ? 0 : sound[2 * (2 + WIDE) * j + 1];
+    sums[1] += sound[2 * (2 + WIDE) * j + WIDE + 3];
   }
   ASSERT_NEAR(value_of(result, "p0", "bagging", "b"), sums[0] / 19, 1e-14);
   ASSERT_NEAR(value_of(result, "p1", "bagging", "b"), sums[1] / 20, 1e-14);
@@ -306,13 +323,46 @@ LOOP_TEST(test_jobs_agree, 4) {
   ASSERT_NEAR(found.gap, 0, NF_SELFTEST_JOB_TOLERANCE);
 }
 
-TEST(more_fits_than_one_batched_call_takes_agree) {
-  const nashfit_job *job = small_job(140, 480);
+/* The second has more players than one family takes. */
+LOOP_TEST(more_fits_than_one_tile_takes_agree, 2) {
+  const nashfit_job *job = _i ? small_job(2100, 32) : small_job(140, 480);
   nf_error error;
   const nashfit_result *found = run(job, forced(), 0, &error);
-  ck_assert_int_eq(sim.factorizations, 2);
-  ASSERT_NEAR(value_of(found, "p139", "bagging", "b"),
-              value_of(fit_job(job, "cpu", 1), "p139", "bagging", "b"), 1e-12);
+  ck_assert_int_eq(sim.downloads, _i ? 1 : 2);
+  const nashfit_result *expected = fit_job(job, "cpu", 1);
+  for (int i = 0; i < 2; i++) {
+    const char *player = i ? "p0" : _i ? "p999" : "p99";
+    ASSERT_NEAR(value_of(found, player, "bagging", "b"), value_of(expected, player, "bagging", "b"),
+                1e-12);
+  }
+}
+
+/* In order, where the card works ahead; then back to the start, and on from the middle of a tile.
+ */
+TEST(tiles_computed_ahead_serve_only_their_own_replicates) {
+  enum { TILE = 32, ALL = 7 * TILE };
+  const size_t calls[][2] = {
+      {0, TILE}, {TILE, 2 * TILE}, {0, TILE}, {4 * TILE, 5}, {4 * TILE + 5, 70}};
+  const nf_backend *backend = backend_under_test(1);
+  nf_trial trial = {0};
+  nf_backend_note note;
+  nf_backend_options options = {1, 0, ALL};
+  ck_assert(nf_trial_start(0, &trial, &(nf_error){0}));
+  sim.memory = 4 << 20;
+  void *workspace = backend->open(&trial.problem, &options, &note);
+  ck_assert_msg(workspace, "%s", note.text);
+  const double *expected = nf_trial_steps(&trial, nf_reference_backend(), options, 0, ALL, &note);
+  double *steps = NF_MATRIX(test_arena(), ALL, trial.problem.columns);
+  for (int i = 0; i < COUNT(calls); i++) {
+    ck_assert(backend->fit(workspace, calls[i][0], calls[i][1], steps, &note));
+    if (i < 2) ck_assert_int_eq(sim.downloads, i ? 5 : 3);
+    ASSERT_NEAR(nf_disagreement(&trial.problem, expected + calls[i][0] * trial.problem.columns,
+                                steps, calls[i][1]),
+                0, 1e-8);
+  }
+  backend->close(workspace);
+  ck_assert_int_eq(sim.live_objects, 0);
+  nf_trial_free(&trial);
 }
 
 TEST(auto_takes_the_gpu_only_for_a_large_job) {
@@ -350,10 +400,11 @@ TEST(autos_choice_does_not_depend_on_the_threads) {
 LOOP_TEST(auto_warns_and_finishes_on_the_cpu, 4) {
   static const char *const causes[] = {"disagrees", "illegal memory access", "out of memory",
                                        "refused an argument"};
-  const nashfit_job *job = small_job(2, 400);
+  bool in_solver = _i == 0 || _i == 3;
+  const nashfit_job *job = in_solver ? job_of(1, WIDE, 40) : small_job(2, 400);
   nf_engine engine = automatic(1);
-  sim.memory = 200 << 10;
-  sim.wrong_products = _i == 0;
+  if (!in_solver) sim.memory = 200 << 10;
+  sim.wrong_solutions = _i == 0;
   sim.fail_execution = _i == 1 ? 60 : 0; /* after the check has passed */
   sim.taken = _i == 2 ? sim.memory : 0;
   sim.refuse_solve_argument = _i == 3;

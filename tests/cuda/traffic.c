@@ -37,25 +37,26 @@ typedef struct {
 
 static struct site {
   request *requests;
-  size_t room, made, next; /* the last is the thread's */
-  uint32_t serial, thread;
+  size_t room, made, next[WARP];
+  uint32_t serial;
 } sites[SITES];
 
 static double asked, fewest;
 
 static void count_sectors(uint64_t address, unsigned bytes, struct site *site) {
-  if (site->serial != sim_block_serial) site->made = 0;
-  if (site->serial != sim_block_serial || site->thread != sim_thread.x) site->next = 0;
-  site->serial = sim_block_serial;
-  site->thread = sim_thread.x;
-  if (site->next == site->room) {
+  if (site->serial != sim_block_serial)
+    *site = (struct site){site->requests, site->room, .serial = sim_block_serial};
+  size_t next = site->next[sim_thread.x]++;
+  if (next == site->room) {
     site->room = 2 * site->room + 1;
     site->requests = reallocarray(site->requests, site->room, sizeof(request));
     SIM_REQUIRE(site->requests, "out of memory");
   }
-  request *own = &site->requests[site->next];
-  if (site->next++ == site->made) own->count = 0;
-  if (site->next > site->made) site->made = site->next;
+  request *own = &site->requests[next];
+  if (next == site->made) {
+    own->count = 0;
+    site->made++;
+  }
   bool new_sector = true;
   for (unsigned i = 0; i < own->count; i++) {
     if (own->addresses[i] == address) return;

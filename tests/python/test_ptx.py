@@ -15,9 +15,10 @@ KERNEL = ".entry k(\n.param .align 8 .b8 k_param_0[8]\n)\n{{\n.reg .f64 %fd<3>;\
         ("add.rn.f64 %fd0, %fd1, %fd2;", True),
         ("add.rz.f64 %fd0, %fd1, %fd2;", False),
         ("rsqrt.approx.f64 %fd0, %fd1;", False),
-        ("ld.shared.f64 %fd0, [%fd1];", False),
+        ("ld.local.f64 %fd0, [%fd1];", False),
         ("mov.f64 %fd0, %clock64x;", False),
-        ("bar.sync 0;", False),
+        ("bar.sync 0;", True),
+        ("bar.sync 1, 64;", False),
     ],
 )
 def test_an_unknown_instruction_fails(tmp_path, line, known):

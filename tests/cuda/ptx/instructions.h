@@ -80,6 +80,20 @@ PTX_INLINE int32_t truncate_s32(double value) {
   return isnan(value) ? 0 : (int32_t)fmin(fmax(value, INT32_MIN), INT32_MAX);
 }
 
+/* The GPU's reads and writes only the high word. */
+PTX_INLINE double rough_reciprocal(double value) {
+  const uint64_t high = 0xFFFFFFFF00000000U;
+  return as_f64(of_f64(1 / as_f64(of_f64(value) & high)) & high);
+}
+
+#define PTX_SHARED static __attribute__((section("simulated_shared"), aligned(16)))
+
+PTX_INLINE void *within(char *shared, size_t size, uint32_t address, unsigned bytes) {
+  SIM_REQUIRE(address % bytes == 0 && (size_t)address + bytes <= size,
+              "an address outside shared memory, or misaligned");
+  return shared + address;
+}
+
 PTX_INLINE void *place(uint64_t address) {
   return (void *)(uintptr_t)address; /* NOLINT(performance-no-int-to-ptr) */
 }

@@ -15,6 +15,7 @@ SPECIAL = {"%tid.x": "sim_thread.x", "%ctaid.x": "sim_block.x", "%ntid.x": "sim_
 SIGNS = {"add": "+", "sub": "-", "mul": "*", "div": "/", "rem": "%", "and": "&", "or": "|"}
 SIGNS |= {"xor": "^", "eq": "==", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 OPPOSITES = {"neu": "eq", "ltu": "ge", "leu": "gt", "gtu": "le", "geu": "lt"}
+SHARED_ARRAY = r"_ZZ\w+"  # a second in one kernel would not compile
 IGNORED = r"\.(pragma|maxntid|minnctapersm|version|target|address_size) .*|[{})]|"
 
 
@@ -30,6 +31,8 @@ def read(operand, kind):
         bits = f"{int(operand.rstrip('U'), 0) % 2**64}ULL"
     elif operand.endswith("_param_0"):
         bits = "(uintptr_t)argument"
+    elif re.fullmatch(SHARED_ARRAY, operand):
+        bits = "0ULL"
     elif operand in SPECIAL or re.fullmatch(r"%[a-z]+\d+", operand):
         bits = SPECIAL.get(operand, f"_{operand[1:]}")
     else:
@@ -91,6 +94,8 @@ def calculate(name, operands):
         return kind, f"({bits[1]} & ~{mask}) | (shift_left({bits[0]}, {start}) & {mask})"
     if is_(rf"neg\.{REALS}|rcp\.rn\.{REALS}"):
         return kind, f"-{a}" if verb == "neg" else f"1 / {a}"
+    if is_(r"rcp\.approx\.ftz\.f64"):
+        return kind, f"rough_reciprocal({a})"
     if is_(rf"(abs|min|max)\.{REALS}|(sqrt|fma)\.rn\.{REALS}"):
         function = "f" * (not middle) + verb + "f" * (kind == "f32")
         return kind, f"{function}({', '.join([a, b, c][: len(operands)])})"
@@ -105,7 +110,8 @@ def calculate(name, operands):
 
 def move(name, operands, site):
     """A load or a store. `site` numbers the instruction, for the count of traffic."""
-    form = re.fullmatch(rf"(ld|st)(\.global|\.param)?(\.nc)?(\.v[24])?\.({INTEGERS}|{REALS})", name)
+    spaces = r"(\.global|\.param|\.shared)?"
+    form = re.fullmatch(rf"(ld|st){spaces}(\.nc)?(\.v[24])?\.({INTEGERS}|{REALS})", name)
     if not form:
         raise Unknown
     stores, size = form[1] == "st", int(form[5][1:]) // 8
@@ -118,7 +124,8 @@ def move(name, operands, site):
         f"{cell}[{i}] = {read(own, form[5])};" if stores else write(own, form[5], f"{cell}[{i}]")
         for i, own in enumerate(registers)
     ]
-    at = f"place({address})" if form[2] == ".param" else checked
+    shared = f"within(shared, sizeof shared, (uint32_t)({address}), {size * len(registers)})"
+    at = {".param": f"place({address})", ".shared": shared}.get(form[2], checked)
     return f"{{ void *at = {at}; {' '.join(moves)} }}"
 
 
@@ -134,6 +141,10 @@ def statement(line, site):
     if half := re.fullmatch(r"\{ \.reg \.b32 tmp; mov\.b64 \{(\S+), (\S+)\}, (\S+); \}", line):
         is_high = half[1] == "tmp"
         return write(half[1 + is_high], "b32", f"{read(half[3], 'b64')} >> {32 * is_high}")
+    if array := re.fullmatch(rf"\.shared \.align (?:8|16) \.b8 {SHARED_ARRAY}\[(\d+)\];", line):
+        return f"PTX_SHARED char shared[{array[1]}];"
+    if line == "bar.sync 0;":
+        return "sim_barrier();"
     if line == "ret;":
         return "return;"
     name, _, rest = line.removesuffix(";").partition(" ")

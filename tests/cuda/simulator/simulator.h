@@ -1,4 +1,4 @@
-/* A CPU stand-in for the CUDA runtime, cuBLAS and cuSOLVER, for tests only. It ends the process
+/* A CPU stand-in for the CUDA runtime and cuSOLVER, for tests only. It ends the process
  * when a call breaks a documented contract.
  *
  * Device memory is unreadable to the host, and starts as NaN. Queued work runs only when something
@@ -21,7 +21,7 @@ typedef struct {
   int indefinite_matrix;
   int exclusive; /* a file that processes share, for exclusive-process mode; or 0 */
   bool lenient;  /* about host pointers, which a struct's padding may hold by chance */
-  bool refuse_solve_argument, wrong_products;
+  bool refuse_solve_argument, wrong_solutions;
 
   int allocations, calls, executions, factorizations, launches, uploads, downloads,
       overlapped_copies;

@@ -1,5 +1,4 @@
-/* cuBLAS and cuSOLVER, column-major and as their manuals describe them. */
-#include <cublas_v2.h>
+/* cuSOLVER, column-major and as its manual describes it. */
 #include <cusolverDn.h>
 #include <math.h>
 #include <stdlib.h>
@@ -8,127 +7,25 @@
 
 enum { LARGEST_BATCH = 65535 };
 
-struct cublasContext {
-  cudaStream_t stream;
-};
-
 struct cusolverDnContext {
   cudaStream_t stream;
 };
 
-static void *create_handle(size_t size) {
-  if (sim_allocation_fails()) return NULL;
-  sim.live_objects++;
-  return calloc(1, size);
-}
-
-static void destroy_handle(void *handle) {
-  sim.live_objects--;
-  free(handle);
-}
-
-cublasStatus_t cublasCreate(cublasHandle_t *handle) {
-  *handle = create_handle(sizeof **handle);
-  return *handle ? CUBLAS_STATUS_SUCCESS : CUBLAS_STATUS_ALLOC_FAILED;
-}
-
-cublasStatus_t cublasDestroy(cublasHandle_t handle) {
-  destroy_handle(handle);
-  return CUBLAS_STATUS_SUCCESS;
-}
-
-cublasStatus_t cublasSetStream(cublasHandle_t handle, cudaStream_t streamId) {
-  handle->stream = streamId;
-  return sim_call_fails() ? CUBLAS_STATUS_INTERNAL_ERROR : CUBLAS_STATUS_SUCCESS;
-}
-
-const char *cublasGetStatusString(cublasStatus_t status) {
-  return status == CUBLAS_STATUS_ALLOC_FAILED ? "out of memory" : "simulated failure";
-}
-
 cusolverStatus_t cusolverDnCreate(cusolverDnHandle_t *handle) {
-  *handle = create_handle(sizeof **handle);
+  *handle = sim_allocation_fails() ? NULL : calloc(1, sizeof **handle);
+  sim.live_objects += *handle != NULL;
   return *handle ? CUSOLVER_STATUS_SUCCESS : CUSOLVER_STATUS_ALLOC_FAILED;
 }
 
 cusolverStatus_t cusolverDnDestroy(cusolverDnHandle_t handle) {
-  destroy_handle(handle);
+  sim.live_objects--;
+  free(handle);
   return CUSOLVER_STATUS_SUCCESS;
 }
 
 cusolverStatus_t cusolverDnSetStream(cusolverDnHandle_t handle, cudaStream_t streamId) {
   handle->stream = streamId;
   return sim_call_fails() ? CUSOLVER_STATUS_INTERNAL_ERROR : CUSOLVER_STATUS_SUCCESS;
-}
-
-/* Entry (i, j) of matrix b is at values[b·stride + i·down + j·across]. */
-typedef struct {
-  const double *values;
-  long long stride, down, across;
-} operand;
-
-static operand check_operand(const double *values, cublasOperation_t operation, int rows,
-                             int columns, int leading, long long stride, int batch) {
-  bool plain = operation == CUBLAS_OP_N;
-  SIM_REQUIRE(leading >= (plain ? rows : columns),
-              "gemm: a leading dimension is below the stored rows");
-  SIM_REQUIRE(stride > 0, "gemm: a stride is not positive");
-  operand checked = {values, stride, plain ? 1 : leading, plain ? leading : 1};
-  long long extent =
-      (batch - 1) * stride + (rows - 1) * checked.down + (columns - 1) * checked.across + 1;
-  sim_require_device(values, (size_t)extent * sizeof(double),
-                     "gemm: a matrix is not within device memory");
-  return checked;
-}
-
-typedef struct {
-  operand a, b, c;
-  int m, n, k, batch;
-  double alpha, beta;
-} product;
-
-static void run_product(const void *argument) {
-  const product *p = argument;
-  sim.bytes_touched += 8 * (uint64_t)p->batch *
-                       (((uint64_t)p->m + (uint64_t)p->n) * (uint64_t)p->k +
-                        (p->beta == 0 ? 1U : 2U) * (uint64_t)p->m * (uint64_t)p->n);
-  for (int b = 0; b < p->batch; b++) {
-    for (int j = 0; j < p->n; j++) {
-      double *out = (double *)p->c.values + b * p->c.stride + j * p->c.across;
-      for (int i = 0; i < p->m; i++) out[i] = p->beta == 0 ? 0 : p->beta * out[i];
-      for (int l = p->k - 1; l >= 0; l--) { /* not the CPU path's order */
-        const double *left = p->a.values + b * p->a.stride + l * p->a.across;
-        double right = p->alpha * p->b.values[b * p->b.stride + l * p->b.down + j * p->b.across];
-        for (int i = 0; i < p->m; i++) out[i] += left[i * p->a.down] * right;
-      }
-      out[0] *= sim.wrong_products ? 1.001 : 1;
-    }
-  }
-}
-
-cublasStatus_t cublasDgemmStridedBatched(cublasHandle_t handle, cublasOperation_t transa,
-                                         cublasOperation_t transb, int m, int n, int k,
-                                         const double *alpha, const double *A, int lda,
-                                         long long strideA, const double *B, int ldb,
-                                         long long strideB, const double *beta, double *C, int ldc,
-                                         long long strideC, int batchCount) {
-  SIM_REQUIRE(m > 0 && n > 0 && k > 0 && batchCount > 0 && batchCount <= LARGEST_BATCH,
-              "gemm: a size is out of range");
-  SIM_REQUIRE(batchCount == 1 || strideC >= (long long)(n - 1) * ldc + m,
-              "gemm: the outputs overlap");
-  product p = {check_operand(A, transa, m, k, lda, strideA, batchCount),
-               check_operand(B, transb, k, n, ldb, strideB, batchCount),
-               check_operand(C, CUBLAS_OP_N, m, n, ldc, strideC, batchCount),
-               m,
-               n,
-               k,
-               batchCount,
-               *alpha,
-               *beta};
-  if (sim_call_fails()) return CUBLAS_STATUS_EXECUTION_FAILED;
-  sim.launches++;
-  sim_enqueue(handle->stream, run_product, &p, sizeof p);
-  return CUBLAS_STATUS_SUCCESS;
 }
 
 typedef struct {
@@ -191,7 +88,7 @@ static void run_solves(const void *argument) {
       for (int j = i + 1; j < s->n; j++) x[i] -= *entry(s, b, j, i) * x[j];
       x[i] /= *entry(s, b, i, i);
     }
-    x[0] *= sim.wrong_products ? 1.001 : 1;
+    x[0] *= sim.wrong_solutions ? 1.001 : 1;
   }
 }
 
