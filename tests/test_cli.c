@@ -122,6 +122,7 @@ LOOP_TEST(misuse_exits_with_two, COUNT(misuses)) {
 
 TEST(help_has_an_example) {
   ASSERT_CONTAINS(shell("nashfit --help").out, "Example:\n  nashfit fit");
+  ASSERT_CONTAINS(shell("nashfit --help").out, "\n  submit-forecast Ask a server");
   ASSERT_CONTAINS(shell("nashfit fit --help").out, "--replicates N");
 }
 

@@ -27,9 +27,13 @@ static void print_help(FILE *to, const char *program, const nf_command *const *c
                 "will do.\n\n"
                 "Usage: %s COMMAND ...\n\nCommands:\n",
                 program, program);
+  int width = 0;
+  for (size_t i = 0; i < count; i++) {
+    if ((int)strlen(commands[i]->name) > width) width = (int)strlen(commands[i]->name);
+  }
   for (size_t i = 0; i < count; i++) {
     const char *purpose = commands[i]->purpose;
-    (void)fprintf(to, "  %-10s%.*s\n", commands[i]->name, (int)strcspn(purpose, "\n"), purpose);
+    (void)fprintf(to, "  %-*s %.*s\n", width, commands[i]->name, (int)strcspn(purpose, "\n"), purpose);
   }
   (void)fprintf(to,
                 "\nExample:\n  %s\n\n`%s COMMAND --help` lists a command's options.\n"

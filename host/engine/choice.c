@@ -9,8 +9,11 @@
 
 /* What drawing and weighing a row costs, in multiply-adds. */
 #define ROW_OVERHEAD 12.0
-/* The share of its peak that the CPU's kernels reach. A card is assumed to do the same. */
+/* The share of its peak that the CPU's kernels reach. A card that is slow in double precision is
+ * assumed to do the same. */
 #define EFFICIENCY 0.4
+/* Any other is held back by draws and loads: Hopper reaches this share of its peak in single. */
+#define SHARE_OF_SINGLE 0.1
 #define SECONDS_TO_START 1.0
 /* A logical processor's vector multiply-adds in a second. */
 #define VECTOR_RATE 3e9
@@ -97,7 +100,8 @@ nf_choice nf_choose_device(double work, double processor_rate,
   if (on_cpu <= SECONDS_TO_START) return choice;
   if (!describe(device, &card)) return (nf_choice){false, "there is no GPU"};
   if (card.rate == 0) return (nf_choice){true, "the job is large, and the card's speed is unknown"};
-  double on_gpu = SECONDS_TO_START + work / (EFFICIENCY * card.rate);
+  double share = fmin(EFFICIENCY, SHARE_OF_SINGLE * card.single_to_double);
+  double on_gpu = SECONDS_TO_START + work / (share * card.rate);
   choice.takes_gpu = on_gpu < on_cpu;
   (void)snprintf(choice.reason, sizeof choice.reason,
                  "by their peaks, the CPU would take %.1f s and the %.60s %.1f s (%.0f GFLOP/s in "

@@ -15,7 +15,7 @@ TEST(a_card_is_judged_by_its_rate_in_double_precision) {
   const char *desktop = "1777000 28 86 64"; /* as an RTX 3060 */
   nf_choice choice = choose(large, 1e12);
   ck_assert(choice.takes_gpu);
-  ASSERT_CONTAINS(choice.reason, "card 0 1.5 s (9746 GFLOP/s in double precision, 1/2 of single)");
+  ASSERT_CONTAINS(choice.reason, "card 0 2.0 s (9746 GFLOP/s in double precision, 1/2 of single)");
   choice = choose(desktop, 1e12);
   ck_assert(!choice.takes_gpu);
   ASSERT_CONTAINS(choice.reason, "199 GFLOP/s in double precision, 1/64");

@@ -15,7 +15,7 @@
 /* Corrected scores are not quite orthonormal, so a leverage near 1 would not cancel in a jackknife.
  */
 #define MOST_LEVERAGE 0.8
-enum { FEWEST_TO_DOMINATE = 5, MANY_SPARE = 4 };
+enum { FEWEST_TO_DOMINATE = 5, MANY_SPARE = 4, MANY_CONTRASTS = 16 };
 
 static nf_first_stage count_instruments(const nf_gmm *g, const nf_block_fit *usual) {
   nf_first_stage stage = {
@@ -85,7 +85,7 @@ static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_un
   double inflation = nf_effect_inflation(r->effects, m->dependence, scratch);
   *m = (nf_moments){
       r->observations, influence->components, count, u->size, z, scores, z, x, NULL, noise,
-      inflation,       m->dependence};
+      inflation,       m->dependence, {NULL}};
   if (influence->instruments) {
     nf_multiply(rows, count, count, nf_as_is(influence->instruments, count),
                 nf_transposed(turn, count), 0, scores);
@@ -103,7 +103,7 @@ static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_un
 
 typedef struct {
   const nf_regression *r;
-  const nf_moments *moments;
+  nf_moments *moments;
   nf_uncertainty *u;
   uint8_t *status; /* the block's own, as are the next three */
   double *std_error, *lower, *upper;
@@ -211,12 +211,14 @@ static void widen_replicates(const weak_test *j) {
 }
 
 /* The columns that hold decisions first. The other contrasts can be weak only through those. */
-static bool test_strength(weak_test *j, nf_first_stage *stage) {
+static bool test_strength(weak_test *j, nf_first_stage *stage, nf_arena *scratch) {
   const nf_regression *r = j->r;
   bool distrusted = true; /* the instruments leave out a column that holds no decision */
   for (int k = 0, count = 0; k < r->parameters; k++)
     distrusted = (count += r->about->endogenous[k]) < stage->endogenous;
   nf_test f;
+  bool many = (distrusted ? r->parameters : stage->endogenous) >= MANY_CONTRASTS;
+  if (many && !nf_prepare_contrasts(j->moments, scratch)) return false;
   for (int k = 0; k < r->parameters; k++) {
     if (!r->about->endogenous[k] && !distrusted) continue;
     if (!test_contrast(j, k, &f)) return false;
@@ -227,6 +229,8 @@ static bool test_strength(weak_test *j, nf_first_stage *stage) {
     stage->strength = fmin(stage->strength, f.statistic);
   }
   j->spreads = stage->strength < NF_WEAK_INSTRUMENTS;
+  if (!many && j->spreads && r->parameters >= MANY_CONTRASTS && !nf_prepare_contrasts(j->moments, scratch))
+    return false;
   for (int k = 0; j->spreads && k < r->parameters + (int)r->about->hypothesis_count; k++) {
     if ((k >= r->parameters || j->status[k] != NF_WEAK) && !test_contrast(j, k, &f)) return false;
   }
@@ -282,7 +286,7 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
                    .widening = 1,
                    .all_weak = g->no_maximum || g->tangent_at,
                    .linearised = g->tangent_at};
-    ok = (stage->endogenous == 0 || test_strength(&j, stage)) &&
+    ok = (stage->endogenous == 0 || test_strength(&j, stage, &scratch)) &&
          (!for_drift ||
           nf_test_drift(&scores, u->effects, r, structure, for_drift, &j.found->drift));
     if (ok && m.count > m.free && (stage->endogenous > 0 || g->tests_spare)) {

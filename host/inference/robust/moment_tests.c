@@ -23,12 +23,29 @@ NF_WIDE static void project_out(const nf_moments *m, double *column, double *alo
     column[i] -= nf_quick_dot(m->z + i * m->count, along, m->count);
 }
 
+static nf_scores scores_of(const nf_moments *m, const double *noise) {
+  return (nf_scores){m->observations, m->components, m->count, nf_as_is(m->scores, m->count),
+                     nf_as_is(m->leverage, m->count), noise};
+}
+
+bool nf_prepare_contrasts(nf_moments *m, nf_arena *arena) {
+  nf_scores scores = scores_of(m, NULL);
+  for (int w = 0; w < m->dependence->ways; w++) {
+    if (m->dependence->way[w].kind != NF_AS_SERIES)
+      m->left_out[w] = nf_leave_out_instruments(&scores, &m->dependence->way[w], arena);
+  }
+  return !arena->failed;
+}
+
 /* The variance of the moments of `noise` along the rows of `select`, which is [size][count]. */
 static double *variance_along(const nf_moments *m, const nf_split *way, const double *noise,
                               const double *select, size_t size, nf_arena *arena) {
-  nf_operand z = nf_as_is(m->leverage, m->count);
-  nf_scores scores = {
-      m->observations, m->components, m->count, nf_as_is(m->scores, m->count), z, noise};
+  nf_scores scores = scores_of(m, noise);
+  const double *left_out = m->left_out[way - m->dependence->way];
+  if (left_out) {
+    scores.instruments.values = left_out;
+    scores.regressors.values = NULL;
+  }
   nf_variance variance;
   double *half = NF_MATRIX(arena, size, m->count);
   double *whole = NF_MATRIX(arena, size, size);

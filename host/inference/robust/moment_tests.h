@@ -17,7 +17,12 @@ typedef struct {
   const double *noise;    /* [rows], orthogonal to the fitted values */
   double inflation;       /* by which it was lengthened, for what effects took of it */
   const nf_dependence *dependence;
+  const double *left_out[2]; /* each way's nf_leave_out_instruments of the scores, or NULL */
 } nf_moments;
+
+/* Saves each contrast's jackknife its factorizations, for the cost of a few. False if memory ran
+ * out. */
+bool nf_prepare_contrasts(nf_moments *moments, nf_arena *arena);
 
 /* For one contrast of the coordinates, with the others fitted: the moments that are left are
  * (−reach × shift, spare…), where `distance` is the contrast's distance from its estimate. */

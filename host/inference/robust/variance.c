@@ -41,28 +41,37 @@ typedef struct {
   size_t *pivots;
 } leave_out;
 
+/* Row i of the part that has these members. */
+static size_t member_row(const nf_scores *s, const uint32_t *members, size_t count, size_t i) {
+  return i / count * s->observations + members[i % count];
+}
+
+/* One part's ψ, or several, end to end. */
+typedef struct {
+  double *first, *end;
+} vectors;
+
 /* The same by Woodbury's identity, where the part has fewer rows than ψ has entries. False if it
  * settles some direction alone. */
 static bool leave_rows_out(const nf_scores *s, const uint32_t *members, size_t count,
-                           const leave_out *w, double *psi) {
+                           const leave_out *w, vectors all) {
   size_t m = count * s->components;
-  int p = (int)s->size;
   for (size_t i = 0; i < m; i++) {
-    const double *regressors =
-        row_of(s->regressors, i / count * s->observations + members[i % count]);
-    w->probe[i] = nf_quick_dot(regressors, psi, s->size);
     for (size_t j = 0; j < m; j++)
       w->factors[i * m + j] =
-          (i == j) -
-          nf_quick_dot(regressors,
-                       row_of(s->instruments, j / count * s->observations + members[j % count]),
-                       s->size);
+          (i == j) - nf_quick_dot(row_of(s->regressors, member_row(s, members, count, i)),
+                                  row_of(s->instruments, member_row(s, members, count, j)), s->size);
   }
   if (!nf_lu_factor(w->factors, m, ALONE, w->pivots)) return false;
-  nf_lu_solve(w->factors, m, w->pivots, w->probe);
-  for (size_t j = 0; j < m; j++)
-    nf_add_scaled(psi, w->probe[j],
-                  row_of(s->instruments, j / count * s->observations + members[j % count]), p);
+  for (double *psi = all.first; psi < all.end; psi += s->size) {
+    for (size_t i = 0; i < m; i++)
+      w->probe[i] =
+          nf_quick_dot(row_of(s->regressors, member_row(s, members, count, i)), psi, s->size);
+    nf_lu_solve(w->factors, m, w->pivots, w->probe);
+    for (size_t j = 0; j < m; j++)
+      nf_add_scaled(psi, w->probe[j], row_of(s->instruments, member_row(s, members, count, j)),
+                    (int)s->size);
+  }
   return true;
 }
 
@@ -74,7 +83,7 @@ static void project_on_null_space(size_t p, const leave_out *w, double *v) {
 
 /* Notes every direction that the part settles alone, and solves for ψ in the others. */
 static void solve_singular(size_t p, const leave_out *w, nf_arena *arena, double **unit_leverage,
-                           double *psi) {
+                           vectors all) {
   for (size_t i = 0; i < p * p; i++) w->factors[i] = w->slope[i] + (i % (p + 1) == 0 ? RIDGE : 0);
   bool solvable = nf_lu_factor(w->factors, p, 0, w->pivots);
   for (size_t k = 0; k < p; k++) {
@@ -83,28 +92,29 @@ static void solve_singular(size_t p, const leave_out *w, nf_arena *arena, double
     if (nf_dot(w->probe, w->probe, (int)p) > ALONE)
       note_unit_leverage(p, w->probe, arena, unit_leverage);
   }
-  if (!solvable) return;
-  for (int pass = 0; pass < 2; pass++) {
-    nf_copy(w->probe, psi, (int)p);
-    project_on_null_space(p, w, w->probe);
-    nf_add_scaled(psi, -1, w->probe, (int)p);
+  for (double *psi = all.first; solvable && psi < all.end; psi += p) {
+    for (int pass = 0; pass < 2; pass++) {
+      nf_copy(w->probe, psi, (int)p);
+      project_on_null_space(p, w, w->probe);
+      nf_add_scaled(psi, -1, w->probe, (int)p);
+    }
+    nf_lu_solve(w->factors, p, w->pivots, psi);
   }
-  nf_lu_solve(w->factors, p, w->pivots, psi);
 }
 
 /* ψ = (I − Σ instruments·pullᵀ)⁻¹ ψ, over the part's members. */
 static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t count,
                            const leave_out *w, nf_arena *arena, double **unit_leverage,
-                           double *psi) {
+                           vectors all) {
   size_t p = s->size;
   if (count * s->components == 1) {
     double rest = 1 - leverage(s, members[0]);
     if (!(fabs(rest) > ALONE))
       note_unit_leverage(p, row_of(s->instruments, members[0]), arena, unit_leverage);
-    for (size_t i = 0; i < p; i++) psi[i] = fabs(rest) > ALONE ? psi[i] / rest : 0;
+    for (double *psi = all.first; psi < all.end; psi++) *psi = fabs(rest) > ALONE ? *psi / rest : 0;
     return;
   }
-  if (count * s->components < p && leave_rows_out(s, members, count, w, psi)) return;
+  if (count * s->components < p && leave_rows_out(s, members, count, w, all)) return;
   for (size_t i = 0; i < p * p; i++) w->slope[i] = i % (p + 1) == 0;
   for (size_t m = 0; m < count; m++) {
     for (size_t at = members[m]; at < s->components * s->observations; at += s->observations) {
@@ -114,10 +124,41 @@ static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t c
     }
   }
   memcpy(w->factors, w->slope, p * p * sizeof(double));
-  if (nf_lu_factor(w->factors, p, ALONE, w->pivots))
-    nf_lu_solve(w->factors, p, w->pivots, psi);
-  else
-    solve_singular(p, w, arena, unit_leverage, psi);
+  if (!nf_lu_factor(w->factors, p, ALONE, w->pivots)) {
+    solve_singular(p, w, arena, unit_leverage, all);
+    return;
+  }
+  for (double *psi = all.first; psi < all.end; psi += p) nf_lu_solve(w->factors, p, w->pivots, psi);
+}
+
+static leave_out new_leave_out(size_t p, nf_arena *scratch) {
+  return (leave_out){NF_MATRIX(scratch, p, p), NF_MATRIX(scratch, p, p), NF_NEW(scratch, double, p),
+                     NF_NEW(scratch, size_t, p)};
+}
+
+double *nf_leave_out_instruments(const nf_scores *s, const nf_split *split, nf_arena *arena) {
+  size_t p = s->size;
+  nf_arena scratch = {0};
+  double *adjusted = NF_MATRIX(arena, s->components * s->observations, p);
+  double *own = NF_MATRIX(&scratch, s->components * s->observations, p);
+  double *unused = NULL;
+  leave_out w = new_leave_out(p, &scratch);
+  nf_members parts;
+  bool ok =
+      adjusted && nf_list_members(split->part, s->observations, split->count, &scratch, &parts);
+  for (size_t g = 0; ok && g < split->count; g++) {
+    const uint32_t *members = parts.members + parts.start[g];
+    size_t count = parts.start[g + 1] - parts.start[g];
+    size_t m = count * s->components;
+    for (size_t i = 0; i < m; i++)
+      nf_copy(own + i * p, row_of(s->instruments, member_row(s, members, count, i)), (int)p);
+    leave_part_out(s, members, count, &w, &scratch, &unused, (vectors){own, own + m * p});
+    for (size_t i = 0; i < m; i++)
+      nf_copy(adjusted + member_row(s, members, count, i) * p, own + i * p, (int)p);
+  }
+  arena->failed |= scratch.failed;
+  nf_arena_free(&scratch);
+  return arena->failed ? NULL : adjusted;
 }
 
 /* [parts][size] */
@@ -125,8 +166,7 @@ static double *jackknife(const nf_scores *s, const nf_split *split, nf_arena *ar
                          nf_arena *scratch, double **unit_leverage) {
   size_t p = s->size;
   double *psi = NF_MATRIX(arena, split->count, p);
-  leave_out w = {NF_MATRIX(scratch, p, p), NF_MATRIX(scratch, p, p), NF_NEW(scratch, double, p),
-                 NF_NEW(scratch, size_t, p)};
+  leave_out w = new_leave_out(p, scratch);
   nf_members parts = {0};
   if (!psi || (s->regressors.values &&
                !nf_list_members(split->part, s->observations, split->count, scratch, &parts)))
@@ -135,7 +175,7 @@ static double *jackknife(const nf_scores *s, const nf_split *split, nf_arena *ar
   for (size_t k = 0; k < s->observations; k++) add_score(s, k, factor, psi + split->part[k] * p);
   for (size_t g = 0; parts.start && g < split->count; g++)
     leave_part_out(s, parts.members + parts.start[g], parts.start[g + 1] - parts.start[g], &w,
-                   arena, unit_leverage, psi + g * p);
+                   arena, unit_leverage, (vectors){psi + g * p, psi + (g + 1) * p});
   return psi;
 }
 

@@ -32,6 +32,10 @@ typedef struct {
 bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, nf_arena *arena,
                       nf_variance *variance);
 
+/* The instruments, each times its part's inverse slope. Without `regressors` they give the same
+ * jackknife for any noise, and no part is factored again. NULL if memory ran out. */
+double *nf_leave_out_instruments(const nf_scores *scores, const nf_split *split, nf_arena *arena);
+
 /* Of weights·estimate. The variance is NaN where the data has none. */
 typedef struct {
   double variance, degrees;
