@@ -64,6 +64,32 @@ LOOP_TEST(the_jackknife_is_refitting_without_each_part, 3) {
   ASSERT_NEAR(precision.degrees, s->parts[_i][ROWS - 1], 0);
 }
 
+/* Parts of one row, of fewer rows than columns, and of more; and with a column for the first alone.
+ */
+LOOP_TEST(instruments_with_their_part_left_out_give_the_same_jackknife, 6) {
+  enum { SIZE = 8 };
+  const sample *s = draw();
+  nf_split split = split_of(s, _i % 3, NF_BY_CLUSTER);
+  double columns[SIZE][ROWS];
+  double z[ROWS][SIZE];
+  for (size_t j = 0; j < SIZE; j++) {
+    for (size_t k = 0; k < ROWS; k++)
+      columns[j][k] = _i >= 3 && j == 0 && split.part[k] > 0 ? 0 : normal();
+    ck_assert(nf_extend_basis(columns[0], j, ROWS, 1e-6));
+  }
+  nf_transpose(columns[0], SIZE, ROWS, z[0], SIZE);
+  nf_scores plain = {ROWS, 1, SIZE, nf_as_is(z[0], SIZE), nf_as_is(z[0], SIZE), s->noise};
+  const double *left_out = nf_leave_out_instruments(&plain, &split, test_arena());
+  nf_scores prepared = {ROWS, 1, SIZE, nf_as_is(left_out, SIZE), {0}, s->noise};
+  nf_dependence dependence = {1, .way = {split}};
+  nf_variance variances[2];
+  ck_assert(nf_variance_find(&plain, &dependence, test_arena(), &variances[0]) &&
+            nf_variance_find(&prepared, &dependence, test_arena(), &variances[1]));
+  ck_assert((variances[0].unit_leverage[0] != NULL) == (_i >= 3));
+  for (size_t i = 0; i < (size_t)SIZE * SIZE; i++)
+    ASSERT_NEAR(variances[1].matrix[0][i], variances[0].matrix[0][i], 1e-9);
+}
+
 TEST(two_ways_add_what_the_second_has_beyond_their_overlap) {
   const sample *s = draw();
   nf_dependence both = {

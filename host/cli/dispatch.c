@@ -33,7 +33,8 @@ static void print_help(FILE *to, const char *program, const nf_command *const *c
   }
   for (size_t i = 0; i < count; i++) {
     const char *purpose = commands[i]->purpose;
-    (void)fprintf(to, "  %-*s %.*s\n", width, commands[i]->name, (int)strcspn(purpose, "\n"), purpose);
+    (void)fprintf(to, "  %-*s %.*s\n", width, commands[i]->name, (int)strcspn(purpose, "\n"),
+                  purpose);
   }
   (void)fprintf(to,
                 "\nExample:\n  %s\n\n`%s COMMAND --help` lists a command's options.\n"

@@ -10,6 +10,12 @@
  */
 #define CONVERGED 1e-11
 #define NEARLY_CONVERGED 1e-6
+/* One that ends it for a search that scoring will finish, and for the start of another iteration.
+ */
+#define FOR_A_SEARCH 1e-7
+#define FOR_A_START 1e-4
+/* With several decisions, the ridge on their covariance keeps the change at up to this. */
+#define FLOOR 1e-9
 /* The shift eases Newton's method in from the EM algorithm. Its floor keeps the Jacobian's rank. */
 #define SHIFT_DECAY 0.35
 #define LAST_SHIFT 0.03
@@ -19,7 +25,8 @@
 #define NEAR_SCALE 0.2
 /* A parameter whose variance censoring raises by this factor squared is unidentified. */
 #define LOST 1e4
-enum { MOST_STEPS = 200 };
+/* And the steps that the change may take to halve: on that floor, and above it. */
+enum { MOST_STEPS = 200, PATIENCE_ON_FLOOR = 3, PATIENCE = 40 };
 
 static const nf_block_fit *local_fit(const nf_gmm *g) {
   return &g->fit->system.blocks[g->block];
@@ -87,8 +94,9 @@ typedef struct {
   const double *weights; /* an orthonormal basis of a fixed A, [moments][width] */
   size_t width;
   double *step, *before; /* δγ, and the last u */
-  double shift, length, change, size;
-  bool coarse; /* it serves a search that scoring will finish */
+  double tolerance, shift, length, change, size;
+  double halved;  /* the change when it last did so */
+  int idle_steps; /* since then */
   int steps;
   bool failed;
   nf_error *error;
@@ -171,6 +179,18 @@ static nf_direction direction(void *context, double shift, double norm) {
   return isfinite(nf_max_abs(it->step, e->width)) ? NF_ANY_DIRECTION : NF_NO_DIRECTION;
 }
 
+static nf_direction direction_unless_stalled(void *context, double shift, double change) {
+  iteration *it = context;
+  it->idle_steps++;
+  if (it->steps <= 3 || change < it->halved / 2) {
+    it->halved = change;
+    it->idle_steps = 0;
+  }
+  return it->idle_steps > (change < FLOOR ? PATIENCE_ON_FLOOR : PATIENCE)
+             ? NF_NO_DIRECTION
+             : direction(context, shift, change);
+}
+
 /* Every step is taken, but none so far that s changes by more than LONGEST_RESCALING. */
 static bool take_step(void *context, double length) {
   const iteration *it = context;
@@ -192,7 +212,8 @@ static bool take_step(void *context, double length) {
 
 /* Leaves the profile and the local fit at the last point. */
 static bool iterate(iteration *it, bool *converged) {
-  static const nf_newton_problem problem = {residual, direction, take_step, NULL, NULL};
+  static const nf_newton_problem problem = {residual, direction_unless_stalled, take_step, NULL,
+                                            NULL};
   nf_gmm *g = it->g;
   it->step = NF_NEW(&g->arena, double, g->system.width);
   it->before = NF_NEW(&g->arena, double, g->system.rows);
@@ -204,9 +225,7 @@ static bool iterate(iteration *it, bool *converged) {
   g->system.free_decisions = 0;
   if (!nf_arena_ok(&g->arena, it->error)) return false;
   double change =
-      nf_newton(&problem, it,
-                (nf_newton_options){.steps = MOST_STEPS,
-                                    .tolerance = it->coarse ? NEARLY_CONVERGED / 10 : CONVERGED});
+      nf_newton(&problem, it, (nf_newton_options){.steps = MOST_STEPS, .tolerance = it->tolerance});
   if (change <= NEARLY_CONVERGED) nf_censored_condition_scale(&g->system);
   *converged = !it->failed && !isnan(change) && linearise(it, LEAST_SHIFT) && direction(it, 0, 0) &&
                change <= NEARLY_CONVERGED;
@@ -237,7 +256,7 @@ static bool reweigh(iteration *it, double *weights, bool *converged) {
  * unknowns already settled. */
 static bool start_iteration(iteration *it, double *left) {
   nf_gmm *g = it->g;
-  iteration held = {g, .error = it->error};
+  iteration held = {g, .tolerance = FOR_A_START, .error = it->error};
   bool ok = start_system(g, left, g->tangent_at ? g->tangent_at : local_fit(g)->beta, it->error) &&
             (!g->tangent_at || iterate(&held, &(bool){false}));
   it->steps = held.steps;
@@ -295,7 +314,8 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
   } else if (g->censored && converged) {
     if (!left) left = first_stage_residuals(g);
     if (!left) return nf_out_of_memory(error);
-    iteration it = {g, rows, .width = (size_t)fit->block.width, .error = error};
+    iteration it = {g, rows, .width = (size_t)fit->block.width, .tolerance = CONVERGED,
+                    .error = error};
     if (g->fixed_weights)
       it.weights = NF_CLONE(&g->arena, double, fit->block.basis, count *it.width);
     double *weights = NF_CLONE(&g->arena, double, rows, count *q);
@@ -371,7 +391,7 @@ bool nf_gmm_rows(const void *instruments, size_t block, const nf_regression *r, 
   if (ok && g.censored && is_informative(r)) {
     double *left = first_stage_residuals(&g);
     ok = left && start_system(&g, left, beta, &ignored) &&
-         iterate(&(iteration){&g, .coarse = true, .error = &ignored}, &(bool){false});
+         iterate(&(iteration){&g, .tolerance = FOR_A_SEARCH, .error = &ignored}, &(bool){false});
   }
   for (size_t i = 0; ok && g.profile.moments && i < rows->observations; i++) {
     const double *moment = g.profile.moments + i * (q + 1);

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "base/wide.h"
+
 /* A row deep in a tail keeps this weight, so that an effect whose rows are all there stays finite.
  */
 #define LEAST_WEIGHT 1e-12
@@ -22,11 +24,9 @@ static bool fit_effects(const nf_censored *e, const nf_profile *p, double *colum
   return true;
 }
 
-/* out −= (∂u/∂r)·column, in its first `components`, for entries `stride` apart. */
-static void subtract_response(const nf_censored *e, const double *column, size_t components,
-                              double *out, size_t stride) {
+NF_SPECIALISED void subtract_response_of(const nf_censored *e, size_t d, const double *column,
+                                         size_t components, double *out, size_t stride) {
   size_t n = e->r->observations;
-  size_t d = (size_t)e->r->decisions;
   for (size_t c = 0; c < components; c++) {
     for (size_t k = 0; k < n; k++) {
       double response = 0;
@@ -37,6 +37,16 @@ static void subtract_response(const nf_censored *e, const double *column, size_t
   }
 }
 
+/* out −= (∂u/∂r)·column, in its first `components`, for entries `stride` apart. */
+static void subtract_response(const nf_censored *e, const double *column, size_t components,
+                              double *out, size_t stride) {
+  switch (e->r->decisions) {
+    case 1: subtract_response_of(e, 1, column, components, out, stride); break;
+    case 2: subtract_response_of(e, 2, column, components, out, stride); break;
+    default: subtract_response_of(e, (size_t)e->r->decisions, column, components, out, stride);
+  }
+}
+
 static bool eliminate_effects(nf_censored *e, nf_profile *p) {
   size_t n = e->r->observations;
   size_t stride = e->width + 1;
@@ -44,8 +54,10 @@ static bool eliminate_effects(nf_censored *e, nf_profile *p) {
   p->roots = NF_NEW(&p->arena, double, e->rows);
   p->levels = NF_MATRIX(&p->arena, stride, e->r->effects->size);
   if (p->arena.failed) return false;
-  for (size_t i = 0; i < e->rows; i++)
-    p->roots[i] = sqrt(fmax(slopes_of(e, i % n, i / n)[i / n], LEAST_WEIGHT));
+  for (size_t a = 0; a < (size_t)e->r->decisions; a++) {
+    for (size_t k = 0; k < n; k++)
+      p->roots[a * n + k] = sqrt(fmax(slopes_of(e, k, a)[a], LEAST_WEIGHT));
+  }
   p->effects = nf_effects_weighted(e->r->effects, p->roots, &p->arena);
   for (size_t j = 0; p->effects && j < stride; j++) {
     for (size_t i = 0; i < e->rows; i++) column[i] = e->system[i * stride + j];

@@ -18,13 +18,14 @@ bool nf_damp_jointly(const bool *linear, const nf_regression *rows, const double
     if (linear[rows->about->labels[j].id]) columns[q++] = j;
   }
   double *gram = calloc((size_t)(q * q) + 1, sizeof *gram);
-  for (int a = 0; gram && a < q; a++) {
-    for (size_t i = 0; i < n; i++) {
-      for (int b = 0; b <= a; b++)
-        gram[a * q + b] += damping * rows->x[i * p + columns[a]] * rows->x[i * p + columns[b]];
+  for (const double *row = rows->x; gram && row < rows->x + n * p; row += p) {
+    for (int a = 0; a < q; a++) { /* a level's column is mostly zeros */
+      for (int b = 0; b <= a && row[columns[a]] != 0; b++)
+        gram[a * q + b] += damping * row[columns[a]] * row[columns[b]];
     }
-    gram[a * q + a] += OWN_DAMPING * pow(rows->x[(n + columns[a]) * p + columns[a]], 2);
   }
+  for (int a = 0; gram && a < q; a++)
+    gram[a * q + a] += OWN_DAMPING * pow(rows->x[(n + columns[a]) * p + columns[a]], 2);
   for (int a = 0, whole = gram && nf_cholesky(gram, q); whole && a < q; a++) {
     double *row = rows->x + (n + columns[a]) * p;
     for (int b = a; b < q; b++) row[columns[b]] = gram[b * q + a];

@@ -144,6 +144,8 @@ def consistent(choices):
     drop("loading", game.nonlinear == "exp" and game.shape == "groups" and game.sharing == "all")
     drop("loading", not game.has_any("effects", "errors", "limits", "gmm", "equation"))
     drop("loading", game.noise != "lasting")  # it would take up the taste, as docs/model.md says
+    # These are slow, as docs/performance.md says.
+    drop("loading", not game.has_any("constraint", "kink", "shock") and game.decisions == 1)
     # The reference solver takes a curved cost for one decision, on a fixed slope.
     simple = game.decisions == 1 and not game.has_any("kink", "normalised")
     drop("nonlinear", game.nonlinear != "cost" or simple)

@@ -85,7 +85,7 @@ static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_un
   double inflation = nf_effect_inflation(r->effects, m->dependence, scratch);
   *m = (nf_moments){
       r->observations, influence->components, count, u->size, z, scores, z, x, NULL, noise,
-      inflation,       m->dependence, {NULL}};
+      inflation,       m->dependence,         {NULL}};
   if (influence->instruments) {
     nf_multiply(rows, count, count, nf_as_is(influence->instruments, count),
                 nf_transposed(turn, count), 0, scores);
@@ -229,7 +229,8 @@ static bool test_strength(weak_test *j, nf_first_stage *stage, nf_arena *scratch
     stage->strength = fmin(stage->strength, f.statistic);
   }
   j->spreads = stage->strength < NF_WEAK_INSTRUMENTS;
-  if (!many && j->spreads && r->parameters >= MANY_CONTRASTS && !nf_prepare_contrasts(j->moments, scratch))
+  if (!many && j->spreads && r->parameters >= MANY_CONTRASTS &&
+      !nf_prepare_contrasts(j->moments, scratch))
     return false;
   for (int k = 0; j->spreads && k < r->parameters + (int)r->about->hypothesis_count; k++) {
     if ((k >= r->parameters || j->status[k] != NF_WEAK) && !test_contrast(j, k, &f)) return false;

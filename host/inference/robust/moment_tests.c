@@ -24,8 +24,12 @@ NF_WIDE static void project_out(const nf_moments *m, double *column, double *alo
 }
 
 static nf_scores scores_of(const nf_moments *m, const double *noise) {
-  return (nf_scores){m->observations, m->components, m->count, nf_as_is(m->scores, m->count),
-                     nf_as_is(m->leverage, m->count), noise};
+  return (nf_scores){m->observations,
+                     m->components,
+                     m->count,
+                     nf_as_is(m->scores, m->count),
+                     nf_as_is(m->leverage, m->count),
+                     noise};
 }
 
 bool nf_prepare_contrasts(nf_moments *m, nf_arena *arena) {

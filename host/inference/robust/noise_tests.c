@@ -81,7 +81,8 @@ static bool test_rows(const nf_game *game, const nf_panel_structure *structure,
   if (dependence.ways == 0 || dependence.way[0].degrees < FEWEST_DEGREES)
     dependence.way[0] = (nf_split){.kind = NF_BY_ROW, n, n - 1, nf_singletons(n, scratch), rows};
   dependence.ways = 1;
-  nf_moments m = {n, 1, NF_NOISE_CUTS, 0, cuts, cuts, NULL, NULL, NULL, ones, 1, &dependence, {NULL}};
+  nf_moments m = {n,    1,    NF_NOISE_CUTS, 0, cuts,        cuts,  NULL,
+                  NULL, NULL, ones,          1, &dependence, {NULL}};
   if (scratch->failed || !nf_hansen_j(&m, scratch, &tests[NF_NORMALITY])) return false;
   double sum = nf_dot(products, ones, (int)n);
   nf_add_scaled(products, -sum / (double)n, ones, (int)n);

@@ -60,7 +60,8 @@ static bool leave_rows_out(const nf_scores *s, const uint32_t *members, size_t c
     for (size_t j = 0; j < m; j++)
       w->factors[i * m + j] =
           (i == j) - nf_quick_dot(row_of(s->regressors, member_row(s, members, count, i)),
-                                  row_of(s->instruments, member_row(s, members, count, j)), s->size);
+                                  row_of(s->instruments, member_row(s, members, count, j)),
+                                  s->size);
   }
   if (!nf_lu_factor(w->factors, m, ALONE, w->pivots)) return false;
   for (double *psi = all.first; psi < all.end; psi += s->size) {
