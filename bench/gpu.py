@@ -79,6 +79,22 @@ def commands(workload: Workload, folder: Path, turns: int) -> Iterator[Row]:
         yield [workload.name, f"{count:,}", *map(np.median, seconds.values()), chosen]
 
 
+def report_speed(turns: int) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        workloads = generate(folder)
+        print_table(
+            "The bootstrap on the GPU, and how many times as fast as the CPU it is",
+            ["", "replicates", "seconds", f"over {cores()} threads", "over one"],
+            (bootstrap(workload, folder, turns) for workload in workloads),
+        )
+        print_table(
+            f"Seconds for the default command, with {cores()} threads",
+            ["", "replicates", "cpu", "cuda", "auto", "which took"],
+            (row for workload in workloads[1:] for row in commands(workload, folder, turns)),
+        )
+
+
 def game_gap(number: int) -> float | None:
     """None for a game that the CPU refuses too, or that has no replicates."""
     written = writing.Writing(world.World(features.numbered(number).but(door="csv")))
@@ -123,19 +139,12 @@ def main() -> None:
     parser.add_argument("--games", type=int, default=100)
     parser.add_argument("--first", type=int, default=10_000, help="the first game's number")
     given = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        workloads = generate(folder) if given.turns else []
-        print_table(
-            "The bootstrap on the GPU, and how many times as fast as the CPU it is",
-            ["", "replicates", "seconds", f"over {cores()} threads", "over one"],
-            (bootstrap(workload, folder, given.turns) for workload in workloads),
-        )
-        print_table(
-            f"Seconds for the default command, with {cores()} threads",
-            ["", "replicates", "cpu", "cuda", "auto", "which took"],
-            (row for workload in workloads[1:] for row in commands(workload, folder, given.turns)),
-        )
+    try:
+        run(BUILD / "nashfit", "selftest", "--backend=cuda")
+    except RuntimeError as failure:
+        raise SystemExit(str(failure).strip()) from None
+    if given.turns:
+        report_speed(given.turns)
     if given.games and not report_games(range(given.first, given.first + given.games)):
         raise SystemExit(1)
 

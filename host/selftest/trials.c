@@ -68,7 +68,7 @@ static const struct {
     {"collinear and exact, block", DEGENERATE BLOCK "bootstrap: {scheme: gaussian}\n", 1e-8},
     {"weighted, hc4, gaussian", WEIGHTED HC4 "bootstrap: {scheme: gaussian}\n", 1e-8},
     {"weighted, block, round", WEIGHTED BLOCK, 1e-8},
-    {"55 parameters, hc4, round", WIDEST HC4, 1e-8},
+    {"55 parameters, hc4, round", WIDEST "noise: {structure: hc4, iterations: 2, ridge: 0.01}\n", 1e-8},
     {"55 parameters, block, gaussian", WIDEST BLOCK "bootstrap: {scheme: gaussian}\n", 1e-8},
     {"two decisions, hc4, round", TWO_DECISIONS HC4 "concave: false\n", 1e-8},
     {"two decisions, block, gaussian",

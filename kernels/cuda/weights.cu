@@ -1,7 +1,8 @@
 /* hc4's pass over the rows in each iteration: QᵀWQ and QᵀWu, with e = u − Qδ and
  * W = 1 / (inflation·e²/s² + ridge). */
 #include "kernels/cuda/rows.cuh"
-/* A warp sums one square panel of QᵀWQ. On Hopper a side of 4 has too many loads, and one of 7
+
+/* A warp sums one square panel of QᵀWQ. On Hopper a side of 4 has more loads, and one of 7
  * leaves too few warps to hide them. */
 enum { NARROW_SIDE = 4, WIDE_SIDE = 5, RESIDENT_WARPS = 12 };
 
