@@ -41,7 +41,8 @@ def gap(one: pd.DataFrame, other: pd.DataFrame) -> float:
         return np.nan
     errors = one.groupby(["player", "parameter"], dropna=False).std_error.transform("max")
     scale = errors.fillna(0) + 1e-6 * (1 + one.value.abs().fillna(0))
-    return float((one[numbers] - other[numbers]).abs().div(scale, axis=0).fillna(0).max(axis=None))
+    gaps = (one[numbers] - other[numbers]).abs().div(scale, axis=0).fillna(0)
+    return float(gaps.to_numpy().max())
 
 
 def bootstrap(workload: Workload, folder: Path, turns: int) -> Row:

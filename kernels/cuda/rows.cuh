@@ -19,7 +19,8 @@ struct alignas(16) quad_of {
 };
 typedef quad_of<double> quad;
 
-#define NF_EACH_ROW(r) _Pragma("unroll") for (int r = 0; (r) < NF_QUAD; (r)++)
+/* NOLINTNEXTLINE(bugprone-macro-parentheses): the argument is a name */
+#define NF_EACH_ROW(r) _Pragma("unroll") for (int r = 0; r < NF_QUAD; r++)
 
 static __device__ __forceinline__ quad times(const quad &a, const quad &b) {
   quad product;

@@ -22,26 +22,35 @@ static __device__ __forceinline__ double reciprocal(double x) {
 class weigher {
  public:
   __device__ weigher(const nf_launch &in, const share &mine)
-      : coordinates(in.scratch.coordinates +
-                        (size_t)mine.block_index * in.scratch.tile *
-                            (in.family.shape.width + in.family.shape.slacks) +
-                        mine.replicate,
-                    in.scratch.tile),
-        precision(
+      : coordinates_(in.scratch.coordinates +
+                         (size_t)mine.block_index * in.scratch.tile *
+                             (in.family.shape.width + in.family.shape.slacks) +
+                         mine.replicate,
+                     in.scratch.tile),
+        precision_(
             in.scratch.precision[(size_t)mine.block_index * in.scratch.tile + mine.replicate]),
         inflation_(in, mine, in.family.inflation, components_of(in), 0),
         ridge_(in.scratch.ridge) {}
 
   __device__ __forceinline__ quad weights(int component, unsigned k, const quad &residual) const {
     quad weight = times(inflation_(component, k), residual);
-    NF_EACH_ROW(r) weight.at[r] = reciprocal(fma(weight.at[r], precision * residual.at[r], ridge_));
+    NF_EACH_ROW(r)
+    weight.at[r] = reciprocal(fma(weight.at[r], precision_ * residual.at[r], ridge_));
     return weight;
   }
 
-  const nf_const_array coordinates;
-  const double precision; /* 1/s² */
+  __device__ __forceinline__ double coordinate(int i) const {
+    return coordinates_[i];
+  }
+
+  /* 1/s² */
+  __device__ __forceinline__ double precision() const {
+    return precision_;
+  }
 
  private:
+  nf_const_array coordinates_;
+  double precision_;
   series<double> inflation_;
   double ridge_;
 };
@@ -64,7 +73,7 @@ static __device__ __forceinline__ weighted_noise weigh_quad(const nf_launch &in,
   quad noise = source.of(a);
   quad residual = noise;
 #pragma unroll 4
-  for (int i = 0; i < width; i++) subtract(residual, features(i, k), fit.coordinates[i]);
+  for (int i = 0; i < width; i++) subtract(residual, features(i, k), fit.coordinate(i));
   return {fit.weights(a, k, residual), noise};
 }
 
@@ -192,11 +201,11 @@ static __global__ void __launch_bounds__(THREADS, 1) weigh_slacks(nf_launch in) 
   int feature = nf_first_feature(shape, a);
   size_t all = nf_features(shape);
   weigher fit(in, mine);
-  double multiplier = fit.coordinates[shape.width + mine.panel];
+  double multiplier = fit.coordinate(shape.width + mine.panel);
   bool noisy = mine.block->noisy[a];
-  bool quiet = !noisy &&
-               mine.block->largest_inflated[mine.panel] * multiplier * multiplier * fit.precision <=
-                   0x1p-54 * in.scratch.ridge;
+  bool quiet = !noisy && mine.block->largest_inflated[mine.panel] * multiplier * multiplier *
+                                 fit.precision() <=
+                             0x1p-54 * in.scratch.ridge;
   double gram =
       quiet && mine.begin == 0
           ? family.cross[(mine.block_index * all + feature) * all + feature] / in.scratch.ridge
