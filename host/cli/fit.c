@@ -134,7 +134,7 @@ static const nf_option init_options[] = {
 const nf_command nf_init_command = {
     "init",
     "DATA [options]",
-    "Print a model to start from, with guesses at the table's round, player and decision.",
+    "Print a model to start from, with guesses at the round, player and decision.",
     "nashfit init examples/duopoly/data.csv",
     1,
     1,
