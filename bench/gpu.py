@@ -23,7 +23,7 @@ from bench.program import (
     take_turns,
     with_range,
 )
-from bench.workloads import Workload, default_job, generate
+from bench.workloads import Workload, default_job, generate, time_bootstrap
 from tests.games import features, world, writing
 
 Row = list[object]
@@ -49,10 +49,8 @@ def bootstrap(workload: Workload, folder: Path, turns: int) -> Row:
     """From uploading the rows to having every replicate's coefficients on the host."""
 
     def once(backend: str, threads: int, count: int) -> float:
-        options = [f"--backend={backend}", f"--threads={threads}", f"--replicates={count}"]
-        options += [*workload.options, "--estimators=cfgls", "--with=bootstrap.keep=32"]
-        found = fit(workload.model, workload.data, folder / f"{backend}{threads}", *options)
-        return found.timings()["bootstrap"] / count
+        own = folder / f"{backend}{threads}"
+        return time_bootstrap(workload, own, backend, count, f"--threads={threads}")
 
     count = MANY[workload.name]
     timers = {
@@ -61,7 +59,7 @@ def bootstrap(workload: Workload, folder: Path, turns: int) -> Row:
         "one": partial(once, "cpu", 1, count // ONE_CORE_SHARE),
     }
     seconds = take_turns(timers, turns)
-    tables = (Fit(folder / f"{name}{cores()}").table("estimates") for name in ("cpu", "cuda"))
+    tables = (Fit(folder / f"{name}{cores()}/fit").table("estimates") for name in ("cpu", "cuda"))
     require(gap(*tables) <= TOLERANCE, f"the GPU on {workload.name}")
     ratios = [with_range(seconds[cpu] / seconds["gpu"]) for cpu in ("all", "one")]
     return [workload.name, f"{count:,}", count * np.median(seconds["gpu"]), *ratios]

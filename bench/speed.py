@@ -22,13 +22,12 @@ from bench import command, compiled_peer, peers
 from bench.program import (
     BUILD,
     Fit,
-    fit,
     print_table,
     require,
     take_turns,
     with_range,
 )
-from bench.workloads import Array, Workload, generate
+from bench.workloads import Array, Workload, bootstrap, generate, time_bootstrap
 
 OURS = ["reference", "cpu-portable", "cpu-avx2", "cpu-avx512", "cuda"]
 LOOPS = {"SciPy bvls": peers.bvls, "DAQP": peers.with_daqp, "CVXPY": peers.with_cvxpy}
@@ -55,34 +54,10 @@ def replicates_for(workload: Workload, name: str) -> int:
     return count if name in LOOPS else 32 * math.ceil(count / 32)
 
 
-def bootstrap(
-    workload: Workload, folder: Path, backend: str, replicates: int, *options: str
-) -> Fit:
-    chosen = [
-        f"--backend={backend}",
-        f"--replicates={replicates}",
-        "--estimators=cfgls",
-        "--with=bootstrap.keep=32",
-    ]
-    return fit(
-        workload.model,
-        workload.data,
-        folder / "fit",
-        *workload.options,
-        *chosen,
-        "--threads=1",
-        *options,
-    )
-
-
 def stored_replicates(result: Fit) -> Array:
     return np.frombuffer(base64.b64decode(result.result()["replicates"][0]["values"])).reshape(
         32, -1
     )
-
-
-def time_bootstrap(workload: Workload, folder: Path, backend: str, count: int, *more: str) -> float:
-    return bootstrap(workload, folder, backend, count, *more).timings()["bootstrap"] / count
 
 
 def our_timers(workload: Workload, folder: Path) -> dict[str, Timer]:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from bench import simulated
+from bench.program import Fit, fit
 
 Array = NDArray[np.float64]
 
@@ -130,3 +131,27 @@ def default_job(folder: Path, name: str, model: Path) -> list[object]:
     kept = [line for line in lines if not line.startswith(("noise:", "bootstrap:", "estimators:"))]
     (folder / f"{name}.yaml").write_text("\n".join(kept))
     return ["fit", folder / f"{name}.yaml", folder / f"{name}.csv"]
+
+
+def bootstrap(
+    workload: Workload, folder: Path, backend: str, replicates: int, *options: str
+) -> Fit:
+    chosen = [
+        f"--backend={backend}",
+        f"--replicates={replicates}",
+        "--estimators=cfgls",
+        "--with=bootstrap.keep=32",
+    ]
+    return fit(
+        workload.model,
+        workload.data,
+        folder / "fit",
+        *workload.options,
+        *chosen,
+        "--threads=1",
+        *options,
+    )
+
+
+def time_bootstrap(workload: Workload, folder: Path, backend: str, count: int, *more: str) -> float:
+    return bootstrap(workload, folder, backend, count, *more).timings()["bootstrap"] / count

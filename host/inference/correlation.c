@@ -83,7 +83,8 @@ const nf_correlations *nf_correlations_build(const nf_game *game, const nf_syste
   if (out) *out = (nf_correlations){n, NF_MATRIX(arena, n, n), NF_MATRIX(arena, n, n)};
   nf_arena scratch = {0};
   size_t names = game->compiled->parameters.count;
-  size_t parts = nf_smaller(MOST_PARTS, nf_larger(replicates->count / SHORTEST_PART, 1));
+  size_t shortest = nf_larger(SHORTEST_PART, n); /* or its products would outweigh its replicates */
+  size_t parts = nf_smaller(MOST_PARTS, nf_larger(replicates->count / shortest, 1));
   tally t = {replicates,
              dispersion,
              n,

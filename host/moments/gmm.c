@@ -25,8 +25,9 @@
 #define NEAR_SCALE 0.2
 /* A parameter whose variance censoring raises by this factor squared is unidentified. */
 #define LOST 1e4
-/* And the steps that the change may take to halve: on that floor, and above it. */
-enum { MOST_STEPS = 200, PATIENCE_ON_FLOOR = 3, PATIENCE = 40 };
+enum { MOST_STEPS = 200 };
+/* The steps that the change may take to halve: below FLOOR, and above it. */
+enum { PATIENCE_ON_FLOOR = 3, PATIENCE = 40 };
 
 static const nf_block_fit *local_fit(const nf_gmm *g) {
   return &g->fit->system.blocks[g->block];
@@ -298,22 +299,22 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
   size_t q = (size_t)g->r->parameters;
   size_t count = nf_moment_count(g->instruments, (size_t)g->r->decisions);
   double *rows = project(g, kept);
-  double *left = rows && !g->values_only ? first_stage_residuals(g) : NULL;
-  if (!rows || (!left && !g->values_only)) return nf_out_of_memory(error);
+  bool censored = g->censored > 0;
+  bool needs_first_stage = censored || !g->values_only;
+  double *left = rows && needs_first_stage ? first_stage_residuals(g) : NULL;
+  if (!rows || (needs_first_stage && !left)) return nf_out_of_memory(error);
   if (!nf_linearised_fit(g->fit, g->block, count, rows, rows + (count + q) * q, error))
     return false;
   g->underidentified = NF_CLONE(&g->arena, bool, fit->basis.unidentified, q);
   double errors[2][NF_MAX_PARAMETERS] = {{0}};
   bool converged = !fit->failed;
-  if (g->censored && !is_informative(g->r)) {
+  if (censored && !is_informative(g->r)) {
     g->censored = 0;
     memset(g->x, 0, rows_of(g->r) * q * sizeof(double));
     if (!nf_linearised_fit(g->fit, g->block, count, memset(rows, 0, count * q * sizeof(double)),
                            rows + (count + q) * q, error))
       return false;
-  } else if (g->censored && converged) {
-    if (!left) left = first_stage_residuals(g);
-    if (!left) return nf_out_of_memory(error);
+  } else if (censored && converged) {
     iteration it = {g, rows, .width = (size_t)fit->block.width, .tolerance = CONVERGED,
                     .error = error};
     if (g->fixed_weights)

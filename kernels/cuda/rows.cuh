@@ -1,5 +1,5 @@
 /* What the kernels that pass over rows share. Consecutive threads take consecutive replicates, so a
- * warp reads each row once. Noise, residuals and weights live only in registers.
+ * warp reads each row once. Noise, residuals and weights never reach global memory.
  *
  * A thread takes a quad of rows at a time. That uses a whole Philox block and a whole sector, and
  * gives it four independent chains of arithmetic. */

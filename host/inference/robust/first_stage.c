@@ -15,7 +15,7 @@
 /* Corrected scores are not quite orthonormal, so a leverage near 1 would not cancel in a jackknife.
  */
 #define MOST_LEVERAGE 0.8
-enum { FEWEST_TO_DOMINATE = 5, MANY_SPARE = 4, MANY_CONTRASTS = 16 };
+enum { FEWEST_TO_DOMINATE = 5, MANY_SPARE = 4 };
 
 static nf_first_stage count_instruments(const nf_gmm *g, const nf_block_fit *usual) {
   nf_first_stage stage = {
@@ -217,8 +217,8 @@ static bool test_strength(weak_test *j, nf_first_stage *stage, nf_arena *scratch
   for (int k = 0, count = 0; k < r->parameters; k++)
     distrusted = (count += r->about->endogenous[k]) < stage->endogenous;
   nf_test f;
-  bool many = (distrusted ? r->parameters : stage->endogenous) >= MANY_CONTRASTS;
-  if (many && !nf_prepare_contrasts(j->moments, scratch)) return false;
+  if (!nf_prepare_contrasts(j->moments, distrusted ? r->parameters : stage->endogenous, scratch))
+    return false;
   for (int k = 0; k < r->parameters; k++) {
     if (!r->about->endogenous[k] && !distrusted) continue;
     if (!test_contrast(j, k, &f)) return false;
@@ -229,9 +229,7 @@ static bool test_strength(weak_test *j, nf_first_stage *stage, nf_arena *scratch
     stage->strength = fmin(stage->strength, f.statistic);
   }
   j->spreads = stage->strength < NF_WEAK_INSTRUMENTS;
-  if (!many && j->spreads && r->parameters >= MANY_CONTRASTS &&
-      !nf_prepare_contrasts(j->moments, scratch))
-    return false;
+  if (j->spreads && !nf_prepare_contrasts(j->moments, r->parameters, scratch)) return false;
   for (int k = 0; j->spreads && k < r->parameters + (int)r->about->hypothesis_count; k++) {
     if ((k >= r->parameters || j->status[k] != NF_WEAK) && !test_contrast(j, k, &f)) return false;
   }

@@ -8,7 +8,7 @@
 #include "numerics/distributions.h"
 
 #define MOST_FITTED 0.5
-enum { ANGLES = 400, BISECTIONS = 50, BIAS_PASSES = 3 };
+enum { ANGLES = 400, BISECTIONS = 50, BIAS_PASSES = 3, MANY_CONTRASTS = 16 };
 
 static size_t rows_of(const nf_moments *m) {
   return m->observations * m->components;
@@ -32,10 +32,10 @@ static nf_scores scores_of(const nf_moments *m, const double *noise) {
                      noise};
 }
 
-bool nf_prepare_contrasts(nf_moments *m, nf_arena *arena) {
+bool nf_prepare_contrasts(nf_moments *m, int contrasts, nf_arena *arena) {
   nf_scores scores = scores_of(m, NULL);
-  for (int w = 0; w < m->dependence->ways; w++) {
-    if (m->dependence->way[w].kind != NF_AS_SERIES)
+  for (int w = 0; contrasts >= MANY_CONTRASTS && w < m->dependence->ways; w++) {
+    if (!m->left_out[w] && m->dependence->way[w].kind != NF_AS_SERIES)
       m->left_out[w] = nf_leave_out_instruments(&scores, &m->dependence->way[w], arena);
   }
   return !arena->failed;

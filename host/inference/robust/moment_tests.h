@@ -20,9 +20,9 @@ typedef struct {
   const double *left_out[2]; /* each way's nf_leave_out_instruments of the scores, or NULL */
 } nf_moments;
 
-/* Saves each contrast's jackknife its factorizations, for the cost of a few. False if memory ran
- * out. */
-bool nf_prepare_contrasts(nf_moments *moments, nf_arena *arena);
+/* Before that many contrasts are tested. If they are enough to repay it, the jackknife's parts are
+ * factored once for all. False if memory ran out. */
+bool nf_prepare_contrasts(nf_moments *moments, int contrasts, nf_arena *arena);
 
 /* For one contrast of the coordinates, with the others fitted: the moments that are left are
  * (−reach × shift, spare…), where `distance` is the contrast's distance from its estimate. */
