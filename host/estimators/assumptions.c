@@ -5,6 +5,8 @@
 #include "base/name_list.h"
 #include "base/number.h"
 #include "equilibrium/optimality.h"
+#include "estimators/status.h"
+#include "inference/robust/player_effects.h"
 
 /* A test warns below this p-value, and from this share of censored rows on. */
 #define WARNING_LEVEL 0.005
@@ -44,6 +46,20 @@ static void warn_of_small_levels(const nf_sample *sample, const nf_moment_findin
                   "The levels of %s have few rows each, and %zu rows lie on a bound, a constraint "
                   "or a kink. Together those can bias %s.",
                   nf_name_list_text(&list), found->censored, found->name);
+}
+
+static void warn_of_player_effects(const nf_estimate *estimate, const nf_draft *draft) {
+  const nf_intervals *intervals = estimate->inference.intervals;
+  if (!intervals || nf_count_failures(estimate) > 0) return;
+  for (size_t b = 0; b < estimate->sample->system.count; b++) {
+    const nf_test *test = &intervals->blocks[b].player_effects;
+    if (!test->name || !(test->p_value < NF_PLAYER_EFFECTS_LEVEL)) continue;
+    nf_draft_warn(draft,
+                  "Players differ in lasting ways that the model lacks (p = %s), so %s takes those "
+                  "up and every estimate may be biased. Add an intercept `by` player.",
+                  nf_format_rounded(test->p_value, 2).text, test->subject);
+    return;
+  }
 }
 
 static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *found,
@@ -138,5 +154,6 @@ void nf_warn_of_assumptions(const nf_estimate *estimate, const nf_draft *draft) 
   warn_of_bounds(estimate->sample, estimate->details, draft);
   warn_of_noise(estimate->details, draft);
   warn_of_small_levels(estimate->sample, estimate->details, draft);
+  warn_of_player_effects(estimate, draft);
   warn_of_lags(estimate->sample, estimate->details, draft);
 }

@@ -37,15 +37,3 @@ nf_disagreement nf_find_disagreement(const nf_estimate *first, const nf_estimate
   }
   return found;
 }
-
-size_t nf_count_failures(const nf_estimate *estimate) {
-  const nf_system *system = &estimate->sample->system;
-  size_t count = 0;
-  for (size_t b = 0; b < system->count; b++) {
-    for (int k = 0; k < nf_parameters_of(system, b); k++) {
-      nf_status status = nf_estimate_status(estimate->sample, estimate, b, k);
-      count += status == NF_UNIDENTIFIED || status == NF_NOT_CONVERGED || status == NF_EXACT_FIT;
-    }
-  }
-  return count;
-}

@@ -14,7 +14,4 @@ typedef struct {
 nf_disagreement nf_find_disagreement(const nf_estimate *first, const nf_estimate *second,
                                      nf_arena *arena);
 
-/* How many of its values are unidentified, did not converge, or fit exactly. */
-size_t nf_count_failures(const nf_estimate *estimate);
-
 #endif

@@ -3,10 +3,10 @@
 #include <string.h>
 
 #include "estimators/decision_fit.h"
-#include "estimators/disagreement.h"
 #include "estimators/estimator.h"
 #include "estimators/match/influence.h"
 #include "estimators/match/shrinkage.h"
+#include "estimators/status.h"
 #include "model/errors.h"
 #include "regress/layout.h"
 

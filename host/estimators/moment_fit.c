@@ -5,6 +5,7 @@
 
 #include "estimators/log_scale.h"
 #include "estimators/scoring.h"
+#include "inference/robust/player_effects.h"
 #include "regress/free_direction.h"
 #include "regress/layout.h"
 #include "regress/linearise.h"
@@ -63,6 +64,9 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
                            &j->arenas[b], &j->uncertainties[b], &j->stages[b], j->intervals,
                            j->options.tests_noise ? &j->law_arenas[b] : NULL) ||
               nf_out_of_memory(error));
+  if (ok && j->intervals && j->options.tests_noise && !nf_block_fit_is_exact(&system->blocks[b]))
+    ok = nf_test_player_effects(&j->sample->game, &g, &j->intervals->blocks[b].player_effects) ||
+         nf_out_of_memory(error);
   nf_gmm_free(&g);
   return ok;
 }

@@ -9,7 +9,7 @@
 typedef struct {
   nf_instrument_set set;
   bool fixed_weights; /* see nf_gmm */
-  bool tests_noise;   /* and for drift */
+  bool tests_noise;   /* and for drift and player effects */
 } nf_moment_options;
 
 /* The estimate's `details`. */

@@ -33,3 +33,15 @@ nf_status nf_estimate_status(const nf_sample *sample, const nf_estimate *estimat
   const double *beta = estimate->beta + nf_offset_of(&sample->system, pool);
   return is_held_by_a_limit(&fit->regression->feasible, beta, k) ? NF_AT_BOUND : NF_OK;
 }
+
+size_t nf_count_failures(const nf_estimate *estimate) {
+  const nf_system *system = &estimate->sample->system;
+  size_t count = 0;
+  for (size_t b = 0; b < system->count; b++) {
+    for (int k = 0; k < nf_parameters_of(system, b); k++) {
+      nf_status status = nf_estimate_status(estimate->sample, estimate, b, k);
+      count += status == NF_UNIDENTIFIED || status == NF_NOT_CONVERGED || status == NF_EXACT_FIT;
+    }
+  }
+  return count;
+}

@@ -7,4 +7,7 @@
 nf_status nf_estimate_status(const nf_sample *sample, const nf_estimate *estimate, size_t pool,
                              int k);
 
+/* How many of its values are unidentified, did not converge, or fit exactly. */
+size_t nf_count_failures(const nf_estimate *estimate);
+
 #endif

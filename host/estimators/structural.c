@@ -8,6 +8,7 @@
 #include "estimators/efficient/adopt.h"
 #include "estimators/equations/with_game.h"
 #include "estimators/moment_record.h"
+#include "estimators/status.h"
 #include "model/errors.h"
 #include "regress/layout.h"
 
@@ -125,12 +126,14 @@ static const char *describe(nf_disagreement found, nf_arena *arena) {
 }
 
 /* Fits the decisions too. They take the place of conditions that failed for want of a decision as
- * their anchor, and otherwise only tell whether the choice matters. */
+ * their anchor, unless that would drop the model's instruments. Otherwise they only tell whether
+ * the choice matters. */
 static bool weigh_decisions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                             nf_error *error) {
   const nf_sample *sample = estimate->sample;
-  size_t failures =
-      sample->game.compiled->anchor == NF_DATA_ANCHOR ? nf_count_failures(estimate) : 0;
+  const nf_compiled_model *compiled = sample->game.compiled;
+  bool may_replace = compiled->anchor == NF_DATA_ANCHOR && !compiled->given_instruments;
+  size_t failures = may_replace ? nf_count_failures(estimate) : 0;
   nf_request second = *request;
   second.resample &= failures > 0;
   const double *first = nf_estimate_theta(estimate, arena);

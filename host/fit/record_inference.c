@@ -35,6 +35,8 @@ static void record_tests(const nf_draft *draft, const nf_answer *answer,
     for (size_t i = 0; i < (borrows ? hypotheses : found->test_count); i++)
       record_test(draft, answer, &found->tests[i],
                   i < hypotheses ? NULL : sample->game.compiled->equation);
+    if (!borrows && found->player_effects.name)
+      record_test(draft, answer, &found->player_effects, sample->game.compiled->equation);
   }
 }
 

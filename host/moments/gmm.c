@@ -337,14 +337,22 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
   return nf_arena_ok(&g->arena, error);
 }
 
+double *nf_gmm_residuals(const nf_gmm *g, nf_arena *arena) {
+  const nf_regression *r = g->r;
+  const nf_censored *e = &g->system;
+  double *noise = NF_NEW(arena, double, rows_of(r));
+  for (size_t i = 0; noise && i < rows_of(r); i++)
+    noise[i] = g->profile.moments ? e->system[i * (e->width + 1) + e->width]
+                                  : r->y[i] - nf_dot(g->x + i * (size_t)r->parameters,
+                                                     local_fit(g)->beta, r->parameters);
+  return noise;
+}
+
 bool nf_gmm_influence(nf_gmm *g, nf_influence *influence) {
   const nf_regression *r = g->r;
   if (g->profile.moments)
     return nf_profile_influence(&g->system, g->instruments, &g->profile, &g->arena, influence);
-  double *noise = NF_NEW(&g->arena, double, rows_of(r));
-  for (size_t i = 0; noise && i < rows_of(r); i++)
-    noise[i] =
-        r->y[i] - nf_dot(g->x + i * (size_t)r->parameters, local_fit(g)->beta, r->parameters);
+  double *noise = nf_gmm_residuals(g, &g->arena);
   *influence = (nf_influence){(size_t)r->decisions, NULL, g->x, noise, r->effects, noise};
   return noise;
 }

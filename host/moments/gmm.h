@@ -37,7 +37,9 @@ typedef struct {
 
 /* The local fit's rows go in `kept`. */
 bool nf_gmm_solve(nf_gmm *gmm, nf_arena *kept, nf_error *error);
-/* Afterwards. False if memory ran out. */
+/* Afterwards: u, [rows]; or NULL if memory ran out. */
+double *nf_gmm_residuals(const nf_gmm *gmm, nf_arena *arena);
+/* False if memory ran out. */
 bool nf_gmm_influence(nf_gmm *gmm, nf_influence *influence);
 /* ZZᵀX, [rows][parameters]; or NULL if memory ran out. */
 double *nf_gmm_fitted(const nf_gmm *gmm, nf_arena *arena);

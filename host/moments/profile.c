@@ -47,17 +47,21 @@ static void subtract_response(const nf_censored *e, const double *column, size_t
   }
 }
 
-static bool eliminate_effects(nf_censored *e, nf_profile *p) {
+void nf_profile_roots(const nf_censored *e, double *roots) {
   size_t n = e->r->observations;
+  for (size_t a = 0; a < (size_t)e->r->decisions; a++) {
+    for (size_t k = 0; k < n; k++)
+      roots[a * n + k] = sqrt(fmax(slopes_of(e, k, a)[a], LEAST_WEIGHT));
+  }
+}
+
+static bool eliminate_effects(nf_censored *e, nf_profile *p) {
   size_t stride = e->width + 1;
   double *column = NF_NEW(&p->arena, double, e->rows);
   p->roots = NF_NEW(&p->arena, double, e->rows);
   p->levels = NF_MATRIX(&p->arena, stride, e->r->effects->size);
   if (p->arena.failed) return false;
-  for (size_t a = 0; a < (size_t)e->r->decisions; a++) {
-    for (size_t k = 0; k < n; k++)
-      p->roots[a * n + k] = sqrt(fmax(slopes_of(e, k, a)[a], LEAST_WEIGHT));
-  }
+  nf_profile_roots(e, p->roots);
   p->effects = nf_effects_weighted(e->r->effects, p->roots, &p->arena);
   for (size_t j = 0; p->effects && j < stride; j++) {
     for (size_t i = 0; i < e->rows; i++) column[i] = e->system[i * stride + j];

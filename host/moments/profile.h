@@ -25,6 +25,9 @@ typedef struct {
   double *levels;      /* [width + 1][effects]: α moves by the last less the others × δγ */
 } nf_profile;
 
+/* Of the last evaluation: the square roots of the diagonal of ∂u/∂r, into [rows]. */
+void nf_profile_roots(const nf_censored *system, double *roots);
+
 /* Of the last evaluation, whose rows lose what the effects take up. Unless
  * `coupled`, θ and s are taken not to affect each other. False if memory ran out. */
 bool nf_profile_moments(nf_censored *system, const nf_instruments *instruments, bool coupled,

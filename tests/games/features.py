@@ -143,7 +143,6 @@ def consistent(choices):
     drop("nonlinear", game.covariate == "plain" or game.nonlinear == "cost")
     drop("loading", game.nonlinear == "exp" and game.shape == "groups" and game.sharing == "all")
     drop("loading", not game.has_any("effects", "errors", "limits", "gmm", "equation"))
-    drop("loading", game.noise != "lasting")  # it would take up the taste, as docs/model.md says
     # These are slow, as docs/performance.md says.
     drop("loading", not game.has_any("constraint", "kink", "shock") and game.decisions == 1)
     # The reference solver takes a curved cost for one decision, on a fixed slope.

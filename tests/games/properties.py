@@ -25,6 +25,7 @@ EXCUSES = [
     (r"correlated within", lambda g: g.censored and g.noise in ("period", "neighbourly")),
     (r"not normal", lambda g: g.censored and g.has("noise")),
     (r"few rows each", lambda g: g.censored and g.has("effects")),
+    (r"differ in lasting ways", lambda g: g.has("loading") and g.noise == "lasting"),
     (r"its own instrument", lambda g: g.has("lag") and g.has_any("effects", "noise")),
 ]
 

@@ -172,6 +172,31 @@ def test_a_habit_is_right_under_lasting_tastes(habit, effects):
     assert_near(fit.of("structural", "(all)"), {"habit": habit, "bz": 1, "peer": 0.4})
 
 
+def slopes_by_player(groups, taste, intercept="a"):
+    """The warnings, and the p-values of the test for player effects."""
+
+    def index(z, random):
+        tastes, slopes = random.normal(size=(2, groups, 4))
+        return 1 + taste * tastes + (1 + 0.3 * slopes) * z + random.normal(size=z.shape)
+
+    parameters = [intercept, {"name": "bz", "by": "i"}, "peer"]
+    fit = Fit(GROUPS, laboratory(index, 30, groups), parameters=parameters, decisions="x")
+    return fit.said, fit.table("tests").query("test.str.contains('player effects')").p_value
+
+
+@pytest.mark.parametrize("groups", [3, 30], ids=["as columns", "absorbed"])
+def test_slopes_by_player_are_tested_for_missing_intercepts(groups):
+    said, p = slopes_by_player(groups, taste=1)
+    assert "so bz takes those up" in said
+    assert p.item() < 1e-6
+    said, p = slopes_by_player(groups, taste=0)
+    assert "lasting ways" not in said
+    assert p.item() > 0.05
+    said, p = slopes_by_player(groups, taste=1, intercept={"name": "a", "by": "i"})
+    assert "lasting ways" not in said
+    assert p.empty
+
+
 def test_a_row_that_lacks_an_instrument_is_left_out_and_counted():
     data = peers(50)
     fit = Fit(PEERS, data, instruments=["x", "their_x", "lag(x, 2)"])

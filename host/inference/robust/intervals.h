@@ -41,7 +41,8 @@ typedef struct {
                               all its values */
   nf_test *tests;          /* the hypotheses, and then any others, for which there is room */
   size_t test_count;
-  const nf_drift *drift; /* or NULL */
+  const nf_drift *drift;  /* or NULL */
+  nf_test player_effects; /* if it has a name */
 } nf_block_findings;
 
 typedef struct {

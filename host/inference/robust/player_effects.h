@@ -1,0 +1,17 @@
+/* Whether a block whose players have slopes of their own lacks their intercepts.
+ *
+ * Such slopes take up whatever lasts in a player's noise, and bias the shared parameters that bend
+ * them. With l what a player's own columns leave of a constant, its score lᵀu should be noise. */
+#ifndef NF_INFERENCE_ROBUST_PLAYER_EFFECTS_H
+#define NF_INFERENCE_ROBUST_PLAYER_EFFECTS_H
+
+#include "inference/robust/intervals.h"
+#include "moments/gmm.h"
+
+#define NF_PLAYER_EFFECTS_LEVEL 0.05
+
+/* An F test of those scores, for a block that has been solved. Its subject is the first such slope.
+ * Where it does not apply, `test` is left as it is. False if memory ran out. */
+bool nf_test_player_effects(const nf_game *game, const nf_gmm *gmm, nf_test *test);
+
+#endif
