@@ -47,11 +47,11 @@ static void subtract_response(const nf_censored *e, const double *column, size_t
   }
 }
 
-void nf_profile_roots(const nf_censored *e, double *roots) {
-  size_t n = e->r->observations;
-  for (size_t a = 0; a < (size_t)e->r->decisions; a++) {
+void nf_profile_roots(const nf_censored *system, double *roots) {
+  size_t n = system->r->observations;
+  for (size_t a = 0; a < (size_t)system->r->decisions; a++) {
     for (size_t k = 0; k < n; k++)
-      roots[a * n + k] = sqrt(fmax(slopes_of(e, k, a)[a], LEAST_WEIGHT));
+      roots[a * n + k] = sqrt(fmax(slopes_of(system, k, a)[a], LEAST_WEIGHT));
   }
 }
 
