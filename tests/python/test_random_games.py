@@ -201,11 +201,10 @@ def test_errors_in_the_decisions_are_fitted_from_a_poor_start(text):
     assert_right(features.parse(text), "recovery", False)
 
 
-def test_a_failed_fit_keeps_the_given_instruments(tmp_path):
+def test_a_failed_fit_keeps_the_given_instruments():
     game = features.parse(
         "interaction=sum bound=min endogenous=price nonlinear=exp normalised=covariate fixed=some "
         "loading=player rounding=four_decimals instruments=given names=odd filter=where "
         "formula=define idle_bound=far seed=66"
     )
-    faults = properties.examine(game, tmp_path, ["recovery"])["recovery"]
-    assert all(fault.flagged for fault in faults), faults
+    assert_right(game, "recovery")
