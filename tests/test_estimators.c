@@ -122,7 +122,7 @@ TEST(rounding_alone_is_no_regressor) {
 TEST(degenerate_players_get_a_status_and_spare_the_others) {
   const char *model = HEAD
       "decisions: {name: x, min: -9}\nparameters: [a, b]\nutility: x * (w + b) - a * x^2\nnoise: "
-      "{iterations: 2}\n";
+      "{iterations: 2}\nformat: {piles: accept}\n";
   const char *data = linear_data(100, 0.2, 1);
   nf_text *more = new_text();
   nf_text_printf(more, "%s3,0,brief,1,1,0,0\n95,9,brief,1,1,0,0\n96,9,late,1,1,0,0\n", data);
@@ -205,6 +205,7 @@ TEST(cross_validation_scores_each_count_on_ten_folds) {
       nashfit_job *job = make_job(
           model, FORMAT("%.*s%s%.*s", (int)(begin - data), data, end, (int)(end - begin), begin));
       set_key(job, "forecast.test_fraction", "0.1");
+      set_key(job, "format.order", "file");
       set_key(job, "noise.iterations", FORMAT("%d", iterations));
       set_key(job, "bootstrap.replicates", "0");
       total += 10 * pow(metric_of(fit_job(job, "cpu", 1), "cfgls", "(all)")->rmse, 2);

@@ -53,7 +53,7 @@ TEST(averages_weigh_each_value_by_how_long_it_stood) { /* (2 × 2.5 + 4 × 4.5) 
                    "2024-01-01: a 3.286 1 b 10 5|2024-01-08: a 6 3!|");
   ck_assert_str_eq(
       rounds_of("{form: averaged, every: 10}", "t,p,x,w,f\n5,a,1,1,0\n9,a,6,1,1\n25,a,0,1,0\n", 9),
-      "0: a 2 1|10: a 6 1!|20: a 3 1|");
+      "0: a 1 1|10: a 6 1!|20: a 0 1|");
 }
 
 TEST(a_missing_decision_is_not_taken_for_an_exit) {

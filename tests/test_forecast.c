@@ -109,7 +109,7 @@ TEST(rounds_follow_the_time_column_and_first_rows_lack_a_lag) {
   const nashfit_result *result =
       fit("columns: {round: day, player: p, time: day}\ndecisions: x\nparameters: t\n"
           "utility: t * x * lag(x) - x^2 / 2\nestimators: cols\nforecast: {test_fraction: 0.25}",
-          "day,p,x\n2020-10-01,a,7\n2020-02-01,a,2\n2019-12-31,a,1\n2020-09-30,a,4\n");
+          "day,p,x\n2020-03-01,a,7\n2020-01-01,a,2\n2019-12-01,a,1\n2020-02-01,a,4\n");
   ASSERT_NEAR(value_of(result, "a", "cols", "t"), 2, 1e-14);
   ASSERT_NEAR(series_of(result, "cols")->forecast[0], 8, 1e-13);
   ASSERT_CONTAINS(warnings_of(result), "1 row had no earlier row");

@@ -38,7 +38,12 @@ static void describe_data(const nf_inputs *inputs, nf_text *out) {
   char delimiter = reading->delimiter;
   size_t training = inputs->game.training_rounds;
   size_t fixed = 0;
-  for (size_t row = 0; row < panel->rows; row++) fixed += panel->fixed[row];
+  size_t present = 0;
+  for (size_t row = 0; row < panel->rows; row++) {
+    bool left_out = panel->left_out && panel->left_out[row];
+    fixed += panel->fixed[row] && !left_out;
+    present += left_out;
+  }
   nf_text_printf(out, "Data: %s\n  read as      ", panel->name);
   if (reading->format) nf_text_printf(out, "%s%s", reading->format, delimiter ? ", " : "\n");
   if (delimiter)
@@ -56,15 +61,16 @@ static void describe_data(const nf_inputs *inputs, nf_text *out) {
   if (reading->dropped_rows)
     nf_text_printf(out, "  dropped      %zu row%s with missing values\n", reading->dropped_rows,
                    nf_plural(reading->dropped_rows));
-  nf_text_printf(out, "  rows         %zu, of which %zu fixed\n  players      %zu", panel->rows,
-                 fixed, panel->players);
+  nf_text_printf(out, "  rows         %zu, of which %zu fixed", panel->rows, fixed);
+  if (present) nf_text_printf(out, " and %zu left out but present", present);
+  nf_text_printf(out, "\n  players      %zu", panel->players);
   if (inputs->compiled.model->columns->pool)
     nf_text_printf(out, ", in %zu pool%s", panel->pools, nf_plural(panel->pools));
   if (panel->network) nf_text_printf(out, "\n  links        %zu", panel->network->links);
   nf_text_printf(out, "\n  rounds       %zu, ordered by %s", panel->rounds,
-                 !panel->times  ? "first appearance"
-                 : panel->dated ? "date"
-                                : "time");
+                 panel->times      ? panel->dated ? "date" : "time"
+                 : panel->by_names ? "their names"
+                                   : "first appearance");
   for (size_t way = 0; way < panel->cluster_ways; way++)
     nf_text_printf(out, "%s %zu cluster%s", way ? " by" : ", in", panel->clusters[way],
                    nf_plural(panel->clusters[way]));

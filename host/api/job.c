@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "api/migration.h"
 #include "base/decode.h"
 #include "base/file.h"
 #include "base/limits.h"
@@ -175,12 +176,14 @@ bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *erro
     return nf_reject(error, "%s: the data is larger than the limit of %d MiB", name,
                      NF_MAX_DATA_BYTES >> 20);
   }
-  NF_SET(job, format_version, NF_JOB_FORMAT);
   job->model_name = printable_name(arena, job->model_name, "model");
   job->data_name = printable_name(arena, job->data_name, "data");
   if (job->has_network) job->network_name = printable_name(arena, job->network_name, "network");
-  if (job->model) return nf_message_compose(arena, job->model) || nf_out_of_memory(error);
-  return read_model(job, job->model_text, strlen(job->model_text), arena, error);
+  if (!job->model && !read_model(job, job->model_text, strlen(job->model_text), arena, error))
+    return false;
+  bool ok = nf_message_compose(arena, job->model) && nf_migrate_job(job, arena);
+  NF_SET(job, format_version, NF_JOB_FORMAT);
+  return ok || nf_out_of_memory(error);
 }
 
 static bool same_bytes(ProtobufCBinaryData one, ProtobufCBinaryData other) {

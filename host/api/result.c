@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "api/migration.h"
 #include "base/file.h"
 #include "base/limits.h"
 #include "result/view.h"
@@ -121,7 +122,8 @@ bool nf_result_admit(pb_result *result, const char *name, nf_arena *arena, nf_er
                      result->format_version, NF_RESULT_FORMAT);
   }
   if (!result || !is_whole(result)) return nf_reject(error, "%s is not a whole result", name);
-  return nf_message_fill_defaults(arena, result->model) || nf_out_of_memory(error);
+  return (nf_migrate_result(result, arena) && nf_message_fill_defaults(arena, result->model)) ||
+         nf_out_of_memory(error);
 }
 
 bool nf_result_unpack(const nashfit_file *file, nashfit_result **result, nf_error *error) {

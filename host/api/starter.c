@@ -7,6 +7,7 @@
 #include "base/limits.h"
 #include "base/number.h"
 #include "base/unicode.h"
+#include "fit/sanity.h"
 #include "message/json_write.h"
 #include "sheet/cells.h"
 #include "sheet/read.h"
@@ -18,6 +19,7 @@ typedef struct {
   const nf_table *table;
   nf_survey given, guess;
   const char *sheet; /* or NULL */
+  nf_pile piles[2];  /* of the decision, at its least and its greatest */
   nf_text out;
 } writer;
 
@@ -41,6 +43,24 @@ static void write_comment_name(writer *w, const char *name) {
   for (size_t i = 0; name[i]; i++) nf_text_char(&w->out, (char)(name[i] == '\n' ? ' ' : name[i]));
 }
 
+static void write_name(writer *w, int column) {
+  if (is_plain(name_of(w, column))) {
+    nf_text_add(&w->out, name_of(w, column));
+  } else {
+    nf_json_write_string(name_of(w, column), &w->out);
+  }
+}
+
+static void write_other_guesses(writer *w, int indent, const nf_other_guesses *others) {
+  if (!others || others->count == 0) return;
+  nf_text_printf(&w->out, "%*s# It could also be", indent, "");
+  for (size_t i = 0; i < others->count; i++) {
+    nf_text_add(&w->out, i == 0 ? " " : i + 1 < others->count ? ", " : " or ");
+    write_comment_name(w, name_of(w, others->columns[i]));
+  }
+  nf_text_add(&w->out, ".\n");
+}
+
 /* `others` is NULL for a key that the user has named. */
 static void write_key(writer *w, const char *key, const int *columns, size_t count,
                       const char *meaning, const nf_other_guesses *others) {
@@ -48,17 +68,28 @@ static void write_key(writer *w, const char *key, const int *columns, size_t cou
   nf_text_printf(&w->out, "%s: %s", key, count > 1 ? "[" : "");
   for (size_t i = 0; i < count; i++) {
     if (i > 0) nf_text_add(&w->out, ", ");
-    if (is_plain(name_of(w, columns[i]))) nf_text_add(&w->out, name_of(w, columns[i]));
-    if (!is_plain(name_of(w, columns[i]))) nf_json_write_string(name_of(w, columns[i]), &w->out);
+    write_name(w, columns[i]);
   }
   nf_text_printf(&w->out, "%s  # %s%s\n", count > 1 ? "]" : "", others ? "a guess: " : "", meaning);
-  if (!others || others->count == 0) return;
-  nf_text_printf(&w->out, "%.*s# It could also be", (int)strspn(key, " "), key);
-  for (size_t i = 0; i < others->count; i++) {
-    nf_text_add(&w->out, i == 0 ? " " : i + 1 < others->count ? ", " : " or ");
-    write_comment_name(w, name_of(w, others->columns[i]));
+  write_other_guesses(w, (int)strspn(key, " "), others);
+}
+
+static void write_decision(writer *w) {
+  const nf_other_guesses *others = w->given.decision >= 0 ? NULL : &w->guess.other_decisions;
+  if (w->piles[0].share == 0 && w->piles[1].share == 0) {
+    write_key(w, "decisions", &w->guess.decision, 1,
+              "what is decided. Bounds go as [{name: ..., min: 0}]", others);
+    return;
   }
-  nf_text_add(&w->out, ".\n");
+  nf_text_add(&w->out, "decisions: [{name: ");
+  write_name(w, w->guess.decision);
+  for (size_t side = 0; side < 2; side++) {
+    if (w->piles[side].share > 0)
+      nf_text_printf(&w->out, ", %s: %s", side ? "max" : "min",
+                     nf_format_exact(w->piles[side].value).text);
+  }
+  nf_text_add(&w->out, "}]  # a guess: what is decided, and where many decisions stop\n");
+  write_other_guesses(w, 0, others);
 }
 
 static void write_heading(writer *w) {
@@ -98,25 +129,52 @@ static void write_slope(writer *w, const char *before, size_t i) {
   write_parameter(w, before, "b_", is_plain(name) ? name : nf_format_exact((double)i + 1).text);
 }
 
-static void write_model(writer *w) {
-  const nf_survey *g = &w->guess;
-  bool rivals = g->players > 1 && w->table->rows > g->rounds && g->rounds > 1;
-  write_heading(w);
+static void write_events(writer *w) {
+  if (!w->guess.is_log) return;
+  write_key(w, "  fixed", &w->guess.fixed, w->guess.fixed >= 0,
+            "marks a level that the player did not choose", &(nf_other_guesses){0});
   nf_text_add(
       &w->out,
-      g->round_count + g->player_count ? "columns:\n"
-      : w->table->of_otree
-          ? "# In oTree's export each participant is a player, and each group's round a game.\n"
-          : "# No round or player was found, so each row is a round of one player.\n");
-  write_key(w, "  round", g->round, g->round_count, "those who play each other share it",
-            w->given.round_count ? NULL : &g->other_rounds);
+      "# A guess: the table is a log, in which a row's values stand until the player's next "
+      "row.\n# `dynamic` makes a round of each change; `{form: averaged, every: day}` and "
+      "`{form: snapshots,\n# every: week}` make one of each period.\nevents: dynamic\n");
+}
+
+static void write_format(writer *w, bool rivals) {
+  bool incomplete = w->guess.incomplete && !w->guess.is_log;
+  if (incomplete && rivals)
+    nf_text_add(&w->out,
+                "left_out: absent  # a guess: a player without a decision took no part in the "
+                "round; else `present`\n");
+  if (w->table->has_invalid_text)
+    nf_text_add(&w->out,
+                "# The file is not UTF-8, so `format` may need its encoding, as in `encoding: "
+                "windows-1252`.\n");
+  if (incomplete || w->sheet) nf_text_add(&w->out, "format:\n");
+  if (incomplete) nf_text_add(&w->out, "  missing: drop_rows  # some decisions are missing\n");
+  if (!w->sheet) return;
+  nf_text_add(&w->out, "  sheet: ");
+  nf_json_write_string(w->sheet, &w->out);
+  nf_text_char(&w->out, '\n');
+}
+
+static void write_model(writer *w) {
+  const nf_survey *g = &w->guess;
+  bool rivals = g->players > 1 && (w->table->rows > g->rounds || g->is_log) && g->rounds > 1;
+  write_heading(w);
+  nf_text_add(&w->out,
+              g->round_count + g->player_count
+                  ? "columns:\n"
+                  : "# No round or player was found, so each row is a round of one player.\n");
+  write_key(w, "  round", g->round, g->is_log ? 0 : g->round_count,
+            "those who play each other share it", w->given.round_count ? NULL : &g->other_rounds);
   write_key(w, "  player", g->player, g->player_count,
             g->round_count ? "who decides" : "who decides, in the table's one round",
             w->given.player_count ? NULL : &g->other_players);
   write_key(w, "  time", &g->time, g->time >= 0, "it puts the rounds in order",
             &(nf_other_guesses){0});
-  write_key(w, "decisions", &g->decision, 1, "what is decided. Bounds go as [{name: ..., min: 0}]",
-            w->given.decision >= 0 ? NULL : &g->other_decisions);
+  write_events(w);
+  write_decision(w);
   nf_text_add(&w->out,
               "by: all  # one value of each parameter for everyone; `player` gives each their "
               "own\nparameters: ");
@@ -135,37 +193,43 @@ static void write_model(writer *w) {
   if (rivals) write_parameter(w, " + ", "rivals", "");
   if (rivals) write_term(w, " * others_mean(", g->decision, ")");
   write_term(w, ")\n  - ", g->decision, "^2 / 2\n");
-  if (g->incomplete || w->sheet) nf_text_add(&w->out, "format:\n");
-  if (g->incomplete) nf_text_add(&w->out, "  missing: drop_rows  # some decisions are missing\n");
-  if (!w->sheet) return;
-  nf_text_add(&w->out, "  sheet: ");
-  nf_json_write_string(w->sheet, &w->out);
-  nf_text_char(&w->out, '\n');
+  write_format(w, rivals);
+  if (!w->out.failure) nf_make_printable(w->out.bytes);
 }
 
-static bool passes_check(const writer *w, const nashfit_file *data, nf_error *error) {
+/* Whether the model's inputs can be read. Every byte is a character of Latin-1. */
+static bool try_model(writer *w, const nashfit_file *data, nf_error *error) {
   nashfit_job *job = NULL;
-  char *description = NULL;
+  nf_arena kept = {0};
+  nf_inputs inputs = {0};
+  write_model(w);
   bool ok = (!w->out.failure || nf_out_of_memory(error)) &&
             nashfit_job_create(&(nashfit_file){"the starting model", w->out.bytes, w->out.size},
                                data, &job, error) == NASHFIT_OK &&
-            nashfit_job_check(job, &description, error) == NASHFIT_OK;
+            nashfit_job_set(job, "format.piles", "accept", error) == NASHFIT_OK &&
+            (!w->table->has_invalid_text ||
+             nashfit_job_set(job, "format.encoding", "ISO-8859-1", error) == NASHFIT_OK) &&
+            nf_inputs_read(job->message, &kept, &inputs, error);
+  for (size_t side = 0; ok && side < 2; side++) w->piles[side] = nf_find_pile(&inputs, 0, side);
+  w->out.size = 0;
   nashfit_job_free(job);
-  free(description);
+  nf_arena_free(&inputs.arena);
+  nf_arena_free(&kept);
   return ok;
 }
 
 /* Gives up the drivers, the time and then the keys that were guessed, until the model passes. */
 static bool write_sound_model(writer *w, const nashfit_file *data, nf_error *error) {
+  nf_survey *g = &w->guess;
   for (int attempt = 0; attempt < (w->given.round_count + w->given.player_count ? 3 : 4);
        attempt++) {
-    if (attempt == 1) w->guess.driver_count = 0;
-    if (attempt == 2) w->guess.time = NF_NO_COLUMN;
-    if (attempt == 3) w->guess.round_count = w->guess.player_count = w->guess.players = 0;
-    w->out.size = 0;
+    if (attempt == 1) g->driver_count = 0;
+    if (attempt == 2) g->time = NF_NO_COLUMN;
+    if (attempt == 2) g->is_log = false;
+    if (attempt == 3) g->round_count = g->player_count = g->players = 0;
+    if (!try_model(w, data, error)) continue;
     write_model(w);
-    if (!w->out.failure) nf_make_printable(w->out.bytes);
-    if (passes_check(w, data, error)) return true;
+    return true;
   }
   return false;
 }

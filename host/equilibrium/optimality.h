@@ -15,4 +15,9 @@ typedef struct {
 bool nf_check_optimality(const nf_game *game, const double *theta, const double *typical_size,
                          nf_optimality *found, nf_error *error);
 
+/* Looks for a role in which most decisions within their bounds are beaten, even with their
+ * residuals, by another value in the data's range. Sets `*row` to one of those. */
+bool nf_find_beaten_role(const nf_game *game, const double *theta, const double *typical_size,
+                         size_t *row, nf_error *error);
+
 #endif

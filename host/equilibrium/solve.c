@@ -289,6 +289,15 @@ nf_status nf_solver_step(nf_solver *solver, const double *multipliers) {
   return nf_newton_step(solver) ? NF_OK : try_all_starts(solver);
 }
 
+bool nf_solver_stand(nf_solver *solver) {
+  if (!prepare(solver)) return false;
+  place_start(solver, 0);
+  solver->frame.softness = solver->game->compiled->kinked ? NF_HARDEST : 0;
+  if (!nf_conditions_evaluate(solver, solver->point)) return false;
+  nf_conditions_rescale(solver);
+  return true;
+}
+
 bool nf_solver_is_maximum(nf_solver *solver) {
   if (!prepare(solver)) return true;
   place_start(solver, 0);

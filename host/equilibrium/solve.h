@@ -32,6 +32,9 @@ nf_status nf_solver_step(nf_solver *solver, const double *multipliers);
 /* False if the frame's decisions meet the first-order conditions, yet someone does better
  * elsewhere. */
 bool nf_solver_is_maximum(nf_solver *solver);
+/* Evaluates the game at the open decisions. False if no player is free, or it is undefined there.
+ */
+bool nf_solver_stand(nf_solver *solver);
 
 /* Factors the Jacobian again at an answer that was found before. */
 void nf_solver_resume(nf_solver *solver, const double *point);

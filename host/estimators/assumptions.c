@@ -13,7 +13,7 @@
 #define WORTH_A_WARNING 0.02
 /* The estimates' own error may leave this share of the rounds without a maximum. */
 #define IMPROVABLE 0.05
-enum { FEW_ROWS_EACH = 10, FEWEST_AT_AN_END = 8 };
+enum { FEW_ROWS_EACH = 10 };
 
 static void warn_of_noise(const nf_moment_findings *found, const nf_draft *draft) {
   static const char *const faults[NF_NOISE_TESTS] = {"not normal", "correlated within rounds"};
@@ -83,44 +83,6 @@ static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *foun
                                                : "it has a value for each level");
 }
 
-/* How many of the free decisions share the least value, or with `sign` −1 the greatest; and the
- * next. */
-static void count_at_end(const nf_sample *sample, size_t a, double sign, double values[2],
-                         size_t counts[2]) {
-  for (const nf_regression *r = sample->regressions; r < sample->regressions + sample->system.count;
-       r++) {
-    for (size_t k = 0; k < r->observations; k++) {
-      double value = sign * sample->game.columns[a][r->rows[k]];
-      if (value > values[1]) continue;
-      if (value < values[0]) values[1] = values[0], counts[1] = counts[0];
-      size_t place = value > values[0];
-      if (value < values[place]) values[place] = value, counts[place] = 0;
-      counts[place] += place || !nf_is_censored(r, k);
-    }
-  }
-}
-
-static void warn_of_bounds(const nf_sample *sample, const nf_moment_findings *found,
-                           const nf_draft *draft) {
-  for (size_t i = 0; i < 2 * (size_t)sample->game.compiled->decision_count; i++) {
-    double sign = i % 2 ? -1 : 1;
-    double values[] = {INFINITY, INFINITY};
-    size_t counts[2] = {0};
-    count_at_end(sample, i / 2, sign, values, counts);
-    double share = (double)counts[0] / (double)found->rows;
-    if (counts[0] < FEWEST_AT_AN_END || share < WORTH_A_WARNING || counts[0] < 2 * counts[1] ||
-        counts[1] == 0)
-      continue;
-    nf_digits value = nf_format_exact(sign * values[0]);
-    nf_draft_warn(draft,
-                  "%.0f%% of the values of %s are %s, its %s, and no bound is declared there. If "
-                  "it cannot go %s, give it `%s: %s`, or the estimates are biased.",
-                  100 * share, sample->game.compiled->columns.items[i / 2], value.text,
-                  i % 2 ? "greatest" : "least", i % 2 ? "higher" : "lower", i % 2 ? "max" : "min",
-                  value.text);
-  }
-}
-
 static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draft) {
   const nf_sample *sample = estimate->sample;
   const nf_panel *panel = sample->game.panel;
@@ -151,7 +113,6 @@ static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draf
 
 void nf_warn_of_assumptions(const nf_estimate *estimate, const nf_draft *draft) {
   warn_of_optimality(estimate, draft);
-  warn_of_bounds(estimate->sample, estimate->details, draft);
   warn_of_noise(estimate->details, draft);
   warn_of_small_levels(estimate->sample, estimate->details, draft);
   warn_of_player_effects(estimate, draft);

@@ -142,8 +142,8 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *
   sample->game.training_rounds = rounds;
   sample->game.fitted = NULL;
   if (!nf_game_discount(&sample->game, arena)) return nf_out_of_memory(error);
-  sample->game.fitted =
-      NULL; /* an equilibrium has all its players, and the old rows weigh nothing */
+  /* An equilibrium has all its players, even those that weigh nothing. */
+  sample->game.fitted = sample->game.weightless = NULL;
   const bool *zeros = find_references(from, parallel, sample);
   nf_arrangement *arrangement = NF_NEW(arena, nf_arrangement, 1);
   if (!nf_arena_ok(arena, error) ||

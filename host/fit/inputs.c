@@ -3,7 +3,9 @@
 #include <string.h>
 
 #include "estimators/equations/fit.h"
+#include "fit/sanity.h"
 #include "game/bind.h"
+#include "game/left_out.h"
 #include "game/validate.h"
 #include "game/weights.h"
 #include "message/yaml.h"
@@ -32,8 +34,7 @@ static bool check_size(const nf_inputs *inputs, nf_error *error) {
 }
 
 static bool check_order(const nf_inputs *inputs, nf_error *error) {
-  return inputs->settings.half_life == 0 ||
-         (nf_panel_is_ordered(&inputs->panel) && inputs->panel.rounds > 1) ||
+  return inputs->settings.half_life == 0 || (inputs->panel.ordered && inputs->panel.rounds > 1) ||
          nf_source_reject(&inputs->compiled.source, nf_place_at("half_life"), error,
                           "the rounds have no order in time, and so no age; give columns.time");
 }
@@ -97,7 +98,8 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
       nf_load_panel(&inputs->compiled, &data, arena, &inputs->panel, &inputs->reading, error) &&
       nf_drop_incomplete(&inputs->compiled, &inputs->panel, &inputs->reading, arena, error) &&
       check_order(inputs, error) &&
-      nf_inputs_bind(inputs, fmax(inputs->settings.half_life, 0), error);
+      nf_inputs_bind(inputs, fmax(inputs->settings.half_life, 0), error) &&
+      nf_check_piles(inputs, error);
   if (!ok && blanks > 0 && error->code == NASHFIT_BAD_INPUT)
     nf_error_append(error, "\n%s", notes->lines.items[0]);
   return ok;

@@ -12,6 +12,7 @@
 #include "fit/record_noise.h"
 #include "fit/record_quantities.h"
 #include "fit/record_residuals.h"
+#include "fit/sanity.h"
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
 #include "regress/iterations.h"
@@ -136,7 +137,7 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
   ok = ok &&
        nf_answers_find(&sample, settings, &validation, &estimates, &parallel, &inputs.arena,
                        &answers, error) &&
-       lap(&draft, "forecasts", &clock, error);
+       nf_check_maxima(answers.headline, error) && lap(&draft, "forecasts", &clock, error);
   if (ok) record(&draft, &inputs, &sample, &validation, &estimates, &answers);
   ok = ok && nf_record_quantities(&draft, &sample, answers.headline, &parallel, error) &&
        lap(&draft, "tables", &clock, error);

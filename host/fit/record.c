@@ -57,7 +57,12 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
       facts->effects[facts->n_effects++] = nf_arena_string(draft->arena, parameters->items[id]);
   }
   facts->has_fixed_rows = true;
-  for (size_t row = 0; row < panel->rows; row++) facts->fixed_rows += panel->fixed[row];
+  for (size_t row = 0; row < panel->rows; row++) {
+    bool left_out = panel->left_out && panel->left_out[row];
+    facts->fixed_rows += panel->fixed[row] && !left_out;
+    facts->present_rows += left_out;
+  }
+  facts->has_present_rows = facts->present_rows > 0;
   for (size_t player = 0; player < panel->players; player++) {
     pb_participant *entry = NF_APPEND(draft->arena, facts, players, participant);
     if (!entry) return;

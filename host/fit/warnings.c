@@ -31,8 +31,9 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
   if (skipped > 0) {
     nf_draft_warn(draft,
                   "%zu row%s had no earlier row for lag(): counted as present, but neither fitted "
-                  "nor forecast.",
-                  skipped, nf_plural(skipped));
+                  "nor forecast.%s",
+                  skipped, nf_plural(skipped),
+                  inputs->panel.gaps > 0 ? " " NF_GAPS_ADVICE "." : "");
   }
   if (resampling.replicates == 0 ||
       !inputs->settings.plan.resampled[nf_estimator_index(nf_replicate_source())])

@@ -144,6 +144,18 @@ static nf_levels pool_levels(const nf_panel *panel, nf_arena *arena) {
   return (nf_levels){panel->pools, of, panel->pool_names, 0};
 }
 
+/* A row that is held at its decisions brings no level of its own. */
+static void column_levels(const nf_game *game, int column, nf_arena *arena, nf_levels *levels) {
+  const nf_panel *panel = game->panel;
+  double *values =
+      panel->left_out ? NF_CLONE(arena, double, game->columns[column], panel->rows) : NULL;
+  for (size_t row = 0; values && row < panel->rows; row++) {
+    if (nf_is_bystander(panel, row)) values[row] = NAN;
+  }
+  (void)nf_levels_of(values ? values : game->columns[column], panel->rows, &panel->texts, arena,
+                     levels);
+}
+
 static bool find_levels(nf_game *game, nf_arena *arena) {
   static const char *const everyone[] = {"(all)"};
   const nf_compiled_model *compiled = game->compiled;
@@ -156,7 +168,7 @@ static bool find_levels(nf_game *game, nf_arena *arena) {
     if (same < id) {
       all[id] = all[same];
     } else if (by >= 0) {
-      (void)nf_levels_of(game->columns[by], panel->rows, &panel->texts, arena, &all[id]);
+      column_levels(game, by, arena, &all[id]);
     } else {
       all[id] = by == NF_BY_POOL ? pool_levels(panel, arena)
                 : by == NF_BY_ALL

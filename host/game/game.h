@@ -34,10 +34,11 @@ typedef struct {
   bool *chooses;          /* [rows]: fitted or forecast, being neither fixed nor without history */
   size_t without_history; /* rows that lack a lag() which their utility needs */
   const bool *fitted;     /* [rows]: those of them that a fit reads; NULL for all */
+  const bool *weightless; /* [rows]: those that none does, though they play; or NULL */
   double *root_weights;   /* [rows]: √w, for weights with a mean of 1; or NULL */
   double *given_weights;  /* the same before the half-life discounts them */
   double half_life;       /* in periods; 0 for none */
-  const uint32_t *age;    /* [training rounds], with it: the periods before the last of them */
+  const double *age;      /* [training rounds], with it: the periods before the last of them */
   /* If set, a fit reads the decisions less their equilibrium, and not the conditions. */
   const nf_usual_decisions *decision_errors;
   const double *held;   /* a θ with the equations' estimates, or NULL */
@@ -58,7 +59,8 @@ static inline const nf_role *nf_role_of(const nf_game *game, size_t row) {
                                          : nf_role_of_pool(game, nf_pool_of(game, row));
 }
 static inline bool nf_is_fitted(const nf_game *game, size_t row) {
-  return (game->fitted ? game->fitted : game->chooses)[row];
+  return (game->fitted ? game->fitted : game->chooses)[row] &&
+         !(game->weightless && game->weightless[row]);
 }
 static inline double nf_row_root_weight(const nf_game *game, size_t row) {
   return game->root_weights ? game->root_weights[row] : 1;

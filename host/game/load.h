@@ -35,13 +35,4 @@ bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_are
 bool nf_link_players(const nf_compiled_model *compiled, nf_reading *reading, nf_panel *panel,
                      nf_arena *arena, nf_error *error);
 
-/* Leaves those rows out, once lag() has read them. */
-bool nf_drop_marked(const nf_compiled_model *compiled, const bool *marked, nf_panel *panel,
-                    nf_arena *arena, nf_error *error);
-
-nf_drop_rule nf_drop_rule_of(const pb_model *model);
-/* By that rule, drops for the missing values that the formulas need. */
-bool nf_drop_incomplete(const nf_compiled_model *compiled, nf_panel *panel, nf_reading *reading,
-                        nf_arena *arena, nf_error *error);
-
 #endif

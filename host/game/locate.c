@@ -205,6 +205,10 @@ bool nf_locate_columns(const nf_compiled_model *compiled, const nf_table *table,
   layout->style = (nf_time_style){order_of(format),
                                   order_of(leniency.earlier),
                                   {mark_of(format), mark_of(leniency.earlier), 1}};
+  layout->order = !format->has_order                                  ? NF_LIKELY_ORDER
+                  : format->order == NASHFIT__V1__FORMAT__ORDER__file ? NF_FILE_ORDER
+                                                                      : NF_ORDER_OF_NAMES;
+  layout->has_lags = compiled->lag_count > 0;
   bool ok = find_roles(&f, layout);
   for (size_t i = 0; ok && i < compiled->columns.count; i++) {
     const char *name = compiled->columns.items[i];

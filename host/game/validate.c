@@ -12,6 +12,10 @@
 /* Decisions rounded for a file may break a binding constraint by this share of its terms. */
 #define ROUNDED_DATA_TOLERANCE 1e-3
 
+static bool is_kept(const nf_game *game, size_t row) {
+  return game->chooses[row] && !(game->panel->left_out && game->panel->left_out[row]);
+}
+
 static bool note_missing(const nf_game *game, size_t row, int column, nf_error *error) {
   if (game->incomplete) game->incomplete[row] = true;
   return game->incomplete ||
@@ -171,7 +175,7 @@ static bool check_instruments(const nf_game *game, const nf_frame *frame, nf_err
   const nf_compiled_model *compiled = game->compiled;
   nf_frame_run(game, &compiled->instruments, frame, NF_NEW_ROWS);
   for (size_t row = 0; row < frame->rows; row++) {
-    for (size_t i = 0; game->chooses[frame->first_row + row] && i < compiled->model->n_instruments;
+    for (size_t i = 0; is_kept(game, frame->first_row + row) && i < compiled->model->n_instruments;
          i++) {
       int node = compiled->given_instruments[i];
       if (!isfinite(nf_frame_value(frame, node, row)) &&
@@ -231,6 +235,7 @@ static bool check_cells(const nf_game *game, nf_frame *frame, nf_error *error) {
                      ? compiled->groupings[i]
                      : compiled->by[i - (size_t)compiled->grouping_count];
     for (size_t row = 0; column >= 0 && row < game->panel->rows; row++) {
+      if (i >= (size_t)compiled->grouping_count && nf_is_bystander(game->panel, row)) continue;
       if (isnan(game->columns[column][row]) && !note_missing(game, row, column, error))
         return false;
     }
@@ -255,7 +260,7 @@ static bool is_plainly_sound(const nf_game *game, const nf_frame *frame) {
 static bool check_weights(const nf_game *game, nf_error *error) {
   int column = game->compiled->weight_column;
   for (size_t row = 0; column >= 0 && row < game->panel->rows; row++) {
-    double weight = game->chooses[row] ? game->columns[column][row] : 1;
+    double weight = is_kept(game, row) ? game->columns[column][row] : 1;
     if (isnan(weight) && !note_missing(game, row, column, error)) return false;
     if (weight < 0 || isinf(weight))
       return nf_panel_reject(game->panel, row, column, error,

@@ -5,17 +5,22 @@
 /* Stands for a weight of 0, which rows are divided by. */
 #define LEAST_WEIGHT 1e-30
 
-static const uint32_t *ages_of(const nf_panel *panel, size_t rounds, nf_arena *arena) {
-  uint32_t *age = nf_panel_periods(panel, rounds, arena);
-  uint32_t last = 0;
-  for (size_t round = 0; age && round < rounds; round++)
-    last = age[round] > last ? age[round] : last;
-  for (size_t round = 0; age && round < rounds; round++) age[round] = last - age[round];
+/* Without `elapsed`, each period that has a round counts as one. */
+static const double *ages_of(const nf_panel *panel, size_t rounds, nf_arena *arena) {
+  const uint32_t *period = nf_panel_periods(panel, rounds, arena);
+  double *age = NF_NEW(arena, double, rounds);
+  if (arena->failed) return NULL;
+  double last = 0;
+  for (size_t round = 0; round < rounds; round++) {
+    age[round] = panel->elapsed ? panel->elapsed[round] : period[round];
+    last = fmax(last, age[round]);
+  }
+  for (size_t round = 0; round < rounds; round++) age[round] = last - age[round];
   return age;
 }
 
 bool *nf_mark_old_rows(const nf_panel *panel, size_t rounds, double half_life, nf_arena *arena) {
-  const uint32_t *age = ages_of(panel, rounds, arena);
+  const double *age = ages_of(panel, rounds, arena);
   bool *old = age ? NF_NEW(arena, bool, panel->rows) : NULL;
   for (size_t round = 0; old && round < rounds; round++)
     memset(old + panel->round_start[round], age[round] > NF_OLDEST_FITTED * half_life,
@@ -56,22 +61,35 @@ bool nf_game_discount(nf_game *game, nf_arena *arena) {
   return true;
 }
 
-static bool read_weights(nf_game *game, nf_arena *arena, nf_error *error) {
+static double given_weight(const nf_game *game, size_t row) {
   int column = game->compiled->weight_column;
-  if (column < 0) return true;
-  const double *weights = game->columns[column];
+  if (game->panel->left_out && game->panel->left_out[row]) return 0;
+  return column < 0 ? 1 : game->columns[column][row];
+}
+
+static bool read_weights(nf_game *game, nf_arena *arena, nf_error *error) {
+  size_t rows = game->panel->rows;
+  bool any_weightless = false;
   double mean = 0;
   double count = 0;
-  for (size_t row = 0; row < nf_training_rows(game); row++) {
-    if (game->chooses[row]) mean += (weights[row] - mean) / ++count;
+  for (size_t row = 0; row < rows; row++) {
+    if (!game->chooses[row]) continue;
+    double weight = given_weight(game, row);
+    any_weightless |= weight == 0;
+    if (weight > 0 && row < nf_training_rows(game)) mean += (weight - mean) / ++count;
   }
-  if (count > 0 && mean == 0)
+  if (game->compiled->weight_column < 0 && !any_weightless) return true;
+  if (any_weightless && count == 0)
     return nf_source_reject(&game->compiled->source, nf_place_at("columns.weight"), error,
                             "every training row has the weight 0");
-  game->given_weights = game->root_weights = NF_NEW(arena, double, game->panel->rows);
-  for (size_t row = 0; game->root_weights && row < game->panel->rows; row++)
-    game->root_weights[row] =
-        game->chooses[row] ? sqrt(fmax(weights[row] / mean, LEAST_WEIGHT)) : 1;
+  bool *weightless = any_weightless ? NF_NEW(arena, bool, rows) : NULL;
+  game->weightless = weightless;
+  game->given_weights = game->root_weights = NF_NEW(arena, double, rows);
+  for (size_t row = 0; !arena->failed && row < rows; row++) {
+    double weight = given_weight(game, row);
+    game->root_weights[row] = game->chooses[row] ? sqrt(fmax(weight / mean, LEAST_WEIGHT)) : 1;
+    if (weightless) weightless[row] = weight == 0;
+  }
   return nf_arena_ok(arena, error);
 }
 

@@ -6,7 +6,7 @@
 #include "nashfit/v1/model.pb-c.h"
 #include "nashfit/v1/result.pb-c.h"
 
-enum { NF_JOB_FORMAT = 1, NF_RESULT_FORMAT = 1 };
+enum { NF_JOB_FORMAT = 2, NF_RESULT_FORMAT = 2 };
 
 typedef Nashfit__V1__Model pb_model;
 typedef Nashfit__V1__Columns pb_columns;

@@ -127,8 +127,8 @@ static bool set_sizes(const nf_game *game, const nf_arrangement *arrangement, nf
   if (total == 0)
     return nf_reject(
         error,
-        "%s: no row of the %zu training rounds can be fitted: each is fixed or lacks a lag()",
-        game->panel->name, game->training_rounds);
+        "%s: no row of the %zu training rounds can be fitted: each is fixed or lacks a lag()%s",
+        game->panel->name, game->training_rounds, game->panel->gaps > 0 ? ". " NF_GAPS_ADVICE : "");
   size_t d = (size_t)game->compiled->decision_count;
   for (size_t b = 0; b < arrangement->count; b++) {
     const nf_columns *about = &arrangement->blocks[b];

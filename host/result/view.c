@@ -103,6 +103,9 @@ void nf_view_tell_weights(const nf_view *view, nf_text *out) {
   if (sample->dropped_rows > 0)
     nf_text_printf(out, "%u row%s dropped for missing values.\n", sample->dropped_rows,
                    nf_plural(sample->dropped_rows));
+  if (sample->present_rows > 0)
+    nf_text_printf(out, "%u of them still count%s in the others' sums and means.\n",
+                   sample->present_rows, sample->present_rows == 1 ? "s" : "");
   bool chosen = model->half_life && nf_same_ignoring_case(model->half_life, "cv");
   if (chosen && !run->has_half_life)
     nf_text_add(out, "No half-life forecast better, so all rounds weigh alike.\n");

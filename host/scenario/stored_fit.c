@@ -135,7 +135,8 @@ static const bool *levels_in_use(nf_what_if *w, size_t id) {
   bool *used = NF_NEW(&w->base.arena, bool, w->base.game.levels[id].count);
   for (size_t s = 0; used && s < 3; s++) {
     const uint32_t *of = all[s]->game.levels[id].of;
-    for (size_t row = 0; row < w->panel.rows; row++) used[of ? of[row] : 0] = true;
+    for (size_t row = 0; row < w->panel.rows; row++)
+      used[of ? of[row] : 0] |= !nf_is_bystander(&w->panel, row);
   }
   return used;
 }

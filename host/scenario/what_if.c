@@ -4,7 +4,7 @@
 
 #include "base/confidence.h"
 #include "equilibrium/residuals.h"
-#include "game/load.h"
+#include "game/left_out.h"
 #include "kernels/common/shared.h"
 #include "kernels/common/small.h"
 #include "message/keys.h"
@@ -34,6 +34,13 @@ static bool read_pin(const nf_what_if *w, nf_pair pair, nf_error *error) {
   return true;
 }
 
+static bool chooses_rows(const char *key) {
+  static const char *const keys[] = {"where", "left_out", "format", "events.since", "events.until"};
+  bool found = strncmp(key, "format.", 7) == 0;
+  for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) found |= strcmp(key, keys[i]) == 0;
+  return found;
+}
+
 /* How a file was saved belongs to that file. */
 static bool read_keys(nf_what_if *w, nf_error *error) {
   nf_arena *arena = &w->base.arena;
@@ -45,12 +52,11 @@ static bool read_keys(nf_what_if *w, nf_error *error) {
   }
   for (const nf_pair *key = w->question.keys.items;
        key < w->question.keys.items + w->question.keys.count; key++) {
-    if (strcmp(key->name, "where") != 0 && strcmp(key->name, "format") != 0 &&
-        strncmp(key->name, "format.", 7) != 0)
-      return nf_reject(
-          error,
-          "--with: only `where` and the keys under `format` can differ from the fit's, not '%.60s'",
-          key->name);
+    if (!chooses_rows(key->name))
+      return nf_reject(error,
+                       "--with: only `where`, `left_out`, `events.since`, `events.until` and the "
+                       "keys under `format` can differ from the fit's, not '%.60s'",
+                       key->name);
     if (!nf_set_key(&w->model, key->name, key->text, arena, error)) return false;
   }
   return nf_message_fill_defaults(arena, w->model) || nf_out_of_memory(error);

@@ -23,7 +23,7 @@ enum { ROUNDS = 75, PLAYERS = 4, COVARIATES = 6 };
   "players: [{name: p1, utility: x * (a * w0 + g) - x^2 / 2}]\n"
 #define DEGENERATE                                                               \
   COLUMNS                                                                        \
-  "decisions: {name: x}\n"                                                       \
+  "decisions: {name: x, min: -inf}\n"                                            \
   "parameters: [{name: a, min: 0.7}, {name: b, min: 0}, {name: c}, {name: d}]\n" \
   "utility: x * (a * w0 + b * 2 * w0 + c * spike + d) - x^2 / 2\n"               \
   "players: [{name: p2, utility: x * d * x0 - x^2 / 2}]\n"

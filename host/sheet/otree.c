@@ -159,7 +159,10 @@ static bool reshape(reshaping *r, nf_arena *arena, nf_table *table, nf_error *er
 }
 
 bool nf_lengthen_otree(const char *decision, nf_arena *arena, nf_table *table, nf_error *error) {
-  if (nf_table_find(table, NF_OTREE_PLAYER) < 0 || table->columns > NF_MAX_WIDE_COLUMNS ||
+  if (nf_table_find(table, NF_OTREE_PLAYER) < 0) return true;
+  table->of_otree = nf_table_find(table, NF_OTREE_ROUND) >= 0;
+  if (table->of_otree) table->format = "oTree's export of one app";
+  if (table->of_otree || table->columns > NF_MAX_WIDE_COLUMNS ||
       (decision && nf_table_find(table, decision) != NF_NO_COLUMN))
     return true;
   nf_table wide = *table;

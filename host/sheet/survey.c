@@ -7,19 +7,35 @@
 #include "base/ascii.h"
 #include "base/numbering.h"
 #include "sheet/cells.h"
+#include "sheet/otree.h"
 #include "sheet/spelling.h"
 #include "sheet/times.h"
 
 enum { MOST_SURVEYED = 400, CANDIDATES = 5 };
 
-typedef enum { ROUND, PLAYER, SESSION, GROUP, DECISION, IDENTIFIER, PAST, OUTCOME, ROLES } role;
+/* A log has fewer than this share of its players at a time. */
+#define SPARSE 0.5
+
+typedef enum {
+  ROUND,
+  PLAYER,
+  SESSION,
+  GROUP,
+  DECISION,
+  IDENTIFIER,
+  PAST,
+  OUTCOME,
+  FIXED,
+  ROLES
+} role;
 
 /* The earlier a word stands, the likelier its role. */
 static const char *const words[ROLES] = {
-    "round period week date month quarter year day time t wave market contest auction game task "
+    "round period week date month quarter year day time timestamp datetime t wave market contest "
+    "auction game task "
     "trial",
     "player subject participant firm occupant bidder brand product store state country pupil seat "
-    "household station id name p i",
+    "household station user id name p i",
     "session run treatment",
     "group team market town city region",
     "decision choice contribution contrib contribute price prices bid vote effort quantity gift "
@@ -28,12 +44,14 @@ static const char *const words[ROLES] = {
     "consumption amount y",
     "id ids code no nr num index idx key row rownames unnamed obs zip fips serial uid label n",
     "last lag lagged prev previous past next lead l1 l2 change diff",
-    "profit totalprofit payoff earnings total mean avg average sum others other participate"};
+    "profit totalprofit payoff earnings total mean avg average sum others other participate",
+    "fixed default"};
 
 typedef struct {
   nf_numbering values;
   bool numeric, whole, gappy, timed;
-  bool counts; /* it mostly goes up by one from row to row */
+  bool is_regular; /* as a time, it is whole numbers, and most in its range occur */
+  bool counts;     /* it mostly goes up by one from row to row */
   double score[ROLES];
 } column;
 
@@ -100,6 +118,13 @@ static bool look_at(surveyor *s, int c) {
     s->keys[row] = nf_hash(NF_HASH_START, cell, strlen(cell));
   }
   bool ok = !scratch.failed && nf_number_keys(s->keys, table->rows, &s->scratch, &own->values);
+  double least = INFINITY;
+  double greatest = -INFINITY;
+  for (size_t row = 0; numbers && row < table->rows; row++) {
+    least = fmin(least, numbers[row]);
+    greatest = fmax(greatest, numbers[row]);
+  }
+  own->is_regular = numbers && own->whole && 1.1 * (double)own->values.count > greatest - least;
   nf_arena_free(&scratch);
   /* A count may start anew, as a seat's number does in each group. */
   own->counts =
@@ -220,6 +245,8 @@ static void guess_keys(surveyor *s, nf_survey *out) {
     for (size_t r = 0; r <= sum && r < round_count && out->round_count == 0; r++) {
       if (sum - r < player_count && s->columns[players[sum - r]].values.count < rows &&
           (s->columns[rounds[r]].values.count < rows ||
+           (s->columns[rounds[r]].timed && !s->columns[rounds[r]].is_regular &&
+            s->columns[players[sum - r]].score[PLAYER] > 1) ||
            s->columns[players[sum - r]].values.count == 1) &&
           try_keys(s, rounds[r], players[sum - r], out) && s->columns[rounds[r]].timed)
         out->time = rounds[r];
@@ -234,6 +261,20 @@ static void guess_keys(surveyor *s, nf_survey *out) {
   } else if (player_count > 0 && s->columns[*players].values.count == rows) {
     out->player[out->player_count++] = *players;
   }
+}
+
+/* In a log the players act one by one, at times of their own, and each comes back. */
+static void recognise_log(surveyor *s, nf_survey *out) {
+  size_t rows = s->table->rows;
+  if (out->player_count == 0 || out->time < 0 || out->round_count != 1) return;
+  double at_a_time = (double)rows / (double)out->rounds;
+  const column *time = &s->columns[out->time];
+  out->is_log = out->players > 1 && rows >= 3 * out->players && !time->is_regular &&
+                at_a_time < fmax(SPARSE * (double)out->players, 1.5);
+  int fixed = NF_NO_COLUMN;
+  if (out->is_log && rank_columns(s, FIXED, NULL, 0, &fixed, 1) && s->columns[fixed].numeric &&
+      s->columns[fixed].values.count <= 3)
+    out->fixed = fixed;
 }
 
 /* An id, a counter, or the number of a round or a group. */
@@ -268,7 +309,7 @@ static bool has_past(const surveyor *s, int c) {
  * first such column, as in most published data. */
 static double decision_score(surveyor *s, const nf_survey *keys, int c) {
   const column *own = &s->columns[c];
-  if (!own->numeric || own->values.count < 2 || is_label(s, c)) return 0;
+  if (!own->numeric || own->values.count < 2 || is_label(s, c) || c == keys->fixed) return 0;
   bool varies = varies_within(s, keys->round, keys->round_count, keys->rounds, c) &&
                 varies_within(s, keys->player, keys->player_count, keys->players, c);
   bool derived = own->score[PAST] > 0 || own->score[OUTCOME] > 0;
@@ -291,7 +332,7 @@ static void guess_values(surveyor *s, nf_survey *out) {
       rank_columns(s, DECISION, taken, count, out->other_decisions.columns, NF_OTHER_GUESSES);
   for (int c = 0; c < (int)s->count; c++) {
     column *own = &s->columns[c];
-    if (out->driver_count < NF_GUESSED_DRIVERS && scores[c] > 0 && !own->gappy &&
+    if (out->driver_count < NF_GUESSED_DRIVERS && scores[c] > 0 && (!own->gappy || out->is_log) &&
         own->score[OUTCOME] == 0 && !holds(taken, count, c))
       out->drivers[out->driver_count++] = c;
     for (role r = ROUND; r <= PLAYER; r++)
@@ -303,12 +344,22 @@ static void guess_values(surveyor *s, nf_survey *out) {
       rank_columns(s, PLAYER, taken, count, out->other_players.columns, NF_OTHER_GUESSES);
 }
 
+static void list_otree_keys(const nf_table *table, nf_survey *out) {
+  static const char *const keys[] = {NF_OTREE_SESSION, "app", NF_OTREE_ROUND, NF_OTREE_GROUP};
+  for (size_t i = 0; i < sizeof keys / sizeof *keys; i++) {
+    int c = nf_table_find(table, keys[i]);
+    if (c >= 0) out->round[out->round_count++] = c;
+  }
+  out->player[out->player_count++] = nf_table_find(table, NF_OTREE_PLAYER);
+  out->time = nf_table_find(table, NF_OTREE_ROUND);
+}
+
 bool nf_survey_table(nf_table *table, nf_survey *survey) {
   surveyor s = {.table = table,
                 .count = table->columns < MOST_SURVEYED ? table->columns : MOST_SURVEYED};
   s.columns = NF_NEW(&s.scratch, column, table->columns);
   s.keys = NF_NEW(&s.scratch, uint64_t, table->rows);
-  survey->time = NF_NO_COLUMN;
+  survey->time = survey->fixed = NF_NO_COLUMN;
   bool ok = !s.scratch.failed;
   for (int c = 0; ok && c < (int)table->columns; c++) {
     bool given = c == survey->decision || holds(survey->round, survey->round_count, c) ||
@@ -316,12 +367,17 @@ bool nf_survey_table(nf_table *table, nf_survey *survey) {
     ok = (c >= (int)s.count && !given) || look_at(&s, c);
     for (role r = 0; c == survey->decision && r < DECISION; r++) s.columns[c].score[r] = 0;
   }
-  if (ok) {
+  if (ok && table->of_otree && survey->round_count + survey->player_count == 0) {
+    list_otree_keys(table, survey);
+  } else if (ok) {
     (survey->round_count + survey->player_count ? complete_keys : guess_keys)(&s, survey);
+  }
+  if (ok) {
     survey->players = count_distinct(&s, survey->player, survey->player_count);
     survey->rounds = survey->round_count + survey->player_count
                          ? count_distinct(&s, survey->round, survey->round_count)
                          : table->rows;
+    recognise_log(&s, survey);
     guess_values(&s, survey);
   }
   ok = ok && !s.scratch.failed;

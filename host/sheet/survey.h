@@ -4,7 +4,7 @@
 
 #include "sheet/table.h"
 
-enum { NF_GUESSED_KEYS = 3, NF_GUESSED_DRIVERS = 3, NF_OTHER_GUESSES = 6 };
+enum { NF_GUESSED_KEYS = 4, NF_GUESSED_DRIVERS = 3, NF_OTHER_GUESSES = 6 };
 
 /* Further columns that could serve, the likeliest first. */
 typedef struct {
@@ -20,6 +20,8 @@ typedef struct {
   nf_other_guesses other_rounds, other_players, other_decisions;
   size_t rounds, players;
   bool incomplete; /* some of those columns lack a value */
+  bool is_log;
+  int fixed; /* in a log, or NF_NO_COLUMN */
 } nf_survey;
 
 /* Guesses the round, the player and the decision where the survey comes without them. By its

@@ -36,9 +36,10 @@ int nf_table_find(const nf_table *table, const char *name) {
 void nf_table_error(const nf_table *table, size_t row, size_t column, nf_error *error,
                     const char *format, ...) {
   nf_error_set(error, NASHFIT_BAD_INPUT, "%s, line %u", table->name, table->lines[row]);
-  if (nf_table_position(table, column))
+  if (column != NF_WHOLE_ROW && nf_table_position(table, column))
     nf_error_append(error, ", column %zu", nf_table_position(table, column));
-  nf_error_append(error, " (%.60s): ", nf_table_header(table, column));
+  if (column != NF_WHOLE_ROW) nf_error_append(error, " (%.60s)", nf_table_header(table, column));
+  nf_error_append(error, ": ");
   va_list arguments;
   va_start(arguments, format);
   nf_error_append_list(error, format, arguments);
@@ -51,6 +52,7 @@ void nf_table_keep(nf_table *table, const bool *kept) {
     if (!kept[row]) continue;
     memmove(table->cells + (count + 1) * table->columns, table->cells + (row + 1) * table->columns,
             table->columns * sizeof *table->cells);
+    if (table->left_out) table->left_out[count] = table->left_out[row];
     table->lines[count++] = table->lines[row];
   }
   table->rows = count;

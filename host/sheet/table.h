@@ -17,6 +17,8 @@ enum { NF_NAMED_NA = 2, NF_HEADER_SEARCH_LINES = 200 };
 typedef struct {
   const char *name, *encoding;
   bool encoding_assumed;
+  bool
+      has_invalid_text; /* some cell is not UTF-8, since its bytes are not of the file's encoding */
   char delimiter;     /* 0 in a workbook or a statistical package's file, whose numbers are plain */
   const char *format; /* the program that wrote it, or NULL */
   bool of_otree;
@@ -34,6 +36,7 @@ typedef struct {
   size_t pool_size;
   uint32_t *cells; /* [1 + rows][columns]: offsets into the pool, the header first */
   uint32_t *lines; /* [rows] */
+  bool *left_out;  /* [rows]: by `where`; or NULL */
 } nf_table;
 
 /* What is known before a file is read. */
@@ -90,7 +93,9 @@ enum { NF_NO_COLUMN = -1, NF_REPEATED_COLUMN = -2 };
 /* The column with this name, or failing that with other letter case or spaces for underscores. */
 int nf_table_find(const nf_table *table, const char *name);
 
-/* "data.csv, line 7, column 3 (price): cause" */
+#define NF_WHOLE_ROW SIZE_MAX
+
+/* "data.csv, line 7, column 3 (price): cause"; or with NF_WHOLE_ROW, no column. */
 void nf_table_error(const nf_table *table, size_t row, size_t column, nf_error *error,
                     const char *format, ...) NF_PRINTF(5, 6);
 #define nf_table_reject(...) (nf_table_error(__VA_ARGS__), false)

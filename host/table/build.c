@@ -7,6 +7,7 @@
 #include "base/text.h"
 #include "sheet/cells.h"
 #include "sheet/spelling.h"
+#include "table/order.h"
 #include "table/values.h"
 
 #define KEY_SEPARATOR '\x1F'
@@ -22,6 +23,7 @@ typedef struct {
   uint32_t *round, *player;
   uint32_t *order; /* the table's row for each row of the panel */
   nf_names rounds;
+  const double *clock; /* [rounds], or NULL */
   nf_text joined;
 } builder;
 
@@ -193,6 +195,21 @@ static bool sort_rows(builder *b) {
   return true;
 }
 
+/* Without a time column, the rounds' ranks stand for their times. */
+static bool order_by_names(builder *b) {
+  nf_round_keys keys = {b->table,          b->layout, b->rounds.count,
+                        b->panel->players, b->round,  b->player};
+  nf_round_order order;
+  if (b->layout->time >= 0 || b->layout->round_count == 0) return true;
+  if (!nf_order_rounds(&keys, &b->scratch, &order, b->error)) return false;
+  for (size_t row = 0; order.rank && row < b->table->rows; row++)
+    b->time[row] = order.rank[b->round[row]];
+  b->clock = order.clock;
+  b->panel->by_names = order.rank != NULL;
+  b->panel->ordered = order.ordered;
+  return true;
+}
+
 static bool order_rows(builder *b) {
   size_t rows = b->table->rows;
   size_t *seen = NF_NEW(&b->scratch, size_t, b->rounds.count); /* first row + 1 */
@@ -219,6 +236,7 @@ static bool open_round(builder *b, size_t round, size_t row) {
   for (char *at = strchr(name, KEY_SEPARATOR); at; at = strchr(at, KEY_SEPARATOR)) *at = '/';
   panel->round_names[round] = name;
   if (panel->times) panel->times[round] = b->time[row];
+  if (panel->clock) panel->clock[round] = b->clock[b->round[row]];
   return true;
 }
 
@@ -252,11 +270,14 @@ static bool fill_rounds(builder *b) {
   nf_panel *panel = b->panel;
   panel->rounds = b->rounds.count;
   if (b->layout->lenient) panel->spoiled = NF_NEW(b->arena, bool, panel->rows);
+  if (b->clock) panel->clock = NF_NEW(b->arena, double, panel->rounds);
+  panel->left_out = b->table->left_out;
   if (!nf_panel_reallocate(panel, b->arena)) return nf_out_of_memory(b->error);
   for (size_t i = 0, opened = 0; i < panel->rows; i++) {
     size_t row = b->order[i];
     panel->player[i] = b->player[row];
     panel->line[i] = b->table->lines[row];
+    if (panel->left_out) panel->left_out[i] = b->table->left_out[row];
     if (i == 0 || b->round[row] != b->round[b->order[i - 1]]) {
       if (!open_round(b, opened++, row)) return false;
     } else if (panel->player[i] == panel->player[i - 1] && !b->layout->is_log) {
@@ -283,6 +304,7 @@ bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *ar
                  .rows = table->rows,
                  .column_count = layout->value_count,
                  .timed = layout->time >= 0,
+                 .ordered = layout->time >= 0,
                  .cluster_ways = (size_t)(layout->cluster[0] >= 0) + (layout->cluster[1] >= 0)};
   builder b = {.table = table, .layout = layout, .arena = arena, .panel = panel, .error = error};
   b.time = NF_NEW(&b.scratch, double, table->rows);
@@ -295,8 +317,8 @@ bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *ar
             number_rounds(&b) &&
             number_sorted(&b, layout->player, layout->player_count, b.player, &panel->player_names,
                           &panel->players) &&
-            assign_pools(&b) && order_rows(&b) && fill_rounds(&b) && number_clusters(&b) &&
-            nf_fill_values(table, layout, b.order, arena, panel, error);
+            assign_pools(&b) && order_by_names(&b) && order_rows(&b) && fill_rounds(&b) &&
+            number_clusters(&b) && nf_fill_values(table, layout, b.order, arena, panel, error);
   if (ok && layout->origins) memcpy(layout->origins, b.order, table->rows * sizeof *b.order);
   nf_text_free(&b.joined);
   nf_arena_free(&b.scratch);

@@ -4,19 +4,15 @@
 #include <string.h>
 
 #include "base/names.h"
-#include "base/text.h"
+#include "base/numbering.h"
 #include "sheet/cells.h"
 
-static bool nothing_left(const char *name, nf_error *error) {
-  return nf_reject(error, "%s: no row is left once those with missing values are dropped", name);
-}
-
-static bool is_unlabelled(const nf_table *table, const nf_layout *layout, size_t row) {
+bool nf_row_is_unlabelled(const nf_table *table, const nf_layout *layout, size_t row) {
   const int names[] = {layout->pool, layout->lenient ? NF_NO_COLUMN : layout->cluster[0],
                        layout->lenient ? NF_NO_COLUMN : layout->cluster[1]};
   const int numbers[] = {layout->time,
                          layout->is_log || layout->lenient ? NF_NO_COLUMN : layout->fixed};
-  bool missing = nf_missing_in_log(table, layout, row) >= 0;
+  bool missing = false;
   for (size_t i = 0; i < layout->round_count; i++)
     missing |= nf_name_is_missing(nf_table_cell(table, row, (size_t)layout->round[i]));
   for (size_t i = 0; i < layout->player_count; i++)
@@ -28,38 +24,33 @@ static bool is_unlabelled(const nf_table *table, const nf_layout *layout, size_t
   return missing;
 }
 
-static const char *round_key(const nf_table *table, const nf_layout *layout, size_t row,
-                             nf_text *key) {
-  key->size = 0;
-  for (size_t i = 0; i < layout->round_count; i++) {
-    nf_text_add(key, nf_table_cell(table, row, (size_t)layout->round[i]));
-    nf_text_char(key, '\x1F');
+static uint64_t hash_cells(uint64_t hash, const nf_table *table, size_t row, const int *columns,
+                           size_t count) {
+  for (size_t i = 0; i < count; i++) {
+    const char *cell = nf_table_cell(table, row, (size_t)columns[i]);
+    hash = nf_hash(hash, cell, strlen(cell) + 1);
   }
-  return key->failure || !key->size ? "" : key->bytes;
+  return hash;
 }
 
-bool nf_table_drop_unlabelled(nf_table *table, const nf_layout *layout, nf_drop_rule rule,
-                              size_t *dropped, nf_error *error) {
-  if (rule == NF_DROP_NOTHING) return true;
-  nf_arena scratch = {0};
-  nf_names spoiled = {0};
-  nf_text key = {0};
-  for (size_t row = 0; rule == NF_DROP_ROUNDS && row < table->rows; row++) {
-    if (layout->round_count > 0 && is_unlabelled(table, layout, row))
-      (void)nf_names_add(&spoiled, &scratch, round_key(table, layout, row, &key));
+bool *nf_mark_alike(const nf_table *table, const nf_layout *layout, bool by_player,
+                    const bool *marked, nf_arena *arena) {
+  uint64_t *keys = NF_NEW(arena, uint64_t, table->rows);
+  bool *alike = NF_NEW(arena, bool, table->rows);
+  bool *found = NF_NEW(arena, bool, table->rows);
+  bool stands_alone = layout->round_count + layout->player_count == 0;
+  nf_numbering kinds;
+  for (size_t row = 0; keys && row < table->rows; row++) {
+    keys[row] = stands_alone
+                    ? row
+                    : hash_cells(NF_HASH_START, table, row, layout->round, layout->round_count);
+    if (by_player)
+      keys[row] = hash_cells(keys[row], table, row, layout->player, layout->player_count);
   }
-  bool *kept = NF_NEW(&scratch, bool, table->rows);
-  for (size_t row = 0; kept && row < table->rows; row++) {
-    kept[row] =
-        !is_unlabelled(table, layout, row) &&
-        (spoiled.count == 0 || nf_names_find(&spoiled, round_key(table, layout, row, &key)) < 0);
-    *dropped += !kept[row];
-  }
-  if (kept) nf_table_keep(table, kept);
-  bool ok = !scratch.failed && !key.failure;
-  nf_text_free(&key);
-  nf_arena_free(&scratch);
-  return ok ? table->rows > 0 || nothing_left(table->name, error) : nf_out_of_memory(error);
+  if (arena->failed || !nf_number_keys(keys, table->rows, arena, &kinds)) return NULL;
+  for (size_t row = 0; row < table->rows; row++) found[kinds.of[row]] |= marked[row];
+  for (size_t row = 0; row < table->rows; row++) alike[row] = found[kinds.of[row]];
+  return alike;
 }
 
 /* By first appearance among the rows that are left. */
@@ -75,8 +66,7 @@ static bool renumber(uint32_t *of, size_t rows, size_t *count) {
   return used > 0;
 }
 
-bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_t *dropped,
-                   nf_error *error) {
+bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, nf_error *error) {
   size_t rows = 0;
   size_t rounds = 0;
   for (size_t round = 0, begin = 0; round < panel->rounds; round++) {
@@ -88,6 +78,7 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
       panel->line[rows] = panel->line[row];
       panel->fixed[rows] = panel->fixed[row];
       if (panel->spoiled) panel->spoiled[rows] = panel->spoiled[row];
+      if (panel->left_out) panel->left_out[rows] = panel->left_out[row];
       if (panel->origin) panel->origin[rows] = panel->origin[row];
       if (panel->position) panel->position[rows] = panel->position[row];
       for (size_t l = 0; l < panel->lag_count; l++) panel->lags[l][rows] = panel->lags[l][row];
@@ -102,31 +93,17 @@ bool nf_panel_drop(nf_panel *panel, const bool *marked, nf_drop_rule rule, size_
     panel->round_names[rounds] = panel->round_names[round];
 
     if (panel->times) panel->times[rounds] = panel->times[round];
-    if (panel->order) panel->order[rounds] = panel->order[round];
+    if (panel->clock) panel->clock[rounds] = panel->clock[round];
+    if (panel->elapsed) panel->elapsed[rounds] = panel->elapsed[round];
     panel->round_start[++rounds] = rows;
   }
-  *dropped += panel->rows - rows;
   panel->rows = rows;
   panel->rounds = rounds;
 
   for (size_t way = 0; rows > 0 && way < panel->cluster_ways; way++) {
     if (!renumber(panel->cluster[way], rows, &panel->clusters[way])) return nf_out_of_memory(error);
   }
-  return rows > 0 || nothing_left(panel->name, error);
-}
-
-size_t nf_count_split_rounds(const nf_table *table, const nf_layout *layout, const bool *kept) {
-  nf_arena scratch = {0};
-  nf_names rounds[2] = {{0}};
-  nf_text key = {0};
-  for (size_t row = 0; layout->player_count > 0 && row < table->rows; row++)
-    (void)nf_names_add(&rounds[kept[row]], &scratch, round_key(table, layout, row, &key));
-  size_t count = 0;
-  for (size_t i = 0; i < rounds[0].count; i++)
-    count += nf_names_find(&rounds[1], rounds[0].items[i]) >= 0;
-  nf_text_free(&key);
-  nf_arena_free(&scratch);
-  return count;
+  return rows > 0 || nf_reject(error, NF_NOTHING_LEFT, panel->name);
 }
 
 /* The names of those that `number` keeps, which it numbers anew. */

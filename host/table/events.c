@@ -8,8 +8,9 @@
 
 /* A player's standing values, and for the averaged form their sums over the current period. */
 typedef struct {
-  bool present, fixed, ever_chose;
-  size_t row; /* of its latest event */
+  bool present, fixed, left_out;
+  bool chose, was_kept; /* at some time in the period */
+  size_t row;           /* of its latest event */
   double since, duration;
   double *value, *first, *excess; /* [columns]; excess is ∫(value − first) dt */
 } frozen;
@@ -26,16 +27,23 @@ typedef struct {
   bool of_players[NF_CLUSTER_WAYS]; /* a cluster goes with the player, not with the latest event */
 } replay;
 
+/* The time at a fixed level is no part of a decision, so it counts only where there is no other. */
 static void accumulate(const replay *r, frozen *player, double now) {
   double span = now - player->since;
   player->since = now;
   if (!player->present || !(span > 0)) return;
-  if (player->duration == 0)
+  bool chooses = !player->fixed && !player->left_out;
+  player->was_kept |= !player->left_out;
+  if (player->chose && !chooses) return;
+  if (player->duration == 0 || chooses != player->chose) {
     memcpy(player->first, player->value, r->log->column_count * sizeof(double));
+    memset(player->excess, 0, r->log->column_count * sizeof(double));
+    player->duration = 0;
+    player->chose = chooses;
+  }
   for (size_t c = 0; c < r->log->column_count; c++)
     player->excess[c] += span * (player->value[c] - player->first[c]);
   player->duration += span;
-  player->ever_chose |= !player->fixed;
 }
 
 /* An empty cell keeps the standing value, unless the player has just arrived. */
@@ -52,6 +60,7 @@ static void apply_next(replay *r) {
     }
     player->present = stays;
     player->fixed = log->fixed[row];
+    player->left_out = log->left_out && log->left_out[row];
     if (stays) player->row = row;
   }
   r->next++;
@@ -71,11 +80,14 @@ static void emit_round(replay *r, double time) {
     for (size_t way = 0; way < panel->cluster_ways; way++)
       panel->cluster[way][row] =
           r->log->cluster[way][r->of_players[way] ? player->row : r->log->round_start[r->next - 1]];
-    panel->fixed[row] = averaged ? !player->ever_chose : player->fixed;
+    bool left_out = averaged ? !player->was_kept : player->left_out;
+    if (panel->left_out) panel->left_out[row] = left_out;
+    panel->fixed[row] = averaged && !left_out ? !player->chose : player->fixed;
     for (size_t c = 0; c < panel->column_count; c++) {
-      panel->columns[c].values[row] = averaged && r->plan->kinds[c] == NF_NUMBERS
-                                          ? player->first[c] + player->excess[c] / player->duration
-                                          : player->value[c];
+      double value = averaged && r->plan->kinds[c] == NF_NUMBERS
+                         ? player->first[c] + player->excess[c] / player->duration
+                         : player->value[c];
+      panel->columns[c].values[row] = value == NF_UNKNOWN_DECISION ? NAN : value;
     }
   }
   if (panel->rows == first_row) return;
@@ -110,8 +122,7 @@ static void replay_period(replay *r, long period) {
     for (frozen *player = r->players; player < r->players + log->players; player++) {
       player->since = start;
       player->duration = 0;
-      player->ever_chose = false;
-      memset(player->excess, 0, log->column_count * sizeof(double));
+      player->chose = player->was_kept = false;
     }
     while (r->next < log->rounds && log->times[r->next] < end) apply_next(r);
     for (size_t p = 0; p < log->players; p++) accumulate(r, &r->players[p], end);

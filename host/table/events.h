@@ -2,9 +2,14 @@
 #ifndef NF_TABLE_EVENTS_H
 #define NF_TABLE_EVENTS_H
 
+#include <math.h>
+
 #include "table/panel.h"
 
 typedef enum { NF_DYNAMIC, NF_AVERAGED, NF_SNAPSHOTS } nf_event_form;
+
+/* In a log: a player is present, and its decision is still to be forecast. */
+#define NF_UNKNOWN_DECISION INFINITY
 
 typedef struct {
   nf_event_form form;

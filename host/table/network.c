@@ -223,6 +223,10 @@ const nf_network *nf_network_read(const nashfit_file *file, const pb_model *mode
                                           .key_count = 2,
                                           .notes = players.notes},
                           &scratch, &table, error);
+  bool weighted = !given->has_weighted || given->weighted;
+  if (!weighted) keys[2] = NULL;
+  if (ok && weighted && !keys[2] && nf_table_find(&table, "weight") != NF_NO_COLUMN)
+    keys[2] = "weight";
   for (size_t i = 0; ok && i < 3; i++) {
     columns[i] = keys[i] ? nf_table_find(&table, keys[i]) : NF_NO_COLUMN;
     if (keys[i] && columns[i] < 0 && nf_lacks_header(&table))
@@ -238,7 +242,7 @@ const nf_network *nf_network_read(const nashfit_file *file, const pb_model *mode
              file->name, table.header_line, keys[i], fields[i]);
     ok = ok && (i == 2 || name_ends(&table, columns[i], players, &scratch, error));
   }
-  if (ok && !given->weight) note_unused_weights(&table, columns, &scratch);
+  if (ok && weighted && !keys[2]) note_unused_weights(&table, columns, &scratch);
   const nf_network *network =
       ok && list_links(&table, columns, style, players, &scratch, &list, error)
           ? build(&list, players, file->name, arena, &scratch, error)

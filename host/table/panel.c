@@ -28,6 +28,7 @@ bool nf_panel_reallocate(nf_panel *panel, nf_arena *arena) {
   panel->player = NF_NEW(arena, uint32_t, panel->rows);
   panel->line = NF_NEW(arena, uint32_t, panel->rows);
   panel->fixed = NF_NEW(arena, bool, panel->rows);
+  if (panel->left_out) panel->left_out = NF_NEW(arena, bool, panel->rows);
   panel->columns = NF_NEW(arena, nf_column, panel->column_count);
   for (size_t c = 0; panel->columns && c < panel->column_count; c++) {
     if (described) panel->columns[c] = described[c];
@@ -68,12 +69,15 @@ bool nf_panel_copy(const nf_panel *panel, bool rows, nf_arena *arena, nf_panel *
 
 uint32_t *nf_panel_periods(const nf_panel *panel, size_t rounds, nf_arena *arena) {
   uint32_t *period = NF_NEW(arena, uint32_t, rounds);
+  bool by_clock = panel->ordered && !panel->times;
+  double *rank = by_clock ? NF_CLONE(arena, double, panel->clock, rounds) : NULL;
+  arena->failed |= rank && !nf_rank_values(rank, rounds);
   for (size_t round = 0; period && round < rounds; round++) {
-    if (panel->order && !panel->times)
-      period[round] = (uint32_t)panel->order[round];
+    if (rank)
+      period[round] = (uint32_t)rank[round];
     else if (round > 0)
       period[round] =
           period[round - 1] + (!panel->times || panel->times[round] != panel->times[round - 1]);
   }
-  return period;
+  return arena->failed ? NULL : period;
 }

@@ -17,15 +17,19 @@ typedef struct nf_panel {
   const char *name;
   size_t rows, rounds, players, pools, column_count;
   size_t largest_round;
+  size_t gaps; /* rows that follow a gap in their player's time, where lag() heeds those */
   char decimal_mark;
-  bool timed; /* whether there are times */
-  bool dated; /* whether times are dates */
+  bool timed;    /* whether there are times */
+  bool dated;    /* whether times are dates */
+  bool by_names; /* without times, the rounds are sorted by the numbers or dates that name them */
+  bool ordered;  /* the rounds follow each other in time, by their times or their clock */
   size_t cluster_ways, clusters[NF_CLUSTER_WAYS];
 
   size_t *round_start;      /* [rounds + 1] */
   const char **round_names; /* [rounds] */
   double *times;            /* [rounds], or NULL */
-  double *order; /* without them: each round's rank by the numbers or dates that name it; or NULL */
+  double *clock;            /* [rounds]: without them, the time that the names tell; or NULL */
+  double *elapsed;          /* [rounds]: periods since the first, for a half-life; or NULL */
 
   const char **player_names; /* [players] */
   uint32_t *pool;            /* [players]; each its own by default */
@@ -38,7 +42,8 @@ typedef struct nf_panel {
   nf_names texts;                     /* the labels behind the columns' codes */
   const nf_network *network;          /* or NULL */
 
-  bool *spoiled; /* [rows], with a lenient layout */
+  bool *spoiled;  /* [rows], with a lenient layout */
+  bool *left_out; /* [rows]: there for the others' aggregates alone; or NULL */
 
   /* Once rows are left out, what lag() found among all of them. */
   uint32_t *position; /* [rows]: in its player's own sequence; NULL where that is a count of rows */
@@ -56,13 +61,17 @@ bool nf_panel_copy(const nf_panel *panel, bool rows, nf_arena *arena, nf_panel *
 /* Gives the panel fresh arrays over rounds and rows, for its counts of them. */
 bool nf_panel_reallocate(nf_panel *panel, nf_arena *arena);
 
-/* Whether the user gave the rounds an order in time. */
-static inline bool nf_panel_is_ordered(const nf_panel *panel) {
-  return panel->times || panel->order;
+/* Whether a row is left out and held at its decisions, so that it needs no parameters. */
+static inline bool nf_is_bystander(const nf_panel *panel, size_t row) {
+  return panel->left_out && panel->left_out[row] && panel->fixed[row];
 }
+
 /* Of the first `rounds`: those at one time share a period, and it rises with that order. NULL if
  * memory ran out. */
 uint32_t *nf_panel_periods(const nf_panel *panel, size_t rounds, nf_arena *arena);
+
+#define NF_GAPS_ADVICE \
+  "After a gap in time lag() has no value; with `format: {gaps: jump}` it reads the row before"
 
 /* The pool with this name, or that of the player with it, or -1. */
 int nf_pool_named(const nf_panel *panel, const char *name);

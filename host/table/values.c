@@ -50,12 +50,6 @@ static bool read_numbers(const nf_table *table, const nf_layout *layout, const u
 
 bool nf_fill_values(const nf_table *table, const nf_layout *layout, const uint32_t *order,
                     nf_arena *arena, nf_panel *panel, nf_error *error) {
-  for (size_t row = 0; layout->is_log && row < table->rows; row++) {
-    int column = nf_missing_in_log(table, layout, row);
-    if (column >= 0)
-      return nf_table_reject(table, row, (size_t)column, error,
-                             NF_MISSING ". For an exit, leave the cell empty");
-  }
   nf_arena scratch = {0};
   bool ok = read_numbers(table, layout, order, &scratch, panel, error);
   nf_arena_free(&scratch);

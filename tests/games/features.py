@@ -33,6 +33,8 @@ WORLD = {
     "sharing": ["all"] * 4 + ["player", "pool", "slope"],
     "override": ["none"] * 3 + ["bound", "utility"],
     "fixed": ["none"] * 5 + ["some"],
+    "gaps": ["none"] * 3 + ["periods", "jumped"],  # unrecorded; "jumped": nothing happened in them
+    "unfitted": ["none"] * 5 + ["missing_cells", "subsample", "zero_weights"],  # but they played
     "noise": ["independent"] * 5 + ["lasting", "period", "neighbourly"],
     "equation": ["none"] * 8 + ["linear", "curved"],  # a further one, which gives the game's bz
     "loading": ["none", "player"],  # each player has a factor of its own before exp(-k * w)
@@ -57,6 +59,7 @@ PRESENTATION = {
     "origin": ["zero", "zero", "calendar"],
     "names": ["short", "short", "odd"],
     "order": ["sorted", "sorted", "shuffled"],
+    "time": ["column", "column", "names"],
     "filter": ["none", "none", "none", "where", "missing"],
     "formula": ["inline", "inline", "define"],
     "dummies": ["absorbed", "absorbed", "written"],
@@ -68,6 +71,7 @@ PRESENTATION = {
 FEATURES = WORLD | MODEL | PRESENTATION
 PLAIN = {name: options[0] for name, options in FEATURES.items()} | {"seed": 0}
 GROUPED = ("sum_by", "mean_by")
+WITHOUT_OWN_W = ("lag", "lag2", "text")
 LINKED = ("neighbours_mean", "neighbours_sum")
 
 
@@ -171,8 +175,10 @@ def consistent(choices):
     drop("filter", game.shape != "series" or game.filter != "missing")
     # Slopes of their own need intercepts of their own to take up an origin.
     drop("origin", not game.has("effects") or game.sharing in ("all", "slope"))
-    # By design lag() reads the rows that are left out, so a lagged mean would see them.
-    drop("filter", game.lag != "rivals")
+    drop("gaps", game.timed)
+    drop("time", game.timed)
+    drop("unfitted", game.unfitted != "missing_cells" or game.covariate not in WITHOUT_OWN_W)
+    drop("filter", not game.has("unfitted"))  # `left_out` has one value for all rows
     return game
 
 

@@ -25,7 +25,10 @@ def rows_of(game, random):
     rows["team"] = rows.i // (2 if seats == 4 else 5)
     rows["kind"] = rows.i % 2
     present = random.random(len(rows)) < (0.85 if game.shape == "panel" else 1)
-    return rows[present].reset_index(drop=True)
+    rows = rows[present & ~(game.has("gaps") & rows.t.mod(9).isin([4, 7, 8]))].reset_index(
+        drop=True
+    )
+    return rows.assign(clock=rows.groupby("i").cumcount() if game.gaps == "jumped" else rows.t)
 
 
 def links_of(game, rows, random):
@@ -65,5 +68,10 @@ def peers_of(game, rows, links):
 
 
 def earlier(rows, steps=1):
-    """The row of the same player that many rows before, or -1."""
-    return rows.index.to_series().groupby(rows.i).shift(steps, fill_value=-1).to_numpy()
+    """The row of the same player that many periods before, or -1."""
+    places = pd.MultiIndex.from_arrays([rows.i, rows.clock])
+    return places.get_indexer(pd.MultiIndex.from_arrays([rows.i, rows.clock - steps]))
+
+
+def lag_of(values, before):
+    return np.where(before >= 0, np.asarray(values)[before], np.nan)

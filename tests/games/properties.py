@@ -54,6 +54,8 @@ def compared(world, *writings):
     """The plain standard errors. An intercept has no single truth under effects or an origin."""
     moved = world.game.has("effects") or any(writing.z_origin for writing in writings)
     errors = reference.standard_errors(world)
+    if name := reference.pinned(world.game):
+        errors |= {(name, int(level)): 0 for level in set(world.levels[name])}
     extra = {
         (p, k) for p, k in errors if p == "extra" and not world.overridden[world.pool == k].any()
     }
@@ -97,7 +99,7 @@ def recovery(writing, fit):
     strength = reference.least_first_stage_f(writing.world)
     for (parameter, level), plain in compared(writing.world, writing).items():
         row = row_of(fit, writing, parameter, level)
-        pinned = game.limits == "equality" and parameter in ("bz", "curve")
+        pinned = parameter == reference.pinned(game)
         if row is None:
             faults.append(Fault(f"{parameter} is missing"))
         elif fault := judge(row, *writing.truth(parameter, level), plain, pinned, strength):

@@ -30,7 +30,12 @@ def regressors(world):
         terms = [term for term in terms if term.parameter != "bz"] + [Term("curve", "", -x)]
     if game.decisions == 2:
         terms += [Term("cross", "", y), Term("cross", "", x, "y")]
-    return terms
+    return [term for term in terms if term.parameter != pinned(game)]
+
+
+def pinned(game):
+    """The parameter that a restriction fixes, whose column then helps to identify the others."""
+    return game.limits == "equality" and ("curve" if game.has("normalised") else "bz")
 
 
 def has_hidden_curve(game):

@@ -36,8 +36,8 @@ COVARIATES = {
     ),
     "text": ('(arm = "treated")', lambda r: r.arm == "treated"),
     "count": ("(w * count() / 34)", lambda r: r.w * r.groupby("round").w.transform("size") / 34),
-    "lag": ("lag(w)", lambda r: r.groupby("i").w.shift(1)),
-    "lag2": ("lag(w, 2)", lambda r: r.groupby("i").w.shift(2)),
+    "lag": ("lag(w)", lambda r: layout.lag_of(r.w, layout.earlier(r))),
+    "lag2": ("lag(w, 2)", lambda r: layout.lag_of(r.w, layout.earlier(r, 2))),
 }
 KINKS = {
     "max": "- tax * max(x - {k}, 0)",
@@ -121,6 +121,8 @@ class World:
         rows["budget"] = random.uniform(2, 3, len(rows))
         rows["away"] = (random.random(len(rows)) < 0.15 * game.has("fixed")).astype(int)
         rows["mass"] = random.choice([0.5, 1, 2], len(rows)) * 100
+        apart = np.random.default_rng(game.seed + 3).random(len(rows))
+        rows["unfitted"] = (apart < 0.15 * game.has("unfitted")).astype(int)
         self.overridden = (rows.kind == 1 if game.sharing == "pool" else rows.i == 1).to_numpy()
         self.pool = {"player": rows.i, "pool": rows.kind}.get(game.sharing, 0 * rows.i).to_numpy()
 
@@ -138,6 +140,8 @@ class World:
         rows["p"] = 0.8 * rows.q + surprise
         noise = 0.8 * noise + 0.6 * surprise if game.has("endogenous") else noise
         self.scale = rows.s.to_numpy() if game.has("shock") else np.ones(len(rows))
+        if game.unfitted == "subsample" and not game.has("errors"):  # they have other tastes
+            noise = noise + 3 * rows.unfitted.to_numpy() * rows.z.to_numpy()
         self.noise = 0.8 * noise * self.scale, 0.5 * (0.9 * other + 0.4 * noise)
 
     def draw_parameters(self, random):
@@ -165,7 +169,7 @@ class World:
 
     def lagged(self, x):
         source = self.means @ x if self.game.lag == "rivals" else x
-        return np.where(self.before >= 0, source[self.before], np.nan)
+        return layout.lag_of(source, self.before)
 
     def exogenous_terms(self, rows):
         """The terms that hold no decision."""
@@ -187,7 +191,8 @@ class World:
         lacks_history = np.isnan(self.covariate(self.rows)) | self.game.has("lag") * (
             self.before < 0
         )
-        return (self.rows.away.to_numpy() == 0) & ~lacks_history
+        stands_by = self.rows.away + self.rows.unfitted * (self.game.unfitted != "zero_weights")
+        return (stands_by.to_numpy() == 0) & ~lacks_history
 
     def solve(self, rows, first=False):
         """The equilibrium under these columns and the same noise. `first` makes the data: rows

@@ -117,7 +117,9 @@ class Writing:
             columns["player"] = i
         if game.sharing == "pool":
             columns["pool"] = "kind"
-        if game.has("weight"):
+        if game.has("time"):
+            del columns["time"]
+        if game.has("weight") or game.unfitted == "zero_weights":
             columns["weight"] = "mass"
         if game.has("fixed"):
             columns["fixed"] = "away"
@@ -207,18 +209,39 @@ class Writing:
             "half_life": {"long": self.world.rows.t.max() / 2, "cv": "cv"}.get(game.half_life),
             "errors": game.has("errors") and game.errors,
             "players": override and [{"name": name, **override}],
-            "where": game.filter == "where" and "practice = 0",
+            "where": "unfitted = 0"
+            if game.unfitted == "subsample"
+            else game.filter == "where" and "practice = 0",
+            "left_out": "absent"
+            if game.has("filter")
+            else game.unfitted == "subsample" and "present",
             "instruments": game.has("instruments") and self.instruments(),
-            "network": self.is_linked and {"player": "from", "neighbour": "to", "weight": "tie"},
-            "format": {"missing": "drop_rows"} if game.filter == "missing" else {},
+            "network": self.is_linked and self.network(),
+            "format": self.format(),
         }
-        if game.door == "decimal_comma":
-            optional["format"] |= {"decimal": "comma", "encoding": "utf-8"}
-        if game.door in ("openpyxl", "xlsxwriter"):
-            optional["format"]["sheet"] = "study"
-        if game.has("lag") and game.has("formula"):
-            optional["format"]["gaps"] = "jump"
         return model | {key: value for key, value in optional.items() if value}
+
+    def network(self):
+        weights = (
+            {"weight": "tie"} if self.game.interaction == "neighbours_sum" else {"weighted": False}
+        )
+        return {"player": "from", "neighbour": "to", **weights}
+
+    def format(self):
+        game, keys = self.game, {}
+        if game.filter == "missing" or game.unfitted == "missing_cells":
+            keys["missing"] = "drop_rows"
+        if game.door == "decimal_comma":
+            keys |= {"decimal": "comma", "encoding": "utf-8"}
+        if game.door in ("openpyxl", "xlsxwriter"):
+            keys["sheet"] = "study"
+        if game.gaps == "jumped":
+            keys |= {"gaps": "jump", "age": "rounds"}
+        if game.has("time", "formula"):
+            keys["order"] = "names"
+        if game.has("idle_bound"):
+            keys["piles"] = "refuse"
+        return keys
 
     @property
     def is_linked(self):
@@ -232,6 +255,12 @@ class Writing:
             extra["x"] = extra.x.to_numpy()[:: -1 if game.filter == "where" else 1]
             extra["z"] = np.nan if game.filter == "missing" else extra.z
             table = pd.concat([table, extra]).sort_values("round", kind="stable")
+        unfitted = table.unfitted == 1
+        if game.unfitted == "missing_cells":
+            table["w"] = table.w.mask(unfitted)
+        if game.unfitted == "zero_weights":
+            table["mass"] = np.where(unfitted, 0, table.mass if game.has("weight") else 1)
+            table["z"] = table.z.mask(unfitted & (not game.has("errors")), -table.z)
         table[["x", "y"]] *= self.unit
         table["z"] = table.z * self.z_unit + self.z_origin
         table["t"] += 1990 * game.has("origin")
@@ -239,7 +268,9 @@ class Writing:
         table["i"] = [self.player(number) for number in table.i]
         if game.has("order"):
             table = table.iloc[random.permutation(len(table))]
-        return table.drop(columns="round").rename(columns=self.names).reset_index(drop=True)
+        return (
+            table.drop(columns=["round", "clock"]).rename(columns=self.names).reset_index(drop=True)
+        )
 
     def write_links(self):
         if not self.is_linked:

@@ -45,7 +45,6 @@ def test_reported_values(name, keys, parameter, expected):
 
 
 def test_reported_layouts():
-    assert "name it in network.weight" in fault("network-weight-ignored").said
     pooled = fault("otree-groups-pooled", **{"columns.round": "subsession.round_number"})
     assert "group.id_in_subsession play each other" in pooled.said
     assert "nobody in the group played" in fault("otree-unreached-rounds").said
@@ -122,7 +121,7 @@ def test_columnar_files(package, tmp_path, kind):
 
 def guesses(*arguments):
     lines = [
-        line.split("#")[0].split(":") for line in nashfit("init", *arguments).stdout.split("\n")
+        line.split("#")[0].split(":", 1) for line in nashfit("init", *arguments).stdout.split("\n")
     ]
     return {line[0].strip(): line[1].strip() for line in lines if len(line) == 2}
 
@@ -135,7 +134,7 @@ def guesses(*arguments):
         ("columbus", "data.csv", "CRIME"),
         ("taxes", "data.csv", "tax"),
         ("cereal", "data.csv", "prices"),
-        ("public-goods", "control.csv", "contribution"),
+        ("public-goods", "control.csv", "[{name: contribution, min: 0, max: 20}]"),
     ],
 )
 def test_init_on_real_files(folder, name, decision):
@@ -171,3 +170,18 @@ def test_init_takes_no_id_and_lists_the_rest(tmp_path):
 def test_init_from_python(package):
     text = package.init(TABLE, decision="y", player=["p"], round="t")
     assert "decisions: y  # what is decided" in text and "player: p  # who" in text
+
+
+def test_a_column_named_weight_weighs_the_links():
+    weighted = fault("network-weight-ignored")
+    assert weighted.of("structural").value["rho"] == pytest.approx(0.3969, abs=1e-4)
+    plain = fault("network-weight-ignored", **{"network.weighted": False})
+    assert plain.of("structural").value["rho"] == pytest.approx(0.416, abs=1e-3) and not plain.said
+
+
+def test_otrees_export_of_one_app():
+    fit = fault("otree-per-app-export")
+    found = fit.of("structural").value[["peers", "base"]]
+    np.testing.assert_allclose(found, [0.531, 0.746], atol=1e-3)
+    model = nashfit("init", fit.files[1]).stdout
+    assert "round: [session.code, subsession.round_number, group.id_in_subsession]" in model

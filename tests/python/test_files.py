@@ -140,7 +140,7 @@ def test_thousands_and_ambiguous_numbers(lighting):
             delimiter=";",
         )
 
-    unbounded = "--with=decisions=vote"
+    unbounded = "--with=decisions={name: vote, min: -inf, max: inf}"
     plain = lighting.fit(spelled(str), unbounded)
     grouped = spelled("{:,}".format)
     assert "decimal: point" in lighting.run(grouped, unbounded, status=2).stderr
@@ -159,8 +159,13 @@ def test_missing_values_are_refused_or_dropped_and_counted(lighting, mark):
     other_rounds = [row for row in rows if row[0] != rows[40][0]]
     for rule, kept in [("drop_rows", rows[:40] + rows[41:]), ("drop_rounds", other_rounds)]:
         option = f"--with=format.missing={rule}"
-        assert lighting.fit(text, option) == lighting.fit(lighting.text(rows=kept))
-        assert f"{len(rows) - len(kept)} row" in lighting.run(text, option).stdout
+        options = [option, "--with=left_out=absent"]
+        assert lighting.fit(text, *options) == lighting.fit(lighting.text(rows=kept))
+        assert f"{len(rows) - len(kept)} row" in lighting.run(text, *options).stdout
+    option = "--with=format.missing=drop_rows"
+    assert "line 42" in (said := lighting.run(text, option, status=2).stderr) and "left_out" in said
+    present = lighting.fit(text, option, "--with=left_out=present")
+    assert present == lighting.fit(lighting.text(rows=other_rounds))
 
 
 @pytest.mark.parametrize("pattern", ["{variable}_{player}", "{player} {variable}"])

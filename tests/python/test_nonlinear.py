@@ -162,10 +162,6 @@ def test_logit_prices_stay_above_cost_after_a_large_change():
     assert_allclose(price, cost + 1 / 0.4 + profit, rtol=1e-8)
 
 
-def test_shares_in_percent_are_no_maximum():
-    assert "The data is no maximum" in fault("merger-percent-shares", estimators="structural").said
-
-
 def test_where_may_join_a_part_of_the_table_to_an_aggregate():
     assert fault("where-aggregate").result()["sample"]["rows"] == 4
 

@@ -140,7 +140,8 @@ def models():
             found.append(Writing(World(game)).model)
     assert not unseen
     extra = [
-        "shape=groups lag=own formula=define",
+        "time=names formula=define",
+        "shape=cross_section interaction=neighbours_sum",
         "effects=region kink=if",
         "nonlinear=exp seed=1",
     ]

@@ -41,9 +41,8 @@ SLOPE = np.polyfit(X, Y, 1)[0]
     ("name", "flags", "expected", "said"),
     [
         ("lag-after-drop", [], 0.7948, ""),
-        ("lag-gap", [], None, "format: {gaps: keep}"),
-        ("lag-gap", ["--with=format.gaps=keep"], 0.7639, ""),
-        ("lag-newest-first", [], None, "columns.time"),
+        ("lag-gap", [], 0.7639, "format: {gaps: jump}"),
+        ("lag-newest-first", [], 0.7946, ""),
         ("lag-newest-first", ["--with=columns.time=t"], 0.7946, ""),
         ("constant-hides-column", [], None, "constant 'c' hides the column"),
         ("point-thousands", ["--with=format.decimal=comma"], 85.31, ""),
@@ -168,8 +167,7 @@ def test_where_is_a_clean_file_but_for_lags():
     fit = Fit(PEERS, pd.concat([other, data]), where='arm = "A"')
     assert tables(fit.out) == tables(Fit(PEERS, data).out)
     assert "90 rows left out by where" in fit.summary
-    some = Fit(PEERS, data, where='p != "p0"')
-    assert "only some players of 30 rounds" in some.said
+    some = Fit(PEERS, data, where='p != "p0"', left_out="absent")
     assert tables(some.out) == tables(Fit(PEERS, data.query("p != 'p0'")).out)
     lagged = Fit(LAGGED, table(), where="t != 5")
     rows = np.delete(np.arange(1, 12), 3)

@@ -155,12 +155,6 @@ def test_the_assumptions_of_censored_rows_are_tested(noise, words):
     assert f"The noise is {words}" in Fit(GROUPS, data).said
 
 
-def test_a_bound_that_is_not_declared_is_named():
-    data = laboratory(lambda z, random: z + random.normal(size=z.shape), lower=0)
-    assert "give it `min: 0`" in Fit(GROUPS, data, decisions="x").said
-    assert Fit(GROUPS, data).said == ""
-
-
 @pytest.mark.parametrize(("habit", "effects"), [(0, False), (0.5, True)])
 def test_a_habit_is_right_under_lasting_tastes(habit, effects):
     def index(z, random):

@@ -53,7 +53,7 @@ bool nf_panel_structure_find(const nf_game *game, size_t rounds, nf_arena *arena
                              nf_panel_structure *structure) {
   const nf_panel *panel = game->panel;
   *structure = (nf_panel_structure){panel,
-                                    nf_panel_is_ordered(panel),
+                                    panel->ordered,
                                     nf_panel_periods(panel, rounds, arena),
                                     nf_singletons(rounds, arena),
                                     find_components(game, panel->round_start[rounds], arena),
@@ -96,7 +96,7 @@ typedef struct {
 
 /* Under a half-life, an observation's share of the variance goes with its weight's square. */
 static double squared_weight(const splitter *s, size_t k) {
-  return exp2(-2 * (double)s->structure->age[s->rounds[k]] / s->structure->half_life);
+  return exp2(-2 * s->structure->age[s->rounds[k]] / s->structure->half_life);
 }
 
 /* Satterthwaite's degrees of freedom, for parts that then weigh unequally. */
@@ -152,7 +152,7 @@ static double change_time(const splitter *s, nf_split *periods) {
 
 /* Lazarus, Lewis, Stock and Watson's ν = ⌊0.4 T^⅔⌋ cosines. */
 static nf_split as_series(const splitter *s, nf_split periods) {
-  double *ranks = s->structure->panel->order ? NF_NEW(s->arena, double, periods.count) : NULL;
+  double *ranks = s->structure->panel->clock ? NF_NEW(s->arena, double, periods.count) : NULL;
   for (size_t p = 0; ranks && p < periods.count; p++) ranks[p] = periods.label[p];
   s->arena->failed |= ranks && !nf_rank_values(ranks, periods.count);
   for (size_t k = 0; ranks && periods.part && !s->arena->failed && k < s->count; k++)

@@ -48,7 +48,7 @@ typedef struct {
    * NULL */
   uint32_t *component;
   double half_life; /* and the rounds' ages, as in the game */
-  const uint32_t *age;
+  const double *age;
 } nf_panel_structure;
 
 /* Of the first `rounds`. Both are false if memory ran out. */

@@ -1,0 +1,74 @@
+"""Models that the data contradicts outright are refused, with the cause."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from fitting import Fit, fault, laboratory, refusal
+from helpers import nashfit
+
+GAME = {
+    "columns": {"round": ["t", "g"], "player": "i", "time": "t"},
+    "by": "all",
+    "decisions": "x",
+    "parameters": ["a", "bz", "peer"],
+    "utility": "x * (a + bz * z + peer * others_mean(x)) - x^2 / 2",
+    "bootstrap": {"replicates": 50},
+}
+REVERSED = "x^2 / 2 - x * (a + bz * z + peer * others_mean(x))"
+
+
+def played(lower=-np.inf):
+    return laboratory(lambda z, random: z + random.normal(size=z.shape), lower=lower)
+
+
+@pytest.mark.parametrize("estimator", ["structural", "cols"])
+@pytest.mark.parametrize(("sign", "key", "none"), [(1, "min", "-inf"), (-1, "max", "inf")])
+def test_a_pile_of_decisions_needs_a_bound(sign, key, none, estimator):
+    data = played(0).assign(x=lambda rows: sign * rows.x + 3)
+    model = GAME | {"estimators": estimator}
+    assert f"{key}: 3}}" in (said := refusal(model, data)) and f"`{key}: {none}`" in said
+    assert f"{key}: 3}}" in refusal(model, data, decisions={"name": "x", key: -50 * sign})
+    for bound in (3, none):
+        assert (
+            Fit(model, data, decisions={"name": "x", key: bound}).of(estimator).value.notna().all()
+        )
+
+
+def test_whole_numbers_are_no_pile():
+    assert Fit(GAME, played().assign(x=lambda rows: rows.x.round()), estimators="cols").said == ""
+
+
+def test_init_writes_the_bound():
+    said = nashfit("init", "-", "--decision=x", input=played(0).to_csv(index=False)).stdout
+    assert "{name: x, min: 0}" in said
+
+
+@pytest.mark.parametrize("estimator", ["structural", "iv", "cols", "cfgls", "match"])
+@pytest.mark.parametrize("name", ["convex-utility", "merger-percent-shares"])
+def test_decisions_that_are_no_maxima(name, estimator):
+    assert "Check its sign" in fault(name, f"--estimators={estimator}", status=2).said
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"utility": REVERSED, "decisions": {"name": "x", "min": -20, "max": 20}},
+        {"utility": REVERSED + " + abs(x - 1) / 10"},
+        {"utility": "exp(x / 3) - x * (a + bz * z + peer * others_mean(x))"},
+        {"players": [{"name": "5", "utility": REVERSED}]},
+    ],
+    ids=["bounded", "kinked", "curved", "one player's"],
+)
+def test_a_reversed_sign_is_named_in_any_utility(keys):
+    assert "utility): most decisions" in refusal(GAME, played(), estimators="structural", **keys)
+
+
+def test_percent_shares_of_firms_with_one_product():
+    model = fault("merger-percent-shares", status=2).files[0]
+    data = pd.read_csv(model.with_name("data.csv")).assign(firm=lambda rows: rows["product"])
+    assert "shares given in percent" in refusal(model, data)
+
+
+def test_a_utility_that_turns_up_beyond_the_data_is_fitted():
+    fit = Fit(GAME, played(), utility=GAME["utility"] + " + x^4 / 5000", estimators="structural")
+    assert fit.of("structural").value["peer"] == pytest.approx(0.4, abs=0.1)
