@@ -5,7 +5,7 @@ list(FILTER sources EXCLUDE REGEX "^(programs|cli|service|cluster)/")
 add_library(nashfit_core STATIC ${sources})
 target_link_libraries(nashfit_core PUBLIC
   nashfit_flags nashfit_kernels nashfit_proto PkgConfig::YAML PkgConfig::JANSSON ${READSTAT_LIBRARY}
-  PkgConfig::LIBZIP PkgConfig::EXPAT ZLIB::ZLIB
+  PkgConfig::LIBZIP PkgConfig::EXPAT PkgConfig::NETTLE ZLIB::ZLIB
   ${ALGEBRA_LIBRARIES} ${UNISTRING_LIBRARY} ${CMAKE_DL_LIBS})
 target_include_directories(nashfit_core SYSTEM PRIVATE ${BOOST_MATH_FOLDER} ${FAST_FLOAT_FOLDER} ${DRAGONBOX_FOLDER})
 if(WRAPS_BLIS)

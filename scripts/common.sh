@@ -5,8 +5,8 @@ cd "$(dirname "${BASH_SOURCE[0]}")/.."
 build_packages=(build-essential cmake ninja-build pkg-config protobuf-c-compiler libprotobuf-c-dev
   libyaml-dev libjansson-dev libreadstat-dev libunistring-dev liblapacke-dev liblapack-dev
   libblis-serial-dev libmicrohttpd-dev libcurl4-openssl-dev libsqlite3-dev zlib1g-dev
-  libzip-dev libexpat1-dev libboost-math-dev libfast-float-dev libdragonbox-dev libopenmpi-dev
-  openmpi-bin file python3-venv)
+  libzip-dev libexpat1-dev nettle-dev libboost-math-dev libfast-float-dev libdragonbox-dev
+  libopenmpi-dev openmpi-bin file python3-venv)
 test_packages=(check bsdutils chromium chromium-driver curl groff-base jq locales openssl
   protobuf-compiler strace)
 lint_packages=(git clang-format clang-tidy libomp-dev)

@@ -1,8 +1,7 @@
 #include "api/forecast.h"
 
-#include <stddef.h>
 #include <stdlib.h>
-#include <string.h>
+
 #include "api/options.h"
 #include "api/result.h"
 #include "scenario/prediction.h"
@@ -19,12 +18,10 @@ bool nf_read_question(const nashfit_result *result, const nashfit_file *data,
                       nf_error *error) {
   nashfit_scenario scenario = NASHFIT_SCENARIO_INIT;
   nashfit_options options;
-  /* A program built against an earlier header has fewer members. */
-  if (given && given->size != sizeof scenario &&
-      given->size != offsetof(nashfit_scenario, network) &&
-      given->size != offsetof(nashfit_scenario, shocks))
+  if (given && given->size != sizeof scenario)
     return nf_reject(error, "the scenario must start from NASHFIT_SCENARIO_INIT");
-  if (given) memcpy(&scenario, given, given->size);
+  if (given) scenario = *given;
+  if (scenario.keep_residuals && !nf_keep_shocks(&scenario.shocks, error)) return false;
   if (!nf_read_options(asked, &options, error)) return false;
   *question = (nf_question){
       .result = result->message,
@@ -36,7 +33,6 @@ bool nf_read_question(const nashfit_result *result, const nashfit_file *data,
       .network = named(scenario.network, "the network", arena),
       .after = named(scenario.after, "the table after", arena),
       .confidence = scenario.confidence,
-      .keep_residuals = scenario.keep_residuals,
       .replicates = scenario.replicates < 0 ? usual_replicates : (size_t)scenario.replicates,
       .parallel = nf_parallel_of(&options)};
   return nf_split_pairs(scenario.keys, arena, &question->keys, error) &&

@@ -60,7 +60,7 @@ nashfit_code nashfit_result_outline(const nashfit_result *result, char **json,
   nf_error failure;
   pb_result outline = NASHFIT__V1__RESULT__INIT;
   pb_sample sample = *result->message->sample;
-  sample.n_players = 0;
+  if (sample.n_players > 1) sample.n_players = 0;
   outline.model = result->message->model;
   outline.run = result->message->run;
   outline.sample = &sample;

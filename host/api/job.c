@@ -14,6 +14,7 @@
 #include "message/json_read.h"
 #include "message/keys.h"
 #include "message/yaml.h"
+#include "sheet/typed.h"
 
 const char *nashfit_version(void) {
   return NF_VERSION;
@@ -55,8 +56,11 @@ static bool read_model(pb_job *job, const void *bytes, size_t size, nf_arena *ar
   nf_decoded decoded;
   job->model = nf_message_new(arena, NF_TYPE(model));
   if (!nf_arena_ok(arena, error) ||
-      !nf_decode(&(nashfit_file){job->model_name, bytes, size}, NULL, arena, &decoded, error))
+      !nf_decode(&(nashfit_file){job->model_name, bytes, size}, NULL, NULL, arena, &decoded, error))
     return false;
+  if (decoded.invalid_line)
+    return nf_reject(error, "%s, line %zu: this is not %s text; save the model as UTF-8",
+                     job->model_name, decoded.invalid_line, decoded.encoding);
   job->model_text = decoded.text;
   return bind_yaml(&(nf_source){job->model_name, decoded.text}, arena, job->model, error);
 }
@@ -114,16 +118,30 @@ nashfit_code nashfit_job_set(nashfit_job *job, const char *key, const char *valu
                    error);
 }
 
+static nashfit_code copy_table(nashfit_job *job, const nashfit_file *file, const char *role,
+                               ProtobufCBinaryData *bytes, char **name, nashfit_error *error) {
+  nf_error failure;
+  if (file->size > NF_MAX_DATA_BYTES)
+    return nf_finish(nf_reject(&failure, "the %s may have %d MiB", role, NF_MAX_DATA_BYTES >> 20),
+                     &failure, error);
+  char *copy = nf_arena_copy(&job->arena, file->bytes, file->size);
+  *name = printable_name(&job->arena, file->name, role);
+  if (copy) *bytes = (ProtobufCBinaryData){file->size, (uint8_t *)copy};
+  return nf_finish(nf_arena_ok(&job->arena, &failure), &failure, error);
+}
+
+nashfit_code nashfit_job_set_data(nashfit_job *job, const nashfit_file *data,
+                                  nashfit_error *error) {
+  return copy_table(job, data, "data", &job->message->data, &job->message->data_name, error);
+}
+
 nashfit_code nashfit_job_set_network(nashfit_job *job, const nashfit_file *links,
                                      nashfit_error *error) {
-  nf_error failure;
-  if (links->size > NF_MAX_DATA_BYTES)
-    return nf_finish(nf_reject(&failure, "a network may have %d MiB", NF_MAX_DATA_BYTES >> 20),
-                     &failure, error);
-  char *copy = nf_arena_copy(&job->arena, links->bytes, links->size);
-  job->message->network_name = printable_name(&job->arena, links->name, "network");
-  if (copy) NF_SET(job->message, network, ((ProtobufCBinaryData){links->size, (uint8_t *)copy}));
-  return nf_finish(nf_arena_ok(&job->arena, &failure), &failure, error);
+  pb_job *message = job->message;
+  nashfit_code code =
+      copy_table(job, links, "network", &message->network, &message->network_name, error);
+  message->has_network |= code == NASHFIT_OK;
+  return code;
 }
 
 /* Tries the reader on all but the tables, which cost it their own size. */
@@ -170,6 +188,9 @@ bool nf_job_admit(pb_job *job, const char *name, nf_arena *arena, nf_error *erro
     return nf_reject(error, "%s: the model is larger than the limit of %d MiB", name,
                      NF_MAX_MODEL_BYTES >> 20);
   }
+  if (!nf_flatten_typed(&job->table, &job->has_data, &job->data, arena, error) ||
+      !nf_flatten_typed(&job->network_table, &job->has_network, &job->network, arena, error))
+    return false;
   if ((!job->model && !job->model_text) || !job->has_data)
     return nf_reject(error, "%s is not a job: it needs a model and data", name);
   if (job->data.len > NF_MAX_DATA_BYTES || job->network.len > NF_MAX_DATA_BYTES) {

@@ -1,20 +1,14 @@
 #include "api/options.h"
 
 #include <omp.h>
-#include <string.h>
 
 #include "base/limits.h"
 
-/* Takes as much of the caller's struct as its release had. */
 bool nf_read_options(const nashfit_options *given, nashfit_options *options, nf_error *error) {
   *options = (nashfit_options)NASHFIT_OPTIONS_INIT;
-  if (given && (given->size < offsetof(nashfit_options, progress_context) + sizeof(void *) ||
-                given->size > sizeof *options)) {
-    return nf_reject(
-        error,
-        "the options must start from this release's NASHFIT_OPTIONS_INIT, or an earlier one's");
-  }
-  if (given) memcpy(options, given, given->size);
+  if (given && given->size != sizeof *options)
+    return nf_reject(error, "the options must start from NASHFIT_OPTIONS_INIT");
+  if (given) *options = *given;
   if (options->threads < 0 || options->threads > NF_MAX_THREADS) {
     return nf_reject(error, "threads must be from 0, for every core, to %d", NF_MAX_THREADS);
   }

@@ -261,8 +261,11 @@ static bool find_columns(const nf_table *table, const char *role, const char *na
 static bool survey(const nashfit_file *data, const nashfit_hints *hints, nf_arena *arena,
                    nf_table *table, writer *w, nf_error *error) {
   const char *keys[] = {hints->decision, hints->player, hints->round};
-  nf_table_wish wish = {
-      .keys = keys, .decision = hints->decision, .sheet = hints->sheet, .sheet_option = "--sheet"};
+  nf_table_wish wish = {.keys = keys,
+                        .decision = hints->decision,
+                        .sheet = hints->sheet,
+                        .sheet_option = "--sheet",
+                        .any_measure = true};
   for (size_t i = 0; i < 3; i++) {
     if (keys[i]) keys[wish.key_count++] = keys[i];
   }

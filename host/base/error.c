@@ -39,9 +39,20 @@ void nf_error_append(nf_error *error, const char *format, ...) {
 
 void nf_error_set(nf_error *error, nashfit_code code, const char *format, ...) {
   error->code = code;
-  error->message[0] = '\0';
+  error->message[0] = error->key[0] = error->column[0] = '\0';
+  error->line = error->cause = 0;
+  error->row = -1;
   va_list arguments;
   va_start(arguments, format);
   nf_error_append_list(error, format, arguments);
   va_end(arguments);
+}
+
+void nf_error_end_place(nf_error *error, const char *key, const char *column) {
+  nf_error_append(error, ": ");
+  error->cause = (int)strlen(error->message);
+  (void)snprintf(error->key, sizeof error->key, "%s", key);
+  (void)snprintf(error->column, sizeof error->column, "%s", column);
+  nf_make_printable(error->key);
+  nf_make_printable(error->column);
 }

@@ -101,8 +101,18 @@ void nf_nearest_offer(nf_nearest *nearest, const char *candidate) {
   }
 }
 
+/* A name with more than a letter added, as in log10 or L.cost, means something else. */
+static bool is_derived(const char *name, const char *stem) {
+  const char *within = strcasestr(name, stem);
+  size_t added = strlen(name) - strlen(stem);
+  if (!within || added == 0) return false;
+  char letter = nf_lower(within == name ? name[strlen(stem)] : *name);
+  bool renumbers = nf_is_digit(letter) && *stem && nf_is_digit(stem[strlen(stem) - 1]);
+  return added > 1 || !(renumbers || (letter >= 'a' && letter <= 'z'));
+}
+
 bool nf_nearest_suggest(const nf_nearest *nearest, nf_error *error) {
-  if (!nearest->best) return false;
+  if (!nearest->best || is_derived(nearest->wanted, nearest->best)) return false;
   size_t length = strnlen(nearest->wanted, MAX_COMPARED);
   size_t other = strnlen(nearest->best, MAX_COMPARED);
   if (2 * nearest->distance > (length > other ? length : other)) return false;

@@ -80,6 +80,14 @@ nf_digits nf_format_exact(double value) {
   return digits;
 }
 
+double nf_widen(float value) {
+  char text[NF_EXACT_ROOM];
+  double wide = value;
+  if (std::isfinite(value))
+    fast_float::from_chars(text, std::to_chars(text, text + sizeof text, value).ptr, wide);
+  return wide;
+}
+
 size_t nf_scan_number(const char *text, double *value) {
   if (!nf_is_digit(text[*text == '.' ? 1 : 0])) return 0;
   return static_cast<size_t>(fast_float::from_chars(text, text + std::strlen(text), *value).ptr -

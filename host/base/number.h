@@ -19,6 +19,9 @@ nf_digits nf_format_exact(double value);
 /* Rounded to `significant` digits, for people. */
 nf_digits nf_format_rounded(double value, int significant);
 
+/* The double nearest to its shortest decimal, so that 0.1f becomes 0.1. */
+double nf_widen(float value);
+
 /* Reads an unsigned decimal with an optional exponent, and returns the bytes it took: 0 if none
  * starts here. */
 size_t nf_scan_number(const char *text, double *value);

@@ -27,16 +27,6 @@ size_t nf_utf8_prefix(const char *bytes, size_t size) {
   return fault ? (size_t)((const char *)fault - bytes) : size;
 }
 
-bool nf_is_mostly_utf8(const char *bytes, size_t size) {
-  ptrdiff_t balance = 0; /* sound characters beyond ASCII, less stray bytes */
-  for (size_t at = nf_ascii_prefix(bytes, size); at < size;) {
-    int length = bytes[at] & 0x80 ? u8_mblen((const uint8_t *)bytes + at, size - at) : 1;
-    balance += (length > 1) - (length < 0);
-    at += length > 1 ? (size_t)length : 1;
-  }
-  return balance >= 0;
-}
-
 size_t nf_display_width(const char *text) {
   return (size_t)u8_strwidth((const uint8_t *)text, "UTF-8");
 }

@@ -10,9 +10,6 @@ size_t nf_ascii_prefix(const char *bytes, size_t size);
 /* The length of the longest prefix that is valid UTF-8 and holds no NUL. */
 size_t nf_utf8_prefix(const char *bytes, size_t size);
 
-/* Tells UTF-8, even with a stray byte, from a code page. */
-bool nf_is_mostly_utf8(const char *bytes, size_t size);
-
 /* Columns on a terminal. */
 size_t nf_display_width(const char *text);
 

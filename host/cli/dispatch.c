@@ -1,6 +1,6 @@
 #include "cli/dispatch.h"
 
-#include <errno.h>
+#include <getopt.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -42,51 +42,71 @@ static void print_help(FILE *to, const char *program, const nf_command *const *c
                 commands[0]->example, program);
 }
 
-static const nf_option *find_option(const nf_command *command, const char *name, nf_error *error) {
-  nf_nearest nearest = {.wanted = name};
+enum { MOST_OPTIONS = 64, OPERAND = 1, FIRST_OPTION = 256 };
+
+/* For getopt_long, which returns an option's place in `own` after FIRST_OPTION. */
+typedef struct {
+  struct option known[MOST_OPTIONS + 2];
+  const nf_option *own[MOST_OPTIONS];
+  int count;
+} option_list;
+
+static void list_options(const nf_command *command, option_list *options) {
   for (size_t list = 0; list < NF_OPTION_LISTS && command->options[list]; list++) {
-    for (const nf_option *option = command->options[list]; option->name; option++) {
-      if (strcmp(option->name, name) == 0) return option;
-      nf_nearest_offer(&nearest, option->name);
+    for (const nf_option *own = command->options[list]; own->name && options->count < MOST_OPTIONS;
+         own++, options->count++) {
+      options->own[options->count] = own;
+      options->known[options->count] =
+          (struct option){own->name, own->value ? required_argument : no_argument, NULL,
+                          FIRST_OPTION + options->count};
     }
   }
-  nf_error_set(error, NASHFIT_BAD_INPUT, "%s has no option --%.40s", command->name, name);
-  (void)nf_nearest_suggest(&nearest, error);
-  return NULL;
+  options->known[options->count] = (struct option){"help", no_argument, NULL, 'h'};
 }
 
-/* Takes --name, --name=value or --name value at `*at`. */
-static bool take_option(char ***at, nf_arguments *arguments, nf_error *error) {
-  const char *word = **at + strspn(**at, "-");
-  const char *equals = strchrnul(word, '=');
+/* An option's name must be whole, so that a later option cannot change what a script means. */
+static bool take_option(const option_list *options, int found, const char *word,
+                        nf_arguments *arguments, nf_error *error) {
   char name[48];
-  (void)snprintf(name, sizeof name, "%.*s", (int)(equals - word), word);
-  const nf_option *option = find_option(arguments->command, name, error);
-  if (!option) return false;
-  if (!option->value && *equals) return nf_reject(error, "--%s takes no value", name);
-  const char *value = *equals ? equals + 1 : option->value ? *++*at : "";
-  if (!value || strncmp(value, "--", 2) == 0)
+  word += strspn(word, "-");
+  (void)snprintf(name, sizeof name, "%.*s", (int)strcspn(word, "="), word);
+  int place = (found >= FIRST_OPTION ? found : optopt) - FIRST_OPTION;
+  const nf_option *option = place >= 0 ? options->own[place] : NULL;
+  if (!option || strcmp(option->name, name) != 0) {
+    nf_nearest nearest = {.wanted = name};
+    for (int i = 0; i < options->count; i++) nf_nearest_offer(&nearest, options->own[i]->name);
+    nf_error_set(error, NASHFIT_BAD_INPUT, "%s has no option --%.40s", arguments->command->name,
+                 name);
+    (void)nf_nearest_suggest(&nearest, error);
+    return false;
+  }
+  if (found == '?') return nf_reject(error, "--%s takes no value", name);
+  if (found == ':' || (optarg && strncmp(optarg, "--", 2) == 0))
     return nf_reject(error, "--%s needs a value: %s", name, option->value);
-  arguments->options[arguments->option_count++] = (struct nf_given){option->name, value};
+  arguments->options[arguments->option_count++] =
+      (struct nf_given){option->name, optarg ? optarg : ""};
   return true;
 }
 
-static bool parse_and_run(const char *program, char **words, nf_arguments *arguments,
+/* The first word is the command. */
+static bool parse_and_run(const char *program, int count, char **words, nf_arguments *arguments,
                           nf_error *error) {
   const nf_command *command = arguments->command;
-  bool options_ended = false;
-  for (char **at = words; *at; at++) {
-    if (options_ended || (*at)[0] != '-' || (*at)[1] == '\0') {
-      arguments->operands[arguments->operand_count++] = *at;
-    } else if (strcmp(*at, "--") == 0) {
-      options_ended = true;
-    } else if (strcmp(*at, "--help") == 0 || strcmp(*at, "-h") == 0) {
+  option_list options = {0};
+  list_options(command, &options);
+  for (int at = optind, found = 0;
+       (found = getopt_long_only(count, words, "-:h", options.known, NULL)) != -1; at = optind) {
+    if (found == 'h') {
       print_command_help(program, command);
       return true;
-    } else if (!take_option(&at, arguments, error)) {
+    }
+    if (found == OPERAND) {
+      arguments->operands[arguments->operand_count++] = optarg;
+    } else if (!take_option(&options, found, words[at], arguments, error)) {
       return false;
     }
   }
+  while (optind < count) arguments->operands[arguments->operand_count++] = words[optind++];
   if (arguments->operand_count < command->least_operands ||
       arguments->operand_count > command->most_operands) {
     return nf_reject(error, "usage: %s %s %s", program, command->name, command->usage);
@@ -114,7 +134,7 @@ static bool run_named(const char *program, const nf_command *const *commands, si
                               .operands = calloc((size_t)argc, sizeof(char *)),
                               .options = calloc((size_t)argc, sizeof(struct nf_given))};
     bool ok = arguments.operands && arguments.options
-                  ? parse_and_run(program, argv + 2, &arguments, error)
+                  ? parse_and_run(program, argc - 1, argv + 1, &arguments, error)
                   : nf_out_of_memory(error);
     free(arguments.operands);
     free(arguments.options);
@@ -131,7 +151,7 @@ int nf_dispatch(const char *program, const nf_command *const *commands, size_t c
     print_help(stderr, program, commands, count);
     return NASHFIT_BAD_INPUT;
   }
-  nf_error error = {NASHFIT_FAILED, "cannot write to standard output"};
+  nf_error error = {NASHFIT_FAILED, .message = "cannot write to standard output"};
   if (run_named(program, commands, count, argc, argv, &error)) {
     if (fflush(stdout) == 0 && !ferror(stdout)) return 0;
     nf_error_set(&error, NASHFIT_FAILED, "cannot write to standard output");

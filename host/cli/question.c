@@ -19,7 +19,8 @@ const nf_option nf_question_options[] = {
     {"keep-residuals", NULL, "the same as --shocks keep: changing nothing gives back the data"},
     {"lags", "simulated|observed",
      "whether a change carries on through lag() (default for structural: simulated)"},
-    {"with", "KEY=VALUE", "how to read DATA: `where`, or a key under `format`"},
+    {"with", "KEY=VALUE",
+     "how to read DATA: `where`, `left_out`, `events.until`, or a key under `format`"},
     {"estimator", "NAME", "(default: structural for a change or a design, and else best)"},
     {0}};
 const nf_option nf_what_if_options[] = {
@@ -66,13 +67,14 @@ pb_question *nf_question_from_options(const nf_arguments *arguments, bool is_des
     return NULL;
   asked->has_confidence = asked->confidence > 0;
   if (replicates >= 0) NF_SET(asked, replicates, (uint32_t)replicates);
-  if (nf_option_value(arguments, "keep-residuals")) NF_SET(asked, keep_residuals, true);
   asked->changes = list_of(arguments, "set", arena, &asked->n_changes);
   asked->baseline = list_of(arguments, "baseline", arena, &asked->n_baseline);
   asked->pins = list_of(arguments, "pin", arena, &asked->n_pins);
   asked->keys = list_of(arguments, "with", arena, &asked->n_keys);
   asked->estimator = (char *)nf_option_value(arguments, "estimator");
-  asked->shocks = (char *)nf_option_value(arguments, "shocks");
+  const char *shocks = nf_option_value(arguments, "shocks");
+  if (nf_option_value(arguments, "keep-residuals") && !nf_keep_shocks(&shocks, error)) return NULL;
+  asked->shocks = (char *)shocks;
   asked->lags = (char *)nf_option_value(arguments, "lags");
   asked->by = (char *)nf_option_value(arguments, "by");
   asked->goal = goal;

@@ -102,13 +102,12 @@ static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draf
                   100.0 * (double)found.improvable / (double)found.rounds,
                   panel->round_names[found.first_improvable]);
   if (found.on_jump > 0)
-    nf_draft_warn(
-        draft,
-        "%.2g%% of the decisions, such as line %u of %s, lie on a jump in the utility. No "
-        "first-order condition holds there, and those who moved to it are missing "
-        "elsewhere, so the estimates are biased.",
-        100.0 * (double)found.on_jump / (double)found.rows, panel->line[found.first_on_jump],
-        panel->name);
+    nf_draft_warn(draft,
+                  "%.2g%% of the decisions, such as %s of %s, lie on a jump in the utility. No "
+                  "first-order condition holds there, and those who moved to it are missing "
+                  "elsewhere, so the estimates are biased.",
+                  100.0 * (double)found.on_jump / (double)found.rows,
+                  nf_panel_row(panel, found.first_on_jump).text, panel->name);
 }
 
 void nf_warn_of_assumptions(const nf_estimate *estimate, const nf_draft *draft) {

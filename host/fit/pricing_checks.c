@@ -35,11 +35,11 @@ static void warn_of_costs(const nf_draft *draft, const nf_game *game, const doub
   if (count > 0)
     nf_draft_warn(draft,
                   "The implied marginal cost is below zero in %zu of the %zu rows, down to %s on "
-                  "line %u of %s. Their markups "
+                  "%s of %s. Their markups "
                   "exceed their prices: demand may be too inelastic, or the firms may not compete "
                   "as the utility says.",
-                  count, rows, nf_format_rounded(least, 3).text, game->panel->line[worst],
-                  game->panel->name);
+                  count, rows, nf_format_rounded(least, 3).text,
+                  nf_panel_row(game->panel, worst).text, game->panel->name);
 }
 
 static void warn_of_nests(const nf_draft *draft, const nf_game *game, const double *theta) {

@@ -111,9 +111,9 @@ bool nf_check_maxima(const nf_answer *headline, nf_error *error) {
     return false;
   return row == SIZE_MAX ||
          nf_source_reject(&compiled->source, nf_role_of(&sample->game, row)->place, error,
-                          "most decisions, such as line %u of %s, are no maximum of this utility: "
+                          "most decisions, such as %s of %s, are no maximum of this utility: "
                           "they meet its first-order conditions, but the player would do better at "
                           "another value in the data's range. Check its sign, since players "
                           "maximise it, and its units, such as shares given in percent",
-                          sample->game.panel->line[row], sample->game.panel->name);
+                          nf_panel_row(sample->game.panel, row).text, sample->game.panel->name);
 }

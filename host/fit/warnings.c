@@ -195,6 +195,12 @@ static void warn_of_variances(const nf_draft *draft, const nf_sample *sample,
           : "one row, round or group determines them alone, and leaves no residual to judge by.");
 }
 
+/* What stands once before a list of rows. Those of typed columns have whole names. */
+static const char *line_word(const nf_sample *sample, size_t count) {
+  if (sample->game.panel->row_names.typed) return "";
+  return count == 1 ? "line " : "lines ";
+}
+
 /* Lists the lines at which concavity binds. Says whether it does. */
 static bool list_concave_rows(const nf_sample *sample, const nf_estimate *estimate, size_t b,
                               nf_names *seen, nf_arena *scratch, nf_name_list *lines) {
@@ -203,11 +209,11 @@ static bool list_concave_rows(const nf_sample *sample, const nf_estimate *estima
   for (int i = set->first_concavity; i < set->constraints.count + set->constraints.curvatures;
        i++) {
     if (!nf_limit_binds(set, i, estimate->beta + nf_offset_of(&sample->system, b))) continue;
-    nf_digits line =
-        nf_format_exact(sample->game.panel->line[set->concavity_rows[i - set->first_concavity]]);
+    nf_row_name line =
+        nf_panel_row(sample->game.panel, set->concavity_rows[i - set->first_concavity]);
     size_t known = seen->count;
     if (nf_names_add(seen, scratch, line.text) == (int)known)
-      nf_name_list_add(lines, line.text, NULL);
+      nf_name_list_add(lines, line.text + strlen(line_word(sample, 1)), NULL);
     binds = true;
   }
   return binds;
@@ -235,11 +241,11 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
   }
   if (owners.count > 0) {
     nf_draft_warn(draft,
-                  "Concavity, and not the data, sets the estimates of %s by %s: it binds on line%s "
-                  "%s of %s, and in rows like %s. `concave: false` lifts it.",
+                  "Concavity, and not the data, sets the estimates of %s by %s: it binds on "
+                  "%s%s of %s, and in rows like %s. `concave: false` lifts it.",
                   nf_name_list_text(&owners), nf_name_list_text(&estimators),
-                  nf_plural(lines.count), nf_name_list_text(&lines), sample->game.panel->name,
-                  lines.count == 1 ? "it" : "them");
+                  line_word(sample, lines.count), nf_name_list_text(&lines),
+                  sample->game.panel->name, lines.count == 1 ? "it" : "them");
     if (!held[answers->headline - answers->items] && !held[answers->lead - answers->items])
       nf_draft_mark_minor(draft);
   }

@@ -8,6 +8,7 @@
 #include "base/limits.h"
 #include "base/names.h"
 #include "base/number.h"
+#include "formula/advice.h"
 #include "formula/aggregate.h"
 #include "formula/derive.h"
 #include "formula/exponential.h"
@@ -58,7 +59,10 @@ static bool take_minus(parser *p) {
 
 static int expected(parser *p, const char *what) {
   if (!*here(p)) return refuse(p, p->at, "expected %s, but the formula ends", what);
-  return refuse(p, p->at, "expected %s before '%.20s'", what, p->at);
+  bool raised = strncmp(p->at, "²", 2) == 0 || strncmp(p->at, "³", 2) == 0 ||
+                strncmp(p->at, "\xE2\x81", 2) == 0;
+  return refuse(p, p->at, "expected %s before '%.20s'%s", what, p->at,
+                raised ? "; write a power with ^, as in x^2" : "");
 }
 
 /* Letters of any script, but not no-break spaces, punctuation or mathematical signs. */
@@ -292,7 +296,8 @@ static int parse_call(parser *p, const char *name, const char *where) {
     return take(p, ")") ? node : expected(p, "')'");
   }
   (void)refuse(p, where, "unknown function '%.60s'", name);
-  if (!nf_nearest_suggest(&nearest, p->error)) nf_error_append(p->error, "; a product needs a *");
+  if (!nf_advise_on_function(name, p->error) && !nf_nearest_suggest(&nearest, p->error))
+    nf_error_append(p->error, "; a product needs a *");
   return NF_ZERO;
 }
 

@@ -60,7 +60,9 @@ int nf_find_level(nf_aliases aliases, int column, const nf_levels *levels, const
   }
   int level = nf_panel_find(levels->names, levels->count, name);
   double value = 0;
-  return level < 0 && column >= 0 && strspn(name, "0123456789") == strlen(name) &&
+  return level < 0 &&
+                 (!nf_is_text_code(nf_label_code(name)) ||
+                  (column >= 0 && !name[strspn(name, "0123456789")])) &&
                  nf_parse_number(name, &value)
              ? nf_panel_find(levels->names, levels->count, nf_format_exact(value).text)
              : level;

@@ -178,9 +178,13 @@ bool nf_load_filtered(nf_loader *l, nf_arena *home, nf_arena *arena, nf_panel *p
   if (!nf_arena_ok(&l->scratch, error) || !filter_in_turn(l, where, kept, error)) return false;
   size_t excluded = 0;
   for (size_t row = 0; row < l->table.rows; row++) excluded += !kept[row];
-  if (excluded == l->table.rows && !reading->stored)
-    return nf_source_reject(&l->compiled->source, nf_place_at("where"), error,
-                            "this is false in every row of %s", l->table.name);
+  if (excluded == l->table.rows && !reading->stored) {
+    nf_source_error(&l->compiled->source, nf_place_at("where"), error,
+                    "this is false in every row of %s", l->table.name);
+    for (size_t i = 0; i < reading->notes.lines.count; i++)
+      nf_error_append(error, "\n%s", reading->notes.lines.items[i]);
+    return false;
+  }
   if (excluded == l->table.rows)
     nf_note(&reading->notes,
             "The model's `where` is false in every row of %s, so it is not applied.",

@@ -61,9 +61,9 @@ bool nf_check_nesting(const nf_game *game, nf_error *error) {
       if (outer[row] != outer[inner[row]])
         return nf_panel_reject(
             game->panel, row, column, error,
-            "line %u has the same %.60s in this round, but another %.60s. Where a decision stands "
+            "%s has the same %.60s in this round, but another %.60s. Where a decision stands "
             "under three sums by group, the innermost groups must lie within the next",
-            game->panel->line[inner[row]], finer, compiled->columns.items[column]);
+            nf_panel_row(game->panel, inner[row]).text, finer, compiled->columns.items[column]);
     }
   }
   return true;

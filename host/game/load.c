@@ -4,9 +4,11 @@
 
 #include "base/number.h"
 #include "game/filter.h"
+#include "game/levels.h"
 #include "game/locate.h"
 #include "game/naming.h"
 #include "sheet/read.h"
+#include "sheet/wanted.h"
 #include "sheet/wide.h"
 
 static bool lengthen(const nf_compiled_model *compiled, bool later, nf_arena *arena,
@@ -67,21 +69,39 @@ static size_t list_keys(const nf_compiled_model *compiled, const char *keys[3]) 
   return count;
 }
 
-/* NULL where the table's own header decides what is read, or all of it is kept. */
-static const nf_names *list_read_columns(const nf_loader *l, nf_arena *arena, nf_names *names) {
-  if (nf_is_wide(l->compiled->model) || l->reading->table) return NULL;
+/* The columns that the model reads, and those of them that it reads only as numbers. A wide table's
+ * own header decides. */
+static void list_columns(const nf_compiled_model *compiled, nf_arena *arena, nf_table_wish *wish) {
+  nf_names *read = NF_NEW(arena, nf_names, 2);
   const char *roles[NF_MOST_ROLE_COLUMNS];
-  for (size_t i = 0, count = nf_role_columns(l->compiled->model->columns, roles); i < count; i++)
-    (void)nf_names_add(names, arena, roles[i]);
-  for (size_t i = 0; i < l->compiled->columns.count; i++)
-    (void)nf_names_add(names, arena, l->compiled->columns.items[i]);
-  return names;
+  wish->any_measure = nf_is_wide(compiled->model);
+  if (!read || wish->any_measure) return;
+  for (size_t i = 0, count = nf_role_columns(compiled->model->columns, roles); i < count; i++)
+    (void)nf_names_add(read, arena, roles[i]);
+  for (size_t i = 0; i < compiled->columns.count; i++) {
+    size_t known = read->count;
+    if (nf_names_add(read, arena, compiled->columns.items[i]) == (int)known &&
+        compiled->column_kinds[i] == NF_NUMBERS)
+      (void)nf_names_add(read + 1, arena, compiled->columns.items[i]);
+  }
+  wish->columns = read;
+  wish->measures = read + 1;
+}
+
+bool nf_mark_read_columns(const nf_compiled_model *compiled, const char *const *names, size_t count,
+                          bool *read) {
+  nf_arena scratch = {0};
+  nf_table_wish wish = {0};
+  list_columns(compiled, &scratch, &wish);
+  nf_mark_wanted(&wish, names, count, read);
+  bool ok = !scratch.failed;
+  nf_arena_free(&scratch);
+  return ok;
 }
 
 bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_arena *arena,
                    nf_panel *panel, nf_reading *reading, nf_error *error) {
   const char *keys[3];
-  nf_names read = {0};
   nf_loader l = {.compiled = compiled, .reading = reading};
   nf_arena *home = reading->table ? arena : &l.scratch;
   reading->notes.arena = arena;
@@ -92,11 +112,13 @@ bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_are
                         .key_count = list_keys(compiled, keys),
                         .decision = first_read_column(compiled),
                         .notes = &reading->notes,
-                        .columns = list_read_columns(&l, &l.scratch, &read),
                         .sheet = compiled->model->format->sheet,
                         .likely_sheet = earlier ? earlier->sheet : NULL,
                         .sheet_option = "format.sheet",
                         .spent = reading->spent};
+  list_columns(compiled, &l.scratch, &wish);
+  /* Where the table is kept, or matched to a fit's labels, every column needs its text. */
+  if (reading->table || (reading->stored && reading->stored->n_value_labels)) wish.columns = NULL;
   nf_naming naming = {reading->stored, home, arena, .aliases = &reading->aliases};
   l.values = NF_NEW(&l.scratch, int, compiled->columns.count);
   bool ok = nf_arena_ok(&l.scratch, error) && nf_table_read(data, wish, home, &l.table, error);
@@ -106,7 +128,8 @@ bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_are
   if (ok) nf_note_hidden_columns(compiled, &l.table);
   ok = ok && lengthen(compiled, reading->stored, &l.scratch, &l.table, error);
   if (ok) nf_settle_spellings(compiled, &l.table);
-  ok = ok && nf_load_filtered(&l, home, arena, panel, error);
+  ok = ok && nf_check_levels(compiled, &l.table, error) &&
+       nf_load_filtered(&l, home, arena, panel, error);
   if (ok) {
     reading->encoding = l.table.encoding;
     reading->format = l.table.format ? nf_arena_string(arena, l.table.format) : NULL;

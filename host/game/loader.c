@@ -125,8 +125,7 @@ static bool add_computed_column(nf_loader *l, const nf_game *game, const nf_reci
     char *point = !text.failure && nf_parse_number(cells[row], &(double){0})
                       ? strchr(text.bytes + start, '.')
                       : NULL;
-    if (point && l->layout.style.numbers.mark && l->table.delimiter)
-      *point = l->layout.style.numbers.mark;
+    if (point && l->layout.style.numbers.mark) *point = l->layout.style.numbers.mark;
   }
   bool ok = nf_table_extend(&l->table, recipe->name, &text, arena, error);
   nf_text_free(&text);

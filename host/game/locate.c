@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "base/decode.h"
+#include "formula/advice.h"
 #include "game/naming.h"
 #include "sheet/cells.h"
 #include "sheet/otree.h"
@@ -16,6 +18,7 @@ typedef struct {
 static void suggest(const finder *f, const char *name, bool in_formula) {
   nf_nearest nearest = {.wanted = name};
   const pb_model *model = f->compiled->model;
+  if (in_formula && nf_advise_on_name(name, f->error)) return;
   for (size_t c = 0; nf_table_any_header(f->table, c); c++)
     nf_nearest_offer(&nearest, nf_table_any_header(f->table, c));
   for (size_t i = 0; in_formula && i < f->compiled->parameters.count; i++) {
@@ -39,8 +42,8 @@ static bool find(const finder *f, const char *name, nf_place place, int *column)
   *column = name ? nf_table_find(f->table, name) : NF_NO_COLUMN;
   if (!name || *column >= 0) return true;
   if (*column == NF_REPEATED_COLUMN) {
-    return nf_reject(f->error, "%s, line %zu: more than one column is named '%.60s'",
-                     f->table->name, f->table->header_line, name);
+    return nf_table_reject(f->table, NF_HEADER_ROW, NF_WHOLE_ROW, f->error,
+                           "more than one column is named '%.60s'", name);
   }
   if (!nf_check_header(f->table, f->error)) {
     nf_error_append(f->error, ", such as '%.60s'", name);
@@ -52,10 +55,9 @@ static bool find(const finder *f, const char *name, nf_place place, int *column)
                              : "there is no column '%.60s' in %s",
                   name, f->table->name);
   suggest(f, name, in_formula);
-  if (f->table->encoding_assumed)
-    nf_error_append(f->error,
-                    " (the file was read as Windows-1252; format.encoding names another, such as "
-                    "GBK or SHIFT_JIS)");
+  if (f->table->has_invalid_text)
+    nf_error_append(f->error, " (some of it is not %s text; " NF_NAME_THE_ENCODING ")",
+                    f->table->encoding);
   return false;
 }
 

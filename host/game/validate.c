@@ -138,8 +138,9 @@ static bool check_constraint(const nf_game *game, const nf_frame *frame, int ind
   }
   if (negated[0][nf_symmetric_eigen(negated[0], d, negated[1]) * (d + 1)] < -1e-10 * size) {
     return nf_source_reject(&game->compiled->source, nf_place_at("constraints[%d]", index), error,
-                            "'%.200s' is not concave in the decisions, as on line %u of %s",
-                            constraint->name, game->panel->line[at], game->panel->name);
+                            "'%.200s' is not concave in the decisions, as on %s of %s",
+                            constraint->name, nf_panel_row(game->panel, at).text,
+                            game->panel->name);
   }
   double terms = 0;
   for (int a = 0; a < d; a++) {

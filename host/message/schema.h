@@ -16,6 +16,8 @@ typedef Nashfit__V1__Player pb_player;
 typedef Nashfit__V1__Equation pb_equation;
 typedef Nashfit__V1__FittedEquation pb_fitted_equation;
 typedef Nashfit__V1__Job pb_job;
+typedef Nashfit__V1__Table pb_table;
+typedef Nashfit__V1__Column pb_column;
 typedef Nashfit__V1__Result pb_result;
 typedef Nashfit__V1__Run pb_run;
 typedef Nashfit__V1__Timing pb_timing;

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "base/number.h"
+#include "formula/advice.h"
 #include "formula/derive.h"
 #include "formula/rewrite.h"
 #include "model/columns.h"
@@ -175,6 +176,9 @@ static bool read_utility(nf_compiled_model *compiled, nf_role *role, nf_error *e
   nf_parsed parsed;
   const char *text = role->override && role->override->utility ? role->override->utility
                                                                : compiled->model->utility;
+  if (nf_starts_with_left_side(text))
+    return refuse(compiled, role->place, "write the utility's formula alone, without '%.*s'",
+                  (int)strcspn(text, "=") + 1, text);
   if (!nf_model_parse(compiled, text, role->place, NF_IN_UTILITY, role, &parsed, error))
     return false;
   role->utility = parsed.node;
@@ -278,6 +282,8 @@ static bool read_roles(nf_compiled_model *compiled, nf_error *error) {
     }
     (void)refuse(compiled, place, "the parameter '%.60s' is in no utility%s", name,
                  model->n_equations ? " or equation" : "");
+    if (nearest.best && strstr(nearest.best, name) && nf_advise_on_name(nearest.best, error))
+      return false;
     if (nearest.best && nearest.distance <= 2) {
       nf_error_append(error, "; is the unknown name '%.60s' there a misspelling of it?",
                       nearest.best);

@@ -10,6 +10,7 @@
 #include "message/json_write.h"
 #include "report/design_report.h"
 #include "report/what_if_report.h"
+#include "sheet/typed.h"
 
 enum { MOST_FILES = 6 };
 
@@ -40,12 +41,12 @@ bool nf_question_unfold(const pb_question *asked, const pb_result *result, nf_ar
                             .shocks = asked->shocks,
                             .lags = asked->lags,
                             .grouping = asked->by,
-                            .keep_residuals = asked->keep_residuals,
                             .confidence = asked->confidence,
                             .replicates = asked->has_replicates ? asked->replicates
                                           : asked->goal         ? NF_USUAL_DESIGN_REPLICATES
                                                                 : NF_USUAL_FORECAST_REPLICATES};
-  return split(asked->changes, asked->n_changes, arena, &question->changes, error) &&
+  return (!asked->keep_residuals || nf_keep_shocks(&question->shocks, error)) &&
+         split(asked->changes, asked->n_changes, arena, &question->changes, error) &&
          split(asked->baseline, asked->n_baseline, arena, &question->baseline, error) &&
          split(asked->pins, asked->n_pins, arena, &question->pins, error) &&
          split(asked->keys, asked->n_keys, arena, &question->keys, error);
@@ -73,9 +74,13 @@ bool nf_question_admit(pb_question *asked, nf_arena *arena, nf_error *error) {
   NF_SET(asked, format_version, NF_QUESTION_FORMAT);
   if (asked->has_confidence && !nf_is_confidence(asked->confidence))
     return nf_reject(error, "--confidence " NF_CONFIDENCE_RANGE);
-  const pb_file *files[] = {asked->data, asked->after, asked->network};
-  for (size_t i = 0; i < sizeof files / sizeof(const pb_file *); i++) {
-    if (files[i] && files[i]->content.len > NF_MAX_DATA_BYTES)
+  pb_file *files[] = {asked->data, asked->after, asked->network};
+  for (size_t i = 0; i < sizeof files / sizeof(pb_file *); i++) {
+    if (!files[i]) continue;
+    if (!nf_flatten_typed(&files[i]->table, &files[i]->has_content, &files[i]->content, arena,
+                          error))
+      return false;
+    if (files[i]->content.len > NF_MAX_DATA_BYTES)
       return nf_reject(error, "a table is larger than the limit of %d MiB",
                        NF_MAX_DATA_BYTES >> 20);
   }

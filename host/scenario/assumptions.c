@@ -23,17 +23,13 @@ bool nf_choose_assumptions(nf_what_if *w, nf_error *error) {
   const nf_question *question = &w->question;
   const nf_estimator *estimator = nf_estimator_find(w->estimator);
   int simulates = estimator && estimator->method->whole_sample;
-  int mode = question->keep_residuals ? NF_KEPT_SHOCKS
-             : simulates              ? NF_DRAWN_SHOCKS
-                                      : NF_ZERO_SHOCKS;
+  int mode = simulates ? NF_DRAWN_SHOCKS : NF_ZERO_SHOCKS;
   if (!choose("--shocks", question->shocks, shocks, 3, &mode, error) ||
       !choose("--lags", question->lags, lags, 2, &simulates, error))
     return false;
   w->mode = (nf_shock_mode)mode;
   w->simulates_lags = simulates;
-  return !question->keep_residuals || w->mode == NF_KEPT_SHOCKS ||
-         nf_reject(error, "--keep-residuals is --shocks keep, and cannot go with --shocks %s",
-                   shocks[mode]);
+  return true;
 }
 
 static bool has_fed_lags(const nf_compiled_model *compiled) {

@@ -240,6 +240,6 @@ void nf_comparison_caveats(const nf_comparison *c, nf_text *out) {
     nf_text_add(
         out,
         "An interval that ends at its change was stretched to hold it, since this forecast lies "
-        "outside its replicates. `--estimator structural` gives the change under the estimated "
+        "outside its replicates. --estimator structural gives the change under the estimated "
         "parameters.\n");
 }

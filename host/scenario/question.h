@@ -2,6 +2,8 @@
 #ifndef NF_SCENARIO_QUESTION_H
 #define NF_SCENARIO_QUESTION_H
 
+#include <string.h>
+
 #include "base/pair.h"
 #include "base/parallel.h"
 #include "forecast/persistence.h"
@@ -32,8 +34,8 @@ typedef struct {
   nf_pairs baseline;           /* the same, made both before and after */
   nf_pairs pins;               /* PLAYER=V, with a value for each decision */
   nf_pairs keys;               /* KEY=VALUE for `where` and under `format`: how to read the data */
-  bool keep_residuals;         /* the same as the shocks "keep" */
-  bool has_fitted_data;        /* the data is the fit's own file, and is read as it was then */
+
+  bool has_fitted_data; /* the data is the fit's own file, and is read as it was then */
   bool summarises;
   double confidence; /* 0 for the fit's, until the what-if is open */
   size_t replicates; /* at most this many */
@@ -82,5 +84,14 @@ static inline bool nf_changes_anything(const nf_question *question) {
 }
 
 #define NF_STORED_MODEL ((nf_source){"the stored model", NULL})
+
+/* For the doors that also call the shocks "keep" by the name keep-residuals. */
+static inline bool nf_keep_shocks(const char **shocks, nf_error *error) {
+  if (*shocks && strcmp(*shocks, "keep") != 0)
+    return nf_reject(error, "--keep-residuals is --shocks keep, and cannot go with --shocks %.40s",
+                     *shocks);
+  *shocks = "keep";
+  return true;
+}
 
 #endif

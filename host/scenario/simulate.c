@@ -89,8 +89,9 @@ static bool read_parameter_table(simulator *s, nf_error *error) {
       if (level < 0 || isnan(value)) continue;
       double *slot = &s->theta[s->scenario.game.levels[id].first + (size_t)level];
       if (s->scenario.compiled.by[id] == NF_BY_ALL && !isnan(*slot) && *slot != value)
-        return nf_reject(error, "%s, line %zu: all share '%.60s', but it has another value here",
-                         table.name, (size_t)table.lines[row], names->items[id]);
+        return nf_table_reject(&table, row, NF_WHOLE_ROW, error,
+                               "all share '%.60s', but it has another value here",
+                               names->items[id]);
       *slot = value;
     }
   }

@@ -67,7 +67,7 @@ static void run_job(nf_slot *slot, const nf_claim *claim, nf_arena *arena) {
   (void)snprintf(board->backend, sizeof board->backend, "%s", settings->backend);
   double started = nf_now();
   nashfit_file result;
-  nf_error failure = {NASHFIT_FAILED, "the server stopped"};
+  nf_error failure = {NASHFIT_FAILED, .message = "the server stopped"};
   bool ok = nf_worker_run(&slot->desk, &claim->task, settings->limits, &slot->stop, arena, &result,
                           &failure);
   double seconds = nf_now() - started;

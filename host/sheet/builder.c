@@ -2,11 +2,8 @@
 
 #include <string.h>
 
-#include <errno.h>
-#include <stdlib.h>
-#include <uninorm.h>
+#include "base/decode.h"
 #include "base/limits.h"
-#include "base/unicode.h"
 #include "sheet/scanner.h"
 
 static bool is_too_large(const nf_table_builder *b) {
@@ -32,18 +29,26 @@ uint32_t nf_builder_keep_text(nf_table_builder *b, const char *text, size_t size
   size = nf_trim_cell(&text, size);
   if (size == 0 || !nf_builder_ok(b)) return 0;
   if (!label && size == 2 && memcmp(text, "NA", 2) == 0) return NF_NAMED_NA;
-  uint8_t *composed = NULL;
-  if (nf_ascii_prefix(text, size) < size) {
-    composed = u8_normalize(UNINORM_NFC, (const uint8_t *)text, size, NULL, &size);
-    if (!composed) b->pool.failure = ENOMEM;
-    if (!composed) return 0;
-  }
   if (label) nf_text_char(&b->pool, NF_NAME_MARK);
   uint32_t offset = (uint32_t)b->pool.size;
-  nf_text_bytes(&b->pool, composed ? (const char *)composed : text, size);
+  nf_add_composed(&b->pool, text, size);
   nf_text_char(&b->pool, '\0');
-  free(composed);
   return offset;
+}
+
+uint32_t nf_builder_keep_marked(nf_table_builder *b, char mark, const char *text) {
+  (void)nf_builder_keep(b, "", false);
+  nf_text_char(&b->pool, mark);
+  return nf_builder_keep(b, text, false);
+}
+
+uint32_t *nf_builder_add_rows(nf_table_builder *b, size_t rows, size_t columns) {
+  size_t first = b->cells.size;
+  for (size_t row = 0; row < rows && nf_builder_ok(b); row++) {
+    for (size_t c = 0; c < columns; c++) nf_builder_cell(b, 0);
+    nf_builder_row(b, row + 1);
+  }
+  return nf_builder_ok(b) && columns > 0 ? (uint32_t *)(b->cells.bytes + first) : NULL;
 }
 
 void nf_builder_cell(nf_table_builder *b, uint32_t offset) {

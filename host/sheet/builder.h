@@ -18,6 +18,12 @@ uint32_t nf_builder_keep(nf_table_builder *builder, const char *text, bool named
  * never missing. */
 uint32_t nf_builder_keep_text(nf_table_builder *builder, const char *text, size_t size, bool label);
 
+/* The same for ASCII, after one of the table's marks. */
+uint32_t nf_builder_keep_marked(nf_table_builder *builder, char mark, const char *text);
+
+/* Adds empty rows, on the lines from 1 on, and returns their cells; or NULL. */
+uint32_t *nf_builder_add_rows(nf_table_builder *builder, size_t rows, size_t columns);
+
 void nf_builder_cell(nf_table_builder *builder, uint32_t offset);
 
 /* Ends a row under the header. */

@@ -1,148 +1,125 @@
 #include "sheet/dates.h"
 
+#include <locale.h>
 #include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <time.h>
 
 #include "base/ascii.h"
-#include "base/names.h"
 
-typedef struct {
-  int value, digits; /* a month's name has no digits */
-} part;
+enum { LONGEST_DATE = 48 };
 
-static bool is_letter(char character) {
-  return nf_lower(character) >= 'a' && nf_lower(character) <= 'z';
-}
+/* Each with the order that it needs. A date's parts stand between single hyphens. */
+static const struct {
+  const char *format;
+  nf_date_order order;
+} date_formats[] = {{"%Y-%m-%d", 0},
+                    {"%d-%m-%Y", NF_DAY_FIRST},
+                    {"%m-%d-%Y", NF_MONTH_FIRST},
+                    {"%Y-%m", 0},
+                    {"%d-%m-%y", NF_DAY_FIRST},
+                    {"%m-%d-%y", NF_MONTH_FIRST},
+                    {"%m-%Y", 0},
+                    {"%y-%m-%d", NF_YEAR_FIRST},
+                    {"%y-%b-%d", NF_YEAR_FIRST},
+                    {"%d-%b-%Y", 0},
+                    {"%d-%b-%y", NF_DAY_FIRST},
+                    {"%d-%b-%y", NF_MONTH_FIRST},
+                    {"%b-%d-%Y", 0},
+                    {"%b-%d-%y", 0},
+                    {"%b-%Y", 0},
+                    {"%Y-%b-%d", 0},
+                    {"%Y-%b", 0},
+                    {"%Y%m%d", 0}};
 
-/* Takes a word that is at least three letters of one of the names. Returns its index, or -1. */
-static int take_name(const char **at, const char *const *names, int count) {
-  for (int i = 0; i < count; i++) {
-    size_t length = 0;
-    while (names[i][length] && nf_lower((*at)[length]) == names[i][length]) length++;
-    if (length >= 3 && !is_letter((*at)[length])) {
-      *at += length;
-      return i;
+/* Puts one hyphen for each run of marks, and between digits and letters. It leaves out what
+ * strptime has no word for: the ending of 3rd, and the t of Sept. */
+static void part_by_hyphens(const char *at, const char *end, char parted[2 * LONGEST_DATE]) {
+  char *to = parted;
+  while ((at += strspn(at, "-/., ")) < end) {
+    size_t size = nf_is_digit(*at) ? strspn(at, "0123456789") : strcspn(at, "-/., 0123456789");
+    bool is_ending = size <= 2 && !nf_is_digit(*at) && to > parted && nf_is_digit(at[-1]) &&
+                     strcasestr("st nd rd th", (char[]){at[0], at[size - 1], 0});
+    if (!is_ending && !(size == 1 && *at == 'T')) {
+      if (to > parted) *to++ = '-';
+      to = mempcpy(to, at, size == 4 && strncasecmp(at, "sept", 4) == 0 ? 3 : size);
     }
+    at += size;
   }
-  return -1;
+  *to = '\0';
 }
 
-static part take_number(const char **at, int most_digits) {
-  part number = {0};
-  for (; nf_is_digit(**at) && number.digits < most_digits; number.digits++) {
-    number.value = 10 * number.value + (*(*at)++ - '0');
+/* 2020-Q-1, 2020-m-3 and 2020-W-05. */
+static bool read_period(const char *parted, locale_t english, struct tm *date) {
+  const char *unit = strptime_l(parted, "%Y-", date, english);
+  double index = 0;
+  if (!unit || !*unit || unit[1] != '-' || !nf_parse_number(unit + 2, &index) || index < 1)
+    return false;
+  if (nf_lower(*unit) == 'w' && index <= 53) {
+    date->tm_mday = 4; /* 4 January is always in week 1 */
+    (void)timegm(date);
+    date->tm_mday += 7 * ((int)index - 1) - (date->tm_wday + 6) % 7;
+    return true;
   }
-  return number;
+  double month = nf_lower(*unit) == 'q' ? 3 * index - 2 : nf_lower(*unit) == 'm' ? index : 99;
+  date->tm_mon = (int)fmin(month, 99) - 1;
+  return month <= 12;
 }
 
-static bool take_word(const char **at, const char *word) {
-  size_t length = 0;
-  while (word[length] && nf_lower((*at)[length]) == word[length]) length++;
-  if (!word[length]) *at += length;
-  return !word[length];
-}
-
-static int take_date_parts(const char **at, part parts[3]) {
-  static const char *const months[] = {"january",   "february", "march",    "april",
-                                       "may",       "june",     "july",     "august",
-                                       "september", "october",  "november", "december"};
-  static const char *const days[] = {"monday", "tuesday",  "wednesday", "thursday",
-                                     "friday", "saturday", "sunday"};
-  (void)take_name(at, days, 7);
-  int count = 0;
-  for (; count < 3; count++) {
-    const char *next = *at + strspn(*at, count ? "-/., " : ", ");
-    int month = take_name(&next, months, 12);
-    parts[count] = month >= 0 ? (part){month + 1, 0} : take_number(&next, 8);
-    if (month < 0 && (parts[count].digits == 0 || *next == ':')) break;
-    if (month < 0) {
-      (void)(take_word(&next, "st") || take_word(&next, "nd") || take_word(&next, "rd") ||
-             take_word(&next, "th"));
-    }
-    *at = next;
+static bool read_date(const char *text, const char *end, nf_date_order order, locale_t english,
+                      double *seconds) {
+  char parted[2 * LONGEST_DATE];
+  part_by_hyphens(text, end, parted);
+  const char *start =
+      nf_is_digit(*parted) ? NULL : strptime_l(parted, "%a-", &(struct tm){0}, english);
+  if (!start) start = parted;
+  struct tm date = {.tm_mday = 1};
+  bool found = false;
+  for (size_t i = 0; !found && i < sizeof date_formats / sizeof *date_formats; i++) {
+    if (date_formats[i].order && date_formats[i].order != order) continue;
+    date = (struct tm){.tm_mday = 1};
+    const char *rest = strptime_l(start, date_formats[i].format, &date, english);
+    struct tm normal = date;
+    found = rest && !*rest && date.tm_year >= -900 && (strchr(start, '-') || rest - start == 8) &&
+            timegm(&normal) != -1 && normal.tm_mday == date.tm_mday;
   }
-  return count;
+  if (!found) date = (struct tm){.tm_mday = 1};
+  found = found || (read_period(start, english, &date) && date.tm_year >= -900);
+  *seconds += (double)timegm(&date);
+  return found;
 }
 
-static bool midnight(int year, int month, int day, double *seconds) {
-  struct tm date = {.tm_year = year - 1900, .tm_mon = month - 1, .tm_mday = day};
-  *seconds = (double)timegm(&date);
-  return year <= 9999 && date.tm_mon == month - 1 && date.tm_mday == day;
-}
-
-/* 2020Q1, 2020m3 and 2020-W05. */
-static bool take_period(const char **at, int year, double *seconds) {
-  *at += strspn(*at, "- ");
-  char unit = nf_lower(**at);
-  if (!unit || !strchr("qmw", unit)) return false;
-  ++*at;
-  int index = take_number(at, 2).value;
-  if (unit != 'w') return midnight(year, unit == 'q' ? 3 * index - 2 : index, 1, seconds);
-  (void)midnight(year, 1, 4, seconds); /* 4 January is always in week 1 */
-  double weekday = fmod(fmod(*seconds / NF_DAY_SECONDS + 3, 7) + 7, 7);
-  *seconds += (7 * (index - 1) - weekday) * NF_DAY_SECONDS;
-  return index >= 1 && index <= 53;
-}
-
-static bool take_date(const char **at, nf_date_order order, double *seconds) {
-  part p[3];
-  int count = take_date_parts(at, p);
-  if (count == 1 && p[0].digits == 4) return take_period(at, p[0].value, seconds);
-  if (count == 1 && p[0].digits == 8) {
-    return midnight(p[0].value / 10000, p[0].value / 100 % 100, p[0].value % 100, seconds);
-  }
-  if (count < 2) return false;
-  if (p[0].digits == 4)
-    return midnight(p[0].value, p[1].value, count > 2 ? p[2].value : 1, seconds);
-  if (count == 2) return p[1].digits == 4 && midnight(p[1].value, p[0].value, 1, seconds);
-  if (p[2].digits != 2 && p[2].digits != 4) return false;
-  if (order == NF_YEAR_FIRST)
-    return p[0].digits == 2 && p[2].digits == 2 &&
-           midnight(p[0].value + (p[0].value < 69 ? 2000 : 1900), p[1].value, p[2].value, seconds);
-  int year = p[2].value + (p[2].digits == 4 ? 0 : p[2].value < 69 ? 2000 : 1900);
-  bool month_first = p[0].digits == 0 || (p[1].digits > 0 && order == NF_MONTH_FIRST);
-  return midnight(year, p[!month_first].value, p[month_first].value, seconds);
-}
-
-static bool take_zone(const char **at, double *seconds) {
-  *at += strspn(*at, " ");
-  (void)(take_word(at, "z") || take_word(at, "utc") || take_word(at, "gmt"));
-  if (**at != '+' && **at != '-') return true;
-  int sign = *(*at)++ == '+' ? 1 : -1;
-  part hours = take_number(at, 2);
-  *at += **at == ':';
-  part minutes = take_number(at, 2);
-  *seconds -= sign * (3600 * hours.value + 60 * minutes.value);
-  return hours.digits > 0 && hours.value < 24 && minutes.value < 60;
-}
-
-static bool take_time(const char **at, double *seconds) {
-  part hour = take_number(at, 2);
-  if (hour.digits == 0 || !take_word(at, ":")) return false;
-  part minute = take_number(at, 2);
+static bool read_time(const char *text, locale_t english, double *seconds) {
+  struct tm time = {0};
+  bool is_midnight = strncmp(text, "24:", 3) == 0;
+  const char *at = strptime_l(text, is_midnight ? "24:%M" : "%H:%M", &time, english);
   double second = 0;
-  if (take_word(at, ":")) *at += nf_scan_number(*at, &second);
-  *at += strspn(*at, " ");
-  bool afternoon = take_word(at, "pm");
-  if (afternoon || take_word(at, "am")) {
-    if (hour.value < 1 || hour.value > 12) return false;
-    hour.value = hour.value % 12 + 12 * afternoon;
+  if (!at || at[-3] != ':') return false;
+  if (*at == ':') at += 1 + nf_scan_number(at + 1, &second);
+  at += strspn(at, " ");
+  if (strncasecmp(at, "am", 2) == 0 || strncasecmp(at, "pm", 2) == 0) {
+    if (time.tm_hour < 1 || time.tm_hour > 12) return false;
+    time.tm_hour = time.tm_hour % 12 + 12 * (nf_lower(*at) == 'p');
+    at += 2 + strspn(at + 2, " ");
   }
-  *seconds += 3600 * hour.value + 60 * minute.value + second;
-  return minute.digits == 2 && hour.value <= 24 && minute.value < 60 && second < 61 &&
-         take_zone(at, seconds);
+  if (strncasecmp(at, "utc", 3) == 0 || strncasecmp(at, "gmt", 3) == 0) at += 3;
+  if (*at) at = strptime_l(at, "%z", &time, english);
+  *seconds +=
+      3600 * (time.tm_hour + 24 * is_midnight) + 60 * time.tm_min + second - (double)time.tm_gmtoff;
+  return at && !*at && second < 61;
 }
 
 bool nf_parse_date(const char *text, nf_date_order order, double *seconds) {
-  const char *at = text;
+  const char *colon = strchrnul(text, ':');
+  const char *time = colon;
+  while (*colon && time > text && nf_is_digit(time[-1])) time--;
+  locale_t english = time - text < LONGEST_DATE ? newlocale(LC_ALL_MASK, "C", NULL) : NULL;
   *seconds = 0;
-  if (take_time(&at, seconds) && !*at) return true; /* a time of day alone */
-  at = text;
-  if (!take_date(&at, order, seconds)) return false;
-  at += strspn(at, "T,. ");
-  return (!*at || take_time(&at, seconds)) && !*at;
+  bool ok = english && *text && (time == text || read_date(text, time, order, english, seconds)) &&
+            (!*time || read_time(time, english, seconds));
+  if (english) freelocale(english);
+  return ok;
 }
 
 nf_digits nf_format_date(double seconds) {

@@ -5,8 +5,8 @@
 #include "base/ascii.h"
 #include "base/limits.h"
 #include "base/wide.h"
-#include "sheet/footer.h"
 #include "sheet/scanner.h"
+#include "sheet/totals.h"
 
 typedef struct {
   size_t matches, cells;
@@ -46,7 +46,7 @@ typedef struct {
   size_t cells, filled; /* in it: all, and up to the last one that is not empty */
   size_t stray_column;  /* of its first stray quote + 1, or 0 */
   bool row_names;
-  nf_error ragged; /* for the first row of another length, which may yet prove a footnote */
+  nf_error ragged;
   size_t ragged_line;
   bool standard; /* the file is valid under RFC 4180, so that no quote is a stray one */
 } collector;
@@ -146,7 +146,7 @@ static void note_ragged(collector *c, size_t line) {
     nf_error_append(&c->ragged, " and line %u has %zu", table->lines[0], table->columns + 1);
 }
 
-static bool collect_rows(collector *c, nf_error *error) {
+static bool collect_rows(collector *c, nf_arena *arena, nf_error *error) {
   nf_table *table = c->table;
   for (size_t since_ragged = 0; *c->scanner.at && since_ragged <= NF_MOST_FOOTER_ROWS;) {
     size_t line = c->scanner.line;
@@ -167,16 +167,19 @@ static bool collect_rows(collector *c, nf_error *error) {
     table->lines[table->rows++] = (uint32_t)line;
     since_ragged += c->ragged_line > 0;
   }
-  if (!*c->scanner.at) nf_drop_footer(table);
-  if (c->ragged_line && c->ragged_line <= table->lines[table->rows - 1]) {
+  c->ragged.line = (int)c->ragged_line;
+  if (!*c->scanner.at) nf_drop_footnotes(table);
+  /* Only the last row can be excused, since no later one's length has been judged. */
+  if (c->ragged_line && c->ragged_line < table->lines[table->rows - 1]) {
     *error = c->ragged;
     return false;
   }
+  if (c->ragged_line) table->ragged = NF_CLONE(arena, nf_error, &c->ragged, 1);
   if (c->row_names)
     nf_note(table->notes,
             "%s: the header is one cell short, so each row's first cell is taken for R's row name.",
             table->name);
-  return true;
+  return nf_arena_ok(arena, error);
 }
 
 /* Whether each quote opens a cell, closes it or is doubled within it, and all rows have one length.
@@ -235,5 +238,5 @@ bool nf_read_delimited(const nf_decoded *file, const nf_table_wish *wish, nf_are
   c.standard = !strchr(header.start.at, '"') || follows_standard(header.start.at, table->delimiter);
   read_row(&c);
   table->columns = c.filled;
-  return collect_rows(&c, error);
+  return collect_rows(&c, arena, error);
 }

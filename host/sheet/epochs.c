@@ -76,6 +76,7 @@ static double seconds_of(nf_epoch epoch, double value) {
     case NF_DAYS_1900: /* Excel counts a 29 February 1900. */
       return round((value + (value < 60) - DAYS_1900_TO_1970) * NF_DAY_SECONDS * 1000) / 1000;
     case NF_DAYS_1904: return round((value - DAYS_1904_TO_1970) * NF_DAY_SECONDS * 1000) / 1000;
+    case NF_SECONDS_1970: return value;
     default: break;
   }
   if (!(fabs(value) < 1e6)) return NAN;

@@ -17,7 +17,8 @@ typedef enum {
   NF_HALVES_1960,
   NF_SECONDS_1582,
   NF_DAYS_1900,
-  NF_DAYS_1904
+  NF_DAYS_1904,
+  NF_SECONDS_1970
 } nf_epoch;
 
 /* By a variable's display format, which may be NULL. `program` is Stata, SPSS or SAS. */

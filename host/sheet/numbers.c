@@ -40,13 +40,18 @@ static bool read_plainly(void *context, size_t item, int worker, nf_error *error
       (item + 1) * ROWS_TOGETHER < r->table->rows ? (item + 1) * ROWS_TOGETHER : r->table->rows;
   for (size_t i = item * ROWS_TOGETHER; i < end; i++) {
     for (size_t c = 0; c < r->count; c++) {
+      const double *numbers = nf_table_numbers(r->table, (size_t)r->columns[c].column);
+      if (numbers) {
+        r->columns[c].values[i] = numbers[r->table->lines[row_at(r, i)] - 1];
+        continue;
+      }
       const char *cell = nf_table_cell(r->table, row_at(r, i), (size_t)r->columns[c].column);
       unsigned seen = atomic_load_explicit(&r->seen[c], memory_order_relaxed);
       unsigned found = 0;
       if (!nf_parse_number(cell, &r->columns[c].values[i])) {
         r->columns[c].values[i] = NAN;
         found = nf_cell_is_missing(cell) ? 0 : ODD;
-      } else if (!(seen & POINT) && strchr(cell, '.')) {
+      } else if (!(seen & POINT) && !nf_is_stored(cell) && strchr(cell, '.')) {
         found = nf_cell_written(cell, ',', &(nf_written){0}) ? DOUBTFUL_POINT : POINT;
       }
       if (found & ~seen) r->seen[c] |= found;
@@ -80,6 +85,10 @@ static bool take_census(const nf_table *table, size_t column, census *c, nf_erro
   for (size_t row = 0; row < table->rows; row++) {
     const char *cell = nf_table_cell(table, row, column);
     nf_written as[2];
+    if (nf_is_stored(cell) && nf_parse_number(cell, &as[0].value)) {
+      add(&c->whole, row, as[0].value); /* it has no mark to doubt */
+      continue;
+    }
     bool point = nf_cell_written(cell, '.', &as[0]);
     bool comma = nf_cell_written(cell, ',', &as[1]);
     if (!point && nf_parse_number(cell, &as[0].value)) point = true; /* a very long one */
@@ -100,16 +109,16 @@ static bool take_census(const nf_table *table, size_t column, census *c, nf_erro
     if (!*own->unit && own->value != 0 && bare_row == SIZE_MAX) bare_row = row;
     if (*own->unit && unit_row == SIZE_MAX) unit = *own, unit_row = row;
     if (*own->unit && strcmp(own->unit, unit.unit) != 0)
-      return nf_table_reject(table, row, column, error,
-                             "'%.40s' is in another unit than '%.40s' on line %u", cell,
-                             nf_table_cell(table, unit_row, column), table->lines[unit_row]);
+      return nf_table_reject(
+          table, row, column, error, "'%.40s' is in another unit than '%.40s' on %s", cell,
+          nf_table_cell(table, unit_row, column), nf_table_row(table, unit_row).text);
   }
   if (*unit.unit != '%') return true;
   if (bare_row != SIZE_MAX)
-    return nf_table_reject(table, bare_row, column, error,
-                           "'%.40s' has no %%, but '%.40s' on line %u has",
-                           nf_table_cell(table, bare_row, column),
-                           nf_table_cell(table, unit_row, column), table->lines[unit_row]);
+    return nf_table_reject(
+        table, bare_row, column, error, "'%.40s' has no %%, but '%.40s' on %s has",
+        nf_table_cell(table, bare_row, column), nf_table_cell(table, unit_row, column),
+        nf_table_row(table, unit_row).text);
   nf_note(table->notes, "%s: the percentages of '%.60s' are read as fractions, so %.40s is %s.",
           table->name, nf_table_header(table, column), nf_table_cell(table, unit_row, column),
           nf_format_rounded(unit.value, 12).text);
@@ -148,10 +157,10 @@ static bool check_alone(const nf_table *table, size_t column, const census *c, c
   double others = fmax(fmax(c->only[comma].most, c->whole.most), c->either[comma].most);
   if (c->only[comma].count == 1 && thousands->count >= 3)
     return nf_table_reject(table, c->only[comma].first, column, error,
-                           "'%.40s' has another decimal mark than '%.40s' on line %u" HINT,
+                           "'%.40s' has another decimal mark than '%.40s' on %s" HINT,
                            nf_table_cell(table, c->only[comma].first, column),
                            nf_table_cell(table, thousands->first, column),
-                           table->lines[thousands->first]);
+                           nf_table_row(table, thousands->first).text);
   return 1000 * thousands->least <= LONE_GIANT * others ||
          refuse_doubt(table, thousands->first, column, error);
 }
@@ -185,8 +194,9 @@ static bool read_carefully(void *context, size_t c, int worker, nf_error *error)
   const reader *r = context;
   nf_number_column *own = &r->columns[c];
   for (size_t i = 0; (r->seen[c] & ODD || own->mark == ',') && i < r->table->rows; i++) {
-    if (!nf_cell_number(nf_table_cell(r->table, row_at(r, i), (size_t)own->column),
-                        (char)(own->mark ? own->mark : '.'), &own->values[i]))
+    const char *cell = nf_table_cell(r->table, row_at(r, i), (size_t)own->column);
+    if (*cell && !nf_is_stored(cell) &&
+        !nf_cell_number(cell, (char)(own->mark ? own->mark : '.'), &own->values[i]))
       own->values[i] = NAN;
   }
   return true;
@@ -197,15 +207,13 @@ static bool find_marks(const reader *r, nf_number_style style, census *all, nf_e
   for (size_t c = 0; c < r->count; c++) {
     nf_number_column *own = &r->columns[c];
     unsigned seen = r->seen[c];
-    /* Numbers that a file stores as such say nothing of the marks in its text. */
-    bool stored = !r->table->delimiter && !(seen & ODD);
-    char given = (char)(stored ? '.' : style.mark);
+    char given = style.mark;
     own->mark = seen ? '.' : 0;
     bool plain = seen == 0 || (!(seen & ODD) && (given ? given == '.' : seen & POINT));
     if (!plain && !(take_census(r->table, (size_t)own->column, &all[c], error) &&
                     check_alone(r->table, (size_t)own->column, &all[c], given, &own->mark, error)))
       return false;
-    if (own->mark && !stored) shown[own->mark == ','] = true;
+    if (own->mark) shown[own->mark == ','] = true;
   }
   for (size_t c = 0; c < r->count; c++) {
     nf_number_column *own = &r->columns[c];

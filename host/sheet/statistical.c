@@ -56,15 +56,17 @@ typedef struct {
   nf_table_builder builder;
   variable_facts *variables;
   size_t columns, cells;
-  long rows;           /* as the file says, or -1 */
-  nf_names codes;      /* each label set's name, a tab and a code */
-  const char **labels; /* [codes], as the file has them */
+  long rows;             /* as the file says, or -1 */
+  nf_names codes;        /* each label set's name, a tab and a code */
+  const char **labels;   /* [codes], as the file has them */
+  nf_names seen, shared; /* the same with a label for the code: all, and those that repeat */
   const nf_table_wish *wish;
-  bool *wanted; /* [columns], from the first value on */
-  nf_string_decoder decoder;
-  size_t column, row;    /* of the string at hand; row 0 is the header and the labels */
-  size_t assumed_column; /* the first with a string read as Windows-1252, + 1 */
-  bool misdecoded;
+  bool *wanted;         /* [columns], from the first value on */
+  const char *declared; /* its encoding, or NULL */
+  nf_text converted;
+  nf_table *table;
+  nf_error *error;
+  bool unknown_encoding;
 } importer;
 
 static int open_memory(const char *path, void *context) {
@@ -101,19 +103,29 @@ static readstat_error_t ignore_progress(long size, readstat_progress_handler han
 }
 
 static int verdict(const importer *in) {
-  return nf_builder_ok(&in->builder) && !in->scratch.failed && !in->misdecoded
+  return nf_builder_ok(&in->builder) && !in->scratch.failed && !in->unknown_encoding
              ? READSTAT_HANDLER_OK
              : READSTAT_HANDLER_ABORT;
 }
 
-static uint32_t keep_text(importer *in, const char *text, bool label) {
-  if (in->misdecoded) return 0;
-  in->misdecoded = !nf_decode_string(&in->decoder, text ? text : "");
-  in->scratch.failed |= in->decoder.text.failure != 0;
-  if (in->decoder.assumed && !in->assumed_column) in->assumed_column = in->column + 1;
-  return in->scratch.failed ? 0
-                            : nf_builder_keep_text(&in->builder, in->decoder.text.bytes,
-                                                   in->decoder.text.size, label);
+static uint32_t keep_text(importer *in, const char *bytes, bool label) {
+  nashfit_file text = {in->file->name, bytes, bytes ? strlen(bytes) : 0};
+  if (text.size == 0 || in->unknown_encoding) return 0;
+  /* Programs write older text into a file of UTF-8 as it stands, so the user may say what it is. */
+  bool belies = in->declared && strcmp(in->declared, "UTF-8") == 0 &&
+                nf_utf8_prefix(bytes, text.size) < text.size;
+  const char *encoding =
+      in->declared && !belies ? in->declared : nf_wished_encoding(in->wish, &text);
+  in->table->encoding = encoding ? encoding : "UTF-8";
+  if (nf_ascii_prefix(bytes, text.size) < text.size && strcmp(in->table->encoding, "UTF-8") != 0) {
+    in->converted.size = 0;
+    in->unknown_encoding = !nf_add_converted(&in->converted, &text, encoding, in->error);
+    in->scratch.failed |= in->converted.failure != 0;
+    text = (nashfit_file){text.name, in->converted.bytes, in->converted.size};
+  }
+  if (text.size == 0) return 0;
+  in->table->has_invalid_text |= nf_utf8_prefix(text.bytes, text.size) < text.size;
+  return nf_builder_keep_text(&in->builder, text.bytes, text.size, label);
 }
 
 static const char *name_of(const importer *in, size_t column) {
@@ -132,14 +144,8 @@ static bool choose_columns(importer *in) {
 /* A single-precision value gets the fewest digits that tell it apart, as Stata shows it. */
 static nf_digits digits_of(readstat_value_t value) {
   double number = readstat_double_value(value);
-  for (int significant = 6; readstat_value_type(value) == READSTAT_TYPE_FLOAT && significant <= 9;
-       significant++) {
-    double power = pow(10, significant - 1 - floor(log10(fabs(number))));
-    double rounded = nearbyint(number * power) / power;
-    if (power >= 1 && power < 1e22 && (float)rounded == (float)number)
-      return nf_format_exact(rounded);
-  }
-  return nf_format_exact(number);
+  return nf_format_exact(readstat_value_type(value) == READSTAT_TYPE_FLOAT ? nf_widen((float)number)
+                                                                           : number);
 }
 
 static int take_metadata(readstat_metadata_t *metadata, void *context) {
@@ -150,7 +156,7 @@ static int take_metadata(readstat_metadata_t *metadata, void *context) {
   if (format == readstat_parse_dta)
     declared = readstat_get_file_format_version(metadata) >= 118 ? "UTF-8" : NULL;
   if (format == readstat_parse_por) declared = "UTF-8"; /* by the file's own table */
-  in->decoder.declared = declared ? nf_arena_string(&in->scratch, declared) : NULL;
+  in->declared = declared;                              /* one of ReadStat's constants */
   return READSTAT_HANDLER_OK;
 }
 
@@ -162,7 +168,6 @@ static int take_variable(int index, readstat_variable_t *variable, const char *l
   if (!in->variables) return READSTAT_HANDLER_ABORT;
   bool labelled = label_set && *label_set &&
                   readstat_variable_get_type_class(variable) == READSTAT_TYPE_CLASS_NUMERIC;
-  in->column = in->columns;
   in->variables[in->columns++] =
       (variable_facts){nf_epoch_of(in->program, readstat_variable_get_format(variable)),
                        labelled ? nf_arena_string(&in->scratch, label_set) : NULL};
@@ -178,16 +183,13 @@ static int take_value(int row, readstat_variable_t *variable, readstat_value_t v
   nf_epoch epoch = in->variables[column].epoch;
   uint32_t offset = 0;
   if (!in->wanted && !choose_columns(in)) return READSTAT_HANDLER_ABORT;
-  in->column = column;
-  in->row = (size_t)row + 1;
   bool present = in->wanted[column] && !readstat_value_is_missing(value, variable);
   if (present && readstat_value_type_class(value) == READSTAT_TYPE_CLASS_STRING) {
     offset = keep_text(in, readstat_string_value(value), false);
   } else if (present && isfinite(readstat_double_value(value))) {
-    offset = nf_builder_keep(
-        &in->builder,
-        (epoch ? nf_format_epoch(epoch, readstat_double_value(value)) : digits_of(value)).text,
-        false);
+    offset = nf_builder_keep_marked(
+        &in->builder, NF_STORED_MARK,
+        (epoch ? nf_format_epoch(epoch, readstat_double_value(value)) : digits_of(value)).text);
   }
   nf_builder_cell(&in->builder, offset);
   in->rows_end = in->at;
@@ -201,7 +203,7 @@ typedef struct {
 
 static code_key key_of(const char *label_set, const char *code) {
   code_key key;
-  (void)snprintf(key.text, sizeof key.text, "%.300s\t%.40s", label_set, code);
+  (void)snprintf(key.text, sizeof key.text, "%.200s\t%.190s", label_set, code);
   return key;
 }
 
@@ -215,6 +217,10 @@ static int take_label(const char *label_set, readstat_value_t value, const char 
   if (nf_names_add(&in->codes, &in->scratch, key_of(label_set, digits_of(value).text).text) !=
       (int)known)
     return verdict(in);
+  size_t seen = in->seen.count;
+  code_key key = key_of(label_set, label ? label : "");
+  if (nf_names_add(&in->seen, &in->scratch, key.text) != (int)seen)
+    (void)nf_names_add(&in->shared, &in->scratch, key.text);
   in->labels = nf_arena_grow(&in->scratch, in->labels, known, sizeof *in->labels);
   if (in->labels) in->labels[known] = nf_arena_string(&in->scratch, label ? label : "");
   return verdict(in);
@@ -226,17 +232,21 @@ static uint32_t **find_labels(importer *in, nf_arena *arena) {
   size_t rows = in->columns ? in->cells / in->columns : 0;
   uint32_t **labels = NF_NEW(arena, uint32_t *, in->columns);
   uint32_t *kept = NF_NEW(&in->scratch, uint32_t, in->codes.count);
-  in->row = 0;
   for (size_t c = 0;
        c < in->columns && rows > 0 && !arena->failed && verdict(in) == READSTAT_HANDLER_OK; c++) {
     if (!in->variables[c].label_set || !in->wanted[c]) continue;
     uint32_t *offsets = NF_NEW(arena, uint32_t, rows);
-    in->column = c;
     for (size_t row = 0; offsets && row < rows && verdict(in) == READSTAT_HANDLER_OK; row++) {
       uint32_t cell = ((const uint32_t *)in->builder.cells.bytes)[(row + 1) * in->columns + c];
       int found = nf_names_find(
           &in->codes, key_of(in->variables[c].label_set, in->builder.pool.bytes + cell).text);
-      if (found >= 0 && !kept[found]) kept[found] = keep_text(in, in->labels[found], true);
+      if (found >= 0 && !kept[found]) {
+        kept[found] = keep_text(in, in->labels[found], true);
+        if (nf_names_find(&in->shared,
+                          key_of(in->variables[c].label_set, in->labels[found]).text) >= 0)
+          (void)nf_names_add(&in->table->shared_labels, arena,
+                             in->builder.pool.bytes + kept[found]);
+      }
       offsets[row] = found >= 0 && kept[found] ? kept[found] : cell;
       if (offsets[row] != cell) labels[c] = offsets;
     }
@@ -294,22 +304,14 @@ static bool is_whole(const importer *in) {
   return dialect_of(file).parse != readstat_parse_xport || padded;
 }
 
-static bool refuse_encoding(const importer *in, nf_error *error) {
-  nf_error_set(error, NASHFIT_BAD_INPUT, "%s", in->file->name);
-  if (in->row) nf_error_append(error, ", line %zu", in->row);
-  nf_error_append(error,
-                  ", column %zu: this cannot be read as '%.40s', which format.encoding names",
-                  in->column + 1, in->wish->encoding);
-  return false;
-}
-
 bool nf_read_statistical(const nashfit_file *file, const nf_table_wish *wish, nf_arena *arena,
                          nf_table *table, nf_error *error) {
   importer in = {.file = file,
                  .program = nf_statistical_format(file),
                  .rows = -1,
                  .wish = wish,
-                 .decoder = {.given = wish->encoding, .likely = wish->likely_encoding}};
+                 .table = table,
+                 .error = error};
   readstat_error_t status = parse(&in);
   bool ok = nf_arena_ok(&in.scratch, error);
   if (ok && verdict(&in) == READSTAT_HANDLER_OK && (status != READSTAT_OK || !is_whole(&in)))
@@ -319,15 +321,9 @@ bool nf_read_statistical(const nashfit_file *file, const nf_table_wish *wish, nf
                   status == READSTAT_OK ? "it ends too soon" : readstat_error_message(status));
   if (ok && verdict(&in) == READSTAT_HANDLER_OK) table->labels = find_labels(&in, arena);
   table->format = nf_arena_printf(arena, "%s's own file", in.program);
-  ok = ok && (!in.misdecoded || refuse_encoding(&in, error)) && nf_arena_ok(&in.scratch, error) &&
+  ok = ok && !in.unknown_encoding && nf_arena_ok(&in.scratch, error) &&
        nf_builder_finish(&in.builder, in.columns, arena, table, error);
-  table->encoding_assumed = in.decoder.assumed;
-  if (ok && in.assumed_column)
-    nf_note(wish->notes,
-            "%s: some text of '%.60s' is not UTF-8 and was read as Windows-1252. If names look "
-            "wrong, set format.encoding.",
-            file->name, nf_table_header(table, in.assumed_column - 1));
-  nf_string_decoder_free(&in.decoder);
+  nf_text_free(&in.converted);
   nf_builder_free(&in.builder);
   nf_arena_free(&in.scratch);
   return ok;

@@ -6,6 +6,7 @@
 
 #include "base/arena.h"
 #include "base/notes.h"
+#include "message/schema.h"
 
 /* Every pool starts with the empty cell, and with an NA that is a name. The quote before it says
  * so. */
@@ -13,10 +14,48 @@
 enum { NF_NAMED_NA = 2, NF_HEADER_SEARCH_LINES = 200 };
 /* Stands before a cell that is a name, however much it looks like a missing value. */
 #define NF_NAME_MARK '\x1F'
+/* Before a number that the file stores as one, and one that it shows as a time of day. */
+#define NF_STORED_MARK '\x1E'
+#define NF_DAYS_MARK '\x1D'
+
+static inline bool nf_is_stored(const char *cell) {
+  return *cell && (cell[-1] == NF_STORED_MARK || cell[-1] == NF_DAYS_MARK);
+}
+
+/* The place of its text in the column's, from 1, or 0. */
+static inline size_t nf_code_of_row(const pb_column *column, size_t row) {
+  return column->n_codes                          ? column->codes[row]
+         : column->n_texts && *column->texts[row] ? row + 1
+                                                  : 0;
+}
+
+/* What messages call the rows: a file's lines, or those of typed columns, whose line is the row
+ * from 1. */
+typedef struct {
+  bool typed;
+  const pb_column *names; /* or NULL */
+} nf_row_names;
+
+typedef struct {
+  char text[80];
+} nf_row_name;
+
+/* "line 7", "row 6" or "row 'north'" */
+nf_row_name nf_name_row(nf_row_names names, size_t line);
+
+/* A cell of a table. Each of its last three members may be 0 or NULL. */
+typedef struct {
+  const char *table;
+  nf_row_names names;
+  size_t line, position;
+  const char *column;
+} nf_cell_place;
+
+/* Starts a message: "data.csv, line 7, column 3 (price): " */
+void nf_error_at_cell(nf_cell_place place, nf_error *error);
 
 typedef struct {
   const char *name, *encoding;
-  bool encoding_assumed;
   bool
       has_invalid_text; /* some cell is not UTF-8, since its bytes are not of the file's encoding */
   char delimiter;     /* 0 in a workbook or a statistical package's file, whose numbers are plain */
@@ -27,6 +66,11 @@ typedef struct {
                         codes; or NULL */
   size_t rows, columns; /* without the header and the empty rows */
   size_t header_line;
+  nf_row_names row_names;
+  const double **numbers; /* [number_columns]: NULL, or by line the values of one without cells */
+  size_t number_columns;
+  const nf_error *ragged;    /* for the first row of another length, which may yet prove a total */
+  nf_names shared_labels;    /* that several codes of one column have */
   size_t computed;           /* its last columns, which are not the file's */
   bool reshaped;             /* its columns are not the file's */
   const uint32_t *positions; /* [columns]: in the file, from 0; NULL where all were read */
@@ -42,12 +86,14 @@ typedef struct {
 /* What is known before a file is read. */
 typedef struct {
   const char *encoding;        /* or NULL */
-  const char *likely_encoding; /* for text that is not Unicode; or NULL */
+  const char *likely_encoding; /* another file's, for text that is not UTF-8; or NULL */
   const char *const *keys;     /* names that the header should hold */
   size_t key_count;
   const char *decision; /* its column chooses among a file's tables; or NULL */
   nf_notes *notes;
   const nf_names *columns;  /* all that will be read, so that others may be skipped; or NULL */
+  const nf_names *measures; /* those that are only read as numbers, the decisions first; or NULL */
+  bool any_measure;         /* they are not known, so totals are sought in all columns */
   const char *sheet;        /* of a workbook, or NULL */
   const char *likely_sheet; /* among several that would do; or NULL */
   const char *sheet_option; /* by which the user can name one, or NULL */
@@ -65,6 +111,11 @@ static inline uint32_t *nf_table_offset(const nf_table *table, size_t row, int c
 
 static inline const char *nf_table_cell(const nf_table *table, size_t row, size_t column) {
   return table->pool + table->cells[(row + 1) * table->columns + column];
+}
+
+/* By line − 1, or NULL. */
+static inline const double *nf_table_numbers(const nf_table *table, size_t column) {
+  return column < table->number_columns ? table->numbers[column] : NULL;
 }
 
 /* In the file, from 1; 0 if it is not one of the file's. */
@@ -94,13 +145,24 @@ enum { NF_NO_COLUMN = -1, NF_REPEATED_COLUMN = -2 };
 int nf_table_find(const nf_table *table, const char *name);
 
 #define NF_WHOLE_ROW SIZE_MAX
+#define NF_HEADER_ROW SIZE_MAX
 
-/* "data.csv, line 7, column 3 (price): cause"; or with NF_WHOLE_ROW, no column. */
+/* At a cell, which may be NF_WHOLE_ROW of the NF_HEADER_ROW. A cell that is no valid text has that
+ * for its cause instead. */
 void nf_table_error(const nf_table *table, size_t row, size_t column, nf_error *error,
                     const char *format, ...) NF_PRINTF(5, 6);
 #define nf_table_reject(...) (nf_table_error(__VA_ARGS__), false)
 
+/* Refuses a cell that is no valid text. */
+bool nf_check_text(const nf_table *table, size_t row, size_t column, nf_error *error);
+
+static inline nf_row_name nf_table_row(const nf_table *table, size_t row) {
+  return nf_name_row(table->row_names, table->lines[row]);
+}
+
 /* Keeps the rows that are marked. */
 void nf_table_keep(nf_table *table, const bool *kept);
+/* False if memory ran out. */
+bool nf_drop_empty_rows(nf_table *table);
 
 #endif

@@ -157,8 +157,14 @@ bool nf_read_times(const nf_table *table, int column, nf_time_style style, doubl
     if (nf_cell_is_missing(cell_of(s, row)))
       return nf_table_reject(table, row, s.column, error, NF_MISSING);
   }
-  reading kind = classify_digits(s);
+  bool of_day = true;
+  for (size_t row = 0; of_day && row < table->rows; row++) {
+    of_day = cell_of(s, row)[-1] == NF_DAYS_MARK && nf_parse_number(cell_of(s, row), &times[row]);
+    times[row] = round(times[row] * NF_DAY_SECONDS * 1000) / 1000;
+  }
+  reading kind = of_day ? DATES : classify_digits(s);
   *dated = kind == DATES;
+  if (of_day) return true;
   if (kind == NUMBERS)
     return nf_read_numbers(table, style.numbers, NULL, &(nf_number_column){column, times, 0}, 1,
                            error);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/number.h"
+#include "base/unicode.h"
 #include "message/message.h"
 #include "sheet/extend.h"
 
@@ -66,7 +67,8 @@ static void append(pb_value_labels *set, const char *code, const char *label, nf
   set->labels = nf_arena_grow(arena, set->labels, set->n_labels, sizeof *set->labels);
   if (arena->failed) return;
   set->codes[set->n_codes++] = nf_arena_string(arena, code);
-  set->labels[set->n_labels++] = nf_arena_string(arena, label);
+  char *kept = set->labels[set->n_labels++] = nf_arena_string(arena, label);
+  if (kept && kept[nf_utf8_prefix(kept, strlen(kept))]) nf_make_printable(kept);
 }
 
 pb_value_labels *nf_list_value_labels(const nf_table *table, int column, nf_arena *arena) {
@@ -75,7 +77,11 @@ pb_value_labels *nf_list_value_labels(const nf_table *table, int column, nf_aren
   pb_value_labels *set = nf_message_new(arena, NF_TYPE(value_labels));
   arena->failed |= !find_distinct(table, column, &scratch, &own);
   for (size_t i = 0; i < own.codes.count && !arena->failed; i++) {
-    if (own.labels[i]) append(set, own.codes.items[i], own.labels[i], arena);
+    if (!own.labels[i]) continue;
+    append(set, own.codes.items[i], own.labels[i], arena);
+    if (nf_names_find(&table->shared_labels, own.labels[i]) < 0) continue;
+    set->shared = nf_arena_grow(arena, set->shared, set->n_shared, sizeof *set->shared);
+    if (!arena->failed) set->shared[set->n_shared++] = set->labels[set->n_labels - 1];
   }
   if (set) NF_SET(set, by_code, own.names.names.count < own.codes.count);
   nf_arena_free(&scratch);
@@ -106,6 +112,14 @@ static int entry_with_code(const matcher *m, const char *code) {
   return look_up(&m->codes, nf_parse_number(code, &number) ? nf_format_exact(number).text : code);
 }
 
+/* Whether either file gives it to several codes, used or not. It then names none of them. */
+static bool is_shared(const matcher *m, const char *label) {
+  bool shared = look_up(&m->own.names, label) == REPEATED ||
+                nf_names_find(&m->table->shared_labels, label) >= 0;
+  for (size_t i = 0; i < m->known->n_shared; i++) shared |= strcmp(m->known->shared[i], label) == 0;
+  return shared;
+}
+
 /* The known entry of one of the column's values, or a negative number. */
 static int entry_of(const matcher *m, size_t value) {
   const char *code = m->own.codes.items[value];
@@ -113,7 +127,7 @@ static int entry_of(const matcher *m, size_t value) {
   int by_code = entry_with_code(m, code);
   int by_label = look_up(&m->labels, label ? label : code);
   if (!label) return by_code >= 0 && (m->known->by_code || by_label < 0) ? by_code : by_label;
-  if (by_label >= 0 && look_up(&m->own.names, label) >= 0) return by_label;
+  if (by_label >= 0 && !is_shared(m, label)) return by_label;
   return by_code >= 0 && strcmp(m->known->labels[by_code], label) == 0 ? by_code : ABSENT;
 }
 
@@ -122,7 +136,7 @@ static void name_new_value(matcher *m, size_t value, nf_arena *kept, const char 
   const char *code = m->own.codes.items[value];
   const char *label = m->own.labels[value];
   int holder = entry_with_code(m, code);
-  if (!m->known->by_code && look_up(&m->own.names, label) == REPEATED)
+  if (!m->known->by_code && is_shared(m, label))
     label = nf_arena_printf(kept, "%s (%s)", label, code);
   if (holder >= 0 && m->renumbered) {
     code = nf_arena_string(kept, nf_format_exact(++m->greatest).text);

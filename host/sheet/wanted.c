@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "base/unicode.h"
 #include "sheet/otree.h"
 
 void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count,
@@ -14,4 +15,9 @@ void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t
     for (size_t i = 0; !wanted[c] && i < wish->columns->count; i++)
       wanted[c] = nf_loosely_equal(header[c], size, wish->columns->items[i]);
   }
+}
+
+const char *nf_wished_encoding(const nf_table_wish *wish, const nashfit_file *text) {
+  if (wish->encoding || !wish->likely_encoding) return wish->encoding;
+  return nf_utf8_prefix(text->bytes, text->size) < text->size ? wish->likely_encoding : NULL;
 }

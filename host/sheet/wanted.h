@@ -8,4 +8,7 @@
 void nf_mark_wanted(const nf_table_wish *wish, const char *const *header, size_t count,
                     bool *wanted);
 
+/* For these bytes, or NULL. */
+const char *nf_wished_encoding(const nf_table_wish *wish, const nashfit_file *text);
+
 #endif

@@ -4,6 +4,7 @@
 
 #include "base/limits.h"
 #include "base/names.h"
+#include "sheet/builder.h"
 #include "sheet/cells.h"
 
 static bool is_joint(char character) {
@@ -92,9 +93,9 @@ static bool find_sources(const nf_wide_plan *plan, const nf_table *table, const 
     if (!owner || !nf_loosely_equal(owner, strlen(owner), player)) continue;
     size_t v = meanings[c].variable < 0 ? 0 : (size_t)meanings[c].variable;
     if (sources[v] && (meanings[sources[v] - 1].player || meanings[sources[v] - 1].variable < 0)) {
-      return nf_reject(error, "%s, line %zu: columns %u and %zu both hold '%.60s' for '%.60s'",
-                       table->name, table->header_line, sources[v], c + 1, plan->variables[v],
-                       player);
+      return nf_table_reject(table, NF_HEADER_ROW, NF_WHOLE_ROW, error,
+                             "columns %u and %zu both hold '%.60s' for '%.60s'", sources[v], c + 1,
+                             plan->variables[v], player);
     }
     sources[v] = (uint32_t)c + 1;
   }
@@ -113,45 +114,33 @@ static bool is_present(const nf_wide_plan *plan, const nf_table *table, size_t r
 
 /* The long table's columns are the variables that have any source, then the player. */
 static bool fill_long(const nf_wide_plan *plan, const nf_table *wide, const nf_names *players,
-                      const uint32_t *sources, nf_arena *arena, nf_table *out) {
+                      const uint32_t *sources, nf_arena *arena, nf_table *out, nf_error *error) {
   size_t count = plan->variable_count;
+  size_t columns = 1;
   bool *sourced = NF_NEW(arena, bool, count);
-  size_t size = wide->pool_size + strlen(plan->player_column) + 1;
-  for (size_t v = 0; v < count; v++) size += strlen(plan->variables[v]) + 1;
-  for (size_t p = 0; p < players->count; p++) size += strlen(players->items[p]) + 1;
-  *out = *wide;
-  out->pool = NF_NEW(arena, char, size);
-  out->cells = nf_arena_array(arena, wide->rows * players->count + 1, count + 1, sizeof(uint32_t));
-  out->lines = NF_NEW(arena, uint32_t, wide->rows * players->count);
-  if (arena->failed) return false;
+  nf_table_builder b = {0};
+  if (!sourced) return nf_out_of_memory(error);
+  nf_text_bytes(&b.pool, wide->pool, wide->pool_size);
   for (size_t i = 0; i < players->count * count; i++) sourced[i % count] |= sources[i] > 0;
-  char *end = mempcpy(out->pool, wide->pool, wide->pool_size);
-  uint32_t *cell = out->cells;
-  for (size_t v = 0; v <= count; v++) {
-    if (v < count && !sourced[v]) continue;
-    *cell++ = (uint32_t)(end - out->pool);
-    end = stpcpy(end, v < count ? plan->variables[v] : plan->player_column) + 1;
+  for (size_t v = 0; v < count; columns += sourced[v++]) {
+    if (sourced[v]) nf_builder_cell(&b, nf_builder_keep(&b, plan->variables[v], false));
   }
-  out->columns = (size_t)(cell - out->cells);
-  out->rows = 0;
-  out->reshaped = true;
-  out->labels = NULL;
-  out->pool_size = size;
-  for (size_t p = 0; p < players->count; p++, sources += count) {
-    uint32_t name = (uint32_t)(end - out->pool);
-    end = stpcpy(end, players->items[p]) + 1;
-    if (strcmp(players->items[p], "NA") == 0) name = NF_NAMED_NA;
+  nf_builder_cell(&b, nf_builder_keep(&b, plan->player_column, false));
+  for (size_t p = 0; p < players->count && nf_builder_ok(&b); p++, sources += count) {
+    uint32_t name = nf_builder_keep(&b, players->items[p], true);
     for (size_t row = 0; row < wide->rows; row++) {
       if (!is_present(plan, wide, row, sources)) continue;
       for (size_t v = 0; v < count; v++) {
         if (sourced[v])
-          *cell++ = sources[v] ? wide->cells[(row + 1) * wide->columns + sources[v] - 1] : 0;
+          nf_builder_cell(&b, sources[v] ? *nf_table_offset(wide, row, (int)sources[v] - 1) : 0);
       }
-      *cell++ = name;
-      out->lines[out->rows++] = wide->lines[row];
+      nf_builder_cell(&b, name);
+      nf_builder_row(&b, wide->lines[row]);
     }
   }
-  return true;
+  out->reshaped = true;
+  out->labels = NULL;
+  return nf_builder_finish(&b, columns, arena, out, error);
 }
 
 bool nf_lengthen(const nf_wide_plan *plan, nf_arena *arena, nf_table *table, nf_error *error) {
@@ -182,12 +171,12 @@ bool nf_lengthen(const nf_wide_plan *plan, nf_arena *arena, nf_table *table, nf_
   }
   for (size_t p = 0; ok && with_decision > 0 && p < players.count; p++) {
     if (sources[p * plan->variable_count] == 0) {
-      return nf_reject(error, "%s, line %zu: no column holds '%.60s' for '%.60s'", wide.name,
-                       wide.header_line, plan->variables[0], players.items[p]);
+      return nf_table_reject(&wide, NF_HEADER_ROW, NF_WHOLE_ROW, error,
+                             "no column holds '%.60s' for '%.60s'", plan->variables[0],
+                             players.items[p]);
     }
   }
-  return ok &&
-         (fill_long(plan, &wide, &players, sources, arena, table) || nf_out_of_memory(error)) &&
+  return ok && fill_long(plan, &wide, &players, sources, arena, table, error) &&
          (table->rows > 0 ||
           nf_reject(error, "%s: format.wide finds no player with a value of '%.60s'", wide.name,
                     plan->variables[0]));

@@ -5,6 +5,7 @@
 
 #include "base/limits.h"
 #include "base/text.h"
+#include "message/message.h"
 #include "sheet/cells.h"
 #include "sheet/spelling.h"
 #include "table/order.h"
@@ -29,6 +30,8 @@ typedef struct {
 
 static bool read_name(const builder *b, size_t row, int column, const char **name) {
   *name = nf_table_cell(b->table, row, (size_t)column);
+  if (b->table->has_invalid_text && !nf_check_text(b->table, row, (size_t)column, b->error))
+    return false;
   if (**name == '"' && (*name)[-1] != '"' && b->table->delimiter)
     return nf_table_reject(
         b->table, row, (size_t)column, b->error,
@@ -129,10 +132,10 @@ static bool number_sorted(builder *b, const int *columns, size_t width, uint32_t
 static bool reject_mismatch(const builder *b, size_t row, size_t first, int column,
                             const char *owner) {
   return nf_table_reject(b->table, row, (size_t)column, b->error,
-                         "'%.40s' differs from '%.40s' on line %u, which is of the same %s",
+                         "'%.40s' differs from '%.40s' on %s, which is of the same %s",
                          nf_table_cell(b->table, row, (size_t)column),
-                         nf_table_cell(b->table, first, (size_t)column), b->table->lines[first],
-                         owner);
+                         nf_table_cell(b->table, first, (size_t)column),
+                         nf_table_row(b->table, first).text, owner);
 }
 
 static bool assign_pools(builder *b) {
@@ -247,7 +250,7 @@ static bool number_clusters(builder *b) {
     for (size_t i = 0; i < panel->rows; i++) {
       const char *name = NULL;
       bool named = read_name(b, b->order[i], b->layout->cluster[way], &name);
-      if (!named && !panel->spoiled) return false;
+      if (!named && (!panel->spoiled || !nf_name_is_missing(name))) return false;
       if (!named) panel->spoiled[i] = true;
       panel->cluster[way][i] = (uint32_t)nf_names_add_after(
           &names, &b->scratch, name, i ? (int)panel->cluster[way][i - 1] : -1);
@@ -284,9 +287,9 @@ static bool fill_rounds(builder *b) {
       return nf_table_reject(
                  b->table, row,
                  (size_t)(b->layout->player_count ? b->layout->player : b->layout->round)[0],
-                 b->error, "player '%.60s' is repeated in round '%.60s', first on line %u",
+                 b->error, "player '%.60s' is repeated in round '%.60s', first on %s",
                  panel->player_names[panel->player[i]], panel->round_names[opened - 1],
-                 panel->line[i - 1]) ||
+                 nf_panel_row(panel, i - 1).text) ||
              hint_at_keys(b);
     }
     panel->round_start[opened] = i + 1;
@@ -306,6 +309,9 @@ bool nf_panel_build(const nf_table *table, const nf_layout *layout, nf_arena *ar
                  .timed = layout->time >= 0,
                  .ordered = layout->time >= 0,
                  .cluster_ways = (size_t)(layout->cluster[0] >= 0) + (layout->cluster[1] >= 0)};
+  panel->row_names = table->row_names;
+  if (table->row_names.names)
+    panel->row_names.names = nf_message_copy(arena, table->row_names.names);
   builder b = {.table = table, .layout = layout, .arena = arena, .panel = panel, .error = error};
   b.time = NF_NEW(&b.scratch, double, table->rows);
   b.round = NF_NEW(&b.scratch, uint32_t, table->rows);

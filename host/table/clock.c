@@ -126,9 +126,9 @@ void nf_note_repeated_times(const nf_panel *panel, nf_notes *notes) {
       latest[panel->player[row]] = round + 1;
       if (!before || times[before - 1] != times[round]) continue;
       nf_note(notes,
-              "%s, line %u: player '%.40s' is in two rounds at one time, '%.40s' and "
+              "%s, %s: player '%.40s' is in two rounds at one time, '%.40s' and "
               "'%.40s'. " NF_NAME_BY_SESSION,
-              panel->name, panel->line[row], panel->player_names[panel->player[row]],
+              panel->name, nf_panel_row(panel, row).text, panel->player_names[panel->player[row]],
               panel->round_names[before - 1], panel->round_names[round]);
       free(latest);
       return;

@@ -18,6 +18,7 @@ typedef struct {
   size_t count;
   uint32_t *from, *to, *line;
   double *weight;
+  nf_row_names row_names;
 } listing;
 
 /* Sorts by `near` and then by `far`. `*order` becomes each link's place in the listing. */
@@ -70,10 +71,10 @@ static const nf_network *build(const listing *list, nf_linkable players, const c
     if (network->out.other[i] != network->out.other[i - 1] ||
         list->from[link] != list->from[order[i - 1]])
       continue;
-    (void)nf_reject(
-        error, "%s, line %u: the link from '%.60s' to '%.60s' is given twice, first on line %u",
-        name, list->line[link], players.names[list->from[link]], players.names[list->to[link]],
-        list->line[order[i - 1]]);
+    (void)nf_reject(error, "%s, %s: the link from '%.60s' to '%.60s' is given twice, first on %s",
+                    name, nf_name_row(list->row_names, list->line[link]).text,
+                    players.names[list->from[link]], players.names[list->to[link]],
+                    nf_name_row(list->row_names, list->line[order[i - 1]]).text);
     return NULL;
   }
   match_reverses(network);
@@ -83,7 +84,7 @@ static const nf_network *build(const listing *list, nf_linkable players, const c
 static bool start_listing(size_t most, bool weighted, nf_linkable players, nf_arena *scratch,
                           listing *list, nf_names *index) {
   *list = (listing){0, NF_NEW(scratch, uint32_t, most), NF_NEW(scratch, uint32_t, most), NULL,
-                    weighted ? NF_NEW(scratch, double, most) : NULL};
+                    .weight = weighted ? NF_NEW(scratch, double, most) : NULL};
   for (size_t i = 0; i < players.count; i++) (void)nf_names_add(index, scratch, players.names[i]);
   return !scratch->failed;
 }
@@ -137,6 +138,7 @@ static bool list_links(const nf_table *table, const int columns[3], nf_number_st
     return nf_out_of_memory(error);
   if (list->weight && !(weights = nf_read_column(table, columns[2], style, scratch, error)))
     return false;
+  list->row_names = table->row_names;
   int ends[2] = {-1, -1};
   for (size_t row = 0; row < table->rows; row++) {
     look_ahead(table, row, columns[1], &index);
@@ -236,10 +238,9 @@ const nf_network *nf_network_read(const nashfit_file *file, const pb_model *mode
           file->name, keys[0], keys[1]);
     if (!ok) break;
     ok = !keys[i] || columns[i] >= 0 ||
-         nf_reject(
-             error,
-             "%s, line %zu: there must be one column '%.60s' (network.%s in the model names it)",
-             file->name, table.header_line, keys[i], fields[i]);
+         nf_table_reject(&table, NF_HEADER_ROW, NF_WHOLE_ROW, error,
+                         "there must be one column '%.60s' (network.%s in the model names it)",
+                         keys[i], fields[i]);
     ok = ok && (i == 2 || name_ends(&table, columns[i], players, &scratch, error));
   }
   if (ok && weighted && !keys[2]) note_unused_weights(&table, columns, &scratch);

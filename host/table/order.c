@@ -56,6 +56,7 @@ static bool read_values(const sorter *s, key_column *c, nf_error *error) {
   nf_table names = {.name = k->table->name,
                     .delimiter = k->table->delimiter,
                     .reshaped = true,
+                    .row_names = k->table->row_names,
                     .rows = k->rounds,
                     .columns = 1,
                     .pool = k->table->pool,

@@ -39,14 +39,10 @@ bool nf_panel_reallocate(nf_panel *panel, nf_arena *arena) {
 
 void nf_panel_error(const nf_panel *panel, size_t row, int column, nf_error *error,
                     const char *format, ...) {
-  nf_error_set(error, NASHFIT_BAD_INPUT, "%s, line %u", panel->name, panel->line[row]);
-  if (column >= 0 && panel->columns[column].position == 0) {
-    nf_error_append(error, " (%.60s)", panel->columns[column].name);
-  } else if (column >= 0) {
-    nf_error_append(error, ", column %zu (%.60s)", panel->columns[column].position,
-                    panel->columns[column].name);
-  }
-  nf_error_append(error, ": ");
+  const nf_column *own = column < 0 ? &(nf_column){0} : &panel->columns[column];
+  nf_error_at_cell(
+      (nf_cell_place){panel->name, panel->row_names, panel->line[row], own->position, own->name},
+      error);
   va_list arguments;
   va_start(arguments, format);
   nf_error_append_list(error, format, arguments);

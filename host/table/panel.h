@@ -15,6 +15,7 @@ typedef struct {
 
 typedef struct nf_panel {
   const char *name;
+  nf_row_names row_names;
   size_t rows, rounds, players, pools, column_count;
   size_t largest_round;
   size_t gaps; /* rows that follow a gap in their player's time, where lag() heeds those */
@@ -83,6 +84,10 @@ int nf_panel_find(const char *const *sorted_names, size_t count, const char *nam
 void nf_panel_error(const nf_panel *panel, size_t row, int column, nf_error *error,
                     const char *format, ...) NF_PRINTF(5, 6);
 #define nf_panel_reject(...) (nf_panel_error(__VA_ARGS__), false)
+
+static inline nf_row_name nf_panel_row(const nf_panel *panel, size_t row) {
+  return nf_name_row(panel->row_names, panel->line[row]);
+}
 
 /* For qsort, on pointers to names. */
 int nf_compare_names(const void *left, const void *right);

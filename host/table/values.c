@@ -58,9 +58,10 @@ bool nf_fill_values(const nf_table *table, const nf_layout *layout, const uint32
     panel->columns[c].position = column < 0 ? 0 : nf_table_position(table, (size_t)column);
     if (column >= 0)
       panel->columns[c].name = nf_arena_string(arena, nf_table_header(table, (size_t)column));
-    if (column < 0 || layout->kinds[c] != NF_NUMBERS)
-      (void)read_labels(table, layout, c, order, arena, panel);
-    ok = nf_arena_ok(arena, error);
+    if (column >= 0 && layout->kinds[c] == NF_NUMBERS) continue;
+    for (size_t row = 0; ok && column >= 0 && table->has_invalid_text && row < table->rows; row++)
+      ok = nf_check_text(table, row, (size_t)column, error);
+    (void)read_labels(table, layout, c, order, arena, panel);
   }
-  return ok;
+  return ok && nf_arena_ok(arena, error);
 }

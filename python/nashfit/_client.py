@@ -22,12 +22,11 @@ import pandas as pd
 
 from nashfit._frames import output_frame
 from nashfit._inputs import Data, Model, PathLike, content_of, kept, open_job, spelled_out
-from nashfit._library import InputError, NashfitError, bytes_from
+from nashfit._library import InputError, NashfitError, bytes_from, with_keywords
 from nashfit._origin import Origin
 from nashfit._progress import Bar
 from nashfit._result import Result, unpack
 from nashfit._scenario import Design, Question, WhatIf, lever_ranges, what_if_from
-from nashfit._wording import in_python_terms
 
 TRIES = 5
 
@@ -170,14 +169,15 @@ class Client:
         finally:
             bar.clear()
         if info["state"] == "failed":
-            raise (InputError if info.get("bad_input") else NashfitError)(info["error"])
+            raise (InputError if info.get("bad_input") else NashfitError)(
+                with_keywords(info["error"])
+            )
         return info
 
     def _fetch(
         self, job: str, data: Data, wait: bool = True, progress: bool | None = None
     ) -> Result:
-        with in_python_terms(data=data):
-            self._await(job, wait, progress)
+        self._await(job, wait, progress)
         return unpack(_first_field(self._send("GetResult", _field(1, job.encode()))), data)
 
     def result(self, job: str, *, wait: bool = True, progress: bool | None = None) -> Result:
@@ -200,15 +200,7 @@ class Client:
         **keywords: Any,
     ) -> str:
         asked = Question(data, **keywords)
-        settings = (
-            "estimator",
-            "shocks",
-            "lags",
-            "by",
-            "keep_residuals",
-            "replicates",
-            "confidence",
-        )
+        settings = ("estimator", "shocks", "lags", "by", "replicates", "confidence")
         question = {
             "fit": fit,
             "changes": spelled_out(asked.set),
@@ -261,8 +253,7 @@ class Client:
         data: Data = None,
         by: str | None = None,
     ) -> Any:
-        with in_python_terms(data=data):
-            info = self._await(job, wait, progress)
+        info = self._await(job, wait, progress)
         if info["kind"] == "fit":
             raise InputError(f"job {job} is a fit, which `result` fetches")
         sent = self._call("GetFiles", id=job)["files"]
@@ -275,7 +266,7 @@ class Client:
         origin = Origin({"columns": json.loads(files["columns.json"])}, data, by)
         names = ("forecast.csv", "summary.csv", "summary.txt", "notes.txt", "report.html")
         table, changes, summary, notes, page = (files[name] for name in names)
-        return what_if_from(table, changes, summary, notes, page, origin, data)
+        return what_if_from(table, changes, summary, notes, page, origin)
 
     def answer(
         self, job: str, *, wait: bool = True, progress: bool | None = None
@@ -292,9 +283,7 @@ class Client:
         self, fit: str, data: Data, levers: Mapping[str, tuple[float, float]], **keywords: Any
     ) -> Design:
         """Submit a design and wait for it."""
-        return cast(
-            "Design", self._answer(self.submit_design(fit, data, levers, **keywords), data=data)
-        )
+        return cast("Design", self._answer(self.submit_design(fit, data, levers, **keywords)))
 
     def cancel(self, job: str) -> None:
         self._call("CancelJob", id=job)

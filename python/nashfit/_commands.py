@@ -25,7 +25,6 @@ from nashfit._library import (
     text_from,
 )
 from nashfit._result import Result
-from nashfit._wording import in_python_terms
 
 
 def fit(
@@ -69,7 +68,7 @@ def _fit(
         handle = c_void_p()
         with open_job(model, data, **keys) as job:
             call("fit", job, byref(options), byref(handle))
-        return Result(handle, data, keys.get("network"))
+        return Result(handle, data)
 
     fitted = interruptibly(work, backend, threads, device, progress)
     again = keys | {"estimators": "structural", "backend": backend, "threads": threads}
@@ -119,8 +118,7 @@ def init(
         return (str(value) if isinstance(value, str | int) else ",".join(value)).encode()
 
     hints = Hints(ctypes.sizeof(Hints), *map(spelled, (decision, player, round, sheet)))
-    with in_python_terms(data=data):
-        return text_from("starting_model_with", byref(data_file(data)), byref(hints))
+    return text_from("starting_model_with", byref(data_file(data)), byref(hints))
 
 
 def simulate(
@@ -161,7 +159,7 @@ def simulate(
         assignments(shared),
     )
     table, doubtful = c_void_p(), c_size_t()
-    with open_job(model, data, others={"parameters": parameters}, **keys) as job:
+    with open_job(model, data, every_column=True, **keys) as job:
         call("simulate", job, byref(plan), byref(table), byref(doubtful))
     frame = users_frame(take_bytes(table).decode())
     if doubtful:

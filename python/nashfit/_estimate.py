@@ -27,8 +27,9 @@ class Estimate:
         self._rows = result.estimates[result.estimates.estimator == NAME]
         if self._rows.empty:
             raise InputError(f"the result has no estimator '{NAME}'; add it to `estimators`")
-        own = (self._rows.player != "(all)").any()
-        self._index = self._rows.set_index(["player", "parameter"] if own else "parameter").index
+        index = result.parameters(NAME).index
+        shared = (self._rows.player == "(all)").all()
+        self._index = index.get_level_values("parameter") if shared else index
         self.confidence: float = result._outline["model"]["confidence"]
 
     def _series(self, values: Any, name: str) -> "pd.Series[Any]":

@@ -4,17 +4,16 @@ import contextlib
 import importlib
 import json
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from ctypes import Array, byref, c_char_p, c_void_p, string_at
+from ctypes import Array, byref, c_bool, c_char_p, c_size_t, c_void_p, string_at
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from nashfit._frames import as_csv, snapshot
 from nashfit._library import File, InputError, call, library
-from nashfit._wording import frame_name, in_python_terms
+from nashfit._table import Chooser, Table
 
 PathLike = str | os.PathLike[str]
 Model = PathLike | Mapping[str, Any]
@@ -32,7 +31,7 @@ def _plain(value: Any) -> Any:
 
 
 def as_json(value: Any) -> bytes:
-    return json.dumps(value, default=_plain, ensure_ascii=False, indent=1).encode()
+    return json.dumps(value, default=_plain, ensure_ascii=False).encode()
 
 
 def named_bytes(name: PathLike, content: bytes) -> File:
@@ -55,56 +54,50 @@ def is_path(data: Data) -> bool:
 
 
 def kept(data: Data) -> Data:
-    """A path as it is, and a table as it is now."""
-    return data if data is None or is_path(data) else snapshot(data)
+    """A path as it is, and anything else as a Table."""
+    return data if data is None or is_path(data) or isinstance(data, Table) else Table(data)
 
 
-def _columnar_reader(start: bytes) -> str | None:
-    """pyarrow's module for a file that starts so, if it is Parquet or Feather."""
-    if b"\0" not in start:
+def _columnar_table(path: PathLike, content: bytes) -> Table | None:
+    """Of a Parquet or Feather file."""
+    start = content[:SNIFFED]
+    if b"\0" not in start or not start.startswith((b"PAR1", b"ARROW1", b"FEA1")):
         return None
-    if start.startswith(b"PAR1"):
-        return "pyarrow.parquet"
-    return "pyarrow.feather" if start.startswith((b"ARROW1", b"FEA1")) else None
-
-
-def _columnar_as_csv(path: PathLike, content: bytes, reader: str) -> bytes:
     try:
-        arrow, module = importlib.import_module("pyarrow"), importlib.import_module(reader)
+        arrow = importlib.import_module("pyarrow")
+        reader = importlib.import_module(
+            "pyarrow." + ("parquet" if b"PAR1" in start[:4] else "feather")
+        )
     except ImportError as error:
         raise ImportError(f"{path} is a Parquet or Feather file: pip install pyarrow") from error
     try:
-        table = module.read_table(arrow.BufferReader(content))
+        table = reader.read_table(arrow.BufferReader(content))
     except (arrow.ArrowException, OSError) as error:
         raise InputError(f"{path} is cut short or damaged: {error}") from error
-    return as_csv(table.to_pandas(integer_object_nulls=True))
+    return Table(table.to_pandas(integer_object_nulls=True))
 
 
-def data_file(data: Data, argument: str = "data") -> File:
+def data_file(data: Data, argument: str = "data", choose: Chooser | None = None) -> File:
+    """A table in memory gives the columns that are chosen, or all."""
     if data is None:
         return named_bytes("no data", b"")
     if not is_path(data):
-        return named_bytes(frame_name(argument), as_csv(data))
+        name = "the DataFrame" if argument == "data" else f"the DataFrame `{argument}`"
+        return named_bytes(name, kept(data).packed(choose))
     content = Path(data).read_bytes()
-    reader = _columnar_reader(content[:SNIFFED])
-    return named_bytes(data, _columnar_as_csv(data, content, reader) if reader else content)
+    table = _columnar_table(data, content)
+    return named_bytes(data, table.packed(choose) if table else content)
 
 
-def _is_columnar(path: PathLike) -> bool:
-    if not os.path.isfile(path):  # a pipe can be read only once
-        return False
-    with open(path, "rb") as file:
-        return _columnar_reader(file.read(SNIFFED)) is not None
-
-
-def format_keys(data: Data) -> dict[str, str]:
-    """How a table in memory was written out, whatever the model says of its own file."""
-    written = data is not None and (not is_path(data) or _is_columnar(data))
-    return {"format.decimal": "point"} if written else {}
+def read_by(owner: str, handle: c_void_p, names: list[str]) -> list[bool]:
+    """Which columns the model of a job or a result reads."""
+    read = (c_bool * len(names))()
+    call(f"{owner}_reads", handle, texts(names), c_size_t(len(names)), read)
+    return list(read)
 
 
 def texts(items: Iterable[str]) -> "Array[c_char_p]":
-    encoded = [item.encode() for item in items]
+    encoded = [item.encode(errors="backslashreplace") for item in items]
     return (c_char_p * (len(encoded) + 1))(*encoded, None)
 
 
@@ -125,9 +118,8 @@ def _set_key(job: c_void_p, key: str, value: Any) -> None:
     try:
         call("job_set", job, key.encode(), as_json(value))
     except InputError as error:
-        keyword = key.removeprefix("bootstrap.")
-        place = rf"^option(?: \({re.escape(key)}\))?"
-        error.args = (re.sub(place, lambda _: f"`{keyword}`", str(error)),)
+        within = f" ({error.key})" if error.key and error.key != key else ""
+        error.args = (f"`{key.removeprefix('bootstrap.')}`{within}: {error.cause}",)
         raise
 
 
@@ -140,11 +132,10 @@ def open_job(
     estimators: str | Sequence[str] | None = None,
     replicates: int | None = None,
     seed: int | None = None,
-    others: Mapping[str, Data] | None = None,
+    every_column: bool = False,
     **keys: Any,
 ) -> Iterator[c_void_p]:
-    """`network` is the table of links, or the model's key of that name. `others` are further
-    tables that an error may name."""
+    """`network` is the table of links, or the model's key of that name."""
     names = estimators.replace(",", " ").split() if isinstance(estimators, str) else estimators
     changes = {
         **keys,
@@ -152,17 +143,17 @@ def open_job(
         "network": network if isinstance(network, Mapping) else None,
         "bootstrap.replicates": replicates,
         "bootstrap.seed": seed,
-        **format_keys(data),
     }
-    with in_python_terms(data=data, network=network, **(others or {})):
-        job = c_void_p()
-        call("job_create", byref(model_file(model)), byref(data_file(data)), byref(job))
-        try:
-            for key, value in changes.items():
-                if value is not None:
-                    _set_key(job, key, value)
-            if network is not None and not isinstance(network, Mapping):
-                call("job_set_network", job, byref(data_file(network, "network")))
-            yield job
-        finally:
-            library.nashfit_job_free(job)
+    job = c_void_p()
+    call("job_create", byref(model_file(model)), byref(data_file(None)), byref(job))
+    try:
+        for key, value in changes.items():
+            if value is not None:
+                _set_key(job, key, value)
+        choose = None if every_column else partial(read_by, "job", job)
+        call("job_set_data", job, byref(data_file(data, choose=choose)))
+        if network is not None and not isinstance(network, Mapping):
+            call("job_set_network", job, byref(data_file(network, "network")))
+        yield job
+    finally:
+        library.nashfit_job_free(job)

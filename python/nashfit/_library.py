@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from nashfit._progress import Bar
 
-BAD_INPUT = 2
+BAD_INPUT, SINGLE = 2, 1
 T = TypeVar("T")
 
 
@@ -18,7 +18,14 @@ class NashfitError(RuntimeError):
 
 
 class InputError(NashfitError, ValueError):
-    """The model, the data or an option is at fault."""
+    """The model, the data or an option is at fault. Where the message starts with a place, these
+    have it too."""
+
+    key: str | None = None  # of the model
+    column: str | None = None
+    line: int | None = None  # of a file
+    row: int | None = None  # the position in a table in memory
+    cause = ""  # the rest of the message
 
 
 class FitWarning(UserWarning):
@@ -29,7 +36,33 @@ Progress = ctypes.CFUNCTYPE(c_int, c_void_p, c_char_p, c_size_t, c_size_t)
 
 
 class Error(ctypes.Structure):
-    _fields_ = (("code", c_int), ("message", ctypes.c_char * 1024))
+    _fields_ = (
+        ("code", c_int),
+        ("message", ctypes.c_char * 860),
+        ("key", ctypes.c_char * 96),
+        ("column", ctypes.c_char * 56),
+        *((name, c_int) for name in ("line", "row", "cause")),
+    )
+
+
+class Column(ctypes.Structure):
+    _fields_ = (
+        ("name", c_char_p),
+        ("numbers", POINTER(c_double)),
+        ("texts", POINTER(c_char_p)),
+        ("codes", POINTER(ctypes.c_uint)),
+        ("text_count", c_size_t),
+        ("kind", c_int),
+    )
+
+
+class Columns(ctypes.Structure):
+    _fields_ = (
+        ("columns", POINTER(Column)),
+        ("column_count", c_size_t),
+        ("rows", c_size_t),
+        ("row_names", POINTER(Column)),
+    )
 
 
 class File(ctypes.Structure):
@@ -128,14 +161,29 @@ library.nashfit_version.restype = c_char_p
 library.nashfit_result_warning.restype = c_char_p
 
 
+def with_keywords(message: str) -> str:
+    """The library names an option as the command line does. A word in quotes is the user's."""
+    words = message.replace("--summary writes", "`changes` has").split(" ")
+    for place, word in enumerate(words):
+        flag = word.lstrip("(").rstrip(":,;.)")
+        if flag.startswith("--") and flag[2:3].isalpha():
+            words[place] = word.replace(flag, f"`{flag[2:].replace('-', '_')}`")
+    return " ".join(words)
+
+
 def call(name: str, *arguments: Any) -> None:
     """Call nashfit_NAME, whose last argument is the error."""
     error = Error()
     code = getattr(library, f"nashfit_{name}")(*arguments, byref(error))
-    if code:
-        raise (InputError if code == BAD_INPUT else NashfitError)(
-            error.message.decode(errors="replace")
-        )
+    if code == 0:
+        return
+    if code != BAD_INPUT:
+        raise NashfitError(error.message.decode(errors="replace"))
+    fault = InputError(with_keywords(error.message.decode(errors="replace")))
+    fault.key, fault.column = error.key.decode() or None, error.column.decode() or None
+    fault.line, fault.row = error.line or None, None if error.row < 0 else error.row
+    fault.cause = error.message[error.cause :].decode(errors="replace")
+    raise fault
 
 
 def take_bytes(pointer: c_void_p, size: int = -1) -> bytes:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nashfit._frames import as_frame, plain, users_column
-from nashfit._inputs import Data, is_path
-from nashfit._wording import row_positions
+from nashfit._frames import users_column
+from nashfit._inputs import Data, kept
+from nashfit._table import Table, plain
 
 EVERYONE = "(all)"
 SEPARATOR = "/"  # between the columns of a label
@@ -29,7 +29,7 @@ def _spelling(value: Any) -> Hashable:
     return {"true": 1.0, "false": 0.0}.get(text.lower(), text)
 
 
-def _bare(name: str) -> str:
+def bare(name: str) -> str:
     """A header may differ from the model's name in its case, and have spaces for underscores."""
     return name.strip().lower().replace(" ", "_")
 
@@ -47,30 +47,23 @@ class Origin:
         self._model, self._by = model, by
         self._columns = pd.DataFrame()
         self._headers: dict[Hashable, Hashable] = {}  # the table's own spelling of each
-        self._table = None
-        if data is not None and not is_path(data):
-            table = as_frame(data)
-            wanted: set[str | None] = {
-                name for names in key_columns(model).values() for name in names
-            }
-            wanted |= {model["columns"].get("pool"), model.get("by"), by}
-            wanted |= {parameter.get("by") for parameter in model.get("parameters", [])}
-            headers = {_bare(str(name)): name for name in table.columns}
-            for name in filter(None, wanted):
-                header = name if name in table.columns else headers.get(_bare(name))
-                if header is not None:
-                    self._headers[name] = header
-            self._columns = pd.DataFrame(
-                {name: table[header].array for name, header in self._headers.items()}
-            )
-            self._table = data if isinstance(data, pd.DataFrame) else None
+        table = kept(data)
+        self._index = table.index if isinstance(table, Table) else None
+        if not isinstance(table, Table):
+            return
+        wanted = {name for names in key_columns(model).values() for name in names}
+        wanted |= {parameter.get("by") for parameter in model.get("parameters", [])}
+        places = {bare(str(name)): place for place, name in enumerate(table.names)}
+        for name in filter(None, wanted | {model["columns"].get("pool"), model.get("by"), by}):
+            place = table.names.index(name) if name in table.names else places.get(bare(name))
+            if place is not None:
+                self._headers[name] = table.names[place]
+                self._columns[name] = table.columns([place])[0]
 
     def rows(self, lines: NDArray[np.int64], header_line: int) -> "pd.Index[Any]":
         """The DataFrame's labels, or else the lines below the file's header, from 0."""
-        if self._table is None:
-            return pd.Index(lines - header_line - 1)
-        labels: pd.Index[Any] = self._table.index[row_positions(self._table, lines)]
-        return labels
+        places = lines - header_line - 1
+        return pd.Index(places) if self._index is None else self._index[places]
 
     def _values(self, labels: "pd.Series[Any]", names: list[str]) -> pd.DataFrame:
         """A row for each of these different labels."""

@@ -29,14 +29,14 @@ from nashfit._library import (
     call,
     library,
     text_from,
+    with_keywords,
 )
 from nashfit._origin import Origin
 from nashfit._scenario import Design, WhatIf, ask, framed, lever_ranges, what_if_from
-from nashfit._wording import reworded
 
 
 def unpack(packed: bytes, data: Data = None) -> "Result":
-    """From the bytes of result.pb, which is also what a pickle holds."""
+    """From the bytes of result.pb."""
     handle = c_void_p()
     call("result_unpack", byref(named_bytes("the result", packed)), byref(handle))
     return Result(handle, data)
@@ -45,16 +45,18 @@ def unpack(packed: bytes, data: Data = None) -> "Result":
 class Result:
     """Made by `fit` or `load`. Its tables are the CSV files of the output folder."""
 
-    def __init__(self, handle: c_void_p, data: Data = None, network: Data = None) -> None:
+    def __init__(self, handle: c_void_p, data: Data = None) -> None:
         self._handle = handle
         weakref.finalize(self, library.nashfit_result_free, handle)
         self._outline = json.loads(text_from("result_outline", handle))
-        self._data, self._network = data, network
+        self._data = data
         self._origin = Origin(self._outline["model"], data)
         self._refit: Callable[..., Result] | None = None
 
-    def __reduce__(self) -> tuple[Callable[[bytes], "Result"], tuple[bytes]]:
-        return unpack, (bytes_from("result_file", self._handle, b"result.pb"),)
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds the data's index and its columns of names, but not the data."""
+        packed = bytes_from("result_file", self._handle, b"result.pb")
+        return unpack, (packed,), {"_origin": self._origin}
 
     def _text(self, name: str) -> str:
         return bytes_from("result_file", self._handle, name.encode()).decode()
@@ -108,8 +110,7 @@ class Result:
         texts = (
             library.nashfit_result_warning(self._handle, c_size_t(i)) for i in itertools.count()
         )
-        tables = {"data": self._data, "network": self._network}
-        return [reworded(text.decode(), **tables) for text in itertools.takewhile(bool, texts)]
+        return [with_keywords(text.decode()) for text in itertools.takewhile(bool, texts)]
 
     @property
     def structural(self) -> Estimate:
@@ -128,7 +129,7 @@ class Result:
         return "\n".join([text, *shown, ""]) if shown else text
 
     def parameters(self, estimator: str | None = None) -> pd.DataFrame:
-        """One estimator's rows of `estimates`, by player and parameter.
+        """One estimator's rows of `estimates`, by parameter, and by player if there are several.
 
         The default, here and below, is iv, or else the first estimator that has standard errors.
         """
@@ -138,7 +139,10 @@ class Result:
         name = estimator or ("iv" if "iv" in names else (measured or names)[0])
         if name not in names:
             raise InputError(f"the result has no estimator '{name}', only {', '.join(names)}")
-        return table[table.estimator == name].set_index(["player", "parameter"])
+        rows = table[table.estimator == name]
+        if "players" in self._outline["sample"] and rows.parameter.is_unique:
+            return rows.set_index("parameter")
+        return rows.set_index(["player", "parameter"])
 
     def conf_int(self, estimator: str | None = None) -> pd.DataFrame:
         """The intervals at the model's `confidence`."""
@@ -184,15 +188,15 @@ class Result:
         formula; a name that ends in + or * adds or multiplies. `baseline` does so both before and
         after. `pin` holds players at decisions. `before` or `after` is a second table, to compare
         `data` with. The other keywords are `shocks`, `lags`, `network`, `by`, `estimator`,
-        `keep_residuals`, `replicates`, `confidence`, `threads` and `progress`, and `where` and
-        `format` for how to read `data`.
+        `replicates`, `confidence`, `threads` and `progress`, and `where`, `left_out` and `format`
+        for how to read `data`.
         """
         data, more = self._rounds(data, more)
         table, summary, changes, notes, page = ask(
             "what_if_report", self._handle, data, set=set, pin=pin, **more
         )
         origin = Origin(self._outline["model"], data, more.get("by"))
-        return what_if_from(table, changes, summary, notes, page, origin, data)
+        return what_if_from(table, changes, summary, notes, page, origin)
 
     def _rounds(self, data: Data, keywords: dict[str, Any]) -> tuple[Data, dict[str, Any]]:
         """The fitted file is read as it was then."""
@@ -235,6 +239,7 @@ class Result:
             None if out is None else os.fsencode(out),
         )
         data, more = self._rounds(data, more)
+        more["mentions"] = [*levers, maximize or minimize]
         summary, setting, response, page, _ = ask("design", self._handle, data, byref(goal), **more)
         return Design(output_frame(setting), output_frame(response), summary, page)
 

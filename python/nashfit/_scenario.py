@@ -2,7 +2,7 @@
 
 import ctypes
 import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from ctypes import byref, c_void_p, pointer
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from nashfit._frames import output_frame
-from nashfit._inputs import Data, Values, as_json, assignments, data_file, format_keys, texts
+from nashfit._inputs import Data, Values, as_json, assignments, data_file, read_by, texts
 from nashfit._library import (
     File,
     FourTexts,
@@ -20,9 +20,10 @@ from nashfit._library import (
     call,
     interruptibly,
     take_bytes,
+    with_keywords,
 )
-from nashfit._origin import Origin
-from nashfit._wording import in_python_terms, reworded
+from nashfit._origin import Origin, bare
+from nashfit._table import Chooser
 
 
 def framed(page: str) -> str:
@@ -50,11 +51,13 @@ class WhatIf:
 
 
 def what_if_from(
-    table: str, changes: str, summary: str, notes: str, page: str, origin: Origin, data: Data
+    table: str, changes: str, summary: str, notes: str, page: str, origin: Origin
 ) -> WhatIf:
     means = origin.label_groups(output_frame(changes)) if changes else pd.DataFrame()
-    lines = [reworded(note, data=data) for note in notes.splitlines()]
-    return WhatIf(origin.label_rows(output_frame(table)), means, reworded(summary), lines, page)
+    lines = [with_keywords(note) for note in notes.splitlines()]
+    return WhatIf(
+        origin.label_rows(output_frame(table)), means, with_keywords(summary), lines, page
+    )
 
 
 def lever_ranges(levers: Mapping[str, tuple[float, float]]) -> list[str]:
@@ -97,6 +100,8 @@ class Question:
     replicates: int | None = None
     confidence: float | None = None
     where: str | None = None
+    left_out: str | None = None
+    events: Mapping[str, Any] | None = None
     format: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
@@ -104,26 +109,23 @@ class Question:
             raise InputError(
                 "the data is one of the two tables, so give only one of before and after"
             )
-        self.tables = {
-            "data": self.data,
-            "before": self.before,
-            "after": self.after,
-            "network": self.network,
-        }
+        if self.keep_residuals and self.shocks not in (None, "keep"):
+            raise InputError(f'keep_residuals=True is shocks="keep", and not "{self.shocks}"')
+        self.shocks = "keep" if self.keep_residuals else self.shocks
 
-    def files(self) -> dict[str, File]:
+    def files(self, choose: Chooser | None = None) -> dict[str, File]:
         """The library's data, after and network, where they are given."""
         first, second = ("data", "after") if self.before is None else ("before", "data")
         arguments = {"data": first, "after": second, "network": "network"}
         return {
-            role: data_file(self.tables[name], name)
+            role: data_file(getattr(self, name), name, None if role == "network" else choose)
             for role, name in arguments.items()
-            if self.tables[name] is not None
+            if getattr(self, name) is not None
         }
 
     def keys(self) -> list[str]:
-        read = self.data if self.before is None else self.before
-        keys = {"where": self.where, "format": self.format, **format_keys(read)}
+        keys = {"where": self.where, "left_out": self.left_out, "format": self.format}
+        keys |= {f"events.{key}": value for key, value in (self.events or {}).items()}
         return [f"{key}={as_json(value).decode()}" for key, value in keys.items() if value]
 
 
@@ -132,19 +134,28 @@ def ask(
     result: c_void_p,
     data: Data,
     *goal: Any,
+    mentions: Sequence[str] = (),
     threads: int = 0,
     progress: bool | None = None,
     **keywords: Any,
 ) -> list[str]:
-    """The texts that nashfit_design or nashfit_what_if_report returns, and the second's page."""
+    """The texts that nashfit_design or nashfit_what_if_report returns, and the second's page.
+    `mentions` are the goal's formulas, which may name further columns."""
     asked = Question(data, **keywords)
-    files, found, page = asked.files(), FourTexts(), c_void_p()
+    said = bare(str([asked.set, asked.baseline, asked.by, asked.where, *mentions]))
+
+    def choose(names: list[str]) -> list[bool]:
+        read = read_by("result", result, names)
+        every = asked.format is not None and "wide" in asked.format
+        return [every or own or bare(name) in said for name, own in zip(names, read, strict=True)]
+
+    files, found, page = asked.files(choose), FourTexts(), c_void_p()
     scenario = Scenario(
         ctypes.sizeof(Scenario),
         asked.estimator.encode() if asked.estimator else None,
         assignments(asked.set),
         assignments(asked.pin),
-        asked.keep_residuals,
+        False,
         -1 if asked.replicates is None else asked.replicates,
         pointer(files["network"]) if "network" in files else None,
         asked.by.encode() if asked.by else None,
@@ -158,16 +169,9 @@ def ask(
 
     def work(options: Options) -> list[str]:
         outputs = [byref(found)] if goal else [byref(found), byref(page)]
-        with in_python_terms(**asked.tables):
-            call(
-                function,
-                result,
-                byref(files["data"]),
-                *goal,
-                byref(scenario),
-                byref(options),
-                *outputs,
-            )
+        call(
+            function, result, byref(files["data"]), *goal, byref(scenario), byref(options), *outputs
+        )
         return [
             take_bytes(c_void_p(text)).decode() if text else "" for text in (*found, page.value)
         ]

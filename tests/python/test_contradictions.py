@@ -72,3 +72,38 @@ def test_percent_shares_of_firms_with_one_product():
 def test_a_utility_that_turns_up_beyond_the_data_is_fitted():
     fit = Fit(GAME, played(), utility=GAME["utility"] + " + x^4 / 5000", estimators="structural")
     assert fit.of("structural").value["peer"] == pytest.approx(0.4, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("term", "advice"),
+    [
+        ("log10(z)", "write log(x) / log(10)"),
+        ("pow(z, 2)", "write a power as x^2"),
+        ("L.z", "write lag(z)"),
+        ("L2.z", "write lag(z, 2)"),
+        ("D.z", "write (z - lag(z))"),
+        ("z²", "write z^2"),
+        ("(z + 1)²", "write a power with ^"),
+        ("log_z", "its columns are"),
+        ("sqtr(z)", "did you mean 'sqrt'?"),
+    ],
+)
+def test_advice_never_changes_the_model(term, advice):
+    said = refusal(GAME, played(), utility=f"{GAME['utility']} + x * {term}")
+    assert advice in said and said.count("did you mean") == advice.count("did you mean")
+
+
+@pytest.mark.parametrize("left", ["U =", "u_i(x, z)="])
+def test_a_utility_has_no_left_side(left):
+    assert f"without '{left}'" in refusal(GAME, played(), utility=f"{left} {GAME['utility']}")
+
+
+def test_a_level_that_no_row_has_is_named():
+    data = played().assign(arm=lambda rows: np.where(rows.g % 2, "treated", "control"))
+    for misspelled in ("Treated", "traeted"):
+        said = refusal(GAME, data, utility=f'{GAME["utility"]} + x * (arm = "{misspelled}")')
+        assert f"'{misspelled}'; did you mean 'treated'?" in said
+    assert (
+        "has the arm 'pilot'" in Fit(GAME, data, "--estimators=cols", where='arm != "pilot"').said
+    )
+    assert "has the arm 'pilot'" in refusal(GAME, data, where='arm = "pilot"')

@@ -81,13 +81,12 @@ def test_one_rule_for_encodings(tmp_path, kind):
         return (tmp_path / "data").read_bytes().replace(b"M@ller", first).replace(b"M#ller", second)
 
     fit = Fit(MEAN, named("Müler".encode(), "Möler".encode()))
-    assert players(fit) == {"Müler", "Möler"} and "Windows-1252" not in fit.said
-    fit = Fit(MEAN, named(b"M\xfcller", b"M\xf6ller"))
-    assert players(fit) == {"Müller", "Möller"} and "Windows-1252" in fit.said
-    fit = Fit(MEAN, named(b"Ma\xb3ler", b"Ma\xb9ler"), format={"encoding": "windows-1250"})
-    assert players(fit) == {"Małler", "Maąler"}
-    fit = Fit(MEAN, named("Müßü".encode()[:5] + b"r", b"M\x81ller"), format={"encoding": "UTF-8"})
-    assert len(players(fit)) == 2 and "Windows-1252" in fit.said
+    assert players(fit) == {"Müler", "Möler"} and not fit.said
+    legacy, given = named(b"Ma\xb3ler", b"Ma\xb9ler"), {"encoding": "windows-1250"}
+    said = refusal(MEAN, legacy)
+    assert "(p)" in said and "line " in said and "format.encoding" in said
+    assert len(players(Fit(MEAN, legacy, columns={"round": "y", "player": "t"}))) == 10
+    assert players(Fit(MEAN, legacy, format=given)) == {"Małler", "Maąler"}
 
 
 @pytest.mark.parametrize("shown", ["DDMMYYP10.", "MMDDYYD8.", "YYQC6.", "WEEKDATX29.", "NLDATE20."])
@@ -170,6 +169,13 @@ def test_init_takes_no_id_and_lists_the_rest(tmp_path):
 def test_init_from_python(package):
     text = package.init(TABLE, decision="y", player=["p"], round="t")
     assert "decisions: y  # what is decided" in text and "player: p  # who" in text
+
+
+def test_a_label_that_two_codes_share_names_neither():
+    fit = fault("labels-repeated-other-player")
+    fit.forecast(fit.files[0].with_name("new.dta"), status=2)
+    assert "no estimate for 'Springfield (3)'" in fit.notes
+    assert set(fit.forecast(fit.files[1]).player) == players(fit)
 
 
 def test_a_column_named_weight_weighs_the_links():

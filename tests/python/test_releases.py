@@ -1,8 +1,12 @@
-"""What was written against a release still works. Never rewrite tests/releases; add to it."""
+"""What users stored with any release opens, and what they wrote against the last one works.
+
+Never rewrite tests/releases; add to it.
+"""
 
 import io
 import json
 import runpy
+import shutil
 import subprocess
 
 import numpy as np
@@ -10,8 +14,11 @@ import pandas as pd
 import pytest
 from helpers import BUILD, ROOT, SANITIZED, TABLES, nashfit
 
-RELEASES = sorted((ROOT / "tests/releases").iterdir())
-every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+RELEASES = ROOT / "tests/releases"
+LAST = RELEASES / "95393a4"
+every_release = pytest.mark.parametrize(
+    "release", sorted(RELEASES.iterdir()), ids=lambda folder: folder.name
+)
 
 
 def assert_extends(table, released):
@@ -19,24 +26,9 @@ def assert_extends(table, released):
     pd.testing.assert_frame_equal(table.iloc[:, : released.shape[1]], released, rtol=1e-9)
 
 
-@every_release
-def test_every_symbol_is_still_exported(release):
-    listing = subprocess.check_output(["nm", "-D", "--defined-only", BUILD / "libnashfit.so.0"])
-    released = (release / "symbols.txt").read_text().split()
-    assert len(released) >= 20 and set(released) <= set(listing.decode().split())
-
-
-@every_release
-def test_its_example_builds_with_its_header_and_runs(release, tmp_path):
-    flags = ["-fsanitize=address,undefined"] if SANITIZED else []
-    link = [f"-L{BUILD}", "-lnashfit", f"-Wl,-rpath,{BUILD}", "-o", tmp_path / "fit"]
-    subprocess.run(["cc", *flags, f"-I{release}", release / "fit.c", *link], check=True)
-    release = RELEASES[0]  # the examples take no links
-    files = [release / "model.yaml", release / "data.csv", tmp_path / "out"]
-    said = subprocess.check_output([tmp_path / "fit", *files], text=True)
-    for row in pd.read_csv(release / "result/estimates.csv").itertuples():
-        if row.estimator in ("cols", "cfgls", "bagging", "boosting"):
-            assert f"{row.player}, by {row.estimator}: {row.parameter} = {row.value:.4f}" in said
+def assert_holds_the_result(folder, release):
+    for name in (name for name in TABLES if (release / "result" / name).exists()):
+        assert_extends(pd.read_csv(folder / name), pd.read_csv(release / "result" / name))
 
 
 @pytest.mark.parametrize("question", ["plain", "set", "pin", "residuals"])
@@ -51,42 +43,48 @@ def test_its_stored_result_gives_the_same_forecasts(release, question):
 @every_release
 def test_its_stored_result_opens_whole(release, package, tmp_path):
     package.load(release / "result").save(tmp_path / "out")
-    for name in TABLES:
-        assert_extends(pd.read_csv(tmp_path / "out" / name), pd.read_csv(release / "result" / name))
+    assert_holds_the_result(tmp_path / "out", release)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
-def test_the_first_releases_python_calls_work(package):
-    release = RELEASES[0]
-    options = {"seed": 1, "backend": "cpu", "threads": 1, "device": 0, "replicates": 30}
-    data = pd.read_csv(release / "data.csv")
-    result = package.fit(release / "model.yaml", data, estimators="cfgls,bagging,iv", **options)
-    released = pd.read_csv(release / "result/estimates.csv").query("estimator == 'bagging'")
-    np.testing.assert_allclose(
-        result.estimates.query("estimator == 'bagging'").value, released.value
+def test_a_stored_job_keeps_its_meaning(tmp_path):
+    nashfit("fit", LAST / "job.pb", "--out", tmp_path / "out")
+    found, released = (
+        pd.read_csv(folder / "estimates.csv") for folder in (tmp_path / "out", LAST / "result")
     )
-    for name in ["forecasts", "metrics", "correlations", "regret"]:
-        columns = list(pd.read_csv(release / f"result/{name}.csv").columns)
-        assert list(getattr(result, name).columns)[: len(columns)] == columns
-    assert result.replicates.shape == result.replicates_of("iv").shape == (30, 6)
-    assert isinstance(result.warnings, list) and "north" in result.summary()
-    table = result.forecast(
-        data.head(2),
-        set={"xi+": 0.1},
-        pin={"north": 2.5},
-        estimator="cfgls",
-        keep_residuals=True,
-        replicates=10,
-        threads=1,
-    )
-    assert list(table.status) == ["pinned", "ok"]
-    assert {package.NashfitError, ValueError} <= set(package.InputError.__mro__)
-    assert issubclass(package.FitWarning, UserWarning) and package.__version__
+    np.testing.assert_allclose(found.value, released.value, rtol=1e-9, equal_nan=False)
+    files = [LAST / "model.yaml", LAST / "data.csv", "--network", LAST / "links.csv"]
+    assert "format.encoding" in nashfit("check", *files, status=2).stderr
 
 
-@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda folder: folder.name)
-def test_its_python_program_prints_the_same(release, package, capsys):
-    runpy.run_path(release / "program.py")
-    said, released = json.loads(capsys.readouterr().out), release / "program.json"
+def test_its_store_serves_its_result_and_asks_of_its_data(serve, tmp_path):
+    shutil.copytree(LAST / "store", tmp_path / "store")
+    server = serve()
+    (done,) = server.call("ListJobs")["jobs"]
+    nashfit("result", done["id"], "--server", server.url, "--out", tmp_path / "out")
+    assert_holds_the_result(tmp_path / "out", LAST)
+    asked = server.call("SubmitJob", question={"fit": done["id"], "pins": ["Zoë=1"]})["job"]
+    assert server.ended(asked["id"])["state"] == "succeeded"
+
+
+def test_every_symbol_is_still_exported():
+    listing = subprocess.check_output(["nm", "-D", "--defined-only", BUILD / "libnashfit.so.0"])
+    released = (LAST / "symbols.txt").read_text().split()
+    assert len(released) >= 20 and set(released) <= set(listing.decode().split())
+
+
+@pytest.mark.parametrize("header", [LAST, ROOT / "host/include"], ids=["its header", "today's"])
+def test_its_c_program_prints_the_same(header, tmp_path):
+    flags = ["-fsanitize=address,undefined"] if SANITIZED else []
+    link = [f"-L{BUILD}", "-lnashfit", f"-Wl,-rpath,{BUILD}", "-o", tmp_path / "program"]
+    folder = LAST / "program"
+    subprocess.run(["cc", *flags, f"-I{header}", folder / "program.c", *link], check=True)
+    files = [folder / "model.yaml", folder / "data.csv"]
+    said = subprocess.check_output([tmp_path / "program", *files], text=True)
+    assert said == (folder / "program.txt").read_text()
+
+
+def test_its_python_program_prints_the_same(package, capsys):
+    runpy.run_path(LAST / "program/program.py")
+    said, released = json.loads(capsys.readouterr().out), LAST / "program/program.json"
     for name, values in json.loads(released.read_text()).items():
         np.testing.assert_allclose(said[name], values, rtol=1e-7, equal_nan=False, err_msg=name)

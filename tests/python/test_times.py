@@ -109,7 +109,7 @@ def log(days=30, start="2020-01-06"):
             rows += [
                 (arrival, user, 90, 1, points),
                 (voting, user, vote, 0, points),
-                (leaving, user),
+                (leaving, user, None, None, None),
             ]
     columns = ["timestamp", "user", "vote", "at_default", "points"]
     return pd.DataFrame(rows, columns=columns).sort_values("timestamp", kind="stable")

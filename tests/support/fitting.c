@@ -65,7 +65,7 @@ nashfit_result *fit(const char *model, const char *data) {
 }
 
 const char *rejection(const char *model, const char *data) {
-  nf_error error = {NASHFIT_OK, "accepted"};
+  nf_error error = {NASHFIT_OK, .message = "accepted"};
   nashfit_job **job = next_job();
   nashfit_result *result = NULL;
   if (create(model, data, job, &error) == NASHFIT_OK)

@@ -6,6 +6,7 @@
 #ifndef NASHFIT_NASHFIT_H
 #define NASHFIT_NASHFIT_H
 
+#include <stdbool.h>
 #include <stddef.h>
 
 #ifdef __cplusplus
@@ -23,7 +24,13 @@ typedef enum {
 
 typedef struct {
   nashfit_code code;
-  char message[1024]; /* UTF-8; names the place and the cause */
+  char message[860]; /* UTF-8; names the place and the cause */
+  /* The place again, where the message starts with one. */
+  char key[96];    /* of the model, such as "decisions[0]"; or empty */
+  char column[56]; /* of the table; or empty */
+  int line;        /* of the file, from 1; or 0 */
+  int row;         /* of a table of typed columns, from 0; or -1 */
+  int cause;       /* where the message goes on after the place */
 } nashfit_error;
 
 typedef struct nashfit_job nashfit_job;       /* a model and its data */
@@ -43,6 +50,33 @@ typedef struct {
   size_t size;
 } nashfit_file;
 
+typedef enum {
+  NASHFIT_NUMBER,
+  NASHFIT_SINGLE, /* once of single precision: each is read as its shortest decimal */
+  NASHFIT_TIME    /* seconds since 1970, in UTC */
+} nashfit_kind;
+
+/* A row has its text if it has one, and else its number. Each list may be NULL; a column with none
+ * is not read, and only lends its name to messages. */
+typedef struct {
+  const char *name;
+  const double *numbers;    /* [rows]; NaN is missing */
+  const char *const *texts; /* UTF-8: [rows], or with `codes` [text_count]; NULL or "" is missing */
+  const unsigned *codes;    /* [rows]: the place in `texts`, from 1, or 0 for none */
+  size_t text_count;
+  nashfit_kind kind; /* of the numbers */
+} nashfit_column;
+
+typedef struct {
+  const nashfit_column *columns;
+  size_t column_count, rows;
+  const nashfit_column *row_names; /* what messages call the rows; NULL to count them from 0 */
+} nashfit_table;
+
+/* Bytes, for nashfit_free, that stand for the table wherever a nashfit_file holds one. */
+NASHFIT_API nashfit_code nashfit_table_pack(const nashfit_table *table, char **bytes, size_t *size,
+                                            nashfit_error *error);
+
 /* `model` is YAML or JSON and `data` is a table. Both are copied. */
 NASHFIT_API nashfit_code nashfit_job_create(const nashfit_file *model, const nashfit_file *data,
                                             nashfit_job **job, nashfit_error *error);
@@ -51,6 +85,12 @@ NASHFIT_API nashfit_code nashfit_job_read(const char *model_path, const char *da
 /* Replaces one key of the model by a YAML value: ("bootstrap.seed", "7"). */
 NASHFIT_API nashfit_code nashfit_job_set(nashfit_job *job, const char *key, const char *value,
                                          nashfit_error *error);
+/* Says of each of a table's column names whether the job's model may read it. */
+NASHFIT_API nashfit_code nashfit_job_reads(const nashfit_job *job, const char *const *names,
+                                           size_t count, bool *read, nashfit_error *error);
+/* Replaces the job's table by a copy of this one. */
+NASHFIT_API nashfit_code nashfit_job_set_data(nashfit_job *job, const nashfit_file *data,
+                                              nashfit_error *error);
 /* Gives the job its table of links, which is copied. */
 NASHFIT_API nashfit_code nashfit_job_set_network(nashfit_job *job, const nashfit_file *links,
                                                  nashfit_error *error);
@@ -123,7 +163,7 @@ NASHFIT_API nashfit_code nashfit_result_inference(const nashfit_result *result, 
                                                   nashfit_error *error);
 /* The rows that `structural` fitted. The result owns both lists. */
 typedef struct {
-  const unsigned *lines; /* [rows]: in the data's file */
+  const unsigned *lines; /* [rows]: in the data's file; of typed columns, the row from 1 */
   const double *values;  /* [rows][decisions] */
   size_t rows, decisions;
 } nashfit_residuals;
@@ -131,7 +171,12 @@ typedef struct {
 NASHFIT_API nashfit_code nashfit_result_residuals(const nashfit_result *result,
                                                   nashfit_residuals *residuals,
                                                   nashfit_error *error);
-/* The model, the run, the sample's counts and `minor_warnings`, as result.json has them. */
+/* As nashfit_job_reads. A what-if's own formulas may name further columns. */
+NASHFIT_API nashfit_code nashfit_result_reads(const nashfit_result *result,
+                                              const char *const *names, size_t count, bool *read,
+                                              nashfit_error *error);
+/* The model, the run, the sample's counts and `minor_warnings`, as result.json has them. The
+ * sample lists its player if it has only one. */
 NASHFIT_API nashfit_code nashfit_result_outline(const nashfit_result *result, char **json,
                                                 nashfit_error *error);
 /* Warnings in plain words; NULL past the last. */
@@ -184,7 +229,7 @@ typedef struct {
   const char *estimator;       /* NULL: structural for a change, and else best */
   const char *const *changes;  /* as for --set: "rho=200", "cost+=5", "cost=2*wage" */
   const char *const *pins;     /* players held at a decision: "north=2.5" */
-  int keep_residuals;          /* non-zero: changing nothing gives back the data */
+  int keep_residuals;          /* non-zero: the same as the shocks "keep" */
   int replicates;              /* behind the intervals; negative for the default */
   const nashfit_file *network; /* other links than the fit's, or NULL */
   const char *by;              /* the column that the summary goes by; NULL for the players */

@@ -8,7 +8,7 @@
 #include "base/limits.h"
 
 /* Expat holds a whole tag, and scans it anew for each piece. */
-enum { PIECE = 1 << 16, LONGEST_TAG = 1 << 22, DEEPEST = 100, MOST_PASSES = 3 };
+enum { PIECE = 1 << 16, LONGEST_TAG = 1 << 22, DEEPEST = 100, MOST_PASSES = 6 };
 
 nf_xml_verdict nf_archive_damaged(const nf_archive *archive, const char *cause) {
   nf_error_set(archive->error, NASHFIT_BAD_INPUT,

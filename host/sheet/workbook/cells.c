@@ -42,36 +42,58 @@ static uint32_t keep_string(nf_text *text, nf_table_builder *builder) {
                     : 0;
 }
 
+/* A merged cell, in one column of its range. */
+typedef struct {
+  nf_sheet_cell cell;
+  size_t last_row;
+} filling;
+
 typedef struct {
   gatherer value;
   nf_workbook *book;
+  nf_worksheet *sheet;
   nf_cell_sink sink;
   nf_sheet_cell cell;
   size_t next_column;
   char type; /* the first letter of the cell's; S for a formula's string */
-  bool wanted, dated;
+  nf_number_look look;
+  bool wanted;
+  const nf_range *merge, *merges_end; /* the first that does not start before this cell */
+  filling *fillings;                  /* [NF_SHEET_COLUMNS] */
+  size_t filled_columns, filled_rows;
+  nf_range *found; /* merges that were not known */
+  size_t found_count;
 } sheet_reader;
 
-static size_t column_of(const char *reference) {
-  size_t column = 0;
-  for (; nf_lower(*reference) >= 'a' && nf_lower(*reference) <= 'z' && column <= NF_SHEET_COLUMNS;
-       reference++)
-    column = 26 * column + (size_t)(nf_lower(*reference) - 'a' + 1);
-  return column - 1;
+static int compare_starts(const void *left, const void *right) {
+  const nf_range *a = left;
+  const nf_range *b = right;
+  if (a->first_row != b->first_row) return a->first_row < b->first_row ? -1 : 1;
+  return (a->first_column > b->first_column) - (a->first_column < b->first_column);
+}
+
+static bool is_wanted_cell(const sheet_reader *r, size_t column) {
+  return r->cell.row >= r->sink.first_row && (!r->sink.wanted || r->sink.wanted[column]);
+}
+
+static bool starts_merge(sheet_reader *r, size_t column) {
+  nf_range here = {column, r->cell.row, 0, 0};
+  while (r->merge != r->merges_end && compare_starts(r->merge, &here) < 0) r->merge++;
+  return r->merge != r->merges_end && compare_starts(r->merge, &here) == 0;
 }
 
 static nf_xml_verdict start_cell(sheet_reader *r, const char **attributes) {
   const char *reference = nf_xml_attribute(attributes, "r");
-  size_t column = reference ? column_of(reference) : r->next_column;
+  size_t column = reference ? nf_range_of(reference).first_column : r->next_column;
   if (column >= NF_SHEET_COLUMNS)
     return nf_archive_damaged(&r->book->archive, "a cell lies outside its sheet");
   r->next_column = column + 1;
-  r->wanted = r->cell.row >= r->sink.first_row && (!r->sink.wanted || r->sink.wanted[column]);
+  r->wanted = is_wanted_cell(r, column) || starts_merge(r, column);
   if (!r->wanted) return NF_XML_GO_ON;
   const char *type = nf_xml_attribute(attributes, "t");
   size_t style = nf_xml_count(attributes, "s", 0);
   r->type = (char)(!type ? 'n' : strcmp(type, "str") == 0 ? 'S' : *type);
-  r->dated = style < r->book->style_count && r->book->is_date[style];
+  r->look = style < r->book->style_count ? r->book->looks[style] : NF_AS_NUMBER;
   r->cell = (nf_sheet_cell){r->cell.row, column,
                             .is_text = r->type == 's' || r->type == 'S' || r->type == 'i',
                             .is_error = r->type == 'e'};
@@ -79,20 +101,44 @@ static nf_xml_verdict start_cell(sheet_reader *r, const char **attributes) {
   return NF_XML_GO_ON;
 }
 
+static nf_xml_verdict note_merge(sheet_reader *r, const char *reference) {
+  nf_range range = nf_range_of(reference ? reference : "");
+  if (range.last_column >= NF_SHEET_COLUMNS || range.last_row == 0) return NF_XML_GO_ON;
+  r->found = nf_arena_grow(&r->book->arena, r->found, r->found_count, sizeof range);
+  if (r->found) r->found[r->found_count++] = range;
+  return nf_arena_ok(&r->book->arena, r->book->archive.error) ? NF_XML_GO_ON : NF_XML_FAILED;
+}
+
 static nf_xml_verdict start_in_sheet(void *context, const char *name, const char **attributes) {
   sheet_reader *r = context;
   if (is(name, 'c')) return start_cell(r, attributes);
   if (r->wanted) {
     mark_element(&r->value, name, true);
-    r->cell.is_formula |= is(name, 'f');
+    r->value.open |= is(name, 'f');
   } else if (*name == 'r' && strcmp(name, "row") == 0) {
     size_t row = nf_xml_count(attributes, "r", r->cell.row + 1);
     if (row <= r->cell.row || row > UINT32_MAX)
       return nf_archive_damaged(&r->book->archive, "its rows are out of order");
     r->cell.row = row;
     r->next_column = 0;
+  } else if (!r->sheet->merged && strcmp(name, "mergeCell") == 0) {
+    return note_merge(r, nf_xml_attribute(attributes, "ref"));
   }
   return NF_XML_GO_ON;
+}
+
+/* A file has its functions' names in English, whatever its user sees. */
+static bool sums_up_its_column(const char *formula, const nf_sheet_cell *cell) {
+  static const char *const functions[] = {"SUM(", "SUBTOTAL(", "AGGREGATE(", "AVERAGE(", "MEDIAN(",
+                                          "MIN(", "MAX(",      "COUNT(",     "STDEV"};
+  const char *end = strchr(formula, ')');
+  bool named = false;
+  for (size_t i = 0; end && !end[1] && i < sizeof functions / sizeof *functions; i++)
+    named |= strncmp(formula, functions[i], strlen(functions[i])) == 0;
+  while (named && end > formula && end[-1] != '(' && end[-1] != ',') end--;
+  nf_range range = named ? nf_range_of(end) : (nf_range){0};
+  return range.last_row > 0 && range.first_column == cell->column &&
+         range.last_column == cell->column;
 }
 
 /* Some programs write 0.1 with 17 digits, or 100000 as 1E5; as a name it must be spelled one way.
@@ -100,11 +146,13 @@ static nf_xml_verdict start_in_sheet(void *context, const char *name, const char
 static uint32_t keep_number(const sheet_reader *r) {
   const nf_text *text = &r->value.text;
   double number = 0;
-  bool plain = !r->dated && text->size <= 15 && !strpbrk(text->bytes, "eE");
-  if (plain || !nf_parse_number(text->bytes, &number))
+  bool dated = r->look == NF_AS_DATE;
+  bool plain = !dated && text->size <= 15 && !strpbrk(text->bytes, "eE");
+  if (!nf_parse_number(text->bytes, &number))
     return nf_builder_keep_text(r->sink.builder, text->bytes, text->size, false);
-  return nf_builder_keep(
-      r->sink.builder, nf_format_epoch(r->dated ? r->book->epoch : NF_NO_DATE, number).text, false);
+  return nf_builder_keep_marked(
+      r->sink.builder, r->look == NF_AS_TIME ? NF_DAYS_MARK : NF_STORED_MARK,
+      plain ? text->bytes : nf_format_epoch(dated ? r->book->epoch : NF_NO_DATE, number).text);
 }
 
 static uint32_t keep_value(sheet_reader *r) {
@@ -125,19 +173,47 @@ static uint32_t keep_value(sheet_reader *r) {
   }
 }
 
+static void start_filling(sheet_reader *r) {
+  size_t end = 1 + (r->sink.spreads ? r->merge->last_column : r->cell.column);
+  for (size_t column = r->cell.column; column < end; column++)
+    r->fillings[column] = (filling){r->cell, r->merge->last_row};
+  if (end > r->filled_columns) r->filled_columns = end;
+  if (r->merge->last_row > r->filled_rows) r->filled_rows = r->merge->last_row;
+}
+
+static nf_xml_verdict fill_row(const sheet_reader *r) {
+  nf_xml_verdict verdict = NF_XML_GO_ON;
+  for (size_t column = 0; column < r->filled_columns && verdict == NF_XML_GO_ON; column++) {
+    nf_sheet_cell cell = r->fillings[column].cell;
+    if (r->fillings[column].last_row < r->cell.row || !is_wanted_cell(r, column) ||
+        (cell.row == r->cell.row && cell.column == column))
+      continue;
+    cell.row = r->cell.row;
+    cell.column = column;
+    verdict = r->sink.take(r->sink.context, &cell);
+  }
+  return verdict;
+}
+
 static nf_xml_verdict end_in_sheet(void *context, const char *name) {
   sheet_reader *r = context;
-  if (!r->wanted) return NF_XML_GO_ON;
+  if (!r->wanted)
+    return r->cell.row <= r->filled_rows && strcmp(name, "row") == 0 ? fill_row(r) : NF_XML_GO_ON;
   mark_element(&r->value, name, false);
-  if (!is(name, 'c')) return NF_XML_GO_ON;
-  r->wanted = false;
   if (r->value.text.failure)
     return nf_out_of_memory(r->book->archive.error) ? NF_XML_DONE : NF_XML_FAILED;
+  if (is(name, 'f')) {
+    r->cell.is_formula = true;
+    r->cell.is_total = r->value.text.size > 0 && sums_up_its_column(r->value.text.bytes, &r->cell);
+    r->value.text.size = 0;
+  }
+  if (!is(name, 'c')) return NF_XML_GO_ON;
+  r->wanted = false;
   r->cell.offset = keep_value(r);
   if (!nf_builder_ok(r->sink.builder)) return NF_XML_DONE; /* it says why when it is finished */
-  return r->cell.offset || (r->cell.is_formula && !r->cell.is_text)
-             ? r->sink.take(r->sink.context, &r->cell)
-             : NF_XML_GO_ON;
+  if (!r->cell.offset && (!r->cell.is_formula || r->cell.is_text)) return NF_XML_GO_ON;
+  if (starts_merge(r, r->cell.column)) start_filling(r);
+  return is_wanted_cell(r, r->cell.column) ? r->sink.take(r->sink.context, &r->cell) : NF_XML_GO_ON;
 }
 
 /* Both readers begin with their gatherer. */
@@ -145,10 +221,20 @@ static void take_text(void *context, const char *text, size_t size) {
   gather(context, text, size);
 }
 
-bool nf_read_cells(nf_workbook *book, const nf_worksheet *sheet, nf_cell_sink sink) {
-  sheet_reader r = {.book = book, .sink = sink};
-  bool ok = nf_archive_parse(&book->archive, sheet->part,
+bool nf_read_cells(nf_workbook *book, nf_worksheet *sheet, nf_cell_sink sink) {
+  sheet_reader r = {.book = book, .sheet = sheet, .sink = sink, .merge = sheet->merged};
+  if (sheet->merged) {
+    r.merges_end = sheet->merged + sheet->merged_count;
+    r.fillings = NF_NEW(&book->arena, filling, NF_SHEET_COLUMNS);
+  }
+  bool ok = nf_arena_ok(&book->arena, book->archive.error) &&
+            nf_archive_parse(&book->archive, sheet->part,
                              (nf_xml_handlers){start_in_sheet, end_in_sheet, take_text}, &r);
+  if (ok && r.found) {
+    qsort(r.found, r.found_count, sizeof *r.found, compare_starts);
+    sheet->merged = r.found;
+    sheet->merged_count = r.found_count;
+  }
   nf_text_free(&r.value.text);
   return ok;
 }

@@ -5,8 +5,6 @@
 #include "sheet/builder.h"
 #include "sheet/workbook/contents.h"
 
-enum { NF_SHEET_COLUMNS = 16384 };
-
 /* Marks a cell's offset as the number of a shared string, which is yet to be read. */
 #define NF_SHARED_STRING 0x80000000U
 
@@ -14,6 +12,7 @@ typedef struct {
   size_t row, column; /* from 1, and from 0 */
   uint32_t offset;    /* in the builder's pool; 0 for a formula without a stored value */
   bool is_text, is_error, is_formula;
+  bool is_total; /* its formula sums, or otherwise sums up, a range of its own column */
 } nf_sheet_cell;
 
 typedef struct {
@@ -22,10 +21,12 @@ typedef struct {
   size_t first_row;
   nf_xml_verdict (*take)(void *context, const nf_sheet_cell *cell);
   void *context;
+  bool spreads; /* a merged cell fills its range's other columns too, and not only its own */
 } nf_cell_sink;
 
-/* Hands over each wanted cell that is not empty. Dates become ISO 8601. */
-bool nf_read_cells(nf_workbook *book, const nf_worksheet *sheet, nf_cell_sink sink);
+/* Hands over each wanted cell that is not empty, and at each row's end those that the sheet's known
+ * merges fill. Dates become ISO 8601. */
+bool nf_read_cells(nf_workbook *book, nf_worksheet *sheet, nf_cell_sink sink);
 
 /* Keeps the shared strings that the builder's cells name, and no others, and points the cells at
  * them. */

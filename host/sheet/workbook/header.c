@@ -103,7 +103,7 @@ static bool list_sheets(const nf_workbook *book, const candidate *rows, size_t s
 static bool read_heads(heads *h, const nf_worksheet *only, candidate *rows) {
   nf_workbook *book = h->book;
   for (size_t i = 0; i < book->sheet_count; i++) {
-    const nf_worksheet *sheet = &book->sheets[i];
+    nf_worksheet *sheet = &book->sheets[i];
     rows[i].first = h->first = h->count;
     if ((only ? sheet == only : sheet->part && !sheet->hidden) &&
         !nf_read_cells(book, sheet,

@@ -6,7 +6,7 @@
 #include "sheet/workbook/contents.h"
 
 typedef struct {
-  const nf_worksheet *sheet;
+  nf_worksheet *sheet;
   size_t row, count;
   const char **names;  /* [count], in the workbook's arena */
   uint32_t *positions; /* [count] */

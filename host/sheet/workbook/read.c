@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#include "sheet/footer.h"
+#include "sheet/totals.h"
 #include "sheet/wanted.h"
 #include "sheet/workbook/cells.h"
 #include "sheet/workbook/header.h"
@@ -20,12 +20,17 @@ typedef struct {
   column_facts *facts;
   uint32_t *row;
   size_t columns, line;
+  size_t totals_line; /* of the sheet's table, or 0 */
+  nf_text totals;     /* a bool for each row */
+  bool is_total;
 } collector;
 
 static void end_row(collector *c) {
   if (c->line == 0) return;
   for (size_t i = 0; i < c->columns; i++) nf_builder_cell(&c->builder, c->row[i]);
   nf_builder_row(&c->builder, c->line);
+  nf_text_char(&c->totals, (char)(c->is_total || c->line == c->totals_line));
+  c->is_total = false;
   memset(c->row, 0, c->columns * sizeof *c->row);
 }
 
@@ -36,7 +41,8 @@ static nf_xml_verdict take_cell(void *context, const nf_sheet_cell *cell) {
   c->row[c->place[cell->column]] = cell->offset;
   column_facts *facts = &c->facts[c->place[cell->column]];
   if (cell->is_error && !facts->error) facts->error = cell->row;
-  if (!cell->is_formula) return NF_XML_GO_ON;
+  c->is_total |= cell->is_total;
+  if (!cell->is_formula || c->is_total || c->line == c->totals_line) return NF_XML_GO_ON;
   if (!facts->formula) facts->formula = cell->row;
   if (!cell->offset && !facts->uncalculated) facts->uncalculated = cell->row;
   facts->calculated |= cell->offset >= NF_SHARED_STRING ||
@@ -95,11 +101,28 @@ static bool check_values(const nf_workbook *book, const nf_table_wish *wish, con
   return true;
 }
 
-static void drop_empty_rows(nf_table *table, bool *kept) {
-  for (size_t row = 0; row < table->rows; row++) {
-    for (size_t c = 0; c < table->columns; c++) kept[row] |= *nf_table_cell(table, row, c) != '\0';
-  }
-  nf_table_keep(table, kept);
+static bool read_sheet(nf_workbook *book, const nf_sheet_header *header, const nf_table_wish *wish,
+                       collector *c, nf_arena *arena, nf_table *table, nf_error *error) {
+  table->unread_count = 0;
+  if (!choose_columns(header, wish, c, &book->arena, arena, table)) return nf_out_of_memory(error);
+  if (!nf_find_totals_row(book, header->sheet, header->row, &c->totals_line) ||
+      !nf_read_cells(book, header->sheet,
+                     (nf_cell_sink){&c->builder, c->wanted, header->row + 1, take_cell, c, true}))
+    return false;
+  end_row(c);
+  return !c->totals.failure || nf_out_of_memory(error);
+}
+
+static void clear(collector *c) {
+  nf_builder_free(&c->builder);
+  nf_text_free(&c->totals);
+  memset(c, 0, sizeof *c);
+}
+
+static bool merges_reach(const nf_worksheet *sheet, size_t row) {
+  bool reach = false;
+  for (size_t i = 0; i < sheet->merged_count; i++) reach |= sheet->merged[i].last_row >= row;
+  return reach;
 }
 
 bool nf_read_workbook(const nashfit_file *file, const nf_table_wish *wish, nf_arena *arena,
@@ -108,25 +131,26 @@ bool nf_read_workbook(const nashfit_file *file, const nf_table_wish *wish, nf_ar
   nf_sheet_header header;
   bool ok = nf_workbook_open(file, &book, error) && nf_find_sheet_header(&book, wish, &header);
   collector *c = ok ? NF_NEW(&book.arena, collector, 1) : NULL;
-  ok = ok &&
-       ((c && choose_columns(&header, wish, c, &book.arena, arena, table)) ||
-        nf_out_of_memory(error)) &&
-       nf_read_cells(&book, header.sheet,
-                     (nf_cell_sink){&c->builder, c->wanted, header.row + 1, take_cell, c});
-  if (ok) end_row(c);
+  ok = ok && (c || nf_out_of_memory(error)) &&
+       read_sheet(&book, &header, wish, c, arena, table, error);
+  /* A sheet lists its merged cells last, so one that has any is read again. */
+  if (ok && merges_reach(header.sheet, header.row)) {
+    clear(c);
+    ok = nf_find_sheet_header(&book, wish, &header) &&
+         read_sheet(&book, &header, wish, c, arena, table, error);
+  }
   ok = ok && nf_read_shared_strings(&book, &c->builder) &&
        nf_builder_finish(&c->builder, c->columns, arena, table, error);
-  bool *kept = ok ? NF_NEW(&book.arena, bool, table->rows) : NULL;
-  ok = ok && nf_arena_ok(&book.arena, error);
   if (ok) {
     table->header_line = header.row;
     table->format = nf_arena_printf(arena, "the Excel sheet '%.40s', header on line %zu",
                                     header.sheet->name, header.row);
-    nf_drop_footer(table);
-    ok = check_values(&book, wish, c, table, error) && nf_arena_ok(arena, error);
-    drop_empty_rows(table, kept);
+    if (table->rows > 0) nf_drop_marked_totals(table, (bool *)c->totals.bytes);
+    nf_drop_footnotes(table);
+    ok = check_values(&book, wish, c, table, error) &&
+         ((nf_drop_empty_rows(table) && !arena->failed) || nf_out_of_memory(error));
   }
-  if (c) nf_builder_free(&c->builder);
+  if (c) clear(c);
   nf_workbook_close(&book);
   return ok;
 }

@@ -107,15 +107,40 @@ typedef struct {
   size_t count, columns;
 } nashfit_replicates;
 
-/* `estimator` is "cfgls", "iv" or "match". */
+/* `estimator` is "structural", "cfgls", "iv" or "match". */
 NASHFIT_API nashfit_code nashfit_result_replicates(const nashfit_result *result,
                                                    const char *estimator,
                                                    nashfit_replicates *replicates,
                                                    nashfit_error *error);
+/* The t test of zero, and the interval at any confidence, for one of the estimates of `structural`.
+ * A weak one has only the interval at the fit's own confidence. NaN stands for what is lacking. */
+typedef struct {
+  double df, p_value, lower, upper;
+} nashfit_inference;
+
+NASHFIT_API nashfit_code nashfit_result_inference(const nashfit_result *result, size_t index,
+                                                  double confidence, nashfit_inference *inference,
+                                                  nashfit_error *error);
+/* The rows that `structural` fitted. The result owns both lists. */
+typedef struct {
+  const unsigned *lines; /* [rows]: in the data's file */
+  const double *values;  /* [rows][decisions] */
+  size_t rows, decisions;
+} nashfit_residuals;
+
+NASHFIT_API nashfit_code nashfit_result_residuals(const nashfit_result *result,
+                                                  nashfit_residuals *residuals,
+                                                  nashfit_error *error);
+/* The model, the run, the sample's counts and `minor_warnings`, as result.json has them. */
+NASHFIT_API nashfit_code nashfit_result_outline(const nashfit_result *result, char **json,
+                                                nashfit_error *error);
 /* Warnings in plain words; NULL past the last. */
 NASHFIT_API const char *nashfit_result_warning(const nashfit_result *result, size_t index);
-/* The parameters and forecast errors, laid out for a terminal. */
+/* The parameters and a line on forecasts, laid out for a terminal. */
 NASHFIT_API nashfit_code nashfit_result_summary(const nashfit_result *result, char **summary,
+                                                nashfit_error *error);
+/* What --verbose prints: the method, the other estimators and the forecast errors too. */
+NASHFIT_API nashfit_code nashfit_result_details(const nashfit_result *result, char **details,
                                                 nashfit_error *error);
 /* The content of one file of the output folder, such as "metrics.csv" or "result.pb". A NUL
  * follows its `size` bytes. */
@@ -136,23 +161,43 @@ NASHFIT_API void nashfit_result_free(nashfit_result *result);
 NASHFIT_API nashfit_code nashfit_starting_model(const nashfit_file *data, char **model,
                                                 nashfit_error *error);
 
+/* What need not be guessed. Start from NASHFIT_HINTS_INIT; each member may be NULL. */
+typedef struct {
+  size_t size;
+  const char *decision;
+  const char *player, *round; /* a column, or several between commas */
+  const char *sheet;          /* of a workbook: its name, or its number from 1 */
+} nashfit_hints;
+
+#define NASHFIT_HINTS_INIT \
+  { sizeof(nashfit_hints), NULL, NULL, NULL, NULL }
+
+NASHFIT_API nashfit_code nashfit_starting_model_with(const nashfit_file *data,
+                                                     const nashfit_hints *hints, char **model,
+                                                     nashfit_error *error);
+
 /* What-if forecasts */
 
 /* Start from NASHFIT_SCENARIO_INIT. The lists end in NULL, and may be NULL. */
 typedef struct {
   size_t size;
-  const char *estimator;       /* NULL: the one that the summary leads with */
-  const char *const *changes;  /* constants and columns: "rho=200", "cost+=5", "cost=2*wage" */
+  const char *estimator;       /* NULL: structural for a change, and else best */
+  const char *const *changes;  /* as for --set: "rho=200", "cost+=5", "cost=2*wage" */
   const char *const *pins;     /* players held at a decision: "north=2.5" */
   int keep_residuals;          /* non-zero: changing nothing gives back the data */
   int replicates;              /* behind the intervals; negative for the default */
   const nashfit_file *network; /* other links than the fit's, or NULL */
   const char *by;              /* the column that the summary goes by; NULL for the players */
   const char *const *keys; /* how to read the data: "format.decimal=comma", "where=year > 2000" */
+  const char *shocks;      /* "draw", "keep" or "zero"; NULL for the estimator's default */
+  const char *lags;        /* "simulated" or "observed"; the same */
+  const char *const *baseline; /* changes that are made both before and after */
+  const nashfit_file *after;   /* the same rows as they are after a change, or NULL */
+  double confidence;           /* of the intervals; 0 for the fit's */
 } nashfit_scenario;
 
 #define NASHFIT_SCENARIO_INIT \
-  { sizeof(nashfit_scenario), NULL, NULL, NULL, 0, -1, NULL, NULL, NULL }
+  { sizeof(nashfit_scenario), NULL, NULL, NULL, 0, -1, NULL, NULL, NULL, NULL, NULL, NULL, NULL, 0 }
 
 /* Solves the fitted game for the rounds in `data`, and returns the CSV table that
  * `nashfit forecast` writes. `scenario` and `options` may be NULL. */
@@ -174,6 +219,11 @@ NASHFIT_API nashfit_code nashfit_what_if(const nashfit_result *result, const nas
                                          const nashfit_scenario *scenario,
                                          const nashfit_options *options, nashfit_answer *answer,
                                          nashfit_error *error);
+
+/* The same with its report, an HTML page for nashfit_free. That is empty where nothing changes. */
+NASHFIT_API nashfit_code nashfit_what_if_report(
+    const nashfit_result *result, const nashfit_file *data, const nashfit_scenario *scenario,
+    const nashfit_options *options, nashfit_answer *answer, char **page, nashfit_error *error);
 
 /* Designing incentives */
 
