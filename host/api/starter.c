@@ -7,7 +7,7 @@
 #include "base/limits.h"
 #include "base/number.h"
 #include "base/unicode.h"
-#include "fit/sanity.h"
+#include "fit/inputs.h"
 #include "message/json_write.h"
 #include "sheet/cells.h"
 #include "sheet/read.h"
@@ -210,7 +210,8 @@ static bool try_model(writer *w, const nashfit_file *data, nf_error *error) {
             (!w->table->has_invalid_text ||
              nashfit_job_set(job, "format.encoding", "ISO-8859-1", error) == NASHFIT_OK) &&
             nf_inputs_read(job->message, &kept, &inputs, error);
-  for (size_t side = 0; ok && side < 2; side++) w->piles[side] = nf_find_pile(&inputs, 0, side);
+  for (size_t side = 0; ok && side < 2; side++)
+    w->piles[side] = nf_find_pile(nf_rows_of_inputs(&inputs), 0, side);
   w->out.size = 0;
   nashfit_job_free(job);
   nf_arena_free(&inputs.arena);

@@ -8,7 +8,6 @@
 #include <strings.h>
 #include <uninorm.h>
 
-#include "base/file.h"
 #include "base/unicode.h"
 
 static const char margin[NF_DECODED_MARGIN] = {0};

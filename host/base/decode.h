@@ -2,11 +2,7 @@
 #ifndef NF_BASE_DECODE_H
 #define NF_BASE_DECODE_H
 
-#include "base/arena.h"
-#include "base/text.h"
-
-/* The zeroed bytes that the caller may use on either side of the text. */
-enum { NF_DECODED_MARGIN = 16 };
+#include "base/file.h"
 
 #define NF_NAME_THE_ENCODING \
   "save the file as UTF-8, or name its encoding in format.encoding, such as windows-1252 or GBK"

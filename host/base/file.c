@@ -6,8 +6,6 @@
 
 #include <sys/stat.h>
 
-#include "base/decode.h"
-
 bool nf_file_read(const char *path, size_t limit, nf_arena *arena, nashfit_file *file,
                   nf_error *error) {
   bool piped = strcmp(path, "-") == 0;

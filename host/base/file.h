@@ -7,6 +7,9 @@
 #include "base/arena.h"
 #include "base/text.h"
 
+/* The zeroed bytes that a reader may use on either side of decoded text. */
+enum { NF_DECODED_MARGIN = 16 };
+
 #define NF_STARTS_WITH(file, magic) \
   ((file)->size >= sizeof(magic) - 1 && memcmp((file)->bytes, magic, sizeof(magic) - 1) == 0)
 

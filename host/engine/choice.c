@@ -18,7 +18,7 @@
 /* A logical processor's vector multiply-adds in a second. */
 #define VECTOR_RATE 3e9
 /* Jobs that share a large machine get few cores each. */
-enum { MOST_CORES_COUNTED = 8 };
+enum { MOST_CORES_COUNTED = 16 };
 /* cuda.h's CUdevice_attribute. */
 enum { KILOHERTZ = 13, MULTIPROCESSORS = 16, MAJOR = 75, MINOR = 76, SINGLE_TO_DOUBLE = 87 };
 

@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "estimators/equations/fit.h"
-#include "fit/sanity.h"
 #include "game/bind.h"
 #include "game/left_out.h"
 #include "game/validate.h"
@@ -99,7 +98,7 @@ bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_err
       nf_drop_incomplete(&inputs->compiled, &inputs->panel, &inputs->reading, arena, error) &&
       check_order(inputs, error) &&
       nf_inputs_bind(inputs, fmax(inputs->settings.half_life, 0), error) &&
-      nf_check_piles(inputs, error);
+      nf_check_piles(nf_rows_of_inputs(inputs), error);
   if (!ok && blanks > 0 && error->code == NASHFIT_BAD_INPUT)
     nf_error_append(error, "\n%s", notes->lines.items[0]);
   return ok;

@@ -2,6 +2,7 @@
 #ifndef NF_FIT_INPUTS_H
 #define NF_FIT_INPUTS_H
 
+#include "fit/piles.h"
 #include "fit/settings.h"
 #include "game/load.h"
 #include "regress/nonlinear.h"
@@ -20,6 +21,10 @@ typedef struct {
   nf_regression
       *regressions; /* [blocks], of the training rounds; a nonlinear model's at its start */
 } nf_inputs;
+
+static inline nf_fitted_rows nf_rows_of_inputs(const nf_inputs *inputs) {
+  return (nf_fitted_rows){&inputs->game, inputs->regressions, inputs->arrangement.count};
+}
 
 /* The model goes in `kept`, so that a Result can hold it. */
 bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_error *error);

@@ -2,6 +2,7 @@
 
 #include "engine/warm_up.h"
 #include "estimators/equations/fit.h"
+#include "fit/maxima.h"
 #include "fit/pricing_checks.h"
 #include "fit/record.h"
 #include "fit/record_drift.h"
@@ -12,7 +13,6 @@
 #include "fit/record_noise.h"
 #include "fit/record_quantities.h"
 #include "fit/record_residuals.h"
-#include "fit/sanity.h"
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
 #include "regress/iterations.h"

@@ -35,8 +35,4 @@ bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_are
 bool nf_mark_read_columns(const nf_compiled_model *compiled, const char *const *names, size_t count,
                           bool *read);
 
-/* Gives the panel the reading's links. nf_load_panel does so where the formulas ask for them. */
-bool nf_link_players(const nf_compiled_model *compiled, nf_reading *reading, nf_panel *panel,
-                     nf_arena *arena, nf_error *error);
-
 #endif

@@ -24,4 +24,8 @@ bool nf_loader_draft(const nf_loader *loader, const nf_layout *layout, nf_arena 
 bool nf_loader_build(nf_loader *loader, nf_arena *home, nf_arena *arena, nf_panel *panel,
                      nf_error *error);
 
+/* Gives the panel the reading's links. nf_load_panel does so where the formulas ask for them. */
+bool nf_link_players(const nf_compiled_model *compiled, nf_reading *reading, nf_panel *panel,
+                     nf_arena *arena, nf_error *error);
+
 #endif

@@ -5,6 +5,7 @@
 #include "base/confidence.h"
 #include "equilibrium/residuals.h"
 #include "game/left_out.h"
+#include "game/loader.h"
 #include "kernels/common/shared.h"
 #include "kernels/common/small.h"
 #include "message/keys.h"

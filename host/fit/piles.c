@@ -1,9 +1,8 @@
-#include "fit/sanity.h"
+#include "fit/piles.h"
 
 #include <string.h>
 
 #include "base/number.h"
-#include "equilibrium/optimality.h"
 
 /* A pile has this share of the rows, or the second where the model has a bound further out. It has
  * twice as many as the next value, or this many standard errors more. */
@@ -31,11 +30,10 @@ static bool says_unbounded(const nf_game *game, size_t row, size_t a, double sig
   return sign > 0 ? given->has_min && isinf(given->min) : given->has_max && isinf(given->max);
 }
 
-static tail tail_of(const nf_inputs *inputs, size_t a, double sign) {
-  const nf_game *game = &inputs->game;
+static tail tail_of(nf_fitted_rows fitted, size_t a, double sign) {
+  const nf_game *game = fitted.game;
   tail t = {.values = {INFINITY, INFINITY}};
-  for (const nf_regression *r = inputs->regressions;
-       r < inputs->regressions + inputs->arrangement.count; r++) {
+  for (const nf_regression *r = fitted.regressions; r < fitted.regressions + fitted.count; r++) {
     t.rows += r->observations;
     for (size_t k = 0; k < r->observations; k++) {
       double value = sign * game->columns[a][r->rows[k]];
@@ -63,25 +61,25 @@ static bool is_pile(tail t, double least_share) {
          (end >= 2 * next || end - next > CLEARLY_MORE * sqrt(end + next));
 }
 
-nf_pile nf_find_pile(const nf_inputs *inputs, size_t decision, bool greatest) {
-  const nf_variable *limits = &inputs->compiled.roles->decisions[decision];
+nf_pile nf_find_pile(nf_fitted_rows fitted, size_t decision, bool greatest) {
+  const nf_variable *limits = &fitted.game->compiled->roles->decisions[decision];
   double sign = greatest ? -1 : 1;
-  tail t = tail_of(inputs, decision, sign);
+  tail t = tail_of(fitted, decision, sign);
   bool bounded = isfinite(greatest ? limits->max : limits->min);
   if (!is_pile(t, bounded ? LEAST_PILE_WITHIN_BOUND : LEAST_PILE)) return (nf_pile){0};
   return (nf_pile){sign * t.values[0], (double)t.counts[0] / (double)t.rows};
 }
 
-bool nf_check_piles(const nf_inputs *inputs, nf_error *error) {
-  const pb_model *model = inputs->model;
+bool nf_check_piles(nf_fitted_rows fitted, nf_error *error) {
+  const pb_model *model = fitted.game->compiled->model;
   if (model->format->has_piles && model->format->piles == NASHFIT__V1__FORMAT__PILES__accept)
     return true;
   for (size_t a = 0; a < model->n_decisions; a++) {
-    nf_pile low = nf_find_pile(inputs, a, false);
-    nf_pile high = nf_find_pile(inputs, a, true);
+    nf_pile low = nf_find_pile(fitted, a, false);
+    nf_pile high = nf_find_pile(fitted, a, true);
     if (low.share == 0 && high.share == 0) continue;
     const char *name = model->decisions[a]->name;
-    nf_source_error(&inputs->compiled.source, nf_place_at("decisions[%zu]", a), error,
+    nf_source_error(&fitted.game->compiled->source, nf_place_at("decisions[%zu]", a), error,
                     "of the values of %.60s,", name);
     if (low.share > 0)
       nf_error_append(error, " %.0f%% are %s, its least,", 100 * low.share,
@@ -99,21 +97,4 @@ bool nf_check_piles(const nf_inputs *inputs, nf_error *error) {
     return false;
   }
   return true;
-}
-
-bool nf_check_maxima(const nf_answer *headline, nf_error *error) {
-  const nf_sample *sample = headline->estimate->sample;
-  const nf_compiled_model *compiled = sample->game.compiled;
-  size_t row = SIZE_MAX;
-  if (!compiled->model->concave || nf_conditions_mean_nothing(&sample->game)) return true;
-  if (!nf_find_beaten_role(&sample->game, headline->theta, sample->history.typical_size, &row,
-                           error))
-    return false;
-  return row == SIZE_MAX ||
-         nf_source_reject(&compiled->source, nf_role_of(&sample->game, row)->place, error,
-                          "most decisions, such as %s of %s, are no maximum of this utility: "
-                          "they meet its first-order conditions, but the player would do better at "
-                          "another value in the data's range. Check its sign, since players "
-                          "maximise it, and its units, such as shares given in percent",
-                          nf_panel_row(sample->game.panel, row).text, sample->game.panel->name);
 }

@@ -1,0 +1,23 @@
+/* Many decisions at their least or greatest value, with no bound there. */
+#ifndef NF_FIT_PILES_H
+#define NF_FIT_PILES_H
+
+#include "game/game.h"
+#include "regress/regression.h"
+
+typedef struct {
+  const nf_game *game;
+  const nf_regression *regressions;
+  size_t count;
+} nf_fitted_rows;
+
+/* The share is 0 for none. */
+typedef struct {
+  double value, share;
+} nf_pile;
+
+nf_pile nf_find_pile(nf_fitted_rows fitted, size_t decision, bool greatest);
+/* Refuses any. */
+bool nf_check_piles(nf_fitted_rows fitted, nf_error *error);
+
+#endif
