@@ -91,6 +91,7 @@ def main() -> None:
     parser.add_argument("--first", type=int, default=10_000, help="the first game's number")
     parser.add_argument("--with", dest="held", default="", help="such as 'bound=min lag=own'")
     parser.add_argument("--properties", nargs="*", default=properties.PROPERTIES)
+    parser.add_argument("--untimed", action="store_true", help="do not time the default command")
     parser.add_argument("--list", type=int, default=10, help="failures to print")
     parser.add_argument("--repeat", metavar="GAME", help="examine this one game")
     parser.add_argument("--keep", type=Path, help="a folder for that game's files")
@@ -108,10 +109,11 @@ def main() -> None:
     with ProcessPoolExecutor(os.cpu_count()) as pool:
         chosen = map(str, games if options.properties else [])
         found = list(pool.map(partial(examine, options.properties), chosen))
-        seconds = list(pool.map(timed, map(str, games)))
+        seconds = [] if options.untimed else list(pool.map(timed, map(str, games)))
     for name in options.properties:
         report(name, games, found, options.list)
-    report_slowest(games, seconds, options.list)
+    if seconds:
+        report_slowest(games, seconds, options.list)
 
 
 if __name__ == "__main__":

@@ -90,33 +90,27 @@ TEST(a_comparison_pairs_the_replicates) {
   nf_levels players;
   nf_error error;
   ck_assert(nf_find_groups(&w, test_arena(), &players, &error));
-  double values[2][10] = {{0}, {1, 3, 1, 3, 1, 3, 1, 3, 1, 3}};
-  double means[2][DRAWS][3]; /* over all, and of each player */
-  for (int i = 0; i < 3 * DRAWS; i++) {
-    int draw = i / 3;
-    int group = i % 3;
-    means[0][draw][group] = draw ? 100 * normal() : 0;
-    means[1][draw][group] = means[0][draw][group] + (group ? values[1][group - 1] : 2) +
-                            (draw ? (draw - 20) / 19.0 : 0);
+  w.draws = DRAWS;
+  w.shocks = (nf_shock_draws){1, .per_replicate = 1};
+  w.weights = nf_mean_weights(game, test_arena());
+  w.question = (nf_question){.confidence = 0.95, .parallel.threads = 1};
+  nf_means means;
+  ck_assert(nf_means_create(&w, &players, test_arena(), &means));
+  for (int draw = 0; draw < DRAWS; draw++) {
+    double values[NF_SIDES][10];
+    for (int row = 0; row < 10; row++) {
+      values[NF_BEFORE][row] = draw ? 100 * normal() : 0;
+      values[NF_AFTER][row] =
+          values[NF_BEFORE][row] + 1 + 2 * (row % 2) + (draw ? (draw - 20) / 19.0 : 0);
+    }
+    nf_outcome sides[] = {{.decisions = values[NF_AFTER]}, {.decisions = values[NF_BEFORE]}};
+    nf_means_add(&means, (size_t)draw, 0, sides, 0, w.panel.rounds, 0);
   }
   uint8_t status[10] = {0};
-  double counts[] = {10, 5, 5};
-  nf_outcomes both[2];
-  for (int i = 0; i < 2; i++)
-    both[i] = (nf_outcomes){DRAWS,
-                            &players,
-                            true,
-                            values[i],
-                            values[i],
-                            .status = status,
-                            .utility = values[0],
-                            .means = means[i][0],
-                            .counts = counts,
-                            .figures = 1,
-                            .paired = DRAWS};
+  double utility[10] = {0};
+  nf_outcomes outcomes = {.status = {status, status}, .utility = {utility, utility}};
   nf_comparison c;
-  w.question.confidence = 0.95;
-  ck_assert(nf_compare(&w, &both[0], &both[1], test_arena(), &c, &error));
+  ck_assert(nf_compare(&w, &outcomes, &means, test_arena(), &c, &error));
   ASSERT_NEAR(c.items[0].after, 2, 1e-14);
   ASSERT_NEAR(c.items[0].lower, 1, 1e-12);
   ASSERT_NEAR(c.items[2].upper, 4, 1e-12);

@@ -52,7 +52,8 @@ static const char *const misuses[][2] = {
     {"nashfit simulate " DUOPOLY "model.yaml --rounds 5 --players 2 --draw xi=1",
      "'own' has no value for 'player1'"},
     {SIMULATE "--rounds 5", "unknown name 'xi'"},
-    {SIMULATE "--rounds 5 --draw 'xi=gamma(1)'", "needs a number, normal(MEAN,SD)"},
+    {SIMULATE "--rounds 5 --draw 'xi=gamma(1)'",
+     "needs a number or a law, not 'gamma(1)'; there are normal(MEAN,SD)"},
     {SIMULATE "--rounds 5 --draw xi=1 --set onw=1", "'onw' is not a parameter"},
     {SIMULATE "--rounds 5 --draw xi=1 --shock north,east=1", "no player 'east'"},
     {SIMULATE, "DATA or --rounds"}};

@@ -18,6 +18,7 @@ static bool keep_defaults(pb_model *model, nf_arena *arena) {
   pb_format *format = model->format;
   if (model->events && model->events->has_form) format->has_gaps = false; /* a log had no gaps */
   (void)DEFAULT(model, left_out, NASHFIT__V1__MODEL__LEFT_OUT__lags_only);
+  (void)DEFAULT(model, means, NASHFIT__V1__MODEL__MEANS__unweighted);
   (void)DEFAULT(format, gaps, NASHFIT__V1__FORMAT__GAPS__jump);
   (void)DEFAULT(format, order, NASHFIT__V1__FORMAT__ORDER__file);
   (void)DEFAULT(format, age, NASHFIT__V1__FORMAT__AGE__rounds);

@@ -30,6 +30,14 @@ static bool rows_are_labelled(void *const *rows, size_t count) {
 #define LABELLED(message, field) \
   rows_are_labelled((void *const *)(message)->field, (message)->n_##field)
 
+static bool is_whole_spread(const pb_noise_law *law, const pb_spread *spread) {
+  bool whole = spread->n_centre == spread->n_column && spread->n_slope == spread->n_column &&
+               spread->n_of_residual == law->n_player;
+  for (size_t i = 0; i < spread->n_factors; i++)
+    whole &= spread->factors[i]->n_term == spread->factors[i]->n_level;
+  return whole;
+}
+
 static bool is_whole_law(const pb_result *result, const pb_noise_law *law) {
   size_t d = result->model->n_decisions;
   size_t laws = d ? law->n_covariance / (d * d) : 0;
@@ -42,7 +50,12 @@ static bool is_whole_law(const pb_result *result, const pb_noise_law *law) {
   for (size_t i = 0; i < law->n_player; i++) whole &= law->player[i] < result->sample->n_players;
   for (size_t i = 0; i < law->n_round_size; rows += law->round_size[i++])
     whole &= law->round_size[i] > 0;
-  return whole && rows == law->n_player;
+  for (size_t a = 0; a < law->n_spreads; a++) whole &= is_whole_spread(law, law->spreads[a]);
+  const pb_noise_mean *mean = law->given_instruments;
+  whole &= !mean || (mean->n_centre == mean->n_column && mean->n_slope == mean->n_column * d &&
+                     mean->n_explained == d);
+  return whole && rows == law->n_player && (law->n_spreads == 0 || law->n_spreads == d) &&
+         (law->n_weight == 0 || law->n_weight == rows);
 }
 
 static bool is_whole_structural(const pb_result *result, const pb_structural *whole) {

@@ -76,7 +76,7 @@ const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *batch, nf_approach 
            frame->rows * sizeof(double));
   memset(batch->status, NF_OK, frame->rows);
   const nf_compiled_model *compiled = batch->solver.game->compiled;
-  bool from_afar = approach == NF_FROM_AFAR && !compiled->affine;
+  bool from_afar = approach <= NF_FROM_OBSERVED && !compiled->affine;
   if (batch->scalar || !nf_lanes_suit(compiled, from_afar || approach >= NF_FROM_NEARBY))
     return NULL;
   const nf_lanes *lanes = &batch->lanes;
@@ -95,6 +95,20 @@ const nf_lane_round *nf_batch_solve_in_lanes(nf_round_batch *batch, nf_approach 
   return lanes->rounds;
 }
 
+static nf_status approach_equilibrium(nf_solver *solver, nf_approach approach,
+                                      const double *multipliers) {
+  const nf_compiled_model *compiled = solver->game->compiled;
+  if (approach == NF_FIRST_ORDER) return nf_solver_step(solver, multipliers);
+  if (approach == NF_FROM_BEFORE) return nf_solver_follow(solver);
+  /* Newton's method can leave its branch only where the conditions are curved. */
+  if (approach == NF_FROM_OBSERVED && compiled->curved && !compiled->kinked &&
+      nf_is_strategic(compiled)) {
+    nf_status status = nf_solver_follow(solver);
+    if (status != NF_NOT_MAXIMUM) return status;
+  }
+  return nf_solver_solve(solver);
+}
+
 void nf_batch_solve_round(nf_round_batch *batch, size_t r, nf_approach approach) {
   const nf_frame *frame = &batch->frame;
   nf_solver *solver = &batch->solver;
@@ -103,6 +117,7 @@ void nf_batch_solve_round(nf_round_batch *batch, size_t r, nf_approach approach)
   size_t rows = nf_frame_start(frame, r + 1) - first;
   nf_frame_open(solver->game, batch->first_round + r, frame->theta, &solver->frame);
   solver->frame.lags = frame->lags;
+  solver->frame.columns = frame->columns;
   solver->trusting = approach >= NF_FROM_NEARBY;
   solver->hasty = batch->rough;
   memcpy(solver->is_free, batch->is_free + first, rows);
@@ -110,9 +125,7 @@ void nf_batch_solve_round(nf_round_batch *batch, size_t r, nf_approach approach)
   for (size_t a = 0; a < d; a++)
     memcpy(nf_frame_decision(&solver->frame, (int)a, 0), batch->start + a * frame->capacity + first,
            rows * sizeof(double));
-  nf_status status = approach == NF_FROM_BEFORE   ? nf_solver_follow(solver)
-                     : approach == NF_FIRST_ORDER ? nf_solver_step(solver, batch->multipliers)
-                                                  : nf_solver_solve(solver);
+  nf_status status = approach_equilibrium(solver, approach, batch->multipliers);
   for (size_t k = 0;
        batch->multipliers && approach != NF_FIRST_ORDER && k < solver->count * solver->order; k++) {
     if (k % solver->order >= d)

@@ -8,9 +8,10 @@
 
 typedef enum {
   NF_FROM_AFAR,
-  NF_FROM_BEFORE, /* the start was an equilibrium before some change: see nf_solver_follow */
-  NF_FROM_NEARBY, /* it is one under parameters near these, so no other peak is searched for */
-  NF_FIRST_ORDER  /* the same, and outside the lanes one Newton step is enough */
+  NF_FROM_OBSERVED, /* the start was an equilibrium under other shocks, and its branch is kept */
+  NF_FROM_BEFORE,   /* the start was an equilibrium before some change: see nf_solver_follow */
+  NF_FROM_NEARBY,   /* it is one under parameters near these, so no other peak is searched for */
+  NF_FIRST_ORDER    /* the same, and outside the lanes one Newton step is enough */
 } nf_approach;
 
 /* Do not move it. */

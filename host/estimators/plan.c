@@ -88,6 +88,7 @@ bool nf_plan_fit(const nf_estimator_plan *plan, const nf_sample *sample,
     double started = nf_now();
     ok =
         fit_one(nf_estimator_at(e), request, scorers ? &scorers[e] : NULL, arena, estimates, error);
+    if (!ok) estimates->failed = nf_estimator_at(e);
     shed(plan, e + 1, estimates);
     estimates->seconds[e] = nf_now() - started;
   }

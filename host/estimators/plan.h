@@ -19,6 +19,7 @@ bool nf_plan_iterates(const nf_estimator_plan *plan);
 typedef struct {
   nf_estimate of[NF_MAX_ESTIMATORS];
   double seconds[NF_MAX_ESTIMATORS];
+  const nf_estimator *failed; /* the one at which a failure ended them, or NULL */
 } nf_estimates;
 
 /* In a fold, `scorers` has one for each row of the table, and each variant of an estimator whose

@@ -47,7 +47,7 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
         (answer->regrets && !nf_measure_regret(&own->game, &own->history, answer->theta, parallel,
                                                answer->regrets, answer->responses, error)))
       return false;
-    if (whole) continue;
+    if (whole || nf_needs_own_round(game->compiled)) continue;
     if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast, error))
       return false;
     answer->forecast.is_shown = true;

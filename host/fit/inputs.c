@@ -47,12 +47,12 @@ static bool forget_old_rounds(nf_inputs *inputs, size_t training, double half_li
   bool ok = old ? !memchr(old, true, panel->rows) ||
                       nf_drop_marked(&inputs->compiled, old, panel, &inputs->arena, error)
                 : nf_out_of_memory(error);
-  inputs->reading.old_rounds = rounds - panel->rounds;
+  inputs->reading.old_rounds += rounds - panel->rounds;
   nf_arena_free(&scratch);
   return ok;
 }
 
-bool nf_inputs_bind(nf_inputs *inputs, double half_life, nf_error *error) {
+static bool bind(nf_inputs *inputs, double half_life, nf_error *error) {
   nf_arena *arena = &inputs->arena;
   nf_game *game = &inputs->game;
   nf_parallel parallel = {.threads = inputs->reading.threads > 1 ? inputs->reading.threads : 1};
@@ -72,7 +72,13 @@ bool nf_inputs_bind(nf_inputs *inputs, double half_life, nf_error *error) {
                              &game->held, error) &&
          nf_arrange(game, NULL, arena, &inputs->arrangement, error) &&
          nf_linearise_at_start(game, &inputs->arrangement, &parallel, arena, &inputs->regressions,
-                               error) &&
+                               error);
+}
+
+bool nf_inputs_bind(nf_inputs *inputs, double half_life, nf_error *error) {
+  return (bind(inputs, half_life, error) ||
+          (nf_settings_give_up(&inputs->settings, NULL, error, &inputs->arena) &&
+           bind(inputs, half_life, error))) &&
          check_size(inputs, error);
 }
 

@@ -30,7 +30,7 @@ static inline nf_fitted_rows nf_rows_of_inputs(const nf_inputs *inputs) {
 bool nf_inputs_read(const pb_job *job, nf_arena *kept, nf_inputs *inputs, nf_error *error);
 
 /* Its last step: from the panel to the game and its rows. It may be taken again, with the half-life
- * that validation chose. */
+ * that validation chose. Where the training rounds admit no fit, it gives up their estimators. */
 bool nf_inputs_bind(nf_inputs *inputs, double half_life, nf_error *error);
 
 #endif

@@ -71,6 +71,7 @@ static double bootstrap_work(const nf_sample *sample, const nf_procedure *proced
 static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_sample *sample,
                    const nf_validation *validation, const nf_estimates *estimates,
                    const nf_answers *answers) {
+  draft->result->run->lead = (char *)inputs->settings.lead->name;
   nf_record_sample(draft, sample, &inputs->reading);
   nf_record_validation(draft, validation);
   nf_record_estimators(draft, sample, estimates);
@@ -87,17 +88,74 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   nf_warn_of_pricing(draft, answers->headline);
 }
 
+/* What the stages from the rows to the forecasts make. Start from a zeroed one, and do not move it.
+ */
+typedef struct {
+  nf_sample sample;
+  nf_equation_fits equations;
+  nf_validation validation;
+  nf_estimates estimates;
+  nf_answers answers;
+} attempt;
+
+static void free_attempt(attempt *a) {
+  nf_estimates_free(&a->estimates);
+  nf_sample_free(&a->sample);
+  nf_equation_fits_free(&a->equations);
+  *a = (attempt){0};
+}
+
+static bool fit_equations(const nf_settings *settings, const nf_procedure *procedure,
+                          nf_arena *arena, attempt *a, nf_error *error) {
+  nf_request request = {
+      .procedure = procedure,
+      .resample = nf_plan_resamples(&settings->plan) && procedure->resampling.replicates > 0};
+  a->sample.equations = &a->equations;
+  return nf_fit_equations(&a->sample.game, a->sample.game.training_rounds, request, false, arena,
+                          &a->equations, error);
+}
+
+/* Rows → estimates → intervals → forecasts. Each estimator's time is recorded with it. */
+static bool estimate(nf_inputs *inputs, nf_engine engine, nf_parallel parallel, nf_warm_up *warm_up,
+                     const nf_draft *draft, attempt *a, double *clock, nf_error *error) {
+  const nf_settings *settings = &inputs->settings;
+  nf_procedure procedure;
+  bool ok =
+      take_sample(inputs, &parallel, &a->sample, error) &&
+      lap(draft, "point estimates", clock, error) &&
+      (!isnan(settings->half_life) || (settle_half_life(inputs, parallel, &a->sample, error) &&
+                                       lap(draft, "half-life", clock, error))) &&
+      settle_procedure(settings, &a->sample, engine, parallel, draft, &procedure, clock, error);
+  if (ok) nf_warm_up_start(warm_up, &engine, bootstrap_work(&a->sample, &procedure));
+  ok = ok &&
+       (inputs->compiled.equation_count == 0 ||
+        (fit_equations(settings, &procedure, draft->arena, a, error) &&
+         lap(draft, "equations", clock, error))) &&
+       nf_validate(&a->sample, settings, &procedure, draft->arena, &a->validation, error) &&
+       lap(draft, a->validation.wanted ? "validation" : NULL, clock, error);
+  nf_warm_up_finish(warm_up);
+  nf_estimator_plan plan = nf_chosen_plan(settings, &a->validation);
+  return ok &&
+         nf_plan_fit(&plan, &a->sample, &procedure, NULL, draft->arena, &a->estimates, error) &&
+         lap(draft, NULL, clock, error) &&
+         nf_answers_find(&a->sample, settings, &a->validation, &a->estimates, &parallel,
+                         &inputs->arena, &a->answers, error);
+}
+
+/* Prepares another attempt, without the estimators that this one failed at. */
+static bool give_up(nf_inputs *inputs, const nf_draft *draft, attempt *a, nf_error *error) {
+  const nf_estimator *failed = a->validation.failed ? a->validation.failed : a->estimates.failed;
+  if (!nf_settings_give_up(&inputs->settings, failed, error, &inputs->arena)) return false;
+  free_attempt(a);
+  draft->result->run->n_iteration_errors = 0;
+  return nf_inputs_bind(inputs, fmax(inputs->settings.half_life, 0), error);
+}
+
 pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_parallel parallel,
                       nf_arena *arena, nf_error *error) {
   nf_inputs inputs = {.reading = {.spent = spent, .threads = parallel.threads}};
-  const nf_settings *settings = &inputs.settings;
   nf_draft draft = {0};
-  nf_procedure procedure;
-  nf_sample sample = {0};
-  nf_equation_fits equations = {0};
-  nf_validation validation = {0};
-  nf_estimates estimates = {0};
-  nf_answers answers;
+  attempt a = {0};
   nf_warm_up warm_up = {0};
   double clock = nf_now();
   if (!engine.find_accelerator) nf_warm_up_start(&warm_up, &engine, 0);
@@ -107,44 +165,19 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
             nf_inputs_read(job, arena, &inputs, error) &&
             nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
 
-  ok = ok && take_sample(&inputs, &parallel, &sample, error) &&
-       lap(&draft, "point estimates", &clock, error) &&
-       (!isnan(settings->half_life) || (settle_half_life(&inputs, parallel, &sample, error) &&
-                                        lap(&draft, "half-life", &clock, error))) &&
-       settle_procedure(settings, &sample, engine, parallel, &draft, &procedure, &clock, error);
-
-  if (ok) nf_warm_up_start(&warm_up, &engine, bootstrap_work(&sample, &procedure));
-
-  if (ok && inputs.compiled.equation_count > 0) {
-    nf_request request = {
-        .procedure = &procedure,
-        .resample = nf_plan_resamples(&settings->plan) && procedure.resampling.replicates > 0};
-    sample.equations = &equations;
-    ok = nf_fit_equations(&sample.game, sample.game.training_rounds, request, false, arena,
-                          &equations, error) &&
-         lap(&draft, "equations", &clock, error);
-  }
-
-  /* → estimates → intervals. Each estimator's time is recorded with it. */
-  ok = ok && nf_validate(&sample, settings, &procedure, arena, &validation, error) &&
-       lap(&draft, validation.wanted ? "validation" : NULL, &clock, error);
+  /* Each further attempt has fewer estimators. */
+  while (ok && !estimate(&inputs, engine, parallel, &warm_up, &draft, &a, &clock, error))
+    ok = give_up(&inputs, &draft, &a, error);
   nf_warm_up_finish(&warm_up);
-  nf_estimator_plan plan = nf_chosen_plan(settings, &validation);
-  ok = ok && nf_plan_fit(&plan, &sample, &procedure, NULL, arena, &estimates, error) &&
-       lap(&draft, NULL, &clock, error);
 
-  /* → forecasts → Result */
-  ok = ok &&
-       nf_answers_find(&sample, settings, &validation, &estimates, &parallel, &inputs.arena,
-                       &answers, error) &&
-       nf_check_maxima(answers.headline, error) && lap(&draft, "forecasts", &clock, error);
-  if (ok) record(&draft, &inputs, &sample, &validation, &estimates, &answers);
-  ok = ok && nf_record_quantities(&draft, &sample, answers.headline, &parallel, error) &&
-       lap(&draft, "tables", &clock, error);
+  /* → Result */
+  ok = ok && nf_check_maxima(a.answers.headline, error) && lap(&draft, "forecasts", &clock, error);
+  if (ok) record(&draft, &inputs, &a.sample, &a.validation, &a.estimates, &a.answers);
+  ok = ok && nf_record_quantities(&draft, &a.sample, a.answers.headline, &parallel, error);
+  if (ok) nf_record_refusals(&draft, &inputs.settings);
+  ok = ok && lap(&draft, "tables", &clock, error);
 
-  nf_estimates_free(&estimates);
-  nf_sample_free(&sample);
-  nf_equation_fits_free(&equations);
+  free_attempt(&a);
   nf_arena_free(&inputs.arena);
   return ok ? draft.result : NULL;
 }

@@ -19,7 +19,6 @@ bool nf_record_start(const nf_inputs *inputs, nf_arena *arena, nf_draft *draft, 
   draft->result->model = inputs->model;
   draft->result->run = run;
   run->version = NF_VERSION;
-  run->lead = (char *)inputs->settings.lead->name;
   NF_SET(run, iterations, 0);
   nf_warn_of_input(draft, inputs);
   return nf_arena_ok(arena, error);

@@ -7,7 +7,36 @@
 #include "fit/warnings.h"
 #include "message/message.h"
 
-static void record_equation(const nf_draft *draft, const nf_estimate *estimate, size_t index) {
+/* The regression of its residuals on the game's. */
+static void record_noise(const nf_draft *draft, const nf_estimate *estimate,
+                         const nf_estimate *game, pb_fitted_equation *row) {
+  int d = game->sample->game.compiled->decision_count;
+  double gram[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
+  double inverse[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  double products[NF_MAX_DECISIONS] = {0};
+  double squares = 0;
+  double total = 0;
+  row->slope = NF_NEW(draft->arena, double, (size_t)d);
+  if (!estimate->noise || !row->slope) return;
+  for (size_t at = 0; at < nf_training_rows(&estimate->sample->game); at++) {
+    double own = estimate->noise->residuals[at];
+    double weight = pow(nf_row_root_weight(&estimate->sample->game, at), 2);
+    if (isnan(own)) continue;
+    squares += weight * own * own;
+    total += weight;
+    const double *noise = game->noise ? game->noise->residuals + at * (size_t)d : NULL;
+    if (!noise || !isfinite(nf_max_abs(noise, (size_t)d))) continue;
+    nf_add_scaled(products, weight * own, noise, d);
+    for (int a = 0; a < d; a++) nf_add_scaled(gram + a * d, weight * noise[a], noise, d);
+  }
+  row->n_slope = (size_t)d;
+  bool invertible = nf_invert_definite(gram, d, inverse);
+  for (int a = 0; invertible && a < d; a++) row->slope[a] = nf_dot(inverse + a * d, products, d);
+  NF_SET_FINITE(row, deviation, sqrt(fmax(squares - nf_dot(row->slope, products, d), 0) / total));
+}
+
+static void record_equation(const nf_draft *draft, const nf_estimate *game, size_t index) {
+  const nf_estimate *estimate = nf_estimate_for(game, index);
   const nf_compiled_model *compiled = estimate->sample->game.compiled;
   const nf_moment_findings *found = estimate->details;
   pb_fitted_equation *row = NF_APPEND(draft->arena, draft->result, equations, fitted_equation);
@@ -22,11 +51,12 @@ static void record_equation(const nf_draft *draft, const nf_estimate *estimate, 
   for (size_t b = 0; b < estimate->sample->system.count; b++)
     strength = fmin(strength, found->stages[b].strength);
   NF_SET_FINITE(row, strength, strength);
+  record_noise(draft, estimate, game, row);
   nf_warn_of_instruments(estimate, draft);
   nf_warn_of_equation(draft, estimate, found->name);
 }
 
 void nf_record_equations(const nf_draft *draft, const nf_answer *headline) {
   for (size_t e = 0; e < nf_count_equations(headline->estimate->sample); e++)
-    record_equation(draft, nf_estimate_for(headline->estimate, e), e);
+    record_equation(draft, headline->estimate, e);
 }

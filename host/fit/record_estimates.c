@@ -242,3 +242,40 @@ void nf_record_estimates(const nf_draft *draft, const nf_sample *sample,
     record_answer(&s, answer);
   }
 }
+
+static void record_refusal(const nf_draft *draft, const nf_estimator *estimator,
+                           size_t parameters) {
+  pb_result *result = draft->result;
+  for (size_t k = 0; k < parameters; k++) {
+    pb_estimate *row = NF_APPEND(draft->arena, result, estimates, estimate);
+    if (!row) return;
+    row->player = result->estimates[k]->player;
+    row->estimator = (char *)estimator->name;
+    row->parameter = result->estimates[k]->parameter;
+    row->status = (char *)nf_status_name(NF_NO_FIT);
+  }
+}
+
+void nf_record_refusals(const nf_draft *draft, const nf_settings *settings) {
+  const pb_model *model = draft->result->model;
+  size_t parameters = draft->result->n_estimates / settings->estimator_count;
+  bool recorded[NF_MAX_ESTIMATORS] = {0};
+  for (size_t first = 0; first < model->n_estimators; first++) {
+    const char *cause =
+        settings->refusals[nf_estimator_index(nf_estimator_find(model->estimators[first]))];
+    nf_text names = {0};
+    for (size_t i = first; cause && i < model->n_estimators; i++) {
+      const nf_estimator *estimator = nf_estimator_find(model->estimators[i]);
+      size_t e = nf_estimator_index(estimator);
+      if (recorded[e] || settings->refusals[e] != cause) continue;
+      recorded[e] = true;
+      record_refusal(draft, estimator, parameters);
+      nf_text_printf(&names, "%s%s", names.size ? ", " : "", estimator->name);
+    }
+    if (names.size > 0 && !names.failure)
+      nf_draft_warn(draft, "The training rounds, or a fold of them, admit no fit by %s: %s.",
+                    names.bytes, cause);
+    draft->arena->failed |= names.failure != 0;
+    nf_text_free(&names);
+  }
+}

@@ -57,14 +57,21 @@ void nf_record_forecasts(const nf_draft *draft, const nf_sample *sample,
   size_t cells = nf_series_count(game) * (size_t)game->compiled->decision_count;
   nf_errors *changes = NF_NEW(draft->arena, nf_errors, 2 * cells);
   nf_error ignored;
-  draft->arena->failed |= changes && !nf_training_changes(game, changes, &ignored);
+  draft->arena->failed |=
+      changes && nf_has_history(game) && !nf_training_changes(game, changes, &ignored);
   pb_forecasts *table =
       nf_forecast_table(game, &answers->baselines[NF_LAST], draft->player_names, draft->arena);
   draft->result->forecasts = table;
+  if (nf_needs_own_round(game->compiled) && game->training_rounds < game->panel->rounds)
+    draft->result->run->unscored_reason =
+        game->compiled->observes
+            ? "the utility reads each round's own decisions, through observed()"
+            : "the utility reads an outcome of each round's own decisions";
   for (size_t i = 0; i < answers->count + NF_BASELINES && !draft->arena->failed; i++) {
     const nf_forecast *forecast =
         i < answers->count ? &answers->items[i].forecast : &answers->baselines[i - answers->count];
-    if (!forecast->name) continue;
+    bool applies = i < answers->count || nf_baseline_applies(game, i - answers->count);
+    if (!forecast->name || !applies || nf_needs_own_round(game->compiled)) continue;
     (void)nf_forecast_table_add(game, forecast, draft->arena, table);
     record_metrics(draft, sample, forecast, changes, changes + cells);
   }

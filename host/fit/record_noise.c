@@ -3,85 +3,42 @@
 #include <string.h>
 
 #include "fit/parameter_list.h"
+#include "fit/record_noise_mean.h"
+#include "forecast/spread.h"
 #include "game/weights.h"
 #include "kernels/common/philox.h"
-#include "model/instruments.h"
 #include "regress/free_direction.h"
 
 /* Below this share of censored rows, the residuals themselves show the law. */
 #define FEW_CENSORED 0.01
 #define SCALE_STREAM (1ULL << 59)
-enum { MOST_RESIDUALS = 20000, MOST_SCALES = 1000, MOST_COLUMNS = 16 };
+enum { MOST_RESIDUALS = 20000, MOST_SCALES = 1000 };
 
-/* The numeric columns of the conditions, if one of them is endogenous. */
-static int list_columns(const nf_compiled_model *compiled, nf_arena *scratch, int *columns) {
-  const nf_graph *graph = &compiled->graph;
-  bool *reached = NF_NEW(scratch, bool, (size_t)graph->count);
-  bool endogenous = false;
-  int count = 0;
-  for (size_t i = 0; reached && i < compiled->role_count * (size_t)compiled->decision_count; i++)
-    nf_graph_mark(graph,
-                  compiled->roles[i % compiled->role_count].marginals[i / compiled->role_count],
-                  true, reached);
-  for (int n = 0; reached && n < graph->count && count < MOST_COLUMNS; n++) {
-    const nf_node *node = &graph->nodes[n];
-    if (!reached[n] || node->operation != NF_COLUMN ||
-        compiled->column_kinds[node->index] != NF_NUMBERS)
-      continue;
-    columns[count++] = node->index;
-    endogenous |= nf_is_instrumented(compiled, n);
-  }
-  return endogenous ? count : 0;
-}
-
-static bool read_row(const nf_game *game, const int *columns, const pb_noise_law *law, size_t row,
-                     double *values) {
-  for (size_t c = 0; c < law->n_column; c++)
-    values[c] = game->columns[columns[c]][row] - law->centre[c];
-  return isfinite(nf_max_abs(values, law->n_column));
-}
-
-/* Regresses `values`, [rows][decisions], on the columns, and leaves what they do not explain. */
-static void take_out_mean(const nf_draft *draft, const nf_game *game, const double *residuals,
-                          nf_arena *scratch, double *values, pb_noise_law *law) {
-  int columns[MOST_COLUMNS];
-  int m = list_columns(game->compiled, scratch, columns);
+/* For those `rows` whose residuals the law has. */
+static void keep_spreads(const nf_draft *draft, const nf_game *game, const double *residuals,
+                         const size_t *rows, nf_arena *scratch, pb_noise_law *law) {
   size_t d = (size_t)game->compiled->decision_count;
-  law->column = NF_NEW(draft->arena, char *, (size_t)m);
-  law->centre = NF_NEW(draft->arena, double, (size_t)m);
-  law->slope = NF_MATRIX(draft->arena, (size_t)m, d);
-  if (m == 0 || draft->arena->failed) return;
-  law->n_column = law->n_centre = (size_t)m;
-  law->n_slope = (size_t)m * d;
-  double x[MOST_COLUMNS];
-  double gram[MOST_COLUMNS * MOST_COLUMNS] = {0};
-  double inverse[MOST_COLUMNS * MOST_COLUMNS];
-  double products[NF_MAX_DECISIONS][MOST_COLUMNS] = {{0}};
-  for (size_t row = 0, count = 0; row < nf_training_rows(game); row++) {
-    if (!isnan(residuals[row * d]) && read_row(game, columns, law, row, x))
-      nf_add_scaled(law->centre, 1 / (double)++count, x, m);
+  double *values = NF_NEW(scratch, double, game->panel->rows);
+  bool differs = false;
+  for (size_t a = 0; values && a < d; a++) {
+    pb_spread *spread = NF_APPEND(draft->arena, law, spreads, spread);
+    for (size_t row = 0; row < nf_training_rows(game); row++)
+      values[row] = fabs(residuals[row * d + a]);
+    differs |= spread && nf_fit_spread(game, values, draft->arena, spread);
   }
-  for (size_t row = 0; row < nf_training_rows(game); row++) {
-    if (isnan(residuals[row * d]) || !read_row(game, columns, law, row, x)) continue;
-    for (int c = 0; c < m; c++) nf_add_scaled(gram + c * m, x[c], x, m);
-    for (size_t a = 0; a < d; a++) nf_add_scaled(products[a], values[row * d + a], x, m);
-  }
-  for (int c = 0; c < m; c++) {
-    law->column[c] = nf_arena_string(draft->arena, game->compiled->columns.items[columns[c]]);
-    gram[c * m + c] = gram[c * m + c] * (1 + 1e-8) + 1e-200;
-  }
-  if (!nf_invert_definite(gram, m, inverse)) return;
-  for (size_t i = 0; i < law->n_slope; i++)
-    law->slope[i] = nf_dot(inverse + i / d * (size_t)m, products[i % d], m);
-  for (size_t row = 0; row < nf_training_rows(game); row++) {
-    for (size_t c = 0, known = read_row(game, columns, law, row, x); known && c < (size_t)m; c++)
-      nf_add_scaled(values + row * d, -x[c], law->slope + c * d, (int)d);
+  if (!differs) law->n_spreads = 0;
+  for (size_t a = 0; a < law->n_spreads && !draft->arena->failed; a++) {
+    pb_spread *spread = law->spreads[a];
+    spread->of_residual = NF_NEW(draft->arena, double, spread->n_of_residual = law->n_player);
+    draft->arena->failed |= !nf_log_spreads(spread, game, (nf_aliases){0}, values);
+    for (size_t i = 0; !draft->arena->failed && i < law->n_player; i++)
+      spread->of_residual[i] = values[rows[i]];
   }
 }
 
 /* Of evenly spaced rounds. */
 static void keep_residuals(const nf_draft *draft, const nf_game *game, const double *residuals,
-                           pb_noise_law *law) {
+                           nf_arena *scratch, pb_noise_law *law) {
   size_t d = (size_t)game->compiled->decision_count;
   size_t recent = 0;
   for (size_t round = 0; round < game->training_rounds; round++)
@@ -92,6 +49,9 @@ static void keep_residuals(const nf_draft *draft, const nf_game *game, const dou
   double *kept = NF_MATRIX(draft->arena, room, d);
   law->player = NF_NEW(draft->arena, uint32_t, room);
   law->round_size = NF_NEW(draft->arena, uint32_t, room);
+  size_t *rows = NF_NEW(scratch, size_t, room);
+  if (game->compiled->weight_column >= 0) law->weight = NF_NEW(draft->arena, double, room);
+  if (!rows) return;
   for (size_t round = 0; round < game->training_rounds && !draft->arena->failed; round += stride) {
     if (!nf_is_recent(game, round)) continue;
     size_t before = law->n_player;
@@ -99,6 +59,8 @@ static void keep_residuals(const nf_draft *draft, const nf_game *game, const dou
          row < game->panel->round_start[round + 1] && law->n_player < room; row++) {
       if (!isfinite(nf_max_abs(residuals + row * d, d))) continue;
       nf_copy(kept + law->n_player * d, residuals + row * d, (int)d);
+      if (law->weight) law->weight[law->n_weight++] = nf_given_weight(game, row);
+      rows[law->n_player] = row;
       law->player[law->n_player++] = game->panel->player[row];
     }
     if (law->n_player > before)
@@ -106,6 +68,7 @@ static void keep_residuals(const nf_draft *draft, const nf_game *game, const dou
   }
   NF_SET(law, residuals,
          ((ProtobufCBinaryData){law->n_player * d * sizeof(double), (uint8_t *)kept}));
+  if (!draft->arena->failed) keep_spreads(draft, game, residuals, rows, scratch, law);
 }
 
 /* Each block's law, with what the columns leave of the controls' part. */
@@ -121,15 +84,21 @@ static void keep_covariances(const nf_draft *draft, const nf_estimate *estimate,
     const nf_regression *r = &sample->regressions[b];
     double *covariance = law->covariance + b * d * d;
     if (!whole) nf_copy(covariance, estimate->noise->blocks[b].covariance, (int)(d * d));
-    size_t recent = 0;
+    bool any_recent = false;
     for (size_t k = 0; k < r->observations; k++)
-      recent += nf_is_recent(&sample->game, r->rounds[k]);
-    for (size_t i = 0; i < r->observations * d; i++) {
-      const double *own = left + r->rows[i / d] * d;
-      if (isfinite(own[i % d]) && (recent == 0 || nf_is_recent(&sample->game, r->rounds[i / d])))
-        nf_add_scaled(covariance + i % d * d,
-                      own[i % d] / (double)(recent ? recent : r->observations), own, (int)d);
+      any_recent |= nf_is_recent(&sample->game, r->rounds[k]);
+    double products[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
+    double total = 0;
+    for (size_t k = 0; k < r->observations; k++) {
+      const double *own = left + r->rows[k] * d;
+      double weight = nf_given_weight(&sample->game, r->rows[k]);
+      if (any_recent && !nf_is_recent(&sample->game, r->rounds[k])) continue;
+      total += weight;
+      for (size_t a = 0; a < d; a++) {
+        if (isfinite(own[a])) nf_add_scaled(products + a * d, weight * own[a], own, (int)d);
+      }
     }
+    if (total > 0) nf_add_scaled(covariance, 1 / total, products, (int)(d * d));
     if (r->observations > sample->regressions[largest].observations) largest = b;
   }
   for (size_t i = 0; i < law->n_law && !draft->arena->failed; i++) law->law[i] = (uint32_t)largest;
@@ -162,8 +131,10 @@ static void keep_scales(const nf_draft *draft, const nf_estimate *estimate, cons
          ((ProtobufCBinaryData){count * system->count * sizeof(double), (uint8_t *)scales}));
 }
 
+/* With errors in the decisions, the `weightless` rows have residuals too. */
 static void record_law(const nf_draft *draft, const char *name, const nf_estimate *estimate,
-                       const nf_label **labels, size_t total, nf_arena *scratch) {
+                       const bool *weightless, const nf_label **labels, size_t total,
+                       nf_arena *scratch) {
   const nf_game *game = &estimate->sample->game;
   const nf_noise_law *found = estimate->noise;
   size_t rows = 0;
@@ -177,11 +148,16 @@ static void record_law(const nf_draft *draft, const char *name, const nf_estimat
                           nf_training_rows(game) * (size_t)game->compiled->decision_count);
   pb_noise_law *law = left ? NF_APPEND(draft->arena, draft->result, noise_laws, noise_law) : NULL;
   if (!law) return;
+  size_t d = (size_t)game->compiled->decision_count;
+  for (size_t row = 0; weightless && row < nf_training_rows(game); row++) {
+    if (weightless[row]) nf_fill(left + row * d, NAN, (int)d);
+  }
   law->estimator = (char *)name;
   NF_SET(law, errors, game->decision_errors ? NF_DECISION_ERRORS : NF_CONDITION_ERRORS);
-  if (!game->decision_errors) take_out_mean(draft, game, found->residuals, scratch, left, law);
+  if (!game->decision_errors)
+    nf_record_noise_mean(draft, game, found->residuals, scratch, left, law);
   keep_covariances(draft, estimate, left, shows, law);
-  if (shows) keep_residuals(draft, game, left, law);
+  if (shows) keep_residuals(draft, game, left, scratch, law);
   if (!shows) keep_scales(draft, estimate, labels, total, law);
 }
 
@@ -221,7 +197,8 @@ void nf_record_noise(const nf_draft *draft, const nf_sample *sample,
   for (size_t e = 0; labels && e < nf_estimator_count(); e++) {
     const nf_estimate *estimate = &estimates->of[e];
     if (!estimate->noise) continue;
-    record_law(draft, nf_estimator_at(e)->name, estimate, labels, total, &scratch);
+    record_law(draft, nf_estimator_at(e)->name, estimate, sample->game.weightless, labels, total,
+               &scratch);
     record_direction(draft, nf_estimator_at(e)->name, estimate, list, &scratch);
   }
   draft->arena->failed |= scratch.failed;

@@ -7,14 +7,13 @@
 #include "fit/parameter_list.h"
 #include "fit/record_noise.h"
 #include "forecast/averages.h"
-#include "numerics/quantile.h"
 #include "regress/free_direction.h"
 #include "result/view.h"
 
 #define ROUNDING 1e-13
 enum { FEWEST_REPLICATES = 200, ROW_REPLICATES = 20000000, MOST_MEANS = 1 << 24 };
 /* The draws before the replicates. */
-enum { ESTIMATE, FREE_STEP, OTHER_STEP, REPLICATES };
+enum { ESTIMATE, FREE_STEP, OTHER_STEP, UNMEASURED_STEP, REPLICATES };
 
 typedef struct {
   nf_extent extent;
@@ -25,8 +24,8 @@ typedef struct {
 
 typedef struct {
   nf_recovery recovery;
-  double *theta, *values, *counts;
-  size_t *last_round;
+  double *theta, *values, *members;
+  nf_total *totals;
 } worker;
 
 typedef struct {
@@ -34,23 +33,35 @@ typedef struct {
   const nf_answer *answer;
   nf_parameter_list list;
   const pb_replicates *kept;
-  const double *step;
+  const double *step, *weights;
+  bool *unmeasured; /* [the list] */
   size_t width, draws;
   bool recovers;
   quantity *quantities;
   worker *workers;
-  double *means; /* [draws][width] */
+  double *means;         /* [draws][width] */
+  nf_coverage *coverage; /* [width], under the estimate */
 } job;
+
+static double value_under(const job *j, size_t draw, size_t index) {
+  size_t slot = j->list.items[index].label->slot;
+  double value = j->answer->theta[slot];
+  double scatter = 2 * nf_scattered(index) - 2;
+  switch (draw) {
+    case ESTIMATE: return value;
+    case FREE_STEP: return value + j->step[slot];
+    case OTHER_STEP: return value + j->step[slot] * scatter;
+    case UNMEASURED_STEP:
+      return value + j->unmeasured[index] * nf_probing_step(value) * nf_scattered(index);
+    default: return nf_replicate(j->kept, draw - REPLICATES, index);
+  }
+}
 
 static void place_theta(const job *j, size_t draw, double *theta) {
   memcpy(theta, j->answer->theta, j->game->theta_size * sizeof(double));
-  for (size_t i = 0; draw != ESTIMATE && i < j->list.count; i++) {
-    size_t slot = j->list.items[i].label->slot;
-    double value =
-        draw >= REPLICATES
-            ? nf_replicate(j->kept, draw - REPLICATES, i)
-            : theta[slot] + j->step[slot] * (draw == FREE_STEP ? 1 : 2 * nf_scattered(i) - 2);
-    if (!isnan(value)) theta[slot] = value;
+  for (size_t i = 0; i < j->list.count; i++) {
+    double value = value_under(j, draw, i);
+    if (!isnan(value)) theta[j->list.items[i].label->slot] = value;
   }
 }
 
@@ -67,20 +78,23 @@ static bool evaluate(void *context, size_t draw, int index, nf_error *error) {
     round = nf_frame_open_many(game, round, j->recovers ? round + 1 : game->training_rounds,
                                w->theta, frame);
     bool known = !j->recovers || nf_recover(&w->recovery) == NF_RECOVERED;
-    nf_frame_run(game, &compiled->outcome, frame, NF_NEW_ROWS);
+    frame->to_edge = draw != ESTIMATE;
+    nf_frame_run(game, &compiled->measuring, frame, NF_NEW_ROWS);
+    frame->to_edge = false;
     for (size_t i = 0; i < (size_t)compiled->measure_count * frame->rows; i++)
       w->values[i / frame->rows * rows + frame->first_row + i % frame->rows] =
           known ? nf_frame_value(frame, compiled->measures[i / frame->rows], i % frame->rows) : NAN;
   }
-  double *means = j->means + draw * j->width;
-  nf_fill(w->counts, 0, (int)j->width);
+  memset(w->totals, 0, j->width * sizeof *w->totals);
   for (size_t m = 0; m < (size_t)compiled->measure_count; m++) {
     const quantity *own = &j->quantities[m];
-    nf_add_to_means(&(nf_averaging){game, own->groups, w->last_round}, own->extent, 0,
-                    game->training_rounds, w->values + m * rows, NULL, 1, means + own->first,
-                    w->counts + own->first);
+    const double *values = w->values + m * rows;
+    nf_add_to_totals(&(nf_averaging){game->panel, j->weights, own->groups, w->members},
+                     (nf_averaged){own->extent, {values, values}, 1}, 0, game->training_rounds,
+                     w->totals + own->first, draw == ESTIMATE ? j->coverage + own->first : NULL);
   }
-  for (size_t i = 0; i < j->width; i++) means[i] /= w->counts[i];
+  for (size_t i = 0; i < j->width; i++)
+    j->means[draw * j->width + i] = w->totals[i].sums[0] / w->totals[i].weight;
   return true;
 }
 
@@ -110,36 +124,54 @@ static void describe(job *j, const nf_view *view, size_t m, nf_arena *scratch) {
   j->width += 1 + (own->groups ? own->groups->count : 0);
 }
 
+/* `column` has the replicates' values. */
+static void record_interval(const nf_draft *draft, double *column, size_t count, pb_quantity *row) {
+  double valued = 0;
+  double mean = 0;
+  double squares = 0;
+  for (size_t i = 0; i < count; i++) {
+    if (isnan(column[i])) continue;
+    double gap = column[i] - mean;
+    mean += gap / ++valued;
+    squares += gap * (column[i] - mean);
+  }
+  double range[2];
+  nf_replicate_range(column, count, nf_alpha(draft->result->model->confidence) / 2, range);
+  if (valued < 2 || isnan(range[0])) return;
+  double spread = sqrt(squares / (valued - 1));
+  if (isfinite(spread)) NF_SET(row, std_error, spread > ROUNDING * fabs(mean) ? spread : 0);
+  NF_SET(row, lower, fmin(range[0], row->value));
+  NF_SET(row, upper, fmax(range[1], row->value));
+}
+
 static void record_row(const nf_draft *draft, const job *j, size_t m, size_t level,
                        double *column) {
   const quantity *own = &j->quantities[m];
-  const double *means = j->means + own->first + (own->groups ? 1 + level : 0);
+  size_t place = own->first + (own->groups ? 1 + level : 0);
+  const double *means = j->means + place;
   pb_quantity *row = NF_APPEND(draft->arena, draft->result, quantities, quantity);
   if (!row) return;
-  bool is_free = nf_moves_freely(means[FREE_STEP * j->width] - *means,
-                                 means[OTHER_STEP * j->width] - *means, *means);
+  nf_status status = nf_status_of_mean(*means, j->coverage[place]);
+  if (status == NF_UNDEFINED_VALUE && own->groups &&
+      isnan(j->answer->theta[own->groups->first + level]))
+    status = NF_TOO_FEW_ROWS;
+  if (status == NF_OK && nf_moves_freely(means[FREE_STEP * j->width] - *means,
+                                         means[OTHER_STEP * j->width] - *means, *means))
+    status = NF_UNIDENTIFIED;
   row->player = nf_arena_string(draft->arena, own->groups ? own->groups->names[level] : "(all)");
   row->estimator = (char *)j->answer->asked->name;
   row->quantity = draft->result->model->quantities[m]->key;
-  row->status = (char *)(isnan(*means) ? "too_few_rows" : is_free ? "unidentified" : own->status);
+  row->status = (char *)(status == NF_OK ? own->status : nf_status_name(status));
   NF_SET_FINITE(row, value, *means);
-  size_t count = 0;
-  double mean = 0;
-  double squares = 0;
-  for (size_t draw = REPLICATES; draw < j->draws && !is_free; draw++) {
-    double value = means[draw * j->width];
-    if (!isfinite(value)) continue;
-    column[count++] = value;
-    double gap = value - mean;
-    mean += gap / (double)count;
-    squares += gap * (value - mean);
+  if (own->extent != NF_OF_PARAMETERS) {
+    NF_SET(row, rows, (uint32_t)lround(j->coverage[place].valued));
+    NF_SET(row, undefined_rows, (uint32_t)lround(j->coverage[place].undefined));
   }
-  if (count < 2) return;
-  double tail = nf_alpha(draft->result->model->confidence) / 2;
-  double spread = sqrt(squares / (double)(count - 1));
-  NF_SET(row, std_error, spread > ROUNDING * fabs(mean) ? spread : 0);
-  NF_SET(row, lower, fmin(nf_quantile(column, count, tail), *means));
-  NF_SET(row, upper, fmax(nf_quantile(column, count, 1 - tail), *means));
+  if (status != NF_OK || nf_follows_probe(means[UNMEASURED_STEP * j->width] - *means, *means))
+    return;
+  for (size_t draw = REPLICATES; draw < j->draws; draw++)
+    column[draw - REPLICATES] = means[draw * j->width];
+  record_interval(draft, column, j->draws - REPLICATES, row);
 }
 
 static bool make_room(job *j, size_t threads, nf_arena *scratch, nf_error *error) {
@@ -149,13 +181,14 @@ static bool make_room(job *j, size_t threads, nf_arena *scratch, nf_error *error
   j->draws =
       REPLICATES + (j->kept ? nf_smaller(j->kept->count, nf_larger(most, FEWEST_REPLICATES)) : 0);
   j->means = NF_MATRIX(scratch, j->draws, j->width);
+  j->coverage = NF_NEW(scratch, nf_coverage, j->width);
   j->workers = NF_NEW(scratch, worker, threads);
   for (size_t t = 0; t < threads && !scratch->failed; t++) {
     worker *w = &j->workers[t];
     *w = (worker){.theta = NF_NEW(scratch, double, game->theta_size),
                   NF_MATRIX(scratch, (size_t)game->compiled->measure_count, nf_training_rows(game)),
                   NF_NEW(scratch, double, j->width),
-                  NF_NEW(scratch, size_t, j->width)};
+                  NF_NEW(scratch, nf_total, j->width)};
     if (j->recovers && !nf_recovery_create(game, scratch, &w->recovery, error)) return false;
     if (!j->recovers) (void)nf_frame_create(game, true, scratch, &w->recovery.frame);
   }
@@ -177,7 +210,11 @@ bool nf_record_quantities(const nf_draft *draft, const nf_sample *sample, const 
                ? nf_replicates_of(draft->result, answer->used->name)
                : NULL,
            nf_free_direction_of(answer->estimate, &scratch),
+           nf_mean_weights(&game, &scratch),
            .quantities = NF_NEW(&scratch, quantity, count)};
+  j.unmeasured = NF_NEW(&scratch, bool, j.list.count);
+  for (size_t i = 0; j.kept && j.unmeasured && i < j.list.count; i++)
+    j.unmeasured[i] = nf_lacks_std_error(&view, j.kept, i);
   for (size_t m = 0; m < count && !scratch.failed; m++) describe(&j, &view, m, &scratch);
   bool ok = nf_arena_ok(&scratch, error) &&
             make_room(&j, (size_t)parallel->threads, &scratch, error) &&

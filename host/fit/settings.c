@@ -56,6 +56,49 @@ static bool write_default_estimators(pb_model *model, nf_arena *arena) {
   return model->estimators;
 }
 
+static void enlist(nf_settings *settings, const nf_estimator *estimator) {
+  settings->estimators[settings->estimator_count++] = estimator;
+  nf_plan_add(&settings->plan, estimator, true);
+  settings->chooses |= nf_is_choice(estimator);
+  settings->forms_coalitions |= estimator->method->forms_coalitions;
+  const nf_estimator *lead = settings->lead;
+  if (!lead || lead->method->whole_sample ||
+      (estimator->leads && (!lead->leads || estimator->leads < lead->leads)))
+    settings->lead = estimator;
+}
+
+static bool rests_on(const nf_estimator *estimator, const nf_estimator *base) {
+  bool rests = estimator == base;
+  for (size_t b = 0; b < NF_MAX_BASES && estimator->builds_on[b]; b++)
+    rests |= rests_on(nf_estimator_find(estimator->builds_on[b]), base);
+  return rests;
+}
+
+bool nf_settings_give_up(nf_settings *settings, const nf_estimator *failed, const nf_error *cause,
+                         nf_arena *arena) {
+  bool survives = false;
+  for (size_t i = 0; i < settings->estimator_count; i++)
+    survives |= settings->estimators[i]->method->whole_sample;
+  if (cause->code != NASHFIT_BAD_INPUT || !survives || settings->lead->method->whole_sample ||
+      (failed && (failed->method->whole_sample || settings->refusals[nf_estimator_index(failed)])))
+    return false;
+  const char *refusal = nf_arena_string(arena, cause->message);
+  nf_settings kept = {settings->noise, settings->resampling, .half_life = settings->half_life};
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
+    const nf_estimator *own = nf_estimator_at(e);
+    kept.refusals[e] = settings->refusals[e];
+    if (!kept.refusals[e] && (failed ? rests_on(own, failed) : !own->method->whole_sample))
+      kept.refusals[e] = refusal;
+  }
+  for (size_t i = 0; i < settings->estimator_count; i++) {
+    if (!kept.refusals[nf_estimator_index(settings->estimators[i])])
+      enlist(&kept, settings->estimators[i]);
+  }
+  if (!nf_plan_iterates(&kept.plan)) kept.noise.iterations = 0;
+  *settings = kept;
+  return refusal;
+}
+
 static bool read_estimators(const pb_model *model, const nf_source *source, nf_settings *settings,
                             nf_error *error) {
   for (size_t i = 0; i < model->n_estimators; i++) {
@@ -64,15 +107,7 @@ static bool read_estimators(const pb_model *model, const nf_source *source, nf_s
     if (!estimator) return false;
     if (lacks_replicates(model, estimator))
       return refuse(place.path, "%s needs bootstrap replicates, and there are 0", estimator->name);
-    if (settings->plan.shown[nf_estimator_index(estimator)]) continue;
-    settings->estimators[settings->estimator_count++] = estimator;
-    nf_plan_add(&settings->plan, estimator, true);
-    settings->chooses |= nf_is_choice(estimator);
-    settings->forms_coalitions |= estimator->method->forms_coalitions;
-    const nf_estimator *lead = settings->lead;
-    if (!lead || lead->method->whole_sample ||
-        (estimator->leads && (!lead->leads || estimator->leads < lead->leads)))
-      settings->lead = estimator;
+    if (!settings->plan.shown[nf_estimator_index(estimator)]) enlist(settings, estimator);
   }
   bool tests = false;
   for (size_t i = 0; i < settings->estimator_count; i++)

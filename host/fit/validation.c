@@ -16,6 +16,7 @@ typedef struct {
   bool scored[NF_MAX_ESTIMATORS];
   double errors[NF_MAX_ESTIMATORS][NF_MAX_VARIANTS];
   nf_misses misses[NF_MAX_ESTIMATORS][NF_MAX_VARIANTS], baselines[NF_BASELINES];
+  const nf_estimator *failed;
   nf_arena arena;
 } tally;
 
@@ -71,6 +72,7 @@ static bool score_fold(const nf_sample *whole, size_t first, size_t end,
   for (size_t b = 0; ok && b < NF_BASELINES; b++)
     ok = nf_misses_add(game, &f.baselines[b], &total->arena, &total->baselines[b]) ||
          nf_out_of_memory(error);
+  total->failed = estimates.failed;
   nf_estimates_free(&estimates);
   nf_sample_free(&f.sample);
   nf_arena_free(&held);
@@ -96,7 +98,8 @@ const nf_estimator *nf_competitor(int rank) {
 static void choose(const nf_game *game, const tally *total, nf_arena *arena,
                    nf_validation *validation) {
   for (size_t b = 0; b < NF_BASELINES; b++) {
-    validation->baseline_errors[b] = total->baselines[b].squares;
+    validation->baseline_errors[b] =
+        nf_baseline_applies(game, b) ? total->baselines[b].squares : NAN;
     (void)nf_band_find(game, &total->baselines[b], arena, &validation->baseline_bands[b]);
   }
   for (size_t e = 0; e < nf_estimator_count(); e++) {
@@ -140,7 +143,8 @@ static void enlist(const nf_sample *sample, const nf_settings *settings,
   bool has_replicates = procedure->resampling.replicates > 0;
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     const nf_method *method = nf_estimator_at(e)->method;
-    bool can_run = method->base_replicates != NF_NEEDS_REPLICATES || has_replicates;
+    bool can_run = (method->base_replicates != NF_NEEDS_REPLICATES || has_replicates) &&
+                   !settings->refusals[e] && (!method->remembers || nf_has_history(&sample->game));
     bool in_question = (settings->chooses && nf_estimator_at(e)->competes && can_run) ||
                        (settings->plan.fitted[e] && method->variants > 0);
     validation->chooses |= in_question;
@@ -223,6 +227,11 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
                  nf_error *error) {
   tally total = {0};
   *validation = (nf_validation){0};
+  if (nf_needs_own_round(sample->game.compiled)) {
+    const nf_estimator *iv = nf_estimator_find("iv");
+    validation->winner = settings->refusals[nf_estimator_index(iv)] ? NULL : iv;
+    return true;
+  }
   enlist(sample, settings, procedure, &total, validation);
   if (!validation->wanted) return true;
 
@@ -233,6 +242,7 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
   brief.resampling.keep = 0;
   bool ok = count_iterations(sample, &brief, error) &&
             score_folds(sample, brief, "validation", false, &total, error);
+  validation->failed = total.failed;
   validation->count = total.baselines[NF_LAST].count;
   if (ok && validation->count > 0) choose(&sample->game, &total, arena, validation);
   nf_arena_free(&total.arena);

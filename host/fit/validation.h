@@ -11,7 +11,8 @@
 typedef struct {
   bool wanted, chooses;       /* whether it ran; whether it had a choice to make */
   size_t count;               /* of forecast decisions; 0 if the rounds were too few */
-  const nf_estimator *winner; /* NULL without those */
+  const nf_estimator *winner; /* or NULL */
+  const nf_estimator *failed; /* after a failure: the one that a fold failed at, or NULL */
   /* By index in the table: the chosen variant, and its sum of squared errors or NaN. */
   size_t variant[NF_MAX_ESTIMATORS];
   double errors[NF_MAX_ESTIMATORS];
@@ -20,7 +21,7 @@ typedef struct {
 } nf_validation;
 
 /* Does nothing unless there is something to choose, or held-out rounds want prediction intervals.
- */
+ * A model that cannot be forecast has no folds, and its winner is iv. */
 bool nf_validate(const nf_sample *sample, const nf_settings *settings,
                  const nf_procedure *procedure, nf_arena *arena, nf_validation *validation,
                  nf_error *error);

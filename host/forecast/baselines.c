@@ -103,6 +103,14 @@ const char *nf_baseline_meaning(const char *name) {
   return NULL;
 }
 
+bool nf_has_history(const nf_game *game) {
+  const nf_panel *panel = game->panel;
+  const pb_columns *columns = game->compiled->model->columns;
+  bool has_rounds =
+      columns->n_round > 0 || columns->time || panel->players > 1 || game->compiled->lag_count > 0;
+  return has_rounds && panel->rows > panel->players;
+}
+
 bool nf_forecast_baselines(const nf_game *game, const nf_history *history, size_t first_round,
                            size_t end_round, nf_arena *arena, nf_forecast baselines[NF_BASELINES],
                            nf_error *error) {

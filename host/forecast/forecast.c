@@ -74,6 +74,17 @@ typedef struct {
   nf_round_batch *batches; /* [threads] */
 } work;
 
+/* Those who choose, but lack a lag() to be forecast by, stand at their last decisions too. */
+static void hide_newcomers(const work *w, nf_round_batch *batch) {
+  const nf_game *game = batch->solver.game;
+  const nf_frame *frame = &batch->frame;
+  size_t d = frame->decision_count;
+  for (size_t row = 0, at = frame->first_row; row < frame->rows; row++, at++) {
+    for (size_t a = 0; !game->chooses[at] && !game->panel->fixed[at] && a < d; a++)
+      *nf_frame_decision(frame, (int)a, row) = w->last->values[(at - w->last->first_row) * d + a];
+  }
+}
+
 static size_t forecast_batch(const work *w, nf_round_batch *batch, size_t round, size_t end) {
   const nf_game *game = batch->solver.game;
   const nf_frame *frame = &batch->frame;
@@ -89,6 +100,7 @@ static size_t forecast_batch(const work *w, nf_round_batch *batch, size_t round,
                              : w->history->mean + frame->players[row] * d;
     for (size_t a = 0; a < d; a++) *nf_frame_decision(frame, (int)a, row) = last[a];
   }
+  if (w->last && game->without_history > 0) hide_newcomers(w, batch);
   batch->judges_stability = w->forecast->is_shown;
   batch->rough = !w->forecast->is_shown;
   nf_batch_solve(batch,

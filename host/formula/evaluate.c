@@ -238,6 +238,20 @@ static bool reuse_power(const int *ids, const int *id, const nf_frame *frame, si
   return false;
 }
 
+/* For a root, a logarithm or a power of parameters alone: its limit at 0, where it has no value. */
+static void reach_edge(const nf_node *node, const nf_frame *frame, size_t begin, size_t end,
+                       double *out) {
+  if (node->of_rows ||
+      (node->operation != NF_LOG && node->operation != NF_SQRT && node->operation != NF_POWER))
+    return;
+  for (size_t i = begin; i < end; i++) {
+    if (!isnan(out[i]) || !(frame->at[node->left][i] <= 0)) continue;
+    out[i] = node->operation == NF_LOG    ? -INFINITY
+             : node->operation == NF_SQRT ? 0
+                                          : pow(0, frame->at[node->right][i]);
+  }
+}
+
 NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, size_t begin,
                               size_t end) {
   for (const int *id = ids; id < ids + count; id++) {
@@ -252,14 +266,15 @@ NF_WIDE static void run_nodes(const int *ids, int count, const nf_frame *frame, 
       run_pairs(node, frame, out);
     } else if (frame->quick && (node->operation == NF_EXP || node->operation == NF_LOG ||
                                 node->operation == NF_POWER)) {
-      if (reuse_power(ids, id, frame, begin, end)) continue;
-      nf_apply_in_lanes(node->operation, frame->at[node->left] + begin,
-                        frame->at[node->right == NF_NO_NODE ? node->left : node->right] + begin,
-                        end - begin, out + begin);
+      if (!reuse_power(ids, id, frame, begin, end))
+        nf_apply_in_lanes(node->operation, frame->at[node->left] + begin,
+                          frame->at[node->right == NF_NO_NODE ? node->left : node->right] + begin,
+                          end - begin, out + begin);
     } else if (node->left != NF_NO_NODE) {
       run_rows(node, frame, frame->at[node->left],
                frame->at[node->right == NF_NO_NODE ? node->left : node->right], begin, end, out);
     }
+    if (frame->to_edge) reach_edge(node, frame, begin, end, out);
   }
 }
 
@@ -301,7 +316,8 @@ void nf_tape_run(const nf_tape *tape, const nf_frame *frame, size_t begin, size_
   int count = last - tape->first[change];
   if (count <= 0) return;
   const int *ids = tape->nodes + tape->first[change];
-  if (!run_small_round(ids, count, frame, begin, end)) run_nodes(ids, count, frame, begin, end);
+  if (frame->to_edge || !run_small_round(ids, count, frame, begin, end))
+    run_nodes(ids, count, frame, begin, end);
 }
 
 void nf_tape_keep(const nf_tape *tape, const nf_frame *frame, double *frozen) {

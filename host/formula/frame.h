@@ -53,7 +53,8 @@ typedef struct {
   const uint32_t *named_players; /* the player that each PICK index stands for */
   const nf_network *network;
   double softness;
-  bool quick; /* sums, exp, log and pow need not keep their last digit */
+  bool quick;   /* sums, exp, log and pow need not keep their last digit */
+  bool to_edge; /* parameters that leave a root's or a logarithm's domain count as on its edge */
   /* If set, a copy of the moving values: each row then sees the sums as if it alone had moved. */
   const double *frozen;
 

@@ -44,12 +44,16 @@ static int intern(nf_graph *graph, nf_node node) {
   node.observes = node.operation == NF_OBSERVED;
   node.directed = node.operation == NF_DIRECTION;
   node.paired = node.operation == NF_OWN;
+  node.of_rows = node.left == NF_NO_NODE
+                     ? node.operation != NF_CONSTANT && !node.parametric && !node.holds
+                     : nf_crosses_rows(node.operation) || node.operation == NF_PICK;
   const int operands[] = {node.left, node.right};
   for (size_t i = 0; i < 2 && operands[i] != NF_NO_NODE; i++) {
     const nf_node *operand = &graph->nodes[operands[i]];
     node.moving |= operand->moving;
     node.parametric |= operand->parametric;
     node.holds |= operand->holds;
+    node.of_rows |= operand->of_rows;
     node.shocked |= operand->shocked;
     node.observes |= operand->observes;
     node.directed |= operand->directed;

@@ -83,6 +83,7 @@ typedef struct {
   /* Whether it depends on a decision, a parameter, a shock, an observed decision or a direction. */
   bool moving, parametric, shocked, observes, directed;
   bool holds;    /* it depends on a held parameter */
+  bool of_rows;  /* it holds more than parameters and constants */
   bool may_jump; /* a comparison that the user wrote, and not one within max, min or abs */
   bool paired;   /* it holds OWN, and so has a value for each pair of rows */
 } nf_node;
@@ -142,7 +143,8 @@ enum {
   NF_SHOCK_TANGENT = -8,
   NF_ROUNDING_ERROR = -9,
   NF_ONE_SIDED = -10,
-  NF_FIRST_OWN = -11 /* minus the decision */
+  NF_FIRST_OWN = -11,    /* minus the decision */
+  NF_FIRST_MOVED = -1000 /* minus the column */
 };
 
 /* NF_NO_NODE if it is not known yet. The second returns the answer. */

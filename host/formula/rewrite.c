@@ -54,6 +54,25 @@ static int rewrite(nf_graph *graph, int id, int kind) {
   return nf_remember(graph, id, kind, answer);
 }
 
+int nf_with_moved_column(nf_graph *graph, int root, int column) {
+  if (root == NF_NO_NODE) return root;
+  nf_node node = graph->nodes[root];
+  if (node.operation == NF_COLUMN && node.index == column) {
+    int unit = nf_binary(graph, NF_ADD, nf_unary(graph, NF_SIZE, root),
+                         nf_binary(graph, NF_EQUAL, root, NF_ZERO));
+    int move = nf_binary(graph, NF_MULTIPLY, unit, nf_leaf(graph, NF_SHOCK, 0));
+    return nf_binary(graph, NF_ADD, root, move);
+  }
+  if (node.left == NF_NO_NODE) return root;
+  int known = nf_recall(graph, root, NF_FIRST_MOVED - column);
+  if (known != NF_NO_NODE) return known;
+  int left = nf_with_moved_column(graph, node.left, column);
+  int right = nf_with_moved_column(graph, node.right, column);
+  bool same = left == node.left && right == node.right;
+  return nf_remember(graph, root, NF_FIRST_MOVED - column,
+                     same ? root : nf_rebuild(graph, node, left, right));
+}
+
 int nf_without_parameters(nf_graph *graph, int root) {
   return rewrite(graph, root, NF_DROP_PARAMETERS);
 }

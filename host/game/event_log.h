@@ -2,7 +2,7 @@
 #ifndef NF_GAME_EVENT_LOG_H
 #define NF_GAME_EVENT_LOG_H
 
-#include "game/load.h"
+#include "game/reading.h"
 
 /* Turns the panel, which was built from the table with a round for each time, into the rounds that
  * the model asks for. */

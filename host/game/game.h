@@ -65,6 +65,17 @@ static inline bool nf_is_fitted(const nf_game *game, size_t row) {
 static inline double nf_row_root_weight(const nf_game *game, size_t row) {
   return game->root_weights ? game->root_weights[row] : 1;
 }
+/* Before the half-life discounts it. */
+static inline double nf_given_weight(const nf_game *game, size_t row) {
+  return game->given_weights ? game->given_weights[row] * game->given_weights[row] : 1;
+}
+/* The column of the weights; or -1, also where a what-if's table lacks it. */
+static inline int nf_weight_column(const nf_game *game) {
+  int column = game->compiled->weight_column;
+  bool absent = column >= 0 && game->hypothetical && !game->panel->columns[column].position &&
+                isnan(game->columns[column][0]);
+  return absent ? -1 : column;
+}
 /* Whether a fit's residual is nonlinear in θ. */
 static inline bool nf_is_nonlinear(const nf_game *game) {
   return game->compiled->nonlinear || game->decision_errors;

@@ -254,7 +254,7 @@ static bool sift(sifter *s, bool *found, nf_error *error) {
  * others. */
 static bool drop_idle(sifter *s, nf_error *error) {
   nf_panel *panel = s->panel;
-  int weight = s->compiled->weight_column;
+  int weight = s->compiled->purpose.hypothetical ? -1 : s->compiled->weight_column;
   bool *out = NF_NEW(&s->scratch, bool, panel->rows);
   if (!nf_arena_ok(&s->scratch, error)) return false;
   for (size_t row = 0; row < panel->rows; row++)
@@ -275,7 +275,7 @@ bool nf_drop_incomplete(const nf_compiled_model *compiled, nf_panel *panel, nf_r
               .rule = nf_drop_rule_of(compiled->model),
               nf_presence_of(compiled)};
   bool found = s.rule != NF_DROP_NOTHING || (panel->left_out && s.presence == NF_PRESENT);
-  if (!found && compiled->weight_column < 0) return true;
+  if (!found && (compiled->weight_column < 0 || compiled->purpose.hypothetical)) return true;
   if (!panel->left_out) panel->left_out = NF_NEW(arena, bool, panel->rows);
   bool ok = nf_arena_ok(arena, error) && drop_idle(&s, error);
   for (int pass = 0; ok && found && pass < MOST_PASSES; pass++) {

@@ -3,7 +3,7 @@
 #ifndef NF_GAME_LEFT_OUT_H
 #define NF_GAME_LEFT_OUT_H
 
-#include "game/load.h"
+#include "game/reading.h"
 
 /* What an aggregate makes of such a row. It is absent from a model that has none. */
 typedef enum { NF_IN_DOUBT, NF_PRESENT, NF_ABSENT } nf_presence;

@@ -2,7 +2,7 @@
 #ifndef NF_GAME_LOADER_H
 #define NF_GAME_LOADER_H
 
-#include "game/load.h"
+#include "game/reading.h"
 
 typedef struct {
   const nf_compiled_model *compiled;

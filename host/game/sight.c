@@ -31,6 +31,8 @@ static void mark_formulas(const nf_compiled_model *compiled, bool *reached) {
     nf_graph_mark(graph, compiled->given_instruments[i], true, reached);
   for (int i = 0; i < compiled->measure_count; i++)
     nf_graph_mark(graph, compiled->measures[i], true, reached);
+  for (size_t e = 0; e < compiled->solved_count; e++)
+    nf_graph_mark(graph, compiled->solved[e].residual, true, reached);
   for (size_t i = 0; i < compiled->recipe_count; i++) {
     nf_recipe_use use = compiled->recipes[i].use;
     if (use != NF_FOR_FILTER && use != NF_FOR_ROW_FILTER)

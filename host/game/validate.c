@@ -142,7 +142,7 @@ static bool check_constraint(const nf_game *game, const nf_frame *frame, int ind
                             constraint->name, nf_panel_row(game->panel, at).text,
                             game->panel->name);
   }
-  double terms = 0;
+  double terms = nf_frame_value(frame, constraint->tolerance, row);
   for (int a = 0; a < d; a++) {
     terms += fabs(nf_frame_value(frame, constraint->gradient[a], row) * game->columns[a][at]);
   }
@@ -259,7 +259,7 @@ static bool is_plainly_sound(const nf_game *game, const nf_frame *frame) {
 }
 
 static bool check_weights(const nf_game *game, nf_error *error) {
-  int column = game->compiled->weight_column;
+  int column = nf_weight_column(game);
   for (size_t row = 0; column >= 0 && row < game->panel->rows; row++) {
     double weight = is_kept(game, row) ? game->columns[column][row] : 1;
     if (isnan(weight) && !note_missing(game, row, column, error)) return false;

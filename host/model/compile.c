@@ -11,6 +11,7 @@
 #include "model/derivatives.h"
 #include "model/equations.h"
 #include "model/errors.h"
+#include "model/outcomes.h"
 #include "model/purpose.h"
 #include "model/scope.h"
 #include "model/sharing.h"
@@ -362,6 +363,22 @@ static bool read_test(nf_compiled_model *compiled, size_t index, nf_error *error
          refuse(compiled, test->place, "'%.200s' has no parameter in it", test->text);
 }
 
+/* A what-if's table may do without it. */
+static bool read_weight(nf_compiled_model *compiled, nf_error *error) {
+  const nf_purpose *purpose = &compiled->purpose;
+  const char *weight = compiled->model->columns->weight;
+  compiled->weight_column = -1;
+  if (!weight ||
+      (purpose->hypothetical && !(purpose->averages && nf_weighs_means(compiled->model))))
+    return true;
+  bool is_read = nf_names_find(&compiled->columns, weight) >= 0;
+  compiled->weight_column =
+      nf_model_want_numbers(compiled, weight, nf_place_at("columns.weight"), error);
+  if (compiled->weight_column < 0) return false;
+  if (purpose->hypothetical && !is_read) compiled->column_needed[compiled->weight_column] = false;
+  return true;
+}
+
 /* Only a fit needs the instruments, and so their columns. */
 static bool read_other_formulas(nf_compiled_model *compiled, nf_error *error) {
   size_t count = compiled->purpose.hypothetical ? 0 : compiled->model->n_instruments;
@@ -371,10 +388,8 @@ static bool read_other_formulas(nf_compiled_model *compiled, nf_error *error) {
   if (compiled->model->where &&
       !nf_model_add_recipe(compiled, "where", NF_FOR_FILTER, compiled->model->where, error))
     return false;
-  const char *weight = compiled->purpose.hypothetical ? NULL : compiled->model->columns->weight;
-  compiled->weight_column =
-      weight ? nf_model_want_numbers(compiled, weight, nf_place_at("columns.weight"), error) : -1;
-  return (!weight || compiled->weight_column >= 0) && nf_read_purpose(compiled, error);
+  return read_weight(compiled, error) && nf_read_purpose(compiled, error) &&
+         nf_read_outcomes(compiled, error);
 }
 
 bool nf_model_compile(const pb_model *model, nf_source source, nf_purpose purpose, nf_arena *arena,

@@ -139,6 +139,17 @@ typedef struct {
   int stage;      /* from 1 */
 } nf_replacement;
 
+/* An equation r(y, …) = ξ that a what-if or a simulation solves for its outcome y. */
+typedef struct {
+  const char *name;
+  int column;   /* y */
+  int residual; /* r, at the observed decisions */
+  int gap, slope; /* r − ξ where the first shock moves y, and its tangent. ξ is the column after the
+                     panel's last */
+  bool bends, couples; /* the gap is not linear in y; it holds other rows' y */
+  nf_plan residuals, gaps;
+} nf_outcome_equation;
+
 /* Why the model is compiled, if not for a fit. */
 typedef struct {
   bool hypothetical;     /* a changed constant may leave a parameter without effect */
@@ -146,6 +157,10 @@ typedef struct {
   nf_pairs changes;      /* formulas for a what-if's columns and constants */
   const char *grouping;  /* a column that its summary goes by, or NULL */
   bool quantifies;       /* the model's quantities are wanted */
+  bool averages;         /* means over rows are, and so the weights */
+  bool generates;        /* the decisions and outcomes are made, and need not be in the data */
+  const pb_noise_mean *noise_mean; /* whose columns are wanted too, or NULL */
+  unsigned solves;                 /* a bit for each of the model's equations that is solved */
   /* All scenarios of a what-if read the same ones, so that they have the same columns, but each
    * applies only those up to its own stage. */
   const nf_replacement *replacements;
@@ -173,7 +188,7 @@ typedef struct nf_compiled_model {
   nf_names texts;      /* the labels that formulas quote */
   int groupings[NF_GROUPINGS], grouping_count; /* the columns of sum_by() */
   int summary_column;                          /* the purpose's grouping, or -1 */
-  int weight_column;                           /* in a fit, or -1 */
+  int weight_column;                           /* or -1 */
   nf_lag *lags;
   nf_recipe *recipes;
   size_t lag_count, recipe_count;
@@ -198,6 +213,10 @@ typedef struct nf_compiled_model {
   int estimated_by[NF_MAX_PARAMETERS]; /* that equation + 1, or 0 for the game */
   bool is_held[NF_MAX_PARAMETERS];     /* by a later equation or the utility */
 
+  nf_outcome_equation *solved; /* those that the purpose solves */
+  size_t solved_count;
+  nf_names *mentions; /* if set, it gets every name that a formula reads */
+
   int sum_count;          /* the sums through which rivals' decisions reach a marginal utility */
   int *sum_gradients;     /* [sums][decisions]: how a row's decision moves each */
   int *given_instruments; /* [the model's instruments] */
@@ -212,10 +231,12 @@ typedef struct nf_compiled_model {
   nf_anchor anchor; /* of the least anchored role, in a nonlinear model without a shock */
   bool kinked, notched, linked; /* the second: some role has `jumps` */
   bool observes;      /* the conditions hold observed decisions, and mean most near those */
+  bool reads_outcome; /* they or the constraints hold an outcome that the decisions move */
+  bool reads_played;  /* some formula reads a solved outcome at the decisions that are played */
   bool shock_bends;   /* the conditions are not linear in the shocks */
   bool shocks_couple; /* a row's conditions hold other rows' shocks */
   nf_plan checks, bindings, regressors, sides, equilibrium, effects, payoff, residuals, instruments;
-  nf_plan outcome; /* the measures' */
+  nf_plan measuring;
 } nf_compiled_model;
 
 static inline bool nf_has_shock(const nf_compiled_model *compiled) {
@@ -231,6 +252,12 @@ static inline bool nf_is_strategic(const nf_compiled_model *compiled) {
   return compiled->coupled || compiled->sum_count > 0;
 }
 
+/* Whether a round's conditions read what its own decisions led to, so that it cannot be forecast.
+ */
+static inline bool nf_needs_own_round(const nf_compiled_model *compiled) {
+  return compiled->observes || compiled->reads_outcome;
+}
+
 /* The formula that `define` gives the name, or NULL. */
 const char *nf_definition(const pb_model *model, const char *name);
 /* The constant's value, or NULL. */
@@ -242,6 +269,11 @@ const nf_recipe *nf_recipe_for(const nf_compiled_model *compiled, const char *na
 /* The names that `columns` gives. Returns how many. */
 enum { NF_MOST_ROLE_COLUMNS = 2 * NF_MAX_ROUND_COLUMNS + 5 };
 size_t nf_role_columns(const pb_columns *columns, const char *names[NF_MOST_ROLE_COLUMNS]);
+
+static inline bool nf_weighs_means(const pb_model *model) {
+  return model->columns->weight &&
+         !(model->has_means && model->means == NASHFIT__V1__MODEL__MEANS__unweighted);
+}
 
 bool nf_is_wide(const pb_model *model);
 

@@ -2,13 +2,16 @@
 
 #include <string.h>
 
+#include "model/outcomes.h"
+
 enum { FEW_ROLES = 4 };
 
 typedef struct {
   nf_compiled_model *compiled;
   const nf_role *role;
   bool *reached;
-  int root; /* for a plan of one formula; NF_NO_NODE for the measures */
+  const int *roots; /* for a plan of given formulas */
+  int root_count;
 } marker;
 
 static void mark(const marker *m, const int *nodes, int count) {
@@ -37,6 +40,8 @@ static void mark_sides(const marker *m) {
 static void mark_checks(const marker *m) {
   mark(m, m->role->checked, m->role->checked_count);
   mark_slacks(m, m->compiled->constraints, m->compiled->constraint_count);
+  for (int j = 0; j < m->compiled->constraint_count; j++)
+    mark(m, &m->compiled->constraints[j].tolerance, 1);
 }
 
 static void mark_effects(const marker *m) {
@@ -82,9 +87,8 @@ static void mark_payoff(const marker *m) {
 static void mark_instruments(const marker *m) {
   for (int i = 0; i < m->role->instrument_count; i++) mark(m, &m->role->instruments[i].node, 1);
 }
-static void mark_root(const marker *m) {
-  mark(m, &m->root, m->root != NF_NO_NODE);
-  if (m->root == NF_NO_NODE) mark(m, m->compiled->measures, m->compiled->measure_count);
+static void mark_roots(const marker *m) {
+  mark(m, m->roots, m->root_count);
 }
 
 static bool is_sum(const nf_node *node) {
@@ -106,15 +110,15 @@ static bool find_nesting(const nf_graph *graph, const bool *shared, bool *within
 /* Sums and tangents are evaluated in all rows. So are all nodes of a few roles, whose rows may
  * alternate and so make loops too short. Of many roles, each one's rest runs only in its own rows.
  */
-static bool make_plan(nf_compiled_model *compiled, void (*mark_role)(const marker *), int root,
-                      nf_plan *plan) {
+static bool make_plan(nf_compiled_model *compiled, void (*mark_role)(const marker *),
+                      const int *roots, int root_count, nf_plan *plan) {
   const nf_graph *graph = &compiled->graph;
   size_t count = (size_t)graph->count;
   nf_arena scratch = {0};
-  marker m = {compiled, NULL, NF_NEW(&scratch, bool, count), root};
+  marker m = {compiled, NULL, NF_NEW(&scratch, bool, count), roots, root_count};
   bool *shared = NF_NEW(&scratch, bool, count);
   bool everywhere =
-      mark_role == mark_root || (compiled->role_count > 1 && compiled->role_count <= FEW_ROLES);
+      mark_role == mark_roots || (compiled->role_count > 1 && compiled->role_count <= FEW_ROLES);
   plan->roles = everywhere ? NULL : NF_NEW(compiled->arena, nf_tape, compiled->role_count);
   compiled->arena->failed |= scratch.failed;
   bool ok = nf_graph_ok(graph);
@@ -169,8 +173,8 @@ static bool list_checked(nf_compiled_model *compiled, nf_role *role) {
 }
 
 static bool plan_lag(nf_compiled_model *compiled, nf_lag *lag) {
-  if (!make_plan(compiled, mark_root, lag->node, &lag->plan)) return false;
-  lag->fed = compiled->graph.nodes[lag->node].moving;
+  if (!make_plan(compiled, mark_roots, &lag->node, 1, &lag->plan)) return false;
+  lag->fed = compiled->graph.nodes[lag->node].moving || nf_reads_solved(compiled, lag->node);
   for (int i = 0; i < lag->plan.shared.first[NF_CHANGES]; i++) {
     const nf_node *node = &compiled->graph.nodes[lag->plan.shared.nodes[i]];
     lag->fed |= node->operation == NF_LAG && compiled->lags[node->index].fed;
@@ -184,19 +188,30 @@ bool nf_make_plans(nf_compiled_model *compiled) {
   const struct {
     void (*mark_role)(const marker *);
     nf_plan *plan;
-  } plans[] = {{mark_checks, &compiled->checks},         {mark_bindings, &compiled->bindings},
-               {mark_regressors, &compiled->regressors}, {mark_equilibrium, &compiled->equilibrium},
-               {mark_effects, &compiled->effects},       {mark_payoff, &compiled->payoff},
-               {mark_residuals, &compiled->residuals},   {mark_instruments, &compiled->instruments},
-               {mark_root, &compiled->outcome},          {mark_sides, &compiled->sides}};
+  } plans[] = {{mark_checks, &compiled->checks},
+               {mark_bindings, &compiled->bindings},
+               {mark_regressors, &compiled->regressors},
+               {mark_equilibrium, &compiled->equilibrium},
+               {mark_effects, &compiled->effects},
+               {mark_payoff, &compiled->payoff},
+               {mark_residuals, &compiled->residuals},
+               {mark_instruments, &compiled->instruments},
+               {mark_sides, &compiled->sides}};
   bool ok = true;
   for (size_t r = 0; ok && r < compiled->role_count; r++)
     ok = list_checked(compiled, &compiled->roles[r]);
   for (size_t i = 0; ok && i < sizeof plans / sizeof *plans; i++)
-    ok = make_plan(compiled, plans[i].mark_role, NF_NO_NODE, plans[i].plan);
+    ok = make_plan(compiled, plans[i].mark_role, NULL, 0, plans[i].plan);
+  ok = ok && make_plan(compiled, mark_roots, compiled->measures, compiled->measure_count,
+                       &compiled->measuring);
+  for (size_t i = 0; ok && i < compiled->solved_count; i++) {
+    nf_outcome_equation *own = &compiled->solved[i];
+    ok = make_plan(compiled, mark_roots, &own->residual, 1, &own->residuals) &&
+         make_plan(compiled, mark_roots, (int[]){own->gap, own->slope}, 2, &own->gaps);
+  }
   for (size_t i = 0; ok && i < compiled->lag_count; i++)
     ok = plan_lag(compiled, &compiled->lags[i]);
   for (size_t i = 0; ok && i < compiled->recipe_count; i++)
-    ok = make_plan(compiled, mark_root, compiled->recipes[i].node, &compiled->recipes[i].plan);
+    ok = make_plan(compiled, mark_roots, &compiled->recipes[i].node, 1, &compiled->recipes[i].plan);
   return ok;
 }

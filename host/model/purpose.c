@@ -61,6 +61,9 @@ bool nf_read_purpose(nf_compiled_model *compiled, nf_error *error) {
   for (size_t i = 0; ok && i < purpose->changes.count; i++)
     ok = nf_model_add_recipe(compiled, purpose->changes.items[i].name, NF_FOR_CHANGE,
                              purpose->changes.items[i].text, error);
+  for (size_t c = 0; ok && purpose->noise_mean && c < purpose->noise_mean->n_column; c++)
+    ok = nf_model_want_numbers(compiled, purpose->noise_mean->column[c], nf_place_at("instruments"),
+                               error) >= 0;
   if (ok) settle_kinds(compiled);
   return ok;
 }

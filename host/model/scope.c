@@ -206,6 +206,7 @@ static int resolve(void *opaque, const char *name, nf_name_use use, int offset, 
   const nf_purpose *purpose = &c->compiled->purpose;
   bool nested = use == NF_NESTED_NAME;
   bool plain = use == NF_NAME || nested;
+  if (c->compiled->mentions) (void)nf_names_add(c->compiled->mentions, c->compiled->arena, name);
   if (plain && c->replacement && strcmp(name, c->replacement->name) == 0) return c->old_value;
   int node = NF_NO_NODE;
   int quantity = plain ? find_quantity(c, name) : -1;

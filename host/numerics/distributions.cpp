@@ -31,6 +31,14 @@ double nf_f_critical(double tail, double above, double below) try {
   return NAN;
 }
 
+double nf_chi_squared_critical(double tail, double degrees) try {
+  return tail > 0 && tail < 1 && degrees > 0
+             ? 2 * boost::math::gamma_q_inv(degrees / 2, tail, quiet)
+             : NAN;
+} catch (...) {
+  return NAN;
+}
+
 double nf_t_critical(double tails, double degrees) {
   return std::sqrt(nf_f_critical(tails, 1, degrees));
 }

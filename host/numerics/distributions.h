@@ -1,4 +1,4 @@
-/* Student's t, Fisher's F and the normal. Each is NaN outside its domain. */
+/* Student's t, Fisher's F, χ² and the normal. Each is NaN outside its domain. */
 #ifndef NF_NUMERICS_DISTRIBUTIONS_H
 #define NF_NUMERICS_DISTRIBUTIONS_H
 
@@ -10,6 +10,8 @@ extern "C" {
 double nf_f_tail(double statistic, double above, double below);
 /* The statistic with that tail. */
 double nf_f_critical(double tail, double above, double below);
+/* The χ² with that tail. */
+double nf_chi_squared_critical(double tail, double degrees);
 /* The t that |T| exceeds with that chance. */
 double nf_t_critical(double tails, double degrees);
 

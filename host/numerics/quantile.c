@@ -29,6 +29,7 @@ static double at_position(double *values, size_t count, double position) {
   if (rank + 1 == count) return values[rank];
   double next = values[rank + 1];
   for (size_t i = rank + 2; i < count; i++) next = values[i] < next ? values[i] : next;
+  if (isinf(values[rank]) || position == (double)rank) return values[rank];
   return values[rank] + (position - (double)rank) * (next - values[rank]);
 }
 

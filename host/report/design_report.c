@@ -13,10 +13,12 @@ static const nf_stroke current_stroke = {NF_INK, "60 40", 1.5};
 
 static void describe_prospect(const char *label, nf_prospect prospect, nf_text *out) {
   if (isnan(prospect.expected)) return;
-  nf_text_printf(out, "%s the objective is expected to be %s (deciles %s to %s).\n", label,
-                 nf_format_rounded(prospect.expected, DIGITS).text,
-                 nf_format_rounded(prospect.low_decile, DIGITS).text,
-                 nf_format_rounded(prospect.high_decile, DIGITS).text);
+  nf_text_printf(out, "%s the objective is expected to be %s", label,
+                 nf_format_rounded(prospect.expected, DIGITS).text);
+  if (!isnan(prospect.low_decile))
+    nf_text_printf(out, " (deciles %s to %s)", nf_format_rounded(prospect.low_decile, DIGITS).text,
+                   nf_format_rounded(prospect.high_decile, DIGITS).text);
+  nf_text_add(out, ".\n");
 }
 
 void nf_design_summary(const nf_design *design, nf_text *out) {

@@ -95,6 +95,9 @@ static void tell_forecasts(const nf_view *view, nf_text *out) {
   int strongest = nf_view_strongest_baseline(view);
   const pb_metric *rival =
       strongest < 0 ? NULL : nf_view_overall(view, nf_baseline_name((size_t)strongest));
+  if (view->result->run->unscored_reason)
+    nf_text_printf(out, "No held-out round is forecast or scored, since %s.\n",
+                   view->result->run->unscored_reason);
   if (!own || !rival || !own->has_rmse) return;
   nf_text_printf(out, "Held-out RMSE of %s: %s, %s %s for the baseline (%s).\n",
                  nf_stands_for(view->result, lead), nf_format_rounded(own->rmse, DIGITS).text,
@@ -103,8 +106,18 @@ static void tell_forecasts(const nf_view *view, nf_text *out) {
                  nf_baseline_meaning(rival->estimator));
 }
 
+static void tell_undefined_rows(const pb_result *result, nf_text *out) {
+  for (size_t i = 0; i < result->n_quantities; i++) {
+    const pb_quantity *row = result->quantities[i];
+    if (row->undefined_rows > 0 && row->rows > 0)
+      nf_text_printf(out, "%s has no value in %u row%s, and is the mean of the other %u.\n",
+                     row->quantity, row->undefined_rows, nf_plural(row->undefined_rows), row->rows);
+  }
+}
+
 void nf_write_verdicts(const nf_view *view, nf_text *out) {
   if (view->parameters == 0) return;
+  tell_undefined_rows(view->result, out);
   tell_precision(view, out);
   nf_view_tell_shrinkage(view, view->interval, out);
   tell_tests(view, out);

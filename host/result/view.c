@@ -64,6 +64,47 @@ const pb_replicates *nf_replicates_of(const pb_result *result, const char *estim
   return NULL;
 }
 
+static bool fixes(pb_variable *const *list, size_t count, const char *name) {
+  bool found = false;
+  for (size_t i = 0; i < count; i++)
+    found |= list[i]->name && strcmp(list[i]->name, name) == 0 && list[i]->has_min &&
+             list[i]->has_max && list[i]->min == list[i]->max;
+  return found;
+}
+
+/* Whether the model has limits that could leave the parameter a single value. */
+static bool may_be_fixed(const pb_model *model, const char *name) {
+  bool found = fixes(model->parameters, model->n_parameters, name);
+  for (size_t i = 0; i < model->n_players; i++)
+    found |= fixes(model->players[i]->parameters, model->players[i]->n_parameters, name);
+  for (size_t i = 0; i < model->n_restrictions; i++)
+    found |= strstr(model->restrictions[i], name) != NULL;
+  return found;
+}
+
+static bool is_effect(const pb_sample *sample, const char *name) {
+  bool found = false;
+  for (size_t i = 0; i < sample->n_effects; i++) found |= strcmp(sample->effects[i], name) == 0;
+  return found;
+}
+
+bool nf_lacks_std_error(const nf_view *view, const pb_replicates *kept, size_t parameter) {
+  int owner = nf_view_find(view, kept->estimator);
+  const pb_estimate *row = nf_view_estimate(view, owner < 0 ? 0 : (size_t)owner, parameter);
+  if (owner >= 0 && row->has_std_error) return false;
+  double least = NAN;
+  double most = NAN;
+  for (size_t j = 0; j < kept->count; j++) {
+    least = fmin(least, nf_replicate(kept, j, parameter));
+    most = fmax(most, nf_replicate(kept, j, parameter));
+  }
+  if (isnan(least)) return true;
+  bool is_fixed = most - least <= 1e-9 * fmax(fabs(row->value), 1) &&
+                  may_be_fixed(view->result->model, row->parameter);
+  return owner >= 0 && kept->count > 1 && strcmp(row->status, nf_status_name(NF_OK)) == 0 &&
+         !is_fixed && !is_effect(view->result->sample, row->parameter);
+}
+
 double nf_view_shrinkage(const nf_view *view, size_t estimator) {
   double weight = 0;
   for (size_t k = 0; k < view->parameters; k++)

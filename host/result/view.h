@@ -24,6 +24,10 @@ static inline const pb_estimate *nf_view_estimate(const nf_view *view, size_t es
   return view->result->estimates[estimator * view->parameters + parameter];
 }
 
+static inline bool nf_view_has_fit(const nf_view *view, size_t estimator) {
+  return strcmp(nf_view_estimate(view, estimator, 0)->status, nf_status_name(NF_NO_FIT)) != 0;
+}
+
 /* The estimator's index, or -1. */
 int nf_view_find(const nf_view *view, const char *estimator);
 
@@ -39,6 +43,11 @@ void nf_view_tell_shrinkage(const nf_view *view, size_t estimator, nf_text *out)
 const pb_loan *nf_interval_source_of(const pb_result *result, const char *estimator);
 /* The stored replicates of an estimator, or of the one that it borrows from; or NULL. */
 const pb_replicates *nf_replicates_of(const pb_result *result, const char *estimator);
+
+/* Whether the parameter has no standard error, though the estimator of these replicates gives them.
+ * One that the model fixes needs none. Effects can be too many to get one each, and then their
+ * replicates stand. */
+bool nf_lacks_std_error(const nf_view *view, const pb_replicates *kept, size_t parameter);
 
 static inline double nf_replicate(const pb_replicates *kept, size_t index, size_t column) {
   double value = NAN;

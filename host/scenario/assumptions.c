@@ -42,7 +42,7 @@ static bool has_fed_lags(const nf_compiled_model *compiled) {
  */
 static bool is_linear(const nf_what_if *w, const nf_compiled_model *compiled) {
   bool linear = (compiled->affine || w->law.of_decisions) && compiled->constraint_count == 0 &&
-                !(w->simulates_lags && has_fed_lags(compiled));
+                !(w->simulates_lags && has_fed_lags(compiled)) && !compiled->reads_played;
   for (size_t r = 0; r < compiled->role_count; r++) linear &= compiled->roles[r].slack_count == 0;
   for (int m = 0; m < compiled->measure_count; m++) {
     const nf_node *node = &compiled->graph.nodes[compiled->measures[m]];
@@ -64,10 +64,10 @@ bool nf_prepare_shocks(nf_what_if *w, nf_error *error) {
   const nf_question *question = &w->question;
   nf_arena *arena = &w->base.arena;
   bool keeps = w->mode == NF_KEPT_SHOCKS;
-  bool changes = nf_changes_anything(question) || question->objective || question->baseline.count;
   w->shocks = (nf_shock_draws){1, .per_replicate = 1};
   if (!nf_read_shock_law(question->result, nf_stands_for(question->result, w->estimator),
-                         &w->base.game, changes || keeps, arena, &w->law))
+                         &w->base.game, w->aliases, nf_is_counterfactual(question) || keeps, arena,
+                         &w->law))
     return nf_out_of_memory(error);
   bool draws = keeps ? nf_needs_kept_shocks(&w->base.compiled, &w->law)
                      : w->mode == NF_DRAWN_SHOCKS && !(is_linear(w, &w->before->compiled) &&
@@ -103,4 +103,10 @@ void nf_describe_assumptions(const nf_what_if *w, nf_text *out) {
     nf_text_add(out, w->simulates_lags ? "; the change carries on through lag()"
                                        : "; lagged decisions are held as observed");
   nf_text_add(out, ".\n");
+  const nf_compiled_model *compiled = &w->changed.compiled;
+  for (size_t e = 0; e < compiled->solved_count; e++)
+    nf_text_printf(out, "The equation %.60s keeps its residual, and is solved again for %.60s.\n",
+                   compiled->solved[e].name, compiled->columns.items[compiled->solved[e].column]);
+  if (nf_weight_column(&w->before->game) >= 0)
+    nf_text_printf(out, "Means are weighted by %.60s.\n", w->model->columns->weight);
 }

@@ -5,6 +5,7 @@
 
 #include "base/number.h"
 #include "scenario/derive.h"
+#include "scenario/equations.h"
 
 enum { BASELINE = 1, CHANGES, LEVERS };
 
@@ -43,7 +44,8 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
                           {formulas, 0},
                           question->grouping,
                           question->summarises,
-                          replacements,
+                          question->summarises || question->objective,
+                          .replacements = replacements,
                           .numbered = {numbered, 0}};
   const pb_result *fit = question->result;
   if (fit) purpose->fit_labels = (nf_label_sets){fit->value_labels, fit->n_value_labels};
@@ -63,7 +65,7 @@ bool nf_read_changes(nf_what_if *w, nf_error *error) {
     if (!strpbrk(pair->text, "\"'") && strpbrk(pair->text, "0123456789"))
       numbered[purpose->numbered.count++] = (nf_pair){change.name, pair->text};
   }
-  return nf_arena_ok(arena, error);
+  return nf_arena_ok(arena, error) && nf_choose_equations(w, error);
 }
 
 static bool differ(const nf_scenario *a, const nf_scenario *b, int column) {

@@ -9,72 +9,61 @@
 #include "base/wrap.h"
 #include "kernels/common/shared.h"
 #include "message/csv.h"
-#include "numerics/quantile.h"
 #include "result/naming.h"
 #include "scenario/owners.h"
 
 #define NO_WIDTH 1e-7 /* as a share of the mean decision */
+static const char everyone[] = "(all)";
 enum { MOST_SHOWN = 40, MOST_PLAYERS_SHOWN = 16, DIGITS = 4 };
 
 /* What a group's rows add to its figures. */
 typedef struct {
-  double rows, utility_change, utility_size;
+  double weight, utility_change, utility_size;
   nf_status status;
-  bool unmeasured;
 } tally;
 
-static void add_row(tally *own, size_t d, const nf_outcomes *before, const nf_outcomes *after,
-                    size_t row) {
-  own->rows++;
-  own->utility_change +=
-      (after->utility[row] - before->utility[row] - own->utility_change) / own->rows;
-  own->utility_size += (fabs(before->utility[row]) - own->utility_size) / own->rows;
-  own->unmeasured |= isnan(after->lower[row * d]) != 0;
-  for (size_t i = 0; i < 2; i++) {
-    nf_status status = (i ? before : after)->status[row];
+static void add_row(tally *own, const nf_outcomes *outcomes, double weight, size_t row) {
+  double before = outcomes->utility[NF_BEFORE][row];
+  double share = weight / (own->weight += weight);
+  own->utility_change += share * (outcomes->utility[NF_AFTER][row] - before - own->utility_change);
+  own->utility_size += share * (fabs(before) - own->utility_size);
+  for (size_t side = 0; side < NF_SIDES; side++) {
+    nf_status status = outcomes->status[side][row];
     if (own->status == NF_OK && status != NF_PINNED && status != NF_UNIDENTIFIED)
       own->status = status;
   }
 }
 
-static bool is_unidentified(const nf_outcomes *before, const nf_outcomes *after, size_t figure,
-                            size_t group) {
-  double moves[NF_PROBES][2];
-  for (size_t i = 0; i < 2 * (size_t)NF_PROBES; i++) {
-    const nf_outcomes *own = i % 2 ? after : before;
-    moves[i / 2][i % 2] =
-        nf_mean_of(own, own->paired + i / 2, figure, group) - nf_mean_of(own, 0, figure, group);
-  }
-  return nf_moves_freely(
-      moves[0][1] - moves[0][0], fabs(moves[1][1] - moves[1][0]),
-      fabs(nf_mean_of(before, 0, figure, group)) + fabs(nf_mean_of(after, 0, figure, group)));
+/* How far a probe moves one side's mean, or with NF_SIDES the change. */
+static double moved(const nf_figure *figure, size_t probe, size_t side) {
+  if (side == NF_SIDES) return moved(figure, probe, NF_AFTER) - moved(figure, probe, NF_BEFORE);
+  return figure->probes[probe][side] - figure->estimate[side];
 }
 
-/* Among so few, the order statistics at alpha/2 of one more than their count leave out alpha. */
-static void central_range(double *values, size_t count, double alpha, double range[2]) {
-  size_t kept = 0;
-  for (size_t i = 0; i < count; i++) {
-    if (isfinite(values[i])) values[kept++] = values[i];
-  }
-  double tail = kept > 1 ? fmax(alpha / 2 * (double)(kept + 1) - 1, 0) / (double)(kept - 1) : 0;
-  range[0] = kept ? nf_quantile(values, kept, tail) : NAN;
-  range[1] = kept ? nf_quantile(values, kept, 1 - tail) : NAN;
+static double size_of(const nf_figure *figure) {
+  return fabs(figure->estimate[NF_BEFORE]) + fabs(figure->estimate[NF_AFTER]);
 }
 
-/* Without replicates, the state before is the data. */
-static void find_intervals(const nf_outcomes *before, const nf_outcomes *after, size_t figure,
-                           size_t group, size_t draws, double alpha, nf_mean_change *own) {
-  double values[3][NF_PAIRED_DRAWS];
-  size_t count = 0;
-  for (size_t draw = 1; draw < draws; draw++, count++) {
-    values[0][count] = nf_mean_of(before, before->draws > 1 ? draw : 0, figure, group);
-    values[1][count] = nf_mean_of(after, draw, figure, group);
-    values[2][count] = values[1][count] - values[0][count];
-  }
+/* The same for its interval. Among so few replicates, the order statistics at alpha/2 of one more
+ * than their count leave out alpha. */
+static void find_range(const nf_figure *figure, size_t side, size_t count, double alpha,
+                       double range[2]) {
+  double values[NF_PAIRED_DRAWS];
+  for (size_t j = 0; j < count; j++)
+    values[j] = side < NF_SIDES
+                    ? figure->replicates[side][j]
+                    : figure->replicates[NF_AFTER][j] - figure->replicates[NF_BEFORE][j];
+  if (nf_follows_probe(moved(figure, NF_UNMEASURED_PROBE, side), size_of(figure))) count = 0;
+  double tail = count > 1 ? fmax(alpha / 2 * (double)(count + 1) - 1, 0) / (double)(count - 1) : 0;
+  nf_replicate_range(values, count, tail, range);
+}
+
+static void find_intervals(const nf_figure *figure, size_t count, double alpha,
+                           nf_mean_change *own) {
   double range[2];
-  central_range(values[0], count, alpha, own->levels[0]);
-  central_range(values[1], count, alpha, own->levels[1]);
-  central_range(values[2], count, alpha, range);
+  find_range(figure, NF_BEFORE, count, alpha, own->levels[0]);
+  find_range(figure, NF_AFTER, count, alpha, own->levels[1]);
+  find_range(figure, NF_SIDES, count, alpha, range);
   double change = own->after - own->before;
   own->lower = isnan(range[0]) ? NAN : fmin(range[0], change);
   own->upper = isnan(range[1]) ? NAN : fmax(range[1], change);
@@ -100,53 +89,72 @@ static const char *name_of(const nf_what_if *w, size_t figure) {
                     : w->model->quantities[figure - d]->key;
 }
 
-bool nf_compare(const nf_what_if *w, const nf_outcomes *before, const nf_outcomes *after,
+static nf_status status_of(const nf_what_if *w, const nf_figure *figure, nf_status of_rows) {
+  nf_status own = nf_status_of_mean(size_of(figure), figure->coverage);
+  if (own != NF_OK) return of_rows == NF_NOT_CONVERGED || of_rows == NF_NOT_MAXIMUM ? of_rows : own;
+  if (nf_moves_freely(moved(figure, NF_FREE_PROBE, NF_SIDES),
+                      moved(figure, NF_OTHER_PROBE, NF_SIDES), size_of(figure)))
+    return NF_UNIDENTIFIED;
+  return of_rows == NF_OK ? w->doubt : of_rows;
+}
+
+static nf_mean_change compare_one(const nf_means *means, const tally *rows, size_t index,
+                                  size_t group) {
+  const nf_what_if *w = means->what_if;
+  nf_figure figure;
+  nf_means_read(means, index, group, &figure);
+  size_t counted = (size_t)lround(figure.coverage.valued + figure.coverage.undefined);
+  size_t undefined = (size_t)ceil(figure.coverage.undefined - 1e-6);
+  bool is_decision = index < (size_t)w->base.compiled.decision_count;
+  nf_mean_change own = {group ? nf_alias_of(w->aliases, w->base.compiled.summary_column,
+                                            means->groups->names[group - 1])
+                              : everyone,
+                        name_of(w, index),
+                        status_of(w, &figure, rows->status),
+                        index == 0,
+                        counted - undefined,
+                        undefined,
+                        figure.estimate[NF_BEFORE],
+                        figure.estimate[NF_AFTER],
+                        .utility_change = is_decision ? rows->utility_change : NAN,
+                        rows->utility_size};
+  bool is_known = own.status != NF_UNIDENTIFIED && isfinite(size_of(&figure));
+  find_intervals(&figure, is_known ? means->paired - 1 : 0, nf_alpha(w->question.confidence), &own);
+  if (!isfinite(size_of(&figure))) own.before = own.after = NAN;
+  return own;
+}
+
+bool nf_compare(const nf_what_if *w, const nf_outcomes *outcomes, const nf_means *means,
                 nf_arena *arena, nf_comparison *c, nf_error *error) {
-  const nf_levels *groups = after->groups;
-  const char *everyone = "(all)";
+  const nf_levels *groups = means->groups;
   size_t d = (size_t)w->base.compiled.decision_count;
-  int owner = nf_total_by_owner(w, arena, before->utility, after->utility);
+  int owner =
+      nf_total_by_owner(w, arena, outcomes->utility[NF_BEFORE], outcomes->utility[NF_AFTER]);
   tally *tallies = NF_NEW(arena, tally, 1 + groups->count);
   *c = (nf_comparison){w->question.grouping ? w->question.grouping : nf_player_column(w->model),
                        !w->question.grouping,
                        w->question.confidence,
                        owner < 0 ? NULL : w->base.compiled.columns.items[owner],
                        0,
-                       NF_NEW(arena, nf_mean_change, (1 + groups->count) * after->figures)};
+                       NF_NEW(arena, nf_mean_change, means->first[means->figures])};
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t row = 0; row < w->panel.rows; row++) {
-    if (!w->base.game.chooses[row]) continue;
-    add_row(tallies, d, before, after, row);
-    add_row(tallies + 1 + groups->of[row], d, before, after, row);
+    if (!(w->weights[row] > 0)) continue;
+    add_row(tallies, outcomes, w->weights[row], row);
+    add_row(tallies + 1 + groups->of[row], outcomes, w->weights[row], row);
   }
   for (size_t g = 0; g <= groups->count; g++) {
-    const tally *sum = &tallies[g];
-    for (size_t i = 0; sum->rows > 0 && i < (g == 0 || w->question.grouping ? after->figures : d);
-         i++) {
-      nf_mean_change *own = &c->items[c->count++];
-      bool is_free = w->probes && is_unidentified(before, after, i, g);
-      *own = (nf_mean_change){
-          g ? nf_alias_of(w->aliases, w->base.compiled.summary_column, groups->names[g - 1])
-            : everyone,
-          name_of(w, i),
-          is_free                ? NF_UNIDENTIFIED
-          : sum->status == NF_OK ? w->doubt
-                                 : sum->status,
-          i == 0,
-          (size_t)after->counts[i * (1 + groups->count) + g],
-          nf_mean_of(before, 0, i, g),
-          nf_mean_of(after, 0, i, g),
-          .utility_change = i < d ? sum->utility_change : NAN,
-          sum->utility_size};
-      find_intervals(before, after, i, g, is_free || sum->unmeasured ? 0 : after->paired,
-                     nf_alpha(c->confidence), own);
-    }
+    size_t figures = g == 0 || w->question.grouping ? means->figures : d;
+    for (size_t i = 0; tallies[g].weight > 0 && i < figures; i++)
+      c->items[c->count++] = compare_one(means, &tallies[g], i, g);
   }
   return true;
 }
 
 void nf_comparison_csv(const nf_comparison *c, nf_text *out) {
-  nf_text_add(out, "group,decision,rows,before,after,change,lower,upper,utility_change,status\n");
+  nf_text_add(
+      out,
+      "group,decision,rows,before,after,change,lower,upper,utility_change,status,undefined_rows\n");
   for (const nf_mean_change *own = c->items; own < c->items + c->count; own++) {
     nf_csv_text(own->group, ',', out);
     nf_csv_text(own->name, ',', out);
@@ -155,7 +163,8 @@ void nf_comparison_csv(const nf_comparison *c, nf_text *out) {
     for (size_t i = 0; i < sizeof numbers / sizeof *numbers; i++)
       nf_csv_number(numbers[i], ',', out);
     nf_csv_number(own->utility_change, ',', out);
-    nf_csv_text(nf_status_name(own->status), '\n', out);
+    nf_csv_text(nf_status_name(own->status), ',', out);
+    nf_csv_number((double)own->undefined_rows, '\n', out);
   }
 }
 
@@ -225,6 +234,14 @@ void nf_comparison_caveats(const nf_comparison *c, nf_text *out) {
   bool stretched = false;
   for (size_t i = 0; i < c->count; i++)
     stretched |= c->items[i].stretched && c->items[i].status == NF_OK;
+  for (const nf_mean_change *own = c->items; own < c->items + c->count && own->group == everyone;
+       own++) {
+    if (own->undefined_rows > 0 && own->rows > 0)
+      nf_text_printf(
+          out,
+          "%s lacks a value before or after in %zu row%s, so both means are over the other %zu.\n",
+          own->name, own->undefined_rows, nf_plural(own->undefined_rows), own->rows);
+  }
   if (c->owner)
     nf_text_printf(out,
                    "Utility is the total of each %s and of those that the change joins to it, "

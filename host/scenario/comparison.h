@@ -8,8 +8,8 @@
 typedef struct {
   const char *group, *name;
   nf_status status;
-  bool leads; /* it is the first of its group */
-  size_t rows;
+  bool leads;                          /* it is the first of its group */
+  size_t rows, undefined_rows;         /* the second are left out of both means */
   double before, after, lower, upper;  /* the interval is the change's */
   double levels[2][2];                 /* the intervals of those two */
   double utility_change, utility_size; /* means; the second of |utility| before */
@@ -28,8 +28,7 @@ typedef struct {
 /* The players, or the values of the question's column before any change. */
 bool nf_find_groups(const nf_what_if *what_if, nf_arena *arena, nf_levels *groups, nf_error *error);
 
-/* Both outcomes must have those groups, and the second its intervals. */
-bool nf_compare(const nf_what_if *what_if, const nf_outcomes *before, const nf_outcomes *after,
+bool nf_compare(const nf_what_if *what_if, const nf_outcomes *outcomes, const nf_means *means,
                 nf_arena *arena, nf_comparison *comparison, nf_error *error);
 
 void nf_comparison_csv(const nf_comparison *comparison, nf_text *out);

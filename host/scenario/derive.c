@@ -220,6 +220,18 @@ static bool adopt(const nf_what_if *w, const nf_panel *columns, const nf_panel *
          nf_out_of_memory(error);
 }
 
+/* An outcome that a change has set itself stands, and its equation's residual gives way. */
+static bool bind(const nf_scenario *from, const nf_game *like, nf_scenario *scenario,
+                 nf_error *error) {
+  for (size_t e = 0; e < scenario->compiled.solved_count; e++) {
+    int column = scenario->compiled.solved[e].column;
+    bool same = memcmp(scenario->panel.columns[column].values, from->panel.columns[column].values,
+                       from->panel.rows * sizeof(double)) == 0;
+    scenario->sources[e] = same ? from->sources[e] : &scenario->game;
+  }
+  return nf_scenario_bind(scenario, like, error);
+}
+
 bool nf_derive_scenario(const nf_what_if *w, const nf_scenario *from, nf_step step,
                         nf_scenario *scenario, nf_error *error) {
   if (!compile(w, from, step, scenario, error) ||
@@ -229,11 +241,11 @@ bool nf_derive_scenario(const nf_what_if *w, const nf_scenario *from, nf_step st
   return (!from->panel.whole || change_whole(w, from, step, scenario, error)) &&
          change_panel(w, from, &from->game, step, scenario, &scenario->panel, &(nf_game){0},
                       error) &&
-         nf_scenario_bind(scenario, step.like, error);
+         bind(from, step.like, scenario, error);
 }
 
 bool nf_scenario_of_other_table(const nf_what_if *w, nf_scenario *scenario, nf_error *error) {
   return compile(w, &w->base, (nf_step){0}, scenario, error) &&
          adopt(w, &w->other, w->other.whole, scenario, error) &&
-         nf_scenario_bind(scenario, &w->base.game, error);
+         bind(&w->base, &w->base.game, scenario, error);
 }

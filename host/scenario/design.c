@@ -36,38 +36,62 @@ typedef struct {
   nf_design *design;
   double *values;         /* [draws + probes] */
   const double *estimate; /* [rows]: the objective under it */
+  const double *weights;  /* [rows] */
   bool probes;            /* they are played too */
   size_t doubtful_rounds;
   nf_error refusal; /* why the last setting that had no value had none */
 } search;
 
-/* In a round, the objective is its mean over the present players. A replicate without an
- * equilibrium has the estimate's. */
+/* A row's weight in the objective's mean. Each round has its choosing rows' mean weight, and so
+ * does each of its other rows within it. */
+static double *weigh_rows(const nf_what_if *w, nf_arena *arena) {
+  const nf_game *game = &w->changed.game;
+  double *weights = NF_CLONE(arena, double, w->weights, w->panel.rows);
+  for (const size_t *start = w->panel.round_start;
+       weights && start < w->panel.round_start + w->panel.rounds; start++) {
+    double sum = 0;
+    double count = 0;
+    for (size_t row = start[0]; row < start[1]; row++) {
+      sum += w->weights[row];
+      count += game->chooses[row];
+    }
+    double usual = count > 0 ? sum / count : nf_weight_column(game) < 0;
+    for (size_t row = start[0]; row < start[1]; row++)
+      weights[row] = (game->chooses[row] ? weights[row] : usual) / (double)(start[1] - start[0]);
+  }
+  return weights;
+}
+
+/* A replicate without an equilibrium has the estimate's. */
 static void value_outcome(void *context, size_t draw, const nf_outcome *outcome, int worker) {
   (void)worker;
   search *s = context;
   const nf_game *game = &s->what_if.changed.game;
   const size_t *start = game->panel->round_start;
   double total = 0;
-  size_t counted = 0;
+  double counted = 0;
   size_t doubtful = 0;
   if (draw == 0) s->estimate = outcome->measures;
   for (size_t round = 0; round < game->panel->rounds; round++) {
     bool sound = true;
     bool chosen = false;
     double sum = 0;
+    double weight = 0;
     for (size_t row = start[round]; row < start[round + 1]; row++) {
       uint8_t status = outcome->status[row];
       sound &= status == NF_OK || status == NF_PINNED || status == NF_TOO_FEW_ROWS;
       chosen |= game->chooses[row];
-      sum += isnan(outcome->measures[row]) ? s->estimate[row] : outcome->measures[row];
+      if (!(s->weights[row] > 0)) continue;
+      sum += s->weights[row] *
+             (isnan(outcome->measures[row]) ? s->estimate[row] : outcome->measures[row]);
+      weight += s->weights[row];
     }
     if (!chosen && isnan(sum)) continue; /* a first round, which has no lag() */
-    total += sum / (double)(start[round + 1] - start[round]);
-    counted++;
+    total += sum;
+    counted += weight;
     doubtful += !sound;
   }
-  s->values[draw] = counted ? total / (double)counted : NAN;
+  s->values[draw] = counted > 0 ? total / counted : NAN;
   if (draw == 0) s->doubtful_rounds = doubtful;
 }
 
@@ -79,12 +103,13 @@ static bool assess(search *s, const double *setting, size_t draws, nf_prospect *
   for (size_t i = 0; i < count; i++)
     changes[i] = (nf_change){s->design->levers[i].name, '=', setting[i], NULL};
   nf_scenario scenario = {0};
-  nf_replicate_runner *runner = nf_change_further(&s->what_if, changes, count, &scenario, error)
-                                    ? nf_replicate_runner_create(&s->what_if, &scenario, draws,
-                                                                 s->probes, &scenario.arena, error)
-                                    : NULL;
+  nf_run_plan plan = {{&scenario}, draws, .probes = s->probes};
+  nf_replicate_runner *runner =
+      nf_change_further(&s->what_if, changes, count, &scenario, error)
+          ? nf_replicate_runner_create(&s->what_if, plan, &scenario.arena, error)
+          : NULL;
   bool ok = runner && nf_replicate_runner_run(runner, 0, s->what_if.panel.rounds, "design",
-                                              value_outcome, s, error);
+                                              (nf_listener){value_outcome, NULL, s}, error);
   nf_arena_free(&scenario.arena);
   *prospect = (nf_prospect){NAN, NAN, NAN};
   if (!ok) {
@@ -190,21 +215,34 @@ static bool trace_responses(search *s, bool *moved, nf_error *error) {
   return true;
 }
 
-/* Warns if the gain at the chosen setting follows the direction that the fit left free. */
-static bool check_identified(search *s, nf_error *error) {
-  size_t probe = s->what_if.draws;
-  double gains[3] = {0};
+/* Warns if the gain at the chosen setting follows the direction that the fit left free. An
+ * objective that follows a parameter without a standard error has no deciles. */
+static bool read_probes(search *s, nf_error *error) {
+  nf_design *design = s->design;
+  const double *probes = s->values + s->what_if.draws;
+  double gains[NF_PROBES] = {0}; /* how far each moves the gain */
+  bool unmeasured = false;
   s->probes = true;
   for (int chosen = 0; chosen < 2; chosen++) {
-    if (!assess(s, chosen ? s->design->setting : NULL, 1, &(nf_prospect){0}, error)) return false;
-    for (size_t i = 0; i < 3; i++) gains[i] = s->values[i ? probe + i - 1 : 0] - gains[i];
+    if (!assess(s, chosen ? design->setting : NULL, 1, &(nf_prospect){0}, error)) return false;
+    for (size_t i = 0; i < NF_PROBES; i++) gains[i] = probes[i] - s->values[0] - gains[i];
+    unmeasured |= nf_follows_probe(probes[NF_UNMEASURED_PROBE] - s->values[0], s->values[0]);
   }
-  if (nf_moves_freely(gains[1] - gains[0], gains[2] - gains[0], s->values[0]))
+  if (nf_moves_freely(gains[NF_FREE_PROBE], gains[NF_OTHER_PROBE], s->values[0]))
     nf_text_add(
         &s->what_if.notes,
         "warning: the gain at this setting is unidentified: other parameters fit the data as "
         "well, and would give another.\n");
-  return true;
+  if (!unmeasured) return true;
+  nf_prospect *all[] = {&design->chosen, &design->unchanged};
+  for (size_t i = 0; i < 2; i++) all[i]->low_decile = all[i]->high_decile = NAN;
+  for (size_t i = 0; i < design->lever_count * NF_RESPONSE_POINTS; i++) {
+    nf_prospect *own = &design->response[i / NF_RESPONSE_POINTS][i % NF_RESPONSE_POINTS];
+    own->low_decile = own->high_decile = NAN;
+  }
+  return !design->cautious || nf_reject(error,
+                                        "the objective depends on a parameter without a standard "
+                                        "error, so it has no worst decile");
 }
 
 /* A decision's lever is the level of the fixed rows. */
@@ -231,6 +269,7 @@ static double current_setting(const nf_what_if *w, const char *name) {
 static bool find(search *s, nf_error *error) {
   nf_design *design = s->design;
   s->values = NF_NEW(&s->what_if.base.arena, double, s->what_if.draws + s->what_if.probes);
+  s->weights = weigh_rows(&s->what_if, &s->what_if.base.arena);
   design->replicates = s->what_if.draws - 1;
   design->estimator = s->what_if.estimator;
   for (size_t i = 0; i < design->lever_count; i++)
@@ -247,7 +286,7 @@ static bool find(search *s, nf_error *error) {
     moved = false;
     if (!refine(s, error) || !trace_responses(s, &moved, error)) return false;
   }
-  if (s->what_if.probes && !check_identified(s, error)) return false;
+  if (s->what_if.probes && !read_probes(s, error)) return false;
   nf_text notes = {0};
   nf_describe_assumptions(&s->what_if, &notes);
   (void)snprintf(design->notes, sizeof design->notes, "%s%s", notes.size ? notes.bytes : "",
@@ -260,7 +299,11 @@ bool nf_design_find(nf_question question, nf_design *design, nf_error *error) {
   search s = {
       .design = design,
       .refusal = {NASHFIT_BAD_INPUT, "the objective has no value at any setting of the levers"}};
+  const char *levers[NF_MAX_LEVERS];
+  for (size_t i = 0; i < design->lever_count; i++) levers[i] = design->levers[i].name;
   question.objective = design->objective;
+  question.levers = levers;
+  question.lever_count = design->lever_count;
   design->data_name = question.data.name;
   bool ok = nf_what_if_open(&question, &s.what_if, error) && find(&s, error);
   nf_what_if_free(&s.what_if);

@@ -99,7 +99,7 @@ static bool widen(horizon *h, const nf_scenario *scenario, const nf_persistence 
   nf_setting setting = nf_what_if_setting(w, scenario);
   setting.nudges = h->nudges;
   nf_simulation simulation;
-  if (!nf_simulation_create(setting, scratch, &simulation)) return nf_out_of_memory(error);
+  if (!nf_simulation_create(setting, scratch, &simulation, error)) return false;
   if (shocks && !nf_what_if_shocks(w, w->thetas, shocks, error)) return false;
   for (uint64_t path = 0; path < PATHS; path++) {
     if (!nf_report_progress(&w->question.parallel, "prediction intervals", path, PATHS, error))

@@ -20,29 +20,9 @@
 
 typedef struct {
   const nf_what_if *w;
-  nf_outcomes data, before, after; /* the first only with kept shocks */
-  double *half_width;              /* [rows][decisions]: the prediction intervals, or NULL */
+  nf_outcomes after, data; /* the second only with kept shocks: the game with nothing changed */
+  double *half_width;      /* [rows][decisions]: the prediction intervals, or NULL */
 } sheet;
-
-/* Takes the interval from each round in which some parameter has no variance. */
-static void drop_unmeasured(const sheet *s) {
-  const nf_game *game = &s->w->changed.game;
-  const size_t *start = game->panel->round_start;
-  bool any = memchr(s->w->unmeasured, true, game->theta_size);
-  for (size_t round = 0; round < game->panel->rounds; round++) {
-    bool measured = true;
-    for (size_t row = start[round]; any && row < start[round + 1]; row++) {
-      const nf_role *role = nf_role_of(game, row);
-      for (int k = 0;
-           k < role->parameter_count && game->chooses[row] && s->after.status[row] != NF_PINNED;
-           k++)
-        measured &= !s->w->unmeasured[nf_slot_of(game, role->parameter_ids[k], row)];
-    }
-    size_t d = (size_t)game->compiled->decision_count;
-    for (size_t cell = start[round] * d; !measured && cell < start[round + 1] * d; cell++)
-      s->after.lower[cell] = s->after.upper[cell] = NAN;
-  }
-}
 
 /* Marks the rounds whose data is no equilibrium even with its residuals. Returns how many. */
 static size_t mark_false_starts(const sheet *s) {
@@ -57,7 +37,7 @@ static size_t mark_false_starts(const sheet *s) {
     bool sound = true;
     for (size_t cell = start[round] * d; cell < start[round + 1] * d; cell++) {
       double seen = base->observed[cell % d][cell / d];
-      uint8_t status = s->data.status[cell / d];
+      uint8_t status = s->data.status[NF_AFTER][cell / d];
       sound &=
           !base->game.chooses[cell / d] ||
           (status != NF_NOT_MAXIMUM && status != NF_NOT_CONVERGED &&
@@ -65,29 +45,13 @@ static size_t mark_false_starts(const sheet *s) {
                rounding[cell % d] + RETURN_TOLERANCE * (fabs(seen) + base->typical_size[cell % d]));
     }
     for (size_t row = start[round]; !sound && row < start[round + 1]; row++) {
-      if (s->after.status[row] == NF_OK || s->after.status[row] == NF_NOT_ISOLATED)
-        s->after.status[row] = NF_NOT_MAXIMUM;
+      if (s->after.status[NF_AFTER][row] == NF_OK ||
+          s->after.status[NF_AFTER][row] == NF_NOT_ISOLATED)
+        s->after.status[NF_AFTER][row] = NF_NOT_MAXIMUM;
     }
     count += !sound;
   }
   return count;
-}
-
-/* With kept shocks and no baseline, the decisions before are the data, equilibrium or not. */
-static void take_data(const sheet *s, nf_arena *arena) {
-  const nf_scenario *base = &s->w->base;
-  size_t width = 1 + s->before.groups->count;
-  size_t d = (size_t)base->compiled.decision_count;
-  double *sums = NF_MATRIX(arena, d, width);
-  double *counts = NF_MATRIX(arena, d, width);
-  for (size_t a = 0; a < d && !arena->failed; a++)
-    nf_add_to_means(&(nf_averaging){&base->game, s->before.groups, NULL}, NF_OF_ROWS, 0,
-                    base->panel.rounds, base->observed[a], NULL, 1, sums + a * width,
-                    counts + a * width);
-  for (size_t draw = 0; draw < s->before.paired + s->w->probes && !arena->failed; draw++) {
-    for (size_t i = 0; i < d * width; i++)
-      s->before.means[draw * s->before.figures * width + i] = sums[i] / counts[i];
-  }
 }
 
 static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_text *out) {
@@ -100,14 +64,14 @@ static void write_row(const sheet *s, size_t round, size_t row, size_t a, nf_tex
   nf_csv_text(w->estimator, ',', out);
   nf_csv_number(w->base.observed[a][row], ',', out);
   nf_csv_number(value, ',', out);
-  bool is_free = s->after.status[row] == NF_UNIDENTIFIED;
+  bool is_free = s->after.status[NF_AFTER][row] == NF_UNIDENTIFIED;
   nf_csv_number(is_free ? NAN : s->after.lower[cell], ',', out);
   nf_csv_number(is_free ? NAN : s->after.upper[cell], ',', out);
-  nf_csv_text(nf_status_name(s->after.status[row]), ',', out);
+  nf_csv_text(nf_status_name(s->after.status[NF_AFTER][row]), ',', out);
   double low = value;
   double high = value;
   if (is_free) low = high = NAN;
-  if (s->after.status[row] != NF_PINNED && !is_free)
+  if (s->after.status[NF_AFTER][row] != NF_PINNED && !is_free)
     nf_band_around(value, s->half_width ? s->half_width[cell] : NAN,
                    &nf_role_of(&w->base.game, row)->decisions[a], &low, &high);
   nf_csv_number(s->after.lower[cell] < low ? s->after.lower[cell] : low, ',', out);
@@ -125,7 +89,7 @@ static void write_table(const sheet *s, nf_prediction *out) {
       for (size_t a = 0;
            a < (size_t)s->w->base.compiled.decision_count && s->w->changed.game.chooses[row]; a++) {
         write_row(s, round, row, a, &out->table);
-        counts[s->after.status[row]]++;
+        counts[s->after.status[NF_AFTER][row]]++;
       }
     }
   }
@@ -145,8 +109,9 @@ static void write_table(const sheet *s, nf_prediction *out) {
                    doubtful, nf_plural(doubtful));
 }
 
-static bool write_summary(const sheet *s, nf_arena *arena, nf_prediction *out, nf_error *error) {
-  if (!nf_compare(s->w, &s->before, &s->after, arena, &out->comparison, error)) return false;
+static bool write_summary(const sheet *s, const nf_means *means, nf_arena *arena,
+                          nf_prediction *out, nf_error *error) {
+  if (!nf_compare(s->w, &s->after, means, arena, &out->comparison, error)) return false;
   const nf_comparison comparison = out->comparison;
   const nf_what_if *w = s->w;
   nf_text_printf(&out->summary, "What changes? (%s; before is %s)\n", w->estimator,
@@ -168,23 +133,19 @@ static bool write_summary(const sheet *s, nf_arena *arena, nf_prediction *out, n
   return true;
 }
 
-/* Plays the scenario before, as far as the summary or the kept shocks need it. */
-static bool play_before(sheet *s, nf_arena *arena, nf_error *error) {
+static bool play(sheet *s, const nf_means *means, nf_arena *arena, nf_error *error) {
   const nf_what_if *w = s->w;
-  bool keeps = w->mode == NF_KEPT_SHOCKS;
-  bool is_data = keeps && w->before == &w->base;
-  s->data = s->before = s->after;
-  if (nf_changes_anything(&w->question) && (s->after.groups || is_data)) {
-    bool is_certain = is_data && w->base.compiled.measure_count == 0;
-    s->before = (nf_outcomes){is_certain ? 1 : nf_smaller(w->draws, NF_PAIRED_DRAWS),
-                              .groups = s->after.groups};
-    if (!nf_accumulate_outcomes(w, w->before, arena, &s->before, error)) return false;
-    if (is_data && s->after.groups) take_data(s, arena);
-    s->data = s->before;
-  }
-  if (!keeps || is_data) return nf_arena_ok(arena, error);
-  s->data = (nf_outcomes){.draws = 1};
-  return nf_accumulate_outcomes(w, &w->base, arena, &s->data, error);
+  bool changes = nf_changes_anything(&w->question);
+  nf_run_plan plan = {{&w->changed, means && changes ? w->before : NULL},
+                      w->draws,
+                      means ? means->paired : 0,
+                      .probes = true,
+                      .utility = means};
+  if (!nf_accumulate_outcomes(w, plan, means, arena, &s->after, error)) return false;
+  s->data = s->after;
+  return w->mode != NF_KEPT_SHOCKS || !nf_is_counterfactual(&w->question) ||
+         nf_accumulate_outcomes(w, (nf_run_plan){{&w->base}, .draws = 1}, NULL, arena, &s->data,
+                                error);
 }
 
 static bool predict(nf_what_if *w, nf_prediction *out, nf_error *error) {
@@ -192,11 +153,10 @@ static bool predict(nf_what_if *w, nf_prediction *out, nf_error *error) {
   bool summarise = w->question.summarises;
   sheet s = {.w = w};
   nf_levels groups;
-  s.after = (nf_outcomes){
-      .draws = w->draws, .groups = summarise ? &groups : NULL, .with_intervals = true};
-  if ((summarise && !nf_find_groups(w, arena, &groups, error)) ||
-      !nf_accumulate_outcomes(w, &w->changed, arena, &s.after, error) ||
-      !play_before(&s, arena, error))
+  nf_means means;
+  if ((summarise && !(nf_find_groups(w, arena, &groups, error) &&
+                      (nf_means_create(w, &groups, arena, &means) || nf_out_of_memory(error)))) ||
+      !play(&s, summarise ? &means : NULL, arena, error))
     return false;
   size_t false_starts = w->mode == NF_KEPT_SHOCKS ? mark_false_starts(&s) : 0;
   if (false_starts)
@@ -212,10 +172,9 @@ static bool predict(nf_what_if *w, nf_prediction *out, nf_error *error) {
                    "warning: %zu replicates are too few for %s%% intervals, so those span them "
                    "all, and cover less.\n",
                    behind - 1, nf_percent(w->question.confidence).text);
-  drop_unmeasured(&s);
   if (!nf_prediction_half_width(w, &w->changed, s.after.values, &s.half_width, error)) return false;
   write_table(&s, out);
-  return !summarise || write_summary(&s, arena, out, error);
+  return !summarise || write_summary(&s, &means, arena, out, error);
 }
 
 bool nf_predict(const nf_question *question, bool summarise, nf_prediction *out, nf_error *error) {

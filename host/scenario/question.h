@@ -28,6 +28,8 @@ typedef struct {
   const nashfit_file *after;             /* the same rows as they are after a change, or NULL */
   const char *estimator, *shocks, *lags; /* NULL for the defaults */
   const char *objective;                 /* may be NULL */
+  const char *const *levers;             /* with it: the names that a design sets */
+  size_t lever_count;
   const char *grouping;        /* the column that the summary goes by, or NULL for the players */
   const nashfit_file *network; /* other links than the fit's, or NULL */
   nf_pairs changes;            /* NAME=V, NAME+=V or NAME*=V, where V is a number or a formula */
@@ -56,18 +58,16 @@ typedef struct {
   nf_aliases aliases;
   const nf_network *network; /* after the change */
   const char *estimator;
-  size_t draws; /* the estimate itself, then its replicates */
-  /* After those come NF_PROBES more, or none: a step along the fit's free direction, and one of its
-   * size along another. */
-  size_t probes;
+  size_t draws;                      /* the estimate itself, then its replicates */
+  size_t probes;                     /* NF_PROBES more after those, or none */
   double *thetas;                    /* [draws + probes][the game's theta_size] */
   const nf_persistence *persistence; /* or NULL */
   bool robust;                       /* the replicates are those of structural, iv or match */
-  bool *unmeasured; /* [theta_size]: it has no variance, so its rounds get no interval */
-  nf_text notes;    /* what a reader of the answer must know, a line for each */
-  nf_status doubt;  /* of the estimates: not converged, weak, or ok */
-  bool idle;        /* a note says that a change does nothing */
-  double *pinned;   /* [players][decisions] */
+  const double *weights;             /* [rows], in the means */
+  nf_text notes;                     /* what a reader of the answer must know, a line for each */
+  nf_status doubt;                   /* of the estimates: not converged, weak, or ok */
+  bool idle;                         /* a note says that a change does nothing */
+  double *pinned;                    /* [players][decisions] */
   nf_shock_mode mode;
   bool simulates_lags;
   nf_shock_law law;
@@ -76,11 +76,18 @@ typedef struct {
   nf_names columns;   /* of the model as it was fitted */
 } nf_what_if;
 
-enum { NF_PROBES = 2 };
+/* A step along the fit's free direction, one of its size along another, and one in the parameters
+ * that have no standard error. */
+enum { NF_FREE_PROBE, NF_OTHER_PROBE, NF_UNMEASURED_PROBE, NF_PROBES };
 
 static inline bool nf_changes_anything(const nf_question *question) {
   return question->changes.count > 0 || question->pins.count > 0 || question->network ||
          question->after;
+}
+
+/* Whether it asks about other rounds than the table's own, and so is no plain forecast. */
+static inline bool nf_is_counterfactual(const nf_question *question) {
+  return nf_changes_anything(question) || question->objective || question->baseline.count > 0;
 }
 
 #define NF_STORED_MODEL ((nf_source){"the stored model", NULL})

@@ -15,16 +15,37 @@ typedef struct {
   uint8_t *status;
 } nf_outcome;
 
-/* Called from several threads, each time with one draw's outcome. Draw 0 comes first. */
-typedef void (*nf_outcome_taker)(void *context, size_t draw, const nf_outcome *outcome, int worker);
+/* The scenario that is asked about, and the one that it is compared with under the same shocks. */
+enum { NF_AFTER, NF_BEFORE, NF_SIDES };
+
+/* Both are called from several threads, and for draw 0 first. `sides` is [NF_SIDES]. */
+typedef struct {
+  /* With a draw's mean over the shocks. Only draw 0 has the side before. */
+  void (*take)(void *context, size_t draw, const nf_outcome *sides, int worker);
+  /* Optional: with each sample of the shocks that a paired draw or a probe is played under. A round
+   * without an equilibrium is NaN under the estimate, unless that has no other sample, and under a
+   * replicate it has the estimate's. */
+  void (*tally)(void *context, size_t draw, size_t sample, const nf_outcome *sides, int worker);
+  void *context;
+} nf_listener;
+
+typedef struct {
+  const nf_scenario *scenarios[NF_SIDES]; /* without one before, both sides are the one after */
+  size_t draws, paired;                   /* the second are tallied, and played before too */
+  bool probes, utility;                   /* whether those are played; whether that is measured */
+} nf_run_plan;
 
 typedef struct nf_replicate_runner nf_replicate_runner;
 
-/* For the first `draws`; with `thorough`, for the probes and the estimate's utility too. In the
- * scenario before, no player is pinned. NULL on failure. */
-nf_replicate_runner *nf_replicate_runner_create(const nf_what_if *what_if,
-                                                const nf_scenario *scenario, size_t draws,
-                                                bool thorough, nf_arena *arena, nf_error *error);
+/* In the scenario before, no player is pinned, and with kept shocks the base is its data. NULL on
+ * failure. */
+nf_replicate_runner *nf_replicate_runner_create(const nf_what_if *what_if, nf_run_plan plan,
+                                                nf_arena *arena, nf_error *error);
+
+/* The sample that a draw other than 0 is played under in its turn j. */
+static inline size_t nf_sample_of_draw(const nf_shock_draws *shocks, size_t draw, size_t j) {
+  return (draw * shocks->per_replicate + j) % shocks->samples;
+}
 
 /* Where the page that starts at `round` ends. A page is played under every draw while it is in
  * the cache, unless rounds depend on earlier ones. */
@@ -32,7 +53,6 @@ size_t nf_replicate_runner_page(const nf_replicate_runner *runner, size_t round)
 
 /* Plays rounds first..end−1, whole pages. Each replicate follows the estimate's equilibrium. */
 bool nf_replicate_runner_run(nf_replicate_runner *runner, size_t first, size_t end,
-                             const char *stage, nf_outcome_taker take, void *context,
-                             nf_error *error);
+                             const char *stage, nf_listener listener, nf_error *error);
 
 #endif

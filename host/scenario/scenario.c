@@ -32,11 +32,38 @@ bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *e
   return nf_arena_ok(arena, error);
 }
 
+void nf_scenario_start_as_fitted(nf_scenario *scenario, const pb_sample *sample) {
+  size_t d = (size_t)scenario->compiled.decision_count;
+  double mean[NF_MAX_DECISIONS] = {0};
+  for (size_t i = 0; i < sample->n_players; i++) {
+    int player = nf_panel_find(scenario->panel.player_names, scenario->panel.players,
+                               sample->players[i]->name);
+    if (player >= 0)
+      memcpy(scenario->start + (size_t)player * d, sample->players[i]->training_mean,
+             d * sizeof(double));
+    for (size_t a = 0; a < d; a++)
+      mean[a] += sample->players[i]->training_mean[a] / (double)sample->n_players;
+  }
+  for (size_t i = 0; i < scenario->panel.players * d; i++) {
+    if (isnan(scenario->start[i])) scenario->start[i] = mean[i % d];
+  }
+}
+
 static double within(const nf_variable *decision, double start) {
   if (!isnan(start)) return fmin(fmax(start, decision->min), decision->max);
   if (isfinite(decision->min) && isfinite(decision->max))
     return (decision->min + decision->max) / 2;
   return fmin(fmax(1, decision->min + 1), decision->max - 1);
+}
+
+static void guess_outcomes(const nf_panel *panel, int column) {
+  double *values = panel->columns[column].values;
+  for (const size_t *start = panel->round_start; start < panel->round_start + panel->rounds;
+       start++) {
+    for (size_t row = start[0]; row < start[1]; row++) {
+      if (isnan(values[row])) values[row] = nf_outcome_guess(start[1] - start[0]);
+    }
+  }
 }
 
 bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *error) {
@@ -58,7 +85,13 @@ bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *erro
       scenario->unobserved[row] = true;
     }
   }
-  for (size_t r = 0; r < scenario->compiled.role_count; r++) {
+  for (size_t e = 0; e < scenario->compiled.solved_count; e++) {
+    if (!scenario->sources[e]) scenario->sources[e] = game;
+    if (scenario->compiled.purpose.generates)
+      guess_outcomes(panel, scenario->compiled.solved[e].column);
+  }
+  for (size_t r = 0; r < scenario->compiled.role_count && !scenario->compiled.purpose.generates;
+       r++) {
     if (scenario->compiled.graph.nodes[scenario->compiled.roles[r].utility].observes &&
         !nf_scenario_needs_decisions(scenario, "observed()", error))
       return false;

@@ -17,6 +17,8 @@ typedef struct {
   double typical_size[NF_MAX_DECISIONS];
   const double *observed[NF_MAX_DECISIONS]; /* [rows] each; NaN where missing */
   bool *unobserved;                         /* [rows] */
+  /* For each equation that is solved, the game whose data gives its residuals. */
+  const nf_game *sources[NF_MAX_EQUATIONS];
 } nf_scenario;
 
 /* First: the compiled model. */
@@ -24,6 +26,8 @@ bool nf_scenario_compile(const pb_model *model, nf_source source, nf_purpose pur
                          nf_scenario *scenario, nf_error *error);
 /* Then: a panel that was loaded for compiled model of the same model. It is not changed. */
 bool nf_scenario_adopt(nf_scenario *scenario, const nf_panel *panel, nf_error *error);
+/* Optional: each player starts at its mean in a fit. */
+void nf_scenario_start_as_fitted(nf_scenario *scenario, const pb_sample *sample);
 /* Last, after any change to `start` or to the panel's columns: binds and validates. The parameters
  * have `like`'s levels, unless it is NULL. */
 bool nf_scenario_bind(nf_scenario *scenario, const nf_game *like, nf_error *error);
@@ -32,10 +36,10 @@ static inline nf_setting nf_scenario_setting(const nf_scenario *scenario) {
   return (nf_setting){&scenario->game,
                       scenario->start,
                       scenario->typical_size,
-                      NULL,
                       scenario->unobserved,
-                      NULL,
-                      false};
+                      scenario->compiled.purpose.generates ? NULL : scenario->sources,
+                      .feeds = scenario->unobserved,
+                      .approach = NF_FROM_AFAR};
 }
 
 /* Refuses a formula that reads decisions which the data lacks. `reader` starts the message. */

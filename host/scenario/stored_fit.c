@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "forecast/averages.h"
 #include "kernels/common/shared.h"
 #include "regress/free_direction.h"
 #include "result/view.h"
@@ -10,11 +11,10 @@
 static int default_estimator(nf_what_if *w, const nf_view *view) {
   const nf_question *question = &w->question;
   if (view->estimators == 0) return -1;
-  if (!nf_changes_anything(question) && !question->objective && question->baseline.count == 0)
-    return (int)view->lead;
+  if (!nf_is_counterfactual(question)) return (int)view->lead;
   for (size_t e = nf_estimator_count(); e-- > 0;) {
     int found = nf_estimator_at(e)->explains ? nf_view_find(view, nf_estimator_at(e)->name) : -1;
-    if (found >= 0) return found;
+    if (found >= 0 && nf_view_has_fit(view, (size_t)found)) return found;
   }
   nf_text_printf(
       &w->notes,
@@ -38,30 +38,16 @@ bool nf_choose_estimator(nf_what_if *w, nf_error *error) {
     return false;
   }
   w->estimator = nf_view_estimate(view, (size_t)found, 0)->estimator;
-  return true;
-}
-
-void nf_read_starts(nf_what_if *w) {
-  const pb_sample *sample = w->question.result->sample;
-  size_t d = (size_t)w->base.compiled.decision_count;
-  double mean[NF_MAX_DECISIONS] = {0};
-  for (size_t i = 0; i < sample->n_players; i++) {
-    int player = nf_panel_find(w->panel.player_names, w->panel.players, sample->players[i]->name);
-    if (player >= 0)
-      memcpy(w->base.start + (size_t)player * d, sample->players[i]->training_mean,
-             d * sizeof(double));
-    for (size_t a = 0; a < d; a++)
-      mean[a] += sample->players[i]->training_mean[a] / (double)sample->n_players;
-  }
-  for (size_t i = 0; i < w->panel.players * d; i++) {
-    if (isnan(w->base.start[i])) w->base.start[i] = mean[i % d];
-  }
+  return nf_view_has_fit(view, (size_t)found) ||
+         nf_reject(error, "%s found no fit, as the stored warnings say; ask structural",
+                   w->estimator);
 }
 
 typedef struct {
   nf_what_if *w;
   const pb_replicates *kept; /* or NULL */
   const double *step;        /* the free direction, or NULL */
+  const bool *unmeasured;    /* [the fit's parameters]: it has no standard error */
   bool borrowed;   /* an estimator without replicates has the lender's, moved to its own values */
   bool own_values; /* every parameter goes by player or pool */
   bool *known;     /* [theta_size] */
@@ -70,12 +56,12 @@ typedef struct {
   size_t counts[NF_MAX_PARAMETERS];
 } reader;
 
-/* Into `column`. False if all of its replicates failed. */
-static bool read_column(const reader *r, size_t column, double value, const nf_variable *limits) {
+/* Into `column`. */
+static void read_column(const reader *r, size_t column, double value, const nf_variable *limits) {
   const pb_replicates *kept = r->kept;
   double mean = 0;
   double count = 0;
-  for (size_t j = 0; kept && j < kept->count && (r->borrowed || count == 0); j++) {
+  for (size_t j = 0; kept && r->borrowed && j < kept->count; j++) {
     double replicate = nf_replicate(kept, j, column);
     if (!isnan(replicate)) mean += (replicate - mean) / ++count;
   }
@@ -84,11 +70,13 @@ static bool read_column(const reader *r, size_t column, double value, const nf_v
     double replicate = nf_replicate(kept, draw - 1, column) + (r->borrowed ? value - mean : 0);
     r->column[draw] = isnan(replicate) ? value : fmin(fmax(replicate, limits->min), limits->max);
   }
-  if (r->step) {
-    r->column[r->w->draws] = value + r->step[column];
-    r->column[r->w->draws + 1] = value + r->step[column] * (2 * nf_scattered(column) - 2);
-  }
-  return !kept || count > 0;
+  if (r->w->probes == 0) return;
+  double *probes = r->column + r->w->draws;
+  double step = r->step ? r->step[column] : 0;
+  probes[NF_FREE_PROBE] = value + step;
+  probes[NF_OTHER_PROBE] = value + step * (2 * nf_scattered(column) - 2);
+  probes[NF_UNMEASURED_PROBE] =
+      value + r->unmeasured[column] * nf_probing_step(value) * nf_scattered(column);
 }
 
 static size_t thetas_of(const nf_what_if *w) {
@@ -116,8 +104,7 @@ static void read_estimate(reader *r, const pb_estimate *row, size_t column) {
   const nf_levels *levels = &w->base.game.levels[id];
   int level = nf_find_level(w->aliases, w->base.compiled.by[id], levels, row->player);
   bool usable = row->has_value && strcmp(row->status, "too_few_rows") != 0;
-  bool measured =
-      !usable || read_column(r, column, row->value, limits_of(&w->base.game, id, level));
+  if (usable) read_column(r, column, row->value, limits_of(&w->base.game, id, level));
   r->counts[id] += usable;
   double *mean = r->means + (size_t)id * thetas_of(w);
   for (size_t draw = 0; usable && draw < thetas_of(w); draw++)
@@ -125,7 +112,6 @@ static void read_estimate(reader *r, const pb_estimate *row, size_t column) {
   if (level < 0) return;
   size_t slot = levels->first + (size_t)level;
   r->known[slot] = true;
-  w->unmeasured[slot] = !measured;
   place(w, slot, usable ? r->column : NULL);
 }
 
@@ -198,7 +184,8 @@ static bool read_persistence(nf_what_if *w) {
   return w->persistence && !isnan(own.step);
 }
 
-static void take_notes(nf_what_if *w, const nf_view *view, size_t index) {
+static void take_notes(const reader *r, const nf_view *view, size_t index) {
+  nf_what_if *w = r->w;
   bool unidentified = false;
   bool weak = false;
   bool unsettled = false;
@@ -212,11 +199,11 @@ static void take_notes(nf_what_if *w, const nf_view *view, size_t index) {
                    "warning: the fit by %s did not converge, so this answer may be far off.\n",
                    w->estimator);
   nf_view_tell_shrinkage(view, index, &w->notes);
-  if (unidentified && w->probes)
+  if (unidentified && r->step)
     nf_text_add(
         &w->notes,
         "Some parameters are unidentified. A forecast that depends on them has that status.\n");
-  if (unidentified && !w->probes)
+  if (unidentified && !r->step)
     nf_text_add(&w->notes,
                 "Some parameters are unidentified. Rounds like the fitted ones are still forecast "
                 "well, but the answer to a pin or a change may be arbitrary, and the intervals do "
@@ -226,8 +213,9 @@ static void take_notes(nf_what_if *w, const nf_view *view, size_t index) {
     nf_text_add(&w->notes,
                 "The instruments are weak, so the intervals are widened toward the "
                 "Anderson-Rubin sets, and are only a guide.\n");
-  if (memchr(w->unmeasured, true, w->base.game.theta_size))
-    nf_text_add(&w->notes, "Rounds with a player who has no standard errors get no interval.\n");
+  if (memchr(r->unmeasured, true, view->parameters))
+    nf_text_add(&w->notes,
+                "Some parameters have no standard error. What depends on them gets no interval.\n");
 }
 
 static const double *free_direction(const nf_view *view, const char *estimator) {
@@ -256,16 +244,23 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
   w->robust = result->run->variance && estimator && estimator->method->robust;
   w->draws = 1 + (kept ? nf_smaller(kept->count, w->question.replicates) : 0);
   const double *step = free_direction(&view, w->estimator);
-  w->probes = step ? NF_PROBES : 0;
-
   nf_arena *arena = &w->base.arena;
+  bool *unmeasured = NF_NEW(arena, bool, view.parameters);
+  if (!unmeasured) return nf_out_of_memory(error);
+  for (size_t k = 0; w->draws > 1 && k < view.parameters; k++) {
+    const pb_estimate *row = nf_view_estimate(&view, index, k);
+    unmeasured[k] = row->has_value && strcmp(row->status, "too_few_rows") != 0 &&
+                    nf_lacks_std_error(&view, kept, k);
+  }
+  w->probes = step || memchr(unmeasured, true, view.parameters) ? NF_PROBES : 0;
+
   const nf_game *game = &w->base.game;
   size_t width = w->base.compiled.parameters.count;
   w->thetas = NF_MATRIX(arena, thetas_of(w), game->theta_size);
-  w->unmeasured = NF_NEW(arena, bool, game->theta_size);
   reader r = {w,
               kept,
               step,
+              unmeasured,
               !own,
               true,
               NF_NEW(arena, bool, game->theta_size),
@@ -279,7 +274,7 @@ bool nf_read_stored_fit(nf_what_if *w, nf_error *error) {
   if (!r.own_values) fill_new_levels(&r);
   for (size_t draw = 0; draw < thetas_of(w); draw++)
     nf_theta_seal(game, w->thetas + draw * game->theta_size);
-  take_notes(w, &view, index);
+  take_notes(&r, &view, index);
   if (!read_persistence(w)) return nf_out_of_memory(error);
   return !r.own_values || check_known(w, r.known, error);
 }

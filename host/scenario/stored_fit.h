@@ -4,9 +4,6 @@
 
 #include "scenario/question.h"
 
-/* Before the base is bound: each player starts at its mean in the fit. */
-void nf_read_starts(nf_what_if *what_if);
-
 /* Once the levels are known: the thetas. */
 bool nf_read_stored_fit(nf_what_if *what_if, nf_error *error);
 

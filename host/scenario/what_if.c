@@ -4,6 +4,7 @@
 
 #include "base/confidence.h"
 #include "equilibrium/residuals.h"
+#include "forecast/averages.h"
 #include "game/left_out.h"
 #include "game/loader.h"
 #include "kernels/common/shared.h"
@@ -130,6 +131,15 @@ static bool load_other(nf_what_if *w, nf_error *error) {
   return nf_arena_ok(&w->base.arena, error);
 }
 
+static bool find_weights(nf_what_if *w, nf_error *error) {
+  const nf_game *game = &w->before->game;
+  w->weights = nf_mean_weights(game, &w->base.arena);
+  if (game->compiled->weight_column >= 0 && nf_weight_column(game) < 0)
+    nf_text_printf(&w->notes, "%s has no column %.60s, so its rows weigh alike in the means.\n",
+                   w->panel.name, w->model->columns->weight);
+  return nf_arena_ok(&w->base.arena, error);
+}
+
 bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error) {
   nf_arena *arena = &w->base.arena;
   w->question = *question;
@@ -148,11 +158,12 @@ bool nf_what_if_open(const nf_question *question, nf_what_if *w, nf_error *error
   for (size_t i = 0; ok && i < cells; i++) w->pinned[i] = NAN;
   for (size_t i = 0; ok && i < question->pins.count; i++)
     ok = read_pin(w, question->pins.items[i], error);
-  if (ok) nf_read_starts(w);
+  if (ok) nf_scenario_start_as_fitted(&w->base, question->result->sample);
   return ok && nf_scenario_bind(&w->base, NULL, error) &&
          (w->mode != NF_KEPT_SHOCKS ||
           nf_scenario_needs_decisions(&w->base, "keeping the residuals", error)) &&
-         nf_make_changes(w, error) && nf_read_stored_fit(w, error) && nf_prepare_shocks(w, error);
+         nf_make_changes(w, error) && nf_read_stored_fit(w, error) && nf_prepare_shocks(w, error) &&
+         find_weights(w, error);
 }
 
 void nf_what_if_free(nf_what_if *what_if) {
@@ -191,7 +202,13 @@ nf_setting nf_what_if_setting(const nf_what_if *w, const nf_scenario *scenario) 
   setting.pinned = scenario == w->before || scenario == &w->base || w->question.pins.count == 0
                        ? NULL
                        : w->pinned;
-  setting.starts_from_data = w->mode == NF_KEPT_SHOCKS && !w->law.of_decisions;
+  /* A plain forecast must not see the decisions, and noisy ones are no equilibrium. */
+  if (w->mode == NF_KEPT_SHOCKS && !w->law.of_decisions) {
+    setting.approach = NF_FROM_BEFORE;
+  } else if (nf_is_counterfactual(&w->question) && !w->law.of_decisions &&
+             memchr(w->base.unobserved, false, w->panel.rows)) {
+    setting.approach = NF_FROM_OBSERVED;
+  }
   if (w->simulates_lags) setting.feeds = scenario->game.chooses;
   return setting;
 }

@@ -12,7 +12,18 @@ import pandas as pd
 
 from nashfit._estimate import Estimate
 from nashfit._frames import users_frame
-from nashfit._inputs import Data, Model, PathLike, Values, assignments, data_file, kept, open_job
+from nashfit._inputs import (
+    Data,
+    Model,
+    PathLike,
+    Values,
+    assignments,
+    data_file,
+    kept,
+    open_job,
+    spelled_out,
+    texts,
+)
 from nashfit._library import (
     FitWarning,
     Hints,
@@ -127,7 +138,7 @@ def simulate(
     *,
     parameters: Data | None = None,
     set: Values | None = None,
-    noise: float = 0,
+    noise: float | str | Values | None = None,
     shock: Mapping[str, float] | None = None,
     seed: int = 1,
     rounds: int = 0,
@@ -135,28 +146,41 @@ def simulate(
     presence: float = 1,
     draw: Values | None = None,
     shared: Values | None = None,
+    groups: int = 0,
+    from_fit: Result | PathLike | None = None,
     **keys: Any,
 ) -> pd.DataFrame:
     """Equilibria from known parameters plus noise, as `nashfit simulate` writes them.
 
-    `parameters` is a table with a row for each player, and `set` gives values to all. Without
-    `data`, give `rounds`, and a law for each column: `draw={"x": "normal(0, 1)"}`.
+    `parameters` is a table with a row for each player, and `set` gives values or laws. `noise` is
+    a deviation or a law, or a dict of those by decision, shock or equation. Without `data`, give
+    `rounds`, and a law for each column: `draw={"x": "normal(0, 1)"}`. `from_fit` gives the
+    parameters, noise and rounds that nothing else does.
     """
-    if rounds < 0 or seed < 0:
-        raise InputError("rounds and seed cannot be negative")
+    if min(rounds, groups, seed) < 0:
+        raise InputError("rounds, groups and seed cannot be negative")
+    fitted = from_fit if from_fit is None or isinstance(from_fit, Result) else load(from_fit)
+    if fitted and data is None and not (rounds or players or groups or draw or shared):
+        data = fitted._data
+    noises = (
+        spelled_out(noise) if isinstance(noise, Mapping) else [str(noise)] * (noise is not None)
+    )
     named = ",".join(players) if isinstance(players, list | tuple) else str(players)
     plan = Simulation(
         ctypes.sizeof(Simulation),
         None if parameters is None else pointer(data_file(parameters, "parameters")),
         assignments(set),
         assignments(shock),
-        noise,
+        0,
         seed,
         rounds,
         None if players is None else named.encode(),
         presence,
         assignments(draw),
         assignments(shared),
+        groups,
+        texts(noises),
+        fitted._handle if fitted else None,
     )
     table, doubtful = c_void_p(), c_size_t()
     with open_job(model, data, every_column=True, **keys) as job:

@@ -24,7 +24,9 @@ def output_frame(text: str) -> pd.DataFrame:
         if name in _LABELS:
             table[name] = _unguarded(table[name])
         else:
-            table[name] = table[name].astype(int if name == "rows" else float)
+            table[name] = table[name].astype(float)
+            if name.endswith("rows") and table[name].notna().all():
+                table[name] = table[name].astype(int)
     return table
 
 

@@ -123,6 +123,9 @@ class Simulation(ctypes.Structure):
         ("presence", c_double),
         ("draws", POINTER(c_char_p)),
         ("shared", POINTER(c_char_p)),
+        ("groups", c_size_t),
+        ("noises", POINTER(c_char_p)),
+        ("from_fit", c_void_p),
     )
 
 

@@ -135,8 +135,9 @@ class Result:
         """
         table = self.estimates
         names = list(table.estimator.unique())
+        fitted = list(table[table.status != "no_fit"].estimator.unique())
         measured = list(table.dropna(subset="std_error").estimator.unique())
-        name = estimator or ("iv" if "iv" in names else (measured or names)[0])
+        name = estimator or ("iv" if "iv" in fitted else (measured or names)[0])
         if name not in names:
             raise InputError(f"the result has no estimator '{name}', only {', '.join(names)}")
         rows = table[table.estimator == name]

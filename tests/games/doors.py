@@ -132,10 +132,16 @@ class Fit:
         """The rows of the estimator that answers "What are the parameters?"."""
         return self.estimates[self.estimates.estimator == HEADLINE]
 
-    def what_if(self, change):
+    def what_if(self, change, shocks="draw"):
         """The summary's rows over all players, and what was said beside it."""
         summary, table = self.folder / "summary.csv", self.folder / "forecast.csv"
         files = ["--summary", summary, "--out", table, "--threads=1", "--replicates=40"]
-        run = nashfit("forecast", self.out, self.data, "--set", change, *files)
+        run = nashfit("forecast", self.out, self.data, "--set", change, "--shocks", shocks, *files)
         rows = pd.read_csv(summary)
         return rows[rows.group == "(all)"], run.stderr
+
+    def simulate(self, *options):
+        """New decisions for its rounds, with all that the options do not give as it was fitted."""
+        path = self.folder / "simulated.csv"
+        nashfit("simulate", self.model, self.data, "--from", self.out, *options, "--out", path)
+        return pd.read_csv(path)

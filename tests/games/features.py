@@ -68,7 +68,14 @@ PRESENTATION = {
     "door": ["csv"] * 4 + ["decimal_comma", "stata", "frame", "service", *FORMATS],
 }
 
-FEATURES = WORLD | MODEL | PRESENTATION
+# What its what-if asks, and whose shocks are larger.
+QUESTION = {
+    "change": ["shift", "shift", "cap", "equation"],  # of a column, a constraint, or its column
+    "shocks": ["draw", "draw", "keep"],
+    "spread": ["even", "even", "even", "player", "column"],
+}
+
+FEATURES = WORLD | MODEL | PRESENTATION | QUESTION
 PLAIN = {name: options[0] for name, options in FEATURES.items()} | {"seed": 0}
 GROUPED = ("sum_by", "mean_by")
 WITHOUT_OWN_W = ("lag", "lag2", "text")
@@ -160,6 +167,9 @@ def consistent(choices):
     # Knowing bz would identify what the reference takes to be unidentified.
     drop("equation", not game.has_any("normalised", "variation", "kink"))
     drop("equation", game.limits != "inequality")
+    drop("change", game.equation == "curved" or game.change != "equation")
+    drop("spread", not game.censored)  # Tobit takes the noise to be even
+    drop("gmm", game.change != "cap")
     drop("gmm", not game.censored and not game.has_any("errors", "cluster", "variation"))
     drop("gmm", game.has("equation") or game.gmm == "two_steps")
     if game.has("errors"):
@@ -188,6 +198,8 @@ def draw(choose, seed):
     if choices["loading"] == "player" and choices["nonlinear"] == "exp":  # too rare by chance
         apart = ("covariate", "effects", "errors", "limits", "gmm", "equation")
         choices |= {name: PLAIN[name] for name in apart} | {"shape": "groups", "sharing": "all"}
+    if choices["change"] == "equation":
+        choices["equation"] = "curved"
     return consistent(choices)
 
 

@@ -1,5 +1,6 @@
 """What must hold for every game. Each property returns its faults, and none if all is right."""
 
+import copy
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,7 @@ from scipy import stats
 from . import reference
 from .doors import HEADLINE, Fit, Refused
 from .features import PLAIN, PRESENTATION
-from .world import World
+from .world import RATE, TRUTH, World
 from .writing import Writing
 
 CHANCE = 1e-4  # that a right estimate is called wrong
@@ -112,28 +113,49 @@ def recovery(writing, fit):
 
 
 def what_if(writing, fit):
-    """The mean change agrees with playing the true game again."""
-    column, truth, error = writing.world.mean_change()
-    means, said = fit.what_if(writing.change(column))
-    found = means.iloc[0]
-    if not np.allclose(means.change[means.decision == "twice"], 2 * found.change, rtol=1e-6):
+    """The mean change agrees with playing the true game again. Only a status excuses it."""
+    game = writing.game
+    truth, error, rows = writing.world.mean_change()
+    means, _ = fit.what_if(writing.change(), game.shocks)
+    if not np.allclose(
+        means.change[means.decision == "twice"], 2 * means.change.iloc[0], rtol=1e-6
+    ):
         return [Fault("the quantity that is twice the decision changes otherwise")]
-    rows = found.rows / len(writing.world.x)  # the summary may leave out those who do not choose
-    change, lower, upper = (
-        found[end] * rows / writing.unit for end in ("change", "lower", "upper")
-    )
+    of_outcome = game.change == "equation"
+    found = means[means.decision == "result"].iloc[0] if of_outcome else means.iloc[0]
+    flagged = found.status != "ok"
+    if found.rows != rows:
+        return [Fault(f"the mean is over {found.rows} rows, and not {rows}", flagged)]
+    unit = 1 if of_outcome else writing.unit
+    change, lower, upper = (found[end] / unit for end in ("change", "lower", "upper"))
     slack = 4 * error + 0.01 * abs(truth)
     if change - 2.2 * (change - lower) - slack <= truth <= change + 2.2 * (upper - change) + slack:
         return []
-    doubted = fit.headline.status.isin(["weak", "unidentified"]).any() and said
-    flagged = (
-        bool(doubted)
-        or found.status != "ok"
-        or is_excused(writing.game, said + " ".join(fit.warnings))
+    said = (
+        f"the change is {change:.3g} ({lower:.3g} to {upper:.3g}) for {truth:.3g}, {found.status}"
     )
-    return [
-        Fault(f"the change is {change:.3g} ({lower:.3g} to {upper:.3g}) for {truth:.3g}", flagged)
-    ]
+    return [Fault(said, flagged)]
+
+
+def simulation(writing, folder):
+    """Data from `simulate` refits to the parameters that made it. A first fit gives the effects,
+    and in every other game the noise."""
+    game = writing.game.but(door="csv", origin="zero")
+    world = copy.copy(writing.world)
+    names = [name for name in TRUTH if name != "bw" or not game.has("loading")]
+    world.theta = world.theta | {name: np.full(len(world.x), TRUTH[name]) for name in names}
+    writing = Writing(world, game)
+    declared = {entry["name"] for entry in writing.model["parameters"]}
+    declared |= {"extra"} if game.override == "utility" else set()
+    values = {name: writing.truth(name, 0)[0] for name in names} | {"rate": RATE}
+    options = [f"--set={name}={value}" for name, value in values.items() if name in declared]
+    if game.seed % 2:
+        options.append(f"--noise={0.4 * writing.unit if game.has('errors') else 0.8}")
+        options += ["--noise=outcome=t(5,0.2)"] * game.has("equation")
+    writing.data = Fit(writing, folder / "first", [HEADLINE]).simulate(
+        f"--seed={game.seed}", *options
+    )
+    return recovery(writing, Fit(writing, folder / "second", [HEADLINE]))
 
 
 def rewritten(game):
@@ -174,7 +196,7 @@ def invariance(writing, fit, folder):
     return faults[:1]
 
 
-PROPERTIES = ("recovery", "invariance", "what_if")
+PROPERTIES = ("recovery", "invariance", "what_if", "simulation")
 
 
 def examine(game, folder, properties=PROPERTIES):
@@ -188,6 +210,7 @@ def examine(game, folder, properties=PROPERTIES):
         "recovery": lambda: recovery(writing, fit),
         "invariance": lambda: invariance(writing, fit, Path(folder) / "rewritten"),
         "what_if": lambda: what_if(writing, fit),
+        "simulation": lambda: simulation(writing, Path(folder) / "simulated"),
     }
     found = {}
     for name in properties:

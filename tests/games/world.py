@@ -13,7 +13,7 @@ from scipy import sparse
 from . import layout, solver
 from .features import GROUPED, LINKED
 
-KINK, CROSS, OVERRIDDEN_MIN = 1.0, 0.2, 0.5
+KINK, CROSS, OVERRIDDEN_MIN, CAP, RATE = 1.0, 0.2, 0.5, 1.2, 0.5
 BOUNDS = {"none": (-np.inf, np.inf), "min": (0, np.inf), "max": (-np.inf, 2), "both": (0, 2.5)}
 TRUTH = {"a": 0.4, "bz": 1.0, "bw": 0.5, "peer": 0.3, "habit": 0.4, "bp": -0.8, "tax": 0.6}
 TRUTH |= {"extra": 0.7, "k": 0.6, "curve": 1.0, "b": 1.0, "bv": 0.8, "cross": CROSS, "bend": 1.2}
@@ -96,6 +96,7 @@ class World:
         self.draw_columns(random)
         self.draw_noise(random)
         self.draw_parameters(random)
+        self.spread_noise()
         self.lower, self.upper = (np.full(len(rows), float(end)) for end in BOUNDS[game.bound])
         if game.override == "bound":
             self.lower[self.overridden] = OVERRIDDEN_MIN
@@ -121,6 +122,7 @@ class World:
         rows["budget"] = random.uniform(2, 3, len(rows))
         rows["away"] = (random.random(len(rows)) < 0.15 * game.has("fixed")).astype(int)
         rows["mass"] = random.choice([0.5, 1, 2], len(rows)) * 100
+        rows["ceiling"] = 50.0
         apart = np.random.default_rng(game.seed + 3).random(len(rows))
         rows["unfitted"] = (apart < 0.15 * game.has("unfitted")).astype(int)
         self.overridden = (rows.kind == 1 if game.sharing == "pool" else rows.i == 1).to_numpy()
@@ -163,6 +165,17 @@ class World:
             (0.5 * random.normal(size=rows[by].max() + 1)[rows[by]] for by in self.factors),
             np.zeros(len(rows)),
         )
+
+    def spread_noise(self):
+        """Larger where the decisions are, so that a cap cuts into it."""
+        levels = pd.Series(self.effects + self.theta["a"] + self.theta["bw"])
+        large = levels.groupby(self.rows.i).transform("mean") + 0.01 * self.rows.kind
+        factor = {
+            "even": 1,
+            "player": np.where(large > large.mean(), 1.6, 0.3),
+            "column": np.exp(0.5 * self.rows.z.to_numpy() - 0.25),
+        }[self.game.spread]
+        self.noise = factor * self.noise[0], self.noise[1]
 
     def covariate(self, rows):
         return np.asarray(COVARIATES[self.game.covariate][1](rows), float)
@@ -208,6 +221,7 @@ class World:
             interaction = 0 * interaction
         root = np.sqrt(rows.room.to_numpy())
         lower = {"floor": rows.floor.to_numpy(), "curved": -root}.get(game.constraint, -np.inf)
+        upper = root if game.constraint == "curved" else np.inf
         problem = solver.Problem(
             index["x"],
             index["y"] if game.decisions == 2 else None,
@@ -216,7 +230,7 @@ class World:
             CROSS,
             (KINK, TRUTH["tax"] * game.has("kink")),
             np.maximum(self.lower, lower),
-            np.minimum(self.upper, root if game.constraint == "curved" else np.inf),
+            np.minimum(self.upper, np.minimum(upper, rows.ceiling.to_numpy())),
             (rows.cost.to_numpy(), rows.budget.to_numpy()) if game.constraint == "budget" else None,
             TRUTH["bend"] * (game.nonlinear == "cost"),
         )
@@ -266,21 +280,35 @@ class World:
             listed |= {f"(Z > {cut})": own["z"] > cut for cut in (-1, -0.3, 0.3, 1)}
         return listed
 
-    def outcome(self):
+    def outcome(self, rows, x):
         """Of the further equation. Its noise follows the game's, so x is endogenous in it."""
-        own = np.random.default_rng(self.game.seed + 2).normal(size=len(self.x))
-        curve = np.exp(0.5 * self.rows.v) if self.game.equation == "curved" else 0
-        return self.rows.region + TRUTH["bz"] * self.x + curve + 0.2 * (self.noise[0] + own)
+        own = np.random.default_rng(self.game.seed + 2).normal(size=len(x))
+        curve = np.exp(RATE * rows.v) if self.game.equation == "curved" else 0
+        return rows.region + TRUTH["bz"] * x + curve + 0.2 * (self.noise[0] + own)
 
     def table(self):
-        table = self.rows.assign(x=self.x, y=self.y, out=self.outcome())
+        table = self.rows.assign(x=self.x, y=self.y, out=self.outcome(self.rows, self.x))
         measured = ["x", "y", "z", "v", "q", "p", "s", "room", "cost", "budget"]
         return table.round(dict.fromkeys(measured, 4)) if self.game.has("rounding") else table
 
+    @property
+    def changed_column(self):
+        shifted = "p" if self.game.has("endogenous") else "z"
+        return {"shift": shifted, "cap": "ceiling", "equation": "v"}[self.game.change]
+
     def mean_change(self):
-        """Of x over all rows, when the price or else z rises by 1; and that mean's own error."""
-        column = "p" if self.game.has("endogenous") else "z"
-        change = self.solve(self.rows.assign(**{column: self.rows[column] + 1}))[0] - self.x
-        by_round = pd.Series(change - change.mean()).groupby(self.rows.t).sum()
-        error = change.std() / np.sqrt(len(change) / 4)
-        return column, change.mean(), max(error, np.linalg.norm(by_round) / len(change))
+        """Of x, or else of the equation's outcome, when that column rises by 1 or becomes CAP. Then
+        that mean's own error, and the rows that it is over."""
+        game, column = self.game, self.changed_column
+        after = self.rows.assign(**{column: CAP if game.change == "cap" else self.rows[column] + 1})
+        x = self.solve(after)[0]
+        change = x - self.x
+        if game.change == "equation":
+            change = (self.outcome(after, x) - self.outcome(self.rows, self.x)).to_numpy()
+        weights = (
+            self.chooses * (1 - self.rows.unfitted) * (self.rows.mass if game.has("weight") else 1)
+        )
+        mean = np.average(change, weights=weights)
+        shares = (change - mean) * weights / weights.sum()
+        error = max(2 * np.linalg.norm(shares), np.linalg.norm(shares.groupby(self.rows.t).sum()))
+        return mean, error, (weights > 0).sum()

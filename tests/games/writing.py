@@ -7,7 +7,7 @@ import pandas as pd
 
 from . import layout
 from .features import LINKED
-from .world import BOUNDS, KINK, KINKS, OVERRIDDEN_MIN, TRUTH
+from .world import BOUNDS, CAP, KINK, KINKS, OVERRIDDEN_MIN, TRUTH
 
 UNITS = {"natural": (1, 1), "large": (1e5, 1e3), "small": (1e-3, 1e-4)}  # of x and y; of z
 ODD_NAMES = {"x": "effort", "z": "unit cost", "t": "Year", "i": "who", "w": "größe"}
@@ -167,6 +167,7 @@ class Writing:
         curved = self.game.equation == "curved"
         residual = f"out - level - bz * {self.z_unit!r} * x / S" + " - exp(rate * v)" * curved
         entry = {"name": "outcome", "residual": self.spelled(residual)}
+        entry |= {"outcome": "out"} if self.game.seed % 2 else {}
         entry["instruments"] = [self.spelled(text) for text in ["Z", "w", *["v"] * curved]]
         return entry, [{"name": "level", "by": "region"}, *[{"name": "rate", "by": "all"}] * curved]
 
@@ -194,6 +195,10 @@ class Writing:
             "curved": "room - (x / S)^2 >= 0",
             "budget": "x + cost * y <= budget * S",
         }
+        limits = [constraints[game.constraint]] if game.has("constraint") else []
+        limits += ["x <= ceiling * S"] * (game.change == "cap")
+        quantities = {"twice": self.spelled("deriv(x^2, x)")} if game.seed % 3 == 0 else {}
+        quantities |= {"result": "out"} if game.change == "equation" else {}
         name = "1" if game.sharing == "pool" else self.player(1)
         override = {
             "bound": {"decisions": self.decision(OVERRIDDEN_MIN)},
@@ -201,10 +206,11 @@ class Writing:
         }.get(game.override, {})
         optional = {
             "by": game.sharing in ("all", "slope") and "all",
-            "constraints": game.has("constraint") and self.spelled(constraints[game.constraint]),
+            "constraints": [self.spelled(text) for text in limits],
             "constants": game.has("formula") and {"S": self.unit},
             "define": game.has("formula") and {"gain": self.spelled(self.index("x", False))},
-            "quantities": game.seed % 3 == 0 and {"twice": self.spelled("deriv(x^2, x)")},
+            "quantities": quantities,
+            "means": game.has("weight", "formula") and "weighted",
             "shock": game.has("shock") and ["omega", "eta"][: game.decisions],
             "half_life": {"long": self.world.rows.t.max() / 2, "cv": "cv"}.get(game.half_life),
             "errors": game.has("errors") and game.errors,
@@ -281,6 +287,9 @@ class Writing:
         ends = {"from": map(self.player, links.i), "to": map(self.player, links.j)}
         return pd.DataFrame({**{k: list(v) for k, v in ends.items()}, "tie": links.weight})
 
-    def change(self, column):
-        """For --set: the column rises by one natural unit."""
+    def change(self):
+        """For --set: the column rises by one natural unit, or becomes the cap."""
+        column = self.world.changed_column
+        if self.game.change == "cap":
+            return f"{column}={CAP}"
         return f"{self.name(column)}+={self.z_unit if column == 'z' else 1!r}"

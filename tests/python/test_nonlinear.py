@@ -153,8 +153,8 @@ def test_hansens_j_has_its_size_under_a_lognormal_shock():
 
 def test_logit_prices_stay_above_cost_after_a_large_change():
     fit = fault("logit-negative-prices")
-    found = fit.table("forecasts").query("estimator == 'iv'")
     rows = pd.read_csv(fit.files[1]).query("t == 4")
+    found = fit.forecast(rows)
     cost, price = fit.of("iv").value["c_w"] * rows.w.to_numpy(), found.forecast.to_numpy()
     pull = rows.s / (1 - rows.s.sum()) * np.exp(-0.4 * (price - rows.p))
     profit = ((price - cost) * pull / (1 + pull.sum())).groupby(rows.firm).transform("sum")

@@ -55,7 +55,8 @@ def assert_right(game, name, silently=True):
     [
         ("recovery", "", 60),
         ("invariance", "rows=1200", 40),
-        ("what_if", "rows=1200 kink=none constraint=none", 20),
+        ("what_if", "rows=1200", 20),
+        ("simulation", "rows=1200", 20),
     ],
 )
 def test_games_without_a_known_fault_are_right(name, held, examples):
@@ -140,7 +141,7 @@ def models():
             found.append(Writing(World(game)).model)
     assert not unseen
     extra = [
-        "time=names formula=define",
+        "time=names formula=define weight=column equation=linear seed=1",
         "shape=cross_section interaction=neighbours_sum",
         "effects=region kink=if",
         "nonlinear=exp seed=1",
@@ -182,7 +183,7 @@ def test_a_fit_that_did_not_converge_marks_its_what_if(tmp_path):
     writing = Writing(World(game))
     fit = Fit(writing, tmp_path, [HEADLINE])
     assert (fit.headline.status == "not_converged").any()
-    means, _ = fit.what_if(writing.change(writing.world.mean_change()[0]))
+    means, _ = fit.what_if(writing.change())
     assert means.status[0] == "not_converged"
 
 

@@ -305,7 +305,7 @@ NASHFIT_API nashfit_code nashfit_design(const nashfit_result *result, const nash
 typedef struct {
   size_t size;
   const nashfit_file *parameters; /* a table with a row for each player, or NULL */
-  const char *const *values;      /* parameters for every player, and constants: "a=2" */
+  const char *const *values;      /* constants and parameters: "a=2", or a law, "b=normal(1,0.2)" */
   const char *const *shocks;      /* the sd of noise that players share: "north,south=0.5" */
   double noise;                   /* the sd of each player's own */
   unsigned long long seed;
@@ -315,13 +315,17 @@ typedef struct {
   double presence;           /* the chance that a player is in a round */
   const char *const *draws;  /* columns, drawn for each row: "x=normal(0,1)" */
   const char *const *shared; /* the same, once for each round */
+  size_t groups;             /* of those players, each playing by itself; 0 for one */
+  /* In place of `noise`: a law, "t(3)"; or for one decision, shock or equation, "demand=0.3". */
+  const char *const *noises;
+  const nashfit_result *from; /* gives the parameters, noise and rounds that nothing else does */
 } nashfit_simulation;
 
 #define NASHFIT_SIMULATION_INIT \
-  { sizeof(nashfit_simulation), NULL, NULL, NULL, 0, 1, 0, NULL, 1, NULL, NULL }
+  { sizeof(nashfit_simulation), NULL, NULL, NULL, 0, 1, 0, NULL, 1, NULL, NULL, 0, NULL, NULL }
 
-/* Returns the job's table as CSV, with equilibria for its decisions. `doubtful`, which may be NULL,
- * counts the rounds whose equilibrium is not isolated. */
+/* Returns the job's table as CSV, with its decisions and outcomes filled in. `doubtful`, which may
+ * be NULL, counts the rounds whose equilibrium is not isolated. */
 NASHFIT_API nashfit_code nashfit_simulate(const nashfit_job *job,
                                           const nashfit_simulation *simulation, char **table,
                                           size_t *doubtful, nashfit_error *error);

@@ -6,6 +6,7 @@
 #include "equilibrium/lanes.h"
 #include "kernels/common/philox.h"
 #include "kernels/common/small.h"
+#include "scenario/shocks/classes.h"
 
 #define SHOCK_STREAM (1ULL << 58)
 /* Rows solved under the estimate, and under each replicate. A game that the lanes do not solve at
@@ -19,8 +20,8 @@ static size_t power_of_two(size_t least, size_t most) {
 }
 
 /* In antithetic pairs. */
-static bool draw_normal(const nf_game *game, const nf_shock_law *law, nf_arena *scratch,
-                        const nf_shock_draws *draws) {
+static bool draw_normal(const nf_game *game, const nf_shock_law *law, uint64_t seed,
+                        nf_arena *scratch, const nf_shock_draws *draws) {
   int d = game->compiled->decision_count;
   size_t square = (size_t)d * (size_t)d;
   size_t cells = game->panel->rows * (size_t)d;
@@ -31,7 +32,7 @@ static bool draw_normal(const nf_game *game, const nf_shock_law *law, nf_arena *
   }
   for (size_t s = 0; s < draws->samples && !scratch->failed; s += 2) {
     double *values = draws->values + s * cells;
-    nf_draw_run(1, SHOCK_STREAM + s, NF_NORMAL, 0, cells, values);
+    nf_draw_run(seed, SHOCK_STREAM + s, NF_NORMAL, 0, cells, values);
     for (size_t i = cells; i-- > 0;) {
       size_t a = i % (size_t)d;
       if (roots)
@@ -83,27 +84,34 @@ static size_t pick(const pool *p, bool own_laws, size_t donor, size_t i, uint32_
   return by_rounds && i < size ? first + i : word % p->stored->n_player;
 }
 
-static bool resample(const nf_game *game, const nf_shock_law *law, nf_arena *scratch,
+static bool resample(const nf_game *game, const nf_shock_law *law, uint64_t seed, nf_arena *scratch,
                      const nf_shock_draws *draws) {
   const nf_panel *panel = game->panel;
   size_t d = (size_t)game->compiled->decision_count;
   size_t cells = panel->rows * d;
   pool p = {.stored = law->stored};
-  if (!index_pool(&p, scratch)) return false;
+  nf_classes classes[NF_MAX_DECISIONS];
+  bool ok = index_pool(&p, scratch);
+  for (size_t a = 0; ok && a < d; a++) ok = nf_classes_create(game, law, a, scratch, &classes[a]);
+  if (!ok) return false;
   for (size_t i = 0; i < draws->samples * panel->rounds; i++) {
     size_t s = i / panel->rounds;
     const size_t *start = panel->round_start + i % panel->rounds;
     uint32_t words[4];
-    nf_philox(1, SHOCK_STREAM + s, *start, words);
+    nf_philox(seed, SHOCK_STREAM + s, *start, words);
     size_t donor = words[0] % law->stored->n_round_size;
     for (size_t row = start[0]; row < start[1]; row++) {
-      nf_philox(1, SHOCK_STREAM + s, row, words);
+      nf_philox(seed, SHOCK_STREAM + s, row, words);
       size_t from = pick(&p, law->count > 1, donor, row - *start, law->known_as[panel->player[row]],
                          words[1]);
-      memcpy(draws->values + s * cells + row * d,
-             law->stored->residuals.data + from * d * sizeof(double), d * sizeof(double));
+      for (size_t a = 0; a < d; a++)
+        draws->values[s * cells + row * d + a] = nf_shock_of_rank(&classes[a], row, from);
     }
   }
+  return true;
+}
+
+static void centre(const nf_shock_draws *draws, size_t cells) {
   double n = (double)draws->samples;
   for (double *cell = draws->values; cell < draws->values + cells; cell++) {
     double mean = 0;
@@ -111,7 +119,32 @@ static bool resample(const nf_game *game, const nf_shock_law *law, nf_arena *scr
     for (size_t s = 0; s < draws->samples; s++)
       cell[s * cells] = (cell[s * cells] - mean) * sqrt(n / (n - 1));
   }
-  return true;
+}
+
+static bool draw(const nf_game *game, const nf_shock_law *law, uint64_t seed, nf_arena *arena,
+                 nf_shock_draws *draws) {
+  draws->values =
+      NF_MATRIX(arena, draws->samples, game->panel->rows * (size_t)game->compiled->decision_count);
+  draws->resampled = law && law->stored && law->stored->n_player > 0;
+  nf_arena scratch = {0};
+  bool ok = draws->values &&
+            (draws->resampled ? resample : draw_normal)(game, law, seed, &scratch, draws);
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+double *nf_draw_one_sample(const nf_game *game, const nf_shock_law *law, uint64_t seed,
+                           nf_arena *arena) {
+  nf_shock_draws pair = {.samples = 2};
+  if (!draw(game, law, seed, arena, &pair)) return NULL;
+  size_t d = (size_t)game->compiled->decision_count;
+  for (size_t i = 0; law->means && i < game->panel->rows * d; i++) {
+    size_t a = i % d;
+    double variance = law->covariances[law->of[game->panel->player[i / d]] * d * d + a * (d + 1)];
+    if (law->wider) pair.values[i] *= sqrt(fmax(1 - law->wider->explained[a] / variance, 0));
+    pair.values[i] += law->means[i];
+  }
+  return pair.values;
 }
 
 bool nf_draw_shocks(const nf_game *game, const nf_shock_law *law, bool sparing, nf_arena *arena,
@@ -121,12 +154,7 @@ bool nf_draw_shocks(const nf_game *game, const nf_shock_law *law, bool sparing, 
   draws->samples = power_of_two(FEWEST_SAMPLES, nf_smaller(ESTIMATE_ROWS / cost, MOST_SAMPLES));
   draws->per_replicate = power_of_two(
       1, nf_smaller(nf_smaller(REPLICATE_ROWS / cost, MOST_PER_REPLICATE), draws->samples));
-  draws->values =
-      NF_MATRIX(arena, draws->samples, game->panel->rows * (size_t)game->compiled->decision_count);
-  draws->resampled = law && law->stored && law->stored->n_player > 0;
-  nf_arena scratch = {0};
-  bool ok =
-      draws->values && (draws->resampled ? resample : draw_normal)(game, law, &scratch, draws);
-  nf_arena_free(&scratch);
-  return ok;
+  if (!draw(game, law, 1, arena, draws)) return false;
+  if (draws->resampled) centre(draws, game->panel->rows * (size_t)game->compiled->decision_count);
+  return true;
 }

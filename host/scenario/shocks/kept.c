@@ -34,8 +34,9 @@ bool nf_kept_shocks_create(const nf_scenario *data, const nf_shock_law *law, nf_
   if (!nf_has_shock(game->compiled))
     (void)nf_frame_create(game, !game->compiled->sides.nested, arena, frame);
   frame->typical_size = data->typical_size;
-  if (law->of_decisions)
-    (void)nf_simulation_create(nf_scenario_setting(data), arena, &k->simulation);
+  if (law->of_decisions &&
+      !nf_simulation_create(nf_scenario_setting(data), arena, &k->simulation, error))
+    return false;
   k->residuals = NF_MATRIX(arena, game->panel->rows, d);
   k->open = NF_NEW(arena, nf_open_direction, game->panel->rows * d);
   k->normals = NF_MATRIX(arena, game->panel->rows * d, d);
