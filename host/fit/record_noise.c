@@ -12,7 +12,7 @@
 /* Below this share of censored rows, the residuals themselves show the law. */
 #define FEW_CENSORED 0.01
 #define SCALE_STREAM (1ULL << 59)
-enum { MOST_RESIDUALS = 20000, MOST_SCALES = 1000 };
+enum { MOST_RESIDUALS = 20000, MOST_SCALES = 1000, FEWEST_OWN = 20 };
 
 /* For those `rows` whose residuals the law has. */
 static void keep_spreads(const nf_draft *draft, const nf_game *game, const double *residuals,
@@ -68,6 +68,7 @@ static void keep_residuals(const nf_draft *draft, const nf_game *game, const dou
   }
   NF_SET(law, residuals,
          ((ProtobufCBinaryData){law->n_player * d * sizeof(double), (uint8_t *)kept}));
+  NF_SET(law, fewest_own, FEWEST_OWN);
   if (!draft->arena->failed) keep_spreads(draft, game, residuals, rows, scratch, law);
 }
 

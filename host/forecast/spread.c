@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "game/bind.h"
 #include "kernels/common/small.h"
 #include "message/message.h"
 #include "numerics/dense.h"
@@ -111,12 +112,15 @@ static void fit_columns(const nf_game *game, const double *sizes, nf_arena *aren
   spread->n_column = spread->n_centre = spread->n_slope = (size_t)count;
 }
 
-/* The players' for column −1. */
+/* In place of a column. */
+enum { PLAYERS = -1, POOLS = -2 };
+
 static bool find_levels(const nf_game *game, int column, nf_arena *scratch, nf_levels *levels) {
   const nf_panel *panel = game->panel;
   *levels = (nf_levels){panel->players, panel->player, panel->player_names, 0};
-  return column < 0 ||
-         nf_levels_of(game->columns[column], panel->rows, &panel->texts, scratch, levels);
+  if (column == POOLS) *levels = nf_pool_levels(panel, scratch);
+  if (column < 0) return !scratch->failed;
+  return nf_levels_of(game->columns[column], panel->rows, &panel->texts, scratch, levels);
 }
 
 /* An analysis of variance tests the levels' mean sizes. Each is then drawn toward the common one,
@@ -163,6 +167,7 @@ static void fit_factor(const nf_game *game, int column, double *sizes, nf_arena 
   }
   for (size_t row = 0; row < nf_training_rows(game); row++) sizes[row] /= sums[levels.of[row]];
   if (column >= 0) factor->column = nf_arena_string(arena, game->compiled->columns.items[column]);
+  if (column == POOLS) NF_SET(factor, of_pools, true);
   factor->level = names;
   factor->term = terms;
   factor->n_level = factor->n_term = levels.count;
@@ -177,8 +182,10 @@ bool nf_fit_spread(const nf_game *game, double *sizes, nf_arena *arena, pb_sprea
   }
   int columns[NF_MOST_NOISE_COLUMNS];
   int count = nf_list_noise_columns(game->compiled, false, &scratch, columns);
-  for (int i = 0; i <= count; i++)
-    fit_factor(game, i < count ? columns[i] : -1, sizes, arena, &scratch, spread);
+  for (int i = 0; i < count; i++) fit_factor(game, columns[i], sizes, arena, &scratch, spread);
+  if (game->panel->pools < game->panel->players)
+    fit_factor(game, POOLS, sizes, arena, &scratch, spread);
+  fit_factor(game, PLAYERS, sizes, arena, &scratch, spread);
   arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
   return !arena->failed && spread->n_column + spread->n_factors > 0;
@@ -186,7 +193,8 @@ bool nf_fit_spread(const nf_game *game, double *sizes, nf_arena *arena, pb_sprea
 
 static void add_factor(const pb_spread_factor *factor, const nf_game *game, nf_aliases aliases,
                        nf_arena *scratch, double *logs) {
-  int column = factor->column ? nf_names_find(&game->compiled->columns, factor->column) : -1;
+  int column = factor->of_pools ? POOLS : PLAYERS;
+  if (factor->column) column = nf_names_find(&game->compiled->columns, factor->column);
   nf_levels levels;
   if ((factor->column && column < 0) || !find_levels(game, column, scratch, &levels)) return;
   double *terms = NF_NEW(scratch, double, levels.count);

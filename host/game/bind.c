@@ -102,6 +102,7 @@ static bool bind_derived(nf_game *game, bool cook, nf_arena *arena) {
        cook && recipe && recipe < compiled->recipes + compiled->recipe_count; recipe++) {
     if (recipe->use != NF_FOR_COLUMN) continue;
     while (ok && slot < recipe->lags_before) ok = bind_lag(game, slot++, arena);
+    game->panel->columns[recipe->column].is_absent = false;
     ok = ok && nf_game_compute(game, &recipe->plan, recipe->node,
                                game->panel->columns[recipe->column].values);
     for (int g = 0; ok && g < compiled->grouping_count; g++)
@@ -136,7 +137,7 @@ bool nf_game_bind_data(const nf_compiled_model *compiled, const nf_panel *panel,
   return bind_derived(game, cook, arena) || nf_out_of_memory(error);
 }
 
-static nf_levels pool_levels(const nf_panel *panel, nf_arena *arena) {
+nf_levels nf_pool_levels(const nf_panel *panel, nf_arena *arena) {
   if (panel->pool_names == panel->player_names)
     return (nf_levels){panel->players, panel->player, panel->player_names, 0};
   uint32_t *of = NF_NEW(arena, uint32_t, panel->rows);
@@ -170,7 +171,7 @@ static bool find_levels(nf_game *game, nf_arena *arena) {
     } else if (by >= 0) {
       column_levels(game, by, arena, &all[id]);
     } else {
-      all[id] = by == NF_BY_POOL ? pool_levels(panel, arena)
+      all[id] = by == NF_BY_POOL ? nf_pool_levels(panel, arena)
                 : by == NF_BY_ALL
                     ? (nf_levels){1, NULL, everyone, 0}
                     : (nf_levels){panel->players, panel->player, panel->player_names, 0};

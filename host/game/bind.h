@@ -19,4 +19,7 @@ uint32_t *nf_count_positions(const nf_panel *panel, nf_arena *arena);
 /* How many of that many rounds the model keeps for forecasts. */
 size_t nf_count_held_out(const pb_model *model, size_t rounds);
 
+/* A failed allocation shows in the arena. */
+nf_levels nf_pool_levels(const nf_panel *panel, nf_arena *arena);
+
 #endif

@@ -72,8 +72,7 @@ static inline double nf_given_weight(const nf_game *game, size_t row) {
 /* The column of the weights; or -1, also where a what-if's table lacks it. */
 static inline int nf_weight_column(const nf_game *game) {
   int column = game->compiled->weight_column;
-  bool absent = column >= 0 && game->hypothetical && !game->panel->columns[column].position &&
-                isnan(game->columns[column][0]);
+  bool absent = column >= 0 && game->hypothetical && game->panel->columns[column].is_absent;
   return absent ? -1 : column;
 }
 /* Whether a fit's residual is nonlinear in θ. */

@@ -19,7 +19,7 @@ static void write_parameters(const nf_view *view, nf_text *out) {
   size_t count = view->lead == view->interval ? 1 : 2;
   bool comparable = !nf_has_decision_errors(view->result);
   for (size_t e = 0; comparable && e < view->estimators && count < MOST_SHOWN; e++) {
-    if (e != view->lead && e != view->interval &&
+    if (e != view->lead && e != view->interval && nf_view_has_fit(view, e) &&
         !nf_view_repeats_lead(view, nf_view_estimate(view, e, 0)->estimator))
       shown[count++] = e;
   }
@@ -104,6 +104,11 @@ static void write_hypotheses(const nf_view *view, nf_text *out) {
 
 static void write_errors(const nf_view *view, nf_text *out) {
   const pb_forecasts *table = view->result->forecasts;
+  if (view->result->run->unscored_reason) {
+    nf_text_char(out, '\n');
+    nf_view_tell_unscored(view, out);
+    return;
+  }
   if (table->n_observed == 0) {
     nf_text_add(out, "\nNo decisions were held out, so there are no forecast errors.\n");
     return;

@@ -109,7 +109,9 @@ static void write_errors(const nf_view *view, nf_text *out) {
   const pb_result *result = view->result;
   nf_section_open("errors", "Forecast errors", NULL, out);
   write_lines(view, nf_explain_forecasts, out);
-  if (result->forecasts->n_observed > 0) {
+  if (result->run->unscored_reason) {
+    write_lines(view, nf_view_tell_unscored, out);
+  } else if (result->forecasts->n_observed > 0) {
     nf_text_add(out,
                 "<p class='note'>Over all held-out decisions. The baseline <i>last</i> repeats "
                 "each player's "

@@ -95,9 +95,7 @@ static void tell_forecasts(const nf_view *view, nf_text *out) {
   int strongest = nf_view_strongest_baseline(view);
   const pb_metric *rival =
       strongest < 0 ? NULL : nf_view_overall(view, nf_baseline_name((size_t)strongest));
-  if (view->result->run->unscored_reason)
-    nf_text_printf(out, "No held-out round is forecast or scored, since %s.\n",
-                   view->result->run->unscored_reason);
+  nf_view_tell_unscored(view, out);
   if (!own || !rival || !own->has_rmse) return;
   nf_text_printf(out, "Held-out RMSE of %s: %s, %s %s for the baseline (%s).\n",
                  nf_stands_for(view->result, lead), nf_format_rounded(own->rmse, DIGITS).text,

@@ -171,6 +171,11 @@ void nf_view_headline(const nf_view *view, nf_text *out) {
   nf_view_tell_weights(view, out);
 }
 
+void nf_view_tell_unscored(const nf_view *view, nf_text *out) {
+  const char *reason = view->result->run->unscored_reason;
+  if (reason) nf_text_printf(out, "No held-out round is forecast or scored, since %s.\n", reason);
+}
+
 void nf_view_tell_run(const nf_view *view, nf_text *out) {
   const pb_model *model = view->result->model;
   const pb_run *run = view->result->run;

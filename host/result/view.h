@@ -64,6 +64,8 @@ void nf_view_tell_weights(const nf_view *view, nf_text *out);
 
 /* "2 players, 600 rounds (480 fitted, 120 held out)", and those lines. */
 void nf_view_headline(const nf_view *view, nf_text *out);
+/* A line that says why no held-out round is forecast, if the model allows none. */
+void nf_view_tell_unscored(const nf_view *view, nf_text *out);
 /* Its noise model, replicates and back end. */
 void nf_view_tell_run(const nf_view *view, nf_text *out);
 

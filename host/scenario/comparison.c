@@ -37,7 +37,7 @@ static void add_row(tally *own, const nf_outcomes *outcomes, double weight, size
 /* How far a probe moves one side's mean, or with NF_SIDES the change. */
 static double moved(const nf_figure *figure, size_t probe, size_t side) {
   if (side == NF_SIDES) return moved(figure, probe, NF_AFTER) - moved(figure, probe, NF_BEFORE);
-  return figure->probes[probe][side] - figure->estimate[side];
+  return figure->probes[probe][side] - figure->probes[NF_STILL_PROBE][side];
 }
 
 static double size_of(const nf_figure *figure) {

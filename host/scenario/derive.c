@@ -204,6 +204,7 @@ static bool adopt(const nf_what_if *w, const nf_panel *columns, const nf_panel *
   if (!nf_scenario_adopt(scenario, &w->panel, error)) return false;
   for (size_t c = 0; c < panel->column_count; c++) {
     panel->columns[c].position = columns->columns[c].position;
+    panel->columns[c].is_absent = columns->columns[c].is_absent;
     for (size_t row = 0; row < panel->rows; row++) {
       if (c >= d || panel->fixed[row])
         panel->columns[c].values[row] = columns->columns[c].values[row];

@@ -225,8 +225,9 @@ static bool read_probes(search *s, nf_error *error) {
   s->probes = true;
   for (int chosen = 0; chosen < 2; chosen++) {
     if (!assess(s, chosen ? design->setting : NULL, 1, &(nf_prospect){0}, error)) return false;
-    for (size_t i = 0; i < NF_PROBES; i++) gains[i] = probes[i] - s->values[0] - gains[i];
-    unmeasured |= nf_follows_probe(probes[NF_UNMEASURED_PROBE] - s->values[0], s->values[0]);
+    for (size_t i = 0; i < NF_PROBES; i++) gains[i] = probes[i] - probes[NF_STILL_PROBE] - gains[i];
+    unmeasured |=
+        nf_follows_probe(probes[NF_UNMEASURED_PROBE] - probes[NF_STILL_PROBE], s->values[0]);
   }
   if (nf_moves_freely(gains[NF_FREE_PROBE], gains[NF_OTHER_PROBE], s->values[0]))
     nf_text_add(

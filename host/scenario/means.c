@@ -68,7 +68,7 @@ static void read_draw(const nf_means *m, size_t draw, size_t place, const double
   nf_total own = totals_of(m, draw, 0)[place];
   nf_total control = {{0}, 0};
   for (size_t j = 0; j < shocks->per_replicate; j++)
-    accumulate(&control, totals_of(m, 0, nf_sample_of_draw(shocks, draw, j))[place]);
+    accumulate(&control, totals_of(m, 0, nf_sample_of_draw(m->what_if, draw, j))[place]);
   for (size_t side = 0; side < NF_SIDES; side++)
     means[side] =
         own.sums[side] / own.weight + (estimate[side] - control.sums[side] / control.weight);

@@ -113,20 +113,21 @@ static void read_probes(const accumulator *c) {
   const nf_outcomes *l = c->outcomes;
   size_t rows = c->w->panel.rows;
   size_t cells = rows * c->d;
+  const double *still = c->probed + NF_STILL_PROBE * cells;
   const double *free_step = c->probed + NF_FREE_PROBE * cells;
   const double *other_step = c->probed + NF_OTHER_PROBE * cells;
   const double *unmeasured_step = c->probed + NF_UNMEASURED_PROBE * cells;
   for (size_t a = 0; a < c->d; a++) {
     double squares = 0;
     for (size_t cell = a; cell < cells; cell += c->d)
-      squares += fmax(pow(other_step[cell] - l->values[cell], 2), 0);
+      squares += fmax(pow(other_step[cell] - still[cell], 2), 0);
     for (size_t cell = a; cell < cells; cell += c->d) {
       uint8_t *status = &l->status[NF_AFTER][cell / c->d];
       double size = fabs(l->values[cell]) + c->w->base.typical_size[a];
       if (*status == NF_OK &&
-          nf_moves_freely(free_step[cell] - l->values[cell], sqrt(squares / (double)rows), size))
+          nf_moves_freely(free_step[cell] - still[cell], sqrt(squares / (double)rows), size))
         *status = NF_UNIDENTIFIED;
-      if (nf_follows_probe(unmeasured_step[cell] - l->values[cell], size))
+      if (nf_follows_probe(unmeasured_step[cell] - still[cell], size))
         l->lower[cell] = l->upper[cell] = NAN;
     }
   }

@@ -76,9 +76,9 @@ typedef struct {
   nf_names columns;   /* of the model as it was fitted */
 } nf_what_if;
 
-/* A step along the fit's free direction, one of its size along another, and one in the parameters
- * that have no standard error. */
-enum { NF_FREE_PROBE, NF_OTHER_PROBE, NF_UNMEASURED_PROBE, NF_PROBES };
+/* No step, which shows what a replicate's shortcuts do by themselves; a step along the fit's free
+ * direction; one of its size along another; and one in the parameters without a standard error. */
+enum { NF_STILL_PROBE, NF_FREE_PROBE, NF_OTHER_PROBE, NF_UNMEASURED_PROBE, NF_PROBES };
 
 static inline bool nf_changes_anything(const nf_question *question) {
   return question->changes.count > 0 || question->pins.count > 0 || question->network ||

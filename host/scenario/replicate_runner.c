@@ -320,7 +320,7 @@ static bool play_draw(const nf_replicate_runner *r, size_t draw, int index, nf_e
   const nf_outcome *mean = averages ? &own->average : &own->played[NF_AFTER];
   if (averages) copy(r, &r->estimate[NF_AFTER], mean, 1 + r->measures);
   for (size_t j = 0; j < w->shocks.per_replicate; j++) {
-    size_t s = nf_sample_of_draw(&w->shocks, draw, j);
+    size_t s = nf_sample_of_draw(w, draw, j);
     if (!place_shocks(r, own, draw, s, w->thetas + draw * w->base.game.theta_size, error))
       return false;
     for (size_t side = 0; side < (is_tallied ? r->sides : 1); side++) play(r, own, side, draw, s);

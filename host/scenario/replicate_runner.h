@@ -42,9 +42,9 @@ typedef struct nf_replicate_runner nf_replicate_runner;
 nf_replicate_runner *nf_replicate_runner_create(const nf_what_if *what_if, nf_run_plan plan,
                                                 nf_arena *arena, nf_error *error);
 
-/* The sample that a draw other than 0 is played under in its turn j. */
-static inline size_t nf_sample_of_draw(const nf_shock_draws *shocks, size_t draw, size_t j) {
-  return (draw * shocks->per_replicate + j) % shocks->samples;
+/* The sample that a draw other than 0 is played under in its turn j. The probes share theirs. */
+static inline size_t nf_sample_of_draw(const nf_what_if *w, size_t draw, size_t j) {
+  return ((draw < w->draws ? draw : 0) * w->shocks.per_replicate + j) % w->shocks.samples;
 }
 
 /* Where the page that starts at `round` ends. A page is played under every draw while it is in

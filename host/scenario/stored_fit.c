@@ -73,6 +73,7 @@ static void read_column(const reader *r, size_t column, double value, const nf_v
   if (r->w->probes == 0) return;
   double *probes = r->column + r->w->draws;
   double step = r->step ? r->step[column] : 0;
+  probes[NF_STILL_PROBE] = value;
   probes[NF_FREE_PROBE] = value + step;
   probes[NF_OTHER_PROBE] = value + step * (2 * nf_scattered(column) - 2);
   probes[NF_UNMEASURED_PROBE] =

@@ -92,7 +92,9 @@ static bool load(nf_what_if *w, const nashfit_file *file, nf_panel *panel, nf_er
                         .threads = w->question.parallel.threads,
                         .aliases = w->aliases};
   if (!nf_load_panel(compiled, file, arena, panel, &reading, error)) return false;
-  bool has_decisions = panel->columns->position || !isnan(panel->columns->values[0]);
+  bool has_decisions =
+      (!panel->columns->is_absent && !nf_definition(w->model, panel->columns->name)) ||
+      !isnan(panel->columns->values[0]);
   reading.decisions_optional = !has_decisions || (w->mode != NF_KEPT_SHOCKS && !compiled->observes);
   if (!nf_drop_incomplete(compiled, panel, &reading, arena, error)) return false;
   w->aliases = reading.aliases;

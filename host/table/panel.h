@@ -9,8 +9,9 @@
 
 typedef struct {
   const char *name;
-  size_t position; /* in the file, from 1; 0 if it is not there */
+  size_t position; /* in the file, from 1; 0 if it is not there, or the table is no file */
   double *values;  /* [rows]; NaN where the cell is missing */
+  bool is_absent;  /* from the table, and no formula has computed it */
 } nf_column;
 
 typedef struct nf_panel {

@@ -55,6 +55,7 @@ bool nf_fill_values(const nf_table *table, const nf_layout *layout, const uint32
   nf_arena_free(&scratch);
   for (size_t c = 0; ok && c < panel->column_count; c++) {
     int column = layout->values[c];
+    panel->columns[c].is_absent = column < 0;
     panel->columns[c].position = column < 0 ? 0 : nf_table_position(table, (size_t)column);
     if (column >= 0)
       panel->columns[c].name = nf_arena_string(arena, nf_table_header(table, (size_t)column));

@@ -124,8 +124,8 @@ def what_if(writing, fit):
     of_outcome = game.change == "equation"
     found = means[means.decision == "result"].iloc[0] if of_outcome else means.iloc[0]
     flagged = found.status != "ok"
-    if found.rows != rows:
-        return [Fault(f"the mean is over {found.rows} rows, and not {rows}", flagged)]
+    if found.rows != rows and not flagged:
+        return [Fault(f"the mean is over {found.rows} rows, and not {rows}")]
     unit = 1 if of_outcome else writing.unit
     change, lower, upper = (found[end] / unit for end in ("change", "lower", "upper"))
     slack = 4 * error + 0.01 * abs(truth)

@@ -72,8 +72,24 @@ class Fit:
         return None if status else read(run.stdout)
 
 
+def changes(fit, data, *flags):
+    """The summary's rows, by group and by decision or quantity."""
+    fit.rows = fit.forecast(data, "--summary", fit.folder / "summary.csv", *flags)
+    table = pd.read_csv(fit.folder / "summary.csv", dtype={"group": str})
+    return table.set_index(["group", "decision"])
+
+
 def refusal(model, data, *flags, **keys):
     return Fit(model, data, *flags, status=2, **keys).said
+
+
+def simulated(model, *options, data=None, status=0):
+    """The table that `simulate` writes, or its refusal."""
+    with tempfile.TemporaryDirectory() as name:
+        files = [written(Path(name), "model.yaml", model)]
+        files += [] if data is None else [written(Path(name), "data.csv", data)]
+        run = nashfit("simulate", *files, *options, status=status)
+    return " ".join(run.stderr.split()) if status else read(run.stdout)
 
 
 def fault(name, *flags, **keys):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fitting import PEERS, Fit, laboratory, peers, refusal
+from fitting import PEERS, Fit, changes, laboratory, peers, refusal
 from numpy.testing import assert_allclose
 from test_shocks import MERGE, MERGER, logit_prices, markets
 
@@ -28,13 +28,6 @@ MARKET = {
         "ratio": "c_size / base",
     },
 }
-
-
-def changes(fit, data, *flags):
-    """The summary's rows, by group and by decision or quantity."""
-    fit.rows = fit.forecast(data, "--summary", fit.folder / "summary.csv", *flags)
-    table = pd.read_csv(fit.folder / "summary.csv", dtype={"group": str})
-    return table.set_index(["group", "decision"])
 
 
 def overall(fit, data, *flags):

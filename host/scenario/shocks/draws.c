@@ -66,7 +66,7 @@ static bool index_pool(pool *p, nf_arena *scratch) {
 }
 
 /* The residual for a round's row i: the player's own in the donor round; or else, where players
- * have laws of their own, one of its others; or else that of the same seat. */
+ * have laws of their own, one of its many others; or else that of the same seat. */
 static size_t pick(const pool *p, bool own_laws, size_t donor, size_t i, uint32_t player,
                    uint32_t word) {
   bool by_rounds = p->stored->n_round_size >= FEWEST_ROUNDS;
@@ -80,7 +80,7 @@ static size_t pick(const pool *p, bool own_laws, size_t donor, size_t i, uint32_
     *(own[middle] < first ? &low : &high) = middle + (own[middle] < first);
   }
   if (by_rounds && low < count && own[low] < first + size) return own[low];
-  if (own_laws && count > 0) return own[word % count];
+  if (own_laws && count > 0 && count >= p->stored->fewest_own) return own[word % count];
   return by_rounds && i < size ? first + i : word % p->stored->n_player;
 }
 
@@ -130,21 +130,25 @@ static bool draw(const nf_game *game, const nf_shock_law *law, uint64_t seed, nf
   bool ok = draws->values &&
             (draws->resampled ? resample : draw_normal)(game, law, seed, &scratch, draws);
   nf_arena_free(&scratch);
+  if (ok && draws->resampled)
+    centre(draws, game->panel->rows * (size_t)game->compiled->decision_count);
   return ok;
 }
 
 double *nf_draw_one_sample(const nf_game *game, const nf_shock_law *law, uint64_t seed,
                            nf_arena *arena) {
-  nf_shock_draws pair = {.samples = 2};
-  if (!draw(game, law, seed, arena, &pair)) return NULL;
   size_t d = (size_t)game->compiled->decision_count;
+  nf_shock_draws several = {
+      .samples = power_of_two(FEWEST_SAMPLES,
+                              nf_smaller(ESTIMATE_ROWS / game->panel->rows, MOST_PER_REPLICATE))};
+  if (!draw(game, law, seed, arena, &several)) return NULL;
   for (size_t i = 0; law->means && i < game->panel->rows * d; i++) {
     size_t a = i % d;
     double variance = law->covariances[law->of[game->panel->player[i / d]] * d * d + a * (d + 1)];
-    if (law->wider) pair.values[i] *= sqrt(fmax(1 - law->wider->explained[a] / variance, 0));
-    pair.values[i] += law->means[i];
+    if (law->wider) several.values[i] *= sqrt(fmax(1 - law->wider->explained[a] / variance, 0));
+    several.values[i] += law->means[i];
   }
-  return pair.values;
+  return several.values;
 }
 
 bool nf_draw_shocks(const nf_game *game, const nf_shock_law *law, bool sparing, nf_arena *arena,
@@ -154,7 +158,5 @@ bool nf_draw_shocks(const nf_game *game, const nf_shock_law *law, bool sparing, 
   draws->samples = power_of_two(FEWEST_SAMPLES, nf_smaller(ESTIMATE_ROWS / cost, MOST_SAMPLES));
   draws->per_replicate = power_of_two(
       1, nf_smaller(nf_smaller(REPLICATE_ROWS / cost, MOST_PER_REPLICATE), draws->samples));
-  if (!draw(game, law, 1, arena, draws)) return false;
-  if (draws->resampled) centre(draws, game->panel->rows * (size_t)game->compiled->decision_count);
-  return true;
+  return draw(game, law, 1, arena, draws);
 }

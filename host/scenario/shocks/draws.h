@@ -17,8 +17,8 @@ typedef struct {
 bool nf_draw_shocks(const nf_game *game, const nf_shock_law *law, bool sparing, nf_arena *arena,
                     nf_shock_draws *draws);
 
-/* For a simulation: [rows][decisions], as they fall and with the law's means. NULL if memory ran
- * out. */
+/* For a simulation: the first of such samples, [rows][decisions], with the law's means. NULL if
+ * memory ran out. */
 double *nf_draw_one_sample(const nf_game *game, const nf_shock_law *law, uint64_t seed,
                            nf_arena *arena);
 

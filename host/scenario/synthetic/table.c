@@ -18,9 +18,10 @@ typedef struct {
   size_t count;
 } column_list;
 
-static void put(column_list *list, size_t position, written_column column) {
-  if (position) column.name = list->items[position - 1].name;
-  list->items[position ? position - 1 : list->count++] = column;
+/* In place of the table's column, or if that is negative after the others. */
+static void put(column_list *list, int found, written_column column) {
+  if (found >= 0) column.name = list->items[found].name;
+  list->items[found >= 0 ? (size_t)found : list->count++] = column;
 }
 
 static void list_panel_columns(const nf_synthesis *s, const nf_simulation *played,
@@ -29,14 +30,15 @@ static void list_panel_columns(const nf_synthesis *s, const nf_simulation *playe
   size_t d = (size_t)compiled->decision_count;
   for (size_t c = 0; c < s->scenario.panel.column_count; c++) {
     const nf_column *column = &s->scenario.panel.columns[c];
+    bool is_computed = nf_recipe_for(compiled, column->name, NF_FOR_COLUMN);
+    int found = is_computed ? NF_NO_COLUMN : nf_table_find(&s->table, column->name);
     bool is_outcome = false;
     for (size_t e = 0; e < compiled->solved_count; e++)
       is_outcome |= compiled->solved[e].column == (int)c;
     if (c < d) {
-      put(list, column->position, (written_column){column->name, played->values + c, d});
-    } else if (is_outcome || (column->position && compiled->column_kinds[c] == NF_NUMBERS)) {
-      put(list, column->position,
-          (written_column){column->name, nf_simulated_column(played, (int)c), 1});
+      put(list, found, (written_column){column->name, played->values + c, d});
+    } else if (is_outcome || (found >= 0 && compiled->column_kinds[c] == NF_NUMBERS)) {
+      put(list, found, (written_column){column->name, nf_simulated_column(played, (int)c), 1});
     }
   }
 }
@@ -49,8 +51,7 @@ static void list_drawn_parameter(nf_synthesis *s, const double *theta, int id, c
   if (!name || !values) return;
   for (size_t row = 0; row < game->panel->rows; row++)
     values[row] = theta[nf_slot_of(game, id, row)];
-  int known = nf_table_find(&s->table, name);
-  put(list, known < 0 ? 0 : (size_t)known + 1, (written_column){name, values, 1});
+  put(list, nf_table_find(&s->table, name), (written_column){name, values, 1});
 }
 
 /* With a decimal comma only where the model insists on one. */
@@ -65,7 +66,8 @@ static void write_number(const nf_synthesis *s, double value, char end, nf_text 
   }
 }
 
-/* A row that the model leaves out is copied, with the others' decimal mark. */
+/* A row that the model leaves out is copied, since lag() or a link may read it. It gets the
+ * others' decimal mark. */
 static void copy_cell(const nf_synthesis *s, const char *cell, char end, nf_text *out) {
   char digits[64];
   double value = 0;
@@ -100,8 +102,7 @@ bool nf_write_synthetic_table(nf_synthesis *s, const nf_simulation *played, cons
     nf_csv_text(list.items[c].name, c + 1 < list.count ? ',' : '\n', out);
   for (size_t i = 0; i < table->rows; i++) {
     size_t row = row_at[table->lines[i]];
-    /* lag() reads the rows that are left out. */
-    for (size_t c = 0; (row || compiled->lag_count > 0) && c < list.count; c++) {
+    for (size_t c = 0; c < list.count; c++) {
       const written_column *column = &list.items[c];
       char end = c + 1 < list.count ? ',' : '\n';
       if (row && column->values) {
