@@ -106,7 +106,7 @@ static bool is_derived(const char *name, const char *stem) {
   const char *within = strcasestr(name, stem);
   size_t added = strlen(name) - strlen(stem);
   if (!within || added == 0) return false;
-  char letter = nf_lower(within == name ? name[strlen(stem)] : *name);
+  char letter = nf_lower(name[within == name ? strlen(stem) : 0]);
   bool renumbers = nf_is_digit(letter) && *stem && nf_is_digit(stem[strlen(stem) - 1]);
   return added > 1 || !(renumbers || (letter >= 'a' && letter <= 'z'));
 }

@@ -91,7 +91,8 @@ void nf_record_noise_mean(const nf_draft *draft, const nf_game *game, const doub
   pb_noise_mean mean = {0};
   regress(&own, draft->arena, &mean);
   law->given_instruments = nf_message_new(draft->arena, NF_TYPE(noise_mean));
-  if (law->given_instruments) regress(&wider, draft->arena, law->given_instruments);
+  if (!law->given_instruments) return;
+  regress(&wider, draft->arena, law->given_instruments);
   if (draft->arena->failed) return;
   law->column = mean.column;
   law->centre = mean.centre;

@@ -185,11 +185,12 @@ bool nf_load_filtered(nf_loader *l, nf_arena *home, nf_arena *arena, nf_panel *p
       nf_error_append(error, "\n%s", reading->notes.lines.items[i]);
     return false;
   }
-  if (excluded == l->table.rows)
+  if (excluded == l->table.rows) {
     nf_note(&reading->notes,
             "The model's `where` is false in every row of %s, so it is not applied.",
             l->table.name);
-  excluded %= l->table.rows;
+    excluded = 0;
+  }
   reading->excluded_rows += excluded;
   if (excluded == 0) return nf_loader_build(l, home, arena, panel, error);
   nf_names known = {0}; /* links may name the players of the rows that are left out */

@@ -44,7 +44,8 @@ nf_replicate_runner *nf_replicate_runner_create(const nf_what_if *what_if, nf_ru
 
 /* The sample that a draw other than 0 is played under in its turn j. The probes share theirs. */
 static inline size_t nf_sample_of_draw(const nf_what_if *w, size_t draw, size_t j) {
-  return ((draw < w->draws ? draw : 0) * w->shocks.per_replicate + j) % w->shocks.samples;
+  size_t turn = (draw < w->draws ? draw : 0) * w->shocks.per_replicate + j;
+  return w->shocks.samples ? turn % w->shocks.samples : 0;
 }
 
 /* Where the page that starts at `round` ends. A page is played under every draw while it is in

@@ -273,7 +273,7 @@ static void search_groups(search *s, size_t shared, size_t named) {
   }
   double digits = 0;
   double covered = 0;
-  for (size_t row = 0; row < table->rows && !s->scratch.failed; row++) {
+  for (size_t row = 0; blocks && row < table->rows && !s->scratch.failed; row++) {
     const block *b = &blocks[nf_names_find(&groups, nf_table_cell(table, row, shared))];
     double own = s->found[row] ? evidence(s, row, b, false, 1) : 0;
     digits += fmax(own, -UNEXPLAINED);
@@ -289,8 +289,11 @@ static double unit_of(const double *values, size_t rows) {
   for (size_t row = 0; row < rows; row += 1 + rows / SAMPLED) {
     double size = fabs(values[row]);
     while (unit > 1e-9 * size && fabs(remainder(size, unit)) > 1e-12 * size) unit /= 10;
-    for (double rest = 0; unit == 1 && size >= 1; divisor = size, size = rest)
-      rest = fmod(divisor, size);
+    while (unit == 1 && size >= 1) {
+      double rest = fmod(divisor, size);
+      divisor = size;
+      size = rest;
+    }
   }
   return unit == 1 && divisor > 1 ? divisor : unit;
 }

@@ -88,11 +88,12 @@ class Table:
 
     def __init__(self, data: Any) -> None:
         self._kept: dict[int, pd.Series[Any]] = {}
+        self._data: Any
         self.index: pd.Index[Any] | None = None
         if isinstance(data, pd.DataFrame):
             self._data, self.index = data.copy(deep=False), data.index
-            layered = isinstance(data.columns, pd.MultiIndex)
-            self.names = _flat_names(data.columns) if layered else list(data.columns)
+            heads = data.columns
+            self.names = _flat_names(heads) if isinstance(heads, pd.MultiIndex) else list(heads)
             self.names += [one for one in data.index.names if one not in (None, *self.names)]
         elif hasattr(data, "lazy"):
             self._data = data.lazy()

@@ -75,7 +75,7 @@ void ptx_count(uint64_t address, unsigned bytes, bool stores, unsigned site) {
 
 /* traffic MODEL DATA [KEY=VALUE...] */
 int main(int argc, char **argv) {
-  nf_error error = {NASHFIT_BAD_INPUT, "give a model and its data"};
+  nf_error error = {NASHFIT_BAD_INPUT, .message = "give a model and its data"};
   nashfit_job *job = NULL;
   nashfit_result *result = NULL;
   sim_reset();

@@ -26,7 +26,8 @@ def played(lower=-np.inf):
 def test_a_pile_of_decisions_needs_a_bound(sign, key, none, estimator):
     data = played(0).assign(x=lambda rows: sign * rows.x + 3)
     model = GAME | {"estimators": estimator}
-    assert f"{key}: 3}}" in (said := refusal(model, data)) and f"`{key}: {none}`" in said
+    said = refusal(model, data)
+    assert f"{key}: 3}}" in said and f"`{key}: {none}`" in said
     assert f"{key}: 3}}" in refusal(model, data, decisions={"name": "x", key: -50 * sign})
     for bound in (3, none):
         assert (

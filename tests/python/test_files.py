@@ -162,7 +162,8 @@ def test_missing_values_are_refused_or_dropped_and_counted(lighting, mark):
         assert lighting.fit(text, *options) == lighting.fit(lighting.text(rows=kept))
         assert f"{len(rows) - len(kept)} row" in lighting.run(text, *options).stdout
     option = "--with=format.missing=drop_rows"
-    assert "line 42" in (said := lighting.run(text, option, status=2).stderr) and "left_out" in said
+    said = lighting.run(text, option, status=2).stderr
+    assert "line 42" in said and "left_out" in said
     present = lighting.fit(text, option, "--with=left_out=present")
     assert present == lighting.fit(lighting.text(rows=other_rounds))
 

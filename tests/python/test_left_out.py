@@ -75,7 +75,8 @@ def test_a_round_that_lacks_what_an_aggregate_needs(column, term):
     holed = data.assign(
         **{column: data[column].mask(lost).astype("Int64" if column == "i" else float)}
     )
-    assert "line 2: " in (said := refusal(GAME, holed, format=DROP, **keys)) and "left_out" in said
+    said = refusal(GAME, holed, format=DROP, **keys)
+    assert "line 2: " in said and "left_out" in said
     whole = ~pd.Series(lost).groupby([data.t, data.g]).transform("any")
     for presence, rows in [("present", whole), ("absent", ~lost)]:
         assert_same(

@@ -7,7 +7,6 @@ from fitting import Fit, changes, fault
 from helpers import nashfit
 from numpy.testing import assert_allclose
 
-
 LINE = {
     "by": "all",
     "decisions": "y",

@@ -88,7 +88,7 @@ def test_reported_doubts(name, said):
         table(between=" "),
         table(t=[f"{i}.0" if i % 2 else i for i in range(1, 13)]),
         gzip.compress(table().encode()[:40]) + gzip.compress(table().encode()[40:]),
-        *(("\ufeffЦены за неделю\n" + table()).encode(e) for e in ("utf-16-le", "utf-16-be")),
+        *(("\ufeff Цены за неделю \n" + table()).encode(e) for e in ("utf-16-le", "utf-16-be")),
         *(("\ufeff" + table()).encode(e) for e in ("utf-32-le", "utf-32-be")),
     ],
     ids=range(13),
