@@ -39,10 +39,11 @@ def inputs(name: str) -> Path:
 
 def fit(program: Path, label: str, estimators: list[str], name: str) -> pd.DataFrame:
     """The estimates, with the seconds that they took. The earlier build's are kept."""
-    out = FOLDER / label / name
-    kept = out / "answers.csv"
+    kept = FOLDER / label / name / "answers.csv"
+    out = kept.with_name("out")
     if label == "now" or not kept.exists():
         given = inputs(name)
+        kept.parent.mkdir(parents=True, exist_ok=True)
         files = [given / "model.yaml", given / "data.csv"]
         links = ["--network", given / "network.csv"] * (given / "network.csv").exists()
         chosen = f"--with=estimators=[{', '.join(estimators)}]"
@@ -52,7 +53,6 @@ def fit(program: Path, label: str, estimators: list[str], name: str) -> pd.DataF
         seconds = time.perf_counter() - started
         refused = pd.DataFrame({key: ["refused"] for key in [*KEYS, "status"]})
         rows = refused if run.returncode else pd.read_csv(out / "estimates.csv", dtype=str)
-        out.mkdir(parents=True, exist_ok=True)
         columns = [*KEYS, "value", "std_error", "status"]
         rows.reindex(columns=columns).assign(seconds=seconds).to_csv(kept, index=False)
     return pd.read_csv(kept, dtype={"player": str}).assign(name=name)
@@ -69,7 +69,9 @@ def differences(rows: pd.DataFrame) -> pd.DataFrame:
     """`gap` is in units of the tolerance. Values that both builds disown do not count."""
     paper = rows.estimator.isin(PAPER)
     size = np.maximum(rows.value_before.abs(), 1)
-    unit = (TOLERANCE * rows.std_error_before).where(~paper).fillna(0) + PAPER_TOLERANCE * size
+    error = rows.groupby(["name", "player", "parameter"]).std_error_before.transform("max")
+    unit = (TOLERANCE * rows.std_error_before.fillna(error)).where(~paper).fillna(0)
+    unit += PAPER_TOLERANCE * size
     gap = ((rows.value - rows.value_before).abs() / unit).fillna(np.inf)
     absent = rows.value.isna() & rows.value_before.isna()
     disowned = rows.status.isin(["unidentified", "not_converged", "too_few_rows"])

@@ -7,7 +7,6 @@
 #include "numerics/continuation.h"
 #include "numerics/dense.h"
 #include "numerics/krylov.h"
-#include "numerics/levenberg_marquardt.h"
 #include "numerics/newton.h"
 #include "tests/support/support.h"
 
@@ -146,53 +145,6 @@ TEST(continuation_arrives_where_one_step_fails) {
   ck_assert(nf_continuation(correct, &a, path));
   ASSERT_NEAR(a.x, M_E, 1e-10);
   ck_assert(!nf_continuation(correct, &(arctangent){.target = 2, .x = 1e4}, path));
-}
-
-/* Two of Rosenbrock's valleys, with their floors at (1, 1) and (2, 4). */
-typedef struct {
-  double x[2][2], trial[2][2];
-} valleys;
-
-static double height(size_t i, const double *x) {
-  return 100 * pow(x[1] - x[0] * x[0], 2) + pow((double)i + 1 - x[0], 2);
-}
-static bool propose(void *context, size_t i, int step, nf_descent *descent) {
-  (void)step;
-  valleys *v = context;
-  const double *x = v->x[i];
-  double gap = x[1] - x[0] * x[0];
-  double normal_matrix[] = {400 * x[0] * x[0] + 1 + descent->damping, 0, -200 * x[0],
-                            100 + descent->damping};
-  double move[] = {200 * x[0] * gap + (double)i + 1 - x[0], -100 * gap};
-  ck_assert(nf_cholesky(normal_matrix, 2));
-  nf_solve_lower(normal_matrix, 2, 2, move);
-  nf_solve_upper(normal_matrix, 2, 2, move);
-  for (size_t k = 0; k < 2; k++) v->trial[i][k] = x[k] + move[k];
-  descent->done = height(i, x) < 1e-24;
-  return true;
-}
-static bool evaluate(void *context) {
-  return context;
-}
-static bool take(void *context, size_t i, const nf_descent *descent) {
-  (void)descent;
-  valleys *v = context;
-  bool better = height(i, v->trial[i]) < height(i, v->x[i]);
-  if (better) memcpy(v->x[i], v->trial[i], sizeof v->x[i]);
-  return better;
-}
-static bool restore(void *context, size_t accepted, size_t rejected) {
-  return context && accepted + rejected > 0;
-}
-
-TEST(levenberg_marquardt_descends_two_valleys_in_lockstep) {
-  valleys v = {.x = {{-1.2, 1}, {-3, -4}}};
-  nf_descent descents[2] = {{0}};
-  ck_assert(nf_levenberg_marquardt(&(nf_least_squares){propose, evaluate, take, restore}, &v,
-                                   descents, 2, 1e-4, 300));
-  ck_assert(descents[0].done && descents[1].done);
-  ASSERT_NEAR(v.x[0][1], 1, 1e-10);
-  ASSERT_NEAR(v.x[1][1], 4, 1e-10);
 }
 
 TEST(the_blas_has_vector_kernels_where_the_processor_can_run_them) {

@@ -79,7 +79,10 @@ static bool measure_miss(const chooser *c, const bool *logarithmic, double *miss
     }
     nf_arena scratch = {0};
     nf_regression *there = NULL;
-    bool built = nf_linearise_at(&c->sample->game, c->sample->arrangement, c->point, NULL,
+    const double *effects = nf_effect_total(system)
+                                ? nf_theta_of(&c->sample->game, system, c->point, NULL, &scratch)
+                                : NULL;
+    bool built = nf_linearise_at(&c->sample->game, c->sample->arrangement, c->point, effects,
                                  NF_ONE_THREAD, &scratch, &there, error);
     for (size_t b = 0, at = 0; b < system->count; at += (size_t)system->blocks[b++].block.columns)
       *miss += (built ? block_miss(&c->sample->regressions[b], &there[b], c->beta + at, step + at,

@@ -4,8 +4,8 @@
 #include <string.h>
 
 #include "estimators/log_scale.h"
-#include "estimators/scoring.h"
 #include "inference/robust/player_effects.h"
+#include "objective/moments.h"
 #include "regress/free_direction.h"
 #include "regress/layout.h"
 #include "regress/linearise.h"
@@ -114,17 +114,16 @@ static void keep_searched(const nf_nonlinear_fit *searched, const nf_system *sys
   }
 }
 
-/* NULL if there is no pilot, or its rounds admit no fit. */
-static const nf_instruments *pilot_instruments(const job *j, const nf_parallel *parallel,
-                                               nf_arena *arena) {
+/* NULL if the pilot's rounds admit no fit. */
+static const nf_instruments *pilot_instruments(const job *j, size_t rounds,
+                                               const nf_parallel *parallel, nf_arena *arena) {
   const nf_sample *sample = j->sample;
   nf_game game = sample->game;
   nf_regression *regressions = NULL;
   nf_error ignored;
-  game.training_rounds = nf_pilot_rounds(&game, sample->arrangement);
-  bool ok =
-      game.training_rounds && nf_linearise_at(&game, sample->arrangement, sample->nonlinear.beta,
-                                              NULL, parallel, arena, &regressions, &ignored);
+  game.training_rounds = rounds;
+  bool ok = nf_linearise_at(&game, sample->arrangement, sample->nonlinear.beta, NULL, parallel,
+                            arena, &regressions, &ignored);
   for (size_t b = 0; ok && b < sample->arrangement->count; b++)
     ok = !regressions[b].undefined && !nf_has_too_few_rows(&regressions[b]);
   return ok ? nf_instruments_build(&game, sample->arrangement, regressions, j->options.set,
@@ -132,63 +131,56 @@ static const nf_instruments *pilot_instruments(const job *j, const nf_parallel *
             : NULL;
 }
 
-static bool search(job *j, const nf_request *request, nf_arena *arena, nf_nonlinear_fit *searched,
-                   nf_sample *moved, nf_error *error) {
+static bool search(const job *j, const nf_request *request, nf_arena *arena,
+                   nf_nonlinear_fit *searched, nf_error *error) {
   const nf_sample *sample = j->sample;
   const nf_parallel *parallel = &request->procedure->parallel;
-  nf_nonlinear_problem problem = {&sample->game, sample->arrangement, parallel,
-                                  nf_gmm_rows,   j->instruments,      NULL};
-  *searched = sample->nonlinear;
-  if (sample->game.decision_errors) return true; /* the sample's own search was this one */
+  const double *first = sample->nonlinear.theta;
   nf_arena scratch = {0};
-  if (!request->values_only) problem.pilot_context = pilot_instruments(j, parallel, &scratch);
-  bool ok = nf_fit_nonlinear(&problem, sample->nonlinear.beta, request->values_only, arena,
-                             searched, error) &&
-            nf_sample_move(sample, searched->beta, NULL, parallel, moved, error);
+  nf_starts starts = request->values_only
+                         ? nf_near_start(first)
+                         : nf_all_starts(&sample->game, sample->arrangement, first);
+  if (starts.pilot_rounds > 0)
+    starts.pilot_loss =
+        nf_squared_moments(pilot_instruments(j, starts.pilot_rounds, parallel, &scratch));
+  if (!starts.pilot_loss.context) starts.pilot_rounds = 0;
+  bool ok = nf_fit_nonlinear((nf_block_problem){&sample->game, sample->arrangement, parallel,
+                                                nf_squared_moments(j->instruments)},
+                             starts, arena, searched, error);
   nf_arena_free(&scratch);
-  if (moved->system.blocks) j->sample = moved;
   return ok;
 }
 
 /* A nonlinear model's answer is that of the linear method, on the rows linearised at it. The search
- * ends there unless some row is censored. */
-static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena,
-                          nf_nonlinear_fit *searched, nf_sample *moved, nf_error *error) {
+ * ends there unless some row is censored. Errors in the decisions had theirs with the sample. */
+static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena, nf_nonlinear_fit *fit,
+                          nf_sample *moved, nf_error *error) {
   const nf_sample *sample = j->sample;
+  const nf_parallel *parallel = &request->procedure->parallel;
   size_t blocks = sample->system.count;
-  size_t censored = 0;
   bool of_conditions = !sample->game.decision_errors;
-  if (!search(j, request, arena, searched, moved, error)) return false;
-  j->tangent_at = of_conditions ? searched->beta : NULL;
+  bool *censored = NF_NEW(arena, bool, blocks);
+  nf_nonlinear_fit searched = sample->nonlinear;
+  if (!nf_arena_ok(arena, error) || (of_conditions && !search(j, request, arena, &searched, error)))
+    return false;
+  for (size_t b = 0; b < blocks; b++)
+    censored[b] = nf_count_censored(&sample->regressions[b]) > 0 &&
+                  !nf_has_too_few_rows(&sample->regressions[b]);
   /* X says too little of a censored curve's slopes to weigh the moments by. */
   j->options.fixed_weights &= !(of_conditions && sample->game.compiled->curved);
-  if (!fit_blocks(j, request, arena, error)) return false;
-  for (size_t b = 0; b < blocks; b++) censored += j->censored[b];
-  if (censored == 0) return true;
-  nf_scoring scoring;
-  if (!nf_scoring_start(j->sample, searched, arena, &scoring)) return nf_out_of_memory(error);
-  nf_request brief = *request;
-  brief.values_only = true;
-  bool ok = true;
-  for (const nf_sample *at = j->sample; ok;) {
-    const double *fitted =
-        at ? nf_theta_of(&at->game, &at->system, j->fit.beta, j->effect_offset, arena) : NULL;
-    if (!nf_arena_ok(arena, error)) return false;
-    if (!nf_scoring_step(&scoring, at, j->fit.small, fitted)) break;
-    nf_sample_free(moved);
-    searched->beta = nf_coefficients_of(sample->arrangement, scoring.theta, arena);
-    j->tangent_at = of_conditions ? searched->beta : NULL;
-    ok = nf_arena_ok(arena, error) && nf_sample_move(sample, searched->beta, scoring.theta,
-                                                     &request->procedure->parallel, moved, error);
-    at = moved->system.blocks ? moved : NULL;
-    j->sample = at ? at : sample;
-    ok = ok && (!at || fit_blocks(j, &brief, arena, error));
-  }
-  searched->unsettled = NF_CLONE(arena, bool, searched->unsettled, blocks);
-  for (size_t b = 0; !arena->failed && b < blocks; b++)
-    searched->unsettled[b] |=
-        !nf_scoring_converged(&scoring, b) && !nf_has_too_few_rows(&sample->regressions[b]);
-  return ok && nf_arena_ok(arena, error) && fit_blocks(j, request, arena, error);
+  nf_scoring scoring = {j->instruments, j->options.fixed_weights};
+  bool scores = memchr(censored, true, blocks);
+  *fit = searched;
+  if (scores && !nf_refine_fit((nf_block_problem){&sample->game, sample->arrangement, parallel,
+                                                  nf_scoring_distance(&scoring)},
+                               &searched, censored, arena, fit, error))
+    return false;
+  if ((of_conditions || scores) &&
+      !nf_sample_move(sample, fit->beta, fit->theta, parallel, moved, error))
+    return false;
+  if (moved->system.blocks) j->sample = moved;
+  j->tangent_at = of_conditions ? fit->beta : NULL;
+  return fit_blocks(j, request, arena, error);
 }
 
 static bool summarise(const job *j, nf_moment_findings *found, nf_error *error) {

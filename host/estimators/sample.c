@@ -1,6 +1,7 @@
 #include "estimators/sample.h"
 
 #include "game/weights.h"
+#include "objective/squares.h"
 #include "regress/build.h"
 #include "regress/linearise.h"
 
@@ -37,11 +38,14 @@ static bool start_nonlinear(nf_sample *sample, const double *first, bool quickly
                             nf_noise_model noise, const nf_parallel *parallel, nf_error *error) {
   const nf_arrangement *arrangement = sample->arrangement;
   nf_regression *regressions = NULL;
-  if (!nf_fit_nonlinear(
-          &(nf_nonlinear_problem){&sample->game, arrangement, parallel, NULL, NULL, NULL}, first,
-          quickly, &sample->arena, &sample->nonlinear, error) ||
-      !nf_linearise_at(&sample->game, arrangement, sample->nonlinear.beta, NULL, parallel,
-                       &sample->arena, &regressions, error))
+  nf_loss loss = sample->game.decision_errors ? nf_squared_misses : nf_squared_conditions;
+  nf_starts starts =
+      quickly ? nf_near_start(first) : nf_all_starts(&sample->game, arrangement, first);
+  starts.pilot_loss = loss;
+  if (!nf_fit_nonlinear((nf_block_problem){&sample->game, arrangement, parallel, loss}, starts,
+                        &sample->arena, &sample->nonlinear, error) ||
+      !nf_linearise_at(&sample->game, arrangement, sample->nonlinear.beta, sample->nonlinear.theta,
+                       parallel, &sample->arena, &regressions, error))
     return false;
   if (!is_defined(regressions, arrangement->count))
     return nf_reject(error,
@@ -80,7 +84,7 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
   sample->game.fitted = fitted;
   if (!nf_game_discount(&sample->game, &sample->arena)) return nf_out_of_memory(error);
   if (compiled->nonlinear)
-    return start_nonlinear(sample, whole->nonlinear.beta, true, whole->system.noise, parallel,
+    return start_nonlinear(sample, whole->nonlinear.theta, true, whole->system.noise, parallel,
                            error);
   nf_regression *regressions = NULL;
   bool cut = whole->arrangement->by_pool && !compiled->kinked && !whole->game.held &&
@@ -153,9 +157,7 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *
   sample->arrangement = arrangement;
   if (!nf_arena_ok(arena, error) || !nf_arrange(&sample->game, zeros, arena, arrangement, error))
     return false;
-  const double *beta = first ? nf_coefficients_of(arrangement, first, arena) : NULL;
-  return nf_arena_ok(arena, error) &&
-         start_nonlinear(sample, beta, quickly, from->system.noise, parallel, error);
+  return start_nonlinear(sample, first, quickly, from->system.noise, parallel, error);
 }
 
 bool nf_sample_move(const nf_sample *from, const double *beta, const double *effects,

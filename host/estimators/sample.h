@@ -5,8 +5,8 @@
 #include "forecast/forecast.h"
 #include "inference/robust/dependence.h"
 #include "inference/robust/replicates.h"
+#include "objective/search.h"
 #include "regress/layout.h"
-#include "regress/nonlinear.h"
 
 /* The fits of the model's equations on some rounds; see equations/fit.h. */
 typedef struct {

@@ -5,7 +5,7 @@
 #include "fit/piles.h"
 #include "fit/settings.h"
 #include "game/load.h"
-#include "regress/nonlinear.h"
+#include "regress/regression.h"
 
 /* Start from a zeroed one, free its arena even after a failure, and do not move it. */
 typedef struct {

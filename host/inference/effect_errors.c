@@ -135,7 +135,7 @@ bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_s
   nf_precision *total = ok ? NF_CLONE(&scratch, nf_precision, m.own, e->size) : NULL;
   if (total) add_references(e, m.own, total);
   if (total && are_entangled(e) && !measure_jointly(&m, &scratch, total)) total = NULL;
-  double beta[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS] = {0};
+  double beta[NF_MAX_COLUMNS] = {0};
   nf_copy(beta, u->local_fit->beta, r->parameters);
   for (size_t i = 0; total && i < e->size; i++) {
     double contrast[NF_MAX_PARAMETERS];

@@ -388,9 +388,9 @@ void nf_gmm_free(nf_gmm *g) {
   nf_arena_free(&g->arena);
 }
 
-bool nf_gmm_rows(const void *instruments, size_t block, const nf_regression *r, const double *beta,
+bool nf_gmm_rows(const nf_instruments *instruments, const nf_regression *r, const double *beta,
                  nf_arena *arena, nf_regression *rows) {
-  nf_gmm g = {r, .instruments = (const nf_instruments *)instruments + block};
+  nf_gmm g = {r, .instruments = instruments};
   size_t q = (size_t)r->parameters;
   nf_error ignored;
   nf_restrict_to_parameters(r, arena, rows);

@@ -49,8 +49,8 @@ double *nf_gmm_fitted(const nf_gmm *gmm, nf_arena *arena);
 bool nf_gmm_first_stage_errors(const nf_gmm *gmm, double *errors);
 void nf_gmm_free(nf_gmm *gmm);
 
-/* For nf_nonlinear_problem, with all blocks' instruments as its context: the moments at `beta`. */
-bool nf_gmm_rows(const void *instruments, size_t block, const nf_regression *regression,
+/* The moments at `beta`, as a regression in θ. False if memory ran out. */
+bool nf_gmm_rows(const nf_instruments *instruments, const nf_regression *regression,
                  const double *beta, nf_arena *arena, nf_regression *rows);
 
 /* A column of which the instruments leave less than this share is its own instrument. */

@@ -117,98 +117,127 @@ static bool absorb_effects(const nf_compiled_model *compiled, nf_regression *r, 
   return ok;
 }
 
-static bool set_sizes(const nf_game *game, const nf_arrangement *arrangement, nf_arena *arena,
-                      nf_regression *all, nf_error *error) {
-  size_t total = 0;
-  for (size_t row = 0; row < nf_training_rows(game); row++) {
-    all[arrangement->block_of[row]].observations += nf_is_fitted(game, row);
-    total += nf_is_fitted(game, row);
-  }
-  if (total == 0)
-    return nf_reject(
-        error,
-        "%s: no row of the %zu training rounds can be fitted: each is fixed or lacks a lag()%s",
-        game->panel->name, game->training_rounds, game->panel->gaps > 0 ? ". " NF_GAPS_ADVICE : "");
-  size_t d = (size_t)game->compiled->decision_count;
-  for (size_t b = 0; b < arrangement->count; b++) {
-    const nf_columns *about = &arrangement->blocks[b];
-    nf_regression *r = &all[b];
-    *r = (nf_regression){
-        about,
-        r->observations,
-        (int)d,
-        about->parameters,
-        about->slacks,
-        about->parameters + about->slacks,
-        .counts = arrangement->by_pool ? NULL : NF_NEW(arena, uint32_t, (size_t)about->parameters)};
-    if (!arrangement->by_pool && r->observations * d * (size_t)r->columns > NF_MAX_CELLS)
-      return nf_reject(error, "%zu rows by %d values are more than the limit of %d cells",
-                       r->observations, r->columns, NF_MAX_CELLS);
-    if (about->effect_count) r->effects = nf_effects_create(about, r->observations, d, arena);
-    if (game->compiled->kinked && !game->decision_errors)
-      r->kinks = NF_MATRIX(arena, d * r->observations, 1 + (size_t)r->parameters);
-    r->root_weights = game->root_weights; /* which gets them room of their own */
-  }
-  return nf_arena_ok(arena, error);
-}
-
 typedef struct {
   const nf_game *game;
+  const nf_arrangement *arrangement;
   nf_regression *all;
+  nf_arena *const *own; /* [blocks], or NULL */
+  nf_arena *arenas;     /* [threads], without those */
   nf_hessians *hessians;
-  nf_arena *arenas; /* [threads] */
+  size_t *blocks, count; /* that are built */
 } work;
 
-static bool allocate_block(void *context, size_t b, int worker, nf_error *error) {
-  const work *w = context;
-  return nf_regression_allocate(&w->all[b], &w->arenas[worker]) || nf_out_of_memory(error);
+static nf_arena *arena_of(const work *w, size_t block, int worker) {
+  return w->own ? w->own[block] : &w->arenas[worker];
 }
 
-static bool limit_block(void *context, size_t b, int worker, nf_error *error) {
+static bool set_sizes(work *w, nf_error *error) {
+  const nf_game *game = w->game;
+  int d = game->compiled->decision_count;
+  for (size_t b = 0; b < w->arrangement->count; b++) {
+    const nf_columns *about = &w->arrangement->blocks[b];
+    bool wanted = !w->own || w->own[b];
+    w->all[b] = (nf_regression){about,
+                                0,
+                                d,
+                                about->parameters,
+                                about->slacks,
+                                about->parameters + about->slacks,
+                                .skipped = !wanted};
+    if (wanted) w->blocks[w->count++] = b;
+  }
+  size_t total = 0;
+  for (size_t row = 0; row < nf_training_rows(game); row++) {
+    w->all[w->arrangement->block_of[row]].observations += nf_is_fitted(game, row);
+    total += nf_is_fitted(game, row);
+  }
+  return total > 0 || nf_reject(error,
+                                "%s: no row of the %zu training rounds can be fitted: each is "
+                                "fixed or lacks a lag()%s",
+                                game->panel->name, game->training_rounds,
+                                game->panel->gaps > 0 ? ". " NF_GAPS_ADVICE : "");
+}
+
+static bool allocate_block(void *context, size_t item, int worker, nf_error *error) {
+  const work *w = context;
+  nf_regression *r = &w->all[w->blocks[item]];
+  nf_arena *arena = arena_of(w, w->blocks[item], worker);
+  size_t d = (size_t)r->decisions;
+  if (!w->arrangement->by_pool && r->observations * d * (size_t)r->columns > NF_MAX_CELLS)
+    return nf_reject(error, "%zu rows by %d values are more than the limit of %d cells",
+                     r->observations, r->columns, NF_MAX_CELLS);
+  if (!w->arrangement->by_pool) r->counts = NF_NEW(arena, uint32_t, (size_t)r->parameters);
+  if (r->about->effect_count) r->effects = nf_effects_create(r->about, r->observations, d, arena);
+  if (nf_reads_kinks(w->game))
+    r->kinks = NF_MATRIX(arena, d * r->observations, 1 + (size_t)r->parameters);
+  r->root_weights = w->game->root_weights; /* which gets them room of their own */
+  return nf_regression_allocate(r, arena) || nf_out_of_memory(error);
+}
+
+static bool limit_block(void *context, size_t item, int worker, nf_error *error) {
   const work *w = context;
   const nf_compiled_model *compiled = w->game->compiled;
+  size_t b = w->blocks[item];
   nf_regression *r = &w->all[b];
-  nf_arena *arena = &w->arenas[worker];
+  nf_arena *arena = arena_of(w, b, worker);
   if (r->undefined)
-    return nf_is_nonlinear(w->game) ||
+    return nf_is_nonlinear(w->game) || w->own ||
            nf_source_reject(&compiled->source, r->about->role->place, error,
                             "the conditions of '%.60s' are not finite in some row", r->about->name);
   r->has_constant = has_constant(r);
   if (r->root_weights) weigh(r);
   w->hessians[b].sizes = w->hessians[b].count ? typical_sizes(r, arena) : NULL;
-  return nf_arena_ok(arena, error) &&
-         nf_feasible_set_build(compiled, r->about, w->hessians[b], arena, &r->feasible, error);
+  if (!nf_arena_ok(arena, error)) return false;
+  r->undefined =
+      !nf_feasible_set_build(compiled, r->about, w->hessians[b], arena, &r->feasible, error);
+  return !r->undefined || (w->own && error->code == NASHFIT_BAD_INPUT);
 }
 
-static bool absorb_block(void *context, size_t b, int worker, nf_error *error) {
+static bool absorb_block(void *context, size_t item, int worker, nf_error *error) {
   const work *w = context;
-  return !w->all[b].effects || w->all[b].undefined ||
-         absorb_effects(w->game->compiled, &w->all[b], &w->arenas[worker]) ||
+  nf_regression *r = &w->all[w->blocks[item]];
+  return !r->effects || r->undefined ||
+         absorb_effects(w->game->compiled, r, arena_of(w, w->blocks[item], worker)) ||
          nf_out_of_memory(error);
+}
+
+/* `arena` takes the blocks that have none of their own. */
+static bool build(work w, const double *theta, int threads, nf_arena *arena, nf_error *error) {
+  const nf_game *game = w.game;
+  size_t blocks = w.arrangement->count;
+  nf_parallel few = {
+      .threads = (int)nf_smaller((size_t)threads,
+                                 nf_larger(1, nf_training_rows(game) / ROWS_WORTH_A_THREAD))};
+  nf_arena scratch = {0};
+  w.hessians = NF_NEW(&scratch, nf_hessians, blocks);
+  w.arenas = NF_NEW(&scratch, nf_arena, (size_t)few.threads);
+  w.blocks = NF_NEW(&scratch, size_t, blocks);
+  if (!theta) theta = NF_NEW(&scratch, double, game->theta_size);
+  bool ok = nf_arena_ok(&scratch, error) && set_sizes(&w, error) &&
+            nf_parallel_for(&few, NULL, w.count, allocate_block, &w, error) &&
+            nf_read_rows(game, w.arrangement, theta, &few, w.all, w.hessians, &scratch, error) &&
+            nf_parallel_for(&few, NULL, w.count, limit_block, &w, error) &&
+            (nf_is_nonlinear(game) || w.own || check_normalised(game, w.all, blocks, error)) &&
+            (w.arrangement->effect_count == 0 ||
+             nf_parallel_for(&few, NULL, w.count, absorb_block, &w, error));
+  for (int t = 0; arena && w.arenas && t < few.threads; t++) nf_arena_absorb(arena, &w.arenas[t]);
+  nf_arena_free(&scratch);
+  return ok;
 }
 
 bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement,
                           const double *theta, const nf_parallel *parallel, nf_arena *arena,
                           nf_regression **regressions, nf_error *error) {
-  size_t blocks = arrangement->count;
-  nf_parallel few = {
-      .threads = (int)nf_smaller((size_t)parallel->threads,
-                                 nf_larger(1, nf_training_rows(game) / ROWS_WORTH_A_THREAD))};
-  parallel = &few;
-  nf_arena scratch = {0};
-  work w = {game, *regressions = NF_NEW(arena, nf_regression, blocks),
-            NF_NEW(&scratch, nf_hessians, blocks),
-            NF_NEW(&scratch, nf_arena, (size_t)parallel->threads)};
-  if (!theta) theta = NF_NEW(&scratch, double, game->theta_size);
-  bool ok = nf_arena_ok(arena, error) && nf_arena_ok(&scratch, error) &&
-            set_sizes(game, arrangement, arena, w.all, error) &&
-            nf_parallel_for(parallel, NULL, blocks, allocate_block, &w, error) &&
-            nf_read_rows(game, arrangement, theta, parallel, w.all, w.hessians, &scratch, error) &&
-            nf_parallel_for(parallel, NULL, blocks, limit_block, &w, error) &&
-            (nf_is_nonlinear(game) || check_normalised(game, w.all, blocks, error)) &&
-            (arrangement->effect_count == 0 ||
-             nf_parallel_for(parallel, NULL, blocks, absorb_block, &w, error));
-  for (int t = 0; w.arenas && t < parallel->threads; t++) nf_arena_absorb(arena, &w.arenas[t]);
-  nf_arena_free(&scratch);
-  return ok && nf_arena_ok(arena, error);
+  *regressions = NF_NEW(arena, nf_regression, arrangement->count);
+  return nf_arena_ok(arena, error) &&
+         build((work){.game = game, .arrangement = arrangement, .all = *regressions}, theta,
+               parallel->threads, arena, error) &&
+         nf_arena_ok(arena, error);
+}
+
+bool nf_regressions_build_each(const nf_game *game, const nf_arrangement *arrangement,
+                               const double *theta, const nf_parallel *parallel,
+                               nf_arena *const *arenas, nf_regression *all, nf_error *error) {
+  return build((work){.game = game, .arrangement = arrangement, .all = all, .own = arenas}, theta,
+               parallel->threads, NULL, error);
 }

@@ -11,4 +11,10 @@ bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement
                           const double *theta, const nf_parallel *parallel, nf_arena *arena,
                           nf_regression **regressions, nf_error *error);
 
+/* The same into `all`, [blocks], for those that have an arena in `arenas`. A block whose limits
+ * contradict each other at `theta` is undefined there. */
+bool nf_regressions_build_each(const nf_game *game, const nf_arrangement *arrangement,
+                               const double *theta, const nf_parallel *parallel,
+                               nf_arena *const *arenas, nf_regression *all, nf_error *error);
+
 #endif

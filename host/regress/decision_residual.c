@@ -36,6 +36,7 @@ static bool create(nf_reader *r, nf_arena *arena, nf_error *error) {
   s->change = NF_NEW(arena, double, stride_of(r));
   s->done = NF_NEW(arena, bool, 2 * r->recovery.frame.capacity);
   s->lost = NF_NEW(arena, bool, r->arrangement->count);
+  for (size_t b = 0; s->lost && b < r->arrangement->count; b++) s->lost[b] = r->blocks[b].skipped;
   r->slopes = NF_MATRIX(arena, game->compiled->parameters.count, stride_of(r));
   return nf_arena_ok(arena, error);
 }
@@ -157,6 +158,7 @@ static nf_recovery_status evaluate(nf_reader *r) {
                       game->decision_errors->mean);
   nf_fill(s->misses, NAN, (int)(frame->rows * d));
   r->cross_count = 0;
+  for (size_t row = 0; row < frame->rows; row++) s->batch.is_free[row] &= !*lost_of(r, row);
   const nf_lane_round *lanes = nf_batch_solve_in_lanes(&s->batch, NF_FROM_NEARBY);
   if (lanes) nf_frame_run(game, &game->compiled->effects, &s->batch.frame, NF_NEW_ROWS);
   for (size_t i = 0; i < frame->rounds; i++) read_or_lose(r, i, lanes && lanes[i].solved);

@@ -3,6 +3,7 @@
 #ifndef NF_REGRESS_EFFECTS_H
 #define NF_REGRESS_EFFECTS_H
 
+#include "game/status.h"
 #include "regress/columns.h"
 
 /* One parameter's effects. */
@@ -39,6 +40,10 @@ typedef struct {
   double *slopes;
   bool unsettled; /* an iteration did not converge */
 } nf_effects;
+
+static inline bool nf_has_rows(const nf_effects *effects, size_t effect) {
+  return effects->status[effect] != NF_TOO_FEW_ROWS;
+}
 
 /* With room for the terms' `at` and `x`, which the caller fills. NULL if memory ran out. */
 nf_effects *nf_effects_create(const nf_columns *columns, size_t observations, size_t decisions,

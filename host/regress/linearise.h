@@ -10,15 +10,13 @@ static inline size_t nf_width_of(const nf_columns *about) {
 }
 size_t nf_count_columns(const nf_arrangement *arrangement);
 
-/* θ's values, within their bounds and with 0 for NaN. NULL if memory ran out. */
-double *nf_coefficients_of(const nf_arrangement *arrangement, const double *theta, nf_arena *arena);
+/* Sets θ's effects to those that fit the conditions best, in the blocks that are `wanted`, or if
+ * that is NULL in all. */
+bool nf_project_effects(const nf_game *game, const nf_arrangement *arrangement, const bool *wanted,
+                        const nf_parallel *parallel, double *theta, nf_error *error);
 
-/* A block's coefficients at the model's start of that number. */
-void nf_place_start(const nf_compiled_model *compiled, const nf_columns *about, int attempt,
-                    double *beta);
-
-/* The regressions at these coefficients. Effects enter an equilibrium nonlinearly, so there they
- * are those of the θ `effects`, or if that is NULL, the ones that fit best. */
+/* The regressions at these coefficients. Where their slopes depend on the effects, those are the θ
+ * `effects`'s, or if that is NULL, projected. */
 bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, const double *beta,
                      const double *effects, const nf_parallel *parallel, nf_arena *arena,
                      nf_regression **regressions, nf_error *error);

@@ -37,6 +37,7 @@ typedef struct {
   double *root_weights;  /* [observations], or NULL: all rows were multiplied by these */
   bool has_constant;     /* some column of X was one, before that and the effects */
   bool undefined;        /* at the θ that it was linearised at */
+  bool skipped;          /* it was not wanted there, and has no rows */
   const nf_units *units; /* of the regression that these rows condense, or NULL */
 } nf_regression;
 

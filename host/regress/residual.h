@@ -4,6 +4,7 @@
 #define NF_REGRESS_RESIDUAL_H
 
 #include "equilibrium/recovery.h"
+#include "regress/regression.h"
 
 typedef struct nf_reader nf_reader;
 
@@ -28,7 +29,9 @@ typedef struct {
 
 struct nf_reader {
   const nf_game *game;
-  const struct nf_arrangement *arrangement; /* needed for errors in the decisions */
+  /* Errors in the decisions need these, to solve only the rows that are wanted. */
+  const struct nf_arrangement *arrangement;
+  const nf_regression *blocks;
   const nf_residual_kind *kind;
   nf_recovery recovery; /* without a shock of the model's own, only its frame */
   /* With one, by the model's parameters: x, [rows][decisions]; and how that much less of the shocks
@@ -39,7 +42,7 @@ struct nf_reader {
   size_t cross_count;
 };
 
-/* Its first three members must be set, and the rest zero. A NULL kind is the model's conditions. */
+/* Its first four members must be set, and the rest zero. A NULL kind is the model's conditions. */
 bool nf_reader_create(nf_arena *arena, nf_reader *reader, nf_error *error);
 
 /* Of a row's decision a: y, and then x for each of its role's parameters. */

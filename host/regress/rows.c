@@ -33,6 +33,10 @@ static const nf_frame *frame_of(const recorder *c) {
   return &c->reader.recovery.frame;
 }
 
+static bool is_read(const recorder *c, size_t row) {
+  return nf_is_fitted(c->game, row) && !c->regressions[c->arrangement->block_of[row]].skipped;
+}
+
 /* Puts the role's terms, after the first, in their columns `stride` apart. Says whether all are
  * finite. */
 static bool scatter(const recorder *c, const nf_role *role, size_t row, double *columns,
@@ -165,7 +169,7 @@ static void read_side(recorder *c, size_t begin, size_t end, size_t a, size_t si
   for (size_t row = begin; row < end; row++) {
     const nf_role *role = nf_role_of(c->game, frame->first_row + row);
     *nf_frame_decision(frame, (int)a, row) = data[row];
-    if (!nf_is_fitted(c->game, frame->first_row + row)) continue;
+    if (!is_read(c, frame->first_row + row)) continue;
     nf_read_marginal(&c->reader, role, side == AS_IT_STANDS ? role->gradients : role->one_sided,
                      row, a, c->terms);
     double *terms = memset(side_of(c, row, a, side), 0, c->width * sizeof(double));
@@ -215,7 +219,7 @@ static void read_kinks(recorder *c) {
   }
   frame->frozen = NULL;
   for (size_t row = 0; row < frame->rows; row++) {
-    if (nf_is_fitted(c->game, frame->first_row + row)) record_kinks(c, row);
+    if (is_read(c, frame->first_row + row)) record_kinks(c, row);
   }
 }
 
@@ -226,7 +230,7 @@ static bool record_frame(recorder *c, size_t round, nf_recovery_status status) {
   for (size_t row = 0; row < frame->rows; row++) {
     size_t at = frame->first_row + row;
     round += at == c->game->panel->round_start[round + 1];
-    if (!nf_is_fitted(c->game, at)) continue;
+    if (!is_read(c, at)) continue;
     uint32_t block = c->arrangement->block_of[at];
     nf_regression *r = &c->regressions[block];
     size_t k = c->index[row] = c->filled[block]++;
@@ -249,7 +253,7 @@ static void record_cross_slopes(const recorder *c) {
   for (size_t i = 0; i < c->reader.cross_count; i++) {
     nf_cross_slope slope = c->reader.cross[i];
     size_t row = slope.cell / frame->decision_count;
-    if (!nf_is_fitted(c->game, frame->first_row + row)) continue;
+    if (!is_read(c, frame->first_row + row)) continue;
     nf_regression *r = &c->regressions[c->arrangement->block_of[frame->first_row + row]];
     size_t at = slope.cell % frame->decision_count * r->observations + c->index[row];
     r->x[at * (size_t)r->columns + c->arrangement->place[slope.slot]] += slope.x;
@@ -263,12 +267,12 @@ static bool prepare(recorder *c, nf_error *error) {
   const nf_compiled_model *compiled = game->compiled;
   const nf_frame *frame = frame_of(c);
   nf_arena *scratch = &c->scratch;
-  c->reader = (nf_reader){game, c->arrangement,
+  c->reader = (nf_reader){game, c->arrangement, c->regressions,
                           .kind = game->decision_errors ? &nf_decision_residual : NULL};
   if (!nf_reader_create(scratch, &c->reader, error)) return false;
   c->filled = NF_NEW(scratch, uint32_t, c->arrangement->count);
   c->index = NF_NEW(scratch, uint32_t, frame->capacity);
-  if (c->regressions->kinks) {
+  if (nf_reads_kinks(game)) {
     for (size_t b = 0; b < c->arrangement->count; b++)
       c->width = nf_larger(c->width, 1 + (size_t)c->regressions[b].parameters);
     c->sides = NF_MATRIX(scratch, frame->capacity * frame->decision_count * SIDES, c->width);
@@ -287,6 +291,14 @@ static void skip_frame(const recorder *c) {
     c->filled[c->arrangement->block_of[at]] += nf_is_fitted(c->game, at);
 }
 
+static bool has_rows_to_read(const recorder *c) {
+  const nf_frame *frame = frame_of(c);
+  for (size_t at = frame->first_row; at < frame->first_row + frame->rows; at++) {
+    if (is_read(c, at)) return true;
+  }
+  return false;
+}
+
 /* Every part opens the frames from the first on, so that the threads cannot move their edges. */
 static bool read_part(void *parts, size_t part, int worker, nf_error *error) {
   (void)worker;
@@ -301,12 +313,13 @@ static bool read_part(void *parts, size_t part, int worker, nf_error *error) {
       skip_frame(c);
       continue;
     }
+    if (!has_rows_to_read(c)) continue;
     nf_recovery_status status = c->reader.kind->evaluate(&c->reader);
     if (status != NF_RECOVERED && !game->compiled->nonlinear)
       return nf_recovery_refuse(&c->reader.recovery, round, status, error);
     if (!record_frame(c, round, status) || c->scratch.failed) return nf_out_of_memory(error);
     record_cross_slopes(c);
-    if (c->regressions->kinks && status == NF_RECOVERED) read_kinks(c);
+    if (nf_reads_kinks(game) && status == NF_RECOVERED) read_kinks(c);
   }
   return true;
 }

@@ -5,6 +5,10 @@
 #include "base/parallel.h"
 #include "regress/regression.h"
 
+static inline bool nf_reads_kinks(const nf_game *game) {
+  return game->compiled->kinked && !game->decision_errors;
+}
+
 /* The regressions have their room. `hessians` is [blocks], and its lists go in `scratch`. */
 bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
                   const nf_parallel *parallel, nf_regression *regressions, nf_hessians *hessians,

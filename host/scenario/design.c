@@ -297,9 +297,9 @@ static bool find(search *s, nf_error *error) {
 }
 
 bool nf_design_find(nf_question question, nf_design *design, nf_error *error) {
-  search s = {
-      .design = design,
-      .refusal = {NASHFIT_BAD_INPUT, .message = "the objective has no value at any setting of the levers"}};
+  search s = {.design = design,
+              .refusal = {NASHFIT_BAD_INPUT,
+                          .message = "the objective has no value at any setting of the levers"}};
   const char *levers[NF_MAX_LEVERS];
   for (size_t i = 0; i < design->lever_count; i++) levers[i] = design->levers[i].name;
   question.objective = design->objective;

@@ -99,7 +99,7 @@ static void adopt_interval(const job *j, size_t at) {
     own->inference.draws->terms[column] = j->whole.inference.draws->terms[at];
   if (isnan(to->std_error[column]) || isnan(to->lower[column])) return;
   bool weak = own->status[column] == NF_WEAK;
-  to->std_error[column] = j->fit->converged ? from->std_error[at] : NAN;
+  to->std_error[column] = j->fit->end.converged ? from->std_error[at] : NAN;
   own->inference.intervals->student[column] = j->whole.inference.intervals->student[at];
   to->lower[column] = weak ? fmin(to->lower[column], from->lower[at]) : from->lower[at];
   to->upper[column] = weak ? fmax(to->upper[column], from->upper[at]) : from->upper[at];
@@ -154,8 +154,8 @@ static void adopt_tests(const job *j) {
   if (s->count > 1 && s->parts->game.compiled->model->gmm->steps > 1 && spare > 0)
     ((nf_moment_findings *)j->estimates[s->count - 1]->details)->joint_test =
         (nf_test){"(all)", NF_HANSEN_J " of all moments",
-                  NULL,    j->fit->criterion,
-                  spare,   nf_f_tail(j->fit->criterion / spare, spare, INFINITY)};
+                  NULL,    j->fit->end.at.value,
+                  spare,   nf_f_tail(j->fit->end.at.value / spare, spare, INFINITY)};
 }
 
 /* After its columns. `before` is its θ from before those. */
@@ -199,7 +199,7 @@ bool nf_adopt_weighed_fit(const nf_request *request, const nf_weighed_fit *fit,
   if (ok) locate_columns(&j);
   for (size_t at = 0; ok && at < q; at++)
     j.whole.status[at] = fit->local.basis.unidentified[at] ? NF_UNIDENTIFIED
-                         : fit->converged                  ? NF_OK
+                         : fit->end.converged              ? NF_OK
                                                            : NF_NOT_CONVERGED;
   ok = ok && (request->values_only || infer(&j, arena, error));
   if (ok && !request->values_only) {

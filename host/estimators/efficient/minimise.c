@@ -1,88 +1,83 @@
 #include "estimators/efficient/minimise.h"
 
-#include <math.h>
+#include "regress/damped_step.h"
+#include "solve/minimise.h"
 
-/* Shares of the moments' size: a step that ends the search, and one that still counts as converged.
- */
-#define SETTLED 1e-10
-#define NEARLY_SETTLED 1e-6
-/* A rise of this share in the criterion is rounding. */
-#define NO_WORSE 1e-12
-enum { MOST_STEPS = 200, MOST_HALVINGS = 30 };
+/* In standard errors. */
+#define TOLERANCE 1e-8
+enum { MOST_STEPS = 200, PATIENCE = 40 };
 
-/* Into the local fit's y. */
-static double criterion_of(const nf_stack *s) {
-  nf_multiply(s->moments, 1, nf_stack_rows(s), nf_transposed(s->z, s->moments),
-              nf_as_is(s->values, 1), 0, s->limits.y);
-  return nf_dot(s->limits.y, s->limits.y, (int)s->moments);
-}
-
-/* At `beta`. `*distance` is the step's length in the moments, as a share of their size. */
-static bool linearise(nf_weighed_fit *fit, const double *beta, double *distance, nf_error *error) {
-  nf_stack *s = &fit->stack;
-  int q = s->about.parameters;
-  if (!nf_stack_evaluate(s, true, error)) return false;
-  fit->criterion = criterion_of(s);
-  nf_multiply(s->moments, (size_t)q, nf_stack_rows(s), nf_transposed(s->z, s->moments),
-              nf_as_is(s->x, (size_t)q), 0, s->limits.x);
-  if (!isfinite(fit->criterion + nf_max_abs(s->limits.x, s->moments * (size_t)q)))
-    return nf_source_reject(&s->parts->game.compiled->source, nf_place_at("gmm"), error,
-                            "the moments have no slope at the values that were reached; bound the "
-                            "parameters, or leave `gmm` out");
-  for (size_t i = 0; i < s->moments; i++)
-    s->limits.y[i] += nf_dot(s->limits.x + i * (size_t)q, beta, q);
-  nf_block_fit_free(&fit->local);
-  fit->local = (nf_block_fit){0};
-  if (!nf_block_fit_start(&s->limits, &fit->local, error)) return false;
-  if (!fit->local.beta) return nf_out_of_memory(error);
-  double moved = 0;
-  for (size_t i = 0; i < s->moments; i++) {
-    const double *row = s->limits.x + i * (size_t)q;
-    moved = hypot(moved, nf_dot(row, fit->local.beta, q) - nf_dot(row, beta, q));
-  }
-  *distance =
-      moved == 0 ? 0 : moved / (sqrt(fit->criterion) + 1e-3 * nf_norm(s->limits.y, s->moments, 1));
+static bool evaluate(void *self, nf_instances instances, double *beta, const double *ceiling,
+                     nf_quadratic *out, nf_error *error) {
+  (void)instances, (void)ceiling;
+  nf_stack *s = self;
+  size_t q = (size_t)s->about.parameters;
+  size_t n = nf_stack_rows(s);
+  for (size_t k = 0; k < q; k++) s->theta[s->about.labels[k].slot] = beta[k];
+  nf_regression *rows = NF_CLONE(&out->arena, nf_regression, &s->limits, 1);
+  double *x = NF_MATRIX(&out->arena, s->moments, q);
+  double *y = NF_NEW(&out->arena, double, s->moments);
+  if (!nf_arena_ok(&out->arena, error) || !nf_stack_evaluate(s, error)) return false;
+  nf_multiply(s->moments, 1, n, nf_transposed(s->z, s->moments), nf_as_is(s->values, 1), 0, y);
+  nf_multiply(s->moments, q, n, nf_transposed(s->z, s->moments), nf_as_is(s->x, q), 0, x);
+  out->value = nf_dot(y, y, (int)s->moments) + 0 * nf_max_abs(x, s->moments * q);
+  for (size_t i = 0; i < s->moments; i++) y[i] += nf_dot(x + i * q, beta, (int)q);
+  /* Of one moment, if the residuals are independent. */
+  for (size_t i = 0; i < n; i++)
+    out->variance += pow(s->values[i] * nf_norm(s->z + i * s->moments, s->moments, 1), 2);
+  out->variance /= (double)s->moments;
+  double rounding = 1e-14 * nf_norm(y, s->moments, 1);
+  out->rounding = rounding * (rounding + sqrt(out->value));
+  out->floor = rounding * rounding;
+  out->resolution = out->rounding + 1e-9 * (out->value + out->variance);
+  rows->observations = s->moments;
+  rows->x = x;
+  rows->y = y;
+  out->model = rows;
   return true;
 }
 
-static void place(const nf_stack *s, const double *from, const double *to, double length) {
-  for (int k = 0; k < s->about.parameters; k++)
-    s->theta[s->about.labels[k].slot] = length == 1 ? to[k] : from[k] + length * (to[k] - from[k]);
+static bool step(void *self, size_t instance, nf_proposal *trial, nf_error *error) {
+  (void)self, (void)instance;
+  return nf_damped_step(trial->at->model, (nf_damping){0}, trial, error);
 }
 
-static bool descend(nf_weighed_fit *fit, nf_error *error) {
+/* Leaves the stack and the local fit at the answer. */
+static bool descend(nf_weighed_fit *fit, const nf_parallel *parallel, nf_error *error) {
   nf_stack *s = &fit->stack;
   double beta[NF_MAX_PARAMETERS] = {0};
-  bool gained = true;
-  for (int step = 0;; step++) {
-    double distance = NAN;
-    for (int k = 0; k < s->about.parameters; k++) beta[k] = s->theta[s->about.labels[k].slot];
-    if (!linearise(fit, beta, &distance, error)) return false;
-    fit->converged = distance <= NEARLY_SETTLED && !fit->local.failed;
-    if (!fit->converged && (!gained || step == MOST_STEPS)) nf_block_fit_move(&fit->local, beta);
-    if (distance <= SETTLED || !gained || step == MOST_STEPS) return true;
-    gained = false;
-    for (int halvings = 0; !gained && halvings < MOST_HALVINGS; halvings++) {
-      place(s, beta, fit->local.beta, ldexp(1, -halvings));
-      if (!nf_stack_evaluate(s, false, error)) return false;
-      gained = criterion_of(s) <= (1 + NO_WORSE) * fit->criterion;
-    }
-    if (!gained) place(s, beta, beta, 1);
+  for (int k = 0; k < s->about.parameters; k++) beta[k] = s->theta[s->about.labels[k].slot];
+  nf_instances one = {1, (size_t[]){0, (size_t)s->about.parameters}, &(bool){true}};
+  if (!nf_minimise(&(nf_objective){evaluate, step, s, parallel, "gmm"}, one,
+                   (nf_stop){TOLERANCE, MOST_STEPS, PATIENCE, 0}, beta, &fit->end, error))
+    return false;
+  if (isnan(fit->end.at.value))
+    return nf_source_reject(&s->parts->game.compiled->source, nf_place_at("gmm"), error,
+                            "the moments have no slope at the values that were reached; bound the "
+                            "parameters, or leave `gmm` out");
+  bool moved = false;
+  for (int k = 0; k < s->about.parameters; k++) {
+    moved |= s->theta[s->about.labels[k].slot] != beta[k];
+    s->theta[s->about.labels[k].slot] = beta[k];
   }
+  nf_block_fit_free(&fit->local);
+  fit->local = (nf_block_fit){0};
+  if ((moved && !nf_stack_evaluate(s, error)) ||
+      !nf_block_fit_start(fit->end.at.model, &fit->local, error))
+    return false;
+  if (!fit->end.converged) nf_block_fit_move(&fit->local, beta);
+  return true;
 }
 
 bool nf_minimise_moments(nf_estimate *const *estimates, size_t count, int steps,
                          const nf_parallel *parallel, nf_weighed_fit *fit, nf_error *error) {
   nf_stack *s = &fit->stack;
-  if (!nf_stack_create(estimates, count, parallel, s, error)) return false;
-  s->limits.observations = s->moments;
-  s->limits.x = NF_MATRIX(&s->arena, s->moments, (size_t)s->about.parameters);
-  s->limits.y = NF_NEW(&s->arena, double, s->moments);
-  return nf_arena_ok(&s->arena, error) && descend(fit, error) &&
-         (steps == 1 || (nf_stack_reweigh(s, error) && descend(fit, error)));
+  return nf_stack_create(estimates, count, parallel, s, error) && descend(fit, parallel, error) &&
+         (steps == 1 || (nf_stack_reweigh(s, error) && descend(fit, parallel, error)));
 }
 
 void nf_weighed_fit_free(nf_weighed_fit *fit) {
   nf_block_fit_free(&fit->local);
+  nf_summaries_free(&fit->end, 1);
   nf_arena_free(&fit->stack.arena);
 }

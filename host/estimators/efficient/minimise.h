@@ -1,4 +1,4 @@
-/* GMM on a stack of moments, by Gauss and Newton's method with step halving. */
+/* GMM on a stack of moments. */
 #ifndef NF_ESTIMATORS_EFFICIENT_MINIMISE_H
 #define NF_ESTIMATORS_EFFICIENT_MINIMISE_H
 
@@ -8,8 +8,7 @@
 typedef struct {
   nf_stack stack;     /* evaluated at the answer */
   nf_block_fit local; /* of the weighted moments, linearised there */
-  double criterion;   /* their squared norm, which after a second step is Hansen's J */
-  bool converged;
+  nf_summary end;     /* its value is their squared norm, which after a second step is Hansen's J */
 } nf_weighed_fit;
 
 /* From one-step fits. The first step weighs by (ZᵀZ)⁻¹, and a second by the moments' covariance. */

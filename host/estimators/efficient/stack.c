@@ -175,7 +175,7 @@ bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_paral
 static void read_block(const nf_stack *s, const nf_stack_part *part, const nf_regression *r,
                        size_t first, double *values, double *x) {
   size_t width = (size_t)s->about.parameters;
-  double beta[NF_MAX_PARAMETERS + 2 * NF_MAX_DECISIONS + NF_MAX_CONSTRAINTS] = {0};
+  double beta[NF_MAX_COLUMNS] = {0};
   for (int k = 0; k < r->parameters; k++) beta[k] = s->theta[r->about->labels[k].slot];
   for (size_t i = 0; i < r->observations * (size_t)r->decisions; i++) {
     size_t at = nf_stack_row(s, part, i / r->observations, r->rows[i % r->observations]);
@@ -239,13 +239,12 @@ static bool find_cross_slopes(const nf_stack *s, size_t part, size_t column, dou
   return ok;
 }
 
-bool nf_stack_evaluate(nf_stack *s, bool with_slopes, nf_error *error) {
+bool nf_stack_evaluate(nf_stack *s, nf_error *error) {
   nf_arena scratch = {0};
   double *ends = NF_MATRIX(&scratch, 2, nf_stack_rows(s) + s->effects);
   memset(s->values, 0, nf_stack_rows(s) * sizeof *s->values);
-  bool ok =
-      nf_arena_ok(&scratch, error) && read_parts(s, 0, s->values, with_slopes ? s->x : NULL, error);
-  for (size_t p = 0; with_slopes && p + 1 < s->count; p++) {
+  bool ok = nf_arena_ok(&scratch, error) && read_parts(s, 0, s->values, s->x, error);
+  for (size_t p = 0; p + 1 < s->count; p++) {
     for (size_t k = s->parts[p].first_column; ok && k < s->parts[p + 1].first_column; k++)
       ok = !s->parts[p].game.compiled->is_held[s->about.labels[k].id] ||
            find_cross_slopes(s, p, k, ends, error);

@@ -39,8 +39,8 @@ static inline size_t nf_stack_row(const nf_stack *stack, const nf_stack_part *pa
 bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_parallel *parallel,
                      nf_stack *stack, nf_error *error);
 
-/* At `theta`: the values, which are NaN where they are undefined, and x if it is wanted. */
-bool nf_stack_evaluate(nf_stack *stack, bool with_slopes, nf_error *error);
+/* At `theta`: the values, which are NaN where they are undefined, and x. */
+bool nf_stack_evaluate(nf_stack *stack, nf_error *error);
 
 /* Weighs Z by the inverse of the centred moments' covariance, by cluster if there are any. */
 bool nf_stack_reweigh(nf_stack *stack, nf_error *error);

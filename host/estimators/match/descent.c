@@ -5,21 +5,28 @@
 
 #include "base/limits.h"
 #include "numerics/dense.h"
-#include "numerics/levenberg_marquardt.h"
 #include "regress/layout.h"
+#include "solve/minimise.h"
 
 /* Along a large fold's path, a descent also ends at this share of what the first step promised. */
 #define PATH_SHARE 0.01
-#define FIRST_DAMPING 1e-4
 #define LEAST_HOLD 1e-12
-/* After a rejection, the damping rises until the step changes by this share. */
-#define SAME_TRIAL 0.2
 /* The normal matrices are kept while a step gains within this share of what they promise. */
 #define FORETOLD 0.25
-enum { MOST_REJECTIONS = 8, MOST_UNSOLVED = 8 };
+enum { MOST_UNSOLVED = 8 };
 
 static double from_target(const nf_search *m, const double *beta, size_t i) {
   return m->shrinkage.to_zero ? beta[i] : beta[i] - m->common[i];
+}
+
+/* Σ weight × zᵀGz over the blocks. NULL weights are 1. */
+static double direct_squares(const nf_search *m, const double *z, const double *weights) {
+  double sum = 0;
+  for (size_t b = 0; b < nf_match_system(m)->count; b++)
+    sum += (weights ? weights[b] : 1) * nf_quadratic_form(m->held + m->normal.cell[b],
+                                                          z + m->normal.first[b],
+                                                          nf_parameters_of(nf_match_system(m), b));
+  return sum;
 }
 
 /* A parameter's column has a positive metric, and a multiplier's has 0. */
@@ -29,10 +36,7 @@ static double penalty(const nf_search *m, const double *beta, const double *move
     if (m->metric[i] > 0)
       sum += m->metric[i] * m->shrinkage.weight * pow(from_target(m, beta, i), 2);
   }
-  for (size_t b = 0; b < nf_match_system(m)->count; b++)
-    sum += m->hold[b] * nf_quadratic_form(m->held + m->normal.cell[b], moved + m->normal.first[b],
-                                          nf_parameters_of(nf_match_system(m), b));
-  return sum;
+  return sum + direct_squares(m, moved, m->hold);
 }
 
 double nf_match_row_variance(const nf_search *m) {
@@ -99,7 +103,7 @@ static void take_step(const nf_block_fit *local_fit, const double *step, double 
   nf_block_fit_coefficients(local_fit, step, &reached, beta);
 }
 
-static double find_trial(nf_search *m, double damping) {
+static double find_trial(nf_search *m, double damping, double *trial) {
   nf_gauss_newton *newton = &m->newton;
   const nf_normal *normal = &m->normal;
   nf_match_centre(m);
@@ -119,10 +123,9 @@ static double find_trial(nf_search *m, double damping) {
           (m->hold[b] + damping) * m->held[i] + m->shrinkage.weight * m->penalty[i];
   }
   double fall = 2 * nf_gauss_newton_step(newton);
-  memcpy(m->trial, m->fit.beta, nf_match_system(m)->columns * sizeof(double));
   for (size_t b = 0; b < nf_match_system(m)->count; b++)
     take_step(&m->fit.system.blocks[b], newton->step + normal->first[b],
-              m->trial + nf_offset_of(nf_match_system(m), b));
+              trial + nf_offset_of(nf_match_system(m), b));
   for (size_t i = 0; i < normal->size; i++) m->next[i] = m->moved[i] + newton->step[i];
   return fall;
 }
@@ -131,99 +134,80 @@ bool nf_match_evaluate(nf_search *m, nf_error *error) {
   return nf_sensitivity_evaluate(&m->sensitivity, m->fit.beta, &m->loss, error);
 }
 
+/* The sensitivity is the quadratic's model, and each evaluation overwrites it. */
 typedef struct {
   nf_search *m;
-  nf_error *error;
-  double negligible, promised, loss; /* falls in the loss; and the trial's */
-  bool unsolved;                     /* the last trial's single round has no equilibrium */
-  bool abandoned;
+  bool begun, at_point;        /* the last evaluation was kept */
+  double promised, negligible; /* falls in the loss */
 } descent;
 
-/* Whether the new trial lies so near the one just rejected that it would fare the same. */
-static bool repeats_trial(const nf_search *m) {
-  double apart = 0;
-  double whole = 0;
-  double gap[NF_MAX_PARAMETERS];
-  for (size_t b = 0; b < nf_match_system(m)->count; b++) {
-    int q = nf_parameters_of(nf_match_system(m), b);
-    const double *rejected = m->rejected + m->normal.first[b];
-    nf_copy(gap, m->newton.step + m->normal.first[b], q);
-    nf_add_scaled(gap, -1, rejected, q);
-    apart += nf_quadratic_form(m->held + m->normal.cell[b], gap, q);
-    whole += nf_quadratic_form(m->held + m->normal.cell[b], rejected, q);
+static double penalised_loss(const nf_search *m) {
+  return m->loss + penalty(m, m->fit.beta, m->moved);
+}
+
+/* A trial is better exactly if it stays below the ceiling, and then becomes the search's point. */
+static bool evaluate(void *self, nf_instances instances, double *beta, const double *ceiling,
+                     nf_quadratic *out, nf_error *error) {
+  (void)instances;
+  descent *d = self;
+  nf_search *m = d->m;
+  if (d->begun) {
+    double loss = 0;
+    m->sensitivity.ceiling = *ceiling;
+    bool ok = nf_sensitivity_evaluate(&m->sensitivity, beta, &loss, error);
+    m->sensitivity.ceiling = 0;
+    double gained = *ceiling - (loss + penalty(m, beta, m->next));
+    m->stale = gained > 0 ? fabs(gained - d->promised) > FORETOLD * d->promised : d->at_point;
+    m->unsolved_trials += m->sample->game.training_rounds == 1 && m->sensitivity.rounds[0].failed;
+    d->at_point = gained > 0;
+    out->value = INFINITY;
+    if (!ok || !d->at_point) return ok;
+    memcpy(m->fit.beta, beta, nf_match_system(m)->columns * sizeof(double));
+    memcpy(m->moved, m->next, m->normal.size * sizeof(double));
+    m->loss = loss;
   }
-  return apart < SAME_TRIAL * SAME_TRIAL * whole;
+  d->begun = d->at_point = true;
+  *out = (nf_quadratic){penalised_loss(m), nf_match_row_variance(m), d->negligible,
+                        .resolution = INFINITY};
+  return true;
 }
 
-static bool propose(void *context, size_t problem, int step, nf_descent *state) {
-  (void)problem;
-  descent *d = context;
+static bool step(void *self, size_t instance, nf_proposal *trial, nf_error *error) {
+  (void)instance;
+  descent *d = self;
   nf_search *m = d->m;
-  /* Such trials are the dearest, and a descent would only creep along the edge of them. */
-  state->done = d->abandoned = d->unsolved && m->unsolved_trials >= MOST_UNSOLVED;
-  if (d->abandoned) return true;
-  if (!nf_report_progress(&m->sensitivity.parallel, "match", (size_t)step, NF_MATCH_MOST_STEPS,
-                          d->error) ||
-      (m->stale && !nf_normal_form(&m->normal, NULL, d->error)))
+  if ((!d->at_point && !nf_match_evaluate(m, error)) ||
+      (m->stale && !nf_normal_form(&m->normal, NULL, error)))
     return false;
-  if (state->rejections > 0) memcpy(m->rejected, m->newton.step, m->normal.size * sizeof(double));
-  d->promised = find_trial(m, state->damping);
-  /* Where GMRES fails, a step may promise more than there is to gain, and is dear to try. */
-  double most = m->sensitivity.iterative
-                    ? 2 * (m->loss + penalty(m, m->fit.beta, m->moved)) + d->negligible
-                    : INFINITY;
-  for (int i = 0;
-       i < MOST_REJECTIONS && (d->promised > most || (state->rejections > 0 && repeats_trial(m)));
-       i++)
-    d->promised = find_trial(m, state->damping = fmax(10 * state->damping, FIRST_DAMPING));
+  bool first = d->promised == 0;
+  bool rejected = !d->at_point;
+  d->at_point = true;
   m->stale = false;
-  /* Where a forecast meets its bound or a kink, no short step may gain what the model promises. */
-  bool blocked = state->rejections > 0 && m->sample->game.compiled->kinked;
-  double tolerance = blocked ? fmax(m->tolerance, NF_MATCH_COARSE_TOLERANCE) : m->tolerance;
-  state->done = state->rejections == MOST_REJECTIONS ||
-                d->promised <= tolerance * nf_match_row_variance(m) + d->negligible;
-  if (step == 0 && m->hasty && m->shrinkage.weight > 0) d->negligible += PATH_SHARE * d->promised;
+  trial->fall = d->promised = find_trial(m, trial->damping, trial->to);
+  trial->length = sqrt(direct_squares(m, m->newton.step, NULL));
+  /* Where GMRES fails, a step may promise more than there is to gain. */
+  if (m->sensitivity.iterative && trial->fall > 2 * trial->at->value + d->negligible)
+    trial->fall = NAN;
+  /* Where a forecast meets a kink, no short step may gain what the model promises. */
+  if (rejected && m->sample->game.compiled->kinked &&
+      trial->fall <= NF_MATCH_COARSE_TOLERANCE * trial->at->variance)
+    trial->fall = 0;
+  /* A descent would only creep along the edge of where its one round has an equilibrium. */
+  if (rejected && m->unsolved_trials >= MOST_UNSOLVED) trial->fall = 0;
+  if (first && m->hasty && m->shrinkage.weight > 0) d->negligible += PATH_SHARE * trial->fall;
   return true;
-}
-
-static bool evaluate_trial(void *context) {
-  descent *d = context;
-  nf_search *m = d->m;
-  m->sensitivity.ceiling = m->loss + penalty(m, m->fit.beta, m->moved);
-  bool ok = nf_sensitivity_evaluate(&m->sensitivity, m->trial, &d->loss, d->error);
-  m->sensitivity.ceiling = 0;
-  d->unsolved = m->sample->game.training_rounds == 1 && m->sensitivity.rounds[0].failed;
-  m->unsolved_trials += d->unsolved;
-  return ok;
-}
-
-static bool accept(void *context, size_t problem, const nf_descent *state) {
-  (void)problem;
-  const descent *d = context;
-  nf_search *m = d->m;
-  double gained =
-      m->loss + penalty(m, m->fit.beta, m->moved) - d->loss - penalty(m, m->trial, m->next);
-  m->stale =
-      gained > 0 ? fabs(gained - d->promised) > FORETOLD * d->promised : state->rejections == 0;
-  if (!(gained > 0)) return false;
-  memcpy(m->fit.beta, m->trial, nf_match_system(m)->columns * sizeof(double));
-  memcpy(m->moved, m->next, m->normal.size * sizeof(double));
-  m->loss = d->loss;
-  return true;
-}
-
-static bool restore(void *context, size_t accepted, size_t rejected) {
-  (void)rejected;
-  return accepted || nf_match_evaluate(((descent *)context)->m, ((descent *)context)->error);
 }
 
 bool nf_match_minimise(nf_search *m, int most_steps, nf_error *error) {
-  static const nf_least_squares problem = {propose, evaluate_trial, accept, restore};
   double size = m->sample->history.typical_size[0];
-  descent d = {m, error, 1e-22 * size * size * (double)nf_training_rows(&m->sample->game),
-               .promised = 0};
-  nf_descent state = {0};
-  bool ok = nf_levenberg_marquardt(&problem, &d, &state, 1, FIRST_DAMPING, most_steps);
-  m->converged = state.done && !d.abandoned;
+  descent d = {m, .negligible = 1e-22 * size * size * (double)nf_training_rows(&m->sample->game)};
+  nf_summary end = {0};
+  size_t columns = nf_match_system(m)->columns;
+  memcpy(m->trial, m->fit.beta, columns * sizeof(double));
+  bool ok =
+      nf_minimise(&(nf_objective){evaluate, step, &d, &m->sensitivity.parallel, "match"},
+                  (nf_instances){1, (size_t[]){0, columns}, &(bool){true}},
+                  (nf_stop){sqrt(m->tolerance), most_steps, most_steps, 0}, m->trial, &end, error);
+  m->converged = end.converged && m->unsolved_trials < MOST_UNSOLVED;
   return ok;
 }

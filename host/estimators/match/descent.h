@@ -1,5 +1,4 @@
-/* The state of match's search, and one descent of its loss (see search.h) by Levenberg and
- * Marquardt's method. */
+/* The state of match's search, and one descent of its loss (see search.h). */
 #ifndef NF_ESTIMATORS_MATCH_DESCENT_H
 #define NF_ESTIMATORS_MATCH_DESCENT_H
 
@@ -24,7 +23,6 @@ typedef struct {
   double *held, *penalty;                /* G and TᵀMT, laid out as the Gram matrices */
   double *hold;                          /* [blocks] */
   double *moved, *unshrunk_moved, *next; /* in z: from the start */
-  double *rejected;                      /* the last step that was, in z */
   nf_shrinkage shrinkage;
   double loss, tolerance;
   int unsolved_trials;

@@ -222,8 +222,8 @@ bool nf_match_start(const nf_sample *sample, const double *cols, const double *i
     return false;
   if (!nf_normal_create(&m->sensitivity, &m->fit.system, arena, &m->normal))
     return nf_out_of_memory(error);
-  double **vectors[] = {&m->metric, &m->common,         &m->unshrunk, &m->trial,   &m->gradient,
-                        &m->moved,  &m->unshrunk_moved, &m->next,     &m->rejected};
+  double **vectors[] = {&m->metric,   &m->common, &m->unshrunk,       &m->trial,
+                        &m->gradient, &m->moved,  &m->unshrunk_moved, &m->next};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_NEW(arena, double, usual->columns);
   m->held = NF_NEW(arena, double, m->normal.cell[usual->count]);

@@ -1,0 +1,226 @@
+#include "objective/search.h"
+
+#include <string.h>
+
+#include "objective/scan.h"
+#include "regress/linearise.h"
+
+/* In standard errors. */
+#define TOLERANCE 1e-7
+/* Two ends whose values differ by more than this share are apart. */
+#define ANOTHER_MINIMUM 1e-4
+/* At a start of 1, CRRA, CES and power utilities have no single equilibrium. */
+#define BELOW_ONE 0.9
+enum { STARTS_IF_LINEAR = 3, MILD_STARTS = 3, USUAL_STARTS = 5, MOST_SCANS = 3 };
+/* A small sample is cheap to follow along a valley. A start that has to beat an answer is not. */
+enum { ROW_STEPS = 4000000, FEWEST_STEPS = 200, MOST_STEPS = 4000, STEPS_OF_A_RIVAL = 60 };
+enum { PATIENCE = 40, SCORING_STEPS = 40 };
+
+typedef struct {
+  nf_blocks blocks;
+  nf_nonlinear_fit *fit;
+  size_t *offsets;                /* [blocks]: in `beta` */
+  double *least, *units;          /* [blocks]: the best end's value, and that value's unit */
+  double *start;                  /* [θ] */
+  double mild[NF_MAX_PARAMETERS]; /* see nf_mild_start */
+} search;
+
+static bool open_search(nf_block_problem problem, nf_arena *arena, nf_nonlinear_fit *fit, search *s,
+                        nf_error *error) {
+  const nf_game *game = problem.game;
+  size_t count = problem.arrangement->count;
+  *fit = (nf_nonlinear_fit){NF_NEW(arena, double, nf_count_columns(problem.arrangement)),
+                            NF_NEW(arena, double, game->theta_size), NF_NEW(arena, bool, count),
+                            NF_NEW(arena, bool, count), NF_NEW(arena, bool, count)};
+  if (!nf_blocks_create(problem, &s->blocks, error)) return false;
+  nf_arena *own = &s->blocks.arena;
+  s->fit = fit;
+  s->offsets = NF_NEW(own, size_t, count + 1);
+  s->least = NF_NEW(own, double, count);
+  s->units = NF_NEW(own, double, count);
+  s->start = NF_NEW(own, double, game->theta_size);
+  for (int id = 0; id < (int)game->compiled->parameters.count; id++)
+    s->mild[id] = nf_solves_for_residual(game) ? nf_mild_start(game, id, own) : NAN;
+  if (!nf_arena_ok(own, error) || !nf_arena_ok(arena, error)) return false;
+  for (size_t b = 0; b < count; b++) {
+    s->offsets[b + 1] = s->offsets[b] + nf_width_of(&problem.arrangement->blocks[b]);
+    s->least[b] = NAN;
+    fit->unsettled[b] = true;
+  }
+  return true;
+}
+
+/* Conditions can be made small by running off, so there an end that converged comes before any
+ * other. Misses cannot. */
+static void keep_if_best(const search *s, size_t b) {
+  nf_nonlinear_fit *fit = s->fit;
+  const nf_summary *end = &s->blocks.summaries[b];
+  double unit = s->blocks.problem.loss.relative && end->at.variance > 0 ? end->at.variance : 1;
+  double value = end->at.value / unit;
+  double margin = ANOTHER_MINIMUM * s->least[b] + 1e4 * end->at.rounding / unit;
+  bool flat = nf_block_is_flat(&s->blocks, b);
+  bool settled = !fit->unsettled[b];
+  bool lower = value < s->least[b] - (settled ? margin : 0) || isnan(s->least[b]);
+  bool of_misses = s->blocks.problem.game->decision_errors;
+  if (end->converged && settled && !flat && !fit->flat[b])
+    fit->apart[b] |=
+        fabs(value - s->least[b]) > margin || fabs(unit - s->units[b]) > ANOTHER_MINIMUM * unit;
+  bool better = lower;
+  if (end->converged && !settled) better = !of_misses || !(value > s->least[b] + margin);
+  if (settled && !end->converged) better = of_misses && lower;
+  if (!better) return;
+  s->least[b] = value;
+  s->units[b] = unit;
+  fit->apart[b] &= !fit->flat[b];
+  fit->flat[b] = flat;
+  fit->unsettled[b] = !end->converged;
+  nf_blocks_read(&s->blocks, b, fit->theta, fit->beta + s->offsets[b]);
+}
+
+static bool descend(search *s, bool as_a_rival, nf_error *error) {
+  size_t steps = nf_larger(ROW_STEPS / nf_training_rows(s->blocks.problem.game), FEWEST_STEPS);
+  nf_stop stop = {TOLERANCE, (int)nf_smaller(steps, MOST_STEPS), PATIENCE, NF_FAR_START_DAMPING};
+  if (as_a_rival) stop.steps = STEPS_OF_A_RIVAL;
+  if (!nf_blocks_minimise(&s->blocks, stop, error)) return false;
+  for (size_t b = 0; b < s->blocks.instances.count; b++) {
+    if (s->blocks.running[b]) keep_if_best(s, b);
+  }
+  return true;
+}
+
+static double start_value(const search *s, const nf_label *label, int attempt) {
+  const nf_game *game = s->blocks.problem.game;
+  double value = nf_start_value(game->compiled, label->id, label->min, label->max, attempt);
+  if (!nf_solves_for_residual(game) || !isnan(game->compiled->starts[label->id])) return value;
+  if (attempt < MILD_STARTS && !isnan(s->mild[label->id])) return s->mild[label->id];
+  return value == 1 && label->min < BELOW_ONE ? BELOW_ONE : value;
+}
+
+typedef enum { EVERY_BLOCK, UNSETTLED, UNSETTLED_OR_FLAT } selection;
+
+/* Puts those blocks at `theta`, or if that is NULL at the model's start of that number. Says
+ * whether there are any. */
+static bool begin(const search *s, selection which, const double *theta, int attempt) {
+  bool any = false;
+  for (size_t b = 0; b < s->blocks.instances.count; b++) {
+    const nf_columns *about = &s->blocks.problem.arrangement->blocks[b];
+    bool wanted = which == EVERY_BLOCK || s->fit->unsettled[b] ||
+                  (which == UNSETTLED_OR_FLAT && s->fit->flat[b]);
+    /* Conditions that mean nothing are fitted only to have a point where they are defined. */
+    if (nf_conditions_mean_nothing(s->blocks.problem.game)) wanted = isnan(s->least[b]);
+    any |= s->blocks.running[b] = wanted;
+    for (int k = 0; wanted && !theta && k < about->parameters; k++)
+      s->start[about->labels[k].slot] = start_value(s, &about->labels[k], attempt);
+    if (wanted) nf_blocks_place(&s->blocks, b, theta ? theta : s->start, theta == s->fit->theta);
+  }
+  return any;
+}
+
+static bool has_answer(const search *s) {
+  bool all = true;
+  for (size_t b = 0; b < s->blocks.instances.count; b++)
+    all &= !s->blocks.running[b] || !s->fit->unsettled[b];
+  return all;
+}
+
+/* An equilibrium is dear, so there only the best of several brief descents goes on. */
+static bool run_search(search *s, nf_starts starts, nf_error *error) {
+  const nf_game *game = s->blocks.problem.game;
+  bool of_misses = game->decision_errors;
+  bool briefly = (of_misses && starts.most > 1) || nf_conditions_mean_nothing(game);
+  bool ok = true;
+  for (int attempt = starts.first ? -1 : 0; ok && attempt < starts.most; attempt++) {
+    selection which = of_misses ? UNSETTLED_OR_FLAT : UNSETTLED;
+    if (!begin(s, attempt < starts.least ? EVERY_BLOCK : which, attempt < 0 ? starts.first : NULL,
+               attempt))
+      break;
+    ok = descend(s, briefly || has_answer(s), error);
+  }
+  size_t scanned = game->compiled->nonlinear && starts.most > 1;
+  for (size_t scan = 0; ok; scan++) {
+    if (of_misses && briefly && begin(s, UNSETTLED, s->fit->theta, 0))
+      ok = descend(s, false, error);
+    /* The usual starts are near 1, which may be far from a parameter's scale. */
+    if (!ok || scan >= scanned || scan == MOST_SCANS || !begin(s, UNSETTLED_OR_FLAT, NULL, 0))
+      break;
+    ok = nf_scan_for_start(&s->blocks, scan, &scanned, error) && descend(s, briefly, error);
+  }
+  return ok;
+}
+
+static bool fit_from(nf_block_problem problem, nf_starts starts, nf_arena *arena,
+                     nf_nonlinear_fit *fit, nf_error *error) {
+  search s = {0};
+  bool ok = open_search(problem, arena, fit, &s, error) && run_search(&s, starts, error);
+  nf_blocks_free(&s.blocks);
+  return ok;
+}
+
+static size_t count_pilot_rounds(const nf_game *game, const nf_arrangement *arrangement) {
+  enum { FEWEST_ROWS = 600, ROWS_FOR_A_COLUMN = 100, FEWEST_ROUNDS = 5, WORTH_IT = 3 };
+  size_t rows = nf_larger(FEWEST_ROWS, ROWS_FOR_A_COLUMN * nf_count_columns(arrangement));
+  size_t rounds = FEWEST_ROUNDS;
+  while (WORTH_IT * rounds <= game->training_rounds && game->panel->round_start[rounds] < rows)
+    rounds++;
+  bool suits = game->compiled->nonlinear && arrangement->effect_count == 0 &&
+               game->half_life == 0 && !nf_conditions_mean_nothing(game);
+  return suits && WORTH_IT * rounds <= game->training_rounds ? rounds : 0;
+}
+
+nf_starts nf_all_starts(const nf_game *game, const nf_arrangement *arrangement,
+                        const double *first) {
+  const nf_compiled_model *compiled = game->compiled;
+  nf_starts starts = {first, 0, STARTS_IF_LINEAR,
+                      .pilot_rounds = count_pilot_rounds(game, arrangement)};
+  if (!compiled->nonlinear) return starts;
+  starts.most = NF_MOST_STARTS;
+  starts.least = USUAL_STARTS;
+  for (size_t id = 0; id < compiled->parameters.count; id++) {
+    if (!isnan(compiled->starts[id])) starts.least = 1;
+  }
+  if (game->decision_errors && first && compiled->anchor == NF_DECISION_ANCHOR) starts.least = 1;
+  return starts;
+}
+
+bool nf_fit_nonlinear(nf_block_problem problem, nf_starts starts, nf_arena *arena,
+                      nf_nonlinear_fit *fit, nf_error *error) {
+  if (starts.pilot_rounds > 0) {
+    size_t count = problem.arrangement->count;
+    nf_game game = *problem.game;
+    game.training_rounds = starts.pilot_rounds;
+    if (!fit_from(
+            (nf_block_problem){&game, problem.arrangement, problem.parallel, starts.pilot_loss},
+            starts, arena, fit, error))
+      return false;
+    if (!memchr(fit->unsettled, true, count) && !memchr(fit->apart, true, count) &&
+        !memchr(fit->flat, true, count)) {
+      starts.first = fit->theta;
+      starts.least = 0;
+    }
+  }
+  return fit_from(problem, starts, arena, fit, error);
+}
+
+bool nf_refine_fit(nf_block_problem problem, const nf_nonlinear_fit *from, const bool *wanted,
+                   nf_arena *arena, nf_nonlinear_fit *fit, nf_error *error) {
+  size_t count = problem.arrangement->count;
+  nf_blocks blocks;
+  *fit =
+      (nf_nonlinear_fit){NF_CLONE(arena, double, from->beta, nf_count_columns(problem.arrangement)),
+                         NF_CLONE(arena, double, from->theta, problem.game->theta_size),
+                         NF_CLONE(arena, bool, from->unsettled, count), from->apart, from->flat};
+  bool ok = nf_blocks_create(problem, &blocks, error) && nf_arena_ok(arena, error);
+  for (size_t b = 0; ok && b < count; b++) {
+    blocks.running[b] = wanted[b] && !from->unsettled[b];
+    nf_blocks_place(&blocks, b, from->theta, true);
+  }
+  ok = ok && nf_blocks_minimise(&blocks, (nf_stop){TOLERANCE, SCORING_STEPS, PATIENCE, 0}, error);
+  for (size_t b = 0, offset = 0; ok && b < count;
+       offset += nf_width_of(&problem.arrangement->blocks[b++])) {
+    if (!blocks.running[b]) continue;
+    nf_blocks_read(&blocks, b, fit->theta, fit->beta + offset);
+    fit->unsettled[b] = !(blocks.summaries[b].at.value <= NF_CORNER_RESOLUTION);
+  }
+  nf_blocks_free(&blocks);
+  return ok;
+}
