@@ -51,7 +51,8 @@ static double jackknife(const sample *s, int way) {
 }
 
 static nf_precision found(const sample *s, nf_dependence dependence) {
-  nf_scores scores = {ROWS, 1, 1, nf_as_is(s->instruments, 1), nf_as_is(s->x, 1), s->noise};
+  nf_scores scores = {
+      ROWS, 1, 1, nf_as_is(s->instruments, 1), nf_as_is(s->x, 1), .noise = s->noise};
   nf_variance variance;
   ck_assert(nf_variance_find(&scores, &dependence, test_arena(), &variance));
   return nf_precision_of(&variance, &(double){1});
@@ -78,9 +79,9 @@ LOOP_TEST(instruments_with_their_part_left_out_give_the_same_jackknife, 6) {
     ck_assert(nf_extend_basis(columns[0], j, ROWS, 1e-6));
   }
   nf_transpose(columns[0], SIZE, ROWS, z[0], SIZE);
-  nf_scores plain = {ROWS, 1, SIZE, nf_as_is(z[0], SIZE), nf_as_is(z[0], SIZE), s->noise};
+  nf_scores plain = {ROWS, 1, SIZE, nf_as_is(z[0], SIZE), nf_as_is(z[0], SIZE), .noise = s->noise};
   const double *left_out = nf_leave_out_instruments(&plain, &split, test_arena());
-  nf_scores prepared = {ROWS, 1, SIZE, nf_as_is(left_out, SIZE), {0}, s->noise};
+  nf_scores prepared = {ROWS, 1, SIZE, nf_as_is(left_out, SIZE), {0}, .noise = s->noise};
   nf_dependence dependence = {1, .way = {split}};
   nf_variance variances[2];
   ck_assert(nf_variance_find(&plain, &dependence, test_arena(), &variances[0]) &&

@@ -28,6 +28,23 @@ static void warn_of_noise(const nf_moment_findings *found, const nf_draft *draft
   }
 }
 
+static void warn_of_held_decisions(const nf_sample *sample, const nf_draft *draft) {
+  const nf_game *game = &sample->game;
+  for (int a = 0; a < game->compiled->decision_count; a++) {
+    bool held = true;
+    for (size_t row = 0; held && row < nf_training_rows(game); row++) {
+      const nf_variable *limits = &nf_role_of(game, row)->decisions[a];
+      double value = game->columns[a][row];
+      held = !nf_is_fitted(game, row) || value == limits->min || value == limits->max;
+    }
+    if (held)
+      nf_draft_warn(draft,
+                    "%.60s lies on a bound in every row, so the size of its noise cannot be "
+                    "measured, and the data only limits the parameters that move it.",
+                    game->compiled->roles->decisions[a].name);
+  }
+}
+
 /* The incidental parameters problem. */
 static void warn_of_small_levels(const nf_sample *sample, const nf_moment_findings *found,
                                  const nf_draft *draft) {
@@ -112,6 +129,7 @@ static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draf
 
 void nf_warn_of_assumptions(const nf_estimate *estimate, const nf_draft *draft) {
   warn_of_optimality(estimate, draft);
+  warn_of_held_decisions(estimate->sample, draft);
   warn_of_noise(estimate->details, draft);
   warn_of_small_levels(estimate->sample, estimate->details, draft);
   warn_of_player_effects(estimate, draft);

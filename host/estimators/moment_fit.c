@@ -194,6 +194,8 @@ static bool summarise(const job *j, nf_moment_findings *found, nf_error *error) 
   for (size_t b = 0; b < sample->system.count; b++) {
     found->rows += sample->regressions[b].observations;
     found->censored += j->censored[b];
+    found->lacks_instruments |=
+        nf_nullity(&j->fit.system.blocks[b]) > nf_nullity(&j->sample->system.blocks[b]);
   }
   return !j->noise.cuts || found->censored == 0 ||
          nf_test_noise(&sample->game, &sample->structure, &j->noise, found->noise_tests) ||

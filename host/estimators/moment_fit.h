@@ -18,6 +18,7 @@ typedef struct {
   nf_instrument_set set;
   nf_first_stage *stages; /* [blocks] */
   size_t rows, censored;  /* that were fitted */
+  bool lacks_instruments; /* some block's determine less than its rows would */
   size_t lacking;         /* rows that were left out, for want of an instrument */
   nf_test noise_tests[NF_NOISE_TESTS];
   nf_test joint_test;        /* of all equations' moments and the game's, if it has a name */

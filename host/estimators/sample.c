@@ -147,7 +147,7 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *
   sample->game.fitted = NULL;
   if (!nf_game_discount(&sample->game, arena)) return nf_out_of_memory(error);
   /* An equilibrium has all its players, even those that weigh nothing. */
-  sample->game.fitted = sample->game.weightless = NULL;
+  sample->game.fitted = sample->game.weightless = sample->game.undefined = NULL;
   const bool *zeros = find_references(from, parallel, sample);
   nf_arrangement *arrangement = NF_NEW(arena, nf_arrangement, 1);
   if (!nf_arena_ok(arena, error) ||
@@ -155,7 +155,8 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *
     return false;
   sample->game.decision_errors = usual_decisions(sample);
   sample->arrangement = arrangement;
-  if (!nf_arena_ok(arena, error) || !nf_arrange(&sample->game, zeros, arena, arrangement, error))
+  if (!nf_arena_ok(arena, error) ||
+      !nf_arrange(&sample->game, zeros, from->arrangement->binding, arena, arrangement, error))
     return false;
   return start_nonlinear(sample, first, quickly, from->system.noise, parallel, error);
 }

@@ -45,3 +45,19 @@ size_t nf_count_failures(const nf_estimate *estimate) {
   }
   return count;
 }
+
+bool nf_mark_broken_bounds(const nf_estimate *estimate, bool *binding) {
+  const nf_system *system = &estimate->sample->system;
+  bool any = false;
+  for (size_t b = 0; b < system->count; b++) {
+    const nf_regression *r = system->blocks[b].regression;
+    for (size_t e = 0; e < r->about->effect_count; e++) {
+      const nf_label *label = &r->about->effects[e];
+      if (!nf_has_rows(r->effects, e) || (isinf(label->min) && isinf(label->max))) continue;
+      double value =
+          nf_effect_value(r, estimate->beta + nf_offset_of(system, b), estimate->effect_offset, e);
+      if (value < label->min || value > label->max) any = binding[label->id] = true;
+    }
+  }
+  return any;
+}

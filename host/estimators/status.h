@@ -10,4 +10,8 @@ nf_status nf_estimate_status(const nf_sample *sample, const nf_estimate *estimat
 /* How many of its values are unidentified, did not converge, or fit exactly. */
 size_t nf_count_failures(const nf_estimate *estimate);
 
+/* Marks the parameters, [the model's], of which some effect lies beyond a bound. Says whether one
+ * does. */
+bool nf_mark_broken_bounds(const nf_estimate *estimate, bool *binding);
+
 #endif

@@ -10,6 +10,7 @@
 #include "message/yaml.h"
 #include "model/compile.h"
 #include "regress/linearise.h"
+#include "regress/undefined_rows.h"
 
 static bool check_size(const nf_inputs *inputs, nf_error *error) {
   size_t columns = 0;
@@ -70,7 +71,9 @@ static bool bind(nf_inputs *inputs, double half_life, nf_error *error) {
          nf_find_held_values(game, game->training_rounds,
                              &(nf_procedure){inputs->settings.noise, .parallel = parallel}, arena,
                              &game->held, error) &&
-         nf_arrange(game, NULL, arena, &inputs->arrangement, error) &&
+         (!nf_asks_for_errors(game->compiled, NF_DECISION_ERRORS) ||
+          nf_find_undefined_rows(game, arena, &game->undefined) || nf_out_of_memory(error)) &&
+         nf_arrange(game, NULL, inputs->binding, arena, &inputs->arrangement, error) &&
          nf_linearise_at_start(game, &inputs->arrangement, &parallel, arena, &inputs->regressions,
                                error);
 }

@@ -17,6 +17,7 @@ typedef struct {
   nashfit_file network;
   nf_reading reading;
   nf_game game;
+  bool binding[NF_MAX_PARAMETERS]; /* see nf_arrange */
   nf_arrangement arrangement;
   nf_regression
       *regressions; /* [blocks], of the training rounds; a nonlinear model's at its start */

@@ -2,6 +2,7 @@
 
 #include "engine/warm_up.h"
 #include "estimators/equations/fit.h"
+#include "estimators/status.h"
 #include "fit/maxima.h"
 #include "fit/pricing_checks.h"
 #include "fit/record.h"
@@ -142,13 +143,31 @@ static bool estimate(nf_inputs *inputs, nf_engine engine, nf_parallel parallel, 
                          &inputs->arena, &a->answers, error);
 }
 
-/* Prepares another attempt, without the estimators that this one failed at. */
-static bool give_up(nf_inputs *inputs, const nf_draft *draft, attempt *a, nf_error *error) {
-  const nf_estimator *failed = a->validation.failed ? a->validation.failed : a->estimates.failed;
-  if (!nf_settings_give_up(&inputs->settings, failed, error, &inputs->arena)) return false;
-  free_attempt(a);
-  draft->result->run->n_iteration_errors = 0;
-  return nf_inputs_bind(inputs, fmax(inputs->settings.half_life, 0), error);
+static bool breaks_bounds(const nf_estimates *estimates, nf_inputs *inputs) {
+  bool any = false;
+  for (const nf_estimate *e = estimates->of; e < estimates->of + NF_MAX_ESTIMATORS; e++)
+    any |= e->beta && nf_mark_broken_bounds(e, inputs->binding);
+  return any;
+}
+
+/* Each further attempt lacks the estimators that the last one failed at, or has columns for the
+ * levels whose bounds it broke. */
+static bool attempt_until_done(nf_inputs *inputs, nf_engine engine, nf_parallel parallel,
+                               nf_warm_up *warm_up, const nf_draft *draft, attempt *a,
+                               double *clock, nf_error *error) {
+  do {
+    if (estimate(inputs, engine, parallel, warm_up, draft, a, clock, error)) {
+      if (!breaks_bounds(&a->estimates, inputs)) return true;
+    } else if (!nf_settings_give_up(
+                   &inputs->settings,
+                   a->validation.failed ? a->validation.failed : a->estimates.failed, error,
+                   &inputs->arena)) {
+      return false;
+    }
+    free_attempt(a);
+    draft->result->run->n_iteration_errors = 0;
+  } while (nf_inputs_bind(inputs, fmax(inputs->settings.half_life, 0), error));
+  return false;
 }
 
 pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_parallel parallel,
@@ -165,9 +184,7 @@ pb_result *nf_fit_job(const pb_job *job, nf_arena *spent, nf_engine engine, nf_p
             nf_inputs_read(job, arena, &inputs, error) &&
             nf_record_start(&inputs, arena, &draft, error) && lap(&draft, "reading", &clock, error);
 
-  /* Each further attempt has fewer estimators. */
-  while (ok && !estimate(&inputs, engine, parallel, &warm_up, &draft, &a, &clock, error))
-    ok = give_up(&inputs, &draft, &a, error);
+  ok = ok && attempt_until_done(&inputs, engine, parallel, &warm_up, &draft, &a, &clock, error);
   nf_warm_up_finish(&warm_up);
 
   /* → Result */

@@ -18,7 +18,8 @@ static const nf_drift *test_least_squares(const nf_sample *sample, size_t b, nf_
   for (size_t i = 0; i < width * q; i++)
     effects[i] = fit->basis.transform[i % q * (size_t)r->columns + i / q];
   nf_operand basis = nf_as_is(fit->block.basis, width);
-  nf_scores scores = {r->observations, (size_t)r->decisions, width, basis, basis, fit->residual};
+  nf_scores scores = {r->observations, (size_t)r->decisions,  width, basis,
+                      basis,           .noise = fit->residual};
   const nf_drift *drift = NULL;
   scratch->failed |= !nf_test_drift(&scores, effects, r, &sample->structure, scratch, &drift);
   return drift;

@@ -287,6 +287,19 @@ static void warn_of_minima(const nf_draft *draft, const nf_sample *sample, const
   if (!is_shown) nf_draft_mark_minor(draft);
 }
 
+static void warn_of_undefined_rows(const nf_draft *draft, const nf_game *game,
+                                   const nf_answers *answers) {
+  size_t count = 0;
+  for (size_t row = 0; game->undefined && row < nf_training_rows(game); row++)
+    count += game->undefined[row];
+  if (count == 0 || (answers->count == 1 && answers->headline->used->method->whole_sample)) return;
+  nf_draft_warn(draft,
+                "The estimators that read the conditions leave out %zu row%s, in which the utility "
+                "has no finite slope at the decision.",
+                count, nf_plural(count));
+  if (answers->headline->used->method->whole_sample) nf_draft_mark_minor(draft);
+}
+
 static void warn_of_forecasts(const nf_draft *draft, nf_status status, const char *meaning) {
   const pb_forecasts *table = draft->result->forecasts;
   nf_name_list list = {0};
@@ -340,6 +353,7 @@ void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_ans
   warn_of_estimates(draft, answers);
   warn_of_absorbed(draft, answers->headline->estimate->sample);
   warn_of_sorting(draft, sample);
+  warn_of_undefined_rows(draft, &sample->game, answers);
   warn_of_levels(draft, sample);
   warn_of_minima(draft, sample, sample->nonlinear.apart, "Least squares",
                  !answers->headline->used->method->robust);

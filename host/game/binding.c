@@ -15,6 +15,30 @@ static bool is_multiple(double value, double unit) {
   return fabs(ratio - nearbyint(ratio)) <= 8 * DBL_EPSILON * fabs(ratio);
 }
 
+/* The most significant digits that any value has, within these limits. */
+static int count_digits(const double *values, size_t count, int least, int most) {
+  int digits = least;
+  for (size_t i = 0; i < count && digits < most; i += 1 + count / 1000) {
+    while (isnormal(values[i]) && digits < most &&
+           !is_multiple(values[i], pow(10, floor(log10(fabs(values[i]))) + 1 - digits)))
+      digits++;
+  }
+  return digits;
+}
+
+double nf_single_precision_of(const double *values, size_t count) {
+  bool single = true;
+  bool whole = true;
+  for (size_t i = 0; i < count; i++) {
+    if (!isfinite(values[i])) continue;
+    single &= values[i] == (double)(float)values[i];
+    whole &= values[i] == floor(values[i]);
+  }
+  int digits = count_digits(values, count, 5, FLT_DECIMAL_DIG + 1);
+  if (digits == 5 || (!single && (whole || digits > FLT_DECIMAL_DIG))) return 0;
+  return single ? FLT_EPSILON / 2 : fmax(HALF * pow(10, 1 - digits), FLT_EPSILON / 2);
+}
+
 nf_rounding nf_rounding_of(const double *values, size_t count, bool is_decision) {
   double sums[3] = {0};
   double origin = NAN;
@@ -27,18 +51,13 @@ nf_rounding nf_rounding_of(const double *values, size_t count, bool is_decision)
   }
   double deviation = sqrt(sums[2] / sums[0] - pow(sums[1] / sums[0], 2));
   if (!(deviation > 0 && deviation < INFINITY)) return (nf_rounding){0, 4 * DBL_EPSILON, INFINITY};
-  /* The place of the last decimal, and the most significant digits that any value has. */
+  /* The place of the last decimal. */
   double unit = pow(10, floor(log10(deviation)));
   for (size_t i = 0; i < count && unit > FINEST * deviation; i++) {
     while (isfinite(values[i]) && unit > FINEST * deviation && !is_multiple(values[i], unit))
       unit /= 10;
   }
-  int digits = 5;
-  for (size_t i = 0; i < count && digits < 7; i += 1 + count / 1000) {
-    while (isnormal(values[i]) && digits < 7 &&
-           !is_multiple(values[i], pow(10, floor(log10(fabs(values[i]))) + 1 - digits)))
-      digits++;
-  }
+  int digits = count_digits(values, count, 5, 7);
   double absolute = unit <= COARSEST * deviation ? HALF * unit
                     : is_decision                ? COARSEST * deviation
                                                  : FINEST * deviation;

@@ -10,6 +10,10 @@
  * coarse beside its spread, is taken as exact. */
 nf_rounding nf_rounding_of(const double *values, size_t count, bool is_decision);
 
+/* The relative error of a column that was kept in single precision, or written with about as many
+ * digits; otherwise 0. */
+double nf_single_precision_of(const double *values, size_t count);
+
 /* Whether the bound or constraint holds the frame's row. */
 static inline bool nf_slack_binds(const nf_frame *frame, const nf_slack *slack, size_t row) {
   return !(nf_frame_value(frame, slack->value, row) > nf_frame_value(frame, slack->tolerance, row));

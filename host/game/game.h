@@ -35,6 +35,7 @@ typedef struct {
   size_t without_history; /* rows that lack a lag() which their utility needs */
   const bool *fitted;     /* [rows]: those of them that a fit reads; NULL for all */
   const bool *weightless; /* [rows]: those that none does, though they play; or NULL */
+  const bool *undefined;  /* [rows]: those whose conditions none does; see undefined_rows.h */
   double *root_weights;   /* [rows]: √w, for weights with a mean of 1; or NULL */
   double *given_weights;  /* the same before the half-life discounts them */
   double half_life;       /* in periods; 0 for none */
@@ -60,7 +61,7 @@ static inline const nf_role *nf_role_of(const nf_game *game, size_t row) {
 }
 static inline bool nf_is_fitted(const nf_game *game, size_t row) {
   return (game->fitted ? game->fitted : game->chooses)[row] &&
-         !(game->weightless && game->weightless[row]);
+         !(game->weightless && game->weightless[row]) && !(game->undefined && game->undefined[row]);
 }
 static inline double nf_row_root_weight(const nf_game *game, size_t row) {
   return game->root_weights ? game->root_weights[row] : 1;

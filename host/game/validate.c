@@ -113,10 +113,25 @@ static int first_not_finite(const nf_frame *frame, const int *nodes, int count, 
   return NF_NO_NODE;
 }
 
+/* Errors in the decisions may take them out of the utility's domain, where its maximum is not. */
+static int faulty_term(const nf_game *game, const nf_frame *frame, const nf_role *role,
+                       size_t row) {
+  for (int i = 0; i < role->checked_count; i++) {
+    if (isfinite(nf_frame_value(frame, role->checked[i], row))) continue;
+    int cause = role->checked[i];
+    nf_frame_blame(frame, &cause, &(size_t){row});
+    const nf_node *node = &frame->graph->nodes[cause];
+    if (!nf_asks_for_errors(game->compiled, NF_DECISION_ERRORS) || !node->moving ||
+        node->left == NF_NO_NODE)
+      return role->checked[i];
+  }
+  return NF_NO_NODE;
+}
+
 static int faulty_node(const nf_game *game, const nf_frame *frame, size_t row) {
   const nf_role *role = nf_role_of(game, frame->first_row + row);
   int d = game->compiled->decision_count;
-  int node = first_not_finite(frame, role->checked, role->checked_count, row);
+  int node = faulty_term(game, frame, role, row);
   for (int j = 0; j < game->compiled->constraint_count && node == NF_NO_NODE; j++) {
     const nf_slack *constraint = &game->compiled->constraints[j];
     node = first_not_finite(frame, &constraint->value, 1, row);

@@ -46,7 +46,7 @@ static bool measure_level(const measure *m, const nf_factor *f, size_t level,
   bool ok = !scratch.failed &&
             nf_dependence_of(m->structure, places, places + count, count, &scratch, &dependence) &&
             nf_variance_find(&(nf_scores){count, e->decisions, w, nf_as_is(instruments, w),
-                                          nf_as_is(regressors, w), noise},
+                                          nf_as_is(regressors, w), .noise = noise},
                              &dependence, &scratch, &variance);
   double unit[NF_MAX_DECISIONS] = {0};
   for (size_t t = 0; ok && t < w; t++) {
@@ -108,7 +108,7 @@ static bool measure_jointly(const measure *m, nf_arena *scratch, nf_precision *t
     nf_arena own = {0};
     nf_variance variance;
     ok = nf_variance_find(&(nf_scores){e->observations, e->decisions, 1, nf_as_is(influence, 1),
-                                       nf_as_is(influence + rows, 1), m->noise},
+                                       nf_as_is(influence + rows, 1), .noise = m->noise},
                           &dependence, &own, &variance);
     if (ok) total[i] = nf_precision_of(&variance, &inflation);
     nf_arena_free(&own);
@@ -145,11 +145,12 @@ bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_s
     if (nf_contrast(u, nf_effect_slopes(r, i), contrast))
       total[i] = joined(total[i], nf_precision_of(&u->variance, contrast));
     double value = nf_effect_value(r, beta, effect_offset, i);
-    intervals->student[at] = (nf_student){total[i].degrees, 0, -INFINITY, INFINITY};
+    const nf_label *label = &r->about->effects[i];
+    intervals->student[at] = (nf_student){total[i].degrees, 0, label->min, label->max};
     double half_width = nf_t_critical(r->about->alpha, total[i].degrees) *
                         (intervals->dispersion.std_error[at] = sqrt(total[i].variance));
-    intervals->dispersion.lower[at] = value - half_width;
-    intervals->dispersion.upper[at] = value + half_width;
+    intervals->dispersion.lower[at] = fmax(value - half_width, label->min);
+    intervals->dispersion.upper[at] = fmin(value + half_width, label->max);
   }
   ok = total;
   nf_arena_free(&scratch);
@@ -207,8 +208,11 @@ bool nf_scatter_effects(const nf_system *system, const double *effect_offset,
                   noise);
       for (size_t i = 0; i < r->effects->size; i++) noise[i] *= sizes[i];
       nf_effects_normalise(r->effects, noise);
-      for (size_t i = 0; i < r->effects->size; i++)
+      for (size_t i = 0; i < r->effects->size; i++) {
+        const nf_label *label = &r->about->effects[i];
         values[i] += noise[i] + (effect_offset ? effect_offset[first + i] : 0);
+        if (!isnan(values[i])) values[i] = fmin(fmax(values[i], label->min), label->max);
+      }
     }
   }
   bool ok = sizes;

@@ -17,7 +17,7 @@ static const double *slopes_of(const nf_censored *e, size_t k, size_t component)
 
 /* values = (DᵀWD)⁻¹ Dᵀ·column, and column = D·values. */
 static bool fit_effects(const nf_censored *e, const nf_profile *p, double *column, double *values) {
-  for (size_t i = 0; i < e->rows; i++) column[i] /= p->roots[i];
+  for (size_t i = 0; i < e->rows; i++) column[i] = p->idle[i] ? 0 : column[i] / p->roots[i];
   memset(values, 0, p->effects->size * sizeof *values);
   if (!nf_effects_absorb(p->effects, column, false, values)) return false;
   nf_effects_add(e->r->effects, 1, values, memset(column, 0, e->rows * sizeof *column));
@@ -55,14 +55,28 @@ void nf_profile_roots(const nf_censored *system, double *roots) {
   }
 }
 
+/* An effect whose rows all lie deep beyond a bound has no finite estimate. Their residual need not
+ * vanish, since another decision's noise tells of theirs, so its equation is dropped. */
+static void mark_idle_rows(const nf_censored *e, const nf_profile *p) {
+  const nf_effects *usual = e->r->effects;
+  for (const nf_effect_term *term = usual->terms; term < usual->terms + usual->term_count; term++) {
+    for (size_t i = 0; i < e->rows; i++) {
+      uint32_t at = term->at[i % usual->observations];
+      p->idle[i] |= term->x[i] != 0 && p->effects->status[at] != usual->status[at];
+    }
+  }
+}
+
 static bool eliminate_effects(nf_censored *e, nf_profile *p) {
   size_t stride = e->width + 1;
   double *column = NF_NEW(&p->arena, double, e->rows);
   p->roots = NF_NEW(&p->arena, double, e->rows);
+  p->idle = NF_NEW(&p->arena, bool, e->rows);
   p->levels = NF_MATRIX(&p->arena, stride, e->r->effects->size);
   if (p->arena.failed) return false;
   nf_profile_roots(e, p->roots);
   p->effects = nf_effects_weighted(e->r->effects, p->roots, &p->arena);
+  if (p->effects) mark_idle_rows(e, p);
   for (size_t j = 0; p->effects && j < stride; j++) {
     for (size_t i = 0; i < e->rows; i++) column[i] = e->system[i * stride + j];
     if (!fit_effects(e, p, column, p->levels + j * p->effects->size)) return false;
@@ -221,7 +235,7 @@ bool nf_profile_influence(const nf_censored *e, const nf_instruments *z, const n
     nf_copy(x + i * q, row, (int)q);
     for (size_t c = 0; c <= e->controls; c++)
       nf_add_scaled(x + i * q, -row[q + c], p->nuisance + c * (q + 1), (int)q);
-    if (p->effects && i < e->rows) effect_noise[i] = noise[i] / p->roots[i];
+    if (p->effects && i < e->rows) effect_noise[i] = p->idle[i] ? 0 : noise[i] / p->roots[i];
   }
   for (size_t i = 0, at = e->rows + n; at < rows; i++, at++) {
     const double *controls = e->regressors + i * (e->width - 1) + q;

@@ -22,6 +22,7 @@ typedef struct {
   /* With effects. */
   nf_effects *effects; /* weighted by the diagonal of ∂u/∂r */
   double *roots;       /* [rows]: of those weights */
+  bool *idle;          /* [rows]: left out of the effects' equations */
   double *levels;      /* [width + 1][effects]: α moves by the last less the others × δγ */
 } nf_profile;
 

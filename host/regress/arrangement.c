@@ -104,10 +104,15 @@ static const uint32_t *blocks_of(const arranger *a, size_t id) {
   return a->block + a->game->panel->pools + a->game->levels[id].first;
 }
 
-/* As in skill × wage^gamma. A few such levels are cheaper as columns, and can be shrunk there. */
+/* A few levels are cheap as columns, and can be shrunk there. */
+static bool has_many_levels(const arranger *a, size_t id) {
+  enum { FEW_LEVELS = 50 };
+  return a->game->levels[id].count > FEW_LEVELS;
+}
+
+/* As in skill × wage^gamma. */
 static bool is_curved_effect(arranger *a, size_t id) {
-  enum { MOST_CURVED_COLUMNS = 50 };
-  return a->out->kinds[id] == NF_CURVED_TERM && a->game->levels[id].count > MOST_CURVED_COLUMNS &&
+  return a->out->kinds[id] == NF_CURVED_TERM && has_many_levels(a, id) &&
          !nf_has_shock(a->game->compiled) &&
          nf_term_holds_only_shared(a->game, (int)id, &a->scratch);
 }
@@ -120,6 +125,7 @@ static bool is_unlimited(arranger *a, size_t id) {
     unlimited &= compiled->restrictions[i].weights[id] == 0;
   for (size_t i = 0; i < compiled->model->n_tests; i++)
     unlimited &= compiled->tests[i].weights[id] == 0;
+  if (a->out->binding && !a->out->binding[id] && has_many_levels(a, id)) return unlimited;
   for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
        role++) {
     int k = nf_role_parameter(role, (int)id);
@@ -207,7 +213,8 @@ static bool refuse_width(const arranger *a, const nf_columns *block, nf_error *e
   return nf_source_reject(
       &a->game->compiled->source, nf_place_at("parameters"), error,
       "'%.60s' has a value for each of too many levels, which shared parameters tie together: %d "
-      "in all, for a limit of %d. Only a parameter that has no bound, restriction or test, "
+      "in all, for a limit of %d. Only a parameter that has no bound that binds, no restriction or "
+      "test, "
       "whose term holds no decision, and that no equation passes on, may have more",
       last->name, block->parameters, NF_MAX_PARAMETERS);
 }
@@ -338,11 +345,12 @@ static bool arrange(arranger *a, nf_error *error) {
   return ok || nf_out_of_memory(error);
 }
 
-bool nf_arrange(const nf_game *game, const bool *zeros, nf_arena *arena,
+bool nf_arrange(const nf_game *game, const bool *zeros, const bool *binding, nf_arena *arena,
                 nf_arrangement *arrangement, nf_error *error) {
   *arrangement = (nf_arrangement){.block_of = NF_NEW(arena, uint32_t, game->panel->rows),
                                   .slot_block = NF_NEW(arena, uint32_t, game->theta_size),
-                                  .place = NF_NEW(arena, uint32_t, game->theta_size)};
+                                  .place = NF_NEW(arena, uint32_t, game->theta_size),
+                                  .binding = binding};
   arranger a = {.game = game, .zeros = zeros, .out = arrangement, .arena = arena};
   bool ok = arrange(&a, error);
   nf_arena_free(&a.scratch);

@@ -16,6 +16,7 @@ typedef struct nf_arrangement {
   uint32_t *place;      /* [θ]: among its block's columns, or among its effects */
   bool is_effect[NF_MAX_PARAMETERS], lags_a_decision[NF_MAX_PARAMETERS];
   nf_term_kind kinds[NF_MAX_PARAMETERS];
+  const bool *binding;
   bool has_curved_effects; /* other parameters' columns depend on their values */
   bool by_pool;            /* each pool has its own parameters, and is the block with its number */
 } nf_arrangement;
@@ -31,8 +32,10 @@ static inline nf_position nf_position_of(const nf_arrangement *arrangement, cons
                        arrangement->is_effect[label->id]};
 }
 
-/* `zeros`, [θ] or NULL, marks values that are fixed at 0. */
-bool nf_arrange(const nf_game *game, const bool *zeros, nf_arena *arena,
+/* `zeros`, [θ] or NULL, marks values that are fixed at 0. A bound that does not bind changes no
+ * fit, so many levels are effects in spite of one, unless it is `binding`, [parameters]. The caller
+ * then checks the estimates. NULL takes all to be. */
+bool nf_arrange(const nf_game *game, const bool *zeros, const bool *binding, nf_arena *arena,
                 nf_arrangement *arrangement, nf_error *error);
 
 #endif

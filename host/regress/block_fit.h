@@ -52,6 +52,10 @@ void nf_block_fit_place(const nf_block_fit *fit, const double *steps, size_t cou
 /* step = Qᵀe, which leads to the unconstrained least-squares fit. */
 void nf_block_fit_least_squares_step(const nf_block_fit *fit, double *step);
 
+static inline int nf_nullity(const nf_block_fit *fit) {
+  return fit->block.columns - fit->block.rank;
+}
+
 static inline size_t nf_block_rows(const nf_block *block) {
   return block->observations * (size_t)nf_components(block);
 }

@@ -84,18 +84,22 @@ static void weigh(const nf_regression *r) {
 }
 
 /* Whether the effects have left no more of column j than its rounding. */
-static bool is_rounding(const nf_regression *r, size_t j, const double *left, double *spare) {
+static bool is_rounding(const nf_game *game, const nf_regression *r, size_t j, const double *left,
+                        double *spare, nf_arena *scratch) {
   size_t rows = r->observations * (size_t)r->decisions;
   double size = nf_norm(left, rows, 1);
-  if (!(size > 0 && size < NEARLY_ABSORBED * nf_norm(r->x + j, rows, (size_t)r->columns)))
-    return false;
+  double whole = nf_norm(r->x + j, rows, (size_t)r->columns);
+  if (!(size > 0 && size < NEARLY_ABSORBED * whole)) return false;
+  if (j < (size_t)r->parameters &&
+      size <= 2 * whole * nf_term_precision(game, r->about->labels[j].id, scratch))
+    return true;
   for (size_t i = 0; i < rows; i++)
     spare[i] = r->x[i * (size_t)r->columns + j] / nf_root_weight(r, i % r->observations);
   nf_rounding rounding = nf_rounding_of(spare, rows, false);
   return size / sqrt((double)rows) <= fmin(rounding.absolute, rounding.most);
 }
 
-static bool absorb_effects(const nf_compiled_model *compiled, nf_regression *r, nf_arena *arena) {
+static bool absorb_effects(const nf_game *game, nf_regression *r, nf_arena *arena) {
   nf_effects *effects = r->effects;
   size_t rows = r->observations * (size_t)r->decisions;
   size_t width = 1 + (size_t)r->columns;
@@ -103,16 +107,17 @@ static bool absorb_effects(const nf_compiled_model *compiled, nf_regression *r, 
   double *column = NF_MATRIX(&scratch, 2, rows);
   double *values = NF_NEW(&scratch, double, effects->size);
   effects->slopes = NF_MATRIX(arena, effects->size, width);
-  bool ok = !scratch.failed && nf_effects_prepare(compiled, effects, arena);
+  bool ok = !scratch.failed && nf_effects_prepare(game->compiled, effects, arena);
   for (size_t j = 0; ok && j < width; j++) {
     for (size_t i = 0; j > 0 && i < rows; i++) column[i] = r->x[i * (width - 1) + j - 1];
     memset(values, 0, effects->size * sizeof *values);
     ok = nf_effects_absorb(effects, j ? column : r->y, j > 0, values);
-    bool collinear = j > 0 && is_rounding(r, j - 1, column, column + rows);
+    bool collinear = j > 0 && is_rounding(game, r, j - 1, column, column + rows, &scratch);
     for (size_t i = 0; j > 0 && i < rows; i++)
       r->x[i * (width - 1) + j - 1] = collinear ? 0 : column[i];
     for (size_t e = 0; e < effects->size; e++) effects->slopes[e * width + j] = values[e];
   }
+  ok &= !scratch.failed;
   nf_arena_free(&scratch);
   return ok;
 }
@@ -197,7 +202,7 @@ static bool absorb_block(void *context, size_t item, int worker, nf_error *error
   const work *w = context;
   nf_regression *r = &w->all[w->blocks[item]];
   return !r->effects || r->undefined ||
-         absorb_effects(w->game->compiled, r, arena_of(w, w->blocks[item], worker)) ||
+         absorb_effects(w->game, r, arena_of(w, w->blocks[item], worker)) ||
          nf_out_of_memory(error);
 }
 

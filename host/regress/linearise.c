@@ -7,6 +7,7 @@
 #include "numerics/dense.h"
 #include "regress/build.h"
 #include "regress/layout.h"
+#include "regress/undefined_rows.h"
 
 size_t nf_count_columns(const nf_arrangement *arrangement) {
   size_t columns = 0;
@@ -74,6 +75,14 @@ static void place_start(const nf_compiled_model *compiled, const nf_columns *abo
 static bool refuse_undefined(const nf_game *game, const nf_arrangement *arrangement,
                              const double *beta, const nf_columns *about, nf_arena *arena,
                              nf_error *error) {
+  const bool *rows = NULL;
+  if (!nf_has_shock(game->compiled) && !game->compiled->observes && !game->undefined &&
+      !game->compiled->equation && nf_find_undefined_rows(game, arena, &rows) && rows)
+    return nf_panel_reject(
+        game->panel, (size_t)((const bool *)memchr(rows, true, game->panel->rows) - rows), -1,
+        error,
+        "the utility has no finite slope at this row's decision, so no maximum lies there. If "
+        "decisions have mistakes, give `errors: decision`; or leave such rows out with `where`");
   const double *theta = theta_at(game, arrangement, beta, NULL, arena);
   double *shocks = NF_MATRIX(arena, nf_training_rows(game), (size_t)game->compiled->decision_count);
   return nf_arena_ok(arena, error) &&

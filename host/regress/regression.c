@@ -88,3 +88,19 @@ size_t nf_count_censored(const nf_regression *r) {
     count += nf_is_censored(r, k);
   return count;
 }
+
+static bool differ(const double *one, const double *other, size_t count) {
+  double rounding = 1e-10 * nf_max_abs(one, count);
+  for (size_t i = 0; i < count; i++) {
+    if (!(fabs(one[i] - other[i]) <= rounding)) return true;
+  }
+  return false;
+}
+
+bool nf_regressions_differ(const nf_regression *one, const nf_regression *other) {
+  size_t rows = one->observations * (size_t)one->decisions;
+  size_t p = (size_t)one->columns;
+  return differ(one->y, other->y, rows) || differ(one->x, other->x, rows * p) ||
+         (one->effects &&
+          differ(one->effects->slopes, other->effects->slopes, one->effects->size * (1 + p)));
+}

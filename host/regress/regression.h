@@ -55,6 +55,9 @@ size_t nf_regression_find(const nf_regression *regression, size_t round);
 double nf_regression_loss(const nf_regression *regression, const double *beta, size_t begin,
                           size_t end);
 
+/* Of two with one shape: whether X, Y or the effects' values differ by more than rounding. */
+bool nf_regressions_differ(const nf_regression *one, const nf_regression *other);
+
 static inline bool nf_has_too_few_rows(const nf_regression *regression) {
   return regression->observations * (size_t)regression->decisions < (size_t)regression->parameters;
 }

@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "game/binding.h"
 #include "model/instruments.h"
 #include "numerics/dense.h"
 #include "regress/residual.h"
@@ -23,6 +24,39 @@ double nf_start_value(const nf_compiled_model *compiled, int id, double min, dou
   if (isfinite(min) && isfinite(max))
     return min + (max - min) * fmod(0.5 + 0.618 * (double)turn, 1);
   return isfinite(min) ? min + fabs(sizes[turn]) : max - fabs(sizes[turn]);
+}
+
+void nf_place_start(const nf_game *game, int attempt, double *theta) {
+  const nf_compiled_model *compiled = game->compiled;
+  for (int id = 0; id < (int)compiled->parameters.count; id++) {
+    const nf_levels *levels = &game->levels[id];
+    int k = nf_role_parameter(compiled->roles, id);
+    nf_variable limits =
+        k < 0 ? (nf_variable){.min = -INFINITY, .max = INFINITY} : compiled->roles->parameters[k];
+    double value = nf_start_value(compiled, id, limits.min, limits.max, attempt);
+    for (size_t slot = levels->first; slot < levels->first + levels->count; slot++)
+      theta[slot] = value;
+  }
+}
+
+double nf_term_precision(const nf_game *game, int id, nf_arena *scratch) {
+  const nf_compiled_model *compiled = game->compiled;
+  const nf_graph *graph = &compiled->graph;
+  int d = compiled->decision_count;
+  bool *reached = NF_NEW(scratch, bool, (size_t)graph->count);
+  for (size_t r = 0; reached && r < compiled->role_count; r++) {
+    int k = nf_role_parameter(&compiled->roles[r], id);
+    for (int a = 0; k >= 0 && a < d; a++)
+      nf_graph_mark(graph, compiled->roles[r].gradients[(1 + k) * d + a], true, reached);
+  }
+  double precision = 0;
+  for (int n = 0; reached && n < graph->count; n++) {
+    const nf_node *node = &graph->nodes[n];
+    if (reached[n] && (node->operation == NF_COLUMN || node->operation == NF_DECISION))
+      precision =
+          fmax(precision, nf_single_precision_of(game->columns[node->index], game->panel->rows));
+  }
+  return precision;
 }
 
 bool nf_same_term(const nf_compiled_model *compiled, int id, int other) {
@@ -117,18 +151,10 @@ static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
 }
 
 static void place_probes(const probe *p, int attempt) {
-  const nf_compiled_model *compiled = p->game->compiled;
-  for (int id = 0; id < (int)compiled->parameters.count; id++) {
-    const nf_levels *levels = &p->game->levels[id];
-    int k = nf_role_parameter(compiled->roles, id);
-    double value =
-        nf_start_value(compiled, id, k < 0 ? -INFINITY : compiled->roles->parameters[k].min,
-                       k < 0 ? INFINITY : compiled->roles->parameters[k].max, attempt);
-    for (size_t slot = levels->first; slot < levels->first + levels->count; slot++) {
-      p->thetas[0][slot] = value;
-      p->thetas[1][slot] =
-          value + NUDGE * (value != 0 ? fabs(value) : 1e-3) * sin((double)slot + 1);
-    }
+  nf_place_start(p->game, attempt, p->thetas[0]);
+  for (size_t slot = 0; slot + 1 < p->game->theta_size; slot++) {
+    double value = p->thetas[0][slot];
+    p->thetas[1][slot] = value + NUDGE * (value != 0 ? fabs(value) : 1e-3) * sin((double)slot + 1);
   }
 }
 

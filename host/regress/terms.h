@@ -28,6 +28,9 @@ bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_ki
  * delta of delta^delay, and a tenth of 1/x for the rate of exp(rate × x). Otherwise NaN. */
 double nf_mild_start(const nf_game *game, int id, nf_arena *scratch);
 
+/* The largest nf_single_precision_of the columns in its term. */
+double nf_term_precision(const nf_game *game, int id, nf_arena *scratch);
+
 /* Whether the two have one column wherever a role has both, and some role has. */
 bool nf_same_term(const nf_compiled_model *compiled, int id, int other);
 
@@ -35,6 +38,9 @@ enum { NF_MOST_STARTS = 12 };
 /* The value of a parameter with these bounds at the start of that attempt, from 0. */
 double nf_start_value(const nf_compiled_model *compiled, int id, double min, double max,
                       int attempt);
+
+/* All of θ there. */
+void nf_place_start(const nf_game *game, int attempt, double *theta);
 
 /* Refuses a free parameter that only moves a jump. The loss is flat in it between the data's
  * values, and the other parameters would be fitted at its start. */

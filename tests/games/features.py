@@ -154,8 +154,6 @@ def consistent(choices):
     drop("nonlinear", game.covariate == "plain" or game.nonlinear == "cost")
     drop("loading", game.nonlinear == "exp" and game.shape == "groups" and game.sharing == "all")
     drop("loading", not game.has_any("effects", "errors", "limits", "gmm", "equation"))
-    # These are slow, as docs/performance.md says.
-    drop("loading", not game.has_any("constraint", "kink", "shock") and game.decisions == 1)
     # The reference solver takes a curved cost for one decision, on a fixed slope.
     simple = game.decisions == 1 and not game.has_any("kink", "normalised")
     drop("nonlinear", game.nonlinear != "cost" or simple)

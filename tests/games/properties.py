@@ -15,7 +15,8 @@ from .world import RATE, TRUTH, World
 from .writing import Writing
 
 CHANCE = 1e-4  # that a right estimate is called wrong
-IMPRECISE = 8  # times the plain estimator's standard error
+INEXACT = 1.5  # times the exact standard error, either way
+IMPRECISE = 8  # times the plain estimator's, where NumPy has no exact one
 WELL_KNOWN = 0.08  # a plain standard error below this leaves no excuse for `weak`
 STRONG = 20  # nor does a plain first-stage F above this
 ROUNDING = 1e-4  # of a standard error
@@ -37,11 +38,11 @@ class Fault:
     flagged: bool = False  # a status or a warning names the cause
 
 
-def reach(half_width, std_error):
-    """How far from the truth a right estimate may lie, by the t that its interval implies."""
+def degrees_of(row):
+    """Those of the t that its interval implies."""
     degrees = np.arange(1, 400)
-    implied = np.abs(stats.t.isf(0.025, degrees) - half_width / std_error).argmin()
-    return stats.t.isf(CHANCE / 2, degrees[implied]) * std_error
+    half_width = max(row.upper - row.value, row.value - row.lower)
+    return degrees[np.abs(stats.t.isf(0.025, degrees) - half_width / row.std_error).argmin()]
 
 
 def row_of(fit, writing, parameter, level):
@@ -80,8 +81,7 @@ def judge(row, truth, size, plain, pinned, strength):
         return Fault("has no standard error")
     if np.isinf(plain) and error < 1:
         return Fault(f"is {row.status}, but the data cannot identify it")
-    half_width = max(row.upper - row.value, row.value - row.lower)
-    if not abs(row.value - truth) <= reach(half_width, row.std_error):
+    if not abs(row.value - truth) <= stats.t.isf(CHANCE / 2, degrees_of(row)) * row.std_error:
         return Fault(f"is {row.value / size:.4g} ± {error:.2g} for {truth / size:.4g}")
     return (
         None
@@ -90,14 +90,24 @@ def judge(row, truth, size, plain, pinned, strength):
     )
 
 
+def judge_error(row, size, exact):
+    """With few degrees of freedom, a right variance scatters further than INEXACT by chance."""
+    degrees = degrees_of(row)
+    low, high = np.sqrt(stats.chi2.ppf([CHANCE / 2, 1 - CHANCE / 2], degrees) / degrees)
+    if min(low, 1 / INEXACT) <= row.std_error / size / exact <= max(high, INEXACT):
+        return None
+    return Fault(f"has an error of {row.std_error / size:.2g}, and the exact one is {exact:.2g}")
+
+
 def is_excused(game, said):
     return any(applies(game) and re.search(words, said) for words, applies in EXCUSES)
 
 
-def recovery(writing, fit):
-    """The estimates lie near the truth by their own standard errors, and those are not huge."""
+def recovery(writing, fit, simulated=False):
+    """The estimates lie near the truth by their own standard errors, and those are right."""
     game, faults = writing.game, []
     strength = reference.least_first_stage_f(writing.world)
+    exact = {} if simulated or strength < STRONG else reference.exact_errors(writing.world)
     for (parameter, level), plain in compared(writing.world, writing).items():
         row = row_of(fit, writing, parameter, level)
         pinned = parameter == reference.pinned(game)
@@ -106,6 +116,10 @@ def recovery(writing, fit):
         elif fault := judge(row, *writing.truth(parameter, level), plain, pinned, strength):
             flagged = fault.flagged or is_excused(game, " ".join(fit.warnings))
             faults.append(Fault(f"{parameter} {fault.text}", flagged))
+        elif (parameter, level) in exact and row.status == "ok":
+            size = writing.truth(parameter, level)[1]
+            if fault := judge_error(row, size, exact[parameter, level]):
+                faults.append(Fault(f"{parameter} {fault.text}"))
     own = fit.tests[(fit.tests.estimator == HEADLINE) & fit.tests.test.str.contains(" = 1")]
     if game.limits == "test" and (own.empty or (own.p_value < CHANCE / len(own)).any()):
         faults.append(Fault("a true hypothesis is rejected", any(f.flagged for f in faults)))
@@ -155,7 +169,7 @@ def simulation(writing, folder):
     writing.data = Fit(writing, folder / "first", [HEADLINE]).simulate(
         f"--seed={game.seed}", *options
     )
-    return recovery(writing, Fit(writing, folder / "second", [HEADLINE]))
+    return recovery(writing, Fit(writing, folder / "second", [HEADLINE]), simulated=True)
 
 
 def rewritten(game):

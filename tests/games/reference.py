@@ -123,6 +123,31 @@ def standard_errors(world):
     return dict(zip(labels, np.where(errors < 1e3, errors, np.inf), strict=True))
 
 
+def exact_errors(world):
+    """The standard errors under the noise's true law, in games where the estimator is plain least
+    squares or 2SLS on these instruments. Otherwise there are none."""
+    game = world.game
+    weighted = game.has_any("weight", "half_life", "gmm", "spread", "noise", "unfitted")
+    curved = game.has_any("nonlinear", "normalised")  # there they move with the estimates
+    if weighted or curved or game.censored or game.has_any("equation", "variation"):
+        return {}
+    labels, whole, fitted, _ = stages(world, world.chooses)
+    if game.has("errors"):
+        if game.decisions == 2 or game.has("effects", "interaction"):
+            return {}
+        fitted = whole
+        for _ in range(60 * game.has("interaction")):  # the slopes pass through the equilibrium
+            passed = world.interaction[world.chooses][:, world.chooses] @ fitted
+            fitted = whole + world.theta["peer"][world.chooses, None] * passed
+        return dict(zip(labels, 0.4 * unit_errors(fitted), strict=True))
+    instrumented = game.has_any("interaction", "lag", "endogenous", "shock")
+    if (instrumented or game.decisions == 2) and not game.has("instruments"):
+        return {}
+    x, y = np.split(np.linalg.pinv(fitted), [world.chooses.sum()], axis=1)
+    parts = [0.8 * x] if game.decisions == 1 else [0.8 * x + 0.2 * y, 0.45 * y]
+    return dict(zip(labels, np.linalg.norm(np.hstack(parts), axis=1), strict=True))
+
+
 def least_first_stage_f(world):
     """Sanderson and Windmeijer's, in the rows that no bound or kink holds, or on Tobit's slopes."""
     used = world.chooses if has_hidden_curve(world.game) else free_rows(world)

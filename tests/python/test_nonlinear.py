@@ -197,8 +197,8 @@ def test_decisions_on_a_notch_are_warned_of():
     assert "on a jump" not in Fit(model, data, utility=utility + "if(x >= 3, 3 - x, 0)").said
 
 
-def test_an_idle_bound_on_each_players_level_changes_no_standard_error_by_much():
-    """The bound keeps the levels as columns, of which one group alone settles each."""
+def test_an_idle_limit_on_each_players_level_changes_no_standard_error_by_much():
+    """The restriction keeps the levels as columns, of which one group alone settles each."""
     random = np.random.default_rng(3)
     w, skill = random.uniform(0.5, 4, (30, 15, 4)), random.uniform(1, 3, (15, 4))
     alone = skill * w**0.6 + random.normal(0, 0.5, w.shape)
@@ -213,9 +213,9 @@ def test_an_idle_bound_on_each_players_level_changes_no_standard_error_by_much()
     }
     model["utility"] = "x * (skill * w^gamma + peer * others_mean(x)) - x^2 / 2"
     absorbed, bounded = (
-        Fit(model, data, parameters=["gamma", "peer", {"name": "skill", "by": "i", **bound}])
+        Fit(model, data, parameters=["gamma", "peer", {"name": "skill", "by": "i"}], **limit)
         .table("estimates")
         .set_index(["player", "parameter"])
-        for bound in ({}, {"min": -99})
+        for limit in ({}, {"restrictions": ["skill >= -99"]})
     )
     assert (bounded.std_error / absorbed.std_error).between(0.4, 2.5).all()

@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "estimators/efficient/jackknife.h"
 #include "game/status.h"
 #include "inference/effect_errors.h"
 #include "numerics/distributions.h"
@@ -51,6 +52,29 @@ static bool inflate(job *j, double *noise) {
   return true;
 }
 
+/* Fills a further component of the scores, with which the jackknife over the split's parts gives
+ * the changes of one that repeats both steps. */
+static bool allow_for_weights(job *j, const nf_split *split, size_t p, double *z, const double *x,
+                              double *noise) {
+  const nf_stack *s = &j->fit->stack;
+  size_t n = s->observations;
+  double *changes = NF_MATRIX(&j->scratch, split->count, p);
+  if (!changes || !nf_repeat_both_steps(s, split, x, p, changes)) return false;
+  double *extra = z + nf_stack_rows(s) * p;
+  for (size_t i = 0; i < nf_stack_rows(s); i++) {
+    const double *change = changes + split->part[i % n] * p;
+    nf_add_scaled(extra + i % n * p, -s->values[i] - nf_dot(x + i * p, change, (int)p), z + i * p,
+                  (int)p);
+  }
+  double *counts = NF_NEW(&j->scratch, double, split->count);
+  for (size_t k = 0; counts && k < n; k++) counts[split->part[k]]++;
+  for (size_t k = 0; counts && k < n; k++) {
+    nf_add_scaled(extra + k * p, 1 / counts[split->part[k]], changes + split->part[k] * p, (int)p);
+    noise[nf_stack_rows(s) + k] = 1;
+  }
+  return counts;
+}
+
 static bool find_variance(job *j, nf_uncertainty *u) {
   const nf_stack *s = &j->fit->stack;
   const nf_block *local = &j->fit->local.block;
@@ -59,10 +83,11 @@ static bool find_variance(job *j, nf_uncertainty *u) {
   nf_dependence dependence;
   if (!nf_uncertainty_start(&j->fit->local, local->rank, &j->scratch, u)) return false;
   double *turn = NF_MATRIX(&j->scratch, u->size, s->moments);
-  double *z = NF_MATRIX(&j->scratch, rows, u->size);
-  double *x = NF_MATRIX(&j->scratch, rows, u->size);
-  double *noise = NF_CLONE(&j->scratch, double, s->values, rows);
+  double *z = NF_MATRIX(&j->scratch, rows + s->observations, u->size);
+  double *x = NF_MATRIX(&j->scratch, rows + s->observations, u->size);
+  double *noise = NF_NEW(&j->scratch, double, rows + s->observations);
   if (j->scratch.failed) return false;
+  memcpy(noise, s->values, rows * sizeof *noise);
   nf_multiply(u->size, s->moments, (size_t)local->width, nf_as_is(u->steps, q),
               nf_transposed(local->basis, (size_t)local->width), 0, turn);
   nf_multiply(rows, u->size, s->moments, nf_as_is(s->z, s->moments),
@@ -70,11 +95,16 @@ static bool find_variance(job *j, nf_uncertainty *u) {
   nf_multiply(rows, u->size, q, nf_as_is(s->x, q), nf_transposed(u->effects, q), 0, x);
   nf_multiply(u->size, 1, rows, nf_transposed(z, u->size), nf_as_is(noise, 1), 0, u->centre);
   for (size_t i = 0; i < rows; i++) noise[i] -= nf_dot(x + i * u->size, u->centre, (int)u->size);
-  return inflate(j, noise) &&
-         nf_dependence_of(&j->estimates[s->count - 1]->sample->structure, s->rows, s->rounds,
-                          s->observations, &j->scratch, &dependence) &&
-         nf_variance_find(&(nf_scores){s->observations, s->components, u->size,
-                                       nf_as_is(z, u->size), nf_as_is(x, u->size), noise},
+  if (!inflate(j, noise) ||
+      !nf_dependence_of(&j->estimates[s->count - 1]->sample->structure, s->rows, s->rounds,
+                        s->observations, &j->scratch, &dependence))
+    return false;
+  const nf_split *split =
+      &dependence.way[dependence.ways == 2 && dependence.way[1].kind == NF_BY_CLUSTER];
+  bool unsteady = dependence.ways > 0 && s->moments > u->size && nf_weights_are_unsteady(s, split);
+  return (!unsteady || allow_for_weights(j, split, u->size, z, x, noise)) &&
+         nf_variance_find(&(nf_scores){s->observations, s->components + unsteady, u->size,
+                                       nf_as_is(z, u->size), nf_as_is(x, u->size), noise, NULL},
                           &dependence, &j->scratch, &u->variance);
 }
 

@@ -7,6 +7,8 @@
 
 /* Of a parameter's size: the step of a central difference. */
 #define DIFFERENCE 1e-5
+/* Of its variance under even noise: the square of a moment that is not fitted exactly. */
+#define UNFITTED 1e-3
 
 #define refuse(compiled, ...) \
   nf_source_reject(&(compiled)->source, nf_place_at("gmm"), error, __VA_ARGS__)
@@ -253,29 +255,59 @@ bool nf_stack_evaluate(nf_stack *s, nf_error *error) {
   return ok;
 }
 
+void nf_moment_covariance(const nf_stack *s, const double *counts, double *sums,
+                          double *covariance) {
+  size_t m = s->moments;
+  double *mean = memset(covariance, 0, m * sizeof *covariance);
+  double total = nf_sum_abs(counts, (int)s->units);
+  for (size_t unit = 0; unit < s->units; unit++)
+    nf_add_scaled(mean, 1 / total, sums + unit * m, (int)m);
+  for (size_t unit = 0; unit < s->units; unit++)
+    nf_add_scaled(sums + unit * m, -counts[unit], mean, (int)m);
+  nf_multiply(m, m, s->units, nf_transposed(sums, m), nf_as_is(sums, m), 0, covariance);
+  for (size_t j = 0; j < m; j++) covariance[j * (m + 1)] += s->ridge[j];
+}
+
+static const double *find_ridge(nf_stack *s) {
+  size_t n = s->observations;
+  double *ridge = NF_NEW(&s->arena, double, s->moments);
+  for (size_t first = 0; ridge && first < nf_stack_rows(s); first += n) {
+    double variance = nf_dot(s->values + first, s->values + first, (int)n) / (double)n;
+    for (size_t j = 0; j < s->moments; j++)
+      ridge[j] += NF_MOMENT_RIDGE * variance *
+                  pow(nf_norm(s->z + first * s->moments + j, n, s->moments), 2);
+  }
+  return ridge;
+}
+
 bool nf_stack_reweigh(nf_stack *s, nf_error *error) {
   const nf_panel *panel = s->parts->game.panel;
   size_t m = s->moments;
   size_t n = s->observations;
-  size_t parts = panel->cluster_ways ? panel->clusters[0] : n;
+  s->clusters = panel->cluster_ways ? panel->cluster[0] : NULL;
+  s->units = s->clusters ? panel->clusters[0] : n;
+  s->plain_z = NF_CLONE(&s->arena, double, s->z, nf_stack_rows(s) * m);
+  s->ridge = find_ridge(s);
   nf_arena scratch = {0};
-  double *sums = NF_MATRIX(&scratch, parts, m);
-  double *mean = NF_NEW(&scratch, double, m);
+  double *sums = NF_MATRIX(&scratch, s->units, m);
+  double *counts = NF_NEW(&scratch, double, s->units);
+  double *total = NF_NEW(&scratch, double, m);
   double *covariance = NF_MATRIX(&scratch, m, m);
-  bool ok = nf_arena_ok(&scratch, error);
-  if (ok)
-    nf_multiply(m, 1, nf_stack_rows(s), nf_transposed(s->z, m), nf_as_is(s->values, 1), 0, mean);
+  bool ok = nf_arena_ok(&scratch, error) && nf_arena_ok(&s->arena, error);
   for (size_t i = 0; ok && i < nf_stack_rows(s); i++) {
-    double *sum = sums + (panel->cluster_ways ? panel->cluster[0][s->rows[i % n]] : i % n) * m;
-    nf_add_scaled(sum, s->values[i], s->z + i * m, (int)m);
-    if (i < n) nf_add_scaled(sum, -1 / (double)n, mean, (int)m);
+    nf_add_scaled(sums + nf_unit_of(s, i % n) * m, s->values[i], s->z + i * m, (int)m);
+    nf_add_scaled(total, s->values[i], s->z + i * m, (int)m);
+    counts[nf_unit_of(s, i % n)] += i < n;
   }
-  if (ok) nf_multiply(m, m, parts, nf_transposed(sums, m), nf_as_is(sums, m), 0, covariance);
-  ok = ok && ((parts > m && nf_cholesky(covariance, (int)m)) ||
+  if (ok) nf_moment_covariance(s, counts, sums, covariance);
+  bool invertible = ok && nf_cholesky(covariance, (int)m);
+  if (invertible) nf_solve_lower(covariance, (int)m, (int)m, total);
+  /* A moment with no variance that the first step did not fit shows too few units. */
+  ok = ok && ((invertible && nf_dot(total, total, (int)m) * NF_MOMENT_RIDGE < UNFITTED) ||
               refuse(s->parts->game.compiled,
                      "the covariance of the %zu moments cannot be inverted, with %zu %s; give "
                      "fewer instruments, or `steps: 1`",
-                     m, parts, panel->cluster_ways ? "clusters" : "rows"));
+                     m, s->units, s->clusters ? "clusters" : "rows"));
   for (size_t i = 0; ok && i < nf_stack_rows(s); i++)
     nf_solve_lower(covariance, (int)m, (int)m, s->z + i * m);
   nf_arena_free(&scratch);

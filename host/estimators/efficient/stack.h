@@ -25,7 +25,20 @@ typedef struct {
   double *z;      /* [components × observations][moments], weighted */
   double *values; /* [components × observations + effects] */
   double *x;      /* the same, by the parameters: −∂values/∂θ */
+  /* The units that a second step takes as independent: the panel's clusters, or else observations.
+   */
+  size_t units;
+  const uint32_t *clusters;
+  const double *plain_z, *ridge; /* after it: the first step's z; and [moments] */
 } nf_stack;
+
+/* Of a moment's variance under even noise: what keeps one that is fitted exactly, as by the dummy
+ * of a single row, from making their covariance singular. It is then met exactly. */
+#define NF_MOMENT_RIDGE 1e-9
+
+static inline size_t nf_unit_of(const nf_stack *stack, size_t observation) {
+  return stack->clusters ? stack->clusters[stack->rows[observation]] : observation;
+}
 
 static inline size_t nf_stack_rows(const nf_stack *stack) {
   return stack->components * stack->observations;
@@ -44,5 +57,10 @@ bool nf_stack_evaluate(nf_stack *stack, nf_error *error);
 
 /* Weighs Z by the inverse of the centred moments' covariance, by cluster if there are any. */
 bool nf_stack_reweigh(nf_stack *stack, nf_error *error);
+
+/* That covariance from the units' moments, [units][moments], which it centres. `counts` are their
+ * observations. */
+void nf_moment_covariance(const nf_stack *stack, const double *counts, double *sums,
+                          double *covariance);
 
 #endif

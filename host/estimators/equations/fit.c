@@ -7,6 +7,7 @@
 #include "estimators/moment_fit.h"
 #include "estimators/status.h"
 #include "game/weights.h"
+#include "regress/free_direction.h"
 #include "regress/linearise.h"
 
 static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
@@ -31,14 +32,53 @@ static bool take_sample(nf_game *game, const nf_equation_fits *fits, const nf_pr
   game->held = fits->theta;
   game->fitted = nf_rows_with_instruments(game, game->training_rounds, arena, lacking);
   return ((arrangement && game->fitted) || nf_out_of_memory(error)) &&
-         nf_arrange(game, NULL, arena, arrangement, error) &&
+         nf_arrange(game, NULL, NULL, arena, arrangement, error) &&
          nf_linearise_at_start(game, arrangement, &procedure->parallel, arena, &regressions,
                                error) &&
          nf_sample_take(game, fits, arrangement, regressions, procedure->noise,
                         &procedure->parallel, sample, error);
 }
 
-static bool check_determined(const nf_estimate *estimate, nf_error *error) {
+/* Whether the game's residuals differ under two θ that it may hold. */
+static bool tells_apart(nf_game game, const double *const thetas[2], bool *differs,
+                        nf_error *error) {
+  nf_arena scratch = {0};
+  nf_arrangement arrangement;
+  nf_regression *rows[2] = {NULL, NULL};
+  game.held = thetas[0];
+  bool ok = nf_arrange(&game, NULL, NULL, &scratch, &arrangement, error);
+  for (size_t i = 0; ok && i < 2; i++) {
+    game.held = thetas[i];
+    ok = nf_linearise_at_start(&game, &arrangement, NF_ONE_THREAD, &scratch, &rows[i], error);
+  }
+  for (size_t b = 0; ok && b < arrangement.count; b++)
+    *differs |= nf_regressions_differ(&rows[0][b], &rows[1][b]);
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+/* Whether the rest of the model sees the directions in which the equation's terms are collinear.
+ * With effects u by unit and v by year, it may need only u + v. */
+static bool needs_collinear_values(const nf_game *game, const nf_equation_fits *fits, size_t index,
+                                   bool *needs, nf_error *error) {
+  const nf_system *system = &fits->estimates[index].sample->system;
+  nf_arena scratch = {0};
+  double *moved = NF_NEW(&scratch, double, game->theta_size);
+  bool ok = moved;
+  for (const nf_block_fit *fit = system->blocks; ok && fit < system->blocks + system->count; fit++)
+    ok = nf_add_free_direction(fit, fit, NULL, moved);
+  ok = ok || nf_out_of_memory(error);
+  bool collinear = ok && nf_max_abs(moved, game->theta_size) > 0;
+  if (collinear) nf_add_scaled(moved, 1, fits->theta, (int)game->theta_size);
+  for (size_t later = index + 1; ok && collinear && later <= fits->count; later++)
+    ok = tells_apart(later < fits->count ? fits->estimates[later].sample->game : *game,
+                     (const double *[]){fits->theta, moved}, needs, error);
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+/* Values that are only collinear pass, unless they are `needed` too. */
+static bool check_determined(const nf_estimate *estimate, bool needed, nf_error *error) {
   const nf_sample *sample = estimate->sample;
   const nf_compiled_model *compiled = sample->game.compiled;
   for (size_t b = 0; b < sample->system.count; b++) {
@@ -47,6 +87,9 @@ static bool check_determined(const nf_estimate *estimate, nf_error *error) {
       const nf_label *label = &r->about->labels[k];
       nf_status status = nf_estimate_status(sample, estimate, b, k);
       if (!compiled->is_held[label->id] || (status != NF_UNIDENTIFIED && !nf_has_too_few_rows(r)))
+        continue;
+      if (!needed && !nf_has_too_few_rows(r) && sample->system.blocks[b].basis.unidentified[k] &&
+          !((const nf_moment_findings *)estimate->details)->lacks_instruments)
         continue;
       return nf_source_reject(
           &compiled->source, compiled->roles->place, error,
@@ -84,13 +127,19 @@ bool nf_fit_equations(const nf_game *game, size_t rounds, nf_request request, bo
     if (!request.sample) return nf_out_of_memory(error);
     if (!take_sample(&own, fits, request.procedure, arena, estimate->own_sample, &lacking, error) ||
         !(nf_estimate_start(request.sample, arena, estimate) || nf_out_of_memory(error)) ||
-        !fit(&request, arena, estimate, error) || !check_determined(estimate, error) ||
+        !fit(&request, arena, estimate, error) || !check_determined(estimate, false, error) ||
         !nf_propagate_doubt(&request, fit, arena, estimate, error))
       return false;
     ((nf_moment_findings *)estimate->details)->lacking = lacking;
     nf_fill_theta(&request.sample->game, &request.sample->system, estimate->beta,
                   estimate->effect_offset, fits->theta);
     fits->draws = estimate->inference.draws;
+  }
+  for (size_t e = 0; e < fits->count; e++) {
+    bool needed = false;
+    if (!needs_collinear_values(game, fits, e, &needed, error) ||
+        !check_determined(&fits->estimates[e], needed, error))
+      return false;
   }
   return true;
 }

@@ -5,6 +5,7 @@
 
 #include "base/numbering.h"
 #include "estimators/status.h"
+#include "inference/robust/ownership.h"
 #include "numerics/distributions.h"
 #include "regress/layout.h"
 
@@ -20,7 +21,9 @@ typedef struct {
   const nf_estimate *estimate;
   size_t column, place; /* among its coefficients, and in its stored replicates */
   nf_status status;
-  bool measured; /* it has a variance, or is fixed */
+  /* It has a variance, or is fixed; or it is one part's own, and its error is in that part's later
+   * residuals. */
+  bool measured;
 } held_value;
 
 typedef struct {
@@ -43,6 +46,14 @@ static void list_held(job *j, const nf_estimate *estimate) {
   for (size_t b = 0, place = 0; b < sample->system.count; b++) {
     const nf_block_findings *found = &estimate->inference.intervals->blocks[b];
     const nf_columns *about = nf_about(&sample->system, b);
+    const nf_regression *r = &sample->regressions[b];
+    bool owned[NF_MAX_PARAMETERS] = {0};
+    nf_dependence dependence = {0};
+    if (found->lacking &&
+        !(nf_dependence_of(&sample->structure, r->rows, r->rounds, r->observations, &j->scratch,
+                           &dependence) &&
+          (dependence.ways == 0 || nf_mark_owned(&sample->structure, r, dependence.way, owned))))
+      j->scratch.failed = true;
     for (int k = 0; k < about->parameters; k++, place++) {
       if (!sample->game.compiled->is_held[about->labels[k].id]) continue;
       size_t column = nf_column_of(&sample->system, b, k);
@@ -56,7 +67,8 @@ static void list_held(job *j, const nf_estimate *estimate) {
                        place,
                        status,
                        !isnan(estimate->inference.dispersion->std_error[column]) ||
-                           !(found->lacking || found->dominated[k] || status == NF_NOT_CONVERGED)};
+                           !((found->lacking && !owned[k] && status != NF_UNIDENTIFIED) ||
+                             found->dominated[k] || status == NF_NOT_CONVERGED)};
     }
   }
 }

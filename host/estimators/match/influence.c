@@ -213,9 +213,9 @@ static bool finish_block(context *c, size_t b, const double *changes, size_t cou
     nf_fill(ones, 1, (int)count);
     nf_multiply(count, u->size, q, nf_as_is(changes + n->first[b], c->size),
                 nf_transposed(steps, q), 0, influence);
-    ok = nf_variance_find(&(nf_scores){count, 1, u->size, nf_as_is(influence, u->size), {0}, ones},
-                          &(nf_dependence){c->dependence[b].ways, .way = {split}}, arena,
-                          &u->variance);
+    ok = nf_variance_find(
+        &(nf_scores){count, 1, u->size, nf_as_is(influence, u->size), {0}, .noise = ones},
+        &(nf_dependence){c->dependence[b].ways, .way = {split}}, arena, &u->variance);
     u->variance.shape = c->dependence[b];
   }
   nf_arena_free(&scratch);
@@ -247,9 +247,9 @@ static bool finish_common_series(context *c, const nf_split *series, nf_uncertai
   uint32_t *each = nf_singletons(terms, &c->arena);
   if (c->arena.failed) return false;
   nf_fill(scale, sqrt((double)(terms + 1) / (double)terms), (int)c->rounds);
-  double *changes =
-      nf_cosine_hac(&(nf_scores){c->rounds, 1, c->size, nf_as_is(c->scores, c->size), {0}, scale},
-                    series, &c->arena);
+  double *changes = nf_cosine_hac(
+      &(nf_scores){c->rounds, 1, c->size, nf_as_is(c->scores, c->size), {0}, .noise = scale},
+      series, &c->arena);
   bool ok = changes;
   if (ok) solve(c, changes, terms);
   for (size_t b = 0; ok && b < c->match->sample->system.count; b++)

@@ -33,11 +33,11 @@ bool nf_compare_forecasts(const nf_game *game, const nf_forecast *one, const nf_
   nf_panel_structure structure;
   nf_dependence dependence;
   nf_variance variance;
-  bool ok =
-      nf_panel_structure_find(game, one->end_round, &scratch, &structure) &&
-      nf_dependence_of(&structure, rows, rounds, count, &scratch, &dependence) &&
-      nf_variance_find(&(nf_scores){count, 1, 1, nf_as_is(&share, 0), nf_as_is(&unit, 0), gaps},
-                       &dependence, &scratch, &variance);
+  bool ok = nf_panel_structure_find(game, one->end_round, &scratch, &structure) &&
+            nf_dependence_of(&structure, rows, rounds, count, &scratch, &dependence) &&
+            nf_variance_find(
+                &(nf_scores){count, 1, 1, nf_as_is(&share, 0), nf_as_is(&unit, 0), .noise = gaps},
+                &dependence, &scratch, &variance);
   nf_precision precision = ok ? nf_precision_of(&variance, &unit) : (nf_precision){NAN, NAN};
   double t = mean / sqrt(precision.variance);
   *test = (nf_test){"(all)", "Diebold-Mariano", other->name,

@@ -58,7 +58,8 @@ bool nf_panel_structure_find(const nf_game *game, size_t rounds, nf_arena *arena
                                     nf_singletons(rounds, arena),
                                     find_components(game, panel->round_start[rounds], arena),
                                     rounds == game->training_rounds ? game->half_life : 0,
-                                    game->age};
+                                    game->age,
+                                    game->levels};
   uint32_t *seen = NF_NEW(arena, uint32_t, panel->players); /* round + 1 */
   if (arena->failed) return false;
   for (uint32_t round = 0; round < rounds; round++) {

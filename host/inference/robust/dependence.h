@@ -49,6 +49,7 @@ typedef struct {
   uint32_t *component;
   double half_life; /* and the rounds' ages, as in the game */
   const double *age;
+  const nf_levels *levels; /* [parameters] */
 } nf_panel_structure;
 
 /* Of the first `rounds`. Both are false if memory ran out. */

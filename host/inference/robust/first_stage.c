@@ -7,6 +7,7 @@
 #include "game/status.h"
 #include "inference/effect_errors.h"
 #include "inference/robust/moment_tests.h"
+#include "inference/robust/ownership.h"
 #include "regress/layout.h"
 
 /* Replicates reach toward an unbounded set by this many times their usual spread. */
@@ -237,6 +238,15 @@ static bool test_strength(weak_test *j, nf_first_stage *stage, nf_arena *scratch
   return true;
 }
 
+/* A way whose parts own every value measures none. */
+static void drop_idle_way(nf_dependence *dependence, nf_subspace shared[2]) {
+  for (int w = 0; w < 2 && dependence->ways == 2; w++) {
+    if (!shared[w].basis || shared[w].size > 0) continue;
+    *dependence = (nf_dependence){1, .way = {dependence->way[!w]}};
+    shared[0] = shared[!w];
+  }
+}
+
 bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *structure,
                   const double *effect_offset, nf_arena *arena, nf_uncertainty *u,
                   nf_first_stage *stage, nf_intervals *intervals, nf_arena *for_drift) {
@@ -254,17 +264,24 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
       nf_dependence_of(structure, r->rows, r->rounds, r->observations, &scratch, &dependence) &&
       gather_moments(g, &influence, u, &scratch, &m) &&
       (stage->endogenous == 0 || find_errors(g, u, &scratch, &m));
+  nf_subspace shared[2];
+  for (int w = 0; ok && w < dependence.ways; w++)
+    ok = nf_find_shared_subspace(structure, r, &dependence.way[w], u, &scratch, &shared[w]);
+  if (ok && dependence.ways == 2) drop_idle_way(&dependence, shared);
   nf_scores scores = {m.observations,        m.components, m.free, nf_as_is(m.scores, m.count),
-                      nf_as_is(m.x, m.free), m.noise};
+                      nf_as_is(m.x, m.free), m.noise,      shared};
   ok = ok && nf_variance_find(&scores, &dependence, arena, &u->variance);
   for (int w = 0; ok && w < dependence.ways; w++) {
     nf_split_kind kind = dependence.way[w].kind;
     if (u->dominant.count == 0 && kind != NF_BY_PERIOD && kind < NF_AS_SERIES &&
         dependence.way[w].count >= FEWEST_TO_DOMINATE)
-      ok = nf_find_dominant(
-          &(nf_scores){
-              m.observations, (size_t)r->decisions, m.free, nf_as_is(m.z, m.count), {0}, NULL},
-          &dependence.way[w], arena, &u->dominant);
+      ok = nf_find_dominant(&(nf_scores){m.observations,
+                                         (size_t)r->decisions,
+                                         m.free,
+                                         nf_as_is(m.z, m.count),
+                                         {0},
+                                         .noise = NULL},
+                            &dependence.way[w], arena, &u->dominant);
   }
   if (ok && dependence.ways > 0 && stage->endogenous > 0 && m.count >= m.free + MANY_SPARE)
     ok =

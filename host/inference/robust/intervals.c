@@ -131,7 +131,7 @@ void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertain
     nf_precision precision = nf_precision_of(&u->variance, contrast);
     found->lacking |= isnan(precision.variance) != 0;
     found->dominated[k] =
-        !isnan(precision.variance) && is_dominated(u, contrast) && has_one_value(r->about, (int)k);
+        !isnan(precision.variance) && has_one_value(r->about, (int)k) && is_dominated(u, contrast);
     if (isnan(precision.variance) || found->dominated[k]) continue;
     if (precision.degrees != degrees)
       critical = nf_t_critical(r->about->alpha, degrees = precision.degrees);

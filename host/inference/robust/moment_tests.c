@@ -29,7 +29,7 @@ static nf_scores scores_of(const nf_moments *m, const double *noise) {
                      m->count,
                      nf_as_is(m->scores, m->count),
                      nf_as_is(m->leverage, m->count),
-                     noise};
+                     .noise = noise};
 }
 
 bool nf_prepare_contrasts(nf_moments *m, int contrasts, nf_arena *arena) {
@@ -182,7 +182,8 @@ bool nf_anderson_rubin_set(const nf_contrast_moments *p, double alpha, double un
 bool nf_hansen_j(const nf_moments *m, nf_arena *arena, nf_test *test) {
   size_t size = m->count - m->free;
   nf_scores scores = {
-      m->observations, m->components, size, nf_as_is(m->scores + m->free, m->count), {0}, m->noise};
+      m->observations,  m->components, size, nf_as_is(m->scores + m->free, m->count), {0},
+      .noise = m->noise};
   double *moments = NF_NEW(arena, double, size);
   *test = (nf_test){.name = NF_HANSEN_J, .statistic = NAN, .degrees = (double)size, .p_value = NAN};
   for (int w = 0; w < m->dependence->ways; w++) {

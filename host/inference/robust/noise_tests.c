@@ -20,16 +20,15 @@ static int strategic_kernel(const nf_compiled_model *compiled) {
 }
 
 /* products[row] += u_i Σ u_j over the others whom it meets. Returns the variance of their sum, were
- * all u independent. NaN if memory ran out. */
+ * all u independent. */
 static double multiply_by_others(const nf_game *game, int kernel, const double *standard,
-                                 double *products) {
+                                 nf_arena *scratch, double *products) {
   size_t d = (size_t)game->compiled->decision_count;
-  nf_arena scratch = {0};
   nf_frame frame;
-  bool ok = nf_frame_create(game, true, &scratch, &frame);
-  double *terms = NF_MATRIX(&scratch, 4, frame.capacity);
-  double variance = ok && terms ? 0 : NAN;
-  for (size_t round = 0; !isnan(variance) && round < game->training_rounds;) {
+  double *terms =
+      nf_frame_create(game, true, scratch, &frame) ? NF_MATRIX(scratch, 4, frame.capacity) : NULL;
+  double variance = 0;
+  for (size_t round = 0; terms && round < game->training_rounds;) {
     double *sums = terms + 2 * frame.capacity;
     round = nf_frame_open_many(game, round, game->training_rounds, NULL, &frame);
     for (size_t a = 0; a < d; a++) {
@@ -47,7 +46,6 @@ static double multiply_by_others(const nf_game *game, int kernel, const double *
       }
     }
   }
-  nf_arena_free(&scratch);
   return variance;
 }
 
@@ -61,7 +59,8 @@ static bool test_rows(const nf_game *game, const nf_panel_structure *structure,
   double *ones = NF_NEW(scratch, double, most);
   if (scratch->failed) return false;
   int kernel = game->panel->largest_round > 1 ? strategic_kernel(game->compiled) : -1;
-  double plain = kernel < 0 ? 0 : multiply_by_others(game, kernel, moments->standard, products);
+  double plain =
+      kernel < 0 ? 0 : multiply_by_others(game, kernel, moments->standard, scratch, products);
   size_t n = 0;
   for (uint32_t round = 0; round < game->training_rounds; round++) {
     for (size_t row = game->panel->round_start[round]; row < game->panel->round_start[round + 1];
@@ -75,9 +74,8 @@ static bool test_rows(const nf_game *game, const nf_panel_structure *structure,
     }
   }
   nf_dependence dependence;
-  if (isnan(plain) || !nf_dependence_of(structure, rows, rounds, n, scratch, &dependence))
-    return false;
-  if (n <= 2 * NF_NOISE_CUTS) return true;
+  if (!nf_dependence_of(structure, rows, rounds, n, scratch, &dependence)) return false;
+  if (n <= 2 * NF_NOISE_CUTS || isnan(plain)) return true;
   if (dependence.ways == 0 || dependence.way[0].degrees < FEWEST_DEGREES)
     dependence.way[0] = (nf_split){.kind = NF_BY_ROW, n, n - 1, nf_singletons(n, scratch), rows};
   dependence.ways = 1;
@@ -87,8 +85,8 @@ static bool test_rows(const nf_game *game, const nf_panel_structure *structure,
   double sum = nf_dot(products, ones, (int)n);
   nf_add_scaled(products, -sum / (double)n, ones, (int)n);
   nf_variance variance;
-  if (!nf_variance_find(&(nf_scores){n, 1, 1, nf_as_is(products, 1), {0}, ones}, &dependence,
-                        scratch, &variance))
+  if (!nf_variance_find(&(nf_scores){n, 1, 1, nf_as_is(products, 1), {0}, .noise = ones},
+                        &dependence, scratch, &variance))
     return false;
   nf_precision precision = nf_precision_of(&variance, ones);
   double t = plain > 0 ? sum / sqrt(fmax(precision.variance, plain)) : NAN;

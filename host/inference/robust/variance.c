@@ -36,105 +36,109 @@ static double leverage(const nf_scores *s, size_t at) {
              : 0;
 }
 
+/* A part's slope M = I − Σ instruments·regressorsᵀ, plus a ridge, factored. Where the part has
+ * fewer rows than M has, that is done in its rows, by Woodbury's identity. */
 typedef struct {
-  double *slope, *factors, *probe; /* [size][size], [size][size], [size] */
+  const nf_scores *s;
+  const uint32_t *members;
+  size_t count, rows;
+  double ridge;
+  double *factors, *along, *probe; /* [size][size], [size], [size] */
   size_t *pivots;
 } leave_out;
 
-/* Row i of the part that has these members. */
-static size_t member_row(const nf_scores *s, const uint32_t *members, size_t count, size_t i) {
-  return i / count * s->observations + members[i % count];
+static leave_out new_leave_out(const nf_scores *s, nf_arena *scratch) {
+  return (leave_out){s, .factors = NF_MATRIX(scratch, s->size, s->size),
+                     NF_NEW(scratch, double, s->size), NF_NEW(scratch, double, s->size),
+                     NF_NEW(scratch, size_t, s->size)};
 }
 
-/* One part's ψ, or several, end to end. */
-typedef struct {
-  double *first, *end;
-} vectors;
+static void choose_part(leave_out *w, const nf_members *parts, size_t g) {
+  w->members = parts->members + parts->start[g];
+  w->count = parts->start[g + 1] - parts->start[g];
+  w->rows = w->count * w->s->components;
+}
 
-/* The same by Woodbury's identity, where the part has fewer rows than ψ has entries. False if it
- * settles some direction alone. */
-static bool leave_rows_out(const nf_scores *s, const uint32_t *members, size_t count,
-                           const leave_out *w, vectors all) {
-  size_t m = count * s->components;
-  for (size_t i = 0; i < m; i++) {
-    for (size_t j = 0; j < m; j++)
-      w->factors[i * m + j] =
-          (i == j) - nf_quick_dot(row_of(s->regressors, member_row(s, members, count, i)),
-                                  row_of(s->instruments, member_row(s, members, count, j)),
-                                  s->size);
+static size_t member_row(const leave_out *w, size_t i) {
+  return i / w->count * w->s->observations + w->members[i % w->count];
+}
+
+static bool factor_slope(leave_out *w, double ridge, double least_pivot) {
+  const nf_scores *s = w->s;
+  size_t n = nf_smaller(w->rows, s->size);
+  w->ridge = ridge;
+  for (size_t i = 0; i < n * n; i++) w->factors[i] = i % (n + 1) == 0 ? 1 + ridge : 0;
+  for (size_t i = 0; i < w->rows; i++) {
+    const double *pull = row_of(s->regressors, member_row(w, i));
+    const double *instruments = row_of(s->instruments, member_row(w, i));
+    for (size_t j = 0; j < n; j++) {
+      if (n < s->size)
+        w->factors[i * n + j] -=
+            nf_quick_dot(pull, row_of(s->instruments, member_row(w, j)), s->size);
+      else
+        nf_quick_add(w->factors + j * n, -instruments[j], pull, n);
+    }
   }
-  if (!nf_lu_factor(w->factors, m, ALONE, w->pivots)) return false;
-  for (double *psi = all.first; psi < all.end; psi += s->size) {
-    for (size_t i = 0; i < m; i++)
-      w->probe[i] =
-          nf_quick_dot(row_of(s->regressors, member_row(s, members, count, i)), psi, s->size);
-    nf_lu_solve(w->factors, m, w->pivots, w->probe);
-    for (size_t j = 0; j < m; j++)
-      nf_add_scaled(psi, w->probe[j], row_of(s->instruments, member_row(s, members, count, j)),
-                    (int)s->size);
+  return nf_lu_factor(w->factors, n, least_pivot, w->pivots);
+}
+
+static void solve_slope(const leave_out *w, double *v) {
+  const nf_scores *s = w->s;
+  if (w->rows >= s->size) {
+    nf_lu_solve(w->factors, s->size, w->pivots, v);
+    return;
   }
-  return true;
+  for (size_t i = 0; i < w->rows; i++)
+    w->along[i] = nf_quick_dot(row_of(s->regressors, member_row(w, i)), v, s->size);
+  nf_lu_solve(w->factors, w->rows, w->pivots, w->along);
+  for (size_t i = 0; i < w->rows; i++)
+    nf_quick_add(v, w->along[i], row_of(s->instruments, member_row(w, i)), s->size);
+  for (size_t j = 0; w->ridge > 0 && j < s->size; j++) v[j] /= 1 + w->ridge;
 }
 
-/* v = P v, where P = RIDGE·(slope + RIDGE·I)⁻¹ all but projects onto the slope's null space. */
-static void project_on_null_space(size_t p, const leave_out *w, double *v) {
-  nf_lu_solve(w->factors, p, w->pivots, v);
-  for (size_t i = 0; i < p; i++) v[i] *= RIDGE;
+/* v = P v, where P = RIDGE·(M + RIDGE·I)⁻¹ all but projects onto M's null space. */
+static void project_on_null_space(const leave_out *w, double *v) {
+  solve_slope(w, v);
+  for (size_t i = 0; i < w->s->size; i++) v[i] *= RIDGE;
 }
 
-/* Notes every direction that the part settles alone, and solves for ψ in the others. */
-static void solve_singular(size_t p, const leave_out *w, nf_arena *arena, double **unit_leverage,
-                           vectors all) {
-  for (size_t i = 0; i < p * p; i++) w->factors[i] = w->slope[i] + (i % (p + 1) == 0 ? RIDGE : 0);
-  bool solvable = nf_lu_factor(w->factors, p, 0, w->pivots);
-  for (size_t k = 0; k < p; k++) {
-    for (size_t i = 0; i < p; i++) w->probe[i] = i == k;
-    for (int pass = 0; solvable && pass < 2; pass++) project_on_null_space(p, w, w->probe);
-    if (nf_dot(w->probe, w->probe, (int)p) > ALONE)
+/* The directions that the part settles alone lie among its instruments. */
+static void note_null_space(const leave_out *w, nf_arena *arena, double **unit_leverage) {
+  size_t p = w->s->size;
+  for (size_t k = 0; k < nf_smaller(w->rows, p); k++) {
+    for (size_t i = 0; i < p; i++)
+      w->probe[i] = w->rows < p ? row_of(w->s->instruments, member_row(w, k))[i] : i == k;
+    double squares = nf_dot(w->probe, w->probe, (int)p);
+    for (int pass = 0; pass < 2; pass++) project_on_null_space(w, w->probe);
+    if (nf_dot(w->probe, w->probe, (int)p) > ALONE * squares)
       note_unit_leverage(p, w->probe, arena, unit_leverage);
   }
-  for (double *psi = all.first; solvable && psi < all.end; psi += p) {
-    for (int pass = 0; pass < 2; pass++) {
-      nf_copy(w->probe, psi, (int)p);
-      project_on_null_space(p, w, w->probe);
-      nf_add_scaled(psi, -1, w->probe, (int)p);
-    }
-    nf_lu_solve(w->factors, p, w->pivots, psi);
-  }
 }
 
-/* ψ = (I − Σ instruments·pullᵀ)⁻¹ ψ, over the part's members. */
-static void leave_part_out(const nf_scores *s, const uint32_t *members, size_t count,
-                           const leave_out *w, nf_arena *arena, double **unit_leverage,
-                           vectors all) {
+/* ψ = M⁻¹ψ for `count` of them, but in the directions that the part settles alone. Those are noted,
+ * unless `unit_leverage` is NULL. */
+static void leave_part_out(leave_out *w, nf_arena *arena, double **unit_leverage, double *psi,
+                           size_t count) {
+  const nf_scores *s = w->s;
   size_t p = s->size;
-  if (count * s->components == 1) {
-    double rest = 1 - leverage(s, members[0]);
-    if (!(fabs(rest) > ALONE))
-      note_unit_leverage(p, row_of(s->instruments, members[0]), arena, unit_leverage);
-    for (double *psi = all.first; psi < all.end; psi++) *psi = fabs(rest) > ALONE ? *psi / rest : 0;
+  if (w->rows == 1) {
+    double rest = 1 - leverage(s, w->members[0]);
+    if (!(fabs(rest) > ALONE) && unit_leverage)
+      note_unit_leverage(p, row_of(s->instruments, w->members[0]), arena, unit_leverage);
+    for (size_t i = 0; i < count * p; i++) psi[i] = fabs(rest) > ALONE ? psi[i] / rest : 0;
     return;
   }
-  if (count * s->components < p && leave_rows_out(s, members, count, w, all)) return;
-  for (size_t i = 0; i < p * p; i++) w->slope[i] = i % (p + 1) == 0;
-  for (size_t m = 0; m < count; m++) {
-    for (size_t at = members[m]; at < s->components * s->observations; at += s->observations) {
-      for (size_t i = 0; i < p; i++)
-        nf_add_scaled(w->slope + i * p, -row_of(s->instruments, at)[i], row_of(s->regressors, at),
-                      (int)p);
+  bool singular = !factor_slope(w, 0, ALONE);
+  if (singular && !factor_slope(w, RIDGE, 0)) return;
+  if (singular && unit_leverage) note_null_space(w, arena, unit_leverage);
+  for (double *own = psi; own < psi + count * p; own += p) {
+    for (int pass = 0; singular && pass < 2; pass++) {
+      nf_copy(w->probe, own, (int)p);
+      project_on_null_space(w, w->probe);
+      nf_add_scaled(own, -1, w->probe, (int)p);
     }
+    solve_slope(w, own);
   }
-  memcpy(w->factors, w->slope, p * p * sizeof(double));
-  if (!nf_lu_factor(w->factors, p, ALONE, w->pivots)) {
-    solve_singular(p, w, arena, unit_leverage, all);
-    return;
-  }
-  for (double *psi = all.first; psi < all.end; psi += p) nf_lu_solve(w->factors, p, w->pivots, psi);
-}
-
-static leave_out new_leave_out(size_t p, nf_arena *scratch) {
-  return (leave_out){NF_MATRIX(scratch, p, p), NF_MATRIX(scratch, p, p), NF_NEW(scratch, double, p),
-                     NF_NEW(scratch, size_t, p)};
 }
 
 double *nf_leave_out_instruments(const nf_scores *s, const nf_split *split, nf_arena *arena) {
@@ -142,20 +146,17 @@ double *nf_leave_out_instruments(const nf_scores *s, const nf_split *split, nf_a
   nf_arena scratch = {0};
   double *adjusted = NF_MATRIX(arena, s->components * s->observations, p);
   double *own = NF_MATRIX(&scratch, s->components * s->observations, p);
-  double *unused = NULL;
-  leave_out w = new_leave_out(p, &scratch);
+  leave_out w = new_leave_out(s, &scratch);
   nf_members parts;
   bool ok =
       adjusted && nf_list_members(split->part, s->observations, split->count, &scratch, &parts);
   for (size_t g = 0; ok && g < split->count; g++) {
-    const uint32_t *members = parts.members + parts.start[g];
-    size_t count = parts.start[g + 1] - parts.start[g];
-    size_t m = count * s->components;
-    for (size_t i = 0; i < m; i++)
-      nf_copy(own + i * p, row_of(s->instruments, member_row(s, members, count, i)), (int)p);
-    leave_part_out(s, members, count, &w, &scratch, &unused, (vectors){own, own + m * p});
-    for (size_t i = 0; i < m; i++)
-      nf_copy(adjusted + member_row(s, members, count, i) * p, own + i * p, (int)p);
+    choose_part(&w, &parts, g);
+    for (size_t i = 0; i < w.rows; i++)
+      nf_copy(own + i * p, row_of(s->instruments, member_row(&w, i)), (int)p);
+    leave_part_out(&w, NULL, NULL, own, w.rows);
+    for (size_t i = 0; i < w.rows; i++)
+      nf_copy(adjusted + member_row(&w, i) * p, own + i * p, (int)p);
   }
   arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
@@ -167,16 +168,17 @@ static double *jackknife(const nf_scores *s, const nf_split *split, nf_arena *ar
                          nf_arena *scratch, double **unit_leverage) {
   size_t p = s->size;
   double *psi = NF_MATRIX(arena, split->count, p);
-  leave_out w = new_leave_out(p, scratch);
+  leave_out w = new_leave_out(s, scratch);
   nf_members parts = {0};
   if (!psi || (s->regressors.values &&
                !nf_list_members(split->part, s->observations, split->count, scratch, &parts)))
     return NULL;
   double factor = sqrt((double)split->degrees / (double)(split->degrees + 1));
   for (size_t k = 0; k < s->observations; k++) add_score(s, k, factor, psi + split->part[k] * p);
-  for (size_t g = 0; parts.start && g < split->count; g++)
-    leave_part_out(s, parts.members + parts.start[g], parts.start[g + 1] - parts.start[g], &w,
-                   arena, unit_leverage, (vectors){psi + g * p, psi + (g + 1) * p});
+  for (size_t g = 0; parts.start && g < split->count; g++) {
+    choose_part(&w, &parts, g);
+    leave_part_out(&w, arena, unit_leverage, psi + g * p, 1);
+  }
   return psi;
 }
 
@@ -234,7 +236,8 @@ NF_WIDE static double *cosine_hac(const nf_scores *s, const nf_split *series, nf
     add_score(s, k, 1, sums + series->part[k] * s->size);
     seen[series->part[k]] = true;
   }
-  for (size_t at = 0; s->regressors.values && at < s->components * s->observations; at++) {
+  for (size_t at = 0; unit_leverage && s->regressors.values && at < s->components * s->observations;
+       at++) {
     if (fabs(1 - leverage(s, at)) <= ALONE)
       note_unit_leverage(s->size, row_of(s->instruments, at), arena, unit_leverage);
   }
@@ -253,7 +256,7 @@ NF_WIDE static double *cosine_hac(const nf_scores *s, const nf_split *series, nf
 
 double *nf_cosine_hac(const nf_scores *scores, const nf_split *series, nf_arena *arena) {
   nf_arena scratch = {0};
-  double *psi = cosine_hac(scores, series, arena, &scratch, &(double *){NULL});
+  double *psi = cosine_hac(scores, series, arena, &scratch, NULL);
   arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
   return arena->failed ? NULL : psi;
@@ -299,38 +302,99 @@ static void add_near_pairs(const double *psi, const nf_split *players, size_t p,
   if (sums) nf_multiply(p, p, players->count, nf_transposed(psi, p), nf_as_is(sums, p), 1, matrix);
 }
 
+/* What one way, or the overlap of two, adds to a variance. */
+typedef struct {
+  double *matrix, *unit_leverage;
+  size_t terms;
+  double *psi;
+} share;
+
+/* `series` is the way that is one, where this is its overlap with the players. */
+static share measure(const nf_scores *s, const nf_split *split, const nf_split *series,
+                     nf_arena *arena, nf_arena *scratch) {
+  size_t p = s->size;
+  share found = {NF_MATRIX(arena, p, p), NULL, split->count, NULL};
+  if (arena->failed) return found;
+  if (series) {
+    add_own_series(s, series, split, scratch, found.matrix);
+    return found;
+  }
+  if (split->kind == NF_AS_SERIES) found.terms = split->degrees;
+  found.psi = (split->kind == NF_AS_SERIES ? cosine_hac : jackknife)(s, split, arena, scratch,
+                                                                     &found.unit_leverage);
+  if (found.psi && split->kind == NF_BY_DISTANCE)
+    add_near_pairs(found.psi, split, p, scratch, found.matrix);
+  if (found.psi && split->kind != NF_BY_DISTANCE)
+    add_squares(found.psi, found.terms, p, found.matrix);
+  return found;
+}
+
+/* matrix·Bᵀ for the subspace's basis B, or with `back` matrix·B. */
+static double *turned(nf_operand matrix, size_t rows, nf_subspace space, size_t p, bool back,
+                      nf_arena *arena) {
+  size_t columns = back ? p : space.size;
+  double *out = matrix.values ? NF_MATRIX(arena, rows, columns) : NULL;
+  if (out)
+    nf_multiply(rows, columns, back ? space.size : p, matrix, (nf_operand){space.basis, p, !back},
+                0, out);
+  return out;
+}
+
+/* Bᵀ·matrix·B */
+static double *lifted(const double *matrix, nf_subspace space, size_t p, nf_arena *arena) {
+  const double *half = turned(nf_as_is(matrix, space.size), space.size, space, p, true, arena);
+  return turned(nf_transposed(half, p), p, space, p, true, arena);
+}
+
+/* The rest of the space has unit leverage. */
+static share measure_within(nf_subspace space, const nf_scores *s, const nf_split *split,
+                            const nf_split *series, nf_arena *arena, nf_arena *scratch) {
+  size_t p = s->size;
+  size_t n = space.size;
+  size_t rows = s->components * s->observations;
+  nf_scores within = {s->observations,
+                      s->components,
+                      n,
+                      nf_as_is(turned(s->instruments, rows, space, p, false, scratch), n),
+                      nf_as_is(turned(s->regressors, rows, space, p, false, scratch), n),
+                      .noise = s->noise};
+  double *leverage = NF_MATRIX(scratch, n, n);
+  share found = scratch->failed ? (share){0} : measure(&within, split, series, scratch, scratch);
+  if (scratch->failed) return found;
+  for (size_t i = 0; i < n * n; i++)
+    leverage[i] = (found.unit_leverage ? found.unit_leverage[i] : 0) - (i % (n + 1) == 0);
+  found = (share){lifted(found.matrix, space, p, arena), lifted(leverage, space, p, arena),
+                  found.terms, turned(nf_as_is(found.psi, n), found.terms, space, p, true, arena)};
+  for (size_t i = 0; found.unit_leverage && i < p; i++) found.unit_leverage[i * (p + 1)] += 1;
+  return found;
+}
+
 bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, nf_arena *arena,
                       nf_variance *variance) {
-  size_t p = scores->size;
   nf_arena scratch = {0};
-  *variance = (nf_variance){.size = p, .shape = *dependence};
+  *variance = (nf_variance){.size = scores->size, .shape = *dependence};
   const nf_split *series = NULL;
-  for (int w = 0; w < (dependence->ways == 2 ? 3 : dependence->ways); w++) {
+  nf_subspace overlap = {0};
+  for (int w = 0; w < (dependence->ways == 2 ? 3 : dependence->ways) && !arena->failed; w++) {
     const nf_split *split = w < 2 ? &dependence->way[w] : &dependence->overlap;
-    double *unused = NULL;
-    variance->matrix[w] = NF_MATRIX(arena, p, p);
-    if (arena->failed) break;
-    if (w == 2 && series) {
-      add_own_series(scores, series, split, &scratch, variance->matrix[w]);
-      break;
-    }
+    nf_subspace space = w < 2 && scores->shared ? scores->shared[w] : overlap;
+    if (!overlap.basis) overlap = space;
+    const nf_split *own_series = w == 2 ? series : NULL;
+    share found = space.basis ? measure_within(space, scores, split, own_series, arena, &scratch)
+                              : measure(scores, split, own_series, arena, &scratch);
+    arena->failed |= scratch.failed;
     if (split->kind == NF_AS_SERIES) series = split;
-    size_t terms = series == split ? split->degrees : split->count;
-    double *psi = (series == split ? cosine_hac : jackknife)(
-        scores, split, arena, &scratch, w < 2 ? &variance->unit_leverage[w] : &unused);
-    if (!psi) break;
-    if (split->kind == NF_BY_DISTANCE) add_near_pairs(psi, split, p, &scratch, variance->matrix[w]);
-    if (split->kind != NF_BY_DISTANCE) add_squares(psi, terms, p, variance->matrix[w]);
+    variance->matrix[w] = found.matrix;
+    if (w < 2) variance->unit_leverage[w] = found.unit_leverage;
     if (w > 0) {
-      nf_arena_release(arena, psi);
+      nf_arena_release(arena, found.psi);
       continue;
     }
-    variance->terms = terms;
-    variance->psi = psi;
-    variance->label =
-        series ? nf_singletons(terms, arena) : NF_CLONE(arena, uint32_t, split->label, terms);
+    variance->terms = found.terms;
+    variance->psi = found.psi;
+    variance->label = series ? nf_singletons(found.terms, arena)
+                             : NF_CLONE(arena, uint32_t, split->label, found.terms);
   }
-  arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
   return !arena->failed;
 }

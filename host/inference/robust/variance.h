@@ -6,6 +6,12 @@
 #include "inference/robust/dependence.h"
 #include "numerics/dense.h"
 
+/* With orthonormal rows. A NULL basis stands for the whole space. */
+typedef struct {
+  size_t size;
+  const double *basis;
+} nf_subspace;
+
 /* Observation k's score is Σ_a instruments[a][k] × noise[a][k]. With `regressors`, the scores are
  * those of an estimate whose slope Σ instruments·pullᵀ is the identity, and leaving out a part
  * changes that slope. */
@@ -13,7 +19,8 @@ typedef struct {
   size_t observations, components, size;
   nf_operand instruments,
       regressors; /* [components][observations] rows of `size`; `regressors.values` may be NULL */
-  const double *noise; /* [components][observations] */
+  const double *noise;       /* [components][observations] */
+  const nf_subspace *shared; /* [ways]: where each can measure them; or NULL for everywhere */
 } nf_scores;
 
 typedef struct {
