@@ -302,8 +302,9 @@ bool nf_stack_reweigh(nf_stack *s, nf_error *error) {
   if (ok) nf_moment_covariance(s, counts, sums, covariance);
   bool invertible = ok && nf_cholesky(covariance, (int)m);
   if (invertible) nf_solve_lower(covariance, (int)m, (int)m, total);
-  /* A moment with no variance that the first step did not fit shows too few units. */
-  ok = ok && ((invertible && nf_dot(total, total, (int)m) * NF_MOMENT_RIDGE < UNFITTED) ||
+  /* Too few units leave some moments no variance, which is right only for those that are fitted. */
+  invertible &= s->units > m || (ok && nf_dot(total, total, (int)m) * NF_MOMENT_RIDGE < UNFITTED);
+  ok = ok && (invertible ||
               refuse(s->parts->game.compiled,
                      "the covariance of the %zu moments cannot be inverted, with %zu %s; give "
                      "fewer instruments, or `steps: 1`",
