@@ -5,7 +5,6 @@
 #include "base/name_list.h"
 #include "base/number.h"
 #include "equilibrium/optimality.h"
-#include "estimators/status.h"
 #include "inference/robust/player_effects.h"
 
 /* A test warns below this p-value, and from this share of censored rows on. */
@@ -103,14 +102,9 @@ static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *foun
 static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draft) {
   const nf_sample *sample = estimate->sample;
   const nf_panel *panel = sample->game.panel;
-  nf_arena scratch = {0};
   nf_optimality found = {0};
-  const double *theta = nf_theta_of(&sample->game, &sample->system, estimate->beta,
-                                    estimate->effect_offset, &scratch);
-  draft->arena->failed |=
-      !theta || !nf_check_optimality(&sample->game, theta, sample->history.typical_size, &found,
-                                     &(nf_error){0});
-  nf_arena_free(&scratch);
+  draft->arena->failed |= !nf_check_optimality(
+      &sample->game, estimate->theta, sample->history.typical_size, &found, &(nf_error){0});
   if ((double)found.improvable > IMPROVABLE * (double)found.rounds)
     nf_draft_warn(draft,
                   "The data is no maximum of the fitted utility in %.0f%% of the rounds, such as "
@@ -130,8 +124,8 @@ static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draf
 void nf_warn_of_assumptions(const nf_estimate *estimate, const nf_draft *draft) {
   warn_of_optimality(estimate, draft);
   warn_of_held_decisions(estimate->sample, draft);
-  warn_of_noise(estimate->details, draft);
-  warn_of_small_levels(estimate->sample, estimate->details, draft);
+  warn_of_noise(estimate->moments, draft);
+  warn_of_small_levels(estimate->sample, estimate->moments, draft);
   warn_of_player_effects(estimate, draft);
-  warn_of_lags(estimate->sample, estimate->details, draft);
+  warn_of_lags(estimate->sample, estimate->moments, draft);
 }

@@ -6,13 +6,12 @@ bool nf_fit_decisions(const nf_request *request, size_t rounds, const double *fi
                       nf_arena *arena, nf_estimate *estimate, nf_error *error) {
   nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
   nf_sample *sample = calloc(1, sizeof *sample);
-  *estimate = (nf_estimate){sample, .details = found, .own_sample = sample};
+  *estimate = (nf_estimate){sample, .own_sample = sample};
   if (!sample || !found) return nf_out_of_memory(error);
   if (!nf_sample_of_decisions(request->sample, rounds, first, quickly,
                               &request->procedure->parallel, sample, error))
     return false;
-  return (nf_estimate_start(sample, arena, estimate) || nf_out_of_memory(error)) &&
-         nf_fit_moments(request, sample,
+  return nf_fit_moments(request, sample,
                         (nf_moment_options){.fixed_weights = true, .tests_noise = true}, arena,
                         estimate, found, error);
 }

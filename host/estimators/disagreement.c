@@ -1,6 +1,5 @@
 #include "estimators/disagreement.h"
 
-#include "estimators/status.h"
 #include "numerics/distributions.h"
 
 /* Of all the comparisons together, by Bonferroni's rule. */
@@ -17,21 +16,18 @@ nf_disagreement nf_find_disagreement(const nf_estimate *first, const nf_estimate
   for (size_t b = 0; b < system->count; b++) {
     for (int k = 0; k < nf_parameters_of(system, b); k++) {
       const nf_label *label = &nf_about(system, b)->labels[k];
-      nf_position other = nf_position_of(second->sample->arrangement, label);
-      size_t at[] = {nf_column_of(system, b, k),
-                     nf_column_of(&second->sample->system, other.block, (int)other.place)};
-      if (nf_estimate_status(second->sample, second, other.block, (int)other.place) != NF_OK)
-        continue;
-      double error = second->inference.dispersion->std_error[at[1]];
-      if (nf_estimate_status(first->sample, first, b, k) == NF_OK && error > 0)
-        error = fmax(error, first->inference.dispersion->std_error[at[0]]);
-      double size = fabs(first->beta[at[0]] - second->beta[at[1]]) / error;
+      size_t slot = label->slot;
+      if (second->status[slot] != NF_OK) continue;
+      double error = second->inference.dispersion->std_error[slot];
+      if (first->status[slot] == NF_OK && error > 0)
+        error = fmax(error, first->inference.dispersion->std_error[slot]);
+      double size = fabs(first->values[slot] - second->values[slot]) / error;
       found.count += size > critical;
       if (!(size > fmax(critical, largest))) continue;
       largest = size;
       found = (nf_disagreement){nf_arena_string(arena, label->name),
                                 nf_arena_string(arena, label->owner),
-                                {first->beta[at[0]], second->beta[at[1]]},
+                                {first->values[slot], second->values[slot]},
                                 found.count};
     }
   }

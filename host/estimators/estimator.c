@@ -1,77 +1,68 @@
 #include "estimators/estimator.h"
-#include "inference/effect_errors.h"
-#include "inference/robust/replicates.h"
-#include "regress/layout.h"
 
 #include <stdlib.h>
-#include <string.h>
 
-bool nf_estimate_start(const nf_sample *sample, nf_arena *arena, nf_estimate *estimate) {
-  estimate->sample = sample;
-  estimate->beta = NF_NEW(arena, double, sample->system.columns);
-  estimate->status = NF_NEW(arena, uint8_t, sample->system.columns);
-  return !arena->failed;
-}
-
-double *nf_estimate_theta(const nf_estimate *estimate, nf_arena *arena) {
-  return nf_theta_of(&estimate->sample->game, &estimate->sample->system, estimate->beta,
-                     estimate->effect_offset, arena);
-}
-
-bool nf_estimate_resample(const nf_request *request, const nf_intervals *intervals,
-                          const nf_uncertainty *uncertainties, nf_arena *arena,
-                          nf_estimate *estimate, nf_error *error) {
-  const nf_procedure *procedure = request->procedure;
-  const nf_system *system = &request->sample->system;
-  estimate->inference.intervals =
-      nf_intervals_holding(intervals, estimate->beta, system->columns, arena);
-  if (!estimate->inference.intervals) return nf_out_of_memory(error);
-  estimate->inference.dispersion = &estimate->inference.intervals->dispersion;
-  const nf_shared_draws *earlier =
-      request->sample->equations ? request->sample->equations->draws : NULL;
-  if (earlier &&
-      !(estimate->inference.draws = nf_share_draws(system, uncertainties, earlier, arena)))
-    return nf_out_of_memory(error);
-  if (!request->resample || nf_stored_count(system, procedure->resampling) == 0) return true;
-  estimate->inference.resampled =
-      nf_draw_replicates(system, uncertainties, earlier, procedure->resampling, &procedure->engine,
-                         &procedure->parallel, arena, error);
-  return estimate->inference.resampled &&
-         (nf_scatter_effects(system, estimate->effect_offset, intervals->effect_noise,
-                             procedure->resampling.seed, estimate->inference.resampled) ||
-          nf_out_of_memory(error));
-}
-
-bool nf_estimate_carry_effects(const nf_sample *sample, const nf_system *own, nf_arena *arena,
-                               nf_estimate *estimate, nf_error *error) {
-  double *effect_offset = NF_NEW(arena, double, nf_effect_total(own));
-  const double *theta =
-      nf_theta_of(&sample->game, own, estimate->beta, estimate->effect_offset, arena);
-  for (size_t b = 0; b < own->count && !arena->failed; b++) {
-    const nf_columns *about = nf_about(own, b);
-    for (size_t e = 0; e < about->effect_count; e++)
-      effect_offset[about->first_effect + e] =
-          theta[about->effects[e].slot] -
-          nf_effect_value(&sample->regressions[b], estimate->beta + nf_offset_of(own, b), NULL, e);
+size_t nf_count_failures(const nf_estimate *estimate) {
+  const nf_arrangement *arrangement = estimate->sample->arrangement;
+  size_t count = 0;
+  for (size_t b = 0; b < arrangement->count; b++) {
+    for (int k = 0; k < arrangement->blocks[b].parameters; k++) {
+      nf_status status = estimate->status[arrangement->blocks[b].labels[k].slot];
+      count += status == NF_UNIDENTIFIED || status == NF_NOT_CONVERGED || status == NF_EXACT_FIT;
+    }
   }
-  estimate->effect_offset = effect_offset;
-  return nf_arena_ok(arena, error);
+  return count;
 }
 
-bool nf_estimate_take_intervals(const nf_sample *sample, const nf_estimate *from, const char *name,
-                                const char *reason, nf_arena *arena, nf_estimate *estimate,
-                                nf_error *error) {
-  estimate->inference.intervals = nf_intervals_holding(from->inference.intervals, estimate->beta,
-                                                       sample->system.columns, arena);
-  if (!estimate->inference.intervals) return nf_out_of_memory(error);
-  estimate->inference.dispersion = &estimate->inference.intervals->dispersion;
+bool nf_estimate_borrow(const nf_estimate *from, const char *name, const char *reason,
+                        nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+  size_t size = estimate->sample->game.theta_size;
+  uint8_t *status = NF_CLONE(arena, uint8_t, estimate->status, size);
+  if (!status) return nf_out_of_memory(error);
+  for (size_t slot = 0; slot < size; slot++) {
+    bool tells = from->status[slot] == NF_UNIDENTIFIED || from->status[slot] == NF_WEAK;
+    bool stands = status[slot] == NF_UNIDENTIFIED || status[slot] == NF_TOO_FEW_ROWS;
+    if (tells && !stands) status[slot] = from->status[slot];
+  }
+  estimate->status = status;
+  estimate->inference.intervals = from->inference.intervals;
+  estimate->inference.dispersion = from->inference.dispersion;
   estimate->inference.source = from->inference.source ? from->inference.source : name;
   estimate->inference.reason = reason;
-  for (size_t i = 0; i < sample->system.columns; i++) {
-    bool tells = from->status[i] == NF_UNIDENTIFIED || from->status[i] == NF_WEAK;
-    if (tells && estimate->status[i] != NF_UNIDENTIFIED) estimate->status[i] = from->status[i];
-  }
   return true;
+}
+
+bool nf_revision_start(const nf_estimate *from, nf_arena *arena, nf_revision *revision,
+                       nf_error *error) {
+  size_t size = from->sample->game.theta_size;
+  const nf_inference *old = &from->inference;
+  *revision = (nf_revision){*from, .values = NF_CLONE(arena, double, from->values, size),
+                            .status = NF_CLONE(arena, uint8_t, from->status, size)};
+  nf_inference *fresh = &revision->estimate.inference;
+  revision->estimate.values = revision->values;
+  revision->estimate.status = revision->status;
+  if (old->intervals) {
+    revision->intervals = nf_intervals_copy(old->intervals, &from->sample->system, arena);
+    revision->dispersion = revision->intervals ? &revision->intervals->dispersion : NULL;
+  } else if (old->dispersion) {
+    nf_dispersion copy = nf_dispersion_copy(old->dispersion, size, arena);
+    revision->dispersion = NF_CLONE(arena, nf_dispersion, &copy, 1);
+  }
+  if (old->resampled) {
+    nf_resampled copy = *old->resampled;
+    copy.stored = NF_CLONE(arena, double, copy.stored, copy.stored_count *copy.width);
+    revision->resampled = NF_CLONE(arena, nf_resampled, &copy, 1);
+  }
+  if (old->draws) {
+    nf_shared_draws copy = *old->draws;
+    copy.terms = NF_CLONE(arena, nf_terms, copy.terms, size);
+    revision->draws = NF_CLONE(arena, nf_shared_draws, &copy, 1);
+  }
+  fresh->intervals = revision->intervals;
+  fresh->dispersion = revision->dispersion;
+  fresh->resampled = revision->resampled;
+  fresh->draws = revision->draws;
+  return nf_arena_ok(arena, error);
 }
 
 void nf_estimate_free(nf_estimate *estimate) {
@@ -84,9 +75,4 @@ void nf_estimate_free(nf_estimate *estimate) {
 void nf_equation_fits_free(nf_equation_fits *fits) {
   for (size_t e = 0; fits->estimates && e <= fits->count; e++)
     nf_estimate_free(&fits->estimates[e]);
-}
-
-void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised) {
-  memcpy(estimate->beta, linearised->beta, linearised->system.columns * sizeof(double));
-  memcpy(estimate->status, linearised->status, linearised->system.columns);
 }

@@ -4,7 +4,7 @@
 #define NF_ESTIMATORS_ESTIMATOR_H
 
 #include "estimators/sample.h"
-#include "inference/correlation.h"
+#include "game/status.h"
 #include "inference/resample.h"
 #include "inference/robust/intervals.h"
 #include "message/draft.h"
@@ -26,7 +26,9 @@ typedef struct {
   nf_arena arena;
   nf_system system;
   nf_replicates replicates;
-  nf_dispersion scatter; /* of those */
+  nf_dispersion scatter;                      /* of those */
+  const struct nf_correlations *correlations; /* of the players over them; it outlasts the rest */
+  const bool *unsettled;                      /* [blocks]: an iteration did not converge */
 } nf_workings;
 
 /* How far an estimate may be off. */
@@ -35,37 +37,34 @@ typedef struct {
   const nf_intervals *intervals;   /* where those follow the data's dependence: with its tests */
   const char *source, *reason;   /* the estimator whose intervals and replicates it has, and why */
   const nf_resampled *resampled; /* its own replicates */
-  const nf_correlations *correlations; /* of the players over those */
-  nf_shared_draws *draws;              /* where the model has equations */
-  const double *reference;             /* [columns]: its bias against these is reported */
+  const nf_shared_draws *draws;  /* where the model has equations */
+  const double *reference;       /* [θ]: its bias against these is reported */
 } nf_inference;
 
 /* Where it stands on a path of shrinkages. */
 typedef struct {
   size_t variant;
   double weight;
-  const double *unshrunk; /* [columns] */
-  const double **path;    /* in a fold, for those built on it: each variant's `beta`, or NULL */
+  const struct nf_estimate *unshrunk;
+  const double **path; /* in a fold, for those built on it: each variant's θ, or NULL */
 } nf_shrinkage_state;
 
-/* θ, and what is known of it. All but `beta` may stay zero. Vectors are laid out as its sample's
- * system. */
+/* θ, and what is known of it. All but the first four may stay zero. Once its estimator has returned
+ * it, nothing changes it. */
 typedef struct nf_estimate {
-  const nf_sample *sample;      /* that it was fitted on */
-  double *beta;                 /* [columns]; NaN for a multiplier that it does not estimate */
-  const double *effect_offset;  /* see regress/layout.h */
-  uint8_t *status;              /* [columns]: an nf_status that stands before the usual ones */
-  const uint8_t *effect_status; /* [effects], in place of the sample's */
-  struct {
-    const bool *unsettled; /* [blocks]: an iteration that it rests on did not converge */
-    const bool *apart;     /* [blocks]: it ended at other minima too */
-  } search;
+  const nf_sample *sample;    /* that it was fitted on */
+  const double *theta;        /* as forecasts take it; see nf_fill_theta */
+  const double *values;       /* [θ]: as they are shown, with NaN for one that no row has */
+  const uint8_t *status;      /* [θ]: each an nf_status */
+  const double *coefficients; /* the paper's: laid out as its sample's system, with multipliers */
+  const bool *apart;          /* [blocks]: its search ended at other minima too */
   nf_inference inference;
   nf_shrinkage_state shrinkage;
-  const nf_persistence *persistence; /* its forecasts expect the residuals to last so */
-  const nf_noise_law *noise;         /* or NULL */
-  const double *free_direction;      /* [θ], with `noise`; the others have their sample's */
-  const void *details;               /* for its own `record` */
+  const nf_persistence *persistence;        /* its forecasts expect the residuals to last so */
+  const nf_noise_law *noise;                /* or NULL */
+  const double *free_direction;             /* [θ], with `noise`; the others have their sample's */
+  const struct nf_moment_findings *moments; /* the same */
+  const void *details;                      /* for its own `record` */
   nf_workings workings;
   nf_equation_fits *own_equations; /* where its sample's are not the request's; or NULL */
   nf_sample *own_sample;           /* from malloc, where `sample` is not the request's */
@@ -97,7 +96,7 @@ typedef struct {
   const double *start;     /* with `like`: a θ near the answer */
 } nf_request;
 
-/* `estimate` comes with a zeroed `beta` and `status`. What it points to goes in the arena. */
+/* `estimate` comes zeroed, but for the request's sample. What it points to goes in the arena. */
 typedef bool (*nf_fit_function)(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                                 nf_error *error);
 
@@ -125,39 +124,36 @@ typedef struct {
   bool robust;       /* it fills in `intervals` */
 } nf_method;
 
-/* A zeroed estimate of that sample. False if memory ran out. */
-bool nf_estimate_start(const nf_sample *sample, nf_arena *arena, nf_estimate *estimate);
+/* Whether values that move with this one are in the same trouble. */
+static inline bool nf_is_troubled(nf_status status) {
+  return status == NF_UNIDENTIFIED || status == NF_NOT_CONVERGED || status == NF_WEAK;
+}
 
-/* Gives an estimate its intervals, and its replicates if the request wants them. */
-bool nf_estimate_resample(const nf_request *request, const nf_intervals *intervals,
-                          const nf_uncertainty *uncertainties, nf_arena *arena,
-                          nf_estimate *estimate, nf_error *error);
+/* How many of its values, other than effects, are unidentified, did not converge, or fit exactly.
+ */
+size_t nf_count_failures(const nf_estimate *estimate);
 
-/* Gives it the intervals of `from`, widened to hold its values, and what `from` says of each
- * parameter's identification. `estimate->status` must be its own. */
-bool nf_estimate_take_intervals(const nf_sample *sample, const nf_estimate *from, const char *name,
-                                const char *reason, nf_arena *arena, nf_estimate *estimate,
-                                nf_error *error);
+/* Gives one that is being made the intervals of `from`, and what that says of each value's
+ * identification. */
+bool nf_estimate_borrow(const nf_estimate *from, const char *name, const char *reason,
+                        nf_arena *arena, nf_estimate *estimate, nf_error *error);
 
-/* Gives an estimate that was fitted on other rows, or another linearisation, the offset that leads
- * from the sample's effects to its own. */
-bool nf_estimate_carry_effects(const nf_sample *sample, const nf_system *own, nf_arena *arena,
-                               nf_estimate *estimate, nf_error *error);
-
-/* Its θ, in the arena; NULL if memory ran out. */
-double *nf_estimate_theta(const nf_estimate *estimate, nf_arena *arena);
+/* An estimate that is being made from another. It points to the copies beside it, of which those
+ * that the other lacks are NULL. It takes over what the other owns. */
+typedef struct {
+  nf_estimate estimate;
+  double *values;
+  uint8_t *status;
+  nf_dispersion *dispersion;
+  nf_intervals *intervals;
+  nf_resampled *resampled;
+  nf_shared_draws *draws;
+} nf_revision;
+bool nf_revision_start(const nf_estimate *from, nf_arena *arena, nf_revision *revision,
+                       nf_error *error);
 
 /* Frees its own sample and equations, if it has them. */
 void nf_estimate_free(nf_estimate *estimate);
 void nf_equation_fits_free(nf_equation_fits *fits);
-
-/* Copies the linearised fit's coefficients and statuses. */
-void nf_estimate_adopt(nf_estimate *estimate, const nf_linearised *linearised);
-/* Marks an ensemble as built on `base`. */
-static inline void nf_estimate_derive(nf_estimate *estimate, const nf_estimate *base) {
-  estimate->inference.reference = base->beta;
-  estimate->effect_offset = base->effect_offset;
-  estimate->search.unsettled = base->search.unsettled;
-}
 
 #endif

@@ -10,7 +10,6 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   const bool *fitted =
       found ? nf_rows_with_instruments(&sample->game, rounds, arena, &found->lacking) : NULL;
   if (!fitted) return nf_out_of_memory(error);
-  estimate->details = found;
   nf_sample own = {0};
   bool selects = found->lacking > 0;
   bool ok = !selects ||
@@ -20,11 +19,9 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
     selects = false;
     ok = true;
   }
-  ok = ok &&
-       nf_fit_moments(request, selects ? &own : sample,
-                      (nf_moment_options){.set = NF_PLAIN_INSTRUMENTS}, arena, estimate, found,
-                      error) &&
-       (!selects || nf_estimate_carry_effects(sample, &own.system, arena, estimate, error));
+  ok = ok && nf_fit_moments(request, selects ? &own : sample,
+                            (nf_moment_options){.set = NF_PLAIN_INSTRUMENTS}, arena, estimate,
+                            found, error);
   nf_sample_free(&own);
   return ok;
 }

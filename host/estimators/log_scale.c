@@ -155,27 +155,25 @@ bool nf_enter_log_scale(const bool *logarithmic, nf_linearised *fit, nf_interval
   for (size_t b = 0; b < fit->system.count; b++) {
     for (int k = 0; k < fit->small[b].parameters; k++) {
       const nf_label *label = &fit->small[b].about->labels[k];
-      size_t i = nf_column_of(&fit->system, b, k);
-      if (!logarithmic[label->id] || fit->beta[i] == 0 || isnan(d->lower[i])) continue;
-      double half_width = fmax(d->upper[i] - fit->beta[i], fit->beta[i] - d->lower[i]);
-      d->lower[i] = on_log_scale(label, fit->beta[i], fit->beta[i] - half_width);
-      d->upper[i] = on_log_scale(label, fit->beta[i], fit->beta[i] + half_width);
+      size_t i = label->slot;
+      double value = fit->beta[nf_column_of(&fit->system, b, k)];
+      if (!logarithmic[label->id] || value == 0 || isnan(d->lower[i])) continue;
+      double half_width = fmax(d->upper[i] - value, value - d->lower[i]);
+      d->lower[i] = on_log_scale(label, value, value - half_width);
+      d->upper[i] = on_log_scale(label, value, value + half_width);
       if (!lift_bounds(fit, b, k)) return false;
     }
   }
   return true;
 }
 
-void nf_leave_log_scale(const bool *logarithmic, const nf_system *system, const double *beta,
+void nf_leave_log_scale(const bool *logarithmic, const double *values,
                         const nf_resampled *resampled) {
-  size_t total = nf_parameter_total(system);
-  for (size_t b = 0, at = 0; resampled && b < system->count; b++) {
-    for (int k = 0; k < nf_parameters_of(system, b); k++, at++) {
-      const nf_label *label = &nf_about(system, b)->labels[k];
-      for (size_t j = 0; logarithmic[label->id] && j < resampled->stored_count; j++) {
-        double *value = resampled->stored + j * total + at;
-        if (!isnan(*value)) *value = on_log_scale(label, beta[nf_column_of(system, b, k)], *value);
-      }
+  for (size_t i = 0; resampled && i < resampled->width; i++) {
+    const nf_label *label = resampled->labels[i];
+    for (size_t j = 0; logarithmic[label->id] && j < resampled->stored_count; j++) {
+      double *value = resampled->stored + j * resampled->width + i;
+      if (!isnan(*value)) *value = on_log_scale(label, values[label->slot], *value);
     }
   }
 }

@@ -15,7 +15,7 @@ bool nf_choose_log_scale(const nf_sample *sample, const nf_linearised *fit,
  * which would cut the linear draws short. False if memory ran out. */
 bool nf_enter_log_scale(const bool *logarithmic, nf_linearised *fit, nf_intervals *intervals);
 /* Afterwards: moves the replicates. */
-void nf_leave_log_scale(const bool *logarithmic, const nf_system *system, const double *beta,
+void nf_leave_log_scale(const bool *logarithmic, const double *values,
                         const nf_resampled *resampled);
 
 #endif

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "estimators/log_scale.h"
+#include "estimators/solution.h"
 #include "inference/robust/player_effects.h"
 #include "objective/moments.h"
 #include "regress/free_direction.h"
@@ -82,7 +83,7 @@ static bool fit_blocks(job *j, const nf_request *request, nf_arena *arena, nf_er
   j->censored = NF_NEW(own, size_t, usual->count);
   j->intervals = NULL;
   if (!request->values_only) {
-    j->intervals = nf_intervals_create(usual, arena);
+    j->intervals = nf_intervals_create(usual, j->sample->game.theta_size, arena);
     j->uncertainties = NF_NEW(own, nf_uncertainty, usual->count);
     j->stages = NF_NEW(arena, nf_first_stage, usual->count);
     j->law_arenas = NF_NEW(own, nf_arena, usual->count);
@@ -99,17 +100,18 @@ static bool fit_blocks(job *j, const nf_request *request, nf_arena *arena, nf_er
 }
 
 /* A block whose search did not converge, or has no single end, keeps the search's own values. */
-static void keep_searched(const nf_nonlinear_fit *searched, const nf_system *system,
-                          nf_intervals *intervals, nf_estimate *estimate) {
+static void keep_searched(const job *j, const nf_nonlinear_fit *searched, double *beta) {
+  const nf_system *system = &j->sample->system;
   for (size_t b = 0; b < system->count; b++) {
     size_t first = nf_offset_of(system, b);
-    size_t q = (size_t)nf_parameters_of(system, b);
-    if (!searched->unsettled[b] && !memchr(estimate->status + first, NF_UNIDENTIFIED, q)) continue;
-    for (size_t i = first; i < first + q; i++) {
-      estimate->beta[i] = searched->beta[i];
-      if (searched->unsettled[b] && estimate->status[i] != NF_UNIDENTIFIED)
-        estimate->status[i] = NF_NOT_CONVERGED;
-      if (searched->unsettled[b] && intervals) intervals->dispersion.std_error[i] = NAN;
+    int q = nf_parameters_of(system, b);
+    uint8_t *status = j->fit.status + first;
+    if (searched->unsettled[b] || memchr(status, NF_UNIDENTIFIED, (size_t)q))
+      nf_copy(beta + first, searched->beta + first, q);
+    for (int k = 0; searched->unsettled[b] && k < q; k++) {
+      if (status[k] != NF_UNIDENTIFIED) status[k] = NF_NOT_CONVERGED;
+      if (j->intervals)
+        j->intervals->dispersion.std_error[nf_about(system, b)->labels[k].slot] = NAN;
     }
   }
 }
@@ -202,18 +204,25 @@ static bool summarise(const job *j, nf_moment_findings *found, nf_error *error) 
          nf_out_of_memory(error);
 }
 
-static bool resample(job *j, const nf_request *request, nf_arena *arena, nf_estimate *estimate,
-                     nf_error *error) {
-  const nf_game *game = &j->sample->game;
+static bool finish(job *j, const nf_request *request, const nf_nonlinear_fit *searched,
+                   nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+  const nf_sample *sample = j->sample;
+  double *beta = NF_CLONE(&j->fit.arena, double, j->fit.beta, sample->system.columns);
+  if (!beta) return nf_out_of_memory(error);
+  if (searched->beta) keep_searched(j, searched, beta);
+  nf_solution solution = {&sample->system,  beta, j->effect_offset, j->fit.status,
+                          j->effect_status, NULL};
+  if (!nf_estimate_from(solution, arena, estimate, error)) return false;
+  if (request->values_only) return true;
   bool logarithmic[NF_MAX_PARAMETERS] = {0};
-  if (game->compiled->nonlinear && nf_solves_for_residual(game) &&
-      !(nf_choose_log_scale(j->sample, &j->fit, j->uncertainties, logarithmic, error) &&
+  if (sample->game.compiled->nonlinear && nf_solves_for_residual(&sample->game) &&
+      !(nf_choose_log_scale(sample, &j->fit, j->uncertainties, logarithmic, error) &&
         (nf_enter_log_scale(logarithmic, &j->fit, j->intervals) || nf_out_of_memory(error))))
     return false;
-  if (!nf_estimate_resample(request, j->intervals, j->uncertainties, arena, estimate, error))
+  if (!nf_infer(request, solution, j->intervals, j->uncertainties, nf_earlier_draws(sample), arena,
+                &estimate->inference, error))
     return false;
-  nf_leave_log_scale(logarithmic, &request->sample->system, estimate->beta,
-                     estimate->inference.resampled);
+  nf_leave_log_scale(logarithmic, estimate->values, estimate->inference.resampled);
   return true;
 }
 
@@ -222,7 +231,6 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
                     nf_error *error) {
   const nf_game *game = &sample->game;
   size_t effects = nf_effect_total(&sample->system);
-  nf_request own = *request;
   nf_arena scratch = {0};
   nf_nonlinear_fit searched = {0};
   nf_sample moved = {0};
@@ -239,22 +247,15 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
     j.instruments =
         nf_instruments_build(game, sample->arrangement, sample->regressions, options.set,
                              &request->procedure->parallel, &scratch, error);
-  own.sample = sample;
-  estimate->effect_offset = j.effect_offset;
-  estimate->effect_status = j.effect_status;
+  estimate->moments = findings;
   findings->name = request->name;
   bool ok = (j.instruments || game->decision_errors) &&
             (sample->nonlinear.beta ? fit_nonlinear(&j, request, arena, &searched, &moved, error)
                                     : fit_blocks(&j, request, arena, error)) &&
             summarise(&j, findings, error);
   nf_arena_free(&scratch);
-  if (ok) nf_estimate_adopt(estimate, &j.fit);
-  if (ok && searched.beta) keep_searched(&searched, &sample->system, j.intervals, estimate);
-  ok = ok &&
-       (j.sample == sample ||
-        nf_estimate_carry_effects(sample, &j.sample->system, arena, estimate, error)) &&
-       (request->values_only || resample(&j, &own, arena, estimate, error));
-  estimate->search.apart = searched.apart;
+  ok = ok && finish(&j, request, &searched, arena, estimate, error);
+  estimate->apart = searched.apart;
   estimate->noise = j.law.blocks ? NF_CLONE(arena, nf_noise_law, &j.law, 1) : NULL;
   estimate->free_direction = j.free_direction;
   nf_linearised_free(&j.fit);

@@ -12,8 +12,7 @@ typedef struct {
   bool tests_noise;   /* and for drift and player effects */
 } nf_moment_options;
 
-/* The estimate's `details`. */
-typedef struct {
+typedef struct nf_moment_findings {
   const char *name;
   nf_instrument_set set;
   nf_first_stage *stages; /* [blocks] */
@@ -23,12 +22,12 @@ typedef struct {
   nf_test noise_tests[NF_NOISE_TESTS];
   nf_test joint_test;        /* of all equations' moments and the game's, if it has a name */
   const char *errors_reason; /* why the noise is where it is, if the model did not say */
-  const char *doubt;         /* a warning of that choice, or NULL */
+  const char *caveat;        /* a warning of that choice, or NULL */
   const char *refusal;       /* why it could not be fitted on the rounds that it wanted, or NULL */
 } nf_moment_findings;
 
 /* On `sample`, whose layout the estimate must have. Errors in the decisions take no instruments.
- * The effects are given as that sample's. */
+ * `findings` become the estimate's. */
 bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_moment_options options,
                     nf_arena *arena, nf_estimate *estimate, nf_moment_findings *findings,
                     nf_error *error);

@@ -4,7 +4,7 @@
 
 pb_first_stage **nf_record_instruments(const nf_estimate *estimate, const nf_draft *draft,
                                        size_t *count) {
-  const nf_moment_findings *found = estimate->details;
+  const nf_moment_findings *found = estimate->moments;
   const nf_sample *sample = estimate->sample;
   pb_instruments *list = NF_APPEND(draft->arena, draft->result, instruments, instruments);
   pb_first_stage **rows = NF_NEW(draft->arena, pb_first_stage *, sample->system.count);
@@ -48,7 +48,7 @@ void nf_warn_of_instruments(const nf_estimate *estimate, const nf_draft *draft) 
        ": one cluster carries nearly all that is known of it, as when one unit is treated, and "
        "that cluster's own noise cannot be measured."}};
   enum { FEW, WEAK, SPANNED, EMPTY, DOMINATED, KINDS };
-  const nf_moment_findings *found = estimate->details;
+  const nf_moment_findings *found = estimate->moments;
   nf_name_list lists[KINDS] = {0};
   for (size_t b = 0; b < estimate->sample->system.count; b++) {
     const nf_regression *r = &estimate->sample->regressions[b];

@@ -7,6 +7,7 @@
 #include "equilibrium/residuals.h"
 #include "estimators/estimator.h"
 #include "estimators/match/shrinkage.h"
+#include "estimators/solution.h"
 #include "regress/layout.h"
 #include "regress/project.h"
 
@@ -169,7 +170,7 @@ static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate
   nf_arena scratch = {0};
   double *residuals =
       NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count);
-  nf_belief belief = {nf_estimate_theta(estimate, &scratch), NULL, residuals};
+  nf_belief belief = {estimate->theta, NULL, residuals};
   nf_persistence *p = NF_NEW(arena, nf_persistence, 1);
   estimate->persistence = p;
   bool ok =
@@ -207,11 +208,7 @@ static bool adopt_match(const nf_request *request, nf_arena *arena, nf_estimate 
                         nf_error *error) {
   const nf_estimate *match = request->bases[0];
   *estimate = (nf_estimate){
-      match->sample,
-      match->beta,
-      match->effect_offset,
-      match->status,
-      match->effect_status,
+      match->sample, match->theta, match->values, match->status,
       .inference = {match->inference.dispersion, match->inference.intervals, .source = "match"}};
   return weigh_shocks(request, arena, estimate, &(double){0}, error);
 }
@@ -223,16 +220,14 @@ static bool score_variants(const nf_request *request, const nf_fold_scorer *scor
     return adopt_match(request, arena, estimate, error) &&
            scorer->score(scorer, 0, estimate, error);
   }
-  estimate->effect_offset = request->bases[0]->effect_offset;
   bool lasting = true;
   for (size_t s = 0; s < NF_SHRINKAGES; s++) {
     /* Where the unshrunk fit's shocks do not last, a shrunk one's would only show its bias. */
-    const double *beta =
+    estimate->theta =
         lasting && !isnan(scorer->errors[s]) ? request->bases[0]->shrinkage.path[s] : NULL;
     double share = 0;
-    if (!beta) scorer->errors[s] = NAN;
-    if (!beta) continue;
-    memcpy(estimate->beta, beta, request->sample->system.columns * sizeof(double));
+    if (!estimate->theta) scorer->errors[s] = NAN;
+    if (!estimate->theta) continue;
     if (!weigh_shocks(request, arena, estimate, &share, error) ||
         !scorer->score(scorer, s, estimate, error))
       return false;
@@ -241,36 +236,39 @@ static bool score_variants(const nf_request *request, const nf_fold_scorer *scor
   return true;
 }
 
-static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_estimate *estimate,
-                        nf_error *error) {
-  const double *start = request->bases[0]->shrinkage.unshrunk;
+/* match's estimate under another shrinkage, with the same statuses of trouble. */
+static bool shrink_anew(const nf_request *request, nf_shrinkage shrinkage, nf_arena *arena,
+                        nf_estimate *estimate, nf_error *error) {
+  nf_estimate unshrunk = *request->bases[0]->shrinkage.unshrunk;
+  unshrunk.status = request->bases[0]->status;
   nf_search match = {0};
-  bool ok = nf_match_start(request->sample, start, start, estimate->effect_offset, false,
-                           &request->procedure->parallel, &match, error);
-  match.hasty = false;
-  ok = ok && nf_match_shrink(&match, shrinkage, error);
-  if (ok) memcpy(estimate->beta, match.fit.beta, request->sample->system.columns * sizeof(double));
+  nf_solution solution;
+  bool ok = nf_solution_of(&unshrunk, &match.fit.arena, &solution, error);
+  if (ok && shrinkage.weight > 0) {
+    ok = nf_match_start(request->sample, solution.beta, solution.beta, solution.effect_offset,
+                        (nf_match_effort){1, NF_MATCH_COARSE_TOLERANCE, 0},
+                        &request->procedure->parallel, &match, error) &&
+         nf_match_shrink(&match, shrinkage, error);
+    solution.beta = match.fit.beta;
+  }
+  ok = ok && nf_estimate_from(solution, arena, estimate, error);
   nf_linearised_free(&match.fit);
   return ok;
 }
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
-  if (request->bases[0]->own_sample) return adopt_match(request, arena, estimate, error);
-  estimate->effect_offset = request->bases[0]->effect_offset;
-  estimate->effect_status = request->bases[0]->effect_status;
-  const nf_sample *sample = request->sample;
   const nf_estimate *match = request->bases[0];
-  nf_shrinkage shrinkage = nf_shrinkage_of(sample, request->variant);
-  bool same = request->variant == match->shrinkage.variant;
+  if (match->own_sample) return adopt_match(request, arena, estimate, error);
+  nf_shrinkage shrinkage = nf_shrinkage_of(request->sample, request->variant);
   estimate->shrinkage.weight = shrinkage.weight;
-  memcpy(estimate->beta, same ? match->beta : match->shrinkage.unshrunk,
-         sample->system.columns * sizeof(double));
-  memcpy(estimate->status, match->status, sample->system.columns);
-  return (same || shrinkage.weight == 0 || shrink_anew(request, shrinkage, estimate, error)) &&
+  estimate->theta = match->theta;
+  estimate->values = match->values;
+  estimate->status = match->status;
+  return (request->variant == match->shrinkage.variant ||
+          shrink_anew(request, shrinkage, arena, estimate, error)) &&
          weigh_shocks(request, arena, estimate, &(double){0}, error) &&
-         nf_estimate_take_intervals(sample, match, "match", match->inference.reason, arena,
-                                    estimate, error);
+         nf_estimate_borrow(match, "match", match->inference.reason, arena, estimate, error);
 }
 
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {

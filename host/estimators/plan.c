@@ -58,13 +58,13 @@ static bool fit_one(const nf_estimator *estimator, nf_request request, const nf_
     request.bases[b] = nf_estimate_of(estimates, base_of(estimator, b));
   estimate->shrinkage.variant = request.variant;
   const nf_method *method = estimator->method;
-  if (!nf_estimate_start(request.sample, arena, estimate)) return nf_out_of_memory(error);
+  estimate->sample = request.sample;
   if (scorer && method->score_variants)
     return method->score_variants(&request, scorer, arena, estimate, error) &&
            nf_arena_ok(arena, error);
   return method->fit(&request, arena, estimate, error) && nf_arena_ok(arena, error) &&
          (!method->resamples || method->whole_sample ||
-          nf_propagate_doubt(&request, method->fit, arena, estimate, error)) &&
+          nf_add_held_variance(&request, method->fit, arena, estimate, error)) &&
          (!scorer || !scorer->errors || scorer->score(scorer, 0, estimate, error));
 }
 

@@ -15,7 +15,7 @@ void nf_plan_add(nf_estimator_plan *plan, const nf_estimator *estimator, bool sh
 bool nf_plan_resamples(const nf_estimator_plan *plan);
 bool nf_plan_iterates(const nf_estimator_plan *plan);
 
-/* By index in the table. `beta` is NULL in those that were not fitted. */
+/* By index in the table. `sample` is NULL in those that were not fitted. */
 typedef struct {
   nf_estimate of[NF_MAX_ESTIMATORS];
   double seconds[NF_MAX_ESTIMATORS];

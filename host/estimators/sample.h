@@ -30,6 +30,10 @@ typedef struct {
   nf_system system; /* factored, and standing at cOLS. It also lays out the coefficients */
 } nf_sample;
 
+static inline const nf_shared_draws *nf_earlier_draws(const nf_sample *sample) {
+  return sample->equations ? sample->equations->draws : NULL;
+}
+
 /* The game's training rounds, which made the regressions. */
 bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations,
                     const nf_arrangement *arrangement, const nf_regression *regressions,

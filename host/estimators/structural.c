@@ -8,7 +8,6 @@
 #include "estimators/efficient/adopt.h"
 #include "estimators/equations/with_game.h"
 #include "estimators/moment_record.h"
-#include "estimators/status.h"
 #include "model/errors.h"
 #include "regress/layout.h"
 
@@ -16,8 +15,20 @@
  * not tried unasked. */
 enum { MOST_COMPARED = 100, LARGEST_COMPARED_ROUND = 1000 };
 
-static nf_moment_findings *findings_of(const nf_estimate *estimate) {
-  return (nf_moment_findings *)estimate->details;
+/* Gives an estimate that is being made findings of its own, to add to. */
+static nf_moment_findings *findings_of(nf_estimate *estimate, nf_arena *arena) {
+  nf_moment_findings *found = NF_CLONE(arena, nf_moment_findings, estimate->moments, 1);
+  if (found) estimate->moments = found;
+  return found;
+}
+
+static bool explain(const char *reason, const char *caveat, nf_arena *arena, nf_estimate *estimate,
+                    nf_error *error) {
+  nf_moment_findings *found = findings_of(estimate, arena);
+  if (!found) return nf_out_of_memory(error);
+  found->errors_reason = reason;
+  found->caveat = caveat;
+  return true;
 }
 
 /* All of them; but where it holds the equations' values, those that gave them. */
@@ -58,8 +69,8 @@ static bool lacks_exogenous_lags(const nf_estimate *estimate, const nf_moment_fi
     for (int k = 0; k < r->parameters && !nf_has_too_few_rows(r); k++) {
       if (!sample->arrangement->lags_a_decision[r->about->labels[k].id]) continue;
       lags = true;
-      lost |= found->stages[b].too_few &&
-              estimate->status[nf_column_of(&sample->system, b, k)] == NF_UNIDENTIFIED;
+      lost |=
+          found->stages[b].too_few && estimate->status[r->about->labels[k].slot] == NF_UNIDENTIFIED;
     }
     balance += lost ? 1 : -(long)lags;
   }
@@ -71,9 +82,8 @@ static bool fit_conditions(const nf_request *request, nf_arena *arena, nf_estima
   nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
   nf_moment_options options = {NF_EXOGENOUS_INSTRUMENTS, .fixed_weights = true,
                                .tests_noise = true};
-  estimate->details = found;
   if (!found) return nf_out_of_memory(error);
-  if (request->like) options.set = findings_of(request->like)->set;
+  if (request->like) options.set = request->like->moments->set;
   if (!take_sample(request, arena, estimate, found, error) ||
       !nf_fit_moments(request, estimate->sample, options, arena, estimate, found, error))
     return false;
@@ -91,15 +101,15 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
   if (sample->game.compiled->anchor == NF_NO_ANCHOR)
     return nf_fit_decisions(request, rounds, NULL, false, arena, estimate, error);
   nf_request brief = *request;
+  nf_moment_findings *unused = NF_NEW(arena, nf_moment_findings, 1);
   brief.values_only = true;
-  if (!nf_fit_moments(&brief, sample,
+  if (!nf_arena_ok(arena, error) ||
+      !nf_fit_moments(&brief, sample,
                       (nf_moment_options){NF_OWN_LAG_INSTRUMENTS, .fixed_weights = true}, arena,
-                      estimate, &(nf_moment_findings){0}, error))
+                      estimate, unused, error))
     return false;
-  const double *instrumented =
-      nf_count_failures(estimate) > 0 ? NULL : nf_estimate_theta(estimate, arena);
-  nf_system_coefficients(&sample->system, estimate->beta);
-  const double *plain = nf_theta_of(&sample->game, &sample->system, estimate->beta, NULL, arena);
+  const double *instrumented = nf_count_failures(estimate) > 0 ? NULL : estimate->theta;
+  const double *plain = nf_least_squares_theta(&sample->game, &sample->system, arena);
   if (!nf_fit_decisions(request, rounds, instrumented ? instrumented : plain, false, arena,
                         estimate, error))
     return false;
@@ -136,21 +146,19 @@ static bool weigh_decisions(const nf_request *request, nf_arena *arena, nf_estim
   size_t failures = may_replace ? nf_count_failures(estimate) : 0;
   nf_request second = *request;
   second.resample &= failures > 0;
-  const double *first = nf_estimate_theta(estimate, arena);
   nf_estimate other = {0};
-  bool fitted = nf_fit_decisions(&second, rounds_of(&sample->game), first, failures == 0, arena,
-                                 &other, error);
+  bool fitted = nf_fit_decisions(&second, rounds_of(&sample->game), estimate->theta, failures == 0,
+                                 arena, &other, error);
   if (fitted && nf_count_failures(&other) < failures) {
     nf_estimate_free(estimate);
     *estimate = other;
-    findings_of(estimate)->errors_reason = "the conditions cannot determine the parameters";
-    return true;
+    return explain("the conditions cannot determine the parameters", NULL, arena, estimate, error);
   }
   nf_disagreement found =
       fitted ? nf_find_disagreement(estimate, &other, arena) : (nf_disagreement){0};
-  if (found.name) findings_of(estimate)->doubt = describe(found, arena);
   nf_estimate_free(&other);
-  return fitted || error->code == NASHFIT_BAD_INPUT;
+  return found.name ? explain(NULL, describe(found, arena), arena, estimate, error)
+                    : fitted || error->code == NASHFIT_BAD_INPUT;
 }
 
 /* Decisions that lie exactly on a kink have no noise added. */
@@ -178,21 +186,18 @@ static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estim
            (obstacle || !may_differ(request->sample) ||
             weigh_decisions(request, arena, estimate, error));
   nf_estimate blank = *estimate;
-  if (!obstacle && fit_decisions(request, arena, estimate, error)) {
-    findings_of(estimate)->errors_reason = "every term of the conditions has a parameter";
-    return true;
-  }
+  if (!obstacle && fit_decisions(request, arena, estimate, error))
+    return explain("every term of the conditions has a parameter", NULL, arena, estimate, error);
   if (!obstacle && error->code != NASHFIT_BAD_INPUT) return false;
-  const char *doubt = nf_arena_printf(arena,
-                                      "Every term of the conditions has a parameter, so their "
-                                      "minimum may mean nothing, and `errors: "
-                                      "decision` is not possible: %s.",
-                                      obstacle ? obstacle : error->message);
+  const char *caveat = nf_arena_printf(arena,
+                                       "Every term of the conditions has a parameter, so their "
+                                       "minimum may mean nothing, and `errors: "
+                                       "decision` is not possible: %s.",
+                                       obstacle ? obstacle : error->message);
   nf_estimate_free(estimate);
   *estimate = blank;
-  if (!fit_conditions(request, arena, estimate, error)) return false;
-  findings_of(estimate)->doubt = doubt;
-  return true;
+  return fit_conditions(request, arena, estimate, error) &&
+         explain(NULL, caveat, arena, estimate, error);
 }
 
 static bool fit_game(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
@@ -208,13 +213,14 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   if (!request->sample->equations) return fit_game(request, arena, estimate, error);
   const char *refusal = NULL;
   if (!nf_fit_with_equations(request, fit_game, arena, estimate, &refusal, error)) return false;
-  findings_of(estimate)->refusal = refusal;
-  return true;
+  nf_moment_findings *found = findings_of(estimate, arena);
+  if (found) found->refusal = refusal;
+  return nf_arena_ok(arena, error);
 }
 
 static void record(const nf_sample *training, const nf_estimate *estimate, const nf_draft *draft) {
   (void)training;
-  const nf_moment_findings *found = estimate->details;
+  const nf_moment_findings *found = estimate->moments;
   pb_structural *facts = draft->result->structural =
       nf_message_new(draft->arena, NF_TYPE(structural));
   if (!facts) return;
@@ -224,7 +230,7 @@ static void record(const nf_sample *training, const nf_estimate *estimate, const
   bool of_decisions = estimate->sample->game.decision_errors;
   NF_SET(facts, errors, of_decisions ? NF_DECISION_ERRORS : NF_CONDITION_ERRORS);
   facts->errors_reason = (char *)found->errors_reason;
-  if (found->doubt) nf_draft_warn(draft, "%s", found->doubt);
+  if (found->caveat) nf_draft_warn(draft, "%s", found->caveat);
   if (!of_decisions)
     facts->first_stages = nf_record_instruments(estimate, draft, &facts->n_first_stages);
   if (of_decisions && estimate->sample->game.compiled->given_instruments)

@@ -6,12 +6,11 @@ static const nf_estimate *estimate_for(const nf_sample *sample, const nf_estimat
   const nf_estimate *own = nf_estimate_of(estimates, answer->used);
   if (own->inference.intervals || !answer->asked->method->robust) return own;
   const nf_estimator *source = nf_estimator_find(answer->asked->builds_on[0]);
-  if (nf_estimate_of(estimates, source)->sample != sample) return own; /* laid out otherwise */
+  if (nf_estimate_of(estimates, source)->sample != sample) return own; /* its blocks differ */
   nf_estimate *copy = NF_CLONE(arena, nf_estimate, own, 1);
-  if (copy) copy->status = NF_CLONE(arena, uint8_t, own->status, sample->system.columns);
   return nf_arena_ok(arena, error) &&
-                 nf_estimate_take_intervals(sample, nf_estimate_of(estimates, source), source->name,
-                                            "the paper's estimators are biased", arena, copy, error)
+                 nf_estimate_borrow(nf_estimate_of(estimates, source), source->name,
+                                    "the paper's estimators are biased", arena, copy, error)
              ? copy
              : NULL;
 }
@@ -34,7 +33,6 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
     if (!answer->estimate) return false;
     const nf_sample *own = answer->estimate->sample;
     bool whole = answer->used->method->whole_sample;
-    answer->theta = nf_estimate_theta(answer->estimate, arena);
     if (answer->asked == settings->lead) answers->lead = answer;
     if (whole || (answer->asked == settings->lead && !answers->headline))
       answers->headline = answer;
@@ -44,16 +42,18 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
       answer->responses =
           NF_MATRIX(arena, nf_training_rows(&own->game), (size_t)game->compiled->decision_count);
     if (!nf_arena_ok(arena, error) ||
-        (answer->regrets && !nf_measure_regret(&own->game, &own->history, answer->theta, parallel,
-                                               answer->regrets, answer->responses, error)))
+        (answer->regrets &&
+         !nf_measure_regret(&own->game, &own->history, answer->estimate->theta, parallel,
+                            answer->regrets, answer->responses, error)))
       return false;
     if (whole || nf_needs_own_round(game->compiled)) continue;
     if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast, error))
       return false;
     answer->forecast.is_shown = true;
-    if (!nf_forecast_equilibria(game, &sample->history,
-                                (nf_belief){answer->theta, answer->estimate->persistence, NULL},
-                                &answers->baselines[NF_LAST], parallel, &answer->forecast, error))
+    if (!nf_forecast_equilibria(
+            game, &sample->history,
+            (nf_belief){answer->estimate->theta, answer->estimate->persistence, NULL},
+            &answers->baselines[NF_LAST], parallel, &answer->forecast, error))
       return false;
     answer->forecast.half_width = validation->bands[nf_estimator_index(answer->used)].half_width;
   }

@@ -8,7 +8,6 @@
 typedef struct {
   const nf_estimator *asked, *used; /* they differ for one that stands for another */
   const nf_estimate *estimate;
-  const double *theta;
   nf_forecast forecast; /* without values, for an estimator on the whole sample */
   double *responses;    /* the best ones, for the one that fits all rounds; or NULL */
   nf_regret *regrets;   /* [players], for the lead and that one; or NULL */

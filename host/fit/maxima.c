@@ -7,8 +7,8 @@ bool nf_check_maxima(const nf_answer *headline, nf_error *error) {
   const nf_compiled_model *compiled = sample->game.compiled;
   size_t row = SIZE_MAX;
   if (!compiled->model->concave || nf_conditions_mean_nothing(&sample->game)) return true;
-  if (!nf_find_beaten_role(&sample->game, headline->theta, sample->history.typical_size, &row,
-                           error))
+  if (!nf_find_beaten_role(&sample->game, headline->estimate->theta, sample->history.typical_size,
+                           &row, error))
     return false;
   return row == SIZE_MAX ||
          nf_source_reject(&compiled->source, nf_role_of(&sample->game, row)->place, error,

@@ -14,7 +14,7 @@ nf_parameter_list nf_list_all_parameters(const nf_sample *sample, nf_arena *aren
       const nf_label **labels = nf_list_labels(system, arena);
       if (arena->failed) return (nf_parameter_list){0};
       for (size_t i = effects ? columns : 0; i < end; i++)
-        list.items[list.count++] = (nf_listed_parameter){labels[i], fit, i};
+        list.items[list.count++] = (nf_listed_parameter){labels[i], fit};
       nf_arena_release(arena, labels);
     }
   }

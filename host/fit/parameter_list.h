@@ -7,8 +7,7 @@
 
 typedef struct {
   const nf_label *label;
-  size_t fit;   /* its equation, or past those the game */
-  size_t place; /* in that fit's own list; see nf_list_labels */
+  size_t fit; /* its equation, or past those the game */
 } nf_listed_parameter;
 
 typedef struct {

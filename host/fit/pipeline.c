@@ -2,7 +2,6 @@
 
 #include "engine/warm_up.h"
 #include "estimators/equations/fit.h"
-#include "estimators/status.h"
 #include "fit/maxima.h"
 #include "fit/pricing_checks.h"
 #include "fit/record.h"
@@ -16,7 +15,7 @@
 #include "fit/record_residuals.h"
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
-#include "regress/iterations.h"
+#include "paper/iterations.h"
 
 /* Counts the time since `*clock` toward the stage, and moves the clock. */
 static bool lap(const nf_draft *draft, const char *stage, double *clock, nf_error *error) {
@@ -143,10 +142,19 @@ static bool estimate(nf_inputs *inputs, nf_engine engine, nf_parallel parallel, 
                          &inputs->arena, &a->answers, error);
 }
 
+/* Marks the parameters of which some effect lies beyond a bound, and says whether one does. */
 static bool breaks_bounds(const nf_estimates *estimates, nf_inputs *inputs) {
   bool any = false;
-  for (const nf_estimate *e = estimates->of; e < estimates->of + NF_MAX_ESTIMATORS; e++)
-    any |= e->beta && nf_mark_broken_bounds(e, inputs->binding);
+  for (const nf_estimate *e = estimates->of; e < estimates->of + NF_MAX_ESTIMATORS; e++) {
+    for (size_t b = 0; e->sample && b < e->sample->arrangement->count; b++) {
+      const nf_columns *about = &e->sample->arrangement->blocks[b];
+      for (size_t i = 0; i < about->effect_count; i++) {
+        const nf_label *label = &about->effects[i];
+        if (e->values[label->slot] < label->min || e->values[label->slot] > label->max)
+          any = inputs->binding[label->id] = true;
+      }
+    }
+  }
   return any;
 }
 

@@ -67,6 +67,6 @@ static void warn_of_nests(const nf_draft *draft, const nf_game *game, const doub
 }
 
 void nf_warn_of_pricing(const nf_draft *draft, const nf_answer *headline) {
-  warn_of_costs(draft, &headline->estimate->sample->game, headline->theta);
-  warn_of_nests(draft, &headline->estimate->sample->game, headline->theta);
+  warn_of_costs(draft, &headline->estimate->sample->game, headline->estimate->theta);
+  warn_of_nests(draft, &headline->estimate->sample->game, headline->estimate->theta);
 }

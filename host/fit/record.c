@@ -130,7 +130,7 @@ void nf_record_estimators(const nf_draft *draft, const nf_sample *sample,
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     const nf_estimator *estimator = nf_estimator_at(e);
     const nf_estimate *estimate = &estimates->of[e];
-    if (!estimate->beta) continue;
+    if (!estimate->sample) continue;
     nf_draft_time(draft, estimator->method->stage,
                   estimates->seconds[e] -
                       (estimate->inference.resampled ? estimate->inference.resampled->seconds : 0));

@@ -2,7 +2,6 @@
 
 #include "base/name_list.h"
 #include "base/number.h"
-#include "estimators/status.h"
 #include "regress/layout.h"
 
 enum { MOST_PATHS = 6 };
@@ -45,7 +44,7 @@ static void record_path(const nf_draft *draft, const nf_estimate *estimate, size
   if (!path) return;
   path->player = nf_arena_string(draft->arena, label->owner);
   path->parameter = nf_arena_string(draft->arena, label->name);
-  NF_SET(path, overall, estimate->beta[nf_column_of(&sample->system, b, k)]);
+  NF_SET(path, overall, estimate->values[label->slot]);
   path->round = NF_NEW(draft->arena, char *, NF_STRETCHES);
   path->value = NF_NEW(draft->arena, double, NF_STRETCHES);
   path->lower = NF_NEW(draft->arena, double, NF_STRETCHES);
@@ -70,7 +69,7 @@ static void record_paths(const nf_draft *draft, const nf_estimate *estimate,
     size_t block = 0;
     for (size_t b = 0; b < system->count; b++) {
       for (int k = 0; drifts[b] && drifts[b]->shift && k < nf_parameters_of(system, b); k++) {
-        if (nf_estimate_status(estimate->sample, estimate, b, k) == NF_UNIDENTIFIED ||
+        if (estimate->status[nf_about(system, b)->labels[k].slot] == NF_UNIDENTIFIED ||
             !(drifts[b]->own_p[k] < (least   ? *least
                                      : taken ? NF_DRIFT_LEVEL
                                              : INFINITY)))

@@ -38,7 +38,7 @@ static void record_noise(const nf_draft *draft, const nf_estimate *estimate,
 static void record_equation(const nf_draft *draft, const nf_estimate *game, size_t index) {
   const nf_estimate *estimate = nf_estimate_for(game, index);
   const nf_compiled_model *compiled = estimate->sample->game.compiled;
-  const nf_moment_findings *found = estimate->details;
+  const nf_moment_findings *found = estimate->moments;
   pb_fitted_equation *row = NF_APPEND(draft->arena, draft->result, equations, fitted_equation);
   char **names = NF_NEW(draft->arena, char *, (size_t)compiled->roles->parameter_count);
   if (!row || !names) return;

@@ -107,11 +107,11 @@ void nf_record_inference(const nf_draft *draft, const nf_sample *sample,
     for (size_t fit = 0; fit <= nf_count_equations(estimate->sample); fit++)
       record_tests(draft, answer, nf_estimate_for(estimate, fit));
     for (size_t i = 0; answer->used->method->whole_sample && i < NF_NOISE_TESTS; i++) {
-      nf_test test = ((const nf_moment_findings *)estimate->details)->noise_tests[i];
+      nf_test test = estimate->moments->noise_tests[i];
       test.owner = "(all)";
       if (!isnan(test.p_value)) record_test(draft, answer, &test, NULL);
     }
-    const nf_moment_findings *found = answer->used->method->whole_sample ? estimate->details : NULL;
+    const nf_moment_findings *found = answer->used->method->whole_sample ? estimate->moments : NULL;
     if (found && found->joint_test.name) record_test(draft, answer, &found->joint_test, NULL);
     if (answer->asked != answer->used)
       record_interval_source(

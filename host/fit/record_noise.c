@@ -107,8 +107,7 @@ static void keep_covariances(const nf_draft *draft, const nf_estimate *estimate,
     law->law[panel->player[row]] = sample->arrangement->block_of[row];
 }
 
-static void keep_scales(const nf_draft *draft, const nf_estimate *estimate, const nf_label **labels,
-                        size_t total, pb_noise_law *law) {
+static void keep_scales(const nf_draft *draft, const nf_estimate *estimate, pb_noise_law *law) {
   const nf_resampled *resampled = estimate->inference.resampled;
   const nf_system *system = &estimate->sample->system;
   size_t count = resampled ? nf_smaller(resampled->stored_count, MOST_SCALES) : 0;
@@ -117,13 +116,12 @@ static void keep_scales(const nf_draft *draft, const nf_estimate *estimate, cons
     double *logs = scales + j * system->count;
     nf_draw_run(1, SCALE_STREAM + j, NF_NORMAL, 0, system->count, logs);
     for (size_t b = 0; b < system->count; b++) logs[b] *= estimate->noise->blocks[b].spread;
-    for (size_t i = 0; i < total; i++) {
-      nf_position at = nf_position_of(estimate->sample->arrangement, labels[i]);
+    for (size_t i = 0; i < resampled->width; i++) {
+      nf_position at = nf_position_of(estimate->sample->arrangement, resampled->labels[i]);
       const double *slopes = estimate->noise->blocks[at.block].slopes;
       if (slopes && !at.is_effect)
-        logs[at.block] +=
-            slopes[at.place] * (resampled->stored[j * total + i] -
-                                estimate->beta[nf_column_of(system, at.block, (int)at.place)]);
+        logs[at.block] += slopes[at.place] * (resampled->stored[j * resampled->width + i] -
+                                              estimate->theta[resampled->labels[i]->slot]);
     }
     for (size_t b = 0; b < system->count; b++)
       logs[b] = isnan(logs[b]) ? 1 : exp(fmin(fmax(logs[b], -1), 1));
@@ -134,8 +132,7 @@ static void keep_scales(const nf_draft *draft, const nf_estimate *estimate, cons
 
 /* With errors in the decisions, the `weightless` rows have residuals too. */
 static void record_law(const nf_draft *draft, const char *name, const nf_estimate *estimate,
-                       const bool *weightless, const nf_label **labels, size_t total,
-                       nf_arena *scratch) {
+                       const bool *weightless, nf_arena *scratch) {
   const nf_game *game = &estimate->sample->game;
   const nf_noise_law *found = estimate->noise;
   size_t rows = 0;
@@ -159,7 +156,7 @@ static void record_law(const nf_draft *draft, const char *name, const nf_estimat
     nf_record_noise_mean(draft, game, found->residuals, scratch, left, law);
   keep_covariances(draft, estimate, left, shows, law);
   if (shows) keep_residuals(draft, game, left, scratch, law);
-  if (!shows) keep_scales(draft, estimate, labels, total, law);
+  if (!shows) keep_scales(draft, estimate, law);
 }
 
 const double *nf_free_direction_of(const nf_estimate *estimate, nf_arena *arena) {
@@ -191,15 +188,12 @@ static void record_direction(const nf_draft *draft, const char *name, const nf_e
 void nf_record_noise(const nf_draft *draft, const nf_sample *sample,
                      const nf_estimates *estimates) {
   nf_arena scratch = {0};
-  const nf_label **labels = nf_list_labels(&sample->system, &scratch);
-  size_t total = nf_parameter_total(&sample->system);
   nf_parameter_list list = nf_list_all_parameters(sample, &scratch);
   record_direction(draft, NF_LEAST_SQUARES, &(nf_estimate){.sample = sample}, list, &scratch);
-  for (size_t e = 0; labels && e < nf_estimator_count(); e++) {
+  for (size_t e = 0; e < nf_estimator_count(); e++) {
     const nf_estimate *estimate = &estimates->of[e];
     if (!estimate->noise) continue;
-    record_law(draft, nf_estimator_at(e)->name, estimate, sample->game.weightless, labels, total,
-               &scratch);
+    record_law(draft, nf_estimator_at(e)->name, estimate, sample->game.weightless, &scratch);
     record_direction(draft, nf_estimator_at(e)->name, estimate, list, &scratch);
   }
   draft->arena->failed |= scratch.failed;

@@ -45,7 +45,7 @@ typedef struct {
 
 static double value_under(const job *j, size_t draw, size_t index) {
   size_t slot = j->list.items[index].label->slot;
-  double value = j->answer->theta[slot];
+  double value = j->answer->estimate->theta[slot];
   double scatter = 2 * nf_scattered(index) - 2;
   switch (draw) {
     case ESTIMATE: return value;
@@ -58,7 +58,7 @@ static double value_under(const job *j, size_t draw, size_t index) {
 }
 
 static void place_theta(const job *j, size_t draw, double *theta) {
-  memcpy(theta, j->answer->theta, j->game->theta_size * sizeof(double));
+  memcpy(theta, j->answer->estimate->theta, j->game->theta_size * sizeof(double));
   for (size_t i = 0; i < j->list.count; i++) {
     double value = value_under(j, draw, i);
     if (!isnan(value)) theta[j->list.items[i].label->slot] = value;
@@ -153,7 +153,7 @@ static void record_row(const nf_draft *draft, const job *j, size_t m, size_t lev
   if (!row) return;
   nf_status status = nf_status_of_mean(*means, j->coverage[place]);
   if (status == NF_UNDEFINED_VALUE && own->groups &&
-      isnan(j->answer->theta[own->groups->first + level]))
+      isnan(j->answer->estimate->theta[own->groups->first + level]))
     status = NF_TOO_FEW_ROWS;
   if (status == NF_OK && nf_moves_freely(means[FREE_STEP * j->width] - *means,
                                          means[OTHER_STEP * j->width] - *means, *means))

@@ -48,7 +48,7 @@ static int next_player(const nf_sample *sample, bool *drawn) {
 
 void nf_record_surfaces(const nf_draft *draft, const nf_sample *sample, const nf_answer *lead) {
   const nf_game *game = &sample->game;
-  const double *theta = lead->theta;
+  const double *theta = lead->estimate->theta;
   nf_arena scratch = {0};
   bool *drawn = NF_NEW(&scratch, bool, sample->game.panel->pools);
   nf_frame frame;

@@ -32,10 +32,8 @@ static bool score(const nf_fold_scorer *scorer, size_t variant, const nf_estimat
                   nf_error *error) {
   fold *f = scorer->context;
   nf_sample *sample = &f->sample;
-  const double *theta = nf_estimate_theta(estimate, &sample->arena);
-  if (!nf_arena_ok(&sample->arena, error) ||
-      !nf_forecast_equilibria(&sample->game, &sample->history,
-                              (nf_belief){theta, estimate->persistence, NULL},
+  if (!nf_forecast_equilibria(&sample->game, &sample->history,
+                              (nf_belief){estimate->theta, estimate->persistence, NULL},
                               &f->baselines[NF_LAST], f->parallel, &f->forecast, error))
     return false;
   nf_misses *misses = &f->total->misses[scorer - f->scorers][variant];

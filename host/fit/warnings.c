@@ -5,7 +5,6 @@
 
 #include "base/name_list.h"
 #include "base/number.h"
-#include "estimators/status.h"
 #include "regress/layout.h"
 
 enum { FEW_CLUSTERS = 12 };
@@ -76,7 +75,7 @@ static nf_name_list list_status(const nf_estimate *estimate, nf_status status, b
   for (size_t b = 0; b < sample->system.count; b++) {
     const nf_columns *about = nf_about(&sample->system, b);
     for (int k = 0; k < about->parameters; k++) {
-      if (nf_estimate_status(sample, estimate, b, k) != status ||
+      if (estimate->status[about->labels[k].slot] != status ||
           (status == NF_TOO_FEW_ROWS && !nf_has_too_few_rows(&sample->regressions[b])))
         continue;
       nf_name_list_add(&list, by_parameter ? about->labels[k].name : about->name,
@@ -91,7 +90,7 @@ static const struct {
   nf_status status;
   bool by_parameter;
   const char *before, *after;
-} doubts[] = {
+} status_warnings[] = {
     {NF_TOO_FEW_ROWS, false, "fewer training rows than parameters for ",
      ". Their values mean little, and forecasts hold these players at their previous decisions."},
     {NF_UNIDENTIFIED, true, "the data cannot determine ",
@@ -106,12 +105,12 @@ static const struct {
 /* Of the headline, and of the lead where it has more to say. */
 static void warn_of_estimates(const nf_draft *draft, const nf_answers *answers) {
   const nf_answer *both[] = {answers->headline, answers->lead};
-  for (size_t i = 0, said = 0; i < 2 * (sizeof doubts / sizeof *doubts); i++) {
-    nf_name_list list =
-        list_status(both[i % 2]->estimate, doubts[i / 2].status, doubts[i / 2].by_parameter);
+  for (size_t i = 0, said = 0; i < 2 * (sizeof status_warnings / sizeof *status_warnings); i++) {
+    nf_name_list list = list_status(both[i % 2]->estimate, status_warnings[i / 2].status,
+                                    status_warnings[i / 2].by_parameter);
     if (list.count > (i % 2 ? said : 0))
-      nf_draft_warn(draft, "%s: %s%s%s", both[i % 2]->used->name, doubts[i / 2].before,
-                    nf_name_list_text(&list), doubts[i / 2].after);
+      nf_draft_warn(draft, "%s: %s%s%s", both[i % 2]->used->name, status_warnings[i / 2].before,
+                    nf_name_list_text(&list), status_warnings[i / 2].after);
     said = list.count;
   }
 }
@@ -165,7 +164,7 @@ static bool lacks_a_variance(const nf_estimate *estimate, size_t b) {
     return false;
   if (estimate->inference.intervals) return estimate->inference.intervals->blocks[b].lacking;
   return estimate->inference.dispersion && nf_parameters_of(system, b) > 0 &&
-         isnan(estimate->inference.dispersion->std_error[nf_offset_of(system, b)]);
+         isnan(estimate->inference.dispersion->std_error[nf_about(system, b)->labels->slot]);
 }
 
 static void warn_of_variances(const nf_draft *draft, const nf_sample *sample,
@@ -205,10 +204,13 @@ static const char *line_word(const nf_sample *sample, size_t count) {
 static bool list_concave_rows(const nf_sample *sample, const nf_estimate *estimate, size_t b,
                               nf_names *seen, nf_arena *scratch, nf_name_list *lines) {
   const nf_feasible_set *set = &estimate->sample->regressions[b].feasible;
+  const nf_columns *about = nf_about(&sample->system, b);
+  double beta[NF_MAX_COLUMNS] = {0};
+  for (int k = 0; k < about->parameters; k++) beta[k] = estimate->theta[about->labels[k].slot];
   bool binds = false;
   for (int i = set->first_concavity; i < set->constraints.count + set->constraints.curvatures;
        i++) {
-    if (!nf_limit_binds(set, i, estimate->beta + nf_offset_of(&sample->system, b))) continue;
+    if (!nf_limit_binds(set, i, beta)) continue;
     nf_row_name line =
         nf_panel_row(sample->game.panel, set->concavity_rows[i - set->first_concavity]);
     size_t known = seen->count;
@@ -338,14 +340,15 @@ static void warn_of_coalitions(const nf_draft *draft) {
 }
 
 void nf_warn_of_equation(const nf_draft *draft, const nf_estimate *estimate, const char *name) {
-  for (size_t i = 0; i < sizeof doubts / sizeof *doubts; i++) {
-    nf_name_list list = list_status(estimate, doubts[i].status, doubts[i].by_parameter);
-    if (list.count > 0 && doubts[i].status != NF_EXACT_FIT)
-      nf_draft_warn(draft, "%s: %s%s%s", name, doubts[i].before, nf_name_list_text(&list),
-                    doubts[i].after);
+  for (size_t i = 0; i < sizeof status_warnings / sizeof *status_warnings; i++) {
+    nf_name_list list =
+        list_status(estimate, status_warnings[i].status, status_warnings[i].by_parameter);
+    if (list.count > 0 && status_warnings[i].status != NF_EXACT_FIT)
+      nf_draft_warn(draft, "%s: %s%s%s", name, status_warnings[i].before, nf_name_list_text(&list),
+                    status_warnings[i].after);
   }
   warn_of_absorbed(draft, estimate->sample);
-  warn_of_minima(draft, estimate->sample, estimate->search.apart, name, true);
+  warn_of_minima(draft, estimate->sample, estimate->apart, name, true);
 }
 
 void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {
@@ -360,8 +363,8 @@ void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_ans
   for (size_t i = 0; i < answers->count; i++) {
     const nf_answer *answer = &answers->items[i];
     if (answer->asked == answer->used)
-      warn_of_minima(draft, answer->estimate->sample, answer->estimate->search.apart,
-                     answer->asked->name, answer == answers->headline || answer == answers->lead);
+      warn_of_minima(draft, answer->estimate->sample, answer->estimate->apart, answer->asked->name,
+                     answer == answers->headline || answer == answers->lead);
   }
   warn_of_variances(draft, sample, answers);
   warn_of_concavity(draft, sample, answers);

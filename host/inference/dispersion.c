@@ -66,3 +66,15 @@ bool nf_dispersion_measure(const double *values, size_t count, size_t columns, d
   nf_arena_free(&scratch);
   return ok;
 }
+
+static double *copy_of(const double *from, size_t size, nf_arena *arena) {
+  double *values = NF_NEW(arena, double, size);
+  for (size_t i = 0; values && i < size; i++) values[i] = from ? from[i] : NAN;
+  return values;
+}
+
+nf_dispersion nf_dispersion_copy(const nf_dispersion *from, size_t size, nf_arena *arena) {
+  nf_dispersion old = from ? *from : (nf_dispersion){0};
+  return (nf_dispersion){NULL, copy_of(old.std_error, size, arena), copy_of(old.lower, size, arena),
+                         copy_of(old.upper, size, arena)};
+}

@@ -139,7 +139,7 @@ bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_s
   nf_copy(beta, u->local_fit->beta, r->parameters);
   for (size_t i = 0; total && i < e->size; i++) {
     double contrast[NF_MAX_PARAMETERS];
-    size_t at = system->columns + r->about->first_effect + i;
+    size_t at = r->about->effects[i].slot;
     intervals->effect_noise[r->about->first_effect + i] = sqrt(m.own[i].variance);
     if (e->status[i] != NF_OK || isnan(total[i].variance)) continue;
     if (nf_contrast(u, nf_effect_slopes(r, i), contrast))
@@ -194,7 +194,7 @@ static void find_sizes(const nf_block_fit *fit, const double *effect_noise, doub
 bool nf_scatter_effects(const nf_system *system, const double *effect_offset,
                         const double *effect_noise, uint64_t seed, const nf_resampled *resampled) {
   size_t count = nf_effect_total(system);
-  size_t width = nf_parameter_total(system);
+  size_t width = resampled->width;
   double *sizes = calloc(2 * count + 1, sizeof *sizes);
   for (size_t b = 0; sizes && b < system->count; b++) {
     const nf_regression *r = system->blocks[b].regression;

@@ -65,7 +65,6 @@ typedef struct {
   const nf_system *system;
   const nf_replicates *all;
   const nf_resampled *out;
-  size_t parameters;
 } storing;
 
 static bool store_some(void *context, size_t item, int worker, nf_error *error) {
@@ -74,7 +73,7 @@ static bool store_some(void *context, size_t item, int worker, nf_error *error) 
   size_t first = item * s->out->stored_count / STORING_PARTS;
   size_t end = (item + 1) * s->out->stored_count / STORING_PARTS;
   nf_gather_parameters(s->system, s->all->values + first * s->all->columns, end - first,
-                       s->out->stored + first * s->parameters);
+                       s->out->stored + first * s->out->width);
   return true;
 }
 
@@ -90,12 +89,12 @@ nf_resampled *nf_resample(const nf_system *system, const nf_problem *problem,
   out->seconds = nf_now() - started;
   out->device = nf_arena_string(arena, all->device.text);
   for (size_t j = 0; j < all->count; j++) out->failed += isnan(all->excess[j]) != 0;
-  size_t parameters = nf_parameter_total(system);
+  out->width = nf_parameter_total(system);
+  out->labels = nf_list_labels(system, arena);
   out->stored_count = keep;
-  out->stored = NF_MATRIX(arena, out->stored_count, parameters);
-  return nf_arena_ok(arena, error) &&
-                 nf_parallel_for(parallel, NULL, STORING_PARTS, store_some,
-                                 &(storing){system, all, out, parameters}, error)
+  out->stored = NF_MATRIX(arena, out->stored_count, out->width);
+  return nf_arena_ok(arena, error) && nf_parallel_for(parallel, NULL, STORING_PARTS, store_some,
+                                                      &(storing){system, all, out}, error)
              ? out
              : NULL;
 }

@@ -6,8 +6,9 @@
 #include "inference/bootstrap.h"
 
 typedef struct {
-  size_t stored_count;
-  double *stored; /* [stored_count][parameters]: the first replicates, for the Result */
+  size_t stored_count, width;
+  double *stored;          /* [stored_count][width]: the first replicates, for the Result */
+  const nf_label **labels; /* [width] */
   size_t failed;
   const char *backend, *device;
   const char *reason;          /* why `auto` chose that back end, or NULL */

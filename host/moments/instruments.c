@@ -246,10 +246,10 @@ static bool span_block(void *context, size_t b, int worker, nf_error *error) {
   return ok;
 }
 
-const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
-                                           const nf_regression *regressions, nf_instrument_set set,
-                                           const nf_parallel *parallel, nf_arena *arena,
-                                           nf_error *error) {
+nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
+                                     const nf_regression *regressions, nf_instrument_set set,
+                                     const nf_parallel *parallel, nf_arena *arena,
+                                     nf_error *error) {
   size_t blocks = arrangement->count;
   nf_arena scratch = {0};
   job j = {game,

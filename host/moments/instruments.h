@@ -16,10 +16,9 @@ typedef struct {
 } nf_instruments;
 
 /* [blocks], or NULL on failure. */
-const nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
-                                           const nf_regression *regressions, nf_instrument_set set,
-                                           const nf_parallel *parallel, nf_arena *arena,
-                                           nf_error *error);
+nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
+                                     const nf_regression *regressions, nf_instrument_set set,
+                                     const nf_parallel *parallel, nf_arena *arena, nf_error *error);
 
 /* X itself, which makes the method of moments least squares. */
 bool nf_own_instruments(const nf_regression *regression, nf_arena *arena, nf_instruments *z,

@@ -197,7 +197,8 @@ static void list_labels(const arranger *a, bool fill) {
                        (int)id,
                        slot,
                        a->bounds[2 * slot],
-                       a->bounds[2 * slot + 1]};
+                       a->bounds[2 * slot + 1],
+                       a->zeros && a->zeros[slot]};
     }
   }
 }

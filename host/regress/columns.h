@@ -10,6 +10,7 @@ typedef struct {
   int id;      /* among the model's parameters */
   size_t slot; /* in θ */
   double min, max;
+  bool is_reference; /* an effect with a column, which its bounds fix at 0 */
 } nf_label;
 
 /* The value after a step that is taken in its logarithm, within its bounds. */

@@ -63,7 +63,7 @@ static bool shorten(const minimiser *m, size_t i, nf_error *error) {
     double factor = d->trial.length < 0.9 * failed ? 3 : 10;
     double damping = d->trial.damping > 0 ? factor * d->trial.damping : RESTART_DAMPING;
     if (!take_step(m, i, damping, error)) return false;
-  } while ((isnan(d->trial.fall) || d->trial.length > ldexp(failed, -d->failures)) &&
+  } while ((isnan(d->trial.fall) || d->trial.length > ldexp(failed, -1 - d->failures / 3)) &&
            d->trial.damping < MOST_DAMPING);
   return true;
 }
@@ -79,7 +79,7 @@ static bool propose(void *context, size_t item, int worker, nf_error *error) {
   double goal = goal_of(m, at);
   if (d->failures > 0) goal += FUTILE * fmin(at->resolution, at->variance);
   /* A short step may be the damping's doing, where columns are nearly collinear. */
-  if (d->failures == 0 && d->trial.damping > 0 && d->trial.fall <= goal &&
+  if (d->failures == 0 && d->trial.damping > 0 && d->trial.fall <= goal && !isinf(at->resolution) &&
       !take_step(m, i, 0, error))
     return false;
   bool arrived = d->trial.fall <= goal && at->violation <= MET * MET;

@@ -4,10 +4,12 @@
 
 #include "estimators/efficient/minimise.h"
 
-/* Gives the estimates, which are laid out as the fit's parts, its values, and unless the request
- * wants values only, its intervals and replicates. */
+/* Replaces the estimates, which are the fit's parts, by ones with its values, and unless the
+ * request wants values only, its intervals and replicates. `held`, which later parts hold, follows.
+ */
 bool nf_adopt_weighed_fit(const nf_request *request, const nf_weighed_fit *fit,
-                          nf_estimate *const *estimates, nf_arena *arena, nf_error *error);
+                          nf_estimate *const *estimates, double *held, nf_arena *arena,
+                          nf_error *error);
 
 /* Turns one fit into two-step GMM. */
 bool nf_take_second_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,

@@ -19,7 +19,7 @@ static bool check_part(const nf_estimate *estimate, nf_error *error) {
     return refuse(
         game->compiled,
         "errors in the decisions are fitted by least squares, which has no moments to weigh");
-  return ((const nf_moment_findings *)estimate->details)->censored == 0 ||
+  return estimate->moments->censored == 0 ||
          refuse(game->compiled,
                 "joint and two-step GMM need decisions that no bound, constraint or kink holds; "
                 "leave `gmm` out");
@@ -90,9 +90,9 @@ static const nf_instruments *instruments_of(const nf_estimate *estimate,
                                             const nf_parallel *parallel, nf_arena *arena,
                                             nf_error *error) {
   const nf_sample *sample = estimate->sample;
-  nf_instruments *all = (nf_instruments *)nf_instruments_build(
-      &sample->game, sample->arrangement, sample->regressions,
-      ((const nf_moment_findings *)estimate->details)->set, parallel, arena, error);
+  nf_instruments *all =
+      nf_instruments_build(&sample->game, sample->arrangement, sample->regressions,
+                           estimate->moments->set, parallel, arena, error);
   for (size_t b = 0; all && b < sample->system.count; b++) {
     const nf_regression *r = &sample->regressions[b];
     if (is_exogenous(sample, r->about) && !nf_own_instruments(r, arena, &all[b], error))
@@ -147,7 +147,7 @@ bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_paral
   s->observation = NF_NEW(&s->arena, uint32_t, game->panel->rows);
   s->rows = NF_NEW(&s->arena, uint32_t, game->panel->rows);
   s->rounds = NF_NEW(&s->arena, uint32_t, game->panel->rows);
-  s->theta = nf_estimate_theta(estimates[count - 1], &s->arena);
+  s->theta = NF_CLONE(&s->arena, double, estimates[count - 1]->theta, game->theta_size);
   if (!nf_arena_ok(&s->arena, error)) return false;
   for (size_t i = 0; i < game->theta_size; i++) s->theta[i] = isnan(s->theta[i]) ? 0 : s->theta[i];
   size_t columns = 0;

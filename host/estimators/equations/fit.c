@@ -1,11 +1,11 @@
 #include "estimators/equations/fit.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 #include "estimators/efficient/adopt.h"
 #include "estimators/equations/propagation.h"
 #include "estimators/moment_fit.h"
-#include "estimators/status.h"
 #include "game/weights.h"
 #include "regress/free_direction.h"
 #include "regress/linearise.h"
@@ -13,9 +13,11 @@
 static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                             nf_error *error) {
   nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
-  estimate->details = found;
-  return nf_arena_ok(arena, error) &&
-         nf_fit_moments(request, request->sample, (nf_moment_options){.set = NF_PLAIN_INSTRUMENTS},
+  if (!found ||
+      !nf_rows_with_instruments(&request->sample->game, request->sample->game.training_rounds,
+                                arena, &found->lacking))
+    return nf_out_of_memory(error);
+  return nf_fit_moments(request, request->sample, (nf_moment_options){.set = NF_PLAIN_INSTRUMENTS},
                         arena, estimate, found, error);
 }
 
@@ -26,11 +28,11 @@ static bool fit_in_two_steps(const nf_request *request, nf_arena *arena, nf_esti
 }
 
 static bool take_sample(nf_game *game, const nf_equation_fits *fits, const nf_procedure *procedure,
-                        nf_arena *arena, nf_sample *sample, size_t *lacking, nf_error *error) {
+                        nf_arena *arena, nf_sample *sample, nf_error *error) {
   nf_arrangement *arrangement = NF_NEW(arena, nf_arrangement, 1);
   nf_regression *regressions = NULL;
   game->held = fits->theta;
-  game->fitted = nf_rows_with_instruments(game, game->training_rounds, arena, lacking);
+  game->fitted = nf_rows_with_instruments(game, game->training_rounds, arena, &(size_t){0});
   return ((arrangement && game->fitted) || nf_out_of_memory(error)) &&
          nf_arrange(game, NULL, NULL, arena, arrangement, error) &&
          nf_linearise_at_start(game, arrangement, &procedure->parallel, arena, &regressions,
@@ -85,11 +87,11 @@ static bool check_determined(const nf_estimate *estimate, bool needed, nf_error 
     const nf_regression *r = &sample->regressions[b];
     for (int k = 0; k < r->parameters; k++) {
       const nf_label *label = &r->about->labels[k];
-      nf_status status = nf_estimate_status(sample, estimate, b, k);
+      nf_status status = estimate->status[label->slot];
       if (!compiled->is_held[label->id] || (status != NF_UNIDENTIFIED && !nf_has_too_few_rows(r)))
         continue;
       if (!needed && !nf_has_too_few_rows(r) && sample->system.blocks[b].basis.unidentified[k] &&
-          !((const nf_moment_findings *)estimate->details)->lacks_instruments)
+          !estimate->moments->lacks_instruments)
         continue;
       return nf_source_reject(
           &compiled->source, compiled->roles->place, error,
@@ -119,20 +121,16 @@ bool nf_fit_equations(const nf_game *game, size_t rounds, nf_request request, bo
   for (; fits->count < game->compiled->equation_count; fits->count++) {
     nf_estimate *estimate = &fits->estimates[fits->count];
     nf_game own = nf_equation_game(game, fits->count);
-    size_t lacking = 0;
     own.training_rounds = rounds;
     if (!nf_game_discount(&own, arena)) return nf_out_of_memory(error);
     request.name = nf_arena_printf(arena, "The %.60s equation", own.compiled->equation->name);
-    request.sample = estimate->own_sample = calloc(1, sizeof(nf_sample));
+    request.sample = estimate->sample = estimate->own_sample = calloc(1, sizeof(nf_sample));
     if (!request.sample) return nf_out_of_memory(error);
-    if (!take_sample(&own, fits, request.procedure, arena, estimate->own_sample, &lacking, error) ||
-        !(nf_estimate_start(request.sample, arena, estimate) || nf_out_of_memory(error)) ||
+    if (!take_sample(&own, fits, request.procedure, arena, estimate->own_sample, error) ||
         !fit(&request, arena, estimate, error) || !check_determined(estimate, false, error) ||
-        !nf_propagate_doubt(&request, fit, arena, estimate, error))
+        !nf_add_held_variance(&request, fit, arena, estimate, error))
       return false;
-    ((nf_moment_findings *)estimate->details)->lacking = lacking;
-    nf_fill_theta(&request.sample->game, &request.sample->system, estimate->beta,
-                  estimate->effect_offset, fits->theta);
+    memcpy(fits->theta, estimate->theta, game->theta_size * sizeof *fits->theta);
     fits->draws = estimate->inference.draws;
   }
   for (size_t e = 0; e < fits->count; e++) {

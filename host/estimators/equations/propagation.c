@@ -4,7 +4,6 @@
 #include <string.h>
 
 #include "base/numbering.h"
-#include "estimators/status.h"
 #include "inference/robust/ownership.h"
 #include "numerics/distributions.h"
 #include "regress/layout.h"
@@ -19,7 +18,7 @@
 typedef struct {
   const nf_label *label;
   const nf_estimate *estimate;
-  size_t column, place; /* among its coefficients, and in its stored replicates */
+  size_t place; /* in its stored replicates */
   nf_status status;
   /* It has a variance, or is fixed; or it is one part's own, and its error is in that part's later
    * residuals. */
@@ -29,16 +28,17 @@ typedef struct {
 typedef struct {
   const nf_request *request;
   nf_fit_function fit;
-  nf_estimate *estimate;
+  const nf_estimate *estimate;
+  nf_revision out;
   const nf_system *system;
   nf_arena scratch;
   held_value *held;
   size_t count, draws;
-  double *theta;
+  const double *theta;
   double *slopes;     /* K, [θ][count] */
   double *influences; /* ψ_α, [count][draws] */
   double *covariance; /* of α, [count][count] */
-  double *crossed;    /* of each own column with α, [columns][count] */
+  double *crossed;    /* of each own value with α, [θ][count] */
 } job;
 
 static void list_held(job *j, const nf_estimate *estimate) {
@@ -56,17 +56,13 @@ static void list_held(job *j, const nf_estimate *estimate) {
       j->scratch.failed = true;
     for (int k = 0; k < about->parameters; k++, place++) {
       if (!sample->game.compiled->is_held[about->labels[k].id]) continue;
-      size_t column = nf_column_of(&sample->system, b, k);
-      nf_status status = nf_estimate_status(sample, estimate, b, k);
+      size_t slot = about->labels[k].slot;
+      nf_status status = estimate->status[slot];
       j->held = nf_arena_grow(&j->scratch, j->held, j->count, sizeof *j->held);
       if (!j->held) return;
       j->held[j->count++] =
-          (held_value){&about->labels[k],
-                       estimate,
-                       column,
-                       place,
-                       status,
-                       !isnan(estimate->inference.dispersion->std_error[column]) ||
+          (held_value){&about->labels[k], estimate, place, status,
+                       !isnan(estimate->inference.dispersion->std_error[slot]) ||
                            !((found->lacking && !owned[k] && status != NF_UNIDENTIFIED) ||
                              found->dominated[k] || status == NF_NOT_CONVERGED)};
     }
@@ -92,7 +88,7 @@ static bool refit(job *j, size_t slot, double value, const double **theta, nf_er
   const nf_sample *sample = j->request->sample;
   nf_arena scratch = {0};
   nf_sample moved = {0};
-  nf_estimate other = {0};
+  nf_estimate other = {.sample = &moved};
   double *held = NF_CLONE(&scratch, double, sample->game.held, sample->game.theta_size);
   if (!held) return nf_out_of_memory(error);
   held[slot] = value;
@@ -104,11 +100,9 @@ static bool refit(job *j, size_t slot, double value, const double **theta, nf_er
   request.resample = false;
   bool ok = nf_sample_select(&holding, sample->game.training_rounds, sample->game.fitted,
                              &request.procedure->parallel, &moved, error) &&
-            (((request.start = shifted_start(j, &moved, &scratch)) &&
-              nf_estimate_start(&moved, &scratch, &other)) ||
-             nf_out_of_memory(error)) &&
+            ((request.start = shifted_start(j, &moved, &scratch)) || nf_out_of_memory(error)) &&
             j->fit(&request, &scratch, &other, error);
-  if (ok) *theta = nf_estimate_theta(&other, &j->scratch);
+  if (ok) *theta = NF_CLONE(&j->scratch, double, other.theta, sample->game.theta_size);
   nf_system_free(&other.workings.system);
   nf_arena_free(&other.workings.arena);
   nf_estimate_free(&other);
@@ -121,7 +115,7 @@ static bool find_slopes(job *j, size_t h, nf_error *error) {
   const held_value *held = &j->held[h];
   size_t slot = held->label->slot;
   double value = j->theta[slot];
-  double std_error = held->estimate->inference.dispersion->std_error[held->column];
+  double std_error = held->estimate->inference.dispersion->std_error[slot];
   double move = std_error > 0
                     ? fmax(fmin(std_error, LONGEST_MOVE * fabs(value)), SHORTEST_MOVE * std_error)
                     : SHORTEST_MOVE * fabs(value);
@@ -150,11 +144,11 @@ static void find_covariances(const job *j) {
   const nf_shared_draws *own = j->estimate->inference.draws;
   for (size_t h = 0; h < j->count; h++) {
     double *influence = j->influences + h * j->draws;
-    add_terms(j->held[h].estimate->inference.draws->terms[j->held[h].column], 1, influence);
-    for (size_t column = 0; own && column < j->system->columns; column++) {
-      nf_terms terms = own->terms[column];
+    add_terms(j->held[h].estimate->inference.draws->terms[j->held[h].label->slot], 1, influence);
+    for (size_t slot = 0; own && slot < j->estimate->sample->game.theta_size; slot++) {
+      nf_terms terms = own->terms[slot];
       for (size_t t = 0; t < terms.count; t++)
-        j->crossed[column * j->count + h] += terms.psi[t] * influence[terms.draws[t]];
+        j->crossed[slot * j->count + h] += terms.psi[t] * influence[terms.draws[t]];
     }
   }
   nf_multiply(j->count, j->count, j->draws, nf_as_is(j->influences, j->draws),
@@ -168,15 +162,17 @@ static double added_variance(const job *j, const double *slopes, size_t block,
   int count = (int)j->count;
   double added = nf_quadratic_form(j->covariance, slopes, count);
   for (int k = 0; k < nf_parameters_of(j->system, block); k++)
-    added += 2 * sign * weights[k] *
-             nf_dot(j->crossed + nf_column_of(j->system, block, k) * j->count, slopes, count);
+    added +=
+        2 * sign * weights[k] *
+        nf_dot(j->crossed + nf_about(j->system, block)->labels[k].slot * j->count, slopes, count);
   for (int h = 0; h < count; h++) added = j->held[h].measured || slopes[h] == 0 ? added : NAN;
   return added;
 }
 
 /* An interval keeps its critical value. */
-static void widen(const job *j, size_t at, const nf_label *label, double added) {
-  const nf_dispersion *d = j->estimate->inference.dispersion;
+static void widen(const job *j, const nf_label *label, double added) {
+  const nf_dispersion *d = j->out.dispersion;
+  size_t at = label->slot;
   double value = j->theta[label->slot];
   double own = d->std_error[at];
   if (added == 0 || isnan(own)) return;
@@ -189,15 +185,16 @@ static void widen(const job *j, size_t at, const nf_label *label, double added) 
   d->upper[at] = isnan(further) ? NAN : fmax(fmin(d->upper[at] + further, label->max), value);
 }
 
-/* A value is in doubt wherever one that moves it is. */
-static uint8_t inherit(const job *j, const nf_label *label, uint8_t status) {
-  for (size_t h = 0; status == NF_OK && h < j->count; h++) {
-    nf_status doubt = j->held[h].status;
-    if (j->slopes[label->slot * j->count + h] != 0 &&
-        (doubt == NF_WEAK || doubt == NF_NOT_CONVERGED))
-      status = (uint8_t)doubt;
+/* A value shares the trouble of any that moves it. One that is only collinear moves nothing. */
+static void inherit(const job *j, const nf_label *label) {
+  uint8_t *status = &j->out.status[label->slot];
+  bool is_sound = *status == NF_OK || *status == NF_AT_BOUND || *status == NF_EXACT_FIT;
+  for (size_t h = 0; is_sound && h < j->count; h++) {
+    nf_status theirs = j->held[h].status;
+    if (j->slopes[label->slot * j->count + h] != 0 && nf_is_troubled(theirs) &&
+        theirs != NF_UNIDENTIFIED)
+      *status = (uint8_t)theirs;
   }
-  return status;
 }
 
 static void correct_hypothesis(job *j, size_t block, const nf_relation *hypothesis, nf_test *test) {
@@ -209,8 +206,8 @@ static void correct_hypothesis(job *j, size_t block, const nf_relation *hypothes
     if (hypothesis->weights[k] == 0) continue;
     nf_add_scaled(slopes, hypothesis->weights[k], j->slopes + about->labels[k].slot * j->count,
                   (int)j->count);
-    add_terms(j->estimate->inference.draws->terms[nf_column_of(j->system, block, k)],
-              hypothesis->weights[k], own);
+    add_terms(j->estimate->inference.draws->terms[about->labels[k].slot], hypothesis->weights[k],
+              own);
   }
   double ratio = 1 + added_variance(j, slopes, block, hypothesis->weights, 1) /
                          nf_dot(own, own, (int)j->draws);
@@ -225,7 +222,7 @@ static void correct_hypothesis(job *j, size_t block, const nf_relation *hypothes
 /* The game's own J would take α's error for a failure of its instruments. */
 static void correct_tests(job *j, size_t block) {
   const nf_columns *about = nf_about(j->system, block);
-  nf_block_findings *found = &j->estimate->inference.intervals->blocks[block];
+  nf_block_findings *found = &j->out.intervals->blocks[block];
   for (size_t h = 0; h < about->hypothesis_count && h < found->test_count; h++)
     correct_hypothesis(j, block, &about->hypotheses[h], &found->tests[h]);
   if (!j->request->sample->game.compiled->equation && found->test_count > about->hypothesis_count &&
@@ -233,43 +230,38 @@ static void correct_tests(job *j, size_t block) {
     found->test_count--;
 }
 
-static void correct_block(job *j, size_t b, uint8_t *effect_status) {
+static void correct_block(job *j, size_t b) {
   const nf_regression *r = j->system->blocks[b].regression;
   for (int k = 0; k < r->parameters; k++) {
     const nf_label *label = &r->about->labels[k];
-    size_t column = nf_column_of(j->system, b, k);
     double unit[NF_MAX_PARAMETERS] = {0};
     unit[k] = 1;
-    widen(j, column, label, added_variance(j, j->slopes + label->slot * j->count, b, unit, 1));
-    j->estimate->status[column] = inherit(j, label, j->estimate->status[column]);
+    widen(j, label, added_variance(j, j->slopes + label->slot * j->count, b, unit, 1));
+    inherit(j, label);
   }
-  if (!j->estimate->inference.intervals) return;
+  if (!j->out.intervals) return;
   for (size_t e = 0; e < r->about->effect_count; e++) {
     const nf_label *label = &r->about->effects[e];
-    size_t at = r->about->first_effect + e;
-    widen(j, j->system->columns + at, label,
+    widen(j, label,
           added_variance(j, j->slopes + label->slot * j->count, b, nf_effect_slopes(r, e), -1));
-    if (effect_status) effect_status[at] = inherit(j, label, effect_status[at]);
+    inherit(j, label);
   }
   correct_tests(j, b);
 }
 
-static void move_replicates(job *j) {
-  const nf_resampled *own = j->estimate->inference.resampled;
-  size_t total = nf_parameter_total(j->system);
-  const nf_label **labels = nf_list_labels(j->system, &j->scratch);
-  for (size_t h = 0; own && labels && h < j->count; h++) {
+static void move_replicates(const job *j, const nf_resampled *own) {
+  for (size_t h = 0; h < j->count; h++) {
     const held_value *held = &j->held[h];
     const nf_resampled *theirs = held->estimate->inference.resampled;
-    size_t width = nf_parameter_total(&held->estimate->sample->system);
     for (size_t r = 0; theirs && r < nf_smaller(own->stored_count, theirs->stored_count); r++) {
-      double gap = theirs->stored[r * width + held->place] - held->estimate->beta[held->column];
-      for (size_t i = 0; i < total; i++) {
-        double slope = j->slopes[labels[i]->slot * j->count + h];
-        double *value = &own->stored[r * total + i];
+      double gap = theirs->stored[r * theirs->width + held->place] - j->theta[held->label->slot];
+      for (size_t i = 0; i < own->width; i++) {
+        const nf_label *label = own->labels[i];
+        double slope = j->slopes[label->slot * j->count + h];
+        double *value = &own->stored[r * own->width + i];
         *value += slope == 0 ? 0 : slope * gap;
         if (h + 1 == j->count && !isnan(*value))
-          *value = fmin(fmax(*value, labels[i]->min), labels[i]->max);
+          *value = fmin(fmax(*value, label->min), label->max);
       }
     }
   }
@@ -279,10 +271,10 @@ static void move_replicates(job *j) {
 static void pass_on(const job *j, nf_arena *arena) {
   const nf_compiled_model *compiled = j->request->sample->game.compiled;
   const uint32_t *all = nf_singletons(j->draws, arena);
-  for (size_t b = 0; compiled->equation && b < j->system->count; b++) {
+  for (size_t b = 0; b < j->system->count; b++) {
     for (int k = 0; k < nf_parameters_of(j->system, b); k++) {
       const nf_label *label = &nf_about(j->system, b)->labels[k];
-      nf_terms *terms = &j->estimate->inference.draws->terms[nf_column_of(j->system, b, k)];
+      nf_terms *terms = &j->out.draws->terms[label->slot];
       double *whole = compiled->is_held[label->id] ? NF_NEW(arena, double, j->draws) : NULL;
       if (!whole) continue;
       add_terms(*terms, 1, whole);
@@ -294,30 +286,31 @@ static void pass_on(const job *j, nf_arena *arena) {
   }
 }
 
-bool nf_propagate_doubt(const nf_request *request, nf_fit_function fit, nf_arena *arena,
-                        nf_estimate *estimate, nf_error *error) {
+bool nf_add_held_variance(const nf_request *request, nf_fit_function fit, nf_arena *arena,
+                          nf_estimate *estimate, nf_error *error) {
   const nf_equation_fits *fits = request->sample->equations;
   if (!fits || !fits->draws || !estimate->inference.dispersion || estimate->inference.source)
     return true;
-  job j = {request, fit, estimate, &estimate->sample->system,
+  const nf_game *game = &request->sample->game;
+  job j = {request,
+           fit,
+           estimate,
+           .system = &estimate->sample->system,
+           .theta = estimate->theta,
            .draws = (estimate->inference.draws ? estimate->inference.draws : fits->draws)->count};
   for (size_t e = 0; e < fits->count && !j.scratch.failed; e++) list_held(&j, &fits->estimates[e]);
-  j.theta = nf_estimate_theta(estimate, &j.scratch);
-  j.slopes = NF_MATRIX(&j.scratch, request->sample->game.theta_size, j.count);
+  j.slopes = NF_MATRIX(&j.scratch, game->theta_size, j.count);
   j.influences = NF_MATRIX(&j.scratch, j.count, j.draws);
   j.covariance = NF_MATRIX(&j.scratch, j.count, j.count);
-  j.crossed = NF_MATRIX(&j.scratch, j.system->columns, j.count);
+  j.crossed = NF_MATRIX(&j.scratch, game->theta_size, j.count);
   bool ok = nf_arena_ok(&j.scratch, error);
   for (size_t h = 0; ok && h < j.count; h++) ok = find_slopes(&j, h, error);
-  if (ok && j.count > 0) {
-    uint8_t *statuses = estimate->effect_status ? NF_CLONE(arena, uint8_t, estimate->effect_status,
-                                                           nf_effect_total(j.system))
-                                                : NULL;
-    estimate->effect_status = statuses;
+  if (ok && j.count > 0 && (ok = nf_revision_start(estimate, arena, &j.out, error))) {
     find_covariances(&j);
-    for (size_t b = 0; b < j.system->count; b++) correct_block(&j, b, statuses);
-    move_replicates(&j);
-    pass_on(&j, arena);
+    for (size_t b = 0; b < j.system->count; b++) correct_block(&j, b);
+    if (j.out.resampled) move_replicates(&j, j.out.resampled);
+    if (game->compiled->equation) pass_on(&j, arena);
+    *estimate = j.out.estimate;
   }
   ok = ok && nf_arena_ok(&j.scratch, error) && nf_arena_ok(arena, error);
   nf_arena_free(&j.scratch);

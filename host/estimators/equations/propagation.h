@@ -9,9 +9,9 @@
 
 #include "estimators/estimator.h"
 
-/* Widens the intervals, tests and replicates that `fit` made for the request. It does nothing for
- * an estimate without intervals of its own. */
-bool nf_propagate_doubt(const nf_request *request, nf_fit_function fit, nf_arena *arena,
-                        nf_estimate *estimate, nf_error *error);
+/* Replaces the estimate that `fit` made for the request by one whose intervals, tests and
+ * replicates allow for that. One without intervals of its own stays. */
+bool nf_add_held_variance(const nf_request *request, nf_fit_function fit, nf_arena *arena,
+                          nf_estimate *estimate, nf_error *error);
 
 #endif

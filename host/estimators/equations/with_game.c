@@ -24,12 +24,11 @@ static bool fit_holding(const job *j, nf_error *error) {
   nf_sample holding = nf_sample_holding(request.sample, j->fits, j->fits->theta);
   nf_sample *sample = calloc(1, sizeof *sample);
   if (!sample) return nf_out_of_memory(error);
-  request.sample = sample;
+  request.sample = estimate->sample = sample;
   bool ok =
       nf_sample_select(&holding, j->rounds, NULL, &request.procedure->parallel, sample, error) &&
-      (nf_estimate_start(sample, j->arena, estimate) || nf_out_of_memory(error)) &&
       j->fit_game(&request, j->arena, estimate, error) &&
-      nf_propagate_doubt(&request, j->fit_game, j->arena, estimate, error);
+      nf_add_held_variance(&request, j->fit_game, j->arena, estimate, error);
   if (estimate->own_sample) nf_estimate_free(&(nf_estimate){.own_sample = sample});
   if (!estimate->own_sample) estimate->own_sample = sample;
   return ok;
@@ -47,10 +46,7 @@ static bool fit_jointly(const job *j, int steps, nf_error *error) {
   for (int k = 0; ok && k < fit.stack.about.parameters; k++)
     fits->theta[fit.stack.about.labels[k].slot] = fit.local.beta[k];
   ok = ok && fit_holding(j, error) &&
-       nf_adopt_weighed_fit(&j->request, &fit, parts, j->arena, error);
-  for (size_t e = 0; ok && e < fits->count; e++)
-    nf_fill_theta(&parts[e]->sample->game, &parts[e]->sample->system, parts[e]->beta,
-                  parts[e]->effect_offset, fits->theta);
+       nf_adopt_weighed_fit(&j->request, &fit, parts, fits->theta, j->arena, error);
   nf_weighed_fit_free(&fit);
   return ok;
 }

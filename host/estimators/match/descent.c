@@ -8,9 +8,7 @@
 #include "regress/layout.h"
 #include "solve/minimise.h"
 
-/* Along a large fold's path, a descent also ends at this share of what the first step promised. */
-#define PATH_SHARE 0.01
-#define LEAST_HOLD 1e-12
+#define LEAST_RIDGE 1e-12
 /* The normal matrices are kept while a step gains within this share of what they promise. */
 #define FORETOLD 0.25
 enum { MOST_UNSOLVED = 8 };
@@ -23,7 +21,7 @@ static double from_target(const nf_search *m, const double *beta, size_t i) {
 static double direct_squares(const nf_search *m, const double *z, const double *weights) {
   double sum = 0;
   for (size_t b = 0; b < nf_match_system(m)->count; b++)
-    sum += (weights ? weights[b] : 1) * nf_quadratic_form(m->held + m->normal.cell[b],
+    sum += (weights ? weights[b] : 1) * nf_quadratic_form(m->direct + m->normal.cell[b],
                                                           z + m->normal.first[b],
                                                           nf_parameters_of(nf_match_system(m), b));
   return sum;
@@ -36,7 +34,7 @@ static double penalty(const nf_search *m, const double *beta, const double *move
     if (m->metric[i] > 0)
       sum += m->metric[i] * m->shrinkage.weight * pow(from_target(m, beta, i), 2);
   }
-  return sum + direct_squares(m, moved, m->hold);
+  return sum + direct_squares(m, moved, m->ridge);
 }
 
 double nf_match_row_variance(const nf_search *m) {
@@ -50,13 +48,13 @@ double nf_match_row_variance(const nf_search *m) {
 static void weigh_block(nf_search *m, size_t b, double size) {
   const nf_block_fit *local_fit = &m->fit.system.blocks[b];
   int q = local_fit->block.columns;
-  double *held = m->held + m->normal.cell[b];
+  double *direct = m->direct + m->normal.cell[b];
   double *weights = m->penalty + m->normal.cell[b];
-  nf_copy(held, m->normal.grams + m->normal.cell[b], q * q);
+  nf_copy(direct, m->normal.grams + m->normal.cell[b], q * q);
   nf_fill(weights, 0, q * q);
   double typical = 0;
   for (int k = 0; k < local_fit->block.rank; k++)
-    typical += held[k * q + k] / local_fit->block.rank;
+    typical += direct[k * q + k] / local_fit->block.rank;
   double response = nf_match_system(m)->blocks[b].response_norm;
   if (!(typical > 0)) typical = response > 0 ? size / (response * response) : 1;
   for (int k = 0; k < q; k++) {
@@ -64,12 +62,12 @@ static void weigh_block(nf_search *m, size_t b, double size) {
     double effect = m->normal.squares[m->normal.first[b] + (size_t)k];
     const double *row = local_fit->basis.transform + k * q;
     m->metric[i] = effect > 0 ? effect : size / fmax(m->fit.beta[i] * m->fit.beta[i], 1);
-    held[k * q + k] += (k < local_fit->block.rank ? 1e-6 : 1) * typical;
+    direct[k * q + k] += (k < local_fit->block.rank ? 1e-6 : 1) * typical;
     for (int j = 0; j < q; j++) nf_add_scaled(weights + j * q, m->metric[i] * row[j], row, q);
   }
 }
 
-bool nf_match_anchor(nf_search *m, nf_error *error) {
+bool nf_match_set_penalties(nf_search *m, nf_error *error) {
   const double *dispersion = m->sample->history.typical_size;
   if (!nf_normal_form(&m->normal, NULL, error)) return false;
   m->stale = false;
@@ -78,7 +76,7 @@ bool nf_match_anchor(nf_search *m, nf_error *error) {
   for (size_t b = 0; b < nf_match_system(m)->count; b++) {
     double size = fmax((double)nf_match_system(m)->blocks[b].block.observations, 1) *
                   nf_dot(dispersion, dispersion, m->sample->game.compiled->decision_count);
-    m->hold[b] = fmax(variance / size, LEAST_HOLD);
+    m->ridge[b] = fmax(variance / size, LEAST_RIDGE);
     weigh_block(m, b, size);
   }
   return true;
@@ -117,10 +115,10 @@ static double find_trial(nf_search *m, double damping, double *trial) {
     int q = nf_parameters_of(nf_match_system(m), b);
     for (int k = 0; k < q; k++)
       newton->gradient[normal->first[b] + (size_t)k] +=
-          m->hold[b] * nf_dot(m->held + normal->cell[b] + k * q, m->moved + normal->first[b], q);
+          m->ridge[b] * nf_dot(m->direct + normal->cell[b] + k * q, m->moved + normal->first[b], q);
     for (size_t i = normal->cell[b]; i < normal->cell[b + 1]; i++)
       newton->weights[i] =
-          (m->hold[b] + damping) * m->held[i] + m->shrinkage.weight * m->penalty[i];
+          (m->ridge[b] + damping) * m->direct[i] + m->shrinkage.weight * m->penalty[i];
   }
   double fall = 2 * nf_gauss_newton_step(newton);
   for (size_t b = 0; b < nf_match_system(m)->count; b++)
@@ -194,7 +192,7 @@ static bool step(void *self, size_t instance, nf_proposal *trial, nf_error *erro
     trial->fall = 0;
   /* A descent would only creep along the edge of where its one round has an equilibrium. */
   if (rejected && m->unsolved_trials >= MOST_UNSOLVED) trial->fall = 0;
-  if (first && m->hasty && m->shrinkage.weight > 0) d->negligible += PATH_SHARE * trial->fall;
+  if (first && m->shrinkage.weight > 0) d->negligible += m->effort.path_share * trial->fall;
   return true;
 }
 
@@ -204,10 +202,11 @@ bool nf_match_minimise(nf_search *m, int most_steps, nf_error *error) {
   nf_summary end = {0};
   size_t columns = nf_match_system(m)->columns;
   memcpy(m->trial, m->fit.beta, columns * sizeof(double));
-  bool ok =
-      nf_minimise(&(nf_objective){evaluate, step, &d, &m->sensitivity.parallel, "match"},
-                  (nf_instances){1, (size_t[]){0, columns}, &(bool){true}},
-                  (nf_stop){sqrt(m->tolerance), most_steps, most_steps, 0}, m->trial, &end, error);
+  bool ok = nf_minimise(&(nf_objective){evaluate, step, &d, &m->sensitivity.parallel, "match"},
+                        (nf_instances){1, (size_t[]){0, columns}, &(bool){true}},
+                        (nf_stop){sqrt(m->effort.tolerance * fmax(1, (double)m->normal.size / 100)),
+                                  most_steps, most_steps, 0},
+                        m->trial, &end, error);
   m->converged = end.converged && m->unsolved_trials < MOST_UNSOLVED;
   return ok;
 }

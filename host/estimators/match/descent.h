@@ -12,6 +12,13 @@ typedef struct {
   bool to_zero;
 } nf_shrinkage;
 
+typedef struct {
+  int starts; /* that are followed; with several, the answer's equilibria are verified too */
+  /* A descent ends at a step that promises this share of one row's squared error, for each hundred
+   * parameters; or under shrinkage, the next share of what its first step did. */
+  double tolerance, path_share;
+} nf_match_effort;
+
 /* Start from a zeroed one, do not move it, and free `fit` even after a failure. */
 typedef struct {
   const nf_sample *sample;
@@ -20,13 +27,14 @@ typedef struct {
   nf_normal normal;
   nf_gauss_newton newton;
   double *metric, *common, *unshrunk, *trial, *gradient; /* [columns] */
-  double *held, *penalty;                /* G and TᵀMT, laid out as the Gram matrices */
-  double *hold;                          /* [blocks] */
+  double *direct, *penalty;              /* G and TᵀMT, laid out as the Gram matrices */
+  double *ridge;                         /* [blocks] */
   double *moved, *unshrunk_moved, *next; /* in z: from the start */
   nf_shrinkage shrinkage;
-  double loss, tolerance;
+  nf_match_effort effort;
+  double loss;
   int unsolved_trials;
-  bool converged, hasty;
+  bool converged;
   bool stale; /* the normal matrices no longer foretell the loss */
 } nf_search;
 
@@ -44,7 +52,7 @@ double nf_match_row_variance(const nf_search *m);
 
 /* Sets the penalties, from the last evaluation. A change in θ that would move a decision by its
  * whole size costs as much as one row's squared error. */
-bool nf_match_anchor(nf_search *m, nf_error *error);
+bool nf_match_set_penalties(nf_search *m, nf_error *error);
 
 /* The last evaluation must be at `beta`, and is so afterwards. */
 bool nf_match_minimise(nf_search *m, int most_steps, nf_error *error);

@@ -305,7 +305,7 @@ static bool find(context *c, nf_uncertainty *all, bool *found, nf_error *error) 
   for (size_t b = 0; b < n->local_fits->count; b++) {
     size_t q = n->sensitivity->spans[b].count;
     for (size_t k = 0; k < q; k++)
-      c->unit[n->first[b] + k] = 1 / sqrt(c->match->held[n->cell[b] + k * q + k]);
+      c->unit[n->first[b] + k] = 1 / sqrt(c->match->direct[n->cell[b] + k * q + k]);
   }
   memset(c->taken, true, c->rounds);
   if (!curvature(c, c->hessian, error) || !find_free_directions(c, error)) return false;

@@ -10,12 +10,9 @@
 #include "regress/layout.h"
 #include "regress/project.h"
 
-/* Iteration ends when the model promises less than this share of one row's squared error, for
- * each hundred parameters. */
-#define FINE_TOLERANCE 1e-3
 /* Other starts are followed only if the best one lay this far above its minimum. */
 #define FAR_START 1.05
-enum { STARTS = 4, THOROUGH_STARTS = 3, PROBE_STEPS = 3, WORTH_HASTE = 10000 };
+enum { STARTS = 4, PROBE_STEPS = 3, LARGE_FOLD = 10000 };
 
 /* iv, cOLS, the players' mean cOLS, and cOLS halved, which weakens the players' ties. */
 static void place_start(nf_search *m, int which, const double *cols, const double *iv) {
@@ -95,7 +92,7 @@ static int next_start(double losses[STARTS], double clear) {
 
 static bool descend_from(nf_search *m, int which, const double *cols, const double *iv, int steps,
                          nf_error *error) {
-  return go_to_start(m, which, cols, iv, error) && nf_match_anchor(m, error) &&
+  return go_to_start(m, which, cols, iv, error) && nf_match_set_penalties(m, error) &&
          nf_match_minimise(m, steps, error);
 }
 
@@ -124,7 +121,8 @@ static end_point note_end(const nf_search *m, int start, nf_arena *arena) {
 /* The penalties are those of its start. */
 static bool return_to(nf_search *m, const end_point *end, const double *cols, const double *iv,
                       nf_error *error) {
-  if (!go_to_start(m, end->start, cols, iv, error) || !nf_match_anchor(m, error)) return false;
+  if (!go_to_start(m, end->start, cols, iv, error) || !nf_match_set_penalties(m, error))
+    return false;
   memcpy(m->fit.beta, end->beta, nf_match_system(m)->columns * sizeof(double));
   memcpy(m->moved, end->moved, m->normal.size * sizeof(double));
   if (m->sensitivity.last)
@@ -142,7 +140,7 @@ static bool probe_starts(nf_search *m, int chosen, double losses[STARTS], const 
   end_point best = note_end(m, chosen, &scratch);
   int last = chosen;
   bool ok = true;
-  for (int tried = 1; ok && tried < THOROUGH_STARTS; tried++) {
+  for (int tried = 1; ok && tried < m->effort.starts; tried++) {
     int which = next_start(losses, clear);
     if (which < 0) break;
     ok = descend_from(m, last = which, cols, iv, PROBE_STEPS, error);
@@ -156,16 +154,16 @@ static bool probe_starts(nf_search *m, int chosen, double losses[STARTS], const 
   return ok;
 }
 
-static bool search(nf_search *m, const double *cols, const double *iv, bool thorough,
-                   nf_error *error) {
+static bool search(nf_search *m, const double *cols, const double *iv, nf_error *error) {
   double losses[STARTS];
   if (!rank_starts(m, cols, iv, losses, error)) return false;
   int chosen = next_start(losses, 1 / (double)nf_training_rows(&m->sample->game));
   if (chosen < 0) chosen = 0;
   if (chosen > 0 && !go_to_start(m, chosen, cols, iv, error)) return false;
   double started = m->loss;
-  if (!nf_match_anchor(m, error) || !nf_match_minimise(m, NF_MATCH_MOST_STEPS, error)) return false;
-  return !thorough || (chosen == 0 && m->converged && started <= FAR_START * m->loss) ||
+  if (!nf_match_set_penalties(m, error) || !nf_match_minimise(m, NF_MATCH_MOST_STEPS, error))
+    return false;
+  return m->effort.starts == 1 || (chosen == 0 && m->converged && started <= FAR_START * m->loss) ||
          probe_starts(m, chosen, losses, cols, iv, error);
 }
 
@@ -187,9 +185,9 @@ static bool confirm(nf_search *m, const double *cols, const double *iv, nf_error
   s->loss_only = true;
   if (!nf_sensitivity_evaluate(s, m->fit.beta, &verified, error)) return false;
   s->loss_only = false;
-  s->trusting =
-      fabs(verified - m->loss) <= (softness > 0 ? 1 : FINE_TOLERANCE) * nf_match_row_variance(m);
-  return s->trusting || search(m, cols, iv, true, error);
+  s->trusting = fabs(verified - m->loss) <=
+                (softness > 0 ? 1 : m->effort.tolerance) * nf_match_row_variance(m);
+  return s->trusting || search(m, cols, iv, error);
 }
 
 /* A block's local fit is that of X's θ columns, condensed to the rows QᵀX. */
@@ -206,13 +204,18 @@ static bool fit_locally(void *context, size_t b, int worker, nf_error *error) {
   return nf_linearised_fit(&m->fit, b, width, x, x + width * q, error);
 }
 
+nf_match_effort nf_fold_effort(const nf_sample *sample) {
+  return (nf_match_effort){1, NF_MATCH_COARSE_TOLERANCE,
+                           nf_training_rows(&sample->game) > LARGE_FOLD ? 0.01 : 0};
+}
+
 bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv,
-                    const double *effect_offset, bool thorough, const nf_parallel *parallel,
-                    nf_search *m, nf_error *error) {
+                    const double *effect_offset, nf_match_effort effort,
+                    const nf_parallel *parallel, nf_search *m, nf_error *error) {
   const nf_system *usual = &sample->system;
   nf_arena *arena = &m->fit.arena;
   m->sample = sample;
-  m->hasty = !thorough && nf_training_rows(&sample->game) > WORTH_HASTE;
+  m->effort = effort;
   if (!nf_linearised_create(usual, cols, &m->fit, error)) return false;
   for (size_t b = 0; b < usual->count; b++)
     m->fit.small[b].x = NF_MATRIX(arena, (size_t)usual->blocks[b].block.width,
@@ -226,13 +229,11 @@ bool nf_match_start(const nf_sample *sample, const double *cols, const double *i
                         &m->gradient, &m->moved,  &m->unshrunk_moved, &m->next};
   for (size_t i = 0; i < sizeof vectors / sizeof *vectors; i++)
     *vectors[i] = NF_NEW(arena, double, usual->columns);
-  m->held = NF_NEW(arena, double, m->normal.cell[usual->count]);
+  m->direct = NF_NEW(arena, double, m->normal.cell[usual->count]);
   m->penalty = NF_NEW(arena, double, m->normal.cell[usual->count]);
-  m->hold = NF_NEW(arena, double, usual->count);
+  m->ridge = NF_NEW(arena, double, usual->count);
   if (!nf_gauss_newton_create(&m->normal, arena, &m->newton)) return nf_out_of_memory(error);
-  m->tolerance = (thorough ? FINE_TOLERANCE : NF_MATCH_COARSE_TOLERANCE) *
-                 fmax(1, (double)m->normal.size / 100);
-  if (!search(m, cols, iv, thorough, error) || (thorough && !confirm(m, cols, iv, error)))
+  if (!search(m, cols, iv, error) || (effort.starts > 1 && !confirm(m, cols, iv, error)))
     return false;
   if (!nf_trimmed_mean_by_parameter(usual, m->fit.beta, m->metric, m->common))
     return nf_out_of_memory(error);

@@ -106,8 +106,8 @@ typedef struct {
   const nf_regression *r;
   nf_moments *moments;
   nf_uncertainty *u;
-  uint8_t *status; /* the block's own, as are the next three */
-  double *std_error, *lower, *upper;
+  uint8_t *status; /* the block's own */
+  const nf_dispersion *dispersion;
   nf_block_findings *found;
   double widening, widened[NF_MAX_PARAMETERS]; /* the contrast whose set reaches furthest */
   double reach[2];                             /* and that set, about the estimate */
@@ -144,13 +144,17 @@ static void report_set(weak_test *j, const nf_contrast_moments *profile, const d
   const double bounds[2] = {j->r->feasible.lower[k], j->r->feasible.upper[k]};
   double origin = -distance_to(j->u, weights, contrast, 0);
   double set[2] = {INFINITY, -INFINITY};
+  size_t slot = j->r->about->labels[k].slot;
+  double std_error = j->dispersion->std_error[slot];
+  double *lower = &j->dispersion->lower[slot];
+  double *upper = &j->dispersion->upper[slot];
   j->status[k] = NF_WEAK;
   const double range[2] = {bounds[0] - origin, bounds[1] - origin};
   /* A tangent says little far from its point, and least where a bound has stopped the search. */
-  bool found = nf_anderson_rubin_set(profile, j->r->about->alpha, j->std_error[k], range, set);
+  bool found = nf_anderson_rubin_set(profile, j->r->about->alpha, std_error, range, set);
   if (j->linearised && (!found || j->u->local_fit->active.count > 0)) nf_copy(set, range, 2);
   if (j->spreads && j->widening > 1 && profile->size > 1) project_weakest(j, contrast, set);
-  double widening = fmin(fmax(-set[0], set[1]) / (2 * j->std_error[k]), MOST_WIDENING);
+  double widening = fmin(fmax(-set[0], set[1]) / (2 * std_error), MOST_WIDENING);
   if (widening > j->widening) {
     j->widening = widening;
     nf_copy(j->widened, contrast, (int)j->u->size);
@@ -158,11 +162,11 @@ static void report_set(weak_test *j, const nf_contrast_moments *profile, const d
   }
   if (set[0] > set[1]) {
     j->found->empty[k] = true;
-    j->lower[k] = j->upper[k] = NAN;
+    *lower = *upper = NAN;
     return;
   }
-  j->lower[k] = fmax(fmin(origin + set[0], profile->size > 1 ? j->lower[k] : INFINITY), bounds[0]);
-  j->upper[k] = fmin(fmax(origin + set[1], profile->size > 1 ? j->upper[k] : -INFINITY), bounds[1]);
+  *lower = fmax(fmin(origin + set[0], profile->size > 1 ? *lower : INFINITY), bounds[0]);
+  *upper = fmin(fmax(origin + set[1], profile->size > 1 ? *upper : -INFINITY), bounds[1]);
 }
 
 /* Of parameter k, or past the parameters of a hypothesis. `*f` stays NaN where it has no variance.
@@ -172,9 +176,10 @@ static bool test_contrast(weak_test *j, int k, nf_test *f) {
   double contrast[NF_MAX_PARAMETERS];
   int h = k - j->r->parameters;
   const double *weights = h < 0 ? unit : j->r->about->hypotheses[h].weights;
+  double std_error = h < 0 ? j->dispersion->std_error[j->r->about->labels[k].slot] : NAN;
   f->statistic = NAN;
   if (h < 0) unit[k] = 1;
-  if (isnan(h < 0 ? j->std_error[k] : j->found->tests[h].statistic) ||
+  if (isnan(h < 0 ? std_error : j->found->tests[h].statistic) ||
       !nf_contrast(j->u, weights, contrast))
     return true;
   nf_arena scratch = {0};
@@ -182,7 +187,7 @@ static bool test_contrast(weak_test *j, int k, nf_test *f) {
   bool ok = nf_contrast_moments_build(j->moments, contrast, false, &scratch, &profile);
   if (ok) *f = nf_effective_f(&profile);
   bool biased = j->spreads && h < 0 && j->u->bias &&
-                fabs(nf_dot(contrast, j->u->bias, (int)j->u->size)) > j->std_error[k];
+                fabs(nf_dot(contrast, j->u->bias, (int)j->u->size)) > std_error;
   bool weak = ok && (f->statistic < NF_WEAK_INSTRUMENTS || biased || (j->spreads && j->all_weak)) &&
               (ok = nf_contrast_moments_build(j->moments, contrast, true, &scratch, &profile));
   if (weak && h < 0) report_set(j, &profile, weights, contrast, k);
@@ -290,14 +295,11 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
   ok = ok &&
        nf_effect_intervals(system, g->block, structure, u, &influence, effect_offset, intervals);
   if (ok && dependence.ways > 0 && !nf_block_fit_is_exact(&system->blocks[g->block])) {
-    nf_dispersion *dispersion = &intervals->dispersion;
     weak_test j = {r,
                    &m,
                    u,
                    status + offset,
-                   dispersion->std_error + offset,
-                   dispersion->lower + offset,
-                   dispersion->upper + offset,
+                   &intervals->dispersion,
                    &intervals->blocks[g->block],
                    .widening = 1,
                    .all_weak = g->no_maximum || g->tangent_at,

@@ -46,20 +46,11 @@ bool nf_contrast(const nf_uncertainty *u, const double *weights, double *contras
   return nf_norm(contrast, u->size, 1) > FIXED * unlimited;
 }
 
-static double *not_numbers(size_t count, nf_arena *arena) {
-  double *values = NF_NEW(arena, double, count);
-  for (size_t i = 0; values && i < count; i++) values[i] = NAN;
-  return values;
-}
-
-nf_intervals *nf_intervals_create(const nf_system *system, nf_arena *arena) {
-  size_t size = system->columns + nf_effect_total(system);
-  nf_intervals made = {
-      {NULL, not_numbers(size, arena), not_numbers(size, arena), not_numbers(size, arena)},
-      size,
-      NF_NEW(arena, nf_student, size),
-      not_numbers(nf_effect_total(system), arena),
-      NF_NEW(arena, nf_block_findings, system->count)};
+nf_intervals *nf_intervals_create(const nf_system *system, size_t size, nf_arena *arena) {
+  nf_intervals made = {nf_dispersion_copy(NULL, size, arena), size, NF_NEW(arena, nf_student, size),
+                       NF_NEW(arena, double, nf_effect_total(system)),
+                       NF_NEW(arena, nf_block_findings, system->count)};
+  if (made.effect_noise) nf_fill(made.effect_noise, NAN, (int)nf_effect_total(system));
   for (size_t b = 0; made.blocks && b < system->count; b++) {
     const nf_regression *r = system->blocks[b].regression;
     made.blocks[b].dominated = NF_NEW(arena, bool, (size_t)r->parameters);
@@ -135,14 +126,15 @@ void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertain
     if (isnan(precision.variance) || found->dominated[k]) continue;
     if (precision.degrees != degrees)
       critical = nf_t_critical(r->about->alpha, degrees = precision.degrees);
-    double std_error = intervals->dispersion.std_error[offset + k] = sqrt(precision.variance);
-    nf_student law = intervals->student[offset + k] =
+    size_t slot = r->about->labels[k].slot;
+    double std_error = intervals->dispersion.std_error[slot] = sqrt(precision.variance);
+    nf_student law = intervals->student[slot] =
         (nf_student){degrees, bias_of(u, contrast, precision.variance), r->feasible.lower[k],
                      r->feasible.upper[k]};
     double half_width = std_error * nf_student_critical(law, r->about->alpha, critical);
-    intervals->dispersion.lower[offset + k] =
+    intervals->dispersion.lower[slot] =
         fmax(u->local_fit->beta[k] - half_width, r->feasible.lower[k]);
-    intervals->dispersion.upper[offset + k] =
+    intervals->dispersion.upper[slot] =
         fmin(u->local_fit->beta[k] + half_width, r->feasible.upper[k]);
   }
   for (size_t h = 0; h < r->about->hypothesis_count; h++)
@@ -150,14 +142,12 @@ void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertain
         test(u, &r->about->hypotheses[h], status + offset, found->dominated);
 }
 
-const nf_intervals *nf_intervals_holding(const nf_intervals *intervals, const double *beta,
-                                         size_t columns, nf_arena *arena) {
-  nf_intervals wider = *intervals;
-  wider.dispersion.lower = NF_CLONE(arena, double, intervals->dispersion.lower, wider.size);
-  wider.dispersion.upper = NF_CLONE(arena, double, intervals->dispersion.upper, wider.size);
-  for (size_t i = 0; i < columns && !arena->failed; i++) {
-    if (beta[i] < wider.dispersion.lower[i]) wider.dispersion.lower[i] = beta[i];
-    if (beta[i] > wider.dispersion.upper[i]) wider.dispersion.upper[i] = beta[i];
-  }
-  return arena->failed ? NULL : NF_CLONE(arena, nf_intervals, &wider, 1);
+nf_intervals *nf_intervals_copy(const nf_intervals *from, const nf_system *system,
+                                nf_arena *arena) {
+  nf_intervals copy = {nf_dispersion_copy(&from->dispersion, from->size, arena), from->size,
+                       NF_CLONE(arena, nf_student, from->student, from->size), from->effect_noise,
+                       NF_CLONE(arena, nf_block_findings, from->blocks, system->count)};
+  for (nf_block_findings *own = copy.blocks; own && own < copy.blocks + system->count; own++)
+    own->tests = NF_CLONE(arena, nf_test, own->tests, own->test_count);
+  return arena->failed ? NULL : NF_CLONE(arena, nf_intervals, &copy, 1);
 }

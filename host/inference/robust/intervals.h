@@ -46,22 +46,19 @@ typedef struct {
 } nf_block_findings;
 
 typedef struct {
-  nf_dispersion dispersion; /* without the mean; of the columns, and then of the effects */
-  size_t size;
-  nf_student *student;  /* [size] */
-  double *effect_noise; /* each effect's standard error from its own rows alone, or NaN */
+  nf_dispersion dispersion; /* [size], without the mean */
+  size_t size;              /* of θ */
+  nf_student *student;      /* [size] */
+  double *effect_noise;     /* each effect's standard error from its own rows alone, or NaN */
   nf_block_findings *blocks;
 } nf_intervals;
 
-/* Empty ones. NULL if memory ran out. */
-nf_intervals *nf_intervals_create(const nf_system *system, nf_arena *arena);
+/* Empty ones, and a copy. NULL if memory ran out. */
+nf_intervals *nf_intervals_create(const nf_system *system, size_t size, nf_arena *arena);
+nf_intervals *nf_intervals_copy(const nf_intervals *from, const nf_system *system, nf_arena *arena);
 
 /* Student's intervals and tests for one block, but not for its unidentified parameters. */
 void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertainty *uncertainty,
                        const uint8_t *status, nf_intervals *intervals);
-
-/* The same intervals, widened to hold `beta`. NULL if memory ran out. */
-const nf_intervals *nf_intervals_holding(const nf_intervals *intervals, const double *beta,
-                                         size_t columns, nf_arena *arena);
 
 #endif

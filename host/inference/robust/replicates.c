@@ -94,11 +94,13 @@ static bool build_problem(const nf_system *system, const nf_uncertainty *all,
 }
 
 nf_shared_draws *nf_share_draws(const nf_system *system, const nf_uncertainty *uncertainties,
-                                const nf_shared_draws *earlier, nf_arena *arena) {
+                                const nf_shared_draws *earlier, size_t theta_size,
+                                nf_arena *arena) {
   nf_problem problem;
   nf_shared_draws shared = {.blocks = earlier->blocks + system->count,
-                            .terms = NF_NEW(arena, nf_terms, system->columns)};
+                            .terms = NF_NEW(arena, nf_terms, theta_size)};
   if (!build_problem(system, uncertainties, earlier, 0, arena, &problem, &shared.keys)) return NULL;
+  if (earlier->terms) memcpy(shared.terms, earlier->terms, theta_size * sizeof *shared.terms);
   shared.count = problem.groups;
   for (size_t b = 0; b < system->count; b++) {
     const nf_block *block = &problem.blocks[b];
@@ -112,7 +114,8 @@ nf_shared_draws *nf_share_draws(const nf_system *system, const nf_uncertainty *u
                 nf_transposed(block->basis, u->size), 0, psi);
     for (size_t i = 0; i < q * count; i++) psi[i] *= block->amplitude[i % count];
     for (size_t k = 0; k < q; k++)
-      shared.terms[block->offset + k] = (nf_terms){count, block->group, psi + k * count};
+      shared.terms[nf_about(system, b)->labels[k].slot] =
+          (nf_terms){count, block->group, psi + k * count};
   }
   return NF_CLONE(arena, nf_shared_draws, &shared, 1);
 }

@@ -19,12 +19,12 @@ typedef struct {
 typedef struct {
   size_t count, blocks; /* of all those fits */
   const uint64_t *keys; /* [count] */
-  nf_terms *terms;      /* [the last fit's columns] */
+  nf_terms *terms;      /* [θ]: of their values, but for effects */
 } nf_shared_draws;
 
 /* `uncertainties` is [blocks], as for the next. NULL if memory ran out. */
 nf_shared_draws *nf_share_draws(const nf_system *system, const nf_uncertainty *uncertainties,
-                                const nf_shared_draws *earlier, nf_arena *arena);
+                                const nf_shared_draws *earlier, size_t theta_size, nf_arena *arena);
 
 /* Only as many are drawn as will be stored. `earlier` is NULL for a fit that shares its draws with
  * no other. NULL on failure. */

@@ -102,6 +102,12 @@ static void project_on_null_space(const leave_out *w, double *v) {
   for (size_t i = 0; i < w->s->size; i++) v[i] *= RIDGE;
 }
 
+static void remove_null_space(const leave_out *w, double *v) {
+  nf_copy(w->probe, v, (int)w->s->size);
+  project_on_null_space(w, w->probe);
+  nf_add_scaled(v, -1, w->probe, (int)w->s->size);
+}
+
 /* The directions that the part settles alone lie among its instruments. */
 static void note_null_space(const leave_out *w, nf_arena *arena, double **unit_leverage) {
   size_t p = w->s->size;
@@ -132,12 +138,9 @@ static void leave_part_out(leave_out *w, nf_arena *arena, double **unit_leverage
   if (singular && !factor_slope(w, RIDGE, 0)) return;
   if (singular && unit_leverage) note_null_space(w, arena, unit_leverage);
   for (double *own = psi; own < psi + count * p; own += p) {
-    for (int pass = 0; singular && pass < 2; pass++) {
-      nf_copy(w->probe, own, (int)p);
-      project_on_null_space(w, w->probe);
-      nf_add_scaled(own, -1, w->probe, (int)p);
-    }
+    for (int pass = 0; singular && pass < 2; pass++) remove_null_space(w, own);
     solve_slope(w, own);
+    if (singular) remove_null_space(w, own); /* where the ridge has magnified the rounding */
   }
 }
 

@@ -1,8 +1,8 @@
 /* The correlated utilities of the first base, by the second one's replicates. */
 #include <string.h>
 
-#include "estimators/estimator.h"
-#include "inference/coalition_fit.h"
+#include "paper/coalition_fit.h"
+#include "paper/ensemble.h"
 
 typedef struct {
   const char *name;
@@ -14,33 +14,35 @@ typedef struct {
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
   const nf_game *game = &request->sample->game;
-  const double *base = request->bases[0]->beta;
+  const double *base = request->bases[0]->coefficients;
   const nf_estimate *source = request->bases[1];
   const nf_system *system = &source->workings.system;
   findings found = {request->name,
-                    source->inference.correlations
-                        ? source->inference.correlations
+                    source->workings.correlations
+                        ? source->workings.correlations
                         : nf_correlations_build(game, system, &source->workings.replicates,
                                                 &source->workings.scatter,
                                                 &request->procedure->parallel, arena, error),
                     NF_NEW(arena, nf_coalition, system->count),
                     NF_NEW(arena, double, system->count)};
   estimate->details = NF_CLONE(arena, findings, &found, 1);
-  estimate->search.unsettled = source->search.unsettled;
+  double *beta = NF_CLONE(arena, double, base, system->columns);
+  uint8_t *status = NF_NEW(arena, uint8_t, system->columns);
   if (!found.correlations || !nf_arena_ok(arena, error)) return false;
-  memcpy(estimate->beta, base, system->columns * sizeof(double));
   for (size_t pool = 0; pool < system->count; pool++) {
     const nf_block *block = &system->blocks[pool].block;
     if (!nf_coalition_of(game, found.correlations, pool, arena, &found.coalitions[pool]))
       return nf_out_of_memory(error);
     if (found.coalitions[pool].count == 1) continue;
     if (!nf_fit_correlated(game, system, found.correlations, found.coalitions[pool], base,
-                           estimate->beta + block->offset, &found.scales[pool], error))
+                           beta + block->offset, &found.scales[pool], error))
       return false;
     if (isnan(found.scales[pool]))
-      memset(estimate->status + block->offset, NF_BASE_KEPT, (size_t)block->columns);
+      memset(status + block->offset, NF_BASE_KEPT, (size_t)block->columns);
   }
-  return true;
+  return nf_paper_estimate(
+      (nf_solution){system, beta, .status = status, .unsettled = source->workings.unsettled}, arena,
+      estimate, error);
 }
 
 /* z is the least-norm solution of Σ z_j σ_ij = s. */

@@ -1,4 +1,4 @@
-#include "regress/iterations.h"
+#include "paper/iterations.h"
 #include <stdlib.h>
 #include <string.h>
 #include "numerics/dense.h"

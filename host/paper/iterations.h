@@ -1,6 +1,6 @@
 /* Choosing cFGLS's iterations by cross-validation. */
-#ifndef NF_REGRESS_ITERATIONS_H
-#define NF_REGRESS_ITERATIONS_H
+#ifndef NF_PAPER_ITERATIONS_H
+#define NF_PAPER_ITERATIONS_H
 
 #include "regress/system.h"
 

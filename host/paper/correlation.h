@@ -1,11 +1,11 @@
 /* How players' estimates move together over the replicates. */
-#ifndef NF_INFERENCE_CORRELATION_H
-#define NF_INFERENCE_CORRELATION_H
+#ifndef NF_PAPER_CORRELATION_H
+#define NF_PAPER_CORRELATION_H
 
 #include "inference/bootstrap.h"
 #include "inference/dispersion.h"
 
-typedef struct {
+typedef struct nf_correlations {
   size_t pools;
   /* [pools][pools], over the identified parameters that two pools share by name; NaN if none. */
   double *covariance, *correlation;

@@ -1,8 +1,8 @@
 /* One player's correlated utility, as a regression in the one parameter s. */
-#ifndef NF_INFERENCE_COALITION_FIT_H
-#define NF_INFERENCE_COALITION_FIT_H
+#ifndef NF_PAPER_COALITION_FIT_H
+#define NF_PAPER_COALITION_FIT_H
 
-#include "inference/correlation.h"
+#include "paper/correlation.h"
 
 /* Fits ĝ = s·f̄ + ⟨φ, t⟩ with t = Σ σ_ij θ̂_j, from the coefficients `base` of all
  * blocks. On success `beta` is the pool's (t, μ)/s. `*scale` is s, or NaN, with `beta` untouched,

@@ -1,4 +1,4 @@
-#include "inference/correlation.h"
+#include "paper/correlation.h"
 
 #include <cblas.h>
 

@@ -2,8 +2,9 @@
 #include <math.h>
 #include <string.h>
 #include "base/confidence.h"
-#include "estimators/estimator.h"
 #include "inference/effect_errors.h"
+#include "paper/correlation.h"
+#include "paper/ensemble.h"
 #include "regress/layout.h"
 
 /* The table of correlations grows with the square of the players. */
@@ -25,21 +26,22 @@ static bool has_no_scatter(const nf_game *game, const nf_block_fit *fit, nf_sche
 static const nf_dispersion *show_scatter(const nf_request *request, const nf_workings *own,
                                          const nf_resampled *resampled, nf_arena *arena) {
   const nf_system *system = &own->system;
-  nf_dispersion shown = own->scatter;
-  shown.std_error = NF_CLONE(arena, double, shown.std_error, system->columns);
-  size_t width = nf_parameter_total(system);
-  for (size_t b = 0, first = 0; shown.std_error && b < system->count;
-       first += (size_t)nf_parameters_of(system, b++)) {
-    if (!has_no_scatter(&request->sample->game, &system->blocks[b],
-                        request->procedure->resampling.scheme))
-      continue;
-    double *lists[] = {shown.std_error, shown.lower, shown.upper};
-    for (size_t i = 0; i < 3; i++)
-      nf_fill(lists[i] + nf_offset_of(system, b), NAN, nf_parameters_of(system, b));
-    for (size_t j = 0; j < resampled->stored_count; j++)
-      nf_fill(resampled->stored + j * width + first, NAN, nf_parameters_of(system, b));
+  nf_dispersion shown = nf_dispersion_copy(NULL, request->sample->game.theta_size, arena);
+  for (size_t b = 0, place = 0; !arena->failed && b < system->count; b++) {
+    bool none = has_no_scatter(&request->sample->game, &system->blocks[b],
+                               request->procedure->resampling.scheme);
+    for (int k = 0; k < nf_parameters_of(system, b); k++, place++) {
+      for (size_t j = 0; none && j < resampled->stored_count; j++)
+        resampled->stored[j * resampled->width + place] = NAN;
+      if (none) continue;
+      size_t slot = resampled->labels[place]->slot;
+      size_t column = nf_column_of(system, b, k);
+      shown.std_error[slot] = own->scatter.std_error[column];
+      shown.lower[slot] = own->scatter.lower[column];
+      shown.upper[slot] = own->scatter.upper[column];
+    }
   }
-  return shown.std_error ? NF_CLONE(arena, nf_dispersion, &shown, 1) : NULL;
+  return arena->failed ? NULL : NF_CLONE(arena, nf_dispersion, &shown, 1);
 }
 
 static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
@@ -73,9 +75,9 @@ static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *es
   if (request->values_only || !request->sample->arrangement->by_pool ||
       own->system.count > MOST_TABULATED_POOLS)
     return true;
-  estimate->inference.correlations = nf_correlations_build(game, &own->system, all, &own->scatter,
-                                                           &procedure->parallel, arena, error);
-  return estimate->inference.correlations;
+  estimate->workings.correlations = nf_correlations_build(game, &own->system, all, &own->scatter,
+                                                          &procedure->parallel, arena, error);
+  return estimate->workings.correlations;
 }
 
 /* Whether the block's fit stands where it was linearised. */
@@ -89,27 +91,26 @@ static bool stays(const nf_block_fit *fit, const double *beta) {
 
 /* Fits the problem linearised at its own answer, until that stays. A block with no single answer
  * keeps cOLS's. */
-static bool relinearise(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
-                        bool *unsettled, nf_error *error) {
+static bool relinearise(const nf_request *request, nf_workings *own, double *beta, bool *unsettled,
+                        nf_error *error) {
   const nf_sample *sample = request->sample;
   const nf_procedure *procedure = request->procedure;
-  nf_workings *own = &estimate->workings;
-  nf_system_coefficients(&sample->system, estimate->beta);
+  nf_system_coefficients(&sample->system, beta);
   for (int turn = 0;; turn++) {
     bool moving = false;
     for (size_t b = 0; b < own->system.count; b++) {
       nf_block_fit *fit = &own->system.blocks[b];
       if (sample->nonlinear.unsettled[b] || fit->block.rank < fit->block.columns)
-        nf_block_fit_move(fit, estimate->beta + fit->block.offset);
-      moving |= unsettled[b] = !stays(fit, estimate->beta + fit->block.offset);
+        nf_block_fit_move(fit, beta + fit->block.offset);
+      moving |= unsettled[b] = !stays(fit, beta + fit->block.offset);
     }
-    nf_system_coefficients(&own->system, estimate->beta);
+    nf_system_coefficients(&own->system, beta);
     nf_sample moved = {0};
     bool ok = !moving || turn == MOST_LINEARISATIONS ||
-              nf_sample_move(sample, estimate->beta, NULL, &procedure->parallel, &moved, error);
+              nf_sample_move(sample, beta, NULL, &procedure->parallel, &moved, error);
     if (!ok || !moved.system.blocks) {
       nf_sample_free(&moved);
-      return ok && nf_estimate_carry_effects(sample, &own->system, arena, estimate, error);
+      return ok;
     }
     nf_system_free(&own->system);
     nf_arena_free(&own->arena);
@@ -124,22 +125,26 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   const nf_procedure *procedure = request->procedure;
   nf_system *system = &estimate->workings.system;
   bool *unsettled = NF_NEW(arena, bool, request->sample->system.count);
+  double *beta = NF_NEW(arena, double, request->sample->system.columns);
+  const nf_nonlinear_fit *searched = &request->sample->nonlinear;
   if (!nf_arena_ok(arena, error) || !nf_system_branch(&request->sample->system, system, error) ||
       !nf_system_iterate(system, procedure->noise.iterations, &procedure->parallel, error))
     return false;
-  if (request->sample->nonlinear.beta && !relinearise(request, arena, estimate, unsettled, error))
+  if (searched->beta && !relinearise(request, &estimate->workings, beta, unsettled, error))
     return false;
-  nf_system_coefficients(system, estimate->beta);
+  nf_system_coefficients(system, beta);
   for (size_t pool = 0; pool < system->count; pool++)
-    unsettled[pool] |= !nf_system_block_converged(system, pool);
-  estimate->search.unsettled = unsettled;
+    unsettled[pool] |=
+        !nf_system_block_converged(system, pool) || (searched->beta && searched->unsettled[pool]);
   estimate->details = NF_CLONE(arena, int, &system->noise.iterations, 1);
-  return !request->resample || resample(request, arena, estimate, error);
+  return nf_paper_estimate((nf_solution){system, beta, .unsettled = unsettled}, arena, estimate,
+                           error) &&
+         (!request->resample || resample(request, arena, estimate, error));
 }
 
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {
   NF_SET(draft->result->run, iterations, (uint32_t) * (const int *)estimate->details);
-  const nf_correlations *correlations = estimate->inference.correlations;
+  const nf_correlations *correlations = estimate->workings.correlations;
   if (estimate->inference.resampled && !correlations && sample->arrangement->by_pool)
     nf_draft_warn(draft, "correlations.csv is left empty for more than %d players.",
                   MOST_TABULATED_POOLS);

@@ -1,7 +1,5 @@
 /* Of cFGLS's estimate and its replicates, the one that fits the data best. */
-#include <string.h>
-
-#include "estimators/estimator.h"
+#include "paper/ensemble.h"
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
@@ -15,11 +13,11 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
       chosen = j + 1;
     }
   }
-  nf_estimate_derive(estimate, base);
-  memcpy(estimate->beta, chosen ? all->values + (chosen - 1) * all->columns : base->beta,
-         all->columns * sizeof(double));
+  const double *beta = base->coefficients;
+  if (chosen)
+    beta = NF_CLONE(arena, double, all->values + (chosen - 1) * all->columns, all->columns);
   estimate->details = NF_CLONE(arena, size_t, &chosen, 1);
-  return nf_arena_ok(arena, error);
+  return nf_arena_ok(arena, error) && nf_ensemble_estimate(base, beta, arena, estimate, error);
 }
 
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {

@@ -1,5 +1,5 @@
 /* Gradient boosting of cFGLS's residuals, in closed form. */
-#include "estimators/estimator.h"
+#include "paper/ensemble.h"
 #include "regress/project.h"
 
 /* The hat matrix is a projector, so m steps leave (1 − ν)^m of the least-squares fit unmade. */
@@ -71,10 +71,13 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
                 nf_error *error) {
   const Nashfit__V1__Boosting *options = request->sample->game.compiled->model->boosting;
   size_t *steps = NF_NEW(arena, size_t, 1);
-  nf_estimate_derive(estimate, request->bases[0]);
+  const nf_estimate *cfgls = request->bases[0];
+  double *beta = NF_NEW(arena, double, cfgls->workings.system.columns);
   estimate->details = steps;
-  return nf_arena_ok(arena, error) && boost(&request->bases[0]->workings.system, options->shrinkage,
-                                            options->max_steps, estimate->beta, steps, error);
+  return nf_arena_ok(arena, error) &&
+         boost(&cfgls->workings.system, options->shrinkage, options->max_steps, beta, steps,
+               error) &&
+         nf_ensemble_estimate(cfgls, beta, arena, estimate, error);
 }
 
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {

@@ -1,4 +1,4 @@
-#include "inference/coalition_fit.h"
+#include "paper/coalition_fit.h"
 
 /* t/s may miss a limit by this share of its terms. */
 #define LIMIT_TOLERANCE 1e-9
