@@ -8,7 +8,7 @@
  *   1. δ = argmin ‖u − Qδ‖ over the constraints;
  *   2. `iterations` times: estimate Ĝ and s² from e = u − Qδ, and minimise
  *      (u − Qδ)ᵀ s²(Ĝ + ridge·s²·I)⁻¹ (u − Qδ) over the constraints. If nf_fit_is_exact, keep δ.
- * Coordinates past the rank leave Qδ alone, and add ‖δ − anchor‖² to both objectives. */
+ * Coordinates past the rank leave Qδ alone, and add ‖δ − least_norm‖² to both objectives. */
 #ifndef NF_KERNELS_BACKEND_H
 #define NF_KERNELS_BACKEND_H
 
@@ -38,11 +38,11 @@ typedef struct {
   int width;           /* Q's stationarity rows are zero from this column on */
   const double *basis; /* [decisions][observations][width]: those rows */
   /* Q's complementarity row (j, k) is slack[j][k] × direction[j]. */
-  const double *slack;     /* [slacks][observations] */
-  const double *direction; /* [slacks][columns] */
-  const double *inflation; /* [rows]: hc4's Ĝ is diag(inflation × e²) */
-  const double *anchor;    /* [columns], zero below the rank */
-  double exact_variance;   /* an s² this small is rounding */
+  const double *slack;      /* [slacks][observations] */
+  const double *direction;  /* [slacks][columns] */
+  const double *inflation;  /* [rows]: hc4's Ĝ is diag(inflation × e²) */
+  const double *least_norm; /* [columns], zero below the rank */
+  double exact_variance;    /* an s² this small is rounding */
 
   /* With `root`, an observation's u is root × its draws. Otherwise u = amplitude × draw. */
   const double *amplitude; /* [rows] */

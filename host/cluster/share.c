@@ -38,7 +38,7 @@ static void visit_block(const walk *w, nf_block *block) {
   visit(w, &block->slack, n * (size_t)block->slacks, sizeof(double));
   visit(w, &block->direction, p * (size_t)block->slacks, sizeof(double));
   visit(w, &block->inflation, n * m, sizeof(double));
-  visit(w, &block->anchor, p, sizeof(double));
+  visit(w, &block->least_norm, p, sizeof(double));
   visit(w, &block->amplitude, n * m, sizeof(double));
   visit(w, &block->root, m * m, sizeof(double));
   visit(w, &block->group, n, sizeof(uint32_t));

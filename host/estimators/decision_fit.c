@@ -2,14 +2,14 @@
 
 #include <stdlib.h>
 
-bool nf_fit_decisions(const nf_request *request, size_t rounds, const double *first, bool quickly,
-                      nf_arena *arena, nf_estimate *estimate, nf_error *error) {
+bool nf_fit_decisions(const nf_request *request, size_t rounds, nf_starts starts, nf_arena *arena,
+                      nf_estimate *estimate, nf_error *error) {
   nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
   nf_sample *sample = calloc(1, sizeof *sample);
   *estimate = (nf_estimate){sample, .own_sample = sample};
   if (!sample || !found) return nf_out_of_memory(error);
-  if (!nf_sample_of_decisions(request->sample, rounds, first, quickly,
-                              &request->procedure->parallel, sample, error))
+  if (!nf_sample_of_decisions(request->sample, rounds, starts, &request->procedure->parallel,
+                              sample, error))
     return false;
   return nf_fit_moments(request, sample,
                         (nf_moment_options){.fixed_weights = true, .tests_noise = true}, arena,

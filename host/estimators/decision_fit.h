@@ -4,9 +4,9 @@
 
 #include "estimators/moment_fit.h"
 
-/* On the first `rounds`, from the θ `first` unless it is NULL. The estimate is made anew, with a
+/* On the first `rounds`. The estimate is made anew, with a
  * sample and a layout of its own; its `own_sample` must be freed even after a failure. */
-bool nf_fit_decisions(const nf_request *request, size_t rounds, const double *first, bool quickly,
-                      nf_arena *arena, nf_estimate *estimate, nf_error *error);
+bool nf_fit_decisions(const nf_request *request, size_t rounds, nf_starts starts, nf_arena *arena,
+                      nf_estimate *estimate, nf_error *error);
 
 #endif

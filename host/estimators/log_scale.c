@@ -6,7 +6,7 @@
 #include "regress/linearise.h"
 
 /* Of its value: the standard error from which a factor is a candidate. */
-#define DOUBTFUL 0.1
+#define UNCERTAIN 0.1
 /* As shares of the foretold change: a miss that needs no mending, and the most that one counts. */
 #define NEARLY_LINEAR 0.25
 #define WORST_MISS 10.0
@@ -26,7 +26,7 @@ static double on_log_scale(const nf_label *label, double centre, double value) {
   return nf_step_by_ratio(label, centre, value - centre);
 }
 
-/* Into the block's part of `step`, for its first value of the parameter. False unless in doubt. */
+/* Into the block's part of `step`, for its first value of the parameter. False unless uncertain. */
 static bool find_step(const nf_uncertainty *u, const nf_columns *about, int id, double *step) {
   int k = 0;
   while (k < about->parameters && about->labels[k].id != id) k++;
@@ -38,10 +38,10 @@ static bool find_step(const nf_uncertainty *u, const nf_columns *about, int id, 
   int size = (int)u->size;
   if (!nf_contrast(u, unit, contrast)) return false;
   double error = sqrt(nf_quadratic_form(u->variance.matrix[0], contrast, size));
-  if (!(error > DOUBTFUL * fabs(u->local_fit->beta[k]))) return false;
+  if (!(error > UNCERTAIN * fabs(u->local_fit->beta[k]))) return false;
   for (int i = 0; i < size; i++)
     nf_add_scaled(step, REACH * nf_dot(u->variance.matrix[0] + i * size, contrast, size) / error,
-                  u->effects + i * about->parameters, about->parameters);
+                  u->moves + i * about->parameters, about->parameters);
   return true;
 }
 
@@ -125,11 +125,11 @@ bool nf_choose_log_scale(const nf_sample *sample, const nf_linearised *fit,
   bool ok =
       (!scratch.failed && nf_find_linear_parameters(compiled, factors)) || nf_out_of_memory(error);
   for (int id = 0; ok && id < (int)compiled->parameters.count && c.count < MOST_CANDIDATES; id++) {
-    bool doubtful = false;
+    bool uncertain = false;
     for (size_t b = 0; factors[id] && b < system->count; b++)
-      doubtful |= find_step(&uncertainties[b], nf_about(system, b), id,
-                            c.steps + c.count * system->columns + nf_offset_of(system, b));
-    if (doubtful) c.ids[c.count++] = id;
+      uncertain |= find_step(&uncertainties[b], nf_about(system, b), id,
+                             c.steps + c.count * system->columns + nf_offset_of(system, b));
+    if (uncertain) c.ids[c.count++] = id;
   }
   ok = ok && (c.count == 0 || choose(&c, logarithmic, error));
   nf_arena_free(&scratch);

@@ -1,4 +1,4 @@
-/* Factors whose doubt is multiplicative. Where a cost k stands before exp(γx), the values that fit
+/* Factors whose error is multiplicative. Where a cost k stands before exp(γx), the values that fit
  * lie along a curve that is straight in log k, so intervals and replicates belong on that scale.
  * The choice goes by how well the linearised residual foretells the real one two standard errors
  * away (Bates and Watts's parameter-effects curvature). */

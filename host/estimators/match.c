@@ -140,7 +140,8 @@ static bool fit_unanchored(const nf_request *request, nf_arena *arena, nf_estima
             nf_count_failures(request->bases[1]) > 0;
   if (!*fitted) return true;
   nf_estimate own = {0};
-  *fitted = nf_fit_decisions(request, game->training_rounds, NULL, false, arena, &own, error);
+  *fitted =
+      nf_fit_decisions(request, game->training_rounds, nf_all_starts(NULL), arena, &own, error);
   if (*fitted) *estimate = own;
   if (!*fitted) nf_estimate_free(&own);
   return *fitted || error->code == NASHFIT_BAD_INPUT;

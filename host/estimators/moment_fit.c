@@ -139,9 +139,8 @@ static bool search(const job *j, const nf_request *request, nf_arena *arena,
   const nf_parallel *parallel = &request->procedure->parallel;
   const double *first = sample->nonlinear.theta;
   nf_arena scratch = {0};
-  nf_starts starts = request->values_only
-                         ? nf_near_start(first)
-                         : nf_all_starts(&sample->game, sample->arrangement, first);
+  nf_starts starts = request->values_only ? nf_near_start(first) : nf_all_starts(first);
+  starts.pilot_rounds = nf_pilot_rounds(&sample->game, sample->arrangement, starts);
   if (starts.pilot_rounds > 0)
     starts.pilot_loss =
         nf_squared_moments(pilot_instruments(j, starts.pilot_rounds, parallel, &scratch));

@@ -34,13 +34,12 @@ static bool is_defined(const nf_regression *regressions, size_t count) {
 }
 
 /* The linear fit's last step only polishes the answer, unless there is no single one. */
-static bool start_nonlinear(nf_sample *sample, const double *first, bool quickly,
-                            nf_noise_model noise, const nf_parallel *parallel, nf_error *error) {
+static bool start_nonlinear(nf_sample *sample, nf_starts starts, nf_noise_model noise,
+                            const nf_parallel *parallel, nf_error *error) {
   const nf_arrangement *arrangement = sample->arrangement;
   nf_regression *regressions = NULL;
   nf_loss loss = sample->game.decision_errors ? nf_squared_misses : nf_squared_conditions;
-  nf_starts starts =
-      quickly ? nf_near_start(first) : nf_all_starts(&sample->game, arrangement, first);
+  starts.pilot_rounds = nf_pilot_rounds(&sample->game, arrangement, starts);
   starts.pilot_loss = loss;
   if (!nf_fit_nonlinear((nf_block_problem){&sample->game, arrangement, parallel, loss}, starts,
                         &sample->arena, &sample->nonlinear, error) ||
@@ -71,8 +70,9 @@ bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations,
                         .regressions = regressions,
                         .equations = equations};
   if (equations) sample->game.held = equations->theta;
-  return game->compiled->nonlinear ? start_nonlinear(sample, NULL, false, noise, parallel, error)
-                                   : start_system(sample, noise, parallel, error);
+  return game->compiled->nonlinear
+             ? start_nonlinear(sample, nf_all_starts(NULL), noise, parallel, error)
+             : start_system(sample, noise, parallel, error);
 }
 
 bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
@@ -84,8 +84,8 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
   sample->game.fitted = fitted;
   if (!nf_game_discount(&sample->game, &sample->arena)) return nf_out_of_memory(error);
   if (compiled->nonlinear)
-    return start_nonlinear(sample, whole->nonlinear.theta, true, whole->system.noise, parallel,
-                           error);
+    return start_nonlinear(sample, nf_near_start(whole->nonlinear.theta), whole->system.noise,
+                           parallel, error);
   nf_regression *regressions = NULL;
   bool cut = whole->arrangement->by_pool && !compiled->kinked && !whole->game.held &&
              sample->game.half_life == 0 && rounds <= whole->game.training_rounds &&
@@ -139,7 +139,7 @@ static const nf_usual_decisions *usual_decisions(nf_sample *sample) {
   return NF_CLONE(&sample->arena, nf_usual_decisions, &usual, 1);
 }
 
-bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *first, bool quickly,
+bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, nf_starts starts,
                             const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
   nf_arena *arena = &sample->arena;
   *sample = (nf_sample){.game = from->game, .equations = from->equations};
@@ -158,7 +158,7 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *
   if (!nf_arena_ok(arena, error) ||
       !nf_arrange(&sample->game, zeros, from->arrangement->binding, arena, arrangement, error))
     return false;
-  return start_nonlinear(sample, first, quickly, from->system.noise, parallel, error);
+  return start_nonlinear(sample, starts, from->system.noise, parallel, error);
 }
 
 bool nf_sample_move(const nf_sample *from, const double *beta, const double *effects,

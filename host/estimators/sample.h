@@ -50,9 +50,8 @@ static inline nf_sample nf_sample_holding(const nf_sample *from, const nf_equati
 /* Another's first `rounds`, which may be more than it has, with the rows that are `fitted`. */
 bool nf_sample_select(const nf_sample *from, size_t rounds, const bool *fitted,
                       const nf_parallel *parallel, nf_sample *sample, nf_error *error);
-/* The first `rounds` with errors in the decisions, at least squares. Its layout is its own. The
- * search begins at the θ `first`; see nf_fit_nonlinear. */
-bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, const double *first, bool quickly,
+/* The first `rounds` with errors in the decisions, at least squares. Its layout is its own. */
+bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, nf_starts starts,
                             const nf_parallel *parallel, nf_sample *sample, nf_error *error);
 /* A nonlinear model's same rows, linearised at other coefficients, as by nf_linearise_at. It refers
  * to `from`. The system stays empty where the formulas are undefined there. */

@@ -99,7 +99,7 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
   const nf_sample *sample = request->sample;
   size_t rounds = rounds_of(&sample->game);
   if (sample->game.compiled->anchor == NF_NO_ANCHOR)
-    return nf_fit_decisions(request, rounds, NULL, false, arena, estimate, error);
+    return nf_fit_decisions(request, rounds, nf_all_starts(NULL), arena, estimate, error);
   nf_request brief = *request;
   nf_moment_findings *unused = NF_NEW(arena, nf_moment_findings, 1);
   brief.values_only = true;
@@ -110,12 +110,12 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
     return false;
   const double *instrumented = nf_count_failures(estimate) > 0 ? NULL : estimate->theta;
   const double *plain = nf_least_squares_theta(&sample->game, &sample->system, arena);
-  if (!nf_fit_decisions(request, rounds, instrumented ? instrumented : plain, false, arena,
+  if (!nf_fit_decisions(request, rounds, nf_all_starts(instrumented ? instrumented : plain), arena,
                         estimate, error))
     return false;
   if (!instrumented || nf_count_failures(estimate) == 0) return true;
   nf_estimate other = {0};
-  bool fitted = nf_fit_decisions(request, rounds, plain, true, arena, &other, error);
+  bool fitted = nf_fit_decisions(request, rounds, nf_near_start(plain), arena, &other, error);
   bool better = fitted && nf_count_failures(&other) < nf_count_failures(estimate);
   nf_estimate_free(better ? estimate : &other);
   if (better) *estimate = other;
@@ -147,7 +147,8 @@ static bool weigh_decisions(const nf_request *request, nf_arena *arena, nf_estim
   nf_request second = *request;
   second.resample &= failures > 0;
   nf_estimate other = {0};
-  bool fitted = nf_fit_decisions(&second, rounds_of(&sample->game), estimate->theta, failures == 0,
+  bool fitted = nf_fit_decisions(&second, rounds_of(&sample->game),
+                                 (failures == 0 ? nf_near_start : nf_all_starts)(estimate->theta),
                                  arena, &other, error);
   if (fitted && nf_count_failures(&other) < failures) {
     nf_estimate_free(estimate);
@@ -175,7 +176,7 @@ static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estim
   if (request->like)
     return request->like->sample->game.decision_errors
                ? nf_fit_decisions(request, request->like->sample->game.training_rounds,
-                                  request->start, true, arena, estimate, error)
+                                  nf_near_start(request->start), arena, estimate, error)
                : fit_conditions(request, arena, estimate, error);
   if (nf_asks_for_errors(compiled, NF_DECISION_ERRORS))
     return fit_decisions(request, arena, estimate, error);

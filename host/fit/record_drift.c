@@ -12,15 +12,15 @@ static const nf_drift *test_least_squares(const nf_sample *sample, size_t b, nf_
   const nf_regression *r = fit->regression;
   size_t width = (size_t)fit->block.width;
   size_t q = (size_t)r->parameters;
-  double *effects = NF_MATRIX(scratch, width, q);
-  if (!effects || nf_block_fit_is_exact(fit)) return NULL;
+  double *moves = NF_MATRIX(scratch, width, q);
+  if (!moves || nf_block_fit_is_exact(fit)) return NULL;
   for (size_t i = 0; i < width * q; i++)
-    effects[i] = fit->basis.transform[i % q * (size_t)r->columns + i / q];
+    moves[i] = fit->basis.transform[i % q * (size_t)r->columns + i / q];
   nf_operand basis = nf_as_is(fit->block.basis, width);
   nf_scores scores = {r->observations, (size_t)r->decisions,  width, basis,
                       basis,           .noise = fit->residual};
   const nf_drift *drift = NULL;
-  scratch->failed |= !nf_test_drift(&scores, effects, r, &sample->structure, scratch, &drift);
+  scratch->failed |= !nf_test_drift(&scores, moves, r, &sample->structure, scratch, &drift);
   return drift;
 }
 

@@ -191,6 +191,15 @@ static void find_sizes(const nf_block_fit *fit, const double *effect_noise, doub
   }
 }
 
+static void keep_within_bounds(const nf_resampled *resampled, size_t place) {
+  const nf_label *label = resampled->labels[place];
+  for (size_t j = 0; (isfinite(label->min) || isfinite(label->max)) && j < resampled->stored_count;
+       j++) {
+    double *value = resampled->stored + j * resampled->width + place;
+    if (!isnan(*value)) *value = fmin(fmax(*value, label->min), label->max);
+  }
+}
+
 bool nf_scatter_effects(const nf_system *system, const double *effect_offset,
                         const double *effect_noise, uint64_t seed, const nf_resampled *resampled) {
   size_t count = nf_effect_total(system);
@@ -208,13 +217,11 @@ bool nf_scatter_effects(const nf_system *system, const double *effect_offset,
                   noise);
       for (size_t i = 0; i < r->effects->size; i++) noise[i] *= sizes[i];
       nf_effects_normalise(r->effects, noise);
-      for (size_t i = 0; i < r->effects->size; i++) {
-        const nf_label *label = &r->about->effects[i];
+      for (size_t i = 0; i < r->effects->size; i++)
         values[i] += noise[i] + (effect_offset ? effect_offset[first + i] : 0);
-        if (!isnan(values[i])) values[i] = fmin(fmax(values[i], label->min), label->max);
-      }
     }
   }
+  for (size_t i = width - count; i < width; i++) keep_within_bounds(resampled, i);
   bool ok = sizes;
   free(sizes);
   return ok;

@@ -235,7 +235,8 @@ typedef struct nf_compiled_model {
   bool reads_played;  /* some formula reads a solved outcome at the decisions that are played */
   bool shock_bends;   /* the conditions are not linear in the shocks */
   bool shocks_couple; /* a row's conditions hold other rows' shocks */
-  nf_plan checks, bindings, regressors, sides, equilibrium, effects, payoff, residuals, instruments;
+  nf_plan checks, bindings, regressors, sides, equilibrium, parameter_slopes, payoff, residuals,
+      instruments;
   nf_plan measuring;
 } nf_compiled_model;
 

@@ -44,7 +44,7 @@ static void mark_checks(const marker *m) {
     mark(m, &m->compiled->constraints[j].tolerance, 1);
 }
 
-static void mark_effects(const marker *m) {
+static void mark_parameter_slopes(const marker *m) {
   mark(m, m->role->gradients + m->compiled->decision_count,
        m->role->parameter_count * m->compiled->decision_count);
 }
@@ -192,7 +192,7 @@ bool nf_make_plans(nf_compiled_model *compiled) {
                {mark_bindings, &compiled->bindings},
                {mark_regressors, &compiled->regressors},
                {mark_equilibrium, &compiled->equilibrium},
-               {mark_effects, &compiled->effects},
+               {mark_parameter_slopes, &compiled->parameter_slopes},
                {mark_payoff, &compiled->payoff},
                {mark_residuals, &compiled->residuals},
                {mark_instruments, &compiled->instruments},

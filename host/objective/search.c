@@ -12,8 +12,8 @@
 /* At a start of 1, CRRA, CES and power utilities have no single equilibrium. */
 #define BELOW_ONE 0.9
 enum { STARTS_IF_LINEAR = 3, MILD_STARTS = 3, USUAL_STARTS = 5, MOST_SCANS = 3 };
-/* A small sample is cheap to follow along a valley. A start that has to beat an answer is not. */
-enum { ROW_STEPS = 4000000, FEWEST_STEPS = 200, MOST_STEPS = 4000, STEPS_OF_A_RIVAL = 60 };
+/* A small sample is cheap to follow along a valley. */
+enum { ROW_STEPS = 4000000, FEWEST_STEPS = 200, MOST_STEPS = 4000, BRIEF_STEPS = 60 };
 enum { PATIENCE = 40, SCORING_STEPS = 40 };
 
 typedef struct {
@@ -21,6 +21,7 @@ typedef struct {
   nf_nonlinear_fit *fit;
   size_t *offsets;                /* [blocks]: in `beta` */
   double *least, *units;          /* [blocks]: the best end's value, and that value's unit */
+  bool *cut_short;                /* [blocks]: that end is a brief descent's last step */
   double *start;                  /* [θ] */
   double mild[NF_MAX_PARAMETERS]; /* see nf_mild_start */
 } search;
@@ -38,6 +39,7 @@ static bool open_search(nf_block_problem problem, nf_arena *arena, nf_nonlinear_
   s->offsets = NF_NEW(own, size_t, count + 1);
   s->least = NF_NEW(own, double, count);
   s->units = NF_NEW(own, double, count);
+  s->cut_short = NF_NEW(own, bool, count);
   s->start = NF_NEW(own, double, game->theta_size);
   for (int id = 0; id < (int)game->compiled->parameters.count; id++)
     s->mild[id] = nf_solves_for_residual(game) ? nf_mild_start(game, id, own) : NAN;
@@ -74,13 +76,13 @@ static void keep_if_best(const search *s, size_t b) {
   fit->apart[b] &= !fit->flat[b];
   fit->flat[b] = flat;
   fit->unsettled[b] = !end->converged;
+  s->cut_short[b] = !end->converged && end->steps == BRIEF_STEPS;
   nf_blocks_read(&s->blocks, b, fit->theta, fit->beta + s->offsets[b]);
 }
 
-static bool descend(search *s, bool as_a_rival, nf_error *error) {
-  size_t steps = nf_larger(ROW_STEPS / nf_training_rows(s->blocks.problem.game), FEWEST_STEPS);
-  nf_stop stop = {TOLERANCE, (int)nf_smaller(steps, MOST_STEPS), PATIENCE, NF_FAR_START_DAMPING};
-  if (as_a_rival) stop.steps = STEPS_OF_A_RIVAL;
+static bool descend(search *s, int steps, nf_error *error) {
+  nf_stop stop = {TOLERANCE, steps, PATIENCE, NF_FAR_START_DAMPING};
+  memset(s->cut_short, false, steps > BRIEF_STEPS ? s->blocks.instances.count : 0);
   if (!nf_blocks_minimise(&s->blocks, stop, error)) return false;
   for (size_t b = 0; b < s->blocks.instances.count; b++) {
     if (s->blocks.running[b]) keep_if_best(s, b);
@@ -96,7 +98,7 @@ static double start_value(const search *s, const nf_label *label, int attempt) {
   return value == 1 && label->min < BELOW_ONE ? BELOW_ONE : value;
 }
 
-typedef enum { EVERY_BLOCK, UNSETTLED, UNSETTLED_OR_FLAT } selection;
+typedef enum { EVERY_BLOCK, UNSETTLED, UNSETTLED_OR_FLAT, CUT_SHORT } selection;
 
 /* Puts those blocks at `theta`, or if that is NULL at the model's start of that number. Says
  * whether there are any. */
@@ -106,6 +108,7 @@ static bool begin(const search *s, selection which, const double *theta, int att
     const nf_columns *about = &s->blocks.problem.arrangement->blocks[b];
     bool wanted = which == EVERY_BLOCK || s->fit->unsettled[b] ||
                   (which == UNSETTLED_OR_FLAT && s->fit->flat[b]);
+    if (which == CUT_SHORT) wanted = s->cut_short[b];
     /* Conditions that mean nothing are fitted only to have a point where they are defined. */
     if (nf_conditions_mean_nothing(s->blocks.problem.game)) wanted = isnan(s->least[b]);
     any |= s->blocks.running[b] = wanted;
@@ -116,89 +119,76 @@ static bool begin(const search *s, selection which, const double *theta, int att
   return any;
 }
 
-static bool has_answer(const search *s) {
-  bool all = true;
-  for (size_t b = 0; b < s->blocks.instances.count; b++)
-    all &= !s->blocks.running[b] || !s->fit->unsettled[b];
-  return all;
-}
-
-/* An equilibrium is dear, so there only the best of several brief descents goes on. */
-static bool run_search(search *s, nf_starts starts, nf_error *error) {
+/* Each start has a brief descent, and only a block's best end so far goes on. */
+static bool run_search(search *s, nf_starts starts, int usual, nf_error *error) {
   const nf_game *game = s->blocks.problem.game;
-  bool of_misses = game->decision_errors;
-  bool briefly = (of_misses && starts.most > 1) || nf_conditions_mean_nothing(game);
+  size_t steps = nf_larger(ROW_STEPS / nf_training_rows(game), FEWEST_STEPS);
+  selection further = game->decision_errors ? UNSETTLED_OR_FLAT : UNSETTLED;
   bool ok = true;
-  for (int attempt = starts.first ? -1 : 0; ok && attempt < starts.most; attempt++) {
-    selection which = of_misses ? UNSETTLED_OR_FLAT : UNSETTLED;
-    if (!begin(s, attempt < starts.least ? EVERY_BLOCK : which, attempt < 0 ? starts.first : NULL,
-               attempt))
-      break;
-    ok = descend(s, briefly || has_answer(s), error);
-  }
+  for (int attempt = starts.first ? -1 : 0; ok && attempt < starts.most &&
+                                            begin(s, attempt < usual ? EVERY_BLOCK : further,
+                                                  attempt < 0 ? starts.first : NULL, attempt);
+       attempt++)
+    ok = descend(s, BRIEF_STEPS, error);
   size_t scanned = game->compiled->nonlinear && starts.most > 1;
   for (size_t scan = 0; ok; scan++) {
-    if (of_misses && briefly && begin(s, UNSETTLED, s->fit->theta, 0))
-      ok = descend(s, false, error);
+    if (begin(s, CUT_SHORT, s->fit->theta, 0))
+      ok = descend(s, (int)nf_smaller(steps, MOST_STEPS), error);
     /* The usual starts are near 1, which may be far from a parameter's scale. */
     if (!ok || scan >= scanned || scan == MOST_SCANS || !begin(s, UNSETTLED_OR_FLAT, NULL, 0))
       break;
-    ok = nf_scan_for_start(&s->blocks, scan, &scanned, error) && descend(s, briefly, error);
+    ok = nf_scan_for_start(&s->blocks, scan, &scanned, error) && descend(s, BRIEF_STEPS, error);
   }
   return ok;
 }
 
-static bool fit_from(nf_block_problem problem, nf_starts starts, nf_arena *arena,
+static bool fit_from(nf_block_problem problem, nf_starts starts, int usual, nf_arena *arena,
                      nf_nonlinear_fit *fit, nf_error *error) {
   search s = {0};
-  bool ok = open_search(problem, arena, fit, &s, error) && run_search(&s, starts, error);
+  bool ok = open_search(problem, arena, fit, &s, error) && run_search(&s, starts, usual, error);
   nf_blocks_free(&s.blocks);
   return ok;
 }
 
-static size_t count_pilot_rounds(const nf_game *game, const nf_arrangement *arrangement) {
+size_t nf_pilot_rounds(const nf_game *game, const nf_arrangement *arrangement, nf_starts starts) {
   enum { FEWEST_ROWS = 600, ROWS_FOR_A_COLUMN = 100, FEWEST_ROUNDS = 5, WORTH_IT = 3 };
   size_t rows = nf_larger(FEWEST_ROWS, ROWS_FOR_A_COLUMN * nf_count_columns(arrangement));
   size_t rounds = FEWEST_ROUNDS;
   while (WORTH_IT * rounds <= game->training_rounds && game->panel->round_start[rounds] < rows)
     rounds++;
-  bool suits = game->compiled->nonlinear && arrangement->effect_count == 0 &&
+  bool suits = starts.most > 1 && game->compiled->nonlinear && arrangement->effect_count == 0 &&
                game->half_life == 0 && !nf_conditions_mean_nothing(game);
   return suits && WORTH_IT * rounds <= game->training_rounds ? rounds : 0;
 }
 
-nf_starts nf_all_starts(const nf_game *game, const nf_arrangement *arrangement,
-                        const double *first) {
+/* How many of the model's starts every block gets. */
+static int count_usual_starts(const nf_game *game, nf_starts starts) {
   const nf_compiled_model *compiled = game->compiled;
-  nf_starts starts = {first, 0, STARTS_IF_LINEAR,
-                      .pilot_rounds = count_pilot_rounds(game, arrangement)};
-  if (!compiled->nonlinear) return starts;
-  starts.most = NF_MOST_STARTS;
-  starts.least = USUAL_STARTS;
-  for (size_t id = 0; id < compiled->parameters.count; id++) {
-    if (!isnan(compiled->starts[id])) starts.least = 1;
-  }
-  if (game->decision_errors && first && compiled->anchor == NF_DECISION_ANCHOR) starts.least = 1;
-  return starts;
+  if (!compiled->nonlinear || starts.most == 1) return 0;
+  bool guided = game->decision_errors && starts.first && compiled->anchor == NF_DECISION_ANCHOR;
+  for (size_t id = 0; id < compiled->parameters.count; id++) guided |= !isnan(compiled->starts[id]);
+  return guided ? 1 : USUAL_STARTS;
 }
 
 bool nf_fit_nonlinear(nf_block_problem problem, nf_starts starts, nf_arena *arena,
                       nf_nonlinear_fit *fit, nf_error *error) {
+  int usual = count_usual_starts(problem.game, starts);
+  if (!problem.game->compiled->nonlinear && starts.most > 1) starts.most = STARTS_IF_LINEAR;
   if (starts.pilot_rounds > 0) {
     size_t count = problem.arrangement->count;
     nf_game game = *problem.game;
     game.training_rounds = starts.pilot_rounds;
     if (!fit_from(
             (nf_block_problem){&game, problem.arrangement, problem.parallel, starts.pilot_loss},
-            starts, arena, fit, error))
+            starts, usual, arena, fit, error))
       return false;
     if (!memchr(fit->unsettled, true, count) && !memchr(fit->apart, true, count) &&
         !memchr(fit->flat, true, count)) {
       starts.first = fit->theta;
-      starts.least = 0;
+      usual = 0;
     }
   }
-  return fit_from(problem, starts, arena, fit, error);
+  return fit_from(problem, starts, usual, arena, fit, error);
 }
 
 bool nf_refine_fit(nf_block_problem problem, const nf_nonlinear_fit *from, const bool *wanted,

@@ -12,23 +12,26 @@ typedef struct {
   bool *flat;      /* [blocks]: some parameter has next to no effect at its end */
 } nf_nonlinear_fit;
 
-/* Where a search begins. Further starts are tried in a block only while it has not converged. */
 typedef struct {
   const double *first; /* a θ, or NULL */
-  int least, most;     /* of the model's own starts */
+  /* Of the model's own starts. Past the first few, a block gets them only until it converges. */
+  int most;
   /* In a large sample the starts are first tried on this many rounds, under this loss. Where they
    * all end at one point, the whole sample needs only that. */
   size_t pilot_rounds;
   nf_loss pilot_loss;
 } nf_starts;
 
-/* For a fit that stands on its own. `pilot_loss` is still to be set. */
-nf_starts nf_all_starts(const nf_game *game, const nf_arrangement *arrangement,
-                        const double *first);
-/* For one that repeats another on nearly the same rows. */
+/* For a fit that stands on its own, and for one that repeats another on nearly the same rows. */
+static inline nf_starts nf_all_starts(const double *first) {
+  return (nf_starts){.first = first, .most = NF_MOST_STARTS};
+}
 static inline nf_starts nf_near_start(const double *first) {
   return (nf_starts){.first = first, .most = 1};
 }
+
+/* 0 where a pilot would not pay. */
+size_t nf_pilot_rounds(const nf_game *game, const nf_arrangement *arrangement, nf_starts starts);
 
 bool nf_fit_nonlinear(nf_block_problem problem, nf_starts starts, nf_arena *arena,
                       nf_nonlinear_fit *fit, nf_error *error);

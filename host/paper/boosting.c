@@ -30,7 +30,7 @@ static void project_block(const nf_block_fit *fit, double share, double *step, i
   const nf_block *block = &fit->block;
   nf_active_set active = {.members = members};
   for (int j = 0; j < block->columns; j++)
-    step[j] = j < block->rank ? share * step[j] : block->anchor[j];
+    step[j] = j < block->rank ? share * step[j] : block->least_norm[j];
   if (nf_project(&block->constraints, NULL, &active, fit->work, step) == NF_SOLVED) {
     nf_block_fit_coefficients(fit, step, &active, beta);
   } else {

@@ -53,7 +53,7 @@ static bool lay_out(nf_block_fit *fit) {
   fit->normal_lengths = NF_NEW(arena, double, (size_t)raw->count);
   fit->curvature =
       NF_MATRIX(arena, (size_t)raw->curvatures, (1 + p) * (size_t)raw->order * (size_t)raw->order);
-  fit->anchor = NF_NEW(arena, double, p);
+  fit->least_norm = NF_NEW(arena, double, p);
   fit->block = (nf_block){.observations = r->observations,
                           .decisions = r->decisions,
                           .slacks = r->slacks,
@@ -63,7 +63,7 @@ static bool lay_out(nf_block_fit *fit) {
                           .basis = basis,
                           .slack = r->slack,
                           .direction = direction,
-                          .anchor = fit->anchor,
+                          .least_norm = fit->least_norm,
                           .constraints = *raw};
   fit->block.constraints.normals = normals;
   fit->block.constraints.limits = fit->limits;
@@ -133,7 +133,7 @@ NF_SPECIALISED void centre_columns(nf_block_fit *fit, int p) {
   for (int j = fit->basis.rank; j < p; j++) {
     double along = 0;
     for (int i = 0; i < p; i++) along += fit->basis.transform[i * p + j] * fit->beta[i];
-    fit->anchor[j] = -along / fit->basis.null_length / fit->basis.null_length;
+    fit->least_norm[j] = -along / fit->basis.null_length / fit->basis.null_length;
   }
   centre_constraints(fit, p);
 }
@@ -225,7 +225,7 @@ bool nf_block_fit_branch(const nf_block_fit *from, nf_block_fit *branch) {
   branch->residual = NF_CLONE(arena, double, from->residual, nf_block_rows(&from->block));
   branch->active.members = NF_CLONE(arena, int, from->active.members, p + 1);
   branch->work = NF_NEW(arena, double, nf_point_step_doubles(&from->block));
-  branch->block.anchor = branch->anchor = NF_CLONE(arena, double, from->anchor, p);
+  branch->block.least_norm = branch->least_norm = NF_CLONE(arena, double, from->least_norm, p);
   branch->block.constraints.limits = branch->limits =
       NF_CLONE(arena, double, from->limits, (size_t)constraints->count);
   branch->block.constraints.curvature = branch->curvature =

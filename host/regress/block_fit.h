@@ -18,9 +18,9 @@ typedef struct {
   double moved; /* the last step's length, as a share of the residual's */
 
   double response_norm;
-  double *snap;                        /* [columns]: this near a bound is on it */
-  double *normal_lengths;              /* [constraints], before scaling to 1 */
-  double *limits, *curvature, *anchor; /* behind `block` */
+  double *snap;                            /* [columns]: this near a bound is on it */
+  double *normal_lengths;                  /* [constraints], before scaling to 1 */
+  double *limits, *curvature, *least_norm; /* behind `block` */
   double *inflation, *step, *work;
 } nf_block_fit;
 

@@ -4,7 +4,7 @@
 
 #include "equilibrium/response.h"
 #include "kernels/common/small.h"
-#include "regress/arrangement.h"
+#include "regress/regression.h"
 
 enum { LARGEST_PATIENT_ROUND = 600 };
 
@@ -112,7 +112,7 @@ static bool read_round(nf_reader *r, size_t index, bool in_lanes) {
         batch, index,
         game->compiled->kinked || game->compiled->notched ? NF_FROM_AFAR : NF_FROM_NEARBY);
     if (batch->status[first] != NF_OK && batch->status[first] != NF_NOT_ISOLATED) return false;
-    nf_frame_run(game, &game->compiled->effects, round.frame, NF_NEW_ROWS);
+    nf_frame_run(game, &game->compiled->parameter_slopes, round.frame, NF_NEW_ROWS);
   }
   for (int id = 0; id < (int)game->compiled->parameters.count; id++) {
     memset(s->done, false, round.rows);
@@ -160,7 +160,7 @@ static nf_recovery_status evaluate(nf_reader *r) {
   r->cross_count = 0;
   for (size_t row = 0; row < frame->rows; row++) s->batch.is_free[row] &= !*lost_of(r, row);
   const nf_lane_round *lanes = nf_batch_solve_in_lanes(&s->batch, NF_FROM_NEARBY);
-  if (lanes) nf_frame_run(game, &game->compiled->effects, &s->batch.frame, NF_NEW_ROWS);
+  if (lanes) nf_frame_run(game, &game->compiled->parameter_slopes, &s->batch.frame, NF_NEW_ROWS);
   for (size_t i = 0; i < frame->rounds; i++) read_or_lose(r, i, lanes && lanes[i].solved);
   return NF_RECOVERED;
 }

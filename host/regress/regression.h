@@ -15,7 +15,7 @@ typedef struct {
   double *scales;   /* [columns] */
 } nf_units;
 
-typedef struct {
+typedef struct nf_regression {
   const nf_columns *about;
   size_t observations;
   int decisions, parameters, slacks, columns;

@@ -4,7 +4,6 @@
 #define NF_REGRESS_RESIDUAL_H
 
 #include "equilibrium/recovery.h"
-#include "regress/regression.h"
 
 typedef struct nf_reader nf_reader;
 
@@ -31,7 +30,7 @@ struct nf_reader {
   const nf_game *game;
   /* Errors in the decisions need these, to solve only the rows that are wanted. */
   const struct nf_arrangement *arrangement;
-  const nf_regression *blocks;
+  const struct nf_regression *blocks;
   const nf_residual_kind *kind;
   nf_recovery recovery; /* without a shock of the model's own, only its frame */
   /* With one, by the model's parameters: x, [rows][decisions]; and how that much less of the shocks

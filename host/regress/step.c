@@ -155,7 +155,7 @@ NF_WIDE nf_solve_status nf_point_step(const nf_block *block, nf_step_kind kind,
   }
   nf_fill(step, 0, block->columns);
   lift(&s, s.moment, 1, step);
-  for (size_t i = (size_t)block->rank; i < p; i++) step[i] = block->anchor[i];
+  for (size_t i = (size_t)block->rank; i < p; i++) step[i] = block->least_norm[i];
   if (kind.weighted) { /* otherwise QᵀQ = I */
     for (size_t i = 0; i < reduced; i++) {
       for (size_t j = i + 1; j < reduced; j++) s.gram[i * reduced + j] = s.gram[j * reduced + i];

@@ -29,7 +29,7 @@ typedef struct {
   uint64_t first_draw;
   int rank, active_count;
   double exact_variance;
-  const double *direction, *anchor, *root;
+  const double *direction, *least_norm, *root;
   const bool *noisy;              /* [components]: u can be other than zero */
   const double *largest_inflated; /* hc4: [slacks], the most of inflation × slack² */
   const int *active;

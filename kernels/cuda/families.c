@@ -85,7 +85,7 @@ static nf_device_block pack_block(parcel *to, const nf_block *block) {
                             .constraints = block->constraints};
   nf_constraints *c = &packed.constraints;
   packed.direction = pack(to, block->direction, (size_t)block->slacks * p, sizeof(double));
-  packed.anchor = pack(to, block->anchor, p, sizeof(double));
+  packed.least_norm = pack(to, block->least_norm, p, sizeof(double));
   bool noisy[NF_MAX_COMPONENTS];
   double largest[NF_MAX_COMPONENTS];
   for (int a = 0; to->bytes && a < (int)m; a++) {

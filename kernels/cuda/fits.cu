@@ -65,7 +65,7 @@ static __device__ __forceinline__ void lift_moment(const fit &f, nf_array moment
   for (int i = 0; i < f.columns; i++) {
     double sum = i < f.shape.width ? moment[i] : 0;
     for (int g = f.shape.width; g < f.reduced; g++) sum = fma(direction(f, g, i), moment[g], sum);
-    point[i] = i < f.block->rank ? sum : f.block->anchor[i];
+    point[i] = i < f.block->rank ? sum : f.block->least_norm[i];
   }
 }
 
@@ -227,7 +227,7 @@ static __global__ void __launch_bounds__(THREADS, 1) assemble(nf_launch in) {
   if (rank > 0) {
     lift_moment(f, own(in, s.reduced_moment, f.reduced), point_of(in, f));
   } else {
-    nf_copy(point_of(in, f), f.block->anchor, f.columns);
+    nf_copy(point_of(in, f), f.block->least_norm, f.columns);
   }
 }
 

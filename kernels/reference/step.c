@@ -103,7 +103,7 @@ nf_solve_status nf_step(const nf_block *block, nf_step_kind kind, const double *
   }
   for (int i = block->rank; i < p; i++) {
     gram[i * p + i] = 1;
-    moment[i] = block->anchor[i] - step[i];
+    moment[i] = block->least_norm[i] - step[i];
   }
   if (kind.weighted) { /* otherwise QᵀQ = I */
     if (!nf_cholesky(gram, p)) return NF_NOT_FINITE;

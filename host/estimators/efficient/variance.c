@@ -65,7 +65,7 @@ bool nf_stack_variance(const nf_weighed_fit *fit, const nf_sample *const *sample
               nf_transposed(local->basis, (size_t)local->width), 0, turn);
   nf_multiply(rows, u->size, s->moments, nf_as_is(s->z, s->moments),
               nf_transposed(turn, s->moments), 0, z);
-  nf_multiply(rows, u->size, q, nf_as_is(s->x, q), nf_transposed(u->effects, q), 0, x);
+  nf_multiply(rows, u->size, q, nf_as_is(s->x, q), nf_transposed(u->moves, q), 0, x);
   nf_multiply(u->size, 1, rows, nf_transposed(z, u->size), nf_as_is(noise, 1), 0, u->centre);
   for (size_t i = 0; i < rows; i++) noise[i] -= nf_dot(x + i * u->size, u->centre, (int)u->size);
   if (!inflate(s, samples, arena, noise) ||

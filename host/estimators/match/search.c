@@ -175,19 +175,20 @@ static bool confirm(nf_search *m, const double *cols, const double *iv, nf_error
   double verified = 0;
   double softness = s->softness;
   bool converged = m->converged;
-  if (!s->trusting) return true;
+  if (!nf_follows_maxima(s)) return true;
   s->softness = softness > 0 ? NF_HARDEST : 0;
   m->stale |= softness > 0;
   if (softness > 0 && !(nf_match_evaluate(m, error) && nf_match_minimise(m, PROBE_STEPS, error)))
     return false;
   m->converged = converged;
-  s->trusting = false;
+  s->approach = NF_FROM_AFAR;
   s->loss_only = true;
   if (!nf_sensitivity_evaluate(s, m->fit.beta, &verified, error)) return false;
   s->loss_only = false;
-  s->trusting = fabs(verified - m->loss) <=
-                (softness > 0 ? 1 : m->effort.tolerance) * nf_match_row_variance(m);
-  return s->trusting || search(m, cols, iv, error);
+  double allowed = (softness > 0 ? 1 : m->effort.tolerance) * nf_match_row_variance(m);
+  if (!(fabs(verified - m->loss) <= allowed)) return search(m, cols, iv, error);
+  s->approach = NF_FROM_NEARBY;
+  return true;
 }
 
 /* A block's local fit is that of X's θ columns, condensed to the rows QᵀX. */

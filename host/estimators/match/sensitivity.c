@@ -52,11 +52,12 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
                         .spare_size = largest + dense + sums};
   for (size_t pool = 0; pool < system->count; pool++)
     s->width = nf_larger(s->width, (size_t)nf_parameters_of(system, pool));
-  s->trusting = !compiled->affine;
+  s->approach = compiled->affine ? NF_FROM_AFAR : NF_FROM_NEARBY;
   s->softness = compiled->kinked ? SEARCH_SOFTNESS : 0;
-  s->last = s->trusting ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count)
-                        : NULL;
-  s->latest = s->trusting
+  s->last = nf_follows_maxima(s)
+                ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count)
+                : NULL;
+  s->latest = nf_follows_maxima(s)
                   ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count)
                   : NULL;
   nf_sensitivity_forget(s);
@@ -128,7 +129,7 @@ static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_sl
   size_t first = frame->first_row * s->order;
   slope->unknowns = solver->count * s->order;
   slope->has_bound = false;
-  nf_frame_run(s->game, &s->game->compiled->effects, frame, NF_NEW_ROWS);
+  nf_frame_run(s->game, &s->game->compiled->parameter_slopes, frame, NF_NEW_ROWS);
   for (size_t k = 0; k < slope->unknowns; k++) {
     size_t a = k % s->order;
     size_t row = solver->rows[k / s->order];
@@ -237,10 +238,10 @@ static double squared_misses(const nf_sensitivity *s, const nf_round_batch *batc
   return fmax(loss, least);
 }
 
-/* A trusting search starts each round where it last ended, and `keep` notes that. */
+/* Such a search starts each round where it last ended, and `keep` notes that. */
 static void share_last(const nf_sensitivity *s, const nf_round_batch *batch, bool keep) {
   const nf_frame *frame = &batch->frame;
-  for (size_t i = 0; s->trusting && i < frame->rows * frame->decision_count; i++) {
+  for (size_t i = 0; nf_follows_maxima(s) && i < frame->rows * frame->decision_count; i++) {
     size_t row = i / frame->decision_count;
     double *last = (keep ? s->latest : s->last) + frame->first_row * frame->decision_count + i;
     double *x = nf_frame_decision(frame, (int)(i % frame->decision_count), row);
@@ -256,27 +257,26 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
   double loss = 0;
   nf_round_batch *batch = &s->batches[worker];
   nf_solver *solver = &batch->solver;
-  nf_approach approach = s->trusting ? NF_FROM_NEARBY : NF_FROM_AFAR;
   batch->rough = true;
-  solver->lasting_softness = s->trusting ? s->softness : 0;
+  solver->lasting_softness = nf_follows_maxima(s) ? s->softness : 0;
   bool lanes_suffice = s->loss_only || (nf_lanes_use_newton(s->game->compiled) &&
-                                        (s->trusting || s->game->compiled->affine));
+                                        (nf_follows_maxima(s) || s->game->compiled->affine));
   for (size_t round = item * s->together,
               end = nf_smaller(round + s->together, s->game->training_rounds);
        round < end;) {
     (void)nf_batch_open(batch, round, end, s->theta, s->sample->history.mean);
     hold_unknown(s, &batch->frame, batch->is_free);
     share_last(s, batch, false);
-    const nf_lane_round *lanes = nf_batch_solve_in_lanes(batch, approach);
+    const nf_lane_round *lanes = nf_batch_solve_in_lanes(batch, s->approach);
     if (lanes && !s->loss_only && lanes_suffice)
-      nf_frame_run(s->game, &s->game->compiled->effects, &batch->frame, NF_NEW_ROWS);
+      nf_frame_run(s->game, &s->game->compiled->parameter_slopes, &batch->frame, NF_NEW_ROWS);
     for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
       nf_round_slope *slope = &s->rounds[round];
       bool solved = lanes && lanes[r].solved;
       size_t first = nf_frame_start(&batch->frame, r);
       if (solved && !lanes_suffice) nf_batch_start_at_answer(batch, r);
       solved &= lanes_suffice;
-      if (!solved) nf_batch_solve_round(batch, r, approach);
+      if (!solved) nf_batch_solve_round(batch, r, s->approach);
       slope->failed = batch->status[first] != NF_OK;
       loss += slope->loss = squared_misses(s, batch, r);
       if (s->loss_only) continue;
@@ -303,7 +303,7 @@ bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss
   for (size_t round = 0; round < rounds; round++) *loss += s->rounds[round].loss;
   /* Which rounds were spared depends on the threads, so nothing of such an evaluation is kept. */
   if (s->ceiling > 0 && !(*loss <= s->ceiling)) *loss = INFINITY;
-  if (!s->trusting || (s->ceiling > 0 && isinf(*loss))) return true;
+  if (!nf_follows_maxima(s) || (s->ceiling > 0 && isinf(*loss))) return true;
   double *ended = s->latest;
   s->latest = s->last;
   s->last = ended;
@@ -341,7 +341,7 @@ NF_SPECIALISED void apply_round(const nf_sensitivity *s, size_t round, size_t wi
   if (slope->iterative) {
     nf_solver_open(solver, round, s->theta, s->sample->history.mean);
     hold_unknown(s, &solver->frame, solver->is_free);
-    solver->lasting_softness = s->trusting ? s->softness : 0;
+    solver->lasting_softness = nf_follows_maxima(s) ? s->softness : 0;
     nf_solver_resume(solver, s->point + first);
   }
   if (v) {

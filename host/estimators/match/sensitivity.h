@@ -29,15 +29,14 @@ typedef struct {
   const double *effect_offset; /* of the effects */
   bool iterative;              /* some round may be */
   bool loss_only;              /* while set, an evaluation leaves the derivative as it was */
-  bool trusting;               /* while set, a local maximum is taken for the best response */
-  double softness;             /* of the kinks, while it is trusting; see nf_solver */
+  nf_approach approach;
+  double softness; /* of the kinks, while it follows maxima; see nf_solver */
   nf_parallel parallel;
   size_t order, width;     /* unknowns for each player; the most parameters of any */
   nf_round_batch *batches; /* [threads] */
   size_t together;         /* rounds in a unit of work */
   double *theta;
-  double
-      *last; /* [training rows][decisions]: where a trusting search last ended, or NaN; or NULL */
+  double *last;   /* [training rows][decisions]: where such a search last ended, or NaN; or NULL */
   double *latest; /* the same for the evaluation in hand */
   double ceiling; /* if above 0, an evaluation stops at a loss beyond it, and gives infinity */
   _Atomic double so_far;
@@ -54,6 +53,11 @@ typedef struct {
 
   bool uneven; /* some block has fewer than `width` parameters */
 } nf_sensitivity;
+
+/* Whether each round follows its last local maxima, which stand for the best responses. */
+static inline bool nf_follows_maxima(const nf_sensitivity *s) {
+  return s->approach == NF_FROM_NEARBY;
+}
 
 bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
                            const nf_parallel *parallel, nf_arena *arena,

@@ -14,7 +14,7 @@ enum { TESTED = 2, FEWEST_COSINES = 12 };
 
 typedef struct {
   const nf_scores *scores;
-  const double *effects;
+  const double *moves;
   size_t p, q;
   nf_split series;
   double *psi;      /* [cosines][p] */
@@ -27,7 +27,7 @@ static double either(const double p_values[TESTED]) {
 }
 
 static void contrast_of(const series_moments *m, size_t k, double *contrast) {
-  for (size_t i = 0; i < m->p; i++) contrast[i] = m->effects[i * m->q + k];
+  for (size_t i = 0; i < m->p; i++) contrast[i] = m->moves[i * m->q + k];
 }
 
 /* Each parameter alone. They also stand for the block, by Bonferroni's rule. */
@@ -134,14 +134,14 @@ static const nf_drift *test_series(series_moments *m, const nf_regression *r, bo
   return isnan(drift.p_value) ? NULL : NF_CLONE(arena, nf_drift, &drift, 1);
 }
 
-bool nf_test_drift(const nf_scores *scores, const double *effects, const nf_regression *r,
+bool nf_test_drift(const nf_scores *scores, const double *moves, const nf_regression *r,
                    const nf_panel_structure *structure, nf_arena *arena, const nf_drift **drift) {
   *drift = NULL;
   if (!structure->ordered || r->observations < NF_SHORTEST_DRIFT_SERIES || scores->size == 0 ||
       (structure->half_life > 0 && structure->half_life < NF_SHORTEST_DRIFT_SERIES / 2.0))
     return true;
   nf_arena scratch = {0};
-  series_moments m = {scores, effects, scores->size, .q = (size_t)r->parameters};
+  series_moments m = {scores, moves, scores->size, .q = (size_t)r->parameters};
   if (nf_series_of(structure, r->rows, r->rounds, r->observations, &scratch, &m.series) &&
       m.series.count >= NF_SHORTEST_DRIFT_SERIES)
     *drift = test_series(&m, r, structure->half_life == 0, &scratch, arena);

@@ -21,9 +21,9 @@ typedef struct {
       *half_width; /* [parameters][NF_STRETCHES], NaN where a stretch has none; or NULL */
 } nf_drift;
 
-/* `effects`, [scores' size][parameters], leads from the scores' coordinates to θ. `*drift` is NULL
+/* `moves`, [scores' size][parameters], leads from the scores' coordinates to θ. `*drift` is NULL
  * where the series is too short. False if memory ran out. */
-bool nf_test_drift(const nf_scores *scores, const double *effects, const nf_regression *r,
+bool nf_test_drift(const nf_scores *scores, const double *moves, const nf_regression *r,
                    const nf_panel_structure *structure, nf_arena *arena, const nf_drift **drift);
 
 #endif

@@ -53,7 +53,7 @@ static bool find_errors(const nf_gmm *g, const nf_uncertainty *u, nf_arena *scra
   double *own = g->profile.moments ? NF_MATRIX(scratch, rows, q) : NULL;
   if (scratch->failed || (own && !nf_gmm_first_stage_errors(g, own))) return false;
   m->errors = errors;
-  if (own) nf_multiply(rows, m->free, q, nf_as_is(own, q), nf_transposed(u->effects, q), 0, errors);
+  if (own) nf_multiply(rows, m->free, q, nf_as_is(own, q), nf_transposed(u->moves, q), 0, errors);
   for (size_t i = 0; !own && i < rows; i++) {
     for (size_t j = 0; j < m->free; j++)
       errors[i * m->free + j] = m->x[i * m->free + j] - m->z[i * m->count + j];
@@ -82,7 +82,7 @@ static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_un
     found += nf_extend_basis(turn, found, count, 1e-3);
   }
   nf_instruments_expand(g->instruments, r, nf_transposed(turn, count), count, z);
-  nf_multiply(rows, u->size, q, nf_as_is(influence->x, q), nf_transposed(u->effects, q), 0, x);
+  nf_multiply(rows, u->size, q, nf_as_is(influence->x, q), nf_transposed(u->moves, q), 0, x);
   double inflation = nf_effect_inflation(r->effects, m->dependence, scratch);
   *m = (nf_moments){
       r->observations, influence->components, count, u->size, z, scores, z, x, NULL, noise,
@@ -305,8 +305,7 @@ bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *
                    .all_weak = g->no_maximum || g->tangent_at,
                    .linearised = g->tangent_at};
     ok = (stage->endogenous == 0 || test_strength(&j, stage, &scratch)) &&
-         (!for_drift ||
-          nf_test_drift(&scores, u->effects, r, structure, for_drift, &j.found->drift));
+         (!for_drift || nf_test_drift(&scores, u->moves, r, structure, for_drift, &j.found->drift));
     if (ok && m.count > m.free && (stage->endogenous > 0 || g->tests_spare)) {
       nf_test *test = &j.found->tests[j.found->test_count++];
       ok = nf_hansen_j(&m, &scratch, test);

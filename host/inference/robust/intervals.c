@@ -15,9 +15,8 @@ bool nf_uncertainty_start(const nf_block_fit *local_fit, int rank, nf_arena *are
   const nf_constraints *limits = &local_fit->block.constraints;
   size_t q = (size_t)local_fit->block.columns;
   double *rows = NF_MATRIX(arena, q + 1, q);
-  *u = (nf_uncertainty){.local_fit = local_fit,
-                        .effects = NF_MATRIX(arena, q, q),
-                        .centre = NF_NEW(arena, double, q)};
+  *u = (nf_uncertainty){
+      .local_fit = local_fit, .moves = NF_MATRIX(arena, q, q), .centre = NF_NEW(arena, double, q)};
   if (arena->failed) return false;
   size_t held = 0;
   for (size_t e = 0; e < (size_t)limits->equalities; e++) {
@@ -30,7 +29,7 @@ bool nf_uncertainty_start(const nf_block_fit *local_fit, int rank, nf_arena *are
     u->size += nf_extend_basis(rows, held + u->size, q, FIXED);
   }
   nf_multiply(u->size, q, q, nf_as_is(u->steps, q), nf_transposed(local_fit->basis.transform, q), 0,
-              u->effects);
+              u->moves);
   return true;
 }
 
@@ -42,7 +41,7 @@ bool nf_contrast(const nf_uncertainty *u, const double *weights, double *contras
     for (int k = 0; k < q; k++) along += weights[k] * u->local_fit->basis.transform[k * q + j];
     unlimited = hypot(unlimited, along);
   }
-  for (size_t i = 0; i < u->size; i++) contrast[i] = nf_dot(u->effects + i * (size_t)q, weights, q);
+  for (size_t i = 0; i < u->size; i++) contrast[i] = nf_dot(u->moves + i * (size_t)q, weights, q);
   return nf_norm(contrast, u->size, 1) > FIXED * unlimited;
 }
 

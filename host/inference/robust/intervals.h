@@ -14,10 +14,10 @@
 typedef struct {
   const nf_block_fit *local_fit; /* in θ alone, and centred on the estimate */
   size_t size;
-  double *steps, *effects; /* [size][parameters]: each coordinate in the local fit, and in θ */
-  double *centre;          /* [size]: the way to the estimate without inequalities or penalties */
-  double *bias;            /* [size], or NULL: the intervals and tests allow for this much */
-  nf_dominant dominant;    /* a parameter that one of these parts settles has no variance */
+  double *steps, *moves; /* [size][parameters]: each coordinate in the local fit, and in θ */
+  double *centre;        /* [size]: the way to the estimate without inequalities or penalties */
+  double *bias;          /* [size], or NULL: the intervals and tests allow for this much */
+  nf_dominant dominant;  /* a parameter that one of these parts settles has no variance */
   nf_variance variance;
 } nf_uncertainty;
 

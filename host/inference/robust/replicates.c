@@ -67,7 +67,7 @@ static bool build_problem(const nf_system *system, const nf_uncertainty *all,
   size_t known = earlier ? earlier->count : 0;
   size_t total = known;
   for (size_t b = 0; b < system->count && !arena->failed; b++) {
-    blocks[b] = (nf_block){.decisions = 1, .anchor = zeros, .offset = nf_offset_of(system, b)};
+    blocks[b] = (nf_block){.decisions = 1, .least_norm = zeros, .offset = nf_offset_of(system, b)};
     list_terms(&all[b], b + (earlier ? earlier->blocks : 0), system->count == 1 && !earlier, arena,
                &blocks[b], &keys[b]);
     total += blocks[b].observations;
@@ -110,8 +110,8 @@ nf_shared_draws *nf_share_draws(const nf_system *system, const nf_uncertainty *u
     double *psi = NF_MATRIX(arena, q, count);
     if (!psi) return NULL;
     if (count == 0) continue;
-    nf_multiply(q, count, u->size, nf_transposed(u->effects, q),
-                nf_transposed(block->basis, u->size), 0, psi);
+    nf_multiply(q, count, u->size, nf_transposed(u->moves, q), nf_transposed(block->basis, u->size),
+                0, psi);
     for (size_t i = 0; i < q * count; i++) psi[i] *= block->amplitude[i % count];
     for (size_t k = 0; k < q; k++)
       shared.terms[nf_about(system, b)->labels[k].slot] =

@@ -31,7 +31,7 @@ static void lift_moment(nf_tile *tile) {
     lift(block, g, 1, tile->reduced_moment + g, tile->target, block->rank);
   }
   for (int i = block->rank; i < block->columns; i++) {
-    NF_EACH_LANE(l) tile->target[i].lane[l] = block->anchor[i];
+    NF_EACH_LANE(l) tile->target[i].lane[l] = block->least_norm[i];
   }
 }
 
