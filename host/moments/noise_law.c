@@ -33,31 +33,40 @@ static void add_censored(const nf_gmm *g, const nf_noise_law *law, nf_block_nois
   for (size_t k = 0; k < q; k++) own->slopes[k] = -g->profile.nuisance[e->controls * (q + 1) + k];
 }
 
-bool nf_noise_law_add(const nf_gmm *g, nf_arena *arena, const nf_noise_law *law) {
-  const nf_regression *r = g->r;
-  nf_block_noise *own = &law->blocks[g->block];
+bool nf_noise_law_finish(const nf_regression *r, size_t block, nf_arena *arena,
+                         const nf_noise_law *law) {
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
-  bool censored = g->profile.moments;
-  *own = (nf_block_noise){NF_MATRIX(arena, d, d),
-                          censored ? NF_NEW(arena, double, (size_t)r->parameters) : NULL, 0, 0};
-  if (arena->failed) return false;
-  if (censored) {
-    add_censored(g, law, own);
-    return true;
-  }
-  /* What was fitted away comes back. */
   double fitted = (double)r->parameters + (double)r->about->effect_count;
-  double inflation = own->inflation = 1 / sqrt(fmax(1 - fitted / (double)(n * d), 0.25));
-  const double *beta = g->fit->beta + g->fit->system.blocks[g->block].block.offset;
-  for (size_t k = 0; k < n; k++) {
+  nf_block_noise *own = &law->blocks[block];
+  *own = (nf_block_noise){NF_MATRIX(arena, d, d),
+                          .inflation = 1 / sqrt(fmax(1 - fitted / (double)(n * d), 0.25))};
+  for (size_t k = 0; own->covariance && k < n; k++) {
     double *residual = law->residuals + r->rows[k] * d;
-    for (size_t a = 0, i = k; a < d; a++, i += n)
-      residual[a] = inflation *
-                    (r->y[i] - nf_dot(r->x + i * (size_t)r->columns, beta, r->parameters)) /
-                    nf_root_weight(r, k);
+    for (size_t a = 0; a < d; a++) residual[a] *= own->inflation;
     for (size_t a = 0; a < d; a++)
       nf_add_scaled(own->covariance + a * d, residual[a] / (double)n, residual, (int)d);
   }
-  return true;
+  return own->covariance;
+}
+
+bool nf_noise_law_add(const nf_gmm *g, nf_arena *arena, const nf_noise_law *law) {
+  const nf_regression *r = g->r;
+  size_t n = r->observations;
+  size_t d = (size_t)r->decisions;
+  if (g->profile.moments) {
+    nf_block_noise *own = &law->blocks[g->block];
+    *own = (nf_block_noise){NF_MATRIX(arena, d, d), NF_NEW(arena, double, (size_t)r->parameters), 0,
+                            0};
+    if (!arena->failed) add_censored(g, law, own);
+    return !arena->failed;
+  }
+  const double *beta = g->fit->beta + g->fit->system.blocks[g->block].block.offset;
+  for (size_t k = 0; k < n; k++) {
+    for (size_t a = 0, i = k; a < d; a++, i += n)
+      law->residuals[r->rows[k] * d + a] =
+          (r->y[i] - nf_dot(r->x + i * (size_t)r->columns, beta, r->parameters)) /
+          nf_root_weight(r, k);
+  }
+  return nf_noise_law_finish(r, g->block, arena, law);
 }

@@ -19,9 +19,13 @@ typedef struct {
   double *residuals, *explained;
 } nf_noise_law;
 
-/* With its arrays in the arena. False if memory ran out, as for the next. */
+/* With its arrays in the arena. False if memory ran out, as for the next two. */
 bool nf_noise_law_create(const nf_game *game, size_t blocks, nf_arena *arena, nf_noise_law *law);
 /* Of a block that has been solved. */
 bool nf_noise_law_add(const nf_gmm *gmm, nf_arena *arena, const nf_noise_law *law);
+
+/* Of one without censored rows, whose residuals are in place. What was fitted away comes back. */
+bool nf_noise_law_finish(const nf_regression *r, size_t block, nf_arena *arena,
+                         const nf_noise_law *law);
 
 #endif

@@ -88,6 +88,15 @@ static bool is_effect(const pb_sample *sample, const char *name) {
   return found;
 }
 
+static bool is_of_an_equation(const pb_result *result, const char *name) {
+  bool found = false;
+  for (size_t e = 0; e < result->n_equations; e++) {
+    for (size_t k = 0; k < result->equations[e]->n_parameters; k++)
+      found |= strcmp(result->equations[e]->parameters[k], name) == 0;
+  }
+  return found;
+}
+
 bool nf_lacks_std_error(const nf_view *view, const pb_replicates *kept, size_t parameter) {
   int owner = nf_view_find(view, kept->estimator);
   const pb_estimate *row = nf_view_estimate(view, owner < 0 ? 0 : (size_t)owner, parameter);
@@ -101,8 +110,12 @@ bool nf_lacks_std_error(const nf_view *view, const pb_replicates *kept, size_t p
   if (isnan(least)) return true;
   bool is_fixed = most - least <= 1e-9 * fmax(fabs(row->value), 1) &&
                   may_be_fixed(view->result->model, row->parameter);
-  return owner >= 0 && kept->count > 1 && strcmp(row->status, nf_status_name(NF_OK)) == 0 &&
-         !is_fixed && !is_effect(view->result->sample, row->parameter);
+  /* An equation's collinear levels have sums that are known, but not how well. */
+  bool counts = strcmp(row->status, nf_status_name(NF_OK)) == 0 ||
+                (strcmp(row->status, nf_status_name(NF_UNIDENTIFIED)) == 0 &&
+                 is_of_an_equation(view->result, row->parameter));
+  return owner >= 0 && kept->count > 1 && counts && !is_fixed &&
+         !is_effect(view->result->sample, row->parameter);
 }
 
 double nf_view_shrinkage(const nf_view *view, size_t estimator) {

@@ -42,6 +42,24 @@ def test_players_own_parameters_have_the_exact_errors_in_one_game(shared):
     assert ("jackknife over 20 players" in fit.summary) == shared
 
 
+def test_a_wide_game_has_the_answers_of_the_dense_fit():
+    """A round of no weight takes the fit the dense way."""
+    data, exact = one_game(False, players=40, rounds=100)
+    wide = Fit(GAME, data, parameters=["a", "b", "c"])
+    extra = data[data.t == 0].assign(t=100, w=0)
+    columns = GAME["columns"] | {"weight": "w"}
+    dense = Fit(GAME, pd.concat([data.assign(w=1), extra]), parameters=list("abc"), columns=columns)
+    found, expected = (fit.table("estimates") for fit in (wide, dense))
+    assert (abs(found.value - expected.value) < 1e-4 * expected.std_error).all()
+    assert_allclose(found.std_error, expected.std_error, rtol=0.1)
+    assert 0.85 < (found.query("parameter == 'b'").std_error / exact).mean() < 1.15
+    assert wide.result()["structural"]["errors"] == dense.result()["structural"]["errors"]
+    means = [changes(fit, data, "--set=z+=1").iloc[0] for fit in (wide, dense)]
+    assert means[0].change == pytest.approx(means[1].change, rel=1e-4)
+    laws = [fit.result()["noise_laws"][0]["covariance"] for fit in (wide, dense)]
+    assert np.mean(laws[0]) == pytest.approx(np.mean(laws[1]), rel=0.02)
+
+
 def test_the_replicates_of_a_players_own_value_spread_as_its_interval_does():
     data, _ = one_game(True)
     own = [{"name": "b", "by": "i", "min": 0}, "a", "c"]
@@ -74,6 +92,11 @@ def test_an_equations_effects_carry_their_error_to_the_game(name, by_year):
     row = fault(name).of("structural", "(all)").loc["delta"]
     assert row.status == "ok" and row.value == pytest.approx(estimate(data), abs=1e-9)
     assert row.std_error == pytest.approx(np.sqrt(39 * left_out.var()), rel=0.05)
+
+
+def test_a_sum_of_one_clusters_own_values_gets_no_interval():
+    rows = fault("equation-two-way-effects", quantities={"both": "u + v"}).table("quantities")
+    assert (rows.status == "ok").all() and rows.value.notna().all() and rows.lower.isna().all()
 
 
 def test_a_game_that_needs_one_of_two_overlapping_effects_is_refused():

@@ -101,10 +101,24 @@ bool nf_repeat_both_steps(const nf_stack *stack, const nf_split *split, const do
   return ok;
 }
 
-bool nf_weights_are_unsteady(const nf_stack *stack, const nf_split *split) {
+static bool holds_whole_units(const nf_stack *stack, const nf_split *split, nf_arena *scratch) {
+  uint32_t *part = NF_NEW(scratch, uint32_t, stack->units); /* + 1 */
+  bool whole = part && split->kind < NF_AS_SERIES;
+  for (size_t k = 0; whole && k < stack->observations; k++) {
+    uint32_t *own = &part[nf_unit_of(stack, k)];
+    whole = *own == 0 || *own == split->part[k] + 1;
+    *own = split->part[k] + 1;
+  }
+  return whole;
+}
+
+const nf_split *nf_way_to_repeat(const nf_stack *stack, const nf_dependence *dependence,
+                                 nf_arena *scratch) {
   double m = (double)stack->moments;
-  double work = (double)split->count * ((double)stack->units + m) * m * m;
-  bool whole_units = stack->clusters ? split->kind == NF_BY_CLUSTER : split->kind < NF_AS_SERIES;
-  return stack->plain_z && whole_units && (double)stack->units < STEADY_UNITS_FOR_A_MOMENT * m &&
-         work <= MOST_WORK;
+  if (!stack->plain_z || (double)stack->units >= STEADY_UNITS_FOR_A_MOMENT * m) return NULL;
+  for (const nf_split *way = dependence->way; way < dependence->way + dependence->ways; way++) {
+    double work = (double)way->count * ((double)stack->units + m) * m * m;
+    if (work <= MOST_WORK && holds_whole_units(stack, way, scratch)) return way;
+  }
+  return NULL;
 }

@@ -12,7 +12,8 @@
 bool nf_repeat_both_steps(const nf_stack *stack, const nf_split *split, const double *x,
                           size_t size, double *changes);
 
-/* Whether that changes enough to repay its time. */
-bool nf_weights_are_unsteady(const nf_stack *stack, const nf_split *split);
+/* The way that holds whole clusters; or NULL where it would change too little to repay its time. */
+const nf_split *nf_way_to_repeat(const nf_stack *stack, const nf_dependence *dependence,
+                                 nf_arena *scratch);
 
 #endif

@@ -72,9 +72,8 @@ bool nf_stack_variance(const nf_weighed_fit *fit, const nf_sample *const *sample
       !nf_dependence_of(&samples[s->count - 1]->structure, s->rows, s->rounds, s->observations,
                         arena, &dependence))
     return false;
-  const nf_split *split =
-      &dependence.way[dependence.ways == 2 && dependence.way[1].kind == NF_BY_CLUSTER];
-  bool unsteady = dependence.ways > 0 && s->moments > u->size && nf_weights_are_unsteady(s, split);
+  const nf_split *split = s->moments > u->size ? nf_way_to_repeat(s, &dependence, arena) : NULL;
+  bool unsteady = split;
   return (!unsteady || allow_for_weights(s, arena, split, u->size, z, x, noise)) &&
          nf_variance_find(&(nf_scores){s->observations, s->components + unsteady, u->size,
                                        nf_as_is(z, u->size), nf_as_is(x, u->size), noise, NULL},
