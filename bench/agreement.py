@@ -45,9 +45,9 @@ def fit(program: Path, label: str, estimators: list[str], name: str) -> pd.DataF
         given = inputs(name)
         kept.parent.mkdir(parents=True, exist_ok=True)
         files = [given / "model.yaml", given / "data.csv"]
-        links = ["--network", given / "network.csv"] * (given / "network.csv").exists()
+        links = [f"--network={given / 'network.csv'}"] * (given / "network.csv").exists()
         chosen = f"--with=estimators=[{', '.join(estimators)}]"
-        options = [chosen, "--with=bootstrap.replicates=100", "--threads=1", "--out", out]
+        options = [chosen, "--with=bootstrap.replicates=100", "--threads=1", f"--out={out}"]
         started = time.perf_counter()
         run = subprocess.run([program, "fit", *files, *links, *options], capture_output=True)
         seconds = time.perf_counter() - started

@@ -110,15 +110,17 @@ static bool take_values(job *j, size_t p, nf_arena *arena, nf_error *error) {
        about < arrangement->blocks + arrangement->count; about++) {
     for (int i = 0; i < about->parameters; i++, k++) {
       size_t slot = about->labels[i].slot;
-      if (j->whole.intervals) take_interval(j, own, slot);
+      if (j->whole.intervals && own->dispersion) take_interval(j, own, slot);
       own->values[slot] = j->fit->local.beta[k];
       if (!j->fit->end.converged) own->status[slot] = NF_NOT_CONVERGED;
       if (j->fit->local.basis.unidentified[k]) own->status[slot] = NF_UNIDENTIFIED;
     }
     for (size_t e = 0; e < about->effect_count; e++, effect++) {
       size_t slot = about->effects[e].slot;
-      if (own->dispersion) own->dispersion->lower[slot] += *effect - own->values[slot];
-      if (own->dispersion) own->dispersion->upper[slot] += *effect - own->values[slot];
+      if (own->dispersion) {
+        own->dispersion->lower[slot] += *effect - own->values[slot];
+        own->dispersion->upper[slot] += *effect - own->values[slot];
+      }
       own->values[slot] = *effect;
     }
   }
