@@ -16,12 +16,13 @@ import urllib.request
 import uuid
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, cast
 
 import pandas as pd
 
 from nashfit._frames import output_frame
-from nashfit._inputs import Data, Model, PathLike, content_of, kept, open_job, spelled_out
+from nashfit._inputs import Data, Model, PathLike, content_of, kept, open_job, read_by, spelled_out
 from nashfit._library import InputError, NashfitError, bytes_from, with_keywords
 from nashfit._origin import Origin
 from nashfit._progress import Bar
@@ -81,6 +82,7 @@ class Client:
         self.server = (server if "://" in server else f"http://{server}").rstrip("/")
         self._token = (token or os.environ.get("NASHFIT_TOKEN", "")).strip()
         self._timeout = timeout
+        self._last_read: tuple[str, list[str], list[bool]] = "", [], []
         address = urllib.parse.urlsplit(self.server)
         if address.scheme not in ("http", "https") or not address.hostname:
             raise InputError(f"the server must be an http or https URL, not '{server}'")
@@ -189,6 +191,14 @@ class Client:
         data = kept(data)
         return self._fetch(self.submit(model, data, **keys), data)
 
+    def _read_by(self, fit: str, names: list[str]) -> list[bool]:
+        """Which columns a fit's model reads. The last answer is kept, as it takes a download."""
+        last = self._last_read
+        if last[:2] != (fit, names):
+            result = self.result(fit, wait=False)
+            self._last_read = last = fit, names, read_by("result", result._handle, names)
+        return last[2]
+
     def _ask(
         self,
         fit: str,
@@ -210,7 +220,8 @@ class Client:
             "goal": goal,
             **{key: getattr(asked, key) for key in settings},
         }
-        for role, file in asked.files().items():
+        mentions = [str(goal[key]) for key in ("levers", "maximize", "minimize")] if goal else []
+        for role, file in asked.files(partial(self._read_by, fit), mentions).items():
             content = base64.b64encode(content_of(file)).decode()
             question[role] = {"name": file.name.decode(errors="replace"), "content": content}
         request_id = request_id or uuid.uuid4().hex

@@ -5,6 +5,7 @@ import html
 from collections.abc import Mapping, Sequence
 from ctypes import byref, c_void_p, pointer
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -113,8 +114,16 @@ class Question:
             raise InputError(f'keep_residuals=True is shocks="keep", and not "{self.shocks}"')
         self.shocks = "keep" if self.keep_residuals else self.shocks
 
-    def files(self, choose: Chooser | None = None) -> dict[str, File]:
-        """The library's data, after and network, where they are given."""
+    def files(self, read: Chooser, mentions: Sequence[str]) -> dict[str, File]:
+        """The library's data, after and network, where they are given. A table in memory gives the
+        columns that the model will `read`, or that the question or the goal `mentions`."""
+        said = bare(str([self.set, self.baseline, self.by, self.where, *mentions]))
+        every = self.format is not None and "wide" in self.format
+
+        def choose(names: list[str]) -> list[bool]:
+            pairs = zip(names, read(names), strict=True)
+            return [every or own or bare(name) in said for name, own in pairs]
+
         first, second = ("data", "after") if self.before is None else ("before", "data")
         arguments = {"data": first, "after": second, "network": "network"}
         return {
@@ -142,14 +151,8 @@ def ask(
     """The texts that nashfit_design or nashfit_what_if_report returns, and the second's page.
     `mentions` are the goal's formulas, which may name further columns."""
     asked = Question(data, **keywords)
-    said = bare(str([asked.set, asked.baseline, asked.by, asked.where, *mentions]))
-
-    def choose(names: list[str]) -> list[bool]:
-        read = read_by("result", result, names)
-        every = asked.format is not None and "wide" in asked.format
-        return [every or own or bare(name) in said for name, own in zip(names, read, strict=True)]
-
-    files, found, page = asked.files(choose), FourTexts(), c_void_p()
+    files = asked.files(partial(read_by, "result", result), mentions)
+    found, page = FourTexts(), c_void_p()
     scenario = Scenario(
         ctypes.sizeof(Scenario),
         asked.estimator.encode() if asked.estimator else None,

@@ -91,6 +91,19 @@ def test_pythons_client_asks_both(serve, package):
         client.what_if(fit, set={"rho": 1}, shocks="some")
 
 
+def test_the_client_sends_only_the_columns_that_are_read(serve, package, tmp_path):
+    client, data = package.Client(serve().url), pd.read_csv(LIGHTING[1]).head(600)
+    data = data.assign(note="a private remark", wing=data.index % 2, dose=50.0, price=0.03)
+    fit = client.submit(LIGHTING[0], data, estimators="structural")
+    result = client.result(fit)
+    asked = {"set": {"rho": 50}, "by": "wing", "where": "dose > 0"}
+    assert client.what_if(fit, data, **asked).summary == result.what_if(data, **asked).summary
+    goal = {"levers": {"rho": (20, 400)}, "minimize": "mean(vote + price * rho)", "replicates": 5}
+    assert client.design(fit, data, **goal).page == result.design(data, **goal).page
+    stored = b"".join(path.read_bytes() for path in (tmp_path / "store").glob("jobs.sqlite*"))
+    assert b"dose" in stored and b"a private remark" not in stored
+
+
 def test_the_fits_own_file_is_read_as_the_fit_read_it(serve):
     server = serve()
     rows = "r;p;x;w\n" + "".join(f"{r};one;{r % 7 + 1},{r:03};{r % 5 + 1},500\n" for r in range(20))
