@@ -43,15 +43,16 @@ def test_players_own_parameters_have_the_exact_errors_in_one_game(shared):
 
 
 def test_a_wide_game_has_the_answers_of_the_dense_fit():
-    """A round of no weight takes the fit the dense way."""
+    """Rows of no weight take the fit the dense way, if their round is kept."""
     data, exact = one_game(False, players=40, rounds=100)
     wide = Fit(GAME, data, parameters=["a", "b", "c"])
-    extra = data[data.t == 0].assign(t=100, w=0)
+    extra = data[data.t == 0].assign(t=100, w=lambda rows: 1e-9 * (rows.i == 0))
     columns = GAME["columns"] | {"weight": "w"}
     dense = Fit(GAME, pd.concat([data.assign(w=1), extra]), parameters=list("abc"), columns=columns)
     found, expected = (fit.table("estimates") for fit in (wide, dense))
     assert (abs(found.value - expected.value) < 1e-4 * expected.std_error).all()
     assert_allclose(found.std_error, expected.std_error, rtol=0.1)
+    assert not np.allclose(found.std_error, expected.std_error, rtol=1e-6), "both went one way"
     assert 0.85 < (found.query("parameter == 'b'").std_error / exact).mean() < 1.15
     assert wide.result()["structural"]["errors"] == dense.result()["structural"]["errors"]
     means = [changes(fit, data, "--set=z+=1").iloc[0] for fit in (wide, dense)]
