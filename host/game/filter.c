@@ -112,8 +112,7 @@ static bool load_with(nf_loader *l, const bool *kept, const bool *wanted, nf_are
                       nf_arena *arena, nf_panel *panel, nf_error *error) {
   nf_table whole = l->table;
   size_t dropped = l->reading->dropped_rows;
-  l->table.cells = NF_CLONE(home, uint32_t, whole.cells, (whole.rows + 1) * whole.columns);
-  l->table.lines = NF_CLONE(home, uint32_t, whole.lines, whole.rows);
+  l->table = nf_table_copy_rows(&whole, home);
   l->table.left_out = NF_NEW(home, bool, whole.rows);
   if (!nf_arena_ok(home, error)) return false;
   for (size_t row = 0; row < whole.rows; row++) l->table.left_out[row] = !kept[row];

@@ -128,6 +128,7 @@ bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_are
   if (ok) nf_note_hidden_columns(compiled, &l.table);
   ok = ok && lengthen(compiled, reading->stored, &l.scratch, &l.table, error);
   if (ok) nf_settle_spellings(compiled, &l.table);
+  if (ok && reading->table) *reading->table = nf_table_copy_rows(&l.table, arena);
   ok = ok && nf_check_levels(compiled, &l.table, error) &&
        nf_load_filtered(&l, home, arena, panel, error);
   if (ok) {
@@ -135,7 +136,6 @@ bool nf_load_panel(nf_compiled_model *compiled, const nashfit_file *data, nf_are
     reading->format = l.table.format ? nf_arena_string(arena, l.table.format) : NULL;
     reading->delimiter = l.table.delimiter;
     reading->header_line = l.table.header_line;
-    if (reading->table) *reading->table = l.table;
   }
   nf_arena_free(&l.scratch);
   return ok && nf_arena_ok(arena, error);

@@ -9,7 +9,7 @@
 
 typedef struct {
   bool decisions_optional; /* a decision's column may be absent */
-  nf_table *table;         /* if set, the table is kept here, in the panel's arena */
+  nf_table *table;         /* if set, gets all the file's rows, in the panel's arena */
 
   const nashfit_file *network; /* the table of links, or NULL */
   const pb_result *stored;     /* a fit whose links serve without one, or NULL */

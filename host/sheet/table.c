@@ -95,6 +95,15 @@ bool nf_check_text(const nf_table *table, size_t row, size_t column, nf_error *e
   return !is_invalid(table, row, column) || nf_table_reject(table, row, column, error, "%s", "");
 }
 
+nf_table nf_table_copy_rows(const nf_table *table, nf_arena *arena) {
+  nf_table copy = *table;
+  copy.cells = NF_CLONE(arena, uint32_t, table->cells, (table->rows + 1) * table->columns);
+  copy.lines = NF_CLONE(arena, uint32_t, table->lines, table->rows);
+  copy.labels = NULL;
+  copy.left_out = NULL;
+  return copy;
+}
+
 void nf_table_keep(nf_table *table, const bool *kept) {
   size_t count = 0;
   for (size_t row = 0; row < table->rows; row++) {

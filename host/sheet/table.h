@@ -160,6 +160,9 @@ static inline nf_row_name nf_table_row(const nf_table *table, size_t row) {
   return nf_name_row(table->row_names, table->lines[row]);
 }
 
+/* A copy that can lose rows without changing this one, once its values are named.
+ * It has no `labels` and no `left_out`. Check the arena. */
+nf_table nf_table_copy_rows(const nf_table *table, nf_arena *arena);
 /* Keeps the rows that are marked. */
 void nf_table_keep(nf_table *table, const bool *kept);
 /* False if memory ran out. */

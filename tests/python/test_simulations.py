@@ -171,3 +171,15 @@ def test_a_fits_endogenous_column_keeps_its_instrument_valid():
     made = simulated(model, "--from", fit.out)
     assert_refits(model, made, fit.of("structural").value.to_dict())
     assert_allclose(np.cov(made.y + made.p, made.p)[0], [1, 0.8], rtol=0.1)
+
+
+@pytest.mark.parametrize("left_out", ["present", "absent"])
+@pytest.mark.parametrize("term", ["x", "others_mean(y)", "lag(x)"])
+def test_every_row_that_where_leaves_out_is_copied(term, left_out):
+    data = peers(12, players=3)
+    data["skip"] = ((data.t == 4) | (data.t > 8) & (data.p == "p1") | (data.t == 11)).astype(int)
+    model = PEERS | {"utility": f"y * (b0 + b1 * {term} + b2 * z) - y^2 / 2"}
+    made = simulated(model | {"where": "skip = 0", "left_out": left_out}, *VALUES, data=data)
+    out = data.skip == 1
+    pd.testing.assert_frame_equal(made[out], data[out])
+    assert (made.y != data.y)[~out & (data.t > 0)].all()
