@@ -125,7 +125,7 @@ static const bool *find_references(const nf_sample *from, const nf_parallel *par
 
 /* A start at a row's own decision would choose, of several equilibria, the one that fits its noise.
  * So players with few rows start at everyone's mean. */
-static const nf_usual_decisions *usual_decisions(nf_sample *sample) {
+const nf_usual_decisions *nf_usual_decisions_of(nf_sample *sample) {
   const nf_history *history = &sample->history;
   size_t players = sample->game.panel->players;
   size_t d = (size_t)sample->game.compiled->decision_count;
@@ -153,7 +153,7 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, nf_starts star
   if (!nf_arena_ok(arena, error) ||
       !nf_history_build(&sample->game, rounds, arena, &sample->history, error))
     return false;
-  sample->game.decision_errors = usual_decisions(sample);
+  sample->game.decision_errors = nf_usual_decisions_of(sample);
   sample->arrangement = arrangement;
   if (!nf_arena_ok(arena, error) ||
       !nf_arrange(&sample->game, zeros, from->arrangement->binding, arena, arrangement, error))

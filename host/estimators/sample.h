@@ -50,6 +50,8 @@ static inline nf_sample nf_sample_holding(const nf_sample *from, const nf_equati
 /* Another's first `rounds`, which may be more than it has, with the rows that are `fitted`. */
 bool nf_sample_select(const nf_sample *from, size_t rounds, const bool *fitted,
                       const nf_parallel *parallel, nf_sample *sample, nf_error *error);
+/* From its history, in its arena, which the caller checks. */
+const nf_usual_decisions *nf_usual_decisions_of(nf_sample *sample);
 /* The first `rounds` with errors in the decisions, at least squares. Its layout is its own. */
 bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, nf_starts starts,
                             const nf_parallel *parallel, nf_sample *sample, nf_error *error);

@@ -19,6 +19,14 @@ PEERS = {
     "forecast": {"test_fraction": 0},
     "bootstrap": {"replicates": 100},
 }
+LABORATORY = {
+    "columns": {"round": ["t", "g"], "player": "i", "time": "t"},
+    "by": "all",
+    "decisions": "x",
+    "parameters": ["a", "bz", "peer"],
+    "utility": "x * (a + bz * z + peer * others_mean(x)) - x^2 / 2",
+    "bootstrap": {"replicates": 50},
+}
 
 
 def written(folder, name, content):

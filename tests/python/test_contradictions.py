@@ -3,17 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fitting import Fit, fault, laboratory, refusal
+from fitting import LABORATORY, Fit, fault, laboratory, refusal
 from helpers import nashfit
 
-GAME = {
-    "columns": {"round": ["t", "g"], "player": "i", "time": "t"},
-    "by": "all",
-    "decisions": "x",
-    "parameters": ["a", "bz", "peer"],
-    "utility": "x * (a + bz * z + peer * others_mean(x)) - x^2 / 2",
-    "bootstrap": {"replicates": 50},
-}
 REVERSED = "x^2 / 2 - x * (a + bz * z + peer * others_mean(x))"
 
 
@@ -25,7 +17,7 @@ def played(lower=-np.inf):
 @pytest.mark.parametrize(("sign", "key", "none"), [(1, "min", "-inf"), (-1, "max", "inf")])
 def test_a_pile_of_decisions_needs_a_bound(sign, key, none, estimator):
     data = played(0).assign(x=lambda rows: sign * rows.x + 3)
-    model = GAME | {"estimators": estimator}
+    model = LABORATORY | {"estimators": estimator}
     said = refusal(model, data)
     assert f"{key}: 3}}" in said and f"`{key}: {none}`" in said
     assert f"{key}: 3}}" in refusal(model, data, decisions={"name": "x", key: -50 * sign})
@@ -36,7 +28,10 @@ def test_a_pile_of_decisions_needs_a_bound(sign, key, none, estimator):
 
 
 def test_whole_numbers_are_no_pile():
-    assert Fit(GAME, played().assign(x=lambda rows: rows.x.round()), estimators="cols").said == ""
+    assert (
+        Fit(LABORATORY, played().assign(x=lambda rows: rows.x.round()), estimators="cols").said
+        == ""
+    )
 
 
 def test_init_writes_the_bound():
@@ -61,7 +56,9 @@ def test_decisions_that_are_no_maxima(name, estimator):
     ids=["bounded", "kinked", "curved", "one player's"],
 )
 def test_a_reversed_sign_is_named_in_any_utility(keys):
-    assert "utility): most decisions" in refusal(GAME, played(), estimators="structural", **keys)
+    assert "utility): most decisions" in refusal(
+        LABORATORY, played(), estimators="structural", **keys
+    )
 
 
 def test_percent_shares_of_firms_with_one_product():
@@ -71,7 +68,12 @@ def test_percent_shares_of_firms_with_one_product():
 
 
 def test_a_utility_that_turns_up_beyond_the_data_is_fitted():
-    fit = Fit(GAME, played(), utility=GAME["utility"] + " + x^4 / 5000", estimators="structural")
+    fit = Fit(
+        LABORATORY,
+        played(),
+        utility=LABORATORY["utility"] + " + x^4 / 5000",
+        estimators="structural",
+    )
     assert fit.of("structural").value["peer"] == pytest.approx(0.4, abs=0.1)
 
 
@@ -90,21 +92,26 @@ def test_a_utility_that_turns_up_beyond_the_data_is_fitted():
     ],
 )
 def test_advice_never_changes_the_model(term, advice):
-    said = refusal(GAME, played(), utility=f"{GAME['utility']} + x * {term}")
+    said = refusal(LABORATORY, played(), utility=f"{LABORATORY['utility']} + x * {term}")
     assert advice in said and said.count("did you mean") == advice.count("did you mean")
 
 
 @pytest.mark.parametrize("left", ["U =", "u_i(x, z)="])
 def test_a_utility_has_no_left_side(left):
-    assert f"without '{left}'" in refusal(GAME, played(), utility=f"{left} {GAME['utility']}")
+    assert f"without '{left}'" in refusal(
+        LABORATORY, played(), utility=f"{left} {LABORATORY['utility']}"
+    )
 
 
 def test_a_level_that_no_row_has_is_named():
     data = played().assign(arm=lambda rows: np.where(rows.g % 2, "treated", "control"))
     for misspelled in ("Treated", "traeted"):
-        said = refusal(GAME, data, utility=f'{GAME["utility"]} + x * (arm = "{misspelled}")')
+        said = refusal(
+            LABORATORY, data, utility=f'{LABORATORY["utility"]} + x * (arm = "{misspelled}")'
+        )
         assert f"'{misspelled}'; did you mean 'treated'?" in said
     assert (
-        "has the arm 'pilot'" in Fit(GAME, data, "--estimators=cols", where='arm != "pilot"').said
+        "has the arm 'pilot'"
+        in Fit(LABORATORY, data, "--estimators=cols", where='arm != "pilot"').said
     )
-    assert "has the arm 'pilot'" in refusal(GAME, data, where='arm = "pilot"')
+    assert "has the arm 'pilot'" in refusal(LABORATORY, data, where='arm = "pilot"')

@@ -3,17 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from fitting import Fit, fault, laboratory, refusal
+from fitting import LABORATORY, Fit, fault, laboratory, refusal
 
-GAME = {
-    "columns": {"round": ["t", "g"], "player": "i", "time": "t"},
-    "by": "all",
-    "decisions": "x",
-    "parameters": ["a", "bz", "peer"],
-    "utility": "x * (a + bz * z + peer * others_mean(x)) - x^2 / 2",
-    "estimators": "structural",
-    "bootstrap": {"replicates": 50},
-}
+GAME = LABORATORY | {"estimators": "structural"}
 DROP = {"missing": "drop_rows"}
 
 

@@ -116,7 +116,6 @@ bool nf_fit_unshrunk_match(const nf_request *request, size_t rounds, const doubl
   bool ok = minimise(request, sample, first, &match, error) &&
             finish(request, &match, arena, estimate, error);
   nf_linearised_free(&match.fit);
-  nf_usual_decisions usual = {sample->history.mean, sample->history.typical_size};
-  sample->game.decision_errors = NF_CLONE(&sample->arena, nf_usual_decisions, &usual, 1);
+  sample->game.decision_errors = nf_usual_decisions_of(sample);
   return ok && nf_arena_ok(&sample->arena, error);
 }
