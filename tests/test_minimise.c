@@ -144,7 +144,7 @@ LOOP_TEST(a_loss_has_the_slope_of_its_differences, LOSSES) {
   game.decision_errors = _i >= MISSES ? &usual_decisions : NULL;
   nf_loss loss = _i >= MISSES ? nf_squared_misses : nf_squared_conditions;
   if (_i == MOMENTS)
-    loss = nf_squared_moments(nf_instruments_build(&game, &in->arrangement, in->regressions,
+    loss = nf_squared_moments(nf_instruments_build(&game, &in->arrangement, in->residuals,
                                                    NF_PLAIN_INSTRUMENTS, NF_ONE_THREAD,
                                                    test_arena(), &error));
   nf_blocks blocks;

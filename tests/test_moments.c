@@ -95,10 +95,10 @@ static const char *const utilities[] = {
     "shock: e\nutility: x * (a + w * b) * exp(e) - c * x * mean(x) - x^2 / 2 - x"};
 
 static nf_censored system_at(const nf_inputs *in, const double *at, const double *control) {
-  nf_regression *rows = NULL;
+  nf_residuals *rows = NULL;
   nf_error error;
   nf_censored e;
-  ck_assert(nf_regressions_build(&in->game, &in->arrangement, at, NF_ONE_THREAD, test_arena(),
+  ck_assert(nf_residuals_build(&in->game, &in->arrangement, at, NF_ONE_THREAD, test_arena(),
                                  &rows, &error));
   ck_assert(nf_censored_create(rows, at, control, 1, test_arena(), &e));
   e.unknowns[3] = at[3];
@@ -138,8 +138,8 @@ LOOP_TEST(a_kink_is_found_in_any_units, 3) {
              0.1 * unit));
   const double columns[] = {-0.5, -1, 0, -1, 0};
   for (size_t k = 0; k < 5; k++) {
-    ASSERT_NEAR(in->regressions->x[2 * k + 1], columns[k], 0);
-    ck_assert(nf_is_censored(in->regressions, k) == (k == 0));
+    ASSERT_NEAR(in->residuals->x[2 * k + 1], columns[k], 0);
+    ck_assert(nf_is_censored(in->residuals, k) == (k == 0));
   }
 }
 

@@ -203,7 +203,7 @@ static void describe_fit(const nf_inputs *inputs, const pb_result *result, nf_te
   nf_grid grid = {.alignment = "lrrl", .indent = 2};
   nf_grid_row(&grid, "player\ttraining rows\tparameters\t");
   for (size_t pool = 0; pool < inputs->arrangement.count && pool < MOST_LISTED; pool++) {
-    const nf_regression *regression = &inputs->regressions[pool];
+    const nf_residuals *regression = &inputs->residuals[pool];
     nf_grid_text(&grid, regression->about->name);
     nf_grid_number(&grid, (double)regression->observations, 12);
     nf_grid_number(&grid,

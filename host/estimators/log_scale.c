@@ -45,14 +45,14 @@ static bool find_step(const nf_uncertainty *u, const nf_columns *about, int id, 
   return true;
 }
 
-static double block_miss(const nf_regression *here, const nf_regression *there, const double *beta,
+static double block_miss(const nf_residuals *here, const nf_residuals *there, const double *beta,
                          const double *step, double sign, const double *point) {
   double squares[2] = {0};
   for (size_t i = 0; i < here->observations * (size_t)here->decisions; i++) {
-    const double *x = here->x + i * (size_t)here->columns;
+    const double *x = here->x + i * (size_t)here->parameters;
     double foretold = sign * nf_dot(x, step, here->parameters);
     double real = here->y[i] - nf_dot(x, beta, here->parameters) - there->y[i] +
-                  nf_dot(there->x + i * (size_t)here->columns, point, here->parameters);
+                  nf_dot(there->x + i * (size_t)here->parameters, point, here->parameters);
     squares[0] += foretold * foretold;
     squares[1] += (real - foretold) * (real - foretold);
   }
@@ -78,14 +78,14 @@ static bool measure_miss(const chooser *c, const bool *logarithmic, double *miss
       }
     }
     nf_arena scratch = {0};
-    nf_regression *there = NULL;
+    nf_residuals *there = NULL;
     const double *effects = nf_effect_total(system)
                                 ? nf_theta_of(&c->sample->game, system, c->point, NULL, &scratch)
                                 : NULL;
     bool built = nf_linearise_at(&c->sample->game, c->sample->arrangement, c->point, effects,
                                  NF_ONE_THREAD, &scratch, &there, error);
     for (size_t b = 0, at = 0; b < system->count; at += (size_t)system->blocks[b++].block.columns)
-      *miss += (built ? block_miss(&c->sample->regressions[b], &there[b], c->beta + at, step + at,
+      *miss += (built ? block_miss(&c->sample->residuals[b], &there[b], c->beta + at, step + at,
                                    sign, c->point + at)
                       : WORST_MISS) /
                (double)(2 * c->count * system->count);

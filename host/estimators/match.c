@@ -64,7 +64,7 @@ static const char *reason_to_borrow(const nf_sample *sample, nf_solution iv) {
   if (sample->game.compiled->given_instruments) return "match does not use the model's instruments";
   if (!sample->game.compiled->affine)
     return "a forecast without noise is not the mean decision in a nonlinear game";
-  for (const nf_regression *r = sample->regressions; r < sample->regressions + sample->system.count;
+  for (const nf_residuals *r = sample->residuals; r < sample->residuals + sample->system.count;
        r++) {
     if (memchr(r->binding, true, r->observations * (size_t)r->slacks))
       return "a forecast without noise is not the mean decision where bounds bind";

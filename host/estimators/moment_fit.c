@@ -34,7 +34,7 @@ typedef struct {
 static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
   (void)worker;
   job *j = context;
-  const nf_regression *r = &j->sample->regressions[b];
+  const nf_residuals *r = &j->sample->residuals[b];
   nf_instruments own = {0};
   nf_gmm g = {
       r,
@@ -121,14 +121,14 @@ static const nf_instruments *pilot_instruments(const job *j, size_t rounds,
                                                const nf_parallel *parallel, nf_arena *arena) {
   const nf_sample *sample = j->sample;
   nf_game game = sample->game;
-  nf_regression *regressions = NULL;
+  nf_residuals *residuals = NULL;
   nf_error ignored;
   game.training_rounds = rounds;
   bool ok = nf_linearise_at(&game, sample->arrangement, sample->nonlinear.beta, NULL, parallel,
-                            arena, &regressions, &ignored);
+                            arena, &residuals, &ignored);
   for (size_t b = 0; ok && b < sample->arrangement->count; b++)
-    ok = !regressions[b].undefined && !nf_has_too_few_rows(&regressions[b]);
-  return ok ? nf_instruments_build(&game, sample->arrangement, regressions, j->options.set,
+    ok = !residuals[b].undefined && !nf_has_too_few_rows(&residuals[b]);
+  return ok ? nf_instruments_build(&game, sample->arrangement, residuals, j->options.set,
                                    parallel, arena, &ignored)
             : NULL;
 }
@@ -165,8 +165,8 @@ static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena, nf
   if (!nf_arena_ok(arena, error) || (of_conditions && !search(j, request, arena, &searched, error)))
     return false;
   for (size_t b = 0; b < blocks; b++)
-    censored[b] = nf_count_censored(&sample->regressions[b]) > 0 &&
-                  !nf_has_too_few_rows(&sample->regressions[b]);
+    censored[b] = nf_count_censored(&sample->residuals[b]) > 0 &&
+                  !nf_has_too_few_rows(&sample->residuals[b]);
   /* X says too little of a censored curve's slopes to weigh the moments by. */
   j->options.fixed_weights &= !(of_conditions && sample->game.compiled->curved);
   nf_scoring scoring = {j->instruments, j->options.fixed_weights};
@@ -193,7 +193,7 @@ static bool summarise(const job *j, nf_moment_findings *found, nf_error *error) 
                                 .noise_tests = {{.p_value = NAN}, {.p_value = NAN}},
                                 .refusal = found->refusal};
   for (size_t b = 0; b < sample->system.count; b++) {
-    found->rows += sample->regressions[b].observations;
+    found->rows += sample->residuals[b].observations;
     found->censored += j->censored[b];
     found->lacks_instruments |=
         nf_nullity(&j->fit.system.blocks[b]) > nf_nullity(&j->sample->system.blocks[b]);
@@ -237,14 +237,14 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
            NF_NEW(arena, uint8_t, effects)};
   bool may_hold = false;
   for (size_t b = 0; b < sample->system.count; b++)
-    may_hold |= nf_may_be_censored(&sample->regressions[b]);
+    may_hold |= nf_may_be_censored(&sample->residuals[b]);
   if (options.tests_noise && may_hold)
     j.noise = (nf_noise_moments){
         NF_MATRIX(&scratch, nf_training_rows(game), NF_NOISE_CUTS),
         NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count)};
   if (!game->decision_errors)
     j.instruments =
-        nf_instruments_build(game, sample->arrangement, sample->regressions, options.set,
+        nf_instruments_build(game, sample->arrangement, sample->residuals, options.set,
                              &request->procedure->parallel, &scratch, error);
   estimate->moments = findings;
   findings->name = request->name;

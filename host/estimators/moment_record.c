@@ -18,7 +18,7 @@ pb_first_stage **nf_record_instruments(const nf_estimate *estimate, const nf_dra
   NF_SET(list, rows, (uint32_t)found->rows);
   NF_SET(list, rows_without, (uint32_t)found->lacking);
   for (size_t b = 0; b < sample->system.count; b++) {
-    const nf_regression *r = &sample->regressions[b];
+    const nf_residuals *r = &sample->residuals[b];
     pb_first_stage *row =
         nf_has_too_few_rows(r) ? NULL : nf_message_new(draft->arena, NF_TYPE(first_stage));
     if (!row) continue;
@@ -51,7 +51,7 @@ void nf_warn_of_instruments(const nf_estimate *estimate, const nf_draft *draft) 
   const nf_moment_findings *found = estimate->moments;
   nf_name_list lists[KINDS] = {0};
   for (size_t b = 0; b < estimate->sample->system.count; b++) {
-    const nf_regression *r = &estimate->sample->regressions[b];
+    const nf_residuals *r = &estimate->sample->residuals[b];
     const nf_first_stage *stage = &found->stages[b];
     const nf_block_findings *own = &estimate->inference.intervals->blocks[b];
     if (nf_has_too_few_rows(r)) continue;

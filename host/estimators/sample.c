@@ -7,12 +7,11 @@
 
 enum { FEWEST_FOR_OWN_START = 8 };
 
-static const nf_regression *cut_short(const nf_regression *whole, size_t pools, size_t rounds,
+static const nf_residuals *cut_short(const nf_residuals *whole, size_t pools, size_t rounds,
                                       nf_arena *arena) {
-  nf_regression *parts = NF_NEW(arena, nf_regression, pools);
+  nf_residuals *parts = NF_NEW(arena, nf_residuals, pools);
   for (size_t pool = 0; pool < pools && !arena->failed; pool++) {
-    (void)nf_regression_without(&whole[pool], nf_regression_find(&whole[pool], rounds),
-                                whole[pool].observations, arena, &parts[pool]);
+    (void)nf_residuals_first(&whole[pool], nf_residuals_find(&whole[pool], rounds), arena, &parts[pool]);
   }
   return parts;
 }
@@ -23,13 +22,13 @@ static bool start_system(nf_sample *sample, nf_noise_model noise, const nf_paral
   (void)nf_panel_structure_find(game, game->training_rounds, &sample->arena, &sample->structure);
   return (sample->history.mean ||
           nf_history_build(game, game->training_rounds, &sample->arena, &sample->history, error)) &&
-         nf_system_start(sample->regressions, sample->arrangement->count, noise, parallel,
+         nf_system_start(sample->residuals, sample->arrangement->count, noise, parallel,
                          &sample->system, error);
 }
 
-static bool is_defined(const nf_regression *regressions, size_t count) {
+static bool is_defined(const nf_residuals *residuals, size_t count) {
   bool defined = true;
-  for (size_t b = 0; b < count; b++) defined &= !regressions[b].undefined;
+  for (size_t b = 0; b < count; b++) defined &= !residuals[b].undefined;
   return defined;
 }
 
@@ -37,21 +36,21 @@ static bool is_defined(const nf_regression *regressions, size_t count) {
 static bool start_nonlinear(nf_sample *sample, nf_starts starts, nf_noise_model noise,
                             const nf_parallel *parallel, nf_error *error) {
   const nf_arrangement *arrangement = sample->arrangement;
-  nf_regression *regressions = NULL;
+  nf_residuals *residuals = NULL;
   nf_loss loss = sample->game.decision_errors ? nf_squared_misses : nf_squared_conditions;
   starts.pilot_rounds = nf_pilot_rounds(&sample->game, arrangement, starts);
   starts.pilot_loss = loss;
   if (!nf_fit_nonlinear((nf_block_problem){&sample->game, arrangement, parallel, loss}, starts,
                         &sample->arena, &sample->nonlinear, error) ||
       !nf_linearise_at(&sample->game, arrangement, sample->nonlinear.beta, sample->nonlinear.theta,
-                       parallel, &sample->arena, &regressions, error))
+                       parallel, &sample->arena, &residuals, error))
     return false;
-  if (!is_defined(regressions, arrangement->count))
+  if (!is_defined(residuals, arrangement->count))
     return nf_reject(error,
                      "%s from every start that was tried; give the parameters a `start`, or bounds",
                      sample->game.decision_errors ? "some round has no single equilibrium"
                                                   : "the fit overflows");
-  sample->regressions = regressions;
+  sample->residuals = residuals;
   if (!start_system(sample, noise, parallel, error)) return false;
   for (size_t b = 0; b < arrangement->count; b++) {
     nf_block_fit *fit = &sample->system.blocks[b];
@@ -62,12 +61,12 @@ static bool start_nonlinear(nf_sample *sample, nf_starts starts, nf_noise_model 
 }
 
 bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations,
-                    const nf_arrangement *arrangement, const nf_regression *regressions,
+                    const nf_arrangement *arrangement, const nf_residuals *residuals,
                     nf_noise_model noise, const nf_parallel *parallel, nf_sample *sample,
                     nf_error *error) {
   *sample = (nf_sample){.game = *game,
                         .arrangement = arrangement,
-                        .regressions = regressions,
+                        .residuals = residuals,
                         .equations = equations};
   if (equations) sample->game.held = equations->theta;
   return game->compiled->nonlinear
@@ -86,16 +85,16 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
   if (compiled->nonlinear)
     return start_nonlinear(sample, nf_near_start(whole->nonlinear.theta), whole->system.noise,
                            parallel, error);
-  nf_regression *regressions = NULL;
+  nf_residuals *residuals = NULL;
   bool cut = whole->arrangement->by_pool && !compiled->kinked && !whole->game.held &&
              sample->game.half_life == 0 && rounds <= whole->game.training_rounds &&
              fitted == whole->game.fitted;
-  if (!cut && !nf_regressions_build(&sample->game, whole->arrangement, NULL, parallel,
-                                    &sample->arena, &regressions, error))
+  if (!cut && !nf_residuals_build(&sample->game, whole->arrangement, NULL, parallel,
+                                    &sample->arena, &residuals, error))
     return false;
-  sample->regressions =
-      cut ? cut_short(whole->regressions, whole->system.count, rounds, &sample->arena)
-          : regressions;
+  sample->residuals =
+      cut ? cut_short(whole->residuals, whole->system.count, rounds, &sample->arena)
+          : residuals;
   return nf_arena_ok(&sample->arena, error) &&
          start_system(sample, whole->system.noise, parallel, error);
 }
@@ -107,12 +106,12 @@ static const bool *find_references(const nf_sample *from, const nf_parallel *par
   const nf_arrangement *usual = from->arrangement;
   if (usual->effect_count == 0 || !nf_is_strategic(sample->game.compiled)) return NULL;
   nf_arena scratch = {0};
-  nf_regression *all = NULL;
+  nf_residuals *all = NULL;
   nf_error error = {0};
   bool *zeros = NF_NEW(&sample->arena, bool, sample->game.theta_size);
   bool built = from->nonlinear.beta ? nf_linearise_at(&sample->game, usual, from->nonlinear.beta,
                                                       NULL, parallel, &scratch, &all, &error)
-                                    : nf_regressions_build(&sample->game, usual, NULL, parallel,
+                                    : nf_residuals_build(&sample->game, usual, NULL, parallel,
                                                            &scratch, &all, &error);
   sample->arena.failed |= !built && error.code != NASHFIT_BAD_INPUT;
   for (size_t b = 0; zeros && built && b < usual->count; b++) {
@@ -163,18 +162,18 @@ bool nf_sample_of_decisions(const nf_sample *from, size_t rounds, nf_starts star
 
 bool nf_sample_move(const nf_sample *from, const double *beta, const double *effects,
                     const nf_parallel *parallel, nf_sample *sample, nf_error *error) {
-  nf_regression *regressions = NULL;
+  nf_residuals *residuals = NULL;
   *sample = (nf_sample){.game = from->game,
                         .arrangement = from->arrangement,
                         .equations = from->equations,
                         .history = from->history,
                         .structure = from->structure};
   if (!nf_linearise_at(&sample->game, sample->arrangement, beta, effects, parallel, &sample->arena,
-                       &regressions, error))
+                       &residuals, error))
     return error->code == NASHFIT_BAD_INPUT;
-  sample->regressions = regressions;
-  return !is_defined(regressions, from->system.count) ||
-         nf_system_start(regressions, from->system.count, from->system.noise, parallel,
+  sample->residuals = residuals;
+  return !is_defined(residuals, from->system.count) ||
+         nf_system_start(residuals, from->system.count, from->system.noise, parallel,
                          &sample->system, error);
 }
 

@@ -21,8 +21,8 @@ typedef struct {
   nf_arena arena;
   nf_game game; /* its training rounds are the sample's */
   const nf_arrangement *arrangement;
-  const nf_regression
-      *regressions;           /* [blocks]; a nonlinear model's are linearised at `nonlinear` */
+  const nf_residuals
+      *residuals;           /* [blocks]; a nonlinear model's are linearised at `nonlinear` */
   nf_nonlinear_fit nonlinear; /* by cOLS; all NULL in a linear model */
   const nf_equation_fits *equations; /* that gave what its game holds; or NULL */
   nf_history history;
@@ -34,9 +34,9 @@ static inline const nf_shared_draws *nf_earlier_draws(const nf_sample *sample) {
   return sample->equations ? sample->equations->draws : NULL;
 }
 
-/* The game's training rounds, which made the regressions. */
+/* The game's training rounds, which made the residuals. */
 bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations,
-                    const nf_arrangement *arrangement, const nf_regression *regressions,
+                    const nf_arrangement *arrangement, const nf_residuals *residuals,
                     nf_noise_model noise, const nf_parallel *parallel, nf_sample *sample,
                     nf_error *error);
 /* A sample to select from, which differs in what its game holds. It has nothing to be freed. */

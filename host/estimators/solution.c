@@ -14,13 +14,13 @@ static bool is_held_by_a_limit(const nf_feasible_set *feasible, const double *be
   return false;
 }
 
-static bool is_unseen(const nf_regression *r, int k) {
+static bool is_unseen(const nf_residuals *r, int k) {
   return r->observations == 0 || (r->counts && r->counts[k] == 0);
 }
 
 static nf_status column_status(const nf_sample *sample, nf_solution solution, size_t b, int k) {
   const nf_block_fit *fit = &sample->system.blocks[b];
-  const nf_regression *r = fit->regression;
+  const nf_residuals *r = fit->rows;
   const double *beta = solution.beta + fit->block.offset;
   nf_status own = solution.status ? solution.status[fit->block.offset + (size_t)k] : NF_OK;
   if (r->about->labels[k].is_reference) return NF_REFERENCE;
@@ -37,7 +37,7 @@ static nf_status column_status(const nf_sample *sample, nf_solution solution, si
 }
 
 /* An effect shares the trouble of any parameter that moves it. `statuses` is [θ]. */
-static nf_status effect_status(const nf_regression *r, nf_solution solution,
+static nf_status effect_status(const nf_residuals *r, nf_solution solution,
                                const uint8_t *statuses, size_t e) {
   if (nf_has_too_few_rows(r)) return NF_TOO_FEW_ROWS;
   nf_status status = solution.effect_status ? solution.effect_status[r->about->first_effect + e]
@@ -63,7 +63,7 @@ bool nf_estimate_from(nf_solution solution, nf_arena *arena, nf_estimate *estima
   uint8_t *status = NF_NEW(arena, uint8_t, game->theta_size);
   if (!nf_arena_ok(arena, error) || !values) return false;
   for (size_t b = 0; b < sample->system.count; b++) {
-    const nf_regression *r = &sample->regressions[b];
+    const nf_residuals *r = &sample->residuals[b];
     for (int k = 0; k < r->parameters; k++) {
       size_t slot = r->about->labels[k].slot;
       values[slot] = is_unseen(r, k) ? NAN : solution.beta[nf_column_of(&sample->system, b, k)];
@@ -99,9 +99,9 @@ bool nf_solution_of(const nf_estimate *estimate, nf_arena *arena, nf_solution *s
   uint8_t *effect_status = NF_NEW(arena, uint8_t, nf_effect_total(system));
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t b = 0; b < system->count; b++) {
-    const nf_regression *r = system->blocks[b].regression;
+    const nf_residuals *r = system->blocks[b].rows;
     double *own = beta + nf_offset_of(system, b);
-    nf_fill(own, NAN, r->columns);
+    nf_fill(own, NAN, system->blocks[b].block.columns);
     for (int k = 0; k < r->parameters; k++) {
       uint8_t theirs = estimate->status[r->about->labels[k].slot];
       own[k] = value_of(estimate, &r->about->labels[k]);

@@ -63,7 +63,7 @@ static bool lacks_exogenous_lags(const nf_estimate *estimate, const nf_moment_fi
   const nf_sample *sample = estimate->sample;
   long balance = 0;
   for (size_t b = 0; b < sample->system.count && !sample->game.compiled->given_instruments; b++) {
-    const nf_regression *r = &sample->regressions[b];
+    const nf_residuals *r = &sample->residuals[b];
     bool lags = false;
     bool lost = false;
     for (int k = 0; k < r->parameters && !nf_has_too_few_rows(r); k++) {

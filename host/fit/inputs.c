@@ -15,7 +15,7 @@
 static bool check_size(const nf_inputs *inputs, nf_error *error) {
   size_t columns = 0;
   for (size_t pool = 0; pool < inputs->arrangement.count; pool++)
-    columns += (size_t)inputs->regressions[pool].columns;
+    columns += nf_width_of(&inputs->arrangement.blocks[pool]);
   if (inputs->settings.forms_coalitions && !inputs->arrangement.by_pool) {
     return nf_source_reject(&inputs->compiled.source, nf_place_at("estimators"), error,
                             "the correlated estimators mix the players' own estimates, so they "
@@ -74,7 +74,7 @@ static bool bind(nf_inputs *inputs, double half_life, nf_error *error) {
          (!nf_asks_for_errors(game->compiled, NF_DECISION_ERRORS) ||
           nf_find_undefined_rows(game, arena, &game->undefined) || nf_out_of_memory(error)) &&
          nf_arrange(game, NULL, inputs->binding, arena, &inputs->arrangement, error) &&
-         nf_linearise_at_start(game, &inputs->arrangement, &parallel, arena, &inputs->regressions,
+         nf_linearise_at_start(game, &inputs->arrangement, &parallel, arena, &inputs->residuals,
                                error);
 }
 

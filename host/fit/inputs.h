@@ -5,7 +5,7 @@
 #include "fit/piles.h"
 #include "fit/settings.h"
 #include "game/load.h"
-#include "regress/regression.h"
+#include "regress/residuals.h"
 
 /* Start from a zeroed one, free its arena even after a failure, and do not move it. */
 typedef struct {
@@ -19,12 +19,12 @@ typedef struct {
   nf_game game;
   bool binding[NF_MAX_PARAMETERS]; /* see nf_arrange */
   nf_arrangement arrangement;
-  nf_regression
-      *regressions; /* [blocks], of the training rounds; a nonlinear model's at its start */
+  nf_residuals
+      *residuals; /* [blocks], of the training rounds; a nonlinear model's at its start */
 } nf_inputs;
 
 static inline nf_fitted_rows nf_rows_of_inputs(const nf_inputs *inputs) {
-  return (nf_fitted_rows){&inputs->game, inputs->regressions, inputs->arrangement.count};
+  return (nf_fitted_rows){&inputs->game, inputs->residuals, inputs->arrangement.count};
 }
 
 /* The model goes in `kept`, so that a Result can hold it. */

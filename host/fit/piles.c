@@ -33,7 +33,7 @@ static bool says_unbounded(const nf_game *game, size_t row, size_t a, double sig
 static tail tail_of(nf_fitted_rows fitted, size_t a, double sign) {
   const nf_game *game = fitted.game;
   tail t = {.values = {INFINITY, INFINITY}};
-  for (const nf_regression *r = fitted.regressions; r < fitted.regressions + fitted.count; r++) {
+  for (const nf_residuals *r = fitted.residuals; r < fitted.residuals + fitted.count; r++) {
     t.rows += r->observations;
     for (size_t k = 0; k < r->observations; k++) {
       double value = sign * game->columns[a][r->rows[k]];

@@ -3,11 +3,11 @@
 #define NF_FIT_PILES_H
 
 #include "game/game.h"
-#include "regress/regression.h"
+#include "regress/residuals.h"
 
 typedef struct {
   const nf_game *game;
-  const nf_regression *regressions;
+  const nf_residuals *residuals;
   size_t count;
 } nf_fitted_rows;
 

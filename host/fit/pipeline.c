@@ -43,7 +43,7 @@ static bool settle_procedure(const nf_settings *settings, const nf_sample *sampl
 
 static bool take_sample(nf_inputs *inputs, const nf_parallel *parallel, nf_sample *sample,
                         nf_error *error) {
-  return nf_sample_take(&inputs->game, NULL, &inputs->arrangement, inputs->regressions,
+  return nf_sample_take(&inputs->game, NULL, &inputs->arrangement, inputs->residuals,
                         inputs->settings.noise, parallel, sample, error);
 }
 

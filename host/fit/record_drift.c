@@ -9,13 +9,13 @@ enum { MOST_PATHS = 6 };
 /* For an estimator that does not test its own scores. */
 static const nf_drift *test_least_squares(const nf_sample *sample, size_t b, nf_arena *scratch) {
   const nf_block_fit *fit = &sample->system.blocks[b];
-  const nf_regression *r = fit->regression;
+  const nf_residuals *r = fit->rows;
   size_t width = (size_t)fit->block.width;
   size_t q = (size_t)r->parameters;
   double *moves = NF_MATRIX(scratch, width, q);
   if (!moves || nf_block_fit_is_exact(fit)) return NULL;
   for (size_t i = 0; i < width * q; i++)
-    moves[i] = fit->basis.transform[i % q * (size_t)r->columns + i / q];
+    moves[i] = fit->basis.transform[i % q * (size_t)fit->block.columns + i / q];
   nf_operand basis = nf_as_is(fit->block.basis, width);
   nf_scores scores = {r->observations, (size_t)r->decisions,  width, basis,
                       basis,           .noise = fit->residual};

@@ -123,7 +123,7 @@ static void record_row(const sheet *s, const nf_answer *answer, size_t index) {
 
 static void record_multipliers(const sheet *s, const nf_answer *answer, size_t b) {
   const nf_estimate *estimate = answer->estimate;
-  const nf_regression *r = &estimate->sample->regressions[b];
+  const nf_residuals *r = &estimate->sample->residuals[b];
   size_t offset = nf_offset_of(&estimate->sample->system, b);
   for (int j = 0; j < r->slacks && r->observations > 0; j++) {
     double value = estimate->coefficients[offset + (size_t)(r->parameters + j)];

@@ -31,7 +31,7 @@ static void record_tests(const nf_draft *draft, const nf_answer *answer,
   bool borrows = answer->estimate->inference.source || answer->asked != answer->used;
   for (size_t b = 0; answer->estimate->inference.intervals && b < sample->system.count; b++) {
     const nf_block_findings *found = &estimate->inference.intervals->blocks[b];
-    size_t hypotheses = sample->regressions[b].about->hypothesis_count;
+    size_t hypotheses = sample->residuals[b].about->hypothesis_count;
     for (size_t i = 0; i < (borrows ? hypotheses : found->test_count); i++)
       record_test(draft, answer, &found->tests[i],
                   i < hypotheses ? NULL : sample->game.compiled->equation);
@@ -67,9 +67,9 @@ static char *describe_variance(const nf_draft *draft, const nf_sample *sample,
   const nf_dependence *largest = NULL;
   size_t most = 0;
   for (size_t b = 0; b < sample->system.count; b++) {
-    if (intervals->blocks[b].shape.ways == 0 || sample->regressions[b].observations <= most)
+    if (intervals->blocks[b].shape.ways == 0 || sample->residuals[b].observations <= most)
       continue;
-    most = sample->regressions[b].observations;
+    most = sample->residuals[b].observations;
     largest = &intervals->blocks[b].shape;
   }
   if (!largest) return NULL;

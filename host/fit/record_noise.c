@@ -82,7 +82,7 @@ static void keep_covariances(const nf_draft *draft, const nf_estimate *estimate,
   law->covariance = NF_NEW(draft->arena, double, law->n_covariance = sample->system.count * d * d);
   law->law = NF_NEW(draft->arena, uint32_t, law->n_law = panel->players + 1);
   for (size_t b = 0; b < sample->system.count && !draft->arena->failed; b++) {
-    const nf_regression *r = &sample->regressions[b];
+    const nf_residuals *r = &sample->residuals[b];
     double *covariance = law->covariance + b * d * d;
     if (!whole) nf_copy(covariance, estimate->noise->blocks[b].covariance, (int)(d * d));
     bool any_recent = false;
@@ -100,7 +100,7 @@ static void keep_covariances(const nf_draft *draft, const nf_estimate *estimate,
       }
     }
     if (total > 0) nf_add_scaled(covariance, 1 / total, products, (int)(d * d));
-    if (r->observations > sample->regressions[largest].observations) largest = b;
+    if (r->observations > sample->residuals[largest].observations) largest = b;
   }
   for (size_t i = 0; i < law->n_law && !draft->arena->failed; i++) law->law[i] = (uint32_t)largest;
   for (size_t row = nf_training_rows(&sample->game); row-- > 0 && !draft->arena->failed;)
@@ -138,8 +138,8 @@ static void record_law(const nf_draft *draft, const char *name, const nf_estimat
   size_t rows = 0;
   size_t censored = 0;
   for (size_t b = 0; b < estimate->sample->system.count; b++) {
-    rows += estimate->sample->regressions[b].observations;
-    censored += nf_count_censored(&estimate->sample->regressions[b]);
+    rows += estimate->sample->residuals[b].observations;
+    censored += nf_count_censored(&estimate->sample->residuals[b]);
   }
   bool shows = (double)censored < FEW_CENSORED * (double)rows;
   double *left = NF_CLONE(scratch, double, shows ? found->residuals : found->explained,

@@ -121,7 +121,7 @@ static void choose(const nf_game *game, const tally *total, nf_arena *arena,
 static bool has_rows_before(const nf_sample *sample, size_t round) {
   bool any = false;
   for (size_t pool = 0; pool < sample->system.count; pool++)
-    any |= nf_regression_find(&sample->regressions[pool], round) > 0;
+    any |= nf_residuals_find(&sample->residuals[pool], round) > 0;
   return any;
 }
 

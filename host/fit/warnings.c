@@ -76,7 +76,7 @@ static nf_name_list list_status(const nf_estimate *estimate, nf_status status, b
     const nf_columns *about = nf_about(&sample->system, b);
     for (int k = 0; k < about->parameters; k++) {
       if (estimate->status[about->labels[k].slot] != status ||
-          (status == NF_TOO_FEW_ROWS && !nf_has_too_few_rows(&sample->regressions[b])))
+          (status == NF_TOO_FEW_ROWS && !nf_has_too_few_rows(&sample->residuals[b])))
         continue;
       nf_name_list_add(&list, by_parameter ? about->labels[k].name : about->name,
                        by_parameter ? about->labels[k].owner : NULL);
@@ -118,7 +118,7 @@ static void warn_of_estimates(const nf_draft *draft, const nf_answers *answers) 
 static void warn_of_absorbed(const nf_draft *draft, const nf_sample *sample) {
   nf_name_list list = {0};
   for (size_t b = 0; b < sample->system.count; b++) {
-    const nf_regression *r = &sample->regressions[b];
+    const nf_residuals *r = &sample->residuals[b];
     for (int k = 0; r->effects && k < r->parameters; k++) {
       if (r->counts[k] > 0 && sample->system.blocks[b].basis.column_norms[k] == 0)
         nf_name_list_add(&list, r->about->labels[k].name, r->about->labels[k].owner);
@@ -160,7 +160,7 @@ static void warn_of_sorting(const nf_draft *draft, const nf_sample *sample) {
 
 static bool lacks_a_variance(const nf_estimate *estimate, size_t b) {
   const nf_system *system = &estimate->sample->system;
-  if (nf_has_too_few_rows(&estimate->sample->regressions[b]) || is_meaningless(estimate))
+  if (nf_has_too_few_rows(&estimate->sample->residuals[b]) || is_meaningless(estimate))
     return false;
   if (estimate->inference.intervals) return estimate->inference.intervals->blocks[b].lacking;
   return estimate->inference.dispersion && nf_parameters_of(system, b) > 0 &&
@@ -203,7 +203,7 @@ static const char *line_word(const nf_sample *sample, size_t count) {
 /* Lists the lines at which concavity binds. Says whether it does. */
 static bool list_concave_rows(const nf_sample *sample, const nf_estimate *estimate, size_t b,
                               nf_names *seen, nf_arena *scratch, nf_name_list *lines) {
-  const nf_feasible_set *set = &estimate->sample->regressions[b].feasible;
+  const nf_feasible_set *set = &estimate->sample->residuals[b].feasible;
   const nf_columns *about = nf_about(&sample->system, b);
   double beta[NF_MAX_COLUMNS] = {0};
   for (int k = 0; k < about->parameters; k++) beta[k] = estimate->theta[about->labels[k].slot];
@@ -231,7 +231,7 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
   bool held[NF_MAX_ESTIMATORS] = {0};
   for (size_t b = 0; b < sample->system.count; b++) {
     bool any = false;
-    for (size_t i = 0; i < answers->count && !nf_has_too_few_rows(&sample->regressions[b]); i++) {
+    for (size_t i = 0; i < answers->count && !nf_has_too_few_rows(&sample->residuals[b]); i++) {
       if (answers->items[i].estimate->sample->game.decision_errors ||
           is_meaningless(answers->items[i].estimate) ||
           !list_concave_rows(sample, answers->items[i].estimate, b, &seen, &scratch, &lines))
@@ -239,7 +239,7 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
       if (!held[i]) nf_name_list_add(&estimators, answers->items[i].asked->name, NULL);
       any = held[i] = true;
     }
-    if (any) nf_name_list_add(&owners, sample->regressions[b].about->name, NULL);
+    if (any) nf_name_list_add(&owners, sample->residuals[b].about->name, NULL);
   }
   if (owners.count > 0) {
     nf_draft_warn(draft,
@@ -257,7 +257,7 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
 
 static void warn_of_levels(const nf_draft *draft, const nf_sample *sample) {
   nf_name_list unseen = {0};
-  for (const nf_regression *r = sample->regressions; r < sample->regressions + sample->system.count;
+  for (const nf_residuals *r = sample->residuals; r < sample->residuals + sample->system.count;
        r++) {
     for (int k = 0; r->counts && !nf_has_too_few_rows(r) && k < r->parameters; k++) {
       if (r->counts[k] == 0)

@@ -31,7 +31,7 @@ static const double *row_amplitudes(const nf_block_fit *fit, nf_arena *arena) {
     amplitude[r] =
         fabs(fit->residual[r]) *
         (fit->inflation ? sqrt(fit->inflation[r]) *
-                              nf_root_weight(fit->regression, r % fit->block.observations)
+                              nf_root_weight(fit->rows, r % fit->block.observations)
                         : 1);
   return amplitude;
 }
@@ -58,7 +58,7 @@ static nf_block *start_problem(const nf_system *system, nf_resampling resampling
 }
 
 static void address_draws(const nf_game *game, const nf_problem *problem, size_t index,
-                          const nf_regression *r, nf_arena *arena) {
+                          const nf_residuals *r, nf_arena *arena) {
   nf_block *block = (nf_block *)&problem->blocks[index];
   if (index > 0)
     block->first_draw =
@@ -79,10 +79,10 @@ bool nf_problem_build(const nf_game *game, const nf_system *system, nf_resamplin
   nf_block *blocks = start_problem(system, resampling, draws, arena, problem);
   for (size_t b = 0; blocks && b < system->count; b++) {
     const nf_block_fit *fit = &system->blocks[b];
-    address_draws(game, problem, b, fit->regression, arena);
+    address_draws(game, problem, b, fit->rows, arena);
     if (resampling.scheme == NF_SCHEME_ROUND) {
       blocks[b].amplitude = fit->residual;
-    } else if (problem->structure == NF_NOISE_HC4 || fit->regression->root_weights) {
+    } else if (problem->structure == NF_NOISE_HC4 || fit->rows->root_weights) {
       blocks[b].amplitude = row_amplitudes(fit, arena);
     } else {
       blocks[b].root = covariance_root(fit, arena);

@@ -13,7 +13,7 @@ enum { MOST_MEASURED = 5000, MOST_JOINT_WORK = 20000000 /* effects × rows */ };
 #define EFFECT_STREAM (1ULL << 59)
 
 typedef struct {
-  const nf_regression *r;
+  const nf_residuals *r;
   const nf_effects *effects;
   const nf_panel_structure *structure;
   const double *noise;
@@ -119,7 +119,7 @@ static bool measure_jointly(const measure *m, nf_arena *scratch, nf_precision *t
 bool nf_effect_intervals(const nf_system *system, size_t block, const nf_panel_structure *structure,
                          const nf_uncertainty *u, const nf_influence *influence,
                          const double *effect_offset, nf_intervals *intervals) {
-  const nf_regression *r = system->blocks[block].regression;
+  const nf_residuals *r = system->blocks[block].rows;
   const nf_effects *e = influence->effects;
   if (!e || e->size > MOST_MEASURED) return true;
   nf_arena scratch = {0};
@@ -177,7 +177,7 @@ double nf_effect_inflation(const nf_effects *e, const nf_dependence *dependence,
 }
 
 static void find_sizes(const nf_block_fit *fit, const double *effect_noise, double *sizes) {
-  const nf_effects *e = fit->regression->effects;
+  const nf_effects *e = fit->rows->effects;
   double rows = (double)(e->observations * e->decisions);
   double variance =
       nf_stationarity_variance(&fit->block, fit->residual) * rows / fmax(rows - (double)e->size, 1);
@@ -206,7 +206,7 @@ bool nf_scatter_effects(const nf_system *system, const double *effect_offset,
   size_t width = resampled->width;
   double *sizes = calloc(2 * count + 1, sizeof *sizes);
   for (size_t b = 0; sizes && b < system->count; b++) {
-    const nf_regression *r = system->blocks[b].regression;
+    const nf_residuals *r = system->blocks[b].rows;
     size_t first = r->about->first_effect;
     double *noise = sizes + count;
     if (r->effects)

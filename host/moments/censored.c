@@ -16,7 +16,7 @@ static double plain_residual(const nf_censored *e, size_t i) {
          nf_dot(e->regressors + i * (e->width - 1), e->unknowns, (int)e->width - 1);
 }
 
-bool nf_censored_create(const nf_regression *r, const double *theta, const double *controls,
+bool nf_censored_create(const nf_residuals *r, const double *theta, const double *controls,
                         size_t count, nf_arena *arena, nf_censored *e) {
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
@@ -34,7 +34,7 @@ bool nf_censored_create(const nf_regression *r, const double *theta, const doubl
   if (arena->failed) return false;
   nf_copy(e->unknowns, theta, (int)q);
   for (size_t i = 0; i < e->rows; i++) {
-    nf_copy(e->regressors + i * p, r->x + i * (size_t)r->columns, (int)q);
+    nf_copy(e->regressors + i * p, r->x + i * (size_t)r->parameters, (int)q);
     for (size_t c = 0; c < count; c++)
       e->regressors[i * p + q + i / n * count + c] = controls[c * n + i % n];
     e->second_moment[i / n * (d + 1)] += pow(plain_residual(e, i), 2) / (double)n;
@@ -57,7 +57,7 @@ void nf_censored_rescale(nf_censored *e, double factor) {
 }
 
 int nf_noise_set_of(const nf_censored *e, size_t k, nf_noise_set *set, double *widths) {
-  const nf_regression *r = e->r;
+  const nf_residuals *r = e->r;
   int q = r->parameters;
   set->decisions = r->decisions;
   set->count = 0;

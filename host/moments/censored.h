@@ -9,10 +9,10 @@
 #define NF_MOMENTS_CENSORED_H
 
 #include "moments/generalised_residual.h"
-#include "regress/regression.h"
+#include "regress/residuals.h"
 
 typedef struct {
-  const nf_regression *r;
+  const nf_residuals *r;
   size_t rows; /* d × observations; the scores of s follow as many more as observations */
   size_t controls, width; /* of ρ, and of γ */
   double *regressors;     /* [rows][width − 1]: X and V */
@@ -31,7 +31,7 @@ typedef struct {
 
 /* At θ and ρ = 0, with Σ from the plain residuals. `controls` is [count][observations], and each
  * enters every decision's residual. False if memory ran out. */
-bool nf_censored_create(const nf_regression *regression, const double *theta,
+bool nf_censored_create(const nf_residuals *r, const double *theta,
                         const double *controls, size_t count, nf_arena *arena, nf_censored *e);
 
 /* With `shift` from 0 to 1, the Jacobian moves toward the EM algorithm's, which has ∂u/∂r = I.

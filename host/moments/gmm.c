@@ -33,20 +33,18 @@ static const nf_block_fit *local_fit(const nf_gmm *g) {
   return &g->fit->system.blocks[g->block];
 }
 
-static size_t rows_of(const nf_regression *r) {
+static size_t rows_of(const nf_residuals *r) {
   return r->observations * (size_t)r->decisions;
 }
 
 /* ZᵀX and then Zᵀy, in the arena. NULL if memory ran out. */
 static double *project(nf_gmm *g, nf_arena *arena) {
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   size_t q = (size_t)r->parameters;
   size_t count = nf_moment_count(g->instruments, (size_t)r->decisions);
   double *projected = NF_MATRIX(arena, count + q, q + 1);
-  g->x = NF_MATRIX(&g->arena, rows_of(r), q);
-  if (!projected || !g->x) return NULL;
-  for (size_t i = 0; i < rows_of(r); i++)
-    nf_copy(g->x + i * q, r->x + i * (size_t)r->columns, (int)q);
+  if (!projected) return NULL;
+  g->x = r->x;
   g->censored = nf_count_censored(r);
   nf_instruments_project(g->instruments, r, g->x, q, projected);
   nf_instruments_project(g->instruments, r, r->y, 1, projected + (count + q) * q);
@@ -69,7 +67,7 @@ static double *first_stage_residuals(nf_gmm *g) {
 }
 
 static bool start_system(nf_gmm *g, double *left, const double *theta, nf_error *error) {
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
   size_t q = (size_t)r->parameters;
@@ -271,7 +269,7 @@ static void measure_errors(const nf_block_fit *fit, double *sizes) {
 }
 
 /* Whether some row's noise is known in some direction, or limited from both sides. */
-static bool is_informative(const nf_regression *r) {
+static bool is_informative(const nf_residuals *r) {
   for (size_t k = 0; k < r->observations; k++) {
     nf_noise_set set = {.decisions = r->decisions};
     for (int j = 0; j < r->slacks; j++) {
@@ -284,7 +282,7 @@ static bool is_informative(const nf_regression *r) {
 }
 
 static bool bends_the_wrong_way(const nf_censored *e) {
-  const nf_regression *r = e->r;
+  const nf_residuals *r = e->r;
   double balance = 0;
   for (size_t i = 0; r->kinks && i < e->rows; i++) {
     const double *kink = nf_kink_of(r, i / r->observations, i % r->observations);
@@ -310,7 +308,7 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
   bool converged = !fit->failed;
   if (censored && !is_informative(g->r)) {
     g->censored = 0;
-    memset(g->x, 0, rows_of(g->r) * q * sizeof(double));
+    if (!(g->x = NF_MATRIX(&g->arena, rows_of(g->r), q))) return nf_out_of_memory(error);
     if (!nf_linearised_fit(g->fit, g->block, count, memset(rows, 0, count * q * sizeof(double)),
                            rows + (count + q) * q, error))
       return false;
@@ -338,7 +336,7 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
 }
 
 double *nf_gmm_residuals(const nf_gmm *g, nf_arena *arena) {
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   const nf_censored *e = &g->system;
   double *noise = NF_NEW(arena, double, rows_of(r));
   for (size_t i = 0; noise && i < rows_of(r); i++)
@@ -349,7 +347,7 @@ double *nf_gmm_residuals(const nf_gmm *g, nf_arena *arena) {
 }
 
 bool nf_gmm_influence(nf_gmm *g, nf_influence *influence) {
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   if (g->profile.moments)
     return nf_profile_influence(&g->system, g->instruments, &g->profile, &g->arena, influence);
   double *noise = nf_gmm_residuals(g, &g->arena);
@@ -388,13 +386,12 @@ void nf_gmm_free(nf_gmm *g) {
   nf_arena_free(&g->arena);
 }
 
-bool nf_gmm_rows(const nf_instruments *instruments, const nf_regression *r, const double *beta,
-                 nf_arena *arena, nf_regression *rows) {
+bool nf_gmm_rows(const nf_instruments *instruments, const nf_residuals *r, const double *beta,
+                 nf_arena *arena, nf_residuals *rows) {
   nf_gmm g = {r, .instruments = instruments};
   size_t q = (size_t)r->parameters;
   nf_error ignored;
-  nf_restrict_to_parameters(r, arena, rows);
-  rows->observations = nf_moment_count(g.instruments, (size_t)r->decisions);
+  *rows = nf_plain_rows(r, nf_moment_count(g.instruments, (size_t)r->decisions), NULL, NULL);
   bool ok = (rows->x = project(&g, arena));
   rows->y = ok ? rows->x + (rows->observations + q) * q : NULL;
   if (ok && g.censored && is_informative(r)) {

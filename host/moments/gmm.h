@@ -12,7 +12,7 @@
 
 /* Set the first seven members, zero the rest, and free it even after a failure. */
 typedef struct {
-  const nf_regression *r;
+  const nf_residuals *r;
   const nf_instruments *instruments;
   nf_linearised *fit; /* gets the block's local fit, `beta` and statuses */
   size_t block;
@@ -25,7 +25,7 @@ typedef struct {
   const double *tangent_at; /* [parameters]: where nonlinear conditions were linearised; or NULL */
 
   nf_arena arena;
-  double *x;             /* [rows][parameters] */
+  const double *x;       /* X, or zeros where no row tells anything */
   double *first_stage;   /* [parameters]: the length of what the instruments leave of each column */
   bool *underidentified; /* [parameters]: by the linear first stage */
   size_t censored;       /* observations */
@@ -49,9 +49,9 @@ double *nf_gmm_fitted(const nf_gmm *gmm, nf_arena *arena);
 bool nf_gmm_first_stage_errors(const nf_gmm *gmm, double *errors);
 void nf_gmm_free(nf_gmm *gmm);
 
-/* The moments at `beta`, as a regression in θ. False if memory ran out. */
-bool nf_gmm_rows(const nf_instruments *instruments, const nf_regression *regression,
-                 const double *beta, nf_arena *arena, nf_regression *rows);
+/* The moments at `beta`, as residuals in θ. False if memory ran out. */
+bool nf_gmm_rows(const nf_instruments *instruments, const nf_residuals *r,
+                 const double *beta, nf_arena *arena, nf_residuals *rows);
 
 /* A column of which the instruments leave less than this share is its own instrument. */
 #define NF_SPANNED 1e-7

@@ -18,7 +18,7 @@ typedef struct {
 typedef struct {
   const nf_game *game;
   const nf_arrangement *arrangement;
-  const nf_regression *regressions;
+  const nf_residuals *residuals;
   nf_instrument_set set;
   formulas *read;
   nf_instruments *out;
@@ -33,7 +33,7 @@ static size_t place_of(const formulas *f, int node) {
 }
 
 static void list_nodes(const job *j, size_t b, nf_arena *arena, formulas *f) {
-  const nf_regression *r = &j->regressions[b];
+  const nf_residuals *r = &j->residuals[b];
   const nf_role *last = NULL;
   for (size_t k = 0;
        k < (j->game->compiled->role_count > 1 ? r->observations : nf_smaller(r->observations, 1));
@@ -94,7 +94,7 @@ static bool read_formulas(void *context, size_t part, int worker, nf_error *erro
                           ? NF_NEW(&scratch, destination, frame.capacity)
                           : NULL;
   for (size_t b = 0; rows && b < j->arrangement->count; b++)
-    filled[b] = nf_regression_find(&j->regressions[b], round);
+    filled[b] = nf_residuals_find(&j->residuals[b], round);
   while (rows && round < end) {
     round = nf_frame_open_many(game, round, end, NULL, &frame);
     nf_frame_run(game, &game->compiled->instruments, &frame, NF_NEW_ROWS);
@@ -102,7 +102,7 @@ static bool read_formulas(void *context, size_t part, int worker, nf_error *erro
     for (size_t row = 0, at = frame.first_row; row < frame.rows; row++, at++) {
       if (nf_is_fitted(game, at)) {
         size_t b = j->arrangement->block_of[at];
-        const nf_regression *r = &j->regressions[b];
+        const nf_residuals *r = &j->residuals[b];
         *next++ = (destination){row, r->observations, &j->read[b], j->read[b].values + filled[b],
                                 nf_root_weight(r, filled[b])};
         filled[b]++;
@@ -169,7 +169,7 @@ static double *new_column(formulas *f, size_t n, nf_arena *arena) {
 
 /* A default instrument may be missing where the utility did not need it. It is 0 there, and an
  * indicator of those rows keeps its origin from mattering. */
-static bool fill_missing(const job *j, const nf_regression *r, nf_arena *arena, formulas *f) {
+static bool fill_missing(const job *j, const nf_residuals *r, nf_arena *arena, formulas *f) {
   size_t n = r->observations;
   for (size_t c = 0, given = f->count; c < given; c++) {
     if (isfinite(nf_max_abs(f->values + c * n, n))) continue;
@@ -184,7 +184,7 @@ static bool fill_missing(const job *j, const nf_regression *r, nf_arena *arena, 
 }
 
 /* Appends the further columns to the formulas'. */
-static bool add_columns(const job *j, const nf_regression *r, nf_arena *arena, formulas *f) {
+static bool add_columns(const job *j, const nf_residuals *r, nf_arena *arena, formulas *f) {
   const nf_compiled_model *compiled = j->game->compiled;
   size_t n = r->observations;
   double *constant =
@@ -201,7 +201,7 @@ static bool add_columns(const job *j, const nf_regression *r, nf_arena *arena, f
     for (size_t c = 0; c < count; c++) {
       double *column = new_column(f, n, arena);
       for (size_t i = 0; column && i < n; i++)
-        column[i] = joined ? r->x[(c * n + i) * (size_t)r->columns + (size_t)k]
+        column[i] = joined ? r->x[(c * n + i) * (size_t)r->parameters + (size_t)k]
                     : nf_slot_of(j->game, label->id, r->rows[i]) == label->slot
                         ? f->values[c * n + i]
                         : 0;
@@ -210,7 +210,7 @@ static bool add_columns(const job *j, const nf_regression *r, nf_arena *arena, f
   return !arena->failed;
 }
 
-static bool absorb(const nf_regression *r, nf_arena *arena, formulas *f) {
+static bool absorb(const nf_residuals *r, nf_arena *arena, formulas *f) {
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
   nf_effects effects = *r->effects;
@@ -230,7 +230,7 @@ static bool absorb(const nf_regression *r, nf_arena *arena, formulas *f) {
 static bool span_block(void *context, size_t b, int worker, nf_error *error) {
   (void)worker;
   const job *j = context;
-  const nf_regression *r = &j->regressions[b];
+  const nf_residuals *r = &j->residuals[b];
   nf_arena *arena = &j->arenas[b];
   formulas *f = &j->read[b];
   if (!fill_missing(j, r, arena, f) || !add_columns(j, r, arena, f) ||
@@ -247,14 +247,14 @@ static bool span_block(void *context, size_t b, int worker, nf_error *error) {
 }
 
 nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
-                                     const nf_regression *regressions, nf_instrument_set set,
+                                     const nf_residuals *residuals, nf_instrument_set set,
                                      const nf_parallel *parallel, nf_arena *arena,
                                      nf_error *error) {
   size_t blocks = arrangement->count;
   nf_arena scratch = {0};
   job j = {game,
            arrangement,
-           regressions,
+           residuals,
            set,
            NF_NEW(&scratch, formulas, blocks),
            NF_NEW(arena, nf_instruments, blocks),
@@ -268,12 +268,12 @@ nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *
   return ok && nf_arena_ok(arena, error) ? j.out : NULL;
 }
 
-bool nf_own_instruments(const nf_regression *r, nf_arena *arena, nf_instruments *z,
+bool nf_own_instruments(const nf_residuals *r, nf_arena *arena, nf_instruments *z,
                         nf_error *error) {
   size_t rows = r->observations * (size_t)r->decisions;
-  double *columns = NF_MATRIX(arena, (size_t)r->columns, rows);
+  double *columns = NF_MATRIX(arena, (size_t)r->parameters, rows);
   if (!columns) return nf_out_of_memory(error);
-  nf_transpose(r->x, rows, (size_t)r->columns, columns, rows);
+  nf_transpose(r->x, rows, (size_t)r->parameters, columns, rows);
   z->stacked = true;
   bool ok =
       nf_orthonormalise(columns, rows, (size_t)r->parameters, arena, &z->basis, &z->width, error);
@@ -345,7 +345,7 @@ bool nf_name_instruments(const nf_game *game, const nf_arrangement *arrangement,
   return !arena->failed;
 }
 
-void nf_instruments_project(const nf_instruments *z, const nf_regression *r, const double *m,
+void nf_instruments_project(const nf_instruments *z, const nf_residuals *r, const double *m,
                             size_t columns, double *out) {
   size_t n = r->observations * (z->stacked ? (size_t)r->decisions : 1);
   for (size_t a = 0; a < (z->stacked ? 1 : (size_t)r->decisions); a++)
@@ -353,7 +353,7 @@ void nf_instruments_project(const nf_instruments *z, const nf_regression *r, con
                 nf_as_is(m + a * n * columns, columns), 0, out + a * z->width * columns);
 }
 
-void nf_instruments_expand(const nf_instruments *z, const nf_regression *r, nf_operand m,
+void nf_instruments_expand(const nf_instruments *z, const nf_residuals *r, nf_operand m,
                            size_t columns, double *out) {
   size_t n = r->observations * (z->stacked ? (size_t)r->decisions : 1);
   for (size_t a = 0; a < (z->stacked ? 1 : (size_t)r->decisions);

@@ -5,7 +5,7 @@
 #include "base/parallel.h"
 #include "numerics/dense.h"
 #include "regress/arrangement.h"
-#include "regress/regression.h"
+#include "regress/residuals.h"
 
 /* Each decision has the instruments apart, so with effects, whose rows join the decisions, they are
  * spelled out for all of the rows. */
@@ -17,11 +17,11 @@ typedef struct {
 
 /* [blocks], or NULL on failure. */
 nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
-                                     const nf_regression *regressions, nf_instrument_set set,
+                                     const nf_residuals *residuals, nf_instrument_set set,
                                      const nf_parallel *parallel, nf_arena *arena, nf_error *error);
 
 /* X itself, which makes the method of moments least squares. */
-bool nf_own_instruments(const nf_regression *regression, nf_arena *arena, nf_instruments *z,
+bool nf_own_instruments(const nf_residuals *r, nf_arena *arena, nf_instruments *z,
                         nf_error *error);
 
 /* Marks the rows that choose and have all of the model's own instruments, and counts the others
@@ -39,9 +39,9 @@ static inline size_t nf_moment_count(const nf_instruments *z, size_t decisions) 
 }
 
 /* out = Zᵀm and out = Zm, for m of `columns`. */
-void nf_instruments_project(const nf_instruments *z, const nf_regression *r, const double *m,
+void nf_instruments_project(const nf_instruments *z, const nf_residuals *r, const double *m,
                             size_t columns, double *out);
-void nf_instruments_expand(const nf_instruments *z, const nf_regression *r, nf_operand m,
+void nf_instruments_expand(const nf_instruments *z, const nf_residuals *r, nf_operand m,
                            size_t columns, double *out);
 
 #endif

@@ -10,7 +10,7 @@ bool nf_noise_law_create(const nf_game *game, size_t blocks, nf_arena *arena, nf
 
 static void add_censored(const nf_gmm *g, const nf_noise_law *law, nf_block_noise *own) {
   const nf_censored *e = &g->system;
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
   size_t q = (size_t)r->parameters;
@@ -33,7 +33,7 @@ static void add_censored(const nf_gmm *g, const nf_noise_law *law, nf_block_nois
   for (size_t k = 0; k < q; k++) own->slopes[k] = -g->profile.nuisance[e->controls * (q + 1) + k];
 }
 
-bool nf_noise_law_finish(const nf_regression *r, size_t block, nf_arena *arena,
+bool nf_noise_law_finish(const nf_residuals *r, size_t block, nf_arena *arena,
                          const nf_noise_law *law) {
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
@@ -51,7 +51,7 @@ bool nf_noise_law_finish(const nf_regression *r, size_t block, nf_arena *arena,
 }
 
 bool nf_noise_law_add(const nf_gmm *g, nf_arena *arena, const nf_noise_law *law) {
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
   if (g->profile.moments) {
@@ -65,7 +65,7 @@ bool nf_noise_law_add(const nf_gmm *g, nf_arena *arena, const nf_noise_law *law)
   for (size_t k = 0; k < n; k++) {
     for (size_t a = 0, i = k; a < d; a++, i += n)
       law->residuals[r->rows[k] * d + a] =
-          (r->y[i] - nf_dot(r->x + i * (size_t)r->columns, beta, r->parameters)) /
+          (r->y[i] - nf_dot(r->x + i * (size_t)r->parameters, beta, r->parameters)) /
           nf_root_weight(r, k);
   }
   return nf_noise_law_finish(r, g->block, arena, law);

@@ -25,7 +25,7 @@ bool nf_noise_law_create(const nf_game *game, size_t blocks, nf_arena *arena, nf
 bool nf_noise_law_add(const nf_gmm *gmm, nf_arena *arena, const nf_noise_law *law);
 
 /* Of one without censored rows, whose residuals are in place. What was fitted away comes back. */
-bool nf_noise_law_finish(const nf_regression *r, size_t block, nf_arena *arena,
+bool nf_noise_law_finish(const nf_residuals *r, size_t block, nf_arena *arena,
                          const nf_noise_law *law);
 
 #endif

@@ -57,7 +57,7 @@ static void read_row(const nf_gmm *g, size_t k, const double *fitted, double *sc
 }
 
 bool nf_noise_moments_add(const nf_gmm *g, const nf_noise_moments *out) {
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   if (!g->profile.moments) return true;
   size_t n = r->observations;
   size_t width = g->system.width + (size_t)r->decisions;

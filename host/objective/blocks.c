@@ -6,6 +6,7 @@
 #include "numerics/dense.h"
 #include "regress/block_fit.h"
 #include "regress/build.h"
+#include "regress/condense.h"
 #include "regress/damped_step.h"
 #include "regress/layout.h"
 #include "regress/linearise.h"
@@ -25,7 +26,7 @@
 /* The model of an nf_quadratic. */
 typedef struct {
   nf_local_loss loss; /* with its rows shortened */
-  nf_regression residuals;
+  nf_residuals residuals;
 } block_model;
 
 static const nf_columns *about_of(const nf_blocks *s, size_t b) {
@@ -84,9 +85,9 @@ static void move_by_ratios(const nf_blocks *s, const nf_columns *about, const nf
 
 /* They follow the coefficients by their slopes, and take their own step as far as it is damped. */
 static void move_effects(const block_model *model, size_t count, nf_proposal *trial) {
-  const nf_regression *r = &model->residuals;
+  const nf_residuals *r = &model->residuals;
   double share = 1 / (1 + trial->damping);
-  for (size_t e = 0, at = (size_t)r->columns; e < count; e++, at++) {
+  for (size_t e = 0, at = nf_width_of(r->about); e < count; e++, at++) {
     const double *slopes = nf_effect_slopes(r, e);
     trial->to[at] = trial->from[at] + nf_dot(slopes, trial->from, r->parameters) -
                     nf_dot(slopes, trial->to, r->parameters);
@@ -99,9 +100,9 @@ static void move_effects(const block_model *model, size_t count, nf_proposal *tr
 static bool step(void *self, size_t b, nf_proposal *trial, nf_error *error) {
   const nf_blocks *s = self;
   const block_model *model = trial->at->model;
-  const nf_regression *rows = &model->loss.rows;
+  const nf_residuals *rows = &model->loss.rows;
   bool together[NF_MAX_COLUMNS];
-  for (size_t j = 0, p = (size_t)rows->columns; j < p; j++) {
+  for (size_t j = 0, p = (size_t)rows->parameters; j < p; j++) {
     double *scale = s->scales + s->instances.first[b] + j;
     *scale = fmax(*scale, nf_norm(rows->x + j, rows->observations, p));
   }
@@ -129,11 +130,11 @@ static double worst_violation(const nf_constraints *limits, const double *beta) 
 /* The rank at the point, and with `flat` whether it is. */
 static int examine(const nf_quadratic *at, const double *beta, bool *flat) {
   nf_block_fit fit = {0};
-  const nf_regression *rows = at->model ? &((const block_model *)at->model)->loss.rows : NULL;
+  const nf_residuals *rows = at->model ? &((const block_model *)at->model)->loss.rows : NULL;
   bool defined = rows && nf_block_fit_start(rows, &fit, &(nf_error){0});
   *flat = !defined;
   for (int k = 0; !*flat && k < rows->about->parameters; k++) {
-    double effect = nf_norm(rows->x + k, rows->observations, (size_t)rows->columns) * fabs(beta[k]);
+    double effect = nf_norm(rows->x + k, rows->observations, (size_t)rows->parameters) * fabs(beta[k]);
     *flat = fit.basis.unidentified[k] || effect <= FLAT * sqrt(at->value);
   }
   int rank = defined ? fit.block.rank : 0;
@@ -148,25 +149,25 @@ typedef struct {
   nf_quadratic *out;
   size_t *blocks, count; /* that are evaluated */
   nf_arena **arenas;     /* [all blocks]: theirs, and NULL for the others */
-  nf_regression *residuals;
+  nf_residuals *residuals;
   bool *moved; /* [all blocks] */
 } evaluation;
 
 /* Solves for the linear parameters, where that decides much of the step's fate. */
-static bool project(const evaluation *v, size_t b, const nf_regression *rows, nf_error *error) {
+static bool project(const evaluation *v, size_t b, const nf_residuals *rows, nf_error *error) {
   bool together[NF_MAX_COLUMNS];
   double solved[NF_MAX_COLUMNS];
   double *beta = v->point + v->s->instances.first[b];
   nf_proposal trial = {.from = beta, .to = solved, .fall = NAN};
   nf_damping how = damping_of(v->s, b, together);
   how.alone = true;
-  if (!how.together || !memchr(together, true, (size_t)rows->columns)) return true;
+  if (!how.together || !memchr(together, true, (size_t)rows->parameters)) return true;
   if (!nf_damped_step(rows, how, &trial, error)) return false;
   double gain = fmin(v->ceiling[b], v->out[b].value) - (v->out[b].value - trial.fall);
   double whole = v->ceiling[b] - (v->out[b].value - trial.fall);
   v->moved[b] = gain > v->out[b].rounding + STATIONARY * v->out[b].value &&
                 (isinf(whole) || gain > WORTH_PROJECTING * whole);
-  if (v->moved[b]) nf_copy(beta, solved, rows->columns);
+  if (v->moved[b]) nf_copy(beta, solved, rows->parameters);
   return true;
 }
 
@@ -176,7 +177,7 @@ static bool evaluate_block(void *context, size_t item, int worker, nf_error *err
   const nf_blocks *s = v->s;
   size_t b = v->blocks[item];
   nf_quadratic *out = &v->out[b];
-  const nf_regression *r = &v->residuals[b];
+  const nf_residuals *r = &v->residuals[b];
   out->value = NAN;
   if (r->undefined) return true;
   double *beta = v->point + s->instances.first[b];
@@ -185,7 +186,7 @@ static bool evaluate_block(void *context, size_t item, int worker, nf_error *err
   double *effect_step = effects ? NF_NEW(&out->arena, double, effects) : NULL;
   if (!nf_arena_ok(&out->arena, error)) return false;
   for (size_t e = 0; e < effects; e++) {
-    double *value = beta + r->columns + e;
+    double *value = beta + nf_width_of(r->about) + e;
     *value = s->theta[r->about->effects[e].slot];
     effect_step[e] = nf_has_rows(r->effects, e) ? nf_effect_value(r, beta, NULL, e) - *value : 0;
   }
@@ -196,8 +197,7 @@ static bool evaluate_block(void *context, size_t item, int worker, nf_error *err
                           loss, error))
     return false;
   if (!isfinite(loss->value)) return true;
-  nf_regression whole = loss->rows;
-  if (!nf_shorten(&whole, &out->arena, &loss->rows)) return nf_out_of_memory(error);
+  if (!nf_shorten(&loss->rows, &out->arena)) return nf_out_of_memory(error);
   double rounding = RESPONSE_ROUNDING * nf_norm(loss->rows.y, loss->rows.observations, 1);
   out->value = loss->value;
   out->variance = loss->variance;
@@ -235,7 +235,7 @@ static bool evaluate_wanted(evaluation *v, const bool *wanted, nf_error *error) 
   return v->count == 0 ||
          ((!projects || nf_project_effects(problem->game, problem->arrangement, wanted,
                                            problem->parallel, v->s->theta, error)) &&
-          nf_regressions_build_each(problem->game, problem->arrangement, v->s->theta,
+          nf_residuals_build_each(problem->game, problem->arrangement, v->s->theta,
                                     problem->parallel, v->arenas, v->residuals, error) &&
           nf_parallel_for(v->count > 1 ? problem->parallel : NF_ONE_THREAD, NULL, v->count,
                           evaluate_block, v, error));
@@ -252,7 +252,7 @@ static bool evaluate(void *self, nf_instances instances, double *point, const do
                   NF_NEW(&scratch, size_t, instances.count),
                   0,
                   NF_NEW(&scratch, nf_arena *, instances.count),
-                  NF_NEW(&scratch, nf_regression, instances.count),
+                  NF_NEW(&scratch, nf_residuals, instances.count),
                   NF_NEW(&scratch, bool, instances.count)};
   bool ok = nf_arena_ok(&scratch, error) && evaluate_wanted(&v, instances.running, error);
   v.ceiling = NULL;
@@ -268,8 +268,8 @@ static bool evaluate(void *self, nf_instances instances, double *point, const do
 
 /* Whether a column that had a slope on the way has none now. */
 static bool has_lost_a_column(const nf_blocks *s, size_t b) {
-  const nf_regression *rows = &((const block_model *)s->summaries[b].at.model)->loss.rows;
-  for (size_t j = 0, p = (size_t)rows->columns; j < p; j++) {
+  const nf_residuals *rows = &((const block_model *)s->summaries[b].at.model)->loss.rows;
+  for (size_t j = 0, p = (size_t)rows->parameters; j < p; j++) {
     if (s->scales[s->instances.first[b] + j] > 0 &&
         nf_norm(rows->x + j, rows->observations, p) == 0)
       return true;

@@ -2,10 +2,10 @@
 #ifndef NF_OBJECTIVE_LOSS_H
 #define NF_OBJECTIVE_LOSS_H
 
-#include "regress/regression.h"
+#include "regress/residuals.h"
 
 typedef struct {
-  const nf_regression *residuals; /* with the effects absorbed */
+  const nf_residuals *residuals; /* with the effects absorbed */
   size_t block;
   const double *beta;
   /* [effects]: least squares' step in them, where the residuals are nonlinear in them; or NULL. */
@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
   double value, variance; /* as in nf_quadratic */
   double resolution;      /* in units of the variance; 0 if it is smooth */
-  nf_regression rows;     /* whose sum of squares changes as the value does */
+  nf_residuals rows;     /* plain ones, whose sum of squares changes as the value does */
   /* With an `effect_step`: the step in the effects at fixed `beta`, and the fall that it gives. */
   const double *effect_step;
   double effect_fall;

@@ -1,24 +1,25 @@
 #include "objective/moments.h"
 
+#include "regress/linearise.h"
 #include "moments/gmm.h"
 
 /* From the mean absolute residual, so that a point where a few rows have run off does not make its
  * moments look small. */
-static double typical_variance(const nf_regression *r, const double *beta) {
+static double typical_variance(const nf_residuals *r, const double *beta) {
   size_t rows = r->observations * (size_t)r->decisions;
   double sum = 0;
   for (size_t i = 0; i < rows; i++)
-    sum += fabs(r->y[i] - nf_dot(r->x + i * (size_t)r->columns, beta, r->parameters));
+    sum += fabs(r->y[i] - nf_dot(r->x + i * (size_t)r->parameters, beta, r->parameters));
   return M_PI / 2 * pow(sum / (double)(1 + rows), 2);
 }
 
 static bool moments_at(const void *instruments, nf_block_point point, nf_arena *arena,
                        nf_local_loss *out, nf_error *error) {
-  const nf_regression *r = point.residuals;
+  const nf_residuals *r = point.residuals;
   if (!nf_gmm_rows((const nf_instruments *)instruments + point.block, r, point.beta, arena,
                    &out->rows))
     return nf_out_of_memory(error);
-  out->value = nf_regression_loss(&out->rows, point.beta, 0, out->rows.observations);
+  out->value = nf_sum_of_squares(&out->rows, point.beta);
   out->variance = typical_variance(r, point.beta);
   out->resolution = nf_count_censored(r) > 0 ? INFINITY : 0; /* scoring follows, and judges */
   return true;
@@ -31,7 +32,7 @@ nf_loss nf_squared_moments(const nf_instruments *instruments) {
 /* The effects' step at fixed θ. Its fall is that of one effect on average. */
 static void score_effects(const nf_gmm *g, nf_block_point point, double scale, nf_arena *arena,
                           nf_local_loss *out) {
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   size_t rows = r->observations * (size_t)r->decisions;
   double *step = NF_CLONE(arena, double, point.effect_step, r->effects->size);
   double *moved = NF_NEW(arena, double, rows);
@@ -45,20 +46,17 @@ static void score_effects(const nf_gmm *g, nf_block_point point, double scale, n
 /* In the standard errors of the moments, which weak instruments make larger than least squares'. */
 static void measure_step(const nf_gmm *g, const nf_block_fit *plain, nf_block_point point,
                          nf_arena *arena, nf_local_loss *out) {
-  const nf_regression *moments = g->fit->small;
+  const nf_residuals *moments = g->fit->small;
   size_t q = (size_t)moments->parameters;
   size_t n = moments->observations;
   double variance = nf_stationarity_variance(&plain->block, plain->residual);
   double scale = variance > 0 ? 1 / sqrt(variance) : 0;
-  nf_restrict_to_parameters(g->r, arena, &out->rows);
-  out->rows.observations = n;
-  out->rows.x = NF_MATRIX(arena, n, q);
-  out->rows.y = NF_NEW(arena, double, n);
+  out->rows = nf_plain_rows(g->r, n, NF_MATRIX(arena, n, q), NF_NEW(arena, double, n));
   if (point.effect_step) score_effects(g, point, scale, arena, out);
   if (arena->failed) return;
   nf_add_scaled(out->rows.x, scale, moments->x, (int)(n * q));
   for (size_t i = 0; i < n; i++) out->rows.y[i] = nf_dot(out->rows.x + i * q, g->fit->beta, (int)q);
-  out->value = nf_regression_loss(&out->rows, point.beta, 0, n) + out->effect_fall;
+  out->value = nf_sum_of_squares(&out->rows, point.beta) + out->effect_fall;
   out->variance = 1;
   out->resolution = NF_CORNER_RESOLUTION;
 }
@@ -66,7 +64,7 @@ static void measure_step(const nf_gmm *g, const nf_block_fit *plain, nf_block_po
 static bool scoring_at(const void *context, nf_block_point point, nf_arena *arena,
                        nf_local_loss *out, nf_error *error) {
   const nf_scoring *scoring = context;
-  const nf_regression *r = point.residuals;
+  const nf_residuals *r = point.residuals;
   nf_block_fit plain = {0};
   nf_linearised fit = {0};
   nf_instruments own = {0};
@@ -76,8 +74,8 @@ static bool scoring_at(const void *context, nf_block_point point, nf_arena *aren
               .fixed_weights = scoring->fixed_weights,
               .values_only = true,
               .tangent_at = scoring->instruments ? point.beta : NULL};
-  nf_system alone = {.blocks = &plain, .count = 1, .columns = (size_t)r->columns};
-  bool ok = nf_block_fit_start(r, &plain, error) &&
+  nf_system alone = {.blocks = &plain, .count = 1, .columns = nf_width_of(r->about)};
+  bool ok = nf_block_fit_start_cols(r, &plain, error) &&
             nf_linearised_create(&alone, point.beta, &fit, error) &&
             (scoring->instruments || nf_own_instruments(r, &g.arena, &own, error)) &&
             nf_gmm_solve(&g, &fit.arena, error);

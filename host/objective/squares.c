@@ -2,16 +2,17 @@
 
 #include "kernels/common/small.h"
 #include "moments/generalised_residual.h"
-#include "regress/linearised.h"
+
+#include "regress/regression.h"
 
 enum { MOST_SCALE_STEPS = 40 };
 
 static bool conditions_at(const void *context, nf_block_point point, nf_arena *arena,
                           nf_local_loss *out, nf_error *error) {
-  (void)context, (void)arena, (void)error;
-  const nf_regression *r = point.residuals;
-  out->rows = *r;
-  out->value = nf_regression_loss(r, point.beta, 0, r->observations);
+  (void)context;
+  const nf_residuals *r = point.residuals;
+  if (!nf_rows_with_multipliers(r, arena, &out->rows)) return nf_out_of_memory(error);
+  out->value = nf_sum_of_squares(&out->rows, point.beta);
   out->variance = out->value / (double)(1 + r->observations * (size_t)r->decisions);
   return true;
 }
@@ -19,13 +20,13 @@ static bool conditions_at(const void *context, nf_block_point point, nf_arena *a
 const nf_loss nf_squared_conditions = {.at = conditions_at};
 
 typedef struct {
-  const nf_regression *r;
+  const nf_residuals *r;
   double *misses;
   double *sides; /* 1 where the noise would have taken the decision below a bound, −1 above */
   double squares, count; /* of the rows that nothing holds */
 } tobit;
 
-static double side_of(const nf_regression *r, size_t k) {
+static double side_of(const nf_residuals *r, size_t k) {
   for (int j = 0; r->decisions == 1 && j < r->slacks; j++) {
     if (nf_binds(r, j, k)) return copysign(1, *nf_normal_of(r, (size_t)j, k));
   }
@@ -81,21 +82,18 @@ static double censor(const tobit *t, nf_local_loss *out) {
 static bool misses_at(const void *context, nf_block_point point, nf_arena *arena,
                       nf_local_loss *out, nf_error *error) {
   (void)context;
-  const nf_regression *r = point.residuals;
-  nf_regression *rows = &out->rows;
+  const nf_residuals *r = point.residuals;
+  nf_residuals *rows = &out->rows;
   size_t q = (size_t)r->parameters;
   size_t n = r->observations * (size_t)r->decisions;
-  nf_restrict_to_parameters(r, arena, rows);
-  rows->observations = n;
-  rows->x = NF_MATRIX(arena, n, q);
-  rows->y = NF_NEW(arena, double, n);
+  *rows = nf_plain_rows(r, n, NF_MATRIX(arena, n, q), NF_NEW(arena, double, n));
   double *effect_step = NF_NEW(arena, double, r->about->effect_count);
   tobit t = {r, NF_NEW(arena, double, n), NF_NEW(arena, double, n), 0, 0};
   if (!nf_arena_ok(arena, error)) return false;
   if (point.effect_step) nf_effects_add(r->effects, 1, point.effect_step, t.misses);
   bool censored = false;
   for (size_t i = 0; i < n; i++) {
-    t.misses[i] += r->y[i] - nf_dot(r->x + i * (size_t)r->columns, point.beta, (int)q);
+    t.misses[i] += r->y[i] - nf_dot(r->x + i * (size_t)r->parameters, point.beta, (int)q);
     t.sides[i] = side_of(r, i);
     censored |= t.sides[i] != 0;
     if (t.sides[i] != 0) continue;
@@ -114,7 +112,7 @@ static bool misses_at(const void *context, nf_block_point point, nf_arena *arena
     out->effect_fall = nf_dot(rows->y, rows->y, (int)n);
   }
   for (size_t i = 0; i < n; i++) {
-    nf_add_scaled(rows->x + i * q, factor, r->x + i * (size_t)r->columns, (int)q);
+    nf_add_scaled(rows->x + i * q, factor, r->x + i * (size_t)r->parameters, (int)q);
     rows->y[i] = factor * t.misses[i] + nf_dot(rows->x + i * q, point.beta, (int)q);
   }
   return true;

@@ -14,7 +14,7 @@ enum { MOST_TABULATED_POOLS = 1000, MOST_LINEARISATIONS = 40 };
 /* Where all of a block's rows share one draw, or leave no residual, its replicates are all alike.
  */
 static bool has_no_scatter(const nf_game *game, const nf_block_fit *fit, nf_scheme scheme) {
-  const nf_regression *r = fit->regression;
+  const nf_residuals *r = fit->rows;
   bool one_draw = scheme == NF_SCHEME_ROUND;
   for (size_t k = 1; one_draw && k < r->observations; k++)
     one_draw =

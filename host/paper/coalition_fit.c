@@ -95,14 +95,14 @@ bool nf_fit_correlated(const nf_game *game, const nf_system *system,
                        const nf_correlations *correlations, nf_coalition coalition,
                        const double *base, double *beta, double *scale, nf_error *error) {
   size_t pool = coalition.members[0];
-  const nf_regression *whole = system->blocks[pool].regression;
+  const nf_regression *whole = &system->blocks[pool].regression;
   *scale = NAN;
   if (isnan(correlations->correlation[pool * correlations->pools + pool])) return true;
   nf_block_fit fit = {0};
   nf_regression part;
   double *t = NF_NEW(&fit.arena, double, (size_t)whole->columns);
   if (t) blend(game, system, correlations, coalition, base, t);
-  bool ok = (t && restate(whole, t, &fit.arena, &part)) ? nf_block_fit_start(&part, &fit, error)
+  bool ok = (t && restate(whole, t, &fit.arena, &part)) ? nf_block_fit_regress(&part, &fit, error)
                                                         : nf_out_of_memory(error);
   if (ok && !fit.failed && !fit.basis.unidentified[0] && fit.beta[0] > 0) {
     nf_copy(t + whole->parameters, fit.beta + 1, whole->slacks);

@@ -29,7 +29,7 @@ bool nf_coalition_of(const nf_game *game, const nf_correlations *correlations, s
                      nf_arena *arena, nf_coalition *coalition);
 
 static inline bool nf_is_estimated(const nf_block_fit *fit, int parameter) {
-  return !nf_has_too_few_rows(fit->regression) && !fit->basis.unidentified[parameter];
+  return !nf_has_too_few_rows(fit->rows) && !fit->basis.unidentified[parameter];
 }
 
 #endif

@@ -19,7 +19,7 @@ enum { REFINEMENTS = 2 };
 #define REFINED 1e-10
 
 static void transform_constraints(nf_block_fit *fit, double *normals) {
-  const nf_constraints *raw = &fit->regression->feasible.constraints;
+  const nf_constraints *raw = &fit->regression.feasible.constraints;
   const double *transform = fit->basis.transform;
   int p = raw->columns;
   for (size_t i = 0; i < (size_t)raw->count; i++) {
@@ -40,7 +40,7 @@ static void transform_constraints(nf_block_fit *fit, double *normals) {
 }
 
 static bool lay_out(nf_block_fit *fit) {
-  const nf_regression *r = fit->regression;
+  const nf_regression *r = &fit->regression;
   const nf_constraints *raw = &r->feasible.constraints;
   nf_arena *arena = &fit->arena;
   size_t p = (size_t)r->columns;
@@ -89,7 +89,7 @@ static bool lay_out(nf_block_fit *fit) {
 }
 
 NF_SPECIALISED void centre_constraints(nf_block_fit *fit, int p) {
-  const nf_constraints *raw = &fit->regression->feasible.constraints;
+  const nf_constraints *raw = &fit->regression.feasible.constraints;
   double rounding = 0;
   for (size_t i = 0; i < (size_t)raw->count; i++) {
     const double *normal = raw->normals + i * (size_t)p;
@@ -114,7 +114,7 @@ NF_SPECIALISED void centre_constraints(nf_block_fit *fit, int p) {
 
 /* Brings everything that depends on `beta` up to date, from X itself. */
 NF_SPECIALISED void centre_columns(nf_block_fit *fit, int p) {
-  const nf_regression *r = fit->regression;
+  const nf_regression *r = &fit->regression;
   size_t n = r->observations;
   size_t stationary = n * (size_t)r->decisions;
   for (size_t i = 0; i < stationary; i++)
@@ -139,17 +139,17 @@ NF_SPECIALISED void centre_columns(nf_block_fit *fit, int p) {
 }
 
 NF_WIDE static void centre(nf_block_fit *fit) {
-  switch (fit->regression->columns) {
+  switch (fit->regression.columns) {
     case 2: centre_columns(fit, 2); break;
     case 3: centre_columns(fit, 3); break;
     case 4: centre_columns(fit, 4); break;
-    default: centre_columns(fit, fit->regression->columns); break;
+    default: centre_columns(fit, fit->regression.columns); break;
   }
 }
 
 NF_SPECIALISED void place_steps(const nf_block_fit *fit, size_t p, const double *steps,
                                 size_t count, double *betas, size_t stride) {
-  const nf_feasible_set *feasible = &fit->regression->feasible;
+  const nf_feasible_set *feasible = &fit->regression.feasible;
   for (size_t j = 0; j < p; j++) {
     const double *row = fit->basis.transform + j * p;
     double centre = fit->beta[j];
@@ -179,7 +179,7 @@ NF_WIDE void nf_block_fit_place(const nf_block_fit *fit, const double *steps, si
 void nf_block_fit_coefficients(const nf_block_fit *fit, const double *step,
                                const nf_active_set *active, double *beta) {
   nf_block_fit_place(fit, step, 1, beta, 0);
-  if (active) nf_meet_bounds(&fit->regression->feasible, active, beta);
+  if (active) nf_meet_bounds(&fit->regression.feasible, active, beta);
 }
 
 void nf_block_fit_move(nf_block_fit *fit, const double *beta) {
@@ -200,8 +200,8 @@ static void advance(nf_block_fit *fit, nf_step_kind kind) {
   fit->moved = size > 0 ? nf_norm(fit->step, (size_t)fit->block.rank, 1) / size : 0;
 }
 
-bool nf_block_fit_start(const nf_regression *regression, nf_block_fit *fit, nf_error *error) {
-  fit->regression = regression;
+bool nf_block_fit_regress(const nf_regression *regression, nf_block_fit *fit, nf_error *error) {
+  fit->regression = *regression;
   if (!nf_basis_build(regression, &fit->arena, &fit->basis, error)) return false;
   if (!lay_out(fit)) return nf_out_of_memory(error);
   centre(fit);
@@ -210,6 +210,28 @@ bool nf_block_fit_start(const nf_regression *regression, nf_block_fit *fit, nf_e
     if (i > 0 && fit->moved > 0 && fit->moved < REFINED) break;
   }
   return true;
+}
+
+bool nf_block_fit_start(const nf_residuals *rows, nf_block_fit *fit, nf_error *error) {
+  nf_regression regression = nf_least_squares_of(rows);
+  fit->rows = rows;
+  return nf_block_fit_regress(&regression, fit, error);
+}
+
+bool nf_block_fit_start_cols(const nf_residuals *rows, nf_block_fit *fit, nf_error *error) {
+  nf_regression regression;
+  fit->rows = rows;
+  return (nf_regression_of(rows, &fit->arena, &regression) || nf_out_of_memory(error)) &&
+         nf_block_fit_regress(&regression, fit, error);
+}
+
+double nf_fall_by_multipliers(const nf_block_fit *fit, const double *beta, size_t e) {
+  double fall = 0;
+  beta += fit->regression.parameters;
+  for (size_t j = 0; j < (size_t)fit->regression.slacks; j++) {
+    if (!isnan(beta[j])) fall += fit->regression.effect_slopes[j * fit->rows->effects->size + e] * beta[j];
+  }
+  return fall;
 }
 
 bool nf_block_fit_branch(const nf_block_fit *from, nf_block_fit *branch) {
@@ -263,8 +285,8 @@ bool nf_block_fit_inflate(nf_block_fit *fit, double mean_leverage, nf_error *err
                                               ? small_power(leverage, exponent)
                                               : pow(1 - leverage, -exponent);
       /* The variance comes from the unweighted residual, or it would cancel the weight. */
-      if (fit->regression->root_weights)
-        fit->inflation[(size_t)a * n + k] /= pow(fit->regression->root_weights[k], 2);
+      if (fit->regression.root_weights)
+        fit->inflation[(size_t)a * n + k] /= pow(fit->regression.root_weights[k], 2);
     }
   }
   return true;

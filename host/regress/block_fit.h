@@ -7,7 +7,8 @@
 
 typedef struct {
   nf_arena arena; /* its own, so that blocks can be fitted in parallel */
-  const nf_regression *regression;
+  const nf_residuals *rows; /* or NULL */
+  nf_regression regression;
   nf_basis basis;
   nf_block block;
 
@@ -24,9 +25,11 @@ typedef struct {
   double *inflation, *step, *work;
 } nf_block_fit;
 
-/* Factors the regression and fits cOLS. The fit must be zeroed before, and freed even on failure.
- */
-bool nf_block_fit_start(const nf_regression *regression, nf_block_fit *fit, nf_error *error);
+/* Least squares in θ. The fit must be zeroed before, and freed even on failure. */
+bool nf_block_fit_start(const nf_residuals *rows, nf_block_fit *fit, nf_error *error);
+/* The same with the multipliers, which is cOLS. */
+bool nf_block_fit_start_cols(const nf_residuals *rows, nf_block_fit *fit, nf_error *error);
+bool nf_block_fit_regress(const nf_regression *regression, nf_block_fit *fit, nf_error *error);
 /* A fit that moves on its own, and shares the factorization. False if memory ran out. */
 bool nf_block_fit_branch(const nf_block_fit *from, nf_block_fit *branch);
 void nf_block_fit_free(nf_block_fit *fit);
@@ -51,6 +54,9 @@ void nf_block_fit_place(const nf_block_fit *fit, const double *steps, size_t cou
 
 /* step = Qᵀe, which leads to the unconstrained least-squares fit. */
 void nf_block_fit_least_squares_step(const nf_block_fit *fit, double *step);
+
+/* How far effect e falls for these coefficients' multipliers, which may be NaN for none. */
+double nf_fall_by_multipliers(const nf_block_fit *fit, const double *beta, size_t e);
 
 static inline int nf_nullity(const nf_block_fit *fit) {
   return fit->block.columns - fit->block.rank;

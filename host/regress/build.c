@@ -12,7 +12,7 @@
 enum { ROWS_WORTH_A_THREAD = 1000 };
 
 /* How large each parameter would be if its column alone explained Y. */
-static const double *typical_sizes(const nf_regression *r, nf_arena *arena) {
+static const double *typical_sizes(const nf_residuals *r, nf_arena *arena) {
   size_t rows = r->observations * (size_t)r->decisions;
   double *sizes = NF_NEW(arena, double, (size_t)r->parameters);
   double mean = 0;
@@ -21,7 +21,7 @@ static const double *typical_sizes(const nf_regression *r, nf_arena *arena) {
   for (size_t i = 0; i < rows; i++) squares += (r->y[i] - mean) * (r->y[i] - mean);
   double response = squares > 0 ? sqrt(squares) : nf_norm(r->y, rows, 1);
   for (int k = 0; sizes && k < r->parameters; k++) {
-    double length = nf_norm(r->x + k, rows, (size_t)r->columns);
+    double length = nf_norm(r->x + k, rows, (size_t)r->parameters);
     sizes[k] = length > 0 && response > 0 ? response / length : 1;
   }
   return sizes;
@@ -37,11 +37,11 @@ static bool refuse_trivial(const nf_game *game, const nf_role *role, nf_error *e
 }
 
 /* Y may be zero for one player by chance, which is a status; not by the formula, or for all. */
-static bool check_normalised(const nf_game *game, const nf_regression *regressions, size_t count,
+static bool check_normalised(const nf_game *game, const nf_residuals *residuals, size_t count,
                              nf_error *error) {
   const nf_role *unnormalised = NULL;
   bool all_zero = true;
-  for (const nf_regression *r = regressions; r < regressions + count; r++) {
+  for (const nf_residuals *r = residuals; r < residuals + count; r++) {
     const nf_role *role = r->about->role;
     all_zero &= nf_max_abs(r->y, r->observations * (size_t)r->decisions) == 0;
     if (role->parameter_count == 0 || !nf_admits_zero(r->about)) continue;
@@ -58,25 +58,25 @@ static bool check_normalised(const nf_game *game, const nf_regression *regressio
                           game->panel->name);
 }
 
-static bool has_constant(const nf_regression *r) {
+static bool has_constant(const nf_residuals *r) {
   size_t n = r->observations;
   for (size_t i = 0; n > 0 && i < (size_t)r->parameters * (size_t)r->decisions; i++) {
     const double *x =
-        r->x + i / (size_t)r->parameters * n * (size_t)r->columns + i % (size_t)r->parameters;
+        r->x + i / (size_t)r->parameters * n * (size_t)r->parameters + i % (size_t)r->parameters;
     size_t k = 1;
-    while (k < n && fabs(x[k * (size_t)r->columns] - x[0]) <= 1e-9 * fabs(x[0])) k++;
+    while (k < n && fabs(x[k * (size_t)r->parameters] - x[0]) <= 1e-9 * fabs(x[0])) k++;
     if (k == n && x[0] != 0 && !r->about->endogenous[i % (size_t)r->parameters]) return true;
   }
   return false;
 }
 
 /* Weighted least squares: each row times √w. */
-static void weigh(const nf_regression *r) {
+static void weigh(const nf_residuals *r) {
   size_t n = r->observations;
   for (size_t i = 0; i < n * (size_t)r->decisions; i++) {
     double root = r->root_weights[i % n];
     r->y[i] *= root;
-    for (size_t j = 0; j < (size_t)r->columns; j++) r->x[i * (size_t)r->columns + j] *= root;
+    for (size_t j = 0; j < (size_t)r->parameters; j++) r->x[i * (size_t)r->parameters + j] *= root;
     for (size_t t = 0; r->effects && t < r->effects->term_count; t++)
       r->effects->terms[t].x[i] *= root;
   }
@@ -84,25 +84,24 @@ static void weigh(const nf_regression *r) {
 }
 
 /* Whether the effects have left no more of column j than its rounding. */
-static bool is_rounding(const nf_game *game, const nf_regression *r, size_t j, const double *left,
+static bool is_rounding(const nf_game *game, const nf_residuals *r, size_t j, const double *left,
                         double *spare, nf_arena *scratch) {
   size_t rows = r->observations * (size_t)r->decisions;
   double size = nf_norm(left, rows, 1);
-  double whole = nf_norm(r->x + j, rows, (size_t)r->columns);
+  double whole = nf_norm(r->x + j, rows, (size_t)r->parameters);
   if (!(size > 0 && size < NEARLY_ABSORBED * whole)) return false;
-  if (j < (size_t)r->parameters &&
-      size <= 2 * whole * nf_term_precision(game, r->about->labels[j].id, scratch))
+  if (size <= 2 * whole * nf_term_precision(game, r->about->labels[j].id, scratch))
     return true;
   for (size_t i = 0; i < rows; i++)
-    spare[i] = r->x[i * (size_t)r->columns + j] / nf_root_weight(r, i % r->observations);
+    spare[i] = r->x[i * (size_t)r->parameters + j] / nf_root_weight(r, i % r->observations);
   nf_rounding rounding = nf_rounding_of(spare, rows, false);
   return size / sqrt((double)rows) <= fmin(rounding.absolute, rounding.most);
 }
 
-static bool absorb_effects(const nf_game *game, nf_regression *r, nf_arena *arena) {
+static bool absorb_effects(const nf_game *game, nf_residuals *r, nf_arena *arena) {
   nf_effects *effects = r->effects;
   size_t rows = r->observations * (size_t)r->decisions;
-  size_t width = 1 + (size_t)r->columns;
+  size_t width = 1 + (size_t)r->parameters;
   nf_arena scratch = {0};
   double *column = NF_MATRIX(&scratch, 2, rows);
   double *values = NF_NEW(&scratch, double, effects->size);
@@ -125,7 +124,7 @@ static bool absorb_effects(const nf_game *game, nf_regression *r, nf_arena *aren
 typedef struct {
   const nf_game *game;
   const nf_arrangement *arrangement;
-  nf_regression *all;
+  nf_residuals *all;
   nf_arena *const *own; /* [blocks], or NULL */
   nf_arena *arenas;     /* [threads], without those */
   nf_hessians *hessians;
@@ -142,12 +141,11 @@ static bool set_sizes(work *w, nf_error *error) {
   for (size_t b = 0; b < w->arrangement->count; b++) {
     const nf_columns *about = &w->arrangement->blocks[b];
     bool wanted = !w->own || w->own[b];
-    w->all[b] = (nf_regression){about,
+    w->all[b] = (nf_residuals){about,
                                 0,
                                 d,
                                 about->parameters,
                                 about->slacks,
-                                about->parameters + about->slacks,
                                 .skipped = !wanted};
     if (wanted) w->blocks[w->count++] = b;
   }
@@ -165,25 +163,25 @@ static bool set_sizes(work *w, nf_error *error) {
 
 static bool allocate_block(void *context, size_t item, int worker, nf_error *error) {
   const work *w = context;
-  nf_regression *r = &w->all[w->blocks[item]];
+  nf_residuals *r = &w->all[w->blocks[item]];
   nf_arena *arena = arena_of(w, w->blocks[item], worker);
   size_t d = (size_t)r->decisions;
-  if (!w->arrangement->by_pool && r->observations * d * (size_t)r->columns > NF_MAX_CELLS)
+  if (!w->arrangement->by_pool && r->observations * d * (size_t)r->parameters > NF_MAX_CELLS)
     return nf_reject(error, "%zu rows by %d values are more than the limit of %d cells",
-                     r->observations, r->columns, NF_MAX_CELLS);
+                     r->observations, r->parameters, NF_MAX_CELLS);
   if (!w->arrangement->by_pool) r->counts = NF_NEW(arena, uint32_t, (size_t)r->parameters);
   if (r->about->effect_count) r->effects = nf_effects_create(r->about, r->observations, d, arena);
   if (nf_reads_kinks(w->game))
     r->kinks = NF_MATRIX(arena, d * r->observations, 1 + (size_t)r->parameters);
   r->root_weights = w->game->root_weights; /* which gets them room of their own */
-  return nf_regression_allocate(r, arena) || nf_out_of_memory(error);
+  return nf_residuals_allocate(r, arena) || nf_out_of_memory(error);
 }
 
 static bool limit_block(void *context, size_t item, int worker, nf_error *error) {
   const work *w = context;
   const nf_compiled_model *compiled = w->game->compiled;
   size_t b = w->blocks[item];
-  nf_regression *r = &w->all[b];
+  nf_residuals *r = &w->all[b];
   nf_arena *arena = arena_of(w, b, worker);
   if (r->undefined)
     return nf_is_nonlinear(w->game) || w->own ||
@@ -200,7 +198,7 @@ static bool limit_block(void *context, size_t item, int worker, nf_error *error)
 
 static bool absorb_block(void *context, size_t item, int worker, nf_error *error) {
   const work *w = context;
-  nf_regression *r = &w->all[w->blocks[item]];
+  nf_residuals *r = &w->all[w->blocks[item]];
   return !r->effects || r->undefined ||
          absorb_effects(w->game, r, arena_of(w, w->blocks[item], worker)) ||
          nf_out_of_memory(error);
@@ -230,19 +228,19 @@ static bool build(work w, const double *theta, int threads, nf_arena *arena, nf_
   return ok;
 }
 
-bool nf_regressions_build(const nf_game *game, const nf_arrangement *arrangement,
+bool nf_residuals_build(const nf_game *game, const nf_arrangement *arrangement,
                           const double *theta, const nf_parallel *parallel, nf_arena *arena,
-                          nf_regression **regressions, nf_error *error) {
-  *regressions = NF_NEW(arena, nf_regression, arrangement->count);
+                          nf_residuals **residuals, nf_error *error) {
+  *residuals = NF_NEW(arena, nf_residuals, arrangement->count);
   return nf_arena_ok(arena, error) &&
-         build((work){.game = game, .arrangement = arrangement, .all = *regressions}, theta,
+         build((work){.game = game, .arrangement = arrangement, .all = *residuals}, theta,
                parallel->threads, arena, error) &&
          nf_arena_ok(arena, error);
 }
 
-bool nf_regressions_build_each(const nf_game *game, const nf_arrangement *arrangement,
+bool nf_residuals_build_each(const nf_game *game, const nf_arrangement *arrangement,
                                const double *theta, const nf_parallel *parallel,
-                               nf_arena *const *arenas, nf_regression *all, nf_error *error) {
+                               nf_arena *const *arenas, nf_residuals *all, nf_error *error) {
   return build((work){.game = game, .arrangement = arrangement, .all = all, .own = arenas}, theta,
                parallel->threads, NULL, error);
 }

@@ -45,11 +45,10 @@ void nf_condense(const nf_regression *whole, const double *sizes, size_t begin, 
   }
 }
 
-bool nf_regression_of(const nf_regression *whole, const double *sizes, const double *triangle,
+bool nf_condensed_regression(const nf_regression *whole, const double *sizes, const double *triangle,
                       nf_arena *arena, nf_regression *part) {
   size_t n = nf_condensed_rows(whole);
-  *part = (nf_regression){whole->about,
-                          n,
+  *part = (nf_regression){n,
                           whole->decisions,
                           whole->parameters,
                           whole->slacks,
@@ -63,4 +62,21 @@ bool nf_regression_of(const nf_regression *whole, const double *sizes, const dou
     for (size_t k = 0; k <= c; k++) own.first[k * own.stride] = triangle[k * n + c] * sizes[c];
   }
   return !arena->failed;
+}
+
+bool nf_shorten(nf_residuals *rows, nf_arena *arena) {
+  size_t p = (size_t)rows->parameters;
+  if (rows->observations <= p) return true;
+  nf_arena scratch = {0};
+  nf_regression tall = nf_least_squares_of(rows);
+  nf_regression few;
+  const double *sizes = nf_condensing_sizes(&tall, &scratch);
+  double *spare = NF_MATRIX(&scratch, p + 1, nf_smaller(rows->observations, NF_ABSORBED_ROWS));
+  double *triangle = NF_MATRIX(&scratch, p + 1, p + 1);
+  bool ok = !scratch.failed;
+  if (ok) nf_condense(&tall, sizes, 0, rows->observations, spare, triangle);
+  ok = ok && nf_condensed_regression(&tall, sizes, triangle, arena, &few);
+  if (ok) *rows = nf_plain_rows(rows, p, few.x, few.y); /* the last row holds only the constant */
+  nf_arena_free(&scratch);
+  return ok;
 }

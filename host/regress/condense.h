@@ -18,8 +18,12 @@ void nf_condense(const nf_regression *whole, const double *sizes, size_t begin, 
 /* Powers of two near the size of each condensed column, or NULL if memory ran out. */
 const double *nf_condensing_sizes(const nf_regression *whole, nf_arena *arena);
 
+/* At most as many rows as parameters, whose sum of squares differs from that of these plain ones by
+ * a constant. False if memory ran out. */
+bool nf_shorten(nf_residuals *rows, nf_arena *arena);
+
 /* A regression on the triangle's rows. False if memory ran out. */
-bool nf_regression_of(const nf_regression *whole, const double *sizes, const double *triangle,
+bool nf_condensed_regression(const nf_regression *whole, const double *sizes, const double *triangle,
                       nf_arena *arena, nf_regression *part);
 
 #endif

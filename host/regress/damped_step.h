@@ -2,12 +2,8 @@
 #ifndef NF_REGRESS_DAMPED_STEP_H
 #define NF_REGRESS_DAMPED_STEP_H
 
-#include "regress/regression.h"
+#include "regress/residuals.h"
 #include "solve/objective.h"
-
-/* At most as many rows as columns, of one decision and no slacks, whose sum of squares differs from
- * the regression's by a constant. False if memory ran out. */
-bool nf_shorten(const nf_regression *whole, nf_arena *arena, nf_regression *rows);
 
 /* How D is made, by column. Damping each column alone bars the way along two that are nearly
  * collinear, as a constant and a calendar year are. So those that move `together` take their rows
@@ -19,6 +15,6 @@ typedef struct {
 } nf_damping;
 
 /* `rows` have one decision and no slacks. */
-bool nf_damped_step(const nf_regression *rows, nf_damping how, nf_proposal *trial, nf_error *error);
+bool nf_damped_step(const nf_residuals *rows, nf_damping how, nf_proposal *trial, nf_error *error);
 
 #endif

@@ -4,7 +4,7 @@
 
 #include "equilibrium/response.h"
 #include "kernels/common/small.h"
-#include "regress/regression.h"
+#include "regress/residuals.h"
 
 enum { LARGEST_PATIENT_ROUND = 600 };
 

@@ -4,7 +4,7 @@
 #ifndef NF_REGRESS_DECISION_RESIDUAL_H
 #define NF_REGRESS_DECISION_RESIDUAL_H
 
-#include "regress/residual.h"
+#include "regress/reader.h"
 
 extern const nf_residual_kind nf_decision_residual;
 

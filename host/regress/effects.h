@@ -36,7 +36,7 @@ typedef struct {
   nf_effect_term *terms;
   nf_factor *factors;
   uint8_t *status; /* [size]: NF_OK, NF_REFERENCE, NF_UNIDENTIFIED or NF_TOO_FEW_ROWS */
-  /* [size][1 + columns]: an effect is its first entry less the others times the coefficients. */
+  /* [size][1 + parameters]: an effect is its first entry less the others times θ. */
   double *slopes;
   bool unsettled; /* an iteration did not converge */
 } nf_effects;

@@ -152,8 +152,7 @@ static bool add_curvatures(builder *b, nf_hessians hessians, nf_arena *arena) {
   nf_constraints *constraints = &b->set->constraints;
   size_t d = (size_t)b->compiled->decision_count;
   size_t size = d * d * (size_t)(1 + b->about->parameters);
-  size_t padded = d * d * (size_t)(1 + constraints->columns);
-  double *next = NF_MATRIX(arena, hessians.count, padded);
+  double *next = NF_MATRIX(arena, hessians.count, size);
   if (!next) return false;
   constraints->curvature = next;
   constraints->order = (int)d;
@@ -164,7 +163,7 @@ static bool add_curvatures(builder *b, nf_hessians hessians, nf_arena *arena) {
     if (h > 0 && compare_hessians(terms, terms - whole, &size) == 0) continue;
     for (size_t i = 0; i < size; i++) next[i] = -terms[i];
     for (size_t a = 0; a < d; a++) next[a * d + a] -= margin(b, hessians, terms + a * d + a, d * d);
-    next += padded;
+    next += size;
     b->set->concavity_rows[constraints->curvatures++] = (uint32_t)terms[-1];
   }
   return true;
@@ -218,8 +217,8 @@ static bool check_consistent(const builder *b, const char *pool, nf_arena *scrat
 static bool fill(builder *b, nf_hessians hessians, nf_arena *arena) {
   const nf_columns *about = b->about;
   for (int j = 0; j < b->set->constraints.columns; j++) {
-    b->set->lower[j] = j < about->parameters ? about->labels[j].min : 0;
-    b->set->upper[j] = j < about->parameters ? about->labels[j].max : INFINITY;
+    b->set->lower[j] = about->labels[j].min;
+    b->set->upper[j] = about->labels[j].max;
   }
   add_limits(b, true);
   b->set->constraints.equalities = b->set->constraints.count;
@@ -234,7 +233,7 @@ static bool fill(builder *b, nf_hessians hessians, nf_arena *arena) {
 bool nf_feasible_set_build(const nf_compiled_model *compiled, const nf_columns *about,
                            nf_hessians hessians, nf_arena *arena, nf_feasible_set *feasible,
                            nf_error *error) {
-  size_t p = (size_t)about->parameters + (size_t)about->slacks;
+  size_t p = (size_t)about->parameters;
   size_t most =
       2 * p + about->restriction_count + (compiled->decision_count == 1 ? hessians.count : 0);
   nf_arena scratch = {0};
@@ -282,7 +281,7 @@ static bool curvature_binds(const nf_constraints *constraints, int index, const 
       constraints->curvature + (size_t)index * (size_t)((1 + constraints->columns) * cells);
   double matrix[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
   for (int j = -1; j < constraints->columns; j++, terms += cells) {
-    double weight = j < 0 ? 1 : isnan(beta[j]) ? 0 : beta[j];
+    double weight = j < 0 ? 1 : beta[j];
     nf_add_scaled(matrix, weight, terms, cells);
     for (int a = 0; a < cells; a += d + 1) matrix[a] -= CURVATURE_BINDING * fabs(weight * terms[a]);
   }

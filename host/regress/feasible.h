@@ -1,4 +1,4 @@
-/* The set B of one block: μ ≥ 0, bounds, restrictions, and concavity at the training rows. */
+/* The set B of one block: bounds, restrictions, and concavity at the training rows. */
 #ifndef NF_REGRESS_FEASIBLE_H
 #define NF_REGRESS_FEASIBLE_H
 

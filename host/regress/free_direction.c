@@ -18,9 +18,9 @@ static double natural_step(const nf_block_fit *fit, size_t k) {
 /* A mix of the null space that keeps the equalities. */
 static void mix_null_space(const nf_block_fit *fit, const nf_block_fit *local, nf_arena *scratch,
                            double *step) {
-  const nf_constraints *limits = &local->regression->feasible.constraints;
+  const nf_constraints *limits = &local->rows->feasible.constraints;
   size_t p = (size_t)local->block.columns;
-  size_t q = (size_t)fit->regression->parameters;
+  size_t q = (size_t)fit->rows->parameters;
   size_t nulls = p - (size_t)local->block.rank;
   double *vectors = NF_MATRIX(scratch, nulls, q);
   double *mixes = NF_MATRIX(scratch, nulls + 1, nulls);
@@ -50,7 +50,7 @@ static void mix_null_space(const nf_block_fit *fit, const nf_block_fit *local, n
 
 /* Any values, less the effects that fit the same rows, change no row. */
 static void mix_effects(const nf_block_fit *fit, nf_arena *scratch, double *step) {
-  const nf_regression *r = fit->regression;
+  const nf_residuals *r = fit->rows;
   nf_effects effects = *r->effects;
   size_t rows = r->observations * (size_t)r->decisions;
   double *column = NF_NEW(scratch, double, rows);
@@ -71,7 +71,7 @@ static void mix_effects(const nf_block_fit *fit, nf_arena *scratch, double *step
 
 bool nf_add_free_direction(const nf_block_fit *fit, const nf_block_fit *local,
                            const uint8_t *status, double *step) {
-  const nf_regression *r = fit->regression;
+  const nf_residuals *r = fit->rows;
   const nf_columns *about = r->about;
   if (nf_has_too_few_rows(r)) return true;
   nf_arena scratch = {0};

@@ -5,16 +5,20 @@
 #include <string.h>
 #include "game/status.h"
 
-double nf_effect_value(const nf_regression *r, const double *beta, const double *effect_offset,
+double nf_effect_value(const nf_residuals *r, const double *beta, const double *effect_offset,
                        size_t e) {
-  const double *slopes = r->effects->slopes + e * (size_t)(1 + r->columns);
+  const double *slopes = r->effects->slopes + e * (size_t)(1 + r->parameters);
   double value = slopes[0] + (effect_offset ? effect_offset[r->about->first_effect + e] : 0);
-  for (int j = 0; j < r->columns; j++)
-    value -= j >= r->parameters && isnan(beta[j]) ? 0 : slopes[1 + j] * beta[j];
+  for (int k = 0; k < r->parameters; k++) value -= slopes[1 + k] * beta[k];
   return value;
 }
 
-static void fill_unseen(const nf_regression *r, double *theta) {
+static double effect_at(const nf_block_fit *fit, const double *beta, const double *effect_offset,
+                        size_t e) {
+  return nf_effect_value(fit->rows, beta, effect_offset, e) - nf_fall_by_multipliers(fit, beta, e);
+}
+
+static void fill_unseen(const nf_residuals *r, double *theta) {
   const nf_columns *about = r->about;
   double sums[NF_MAX_PARAMETERS][2] = {{0}};
   for (int pass = 0; pass < 2; pass++) {
@@ -36,13 +40,13 @@ void nf_fill_theta(const nf_game *game, const nf_system *system, const double *b
   if (game->held && game->held != theta)
     memcpy(theta, game->held, game->theta_size * sizeof *theta);
   for (size_t b = 0; b < system->count; b++) {
-    const nf_regression *r = system->blocks[b].regression;
+    const nf_residuals *r = system->blocks[b].rows;
     const double *own = beta + nf_offset_of(system, b);
     bool usable = !nf_has_too_few_rows(r);
     for (int k = 0; k < r->parameters; k++) theta[r->about->labels[k].slot] = usable ? own[k] : NAN;
     for (size_t e = 0; e < r->about->effect_count; e++)
       theta[r->about->effects[e].slot] =
-          usable && r->observations ? nf_effect_value(r, own, effect_offset, e) : NAN;
+          usable && r->observations ? effect_at(&system->blocks[b], own, effect_offset, e) : NAN;
     if (r->counts && usable) fill_unseen(r, theta);
   }
   nf_theta_seal(game, theta);
@@ -83,7 +87,7 @@ static void gather_some(const nf_system *system, const double *betas, size_t cou
     for (size_t e = 0; e < nf_about(system, b)->effect_count; e++, parameters++) {
       for (size_t j = 0; j < count; j++)
         parameters[j * total] =
-            nf_effect_value(system->blocks[b].regression, own + j * system->columns, NULL, e);
+            effect_at(&system->blocks[b], own + j * system->columns, NULL, e);
     }
   }
 }

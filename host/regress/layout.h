@@ -7,10 +7,10 @@
 #include "regress/system.h"
 
 static inline const nf_columns *nf_about(const nf_system *system, size_t block) {
-  return system->blocks[block].regression->about;
+  return system->blocks[block].rows->about;
 }
 static inline int nf_parameters_of(const nf_system *system, size_t block) {
-  return system->blocks[block].regression->parameters;
+  return system->blocks[block].rows->parameters;
 }
 static inline size_t nf_offset_of(const nf_system *system, size_t block) {
   return system->blocks[block].block.offset;
@@ -26,12 +26,12 @@ static inline size_t nf_effect_total(const nf_system *system) {
   return last->first_effect + last->effect_count;
 }
 
-/* How far a block's effect e falls for each unit of each of its coefficients. */
-static inline const double *nf_effect_slopes(const nf_regression *r, size_t e) {
-  return r->effects->slopes + e * (size_t)(1 + r->columns) + 1;
+/* How far a block's effect e falls for each unit of each of its parameters. */
+static inline const double *nf_effect_slopes(const nf_residuals *r, size_t e) {
+  return r->effects->slopes + e * (size_t)(1 + r->parameters) + 1;
 }
-/* A block's effect e, given the block's own coefficients. */
-double nf_effect_value(const nf_regression *regression, const double *beta,
+/* A block's effect e, given the block's own parameters. */
+double nf_effect_value(const nf_residuals *r, const double *beta,
                        const double *effect_offset, size_t e);
 
 /* θ, which must start as zeros, with what the game holds. It is NaN in a block with too few rows to

@@ -34,12 +34,12 @@ bool nf_project_effects(const nf_game *game, const nf_arrangement *arrangement, 
   nf_arena scratch = {0};
   nf_arena *own = NF_NEW(&scratch, nf_arena, count);
   nf_arena **arenas = NF_NEW(&scratch, nf_arena *, count);
-  nf_regression *all = NF_NEW(&scratch, nf_regression, count);
+  nf_residuals *all = NF_NEW(&scratch, nf_residuals, count);
   bool ok = nf_arena_ok(&scratch, error);
   for (size_t b = 0; ok && b < count; b++) arenas[b] = !wanted || wanted[b] ? &own[b] : NULL;
   ok = ok &&
-       nf_regressions_build_each(&conditions, arrangement, theta, parallel, arenas, all, error);
-  for (const nf_regression *r = all; ok && r < all + count; r++) {
+       nf_residuals_build_each(&conditions, arrangement, theta, parallel, arenas, all, error);
+  for (const nf_residuals *r = all; ok && r < all + count; r++) {
     double beta[NF_MAX_COLUMNS] = {0};
     if (!r->effects || r->undefined) continue;
     for (int k = 0; k < r->parameters; k++) beta[k] = theta[r->about->labels[k].slot];
@@ -55,14 +55,14 @@ bool nf_project_effects(const nf_game *game, const nf_arrangement *arrangement, 
 
 bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, const double *beta,
                      const double *effects, const nf_parallel *parallel, nf_arena *arena,
-                     nf_regression **regressions, nf_error *error) {
+                     nf_residuals **residuals, nf_error *error) {
   double *theta = theta_at(game, arrangement, beta, effects, arena);
   bool searches = (game->decision_errors || arrangement->has_curved_effects) &&
                   arrangement->effect_count > 0 && !effects;
   return nf_arena_ok(arena, error) &&
          (!searches || !theta ||
           nf_project_effects(game, arrangement, NULL, parallel, theta, error)) &&
-         nf_regressions_build(game, arrangement, theta, parallel, arena, regressions, error);
+         nf_residuals_build(game, arrangement, theta, parallel, arena, residuals, error);
 }
 
 static void place_start(const nf_compiled_model *compiled, const nf_columns *about, int attempt,
@@ -96,12 +96,12 @@ static bool refuse_undefined(const nf_game *game, const nf_arrangement *arrangem
 
 bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement,
                            const nf_parallel *parallel, nf_arena *arena,
-                           nf_regression **regressions, nf_error *error) {
+                           nf_residuals **residuals, nf_error *error) {
   if (!game->compiled->nonlinear)
-    return nf_regressions_build(game, arrangement, NULL, parallel, arena, regressions, error);
+    return nf_residuals_build(game, arrangement, NULL, parallel, arena, residuals, error);
   if (!nf_check_slopes(game->compiled, arena, error)) return false;
   double *beta = NF_NEW(arena, double, nf_count_columns(arrangement));
-  const nf_regression *last = NULL;
+  const nf_residuals *last = NULL;
   for (int attempt = 0; beta; attempt++) {
     const nf_columns *undefined = NULL;
     for (size_t b = 0, offset = 0; b < arrangement->count;
@@ -116,9 +116,9 @@ bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangemen
              refuse_undefined(game, arrangement, beta, undefined, arena, error);
     error->code = NASHFIT_OK;
     bool built =
-        nf_linearise_at(game, arrangement, beta, NULL, parallel, arena, regressions, error);
+        nf_linearise_at(game, arrangement, beta, NULL, parallel, arena, residuals, error);
     if (!built && error->code != NASHFIT_BAD_INPUT) return false;
-    last = built ? *regressions : NULL;
+    last = built ? *residuals : NULL;
   }
   return nf_out_of_memory(error);
 }

@@ -1,9 +1,9 @@
-/* A nonlinear residual's regressions at one point. Coefficients are laid out as a system's. */
+/* A nonlinear model's residuals at one point. Coefficients are laid out as a system's. */
 #ifndef NF_REGRESS_LINEARISE_H
 #define NF_REGRESS_LINEARISE_H
 
 #include "base/parallel.h"
-#include "regress/regression.h"
+#include "regress/residuals.h"
 
 static inline size_t nf_width_of(const nf_columns *about) {
   return (size_t)about->parameters + (size_t)about->slacks;
@@ -15,16 +15,16 @@ size_t nf_count_columns(const nf_arrangement *arrangement);
 bool nf_project_effects(const nf_game *game, const nf_arrangement *arrangement, const bool *wanted,
                         const nf_parallel *parallel, double *theta, nf_error *error);
 
-/* The regressions at these coefficients. Where their slopes depend on the effects, those are the θ
+/* The residuals at these coefficients. Where their slopes depend on the effects, those are the θ
  * `effects`'s, or if that is NULL, projected. */
 bool nf_linearise_at(const nf_game *game, const nf_arrangement *arrangement, const double *beta,
                      const double *effects, const nf_parallel *parallel, nf_arena *arena,
-                     nf_regression **regressions, nf_error *error);
+                     nf_residuals **residuals, nf_error *error);
 
 /* A linear model's own, or those at the first start where the formulas are defined. Refuses a model
  * that has none. */
 bool nf_linearise_at_start(const nf_game *game, const nf_arrangement *arrangement,
                            const nf_parallel *parallel, nf_arena *arena,
-                           nf_regression **regressions, nf_error *error);
+                           nf_residuals **residuals, nf_error *error);
 
 #endif

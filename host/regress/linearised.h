@@ -9,7 +9,7 @@
 typedef struct {
   nf_arena arena;
   nf_system system;
-  nf_regression *small; /* [blocks]; the feasible sets are filled in from the start */
+  nf_residuals *small; /* [blocks]; the feasible sets are filled in from the start */
 
   double *beta;    /* [columns], with NaN for μ */
   uint8_t *status; /* [columns]: an nf_status */
@@ -23,8 +23,5 @@ void nf_linearised_free(nf_linearised *linearised);
 /* Fits the block's small regression afresh. `x` is [rows][parameters]; both arrays must last. */
 bool nf_linearised_fit(nf_linearised *linearised, size_t block, size_t rows, double *x, double *y,
                        nf_error *error);
-
-/* A regression without rows, over B without its multipliers. */
-void nf_restrict_to_parameters(const nf_regression *whole, nf_arena *arena, nf_regression *small);
 
 #endif

@@ -2,105 +2,106 @@
 
 #include <string.h>
 
-#include "kernels/common/small.h"
 #include "numerics/dense.h"
 
-bool nf_regression_allocate(nf_regression *r, nf_arena *arena) {
-  size_t rows = r->observations * (size_t)r->decisions;
-  r->x = NF_MATRIX(arena, rows, (size_t)r->columns);
-  r->y = NF_NEW(arena, double, rows);
-  r->slack = NF_MATRIX(arena, (size_t)r->slacks, r->observations);
-  r->binding = nf_arena_array(arena, (size_t)r->slacks, r->observations, sizeof(bool));
-  r->normals = NF_MATRIX(arena, (size_t)r->slacks + (r->kinks ? (size_t)r->decisions : 0), rows);
-  if (r->root_weights) r->root_weights = NF_NEW(arena, double, r->observations);
-  r->rounds = NF_NEW(arena, uint32_t, r->observations);
-  r->rows = NF_NEW(arena, uint32_t, r->observations);
-  return !arena->failed;
+nf_regression nf_least_squares_of(const nf_residuals *r) {
+  return (nf_regression){.observations = r->observations,
+                         .decisions = r->decisions,
+                         .parameters = r->parameters,
+                         .columns = r->parameters,
+                         .x = r->x,
+                         .y = r->y,
+                         .root_weights = r->root_weights,
+                         .feasible = r->feasible,
+                         .units = r->units};
 }
 
-static void copy_without(void *to, const void *from, int series, size_t n, size_t begin, size_t end,
-                         size_t item_size) {
-  for (size_t s = 0; s < (size_t)series; s++) {
-    const char *source = (const char *)from + s * n * item_size;
-    to = mempcpy(to, source, begin * item_size);
-    to = mempcpy(to, source + end * item_size, (n - end) * item_size);
+/* μ ≥ 0 follows the bounds of θ. */
+static bool limit_multipliers(size_t q, size_t p, nf_arena *arena, nf_feasible_set *set) {
+  nf_feasible_set from = *set;
+  nf_constraints *limits = &set->constraints;
+  size_t count = (size_t)limits->count + p - q;
+  size_t cells = (size_t)limits->order * (size_t)limits->order;
+  double *normals = NF_MATRIX(arena, count, p);
+  double *sides = NF_NEW(arena, double, count);
+  double *curvature = NF_MATRIX(arena, (size_t)limits->curvatures, (p + 1) * cells);
+  set->bounded_column = NF_NEW(arena, int, count);
+  set->lower = NF_NEW(arena, double, p);
+  set->upper = NF_NEW(arena, double, p);
+  if (arena->failed) return false;
+
+  size_t first = (size_t)limits->equalities;
+  while (first < (size_t)limits->count && from.bounded_column[first] >= 0) first++;
+  for (size_t i = 0; i < (size_t)limits->count; i++) {
+    size_t row = i < first ? i : i + p - q;
+    nf_copy(normals + row * p, limits->normals + i * q, (int)q);
+    sides[row] = limits->limits[i];
+    set->bounded_column[row] = from.bounded_column[i];
   }
-}
-
-bool nf_regression_without(const nf_regression *whole, size_t begin, size_t end, nf_arena *arena,
-                           nf_regression *part) {
-  size_t n = whole->observations;
-  *part = *whole;
-  part->observations = n - (end - begin);
-  if (!nf_regression_allocate(part, arena)) return false;
-  copy_without(part->x, whole->x, whole->decisions, n, begin, end,
-               (size_t)whole->columns * sizeof(double));
-  copy_without(part->y, whole->y, whole->decisions, n, begin, end, sizeof(double));
-  copy_without(part->slack, whole->slack, whole->slacks, n, begin, end, sizeof(double));
-  copy_without(part->binding, whole->binding, whole->slacks, n, begin, end, sizeof(bool));
-  copy_without(part->normals, whole->normals, whole->slacks, n, begin, end,
-               (size_t)whole->decisions * sizeof(double));
-  copy_without(part->root_weights, whole->root_weights, whole->root_weights != NULL, n, begin, end,
-               sizeof(double));
-  copy_without(part->rounds, whole->rounds, 1, n, begin, end, sizeof(uint32_t));
-  copy_without(part->rows, whole->rows, 1, n, begin, end, sizeof(uint32_t));
+  nf_copy(set->lower, from.lower, (int)q);
+  nf_copy(set->upper, from.upper, (int)q);
+  for (size_t j = q; j < p; j++) {
+    normals[(first + j - q) * p + j] = 1;
+    set->bounded_column[first + j - q] = (int)j;
+    set->upper[j] = INFINITY;
+  }
+  for (size_t c = 0; c < (size_t)limits->curvatures; c++)
+    nf_copy(curvature + c * (p + 1) * cells, limits->curvature + c * (q + 1) * cells,
+            (int)((q + 1) * cells));
+  limits->columns = (int)p;
+  limits->count = (int)count;
+  limits->normals = normals;
+  limits->limits = sides;
+  limits->curvature = curvature;
+  set->first_concavity += (int)(p - q);
   return true;
 }
 
-size_t nf_regression_find(const nf_regression *regression, size_t round) {
-  size_t k = 0;
-  for (size_t end = regression->observations; k < end;) {
-    size_t middle = k + (end - k) / 2;
-    if (regression->rounds[middle] < round) {
-      k = middle + 1;
-    } else {
-      end = middle;
+/* X has room for a further row for each slack. */
+bool nf_regression_of(const nf_residuals *r, nf_arena *arena, nf_regression *wide) {
+  *wide = nf_least_squares_of(r);
+  if (r->slacks == 0) return true;
+  size_t n = r->observations;
+  size_t d = (size_t)r->decisions;
+  size_t q = (size_t)r->parameters;
+  size_t p = q + (size_t)r->slacks;
+  nf_effects effects = r->effects ? *r->effects : (nf_effects){0};
+  double *slopes = NF_MATRIX(arena, p - q, effects.size);
+  double *column = NF_NEW(arena, double, n *d);
+  wide->slacks = r->slacks;
+  wide->columns = (int)p;
+  wide->slack = r->slack;
+  wide->effect_slopes = slopes;
+  wide->x = NF_MATRIX(arena, n * d + p - q, p);
+  if (!limit_multipliers(q, p, arena, &wide->feasible)) return false;
+
+  for (size_t i = 0; i < n * d; i++) nf_copy(wide->x + i * p, r->x + i * q, (int)q);
+  for (size_t j = 0; j < p - q; j++) {
+    for (size_t a = 0; a < d; a++) {
+      for (size_t k = 0; k < n; k++)
+        column[a * n + k] = nf_normal_of(r, j, k)[a] * nf_root_weight(r, k);
     }
+    if (r->effects && !nf_effects_absorb(&effects, column, true, slopes + j * effects.size))
+      return false;
+    for (size_t i = 0; i < n * d; i++) wide->x[i * p + q + j] = column[i];
   }
-  return k;
+  nf_arena_release(arena, column);
+  return true;
 }
 
-double nf_regression_loss(const nf_regression *r, const double *beta, size_t begin, size_t end) {
-  double loss = 0;
-  for (int a = 0; a < r->decisions + r->slacks; a++) {
-    int j = a - r->decisions;
-    for (size_t k = begin; k < end; k++) {
-      size_t at = (size_t)(j < 0 ? a : j) * r->observations + k;
-      double residual = j < 0 ? r->y[at] - nf_dot(r->x + at * (size_t)r->columns, beta, r->columns)
-                              : r->slack[at] * beta[r->parameters + j];
-      loss += residual * residual;
-    }
-  }
-  return loss;
-}
-
-bool nf_is_censored(const nf_regression *r, size_t k) {
-  bool held = false;
-  for (int j = 0; j < r->slacks; j++) held |= nf_binds(r, j, k);
-  for (size_t a = 0; r->kinks && a < (size_t)r->decisions; a++)
-    held |= nf_max_abs(nf_kink_of(r, a, k), 1 + (size_t)r->parameters) > 0;
-  return held;
-}
-
-size_t nf_count_censored(const nf_regression *r) {
-  size_t count = 0;
-  for (size_t k = 0; k < r->observations && nf_may_be_censored(r); k++)
-    count += nf_is_censored(r, k);
-  return count;
-}
-
-static bool differ(const double *one, const double *other, size_t count) {
-  double rounding = 1e-10 * nf_max_abs(one, count);
-  for (size_t i = 0; i < count; i++) {
-    if (!(fabs(one[i] - other[i]) <= rounding)) return true;
-  }
-  return false;
-}
-
-bool nf_regressions_differ(const nf_regression *one, const nf_regression *other) {
-  size_t rows = one->observations * (size_t)one->decisions;
-  size_t p = (size_t)one->columns;
-  return differ(one->y, other->y, rows) || differ(one->x, other->x, rows * p) ||
-         (one->effects &&
-          differ(one->effects->slopes, other->effects->slopes, one->effects->size * (1 + p)));
+/* Each slack's complementarity rows count as one. */
+bool nf_rows_with_multipliers(const nf_residuals *r, nf_arena *arena, nf_residuals *wide) {
+  size_t rows = r->observations * (size_t)r->decisions;
+  size_t slacks = (size_t)r->slacks;
+  nf_regression whole;
+  double *y = slacks > 0 ? NF_NEW(arena, double, rows + slacks) : r->y;
+  if (!y || !nf_regression_of(r, arena, &whole)) return false;
+  if (slacks > 0) memcpy(y, r->y, rows * sizeof *y);
+  for (size_t j = 0; j < slacks; j++)
+    whole.x[(rows + j) * (size_t)whole.columns + (size_t)r->parameters + j] =
+        nf_norm(r->slack + j * r->observations, r->observations, 1);
+  *wide = nf_plain_rows(r, rows + slacks, whole.x, y);
+  wide->parameters = whole.columns;
+  wide->feasible = whole.feasible;
+  return true;
 }

@@ -16,7 +16,7 @@ typedef struct {
   const nf_arrangement *arrangement;
   const double *theta;
   size_t begin, end;          /* it takes the frames that start in these rows */
-  nf_regression *regressions; /* all parts share their rows, but not `counts` and `undefined` */
+  nf_residuals *residuals; /* all parts share their rows, but not `counts` and `undefined` */
   nf_hessians *hessians;
   nf_arena scratch;
   nf_reader reader;
@@ -34,7 +34,7 @@ static const nf_frame *frame_of(const recorder *c) {
 }
 
 static bool is_read(const recorder *c, size_t row) {
-  return nf_is_fitted(c->game, row) && !c->regressions[c->arrangement->block_of[row]].skipped;
+  return nf_is_fitted(c->game, row) && !c->residuals[c->arrangement->block_of[row]].skipped;
 }
 
 /* Puts the role's terms, after the first, in their columns `stride` apart. Says whether all are
@@ -54,7 +54,7 @@ static bool scatter(const recorder *c, const nf_role *role, size_t row, double *
 }
 
 static void record_levels(const recorder *c, const nf_role *role, size_t at, size_t k, size_t a,
-                          nf_regression *r) {
+                          nf_residuals *r) {
   for (int j = 0; j < role->parameter_count; j++) {
     int id = role->parameter_ids[j];
     uint32_t place = c->arrangement->place[nf_slot_of(c->game, id, at)];
@@ -69,7 +69,7 @@ static void record_levels(const recorder *c, const nf_role *role, size_t at, siz
   }
 }
 
-static void record_row(recorder *c, size_t row, size_t k, nf_regression *r) {
+static void record_row(recorder *c, size_t row, size_t k, nf_residuals *r) {
   const nf_frame *frame = frame_of(c);
   const nf_role *role = nf_role_of(c->game, frame->first_row + row);
   size_t n = r->observations;
@@ -78,7 +78,7 @@ static void record_row(recorder *c, size_t row, size_t k, nf_regression *r) {
     nf_read_condition(&c->reader, role, row, a, c->terms);
     r->y[a * n + k] = c->terms[0];
     r->undefined |=
-        !scatter(c, role, frame->first_row + row, r->x + (a * n + k) * (size_t)r->columns, 1);
+        !scatter(c, role, frame->first_row + row, r->x + (a * n + k) * (size_t)r->parameters, 1);
     if (!c->arrangement->by_pool) record_levels(c, role, frame->first_row + row, k, a, r);
   }
   for (const nf_slack *slack = role->slacks; slack < role->slacks + role->slack_count; slack++) {
@@ -87,15 +87,13 @@ static void record_row(recorder *c, size_t row, size_t k, nf_regression *r) {
     double *normal = nf_normal_of(r, j, k);
     for (size_t a = 0; a < d; a++) normal[a] = nf_frame_value(frame, slack->gradient[a], row);
     if (c->reader.kind->transform) c->reader.kind->transform(&c->reader, row, normal);
-    for (size_t a = 0; a < d; a++)
-      r->x[(a * n + k) * (size_t)r->columns + (size_t)r->parameters + j] = normal[a];
     r->slack[j * n + k] = nf_frame_value(frame, slack->value, row);
     r->binding[j * n + k] = nf_slack_binds(frame, slack, row);
   }
 }
 
 /* The row, and then the Hessian's known part and each parameter's. */
-static size_t entry_size(const nf_regression *r) {
+static size_t entry_size(const nf_residuals *r) {
   return 1 + (size_t)r->decisions * (size_t)r->decisions * (size_t)(1 + r->parameters);
 }
 
@@ -116,7 +114,7 @@ static bool repeats_last(const nf_hessians *list, const double *entry, size_t si
 }
 
 /* Skips a Hessian that no parameter reaches, one that is infinite, and a repeat of the last. */
-static bool record_hessian(recorder *c, size_t row, const nf_regression *r, nf_hessians *list) {
+static bool record_hessian(recorder *c, size_t row, const nf_residuals *r, nf_hessians *list) {
   size_t at = frame_of(c)->first_row + row;
   const nf_role *role = nf_role_of(c->game, at);
   size_t cells = (size_t)r->decisions * (size_t)r->decisions;
@@ -181,7 +179,7 @@ static void read_side(recorder *c, size_t begin, size_t end, size_t a, size_t si
 /* A row on a kink stands midway between its sides, or on a bound at the side that is open. */
 static void record_kinks(const recorder *c, size_t row) {
   size_t at = frame_of(c)->first_row + row;
-  const nf_regression *r = &c->regressions[c->arrangement->block_of[at]];
+  const nf_residuals *r = &c->residuals[c->arrangement->block_of[at]];
   size_t d = (size_t)r->decisions;
   size_t k = c->index[row];
   for (size_t a = 0; a < d; a++) {
@@ -198,7 +196,7 @@ static void record_kinks(const recorder *c, size_t row) {
       if (!isfinite(change)) continue;
       nf_kink_of(r, a, k)[j] = toward_above == 0 ? half : 0;
       for (size_t b = 0, i = k; b < d; b++, i += r->observations)
-        *(j ? r->x + i * (size_t)r->columns + j - 1 : r->y + i) += change * normal[b];
+        *(j ? r->x + i * (size_t)r->parameters + j - 1 : r->y + i) += change * normal[b];
     }
   }
 }
@@ -232,7 +230,7 @@ static bool record_frame(recorder *c, size_t round, nf_recovery_status status) {
     round += at == c->game->panel->round_start[round + 1];
     if (!is_read(c, at)) continue;
     uint32_t block = c->arrangement->block_of[at];
-    nf_regression *r = &c->regressions[block];
+    nf_residuals *r = &c->residuals[block];
     size_t k = c->index[row] = c->filled[block]++;
     r->rounds[k] = (uint32_t)round;
     r->rows[k] = (uint32_t)at;
@@ -254,9 +252,9 @@ static void record_cross_slopes(const recorder *c) {
     nf_cross_slope slope = c->reader.cross[i];
     size_t row = slope.cell / frame->decision_count;
     if (!is_read(c, frame->first_row + row)) continue;
-    nf_regression *r = &c->regressions[c->arrangement->block_of[frame->first_row + row]];
+    nf_residuals *r = &c->residuals[c->arrangement->block_of[frame->first_row + row]];
     size_t at = slope.cell % frame->decision_count * r->observations + c->index[row];
-    r->x[at * (size_t)r->columns + c->arrangement->place[slope.slot]] += slope.x;
+    r->x[at * (size_t)r->parameters + c->arrangement->place[slope.slot]] += slope.x;
     r->y[at] += slope.x * frame->theta[slope.slot];
     r->undefined |= !isfinite(slope.x);
   }
@@ -267,14 +265,14 @@ static bool prepare(recorder *c, nf_error *error) {
   const nf_compiled_model *compiled = game->compiled;
   const nf_frame *frame = frame_of(c);
   nf_arena *scratch = &c->scratch;
-  c->reader = (nf_reader){game, c->arrangement, c->regressions,
+  c->reader = (nf_reader){game, c->arrangement, c->residuals,
                           .kind = game->decision_errors ? &nf_decision_residual : NULL};
   if (!nf_reader_create(scratch, &c->reader, error)) return false;
   c->filled = NF_NEW(scratch, uint32_t, c->arrangement->count);
   c->index = NF_NEW(scratch, uint32_t, frame->capacity);
   if (nf_reads_kinks(game)) {
     for (size_t b = 0; b < c->arrangement->count; b++)
-      c->width = nf_larger(c->width, 1 + (size_t)c->regressions[b].parameters);
+      c->width = nf_larger(c->width, 1 + (size_t)c->residuals[b].parameters);
     c->sides = NF_MATRIX(scratch, frame->capacity * frame->decision_count * SIDES, c->width);
     c->frozen = nf_arena_adopt(
         scratch, calloc((size_t)compiled->graph.count, frame->capacity * sizeof(double)));
@@ -327,19 +325,19 @@ static bool read_part(void *parts, size_t part, int worker, nf_error *error) {
 /* Gives a later part its own copy of what all parts write. */
 static void separate(recorder *c, nf_arena *scratch) {
   size_t blocks = c->arrangement->count;
-  c->regressions = NF_CLONE(scratch, nf_regression, c->regressions, blocks);
+  c->residuals = NF_CLONE(scratch, nf_residuals, c->residuals, blocks);
   c->hessians = NF_NEW(scratch, nf_hessians, blocks);
   for (size_t b = 0; !scratch->failed && !c->arrangement->by_pool && b < blocks; b++)
-    c->regressions[b].counts = NF_NEW(scratch, uint32_t, (size_t)c->regressions[b].parameters);
+    c->residuals[b].counts = NF_NEW(scratch, uint32_t, (size_t)c->residuals[b].parameters);
 }
 
-static void merge(const recorder *later, size_t b, nf_regression *r, nf_hessians *list,
+static void merge(const recorder *later, size_t b, nf_residuals *r, nf_hessians *list,
                   nf_arena *scratch) {
   const nf_hessians *more = &later->hessians[b];
   size_t size = entry_size(r);
-  r->undefined |= later->regressions[b].undefined;
+  r->undefined |= later->residuals[b].undefined;
   for (int k = 0; r->counts && k < r->parameters; k++)
-    r->counts[k] += later->regressions[b].counts[k];
+    r->counts[k] += later->residuals[b].counts[k];
   for (size_t h = more->count > 0 && repeats_last(list, more->values, size); h < more->count; h++) {
     double *entry = next_entry(list, size, scratch);
     if (!entry) return;
@@ -349,7 +347,7 @@ static void merge(const recorder *later, size_t b, nf_regression *r, nf_hessians
 }
 
 bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
-                  const nf_parallel *parallel, nf_regression *regressions, nf_hessians *hessians,
+                  const nf_parallel *parallel, nf_residuals *residuals, nf_hessians *hessians,
                   nf_arena *scratch, nf_error *error) {
   size_t rows = nf_training_rows(game);
   size_t count = nf_smaller((size_t)parallel->threads, game->training_rounds);
@@ -357,14 +355,14 @@ bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const 
   for (size_t p = 0; parts && p < count; p++) {
     parts[p] = (recorder){
         game,        arrangement,         theta, p * rows / count, (p + 1) * rows / count,
-        regressions, .hessians = hessians};
+        residuals, .hessians = hessians};
     if (p > 0) separate(&parts[p], scratch);
   }
   bool ok = nf_arena_ok(scratch, error) &&
             nf_parallel_for(parallel, NULL, count, read_part, parts, error);
   for (size_t p = 0; parts && p < count; p++) {
     for (size_t b = 0; ok && p > 0 && b < arrangement->count; b++)
-      merge(&parts[p], b, &regressions[b], &hessians[b], scratch);
+      merge(&parts[p], b, &residuals[b], &hessians[b], scratch);
     nf_arena_absorb(scratch, &parts[p].scratch);
   }
   return ok && nf_arena_ok(scratch, error);

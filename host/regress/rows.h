@@ -1,17 +1,17 @@
-/* Reading the training rows into their blocks' regressions. */
+/* Reading the training rows into their blocks' residuals. */
 #ifndef NF_REGRESS_ROWS_H
 #define NF_REGRESS_ROWS_H
 
 #include "base/parallel.h"
-#include "regress/regression.h"
+#include "regress/residuals.h"
 
 static inline bool nf_reads_kinks(const nf_game *game) {
   return game->compiled->kinked && !game->decision_errors;
 }
 
-/* The regressions have their room. `hessians` is [blocks], and its lists go in `scratch`. */
+/* The blocks have their room. `hessians` is [blocks], and its lists go in `scratch`. */
 bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
-                  const nf_parallel *parallel, nf_regression *regressions, nf_hessians *hessians,
+                  const nf_parallel *parallel, nf_residuals *residuals, nf_hessians *hessians,
                   nf_arena *scratch, nf_error *error);
 
 #endif

@@ -6,14 +6,14 @@
 
 typedef struct {
   nf_system *system;
-  const nf_regression *regressions;
+  const nf_residuals *residuals;
   int iterations;
 } sweep;
 
 static bool start_block(void *context, size_t block, int worker, nf_error *error) {
   (void)worker;
   const sweep *s = context;
-  return nf_block_fit_start(&s->regressions[block], &s->system->blocks[block], error);
+  return nf_block_fit_start_cols(&s->residuals[block], &s->system->blocks[block], error);
 }
 
 static bool inflate_block(void *context, size_t block, int worker, nf_error *error) {
@@ -23,13 +23,13 @@ static bool inflate_block(void *context, size_t block, int worker, nf_error *err
                               error);
 }
 
-bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_model noise,
+bool nf_system_start(const nf_residuals *residuals, size_t count, nf_noise_model noise,
                      const nf_parallel *parallel, nf_system *system, nf_error *error) {
   *system = (nf_system){.blocks = calloc(count + 1, sizeof(nf_block_fit)), .noise = noise};
   if (!system->blocks) return nf_out_of_memory(error);
   system->count = count;
   system->noise.iterations = 0;
-  sweep s = {.system = system, .regressions = regressions};
+  sweep s = {.system = system, .residuals = residuals};
   if (!nf_parallel_for(parallel, NULL, count, start_block, &s, error)) return false;
   for (size_t b = 0; b < count; b++) {
     nf_block *block = &system->blocks[b].block;

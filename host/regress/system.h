@@ -22,7 +22,7 @@ typedef struct {
 } nf_system;
 
 /* Fits cOLS. */
-bool nf_system_start(const nf_regression *regressions, size_t count, nf_noise_model noise,
+bool nf_system_start(const nf_residuals *residuals, size_t count, nf_noise_model noise,
                      const nf_parallel *parallel, nf_system *system, nf_error *error);
 /* A system that can be iterated on its own. It shares the factorizations, which must outlive it. */
 bool nf_system_branch(const nf_system *from, nf_system *branch, nf_error *error);

@@ -5,7 +5,7 @@
 #include "game/binding.h"
 #include "model/instruments.h"
 #include "numerics/dense.h"
-#include "regress/residual.h"
+#include "regress/reader.h"
 
 #define NUDGE 1e-5
 #define LARGE_COLUMN 5.0

@@ -121,7 +121,7 @@ bool nf_trial_start(size_t index, nf_trial *trial, nf_error *error) {
   nf_inputs *inputs = &trial->inputs;
   const nf_parallel parallel = {.threads = 1};
   return ok && nf_inputs_read(trial->job->message, &trial->kept, inputs, error) &&
-         nf_system_start(inputs->regressions, inputs->arrangement.count, inputs->settings.noise,
+         nf_system_start(inputs->residuals, inputs->arrangement.count, inputs->settings.noise,
                          &parallel, &trial->system, error) &&
          nf_system_iterate(&trial->system, inputs->settings.noise.iterations, &parallel, error) &&
          nf_problem_build(&inputs->game, &trial->system, inputs->settings.resampling,

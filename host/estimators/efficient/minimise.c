@@ -14,7 +14,7 @@ static bool evaluate(void *self, nf_instances instances, double *beta, const dou
   size_t q = (size_t)s->about.parameters;
   size_t n = nf_stack_rows(s);
   for (size_t k = 0; k < q; k++) s->theta[s->about.labels[k].slot] = beta[k];
-  nf_regression *rows = NF_CLONE(&out->arena, nf_regression, &s->limits, 1);
+  nf_residuals *rows = NF_CLONE(&out->arena, nf_residuals, &s->limits, 1);
   double *x = NF_MATRIX(&out->arena, s->moments, q);
   double *y = NF_NEW(&out->arena, double, s->moments);
   if (!nf_arena_ok(&out->arena, error) || !nf_stack_evaluate(s, error)) return false;

@@ -69,8 +69,7 @@ static bool join_columns(nf_stack *s, nf_error *error) {
                     &all->hypothesis_count);
     }
   }
-  s->limits = (nf_regression){all, .decisions = 1, .parameters = all->parameters,
-                              .columns = all->parameters};
+  s->limits = (nf_residuals){all, .decisions = 1, .parameters = all->parameters};
   return nf_arena_ok(&s->arena, error) &&
          nf_feasible_set_build(s->parts[s->count - 1].game.compiled, all, (nf_hessians){0},
                                &s->arena, &s->limits.feasible, error);
@@ -91,17 +90,17 @@ static const nf_instruments *instruments_of(const nf_estimate *estimate,
                                             nf_error *error) {
   const nf_sample *sample = estimate->sample;
   nf_instruments *all =
-      nf_instruments_build(&sample->game, sample->arrangement, sample->regressions,
+      nf_instruments_build(&sample->game, sample->arrangement, sample->residuals,
                            estimate->moments->set, parallel, arena, error);
   for (size_t b = 0; all && b < sample->system.count; b++) {
-    const nf_regression *r = &sample->regressions[b];
+    const nf_residuals *r = &sample->residuals[b];
     if (is_exogenous(sample, r->about) && !nf_own_instruments(r, arena, &all[b], error))
       return NULL;
   }
   return all;
 }
 
-static void place_instruments(const nf_stack *s, const nf_stack_part *part, const nf_regression *r,
+static void place_instruments(const nf_stack *s, const nf_stack_part *part, const nf_residuals *r,
                               const nf_instruments *z, size_t first) {
   for (size_t i = 0; i < r->observations * (size_t)r->decisions; i++) {
     size_t a = i / r->observations;
@@ -121,7 +120,7 @@ static bool join_instruments(nf_stack *s, nf_estimate *const *estimates,
     const nf_sample *sample = estimates[p]->sample;
     ok = (all[p] = instruments_of(estimates[p], parallel, &scratch, error));
     for (size_t b = 0; ok && b < sample->system.count; b++)
-      s->moments += nf_moment_count(&all[p][b], (size_t)sample->regressions[b].decisions);
+      s->moments += nf_moment_count(&all[p][b], (size_t)sample->residuals[b].decisions);
   }
   ok = ok &&
        ((s->moments <= NF_MAX_INSTRUMENTS && nf_stack_rows(s) * s->moments <= NF_MAX_CELLS) ||
@@ -130,7 +129,7 @@ static bool join_instruments(nf_stack *s, nf_estimate *const *estimates,
   if (ok) s->z = NF_MATRIX(&s->arena, nf_stack_rows(s), s->moments);
   for (size_t p = 0, first = 0; ok && s->z && p < s->count && all[p]; p++) {
     for (size_t b = 0; b < estimates[p]->sample->system.count; b++) {
-      const nf_regression *r = &estimates[p]->sample->regressions[b];
+      const nf_residuals *r = &estimates[p]->sample->residuals[b];
       place_instruments(s, &s->parts[p], r, &all[p][b], first);
       first += nf_moment_count(&all[p][b], (size_t)r->decisions);
     }
@@ -174,15 +173,15 @@ bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_paral
   return nf_arena_ok(&s->arena, error);
 }
 
-static void read_block(const nf_stack *s, const nf_stack_part *part, const nf_regression *r,
+static void read_block(const nf_stack *s, const nf_stack_part *part, const nf_residuals *r,
                        size_t first, double *values, double *x) {
   size_t width = (size_t)s->about.parameters;
   double beta[NF_MAX_COLUMNS] = {0};
   for (int k = 0; k < r->parameters; k++) beta[k] = s->theta[r->about->labels[k].slot];
   for (size_t i = 0; i < r->observations * (size_t)r->decisions; i++) {
     size_t at = nf_stack_row(s, part, i / r->observations, r->rows[i % r->observations]);
-    values[at] = r->y[i] - nf_dot(r->x + i * (size_t)r->columns, beta, r->parameters);
-    if (x) nf_copy(x + at * width + first, r->x + i * (size_t)r->columns, r->parameters);
+    values[at] = r->y[i] - nf_dot(r->x + i * (size_t)r->parameters, beta, r->parameters);
+    if (x) nf_copy(x + at * width + first, r->x + i * (size_t)r->parameters, r->parameters);
   }
   for (size_t e = 0; e < r->about->effect_count; e++) {
     size_t at = nf_stack_rows(s) + part->first_effect + r->about->first_effect + e;
@@ -196,8 +195,8 @@ static bool read_parts(const nf_stack *s, size_t from, double *values, double *x
   bool defined = true;
   for (const nf_stack_part *part = s->parts + from; defined && part < s->parts + s->count; part++) {
     nf_arena scratch = {0};
-    nf_regression *all = NULL;
-    defined = nf_regressions_build(&part->game, part->arrangement, s->theta, NF_ONE_THREAD,
+    nf_residuals *all = NULL;
+    defined = nf_residuals_build(&part->game, part->arrangement, s->theta, NF_ONE_THREAD,
                                    &scratch, &all, error);
     bool failed = !defined && error->code != NASHFIT_BAD_INPUT;
     for (size_t b = 0, first = part->first_column; defined && b < part->arrangement->count;

@@ -30,14 +30,14 @@ static bool fit_in_two_steps(const nf_request *request, nf_arena *arena, nf_esti
 static bool take_sample(nf_game *game, const nf_equation_fits *fits, const nf_procedure *procedure,
                         nf_arena *arena, nf_sample *sample, nf_error *error) {
   nf_arrangement *arrangement = NF_NEW(arena, nf_arrangement, 1);
-  nf_regression *regressions = NULL;
+  nf_residuals *residuals = NULL;
   game->held = fits->theta;
   game->fitted = nf_rows_with_instruments(game, game->training_rounds, arena, &(size_t){0});
   return ((arrangement && game->fitted) || nf_out_of_memory(error)) &&
          nf_arrange(game, NULL, NULL, arena, arrangement, error) &&
-         nf_linearise_at_start(game, arrangement, &procedure->parallel, arena, &regressions,
+         nf_linearise_at_start(game, arrangement, &procedure->parallel, arena, &residuals,
                                error) &&
-         nf_sample_take(game, fits, arrangement, regressions, procedure->noise,
+         nf_sample_take(game, fits, arrangement, residuals, procedure->noise,
                         &procedure->parallel, sample, error);
 }
 
@@ -46,7 +46,7 @@ static bool tells_apart(nf_game game, const double *const thetas[2], bool *diffe
                         nf_error *error) {
   nf_arena scratch = {0};
   nf_arrangement arrangement;
-  nf_regression *rows[2] = {NULL, NULL};
+  nf_residuals *rows[2] = {NULL, NULL};
   game.held = thetas[0];
   bool ok = nf_arrange(&game, NULL, NULL, &scratch, &arrangement, error);
   for (size_t i = 0; ok && i < 2; i++) {
@@ -54,7 +54,7 @@ static bool tells_apart(nf_game game, const double *const thetas[2], bool *diffe
     ok = nf_linearise_at_start(&game, &arrangement, NF_ONE_THREAD, &scratch, &rows[i], error);
   }
   for (size_t b = 0; ok && b < arrangement.count; b++)
-    *differs |= nf_regressions_differ(&rows[0][b], &rows[1][b]);
+    *differs |= nf_residuals_differ(&rows[0][b], &rows[1][b]);
   nf_arena_free(&scratch);
   return ok;
 }
@@ -84,7 +84,7 @@ static bool check_determined(const nf_estimate *estimate, bool needed, nf_error 
   const nf_sample *sample = estimate->sample;
   const nf_compiled_model *compiled = sample->game.compiled;
   for (size_t b = 0; b < sample->system.count; b++) {
-    const nf_regression *r = &sample->regressions[b];
+    const nf_residuals *r = &sample->residuals[b];
     for (int k = 0; k < r->parameters; k++) {
       const nf_label *label = &r->about->labels[k];
       nf_status status = estimate->status[label->slot];

@@ -46,7 +46,7 @@ static void list_held(job *j, const nf_estimate *estimate) {
   for (size_t b = 0, place = 0; b < sample->system.count; b++) {
     const nf_block_findings *found = &estimate->inference.intervals->blocks[b];
     const nf_columns *about = nf_about(&sample->system, b);
-    const nf_regression *r = &sample->regressions[b];
+    const nf_residuals *r = &sample->residuals[b];
     bool owned[NF_MAX_PARAMETERS] = {0};
     nf_dependence dependence = {0};
     if (found->lacking &&
@@ -231,7 +231,7 @@ static void correct_tests(job *j, size_t block) {
 }
 
 static void correct_block(job *j, size_t b) {
-  const nf_regression *r = j->system->blocks[b].regression;
+  const nf_residuals *r = j->system->blocks[b].rows;
   for (int k = 0; k < r->parameters; k++) {
     const nf_label *label = &r->about->labels[k];
     double unit[NF_MAX_PARAMETERS] = {0};

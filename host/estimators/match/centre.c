@@ -19,7 +19,7 @@ void nf_mean_by_parameter(const nf_system *system, const double *from, const dou
   double totals[NF_MAX_PARAMETERS] = {0};
   for (int pass = 0; pass < 2; pass++) {
     for (size_t b = 0; b < system->count; b++) {
-      const nf_regression *rows = system->blocks[b].regression;
+      const nf_residuals *rows = system->blocks[b].rows;
       for (size_t k = 0, i = nf_offset_of(system, b); k < (size_t)rows->parameters; k++, i++) {
         int id = rows->about->labels[k].id;
         double weight = nf_has_too_few_rows(rows) ? 0
@@ -54,7 +54,7 @@ bool nf_trimmed_mean_by_parameter(const nf_system *system, const double *from,
   double *spare = NF_NEW(&scratch, double, system->columns);
   uint32_t *owner = NF_NEW(&scratch, uint32_t, system->columns); /* its parameter + 1, or 0 */
   for (size_t b = 0; owner && b < system->count; b++) {
-    const nf_regression *rows = system->blocks[b].regression;
+    const nf_residuals *rows = system->blocks[b].rows;
     for (int k = 0; k < rows->parameters && !nf_has_too_few_rows(rows); k++) {
       size_t i = nf_column_of(system, b, k);
       owner[i] = isfinite(from[i]) ? 1 + (uint32_t)rows->about->labels[k].id : 0;

@@ -94,7 +94,7 @@ static void take_step(const nf_block_fit *local_fit, const double *step, double 
   int q = limits->columns;
   int members[NF_MAX_PARAMETERS];
   nf_active_set reached = {0, members};
-  for (int i = 0; i < local_fit->regression->feasible.first_concavity && reached.count < q; i++) {
+  for (int i = 0; i < local_fit->rows->feasible.first_concavity && reached.count < q; i++) {
     if (nf_dot(limits->normals + i * q, step, q) - limits->limits[i] <= 1e-12 * nf_sum_abs(step, q))
       members[reached.count++] = i;
   }

@@ -148,7 +148,7 @@ static bool number_rounds(context *c, nf_split_kind kind, nf_numbering *parts) {
 static bool goes_by_rounds(context *c, bool used[NF_SPLIT_KINDS]) {
   const nf_sample *sample = c->match->sample;
   for (size_t b = 0; b < sample->system.count; b++) {
-    const nf_regression *r = &sample->regressions[b];
+    const nf_residuals *r = &sample->residuals[b];
     nf_dependence *own = &c->dependence[b];
     if (!nf_dependence_of(&sample->structure, r->rows, r->rounds, r->observations, &c->arena,
                           own) ||
@@ -227,7 +227,7 @@ static const nf_split *common_series(const context *c) {
   const nf_sample *sample = c->match->sample;
   const nf_split *first = &c->dependence[0].way[0];
   for (size_t b = 0; b < sample->system.count; b++) {
-    const nf_regression *rows = &sample->regressions[b];
+    const nf_residuals *rows = &sample->residuals[b];
     const nf_split *own = &c->dependence[b].way[0];
     bool same = c->dependence[b].ways == 1 && own->kind == NF_AS_SERIES &&
                 rows->observations == c->rounds && own->count == first->count &&
@@ -269,7 +269,7 @@ static bool finish_series(context *c, nf_uncertainty *all, nf_error *error) {
   solve(c, changes, c->rounds);
   for (size_t b = 0; b < sample->system.count; b++) {
     nf_split split = c->dependence[b].way[0];
-    const nf_regression *rows = &sample->regressions[b];
+    const nf_residuals *rows = &sample->residuals[b];
     if (c->dependence[b].ways > 0 && split.kind != NF_AS_SERIES) continue;
     for (size_t r = 0, k = 0; c->dependence[b].ways > 0 && r < c->rounds; r++) {
       while (k + 1 < rows->observations && rows->rounds[k + 1] <= r) k++;

@@ -196,12 +196,12 @@ static bool fit_locally(void *context, size_t b, int worker, nf_error *error) {
   (void)worker;
   nf_search *m = context;
   const nf_block_fit *usual = &nf_match_system(m)->blocks[b];
-  const nf_regression *r = usual->regression;
+  const nf_residuals *r = usual->rows;
   size_t width = (size_t)usual->block.width;
   size_t q = (size_t)r->parameters;
   double *x = m->fit.small[b].x;
   nf_multiply(width, q, r->observations * (size_t)r->decisions,
-              nf_transposed(usual->block.basis, width), nf_as_is(r->x, (size_t)r->columns), 0, x);
+              nf_transposed(usual->block.basis, width), nf_as_is(r->x, (size_t)r->parameters), 0, x);
   return nf_linearised_fit(&m->fit, b, width, x, x + width * q, error);
 }
 

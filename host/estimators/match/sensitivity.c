@@ -105,7 +105,7 @@ static void find_direct(const nf_sensitivity *s, const nf_frame *frame, size_t r
   const nf_arrangement *arrangement = s->sample->arrangement;
   size_t at = frame->first_row + row;
   const nf_role *role = nf_role_of(s->game, at);
-  const nf_regression *r = &s->sample->regressions[arrangement->block_of[at]];
+  const nf_residuals *r = &s->sample->residuals[arrangement->block_of[at]];
   nf_fill(direct, 0, (int)s->width);
   for (size_t j = 0; weight != 0 && j < (size_t)role->parameter_count; j++) {
     int id = role->parameter_ids[j];

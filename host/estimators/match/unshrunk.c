@@ -22,8 +22,8 @@ static bool is_wide(const nf_sample *sample) {
 static bool is_plain(const nf_sample *sample) {
   bool plain = true;
   for (size_t b = 0; b < sample->system.count; b++)
-    plain &= nf_count_censored(&sample->regressions[b]) == 0 &&
-             !nf_has_too_few_rows(&sample->regressions[b]);
+    plain &= nf_count_censored(&sample->residuals[b]) == 0 &&
+             !nf_has_too_few_rows(&sample->residuals[b]);
   return plain;
 }
 
@@ -60,7 +60,7 @@ static const nf_noise_law *noise_of(const nf_search *match, nf_arena *arena) {
     }
   }
   for (size_t b = 0; b < sample->system.count; b++) {
-    if (!nf_noise_law_finish(&sample->regressions[b], b, arena, &law)) return NULL;
+    if (!nf_noise_law_finish(&sample->residuals[b], b, arena, &law)) return NULL;
   }
   return NF_CLONE(arena, nf_noise_law, &law, 1);
 }
@@ -71,7 +71,7 @@ static const nf_moment_findings *findings_of(const nf_request *request, const nf
                               .stages = NF_NEW(arena, nf_first_stage, sample->system.count),
                               .noise_tests = {{.p_value = NAN}, {.p_value = NAN}}};
   for (size_t b = 0; found.stages && b < sample->system.count; b++) {
-    found.rows += sample->regressions[b].observations;
+    found.rows += sample->residuals[b].observations;
     found.stages[b].strength = NAN;
   }
   return NF_CLONE(arena, nf_moment_findings, &found, 1);

@@ -74,7 +74,7 @@ static void test_jointly(const series_moments *m, double *factor, double *work, 
 
 /* A stretch's slope A, score g and share s of the information give the step A⁻¹g, whose variance is
  * s·A⁻¹VA⁻ᵀ. */
-static void trace(const series_moments *m, const nf_regression *r, nf_arena *scratch,
+static void trace(const series_moments *m, const nf_residuals *r, nf_arena *scratch,
                   nf_drift *drift) {
   const nf_scores *s = m->scores;
   size_t p = m->p;
@@ -110,7 +110,7 @@ static void trace(const series_moments *m, const nf_regression *r, nf_arena *scr
   }
 }
 
-static const nf_drift *test_series(series_moments *m, const nf_regression *r, bool traced,
+static const nf_drift *test_series(series_moments *m, const nf_residuals *r, bool traced,
                                    nf_arena *scratch, nf_arena *arena) {
   size_t p = m->p;
   m->series.degrees = nf_larger(m->series.degrees, FEWEST_COSINES);
@@ -134,7 +134,7 @@ static const nf_drift *test_series(series_moments *m, const nf_regression *r, bo
   return isnan(drift.p_value) ? NULL : NF_CLONE(arena, nf_drift, &drift, 1);
 }
 
-bool nf_test_drift(const nf_scores *scores, const double *moves, const nf_regression *r,
+bool nf_test_drift(const nf_scores *scores, const double *moves, const nf_residuals *r,
                    const nf_panel_structure *structure, nf_arena *arena, const nf_drift **drift) {
   *drift = NULL;
   if (!structure->ordered || r->observations < NF_SHORTEST_DRIFT_SERIES || scores->size == 0 ||

@@ -7,7 +7,7 @@
 #define NF_INFERENCE_ROBUST_DRIFT_H
 
 #include "inference/robust/variance.h"
-#include "regress/regression.h"
+#include "regress/residuals.h"
 
 #define NF_DRIFT_LEVEL 0.05
 enum { NF_SHORTEST_DRIFT_SERIES = 40, NF_STRETCHES = 10 };
@@ -23,7 +23,7 @@ typedef struct {
 
 /* `moves`, [scores' size][parameters], leads from the scores' coordinates to θ. `*drift` is NULL
  * where the series is too short. False if memory ran out. */
-bool nf_test_drift(const nf_scores *scores, const double *moves, const nf_regression *r,
+bool nf_test_drift(const nf_scores *scores, const double *moves, const nf_residuals *r,
                    const nf_panel_structure *structure, nf_arena *arena, const nf_drift **drift);
 
 #endif

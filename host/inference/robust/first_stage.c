@@ -64,7 +64,7 @@ static bool find_errors(const nf_gmm *g, const nf_uncertainty *u, nf_arena *scra
 /* Also finds the uncertainty's centre. */
 static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_uncertainty *u,
                            nf_arena *scratch, nf_moments *m) {
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   size_t rows = influence->components * r->observations;
   size_t q = (size_t)r->parameters;
   size_t count = nf_moment_count(g->instruments, (size_t)r->decisions);
@@ -103,7 +103,7 @@ static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_un
 }
 
 typedef struct {
-  const nf_regression *r;
+  const nf_residuals *r;
   nf_moments *moments;
   nf_uncertainty *u;
   uint8_t *status; /* the block's own */
@@ -218,7 +218,7 @@ static void widen_replicates(const weak_test *j) {
 
 /* The columns that hold decisions first. The other contrasts can be weak only through those. */
 static bool test_strength(weak_test *j, nf_first_stage *stage, nf_arena *scratch) {
-  const nf_regression *r = j->r;
+  const nf_residuals *r = j->r;
   bool distrusted = true; /* the instruments leave out a column that holds no decision */
   for (int k = 0, count = 0; k < r->parameters; k++)
     distrusted = (count += r->about->endogenous[k]) < stage->endogenous;
@@ -255,7 +255,7 @@ static void drop_idle_way(nf_dependence *dependence, nf_subspace shared[2]) {
 bool nf_gmm_infer(nf_gmm *g, const nf_system *system, const nf_panel_structure *structure,
                   const double *effect_offset, nf_arena *arena, nf_uncertainty *u,
                   nf_first_stage *stage, nf_intervals *intervals, nf_arena *for_drift) {
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   const nf_block_fit *fit = &g->fit->system.blocks[g->block];
   size_t offset = nf_offset_of(system, g->block);
   uint8_t *status = g->fit->status;

@@ -51,7 +51,7 @@ nf_intervals *nf_intervals_create(const nf_system *system, size_t size, nf_arena
                        NF_NEW(arena, nf_block_findings, system->count)};
   if (made.effect_noise) nf_fill(made.effect_noise, NAN, (int)nf_effect_total(system));
   for (size_t b = 0; made.blocks && b < system->count; b++) {
-    const nf_regression *r = system->blocks[b].regression;
+    const nf_residuals *r = system->blocks[b].rows;
     made.blocks[b].dominated = NF_NEW(arena, bool, (size_t)r->parameters);
     made.blocks[b].empty = NF_NEW(arena, bool, (size_t)r->parameters);
     made.blocks[b].tests =
@@ -106,7 +106,7 @@ static nf_test test(const nf_uncertainty *u, const nf_relation *hypothesis, cons
 
 void nf_intervals_fill(const nf_system *system, size_t block, const nf_uncertainty *u,
                        const uint8_t *status, nf_intervals *intervals) {
-  const nf_regression *r = system->blocks[block].regression;
+  const nf_residuals *r = system->blocks[block].rows;
   size_t offset = nf_offset_of(system, block);
   nf_block_findings *found = &intervals->blocks[block];
   double weights[NF_MAX_PARAMETERS] = {0};

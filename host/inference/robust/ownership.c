@@ -6,7 +6,7 @@
 #define INDEPENDENT 1e-6
 #define SEVERAL UINT32_MAX
 
-bool nf_mark_owned(const nf_panel_structure *structure, const nf_regression *r,
+bool nf_mark_owned(const nf_panel_structure *structure, const nf_residuals *r,
                    const nf_split *split, bool *owned) {
   const nf_label *labels = r->about->labels;
   int columns[NF_MAX_PARAMETERS] = {0}; /* of each of the model's parameters */
@@ -28,7 +28,7 @@ bool nf_mark_owned(const nf_panel_structure *structure, const nf_regression *r,
   return true;
 }
 
-bool nf_find_shared_subspace(const nf_panel_structure *structure, const nf_regression *r,
+bool nf_find_shared_subspace(const nf_panel_structure *structure, const nf_residuals *r,
                              const nf_split *split, const nf_uncertainty *u, nf_arena *arena,
                              nf_subspace *shared) {
   bool owned[NF_MAX_PARAMETERS] = {0};
@@ -42,7 +42,7 @@ bool nf_find_shared_subspace(const nf_panel_structure *structure, const nf_regre
   double *moves = NF_MATRIX(arena, q, width); /* each value's, in the local fit */
   double *basis = NF_MATRIX(arena, p + 1, p);
   if (arena->failed) return false;
-  nf_multiply(q, width, local->observations, nf_transposed(u->local_fit->regression->x, q),
+  nf_multiply(q, width, local->observations, nf_transposed(u->local_fit->rows->x, q),
               nf_as_is(local->basis, width), 0, moves);
   size_t found = 0;
   for (size_t k = 0; k < q; k++) {

@@ -8,12 +8,12 @@
 
 /* Whether all the block's rows that have the value lie in one part: into `owned`, [parameters].
  * False if memory ran out, as for the next. */
-bool nf_mark_owned(const nf_panel_structure *structure, const nf_regression *r,
+bool nf_mark_owned(const nf_panel_structure *structure, const nf_residuals *r,
                    const nf_split *split, bool *owned);
 
 /* The uncertainty's coordinates that no owned value moves. Its basis stays NULL if none is owned.
  */
-bool nf_find_shared_subspace(const nf_panel_structure *structure, const nf_regression *r,
+bool nf_find_shared_subspace(const nf_panel_structure *structure, const nf_residuals *r,
                              const nf_split *split, const nf_uncertainty *u, nf_arena *arena,
                              nf_subspace *shared);
 

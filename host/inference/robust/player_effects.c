@@ -12,7 +12,7 @@ enum { FEWEST_PLAYERS = 5, FEWEST_DEGREES = 2 };
 
 typedef struct {
   const nf_game *game;
-  const nf_regression *r;
+  const nf_residuals *r;
   size_t rows; /* of all decisions */
   nf_numbering players;
   double *roots; /* [rows]: of what each tells of its noise, which is less where it is censored */
@@ -56,7 +56,7 @@ static bool is_by_player(const own_columns *o, int id) {
 
 /* Each row's entry under its own level. False if that holds a decision, and so the noise itself. */
 static bool read_column(const own_columns *o, int id, double *column) {
-  const nf_regression *r = o->r;
+  const nf_residuals *r = o->r;
   for (size_t t = 0; r->effects && t < r->effects->term_count; t++) {
     if (r->effects->terms[t].id == id)
       memcpy(column, r->effects->terms[t].x, o->rows * sizeof *column);
@@ -66,7 +66,7 @@ static bool read_column(const own_columns *o, int id, double *column) {
     if (label->id == id && r->about->endogenous[k]) return false;
     for (size_t i = 0; label->id == id && i < o->rows; i++) {
       if (nf_slot_of(o->game, id, r->rows[i % r->observations]) == label->slot)
-        column[i] = r->x[i * (size_t)r->columns + (size_t)k];
+        column[i] = r->x[i * (size_t)r->parameters + (size_t)k];
     }
   }
   return true;
@@ -141,7 +141,7 @@ static void test_slopes(own_columns *o, const nf_gmm *g, const int *ids, size_t 
 }
 
 bool nf_test_player_effects(const nf_game *game, const nf_gmm *g, nf_test *test) {
-  const nf_regression *r = g->r;
+  const nf_residuals *r = g->r;
   if (!r->effects && r->parameters < FEWEST_PLAYERS) return true;
   own_columns o = {game, r, .rows = r->observations * (size_t)r->decisions};
   int ids[NF_MAX_PARAMETERS];

@@ -1,4 +1,4 @@
-#include "regress/residual.h"
+#include "regress/reader.h"
 
 #include <string.h>
 

@@ -1,7 +1,7 @@
 /* The conditions of some rounds as a residual that is linear in θ: e = y − Σ x_k θ_k, so that x is
  * −∂e/∂θ. A general model's are linearised at the frame's θ. */
-#ifndef NF_REGRESS_RESIDUAL_H
-#define NF_REGRESS_RESIDUAL_H
+#ifndef NF_REGRESS_READER_H
+#define NF_REGRESS_READER_H
 
 #include "equilibrium/recovery.h"
 
@@ -30,7 +30,7 @@ struct nf_reader {
   const nf_game *game;
   /* Errors in the decisions need these, to solve only the rows that are wanted. */
   const struct nf_arrangement *arrangement;
-  const struct nf_regression *blocks;
+  const struct nf_residuals *blocks;
   const nf_residual_kind *kind;
   nf_recovery recovery; /* without a shock of the model's own, only its frame */
   /* With one, by the model's parameters: x, [rows][decisions]; and how that much less of the shocks
