@@ -1,7 +1,8 @@
 """Check the shape of the C sources against the table of folders in docs/development.md.
 
 Includes point down that table, no files include each other in a circle, and a file under host/
-declares its functions in its own header.
+declares its functions in its own header. Only the paper's estimators, and the files that prepare it
+for a back end, name the paper's regression.
 """
 
 import graphlib
@@ -11,6 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 PUBLIC_HEADER = Path("host/include/nashfit/nashfit.h")
+KNOW_THE_REGRESSION = re.compile(r"host/(paper/|regress/(regression|basis|block_fit|condense)\.)")
 DEFINITION = re.compile(
     r"^(?!(?:NF_\w+ )?static|NF_SPECIALISED|typedef)\w[^;(){}=\n]*\b(\w+)\([^;{]*\{$", re.MULTILINE
 )
@@ -38,6 +40,10 @@ def faults(sources: list[Path], order: list[Path]) -> Iterator[str]:
         if source not in depth:
             yield f"{source} is in no folder of the table"
             continue
+        if re.search(r"\bnf_regression\b", source.read_text()) and not KNOW_THE_REGRESSION.match(
+            str(source)
+        ):
+            yield f"{source} names nf_regression, where nf_residuals should serve"
         unit = source.with_suffix("")
         for header in includes(source):
             if depth.get(header, -1) < depth[source]:

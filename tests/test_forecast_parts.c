@@ -34,7 +34,7 @@ TEST(baselines_and_their_errors_follow_their_definitions) {
   ASSERT_NEAR(errors[2].squares, 1 + 16, 0);
   ck_assert_uint_eq(errors[2].covered, 1);
   ASSERT_NEAR(errors[3].absolute, 1.5, 0);
-  ck_assert(nf_training_changes(game, changes, &error));
+  ck_assert(nf_training_changes(&(nf_game_view){game, .rounds = 4}, changes, &error));
   ASSERT_NEAR(changes[0].absolute, 8 + 4 + 2, 0);
 }
 

@@ -136,19 +136,19 @@ LOOP_TEST(a_loss_has_the_slope_of_its_differences, LOSSES) {
           _i >= CENSORED_MISSES ? "0" : "-inf", effects ? "p" : "all",
           effects ? "z" : "others_mean(x)"),
       curve_data(_i >= CENSORED_MISSES));
-  nf_game game = in->game;
+  nf_game_view view = in->view;
   nf_error error;
   nf_history history;
-  ck_assert(nf_history_build(&game, game.training_rounds, test_arena(), &history, &error));
+  ck_assert(nf_history_build(view.game, view.rounds, test_arena(), &history, &error));
   nf_usual_decisions usual_decisions = {history.mean, history.typical_size};
-  game.decision_errors = _i >= MISSES ? &usual_decisions : NULL;
+  view.decision_errors = _i >= MISSES ? &usual_decisions : NULL;
   nf_loss loss = _i >= MISSES ? nf_squared_misses : nf_squared_conditions;
   if (_i == MOMENTS)
-    loss = nf_squared_moments(nf_instruments_build(&game, &in->arrangement, in->residuals,
+    loss = nf_squared_moments(nf_instruments_build(&view, &in->arrangement, in->residuals,
                                                    NF_PLAIN_INSTRUMENTS, NF_ONE_THREAD,
                                                    test_arena(), &error));
   nf_blocks blocks;
-  ck_assert(nf_blocks_create((nf_block_problem){&game, &in->arrangement, NF_ONE_THREAD, loss},
+  ck_assert(nf_blocks_create((nf_block_problem){&view, &in->arrangement, NF_ONE_THREAD, loss},
                              &blocks, &error));
   blocks.running[0] = true;
   double point[8] = {0.2, 0.6, 0.1, 0, 0.3, 0.1};

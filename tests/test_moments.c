@@ -98,8 +98,8 @@ static nf_censored system_at(const nf_inputs *in, const double *at, const double
   nf_residuals *rows = NULL;
   nf_error error;
   nf_censored e;
-  ck_assert(nf_residuals_build(&in->game, &in->arrangement, at, NF_ONE_THREAD, test_arena(),
-                                 &rows, &error));
+  ck_assert(nf_residuals_build(&in->view, &in->arrangement, at, NF_ONE_THREAD, test_arena(), &rows,
+                               &error));
   ck_assert(nf_censored_create(rows, at, control, 1, test_arena(), &e));
   e.unknowns[3] = at[3];
   e.covariance[0] = exp(2 * at[4]);

@@ -36,7 +36,7 @@ static void describe_data(const nf_inputs *inputs, nf_text *out) {
   const nf_panel *panel = &inputs->panel;
   const nf_reading *reading = &inputs->reading;
   char delimiter = reading->delimiter;
-  size_t training = inputs->game.training_rounds;
+  size_t training = inputs->view.rounds;
   size_t fixed = 0;
   size_t present = 0;
   for (size_t row = 0; row < panel->rows; row++) {
@@ -150,7 +150,7 @@ static void describe_sharing(const nf_inputs *inputs, nf_text *out) {
   const nf_compiled_model *compiled = &inputs->compiled;
   for (size_t id = 0; !inputs->arrangement.by_pool && id < compiled->parameters.count; id++) {
     int by = compiled->by[id];
-    size_t count = inputs->game.levels[id].count;
+    size_t count = inputs->view.game->levels[id].count;
     nf_text_printf(out, "  by           %s: %s, %zu value%s%s\n", compiled->parameters.items[id],
                    by >= 0           ? compiled->columns.items[by]
                    : by == NF_BY_ALL ? "all"
@@ -164,9 +164,9 @@ static void describe_sharing(const nf_inputs *inputs, nf_text *out) {
 static void describe_instruments(const nf_inputs *inputs, nf_text *out) {
   nf_arena scratch = {0};
   nf_names sets[2] = {{0}};
-  bool same = nf_name_instruments(&inputs->game, &inputs->arrangement, NF_EXOGENOUS_INSTRUMENTS,
+  bool same = nf_name_instruments(inputs->view.game, &inputs->arrangement, NF_EXOGENOUS_INSTRUMENTS,
                                   &scratch, &sets[0]) &&
-              nf_name_instruments(&inputs->game, &inputs->arrangement, NF_PLAIN_INSTRUMENTS,
+              nf_name_instruments(inputs->view.game, &inputs->arrangement, NF_PLAIN_INSTRUMENTS,
                                   &scratch, &sets[1]) &&
               sets[0].count == sets[1].count;
   for (size_t i = 0; same && i < sets[0].count; i++)

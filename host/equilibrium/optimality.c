@@ -41,34 +41,35 @@ static void open_with_residuals(nf_solver *solver, size_t round, const double *t
     solver->shock[i] = solver->is_free[i / d] ? shocks[frame->first_row * d + i] : 0;
 }
 
-bool nf_check_optimality(const nf_game *game, const double *theta, const double *typical_size,
+bool nf_check_optimality(const nf_game_view *view, const double *theta, const double *typical_size,
                          nf_optimality *found, nf_error *error) {
-  const nf_compiled_model *compiled = game->compiled;
+  const nf_compiled_model *compiled = view->game->compiled;
   size_t d = (size_t)compiled->decision_count;
   *found = (nf_optimality){0};
   if (!compiled->notched && (!compiled->curved || compiled->kinked)) return true;
   nf_arena scratch = {0};
   nf_solver solver;
   const nf_frame *frame = &solver.frame;
-  double *shocks = NF_MATRIX(&scratch, nf_training_rows(game), d);
-  double *changes = NF_MATRIX(&scratch, game->panel->largest_round, 4);
-  bool *on_jump = NF_NEW(&scratch, bool, game->panel->largest_round);
-  bool ok = (nf_solver_create(game, typical_size, &scratch, &solver) || nf_out_of_memory(error)) &&
-            nf_find_residuals(game, theta, typical_size, game->training_rounds, false,
-                              NF_ONE_THREAD, shocks, error);
-  size_t stride = 1 + nf_training_rows(game) / MOST_ROWS;
-  for (size_t round = 0; ok && round < game->training_rounds; round += stride) {
+  double *shocks = NF_MATRIX(&scratch, nf_training_rows(view), d);
+  double *changes = NF_MATRIX(&scratch, view->game->panel->largest_round, 4);
+  bool *on_jump = NF_NEW(&scratch, bool, view->game->panel->largest_round);
+  bool ok =
+      (nf_solver_create(view->game, typical_size, &scratch, &solver) || nf_out_of_memory(error)) &&
+      nf_find_residuals(view->game, theta, typical_size, view->rounds, false, NF_ONE_THREAD, shocks,
+                        error);
+  size_t stride = 1 + nf_training_rows(view) / MOST_ROWS;
+  for (size_t round = 0; ok && round < view->rounds; round += stride) {
     open_with_residuals(&solver, round, theta, shocks);
     memset(on_jump, false, frame->rows);
     for (int a = 0; compiled->notched && a < (int)d; a++)
-      mark_jumps(game, frame, a, typical_size[a], changes, on_jump);
+      mark_jumps(view->game, frame, a, typical_size[a], changes, on_jump);
     for (size_t row = 0; row < frame->rows; row++) {
       found->rows += solver.is_free[row];
       if (solver.is_free[row] && on_jump[row] && found->on_jump++ == 0)
         found->first_on_jump = frame->first_row + row;
     }
     found->rounds++;
-    if (!game->decision_errors && !nf_solver_is_maximum(&solver) && found->improvable++ == 0)
+    if (!view->decision_errors && !nf_solver_is_maximum(&solver) && found->improvable++ == 0)
       found->first_improvable = round;
   }
   nf_arena_free(&scratch);
@@ -140,24 +141,23 @@ static void tally_round(nf_solver *solver, role_tally *tallies) {
   }
 }
 
-bool nf_find_beaten_role(const nf_game *game, const double *theta, const double *typical_size,
+bool nf_find_beaten_role(const nf_game_view *view, const double *theta, const double *typical_size,
                          size_t *row, nf_error *error) {
-  if (is_plainly_concave(game->compiled)) return true;
+  if (is_plainly_concave(view->game->compiled)) return true;
   nf_arena scratch = {0};
   nf_solver solver;
-  nf_compiled_model compiled = *game->compiled;
-  nf_game early = *game;
-  early.decision_errors = NULL;
+  nf_compiled_model compiled = *view->game->compiled;
+  nf_game early = *view->game;
   size_t rounds = 0;
-  for (size_t rows = 0; rounds < game->training_rounds && rows < ENOUGH_FOR_A_MAJORITY; rounds++) {
-    for (size_t at = game->panel->round_start[rounds]; at < game->panel->round_start[rounds + 1];
-         at++)
-      rows += game->chooses[at];
+  for (size_t rows = 0; rounds < view->rounds && rows < ENOUGH_FOR_A_MAJORITY; rounds++) {
+    for (size_t at = view->game->panel->round_start[rounds];
+         at < view->game->panel->round_start[rounds + 1]; at++)
+      rows += view->game->chooses[at];
   }
   double *shocks =
-      NF_MATRIX(&scratch, game->panel->round_start[rounds], (size_t)compiled.decision_count);
+      NF_MATRIX(&scratch, view->game->panel->round_start[rounds], (size_t)compiled.decision_count);
   role_tally *tallies = NF_NEW(&scratch, role_tally, compiled.role_count);
-  compiled.roles = confine_roles(game, &scratch);
+  compiled.roles = confine_roles(view->game, &scratch);
   bool ok = nf_arena_ok(&scratch, error) && nf_find_residuals(&early, theta, typical_size, rounds,
                                                               false, NF_ONE_THREAD, shocks, error);
   early.compiled = &compiled;

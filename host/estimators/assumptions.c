@@ -28,19 +28,19 @@ static void warn_of_noise(const nf_moment_findings *found, const nf_draft *draft
 }
 
 static void warn_of_held_decisions(const nf_sample *sample, const nf_draft *draft) {
-  const nf_game *game = &sample->game;
-  for (int a = 0; a < game->compiled->decision_count; a++) {
+  const nf_game_view *view = &sample->view;
+  for (int a = 0; a < view->game->compiled->decision_count; a++) {
     bool held = true;
-    for (size_t row = 0; held && row < nf_training_rows(game); row++) {
-      const nf_variable *limits = &nf_role_of(game, row)->decisions[a];
-      double value = game->columns[a][row];
-      held = !nf_is_fitted(game, row) || value == limits->min || value == limits->max;
+    for (size_t row = 0; held && row < nf_training_rows(view); row++) {
+      const nf_variable *limits = &nf_role_of(view->game, row)->decisions[a];
+      double value = view->game->columns[a][row];
+      held = !nf_is_fitted(view, row) || value == limits->min || value == limits->max;
     }
     if (held)
       nf_draft_warn(draft,
                     "%.60s lies on a bound in every row, so the size of its noise cannot be "
                     "measured, and the data only limits the parameters that move it.",
-                    game->compiled->roles->decisions[a].name);
+                    view->game->compiled->roles->decisions[a].name);
   }
 }
 
@@ -48,11 +48,11 @@ static void warn_of_held_decisions(const nf_sample *sample, const nf_draft *draf
 static void warn_of_small_levels(const nf_sample *sample, const nf_moment_findings *found,
                                  const nf_draft *draft) {
   nf_name_list list = {0};
-  const nf_names *parameters = &sample->game.compiled->parameters;
+  const nf_names *parameters = &sample->view.game->compiled->parameters;
   for (size_t id = 0;
        (double)found->censored >= WORTH_A_WARNING * (double)found->rows && id < parameters->count;
        id++) {
-    size_t levels = sample->game.levels[id].count;
+    size_t levels = sample->view.game->levels[id].count;
     size_t room = FEW_ROWS_EACH * levels + found->censored / 2;
     if (levels > FEW_ROWS_EACH && found->rows < room && !sample->arrangement->by_pool)
       nf_name_list_add(&list, parameters->items[id], NULL);
@@ -80,12 +80,12 @@ static void warn_of_player_effects(const nf_estimate *estimate, const nf_draft *
 
 static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *found,
                          const nf_draft *draft) {
-  const nf_compiled_model *compiled = sample->game.compiled;
+  const nf_compiled_model *compiled = sample->view.game->compiled;
   nf_name_list list = {0};
   for (size_t id = 0; id < compiled->parameters.count; id++) {
     if (sample->arrangement->lags_a_decision[id] &&
         (found->set == NF_OWN_LAG_INSTRUMENTS || sample->arrangement->is_effect[id] ||
-         sample->game.decision_errors))
+         sample->view.decision_errors))
       nf_name_list_add(&list, compiled->parameters.items[id], NULL);
   }
   if (list.count > 0)
@@ -94,17 +94,17 @@ static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *foun
         "The lagged decision in the term of %s is its own instrument, since %s. That assumes "
         "shocks that do not last, and many periods wherever players have their own effects.",
         nf_name_list_text(&list),
-        sample->game.decision_errors ? "errors in the decisions are fitted by least squares"
+        sample->view.decision_errors ? "errors in the decisions are fitted by least squares"
         : found->set == NF_OWN_LAG_INSTRUMENTS ? "the lags of no other column can stand in for it"
                                                : "it has a value for each level");
 }
 
 static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draft) {
   const nf_sample *sample = estimate->sample;
-  const nf_panel *panel = sample->game.panel;
+  const nf_panel *panel = sample->view.game->panel;
   nf_optimality found = {0};
   draft->arena->failed |= !nf_check_optimality(
-      &sample->game, estimate->theta, sample->history.typical_size, &found, &(nf_error){0});
+      &sample->view, estimate->theta, sample->history.typical_size, &found, &(nf_error){0});
   if ((double)found.improvable > IMPROVABLE * (double)found.rounds)
     nf_draft_warn(draft,
                   "The data is no maximum of the fitted utility in %.0f%% of the rounds, such as "

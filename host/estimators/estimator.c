@@ -16,7 +16,7 @@ size_t nf_count_failures(const nf_estimate *estimate) {
 
 bool nf_estimate_borrow(const nf_estimate *from, const char *name, const char *reason,
                         nf_arena *arena, nf_estimate *estimate, nf_error *error) {
-  size_t size = estimate->sample->game.theta_size;
+  size_t size = estimate->sample->view.game->theta_size;
   uint8_t *status = NF_CLONE(arena, uint8_t, estimate->status, size);
   if (!status) return nf_out_of_memory(error);
   for (size_t slot = 0; slot < size; slot++) {
@@ -34,7 +34,7 @@ bool nf_estimate_borrow(const nf_estimate *from, const char *name, const char *r
 
 bool nf_revision_start(const nf_estimate *from, nf_arena *arena, nf_revision *revision,
                        nf_error *error) {
-  size_t size = from->sample->game.theta_size;
+  size_t size = from->sample->view.game->theta_size;
   const nf_inference *old = &from->inference;
   *revision = (nf_revision){*from, .values = NF_CLONE(arena, double, from->values, size),
                             .status = NF_CLONE(arena, uint8_t, from->status, size)};

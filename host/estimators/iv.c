@@ -5,10 +5,10 @@
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
   const nf_sample *sample = request->sample;
-  size_t rounds = sample->game.training_rounds;
+  size_t rounds = sample->view.rounds;
   nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
   const bool *fitted =
-      found ? nf_rows_with_instruments(&sample->game, rounds, arena, &found->lacking) : NULL;
+      found ? nf_rows_with_instruments(&sample->view, rounds, arena, &found->lacking) : NULL;
   if (!fitted) return nf_out_of_memory(error);
   nf_sample own = {0};
   bool selects = found->lacking > 0;
@@ -28,7 +28,7 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
 
 /* An estimator on the whole sample has the same to say of the instruments, and says it instead. */
 static void record(const nf_sample *sample, const nf_estimate *estimate, const nf_draft *draft) {
-  const pb_model *model = sample->game.compiled->model;
+  const pb_model *model = sample->view.game->compiled->model;
   bool speaks = true;
   for (size_t i = 0; i < model->n_estimators; i++)
     speaks &= !nf_estimator_find(model->estimators[i])->method->whole_sample;

@@ -80,9 +80,9 @@ static bool measure_miss(const chooser *c, const bool *logarithmic, double *miss
     nf_arena scratch = {0};
     nf_residuals *there = NULL;
     const double *effects = nf_effect_total(system)
-                                ? nf_theta_of(&c->sample->game, system, c->point, NULL, &scratch)
+                                ? nf_theta_of(&c->sample->view, system, c->point, NULL, &scratch)
                                 : NULL;
-    bool built = nf_linearise_at(&c->sample->game, c->sample->arrangement, c->point, effects,
+    bool built = nf_linearise_at(&c->sample->view, c->sample->arrangement, c->point, effects,
                                  NF_ONE_THREAD, &scratch, &there, error);
     for (size_t b = 0, at = 0; b < system->count; at += (size_t)system->blocks[b++].block.columns)
       *miss += (built ? block_miss(&c->sample->residuals[b], &there[b], c->beta + at, step + at,
@@ -99,7 +99,7 @@ static bool measure_miss(const chooser *c, const bool *logarithmic, double *miss
 static bool choose(const chooser *c, bool *logarithmic, nf_error *error) {
   double least = 0;
   bool trial[NF_MAX_PARAMETERS] = {0};
-  size_t size = c->sample->game.compiled->parameters.count;
+  size_t size = c->sample->view.game->compiled->parameters.count;
   bool ok = measure_miss(c, logarithmic, &least, error);
   for (size_t turn = 0; ok && least > NEARLY_LINEAR && turn <= (c->count > 1 ? c->count : 0);
        turn++) {
@@ -116,7 +116,7 @@ static bool choose(const chooser *c, bool *logarithmic, nf_error *error) {
 
 bool nf_choose_log_scale(const nf_sample *sample, const nf_linearised *fit,
                          const nf_uncertainty *uncertainties, bool *logarithmic, nf_error *error) {
-  const nf_compiled_model *compiled = sample->game.compiled;
+  const nf_compiled_model *compiled = sample->view.game->compiled;
   const nf_system *system = &sample->system;
   nf_arena scratch = {0};
   bool factors[NF_MAX_PARAMETERS];

@@ -33,7 +33,7 @@ static bool score_path(const nf_request *request, const nf_fold_scorer *scorer, 
     nf_shrinkage shrinkage = nf_shrinkage_of(sample, s);
     if (shrinkage.weight > 0 && !nf_match_shrink(&m->search, shrinkage, error)) return false;
     estimate->shrinkage.path[s] = estimate->theta =
-        nf_theta_of(&sample->game, &sample->system, m->search.fit.beta, m->iv.effect_offset, arena);
+        nf_theta_of(&sample->view, &sample->system, m->search.fit.beta, m->iv.effect_offset, arena);
     if (!nf_arena_ok(arena, error) ||
         (!isnan(scorer->errors[s]) && !scorer->score(scorer, s, estimate, error)))
       return false;
@@ -61,8 +61,9 @@ static const char *reason_to_borrow(const nf_sample *sample, nf_solution iv) {
   if (sample->equations) return "match takes the equations' estimates as known";
   if (nf_effect_total(&sample->system) > 0) return "match takes its effects from iv";
   if (has_status(iv, NF_UNIDENTIFIED)) return NULL;
-  if (sample->game.compiled->given_instruments) return "match does not use the model's instruments";
-  if (!sample->game.compiled->affine)
+  if (sample->view.game->compiled->given_instruments)
+    return "match does not use the model's instruments";
+  if (!sample->view.game->compiled->affine)
     return "a forecast without noise is not the mean decision in a nonlinear game";
   for (const nf_residuals *r = sample->residuals; r < sample->residuals + sample->system.count;
        r++) {
@@ -95,7 +96,7 @@ static bool finish(const nf_request *request, matcher *m, nf_arena *arena, nf_es
   nf_search *match = &m->search;
   const char *reason = reason_to_borrow(sample, m->iv);
   nf_uncertainty *uncertainties = NF_NEW(&match->fit.arena, nf_uncertainty, system->count);
-  nf_intervals *intervals = nf_intervals_create(system, sample->game.theta_size, arena);
+  nf_intervals *intervals = nf_intervals_create(system, sample->view.game->theta_size, arena);
   nf_estimate unshrunk = {.sample = sample};
   bool own = false;
   if (!nf_arena_ok(arena, error) || !nf_arena_ok(&match->fit.arena, error) ||
@@ -133,15 +134,14 @@ static bool start(const nf_request *request, matcher *m, nf_error *error) {
  * loss is then minimised on its own residual, unshrunk. */
 static bool fit_unanchored(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                            bool *fitted, nf_error *error) {
-  const nf_game *game = &request->sample->game;
-  *fitted = game->compiled->anchor != NF_DECISION_ANCHOR &&
-            !nf_asks_for_errors(game->compiled, NF_CONDITION_ERRORS) &&
-            !nf_decision_errors_obstacle(game->compiled) &&
+  const nf_game_view *view = &request->sample->view;
+  *fitted = view->game->compiled->anchor != NF_DECISION_ANCHOR &&
+            !nf_asks_for_errors(view->game->compiled, NF_CONDITION_ERRORS) &&
+            !nf_decision_errors_obstacle(view->game->compiled) &&
             nf_count_failures(request->bases[1]) > 0;
   if (!*fitted) return true;
   nf_estimate own = {0};
-  *fitted =
-      nf_fit_decisions(request, game->training_rounds, nf_all_starts(NULL), arena, &own, error);
+  *fitted = nf_fit_decisions(request, view->rounds, nf_all_starts(NULL), arena, &own, error);
   if (*fitted) *estimate = own;
   if (!*fitted) nf_estimate_free(&own);
   return *fitted || error->code == NASHFIT_BAD_INPUT;

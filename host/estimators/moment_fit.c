@@ -42,7 +42,7 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
       &j->fit,
       b,
       j->options.fixed_weights,
-      .tests_spare = j->sample->game.compiled->shock_bends,
+      .tests_spare = j->sample->view.game->compiled->shock_bends,
       .values_only = !j->intervals,
       .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL};
   bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) &&
@@ -66,8 +66,9 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
                            j->options.tests_noise ? &j->law_arenas[b] : NULL) ||
               nf_out_of_memory(error));
   if (ok && j->intervals && j->options.tests_noise && !nf_block_fit_is_exact(&system->blocks[b]))
-    ok = nf_test_player_effects(&j->sample->game, &g, &j->intervals->blocks[b].player_effects) ||
-         nf_out_of_memory(error);
+    ok =
+        nf_test_player_effects(j->sample->view.game, &g, &j->intervals->blocks[b].player_effects) ||
+        nf_out_of_memory(error);
   nf_gmm_free(&g);
   return ok;
 }
@@ -83,12 +84,12 @@ static bool fit_blocks(job *j, const nf_request *request, nf_arena *arena, nf_er
   j->censored = NF_NEW(own, size_t, usual->count);
   j->intervals = NULL;
   if (!request->values_only) {
-    j->intervals = nf_intervals_create(usual, j->sample->game.theta_size, arena);
+    j->intervals = nf_intervals_create(usual, j->sample->view.game->theta_size, arena);
     j->uncertainties = NF_NEW(own, nf_uncertainty, usual->count);
     j->stages = NF_NEW(arena, nf_first_stage, usual->count);
     j->law_arenas = NF_NEW(own, nf_arena, usual->count);
-    j->free_direction = NF_NEW(arena, double, j->sample->game.theta_size);
-    if (!j->law.blocks) (void)nf_noise_law_create(&j->sample->game, usual->count, arena, &j->law);
+    j->free_direction = NF_NEW(arena, double, j->sample->view.game->theta_size);
+    if (!j->law.blocks) (void)nf_noise_law_create(&j->sample->view, usual->count, arena, &j->law);
   }
   bool ok = nf_arena_ok(own, error) && nf_arena_ok(arena, error) &&
             nf_linearised_create(usual, zeros, &j->fit, error) &&
@@ -120,16 +121,16 @@ static void keep_searched(const job *j, const nf_nonlinear_fit *searched, double
 static const nf_instruments *pilot_instruments(const job *j, size_t rounds,
                                                const nf_parallel *parallel, nf_arena *arena) {
   const nf_sample *sample = j->sample;
-  nf_game game = sample->game;
+  nf_game_view view = sample->view;
   nf_residuals *residuals = NULL;
   nf_error ignored;
-  game.training_rounds = rounds;
-  bool ok = nf_linearise_at(&game, sample->arrangement, sample->nonlinear.beta, NULL, parallel,
+  view.rounds = rounds;
+  bool ok = nf_linearise_at(&view, sample->arrangement, sample->nonlinear.beta, NULL, parallel,
                             arena, &residuals, &ignored);
   for (size_t b = 0; ok && b < sample->arrangement->count; b++)
     ok = !residuals[b].undefined && !nf_has_too_few_rows(&residuals[b]);
-  return ok ? nf_instruments_build(&game, sample->arrangement, residuals, j->options.set,
-                                   parallel, arena, &ignored)
+  return ok ? nf_instruments_build(&view, sample->arrangement, residuals, j->options.set, parallel,
+                                   arena, &ignored)
             : NULL;
 }
 
@@ -140,12 +141,12 @@ static bool search(const job *j, const nf_request *request, nf_arena *arena,
   const double *first = sample->nonlinear.theta;
   nf_arena scratch = {0};
   nf_starts starts = request->values_only ? nf_near_start(first) : nf_all_starts(first);
-  starts.pilot_rounds = nf_pilot_rounds(&sample->game, sample->arrangement, starts);
+  starts.pilot_rounds = nf_pilot_rounds(&sample->view, sample->arrangement, starts);
   if (starts.pilot_rounds > 0)
     starts.pilot_loss =
         nf_squared_moments(pilot_instruments(j, starts.pilot_rounds, parallel, &scratch));
   if (!starts.pilot_loss.context) starts.pilot_rounds = 0;
-  bool ok = nf_fit_nonlinear((nf_block_problem){&sample->game, sample->arrangement, parallel,
+  bool ok = nf_fit_nonlinear((nf_block_problem){&sample->view, sample->arrangement, parallel,
                                                 nf_squared_moments(j->instruments)},
                              starts, arena, searched, error);
   nf_arena_free(&scratch);
@@ -159,20 +160,20 @@ static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena, nf
   const nf_sample *sample = j->sample;
   const nf_parallel *parallel = &request->procedure->parallel;
   size_t blocks = sample->system.count;
-  bool of_conditions = !sample->game.decision_errors;
+  bool of_conditions = !sample->view.decision_errors;
   bool *censored = NF_NEW(arena, bool, blocks);
   nf_nonlinear_fit searched = sample->nonlinear;
   if (!nf_arena_ok(arena, error) || (of_conditions && !search(j, request, arena, &searched, error)))
     return false;
   for (size_t b = 0; b < blocks; b++)
-    censored[b] = nf_count_censored(&sample->residuals[b]) > 0 &&
-                  !nf_has_too_few_rows(&sample->residuals[b]);
+    censored[b] =
+        nf_count_censored(&sample->residuals[b]) > 0 && !nf_has_too_few_rows(&sample->residuals[b]);
   /* X says too little of a censored curve's slopes to weigh the moments by. */
-  j->options.fixed_weights &= !(of_conditions && sample->game.compiled->curved);
+  j->options.fixed_weights &= !(of_conditions && sample->view.game->compiled->curved);
   nf_scoring scoring = {j->instruments, j->options.fixed_weights};
   bool scores = memchr(censored, true, blocks);
   *fit = searched;
-  if (scores && !nf_refine_fit((nf_block_problem){&sample->game, sample->arrangement, parallel,
+  if (scores && !nf_refine_fit((nf_block_problem){&sample->view, sample->arrangement, parallel,
                                                   nf_scoring_distance(&scoring)},
                                &searched, censored, arena, fit, error))
     return false;
@@ -199,7 +200,7 @@ static bool summarise(const job *j, nf_moment_findings *found, nf_error *error) 
         nf_nullity(&j->fit.system.blocks[b]) > nf_nullity(&j->sample->system.blocks[b]);
   }
   return !j->noise.cuts || found->censored == 0 ||
-         nf_test_noise(&sample->game, &sample->structure, &j->noise, found->noise_tests) ||
+         nf_test_noise(&sample->view, &sample->structure, &j->noise, found->noise_tests) ||
          nf_out_of_memory(error);
 }
 
@@ -214,7 +215,7 @@ static bool finish(job *j, const nf_request *request, const nf_nonlinear_fit *se
   if (!nf_estimate_from(solution, arena, estimate, error)) return false;
   if (request->values_only) return true;
   bool logarithmic[NF_MAX_PARAMETERS] = {0};
-  if (sample->game.compiled->nonlinear && nf_solves_for_residual(&sample->game) &&
+  if (sample->view.game->compiled->nonlinear && nf_solves_for_residual(&sample->view) &&
       !(nf_choose_log_scale(sample, &j->fit, j->uncertainties, logarithmic, error) &&
         (nf_enter_log_scale(logarithmic, &j->fit, j->intervals) || nf_out_of_memory(error))))
     return false;
@@ -228,7 +229,7 @@ static bool finish(job *j, const nf_request *request, const nf_nonlinear_fit *se
 bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_moment_options options,
                     nf_arena *arena, nf_estimate *estimate, nf_moment_findings *findings,
                     nf_error *error) {
-  const nf_game *game = &sample->game;
+  const nf_game_view *view = &sample->view;
   size_t effects = nf_effect_total(&sample->system);
   nf_arena scratch = {0};
   nf_nonlinear_fit searched = {0};
@@ -240,15 +241,14 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
     may_hold |= nf_may_be_censored(&sample->residuals[b]);
   if (options.tests_noise && may_hold)
     j.noise = (nf_noise_moments){
-        NF_MATRIX(&scratch, nf_training_rows(game), NF_NOISE_CUTS),
-        NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count)};
-  if (!game->decision_errors)
-    j.instruments =
-        nf_instruments_build(game, sample->arrangement, sample->residuals, options.set,
-                             &request->procedure->parallel, &scratch, error);
+        NF_MATRIX(&scratch, nf_training_rows(view), NF_NOISE_CUTS),
+        NF_MATRIX(&scratch, nf_training_rows(view), (size_t)view->game->compiled->decision_count)};
+  if (!view->decision_errors)
+    j.instruments = nf_instruments_build(view, sample->arrangement, sample->residuals, options.set,
+                                         &request->procedure->parallel, &scratch, error);
   estimate->moments = findings;
   findings->name = request->name;
-  bool ok = (j.instruments || game->decision_errors) &&
+  bool ok = (j.instruments || view->decision_errors) &&
             (sample->nonlinear.beta ? fit_nonlinear(&j, request, arena, &searched, &moved, error)
                                     : fit_blocks(&j, request, arena, error)) &&
             summarise(&j, findings, error);

@@ -9,7 +9,8 @@ pb_first_stage **nf_record_instruments(const nf_estimate *estimate, const nf_dra
   pb_instruments *list = NF_APPEND(draft->arena, draft->result, instruments, instruments);
   pb_first_stage **rows = NF_NEW(draft->arena, pb_first_stage *, sample->system.count);
   nf_names names = {0};
-  if (!nf_name_instruments(&sample->game, sample->arrangement, found->set, draft->arena, &names) ||
+  if (!nf_name_instruments(sample->view.game, sample->arrangement, found->set, draft->arena,
+                           &names) ||
       !list || !rows)
     return NULL;
   list->estimator = (char *)found->name;
@@ -56,7 +57,7 @@ void nf_warn_of_instruments(const nf_estimate *estimate, const nf_draft *draft) 
     const nf_block_findings *own = &estimate->inference.intervals->blocks[b];
     if (nf_has_too_few_rows(r)) continue;
     if (stage->strength < NF_WEAK_INSTRUMENTS &&
-        !(stage->too_few && estimate->sample->game.compiled->equation))
+        !(stage->too_few && estimate->sample->view.game->compiled->equation))
       nf_name_list_add(&lists[stage->too_few ? FEW : WEAK], r->about->name, NULL);
     if (stage->spanned) nf_name_list_add(&lists[SPANNED], r->about->name, NULL);
     for (int k = 0; k < r->parameters; k++) {

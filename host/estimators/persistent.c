@@ -62,7 +62,7 @@ static double move_weights(const moments *m, nf_persistence *p) {
 }
 
 typedef struct {
-  const nf_game *game;
+  const nf_game_view *view;
   const double *shocks;
   size_t decisions;
   double unit[NF_MAX_DECISIONS];
@@ -72,8 +72,8 @@ typedef struct {
 static double regress(void *context, size_t cell, bool known, double last, double level) {
   regression *r = context;
   double unit = r->decisions > 1 ? r->unit[cell % r->decisions] *
-                                       nf_row_root_weight(r->game, cell / r->decisions)
-                                 : r->unit[0] * nf_row_root_weight(r->game, cell);
+                                       nf_row_root_weight(r->view, cell / r->decisions)
+                                 : r->unit[0] * nf_row_root_weight(r->view, cell);
   if (known && isfinite(r->shocks[cell]))
     add_moments(&r->sums, unit * last, unit * level, unit * r->shocks[cell]);
   return r->shocks[cell];
@@ -89,8 +89,8 @@ static bool walk_part(void *context, size_t part, int worker, nf_error *error) {
   (void)worker;
   walk *w = context;
   regression own = *w->blank;
-  size_t players = own.game->panel->players;
-  bool ok = nf_walk_shocks(own.game, w->trial, own.game->training_rounds, part * players / PARTS,
+  size_t players = own.view->game->panel->players;
+  bool ok = nf_walk_shocks(own.view->game, w->trial, own.view->rounds, part * players / PARTS,
                            (part + 1) * players / PARTS, regress, &own);
   w->sums[part] = own.sums;
   return ok || nf_out_of_memory(error);
@@ -103,14 +103,15 @@ static moments sum_of(const moments *a, const moments *b) {
 }
 
 /* The smoothing and weights that foretell the shocks best. `*share` is how much of them that is. */
-static bool fit_to_shocks(const nf_game *game, const double *shocks, const nf_parallel *parallel,
-                          nf_persistence *best, double *share, double *count) {
+static bool fit_to_shocks(const nf_game_view *view, const double *shocks,
+                          const nf_parallel *parallel, nf_persistence *best, double *share,
+                          double *count) {
   regression r = {
-      .game = game, .shocks = shocks, .decisions = (size_t)game->compiled->decision_count};
-  for (size_t cell = 0; cell < nf_training_rows(game) * r.decisions; cell++)
+      .view = view, .shocks = shocks, .decisions = (size_t)view->game->compiled->decision_count};
+  for (size_t cell = 0; cell < nf_training_rows(view) * r.decisions; cell++)
     r.unit[cell % r.decisions] += isfinite(shocks[cell]) ? shocks[cell] * shocks[cell] : 0;
   for (size_t a = 0; a < r.decisions; a++) r.unit[a] = r.unit[a] > 0 ? 1 / sqrt(r.unit[a]) : 0;
-  *best = (nf_persistence){.step = nf_usual_step(game->panel, game->training_rounds)};
+  *best = (nf_persistence){.step = nf_usual_step(view->game->panel, view->rounds)};
   *share = 0;
   nf_persistence trial = {0.5, 0.25, 0,
                           best->step}; /* carries shocks over gaps until there are weights */
@@ -134,31 +135,31 @@ static bool fit_to_shocks(const nf_game *game, const double *shocks, const nf_pa
 static bool fit_to_decisions(const nf_request *request, nf_belief belief, nf_persistence *p,
                              nf_arena *scratch, nf_error *error) {
   const nf_sample *sample = request->sample;
-  const nf_game *game = &sample->game;
+  const nf_game_view *view = &sample->view;
   nf_forecast forecasts[3];
   for (size_t i = 0; i < 3; i++) {
     nf_persistence probe = {p->last - (i == 1 ? PROBE : 0), p->level - (i == 2 ? PROBE : 0),
                             p->smoothing, p->step};
     belief.persistence = &probe;
-    if (!nf_forecast_create(game, "probe", 0, game->training_rounds, scratch, &forecasts[i], error))
+    if (!nf_forecast_create(view->game, "probe", 0, view->rounds, scratch, &forecasts[i], error))
       return false;
     forecasts[i].is_probe = true;
-    if (!nf_forecast_equilibria(game, &sample->history, belief, NULL, &request->procedure->parallel,
-                                &forecasts[i], error))
+    if (!nf_forecast_equilibria(view->game, &sample->history, belief, NULL,
+                                &request->procedure->parallel, &forecasts[i], error))
       return false;
   }
-  size_t d = (size_t)game->compiled->decision_count;
+  size_t d = (size_t)view->game->compiled->decision_count;
   moments m = {0};
-  for (size_t cell = 0; cell < nf_training_rows(game) * d; cell++) {
+  for (size_t cell = 0; cell < nf_training_rows(view) * d; cell++) {
     size_t row = cell / d;
     double value = forecasts[0].values[cell];
-    if (!game->chooses[row] ||
+    if (!view->game->chooses[row] ||
         (forecasts[0].status[row] | forecasts[1].status[row] | forecasts[2].status[row]) != NF_OK)
       continue;
-    double root = nf_row_root_weight(game, row);
+    double root = nf_row_root_weight(view, row);
     add_moments(&m, root * (value - forecasts[1].values[cell]) / PROBE,
                 root * (value - forecasts[2].values[cell]) / PROBE,
-                root * (game->columns[cell % d][row] - value));
+                root * (view->game->columns[cell % d][row] - value));
   }
   (void)move_weights(&m, p);
   return true;
@@ -166,19 +167,18 @@ static bool fit_to_decisions(const nf_request *request, nf_belief belief, nf_per
 
 static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                          double *share, nf_error *error) {
-  const nf_game *game = &request->sample->game;
+  const nf_game_view *view = &request->sample->view;
   nf_arena scratch = {0};
   double *residuals =
-      NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count);
+      NF_MATRIX(&scratch, nf_training_rows(view), (size_t)view->game->compiled->decision_count);
   nf_belief belief = {estimate->theta, NULL, residuals};
   nf_persistence *p = NF_NEW(arena, nf_persistence, 1);
   estimate->persistence = p;
   bool ok =
       nf_arena_ok(&scratch, error) && nf_arena_ok(arena, error) &&
-      nf_find_residuals(game, belief.theta, request->sample->history.typical_size,
-                        game->training_rounds, false, &request->procedure->parallel, residuals,
-                        error) &&
-      (fit_to_shocks(game, residuals, &request->procedure->parallel, p, share, &(double){0}) ||
+      nf_find_residuals(view->game, belief.theta, request->sample->history.typical_size,
+                        view->rounds, false, &request->procedure->parallel, residuals, error) &&
+      (fit_to_shocks(view, residuals, &request->procedure->parallel, p, share, &(double){0}) ||
        nf_out_of_memory(error)) &&
       (*share <= LEAST_SHARE || fit_to_decisions(request, belief, p, &scratch, error));
   nf_arena_free(&scratch);
@@ -186,19 +186,18 @@ static bool weigh_shocks(const nf_request *request, nf_arena *arena, nf_estimate
 }
 
 static bool shocks_last(const nf_sample *sample, const nf_parallel *parallel) {
-  const nf_game *game = &sample->game;
+  const nf_game_view *view = &sample->view;
   nf_arena scratch = {0};
   double *residuals =
-      NF_MATRIX(&scratch, nf_training_rows(game), (size_t)game->compiled->decision_count);
-  const double *theta = nf_least_squares_theta(game, &sample->system, &scratch);
+      NF_MATRIX(&scratch, nf_training_rows(view), (size_t)view->game->compiled->decision_count);
+  const double *theta = nf_least_squares_theta(view, &sample->system, &scratch);
   nf_persistence p;
   nf_error ignored;
   double share = 1;
   double count = INFINITY; /* where memory runs out, the fit will say so */
-  if (!scratch.failed &&
-      nf_find_residuals(game, theta, sample->history.typical_size, game->training_rounds, false,
-                        parallel, residuals, &ignored))
-    (void)fit_to_shocks(game, residuals, parallel, &p, &share, &count);
+  if (!scratch.failed && nf_find_residuals(view->game, theta, sample->history.typical_size,
+                                           view->rounds, false, parallel, residuals, &ignored))
+    (void)fit_to_shocks(view, residuals, parallel, &p, &share, &count);
   nf_arena_free(&scratch);
   return share > LEAST_SHARE && share * count > CLEAR_F;
 }
@@ -278,7 +277,7 @@ static void record(const nf_sample *sample, const nf_estimate *estimate, const n
   NF_SET(kept, last, estimate->persistence->last);
   NF_SET(kept, level, estimate->persistence->level);
   NF_SET(kept, smoothing, estimate->persistence->smoothing);
-  if (sample->game.panel->times) NF_SET(kept, step, estimate->persistence->step);
+  if (sample->view.game->panel->times) NF_SET(kept, step, estimate->persistence->step);
   if (estimate->shrinkage.weight > 0)
     kept->target = nf_shrinkage_of(sample, estimate->shrinkage.variant).to_zero ? "zero" : "common";
 }

@@ -19,11 +19,10 @@ typedef struct {
 /* Start from a zeroed one, free it even after a failure, and do not move it. */
 typedef struct {
   nf_arena arena;
-  nf_game game; /* its training rounds are the sample's */
+  nf_game_view view; /* its training rounds are the sample's */
   const nf_arrangement *arrangement;
-  const nf_residuals
-      *residuals;           /* [blocks]; a nonlinear model's are linearised at `nonlinear` */
-  nf_nonlinear_fit nonlinear; /* by cOLS; all NULL in a linear model */
+  const nf_residuals *residuals; /* [blocks]; a nonlinear model's are linearised at `nonlinear` */
+  nf_nonlinear_fit nonlinear;    /* by cOLS; all NULL in a linear model */
   const nf_equation_fits *equations; /* that gave what its game holds; or NULL */
   nf_history history;
   nf_panel_structure structure;
@@ -35,7 +34,7 @@ static inline const nf_shared_draws *nf_earlier_draws(const nf_sample *sample) {
 }
 
 /* The game's training rounds, which made the residuals. */
-bool nf_sample_take(const nf_game *game, const nf_equation_fits *equations,
+bool nf_sample_take(const nf_game_view *view, const nf_equation_fits *equations,
                     const nf_arrangement *arrangement, const nf_residuals *residuals,
                     nf_noise_model noise, const nf_parallel *parallel, nf_sample *sample,
                     nf_error *error);
@@ -44,7 +43,7 @@ static inline nf_sample nf_sample_holding(const nf_sample *from, const nf_equati
                                           const double *theta) {
   nf_sample other = *from;
   other.equations = equations;
-  other.game.held = theta;
+  other.view.held = theta;
   return other;
 }
 /* Another's first `rounds`, which may be more than it has, with the rows that are `fitted`. */

@@ -25,7 +25,7 @@ static nf_status column_status(const nf_sample *sample, nf_solution solution, si
   nf_status own = solution.status ? solution.status[fit->block.offset + (size_t)k] : NF_OK;
   if (r->about->labels[k].is_reference) return NF_REFERENCE;
   if (nf_has_too_few_rows(r) || is_unseen(r, k)) return NF_TOO_FEW_ROWS;
-  if (nf_conditions_mean_nothing(&sample->game) && !nf_block_fit_is_exact(fit))
+  if (nf_conditions_mean_nothing(&sample->view) && !nf_block_fit_is_exact(fit))
     return NF_UNIDENTIFIED;
   if (own != NF_OK) return own;
   bool unsettled = solution.unsettled && solution.unsettled[b];
@@ -37,8 +37,8 @@ static nf_status column_status(const nf_sample *sample, nf_solution solution, si
 }
 
 /* An effect shares the trouble of any parameter that moves it. `statuses` is [θ]. */
-static nf_status effect_status(const nf_residuals *r, nf_solution solution,
-                               const uint8_t *statuses, size_t e) {
+static nf_status effect_status(const nf_residuals *r, nf_solution solution, const uint8_t *statuses,
+                               size_t e) {
   if (nf_has_too_few_rows(r)) return NF_TOO_FEW_ROWS;
   nf_status status = solution.effect_status ? solution.effect_status[r->about->first_effect + e]
                                             : r->effects->status[e];
@@ -53,14 +53,14 @@ static nf_status effect_status(const nf_residuals *r, nf_solution solution,
 bool nf_estimate_from(nf_solution solution, nf_arena *arena, nf_estimate *estimate,
                       nf_error *error) {
   const nf_sample *sample = estimate->sample;
-  const nf_game *game = &sample->game;
-  double *theta = nf_theta_of(game, &sample->system, solution.beta, solution.effect_offset, arena);
+  const nf_game_view *view = &sample->view;
+  double *theta = nf_theta_of(view, &sample->system, solution.beta, solution.effect_offset, arena);
   const double *effects =
       solution.system == &sample->system || nf_effect_total(solution.system) == 0
           ? theta
-          : nf_theta_of(game, solution.system, solution.beta, solution.effect_offset, arena);
-  double *values = theta ? NF_CLONE(arena, double, theta, game->theta_size) : NULL;
-  uint8_t *status = NF_NEW(arena, uint8_t, game->theta_size);
+          : nf_theta_of(view, solution.system, solution.beta, solution.effect_offset, arena);
+  double *values = theta ? NF_CLONE(arena, double, theta, view->game->theta_size) : NULL;
+  uint8_t *status = NF_NEW(arena, uint8_t, view->game->theta_size);
   if (!nf_arena_ok(arena, error) || !values) return false;
   for (size_t b = 0; b < sample->system.count; b++) {
     const nf_residuals *r = &sample->residuals[b];
@@ -76,7 +76,7 @@ bool nf_estimate_from(nf_solution solution, nf_arena *arena, nf_estimate *estima
       values[slot] = status[slot] == NF_TOO_FEW_ROWS ? NAN : theta[slot];
     }
   }
-  nf_theta_seal(game, theta);
+  nf_theta_seal(view->game, theta);
   estimate->theta = theta;
   estimate->values = values;
   estimate->status = status;

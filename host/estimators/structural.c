@@ -32,25 +32,25 @@ static bool explain(const char *reason, const char *caveat, nf_arena *arena, nf_
 }
 
 /* All of them; but where it holds the equations' values, those that gave them. */
-static size_t rounds_of(const nf_game *game) {
-  return game->held ? game->training_rounds : game->panel->rounds;
+static size_t rounds_of(const nf_game_view *view) {
+  return view->held ? view->rounds : view->game->panel->rounds;
 }
 
 /* All rounds, less the rows that lack an instrument. Where only the held-out ones admit no fit, the
  * request's own rounds stand in. */
 static bool take_sample(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                         nf_moment_findings *found, nf_error *error) {
-  const nf_game *game = &request->sample->game;
-  for (size_t rounds = rounds_of(game);; rounds = game->training_rounds) {
-    const bool *fitted = nf_rows_with_instruments(game, rounds, arena, &found->lacking);
-    if (fitted && found->lacking == 0 && rounds == game->training_rounds) return true;
+  const nf_game_view *view = &request->sample->view;
+  for (size_t rounds = rounds_of(view);; rounds = view->rounds) {
+    const bool *fitted = nf_rows_with_instruments(view, rounds, arena, &found->lacking);
+    if (fitted && found->lacking == 0 && rounds == view->rounds) return true;
     if (!estimate->own_sample) estimate->own_sample = calloc(1, sizeof(nf_sample));
     if (!fitted || !estimate->own_sample) return nf_out_of_memory(error);
     nf_sample_free(estimate->own_sample);
     if (nf_sample_select(request->sample, rounds, fitted, &request->procedure->parallel,
                          estimate->own_sample, error))
       break;
-    if (error->code != NASHFIT_BAD_INPUT || rounds == game->training_rounds) return false;
+    if (error->code != NASHFIT_BAD_INPUT || rounds == view->rounds) return false;
     found->refusal = nf_arena_string(arena, error->message);
   }
   estimate->sample = estimate->own_sample;
@@ -62,7 +62,8 @@ static bool take_sample(const nf_request *request, nf_arena *arena, nf_estimate 
 static bool lacks_exogenous_lags(const nf_estimate *estimate, const nf_moment_findings *found) {
   const nf_sample *sample = estimate->sample;
   long balance = 0;
-  for (size_t b = 0; b < sample->system.count && !sample->game.compiled->given_instruments; b++) {
+  for (size_t b = 0; b < sample->system.count && !sample->view.game->compiled->given_instruments;
+       b++) {
     const nf_residuals *r = &sample->residuals[b];
     bool lags = false;
     bool lost = false;
@@ -97,8 +98,8 @@ static bool fit_conditions(const nf_request *request, nf_arena *arena, nf_estima
 static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                           nf_error *error) {
   const nf_sample *sample = request->sample;
-  size_t rounds = rounds_of(&sample->game);
-  if (sample->game.compiled->anchor == NF_NO_ANCHOR)
+  size_t rounds = rounds_of(&sample->view);
+  if (sample->view.game->compiled->anchor == NF_NO_ANCHOR)
     return nf_fit_decisions(request, rounds, nf_all_starts(NULL), arena, estimate, error);
   nf_request brief = *request;
   nf_moment_findings *unused = NF_NEW(arena, nf_moment_findings, 1);
@@ -109,7 +110,7 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
                       estimate, unused, error))
     return false;
   const double *instrumented = nf_count_failures(estimate) > 0 ? NULL : estimate->theta;
-  const double *plain = nf_least_squares_theta(&sample->game, &sample->system, arena);
+  const double *plain = nf_least_squares_theta(&sample->view, &sample->system, arena);
   if (!nf_fit_decisions(request, rounds, nf_all_starts(instrumented ? instrumented : plain), arena,
                         estimate, error))
     return false;
@@ -141,13 +142,13 @@ static const char *describe(nf_disagreement found, nf_arena *arena) {
 static bool weigh_decisions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                             nf_error *error) {
   const nf_sample *sample = estimate->sample;
-  const nf_compiled_model *compiled = sample->game.compiled;
+  const nf_compiled_model *compiled = sample->view.game->compiled;
   bool may_replace = compiled->anchor == NF_DATA_ANCHOR && !compiled->given_instruments;
   size_t failures = may_replace ? nf_count_failures(estimate) : 0;
   nf_request second = *request;
   second.resample &= failures > 0;
   nf_estimate other = {0};
-  bool fitted = nf_fit_decisions(&second, rounds_of(&sample->game),
+  bool fitted = nf_fit_decisions(&second, rounds_of(&sample->view),
                                  (failures == 0 ? nf_near_start : nf_all_starts)(estimate->theta),
                                  arena, &other, error);
   if (fitted && nf_count_failures(&other) < failures) {
@@ -164,18 +165,18 @@ static bool weigh_decisions(const nf_request *request, nf_arena *arena, nf_estim
 
 /* Decisions that lie exactly on a kink have no noise added. */
 static bool may_differ(const nf_sample *sample) {
-  const nf_compiled_model *compiled = sample->game.compiled;
+  const nf_compiled_model *compiled = sample->view.game->compiled;
   return ((compiled->curved && !compiled->kinked) || compiled->anchor == NF_DATA_ANCHOR) &&
          (!nf_is_strategic(compiled) || nf_parameter_total(&sample->system) <= MOST_COMPARED) &&
-         (!compiled->coupled || sample->game.panel->largest_round <= LARGEST_COMPARED_ROUND);
+         (!compiled->coupled || sample->view.game->panel->largest_round <= LARGEST_COMPARED_ROUND);
 }
 
 static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                             nf_error *error) {
-  const nf_compiled_model *compiled = request->sample->game.compiled;
+  const nf_compiled_model *compiled = request->sample->view.game->compiled;
   if (request->like)
-    return request->like->sample->game.decision_errors
-               ? nf_fit_decisions(request, request->like->sample->game.training_rounds,
+    return request->like->sample->view.decision_errors
+               ? nf_fit_decisions(request, request->like->sample->view.rounds,
                                   nf_near_start(request->start), arena, estimate, error)
                : fit_conditions(request, arena, estimate, error);
   if (nf_asks_for_errors(compiled, NF_DECISION_ERRORS))
@@ -203,7 +204,7 @@ static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estim
 
 static bool fit_game(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                      nf_error *error) {
-  const pb_model *model = request->sample->game.compiled->model;
+  const pb_model *model = request->sample->view.game->compiled->model;
   return fit_in_one_step(request, arena, estimate, error) &&
          (model->gmm->steps == 1 || (model->gmm->joint && model->n_equations > 0) ||
           nf_take_second_step(request, arena, estimate, error));
@@ -225,16 +226,16 @@ static void record(const nf_sample *training, const nf_estimate *estimate, const
   pb_structural *facts = draft->result->structural =
       nf_message_new(draft->arena, NF_TYPE(structural));
   if (!facts) return;
-  NF_SET(facts, rounds, (uint32_t)estimate->sample->game.training_rounds);
+  NF_SET(facts, rounds, (uint32_t)estimate->sample->view.rounds);
   NF_SET(facts, rows, (uint32_t)found->rows);
   NF_SET(facts, censored_rows, (uint32_t)found->censored);
-  bool of_decisions = estimate->sample->game.decision_errors;
+  bool of_decisions = estimate->sample->view.decision_errors;
   NF_SET(facts, errors, of_decisions ? NF_DECISION_ERRORS : NF_CONDITION_ERRORS);
   facts->errors_reason = (char *)found->errors_reason;
   if (found->caveat) nf_draft_warn(draft, "%s", found->caveat);
   if (!of_decisions)
     facts->first_stages = nf_record_instruments(estimate, draft, &facts->n_first_stages);
-  if (of_decisions && estimate->sample->game.compiled->given_instruments)
+  if (of_decisions && estimate->sample->view.game->compiled->given_instruments)
     nf_draft_warn(draft,
                   "With errors in the decisions, %s is least squares and does not use "
                   "`instruments`: it takes every column as exogenous.",

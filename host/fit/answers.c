@@ -19,11 +19,12 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
                      const nf_validation *validation, const nf_estimates *estimates,
                      const nf_parallel *parallel, nf_arena *arena, nf_answers *answers,
                      nf_error *error) {
-  const nf_game *game = &sample->game;
-  size_t first = game->training_rounds;
-  size_t end = game->panel->rounds;
+  const nf_game_view *view = &sample->view;
+  size_t first = view->rounds;
+  size_t end = view->game->panel->rounds;
   *answers = (nf_answers){.count = settings->estimator_count, .lead = answers->items};
-  if (!nf_forecast_baselines(game, &sample->history, first, end, arena, answers->baselines, error))
+  if (!nf_forecast_baselines(view->game, &sample->history, first, end, arena, answers->baselines,
+                             error))
     return false;
   for (size_t i = 0; i < answers->count; i++) {
     nf_answer *answer = &answers->items[i];
@@ -37,21 +38,22 @@ bool nf_answers_find(const nf_sample *sample, const nf_settings *settings,
     if (whole || (answer->asked == settings->lead && !answers->headline))
       answers->headline = answer;
     if (whole || answer->asked == settings->lead)
-      answer->regrets = NF_NEW(arena, nf_regret, game->panel->players);
+      answer->regrets = NF_NEW(arena, nf_regret, view->game->panel->players);
     if (whole)
-      answer->responses =
-          NF_MATRIX(arena, nf_training_rows(&own->game), (size_t)game->compiled->decision_count);
+      answer->responses = NF_MATRIX(arena, nf_training_rows(&own->view),
+                                    (size_t)view->game->compiled->decision_count);
     if (!nf_arena_ok(arena, error) ||
         (answer->regrets &&
-         !nf_measure_regret(&own->game, &own->history, answer->estimate->theta, parallel,
+         !nf_measure_regret(&own->view, &own->history, answer->estimate->theta, parallel,
                             answer->regrets, answer->responses, error)))
       return false;
-    if (whole || nf_needs_own_round(game->compiled)) continue;
-    if (!nf_forecast_create(game, answer->asked->name, first, end, arena, &answer->forecast, error))
+    if (whole || nf_needs_own_round(view->game->compiled)) continue;
+    if (!nf_forecast_create(view->game, answer->asked->name, first, end, arena, &answer->forecast,
+                            error))
       return false;
     answer->forecast.is_shown = true;
     if (!nf_forecast_equilibria(
-            game, &sample->history,
+            view->game, &sample->history,
             (nf_belief){answer->estimate->theta, answer->estimate->persistence, NULL},
             &answers->baselines[NF_LAST], parallel, &answer->forecast, error))
       return false;

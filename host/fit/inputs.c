@@ -6,7 +6,7 @@
 #include "game/bind.h"
 #include "game/left_out.h"
 #include "game/validate.h"
-#include "game/weights.h"
+#include "game/view.h"
 #include "message/yaml.h"
 #include "model/compile.h"
 #include "regress/linearise.h"
@@ -55,7 +55,7 @@ static bool forget_old_rounds(nf_inputs *inputs, size_t training, double half_li
 
 static bool bind(nf_inputs *inputs, double half_life, nf_error *error) {
   nf_arena *arena = &inputs->arena;
-  nf_game *game = &inputs->game;
+  nf_game_view *view = &inputs->view;
   nf_parallel parallel = {.threads = inputs->reading.threads > 1 ? inputs->reading.threads : 1};
   /* Rounds are held out only for an estimator that forecasts them. */
   size_t held_out = inputs->settings.lead->method->whole_sample
@@ -63,18 +63,18 @@ static bool bind(nf_inputs *inputs, double half_life, nf_error *error) {
                         : nf_count_held_out(inputs->model, inputs->panel.rounds);
   if ((half_life > 0 &&
        !forget_old_rounds(inputs, inputs->panel.rounds - held_out, half_life, error)) ||
-      !nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, game, error))
+      !nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, &inputs->game, error))
     return false;
-  game->training_rounds = inputs->panel.rounds - held_out;
-  game->half_life = half_life;
-  return nf_game_validate(game, error) && nf_game_weigh(game, arena, error) &&
-         nf_find_held_values(game, game->training_rounds,
+  return nf_game_validate(&inputs->game, error) &&
+         nf_view_game(&inputs->game, inputs->panel.rounds - held_out, half_life, arena, view,
+                      error) &&
+         nf_find_held_values(view, view->rounds,
                              &(nf_procedure){inputs->settings.noise, .parallel = parallel}, arena,
-                             &game->held, error) &&
-         (!nf_asks_for_errors(game->compiled, NF_DECISION_ERRORS) ||
-          nf_find_undefined_rows(game, arena, &game->undefined) || nf_out_of_memory(error)) &&
-         nf_arrange(game, NULL, inputs->binding, arena, &inputs->arrangement, error) &&
-         nf_linearise_at_start(game, &inputs->arrangement, &parallel, arena, &inputs->residuals,
+                             &view->held, error) &&
+         (!nf_asks_for_errors(view->game->compiled, NF_DECISION_ERRORS) ||
+          nf_find_undefined_rows(view, arena, &view->undefined) || nf_out_of_memory(error)) &&
+         nf_arrange(view, NULL, inputs->binding, arena, &inputs->arrangement, error) &&
+         nf_linearise_at_start(view, &inputs->arrangement, &parallel, arena, &inputs->residuals,
                                error);
 }
 

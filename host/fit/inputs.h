@@ -17,14 +17,14 @@ typedef struct {
   nashfit_file network;
   nf_reading reading;
   nf_game game;
+  nf_game_view view;               /* of the training rounds */
   bool binding[NF_MAX_PARAMETERS]; /* see nf_arrange */
   nf_arrangement arrangement;
-  nf_residuals
-      *residuals; /* [blocks], of the training rounds; a nonlinear model's at its start */
+  nf_residuals *residuals; /* [blocks], of the training rounds; a nonlinear model's at its start */
 } nf_inputs;
 
 static inline nf_fitted_rows nf_rows_of_inputs(const nf_inputs *inputs) {
-  return (nf_fitted_rows){&inputs->game, inputs->residuals, inputs->arrangement.count};
+  return (nf_fitted_rows){&inputs->view, inputs->residuals, inputs->arrangement.count};
 }
 
 /* The model goes in `kept`, so that a Result can hold it. */

@@ -31,7 +31,7 @@ static bool says_unbounded(const nf_game *game, size_t row, size_t a, double sig
 }
 
 static tail tail_of(nf_fitted_rows fitted, size_t a, double sign) {
-  const nf_game *game = fitted.game;
+  const nf_game *game = fitted.view->game;
   tail t = {.values = {INFINITY, INFINITY}};
   for (const nf_residuals *r = fitted.residuals; r < fitted.residuals + fitted.count; r++) {
     t.rows += r->observations;
@@ -62,7 +62,7 @@ static bool is_pile(tail t, double least_share) {
 }
 
 nf_pile nf_find_pile(nf_fitted_rows fitted, size_t decision, bool greatest) {
-  const nf_variable *limits = &fitted.game->compiled->roles->decisions[decision];
+  const nf_variable *limits = &fitted.view->game->compiled->roles->decisions[decision];
   double sign = greatest ? -1 : 1;
   tail t = tail_of(fitted, decision, sign);
   bool bounded = isfinite(greatest ? limits->max : limits->min);
@@ -71,7 +71,7 @@ nf_pile nf_find_pile(nf_fitted_rows fitted, size_t decision, bool greatest) {
 }
 
 bool nf_check_piles(nf_fitted_rows fitted, nf_error *error) {
-  const pb_model *model = fitted.game->compiled->model;
+  const pb_model *model = fitted.view->game->compiled->model;
   if (model->format->has_piles && model->format->piles == NASHFIT__V1__FORMAT__PILES__accept)
     return true;
   for (size_t a = 0; a < model->n_decisions; a++) {
@@ -79,7 +79,7 @@ bool nf_check_piles(nf_fitted_rows fitted, nf_error *error) {
     nf_pile high = nf_find_pile(fitted, a, true);
     if (low.share == 0 && high.share == 0) continue;
     const char *name = model->decisions[a]->name;
-    nf_source_error(&fitted.game->compiled->source, nf_place_at("decisions[%zu]", a), error,
+    nf_source_error(&fitted.view->game->compiled->source, nf_place_at("decisions[%zu]", a), error,
                     "of the values of %.60s,", name);
     if (low.share > 0)
       nf_error_append(error, " %.0f%% are %s, its least,", 100 * low.share,

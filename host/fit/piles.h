@@ -2,11 +2,11 @@
 #ifndef NF_FIT_PILES_H
 #define NF_FIT_PILES_H
 
-#include "game/game.h"
+#include "game/view.h"
 #include "regress/residuals.h"
 
 typedef struct {
-  const nf_game *game;
+  const nf_game_view *view;
   const nf_residuals *residuals;
   size_t count;
 } nf_fitted_rows;

@@ -36,14 +36,14 @@ static bool settle_procedure(const nf_settings *settings, const nf_sample *sampl
   run->iteration_errors = NF_NEW(draft->arena, double, NF_CV_MOST_ITERATIONS);
   run->n_iteration_errors = NF_CV_MOST_ITERATIONS;
   return nf_arena_ok(draft->arena, error) &&
-         nf_choose_iterations(&sample->system, sample->game.training_rounds, &parallel,
+         nf_choose_iterations(&sample->system, sample->view.rounds, &parallel,
                               run->iteration_errors, &procedure->noise.iterations, error) &&
          lap(draft, "cross-validation", clock, error);
 }
 
 static bool take_sample(nf_inputs *inputs, const nf_parallel *parallel, nf_sample *sample,
                         nf_error *error) {
-  return nf_sample_take(&inputs->game, NULL, &inputs->arrangement, inputs->residuals,
+  return nf_sample_take(&inputs->view, NULL, &inputs->arrangement, inputs->residuals,
                         inputs->settings.noise, parallel, sample, error);
 }
 
@@ -111,7 +111,7 @@ static bool fit_equations(const nf_settings *settings, const nf_procedure *proce
       .procedure = procedure,
       .resample = nf_plan_resamples(&settings->plan) && procedure->resampling.replicates > 0};
   a->sample.equations = &a->equations;
-  return nf_fit_equations(&a->sample.game, a->sample.game.training_rounds, request, false, arena,
+  return nf_fit_equations(&a->sample.view, a->sample.view.rounds, request, false, arena,
                           &a->equations, error);
 }
 

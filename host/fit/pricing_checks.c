@@ -4,10 +4,10 @@
 #include "equilibrium/recovery.h"
 #include "model/pricing.h"
 
-static void warn_of_costs(const nf_draft *draft, const nf_game *game, const double *theta) {
+static void warn_of_costs(const nf_draft *draft, const nf_game_view *view, const double *theta) {
   bool any = false;
-  for (size_t r = 0; r < game->compiled->role_count; r++)
-    any |= game->compiled->roles[r].markup != NF_ZERO;
+  for (size_t r = 0; r < view->game->compiled->role_count; r++)
+    any |= view->game->compiled->roles[r].markup != NF_ZERO;
   nf_arena scratch = {0};
   nf_recovery recovery = {0};
   const nf_frame *frame = &recovery.frame;
@@ -15,15 +15,16 @@ static void warn_of_costs(const nf_draft *draft, const nf_game *game, const doub
   size_t rows = 0;
   size_t worst = 0;
   double least = 0;
-  scratch.failed = any && !nf_recovery_create(game, &scratch, &recovery, &(nf_error){0});
-  for (size_t round = 0; any && !scratch.failed && round < game->training_rounds; round++) {
-    nf_frame_open(game, round, theta, &recovery.frame);
+  scratch.failed = any && !nf_recovery_create(view->game, &scratch, &recovery, &(nf_error){0});
+  for (size_t round = 0; any && !scratch.failed && round < view->rounds; round++) {
+    nf_frame_open(view->game, round, theta, &recovery.frame);
     if (nf_recover(&recovery) != NF_RECOVERED) continue;
-    nf_frame_run(game, &game->compiled->residuals, frame, NF_NEW_ROWS);
+    nf_frame_run(view->game, &view->game->compiled->residuals, frame, NF_NEW_ROWS);
     for (size_t row = 0, at = frame->first_row; row < frame->rows; row++, at++) {
-      int markup = nf_role_of(game, at)->markup;
-      if (markup == NF_ZERO || !game->chooses[at] || !(game->columns[0][at] > 0)) continue;
-      double cost = game->columns[0][at] - nf_frame_value(frame, markup, row);
+      int markup = nf_role_of(view->game, at)->markup;
+      if (markup == NF_ZERO || !view->game->chooses[at] || !(view->game->columns[0][at] > 0))
+        continue;
+      double cost = view->game->columns[0][at] - nf_frame_value(frame, markup, row);
       rows++;
       count += cost < 0;
       worst = cost < least ? at : worst;
@@ -39,7 +40,7 @@ static void warn_of_costs(const nf_draft *draft, const nf_game *game, const doub
                   "exceed their prices: demand may be too inelastic, or the firms may not compete "
                   "as the utility says.",
                   count, rows, nf_format_rounded(least, 3).text,
-                  nf_panel_row(game->panel, worst).text, game->panel->name);
+                  nf_panel_row(view->game->panel, worst).text, view->game->panel->name);
 }
 
 static void warn_of_nests(const nf_draft *draft, const nf_game *game, const double *theta) {
@@ -67,6 +68,6 @@ static void warn_of_nests(const nf_draft *draft, const nf_game *game, const doub
 }
 
 void nf_warn_of_pricing(const nf_draft *draft, const nf_answer *headline) {
-  warn_of_costs(draft, &headline->estimate->sample->game, headline->estimate->theta);
-  warn_of_nests(draft, &headline->estimate->sample->game, headline->estimate->theta);
+  warn_of_costs(draft, &headline->estimate->sample->view, headline->estimate->theta);
+  warn_of_nests(draft, headline->estimate->sample->view.game, headline->estimate->theta);
 }

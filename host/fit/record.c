@@ -25,20 +25,20 @@ bool nf_record_start(const nf_inputs *inputs, nf_arena *arena, nf_draft *draft, 
 }
 
 void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_reading *reading) {
-  const nf_panel *panel = sample->game.panel;
-  size_t d = (size_t)sample->game.compiled->decision_count;
+  const nf_panel *panel = sample->view.game->panel;
+  size_t d = (size_t)sample->view.game->compiled->decision_count;
   pb_sample *facts = draft->result->sample = nf_message_new(draft->arena, NF_TYPE(sample));
   if (!facts) return;
   facts->data_name = nf_arena_string(draft->arena, panel->name);
   NF_SET(facts, rows, (uint32_t)panel->rows);
   NF_SET(facts, rounds, (uint32_t)panel->rounds);
-  NF_SET(facts, training_rounds, (uint32_t)sample->game.training_rounds);
+  NF_SET(facts, training_rounds, (uint32_t)sample->view.rounds);
   NF_SET(facts, header_line, (uint32_t)reading->header_line);
   NF_SET(facts, dropped_rows, (uint32_t)reading->dropped_rows);
-  if (sample->game.compiled->model->where)
+  if (sample->view.game->compiled->model->where)
     NF_SET(facts, excluded_rows, (uint32_t)reading->excluded_rows);
-  if (sample->game.half_life > 0) {
-    NF_SET(draft->result->run, half_life, sample->game.half_life);
+  if (sample->view.half_life > 0) {
+    NF_SET(draft->result->run, half_life, sample->view.half_life);
     NF_SET(facts, old_rounds, (uint32_t)reading->old_rounds);
   }
   if (panel->network) draft->result->links = nf_network_store(panel->network, draft->arena);
@@ -47,10 +47,10 @@ void nf_record_sample(const nf_draft *draft, const nf_sample *sample, const nf_r
   for (size_t i = 0; i < reading->value_labels.count && !draft->arena->failed; i++)
     result->value_labels[result->n_value_labels++] =
         nf_message_copy(draft->arena, reading->value_labels.items[i]);
-  const nf_names *parameters = &sample->game.compiled->parameters;
+  const nf_names *parameters = &sample->view.game->compiled->parameters;
   facts->effects = NF_NEW(draft->arena, char *, parameters->count);
   for (size_t id = 0; facts->effects && id < parameters->count; id++) {
-    int equation = sample->game.compiled->estimated_by[id];
+    int equation = sample->view.game->compiled->estimated_by[id];
     if ((equation ? sample->equations->estimates[equation - 1].sample : sample)
             ->arrangement->is_effect[id])
       facts->effects[facts->n_effects++] = nf_arena_string(draft->arena, parameters->items[id]);

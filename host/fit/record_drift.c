@@ -52,8 +52,8 @@ static void record_path(const nf_draft *draft, const nf_estimate *estimate, size
   if (draft->arena->failed) return;
   path->n_round = path->n_value = path->n_lower = path->n_upper = NF_STRETCHES;
   for (size_t g = 0, at = (size_t)k * NF_STRETCHES; g < NF_STRETCHES; g++, at++) {
-    path->round[g] =
-        nf_arena_string(draft->arena, sample->game.panel->round_names[drift->middle_round[g]]);
+    path->round[g] = nf_arena_string(draft->arena,
+                                     sample->view.game->panel->round_names[drift->middle_round[g]]);
     path->value[g] = path->overall + drift->shift[at];
     path->lower[g] = path->value[g] - drift->half_width[at];
     path->upper[g] = path->value[g] + drift->half_width[at];
@@ -95,7 +95,7 @@ void nf_record_drift(const nf_draft *draft, const nf_answer *headline) {
   nf_drift overall = {NAN, NAN, .p_value = 1};
   double count = 0;
   for (size_t b = 0;
-       drifts && b < sample->system.count && !nf_conditions_mean_nothing(&sample->game); b++) {
+       drifts && b < sample->system.count && !nf_conditions_mean_nothing(&sample->view); b++) {
     const nf_intervals *intervals = estimate->inference.intervals;
     drifts[b] = intervals && intervals->blocks[b].drift ? intervals->blocks[b].drift
                                                         : test_least_squares(sample, b, &scratch);

@@ -10,7 +10,7 @@
 /* The regression of its residuals on the game's. */
 static void record_noise(const nf_draft *draft, const nf_estimate *estimate,
                          const nf_estimate *game, pb_fitted_equation *row) {
-  int d = game->sample->game.compiled->decision_count;
+  int d = game->sample->view.game->compiled->decision_count;
   double gram[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
   double inverse[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
   double products[NF_MAX_DECISIONS] = {0};
@@ -18,9 +18,9 @@ static void record_noise(const nf_draft *draft, const nf_estimate *estimate,
   double total = 0;
   row->slope = NF_NEW(draft->arena, double, (size_t)d);
   if (!estimate->noise || !row->slope) return;
-  for (size_t at = 0; at < nf_training_rows(&estimate->sample->game); at++) {
+  for (size_t at = 0; at < nf_training_rows(&estimate->sample->view); at++) {
     double own = estimate->noise->residuals[at];
-    double weight = pow(nf_row_root_weight(&estimate->sample->game, at), 2);
+    double weight = pow(nf_row_root_weight(&estimate->sample->view, at), 2);
     if (isnan(own)) continue;
     squares += weight * own * own;
     total += weight;
@@ -37,7 +37,7 @@ static void record_noise(const nf_draft *draft, const nf_estimate *estimate,
 
 static void record_equation(const nf_draft *draft, const nf_estimate *game, size_t index) {
   const nf_estimate *estimate = nf_estimate_for(game, index);
-  const nf_compiled_model *compiled = estimate->sample->game.compiled;
+  const nf_compiled_model *compiled = estimate->sample->view.game->compiled;
   const nf_moment_findings *found = estimate->moments;
   pb_fitted_equation *row = NF_APPEND(draft->arena, draft->result, equations, fitted_equation);
   char **names = NF_NEW(draft->arena, char *, (size_t)compiled->roles->parameter_count);

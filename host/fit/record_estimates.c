@@ -17,8 +17,8 @@ typedef struct {
 } sheet;
 
 static void add_label(sheet *s, const nf_label *label, char *const *names) {
-  const nf_panel *panel = s->sample->game.panel;
-  const nf_levels *levels = &s->sample->game.levels[label->id];
+  const nf_panel *panel = s->sample->view.game->panel;
+  const nf_levels *levels = &s->sample->view.game->levels[label->id];
   s->owners[s->count] = levels->names == panel->pool_names
                             ? s->draft->pool_names[label->slot - levels->first]
                             : nf_arena_string(s->draft->arena, label->owner);
@@ -26,7 +26,7 @@ static void add_label(sheet *s, const nf_label *label, char *const *names) {
 }
 
 static bool list_labels(sheet *s) {
-  const nf_names *parameters = &s->sample->game.compiled->parameters;
+  const nf_names *parameters = &s->sample->view.game->compiled->parameters;
   nf_arena *arena = s->draft->arena;
   char *names[NF_MAX_PARAMETERS];
   s->list = nf_list_all_parameters(s->sample, arena);
@@ -59,7 +59,7 @@ static double *join_replicates(const sheet *s, const nf_estimate *estimate, size
     *count = own ? nf_smaller(*count, own->stored_count) : 0;
   }
   double *joined = NF_MATRIX(s->draft->arena, *count, s->count);
-  size_t *place = NF_NEW(s->draft->arena, size_t, s->sample->game.theta_size);
+  size_t *place = NF_NEW(s->draft->arena, size_t, s->sample->view.game->theta_size);
   if (s->draft->arena->failed) return NULL;
   for (size_t i = 0; i < s->count; i++) place[s->list.items[i].label->slot] = i;
   for (size_t fit = 0; *count > 0 && fit <= equations; fit++) {

@@ -31,18 +31,18 @@ static nf_errors total_of(const nf_errors *errors, size_t count) {
 static void record_metrics(const nf_draft *draft, const nf_sample *sample,
                            const nf_forecast *forecast, const nf_errors *changes,
                            nf_errors *errors) {
-  size_t d = (size_t)sample->game.compiled->decision_count;
-  size_t players = sample->game.panel->players;
-  memset(errors, 0, nf_series_count(&sample->game) * d * sizeof *errors);
-  nf_forecast_errors(&sample->game, forecast, errors);
-  for (size_t series = 0; series < nf_series_count(&sample->game); series++) {
+  size_t d = (size_t)sample->view.game->compiled->decision_count;
+  size_t players = sample->view.game->panel->players;
+  memset(errors, 0, nf_series_count(sample->view.game) * d * sizeof *errors);
+  nf_forecast_errors(sample->view.game, forecast, errors);
+  for (size_t series = 0; series < nf_series_count(sample->view.game); series++) {
     const char *name = series < players    ? draft->player_names[series]
                        : series == players ? "(all)"
                                            : "(average)";
     for (size_t a = 0; a < d; a++) {
-      record_metric(draft, forecast->name, name, sample->game.compiled->roles[0].decisions[a].name,
-                    errors[series * d + a], changes[series * d + a],
-                    forecast->half_width && series <= players);
+      record_metric(draft, forecast->name, name,
+                    sample->view.game->compiled->roles[0].decisions[a].name, errors[series * d + a],
+                    changes[series * d + a], forecast->half_width && series <= players);
     }
     if (series == players && d > 1) {
       record_metric(draft, forecast->name, name, "(all)", total_of(errors + series * d, d),
@@ -53,26 +53,26 @@ static void record_metrics(const nf_draft *draft, const nf_sample *sample,
 
 void nf_record_forecasts(const nf_draft *draft, const nf_sample *sample,
                          const nf_answers *answers) {
-  const nf_game *game = &sample->game;
-  size_t cells = nf_series_count(game) * (size_t)game->compiled->decision_count;
+  const nf_game_view *view = &sample->view;
+  size_t cells = nf_series_count(view->game) * (size_t)view->game->compiled->decision_count;
   nf_errors *changes = NF_NEW(draft->arena, nf_errors, 2 * cells);
   nf_error ignored;
   draft->arena->failed |=
-      changes && nf_has_history(game) && !nf_training_changes(game, changes, &ignored);
-  pb_forecasts *table =
-      nf_forecast_table(game, &answers->baselines[NF_LAST], draft->player_names, draft->arena);
+      changes && nf_has_history(view->game) && !nf_training_changes(view, changes, &ignored);
+  pb_forecasts *table = nf_forecast_table(view->game, &answers->baselines[NF_LAST],
+                                          draft->player_names, draft->arena);
   draft->result->forecasts = table;
-  if (nf_needs_own_round(game->compiled) && game->training_rounds < game->panel->rounds)
+  if (nf_needs_own_round(view->game->compiled) && view->rounds < view->game->panel->rounds)
     draft->result->run->unscored_reason =
-        game->compiled->observes
+        view->game->compiled->observes
             ? "the utility reads each round's own decisions, through observed()"
             : "the utility reads an outcome of each round's own decisions";
   for (size_t i = 0; i < answers->count + NF_BASELINES && !draft->arena->failed; i++) {
     const nf_forecast *forecast =
         i < answers->count ? &answers->items[i].forecast : &answers->baselines[i - answers->count];
-    bool applies = i < answers->count || nf_baseline_applies(game, i - answers->count);
-    if (!forecast->name || !applies || nf_needs_own_round(game->compiled)) continue;
-    (void)nf_forecast_table_add(game, forecast, draft->arena, table);
+    bool applies = i < answers->count || nf_baseline_applies(view->game, i - answers->count);
+    if (!forecast->name || !applies || nf_needs_own_round(view->game->compiled)) continue;
+    (void)nf_forecast_table_add(view->game, forecast, draft->arena, table);
     record_metrics(draft, sample, forecast, changes, changes + cells);
   }
 }
@@ -92,7 +92,7 @@ static void record_regrets(const nf_draft *draft, size_t players, const nf_answe
 }
 
 void nf_record_regrets(const nf_draft *draft, const nf_sample *sample, const nf_answers *answers) {
-  record_regrets(draft, sample->game.panel->players, answers->lead);
+  record_regrets(draft, sample->view.game->panel->players, answers->lead);
   if (answers->headline != answers->lead)
-    record_regrets(draft, sample->game.panel->players, answers->headline);
+    record_regrets(draft, sample->view.game->panel->players, answers->headline);
 }

@@ -34,9 +34,9 @@ static void record_tests(const nf_draft *draft, const nf_answer *answer,
     size_t hypotheses = sample->residuals[b].about->hypothesis_count;
     for (size_t i = 0; i < (borrows ? hypotheses : found->test_count); i++)
       record_test(draft, answer, &found->tests[i],
-                  i < hypotheses ? NULL : sample->game.compiled->equation);
+                  i < hypotheses ? NULL : sample->view.game->compiled->equation);
     if (!borrows && found->player_effects.name)
-      record_test(draft, answer, &found->player_effects, sample->game.compiled->equation);
+      record_test(draft, answer, &found->player_effects, sample->view.game->compiled->equation);
   }
 }
 
@@ -47,7 +47,7 @@ static void record_comparison(const nf_draft *draft, const nf_sample *sample,
   int rival = nf_view_strongest_baseline(&view);
   nf_test test;
   if (rival < 0) return;
-  draft->arena->failed |= !nf_compare_forecasts(&sample->game, &answers->lead->forecast,
+  draft->arena->failed |= !nf_compare_forecasts(&sample->view, &answers->lead->forecast,
                                                 &answers->baselines[rival], &test);
   record_test(draft, answers->lead, &test, NULL);
 }
@@ -67,8 +67,7 @@ static char *describe_variance(const nf_draft *draft, const nf_sample *sample,
   const nf_dependence *largest = NULL;
   size_t most = 0;
   for (size_t b = 0; b < sample->system.count; b++) {
-    if (intervals->blocks[b].shape.ways == 0 || sample->residuals[b].observations <= most)
-      continue;
+    if (intervals->blocks[b].shape.ways == 0 || sample->residuals[b].observations <= most) continue;
     most = sample->residuals[b].observations;
     largest = &intervals->blocks[b].shape;
   }

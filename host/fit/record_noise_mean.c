@@ -8,13 +8,13 @@
 enum { MOST_COLUMNS = 2 * NF_MOST_NOISE_COLUMNS };
 
 typedef struct {
-  const nf_game *game;
+  const nf_game_view *view;
   const double *residuals, *values;
   int columns[MOST_COLUMNS], count;
 } regression;
 
 static bool has_endogenous(const regression *r) {
-  const nf_compiled_model *compiled = r->game->compiled;
+  const nf_compiled_model *compiled = r->view->game->compiled;
   bool endogenous = false;
   for (int n = 0; n < compiled->graph.count; n++) {
     const nf_node *node = &compiled->graph.nodes[n];
@@ -25,7 +25,7 @@ static bool has_endogenous(const regression *r) {
 }
 
 static void add_instruments(regression *r, nf_arena *scratch) {
-  const nf_compiled_model *compiled = r->game->compiled;
+  const nf_compiled_model *compiled = r->view->game->compiled;
   bool *reached = NF_NEW(scratch, bool, (size_t)compiled->graph.count);
   for (size_t i = 0; reached && i < compiled->model->n_instruments; i++)
     nf_graph_mark(&compiled->graph, compiled->given_instruments[i], true, reached);
@@ -39,14 +39,14 @@ static void add_instruments(regression *r, nf_arena *scratch) {
 }
 
 static bool read_row(const regression *r, const double *centre, size_t row, double *x) {
-  for (int c = 0; c < r->count; c++) x[c] = r->game->columns[r->columns[c]][row] - centre[c];
+  for (int c = 0; c < r->count; c++) x[c] = r->view->game->columns[r->columns[c]][row] - centre[c];
   return isfinite(nf_max_abs(x, (size_t)r->count));
 }
 
 static void regress(const regression *r, nf_arena *arena, pb_noise_mean *mean) {
-  const nf_game *game = r->game;
+  const nf_game_view *view = r->view;
   int m = r->count;
-  size_t d = (size_t)game->compiled->decision_count;
+  size_t d = (size_t)view->game->compiled->decision_count;
   mean->column = NF_NEW(arena, char *, mean->n_column = (size_t)m);
   mean->centre = NF_NEW(arena, double, mean->n_centre = (size_t)m);
   mean->slope = NF_NEW(arena, double, mean->n_slope = (size_t)m * d);
@@ -57,20 +57,20 @@ static void regress(const regression *r, nf_arena *arena, pb_noise_mean *mean) {
   double inverse[MOST_COLUMNS * MOST_COLUMNS] = {0};
   double products[NF_MAX_DECISIONS][MOST_COLUMNS] = {{0}};
   double total = 0;
-  for (size_t row = 0; row < nf_training_rows(game); row++) {
+  for (size_t row = 0; row < nf_training_rows(view); row++) {
     if (isnan(r->residuals[row * d]) || !read_row(r, mean->centre, row, x)) continue;
-    total += nf_given_weight(game, row);
-    nf_add_scaled(mean->centre, nf_given_weight(game, row) / total, x, m);
+    total += nf_given_weight(view, row);
+    nf_add_scaled(mean->centre, nf_given_weight(view, row) / total, x, m);
   }
-  for (size_t row = 0; row < nf_training_rows(game); row++) {
-    double weight = nf_given_weight(game, row);
+  for (size_t row = 0; row < nf_training_rows(view); row++) {
+    double weight = nf_given_weight(view, row);
     const double *values = r->values + row * d;
     if (isnan(r->residuals[row * d]) || !read_row(r, mean->centre, row, x)) continue;
     for (int c = 0; c < m; c++) nf_add_scaled(gram + c * m, weight * x[c], x, m);
     for (size_t a = 0; a < d; a++) nf_add_scaled(products[a], weight * values[a], x, m);
   }
   for (int c = 0; c < m; c++) {
-    mean->column[c] = nf_arena_string(arena, game->compiled->columns.items[r->columns[c]]);
+    mean->column[c] = nf_arena_string(arena, view->game->compiled->columns.items[r->columns[c]]);
     gram[c * m + c] = gram[c * m + c] * (1 + 1e-8) + 1e-200;
   }
   bool invertible = nf_invert_definite(gram, m, inverse);
@@ -80,11 +80,11 @@ static void regress(const regression *r, nf_arena *arena, pb_noise_mean *mean) {
   }
 }
 
-void nf_record_noise_mean(const nf_draft *draft, const nf_game *game, const double *residuals,
+void nf_record_noise_mean(const nf_draft *draft, const nf_game_view *view, const double *residuals,
                           nf_arena *scratch, double *values, pb_noise_law *law) {
-  size_t d = (size_t)game->compiled->decision_count;
-  regression own = {game, residuals, .values = values};
-  own.count = nf_list_noise_columns(game->compiled, true, scratch, own.columns);
+  size_t d = (size_t)view->game->compiled->decision_count;
+  regression own = {view, residuals, .values = values};
+  own.count = nf_list_noise_columns(view->game->compiled, true, scratch, own.columns);
   if (!has_endogenous(&own)) return;
   regression wider = own;
   add_instruments(&wider, scratch);
@@ -100,7 +100,7 @@ void nf_record_noise_mean(const nf_draft *draft, const nf_game *game, const doub
   law->n_column = law->n_centre = mean.n_column;
   law->n_slope = mean.n_slope;
   for (size_t a = 0; a < d; a++) law->given_instruments->explained[a] -= mean.explained[a];
-  for (size_t row = 0; row < nf_training_rows(game); row++) {
+  for (size_t row = 0; row < nf_training_rows(view); row++) {
     double x[MOST_COLUMNS];
     for (size_t c = 0, known = read_row(&own, mean.centre, row, x); known && c < mean.n_column; c++)
       nf_add_scaled(values + row * d, -x[c], mean.slope + c * d, (int)d);

@@ -29,7 +29,7 @@ typedef struct {
 } worker;
 
 typedef struct {
-  const nf_game *game;
+  const nf_game_view *view;
   const nf_answer *answer;
   nf_parameter_list list;
   const pb_replicates *kept;
@@ -58,7 +58,7 @@ static double value_under(const job *j, size_t draw, size_t index) {
 }
 
 static void place_theta(const job *j, size_t draw, double *theta) {
-  memcpy(theta, j->answer->estimate->theta, j->game->theta_size * sizeof(double));
+  memcpy(theta, j->answer->estimate->theta, j->view->game->theta_size * sizeof(double));
   for (size_t i = 0; i < j->list.count; i++) {
     double value = value_under(j, draw, i);
     if (!isnan(value)) theta[j->list.items[i].label->slot] = value;
@@ -68,18 +68,18 @@ static void place_theta(const job *j, size_t draw, double *theta) {
 static bool evaluate(void *context, size_t draw, int index, nf_error *error) {
   (void)error;
   const job *j = context;
-  const nf_game *game = j->game;
-  const nf_compiled_model *compiled = game->compiled;
+  const nf_game_view *view = j->view;
+  const nf_compiled_model *compiled = view->game->compiled;
   worker *w = &j->workers[index];
   nf_frame *frame = &w->recovery.frame;
-  size_t rows = nf_training_rows(game);
+  size_t rows = nf_training_rows(view);
   place_theta(j, draw, w->theta);
-  for (size_t round = 0; round < game->training_rounds;) {
-    round = nf_frame_open_many(game, round, j->recovers ? round + 1 : game->training_rounds,
-                               w->theta, frame);
+  for (size_t round = 0; round < view->rounds;) {
+    round = nf_frame_open_many(view->game, round, j->recovers ? round + 1 : view->rounds, w->theta,
+                               frame);
     bool known = !j->recovers || nf_recover(&w->recovery) == NF_RECOVERED;
     frame->to_edge = draw != ESTIMATE;
-    nf_frame_run(game, &compiled->measuring, frame, NF_NEW_ROWS);
+    nf_frame_run(view->game, &compiled->measuring, frame, NF_NEW_ROWS);
     frame->to_edge = false;
     for (size_t i = 0; i < (size_t)compiled->measure_count * frame->rows; i++)
       w->values[i / frame->rows * rows + frame->first_row + i % frame->rows] =
@@ -89,8 +89,8 @@ static bool evaluate(void *context, size_t draw, int index, nf_error *error) {
   for (size_t m = 0; m < (size_t)compiled->measure_count; m++) {
     const quantity *own = &j->quantities[m];
     const double *values = w->values + m * rows;
-    nf_add_to_totals(&(nf_averaging){game->panel, j->weights, own->groups, w->members},
-                     (nf_averaged){own->extent, {values, values}, 1}, 0, game->training_rounds,
+    nf_add_to_totals(&(nf_averaging){view->game->panel, j->weights, own->groups, w->members},
+                     (nf_averaged){own->extent, {values, values}, 1}, 0, view->rounds,
                      w->totals + own->first, draw == ESTIMATE ? j->coverage + own->first : NULL);
   }
   for (size_t i = 0; i < j->width; i++)
@@ -99,17 +99,17 @@ static bool evaluate(void *context, size_t draw, int index, nf_error *error) {
 }
 
 static void describe(job *j, const nf_view *view, size_t m, nf_arena *scratch) {
-  const nf_graph *graph = &j->game->compiled->graph;
-  int node = j->game->compiled->measures[m];
+  const nf_graph *graph = &j->view->game->compiled->graph;
+  int node = j->view->game->compiled->measures[m];
   size_t estimator = (size_t)nf_view_find(view, j->answer->asked->name);
   bool *reached = NF_NEW(scratch, bool, (size_t)node + 1);
   bool held[NF_MAX_PARAMETERS] = {0};
   quantity *own = &j->quantities[m];
-  *own = (quantity){nf_extent_of(j->game, node, scratch), NULL, j->width, "ok"};
+  *own = (quantity){nf_extent_of(j->view->game, node, scratch), NULL, j->width, "ok"};
   if (reached) nf_graph_mark(graph, node, true, reached);
   for (int n = 0; reached && n <= node; n++) {
     if (!reached[n] || graph->nodes[n].operation != NF_PARAMETER) continue;
-    const nf_levels *levels = &j->game->levels[graph->nodes[n].index];
+    const nf_levels *levels = &j->view->game->levels[graph->nodes[n].index];
     held[graph->nodes[n].index] = true;
     if (own->extent == NF_OF_PARAMETERS && levels->count > (own->groups ? own->groups->count : 1))
       own->groups = levels;
@@ -175,9 +175,9 @@ static void record_row(const nf_draft *draft, const job *j, size_t m, size_t lev
 }
 
 static bool make_room(job *j, size_t threads, nf_arena *scratch, nf_error *error) {
-  const nf_game *game = j->game;
+  const nf_game_view *view = j->view;
   size_t most =
-      nf_smaller(ROW_REPLICATES / nf_training_rows(game), MOST_MEANS / nf_larger(j->width, 1));
+      nf_smaller(ROW_REPLICATES / nf_training_rows(view), MOST_MEANS / nf_larger(j->width, 1));
   j->draws =
       REPLICATES + (j->kept ? nf_smaller(j->kept->count, nf_larger(most, FEWEST_REPLICATES)) : 0);
   j->means = NF_MATRIX(scratch, j->draws, j->width);
@@ -185,32 +185,31 @@ static bool make_room(job *j, size_t threads, nf_arena *scratch, nf_error *error
   j->workers = NF_NEW(scratch, worker, threads);
   for (size_t t = 0; t < threads && !scratch->failed; t++) {
     worker *w = &j->workers[t];
-    *w = (worker){.theta = NF_NEW(scratch, double, game->theta_size),
-                  NF_MATRIX(scratch, (size_t)game->compiled->measure_count, nf_training_rows(game)),
-                  NF_NEW(scratch, double, j->width),
-                  NF_NEW(scratch, nf_total, j->width)};
-    if (j->recovers && !nf_recovery_create(game, scratch, &w->recovery, error)) return false;
-    if (!j->recovers) (void)nf_frame_create(game, true, scratch, &w->recovery.frame);
+    *w = (worker){
+        .theta = NF_NEW(scratch, double, view->game->theta_size),
+        NF_MATRIX(scratch, (size_t)view->game->compiled->measure_count, nf_training_rows(view)),
+        NF_NEW(scratch, double, j->width),
+        NF_NEW(scratch, nf_total, j->width)};
+    if (j->recovers && !nf_recovery_create(view->game, scratch, &w->recovery, error)) return false;
+    if (!j->recovers) (void)nf_frame_create(view->game, true, scratch, &w->recovery.frame);
   }
   return nf_arena_ok(scratch, error);
 }
 
 bool nf_record_quantities(const nf_draft *draft, const nf_sample *sample, const nf_answer *answer,
                           const nf_parallel *parallel, nf_error *error) {
-  size_t count = (size_t)sample->game.compiled->measure_count;
+  size_t count = (size_t)sample->view.game->compiled->measure_count;
   if (count == 0 || !nf_arena_ok(draft->arena, error)) return !draft->arena->failed;
   nf_arena scratch = {0};
   nf_view view = nf_view_of(draft->result);
-  nf_game game = answer->estimate->sample->game;
-  game.held = NULL; /* each draw has its own */
-  job j = {&game,
+  job j = {&answer->estimate->sample->view,
            answer,
            nf_list_all_parameters(sample, &scratch),
            answer->estimate->inference.resampled
                ? nf_replicates_of(draft->result, answer->used->name)
                : NULL,
            nf_free_direction_of(answer->estimate, &scratch),
-           nf_mean_weights(&game, &scratch),
+           nf_mean_weights(sample->view.game, &scratch),
            .quantities = NF_NEW(&scratch, quantity, count)};
   j.unmeasured = NF_NEW(&scratch, bool, j.list.count);
   for (size_t i = 0; j.kept && j.unmeasured && i < j.list.count; i++)

@@ -8,7 +8,7 @@ enum { MOST_SAMPLED = 1200 };
 
 static void record_sample(const nf_draft *draft, const nf_answer *answer, const size_t *rows,
                           size_t count, const double *residuals, size_t a) {
-  const nf_game *game = &answer->estimate->sample->game;
+  const nf_game *game = answer->estimate->sample->view.game;
   size_t d = (size_t)game->compiled->decision_count;
   size_t size = nf_smaller(count, MOST_SAMPLED);
   pb_fit_sample *kept = NF_APPEND(draft->arena, draft->result->structural, samples, fit_sample);
@@ -34,8 +34,8 @@ void nf_record_residuals(const nf_draft *draft, const nf_answer *headline) {
   const nf_sample *sample = headline->estimate->sample;
   pb_structural *whole = draft->result->structural;
   if (!whole || !noise || !headline->responses) return;
-  size_t d = (size_t)sample->game.compiled->decision_count;
-  size_t total = nf_training_rows(&sample->game);
+  size_t d = (size_t)sample->view.game->compiled->decision_count;
+  size_t total = nf_training_rows(&sample->view);
   nf_arena scratch = {0};
   size_t *rows = NF_NEW(&scratch, size_t, total);
   uint32_t *lines = NF_NEW(draft->arena, uint32_t, total);
@@ -47,7 +47,7 @@ void nf_record_residuals(const nf_draft *draft, const nf_answer *headline) {
     double inflation = fmax(noise->blocks[sample->arrangement->block_of[row]].inflation, 1);
     for (size_t a = 0; a < d; a++)
       residuals[count * d + a] = noise->residuals[row * d + a] / inflation;
-    lines[count] = sample->game.panel->line[row];
+    lines[count] = sample->view.game->panel->line[row];
     rows[count++] = row;
   }
   NF_SET(whole, lines, ((ProtobufCBinaryData){count * sizeof *lines, (uint8_t *)lines}));

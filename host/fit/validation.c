@@ -32,12 +32,12 @@ static bool score(const nf_fold_scorer *scorer, size_t variant, const nf_estimat
                   nf_error *error) {
   fold *f = scorer->context;
   nf_sample *sample = &f->sample;
-  if (!nf_forecast_equilibria(&sample->game, &sample->history,
+  if (!nf_forecast_equilibria(sample->view.game, &sample->history,
                               (nf_belief){estimate->theta, estimate->persistence, NULL},
                               &f->baselines[NF_LAST], f->parallel, &f->forecast, error))
     return false;
   nf_misses *misses = &f->total->misses[scorer - f->scorers][variant];
-  if (!nf_misses_add(&sample->game, &f->forecast, &f->total->arena, misses))
+  if (!nf_misses_add(sample->view.game, &f->forecast, &f->total->arena, misses))
     return nf_out_of_memory(error);
   scorer->errors[variant] = misses->squares;
   return true;
@@ -53,11 +53,11 @@ static bool score_fold(const nf_sample *whole, size_t first, size_t end,
     if (total->scored[e]) nf_plan_add(&plan, nf_estimator_at(e), false);
   }
   nf_arena *arena = &f.sample.arena;
-  const nf_game *game = &f.sample.game;
+  const nf_game *game = whole->view.game;
   nf_estimates estimates = {0};
   nf_arena held = {0};
   const double *theta = NULL;
-  bool fitted = nf_find_held_values(&whole->game, first, procedure, &held, &theta, error);
+  bool fitted = nf_find_held_values(&whole->view, first, procedure, &held, &theta, error);
   nf_sample holding = nf_sample_holding(whole, NULL, theta);
   if (!fitted || !nf_sample_select(&holding, first, NULL, f.parallel, &f.sample, error)) {
     nf_sample_free(&f.sample);
@@ -142,7 +142,8 @@ static void enlist(const nf_sample *sample, const nf_settings *settings,
   for (size_t e = 0; e < nf_estimator_count(); e++) {
     const nf_method *method = nf_estimator_at(e)->method;
     bool can_run = (method->base_replicates != NF_NEEDS_REPLICATES || has_replicates) &&
-                   !settings->refusals[e] && (!method->remembers || nf_has_history(&sample->game));
+                   !settings->refusals[e] &&
+                   (!method->remembers || nf_has_history(sample->view.game));
     bool in_question = (settings->chooses && nf_estimator_at(e)->competes && can_run) ||
                        (settings->plan.fitted[e] && method->variants > 0);
     validation->chooses |= in_question;
@@ -152,7 +153,7 @@ static void enlist(const nf_sample *sample, const nf_settings *settings,
         (!method->is_worth_trying || method->is_worth_trying(sample, &procedure->parallel));
   }
   validation->wanted =
-      validation->chooses || sample->game.training_rounds < sample->game.panel->rounds;
+      validation->chooses || sample->view.rounds < sample->view.game->panel->rounds;
 }
 
 /* The first round of that time. */
@@ -166,7 +167,7 @@ static size_t start_of_period(const nf_panel *panel, size_t round) {
 /* With `whole_periods`, the order of rounds that tie cannot matter. */
 static bool score_folds(const nf_sample *sample, nf_procedure brief, const char *stage,
                         bool whole_periods, tally *total, nf_error *error) {
-  size_t rounds = sample->game.training_rounds;
+  size_t rounds = sample->view.rounds;
   brief.parallel.outer_stage = stage;
   brief.parallel.outer_total = FOLDS;
   bool ok = true;
@@ -174,8 +175,8 @@ static bool score_folds(const nf_sample *sample, nf_procedure brief, const char 
     size_t first = (SLICES - FOLDS + f) * rounds / SLICES;
     size_t end = (SLICES - FOLDS + f + 1) * rounds / SLICES;
     if (whole_periods) {
-      first = start_of_period(sample->game.panel, first);
-      end = start_of_period(sample->game.panel, end);
+      first = start_of_period(sample->view.game->panel, first);
+      end = start_of_period(sample->view.game->panel, end);
     }
     brief.parallel.outer_done = f;
     ok = first == end || !has_rows_before(sample, first) ||
@@ -191,7 +192,7 @@ static bool score_half_life(const nf_sample *sample, const nf_procedure *procedu
                     nf_estimator_index(nf_estimator_find("iv"))};
   tally total = {0};
   nf_sample discounted = *sample;
-  discounted.game.half_life = half_life;
+  discounted.view.half_life = half_life;
   total.scored[quick[0]] = total.scored[quick[1]] = true;
   bool ok = score_folds(&discounted, *procedure, "half-life", true, &total, error);
   *score_of = fmin(total.errors[quick[0]][0], total.errors[quick[1]][0]) /
@@ -204,7 +205,7 @@ bool nf_choose_half_life(const nf_sample *sample, const nf_procedure *procedure,
                          nf_error *error) {
   const uint32_t *period = sample->structure.period;
   uint32_t periods = 0;
-  for (size_t round = 0; round < sample->game.training_rounds; round++)
+  for (size_t round = 0; round < sample->view.rounds; round++)
     periods = period[round] >= periods ? period[round] + 1 : periods;
   double least = NAN;
   *half_life = 0;
@@ -225,7 +226,7 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
                  nf_error *error) {
   tally total = {0};
   *validation = (nf_validation){0};
-  if (nf_needs_own_round(sample->game.compiled)) {
+  if (nf_needs_own_round(sample->view.game->compiled)) {
     const nf_estimator *iv = nf_estimator_find("iv");
     validation->winner = settings->refusals[nf_estimator_index(iv)] ? NULL : iv;
     return true;
@@ -242,7 +243,7 @@ bool nf_validate(const nf_sample *sample, const nf_settings *settings,
             score_folds(sample, brief, "validation", false, &total, error);
   validation->failed = total.failed;
   validation->count = total.baselines[NF_LAST].count;
-  if (ok && validation->count > 0) choose(&sample->game, &total, arena, validation);
+  if (ok && validation->count > 0) choose(sample->view.game, &total, arena, validation);
   nf_arena_free(&total.arena);
   return ok && nf_arena_ok(arena, error);
 }

@@ -9,12 +9,12 @@
 
 enum { FEW_CLUSTERS = 12 };
 
-static size_t training_clusters(const nf_game *game) {
+static size_t training_clusters(const nf_game_view *view) {
   size_t count = 0;
-  for (uint32_t round = 0; round < game->training_rounds; round++) {
-    for (size_t row = game->panel->round_start[round]; row < game->panel->round_start[round + 1];
-         row++)
-      count = nf_larger(count, (size_t)nf_draw_of(game, (uint32_t)row, round) + 1);
+  for (uint32_t round = 0; round < view->rounds; round++) {
+    for (size_t row = view->game->panel->round_start[round];
+         row < view->game->panel->round_start[round + 1]; row++)
+      count = nf_larger(count, (size_t)nf_draw_of(view, (uint32_t)row, round) + 1);
   }
   return count;
 }
@@ -26,7 +26,7 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
     nf_draft_warn(draft, "%s", inputs->reading.notes.lines.items[i]);
   if (inputs->reading.network && !inputs->compiled.linked)
     nf_draft_warn(draft, "No formula asks for neighbours, so the network is not used.");
-  size_t skipped = inputs->game.without_history;
+  size_t skipped = inputs->view.game->without_history;
   if (skipped > 0) {
     nf_draft_warn(draft,
                   "%zu row%s had no earlier row for lag(): counted as present, but neither fitted "
@@ -37,7 +37,7 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
   if (resampling.replicates == 0 ||
       !inputs->settings.plan.resampled[nf_estimator_index(nf_replicate_source())])
     return;
-  size_t clusters = training_clusters(&inputs->game);
+  size_t clusters = training_clusters(&inputs->view);
   if (resampling.scheme == NF_SCHEME_GAUSSIAN && inputs->settings.forms_coalitions) {
     nf_draft_warn(draft,
                   "The gaussian scheme draws for each player alone, so the correlations between "
@@ -53,9 +53,9 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
                   "The bootstrap of cfgls and bagging has only %zu %s%s to draw on, so its "
                   "intervals are unreliable.%s",
                   clusters,
-                  model->columns->cluster            ? "cluster"
-                  : inputs->game.training_rounds > 1 ? "round"
-                                                     : "row",
+                  model->columns->cluster   ? "cluster"
+                  : inputs->view.rounds > 1 ? "round"
+                                            : "row",
                   nf_plural(clusters),
                   resampling.weights == NF_RADEMACHER ? " Webb weights help a little." : "");
     if (nf_is_choice(inputs->settings.lead) || inputs->settings.lead->method->robust)
@@ -65,7 +65,7 @@ void nf_warn_of_input(const nf_draft *draft, const nf_inputs *inputs) {
 
 /* The summary says once not to read such an estimate. */
 static bool is_meaningless(const nf_estimate *estimate) {
-  return nf_conditions_mean_nothing(&estimate->sample->game);
+  return nf_conditions_mean_nothing(&estimate->sample->view);
 }
 
 /* The parameters with that status, or their blocks. */
@@ -133,26 +133,26 @@ static void warn_of_absorbed(const nf_draft *draft, const nf_sample *sample) {
 
 /* In a file with no order, the last rounds are no fair sample if it was sorted by the decision. */
 static void warn_of_sorting(const nf_draft *draft, const nf_sample *sample) {
-  const nf_game *game = &sample->game;
-  size_t first = nf_training_rows(game);
-  for (int a = 0; !sample->structure.ordered && a < game->compiled->decision_count; a++) {
+  const nf_game_view *view = &sample->view;
+  size_t first = nf_training_rows(view);
+  for (int a = 0; !sample->structure.ordered && a < view->game->compiled->decision_count; a++) {
     double sums[2][3] = {
         {0}}; /* of the fitted rows and the held-out: the count, mean and squares */
-    for (size_t row = 0; row < game->panel->rows; row++) {
+    for (size_t row = 0; row < view->game->panel->rows; row++) {
       double *own = sums[row >= first];
-      double gap = game->columns[a][row] - own[1];
+      double gap = view->game->columns[a][row] - own[1];
       own[1] += gap / ++own[0];
-      own[2] += gap * (game->columns[a][row] - own[1]);
+      own[2] += gap * (view->game->columns[a][row] - own[1]);
     }
-    double held_out = (double)(game->panel->rounds - game->training_rounds);
-    double variance = (sums[0][2] + sums[1][2]) / (double)game->panel->rows *
-                      (1 / (double)game->training_rounds + 1 / held_out);
+    double held_out = (double)(view->game->panel->rounds - view->rounds);
+    double variance = (sums[0][2] + sums[1][2]) / (double)view->game->panel->rows *
+                      (1 / (double)view->rounds + 1 / held_out);
     if (!(fabs(sums[1][1] - sums[0][1]) > 4 * sqrt(variance))) continue;
     nf_draft_warn(draft,
                   "The held-out rows come from a file that seems sorted: their mean %s is %s, "
                   "against %s in the others. That biases every estimator that is fitted without "
                   "them, which structural is not. Shuffle the file, or give columns.time.",
-                  game->compiled->columns.items[a], nf_format_rounded(sums[1][1], 4).text,
+                  view->game->compiled->columns.items[a], nf_format_rounded(sums[1][1], 4).text,
                   nf_format_rounded(sums[0][1], 4).text);
     return;
   }
@@ -188,7 +188,7 @@ static void warn_of_variances(const nf_draft *draft, const nf_sample *sample,
   nf_draft_warn(
       draft, "No standard error exists for some or all parameters of %s: %s",
       nf_name_list_text(&list),
-      sample->game.panel->cluster_ways
+      sample->view.game->panel->cluster_ways
           ? "the rows that determine them lie in one cluster. Share the parameters across "
             "clusters, or drop columns.cluster."
           : "one row, round or group determines them alone, and leaves no residual to judge by.");
@@ -196,7 +196,7 @@ static void warn_of_variances(const nf_draft *draft, const nf_sample *sample,
 
 /* What stands once before a list of rows. Those of typed columns have whole names. */
 static const char *line_word(const nf_sample *sample, size_t count) {
-  if (sample->game.panel->row_names.typed) return "";
+  if (sample->view.game->panel->row_names.typed) return "";
   return count == 1 ? "line " : "lines ";
 }
 
@@ -212,7 +212,7 @@ static bool list_concave_rows(const nf_sample *sample, const nf_estimate *estima
        i++) {
     if (!nf_limit_binds(set, i, beta)) continue;
     nf_row_name line =
-        nf_panel_row(sample->game.panel, set->concavity_rows[i - set->first_concavity]);
+        nf_panel_row(sample->view.game->panel, set->concavity_rows[i - set->first_concavity]);
     size_t known = seen->count;
     if (nf_names_add(seen, scratch, line.text) == (int)known)
       nf_name_list_add(lines, line.text + strlen(line_word(sample, 1)), NULL);
@@ -232,7 +232,7 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
   for (size_t b = 0; b < sample->system.count; b++) {
     bool any = false;
     for (size_t i = 0; i < answers->count && !nf_has_too_few_rows(&sample->residuals[b]); i++) {
-      if (answers->items[i].estimate->sample->game.decision_errors ||
+      if (answers->items[i].estimate->sample->view.decision_errors ||
           is_meaningless(answers->items[i].estimate) ||
           !list_concave_rows(sample, answers->items[i].estimate, b, &seen, &scratch, &lines))
         continue;
@@ -247,7 +247,7 @@ static void warn_of_concavity(const nf_draft *draft, const nf_sample *sample,
                   "%s%s of %s, and in rows like %s. `concave: false` lifts it.",
                   nf_name_list_text(&owners), nf_name_list_text(&estimators),
                   line_word(sample, lines.count), nf_name_list_text(&lines),
-                  sample->game.panel->name, lines.count == 1 ? "it" : "them");
+                  sample->view.game->panel->name, lines.count == 1 ? "it" : "them");
     if (!held[answers->headline - answers->items] && !held[answers->lead - answers->items])
       nf_draft_mark_minor(draft);
   }
@@ -281,7 +281,7 @@ static void warn_of_minima(const nf_draft *draft, const nf_sample *sample, const
   for (size_t b = 0; apart && b < sample->system.count; b++) {
     if (apart[b]) nf_name_list_add(&list, nf_about(&sample->system, b)->name, NULL);
   }
-  if (list.count == 0 || nf_conditions_mean_nothing(&sample->game)) return;
+  if (list.count == 0 || nf_conditions_mean_nothing(&sample->view)) return;
   nf_draft_warn(draft,
                 "%s: searches from several starts ended apart for %s. The best end is shown, but "
                 "a better one may exist; a `start` for each parameter chooses where to look.",
@@ -289,11 +289,11 @@ static void warn_of_minima(const nf_draft *draft, const nf_sample *sample, const
   if (!is_shown) nf_draft_mark_minor(draft);
 }
 
-static void warn_of_undefined_rows(const nf_draft *draft, const nf_game *game,
+static void warn_of_undefined_rows(const nf_draft *draft, const nf_game_view *view,
                                    const nf_answers *answers) {
   size_t count = 0;
-  for (size_t row = 0; game->undefined && row < nf_training_rows(game); row++)
-    count += game->undefined[row];
+  for (size_t row = 0; view->undefined && row < nf_training_rows(view); row++)
+    count += view->undefined[row];
   if (count == 0 || (answers->count == 1 && answers->headline->used->method->whole_sample)) return;
   nf_draft_warn(draft,
                 "The estimators that read the conditions leave out %zu row%s, in which the utility "
@@ -356,7 +356,7 @@ void nf_warn_of_fit(const nf_draft *draft, const nf_sample *sample, const nf_ans
   warn_of_estimates(draft, answers);
   warn_of_absorbed(draft, answers->headline->estimate->sample);
   warn_of_sorting(draft, sample);
-  warn_of_undefined_rows(draft, &sample->game, answers);
+  warn_of_undefined_rows(draft, &sample->view, answers);
   warn_of_levels(draft, sample);
   warn_of_minima(draft, sample, sample->nonlinear.apart, "Least squares",
                  !answers->headline->used->method->robust);

@@ -37,17 +37,17 @@ void nf_forecast_errors(const nf_game *game, const nf_forecast *forecast, nf_err
   }
 }
 
-bool nf_training_changes(const nf_game *game, nf_errors *changes, nf_error *error) {
-  const nf_panel *panel = game->panel;
-  size_t d = (size_t)game->compiled->decision_count;
+bool nf_training_changes(const nf_game_view *view, nf_errors *changes, nf_error *error) {
+  const nf_panel *panel = view->game->panel;
+  size_t d = (size_t)view->game->compiled->decision_count;
   size_t *previous = calloc(panel->players, sizeof *previous); /* row + 1 */
   if (!previous) return nf_out_of_memory(error);
   double last_average[NF_MAX_DECISIONS];
-  for (size_t round = 0; round < game->training_rounds; round++) {
+  for (size_t round = 0; round < view->rounds; round++) {
     size_t begin = panel->round_start[round];
     size_t end = panel->round_start[round + 1];
     for (size_t a = 0; a < d; a++) {
-      const double *values = game->columns[a];
+      const double *values = view->game->columns[a];
       double total = 0;
       for (size_t row = begin; row < end; row++) {
         total += values[row];

@@ -3,6 +3,7 @@
 #define NF_FORECAST_METRICS_H
 
 #include "forecast/forecast.h"
+#include "game/view.h"
 
 typedef struct {
   double squares, absolute;
@@ -17,6 +18,6 @@ static inline size_t nf_series_count(const nf_game *game) {
 /* Both fill a zeroed [series][decisions]. The second holds the changes between
  * consecutive training observations, which scale MASE. */
 void nf_forecast_errors(const nf_game *game, const nf_forecast *forecast, nf_errors *errors);
-bool nf_training_changes(const nf_game *game, nf_errors *changes, nf_error *error);
+bool nf_training_changes(const nf_game_view *view, nf_errors *changes, nf_error *error);
 
 #endif

@@ -10,7 +10,7 @@
 typedef struct {
   const double *theta;
   const nf_history *history;
-
+  const nf_game_view *view;
   size_t together;
   nf_round_batch *batches;    /* [threads] */
   double **frozen;            /* [threads]: the frame's values at the observed decisions */
@@ -136,36 +136,36 @@ static bool measure_rounds(void *context, size_t item, int worker, nf_error *err
   (void)error;
   const work *w = context;
   nf_round_batch *batch = &w->batches[worker];
-  const nf_game *game = batch->solver.game;
-  bool plain = nf_lanes_suit(game->compiled, true);
-  bool curved =
-      plain && batch->frozen && !is_nested(game->compiled) && !game->compiled->roles->quadratic;
-  for (size_t round = item * w->together,
-              end = nf_smaller(round + w->together, game->training_rounds);
+  const nf_game_view *view = w->view;
+  bool plain = nf_lanes_suit(view->game->compiled, true);
+  bool curved = plain && batch->frozen && !is_nested(view->game->compiled) &&
+                !view->game->compiled->roles->quadratic;
+  for (size_t round = item * w->together, end = nf_smaller(round + w->together, view->rounds);
        round < end;) {
     (void)nf_batch_open(batch, round, end, w->theta, NULL);
-    if (plain) nf_frame_run(game, &game->compiled->equilibrium, &batch->frame, NF_NEW_ROWS);
+    if (plain)
+      nf_frame_run(view->game, &view->game->compiled->equilibrium, &batch->frame, NF_NEW_ROWS);
     if (curved) respond_in_lanes(w, batch);
     for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
       if (!(curved ? batch->lanes.rounds[r].solved
-                   : plain && climb_parabolas(w, game, &batch->frame, r)))
+                   : plain && climb_parabolas(w, view->game, &batch->frame, r)))
         search_round(w, round, worker);
     }
   }
   return true;
 }
 
-bool nf_measure_regret(const nf_game *game, const nf_history *history, const double *theta,
+bool nf_measure_regret(const nf_game_view *view, const nf_history *history, const double *theta,
                        const nf_parallel *parallel, nf_regret *regrets, double *responses,
                        nf_error *error) {
-  size_t rows = nf_training_rows(game);
-  size_t nodes = (size_t)game->compiled->graph.count;
+  size_t rows = nf_training_rows(view);
+  size_t nodes = (size_t)view->game->compiled->graph.count;
   nf_arena scratch = {0};
 
   work w = {theta,
             history,
-
-            nf_rounds_together(game),
+            view,
+            nf_rounds_together(view->game),
             NF_NEW(&scratch, nf_round_batch, (size_t)parallel->threads),
             NF_NEW(&scratch, double *, (size_t)parallel->threads),
             NF_NEW(&scratch, double, rows),
@@ -174,17 +174,17 @@ bool nf_measure_regret(const nf_game *game, const nf_history *history, const dou
             responses};
   for (int t = 0; t < parallel->threads && !scratch.failed; t++) {
     w.frozen[t] =
-        nf_arena_adopt(&scratch, calloc(nodes, game->panel->largest_round * sizeof(double)));
-    (void)nf_batch_create(game, history->typical_size, &scratch, &w.batches[t]);
+        nf_arena_adopt(&scratch, calloc(nodes, view->game->panel->largest_round * sizeof(double)));
+    (void)nf_batch_create(view->game, history->typical_size, &scratch, &w.batches[t]);
   }
-  bool ok = nf_arena_ok(&scratch, error) &&
-            nf_parallel_for(parallel, "best responses",
-                            (game->training_rounds + w.together - 1) / w.together, measure_rounds,
-                            &w, error);
+  bool ok =
+      nf_arena_ok(&scratch, error) &&
+      nf_parallel_for(parallel, "best responses", (view->rounds + w.together - 1) / w.together,
+                      measure_rounds, &w, error);
   for (size_t row = 0; ok && row < rows; row++) {
-    nf_regret *own = &regrets[game->panel->player[row]];
-    for (int a = 0; isnan(w.forgone[row]) && a < game->compiled->decision_count; a++)
-      note_response(&w, game, row, a, NAN);
+    nf_regret *own = &regrets[view->game->panel->player[row]];
+    for (int a = 0; isnan(w.forgone[row]) && a < view->game->compiled->decision_count; a++)
+      note_response(&w, view->game, row, a, NAN);
     if (isnan(w.forgone[row])) continue;
     *own = (nf_regret){own->rows + 1, own->forgone + w.forgone[row],
                        fmax(own->most_forgone, w.forgone[row]), own->distance + w.distance[row]};

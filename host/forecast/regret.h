@@ -4,6 +4,7 @@
 #define NF_FORECAST_REGRET_H
 
 #include "forecast/forecast.h"
+#include "game/view.h"
 
 /* Over a player's training rows that have a best response. */
 typedef struct {
@@ -14,7 +15,7 @@ typedef struct {
 
 /* `regrets` is a zeroed [players]. `responses`, unless NULL, gets the best responses, [training
  * rows][decisions]. */
-bool nf_measure_regret(const nf_game *game, const nf_history *history, const double *theta,
+bool nf_measure_regret(const nf_game_view *view, const nf_history *history, const double *theta,
                        const nf_parallel *parallel, nf_regret *regrets, double *responses,
                        nf_error *error);
 

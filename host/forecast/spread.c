@@ -46,17 +46,17 @@ typedef struct {
   double centre[WIDTH], inverse[WIDTH * WIDTH];
 } regression;
 
-static bool take_rows(const nf_game *game, const int *columns, const double *sizes,
+static bool take_rows(const nf_game_view *view, const int *columns, const double *sizes,
                       nf_arena *scratch, regression *r) {
-  size_t stride = 1 + nf_training_rows(game) / MOST_REGRESSED;
+  size_t stride = 1 + nf_training_rows(view) / MOST_REGRESSED;
   stride += stride % 2 == 0; /* an even one would miss some seats of a pair or a four */
   size_t width = (size_t)r->width;
   r->x = NF_MATRIX(scratch, MOST_REGRESSED, width);
   r->sizes = NF_NEW(scratch, double, MOST_REGRESSED);
-  for (size_t row = 0; !scratch->failed && row < nf_training_rows(game); row += stride) {
+  for (size_t row = 0; !scratch->failed && row < nf_training_rows(view); row += stride) {
     double *x = r->x + r->rows * width;
     x[0] = 1;
-    for (size_t c = 1; c < width; c++) x[c] = game->columns[columns[c - 1]][row];
+    for (size_t c = 1; c < width; c++) x[c] = view->game->columns[columns[c - 1]][row];
     if (!isfinite(nf_max_abs(x, width) + sizes[row])) continue;
     r->sizes[r->rows++] = sizes[row];
     for (size_t c = 1; c < width; c++) r->centre[c] += (x[c] - r->centre[c]) / (double)r->rows;
@@ -91,12 +91,12 @@ static double score(const regression *r, double *slopes) {
 }
 
 /* The first step is Glejser's test. */
-static void fit_columns(const nf_game *game, const double *sizes, nf_arena *arena,
+static void fit_columns(const nf_game_view *view, const double *sizes, nf_arena *arena,
                         nf_arena *scratch, pb_spread *spread) {
   int columns[NF_MOST_NOISE_COLUMNS];
-  int count = nf_list_noise_columns(game->compiled, true, scratch, columns);
+  int count = nf_list_noise_columns(view->game->compiled, true, scratch, columns);
   regression r = {.width = 1 + count};
-  if (count == 0 || !take_rows(game, columns, sizes, scratch, &r)) return;
+  if (count == 0 || !take_rows(view, columns, sizes, scratch, &r)) return;
   double slopes[WIDTH] = {0};
   for (size_t i = 0; i < r.rows; i++) slopes[0] += r.sizes[i] / (double)r.rows;
   slopes[0] = log(slopes[0]);
@@ -108,7 +108,7 @@ static void fit_columns(const nf_game *game, const double *sizes, nf_arena *aren
   spread->slope = NF_CLONE(arena, double, slopes + 1, (size_t)count);
   if (arena->failed || !isfinite(nf_max_abs(slopes, WIDTH))) return;
   for (int c = 0; c < count; c++)
-    spread->column[c] = nf_arena_string(arena, game->compiled->columns.items[columns[c]]);
+    spread->column[c] = nf_arena_string(arena, view->game->compiled->columns.items[columns[c]]);
   spread->n_column = spread->n_centre = spread->n_slope = (size_t)count;
 }
 
@@ -125,16 +125,16 @@ static bool find_levels(const nf_game *game, int column, nf_arena *scratch, nf_l
 
 /* An analysis of variance tests the levels' mean sizes. Each is then drawn toward the common one,
  * by Bühlmann's credibility, and divides its rows' sizes. */
-static void fit_factor(const nf_game *game, int column, double *sizes, nf_arena *arena,
+static void fit_factor(const nf_game_view *view, int column, double *sizes, nf_arena *arena,
                        nf_arena *scratch, pb_spread *spread) {
   nf_levels levels;
-  if (!find_levels(game, column, scratch, &levels) || levels.count < 2) return;
+  if (!find_levels(view->game, column, scratch, &levels) || levels.count < 2) return;
   double *counts = NF_NEW(scratch, double, levels.count);
   double *sums = NF_NEW(scratch, double, levels.count);
   double rows = 0;
   double sum = 0;
   double squares = 0;
-  for (size_t row = 0; !scratch->failed && row < nf_training_rows(game); row++) {
+  for (size_t row = 0; !scratch->failed && row < nf_training_rows(view); row++) {
     if (isnan(sizes[row])) continue;
     counts[levels.of[row]]++;
     sums[levels.of[row]] += sizes[row];
@@ -165,27 +165,28 @@ static void fit_factor(const nf_game *game, int column, double *sizes, nf_arena 
     terms[level] = log(sums[level]);
     names[level] = nf_arena_string(arena, levels.names[level]);
   }
-  for (size_t row = 0; row < nf_training_rows(game); row++) sizes[row] /= sums[levels.of[row]];
-  if (column >= 0) factor->column = nf_arena_string(arena, game->compiled->columns.items[column]);
+  for (size_t row = 0; row < nf_training_rows(view); row++) sizes[row] /= sums[levels.of[row]];
+  if (column >= 0)
+    factor->column = nf_arena_string(arena, view->game->compiled->columns.items[column]);
   if (column == POOLS) NF_SET(factor, of_pools, true);
   factor->level = names;
   factor->term = terms;
   factor->n_level = factor->n_term = levels.count;
 }
 
-bool nf_fit_spread(const nf_game *game, double *sizes, nf_arena *arena, pb_spread *spread) {
+bool nf_fit_spread(const nf_game_view *view, double *sizes, nf_arena *arena, pb_spread *spread) {
   nf_arena scratch = {0};
-  fit_columns(game, sizes, arena, &scratch, spread);
-  double *logs = spread->n_column ? NF_NEW(&scratch, double, game->panel->rows) : NULL;
-  if (logs && nf_log_spreads(spread, game, (nf_aliases){0}, logs)) {
-    for (size_t row = 0; row < nf_training_rows(game); row++) sizes[row] *= exp(-logs[row]);
+  fit_columns(view, sizes, arena, &scratch, spread);
+  double *logs = spread->n_column ? NF_NEW(&scratch, double, view->game->panel->rows) : NULL;
+  if (logs && nf_log_spreads(spread, view->game, (nf_aliases){0}, logs)) {
+    for (size_t row = 0; row < nf_training_rows(view); row++) sizes[row] *= exp(-logs[row]);
   }
   int columns[NF_MOST_NOISE_COLUMNS];
-  int count = nf_list_noise_columns(game->compiled, false, &scratch, columns);
-  for (int i = 0; i < count; i++) fit_factor(game, columns[i], sizes, arena, &scratch, spread);
-  if (game->panel->pools < game->panel->players)
-    fit_factor(game, POOLS, sizes, arena, &scratch, spread);
-  fit_factor(game, PLAYERS, sizes, arena, &scratch, spread);
+  int count = nf_list_noise_columns(view->game->compiled, false, &scratch, columns);
+  for (int i = 0; i < count; i++) fit_factor(view, columns[i], sizes, arena, &scratch, spread);
+  if (view->game->panel->pools < view->game->panel->players)
+    fit_factor(view, POOLS, sizes, arena, &scratch, spread);
+  fit_factor(view, PLAYERS, sizes, arena, &scratch, spread);
   arena->failed |= scratch.failed;
   nf_arena_free(&scratch);
   return !arena->failed && spread->n_column + spread->n_factors > 0;

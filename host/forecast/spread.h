@@ -5,7 +5,7 @@
 #define NF_FORECAST_SPREAD_H
 
 #include "game/aliases.h"
-#include "game/game.h"
+#include "game/view.h"
 
 enum { NF_MOST_NOISE_COLUMNS = 16 };
 
@@ -16,7 +16,7 @@ int nf_list_noise_columns(const nf_compiled_model *compiled, bool numeric, nf_ar
 
 /* From |residual| in each training row, which is NaN where there is none. `sizes` is overwritten.
  * Returns whether the spread differs. A failed allocation shows in the arena. */
-bool nf_fit_spread(const nf_game *game, double *sizes, nf_arena *arena, pb_spread *spread);
+bool nf_fit_spread(const nf_game_view *view, double *sizes, nf_arena *arena, pb_spread *spread);
 
 /* The logarithm of each row's spread, into [rows]. A column or level that is unknown adds nothing.
  * False if memory ran out. */

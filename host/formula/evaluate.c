@@ -63,8 +63,7 @@ static const double *run_leaf(const nf_node *node, const nf_frame *frame, size_t
       break;
     case NF_HELD:
     case NF_PARAMETER: {
-      const double *values =
-          (node->holds && frame->held ? frame->held : frame->theta) + frame->levels[index].first;
+      const double *values = frame->theta + frame->levels[index].first;
       const uint32_t *level = frame->levels[index].of;
       if (!level) fill(out, begin, end, values[0]);
       for (size_t i = begin; level && i < end; i++) out[i] = values[level[frame->first_row + i]];

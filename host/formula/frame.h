@@ -44,7 +44,6 @@ typedef struct {
 
   const nf_rounding *rounding; /* [columns] */
   const double *theta;
-  const double *held;            /* a θ for the held parameters, or NULL where `theta` has them */
   double *decisions, *direction; /* [decisions][capacity] */
   const double *shocks;          /* [rows][decisions], or NULL for zeros */
   const double *typical_size;    /* [decisions], or NULL for ones */

@@ -120,15 +120,13 @@ size_t nf_count_held_out(const pb_model *model, size_t rounds) {
 
 bool nf_game_bind_data(const nf_compiled_model *compiled, const nf_panel *panel, bool cook,
                        nf_arena *arena, nf_game *game, nf_error *error) {
-  *game = (nf_game){
-      .compiled = compiled,
-      .panel = panel,
-      .hypothetical = compiled->purpose.hypothetical,
-      .training_rounds = panel->rounds - nf_count_held_out(compiled->model, panel->rounds),
-      .named = NF_NEW(arena, uint32_t, compiled->named_players.count),
-      .columns = NF_NEW(arena, const double *, panel->column_count),
-      .lags = NF_NEW(arena, const double *, compiled->lag_count),
-      .lag_from = NF_NEW(arena, const uint32_t *, compiled->lag_count)};
+  *game = (nf_game){.compiled = compiled,
+                    .panel = panel,
+                    .hypothetical = compiled->purpose.hypothetical,
+                    .named = NF_NEW(arena, uint32_t, compiled->named_players.count),
+                    .columns = NF_NEW(arena, const double *, panel->column_count),
+                    .lags = NF_NEW(arena, const double *, compiled->lag_count),
+                    .lag_from = NF_NEW(arena, const uint32_t *, compiled->lag_count)};
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t i = 0; i < compiled->named_players.count; i++)
     game->named[i] = (uint32_t)nf_panel_find(panel->player_names, panel->players,

@@ -26,8 +26,6 @@ nf_game nf_equation_game(const nf_game *game, size_t index) {
   own.compiled = &game->compiled->equations[index];
   own.role = game->first_role;
   own.chooses = game->equation_rows[index];
-  own.fitted = NULL;
-  own.decision_errors = NULL;
   return own;
 }
 
@@ -48,7 +46,6 @@ bool nf_frame_create(const nf_game *game, bool wide, nf_arena *arena, nf_frame *
                       .intersections = game->intersections,
                       .levels = game->levels,
                       .rounding = game->rounding,
-                      .held = game->held,
                       .decisions = NF_MATRIX(arena, d, capacity),
                       .direction = NF_MATRIX(arena, d, capacity),
                       .decision_count = d,

@@ -1,4 +1,4 @@
-/* Rules bound to a panel. */
+/* Rules bound to a panel. What a fit reads of it is a view; see view.h. */
 #ifndef NF_GAME_GAME_H
 #define NF_GAME_GAME_H
 
@@ -7,16 +7,9 @@
 #include "model/compiled.h"
 #include "table/panel.h"
 
-/* Where the search for an equilibrium begins. */
-typedef struct {
-  const double *mean;         /* [players][decisions] */
-  const double *typical_size; /* [decisions] */
-} nf_usual_decisions;
-
 typedef struct {
   const nf_compiled_model *compiled;
   const nf_panel *panel;
-  size_t training_rounds;
 
   uint32_t *role;  /* [pools] */
   uint32_t *named; /* the player behind each of the compiled model' named players */
@@ -33,20 +26,10 @@ typedef struct {
 
   bool *chooses;          /* [rows]: fitted or forecast, being neither fixed nor without history */
   size_t without_history; /* rows that lack a lag() which their utility needs */
-  const bool *fitted;     /* [rows]: those of them that a fit reads; NULL for all */
-  const bool *weightless; /* [rows]: those that none does, though they play; or NULL */
-  const bool *undefined;  /* [rows]: those whose conditions none does; see undefined_rows.h */
-  double *root_weights;   /* [rows]: √w, for weights with a mean of 1; or NULL */
-  double *given_weights;  /* the same before the half-life discounts them */
-  double half_life;       /* in periods; 0 for none */
-  const double *age;      /* [training rounds], with it: the periods before the last of them */
-  /* If set, a fit reads the decisions less their equilibrium, and not the conditions. */
-  const nf_usual_decisions *decision_errors;
-  const double *held;   /* a θ with the equations' estimates, or NULL */
-  bool **equation_rows; /* [equations][rows]: those that choose, and have its lags */
-  uint32_t *first_role; /* [pools]: zeros, for the equations' games */
-  bool hypothetical;    /* its decisions need not meet the constraints, nor all players be there */
-  bool *incomplete;     /* [rows]; if set, validation marks a missing value here and goes on */
+  bool **equation_rows;   /* [equations][rows]: those that choose, and have its lags */
+  uint32_t *first_role;   /* [pools]: zeros, for the equations' games */
+  bool hypothetical; /* its decisions need not meet the constraints, nor all players be there */
+  bool *incomplete;  /* [rows]; if set, validation marks a missing value here and goes on */
 } nf_game;
 
 static inline uint32_t nf_pool_of(const nf_game *game, size_t row) {
@@ -59,38 +42,11 @@ static inline const nf_role *nf_role_of(const nf_game *game, size_t row) {
   return game->compiled->role_count == 1 ? game->compiled->roles
                                          : nf_role_of_pool(game, nf_pool_of(game, row));
 }
-static inline bool nf_is_fitted(const nf_game *game, size_t row) {
-  return (game->fitted ? game->fitted : game->chooses)[row] &&
-         !(game->weightless && game->weightless[row]) && !(game->undefined && game->undefined[row]);
-}
-static inline double nf_row_root_weight(const nf_game *game, size_t row) {
-  return game->root_weights ? game->root_weights[row] : 1;
-}
-/* Before the half-life discounts it. */
-static inline double nf_given_weight(const nf_game *game, size_t row) {
-  return game->given_weights ? game->given_weights[row] * game->given_weights[row] : 1;
-}
 /* The column of the weights; or -1, also where a what-if's table lacks it. */
 static inline int nf_weight_column(const nf_game *game) {
   int column = game->compiled->weight_column;
   bool absent = column >= 0 && game->hypothetical && game->panel->columns[column].is_absent;
   return absent ? -1 : column;
-}
-/* Whether a fit's residual is nonlinear in θ. */
-static inline bool nf_is_nonlinear(const nf_game *game) {
-  return game->compiled->nonlinear || game->decision_errors;
-}
-/* Whether it comes from solving the conditions, and so is not linear even where they are. */
-static inline bool nf_solves_for_residual(const nf_game *game) {
-  return game->compiled->shock_bends || game->decision_errors;
-}
-/* Whether a fit reads conditions that its parameters alone can make small, unasked. */
-static inline bool nf_conditions_mean_nothing(const nf_game *game) {
-  return game->compiled->anchor == NF_NO_ANCHOR && !game->decision_errors &&
-         !nf_asks_for_errors(game->compiled, NF_CONDITION_ERRORS);
-}
-static inline size_t nf_training_rows(const nf_game *game) {
-  return game->panel->round_start[game->training_rounds];
 }
 
 /* Where θ has the row's value of a parameter. */

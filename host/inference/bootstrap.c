@@ -28,11 +28,10 @@ static const double *row_amplitudes(const nf_block_fit *fit, nf_arena *arena) {
   size_t rows = nf_block_rows(&fit->block);
   double *amplitude = NF_NEW(arena, double, rows);
   for (size_t r = 0; amplitude && r < rows; r++)
-    amplitude[r] =
-        fabs(fit->residual[r]) *
-        (fit->inflation ? sqrt(fit->inflation[r]) *
-                              nf_root_weight(fit->rows, r % fit->block.observations)
-                        : 1);
+    amplitude[r] = fabs(fit->residual[r]) *
+                   (fit->inflation ? sqrt(fit->inflation[r]) *
+                                         nf_root_weight(fit->rows, r % fit->block.observations)
+                                   : 1);
   return amplitude;
 }
 
@@ -57,7 +56,7 @@ static nf_block *start_problem(const nf_system *system, nf_resampling resampling
   return blocks;
 }
 
-static void address_draws(const nf_game *game, const nf_problem *problem, size_t index,
+static void address_draws(const nf_game_view *view, const nf_problem *problem, size_t index,
                           const nf_residuals *r, nf_arena *arena) {
   nf_block *block = (nf_block *)&problem->blocks[index];
   if (index > 0)
@@ -66,20 +65,20 @@ static void address_draws(const nf_game *game, const nf_problem *problem, size_t
   uint32_t *group =
       problem->scheme == NF_SCHEME_ROUND ? NF_NEW(arena, uint32_t, block->observations) : NULL;
   for (size_t k = 0; group && k < block->observations; k++)
-    group[k] = nf_draw_of(game, r->rows[k], r->rounds[k]);
+    group[k] = nf_draw_of(view, r->rows[k], r->rounds[k]);
   block->group = group;
 }
 
-bool nf_problem_build(const nf_game *game, const nf_system *system, nf_resampling resampling,
+bool nf_problem_build(const nf_game_view *view, const nf_system *system, nf_resampling resampling,
                       nf_arena *arena, nf_problem *problem, nf_error *error) {
-  const nf_panel *panel = game->panel;
-  size_t draws = panel->cluster_ways         ? panel->clusters[0]
-                 : game->training_rounds > 1 ? panel->rounds
-                                             : panel->rows;
+  const nf_panel *panel = view->game->panel;
+  size_t draws = panel->cluster_ways ? panel->clusters[0]
+                 : view->rounds > 1  ? panel->rounds
+                                     : panel->rows;
   nf_block *blocks = start_problem(system, resampling, draws, arena, problem);
   for (size_t b = 0; blocks && b < system->count; b++) {
     const nf_block_fit *fit = &system->blocks[b];
-    address_draws(game, problem, b, fit->rows, arena);
+    address_draws(view, problem, b, fit->rows, arena);
     if (resampling.scheme == NF_SCHEME_ROUND) {
       blocks[b].amplitude = fit->residual;
     } else if (problem->structure == NF_NOISE_HC4 || fit->rows->root_weights) {

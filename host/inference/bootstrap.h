@@ -13,14 +13,14 @@ typedef struct {
 
 /* The draw that a row takes in the round scheme: its cluster's, its round's, or in a single round
  * its own. */
-static inline uint32_t nf_draw_of(const nf_game *game, uint32_t row, uint32_t round) {
-  return game->panel->cluster_ways   ? game->panel->cluster[0][row]
-         : game->training_rounds > 1 ? round
-                                     : row;
+static inline uint32_t nf_draw_of(const nf_game_view *view, uint32_t row, uint32_t round) {
+  return view->game->panel->cluster_ways ? view->game->panel->cluster[0][row]
+         : view->rounds > 1              ? round
+                                         : row;
 }
 
 /* What a back end needs. The problem refers to the system. */
-bool nf_problem_build(const nf_game *game, const nf_system *system, nf_resampling resampling,
+bool nf_problem_build(const nf_game_view *view, const nf_system *system, nf_resampling resampling,
                       nf_arena *arena, nf_problem *problem, nf_error *error);
 
 typedef struct {

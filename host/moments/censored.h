@@ -31,8 +31,8 @@ typedef struct {
 
 /* At θ and ρ = 0, with Σ from the plain residuals. `controls` is [count][observations], and each
  * enters every decision's residual. False if memory ran out. */
-bool nf_censored_create(const nf_residuals *r, const double *theta,
-                        const double *controls, size_t count, nf_arena *arena, nf_censored *e);
+bool nf_censored_create(const nf_residuals *r, const double *theta, const double *controls,
+                        size_t count, nf_arena *arena, nf_censored *e);
 
 /* With `shift` from 0 to 1, the Jacobian moves toward the EM algorithm's, which has ∂u/∂r = I.
  * False where it is undefined. */

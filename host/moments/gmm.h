@@ -50,8 +50,8 @@ bool nf_gmm_first_stage_errors(const nf_gmm *gmm, double *errors);
 void nf_gmm_free(nf_gmm *gmm);
 
 /* The moments at `beta`, as residuals in θ. False if memory ran out. */
-bool nf_gmm_rows(const nf_instruments *instruments, const nf_residuals *r,
-                 const double *beta, nf_arena *arena, nf_residuals *rows);
+bool nf_gmm_rows(const nf_instruments *instruments, const nf_residuals *r, const double *beta,
+                 nf_arena *arena, nf_residuals *rows);
 
 /* A column of which the instruments leave less than this share is its own instrument. */
 #define NF_SPANNED 1e-7

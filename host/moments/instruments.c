@@ -16,7 +16,7 @@ typedef struct {
 } formulas;
 
 typedef struct {
-  const nf_game *game;
+  const nf_game_view *view;
   const nf_arrangement *arrangement;
   const nf_residuals *residuals;
   nf_instrument_set set;
@@ -35,10 +35,10 @@ static size_t place_of(const formulas *f, int node) {
 static void list_nodes(const job *j, size_t b, nf_arena *arena, formulas *f) {
   const nf_residuals *r = &j->residuals[b];
   const nf_role *last = NULL;
-  for (size_t k = 0;
-       k < (j->game->compiled->role_count > 1 ? r->observations : nf_smaller(r->observations, 1));
+  for (size_t k = 0; k < (j->view->game->compiled->role_count > 1 ? r->observations
+                                                                  : nf_smaller(r->observations, 1));
        k++) {
-    const nf_role *role = nf_role_of(j->game, r->rows[k]);
+    const nf_role *role = nf_role_of(j->view->game, r->rows[k]);
     for (int i = 0; role != last && i < role->instrument_count && !arena->failed; i++) {
       if (!(role->instruments[i].sets & j->set) ||
           place_of(f, role->instruments[i].node) < f->count)
@@ -84,31 +84,32 @@ static void store_formulas(const job *j, const nf_frame *frame, const nf_role *r
 static bool read_formulas(void *context, size_t part, int worker, nf_error *error) {
   (void)worker;
   const job *j = context;
-  const nf_game *game = j->game;
-  size_t round = part * game->training_rounds / j->parts;
-  size_t end = (part + 1) * game->training_rounds / j->parts;
+  const nf_game_view *view = j->view;
+  size_t round = part * view->rounds / j->parts;
+  size_t end = (part + 1) * view->rounds / j->parts;
   nf_arena scratch = {0};
   nf_frame frame;
   size_t *filled = NF_NEW(&scratch, size_t, j->arrangement->count);
-  destination *rows = nf_frame_create(game, true, &scratch, &frame)
+  destination *rows = nf_frame_create(view->game, true, &scratch, &frame)
                           ? NF_NEW(&scratch, destination, frame.capacity)
                           : NULL;
   for (size_t b = 0; rows && b < j->arrangement->count; b++)
     filled[b] = nf_residuals_find(&j->residuals[b], round);
   while (rows && round < end) {
-    round = nf_frame_open_many(game, round, end, NULL, &frame);
-    nf_frame_run(game, &game->compiled->instruments, &frame, NF_NEW_ROWS);
+    round = nf_frame_open_many(view->game, round, end, view->held, &frame);
+    nf_frame_run(view->game, &view->game->compiled->instruments, &frame, NF_NEW_ROWS);
     destination *next = rows;
     for (size_t row = 0, at = frame.first_row; row < frame.rows; row++, at++) {
-      if (nf_is_fitted(game, at)) {
+      if (nf_is_fitted(view, at)) {
         size_t b = j->arrangement->block_of[at];
         const nf_residuals *r = &j->residuals[b];
         *next++ = (destination){row, r->observations, &j->read[b], j->read[b].values + filled[b],
                                 nf_root_weight(r, filled[b])};
         filled[b]++;
       }
-      if (row + 1 < frame.rows && nf_role_of(game, at + 1) == nf_role_of(game, at)) continue;
-      store_formulas(j, &frame, nf_role_of(game, at), rows, next);
+      if (row + 1 < frame.rows && nf_role_of(view->game, at + 1) == nf_role_of(view->game, at))
+        continue;
+      store_formulas(j, &frame, nf_role_of(view->game, at), rows, next);
       next = rows;
     }
   }
@@ -142,7 +143,7 @@ static bool joins(const nf_compiled_model *compiled, const nf_arrangement *arran
 
 /* An instrumented column that has a value for each level needs instruments for each. */
 static bool interacts(const job *j, const nf_columns *about, int k) {
-  const nf_game *game = j->game;
+  const nf_game *game = j->view->game;
   bool first = is_instrumented(game->compiled, j->arrangement, j->set, about->labels[k].id) &&
                has_several_levels(about, k);
   const nf_levels *own = &game->levels[about->labels[k].id];
@@ -185,7 +186,7 @@ static bool fill_missing(const job *j, const nf_residuals *r, nf_arena *arena, f
 
 /* Appends the further columns to the formulas'. */
 static bool add_columns(const job *j, const nf_residuals *r, nf_arena *arena, formulas *f) {
-  const nf_compiled_model *compiled = j->game->compiled;
+  const nf_compiled_model *compiled = j->view->game->compiled;
   size_t n = r->observations;
   double *constant =
       r->has_constant && compiled->given_instruments ? new_column(f, n, arena) : NULL;
@@ -202,7 +203,7 @@ static bool add_columns(const job *j, const nf_residuals *r, nf_arena *arena, fo
       double *column = new_column(f, n, arena);
       for (size_t i = 0; column && i < n; i++)
         column[i] = joined ? r->x[(c * n + i) * (size_t)r->parameters + (size_t)k]
-                    : nf_slot_of(j->game, label->id, r->rows[i]) == label->slot
+                    : nf_slot_of(j->view->game, label->id, r->rows[i]) == label->slot
                         ? f->values[c * n + i]
                         : 0;
     }
@@ -246,20 +247,20 @@ static bool span_block(void *context, size_t b, int worker, nf_error *error) {
   return ok;
 }
 
-nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
+nf_instruments *nf_instruments_build(const nf_game_view *view, const nf_arrangement *arrangement,
                                      const nf_residuals *residuals, nf_instrument_set set,
                                      const nf_parallel *parallel, nf_arena *arena,
                                      nf_error *error) {
   size_t blocks = arrangement->count;
   nf_arena scratch = {0};
-  job j = {game,
+  job j = {view,
            arrangement,
            residuals,
            set,
            NF_NEW(&scratch, formulas, blocks),
            NF_NEW(arena, nf_instruments, blocks),
            NF_NEW(&scratch, nf_arena, blocks),
-           nf_smaller((size_t)parallel->threads, game->training_rounds)};
+           nf_smaller((size_t)parallel->threads, view->rounds)};
   bool ok = ((!scratch.failed && j.out && make_room(&j)) || nf_out_of_memory(error)) &&
             nf_parallel_for(parallel, NULL, j.parts, read_formulas, &j, error) &&
             nf_parallel_for(parallel, NULL, blocks, span_block, &j, error);
@@ -281,8 +282,9 @@ bool nf_own_instruments(const nf_residuals *r, nf_arena *arena, nf_instruments *
   return ok;
 }
 
-const bool *nf_rows_with_instruments(const nf_game *game, size_t rounds, nf_arena *arena,
+const bool *nf_rows_with_instruments(const nf_game_view *view, size_t rounds, nf_arena *arena,
                                      size_t *lacking) {
+  const nf_game *game = view->game;
   const nf_compiled_model *compiled = game->compiled;
   *lacking = 0;
   if (!compiled->given_instruments || compiled->lag_count == 0) return game->chooses;
@@ -292,7 +294,7 @@ const bool *nf_rows_with_instruments(const nf_game *game, size_t rounds, nf_aren
                    ? NF_CLONE(arena, bool, game->chooses, game->panel->rows)
                    : NULL;
   for (size_t round = 0; kept && round < rounds;) {
-    round = nf_frame_open_many(game, round, rounds, NULL, &frame);
+    round = nf_frame_open_many(game, round, rounds, view->held, &frame);
     nf_frame_run(game, &compiled->instruments, &frame, NF_NEW_ROWS);
     for (size_t row = 0, at = frame.first_row; row < frame.rows; row++, at++) {
       for (size_t i = 0; kept[at] && i < compiled->model->n_instruments; i++)

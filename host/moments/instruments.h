@@ -16,17 +16,16 @@ typedef struct {
 } nf_instruments;
 
 /* [blocks], or NULL on failure. */
-nf_instruments *nf_instruments_build(const nf_game *game, const nf_arrangement *arrangement,
+nf_instruments *nf_instruments_build(const nf_game_view *view, const nf_arrangement *arrangement,
                                      const nf_residuals *residuals, nf_instrument_set set,
                                      const nf_parallel *parallel, nf_arena *arena, nf_error *error);
 
 /* X itself, which makes the method of moments least squares. */
-bool nf_own_instruments(const nf_residuals *r, nf_arena *arena, nf_instruments *z,
-                        nf_error *error);
+bool nf_own_instruments(const nf_residuals *r, nf_arena *arena, nf_instruments *z, nf_error *error);
 
 /* Marks the rows that choose and have all of the model's own instruments, and counts the others
  * among the first `rounds`. NULL if memory ran out. */
-const bool *nf_rows_with_instruments(const nf_game *game, size_t rounds, nf_arena *arena,
+const bool *nf_rows_with_instruments(const nf_game_view *view, size_t rounds, nf_arena *arena,
                                      size_t *lacking);
 
 /* The set in words, each once and in the arena: formulas, and then what joins them. False if memory

@@ -1,7 +1,8 @@
 #include "moments/noise_law.h"
 
-bool nf_noise_law_create(const nf_game *game, size_t blocks, nf_arena *arena, nf_noise_law *law) {
-  size_t cells = nf_training_rows(game) * (size_t)game->compiled->decision_count;
+bool nf_noise_law_create(const nf_game_view *view, size_t blocks, nf_arena *arena,
+                         nf_noise_law *law) {
+  size_t cells = nf_training_rows(view) * (size_t)view->game->compiled->decision_count;
   *law = (nf_noise_law){NF_NEW(arena, nf_block_noise, blocks), NF_NEW(arena, double, cells),
                         NF_NEW(arena, double, cells)};
   for (size_t i = 0; i < cells && !arena->failed; i++) law->residuals[i] = NAN;

@@ -20,7 +20,8 @@ typedef struct {
 } nf_noise_law;
 
 /* With its arrays in the arena. False if memory ran out, as for the next two. */
-bool nf_noise_law_create(const nf_game *game, size_t blocks, nf_arena *arena, nf_noise_law *law);
+bool nf_noise_law_create(const nf_game_view *view, size_t blocks, nf_arena *arena,
+                         nf_noise_law *law);
 /* Of a block that has been solved. */
 bool nf_noise_law_add(const nf_gmm *gmm, nf_arena *arena, const nf_noise_law *law);
 

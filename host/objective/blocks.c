@@ -108,8 +108,8 @@ static bool step(void *self, size_t b, nf_proposal *trial, nf_error *error) {
   }
   nf_copy(trial->to, trial->from, (int)nf_width_of(about_of(s, b)));
   if (!nf_damped_step(rows, damping_of(s, b, together), trial, error)) return false;
-  if (trial->rejections % 2 && s->problem.game->compiled->nonlinear &&
-      nf_solves_for_residual(s->problem.game))
+  if (trial->rejections % 2 && s->problem.view->game->compiled->nonlinear &&
+      nf_solves_for_residual(s->problem.view))
     move_by_ratios(s, rows->about, trial);
   move_effects(model, effects_of(s, b), trial);
   return true;
@@ -134,7 +134,8 @@ static int examine(const nf_quadratic *at, const double *beta, bool *flat) {
   bool defined = rows && nf_block_fit_start(rows, &fit, &(nf_error){0});
   *flat = !defined;
   for (int k = 0; !*flat && k < rows->about->parameters; k++) {
-    double effect = nf_norm(rows->x + k, rows->observations, (size_t)rows->parameters) * fabs(beta[k]);
+    double effect =
+        nf_norm(rows->x + k, rows->observations, (size_t)rows->parameters) * fabs(beta[k]);
     *flat = fit.basis.unidentified[k] || effect <= FLAT * sqrt(at->value);
   }
   int rank = defined ? fit.block.rank : 0;
@@ -207,7 +208,7 @@ static bool evaluate_block(void *context, size_t item, int worker, nf_error *err
                     (loss->variance > 0 ? loss->resolution : 0) * loss->variance;
   out->violation = worst_violation(&loss->rows.feasible.constraints, beta);
   out->model = model;
-  return !v->ceiling || nf_solves_for_residual(s->problem.game) ||
+  return !v->ceiling || nf_solves_for_residual(s->problem.view) ||
          project(v, b, &loss->rows, error);
 }
 
@@ -216,7 +217,7 @@ static bool lacks_effects(const evaluation *v, size_t b) {
   const nf_blocks *s = v->s;
   return effects_of(s, b) > 0 &&
          (isnan(v->point[s->instances.first[b + 1] - 1]) ||
-          !(s->problem.game->decision_errors || s->problem.loss.is_equation));
+          !(s->problem.view->decision_errors || s->problem.loss.is_equation));
 }
 
 static bool evaluate_wanted(evaluation *v, const bool *wanted, nf_error *error) {
@@ -233,10 +234,10 @@ static bool evaluate_wanted(evaluation *v, const bool *wanted, nf_error *error) 
     projects |= lacks_effects(v, b);
   }
   return v->count == 0 ||
-         ((!projects || nf_project_effects(problem->game, problem->arrangement, wanted,
+         ((!projects || nf_project_effects(problem->view, problem->arrangement, wanted,
                                            problem->parallel, v->s->theta, error)) &&
-          nf_residuals_build_each(problem->game, problem->arrangement, v->s->theta,
-                                    problem->parallel, v->arenas, v->residuals, error) &&
+          nf_residuals_build_each(problem->view, problem->arrangement, v->s->theta,
+                                  problem->parallel, v->arenas, v->residuals, error) &&
           nf_parallel_for(v->count > 1 ? problem->parallel : NF_ONE_THREAD, NULL, v->count,
                           evaluate_block, v, error));
 }
@@ -304,7 +305,7 @@ bool nf_blocks_create(nf_block_problem problem, nf_blocks *s, nf_error *error) {
   nf_arena *arena = &s->arena;
   size_t *first = NF_NEW(arena, size_t, count + 1);
   if (!first) return nf_out_of_memory(error);
-  bool carried = problem.game->decision_errors || arrangement->has_curved_effects;
+  bool carried = problem.view->decision_errors || arrangement->has_curved_effects;
   for (size_t b = 0; b < count; b++)
     first[b + 1] = first[b] + nf_width_of(about_of(s, b)) + carried * about_of(s, b)->effect_count;
   s->running = NF_NEW(arena, bool, count);
@@ -313,8 +314,8 @@ bool nf_blocks_create(nf_block_problem problem, nf_blocks *s, nf_error *error) {
   s->scales = NF_NEW(arena, double, first[count]);
   s->summaries = NF_NEW(arena, nf_summary, count);
   s->ranks = NF_NEW(arena, int, count);
-  s->theta = NF_NEW(arena, double, problem.game->theta_size);
-  arena->failed |= !nf_find_linear_parameters(problem.game->compiled, s->linear);
+  s->theta = NF_NEW(arena, double, problem.view->game->theta_size);
+  arena->failed |= !nf_find_linear_parameters(problem.view->game->compiled, s->linear);
   return nf_arena_ok(arena, error);
 }
 

@@ -8,7 +8,7 @@
 #include "solve/minimise.h"
 
 typedef struct {
-  const nf_game *game;
+  const nf_game_view *view;
   const nf_arrangement *arrangement;
   const nf_parallel *parallel;
   nf_loss loss;

@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
   double value, variance; /* as in nf_quadratic */
   double resolution;      /* in units of the variance; 0 if it is smooth */
-  nf_residuals rows;     /* plain ones, whose sum of squares changes as the value does */
+  nf_residuals rows;      /* plain ones, whose sum of squares changes as the value does */
   /* With an `effect_step`: the step in the effects at fixed `beta`, and the fall that it gives. */
   const double *effect_step;
   double effect_fall;

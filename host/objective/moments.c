@@ -1,7 +1,7 @@
 #include "objective/moments.h"
 
-#include "regress/linearise.h"
 #include "moments/gmm.h"
+#include "regress/linearise.h"
 
 /* From the mean absolute residual, so that a point where a few rows have run off does not make its
  * moments look small. */

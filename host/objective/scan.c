@@ -24,13 +24,13 @@ typedef struct {
 } scanner;
 
 static void list_values(scanner *s, double *sorted) {
-  const nf_game *game = s->blocks->problem.game;
+  const nf_game_view *view = s->blocks->problem.view;
   for (int i = 0; i < 2 * POWERS; i++)
     s->values[s->count++] = (i % 2 ? -1 : 1) * pow(10, LEAST_POWER + (i >> 1));
-  for (size_t c = 0; c < game->compiled->columns.count && c < MOST_COLUMNS; c++) {
+  for (size_t c = 0; c < view->game->compiled->columns.count && c < MOST_COLUMNS; c++) {
     size_t known = 0;
-    for (size_t row = 0; game->columns[c] && row < nf_training_rows(game); row++) {
-      if (isfinite(game->columns[c][row])) sorted[known++] = game->columns[c][row];
+    for (size_t row = 0; view->game->columns[c] && row < nf_training_rows(view); row++) {
+      if (isfinite(view->game->columns[c][row])) sorted[known++] = view->game->columns[c][row];
     }
     for (int i = 1; known > 0 && i <= QUARTILES; i++)
       s->values[s->count++] = nf_quantile(sorted, known, i / (QUARTILES + 1.0));
@@ -65,20 +65,20 @@ static bool try_value(const scanner *s, int id, double value, nf_error *error) {
 }
 
 bool nf_scan_for_start(nf_blocks *blocks, size_t first, size_t *scanned, nf_error *error) {
-  const nf_game *game = blocks->problem.game;
+  const nf_game_view *view = blocks->problem.view;
   size_t count = blocks->instances.count;
   nf_arena scratch = {0};
   scanner s = {blocks, NF_NEW(&scratch, double, blocks->instances.first[count]),
                NF_NEW(&scratch, double, count), .found = NF_NEW(&scratch, nf_quadratic, count)};
-  double *sorted = NF_NEW(&scratch, double, nf_training_rows(game));
+  double *sorted = NF_NEW(&scratch, double, nf_training_rows(view));
   bool ok = nf_arena_ok(&scratch, error);
   if (ok) nf_fill(s.least, INFINITY, (int)count);
   if (ok) list_values(&s, sorted);
   int ids[MOST_SCANNED];
   size_t n = 0;
-  for (size_t id = 0; id < game->compiled->parameters.count && n < MOST_SCANNED; id++) {
-    bool projected = blocks->linear[id] && !nf_solves_for_residual(game);
-    if (!projected && isnan(game->compiled->starts[id])) ids[n++] = (int)id;
+  for (size_t id = 0; id < view->game->compiled->parameters.count && n < MOST_SCANNED; id++) {
+    bool projected = blocks->linear[id] && !nf_solves_for_residual(view);
+    if (!projected && isnan(view->game->compiled->starts[id])) ids[n++] = (int)id;
   }
   for (size_t i = 0; ok && i < (n > 1 ? SWEEPS : 1) * n * s.count; i++)
     ok = try_value(&s, ids[(first + i / s.count) % n], s.values[i % s.count], error);

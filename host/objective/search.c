@@ -28,11 +28,12 @@ typedef struct {
 
 static bool open_search(nf_block_problem problem, nf_arena *arena, nf_nonlinear_fit *fit, search *s,
                         nf_error *error) {
-  const nf_game *game = problem.game;
+  const nf_game_view *view = problem.view;
   size_t count = problem.arrangement->count;
-  *fit = (nf_nonlinear_fit){NF_NEW(arena, double, nf_count_columns(problem.arrangement)),
-                            NF_NEW(arena, double, game->theta_size), NF_NEW(arena, bool, count),
-                            NF_NEW(arena, bool, count), NF_NEW(arena, bool, count)};
+  *fit =
+      (nf_nonlinear_fit){NF_NEW(arena, double, nf_count_columns(problem.arrangement)),
+                         NF_NEW(arena, double, view->game->theta_size), NF_NEW(arena, bool, count),
+                         NF_NEW(arena, bool, count), NF_NEW(arena, bool, count)};
   if (!nf_blocks_create(problem, &s->blocks, error)) return false;
   nf_arena *own = &s->blocks.arena;
   s->fit = fit;
@@ -40,9 +41,9 @@ static bool open_search(nf_block_problem problem, nf_arena *arena, nf_nonlinear_
   s->least = NF_NEW(own, double, count);
   s->units = NF_NEW(own, double, count);
   s->cut_short = NF_NEW(own, bool, count);
-  s->start = NF_NEW(own, double, game->theta_size);
-  for (int id = 0; id < (int)game->compiled->parameters.count; id++)
-    s->mild[id] = nf_solves_for_residual(game) ? nf_mild_start(game, id, own) : NAN;
+  s->start = NF_NEW(own, double, view->game->theta_size);
+  for (int id = 0; id < (int)view->game->compiled->parameters.count; id++)
+    s->mild[id] = nf_solves_for_residual(view) ? nf_mild_start(view, id, own) : NAN;
   if (!nf_arena_ok(own, error) || !nf_arena_ok(arena, error)) return false;
   for (size_t b = 0; b < count; b++) {
     s->offsets[b + 1] = s->offsets[b] + nf_width_of(&problem.arrangement->blocks[b]);
@@ -63,7 +64,7 @@ static void keep_if_best(const search *s, size_t b) {
   bool flat = nf_block_is_flat(&s->blocks, b);
   bool settled = !fit->unsettled[b];
   bool lower = value < s->least[b] - (settled ? margin : 0) || isnan(s->least[b]);
-  bool of_misses = s->blocks.problem.game->decision_errors;
+  bool of_misses = s->blocks.problem.view->decision_errors;
   if (end->converged && settled && !flat && !fit->flat[b])
     fit->apart[b] |=
         fabs(value - s->least[b]) > margin || fabs(unit - s->units[b]) > ANOTHER_MINIMUM * unit;
@@ -91,9 +92,10 @@ static bool descend(search *s, int steps, nf_error *error) {
 }
 
 static double start_value(const search *s, const nf_label *label, int attempt) {
-  const nf_game *game = s->blocks.problem.game;
-  double value = nf_start_value(game->compiled, label->id, label->min, label->max, attempt);
-  if (!nf_solves_for_residual(game) || !isnan(game->compiled->starts[label->id])) return value;
+  const nf_game_view *view = s->blocks.problem.view;
+  double value = nf_start_value(view->game->compiled, label->id, label->min, label->max, attempt);
+  if (!nf_solves_for_residual(view) || !isnan(view->game->compiled->starts[label->id]))
+    return value;
   if (attempt < MILD_STARTS && !isnan(s->mild[label->id])) return s->mild[label->id];
   return value == 1 && label->min < BELOW_ONE ? BELOW_ONE : value;
 }
@@ -110,7 +112,7 @@ static bool begin(const search *s, selection which, const double *theta, int att
                   (which == UNSETTLED_OR_FLAT && s->fit->flat[b]);
     if (which == CUT_SHORT) wanted = s->cut_short[b];
     /* Conditions that mean nothing are fitted only to have a point where they are defined. */
-    if (nf_conditions_mean_nothing(s->blocks.problem.game)) wanted = isnan(s->least[b]);
+    if (nf_conditions_mean_nothing(s->blocks.problem.view)) wanted = isnan(s->least[b]);
     any |= s->blocks.running[b] = wanted;
     for (int k = 0; wanted && !theta && k < about->parameters; k++)
       s->start[about->labels[k].slot] = start_value(s, &about->labels[k], attempt);
@@ -121,16 +123,16 @@ static bool begin(const search *s, selection which, const double *theta, int att
 
 /* Each start has a brief descent, and only a block's best end so far goes on. */
 static bool run_search(search *s, nf_starts starts, int usual, nf_error *error) {
-  const nf_game *game = s->blocks.problem.game;
-  size_t steps = nf_larger(ROW_STEPS / nf_training_rows(game), FEWEST_STEPS);
-  selection further = game->decision_errors ? UNSETTLED_OR_FLAT : UNSETTLED;
+  const nf_game_view *view = s->blocks.problem.view;
+  size_t steps = nf_larger(ROW_STEPS / nf_training_rows(view), FEWEST_STEPS);
+  selection further = view->decision_errors ? UNSETTLED_OR_FLAT : UNSETTLED;
   bool ok = true;
   for (int attempt = starts.first ? -1 : 0; ok && attempt < starts.most &&
                                             begin(s, attempt < usual ? EVERY_BLOCK : further,
                                                   attempt < 0 ? starts.first : NULL, attempt);
        attempt++)
     ok = descend(s, BRIEF_STEPS, error);
-  size_t scanned = game->compiled->nonlinear && starts.most > 1;
+  size_t scanned = view->game->compiled->nonlinear && starts.most > 1;
   for (size_t scan = 0; ok; scan++) {
     if (begin(s, CUT_SHORT, s->fit->theta, 0))
       ok = descend(s, (int)nf_smaller(steps, MOST_STEPS), error);
@@ -150,36 +152,38 @@ static bool fit_from(nf_block_problem problem, nf_starts starts, int usual, nf_a
   return ok;
 }
 
-size_t nf_pilot_rounds(const nf_game *game, const nf_arrangement *arrangement, nf_starts starts) {
+size_t nf_pilot_rounds(const nf_game_view *view, const nf_arrangement *arrangement,
+                       nf_starts starts) {
   enum { FEWEST_ROWS = 600, ROWS_FOR_A_COLUMN = 100, FEWEST_ROUNDS = 5, WORTH_IT = 3 };
   size_t rows = nf_larger(FEWEST_ROWS, ROWS_FOR_A_COLUMN * nf_count_columns(arrangement));
   size_t rounds = FEWEST_ROUNDS;
-  while (WORTH_IT * rounds <= game->training_rounds && game->panel->round_start[rounds] < rows)
+  while (WORTH_IT * rounds <= view->rounds && view->game->panel->round_start[rounds] < rows)
     rounds++;
-  bool suits = starts.most > 1 && game->compiled->nonlinear && arrangement->effect_count == 0 &&
-               game->half_life == 0 && !nf_conditions_mean_nothing(game);
-  return suits && WORTH_IT * rounds <= game->training_rounds ? rounds : 0;
+  bool suits = starts.most > 1 && view->game->compiled->nonlinear &&
+               arrangement->effect_count == 0 && view->half_life == 0 &&
+               !nf_conditions_mean_nothing(view);
+  return suits && WORTH_IT * rounds <= view->rounds ? rounds : 0;
 }
 
 /* How many of the model's starts every block gets. */
-static int count_usual_starts(const nf_game *game, nf_starts starts) {
-  const nf_compiled_model *compiled = game->compiled;
+static int count_usual_starts(const nf_game_view *view, nf_starts starts) {
+  const nf_compiled_model *compiled = view->game->compiled;
   if (!compiled->nonlinear || starts.most == 1) return 0;
-  bool guided = game->decision_errors && starts.first && compiled->anchor == NF_DECISION_ANCHOR;
+  bool guided = view->decision_errors && starts.first && compiled->anchor == NF_DECISION_ANCHOR;
   for (size_t id = 0; id < compiled->parameters.count; id++) guided |= !isnan(compiled->starts[id]);
   return guided ? 1 : USUAL_STARTS;
 }
 
 bool nf_fit_nonlinear(nf_block_problem problem, nf_starts starts, nf_arena *arena,
                       nf_nonlinear_fit *fit, nf_error *error) {
-  int usual = count_usual_starts(problem.game, starts);
-  if (!problem.game->compiled->nonlinear && starts.most > 1) starts.most = STARTS_IF_LINEAR;
+  int usual = count_usual_starts(problem.view, starts);
+  if (!problem.view->game->compiled->nonlinear && starts.most > 1) starts.most = STARTS_IF_LINEAR;
   if (starts.pilot_rounds > 0) {
     size_t count = problem.arrangement->count;
-    nf_game game = *problem.game;
-    game.training_rounds = starts.pilot_rounds;
+    nf_game_view view = *problem.view;
+    view.rounds = starts.pilot_rounds;
     if (!fit_from(
-            (nf_block_problem){&game, problem.arrangement, problem.parallel, starts.pilot_loss},
+            (nf_block_problem){&view, problem.arrangement, problem.parallel, starts.pilot_loss},
             starts, usual, arena, fit, error))
       return false;
     if (!memchr(fit->unsettled, true, count) && !memchr(fit->apart, true, count) &&
@@ -197,7 +201,7 @@ bool nf_refine_fit(nf_block_problem problem, const nf_nonlinear_fit *from, const
   nf_blocks blocks;
   *fit =
       (nf_nonlinear_fit){NF_CLONE(arena, double, from->beta, nf_count_columns(problem.arrangement)),
-                         NF_CLONE(arena, double, from->theta, problem.game->theta_size),
+                         NF_CLONE(arena, double, from->theta, problem.view->game->theta_size),
                          NF_CLONE(arena, bool, from->unsettled, count), from->apart, from->flat};
   bool ok = nf_blocks_create(problem, &blocks, error) && nf_arena_ok(arena, error);
   for (size_t b = 0; ok && b < count; b++) {

@@ -31,7 +31,8 @@ static inline nf_starts nf_near_start(const double *first) {
 }
 
 /* 0 where a pilot would not pay. */
-size_t nf_pilot_rounds(const nf_game *game, const nf_arrangement *arrangement, nf_starts starts);
+size_t nf_pilot_rounds(const nf_game_view *view, const nf_arrangement *arrangement,
+                       nf_starts starts);
 
 bool nf_fit_nonlinear(nf_block_problem problem, nf_starts starts, nf_arena *arena,
                       nf_nonlinear_fit *fit, nf_error *error);

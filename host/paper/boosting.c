@@ -69,7 +69,7 @@ static bool boost(const nf_system *system, double shrinkage, size_t max_steps, d
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
-  const Nashfit__V1__Boosting *options = request->sample->game.compiled->model->boosting;
+  const Nashfit__V1__Boosting *options = request->sample->view.game->compiled->model->boosting;
   size_t *steps = NF_NEW(arena, size_t, 1);
   const nf_estimate *cfgls = request->bases[0];
   double *beta = NF_NEW(arena, double, cfgls->workings.system.columns);

@@ -13,12 +13,12 @@ enum { MOST_TABULATED_POOLS = 1000, MOST_LINEARISATIONS = 40 };
 
 /* Where all of a block's rows share one draw, or leave no residual, its replicates are all alike.
  */
-static bool has_no_scatter(const nf_game *game, const nf_block_fit *fit, nf_scheme scheme) {
+static bool has_no_scatter(const nf_game_view *view, const nf_block_fit *fit, nf_scheme scheme) {
   const nf_residuals *r = fit->rows;
   bool one_draw = scheme == NF_SCHEME_ROUND;
   for (size_t k = 1; one_draw && k < r->observations; k++)
     one_draw =
-        nf_draw_of(game, r->rows[k], r->rounds[k]) == nf_draw_of(game, r->rows[0], r->rounds[0]);
+        nf_draw_of(view, r->rows[k], r->rounds[k]) == nf_draw_of(view, r->rows[0], r->rounds[0]);
   return one_draw || r->observations * (size_t)r->decisions <= (size_t)r->parameters;
 }
 
@@ -26,9 +26,9 @@ static bool has_no_scatter(const nf_game *game, const nf_block_fit *fit, nf_sche
 static const nf_dispersion *show_scatter(const nf_request *request, const nf_workings *own,
                                          const nf_resampled *resampled, nf_arena *arena) {
   const nf_system *system = &own->system;
-  nf_dispersion shown = nf_dispersion_copy(NULL, request->sample->game.theta_size, arena);
+  nf_dispersion shown = nf_dispersion_copy(NULL, request->sample->view.game->theta_size, arena);
   for (size_t b = 0, place = 0; !arena->failed && b < system->count; b++) {
-    bool none = has_no_scatter(&request->sample->game, &system->blocks[b],
+    bool none = has_no_scatter(&request->sample->view, &system->blocks[b],
                                request->procedure->resampling.scheme);
     for (int k = 0; k < nf_parameters_of(system, b); k++, place++) {
       for (size_t j = 0; none && j < resampled->stored_count; j++)
@@ -47,7 +47,7 @@ static const nf_dispersion *show_scatter(const nf_request *request, const nf_wor
 static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                      nf_error *error) {
   const nf_procedure *procedure = request->procedure;
-  const nf_game *game = &request->sample->game;
+  const nf_game_view *view = &request->sample->view;
   nf_workings *own = &estimate->workings;
   nf_replicates *all = &own->replicates;
   nf_arena scratch = {0};
@@ -56,7 +56,7 @@ static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *es
                                  all, error);
   nf_converter converter = nf_refit_converter(&own->system, &scratch, all);
   if (ok &&
-      nf_problem_build(game, &own->system, procedure->resampling, &scratch, &problem, error)) {
+      nf_problem_build(view, &own->system, procedure->resampling, &scratch, &problem, error)) {
     estimate->inference.resampled = nf_resample(
         &own->system, &problem, converter, nf_stored_count(&own->system, procedure->resampling),
         &procedure->engine, &procedure->parallel, all, arena, error);
@@ -64,8 +64,8 @@ static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *es
   nf_arena_free(&scratch);
   if (!estimate->inference.resampled ||
       !nf_dispersion_measure(all->values, all->count, all->columns,
-                             nf_alpha(game->compiled->model->confidence), &procedure->parallel,
-                             arena, &own->scatter, error))
+                             nf_alpha(view->game->compiled->model->confidence),
+                             &procedure->parallel, arena, &own->scatter, error))
     return false;
   estimate->inference.dispersion = show_scatter(request, own, estimate->inference.resampled, arena);
   if (!estimate->inference.dispersion) return nf_out_of_memory(error);
@@ -75,8 +75,8 @@ static bool resample(const nf_request *request, nf_arena *arena, nf_estimate *es
   if (request->values_only || !request->sample->arrangement->by_pool ||
       own->system.count > MOST_TABULATED_POOLS)
     return true;
-  estimate->workings.correlations = nf_correlations_build(game, &own->system, all, &own->scatter,
-                                                          &procedure->parallel, arena, error);
+  estimate->workings.correlations = nf_correlations_build(
+      view->game, &own->system, all, &own->scatter, &procedure->parallel, arena, error);
   return estimate->workings.correlations;
 }
 

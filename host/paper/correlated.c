@@ -13,7 +13,7 @@ typedef struct {
 
 static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                 nf_error *error) {
-  const nf_game *game = &request->sample->game;
+  const nf_game *game = request->sample->view.game;
   const double *base = request->bases[0]->coefficients;
   const nf_estimate *source = request->bases[1];
   const nf_system *system = &source->workings.system;

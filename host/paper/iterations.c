@@ -155,9 +155,8 @@ static void find_leverages(trial *t) {
 
 bool nf_choose_iterations(const nf_system *system, size_t rounds, const nf_parallel *parallel,
                           double errors[NF_CV_MOST_ITERATIONS], int *iterations, nf_error *error) {
-  trial t = {system,        
-             rounds,        nf_smaller(FOLDS, rounds),
-             system->noise, .errors = calloc(system->count, sizeof *t.errors)};
+  trial t = {system, rounds, nf_smaller(FOLDS, rounds), system->noise,
+             .errors = calloc(system->count, sizeof *t.errors)};
   if (!t.errors) return nf_out_of_memory(error);
   find_leverages(&t);
   bool ok = nf_parallel_for(parallel, "cross-validation", system->count, score_block, &t, error);

@@ -35,7 +35,7 @@ static inline nf_position nf_position_of(const nf_arrangement *arrangement, cons
 /* `zeros`, [θ] or NULL, marks values that are fixed at 0. A bound that does not bind changes no
  * fit, so many levels are effects in spite of one, unless it is `binding`, [parameters]. The caller
  * then checks the estimates. NULL takes all to be. */
-bool nf_arrange(const nf_game *game, const bool *zeros, const bool *binding, nf_arena *arena,
+bool nf_arrange(const nf_game_view *view, const bool *zeros, const bool *binding, nf_arena *arena,
                 nf_arrangement *arrangement, nf_error *error);
 
 #endif

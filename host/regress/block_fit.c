@@ -229,7 +229,8 @@ double nf_fall_by_multipliers(const nf_block_fit *fit, const double *beta, size_
   double fall = 0;
   beta += fit->regression.parameters;
   for (size_t j = 0; j < (size_t)fit->regression.slacks; j++) {
-    if (!isnan(beta[j])) fall += fit->regression.effect_slopes[j * fit->rows->effects->size + e] * beta[j];
+    if (!isnan(beta[j]))
+      fall += fit->regression.effect_slopes[j * fit->rows->effects->size + e] * beta[j];
   }
   return fall;
 }

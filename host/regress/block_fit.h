@@ -6,7 +6,7 @@
 #include "regress/basis.h"
 
 typedef struct {
-  nf_arena arena; /* its own, so that blocks can be fitted in parallel */
+  nf_arena arena;           /* its own, so that blocks can be fitted in parallel */
   const nf_residuals *rows; /* or NULL */
   nf_regression regression;
   nf_basis basis;

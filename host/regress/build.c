@@ -90,8 +90,7 @@ static bool is_rounding(const nf_game *game, const nf_residuals *r, size_t j, co
   double size = nf_norm(left, rows, 1);
   double whole = nf_norm(r->x + j, rows, (size_t)r->parameters);
   if (!(size > 0 && size < NEARLY_ABSORBED * whole)) return false;
-  if (size <= 2 * whole * nf_term_precision(game, r->about->labels[j].id, scratch))
-    return true;
+  if (size <= 2 * whole * nf_term_precision(game, r->about->labels[j].id, scratch)) return true;
   for (size_t i = 0; i < rows; i++)
     spare[i] = r->x[i * (size_t)r->parameters + j] / nf_root_weight(r, i % r->observations);
   nf_rounding rounding = nf_rounding_of(spare, rows, false);
@@ -122,7 +121,7 @@ static bool absorb_effects(const nf_game *game, nf_residuals *r, nf_arena *arena
 }
 
 typedef struct {
-  const nf_game *game;
+  const nf_game_view *view;
   const nf_arrangement *arrangement;
   nf_residuals *all;
   nf_arena *const *own; /* [blocks], or NULL */
@@ -136,29 +135,24 @@ static nf_arena *arena_of(const work *w, size_t block, int worker) {
 }
 
 static bool set_sizes(work *w, nf_error *error) {
-  const nf_game *game = w->game;
-  int d = game->compiled->decision_count;
+  const nf_game_view *view = w->view;
+  int d = view->game->compiled->decision_count;
   for (size_t b = 0; b < w->arrangement->count; b++) {
     const nf_columns *about = &w->arrangement->blocks[b];
     bool wanted = !w->own || w->own[b];
-    w->all[b] = (nf_residuals){about,
-                                0,
-                                d,
-                                about->parameters,
-                                about->slacks,
-                                .skipped = !wanted};
+    w->all[b] = (nf_residuals){about, 0, d, about->parameters, about->slacks, .skipped = !wanted};
     if (wanted) w->blocks[w->count++] = b;
   }
   size_t total = 0;
-  for (size_t row = 0; row < nf_training_rows(game); row++) {
-    w->all[w->arrangement->block_of[row]].observations += nf_is_fitted(game, row);
-    total += nf_is_fitted(game, row);
+  for (size_t row = 0; row < nf_training_rows(view); row++) {
+    w->all[w->arrangement->block_of[row]].observations += nf_is_fitted(view, row);
+    total += nf_is_fitted(view, row);
   }
   return total > 0 || nf_reject(error,
                                 "%s: no row of the %zu training rounds can be fitted: each is "
                                 "fixed or lacks a lag()%s",
-                                game->panel->name, game->training_rounds,
-                                game->panel->gaps > 0 ? ". " NF_GAPS_ADVICE : "");
+                                view->game->panel->name, view->rounds,
+                                view->game->panel->gaps > 0 ? ". " NF_GAPS_ADVICE : "");
 }
 
 static bool allocate_block(void *context, size_t item, int worker, nf_error *error) {
@@ -171,20 +165,20 @@ static bool allocate_block(void *context, size_t item, int worker, nf_error *err
                      r->observations, r->parameters, NF_MAX_CELLS);
   if (!w->arrangement->by_pool) r->counts = NF_NEW(arena, uint32_t, (size_t)r->parameters);
   if (r->about->effect_count) r->effects = nf_effects_create(r->about, r->observations, d, arena);
-  if (nf_reads_kinks(w->game))
+  if (nf_reads_kinks(w->view))
     r->kinks = NF_MATRIX(arena, d * r->observations, 1 + (size_t)r->parameters);
-  r->root_weights = w->game->root_weights; /* which gets them room of their own */
+  r->root_weights = w->view->root_weights; /* which gets them room of their own */
   return nf_residuals_allocate(r, arena) || nf_out_of_memory(error);
 }
 
 static bool limit_block(void *context, size_t item, int worker, nf_error *error) {
   const work *w = context;
-  const nf_compiled_model *compiled = w->game->compiled;
+  const nf_compiled_model *compiled = w->view->game->compiled;
   size_t b = w->blocks[item];
   nf_residuals *r = &w->all[b];
   nf_arena *arena = arena_of(w, b, worker);
   if (r->undefined)
-    return nf_is_nonlinear(w->game) || w->own ||
+    return nf_is_nonlinear(w->view) || w->own ||
            nf_source_reject(&compiled->source, r->about->role->place, error,
                             "the conditions of '%.60s' are not finite in some row", r->about->name);
   r->has_constant = has_constant(r);
@@ -200,47 +194,50 @@ static bool absorb_block(void *context, size_t item, int worker, nf_error *error
   const work *w = context;
   nf_residuals *r = &w->all[w->blocks[item]];
   return !r->effects || r->undefined ||
-         absorb_effects(w->game, r, arena_of(w, w->blocks[item], worker)) ||
+         absorb_effects(w->view->game, r, arena_of(w, w->blocks[item], worker)) ||
          nf_out_of_memory(error);
 }
 
 /* `arena` takes the blocks that have none of their own. */
 static bool build(work w, const double *theta, int threads, nf_arena *arena, nf_error *error) {
-  const nf_game *game = w.game;
+  const nf_game_view *view = w.view;
   size_t blocks = w.arrangement->count;
   nf_parallel few = {
       .threads = (int)nf_smaller((size_t)threads,
-                                 nf_larger(1, nf_training_rows(game) / ROWS_WORTH_A_THREAD))};
+                                 nf_larger(1, nf_training_rows(view) / ROWS_WORTH_A_THREAD))};
   nf_arena scratch = {0};
   w.hessians = NF_NEW(&scratch, nf_hessians, blocks);
   w.arenas = NF_NEW(&scratch, nf_arena, (size_t)few.threads);
   w.blocks = NF_NEW(&scratch, size_t, blocks);
-  if (!theta) theta = NF_NEW(&scratch, double, game->theta_size);
-  bool ok = nf_arena_ok(&scratch, error) && set_sizes(&w, error) &&
-            nf_parallel_for(&few, NULL, w.count, allocate_block, &w, error) &&
-            nf_read_rows(game, w.arrangement, theta, &few, w.all, w.hessians, &scratch, error) &&
-            nf_parallel_for(&few, NULL, w.count, limit_block, &w, error) &&
-            (nf_is_nonlinear(game) || w.own || check_normalised(game, w.all, blocks, error)) &&
-            (w.arrangement->effect_count == 0 ||
-             nf_parallel_for(&few, NULL, w.count, absorb_block, &w, error));
+  double *whole = theta ? NF_CLONE(&scratch, double, theta, view->game->theta_size)
+                        : NF_NEW(&scratch, double, view->game->theta_size);
+  if (whole) nf_hold_values(view, whole);
+  bool ok =
+      nf_arena_ok(&scratch, error) && set_sizes(&w, error) &&
+      nf_parallel_for(&few, NULL, w.count, allocate_block, &w, error) &&
+      nf_read_rows(view, w.arrangement, whole, &few, w.all, w.hessians, &scratch, error) &&
+      nf_parallel_for(&few, NULL, w.count, limit_block, &w, error) &&
+      (nf_is_nonlinear(view) || w.own || check_normalised(view->game, w.all, blocks, error)) &&
+      (w.arrangement->effect_count == 0 ||
+       nf_parallel_for(&few, NULL, w.count, absorb_block, &w, error));
   for (int t = 0; arena && w.arenas && t < few.threads; t++) nf_arena_absorb(arena, &w.arenas[t]);
   nf_arena_free(&scratch);
   return ok;
 }
 
-bool nf_residuals_build(const nf_game *game, const nf_arrangement *arrangement,
-                          const double *theta, const nf_parallel *parallel, nf_arena *arena,
-                          nf_residuals **residuals, nf_error *error) {
+bool nf_residuals_build(const nf_game_view *view, const nf_arrangement *arrangement,
+                        const double *theta, const nf_parallel *parallel, nf_arena *arena,
+                        nf_residuals **residuals, nf_error *error) {
   *residuals = NF_NEW(arena, nf_residuals, arrangement->count);
   return nf_arena_ok(arena, error) &&
-         build((work){.game = game, .arrangement = arrangement, .all = *residuals}, theta,
+         build((work){.view = view, .arrangement = arrangement, .all = *residuals}, theta,
                parallel->threads, arena, error) &&
          nf_arena_ok(arena, error);
 }
 
-bool nf_residuals_build_each(const nf_game *game, const nf_arrangement *arrangement,
-                               const double *theta, const nf_parallel *parallel,
-                               nf_arena *const *arenas, nf_residuals *all, nf_error *error) {
-  return build((work){.game = game, .arrangement = arrangement, .all = all, .own = arenas}, theta,
+bool nf_residuals_build_each(const nf_game_view *view, const nf_arrangement *arrangement,
+                             const double *theta, const nf_parallel *parallel,
+                             nf_arena *const *arenas, nf_residuals *all, nf_error *error) {
+  return build((work){.view = view, .arrangement = arrangement, .all = all, .own = arenas}, theta,
                parallel->threads, NULL, error);
 }

@@ -45,8 +45,8 @@ void nf_condense(const nf_regression *whole, const double *sizes, size_t begin, 
   }
 }
 
-bool nf_condensed_regression(const nf_regression *whole, const double *sizes, const double *triangle,
-                      nf_arena *arena, nf_regression *part) {
+bool nf_condensed_regression(const nf_regression *whole, const double *sizes,
+                             const double *triangle, nf_arena *arena, nf_regression *part) {
   size_t n = nf_condensed_rows(whole);
   *part = (nf_regression){n,
                           whole->decisions,

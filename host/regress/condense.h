@@ -23,7 +23,7 @@ const double *nf_condensing_sizes(const nf_regression *whole, nf_arena *arena);
 bool nf_shorten(nf_residuals *rows, nf_arena *arena);
 
 /* A regression on the triangle's rows. False if memory ran out. */
-bool nf_condensed_regression(const nf_regression *whole, const double *sizes, const double *triangle,
-                      nf_arena *arena, nf_regression *part);
+bool nf_condensed_regression(const nf_regression *whole, const double *sizes,
+                             const double *triangle, nf_arena *arena, nf_regression *part);
 
 #endif

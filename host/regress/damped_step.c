@@ -39,14 +39,13 @@ static void stack_rows(const nf_residuals *rows, nf_damping how, const double *m
     damped->y[i] = nf_dot(damped->x + i * p, trial->from, (int)p);
 }
 
-bool nf_damped_step(const nf_residuals *rows, nf_damping how, nf_proposal *trial,
-                    nf_error *error) {
+bool nf_damped_step(const nf_residuals *rows, nf_damping how, nf_proposal *trial, nf_error *error) {
   size_t n = rows->observations;
   size_t p = (size_t)rows->parameters;
   nf_block_fit fit = {0};
   double *metric = NF_MATRIX(&fit.arena, n + p, p);
   nf_residuals damped = nf_plain_rows(rows, 2 * n + p, NF_MATRIX(&fit.arena, 2 * n + p, p),
-                                    NF_NEW(&fit.arena, double, 2 * n + p));
+                                      NF_NEW(&fit.arena, double, 2 * n + p));
   bool ok = nf_arena_ok(&fit.arena, error);
   if (ok) {
     fill_metric(rows, how, metric);
@@ -58,8 +57,7 @@ bool nf_damped_step(const nf_residuals *rows, nf_damping how, nf_proposal *trial
       trial->to[j] = how.alone && !how.together[j] ? trial->from[j] : fit.beta[j];
       fit.step[j] = trial->to[j] - trial->from[j];
     }
-    trial->fall =
-        nf_sum_of_squares(rows, trial->from) - nf_sum_of_squares(rows, trial->to);
+    trial->fall = nf_sum_of_squares(rows, trial->from) - nf_sum_of_squares(rows, trial->to);
     trial->length = 0;
     for (size_t i = 0; i < n + p; i++)
       trial->length = hypot(trial->length, nf_dot(metric + i * p, fit.step, (int)p));

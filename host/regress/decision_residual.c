@@ -22,22 +22,23 @@ static size_t stride_of(const nf_reader *r) {
 }
 
 static bool create(nf_reader *r, nf_arena *arena, nf_error *error) {
-  const nf_game *game = r->game;
+  const nf_game_view *view = r->view;
   state *s = r->state = NF_NEW(arena, state, 1);
-  if (!s || !nf_frame_create(game, true, arena, &r->recovery.frame) ||
-      !nf_batch_create(game, game->decision_errors->typical_size, arena, &s->batch))
+  if (!s || !nf_frame_create(view->game, true, arena, &r->recovery.frame) ||
+      !nf_batch_create(view->game, view->decision_errors->typical_size, arena, &s->batch))
     return nf_out_of_memory(error);
-  s->batch.scalar = !nf_lanes_respond(game->compiled);
-  s->batch.polished = !game->compiled->affine;
+  s->batch.scalar = !nf_lanes_respond(view->game->compiled);
+  s->batch.polished = !view->game->compiled->affine;
   /* Far from the answer, a large round with kinks could take seconds to fail from every start. */
-  s->batch.rough = game->compiled->kinked && game->panel->largest_round > LARGEST_PATIENT_ROUND;
+  s->batch.rough =
+      view->game->compiled->kinked && view->game->panel->largest_round > LARGEST_PATIENT_ROUND;
   s->arena = arena;
   s->misses = NF_NEW(arena, double, stride_of(r));
   s->change = NF_NEW(arena, double, stride_of(r));
   s->done = NF_NEW(arena, bool, 2 * r->recovery.frame.capacity);
   s->lost = NF_NEW(arena, bool, r->arrangement->count);
   for (size_t b = 0; s->lost && b < r->arrangement->count; b++) s->lost[b] = r->blocks[b].skipped;
-  r->slopes = NF_MATRIX(arena, game->compiled->parameters.count, stride_of(r));
+  r->slopes = NF_MATRIX(arena, view->game->compiled->parameters.count, stride_of(r));
   return nf_arena_ok(arena, error);
 }
 
@@ -68,12 +69,12 @@ static bool differentiate(nf_reader *r, const solved_round *round, int id, size_
   state *s = r->state;
   size_t d = round->frame->decision_count;
   size_t at = r->recovery.frame.first_row + round->first;
-  bool strategic = nf_is_strategic(r->game->compiled);
+  bool strategic = nf_is_strategic(r->view->game->compiled);
   bool *own = s->done + round->rows; /* which rows have that value */
   for (size_t i = 0; i < round->rows; i++) {
-    const nf_role *role = nf_role_of(r->game, at + i);
+    const nf_role *role = nf_role_of(r->view->game, at + i);
     int k = s->batch.is_free[round->first + i] ? nf_role_parameter(role, id) : -1;
-    own[i] = k >= 0 && (!strategic || nf_slot_of(r->game, id, at + i) == slot);
+    own[i] = k >= 0 && (!strategic || nf_slot_of(r->view->game, id, at + i) == slot);
     s->done[i] |= own[i];
     for (size_t a = 0; a < d; a++)
       s->change[i * d + a] =
@@ -95,7 +96,7 @@ static bool differentiate(nf_reader *r, const solved_round *round, int id, size_
 /* Solves the round's free rows, unless the lanes have, and reads them. */
 static bool read_round(nf_reader *r, size_t index, bool in_lanes) {
   state *s = r->state;
-  const nf_game *game = r->game;
+  const nf_game *game = r->view->game;
   nf_round_batch *batch = &s->batch;
   size_t d = batch->frame.decision_count;
   size_t first = nf_frame_start(&batch->frame, index);
@@ -138,10 +139,11 @@ static void read_or_lose(nf_reader *r, size_t index, bool in_lanes) {
   size_t end = nf_frame_start(&batch->frame, index + 1);
   for (size_t row = first; row < end; row++) batch->is_free[row] &= !*lost_of(r, row);
   if (read_round(r, index, in_lanes)) return;
-  bool apart = !nf_is_strategic(r->game->compiled) && r->arrangement->count > 1 && end > first + 1;
+  bool apart =
+      !nf_is_strategic(r->view->game->compiled) && r->arrangement->count > 1 && end > first + 1;
   memset(batch->is_free + first, false, end - first);
   for (size_t row = first; row < end; row++) {
-    batch->is_free[row] = r->game->chooses[batch->frame.first_row + row] && !*lost_of(r, row);
+    batch->is_free[row] = r->view->game->chooses[batch->frame.first_row + row] && !*lost_of(r, row);
     *lost_of(r, row) |= batch->is_free[row] && !(apart && read_round(r, index, false));
     batch->is_free[row] = false;
   }
@@ -149,18 +151,19 @@ static void read_or_lose(nf_reader *r, size_t index, bool in_lanes) {
 
 static nf_recovery_status evaluate(nf_reader *r) {
   state *s = r->state;
-  const nf_game *game = r->game;
+  const nf_game_view *view = r->view;
   const nf_frame *frame = &r->recovery.frame;
   size_t d = frame->decision_count;
-  size_t round = (size_t)(frame->round_start - game->panel->round_start);
-  nf_frame_run(game, &game->compiled->bindings, frame, NF_NEW_ROWS);
+  size_t round = (size_t)(frame->round_start - view->game->panel->round_start);
+  nf_frame_run(view->game, &view->game->compiled->bindings, frame, NF_NEW_ROWS);
   (void)nf_batch_open(&s->batch, round, round + frame->rounds, frame->theta,
-                      game->decision_errors->mean);
+                      view->decision_errors->mean);
   nf_fill(s->misses, NAN, (int)(frame->rows * d));
   r->cross_count = 0;
   for (size_t row = 0; row < frame->rows; row++) s->batch.is_free[row] &= !*lost_of(r, row);
   const nf_lane_round *lanes = nf_batch_solve_in_lanes(&s->batch, NF_FROM_NEARBY);
-  if (lanes) nf_frame_run(game, &game->compiled->parameter_slopes, &s->batch.frame, NF_NEW_ROWS);
+  if (lanes)
+    nf_frame_run(view->game, &view->game->compiled->parameter_slopes, &s->batch.frame, NF_NEW_ROWS);
   for (size_t i = 0; i < frame->rounds; i++) read_or_lose(r, i, lanes && lanes[i].solved);
   return NF_RECOVERED;
 }

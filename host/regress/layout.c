@@ -35,10 +35,10 @@ static void fill_unseen(const nf_residuals *r, double *theta) {
   }
 }
 
-void nf_fill_theta(const nf_game *game, const nf_system *system, const double *beta,
+void nf_fill_theta(const nf_game_view *view, const nf_system *system, const double *beta,
                    const double *effect_offset, double *theta) {
-  if (game->held && game->held != theta)
-    memcpy(theta, game->held, game->theta_size * sizeof *theta);
+  if (view->held && view->held != theta)
+    memcpy(theta, view->held, view->game->theta_size * sizeof *theta);
   for (size_t b = 0; b < system->count; b++) {
     const nf_residuals *r = system->blocks[b].rows;
     const double *own = beta + nf_offset_of(system, b);
@@ -49,21 +49,21 @@ void nf_fill_theta(const nf_game *game, const nf_system *system, const double *b
           usable && r->observations ? effect_at(&system->blocks[b], own, effect_offset, e) : NAN;
     if (r->counts && usable) fill_unseen(r, theta);
   }
-  nf_theta_seal(game, theta);
+  nf_theta_seal(view->game, theta);
 }
 
-double *nf_theta_of(const nf_game *game, const nf_system *system, const double *beta,
+double *nf_theta_of(const nf_game_view *view, const nf_system *system, const double *beta,
                     const double *effect_offset, nf_arena *arena) {
-  double *theta = NF_NEW(arena, double, game->theta_size);
-  if (theta) nf_fill_theta(game, system, beta, effect_offset, theta);
+  double *theta = NF_NEW(arena, double, view->game->theta_size);
+  if (theta) nf_fill_theta(view, system, beta, effect_offset, theta);
   return theta;
 }
 
-double *nf_least_squares_theta(const nf_game *game, const nf_system *system, nf_arena *arena) {
+double *nf_least_squares_theta(const nf_game_view *view, const nf_system *system, nf_arena *arena) {
   double *beta = NF_NEW(arena, double, system->columns);
   if (!beta) return NULL;
   nf_system_coefficients(system, beta);
-  return nf_theta_of(game, system, beta, NULL, arena);
+  return nf_theta_of(view, system, beta, NULL, arena);
 }
 
 size_t nf_parameter_total(const nf_system *system) {
@@ -86,8 +86,7 @@ static void gather_some(const nf_system *system, const double *betas, size_t cou
     const double *own = betas + nf_offset_of(system, b);
     for (size_t e = 0; e < nf_about(system, b)->effect_count; e++, parameters++) {
       for (size_t j = 0; j < count; j++)
-        parameters[j * total] =
-            effect_at(&system->blocks[b], own + j * system->columns, NULL, e);
+        parameters[j * total] = effect_at(&system->blocks[b], own + j * system->columns, NULL, e);
     }
   }
 }

@@ -31,18 +31,18 @@ static inline const double *nf_effect_slopes(const nf_residuals *r, size_t e) {
   return r->effects->slopes + e * (size_t)(1 + r->parameters) + 1;
 }
 /* A block's effect e, given the block's own parameters. */
-double nf_effect_value(const nf_residuals *r, const double *beta,
-                       const double *effect_offset, size_t e);
+double nf_effect_value(const nf_residuals *r, const double *beta, const double *effect_offset,
+                       size_t e);
 
 /* θ, which must start as zeros, with what the game holds. It is NaN in a block with too few rows to
  * forecast from. A level without rows has the mean of its block's others. */
-void nf_fill_theta(const nf_game *game, const nf_system *system, const double *beta,
+void nf_fill_theta(const nf_game_view *view, const nf_system *system, const double *beta,
                    const double *effect_offset, double *theta);
 /* The same in the arena; NULL if memory ran out. */
-double *nf_theta_of(const nf_game *game, const nf_system *system, const double *beta,
+double *nf_theta_of(const nf_game_view *view, const nf_system *system, const double *beta,
                     const double *effect_offset, nf_arena *arena);
 /* nf_theta_of the system's own least-squares coefficients. */
-double *nf_least_squares_theta(const nf_game *game, const nf_system *system, nf_arena *arena);
+double *nf_least_squares_theta(const nf_game_view *view, const nf_system *system, nf_arena *arena);
 
 /* The parameters and then the effects, in the order of the Result's estimates. */
 size_t nf_parameter_total(const nf_system *system);

@@ -10,13 +10,15 @@
 /* Noise that is added to the marginal utility F: e = −F. */
 
 static bool create_marginal(nf_reader *r, nf_arena *arena, nf_error *error) {
-  bool made = nf_frame_create(r->game, !r->game->compiled->sides.nested, arena, &r->recovery.frame);
+  bool made = nf_frame_create(r->view->game, !r->view->game->compiled->sides.nested, arena,
+                              &r->recovery.frame);
   r->recovery.frame.quick = true;
   return made || nf_out_of_memory(error);
 }
 
 static nf_recovery_status evaluate_marginal(nf_reader *r) {
-  nf_frame_run(r->game, &r->game->compiled->regressors, &r->recovery.frame, NF_NEW_ROWS);
+  nf_frame_run(r->view->game, &r->view->game->compiled->regressors, &r->recovery.frame,
+               NF_NEW_ROWS);
   return NF_RECOVERED;
 }
 
@@ -38,11 +40,11 @@ static const nf_residual_kind marginal = {false, create_marginal, evaluate_margi
 /* The model's own shock, which solves F(θ, ω) = 0: e = ω, and x = (∂F/∂ω)⁻¹ ∂F/∂θ. */
 
 static bool create_shock(nf_reader *r, nf_arena *arena, nf_error *error) {
-  const nf_compiled_model *compiled = r->game->compiled;
-  size_t size = r->game->panel->largest_round * (size_t)compiled->decision_count;
+  const nf_compiled_model *compiled = r->view->game->compiled;
+  size_t size = r->view->game->panel->largest_round * (size_t)compiled->decision_count;
   r->slopes = NF_MATRIX(arena, compiled->parameters.count, size);
   r->bends = NF_MATRIX(arena, compiled->parameters.count, size * (size_t)compiled->decision_count);
-  return nf_recovery_create(r->game, arena, &r->recovery, error);
+  return nf_recovery_create(r->view->game, arena, &r->recovery, error);
 }
 
 static size_t stride_of(const nf_reader *r) {
@@ -54,8 +56,8 @@ static void find_slopes(const nf_reader *r, int id) {
   size_t d = frame->decision_count;
   double *slopes = r->slopes + (size_t)id * stride_of(r);
   for (size_t row = 0; row < frame->rows; row++) {
-    const nf_role *role = nf_role_of(r->game, frame->first_row + row);
-    int k = r->game->chooses[frame->first_row + row] ? nf_role_parameter(role, id) : -1;
+    const nf_role *role = nf_role_of(r->view->game, frame->first_row + row);
+    int k = r->view->game->chooses[frame->first_row + row] ? nf_role_parameter(role, id) : -1;
     for (size_t a = 0; a < d; a++)
       slopes[row * d + a] =
           k < 0 ? 0 : nf_frame_value(frame, role->gradients[(size_t)(1 + k) * d + a], row);
@@ -63,11 +65,12 @@ static void find_slopes(const nf_reader *r, int id) {
   nf_recovery_divide(&r->recovery, slopes);
   for (size_t i = 0; i < frame->rows * d; i++)
     frame->direction[i % d * frame->capacity + i / d] = -slopes[i];
-  nf_frame_run(r->game, &r->game->compiled->regressors, frame, NF_NEW_DIRECTION);
+  nf_frame_run(r->view->game, &r->view->game->compiled->regressors, frame, NF_NEW_DIRECTION);
   for (size_t i = 0; i < frame->rows * d * d; i++) {
     size_t row = i / (d * d);
     r->bends[(size_t)id * stride_of(r) * d + i] = nf_frame_value(
-        frame, nf_role_of(r->game, frame->first_row + row)->hessian_tangents[i % (d * d)], row);
+        frame, nf_role_of(r->view->game, frame->first_row + row)->hessian_tangents[i % (d * d)],
+        row);
   }
 }
 
@@ -75,7 +78,7 @@ static nf_recovery_status evaluate_shock(nf_reader *r) {
   nf_recovery_status status = nf_recover(&r->recovery);
   if (status != NF_RECOVERED) return status;
   (void)evaluate_marginal(r);
-  for (int id = 0; id < (int)r->game->compiled->parameters.count; id++) find_slopes(r, id);
+  for (int id = 0; id < (int)r->view->game->compiled->parameters.count; id++) find_slopes(r, id);
   return status;
 }
 
@@ -99,7 +102,7 @@ static const nf_residual_kind shock = {true, create_shock, evaluate_shock, read_
                                        divide_by_own_slope};
 
 bool nf_reader_create(nf_arena *arena, nf_reader *r, nf_error *error) {
-  if (!r->kind) r->kind = nf_has_shock(r->game->compiled) ? &shock : &marginal;
+  if (!r->kind) r->kind = nf_has_shock(r->view->game->compiled) ? &shock : &marginal;
   return r->kind->create(r, arena, error);
 }
 
@@ -108,10 +111,10 @@ static double linear_part(const nf_reader *r, const nf_role *role, size_t row,
                           const double *terms) {
   const nf_frame *frame = &r->recovery.frame;
   double sum = 0;
-  bool linearised = r->game->compiled->general || r->game->decision_errors;
+  bool linearised = r->view->game->compiled->general || r->view->decision_errors;
   for (int k = 0; linearised && k < role->parameter_count; k++)
     sum += terms[1 + k] *
-           frame->theta[nf_slot_of(r->game, role->parameter_ids[k], frame->first_row + row)];
+           frame->theta[nf_slot_of(r->view->game, role->parameter_ids[k], frame->first_row + row)];
   return sum;
 }
 

@@ -4,6 +4,7 @@
 #define NF_REGRESS_READER_H
 
 #include "equilibrium/recovery.h"
+#include "game/view.h"
 
 typedef struct nf_reader nf_reader;
 
@@ -27,7 +28,7 @@ typedef struct {
 } nf_cross_slope;
 
 struct nf_reader {
-  const nf_game *game;
+  const nf_game_view *view;
   /* Errors in the decisions need these, to solve only the rows that are wanted. */
   const struct nf_arrangement *arrangement;
   const struct nf_residuals *blocks;

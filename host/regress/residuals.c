@@ -30,12 +30,15 @@ bool nf_residuals_first(const nf_residuals *whole, size_t count, nf_arena *arena
   *part = *whole;
   part->observations = count;
   if (!nf_residuals_allocate(part, arena)) return false;
-  copy_first(part->x, whole->x, whole->decisions, n, count, (size_t)whole->parameters * sizeof(double));
+  copy_first(part->x, whole->x, whole->decisions, n, count,
+             (size_t)whole->parameters * sizeof(double));
   copy_first(part->y, whole->y, whole->decisions, n, count, sizeof(double));
   copy_first(part->slack, whole->slack, whole->slacks, n, count, sizeof(double));
   copy_first(part->binding, whole->binding, whole->slacks, n, count, sizeof(bool));
-  copy_first(part->normals, whole->normals, whole->slacks, n, count, (size_t)whole->decisions * sizeof(double));
-  copy_first(part->root_weights, whole->root_weights, whole->root_weights != NULL, n, count, sizeof(double));
+  copy_first(part->normals, whole->normals, whole->slacks, n, count,
+             (size_t)whole->decisions * sizeof(double));
+  copy_first(part->root_weights, whole->root_weights, whole->root_weights != NULL, n, count,
+             sizeof(double));
   copy_first(part->rounds, whole->rounds, 1, n, count, sizeof(uint32_t));
   copy_first(part->rows, whole->rows, 1, n, count, sizeof(uint32_t));
   return true;

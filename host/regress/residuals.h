@@ -40,7 +40,8 @@ typedef struct nf_residuals {
 } nf_residuals;
 
 /* Other rows, of one decision, in the same parameters and over the same set. */
-static inline nf_residuals nf_plain_rows(const nf_residuals *r, size_t count, double *x, double *y) {
+static inline nf_residuals nf_plain_rows(const nf_residuals *r, size_t count, double *x,
+                                         double *y) {
   return (nf_residuals){r->about, count, 1, r->parameters, 0, x, y, .feasible = r->feasible};
 }
 
@@ -49,7 +50,7 @@ bool nf_residuals_allocate(nf_residuals *r, nf_arena *arena);
 
 /* A copy of the first `count` observations. It shares the feasible set. */
 bool nf_residuals_first(const nf_residuals *whole, size_t count, nf_arena *arena,
- nf_residuals *part);
+                        nf_residuals *part);
 
 /* The first observation in this round or later. */
 size_t nf_residuals_find(const nf_residuals *r, size_t round);

@@ -12,10 +12,10 @@
 
 /* Reads one part of the rows. */
 typedef struct {
-  const nf_game *game;
+  const nf_game_view *view;
   const nf_arrangement *arrangement;
   const double *theta;
-  size_t begin, end;          /* it takes the frames that start in these rows */
+  size_t begin, end;       /* it takes the frames that start in these rows */
   nf_residuals *residuals; /* all parts share their rows, but not `counts` and `undefined` */
   nf_hessians *hessians;
   nf_arena scratch;
@@ -34,7 +34,7 @@ static const nf_frame *frame_of(const recorder *c) {
 }
 
 static bool is_read(const recorder *c, size_t row) {
-  return nf_is_fitted(c->game, row) && !c->residuals[c->arrangement->block_of[row]].skipped;
+  return nf_is_fitted(c->view, row) && !c->residuals[c->arrangement->block_of[row]].skipped;
 }
 
 /* Puts the role's terms, after the first, in their columns `stride` apart. Says whether all are
@@ -47,7 +47,7 @@ static bool scatter(const recorder *c, const nf_role *role, size_t row, double *
     poison += 0 * c->terms[1 + k];
     if (c->arrangement->is_effect[id]) continue;
     columns[(c->arrangement->by_pool ? (size_t)k
-                                     : c->arrangement->place[nf_slot_of(c->game, id, row)]) *
+                                     : c->arrangement->place[nf_slot_of(c->view->game, id, row)]) *
             stride] = c->terms[1 + k];
   }
   return poison == 0;
@@ -57,7 +57,7 @@ static void record_levels(const recorder *c, const nf_role *role, size_t at, siz
                           nf_residuals *r) {
   for (int j = 0; j < role->parameter_count; j++) {
     int id = role->parameter_ids[j];
-    uint32_t place = c->arrangement->place[nf_slot_of(c->game, id, at)];
+    uint32_t place = c->arrangement->place[nf_slot_of(c->view->game, id, at)];
     if (!c->arrangement->is_effect[id]) {
       r->counts[place]++;
       continue;
@@ -71,7 +71,7 @@ static void record_levels(const recorder *c, const nf_role *role, size_t at, siz
 
 static void record_row(recorder *c, size_t row, size_t k, nf_residuals *r) {
   const nf_frame *frame = frame_of(c);
-  const nf_role *role = nf_role_of(c->game, frame->first_row + row);
+  const nf_role *role = nf_role_of(c->view->game, frame->first_row + row);
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
   for (size_t a = 0; a < d; a++) {
@@ -116,7 +116,7 @@ static bool repeats_last(const nf_hessians *list, const double *entry, size_t si
 /* Skips a Hessian that no parameter reaches, one that is infinite, and a repeat of the last. */
 static bool record_hessian(recorder *c, size_t row, const nf_residuals *r, nf_hessians *list) {
   size_t at = frame_of(c)->first_row + row;
-  const nf_role *role = nf_role_of(c->game, at);
+  const nf_role *role = nf_role_of(c->view->game, at);
   size_t cells = (size_t)r->decisions * (size_t)r->decisions;
   size_t size = entry_size(r);
   double *entry = next_entry(list, size, &c->scratch);
@@ -137,9 +137,9 @@ static bool record_hessian(recorder *c, size_t row, const nf_residuals *r, nf_he
 
 /* Whether the row can bring a Hessian that its block has not had. */
 static bool may_bend(const recorder *c, const nf_role *role, size_t k) {
-  const nf_compiled_model *compiled = c->game->compiled;
+  const nf_compiled_model *compiled = c->view->game->compiled;
   int cells = compiled->decision_count * compiled->decision_count;
-  if (c->game->decision_errors) return false; /* its equilibria are maxima */
+  if (c->view->decision_errors) return false; /* its equilibria are maxima */
   bool reached = c->reader.bends;
   bool varies = k == 0 || !c->arrangement->by_pool || compiled->general;
   for (int i = 0; i < (1 + role->parameter_count) * cells; i++) {
@@ -159,13 +159,13 @@ static double *side_of(const recorder *c, size_t row, size_t a, size_t side) {
 /* Of rows begin..end−1, each as if it alone had moved decision a to that side. */
 static void read_side(recorder *c, size_t begin, size_t end, size_t a, size_t side) {
   const nf_frame *frame = frame_of(c);
-  const double *data = c->game->columns[a] + frame->first_row;
+  const double *data = c->view->game->columns[a] + frame->first_row;
   for (size_t row = begin; side != AS_IT_STANDS && row < end; row++)
     *nf_frame_decision(frame, (int)a, row) += (side == ABOVE ? 1 : -1) * c->displacement[a];
   if (side != AS_IT_STANDS)
-    nf_frame_run(c->game, &c->game->compiled->sides, frame, NF_NEW_DECISIONS);
+    nf_frame_run(c->view->game, &c->view->game->compiled->sides, frame, NF_NEW_DECISIONS);
   for (size_t row = begin; row < end; row++) {
-    const nf_role *role = nf_role_of(c->game, frame->first_row + row);
+    const nf_role *role = nf_role_of(c->view->game, frame->first_row + row);
     *nf_frame_decision(frame, (int)a, row) = data[row];
     if (!is_read(c, frame->first_row + row)) continue;
     nf_read_marginal(&c->reader, role, side == AS_IT_STANDS ? role->gradients : role->one_sided,
@@ -183,8 +183,8 @@ static void record_kinks(const recorder *c, size_t row) {
   size_t d = (size_t)r->decisions;
   size_t k = c->index[row];
   for (size_t a = 0; a < d; a++) {
-    const nf_variable *limits = &nf_role_of(c->game, at)->decisions[a];
-    double value = c->game->columns[a][at];
+    const nf_variable *limits = &nf_role_of(c->view->game, at)->decisions[a];
+    double value = c->view->game->columns[a][at];
     double toward_above = value == limits->min ? 1 : value == limits->max ? -1 : 0;
     double *normal = nf_normal_of(r, (size_t)r->slacks + a, k);
     normal[a] = 1;
@@ -203,9 +203,9 @@ static void record_kinks(const recorder *c, size_t row) {
 
 static void read_kinks(recorder *c) {
   nf_frame *frame = &c->reader.recovery.frame;
-  const nf_plan *plan = &c->game->compiled->sides;
+  const nf_plan *plan = &c->view->game->compiled->sides;
   for (size_t a = 0; a < frame->decision_count; a++) read_side(c, 0, frame->rows, a, AS_IT_STANDS);
-  nf_frame_run(c->game, plan, frame, NF_NEW_ROWS);
+  nf_frame_run(c->view->game, plan, frame, NF_NEW_ROWS);
   if (!plan->nested) {
     nf_tape_keep(&plan->shared, frame, c->frozen);
     frame->frozen = c->frozen;
@@ -227,20 +227,20 @@ static bool record_frame(recorder *c, size_t round, nf_recovery_status status) {
   bool bends[2] = {false, false}; /* in a block's first row, and in the others */
   for (size_t row = 0; row < frame->rows; row++) {
     size_t at = frame->first_row + row;
-    round += at == c->game->panel->round_start[round + 1];
+    round += at == c->view->game->panel->round_start[round + 1];
     if (!is_read(c, at)) continue;
     uint32_t block = c->arrangement->block_of[at];
     nf_residuals *r = &c->residuals[block];
     size_t k = c->index[row] = c->filled[block]++;
     r->rounds[k] = (uint32_t)round;
     r->rows[k] = (uint32_t)at;
-    if (r->root_weights) r->root_weights[k] = c->game->root_weights[at];
+    if (r->root_weights) r->root_weights[k] = c->view->root_weights[at];
     r->undefined |= status != NF_RECOVERED;
     if (status != NF_RECOVERED) continue;
     record_row(c, row, k, r);
-    for (size_t i = 0; role != nf_role_of(c->game, at) && i < 2; i++)
-      bends[i] = may_bend(c, nf_role_of(c->game, at), i);
-    role = nf_role_of(c->game, at);
+    for (size_t i = 0; role != nf_role_of(c->view->game, at) && i < 2; i++)
+      bends[i] = may_bend(c, nf_role_of(c->view->game, at), i);
+    role = nf_role_of(c->view->game, at);
     if (bends[k > 0] && !record_hessian(c, row, r, &c->hessians[block])) return false;
   }
   return true;
@@ -261,16 +261,16 @@ static void record_cross_slopes(const recorder *c) {
 }
 
 static bool prepare(recorder *c, nf_error *error) {
-  const nf_game *game = c->game;
-  const nf_compiled_model *compiled = game->compiled;
+  const nf_game_view *view = c->view;
+  const nf_compiled_model *compiled = view->game->compiled;
   const nf_frame *frame = frame_of(c);
   nf_arena *scratch = &c->scratch;
-  c->reader = (nf_reader){game, c->arrangement, c->residuals,
-                          .kind = game->decision_errors ? &nf_decision_residual : NULL};
+  c->reader = (nf_reader){view, c->arrangement, c->residuals,
+                          .kind = view->decision_errors ? &nf_decision_residual : NULL};
   if (!nf_reader_create(scratch, &c->reader, error)) return false;
   c->filled = NF_NEW(scratch, uint32_t, c->arrangement->count);
   c->index = NF_NEW(scratch, uint32_t, frame->capacity);
-  if (nf_reads_kinks(game)) {
+  if (nf_reads_kinks(view)) {
     for (size_t b = 0; b < c->arrangement->count; b++)
       c->width = nf_larger(c->width, 1 + (size_t)c->residuals[b].parameters);
     c->sides = NF_MATRIX(scratch, frame->capacity * frame->decision_count * SIDES, c->width);
@@ -278,7 +278,7 @@ static bool prepare(recorder *c, nf_error *error) {
         scratch, calloc((size_t)compiled->graph.count, frame->capacity * sizeof(double)));
     for (int a = 0; a < compiled->decision_count; a++)
       c->displacement[a] =
-          DISPLACEMENT * fmax(nf_max_abs(game->columns[a], nf_training_rows(game)), 1e-100);
+          DISPLACEMENT * fmax(nf_max_abs(view->game->columns[a], nf_training_rows(view)), 1e-100);
   }
   return nf_arena_ok(scratch, error);
 }
@@ -286,7 +286,7 @@ static bool prepare(recorder *c, nf_error *error) {
 static void skip_frame(const recorder *c) {
   const nf_frame *frame = frame_of(c);
   for (size_t at = frame->first_row; at < frame->first_row + frame->rows; at++)
-    c->filled[c->arrangement->block_of[at]] += nf_is_fitted(c->game, at);
+    c->filled[c->arrangement->block_of[at]] += nf_is_fitted(c->view, at);
 }
 
 static bool has_rows_to_read(const recorder *c) {
@@ -301,23 +301,23 @@ static bool has_rows_to_read(const recorder *c) {
 static bool read_part(void *parts, size_t part, int worker, nf_error *error) {
   (void)worker;
   recorder *c = (recorder *)parts + part;
-  const nf_game *game = c->game;
+  const nf_game_view *view = c->view;
   if (!prepare(c, error)) return false;
-  for (size_t round = 0, next = 0; game->panel->round_start[round] < c->end; round = next) {
-    next = nf_frame_open_many(game, round,
-                              c->reader.kind->by_round ? round + 1 : game->training_rounds,
-                              c->theta, &c->reader.recovery.frame);
+  for (size_t round = 0, next = 0; view->game->panel->round_start[round] < c->end; round = next) {
+    next =
+        nf_frame_open_many(view->game, round, c->reader.kind->by_round ? round + 1 : view->rounds,
+                           c->theta, &c->reader.recovery.frame);
     if (frame_of(c)->first_row < c->begin) {
       skip_frame(c);
       continue;
     }
     if (!has_rows_to_read(c)) continue;
     nf_recovery_status status = c->reader.kind->evaluate(&c->reader);
-    if (status != NF_RECOVERED && !game->compiled->nonlinear)
+    if (status != NF_RECOVERED && !view->game->compiled->nonlinear)
       return nf_recovery_refuse(&c->reader.recovery, round, status, error);
     if (!record_frame(c, round, status) || c->scratch.failed) return nf_out_of_memory(error);
     record_cross_slopes(c);
-    if (nf_reads_kinks(game) && status == NF_RECOVERED) read_kinks(c);
+    if (nf_reads_kinks(view) && status == NF_RECOVERED) read_kinks(c);
   }
   return true;
 }
@@ -346,16 +346,16 @@ static void merge(const recorder *later, size_t b, nf_residuals *r, nf_hessians 
   }
 }
 
-bool nf_read_rows(const nf_game *game, const nf_arrangement *arrangement, const double *theta,
+bool nf_read_rows(const nf_game_view *view, const nf_arrangement *arrangement, const double *theta,
                   const nf_parallel *parallel, nf_residuals *residuals, nf_hessians *hessians,
                   nf_arena *scratch, nf_error *error) {
-  size_t rows = nf_training_rows(game);
-  size_t count = nf_smaller((size_t)parallel->threads, game->training_rounds);
+  size_t rows = nf_training_rows(view);
+  size_t count = nf_smaller((size_t)parallel->threads, view->rounds);
   recorder *parts = NF_NEW(scratch, recorder, count);
   for (size_t p = 0; parts && p < count; p++) {
-    parts[p] = (recorder){
-        game,        arrangement,         theta, p * rows / count, (p + 1) * rows / count,
-        residuals, .hessians = hessians};
+    parts[p] =
+        (recorder){view,      arrangement,         theta, p * rows / count, (p + 1) * rows / count,
+                   residuals, .hessians = hessians};
     if (p > 0) separate(&parts[p], scratch);
   }
   bool ok = nf_arena_ok(scratch, error) &&

@@ -26,7 +26,8 @@ double nf_start_value(const nf_compiled_model *compiled, int id, double min, dou
   return isfinite(min) ? min + fabs(sizes[turn]) : max - fabs(sizes[turn]);
 }
 
-void nf_place_start(const nf_game *game, int attempt, double *theta) {
+void nf_place_start(const nf_game_view *view, int attempt, double *theta) {
+  const nf_game *game = view->game;
   const nf_compiled_model *compiled = game->compiled;
   for (int id = 0; id < (int)compiled->parameters.count; id++) {
     const nf_levels *levels = &game->levels[id];
@@ -37,6 +38,7 @@ void nf_place_start(const nf_game *game, int attempt, double *theta) {
     for (size_t slot = levels->first; slot < levels->first + levels->count; slot++)
       theta[slot] = value;
   }
+  nf_hold_values(view, theta);
 }
 
 double nf_term_precision(const nf_game *game, int id, nf_arena *scratch) {
@@ -78,7 +80,7 @@ bool nf_same_term(const nf_compiled_model *compiled, int id, int other) {
 /* The formulas cannot show what is left of a term once the shock's own effect is divided out, so a
  * few rounds are read again with nudged parameters, and with nudged decisions. */
 typedef struct {
-  const nf_game *game;
+  const nf_game_view *view;
   nf_reader reader;
   double *thetas[2];
   double *slopes, *shocks; /* before any nudge */
@@ -88,7 +90,7 @@ typedef struct {
 
 static void note_changes(const probe *p, nf_term_kind kind) {
   const nf_frame *frame = &p->reader.recovery.frame;
-  for (size_t id = 0; id < p->game->compiled->parameters.count; id++) {
+  for (size_t id = 0; id < p->view->game->compiled->parameters.count; id++) {
     size_t first = id * frame->capacity * frame->decision_count;
     double size = 0;
     double change = 0;
@@ -109,8 +111,8 @@ static bool is_local(const probe *p) {
   for (size_t i = 0; i < frame->rows * d; i++) {
     double moved = p->reader.recovery.shocks[i] - p->shocks[i];
     size += 1e-9 * fabs(p->shocks[i]);
-    for (size_t id = 0; id < p->game->compiled->parameters.count; id++) {
-      size_t slot = nf_slot_of(p->game, (int)id, frame->first_row + i / d);
+    for (size_t id = 0; id < p->view->game->compiled->parameters.count; id++) {
+      size_t slot = nf_slot_of(p->view->game, (int)id, frame->first_row + i / d);
       double term =
           p->slopes[id * frame->capacity * d + i] * (p->thetas[1][slot] - p->thetas[0][slot]);
       moved += term;
@@ -125,25 +127,25 @@ static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
   nf_frame *frame = &p->reader.recovery.frame;
   size_t size = frame->capacity * frame->decision_count;
   for (int turn = 0; turn < 3; turn++) {
-    nf_frame_open(p->game, round, p->thetas[turn == 1], frame);
-    frame->columns = turn == 2 ? p->nudged : p->game->columns;
+    nf_frame_open(p->view->game, round, p->thetas[turn == 1], frame);
+    frame->columns = turn == 2 ? p->nudged : p->view->game->columns;
     for (size_t a = 0; turn == 2 && a < frame->decision_count; a++)
       memcpy(nf_frame_decision(frame, (int)a, 0), p->nudged[a] + frame->first_row,
              frame->rows * sizeof(double));
     if (p->reader.kind->evaluate(&p->reader) != NF_RECOVERED) return true;
     if (turn == 0) {
       memcpy(p->slopes, p->reader.slopes,
-             p->game->compiled->parameters.count * size * sizeof(double));
+             p->view->game->compiled->parameters.count * size * sizeof(double));
       memcpy(p->shocks, p->reader.recovery.shocks, size * sizeof(double));
       continue;
     }
     note_changes(p, turn == 1 ? NF_CURVED_TERM : NF_ENDOGENOUS_TERM);
-    if (turn == 1 && p->game->compiled->shocks_couple && !is_local(p)) {
-      return nf_source_reject(&p->game->compiled->source, nf_place_at("shock"), error,
+    if (turn == 1 && p->view->game->compiled->shocks_couple && !is_local(p)) {
+      return nf_source_reject(&p->view->game->compiled->source, nf_place_at("shock"), error,
                               "in round '%.60s' a row's shock depends on other rows' parameters. "
                               "Where the shock stands in an aggregate, a parameter must be shared "
                               "by all, or stand beside the shock as a term of it",
-                              p->game->panel->round_names[round]);
+                              p->view->game->panel->round_names[round]);
     }
   }
   *probed = true;
@@ -151,28 +153,30 @@ static bool probe_round(probe *p, size_t round, bool *probed, nf_error *error) {
 }
 
 static void place_probes(const probe *p, int attempt) {
-  nf_place_start(p->game, attempt, p->thetas[0]);
-  for (size_t slot = 0; slot + 1 < p->game->theta_size; slot++) {
+  nf_place_start(p->view, attempt, p->thetas[0]);
+  for (size_t slot = 0; slot + 1 < p->view->game->theta_size; slot++) {
     double value = p->thetas[0][slot];
     p->thetas[1][slot] = value + NUDGE * (value != 0 ? fabs(value) : 1e-3) * sin((double)slot + 1);
   }
+  nf_hold_values(p->view, p->thetas[1]);
 }
 
-static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error) {
-  const nf_compiled_model *compiled = game->compiled;
-  size_t size = game->panel->largest_round * (size_t)compiled->decision_count;
+static bool probe_terms(const nf_game_view *view, nf_term_kind *kinds, nf_error *error) {
+  const nf_compiled_model *compiled = view->game->compiled;
+  size_t size = view->game->panel->largest_round * (size_t)compiled->decision_count;
   nf_arena scratch = {0};
-  probe p = {game,
-             {.game = game},
-             .thetas = {NF_NEW(&scratch, double, game->theta_size),
-                        NF_NEW(&scratch, double, game->theta_size)},
+  probe p = {view,
+             {.view = view},
+             .thetas = {NF_NEW(&scratch, double, view->game->theta_size),
+                        NF_NEW(&scratch, double, view->game->theta_size)},
              .slopes = NF_MATRIX(&scratch, compiled->parameters.count, size),
              .shocks = NF_NEW(&scratch, double, size),
              .kinds = kinds};
-  p.nudged = NF_CLONE(&scratch, const double *, game->columns, game->panel->column_count);
-  for (size_t a = 0, rows = nf_training_rows(game);
+  p.nudged =
+      NF_CLONE(&scratch, const double *, view->game->columns, view->game->panel->column_count);
+  for (size_t a = 0, rows = nf_training_rows(view);
        p.nudged && a < (size_t)compiled->decision_count; a++) {
-    double *values = NF_CLONE(&scratch, double, game->columns[a], rows);
+    double *values = NF_CLONE(&scratch, double, view->game->columns[a], rows);
     for (size_t i = 0; values && i < rows; i++)
       values[i] *= 1 + 100 * NUDGE * sin((double)(a * rows + i) + 1);
     p.nudged[a] = values;
@@ -182,7 +186,7 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
   for (int attempt = 0; ok && !probed && attempt < NF_MOST_STARTS; attempt++) {
     place_probes(&p, attempt);
     for (size_t i = 1; ok && i <= PROBED_ROUNDS; i++)
-      ok = probe_round(&p, (game->training_rounds - 1) * i / PROBED_ROUNDS, &probed, error);
+      ok = probe_round(&p, (view->rounds - 1) * i / PROBED_ROUNDS, &probed, error);
   }
   for (size_t id = 0; !probed && id < compiled->parameters.count; id++)
     kinds[id] = NF_ENDOGENOUS_TERM;
@@ -190,20 +194,21 @@ static bool probe_terms(const nf_game *game, nf_term_kind *kinds, nf_error *erro
   return ok;
 }
 
-bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error) {
-  const nf_compiled_model *compiled = game->compiled;
+bool nf_classify_terms(const nf_game_view *view, nf_term_kind *kinds, nf_error *error) {
+  const nf_compiled_model *compiled = view->game->compiled;
   int d = compiled->decision_count;
   memset(kinds, 0, compiled->parameters.count * sizeof *kinds);
   for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
        role++) {
     for (int i = 0; i < role->parameter_count * d; i++) {
       int id = role->parameter_ids[i / d];
-      bool few = game->levels[id].count > 1 && game->levels[id].count <= MOST_INSTRUMENTED_LEVELS;
+      bool few = view->game->levels[id].count > 1 &&
+                 view->game->levels[id].count <= MOST_INSTRUMENTED_LEVELS;
       if (compiled->by[id] < 0 && few && nf_is_instrumented(compiled, role->gradients[d + i]))
         kinds[id] = NF_INSTRUMENTED_TERM;
     }
   }
-  if (nf_has_shock(compiled)) return probe_terms(game, kinds, error);
+  if (nf_has_shock(compiled)) return probe_terms(view, kinds, error);
   for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
        role++) {
     for (int i = 0; i < role->parameter_count * d; i++) {
@@ -244,9 +249,9 @@ bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_ki
 
 /* The largest root mean square of the columns under the node, or 0 if the parameter is not there.
  */
-static double size_beside(const nf_game *game, int root, int id, bool *reached) {
-  const nf_graph *graph = &game->compiled->graph;
-  size_t rows = nf_training_rows(game);
+static double size_beside(const nf_game_view *view, int root, int id, bool *reached) {
+  const nf_graph *graph = &view->game->compiled->graph;
+  size_t rows = nf_training_rows(view);
   double size = 0;
   bool holds = false;
   memset(reached, 0, (size_t)root + 1);
@@ -255,14 +260,14 @@ static double size_beside(const nf_game *game, int root, int id, bool *reached) 
     const nf_node *node = &graph->nodes[n];
     holds |= reached[n] && node->operation == NF_PARAMETER && node->index == id;
     if (reached[n] && (node->operation == NF_COLUMN || node->operation == NF_DECISION) &&
-        game->compiled->column_kinds[node->index] == NF_NUMBERS)
-      size = fmax(size, nf_norm(game->columns[node->index], rows, 1) / sqrt((double)rows));
+        view->game->compiled->column_kinds[node->index] == NF_NUMBERS)
+      size = fmax(size, nf_norm(view->game->columns[node->index], rows, 1) / sqrt((double)rows));
   }
   return holds ? size : 0;
 }
 
-double nf_mild_start(const nf_game *game, int id, nf_arena *scratch) {
-  const nf_graph *graph = &game->compiled->graph;
+double nf_mild_start(const nf_game_view *view, int id, nf_arena *scratch) {
+  const nf_graph *graph = &view->game->compiled->graph;
   bool *reached = NF_NEW(scratch, bool, (size_t)graph->count);
   for (const nf_node *node = graph->nodes; reached && node < graph->nodes + graph->count; node++) {
     if (!node->parametric || node->left == NF_NO_NODE) continue;
@@ -270,7 +275,7 @@ double nf_mild_start(const nf_game *game, int id, nf_arena *scratch) {
     if (node->operation == NF_POWER && left->operation == NF_PARAMETER && left->index == id &&
         graph->nodes[node->right].operation != NF_CONSTANT && !graph->nodes[node->right].parametric)
       return 1;
-    double size = node->operation == NF_EXP ? size_beside(game, node->left, id, reached) : 0;
+    double size = node->operation == NF_EXP ? size_beside(view, node->left, id, reached) : 0;
     if (size > LARGE_COLUMN) return 0.1 / size;
   }
   return NAN;

@@ -2,7 +2,7 @@
 #ifndef NF_REGRESS_TERMS_H
 #define NF_REGRESS_TERMS_H
 
-#include "game/game.h"
+#include "game/view.h"
 
 typedef enum {
   NF_PLAIN_TERM,        /* only the data that is given */
@@ -12,7 +12,7 @@ typedef enum {
 } nf_term_kind;
 
 /* `kinds` is [parameters]. Refuses a shock through which a row's residual holds other levels. */
-bool nf_classify_terms(const nf_game *game, nf_term_kind *kinds, nf_error *error);
+bool nf_classify_terms(const nf_game_view *view, nf_term_kind *kinds, nf_error *error);
 
 /* Whether every parameter in its term has one value for all. */
 bool nf_term_holds_only_shared(const nf_game *game, int id, nf_arena *scratch);
@@ -26,7 +26,7 @@ bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_ki
 
 /* Where the formula alone shows that most values of a parameter are extreme, a mild one: 1 for the
  * delta of delta^delay, and a tenth of 1/x for the rate of exp(rate × x). Otherwise NaN. */
-double nf_mild_start(const nf_game *game, int id, nf_arena *scratch);
+double nf_mild_start(const nf_game_view *view, int id, nf_arena *scratch);
 
 /* The largest nf_single_precision_of the columns in its term. */
 double nf_term_precision(const nf_game *game, int id, nf_arena *scratch);
@@ -40,7 +40,7 @@ double nf_start_value(const nf_compiled_model *compiled, int id, double min, dou
                       int attempt);
 
 /* All of θ there. */
-void nf_place_start(const nf_game *game, int attempt, double *theta);
+void nf_place_start(const nf_game_view *view, int attempt, double *theta);
 
 /* Refuses a free parameter that only moves a jump. The loss is flat in it between the data's
  * values, and the other parameters would be fitted at its start. */

@@ -25,7 +25,8 @@ static void count_failures(const nf_game *game, const double *theta, nf_frame *f
   }
 }
 
-bool nf_find_undefined_rows(const nf_game *game, nf_arena *arena, const bool **rows) {
+bool nf_find_undefined_rows(const nf_game_view *view, nf_arena *arena, const bool **rows) {
+  const nf_game *game = view->game;
   nf_arena scratch = {0};
   nf_frame frame;
   uint8_t *failures = NF_NEW(&scratch, uint8_t, game->panel->rows);
@@ -33,7 +34,7 @@ bool nf_find_undefined_rows(const nf_game *game, nf_arena *arena, const bool **r
   bool ok = nf_frame_create(game, true, &scratch, &frame);
   int starts = game->compiled->nonlinear ? STARTS : 1;
   for (int attempt = 0; ok && attempt < starts; attempt++) {
-    nf_place_start(game, attempt, theta);
+    nf_place_start(view, attempt, theta);
     count_failures(game, theta, &frame, failures);
   }
   bool *marked = NULL;

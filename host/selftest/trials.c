@@ -124,7 +124,7 @@ bool nf_trial_start(size_t index, nf_trial *trial, nf_error *error) {
          nf_system_start(inputs->residuals, inputs->arrangement.count, inputs->settings.noise,
                          &parallel, &trial->system, error) &&
          nf_system_iterate(&trial->system, inputs->settings.noise.iterations, &parallel, error) &&
-         nf_problem_build(&inputs->game, &trial->system, inputs->settings.resampling,
+         nf_problem_build(&inputs->view, &trial->system, inputs->settings.resampling,
                           &inputs->arena, &trial->problem, error);
 }
 

@@ -23,7 +23,7 @@ static bool infer(const nf_request *request, job *j, nf_arena *arena, nf_error *
   for (size_t p = 0; p < s->count; p++) samples[p] = j->parts[p].estimate.sample;
   nf_arena scratch = {0};
   nf_uncertainty u;
-  nf_intervals *intervals = nf_intervals_create(&system, s->parts->game.theta_size, arena);
+  nf_intervals *intervals = nf_intervals_create(&system, s->parts->view.game->theta_size, arena);
   bool ok =
       (intervals && nf_stack_variance(j->fit, samples, &scratch, &u)) || nf_out_of_memory(error);
   if (ok) nf_intervals_fill(&system, 0, &u, status, intervals);
@@ -146,7 +146,7 @@ bool nf_adopt_weighed_fit(const nf_request *request, const nf_weighed_fit *fit,
     ok = take_values(&j, p, arena, error);
     *estimates[p] = j.parts[p].estimate;
     if (ok && p + 1 < count)
-      memcpy(held, estimates[p]->theta, fit->stack.parts->game.theta_size * sizeof *held);
+      memcpy(held, estimates[p]->theta, fit->stack.parts->view.game->theta_size * sizeof *held);
   }
   return ok;
 }

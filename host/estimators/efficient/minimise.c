@@ -52,7 +52,7 @@ static bool descend(nf_weighed_fit *fit, const nf_parallel *parallel, nf_error *
                    (nf_stop){TOLERANCE, MOST_STEPS, PATIENCE, 0}, beta, &fit->end, error))
     return false;
   if (isnan(fit->end.at.value))
-    return nf_source_reject(&s->parts->game.compiled->source, nf_place_at("gmm"), error,
+    return nf_source_reject(&s->parts->view.game->compiled->source, nf_place_at("gmm"), error,
                             "the moments have no slope at the values that were reached; bound the "
                             "parameters, or leave `gmm` out");
   bool moved = false;

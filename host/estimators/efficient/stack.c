@@ -14,23 +14,23 @@
   nf_source_reject(&(compiled)->source, nf_place_at("gmm"), error, __VA_ARGS__)
 
 static bool check_part(const nf_estimate *estimate, nf_error *error) {
-  const nf_game *game = &estimate->sample->game;
-  if (game->decision_errors)
+  const nf_game_view *view = &estimate->sample->view;
+  if (view->decision_errors)
     return refuse(
-        game->compiled,
+        view->game->compiled,
         "errors in the decisions are fitted by least squares, which has no moments to weigh");
   return estimate->moments->censored == 0 ||
-         refuse(game->compiled,
+         refuse(view->game->compiled,
                 "joint and two-step GMM need decisions that no bound, constraint or kink holds; "
                 "leave `gmm` out");
 }
 
-static void number_observations(nf_stack *s, const nf_game *game) {
-  for (uint32_t round = 0; round < game->training_rounds; round++) {
-    for (size_t row = game->panel->round_start[round]; row < game->panel->round_start[round + 1];
-         row++) {
+static void number_observations(nf_stack *s, const nf_game_view *view) {
+  for (uint32_t round = 0; round < view->rounds; round++) {
+    for (size_t row = view->game->panel->round_start[round];
+         row < view->game->panel->round_start[round + 1]; row++) {
       bool fitted = false;
-      for (size_t p = 0; p < s->count; p++) fitted |= nf_is_fitted(&s->parts[p].game, row);
+      for (size_t p = 0; p < s->count; p++) fitted |= nf_is_fitted(&s->parts[p].view, row);
       if (!fitted) continue;
       s->rows[s->observation[row] = (uint32_t)s->observations] = (uint32_t)row;
       s->rounds[s->observations++] = round;
@@ -71,13 +71,13 @@ static bool join_columns(nf_stack *s, nf_error *error) {
   }
   s->limits = (nf_residuals){all, .decisions = 1, .parameters = all->parameters};
   return nf_arena_ok(&s->arena, error) &&
-         nf_feasible_set_build(s->parts[s->count - 1].game.compiled, all, (nf_hessians){0},
+         nf_feasible_set_build(s->parts[s->count - 1].view.game->compiled, all, (nf_hessians){0},
                                &s->arena, &s->limits.feasible, error);
 }
 
 /* Spare default instruments change nothing in 2SLS of exogenous columns, and must not here. */
 static bool is_exogenous(const nf_sample *sample, const nf_columns *about) {
-  bool exogenous = !sample->game.compiled->given_instruments;
+  bool exogenous = !sample->view.game->compiled->given_instruments;
   for (int k = 0; k < about->parameters; k++)
     exogenous &=
         !about->endogenous[k] && !sample->arrangement->lags_a_decision[about->labels[k].id];
@@ -89,9 +89,8 @@ static const nf_instruments *instruments_of(const nf_estimate *estimate,
                                             const nf_parallel *parallel, nf_arena *arena,
                                             nf_error *error) {
   const nf_sample *sample = estimate->sample;
-  nf_instruments *all =
-      nf_instruments_build(&sample->game, sample->arrangement, sample->residuals,
-                           estimate->moments->set, parallel, arena, error);
+  nf_instruments *all = nf_instruments_build(&sample->view, sample->arrangement, sample->residuals,
+                                             estimate->moments->set, parallel, arena, error);
   for (size_t b = 0; all && b < sample->system.count; b++) {
     const nf_residuals *r = &sample->residuals[b];
     if (is_exogenous(sample, r->about) && !nf_own_instruments(r, arena, &all[b], error))
@@ -122,10 +121,10 @@ static bool join_instruments(nf_stack *s, nf_estimate *const *estimates,
     for (size_t b = 0; ok && b < sample->system.count; b++)
       s->moments += nf_moment_count(&all[p][b], (size_t)sample->residuals[b].decisions);
   }
-  ok = ok &&
-       ((s->moments <= NF_MAX_INSTRUMENTS && nf_stack_rows(s) * s->moments <= NF_MAX_CELLS) ||
-        refuse(s->parts->game.compiled, "%zu moments on %zu rows are too many to weigh together",
-               s->moments, s->observations));
+  ok = ok && ((s->moments <= NF_MAX_INSTRUMENTS && nf_stack_rows(s) * s->moments <= NF_MAX_CELLS) ||
+              refuse(s->parts->view.game->compiled,
+                     "%zu moments on %zu rows are too many to weigh together", s->moments,
+                     s->observations));
   if (ok) s->z = NF_MATRIX(&s->arena, nf_stack_rows(s), s->moments);
   for (size_t p = 0, first = 0; ok && s->z && p < s->count && all[p]; p++) {
     for (size_t b = 0; b < estimates[p]->sample->system.count; b++) {
@@ -140,33 +139,34 @@ static bool join_instruments(nf_stack *s, nf_estimate *const *estimates,
 
 bool nf_stack_create(nf_estimate *const *estimates, size_t count, const nf_parallel *parallel,
                      nf_stack *s, nf_error *error) {
-  const nf_game *game = &estimates[count - 1]->sample->game;
-  *s = (nf_stack){.count = count, .about = {.name = "(all)", .role = game->compiled->roles}};
+  const nf_game_view *view = &estimates[count - 1]->sample->view;
+  *s = (nf_stack){.count = count, .about = {.name = "(all)", .role = view->game->compiled->roles}};
   s->parts = NF_NEW(&s->arena, nf_stack_part, count);
-  s->observation = NF_NEW(&s->arena, uint32_t, game->panel->rows);
-  s->rows = NF_NEW(&s->arena, uint32_t, game->panel->rows);
-  s->rounds = NF_NEW(&s->arena, uint32_t, game->panel->rows);
-  s->theta = NF_CLONE(&s->arena, double, estimates[count - 1]->theta, game->theta_size);
+  s->observation = NF_NEW(&s->arena, uint32_t, view->game->panel->rows);
+  s->rows = NF_NEW(&s->arena, uint32_t, view->game->panel->rows);
+  s->rounds = NF_NEW(&s->arena, uint32_t, view->game->panel->rows);
+  s->theta = NF_CLONE(&s->arena, double, estimates[count - 1]->theta, view->game->theta_size);
   if (!nf_arena_ok(&s->arena, error)) return false;
-  for (size_t i = 0; i < game->theta_size; i++) s->theta[i] = isnan(s->theta[i]) ? 0 : s->theta[i];
+  for (size_t i = 0; i < view->game->theta_size; i++)
+    s->theta[i] = isnan(s->theta[i]) ? 0 : s->theta[i];
   size_t columns = 0;
   for (size_t p = 0; p < count; p++) {
     const nf_sample *sample = estimates[p]->sample;
     if (!check_part(estimates[p], error)) return false;
     s->parts[p] =
-        (nf_stack_part){sample->game, sample->arrangement, s->components, columns, s->effects};
-    s->parts[p].game.held = s->theta;
-    s->components += (size_t)sample->game.compiled->decision_count;
+        (nf_stack_part){sample->view, sample->arrangement, s->components, columns, s->effects};
+    s->parts[p].view.held = s->theta;
+    s->components += (size_t)sample->view.game->compiled->decision_count;
     s->effects += nf_effect_total(&sample->system);
     columns += nf_parameter_total(&sample->system) - nf_effect_total(&sample->system);
   }
   if (columns > NF_MAX_PARAMETERS)
-    return refuse(game->compiled,
+    return refuse(view->game->compiled,
                   "%zu values are more than the %d that can be fitted together; share more of "
                   "them, with `by`",
                   columns, NF_MAX_PARAMETERS);
   s->about.parameters = (int)columns;
-  number_observations(s, game);
+  number_observations(s, view);
   if (!join_columns(s, error) || !join_instruments(s, estimates, parallel, error)) return false;
   s->values = NF_NEW(&s->arena, double, nf_stack_rows(s) + s->effects);
   s->x = NF_MATRIX(&s->arena, nf_stack_rows(s) + s->effects, columns);
@@ -196,8 +196,8 @@ static bool read_parts(const nf_stack *s, size_t from, double *values, double *x
   for (const nf_stack_part *part = s->parts + from; defined && part < s->parts + s->count; part++) {
     nf_arena scratch = {0};
     nf_residuals *all = NULL;
-    defined = nf_residuals_build(&part->game, part->arrangement, s->theta, NF_ONE_THREAD,
-                                   &scratch, &all, error);
+    defined = nf_residuals_build(&part->view, part->arrangement, s->theta, NF_ONE_THREAD, &scratch,
+                                 &all, error);
     bool failed = !defined && error->code != NASHFIT_BAD_INPUT;
     for (size_t b = 0, first = part->first_column; defined && b < part->arrangement->count;
          first += (size_t)all[b++].parameters) {
@@ -247,7 +247,7 @@ bool nf_stack_evaluate(nf_stack *s, nf_error *error) {
   bool ok = nf_arena_ok(&scratch, error) && read_parts(s, 0, s->values, s->x, error);
   for (size_t p = 0; p + 1 < s->count; p++) {
     for (size_t k = s->parts[p].first_column; ok && k < s->parts[p + 1].first_column; k++)
-      ok = !s->parts[p].game.compiled->is_held[s->about.labels[k].id] ||
+      ok = !s->parts[p].view.game->compiled->is_held[s->about.labels[k].id] ||
            find_cross_slopes(s, p, k, ends, error);
   }
   nf_arena_free(&scratch);
@@ -280,7 +280,7 @@ static const double *find_ridge(nf_stack *s) {
 }
 
 bool nf_stack_reweigh(nf_stack *s, nf_error *error) {
-  const nf_panel *panel = s->parts->game.panel;
+  const nf_panel *panel = s->parts->view.game->panel;
   size_t m = s->moments;
   size_t n = s->observations;
   s->clusters = panel->cluster_ways ? panel->cluster[0] : NULL;
@@ -304,7 +304,7 @@ bool nf_stack_reweigh(nf_stack *s, nf_error *error) {
   /* Too few units leave some moments no variance, which is right only for those that are fitted. */
   invertible &= s->units > m || (ok && nf_dot(total, total, (int)m) * NF_MOMENT_RIDGE < UNFITTED);
   ok = ok && (invertible ||
-              refuse(s->parts->game.compiled,
+              refuse(s->parts->view.game->compiled,
                      "the covariance of the %zu moments cannot be inverted, with %zu %s; give "
                      "fewer instruments, or `steps: 1`",
                      m, s->units, s->clusters ? "clusters" : "rows"));

@@ -7,7 +7,7 @@
 #include "estimators/moment_fit.h"
 
 typedef struct {
-  nf_game game;
+  nf_game_view view;
   const nf_arrangement *arrangement;
   size_t first_component, first_column, first_effect;
 } nf_stack_part;
@@ -20,7 +20,7 @@ typedef struct {
   uint32_t *observation;   /* [the panel's rows] */
   uint32_t *rows, *rounds; /* [observations]: those that some part fits */
   nf_columns about;        /* all parts' parameters, with their restrictions and hypotheses */
-  nf_residuals limits;    /* without rows: their bounds and restrictions */
+  nf_residuals limits;     /* without rows: their bounds and restrictions */
   double *theta;
   double *z;      /* [components × observations][moments], weighted */
   double *values; /* [components × observations + effects] */

@@ -10,8 +10,8 @@ static bool inflate(const nf_stack *s, const nf_sample *const *samples, nf_arena
                     double *noise) {
   for (size_t p = 0; p < s->count; p++) {
     const nf_sample *sample = samples[p];
-    for (const nf_residuals *r = sample->residuals;
-         r < sample->residuals + sample->system.count; r++) {
+    for (const nf_residuals *r = sample->residuals; r < sample->residuals + sample->system.count;
+         r++) {
       nf_dependence own;
       if (!r->effects) continue;
       if (!nf_dependence_of(&sample->structure, r->rows, r->rounds, r->observations, arena, &own))

@@ -55,7 +55,7 @@ static void list_held(job *j, const nf_estimate *estimate) {
           (dependence.ways == 0 || nf_mark_owned(&sample->structure, r, dependence.way, owned))))
       j->scratch.failed = true;
     for (int k = 0; k < about->parameters; k++, place++) {
-      if (!sample->game.compiled->is_held[about->labels[k].id]) continue;
+      if (!sample->view.game->compiled->is_held[about->labels[k].id]) continue;
       size_t slot = about->labels[k].slot;
       nf_status status = estimate->status[slot];
       j->held = nf_arena_grow(&j->scratch, j->held, j->count, sizeof *j->held);
@@ -72,13 +72,13 @@ static void list_held(job *j, const nf_estimate *estimate) {
 /* θ, shifted as least squares on the conditions is. Where a held slope multiplies a calendar year,
  * the old intercept would start every decision on a bound. */
 static const double *shifted_start(const job *j, const nf_sample *moved, nf_arena *arena) {
-  size_t size = moved->game.theta_size;
+  size_t size = moved->view.game->theta_size;
   const nf_sample *sample = j->request->sample;
-  const double *before = nf_least_squares_theta(&sample->game, &sample->system, arena);
-  const double *after = nf_least_squares_theta(&moved->game, &moved->system, arena);
+  const double *before = nf_least_squares_theta(&sample->view, &sample->system, arena);
+  const double *after = nf_least_squares_theta(&moved->view, &moved->system, arena);
   double *start = NF_CLONE(arena, double, j->theta, size);
-  for (size_t i = 0; !arena->failed && moved->game.compiled->anchor != NF_NO_ANCHOR && i + 1 < size;
-       i++)
+  for (size_t i = 0;
+       !arena->failed && moved->view.game->compiled->anchor != NF_NO_ANCHOR && i + 1 < size; i++)
     start[i] += isfinite(after[i] - before[i]) ? after[i] - before[i] : 0;
   return arena->failed ? NULL : start;
 }
@@ -89,7 +89,7 @@ static bool refit(job *j, size_t slot, double value, const double **theta, nf_er
   nf_arena scratch = {0};
   nf_sample moved = {0};
   nf_estimate other = {.sample = &moved};
-  double *held = NF_CLONE(&scratch, double, sample->game.held, sample->game.theta_size);
+  double *held = NF_CLONE(&scratch, double, sample->view.held, sample->view.game->theta_size);
   if (!held) return nf_out_of_memory(error);
   held[slot] = value;
   nf_sample holding = nf_sample_holding(sample, NULL, held);
@@ -98,11 +98,11 @@ static bool refit(job *j, size_t slot, double value, const double **theta, nf_er
   request.like = j->estimate;
   request.values_only = true;
   request.resample = false;
-  bool ok = nf_sample_select(&holding, sample->game.training_rounds, sample->game.fitted,
+  bool ok = nf_sample_select(&holding, sample->view.rounds, sample->view.fitted,
                              &request.procedure->parallel, &moved, error) &&
             ((request.start = shifted_start(j, &moved, &scratch)) || nf_out_of_memory(error)) &&
             j->fit(&request, &scratch, &other, error);
-  if (ok) *theta = NF_CLONE(&j->scratch, double, other.theta, sample->game.theta_size);
+  if (ok) *theta = NF_CLONE(&j->scratch, double, other.theta, sample->view.game->theta_size);
   nf_system_free(&other.workings.system);
   nf_arena_free(&other.workings.arena);
   nf_estimate_free(&other);
@@ -128,7 +128,7 @@ static bool find_slopes(job *j, size_t h, nf_error *error) {
     thetas[side] = j->theta;
     ends[side] = value;
   }
-  for (size_t i = 0; i < j->request->sample->game.theta_size; i++) {
+  for (size_t i = 0; i < j->request->sample->view.game->theta_size; i++) {
     double change = thetas[1][i] - thetas[0][i];
     bool still = fabs(change) <= NO_RESPONSE * fabs(j->theta[i]) && ends[0] < ends[1];
     j->slopes[i * j->count + h] = still ? 0 : change / (ends[1] - ends[0]);
@@ -145,7 +145,7 @@ static void find_covariances(const job *j) {
   for (size_t h = 0; h < j->count; h++) {
     double *influence = j->influences + h * j->draws;
     add_terms(j->held[h].estimate->inference.draws->terms[j->held[h].label->slot], 1, influence);
-    for (size_t slot = 0; own && slot < j->estimate->sample->game.theta_size; slot++) {
+    for (size_t slot = 0; own && slot < j->estimate->sample->view.game->theta_size; slot++) {
       nf_terms terms = own->terms[slot];
       for (size_t t = 0; t < terms.count; t++)
         j->crossed[slot * j->count + h] += terms.psi[t] * influence[terms.draws[t]];
@@ -225,7 +225,8 @@ static void correct_tests(job *j, size_t block) {
   nf_block_findings *found = &j->out.intervals->blocks[block];
   for (size_t h = 0; h < about->hypothesis_count && h < found->test_count; h++)
     correct_hypothesis(j, block, &about->hypotheses[h], &found->tests[h]);
-  if (!j->request->sample->game.compiled->equation && found->test_count > about->hypothesis_count &&
+  if (!j->request->sample->view.game->compiled->equation &&
+      found->test_count > about->hypothesis_count &&
       strcmp(found->tests[found->test_count - 1].name, NF_HANSEN_J) == 0)
     found->test_count--;
 }
@@ -269,7 +270,7 @@ static void move_replicates(const job *j, const nf_resampled *own) {
 
 /* Later fits see the whole influence of the values that they hold. */
 static void pass_on(const job *j, nf_arena *arena) {
-  const nf_compiled_model *compiled = j->request->sample->game.compiled;
+  const nf_compiled_model *compiled = j->request->sample->view.game->compiled;
   const uint32_t *all = nf_singletons(j->draws, arena);
   for (size_t b = 0; b < j->system->count; b++) {
     for (int k = 0; k < nf_parameters_of(j->system, b); k++) {
@@ -291,7 +292,7 @@ bool nf_add_held_variance(const nf_request *request, nf_fit_function fit, nf_are
   const nf_equation_fits *fits = request->sample->equations;
   if (!fits || !fits->draws || !estimate->inference.dispersion || estimate->inference.source)
     return true;
-  const nf_game *game = &request->sample->game;
+  const nf_game *game = request->sample->view.game;
   job j = {request,
            fit,
            estimate,

@@ -52,24 +52,24 @@ static bool fit_jointly(const job *j, int steps, nf_error *error) {
 }
 
 static bool fit_rounds(const job *j, nf_error *error) {
-  const nf_game *game = &j->request.sample->game;
-  const Nashfit__V1__Gmm *gmm = game->compiled->model->gmm;
+  const nf_game_view *view = &j->request.sample->view;
+  const Nashfit__V1__Gmm *gmm = view->game->compiled->model->gmm;
   nf_equation_fits_free(j->fits);
-  return nf_fit_equations(game, j->rounds, j->request, !gmm->joint && gmm->steps > 1, j->arena,
+  return nf_fit_equations(view, j->rounds, j->request, !gmm->joint && gmm->steps > 1, j->arena,
                           j->fits, error) &&
          fit_holding(j, error) && (!gmm->joint || fit_jointly(j, (int)gmm->steps, error));
 }
 
 bool nf_fit_with_equations(const nf_request *request, nf_fit_function fit_game, nf_arena *arena,
                            nf_estimate *estimate, const char **refusal, nf_error *error) {
-  const nf_game *game = &request->sample->game;
-  job j = {*request, fit_game, game->panel->rounds, NF_NEW(arena, nf_equation_fits, 1),
+  const nf_game_view *view = &request->sample->view;
+  job j = {*request, fit_game, view->game->panel->rounds, NF_NEW(arena, nf_equation_fits, 1),
            arena,    estimate};
   if (!j.fits) return nf_out_of_memory(error);
   bool ok = fit_rounds(&j, error);
-  if (!ok && error->code == NASHFIT_BAD_INPUT && j.rounds > game->training_rounds) {
+  if (!ok && error->code == NASHFIT_BAD_INPUT && j.rounds > view->rounds) {
     *refusal = nf_arena_string(arena, error->message);
-    j.rounds = game->training_rounds;
+    j.rounds = view->rounds;
     ok = fit_rounds(&j, error);
   }
   estimate->own_equations = j.fits;

@@ -75,7 +75,7 @@ bool nf_match_set_penalties(nf_search *m, nf_error *error) {
   double variance = nf_match_row_variance(m);
   for (size_t b = 0; b < nf_match_system(m)->count; b++) {
     double size = fmax((double)nf_match_system(m)->blocks[b].block.observations, 1) *
-                  nf_dot(dispersion, dispersion, m->sample->game.compiled->decision_count);
+                  nf_dot(dispersion, dispersion, m->sample->view.game->compiled->decision_count);
     m->ridge[b] = fmax(variance / size, LEAST_RIDGE);
     weigh_block(m, b, size);
   }
@@ -156,7 +156,7 @@ static bool evaluate(void *self, nf_instances instances, double *beta, const dou
     m->sensitivity.ceiling = 0;
     double gained = *ceiling - (loss + penalty(m, beta, m->next));
     m->stale = gained > 0 ? fabs(gained - d->promised) > FORETOLD * d->promised : d->at_point;
-    m->unsolved_trials += m->sample->game.training_rounds == 1 && m->sensitivity.rounds[0].failed;
+    m->unsolved_trials += m->sample->view.rounds == 1 && m->sensitivity.rounds[0].failed;
     d->at_point = gained > 0;
     out->value = INFINITY;
     if (!ok || !d->at_point) return ok;
@@ -187,7 +187,7 @@ static bool step(void *self, size_t instance, nf_proposal *trial, nf_error *erro
   if (m->sensitivity.iterative && trial->fall > 2 * trial->at->value + d->negligible)
     trial->fall = NAN;
   /* Where a forecast meets a kink, no short step may gain what the model promises. */
-  if (rejected && m->sample->game.compiled->kinked &&
+  if (rejected && m->sample->view.game->compiled->kinked &&
       trial->fall <= NF_MATCH_COARSE_TOLERANCE * trial->at->variance)
     trial->fall = 0;
   /* A descent would only creep along the edge of where its one round has an equilibrium. */
@@ -198,7 +198,7 @@ static bool step(void *self, size_t instance, nf_proposal *trial, nf_error *erro
 
 bool nf_match_minimise(nf_search *m, int most_steps, nf_error *error) {
   double size = m->sample->history.typical_size[0];
-  descent d = {m, .negligible = 1e-22 * size * size * (double)nf_training_rows(&m->sample->game)};
+  descent d = {m, .negligible = 1e-22 * size * size * (double)nf_training_rows(&m->sample->view)};
   nf_summary end = {0};
   size_t columns = nf_match_system(m)->columns;
   memcpy(m->trial, m->fit.beta, columns * sizeof(double));

@@ -135,7 +135,7 @@ static void add_scores(const context *c, const double *step, double *spare) {
 
 static uint32_t label_of(const context *c, nf_split_kind kind, size_t round) {
   return nf_part_label(&c->match->sample->structure, kind,
-                       c->match->sample->game.panel->round_start[round], round);
+                       c->match->sample->view.game->panel->round_start[round], round);
 }
 
 static bool number_rounds(context *c, nf_split_kind kind, nf_numbering *parts) {
@@ -156,7 +156,7 @@ static bool goes_by_rounds(context *c, bool used[NF_SPLIT_KINDS]) {
       return false;
     used[own->way[0].kind] |= own->ways == 1;
   }
-  const nf_panel *panel = sample->game.panel;
+  const nf_panel *panel = sample->view.game->panel;
   for (nf_split_kind kind = 0; kind < NF_AS_SERIES; kind++) {
     nf_numbering parts;
     if (!used[kind]) continue;
@@ -328,8 +328,7 @@ static bool find(context *c, nf_uncertainty *all, bool *found, nf_error *error) 
 bool nf_match_influence(nf_search *match, nf_uncertainty *uncertainties, nf_intervals *intervals,
                         bool *found, nf_error *error) {
   const nf_system *system = &match->sample->system;
-  context c = {
-      .match = match, .size = match->normal.size, .rounds = match->sample->game.training_rounds};
+  context c = {.match = match, .size = match->normal.size, .rounds = match->sample->view.rounds};
   c.unit = NF_NEW(&c.arena, double, c.size);
   c.centre = NF_NEW(&c.arena, double, c.size);
   c.penalty = NF_MATRIX(&c.arena, c.size, c.size);

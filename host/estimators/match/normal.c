@@ -28,15 +28,16 @@ typedef struct nf_normal_part {
 
 static uint32_t component_of_round(const nf_normal *n, size_t round) {
   const nf_sensitivity *s = n->sensitivity;
-  return n->component_of[s->sample->arrangement->block_of[s->game->panel->round_start[round]]];
+  return n
+      ->component_of[s->sample->arrangement->block_of[s->view->game->panel->round_start[round]]];
 }
 
 /* Where JᵀJ is found by products, all blocks are taken as one component. */
 static void number_components(nf_normal *n, uint32_t *parent) {
   const nf_sensitivity *s = n->sensitivity;
   const uint32_t *block_of = s->sample->arrangement->block_of;
-  const size_t *start = s->game->panel->round_start;
-  for (size_t round = 0; round < s->game->training_rounds; round++) {
+  const size_t *start = s->view->game->panel->round_start;
+  for (size_t round = 0; round < s->view->rounds; round++) {
     for (size_t row = start[round] + 1; row < start[round + 1]; row++)
       nf_unite(parent, block_of[row - 1], block_of[row]);
   }
@@ -48,7 +49,7 @@ static void number_components(nf_normal *n, uint32_t *parent) {
 
 static bool find_components(nf_normal *n, nf_arena *arena) {
   size_t blocks = n->local_fits->count;
-  size_t rounds = n->sensitivity->game->training_rounds;
+  size_t rounds = n->sensitivity->view->rounds;
   uint32_t *parent = nf_singletons(blocks, arena);
   uint32_t *of_round = NF_NEW(arena, uint32_t, rounds);
   n->component_of = NF_NEW(arena, uint32_t, blocks);
@@ -115,9 +116,9 @@ bool nf_normal_create(const nf_sensitivity *s, const nf_system *local_fits, nf_a
     nf_transpose(local_fits->blocks[b].basis.transform, s->spans[b].count, s->spans[b].count,
                  n->transforms + n->cell[b], s->spans[b].count);
   n->squares = NF_NEW(arena, double, n->size);
-  double work = (s->game->compiled->coupled
-                     ? (double)nf_training_rows(s->game)
-                     : (double)s->game->training_rounds * s->game->compiled->sum_count) *
+  double work = (s->view->game->compiled->coupled
+                     ? (double)nf_training_rows(s->view)
+                     : (double)s->view->rounds * s->view->game->compiled->sum_count) *
                 (double)n->largest * (double)n->largest;
   if (n->largest <= (s->iterative ? MOST_PROBED_COLUMNS : NF_MOST_JOINT_COLUMNS) &&
       work <= MOST_JOINT_WORK && n->joint_size <= MOST_JOINT_CELLS)
@@ -231,7 +232,7 @@ NF_SPECIALISED void add_rows(const nf_normal *n, const nf_round_slope *slope, si
 NF_WIDE static void add_round(const nf_normal *n, size_t round, part *p) {
   const nf_sensitivity *s = n->sensitivity;
   const nf_round_slope *slope = &s->rounds[round];
-  size_t first = s->game->panel->round_start[round] * s->order;
+  size_t first = s->view->game->panel->round_start[round] * s->order;
   size_t rank = p->joint && slope->unknowns ? slope->rank : 0;
   if (rank == 1 && s->width == 1 && n->size == n->local_fits->count) {
     add_rows(n, slope, first, 1, 1, p);
@@ -247,7 +248,7 @@ static bool form_part(void *context, size_t item, int worker, nf_error *error) {
   (void)error;
   const forming *f = context;
   const nf_normal *n = f->normal;
-  size_t rounds = n->sensitivity->game->training_rounds;
+  size_t rounds = n->sensitivity->view->rounds;
   part own = n->parts[item];
   memset(own.grams, 0, n->cell[n->local_fits->count] * sizeof(double));
   memset(own.squares, 0, n->size * sizeof(double));

@@ -53,7 +53,7 @@ static bool stands_at(const nf_search *m, const double *beta) {
 
 static bool some_round_failed(const nf_search *m) {
   bool failed = false;
-  for (size_t round = 0; round < m->sample->game.training_rounds; round++)
+  for (size_t round = 0; round < m->sample->view.rounds; round++)
     failed |= m->sensitivity.rounds[round].failed;
   return failed;
 }
@@ -63,7 +63,7 @@ static bool some_round_failed(const nf_search *m) {
  * it tries that only if it must. */
 static bool rank_starts(nf_search *m, const double *cols, const double *iv, double losses[STARTS],
                         nf_error *error) {
-  for (int count = STARTS - !m->sample->game.compiled->affine;; count = STARTS) {
+  for (int count = STARTS - !m->sample->view.game->compiled->affine;; count = STARTS) {
     nf_fill(losses, NAN, STARTS);
     for (int which = count; which-- > 0;) {
       m->sensitivity.loss_only = which > 0;
@@ -105,8 +105,9 @@ typedef struct {
 } end_point;
 
 static size_t equilibria_size(const nf_search *m) {
-  const nf_game *game = &m->sample->game;
-  return m->sensitivity.last ? nf_training_rows(game) * (size_t)game->compiled->decision_count : 0;
+  const nf_game_view *view = &m->sample->view;
+  return m->sensitivity.last ? nf_training_rows(view) * (size_t)view->game->compiled->decision_count
+                             : 0;
 }
 
 static end_point note_end(const nf_search *m, int start, nf_arena *arena) {
@@ -135,7 +136,7 @@ static bool return_to(nf_search *m, const end_point *end, const double *cols, co
 /* Takes a few steps from the next starts, and goes on from one only if it is then ahead. */
 static bool probe_starts(nf_search *m, int chosen, double losses[STARTS], const double *cols,
                          const double *iv, nf_error *error) {
-  double clear = 1 / (double)nf_training_rows(&m->sample->game);
+  double clear = 1 / (double)nf_training_rows(&m->sample->view);
   nf_arena scratch = {0};
   end_point best = note_end(m, chosen, &scratch);
   int last = chosen;
@@ -157,7 +158,7 @@ static bool probe_starts(nf_search *m, int chosen, double losses[STARTS], const 
 static bool search(nf_search *m, const double *cols, const double *iv, nf_error *error) {
   double losses[STARTS];
   if (!rank_starts(m, cols, iv, losses, error)) return false;
-  int chosen = next_start(losses, 1 / (double)nf_training_rows(&m->sample->game));
+  int chosen = next_start(losses, 1 / (double)nf_training_rows(&m->sample->view));
   if (chosen < 0) chosen = 0;
   if (chosen > 0 && !go_to_start(m, chosen, cols, iv, error)) return false;
   double started = m->loss;
@@ -201,13 +202,14 @@ static bool fit_locally(void *context, size_t b, int worker, nf_error *error) {
   size_t q = (size_t)r->parameters;
   double *x = m->fit.small[b].x;
   nf_multiply(width, q, r->observations * (size_t)r->decisions,
-              nf_transposed(usual->block.basis, width), nf_as_is(r->x, (size_t)r->parameters), 0, x);
+              nf_transposed(usual->block.basis, width), nf_as_is(r->x, (size_t)r->parameters), 0,
+              x);
   return nf_linearised_fit(&m->fit, b, width, x, x + width * q, error);
 }
 
 nf_match_effort nf_fold_effort(const nf_sample *sample) {
   return (nf_match_effort){1, NF_MATCH_COARSE_TOLERANCE,
-                           nf_training_rows(&sample->game) > LARGE_FOLD ? 0.01 : 0};
+                           nf_training_rows(&sample->view) > LARGE_FOLD ? 0.01 : 0};
 }
 
 bool nf_match_start(const nf_sample *sample, const double *cols, const double *iv,

@@ -22,26 +22,27 @@ enum {
 
 void nf_sensitivity_forget(const nf_sensitivity *s) {
   for (size_t i = 0;
-       s->last && i < nf_training_rows(s->game) * (size_t)s->game->compiled->decision_count; i++)
+       s->last && i < nf_training_rows(s->view) * (size_t)s->view->game->compiled->decision_count;
+       i++)
     s->last[i] = NAN;
 }
 
 bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
                            const nf_parallel *parallel, nf_arena *arena, nf_sensitivity *s,
                            nf_error *error) {
-  const nf_game *game = &sample->game;
+  const nf_game_view *view = &sample->view;
   const nf_system *system = &sample->system;
-  const nf_compiled_model *compiled = game->compiled;
+  const nf_compiled_model *compiled = view->game->compiled;
   size_t order = (size_t)compiled->decision_count + (size_t)compiled->constraint_count;
-  size_t unknowns = nf_training_rows(game) * order;
+  size_t unknowns = nf_training_rows(view) * order;
   size_t sums = (size_t)compiled->sum_count;
   size_t dense = compiled->paired    ? LARGEST_PAIRED
                  : compiled->coupled ? LARGEST_COUPLED
                                      : nf_larger(SMALLEST_DENSE, 2 * sums + 2);
-  size_t largest = game->panel->largest_round * order;
+  size_t largest = view->game->panel->largest_round * order;
   bool iterative = compiled->coupled && !compiled->paired && largest > dense;
   dense = nf_smaller(dense, largest);
-  *s = (nf_sensitivity){.game = game,
+  *s = (nf_sensitivity){.view = view,
                         .system = system,
                         .sample = sample,
                         .effect_offset = effect_offset,
@@ -55,21 +56,21 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
   s->approach = compiled->affine ? NF_FROM_AFAR : NF_FROM_NEARBY;
   s->softness = compiled->kinked ? SEARCH_SOFTNESS : 0;
   s->last = nf_follows_maxima(s)
-                ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count)
+                ? NF_MATRIX(arena, nf_training_rows(view), (size_t)compiled->decision_count)
                 : NULL;
   s->latest = nf_follows_maxima(s)
-                  ? NF_MATRIX(arena, nf_training_rows(game), (size_t)compiled->decision_count)
+                  ? NF_MATRIX(arena, nf_training_rows(view), (size_t)compiled->decision_count)
                   : NULL;
   nf_sensitivity_forget(s);
-  s->together = nf_rounds_together(game);
+  s->together = nf_rounds_together(view->game);
   s->batches = NF_NEW(arena, nf_round_batch, (size_t)parallel->threads);
   s->spans = NF_NEW(arena, struct nf_span, system->count);
   for (size_t b = 0; s->spans && b < system->count; b++) {
     s->spans[b] = (struct nf_span){nf_offset_of(system, b), (size_t)nf_parameters_of(system, b)};
     s->uneven |= s->spans[b].count != s->width;
   }
-  s->theta = NF_NEW(arena, double, game->theta_size);
-  s->rounds = NF_NEW(arena, nf_round_slope, game->training_rounds);
+  s->theta = NF_NEW(arena, double, view->game->theta_size);
+  s->rounds = NF_NEW(arena, nf_round_slope, view->rounds);
   s->point = NF_NEW(arena, double, iterative ? unknowns : 0);
   s->block = NF_NEW(arena, uint32_t, unknowns);
   s->direct = NF_MATRIX(arena, unknowns, s->width);
@@ -79,7 +80,7 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
   s->spare = NF_MATRIX(arena, (size_t)parallel->threads, s->spare_size);
   for (int t = 0; t < parallel->threads && !arena->failed; t++) {
     nf_solver *solver = &s->batches[t].solver;
-    (void)nf_batch_create(game, sample->history.typical_size, arena, &s->batches[t]);
+    (void)nf_batch_create(view->game, sample->history.typical_size, arena, &s->batches[t]);
     solver->direct_limit = solver->jacobian.dense_limit =
         nf_smaller(dense, solver->jacobian.dense_limit);
   }
@@ -87,8 +88,10 @@ bool nf_sensitivity_create(const nf_sample *sample, const double *effect_offset,
   for (double *room = NULL; !arena->failed;
        room = NF_NEW(arena, double, used)) { /* counts, and then hands out */
     used = 0;
-    for (size_t round = 0; round < game->training_rounds; round++) {
-      size_t size = (game->panel->round_start[round + 1] - game->panel->round_start[round]) * order;
+    for (size_t round = 0; round < view->rounds; round++) {
+      size_t size =
+          (view->game->panel->round_start[round + 1] - view->game->panel->round_start[round]) *
+          order;
       size_t cells = nf_larger(size * sums, nf_smaller(size, dense) * nf_smaller(size, dense));
       if (room)
         s->rounds[round] = (nf_round_slope){.left = room + used, .right = room + used + cells};
@@ -104,14 +107,14 @@ static void find_direct(const nf_sensitivity *s, const nf_frame *frame, size_t r
                         double weight, double *direct) {
   const nf_arrangement *arrangement = s->sample->arrangement;
   size_t at = frame->first_row + row;
-  const nf_role *role = nf_role_of(s->game, at);
+  const nf_role *role = nf_role_of(s->view->game, at);
   const nf_residuals *r = &s->sample->residuals[arrangement->block_of[at]];
   nf_fill(direct, 0, (int)s->width);
   for (size_t j = 0; weight != 0 && j < (size_t)role->parameter_count; j++) {
     int id = role->parameter_ids[j];
     double effect =
         weight * nf_frame_value(frame, role->gradients[(j + 1) * frame->decision_count + a], row);
-    size_t place = arrangement->by_pool ? j : arrangement->place[nf_slot_of(s->game, id, at)];
+    size_t place = arrangement->by_pool ? j : arrangement->place[nf_slot_of(s->view->game, id, at)];
     if (!isfinite(effect)) continue;
     if (arrangement->is_effect[id]) {
       nf_add_scaled(direct, -effect, nf_effect_slopes(r, place), r->parameters);
@@ -129,7 +132,7 @@ static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_sl
   size_t first = frame->first_row * s->order;
   slope->unknowns = solver->count * s->order;
   slope->has_bound = false;
-  nf_frame_run(s->game, &s->game->compiled->parameter_slopes, frame, NF_NEW_ROWS);
+  nf_frame_run(s->view->game, &s->view->game->compiled->parameter_slopes, frame, NF_NEW_ROWS);
   for (size_t k = 0; k < slope->unknowns; k++) {
     size_t a = k % s->order;
     size_t row = solver->rows[k / s->order];
@@ -138,10 +141,10 @@ static void record_slope(const nf_sensitivity *s, nf_solver *solver, nf_round_sl
                 s->direct + (first + k) * s->width);
     slope->has_bound |= a < d && solver->clamped[k];
     s->block[first + k] = s->sample->arrangement->block_of[frame->first_row + row];
-    double root = nf_row_root_weight(s->game, frame->first_row + row);
+    double root = nf_row_root_weight(s->view, frame->first_row + row);
     s->scale[first + k] = a < d ? root * solver->scale[k] : 0;
     s->miss[first + k] =
-        a < d ? root * (solver->point[k] - s->game->columns[a][frame->first_row + row]) : 0;
+        a < d ? root * (solver->point[k] - s->view->game->columns[a][frame->first_row + row]) : 0;
   }
   slope->iterative = solver->iterative;
   if (slope->iterative) memcpy(s->point + first, solver->point, slope->unknowns * sizeof(double));
@@ -159,10 +162,10 @@ NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_round_batch *b
   const nf_lanes lanes = batch->lanes;
   const nf_lane_round sums = lanes.rounds[r];
   const uint32_t *block_of = s->sample->arrangement->block_of + frame->first_row;
-  const double *observed = s->game->columns[0] + frame->first_row;
+  const double *observed = s->view->game->columns[0] + frame->first_row;
   const double *effects[NF_MAX_PARAMETERS];
   for (size_t j = 0; j < width; j++)
-    effects[j] = nf_frame_values(frame, s->game->compiled->roles->gradients[j + 1]);
+    effects[j] = nf_frame_values(frame, s->view->game->compiled->roles->gradients[j + 1]);
   size_t first = frame->round_start[r];
   size_t k = 0;
   size_t held_rows = 0;
@@ -178,7 +181,7 @@ NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_round_batch *b
       find_direct(s, frame, row, 0, moves * lanes.yield[row], direct);
     held_rows += held;
     s->block[first + k] = block_of[row];
-    double root = s->scale[first + k] = nf_row_root_weight(s->game, frame->first_row + row);
+    double root = s->scale[first + k] = nf_row_root_weight(s->view, frame->first_row + row);
     s->miss[first + k] = root * (x - observed[row]);
     for (size_t t = 0; t < rank; t++) {
       slope->left[k * rank + t] = -moves * lanes.response[t][row];
@@ -194,7 +197,7 @@ NF_SPECIALISED void record_rows(const nf_sensitivity *s, const nf_round_batch *b
 
 NF_WIDE static void record_lanes(const nf_sensitivity *s, const nf_round_batch *batch, size_t r,
                                  nf_round_slope *slope) {
-  const nf_compiled_model *compiled = s->game->compiled;
+  const nf_compiled_model *compiled = s->view->game->compiled;
   size_t width = s->sample->arrangement->by_pool && compiled->role_count == 1 &&
                          nf_effect_total(s->system) == 0
                      ? s->width
@@ -208,11 +211,11 @@ NF_WIDE static void record_lanes(const nf_sensitivity *s, const nf_round_batch *
 
 /* A player with too few rows stays at its observed decisions, and has no say. */
 static void hold_unknown(const nf_sensitivity *s, const nf_frame *frame, bool *is_free) {
-  for (size_t row = 0; !nf_theta_is_whole(s->game, s->theta) && row < frame->rows; row++) {
-    if (nf_has_estimate(s->game, s->theta, frame->first_row + row)) continue;
+  for (size_t row = 0; !nf_theta_is_whole(s->view->game, s->theta) && row < frame->rows; row++) {
+    if (nf_has_estimate(s->view->game, s->theta, frame->first_row + row)) continue;
     is_free[row] = false;
     for (size_t a = 0; a < frame->decision_count; a++)
-      *nf_frame_decision(frame, (int)a, row) = s->game->columns[a][frame->first_row + row];
+      *nf_frame_decision(frame, (int)a, row) = s->view->game->columns[a][frame->first_row + row];
   }
 }
 
@@ -226,12 +229,12 @@ static double squared_misses(const nf_sensitivity *s, const nf_round_batch *batc
   bool lost = batch->status[nf_frame_start(frame, r)] == NF_NOT_CONVERGED;
   for (size_t a = 0; a < frame->decision_count; a++) {
     const double *x = nf_frame_decision(frame, (int)a, 0);
-    const double *observed = s->game->columns[a] + frame->first_row;
+    const double *observed = s->view->game->columns[a] + frame->first_row;
     for (size_t row = nf_frame_start(frame, r); row < nf_frame_start(frame, r + 1); row++)
       loss +=
-          pow(nf_row_root_weight(s->game, frame->first_row + row) * (x[row] - observed[row]), 2);
+          pow(nf_row_root_weight(s->view, frame->first_row + row) * (x[row] - observed[row]), 2);
     for (size_t row = nf_frame_start(frame, r); lost && row < nf_frame_start(frame, r + 1); row++)
-      least += batch->is_free[row] * pow(nf_row_root_weight(s->game, frame->first_row + row) *
+      least += batch->is_free[row] * pow(nf_row_root_weight(s->view, frame->first_row + row) *
                                              s->sample->history.typical_size[a],
                                          2);
   }
@@ -259,17 +262,17 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
   nf_solver *solver = &batch->solver;
   batch->rough = true;
   solver->lasting_softness = nf_follows_maxima(s) ? s->softness : 0;
-  bool lanes_suffice = s->loss_only || (nf_lanes_use_newton(s->game->compiled) &&
-                                        (nf_follows_maxima(s) || s->game->compiled->affine));
-  for (size_t round = item * s->together,
-              end = nf_smaller(round + s->together, s->game->training_rounds);
+  bool lanes_suffice = s->loss_only || (nf_lanes_use_newton(s->view->game->compiled) &&
+                                        (nf_follows_maxima(s) || s->view->game->compiled->affine));
+  for (size_t round = item * s->together, end = nf_smaller(round + s->together, s->view->rounds);
        round < end;) {
     (void)nf_batch_open(batch, round, end, s->theta, s->sample->history.mean);
     hold_unknown(s, &batch->frame, batch->is_free);
     share_last(s, batch, false);
     const nf_lane_round *lanes = nf_batch_solve_in_lanes(batch, s->approach);
     if (lanes && !s->loss_only && lanes_suffice)
-      nf_frame_run(s->game, &s->game->compiled->parameter_slopes, &batch->frame, NF_NEW_ROWS);
+      nf_frame_run(s->view->game, &s->view->game->compiled->parameter_slopes, &batch->frame,
+                   NF_NEW_ROWS);
     for (size_t r = 0; r < batch->frame.rounds; r++, round++) {
       nf_round_slope *slope = &s->rounds[round];
       bool solved = lanes && lanes[r].solved;
@@ -282,7 +285,7 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
       if (s->loss_only) continue;
       slope->unknowns = 0;
       if (solved) record_lanes(s, batch, r, slope);
-      if (!solved && solver->factored && !(solver->iterative && s->game->compiled->paired))
+      if (!solved && solver->factored && !(solver->iterative && s->view->game->compiled->paired))
         record_slope(s, solver, slope);
     }
     share_last(s, batch, true);
@@ -293,8 +296,8 @@ static bool evaluate_rounds(void *context, size_t item, int worker, nf_error *er
 }
 
 bool nf_sensitivity_evaluate(nf_sensitivity *s, const double *beta, double *loss, nf_error *error) {
-  size_t rounds = s->game->training_rounds;
-  nf_fill_theta(s->game, s->system, beta, s->effect_offset, s->theta);
+  size_t rounds = s->view->rounds;
+  nf_fill_theta(s->view, s->system, beta, s->effect_offset, s->theta);
   s->so_far = 0;
   if (!nf_parallel_for(&s->parallel, NULL, (rounds + s->together - 1) / s->together,
                        evaluate_rounds, s, error))
@@ -332,7 +335,7 @@ NF_SPECIALISED void apply_round(const nf_sensitivity *s, size_t round, size_t wi
   const struct nf_span *spans = s->spans;
   size_t rows = slope->unknowns;
   size_t stride = width ? width : s->width;
-  size_t first = s->game->panel->round_start[round] * s->order;
+  size_t first = s->view->game->panel->round_start[round] * s->order;
   const double *direct = s->direct + first * stride;
   const double *scale = s->scale + first;
   const uint32_t *block = s->block + first;
@@ -356,7 +359,7 @@ NF_SPECIALISED void apply_round(const nf_sensitivity *s, size_t round, size_t wi
   pass_through(slope->right, slope->left, slope, t, t + rows);
   if (slope->iterative) (void)nf_jacobian_solve(solver, true, PRODUCT_TOLERANCE, t);
   /* The next round's rows arrive from memory while these, in the cache, are added. */
-  bool more = first + 2 * rows <= nf_training_rows(s->game) * s->order;
+  bool more = first + 2 * rows <= nf_training_rows(s->view) * s->order;
   const double *next = direct + (more ? rows * stride : 0);
   for (size_t k = 0; k < rows; k++) {
     struct nf_span span = spans[block[k]];
@@ -395,8 +398,8 @@ NF_WIDE void nf_sensitivity_apply_round(const nf_sensitivity *s, size_t round, c
 void nf_sensitivity_apply(const nf_sensitivity *s, const bool *taken, const double *v,
                           double *out) {
   size_t columns = s->system->columns;
-  size_t rounds = s->game->training_rounds;
-#pragma omp parallel for num_threads(s->parallel.threads) if (nf_training_rows(s->game) > \
+  size_t rounds = s->view->rounds;
+#pragma omp parallel for num_threads(s->parallel.threads) if (nf_training_rows(s->view) > \
                                                               ROWS_WORTH_THREADS)
   for (size_t part = 0; part < PARTS; part++) {
     double *sum = memset(s->sums + part * columns, 0, columns * sizeof(double));

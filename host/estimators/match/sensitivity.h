@@ -24,7 +24,7 @@ typedef struct {
 
 typedef struct {
   const nf_sample *sample;
-  const nf_game *game;
+  const nf_game_view *view;
   const nf_system *system;
   const double *effect_offset; /* of the effects */
   bool iterative;              /* some round may be */

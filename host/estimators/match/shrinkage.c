@@ -26,13 +26,13 @@ bool nf_read_shrinkage(const pb_model *model, double *weight) {
 /* Whether any parameter but an effect has several values, and so a common mean. */
 static bool has_levels(const nf_sample *sample) {
   bool any = false;
-  for (size_t id = 0; id < sample->game.compiled->parameters.count; id++)
-    any |= sample->game.levels[id].count > 1 && !sample->arrangement->is_effect[id];
+  for (size_t id = 0; id < sample->view.game->compiled->parameters.count; id++)
+    any |= sample->view.game->levels[id].count > 1 && !sample->arrangement->is_effect[id];
   return any;
 }
 
 nf_shrinkage nf_shrinkage_of(const nf_sample *sample, size_t variant) {
-  const pb_model *model = sample->game.compiled->model;
+  const pb_model *model = sample->view.game->compiled->model;
   double weight = NAN;
   (void)nf_read_shrinkage(model, &weight);
   bool to_zero = model->match->has_target ? model->match->target == NASHFIT__V1__MATCH__TARGET__zero
@@ -57,7 +57,7 @@ void nf_drop_lost_path(double *errors) {
 }
 
 bool nf_shrinkage_is_open(const nf_sample *sample, size_t variant, const double *errors) {
-  const pb_model *model = sample->game.compiled->model;
+  const pb_model *model = sample->view.game->compiled->model;
   double weight = NAN;
   (void)nf_read_shrinkage(model, &weight);
   if (variant == 0) return true;
@@ -66,7 +66,7 @@ bool nf_shrinkage_is_open(const nf_sample *sample, size_t variant, const double 
       !isnan(weight) || (model->match->has_target &&
                          to_zero != (model->match->target == NASHFIT__V1__MATCH__TARGET__zero));
   bool follows = variant > 1 && to_zero == path[variant - 1].to_zero;
-  double risen = fmin(RISEN, 1 + ROWS_RISEN / (double)nf_training_rows(&sample->game));
+  double risen = fmin(RISEN, 1 + ROWS_RISEN / (double)nf_training_rows(&sample->view));
   return !unwanted && (to_zero || has_levels(sample)) &&
          (!errors ||
           (!isnan(errors[variant]) &&

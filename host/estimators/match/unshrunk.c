@@ -11,12 +11,12 @@
 enum { MOST_DENSE = 100 };
 
 static bool is_wide(const nf_sample *sample) {
-  const nf_game *game = &sample->game;
-  const nf_compiled_model *compiled = game->compiled;
-  size_t players = nf_smaller(game->panel->largest_round, sample->arrangement->count);
+  const nf_game_view *view = &sample->view;
+  const nf_compiled_model *compiled = view->game->compiled;
+  size_t players = nf_smaller(view->game->panel->largest_round, sample->arrangement->count);
   return nf_is_strategic(compiled) && compiled->affine && !compiled->nonlinear &&
          players * compiled->parameters.count > MOST_DENSE &&
-         sample->arrangement->effect_count == 0 && !game->held && !game->weightless;
+         sample->arrangement->effect_count == 0 && !view->held && !view->weightless;
 }
 
 static bool is_plain(const nf_sample *sample) {
@@ -32,7 +32,7 @@ static bool minimise(const nf_request *request, const nf_sample *sample, const d
                      nf_search *match, nf_error *error) {
   nf_arena *arena = &match->fit.arena;
   nf_estimate start = {sample, first, first,
-                       .status = NF_NEW(arena, uint8_t, sample->game.theta_size)};
+                       .status = NF_NEW(arena, uint8_t, sample->view.game->theta_size)};
   nf_solution at;
   return nf_arena_ok(arena, error) && nf_solution_of(&start, arena, &at, error) &&
          nf_match_start(sample, at.beta, at.beta, NULL, EFFORT, &request->procedure->parallel,
@@ -44,18 +44,18 @@ static bool minimise(const nf_request *request, const nf_sample *sample, const d
 /* NULL if memory ran out. Every round must have its equilibrium. */
 static const nf_noise_law *noise_of(const nf_search *match, nf_arena *arena) {
   const nf_sample *sample = match->sample;
-  const nf_game *game = &sample->game;
+  const nf_game_view *view = &sample->view;
   const nf_sensitivity *s = &match->sensitivity;
-  size_t d = (size_t)game->compiled->decision_count;
+  size_t d = (size_t)view->game->compiled->decision_count;
   nf_noise_law law;
-  if (!nf_noise_law_create(game, sample->system.count, arena, &law)) return NULL;
-  for (size_t round = 0; round < game->training_rounds; round++) {
-    const double *miss = s->miss + game->panel->round_start[round] * s->order;
-    for (size_t row = game->panel->round_start[round]; row < game->panel->round_start[round + 1];
-         row++) {
-      if (!game->chooses[row]) continue;
+  if (!nf_noise_law_create(view, sample->system.count, arena, &law)) return NULL;
+  for (size_t round = 0; round < view->rounds; round++) {
+    const double *miss = s->miss + view->game->panel->round_start[round] * s->order;
+    for (size_t row = view->game->panel->round_start[round];
+         row < view->game->panel->round_start[round + 1]; row++) {
+      if (!view->game->chooses[row]) continue;
       for (size_t a = 0; a < d; a++)
-        law.residuals[row * d + a] = -miss[a] / nf_row_root_weight(game, row);
+        law.residuals[row * d + a] = -miss[a] / nf_row_root_weight(view, row);
       miss += s->order;
     }
   }
@@ -83,12 +83,12 @@ static bool finish(const nf_request *request, nf_search *match, nf_arena *arena,
   const nf_system *system = &sample->system;
   bool sound =
       match->converged && match->normal.joint && match->normal.size <= NF_MOST_JOINT_COLUMNS;
-  for (size_t round = 0; round < sample->game.training_rounds; round++)
+  for (size_t round = 0; round < sample->view.rounds; round++)
     sound &=
         !match->sensitivity.rounds[round].failed && match->sensitivity.rounds[round].unknowns > 0;
   if (!sound) return true;
   nf_uncertainty *uncertainties = NF_NEW(&match->fit.arena, nf_uncertainty, system->count);
-  nf_intervals *intervals = nf_intervals_create(system, sample->game.theta_size, arena);
+  nf_intervals *intervals = nf_intervals_create(system, sample->view.game->theta_size, arena);
   if (!nf_arena_ok(arena, error) || !nf_arena_ok(&match->fit.arena, error) ||
       !nf_match_influence(match, uncertainties, intervals, &sound, error))
     return false;
@@ -116,6 +116,6 @@ bool nf_fit_unshrunk_match(const nf_request *request, size_t rounds, const doubl
   bool ok = minimise(request, sample, first, &match, error) &&
             finish(request, &match, arena, estimate, error);
   nf_linearised_free(&match.fit);
-  sample->game.decision_errors = nf_usual_decisions_of(sample);
+  sample->view.decision_errors = nf_usual_decisions_of(sample);
   return ok && nf_arena_ok(&sample->arena, error);
 }

@@ -6,7 +6,7 @@
 #include "inference/robust/intervals.h"
 
 /* The statistic is a t, and negative where `one` is the better. False if memory ran out. */
-bool nf_compare_forecasts(const nf_game *game, const nf_forecast *one, const nf_forecast *other,
-                          nf_test *test);
+bool nf_compare_forecasts(const nf_game_view *view, const nf_forecast *one,
+                          const nf_forecast *other, nf_test *test);
 
 #endif

@@ -49,17 +49,17 @@ static uint32_t *find_components(const nf_game *game, size_t rows, nf_arena *are
   return component;
 }
 
-bool nf_panel_structure_find(const nf_game *game, size_t rounds, nf_arena *arena,
+bool nf_panel_structure_find(const nf_game_view *view, size_t rounds, nf_arena *arena,
                              nf_panel_structure *structure) {
-  const nf_panel *panel = game->panel;
+  const nf_panel *panel = view->game->panel;
   *structure = (nf_panel_structure){panel,
                                     panel->ordered,
                                     nf_panel_periods(panel, rounds, arena),
                                     nf_singletons(rounds, arena),
-                                    find_components(game, panel->round_start[rounds], arena),
-                                    rounds == game->training_rounds ? game->half_life : 0,
-                                    game->age,
-                                    game->levels};
+                                    find_components(view->game, panel->round_start[rounds], arena),
+                                    rounds == view->rounds ? view->half_life : 0,
+                                    view->age,
+                                    view->game->levels};
   uint32_t *seen = NF_NEW(arena, uint32_t, panel->players); /* round + 1 */
   if (arena->failed) return false;
   for (uint32_t round = 0; round < rounds; round++) {

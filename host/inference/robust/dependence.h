@@ -5,7 +5,7 @@
 
 #include "base/numbering.h"
 #include "base/text.h"
-#include "game/game.h"
+#include "game/view.h"
 #include "table/panel.h"
 
 typedef enum {
@@ -53,7 +53,7 @@ typedef struct {
 } nf_panel_structure;
 
 /* Of the first `rounds`. Both are false if memory ran out. */
-bool nf_panel_structure_find(const nf_game *game, size_t rounds, nf_arena *arena,
+bool nf_panel_structure_find(const nf_game_view *view, size_t rounds, nf_arena *arena,
                              nf_panel_structure *structure);
 /* Of the observations at these rows and ascending rounds. */
 bool nf_dependence_of(const nf_panel_structure *structure, const uint32_t *rows,

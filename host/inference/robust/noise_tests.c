@@ -21,16 +21,17 @@ static int strategic_kernel(const nf_compiled_model *compiled) {
 
 /* products[row] += u_i Σ u_j over the others whom it meets. Returns the variance of their sum, were
  * all u independent. */
-static double multiply_by_others(const nf_game *game, int kernel, const double *standard,
+static double multiply_by_others(const nf_game_view *view, int kernel, const double *standard,
                                  nf_arena *scratch, double *products) {
-  size_t d = (size_t)game->compiled->decision_count;
+  size_t d = (size_t)view->game->compiled->decision_count;
   nf_frame frame;
-  double *terms =
-      nf_frame_create(game, true, scratch, &frame) ? NF_MATRIX(scratch, 4, frame.capacity) : NULL;
+  double *terms = nf_frame_create(view->game, true, scratch, &frame)
+                      ? NF_MATRIX(scratch, 4, frame.capacity)
+                      : NULL;
   double variance = 0;
-  for (size_t round = 0; terms && round < game->training_rounds;) {
+  for (size_t round = 0; terms && round < view->rounds;) {
     double *sums = terms + 2 * frame.capacity;
-    round = nf_frame_open_many(game, round, game->training_rounds, NULL, &frame);
+    round = nf_frame_open_many(view->game, round, view->rounds, NULL, &frame);
     for (size_t a = 0; a < d; a++) {
       double *squares = terms + frame.capacity;
       for (size_t i = 0; i < frame.rows; i++)
@@ -49,22 +50,22 @@ static double multiply_by_others(const nf_game *game, int kernel, const double *
   return variance;
 }
 
-static bool test_rows(const nf_game *game, const nf_panel_structure *structure,
+static bool test_rows(const nf_game_view *view, const nf_panel_structure *structure,
                       const nf_noise_moments *moments, nf_arena *scratch, nf_test *tests) {
-  size_t most = nf_training_rows(game);
+  size_t most = nf_training_rows(view);
   uint32_t *rows = NF_NEW(scratch, uint32_t, most);
   uint32_t *rounds = NF_NEW(scratch, uint32_t, most);
   double *cuts = NF_MATRIX(scratch, most, NF_NOISE_CUTS);
   double *products = NF_NEW(scratch, double, most);
   double *ones = NF_NEW(scratch, double, most);
   if (scratch->failed) return false;
-  int kernel = game->panel->largest_round > 1 ? strategic_kernel(game->compiled) : -1;
+  int kernel = view->game->panel->largest_round > 1 ? strategic_kernel(view->game->compiled) : -1;
   double plain =
-      kernel < 0 ? 0 : multiply_by_others(game, kernel, moments->standard, scratch, products);
+      kernel < 0 ? 0 : multiply_by_others(view, kernel, moments->standard, scratch, products);
   size_t n = 0;
-  for (uint32_t round = 0; round < game->training_rounds; round++) {
-    for (size_t row = game->panel->round_start[round]; row < game->panel->round_start[round + 1];
-         row++) {
+  for (uint32_t round = 0; round < view->rounds; round++) {
+    for (size_t row = view->game->panel->round_start[round];
+         row < view->game->panel->round_start[round + 1]; row++) {
       if (nf_max_abs(moments->cuts + row * NF_NOISE_CUTS, NF_NOISE_CUTS) == 0) continue;
       nf_copy(cuts + n * NF_NOISE_CUTS, moments->cuts + row * NF_NOISE_CUTS, NF_NOISE_CUTS);
       products[n] = products[row];
@@ -95,11 +96,11 @@ static bool test_rows(const nf_game *game, const nf_panel_structure *structure,
   return true;
 }
 
-bool nf_test_noise(const nf_game *game, const nf_panel_structure *structure,
+bool nf_test_noise(const nf_game_view *view, const nf_panel_structure *structure,
                    const nf_noise_moments *moments, nf_test tests[NF_NOISE_TESTS]) {
   nf_arena scratch = {0};
   tests[NF_NORMALITY] = tests[NF_INDEPENDENCE] = (nf_test){.p_value = NAN};
-  bool ok = test_rows(game, structure, moments, &scratch, tests);
+  bool ok = test_rows(view, structure, moments, &scratch, tests);
   tests[NF_NORMALITY].name = "normal noise";
   tests[NF_INDEPENDENCE].name = "noise independent within rounds";
   nf_arena_free(&scratch);

@@ -9,7 +9,7 @@ enum { NF_NORMALITY, NF_INDEPENDENCE, NF_NOISE_TESTS };
 
 /* Over the game's training rows. A test that does not apply has a NaN p-value. The second is
  * one-sided, since effects make residuals correlate negatively. False if memory ran out. */
-bool nf_test_noise(const nf_game *game, const nf_panel_structure *structure,
+bool nf_test_noise(const nf_game_view *view, const nf_panel_structure *structure,
                    const nf_noise_moments *moments, nf_test tests[NF_NOISE_TESTS]);
 
 #endif
