@@ -122,9 +122,10 @@ LOOP_TEST(a_censored_jacobian_is_its_difference, COUNT(utilities)) {
     memcpy(moved, at, sizeof at);
     moved[j] += 1e-6;
     nf_censored other = system_at(in, moved, control);
-    for (size_t i = 0; i < 2 * e.rows; i++)
+    for (size_t i = 0; i < e.rows; i++)
       ASSERT_NEAR((e.system[i * 6 + 5] - other.system[i * 6 + 5]) / 1e-6, e.system[i * 6 + j],
                   1e-4);
+    ASSERT_NEAR((e.equations[5] - other.equations[5]) / 1e-6, e.equations[j], 1e-3);
   }
 }
 

@@ -5,10 +5,9 @@
 #include "game/view.h"
 
 typedef struct {
-  size_t rounds, rows; /* that were looked at: all, or in a large sample evenly spaced ones */
+  size_t rounds; /* that were looked at: all, or in a large sample evenly spaced ones */
   size_t improvable;   /* rounds in which, even with its residual, a player does better elsewhere */
-  size_t on_jump;      /* rows at which the utility jumps */
-  size_t first_improvable, first_on_jump;
+  size_t first_improvable;
 } nf_optimality;
 
 /* Of the training rounds. */

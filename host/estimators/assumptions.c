@@ -7,25 +7,11 @@
 #include "equilibrium/optimality.h"
 #include "inference/robust/player_effects.h"
 
-/* A test warns below this p-value, and from this share of censored rows on. */
-#define WARNING_LEVEL 0.005
+/* From this share of censored rows on. */
 #define WORTH_A_WARNING 0.02
 /* The estimates' own error may leave this share of the rounds without a maximum. */
 #define IMPROVABLE 0.05
 enum { FEW_ROWS_EACH = 10 };
-
-static void warn_of_noise(const nf_moment_findings *found, const nf_draft *draft) {
-  static const char *const faults[NF_NOISE_TESTS] = {"not normal", "correlated within rounds"};
-  double share = (double)found->censored / (double)found->rows;
-  for (size_t i = 0; i < NF_NOISE_TESTS && share >= WORTH_A_WARNING; i++) {
-    if (!(found->noise_tests[i].p_value < WARNING_LEVEL)) continue;
-    nf_draft_warn(draft,
-                  "The noise is %s (p = %s), so %s may be biased: %.0f%% of its rows lie on a "
-                  "bound, a constraint or a kink, where it assumes otherwise.",
-                  faults[i], nf_format_rounded(found->noise_tests[i].p_value, 2).text, found->name,
-                  100 * share);
-  }
-}
 
 static void warn_of_held_decisions(const nf_sample *sample, const nf_draft *draft) {
   const nf_game_view *view = &sample->view;
@@ -112,19 +98,11 @@ static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draf
                   "utility's signs and units, such as shares given in percent.",
                   100.0 * (double)found.improvable / (double)found.rounds,
                   panel->round_names[found.first_improvable]);
-  if (found.on_jump > 0)
-    nf_draft_warn(draft,
-                  "%.2g%% of the decisions, such as %s of %s, lie on a jump in the utility. No "
-                  "first-order condition holds there, and those who moved to it are missing "
-                  "elsewhere, so the estimates are biased.",
-                  100.0 * (double)found.on_jump / (double)found.rows,
-                  nf_panel_row(panel, found.first_on_jump).text, panel->name);
 }
 
 void nf_warn_of_assumptions(const nf_estimate *estimate, const nf_draft *draft) {
   warn_of_optimality(estimate, draft);
   warn_of_held_decisions(estimate->sample, draft);
-  warn_of_noise(estimate->moments, draft);
   warn_of_small_levels(estimate->sample, estimate->moments, draft);
   warn_of_player_effects(estimate, draft);
   warn_of_lags(estimate->sample, estimate->moments, draft);

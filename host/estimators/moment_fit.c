@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "estimators/log_scale.h"
+#include "estimators/open_decisions.h"
 #include "estimators/solution.h"
 #include "inference/robust/player_effects.h"
 #include "objective/moments.h"
@@ -11,8 +12,12 @@
 #include "regress/layout.h"
 #include "regress/linearise.h"
 
+/* With a smaller share of censored rows, their law does not matter. */
+#define WORTH_A_LAW 0.02
+enum { MOST_NOTCH_FITS = 6 };
+
 typedef struct {
-  const nf_sample *sample;
+  const nf_sample *sample; /* the request's, or `moved` */
   const nf_instruments *instruments; /* [blocks]; NULL where they are X itself */
   nf_moment_options options;
   nf_linearised fit;
@@ -24,11 +29,14 @@ typedef struct {
   nf_intervals *intervals;
   nf_uncertainty *uncertainties;
   nf_first_stage *stages;
-  nf_noise_moments noise;
+  nf_noise_moments noise; /* while they are wanted */
+  const nf_law_parts *parts;
   nf_noise_law law;
   double *free_direction;
   nf_arena *law_arenas;     /* [blocks] */
   const double *tangent_at; /* [columns]: see nf_gmm */
+  nf_nonlinear_fit searched; /* all NULL in a linear model */
+  nf_sample moved;           /* to its end */
 } job;
 
 static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
@@ -44,7 +52,7 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
       j->options.fixed_weights,
       .tests_spare = j->sample->view.game->compiled->shock_bends,
       .values_only = !j->intervals,
-      .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL};
+      .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL, .law = j->parts};
   bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) &&
             nf_gmm_solve(&g, &j->arenas[b], error);
   const nf_effects *effects = g.profile.effects ? g.profile.effects : r->effects;
@@ -53,7 +61,7 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
     j->effect_status[r->about->first_effect + e] = effects->status[e];
   }
   j->censored[b] = g.censored;
-  ok = ok && (!j->noise.cuts || nf_noise_moments_add(&g, &j->noise) || nf_out_of_memory(error));
+  ok = ok && (!j->noise.values || nf_noise_moments_add(&g, &j->noise) || nf_out_of_memory(error));
   const nf_system *system = &j->sample->system;
   ok = ok && (!j->intervals ||
               (nf_noise_law_add(&g, &j->law_arenas[b], &j->law) &&
@@ -63,9 +71,9 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
   ok = ok && (!j->intervals ||
               nf_gmm_infer(&g, &j->sample->system, &j->sample->structure, j->effect_offset,
                            &j->arenas[b], &j->uncertainties[b], &j->stages[b], j->intervals,
-                           j->options.tests_noise ? &j->law_arenas[b] : NULL) ||
+                           j->options.tests_model ? &j->law_arenas[b] : NULL) ||
               nf_out_of_memory(error));
-  if (ok && j->intervals && j->options.tests_noise && !nf_block_fit_is_exact(&system->blocks[b]))
+  if (ok && j->intervals && j->options.tests_model && !nf_block_fit_is_exact(&system->blocks[b]))
     ok =
         nf_test_player_effects(j->sample->view.game, &g, &j->intervals->blocks[b].player_effects) ||
         nf_out_of_memory(error);
@@ -89,7 +97,7 @@ static bool fit_blocks(job *j, const nf_request *request, nf_arena *arena, nf_er
     j->stages = NF_NEW(arena, nf_first_stage, usual->count);
     j->law_arenas = NF_NEW(own, nf_arena, usual->count);
     j->free_direction = NF_NEW(arena, double, j->sample->view.game->theta_size);
-    if (!j->law.blocks) (void)nf_noise_law_create(&j->sample->view, usual->count, arena, &j->law);
+    (void)nf_noise_law_create(&j->sample->view, usual->count, nf_law_is_wide(j->parts), arena, &j->law);
   }
   bool ok = nf_arena_ok(own, error) && nf_arena_ok(arena, error) &&
             nf_linearised_create(usual, zeros, &j->fit, error) &&
@@ -154,54 +162,84 @@ static bool search(const job *j, const nf_request *request, nf_arena *arena,
 }
 
 /* A nonlinear model's answer is that of the linear method, on the rows linearised at it. The search
- * ends there unless some row is censored. Errors in the decisions had theirs with the sample. */
-static bool fit_nonlinear(job *j, const nf_request *request, nf_arena *arena, nf_nonlinear_fit *fit,
-                          nf_sample *moved, nf_error *error) {
-  const nf_sample *sample = j->sample;
+ * ends there unless some row is censored. */
+static bool fit_nonlinear(job *j, const nf_sample *sample, const nf_request *request,
+                          nf_arena *arena, nf_error *error) {
   const nf_parallel *parallel = &request->procedure->parallel;
   size_t blocks = sample->system.count;
   bool of_conditions = !sample->view.decision_errors;
   bool *censored = NF_NEW(arena, bool, blocks);
-  nf_nonlinear_fit searched = sample->nonlinear;
-  if (!nf_arena_ok(arena, error) || (of_conditions && !search(j, request, arena, &searched, error)))
-    return false;
+  if (!nf_arena_ok(arena, error)) return false;
   for (size_t b = 0; b < blocks; b++)
-    censored[b] =
-        nf_count_censored(&sample->residuals[b]) > 0 && !nf_has_too_few_rows(&sample->residuals[b]);
+    censored[b] = nf_count_censored(&sample->residuals[b]) > 0 &&
+                  !nf_has_too_few_rows(&sample->residuals[b]);
   /* X says too little of a censored curve's slopes to weigh the moments by. */
   j->options.fixed_weights &= !(of_conditions && sample->view.game->compiled->curved);
-  nf_scoring scoring = {j->instruments, j->options.fixed_weights};
+  nf_scoring scoring = {j->instruments, j->options.fixed_weights, j->parts};
+  nf_nonlinear_fit from = j->searched;
   bool scores = memchr(censored, true, blocks);
-  *fit = searched;
   if (scores && !nf_refine_fit((nf_block_problem){&sample->view, sample->arrangement, parallel,
                                                   nf_scoring_distance(&scoring)},
-                               &searched, censored, arena, fit, error))
+                               &from, censored, arena, &j->searched, error))
     return false;
+  nf_sample_free(&j->moved);
   if ((of_conditions || scores) &&
-      !nf_sample_move(sample, fit->beta, fit->theta, parallel, moved, error))
+      !nf_sample_move(sample, j->searched.beta, j->searched.theta, parallel, &j->moved, error))
     return false;
-  if (moved->system.blocks) j->sample = moved;
-  j->tangent_at = of_conditions ? fit->beta : NULL;
+  j->sample = j->moved.system.blocks ? &j->moved : sample;
+  j->tangent_at = of_conditions ? j->searched.beta : NULL;
   return fit_blocks(j, request, arena, error);
 }
 
-static bool summarise(const job *j, nf_moment_findings *found, nf_error *error) {
-  const nf_sample *sample = j->sample;
-  *found = (nf_moment_findings){found->name,
-                                j->options.set,
-                                j->stages,
-                                .lacking = found->lacking,
-                                .noise_tests = {{.p_value = NAN}, {.p_value = NAN}},
-                                .refusal = found->refusal};
-  for (size_t b = 0; b < sample->system.count; b++) {
-    found->rows += sample->residuals[b].observations;
+static void summarise(const job *j, nf_moment_findings *found) {
+  found->set = j->options.set;
+  found->stages = j->stages;
+  found->rows = found->censored = 0;
+  found->lacks_instruments = false;
+  for (size_t b = 0; b < j->sample->system.count; b++) {
+    found->rows += j->sample->residuals[b].observations;
     found->censored += j->censored[b];
     found->lacks_instruments |=
         nf_nullity(&j->fit.system.blocks[b]) > nf_nullity(&j->sample->system.blocks[b]);
   }
-  return !j->noise.cuts || found->censored == 0 ||
-         nf_test_noise(&sample->view, &sample->structure, &j->noise, found->noise_tests) ||
-         nf_out_of_memory(error);
+}
+
+static bool fit_under_law(job *j, const nf_sample *sample, const nf_request *request,
+                          nf_arena *arena, nf_moment_findings *found, nf_error *error) {
+  bool ok = j->searched.beta ? fit_nonlinear(j, sample, request, arena, error)
+                             : fit_blocks(j, request, arena, error);
+  if (ok) summarise(j, found);
+  return ok;
+}
+
+/* Under the normal law, and again with each part of a wider one that the tests ask for. A fit that repeats
+ * another takes its law, and one for values alone stays with the normal. */
+static bool fit_and_test(job *j, const nf_request *request, nf_arena *arena,
+                         nf_moment_findings *found, nf_error *error) {
+  const nf_sample *sample = j->sample;
+  bool held = false;
+  for (size_t b = 0; b < sample->system.count; b++) held |= nf_count_censored(&sample->residuals[b]) > 0;
+  for (size_t i = 0; i < NF_NOISE_TESTS; i++) found->noise_tests[i].p_value = NAN;
+  found->law = request->like && request->like->moments ? request->like->moments->law : (nf_law_parts){0};
+  j->parts = &found->law;
+  if (!held || request->values_only) return fit_under_law(j, sample, request, arena, found, error);
+
+  nf_arena scratch = {0};
+  bool ok = nf_noise_moments_create(&sample->view, sample->arrangement, &scratch, &j->noise) || nf_out_of_memory(error);
+  nf_test later[NF_NOISE_TESTS];
+  for (nf_test *tests = found->noise_tests; ok; tests = later) {
+    nf_law_parts wider = found->law;
+    ok = fit_under_law(j, sample, request, arena, found, error) &&
+         (nf_test_noise(&sample->view, sample->arrangement, &sample->structure, &j->noise, &scratch, tests, &wider) ||
+          nf_out_of_memory(error));
+    bool same = wider.mixture == found->law.mixture && wider.group == found->law.group &&
+                nf_is_uneven(&wider) == nf_is_uneven(&found->law);
+    if (same || (double)found->censored < WORTH_A_LAW * (double)found->rows) break;
+    found->law = wider;
+  }
+  if (nf_law_is_wide(&found->law)) nf_arena_absorb(arena, &scratch);
+  nf_arena_free(&scratch);
+  return ok;
 }
 
 static bool finish(job *j, const nf_request *request, const nf_nonlinear_fit *searched,
@@ -226,38 +264,50 @@ static bool finish(job *j, const nf_request *request, const nf_nonlinear_fit *se
   return true;
 }
 
-bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_moment_options options,
+static bool fit_sample(const nf_request *request, const nf_sample *sample, nf_moment_options options,
                     nf_arena *arena, nf_estimate *estimate, nf_moment_findings *findings,
                     nf_error *error) {
   const nf_game_view *view = &sample->view;
   size_t effects = nf_effect_total(&sample->system);
   nf_arena scratch = {0};
-  nf_nonlinear_fit searched = {0};
-  nf_sample moved = {0};
   job j = {sample, NULL, options, .effect_offset = NF_NEW(arena, double, effects),
-           NF_NEW(arena, uint8_t, effects)};
-  bool may_hold = false;
-  for (size_t b = 0; b < sample->system.count; b++)
-    may_hold |= nf_may_be_censored(&sample->residuals[b]);
-  if (options.tests_noise && may_hold)
-    j.noise = (nf_noise_moments){
-        NF_MATRIX(&scratch, nf_training_rows(view), NF_NOISE_CUTS),
-        NF_MATRIX(&scratch, nf_training_rows(view), (size_t)view->game->compiled->decision_count)};
-  if (!view->decision_errors)
-    j.instruments = nf_instruments_build(view, sample->arrangement, sample->residuals, options.set,
-                                         &request->procedure->parallel, &scratch, error);
+           NF_NEW(arena, uint8_t, effects), .searched = sample->nonlinear};
   estimate->moments = findings;
   findings->name = request->name;
-  bool ok = (j.instruments || view->decision_errors) &&
-            (sample->nonlinear.beta ? fit_nonlinear(&j, request, arena, &searched, &moved, error)
-                                    : fit_blocks(&j, request, arena, error)) &&
-            summarise(&j, findings, error);
+  bool ok = true;
+  /* Errors in the decisions had their search with the sample. */
+  if (!view->decision_errors) {
+    j.instruments = nf_instruments_build(view, sample->arrangement, sample->residuals, options.set,
+                                         &request->procedure->parallel, &scratch, error);
+    ok = j.instruments && (!j.searched.beta || search(&j, request, arena, &j.searched, error));
+  }
+  ok = ok && fit_and_test(&j, request, arena, findings, error);
   nf_arena_free(&scratch);
-  ok = ok && finish(&j, request, &searched, arena, estimate, error);
-  estimate->apart = searched.apart;
+  ok = ok && finish(&j, request, &j.searched, arena, estimate, error);
+  estimate->apart = j.searched.apart;
   estimate->noise = j.law.blocks ? NF_CLONE(arena, nf_noise_law, &j.law, 1) : NULL;
   estimate->free_direction = j.free_direction;
   nf_linearised_free(&j.fit);
-  nf_sample_free(&moved);
+  nf_sample_free(&j.moved);
+  return ok;
+}
+
+/* A notch's reach may depend on θ, and is found again until it stays. */
+bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_moment_options options,
+                    nf_arena *arena, nf_estimate *estimate, nf_moment_findings *findings,
+                    nf_error *error) {
+  const nf_parallel *parallel = &request->procedure->parallel;
+  const double *theta = sample->view.game->compiled->notched ? nf_least_squares_theta(&sample->view, &sample->system, arena) : NULL;
+  nf_sample opened = {0};
+  bool changed = false;
+  bool ok = nf_arena_ok(arena, error) &&
+            ((request->values_only && !request->like) || nf_open_decisions(sample, theta, parallel, &opened, &changed, error));
+  if (ok && !changed) return fit_sample(request, sample, options, arena, estimate, findings, error);
+  for (int turn = 1; ok && changed; turn++) {
+    ok = fit_sample(request, &opened, options, arena, estimate, findings, error);
+    changed = turn < MOST_NOTCH_FITS;
+    ok = ok && (!changed || nf_open_decisions(sample, estimate->theta, parallel, &opened, &changed, error));
+  }
+  nf_sample_free(&opened);
   return ok;
 }

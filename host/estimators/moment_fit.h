@@ -9,7 +9,7 @@
 typedef struct {
   nf_instrument_set set;
   bool fixed_weights; /* see nf_gmm */
-  bool tests_noise;   /* and for drift and player effects */
+  bool tests_model;   /* for drift and player effects */
 } nf_moment_options;
 
 typedef struct nf_moment_findings {
@@ -20,6 +20,7 @@ typedef struct nf_moment_findings {
   bool lacks_instruments; /* some block's determine less than its rows would */
   size_t lacking;         /* rows that were left out, for want of an instrument */
   nf_test noise_tests[NF_NOISE_TESTS];
+  nf_law_parts law; /* that those asked for */
   nf_test joint_test;        /* of all equations' moments and the game's, if it has a name */
   const char *errors_reason; /* why the noise is where it is, if the model did not say */
   const char *caveat;        /* a warning of that choice, or NULL */

@@ -4,6 +4,7 @@
 #include "objective/squares.h"
 #include "regress/build.h"
 #include "regress/linearise.h"
+#include "regress/rows.h"
 
 enum { FEWEST_FOR_OWN_START = 8 };
 
@@ -83,7 +84,7 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
     return start_nonlinear(sample, nf_near_start(whole->nonlinear.theta), whole->system.noise,
                            parallel, error);
   nf_residuals *residuals = NULL;
-  bool cut = whole->arrangement->by_pool && !compiled->kinked && !whole->view.held &&
+  bool cut = whole->arrangement->by_pool && !nf_reads_kinks(&whole->view) && !whole->view.held &&
              sample->view.half_life == 0 && rounds <= whole->view.rounds &&
              fitted == whole->view.fitted;
   if (!cut && !nf_residuals_build(&sample->view, whole->arrangement, NULL, parallel, &sample->arena,

@@ -82,7 +82,7 @@ static bool fit_conditions(const nf_request *request, nf_arena *arena, nf_estima
                            nf_error *error) {
   nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
   nf_moment_options options = {NF_EXOGENOUS_INSTRUMENTS, .fixed_weights = true,
-                               .tests_noise = true};
+                               .tests_model = true};
   if (!found) return nf_out_of_memory(error);
   if (request->like) options.set = request->like->moments->set;
   if (!take_sample(request, arena, estimate, found, error) ||
@@ -220,6 +220,13 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
   return nf_arena_ok(arena, error);
 }
 
+static char *describe_law(const nf_law_parts *law, nf_arena *arena) {
+  bool uneven = nf_is_uneven(law);
+  return nf_arena_printf(arena, "%s%s%s%s", law->mixture ? "a mixture of normals" : "a normal law",
+                         uneven ? " whose spread differs between rows" : "", uneven && law->group ? "," : "",
+                         law->group ? " with a shock that rivals share" : "");
+}
+
 static void record(const nf_sample *training, const nf_estimate *estimate, const nf_draft *draft) {
   (void)training;
   const nf_moment_findings *found = estimate->moments;
@@ -231,6 +238,7 @@ static void record(const nf_sample *training, const nf_estimate *estimate, const
   NF_SET(facts, censored_rows, (uint32_t)found->censored);
   bool of_decisions = estimate->sample->view.decision_errors;
   NF_SET(facts, errors, of_decisions ? NF_DECISION_ERRORS : NF_CONDITION_ERRORS);
+  if (nf_law_is_wide(&found->law)) facts->noise_law = describe_law(&found->law, draft->arena);
   facts->errors_reason = (char *)found->errors_reason;
   if (found->caveat) nf_draft_warn(draft, "%s", found->caveat);
   if (!of_decisions)

@@ -1,5 +1,6 @@
 #include "fit/record_noise.h"
 
+#include "estimators/moment_fit.h"
 #include <string.h>
 
 #include "fit/parameter_list.h"
@@ -135,18 +136,15 @@ static void record_law(const nf_draft *draft, const char *name, const nf_estimat
                        const bool *weightless, nf_arena *scratch) {
   const nf_game_view *view = &estimate->sample->view;
   const nf_noise_law *found = estimate->noise;
-  size_t rows = 0;
-  size_t censored = 0;
-  for (size_t b = 0; b < estimate->sample->system.count; b++) {
-    rows += estimate->sample->residuals[b].observations;
-    censored += nf_count_censored(&estimate->sample->residuals[b]);
-  }
-  bool shows = (double)censored < FEW_CENSORED * (double)rows;
+  bool shows = found->drawn || (double)estimate->moments->censored < FEW_CENSORED * (double)estimate->moments->rows;
   double *left = NF_CLONE(scratch, double, shows ? found->residuals : found->explained,
                           nf_training_rows(view) * (size_t)view->game->compiled->decision_count);
   pb_noise_law *law = left ? NF_APPEND(draft->arena, draft->result, noise_laws, noise_law) : NULL;
   if (!law) return;
   size_t d = (size_t)view->game->compiled->decision_count;
+  for (size_t i = 0; found->drawn && i < nf_training_rows(view) * d; i++) {
+    if (!isnan(found->drawn[i])) left[i] = found->drawn[i];
+  }
   for (size_t row = 0; weightless && row < nf_training_rows(view); row++) {
     if (weightless[row]) nf_fill(left + row * d, NAN, (int)d);
   }

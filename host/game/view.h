@@ -27,6 +27,8 @@ typedef struct {
   const double *age;      /* [rounds], with it: the periods before the last of them */
   /* If set, a fit reads the decisions less their equilibrium, and not the conditions. */
   const nf_usual_decisions *decision_errors;
+  /* [rows][decisions][2], or NULL: how far below and above each decision the wanted one may lie. */
+  const double *reach;
   const double *held; /* a θ with the equations' estimates, or NULL */
 } nf_game_view;
 

@@ -13,7 +13,22 @@
 
 static double plain_residual(const nf_censored *e, size_t i) {
   return e->r->y[i] - e->fitted_effects[i] -
-         nf_dot(e->regressors + i * (e->width - 1), e->unknowns, (int)e->width - 1);
+         nf_dot(e->regressors + i * e->means, e->unknowns, (int)e->means);
+}
+
+bool nf_censored_make_room(nf_censored *e, size_t laws, nf_arena *arena) {
+  size_t n = e->r->observations;
+  size_t d = (size_t)e->r->decisions;
+  double *unknowns = NF_NEW(arena, double, e->means + laws);
+  if (unknowns && e->unknowns) nf_copy(unknowns, e->unknowns, (int)e->means);
+  e->unknowns = unknowns;
+  e->laws = laws;
+  e->width = e->means + laws;
+  e->system = NF_MATRIX(arena, e->rows, e->width + 1);
+  e->scores = NF_MATRIX(arena, n, laws);
+  e->equations = NF_MATRIX(arena, laws, e->width + 1);
+  e->slopes = NF_MATRIX(arena, n, (d + laws) * d);
+  return !arena->failed;
 }
 
 bool nf_censored_create(const nf_residuals *r, const double *theta, const double *controls,
@@ -22,16 +37,13 @@ bool nf_censored_create(const nf_residuals *r, const double *theta, const double
   size_t d = (size_t)r->decisions;
   size_t q = (size_t)r->parameters;
   size_t p = q + d * count;
-  *e = (nf_censored){r,
-                     d * n,
-                     d * count,
-                     p + 1,
-                     NF_MATRIX(arena, d * n, p),
-                     NF_NEW(arena, double, p + 1),
-                     NF_NEW(arena, double, d *n),
-                     .system = NF_MATRIX(arena, (d + 1) * n, p + 2),
-                     NF_MATRIX(arena, n, (d + 1) * d)};
-  if (arena->failed) return false;
+  *e = (nf_censored){.r = r,
+                     .rows = d * n,
+                     .controls = d * count,
+                     .means = p,
+                     .regressors = NF_MATRIX(arena, d * n, p),
+                     .fitted_effects = NF_NEW(arena, double, d *n)};
+  if (!nf_censored_make_room(e, 1, arena)) return false;
   nf_copy(e->unknowns, theta, (int)q);
   for (size_t i = 0; i < e->rows; i++) {
     nf_copy(e->regressors + i * p, r->x + i * (size_t)r->parameters, (int)q);
@@ -114,7 +126,7 @@ static void subtract_free_score(const nf_censored *e, const double *residual,
 
 NF_SPECIALISED void evaluate_row(nf_censored *e, size_t d, size_t k, double shift) {
   size_t n = e->r->observations;
-  size_t p = e->width - 1;
+  size_t p = e->means;
   double root = nf_root_weight(e->r, k);
   double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
   nf_noise_set set;
@@ -123,50 +135,59 @@ NF_SPECIALISED void evaluate_row(nf_censored *e, size_t d, size_t k, double shif
   nf_generalise(&set, e->precision, &u);
   if (e->free_decisions) subtract_free_score(e, set.residual, &u);
   for (size_t c = 0; c <= d; c++) {
-    double *row = e->system + (c * n + k) * (p + 2);
+    double *row = c < d ? e->system + (c * n + k) * (p + 2) : e->equations;
     double *slopes = e->slopes + (k * (d + 1) + c) * d;
+    double weight = c < d ? 1 : root;
+    if (c < d) nf_fill(row, 0, (int)p + 2);
     for (size_t a = 0; a < d; a++) {
-      double slope = slopes[a] = (1 - shift) * u.by_residual[c * d + a] + (a == c ? shift : 0);
-      const double *regressors = e->regressors + (a * n + k) * p;
-      for (size_t j = 0; j < p; j++) row[j] = (a ? row[j] : 0) + slope * regressors[j];
+      slopes[a] = (1 - shift) * u.by_residual[c * d + a] + (a == c ? shift : 0);
+      nf_quick_add(row, weight * slopes[a], e->regressors + (a * n + k) * p, p);
       if (c < d)
         e->second_moment[c * d + a] +=
             root * root * (u.value[c] * u.value[a] + u.covariance[c * d + a]);
     }
+    weight *= root;
     for (int j = 0; j < kinks; j++)
-      nf_add_scaled(row, -(1 - shift) * root * u.by_width[j][c], widths + j * e->r->parameters,
+      nf_add_scaled(row, -(1 - shift) * weight * u.by_width[j][c], widths + j * e->r->parameters,
                     e->r->parameters);
-    row[p] = root * ((c == d ? 2 * shift * (double)d : 0) - (1 - shift) * u.by_scale[c]);
-    row[p + 1] = root * u.value[c];
+    row[p] += weight * ((c == d ? 2 * shift * (double)d : 0) - (1 - shift) * u.by_scale[c]);
+    row[p + 1] += weight * u.value[c];
   }
+  e->scores[k] = root * root * u.value[d];
 }
 
 /* The same for one decision that nothing holds, as in most rows: its noise is its residual. */
 static void evaluate_free_row(nf_censored *e, size_t k, double shift) {
-  size_t p = e->width - 1;
+  size_t p = e->means;
   double root = nf_root_weight(e->r, k);
   double residual = plain_residual(e, k) / root;
   double weighted = e->precision[0] * residual;
   const double *regressors = e->regressors + k * p;
   double *own = e->system + k * (p + 2);
-  double *score = e->system + (e->r->observations + k) * (p + 2);
+  double *score = e->equations;
   double slope = e->slopes[2 * k + 1] = (1 - shift) * 2 * weighted;
   e->slopes[2 * k] = 1;
-  for (size_t j = 0; j < p; j++) score[j] = slope * (own[j] = regressors[j]);
+  for (size_t j = 0; j < p; j++) score[j] += root * slope * (own[j] = regressors[j]);
   own[p] = 0;
   own[p + 1] = root * residual;
-  score[p] = root * (2 * shift + slope * residual);
-  score[p + 1] = root * (residual * weighted - 1);
+  score[p] += root * root * (2 * shift + slope * residual);
+  score[p + 1] += e->scores[k] = root * root * (residual * weighted - 1);
   e->second_moment[0] += root * root * (residual * residual);
+}
+
+bool nf_censored_begin(nf_censored *e) {
+  int d = e->r->decisions;
+  double factor[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
+  nf_copy(factor, e->covariance, d * d);
+  nf_fill(e->second_moment, 0, d * d);
+  nf_fill(e->equations, 0, (int)(e->laws * (e->width + 1)));
+  return nf_invert_definite(factor, d, e->precision);
 }
 
 bool nf_censored_evaluate(nf_censored *e, double shift) {
   int d = e->r->decisions;
-  double factor[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
   double weight = 0;
-  nf_copy(factor, e->covariance, d * d);
-  nf_fill(e->second_moment, 0, d * d);
-  if (!nf_invert_definite(factor, d, e->precision)) return false;
+  if (!nf_censored_begin(e)) return false;
   for (size_t k = 0; k < e->r->observations; k++) {
     if (d == 1 && !nf_is_censored(e->r, k))
       evaluate_free_row(e, k, shift);

@@ -3,8 +3,9 @@
  *     r = y − Xθ − Vρ − Dα,    u = E[ε | r and what holds the decision],
  *
  * with D the effects' design. V are Smith and Blundell's controls, the first-stage residuals of
- * endogenous columns. Each observation has d components of u, and then the score of the noise's
- * scale s. The unknowns γ = (θ, ρ, log s) have columns in the Jacobian, and α does not. */
+ * endogenous columns. The noise's law has parameters λ, whose equations are their scores. The normal
+ * law has one, log s for its scale s. The unknowns γ = (θ, ρ, λ) have columns in the Jacobian, and α
+ * does not. */
 #ifndef NF_MOMENTS_CENSORED_H
 #define NF_MOMENTS_CENSORED_H
 
@@ -13,18 +14,20 @@
 
 typedef struct {
   const nf_residuals *r;
-  size_t rows; /* d × observations; the scores of s follow as many more as observations */
-  size_t controls, width; /* of ρ, and of γ */
-  double *regressors;     /* [rows][width − 1]: X and V */
-  double *unknowns;       /* γ; its last entry is not used, since Σ carries s */
+  size_t rows;                         /* d × observations */
+  size_t controls, means, laws, width; /* the sizes of ρ, of (θ, ρ), of λ and of γ */
+  double *regressors;                  /* [rows][means]: X and V */
+  double *unknowns;                    /* γ; without log s, since Σ carries s */
   double *fitted_effects; /* [rows]: Dα, beyond least squares' */
   double covariance[NF_MAX_DECISIONS * NF_MAX_DECISIONS]; /* Σ */
   /* Σ⁻¹ among the decisions that the score of s leaves out, and 0 for the others. */
   double free_precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
   int free_decisions;
   /* From the last evaluation. */
-  double *system; /* [rows + observations][width + 1]: −∂u/∂γ, and then u */
-  double *slopes; /* [observations][d + 1][d]: ∂u/∂r */
+  double *system;    /* [rows][width + 1]: −∂u/∂γ, and then u */
+  double *scores;    /* [observations][laws], times the weights */
+  double *equations; /* [laws][width + 1]: as `system`, for the sums of those */
+  double *slopes;    /* [observations][d + laws][d]: of u and the scores, in r */
   double precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
   double second_moment[NF_MAX_DECISIONS * NF_MAX_DECISIONS]; /* the mean of E[εεᵀ] */
 } nf_censored;
@@ -34,7 +37,12 @@ typedef struct {
 bool nf_censored_create(const nf_residuals *r, const double *theta, const double *controls,
                         size_t count, nf_arena *arena, nf_censored *e);
 
-/* With `shift` from 0 to 1, the Jacobian moves toward the EM algorithm's, which has ∂u/∂r = I.
+/* For another law. False if memory ran out. */
+bool nf_censored_make_room(nf_censored *e, size_t laws, nf_arena *arena);
+/* Clears the sums of an evaluation, and finds Σ⁻¹. False if there is none. */
+bool nf_censored_begin(nf_censored *e);
+
+/* Under the normal law. With `shift` from 0 to 1, the Jacobian moves toward the EM algorithm's, which has ∂u/∂r = I.
  * False where it is undefined. */
 bool nf_censored_evaluate(nf_censored *e, double shift);
 

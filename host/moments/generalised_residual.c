@@ -6,6 +6,7 @@
 
 #include "base/wide.h"
 #include "kernels/common/small.h"
+#include "numerics/distributions.h"
 
 /* Normals this near each other, or the span of others, are not independent. */
 #define INDEPENDENT 1e-6
@@ -66,6 +67,26 @@ nf_truncated_normal nf_truncate_normal(double a, double b) {
   return (nf_truncated_normal){mean, fmin(fmax(variance, 0), 1), near, far};
 }
 
+static double upper_tail(double z) {
+  return erfc(z / M_SQRT2) / 2;
+}
+
+double nf_normal_within(double a, double b, double z) {
+  if (-a > b) return -nf_normal_within(-b, -a, -z);
+  double share = upper_tail(z);
+  double point = a > FAR_TAIL
+                     ? a - log(share + (1 - share) * exp(-a * (b - a))) / a
+                     : nf_normal_critical(upper_tail(b) + share * (upper_tail(a) - upper_tail(b)));
+  return fmin(fmax(point, a), b);
+}
+
+/* log(Φ(b) − Φ(a)), from the cut normal's density at its nearer end. */
+static double log_mass(double a, double b, nf_truncated_normal cut) {
+  double end = -a > b ? b : a;
+  double density = -a > b ? cut.at_upper : cut.at_lower;
+  return density > 0 ? -end * end / 2 - log(sqrt(2 * M_PI) * density) : 0;
+}
+
 /* λ's law: N(mean, covariance) matches its moments, with one Gaussian site for each pair of limits.
  */
 typedef struct {
@@ -73,7 +94,7 @@ typedef struct {
   nf_truncated_normal cut[MOST];
 } multipliers;
 
-NF_SPECIALISED void match_moments(const nf_noise_set *set, int m, multipliers *l,
+NF_SPECIALISED void match_moments(const nf_noise_set *set, int m, bool chance, multipliers *l,
                                   nf_generalised_residual *out) {
   double precisions[MOST] = {0};
   double shifts[MOST] = {0};
@@ -84,8 +105,10 @@ NF_SPECIALISED void match_moments(const nf_noise_set *set, int m, multipliers *l
       double cavity = 1 / (1 / own - precisions[j]);
       double centre = out->centre[j] = cavity * (l->mean[j] / own - shifts[j]);
       double deviation = out->deviation[j] = sqrt(cavity);
-      l->cut[j] = nf_truncate_normal((set->lower[j] - centre) / deviation,
-                                     (set->upper[j] - centre) / deviation);
+      double a = (set->lower[j] - centre) / deviation;
+      double b = (set->upper[j] - centre) / deviation;
+      l->cut[j] = nf_truncate_normal(a, b);
+      if (chance && sweep == 0) out->log_chance += log_mass(a, b, l->cut[j]);
       double mean = centre + deviation * l->cut[j].mean;
       double variance = cavity * fmax(l->cut[j].variance, m > 1 ? LEAST_VARIANCE : 0);
       precisions[j] = 1 / variance - 1 / cavity;
@@ -117,6 +140,7 @@ NF_SPECIALISED void widen(const nf_noise_set *set, int d, int m, const multiplie
     nf_add_scaled(slopes, own * (i == j ? 1 : l->covariance[j * m + i] / l->covariance[j * m + j]),
                   set->normals[i], d);
   double ends = cut.at_lower + cut.at_upper;
+  out->chance_by_width[j] = ends / out->deviation[j];
   double curvature = weighed(a, cut.at_lower) - weighed(b, cut.at_upper) - ends * ends;
   slopes[d] = nf_dot(weighted, slopes, d) -
               (ends + width * curvature / out->deviation[j]) / out->deviation[j];
@@ -137,7 +161,7 @@ NF_SPECIALISED void add_direction(const nf_noise_set *set, int d, int m, const d
 
 /* The log-likelihood is homogeneous in (r, w, s), which gives every slope in s by Euler's theorem.
  * The set's d decisions and m directions may be constants. */
-NF_SPECIALISED void generalise(const nf_noise_set *set, int d, int m, const double *precision,
+NF_SPECIALISED void generalise(const nf_noise_set *set, int d, int m, bool chance, const double *precision,
                                nf_generalised_residual *out) {
   double weighted[MOST];     /* Σ⁻¹r */
   double turned[MOST][MOST]; /* Σ⁻¹n_j */
@@ -152,7 +176,11 @@ NF_SPECIALISED void generalise(const nf_noise_set *set, int d, int m, const doub
   nf_fill(l.mean, 0, m);
   for (int j = 0; j < m; j++)
     nf_add_scaled(l.mean, -nf_dot(set->normals[j], weighted, d), l.covariance + j * m, m);
-  if (m > 0) match_moments(set, m, &l, out);
+  if (chance) {
+    out->log_chance = -nf_dot(set->residual, weighted, d) / 2;
+    for (int j = 0; j < m; j++) out->log_chance -= l.mean[j] * nf_dot(set->normals[j], weighted, d) / 2;
+  }
+  if (m > 0) match_moments(set, m, chance, &l, out);
 
   double *u = memcpy(out->value, set->residual, (size_t)d * sizeof(double));
   nf_fill(out->covariance, 0, d * d);
@@ -172,18 +200,27 @@ NF_SPECIALISED void generalise(const nf_noise_set *set, int d, int m, const doub
   }
 }
 
-void nf_generalise(const nf_noise_set *set, const double *precision, nf_generalised_residual *out) {
+NF_SPECIALISED void specialise(const nf_noise_set *set, bool chance, const double *precision, nf_generalised_residual *out) {
   int d = set->decisions;
   int m = set->count;
   assert(0 <= m && m <= d && d <= MOST);
   if (d == 1 && m == 0)
-    generalise(set, 1, 0, precision, out);
+    generalise(set, 1, 0, chance, precision, out);
   else if (d == 1)
-    generalise(set, 1, 1, precision, out);
+    generalise(set, 1, 1, chance, precision, out);
   else if (d == 2 && m == 0)
-    generalise(set, 2, 0, precision, out);
+    generalise(set, 2, 0, chance, precision, out);
   else if (d == 2 && m == 1)
-    generalise(set, 2, 1, precision, out);
+    generalise(set, 2, 1, chance, precision, out);
   else
-    generalise(set, d, m, precision, out);
+    generalise(set, d, m, chance, precision, out);
+}
+
+void nf_generalise(const nf_noise_set *set, const double *precision, nf_generalised_residual *out) {
+  specialise(set, false, precision, out);
+}
+
+void nf_generalise_with_chance(const nf_noise_set *set, const double *precision,
+                               nf_generalised_residual *out) {
+  specialise(set, true, precision, out);
 }

@@ -30,16 +30,24 @@ typedef struct {
   double covariance[NF_MAX_DECISIONS * NF_MAX_DECISIONS];        /* [d][d]: of ε over the set */
   /* λ_j is a normal with this mean and deviation, cut to its limits; and its own mean then. */
   double centre[NF_MAX_DECISIONS], deviation[NF_MAX_DECISIONS], multiplier[NF_MAX_DECISIONS];
+  /* If asked for: the log of the set's chance or density, less all that only Σ's size and shape
+   * give; and its slopes in the half-widths. */
+  double log_chance, chance_by_width[NF_MAX_DECISIONS];
 } nf_generalised_residual;
 
 /* `precision` is Σ⁻¹, [d][d]. Exact for one direction. Several go by expectation propagation
  * (Cunningham, Hennig and Lacoste-Julien), whose slopes are then approximate. */
 void nf_generalise(const nf_noise_set *set, const double *precision, nf_generalised_residual *out);
 
+void nf_generalise_with_chance(const nf_noise_set *set, const double *precision,
+                               nf_generalised_residual *out);
+
 /* A standard normal cut to [a, b]: its mean, its variance, and its density at each end. */
 typedef struct {
   double mean, variance, at_lower, at_upper;
 } nf_truncated_normal;
 nf_truncated_normal nf_truncate_normal(double a, double b);
+/* Its point that has the rank which z has in the whole normal. */
+double nf_normal_within(double a, double b, double z);
 
 #endif

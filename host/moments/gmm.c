@@ -14,6 +14,8 @@
  */
 #define FOR_A_SEARCH 1e-7
 #define FOR_A_START 1e-4
+/* One that ends it where each step is dear, and its slopes are approximate. */
+#define UNDER_A_WIDE_LAW 1e-8
 /* With several decisions, the ridge on their covariance keeps the change at up to this. */
 #define FLOOR 1e-9
 /* The shift eases Newton's method in from the EM algorithm. Its floor keeps the Jacobian's rank. */
@@ -103,7 +105,9 @@ typedef struct {
 
 static bool linearise(iteration *it, double shift) {
   nf_censored *e = &it->g->system;
-  if (!nf_censored_evaluate(e, shift)) return false;
+  bool defined = !it->g->wide && nf_censored_evaluate(e, shift);
+  it->failed |= it->g->wide && !nf_wide_fit_law(it->g->wide, &defined, it->error);
+  if (!defined) return false;
   double last = it->change;
   it->change = 0;
   for (size_t i = 0; i < e->rows; i++) {
@@ -161,14 +165,14 @@ static nf_direction direction(void *context, double shift, double norm) {
   nf_censored *e = &g->system;
   int d = g->r->decisions;
   int q = g->r->parameters;
-  bool coupled = fabs(nf_dot(e->precision, e->second_moment, d * d) / d - 1) <
+  bool coupled = g->wide || fabs(nf_dot(e->precision, e->second_moment, d * d) / d - 1) <
                  NEAR_SCALE * (1.05 - (double)g->censored / (double)g->r->observations);
   it->failed = !(nf_profile_moments(e, g->instruments, coupled, &g->profile) ||
                  nf_out_of_memory(it->error)) ||
                (it->rows && !fit_locally(it));
   if (it->failed || (it->rows && local_fit(g)->failed)) return NF_NO_DIRECTION;
   for (int k = 0; k < q; k++) it->step[k] = it->rows ? local_fit(g)->beta[k] - e->unknowns[k] : 0;
-  for (size_t c = 0; c <= e->controls; c++) {
+  for (size_t c = 0; c < e->controls + e->laws; c++) {
     const double *row = g->profile.nuisance + c * (size_t)(q + 1);
     it->step[(size_t)q + c] = row[q] - nf_dot(row, it->step, q);
   }
@@ -190,15 +194,17 @@ static nf_direction direction_unless_stalled(void *context, double shift, double
              : direction(context, shift, change);
 }
 
-/* Every step is taken, but none so far that s changes by more than LONGEST_RESCALING. */
+/* Every step is taken, but none so far that the law changes by more than LONGEST_RESCALING. */
 static bool take_step(void *context, double length) {
   const iteration *it = context;
   nf_gmm *g = it->g;
   nf_censored *e = &g->system;
   length *= it->length;
-  nf_add_scaled(e->unknowns, length, it->step, (int)e->width - 1);
-  nf_censored_rescale(
-      e, exp(fmin(fmax(length * it->step[e->width - 1], -LONGEST_RESCALING), LONGEST_RESCALING)));
+  double longest = nf_max_abs(it->step + e->means, e->laws);
+  double law_length = fmin(length, LONGEST_RESCALING / longest);
+  nf_add_scaled(e->unknowns, length, it->step, (int)e->means);
+  if (g->wide) nf_add_scaled(e->unknowns + e->means, law_length, it->step + e->means, (int)e->laws);
+  nf_censored_rescale(e, g->wide ? 1 : exp(law_length * it->step[e->means]));
   if (!g->r->effects) return true;
   size_t size = g->r->effects->size;
   for (size_t j = 0; j <= e->width; j++)
@@ -225,7 +231,7 @@ static bool iterate(iteration *it, bool *converged) {
   if (!nf_arena_ok(&g->arena, it->error)) return false;
   double change =
       nf_newton(&problem, it, (nf_newton_options){.steps = MOST_STEPS, .tolerance = it->tolerance});
-  if (change <= NEARLY_CONVERGED) nf_censored_condition_scale(&g->system);
+  if (change <= NEARLY_CONVERGED && !g->wide) nf_censored_condition_scale(&g->system);
   *converged = !it->failed && !isnan(change) && linearise(it, LEAST_SHIFT) && direction(it, 0, 0) &&
                change <= NEARLY_CONVERGED;
   return !it->failed;
@@ -249,6 +255,16 @@ static bool reweigh(iteration *it, double *weights, bool *converged) {
   it->weights =
       NF_CLONE(&g->arena, double, local_fit(g)->block.basis, g->profile.count * it->width);
   return iterate(it, converged);
+}
+
+/* From the fit under the normal law. */
+static bool widen(iteration *it, bool *converged) {
+  nf_gmm *g = it->g;
+  if (!nf_law_is_wide(g->law) || !*converged) return true;
+  g->system.free_decisions = 0;
+  g->wide = nf_censored_evaluate(&g->system, 0) ? nf_wide_system_create(&g->system, g->law, &g->arena) : NULL;
+  it->tolerance = UNDER_A_WIDE_LAW;
+  return nf_arena_ok(&g->arena, it->error) && iterate(it, converged);
 }
 
 /* A tangent's 2SLS can lie far from its point, so the iteration starts there, with the noise's own
@@ -319,7 +335,7 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
       it.weights = NF_CLONE(&g->arena, double, fit->block.basis, count *it.width);
     double *weights = NF_CLONE(&g->arena, double, rows, count *q);
     measure_errors(fit, errors[0]);
-    if (!start_iteration(&it, left) || !iterate(&it, &converged) ||
+    if (!start_iteration(&it, left) || !iterate(&it, &converged) || !widen(&it, &converged) ||
         !reweigh(&it, weights, &converged))
       return false;
     measure_errors(fit, errors[1]);
@@ -372,8 +388,8 @@ bool nf_gmm_first_stage_errors(const nf_gmm *g, double *errors) {
   nf_arena scratch = {0};
   double *left = nf_gmm_fitted(g, &scratch);
   for (size_t i = 0; left && i < d * n * q; i++) left[i] = g->x[i] - left[i];
-  for (size_t i = 0; left && i < (d + 1) * n; i++) {
-    const double *slopes = g->system.slopes + (i % n * (d + 1) + i / n) * d;
+  for (size_t i = 0; left && i < d * n; i++) {
+    const double *slopes = g->system.slopes + (i % n * (d + g->system.laws) + i / n) * d;
     for (size_t a = 0; a < d; a++)
       nf_add_scaled(errors + i * q, slopes[a], left + (a * n + i % n) * q, (int)q);
   }

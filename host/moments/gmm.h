@@ -8,9 +8,10 @@
 #define NF_MOMENTS_GMM_H
 
 #include "moments/profile.h"
+#include "moments/wide_system.h"
 #include "regress/linearised.h"
 
-/* Set the first seven members, zero the rest, and free it even after a failure. */
+/* Set the first eight members, zero the rest, and free it even after a failure. */
 typedef struct {
   const nf_residuals *r;
   const nf_instruments *instruments;
@@ -23,6 +24,7 @@ typedef struct {
   bool tests_spare;         /* Hansen's J is wanted even where no column is endogenous */
   bool values_only;         /* no inference will follow */
   const double *tangent_at; /* [parameters]: where nonlinear conditions were linearised; or NULL */
+  const nf_law_parts *law;  /* of censored rows' noise; NULL for the normal one */
 
   nf_arena arena;
   const double *x;       /* X, or zeros where no row tells anything */
@@ -33,6 +35,7 @@ typedef struct {
   double *levels;        /* [effects]: α, beyond least squares' */
   nf_censored system;    /* where some are censored, as is the next */
   nf_profile profile;
+  nf_wide_system *wide; /* or NULL */
 } nf_gmm;
 
 /* The local fit's rows go in `kept`. */
@@ -44,7 +47,7 @@ bool nf_gmm_influence(nf_gmm *gmm, nf_influence *influence);
 /* ZZᵀX, [rows][parameters]; or NULL if memory ran out. */
 double *nf_gmm_fitted(const nf_gmm *gmm, nf_arena *arena);
 /* Where rows are censored: (∂u/∂r)(X − ZZᵀX), the first stage's errors as the moments see them,
- * into the first d + 1 components of a zeroed array like the influence's x. False if memory ran
+ * into the first d components of a zeroed array like the influence's x. False if memory ran
  * out. */
 bool nf_gmm_first_stage_errors(const nf_gmm *gmm, double *errors);
 void nf_gmm_free(nf_gmm *gmm);

@@ -1,11 +1,13 @@
 #include "moments/noise_law.h"
 
-bool nf_noise_law_create(const nf_game_view *view, size_t blocks, nf_arena *arena,
+#include "numerics/dense.h"
+bool nf_noise_law_create(const nf_game_view *view, size_t blocks, bool wide, nf_arena *arena,
                          nf_noise_law *law) {
   size_t cells = nf_training_rows(view) * (size_t)view->game->compiled->decision_count;
   *law = (nf_noise_law){NF_NEW(arena, nf_block_noise, blocks), NF_NEW(arena, double, cells),
-                        NF_NEW(arena, double, cells)};
+                        NF_NEW(arena, double, cells), NULL};
   for (size_t i = 0; i < cells && !arena->failed; i++) law->residuals[i] = NAN;
+  if (wide && !arena->failed) law->drawn = NF_CLONE(arena, double, law->residuals, cells);
   return !arena->failed;
 }
 
@@ -19,18 +21,18 @@ static void add_censored(const nf_gmm *g, const nf_noise_law *law, nf_block_nois
     size_t cell = r->rows[i % n] * d + i / n;
     double root = nf_root_weight(r, i % n);
     law->explained[cell] =
-        nf_dot(e->regressors + i * (e->width - 1) + q, e->unknowns + q, (int)e->controls) / root;
+        nf_dot(e->regressors + i * e->means + q, e->unknowns + q, (int)e->controls) / root;
     law->residuals[cell] = law->explained[cell] + e->system[i * (e->width + 1) + e->width] / root;
   }
   nf_copy(own->covariance, e->covariance, (int)(d * d));
-  double squares = 0;
-  double slope = 0;
-  for (size_t k = 0; k < n; k++) {
-    const double *score = e->system + (e->rows + k) * (e->width + 1) + e->width - 1;
-    slope += nf_root_weight(r, k) * score[0];
-    squares += pow(nf_root_weight(r, k) * score[1], 2);
+  if (g->wide) {
+    nf_posterior_draw(nf_posterior_of(g->wide), law->drawn);
+    for (size_t k = 0; k < n; k++)
+      nf_add_scaled(law->drawn + r->rows[k] * d, 1, law->explained + r->rows[k] * d, (int)d);
+    return;
   }
-  own->spread = slope > 0 ? sqrt(squares) / slope : 0;
+  double slope = e->equations[e->means];
+  own->spread = slope > 0 ? nf_norm(e->scores, n, 1) / slope : 0;
   for (size_t k = 0; k < q; k++) own->slopes[k] = -g->profile.nuisance[e->controls * (q + 1) + k];
 }
 

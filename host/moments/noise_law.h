@@ -17,10 +17,11 @@ typedef struct {
   /* [training rows][decisions], NaN in a row that was not fitted: the residual, which for a
    * censored row is its mean; and the part of it that the controls explain. */
   double *residuals, *explained;
+  double *drawn; /* the same residuals with a draw for each mean, under the wide law; or NULL */
 } nf_noise_law;
 
 /* With its arrays in the arena. False if memory ran out, as for the next two. */
-bool nf_noise_law_create(const nf_game_view *view, size_t blocks, nf_arena *arena,
+bool nf_noise_law_create(const nf_game_view *view, size_t blocks, bool wide, nf_arena *arena,
                          nf_noise_law *law);
 /* Of a block that has been solved. */
 bool nf_noise_law_add(const nf_gmm *gmm, nf_arena *arena, const nf_noise_law *law);

@@ -2,6 +2,9 @@
 
 #include <string.h>
 
+#include "base/wide.h"
+#include <string.h>
+
 #include "regress/basis.h"
 
 static const double cuts[NF_NOISE_CUTS] = {-1.3, -0.4, 0.4, 1.3};
@@ -28,32 +31,97 @@ static double chance_below(const nf_noise_set *set, const nf_generalised_residua
   return isnan(share) ? u->value[a] <= limit : set->normals[j][a] > 0 ? share : 1 - share;
 }
 
-/* Also the scores of the estimate, [width][observations], whose first columns hold ZZᵀX. */
+static double *values_of(const nf_gmm *g, size_t k, const nf_noise_moments *out) {
+  return out->values + g->r->rows[k] * (NF_FIRST_SPREAD_MOMENT + out->column_count);
+}
+
+static void add_cuts(const nf_censored *e, const nf_noise_set *set, const nf_generalised_residual *u,
+                     double scale, double weight, double *values) {
+  for (int a = 0; a < set->decisions; a++) {
+    double sigma = scale * sqrt(e->covariance[a * set->decisions + a]);
+    for (size_t c = 0; c < NF_NOISE_CUTS; c++)
+      values[c] += weight * (chance_below(set, u, a, cuts[c] * sigma) - normal_below(cuts[c]));
+  }
+}
+
+static void read_normal_cuts(const nf_gmm *g, const nf_noise_moments *out) {
+  double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
+  nf_noise_set set;
+  nf_generalised_residual u;
+  for (size_t k = 0; k < g->r->observations; k++) {
+    (void)nf_noise_set_of(&g->system, k, &set, widths);
+    nf_generalise(&set, g->system.precision, &u);
+    add_cuts(&g->system, &set, &u, 1, pow(nf_root_weight(g->r, k), 2), values_of(g, k, out));
+  }
+}
+
+/* Of what the factor and the spread leave of the noise, under a law of one component. */
+static void read_wide_cuts(const nf_gmm *g, nf_posterior *p, const nf_noise_moments *out) {
+  nf_noise_set set;
+  nf_generalised_residual u;
+  for (size_t group = 0; group < p->groups; group++) {
+    (void)nf_posterior_find(p, group);
+    for (size_t i = p->members.start[group]; i < p->members.start[group + 1]; i++) {
+      size_t k = p->members.members[i];
+      for (size_t node = 0; node < p->nodes; node++) {
+        double scale = nf_generalise_latent(p, k, node, 0, &set, &u);
+        add_cuts(&g->system, &set, &u, scale, p->weights[node] * pow(nf_root_weight(g->r, k), 2), values_of(g, k, out));
+      }
+    }
+  }
+}
+
+/* The other moments, and the estimate's scores, [width + decisions][observations]. `fitted` is ZZᵀX. */
 static void read_row(const nf_gmm *g, size_t k, const double *fitted, double *scores,
                      const nf_noise_moments *out) {
   const nf_censored *e = &g->system;
   size_t n = g->r->observations;
   size_t d = (size_t)g->r->decisions;
   size_t q = (size_t)g->r->parameters;
+  size_t row = g->r->rows[k];
   double root = nf_root_weight(g->r, k);
-  double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
-  nf_noise_set set;
-  nf_generalised_residual u;
-  (void)nf_noise_set_of(e, k, &set, widths);
-  nf_generalise(&set, e->precision, &u);
-  double *own = memset(out->cuts + (size_t)g->r->rows[k] * NF_NOISE_CUTS, 0, sizeof cuts);
+  double *own = values_of(g, k, out);
+  const double *of_law = e->scores + k * e->laws;
   for (size_t a = 0, i = k; a < d; a++, i += n) {
-    double sigma = sqrt(e->covariance[a * d + a]);
-    out->standard[g->r->rows[k] * d + a] = u.value[a] / sigma;
-    for (size_t c = 0; c < NF_NOISE_CUTS; c++)
-      own[c] +=
-          root * root * (chance_below(&set, &u, (int)a, cuts[c] * sigma) - normal_below(cuts[c]));
-    for (size_t j = 0; j + 1 < e->width; j++)
-      scores[j * n + k] +=
-          root * u.value[a] * (j < q ? fitted[i * q + j] : e->regressors[i * (e->width - 1) + j]);
-    scores[(e->width + a) * n + k] = g->r->effects ? root * root * u.value[a] : 0;
+    double u = e->system[i * (e->width + 1) + e->width];
+    out->standard[row * d + a] = u / root / sqrt(e->covariance[a * d + a]);
+    for (size_t j = 0; j < e->means; j++)
+      scores[j * n + k] += u * (j < q ? fitted[i * q + j] : e->regressors[i * e->means + j]);
+    scores[(e->width + a) * n + k] = g->r->effects ? root * u : 0;
   }
-  scores[(e->width - 1) * n + k] = root * root * u.value[d];
+  for (size_t l = 0; l < e->laws; l++) scores[(e->means + l) * n + k] = of_law[l];
+  own[NF_NOISE_CUTS] = g->wide ? nf_spread_score(&nf_posterior_of(g->wide)->law, e->unknowns + e->means, of_law) : *of_law;
+  for (size_t c = 0; c < out->column_count; c++)
+    own[NF_FIRST_SPREAD_MOMENT + c] = own[NF_NOISE_CUTS] * out->columns[row * out->column_count + c];
+}
+
+static bool read_pulls(const nf_gmm *g, const double *fitted, const double *scores, nf_arena *scratch,
+                       const nf_noise_moments *out) {
+  const nf_censored *e = &g->system;
+  const nf_residuals *r = g->r;
+  size_t n = r->observations;
+  size_t d = (size_t)r->decisions;
+  size_t q = (size_t)r->parameters;
+  double *slope = NF_MATRIX(scratch, q + 1, q);
+  size_t *pivots = NF_NEW(scratch, size_t, q);
+  if (scratch->failed) return false;
+  nf_multiply(q, q, e->rows, nf_transposed(fitted, q), nf_as_is(e->system, e->width + 1), 0, slope);
+  bool regular = nf_lu_factor(slope, q, 0, pivots);
+  for (size_t j = 0, pull = 0; regular && j < q && pull < out->pull_count; j++) {
+    if (!r->about->endogenous[j] || g->fit->status[g->fit->system.blocks[g->block].block.offset + j] != NF_OK) continue;
+    double *weights = memset(slope + q * q, 0, q * sizeof *slope);
+    weights[j] = 1;
+    nf_lu_solve_transposed(slope, q, pivots, weights);
+    for (size_t k = 0; k < n; k++) {
+      double *own = out->pulls + (r->rows[k] * out->pull_count + pull) * (1 + d);
+      own[0] = 0;
+      for (size_t i = 0; i < q; i++) own[0] += weights[i] * scores[i * n + k];
+      for (size_t a = 0; a < d; a++)
+        own[1 + a] = e->system[(a * n + k) * (e->width + 1) + j] / nf_root_weight(r, k) / sqrt(e->covariance[a * d + a]);
+    }
+    pull++;
+  }
+  return true;
 }
 
 bool nf_noise_moments_add(const nf_gmm *g, const nf_noise_moments *out) {
@@ -64,19 +132,23 @@ bool nf_noise_moments_add(const nf_gmm *g, const nf_noise_moments *out) {
   nf_arena scratch = {0};
   const double *fitted = nf_gmm_fitted(g, &scratch);
   double *scores = NF_MATRIX(&scratch, width, n);
-  double *along = NF_MATRIX(&scratch, NF_NOISE_CUTS, width);
+  size_t count = NF_FIRST_SPREAD_MOMENT + out->column_count;
+  double *along = NF_MATRIX(&scratch, width, count);
   double *basis = NULL;
   bool ok = !scratch.failed;
+  for (size_t k = 0; k < n; k++) nf_fill(values_of(g, k, out), 0, NF_NOISE_CUTS);
+  if (!g->wide) read_normal_cuts(g, out);
+  if (g->wide && !g->law->mixture) read_wide_cuts(g, nf_posterior_of(g->wide), out);
   for (size_t k = 0; ok && k < n; k++) read_row(g, k, fitted, scores, out);
-  ok = ok && nf_orthonormalise(scores, n, width, &scratch, &basis, &width, &(nf_error){0});
-  for (size_t i = 0; ok && i < 2 * n * NF_NOISE_CUTS; i++) {
-    size_t k = i / NF_NOISE_CUTS % n;
-    double *value = out->cuts + (size_t)r->rows[k] * NF_NOISE_CUTS + i % NF_NOISE_CUTS;
-    if (i < n * NF_NOISE_CUTS) {
-      nf_add_scaled(along + i % NF_NOISE_CUTS * width, *value, basis + k * width, (int)width);
-    } else {
-      *value -= nf_dot(along + i % NF_NOISE_CUTS * width, basis + k * width, (int)width);
-    }
+  ok = ok && (out->pull_count == 0 || read_pulls(g, fitted, scores, &scratch, out)) && nf_orthonormalise(scores, n, width, &scratch, &basis, &width, &(nf_error){0});
+  for (size_t k = 0; ok && k < n; k++) {
+    for (size_t j = 0; j < width; j++)
+      nf_quick_add(along + j * count, basis[k * width + j], values_of(g, k, out), count);
+  }
+  for (size_t j = 0; ok && j < width; j++) along[j * count + NF_NOISE_CUTS] = 0;
+  for (size_t k = 0; ok && k < n; k++) {
+    for (size_t j = 0; j < width; j++)
+      nf_quick_add(values_of(g, k, out), -basis[k * width + j], along + j * count, count);
   }
   nf_arena_free(&scratch);
   return ok;

@@ -12,7 +12,7 @@
 
 static const double *slopes_of(const nf_censored *e, size_t k, size_t component) {
   size_t d = (size_t)e->r->decisions;
-  return e->slopes + (k * (d + 1) + component) * d;
+  return e->slopes + (k * (d + e->laws) + component) * d;
 }
 
 /* values = (DᵀWD)⁻¹ Dᵀ·column, and column = D·values. */
@@ -25,25 +25,31 @@ static bool fit_effects(const nf_censored *e, const nf_profile *p, double *colum
 }
 
 NF_SPECIALISED void subtract_response_of(const nf_censored *e, size_t d, const double *column,
-                                         size_t components, double *out, size_t stride) {
+                                         double *out, size_t stride, double *equations) {
   size_t n = e->r->observations;
-  for (size_t c = 0; c < components; c++) {
+  for (size_t c = 0; c < d + (equations ? e->laws : 0); c++) {
+    double sum = 0;
     for (size_t k = 0; k < n; k++) {
       double response = 0;
       for (size_t a = 0; a < d; a++)
-        response += e->slopes[(k * (d + 1) + c) * d + a] * column[a * n + k];
-      out[(c * n + k) * stride] -= response;
+        response += e->slopes[(k * (d + e->laws) + c) * d + a] * column[a * n + k];
+      if (c < d)
+        out[(c * n + k) * stride] -= response;
+      else
+        sum += nf_root_weight(e->r, k) * response;
     }
+    if (c >= d) equations[(c - d) * stride] -= sum;
   }
 }
 
-/* out −= (∂u/∂r)·column, in its first `components`, for entries `stride` apart. */
-static void subtract_response(const nf_censored *e, const double *column, size_t components,
-                              double *out, size_t stride) {
+/* out −= (∂u/∂r)·column, for entries `stride` apart; and the same for the law's equations, unless
+ * those are NULL. */
+static void subtract_response(const nf_censored *e, const double *column, double *out,
+                              size_t stride, double *equations) {
   switch (e->r->decisions) {
-    case 1: subtract_response_of(e, 1, column, components, out, stride); break;
-    case 2: subtract_response_of(e, 2, column, components, out, stride); break;
-    default: subtract_response_of(e, (size_t)e->r->decisions, column, components, out, stride);
+    case 1: subtract_response_of(e, 1, column, out, stride, equations); break;
+    case 2: subtract_response_of(e, 2, column, out, stride, equations); break;
+    default: subtract_response_of(e, (size_t)e->r->decisions, column, out, stride, equations);
   }
 }
 
@@ -80,20 +86,20 @@ static bool eliminate_effects(nf_censored *e, nf_profile *p) {
   for (size_t j = 0; p->effects && j < stride; j++) {
     for (size_t i = 0; i < e->rows; i++) column[i] = e->system[i * stride + j];
     if (!fit_effects(e, p, column, p->levels + j * p->effects->size)) return false;
-    subtract_response(e, column, (size_t)e->r->decisions + 1, e->system + j, stride);
+    subtract_response(e, column, e->system + j, stride, e->equations + j);
   }
   return p->effects;
 }
 
-/* The equations of ρ and s, [controls + 1][width + 1]. */
+/* The equations of ρ and λ, [controls + laws][width + 1]. */
 static void sum_nuisance(const nf_censored *e, bool coupled, double *sums) {
   size_t stride = e->width + 1;
   size_t q = (size_t)e->r->parameters;
   double *last = sums + e->controls * stride;
-  nf_multiply(e->controls, stride, e->rows, nf_transposed(e->regressors + q, e->width - 1),
+  nf_multiply(e->controls, stride, e->rows, nf_transposed(e->regressors + q, e->means),
               nf_as_is(e->system, stride), 0, sums);
-  for (size_t k = 0; k < e->r->observations; k++)
-    nf_add_scaled(last, nf_root_weight(e->r, k), e->system + (e->rows + k) * stride, (int)stride);
+  nf_copy(last, e->equations, (int)(e->laws * stride));
+  if (e->laws > 1) return;
   for (size_t c = 0; !coupled && c < e->controls; c++) sums[c * stride + e->width - 1] = 0;
   if (!coupled) nf_fill(last, 0, (int)e->width - 1);
   last[e->width - 1] = fmax(last[e->width - 1], 1e-3 * (double)e->r->observations);
@@ -101,7 +107,7 @@ static void sum_nuisance(const nf_censored *e, bool coupled, double *sums) {
 
 bool nf_profile_moments(nf_censored *e, const nf_instruments *z, bool coupled, nf_profile *p) {
   size_t q = (size_t)e->r->parameters;
-  size_t m = e->controls + 1;
+  size_t m = e->controls + e->laws;
   size_t stride = e->width + 1;
   size_t count = nf_moment_count(z, (size_t)e->r->decisions);
   nf_arena_free(&p->arena);
@@ -140,7 +146,6 @@ bool nf_profile_moments(nf_censored *e, const nf_instruments *z, bool coupled, n
 
 bool nf_profile_weights(const nf_censored *e, const nf_instruments *z, const nf_profile *p,
                         double *weights) {
-  size_t d = (size_t)e->r->decisions;
   size_t q = (size_t)e->r->parameters;
   size_t count = p->count;
   nf_arena scratch = {0};
@@ -154,10 +159,10 @@ bool nf_profile_weights(const nf_censored *e, const nf_instruments *z, const nf_
     double *response = memset(column + e->rows, 0, e->rows * sizeof *column);
     row[j] = -1;
     nf_instruments_expand(z, e->r, nf_as_is(row, 1), 1, column);
-    subtract_response(e, column, d, response, 1);
+    subtract_response(e, column, response, 1, NULL);
     ok = !p->effects ||
          fit_effects(e, p, memcpy(column, response, e->rows * sizeof *column), values);
-    if (p->effects) subtract_response(e, column, d, response, 1);
+    if (p->effects) subtract_response(e, column, response, 1, NULL);
     nf_instruments_project(z, e->r, response, 1, row);
     row[j] += RIDGE;
   }
@@ -174,25 +179,27 @@ bool nf_profile_weights(const nf_censored *e, const nf_instruments *z, const nf_
 
 /* out = (∂u/∂r)ᵀ × moment j's instruments, [rows]. */
 static void pull_back(const nf_censored *e, const double *instruments, size_t count, size_t j,
-                      double *out) {
+                      const double *loadings, double *out) {
   size_t n = e->r->observations;
   size_t d = (size_t)e->r->decisions;
   memset(out, 0, e->rows * sizeof *out);
-  for (size_t c = 0; c <= d; c++) {
+  for (size_t c = 0; c < d + e->laws; c++) {
     for (size_t k = 0; k < n; k++) {
-      for (size_t a = 0; a < d; a++)
-        out[a * n + k] += slopes_of(e, k, c)[a] * instruments[(c * n + k) * count + j];
+      double instrument = c < d ? instruments[(c * n + k) * count + j]
+                                : -nf_root_weight(e->r, k) * loadings[e->controls + c - d];
+      for (size_t a = 0; a < d; a++) out[a * n + k] += slopes_of(e, k, c)[a] * instrument;
     }
   }
 }
 
-/* Z less what the equations of η take from its moments. With controls, the first stage's error
+/* Z less what the equations of η take from its moments. The law's are one more component, whose
+ * noise is a constant of the usual size. With controls, the first stage's error
  * Z(Π̂ − Π) moves r too, which makes d more components (Murphy and Topel). */
 static bool correct_instruments(const nf_censored *e, const nf_instruments *z, const nf_profile *p,
                                 nf_arena *arena, double *out) {
   size_t n = e->r->observations;
   size_t count = p->count;
-  size_t m = e->controls + 1;
+  size_t m = e->controls + e->laws;
   double *square = NF_MATRIX(arena, count, count);
   double *column = NF_NEW(arena, double, e->rows);
   double *values = NF_NEW(arena, double, p->effects ? p->effects->size : 0);
@@ -203,13 +210,13 @@ static bool correct_instruments(const nf_censored *e, const nf_instruments *z, c
     const double *loadings = p->loadings + j * m;
     for (size_t i = 0; e->controls && i < e->rows; i++)
       out[i * count + j] -=
-          nf_dot(e->regressors + i * (e->width - 1) + e->r->parameters, loadings, (int)e->controls);
+          nf_dot(e->regressors + i * e->means + e->r->parameters, loadings, (int)e->controls);
     for (size_t k = 0; k < n; k++)
-      out[(e->rows + k) * count + j] = -nf_root_weight(e->r, k) * loadings[m - 1];
-    if (p->effects) pull_back(e, out, count, j, column);
+      out[(e->rows + k) * count + j] = -nf_dot(e->scores + k * e->laws, loadings + e->controls, (int)e->laws) / sqrt(e->covariance[0]);
+    if (p->effects) pull_back(e, out, count, j, loadings, column);
     if (p->effects && !fit_effects(e, p, column, values)) return false;
     for (size_t i = 0; p->effects && i < e->rows; i++) out[i * count + j] -= column[i];
-    if (e->controls) pull_back(e, out, count, j, column);
+    if (e->controls) pull_back(e, out, count, j, loadings, column);
     if (e->controls) nf_instruments_project(z, e->r, column, 1, square + j * count);
   }
   if (e->controls)
@@ -229,16 +236,17 @@ bool nf_profile_influence(const nf_censored *e, const nf_instruments *z, const n
   double *effect_noise = NF_NEW(arena, double, p->effects ? e->rows : 0);
   *influence = (nf_influence){rows / n, instruments, x, noise, p->effects, effect_noise};
   if (arena->failed || !correct_instruments(e, z, p, arena, instruments)) return false;
-  for (size_t i = 0; i < e->rows + n; i++) {
+  nf_fill(noise + e->rows, sqrt(e->covariance[0]), (int)n);
+  for (size_t i = 0; i < e->rows; i++) {
     const double *row = e->system + i * (e->width + 1);
     noise[i] = row[e->width];
     nf_copy(x + i * q, row, (int)q);
-    for (size_t c = 0; c <= e->controls; c++)
+    for (size_t c = 0; c < e->controls + e->laws; c++)
       nf_add_scaled(x + i * q, -row[q + c], p->nuisance + c * (q + 1), (int)q);
-    if (p->effects && i < e->rows) effect_noise[i] = p->idle[i] ? 0 : noise[i] / p->roots[i];
+    if (p->effects) effect_noise[i] = p->idle[i] ? 0 : noise[i] / p->roots[i];
   }
   for (size_t i = 0, at = e->rows + n; at < rows; i++, at++) {
-    const double *controls = e->regressors + i * (e->width - 1) + q;
+    const double *controls = e->regressors + i * e->means + q;
     noise[at] = nf_dot(controls, e->unknowns + q, (int)e->controls);
     for (size_t c = 0; c < e->controls; c++)
       nf_add_scaled(x + at * q, controls[c], p->nuisance + c * (q + 1), (int)q);

@@ -1,6 +1,6 @@
-/* The moments Zᵀu in θ alone. The other unknowns η = (α, ρ, log s) have equations of their own,
+/* The moments Zᵀu in θ alone. The other unknowns η = (α, ρ, λ) have equations of their own,
  *
- *     Dᵀu = 0,    Vᵀu = 0,    Σ score of s = 0,
+ *     Dᵀu = 0,    Vᵀu = 0,    Σ scores = 0,
  *
  * which are solved, to first order, for each θ: a Schur complement. Absorbing the effects so gives
  * what their dummies would. */
@@ -14,11 +14,11 @@ typedef struct {
   nf_arena arena; /* of one linearisation; the caller frees the last */
   size_t count;   /* of the moments */
   double *moments; /* [count][parameters + 1]: G = −∂Zᵀu/∂θ with η following θ, and then Zᵀu */
-  double *direct;   /* [count][parameters]: the same G with ρ and s held */
-  double *nuisance; /* [controls + 1][parameters + 1]: (ρ, log s) move by the last less the others ×
+  double *direct;   /* [count][parameters]: the same G with ρ and λ held */
+  double *nuisance; /* [controls + laws][parameters + 1]: (ρ, λ) move by the last less the others ×
                        δθ */
   double
-      *loadings; /* [count][controls + 1]: what the moments lose for each unit of their equations */
+      *loadings; /* [count][controls + laws]: what the moments lose for each unit of their equations */
   /* With effects. */
   nf_effects *effects; /* weighted by the diagonal of ∂u/∂r */
   double *roots;       /* [rows]: of those weights */
@@ -30,7 +30,7 @@ typedef struct {
 void nf_profile_roots(const nf_censored *system, double *roots);
 
 /* Of the last evaluation, whose rows lose what the effects take up. Unless
- * `coupled`, θ and s are taken not to affect each other. False if memory ran out. */
+ * `coupled`, θ and the normal law are taken not to affect each other. False if memory ran out. */
 bool nf_profile_moments(nf_censored *system, const nf_instruments *instruments, bool coupled,
                         nf_profile *profile);
 

@@ -3,6 +3,7 @@
 #define NF_OBJECTIVE_MOMENTS_H
 
 #include "moments/instruments.h"
+#include "moments/wide_law.h"
 #include "objective/loss.h"
 
 /* ‖Zᵀu‖² */
@@ -13,7 +14,8 @@ nf_loss nf_squared_moments(const nf_instruments *instruments);
  * may not reach 0. */
 typedef struct {
   const nf_instruments *instruments; /* NULL where they are X itself */
-  bool fixed_weights;                /* see nf_gmm */
+  bool fixed_weights;                /* see nf_gmm, as for the next */
+  const nf_law_parts *law;
 } nf_scoring;
 nf_loss nf_scoring_distance(const nf_scoring *scoring);
 

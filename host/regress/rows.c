@@ -156,24 +156,47 @@ static double *side_of(const recorder *c, size_t row, size_t a, size_t side) {
   return c->sides + ((row * frame_of(c)->decision_count + a) * SIDES + side) * c->width;
 }
 
-/* Of rows begin..end−1, each as if it alone had moved decision a to that side. */
-static void read_side(recorder *c, size_t begin, size_t end, size_t a, size_t side) {
-  const nf_frame *frame = frame_of(c);
-  const double *data = c->view->game->columns[a] + frame->first_row;
-  for (size_t row = begin; side != AS_IT_STANDS && row < end; row++)
-    *nf_frame_decision(frame, (int)a, row) += (side == ABOVE ? 1 : -1) * c->displacement[a];
-  if (side != AS_IT_STANDS)
-    nf_frame_run(c->view->game, &c->view->game->compiled->sides, frame, NF_NEW_DECISIONS);
-  for (size_t row = begin; row < end; row++) {
-    const nf_role *role = nf_role_of(c->view->game, frame->first_row + row);
-    *nf_frame_decision(frame, (int)a, row) = data[row];
-    if (!is_read(c, frame->first_row + row)) continue;
-    nf_read_marginal(&c->reader, role, side == AS_IT_STANDS ? role->gradients : role->one_sided,
-                     row, a, c->terms);
-    double *terms = memset(side_of(c, row, a, side), 0, c->width * sizeof(double));
-    terms[0] = c->terms[0];
-    (void)scatter(c, role, frame->first_row + row, terms + 1, 1);
+/* How far a row's decision moves to a side: by its reach, or else to tell a kink's sides apart. */
+static double move_of(const recorder *c, size_t row, size_t a, size_t side, bool by_reach) {
+  size_t cell = (frame_of(c)->first_row + row) * frame_of(c)->decision_count + a;
+  double size = by_reach ? c->view->reach[2 * cell + (side == ABOVE)] : c->displacement[a];
+  return side == ABOVE ? size : -size;
+}
+
+static void keep_side(recorder *c, size_t row, size_t a, size_t side, bool one_sided) {
+  size_t at = frame_of(c)->first_row + row;
+  const nf_role *role = nf_role_of(c->view->game, at);
+  if (!is_read(c, at)) return;
+  nf_read_marginal(&c->reader, role, one_sided ? role->one_sided : role->gradients, row, a, c->terms);
+  double *terms = memset(side_of(c, row, a, side), 0, c->width * sizeof(double));
+  terms[0] = c->terms[0];
+  (void)scatter(c, role, at, terms + 1, 1);
+}
+
+/* Both sides of every row, each as if it alone had moved. */
+static void read_sides(recorder *c, bool by_reach) {
+  const nf_game *game = c->view->game;
+  nf_frame *frame = &c->reader.recovery.frame;
+  const nf_plan *plan = by_reach ? &game->compiled->regressors : &game->compiled->sides;
+  nf_frame_run(game, plan, frame, NF_NEW_ROWS);
+  if (!plan->nested) nf_tape_keep(&plan->shared, frame, c->frozen);
+  frame->frozen = plan->nested ? NULL : c->frozen;
+  size_t together = plan->nested ? 1 : frame->rows;
+  for (size_t begin = 0; begin < frame->rows; begin += together) {
+    for (size_t turn = 0; turn < 2 * frame->decision_count; turn++) {
+      size_t a = turn / 2;
+      size_t side = BELOW + turn % 2;
+      for (size_t row = begin; row < begin + together; row++)
+        *nf_frame_decision(frame, (int)a, row) += move_of(c, row, a, side, by_reach);
+      nf_frame_run(game, plan, frame, NF_NEW_DECISIONS);
+      for (size_t row = begin; row < begin + together; row++) {
+        if (move_of(c, row, a, side, by_reach) != 0) keep_side(c, row, a, side, !by_reach);
+      }
+      for (size_t row = begin; row < begin + together; row++)
+        *nf_frame_decision(frame, (int)a, row) = game->columns[a][frame->first_row + row];
+    }
   }
+  frame->frozen = NULL;
 }
 
 /* A row on a kink stands midway between its sides, or on a bound at the side that is open. */
@@ -202,20 +225,19 @@ static void record_kinks(const recorder *c, size_t row) {
 }
 
 static void read_kinks(recorder *c) {
-  nf_frame *frame = &c->reader.recovery.frame;
-  const nf_plan *plan = &c->view->game->compiled->sides;
-  for (size_t a = 0; a < frame->decision_count; a++) read_side(c, 0, frame->rows, a, AS_IT_STANDS);
-  nf_frame_run(c->view->game, plan, frame, NF_NEW_ROWS);
-  if (!plan->nested) {
-    nf_tape_keep(&plan->shared, frame, c->frozen);
-    frame->frozen = c->frozen;
+  const nf_frame *frame = frame_of(c);
+  bool of_conditions = !c->view->decision_errors;
+  for (size_t cell = 0; cell < frame->rows * frame->decision_count; cell++) {
+    size_t row = cell / frame->decision_count;
+    size_t a = cell % frame->decision_count;
+    if (of_conditions) keep_side(c, row, a, AS_IT_STANDS, false);
+    for (size_t side = BELOW; c->view->reach && side < SIDES; side++) {
+      double *terms = memcpy(side_of(c, row, a, side), side_of(c, row, a, AS_IT_STANDS), c->width * sizeof(double));
+      if (!of_conditions) terms[0] = move_of(c, row, a, side, true); /* the residual is x − x* */
+    }
   }
-  for (size_t begin = 0, end = 0; begin < frame->rows; begin = end) {
-    end = plan->nested ? begin + 1 : frame->rows;
-    for (size_t i = 0; i < 2 * frame->decision_count; i++)
-      read_side(c, begin, end, i / 2, BELOW + i % 2);
-  }
-  frame->frozen = NULL;
+  if (of_conditions && c->view->game->compiled->kinked) read_sides(c, false);
+  if (of_conditions && c->view->reach) read_sides(c, true);
   for (size_t row = 0; row < frame->rows; row++) {
     if (is_read(c, frame->first_row + row)) record_kinks(c, row);
   }

@@ -6,7 +6,7 @@
 #include "regress/residuals.h"
 
 static inline bool nf_reads_kinks(const nf_game_view *view) {
-  return view->game->compiled->kinked && !view->decision_errors;
+  return view->reach || (view->game->compiled->kinked && !view->decision_errors);
 }
 
 /* The blocks have their room. `hessians` is [blocks], and its lists go in `scratch`. */

@@ -208,10 +208,9 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
   const char *variance = whole ? whole->variance : result->run->variance;
   if (whole && whole->censored_rows > 0)
     nf_text_printf(
-        out,
-        "%s%% of the %u rows lie on a bound, a constraint or a kink. For those it assumes noise "
-        "that is normal and independent within a round; tests.csv tests that.\n",
-        nf_format_rounded(100.0 * whole->censored_rows / whole->rows, 2).text, whole->rows);
+        out, "%s%% of the %u rows lie on a bound, a constraint, a kink, a notch or a grid. For their noise it takes %s.\n",
+        nf_format_rounded(100.0 * whole->censored_rows / whole->rows, 2).text, whole->rows,
+        whole->noise_law ? whole->noise_law : "one normal law");
   if (robust && variance) nf_text_printf(out, "The intervals come from %s.\n", variance);
   if (loan && loan->reason)
     nf_text_printf(out, "They are %s's, widened to hold %s's values, since %s.\n", loan->lender,

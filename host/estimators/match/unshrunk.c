@@ -48,7 +48,7 @@ static const nf_noise_law *noise_of(const nf_search *match, nf_arena *arena) {
   const nf_sensitivity *s = &match->sensitivity;
   size_t d = (size_t)view->game->compiled->decision_count;
   nf_noise_law law;
-  if (!nf_noise_law_create(view, sample->system.count, arena, &law)) return NULL;
+  if (!nf_noise_law_create(view, sample->system.count, false, arena, &law)) return NULL;
   for (size_t round = 0; round < view->rounds; round++) {
     const double *miss = s->miss + view->game->panel->round_start[round] * s->order;
     for (size_t row = view->game->panel->round_start[round];

@@ -8,12 +8,9 @@
 #include "kernels/common/small.h"
 #include "moments/generalised_residual.h"
 #include "numerics/dense.h"
-#include "numerics/distributions.h"
 
 /* Of a decision's size: the move that tells a kink's sides apart. */
 #define DISPLACEMENT 1e-6
-/* Beyond this many deviations, the normal's tail is taken as exponential. */
-#define FAR_TAIL 30.0
 enum { EM_STEPS = 60 };
 
 bool nf_needs_kept_shocks(const nf_compiled_model *compiled, const nf_shock_law *law) {
@@ -212,26 +209,12 @@ bool nf_kept_shocks_find(nf_kept_shocks *k, const double *theta, size_t replicat
   return true;
 }
 
-static double upper_tail(double z) {
-  return erfc(z / M_SQRT2) / 2;
-}
-
-/* The point of a standard normal on [a, b] that has the rank which z has in the whole one. */
-static double within(double a, double b, double z) {
-  if (-a > b) return -within(-b, -a, -z);
-  double share = upper_tail(z);
-  double point = a > FAR_TAIL
-                     ? a - log(share + (1 - share) * exp(-a * (b - a))) / a
-                     : nf_normal_critical(upper_tail(b) + share * (upper_tail(a) - upper_tail(b)));
-  return fmin(fmax(point, a), b);
-}
-
 void nf_kept_shocks_draw(const nf_kept_shocks *k, const double *normals, double *shocks) {
   size_t d = k->recovery.frame.decision_count;
   memcpy(shocks, k->residuals, k->data->panel.rows * d * sizeof(double));
   for (size_t i = 0; i < k->count; i++) {
     const nf_open_direction *open = &k->open[i];
-    double point = within(open->lower, open->upper, normals ? normals[open->draw] : 0);
+    double point = nf_normal_within(open->lower, open->upper, normals ? normals[open->draw] : 0);
     nf_add_scaled(shocks + open->row * d, open->centre + open->deviation * point,
                   k->normals + i * d, (int)d);
   }

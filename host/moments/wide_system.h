@@ -1,0 +1,23 @@
+/* A censored system under the wide law. u is the mean of ε given all that its group shows, and the
+ * law's equations are the scores of its likelihood. Their slopes come from Louis's identity: the
+ * mean slope given the component and the factor, plus a covariance over those. */
+#ifndef NF_MOMENTS_WIDE_SYSTEM_H
+#define NF_MOMENTS_WIDE_SYSTEM_H
+
+#include "moments/posterior.h"
+
+typedef struct nf_wide_system nf_wide_system;
+
+/* Widens a system that has been evaluated under the normal law. NULL if memory ran out. */
+nf_wide_system *nf_wide_system_create(nf_censored *system, const nf_law_parts *parts, nf_arena *arena);
+
+/* As nf_censored_evaluate. Returns the log-likelihood with its prior, or NaN. */
+double nf_wide_evaluate(nf_wide_system *wide);
+
+/* The same after moving λ to near that likelihood's maximum, for the other unknowns as they stand.
+ * `*defined` says whether it has a value there. */
+bool nf_wide_fit_law(nf_wide_system *wide, bool *defined, nf_error *error);
+
+nf_posterior *nf_posterior_of(nf_wide_system *wide);
+
+#endif
