@@ -7,7 +7,7 @@
 #include "base/number.h"
 #include "base/unicode.h"
 #include "fit/record.h"
-#include "moments/instruments.h"
+#include "moments/lag_instruments.h"
 
 enum { MOST_LISTED = 30 };
 
@@ -164,9 +164,11 @@ static void describe_sharing(const nf_inputs *inputs, nf_text *out) {
 static void describe_instruments(const nf_inputs *inputs, nf_text *out) {
   nf_arena scratch = {0};
   nf_names sets[2] = {{0}};
-  bool same = nf_name_instruments(inputs->view.game, &inputs->arrangement, NF_EXOGENOUS_INSTRUMENTS,
+  nf_instrument_set set = NF_EXOGENOUS_INSTRUMENTS;
+  scratch.failed |= !nf_choose_instrument_set(&inputs->view, &inputs->arrangement, inputs->residuals, NF_ONE_THREAD, &set, &(nf_error){0});
+  bool same = nf_name_instruments(&inputs->view, &inputs->arrangement, set,
                                   &scratch, &sets[0]) &&
-              nf_name_instruments(inputs->view.game, &inputs->arrangement, NF_PLAIN_INSTRUMENTS,
+              nf_name_instruments(&inputs->view, &inputs->arrangement, NF_PLAIN_INSTRUMENTS,
                                   &scratch, &sets[1]) &&
               sets[0].count == sets[1].count;
   for (size_t i = 0; same && i < sets[0].count; i++)

@@ -1,5 +1,7 @@
 #include "equilibrium/jacobian.h"
 
+#include "kernels/common/philox.h"
+#include "kernels/common/small.h"
 #include <math.h>
 #include <string.h>
 
@@ -10,6 +12,7 @@
 #include "numerics/spectrum.h"
 
 enum { FEW_CYCLES = 5 }; /* of GMRES */
+enum { PROBES = 32, POWERS = 12 };
 
 static size_t size_of(const nf_solver *solver) {
   return solver->count * solver->order;
@@ -158,6 +161,28 @@ bool nf_jacobian_is_invertible(nf_solver *solver) {
     solver->step[k] = 0.5 + (double)(k * 0x9E3779B97F4A7C15U >> 40) * 0x1p-23;
   return nf_jacobian_solve(solver, false, 0.01 / sqrt((double)size), solver->step) &&
          nf_max_abs(solver->step, size) < 1e8;
+}
+
+/* Of J over its blocks, which is I − A: −Σ tr(Aᵏ)/k, with Hutchinson's probes. A has no trace. */
+static double log_determinant_by_series(nf_solver *solver) {
+  size_t size = size_of(solver);
+  double sum = 0;
+  for (uint64_t probe = 0; probe < PROBES; probe++) {
+    nf_draw_run(1, probe, NF_RADEMACHER, 0, size, solver->start);
+    memcpy(solver->step, solver->start, size * sizeof(double));
+    for (int k = 1; k <= POWERS; k++) {
+      multiply_divided(&(product){solver, false}, solver->step, solver->trial);
+      nf_add_scaled(solver->step, -1, solver->trial, (int)size);
+      if (k > 1) sum -= nf_dot(solver->start, solver->step, (int)size) / k / PROBES;
+    }
+  }
+  return sum;
+}
+
+double nf_jacobian_log_determinant(nf_solver *solver) {
+  if (!nf_jacobian_factor(solver, 0)) return NAN;
+  double own = nf_low_rank_log_determinant(&solver->jacobian, !solver->iterative);
+  return solver->iterative ? own + log_determinant_by_series(solver) : own;
 }
 
 static void multiply_whole(void *context, const double *x, double *out) {

@@ -15,6 +15,9 @@ bool nf_jacobian_solve(nf_solver *solver, bool transposed, double tolerance, dou
 /* Factors J, and says whether it is invertible. */
 bool nf_jacobian_is_invertible(nf_solver *solver);
 
+/* log |det J|, or NaN if J is singular. In a large network it is estimated from a series. */
+double nf_jacobian_log_determinant(nf_solver *solver);
+
 /* Whether gradient play, at each player's own pace 1/curvature, returns to the point: whether no
  * eigenvalue of J has a negative real part. */
 bool nf_jacobian_is_stable(nf_solver *solver);

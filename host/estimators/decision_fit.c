@@ -17,6 +17,6 @@ bool nf_fit_decisions(const nf_request *request, size_t rounds, nf_starts starts
                               sample, error))
     return false;
   return nf_fit_moments(request, sample,
-                        (nf_moment_options){.fixed_weights = true, .tests_model = true}, arena,
+                        (nf_moment_options){NF_EXOGENOUS_INSTRUMENTS, .fixed_weights = true, .tests_model = true}, arena,
                         estimate, found, error);
 }

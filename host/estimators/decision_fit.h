@@ -1,4 +1,5 @@
-/* Least squares of the decisions on their equilibrium, censored on the bounds. */
+/* Least squares of the decisions on their equilibrium, or two-stage least squares if the model has
+ * instruments, censored on the bounds. */
 #ifndef NF_ESTIMATORS_DECISION_FIT_H
 #define NF_ESTIMATORS_DECISION_FIT_H
 

@@ -162,32 +162,32 @@ static bool search(const job *j, const nf_request *request, nf_arena *arena,
 }
 
 /* A nonlinear model's answer is that of the linear method, on the rows linearised at it. The search
- * ends there unless some row is censored. */
+ * ends there unless some row is censored, or it was least squares on instrumented decisions. */
 static bool fit_nonlinear(job *j, const nf_sample *sample, const nf_request *request,
                           nf_arena *arena, nf_error *error) {
   const nf_parallel *parallel = &request->procedure->parallel;
   size_t blocks = sample->system.count;
   bool of_conditions = !sample->view.decision_errors;
-  bool *censored = NF_NEW(arena, bool, blocks);
+  bool *scored = NF_NEW(arena, bool, blocks);
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t b = 0; b < blocks; b++)
-    censored[b] = nf_count_censored(&sample->residuals[b]) > 0 &&
+    scored[b] = (nf_count_censored(&sample->residuals[b]) > 0 || (j->instruments && !of_conditions)) &&
                   !nf_has_too_few_rows(&sample->residuals[b]);
-  /* X says too little of a censored curve's slopes to weigh the moments by. */
-  j->options.fixed_weights &= !(of_conditions && sample->view.game->compiled->curved);
+  /* X says too little of a scored curve's slopes to weigh the moments by. */
+  j->options.fixed_weights &= !(j->instruments && sample->view.game->compiled->curved);
   nf_scoring scoring = {j->instruments, j->options.fixed_weights, j->parts};
   nf_nonlinear_fit from = j->searched;
-  bool scores = memchr(censored, true, blocks);
+  bool scores = memchr(scored, true, blocks);
   if (scores && !nf_refine_fit((nf_block_problem){&sample->view, sample->arrangement, parallel,
                                                   nf_scoring_distance(&scoring)},
-                               &from, censored, arena, &j->searched, error))
+                               &from, scored, arena, &j->searched, error))
     return false;
   nf_sample_free(&j->moved);
   if ((of_conditions || scores) &&
       !nf_sample_move(sample, j->searched.beta, j->searched.theta, parallel, &j->moved, error))
     return false;
   j->sample = j->moved.system.blocks ? &j->moved : sample;
-  j->tangent_at = of_conditions ? j->searched.beta : NULL;
+  j->tangent_at = j->instruments ? j->searched.beta : NULL;
   return fit_blocks(j, request, arena, error);
 }
 
@@ -275,12 +275,11 @@ static bool fit_sample(const nf_request *request, const nf_sample *sample, nf_mo
   estimate->moments = findings;
   findings->name = request->name;
   bool ok = true;
+  if (!view->decision_errors || view->game->compiled->given_instruments)
+    ok = (j.instruments = nf_instruments_build(view, sample->arrangement, sample->residuals, options.set,
+                                               &request->procedure->parallel, &scratch, error));
   /* Errors in the decisions had their search with the sample. */
-  if (!view->decision_errors) {
-    j.instruments = nf_instruments_build(view, sample->arrangement, sample->residuals, options.set,
-                                         &request->procedure->parallel, &scratch, error);
-    ok = j.instruments && (!j.searched.beta || search(&j, request, arena, &j.searched, error));
-  }
+  if (ok && j.searched.beta && !view->decision_errors) ok = search(&j, request, arena, &j.searched, error);
   ok = ok && fit_and_test(&j, request, arena, findings, error);
   nf_arena_free(&scratch);
   ok = ok && finish(&j, request, &j.searched, arena, estimate, error);
@@ -308,6 +307,7 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
     changed = turn < MOST_NOTCH_FITS;
     ok = ok && (!changed || nf_open_decisions(sample, estimate->theta, parallel, &opened, &changed, error));
   }
+  findings->opened = true;
   nf_sample_free(&opened);
   return ok;
 }

@@ -9,7 +9,7 @@ pb_first_stage **nf_record_instruments(const nf_estimate *estimate, const nf_dra
   pb_instruments *list = NF_APPEND(draft->arena, draft->result, instruments, instruments);
   pb_first_stage **rows = NF_NEW(draft->arena, pb_first_stage *, sample->system.count);
   nf_names names = {0};
-  if (!nf_name_instruments(sample->view.game, sample->arrangement, found->set, draft->arena,
+  if (!nf_name_instruments(&sample->view, sample->arrangement, found->set, draft->arena,
                            &names) ||
       !list || !rows)
     return NULL;

@@ -4,16 +4,13 @@
 #include "base/number.h"
 #include "estimators/assumptions.h"
 #include "estimators/decision_fit.h"
-#include "estimators/disagreement.h"
+#include "estimators/placing.h"
+#include "moments/lag_instruments.h"
 #include "estimators/efficient/adopt.h"
 #include "estimators/equations/with_game.h"
 #include "estimators/moment_record.h"
 #include "model/errors.h"
 #include "regress/layout.h"
-
-/* Beyond this many values that move each other, or players in a network, the other kind of error is
- * not tried unasked. */
-enum { MOST_COMPARED = 100, LARGEST_COMPARED_ROUND = 1000 };
 
 /* Gives an estimate that is being made findings of its own, to add to. */
 static nf_moment_findings *findings_of(nf_estimate *estimate, nf_arena *arena) {
@@ -57,40 +54,18 @@ static bool take_sample(const nf_request *request, nf_arena *arena, nf_estimate 
   return true;
 }
 
-/* Whether the lags of the exogenous columns leave a lagged decision's parameter unidentified in
- * most of the blocks that have one. */
-static bool lacks_exogenous_lags(const nf_estimate *estimate, const nf_moment_findings *found) {
-  const nf_sample *sample = estimate->sample;
-  long balance = 0;
-  for (size_t b = 0; b < sample->system.count && !sample->view.game->compiled->given_instruments;
-       b++) {
-    const nf_residuals *r = &sample->residuals[b];
-    bool lags = false;
-    bool lost = false;
-    for (int k = 0; k < r->parameters && !nf_has_too_few_rows(r); k++) {
-      if (!sample->arrangement->lags_a_decision[r->about->labels[k].id]) continue;
-      lags = true;
-      lost |=
-          found->stages[b].too_few && estimate->status[r->about->labels[k].slot] == NF_UNIDENTIFIED;
-    }
-    balance += lost ? 1 : -(long)lags;
-  }
-  return balance > 0;
-}
-
 static bool fit_conditions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                            nf_error *error) {
   nf_moment_findings *found = NF_NEW(arena, nf_moment_findings, 1);
   nf_moment_options options = {NF_EXOGENOUS_INSTRUMENTS, .fixed_weights = true,
                                .tests_model = true};
   if (!found) return nf_out_of_memory(error);
+  if (!take_sample(request, arena, estimate, found, error)) return false;
+  const nf_sample *sample = estimate->sample;
   if (request->like) options.set = request->like->moments->set;
-  if (!take_sample(request, arena, estimate, found, error) ||
-      !nf_fit_moments(request, estimate->sample, options, arena, estimate, found, error))
-    return false;
-  options.set = NF_OWN_LAG_INSTRUMENTS;
-  return request->like || !lacks_exogenous_lags(estimate, found) ||
-         nf_fit_moments(request, estimate->sample, options, arena, estimate, found, error);
+  return (request->like || nf_choose_instrument_set(&sample->view, sample->arrangement, sample->residuals,
+                                                    &request->procedure->parallel, &options.set, error)) &&
+         nf_fit_moments(request, sample, options, arena, estimate, found, error);
 }
 
 /* Starts from the conditions' fit, unless they have no anchor. Weak instruments can put that where
@@ -123,52 +98,24 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
   return fitted || error->code == NASHFIT_BAD_INPUT;
 }
 
-static const char *describe(nf_disagreement found, nf_arena *arena) {
-  bool owned = found.owner && *found.owner != '(';
-  return nf_arena_printf(
-      arena,
-      "Where the noise is matters: %.60s%s%.60s is %s with errors in the conditions, as shown, and "
-      "%s with errors in the decisions%s. If a decision is the equilibrium plus noise, give "
-      "`errors: "
-      "decision`; otherwise `errors: condition` ends this warning.",
-      found.name, owned ? " of " : "", owned ? found.owner : "",
-      nf_format_rounded(found.values[0], 4).text, nf_format_rounded(found.values[1], 4).text,
-      found.count > 1 ? ", and other parameters differ too" : "");
-}
-
 /* Fits the decisions too. They take the place of conditions that failed for want of a decision as
- * their anchor, unless that would drop the model's instruments. Otherwise they only tell whether
- * the choice matters. */
+ * their anchor, or that are less likely. */
 static bool weigh_decisions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                             nf_error *error) {
   const nf_sample *sample = estimate->sample;
-  const nf_compiled_model *compiled = sample->view.game->compiled;
-  bool may_replace = compiled->anchor == NF_DATA_ANCHOR && !compiled->given_instruments;
-  size_t failures = may_replace ? nf_count_failures(estimate) : 0;
-  nf_request second = *request;
-  second.resample &= failures > 0;
+  size_t failures = nf_count_failures(estimate);
+  bool unanchored = sample->view.game->compiled->anchor == NF_DATA_ANCHOR && failures > 0;
   nf_estimate other = {0};
-  bool fitted = nf_fit_decisions(&second, rounds_of(&sample->view),
-                                 (failures == 0 ? nf_near_start : nf_all_starts)(estimate->theta),
-                                 arena, &other, error);
-  if (fitted && nf_count_failures(&other) < failures) {
-    nf_estimate_free(estimate);
-    *estimate = other;
-    return explain("the conditions cannot determine the parameters", NULL, arena, estimate, error);
-  }
-  nf_disagreement found =
-      fitted ? nf_find_disagreement(estimate, &other, arena) : (nf_disagreement){0};
-  nf_estimate_free(&other);
-  return found.name ? explain(NULL, describe(found, arena), arena, estimate, error)
-                    : fitted || error->code == NASHFIT_BAD_INPUT;
-}
-
-/* Decisions that lie exactly on a kink have no noise added. */
-static bool may_differ(const nf_sample *sample) {
-  const nf_compiled_model *compiled = sample->view.game->compiled;
-  return ((compiled->curved && !compiled->kinked) || compiled->anchor == NF_DATA_ANCHOR) &&
-         (!nf_is_strategic(compiled) || nf_parameter_total(&sample->system) <= MOST_COMPARED) &&
-         (!compiled->coupled || sample->view.game->panel->largest_round <= LARGEST_COMPARED_ROUND);
+  bool likelier = false;
+  bool fitted = nf_fit_decisions(request, rounds_of(&sample->view), (unanchored ? nf_all_starts : nf_near_start)(estimate->theta), arena, &other, error);
+  bool ok = fitted || error->code == NASHFIT_BAD_INPUT;
+  bool rescues = fitted && unanchored && nf_count_failures(&other) < failures;
+  if (fitted && !rescues && nf_count_failures(&other) <= failures)
+    ok = nf_decisions_are_likelier(estimate, &other, &likelier) || nf_out_of_memory(error);
+  nf_estimate_free(rescues || likelier ? estimate : &other);
+  if (!rescues && !likelier) return ok;
+  *estimate = other;
+  return explain(rescues ? "the conditions cannot determine the parameters" : "that is likelier than noise in the conditions", NULL, arena, estimate, error);
 }
 
 static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
@@ -185,7 +132,7 @@ static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estim
   if (compiled->model->has_errors) return fit_conditions(request, arena, estimate, error);
   if (compiled->anchor != NF_NO_ANCHOR)
     return fit_conditions(request, arena, estimate, error) &&
-           (obstacle || !may_differ(request->sample) ||
+           (request->values_only || !nf_placing_may_matter(estimate) ||
             weigh_decisions(request, arena, estimate, error));
   nf_estimate blank = *estimate;
   if (!obstacle && fit_decisions(request, arena, estimate, error))
@@ -241,13 +188,8 @@ static void record(const nf_sample *training, const nf_estimate *estimate, const
   if (nf_law_is_wide(&found->law)) facts->noise_law = describe_law(&found->law, draft->arena);
   facts->errors_reason = (char *)found->errors_reason;
   if (found->caveat) nf_draft_warn(draft, "%s", found->caveat);
-  if (!of_decisions)
+  if (!of_decisions || estimate->sample->view.game->compiled->given_instruments)
     facts->first_stages = nf_record_instruments(estimate, draft, &facts->n_first_stages);
-  if (of_decisions && estimate->sample->view.game->compiled->given_instruments)
-    nf_draft_warn(draft,
-                  "With errors in the decisions, %s is least squares and does not use "
-                  "`instruments`: it takes every column as exogenous.",
-                  found->name);
   if (found->refusal)
     nf_draft_warn(draft,
                   "%s is fitted on the training rounds alone, since the others admit no fit: %s.",

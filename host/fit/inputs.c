@@ -1,5 +1,6 @@
 #include "fit/inputs.h"
 
+#include "game/lag_columns.h"
 #include <string.h>
 
 #include "estimators/equations/fit.h"
@@ -65,7 +66,9 @@ static bool bind(nf_inputs *inputs, double half_life, nf_error *error) {
        !forget_old_rounds(inputs, inputs->panel.rounds - held_out, half_life, error)) ||
       !nf_game_bind(&inputs->compiled, &inputs->panel, NULL, arena, &inputs->game, error))
     return false;
-  return nf_game_validate(&inputs->game, error) &&
+  if (!nf_game_validate(&inputs->game, error)) return false;
+  inputs->game.lag_columns = nf_find_lag_columns(&inputs->game, arena);
+  return nf_arena_ok(arena, error) &&
          nf_view_game(&inputs->game, inputs->panel.rounds - held_out, half_life, arena, view,
                       error) &&
          nf_find_held_values(view, view->rounds,

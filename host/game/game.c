@@ -21,6 +21,15 @@ bool nf_has_estimate(const nf_game *game, const double *theta, size_t row) {
   return true;
 }
 
+int nf_strategic_kernel(const nf_game *game) {
+  const nf_graph *graph = &game->compiled->graph;
+  for (const nf_node *node = graph->nodes; node < graph->nodes + graph->count; node++) {
+    bool sums = node->operation == NF_SUM || node->operation == NF_PAIRS;
+    if (sums && (node->moving || node->observes) && game->panel->largest_round > 1) return node->index;
+  }
+  return -1;
+}
+
 nf_game nf_equation_game(const nf_game *game, size_t index) {
   nf_game own = *game;
   own.compiled = &game->compiled->equations[index];

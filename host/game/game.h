@@ -26,6 +26,7 @@ typedef struct {
 
   bool *chooses;          /* [rows]: fitted or forecast, being neither fixed nor without history */
   size_t without_history; /* rows that lack a lag() which their utility needs */
+  const bool *lag_columns; /* [columns]: those that hold a lagged decision; or NULL */
   bool **equation_rows;   /* [equations][rows]: those that choose, and have its lags */
   uint32_t *first_role;   /* [pools]: zeros, for the equations' games */
   bool hypothetical; /* its decisions need not meet the constraints, nor all players be there */
@@ -62,6 +63,9 @@ static inline bool nf_theta_is_whole(const nf_game *game, const double *theta) {
 void nf_theta_seal(const nf_game *game, double *theta);
 /* Whether θ has all of the row's parameters. */
 bool nf_has_estimate(const nf_game *game, const double *theta, size_t row);
+
+/* The kernel through which players first see each other's decisions, or -1. */
+int nf_strategic_kernel(const nf_game *game);
 
 /* The game that stands for one of its equations. */
 nf_game nf_equation_game(const nf_game *game, size_t index);

@@ -3,7 +3,7 @@
 #include "model/scope.h"
 
 enum {
-  WITH_OWN_LAGS = NF_PLAIN_INSTRUMENTS | NF_OWN_LAG_INSTRUMENTS,
+  WITH_OWN_LAGS = NF_PLAIN_INSTRUMENTS | NF_OWN_LAG_INSTRUMENTS | NF_DEVIATED_INSTRUMENTS,
   EVERY_SET = WITH_OWN_LAGS | NF_EXOGENOUS_INSTRUMENTS
 };
 
@@ -79,6 +79,15 @@ static bool is_explained(const nf_compiled_model *compiled, int node) {
   return explained;
 }
 
+bool nf_reads_an_outcome(const nf_compiled_model *compiled, int root) {
+  bool *reached = compiled->equation_count > 0 ? nodes_under(compiled, root) : NULL;
+  bool reads = false;
+  for (int n = 0; reached && n <= root; n++)
+    reads |= reached[n] && compiled->graph.nodes[n].operation == NF_COLUMN && is_explained(compiled, n);
+  free(reached);
+  return reads;
+}
+
 static int mean_of_others(nf_graph *graph, int kernel, int node) {
   if (kernel == 0) return nf_others_mean(graph, node);
   int sum = nf_sum(graph, kernel, node);
@@ -150,14 +159,14 @@ bool nf_choose_instruments(nf_compiled_model *compiled, nf_role *role) {
     bool is_label =
         source->operation == NF_COLUMN && compiled->column_kinds[source->index] != NF_NUMBERS;
     if (reached[n] && (node->operation == NF_COLUMN || node->operation == NF_LAG) && !is_label &&
-        !(node->operation == NF_COLUMN && is_explained(compiled, n)))
+        !nf_reads_an_outcome(compiled, n))
       add_own(compiled, role, n);
   }
   for (int i = 0; i < role->parameter_count * compiled->decision_count; i++) {
     int id = role->gradients[compiled->decision_count + i];
     const nf_node *node = &graph->nodes[id];
     if (node->operation != NF_CONSTANT && !node->moving && !node->observes && !node->parametric &&
-        !node->shocked)
+        !node->shocked && !nf_reads_an_outcome(compiled, id))
       add_own(compiled, role, id);
   }
   int count = list_kernels(graph, reached, role->utility, kernels);

@@ -15,4 +15,7 @@ int nf_decision_lag(const nf_compiled_model *compiled, int root);
  * reads one that the utility does not: the model then takes it for endogenous. */
 bool nf_is_instrumented(const nf_compiled_model *compiled, int root);
 
+/* Whether the formula holds a column that an equation explains, and so the round's shocks. */
+bool nf_reads_an_outcome(const nf_compiled_model *compiled, int root);
+
 #endif

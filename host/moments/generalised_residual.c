@@ -224,3 +224,23 @@ void nf_generalise_with_chance(const nf_noise_set *set, const double *precision,
                                nf_generalised_residual *out) {
   specialise(set, true, precision, out);
 }
+
+/* Destroys it. */
+static double half_log_determinant(double *matrix, int n) {
+  double sum = nf_cholesky(matrix, n) ? 0 : NAN;
+  for (int i = 0; i < n; i++) sum += log(matrix[i * n + i]);
+  return sum;
+}
+
+double nf_log_normaliser(const nf_noise_set *set, const double *precision) {
+  int d = set->decisions;
+  int m = set->count;
+  double whole[MOST * MOST];
+  double gram[MOST * MOST];
+  nf_copy(whole, precision, d * d);
+  for (int i = 0; i < m * m; i++) {
+    gram[i] = 0;
+    for (int a = 0; a < d; a++) gram[i] += set->normals[i / m][a] * nf_dot(precision + a * d, set->normals[i % m], d);
+  }
+  return half_log_determinant(whole, d) - half_log_determinant(gram, m) - (d - m) * log(2 * M_PI) / 2;
+}

@@ -42,6 +42,9 @@ void nf_generalise(const nf_noise_set *set, const double *precision, nf_generali
 void nf_generalise_with_chance(const nf_noise_set *set, const double *precision,
                                nf_generalised_residual *out);
 
+/* What `log_chance` leaves out. */
+double nf_log_normaliser(const nf_noise_set *set, const double *precision);
+
 /* A standard normal cut to [a, b]: its mean, its variance, and its density at each end. */
 typedef struct {
   double mean, variance, at_lower, at_upper;

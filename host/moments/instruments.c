@@ -1,5 +1,7 @@
 #include "moments/instruments.h"
 
+#include "game/lag_columns.h"
+#include "moments/fixed_rows.h"
 #include <string.h>
 
 #include "model/spelling.h"
@@ -23,8 +25,25 @@ typedef struct {
   formulas *read;
   nf_instruments *out;
   nf_arena *arenas; /* [blocks] */
+  double *of_fixed_rows; /* [fixed_count][training rows] */
+  size_t fixed_count;
+  bool *lagged; /* [the graph's nodes]: the default instruments that hold a lagged decision */
   size_t parts;     /* of the training rounds */
 } job;
+
+static bool *mark_lagged(const nf_game *game, nf_arena *arena) {
+  const nf_compiled_model *compiled = game->compiled;
+  bool *lagged = NF_NEW(arena, bool, (size_t)compiled->graph.count);
+  for (const nf_role *role = compiled->roles; lagged && !compiled->given_instruments && role < compiled->roles + compiled->role_count; role++) {
+    for (int i = 0; i < role->instrument_count; i++)
+      lagged[role->instruments[i].node] = nf_lags_a_decision(game, role->instruments[i].node);
+  }
+  return lagged;
+}
+
+static bool is_in_set(nf_instrument instrument, nf_instrument_set set, const bool *lagged) {
+  return instrument.sets & set && !(set == NF_EXOGENOUS_INSTRUMENTS && lagged[instrument.node]);
+}
 
 static size_t place_of(const formulas *f, int node) {
   size_t i = 0;
@@ -40,7 +59,7 @@ static void list_nodes(const job *j, size_t b, nf_arena *arena, formulas *f) {
        k++) {
     const nf_role *role = nf_role_of(j->view->game, r->rows[k]);
     for (int i = 0; role != last && i < role->instrument_count && !arena->failed; i++) {
-      if (!(role->instruments[i].sets & j->set) ||
+      if (!is_in_set(role->instruments[i], j->set, j->lagged) ||
           place_of(f, role->instruments[i].node) < f->count)
         continue;
       f->nodes = nf_arena_grow(arena, f->nodes, f->count, sizeof(int));
@@ -73,7 +92,7 @@ static void store_formulas(const job *j, const nf_frame *frame, const nf_role *r
                            const destination *rows, const destination *end) {
   for (size_t i = 0; i < (size_t)role->instrument_count; i++) {
     int node = role->instruments[i].node;
-    for (const destination *to = rows; role->instruments[i].sets & j->set && to < end; to++) {
+    for (const destination *to = rows; is_in_set(role->instruments[i], j->set, j->lagged) && to < end; to++) {
       const formulas *f = to->into;
       size_t place = i < f->count && f->nodes[i] == node ? i : place_of(f, node);
       to->first[place * to->observations] = nf_frame_value(frame, node, to->row) * to->root;
@@ -129,7 +148,7 @@ static bool has_several_levels(const nf_columns *about, int k) {
 static bool is_instrumented(const nf_compiled_model *compiled, const nf_arrangement *arrangement,
                             nf_instrument_set set, int id) {
   return arrangement->kinds[id] >= NF_INSTRUMENTED_TERM ||
-         (set == NF_EXOGENOUS_INSTRUMENTS && !compiled->given_instruments &&
+         (set >= NF_EXOGENOUS_INSTRUMENTS && !compiled->given_instruments &&
           arrangement->lags_a_decision[id]);
 }
 
@@ -184,6 +203,31 @@ static bool fill_missing(const job *j, const nf_residuals *r, nf_arena *arena, f
   return !arena->failed;
 }
 
+static bool add_fixed_rows(const job *j, const nf_residuals *r, nf_arena *arena, formulas *f) {
+  for (size_t c = 0; c < j->fixed_count; c++) {
+    double *column = new_column(f, r->observations, arena);
+    const double *values = j->of_fixed_rows + c * nf_training_rows(j->view);
+    for (size_t k = 0; column && k < r->observations; k++) column[k] = values[r->rows[k]] * nf_root_weight(r, k);
+  }
+  return !arena->failed;
+}
+
+/* Each lagged decision gives two instruments. A deviated constant keeps its origin from mattering. */
+static bool deviate(const job *j, const nf_deviations *deviations, size_t listed, nf_arena *arena, formulas *f) {
+  size_t n = deviations->r->observations;
+  for (size_t c = 0; c < listed; c++) {
+    double *column = j->lagged[f->nodes[c]] ? new_column(f, n, arena) : NULL;
+    if (!column) continue;
+    nf_subtract_earlier(deviations, memcpy(column, f->values + c * n, n * sizeof *column));
+    nf_instrument_deviations(deviations, column);
+    nf_instrument_deviations(deviations, f->values + c * n);
+  }
+  double *constant = new_column(f, n, arena);
+  for (size_t k = 0; constant && k < n; k++) constant[k] = nf_root_weight(deviations->r, k);
+  if (constant) nf_instrument_deviations(deviations, constant);
+  return !arena->failed;
+}
+
 /* Appends the further columns to the formulas'. */
 static bool add_columns(const job *j, const nf_residuals *r, nf_arena *arena, formulas *f) {
   const nf_compiled_model *compiled = j->view->game->compiled;
@@ -233,15 +277,19 @@ static bool span_block(void *context, size_t b, int worker, nf_error *error) {
   const job *j = context;
   const nf_residuals *r = &j->residuals[b];
   nf_arena *arena = &j->arenas[b];
-  formulas *f = &j->read[b];
-  if (!fill_missing(j, r, arena, f) || !add_columns(j, r, arena, f) ||
-      (r->effects && !absorb(r, arena, f)))
-    return nf_out_of_memory(error);
-  nf_instruments *z = &j->out[b];
-  z->stacked = r->effects;
   nf_arena kept = {0};
-  bool ok = nf_orthonormalise(f->values, r->observations * (z->stacked ? (size_t)r->decisions : 1),
-                              f->count, &kept, &z->basis, &z->width, error);
+  formulas *f = &j->read[b];
+  size_t listed = f->count;
+  nf_deviations *deviations = j->set == NF_DEVIATED_INSTRUMENTS ? NF_NEW(&kept, nf_deviations, 1) : NULL;
+  bool ok = !kept.failed && add_fixed_rows(j, r, arena, f) && fill_missing(j, r, arena, f) &&
+            (!deviations || (nf_deviations_create(j->view->game->panel, r, &kept, deviations) &&
+                             deviate(j, deviations, listed, arena, f))) &&
+            add_columns(j, r, arena, f) && (!r->effects || absorb(r, arena, f));
+  nf_instruments *z = &j->out[b];
+  *z = (nf_instruments){.stacked = r->effects, .deviations = deviations};
+  ok = (ok || nf_out_of_memory(error)) &&
+       nf_orthonormalise(f->values, r->observations * (z->stacked ? (size_t)r->decisions : 1),
+                         f->count, &kept, &z->basis, &z->width, error);
   nf_arena_free(arena);
   *arena = kept;
   return ok;
@@ -260,8 +308,8 @@ nf_instruments *nf_instruments_build(const nf_game_view *view, const nf_arrangem
            NF_NEW(&scratch, formulas, blocks),
            NF_NEW(arena, nf_instruments, blocks),
            NF_NEW(&scratch, nf_arena, blocks),
-           nf_smaller((size_t)parallel->threads, view->rounds)};
-  bool ok = ((!scratch.failed && j.out && make_room(&j)) || nf_out_of_memory(error)) &&
+ .lagged = mark_lagged(view->game, &scratch), .parts = nf_smaller((size_t)parallel->threads, view->rounds)};
+  bool ok = ((!scratch.failed && j.out && (set == NF_PLAIN_INSTRUMENTS || nf_instrument_by_fixed_rows(view, arrangement, &scratch, &j.of_fixed_rows, &j.fixed_count)) && make_room(&j)) || nf_out_of_memory(error)) &&
             nf_parallel_for(parallel, NULL, j.parts, read_formulas, &j, error) &&
             nf_parallel_for(parallel, NULL, blocks, span_block, &j, error);
   for (size_t b = 0; j.arenas && b < blocks; b++) nf_arena_absorb(arena, &j.arenas[b]);
@@ -307,24 +355,27 @@ const bool *nf_rows_with_instruments(const nf_game_view *view, size_t rounds, nf
   return kept;
 }
 
-bool nf_name_instruments(const nf_game *game, const nf_arrangement *arrangement,
+bool nf_name_instruments(const nf_game_view *view, const nf_arrangement *arrangement,
                          nf_instrument_set set, nf_arena *arena, nf_names *names) {
+  const nf_game *game = view->game;
+  const bool *lagged = mark_lagged(game, arena);
   const nf_compiled_model *compiled = game->compiled;
   nf_text text = {0};
   for (size_t i = 0; i < compiled->model->n_instruments; i++)
     (void)nf_names_add(names, arena, compiled->model->instruments[i]);
   for (const nf_role *role = compiled->roles;
-       !compiled->given_instruments && role < compiled->roles + compiled->role_count; role++) {
+       lagged && !compiled->given_instruments && role < compiled->roles + compiled->role_count; role++) {
     for (const nf_instrument *own = role->instruments;
          own < role->instruments + role->instrument_count; own++) {
       /* Where all are alone, the others' means are 0; that of the constant only marks who is. */
       text.size = 0;
-      if (own->sets & set) nf_spell_formula(compiled, own->node, &text);
+      if (is_in_set(*own, set, lagged)) nf_spell_formula(compiled, own->node, &text);
       if (text.size == 0 || text.failure || strstr(text.bytes, "mean(1)") ||
           strstr(text.bytes, "mean_by(1,") ||
           (game->panel->largest_round == 1 && strstr(text.bytes, "others_mean(")))
         continue;
-      (void)nf_names_add(names, arena, text.bytes);
+      if (set == NF_DEVIATED_INSTRUMENTS && lagged[own->node]) nf_text_add(&text, " in forward deviations");
+      if (!text.failure) (void)nf_names_add(names, arena, text.bytes);
     }
   }
   for (int id = 0; id < (int)compiled->parameters.count; id++) {
@@ -340,6 +391,10 @@ bool nf_name_instruments(const nf_game *game, const nf_arrangement *arrangement,
                    compiled->parameters.items[id]);
     if (!text.failure && (arrangement->is_effect[id] || is_constant ||
                           joins(compiled, arrangement, set, id, has_levels)))
+      (void)nf_names_add(names, arena, text.bytes);
+    text.size = 0;
+    nf_text_printf(&text, "the term of %s at the fixed rows' decisions", compiled->parameters.items[id]);
+    if (!text.failure && set != NF_PLAIN_INSTRUMENTS && nf_takes_fixed_rows(view, arrangement, id))
       (void)nf_names_add(names, arena, text.bytes);
   }
   arena->failed |= text.failure != 0;

@@ -3,6 +3,7 @@
 #define NF_MOMENTS_INSTRUMENTS_H
 
 #include "base/parallel.h"
+#include "moments/forward_deviations.h"
 #include "numerics/dense.h"
 #include "regress/arrangement.h"
 #include "regress/residuals.h"
@@ -13,6 +14,7 @@ typedef struct {
   size_t width;
   bool stacked; /* `basis` is [decisions][observations][width], and not [observations][width] */
   double *basis;
+  const nf_deviations *deviations; /* that some of them belong to, or NULL */
 } nf_instruments;
 
 /* [blocks], or NULL on failure. */
@@ -30,7 +32,7 @@ const bool *nf_rows_with_instruments(const nf_game_view *view, size_t rounds, nf
 
 /* The set in words, each once and in the arena: formulas, and then what joins them. False if memory
  * ran out. */
-bool nf_name_instruments(const nf_game *game, const nf_arrangement *arrangement,
+bool nf_name_instruments(const nf_game_view *view, const nf_arrangement *arrangement,
                          nf_instrument_set set, nf_arena *arena, nf_names *names);
 
 static inline size_t nf_moment_count(const nf_instruments *z, size_t decisions) {

@@ -11,6 +11,39 @@ bool nf_noise_law_create(const nf_game_view *view, size_t blocks, bool wide, nf_
   return !arena->failed;
 }
 
+static double censored_likelihood(const nf_gmm *g) {
+  const nf_censored *e = &g->system;
+  double sum = g->wide ? nf_wide_likelihood(g->wide) - (double)e->laws + 1 : 0;
+  double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
+  nf_noise_set set = {.decisions = g->r->decisions};
+  nf_generalised_residual u = {.log_chance = 0};
+  double of_a_point = nf_log_normaliser(&set, e->precision);
+  for (size_t k = 0; k < g->r->observations; k++) {
+    (void)nf_noise_set_of(e, k, &set, widths);
+    if (!g->wide) nf_generalise_with_chance(&set, e->precision, &u);
+    double normaliser = set.count ? nf_log_normaliser(&set, e->precision) : of_a_point;
+    sum += pow(nf_root_weight(g->r, k), 2) * (u.log_chance + normaliser);
+  }
+  return sum;
+}
+
+/* Of normal noise with the residuals' own covariance. */
+static double plain_likelihood(const nf_residuals *r, const double *residuals) {
+  int d = r->decisions;
+  double covariance[NF_MAX_DECISIONS * NF_MAX_DECISIONS] = {0};
+  double precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  double total = 0;
+  for (size_t k = 0; k < r->observations; k++) total += pow(nf_root_weight(r, k), 2);
+  for (size_t k = 0; k < r->observations; k++) {
+    const double *own = residuals + r->rows[k] * (size_t)d;
+    double share = nf_root_weight(r, k) * nf_root_weight(r, k) / total;
+    for (int a = 0; a < d; a++) nf_add_scaled(covariance + a * d, share * own[a], own, d);
+  }
+  if (total == 0) return 0;
+  if (!nf_invert_definite(covariance, d, precision)) return INFINITY;
+  return total * (nf_log_normaliser(&(nf_noise_set){.decisions = d}, precision) - d / 2.0);
+}
+
 static void add_censored(const nf_gmm *g, const nf_noise_law *law, nf_block_noise *own) {
   const nf_censored *e = &g->system;
   const nf_residuals *r = g->r;
@@ -25,6 +58,7 @@ static void add_censored(const nf_gmm *g, const nf_noise_law *law, nf_block_nois
     law->residuals[cell] = law->explained[cell] + e->system[i * (e->width + 1) + e->width] / root;
   }
   nf_copy(own->covariance, e->covariance, (int)(d * d));
+  own->log_likelihood = censored_likelihood(g);
   if (g->wide) {
     nf_posterior_draw(nf_posterior_of(g->wide), law->drawn);
     for (size_t k = 0; k < n; k++)
@@ -43,7 +77,7 @@ bool nf_noise_law_finish(const nf_residuals *r, size_t block, nf_arena *arena,
   double fitted = (double)r->parameters + (double)r->about->effect_count;
   nf_block_noise *own = &law->blocks[block];
   *own = (nf_block_noise){NF_MATRIX(arena, d, d),
-                          .inflation = 1 / sqrt(fmax(1 - fitted / (double)(n * d), 0.25))};
+                          .inflation = 1 / sqrt(fmax(1 - fitted / (double)(n * d), 0.25)), .log_likelihood = plain_likelihood(r, law->residuals)};
   for (size_t k = 0; own->covariance && k < n; k++) {
     double *residual = law->residuals + r->rows[k] * d;
     for (size_t a = 0; a < d; a++) residual[a] *= own->inflation;
@@ -59,8 +93,7 @@ bool nf_noise_law_add(const nf_gmm *g, nf_arena *arena, const nf_noise_law *law)
   size_t d = (size_t)r->decisions;
   if (g->profile.moments) {
     nf_block_noise *own = &law->blocks[g->block];
-    *own = (nf_block_noise){NF_MATRIX(arena, d, d), NF_NEW(arena, double, (size_t)r->parameters), 0,
-                            0};
+    *own = (nf_block_noise){NF_MATRIX(arena, d, d), .slopes = NF_NEW(arena, double, (size_t)r->parameters)};
     if (!arena->failed) add_censored(g, law, own);
     return !arena->failed;
   }

@@ -82,17 +82,20 @@ static void read_row(const nf_gmm *g, size_t k, const double *fitted, double *sc
   double root = nf_root_weight(g->r, k);
   double *own = values_of(g, k, out);
   const double *of_law = e->scores + k * e->laws;
+  own[NF_BEND_MOMENT] = 0;
   for (size_t a = 0, i = k; a < d; a++, i += n) {
+    double index = nf_dot(fitted + i * q, e->unknowns, (int)q) / root;
     double u = e->system[i * (e->width + 1) + e->width];
     out->standard[row * d + a] = u / root / sqrt(e->covariance[a * d + a]);
+    own[NF_BEND_MOMENT] += root * u * index * index / e->covariance[a * d + a] / sqrt(e->covariance[a * d + a]);
     for (size_t j = 0; j < e->means; j++)
       scores[j * n + k] += u * (j < q ? fitted[i * q + j] : e->regressors[i * e->means + j]);
     scores[(e->width + a) * n + k] = g->r->effects ? root * u : 0;
   }
   for (size_t l = 0; l < e->laws; l++) scores[(e->means + l) * n + k] = of_law[l];
-  own[NF_NOISE_CUTS] = g->wide ? nf_spread_score(&nf_posterior_of(g->wide)->law, e->unknowns + e->means, of_law) : *of_law;
+  own[NF_SCALE_MOMENT] = g->wide ? nf_spread_score(&nf_posterior_of(g->wide)->law, e->unknowns + e->means, of_law) : *of_law;
   for (size_t c = 0; c < out->column_count; c++)
-    own[NF_FIRST_SPREAD_MOMENT + c] = own[NF_NOISE_CUTS] * out->columns[row * out->column_count + c];
+    own[NF_FIRST_SPREAD_MOMENT + c] = own[NF_SCALE_MOMENT] * out->columns[row * out->column_count + c];
 }
 
 static bool read_pulls(const nf_gmm *g, const double *fitted, const double *scores, nf_arena *scratch,
@@ -145,7 +148,7 @@ bool nf_noise_moments_add(const nf_gmm *g, const nf_noise_moments *out) {
     for (size_t j = 0; j < width; j++)
       nf_quick_add(along + j * count, basis[k * width + j], values_of(g, k, out), count);
   }
-  for (size_t j = 0; ok && j < width; j++) along[j * count + NF_NOISE_CUTS] = 0;
+  for (size_t j = 0; ok && j < width; j++) along[j * count + NF_SCALE_MOMENT] = 0;
   for (size_t k = 0; ok && k < n; k++) {
     for (size_t j = 0; j < width; j++)
       nf_quick_add(values_of(g, k, out), -basis[k * width + j], along + j * count, count);

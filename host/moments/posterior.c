@@ -152,7 +152,7 @@ static double integrate(nf_posterior *p, size_t group) {
   for (size_t node = 0; node < NF_NODES; node++)
     sum += p->weights[node] = masses[node] * exp(logs[node] - most);
   for (size_t node = 0; node < NF_NODES; node++) p->weights[node] /= sum;
-  return most + log(sum * centre[1]);
+  return most + log(sum * centre[1] / sqrt(prior[1]));
 }
 
 double nf_posterior_find(nf_posterior *p, size_t group) {

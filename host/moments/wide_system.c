@@ -27,6 +27,7 @@ struct nf_wide_system {
   nf_numbering *levels;  /* [factors] */
   double *level_sums;    /* [observations][2] */
   int fits;
+  double likelihood;
   /* Of the group in hand. */
   double *by_node;       /* [members][nodes][outputs] */
   double *group_slopes;  /* [nodes][width]: of its log-likelihood at each node, in γ */
@@ -36,6 +37,10 @@ struct nf_wide_system {
   double *node_slopes;   /* [nodes][inputs]: of its log-likelihood */
   double *work;
 };
+
+double nf_wide_likelihood(const nf_wide_system *w) {
+  return w->likelihood;
+}
 
 nf_posterior *nf_posterior_of(nf_wide_system *w) {
   return &w->posterior;
@@ -336,6 +341,7 @@ double nf_wide_evaluate(nf_wide_system *w) {
     if (p->law.shared) add_shared_slopes(w, members, count);
   }
   for (int i = 0; i < d * d; i++) e->second_moment[i] /= total;
+  w->likelihood = likelihood;
   return likelihood + add_prior(w, total);
 }
 

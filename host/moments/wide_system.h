@@ -18,6 +18,8 @@ double nf_wide_evaluate(nf_wide_system *wide);
  * `*defined` says whether it has a value there. */
 bool nf_wide_fit_law(nf_wide_system *wide, bool *defined, nf_error *error);
 
+/* Of the last evaluation, without the prior and what `log_chance` leaves out. */
+double nf_wide_likelihood(const nf_wide_system *wide);
 nf_posterior *nf_posterior_of(nf_wide_system *wide);
 
 #endif

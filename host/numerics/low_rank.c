@@ -151,3 +151,16 @@ size_t nf_low_rank_split_inverse(const nf_low_rank *system, double *b, size_t wi
   }
   return rank;
 }
+
+static double log_diagonal(const double *factors, size_t n) {
+  double sum = 0;
+  for (size_t i = 0; i < n; i++) sum += log(fabs(factors[i * n + i]));
+  return sum;
+}
+
+double nf_low_rank_log_determinant(const nf_low_rank *s, bool whole) {
+  if (s->is_dense) return log_diagonal(s->factors, s->count * s->order);
+  double sum = whole ? log_diagonal(s->core, s->rank) : 0;
+  for (size_t b = 0; b < s->count; b++) sum += log_diagonal(s->factors + b * s->order * s->order, s->order);
+  return sum;
+}

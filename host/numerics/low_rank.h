@@ -22,6 +22,9 @@ bool nf_low_rank_create(size_t capacity, size_t order, size_t rank, nf_arena *ar
 bool nf_low_rank_factor(nf_low_rank *system, double shift);
 void nf_low_rank_solve(const nf_low_rank *system, double *b);
 
+/* log |det| of what was factored; without `whole`, that was the blocks alone. */
+double nf_low_rank_log_determinant(const nf_low_rank *system, bool whole);
+
 /* Writes A⁻¹B as (I − left·rightᵀ)·B′, for B of `width` columns. B′ replaces B, `left` and `right`
  * are [size][the returned rank], and a row of B′ depends only on its own block's rows of B. */
 size_t nf_low_rank_split_inverse(const nf_low_rank *system, double *b, size_t width, double *left,

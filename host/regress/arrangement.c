@@ -240,7 +240,7 @@ static bool label_columns(arranger *a, nf_error *error) {
   list_labels(a, true);
   bool controlled[NF_MAX_PARAMETERS] = {0};
   for (int id = 0; id < (int)a->view->game->compiled->parameters.count; id++)
-    controlled[id] = nf_term_needs_control(a->view->game->compiled, id, out->kinds[id]);
+    controlled[id] = nf_term_needs_control(a->view->game, id, out->kinds[id]);
   for (nf_columns *block = out->blocks; block < out->blocks + out->count; block++) {
     qsort_r(block->labels, (size_t)block->parameters, sizeof(nf_label), compare_labels, a);
     if (block->parameters > NF_MAX_PARAMETERS) return refuse_width(a, block, error);
@@ -332,7 +332,7 @@ static bool arrange(arranger *a, nf_error *error) {
       !nf_classify_terms(view, a->out->kinds, error))
     return false;
   for (int id = 0; id < (int)compiled->parameters.count; id++)
-    a->out->lags_a_decision[id] = nf_term_lags_a_decision(compiled, id);
+    a->out->lags_a_decision[id] = nf_term_lags_a_decision(a->view->game, id);
   find_blocks(a);
   if (!joins_rounds(view)) find_effects(a);
   a->out->blocks = NF_NEW(a->arena, nf_columns, a->out->count);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "game/binding.h"
+#include "game/lag_columns.h"
 #include "model/instruments.h"
 #include "numerics/dense.h"
 #include "regress/reader.h"
@@ -85,7 +86,7 @@ typedef struct {
   double *thetas[2];
   double *slopes, *shocks; /* before any nudge */
   nf_term_kind *kinds;
-  const double **nudged; /* the columns, with the decisions moved for observed() too */
+  const double **nudged; /* the columns, with the decisions and the equations' outcomes moved */
 } probe;
 
 static void note_changes(const probe *p, nf_term_kind kind) {
@@ -161,6 +162,14 @@ static void place_probes(const probe *p, int attempt) {
   nf_hold_values(p->view, p->thetas[1]);
 }
 
+static bool is_outcome(const nf_compiled_model *compiled, size_t column) {
+  for (int n = 0; n < compiled->graph.count; n++) {
+    const nf_node *node = &compiled->graph.nodes[n];
+    if (node->operation == NF_COLUMN && (size_t)node->index == column) return nf_reads_an_outcome(compiled, n);
+  }
+  return false;
+}
+
 static bool probe_terms(const nf_game_view *view, nf_term_kind *kinds, nf_error *error) {
   const nf_compiled_model *compiled = view->game->compiled;
   size_t size = view->game->panel->largest_round * (size_t)compiled->decision_count;
@@ -174,8 +183,8 @@ static bool probe_terms(const nf_game_view *view, nf_term_kind *kinds, nf_error 
              .kinds = kinds};
   p.nudged =
       NF_CLONE(&scratch, const double *, view->game->columns, view->game->panel->column_count);
-  for (size_t a = 0, rows = nf_training_rows(view);
-       p.nudged && a < (size_t)compiled->decision_count; a++) {
+  for (size_t a = 0, rows = nf_training_rows(view); p.nudged && a < compiled->columns.count; a++) {
+    if (a >= (size_t)compiled->decision_count && !is_outcome(compiled, a)) continue;
     double *values = NF_CLONE(&scratch, double, view->game->columns[a], rows);
     for (size_t i = 0; values && i < rows; i++)
       values[i] *= 1 + 100 * NUDGE * sin((double)(a * rows + i) + 1);
@@ -213,7 +222,7 @@ bool nf_classify_terms(const nf_game_view *view, nf_term_kind *kinds, nf_error *
        role++) {
     for (int i = 0; i < role->parameter_count * d; i++) {
       const nf_node *node = &compiled->graph.nodes[role->gradients[d + i]];
-      nf_term_kind kind = node->moving || node->observes ? NF_ENDOGENOUS_TERM
+      nf_term_kind kind = node->moving || node->observes || nf_reads_an_outcome(compiled, role->gradients[d + i]) ? NF_ENDOGENOUS_TERM
                           : node->parametric             ? NF_CURVED_TERM
                                                          : NF_PLAIN_TERM;
       if (kind > kinds[role->parameter_ids[i / d]]) kinds[role->parameter_ids[i / d]] = kind;
@@ -222,21 +231,23 @@ bool nf_classify_terms(const nf_game_view *view, nf_term_kind *kinds, nf_error *
   return true;
 }
 
-bool nf_term_lags_a_decision(const nf_compiled_model *compiled, int id) {
+bool nf_term_lags_a_decision(const nf_game *game, int id) {
+  const nf_compiled_model *compiled = game->compiled;
   bool lags = false;
   for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
        role++) {
     int k = nf_role_parameter(role, id);
     for (int a = 0; k >= 0 && a < compiled->decision_count; a++)
       lags |=
-          nf_decision_lag(compiled, role->gradients[(1 + k) * compiled->decision_count + a]) > 0;
+          nf_lags_a_decision(game, role->gradients[(1 + k) * compiled->decision_count + a]);
   }
   return lags;
 }
 
-bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_kind kind) {
+bool nf_term_needs_control(const nf_game *game, int id, nf_term_kind kind) {
+  const nf_compiled_model *compiled = game->compiled;
   if (kind != NF_CURVED_TERM) return kind != NF_ENDOGENOUS_TERM;
-  bool needs = nf_term_lags_a_decision(compiled, id);
+  bool needs = nf_term_lags_a_decision(game, id);
   for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
        role++) {
     int k = nf_role_parameter(role, id);

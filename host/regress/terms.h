@@ -8,7 +8,7 @@ typedef enum {
   NF_PLAIN_TERM,        /* only the data that is given */
   NF_CURVED_TERM,       /* parameters too */
   NF_INSTRUMENTED_TERM, /* a column that the given instruments stand in for */
-  NF_ENDOGENOUS_TERM    /* a current decision */
+  NF_ENDOGENOUS_TERM    /* a current decision, or an equation's outcome */
 } nf_term_kind;
 
 /* `kinds` is [parameters]. Refuses a shock through which a row's residual holds other levels. */
@@ -17,12 +17,12 @@ bool nf_classify_terms(const nf_game_view *view, nf_term_kind *kinds, nf_error *
 /* Whether every parameter in its term has one value for all. */
 bool nf_term_holds_only_shared(const nf_game *game, int id, nf_arena *scratch);
 bool nf_term_is_constant(const nf_compiled_model *compiled, int id);
-bool nf_term_lags_a_decision(const nf_compiled_model *compiled, int id);
+bool nf_term_lags_a_decision(const nf_game *game, int id);
 
 /* Whether a censored fit needs Smith and Blundell's control for the term. One that holds decisions
  * does not: while a decision is held, its own noise moves nobody's. Nor does a curve in exogenous
  * columns. */
-bool nf_term_needs_control(const nf_compiled_model *compiled, int id, nf_term_kind kind);
+bool nf_term_needs_control(const nf_game *game, int id, nf_term_kind kind);
 
 /* Where the formula alone shows that most values of a parameter are extreme, a mild one: 1 for the
  * delta of delta^delay, and a tenth of 1/x for the rate of exp(rate × x). Otherwise NaN. */

@@ -15,7 +15,7 @@
 
 static bool check_part(const nf_estimate *estimate, nf_error *error) {
   const nf_game_view *view = &estimate->sample->view;
-  if (view->decision_errors)
+  if (view->decision_errors && !view->game->compiled->given_instruments)
     return refuse(
         view->game->compiled,
         "errors in the decisions are fitted by least squares, which has no moments to weigh");

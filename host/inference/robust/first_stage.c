@@ -45,6 +45,11 @@ static void detach_spare(const nf_moments *m, double *scores, double *slopes) {
   }
 }
 
+static void deviate(const nf_gmm *g, size_t components, double *matrix, size_t columns) {
+  for (size_t c = 0; g->instruments->deviations && c < components; c++)
+    nf_deviate_forward(g->instruments->deviations, matrix + c * g->r->observations * columns, columns);
+}
+
 static bool find_errors(const nf_gmm *g, const nf_uncertainty *u, nf_arena *scratch,
                         nf_moments *m) {
   size_t rows = m->components * m->observations;
@@ -53,6 +58,7 @@ static bool find_errors(const nf_gmm *g, const nf_uncertainty *u, nf_arena *scra
   double *own = g->profile.moments ? NF_MATRIX(scratch, rows, q) : NULL;
   if (scratch->failed || (own && !nf_gmm_first_stage_errors(g, own))) return false;
   m->errors = errors;
+  if (own) deviate(g, m->components, own, q);
   if (own) nf_multiply(rows, m->free, q, nf_as_is(own, q), nf_transposed(u->moves, q), 0, errors);
   for (size_t i = 0; !own && i < rows; i++) {
     for (size_t j = 0; j < m->free; j++)
@@ -83,6 +89,9 @@ static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_un
   }
   nf_instruments_expand(g->instruments, r, nf_transposed(turn, count), count, z);
   nf_multiply(rows, u->size, q, nf_as_is(influence->x, q), nf_transposed(u->moves, q), 0, x);
+  deviate(g, influence->components, z, count);
+  deviate(g, influence->components, x, u->size);
+  deviate(g, influence->components, noise, 1);
   double inflation = nf_effect_inflation(r->effects, m->dependence, scratch);
   *m = (nf_moments){
       r->observations, influence->components, count, u->size, z, scores, z, x, NULL, noise,
@@ -90,6 +99,7 @@ static bool gather_moments(const nf_gmm *g, const nf_influence *influence, nf_un
   if (influence->instruments) {
     nf_multiply(rows, count, count, nf_as_is(influence->instruments, count),
                 nf_transposed(turn, count), 0, scores);
+    deviate(g, influence->components, scores, count);
     detach_spare(m, scores, turn);
     double *capped = NF_MATRIX(scratch, rows, count);
     if (!(m->leverage = capped)) return false;

@@ -156,7 +156,7 @@ static nf_test test_levels(tested *t, nf_levels levels) {
   double *sums = NF_MATRIX(&t->scratch, levels.count, 3);
   double squares = 0;
   for (size_t k = 0; sums && k < t->count; k++) {
-    double score = t->moments->values[t->rows[k] * t->width + NF_NOISE_CUTS];
+    double score = t->moments->values[t->rows[k] * t->width + NF_SCALE_MOMENT];
     nf_add_scaled(sums + 3 * levels.of[t->rows[k]], 1, (const double[]){1, score, score * score}, 3);
     squares += score * score;
   }
@@ -202,14 +202,14 @@ bool nf_test_noise(const nf_game_view *view, const nf_arrangement *arrangement,
                    const nf_panel_structure *structure, const nf_noise_moments *moments,
                    nf_arena *arena, nf_test tests[NF_NOISE_TESTS], nf_law_parts *parts) {
   static const char *const names[NF_NOISE_TESTS] = {"normal noise", "noise independent within rounds",
-                                                    "noise of one spread"};
+                                                    "noise of one spread", "noise without a bend in its mean"};
   tested t = {view, moments, .width = NF_FIRST_SPREAD_MOMENT + moments->column_count};
   nf_others others;
   for (size_t i = 0; i < NF_NOISE_TESTS; i++) tests[i] = (nf_test){.p_value = NAN};
   nf_law_parts uneven = *parts;
   bool ok = select_rows(&t, structure) && nf_sum_over_others(view, moments->standard, &t.scratch, &others);
   if (ok && t.count > 2 * t.width)
-    ok = (parts->mixture || test_moments(&t, 0, NF_NOISE_CUTS, &tests[NF_NORMALITY])) &&
+    ok = test_moments(&t, NF_BEND_MOMENT, 1, &tests[NF_STRAIGHT_MEAN]) && (parts->mixture || test_moments(&t, 0, NF_NOISE_CUTS, &tests[NF_NORMALITY])) &&
          (parts->group || others.kernel < 0 || test_independence(&t, arrangement, &others, &tests[NF_INDEPENDENCE])) &&
          (nf_is_uneven(parts) || test_spread(&t, arena, &tests[NF_EVEN_SPREAD], &uneven));
   for (size_t i = 0; i < NF_NOISE_TESTS; i++) tests[i].name = names[i];
@@ -218,7 +218,7 @@ bool nf_test_noise(const nf_game_view *view, const nf_arrangement *arrangement,
    * tested anew after that. */
   size_t worst = NF_NOISE_TESTS;
   double least = WIDENING_LEVEL;
-  for (size_t i = 0; ok && i < NF_NOISE_TESTS; i++) {
+  for (size_t i = 0; ok && i < NF_STRAIGHT_MEAN; i++) {
     if (tests[i].p_value <= least) least = tests[worst = i].p_value;
   }
   if (worst == NF_EVEN_SPREAD) *parts = uneven;

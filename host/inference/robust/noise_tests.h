@@ -1,12 +1,13 @@
 /* Tests of what censored rows assume: noise that is normal, independent within a round, and of one
- * spread. Where they reject, they name the parts of a wider law. */
+ * spread. Where they reject, they name the parts of a wider law. The last is of the mean, which noise
+ * in the decisions bends. */
 #ifndef NF_INFERENCE_ROBUST_NOISE_TESTS_H
 #define NF_INFERENCE_ROBUST_NOISE_TESTS_H
 
 #include "inference/robust/intervals.h"
 #include "moments/noise_moments.h"
 
-enum { NF_NORMALITY, NF_INDEPENDENCE, NF_EVEN_SPREAD, NF_NOISE_TESTS };
+enum { NF_NORMALITY, NF_INDEPENDENCE, NF_EVEN_SPREAD, NF_STRAIGHT_MEAN, NF_NOISE_TESTS };
 
 /* With room for the training rows, and the columns that the spread may follow. False if memory ran
  * out, as for the next. */

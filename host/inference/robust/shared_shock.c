@@ -6,20 +6,10 @@
 #define LEAST_SHARE 0.05
 #define MOST_SHARE 0.9
 
-/* The kernel through which players first see each other's decisions, or -1. */
-static int strategic_kernel(const nf_game *game) {
-  const nf_graph *graph = &game->compiled->graph;
-  for (const nf_node *node = graph->nodes; node < graph->nodes + graph->count; node++) {
-    bool sums = node->operation == NF_SUM || node->operation == NF_PAIRS;
-    if (sums && (node->moving || node->observes) && game->panel->largest_round > 1) return node->index;
-  }
-  return -1;
-}
-
 bool nf_sum_over_others(const nf_game_view *view, const double *standard, nf_arena *arena,
                         nf_others *o) {
   size_t d = (size_t)view->game->compiled->decision_count;
-  *o = (nf_others){strategic_kernel(view->game), d, standard, NULL, NULL};
+  *o = (nf_others){nf_strategic_kernel(view->game), d, standard, NULL, NULL};
   if (o->kernel < 0) return true;
   bool linked = nf_has_links(o->kernel);
   nf_frame frame;

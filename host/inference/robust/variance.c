@@ -12,6 +12,7 @@
 #define ALONE 1e-8
 #define RIDGE 1e-8
 enum { LEAP = 8, ANGLES = 64, PERIODS_TOGETHER = 256 };
+enum { MOST_STRETCHES = 12, AMPLE_DEGREES = 100 };
 
 static const double *row_of(nf_operand matrix, size_t row) {
   return matrix.values + row * matrix.stride;
@@ -372,6 +373,33 @@ static share measure_within(nf_subspace space, const nf_scores *s, const nf_spli
   return found;
 }
 
+static void measure_stretches(const nf_scores *s, const nf_split *series, nf_arena *arena, nf_variance *v) {
+  size_t p = s->size;
+  size_t count = nf_smaller(series->degrees + 1, MOST_STRETCHES);
+  v->grams = NF_MATRIX(arena, count, p * p);
+  v->stretches = count;
+  v->by_chance = 2 * (double)(count - 1) / (double)s->observations;
+  for (size_t at = 0; v->grams && at < s->components * s->observations; at++) {
+    double *gram = v->grams + series->part[at % s->observations] * count / series->count * p * p;
+    const double *row = row_of(s->instruments, at);
+    for (size_t i = 0; i < p; i++) nf_quick_add(gram + i * p, row[i], row, p);
+  }
+}
+
+/* Where some stretches hold most of the information v, the cosines' projections are correlated. They
+ * then count for less, by the mean of v² over the square of its mean. */
+static double series_degrees(const nf_variance *v, double degrees, const double *weights) {
+  double sum = 0;
+  double squares = 0;
+  for (size_t g = 0; g < v->stretches; g++) {
+    double own = nf_quadratic_form(v->grams + g * v->size * v->size, weights, (int)v->size);
+    sum += own;
+    squares += own * own;
+  }
+  double unevenness = (double)v->stretches * squares / (sum * sum) - v->by_chance;
+  return unevenness > 1 ? fmax((degrees + 1) / unevenness - 1, fmin(degrees, 2)) : degrees;
+}
+
 bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, nf_arena *arena,
                       nf_variance *variance) {
   nf_arena scratch = {0};
@@ -387,6 +415,7 @@ bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, 
                               : measure(scores, split, own_series, arena, &scratch);
     arena->failed |= scratch.failed;
     if (split->kind == NF_AS_SERIES) series = split;
+    if (split == series && split->degrees < AMPLE_DEGREES) measure_stretches(scores, split, arena, variance);
     variance->matrix[w] = found.matrix;
     if (w < 2) variance->unit_leverage[w] = found.unit_leverage;
     if (w > 0) {
@@ -434,6 +463,7 @@ nf_precision nf_precision_of(const nf_variance *variance, const double *weights)
   for (int w = 0; w < ways; w++) {
     parts[w] = fmax(nf_quadratic_form(variance->matrix[w], weights, p), 0);
     degrees[w] = (double)variance->shape.way[w].degrees;
+    if (variance->shape.way[w].kind == NF_AS_SERIES) degrees[w] = series_degrees(variance, degrees[w], weights);
     unit_leverage +=
         variance->unit_leverage[w] && nf_quadratic_form(variance->unit_leverage[w], weights, p) >
                                           ALONE * nf_dot(weights, weights, p);

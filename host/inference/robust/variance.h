@@ -29,6 +29,10 @@ typedef struct {
   double *matrix[3];   /* [size][size]: of each way, and of their overlap */
   double
       *unit_leverage[2]; /* the same: directions that one part of the way settles alone; or NULL */
+  /* Of a short series: the instruments' Gram matrix in each of a few stretches, and the unevenness
+   * that chance alone gives those. */
+  size_t stretches;
+  double *grams, by_chance;
   /* The first way's matrix is Σ ψψᵀ. */
   size_t terms;
   double *psi;     /* [terms][size] */

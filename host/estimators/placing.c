@@ -1,0 +1,75 @@
+#include "estimators/placing.h"
+
+#include "equilibrium/volume.h"
+#include "model/errors.h"
+
+/* Noise in the decisions bends the residuals' mean at a bound, and makes rivals' residuals correlate
+ * negatively. Either is suspect below this p-value. */
+#define SUSPECT 0.03
+/* In standard errors: a difference that matters. And a gain in the log-likelihood that does. */
+#define APART 1.0
+#define CLEAR_GAIN 3.0
+/* Beyond this many values that move each other, or players in a network, the other kind of error is
+ * not tried unasked. */
+enum { MOST_COMPARED = 100, LARGEST_COMPARED_ROUND = 1000 };
+
+/* In a linear game that nothing holds, both placings give valid moments. */
+bool nf_placing_may_matter(const nf_estimate *conditions) {
+  const nf_sample *sample = conditions->sample;
+  const nf_compiled_model *compiled = sample->view.game->compiled;
+  bool matters = (compiled->curved && !compiled->kinked) || compiled->anchor == NF_DATA_ANCHOR;
+  const nf_test *tests = conditions->moments->noise_tests;
+  matters |= nf_law_is_wide(&conditions->moments->law) || tests[NF_STRAIGHT_MEAN].p_value < SUSPECT ||
+             tests[NF_INDEPENDENCE].p_value > 1 - SUSPECT;
+  return matters && !compiled->notched && !nf_decision_errors_obstacle(compiled) &&
+         (!nf_is_strategic(compiled) || nf_parameter_total(&sample->system) <= MOST_COMPARED) &&
+         (!compiled->coupled || sample->view.game->panel->largest_round <= LARGEST_COMPARED_ROUND);
+}
+
+static bool differ(const nf_estimate *first, const nf_estimate *second) {
+  for (size_t slot = 0; slot < first->sample->view.game->theta_size; slot++) {
+    double gap = fabs(first->values[slot] - second->values[slot]);
+    if (second->status[slot] == NF_OK && gap > APART * second->inference.dispersion->std_error[slot]) return true;
+  }
+  return false;
+}
+
+/* For each unit of weight, since the two may leave out different rows. */
+static double mean_log_likelihood(const nf_estimate *estimate, double volume, double *weight) {
+  const nf_sample *sample = estimate->sample;
+  double sum = volume;
+  *weight = 0;
+  for (size_t b = 0; b < sample->system.count; b++) {
+    const nf_residuals *r = &sample->residuals[b];
+    sum += estimate->noise->blocks[b].log_likelihood;
+    for (size_t k = 0; k < r->observations; k++) *weight += pow(nf_root_weight(r, k), 2);
+  }
+  return sum / *weight;
+}
+
+static bool find_volume(const nf_estimate *conditions, double *volume) {
+  const nf_sample *sample = conditions->sample;
+  size_t d = (size_t)sample->view.game->compiled->decision_count;
+  nf_arena scratch = {0};
+  double *shocks = NF_CLONE(&scratch, double, conditions->noise->residuals, nf_training_rows(&sample->view) * d);
+  for (const nf_residuals *r = sample->residuals; shocks && d == 1 && r < sample->residuals + sample->system.count; r++) {
+    for (size_t k = 0; k < r->observations; k++) {
+      if (nf_is_censored(r, k)) shocks[r->rows[k]] = NAN;
+    }
+  }
+  nf_fitted_conditions fitted = {conditions->theta, sample->history.typical_size, shocks, conditions->moments->opened};
+  bool ok = shocks && nf_log_volume(&sample->view, fitted, volume);
+  nf_arena_free(&scratch);
+  return ok;
+}
+
+bool nf_decisions_are_likelier(const nf_estimate *conditions, const nf_estimate *decisions, bool *likelier) {
+  double volume = 0;
+  double weight = 0;
+  *likelier = false;
+  if (!differ(conditions, decisions)) return true;
+  if (!find_volume(conditions, &volume)) return false;
+  double gain = mean_log_likelihood(decisions, 0, &weight) - mean_log_likelihood(conditions, volume, &weight);
+  *likelier = gain * weight > CLEAR_GAIN;
+  return true;
+}
