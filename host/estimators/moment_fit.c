@@ -212,6 +212,15 @@ static bool fit_under_law(job *j, const nf_sample *sample, const nf_request *req
   return ok;
 }
 
+/* The normal one, with any effects that have too few rows as its factor. */
+static nf_law_parts first_law(const nf_sample *sample) {
+  const nf_game *game = sample->view.game;
+  int id = sample->view.decision_errors ? -1 : nf_find_latent_effects(game, sample->arrangement, sample->residuals);
+  if (id < 0) return (nf_law_parts){0};
+  return (nf_law_parts){.group = game->levels[id].of, .of_effects = true, .effects = id,
+                        .lags_a_decision = sample->arrangement->lags_a_decision};
+}
+
 /* Under the normal law, and again with each part of a wider one that the tests ask for. A fit that repeats
  * another takes its law, and one for values alone stays with the normal. */
 static bool fit_and_test(job *j, const nf_request *request, nf_arena *arena,
@@ -220,7 +229,7 @@ static bool fit_and_test(job *j, const nf_request *request, nf_arena *arena,
   bool held = false;
   for (size_t b = 0; b < sample->system.count; b++) held |= nf_count_censored(&sample->residuals[b]) > 0;
   for (size_t i = 0; i < NF_NOISE_TESTS; i++) found->noise_tests[i].p_value = NAN;
-  found->law = request->like && request->like->moments ? request->like->moments->law : (nf_law_parts){0};
+  found->law = j->options.law;
   j->parts = &found->law;
   if (!held || request->values_only) return fit_under_law(j, sample, request, arena, found, error);
 
@@ -297,6 +306,8 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
                     nf_error *error) {
   const nf_parallel *parallel = &request->procedure->parallel;
   const double *theta = sample->view.game->compiled->notched ? nf_least_squares_theta(&sample->view, &sample->system, arena) : NULL;
+  if (!request->values_only) options.law = first_law(sample);
+  if (request->like && request->like->moments) options.law = request->like->moments->law;
   nf_sample opened = {0};
   bool changed = false;
   bool ok = nf_arena_ok(arena, error) &&

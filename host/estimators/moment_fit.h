@@ -10,6 +10,7 @@ typedef struct {
   nf_instrument_set set;
   bool fixed_weights; /* see nf_gmm */
   bool tests_model;   /* for drift and player effects */
+  nf_law_parts law;   /* that it starts from, which nf_fit_moments sets */
 } nf_moment_options;
 
 typedef struct nf_moment_findings {

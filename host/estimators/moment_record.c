@@ -59,7 +59,9 @@ void nf_warn_of_instruments(const nf_estimate *estimate, const nf_draft *draft) 
     if (stage->strength < NF_WEAK_INSTRUMENTS &&
         !(stage->too_few && estimate->sample->view.game->compiled->equation))
       nf_name_list_add(&lists[stage->too_few ? FEW : WEAK], r->about->name, NULL);
-    if (stage->spanned) nf_name_list_add(&lists[SPANNED], r->about->name, NULL);
+    /* A few default instruments span only a column in which the decisions cancel. */
+    bool may_span = estimate->sample->view.game->compiled->given_instruments || 2 * (size_t)stage->instruments >= r->observations;
+    if (stage->spanned && may_span) nf_name_list_add(&lists[SPANNED], r->about->name, NULL);
     for (int k = 0; k < r->parameters; k++) {
       if (own->empty[k] || own->dominated[k])
         nf_name_list_add(&lists[own->empty[k] ? EMPTY : DOMINATED], r->about->labels[k].name,

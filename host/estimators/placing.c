@@ -21,7 +21,7 @@ bool nf_placing_may_matter(const nf_estimate *conditions) {
   const nf_test *tests = conditions->moments->noise_tests;
   matters |= nf_law_is_wide(&conditions->moments->law) || tests[NF_STRAIGHT_MEAN].p_value < SUSPECT ||
              tests[NF_INDEPENDENCE].p_value > 1 - SUSPECT;
-  return matters && !compiled->notched && !nf_decision_errors_obstacle(compiled) &&
+  return matters && !conditions->moments->law.of_effects && !compiled->notched && !nf_decision_errors_obstacle(compiled) &&
          (!nf_is_strategic(compiled) || nf_parameter_total(&sample->system) <= MOST_COMPARED) &&
          (!compiled->coupled || sample->view.game->panel->largest_round <= LARGEST_COMPARED_ROUND);
 }

@@ -171,7 +171,8 @@ static char *describe_law(const nf_law_parts *law, nf_arena *arena) {
   bool uneven = nf_is_uneven(law);
   return nf_arena_printf(arena, "%s%s%s%s", law->mixture ? "a mixture of normals" : "a normal law",
                          uneven ? " whose spread differs between rows" : "", uneven && law->group ? "," : "",
-                         law->group ? " with a shock that rivals share" : "");
+                         law->of_effects ? " with effects that are drawn toward their mean"
+ : law->group ? " with a shock that rivals share" : "");
 }
 
 static void record(const nf_sample *training, const nf_estimate *estimate, const nf_draft *draft) {

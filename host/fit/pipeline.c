@@ -4,7 +4,9 @@
 #include "estimators/equations/fit.h"
 #include "fit/maxima.h"
 #include "fit/pricing_checks.h"
+#include "fit/player_effects.h"
 #include "fit/record.h"
+#include "fit/record_ties.h"
 #include "fit/record_drift.h"
 #include "fit/record_equations.h"
 #include "fit/record_estimates.h"
@@ -79,6 +81,7 @@ static void record(const nf_draft *draft, const nf_inputs *inputs, const nf_samp
   if (!draft->arena->failed) nf_record_noise(draft, sample, estimates);
   nf_record_forecasts(draft, sample, answers);
   nf_record_inference(draft, sample, estimates, answers);
+  nf_record_ties(draft, answers->headline);
   nf_record_drift(draft, answers->headline);
   nf_record_residuals(draft, answers->headline);
   nf_record_regrets(draft, sample, answers);
@@ -158,14 +161,16 @@ static bool breaks_bounds(const nf_estimates *estimates, nf_inputs *inputs) {
   return any;
 }
 
-/* Each further attempt lacks the estimators that the last one failed at, or has columns for the
- * levels whose bounds it broke. */
+/* Each further attempt lacks the estimators that the last one failed at, has columns for the
+ * levels whose bounds it broke, or has the player effects that it lacked. */
 static bool attempt_until_done(nf_inputs *inputs, nf_engine engine, nf_parallel parallel,
                                nf_warm_up *warm_up, const nf_draft *draft, attempt *a,
                                double *clock, nf_error *error) {
   do {
     if (estimate(inputs, engine, parallel, warm_up, draft, a, clock, error)) {
-      if (!breaks_bounds(&a->estimates, inputs)) return true;
+      bool again = breaks_bounds(&a->estimates, inputs);
+      if (!again && !nf_add_player_effects(a->answers.headline->estimate, inputs, draft, &again, error)) return false;
+      if (!again) return true;
     } else if (!nf_settings_give_up(
                    &inputs->settings,
                    a->validation.failed ? a->validation.failed : a->estimates.failed, error,

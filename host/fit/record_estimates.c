@@ -1,5 +1,6 @@
 #include "fit/record_estimates.h"
 
+#include "estimators/moment_fit.h"
 #include <math.h>
 
 #include "fit/parameter_list.h"
@@ -14,6 +15,7 @@ typedef struct {
   char **owners, **names;
   nf_parameter_list list;
   nf_student *student; /* [count]: structural's */
+  const nf_estimate *consistent; /* that estimate, or NULL */
 } sheet;
 
 static void add_label(sheet *s, const nf_label *label, char *const *names) {
@@ -89,6 +91,20 @@ static void record_replicates(const sheet *s, const char *name, const nf_estimat
          ((ProtobufCBinaryData){count * s->count * sizeof(double), (uint8_t *)values}));
 }
 
+/* Whether one of the paper's values lies outside structural's interval, in a block where the noise
+ * reaches the columns. */
+static bool is_biased(const sheet *s, size_t slot, double value) {
+  const nf_estimate *consistent = s->consistent;
+  if (!consistent || !consistent->inference.dispersion) return false;
+  const nf_moment_findings *found = consistent->moments;
+  bool has_cause = consistent->sample->view.decision_errors || found->censored > 0 ||
+                   found->stages[consistent->sample->arrangement->slot_block[slot]].endogenous > 0;
+  const nf_dispersion *allowed = consistent->inference.dispersion;
+  nf_status status = consistent->status[slot];
+  return has_cause && (status == NF_OK || status == NF_AT_BOUND || status == NF_WEAK) &&
+         (value < allowed->lower[slot] || value > allowed->upper[slot]);
+}
+
 /* An estimate without intervals shows none of its equations'. An interval holds its value. */
 static void record_row(const sheet *s, const nf_answer *answer, size_t index) {
   const nf_label *label = s->list.items[index].label;
@@ -102,7 +118,8 @@ static void record_row(const sheet *s, const nf_answer *answer, size_t index) {
   row->player = s->owners[index];
   row->estimator = (char *)answer->asked->name;
   row->parameter = s->names[index];
-  row->status = (char *)nf_status_name(status);
+  bool biased = status == NF_OK && estimate->coefficients && is_biased(s, slot, value);
+  row->status = (char *)nf_status_name(biased ? NF_BIASED : status);
   NF_SET_FINITE(row, value, value);
   if (row->has_value && estimate->shrinkage.weight > 0)
     NF_SET(row, shrinkage, estimate->shrinkage.weight);
@@ -146,6 +163,7 @@ static void record_answer(const sheet *s, const nf_answer *answer) {
 void nf_record_estimates(const nf_draft *draft, const nf_sample *sample,
                          const nf_estimates *estimates, const nf_answers *answers) {
   sheet s = {.draft = draft, .sample = sample};
+  if (answers->headline->used->method->whole_sample) s.consistent = answers->headline->estimate;
   if (!list_labels(&s)) return;
   for (size_t e = 0; e < nf_estimator_count(); e++)
     record_replicates(&s, nf_estimator_at(e)->name, &estimates->of[e]);

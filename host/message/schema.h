@@ -31,6 +31,7 @@ typedef Nashfit__V1__ForecastSeries pb_forecast_series;
 typedef Nashfit__V1__Replicates pb_replicates;
 typedef Nashfit__V1__Correlations pb_correlations;
 typedef Nashfit__V1__Coalition pb_coalition;
+typedef Nashfit__V1__Tie pb_tie;
 typedef Nashfit__V1__Surface pb_surface;
 typedef Nashfit__V1__Validation pb_validation;
 typedef Nashfit__V1__FirstStage pb_first_stage;

@@ -16,6 +16,7 @@ typedef struct {
   const nf_residuals *r;
   size_t rows;                         /* d × observations */
   size_t controls, means, laws, width; /* the sizes of ρ, of (θ, ρ), of λ and of γ */
+  size_t generated; /* the first so many of each decision's controls are first-stage residuals */
   double *regressors;                  /* [rows][means]: X and V */
   double *unknowns;                    /* γ; without log s, since Σ carries s */
   double *fitted_effects; /* [rows]: Dα, beyond least squares' */

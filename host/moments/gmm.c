@@ -74,8 +74,12 @@ static bool start_system(nf_gmm *g, double *left, const double *theta, nf_error 
   size_t d = (size_t)r->decisions;
   size_t q = (size_t)r->parameters;
   size_t count = 0;
+  if (g->law && g->law->of_effects &&
+      !nf_latent_effects_create(r, g->law->effects, g->law->lags_a_decision, &g->arena, &g->latent, error))
+    return false;
   for (size_t i = 0; i < q * d; i++) {
-    if (!r->about->controlled[i / d] ||
+    bool predetermined = g->latent.term && g->law->lags_a_decision[r->about->labels[i / d].id];
+    if (!r->about->controlled[i / d] || predetermined ||
         !(nf_norm(left + i * n, n, 1) > 100 * NF_SPANNED * nf_norm(g->x + i / d, d * n, q)))
       continue;
     memmove(left + count++ * n, left + i * n, n * sizeof *left);
@@ -83,10 +87,14 @@ static bool start_system(nf_gmm *g, double *left, const double *theta, nf_error 
   double *basis = NULL;
   if (count > 0 && !nf_orthonormalise(left, n, count, &g->arena, &basis, &count, error))
     return false;
-  nf_transpose(basis, n, count, left, n);
+  double *controls = NF_MATRIX(&g->arena, count + g->latent.count, n);
   g->levels = NF_NEW(&g->arena, double, r->about->effect_count);
-  return nf_censored_create(r, theta, left, count, &g->arena, &g->system) ||
-         nf_out_of_memory(error);
+  if (!nf_arena_ok(&g->arena, error)) return false;
+  nf_transpose(basis, n, count, controls, n);
+  if (g->latent.term) memcpy(controls + count * n, g->latent.means, g->latent.count * n * sizeof *controls);
+  bool ok = nf_censored_create(g->latent.term ? &g->latent.rows : r, theta, controls, count + g->latent.count, &g->arena, &g->system);
+  g->system.generated = count;
+  return ok || nf_out_of_memory(error);
 }
 
 typedef struct {
@@ -338,6 +346,10 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
     if (!start_iteration(&it, left) || !iterate(&it, &converged) || !widen(&it, &converged) ||
         !reweigh(&it, weights, &converged))
       return false;
+    if (g->latent.term && g->wide) {
+      if (!(g->latent_parts = NF_NEW(&g->arena, double, rows_of(g->r)))) return nf_out_of_memory(error);
+      nf_place_latent_effects(&g->latent, nf_posterior_of(g->wide), g->levels, g->latent_parts);
+    }
     measure_errors(fit, errors[1]);
     g->no_maximum = bends_the_wrong_way(&g->system);
   }
@@ -364,8 +376,15 @@ double *nf_gmm_residuals(const nf_gmm *g, nf_arena *arena) {
 
 bool nf_gmm_influence(nf_gmm *g, nf_influence *influence) {
   const nf_residuals *r = g->r;
-  if (g->profile.moments)
-    return nf_profile_influence(&g->system, g->instruments, &g->profile, &g->arena, influence);
+  if (g->profile.moments) {
+    if (!nf_profile_influence(&g->system, g->instruments, &g->profile, &g->arena, influence)) return false;
+    if (!g->latent_parts) return true;
+    double *within = NF_CLONE(&g->arena, double, influence->effect_noise, rows_of(r));
+    nf_effects *all = nf_effects_weighted(r->effects, g->profile.roots, &g->arena);
+    influence->effects = all;
+    influence->effect_noise = within;
+    return all && nf_effects_absorb(all, within, false, NULL);
+  }
   double *noise = nf_gmm_residuals(g, &g->arena);
   *influence = (nf_influence){(size_t)r->decisions, NULL, g->x, noise, r->effects, noise};
   return noise;

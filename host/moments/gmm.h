@@ -7,6 +7,7 @@
 #ifndef NF_MOMENTS_GMM_H
 #define NF_MOMENTS_GMM_H
 
+#include "moments/latent_effects.h"
 #include "moments/profile.h"
 #include "moments/wide_system.h"
 #include "regress/linearised.h"
@@ -35,6 +36,8 @@ typedef struct {
   double *levels;        /* [effects]: α, beyond least squares' */
   nf_censored system;    /* where some are censored, as is the next */
   nf_profile profile;
+  nf_latent_effects latent;
+  double *latent_parts; /* [rows]: their posterior means, where there are any */
   nf_wide_system *wide; /* or NULL */
 } nf_gmm;
 

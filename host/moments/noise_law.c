@@ -55,6 +55,7 @@ static void add_censored(const nf_gmm *g, const nf_noise_law *law, nf_block_nois
     double root = nf_root_weight(r, i % n);
     law->explained[cell] =
         nf_dot(e->regressors + i * e->means + q, e->unknowns + q, (int)e->controls) / root;
+    if (g->latent_parts) law->explained[cell] -= g->latent_parts[i];
     law->residuals[cell] = law->explained[cell] + e->system[i * (e->width + 1) + e->width] / root;
   }
   nf_copy(own->covariance, e->covariance, (int)(d * d));

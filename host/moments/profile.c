@@ -216,10 +216,10 @@ static bool correct_instruments(const nf_censored *e, const nf_instruments *z, c
     if (p->effects) pull_back(e, out, count, j, loadings, column);
     if (p->effects && !fit_effects(e, p, column, values)) return false;
     for (size_t i = 0; p->effects && i < e->rows; i++) out[i * count + j] -= column[i];
-    if (e->controls) pull_back(e, out, count, j, loadings, column);
-    if (e->controls) nf_instruments_project(z, e->r, column, 1, square + j * count);
+    if (e->generated) pull_back(e, out, count, j, loadings, column);
+    if (e->generated) nf_instruments_project(z, e->r, column, 1, square + j * count);
   }
-  if (e->controls)
+  if (e->generated)
     nf_instruments_expand(z, e->r, nf_transposed(square, count), count,
                           out + (e->rows + n) * count);
   return true;
@@ -229,7 +229,7 @@ bool nf_profile_influence(const nf_censored *e, const nf_instruments *z, const n
                           nf_arena *arena, nf_influence *influence) {
   size_t n = e->r->observations;
   size_t q = (size_t)e->r->parameters;
-  size_t rows = e->rows + n + (e->controls ? e->rows : 0);
+  size_t rows = e->rows + n + (e->generated ? e->rows : 0);
   double *instruments = NF_MATRIX(arena, rows, p->count);
   double *x = NF_MATRIX(arena, rows, q);
   double *noise = NF_NEW(arena, double, rows);
@@ -247,9 +247,11 @@ bool nf_profile_influence(const nf_censored *e, const nf_instruments *z, const n
   }
   for (size_t i = 0, at = e->rows + n; at < rows; i++, at++) {
     const double *controls = e->regressors + i * e->means + q;
-    noise[at] = nf_dot(controls, e->unknowns + q, (int)e->controls);
-    for (size_t c = 0; c < e->controls; c++)
+    size_t first = i / n * e->controls / (size_t)e->r->decisions;
+    for (size_t c = first; c < first + e->generated; c++) {
+      noise[at] += controls[c] * e->unknowns[q + c];
       nf_add_scaled(x + at * q, controls[c], p->nuisance + c * (q + 1), (int)q);
+    }
   }
   return true;
 }

@@ -25,6 +25,10 @@ typedef struct {
   const uint32_t *factors[NF_MOST_SPREAD_FACTORS];
   const uint32_t *group;  /* that shares f, or NULL */
   const double *evidence; /* [rows][2]: f's mean and variance given other blocks' rows; or NULL */
+  /* If set, f is this parameter's effects, and e^h does not scale it; see latent_effects.h. */
+  bool of_effects;
+  int effects;
+  const bool *lags_a_decision; /* [parameters] */
 } nf_law_parts;
 
 static inline bool nf_is_uneven(const nf_law_parts *parts) {
@@ -37,7 +41,7 @@ static inline bool nf_law_is_wide(const nf_law_parts *parts) {
 /* λ holds log s, a and μ of each component, then γ, then τ. A single component has only log s. */
 typedef struct {
   size_t decisions, components, covariates;
-  bool shared;
+  bool shared, of_effects;
   size_t first_slope, first_loading, size; /* in λ */
   double units[NF_MAX_DECISIONS];
 } nf_wide_law;
@@ -68,19 +72,22 @@ static inline size_t nf_first_of(const nf_wide_law *law, size_t component) {
 static inline void nf_latent_mean(const nf_wide_law *law, const double *lambda, nf_latent latent, double *mean) {
   for (size_t a = 0; a < law->decisions; a++) {
     mean[a] = law->components > 1 ? lambda[nf_first_of(law, latent.component) + 2 + a] : 0;
-    if (law->shared) mean[a] += lambda[law->first_loading + a] * latent.factor;
-    mean[a] *= latent.spread * law->units[a];
+    mean[a] *= latent.spread;
+    if (law->shared) mean[a] += lambda[law->first_loading + a] * latent.factor * (law->of_effects ? 1 : latent.spread);
+    mean[a] *= law->units[a];
   }
 }
 
 /* The slopes in λ of that mean and then of log(e^h s), into zeroed rows that are `stride` apart. */
-static inline void nf_latent_slopes(const nf_wide_law *law, nf_latent latent, const double *mean, double *slopes, size_t stride) {
+static inline void nf_latent_slopes(const nf_wide_law *law, const double *lambda, nf_latent latent, const double *mean, double *slopes, size_t stride) {
   size_t first = nf_first_of(law, latent.component);
   for (size_t a = 0; a < law->decisions; a++, slopes += stride) {
     double unit = latent.spread * law->units[a];
     if (law->components > 1) slopes[first + 2 + a] = unit;
-    if (law->shared) slopes[law->first_loading + a] = unit * latent.factor;
-    for (size_t j = 0; j < law->covariates; j++) slopes[law->first_slope + j] = mean[a] * latent.covariates[j];
+    double scaled = mean[a];
+    if (law->shared) slopes[law->first_loading + a] = (law->of_effects ? law->units[a] : unit) * latent.factor;
+    if (law->of_effects) scaled -= slopes[law->first_loading + a] * lambda[law->first_loading + a];
+    for (size_t j = 0; j < law->covariates; j++) slopes[law->first_slope + j] = scaled * latent.covariates[j];
   }
   slopes[first] = 1;
   for (size_t j = 0; j < law->covariates; j++) slopes[law->first_slope + j] = latent.covariates[j];

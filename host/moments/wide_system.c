@@ -124,7 +124,7 @@ NF_SPECIALISED void add_latent(nf_wide_system *w, size_t d, size_t n, const nf_l
   double *dl = dg + (d + 1) * n;                                     /* of the log-likelihood */
   const double *ds = dm + d * n;
   nf_latent_mean(law, w->evaluated_at, latent, mean);
-  nf_latent_slopes(law, latent, mean, dm, n);
+  nf_latent_slopes(law, w->evaluated_at, latent, mean, dm, n);
 
   double inverse = 1 / (record->scale * record->scale);
   for (size_t a = 0; a < d; a++) {
@@ -165,11 +165,12 @@ NF_SPECIALISED void add_latent(nf_wide_system *w, size_t d, size_t n, const nf_l
     for (size_t c = 0; c <= d; c++) {
       double own = dm[c * n + l];
       if (own != 0) add(row, chance * own, dg + c * n, n);
-      if (c == d || own == 0 || law->covariates == 0) continue;
-      /* m is in proportion to e^h. */
+      if (c == d || law->covariates == 0) continue;
+      /* m is in proportion to e^h, but for effects. */
+      size_t scaled = law->of_effects ? law->first_loading : law->size;
       if (is_slope)
-        add(row, chance * g[c] * ds[l], dm + c * n, n);
-      else
+        nf_add_scaled(row, chance * g[c] * ds[l], dm + c * n, (int)scaled);
+      else if (l < scaled)
         nf_add_scaled(row + law->first_slope, chance * g[c] * own, latent.covariates, (int)law->covariates);
     }
   }
@@ -186,6 +187,7 @@ static void add_moments(const nf_wide_system *w, size_t k, const nf_latent_recor
   const double *v = record->values;
   double mean[NF_MAX_DECISIONS];
   double scale = record->scale;
+  if (law->of_effects) latent.factor = 0;
   nf_latent_mean(law, w->evaluated_at, latent, mean);
   for (size_t a = 0; a < d; a++) {
     for (size_t b = 0; b < d; b++) {

@@ -203,6 +203,20 @@ nf_effects *nf_effects_weighted(const nf_effects *e, const double *roots, nf_are
   return arena->failed ? NULL : NF_CLONE(arena, nf_effects, &made, 1);
 }
 
+nf_effects *nf_effects_without(const nf_effects *e, const nf_effect_term *term, nf_arena *arena) {
+  nf_effects made = *e;
+  made.terms = NF_CLONE(arena, nf_effect_term, e->terms, e->term_count);
+  made.factors = NF_CLONE(arena, nf_factor, e->factors, e->factor_count);
+  made.status = NF_CLONE(arena, uint8_t, e->status, e->size);
+  double *zeros = NF_MATRIX(arena, e->decisions, e->observations);
+  if (arena->failed) return NULL;
+  made.terms[term - e->terms].x = zeros;
+  for (size_t t = 0; t < e->term_count; t++) made.terms[t].overlaps = -1;
+  for (size_t f = 0; f < e->factor_count; f++) (void)build_factor(&made, &made.factors[f], arena);
+  made.status = e->status;
+  return arena->failed ? NULL : NF_CLONE(arena, nf_effects, &made, 1);
+}
+
 /* The later terms first, since each moves an earlier one. */
 void nf_effects_normalise(const nf_effects *e, double *values) {
   for (size_t turn = 2 * e->term_count; turn-- > 0;) {

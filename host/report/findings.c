@@ -33,13 +33,31 @@ static void compare_with_baselines(const nf_view *view, const char *lead, nf_tex
   nf_text_char(out, '\n');
 }
 
-void nf_name_coalitions(const pb_result *result, nf_text *out) {
+static bool forms_coalitions(const pb_model *model) {
   bool asked = false;
-  for (size_t i = 0; i < result->model->n_estimators; i++) {
-    const nf_estimator *estimator = nf_estimator_find(result->model->estimators[i]);
+  for (size_t i = 0; i < model->n_estimators; i++) {
+    const nf_estimator *estimator = nf_estimator_find(model->estimators[i]);
     asked |= estimator && estimator->method->forms_coalitions;
   }
-  if (asked && result->n_coalitions == 0)
+  return asked;
+}
+
+void nf_name_coalitions(const pb_result *result, nf_text *out) {
+  if (result->n_ties == 0 && result->tested_pairs > 0 && forms_coalitions(result->model))
+    nf_text_add(out, "No two players' shocks are tied by more than chance.\n");
+  if (result->n_ties == 0) return;
+  if (result->n_ties > MOST_COALITIONS) {
+    nf_text_printf(out, "The shocks of %zu of the %u pairs of players are tied; see coalitions.csv.\n", result->n_ties, result->tested_pairs);
+    return;
+  }
+  for (size_t i = 0; i < result->n_ties; i++)
+    nf_text_printf(out, "%s%s with %s (%s)", i ? "; " : "Coalitions, with their shocks' correlation: ", result->ties[i]->player,
+                   result->ties[i]->partner, nf_format_rounded(result->ties[i]->correlation, 2).text);
+  nf_text_add(out, ".\n");
+}
+
+static void name_partners(const pb_result *result, nf_text *out) {
+  if (forms_coalitions(result->model) && result->n_coalitions == 0)
     nf_text_add(out, "No player has partners, so the correlated estimators equal their bases.\n");
   size_t count = 0;
   for (; count < result->n_coalitions &&
@@ -50,7 +68,7 @@ void nf_name_coalitions(const pb_result *result, nf_text *out) {
       nf_text_add(out, i == 1      ? " with "
                        : i > 1     ? ", "
                        : count > 0 ? "; "
-                                   : "Pseudo-coalitions, with their correlations: ");
+                                   : "The correlated estimators' partners, untested as in the paper: ");
       nf_text_add(out, coalition->members[i]);
       if (i > 0 && !isnan(coalition->correlation[i]))
         nf_text_printf(out, " (%s)", nf_format_rounded(coalition->correlation[i], 2).text);
@@ -227,6 +245,7 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
                 "and their intervals do not cover the bias.\n");
   }
   nf_name_coalitions(result, out);
+  name_partners(result, out);
 }
 
 static void describe_regret(const pb_result *result, nf_text *out) {

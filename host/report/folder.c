@@ -39,6 +39,11 @@ static void write_quantities(const void *subject, nf_text *out) {
   nf_csv_messages(NF_TYPE(quantity), (void *const *)result->quantities, result->n_quantities, out);
 }
 
+static void write_ties(const void *subject, nf_text *out) {
+  const pb_result *result = subject;
+  nf_csv_messages(NF_TYPE(tie), (void *const *)result->ties, result->n_ties, out);
+}
+
 static void write_forecasts(const void *subject, nf_text *out) {
   nf_csv_forecasts(((const pb_result *)subject)->forecasts, out);
 }
@@ -64,6 +69,7 @@ static const nf_folder_entry files[] = {
     {"regret.csv", write_regrets},
     {"tests.csv", write_tests},
     {"quantities.csv", write_quantities},
+    {"coalitions.csv", write_ties},
     {"result.json", nf_json_write},
     {"report.html", nf_write_report},
 };

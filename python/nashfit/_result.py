@@ -78,6 +78,11 @@ class Result:
         return output_frame(self._text("correlations.csv"))
 
     @cached_property
+    def coalitions(self) -> pd.DataFrame:
+        """The pairs of players whose shocks are tied by more than chance."""
+        return output_frame(self._text("coalitions.csv"))
+
+    @cached_property
     def tests(self) -> pd.DataFrame:
         return output_frame(self._text("tests.csv"))
 

@@ -8,6 +8,7 @@
 #define EXPLAINED 1e-12
 /* A player with a row of more leverage has no residual to judge by. */
 #define MOST_LEVERAGE 0.999
+#define REJECTED 0.01
 enum { FEWEST_PLAYERS = 5, FEWEST_DEGREES = 2 };
 
 typedef struct {
@@ -154,4 +155,12 @@ bool nf_test_player_effects(const nf_game *game, const nf_gmm *g, nf_test *test)
   bool ok = !o.arena.failed;
   nf_arena_free(&o.arena);
   return ok;
+}
+
+const nf_test *nf_rejected_player_effects(const nf_intervals *intervals, size_t blocks) {
+  for (size_t b = 0; intervals && b < blocks; b++) {
+    const nf_test *test = &intervals->blocks[b].player_effects;
+    if (test->name && test->p_value < REJECTED) return test;
+  }
+  return NULL;
 }

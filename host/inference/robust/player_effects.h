@@ -8,10 +8,11 @@
 #include "inference/robust/intervals.h"
 #include "moments/gmm.h"
 
-#define NF_PLAYER_EFFECTS_LEVEL 0.05
-
 /* An F test of those scores, for a block that has been solved. Its subject is the first such slope.
  * Where it does not apply, `test` is left as it is. False if memory ran out. */
 bool nf_test_player_effects(const nf_game *game, const nf_gmm *gmm, nf_test *test);
+
+/* The first block's test that rejects, or NULL. The intervals may be NULL. */
+const nf_test *nf_rejected_player_effects(const nf_intervals *intervals, size_t blocks);
 
 #endif

@@ -397,7 +397,7 @@ static double series_degrees(const nf_variance *v, double degrees, const double 
     squares += own * own;
   }
   double unevenness = (double)v->stretches * squares / (sum * sum) - v->by_chance;
-  return unevenness > 1 ? fmax((degrees + 1) / unevenness - 1, fmin(degrees, 2)) : degrees;
+  return unevenness > 1 ? fmax(degrees / unevenness, fmin(degrees, 2)) : degrees;
 }
 
 bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, nf_arena *arena,

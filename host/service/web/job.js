@@ -5,7 +5,7 @@ import { isUnfinished, refreshList, stateOf, titleOf } from "./list.js";
 import { call, encode, fetchFiles, submit } from "./service.js";
 
 const POLL_MILLISECONDS = 300;
-const TABLES = ["estimates", "forecasts", "metrics", "tests", "quantities", "regret"];
+const TABLES = ["estimates", "forecasts", "metrics", "tests", "quantities", "regret", "coalitions"];
 const FIT_FILES = [...TABLES.map((name) => `${name}.csv`), "report.html", "result.pb"];
 
 let shown; // the job's info
