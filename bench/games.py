@@ -73,7 +73,7 @@ def report(name: str, games: Sequence[Any], found: Sequence[Findings], listed: i
     silent = sum(not all(fault.flagged for fault in own) for _, own in wrong)
     print(
         f"\n{name}: {len(games) - len(wrong)} of {len(games)} right "
-        f"({1 - len(wrong) / len(games):.1%}); {len(wrong) - silent} with a status or a warning; "
+        f"({1 - len(wrong) / len(games):.1%}); {len(wrong) - silent} with a status; "
         f"{silent} wrong in silence"
     )
     print(*suspects(games, [bool(own) for own in faults]), sep="\n")

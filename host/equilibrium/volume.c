@@ -3,6 +3,31 @@
 #include "equilibrium/jacobian.h"
 #include "equilibrium/solve.h"
 #include "equilibrium/verify.h"
+#include "kernels/common/small.h"
+
+/* What scaling took from the determinant. With the gradients N of the constraints that bind, that
+ * is also det NᵀN times too large. */
+static double of_player(const nf_solver *solver, const bool *on_grid, size_t i) {
+  const nf_compiled_model *compiled = solver->game->compiled;
+  size_t d = solver->frame.decision_count;
+  const bool *clamped = solver->clamped + i * solver->order;
+  double normals[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  double volume = 0;
+  size_t binding = 0;
+  for (size_t k = 0; k < solver->order && binding < d; k++) {
+    if (clamped[k] || (k < d && on_grid[k])) continue;
+    volume += log(solver->curvature[i * solver->order + k]);
+    if (k < d) continue;
+    double *normal = normals + binding * d;
+    for (size_t a = 0; a < d; a++)
+      normal[a] = clamped[a] ? 0 : nf_frame_value(&solver->frame, compiled->constraints[k - d].gradient[a], solver->rows[i]);
+    for (const double *other = normals; other < normal; other += d)
+      nf_add_scaled(normal, -nf_dot(normal, other, (int)d) / nf_dot(other, other, (int)d), other, (int)d);
+    volume -= log(nf_dot(normal, normal, (int)d));
+    binding++;
+  }
+  return volume;
+}
 
 static double of_round(const nf_game_view *view, nf_fitted_conditions fitted, size_t round, nf_solver *solver) {
   const nf_frame *frame = &solver->frame;
@@ -19,9 +44,7 @@ static double of_round(const nf_game_view *view, nf_fitted_conditions fitted, si
   (void)nf_conditions_residual(solver, solver->point, NF_KKT_TOLERANCE);
   nf_conditions_linearise(solver, false);
   double volume = nf_jacobian_log_determinant(solver);
-  for (size_t k = 0; !fitted.on_grid && k < solver->count * solver->order; k++) {
-    if (!solver->clamped[k] && k % solver->order < d) volume += log(solver->curvature[k]);
-  }
+  for (size_t i = 0; i < solver->count; i++) volume += of_player(solver, fitted.on_grid, i);
   return volume * weight / (double)solver->count;
 }
 

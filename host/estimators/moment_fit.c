@@ -14,7 +14,7 @@
 
 /* With a smaller share of censored rows, their law does not matter. */
 #define WORTH_A_LAW 0.02
-enum { MOST_NOTCH_FITS = 6 };
+enum { MOST_NOTCH_FITS = 6, MOST_LAW_CHANGES = 4 };
 
 typedef struct {
   const nf_sample *sample; /* the request's, or `moved` */
@@ -31,6 +31,7 @@ typedef struct {
   nf_first_stage *stages;
   nf_noise_moments noise; /* while they are wanted */
   const nf_law_parts *parts;
+  nf_fitted_law *fitted_laws; /* [blocks], in a nonlinear model */
   nf_noise_law law;
   double *free_direction;
   nf_arena *law_arenas;     /* [blocks] */
@@ -52,7 +53,7 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
       j->options.fixed_weights,
       .tests_spare = j->sample->view.game->compiled->shock_bends,
       .values_only = !j->intervals,
-      .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL, .law = j->parts};
+      .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL, .law = j->parts, .fitted_law = j->fitted_laws ? &j->fitted_laws[b] : NULL};
   bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) &&
             nf_gmm_solve(&g, &j->arenas[b], error);
   const nf_effects *effects = g.profile.effects ? g.profile.effects : r->effects;
@@ -175,9 +176,9 @@ static bool fit_nonlinear(job *j, const nf_sample *sample, const nf_request *req
                   !nf_has_too_few_rows(&sample->residuals[b]);
   /* X says too little of a scored curve's slopes to weigh the moments by. */
   j->options.fixed_weights &= !(j->instruments && sample->view.game->compiled->curved);
-  nf_scoring scoring = {j->instruments, j->options.fixed_weights, j->parts};
+  nf_scoring scoring = {j->instruments, j->options.fixed_weights, j->parts, j->fitted_laws};
   nf_nonlinear_fit from = j->searched;
-  bool scores = memchr(scored, true, blocks);
+  bool scores = !request->rough && memchr(scored, true, blocks);
   if (scores && !nf_refine_fit((nf_block_problem){&sample->view, sample->arrangement, parallel,
                                                   nf_scoring_distance(&scoring)},
                                &from, scored, arena, &j->searched, error))
@@ -187,7 +188,7 @@ static bool fit_nonlinear(job *j, const nf_sample *sample, const nf_request *req
       !nf_sample_move(sample, j->searched.beta, j->searched.theta, parallel, &j->moved, error))
     return false;
   j->sample = j->moved.system.blocks ? &j->moved : sample;
-  j->tangent_at = j->instruments ? j->searched.beta : NULL;
+  j->tangent_at = j->instruments || nf_law_is_wide(j->parts) ? j->searched.beta : NULL;
   return fit_blocks(j, request, arena, error);
 }
 
@@ -221,7 +222,27 @@ static nf_law_parts first_law(const nf_sample *sample) {
                         .lags_a_decision = sample->arrangement->lags_a_decision};
 }
 
-/* Under the normal law, and again with each part of a wider one that the tests ask for. A fit that repeats
+static void forget_laws(const job *j) {
+  for (size_t b = 0; j->fitted_laws && b < j->sample->system.count; b++) {
+    nf_arena_free(&j->fitted_laws[b].arena);
+    j->fitted_laws[b] = (nf_fitted_law){0};
+  }
+}
+
+static bool change_law(job *j, nf_law_parts law, const nf_request *request, nf_arena *arena, nf_moment_findings *found, nf_error *error) {
+  found->law = law;
+  forget_laws(j);
+  return fit_blocks(j, request, arena, error);
+}
+
+static size_t count_unsettled(const job *j) {
+  size_t count = 0;
+  for (size_t k = 0; k < j->sample->system.columns; k++) count += j->fit.status[k] == NF_NOT_CONVERGED;
+  return count;
+}
+
+/* Under the normal law, and again with each part of a wider one that the tests ask for. A nonlinear
+ * model's rows stay as they are linearised until the law is chosen. A fit that repeats
  * another takes its law, and one for values alone stays with the normal. */
 static bool fit_and_test(job *j, const nf_request *request, nf_arena *arena,
                          nf_moment_findings *found, nf_error *error) {
@@ -235,17 +256,27 @@ static bool fit_and_test(job *j, const nf_request *request, nf_arena *arena,
 
   nf_arena scratch = {0};
   bool ok = nf_noise_moments_create(&sample->view, sample->arrangement, &scratch, &j->noise) || nf_out_of_memory(error);
+  ok = ok && fit_under_law(j, sample, request, arena, found, error);
+  int changes = 0;
   nf_test later[NF_NOISE_TESTS];
-  for (nf_test *tests = found->noise_tests; ok; tests = later) {
+  for (; ok && changes < MOST_LAW_CHANGES; changes++) {
     nf_law_parts wider = found->law;
-    ok = fit_under_law(j, sample, request, arena, found, error) &&
-         (nf_test_noise(&sample->view, sample->arrangement, &sample->structure, &j->noise, &scratch, tests, &wider) ||
-          nf_out_of_memory(error));
+    ok = nf_test_noise(&sample->view, sample->arrangement, &sample->structure, &j->noise, &scratch, changes ? later : found->noise_tests, &wider, &found->shortfall) ||
+          nf_out_of_memory(error);
     bool same = wider.mixture == found->law.mixture && wider.group == found->law.group &&
                 nf_is_uneven(&wider) == nf_is_uneven(&found->law);
-    if (same || (double)found->censored < WORTH_A_LAW * (double)found->rows) break;
-    found->law = wider;
+    if (!ok || same || (double)found->censored < WORTH_A_LAW * (double)found->rows) break;
+    nf_law_parts narrower = found->law;
+    size_t unsettled = count_unsettled(j);
+    ok = change_law(j, wider, request, arena, found, error);
+    /* Each row's own law is right without the shared shock, whose integral can be too rough. */
+    if (ok && wider.group != narrower.group && count_unsettled(j) > unsettled) {
+      ok = change_law(j, narrower, request, arena, found, error);
+      break;
+    }
   }
+  if (ok && changes > 0 && j->searched.beta && !request->rough) ok = fit_nonlinear(j, sample, request, arena, error);
+  if (ok) summarise(j, found);
   if (nf_law_is_wide(&found->law)) nf_arena_absorb(arena, &scratch);
   nf_arena_free(&scratch);
   return ok;
@@ -283,13 +314,15 @@ static bool fit_sample(const nf_request *request, const nf_sample *sample, nf_mo
            NF_NEW(arena, uint8_t, effects), .searched = sample->nonlinear};
   estimate->moments = findings;
   findings->name = request->name;
-  bool ok = true;
-  if (!view->decision_errors || view->game->compiled->given_instruments)
+  if (j.searched.beta) j.fitted_laws = NF_NEW(&scratch, nf_fitted_law, sample->system.count);
+  bool ok = nf_arena_ok(&scratch, error);
+  if (ok && (!view->decision_errors || view->game->compiled->given_instruments))
     ok = (j.instruments = nf_instruments_build(view, sample->arrangement, sample->residuals, options.set,
                                                &request->procedure->parallel, &scratch, error));
   /* Errors in the decisions had their search with the sample. */
   if (ok && j.searched.beta && !view->decision_errors) ok = search(&j, request, arena, &j.searched, error);
   ok = ok && fit_and_test(&j, request, arena, findings, error);
+  forget_laws(&j);
   nf_arena_free(&scratch);
   ok = ok && finish(&j, request, &j.searched, arena, estimate, error);
   estimate->apart = j.searched.apart;
@@ -318,7 +351,9 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
     changed = turn < MOST_NOTCH_FITS;
     ok = ok && (!changed || nf_open_decisions(sample, estimate->theta, parallel, &opened, &changed, error));
   }
-  findings->opened = true;
+  size_t d = (size_t)sample->view.game->compiled->decision_count;
+  for (size_t i = 0; opened.view.reach && i < 2 * nf_training_rows(&sample->view) * d; i++)
+    findings->on_grid[i / 2 % d] |= opened.view.reach[i] > 0;
   nf_sample_free(&opened);
   return ok;
 }

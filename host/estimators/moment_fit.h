@@ -21,8 +21,9 @@ typedef struct nf_moment_findings {
   bool lacks_instruments; /* some block's determine less than its rows would */
   size_t lacking;         /* rows that were left out, for want of an instrument */
   nf_test noise_tests[NF_NOISE_TESTS];
-  bool opened; /* decisions on a grid or a notch stood for intervals, and count as censored */
+  bool on_grid[NF_MAX_DECISIONS]; /* or on a notch: it stood for intervals, and counts as censored */
   nf_law_parts law; /* that those asked for */
+  double shortfall; /* see nf_test_noise */
   nf_test joint_test;        /* of all equations' moments and the game's, if it has a name */
   const char *errors_reason; /* why the noise is where it is, if the model did not say */
   const char *caveat;        /* a warning of that choice, or NULL */

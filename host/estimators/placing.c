@@ -1,7 +1,10 @@
 #include "estimators/placing.h"
 
+#include <string.h>
+
 #include "equilibrium/volume.h"
 #include "model/errors.h"
+#include "numerics/dense.h"
 
 /* Noise in the decisions bends the residuals' mean at a bound, and makes rivals' residuals correlate
  * negatively. Either is suspect below this p-value. */
@@ -9,19 +12,32 @@
 /* In standard errors: a difference that matters. And a gain in the log-likelihood that does. */
 #define APART 1.0
 #define CLEAR_GAIN 3.0
+#define FEW_ON_KINKS 0.01
 /* Beyond this many values that move each other, or players in a network, the other kind of error is
  * not tried unasked. */
-enum { MOST_COMPARED = 100, LARGEST_COMPARED_ROUND = 1000 };
+enum { MOST_COMPARED = 100, LARGEST_COMPARED_ROUND = 10000 };
+
+/* Decisions that lie exactly on a kink have no noise added. */
+static bool gathers_on_kinks(const nf_sample *sample) {
+  size_t rows = 0;
+  size_t gathered = 0;
+  for (const nf_residuals *r = sample->residuals; r < sample->residuals + sample->system.count; r++) {
+    rows += r->observations;
+    for (size_t i = 0; r->kinks && i < r->observations * (size_t)r->decisions; i++)
+      gathered += nf_max_abs(nf_kink_of(r, i / r->observations, i % r->observations), 1 + (size_t)r->parameters) > 0;
+  }
+  return (double)gathered > FEW_ON_KINKS * (double)rows;
+}
 
 /* In a linear game that nothing holds, both placings give valid moments. */
 bool nf_placing_may_matter(const nf_estimate *conditions) {
   const nf_sample *sample = conditions->sample;
   const nf_compiled_model *compiled = sample->view.game->compiled;
-  bool matters = (compiled->curved && !compiled->kinked) || compiled->anchor == NF_DATA_ANCHOR;
+  bool matters = compiled->curved || compiled->kinked || compiled->anchor == NF_DATA_ANCHOR;
   const nf_test *tests = conditions->moments->noise_tests;
   matters |= nf_law_is_wide(&conditions->moments->law) || tests[NF_STRAIGHT_MEAN].p_value < SUSPECT ||
              tests[NF_INDEPENDENCE].p_value > 1 - SUSPECT;
-  return matters && !conditions->moments->law.of_effects && !compiled->notched && !nf_decision_errors_obstacle(compiled) &&
+  return matters && (memchr(conditions->moments->on_grid, true, NF_MAX_DECISIONS) || !gathers_on_kinks(sample)) && !conditions->moments->law.of_effects && !compiled->notched && !nf_decision_errors_obstacle(compiled) &&
          (!nf_is_strategic(compiled) || nf_parameter_total(&sample->system) <= MOST_COMPARED) &&
          (!compiled->coupled || sample->view.game->panel->largest_round <= LARGEST_COMPARED_ROUND);
 }
@@ -54,10 +70,10 @@ static bool find_volume(const nf_estimate *conditions, double *volume) {
   double *shocks = NF_CLONE(&scratch, double, conditions->noise->residuals, nf_training_rows(&sample->view) * d);
   for (const nf_residuals *r = sample->residuals; shocks && d == 1 && r < sample->residuals + sample->system.count; r++) {
     for (size_t k = 0; k < r->observations; k++) {
-      if (nf_is_censored(r, k)) shocks[r->rows[k]] = NAN;
+      for (int j = 0; j < r->slacks; j++) shocks[r->rows[k]] = nf_binds(r, j, k) ? NAN : shocks[r->rows[k]];
     }
   }
-  nf_fitted_conditions fitted = {conditions->theta, sample->history.typical_size, shocks, conditions->moments->opened};
+  nf_fitted_conditions fitted = {conditions->theta, sample->history.typical_size, shocks, conditions->moments->on_grid};
   bool ok = shocks && nf_log_volume(&sample->view, fitted, volume);
   nf_arena_free(&scratch);
   return ok;
@@ -70,6 +86,6 @@ bool nf_decisions_are_likelier(const nf_estimate *conditions, const nf_estimate 
   if (!differ(conditions, decisions)) return true;
   if (!find_volume(conditions, &volume)) return false;
   double gain = mean_log_likelihood(decisions, 0, &weight) - mean_log_likelihood(conditions, volume, &weight);
-  *likelier = gain * weight > CLEAR_GAIN;
+  *likelier = gain * weight - conditions->moments->shortfall > CLEAR_GAIN;
   return true;
 }

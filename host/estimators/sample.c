@@ -80,7 +80,7 @@ bool nf_sample_select(const nf_sample *whole, size_t rounds, const bool *fitted,
   *sample = (nf_sample){.arrangement = whole->arrangement, .equations = whole->equations};
   if (!nf_view_select(&whole->view, rounds, fitted, &sample->arena, &sample->view))
     return nf_out_of_memory(error);
-  if (compiled->nonlinear)
+  if (compiled->nonlinear || whole->view.decision_errors)
     return start_nonlinear(sample, nf_near_start(whole->nonlinear.theta), whole->system.noise,
                            parallel, error);
   nf_residuals *residuals = NULL;

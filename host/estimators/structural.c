@@ -98,24 +98,43 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
   return fitted || error->code == NASHFIT_BAD_INPUT;
 }
 
-/* Fits the decisions too. They take the place of conditions that failed for want of a decision as
- * their anchor, or that are less likely. */
+/* Fits the decisions too, into `other`. They are better than conditions that failed for want of a
+ * decision as their anchor, or that are less likely: `*reason` then says which. */
+static bool try_decisions(const nf_request *request, const nf_estimate *conditions, nf_arena *arena, nf_estimate *other,
+                          const char **reason, nf_error *error) {
+  const nf_game_view *view = &conditions->sample->view;
+  size_t failures = nf_count_failures(conditions);
+  bool unanchored = view->game->compiled->anchor == NF_DATA_ANCHOR && failures > 0;
+  bool likelier = false;
+  *reason = NULL;
+  if (!nf_fit_decisions(request, rounds_of(view), (unanchored ? nf_all_starts : nf_near_start)(conditions->theta), arena, other, error))
+    return error->code == NASHFIT_BAD_INPUT;
+  if (unanchored && nf_count_failures(other) < failures)
+    *reason = "the conditions cannot determine the parameters";
+  else if ((request->rough || nf_count_failures(other) <= failures) && !nf_decisions_are_likelier(conditions, other, &likelier))
+    return nf_out_of_memory(error);
+  if (likelier) *reason = "that is likelier than noise in the conditions";
+  return true;
+}
+
+/* Scoring is dear where rows are censored, and most dear for the wrong placing, so a rough fit must
+ * win first. */
 static bool weigh_decisions(const nf_request *request, nf_arena *arena, nf_estimate *estimate,
                             nf_error *error) {
-  const nf_sample *sample = estimate->sample;
-  size_t failures = nf_count_failures(estimate);
-  bool unanchored = sample->view.game->compiled->anchor == NF_DATA_ANCHOR && failures > 0;
+  nf_request trial = *request;
   nf_estimate other = {0};
-  bool likelier = false;
-  bool fitted = nf_fit_decisions(request, rounds_of(&sample->view), (unanchored ? nf_all_starts : nf_near_start)(estimate->theta), arena, &other, error);
-  bool ok = fitted || error->code == NASHFIT_BAD_INPUT;
-  bool rescues = fitted && unanchored && nf_count_failures(&other) < failures;
-  if (fitted && !rescues && nf_count_failures(&other) <= failures)
-    ok = nf_decisions_are_likelier(estimate, &other, &likelier) || nf_out_of_memory(error);
-  nf_estimate_free(rescues || likelier ? estimate : &other);
-  if (!rescues && !likelier) return ok;
+  const char *reason = NULL;
+  trial.rough = estimate->moments->censored > 0 && nf_count_failures(estimate) == 0;
+  bool ok = try_decisions(&trial, estimate, arena, &other, &reason, error);
+  if (ok && reason && trial.rough) {
+    nf_estimate_free(&other);
+    other = (nf_estimate){0};
+    ok = try_decisions(request, estimate, arena, &other, &reason, error);
+  }
+  nf_estimate_free(ok && reason ? estimate : &other);
+  if (!ok || !reason) return ok;
   *estimate = other;
-  return explain(rescues ? "the conditions cannot determine the parameters" : "that is likelier than noise in the conditions", NULL, arena, estimate, error);
+  return explain(reason, NULL, arena, estimate, error);
 }
 
 static bool fit_in_one_step(const nf_request *request, nf_arena *arena, nf_estimate *estimate,

@@ -31,6 +31,7 @@ typedef struct {
   double *slopes;    /* [observations][d + laws][d]: of u and the scores, in r */
   double precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
   double second_moment[NF_MAX_DECISIONS * NF_MAX_DECISIONS]; /* the mean of E[εεᵀ] */
+  const double *exposures; /* [observations]: to the wide law's factor; NULL where they are 1 */
 } nf_censored;
 
 /* At θ and ρ = 0, with Σ from the plain residuals. `controls` is [count][observations], and each

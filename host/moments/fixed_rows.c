@@ -6,10 +6,21 @@ static bool is_fixed(const nf_panel *panel, size_t row) {
   return panel->fixed[row] && !nf_is_bystander(panel, row);
 }
 
+/* observed() keeps the real decisions where the proxies stand. */
+static bool observes(const nf_compiled_model *compiled, int id) {
+  int d = compiled->decision_count;
+  bool found = false;
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
+    int k = nf_role_parameter(role, id);
+    for (int a = 0; k >= 0 && a < d; a++) found |= compiled->graph.nodes[role->gradients[(1 + k) * d + a]].observes;
+  }
+  return found;
+}
+
 bool nf_takes_fixed_rows(const nf_game_view *view, const nf_arrangement *arrangement, int id) {
   const nf_game *game = view->game;
   if (game->compiled->given_instruments || game->compiled->equation || !game->compiled->model->columns->fixed ||
-      arrangement->kinds[id] != NF_ENDOGENOUS_TERM || nf_strategic_kernel(game) < 0)
+      arrangement->kinds[id] != NF_ENDOGENOUS_TERM || nf_strategic_kernel(game) < 0 || observes(game->compiled, id))
     return false;
   for (size_t row = 0; row < nf_training_rows(view); row++) {
     if (is_fixed(game->panel, row)) return true;

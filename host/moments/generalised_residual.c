@@ -179,6 +179,8 @@ NF_SPECIALISED void generalise(const nf_noise_set *set, int d, int m, bool chanc
   if (chance) {
     out->log_chance = -nf_dot(set->residual, weighted, d) / 2;
     for (int j = 0; j < m; j++) out->log_chance -= l.mean[j] * nf_dot(set->normals[j], weighted, d) / 2;
+    /* Far from a narrow law, the two cancel to rounding errors. */
+    out->log_chance = m == d ? 0 : fmin(out->log_chance, 0);
   }
   if (m > 0) match_moments(set, m, chance, &l, out);
 
@@ -226,15 +228,16 @@ void nf_generalise_with_chance(const nf_noise_set *set, const double *precision,
 }
 
 /* Destroys it. */
-static double half_log_determinant(double *matrix, int n) {
-  double sum = nf_cholesky(matrix, n) ? 0 : NAN;
-  for (int i = 0; i < n; i++) sum += log(matrix[i * n + i]);
-  return sum;
+static double root_determinant(double *matrix, int n) {
+  double product = nf_cholesky(matrix, n) ? 1 : NAN;
+  for (int i = 0; i < n; i++) product *= matrix[i * n + i];
+  return product;
 }
 
-double nf_log_normaliser(const nf_noise_set *set, const double *precision) {
+double nf_normaliser(const nf_noise_set *set, const double *precision) {
   int d = set->decisions;
   int m = set->count;
+  if (d == 1) return m == 1 ? 1 : sqrt(precision[0] / (2 * M_PI));
   double whole[MOST * MOST];
   double gram[MOST * MOST];
   nf_copy(whole, precision, d * d);
@@ -242,5 +245,5 @@ double nf_log_normaliser(const nf_noise_set *set, const double *precision) {
     gram[i] = 0;
     for (int a = 0; a < d; a++) gram[i] += set->normals[i / m][a] * nf_dot(precision + a * d, set->normals[i % m], d);
   }
-  return half_log_determinant(whole, d) - half_log_determinant(gram, m) - (d - m) * log(2 * M_PI) / 2;
+  return root_determinant(whole, d) / root_determinant(gram, m) / pow(2 * M_PI, (d - m) / 2.0);
 }

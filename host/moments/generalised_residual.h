@@ -42,8 +42,8 @@ void nf_generalise(const nf_noise_set *set, const double *precision, nf_generali
 void nf_generalise_with_chance(const nf_noise_set *set, const double *precision,
                                nf_generalised_residual *out);
 
-/* What `log_chance` leaves out. */
-double nf_log_normaliser(const nf_noise_set *set, const double *precision);
+/* The factor that `log_chance` leaves out. */
+double nf_normaliser(const nf_noise_set *set, const double *precision);
 
 /* A standard normal cut to [a, b]: its mean, its variance, and its density at each end. */
 typedef struct {

@@ -94,6 +94,7 @@ static bool start_system(nf_gmm *g, double *left, const double *theta, nf_error 
   if (g->latent.term) memcpy(controls + count * n, g->latent.means, g->latent.count * n * sizeof *controls);
   bool ok = nf_censored_create(g->latent.term ? &g->latent.rows : r, theta, controls, count + g->latent.count, &g->arena, &g->system);
   g->system.generated = count;
+  if (ok && g->latent.term) nf_enter_latent_effects(&g->latent, &g->system);
   return ok || nf_out_of_memory(error);
 }
 
@@ -212,7 +213,7 @@ static bool take_step(void *context, double length) {
   double law_length = fmin(length, LONGEST_RESCALING / longest);
   nf_add_scaled(e->unknowns, length, it->step, (int)e->means);
   if (g->wide) nf_add_scaled(e->unknowns + e->means, law_length, it->step + e->means, (int)e->laws);
-  nf_censored_rescale(e, g->wide ? 1 : exp(law_length * it->step[e->means]));
+  if (!g->wide) nf_censored_rescale(e, exp(law_length * it->step[e->means]));
   if (!g->r->effects) return true;
   size_t size = g->r->effects->size;
   for (size_t j = 0; j <= e->width; j++)
@@ -265,12 +266,14 @@ static bool reweigh(iteration *it, double *weights, bool *converged) {
   return iterate(it, converged);
 }
 
-/* From the fit under the normal law. */
-static bool widen(iteration *it, bool *converged) {
+/* From the fit under the normal law, unless there is one under this law to start from. */
+static bool iterate_under_law(iteration *it, bool *converged) {
   nf_gmm *g = it->g;
+  bool resumes = g->tangent_at && g->fitted_law && g->fitted_law->law.size > 0;
+  if (!resumes && !iterate(it, converged)) return false;
   if (!nf_law_is_wide(g->law) || !*converged) return true;
   g->system.free_decisions = 0;
-  g->wide = nf_censored_evaluate(&g->system, 0) ? nf_wide_system_create(&g->system, g->law, &g->arena) : NULL;
+  g->wide = nf_censored_evaluate(&g->system, 0) ? nf_wide_system_create(&g->system, g->law, resumes ? g->fitted_law : NULL, &g->arena) : NULL;
   it->tolerance = UNDER_A_WIDE_LAW;
   return nf_arena_ok(&g->arena, it->error) && iterate(it, converged);
 }
@@ -343,9 +346,10 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
       it.weights = NF_CLONE(&g->arena, double, fit->block.basis, count *it.width);
     double *weights = NF_CLONE(&g->arena, double, rows, count *q);
     measure_errors(fit, errors[0]);
-    if (!start_iteration(&it, left) || !iterate(&it, &converged) || !widen(&it, &converged) ||
+    if (!start_iteration(&it, left) || !iterate_under_law(&it, &converged) ||
         !reweigh(&it, weights, &converged))
       return false;
+    if (g->wide && g->fitted_law && converged && !nf_wide_keep_law(g->wide, g->fitted_law)) return nf_out_of_memory(error);
     if (g->latent.term && g->wide) {
       if (!(g->latent_parts = NF_NEW(&g->arena, double, rows_of(g->r)))) return nf_out_of_memory(error);
       nf_place_latent_effects(&g->latent, nf_posterior_of(g->wide), g->levels, g->latent_parts);

@@ -12,7 +12,7 @@
 #include "moments/wide_system.h"
 #include "regress/linearised.h"
 
-/* Set the first eight members, zero the rest, and free it even after a failure. */
+/* Set the members before `arena`, zero the rest, and free it even after a failure. */
 typedef struct {
   const nf_residuals *r;
   const nf_instruments *instruments;
@@ -26,6 +26,7 @@ typedef struct {
   bool values_only;         /* no inference will follow */
   const double *tangent_at; /* [parameters]: where nonlinear conditions were linearised; or NULL */
   const nf_law_parts *law;  /* of censored rows' noise; NULL for the normal one */
+  nf_fitted_law *fitted_law; /* that a tangent's fit starts from and replaces; or NULL */
 
   nf_arena arena;
   const double *x;       /* X, or zeros where no row tells anything */

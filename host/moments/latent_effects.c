@@ -77,12 +77,16 @@ bool nf_latent_effects_create(const nf_residuals *r, int id, const bool *lags_a_
   l->rows.y = NF_CLONE(arena, double, r->y, rows);
   l->rows.effects = nf_effects_without(r->effects, l->term, arena);
   double *columns = NF_MATRIX(arena, q + 1, n);
+  l->exposures = NF_NEW(arena, double, n);
   double *whole = NF_NEW(arena, double, rows);
   double *values = NF_NEW(arena, double, r->effects->size);
   if (!nf_arena_ok(arena, error)) return false;
   put_back(l);
 
   size_t a = decision_of(l);
+  for (size_t k = 0; k < n; k++) l->exposures[k] = term_at(l, a, k) / nf_root_weight(r, k);
+  double size = nf_norm(l->exposures, n, 1) / sqrt((double)n);
+  for (size_t k = 0; k < n; k++) l->exposures[k] /= size;
   for (int k = -1; k < r->parameters; k++) {
     if (k >= 0 && r->about->endogenous[k]) continue;
     describe_levels(l, a, k, k >= 0 && lags_a_decision[r->about->labels[k].id], values, memset(whole, 0, rows * sizeof *whole));
@@ -94,6 +98,17 @@ bool nf_latent_effects_create(const nf_residuals *r, int id, const bool *lags_a_
   if (!nf_orthonormalise(columns, n, l->count, arena, &basis, &l->count, error)) return false;
   nf_transpose(basis, n, l->count, l->means = columns, n);
   return true;
+}
+
+void nf_enter_latent_effects(const nf_latent_effects *l, nf_censored *e) {
+  e->exposures = l->exposures;
+  size_t n = l->rows.observations;
+  size_t each = e->controls / (size_t)l->rows.decisions;
+  size_t moved = decision_of(l);
+  for (size_t i = 0; i < e->rows; i++) {
+    double *end = e->regressors + i * e->means + l->rows.parameters + (i / n + 1) * each;
+    if (i / n != moved) nf_fill(end - l->count, 0, (int)l->count);
+  }
 }
 
 void nf_place_latent_effects(const nf_latent_effects *l, nf_posterior *p, double *levels, double *parts) {
@@ -108,11 +123,11 @@ void nf_place_latent_effects(const nf_latent_effects *l, nf_posterior *p, double
     size_t k = p->members.members[p->members.start[g]];
     size_t effect = l->term->at[k];
     const double *slopes = r->effects->slopes + effect * (1 + q);
-    double mean = nf_dot(e->regressors + (a * n + k) * e->means + first, e->unknowns + first, (int)l->count) +
-                  nf_root_weight(r, k) * loading * p->centres[2 * g];
-    levels[effect] = mean / term_at(l, a, k) - slopes[0] + nf_dot(slopes + 1, e->unknowns, (int)q);
-    for (size_t i = p->members.start[g]; i < p->members.start[g + 1]; i++)
-      parts[a * n + p->members.members[i]] = mean / nf_root_weight(r, k);
+    double mean = (nf_dot(e->regressors + (a * n + k) * e->means + first, e->unknowns + first, (int)l->count) +
+                  nf_root_weight(r, k) * l->exposures[k] * loading * p->centres[2 * g]) / term_at(l, a, k);
+    levels[effect] = mean - slopes[0] + nf_dot(slopes + 1, e->unknowns, (int)q);
+    for (const uint32_t *own = p->members.members + p->members.start[g]; own < p->members.members + p->members.start[g + 1]; own++)
+      parts[a * n + *own] = mean * term_at(l, a, *own) / nf_root_weight(r, *own);
   }
   nf_effects_normalise(r->effects, levels);
 }

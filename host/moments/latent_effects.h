@@ -16,6 +16,7 @@ typedef struct {
   nf_residuals rows; /* with that term's fit put back */
   size_t count;
   double *means; /* [count][observations], orthonormal: what the effects' mean is linear in */
+  double *exposures; /* [observations]: the term without its weight, of mean square 1 */
 } nf_latent_effects;
 
 /* `term` stays NULL if the block has none of the parameter's effects. */
@@ -25,5 +26,9 @@ bool nf_latent_effects_create(const nf_residuals *r, int id, const bool *lags_a_
 /* Adds to `levels` what takes each from least squares' value to its posterior mean, and gives each
  * row's part of that mean, [decisions][observations]. */
 void nf_place_latent_effects(const nf_latent_effects *latent, nf_posterior *posterior, double *levels, double *parts);
+
+/* Gives a new system its exposures, and takes `means` out of the controls of every decision that the
+ * effects do not move. */
+void nf_enter_latent_effects(const nf_latent_effects *latent, nf_censored *system);
 
 #endif

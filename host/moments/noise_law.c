@@ -13,15 +13,16 @@ bool nf_noise_law_create(const nf_game_view *view, size_t blocks, bool wide, nf_
 
 static double censored_likelihood(const nf_gmm *g) {
   const nf_censored *e = &g->system;
-  double sum = g->wide ? nf_wide_likelihood(g->wide) - (double)e->laws + 1 : 0;
+  if (g->wide) return nf_wide_likelihood(g->wide) - (double)e->laws + 1;
+  double sum = 0;
   double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
   nf_noise_set set = {.decisions = g->r->decisions};
   nf_generalised_residual u = {.log_chance = 0};
-  double of_a_point = nf_log_normaliser(&set, e->precision);
+  double of_a_point = log(nf_normaliser(&set, e->precision));
   for (size_t k = 0; k < g->r->observations; k++) {
     (void)nf_noise_set_of(e, k, &set, widths);
-    if (!g->wide) nf_generalise_with_chance(&set, e->precision, &u);
-    double normaliser = set.count ? nf_log_normaliser(&set, e->precision) : of_a_point;
+    nf_generalise_with_chance(&set, e->precision, &u);
+    double normaliser = set.count ? log(nf_normaliser(&set, e->precision)) : of_a_point;
     sum += pow(nf_root_weight(g->r, k), 2) * (u.log_chance + normaliser);
   }
   return sum;
@@ -41,7 +42,7 @@ static double plain_likelihood(const nf_residuals *r, const double *residuals) {
   }
   if (total == 0) return 0;
   if (!nf_invert_definite(covariance, d, precision)) return INFINITY;
-  return total * (nf_log_normaliser(&(nf_noise_set){.decisions = d}, precision) - d / 2.0);
+  return total * (log(nf_normaliser(&(nf_noise_set){.decisions = d}, precision)) - d / 2.0);
 }
 
 static void add_censored(const nf_gmm *g, const nf_noise_law *law, nf_block_noise *own) {

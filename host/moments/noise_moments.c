@@ -3,8 +3,6 @@
 #include <string.h>
 
 #include "base/wide.h"
-#include <string.h>
-
 #include "regress/basis.h"
 
 static const double cuts[NF_NOISE_CUTS] = {-1.3, -0.4, 0.4, 1.3};
@@ -36,9 +34,9 @@ static double *values_of(const nf_gmm *g, size_t k, const nf_noise_moments *out)
 }
 
 static void add_cuts(const nf_censored *e, const nf_noise_set *set, const nf_generalised_residual *u,
-                     double scale, double weight, double *values) {
+                     const double *scales, double weight, double *values) {
   for (int a = 0; a < set->decisions; a++) {
-    double sigma = scale * sqrt(e->covariance[a * set->decisions + a]);
+    double sigma = (scales ? scales[a] : 1) * sqrt(e->covariance[a * set->decisions + a]);
     for (size_t c = 0; c < NF_NOISE_CUTS; c++)
       values[c] += weight * (chance_below(set, u, a, cuts[c] * sigma) - normal_below(cuts[c]));
   }
@@ -51,7 +49,7 @@ static void read_normal_cuts(const nf_gmm *g, const nf_noise_moments *out) {
   for (size_t k = 0; k < g->r->observations; k++) {
     (void)nf_noise_set_of(&g->system, k, &set, widths);
     nf_generalise(&set, g->system.precision, &u);
-    add_cuts(&g->system, &set, &u, 1, pow(nf_root_weight(g->r, k), 2), values_of(g, k, out));
+    add_cuts(&g->system, &set, &u, NULL, pow(nf_root_weight(g->r, k), 2), values_of(g, k, out));
   }
 }
 
@@ -64,11 +62,17 @@ static void read_wide_cuts(const nf_gmm *g, nf_posterior *p, const nf_noise_mome
     for (size_t i = p->members.start[group]; i < p->members.start[group + 1]; i++) {
       size_t k = p->members.members[i];
       for (size_t node = 0; node < p->nodes; node++) {
-        double scale = nf_generalise_latent(p, k, node, 0, &set, &u);
-        add_cuts(&g->system, &set, &u, scale, p->weights[node] * pow(nf_root_weight(g->r, k), 2), values_of(g, k, out));
+        double scales[NF_MAX_DECISIONS];
+        nf_generalise_latent(p, k, node, 0, &set, &u, scales);
+        add_cuts(&g->system, &set, &u, scales, p->weights[node] * pow(nf_root_weight(g->r, k), 2), values_of(g, k, out));
       }
     }
   }
+}
+
+static double deviation_of(const nf_gmm *g, size_t k, size_t a) {
+  double usual = sqrt(g->system.covariance[a * (size_t)g->r->decisions + a]);
+  return g->wide ? usual * nf_spread_of(nf_latent_of(nf_posterior_of(g->wide), k), a) : usual;
 }
 
 /* The other moments, and the estimate's scores, [width + decisions][observations]. `fitted` is ZZᵀX. */
@@ -86,7 +90,7 @@ static void read_row(const nf_gmm *g, size_t k, const double *fitted, double *sc
   for (size_t a = 0, i = k; a < d; a++, i += n) {
     double index = nf_dot(fitted + i * q, e->unknowns, (int)q) / root;
     double u = e->system[i * (e->width + 1) + e->width];
-    out->standard[row * d + a] = u / root / sqrt(e->covariance[a * d + a]);
+    out->standard[row * d + a] = u / root / deviation_of(g, k, a);
     own[NF_BEND_MOMENT] += root * u * index * index / e->covariance[a * d + a] / sqrt(e->covariance[a * d + a]);
     for (size_t j = 0; j < e->means; j++)
       scores[j * n + k] += u * (j < q ? fitted[i * q + j] : e->regressors[i * e->means + j]);
@@ -120,7 +124,7 @@ static bool read_pulls(const nf_gmm *g, const double *fitted, const double *scor
       own[0] = 0;
       for (size_t i = 0; i < q; i++) own[0] += weights[i] * scores[i * n + k];
       for (size_t a = 0; a < d; a++)
-        own[1 + a] = e->system[(a * n + k) * (e->width + 1) + j] / nf_root_weight(r, k) / sqrt(e->covariance[a * d + a]);
+        own[1 + a] = e->system[(a * n + k) * (e->width + 1) + j] / nf_root_weight(r, k) / deviation_of(g, k, a);
     }
     pull++;
   }

@@ -41,7 +41,7 @@ bool nf_posterior_create(const nf_censored *e, const nf_law_parts *parts, nf_are
   p->records = NF_MATRIX(arena, p->largest * p->nodes * p->law.components, p->record_size);
   p->covariates = NF_MATRIX(arena, n, p->law.covariates);
   p->centres = NF_MATRIX(arena, p->groups, 2);
-  if (arena->failed) return false;
+  if (!nf_tilts_create(&p->law, n, arena, &p->tilts) || arena->failed) return false;
   for (size_t g = 0; g < p->groups; g++) p->centres[2 * g + 1] = 1;
   for (size_t k = 0; k < n && parts->column_count > 0; k++)
     nf_copy(p->covariates + k * p->law.covariates,
@@ -49,36 +49,37 @@ bool nf_posterior_create(const nf_censored *e, const nf_law_parts *parts, nf_are
   return true;
 }
 
-static nf_latent latent_of(const nf_posterior *p, size_t k) {
+nf_latent nf_latent_of(const nf_posterior *p, size_t k) {
   const double *covariates = p->covariates + k * p->law.covariates;
   const double *slopes = p->system->unknowns + p->system->means + p->law.first_slope;
   double h = nf_dot(covariates, slopes, (int)p->law.covariates);
-  return (nf_latent){.spread = h == 0 ? 1 : exp(h), .covariates = covariates};
+  return (nf_latent){.spread = h == 0 ? 1 : exp(h), .covariates = covariates,
+                     .tilts = p->tilts.factors ? p->tilts.factors + k * p->law.decisions : NULL};
 }
 
-/* Takes the latent normal's mean from the set's residual, and returns its scale. */
-static double generalise(const nf_posterior *p, nf_latent latent, const double *residual,
+/* Takes the latent normal's mean from the set's residual. */
+static void generalise(const nf_posterior *p, nf_latent latent, const double *precision, const double *residual,
                          nf_noise_set *set, nf_generalised_residual *u) {
-  const nf_censored *e = p->system;
-  int d = set->decisions;
   double mean[NF_MAX_DECISIONS];
-  double precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
-  double scale = latent.spread * p->scales[latent.component];
-  nf_latent_mean(&p->law, e->unknowns + e->means, latent, mean);
-  for (int a = 0; a < d; a++) set->residual[a] = residual[a] - mean[a];
-  for (int i = 0; i < d * d; i++) precision[i] = e->precision[i] / (scale * scale);
+  nf_latent_mean(&p->law, p->system->unknowns + p->system->means, latent, mean);
+  for (int a = 0; a < set->decisions; a++) set->residual[a] = residual[a] - mean[a];
   nf_generalise_with_chance(set, precision, u);
-  return scale;
 }
 
-double nf_generalise_latent(const nf_posterior *p, size_t k, size_t node, size_t component,
-                            nf_noise_set *set, nf_generalised_residual *u) {
+void nf_generalise_latent(const nf_posterior *p, size_t k, size_t node, size_t component,
+                            nf_noise_set *set, nf_generalised_residual *u, double *scales) {
+  size_t d = p->law.decisions;
   double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
-  nf_latent latent = latent_of(p, k);
+  double precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  nf_latent latent = nf_latent_of(p, k);
   latent.component = component;
-  latent.factor = p->factors[node];
+  latent.factor = nf_factor_at(p, k, node);
+  double scale = latent.spread * p->scales[component];
+  nf_latent_precision(p, d, k, component, scale, precision);
+  nf_read_tilts(&p->tilts, d, k, component, scales);
+  for (size_t a = 0; a < d; a++) scales[a] *= scale;
   (void)nf_noise_set_of(p->system, k, set, widths);
-  return generalise(p, latent, set->residual, set, u);
+  generalise(p, latent, precision, set->residual, set, u);
 }
 
 void nf_posterior_begin(nf_posterior *p) {
@@ -106,24 +107,29 @@ static void read_member(const nf_posterior *p, size_t member, size_t k, double *
   nf_noise_set set;
   nf_generalised_residual u;
   size_t kinks = (size_t)nf_noise_set_of(p->system, k, &set, widths);
-  nf_latent latent = latent_of(p, k);
+  nf_latent latent = nf_latent_of(p, k);
   nf_copy(residual, set.residual, (int)d);
+  double priors[NF_MOST_COMPONENTS]; /* π times the normaliser */
+  for (size_t c = 0; c < p->law.components; c++) {
+    double precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+    double scale = latent.spread * p->scales[c];
+    nf_latent_precision(p, d, k, latent.component = c, scale, precision);
+    priors[c] = p->chances[c] * nf_normaliser(&set, precision);
+    for (size_t node = 0; node < p->nodes; node++) {
+      nf_latent_record *record = nf_record_of(p, member, node, c);
+      latent.factor = nf_factor_at(p, k, node);
+      generalise(p, latent, precision, residual, &set, &u);
+      *record = (nf_latent_record){u.log_chance, scale};
+      keep(&u, d, kinks, p->system->r->kinks ? d : 0, record->values);
+    }
+  }
   for (size_t node = 0; node < p->nodes; node++) {
     double most = -INFINITY;
     double sum = 0;
-    latent.factor = p->factors[node];
-    for (latent.component = 0; latent.component < p->law.components; latent.component++) {
-      nf_latent_record *record = nf_record_of(p, member, node, latent.component);
-      record->spread = latent.spread;
-      record->scale = generalise(p, latent, residual, &set, &u);
-      keep(&u, d, kinks, p->system->r->kinks ? d : 0, record->values);
-      most = fmax(most, record->share = u.log_chance);
-    }
+    for (size_t c = 0; c < p->law.components; c++) most = fmax(most, nf_record_of(p, member, node, c)->share);
     for (size_t c = 0; c < p->law.components; c++) {
       nf_latent_record *record = nf_record_of(p, member, node, c);
-      record->share = p->chances[c] * (record->share == most ? 1 : exp(record->share - most));
-      for (size_t open = (size_t)set.count; open < d; open++) record->share /= record->scale;
-      sum += record->share;
+      sum += record->share = priors[c] * (record->share == most ? 1 : exp(record->share - most));
     }
     for (size_t c = 0; c < p->law.components; c++) nf_record_of(p, member, node, c)->share /= sum;
     logs[node] += most + log(sum);
@@ -159,18 +165,17 @@ double nf_posterior_find(nf_posterior *p, size_t group) {
   double *centre = p->centres + 2 * group;
   for (int turn = 0;; turn++) {
     double likelihood = integrate(p, group);
-    if (!p->law.shared || !isfinite(likelihood)) return likelihood;
+    if (!p->law.shared || p->pinned || !isfinite(likelihood)) return likelihood;
     double shift = nf_dot(p->weights, abscissae, NF_NODES);
     double squares = 0;
     for (size_t node = 0; node < NF_NODES; node++)
       squares += p->weights[node] * (abscissae[node] - shift) * (abscissae[node] - shift);
     /* A mean near the last node may lie far beyond it. */
     double ratio = fabs(shift) > abscissae[NF_NODES - 2] ? 1 : fmax(sqrt(squares), 1 / MOST_NARROWING);
+    bool near = fabs(shift) < OFF_CENTRE && ratio < OFF_SCALE && ratio > 1 / OFF_SCALE;
     centre[0] += centre[1] * shift;
     centre[1] *= ratio;
-    if (turn == MOST_CENTRINGS ||
-        (fabs(shift) < OFF_CENTRE && ratio < OFF_SCALE && ratio > 1 / OFF_SCALE))
-      return likelihood;
+    if (near || turn == MOST_CENTRINGS) return likelihood;
   }
 }
 
@@ -195,7 +200,7 @@ static void draw_member(const nf_posterior *p, size_t member, size_t k, size_t n
 
   (void)nf_noise_set_of(p->system, k, &set, widths);
   nf_copy(noise + row * d, set.residual, (int)d);
-  (void)nf_generalise_latent(p, k, node, component, &set, &u);
+  nf_generalise_latent(p, k, node, component, &set, &u, (double[NF_MAX_DECISIONS]){0});
   nf_draw_run(1, DRAW_STREAM + 1 + row, NF_NORMAL, 0, d, normals);
   for (int j = 0; j < set.count; j++) {
     double point = nf_normal_within((set.lower[j] - u.centre[j]) / u.deviation[j],

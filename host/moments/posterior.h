@@ -5,7 +5,7 @@
 
 #include "base/numbering.h"
 #include "moments/censored.h"
-#include "moments/wide_law.h"
+#include "moments/tilts.h"
 
 enum { NF_NODES = 7 };
 
@@ -16,7 +16,9 @@ typedef struct {
   size_t groups, nodes, largest;
   nf_members members;
   double *covariates; /* [observations][the law's] */
+  nf_tilts tilts;
   double *centres;    /* [groups][2]: f's mean and deviation, as last found */
+  bool pinned; /* the nodes stay there, which makes the likelihood smooth */
 
   double chances[NF_MOST_COMPONENTS], scales[NF_MOST_COMPONENTS]; /* π and s */
 
@@ -31,7 +33,7 @@ typedef struct {
  * half-width, [1 + d + kinks][d + 1]; and the log-likelihood's in those half-widths. */
 typedef struct {
   double share; /* the component's chance, given the node */
-  double spread, scale;
+  double scale; /* e^h s */
   double values[];
 } nf_latent_record;
 
@@ -50,10 +52,26 @@ static inline nf_latent_record *nf_record_of(const nf_posterior *p, size_t membe
   return (nf_latent_record *)(p->records + index * p->record_size);
 }
 
+static inline double nf_factor_at(const nf_posterior *p, size_t k, size_t node) {
+  return p->system->exposures ? p->factors[node] * p->system->exposures[k] : p->factors[node];
+}
+
+/* Of observation k, without its component and factor. */
+nf_latent nf_latent_of(const nf_posterior *posterior, size_t k);
+
+/* Of the latent normal, [d][d], given the factor that all its standard deviations have. */
+static inline void nf_latent_precision(const nf_posterior *p, size_t d, size_t k, size_t component, double scale, double *precision) {
+  double tilts[NF_MAX_DECISIONS];
+  nf_read_tilts(&p->tilts, d, k, component, tilts);
+  for (size_t a = 0; a < d; a++) {
+    for (size_t b = 0; b < d; b++) precision[a * d + b] = p->system->precision[a * d + b] / (scale * scale * tilts[a] * tilts[b]);
+  }
+}
+
 /* Observation k of that group under one node and component: its set about the latent normal's mean,
- * and what follows. Returns the factor on Σ's standard deviations. */
-double nf_generalise_latent(const nf_posterior *posterior, size_t k, size_t node, size_t component,
-                            nf_noise_set *set, nf_generalised_residual *u);
+ * and what follows. `scales` gets the factors on Σ's standard deviations. */
+void nf_generalise_latent(const nf_posterior *posterior, size_t k, size_t node, size_t component,
+                            nf_noise_set *set, nf_generalised_residual *u, double *scales);
 
 /* One draw of each observation's ε, into [the panel's rows][decisions]. */
 void nf_posterior_draw(nf_posterior *posterior, double *noise);

@@ -62,7 +62,12 @@ typedef struct {
   size_t component;
   double factor, spread; /* f and e^h */
   const double *covariates;
+  const double *tilts; /* the row's, [decisions]; or NULL */
 } nf_latent;
+
+static inline double nf_spread_of(nf_latent latent, size_t decision) {
+  return latent.tilts ? latent.spread * latent.tilts[decision] : latent.spread;
+}
 
 static inline size_t nf_first_of(const nf_wide_law *law, size_t component) {
   return component * (2 + law->decisions);
@@ -72,8 +77,9 @@ static inline size_t nf_first_of(const nf_wide_law *law, size_t component) {
 static inline void nf_latent_mean(const nf_wide_law *law, const double *lambda, nf_latent latent, double *mean) {
   for (size_t a = 0; a < law->decisions; a++) {
     mean[a] = law->components > 1 ? lambda[nf_first_of(law, latent.component) + 2 + a] : 0;
-    mean[a] *= latent.spread;
-    if (law->shared) mean[a] += lambda[law->first_loading + a] * latent.factor * (law->of_effects ? 1 : latent.spread);
+    double spread = nf_spread_of(latent, a);
+    mean[a] *= spread;
+    if (law->shared) mean[a] += lambda[law->first_loading + a] * latent.factor * (law->of_effects ? 1 : spread);
     mean[a] *= law->units[a];
   }
 }
@@ -82,7 +88,7 @@ static inline void nf_latent_mean(const nf_wide_law *law, const double *lambda, 
 static inline void nf_latent_slopes(const nf_wide_law *law, const double *lambda, nf_latent latent, const double *mean, double *slopes, size_t stride) {
   size_t first = nf_first_of(law, latent.component);
   for (size_t a = 0; a < law->decisions; a++, slopes += stride) {
-    double unit = latent.spread * law->units[a];
+    double unit = nf_spread_of(latent, a) * law->units[a];
     if (law->components > 1) slopes[first + 2 + a] = unit;
     double scaled = mean[a];
     if (law->shared) slopes[law->first_loading + a] = (law->of_effects ? law->units[a] : unit) * latent.factor;

@@ -8,13 +8,21 @@
 #include "base/wide.h"
 #include "solve/minimise.h"
 
-/* In standard errors: where the law's own search ends. Newton's method on all unknowns finishes. */
+/* In standard errors: where the law's own search ends. Newton's method on all unknowns finishes.
+ * If that has not ended after ROUGH_FITS, it wanders on a ridge that is not concave, or
+ * follows the errors of the quadrature. */
 #define NEAR_MAXIMUM 0.3
+#define AT_MAXIMUM 1e-4
+/* In any of λ. */
+#define LONGEST_STEP 2.0
 /* A component and node with a smaller chance are passed over. */
 #define NEGLIGIBLE 1e-13
 /* A level's spread counts this many rows of the usual one. */
 #define USUAL_ROWS 0.5
-enum { MOST_STEPS = 60, PATIENCE = 10, LEVEL_UPDATES = 4 };
+enum { MOST_STEPS = 60, PATIENCE = 10, ROUGH_FITS = 12 };
+/* Σ's shape, the tilts and the levels' spreads take this many steps of their own. They would go on slowly
+ * along a ridge of laws that fit alike, and Newton's method needs them still. */
+enum { UPDATES = 7 };
 
 /* An observation's outputs are u and then the law's scores. Its inputs are λ, r and the kinks'
  * half-widths, filled up to a multiple of four. */
@@ -46,7 +54,7 @@ nf_posterior *nf_posterior_of(nf_wide_system *w) {
   return &w->posterior;
 }
 
-nf_wide_system *nf_wide_system_create(nf_censored *e, const nf_law_parts *parts, nf_arena *arena) {
+nf_wide_system *nf_wide_system_create(nf_censored *e, const nf_law_parts *parts, const nf_fitted_law *start, nf_arena *arena) {
   const nf_residuals *r = e->r;
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
@@ -79,7 +87,26 @@ nf_wide_system *nf_wide_system_create(nf_censored *e, const nf_law_parts *parts,
   }
   if (!nf_censored_make_room(e, laws, arena)) return NULL;
   nf_wide_law_start(&p->law, e->unknowns + e->means);
+  if (!start || start->law.size != laws) return w;
+  w->posterior.law = start->law;
+  w->fits = UPDATES;
+  nf_copy(e->unknowns + e->means, start->lambda, (int)laws);
+  nf_copy(e->covariance, start->covariance, (int)(d * d));
+  memcpy(p->covariates, start->covariates, n * p->law.covariates * sizeof(double));
+  for (size_t i = 0; i < nf_tilt_count(&p->law, &p->tilts); i++) p->tilts.factors[i] = start->tilts[i];
   return w;
+}
+
+bool nf_wide_keep_law(const nf_wide_system *w, nf_fitted_law *kept) {
+  const nf_censored *e = w->e;
+  const nf_wide_law *law = &w->posterior.law;
+  nf_arena_free(&kept->arena);
+  *kept = (nf_fitted_law){.law = *law};
+  kept->lambda = NF_CLONE(&kept->arena, double, e->unknowns + e->means, law->size);
+  kept->covariates = NF_CLONE(&kept->arena, double, w->posterior.covariates, e->r->observations * law->covariates);
+  kept->covariance = NF_CLONE(&kept->arena, double, e->covariance, law->decisions * law->decisions);
+  kept->tilts = NF_CLONE(&kept->arena, double, w->posterior.tilts.factors, nf_tilt_count(law, &w->posterior.tilts));
+  return !kept->arena.failed;
 }
 
 /* A row's own noise is left out of its level's spread, which is so exogenous. */
@@ -109,7 +136,7 @@ NF_SPECIALISED void add(double *to, double scale, const double *from, size_t n) 
  * log-likelihood's slope in m and t its slope in log S:
  *
  *     u = m + v,    score = g·∂m/∂λ + t·∂log S/∂λ + ∂log π/∂λ. */
-NF_SPECIALISED void add_latent(nf_wide_system *w, size_t d, size_t n, const nf_latent_record *record,
+NF_SPECIALISED void add_latent(nf_wide_system *w, size_t d, size_t n, size_t k, const nf_latent_record *record,
                                nf_latent latent, double chance, double *outputs, double *slopes) {
   const nf_posterior *p = &w->posterior;
   const nf_wide_law *law = &p->law;
@@ -126,9 +153,10 @@ NF_SPECIALISED void add_latent(nf_wide_system *w, size_t d, size_t n, const nf_l
   nf_latent_mean(law, w->evaluated_at, latent, mean);
   nf_latent_slopes(law, w->evaluated_at, latent, mean, dm, n);
 
-  double inverse = 1 / (record->scale * record->scale);
+  double precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
+  nf_latent_precision(p, d, k, latent.component, record->scale, precision);
   for (size_t a = 0; a < d; a++) {
-    g[a] = inverse * nf_dot(w->e->precision + a * d, v, (int)d);
+    g[a] = nf_dot(precision + a * d, v, (int)d);
     dl[first + a] = -g[a];
   }
   g[d] = v[d];
@@ -144,7 +172,7 @@ NF_SPECIALISED void add_latent(nf_wide_system *w, size_t d, size_t n, const nf_l
     add(dl, g[c], dm + c * n, n);
   }
   for (size_t a = 0; a < d; a++) {
-    for (size_t b = 0; b < d; b++) add(dg + a * n, inverse * w->e->precision[a * d + b], dv + b * n, n);
+    for (size_t b = 0; b < d; b++) add(dg + a * n, precision[a * d + b], dv + b * n, n);
     add(dg + a * n, -2 * g[a], ds, n);
   }
   add(dg + d * n, 1, dv + d * n, n);
@@ -177,28 +205,34 @@ NF_SPECIALISED void add_latent(nf_wide_system *w, size_t d, size_t n, const nf_l
   add(slopes, record->share, dl, n);
 }
 
-/* E[εεᵀ] less the latent mean, in its scale, which gives Σ's shape; and E[ε²]. ε's covariance over
- * its set is (I − ∂v/∂r)S²Σ. */
-static void add_moments(const nf_wide_system *w, size_t k, const nf_latent_record *record,
+/* E[εεᵀ] less the latent mean, in its scales S, which gives Σ's shape and the tilts; and E[ε²]. ε's
+ * covariance over its set is (I − ∂v/∂r)SΣS. */
+static void add_moments(nf_wide_system *w, size_t k, const nf_latent_record *record,
                         nf_latent latent, double chance, double weight) {
   nf_censored *e = w->e;
   const nf_wide_law *law = &w->posterior.law;
   size_t d = law->decisions;
   const double *v = record->values;
   double mean[NF_MAX_DECISIONS];
-  double scale = record->scale;
+  double scales[NF_MAX_DECISIONS];
+  double scores[NF_MAX_DECISIONS] = {0};
   if (law->of_effects) latent.factor = 0;
   nf_latent_mean(law, w->evaluated_at, latent, mean);
+  nf_read_tilts(&w->posterior.tilts, d, k, latent.component, scales);
+  for (size_t a = 0; a < d; a++) scales[a] *= record->scale;
   for (size_t a = 0; a < d; a++) {
     for (size_t b = 0; b < d; b++) {
       double covariance = e->covariance[a * d + b];
-      for (size_t c = 0; c < d; c++) covariance -= v[(2 + c) * (d + 1) + a] * e->covariance[c * d + b];
-      e->second_moment[a * d + b] += weight * chance * (covariance + v[a] * v[b] / (scale * scale));
+      for (size_t c = 0; c < d; c++) covariance -= v[(2 + c) * (d + 1) + a] * e->covariance[c * d + b] * scales[c] / scales[a];
+      double moment = covariance + v[a] * v[b] / (scales[a] * scales[b]);
+      e->second_moment[a * d + b] += weight * chance * moment;
+      scores[a] += e->precision[a * d + b] * moment;
       if (a == b)
-        w->squares[k] += chance * (scale * scale * covariance + pow(mean[a] + v[a], 2)) /
+        w->squares[k] += chance * (scales[a] * scales[a] * covariance + pow(mean[a] + v[a], 2)) /
                          (law->units[a] * law->units[a] * (double)d);
     }
   }
+  if (d > 1) nf_tilts_add_scores(&w->posterior.tilts, d, k, latent.component, chance, scores);
 }
 
 /* to −= factor × the slopes in γ of something that has these in observation k's inputs. */
@@ -225,15 +259,17 @@ NF_SPECIALISED void read_member(nf_wide_system *w, size_t d, size_t n, size_t me
   memset(w->node_slopes, 0, p->nodes * n * sizeof(double));
   memset(w->jacobian, 0, w->outputs * n * sizeof(double));
   w->squares[k] = 0;
+  nf_latent latent = nf_latent_of(p, k);
   for (size_t node = 0; node < p->nodes; node++) {
     double *own = outputs + node * w->outputs;
     for (size_t c = 0; c < p->law.components; c++) {
       const nf_latent_record *record = nf_record_of(p, member, node, c);
-      nf_latent latent = {c, p->factors[node], record->spread, p->covariates + k * p->law.covariates};
+      latent.component = c;
+      latent.factor = nf_factor_at(p, k, node);
       double chance = p->weights[node] * record->share;
       if (!(chance > NEGLIGIBLE)) continue;
-      add_latent(w, d, n, record, latent, chance, own, w->node_slopes + node * n);
-      if (d > 1 || p->parts->factor_count > 0) add_moments(w, k, record, latent, chance, weight);
+      add_latent(w, d, n, k, record, latent, chance, own, w->node_slopes + node * n);
+      if (w->fits < UPDATES && (d > 1 || p->parts->factor_count > 0)) add_moments(w, k, record, latent, chance, weight);
     }
     for (size_t o = 0; o < w->outputs; o++)
       add(w->jacobian + o * n, -p->weights[node] * own[o], w->node_slopes + node * n, n);
@@ -326,6 +362,7 @@ double nf_wide_evaluate(nf_wide_system *w) {
   if (!nf_censored_begin(e)) return NAN;
   nf_copy(w->evaluated_at, e->unknowns + e->means, (int)e->laws);
   nf_posterior_begin(p);
+  nf_tilts_clear_scores(&p->law, &p->tilts);
   for (size_t g = 0; g < p->groups; g++) {
     const uint32_t *members = p->members.members + p->members.start[g];
     size_t count = p->members.start[g + 1] - p->members.start[g];
@@ -379,6 +416,8 @@ static bool step_law(void *self, size_t instance, nf_proposal *trial, nf_error *
   if (!nf_cholesky(factor, (int)n)) return true;
   nf_solve_lower(factor, (int)n, (int)n, step);
   nf_solve_upper(factor, (int)n, (int)n, step);
+  double longest = nf_max_abs(step, n);
+  for (size_t l = 0; longest > LONGEST_STEP && l < n; l++) step[l] *= LONGEST_STEP / longest;
   trial->fall = trial->length = 0;
   for (size_t l = 0; l < n; l++) {
     const double *row = model + l * (n + 1);
@@ -396,8 +435,13 @@ bool nf_wide_fit_law(nf_wide_system *w, bool *defined, nf_error *error) {
   nf_summary end = {0};
   if (!lambda) return nf_out_of_memory(error);
   memcpy(lambda, e->unknowns + e->means, size);
-  if (w->fits < LEVEL_UPDATES) update_level_spreads(w);
-  nf_stop stop = {NEAR_MAXIMUM, MOST_STEPS, PATIENCE, w->fits++ ? 0 : NF_FAR_START_DAMPING};
+  if (w->fits < UPDATES) {
+    nf_tilts_step(&w->posterior.law, w->posterior.covariates, &w->posterior.tilts);
+    update_level_spreads(w);
+    nf_censored_rescale(e, 1);
+  }
+  w->posterior.pinned = w->fits >= ROUGH_FITS;
+  nf_stop stop = {w->fits < ROUGH_FITS ? NEAR_MAXIMUM : AT_MAXIMUM, MOST_STEPS, PATIENCE, w->fits++ ? 0 : NF_FAR_START_DAMPING};
   bool ok = nf_minimise(&(nf_objective){evaluate_law, step_law, w, NF_ONE_THREAD, NULL},
                         (nf_instances){1, (size_t[]){0, e->laws}, &(bool){true}}, stop, lambda, &end,
                         error);

@@ -8,8 +8,18 @@
 
 typedef struct nf_wide_system nf_wide_system;
 
-/* Widens a system that has been evaluated under the normal law. NULL if memory ran out. */
-nf_wide_system *nf_wide_system_create(nf_censored *system, const nf_law_parts *parts, nf_arena *arena);
+/* A block's law as it was fitted, from which its rows start when they are linearised anew. */
+typedef struct {
+  nf_arena arena;
+  nf_wide_law law; /* of size 0 until there is one */
+  double *lambda, *covariates, *covariance, *tilts;
+} nf_fitted_law;
+
+/* Widens a system that has been evaluated under the normal law. `start` may be NULL. Returns NULL if
+ * memory ran out. */
+nf_wide_system *nf_wide_system_create(nf_censored *system, const nf_law_parts *parts, const nf_fitted_law *start, nf_arena *arena);
+/* False if memory ran out. */
+bool nf_wide_keep_law(const nf_wide_system *wide, nf_fitted_law *kept);
 
 /* As nf_censored_evaluate. Returns the log-likelihood with its prior, or NaN. */
 double nf_wide_evaluate(nf_wide_system *wide);
@@ -18,7 +28,7 @@ double nf_wide_evaluate(nf_wide_system *wide);
  * `*defined` says whether it has a value there. */
 bool nf_wide_fit_law(nf_wide_system *wide, bool *defined, nf_error *error);
 
-/* Of the last evaluation, without the prior and what `log_chance` leaves out. */
+/* Of the last evaluation, without the prior. */
 double nf_wide_likelihood(const nf_wide_system *wide);
 nf_posterior *nf_posterior_of(nf_wide_system *wide);
 

@@ -73,7 +73,7 @@ static bool scoring_at(const void *context, nf_block_point point, nf_arena *aren
               &fit,
               .fixed_weights = scoring->fixed_weights,
               .values_only = true,
-              .tangent_at = scoring->instruments ? point.beta : NULL, .law = scoring->law};
+              .tangent_at = scoring->instruments || nf_law_is_wide(scoring->law) ? point.beta : NULL, .law = scoring->law, .fitted_law = &scoring->fitted_laws[point.block]};
   nf_system alone = {.blocks = &plain, .count = 1, .columns = nf_width_of(r->about)};
   bool ok = nf_block_fit_start_cols(r, &plain, error) &&
             nf_linearised_create(&alone, point.beta, &fit, error) &&

@@ -3,7 +3,7 @@
 #define NF_OBJECTIVE_MOMENTS_H
 
 #include "moments/instruments.h"
-#include "moments/wide_law.h"
+#include "moments/wide_system.h"
 #include "objective/loss.h"
 
 /* ‖Zᵀu‖² */
@@ -16,6 +16,7 @@ typedef struct {
   const nf_instruments *instruments; /* NULL where they are X itself */
   bool fixed_weights;                /* see nf_gmm, as for the next */
   const nf_law_parts *law;
+  nf_fitted_law *fitted_laws; /* [blocks] */
 } nf_scoring;
 nf_loss nf_scoring_distance(const nf_scoring *scoring);
 

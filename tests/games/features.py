@@ -75,7 +75,15 @@ QUESTION = {
     "spread": ["even", "even", "even", "player", "column"],
 }
 
-FEATURES = WORLD | MODEL | PRESENTATION | QUESTION
+# How real data breaks a default's assumptions.
+DEPARTURES = {
+    "law": ["normal"] * 3 + ["skewed", "heavy", "flat"],
+    "grid": ["none"] * 4 + ["halves"],
+    "placing": ["stated", "unstated"],  # of errors in the decisions; the conditions' never are
+    "history": ["lag", "column"],  # how the model gets a lagged decision
+}
+
+FEATURES = WORLD | MODEL | PRESENTATION | QUESTION | DEPARTURES
 PLAIN = {name: options[0] for name, options in FEATURES.items()} | {"seed": 0}
 GROUPED = ("sum_by", "mean_by")
 WITHOUT_OWN_W = ("lag", "lag2", "text")
@@ -166,7 +174,8 @@ def consistent(choices):
     drop("equation", not game.has_any("normalised", "variation", "kink"))
     drop("equation", game.limits != "inequality")
     drop("change", game.equation == "curved" or game.change != "equation")
-    drop("spread", not game.censored)  # Tobit takes the noise to be even
+    drop("placing", game.has("errors"))
+    drop("grid", game.has("bound") and not game.has("constraint"))  # whose limits lie off the grid
     drop("gmm", game.change != "cap")
     drop("gmm", not game.censored and not game.has_any("errors", "cluster", "variation"))
     drop("gmm", game.has("equation") or game.gmm == "two_steps")
@@ -187,6 +196,7 @@ def consistent(choices):
     drop("time", game.timed)
     drop("unfitted", game.unfitted != "missing_cells" or game.covariate not in WITHOUT_OWN_W)
     drop("filter", not game.has("unfitted"))  # `left_out` has one value for all rows
+    drop("history", game.has("lag") and not game.has("filter"))
     return game
 
 

@@ -1,7 +1,6 @@
 """What must hold for every game. Each property returns its faults, and none if all is right."""
 
 import copy
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,21 +20,11 @@ WELL_KNOWN = 0.08  # a plain standard error below this leaves no excuse for `wea
 STRONG = 20  # nor does a plain first-stage F above this
 ROUNDING = 1e-4  # of a standard error
 
-# What a warning must name to excuse a wrong value, and the games in which that cause is there.
-EXCUSES = [
-    (r"ended apart", lambda g: g.has("nonlinear")),
-    (r"correlated within", lambda g: g.censored and g.noise in ("period", "neighbourly")),
-    (r"not normal", lambda g: g.censored and g.has("noise")),
-    (r"few rows each", lambda g: g.censored and g.has("effects")),
-    (r"differ in lasting ways", lambda g: g.has("loading") and g.noise == "lasting"),
-    (r"its own instrument", lambda g: g.has("lag") and g.has_any("effects", "noise")),
-]
-
 
 @dataclass
 class Fault:
     text: str
-    flagged: bool = False  # a status or a warning names the cause
+    flagged: bool = False  # by a status
 
 
 def degrees_of(row):
@@ -99,23 +88,21 @@ def judge_error(row, size, exact):
     return Fault(f"has an error of {row.std_error / size:.2g}, and the exact one is {exact:.2g}")
 
 
-def is_excused(game, said):
-    return any(applies(game) and re.search(words, said) for words, applies in EXCUSES)
-
-
 def recovery(writing, fit, simulated=False):
     """The estimates lie near the truth by their own standard errors, and those are right."""
     game, faults = writing.game, []
+    said = " ".join(fit.warnings) * (game.noise == "lasting")
     strength = reference.least_first_stage_f(writing.world)
     exact = {} if simulated or strength < STRONG else reference.exact_errors(writing.world)
     for (parameter, level), plain in compared(writing.world, writing).items():
+        if parameter in ("a", "b") and f"so {parameter} has a value for each" in said:
+            continue  # an intercept that became effects has no single truth
         row = row_of(fit, writing, parameter, level)
         pinned = parameter == reference.pinned(game)
         if row is None:
             faults.append(Fault(f"{parameter} is missing"))
         elif fault := judge(row, *writing.truth(parameter, level), plain, pinned, strength):
-            flagged = fault.flagged or is_excused(game, " ".join(fit.warnings))
-            faults.append(Fault(f"{parameter} {fault.text}", flagged))
+            faults.append(Fault(f"{parameter} {fault.text}", fault.flagged))
         elif (parameter, level) in exact and row.status == "ok":
             size = writing.truth(parameter, level)[1]
             if fault := judge_error(row, size, exact[parameter, level]):

@@ -127,7 +127,7 @@ def exact_errors(world):
     """The standard errors under the noise's true law, in games where the estimator is plain least
     squares or 2SLS on these instruments. Otherwise there are none."""
     game = world.game
-    weighted = game.has_any("weight", "half_life", "gmm", "spread", "noise", "unfitted")
+    weighted = game.has_any("weight", "half_life", "gmm", "spread", "noise", "unfitted", "placing")
     curved = game.has_any("nonlinear", "normalised")  # there they move with the estimates
     if weighted or curved or game.censored or game.has_any("equation", "variation"):
         return {}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import sparse, stats
 
 from . import layout, solver
 from .features import GROUPED, LINKED
@@ -38,6 +38,13 @@ COVARIATES = {
     "count": ("(w * count() / 34)", lambda r: r.w * r.groupby("round").w.transform("size") / 34),
     "lag": ("lag(w)", lambda r: layout.lag_of(r.w, layout.earlier(r))),
     "lag2": ("lag(w, 2)", lambda r: layout.lag_of(r.w, layout.earlier(r, 2))),
+}
+# From a standard normal to another law with the same mean and variance.
+LAWS = {
+    "normal": lambda u: u,
+    "skewed": lambda u: (np.exp(0.6 * u) - np.exp(0.18)) / 0.788,
+    "heavy": lambda u: stats.t.ppf(stats.norm.cdf(u), 4) / np.sqrt(2),
+    "flat": lambda u: np.sqrt(12) * (stats.norm.cdf(u) - 0.5),
 }
 KINKS = {
     "max": "- tax * max(x - {k}, 0)",
@@ -129,9 +136,10 @@ class World:
         self.pool = {"player": rows.i, "pool": rows.kind}.get(game.sharing, 0 * rows.i).to_numpy()
 
     def draw_noise(self, random):
-        """Normal, with the same variance in every row."""
+        """With the same variance in every row."""
         game, rows = self.game, self.rows
         own, other, common, surprise = random.normal(size=(4, len(rows)))
+        own = LAWS[game.law](own)
         if game.noise == "neighbourly":
             near = self.peers + sparse.eye_array(len(rows))
             common = near @ common / np.sqrt(near.power(2).sum(axis=1))
@@ -219,6 +227,10 @@ class World:
         if game.interaction == "observed" and not first:
             index["x"] += interaction @ self.x
             interaction = 0 * interaction
+        recalled = game.has("lag")
+        if game.has("history") and not first:  # a column stays as it is
+            index["x"] += TRUTH["habit"] * np.nan_to_num(self.lagged(self.x))
+            recalled = False
         root = np.sqrt(rows.room.to_numpy())
         lower = {"floor": rows.floor.to_numpy(), "curved": -root}.get(game.constraint, -np.inf)
         upper = root if game.constraint == "curved" else np.inf
@@ -226,7 +238,7 @@ class World:
             index["x"],
             index["y"] if game.decisions == 2 else None,
             interaction,
-            (lambda x: TRUTH["habit"] * np.nan_to_num(self.lagged(x))) if game.has("lag") else None,
+            (lambda x: TRUTH["habit"] * np.nan_to_num(self.lagged(x))) if recalled else None,
             CROSS,
             (KINK, TRUTH["tax"] * game.has("kink")),
             np.maximum(self.lower, lower),
@@ -288,6 +300,10 @@ class World:
 
     def table(self):
         table = self.rows.assign(x=self.x, y=self.y, out=self.outcome(self.rows, self.x))
+        if self.game.has("grid"):
+            table["x"] = (2 * table.x).round() / 2
+        if self.game.has("history"):
+            table["last"] = self.lagged(table.x.to_numpy())
         measured = ["x", "y", "z", "v", "q", "p", "s", "room", "cost", "budget"]
         return table.round(dict.fromkeys(measured, 4)) if self.game.has("rounding") else table
 

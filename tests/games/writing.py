@@ -85,7 +85,8 @@ class Writing:
         else:
             terms += [f"by_{by}" for by in self.world.factors]
         if game.has("lag"):
-            terms.append(f"habit * lag({'x' if game.lag == 'own' else 'others_mean(x)'}) / S")
+            lag = f"lag({'x' if game.lag == 'own' else 'others_mean(x)'})"
+            terms.append(f"habit * {'last' if game.has('history') else lag} / S")
         return " + ".join(terms + ["omega * s"] * game.has("shock"))
 
     def utility(self, overridden=False):
@@ -213,7 +214,7 @@ class Writing:
             "means": game.has("weight", "formula") and "weighted",
             "shock": game.has("shock") and ["omega", "eta"][: game.decisions],
             "half_life": {"long": self.world.rows.t.max() / 2, "cv": "cv"}.get(game.half_life),
-            "errors": game.has("errors") and game.errors,
+            "errors": game.has("errors") and not game.has("placing") and game.errors,
             "players": override and [{"name": name, **override}],
             "where": "unfitted = 0"
             if game.unfitted == "subsample"
@@ -235,7 +236,7 @@ class Writing:
 
     def format(self):
         game, keys = self.game, {}
-        if game.filter == "missing" or game.unfitted == "missing_cells":
+        if game.filter == "missing" or game.unfitted == "missing_cells" or game.has("history"):
             keys["missing"] = "drop_rows"
         if game.door == "decimal_comma":
             keys |= {"decimal": "comma", "encoding": "utf-8"}
@@ -267,7 +268,7 @@ class Writing:
         if game.unfitted == "zero_weights":
             table["mass"] = np.where(unfitted, 0, table.mass if game.has("weight") else 1)
             table["z"] = table.z.mask(unfitted & (not game.has("errors")), -table.z)
-        table[["x", "y"]] *= self.unit
+        table[["x", "y", *["last"] * game.has("history")]] *= self.unit
         table["z"] = table.z * self.z_unit + self.z_origin
         table["t"] += 1990 * game.has("origin")
         table["market"], table["seat"] = [f"m{g}" for g in table.g], table.i - 4 * table.g

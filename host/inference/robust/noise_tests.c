@@ -66,6 +66,7 @@ typedef struct {
   uint32_t *rows;
   double *ones;
   nf_dependence dependence;
+  double shortfall;
   nf_arena scratch;
 } tested;
 
@@ -145,6 +146,7 @@ static bool test_independence(tested *t, const nf_arrangement *arrangement, cons
     return false;
   nf_precision precision = nf_precision_of(&variance, t->ones);
   double statistic = sum / sqrt(fmax(precision.variance, plain));
+  t->shortfall = (double)o->decisions * (sum * sum / plain - statistic * statistic) / 2;
   double tail = nf_f_tail(statistic * statistic, 1, precision.degrees) / 2;
   *test = (nf_test){.statistic = statistic, precision.degrees, statistic > 0 ? tail : 1 - tail};
   return true;
@@ -200,7 +202,7 @@ static bool test_spread(tested *t, nf_arena *arena, nf_test *test, nf_law_parts 
 
 bool nf_test_noise(const nf_game_view *view, const nf_arrangement *arrangement,
                    const nf_panel_structure *structure, const nf_noise_moments *moments,
-                   nf_arena *arena, nf_test tests[NF_NOISE_TESTS], nf_law_parts *parts) {
+                   nf_arena *arena, nf_test tests[NF_NOISE_TESTS], nf_law_parts *parts, double *shortfall) {
   static const char *const names[NF_NOISE_TESTS] = {"normal noise", "noise independent within rounds",
                                                     "noise of one spread", "noise without a bend in its mean"};
   tested t = {view, moments, .width = NF_FIRST_SPREAD_MOMENT + moments->column_count};
@@ -224,6 +226,7 @@ bool nf_test_noise(const nf_game_view *view, const nf_arrangement *arrangement,
   if (worst == NF_EVEN_SPREAD) *parts = uneven;
   if (worst == NF_EVEN_SPREAD || worst == NF_NORMALITY) parts->mixture = worst == NF_NORMALITY;
   if (worst == NF_INDEPENDENCE) ok = nf_add_shared_shock(view, arrangement, &others, arena, parts);
+  *shortfall = t.shortfall;
   nf_arena_free(&t.scratch);
   return ok;
 }

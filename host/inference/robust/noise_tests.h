@@ -15,9 +15,10 @@ bool nf_noise_moments_create(const nf_game_view *view, const nf_arrangement *arr
 
 /* Of a fit under the law with these `parts`, which gains the one that is lacking most clearly, if
  * any is. It then refers to the arena and to the moments' columns. A test that does not apply has a
- * NaN p-value. The second is one-sided, since effects make residuals correlate negatively. */
+ * NaN p-value. The second is one-sided, since effects make residuals correlate negatively. Instruments leave the estimate short of the likelihood's maximum, and its error shows as
+ * a correlation of rivals' noise: `*shortfall` is the log-likelihood that this costs. */
 bool nf_test_noise(const nf_game_view *view, const nf_arrangement *arrangement,
                    const nf_panel_structure *structure, const nf_noise_moments *moments,
-                   nf_arena *arena, nf_test tests[NF_NOISE_TESTS], nf_law_parts *parts);
+                   nf_arena *arena, nf_test tests[NF_NOISE_TESTS], nf_law_parts *parts, double *shortfall);
 
 #endif
