@@ -165,9 +165,9 @@ static void describe_instruments(const nf_inputs *inputs, nf_text *out) {
   nf_arena scratch = {0};
   nf_names sets[2] = {{0}};
   nf_instrument_set set = NF_EXOGENOUS_INSTRUMENTS;
-  scratch.failed |= !nf_choose_instrument_set(&inputs->view, &inputs->arrangement, inputs->residuals, NF_ONE_THREAD, &set, &(nf_error){0});
-  bool same = nf_name_instruments(&inputs->view, &inputs->arrangement, set,
-                                  &scratch, &sets[0]) &&
+  scratch.failed |= !nf_choose_instrument_set(
+      &inputs->view, &inputs->arrangement, inputs->residuals, NF_ONE_THREAD, &set, &(nf_error){0});
+  bool same = nf_name_instruments(&inputs->view, &inputs->arrangement, set, &scratch, &sets[0]) &&
               nf_name_instruments(&inputs->view, &inputs->arrangement, NF_PLAIN_INSTRUMENTS,
                                   &scratch, &sets[1]) &&
               sets[0].count == sets[1].count;

@@ -88,7 +88,8 @@ static bool is_whole(const pb_result *result) {
               table->series[s]->n_prediction_lower == table->n_observed);
   }
   const pb_correlations *pairs = result->correlations;
-  whole = whole && LABELLED(result, coalitions) && LABELLED(result, ties) && LABELLED(result, surfaces) &&
+  whole = whole && LABELLED(result, coalitions) && LABELLED(result, ties) &&
+          LABELLED(result, surfaces) &&
           (!pairs || (pairs->n_covariance == pairs->n_player * pairs->n_player &&
                       pairs->n_correlation == pairs->n_covariance));
   for (size_t i = 0; i < result->n_coalitions; i++)

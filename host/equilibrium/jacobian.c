@@ -1,9 +1,9 @@
 #include "equilibrium/jacobian.h"
 
-#include "kernels/common/philox.h"
-#include "kernels/common/small.h"
 #include <math.h>
 #include <string.h>
+#include "kernels/common/philox.h"
+#include "kernels/common/small.h"
 
 #include "formula/adjoint.h"
 #include "kernels/common/small.h"

@@ -22,7 +22,8 @@ bool nf_check_optimality(const nf_game_view *view, const double *theta, const do
   const nf_compiled_model *compiled = view->game->compiled;
   size_t d = (size_t)compiled->decision_count;
   *found = (nf_optimality){0};
-  if (view->decision_errors || (!compiled->notched && (!compiled->curved || compiled->kinked))) return true;
+  if (view->decision_errors || (!compiled->notched && (!compiled->curved || compiled->kinked)))
+    return true;
   nf_arena scratch = {0};
   nf_solver solver;
   double *shocks = NF_MATRIX(&scratch, nf_training_rows(view), d);
@@ -34,8 +35,7 @@ bool nf_check_optimality(const nf_game_view *view, const double *theta, const do
   for (size_t round = 0; ok && round < view->rounds; round += stride) {
     open_with_residuals(&solver, round, theta, shocks);
     found->rounds++;
-    if (!nf_solver_is_maximum(&solver) && found->improvable++ == 0)
-      found->first_improvable = round;
+    if (!nf_solver_is_maximum(&solver) && found->improvable++ == 0) found->first_improvable = round;
   }
   nf_arena_free(&scratch);
   return ok;

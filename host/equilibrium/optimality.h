@@ -5,8 +5,8 @@
 #include "game/view.h"
 
 typedef struct {
-  size_t rounds; /* that were looked at: all, or in a large sample evenly spaced ones */
-  size_t improvable;   /* rounds in which, even with its residual, a player does better elsewhere */
+  size_t rounds;     /* that were looked at: all, or in a large sample evenly spaced ones */
+  size_t improvable; /* rounds in which, even with its residual, a player does better elsewhere */
   size_t first_improvable;
 } nf_optimality;
 

@@ -20,23 +20,29 @@ static double of_player(const nf_solver *solver, const bool *on_grid, size_t i) 
     if (k < d) continue;
     double *normal = normals + binding * d;
     for (size_t a = 0; a < d; a++)
-      normal[a] = clamped[a] ? 0 : nf_frame_value(&solver->frame, compiled->constraints[k - d].gradient[a], solver->rows[i]);
+      normal[a] = clamped[a]
+                      ? 0
+                      : nf_frame_value(&solver->frame, compiled->constraints[k - d].gradient[a],
+                                       solver->rows[i]);
     for (const double *other = normals; other < normal; other += d)
-      nf_add_scaled(normal, -nf_dot(normal, other, (int)d) / nf_dot(other, other, (int)d), other, (int)d);
+      nf_add_scaled(normal, -nf_dot(normal, other, (int)d) / nf_dot(other, other, (int)d), other,
+                    (int)d);
     volume -= log(nf_dot(normal, normal, (int)d));
     binding++;
   }
   return volume;
 }
 
-static double of_round(const nf_game_view *view, nf_fitted_conditions fitted, size_t round, nf_solver *solver) {
+static double of_round(const nf_game_view *view, nf_fitted_conditions fitted, size_t round,
+                       nf_solver *solver) {
   const nf_frame *frame = &solver->frame;
   size_t d = frame->decision_count;
   double weight = 0;
   nf_solver_open(solver, round, fitted.theta, NULL);
   for (size_t row = 0, at = frame->first_row; row < frame->rows; row++, at++) {
     solver->is_free[row] &= !isnan(fitted.shocks[at * d]) && nf_is_fitted(view, at);
-    for (size_t a = 0; a < d; a++) solver->shock[row * d + a] = solver->is_free[row] ? fitted.shocks[at * d + a] : 0;
+    for (size_t a = 0; a < d; a++)
+      solver->shock[row * d + a] = solver->is_free[row] ? fitted.shocks[at * d + a] : 0;
     if (solver->is_free[row]) weight += pow(nf_row_root_weight(view, at), 2);
   }
   if (weight == 0) return 0;
@@ -53,7 +59,8 @@ bool nf_log_volume(const nf_game_view *view, nf_fitted_conditions fitted, double
   nf_solver solver;
   bool ok = nf_solver_create(view->game, fitted.typical_size, &scratch, &solver);
   *volume = 0;
-  for (size_t round = 0; ok && round < view->rounds; round++) *volume += of_round(view, fitted, round, &solver);
+  for (size_t round = 0; ok && round < view->rounds; round++)
+    *volume += of_round(view, fitted, round, &solver);
   nf_arena_free(&scratch);
   return ok;
 }

@@ -1,5 +1,5 @@
-/* Noise in the conditions has a density, and the decisions' own is that times |det ∂F/∂x|, along the
- * directions that nothing holds. */
+/* Noise in the conditions has a density, and the decisions' own is that times |det ∂F/∂x|, along
+ * the directions that nothing holds. */
 #ifndef NF_EQUILIBRIUM_VOLUME_H
 #define NF_EQUILIBRIUM_VOLUME_H
 
@@ -8,7 +8,7 @@
 typedef struct {
   const double *theta, *typical_size;
   const double *shocks; /* [training rows][decisions]; NaN in a row whose decisions are all held */
-  const bool *on_grid; /* [decisions]: each interval already has its own curvature as a factor */
+  const bool *on_grid;  /* [decisions]: each interval already has its own curvature as a factor */
 } nf_fitted_conditions;
 
 /* The sum over the training rounds of its logarithm, by their weights; NaN where one is singular.

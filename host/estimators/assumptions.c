@@ -40,7 +40,8 @@ static void warn_of_small_levels(const nf_sample *sample, const nf_moment_findin
        id++) {
     size_t levels = sample->view.game->levels[id].count;
     size_t room = FEW_ROWS_EACH * levels + found->censored / 2;
-    if (levels > FEW_ROWS_EACH && found->rows < room && !sample->arrangement->by_pool && !(found->law.of_effects && found->law.effects == (int)id))
+    if (levels > FEW_ROWS_EACH && found->rows < room && !sample->arrangement->by_pool &&
+        !(found->law.of_effects && found->law.effects == (int)id))
       nf_name_list_add(&list, parameters->items[id], NULL);
   }
   if (list.count > 0)
@@ -51,7 +52,8 @@ static void warn_of_small_levels(const nf_sample *sample, const nf_moment_findin
 }
 
 static void warn_of_player_effects(const nf_estimate *estimate, const nf_draft *draft) {
-  const nf_test *test = nf_rejected_player_effects(estimate->inference.intervals, estimate->sample->system.count);
+  const nf_test *test =
+      nf_rejected_player_effects(estimate->inference.intervals, estimate->sample->system.count);
   if (!test || nf_count_failures(estimate) > 0) return;
   nf_draft_warn(draft,
                 "Players differ in lasting ways that the model lacks (p = %s), so %s takes those "

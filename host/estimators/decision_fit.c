@@ -16,7 +16,8 @@ bool nf_fit_decisions(const nf_request *request, size_t rounds, nf_starts starts
   if (!nf_sample_of_decisions(request->sample, rounds, starts, &request->procedure->parallel,
                               sample, error))
     return false;
-  return nf_fit_moments(request, sample,
-                        (nf_moment_options){NF_EXOGENOUS_INSTRUMENTS, .fixed_weights = true, .tests_model = true}, arena,
-                        estimate, found, error);
+  return nf_fit_moments(
+      request, sample,
+      (nf_moment_options){NF_EXOGENOUS_INSTRUMENTS, .fixed_weights = true, .tests_model = true},
+      arena, estimate, found, error);
 }

@@ -17,7 +17,7 @@
 enum { MOST_NOTCH_FITS = 6, MOST_LAW_CHANGES = 4 };
 
 typedef struct {
-  const nf_sample *sample; /* the request's, or `moved` */
+  const nf_sample *sample;           /* the request's, or `moved` */
   const nf_instruments *instruments; /* [blocks]; NULL where they are X itself */
   nf_moment_options options;
   nf_linearised fit;
@@ -34,8 +34,8 @@ typedef struct {
   nf_fitted_law *fitted_laws; /* [blocks], in a nonlinear model */
   nf_noise_law law;
   double *free_direction;
-  nf_arena *law_arenas;     /* [blocks] */
-  const double *tangent_at; /* [columns]: see nf_gmm */
+  nf_arena *law_arenas;      /* [blocks] */
+  const double *tangent_at;  /* [columns]: see nf_gmm */
   nf_nonlinear_fit searched; /* all NULL in a linear model */
   nf_sample moved;           /* to its end */
 } job;
@@ -53,7 +53,9 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
       j->options.fixed_weights,
       .tests_spare = j->sample->view.game->compiled->shock_bends,
       .values_only = !j->intervals,
-      .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL, .law = j->parts, .fitted_law = j->fitted_laws ? &j->fitted_laws[b] : NULL};
+      .tangent_at = j->tangent_at ? j->tangent_at + nf_offset_of(&j->sample->system, b) : NULL,
+      .law = j->parts,
+      .fitted_law = j->fitted_laws ? &j->fitted_laws[b] : NULL};
   bool ok = (j->instruments || nf_own_instruments(r, &g.arena, &own, error)) &&
             nf_gmm_solve(&g, &j->arenas[b], error);
   const nf_effects *effects = g.profile.effects ? g.profile.effects : r->effects;
@@ -98,7 +100,8 @@ static bool fit_blocks(job *j, const nf_request *request, nf_arena *arena, nf_er
     j->stages = NF_NEW(arena, nf_first_stage, usual->count);
     j->law_arenas = NF_NEW(own, nf_arena, usual->count);
     j->free_direction = NF_NEW(arena, double, j->sample->view.game->theta_size);
-    (void)nf_noise_law_create(&j->sample->view, usual->count, nf_law_is_wide(j->parts), arena, &j->law);
+    (void)nf_noise_law_create(&j->sample->view, usual->count, nf_law_is_wide(j->parts), arena,
+                              &j->law);
   }
   bool ok = nf_arena_ok(own, error) && nf_arena_ok(arena, error) &&
             nf_linearised_create(usual, zeros, &j->fit, error) &&
@@ -172,8 +175,9 @@ static bool fit_nonlinear(job *j, const nf_sample *sample, const nf_request *req
   bool *scored = NF_NEW(arena, bool, blocks);
   if (!nf_arena_ok(arena, error)) return false;
   for (size_t b = 0; b < blocks; b++)
-    scored[b] = (nf_count_censored(&sample->residuals[b]) > 0 || (j->instruments && !of_conditions)) &&
-                  !nf_has_too_few_rows(&sample->residuals[b]);
+    scored[b] =
+        (nf_count_censored(&sample->residuals[b]) > 0 || (j->instruments && !of_conditions)) &&
+        !nf_has_too_few_rows(&sample->residuals[b]);
   /* X says too little of a scored curve's slopes to weigh the moments by. */
   j->options.fixed_weights &= !(j->instruments && sample->view.game->compiled->curved);
   nf_scoring scoring = {j->instruments, j->options.fixed_weights, j->parts, j->fitted_laws};
@@ -216,9 +220,13 @@ static bool fit_under_law(job *j, const nf_sample *sample, const nf_request *req
 /* The normal one, with any effects that have too few rows as its factor. */
 static nf_law_parts first_law(const nf_sample *sample) {
   const nf_game *game = sample->view.game;
-  int id = sample->view.decision_errors ? -1 : nf_find_latent_effects(game, sample->arrangement, sample->residuals);
+  int id = sample->view.decision_errors
+               ? -1
+               : nf_find_latent_effects(game, sample->arrangement, sample->residuals);
   if (id < 0) return (nf_law_parts){0};
-  return (nf_law_parts){.group = game->levels[id].of, .of_effects = true, .effects = id,
+  return (nf_law_parts){.group = game->levels[id].of,
+                        .of_effects = true,
+                        .effects = id,
                         .lags_a_decision = sample->arrangement->lags_a_decision};
 }
 
@@ -229,7 +237,8 @@ static void forget_laws(const job *j) {
   }
 }
 
-static bool change_law(job *j, nf_law_parts law, const nf_request *request, nf_arena *arena, nf_moment_findings *found, nf_error *error) {
+static bool change_law(job *j, nf_law_parts law, const nf_request *request, nf_arena *arena,
+                       nf_moment_findings *found, nf_error *error) {
   found->law = law;
   forget_laws(j);
   return fit_blocks(j, request, arena, error);
@@ -237,7 +246,8 @@ static bool change_law(job *j, nf_law_parts law, const nf_request *request, nf_a
 
 static size_t count_unsettled(const job *j) {
   size_t count = 0;
-  for (size_t k = 0; k < j->sample->system.columns; k++) count += j->fit.status[k] == NF_NOT_CONVERGED;
+  for (size_t k = 0; k < j->sample->system.columns; k++)
+    count += j->fit.status[k] == NF_NOT_CONVERGED;
   return count;
 }
 
@@ -248,21 +258,24 @@ static bool fit_and_test(job *j, const nf_request *request, nf_arena *arena,
                          nf_moment_findings *found, nf_error *error) {
   const nf_sample *sample = j->sample;
   bool held = false;
-  for (size_t b = 0; b < sample->system.count; b++) held |= nf_count_censored(&sample->residuals[b]) > 0;
+  for (size_t b = 0; b < sample->system.count; b++)
+    held |= nf_count_censored(&sample->residuals[b]) > 0;
   for (size_t i = 0; i < NF_NOISE_TESTS; i++) found->noise_tests[i].p_value = NAN;
   found->law = j->options.law;
   j->parts = &found->law;
   if (!held || request->values_only) return fit_under_law(j, sample, request, arena, found, error);
 
   nf_arena scratch = {0};
-  bool ok = nf_noise_moments_create(&sample->view, sample->arrangement, &scratch, &j->noise) || nf_out_of_memory(error);
+  bool ok = nf_noise_moments_create(&sample->view, sample->arrangement, &scratch, &j->noise) ||
+            nf_out_of_memory(error);
   ok = ok && fit_under_law(j, sample, request, arena, found, error);
   int changes = 0;
   nf_test later[NF_NOISE_TESTS];
   for (; ok && changes < MOST_LAW_CHANGES; changes++) {
     nf_law_parts wider = found->law;
-    ok = nf_test_noise(&sample->view, sample->arrangement, &sample->structure, &j->noise, &scratch, changes ? later : found->noise_tests, &wider, &found->shortfall) ||
-          nf_out_of_memory(error);
+    ok = nf_test_noise(&sample->view, sample->arrangement, &sample->structure, &j->noise, &scratch,
+                       changes ? later : found->noise_tests, &wider, &found->shortfall) ||
+         nf_out_of_memory(error);
     bool same = wider.mixture == found->law.mixture && wider.group == found->law.group &&
                 nf_is_uneven(&wider) == nf_is_uneven(&found->law);
     if (!ok || same || (double)found->censored < WORTH_A_LAW * (double)found->rows) break;
@@ -275,7 +288,8 @@ static bool fit_and_test(job *j, const nf_request *request, nf_arena *arena,
       break;
     }
   }
-  if (ok && changes > 0 && j->searched.beta && !request->rough) ok = fit_nonlinear(j, sample, request, arena, error);
+  if (ok && changes > 0 && j->searched.beta && !request->rough)
+    ok = fit_nonlinear(j, sample, request, arena, error);
   if (ok) summarise(j, found);
   if (nf_law_is_wide(&found->law)) nf_arena_absorb(arena, &scratch);
   nf_arena_free(&scratch);
@@ -304,23 +318,29 @@ static bool finish(job *j, const nf_request *request, const nf_nonlinear_fit *se
   return true;
 }
 
-static bool fit_sample(const nf_request *request, const nf_sample *sample, nf_moment_options options,
-                    nf_arena *arena, nf_estimate *estimate, nf_moment_findings *findings,
-                    nf_error *error) {
+static bool fit_sample(const nf_request *request, const nf_sample *sample,
+                       nf_moment_options options, nf_arena *arena, nf_estimate *estimate,
+                       nf_moment_findings *findings, nf_error *error) {
   const nf_game_view *view = &sample->view;
   size_t effects = nf_effect_total(&sample->system);
   nf_arena scratch = {0};
-  job j = {sample, NULL, options, .effect_offset = NF_NEW(arena, double, effects),
-           NF_NEW(arena, uint8_t, effects), .searched = sample->nonlinear};
+  job j = {sample,
+           NULL,
+           options,
+           .effect_offset = NF_NEW(arena, double, effects),
+           NF_NEW(arena, uint8_t, effects),
+           .searched = sample->nonlinear};
   estimate->moments = findings;
   findings->name = request->name;
   if (j.searched.beta) j.fitted_laws = NF_NEW(&scratch, nf_fitted_law, sample->system.count);
   bool ok = nf_arena_ok(&scratch, error);
   if (ok && (!view->decision_errors || view->game->compiled->given_instruments))
-    ok = (j.instruments = nf_instruments_build(view, sample->arrangement, sample->residuals, options.set,
-                                               &request->procedure->parallel, &scratch, error));
+    ok = (j.instruments =
+              nf_instruments_build(view, sample->arrangement, sample->residuals, options.set,
+                                   &request->procedure->parallel, &scratch, error));
   /* Errors in the decisions had their search with the sample. */
-  if (ok && j.searched.beta && !view->decision_errors) ok = search(&j, request, arena, &j.searched, error);
+  if (ok && j.searched.beta && !view->decision_errors)
+    ok = search(&j, request, arena, &j.searched, error);
   ok = ok && fit_and_test(&j, request, arena, findings, error);
   forget_laws(&j);
   nf_arena_free(&scratch);
@@ -338,18 +358,22 @@ bool nf_fit_moments(const nf_request *request, const nf_sample *sample, nf_momen
                     nf_arena *arena, nf_estimate *estimate, nf_moment_findings *findings,
                     nf_error *error) {
   const nf_parallel *parallel = &request->procedure->parallel;
-  const double *theta = sample->view.game->compiled->notched ? nf_least_squares_theta(&sample->view, &sample->system, arena) : NULL;
+  const double *theta = sample->view.game->compiled->notched
+                            ? nf_least_squares_theta(&sample->view, &sample->system, arena)
+                            : NULL;
   if (!request->values_only) options.law = first_law(sample);
   if (request->like && request->like->moments) options.law = request->like->moments->law;
   nf_sample opened = {0};
   bool changed = false;
   bool ok = nf_arena_ok(arena, error) &&
-            ((request->values_only && !request->like) || nf_open_decisions(sample, theta, parallel, &opened, &changed, error));
+            ((request->values_only && !request->like) ||
+             nf_open_decisions(sample, theta, parallel, &opened, &changed, error));
   if (ok && !changed) return fit_sample(request, sample, options, arena, estimate, findings, error);
   for (int turn = 1; ok && changed; turn++) {
     ok = fit_sample(request, &opened, options, arena, estimate, findings, error);
     changed = turn < MOST_NOTCH_FITS;
-    ok = ok && (!changed || nf_open_decisions(sample, estimate->theta, parallel, &opened, &changed, error));
+    ok = ok && (!changed ||
+                nf_open_decisions(sample, estimate->theta, parallel, &opened, &changed, error));
   }
   size_t d = (size_t)sample->view.game->compiled->decision_count;
   for (size_t i = 0; opened.view.reach && i < 2 * nf_training_rows(&sample->view) * d; i++)

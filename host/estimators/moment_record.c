@@ -9,8 +9,7 @@ pb_first_stage **nf_record_instruments(const nf_estimate *estimate, const nf_dra
   pb_instruments *list = NF_APPEND(draft->arena, draft->result, instruments, instruments);
   pb_first_stage **rows = NF_NEW(draft->arena, pb_first_stage *, sample->system.count);
   nf_names names = {0};
-  if (!nf_name_instruments(&sample->view, sample->arrangement, found->set, draft->arena,
-                           &names) ||
+  if (!nf_name_instruments(&sample->view, sample->arrangement, found->set, draft->arena, &names) ||
       !list || !rows)
     return NULL;
   list->estimator = (char *)found->name;
@@ -60,7 +59,8 @@ void nf_warn_of_instruments(const nf_estimate *estimate, const nf_draft *draft) 
         !(stage->too_few && estimate->sample->view.game->compiled->equation))
       nf_name_list_add(&lists[stage->too_few ? FEW : WEAK], r->about->name, NULL);
     /* A few default instruments span only a column in which the decisions cancel. */
-    bool may_span = estimate->sample->view.game->compiled->given_instruments || 2 * (size_t)stage->instruments >= r->observations;
+    bool may_span = estimate->sample->view.game->compiled->given_instruments ||
+                    2 * (size_t)stage->instruments >= r->observations;
     if (stage->spanned && may_span) nf_name_list_add(&lists[SPANNED], r->about->name, NULL);
     for (int k = 0; k < r->parameters; k++) {
       if (own->empty[k] || own->dominated[k])

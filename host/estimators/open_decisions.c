@@ -23,11 +23,13 @@ static bool is_often_censored(const nf_sample *sample) {
 static bool has_noise(const nf_sample *opened) {
   double squares = 0;
   double rounding = 0;
-  for (const nf_block_fit *fit = opened->system.blocks; fit < opened->system.blocks + opened->system.count; fit++) {
+  for (const nf_block_fit *fit = opened->system.blocks;
+       fit < opened->system.blocks + opened->system.count; fit++) {
     const nf_residuals *r = fit->rows;
     for (size_t i = 0; i < r->observations * (size_t)r->decisions; i++) {
       const double *kink = nf_kink_of(r, i / r->observations, i % r->observations);
-      double width = (nf_dot(kink + 1, fit->beta, r->parameters) - kink[0]) * nf_root_weight(r, i % r->observations);
+      double width = (nf_dot(kink + 1, fit->beta, r->parameters) - kink[0]) *
+                     nf_root_weight(r, i % r->observations);
       squares += fit->residual[i] * fit->residual[i];
       rounding += width * width / 3;
     }
@@ -57,7 +59,8 @@ bool nf_open_decisions(const nf_sample *sample, const double *theta, const nf_pa
   ok = ok && (!(on_notch || is_often_censored(sample)) || nf_reach_on_grids(view, &arena, &reach));
   wanted.view.reach = reach;
   ok = ok || nf_out_of_memory(error);
-  if (ok && !is_same(wanted.view.reach, opened->view.reach, 2 * view->game->panel->rows * (size_t)compiled->decision_count)) {
+  if (ok && !is_same(wanted.view.reach, opened->view.reach,
+                     2 * view->game->panel->rows * (size_t)compiled->decision_count)) {
     nf_sample_free(opened);
     ok = nf_sample_select(&wanted, view->rounds, view->fitted, parallel, opened, error);
     nf_arena_absorb(&opened->arena, &arena);

@@ -4,11 +4,12 @@
 
 #include "estimators/moment_fit.h"
 
-/* Whether errors in the decisions could give another answer than this fit of the conditions, and are
- * within reach. */
+/* Whether errors in the decisions could give another answer than this fit of the conditions, and
+ * are within reach. */
 bool nf_placing_may_matter(const nf_estimate *conditions);
 
 /* Whether the two differ, and the data is likelier under the second. False if memory ran out. */
-bool nf_decisions_are_likelier(const nf_estimate *conditions, const nf_estimate *decisions, bool *likelier);
+bool nf_decisions_are_likelier(const nf_estimate *conditions, const nf_estimate *decisions,
+                               bool *likelier);
 
 #endif

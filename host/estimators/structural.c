@@ -4,12 +4,12 @@
 #include "base/number.h"
 #include "estimators/assumptions.h"
 #include "estimators/decision_fit.h"
-#include "estimators/placing.h"
-#include "moments/lag_instruments.h"
 #include "estimators/efficient/adopt.h"
 #include "estimators/equations/with_game.h"
 #include "estimators/moment_record.h"
+#include "estimators/placing.h"
 #include "model/errors.h"
+#include "moments/lag_instruments.h"
 #include "regress/layout.h"
 
 /* Gives an estimate that is being made findings of its own, to add to. */
@@ -63,8 +63,9 @@ static bool fit_conditions(const nf_request *request, nf_arena *arena, nf_estima
   if (!take_sample(request, arena, estimate, found, error)) return false;
   const nf_sample *sample = estimate->sample;
   if (request->like) options.set = request->like->moments->set;
-  return (request->like || nf_choose_instrument_set(&sample->view, sample->arrangement, sample->residuals,
-                                                    &request->procedure->parallel, &options.set, error)) &&
+  return (request->like ||
+          nf_choose_instrument_set(&sample->view, sample->arrangement, sample->residuals,
+                                   &request->procedure->parallel, &options.set, error)) &&
          nf_fit_moments(request, sample, options, arena, estimate, found, error);
 }
 
@@ -100,18 +101,21 @@ static bool fit_decisions(const nf_request *request, nf_arena *arena, nf_estimat
 
 /* Fits the decisions too, into `other`. They are better than conditions that failed for want of a
  * decision as their anchor, or that are less likely: `*reason` then says which. */
-static bool try_decisions(const nf_request *request, const nf_estimate *conditions, nf_arena *arena, nf_estimate *other,
-                          const char **reason, nf_error *error) {
+static bool try_decisions(const nf_request *request, const nf_estimate *conditions, nf_arena *arena,
+                          nf_estimate *other, const char **reason, nf_error *error) {
   const nf_game_view *view = &conditions->sample->view;
   size_t failures = nf_count_failures(conditions);
   bool unanchored = view->game->compiled->anchor == NF_DATA_ANCHOR && failures > 0;
   bool likelier = false;
   *reason = NULL;
-  if (!nf_fit_decisions(request, rounds_of(view), (unanchored ? nf_all_starts : nf_near_start)(conditions->theta), arena, other, error))
+  if (!nf_fit_decisions(request, rounds_of(view),
+                        (unanchored ? nf_all_starts : nf_near_start)(conditions->theta), arena,
+                        other, error))
     return error->code == NASHFIT_BAD_INPUT;
   if (unanchored && nf_count_failures(other) < failures)
     *reason = "the conditions cannot determine the parameters";
-  else if ((request->rough || nf_count_failures(other) <= failures) && !nf_decisions_are_likelier(conditions, other, &likelier))
+  else if ((request->rough || nf_count_failures(other) <= failures) &&
+           !nf_decisions_are_likelier(conditions, other, &likelier))
     return nf_out_of_memory(error);
   if (likelier) *reason = "that is likelier than noise in the conditions";
   return true;
@@ -189,9 +193,11 @@ static bool fit(const nf_request *request, nf_arena *arena, nf_estimate *estimat
 static char *describe_law(const nf_law_parts *law, nf_arena *arena) {
   bool uneven = nf_is_uneven(law);
   return nf_arena_printf(arena, "%s%s%s%s", law->mixture ? "a mixture of normals" : "a normal law",
-                         uneven ? " whose spread differs between rows" : "", uneven && law->group ? "," : "",
+                         uneven ? " whose spread differs between rows" : "",
+                         uneven && law->group ? "," : "",
                          law->of_effects ? " with effects that are drawn toward their mean"
- : law->group ? " with a shock that rivals share" : "");
+                         : law->group    ? " with a shock that rivals share"
+                                         : "");
 }
 
 static void record(const nf_sample *training, const nf_estimate *estimate, const nf_draft *draft) {

@@ -1,7 +1,7 @@
 #include "fit/inputs.h"
 
-#include "game/lag_columns.h"
 #include <string.h>
+#include "game/lag_columns.h"
 
 #include "estimators/equations/fit.h"
 #include "game/bind.h"

@@ -3,10 +3,9 @@
 #include "engine/warm_up.h"
 #include "estimators/equations/fit.h"
 #include "fit/maxima.h"
-#include "fit/pricing_checks.h"
 #include "fit/player_effects.h"
+#include "fit/pricing_checks.h"
 #include "fit/record.h"
-#include "fit/record_ties.h"
 #include "fit/record_drift.h"
 #include "fit/record_equations.h"
 #include "fit/record_estimates.h"
@@ -15,6 +14,7 @@
 #include "fit/record_noise.h"
 #include "fit/record_quantities.h"
 #include "fit/record_residuals.h"
+#include "fit/record_ties.h"
 #include "fit/surfaces.h"
 #include "fit/warnings.h"
 #include "paper/iterations.h"
@@ -169,7 +169,9 @@ static bool attempt_until_done(nf_inputs *inputs, nf_engine engine, nf_parallel 
   do {
     if (estimate(inputs, engine, parallel, warm_up, draft, a, clock, error)) {
       bool again = breaks_bounds(&a->estimates, inputs);
-      if (!again && !nf_add_player_effects(a->answers.headline->estimate, inputs, draft, &again, error)) return false;
+      if (!again &&
+          !nf_add_player_effects(a->answers.headline->estimate, inputs, draft, &again, error))
+        return false;
       if (!again) return true;
     } else if (!nf_settings_give_up(
                    &inputs->settings,

@@ -8,6 +8,7 @@
 /* Gives each decision's intercept a value for each player, or a linear model that has none a new
  * parameter, and compiles the model again. It leaves alone an intercept that has a `by` of its own.
  * `*added` says whether it changed the model, whose new parts go in the draft's arena. */
-bool nf_add_player_effects(const nf_estimate *estimate, nf_inputs *inputs, const nf_draft *draft, bool *added, nf_error *error);
+bool nf_add_player_effects(const nf_estimate *estimate, nf_inputs *inputs, const nf_draft *draft,
+                           bool *added, nf_error *error);
 
 #endif

@@ -1,7 +1,7 @@
 #include "fit/record_estimates.h"
 
-#include "estimators/moment_fit.h"
 #include <math.h>
+#include "estimators/moment_fit.h"
 
 #include "fit/parameter_list.h"
 #include "message/message.h"
@@ -14,7 +14,7 @@ typedef struct {
   size_t count;
   char **owners, **names;
   nf_parameter_list list;
-  nf_student *student; /* [count]: structural's */
+  nf_student *student;           /* [count]: structural's */
   const nf_estimate *consistent; /* that estimate, or NULL */
 } sheet;
 

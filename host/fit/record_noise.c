@@ -1,7 +1,7 @@
 #include "fit/record_noise.h"
 
-#include "estimators/moment_fit.h"
 #include <string.h>
+#include "estimators/moment_fit.h"
 
 #include "fit/parameter_list.h"
 #include "fit/record_noise_mean.h"
@@ -136,7 +136,8 @@ static void record_law(const nf_draft *draft, const char *name, const nf_estimat
                        const bool *weightless, nf_arena *scratch) {
   const nf_game_view *view = &estimate->sample->view;
   const nf_noise_law *found = estimate->noise;
-  bool shows = found->drawn || (double)estimate->moments->censored < FEW_CENSORED * (double)estimate->moments->rows;
+  bool shows = found->drawn ||
+               (double)estimate->moments->censored < FEW_CENSORED * (double)estimate->moments->rows;
   double *left = NF_CLONE(scratch, double, shows ? found->residuals : found->explained,
                           nf_training_rows(view) * (size_t)view->game->compiled->decision_count);
   pb_noise_law *law = left ? NF_APPEND(draft->arena, draft->result, noise_laws, noise_law) : NULL;

@@ -8,8 +8,8 @@ void nf_record_ties(const nf_draft *draft, const nf_answer *answer) {
   if (!estimate->noise || !estimate->inference.dispersion) return;
   nf_arena scratch = {0};
   nf_ties ties = {0};
-  nf_fitted_noise noise = {&sample->view, sample->arrangement, sample->residuals, estimate->noise->residuals,
-                           estimate->inference.dispersion->std_error};
+  nf_fitted_noise noise = {&sample->view, sample->arrangement, sample->residuals,
+                           estimate->noise->residuals, estimate->inference.dispersion->std_error};
   draft->arena->failed |= !nf_find_ties(noise, &scratch, &ties);
   char **names = ties.of_pools ? draft->pool_names : draft->player_names;
   if (ties.pairs > 0) NF_SET(draft->result, tested_pairs, (uint32_t)ties.pairs);

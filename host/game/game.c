@@ -25,7 +25,8 @@ int nf_strategic_kernel(const nf_game *game) {
   const nf_graph *graph = &game->compiled->graph;
   for (const nf_node *node = graph->nodes; node < graph->nodes + graph->count; node++) {
     bool sums = node->operation == NF_SUM || node->operation == NF_PAIRS;
-    if (sums && (node->moving || node->observes) && game->panel->largest_round > 1) return node->index;
+    if (sums && (node->moving || node->observes) && game->panel->largest_round > 1)
+      return node->index;
   }
   return -1;
 }

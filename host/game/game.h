@@ -24,11 +24,11 @@ typedef struct {
   size_t theta_size;
   const nf_rounding *rounding; /* [columns], of those that a comparison holds */
 
-  bool *chooses;          /* [rows]: fitted or forecast, being neither fixed nor without history */
-  size_t without_history; /* rows that lack a lag() which their utility needs */
+  bool *chooses;           /* [rows]: fitted or forecast, being neither fixed nor without history */
+  size_t without_history;  /* rows that lack a lag() which their utility needs */
   const bool *lag_columns; /* [columns]: those that hold a lagged decision; or NULL */
-  bool **equation_rows;   /* [equations][rows]: those that choose, and have its lags */
-  uint32_t *first_role;   /* [pools]: zeros, for the equations' games */
+  bool **equation_rows;    /* [equations][rows]: those that choose, and have its lags */
+  uint32_t *first_role;    /* [pools]: zeros, for the equations' games */
   bool hypothetical; /* its decisions need not meet the constraints, nor all players be there */
   bool *incomplete;  /* [rows]; if set, validation marks a missing value here and goes on */
 } nf_game;

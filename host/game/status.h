@@ -27,7 +27,7 @@ static inline const char *nf_status_name(nf_status status) {
   static const char *const names[NF_STATUSES] = {
       "ok",           "at_bound",    "unidentified", "too_few_rows", "exact_fit", "not_converged",
       "not_isolated", "not_maximum", "base_kept",    "pinned",       "weak",      "reference",
-      "unstable",     "undefined",   "overflow",     "no_fit", "biased"};
+      "unstable",     "undefined",   "overflow",     "no_fit",       "biased"};
   return names[status];
 }
 #define NF_UNSTABLE_MEANING \

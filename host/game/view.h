@@ -36,8 +36,8 @@ typedef struct {
 bool nf_view_game(const nf_game *game, size_t rounds, double half_life, nf_arena *arena,
                   nf_game_view *view, nf_error *error);
 
-/* Another's first `rounds`, which may be more than it has, with the rows that are `fitted`. They are
- * discounted anew. False if memory ran out. */
+/* Another's first `rounds`, which may be more than it has, with the rows that are `fitted`. They
+ * are discounted anew. False if memory ran out. */
 bool nf_view_select(const nf_game_view *from, size_t rounds, const bool *fitted, nf_arena *arena,
                     nf_game_view *view);
 

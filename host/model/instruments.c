@@ -83,7 +83,8 @@ bool nf_reads_an_outcome(const nf_compiled_model *compiled, int root) {
   bool *reached = compiled->equation_count > 0 ? nodes_under(compiled, root) : NULL;
   bool reads = false;
   for (int n = 0; reached && n <= root; n++)
-    reads |= reached[n] && compiled->graph.nodes[n].operation == NF_COLUMN && is_explained(compiled, n);
+    reads |=
+        reached[n] && compiled->graph.nodes[n].operation == NF_COLUMN && is_explained(compiled, n);
   free(reached);
   return reads;
 }

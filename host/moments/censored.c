@@ -40,7 +40,8 @@ bool nf_censored_create(const nf_residuals *r, const double *theta, const double
   *e = (nf_censored){.r = r,
                      .rows = d * n,
                      .controls = d * count,
-                     .means = p, .generated = count,
+                     .means = p,
+                     .generated = count,
                      .regressors = NF_MATRIX(arena, d * n, p),
                      .fitted_effects = NF_NEW(arena, double, d *n)};
   if (!nf_censored_make_room(e, 1, arena)) return false;

@@ -3,9 +3,9 @@
  *     r = y − Xθ − Vρ − Dα,    u = E[ε | r and what holds the decision],
  *
  * with D the effects' design. V are Smith and Blundell's controls, the first-stage residuals of
- * endogenous columns. The noise's law has parameters λ, whose equations are their scores. The normal
- * law has one, log s for its scale s. The unknowns γ = (θ, ρ, λ) have columns in the Jacobian, and α
- * does not. */
+ * endogenous columns. The noise's law has parameters λ, whose equations are their scores. The
+ * normal law has one, log s for its scale s. The unknowns γ = (θ, ρ, λ) have columns in the
+ * Jacobian, and α does not. */
 #ifndef NF_MOMENTS_CENSORED_H
 #define NF_MOMENTS_CENSORED_H
 
@@ -16,10 +16,10 @@ typedef struct {
   const nf_residuals *r;
   size_t rows;                         /* d × observations */
   size_t controls, means, laws, width; /* the sizes of ρ, of (θ, ρ), of λ and of γ */
-  size_t generated; /* the first so many of each decision's controls are first-stage residuals */
-  double *regressors;                  /* [rows][means]: X and V */
-  double *unknowns;                    /* γ; without log s, since Σ carries s */
-  double *fitted_effects; /* [rows]: Dα, beyond least squares' */
+  size_t generated;   /* the first so many of each decision's controls are first-stage residuals */
+  double *regressors; /* [rows][means]: X and V */
+  double *unknowns;   /* γ; without log s, since Σ carries s */
+  double *fitted_effects;                                 /* [rows]: Dα, beyond least squares' */
   double covariance[NF_MAX_DECISIONS * NF_MAX_DECISIONS]; /* Σ */
   /* Σ⁻¹ among the decisions that the score of s leaves out, and 0 for the others. */
   double free_precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
@@ -44,8 +44,8 @@ bool nf_censored_make_room(nf_censored *e, size_t laws, nf_arena *arena);
 /* Clears the sums of an evaluation, and finds Σ⁻¹. False if there is none. */
 bool nf_censored_begin(nf_censored *e);
 
-/* Under the normal law. With `shift` from 0 to 1, the Jacobian moves toward the EM algorithm's, which has ∂u/∂r = I.
- * False where it is undefined. */
+/* Under the normal law. With `shift` from 0 to 1, the Jacobian moves toward the EM algorithm's,
+ * which has ∂u/∂r = I. False where it is undefined. */
 bool nf_censored_evaluate(nf_censored *e, double shift);
 
 /* What observation k's condition says of its noise. `widths`, [directions][parameters], gets the

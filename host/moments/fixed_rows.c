@@ -10,17 +10,20 @@ static bool is_fixed(const nf_panel *panel, size_t row) {
 static bool observes(const nf_compiled_model *compiled, int id) {
   int d = compiled->decision_count;
   bool found = false;
-  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count; role++) {
+  for (const nf_role *role = compiled->roles; role < compiled->roles + compiled->role_count;
+       role++) {
     int k = nf_role_parameter(role, id);
-    for (int a = 0; k >= 0 && a < d; a++) found |= compiled->graph.nodes[role->gradients[(1 + k) * d + a]].observes;
+    for (int a = 0; k >= 0 && a < d; a++)
+      found |= compiled->graph.nodes[role->gradients[(1 + k) * d + a]].observes;
   }
   return found;
 }
 
 bool nf_takes_fixed_rows(const nf_game_view *view, const nf_arrangement *arrangement, int id) {
   const nf_game *game = view->game;
-  if (game->compiled->given_instruments || game->compiled->equation || !game->compiled->model->columns->fixed ||
-      arrangement->kinds[id] != NF_ENDOGENOUS_TERM || nf_strategic_kernel(game) < 0 || observes(game->compiled, id))
+  if (game->compiled->given_instruments || game->compiled->equation ||
+      !game->compiled->model->columns->fixed || arrangement->kinds[id] != NF_ENDOGENOUS_TERM ||
+      nf_strategic_kernel(game) < 0 || observes(game->compiled, id))
     return false;
   for (size_t row = 0; row < nf_training_rows(view); row++) {
     if (is_fixed(game->panel, row)) return true;
@@ -33,15 +36,18 @@ static void place_proxies(const nf_game *game, int proxy, const nf_frame *frame,
   int kernel = nf_strategic_kernel(game);
   double *counts = work + frame->capacity;
   double *sums = counts + frame->capacity;
-  for (size_t row = 0; row < frame->rows; row++) work[row] = proxy == 1 || is_fixed(game->panel, frame->first_row + row);
+  for (size_t row = 0; row < frame->rows; row++)
+    work[row] = proxy == 1 || is_fixed(game->panel, frame->first_row + row);
   nf_sum_rows(frame, kernel, work, counts);
   for (int a = 0; a < game->compiled->decision_count; a++) {
     const double *observed = game->columns[a] + frame->first_row;
-    for (size_t row = 0; row < frame->rows; row++) work[row] = is_fixed(game->panel, frame->first_row + row) ? observed[row] : 0;
+    for (size_t row = 0; row < frame->rows; row++)
+      work[row] = is_fixed(game->panel, frame->first_row + row) ? observed[row] : 0;
     nf_sum_rows(frame, kernel, work, sums);
     for (size_t row = 0; row < frame->rows; row++) {
       double mean = proxy == 1 && counts[row] == 0 ? 0 : sums[row] / counts[row];
-      *nf_frame_decision(frame, a, row) = is_fixed(game->panel, frame->first_row + row) ? observed[row] : mean;
+      *nf_frame_decision(frame, a, row) =
+          is_fixed(game->panel, frame->first_row + row) ? observed[row] : mean;
     }
   }
 }
@@ -61,7 +67,8 @@ bool nf_instrument_by_fixed_rows(const nf_game_view *view, const nf_arrangement 
   nf_arena scratch = {0};
   nf_frame frame;
   double *theta = NF_NEW(&scratch, double, game->theta_size);
-  double *work = nf_frame_create(game, true, &scratch, &frame) ? NF_MATRIX(&scratch, 3, frame.capacity) : NULL;
+  double *work =
+      nf_frame_create(game, true, &scratch, &frame) ? NF_MATRIX(&scratch, 3, frame.capacity) : NULL;
   *columns = work ? NF_MATRIX(arena, *count, rows) : NULL;
   if (*columns) nf_place_start(view, 0, theta);
   for (size_t round = 0; *columns && round < view->rounds;) {
@@ -74,7 +81,8 @@ bool nf_instrument_by_fixed_rows(const nf_game_view *view, const nf_arrangement 
         for (size_t row = 0; row < frame.rows; row++) {
           const nf_role *role = nf_role_of(game, frame.first_row + row);
           int k = nf_role_parameter(role, ids[c / d]);
-          column[row] = k < 0 ? 0 : nf_frame_value(&frame, role->gradients[(size_t)(1 + k) * d + c % d], row);
+          column[row] =
+              k < 0 ? 0 : nf_frame_value(&frame, role->gradients[(size_t)(1 + k) * d + c % d], row);
         }
       }
     }

@@ -1,6 +1,6 @@
 /* Fixed rows did not choose, so their decisions are exogenous, and they move their rivals'. Each
- * term that holds a decision gets two instruments from them: the term itself, were all who choose at
- * the mean of the fixed rows that they meet, or at those rows' part of the mean of all. */
+ * term that holds a decision gets two instruments from them: the term itself, were all who choose
+ * at the mean of the fixed rows that they meet, or at those rows' part of the mean of all. */
 #ifndef NF_MOMENTS_FIXED_ROWS_H
 #define NF_MOMENTS_FIXED_ROWS_H
 

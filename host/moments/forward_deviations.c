@@ -27,10 +27,13 @@ static size_t list_slopes(const nf_deviations *f, const double *constant, const 
   size_t count = 0;
   for (size_t i = 0; effects && i < effects->factor_count && count == 0; i++) {
     const nf_factor *factor = &effects->factors[i];
-    for (size_t t = 0; factor->levels >= f->players.count && t < factor->width && keeps_players(f, factor); t++) {
+    for (size_t t = 0;
+         factor->levels >= f->players.count && t < factor->width && keeps_players(f, factor); t++) {
       const double *x = effects->terms[factor->terms[t]].x;
       for (int a = 1; a < f->r->decisions && nf_max_abs(x, (size_t)n) == 0; a++) x += n;
-      if (pow(nf_dot(x, constant, n), 2) < (1 - 1e-9) * nf_dot(x, x, n) * nf_dot(constant, constant, n)) terms[count++] = x;
+      if (pow(nf_dot(x, constant, n), 2) <
+          (1 - 1e-9) * nf_dot(x, x, n) * nf_dot(constant, constant, n))
+        terms[count++] = x;
     }
   }
   return count;
@@ -55,7 +58,8 @@ static void factor_player(const nf_deviations *f, const double **terms, size_t p
   }
 }
 
-bool nf_deviations_create(const nf_panel *panel, const nf_residuals *r, nf_arena *arena, nf_deviations *f) {
+bool nf_deviations_create(const nf_panel *panel, const nf_residuals *r, nf_arena *arena,
+                          nf_deviations *f) {
   size_t n = r->observations;
   *f = (nf_deviations){.r = r};
   uint64_t *keys = NF_NEW(arena, uint64_t, n);
@@ -68,7 +72,8 @@ bool nf_deviations_create(const nf_panel *panel, const nf_residuals *r, nf_arena
   const double *terms[MOST_TERMS] = {constant};
   f->width = 1 + list_slopes(f, constant, terms + 1);
   f->rotations = NF_MATRIX(arena, n * f->width, 2);
-  if (!f->rotations || !nf_list_members(f->players.of, n, f->players.count, arena, &f->members)) return false;
+  if (!f->rotations || !nf_list_members(f->players.of, n, f->players.count, arena, &f->members))
+    return false;
   for (size_t player = 0; player < f->players.count; player++) factor_player(f, terms, player);
   return true;
 }
@@ -107,7 +112,8 @@ void nf_deviate_forward(const nf_deviations *f, double *matrix, size_t columns) 
     for (size_t i = 0; i < f->members.start[player + 1] - f->members.start[player]; i++) {
       for (size_t j = 0, k = *(last - i); j < nf_smaller(i, f->width); j++) {
         const double *rotation = f->rotations + 2 * (k * f->width + j);
-        rotate(matrix + *(last - j) * columns, matrix + k * columns, columns, rotation[0], rotation[1]);
+        rotate(matrix + *(last - j) * columns, matrix + k * columns, columns, rotation[0],
+               rotation[1]);
       }
     }
   }

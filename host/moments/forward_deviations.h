@@ -24,7 +24,8 @@ bool nf_deviations_create(const nf_panel *panel, const nf_residuals *r, nf_arena
  * and makes it far stronger (Hayakawa). */
 void nf_subtract_earlier(const nf_deviations *deviations, double *column);
 
-/* Turns a column into the instrument whose product with the noise is its own with the deviations. */
+/* Turns a column into the instrument whose product with the noise is its own with the deviations.
+ */
 void nf_instrument_deviations(const nf_deviations *deviations, double *column);
 
 /* Rotates the rows of [observations][columns] into their deviations. A player's last rows get its

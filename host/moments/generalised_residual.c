@@ -161,8 +161,8 @@ NF_SPECIALISED void add_direction(const nf_noise_set *set, int d, int m, const d
 
 /* The log-likelihood is homogeneous in (r, w, s), which gives every slope in s by Euler's theorem.
  * The set's d decisions and m directions may be constants. */
-NF_SPECIALISED void generalise(const nf_noise_set *set, int d, int m, bool chance, const double *precision,
-                               nf_generalised_residual *out) {
+NF_SPECIALISED void generalise(const nf_noise_set *set, int d, int m, bool chance,
+                               const double *precision, nf_generalised_residual *out) {
   double weighted[MOST];     /* Σ⁻¹r */
   double turned[MOST][MOST]; /* Σ⁻¹n_j */
   double gram[MOST * MOST];
@@ -178,7 +178,8 @@ NF_SPECIALISED void generalise(const nf_noise_set *set, int d, int m, bool chanc
     nf_add_scaled(l.mean, -nf_dot(set->normals[j], weighted, d), l.covariance + j * m, m);
   if (chance) {
     out->log_chance = -nf_dot(set->residual, weighted, d) / 2;
-    for (int j = 0; j < m; j++) out->log_chance -= l.mean[j] * nf_dot(set->normals[j], weighted, d) / 2;
+    for (int j = 0; j < m; j++)
+      out->log_chance -= l.mean[j] * nf_dot(set->normals[j], weighted, d) / 2;
     /* Far from a narrow law, the two cancel to rounding errors. */
     out->log_chance = m == d ? 0 : fmin(out->log_chance, 0);
   }
@@ -202,7 +203,8 @@ NF_SPECIALISED void generalise(const nf_noise_set *set, int d, int m, bool chanc
   }
 }
 
-NF_SPECIALISED void specialise(const nf_noise_set *set, bool chance, const double *precision, nf_generalised_residual *out) {
+NF_SPECIALISED void specialise(const nf_noise_set *set, bool chance, const double *precision,
+                               nf_generalised_residual *out) {
   int d = set->decisions;
   int m = set->count;
   assert(0 <= m && m <= d && d <= MOST);
@@ -243,7 +245,8 @@ double nf_normaliser(const nf_noise_set *set, const double *precision) {
   nf_copy(whole, precision, d * d);
   for (int i = 0; i < m * m; i++) {
     gram[i] = 0;
-    for (int a = 0; a < d; a++) gram[i] += set->normals[i / m][a] * nf_dot(precision + a * d, set->normals[i % m], d);
+    for (int a = 0; a < d; a++)
+      gram[i] += set->normals[i / m][a] * nf_dot(precision + a * d, set->normals[i % m], d);
   }
   return root_determinant(whole, d) / root_determinant(gram, m) / pow(2 * M_PI, (d - m) / 2.0);
 }

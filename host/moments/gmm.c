@@ -14,8 +14,10 @@
  */
 #define FOR_A_SEARCH 1e-7
 #define FOR_A_START 1e-4
-/* One that ends it where each step is dear, and its slopes are approximate. */
+/* One that ends it where each step is dear and its slopes are approximate, and one at which it may
+ * stall there, which is about a thousandth of a standard error. */
 #define UNDER_A_WIDE_LAW 1e-8
+#define WIDE_FLOOR 2e-5
 /* With several decisions, the ridge on their covariance keeps the change at up to this. */
 #define FLOOR 1e-9
 /* The shift eases Newton's method in from the EM algorithm. Its floor keeps the Jacobian's rank. */
@@ -75,7 +77,8 @@ static bool start_system(nf_gmm *g, double *left, const double *theta, nf_error 
   size_t q = (size_t)r->parameters;
   size_t count = 0;
   if (g->law && g->law->of_effects &&
-      !nf_latent_effects_create(r, g->law->effects, g->law->lags_a_decision, &g->arena, &g->latent, error))
+      !nf_latent_effects_create(r, g->law->effects, g->law->lags_a_decision, &g->arena, &g->latent,
+                                error))
     return false;
   for (size_t i = 0; i < q * d; i++) {
     bool predetermined = g->latent.term && g->law->lags_a_decision[r->about->labels[i / d].id];
@@ -91,8 +94,10 @@ static bool start_system(nf_gmm *g, double *left, const double *theta, nf_error 
   g->levels = NF_NEW(&g->arena, double, r->about->effect_count);
   if (!nf_arena_ok(&g->arena, error)) return false;
   nf_transpose(basis, n, count, controls, n);
-  if (g->latent.term) memcpy(controls + count * n, g->latent.means, g->latent.count * n * sizeof *controls);
-  bool ok = nf_censored_create(g->latent.term ? &g->latent.rows : r, theta, controls, count + g->latent.count, &g->arena, &g->system);
+  if (g->latent.term)
+    memcpy(controls + count * n, g->latent.means, g->latent.count * n * sizeof *controls);
+  bool ok = nf_censored_create(g->latent.term ? &g->latent.rows : r, theta, controls,
+                               count + g->latent.count, &g->arena, &g->system);
   g->system.generated = count;
   if (ok && g->latent.term) nf_enter_latent_effects(&g->latent, &g->system);
   return ok || nf_out_of_memory(error);
@@ -174,8 +179,9 @@ static nf_direction direction(void *context, double shift, double norm) {
   nf_censored *e = &g->system;
   int d = g->r->decisions;
   int q = g->r->parameters;
-  bool coupled = g->wide || fabs(nf_dot(e->precision, e->second_moment, d * d) / d - 1) <
-                 NEAR_SCALE * (1.05 - (double)g->censored / (double)g->r->observations);
+  bool coupled =
+      g->wide || fabs(nf_dot(e->precision, e->second_moment, d * d) / d - 1) <
+                     NEAR_SCALE * (1.05 - (double)g->censored / (double)g->r->observations);
   it->failed = !(nf_profile_moments(e, g->instruments, coupled, &g->profile) ||
                  nf_out_of_memory(it->error)) ||
                (it->rows && !fit_locally(it));
@@ -198,7 +204,8 @@ static nf_direction direction_unless_stalled(void *context, double shift, double
     it->halved = change;
     it->idle_steps = 0;
   }
-  return it->idle_steps > (change < FLOOR ? PATIENCE_ON_FLOOR : PATIENCE)
+  return it->idle_steps >
+                 (change < (it->g->wide ? WIDE_FLOOR : FLOOR) ? PATIENCE_ON_FLOOR : PATIENCE)
              ? NF_NO_DIRECTION
              : direction(context, shift, change);
 }
@@ -212,8 +219,10 @@ static bool take_step(void *context, double length) {
   double longest = nf_max_abs(it->step + e->means, e->laws);
   double law_length = fmin(length, LONGEST_RESCALING / longest);
   nf_add_scaled(e->unknowns, length, it->step, (int)e->means);
-  if (g->wide) nf_add_scaled(e->unknowns + e->means, law_length, it->step + e->means, (int)e->laws);
-  if (!g->wide) nf_censored_rescale(e, exp(law_length * it->step[e->means]));
+  if (g->wide)
+    nf_add_scaled(e->unknowns + e->means, law_length, it->step + e->means, (int)e->laws);
+  else
+    nf_censored_rescale(e, exp(law_length * it->step[e->means]));
   if (!g->r->effects) return true;
   size_t size = g->r->effects->size;
   for (size_t j = 0; j <= e->width; j++)
@@ -242,7 +251,7 @@ static bool iterate(iteration *it, bool *converged) {
       nf_newton(&problem, it, (nf_newton_options){.steps = MOST_STEPS, .tolerance = it->tolerance});
   if (change <= NEARLY_CONVERGED && !g->wide) nf_censored_condition_scale(&g->system);
   *converged = !it->failed && !isnan(change) && linearise(it, LEAST_SHIFT) && direction(it, 0, 0) &&
-               change <= NEARLY_CONVERGED;
+               change <= (g->wide ? WIDE_FLOOR : NEARLY_CONVERGED);
   return !it->failed;
 }
 
@@ -273,7 +282,10 @@ static bool iterate_under_law(iteration *it, bool *converged) {
   if (!resumes && !iterate(it, converged)) return false;
   if (!nf_law_is_wide(g->law) || !*converged) return true;
   g->system.free_decisions = 0;
-  g->wide = nf_censored_evaluate(&g->system, 0) ? nf_wide_system_create(&g->system, g->law, resumes ? g->fitted_law : NULL, &g->arena) : NULL;
+  g->wide =
+      nf_censored_evaluate(&g->system, 0)
+          ? nf_wide_system_create(&g->system, g->law, resumes ? g->fitted_law : NULL, &g->arena)
+          : NULL;
   it->tolerance = UNDER_A_WIDE_LAW;
   return nf_arena_ok(&g->arena, it->error) && iterate(it, converged);
 }
@@ -349,9 +361,11 @@ bool nf_gmm_solve(nf_gmm *g, nf_arena *kept, nf_error *error) {
     if (!start_iteration(&it, left) || !iterate_under_law(&it, &converged) ||
         !reweigh(&it, weights, &converged))
       return false;
-    if (g->wide && g->fitted_law && converged && !nf_wide_keep_law(g->wide, g->fitted_law)) return nf_out_of_memory(error);
+    if (g->wide && g->fitted_law && converged && !nf_wide_keep_law(g->wide, g->fitted_law))
+      return nf_out_of_memory(error);
     if (g->latent.term && g->wide) {
-      if (!(g->latent_parts = NF_NEW(&g->arena, double, rows_of(g->r)))) return nf_out_of_memory(error);
+      if (!(g->latent_parts = NF_NEW(&g->arena, double, rows_of(g->r))))
+        return nf_out_of_memory(error);
       nf_place_latent_effects(&g->latent, nf_posterior_of(g->wide), g->levels, g->latent_parts);
     }
     measure_errors(fit, errors[1]);
@@ -381,7 +395,8 @@ double *nf_gmm_residuals(const nf_gmm *g, nf_arena *arena) {
 bool nf_gmm_influence(nf_gmm *g, nf_influence *influence) {
   const nf_residuals *r = g->r;
   if (g->profile.moments) {
-    if (!nf_profile_influence(&g->system, g->instruments, &g->profile, &g->arena, influence)) return false;
+    if (!nf_profile_influence(&g->system, g->instruments, &g->profile, &g->arena, influence))
+      return false;
     if (!g->latent_parts) return true;
     double *within = NF_CLONE(&g->arena, double, influence->effect_noise, rows_of(r));
     nf_effects *all = nf_effects_weighted(r->effects, g->profile.roots, &g->arena);

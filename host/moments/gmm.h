@@ -22,10 +22,10 @@ typedef struct {
    * the spare instruments; a second step weighs the columns that hold decisions. Otherwise A is the
    * moments' own Jacobian. */
   bool fixed_weights;
-  bool tests_spare;         /* Hansen's J is wanted even where no column is endogenous */
-  bool values_only;         /* no inference will follow */
-  const double *tangent_at; /* [parameters]: where nonlinear conditions were linearised; or NULL */
-  const nf_law_parts *law;  /* of censored rows' noise; NULL for the normal one */
+  bool tests_spare;          /* Hansen's J is wanted even where no column is endogenous */
+  bool values_only;          /* no inference will follow */
+  const double *tangent_at;  /* [parameters]: where nonlinear conditions were linearised; or NULL */
+  const nf_law_parts *law;   /* of censored rows' noise; NULL for the normal one */
   nf_fitted_law *fitted_law; /* that a tangent's fit starts from and replaces; or NULL */
 
   nf_arena arena;

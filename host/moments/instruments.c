@@ -1,8 +1,8 @@
 #include "moments/instruments.h"
 
+#include <string.h>
 #include "game/lag_columns.h"
 #include "moments/fixed_rows.h"
-#include <string.h>
 
 #include "model/spelling.h"
 #include "regress/basis.h"
@@ -24,17 +24,19 @@ typedef struct {
   nf_instrument_set set;
   formulas *read;
   nf_instruments *out;
-  nf_arena *arenas; /* [blocks] */
+  nf_arena *arenas;      /* [blocks] */
   double *of_fixed_rows; /* [fixed_count][training rows] */
   size_t fixed_count;
   bool *lagged; /* [the graph's nodes]: the default instruments that hold a lagged decision */
-  size_t parts;     /* of the training rounds */
+  size_t parts; /* of the training rounds */
 } job;
 
 static bool *mark_lagged(const nf_game *game, nf_arena *arena) {
   const nf_compiled_model *compiled = game->compiled;
   bool *lagged = NF_NEW(arena, bool, (size_t)compiled->graph.count);
-  for (const nf_role *role = compiled->roles; lagged && !compiled->given_instruments && role < compiled->roles + compiled->role_count; role++) {
+  for (const nf_role *role = compiled->roles;
+       lagged && !compiled->given_instruments && role < compiled->roles + compiled->role_count;
+       role++) {
     for (int i = 0; i < role->instrument_count; i++)
       lagged[role->instruments[i].node] = nf_lags_a_decision(game, role->instruments[i].node);
   }
@@ -92,7 +94,8 @@ static void store_formulas(const job *j, const nf_frame *frame, const nf_role *r
                            const destination *rows, const destination *end) {
   for (size_t i = 0; i < (size_t)role->instrument_count; i++) {
     int node = role->instruments[i].node;
-    for (const destination *to = rows; is_in_set(role->instruments[i], j->set, j->lagged) && to < end; to++) {
+    for (const destination *to = rows;
+         is_in_set(role->instruments[i], j->set, j->lagged) && to < end; to++) {
       const formulas *f = to->into;
       size_t place = i < f->count && f->nodes[i] == node ? i : place_of(f, node);
       to->first[place * to->observations] = nf_frame_value(frame, node, to->row) * to->root;
@@ -207,13 +210,16 @@ static bool add_fixed_rows(const job *j, const nf_residuals *r, nf_arena *arena,
   for (size_t c = 0; c < j->fixed_count; c++) {
     double *column = new_column(f, r->observations, arena);
     const double *values = j->of_fixed_rows + c * nf_training_rows(j->view);
-    for (size_t k = 0; column && k < r->observations; k++) column[k] = values[r->rows[k]] * nf_root_weight(r, k);
+    for (size_t k = 0; column && k < r->observations; k++)
+      column[k] = values[r->rows[k]] * nf_root_weight(r, k);
   }
   return !arena->failed;
 }
 
-/* Each lagged decision gives two instruments. A deviated constant keeps its origin from mattering. */
-static bool deviate(const job *j, const nf_deviations *deviations, size_t listed, nf_arena *arena, formulas *f) {
+/* Each lagged decision gives two instruments. A deviated constant keeps its origin from mattering.
+ */
+static bool deviate(const job *j, const nf_deviations *deviations, size_t listed, nf_arena *arena,
+                    formulas *f) {
   size_t n = deviations->r->observations;
   for (size_t c = 0; c < listed; c++) {
     double *column = j->lagged[f->nodes[c]] ? new_column(f, n, arena) : NULL;
@@ -280,7 +286,8 @@ static bool span_block(void *context, size_t b, int worker, nf_error *error) {
   nf_arena kept = {0};
   formulas *f = &j->read[b];
   size_t listed = f->count;
-  nf_deviations *deviations = j->set == NF_DEVIATED_INSTRUMENTS ? NF_NEW(&kept, nf_deviations, 1) : NULL;
+  nf_deviations *deviations =
+      j->set == NF_DEVIATED_INSTRUMENTS ? NF_NEW(&kept, nf_deviations, 1) : NULL;
   bool ok = !kept.failed && add_fixed_rows(j, r, arena, f) && fill_missing(j, r, arena, f) &&
             (!deviations || (nf_deviations_create(j->view->game->panel, r, &kept, deviations) &&
                              deviate(j, deviations, listed, arena, f))) &&
@@ -308,8 +315,14 @@ nf_instruments *nf_instruments_build(const nf_game_view *view, const nf_arrangem
            NF_NEW(&scratch, formulas, blocks),
            NF_NEW(arena, nf_instruments, blocks),
            NF_NEW(&scratch, nf_arena, blocks),
- .lagged = mark_lagged(view->game, &scratch), .parts = nf_smaller((size_t)parallel->threads, view->rounds)};
-  bool ok = ((!scratch.failed && j.out && (set == NF_PLAIN_INSTRUMENTS || nf_instrument_by_fixed_rows(view, arrangement, &scratch, &j.of_fixed_rows, &j.fixed_count)) && make_room(&j)) || nf_out_of_memory(error)) &&
+           .lagged = mark_lagged(view->game, &scratch),
+           .parts = nf_smaller((size_t)parallel->threads, view->rounds)};
+  bool ok = ((!scratch.failed && j.out &&
+              (set == NF_PLAIN_INSTRUMENTS ||
+               nf_instrument_by_fixed_rows(view, arrangement, &scratch, &j.of_fixed_rows,
+                                           &j.fixed_count)) &&
+              make_room(&j)) ||
+             nf_out_of_memory(error)) &&
             nf_parallel_for(parallel, NULL, j.parts, read_formulas, &j, error) &&
             nf_parallel_for(parallel, NULL, blocks, span_block, &j, error);
   for (size_t b = 0; j.arenas && b < blocks; b++) nf_arena_absorb(arena, &j.arenas[b]);
@@ -364,7 +377,8 @@ bool nf_name_instruments(const nf_game_view *view, const nf_arrangement *arrange
   for (size_t i = 0; i < compiled->model->n_instruments; i++)
     (void)nf_names_add(names, arena, compiled->model->instruments[i]);
   for (const nf_role *role = compiled->roles;
-       lagged && !compiled->given_instruments && role < compiled->roles + compiled->role_count; role++) {
+       lagged && !compiled->given_instruments && role < compiled->roles + compiled->role_count;
+       role++) {
     for (const nf_instrument *own = role->instruments;
          own < role->instruments + role->instrument_count; own++) {
       /* Where all are alone, the others' means are 0; that of the constant only marks who is. */
@@ -374,7 +388,8 @@ bool nf_name_instruments(const nf_game_view *view, const nf_arrangement *arrange
           strstr(text.bytes, "mean_by(1,") ||
           (game->panel->largest_round == 1 && strstr(text.bytes, "others_mean(")))
         continue;
-      if (set == NF_DEVIATED_INSTRUMENTS && lagged[own->node]) nf_text_add(&text, " in forward deviations");
+      if (set == NF_DEVIATED_INSTRUMENTS && lagged[own->node])
+        nf_text_add(&text, " in forward deviations");
       if (!text.failure) (void)nf_names_add(names, arena, text.bytes);
     }
   }
@@ -393,7 +408,8 @@ bool nf_name_instruments(const nf_game_view *view, const nf_arrangement *arrange
                           joins(compiled, arrangement, set, id, has_levels)))
       (void)nf_names_add(names, arena, text.bytes);
     text.size = 0;
-    nf_text_printf(&text, "the term of %s at the fixed rows' decisions", compiled->parameters.items[id]);
+    nf_text_printf(&text, "the term of %s at the fixed rows' decisions",
+                   compiled->parameters.items[id]);
     if (!text.failure && set != NF_PLAIN_INSTRUMENTS && nf_takes_fixed_rows(view, arrangement, id))
       (void)nf_names_add(names, arena, text.bytes);
   }

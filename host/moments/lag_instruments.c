@@ -13,14 +13,16 @@ static bool measure_strength(const nf_arrangement *arrangement, const nf_residua
   size_t count = nf_moment_count(z, (size_t)r->decisions);
   nf_block_fit plain = {0};
   nf_block_fit fit = {0};
-  nf_residuals projected = nf_plain_rows(r, count, NF_MATRIX(&fit.arena, count, q), NF_NEW(&fit.arena, double, count));
+  nf_residuals projected =
+      nf_plain_rows(r, count, NF_MATRIX(&fit.arena, count, q), NF_NEW(&fit.arena, double, count));
   bool ok = nf_arena_ok(&fit.arena, error) && nf_block_fit_start(r, &plain, error);
   projected.units = &plain.basis.units;
   if (ok) nf_instruments_project(z, r, r->x, q, projected.x);
   ok = ok && nf_block_fit_start(&projected, &fit, error);
   *strength = INFINITY;
   for (size_t k = 0; ok && k < q; k++) {
-    if (!arrangement->lags_a_decision[r->about->labels[k].id] || plain.basis.unidentified[k]) continue;
+    if (!arrangement->lags_a_decision[r->about->labels[k].id] || plain.basis.unidentified[k])
+      continue;
     double left = pow(nf_norm(r->x + k, rows, q), 2) - pow(nf_norm(projected.x + k, count, q), 2);
     double explained = pow(nf_norm(fit.basis.transform + k * q, (size_t)fit.block.rank, 1), -2);
     double f = explained / fmax((double)count - (double)q + 1, 1) / (fmax(left, 0) / (double)rows);
@@ -32,10 +34,12 @@ static bool measure_strength(const nf_arrangement *arrangement, const nf_residua
 }
 
 /* Whether most blocks have an F above `least`. */
-static bool serves(const nf_game_view *view, const nf_arrangement *arrangement, const nf_residuals *residuals,
-                   nf_instrument_set set, double least, const nf_parallel *parallel, bool *enough, nf_error *error) {
+static bool serves(const nf_game_view *view, const nf_arrangement *arrangement,
+                   const nf_residuals *residuals, nf_instrument_set set, double least,
+                   const nf_parallel *parallel, bool *enough, nf_error *error) {
   nf_arena scratch = {0};
-  const nf_instruments *z = nf_instruments_build(view, arrangement, residuals, set, parallel, &scratch, error);
+  const nf_instruments *z =
+      nf_instruments_build(view, arrangement, residuals, set, parallel, &scratch, error);
   bool ok = z;
   long balance = 0;
   for (size_t b = 0; ok && b < arrangement->count; b++) {
@@ -60,10 +64,12 @@ bool nf_choose_instrument_set(const nf_game_view *view, const nf_arrangement *ar
   if (!lags || game->compiled->given_instruments) return true;
   bool apart = arrangement->count >= game->panel->players;
   bool enough = false;
-  if (!serves(view, arrangement, residuals, *set, apart ? 0 : STRONG, parallel, &enough, error)) return false;
+  if (!serves(view, arrangement, residuals, *set, apart ? 0 : STRONG, parallel, &enough, error))
+    return false;
   if (enough) return true;
   *set = NF_DEVIATED_INSTRUMENTS;
-  if (!apart && !serves(view, arrangement, residuals, *set, 0, parallel, &enough, error)) return false;
+  if (!apart && !serves(view, arrangement, residuals, *set, 0, parallel, &enough, error))
+    return false;
   if (!enough) *set = NF_OWN_LAG_INSTRUMENTS;
   return true;
 }

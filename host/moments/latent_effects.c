@@ -10,7 +10,8 @@
 #define LEAST_CENSORED 0.05
 enum { FEWEST_LEVELS = 20 };
 
-int nf_find_latent_effects(const nf_game *game, const nf_arrangement *arrangement, const nf_residuals *residuals) {
+int nf_find_latent_effects(const nf_game *game, const nf_arrangement *arrangement,
+                           const nf_residuals *residuals) {
   double rows = 0;
   double censored = 0;
   for (const nf_residuals *r = residuals; r < residuals + arrangement->count; r++) {
@@ -19,7 +20,8 @@ int nf_find_latent_effects(const nf_game *game, const nf_arrangement *arrangemen
   }
   int found = -1;
   size_t most = FEWEST_LEVELS * arrangement->count;
-  for (int id = 0; censored >= LEAST_CENSORED * rows && id < (int)game->compiled->parameters.count; id++) {
+  for (int id = 0; censored >= LEAST_CENSORED * rows && id < (int)game->compiled->parameters.count;
+       id++) {
     size_t levels = game->levels[id].count;
     if (!arrangement->is_effect[id] || !nf_term_is_constant(game->compiled, id) || levels < most ||
         rows - censored >= FEW_FREE_ROWS * (double)levels)
@@ -45,16 +47,19 @@ static void put_back(const nf_latent_effects *l) {
 }
 
 /* Of the decision that the effects move. `values` is [effects]. */
-static void describe_levels(const nf_latent_effects *l, size_t a, int column, bool first, double *values, double *out) {
+static void describe_levels(const nf_latent_effects *l, size_t a, int column, bool first,
+                            double *values, double *out) {
   const nf_residuals *r = l->absorbed;
   size_t q = (size_t)r->parameters;
   for (size_t k = r->observations; k-- > 0;) {
     size_t e = l->term->at[k];
     values[e] = column < 0 ? 1
-                : first    ? l->rows.x[(a * r->observations + k) * q + (size_t)column] / term_at(l, a, k)
-                           : r->effects->slopes[e * (1 + q) + 1 + (size_t)column];
+                : first
+                    ? l->rows.x[(a * r->observations + k) * q + (size_t)column] / term_at(l, a, k)
+                    : r->effects->slopes[e * (1 + q) + 1 + (size_t)column];
   }
-  for (size_t k = 0; k < r->observations; k++) out[a * r->observations + k] = term_at(l, a, k) * values[l->term->at[k]];
+  for (size_t k = 0; k < r->observations; k++)
+    out[a * r->observations + k] = term_at(l, a, k) * values[l->term->at[k]];
 }
 
 static size_t decision_of(const nf_latent_effects *l) {
@@ -63,8 +68,8 @@ static size_t decision_of(const nf_latent_effects *l) {
   return a;
 }
 
-bool nf_latent_effects_create(const nf_residuals *r, int id, const bool *lags_a_decision, nf_arena *arena,
-                              nf_latent_effects *l, nf_error *error) {
+bool nf_latent_effects_create(const nf_residuals *r, int id, const bool *lags_a_decision,
+                              nf_arena *arena, nf_latent_effects *l, nf_error *error) {
   size_t n = r->observations;
   size_t rows = n * (size_t)r->decisions;
   size_t q = (size_t)r->parameters;
@@ -89,7 +94,8 @@ bool nf_latent_effects_create(const nf_residuals *r, int id, const bool *lags_a_
   for (size_t k = 0; k < n; k++) l->exposures[k] /= size;
   for (int k = -1; k < r->parameters; k++) {
     if (k >= 0 && r->about->endogenous[k]) continue;
-    describe_levels(l, a, k, k >= 0 && lags_a_decision[r->about->labels[k].id], values, memset(whole, 0, rows * sizeof *whole));
+    describe_levels(l, a, k, k >= 0 && lags_a_decision[r->about->labels[k].id], values,
+                    memset(whole, 0, rows * sizeof *whole));
     memcpy(columns + l->count * n, whole + a * n, n * sizeof *whole);
     if (!nf_effects_absorb(l->rows.effects, whole, true, NULL)) return nf_out_of_memory(error);
     l->count += nf_max_abs(whole, rows) > 0;
@@ -111,7 +117,8 @@ void nf_enter_latent_effects(const nf_latent_effects *l, nf_censored *e) {
   }
 }
 
-void nf_place_latent_effects(const nf_latent_effects *l, nf_posterior *p, double *levels, double *parts) {
+void nf_place_latent_effects(const nf_latent_effects *l, nf_posterior *p, double *levels,
+                             double *parts) {
   const nf_censored *e = p->system;
   const nf_residuals *r = l->absorbed;
   size_t n = r->observations;
@@ -123,10 +130,13 @@ void nf_place_latent_effects(const nf_latent_effects *l, nf_posterior *p, double
     size_t k = p->members.members[p->members.start[g]];
     size_t effect = l->term->at[k];
     const double *slopes = r->effects->slopes + effect * (1 + q);
-    double mean = (nf_dot(e->regressors + (a * n + k) * e->means + first, e->unknowns + first, (int)l->count) +
-                  nf_root_weight(r, k) * l->exposures[k] * loading * p->centres[2 * g]) / term_at(l, a, k);
+    double mean = (nf_dot(e->regressors + (a * n + k) * e->means + first, e->unknowns + first,
+                          (int)l->count) +
+                   nf_root_weight(r, k) * l->exposures[k] * loading * p->centres[2 * g]) /
+                  term_at(l, a, k);
     levels[effect] = mean - slopes[0] + nf_dot(slopes + 1, e->unknowns, (int)q);
-    for (const uint32_t *own = p->members.members + p->members.start[g]; own < p->members.members + p->members.start[g + 1]; own++)
+    for (const uint32_t *own = p->members.members + p->members.start[g];
+         own < p->members.members + p->members.start[g + 1]; own++)
       parts[a * n + *own] = mean * term_at(l, a, *own) / nf_root_weight(r, *own);
   }
   nf_effects_normalise(r->effects, levels);

@@ -79,7 +79,8 @@ bool nf_noise_law_finish(const nf_residuals *r, size_t block, nf_arena *arena,
   double fitted = (double)r->parameters + (double)r->about->effect_count;
   nf_block_noise *own = &law->blocks[block];
   *own = (nf_block_noise){NF_MATRIX(arena, d, d),
-                          .inflation = 1 / sqrt(fmax(1 - fitted / (double)(n * d), 0.25)), .log_likelihood = plain_likelihood(r, law->residuals)};
+                          .inflation = 1 / sqrt(fmax(1 - fitted / (double)(n * d), 0.25)),
+                          .log_likelihood = plain_likelihood(r, law->residuals)};
   for (size_t k = 0; own->covariance && k < n; k++) {
     double *residual = law->residuals + r->rows[k] * d;
     for (size_t a = 0; a < d; a++) residual[a] *= own->inflation;
@@ -95,7 +96,8 @@ bool nf_noise_law_add(const nf_gmm *g, nf_arena *arena, const nf_noise_law *law)
   size_t d = (size_t)r->decisions;
   if (g->profile.moments) {
     nf_block_noise *own = &law->blocks[g->block];
-    *own = (nf_block_noise){NF_MATRIX(arena, d, d), .slopes = NF_NEW(arena, double, (size_t)r->parameters)};
+    *own = (nf_block_noise){NF_MATRIX(arena, d, d),
+                            .slopes = NF_NEW(arena, double, (size_t)r->parameters)};
     if (!arena->failed) add_censored(g, law, own);
     return !arena->failed;
   }

@@ -9,8 +9,9 @@ typedef struct {
   /* Where rows are censored, log s moves with θ by `slopes`, [parameters], and by itself with the
    * standard error `spread`. Otherwise NULL. */
   double *slopes, spread;
-  double inflation; /* of its residuals, for what was fitted away; 0 for none */
-  double log_likelihood; /* of its noise, by the weights, less 1 for each further parameter of the law */
+  double inflation;      /* of its residuals, for what was fitted away; 0 for none */
+  double log_likelihood; /* of its noise, by the weights, less 1 for each further parameter of the
+                            law */
 } nf_block_noise;
 
 typedef struct {

@@ -33,8 +33,9 @@ static double *values_of(const nf_gmm *g, size_t k, const nf_noise_moments *out)
   return out->values + g->r->rows[k] * (NF_FIRST_SPREAD_MOMENT + out->column_count);
 }
 
-static void add_cuts(const nf_censored *e, const nf_noise_set *set, const nf_generalised_residual *u,
-                     const double *scales, double weight, double *values) {
+static void add_cuts(const nf_censored *e, const nf_noise_set *set,
+                     const nf_generalised_residual *u, const double *scales, double weight,
+                     double *values) {
   for (int a = 0; a < set->decisions; a++) {
     double sigma = (scales ? scales[a] : 1) * sqrt(e->covariance[a * set->decisions + a]);
     for (size_t c = 0; c < NF_NOISE_CUTS; c++)
@@ -64,7 +65,8 @@ static void read_wide_cuts(const nf_gmm *g, nf_posterior *p, const nf_noise_mome
       for (size_t node = 0; node < p->nodes; node++) {
         double scales[NF_MAX_DECISIONS];
         nf_generalise_latent(p, k, node, 0, &set, &u, scales);
-        add_cuts(&g->system, &set, &u, scales, p->weights[node] * pow(nf_root_weight(g->r, k), 2), values_of(g, k, out));
+        add_cuts(&g->system, &set, &u, scales, p->weights[node] * pow(nf_root_weight(g->r, k), 2),
+                 values_of(g, k, out));
       }
     }
   }
@@ -75,7 +77,8 @@ static double deviation_of(const nf_gmm *g, size_t k, size_t a) {
   return g->wide ? usual * nf_spread_of(nf_latent_of(nf_posterior_of(g->wide), k), a) : usual;
 }
 
-/* The other moments, and the estimate's scores, [width + decisions][observations]. `fitted` is ZZᵀX. */
+/* The other moments, and the estimate's scores, [width + decisions][observations]. `fitted` is
+ * ZZᵀX. */
 static void read_row(const nf_gmm *g, size_t k, const double *fitted, double *scores,
                      const nf_noise_moments *out) {
   const nf_censored *e = &g->system;
@@ -91,19 +94,23 @@ static void read_row(const nf_gmm *g, size_t k, const double *fitted, double *sc
     double index = nf_dot(fitted + i * q, e->unknowns, (int)q) / root;
     double u = e->system[i * (e->width + 1) + e->width];
     out->standard[row * d + a] = u / root / deviation_of(g, k, a);
-    own[NF_BEND_MOMENT] += root * u * index * index / e->covariance[a * d + a] / sqrt(e->covariance[a * d + a]);
+    own[NF_BEND_MOMENT] +=
+        root * u * index * index / e->covariance[a * d + a] / sqrt(e->covariance[a * d + a]);
     for (size_t j = 0; j < e->means; j++)
       scores[j * n + k] += u * (j < q ? fitted[i * q + j] : e->regressors[i * e->means + j]);
     scores[(e->width + a) * n + k] = g->r->effects ? root * u : 0;
   }
   for (size_t l = 0; l < e->laws; l++) scores[(e->means + l) * n + k] = of_law[l];
-  own[NF_SCALE_MOMENT] = g->wide ? nf_spread_score(&nf_posterior_of(g->wide)->law, e->unknowns + e->means, of_law) : *of_law;
+  own[NF_SCALE_MOMENT] =
+      g->wide ? nf_spread_score(&nf_posterior_of(g->wide)->law, e->unknowns + e->means, of_law)
+              : *of_law;
   for (size_t c = 0; c < out->column_count; c++)
-    own[NF_FIRST_SPREAD_MOMENT + c] = own[NF_SCALE_MOMENT] * out->columns[row * out->column_count + c];
+    own[NF_FIRST_SPREAD_MOMENT + c] =
+        own[NF_SCALE_MOMENT] * out->columns[row * out->column_count + c];
 }
 
-static bool read_pulls(const nf_gmm *g, const double *fitted, const double *scores, nf_arena *scratch,
-                       const nf_noise_moments *out) {
+static bool read_pulls(const nf_gmm *g, const double *fitted, const double *scores,
+                       nf_arena *scratch, const nf_noise_moments *out) {
   const nf_censored *e = &g->system;
   const nf_residuals *r = g->r;
   size_t n = r->observations;
@@ -115,7 +122,9 @@ static bool read_pulls(const nf_gmm *g, const double *fitted, const double *scor
   nf_multiply(q, q, e->rows, nf_transposed(fitted, q), nf_as_is(e->system, e->width + 1), 0, slope);
   bool regular = nf_lu_factor(slope, q, 0, pivots);
   for (size_t j = 0, pull = 0; regular && j < q && pull < out->pull_count; j++) {
-    if (!r->about->endogenous[j] || g->fit->status[g->fit->system.blocks[g->block].block.offset + j] != NF_OK) continue;
+    if (!r->about->endogenous[j] ||
+        g->fit->status[g->fit->system.blocks[g->block].block.offset + j] != NF_OK)
+      continue;
     double *weights = memset(slope + q * q, 0, q * sizeof *slope);
     weights[j] = 1;
     nf_lu_solve_transposed(slope, q, pivots, weights);
@@ -124,7 +133,8 @@ static bool read_pulls(const nf_gmm *g, const double *fitted, const double *scor
       own[0] = 0;
       for (size_t i = 0; i < q; i++) own[0] += weights[i] * scores[i * n + k];
       for (size_t a = 0; a < d; a++)
-        own[1 + a] = e->system[(a * n + k) * (e->width + 1) + j] / nf_root_weight(r, k) / deviation_of(g, k, a);
+        own[1 + a] = e->system[(a * n + k) * (e->width + 1) + j] / nf_root_weight(r, k) /
+                     deviation_of(g, k, a);
     }
     pull++;
   }
@@ -147,7 +157,8 @@ bool nf_noise_moments_add(const nf_gmm *g, const nf_noise_moments *out) {
   if (!g->wide) read_normal_cuts(g, out);
   if (g->wide && !g->law->mixture) read_wide_cuts(g, nf_posterior_of(g->wide), out);
   for (size_t k = 0; ok && k < n; k++) read_row(g, k, fitted, scores, out);
-  ok = ok && (out->pull_count == 0 || read_pulls(g, fitted, scores, &scratch, out)) && nf_orthonormalise(scores, n, width, &scratch, &basis, &width, &(nf_error){0});
+  ok = ok && (out->pull_count == 0 || read_pulls(g, fitted, scores, &scratch, out)) &&
+       nf_orthonormalise(scores, n, width, &scratch, &basis, &width, &(nf_error){0});
   for (size_t k = 0; ok && k < n; k++) {
     for (size_t j = 0; j < width; j++)
       nf_quick_add(along + j * count, basis[k * width + j], values_of(g, k, out), count);

@@ -10,18 +10,25 @@
 
 #include "moments/gmm.h"
 
-enum { NF_NOISE_CUTS = 4, NF_SCALE_MOMENT = NF_NOISE_CUTS, NF_BEND_MOMENT, NF_FIRST_SPREAD_MOMENT, NF_MOST_PULLS = 4 };
+enum {
+  NF_NOISE_CUTS = 4,
+  NF_SCALE_MOMENT = NF_NOISE_CUTS,
+  NF_BEND_MOMENT,
+  NF_FIRST_SPREAD_MOMENT,
+  NF_MOST_PULLS = 4
+};
 
 /* By the panel's rows. Blocks without censored rows leave theirs at 0. */
 typedef struct {
   size_t column_count;
   const double *columns; /* [rows][column_count], standardised */
-  /* For each row: the cuts' moments, summed over the decisions; the scale's score; u times the square of
-   * the fitted index, as in Ramsey's RESET; and the scale's score times each column. All but that score are less their fit by the estimate's scores. */
+  /* For each row: the cuts' moments, summed over the decisions; the scale's score; u times the
+   * square of the fitted index, as in Ramsey's RESET; and the scale's score times each column. All
+   * but that score are less their fit by the estimate's scores. */
   double *values;
   double *standard; /* [rows][decisions]: u/σ */
-  /* For the block's first columns that hold decisions, whose errors make u correlate: the row's part
-   * in that parameter's error, and then −∂(u/σ)/∂θ. [rows][pull_count][1 + decisions] */
+  /* For the block's first columns that hold decisions, whose errors make u correlate: the row's
+   * part in that parameter's error, and then −∂(u/σ)/∂θ. [rows][pull_count][1 + decisions] */
   size_t pull_count;
   double *pulls;
 } nf_noise_moments;

@@ -12,10 +12,9 @@
 enum { MOST_CENTRINGS = 30 };
 
 /* For a standard normal. */
-static const double abscissae[NF_NODES] = {-3.7504397177257425, -2.366759410734541,
-                                           -1.1544053947399682, 0,
-                                           1.1544053947399682,  2.366759410734541,
-                                           3.7504397177257425};
+static const double abscissae[NF_NODES] = {
+    -3.7504397177257425, -2.366759410734541, -1.1544053947399682, 0,
+    1.1544053947399682,  2.366759410734541,  3.7504397177257425};
 static const double masses[NF_NODES] = {
     5.48268855972217e-4, 0.030757123967586515, 0.24012317860501274, 16.0 / 35,
     0.24012317860501274, 0.030757123967586515, 5.48268855972217e-4};
@@ -53,13 +52,14 @@ nf_latent nf_latent_of(const nf_posterior *p, size_t k) {
   const double *covariates = p->covariates + k * p->law.covariates;
   const double *slopes = p->system->unknowns + p->system->means + p->law.first_slope;
   double h = nf_dot(covariates, slopes, (int)p->law.covariates);
-  return (nf_latent){.spread = h == 0 ? 1 : exp(h), .covariates = covariates,
+  return (nf_latent){.spread = h == 0 ? 1 : exp(h),
+                     .covariates = covariates,
                      .tilts = p->tilts.factors ? p->tilts.factors + k * p->law.decisions : NULL};
 }
 
 /* Takes the latent normal's mean from the set's residual. */
-static void generalise(const nf_posterior *p, nf_latent latent, const double *precision, const double *residual,
-                         nf_noise_set *set, nf_generalised_residual *u) {
+static void generalise(const nf_posterior *p, nf_latent latent, const double *precision,
+                       const double *residual, nf_noise_set *set, nf_generalised_residual *u) {
   double mean[NF_MAX_DECISIONS];
   nf_latent_mean(&p->law, p->system->unknowns + p->system->means, latent, mean);
   for (int a = 0; a < set->decisions; a++) set->residual[a] = residual[a] - mean[a];
@@ -67,7 +67,7 @@ static void generalise(const nf_posterior *p, nf_latent latent, const double *pr
 }
 
 void nf_generalise_latent(const nf_posterior *p, size_t k, size_t node, size_t component,
-                            nf_noise_set *set, nf_generalised_residual *u, double *scales) {
+                          nf_noise_set *set, nf_generalised_residual *u, double *scales) {
   size_t d = p->law.decisions;
   double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
   double precision[NF_MAX_DECISIONS * NF_MAX_DECISIONS];
@@ -126,7 +126,8 @@ static void read_member(const nf_posterior *p, size_t member, size_t k, double *
   for (size_t node = 0; node < p->nodes; node++) {
     double most = -INFINITY;
     double sum = 0;
-    for (size_t c = 0; c < p->law.components; c++) most = fmax(most, nf_record_of(p, member, node, c)->share);
+    for (size_t c = 0; c < p->law.components; c++)
+      most = fmax(most, nf_record_of(p, member, node, c)->share);
     for (size_t c = 0; c < p->law.components; c++) {
       nf_latent_record *record = nf_record_of(p, member, node, c);
       sum += record->share = priors[c] * (record->share == most ? 1 : exp(record->share - most));
@@ -145,7 +146,8 @@ static double integrate(nf_posterior *p, size_t group) {
   double logs[NF_NODES] = {0};
   for (size_t node = 0; p->law.shared && node < NF_NODES; node++) {
     double f = p->factors[node] = centre[0] + centre[1] * abscissae[node];
-    logs[node] = (abscissae[node] * abscissae[node] - (f - prior[0]) * (f - prior[0]) / prior[1]) / 2;
+    logs[node] =
+        (abscissae[node] * abscissae[node] - (f - prior[0]) * (f - prior[0]) / prior[1]) / 2;
   }
   for (size_t i = 0; i < p->members.start[group + 1] - p->members.start[group]; i++)
     read_member(p, i, members[i], logs);
@@ -171,7 +173,8 @@ double nf_posterior_find(nf_posterior *p, size_t group) {
     for (size_t node = 0; node < NF_NODES; node++)
       squares += p->weights[node] * (abscissae[node] - shift) * (abscissae[node] - shift);
     /* A mean near the last node may lie far beyond it. */
-    double ratio = fabs(shift) > abscissae[NF_NODES - 2] ? 1 : fmax(sqrt(squares), 1 / MOST_NARROWING);
+    double ratio =
+        fabs(shift) > abscissae[NF_NODES - 2] ? 1 : fmax(sqrt(squares), 1 / MOST_NARROWING);
     bool near = fabs(shift) < OFF_CENTRE && ratio < OFF_SCALE && ratio > 1 / OFF_SCALE;
     centre[0] += centre[1] * shift;
     centre[1] *= ratio;
@@ -195,7 +198,8 @@ static void draw_member(const nf_posterior *p, size_t member, size_t k, size_t n
   size_t component = 0;
   nf_philox(1, DRAW_STREAM, row, words);
   double left = uniform(words[1]);
-  while (component + 1 < p->law.components && (left -= nf_record_of(p, member, node, component)->share) > 0)
+  while (component + 1 < p->law.components &&
+         (left -= nf_record_of(p, member, node, component)->share) > 0)
     component++;
 
   (void)nf_noise_set_of(p->system, k, &set, widths);

@@ -1,5 +1,5 @@
-/* The posterior of one group's noise under the wide law, given all that its rows show. The factor is
- * integrated out by adaptive Gauss-Hermite quadrature. */
+/* The posterior of one group's noise under the wide law, given all that its rows show. The factor
+ * is integrated out by adaptive Gauss-Hermite quadrature. */
 #ifndef NF_MOMENTS_POSTERIOR_H
 #define NF_MOMENTS_POSTERIOR_H
 
@@ -17,8 +17,8 @@ typedef struct {
   nf_members members;
   double *covariates; /* [observations][the law's] */
   nf_tilts tilts;
-  double *centres;    /* [groups][2]: f's mean and deviation, as last found */
-  bool pinned; /* the nodes stay there, which makes the likelihood smooth */
+  double *centres; /* [groups][2]: f's mean and deviation, as last found */
+  bool pinned;     /* the nodes stay there, which makes the likelihood smooth */
 
   double chances[NF_MOST_COMPONENTS], scales[NF_MOST_COMPONENTS]; /* π and s */
 
@@ -60,18 +60,21 @@ static inline double nf_factor_at(const nf_posterior *p, size_t k, size_t node) 
 nf_latent nf_latent_of(const nf_posterior *posterior, size_t k);
 
 /* Of the latent normal, [d][d], given the factor that all its standard deviations have. */
-static inline void nf_latent_precision(const nf_posterior *p, size_t d, size_t k, size_t component, double scale, double *precision) {
+static inline void nf_latent_precision(const nf_posterior *p, size_t d, size_t k, size_t component,
+                                       double scale, double *precision) {
   double tilts[NF_MAX_DECISIONS];
   nf_read_tilts(&p->tilts, d, k, component, tilts);
   for (size_t a = 0; a < d; a++) {
-    for (size_t b = 0; b < d; b++) precision[a * d + b] = p->system->precision[a * d + b] / (scale * scale * tilts[a] * tilts[b]);
+    for (size_t b = 0; b < d; b++)
+      precision[a * d + b] =
+          p->system->precision[a * d + b] / (scale * scale * tilts[a] * tilts[b]);
   }
 }
 
 /* Observation k of that group under one node and component: its set about the latent normal's mean,
  * and what follows. `scales` gets the factors on Σ's standard deviations. */
 void nf_generalise_latent(const nf_posterior *posterior, size_t k, size_t node, size_t component,
-                            nf_noise_set *set, nf_generalised_residual *u, double *scales);
+                          nf_noise_set *set, nf_generalised_residual *u, double *scales);
 
 /* One draw of each observation's ε, into [the panel's rows][decisions]. */
 void nf_posterior_draw(nf_posterior *posterior, double *noise);

@@ -212,7 +212,9 @@ static bool correct_instruments(const nf_censored *e, const nf_instruments *z, c
       out[i * count + j] -=
           nf_dot(e->regressors + i * e->means + e->r->parameters, loadings, (int)e->controls);
     for (size_t k = 0; k < n; k++)
-      out[(e->rows + k) * count + j] = -nf_dot(e->scores + k * e->laws, loadings + e->controls, (int)e->laws) / sqrt(e->covariance[0]);
+      out[(e->rows + k) * count + j] =
+          -nf_dot(e->scores + k * e->laws, loadings + e->controls, (int)e->laws) /
+          sqrt(e->covariance[0]);
     if (p->effects) pull_back(e, out, count, j, loadings, column);
     if (p->effects && !fit_effects(e, p, column, values)) return false;
     for (size_t i = 0; p->effects && i < e->rows; i++) out[i * count + j] -= column[i];

@@ -17,8 +17,8 @@ typedef struct {
   double *direct;   /* [count][parameters]: the same G with ρ and λ held */
   double *nuisance; /* [controls + laws][parameters + 1]: (ρ, λ) move by the last less the others ×
                        δθ */
-  double
-      *loadings; /* [count][controls + laws]: what the moments lose for each unit of their equations */
+  double *loadings; /* [count][controls + laws]: what the moments lose for each unit of their
+                       equations */
   /* With effects. */
   nf_effects *effects; /* weighted by the diagonal of ∂u/∂r */
   double *roots;       /* [rows]: of those weights */

@@ -13,13 +13,15 @@
 /* Three components miss a lognormal's tail by enough to show in a large sample. */
 enum { FEW_COMPONENTS = 3, ROWS_FOR_MOST = 3000, ROWS_FOR_A_MIXTURE = 200 };
 
-nf_wide_law nf_wide_law_of(const nf_law_parts *parts, size_t observations, size_t d, const double *covariance) {
+nf_wide_law nf_wide_law_of(const nf_law_parts *parts, size_t observations, size_t d,
+                           const double *covariance) {
   size_t mixed = observations < ROWS_FOR_MOST ? FEW_COMPONENTS : NF_MOST_COMPONENTS;
   bool mixture = parts->mixture && observations >= ROWS_FOR_A_MIXTURE;
   nf_wide_law law = {.decisions = d,
                      .components = mixture ? mixed : 1,
                      .covariates = parts->column_count + parts->factor_count,
-                     .shared = parts->group, .of_effects = parts->of_effects};
+                     .shared = parts->group,
+                     .of_effects = parts->of_effects};
   law.first_slope = mixture ? nf_first_of(&law, mixed) : 1;
   law.first_loading = law.first_slope + law.covariates;
   law.size = law.first_loading + (law.shared ? d : 0);
@@ -60,7 +62,8 @@ double nf_wide_law_prior(const nf_wide_law *law, const double *lambda, double *s
   return prior;
 }
 
-void nf_read_components(const nf_wide_law *law, const double *lambda, double *chances, double *scales) {
+void nf_read_components(const nf_wide_law *law, const double *lambda, double *chances,
+                        double *scales) {
   double sum = 0;
   for (size_t c = 0; c < law->components; c++) {
     scales[c] = exp(lambda[nf_first_of(law, c)]);
@@ -76,6 +79,7 @@ double nf_spread_score(const nf_wide_law *law, const double *lambda, const doubl
     size_t place = i % (2 + law->decisions);
     if (place != 1) score += place == 0 ? scores[i] : lambda[i] * scores[i];
   }
-  for (size_t i = law->first_loading; !law->of_effects && i < law->size; i++) score += lambda[i] * scores[i];
+  for (size_t i = law->first_loading; !law->of_effects && i < law->size; i++)
+    score += lambda[i] * scores[i];
   return score;
 }

@@ -2,9 +2,9 @@
  *
  *     ε = e^h (τ f + μ_c + s_c z),    z ~ N(0, Σ),    h = γᵀ(the row's covariates).
  *
- * c is one of a few components, with the chances π_c ∝ exp(a_c), and f a standard normal factor that
- * a group of rows shares. τ and μ are in each decision's standard deviations under the normal law.
- * A fit takes only the parts that the data asks for. */
+ * c is one of a few components, with the chances π_c ∝ exp(a_c), and f a standard normal factor
+ * that a group of rows shares. τ and μ are in each decision's standard deviations under the normal
+ * law. A fit takes only the parts that the data asks for. */
 #ifndef NF_MOMENTS_WIDE_LAW_H
 #define NF_MOMENTS_WIDE_LAW_H
 
@@ -46,7 +46,8 @@ typedef struct {
   double units[NF_MAX_DECISIONS];
 } nf_wide_law;
 
-nf_wide_law nf_wide_law_of(const nf_law_parts *parts, size_t observations, size_t decisions, const double *covariance);
+nf_wide_law nf_wide_law_of(const nf_law_parts *parts, size_t observations, size_t decisions,
+                           const double *covariance);
 void nf_wide_law_start(const nf_wide_law *law, double *lambda);
 
 /* A faint prior keeps a component from vanishing, or from collapsing onto a few rows. Returns its
@@ -55,7 +56,8 @@ double nf_wide_law_prior(const nf_wide_law *law, const double *lambda, double *s
                          double *curvature, size_t stride);
 
 /* π and s, each [components] */
-void nf_read_components(const nf_wide_law *law, const double *lambda, double *chances, double *scales);
+void nf_read_components(const nf_wide_law *law, const double *lambda, double *chances,
+                        double *scales);
 
 /* One observation, given its component and factor, where ε is normal. */
 typedef struct {
@@ -74,26 +76,31 @@ static inline size_t nf_first_of(const nf_wide_law *law, size_t component) {
 }
 
 /* Of ε, [decisions]. Its standard deviations are Σ's times e^h s. */
-static inline void nf_latent_mean(const nf_wide_law *law, const double *lambda, nf_latent latent, double *mean) {
+static inline void nf_latent_mean(const nf_wide_law *law, const double *lambda, nf_latent latent,
+                                  double *mean) {
   for (size_t a = 0; a < law->decisions; a++) {
     mean[a] = law->components > 1 ? lambda[nf_first_of(law, latent.component) + 2 + a] : 0;
     double spread = nf_spread_of(latent, a);
     mean[a] *= spread;
-    if (law->shared) mean[a] += lambda[law->first_loading + a] * latent.factor * (law->of_effects ? 1 : spread);
+    if (law->shared)
+      mean[a] += lambda[law->first_loading + a] * latent.factor * (law->of_effects ? 1 : spread);
     mean[a] *= law->units[a];
   }
 }
 
 /* The slopes in λ of that mean and then of log(e^h s), into zeroed rows that are `stride` apart. */
-static inline void nf_latent_slopes(const nf_wide_law *law, const double *lambda, nf_latent latent, const double *mean, double *slopes, size_t stride) {
+static inline void nf_latent_slopes(const nf_wide_law *law, const double *lambda, nf_latent latent,
+                                    const double *mean, double *slopes, size_t stride) {
   size_t first = nf_first_of(law, latent.component);
   for (size_t a = 0; a < law->decisions; a++, slopes += stride) {
     double unit = nf_spread_of(latent, a) * law->units[a];
     if (law->components > 1) slopes[first + 2 + a] = unit;
     double scaled = mean[a];
-    if (law->shared) slopes[law->first_loading + a] = (law->of_effects ? law->units[a] : unit) * latent.factor;
+    if (law->shared)
+      slopes[law->first_loading + a] = (law->of_effects ? law->units[a] : unit) * latent.factor;
     if (law->of_effects) scaled -= slopes[law->first_loading + a] * lambda[law->first_loading + a];
-    for (size_t j = 0; j < law->covariates; j++) slopes[law->first_slope + j] = scaled * latent.covariates[j];
+    for (size_t j = 0; j < law->covariates; j++)
+      slopes[law->first_slope + j] = scaled * latent.covariates[j];
   }
   slopes[first] = 1;
   for (size_t j = 0; j < law->covariates; j++) slopes[law->first_slope + j] = latent.covariates[j];

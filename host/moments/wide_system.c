@@ -3,9 +3,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/wide.h"
 #include "kernels/common/small.h"
 #include "numerics/dense.h"
-#include "base/wide.h"
 #include "solve/minimise.h"
 
 /* In standard errors: where the law's own search ends. Newton's method on all unknowns finishes.
@@ -20,8 +20,8 @@
 /* A level's spread counts this many rows of the usual one. */
 #define USUAL_ROWS 0.5
 enum { MOST_STEPS = 60, PATIENCE = 10, ROUGH_FITS = 12 };
-/* Σ's shape, the tilts and the levels' spreads take this many steps of their own. They would go on slowly
- * along a ridge of laws that fit alike, and Newton's method needs them still. */
+/* Σ's shape, the tilts and the levels' spreads take this many steps of their own. They would go on
+ * slowly along a ridge of laws that fit alike, and Newton's method needs them still. */
 enum { UPDATES = 7 };
 
 /* An observation's outputs are u and then the law's scores. Its inputs are λ, r and the kinks'
@@ -30,19 +30,19 @@ struct nf_wide_system {
   nf_censored *e;
   nf_posterior posterior;
   size_t outputs, inputs, kinks;
-  double *evaluated_at;  /* λ */
-  double *squares;       /* [observations]: E[ε²], in the normal law's variances */
-  nf_numbering *levels;  /* [factors] */
-  double *level_sums;    /* [observations][2] */
+  double *evaluated_at; /* λ */
+  double *squares;      /* [observations]: E[ε²], in the normal law's variances */
+  nf_numbering *levels; /* [factors] */
+  double *level_sums;   /* [observations][2] */
   int fits;
   double likelihood;
   /* Of the group in hand. */
-  double *by_node;       /* [members][nodes][outputs] */
-  double *group_slopes;  /* [nodes][width]: of its log-likelihood at each node, in γ */
-  double *node_scores;   /* [nodes][laws] */
+  double *by_node;      /* [members][nodes][outputs] */
+  double *group_slopes; /* [nodes][width]: of its log-likelihood at each node, in γ */
+  double *node_scores;  /* [nodes][laws] */
   /* Of the observation in hand. */
-  double *jacobian;      /* [outputs][inputs] */
-  double *node_slopes;   /* [nodes][inputs]: of its log-likelihood */
+  double *jacobian;    /* [outputs][inputs] */
+  double *node_slopes; /* [nodes][inputs]: of its log-likelihood */
   double *work;
 };
 
@@ -54,7 +54,8 @@ nf_posterior *nf_posterior_of(nf_wide_system *w) {
   return &w->posterior;
 }
 
-nf_wide_system *nf_wide_system_create(nf_censored *e, const nf_law_parts *parts, const nf_fitted_law *start, nf_arena *arena) {
+nf_wide_system *nf_wide_system_create(nf_censored *e, const nf_law_parts *parts,
+                                      const nf_fitted_law *start, nf_arena *arena) {
   const nf_residuals *r = e->r;
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
@@ -93,7 +94,8 @@ nf_wide_system *nf_wide_system_create(nf_censored *e, const nf_law_parts *parts,
   nf_copy(e->unknowns + e->means, start->lambda, (int)laws);
   nf_copy(e->covariance, start->covariance, (int)(d * d));
   memcpy(p->covariates, start->covariates, n * p->law.covariates * sizeof(double));
-  for (size_t i = 0; i < nf_tilt_count(&p->law, &p->tilts); i++) p->tilts.factors[i] = start->tilts[i];
+  for (size_t i = 0; i < nf_tilt_count(&p->law, &p->tilts); i++)
+    p->tilts.factors[i] = start->tilts[i];
   return w;
 }
 
@@ -103,9 +105,11 @@ bool nf_wide_keep_law(const nf_wide_system *w, nf_fitted_law *kept) {
   nf_arena_free(&kept->arena);
   *kept = (nf_fitted_law){.law = *law};
   kept->lambda = NF_CLONE(&kept->arena, double, e->unknowns + e->means, law->size);
-  kept->covariates = NF_CLONE(&kept->arena, double, w->posterior.covariates, e->r->observations * law->covariates);
+  kept->covariates =
+      NF_CLONE(&kept->arena, double, w->posterior.covariates, e->r->observations * law->covariates);
   kept->covariance = NF_CLONE(&kept->arena, double, e->covariance, law->decisions * law->decisions);
-  kept->tilts = NF_CLONE(&kept->arena, double, w->posterior.tilts.factors, nf_tilt_count(law, &w->posterior.tilts));
+  kept->tilts = NF_CLONE(&kept->arena, double, w->posterior.tilts.factors,
+                         nf_tilt_count(law, &w->posterior.tilts));
   return !kept->arena.failed;
 }
 
@@ -136,8 +140,9 @@ NF_SPECIALISED void add(double *to, double scale, const double *from, size_t n) 
  * log-likelihood's slope in m and t its slope in log S:
  *
  *     u = m + v,    score = g·∂m/∂λ + t·∂log S/∂λ + ∂log π/∂λ. */
-NF_SPECIALISED void add_latent(nf_wide_system *w, size_t d, size_t n, size_t k, const nf_latent_record *record,
-                               nf_latent latent, double chance, double *outputs, double *slopes) {
+NF_SPECIALISED void add_latent(nf_wide_system *w, size_t d, size_t n, size_t k,
+                               const nf_latent_record *record, nf_latent latent, double chance,
+                               double *outputs, double *slopes) {
   const nf_posterior *p = &w->posterior;
   const nf_wide_law *law = &p->law;
   const double *v = record->values;
@@ -199,7 +204,8 @@ NF_SPECIALISED void add_latent(nf_wide_system *w, size_t d, size_t n, size_t k, 
       if (is_slope)
         nf_add_scaled(row, chance * g[c] * ds[l], dm + c * n, (int)scaled);
       else if (l < scaled)
-        nf_add_scaled(row + law->first_slope, chance * g[c] * own, latent.covariates, (int)law->covariates);
+        nf_add_scaled(row + law->first_slope, chance * g[c] * own, latent.covariates,
+                      (int)law->covariates);
     }
   }
   add(slopes, record->share, dl, n);
@@ -223,7 +229,8 @@ static void add_moments(nf_wide_system *w, size_t k, const nf_latent_record *rec
   for (size_t a = 0; a < d; a++) {
     for (size_t b = 0; b < d; b++) {
       double covariance = e->covariance[a * d + b];
-      for (size_t c = 0; c < d; c++) covariance -= v[(2 + c) * (d + 1) + a] * e->covariance[c * d + b] * scales[c] / scales[a];
+      for (size_t c = 0; c < d; c++)
+        covariance -= v[(2 + c) * (d + 1) + a] * e->covariance[c * d + b] * scales[c] / scales[a];
       double moment = covariance + v[a] * v[b] / (scales[a] * scales[b]);
       e->second_moment[a * d + b] += weight * chance * moment;
       scores[a] += e->precision[a * d + b] * moment;
@@ -244,12 +251,14 @@ static void subtract_in_unknowns(const nf_wide_system *w, size_t k, const double
   for (size_t a = 0; a < d; a++)
     nf_quick_add(to, factor * slopes[e->laws + a] / nf_root_weight(e->r, k),
                  e->regressors + (a * e->r->observations + k) * e->means, e->means);
-  for (size_t j = 0; j < kinks; j++) nf_quick_add(to, -factor * slopes[e->laws + d + j], widths + j * q, q);
+  for (size_t j = 0; j < kinks; j++)
+    nf_quick_add(to, -factor * slopes[e->laws + d + j], widths + j * q, q);
   nf_quick_add(to + e->means, -factor, slopes, e->laws);
 }
 
 /* Its outputs, and their slopes while the nodes keep their weights. */
-NF_SPECIALISED void read_member(nf_wide_system *w, size_t d, size_t n, size_t member, size_t k, double weight) {
+NF_SPECIALISED void read_member(nf_wide_system *w, size_t d, size_t n, size_t member, size_t k,
+                                double weight) {
   const nf_posterior *p = &w->posterior;
   nf_censored *e = w->e;
   size_t stride = e->width + 1;
@@ -269,7 +278,8 @@ NF_SPECIALISED void read_member(nf_wide_system *w, size_t d, size_t n, size_t me
       double chance = p->weights[node] * record->share;
       if (!(chance > NEGLIGIBLE)) continue;
       add_latent(w, d, n, k, record, latent, chance, own, w->node_slopes + node * n);
-      if (w->fits < UPDATES && (d > 1 || p->parts->factor_count > 0)) add_moments(w, k, record, latent, chance, weight);
+      if (w->fits < UPDATES && (d > 1 || p->parts->factor_count > 0))
+        add_moments(w, k, record, latent, chance, weight);
     }
     for (size_t o = 0; o < w->outputs; o++)
       add(w->jacobian + o * n, -p->weights[node] * own[o], w->node_slopes + node * n, n);
@@ -278,8 +288,8 @@ NF_SPECIALISED void read_member(nf_wide_system *w, size_t d, size_t n, size_t me
   double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
   size_t kinks = e->r->kinks ? (size_t)nf_noise_set_of(e, k, &(nf_noise_set){0}, widths) : 0;
   for (size_t o = 0; o < w->outputs; o++) {
-    double *row = o < d ? e->system + (o * e->r->observations + k) * stride
-                        : e->equations + (o - d) * stride;
+    double *row =
+        o < d ? e->system + (o * e->r->observations + k) * stride : e->equations + (o - d) * stride;
     double *slopes = e->slopes + (k * w->outputs + o) * d;
     double mean = 0;
     for (size_t node = 0; node < p->nodes; node++)
@@ -301,7 +311,8 @@ NF_SPECIALISED void read_member(nf_wide_system *w, size_t d, size_t n, size_t me
                          w->group_slopes + node * e->width);
 }
 
-NF_WIDE static void read_members(nf_wide_system *w, const uint32_t *members, size_t count, double weight) {
+NF_WIDE static void read_members(nf_wide_system *w, const uint32_t *members, size_t count,
+                                 double weight) {
   size_t d = w->posterior.law.decisions;
   for (size_t i = 0; i < count; i++) {
     if (d == 1 && w->inputs == 4)
@@ -324,7 +335,8 @@ NF_WIDE static void add_shared_slopes(const nf_wide_system *w, const uint32_t *m
     const double *slopes = w->group_slopes + node * e->width;
     for (size_t i = 0; i < count; i++) {
       const double *gaps = w->by_node + (i * NF_NODES + node) * w->outputs;
-      for (size_t a = 0, at = members[i]; a < (size_t)e->r->decisions; a++, at += e->r->observations)
+      for (size_t a = 0, at = members[i]; a < (size_t)e->r->decisions;
+           a++, at += e->r->observations)
         nf_quick_add(e->system + at * stride, nf_root_weight(e->r, members[i]) * gaps[a], slopes,
                      e->width);
     }
@@ -340,7 +352,8 @@ static double add_prior(const nf_wide_system *w, double weight) {
   size_t stride = e->width + 1;
   size_t step = 2 + p->law.decisions;
   double *slopes = memset(w->work, 0, e->laws * sizeof *slopes);
-  double prior = nf_wide_law_prior(&p->law, e->unknowns + e->means, slopes, e->equations + e->means, stride);
+  double prior =
+      nf_wide_law_prior(&p->law, e->unknowns + e->means, slopes, e->equations + e->means, stride);
   for (size_t l = 0; l < e->laws; l++) e->equations[l * stride + e->width] += slopes[l];
   for (size_t k = 0; k < e->r->observations; k++)
     nf_quick_add(e->scores + k * e->laws, 1 / (double)e->r->observations, slopes, e->laws);
@@ -395,7 +408,8 @@ static bool evaluate_law(void *self, nf_instances instances, double *lambda, con
   out->variance = 1;
   double *model = NF_MATRIX(&out->arena, e->laws, e->laws + 1);
   for (size_t l = 0; model && l < e->laws; l++)
-    nf_copy(model + l * (e->laws + 1), e->equations + l * (e->width + 1) + e->means, (int)e->laws + 1);
+    nf_copy(model + l * (e->laws + 1), e->equations + l * (e->width + 1) + e->means,
+            (int)e->laws + 1);
   out->model = model;
   return nf_arena_ok(&out->arena, error);
 }
@@ -441,10 +455,11 @@ bool nf_wide_fit_law(nf_wide_system *w, bool *defined, nf_error *error) {
     nf_censored_rescale(e, 1);
   }
   w->posterior.pinned = w->fits >= ROUGH_FITS;
-  nf_stop stop = {w->fits < ROUGH_FITS ? NEAR_MAXIMUM : AT_MAXIMUM, MOST_STEPS, PATIENCE, w->fits++ ? 0 : NF_FAR_START_DAMPING};
+  nf_stop stop = {w->fits < ROUGH_FITS ? NEAR_MAXIMUM : AT_MAXIMUM, MOST_STEPS, PATIENCE,
+                  w->fits++ ? 0 : NF_FAR_START_DAMPING};
   bool ok = nf_minimise(&(nf_objective){evaluate_law, step_law, w, NF_ONE_THREAD, NULL},
-                        (nf_instances){1, (size_t[]){0, e->laws}, &(bool){true}}, stop, lambda, &end,
-                        error);
+                        (nf_instances){1, (size_t[]){0, e->laws}, &(bool){true}}, stop, lambda,
+                        &end, error);
   memcpy(e->unknowns + e->means, lambda, size);
   *defined = ok && !isnan(end.at.value) &&
              (memcmp(lambda, w->evaluated_at, size) == 0 || !isnan(nf_wide_evaluate(w)));

@@ -15,9 +15,10 @@ typedef struct {
   double *lambda, *covariates, *covariance, *tilts;
 } nf_fitted_law;
 
-/* Widens a system that has been evaluated under the normal law. `start` may be NULL. Returns NULL if
- * memory ran out. */
-nf_wide_system *nf_wide_system_create(nf_censored *system, const nf_law_parts *parts, const nf_fitted_law *start, nf_arena *arena);
+/* Widens a system that has been evaluated under the normal law. `start` may be NULL. Returns NULL
+ * if memory ran out. */
+nf_wide_system *nf_wide_system_create(nf_censored *system, const nf_law_parts *parts,
+                                      const nf_fitted_law *start, nf_arena *arena);
 /* False if memory ran out. */
 bool nf_wide_keep_law(const nf_wide_system *wide, nf_fitted_law *kept);
 

@@ -161,6 +161,7 @@ static double log_diagonal(const double *factors, size_t n) {
 double nf_low_rank_log_determinant(const nf_low_rank *s, bool whole) {
   if (s->is_dense) return log_diagonal(s->factors, s->count * s->order);
   double sum = whole ? log_diagonal(s->core, s->rank) : 0;
-  for (size_t b = 0; b < s->count; b++) sum += log_diagonal(s->factors + b * s->order * s->order, s->order);
+  for (size_t b = 0; b < s->count; b++)
+    sum += log_diagonal(s->factors + b * s->order * s->order, s->order);
   return sum;
 }

@@ -68,12 +68,15 @@ static bool scoring_at(const void *context, nf_block_point point, nf_arena *aren
   nf_block_fit plain = {0};
   nf_linearised fit = {0};
   nf_instruments own = {0};
-  nf_gmm g = {r,
-              scoring->instruments ? &scoring->instruments[point.block] : &own,
-              &fit,
-              .fixed_weights = scoring->fixed_weights,
-              .values_only = true,
-              .tangent_at = scoring->instruments || nf_law_is_wide(scoring->law) ? point.beta : NULL, .law = scoring->law, .fitted_law = &scoring->fitted_laws[point.block]};
+  nf_gmm g = {
+      r,
+      scoring->instruments ? &scoring->instruments[point.block] : &own,
+      &fit,
+      .fixed_weights = scoring->fixed_weights,
+      .values_only = true,
+      .tangent_at = scoring->instruments || nf_law_is_wide(scoring->law) ? point.beta : NULL,
+      .law = scoring->law,
+      .fitted_law = &scoring->fitted_laws[point.block]};
   nf_system alone = {.blocks = &plain, .count = 1, .columns = nf_width_of(r->about)};
   bool ok = nf_block_fit_start_cols(r, &plain, error) &&
             nf_linearised_create(&alone, point.beta, &fit, error) &&

@@ -63,7 +63,8 @@ bool nf_effects_influence(const nf_effects *effects, size_t effect, double *colu
  * keep next to no weight is unidentified. NULL if memory ran out. */
 nf_effects *nf_effects_weighted(const nf_effects *effects, const double *roots, nf_arena *arena);
 /* The same effects with one term at zero, and no references. NULL if memory ran out. */
-nf_effects *nf_effects_without(const nf_effects *effects, const nf_effect_term *term, nf_arena *arena);
+nf_effects *nf_effects_without(const nf_effects *effects, const nf_effect_term *term,
+                               nf_arena *arena);
 /* column += scale × D·values, where D is the effects' design. */
 void nf_effects_add(const nf_effects *effects, double scale, const double *values, double *column);
 /* Brings the references to zero without changing the fit. */

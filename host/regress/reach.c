@@ -15,7 +15,8 @@
 #define SMOOTH 1e-6
 enum { FEWEST_VALUES = 3, ROWS_A_VALUE = 3, MOST_VALUES = 512, GOLDEN_STEPS = 50 };
 
-static double *reach_of(const nf_game_view *view, size_t row, size_t a, nf_arena *arena, double **reach) {
+static double *reach_of(const nf_game_view *view, size_t row, size_t a, nf_arena *arena,
+                        double **reach) {
   size_t d = (size_t)view->game->compiled->decision_count;
   if (!*reach) *reach = NF_MATRIX(arena, view->game->panel->rows * d, 2);
   return *reach ? *reach + 2 * (row * d + a) : NULL;
@@ -46,9 +47,11 @@ static double step_of(const nf_game_view *view, const double *column) {
   double step = INFINITY;
   for (size_t i = 1; i < count; i++) step = fmin(step, values[i] - values[i - 1]);
   for (size_t i = 1; i < count; i++) {
-    if (fabs(remainder(values[i] - values[i - 1], step)) > OFF_GRID * (values[i] - values[i - 1])) return 0;
+    if (fabs(remainder(values[i] - values[i - 1], step)) > OFF_GRID * (values[i] - values[i - 1]))
+      return 0;
   }
-  bool matters = count >= FEWEST_VALUES && rows >= ROWS_A_VALUE * (double)count && step >= FINEST_STEP * sqrt(squares / rows);
+  bool matters = count >= FEWEST_VALUES && rows >= ROWS_A_VALUE * (double)count &&
+                 step >= FINEST_STEP * sqrt(squares / rows);
   return matters ? step : 0;
 }
 
@@ -76,7 +79,7 @@ typedef struct {
   double size;
   /* [rows] each. */
   double *moves, *utilities[4];
-  double *sides;     /* −1 or 1, toward the side on which the utility falls by a jump; or 0 */
+  double *sides;      /* −1 or 1, toward the side on which the utility falls by a jump; or 0 */
   double *low, *high; /* of the logarithm of the reach */
 } notches;
 
@@ -88,10 +91,12 @@ static void evaluate(notches *n, double *utilities) {
   frame->frozen = plan->nested ? NULL : n->frozen;
   for (size_t begin = 0, end = 0; begin < frame->rows; begin = end) {
     end = plan->nested ? begin + 1 : frame->rows;
-    for (size_t row = begin; row < end; row++) *nf_frame_decision(frame, (int)n->a, row) += n->moves[row];
+    for (size_t row = begin; row < end; row++)
+      *nf_frame_decision(frame, (int)n->a, row) += n->moves[row];
     nf_frame_run(game, plan, frame, NF_NEW_DECISIONS);
     for (size_t row = begin; row < end; row++) {
-      utilities[row] = nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
+      utilities[row] =
+          nf_frame_value(frame, nf_role_of(game, frame->first_row + row)->utility, row);
       *nf_frame_decision(frame, (int)n->a, row) = game->columns[n->a][frame->first_row + row];
     }
   }
@@ -99,7 +104,8 @@ static void evaluate(notches *n, double *utilities) {
 }
 
 /* Compares the change across each decision with that over a far longer stretch beside it. Leaves
- * the utility on the better side in the first `utilities`, and says whether any row is on a notch. */
+ * the utility on the better side in the first `utilities`, and says whether any row is on a notch.
+ */
 static bool find_sides(notches *n, const double *theta) {
   static const double moves[] = {-NUDGE, NUDGE, 2 * NUDGE, SMOOTH};
   const nf_plan *plan = &n->view->game->compiled->payoff;
@@ -171,8 +177,8 @@ static double gap_beside(const notches *n, double value) {
   return gaps[0] > gaps[1] ? -gaps[0] : gaps[1];
 }
 
-/* Leaves each row's signed reach in `moves`. `known` is the last value whose gap was found, and that
- * gap. */
+/* Leaves each row's signed reach in `moves`. `known` is the last value whose gap was found, and
+ * that gap. */
 static void find_reaches(notches *n, const double *theta, const double *generic, double known[2]) {
   const double *values = n->view->game->columns[n->a] + n->frame.first_row;
   bool measured = find_sides(n, theta);
@@ -186,14 +192,18 @@ static void find_reaches(notches *n, const double *theta, const double *generic,
   }
 }
 
-bool nf_reach_on_notches(const nf_game_view *view, const double *theta, nf_arena *arena, double **reach) {
+bool nf_reach_on_notches(const nf_game_view *view, const double *theta, nf_arena *arena,
+                         double **reach) {
   const nf_game *game = view->game;
   nf_arena scratch = {0};
   notches n = {.view = view};
   (void)nf_frame_create(game, !game->compiled->payoff.nested, &scratch, &n.frame);
-  n.frozen = nf_arena_adopt(&scratch, calloc((size_t)game->compiled->graph.count, n.frame.capacity * sizeof(double)));
-  double **lists[] = {&n.moves, &n.sides, &n.low, &n.high, &n.utilities[0], &n.utilities[1], &n.utilities[2], &n.utilities[3]};
-  for (size_t i = 0; i < sizeof lists / sizeof *lists; i++) *lists[i] = NF_NEW(&scratch, double, n.frame.capacity);
+  n.frozen = nf_arena_adopt(
+      &scratch, calloc((size_t)game->compiled->graph.count, n.frame.capacity * sizeof(double)));
+  double **lists[] = {&n.moves,        &n.sides,        &n.low,          &n.high,
+                      &n.utilities[0], &n.utilities[1], &n.utilities[2], &n.utilities[3]};
+  for (size_t i = 0; i < sizeof lists / sizeof *lists; i++)
+    *lists[i] = NF_NEW(&scratch, double, n.frame.capacity);
   double *generic = NF_NEW(&scratch, double, game->theta_size);
   if (generic) nf_place_start(view, 0, generic);
   for (; !scratch.failed && n.a < (size_t)game->compiled->decision_count; n.a++) {
@@ -203,7 +213,8 @@ bool nf_reach_on_notches(const nf_game_view *view, const double *theta, nf_arena
       round = nf_frame_open_many(game, round, view->rounds, theta, &n.frame);
       find_reaches(&n, theta, generic, known);
       for (size_t row = 0; row < n.frame.rows; row++) {
-        double *own = n.moves[row] != 0 ? reach_of(view, n.frame.first_row + row, n.a, arena, reach) : NULL;
+        double *own =
+            n.moves[row] != 0 ? reach_of(view, n.frame.first_row + row, n.a, arena, reach) : NULL;
         if (own) own[n.moves[row] > 0] = fmax(own[n.moves[row] > 0], fabs(n.moves[row]));
       }
     }

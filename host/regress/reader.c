@@ -12,8 +12,7 @@
 static bool create_marginal(nf_reader *r, nf_arena *arena, nf_error *error) {
   const nf_compiled_model *compiled = r->view->game->compiled;
   bool row_by_row = compiled->sides.nested || (r->view->reach && compiled->regressors.nested);
-  bool made = nf_frame_create(r->view->game, !row_by_row, arena,
-                              &r->recovery.frame);
+  bool made = nf_frame_create(r->view->game, !row_by_row, arena, &r->recovery.frame);
   r->recovery.frame.quick = true;
   return made || nf_out_of_memory(error);
 }

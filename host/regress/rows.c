@@ -167,7 +167,8 @@ static void keep_side(recorder *c, size_t row, size_t a, size_t side, bool one_s
   size_t at = frame_of(c)->first_row + row;
   const nf_role *role = nf_role_of(c->view->game, at);
   if (!is_read(c, at)) return;
-  nf_read_marginal(&c->reader, role, one_sided ? role->one_sided : role->gradients, row, a, c->terms);
+  nf_read_marginal(&c->reader, role, one_sided ? role->one_sided : role->gradients, row, a,
+                   c->terms);
   double *terms = memset(side_of(c, row, a, side), 0, c->width * sizeof(double));
   terms[0] = c->terms[0];
   (void)scatter(c, role, at, terms + 1, 1);
@@ -232,7 +233,8 @@ static void read_kinks(recorder *c) {
     size_t a = cell % frame->decision_count;
     if (of_conditions) keep_side(c, row, a, AS_IT_STANDS, false);
     for (size_t side = BELOW; c->view->reach && side < SIDES; side++) {
-      double *terms = memcpy(side_of(c, row, a, side), side_of(c, row, a, AS_IT_STANDS), c->width * sizeof(double));
+      double *terms = memcpy(side_of(c, row, a, side), side_of(c, row, a, AS_IT_STANDS),
+                             c->width * sizeof(double));
       if (!of_conditions) terms[0] = move_of(c, row, a, side, true); /* the residual is x − x* */
     }
   }

@@ -165,7 +165,8 @@ static void place_probes(const probe *p, int attempt) {
 static bool is_outcome(const nf_compiled_model *compiled, size_t column) {
   for (int n = 0; n < compiled->graph.count; n++) {
     const nf_node *node = &compiled->graph.nodes[n];
-    if (node->operation == NF_COLUMN && (size_t)node->index == column) return nf_reads_an_outcome(compiled, n);
+    if (node->operation == NF_COLUMN && (size_t)node->index == column)
+      return nf_reads_an_outcome(compiled, n);
   }
   return false;
 }
@@ -222,9 +223,11 @@ bool nf_classify_terms(const nf_game_view *view, nf_term_kind *kinds, nf_error *
        role++) {
     for (int i = 0; i < role->parameter_count * d; i++) {
       const nf_node *node = &compiled->graph.nodes[role->gradients[d + i]];
-      nf_term_kind kind = node->moving || node->observes || nf_reads_an_outcome(compiled, role->gradients[d + i]) ? NF_ENDOGENOUS_TERM
-                          : node->parametric             ? NF_CURVED_TERM
-                                                         : NF_PLAIN_TERM;
+      nf_term_kind kind =
+          node->moving || node->observes || nf_reads_an_outcome(compiled, role->gradients[d + i])
+              ? NF_ENDOGENOUS_TERM
+          : node->parametric ? NF_CURVED_TERM
+                             : NF_PLAIN_TERM;
       if (kind > kinds[role->parameter_ids[i / d]]) kinds[role->parameter_ids[i / d]] = kind;
     }
   }
@@ -238,8 +241,7 @@ bool nf_term_lags_a_decision(const nf_game *game, int id) {
        role++) {
     int k = nf_role_parameter(role, id);
     for (int a = 0; k >= 0 && a < compiled->decision_count; a++)
-      lags |=
-          nf_lags_a_decision(game, role->gradients[(1 + k) * compiled->decision_count + a]);
+      lags |= nf_lags_a_decision(game, role->gradients[(1 + k) * compiled->decision_count + a]);
   }
   return lags;
 }

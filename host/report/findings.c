@@ -47,12 +47,16 @@ void nf_name_coalitions(const pb_result *result, nf_text *out) {
     nf_text_add(out, "No two players' shocks are tied by more than chance.\n");
   if (result->n_ties == 0) return;
   if (result->n_ties > MOST_COALITIONS) {
-    nf_text_printf(out, "The shocks of %zu of the %u pairs of players are tied; see coalitions.csv.\n", result->n_ties, result->tested_pairs);
+    nf_text_printf(out,
+                   "The shocks of %zu of the %u pairs of players are tied; see coalitions.csv.\n",
+                   result->n_ties, result->tested_pairs);
     return;
   }
   for (size_t i = 0; i < result->n_ties; i++)
-    nf_text_printf(out, "%s%s with %s (%s)", i ? "; " : "Coalitions, with their shocks' correlation: ", result->ties[i]->player,
-                   result->ties[i]->partner, nf_format_rounded(result->ties[i]->correlation, 2).text);
+    nf_text_printf(
+        out, "%s%s with %s (%s)",
+        i ? "; " : "Coalitions, with their shocks' correlation: ", result->ties[i]->player,
+        result->ties[i]->partner, nf_format_rounded(result->ties[i]->correlation, 2).text);
   nf_text_add(out, ".\n");
 }
 
@@ -65,10 +69,11 @@ static void name_partners(const pb_result *result, nf_text *out) {
        count++) {
     const pb_coalition *coalition = result->coalitions[count];
     for (size_t i = 0; count < MOST_COALITIONS && i < coalition->n_members; i++) {
-      nf_text_add(out, i == 1      ? " with "
-                       : i > 1     ? ", "
-                       : count > 0 ? "; "
-                                   : "The correlated estimators' partners, untested as in the paper: ");
+      nf_text_add(out, i == 1  ? " with "
+                       : i > 1 ? ", "
+                       : count > 0
+                           ? "; "
+                           : "The correlated estimators' partners, untested as in the paper: ");
       nf_text_add(out, coalition->members[i]);
       if (i > 0 && !isnan(coalition->correlation[i]))
         nf_text_printf(out, " (%s)", nf_format_rounded(coalition->correlation[i], 2).text);
@@ -225,10 +230,11 @@ void nf_explain_parameters(const nf_view *view, nf_text *out) {
   const pb_structural *whole = result->structural;
   const char *variance = whole ? whole->variance : result->run->variance;
   if (whole && whole->censored_rows > 0)
-    nf_text_printf(
-        out, "%s%% of the %u rows lie on a bound, a constraint, a kink, a notch or a grid. For their noise it takes %s.\n",
-        nf_format_rounded(100.0 * whole->censored_rows / whole->rows, 2).text, whole->rows,
-        whole->noise_law ? whole->noise_law : "one normal law");
+    nf_text_printf(out,
+                   "%s%% of the %u rows lie on a bound, a constraint, a kink, a notch or a grid. "
+                   "For their noise it takes %s.\n",
+                   nf_format_rounded(100.0 * whole->censored_rows / whole->rows, 2).text,
+                   whole->rows, whole->noise_law ? whole->noise_law : "one normal law");
   if (robust && variance) nf_text_printf(out, "The intervals come from %s.\n", variance);
   if (loan && loan->reason)
     nf_text_printf(out, "They are %s's, widened to hold %s's values, since %s.\n", loan->lender,

@@ -56,7 +56,8 @@ static void tell_precision(const nf_view *view, nf_text *out) {
   for (size_t e = 0; e < result->n_equations; e++)
     strength = fmin(strength, NF_OR_NAN(result->equations[e], strength));
   if (result->structural && result->structural->noise_law)
-    nf_text_printf(out, "The censored rows' noise is fitted as %s.\n", result->structural->noise_law);
+    nf_text_printf(out, "The censored rows' noise is fitted as %s.\n",
+                   result->structural->noise_law);
   if (variance)
     nf_text_printf(out, "Standard errors from %.*s.\n", (int)strcspn(variance, ",;"), variance);
   if (!isnan(strength))

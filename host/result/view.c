@@ -111,7 +111,8 @@ bool nf_lacks_std_error(const nf_view *view, const pb_replicates *kept, size_t p
   bool is_fixed = most - least <= 1e-9 * fmax(fabs(row->value), 1) &&
                   may_be_fixed(view->result->model, row->parameter);
   /* An equation's collinear levels have sums that are known, but not how well. */
-  bool counts = strcmp(row->status, nf_status_name(NF_OK)) == 0 || strcmp(row->status, nf_status_name(NF_BIASED)) == 0 ||
+  bool counts = strcmp(row->status, nf_status_name(NF_OK)) == 0 ||
+                strcmp(row->status, nf_status_name(NF_BIASED)) == 0 ||
                 (strcmp(row->status, nf_status_name(NF_UNIDENTIFIED)) == 0 &&
                  is_of_an_equation(view->result, row->parameter));
   return owner >= 0 && kept->count > 1 && counts && !is_fixed &&

@@ -16,7 +16,8 @@ static bool is_wide(const nf_sample *sample) {
   size_t players = nf_smaller(view->game->panel->largest_round, sample->arrangement->count);
   return nf_is_strategic(compiled) && compiled->affine && !compiled->nonlinear &&
          players * compiled->parameters.count > MOST_DENSE &&
-         sample->arrangement->effect_count == 0 && !view->game->compiled->given_instruments && !view->held && !view->weightless;
+         sample->arrangement->effect_count == 0 && !view->game->compiled->given_instruments &&
+         !view->held && !view->weightless;
 }
 
 static bool is_plain(const nf_sample *sample) {

@@ -47,7 +47,8 @@ static void detach_spare(const nf_moments *m, double *scores, double *slopes) {
 
 static void deviate(const nf_gmm *g, size_t components, double *matrix, size_t columns) {
   for (size_t c = 0; g->instruments->deviations && c < components; c++)
-    nf_deviate_forward(g->instruments->deviations, matrix + c * g->r->observations * columns, columns);
+    nf_deviate_forward(g->instruments->deviations, matrix + c * g->r->observations * columns,
+                       columns);
 }
 
 static bool find_errors(const nf_gmm *g, const nf_uncertainty *u, nf_arena *scratch,

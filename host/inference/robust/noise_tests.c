@@ -17,7 +17,8 @@ enum { FEWEST_DEGREES = 8, FEWEST_ROWS_A_LEVEL = 8 };
 _Static_assert((int)NF_MOST_NOISE_COLUMNS <= (int)NF_MOST_SPREAD_COLUMNS, "a law takes them all");
 
 /* False if it does not vary. */
-static bool standardise(const nf_game_view *view, const double *values, size_t stride, double *out) {
+static bool standardise(const nf_game_view *view, const double *values, size_t stride,
+                        double *out) {
   double mean = 0;
   double squares = 0;
   double count = 0;
@@ -35,7 +36,8 @@ static bool standardise(const nf_game_view *view, const double *values, size_t s
   return squares > 0;
 }
 
-bool nf_noise_moments_create(const nf_game_view *view, const nf_arrangement *arrangement, nf_arena *arena, nf_noise_moments *m) {
+bool nf_noise_moments_create(const nf_game_view *view, const nf_arrangement *arrangement,
+                             nf_arena *arena, nf_noise_moments *m) {
   const nf_game *game = view->game;
   size_t rows = nf_training_rows(view);
   int listed[NF_MOST_NOISE_COLUMNS];
@@ -47,14 +49,19 @@ bool nf_noise_moments_create(const nf_game_view *view, const nf_arrangement *arr
   for (size_t row = 1; count < most && row < rows; row++)
     nf_copy(columns + row * count, columns + row * most, (int)count);
   size_t pulls = 0;
-  for (const nf_columns *about = arrangement->blocks; about < arrangement->blocks + arrangement->count; about++) {
+  for (const nf_columns *about = arrangement->blocks;
+       about < arrangement->blocks + arrangement->count; about++) {
     size_t own = 0;
     for (int k = 0; k < about->parameters; k++) own += about->endogenous[k];
     pulls = nf_larger(pulls, nf_smaller(own, NF_MOST_PULLS));
   }
   size_t d = (size_t)game->compiled->decision_count;
-  *m = (nf_noise_moments){count, columns, NF_MATRIX(arena, rows, NF_FIRST_SPREAD_MOMENT + count),
-                          NF_MATRIX(arena, rows, d), pulls, NF_MATRIX(arena, rows, pulls * (1 + d))};
+  *m = (nf_noise_moments){count,
+                          columns,
+                          NF_MATRIX(arena, rows, NF_FIRST_SPREAD_MOMENT + count),
+                          NF_MATRIX(arena, rows, d),
+                          pulls,
+                          NF_MATRIX(arena, rows, pulls * (1 + d))};
   return !arena->failed;
 }
 
@@ -85,11 +92,13 @@ static bool select_rows(tested *t, const nf_panel_structure *structure) {
     }
   }
   nf_dependence *found = &t->dependence;
-  if (t->scratch.failed || !nf_dependence_of(structure, t->rows, rounds, t->count, &t->scratch, found))
+  if (t->scratch.failed ||
+      !nf_dependence_of(structure, t->rows, rounds, t->count, &t->scratch, found))
     return false;
-  if (found->ways == 0 || found->way[0].degrees < nf_larger(FEWEST_DEGREES, 2 * t->moments->column_count))
-    found->way[0] = (nf_split){.kind = NF_BY_ROW, t->count, t->count - 1,
-                               nf_singletons(t->count, &t->scratch), t->rows};
+  if (found->ways == 0 ||
+      found->way[0].degrees < nf_larger(FEWEST_DEGREES, 2 * t->moments->column_count))
+    found->way[0] = (nf_split){
+        .kind = NF_BY_ROW, t->count, t->count - 1, nf_singletons(t->count, &t->scratch), t->rows};
   found->ways = 1;
   return !t->scratch.failed;
 }
@@ -102,15 +111,23 @@ static bool test_moments(tested *t, size_t first, size_t count, nf_test *test) {
     for (size_t c = 0; c < count; c++)
       columns[c * t->count + k] = t->moments->values[t->rows[k] * t->width + first + c];
   }
-  if (!columns || !nf_orthonormalise(columns, t->count, count, &t->scratch, &basis, &count, &(nf_error){0}))
+  if (!columns ||
+      !nf_orthonormalise(columns, t->count, count, &t->scratch, &basis, &count, &(nf_error){0}))
     return false;
-  nf_moments m = {.observations = t->count, .components = 1, .count = count, .z = basis, .scores = basis,
-                  .noise = t->ones, .inflation = 1, .dependence = &t->dependence};
+  nf_moments m = {.observations = t->count,
+                  .components = 1,
+                  .count = count,
+                  .z = basis,
+                  .scores = basis,
+                  .noise = t->ones,
+                  .inflation = 1,
+                  .dependence = &t->dependence};
   return count == 0 || nf_hansen_j(&m, &t->scratch, test);
 }
 
 /* Takes from each row's product what its part in the estimates' errors does to their sum. */
-static void allow_for_estimates(tested *t, const nf_arrangement *arrangement, const nf_others *o, double *products) {
+static void allow_for_estimates(tested *t, const nf_arrangement *arrangement, const nf_others *o,
+                                double *products) {
   size_t count = t->moments->pull_count;
   size_t d = o->decisions;
   double *slopes = NF_MATRIX(&t->scratch, arrangement->count, count);
@@ -127,7 +144,8 @@ static void allow_for_estimates(tested *t, const nf_arrangement *arrangement, co
   }
 }
 
-static bool test_independence(tested *t, const nf_arrangement *arrangement, const nf_others *o, nf_test *test) {
+static bool test_independence(tested *t, const nf_arrangement *arrangement, const nf_others *o,
+                              nf_test *test) {
   double *products = NF_NEW(&t->scratch, double, t->count);
   double plain = 0; /* their sum's variance, were all u independent */
   for (size_t k = 0; products && k < t->count; k++) {
@@ -139,7 +157,8 @@ static bool test_independence(tested *t, const nf_arrangement *arrangement, cons
   if (!products || !(plain > 0)) return products;
   double sum = nf_dot(products, t->ones, (int)t->count);
   allow_for_estimates(t, arrangement, o, products);
-  nf_add_scaled(products, -nf_dot(products, t->ones, (int)t->count) / (double)t->count, t->ones, (int)t->count);
+  nf_add_scaled(products, -nf_dot(products, t->ones, (int)t->count) / (double)t->count, t->ones,
+                (int)t->count);
   nf_variance variance;
   if (!nf_variance_find(&(nf_scores){t->count, 1, 1, nf_as_is(products, 1), {0}, .noise = t->ones},
                         &t->dependence, &t->scratch, &variance))
@@ -153,13 +172,15 @@ static bool test_independence(tested *t, const nf_arrangement *arrangement, cons
 }
 
 /* An analysis of variance of the scale's scores. Each level is measured by the larger of its own
- * variance and the common one, since the scores are skewed, and vary less where rows are censored. */
+ * variance and the common one, since the scores are skewed, and vary less where rows are censored.
+ */
 static nf_test test_levels(tested *t, nf_levels levels) {
   double *sums = NF_MATRIX(&t->scratch, levels.count, 3);
   double squares = 0;
   for (size_t k = 0; sums && k < t->count; k++) {
     double score = t->moments->values[t->rows[k] * t->width + NF_SCALE_MOMENT];
-    nf_add_scaled(sums + 3 * levels.of[t->rows[k]], 1, (const double[]){1, score, score * score}, 3);
+    nf_add_scaled(sums + 3 * levels.of[t->rows[k]], 1, (const double[]){1, score, score * score},
+                  3);
     squares += score * score;
   }
   double statistic = 0;
@@ -170,7 +191,8 @@ static nf_test test_levels(tested *t, nf_levels levels) {
     present++;
   }
   bool applies = present > 1 && (double)t->count >= FEWEST_ROWS_A_LEVEL * present;
-  return (nf_test){.statistic = statistic, present - 1,
+  return (nf_test){.statistic = statistic,
+                   present - 1,
                    applies ? nf_f_tail(statistic / (present - 1), present - 1, INFINITY) : NAN};
 }
 
@@ -202,17 +224,22 @@ static bool test_spread(tested *t, nf_arena *arena, nf_test *test, nf_law_parts 
 
 bool nf_test_noise(const nf_game_view *view, const nf_arrangement *arrangement,
                    const nf_panel_structure *structure, const nf_noise_moments *moments,
-                   nf_arena *arena, nf_test tests[NF_NOISE_TESTS], nf_law_parts *parts, double *shortfall) {
-  static const char *const names[NF_NOISE_TESTS] = {"normal noise", "noise independent within rounds",
-                                                    "noise of one spread", "noise without a bend in its mean"};
+                   nf_arena *arena, nf_test tests[NF_NOISE_TESTS], nf_law_parts *parts,
+                   double *shortfall) {
+  static const char *const names[NF_NOISE_TESTS] = {
+      "normal noise", "noise independent within rounds", "noise of one spread",
+      "noise without a bend in its mean"};
   tested t = {view, moments, .width = NF_FIRST_SPREAD_MOMENT + moments->column_count};
   nf_others others;
   for (size_t i = 0; i < NF_NOISE_TESTS; i++) tests[i] = (nf_test){.p_value = NAN};
   nf_law_parts uneven = *parts;
-  bool ok = select_rows(&t, structure) && nf_sum_over_others(view, moments->standard, &t.scratch, &others);
+  bool ok = select_rows(&t, structure) &&
+            nf_sum_over_others(view, moments->standard, &t.scratch, &others);
   if (ok && t.count > 2 * t.width)
-    ok = test_moments(&t, NF_BEND_MOMENT, 1, &tests[NF_STRAIGHT_MEAN]) && (parts->mixture || test_moments(&t, 0, NF_NOISE_CUTS, &tests[NF_NORMALITY])) &&
-         (parts->group || others.kernel < 0 || test_independence(&t, arrangement, &others, &tests[NF_INDEPENDENCE])) &&
+    ok = test_moments(&t, NF_BEND_MOMENT, 1, &tests[NF_STRAIGHT_MEAN]) &&
+         (parts->mixture || test_moments(&t, 0, NF_NOISE_CUTS, &tests[NF_NORMALITY])) &&
+         (parts->group || others.kernel < 0 ||
+          test_independence(&t, arrangement, &others, &tests[NF_INDEPENDENCE])) &&
          (nf_is_uneven(parts) || test_spread(&t, arena, &tests[NF_EVEN_SPREAD], &uneven));
   for (size_t i = 0; i < NF_NOISE_TESTS; i++) tests[i].name = names[i];
 

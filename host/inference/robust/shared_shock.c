@@ -15,7 +15,8 @@ bool nf_sum_over_others(const nf_game_view *view, const double *standard, nf_are
   nf_frame frame;
   o->sums = NF_MATRIX(arena, nf_training_rows(view), d);
   o->squares = NF_MATRIX(arena, nf_training_rows(view), d);
-  double *terms = nf_frame_create(view->game, true, arena, &frame) ? NF_MATRIX(arena, 2, frame.capacity) : NULL;
+  double *terms =
+      nf_frame_create(view->game, true, arena, &frame) ? NF_MATRIX(arena, 2, frame.capacity) : NULL;
   for (size_t round = 0; terms && round < view->rounds;) {
     double *sums = terms + frame.capacity;
     round = nf_frame_open_many(view->game, round, view->rounds, NULL, &frame);
@@ -46,8 +47,8 @@ static uint32_t *find_groups(const nf_game_view *view, int kernel, nf_arena *are
   return group;
 }
 
-/* With u = D·(√κ f + noise) in each row, where D = E[u²] is what censoring leaves, n others with the
- * sum s give f the precision 1 + nDκ/(1 − κ), and a mean of s√κ/(1 − κ) over that. */
+/* With u = D·(√κ f + noise) in each row, where D = E[u²] is what censoring leaves, n others with
+ * the sum s give f the precision 1 + nDκ/(1 − κ), and a mean of s√κ/(1 − κ) over that. */
 bool nf_add_shared_shock(const nf_game_view *view, const nf_arrangement *arrangement,
                          const nf_others *o, nf_arena *arena, nf_law_parts *parts) {
   size_t rows = nf_training_rows(view);

@@ -27,10 +27,10 @@ typedef struct {
   nf_fitted_noise noise;
   bool of_pools;
   size_t units;
-  double *shifts; /* [training rows] */
+  double *shifts;  /* [training rows] */
   uint32_t *place; /* [units]: in the round's entries, + 1 */
   entry *entries;
-  series *own;     /* [units] */
+  series *own;      /* [units] */
   pair_sums *pairs; /* the lower triangle */
 } tally;
 
@@ -39,7 +39,8 @@ static size_t pair_index(size_t high, size_t low) {
 }
 
 static void find_shifts(const tally *t, size_t a) {
-  for (const nf_residuals *r = t->noise.blocks; r < t->noise.blocks + t->noise.arrangement->count; r++) {
+  for (const nf_residuals *r = t->noise.blocks; r < t->noise.blocks + t->noise.arrangement->count;
+       r++) {
     for (size_t k = 0; k < r->observations; k++) {
       const double *x = r->x + (a * r->observations + k) * (size_t)r->parameters;
       double sum = 0;
@@ -55,11 +56,13 @@ static void find_shifts(const tally *t, size_t a) {
 static size_t read_round(const tally *t, size_t round, size_t a) {
   const nf_game *game = t->noise.view->game;
   size_t count = 0;
-  for (size_t row = game->panel->round_start[round]; row < game->panel->round_start[round + 1]; row++) {
+  for (size_t row = game->panel->round_start[round]; row < game->panel->round_start[round + 1];
+       row++) {
     double residual = t->noise.residuals[row * (size_t)game->compiled->decision_count + a];
     uint32_t unit = t->of_pools ? nf_pool_of(game, row) : game->panel->player[row];
     if (isnan(residual) || !nf_is_fitted(t->noise.view, row)) continue;
-    if (!t->place[unit]) t->entries[(t->place[unit] = (uint32_t)++count) - 1] = (entry){.unit = unit};
+    if (!t->place[unit])
+      t->entries[(t->place[unit] = (uint32_t)++count) - 1] = (entry){.unit = unit};
     entry *own = &t->entries[t->place[unit] - 1];
     own->rows++;
     own->residual += (residual - own->residual) / own->rows;
@@ -97,7 +100,8 @@ static void add_rounds(const tally *t, size_t a, double *means) {
       series *own = &t->own[e->unit];
       e->residual -= means[3 * e->unit + 1];
       e->shift -= means[3 * e->unit + 2];
-      *own = (series){own->squares + e->residual * e->residual, own->products + e->residual * own->last, e->residual};
+      *own = (series){own->squares + e->residual * e->residual,
+                      own->products + e->residual * own->last, e->residual};
       for (const entry *other = t->entries; other < e; other++)
         add_pair(t, other->unit > e->unit ? other : e, other->unit > e->unit ? e : other);
     }
@@ -107,8 +111,10 @@ static void add_rounds(const tally *t, size_t a, double *means) {
 static nf_tie test_pair(const tally *t, uint32_t high, uint32_t low) {
   const pair_sums *p = &t->pairs[pair_index(high, low)];
   double products = p->products - p->sums[0] * p->sums[1] / p->rounds;
-  double size = sqrt(p->squares[0] - p->sums[0] * p->sums[0] / p->rounds) * sqrt(p->squares[1] - p->sums[1] * p->sums[1] / p->rounds);
-  double lasting = t->own[high].products / t->own[high].squares * t->own[low].products / t->own[low].squares;
+  double size = sqrt(p->squares[0] - p->sums[0] * p->sums[0] / p->rounds) *
+                sqrt(p->squares[1] - p->sums[1] * p->sums[1] / p->rounds);
+  double lasting =
+      t->own[high].products / t->own[high].squares * t->own[low].products / t->own[low].squares;
   lasting = fmin(fmax(lasting, 0), MOST_PERSISTENCE);
   double shift = t->of_pools ? hypot(p->shifts[0], p->shifts[1]) : p->shifts[0] + p->shifts[1];
   double variance = p->squared_products * (1 + lasting) / (1 - lasting) + shift * shift;
@@ -151,7 +157,8 @@ bool nf_find_ties(nf_fitted_noise noise, nf_arena *arena, nf_ties *ties) {
   tally t = {noise, .of_pools = noise.arrangement->by_pool && panel->pools > 1};
   t.units = t.of_pools ? panel->pools : panel->players;
   *ties = (nf_ties){.of_pools = t.of_pools};
-  double work = (double)nf_training_rows(noise.view) * (double)nf_smaller(panel->largest_round, t.units) / 2;
+  double work =
+      (double)nf_training_rows(noise.view) * (double)nf_smaller(panel->largest_round, t.units) / 2;
   if (panel->largest_round < 2 || noise.view->rounds < FEWEST_ROUNDS || work > MOST_PRODUCTS ||
       t.units > (t.of_pools ? MOST_POOLS : MOST_PLAYERS))
     return true;

@@ -1,6 +1,6 @@
-/* Pairs of players whose shocks are tied by more than chance. Each pair's statistic is the sum of its
- * residuals' products over the rounds that both play. Its variance allows for uneven noise, for noise
- * that lasts (Bartlett), and for the error in what each makes of its rivals' decisions. */
+/* Pairs of players whose shocks are tied by more than chance. Each pair's statistic is the sum of
+ * its residuals' products over the rounds that both play. Its variance allows for uneven noise, for
+ * noise that lasts (Bartlett), and for the error in what each makes of its rivals' decisions. */
 #ifndef NF_INFERENCE_ROBUST_TIES_H
 #define NF_INFERENCE_ROBUST_TIES_H
 

@@ -373,7 +373,8 @@ static share measure_within(nf_subspace space, const nf_scores *s, const nf_spli
   return found;
 }
 
-static void measure_stretches(const nf_scores *s, const nf_split *series, nf_arena *arena, nf_variance *v) {
+static void measure_stretches(const nf_scores *s, const nf_split *series, nf_arena *arena,
+                              nf_variance *v) {
   size_t p = s->size;
   size_t count = nf_smaller(series->degrees + 1, MOST_STRETCHES);
   v->grams = NF_MATRIX(arena, count, p * p);
@@ -386,8 +387,8 @@ static void measure_stretches(const nf_scores *s, const nf_split *series, nf_are
   }
 }
 
-/* Where some stretches hold most of the information v, the cosines' projections are correlated. They
- * then count for less, by the mean of v² over the square of its mean. */
+/* Where some stretches hold most of the information v, the cosines' projections are correlated.
+ * They then count for less, by the mean of v² over the square of its mean. */
 static double series_degrees(const nf_variance *v, double degrees, const double *weights) {
   double sum = 0;
   double squares = 0;
@@ -415,7 +416,8 @@ bool nf_variance_find(const nf_scores *scores, const nf_dependence *dependence, 
                               : measure(scores, split, own_series, arena, &scratch);
     arena->failed |= scratch.failed;
     if (split->kind == NF_AS_SERIES) series = split;
-    if (split == series && split->degrees < AMPLE_DEGREES) measure_stretches(scores, split, arena, variance);
+    if (split == series && split->degrees < AMPLE_DEGREES)
+      measure_stretches(scores, split, arena, variance);
     variance->matrix[w] = found.matrix;
     if (w < 2) variance->unit_leverage[w] = found.unit_leverage;
     if (w > 0) {
@@ -463,7 +465,8 @@ nf_precision nf_precision_of(const nf_variance *variance, const double *weights)
   for (int w = 0; w < ways; w++) {
     parts[w] = fmax(nf_quadratic_form(variance->matrix[w], weights, p), 0);
     degrees[w] = (double)variance->shape.way[w].degrees;
-    if (variance->shape.way[w].kind == NF_AS_SERIES) degrees[w] = series_degrees(variance, degrees[w], weights);
+    if (variance->shape.way[w].kind == NF_AS_SERIES)
+      degrees[w] = series_degrees(variance, degrees[w], weights);
     unit_leverage +=
         variance->unit_leverage[w] && nf_quadratic_form(variance->unit_leverage[w], weights, p) >
                                           ALONE * nf_dot(weights, weights, p);
