@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from linearmodels.iv import IV2SLS
 
-from bench import coverage, lasting, simulated, what_ifs
+from bench import coverage, departures, lasting, simulated, what_ifs
 from bench.program import EXAMPLES, ROOT, cores, fit, nashfit, pinned, print_table
 
 T = TypeVar("T")
@@ -163,6 +163,8 @@ def main() -> None:
     lasting.report(seeds(40))
     if options.simulations:
         coverage.report(coverage.DESIGNS, seeds(options.simulations))
+        coverage.report(departures.DESIGNS, seeds(options.simulations))
+        departures.report_coalitions(seeds(options.simulations))
         what_ifs.report(seeds(options.simulations))
     print(
         f"\niv's largest gap from linearmodels' IV2SLS: "

@@ -56,7 +56,7 @@ def summarise(design: Callable[[Generator], Study], seeds: range) -> list[str]:
     cells.append(f"{held['what-if'].mean():.1%}" if "what-if" in held else "")
     kinds = [what for what in (*ESTIMATORS, "what-if") if what in held]
     ratios = ", ".join(f"{widths[what].median():.2f}" for what in kinds)
-    return [*cells, ratios, f"{1 - held['test'].mean():.1%}"]
+    return [*cells, ratios, f"{1 - held['test'].mean():.1%}" if "test" in held else ""]
 
 
 def report(designs: dict[str, Callable[[Generator], Study]], seeds: range) -> None:

@@ -75,8 +75,8 @@ static nashfit_job *eight_occupants(const char *shock, int seed) {
                    "--shared 'vote=uniform(40,90)' --noise 3 --seed %d %s",
                    seed, shock)));
   set_key(job, "estimators",
-          "[cols, correlated_cols, correlated_cfgls, correlated_bagging, correlated_bumping, "
-          "correlated_boosting]");
+          "[structural, cols, correlated_cols, correlated_cfgls, correlated_bagging, "
+          "correlated_bumping, correlated_boosting]");
   return job;
 }
 

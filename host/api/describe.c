@@ -7,7 +7,7 @@
 #include "base/number.h"
 #include "base/unicode.h"
 #include "fit/record.h"
-#include "moments/lag_instruments.h"
+#include "moments/instrument_choice.h"
 
 enum { MOST_LISTED = 30 };
 

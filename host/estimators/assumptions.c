@@ -67,7 +67,7 @@ static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *foun
   nf_name_list list = {0};
   for (size_t id = 0; id < compiled->parameters.count; id++) {
     if (sample->arrangement->lags_a_decision[id] &&
-        (found->set == NF_OWN_LAG_INSTRUMENTS || sample->arrangement->is_effect[id] ||
+        (found->set & NF_OWN_LAG_INSTRUMENTS || sample->arrangement->is_effect[id] ||
          sample->view.decision_errors))
       nf_name_list_add(&list, compiled->parameters.items[id], NULL);
   }
@@ -78,8 +78,8 @@ static void warn_of_lags(const nf_sample *sample, const nf_moment_findings *foun
         "shocks that do not last, and many periods wherever players have their own effects.",
         nf_name_list_text(&list),
         sample->view.decision_errors ? "errors in the decisions are fitted by least squares"
-        : found->set == NF_OWN_LAG_INSTRUMENTS ? "the lags of no other column can stand in for it"
-                                               : "it has a value for each level");
+        : found->set & NF_OWN_LAG_INSTRUMENTS ? "the lags of no other column can stand in for it"
+                                              : "it has a value for each level");
 }
 
 static void warn_of_optimality(const nf_estimate *estimate, const nf_draft *draft) {

@@ -94,7 +94,7 @@ typedef struct {
   bool values_only;           /* in a fold of validation: no intervals or tests are wanted */
   const nf_estimate *like; /* an estimate that this one repeats, with other values held; or NULL */
   const double *start;     /* with `like`: a θ near the answer */
-  bool rough; /* after its search, a nonlinear fit takes one step of scoring and no more */
+  bool rough; /* a nonlinear fit takes one step of scoring, and the law no mixture or spread */
 } nf_request;
 
 /* `estimate` comes zeroed, but for the request's sample. What it points to goes in the arena. */

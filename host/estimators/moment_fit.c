@@ -77,9 +77,9 @@ static bool fit_block(void *context, size_t b, int worker, nf_error *error) {
                            j->options.tests_model ? &j->law_arenas[b] : NULL) ||
               nf_out_of_memory(error));
   if (ok && j->intervals && j->options.tests_model && !nf_block_fit_is_exact(&system->blocks[b]))
-    ok =
-        nf_test_player_effects(j->sample->view.game, &g, &j->intervals->blocks[b].player_effects) ||
-        nf_out_of_memory(error);
+    ok = nf_test_player_effects(j->sample->view.game, j->sample->arrangement->lags_a_decision, &g,
+                                &j->intervals->blocks[b].player_effects) ||
+         nf_out_of_memory(error);
   nf_gmm_free(&g);
   return ok;
 }
@@ -269,10 +269,13 @@ static bool fit_and_test(job *j, const nf_request *request, nf_arena *arena,
   bool ok = nf_noise_moments_create(&sample->view, sample->arrangement, &scratch, &j->noise) ||
             nf_out_of_memory(error);
   ok = ok && fit_under_law(j, sample, request, arena, found, error);
+  j->noise.only_independence = request->rough;
   int changes = 0;
   nf_test later[NF_NOISE_TESTS];
   for (; ok && changes < MOST_LAW_CHANGES; changes++) {
     nf_law_parts wider = found->law;
+    if (!wider.mixture && !nf_is_uneven(&wider))
+      found->rough_likelihood = nf_log_likelihood(&j->law, sample->system.count);
     ok = nf_test_noise(&sample->view, sample->arrangement, &sample->structure, &j->noise, &scratch,
                        changes ? later : found->noise_tests, &wider, &found->shortfall) ||
          nf_out_of_memory(error);

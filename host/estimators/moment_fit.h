@@ -25,10 +25,12 @@ typedef struct nf_moment_findings {
       on_grid[NF_MAX_DECISIONS]; /* or on a notch: it stood for intervals, and counts as censored */
   nf_law_parts law;              /* that those asked for */
   double shortfall;              /* see nf_test_noise */
-  nf_test joint_test;            /* of all equations' moments and the game's, if it has a name */
-  const char *errors_reason;     /* why the noise is where it is, if the model did not say */
-  const char *caveat;            /* a warning of that choice, or NULL */
-  const char *refusal; /* why it could not be fitted on the rounds that it wanted, or NULL */
+  double
+      rough_likelihood; /* under the last law that was normal and even, where rows are censored */
+  nf_test joint_test;   /* of all equations' moments and the game's, if it has a name */
+  const char *errors_reason; /* why the noise is where it is, if the model did not say */
+  const char *caveat;        /* a warning of that choice, or NULL */
+  const char *refusal;       /* why it could not be fitted on the rounds that it wanted, or NULL */
 } nf_moment_findings;
 
 /* On `sample`, whose layout the estimate must have. Errors in the decisions take only the model's

@@ -12,6 +12,8 @@
 /* In standard errors: a difference that matters. And a gain in the log-likelihood that does. */
 #define APART 1.0
 #define CLEAR_GAIN 3.0
+/* A rough fit that falls short by less may yet win. */
+#define NEAR_GAIN 10.0
 #define FEW_ON_KINKS 0.01
 /* Beyond this many values that move each other, or players in a network, the other kind of error is
  * not tried unasked. */
@@ -59,17 +61,13 @@ static bool differ(const nf_estimate *first, const nf_estimate *second) {
   return false;
 }
 
-/* For each unit of weight, since the two may leave out different rows. */
-static double mean_log_likelihood(const nf_estimate *estimate, double volume, double *weight) {
-  const nf_sample *sample = estimate->sample;
-  double sum = volume;
-  *weight = 0;
-  for (size_t b = 0; b < sample->system.count; b++) {
-    const nf_residuals *r = &sample->residuals[b];
-    sum += estimate->noise->blocks[b].log_likelihood;
-    for (size_t k = 0; k < r->observations; k++) *weight += pow(nf_root_weight(r, k), 2);
+static double total_weight(const nf_sample *sample) {
+  double weight = 0;
+  for (const nf_residuals *r = sample->residuals; r < sample->residuals + sample->system.count;
+       r++) {
+    for (size_t k = 0; k < r->observations; k++) weight += pow(nf_root_weight(r, k), 2);
   }
-  return sum / *weight;
+  return weight;
 }
 
 static bool find_volume(const nf_estimate *conditions, double *volume) {
@@ -93,14 +91,18 @@ static bool find_volume(const nf_estimate *conditions, double *volume) {
 }
 
 bool nf_decisions_are_likelier(const nf_estimate *conditions, const nf_estimate *decisions,
-                               bool *likelier) {
+                               bool rough, bool *likelier) {
   double volume = 0;
-  double weight = 0;
   *likelier = false;
   if (!differ(conditions, decisions)) return true;
   if (!find_volume(conditions, &volume)) return false;
+  const nf_moment_findings *found = conditions->moments;
+  double own = rough ? found->rough_likelihood
+                     : nf_log_likelihood(conditions->noise, conditions->sample->system.count);
+  /* The two may leave out different rows. */
+  double share = total_weight(conditions->sample) / total_weight(decisions->sample);
   double gain =
-      mean_log_likelihood(decisions, 0, &weight) - mean_log_likelihood(conditions, volume, &weight);
-  *likelier = gain * weight - conditions->moments->shortfall > CLEAR_GAIN;
+      share * nf_log_likelihood(decisions->noise, decisions->sample->system.count) - own - volume;
+  *likelier = rough ? gain > -NEAR_GAIN : gain - found->shortfall > CLEAR_GAIN;
   return true;
 }

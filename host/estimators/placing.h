@@ -8,8 +8,9 @@
  * are within reach. */
 bool nf_placing_may_matter(const nf_estimate *conditions);
 
-/* Whether the two differ, and the data is likelier under the second. False if memory ran out. */
+/* Whether the two differ, and the data is likelier under the second. Of a `rough` fit of the
+ * decisions: whether it may be, as judged under normal and even noise. False if memory ran out. */
 bool nf_decisions_are_likelier(const nf_estimate *conditions, const nf_estimate *decisions,
-                               bool *likelier);
+                               bool rough, bool *likelier);
 
 #endif

@@ -9,7 +9,7 @@
 #include "estimators/moment_record.h"
 #include "estimators/placing.h"
 #include "model/errors.h"
-#include "moments/lag_instruments.h"
+#include "moments/instrument_choice.h"
 #include "regress/layout.h"
 
 /* Gives an estimate that is being made findings of its own, to add to. */
@@ -115,7 +115,7 @@ static bool try_decisions(const nf_request *request, const nf_estimate *conditio
   if (unanchored && nf_count_failures(other) < failures)
     *reason = "the conditions cannot determine the parameters";
   else if ((request->rough || nf_count_failures(other) <= failures) &&
-           !nf_decisions_are_likelier(conditions, other, &likelier))
+           !nf_decisions_are_likelier(conditions, other, request->rough, &likelier))
     return nf_out_of_memory(error);
   if (likelier) *reason = "that is likelier than noise in the conditions";
   return true;
@@ -195,7 +195,7 @@ static char *describe_law(const nf_law_parts *law, nf_arena *arena) {
   return nf_arena_printf(arena, "%s%s%s%s", law->mixture ? "a mixture of normals" : "a normal law",
                          uneven ? " whose spread differs between rows" : "",
                          uneven && law->group ? "," : "",
-                         law->of_effects ? " with effects that are drawn toward their mean"
+                         law->of_effects ? " with effects that are integrated out"
                          : law->group    ? " with a shock that rivals share"
                                          : "");
 }

@@ -24,7 +24,7 @@ static pb_variable *declaration_of(const pb_model *model, const char *name) {
 }
 
 static void add_term(char **utility, const char *name, const char *decision, nf_arena *arena) {
-  if (*utility) *utility = nf_arena_printf(arena, "(%s) + `%s` * `%s`", *utility, name, decision);
+  if (*utility) *utility = nf_arena_printf(arena, "(%s) + %s * `%s`", *utility, name, decision);
 }
 
 /* NULL where the model says otherwise, or the name is taken. */
@@ -34,7 +34,7 @@ static pb_variable *find_or_add_intercept(const nf_compiled_model *compiled, int
   pb_variable *own = id < 0 ? NULL : declaration_of(model, compiled->parameters.items[id]);
   if (id >= 0 || compiled->nonlinear) return own && !own->by ? own : NULL;
   const char *decision = model->decisions[a]->name;
-  char *name = nf_arena_printf(arena, "effect on %s", decision);
+  char *name = nf_arena_printf(arena, a ? "player_effect_%d" : "player_effect", a + 1);
   if (!name || nf_names_find(&compiled->parameters, name) >= 0 ||
       nf_names_find(&compiled->columns, name) >= 0)
     return NULL;

@@ -108,7 +108,7 @@ void nf_record_inference(const nf_draft *draft, const nf_sample *sample,
     for (size_t i = 0; answer->used->method->whole_sample && i < NF_NOISE_TESTS; i++) {
       nf_test test = estimate->moments->noise_tests[i];
       test.owner = "(all)";
-      if (!isnan(test.p_value)) record_test(draft, answer, &test, NULL);
+      if (test.name && !isnan(test.p_value)) record_test(draft, answer, &test, NULL);
     }
     const nf_moment_findings *found = answer->used->method->whole_sample ? estimate->moments : NULL;
     if (found && found->joint_test.name) record_test(draft, answer, &found->joint_test, NULL);

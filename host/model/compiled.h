@@ -37,12 +37,11 @@ typedef struct {
 
 /* Which instruments a fit takes, where the model gives none. */
 typedef enum {
-  NF_PLAIN_INSTRUMENTS = 1, /* iv's: a lagged decision is its own instrument */
-  NF_OWN_LAG_INSTRUMENTS =
-      2, /* the same, an indicator wherever one is missing, and the fixed rows' */
-  NF_EXOGENOUS_INSTRUMENTS =
-      4, /* those, with lags of the exogenous columns for the lagged decisions */
-  NF_DEVIATED_INSTRUMENTS = 8 /* or with the lagged decisions in forward deviations */
+  NF_PLAIN_INSTRUMENTS = 1,     /* iv's: a lagged decision is its own instrument */
+  NF_OWN_LAG_INSTRUMENTS = 2,   /* the same, and an indicator wherever one is missing */
+  NF_EXOGENOUS_INSTRUMENTS = 4, /* those, with exogenous columns' lags for the lagged decisions */
+  NF_DEVIATED_INSTRUMENTS = 8,  /* or with the lagged decisions in forward deviations */
+  NF_FIXED_INSTRUMENTS = 16     /* beside one of those, the fixed rows' decisions */
 } nf_instrument_set;
 
 typedef struct {

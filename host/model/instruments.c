@@ -143,6 +143,24 @@ static void add_exogenous_lags(nf_compiled_model *compiled, nf_role *role, int l
   }
 }
 
+/* An equation's exogenous terms move its outcome, as income moves a price. Its other instruments
+ * may be part of the game's shock. */
+static void add_shifters(nf_compiled_model *compiled, nf_role *role) {
+  for (const nf_compiled_model *equation = compiled->equations;
+       equation < compiled->equations + compiled->equation_count; equation++) {
+    int root = equation->roles->utility;
+    bool *reached = equation->given_instruments ? nodes_under(compiled, root) : NULL;
+    for (size_t i = 0;
+         reached && i < compiled->model->equations[equation - compiled->equations]->n_instruments;
+         i++) {
+      int node = equation->given_instruments[i];
+      if (node <= root && reached[node] && !compiled->graph.nodes[node].moving)
+        add_own(compiled, role, node);
+    }
+    free(reached);
+  }
+}
+
 bool nf_choose_instruments(nf_compiled_model *compiled, nf_role *role) {
   nf_graph *graph = &compiled->graph;
   for (size_t i = 0; compiled->given_instruments && i < compiled->model->n_instruments; i++)
@@ -170,6 +188,7 @@ bool nf_choose_instruments(nf_compiled_model *compiled, nf_role *role) {
         !node->shocked && !nf_reads_an_outcome(compiled, id))
       add_own(compiled, role, id);
   }
+  if (nf_reads_an_outcome(compiled, role->utility)) add_shifters(compiled, role);
   int count = list_kernels(graph, reached, role->utility, kernels);
   for (int n = 0, own = role->instrument_count; n <= role->utility; n++) {
     if (reached[n] && graph->nodes[n].operation == NF_LAG)

@@ -2,6 +2,8 @@
 
 #include "formula/sums.h"
 
+#define MOSTLY 0.9
+
 static bool is_fixed(const nf_panel *panel, size_t row) {
   return panel->fixed[row] && !nf_is_bystander(panel, row);
 }
@@ -29,6 +31,23 @@ bool nf_takes_fixed_rows(const nf_game_view *view, const nf_arrangement *arrange
     if (is_fixed(game->panel, row)) return true;
   }
   return false;
+}
+
+bool nf_fixed_rows_share_a_level(const nf_game_view *view) {
+  const nf_panel *panel = view->game->panel;
+  size_t pairs = 0;
+  size_t equal = 0;
+  for (size_t round = 0; round < view->rounds; round++) {
+    const double *last = NULL;
+    for (size_t row = panel->round_start[round]; row < panel->round_start[round + 1]; row++) {
+      if (!is_fixed(panel, row)) continue;
+      const double *own = view->game->columns[0] + row;
+      pairs += last != NULL;
+      equal += last && *last == *own;
+      last = own;
+    }
+  }
+  return (double)equal > MOSTLY * (double)pairs;
 }
 
 /* `work` is [3][capacity]. */

@@ -16,4 +16,7 @@ bool nf_takes_fixed_rows(const nf_game_view *view, const nf_arrangement *arrange
 bool nf_instrument_by_fixed_rows(const nf_game_view *view, const nf_arrangement *arrangement,
                                  nf_arena *arena, double **columns, size_t *count);
 
+/* Whether those of one round nearly always have the same first decision. */
+bool nf_fixed_rows_share_a_level(const nf_game_view *view);
+
 #endif

@@ -44,7 +44,7 @@ static bool *mark_lagged(const nf_game *game, nf_arena *arena) {
 }
 
 static bool is_in_set(nf_instrument instrument, nf_instrument_set set, const bool *lagged) {
-  return instrument.sets & set && !(set == NF_EXOGENOUS_INSTRUMENTS && lagged[instrument.node]);
+  return instrument.sets & set && !(set & NF_EXOGENOUS_INSTRUMENTS && lagged[instrument.node]);
 }
 
 static size_t place_of(const formulas *f, int node) {
@@ -151,8 +151,8 @@ static bool has_several_levels(const nf_columns *about, int k) {
 static bool is_instrumented(const nf_compiled_model *compiled, const nf_arrangement *arrangement,
                             nf_instrument_set set, int id) {
   return arrangement->kinds[id] >= NF_INSTRUMENTED_TERM ||
-         (set >= NF_EXOGENOUS_INSTRUMENTS && !compiled->given_instruments &&
-          arrangement->lags_a_decision[id]);
+         (set & (NF_EXOGENOUS_INSTRUMENTS | NF_DEVIATED_INSTRUMENTS) &&
+          !compiled->given_instruments && arrangement->lags_a_decision[id]);
 }
 
 /* Whether X's column joins: one with levels always, and by default any other that no formula gave.
@@ -287,7 +287,7 @@ static bool span_block(void *context, size_t b, int worker, nf_error *error) {
   formulas *f = &j->read[b];
   size_t listed = f->count;
   nf_deviations *deviations =
-      j->set == NF_DEVIATED_INSTRUMENTS ? NF_NEW(&kept, nf_deviations, 1) : NULL;
+      j->set & NF_DEVIATED_INSTRUMENTS ? NF_NEW(&kept, nf_deviations, 1) : NULL;
   bool ok = !kept.failed && add_fixed_rows(j, r, arena, f) && fill_missing(j, r, arena, f) &&
             (!deviations || (nf_deviations_create(j->view->game->panel, r, &kept, deviations) &&
                              deviate(j, deviations, listed, arena, f))) &&
@@ -318,7 +318,7 @@ nf_instruments *nf_instruments_build(const nf_game_view *view, const nf_arrangem
            .lagged = mark_lagged(view->game, &scratch),
            .parts = nf_smaller((size_t)parallel->threads, view->rounds)};
   bool ok = ((!scratch.failed && j.out &&
-              (set == NF_PLAIN_INSTRUMENTS ||
+              (!(set & NF_FIXED_INSTRUMENTS) ||
                nf_instrument_by_fixed_rows(view, arrangement, &scratch, &j.of_fixed_rows,
                                            &j.fixed_count)) &&
               make_room(&j)) ||
@@ -388,7 +388,7 @@ bool nf_name_instruments(const nf_game_view *view, const nf_arrangement *arrange
           strstr(text.bytes, "mean_by(1,") ||
           (game->panel->largest_round == 1 && strstr(text.bytes, "others_mean(")))
         continue;
-      if (set == NF_DEVIATED_INSTRUMENTS && lagged[own->node])
+      if (set & NF_DEVIATED_INSTRUMENTS && lagged[own->node])
         nf_text_add(&text, " in forward deviations");
       if (!text.failure) (void)nf_names_add(names, arena, text.bytes);
     }
@@ -410,7 +410,7 @@ bool nf_name_instruments(const nf_game_view *view, const nf_arrangement *arrange
     text.size = 0;
     nf_text_printf(&text, "the term of %s at the fixed rows' decisions",
                    compiled->parameters.items[id]);
-    if (!text.failure && set != NF_PLAIN_INSTRUMENTS && nf_takes_fixed_rows(view, arrangement, id))
+    if (!text.failure && set & NF_FIXED_INSTRUMENTS && nf_takes_fixed_rows(view, arrangement, id))
       (void)nf_names_add(names, arena, text.bytes);
   }
   arena->failed |= text.failure != 0;

@@ -32,4 +32,10 @@ bool nf_noise_law_add(const nf_gmm *gmm, nf_arena *arena, const nf_noise_law *la
 bool nf_noise_law_finish(const nf_residuals *r, size_t block, nf_arena *arena,
                          const nf_noise_law *law);
 
+static inline double nf_log_likelihood(const nf_noise_law *law, size_t blocks) {
+  double sum = 0;
+  for (size_t b = 0; b < blocks; b++) sum += law->blocks[b].log_likelihood;
+  return sum;
+}
+
 #endif

@@ -31,6 +31,7 @@ typedef struct {
    * part in that parameter's error, and then −∂(u/σ)/∂θ. [rows][pull_count][1 + decisions] */
   size_t pull_count;
   double *pulls;
+  bool only_independence; /* is to be tested */
 } nf_noise_moments;
 
 /* Of a solved block. False if memory ran out. */

@@ -31,7 +31,7 @@ const char nf_report_style[] =
     ".rule{stroke:#ececec;stroke-width:10}.frame{fill:none;stroke:#777;stroke-width:10}"
     "@media(max-width:480px){body{margin:1em auto;padding:0 .5em}table{font-size:11px}"
     "th,td{padding:.15em .25em}th{font-weight:400;color:#555}"
-    "th.n{white-space:normal}.long{overflow-wrap:anywhere;min-width:5em}}"
+    ".n{white-space:normal}.long{overflow-wrap:anywhere;min-width:5em}}"
     "@media print{.scroll{max-height:none}svg,tr{break-inside:avoid}}";
 
 void nf_page_open(const char *title, const char *subject, nf_text *out) {

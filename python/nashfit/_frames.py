@@ -6,7 +6,17 @@ from typing import Any
 import pandas as pd
 
 _LABELS = (
-    *("round", "player", "other", "decision", "estimator", "parameter", "status", "test"),
+    *(
+        "round",
+        "player",
+        "other",
+        "partner",
+        "decision",
+        "estimator",
+        "parameter",
+        "status",
+        "test",
+    ),
     *("group", "lever", "quantity"),
 )
 

@@ -68,14 +68,15 @@ def test_an_exponential_cost_is_found_and_its_factors_stay_positive():
     assert 0.7 < (pay.upper - pay.lower) / (4 * seen.sem()) < 2
 
 
-def test_a_contest_names_the_other_kind_of_error():
-    said = fault("contest-decision-noise", *ALONE).said
+def test_a_contest_takes_the_likelier_kind_of_error():
+    unstated = fault("contest-decision-noise", *ALONE)
     chosen = fault("contest-decision-noise", *ALONE, errors="decision")
     joy = chosen.of("structural").value.item()
     assert abs(joy - 79.5) < 1
-    assert f"{joy:.4g} with errors in the decisions" in said
-    assert "`errors: decision`" in said
-    assert "errors:" not in chosen.said + fault("contest-decision-noise", errors="condition").said
+    assert unstated.of("structural").value.item() == pytest.approx(joy, rel=1e-6)
+    assert "likelier than noise in the conditions" in unstated.summary
+    kept = fault("contest-decision-noise", *ALONE, errors="condition")
+    assert kept.result()["structural"]["errors"] == "condition"
 
 
 def market(seed=0, rounds=300):
@@ -106,8 +107,8 @@ def test_players_own_parameters_move_each_other_and_rows_have_weights():
     check(found, least_squares(predict, data.y, truth, data.t, data.mass))
     plain = Fit(PEERS, data, columns=columns).table("estimates")
     pd.testing.assert_frame_equal(
-        fit.table("estimates").query("estimator != 'structural'"),
-        plain.query("estimator != 'structural'"),
+        fit.table("estimates").query("estimator != 'structural'").drop(columns="status"),
+        plain.query("estimator != 'structural'").drop(columns="status"),
     )
 
 

@@ -57,7 +57,7 @@ def test_what_is_replaced_keeps_its_mode_and_group(shell, tmp_path):
 def test_a_mount_point(shell, mount):
     script = f"mkdir out elsewhere; mount {mount} out; {FIT} --out out; mkdir out/lost+found"
     listing = shell(f"({script}; {FIT} --out out) >/dev/null 2>&1; ls -A out", "unshare", "-rm")
-    assert len(listing.split()) == 11 and "partial" not in listing
+    assert len(listing.split()) == 12 and "partial" not in listing
 
 
 def test_a_mounted_file(shell, tmp_path):
@@ -72,7 +72,7 @@ def test_a_parent_that_cannot_be_written(shell, tmp_path):
     shell("mkdir -p shut/out; touch shut/table; chmod 555 shut")
     again = f"{FIT} --out shut/out; nashfit forecast shut/out data.csv --out shut/table"
     shell(f"if mkdir shut/more; then exit 3; fi; {again}; {again}", *PLAIN)
-    assert len(list((tmp_path / "shut/out").iterdir())) == 10
+    assert len(list((tmp_path / "shut/out").iterdir())) == 11
     assert (tmp_path / "shut/table").read_text().count("\n") == 21
 
 

@@ -132,7 +132,7 @@ def test_what_puts_the_estimates_in_doubt_is_on_the_first_screen():
     said = brief(Fit(invalid, data.assign(echo=data.y + data.z)))
     assert "instruments disagree" in said and "Test of b2 = 1 for p0: p =" in said
     skewed = np.random.default_rng(0).exponential(size=len(data)) ** 1.5
-    bounded = PEERS | {"decisions": {"name": "y", "min": 0}}
-    assert "noise is not normal" in brief(
+    bounded = PEERS | {"errors": "condition", "decisions": {"name": "y", "min": 0}}
+    assert "noise is fitted as a mixture" in brief(
         Fit(bounded, data.assign(y=(data.x + skewed - 1).clip(0)))
     )

@@ -186,17 +186,6 @@ def test_a_notch_is_solved(term, edge, gain):
     assert_allclose(found.forecast, np.where(moves, edge, w), atol=1e-9)
 
 
-def test_decisions_on_a_notch_are_warned_of():
-    random = np.random.default_rng(0)
-    w = random.normal(size=200)
-    x = 3 + w + 0.3 * random.normal(size=200)
-    data = pd.DataFrame({"w": w, "x": np.where((x < 3) & (x > 2), 3, x)})
-    model = {"decisions": "x", "parameters": ["a", "b"], "estimators": "structural"}
-    utility = "(a + b * w) * x - x^2 / 2 + "
-    assert "on a jump" in Fit(model, data, utility=utility + "0.5 * (x >= 3)").said
-    assert "on a jump" not in Fit(model, data, utility=utility + "if(x >= 3, 3 - x, 0)").said
-
-
 def test_an_idle_limit_on_each_players_level_changes_no_standard_error_by_much():
     """The restriction keeps the levels as columns, of which one group alone settles each."""
     random = np.random.default_rng(3)

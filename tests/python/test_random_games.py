@@ -145,6 +145,7 @@ def models():
         "shape=cross_section interaction=neighbours_sum",
         "effects=region kink=if",
         "nonlinear=exp seed=1",
+        "errors=decision",
     ]
     return found + [Writing(World(features.parse(text))).model for text in extra]
 

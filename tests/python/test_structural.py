@@ -146,13 +146,15 @@ def test_a_slope_by_level_has_the_error_of_its_dummies():
 @pytest.mark.parametrize(
     ("noise", "words"),
     [
-        (lambda r, s: r.normal(size=s) + r.normal(size=(*s[:2], 1)), "correlated within rounds"),
-        (lambda r, s: r.exponential(size=s) - 1, "not normal"),
+        (lambda r, s: r.normal(size=s) + r.normal(size=(*s[:2], 1)), "a shock that rivals share"),
+        (lambda r, s: r.exponential(size=s) - 1, "a mixture of normals"),
     ],
 )
-def test_the_assumptions_of_censored_rows_are_tested(noise, words):
+def test_the_assumptions_of_censored_rows_are_tested_and_widened(noise, words):
     data = laboratory(lambda z, random: z + noise(random, z.shape), lower=0, groups=100)
-    assert f"The noise is {words}" in Fit(GROUPS, data).said
+    fit = Fit(GROUPS, data)
+    assert words in fit.result()["structural"]["noise_law"]
+    assert_near(fit.of("structural", "(all)"), {"bz": 1, "peer": 0.4})
 
 
 @pytest.mark.parametrize(("habit", "effects"), [(0, False), (0.5, True)])
@@ -181,6 +183,8 @@ def slopes_by_player(groups, taste, intercept="a"):
 @pytest.mark.parametrize("groups", [3, 30], ids=["as columns", "absorbed"])
 def test_slopes_by_player_are_tested_for_missing_intercepts(groups):
     said, p = slopes_by_player(groups, taste=1)
+    assert "which bz would take up, so a has a value for each" in said
+    said, p = slopes_by_player(groups, taste=1, intercept={"name": "a", "by": "all"})
     assert "so bz takes those up" in said
     assert p.item() < 1e-6
     said, p = slopes_by_player(groups, taste=0)

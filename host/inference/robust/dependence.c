@@ -287,7 +287,8 @@ void nf_dependence_describe(const nf_dependence *dependence, nf_text *out) {
   }
   const nf_split *first = &dependence->way[0];
   if (dependence->ways == 1)
-    nf_text_printf(out, " (t with %zu degree%s of freedom)", first->degrees,
+    nf_text_printf(out, " (t with %s%zu degree%s of freedom)",
+                   first->kind == NF_AS_SERIES ? "up to " : "", first->degrees,
                    nf_plural(first->degrees));
   bool of_players = first->kind == NF_BY_PLAYER || dependence->way[1].kind == NF_BY_PLAYER;
   nf_text_printf(out, ", %s",

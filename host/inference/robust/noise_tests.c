@@ -61,7 +61,8 @@ bool nf_noise_moments_create(const nf_game_view *view, const nf_arrangement *arr
                           NF_MATRIX(arena, rows, NF_FIRST_SPREAD_MOMENT + count),
                           NF_MATRIX(arena, rows, d),
                           pulls,
-                          NF_MATRIX(arena, rows, pulls * (1 + d))};
+                          NF_MATRIX(arena, rows, pulls * (1 + d)),
+                          false};
   return !arena->failed;
 }
 
@@ -237,10 +238,12 @@ bool nf_test_noise(const nf_game_view *view, const nf_arrangement *arrangement,
             nf_sum_over_others(view, moments->standard, &t.scratch, &others);
   if (ok && t.count > 2 * t.width)
     ok = test_moments(&t, NF_BEND_MOMENT, 1, &tests[NF_STRAIGHT_MEAN]) &&
-         (parts->mixture || test_moments(&t, 0, NF_NOISE_CUTS, &tests[NF_NORMALITY])) &&
+         (parts->mixture || moments->only_independence ||
+          test_moments(&t, 0, NF_NOISE_CUTS, &tests[NF_NORMALITY])) &&
          (parts->group || others.kernel < 0 ||
           test_independence(&t, arrangement, &others, &tests[NF_INDEPENDENCE])) &&
-         (nf_is_uneven(parts) || test_spread(&t, arena, &tests[NF_EVEN_SPREAD], &uneven));
+         (nf_is_uneven(parts) || moments->only_independence ||
+          test_spread(&t, arena, &tests[NF_EVEN_SPREAD], &uneven));
   for (size_t i = 0; i < NF_NOISE_TESTS; i++) tests[i].name = names[i];
 
   /* Each fault also trips the others' tests. A mixture can stand in for an uneven spread, and so is

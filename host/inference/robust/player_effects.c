@@ -9,6 +9,7 @@
 /* A player with a row of more leverage has no residual to judge by. */
 #define MOST_LEVERAGE 0.999
 #define REJECTED 0.01
+#define LEAST_CENSORED 0.05
 enum { FEWEST_PLAYERS = 5, FEWEST_DEGREES = 2 };
 
 typedef struct {
@@ -111,6 +112,19 @@ static void add_scores(own_columns *o, size_t decision, const double *noise, tot
   }
 }
 
+/* A lagged decision's parameter, where enough rows are censored; or -1. Its control cannot stand
+ * for a lasting taste there, since the decision is not linear in that. */
+static int find_censored_lag(const nf_gmm *g, const bool *lags_a_decision) {
+  const nf_residuals *r = g->r;
+  bool matters =
+      g->profile.moments && (double)g->censored >= LEAST_CENSORED * (double)r->observations;
+  for (int k = 0; matters && k < r->parameters; k++) {
+    if (lags_a_decision[r->about->labels[k].id]) return r->about->labels[k].id;
+  }
+  return -1;
+}
+
+/* `ids` has the subject even where `count` is 0. The controls' part then counts as noise. */
 static void test_slopes(own_columns *o, const nf_gmm *g, const int *ids, size_t count,
                         nf_test *test) {
   double *noise = nf_gmm_residuals(g, &o->arena);
@@ -122,6 +136,11 @@ static void test_slopes(own_columns *o, const nf_gmm *g, const int *ids, size_t 
   for (size_t i = 0; i < o->rows; i++) {
     if (!g->profile.moments) o->roots[i] = 1;
     noise[i] /= o->roots[i];
+    const nf_censored *e = &g->system;
+    size_t q = (size_t)g->r->parameters;
+    if (count == 0)
+      noise[i] +=
+          o->roots[i] * nf_dot(e->regressors + i * e->means + q, e->unknowns + q, (int)e->controls);
   }
   for (; o->slopes < count; o->slopes++) {
     if (!read_column(o, ids[o->slopes], o->columns + o->slopes * o->rows)) return;
@@ -141,17 +160,19 @@ static void test_slopes(own_columns *o, const nf_gmm *g, const int *ids, size_t 
                     nf_f_tail(f, degrees, degrees * fmax(spare, 1))};
 }
 
-bool nf_test_player_effects(const nf_game *game, const nf_gmm *g, nf_test *test) {
+bool nf_test_player_effects(const nf_game *game, const bool *lags_a_decision, const nf_gmm *g,
+                            nf_test *test) {
   const nf_residuals *r = g->r;
-  if (!r->effects && r->parameters < FEWEST_PLAYERS) return true;
+  int lag = find_censored_lag(g, lags_a_decision);
+  if (lag < 0 && !r->effects && r->parameters < FEWEST_PLAYERS) return true;
   own_columns o = {game, r, .rows = r->observations * (size_t)r->decisions};
-  int ids[NF_MAX_PARAMETERS];
+  int ids[NF_MAX_PARAMETERS] = {lag};
   uint64_t *keys = NF_NEW(&o.arena, uint64_t, r->observations);
   for (size_t k = 0; keys && k < r->observations; k++) keys[k] = game->panel->player[r->rows[k]];
   bool enough = keys && nf_number_keys(keys, r->observations, &o.arena, &o.players) &&
                 o.players.count >= FEWEST_PLAYERS;
   size_t count = enough ? list_slopes(&o, ids) : 0;
-  if (count > 0) test_slopes(&o, g, ids, count, test);
+  if (enough && ids[0] >= 0) test_slopes(&o, g, ids, count, test);
   bool ok = !o.arena.failed;
   nf_arena_free(&o.arena);
   return ok;

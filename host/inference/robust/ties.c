@@ -39,6 +39,7 @@ static size_t pair_index(size_t high, size_t low) {
 }
 
 static void find_shifts(const tally *t, size_t a) {
+  if (t->noise.view->decision_errors) return; /* no column holds a decision */
   for (const nf_residuals *r = t->noise.blocks; r < t->noise.blocks + t->noise.arrangement->count;
        r++) {
     for (size_t k = 0; k < r->observations; k++) {
