@@ -244,10 +244,14 @@ static bool change_law(job *j, nf_law_parts law, const nf_request *request, nf_a
   return fit_blocks(j, request, arena, error);
 }
 
+/* Of the blocks. */
 static size_t count_unsettled(const job *j) {
+  const nf_system *system = &j->sample->system;
   size_t count = 0;
-  for (size_t k = 0; k < j->sample->system.columns; k++)
-    count += j->fit.status[k] == NF_NOT_CONVERGED;
+  for (size_t b = 0; b < system->count; b++)
+    count += (j->searched.beta && j->searched.unsettled[b]) ||
+             memchr(j->fit.status + nf_offset_of(system, b), NF_NOT_CONVERGED,
+                    (size_t)nf_parameters_of(system, b));
   return count;
 }
 
@@ -281,7 +285,9 @@ static bool fit_and_test(job *j, const nf_request *request, nf_arena *arena,
          nf_out_of_memory(error);
     bool same = wider.mixture == found->law.mixture && wider.group == found->law.group &&
                 nf_is_uneven(&wider) == nf_is_uneven(&found->law);
-    if (!ok || same || (double)found->censored < WORTH_A_LAW * (double)found->rows) break;
+    if (!ok || same || count_unsettled(j) == sample->system.count ||
+        (double)found->censored < WORTH_A_LAW * (double)found->rows)
+      break;
     nf_law_parts narrower = found->law;
     size_t unsettled = count_unsettled(j);
     ok = change_law(j, wider, request, arena, found, error);

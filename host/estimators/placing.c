@@ -12,6 +12,8 @@
 /* In standard errors: a difference that matters. And a gain in the log-likelihood that does. */
 #define APART 1.0
 #define CLEAR_GAIN 3.0
+/* The conditions' shortfall is estimated from one moment, and so is too small. */
+#define SHORTFALL_MARGIN 2.0
 /* A rough fit that falls short by less may yet win. */
 #define NEAR_GAIN 10.0
 #define FEW_ON_KINKS 0.01
@@ -103,6 +105,7 @@ bool nf_decisions_are_likelier(const nf_estimate *conditions, const nf_estimate 
   double share = total_weight(conditions->sample) / total_weight(decisions->sample);
   double gain =
       share * nf_log_likelihood(decisions->noise, decisions->sample->system.count) - own - volume;
-  *likelier = rough ? gain > -NEAR_GAIN : gain - found->shortfall > CLEAR_GAIN;
+  *likelier =
+      rough ? gain > -NEAR_GAIN : gain > CLEAR_GAIN + SHORTFALL_MARGIN * fmax(found->shortfall, 0);
   return true;
 }
