@@ -2,10 +2,9 @@
 
 #include <math.h>
 #include <string.h>
-#include "kernels/common/philox.h"
-#include "kernels/common/small.h"
 
 #include "formula/adjoint.h"
+#include "kernels/common/philox.h"
 #include "kernels/common/small.h"
 #include "numerics/dense.h"
 #include "numerics/krylov.h"

@@ -40,8 +40,7 @@ static size_t list_slopes(const nf_deviations *f, const double *constant, const 
 }
 
 /* A QR factorization of the player's terms, which takes in its rows from the last to the first. */
-static void factor_player(const nf_deviations *f, const double **terms, size_t player) {
-  size_t m = f->width;
+static void factor_player(const nf_deviations *f, const double **terms, size_t m, size_t player) {
   double triangle[MOST_TERMS][MOST_TERMS];
   for (size_t i = 0; i < f->members.start[player + 1] - f->members.start[player]; i++) {
     size_t k = f->members.members[f->members.start[player + 1] - 1 - i];
@@ -70,11 +69,12 @@ bool nf_deviations_create(const nf_panel *panel, const nf_residuals *r, nf_arena
   }
   if (arena->failed || !nf_number_keys(keys, n, arena, &f->players)) return false;
   const double *terms[MOST_TERMS] = {constant};
-  f->width = 1 + list_slopes(f, constant, terms + 1);
+  size_t width = f->width = 1 + list_slopes(f, constant, terms + 1);
   f->rotations = NF_MATRIX(arena, n * f->width, 2);
   if (!f->rotations || !nf_list_members(f->players.of, n, f->players.count, arena, &f->members))
     return false;
-  for (size_t player = 0; player < f->players.count; player++) factor_player(f, terms, player);
+  for (size_t player = 0; player < f->players.count; player++)
+    factor_player(f, terms, width, player);
   return true;
 }
 

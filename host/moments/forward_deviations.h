@@ -18,18 +18,18 @@ typedef struct {
 
 /* False if memory ran out. */
 bool nf_deviations_create(const nf_panel *panel, const nf_residuals *r, nf_arena *arena,
-                          nf_deviations *deviations);
+                          nf_deviations *forward);
 
 /* Takes from a weighted column the mean of the player's earlier rows, which frees it of the effect
  * and makes it far stronger (Hayakawa). */
-void nf_subtract_earlier(const nf_deviations *deviations, double *column);
+void nf_subtract_earlier(const nf_deviations *forward, double *column);
 
 /* Turns a column into the instrument whose product with the noise is its own with the deviations.
  */
-void nf_instrument_deviations(const nf_deviations *deviations, double *column);
+void nf_instrument_deviations(const nf_deviations *forward, double *column);
 
 /* Rotates the rows of [observations][columns] into their deviations. A player's last rows get its
  * effects' part. A score is then its own period's, as a variance over periods needs. */
-void nf_deviate_forward(const nf_deviations *deviations, double *matrix, size_t columns);
+void nf_deviate_forward(const nf_deviations *forward, double *matrix, size_t columns);
 
 #endif

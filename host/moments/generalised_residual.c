@@ -240,8 +240,9 @@ double nf_normaliser(const nf_noise_set *set, const double *precision) {
   int d = set->decisions;
   int m = set->count;
   if (d == 1) return m == 1 ? 1 : sqrt(precision[0] / (2 * M_PI));
-  double whole[MOST * MOST];
-  double gram[MOST * MOST];
+  assert(0 <= m && m <= d && d <= MOST);
+  double whole[MOST * MOST] = {0};
+  double gram[MOST * MOST] = {0};
   nf_copy(whole, precision, d * d);
   for (int i = 0; i < m * m; i++) {
     gram[i] = 0;

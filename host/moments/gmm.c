@@ -81,7 +81,8 @@ static bool start_system(nf_gmm *g, double *left, const double *theta, nf_error 
                                 error))
     return false;
   for (size_t i = 0; i < q * d; i++) {
-    bool predetermined = g->latent.term && g->law->lags_a_decision[r->about->labels[i / d].id];
+    bool predetermined =
+        g->law && g->latent.term && g->law->lags_a_decision[r->about->labels[i / d].id];
     if (!r->about->controlled[i / d] || predetermined ||
         !(nf_norm(left + i * n, n, 1) > 100 * NF_SPANNED * nf_norm(g->x + i / d, d * n, q)))
       continue;

@@ -77,7 +77,7 @@ bool nf_latent_effects_create(const nf_residuals *r, int id, const bool *lags_a_
   for (size_t t = 0; r->effects && t < r->effects->term_count; t++) {
     if (r->effects->terms[t].id == id) l->term = &r->effects->terms[t];
   }
-  if (!l->term) return true;
+  if (!r->effects || !l->term) return true;
   l->rows.x = NF_CLONE(arena, double, r->x, rows *q);
   l->rows.y = NF_CLONE(arena, double, r->y, rows);
   l->rows.effects = nf_effects_without(r->effects, l->term, arena);
@@ -106,13 +106,13 @@ bool nf_latent_effects_create(const nf_residuals *r, int id, const bool *lags_a_
   return true;
 }
 
-void nf_enter_latent_effects(const nf_latent_effects *l, nf_censored *e) {
-  e->exposures = l->exposures;
+void nf_enter_latent_effects(const nf_latent_effects *l, nf_censored *system) {
+  system->exposures = l->exposures;
   size_t n = l->rows.observations;
-  size_t each = e->controls / (size_t)l->rows.decisions;
+  size_t each = system->controls / (size_t)l->rows.decisions;
   size_t moved = decision_of(l);
-  for (size_t i = 0; i < e->rows; i++) {
-    double *end = e->regressors + i * e->means + l->rows.parameters + (i / n + 1) * each;
+  for (size_t i = 0; i < system->rows; i++) {
+    double *end = system->regressors + i * system->means + l->rows.parameters + (i / n + 1) * each;
     if (i / n != moved) nf_fill(end - l->count, 0, (int)l->count);
   }
 }

@@ -60,7 +60,7 @@ nf_latent nf_latent_of(const nf_posterior *p, size_t k) {
 /* Takes the latent normal's mean from the set's residual. */
 static void generalise(const nf_posterior *p, nf_latent latent, const double *precision,
                        const double *residual, nf_noise_set *set, nf_generalised_residual *u) {
-  double mean[NF_MAX_DECISIONS];
+  double mean[NF_MAX_DECISIONS] = {0};
   nf_latent_mean(&p->law, p->system->unknowns + p->system->means, latent, mean);
   for (int a = 0; a < set->decisions; a++) set->residual[a] = residual[a] - mean[a];
   nf_generalise_with_chance(set, precision, u);
@@ -103,7 +103,7 @@ static void keep(const nf_generalised_residual *u, size_t d, size_t kinks, size_
 static void read_member(const nf_posterior *p, size_t member, size_t k, double *logs) {
   size_t d = p->law.decisions;
   double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
-  double residual[NF_MAX_DECISIONS];
+  double residual[NF_MAX_DECISIONS] = {0};
   nf_noise_set set;
   nf_generalised_residual u;
   size_t kinks = (size_t)nf_noise_set_of(p->system, k, &set, widths);
@@ -191,7 +191,7 @@ static void draw_member(const nf_posterior *p, size_t member, size_t k, size_t n
   size_t d = p->law.decisions;
   size_t row = p->system->r->rows[k];
   double widths[NF_MAX_DECISIONS * NF_MAX_PARAMETERS];
-  double normals[NF_MAX_DECISIONS];
+  double normals[NF_MAX_DECISIONS] = {0};
   uint32_t words[4];
   nf_noise_set set;
   nf_generalised_residual u;
@@ -206,7 +206,7 @@ static void draw_member(const nf_posterior *p, size_t member, size_t k, size_t n
   nf_copy(noise + row * d, set.residual, (int)d);
   nf_generalise_latent(p, k, node, component, &set, &u, (double[NF_MAX_DECISIONS]){0});
   nf_draw_run(1, DRAW_STREAM + 1 + row, NF_NORMAL, 0, d, normals);
-  for (int j = 0; j < set.count; j++) {
+  for (size_t j = 0; j < (size_t)set.count; j++) {
     double point = nf_normal_within((set.lower[j] - u.centre[j]) / u.deviation[j],
                                     (set.upper[j] - u.centre[j]) / u.deviation[j], normals[j]);
     nf_add_scaled(noise + row * d, u.centre[j] + u.deviation[j] * point, set.normals[j], (int)d);

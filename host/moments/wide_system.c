@@ -54,16 +54,16 @@ nf_posterior *nf_posterior_of(nf_wide_system *w) {
   return &w->posterior;
 }
 
-nf_wide_system *nf_wide_system_create(nf_censored *e, const nf_law_parts *parts,
+nf_wide_system *nf_wide_system_create(nf_censored *system, const nf_law_parts *parts,
                                       const nf_fitted_law *start, nf_arena *arena) {
-  const nf_residuals *r = e->r;
+  const nf_residuals *r = system->r;
   size_t n = r->observations;
   size_t d = (size_t)r->decisions;
   nf_wide_system *w = NF_NEW(arena, nf_wide_system, 1);
-  if (!w || !nf_posterior_create(e, parts, arena, &w->posterior)) return NULL;
+  if (!w || !nf_posterior_create(system, parts, arena, &w->posterior)) return NULL;
   const nf_posterior *p = &w->posterior;
   size_t laws = p->law.size;
-  w->e = e;
+  w->e = system;
   w->outputs = d + laws;
   w->kinks = r->kinks ? d : 0;
   w->inputs = (laws + d + w->kinks + 3) / 4 * 4;
@@ -72,7 +72,7 @@ nf_wide_system *nf_wide_system_create(nf_censored *e, const nf_law_parts *parts,
   w->levels = NF_NEW(arena, nf_numbering, parts->factor_count);
   w->level_sums = NF_MATRIX(arena, parts->factor_count ? n : 0, 2);
   w->by_node = NF_MATRIX(arena, p->largest * p->nodes, w->outputs);
-  w->group_slopes = NF_MATRIX(arena, p->nodes, e->means + laws);
+  w->group_slopes = NF_MATRIX(arena, p->nodes, system->means + laws);
   w->node_scores = NF_MATRIX(arena, p->nodes, laws);
   w->jacobian = NF_MATRIX(arena, w->outputs, w->inputs);
   w->node_slopes = NF_MATRIX(arena, p->nodes, w->inputs);
@@ -81,18 +81,18 @@ nf_wide_system *nf_wide_system_create(nf_censored *e, const nf_law_parts *parts,
   if (arena->failed) return NULL;
 
   for (size_t k = 0; k < n; k++)
-    w->squares[k] = 1 + e->scores[k] / pow(nf_root_weight(r, k), 2) / (double)d;
+    w->squares[k] = 1 + system->scores[k] / pow(nf_root_weight(r, k), 2) / (double)d;
   for (size_t f = 0; f < parts->factor_count; f++) {
     for (size_t k = 0; k < n; k++) keys[k] = parts->factors[f][r->rows[k]];
     if (!nf_number_keys(keys, n, arena, &w->levels[f])) return NULL;
   }
-  if (!nf_censored_make_room(e, laws, arena)) return NULL;
-  nf_wide_law_start(&p->law, e->unknowns + e->means);
+  if (!nf_censored_make_room(system, laws, arena)) return NULL;
+  nf_wide_law_start(&p->law, system->unknowns + system->means);
   if (!start || start->law.size != laws) return w;
   w->posterior.law = start->law;
   w->fits = UPDATES;
-  nf_copy(e->unknowns + e->means, start->lambda, (int)laws);
-  nf_copy(e->covariance, start->covariance, (int)(d * d));
+  nf_copy(system->unknowns + system->means, start->lambda, (int)laws);
+  nf_copy(system->covariance, start->covariance, (int)(d * d));
   memcpy(p->covariates, start->covariates, n * p->law.covariates * sizeof(double));
   for (size_t i = 0; i < nf_tilt_count(&p->law, &p->tilts); i++)
     p->tilts.factors[i] = start->tilts[i];

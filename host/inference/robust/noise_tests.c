@@ -132,16 +132,18 @@ static void allow_for_estimates(tested *t, const nf_arrangement *arrangement, co
   size_t count = t->moments->pull_count;
   size_t d = o->decisions;
   double *slopes = NF_MATRIX(&t->scratch, arrangement->count, count);
-  for (size_t turn = 0; slopes && turn < 2 * t->count; turn++) {
-    size_t row = t->rows[turn % t->count];
-    double *own = slopes + arrangement->block_of[row] * count;
-    for (size_t j = 0; j < count; j++) {
-      const double *pull = t->moments->pulls + (row * count + j) * (1 + d);
-      if (turn < t->count)
-        own[j] += 2 * nf_dot(pull + 1, o->sums + row * d, (int)d);
-      else
-        products[turn - t->count] -= own[j] * pull[0];
-    }
+  for (size_t k = 0; slopes && k < t->count; k++) {
+    size_t row = t->rows[k];
+    for (size_t j = 0; j < count; j++)
+      slopes[arrangement->block_of[row] * count + j] +=
+          2 *
+          nf_dot(t->moments->pulls + (row * count + j) * (1 + d) + 1, o->sums + row * d, (int)d);
+  }
+  for (size_t k = 0; slopes && k < t->count; k++) {
+    size_t row = t->rows[k];
+    for (size_t j = 0; j < count; j++)
+      products[k] -= slopes[arrangement->block_of[row] * count + j] *
+                     t->moments->pulls[(row * count + j) * (1 + d)];
   }
 }
 
