@@ -354,7 +354,9 @@ static bool fit_sample(const nf_request *request, const nf_sample *sample,
   forget_laws(&j);
   nf_arena_free(&scratch);
   ok = ok && finish(&j, request, &j.searched, arena, estimate, error);
-  estimate->apart = j.searched.apart;
+  /* The sample may not outlive the estimate. */
+  estimate->apart =
+      j.searched.apart ? NF_CLONE(arena, bool, j.searched.apart, sample->system.count) : NULL;
   estimate->noise = j.law.blocks ? NF_CLONE(arena, nf_noise_law, &j.law, 1) : NULL;
   estimate->free_direction = j.free_direction;
   nf_linearised_free(&j.fit);
