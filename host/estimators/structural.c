@@ -8,6 +8,7 @@
 #include "estimators/equations/with_game.h"
 #include "estimators/moment_record.h"
 #include "estimators/placing.h"
+#include "inference/robust/player_effects.h"
 #include "model/errors.h"
 #include "moments/instrument_choice.h"
 #include "regress/layout.h"
@@ -117,6 +118,9 @@ static bool try_decisions(const nf_request *request, const nf_estimate *conditio
   else if ((request->rough || nf_count_failures(other) <= failures) &&
            !nf_decisions_are_likelier(conditions, other, request->rough, &likelier))
     return nf_out_of_memory(error);
+  /* Least squares would give a lagged decision what lasts in a player's noise. */
+  likelier = likelier &&
+             !nf_rejected_player_effects(other->inference.intervals, other->sample->system.count);
   if (likelier) *reason = "that is likelier than noise in the conditions";
   return true;
 }
