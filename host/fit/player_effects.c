@@ -58,6 +58,7 @@ bool nf_add_player_effects(const nf_estimate *estimate, nf_inputs *inputs, const
   *added = false;
   if (!test || estimate->sample->view.decision_errors || nf_count_failures(estimate) > 0)
     return true;
+  if (inputs->model->columns->pool) return true; /* it says which players are alike */
   for (int a = 0; a < compiled->decision_count; a++) {
     pb_variable *intercept = find_or_add_intercept(compiled, a, inputs->model, draft->arena);
     if (!intercept) continue;
