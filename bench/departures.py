@@ -11,9 +11,9 @@ from numpy.random import Generator
 
 from bench import choices, coverage
 from bench.program import in_processes, package, print_table
-from bench.studies import Array, Study
+from bench.studies import Array, Study, in_groups, play
 
-PEER = 0.4
+PEER = 0.4  # as `play` has it
 COLUMNS = {"round": ["t", "g"], "player": "i", "time": "t"}
 NOISES: dict[str, Callable[[Generator, Array], Array]] = {
     "normal": lambda random, z: random.normal(size=z.shape),
@@ -23,17 +23,6 @@ NOISES: dict[str, Callable[[Generator, Array], Array]] = {
         0.7 * (random.normal(size=z.shape) + random.normal(size=(*z.shape[:2], 1)))
     ),
 }
-
-
-def others(x: Array) -> Array:
-    return np.asarray((x.sum(axis=-1, keepdims=True) - x) / (x.shape[-1] - 1))
-
-
-def play(index: Array, lower: float) -> Array:
-    x = np.maximum(index, lower)
-    for _ in range(40):
-        x = np.maximum(index + PEER * others(x), lower)
-    return x
 
 
 def groups(terms: dict[str, tuple[str, float]], lower: float, **columns: Array) -> Study:
@@ -64,7 +53,7 @@ PEERS = {"bz": ("z", 1.0), "peer": ("others_mean(x)", PEER)}
 def bounded(random: Generator, noise: str, periods: int = 10, count: int = 80) -> Study:
     """Half of the decisions are 0."""
     z = random.normal(size=(periods, count, 4))
-    study = groups(PEERS, 0, z=z, x=play(z - 0.25 + NOISES[noise](random, z), 0))
+    study = groups(PEERS, 0, z=z, x=play(z - 0.25 + NOISES[noise](random, z), in_groups, 0))
     return changed(study, columns=COLUMNS | {"cluster": "g"})
 
 
@@ -86,7 +75,7 @@ def notch(random: Generator) -> Study:
 
 def trembles(random: Generator) -> Study:
     z, noise = random.normal(size=(2, 10, 50, 4))
-    study = groups(PEERS, 0, z=z, x=np.maximum(play(z, 0) + 0.6 * noise, 0))
+    study = groups(PEERS, 0, z=z, x=np.maximum(play(z, in_groups, 0) + 0.6 * noise, 0))
     return changed(study, columns=COLUMNS | {"cluster": "g"})
 
 
@@ -167,7 +156,7 @@ def default_levels(random: Generator) -> Study:
     shock, own = random.normal(0, 5, idle.shape), 1 - 1 / count
     vote = np.broadcast_to(level, idle.shape)
     for _ in range(100):
-        best = (2 * own * own * others(vote) + shock) / (2 * own * own + weight)
+        best = (2 * own * own * in_groups(vote) + shock) / (2 * own * own + weight)
         vote = np.where(idle, level, np.clip(best, 0, 100))
     day, who = (index.ravel() for index in np.indices(idle.shape))
     data = pd.DataFrame({"day": day, "who": who, "vote": vote.ravel(), "idle": idle.ravel()})
@@ -204,7 +193,7 @@ def tied_players(random: Generator, correlation: float) -> Study:
     """Eight players over 300 rounds. The first two's shocks have that correlation."""
     z, noise = random.normal(size=(2, 300, 1, 8))
     noise[..., 1] = correlation * noise[..., 0] + np.sqrt(1 - correlation**2) * noise[..., 1]
-    return changed(groups(PEERS, -np.inf, z=z, x=play(1 + z + noise, -np.inf)), by="player")
+    return changed(groups(PEERS, -np.inf, z=z, x=play(1 + z + noise, in_groups)), by="player")
 
 
 def coalitions(correlation: float, seed: int) -> Any:

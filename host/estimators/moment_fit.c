@@ -261,9 +261,7 @@ static size_t count_unsettled(const job *j) {
 static bool fit_and_test(job *j, const nf_request *request, nf_arena *arena,
                          nf_moment_findings *found, nf_error *error) {
   const nf_sample *sample = j->sample;
-  bool held = false;
-  for (size_t b = 0; b < sample->system.count; b++)
-    held |= nf_count_censored(&sample->residuals[b]) > 0;
+  bool held = nf_censoring_of(sample->residuals, sample->system.count).censored > 0;
   for (size_t i = 0; i < NF_NOISE_TESTS; i++) found->noise_tests[i].p_value = NAN;
   found->law = j->options.law;
   j->parts = &found->law;

@@ -10,13 +10,8 @@
 #define SAME_REACH 1e-4
 
 static bool is_often_censored(const nf_sample *sample) {
-  size_t rows = 0;
-  size_t censored = 0;
-  for (size_t b = 0; b < sample->system.count; b++) {
-    rows += sample->residuals[b].observations;
-    censored += nf_count_censored(&sample->residuals[b]);
-  }
-  return censored > 0 && (double)censored >= WORTH_INTERVALS * (double)rows;
+  nf_censoring all = nf_censoring_of(sample->residuals, sample->system.count);
+  return all.censored > 0 && all.censored >= WORTH_INTERVALS * all.rows;
 }
 
 /* Whether least squares leaves more than the intervals' widths account for. */

@@ -12,19 +12,15 @@ enum { FEWEST_LEVELS = 20 };
 
 int nf_find_latent_effects(const nf_game *game, const nf_arrangement *arrangement,
                            const nf_residuals *residuals) {
-  double rows = 0;
-  double censored = 0;
-  for (const nf_residuals *r = residuals; r < residuals + arrangement->count; r++) {
-    rows += (double)r->observations;
-    censored += (double)nf_count_censored(r);
-  }
+  nf_censoring all = nf_censoring_of(residuals, arrangement->count);
   int found = -1;
   size_t most = FEWEST_LEVELS * arrangement->count;
-  for (int id = 0; censored >= LEAST_CENSORED * rows && id < (int)game->compiled->parameters.count;
+  for (int id = 0;
+       all.censored >= LEAST_CENSORED * all.rows && id < (int)game->compiled->parameters.count;
        id++) {
     size_t levels = game->levels[id].count;
     if (!arrangement->is_effect[id] || !nf_term_is_constant(game->compiled, id) || levels < most ||
-        rows - censored >= FEW_FREE_ROWS * (double)levels)
+        all.rows - all.censored >= FEW_FREE_ROWS * (double)levels)
       continue;
     most = levels + 1;
     found = id;

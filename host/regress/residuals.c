@@ -81,6 +81,15 @@ size_t nf_count_censored(const nf_residuals *r) {
   return count;
 }
 
+nf_censoring nf_censoring_of(const nf_residuals *blocks, size_t count) {
+  nf_censoring all = {0};
+  for (size_t b = 0; b < count; b++) {
+    all.rows += (double)blocks[b].observations;
+    all.censored += (double)nf_count_censored(&blocks[b]);
+  }
+  return all;
+}
+
 static bool differ(const double *one, const double *other, size_t count) {
   double rounding = 1e-10 * nf_max_abs(one, count);
   for (size_t i = 0; i < count; i++) {

@@ -86,4 +86,9 @@ bool nf_is_censored(const nf_residuals *r, size_t k);
 
 size_t nf_count_censored(const nf_residuals *r);
 
+typedef struct {
+  double rows, censored;
+} nf_censoring;
+nf_censoring nf_censoring_of(const nf_residuals *blocks, size_t count);
+
 #endif
